@@ -1,0 +1,44 @@
+// Package bufpool recycles the buffers in which a table keeps packets, so that
+// a table in a steady state allocates nothing.
+package bufpool
+
+const (
+	grain    = 32        // capacities are multiples of this
+	maxSpare = 256 << 10 // bytes kept for reuse; the collector gets the rest
+)
+
+// Pool has one owner and no lock. The zero value is ready.
+type Pool struct {
+	free  [][][]byte // by capacity in grains
+	spare int
+}
+
+// Footprint is the capacity of the buffer that holds n bytes.
+func Footprint(n int) int { return (n + grain - 1) / grain * grain }
+
+// Clone returns a copy of b, which the caller owns until it calls Release.
+func (p *Pool) Clone(b []byte) []byte {
+	size := Footprint(len(b))
+	if class := size / grain; class < len(p.free) && len(p.free[class]) > 0 {
+		last := len(p.free[class]) - 1
+		buf := p.free[class][last]
+		p.free[class][last] = nil
+		p.free[class] = p.free[class][:last]
+		p.spare -= size
+		return append(buf, b...)
+	}
+	return append(make([]byte, 0, size), b...)
+}
+
+// Release takes back a buffer that Clone returned. Nil is ignored.
+func (p *Pool) Release(buf []byte) {
+	if cap(buf) == 0 || p.spare+cap(buf) > maxSpare {
+		return
+	}
+	class := cap(buf) / grain
+	for class >= len(p.free) {
+		p.free = append(p.free, nil)
+	}
+	p.free[class] = append(p.free[class], buf[:0])
+	p.spare += cap(buf)
+}

@@ -1,0 +1,81 @@
+package ndn
+
+import (
+	"crypto/sha256"
+	"errors"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+)
+
+// Data is a named, signed piece of content.
+type Data struct {
+	Name Name
+	MetaInfo
+	Content []byte
+
+	// Parse sets the rest.
+	SignatureType  uint64
+	SignatureValue []byte
+	Wire           []byte
+	signed         []byte
+}
+
+var errUnsigned = errors.New("a Data lacks its signature")
+
+func dataRank(typ uint32) int {
+	if typ < typeMetaInfo || typ > typeSignatureValue {
+		return 0
+	}
+	return int(typ-typeMetaInfo) + 1
+}
+
+// Parse reads exactly one Data from wire. It does not verify the signature.
+func (d *Data) Parse(wire []byte) error {
+	name, body, b, err := openPacket(wire, typeData)
+	if err != nil {
+		return err
+	}
+	*d = Data{Name: name, Wire: wire}
+	var order sequence
+	for len(b) > 0 {
+		typ, value, rest, err := tlv.Cut(b)
+		if err != nil {
+			return err
+		}
+		use, err := order.accept(typ, dataRank(typ))
+		switch {
+		case !use:
+		case typ == typeMetaInfo:
+			err = d.parse(value)
+		case typ == typeContent:
+			d.Content = value
+		case typ == typeSignatureInfo:
+			d.signed = body[:len(body)-len(rest)]
+			d.SignatureType, err = signatureType(value)
+		case typ == typeSignatureValue:
+			d.SignatureValue = value
+		}
+		if err != nil {
+			return err
+		}
+		b = rest
+	}
+	if d.signed == nil || d.SignatureValue == nil {
+		return errUnsigned
+	}
+	return nil
+}
+
+// Append appends the encoding of Name, MetaInfo and Content, signed with
+// DigestSha256. To pass on Data that was parsed, use its Wire.
+func (d *Data) Append(dst []byte) []byte {
+	dst, mark := tlv.Open(dst, typeData)
+	dst = d.appendMetaInfo(tlv.Append(dst, typeName, d.Name))
+	dst = tlv.Append(dst, typeContent, d.Content)
+	dst = append(dst, typeSignatureInfo, 3, typeSignatureType, 1, SignatureDigest)
+	sum := sha256.Sum256(dst[mark:])
+	return tlv.Close(tlv.Append(dst, typeSignatureValue, sum[:]), mark)
+}
+
+// Digest is the implicit digest of parsed Data, which completes its full name.
+func (d *Data) Digest() [digestSize]byte { return sha256.Sum256(d.Wire) }

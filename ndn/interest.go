@@ -1,0 +1,240 @@
+package ndn
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+)
+
+// DefaultLifetime is how long an Interest that states no lifetime stays pending.
+const DefaultLifetime = 4 * time.Second
+
+// Nonce tells a looping Interest from a new one. Its bytes are opaque.
+type Nonce [4]byte
+
+// Interest is a request for Data.
+type Interest struct {
+	Name        Name
+	CanBePrefix bool
+	MustBeFresh bool
+	HasNonce    bool
+	HasHopLimit bool
+	HopLimit    uint8
+	Nonce       Nonce
+	Hint        Hint
+	// Lifetime is zero when the packet states none. A stated zero reads as one
+	// nanosecond, which is written as zero again.
+	Lifetime time.Duration
+	// Parameters is nil when absent. Use SetParameters or SignDigest, which keep
+	// the digest in Name right.
+	Parameters []byte
+	// SignatureInfo and SignatureValue are the values of those elements, or nil.
+	SignatureInfo  []byte
+	SignatureValue []byte
+
+	// Wire is the packet that Parse was given.
+	Wire []byte
+}
+
+var (
+	errEmptyName        = errors.New("an Interest's name cannot be empty")
+	errParametersDigest = errors.New("parameters digest is missing, repeated or wrong")
+)
+
+func interestRank(typ uint32) int {
+	switch typ {
+	case typeCanBePrefix:
+		return 1
+	case typeMustBeFresh:
+		return 2
+	case typeHint:
+		return 3
+	case typeNonce:
+		return 4
+	case typeLifetime:
+		return 5
+	case typeHopLimit:
+		return 6
+	case typeParameters:
+		return 7
+	case typeInterestInfo:
+		return 8
+	case typeInterestValue:
+		return 9
+	}
+	return 0
+}
+
+// Parse reads exactly one Interest from wire.
+func (i *Interest) Parse(wire []byte) error {
+	name, _, b, err := openPacket(wire, typeInterest)
+	if err != nil {
+		return err
+	}
+	if len(name) == 0 {
+		return errEmptyName
+	}
+	*i = Interest{Name: name, Wire: wire}
+	var order sequence
+	var digested []byte
+	for len(b) > 0 {
+		typ, value, rest, err := tlv.Cut(b)
+		if err != nil {
+			return err
+		}
+		use, err := order.accept(typ, interestRank(typ))
+		if use {
+			err = i.set(typ, value)
+			if typ == typeParameters {
+				digested = b
+			}
+		}
+		if err != nil {
+			return err
+		}
+		b = rest
+	}
+	return checkParameters(name, digested)
+}
+
+func (i *Interest) set(typ uint32, value []byte) (err error) {
+	switch typ {
+	case typeCanBePrefix:
+		i.CanBePrefix, err = true, sized(value, 0)
+	case typeMustBeFresh:
+		i.MustBeFresh, err = true, sized(value, 0)
+	case typeHint:
+		i.Hint, err = value, Hint(value).check()
+	case typeNonce:
+		i.HasNonce, err = true, sized(value, len(i.Nonce))
+		copy(i.Nonce[:], value)
+	case typeLifetime:
+		i.Lifetime, err = tlv.Duration(value, time.Millisecond)
+		i.Lifetime = max(i.Lifetime, 1)
+	case typeHopLimit:
+		if err = sized(value, 1); err == nil {
+			i.HasHopLimit, i.HopLimit = true, value[0]
+		}
+	case typeParameters:
+		i.Parameters = value
+	case typeInterestInfo:
+		i.SignatureInfo = value
+	case typeInterestValue:
+		i.SignatureValue = value
+	}
+	return err
+}
+
+// checkParameters wants one right digest in name if there are parameters, and none otherwise.
+func checkParameters(name Name, digested []byte) error {
+	var stated []byte
+	for c := range name.Components() {
+		if c.Type != TypeParametersDigest {
+			continue
+		}
+		if stated != nil || digested == nil {
+			return errParametersDigest
+		}
+		stated = c.Value
+	}
+	if digested != nil {
+		if sum := sha256.Sum256(digested); !bytes.Equal(stated, sum[:]) {
+			return errParametersDigest
+		}
+	}
+	return nil
+}
+
+// Append appends the encoding of the fields. It ignores Wire.
+func (i *Interest) Append(dst []byte) []byte {
+	dst, mark := tlv.Open(dst, typeInterest)
+	dst = tlv.Append(dst, typeName, i.Name)
+	if i.CanBePrefix {
+		dst = tlv.Append(dst, typeCanBePrefix, nil)
+	}
+	if i.MustBeFresh {
+		dst = tlv.Append(dst, typeMustBeFresh, nil)
+	}
+	if len(i.Hint) > 0 {
+		dst = tlv.Append(dst, typeHint, i.Hint)
+	}
+	if i.HasNonce {
+		dst = tlv.Append(dst, typeNonce, i.Nonce[:])
+	}
+	if i.Lifetime > 0 {
+		dst = tlv.AppendUint(dst, typeLifetime, uint64(i.Lifetime.Milliseconds()))
+	}
+	if i.HasHopLimit {
+		dst = append(dst, typeHopLimit, 1, i.HopLimit)
+	}
+	return tlv.Close(i.appendParameters(dst), mark)
+}
+
+func (i *Interest) appendParameters(dst []byte) []byte {
+	if i.Parameters != nil {
+		dst = tlv.Append(dst, typeParameters, i.Parameters)
+	}
+	if i.SignatureInfo != nil {
+		dst = tlv.Append(dst, typeInterestInfo, i.SignatureInfo)
+	}
+	if i.SignatureValue != nil {
+		dst = tlv.Append(dst, typeInterestValue, i.SignatureValue)
+	}
+	return dst
+}
+
+// SetParameters attaches parameters, and appends their digest to Name. Call it once.
+func (i *Interest) SetParameters(parameters []byte) {
+	i.Parameters = append([]byte{}, parameters...)
+	sum := sha256.Sum256(i.appendParameters(nil))
+	i.Name = i.Name.Append(Component{TypeParametersDigest, sum[:]})
+}
+
+// PendingFor is the lifetime, with the default applied.
+func (i *Interest) PendingFor() time.Duration {
+	if i.Lifetime == 0 {
+		return DefaultLifetime
+	}
+	return i.Lifetime
+}
+
+// Matches reports whether d answers the Interest. Freshness plays no part,
+// since MustBeFresh restricts only stores.
+func (i *Interest) Matches(d *Data) bool {
+	if d.Name.Equal(i.Name) || i.CanBePrefix && d.Name.HasPrefix(i.Name) {
+		return true
+	}
+	parent, last := i.Name.CutLast()
+	return last.Type == TypeImplicitDigest && parent.Equal(d.Name) && [digestSize]byte(last.Value) == d.Digest()
+}
+
+// AppendForwarded appends a parsed Interest as it leaves a forwarder: with one
+// hop less, with nonce if it had none, and without its hint if dropHint is
+// set. Every other element, known or not, keeps its bytes.
+func (i *Interest) AppendForwarded(dst []byte, nonce Nonce, dropHint bool) []byte {
+	_, b, _, _ := tlv.Cut(i.Wire)
+	dst, mark := tlv.Open(dst, typeInterest)
+	var order sequence
+	needsNonce := !i.HasNonce
+	for len(b) > 0 {
+		typ, _, rest, _ := tlv.Cut(b)
+		known, _ := order.accept(typ, interestRank(typ))
+		if needsNonce && order.reached > interestRank(typeNonce) {
+			dst, needsNonce = tlv.Append(dst, typeNonce, nonce[:]), false
+		}
+		if !known || typ != typeHint || !dropHint {
+			dst = append(dst, b[:len(b)-len(rest)]...)
+		}
+		if known && typ == typeHopLimit && i.HopLimit > 0 {
+			dst[len(dst)-1]--
+		}
+		b = rest
+	}
+	if needsNonce {
+		dst = tlv.Append(dst, typeNonce, nonce[:])
+	}
+	return tlv.Close(dst, mark)
+}

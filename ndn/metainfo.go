@@ -1,0 +1,155 @@
+package ndn
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+)
+
+// Content types.
+const (
+	ContentBlob         = 0
+	ContentNack         = 3
+	ContentAnnouncement = 5
+)
+
+// soma's own MetaInfo fields. They are even and in the range that applications
+// own, so other software skips them, and the signature covers them.
+const (
+	typeClass        = 240
+	typePeriod       = 242
+	typeSensingDelay = 244
+	typePrevious     = 246
+)
+
+// MetaInfo describes a Data. Zero fields are left out of the packet.
+type MetaInfo struct {
+	ContentType uint64
+	Freshness   time.Duration // whole milliseconds
+	FinalBlock  Component     // Type is 0 when absent
+
+	Class        Class
+	Period       time.Duration // between readings; whole milliseconds
+	SensingDelay time.Duration // what taking the reading costs; whole milliseconds
+	// Previous is on an epoch's first reading. It holds the components, after
+	// the stream's, of the reading before.
+	Previous Name
+}
+
+// Class is a stream's kind of traffic.
+type Class uint8
+
+// Traffic classes. Data that states none is on demand.
+const (
+	OnDemand Class = iota
+	Periodic
+	Emergency
+)
+
+// String returns the name that configuration uses.
+func (c Class) String() string {
+	switch c {
+	case Periodic:
+		return "periodic"
+	case Emergency:
+		return "emergency"
+	default:
+		return "on-demand"
+	}
+}
+
+// ParseClass reads what String returns.
+func ParseClass(text string) (Class, error) {
+	for c := OnDemand; c <= Emergency; c++ {
+		if c.String() == text {
+			return c, nil
+		}
+	}
+	return 0, fmt.Errorf("unknown class %q: use on-demand, periodic or emergency", text)
+}
+
+func (m *MetaInfo) parse(b []byte) error {
+	var order sequence
+	for len(b) > 0 {
+		typ, value, rest, err := tlv.Cut(b)
+		if err != nil {
+			return err
+		}
+		b = rest
+		if typ >= 128 && typ <= 252 {
+			m.setExtension(typ, value) // ndn-cxx lets applications use odd types here too
+			continue
+		}
+		rank := 0
+		if typ >= typeContentType && typ <= typeFinalBlock {
+			rank = int(typ-typeContentType) + 1
+		}
+		use, err := order.accept(typ, rank)
+		if use {
+			err = m.set(typ, value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *MetaInfo) set(typ uint32, value []byte) (err error) {
+	switch typ {
+	case typeContentType:
+		m.ContentType, err = tlv.Uint(value)
+	case typeFreshness:
+		m.Freshness, err = tlv.Duration(value, time.Millisecond)
+	case typeFinalBlock:
+		var name Name
+		name, err = NameFromWire(value)
+		m.FinalBlock, _ = name.Cut()
+	}
+	return err
+}
+
+// setExtension ignores what it cannot read: another application may give the
+// same types another meaning.
+func (m *MetaInfo) setExtension(typ uint32, value []byte) {
+	switch typ {
+	case typeClass:
+		if n, _ := tlv.Uint(value); n <= uint64(Emergency) {
+			m.Class = Class(n)
+		}
+	case typePeriod:
+		m.Period, _ = tlv.Duration(value, time.Millisecond)
+	case typeSensingDelay:
+		m.SensingDelay, _ = tlv.Duration(value, time.Millisecond)
+	case typePrevious:
+		m.Previous, _ = NameFromWire(value)
+	}
+}
+
+func (m *MetaInfo) appendMetaInfo(dst []byte) []byte {
+	start := len(dst)
+	dst, mark := tlv.Open(dst, typeMetaInfo)
+	dst = appendNonZero(dst, typeContentType, m.ContentType)
+	dst = appendNonZero(dst, typeFreshness, uint64(m.Freshness.Milliseconds()))
+	if m.FinalBlock.Type != 0 {
+		dst = tlv.Append(dst, typeFinalBlock, Name{}.Append(m.FinalBlock))
+	}
+	dst = appendNonZero(dst, typeClass, uint64(m.Class))
+	dst = appendNonZero(dst, typePeriod, uint64(m.Period.Milliseconds()))
+	dst = appendNonZero(dst, typeSensingDelay, uint64(m.SensingDelay.Milliseconds()))
+	if len(m.Previous) > 0 {
+		dst = tlv.Append(dst, typePrevious, m.Previous)
+	}
+	if len(dst) == mark {
+		return dst[:start]
+	}
+	return tlv.Close(dst, mark)
+}
+
+func appendNonZero(dst []byte, typ uint32, n uint64) []byte {
+	if n == 0 {
+		return dst
+	}
+	return tlv.AppendUint(dst, typ, n)
+}

@@ -1,0 +1,106 @@
+package ndn
+
+import (
+	"math"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+)
+
+// soma's own link fields, all in the range that NDNLPv2 lets others skip. A
+// type never changes its meaning: a new format takes a new type.
+const (
+	typeWantTrail    = 900
+	typeDeadline     = 904
+	typeAge          = 908
+	typeTrailFlags   = 912
+	typeHops         = 916
+	typeInterference = 920
+	typeHeld         = 924
+)
+
+const (
+	flagAtLeast = 1 << iota
+	flagStored
+	flagStale
+)
+
+// Trail is what soma nodes tell each other about a Data's way so far. It
+// travels beside the packet, so the signed bytes never change.
+type Trail struct {
+	// Age is the time from the reading's capture until this frame was sent.
+	Age time.Duration
+	// Held is how long the sender had held the latest Interest that this answers.
+	Held time.Duration
+	// Interference is what the path from the producer costs the shared channel,
+	// in nanojoules radiated.
+	Interference uint32
+	// Hops counts the links between nodes since the producer.
+	Hops uint8
+	// AtLeast marks Age as only a lower bound.
+	AtLeast bool
+	// Stored marks a copy that came out of a store, not straight from its producer.
+	Stored bool
+	// Stale marks a copy that was already stale when it left that store.
+	Stale bool
+}
+
+// Transit is the part of a round trip that was spent on the link. Adding all of
+// it to Age can overstate the age a little, and cannot understate it.
+func (t Trail) Transit(roundTrip time.Duration) time.Duration { return max(roundTrip-t.Held, 0) }
+
+// setExtension skips what it cannot read, since other software may use the same types.
+func (h *Header) setExtension(typ uint32, value []byte) {
+	if typ == typeWantTrail {
+		h.WantTrail = len(value) == 0
+		return
+	}
+	n, err := tlv.Uint(value)
+	if err != nil {
+		return
+	}
+	switch t := &h.Trail; typ {
+	case typeDeadline:
+		h.Deadline = tlv.Scale(n, time.Microsecond)
+	case typeAge:
+		h.HasTrail, t.Age = true, tlv.Scale(n, time.Microsecond)
+	case typeTrailFlags:
+		t.AtLeast, t.Stored, t.Stale = n&flagAtLeast != 0, n&flagStored != 0, n&flagStale != 0
+	case typeHops:
+		t.Hops = uint8(min(n, math.MaxUint8))
+	case typeInterference:
+		t.Interference = uint32(min(n, math.MaxUint32))
+	case typeHeld:
+		t.Held = tlv.Scale(n, time.Microsecond)
+	}
+	if !h.HasTrail {
+		h.Trail = Trail{} // the other fields mean nothing without an age
+	}
+}
+
+func (h *Header) appendExtensions(dst []byte) []byte {
+	if h.WantTrail {
+		dst = tlv.Append(dst, typeWantTrail, nil)
+	}
+	dst = appendNonZero(dst, typeDeadline, microsecondsUp(h.Deadline))
+	if !h.HasTrail {
+		return dst
+	}
+	t := &h.Trail
+	dst = tlv.AppendUint(dst, typeAge, microsecondsUp(t.Age))
+	dst = appendNonZero(dst, typeTrailFlags, bit(t.AtLeast, flagAtLeast)|bit(t.Stored, flagStored)|bit(t.Stale, flagStale))
+	dst = appendNonZero(dst, typeHops, uint64(t.Hops))
+	dst = appendNonZero(dst, typeInterference, uint64(t.Interference))
+	return appendNonZero(dst, typeHeld, uint64(max(t.Held, 0).Microseconds()))
+}
+
+func microsecondsUp(d time.Duration) uint64 {
+	return uint64((max(d, 0) + time.Microsecond - 1).Microseconds())
+}
+
+func bit(set bool, flag uint64) uint64 {
+	if set {
+		return flag
+	}
+	return 0
+}
