@@ -1,0 +1,79 @@
+package cs
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/soma-ndn/soma/internal/bufpool"
+)
+
+const (
+	// entryOverhead is the memory that a packet costs beside its bytes: its
+	// entry, its stream, and their places in the indexes.
+	entryOverhead = 384
+	// typicalFootprint converts a bound in bytes to one in packets.
+	typicalFootprint = entryOverhead + 128
+	// maxPackets keeps slots within 32 bits.
+	maxPackets = 1 << 30
+)
+
+// Capacity bounds a store, in packets or in bytes of memory. The zero value
+// holds nothing.
+type Capacity struct {
+	Amount  int64
+	InBytes bool
+}
+
+type byteUnit struct {
+	suffix string
+	size   int64
+}
+
+func byteUnits() [7]byteUnit {
+	return [...]byteUnit{{"GiB", 1 << 30}, {"MiB", 1 << 20}, {"KiB", 1 << 10}, {"GB", 1e9}, {"MB", 1e6}, {"kB", 1e3}, {"B", 1}}
+}
+
+// ParseCapacity reads a count of packets, such as 200, or a size, such as 64MiB.
+func ParseCapacity(text string) (Capacity, error) {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil && n >= 0 && n <= maxPackets {
+		return Capacity{Amount: n}, nil
+	}
+	for _, unit := range byteUnits() {
+		digits, ok := strings.CutSuffix(strings.ToLower(text), strings.ToLower(unit.suffix))
+		n, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
+		if size := n * float64(unit.size); ok && err == nil && size >= 0 && size <= maxPackets*entryOverhead {
+			return Capacity{Amount: int64(math.Round(size)), InBytes: true}, nil
+		}
+	}
+	return Capacity{}, fmt.Errorf("bad capacity %q: use a number of packets up to %d, such as 200, or a size up to 384GiB in B, kB, MB, GB, KiB, MiB or GiB", text, maxPackets)
+}
+
+// String returns the form that ParseCapacity reads.
+func (c Capacity) String() string {
+	for _, unit := range byteUnits() {
+		if c.InBytes && (c.Amount%unit.size == 0 && c.Amount > 0 || unit.size == 1) {
+			return strconv.FormatInt(c.Amount/unit.size, 10) + unit.suffix
+		}
+	}
+	return strconv.FormatInt(c.Amount, 10)
+}
+
+// Packets is the bound in packets, or for one in bytes, about how many small
+// readings fit.
+func (c Capacity) Packets() int64 {
+	if c.InBytes {
+		return c.Amount / typicalFootprint
+	}
+	return c.Amount
+}
+
+func (c Capacity) exceeded(packets, bytes int) bool {
+	if c.InBytes {
+		return int64(bytes) > c.Amount
+	}
+	return int64(packets) > min(c.Amount, maxPackets)
+}
+
+func footprint(wireSize int) int { return bufpool.Footprint(wireSize) + entryOverhead }

@@ -1,0 +1,99 @@
+package cs
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Rule describes the streams under a prefix, for producers that do not describe
+// their own. The longest prefix that has a rule applies.
+type Rule struct {
+	Prefix ndn.Name
+	// Class, Period and SensingDelay stand in where a Data states none.
+	Class        ndn.Class
+	Period       time.Duration
+	SensingDelay time.Duration
+	// NoEmergency makes a Data that claims to be an emergency count as periodic.
+	NoEmergency bool
+}
+
+const (
+	// Delay and interference are each scaled by their mean over recent fetches,
+	// so they need no common unit. The floors keep the jitter of a fast wire from
+	// looking like a cost.
+	delayFloor        = 0.010 // seconds
+	interferenceFloor = 4256  // nanojoules: one full 802.15.4 frame at 1 mW
+	meanOver          = 1024  // fetches
+
+	// baseCost is what any fetch costs, relative to the mean one.
+	baseCost = 0.25
+	// emergencyWorth multiplies the cost of losing an emergency reading.
+	emergencyWorth = 4
+	// smoothing is the weight of a stream's latest fetch.
+	smoothing = 0.25
+)
+
+// costScale holds the mean cost of a fetch.
+type costScale struct{ delay, interference, fetches float64 }
+
+// learn updates a stream from a Data that was fetched, and returns how long that
+// Data is valid from its birth.
+func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Duration {
+	_, rule, _ := s.rules.Longest(key.Name)
+	if st.class = d.Class; st.class == ndn.OnDemand {
+		st.class = rule.Class
+	} else if st.class == ndn.Emergency && rule.NoEmergency {
+		st.class = ndn.Periodic
+	}
+	delay := (arrival.Delay + firstSet(d.SensingDelay, rule.SensingDelay)).Seconds()
+	weight := float32(smoothing)
+	if !st.answered {
+		weight = 1
+	}
+	st.delay += weight * (float32(delay) - st.delay)
+	st.interference += weight * (float32(arrival.Interference) - st.interference)
+	st.answered, st.unanswered = true, 0
+	if st.asked == 0 { // it was asked for by a shorter prefix, or by a later segment
+		st.asked, st.requests, st.countedAt = 1, 1, s.demand.clock
+	}
+
+	c := &s.costs
+	c.fetches = min(c.fetches+1, meanOver)
+	c.delay += (delay - c.delay) / c.fetches
+	c.interference += (float64(arrival.Interference) - c.interference) / c.fetches
+	return firstSet(d.Freshness, firstSet(d.Period, rule.Period))
+}
+
+func firstSet(a, b time.Duration) time.Duration {
+	if a > 0 {
+		return a
+	}
+	return b
+}
+
+// cost is what fetching the stream again would take, where the mean fetch is about 1.
+func (c *costScale) cost(st *stream) float64 {
+	// On demand, delay and interference weigh 0.2 to 0.3, as in the VoI paper.
+	// Its ranks put latency first for periodic traffic, and level for emergencies.
+	delayWeight, worth := 0.4, 1.0
+	switch st.class {
+	case ndn.Periodic:
+		delayWeight = 0.6
+	case ndn.Emergency:
+		delayWeight, worth = 0.5, emergencyWorth
+	case ndn.OnDemand:
+	}
+	delay := float64(st.delay) / max(c.delay, delayFloor)
+	interference := float64(st.interference) / max(c.interference, interferenceFloor)
+	return worth * (baseCost + delayWeight*delay + (1-delayWeight)*interference)
+}
+
+// Delay is how long fetching the entry's stream has taken lately.
+func (e *Entry) Delay() time.Duration {
+	return time.Duration(float64(e.stream.delay) * float64(time.Second))
+}
+
+// validUntil is when a newer reading is due.
+func (e *Entry) validUntil() mono.Time { return e.origin.Born.Add(e.validity) }

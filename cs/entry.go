@@ -1,0 +1,58 @@
+package cs
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/cs/internal/order"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Entry is one stored packet. It, and the bytes that it returns, are valid
+// until the store is next changed.
+type Entry struct {
+	node     order.Node[Entry] // its key is the name, inside wire
+	wire     []byte
+	hash     uint64
+	sameHash *Entry
+	stream   *stream
+	origin   Origin
+	validity time.Duration // from birth until a newer reading is due
+
+	slot                  int32
+	streamLen, readingLen uint16
+	bulk                  bool // a later segment of something too large to be a reading
+}
+
+// Name is the Data's name.
+func (e *Entry) Name() ndn.Name { return e.node.Key }
+
+// Stream is the part of the name that all readings of the stream share.
+func (e *Entry) Stream() ndn.Name { return e.node.Key[:e.streamLen:e.streamLen] }
+
+// Wire is the packet, as it arrived.
+func (e *Entry) Wire() []byte { return e.wire }
+
+// Origin says how old the Data is, and how it came.
+func (e *Entry) Origin() Origin { return e.origin }
+
+// Fresh reports whether the true age is still below the FreshnessPeriod.
+func (e *Entry) Fresh(now mono.Time) bool { return now < e.node.Expiry() }
+
+// Slot is a small number that no other present entry has. A policy uses it to
+// index its own state.
+func (e *Entry) Slot() int32 { return e.slot }
+
+// Superseded reports whether the store holds a newer reading of the stream.
+func (e *Entry) Superseded() bool {
+	newest := e.stream.newest
+	if newest == nil || newest == e {
+		return false
+	}
+	return !e.reading().Equal(newest.reading()) || e.Name().Equal(newest.Name())
+}
+
+func (e *Entry) reading() ndn.Name { return e.node.Key[:e.readingLen] }
+
+// versioned tells a reading from Data that is a stream by itself.
+func (e *Entry) versioned() bool { return e.readingLen > e.streamLen }

@@ -1,0 +1,87 @@
+package cs
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"iter"
+	"math"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// anyAge is before every expiry.
+const anyAge mono.Time = math.MinInt64
+
+// Lookup returns the newest match for an Interest, or nil, and counts the
+// request as demand.
+//
+// If final is false the match is only the best known so far: it is stale, and
+// the Interest leaves room for a newer reading that may exist upstream.
+func (s *Store) Lookup(now mono.Time, key Key, i *ndn.Interest) (e *Entry, final bool) {
+	if s.Serve {
+		e, final = s.Peek(now, key, i)
+	}
+	if final {
+		s.stats.Hits++
+	} else {
+		s.stats.Misses++
+	}
+	if e == nil {
+		s.Count(now, key)
+		return nil, false
+	}
+	s.count(now, e.stream, key)
+	s.policy.Use(now, e)
+	return e, final
+}
+
+// Peek is Lookup without its effects.
+func (s *Store) Peek(now mono.Time, key Key, i *ndn.Interest) (e *Entry, final bool) {
+	after := anyAge
+	if i.MustBeFresh {
+		after = now
+	}
+	name, digest := key.digest()
+	if i.CanBePrefix && digest == nil {
+		n := s.ordered.Last(name, after)
+		if n == nil {
+			return nil, false
+		}
+		return n.Value, n.Value.Fresh(now)
+	}
+	hash := key.Hash
+	if digest != nil {
+		hash = s.Hash(name)
+	}
+	for e := s.byName[hash]; e != nil; e = e.sameHash {
+		if e.node.Expiry() > after && e.Name().Equal(name) && e.hasDigest(digest) {
+			return e, true
+		}
+	}
+	return nil, false
+}
+
+func (e *Entry) hasDigest(digest []byte) bool {
+	if digest == nil {
+		return true
+	}
+	sum := sha256.Sum256(e.wire)
+	return bytes.Equal(sum[:], digest)
+}
+
+// Newest yields the newest packet of each stream under a prefix, in name order,
+// starting after the given name. It is for listings, not for the packet path.
+func (s *Store) Newest(under, after ndn.Name) iter.Seq[*Entry] {
+	return func(yield func(*Entry) bool) {
+		start := under
+		if after.Compare(under) > 0 {
+			start = after
+		}
+		for n := s.ordered.Seek(start); n != nil && n.Value.Name().HasPrefix(under); n = n.Next() {
+			if e := n.Value; e.stream.newest == e && !e.Name().Equal(after) && !yield(e) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,229 @@
+// Package cs is the content store: Data kept for later Interests, with its true
+// age, and ranked for eviction by a Policy.
+//
+// A Store has one owner. It reads no clock, and nothing on the packet path
+// takes time in proportion to its size.
+package cs
+
+import (
+	"bytes"
+	"hash/maphash"
+	"time"
+
+	"github.com/soma-ndn/soma/cs/internal/order"
+	"github.com/soma-ndn/soma/internal/bufpool"
+	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Level says what a store is for.
+type Level uint8
+
+const (
+	// L1 lives for fresh hits, and drops stale readings first.
+	L1 Level = 1
+	// L2 also keeps each stream's last known value.
+	L2 Level = 2
+)
+
+// maxVariants bounds the different Data kept under one name.
+const maxVariants = 4
+
+// Config describes a store.
+type Config struct {
+	Level    Level
+	Capacity Capacity
+	Policy   string // one of PolicyNames
+	Rules    []Rule
+}
+
+// Stats are a store's size and its counts since it was made.
+type Stats struct {
+	Packets, Bytes          int
+	Hits, Misses, Evictions uint64
+}
+
+// Store holds Data.
+type Store struct {
+	// Admit and Serve can be cleared to stop the store from taking or giving Data.
+	Admit, Serve bool
+
+	config Config
+	stats  Stats
+	policy Policy
+	rules  prefix.Map[Rule]
+	seed   maphash.Seed
+
+	byName  map[uint64]*Entry // chained by Entry.sameHash, latest arrival first
+	ordered order.Tree[Entry]
+	streams streamTable
+	demand  demand
+	costs   costScale
+
+	buffers bufpool.Pool
+	spare   *Entry // chained by Entry.sameHash
+	slots   int32
+}
+
+// New returns an empty store. It fails if the policy is unknown.
+func New(config Config) (*Store, error) {
+	s := &Store{
+		Admit: true, Serve: true, config: config,
+		seed:   maphash.MakeSeed(), // no result depends on it, so runs still repeat
+		byName: map[uint64]*Entry{},
+		demand: newDemand(config.Capacity),
+	}
+	for _, rule := range config.Rules {
+		s.rules.Set(rule.Prefix, rule)
+	}
+	var err error
+	s.policy, err = newPolicy(config.Policy, s)
+	return s, err
+}
+
+// Config returns what the store was made with, and its present capacity.
+func (s *Store) Config() Config { return s.config }
+
+// Stats returns the store's size and counts.
+func (s *Store) Stats() Stats { return s.stats }
+
+// SetCapacity changes the bound, and evicts down to it.
+func (s *Store) SetCapacity(now mono.Time, capacity Capacity) {
+	s.config.Capacity = capacity
+	s.evict(now)
+}
+
+// Origin says how old a Data is, and how it came.
+type Origin struct {
+	Born         mono.Time
+	Interference uint32 // nanojoules along the path from the producer
+	Hops         uint8
+	AtLeast      bool // the reading may be older than Born says
+}
+
+// Arrival describes a Data that has just been fetched.
+type Arrival struct {
+	Origin
+	// Delay is how long the fetch took.
+	Delay time.Duration
+	// Firsthand is set if no store served the Data on its way. Only then does a
+	// duplicate restart a known age.
+	Firsthand bool
+}
+
+// Insert offers Data to the store, which copies it. It returns the origin to
+// pass on: that of the arrival, unless the store knows the Data to be older.
+func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Origin {
+	if !s.Admit {
+		return arrival.Origin
+	}
+	if twin := s.twin(key, d); twin != nil {
+		arrival.Origin = merge(twin.origin, arrival)
+		s.remove(twin) // so that it comes back as its name's latest arrival
+	}
+	stream := s.streams.get(key.streamHash)
+	validity := s.learn(stream, key, d, arrival)
+	if s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
+		return arrival.Origin
+	}
+	e := s.newEntry(key, d)
+	e.origin, e.stream, e.validity = arrival.Origin, stream, validity
+	e.sameHash, s.byName[key.Hash] = s.byName[key.Hash], e
+	s.ordered.Insert(&e.node, arrival.Born.Add(d.Freshness), uint32(key.Hash))
+	s.stats.Packets++
+	s.stats.Bytes += footprint(len(e.wire))
+	s.streams.hold(stream)
+	s.promote(now, e)
+	s.policy.Add(now, e)
+	s.evict(now)
+	return arrival.Origin
+}
+
+// twin returns the entry with d's very bytes. If there is none, it makes room
+// for one more variant of the name.
+func (s *Store) twin(key Key, d *ndn.Data) *Entry {
+	variants := 0
+	for e := s.byName[key.Hash]; e != nil; e = e.sameHash {
+		if bytes.Equal(e.wire, d.Wire) {
+			return e
+		}
+		if variants++; variants == maxVariants {
+			s.remove(e)
+			break
+		}
+	}
+	return nil
+}
+
+func merge(known Origin, arrival Arrival) Origin {
+	if arrival.Firsthand && !arrival.AtLeast {
+		return arrival.Origin
+	}
+	merged := arrival.Origin
+	if known.Born <= arrival.Born {
+		merged.Born, merged.AtLeast = known.Born, known.AtLeast
+	}
+	return merged
+}
+
+func (s *Store) newEntry(key Key, d *ndn.Data) *Entry {
+	e := s.spare
+	if e != nil {
+		s.spare = e.sameHash
+	} else {
+		e = &Entry{slot: s.slots}
+		s.slots++
+	}
+	e.wire = s.buffers.Clone(d.Wire)
+	_, body, _, _ := tlv.Cut(e.wire)
+	_, e.node.Key, _, _ = tlv.Cut(body)
+	e.node.Value, e.hash = e, key.Hash
+	e.streamLen, e.readingLen = uint16(key.streamLen), uint16(key.readingLen)
+	e.bulk = key.segment() >= maxReadingPackets
+	return e
+}
+
+func (s *Store) evict(now mono.Time) {
+	for s.config.Capacity.exceeded(s.stats.Packets, s.stats.Bytes) {
+		s.remove(s.policy.Victim(now))
+		s.stats.Evictions++
+	}
+}
+
+func (s *Store) remove(e *Entry) {
+	s.policy.Remove(e)
+	s.demote(e)
+	s.streams.release(e.stream)
+	s.ordered.Remove(&e.node)
+	switch head := s.byName[e.hash]; {
+	case head != e:
+		for head.sameHash != e {
+			head = head.sameHash
+		}
+		head.sameHash = e.sameHash
+	case e.sameHash != nil:
+		s.byName[e.hash] = e.sameHash
+	default:
+		delete(s.byName, e.hash)
+	}
+	s.stats.Packets--
+	s.stats.Bytes -= footprint(len(e.wire))
+	s.buffers.Release(e.wire)
+	*e = Entry{slot: e.slot, sameHash: s.spare}
+	s.spare = e
+}
+
+// Erase removes up to limit packets under a prefix, and says whether more remain.
+func (s *Store) Erase(under ndn.Name, limit int) (erased int, more bool) {
+	for n := s.ordered.Seek(under); n != nil && n.Value.Name().HasPrefix(under); erased++ {
+		if erased == limit {
+			return erased, true
+		}
+		e := n.Value
+		n = n.Next()
+		s.remove(e)
+	}
+	return erased, false
+}

@@ -1,0 +1,104 @@
+package cs
+
+import (
+	"math"
+
+	"github.com/soma-ndn/soma/internal/heap"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	// sweepStep is how many entries each eviction rescores in passing.
+	sweepStep = 2
+	// maxRechecks bounds the rescoring of would-be victims in one eviction.
+	maxRechecks = 16
+)
+
+// voi evicts the entry with the least Value of Information.
+//
+// All demand decays at one pace, so decay changes no order. Each tier's heap is
+// keyed by the score with the decay taken out, and stays right untouched. What
+// else drifts, the validity left and the mean costs, is caught by a slow sweep
+// and by checking each victim before it goes.
+type voi struct {
+	store   *Store
+	entries []voiEntry
+	ranks   [tiers]heap.Heap[float64]
+	expiry  heap.Heap[mono.Time] // at L1, the entries that have yet to go stale
+	sweep   int
+}
+
+type voiEntry struct {
+	*Entry
+	tier Tier
+}
+
+func newVoI(s *Store) Policy { return &voi{store: s} }
+
+func (p *voi) Add(now mono.Time, e *Entry) {
+	*bySlot(&p.entries, e) = voiEntry{Entry: e}
+	if p.store.config.Level == L1 && now < e.validUntil() {
+		p.expiry.Set(e.slot, e.validUntil())
+	}
+	p.Update(now, e)
+}
+
+func (p *voi) Use(now mono.Time, e *Entry) { p.Update(now, e) }
+
+func (p *voi) Update(now mono.Time, e *Entry) {
+	v, state := p.store.Value(now, e), &p.entries[e.slot]
+	if v.Tier != state.tier {
+		p.ranks[state.tier].Remove(e.slot)
+		state.tier = v.Tier
+	}
+	key := float64(e.origin.Born) // of readings that nobody wants, the oldest goes
+	if d := &p.store.demand; v.Tier != tierSuperseded {
+		key = math.Log2(v.Score*d.span(now)) + float64(d.clock)/d.halfLife
+	}
+	p.ranks[v.Tier].Set(e.slot, key)
+}
+
+func (p *voi) Remove(e *Entry) {
+	p.ranks[p.entries[e.slot].tier].Remove(e.slot)
+	p.expiry.Remove(e.slot)
+	p.entries[e.slot] = voiEntry{}
+}
+
+func (p *voi) Victim(now mono.Time) *Entry {
+	for range maxRechecks {
+		if p.expiry.Len() == 0 {
+			break
+		}
+		slot, at := p.expiry.Min()
+		if at > now {
+			break
+		}
+		p.expiry.Remove(slot)
+		p.Update(now, p.entries[slot].Entry)
+	}
+	for range sweepStep {
+		p.sweep = (p.sweep + 1) % len(p.entries)
+		if e := p.entries[p.sweep].Entry; e != nil {
+			p.Update(now, e)
+		}
+	}
+	victim := p.lowest()
+	for range maxRechecks {
+		p.Update(now, victim)
+		next := p.lowest()
+		if next == victim {
+			break
+		}
+		victim = next
+	}
+	return victim
+}
+
+func (p *voi) lowest() *Entry {
+	tier := 0
+	for p.ranks[tier].Len() == 0 {
+		tier++
+	}
+	slot, _ := p.ranks[tier].Min()
+	return p.entries[slot].Entry
+}
