@@ -1,0 +1,102 @@
+package fw
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// LinkType says who hears a face. The values are those of NFD's management protocol.
+type LinkType uint8
+
+// The link types.
+const (
+	PointToPoint LinkType = iota
+	MultiAccess
+	// AdHoc is a medium whose members may not hear each other. It is the only kind
+	// of face on which a packet may leave the way it came.
+	AdHoc
+)
+
+// Output takes the packets that leave by a face. It must not call back into the
+// forwarder, and must copy what it keeps.
+type Output interface {
+	Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Header)
+}
+
+// Face is what the forwarder knows of a link or an application.
+type Face struct {
+	ID uint64
+	// Local is set for the faces that /localhost may cross.
+	Local bool
+	// Application is set when the other end is taken for a producer or consumer,
+	// not a forwarder. Data from it that carries no age is newly born.
+	Application bool
+	// Down keeps Interests off a face until its link is back.
+	Down bool
+	Link LinkType
+	// ByteCost is the interference of sending one byte, in nanojoules radiated.
+	ByteCost float64
+	Output   Output
+
+	roundTrip time.Duration // of the link alone, smoothed
+}
+
+// transit takes a Data's measured time on the link, and returns the time to add
+// to its age. One that could not be measured is charged the usual round trip.
+func (f *Face) transit(measured time.Duration) time.Duration {
+	switch {
+	case measured == 0:
+		return f.roundTrip
+	case f.roundTrip == 0:
+		f.roundTrip = measured
+	default:
+		f.roundTrip += (measured - f.roundTrip) / 4
+	}
+	return measured
+}
+
+// AddFace attaches a face, whose ID is not 0 and has not been used before.
+func (f *Forwarder) AddFace(face *Face) { f.faces[face.ID] = face }
+
+// RemoveFace detaches a face, with its routes, next hops and PIT records.
+func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
+	delete(f.faces, id)
+	f.rib.RemoveFace(id)
+	f.fib.RemoveFace(id)
+	if f.pit.Retire(id) {
+		for e := range f.pit.All() {
+			if e.Downstream(id) == nil && e.Upstream(id) == nil {
+				continue
+			}
+			if e.Upstream(id) != nil {
+				f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseFaceDown, Face: id})
+			}
+			f.pit.RemoveIn(e, id)
+			f.pit.RemoveOut(e, id)
+			if awaited, _ := e.Awaited(now); awaited == 0 && e.Fallback.Wire != nil {
+				f.sendFallback(now, e)
+			}
+			f.settle(now, e)
+		}
+		f.pit.Retire(id)
+	}
+	f.onNewNextHops(now)
+}
+
+// Prefixes that limit how far a packet may go, as they are on the wire.
+const (
+	localhost = "\x08\x09localhost"
+	localhop  = "\x08\x08localhop"
+)
+
+func under(name ndn.Name, scope string) bool {
+	return len(name) >= len(scope) && string(name[:len(scope)]) == scope
+}
+
+// send passes the scratch header and a packet to a face.
+func (f *Forwarder) send(now mono.Time, to *Face, kind ndn.Kind, wire []byte) {
+	f.counters.Out[kind]++
+	to.Output.Send(now, kind, wire, &f.header)
+}

@@ -1,0 +1,247 @@
+package fw
+
+import (
+	"encoding/binary"
+	"math"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/fw/internal/route"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/strategy"
+)
+
+// maxLifetime caps how long an Interest stays pending, as in NFD.
+const maxLifetime = 10 * 24 * time.Hour
+
+// offer is an Interest on its way through the forwarder.
+type offer struct {
+	*ndn.Interest
+	from   *Face
+	nonce  ndn.Nonce
+	expiry mono.Time
+	// deadline is when the downstream wants an answer by; mono.Never if it did not say.
+	deadline   mono.Time
+	congestion uint64
+	// arrived is set if the forwarding hint names this node's region, and so is spent.
+	arrived bool
+}
+
+func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet) {
+	i := &p.Interest
+	if i.HasHopLimit && i.HopLimit == 0 {
+		f.drop(DropHopLimit, Failure{At: now, Name: i.Name, Cause: CauseHopLimit, Face: from.ID})
+		return
+	}
+	if !from.Local && under(i.Name, localhost) {
+		f.drop(DropScope, Failure{At: now, Name: i.Name, Cause: CauseScope, Face: from.ID})
+		return
+	}
+	o := f.newOffer(now, from, p)
+	key := f.store.Key(i.Name)
+	e := f.pit.Find(key.Hash, i)
+	if f.dead.Has(now, key.Hash, o.nonce) || e != nil && loops(e, &o) {
+		f.onInterestLoop(now, &o, p.Header.PitToken)
+		return
+	}
+	if e != nil {
+		f.pit.PruneIn(now, e)
+	}
+
+	var stale *cs.Entry
+	switch {
+	case isManagement(i.Name):
+	case e == nil || len(e.In) == 0:
+		var final bool
+		if stale, final = f.store.Lookup(now, key, i); final {
+			f.onContentStoreHit(now, from, p.Header.PitToken, stale)
+			return
+		}
+	case e.Downstream(from.ID) == nil:
+		f.store.Count(now, key)
+	}
+	if f.pit.Bytes() >= f.config.PITBytes {
+		f.onTableFull(now, &o, p.Header.PitToken, stale)
+		return
+	}
+	if e == nil {
+		e = f.pit.Insert(key.Hash, i)
+	}
+	f.onContentStoreMiss(now, e, &o, &p.Header, stale)
+}
+
+func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
+	i := &p.Interest
+	o := offer{
+		Interest: i, from: from, nonce: i.Nonce, expiry: now.Add(min(i.PendingFor(), maxLifetime)),
+		deadline: mono.Never, congestion: p.Header.CongestionMark, arrived: f.inRegion(i.Hint),
+	}
+	if !i.HasNonce {
+		binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
+	}
+	if p.Header.Deadline > 0 {
+		o.deadline = now.Add(min(p.Header.Deadline, maxPatience))
+	}
+	return o
+}
+
+// isManagement keeps a node's own control traffic out of the store and its demand.
+func isManagement(name ndn.Name) bool {
+	return under(name, localhost+"\x08\x03nfd") || under(name, localhost+"\x08\x04soma")
+}
+
+// loops reports whether the nonce has been here before. From the same
+// point-to-point downstream it is a retransmission instead.
+func loops(e *pit.Entry, o *offer) bool {
+	if r := e.Downstream(o.from.ID); r != nil && r.Nonce == o.nonce && o.from.Link == PointToPoint {
+		return false
+	}
+	return e.Saw(o.nonce)
+}
+
+func (f *Forwarder) onInterestLoop(now mono.Time, o *offer, token []byte) {
+	f.drop(DropLoop, Failure{At: now, Name: o.Name, Cause: CauseLoop, Face: o.from.ID})
+	if f.StrategyFor(o.Name).Traits().Nacks {
+		f.onOutgoingNack(now, o.from, o.Wire, token, ndn.NackDuplicate)
+	}
+}
+
+func (f *Forwarder) onTableFull(now mono.Time, o *offer, token []byte, stale *cs.Entry) {
+	if stale != nil {
+		f.counters.LastKnown++
+		f.onContentStoreHit(now, o.from, token, stale)
+		return
+	}
+	f.drop(DropPITFull, Failure{At: now, Name: o.Name, Cause: CauseTableFull, Face: o.from.ID})
+	f.onOutgoingNack(now, o.from, o.Wire, token, ndn.NackCongestion)
+}
+
+func (f *Forwarder) onContentStoreHit(now mono.Time, to *Face, token []byte, hit *cs.Entry) {
+	f.counters.Satisfied++
+	f.header = storedHeader(now, hit.Origin(), !hit.Fresh(now))
+	f.header.PitToken = token
+	f.onOutgoingData(now, to, hit.Name(), hit.Wire())
+}
+
+func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, h *ndn.Header, stale *cs.Entry) {
+	if len(e.In) == 0 {
+		e.Satisfied = false // the entry may be left over from an answered request
+	}
+	f.pit.SetIn(e, pit.InRecord{
+		Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: h.PitToken,
+	})
+	f.holdFallback(now, e, o, stale)
+
+	s := f.StrategyFor(o.Name)
+	hops := []route.NextHop{{Face: h.NextHopFace}}
+	if h.NextHopFace != 0 {
+		if to := f.faces[h.NextHopFace]; to != nil && to.bars(o) == 0 {
+			f.onOutgoingInterest(now, e, o, to)
+			f.settle(now, e)
+			return
+		}
+	} else {
+		_, hops = f.lookup(o)
+	}
+	if barred := f.forward(now, e, o, s, hops); barred.Cause != 0 {
+		f.onNoRoute(now, e, s.Traits(), barred)
+	}
+	f.settle(now, e)
+}
+
+// forward lets the strategy choose among the hops that the Interest may take.
+// If there is none, it returns why.
+func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.Strategy, hops []route.NextHop) Failure {
+	r := &f.request
+	*r = strategy.Request{Now: now, Hops: r.Hops[:0], Entry: attemptOverAll(now, e)}
+	barred := Failure{At: now, Name: e.Name, Cause: CauseNoRoute}
+	for _, hop := range hops {
+		to := f.faces[hop.Face]
+		if to == nil {
+			continue
+		}
+		if cause := to.bars(o); cause != 0 {
+			barred.Cause, barred.Face = cause, to.ID
+			continue
+		}
+		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost}
+		if out := e.Upstream(hop.Face); out != nil {
+			// A refusal counts as an attempt in progress, so that a retry goes elsewhere.
+			choice.Attempt = strategy.Attempt{Pending: now < out.Expiry, SentAt: out.SentAt, Backoff: out.Backoff}
+		}
+		r.Hops = append(r.Hops, choice)
+	}
+	if len(r.Hops) == 0 {
+		return barred
+	}
+	s.Choose(r)
+	e.Backoff = r.Entry.Backoff
+	sent := false
+	for i := range r.Hops {
+		if hop := &r.Hops[i]; hop.Chosen {
+			f.onOutgoingInterest(now, e, o, f.faces[hop.Face]).Backoff = hop.Backoff
+			sent = true
+		}
+	}
+	if !sent {
+		f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseSuppressed, Face: o.from.ID})
+	}
+	return Failure{}
+}
+
+func attemptOverAll(now mono.Time, e *pit.Entry) strategy.Attempt {
+	a := strategy.Attempt{SentAt: math.MinInt64, Backoff: e.Backoff}
+	for i := range e.Out {
+		a.Pending, a.SentAt = a.Pending || e.Out[i].Pending(now), max(a.SentAt, e.Out[i].SentAt)
+	}
+	return a
+}
+
+// bars returns why the Interest cannot leave by the face, or 0 if it can. The
+// scope rules sit here so that they hold under every strategy.
+func (to *Face) bars(o *offer) Cause {
+	switch {
+	case to == o.from && to.Link != AdHoc:
+		return CauseSameFace
+	case to.Down:
+		return CauseFaceDown
+	case to.Local:
+		return 0
+	case under(o.Name, localhost), under(o.Name, localhop) && !o.from.Local:
+		return CauseScope
+	case o.HasHopLimit && o.HopLimit == 1:
+		return CauseHopLimit
+	}
+	return 0
+}
+
+func (f *Forwarder) onNoRoute(now mono.Time, e *pit.Entry, traits strategy.Traits, why Failure) {
+	if awaited, _ := e.Awaited(now); awaited > 0 {
+		return // another downstream's copy got through
+	}
+	f.failures.add(why)
+	switch {
+	case e.Fallback.Wire != nil:
+		f.store.Unanswered(now, f.store.Key(e.Name))
+		f.sendFallback(now, e)
+	case traits.AwaitsRoutes:
+	default:
+		f.counters.Drops[DropNoRoute]++
+		f.refuse(now, e, traits, ndn.NackNoRoute)
+	}
+}
+
+func (f *Forwarder) onOutgoingInterest(now mono.Time, e *pit.Entry, o *offer, to *Face) *pit.OutRecord {
+	r := f.pit.Out(e, to.ID)
+	*r = pit.OutRecord{Face: to.ID, Nonce: o.nonce, SentAt: now, Expiry: o.expiry, Sends: min(r.Sends, math.MaxUint8-1) + 1}
+	wire := o.Wire
+	if !o.HasNonce || o.HasHopLimit || o.arrived {
+		f.wire = o.AppendForwarded(f.wire[:0], o.nonce, o.arrived)
+		wire = f.wire
+	}
+	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to)}
+	f.send(now, to, ndn.KindInterest, wire)
+	return r
+}

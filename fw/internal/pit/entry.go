@@ -1,0 +1,116 @@
+package pit
+
+import (
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Entry is one pending Interest. It is valid until it is removed.
+type Entry struct {
+	Name        ndn.Name
+	Hash        uint64
+	CanBePrefix bool
+	MustBeFresh bool
+	// Satisfied is set once any answer has gone downstream.
+	Satisfied bool
+
+	In  []InRecord
+	Out []OutRecord
+	// Backoff is kept for the strategy.
+	Backoff  time.Duration
+	Fallback Fallback
+
+	id       int32
+	depth    uint8
+	digest   bool
+	sameHash *Entry
+}
+
+// InRecord is a downstream that waits.
+type InRecord struct {
+	Face            uint64
+	Nonce           ndn.Nonce
+	Arrival, Expiry mono.Time
+	// Interest is the downstream's own packet, and Token its PIT token. The table owns both.
+	Interest, Token []byte
+}
+
+// OutRecord is an upstream that was asked.
+type OutRecord struct {
+	Face           uint64
+	Nonce          ndn.Nonce
+	Nack           ndn.NackReason
+	Answered       bool  // with something stale, while others may have better
+	Sends          uint8 // saturating
+	SentAt, Expiry mono.Time
+	Backoff        time.Duration
+}
+
+// Pending reports whether an answer may still come.
+func (r *OutRecord) Pending(now mono.Time) bool { return now < r.Expiry && r.Nack == 0 && !r.Answered }
+
+// Fallback is the newest stale match so far, which answers at Deadline unless
+// something newer comes. It is a copy, so eviction cannot take it away.
+type Fallback struct {
+	Wire     []byte // nil if there is none
+	Name     ndn.Name
+	Origin   cs.Origin
+	Deadline mono.Time
+	Delay    time.Duration // how long a fetch of the stream usually takes
+}
+
+// Downstream returns the face's in-record, or nil.
+func (e *Entry) Downstream(face uint64) *InRecord {
+	for i := range e.In {
+		if e.In[i].Face == face {
+			return &e.In[i]
+		}
+	}
+	return nil
+}
+
+// Upstream returns the face's out-record, or nil.
+func (e *Entry) Upstream(face uint64) *OutRecord {
+	for i := range e.Out {
+		if e.Out[i].Face == face {
+			return &e.Out[i]
+		}
+	}
+	return nil
+}
+
+// Awaited counts the upstreams that may still answer, and returns one of them.
+func (e *Entry) Awaited(now mono.Time) (count int, face uint64) {
+	for i := range e.Out {
+		if e.Out[i].Pending(now) {
+			count, face = count+1, e.Out[i].Face
+		}
+	}
+	return count, face
+}
+
+// Saw reports whether any record has the nonce.
+func (e *Entry) Saw(nonce ndn.Nonce) bool {
+	return slices.ContainsFunc(e.In, func(r InRecord) bool { return r.Nonce == nonce }) ||
+		slices.ContainsFunc(e.Out, func(r OutRecord) bool { return r.Nonce == nonce })
+}
+
+// end is when the last downstream stops waiting. An entry that was answered by
+// its fallback lives on while its upstreams may answer, to catch the late Data.
+func (e *Entry) end() (end mono.Time, waits bool) {
+	for i := range e.In {
+		if !waits || e.In[i].Expiry > end {
+			end, waits = e.In[i].Expiry, true
+		}
+	}
+	for i := 0; len(e.In) == 0 && e.Satisfied && i < len(e.Out); i++ {
+		if r := &e.Out[i]; r.Nack == 0 && !r.Answered && (!waits || r.Expiry > end) {
+			end, waits = r.Expiry, true
+		}
+	}
+	return end, waits
+}

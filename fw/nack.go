@@ -1,0 +1,68 @@
+package fw
+
+import (
+	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/strategy"
+)
+
+func (f *Forwarder) onIncomingNack(now mono.Time, from *Face, p *ndn.Packet) {
+	i := &p.Interest
+	var out *pit.OutRecord
+	e := f.pit.Find(f.store.Hash(i.Name), i)
+	if e != nil && from.Link == PointToPoint {
+		out = e.Upstream(from.ID)
+	}
+	if out == nil || !i.HasNonce || out.Nonce != i.Nonce {
+		f.counters.Drops[DropStrayNack]++
+		return
+	}
+	out.Nack = p.Header.Nack
+	f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseNack, Face: from.ID, Nack: out.Nack})
+
+	traits := f.StrategyFor(e.Name).Traits()
+	switch awaited, last := e.Awaited(now); {
+	case awaited == 0 && e.Fallback.Wire != nil:
+		f.store.Unanswered(now, f.store.Key(e.Name))
+		f.sendFallback(now, e)
+	case awaited == 0:
+		f.refuse(now, e, traits, mildest(e))
+	case awaited == 1 && traits.Nacks && e.Fallback.Wire == nil:
+		// If the last upstream is also waiting for us, neither would ever give up.
+		if r := e.Downstream(last); r != nil {
+			f.onOutgoingNack(now, f.faces[last], r.Interest, r.Token, mildest(e))
+			f.pit.RemoveIn(e, last)
+		}
+	}
+	f.settle(now, e)
+}
+
+func mildest(e *pit.Entry) ndn.NackReason {
+	reason := ndn.NackNone
+	for i := range e.Out {
+		if r := e.Out[i].Nack; r != 0 {
+			reason = min(reason, r)
+		}
+	}
+	return reason
+}
+
+// refuse gives up on every downstream, and tells them so if the strategy does.
+func (f *Forwarder) refuse(now mono.Time, e *pit.Entry, traits strategy.Traits, reason ndn.NackReason) {
+	for i := range e.In {
+		if r := &e.In[i]; traits.Nacks && now < r.Expiry {
+			f.onOutgoingNack(now, f.faces[r.Face], r.Interest, r.Token, reason)
+		}
+	}
+	f.store.Unanswered(now, f.store.Key(e.Name))
+	f.pit.ClearIn(e)
+}
+
+// onOutgoingNack returns a downstream's own Interest to it.
+func (f *Forwarder) onOutgoingNack(now mono.Time, to *Face, interest, token []byte, reason ndn.NackReason) {
+	if to.Link == PointToPoint {
+		f.header = ndn.Header{PitToken: token, Nack: reason}
+		f.send(now, to, ndn.KindNack, interest)
+	}
+}

@@ -1,0 +1,153 @@
+package fw
+
+import (
+	"errors"
+	"iter"
+
+	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/fw/internal/route"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/strategy"
+)
+
+type (
+	// Route is an entry of the RIB.
+	Route = route.Route
+	// NextHop is an entry of the FIB.
+	NextHop = route.NextHop
+)
+
+// Errors of the methods that change routing.
+var (
+	ErrNoFace        = errors.New("no such face")
+	ErrPrefixTooLong = route.ErrTooLong
+	ErrTableFull     = route.ErrFull
+)
+
+// AddRoute adds a route to the RIB, or replaces the one with its face and origin.
+func (f *Forwarder) AddRoute(now mono.Time, prefix ndn.Name, r Route) error {
+	if f.faces[r.Face] == nil {
+		return errors.Join(route.CheckPrefix(prefix), ErrNoFace)
+	}
+	defer f.onNewNextHops(now)
+	return f.rib.Add(prefix, r)
+}
+
+// RemoveRoute removes a route from the RIB, if it is there.
+func (f *Forwarder) RemoveRoute(now mono.Time, prefix ndn.Name, face, origin uint64) {
+	f.rib.Remove(prefix, face, origin)
+	f.onNewNextHops(now) // lifting a Capture lets inherited hops in
+}
+
+// Routes yields the RIB in name order.
+func (f *Forwarder) Routes() iter.Seq2[ndn.Name, []Route] { return f.rib.All() }
+
+// AddNextHop adds a hop straight to the FIB, or changes its cost.
+func (f *Forwarder) AddNextHop(now mono.Time, prefix ndn.Name, hop NextHop) error {
+	switch err := route.CheckPrefix(prefix); {
+	case err != nil:
+		return err
+	case f.faces[hop.Face] == nil:
+		return ErrNoFace
+	case f.fib.Hops() >= 4*route.MaxEntries:
+		return ErrTableFull
+	}
+	f.fib.Add(prefix, hop)
+	f.onNewNextHops(now)
+	return nil
+}
+
+// RemoveNextHop removes a hop from the FIB, if it is there.
+func (f *Forwarder) RemoveNextHop(prefix ndn.Name, face uint64) { f.fib.Remove(prefix, face) }
+
+// NextHops yields the FIB in name order.
+func (f *Forwarder) NextHops() iter.Seq2[ndn.Name, []NextHop] { return f.fib.All() }
+
+// SetStrategy chooses the strategy for the names under a prefix.
+func (f *Forwarder) SetStrategy(prefix ndn.Name, s strategy.Strategy) error {
+	if err := route.CheckPrefix(prefix); err != nil {
+		return err
+	}
+	if _, set := f.choices.Get(prefix); !set && f.choices.Len() >= route.MaxEntries {
+		return ErrTableFull
+	}
+	f.choices.Set(prefix, s)
+	return nil
+}
+
+// UnsetStrategy makes a prefix follow its parent's choice. The root keeps its own.
+func (f *Forwarder) UnsetStrategy(prefix ndn.Name) {
+	if len(prefix) > 0 {
+		f.choices.Delete(prefix)
+	}
+}
+
+// Strategies yields the choices in name order.
+func (f *Forwarder) Strategies() iter.Seq2[ndn.Name, strategy.Strategy] { return f.choices.All() }
+
+// StrategyFor returns the strategy that forwards a name.
+func (f *Forwarder) StrategyFor(name ndn.Name) strategy.Strategy {
+	_, s, _ := f.choices.Longest(name)
+	return s
+}
+
+// inRegion reports whether a hint has brought its Interest far enough.
+func (f *Forwarder) inRegion(hint ndn.Hint) bool {
+	for name := range hint.Names() {
+		for _, region := range f.config.Regions {
+			if region.HasPrefix(name) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// lookup finds an Interest's FIB entry: by the first hint that has a route while
+// the hint is in force, and otherwise by name.
+func (f *Forwarder) lookup(o *offer) (prefix ndn.Name, hops []NextHop) {
+	if len(o.Hint) == 0 || o.arrived {
+		return f.fib.Lookup(o.Name)
+	}
+	for name := range o.Hint.Names() {
+		if prefix, hops = f.fib.Lookup(name); len(hops) > 0 {
+			break
+		}
+	}
+	return prefix, hops
+}
+
+type newHop struct {
+	prefix ndn.Name
+	face   uint64
+}
+
+// onNewNextHops offers the hops that have just appeared to the Interests whose
+// strategy waits for routes.
+func (f *Forwarder) onNewNextHops(now mono.Time) {
+	for _, hop := range f.newHops {
+		for e := range f.pit.All() {
+			if !e.Name.HasPrefix(hop.prefix) {
+				continue
+			}
+			if s := f.StrategyFor(e.Name); s.Traits().AwaitsRoutes {
+				f.reoffer(now, e, s, hop)
+			}
+		}
+	}
+	f.newHops = nil
+}
+
+func (f *Forwarder) reoffer(now mono.Time, e *pit.Entry, s strategy.Strategy, hop newHop) {
+	for _, r := range e.In {
+		var i ndn.Interest
+		if r.Expiry <= now || i.Parse(r.Interest) != nil {
+			continue
+		}
+		o := offer{Interest: &i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, deadline: mono.Never, arrived: f.inRegion(i.Hint)}
+		if match, _ := f.lookup(&o); match.Equal(hop.prefix) && f.forward(now, e, &o, s, []NextHop{{Face: hop.face}}).Cause == 0 {
+			return
+		}
+	}
+}

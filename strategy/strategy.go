@@ -1,0 +1,122 @@
+// Package strategy chooses next hops: plain values in, choices out.
+//
+// A strategy holds no tables and sends nothing. The forwarder has already
+// removed the hops that scope, the hop limit or the arrival face rule out.
+package strategy
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Strategy decides where Interests go.
+type Strategy interface {
+	Traits() Traits
+	// Choose marks the hops that the Interest takes. It may mark none, which
+	// suppresses it. There is at least one hop.
+	Choose(r *Request)
+}
+
+// Traits are what the forwarder does on a strategy's behalf.
+type Traits struct {
+	// Name is the last part of the strategy's NDN name, and Version is NFD's for it.
+	Name    string
+	Version uint64
+	// Nacks makes the forwarder refuse Interests that loop or have no route, and
+	// pass on refusals from upstream.
+	Nacks bool
+	// AwaitsRoutes keeps Interests pending without a route, and offers them each
+	// next hop that appears.
+	AwaitsRoutes bool
+}
+
+// Request is one Interest to forward.
+type Request struct {
+	Now mono.Time
+	// Hops are the usable next hops, cheapest first.
+	Hops []Hop
+	// Entry is the history of the Interest over all upstreams.
+	Entry Attempt
+}
+
+// Hop is one way that an Interest can go.
+type Hop struct {
+	Face uint64
+	Cost uint64
+	Attempt
+	Chosen bool
+}
+
+// Attempt is how the same Interest has been sent before.
+type Attempt struct {
+	// Pending is set while an answer may still come.
+	Pending bool
+	SentAt  mono.Time
+	// Backoff is the strategy's to set. The forwarder keeps it for the next time.
+	Backoff time.Duration
+}
+
+// Retransmissions are suppressed for a time that doubles between these bounds.
+const (
+	minBackoff = 10 * time.Millisecond
+	maxBackoff = 250 * time.Millisecond
+)
+
+// suppressed reports whether it is too soon to send again, and backs off if not.
+func (a *Attempt) suppressed(now mono.Time) bool {
+	if !a.Pending {
+		return false
+	}
+	wait := max(a.Backoff, minBackoff)
+	if now.Sub(a.SentAt) < wait {
+		return true
+	}
+	a.Backoff = min(2*wait, maxBackoff)
+	return false
+}
+
+// All returns every strategy, the default first.
+func All() []Strategy { return []Strategy{BestRoute{}, Multicast{}} }
+
+// Errors of Find.
+var (
+	ErrUnknown   = errors.New("unknown strategy")
+	ErrParameter = errors.New("unsupported strategy version or parameter")
+)
+
+const namespace = "/localhost/nfd/strategy/"
+
+// NameOf returns the name that NFD's management protocol knows s by.
+func NameOf(s Strategy) ndn.Name {
+	t := s.Traits()
+	return ndn.MustName(namespace + t.Name).Append(ndn.Numbered(ndn.TypeVersion, t.Version))
+}
+
+// Find returns the strategy with a short name, such as multicast, or a full one.
+// A full name may have NFD's version, ndnd's (1), or none.
+func Find(name string) (Strategy, error) {
+	short, rest, _ := strings.Cut(strings.TrimPrefix(name, namespace), "/")
+	var known []string
+	for _, s := range All() {
+		t := s.Traits()
+		if known = append(known, t.Name); t.Name != short {
+			continue
+		}
+		suffix, _ := ndn.ParseName(rest)
+		c, parameters := suffix.Cut()
+		version, _ := c.Number(ndn.TypeVersion)
+		switch {
+		case version > t.Version:
+			return nil, fmt.Errorf("%w %q: the newest version is %d", ErrUnknown, name, t.Version)
+		case rest != "" && (version != 1 && version != t.Version || len(parameters) > 0):
+			return nil, fmt.Errorf("%w in %q", ErrParameter, name)
+		}
+		return s, nil
+	}
+	return nil, fmt.Errorf("%w %q: use one of %s", ErrUnknown, name, strings.Join(known, ", "))
+}
