@@ -107,3 +107,12 @@ func Shared(t testing.TB, name string) string {
 	}
 	return path
 }
+
+// SocketDir is a temporary folder whose path, unlike that of t.TempDir, is short
+// enough for a Unix socket.
+func SocketDir(t testing.TB) string {
+	dir, err := os.MkdirTemp("", "soma")
+	Check(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
+}

@@ -1,0 +1,111 @@
+// Package face is the link service: it turns frames into packets for the
+// forwarder and back, the same way over every transport.
+//
+// This package is logic, with one owner and no I/O. The transports in its
+// sub-packages own the sockets, and reach it through a Host.
+package face
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// MinMTU is the smallest frame size that a face can be given.
+const MinMTU = 64
+
+// Transport carries one face's frames. Its methods are called by the node's
+// owner, and must not block.
+type Transport interface {
+	// Queue copies a frame for sending. It reports false if there is no room.
+	Queue(frame []byte) bool
+	// Flush starts sending what was queued.
+	Flush()
+	// Close releases the transport. No call follows it.
+	Close()
+}
+
+// Gate makes its caller the node's owner for a while. A transport enters once
+// for each batch of frames.
+type Gate interface {
+	// Enter waits for the node, and returns the present instant.
+	Enter() mono.Time
+	// Leave sends what the visit produced, and frees the node.
+	Leave()
+}
+
+// Host is what a transport needs of its node. Use Faces only between Enter and Leave.
+type Host struct {
+	Gate
+	Faces *Table
+	Log   *slog.Logger
+}
+
+// Persistency says what ends a face. The values are those of NFD's management protocol.
+type Persistency uint8
+
+const (
+	// Persistent faces end when their transport fails.
+	Persistent Persistency = iota
+	// OnDemand faces were opened by the other end, and also end when idle.
+	OnDemand
+	// Permanent faces outlast failures.
+	Permanent
+)
+
+// Spec describes a face to Table.Add.
+type Spec struct {
+	RemoteURI, LocalURI string
+	Persistency         Persistency
+	// MTU is the largest frame, past which packets are fragmented. It is 0 for a
+	// stream, which takes any packet whole.
+	MTU int
+	// IdleTimeout, if not 0, ends an on-demand face that receives nothing.
+	IdleTimeout time.Duration
+
+	// These are the fields of fw.Face.
+	Local, Application bool
+	Link               fw.LinkType
+	ByteCost           float64
+}
+
+// Counters are one face's totals.
+type Counters struct {
+	// In and Out are indexed by ndn.Kind.
+	In, Out           [3]uint64
+	InBytes, OutBytes uint64
+}
+
+// Face is a link service over a transport.
+type Face struct {
+	// Spec is as given. Persistency and MTU may be changed.
+	Spec
+	Counters Counters
+	// LocalFields lets an application see and choose faces.
+	LocalFields bool
+
+	plane     fw.Face
+	table     *Table
+	transport Transport
+	heardAt   mono.Time
+	sequence  uint64
+	somaPeer  bool // the other end has used soma's link fields, so it wants ours
+	queued    bool
+	closed    bool
+}
+
+// ID is the face's number, which is never used again.
+func (f *Face) ID() uint64 { return f.plane.ID }
+
+// Down reports whether the face is waiting for its link to come back.
+func (f *Face) Down() bool { return f.plane.Down }
+
+// Expiry is when the face ends unless it hears something, or mono.Never.
+func (f *Face) Expiry() mono.Time {
+	if f.Persistency != OnDemand || f.IdleTimeout == 0 {
+		return mono.Never
+	}
+	return f.heardAt.Add(f.IdleTimeout)
+}

@@ -1,0 +1,55 @@
+package face
+
+import (
+	"github.com/soma-ndn/soma/face/internal/reassembly"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Receive handles one frame, and keeps nothing of it. On a shared medium sender
+// tells the transmitters apart; elsewhere it is 0.
+func (f *Face) Receive(now mono.Time, sender uint64, wire []byte) {
+	if f.closed {
+		return
+	}
+	t, frame := f.table, &f.table.in
+	f.heardAt = now
+	f.Counters.InBytes += uint64(len(wire))
+	if frame.Parse(wire) != nil {
+		t.Drop(fw.DropMalformed)
+		return
+	}
+	if len(frame.Payload) == 0 {
+		return // an idle frame only keeps the face alive
+	}
+	header, payload := &frame.Header, frame.Payload
+	if frame.FragCount != 1 || frame.FragIndex != 0 {
+		var err error
+		if header, payload, err = t.partials.Add(now, reassembly.Source{Face: f.ID(), Sender: sender}, frame); err != nil {
+			t.Drop(fw.DropBadFragment)
+		}
+		if payload == nil {
+			return
+		}
+	}
+	f.deliver(now, header, payload)
+}
+
+func (f *Face) deliver(now mono.Time, header *ndn.Header, payload []byte) {
+	t, p := f.table, &f.table.packet
+	if p.Parse(header, payload) != nil {
+		t.Drop(fw.DropMalformed)
+		return
+	}
+	if header.NextHopFace != 0 && !f.LocalFields {
+		t.Drop(fw.DropLocalFields)
+		return
+	}
+	f.somaPeer = f.somaPeer || header.WantTrail || header.HasTrail
+	f.Counters.In[p.Kind]++
+	t.forwarder.Receive(now, &f.plane, p)
+	if t.AfterPacket != nil {
+		t.AfterPacket(now)
+	}
+}

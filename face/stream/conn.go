@@ -1,0 +1,117 @@
+// Package stream carries faces over byte streams, on which packets follow each
+// other with no other framing.
+package stream
+
+import (
+	"errors"
+	"net"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+const (
+	// maxQueue bounds the bytes that wait for a slow reader. Past it, its frames
+	// are dropped whole, and nobody else is held up.
+	maxQueue = 2 << 20
+	// eagerFlush is how much may gather during one visit before it is sent.
+	eagerFlush = 64 << 10
+)
+
+// transport sends on one connection. The node's owner owns it.
+type transport struct {
+	host    face.Host
+	conn    net.Conn
+	direct  *directWriter // nil if conn can only be written by waiting
+	pending []byte
+	// draining is how much a goroutine is writing. It is not 0 while one runs.
+	draining int
+	closed   bool
+}
+
+func newTransport(host face.Host, conn net.Conn) *transport {
+	return &transport{host: host, conn: conn, direct: newDirectWriter(conn)}
+}
+
+// Serve makes conn a face, and runs it until either end closes it.
+func Serve(host face.Host, conn net.Conn, spec face.Spec) {
+	t := newTransport(host, conn)
+	f, err := host.Faces.Add(host.Enter(), spec, t)
+	host.Leave()
+	if err != nil {
+		host.Log.Warn("connection refused", "remote", spec.RemoteURI, "error", err)
+		_ = conn.Close()
+		return
+	}
+	receive(host, conn, f)
+	host.Faces.Close(host.Enter(), f)
+	host.Leave()
+}
+
+// receive passes frames to f until conn fails.
+func receive(host face.Host, conn net.Conn, f *face.Face) {
+	for scanner := tlv.NewScanner(conn, ndn.MaxFrameSize); ; {
+		frames, err := scanner.Next()
+		now := host.Enter()
+		for _, frame := range frames {
+			f.Receive(now, 0, frame)
+		}
+		if errors.Is(err, tlv.ErrFraming) {
+			host.Faces.Drop(fw.DropMalformed)
+			host.Log.Warn("closing a connection", "face", f.ID(), "error", err)
+		}
+		host.Leave()
+		if err != nil {
+			return
+		}
+	}
+}
+
+func (t *transport) Queue(frame []byte) bool {
+	if t.draining+len(t.pending)+len(frame) > maxQueue {
+		return false
+	}
+	if t.pending = append(t.pending, frame...); len(t.pending) >= eagerFlush {
+		t.Flush()
+	}
+	return true
+}
+
+// Flush writes what the kernel takes at once, and leaves the rest to a goroutine.
+func (t *transport) Flush() {
+	if t.draining > 0 || len(t.pending) == 0 {
+		return
+	}
+	written := t.direct.write(t.pending)
+	if written == len(t.pending) {
+		t.pending = t.pending[:0]
+		return
+	}
+	rest := t.pending[written:]
+	t.pending, t.draining = nil, len(rest)
+	go t.drain(rest)
+}
+
+func (t *transport) drain(batch []byte) {
+	for len(batch) > 0 {
+		_, err := t.conn.Write(batch)
+		t.host.Enter()
+		if batch, t.pending = t.pending, batch[:0]; err != nil || t.closed {
+			batch = nil // the reader sees the failure too, and ends the face
+		}
+		if t.draining = len(batch); t.draining == 0 && cap(t.pending) > 2*eagerFlush {
+			t.pending = nil
+		}
+		t.host.Leave()
+	}
+}
+
+func (t *transport) Close() {
+	if t.draining == 0 {
+		t.direct.write(t.pending)
+	}
+	t.closed, t.pending = true, nil
+	_ = t.conn.Close()
+}

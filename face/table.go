@@ -1,0 +1,161 @@
+package face
+
+import (
+	"cmp"
+	"errors"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/soma-ndn/soma/face/internal/reassembly"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	// MaxFaces bounds the table.
+	MaxFaces = 4096
+	// maxStrangers bounds the part that other hosts can fill by calling in, so that
+	// they cannot lock applications and operators out.
+	maxStrangers = MaxFaces * 3 / 4
+	// firstID leaves the lower numbers to internal faces, as NFD does.
+	firstID = 256
+)
+
+// ErrTooManyFaces means that the table is full.
+var ErrTooManyFaces = errors.New("too many faces")
+
+// Event is a change to a face. The values are those of NFD's management protocol.
+type Event uint8
+
+// The events.
+const (
+	Created Event = iota + 1
+	Destroyed
+	WentUp
+	WentDown
+)
+
+// Table holds a node's faces, and what their link services share.
+type Table struct {
+	// OnEvent, if set, hears of each change after it is made.
+	OnEvent func(now mono.Time, f *Face, event Event)
+	// AfterPacket, if set, runs each time that the forwarder has finished with a packet.
+	AfterPacket func(now mono.Time)
+
+	forwarder *fw.Forwarder
+	counters  *fw.Counters
+	random    *rand.Rand
+	faces     []*Face // by ID
+	nextID    uint64
+	queued    []*Face
+	idleCheck mono.Time // no face expires before this
+	partials  reassembly.Table
+
+	// Scratch space, so that the packet path allocates nothing.
+	in, out ndn.Frame
+	packet  ndn.Packet
+	wire    []byte
+}
+
+// NewTable returns an empty table whose faces feed forwarder.
+func NewTable(forwarder *fw.Forwarder, random *rand.Rand) *Table {
+	t := &Table{forwarder: forwarder, counters: forwarder.Counters(), random: random, nextID: firstID, idleCheck: mono.Never}
+	t.partials.Abandoned = &t.counters.Drops[fw.DropIncomplete]
+	return t
+}
+
+// Add makes a face, which then owns the transport.
+func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error) {
+	if len(t.faces) >= MaxFaces || len(t.faces) >= maxStrangers && !spec.Local && spec.Persistency == OnDemand {
+		t.Drop(fw.DropFaceLimit)
+		return nil, ErrTooManyFaces
+	}
+	// A random first sequence number keeps a restarted node's fragments apart from its old ones.
+	f := &Face{Spec: spec, table: t, transport: transport, heardAt: now, sequence: t.random.Uint64()}
+	f.plane = fw.Face{
+		ID: t.nextID, Local: spec.Local, Application: spec.Application, Link: spec.Link, ByteCost: spec.ByteCost,
+		Output: (*output)(f),
+	}
+	t.nextID++
+	t.faces = append(t.faces, f)
+	t.idleCheck = min(t.idleCheck, f.Expiry())
+	t.forwarder.AddFace(&f.plane)
+	t.notify(now, f, Created)
+	return f, nil
+}
+
+// Close ends a face, with its routes. Closing it again does nothing.
+func (t *Table) Close(now mono.Time, f *Face) {
+	if f.closed {
+		return
+	}
+	f.closed = true
+	t.faces = slices.DeleteFunc(t.faces, func(other *Face) bool { return other == f })
+	t.forwarder.RemoveFace(now, f.ID())
+	f.transport.Close()
+	t.notify(now, f, Destroyed)
+}
+
+// SetDown records that a face has lost its link, or has it back. Its routes stay.
+func (t *Table) SetDown(now mono.Time, f *Face, down bool) {
+	if f.closed || f.plane.Down == down {
+		return
+	}
+	f.plane.Down, f.somaPeer = down, false
+	if down {
+		t.notify(now, f, WentDown)
+	} else {
+		t.notify(now, f, WentUp)
+	}
+}
+
+func (t *Table) notify(now mono.Time, f *Face, event Event) {
+	if t.OnEvent != nil {
+		t.OnEvent(now, f, event)
+	}
+}
+
+// Get returns the face with an ID, or nil.
+func (t *Table) Get(id uint64) *Face {
+	if at, ok := slices.BinarySearchFunc(t.faces, id, func(f *Face, id uint64) int { return cmp.Compare(f.ID(), id) }); ok {
+		return t.faces[at]
+	}
+	return nil
+}
+
+// All returns a copy of the list of faces, in order of ID.
+func (t *Table) All() []*Face { return slices.Clone(t.faces) }
+
+// Drop counts a frame that a transport lost.
+func (t *Table) Drop(reason fw.Drop) { t.counters.Drops[reason]++ }
+
+// Flush starts sending all that has been queued since the last call.
+func (t *Table) Flush() {
+	for _, f := range t.queued {
+		if f.queued = false; !f.closed {
+			f.transport.Flush()
+		}
+	}
+	clear(t.queued)
+	t.queued = t.queued[:0]
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (t *Table) NextWake() mono.Time { return min(t.idleCheck, t.partials.NextExpiry()) }
+
+// Wake discards overdue fragments and idle faces.
+func (t *Table) Wake(now mono.Time) {
+	t.partials.Expire(now)
+	if now < t.idleCheck {
+		return
+	}
+	t.idleCheck = mono.Never
+	for _, f := range t.All() {
+		if f.Expiry() <= now {
+			t.Close(now, f)
+		} else {
+			t.idleCheck = min(t.idleCheck, f.Expiry())
+		}
+	}
+}

@@ -1,0 +1,158 @@
+// Package udp carries faces over UDP, on IPv4 and IPv6. One socket serves many
+// faces, and moves their datagrams in batches.
+package udp
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	// idleTimeout ends a face that the other end opened, as in NFD.
+	idleTimeout = 10 * time.Minute
+	// pathMTU suits Ethernet, and the usual tunnels over it.
+	pathMTU = 1420
+	// socketBuffer is what we ask of the kernel, so that bursts are not lost.
+	socketBuffer = 4 << 20
+	// retryDelay keeps a socket that fails at once from spinning.
+	retryDelay = 10 * time.Millisecond
+)
+
+// datagram is one frame, and the other end's address.
+type datagram struct {
+	payload []byte
+	addr    netip.AddrPort
+}
+
+// batchConn moves datagrams in batches, which may be of one.
+type batchConn interface {
+	// read waits for datagrams, which are valid until the next read.
+	read() ([]datagram, error)
+	// write sends without waiting, and returns how many went. If not all did, the
+	// error is that of the next one.
+	write([]datagram) (int, error)
+	Close() error
+}
+
+// Socket is a UDP socket and the faces that share it.
+type Socket struct {
+	host   face.Host
+	conn   batchConn
+	local  face.Endpoint
+	accept bool
+
+	// The node's owner owns the rest.
+	peers  map[netip.AddrPort]*peer
+	outbox []datagram
+	buffer []byte // the bytes of outbox
+}
+
+// Listen opens a socket. If accept is set, a stranger's first well-formed frame
+// makes it a face; otherwise the socket hears only those that Connect named.
+func Listen(host face.Host, local netip.AddrPort, accept bool) (*Socket, error) {
+	e := face.Endpoint{Protocol: "udp", Addr: local}
+	conn, err := net.ListenUDP(e.Network(), net.UDPAddrFromAddrPort(local))
+	if err != nil {
+		return nil, err
+	}
+	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer) // the kernel may grant less
+	batches, err := newBatchConn(conn)
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	e.Addr = netip.AddrPortFrom(local.Addr(), conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
+	return newSocket(host, batches, e, accept), nil
+}
+
+func newSocket(host face.Host, conn batchConn, local face.Endpoint, accept bool) *Socket {
+	return &Socket{host: host, conn: conn, local: local, accept: accept, peers: map[netip.AddrPort]*peer{}}
+}
+
+// Local is the address that the socket is bound to.
+func (s *Socket) Local() face.Endpoint { return s.local }
+
+// Close makes Serve return.
+func (s *Socket) Close() error { return s.conn.Close() }
+
+// Serve receives until the socket is closed. An error on one datagram is counted
+// and ends no face: the next may well get through.
+func (s *Socket) Serve() {
+	for {
+		batch, err := s.conn.read()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		now := s.host.Enter()
+		s.deliver(now, batch)
+		if err != nil {
+			s.host.Faces.Drop(fw.DropSocketError)
+		}
+		s.host.Leave()
+		if err != nil {
+			time.Sleep(retryDelay)
+		}
+	}
+}
+
+func (s *Socket) deliver(now mono.Time, batch []datagram) {
+	var p *peer
+	for _, d := range batch {
+		if p == nil || p.addr != d.addr {
+			if p = s.peers[d.addr]; p == nil {
+				p = s.admit(now, d)
+			}
+		}
+		if p != nil {
+			p.face.Receive(now, 0, d.payload)
+		}
+	}
+}
+
+func (s *Socket) admit(now mono.Time, d datagram) *peer {
+	var frame ndn.Frame
+	switch {
+	case !s.accept || d.addr.Port() == 0:
+		s.host.Faces.Drop(fw.DropUnknownPeer)
+	case frame.Parse(d.payload) != nil:
+		s.host.Faces.Drop(fw.DropMalformed)
+	default:
+		_, _ = s.Connect(now, d.addr, face.Spec{Persistency: face.OnDemand}) // the table counts a refusal
+	}
+	return s.peers[d.addr]
+}
+
+// Connect makes a face to remote, which must not have one on this socket. It
+// takes the persistency from spec, and the MTU if that is set. Call it inside the gate.
+func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (*face.Face, error) {
+	spec.RemoteURI, spec.LocalURI = face.Endpoint{Protocol: "udp", Addr: remote}.String(), s.local.String()
+	spec.IdleTimeout, spec.ByteCost = idleTimeout, face.WiredByteCost
+	if spec.MTU == 0 {
+		spec.MTU = defaultMTU(remote.Addr())
+	}
+	p := &peer{socket: s, addr: remote}
+	var err error
+	if p.face, err = s.host.Faces.Add(now, spec, p); err != nil {
+		return nil, fmt.Errorf("%s: %w", spec.RemoteURI, err)
+	}
+	s.peers[remote] = p
+	return p.face, nil
+}
+
+// defaultMTU leaves room for the IP and UDP headers, so that IP need not fragment too.
+func defaultMTU(remote netip.Addr) int {
+	switch {
+	case remote.IsLoopback():
+		return ndn.MaxPacketSize
+	case remote.Is4():
+		return pathMTU - 20 - 8
+	}
+	return pathMTU - 40 - 8
+}
