@@ -1,0 +1,111 @@
+// Package control is soma's own management: what a node can say that NFD's
+// protocol has no words for.
+//
+// A call is a dataset named /localhost/soma/<verb>/<request>. The request and the
+// content are JSON. Fields are only ever added, so old and new versions mix.
+package control
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// Prefix is where a node answers calls.
+const Prefix = "/localhost/soma"
+
+// The verbs.
+const (
+	VerbStatus   = "status"
+	VerbList     = "list"
+	VerbWhy      = "why"
+	VerbAnnounce = "announce"
+)
+
+// Seconds converts a duration for JSON, to the microsecond.
+func Seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
+
+// Duration is the reverse of Seconds.
+func Duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
+
+// Status answers VerbStatus, which takes an empty request.
+type Status struct {
+	Name    ndn.Name `json:"name"`
+	Role    string   `json:"role"`
+	Version string   `json:"version"`
+	Uptime  float64  `json:"uptime_s"`
+	Listen  []string `json:"listen"`
+	Faces   int      `json:"faces"`
+	Routes  int      `json:"routes"`
+	Store   Store    `json:"store"`
+	PIT     PIT      `json:"pit"`
+
+	Packets     nfd.Traffic `json:"packets"`
+	Satisfied   uint64      `json:"satisfied"`
+	Unsatisfied uint64      `json:"unsatisfied"`
+	LastKnown   uint64      `json:"last_known_answers"`
+	// Drops has a count for every reason.
+	Drops map[string]uint64 `json:"drops"`
+}
+
+// Store is part of Status.
+type Store struct {
+	Level     int    `json:"level"`
+	Policy    string `json:"policy"`
+	Capacity  string `json:"capacity"`
+	Packets   int    `json:"packets"`
+	Bytes     int    `json:"bytes"`
+	Hits      uint64 `json:"hits"`
+	Misses    uint64 `json:"misses"`
+	Evictions uint64 `json:"evictions"`
+}
+
+// PIT is part of Status.
+type PIT struct {
+	Entries int `json:"entries"`
+	Bytes   int `json:"bytes"`
+	Limit   int `json:"limit_bytes"`
+}
+
+// ListRequest asks VerbList for one page of streams.
+type ListRequest struct {
+	Prefix ndn.Name `json:"prefix"`
+	// After is the Next of the page before.
+	After ndn.Name `json:"after,omitempty"`
+}
+
+// Listing answers VerbList.
+type Listing struct {
+	Held []Held `json:"held"`
+	// Live, on the first page, lists the streams that have a producer on this node.
+	Live []ndn.Name `json:"live,omitempty"`
+	// Next is empty on the last page.
+	Next ndn.Name `json:"next,omitempty"`
+}
+
+// Held is a packet in the store.
+type Held struct {
+	Wire     []byte  `json:"wire"`
+	Age      float64 `json:"age_s"`
+	AgeExact bool    `json:"age_exact"`
+}
+
+// Announcement tells VerbAnnounce that the caller produces a stream.
+type Announcement struct {
+	Stream ndn.Name `json:"stream"`
+	// Owner is a random token that the producer keeps while it runs, by which it
+	// is known again on a new connection.
+	Owner string `json:"owner"`
+	Epoch uint64 `json:"epoch"`
+}
+
+// Standing answers VerbAnnounce.
+type Standing struct {
+	// Taken is set if another producer is live, and the announcement was refused.
+	Taken bool `json:"taken,omitempty"`
+	// RivalEpoch is the highest that an earlier producer announced, if any did.
+	RivalEpoch *uint64 `json:"rival_epoch,omitempty"`
+	// Newest is the stream's newest reading in the store, if there is one.
+	Newest ndn.Name `json:"newest,omitempty"`
+}

@@ -1,0 +1,220 @@
+// Package client connects a Go program to soma, or to any forwarder that speaks
+// NFD's protocol.
+//
+// A Client outlives its forwarder. When the connection breaks it dials again,
+// registers its prefixes anew and repeats the Interests that are pending.
+package client
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	minRedial = 20 * time.Millisecond
+	maxRedial = 500 * time.Millisecond
+	// writeTimeout ends a connection whose forwarder has stopped reading.
+	writeTimeout = 5 * time.Second
+)
+
+// ErrClosed is the error of calls on a closed Client.
+var ErrClosed = errors.New("client is closed")
+
+// Options say how to reach the forwarder. The zero value finds it as other NDN
+// software does.
+type Options struct {
+	// Transport is a socket's path, or a unix:// or tcp:// URI. If it is empty,
+	// NDN_CLIENT_TRANSPORT, client.conf and the default paths are tried in turn.
+	Transport string
+	// Dial, if set, is used in place of Transport.
+	Dial func(context.Context) (net.Conn, error)
+	// Wait is how long Dial keeps trying if the forwarder is not up yet.
+	Wait time.Duration
+	// OnDisconnect, if set, hears that the connection broke.
+	OnDisconnect func(error)
+	// OnReconnect, if set, runs on each new connection before prefixes are
+	// registered again. If it fails, the client tries another connection.
+	OnReconnect func(context.Context, *Client) error
+}
+
+// Client is a connection to a forwarder. It is safe for concurrent use.
+type Client struct {
+	options Options
+	life    context.Context
+	end     context.CancelFunc
+	done    chan struct{}
+
+	writing sync.Mutex
+
+	mu        sync.Mutex
+	conn      net.Conn // nil while it is being replaced
+	clock     *mono.Clock
+	pending   map[string][]*call // by the Interest's name
+	handlers  prefix.Map[func(*Request)]
+	commandAt time.Time
+}
+
+// Dial connects to the forwarder. The context covers only that first attempt.
+func Dial(ctx context.Context, options Options) (*Client, error) {
+	if options.Dial == nil {
+		targets, err := findTransports(options.Transport)
+		if err != nil {
+			return nil, err
+		}
+		options.Dial = targets.dial
+	}
+	conn, err := options.Dial(ctx)
+	for limit := time.Now().Add(options.Wait); err != nil && time.Now().Before(limit) && sleep(ctx, minRedial); {
+		conn, err = options.Dial(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{options: options, conn: conn, clock: mono.NewClock(), pending: map[string][]*call{}, done: make(chan struct{})}
+	c.life, c.end = context.WithCancel(context.WithoutCancel(ctx))
+	go c.run(conn)
+	return c, nil
+}
+
+// Close ends the connection, and every call in progress. It must not be called
+// from a handler.
+func (c *Client) Close() error {
+	c.end()
+	<-c.done
+	return nil
+}
+
+// Now is the present instant on the clock that Reply.Born uses.
+func (c *Client) Now() mono.Time {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.clock.Now()
+}
+
+func (c *Client) run(conn net.Conn) {
+	defer close(c.done)
+	for again := false; conn != nil; again = true {
+		err := c.serve(conn, again)
+		if c.life.Err() == nil && c.options.OnDisconnect != nil {
+			c.options.OnDisconnect(err)
+		}
+		conn = c.redial()
+	}
+}
+
+// serve runs one connection until it fails.
+func (c *Client) serve(conn net.Conn, restore bool) error {
+	var restoring sync.WaitGroup
+	defer restoring.Wait()
+	defer c.setConn(nil)
+	connected, hangUp := context.WithCancelCause(c.life)
+	context.AfterFunc(connected, func() { _ = conn.Close() })
+	if restore {
+		c.setConn(conn)
+		restoring.Go(func() {
+			if err := c.restore(connected); err != nil && sleep(connected, maxRedial) {
+				hangUp(err)
+			}
+		})
+	}
+	hangUp(c.receive(conn))
+	return context.Cause(connected)
+}
+
+// redial returns a new connection, or nil once the client is closed.
+func (c *Client) redial() net.Conn {
+	for delay := minRedial; sleep(c.life, delay); delay = min(2*delay, maxRedial) {
+		if conn, err := c.options.Dial(c.life); err == nil {
+			return conn
+		}
+	}
+	return nil
+}
+
+func (c *Client) setConn(conn net.Conn) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.conn = conn
+}
+
+// restore puts a new connection in the state of the one that broke.
+func (c *Client) restore(ctx context.Context) error {
+	c.repeatPending()
+	if c.options.OnReconnect != nil {
+		if err := c.options.OnReconnect(ctx, c); err != nil {
+			return err
+		}
+	}
+	return c.registerAll(ctx)
+}
+
+// receive dispatches packets until the connection fails. Malformed ones are skipped.
+func (c *Client) receive(conn net.Conn) error {
+	var frame ndn.Frame
+	for scanner := tlv.NewScanner(conn, ndn.MaxFrameSize); ; {
+		batch, err := scanner.Next()
+		if err != nil {
+			return fmt.Errorf("lost the forwarder: %w", err)
+		}
+		for _, wire := range batch {
+			var p ndn.Packet
+			switch {
+			case frame.Parse(bytes.Clone(wire)) != nil || p.Parse(&frame.Header, frame.Payload) != nil:
+			case p.Kind == ndn.KindInterest:
+				c.onInterest(&p)
+			case p.Kind == ndn.KindData:
+				c.onData(&p)
+			default:
+				c.onNack(&p)
+			}
+		}
+	}
+}
+
+// send writes a packet. While there is no connection it is lost, as it might be
+// on any link.
+func (c *Client) send(header ndn.Header, packet []byte) {
+	wire := (&ndn.Frame{Header: header, Payload: packet}).Append(nil)
+	if len(wire) > ndn.MaxPacketSize { // NFD would hang up, so do without our own fields
+		wire = (&ndn.Frame{Header: ndn.Header{PitToken: header.PitToken, Nack: header.Nack}, Payload: packet}).Append(nil)
+	}
+	c.mu.Lock()
+	conn := c.conn
+	c.mu.Unlock()
+	if conn == nil {
+		return
+	}
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
+	if _, err := conn.Write(wire); err != nil {
+		_ = conn.Close()
+	}
+}
+
+func checkSize(packet []byte) error {
+	if len(packet) > ndn.MaxPacketSize {
+		return fmt.Errorf("a packet of %d bytes exceeds the limit of %d", len(packet), ndn.MaxPacketSize)
+	}
+	return nil
+}
+
+// sleep reports false if the context ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,89 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/soma-ndn/soma/internal/sockpath"
+)
+
+// ErrBadTransport means that the forwarder's address could not be understood.
+var ErrBadTransport = errors.New("use a socket's path, unix:///PATH or tcp://HOST:PORT")
+
+type target struct {
+	network, address string
+	check            func() error // if set, it must pass first
+}
+
+// targets are the places to try, in order.
+type targets []target
+
+func findTransports(given string) (targets, error) {
+	source := ""
+	if given == "" {
+		given, source = os.Getenv(sockpath.Environment), " in "+sockpath.Environment
+	}
+	if given == "" {
+		given, source = fromClientConf()
+	}
+	if given == "" {
+		return targets{{"unix", sockpath.System(), nil}, {"unix", sockpath.User(), sockpath.CheckUser}}, nil
+	}
+	if path, ok := strings.CutPrefix(given, "unix://"); ok || !strings.Contains(given, "://") {
+		return targets{{"unix", cmp.Or(path, sockpath.System()), nil}}, nil
+	}
+	u, err := url.Parse(given)
+	if err != nil || u.Hostname() == "" || u.Scheme != "tcp" && u.Scheme != "tcp4" && u.Scheme != "tcp6" {
+		return nil, fmt.Errorf("bad transport %q%s: %w", given, source, ErrBadTransport)
+	}
+	return targets{{u.Scheme, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "6363")), nil}}, nil
+}
+
+// fromClientConf reads the transport from the first client.conf that exists, as ndn-cxx does.
+func fromClientConf() (transport, source string) {
+	dirs := []string{"/usr/local/etc/ndn", "/etc/ndn"}
+	if home, err := os.UserHomeDir(); err == nil {
+		dirs = append([]string{filepath.Join(home, ".ndn")}, dirs...)
+	}
+	for _, dir := range dirs {
+		path := filepath.Join(dir, "client.conf")
+		text, err := os.ReadFile(path)
+		if err != nil {
+			continue
+		}
+		for line := range strings.Lines(strings.TrimPrefix(string(text), "\uFEFF")) {
+			if key, value, _ := strings.Cut(line, "="); strings.TrimSpace(key) == "transport" {
+				return strings.TrimSpace(value), " in " + path
+			}
+		}
+		break
+	}
+	return "", ""
+}
+
+func (ts targets) dial(ctx context.Context) (net.Conn, error) {
+	var tried []string
+	var first error
+	for _, t := range ts {
+		tried = append(tried, t.address)
+		if t.check != nil && t.check() != nil {
+			continue
+		}
+		conn, err := new(net.Dialer).DialContext(ctx, t.network, t.address)
+		if err == nil {
+			return conn, nil
+		}
+		if op, ok := errors.AsType[*net.OpError](err); ok {
+			err = op.Err
+		}
+		first = cmp.Or(first, err)
+	}
+	return nil, fmt.Errorf("no forwarder at %s: %w", strings.Join(tried, " or "), first)
+}

@@ -1,0 +1,103 @@
+// Package registry knows which streams have a producer on this node, and which
+// epochs their producers have used. It is logic, with one owner.
+package registry
+
+import (
+	"fmt"
+	"iter"
+
+	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+const (
+	// maxStreams bounds the table. When it is full, streams whose producers have gone are forgotten.
+	maxStreams = 16384
+	maxName    = 1024 // bytes
+	maxOwner   = 64   // bytes
+)
+
+type record struct {
+	face  uint64 // 0 once the producer has gone
+	owner string
+	epoch uint64
+	rival *uint64 // the highest epoch of the owners before this one
+}
+
+// Registry is the table. The zero value is empty.
+type Registry struct {
+	streams prefix.Map[*record]
+	live    map[uint64][]*record // by face
+}
+
+// Claim makes the producer on a face the stream's only one, at an epoch. It
+// reports whether the stream is taken by another that is live, and the highest
+// epoch that any other has claimed, if one has.
+func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint64) (taken bool, rival *uint64, err error) {
+	if len(stream) > maxName || owner == "" || len(owner) > maxOwner {
+		return false, nil, fmt.Errorf("a stream's name may have %d bytes, and its owner 1 to %d", maxName, maxOwner)
+	}
+	rec, known := r.streams.Get(stream)
+	if !known {
+		if !r.makeRoom() {
+			return false, nil, fmt.Errorf("this node already has %d live streams", maxStreams)
+		}
+		rec = &record{owner: owner}
+		r.streams.Set(stream, rec)
+	}
+	if rec.owner != owner {
+		if rec.face != 0 {
+			return true, nil, nil
+		}
+		if rec.rival == nil || *rec.rival < rec.epoch {
+			rec.rival = new(rec.epoch)
+		}
+	}
+	if rec.face != face {
+		if r.live == nil {
+			r.live = map[uint64][]*record{}
+		}
+		r.live[face] = append(r.live[face], rec)
+	}
+	rec.face, rec.owner, rec.epoch = face, owner, epoch
+	return false, rec.rival, nil
+}
+
+func (r *Registry) makeRoom() bool {
+	for name, rec := range r.streams.All() {
+		if r.streams.Len() < maxStreams {
+			break
+		}
+		if rec.face == 0 {
+			r.streams.Delete(name)
+		}
+	}
+	return r.streams.Len() < maxStreams
+}
+
+// Release frees the streams of a face that has closed. Their epochs are remembered.
+func (r *Registry) Release(face uint64) {
+	for _, rec := range r.live[face] {
+		if rec.face == face {
+			rec.face = 0
+		}
+	}
+	delete(r.live, face)
+}
+
+// Knows reports whether the stream has been claimed.
+func (r *Registry) Knows(stream ndn.Name) bool {
+	_, known := r.streams.Get(stream)
+	return known
+}
+
+// Live yields the streams under a prefix whose producers are connected.
+func (r *Registry) Live(under ndn.Name) iter.Seq[ndn.Name] {
+	return func(yield func(ndn.Name) bool) {
+		for name, rec := range r.streams.Under(under) {
+			if rec.face != 0 && !yield(name) {
+				return
+			}
+		}
+	}
+}
