@@ -159,3 +159,11 @@ func (t *Table) Wake(now mono.Time) {
 		}
 	}
 }
+
+// Find returns the face to a remote URI, or nil.
+func (t *Table) Find(remoteURI string) *Face {
+	if at := slices.IndexFunc(t.faces, func(f *Face) bool { return f.RemoteURI == remoteURI }); at >= 0 {
+		return t.faces[at]
+	}
+	return nil
+}

@@ -151,3 +151,6 @@ func (f *Forwarder) reoffer(now mono.Time, e *pit.Entry, s strategy.Strategy, ho
 		}
 	}
 }
+
+// CheckPrefix reports whether a name is short enough for a route or a strategy choice.
+func CheckPrefix(prefix ndn.Name) error { return route.CheckPrefix(prefix) }

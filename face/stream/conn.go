@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const (
@@ -35,19 +36,29 @@ func newTransport(host face.Host, conn net.Conn) *transport {
 	return &transport{host: host, conn: conn, direct: newDirectWriter(conn)}
 }
 
-// Serve makes conn a face, and runs it until either end closes it.
+// Attach makes conn a face, or closes it. Call it inside the gate, and then serve
+// outside it, which runs the face until either end closes it.
+func Attach(now mono.Time, host face.Host, conn net.Conn, spec face.Spec) (f *face.Face, serve func(), err error) {
+	if f, err = host.Faces.Add(now, spec, newTransport(host, conn)); err != nil {
+		_ = conn.Close()
+		return nil, nil, err
+	}
+	return f, func() {
+		receive(host, conn, f)
+		host.Faces.Close(host.Enter(), f)
+		host.Leave()
+	}, nil
+}
+
+// Serve makes a face of a connection that came in, and runs it.
 func Serve(host face.Host, conn net.Conn, spec face.Spec) {
-	t := newTransport(host, conn)
-	f, err := host.Faces.Add(host.Enter(), spec, t)
+	_, serve, err := Attach(host.Enter(), host, conn, spec)
 	host.Leave()
 	if err != nil {
 		host.Log.Warn("connection refused", "remote", spec.RemoteURI, "error", err)
-		_ = conn.Close()
 		return
 	}
-	receive(host, conn, f)
-	host.Faces.Close(host.Enter(), f)
-	host.Leave()
+	serve()
 }
 
 // receive passes frames to f until conn fails.

@@ -1,0 +1,120 @@
+package textfile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+)
+
+// maxYAML is the largest YAML file, in bytes.
+const maxYAML = 1 << 20
+
+// Node is a value in a YAML file, which knows its place for error messages.
+type Node struct {
+	path string
+	node *yaml.Node
+}
+
+// ReadYAML reads a file of one document. An empty one is an empty mapping.
+func ReadYAML(path string) (Node, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return Node{}, err
+	}
+	defer file.Close()
+	var text strings.Builder
+	for lines := NewLines(file); ; {
+		line, err := lines.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if text.WriteString(line + "\n"); err == nil && text.Len() > maxYAML {
+			err = fmt.Errorf("the file is larger than %d MiB", maxYAML>>20)
+		}
+		if err != nil {
+			return Node{}, fmt.Errorf("%s, line %d: %w", path, lines.Number(), err)
+		}
+	}
+	var document, second yaml.Node
+	decoder := yaml.NewDecoder(strings.NewReader(text.String()))
+	if err = decoder.Decode(&document); errors.Is(err, io.EOF) {
+		return Node{path, &yaml.Node{Kind: yaml.MappingNode}}, nil
+	}
+	if err == nil {
+		if err = decoder.Decode(&second); err == nil && !(Node{path, second.Content[0]}).empty() {
+			return Node{}, Node{path, &second}.Wrap(errors.New("a second document starts here; use one"))
+		}
+	}
+	if syntax, ok := errors.AsType[*yaml.LoadError](err); ok {
+		return Node{}, fmt.Errorf("%s, line %d: not valid YAML: %s", path, syntax.Mark.Line, syntax.Message)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return Node{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return Node{path, document.Content[0]}, nil
+}
+
+// Wrap adds the node's place to an error, if there is one.
+func (n Node) Wrap(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s, line %d: %w", n.path, n.node.Line, err)
+}
+
+func (n Node) child(i int) Node {
+	child := n.node.Content[i]
+	if child.Kind == yaml.AliasNode {
+		child = child.Alias
+	}
+	return Node{n.path, child}
+}
+
+func (n Node) empty() bool { return n.node.ShortTag() == "!!null" }
+
+// IsMapping reports whether the node has keys.
+func (n Node) IsMapping() bool { return n.node.Kind == yaml.MappingNode }
+
+// Scalar passes the node's text to use, and adds the place to its error.
+func (n Node) Scalar(use func(string) error) error {
+	if n.node.Kind != yaml.ScalarNode || n.empty() {
+		return n.Wrap(errors.New("expected a single value here"))
+	}
+	return n.Wrap(use(strings.TrimSpace(n.node.Value)))
+}
+
+// Items returns the items of a list. Any other value is a list of one.
+func (n Node) Items() (items []Node) {
+	if n.node.Kind != yaml.SequenceNode && !n.empty() {
+		return []Node{n}
+	}
+	for i := range n.node.Content {
+		items = append(items, n.child(i))
+	}
+	return items
+}
+
+// Fields returns a mapping's values by key. It refuses a key that is not among
+// the known ones, and one that is repeated.
+func (n Node) Fields(known ...string) (map[string]Node, error) {
+	if !n.IsMapping() && !n.empty() {
+		return nil, n.Wrap(fmt.Errorf(`expected "key: value" lines, with keys among %s`, strings.Join(known, ", ")))
+	}
+	fields := map[string]Node{}
+	for i := 0; i < len(n.node.Content); i += 2 {
+		key := n.child(i)
+		if !slices.Contains(known, key.node.Value) {
+			return nil, key.Wrap(fmt.Errorf("unknown key %q: use %s", key.node.Value, strings.Join(known, ", ")))
+		}
+		if _, repeated := fields[key.node.Value]; repeated {
+			return nil, key.Wrap(fmt.Errorf("key %q appears twice; several values go in one list", key.node.Value))
+		}
+		fields[key.node.Value] = n.child(i + 1)
+	}
+	return fields, nil
+}

@@ -1,0 +1,76 @@
+// Package units reads and writes quantities as people do.
+package units
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+)
+
+// ParseDuration reads Go's durations, and days, as in 7d. It refuses a negative one.
+func ParseDuration(text string) (time.Duration, error) {
+	d, err := time.ParseDuration(text)
+	if digits, ok := strings.CutSuffix(text, "d"); ok {
+		var days float64
+		if days, err = strconv.ParseFloat(digits, 64); days >= 0 && days < 1e5 {
+			d = time.Duration(days * 24 * float64(time.Hour))
+		} else {
+			d = -1
+		}
+	}
+	if err != nil || d < 0 || d > tlv.MaxDuration {
+		return 0, fmt.Errorf("bad duration %q: use a number and a unit, such as 250ms, 10s, 5m, 2h or 7d", text)
+	}
+	return d, nil
+}
+
+// Age writes a duration to two or three digits, for reading at a glance.
+func Age(d time.Duration) string {
+	switch {
+	case d < 10*time.Millisecond:
+		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+	case d < time.Second:
+		return fmt.Sprintf("%d ms", d.Milliseconds())
+	case d < 2*time.Minute:
+		return fmt.Sprintf("%.1f s", d.Seconds())
+	case d < 2*time.Hour:
+		return fmt.Sprintf("%.1f min", d.Minutes())
+	case d < 48*time.Hour:
+		return fmt.Sprintf("%.1f h", d.Hours())
+	}
+	return fmt.Sprintf("%.1f d", d.Hours()/24)
+}
+
+// TrueAge writes an age that may be only a lower bound.
+func TrueAge(d time.Duration, exact bool) string {
+	if exact {
+		return Age(d)
+	}
+	return "at least " + Age(d)
+}
+
+// Printable keeps text from a file or the network from steering a terminal.
+func Printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return '?'
+	}, text)
+}
+
+// Bytes writes a size in binary units.
+func Bytes(n int64) string {
+	if n < 1<<10 {
+		return fmt.Sprintf("%d B", n)
+	}
+	size, unit := float64(n)/(1<<10), 0
+	for ; size >= 1<<10 && unit < 3; unit++ {
+		size /= 1 << 10
+	}
+	return fmt.Sprintf("%.1f %ciB", size, "KMGT"[unit])
+}

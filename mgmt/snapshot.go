@@ -1,0 +1,72 @@
+package mgmt
+
+import (
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	// segmentSize is NFD's.
+	segmentSize = 8000
+	// A snapshot is kept this long for its later segments, unless newer ones need the room.
+	snapshotLife  = 10 * time.Second
+	snapshotBytes = 4 << 20
+)
+
+// snapshot is one version of a dataset.
+type snapshot struct {
+	name    ndn.Name // up to the version
+	content []byte
+	expiry  mono.Time
+}
+
+// snapshots are the datasets whose later segments may yet be asked for, oldest first.
+type snapshots struct {
+	list    []snapshot
+	bytes   int
+	version uint64
+}
+
+// size is the content of a segment: less than usual if a long name needs the room.
+func (s *snapshot) size() int { return max(min(segmentSize, ndn.MaxPacketSize-len(s.name)-200), 1) }
+
+func (s *snapshot) segment(n uint64) []byte {
+	size := s.size()
+	last := uint64(max(len(s.content)-1, 0) / size)
+	if n > last {
+		return nil
+	}
+	d := ndn.Data{Name: s.name.Append(ndn.Numbered(ndn.TypeSegment, n)), Content: s.content[int(n)*size:]}
+	d.Content = d.Content[:min(size, len(d.Content))]
+	d.Freshness, d.FinalBlock = replyFreshness, ndn.Numbered(ndn.TypeSegment, last)
+	return d.Append(nil)
+}
+
+// publish answers a request with the first segment of a new version of a dataset.
+func (m *Manager) publish(now mono.Time, r *request, content []byte) {
+	all := &m.snapshots
+	all.version = max(all.version+1, uint64(max(m.config.Wall(now).UnixMilli(), 0)))
+	s := snapshot{r.Name.Append(ndn.Numbered(ndn.TypeVersion, all.version)), content, now.Add(snapshotLife)}
+	for len(all.list) > 0 && (all.list[0].expiry <= now || all.bytes > snapshotBytes) {
+		all.bytes -= len(all.list[0].name) + len(all.list[0].content)
+		all.list = slices.Delete(all.list, 0, 1)
+	}
+	if len(content) > s.size() {
+		all.list, all.bytes = append(all.list, s), all.bytes+len(s.name)+len(content)
+	}
+	m.put(now, s.segment(0))
+}
+
+// sendSegment answers a request for a later segment. As in NFD, one that is not held gets no answer.
+func (m *Manager) sendSegment(now mono.Time, r *request) {
+	name, last := r.Name.CutLast()
+	n, ok := last.Number(ndn.TypeSegment)
+	for _, s := range m.snapshots.list {
+		if ok && s.name.Equal(name) {
+			m.put(now, s.segment(n))
+		}
+	}
+}

@@ -1,0 +1,61 @@
+package mgmt
+
+import (
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// maxFailures is how many of a name's latest failures an explanation lists.
+const maxFailures = 8
+
+func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
+	store, x := m.config.Forwarder.Store(), m.config.Forwarder.Explain(name)
+	stream, _ := name.Split()
+	w := control.Why{
+		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Pending: x.Pending,
+		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream),
+		NextHops: []control.Hop{}, Failures: []control.Failure{},
+	}
+	for _, hop := range x.Hops {
+		w.Route = &x.Prefix
+		w.NextHops = append(w.NextHops, control.Hop{Face: hop.Face, Remote: m.remoteOf(hop.Face), Cost: hop.Cost, Barred: hop.Barred.String()})
+	}
+	for _, f := range x.Failures[:min(len(x.Failures), maxFailures)] {
+		failure := control.Failure{Name: f.Name, Ago: control.Seconds(now.Sub(f.At)), Cause: f.Cause.String(), Face: f.Face, Remote: m.remoteOf(f.Face)}
+		if f.Nack != 0 {
+			failure.Nack = f.Nack.String()
+		}
+		w.Failures = append(w.Failures, failure)
+	}
+	if e := m.newestUnder(now, name); e != nil {
+		w.Stored = describeEntry(now, store, e)
+	}
+	return w
+}
+
+// remoteOf is empty for a face that has closed.
+func (m *Manager) remoteOf(id uint64) string {
+	if id == internalFace {
+		return "internal://"
+	}
+	if f := m.config.Faces.Get(id); f != nil {
+		return f.RemoteURI
+	}
+	return ""
+}
+
+func describeEntry(now mono.Time, store *cs.Store, e *cs.Entry) *control.Stored {
+	origin, v := e.Origin(), store.Value(now, e)
+	return &control.Stored{
+		Name: e.Name(), Age: control.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now),
+		Hops: int(origin.Hops), Level: int(store.Config().Level), Policy: store.Config().Policy,
+		VoI: control.VoI{
+			Tier: v.Tier.String(), Score: v.Score, Rate: v.Rate, Popularity: v.Popularity,
+			Use: v.Use, Validity: control.Seconds(v.Validity),
+			Cost: v.Cost, Delay: control.Seconds(v.Delay), Interference: v.Interference, Class: v.Class.String(),
+			Silence: v.Silence, Size: v.Size,
+		},
+	}
+}

@@ -1,0 +1,199 @@
+// Package config describes a node. Flags and the YAML file go through one table
+// of settings, so each can say all that the other can.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/strategy"
+)
+
+// Role is what a node is for. It sets the store's level and the default bounds.
+type Role string
+
+// The roles.
+const (
+	Sensor    Role = "sensor"
+	Relay     Role = "relay"
+	Cognitive Role = "cognitive"
+	Gateway   Role = "gateway"
+)
+
+// Config is a node's whole configuration. Start from Default.
+type Config struct {
+	Name ndn.Name
+	Role Role
+	// Socket is the Unix socket's path, or empty for the default.
+	Socket string
+	// Capacity is nil for the role's default.
+	Capacity   *cs.Capacity
+	Policy     string
+	Listen     []Address
+	Routes     []Route
+	Strategies []Choice
+	Streams    []cs.Rule
+}
+
+// Route is a static route.
+type Route struct {
+	Prefix ndn.Name
+	To     Address
+	Cost   uint64
+}
+
+// Choice sets the strategy under a prefix.
+type Choice struct {
+	Prefix   ndn.Name
+	Strategy strategy.Strategy
+}
+
+// Default is a cognitive node, named after its host, that listens only on its Unix socket.
+func Default() Config {
+	host, err := os.Hostname()
+	if err != nil || host == "" {
+		host = "soma"
+	}
+	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0]}
+}
+
+// Store returns the store's configuration, with the role's defaults filled in.
+func (c *Config) Store() cs.Config {
+	store := cs.Config{Level: cs.L2, Policy: c.Policy, Rules: c.Streams, Capacity: cs.Capacity{InBytes: true}}
+	switch c.Role {
+	case Sensor:
+		store.Level, store.Capacity.Amount = cs.L1, 1<<20
+	case Relay:
+		store.Level, store.Capacity.Amount = cs.L1, 4<<20
+	case Cognitive:
+		store.Capacity.Amount = 32 << 20
+	case Gateway:
+		store.Capacity.Amount = 64 << 20
+	}
+	if c.Capacity != nil {
+		store.Capacity = *c.Capacity
+	}
+	return store
+}
+
+// PITBytes bounds the memory of pending Interests.
+func (c *Config) PITBytes() int {
+	if c.Role == Sensor || c.Role == Relay {
+		return 8 << 20
+	}
+	return 32 << 20
+}
+
+// Setting is a flag of soma run, and the key of the same name in the file.
+type Setting struct {
+	Key, Usage string
+	// Repeats is set if each value adds to a list.
+	Repeats bool
+	// Set applies a value. Its error names the value and what is accepted.
+	Set func(c *Config, value string) error
+}
+
+// Settings lists them. In Usage, back quotes mark the name of the value.
+func Settings() []Setting {
+	return []Setting{
+		{"name", "the node's `NAME` (default: its host's)", false, setName},
+		{"role", "the node's `ROLE`: sensor, relay, cognitive (default) or gateway", false, setRole},
+		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
+		{"cs-capacity", "the store's `SIZE`, in packets (200) or bytes (64MiB) (default: by role)", false, setCapacity},
+		{"cs-policy", "the store's `POLICY`: " + strings.Join(cs.PolicyNames(), " or ") + " (default: the first)", false, setPolicy},
+		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363", true, addListener},
+		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
+		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
+	}
+}
+
+func parsePrefix(uri string) (ndn.Name, error) {
+	if !strings.HasPrefix(uri, "/") && !strings.HasPrefix(uri, "ndn:") {
+		return nil, fmt.Errorf("bad name %q: a name starts with a slash, as in /alice/chest", uri)
+	}
+	name, err := ndn.ParseName(uri)
+	if err == nil {
+		err = fw.CheckPrefix(name)
+	}
+	return name, err
+}
+
+func setName(c *Config, value string) (err error) {
+	if c.Name, err = parsePrefix(value); err == nil && len(c.Name) == 0 {
+		return errors.New(`bad name "/": a node's name has a component, as in /hub`)
+	}
+	return err
+}
+
+func setRole(c *Config, value string) error {
+	if c.Role = Role(value); !slices.Contains([]Role{Sensor, Relay, Cognitive, Gateway}, c.Role) {
+		return fmt.Errorf("unknown role %q: use sensor, relay, cognitive or gateway", value)
+	}
+	return nil
+}
+
+func setSocket(c *Config, value string) error {
+	if c.Socket = strings.TrimPrefix(value, "unix://"); c.Socket == "" || strings.Contains(c.Socket, "://") {
+		return fmt.Errorf("bad socket %q: use a path, such as /tmp/hub.sock", value)
+	}
+	return nil
+}
+
+func setCapacity(c *Config, value string) error {
+	capacity, err := cs.ParseCapacity(value)
+	c.Capacity = &capacity
+	return err
+}
+
+func setPolicy(c *Config, value string) error {
+	c.Policy = value
+	_, err := cs.New(cs.Config{Policy: value})
+	return err
+}
+
+func addListener(c *Config, value string) error {
+	address, err := ParseAddress(value)
+	if err == nil && !slices.Contains(c.Listen, address) {
+		c.Listen = append(c.Listen, address)
+	}
+	return err
+}
+
+func addRoute(c *Config, value string) (err error) {
+	beforeHost, _, _ := strings.Cut(value, "://") // the prefix may hold "=" too
+	at := strings.LastIndexByte(beforeHost, '=')
+	if at < 0 {
+		return fmt.Errorf("bad route %q: use PREFIX=URI, such as /alice=udp4://192.0.2.1:6363", value)
+	}
+	var route Route
+	if route.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err != nil {
+		return err
+	}
+	if route.To, err = ParseRemote(strings.TrimSpace(value[at+1:])); err != nil {
+		return err
+	}
+	c.Routes = append(c.Routes, route)
+	return nil
+}
+
+func addChoice(c *Config, value string) (err error) {
+	at := strings.LastIndexByte(value, '=')
+	if at < 0 {
+		return fmt.Errorf("bad strategy choice %q: use PREFIX=NAME, such as /ward=multicast", value)
+	}
+	var choice Choice
+	if choice.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err != nil {
+		return err
+	}
+	if choice.Strategy, err = strategy.Find(strings.TrimSpace(value[at+1:])); err != nil {
+		return err
+	}
+	c.Strategies = append(c.Strategies, choice)
+	return nil
+}

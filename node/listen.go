@@ -1,0 +1,103 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/stream"
+	"github.com/soma-ndn/soma/internal/sockpath"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+// Listen opens the configured listeners and routes, and last of all the Unix
+// socket, so that a node which applications can reach is ready. After an error,
+// close the node.
+func (n *Node) Listen(ctx context.Context) error {
+	for _, address := range n.config.Listen {
+		if err := n.listenAt(ctx, address); err != nil {
+			return err
+		}
+	}
+	for _, route := range n.config.Routes {
+		if err := n.openRoute(ctx, route); err != nil {
+			return fmt.Errorf("route to %s: %w", route.Prefix, err)
+		}
+	}
+	listener, err := n.listenUnix()
+	if err != nil {
+		return err
+	}
+	n.gate.Enter()
+	n.network.adopt(listener.URI(), listener)
+	n.gate.Leave()
+	if listener.URI() != "unix://"+sockpath.System() {
+		n.host.Log.Info("other NDN software finds this node with " + sockpath.Environment + "=" + listener.URI())
+	}
+	return nil
+}
+
+func (n *Node) listenAt(ctx context.Context, address config.Address) error {
+	endpoints, err := address.Resolve(ctx)
+	if err != nil {
+		return err
+	}
+	n.gate.Enter()
+	defer n.gate.Leave()
+	for i, local := range endpoints {
+		err := n.network.listen(local)
+		if noIPv6 := errors.Is(err, syscall.EAFNOSUPPORT) || errors.Is(err, syscall.EADDRNOTAVAIL); err != nil && (i == 0 || !noIPv6) {
+			return fmt.Errorf("cannot listen at %s: %w", local, err)
+		}
+	}
+	return nil
+}
+
+func (n *Node) openRoute(ctx context.Context, route config.Route) error {
+	endpoints, err := route.To.Resolve(ctx)
+	if err != nil {
+		return err
+	}
+	now := n.gate.Enter()
+	defer n.gate.Leave()
+	f, err := n.network.permanent(now, endpoints[0])
+	if err != nil {
+		return err
+	}
+	return n.addStaticRoute(now, route.Prefix, f, route.Cost)
+}
+
+// listenUnix takes the configured path, or the one that clients are sent to, or
+// NFD's. A user who may not write there gets a path of their own.
+func (n *Node) listenUnix() (*stream.Listener, error) {
+	if n.config.Socket != "" {
+		return stream.ListenUnix(n.host, n.config.Socket)
+	}
+	if path, ok := strings.CutPrefix(os.Getenv(sockpath.Environment), "unix://"); ok && path != "" {
+		return stream.ListenUnix(n.host, path)
+	}
+	listener, err := stream.ListenUnix(n.host, sockpath.System())
+	if !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) {
+		return listener, err
+	}
+	if err := errors.Join(os.MkdirAll(filepath.Dir(sockpath.User()), 0o700), sockpath.CheckUser()); err != nil {
+		return nil, fmt.Errorf("no default place for the socket, so choose one with --socket: %w", err)
+	}
+	return stream.ListenUnix(n.host, sockpath.User())
+}
+
+// permanent returns a face to remote that outlasts failures, and makes it if need be.
+func (w *network) permanent(now mono.Time, remote face.Endpoint) (f *face.Face, err error) {
+	if f = w.node.host.Faces.Find(remote.String()); f != nil {
+		f.Persistency = face.Permanent
+		return f, nil
+	}
+	return w.openUDP(now, remote.Addr, face.Spec{Persistency: face.Permanent})
+}
