@@ -14,8 +14,11 @@ import (
 	"github.com/soma-ndn/soma/internal/sockpath"
 )
 
-// ErrBadTransport means that the forwarder's address could not be understood.
-var ErrBadTransport = errors.New("use a socket's path, unix:///PATH or tcp://HOST:PORT")
+// Errors of Dial: the forwarder's address could not be understood, or nothing answers there.
+var (
+	ErrBadTransport = errors.New("use a socket's path, unix:///PATH or tcp://HOST:PORT")
+	ErrNoForwarder  = errors.New("no forwarder")
+)
 
 type target struct {
 	network, address string
@@ -85,5 +88,5 @@ func (ts targets) dial(ctx context.Context) (net.Conn, error) {
 		}
 		first = cmp.Or(first, err)
 	}
-	return nil, fmt.Errorf("no forwarder at %s: %w", strings.Join(tried, " or "), first)
+	return nil, fmt.Errorf("%w at %s: %w", ErrNoForwarder, strings.Join(tried, " or "), first)
 }

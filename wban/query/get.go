@@ -1,0 +1,133 @@
+package query
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+const (
+	// getTimeout leaves a command time to start and end within three seconds.
+	getTimeout = 2400 * time.Millisecond
+	// resendAfter is when an unanswered Interest is taken for lost.
+	resendAfter = 800 * time.Millisecond
+	// secondLook is how long Get waits for a fresh reading once it has a stale one.
+	secondLook = 300 * time.Millisecond
+	// retryPause follows a refusal.
+	retryPause = 100 * time.Millisecond
+)
+
+// Errors of Get and Watch.
+var (
+	ErrUnknown     = errors.New("never heard of it")
+	ErrUnreachable = errors.New("unreachable")
+)
+
+// Get returns the newest reading of a stream that survives: a fresh one if there
+// is any, and else the last known.
+func Get(ctx context.Context, c *client.Client, stream ndn.Name) (Answer, error) {
+	asking, cancel := context.WithTimeout(ctx, getTimeout)
+	defer cancel()
+	r, err := newest(asking, c, stream)
+	if err != nil {
+		return Answer{}, explain(ctx, c, stream, err)
+	}
+	return answerOf(c, r), nil
+}
+
+func newest(ctx context.Context, c *client.Client, stream ndn.Name) (*client.Reply, error) {
+	r, err := insist(ctx, c, ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: getTimeout})
+	if err != nil {
+		return nil, err
+	}
+	if owner, named := r.Name.Split(); len(owner) > len(stream) && len(named) > len(owner) {
+		return nil, fmt.Errorf("%w as a stream, but there are streams under it, such as %s", ErrUnknown, owner)
+	}
+	if r.AgeExact && c.Now().Sub(r.Born) < r.Freshness || r.Name.Equal(stream) && r.AgeExact {
+		return r, nil
+	}
+	return lookAgain(ctx, c, stream, r), nil
+}
+
+// lookAgain asks for a fresh reading, in case a stale one hid it. That happens if
+// an Interest was lost, if a forwarder on the path is not soma, or if the sensor
+// has restarted at a lower epoch.
+func lookAgain(ctx context.Context, c *client.Client, stream ndn.Name, first *client.Reply) *client.Reply {
+	second, err := c.Express(ctx, ndn.Interest{Name: stream, CanBePrefix: true, MustBeFresh: true, Lifetime: secondLook})
+	switch {
+	case err != nil:
+		return first
+	case second.Name.Compare(first.Name) > 0:
+		return second
+	case !second.AgeExact || second.Born <= first.Born || second.Name.Equal(first.Name):
+		return first
+	}
+	// The live reading sorts below the dead one, so tell its producer to jump.
+	if at, ok := reading.PositionOf(first.Name); ok {
+		_, _ = c.Express(ctx, ndn.Interest{Name: at.In(reading.HeardPrefix(stream)), Lifetime: secondLook}) // it answers with a Nack
+	}
+	return second
+}
+
+// insist repeats an Interest until ctx ends or the network says that there is no route.
+func insist(ctx context.Context, c *client.Client, interest ndn.Interest) (*client.Reply, error) {
+	for {
+		attempt, cancel := context.WithTimeout(ctx, resendAfter)
+		r, err := c.Express(attempt, interest)
+		cancel()
+		if errors.Is(err, context.DeadlineExceeded) {
+			err = client.ErrTimeout
+		}
+		_, refused := errors.AsType[client.Nack](err)
+		switch {
+		case isNoRoute(err), !refused && !errors.Is(err, client.ErrTimeout), ctx.Err() != nil:
+			return r, err
+		case refused && !sleep(ctx, retryPause):
+			return nil, err
+		}
+	}
+}
+
+func isNoRoute(err error) bool { return errors.Is(err, client.Nack{Reason: ndn.NackNoRoute}) }
+
+// explain tells a stream that cannot be reached from one that nobody knows.
+func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) error {
+	_, refused := errors.AsType[client.Nack](err)
+	switch {
+	case errors.Is(err, client.ErrTimeout):
+		return fmt.Errorf("%s: %w: nothing answered, and no node within reach holds a reading", stream, ErrUnreachable)
+	case !refused:
+		return fmt.Errorf("%s: %w", stream, err)
+	case !isNoRoute(err):
+		return fmt.Errorf("%s: %w: %w", stream, ErrUnreachable, err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, secondLook)
+	defer cancel()
+	why, _ := admin.Call[control.Why](ctx, c, control.VerbWhy, control.WhyRequest{Name: stream}) // only soma can say more
+	for _, hop := range why.NextHops {
+		if hop.Barred == "face_down" {
+			return fmt.Errorf("%s: %w: the face to %s is down", stream, ErrUnreachable, hop.Remote)
+		}
+	}
+	if why.Heard {
+		return fmt.Errorf("%s: %w: its source has gone, and no node within reach holds a reading", stream, ErrUnreachable)
+	}
+	return fmt.Errorf("%s: %w: no node within reach has a route to it or a reading of it", stream, ErrUnknown)
+}
+
+// sleep reports false if the context ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,147 @@
+// Package reading is what a sensor publishes: how readings are named, and their
+// content, which is SenML in CBOR (RFC 8428).
+package reading
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// Position is a reading's place in its stream. Readings are ordered by position,
+// never by clock.
+type Position struct {
+	// Epoch rises each time that the producer starts.
+	Epoch uint64
+	// Seq counts an epoch's readings from 0, without holes.
+	Seq uint64
+}
+
+// Compare orders positions as their names are ordered.
+func (p Position) Compare(q Position) int {
+	return cmp.Or(cmp.Compare(p.Epoch, q.Epoch), cmp.Compare(p.Seq, q.Seq))
+}
+
+// Next is the position after p in its epoch.
+func (p Position) Next() Position { return Position{p.Epoch, p.Seq + 1} }
+
+// In returns the name <stream>/v=<epoch>/seq=<seq>.
+func (p Position) In(stream ndn.Name) ndn.Name {
+	return stream.Append(ndn.Numbered(ndn.TypeVersion, p.Epoch), ndn.Numbered(ndn.TypeSequence, p.Seq))
+}
+
+// PositionOf is the reverse of In.
+func PositionOf(name ndn.Name) (p Position, ok bool) {
+	stream, _ := name.Split()
+	version, rest := name[len(stream):].Cut()
+	sequence, _ := rest.Cut()
+	epoch, hasEpoch := version.Number(ndn.TypeVersion)
+	seq, hasSeq := sequence.Number(ndn.TypeSequence)
+	return Position{epoch, seq}, hasEpoch && hasSeq
+}
+
+// Reading is one measurement, or a block of a waveform.
+type Reading struct {
+	Signal, Unit string
+	// Time is that of the last sample. It is zero if the sensor's clock is not set.
+	Time    time.Time
+	Samples []Sample
+}
+
+// Sample is one value.
+type Sample struct {
+	// Offset is from the reading's Time, so it is not positive. It is kept to the microsecond.
+	Offset time.Duration
+	Value  float64
+}
+
+// record is a SenML record, with the labels of RFC 8428, table 4.
+type record struct {
+	BaseName  string   `cbor:"-2,keyasint,omitempty"`
+	BaseTime  *float64 `cbor:"-3,keyasint,omitempty"`
+	BaseUnit  string   `cbor:"-4,keyasint,omitempty"`
+	BaseValue *float64 `cbor:"-5,keyasint,omitempty"`
+	Name      string   `cbor:"0,keyasint,omitempty"`
+	Unit      string   `cbor:"1,keyasint,omitempty"`
+	Value     *float64 `cbor:"2,keyasint,omitempty"`
+	Time      float64  `cbor:"6,keyasint,omitempty"`
+}
+
+const (
+	// SenML reads a time below this as relative to "now".
+	minAbsoluteTime = 1 << 28
+	// maxAbsoluteTime is the year 9999, and maxOffset a year.
+	maxAbsoluteTime = 253e9
+	maxOffset       = 31e6
+)
+
+// Encode returns the content of the reading's Data. Its values must be finite.
+func (r *Reading) Encode() ([]byte, error) {
+	if len(r.Samples) == 0 {
+		return nil, errors.New("a reading needs a sample")
+	}
+	pack := make([]record, len(r.Samples))
+	for i, s := range r.Samples {
+		// Single precision holds an offset within a block to the microsecond, in half the bytes.
+		pack[i] = record{Value: &s.Value, Time: s.Offset.Round(time.Microsecond).Seconds()}
+		if s.Offset > -4*time.Second {
+			pack[i].Time = float64(float32(pack[i].Time))
+		}
+	}
+	pack[0].BaseName, pack[0].BaseUnit = r.Signal, r.Unit
+	if r.Time.Unix() >= minAbsoluteTime {
+		pack[0].BaseTime = new(float64(r.Time.UnixMicro()) / 1e6)
+	}
+	mode, err := cbor.EncOptions{ShortestFloat: cbor.ShortestFloat16}.EncMode()
+	if err != nil {
+		return nil, err
+	}
+	return mode.Marshal(pack)
+}
+
+// Decode reads any SenML pack. If it holds several signals, the first is the reading.
+func Decode(content []byte) (Reading, error) {
+	var pack []record
+	if err := cbor.Unmarshal(content, &pack); err != nil {
+		return Reading{}, fmt.Errorf("not SenML CBOR: %w", err)
+	}
+	var r Reading
+	var times []float64
+	base := record{BaseTime: new(0.0), BaseValue: new(0.0)}
+	for _, rec := range pack {
+		base.BaseName, base.BaseUnit = cmp.Or(rec.BaseName, base.BaseName), cmp.Or(rec.BaseUnit, base.BaseUnit)
+		base.BaseTime, base.BaseValue = cmp.Or(rec.BaseTime, base.BaseTime), cmp.Or(rec.BaseValue, base.BaseValue)
+		if rec.Value == nil || len(times) > 0 && base.BaseName+rec.Name != r.Signal {
+			continue
+		}
+		value, at := *base.BaseValue+*rec.Value, *base.BaseTime+rec.Time
+		if math.IsNaN(value) || math.IsInf(value, 0) || !(math.Abs(at) < maxAbsoluteTime) {
+			return Reading{}, errors.New("a SenML value or time is out of range")
+		}
+		r.Signal, r.Unit = base.BaseName+rec.Name, cmp.Or(rec.Unit, base.BaseUnit)
+		r.Samples, times = append(r.Samples, Sample{Value: value}), append(times, at)
+	}
+	if len(times) == 0 {
+		return Reading{}, errors.New("the SenML pack has no numeric value")
+	}
+	last := times[len(times)-1]
+	if last >= minAbsoluteTime {
+		r.Time = time.UnixMicro(int64(math.Round(last * 1e6))).UTC()
+	}
+	for i, at := range times {
+		r.Samples[i].Offset = time.Duration(math.Round(min(max(at-last, -maxOffset), maxOffset)*1e6)) * time.Microsecond
+	}
+	return r, nil
+}
+
+// HeardPrefix is where a producer is told of a reading that would hide its own:
+// by an Interest for that reading's position under this prefix.
+func HeardPrefix(stream ndn.Name) ndn.Name {
+	return stream.Append(ndn.Component{Type: ndn.TypeKeyword, Value: []byte("heard")})
+}

@@ -1,0 +1,84 @@
+package reading
+
+import (
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+func TestMain(m *testing.M) { testkit.Main(m) }
+
+func TestKnownBytes(t *testing.T) {
+	for digits, want := range map[string]Reading{
+		// [{-2: "hr", -3: 1700000000.5, -4: "bpm", 2: 72.0}]
+		"81 A4 21626872 22FB41D954FC40200000 236362706D 02F95480": {"hr", "bpm", time.UnixMilli(1700000000500).UTC(), []Sample{{0, 72}}},
+		// With no clock there is no time: [{-2: "ecg", 2: 0.0, 6: -0.25}, {2: 1.5}]
+		"82 A3 2163656367 02F90000 06F9B400 A1 02F93E00": {"ecg", "", time.Time{}, []Sample{{-250 * time.Millisecond, 0}, {0, 1.5}}},
+	} {
+		wire, err := want.Encode()
+		testkit.Check(t, err)
+		testkit.Equal(t, wire, testkit.Hex(digits))
+		got, err := Decode(wire)
+		testkit.Check(t, err)
+		testkit.Equal(t, got, want)
+		for n := range wire {
+			_, err := Decode(wire[:n])
+			testkit.Fails(t, err)
+		}
+	}
+}
+
+func TestDecodesAnotherProducersPack(t *testing.T) {
+	// [{-2: "d:", -5: 100, 0: "t", 1: "Cel", 2: -63}, {0: "h", 2: 5}]
+	got, err := Decode(testkit.Hex("82 A5 2162643A 241864 006174 016343656C 02383E A2 006168 0205"))
+	testkit.Check(t, err)
+	testkit.Equal(t, got, Reading{Signal: "d:t", Unit: "Cel", Samples: []Sample{{0, 37}}})
+}
+
+func TestPosition(t *testing.T) {
+	name := Position{7, 300}.In(ndn.MustName("/a/hr"))
+	testkit.Equal(t, name.String(), "/a/hr/v=7/seq=300")
+	p, _ := PositionOf(name)
+	testkit.Equal(t, p, Position{7, 300})
+	for _, uri := range []string{"/a/hr", "/a/hr/v=7", "/a/seq=1/v=7"} {
+		_, ok := PositionOf(ndn.MustName(uri))
+		testkit.Equal(t, ok, false)
+	}
+}
+
+func TestRoundTrip(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		want := Reading{
+			Signal: rapid.String().Draw(t, "signal"), Unit: rapid.String().Draw(t, "unit"),
+			Time: time.UnixMicro(rapid.Int64Range(1.6e15, 2.1e15).Draw(t, "time")).UTC(),
+		}
+		step := time.Duration(rapid.IntRange(1, 20000).Draw(t, "step")) * time.Microsecond
+		for left := rapid.IntRange(0, 63).Draw(t, "samples"); left >= 0; left-- {
+			want.Samples = append(want.Samples, Sample{-time.Duration(left) * step, rapid.Float64Range(-1e12, 1e12).Draw(t, "value")})
+		}
+		wire, err := want.Encode()
+		testkit.Check(t, err)
+		got, err := Decode(wire)
+		testkit.Check(t, err)
+		testkit.Equal(t, got, want)
+	})
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(testkit.Hex("82 A3 2163656367 02F90000 06F9B400 A1 02F93E00"))
+	f.Fuzz(func(t *testing.T, content []byte) {
+		first, err := Decode(content)
+		if err != nil {
+			return
+		}
+		wire, err := first.Encode()
+		testkit.Check(t, err)
+		second, err := Decode(wire)
+		testkit.Check(t, err)
+		testkit.Equal(t, len(second.Samples), len(first.Samples))
+	})
+}

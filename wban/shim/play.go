@@ -1,0 +1,164 @@
+package shim
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+const (
+	// A signal sampled faster than this is a waveform, and goes out in blocks.
+	waveformPeriod = 20 * time.Millisecond
+	// A block ends at whichever of these it reaches first.
+	blockSpan    = 200 * time.Millisecond
+	blockSamples = 64
+	// assumedPeriod stands in until a source has shown its own.
+	assumedPeriod = time.Second
+)
+
+// block gathers one signal's samples into readings. Its times are the source's.
+type block struct {
+	samples []source.Sample
+	started bool
+	last    time.Duration
+	step    time.Duration // smoothed, for a source that states no period
+}
+
+// add takes a sample, and reports whether a reading is complete.
+func (b *block) add(sample source.Sample, stated time.Duration) bool {
+	if step := sample.At - b.last; b.started && step > 0 {
+		b.step = cmp.Or(b.step, step)
+		b.step += (step - b.step) / 4
+	}
+	b.samples, b.last, b.started = append(b.samples, sample), sample.At, true
+	return len(b.samples) >= b.size(stated)
+}
+
+func (b *block) period(stated time.Duration) time.Duration {
+	return cmp.Or(stated, b.step, assumedPeriod)
+}
+
+func (b *block) size(stated time.Duration) int {
+	if period := b.period(stated); period < waveformPeriod {
+		return int(min(blockSpan/period, blockSamples))
+	}
+	return 1
+}
+
+// overdue reports whether a block has waited too long for the rest of its samples.
+func (b *block) overdue(at time.Duration) bool {
+	return len(b.samples) > 0 && at-b.samples[0].At > blockSpan
+}
+
+type delivery struct {
+	sample source.Sample
+	err    error
+}
+
+// read runs the source apart, since a live one may block past the shim's end.
+func read(ctx context.Context, src source.Source) <-chan delivery {
+	deliveries := make(chan delivery, blockSamples)
+	go func() {
+		for d := (delivery{}); d.err == nil; {
+			d.sample, d.err = src.Next()
+			select {
+			case deliveries <- d:
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	return deliveries
+}
+
+// play publishes each sample when its time comes, until ctx ends.
+func (s *shim) play(ctx context.Context, src source.Source) error {
+	s.started = time.Now()
+	for deliveries := read(ctx, src); ; {
+		var d delivery
+		select {
+		case d = <-deliveries:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+		var err error
+		switch {
+		case errors.Is(d.err, io.EOF):
+			s.Log.Info("the source has ended; its readings are served until this is stopped")
+			err = s.flush(ctx, 2*tlv.MaxDuration)
+		case d.err != nil:
+			err = SourceError{d.err}
+		default:
+			err = s.take(ctx, d.sample)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (s *shim) take(ctx context.Context, sample source.Sample) error {
+	st := s.streams[sample.Signal]
+	if err := s.flush(ctx, sample.At); err != nil || sample.Missing || !st.block.add(sample, st.signal.Period) {
+		return err
+	}
+	return s.publish(ctx, st)
+}
+
+// flush publishes the blocks that are overdue at a time of the source.
+func (s *shim) flush(ctx context.Context, at time.Duration) error {
+	for _, st := range s.streams {
+		if st.block.overdue(at) {
+			if err := s.publish(ctx, st); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// real converts the source's time to ours.
+func (s *shim) real(d time.Duration) time.Duration {
+	return time.Duration(max(min(float64(d)/s.Speed, float64(tlv.MaxDuration)), -float64(tlv.MaxDuration)))
+}
+
+// publish makes a reading of a block, at the time of its last sample. Nothing else
+// waits, so a waveform wakes the processor once a block.
+func (s *shim) publish(ctx context.Context, st *stream) error {
+	b := &st.block
+	if wait := time.Until(s.started.Add(s.real(b.last))); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	r := reading.Reading{Signal: st.signal.Name, Unit: st.signal.Unit}
+	if clockEpoch() > 0 {
+		r.Time = time.Now()
+	}
+	for _, sample := range b.samples {
+		r.Samples = append(r.Samples, reading.Sample{Offset: s.real(sample.At - b.last), Value: sample.Value})
+	}
+	b.samples = b.samples[:0]
+	content, err := r.Encode()
+	if err != nil {
+		return err
+	}
+	period := max(s.real(b.period(st.signal.Period)*time.Duration(b.size(st.signal.Period))), time.Millisecond)
+	meta := ndn.MetaInfo{Freshness: cmp.Or(s.Freshness, publisher.Freshness(period)), Period: period, SensingDelay: s.SensingDelay}
+	if !s.OnDemand {
+		meta.Class = ndn.Periodic
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return st.publisher.Publish(s.client.Now(), meta, content)
+}

@@ -1,0 +1,248 @@
+// Package shim turns a source's samples into named, signed readings, and serves
+// them through a forwarder.
+package shim
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+// clockSetAfter is 2025-01-01. A board with no battery starts long before that.
+const clockSetAfter = 1735689600
+
+// Config describes a shim.
+type Config struct {
+	// Prefix is where the streams go: <Prefix>/<signal>.
+	Prefix ndn.Name
+	// Speed divides the source's time. Zero means 1.
+	Speed float64
+	// Freshness is in real time. Zero means a little more than the period.
+	Freshness time.Duration
+	// SensingDelay is what taking a reading costs, which makes stores keep it longer.
+	SensingDelay time.Duration
+	// OnDemand marks the streams as wanted only on request. They are periodic otherwise.
+	OnDemand bool
+	// State, if not empty, is a folder in which epochs outlast the shim and its node.
+	State  string
+	Client client.Options
+	Log    *slog.Logger
+	// Ready, if set, is called once the streams can be reached.
+	Ready func()
+}
+
+// ErrTaken means that a stream already has a live producer on this node.
+var ErrTaken = errors.New("another producer is publishing it; stop that one, or choose another --prefix")
+
+// SourceError is a fault in the source that showed only while it was being published.
+type SourceError struct{ error }
+
+// Unwrap returns the source's own error.
+func (e SourceError) Unwrap() error { return e.error }
+
+type shim struct {
+	Config
+	client  *client.Client
+	owner   string
+	fail    context.CancelCauseFunc
+	started time.Time // when the source's time was 0
+
+	mu      sync.Mutex
+	streams []*stream
+	foreign bool // the forwarder is not soma
+}
+
+// stream is one signal. The shim's lock guards its publisher.
+type stream struct {
+	name      ndn.Name
+	signal    source.Signal
+	publisher *publisher.Publisher
+	memory    memory
+	block     block
+}
+
+// Run publishes until ctx ends, and then returns nil. After the source's end it
+// goes on serving what it has.
+func Run(ctx context.Context, src source.Source, config Config) error {
+	s := &shim{Config: config, owner: rand.Text()}
+	s.Speed = cmp.Or(s.Speed, 1)
+	running, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	s.fail = fail
+	options := config.Client
+	options.OnReconnect = s.rejoin
+	options.OnDisconnect = func(err error) { s.Log.Warn("still sensing, and waiting for the node", "error", err) }
+	var err error
+	s.mu.Lock() // a reconnection must not begin before the client is stored
+	s.client, err = client.Dial(running, options)
+	s.mu.Unlock()
+	if err == nil {
+		if err = s.start(running, src.Signals()); err == nil {
+			err = s.play(running, src)
+		}
+		_ = s.client.Close()
+	}
+	if ctx.Err() != nil {
+		err = nil
+	}
+	return errors.Join(err, s.remember())
+}
+
+func (s *shim) start(ctx context.Context, signals []source.Signal) error {
+	for _, signal := range signals {
+		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), signal: signal}
+		if err := s.begin(ctx, st); err != nil {
+			return fmt.Errorf("%s: %w", st.name, err)
+		}
+		s.mu.Lock()
+		s.streams = append(s.streams, st)
+		s.mu.Unlock()
+	}
+	// Each stream has its own route, so that two shims can share a prefix.
+	for _, st := range s.streams {
+		if err := s.client.Serve(ctx, st.name, func(r *client.Request) { s.onRequest(st, r) }); err != nil {
+			return err
+		}
+		s.Log.Info("publishing", "stream", st.name, "unit", st.signal.Unit)
+	}
+	if s.Ready != nil {
+		s.Ready()
+	}
+	return nil
+}
+
+// begin takes an epoch above any that the state or the node knows, and no lower
+// than the clock. It is on disk before it is used.
+func (s *shim) begin(ctx context.Context, st *stream) (err error) {
+	st.memory = memory{dir: s.State, stream: st.name}
+	used, previous, err := st.memory.load()
+	if err != nil {
+		return err
+	}
+	epoch := max(used+1, clockEpoch())
+	standing, err := s.announce(ctx, st.name, epoch)
+	if err != nil {
+		return err
+	}
+	if standing.RivalEpoch != nil {
+		used = max(used, *standing.RivalEpoch)
+	}
+	if newest, ok := reading.PositionOf(standing.Newest); ok && (previous == nil || newest.Compare(*previous) > 0) {
+		used, previous = max(used, newest.Epoch), &newest
+	}
+	if used >= epoch {
+		epoch = used + 1
+		if _, err := s.announce(ctx, st.name, epoch); err != nil {
+			return err
+		}
+	}
+	st.publisher = publisher.New(st.name, epoch, previous)
+	return st.memory.save(st.publisher.Next())
+}
+
+func clockEpoch() uint64 {
+	if now := time.Now().Unix(); now > clockSetAfter {
+		return uint64(now)
+	}
+	return 0
+}
+
+// announce claims a stream. Another forwarder keeps no such claims, which is no error.
+func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (control.Standing, error) {
+	if s.isForeign() {
+		return control.Standing{}, nil
+	}
+	claim := control.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
+	standing, err := admin.Call[control.Standing](ctx, s.client, control.VerbAnnounce, claim)
+	switch {
+	case errors.Is(err, admin.ErrNotSoma):
+		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")
+		s.setForeign(true)
+		return standing, nil
+	case standing.Taken:
+		return standing, ErrTaken
+	}
+	return standing, err
+}
+
+func (s *shim) isForeign() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.foreign
+}
+
+func (s *shim) setForeign(foreign bool) (streams []*stream) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.foreign = foreign
+	return s.streams
+}
+
+// rejoin claims the streams again from a node that has restarted.
+func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
+	for _, st := range s.setForeign(false) {
+		s.mu.Lock()
+		epoch := st.publisher.Next().Epoch
+		s.mu.Unlock()
+		standing, err := s.announce(ctx, st.name, epoch)
+		if errors.Is(err, ErrTaken) {
+			s.fail(fmt.Errorf("%s: %w", st.name, err))
+		}
+		if err != nil {
+			return err
+		}
+		s.mu.Lock()
+		if newest, ok := reading.PositionOf(standing.Newest); ok {
+			s.hear(st, newest)
+		}
+		if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
+			s.hear(st, reading.Position{Epoch: *rival, Seq: ^uint64(0)})
+		}
+		s.mu.Unlock()
+	}
+	s.Log.Info("the node is back")
+	return nil
+}
+
+func (s *shim) onRequest(st *stream, r *client.Request) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if at, ok := st.publisher.Claim(&r.Interest); ok {
+		s.hear(st, at)
+	}
+	st.publisher.Ask(s.client.Now(), &r.Interest, r)
+}
+
+// hear jumps past a reading that this shim did not make. The caller holds the lock.
+func (s *shim) hear(st *stream, at reading.Position) {
+	if !st.publisher.Overtaken(at) {
+		return
+	}
+	epoch := at.Epoch + 1
+	s.Log.Warn("an earlier run's readings would hide these, so a new epoch starts", "stream", st.name, "epoch", epoch)
+	if err := st.memory.save(reading.Position{Epoch: epoch}); err != nil {
+		s.Log.Error("the new epoch is not on disk", "error", err) // the readings matter more
+	}
+	st.publisher.Jump(epoch)
+}
+
+// remember saves where each stream ended, for the next start to name.
+func (s *shim) remember() (err error) {
+	for _, st := range s.streams {
+		err = errors.Join(err, st.memory.save(st.publisher.Next()))
+	}
+	return err
+}

@@ -1,0 +1,210 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/wban/source/internal/table"
+)
+
+// periodSample is how many of a signal's first steps its period is the median of.
+const periodSample = 255
+
+// csvSource yields a table's cells, row by row.
+type csvSource struct {
+	io.Closer
+	place   string
+	reader  *table.Reader
+	signals []Signal
+	index   []int // by column: its signal, or -1
+	notes   []string
+	checked bool // notes are complete
+	row     table.Row
+	column  int
+}
+
+func newCSV(place string, r io.ReadCloser, options Options) (*csvSource, error) {
+	reader, err := table.NewReader(r, table.Options{Missing: options.Missing, Period: options.Period, TimeUnit: options.TimeUnit})
+	if err != nil {
+		return nil, locate(place, err)
+	}
+	return &csvSource{Closer: r, place: place, reader: reader}, nil
+}
+
+func locate(place string, err error) error {
+	if _, hasLine := errors.AsType[*table.Error](err); hasLine {
+		return fmt.Errorf("%s, %w", place, err)
+	}
+	return fmt.Errorf("%s: %w", place, err)
+}
+
+// columns returns a signal for each column, with names that differ.
+func (s *csvSource) columns(period time.Duration) (all []Signal) {
+	taken := map[string]bool{}
+	for _, c := range s.reader.Columns() {
+		base := nameOf(c.Quantity)
+		if base == "" {
+			base = fmt.Sprint("column_", c.Number)
+		}
+		name := base
+		for n := 2; taken[name]; n++ {
+			name = fmt.Sprint(base, "_", n)
+		}
+		taken[name] = true
+		all = append(all, Signal{Name: name, Label: c.Label, Unit: c.Unit, Period: period})
+	}
+	return all
+}
+
+// pick chooses among the usable columns.
+func (s *csvSource) pick(all []Signal, usable func(column int) bool, wanted []string) error {
+	var candidates []Signal
+	var columns []int
+	for column, signal := range all {
+		if usable(column) {
+			candidates, columns = append(candidates, signal), append(columns, column)
+		}
+	}
+	if len(candidates) == 0 {
+		return locate(s.place, errors.New("no column beside the time holds numbers"))
+	}
+	signals, index, err := choose(candidates, wanted)
+	if err != nil {
+		return locate(s.place, err)
+	}
+	s.signals, s.index = signals, slices.Repeat([]int{-1}, len(all))
+	for i, column := range columns {
+		s.index[column] = index[i]
+	}
+	return nil
+}
+
+// openStream reads input that cannot be read twice, so its first row has to show
+// which columns hold numbers.
+func openStream(place string, r io.ReadCloser, options Options) (Source, error) {
+	s, err := newCSV(place, r, options)
+	if err != nil {
+		return nil, err
+	}
+	if s.row, err = s.reader.Next(); err != nil {
+		return nil, locate(place, err)
+	}
+	return s, s.pick(s.columns(options.Period), func(column int) bool { return s.row.Cells[column].Kind != table.Text }, options.Signals)
+}
+
+// survey is what a first pass learns of one column.
+type survey struct {
+	numbers  int
+	text     error // about the first cell that is no number
+	previous time.Duration
+	steps    []time.Duration
+}
+
+func openFile(path string, file io.ReadSeekCloser, options Options) (Source, error) {
+	s, err := newCSV(path, file, options)
+	if err != nil {
+		return nil, err
+	}
+	all := s.columns(options.Period)
+	surveys, err := s.survey()
+	if err != nil {
+		return nil, locate(path, err)
+	}
+	s.notes, s.checked = s.reader.Notes(), true
+	for column, c := range surveys {
+		if slices.Sort(c.steps); len(c.steps) > 0 {
+			all[column].Period = c.steps[len(c.steps)/2]
+		}
+		if c.numbers == 0 && c.text != nil {
+			s.notes = append(s.notes, fmt.Sprintf("%s was skipped: it holds no numbers", all[column].Name))
+		}
+	}
+	usable := func(column int) bool {
+		return surveys[column].numbers > 0 || surveys[column].text == nil && all[column].Label != ""
+	}
+	if err := s.pick(all, usable, options.Signals); err != nil {
+		return nil, err
+	}
+	for column, c := range surveys {
+		if s.index[column] >= 0 && c.text != nil {
+			return nil, locate(path, c.text)
+		}
+	}
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return nil, err
+	}
+	again, err := newCSV(path, file, options)
+	if err != nil {
+		return nil, err
+	}
+	if s.reader = again.reader; len(s.reader.Columns()) != len(all) {
+		return nil, locate(path, errors.New("the file changed while it was being read"))
+	}
+	return s, nil
+}
+
+func (s *csvSource) survey() ([]survey, error) {
+	surveys := make([]survey, len(s.reader.Columns()))
+	for {
+		row, err := s.reader.Next()
+		if errors.Is(err, io.EOF) {
+			return surveys, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		for column, cell := range row.Cells {
+			switch c := &surveys[column]; {
+			case cell.Kind == table.Number:
+				if c.numbers > 0 && row.At > c.previous && len(c.steps) < periodSample {
+					c.steps = append(c.steps, row.At-c.previous)
+				}
+				c.numbers, c.previous = c.numbers+1, row.At
+			case cell.Kind == table.Text && c.text == nil:
+				c.text = s.notANumber(row, column)
+			}
+		}
+	}
+}
+
+func (s *csvSource) notANumber(row table.Row, column int) error {
+	c, text := s.reader.Columns()[column], row.Cells[column].Text
+	return &table.Error{Line: row.Line, Err: fmt.Errorf(
+		"%.40q in column %d (%s) is not a number; if it means no value pass --missing %.40q, or pick other columns with --signal",
+		text, c.Number, c.Label, text)}
+}
+
+func (s *csvSource) Signals() []Signal { return s.signals }
+
+func (s *csvSource) Notes() []string {
+	if s.checked {
+		return s.notes
+	}
+	return s.reader.Notes()
+}
+
+func (s *csvSource) Next() (Sample, error) {
+	for ; ; s.column++ {
+		if s.column == len(s.row.Cells) {
+			row, err := s.reader.Next()
+			if errors.Is(err, io.EOF) {
+				return Sample{}, io.EOF
+			}
+			if err != nil {
+				return Sample{}, locate(s.place, err)
+			}
+			s.row, s.column = row, 0
+		}
+		column, cell := s.column, s.row.Cells[s.column]
+		if s.index[column] < 0 {
+			continue
+		}
+		if s.column++; cell.Kind == table.Text {
+			return Sample{}, locate(s.place, s.notANumber(s.row, column))
+		}
+		return Sample{Signal: s.index[column], At: s.row.At, Value: cell.Value, Missing: cell.Kind == table.Missing}, nil
+	}
+}

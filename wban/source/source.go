@@ -1,0 +1,136 @@
+// Package source reads samples from recordings and sensors.
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+)
+
+// MaxSignals is the most that one source can have.
+const MaxSignals = 256
+
+// Signal is one quantity that a source measures.
+type Signal struct {
+	// Name is the last component of its stream. Label is what the source calls it.
+	Name, Label, Unit string
+	// Period is the usual time between samples, or 0 if that is not known yet.
+	Period time.Duration
+}
+
+// Sample is one value of one signal.
+type Sample struct {
+	Signal int // an index into Signals
+	// At is the time since the source's start. It never decreases.
+	At      time.Duration
+	Value   float64
+	Missing bool
+}
+
+// Source yields samples in order of time.
+type Source interface {
+	Signals() []Signal
+	// Next returns io.EOF at the end. Only a live source waits in it.
+	Next() (Sample, error)
+	// Notes says what was assumed or skipped so far, a sentence each.
+	Notes() []string
+	io.Closer
+}
+
+// Options settle what a source cannot say for itself.
+type Options struct {
+	// Signals, if not empty, picks the signals to read, each as LABEL or LABEL=NAME.
+	Signals []string
+	// Missing lists the numbers and words that mean "no value", beside the usual ones.
+	Missing []string
+	// Period, if not 0, is the time between rows, whatever a time column says.
+	Period time.Duration
+	// TimeUnit, if not 0, is the unit of a numeric time column.
+	TimeUnit time.Duration
+	// Stdin is what "-" reads.
+	Stdin io.Reader
+}
+
+// Open opens a CSV file, "-" or synth://body. A regular file is first read
+// through, so that a fault in it is found before anything is published.
+func Open(uri string, options Options) (Source, error) {
+	switch scheme, _, isURI := strings.Cut(uri, "://"); {
+	case uri == "-":
+		return openStream("standard input", io.NopCloser(options.Stdin), options)
+	case scheme == "synth" && isURI:
+		return openSynth(uri, options)
+	case isURI:
+		return nil, fmt.Errorf("unknown source %q: use a CSV file, - or synth://body", uri)
+	}
+	file, err := os.Open(uri)
+	if err != nil {
+		return nil, err
+	}
+	var s Source
+	switch info, _ := file.Stat(); {
+	case info != nil && info.IsDir():
+		err = fmt.Errorf("%s is a folder; name a file in it", uri)
+	case info != nil && info.Mode().IsRegular():
+		s, err = openFile(uri, file, options)
+	default:
+		s, err = openStream(uri, file, options)
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return s, nil
+}
+
+// nameOf turns a label, without its unit, into a name: "SpO2 1" gives "spo2_1".
+func nameOf(label string) string {
+	return strings.Join(strings.FieldsFunc(strings.ToLower(label), func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	}), "_")
+}
+
+// choose applies Options.Signals. It returns the signals to read, and for each of
+// all, its index among those, or -1.
+func choose(all []Signal, wanted []string) (chosen []Signal, index []int, err error) {
+	index = slices.Repeat([]int{-1}, len(all))
+	for i := 0; len(wanted) == 0 && i < len(all); i++ {
+		chosen, index[i] = append(chosen, all[i]), i
+	}
+	for _, want := range wanted {
+		label, name, renamed := strings.Cut(want, "=")
+		label, name = strings.TrimSpace(label), strings.TrimSpace(name)
+		i := slices.IndexFunc(all, func(s Signal) bool { return s.Label == label })
+		if i < 0 {
+			i = slices.IndexFunc(all, func(s Signal) bool { return s.Name == nameOf(label) })
+		}
+		switch {
+		case i < 0:
+			return nil, nil, fmt.Errorf("--signal %q: there is no such signal; there are %s", want, listNames(all))
+		case !renamed:
+			name = all[i].Name
+		case name == "" || name != nameOf(name):
+			return nil, nil, fmt.Errorf("--signal %q: a name has lower-case letters and digits, joined by _", want)
+		}
+		if index[i] >= 0 || slices.ContainsFunc(chosen, func(s Signal) bool { return s.Name == name }) {
+			return nil, nil, fmt.Errorf("--signal %q: that signal or name is already in use", want)
+		}
+		index[i] = len(chosen)
+		chosen = append(chosen, Signal{name, all[i].Label, all[i].Unit, all[i].Period})
+	}
+	if len(chosen) > MaxSignals {
+		return nil, nil, fmt.Errorf("there are %d signals; pick at most %d with --signal", len(chosen), MaxSignals)
+	}
+	return chosen, index, nil
+}
+
+func listNames(signals []Signal) string {
+	var names []string
+	for _, s := range signals {
+		names = append(names, s.Name)
+	}
+	return strings.Join(names, ", ")
+}

@@ -1,0 +1,61 @@
+package source
+
+import (
+	"errors"
+	"io"
+	"time"
+)
+
+// Summary describes the values of one signal. Those that need a value are nil if there was none.
+type Summary struct {
+	Name    string   `json:"name"`
+	Unit    string   `json:"unit"`
+	Count   int      `json:"count"`
+	Missing int      `json:"missing"`
+	First   *float64 `json:"first"`
+	Last    *float64 `json:"last"`
+	Min     *float64 `json:"min"`
+	Max     *float64 `json:"max"`
+	Mean    *float64 `json:"mean"`
+	// Span is the seconds from the first sample to the last, missing ones included.
+	Span *float64 `json:"span_s"`
+}
+
+// Summarize reads a source to its end, or the first minute of one that has none.
+func Summarize(s Source) ([]Summary, error) {
+	if body, ok := s.(*synth); ok && body.length == 0 {
+		body.length = time.Minute
+	}
+	summaries, starts := make([]Summary, len(s.Signals())), make([]time.Duration, len(s.Signals()))
+	for i, signal := range s.Signals() {
+		summaries[i] = Summary{Name: signal.Name, Unit: signal.Unit}
+	}
+	for {
+		sample, err := s.Next()
+		if errors.Is(err, io.EOF) {
+			return summaries, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		summary := &summaries[sample.Signal]
+		if summary.Span == nil {
+			summary.Span, starts[sample.Signal] = new(0.0), sample.At
+		}
+		*summary.Span = (sample.At - starts[sample.Signal]).Seconds()
+		summary.add(sample)
+	}
+}
+
+func (s *Summary) add(sample Sample) {
+	v := sample.Value
+	if sample.Missing {
+		s.Missing++
+		return
+	}
+	if s.Count++; s.Count == 1 {
+		s.First, s.Last, s.Min, s.Max, s.Mean = new(v), new(v), new(v), new(v), new(v)
+	}
+	*s.Last, *s.Min, *s.Max = v, min(*s.Min, v), max(*s.Max, v)
+	*s.Mean += v/float64(s.Count) - *s.Mean/float64(s.Count)
+}
