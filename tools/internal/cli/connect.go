@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/ndn/client"
+)
+
+// A command waits for a node that is still starting, as in a script: briefly if
+// it has one thing to do, and longer if it is going to keep running.
+const (
+	briefWait = 300 * time.Millisecond
+	longWait  = 5 * time.Second
+)
+
+func clientOptions(cmd *cobra.Command, wait time.Duration) client.Options {
+	socket, _ := cmd.Flags().GetString("socket")
+	return client.Options{Transport: socket, Wait: wait}
+}
+
+// withClient makes the body of a command that talks to a node. Its arguments are
+// checked first, by prepare, so that a mistake is reported with no node running.
+func withClient(wait time.Duration, prepare func(args []string) error, run func(*cobra.Command, *client.Client) error) func(*cobra.Command, []string) error {
+	return action(func(cmd *cobra.Command, args []string) error {
+		if prepare != nil {
+			if err := prepare(args); err != nil {
+				return badInput(err)
+			}
+		}
+		c, err := client.Dial(cmd.Context(), clientOptions(cmd, wait))
+		if err != nil {
+			return explainDial(err)
+		}
+		defer c.Close()
+		return run(cmd, c)
+	})
+}
+
+func explainDial(err error) error {
+	switch {
+	case errors.Is(err, client.ErrBadTransport):
+		return badInput(err)
+	case errors.Is(err, client.ErrNoForwarder):
+		return fmt.Errorf("%w; start one with 'soma run', or name its socket with --socket", err)
+	}
+	return err
+}

@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// explainFlagError adds what would have been accepted.
+func explainFlagError(cmd *cobra.Command, err error) error {
+	if _, unknown := errors.AsType[*pflag.NotExistError](err); !unknown {
+		return err
+	}
+	var known []string
+	cmd.Flags().VisitAll(func(f *pflag.Flag) { known = append(known, "--"+f.Name) })
+	return fmt.Errorf("%w; the flags are %s", err, strings.Join(known, ", "))
+}
+
+// takes accepts a number of arguments, and shows the command's form otherwise.
+func takes(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return fmt.Errorf("an argument is missing: use %s", cmd.UseLine())
+		case len(args) > most:
+			return fmt.Errorf("unexpected argument %q: use %s", args[most], cmd.UseLine())
+		}
+		return nil
+	}
+}
+
+// duration is a flag that takes days too, and nothing negative.
+type duration time.Duration
+
+func durationFlag(cmd *cobra.Command, d *time.Duration, name, usage string) {
+	cmd.Flags().Var((*duration)(d), name, usage)
+}
+
+func (d *duration) Set(text string) error {
+	parsed, err := units.ParseDuration(text)
+	*d = duration(parsed)
+	return err
+}
+
+func (d *duration) String() string {
+	if *d == 0 {
+		return ""
+	}
+	return time.Duration(*d).String()
+}
+
+func (*duration) Type() string { return "D" }
+
+// parsePrefix reads a name from the command line.
+func parsePrefix(uri string) (ndn.Name, error) {
+	if uri == "" {
+		return nil, badInput(errors.New("the name is empty: use one such as /alice/chest/hr"))
+	}
+	name, err := ndn.ParseName(uri)
+	return name, badInput(err)
+}
+
+// parseName reads a name that an Interest can have.
+func parseName(uri string) (ndn.Name, error) {
+	name, err := parsePrefix(uri)
+	if err == nil && len(name) == 0 {
+		err = badInput(fmt.Errorf("the name %q has no component: use one such as /alice/chest/hr", uri))
+	}
+	return name, err
+}

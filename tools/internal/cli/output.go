@@ -1,0 +1,53 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+)
+
+// reports gives a command the --json flag.
+func reports(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().Bool("json", false, "print JSON")
+	return cmd
+}
+
+func wantsJSON(cmd *cobra.Command) bool {
+	wanted, _ := cmd.Flags().GetBool("json")
+	return wanted
+}
+
+// report prints a value as one line of JSON, or else as text, in which tabs line
+// up as columns.
+func report[V any](cmd *cobra.Command, value V, text func(w io.Writer)) error {
+	if wantsJSON(cmd) {
+		encoder := json.NewEncoder(cmd.OutOrStdout())
+		encoder.SetEscapeHTML(false)
+		return encoder.Encode(value)
+	}
+	var aligned, out strings.Builder
+	w := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	text(w)
+	if err := w.Flush(); err != nil {
+		return err
+	}
+	for line := range strings.Lines(aligned.String()) {
+		fmt.Fprintln(&out, strings.TrimRight(line, " \n"))
+	}
+	_, err := io.WriteString(cmd.OutOrStdout(), out.String())
+	return err
+}
+
+// note tells the user something, apart from the output.
+func note(cmd *cobra.Command, text string) { cmd.PrintErrf("%s: %s\n", cmd.CommandPath(), text) }
+
+func freshness(fresh bool) string {
+	if fresh {
+		return "fresh"
+	}
+	return "STALE"
+}

@@ -1,0 +1,77 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/node"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+func runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run a node",
+		Long: `Run a node until it is interrupted. It listens on nothing but its Unix socket until told to.
+
+The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.`,
+		Example: `  soma run --name /relay --role relay --listen udp4://0.0.0.0:6363
+  soma run --name /hub --route /alice=udp4://192.0.2.1:6363 --cs-capacity 64MiB
+  soma run --config hub.yaml`,
+		Args: takes(0, 0),
+	}
+	load := configFlags(cmd)
+	cmd.RunE = action(func(cmd *cobra.Command, _ []string) error {
+		cfg, err := load()
+		if err != nil {
+			return badInput(err)
+		}
+		log := newLog(cmd)
+		n, err := node.New(cfg, log)
+		if err != nil {
+			return badInput(err)
+		}
+		defer n.Close()
+		if err := n.Listen(cmd.Context()); err != nil {
+			return err
+		}
+		store := cfg.Store()
+		log.Info("running, with no keys: whoever reaches this node can read and publish",
+			"name", cfg.Name, "role", cfg.Role, "store", fmt.Sprintf("L%d %s %s", store.Level, store.Policy, store.Capacity))
+		<-cmd.Context().Done()
+		log.Info("stopping")
+		return nil
+	})
+	return cmd
+}
+
+// configFlags adds --config and a flag for each setting. The function that it
+// returns applies the file, and then the flags in their order.
+func configFlags(cmd *cobra.Command) func() (config.Config, error) {
+	var changes []func(*config.Config) error
+	file := cmd.Flags().String("config", "", "read settings from a YAML `FILE`")
+	for _, s := range config.Settings() {
+		if s.Repeats {
+			s.Usage += "; may be repeated"
+		}
+		cmd.Flags().Func(s.Key, s.Usage, func(value string) error {
+			changes = append(changes, func(c *config.Config) error {
+				if err := s.Set(c, value); err != nil {
+					return fmt.Errorf("--%s: %w", s.Key, err)
+				}
+				return nil
+			})
+			return nil
+		})
+	}
+	return func() (cfg config.Config, err error) {
+		if cfg = config.Default(); cmd.Flags().Changed("config") {
+			err = cfg.Load(*file)
+		}
+		for i := 0; i < len(changes) && err == nil; i++ {
+			err = changes[i](&cfg)
+		}
+		return cfg, err
+	}
+}

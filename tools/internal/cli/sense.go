@@ -1,0 +1,143 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/shim"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+// --speed must lie between these.
+const minSpeed, maxSpeed = 0.001, 1e6
+
+type senseFlags struct {
+	source        source.Options
+	shim          shim.Config
+	prefix, class string
+	check         bool
+}
+
+func senseCommand() *cobra.Command {
+	var f senseFlags
+	cmd := reports(&cobra.Command{
+		Use:   "sense SOURCE --prefix PREFIX",
+		Short: "Publish a sensor's or a recording's readings",
+		Long: `Publish each signal of SOURCE as the stream PREFIX/<signal>, until interrupted.
+
+SOURCE is a CSV file with a time column, - for standard input, or synth://body[?seed=N&for=D].
+A recording is replayed at its own pace, and each reading is captured as it is published.`,
+		Example: `  soma sense synth://body --prefix /alice/chest
+  soma sense night.csv --check
+  soma sense night.csv --prefix /bob/finger --speed 10 --signal 'SpO2 1=spo2' --missing 0,500`,
+		Args: takes(1, 1),
+		RunE: action(f.run),
+	})
+	flags := cmd.Flags()
+	flags.StringVar(&f.prefix, "prefix", "", "the `PREFIX` of the streams, such as /alice/chest")
+	flags.BoolVar(&f.check, "check", false, "show how SOURCE is understood, and publish nothing")
+	flags.StringVar(&f.shim.State, "state", "", "keep epochs in `DIR`, so that names rise even with no clock")
+	flags.Float64Var(&f.shim.Speed, "speed", 1, "replay `X` times as fast")
+	flags.StringVar(&f.class, "class", ndn.Periodic.String(), "the streams' `CLASS`: periodic or on-demand")
+	flags.StringArrayVar(&f.source.Signals, "signal", nil, "read only this signal, as `LABEL[=NAME]`; may be repeated")
+	flags.StringSliceVar(&f.source.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
+	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m or h", func(unit string) (err error) {
+		if f.source.TimeUnit, err = time.ParseDuration("1" + unit); err != nil {
+			return errors.New("use ns, us, ms, s, m or h")
+		}
+		return nil
+	})
+	durationFlag(cmd, &f.source.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
+	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
+	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")
+	return cmd
+}
+
+func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
+	if err := f.validate(cmd); err != nil {
+		return badInput(err)
+	}
+	f.source.Stdin = cmd.InOrStdin()
+	src, err := source.Open(args[0], f.source)
+	if err != nil {
+		return badInput(err)
+	}
+	defer src.Close()
+	if f.check {
+		return checkSource(cmd, src)
+	}
+	for _, text := range src.Notes() {
+		note(cmd, text)
+	}
+	f.shim.Client, f.shim.Log = clientOptions(cmd, longWait), newLog(cmd)
+	err = shim.Run(cmd.Context(), src, f.shim)
+	if _, inSource := errors.AsType[shim.SourceError](err); inSource || errors.Is(err, shim.ErrState) {
+		return badInput(err)
+	}
+	return explainDial(err)
+}
+
+func (f *senseFlags) validate(cmd *cobra.Command) error {
+	class, err := ndn.ParseClass(f.class)
+	f.shim.OnDemand = class == ndn.OnDemand
+	switch {
+	case err != nil || class == ndn.Emergency:
+		return fmt.Errorf("bad --class %q: use periodic or on-demand", f.class)
+	case !(f.shim.Speed >= minSpeed && f.shim.Speed <= maxSpeed):
+		return fmt.Errorf("bad --speed %v: use a number from %v to %.0f", f.shim.Speed, minSpeed, maxSpeed)
+	case cmd.Flags().Changed("freshness") && f.shim.Freshness < time.Millisecond:
+		return fmt.Errorf("bad --freshness %v: use 1ms or more", f.shim.Freshness)
+	case cmd.Flags().Changed("period") && f.source.Period < time.Microsecond:
+		return fmt.Errorf("bad --period %v: use 1us or more", f.source.Period)
+	case f.check:
+		return nil
+	case f.prefix == "":
+		return errors.New("--prefix is missing: say where the streams go, as in --prefix /alice/chest, or pass --check")
+	}
+	if f.shim.Prefix, err = parseName(f.prefix); err != nil {
+		return err
+	}
+	if stream, _ := f.shim.Prefix.Split(); len(stream) < len(f.shim.Prefix) {
+		return fmt.Errorf("bad --prefix %q: v=, t=, seq= and seg= belong to readings, not to their prefix", f.prefix)
+	}
+	return fw.CheckPrefix(f.shim.Prefix.Append(ndn.Generic("signal")))
+}
+
+func checkSource(cmd *cobra.Command, src source.Source) error {
+	signals, err := source.Summarize(src)
+	if err != nil {
+		return badInput(err)
+	}
+	result := struct {
+		Signals  []source.Summary `json:"signals"`
+		Warnings []string         `json:"warnings"`
+	}{signals, append([]string{}, src.Notes()...)}
+	return report(cmd, result, func(w io.Writer) {
+		fmt.Fprintln(w, "SIGNAL\tUNIT\tCOUNT\tMISSING\tFIRST\tLAST\tMIN\tMAX\tMEAN\tSPAN")
+		for _, s := range signals {
+			fmt.Fprintf(w, "%s\t%s\t%d\t%d", s.Name, units.Printable(s.Unit), s.Count, s.Missing)
+			for _, v := range []*float64{s.First, s.Last, s.Min, s.Max, s.Mean} {
+				fmt.Fprint(w, "\t", number(v, ""))
+			}
+			fmt.Fprintln(w, "\t"+number(s.Span, " s"))
+		}
+		for _, text := range result.Warnings {
+			fmt.Fprintln(w, "Note:", text)
+		}
+	})
+}
+
+func number(v *float64, unit string) string {
+	if v == nil {
+		return "-"
+	}
+	return strconv.FormatFloat(*v, 'g', 6, 64) + unit
+}

@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn/client"
+)
+
+func statusCommand() *cobra.Command {
+	return reports(&cobra.Command{
+		Use:     "status",
+		Short:   "Show a node's store, tables, traffic and drops",
+		Example: "  soma status\n  soma status --socket /tmp/hub.sock --json",
+		Args:    takes(0, 0),
+		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
+			s, err := admin.Call[control.Status](cmd.Context(), c, control.VerbStatus, struct{}{})
+			if err != nil {
+				return err
+			}
+			return report(cmd, s, func(w io.Writer) { printStatus(w, &s) })
+		}),
+	})
+}
+
+func printStatus(w io.Writer, s *control.Status) {
+	var drops []string
+	for _, reason := range slices.Sorted(maps.Keys(s.Drops)) {
+		if s.Drops[reason] > 0 {
+			drops = append(drops, fmt.Sprint(reason, " ", s.Drops[reason]))
+		}
+	}
+	store, p := s.Store, s.Packets
+	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(control.Duration(s.Uptime)))
+	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
+	fmt.Fprintf(w, "tables\tfaces %d, routes %d, pending Interests %d\n", s.Faces, s.Routes, s.PIT.Entries)
+	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", store.Level, store.Policy, store.Capacity, store.Packets, units.Bytes(int64(store.Bytes)))
+	fmt.Fprintf(w, "lookups\thits %d, misses %d, last known answers %d, evictions %d\n", store.Hits, store.Misses, s.LastKnown, store.Evictions)
+	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", p.InInterests, p.InData, p.InNacks)
+	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", p.OutInterests, p.OutData, p.OutNacks)
+	fmt.Fprintf(w, "drops\t%s\n", cmp.Or(strings.Join(drops, ", "), "none"))
+}

@@ -1,0 +1,115 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+)
+
+func whyCommand() *cobra.Command {
+	var name ndn.Name
+	return reports(&cobra.Command{
+		Use:   "why NAME",
+		Short: "Explain where an Interest goes, and what a stored reading is worth",
+		Long: `Explain where an Interest for NAME goes, why recent ones failed, and the Value of
+Information of the stored reading, term by term. It sends no Interest for NAME.`,
+		Example: "  soma why /alice/chest/hr",
+		Args:    takes(1, 1),
+		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
+			why, err := admin.Call[control.Why](cmd.Context(), c, control.VerbWhy, control.WhyRequest{Name: name})
+			if err != nil {
+				return err
+			}
+			return report(cmd, why, func(w io.Writer) {
+				fmt.Fprintf(w, "%s: %s\n", why.Name, verdict(&why))
+				printForwarding(w, &why)
+				if why.Stored != nil {
+					printStored(w, why.Stored)
+				}
+			})
+		}),
+	})
+}
+
+// verdict says what an Interest for the newest reading would meet now.
+func verdict(why *control.Why) string {
+	usable := slices.ContainsFunc(why.NextHops, func(h control.Hop) bool { return h.Barred == "" })
+	obstacle := "there is no route"
+	if len(why.NextHops) > 0 {
+		obstacle = "no next hop can be used"
+	}
+	switch {
+	case why.Stored != nil && why.Stored.Fresh:
+		return "answered from the store, where it is fresh"
+	case why.Stored != nil && usable:
+		return "forwarded, to look for something newer than the stale copy here, which answers otherwise"
+	case why.Stored != nil:
+		return "answered with the last known value, because " + obstacle
+	case usable:
+		return "forwarded, because the store has no copy"
+	}
+	return "unreachable, because " + obstacle + " and the store has no copy"
+}
+
+func printForwarding(w io.Writer, why *control.Why) {
+	if why.Route != nil {
+		fmt.Fprintf(w, "\nRoute %s, strategy %s, pending Interests %d\n", why.Route, why.Strategy, why.Pending)
+	}
+	for _, hop := range why.NextHops {
+		state := "usable"
+		if hop.Barred != "" {
+			state = describeCause(control.Failure{Cause: hop.Barred})
+		}
+		fmt.Fprintf(w, "  face %d\t%s\tcost %d\t%s\n", hop.Face, hop.Remote, hop.Cost, state)
+	}
+	if len(why.Failures) > 0 {
+		fmt.Fprintln(w, "\nRecent failures")
+	}
+	for _, f := range why.Failures {
+		where := ""
+		if f.Remote != "" {
+			where = fmt.Sprintf(" (face %d, %s)", f.Face, f.Remote)
+		} else if f.Face != 0 {
+			where = fmt.Sprintf(" (face %d, now closed)", f.Face)
+		}
+		fmt.Fprintf(w, "  %s ago\t%s\t%s%s\n", units.Age(control.Duration(f.Ago)), f.Name, describeCause(f), where)
+	}
+}
+
+func describeCause(f control.Failure) string {
+	if text, known := map[string]string{
+		"no_route":   "no route",
+		"face_down":  "face down",
+		"same_face":  "the only route leads back to the asker",
+		"scope":      "its scope keeps it from crossing the link",
+		"hop_limit":  "hop limit used up",
+		"loop":       "its nonce had been here before",
+		"suppressed": "suppressed, as the same Interest had just been sent",
+		"pit_full":   "too many Interests were pending",
+		"nack":       "Nack " + f.Nack + " from upstream",
+		"timeout":    "no answer in time",
+	}[f.Cause]; known {
+		return text
+	}
+	return f.Cause
+}
+
+func printStored(w io.Writer, s *control.Stored) {
+	v := s.VoI
+	fmt.Fprintf(w, "\nStored %s: %s, %s old, hops %d\n", s.Name, freshness(s.Fresh), units.TrueAge(control.Duration(s.Age), s.AgeExact), s.Hops)
+	fmt.Fprintf(w, "Value of Information (L%d, policy %s): tier %s\n", s.Level, s.Policy, v.Tier)
+	fmt.Fprintf(w, "    rate\t%.3g\trequests a second; popularity %.1f%% of all requests\n", v.Rate, 100*v.Popularity)
+	fmt.Fprintf(w, "  × use\t%.3g\tchance of being used; validity left (TTL) %s\n", v.Use, units.Age(control.Duration(v.Validity)))
+	fmt.Fprintf(w, "  × cost\t%.3g\tof fetching it again; delay %s, interference %.0f nJ, class %s\n", v.Cost, units.Age(control.Duration(v.Delay)), v.Interference, v.Class)
+	fmt.Fprintf(w, "  × silence\t%.3g\tone, and one more for each fetch that has failed\n", v.Silence)
+	fmt.Fprintf(w, "  ÷ size\t%.3g\twhere a small reading is 1\n", v.Size)
+	fmt.Fprintf(w, "  = score\t%.3g\twithin a tier, the lowest is evicted first\n", v.Score)
+}

@@ -1,0 +1,78 @@
+package demo
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/soma-ndn/soma/wban/query"
+)
+
+const rowFormat = "%7s  %-19s  %-33s  %s\n"
+
+func introduce(w io.Writer) {
+	fmt.Fprintf(w, `  chest (ECG) ----+
+                  +---- relay (L1) ---- hub (L2) ---- gateway (L2)
+  wrist (vitals) -+
+
+The gateway follows the ECG all along, and asks for the vital signs every %v.
+Each store holds %d packets. A twin network with LRU stores gets the same traffic.
+
+`, roundEvery, storePackets)
+	fmt.Fprintf(w, rowFormat, "TIME", "STREAM", "SOMA (VoI)", "LRU")
+}
+
+func announce(w io.Writer, phase string) {
+	fmt.Fprintln(w, map[string]string{
+		live:   "--- Live: every link is up.",
+		cut:    "--- Cut: the wrist is out of reach, and the ECG floods on.",
+		healed: "--- Healed: the wrist is back.",
+	}[phase])
+}
+
+func (r *Round) print(w io.Writer) {
+	at := fmt.Sprintf("%.1f s", r.At)
+	for _, look := range r.Looks {
+		fmt.Fprintf(w, rowFormat, at, look.Stream, cell(look.VoI), cell(look.LRU))
+		at = ""
+	}
+}
+
+func cell(a *query.Answer) string {
+	switch {
+	case a == nil:
+		return "unreachable"
+	case a.Fresh:
+		return fmt.Sprintf("%-9s fresh, %s old", a.Quantity(), a.AgeText())
+	}
+	return fmt.Sprintf("%-9s last known, %s old", a.Quantity(), a.AgeText())
+}
+
+// count returns how many looks of a phase there were, and how many of each
+// gateway's answers pass a test.
+func (r *Result) count(phase string, passes func(*query.Answer) bool) (looks, voi, lru int) {
+	for _, round := range r.Rounds {
+		for i := 0; round.Phase == phase && i < len(round.Looks); i++ {
+			if looks++; passes(round.Looks[i].VoI) {
+				voi++
+			}
+			if passes(round.Looks[i].LRU) {
+				lru++
+			}
+		}
+	}
+	return looks, voi, lru
+}
+
+func isKnown(a *query.Answer) bool { return a != nil }
+func isFresh(a *query.Answer) bool { return a != nil && a.Fresh }
+
+// Summarize writes the totals, with tabs between columns.
+func (r *Result) Summarize(w io.Writer) {
+	fmt.Fprintln(w, "\n\tSOMA (VoI)\tLRU")
+	looks, voi, lru := r.count(cut, isKnown)
+	fmt.Fprintf(w, "Answered during the cut\t%d of %d\t%d of %d\n", voi, looks, lru, looks)
+	looks, voi, lru = r.count(healed, isFresh)
+	fmt.Fprintf(w, "Fresh after healing\t%d of %d\t%d of %d\n", voi, looks, lru, looks)
+	last := r.Rounds[len(r.Rounds)-1]
+	fmt.Fprintf(w, "ECG blocks delivered\t%d\t%d\n", last.VoIBlocks, last.LRUBlocks)
+}
