@@ -1,6 +1,7 @@
 package udp
 
 import (
+	"errors"
 	"net"
 	"syscall"
 	"unsafe"
@@ -18,6 +19,9 @@ type mmsgConn struct {
 	in, out *mmsgCall
 	buffers []byte // batchSize frames; pages that are never used are never resident
 	batch   [batchSize]datagram
+
+	offload bool
+	options [batchSize]segmentOption
 }
 
 // mmsghdr is the kernel's struct of that name.
@@ -41,15 +45,19 @@ type mmsgCall struct {
 
 func newBatchConn(conn *net.UDPConn) (batchConn, error) {
 	raw, err := conn.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
 	c := &mmsgConn{
-		UDPConn: conn, raw: raw, buffers: make([]byte, batchSize*ndn.MaxFrameSize),
+		UDPConn: conn, raw: raw, offload: canSegment(raw), buffers: make([]byte, batchSize*ndn.MaxFrameSize),
 		in: newMmsgCall(unix.SYS_RECVMMSG), out: newMmsgCall(unix.SYS_SENDMMSG),
 	}
 	c.in.count = batchSize
 	for i := range batchSize {
-		c.in.point(i, c.buffer(i), unix.SizeofSockaddrInet6)
+		c.in.setVector(i, c.buffer(i))
+		c.in.setHeader(i, i, 1, unix.SizeofSockaddrInet6)
 	}
-	return c, err
+	return c, nil
 }
 
 func newMmsgCall(trap uintptr) *mmsgCall {
@@ -63,12 +71,15 @@ func newMmsgCall(trap uintptr) *mmsgCall {
 	return m
 }
 
-func (m *mmsgCall) point(i int, payload []byte, addrSize uint32) {
+func (m *mmsgCall) setVector(i int, payload []byte) {
 	m.vectors[i].Base = &payload[0]
 	m.vectors[i].SetLen(len(payload))
-	h := &m.headers[i]
-	h.Name, h.Namelen, h.Iov = &m.addrs[i][0], addrSize, &m.vectors[i]
-	h.SetIovlen(1)
+}
+
+// setHeader makes message i of count vectors, starting at first.
+func (m *mmsgCall) setHeader(i, first, count int, addrSize uint32) {
+	m.headers[i].Msghdr = unix.Msghdr{Name: &m.addrs[i][0], Namelen: addrSize, Iov: &m.vectors[first]}
+	m.headers[i].SetIovlen(count)
 }
 
 func (m *mmsgCall) result(err error) (int, error) {
@@ -92,9 +103,32 @@ func (c *mmsgConn) read() ([]datagram, error) {
 }
 
 func (c *mmsgConn) write(batch []datagram) (int, error) {
-	for i, d := range batch {
-		c.out.point(i, d.payload, c.out.addrs[i].set(d.addr, &c.out.zones))
+	sent, err := c.send(batch, c.offload)
+	if err != nil && c.out.headers[0].Iovlen > 1 {
+		c.offload = !errors.Is(err, unix.EIO) // which means that the interface cannot do it
+		return c.send(batch, false)
 	}
-	c.out.count = len(batch)
-	return c.out.result(c.raw.Write(c.out.attempt))
+	return sent, err
+}
+
+func (c *mmsgConn) send(batch []datagram, offload bool) (sent int, err error) {
+	out := c.out
+	for i, d := range batch {
+		out.setVector(i, d.payload)
+	}
+	out.count = 0
+	for first, run := 0, 1; first < len(batch); first, out.count = first+run, out.count+1 {
+		if offload {
+			run = runLength(batch[first:])
+		}
+		out.setHeader(out.count, first, run, out.addrs[out.count].set(batch[first].addr, &out.zones))
+		if run > 1 {
+			c.options[out.count].attach(&out.headers[out.count].Msghdr, len(batch[first].payload))
+		}
+	}
+	messages, err := out.result(c.raw.Write(out.attempt))
+	for i := range messages {
+		sent += int(out.headers[i].Iovlen)
+	}
+	return sent, err
 }

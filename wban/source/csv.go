@@ -121,6 +121,9 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 		if c.numbers == 0 && c.text != nil {
 			s.notes = append(s.notes, fmt.Sprintf("%s was skipped: it holds no numbers", all[column].Name))
 		}
+		if c.numbers > 0 && all[column].Label == "" {
+			s.notes = append(s.notes, fmt.Sprintf("%s has numbers but no label; check that the labels before it sit over the right columns", all[column].Name))
+		}
 	}
 	usable := func(column int) bool {
 		return surveys[column].numbers > 0 || surveys[column].text == nil && all[column].Label != ""

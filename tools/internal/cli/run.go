@@ -2,6 +2,8 @@ package cli
 
 import (
 	"fmt"
+	"os"
+	"runtime"
 
 	"github.com/spf13/cobra"
 
@@ -26,6 +28,9 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		cfg, err := load()
 		if err != nil {
 			return badInput(err)
+		}
+		if os.Getenv("GOMAXPROCS") == "" {
+			runtime.GOMAXPROCS(1) // the core has one owner, so more threads would only spin and wake each other
 		}
 		log := newLog(cmd)
 		n, err := node.New(cfg, log)

@@ -49,9 +49,9 @@ A recording is replayed at its own pace, and each reading is captured as it is p
 	flags.StringVar(&f.class, "class", ndn.Periodic.String(), "the streams' `CLASS`: periodic or on-demand")
 	flags.StringArrayVar(&f.source.Signals, "signal", nil, "read only this signal, as `LABEL[=NAME]`; may be repeated")
 	flags.StringSliceVar(&f.source.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
-	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m or h", func(unit string) (err error) {
-		if f.source.TimeUnit, err = time.ParseDuration("1" + unit); err != nil {
-			return errors.New("use ns, us, ms, s, m or h")
+	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d", func(unit string) (err error) {
+		if f.source.TimeUnit, err = units.ParseDuration("1" + unit); err != nil {
+			return errors.New("use ns, us, ms, s, m, h or d")
 		}
 		return nil
 	})

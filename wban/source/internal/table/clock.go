@@ -57,6 +57,7 @@ func timeUnit(word string) time.Duration {
 		time.Second:      {"s", "sec", "secs", "seconds"},
 		time.Minute:      {"min", "mins", "minutes"},
 		time.Hour:        {"h", "hours"},
+		24 * time.Hour:   {"d", "days"},
 	} {
 		if slices.Contains(words, strings.ToLower(word)) {
 			return unit
@@ -91,6 +92,9 @@ func (c *clock) read(text string) (time.Duration, error) {
 			c.findUnit()
 		}
 	}
+	if c.unit == 0 && c.column.Unit == "" {
+		return 0, fmt.Errorf("the time %.40q could be seconds or a spreadsheet's date; pass --time-unit s or --time-unit d", text)
+	}
 	if c.unit == 0 {
 		return 0, fmt.Errorf("unknown time unit %q in the header; give the unit with --time-unit, such as ms", c.column.Unit)
 	}
@@ -124,7 +128,8 @@ func (c *clock) findUnit() {
 			return
 		}
 	}
-	if c.unit = 0; c.column.Unit == "" {
+	spreadsheetDate := c.first.whole > 36000 && c.first.whole < 60000 // days since 1900, from 1998 to 2064
+	if c.unit = 0; c.column.Unit == "" && !spreadsheetDate {
 		c.unit, c.assumed = time.Second, true
 	}
 }

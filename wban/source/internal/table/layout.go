@@ -161,7 +161,7 @@ func (l *layout) timeText(fields []string) string {
 
 func (l *layout) column(i int) Column {
 	quantity, unit := splitUnit(l.labels[i])
-	below := fieldAt(l.units, i)
+	below := strings.TrimPrefix(fieldAt(l.units, i), "-")
 	if rest, inner := splitUnit("x " + below); rest == "x" {
 		below = inner
 	}
