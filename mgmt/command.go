@@ -12,7 +12,7 @@ import (
 
 // command is a control command whose parameters are of the right shape.
 type command struct {
-	*request
+	request *request
 	nfd.Parameters
 	now mono.Time
 }
@@ -22,7 +22,7 @@ func (c *command) faceID() uint64 {
 	if id := nfd.Or(c.FaceID, 0); id != 0 {
 		return id
 	}
-	return c.from
+	return c.request.from
 }
 
 // handler is a row of the table of commands.
@@ -53,7 +53,7 @@ func (m *Manager) command(now mono.Time, r *request, name string, arguments ndn.
 	h, c := handlerOf(name), &command{request: r, now: now}
 	parameters, _ := arguments.Cut()
 	var response nfd.Response
-	switch err := c.Parameters.Parse(parameters.Value); {
+	switch err := c.Parse(parameters.Value); {
 	case h.run == nil:
 		response = refusal(nfd.StatusUnsupported, "unknown command or dataset")
 	case err != nil:

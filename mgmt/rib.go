@@ -19,17 +19,17 @@ func (m *Manager) register(c *command) nfd.Response {
 	if c.Expiration != nil {
 		route.Expiry = c.now.Add(tlv.Scale(*c.Expiration, time.Millisecond))
 	}
-	err := m.config.Forwarder.AddRoute(c.now, c.Parameters.Name, route)
+	err := m.config.Forwarder.AddRoute(c.now, c.Name, route)
 	if errors.Is(err, fw.ErrNoFace) && !errors.Is(err, fw.ErrPrefixTooLong) {
 		err = nil // as in NFD: the face may have just closed, taking the route with it
 	}
 	return outcome(err, nfd.Parameters{
-		Name: c.Parameters.Name, FaceID: &route.Face, Origin: &route.Origin, Cost: &route.Cost, Flags: &flags, Expiration: c.Expiration,
+		Name: c.Name, FaceID: &route.Face, Origin: &route.Origin, Cost: &route.Cost, Flags: &flags, Expiration: c.Expiration,
 	})
 }
 
 func (m *Manager) unregister(c *command) nfd.Response {
 	id, origin := c.faceID(), nfd.Or(c.Origin, nfd.OriginApp)
-	m.config.Forwarder.RemoveRoute(c.now, c.Parameters.Name, id, origin)
-	return success(nfd.Parameters{Name: c.Parameters.Name, FaceID: &id, Origin: &origin})
+	m.config.Forwarder.RemoveRoute(c.now, c.Name, id, origin)
+	return success(nfd.Parameters{Name: c.Name, FaceID: &id, Origin: &origin})
 }

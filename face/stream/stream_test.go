@@ -24,9 +24,9 @@ func serveUnix(t *testing.T, n *facetest.Node, path string) {
 	go l.Serve()
 }
 
-func dial(t *testing.T, n *facetest.Node, network, address string) net.Conn {
+func dial(t *testing.T, n *facetest.Node, path string) net.Conn {
 	before := len(n.List())
-	conn, err := net.Dial(network, address)
+	conn, err := net.Dial("unix", path)
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	testkit.Check(t, conn.SetDeadline(time.Now().Add(time.Minute)))
@@ -55,7 +55,7 @@ func TestOnlyADeadSocketIsReplaced(t *testing.T) {
 	testkit.Check(t, dead.Close())
 
 	serveUnix(t, n, path)
-	dial(t, n, "unix", path)
+	dial(t, n, path)
 	_, err = ListenUnix(n.Host, path)
 	testkit.Equal(t, errors.Is(err, ErrSocketInUse), true)
 
@@ -67,7 +67,7 @@ func TestOnlyADeadSocketIsReplaced(t *testing.T) {
 func TestBadPacketIsSkippedAndBadFramingEndsOnlyItsFace(t *testing.T) {
 	n, path := facetest.New(t), filepath.Join(testkit.SocketDir(t), "s")
 	serveUnix(t, n, path)
-	producer, consumer := dial(t, n, "unix", path), dial(t, n, "unix", path)
+	producer, consumer := dial(t, n, path), dial(t, n, path)
 	n.Route(t, n.List()[0])
 	send(t, consumer, append(testkit.Hex("0505 0703 087F41"), facetest.Interest("/a", 1)...))
 	expect(t, producer, facetest.Interest("/a", 1))
@@ -80,7 +80,7 @@ func TestBadPacketIsSkippedAndBadFramingEndsOnlyItsFace(t *testing.T) {
 func TestClientThatStopsReadingStallsNobody(t *testing.T) {
 	n, path := facetest.New(t), filepath.Join(testkit.SocketDir(t), "s")
 	serveUnix(t, n, path)
-	producer, deaf, other := dial(t, n, "unix", path), dial(t, n, "unix", path), dial(t, n, "unix", path)
+	producer, deaf, other := dial(t, n, path), dial(t, n, path), dial(t, n, path)
 	n.Route(t, n.List()[0])
 	exchange := func(consumer net.Conn, i int) []byte {
 		uri := fmt.Sprint("/", i)

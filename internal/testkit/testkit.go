@@ -111,7 +111,7 @@ func Shared(t testing.TB, name string) string {
 // SocketDir is a temporary folder whose path, unlike that of t.TempDir, is short
 // enough for a Unix socket.
 func SocketDir(t testing.TB) string {
-	dir, err := os.MkdirTemp("", "soma")
+	dir, err := os.MkdirTemp("", "soma") //nolint:usetesting // see above
 	Check(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	return dir

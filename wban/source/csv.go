@@ -92,7 +92,12 @@ func openStream(place string, r io.ReadCloser, options Options) (Source, error) 
 	if s.row, err = s.reader.Next(); err != nil {
 		return nil, locate(place, err)
 	}
-	return s, s.pick(s.columns(options.Period), func(column int) bool { return s.row.Cells[column].Kind != table.Text }, options.Signals)
+	all := s.columns(options.Period)
+	usable := func(column int) bool {
+		kind := s.row.Cells[column].Kind
+		return kind == table.Number || kind == table.Missing && all[column].Label != ""
+	}
+	return s, s.pick(all, usable, options.Signals)
 }
 
 // survey is what a first pass learns of one column.

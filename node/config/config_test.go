@@ -1,0 +1,97 @@
+package config
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+func load(t testing.TB, text string) (Config, error) {
+	path := filepath.Join(t.TempDir(), "node.yaml")
+	testkit.Check(t, os.WriteFile(path, []byte(text), 0o600))
+	c := Default()
+	return c, c.Load(path)
+}
+
+func TestFileSaysAllThatFlagsSay(t *testing.T) {
+	values := map[string]string{
+		"name": "/hub", "role": "relay", "socket": "/tmp/a.sock", "cs-capacity": "200", "cs-policy": "lru",
+		"listen": "udp6://[::1]:7000", "route": "/a/v=3=udp4://192.0.2.1", "strategy": "/a=multicast",
+	}
+	fromFlags, text := Default(), "\uFEFF---\r\n"
+	for _, s := range Settings() {
+		testkit.Check(t, s.Set(&fromFlags, values[s.Key]))
+		text += s.Key + ": " + values[s.Key] + "\r\n"
+	}
+	fromFile, err := load(t, text)
+	testkit.Check(t, err)
+	testkit.Equal(t, fromFile, fromFlags)
+	testkit.Equal(t, fromFile.Routes, []Route{{Prefix: ndn.MustName("/a/v=3"), To: Address{"udp", "4", "192.0.2.1", 6363}}})
+	testkit.Equal(t, fromFile.Store(), cs.Config{Level: cs.L1, Policy: "lru", Capacity: cs.Capacity{Amount: 200}})
+}
+
+func TestLongForms(t *testing.T) {
+	c, err := load(t, `
+route:
+  - {prefix: /a, uri: "udp://hub.example:1", cost: 9}
+streams:
+  - {prefix: /ward/temp, period: 30s}
+  - {prefix: /ward, class: periodic, may-claim-emergency: false}
+`)
+	testkit.Check(t, err)
+	testkit.Equal(t, c.Routes, []Route{{ndn.MustName("/a"), Address{"udp", "", "hub.example", 1}, 9}})
+	testkit.Equal(t, c.Streams[1], cs.Rule{Prefix: ndn.MustName("/ward/temp"), Class: ndn.Periodic, Period: 30 * time.Second, NoEmergency: true})
+}
+
+func TestEmptyFileChangesNothing(t *testing.T) {
+	for _, text := range []string{"", "# nothing\n", "---\n", "listen:\n"} {
+		c, err := load(t, text)
+		testkit.Check(t, err)
+		testkit.Equal(t, c, Default())
+	}
+}
+
+func TestMistakesNameTheLineTheValueAndWhatIsAccepted(t *testing.T) {
+	for text, want := range map[string][]string{
+		"name: /a\nrol: relay":                    {"line 2", `"rol"`, "role, socket"},
+		"\nrole: router":                          {"line 2", `"router"`, "gateway"},
+		"cs-capacity: 64M":                        {"line 1", `"64M"`, "MiB"},
+		"cs-policy: mru":                          {`"mru"`, "voi, lru"},
+		"name: hub":                               {`"hub"`, "slash"},
+		"name: [/a, /b]":                          {"line 1", "single value"},
+		"role: relay\nrole: sensor":               {"line 2", "twice"},
+		"listen:\n- udp4://:1\n- http://a":        {"line 3", `"http://a"`, "udp4://"},
+		"listen: udp4://127.0.0.1:99999":          {"99999", "65535"},
+		"listen: udp4://[::1]:1":                  {"not an IPv4"},
+		"listen: udp4://300.1.1.1:1":              {"bad host"},
+		"route: /a":                               {`"/a"`, "PREFIX=URI"},
+		"route: /a=udp4://0.0.0.0:1":              {"other node's own address"},
+		"route:\n- prefix: /a":                    {"line 2", "needs a prefix and a uri"},
+		"strategy: /a=asf":                        {`"asf"`, "best-route, multicast"},
+		"streams:\n- prefix: /a\n  period: 30":    {"line 3", `"30"`, "10s"},
+		"streams:\n- prefix: /a\n  class: urgent": {"line 3", "emergency"},
+		"name: /a\n\trole: relay":                 {"line 2", "not valid YAML"},
+		"name: /a\n---\nname: /b":                 {"second document"},
+		"just text":                               {"line 1", "key: value"},
+		strings.Repeat("#\n", 1<<20):              {"larger than"},
+	} {
+		_, err := load(t, text)
+		testkit.Fails(t, err, append(want, "node.yaml")...)
+	}
+}
+
+func FuzzLoad(f *testing.F) {
+	f.Add("name: &n /a\nroute: [{prefix: *n, uri: 'udp://h'}]\nstreams: [{prefix: /}]")
+	f.Fuzz(func(t *testing.T, text string) {
+		if c, err := load(t, text); err == nil {
+			_, err = cs.New(c.Store())
+			testkit.Check(t, err)
+		}
+	})
+}

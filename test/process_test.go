@@ -1,0 +1,191 @@
+package test
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/query"
+)
+
+// binary is the soma that TestMain builds.
+var binary string
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "soma-bin")
+	if err == nil {
+		binary = filepath.Join(dir, "soma")
+		build := exec.Command("go", "build", "-o", binary, "../tools/soma")
+		build.Stderr = os.Stderr
+		err = errors.Join(build.Run(), os.Chmod(dir, 0o755))
+	}
+	code := 1
+	if err == nil {
+		code = m.Run()
+	} else {
+		fmt.Fprintln(os.Stderr, "building soma:", err)
+	}
+	_ = os.RemoveAll(dir)
+	os.Exit(code)
+}
+
+// output gathers what a process writes.
+type output struct {
+	mu   sync.Mutex
+	text bytes.Buffer
+}
+
+func (o *output) Write(b []byte) (int, error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.text.Write(b)
+}
+
+func (o *output) String() string {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.text.String()
+}
+
+// process is a program that runs until the test ends.
+type process struct {
+	t      *testing.T
+	cmd    *exec.Cmd
+	log    output
+	exited chan struct{}
+}
+
+func launch(t *testing.T, cmd *exec.Cmd) *process {
+	p := &process{t: t, cmd: cmd, exited: make(chan struct{})}
+	if cmd.Stderr = &p.log; cmd.Stdout == nil {
+		cmd.Stdout = &p.log
+	}
+	testkit.Check(t, cmd.Start())
+	go func() { _ = cmd.Wait(); close(p.exited) }()
+	t.Cleanup(func() {
+		if p.stop(syscall.SIGKILL); t.Failed() {
+			t.Logf("%v:\n%s", cmd.Args, &p.log)
+		}
+	})
+	return p
+}
+
+func (p *process) await(text string) *process {
+	p.t.Helper()
+	testkit.Eventually(p.t, fmt.Sprintf("%s prints %q", p.cmd.Args[0], text), func() bool { return strings.Contains(p.log.String(), text) })
+	return p
+}
+
+func (p *process) stop(signal syscall.Signal) (code int) {
+	_ = p.cmd.Process.Signal(signal)
+	<-p.exited
+	return p.cmd.ProcessState.ExitCode()
+}
+
+// result is what a finished command left.
+type result struct {
+	stdout, stderr string
+	code           int
+}
+
+func finish(t *testing.T, cmd *exec.Cmd) result {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	testkit.Check(t, cmd.Start())
+	defer time.AfterFunc(3*time.Minute, func() { _ = cmd.Process.Kill() }).Stop()
+	_ = cmd.Wait()
+	return result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}
+}
+
+// ok returns the output of a command that must have succeeded.
+func (r result) ok(t *testing.T) string {
+	t.Helper()
+	if r.code != 0 {
+		t.Fatalf("exit code %d:\n%.2000s%s", r.code, r.stdout, r.stderr)
+	}
+	return r.stdout
+}
+
+func decode[V any](t *testing.T, text string) (v V) {
+	t.Helper()
+	testkit.Check(t, json.Unmarshal([]byte(text), &v))
+	return v
+}
+
+// daemon is a forwarder's process.
+type daemon struct {
+	*process
+	socket string
+}
+
+// runNode starts soma run with a UDP listener on a free port of loopback.
+func runNode(t *testing.T, args ...string) *daemon {
+	return runNodeAt(t, filepath.Join(testkit.SocketDir(t), "s"), append(args, "--listen", "udp4://127.0.0.1:0")...)
+}
+
+func runNodeAt(t *testing.T, socket string, args ...string) *daemon {
+	cmd := exec.Command(binary, append([]string{"run", "--socket", socket}, args...)...)
+	return &daemon{launch(t, cmd).await("running"), socket}
+}
+
+// uri is where the node listens with a scheme.
+func (d *daemon) uri(scheme string) string {
+	return regexp.MustCompile(`uri=(` + scheme + `://\S+)`).FindStringSubmatch(d.log.String())[1]
+}
+
+// command runs any NDN program against the forwarder.
+func (d *daemon) command(program string, args ...string) *exec.Cmd {
+	cmd := exec.Command(program, args...)
+	cmd.Env = append(os.Environ(), "NDN_CLIENT_TRANSPORT=unix://"+d.socket, "HOME="+filepath.Dir(d.socket))
+	return cmd
+}
+
+func (d *daemon) soma(args ...string) result {
+	d.t.Helper()
+	return finish(d.t, d.command(binary, args...))
+}
+
+func (d *daemon) sense(args ...string) *process {
+	return launch(d.t, d.command(binary, append([]string{"sense"}, args...)...)).await("publishing")
+}
+
+func (d *daemon) get(stream string) (query.Answer, int) {
+	d.t.Helper()
+	r := d.soma("get", stream, "--json")
+	if r.stdout == "" {
+		return query.Answer{}, r.code
+	}
+	return decode[query.Answer](d.t, r.stdout), r.code
+}
+
+func (d *daemon) status() control.Status {
+	return decode[control.Status](d.t, d.soma("status", "--json").ok(d.t))
+}
+
+func (d *daemon) client() *client.Client {
+	c, err := client.Dial(context.Background(), client.Options{Transport: d.socket})
+	testkit.Check(d.t, err)
+	d.t.Cleanup(func() { _ = c.Close() })
+	return c
+}
+
+func writeFile(t *testing.T, name, content string) string {
+	path := filepath.Join(t.TempDir(), name)
+	testkit.Check(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}

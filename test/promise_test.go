@@ -1,0 +1,289 @@
+package test
+
+import (
+	"errors"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/query"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/shim"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+// sensorAndHub returns two linked hosts, and the switch that cuts their link.
+func sensorAndHub(t *testing.T) (sensor, hub *host, cut *atomic.Bool) {
+	sensor, hub, cut = newHost(t, 100), newHost(t, 100), new(atomic.Bool)
+	hub.linkTo(sensor, cut.Load)
+	return sensor, hub, cut
+}
+
+func TestLastReadingOutlivesItsSensorWithItsTrueAge(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		began := time.Now()
+		sensor.sense(counting(t, 60, 100), "")
+		pass(2.5)
+		c := hub.client()
+		live := get(t, c)
+		testkit.Equal(t, []any{*live.Value, live.Age, live.Fresh, live.Time}, []any{62.0, 0.5, true, (*time.Time)(nil)})
+
+		cut.Store(true)
+		pass(3600)
+		asked := time.Now()
+		last := get(t, c)
+		testkit.Equal(t, []any{last.Name, last.Age, last.AgeExact, last.Fresh}, []any{live.Name, time.Since(began).Seconds() - 2, true, false})
+		testkit.Equal(t, time.Since(asked) < time.Second, true)
+	})
+}
+
+func TestGetTellsUnknownFromUnreachable(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		c := hub.client()
+		fails := func(c *client.Client, uri string, want error) {
+			t.Helper()
+			asked := time.Now()
+			_, err := query.Get(t.Context(), c, ndn.MustName(uri))
+			testkit.Equal(t, errors.Is(err, want), true)
+			testkit.Equal(t, time.Since(asked) < 2500*time.Millisecond, true)
+		}
+		stop := sensor.sense(counting(t, 0, 1), "")
+		fails(c, "/alice/spo2", query.ErrUnknown)
+		cut.Store(true)
+		fails(c, "/alice/hr", query.ErrUnreachable)
+		testkit.Check(t, stop())
+		pass(1)
+		fails(sensor.client(), "/alice/hr", query.ErrUnreachable)
+
+		cut.Store(false)
+		sensor.sense(counting(t, 0, 1), "")
+		get(t, c)
+		fails(c, "/alice", query.ErrUnknown)
+	})
+}
+
+func TestRestartedSensorsReadingsWin(t *testing.T) {
+	for _, remembered := range []string{"by the node", "by the state", "by nobody"} {
+		t.Run(remembered, func(t *testing.T) {
+			state := ""
+			if remembered == "by the state" {
+				state = t.TempDir()
+			}
+			virtually(t, func(t *testing.T) {
+				sensor, hub, cut := sensorAndHub(t)
+				stop, c := sensor.sense(counting(t, 0, 100), state), hub.client()
+				pass(50.5)
+				old := get(t, c)
+				testkit.Check(t, stop())
+				if pass(2); remembered != "by the node" {
+					sensor.stop()
+					sensor.start()
+					hub.linkTo(sensor, cut.Load)
+				}
+				sensor.sense(counting(t, 1000, 100), state)
+				testkit.Equal(t, *get(t, c).Value, 1000)
+				pass(1.5)
+				next := get(t, c)
+				testkit.Equal(t, *next.Value == 1001 && *next.Epoch > *old.Epoch, true)
+			})
+		})
+	}
+}
+
+func TestSecondLiveProducerIsRefused(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		h.sense(counting(t, 1, 1), "")
+		err := shim.Run(t.Context(), counting(t, 2, 1), shim.Config{Prefix: ndn.MustName("/alice"), Client: h.options(), Log: quiet})
+		testkit.Equal(t, errors.Is(err, shim.ErrTaken), true)
+		testkit.Equal(t, *get(t, h.client()).Value, 1)
+	})
+}
+
+func TestStateThatCannotBeReadIsLeftAlone(t *testing.T) {
+	state := t.TempDir()
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		testkit.Check(t, h.sense(counting(t, 1, 1), state)())
+		files, _ := filepath.Glob(filepath.Join(state, "*", "*"))
+		for content, want := range map[string]string{`{"format":2}`: "newer soma", `{"form`: "damaged"} {
+			testkit.Check(t, os.WriteFile(files[0], []byte(content), 0o600))
+			err := shim.Run(t.Context(), counting(t, 2, 1), shim.Config{Prefix: ndn.MustName("/alice"), State: state, Client: h.options(), Log: quiet})
+			testkit.Fails(t, err, want, files[0])
+			after, _ := os.ReadFile(files[0])
+			testkit.Equal(t, string(after), content)
+		}
+	})
+}
+
+func TestMissingSamplesLeaveNoHolesAndWaveformsGoInBlocks(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		src, err := source.Open("-", source.Options{Stdin: strings.NewReader("hr\n" + strings.Repeat("1\nNaN\n", 60)), Period: 4 * time.Millisecond})
+		testkit.Check(t, err)
+		h.sense(src, "")
+		pass(1)
+		c, samples := h.client(), 0
+		for seq := range *get(t, c).Seq + 1 {
+			block, err := query.Get(t.Context(), c, reading.Position{Epoch: 1, Seq: seq}.In(hr))
+			testkit.Check(t, err)
+			testkit.Equal(t, block.Offsets[len(block.Offsets)-2], -0.008)
+			samples += len(block.Samples)
+		}
+		testkit.Equal(t, samples, 60)
+	})
+}
+
+func TestShimAndWatchOutliveTheirNode(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		h.sense(counting(t, 0, 30), "")
+		w := watch(t, h.client(), query.WatchOptions{})
+		pass(5.5)
+		h.stop()
+		pass(10)
+		h.start()
+		pass(20)
+		w.want(t, span(0, 29))
+	})
+}
+
+func TestWatchFillsInAfterACut(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		sensor.sense(counting(t, 0, 300), "")
+		w := watch(t, hub.client(), query.WatchOptions{})
+		pass(5.5)
+		cut.Store(true)
+		pass(200)
+		w.want(t, span(0, 5))
+		cut.Store(false)
+		pass(100)
+		w.want(t, span(0, 299))
+		testkit.Contains(t, strings.Join(w.notices, "\n"), "waiting")
+	})
+}
+
+func TestWatchLosesNothingOnALossyLink(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub := newHost(t, 100), newHost(t, 100)
+		var mu sync.Mutex
+		random := rand.New(rand.NewPCG(1, 1))
+		hub.linkTo(sensor, func() bool { mu.Lock(); defer mu.Unlock(); return random.IntN(10) == 0 })
+		sensor.sense(counting(t, 0, 200), "")
+		w := watch(t, hub.client(), query.WatchOptions{After: &reading.Position{Epoch: 1}})
+		pass(300)
+		w.want(t, span(1, 199))
+	})
+}
+
+func TestWatchCrossesRestartsAndReportsWhatIsGone(t *testing.T) {
+	state := t.TempDir()
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		stop := sensor.sense(counting(t, 0, 100), state)
+		w := watch(t, hub.client(), query.WatchOptions{})
+		pass(3.5)
+		cut.Store(true)
+		pass(5)
+		get(t, sensor.client()) // so that 8 survives, in the sensor's node
+		pass(2)
+		testkit.Check(t, stop())
+		sensor.sense(counting(t, 1000, 3), state)
+		cut.Store(false)
+		pass(60)
+		w.want(t, span(0, 4), "gap:5-7", "8", "gap:9-10", span(1000, 1002))
+	})
+}
+
+func TestWatchSince(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 1000)
+		stop, c := h.sense(counting(t, 0, 100), ""), h.client()
+		all := watch(t, c, query.WatchOptions{})
+		pass(99.5)
+		testkit.Check(t, stop())
+		pass(0.5)
+		h.sense(counting(t, 100, 50), "")
+		pass(49.5)
+		recent, longer := watch(t, h.client(), query.WatchOptions{Since: 10 * time.Second}), watch(t, h.client(), query.WatchOptions{Since: 90 * time.Second})
+		pass(60)
+		none := watch(t, h.client(), query.WatchOptions{Since: time.Second})
+		pass(5)
+		all.want(t, span(0, 149))
+		recent.want(t, span(140, 149))
+		longer.want(t, span(60, 149))
+		none.want(t)
+	})
+}
+
+func TestWatchStartedBeforeItsSensorMissesNothing(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		cut.Store(true)
+		w := watch(t, hub.client(), query.WatchOptions{})
+		pass(1)
+		sensor.sense(counting(t, 0, 10), "")
+		pass(4)
+		cut.Store(false)
+		pass(10)
+		w.want(t, span(0, 9))
+	})
+}
+
+func TestWatchFollowsAnotherProducersVersions(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h, began := newHost(t, 100), time.Now()
+		testkit.Check(t, h.client().Serve(t.Context(), hr, func(r *client.Request) {
+			n := uint64(time.Since(began) / time.Second)
+			d := ndn.Data{Name: hr.Append(ndn.Numbered(ndn.TypeVersion, n)), Content: []byte(span(int(n), int(n)))}
+			_ = r.Reply(d.Append(nil))
+		}))
+		w := watch(t, h.client(), query.WatchOptions{})
+		pass(3.5)
+		w.want(t, span(0, 3))
+	})
+}
+
+func TestListPagesThroughALargeStore(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 1000)
+		c := h.client()
+		testkit.Check(t, h.client().Serve(t.Context(), ndn.MustName("/bulk"), func(r *client.Request) {
+			_ = r.Reply((&ndn.Data{Name: r.Name, Content: make([]byte, 2000)}).Append(nil))
+		}))
+		for n := range uint64(300) {
+			_, err := c.Express(t.Context(), ndn.Interest{Name: ndn.MustName("/bulk").Append(ndn.Numbered(ndn.TypeGeneric, n))})
+			testkit.Check(t, err)
+		}
+		h.sense(counting(t, 60, 1), "")
+		streams, err := query.List(t.Context(), c, nil)
+		testkit.Check(t, err)
+		testkit.Equal(t, len(streams), 301)
+		last := streams[300]
+		testkit.Equal(t, []any{last.Stream, last.Live, *last.Value}, []any{hr, true, 60.0})
+	})
+}
+
+func TestDamagedDataIsNotAReading(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		testkit.Check(t, h.client().Serve(t.Context(), hr, func(r *client.Request) {
+			wire := (&ndn.Data{Name: hr, Content: []byte("72")}).Append(nil)
+			wire[len(wire)-1]++
+			_ = r.Reply(wire)
+		}))
+		_, err := query.Get(t.Context(), h.client(), hr)
+		testkit.Equal(t, errors.Is(err, client.ErrDamaged), true)
+	})
+}
