@@ -15,8 +15,8 @@ const (
 	entryOverhead = 384
 	// typicalFootprint converts a bound in bytes to one in packets.
 	typicalFootprint = entryOverhead + 128
-	// maxPackets keeps slots within 32 bits.
-	maxPackets = 1 << 30
+	// MaxPackets is the largest capacity, which keeps slots within 32 bits.
+	MaxPackets = 1 << 30
 )
 
 // Capacity bounds a store, in packets or in bytes of memory. The zero value
@@ -37,17 +37,17 @@ func byteUnits() [7]byteUnit {
 
 // ParseCapacity reads a count of packets, such as 200, or a size, such as 64MiB.
 func ParseCapacity(text string) (Capacity, error) {
-	if n, err := strconv.ParseInt(text, 10, 64); err == nil && n >= 0 && n <= maxPackets {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil && n >= 0 && n <= MaxPackets {
 		return Capacity{Amount: n}, nil
 	}
 	for _, unit := range byteUnits() {
 		digits, ok := strings.CutSuffix(strings.ToLower(text), strings.ToLower(unit.suffix))
 		n, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
-		if size := n * float64(unit.size); ok && err == nil && size >= 0 && size <= maxPackets*entryOverhead {
+		if size := n * float64(unit.size); ok && err == nil && size >= 0 && size <= MaxPackets*entryOverhead {
 			return Capacity{Amount: int64(math.Round(size)), InBytes: true}, nil
 		}
 	}
-	return Capacity{}, fmt.Errorf("bad capacity %q: use a number of packets up to %d, such as 200, or a size up to 384GiB in B, kB, MB, GB, KiB, MiB or GiB", text, maxPackets)
+	return Capacity{}, fmt.Errorf("bad capacity %q: use a number of packets up to %d, such as 200, or a size up to 384GiB in B, kB, MB, GB, KiB, MiB or GiB", text, MaxPackets)
 }
 
 // String returns the form that ParseCapacity reads.
@@ -73,7 +73,7 @@ func (c Capacity) exceeded(packets, bytes int) bool {
 	if c.InBytes {
 		return int64(bytes) > c.Amount
 	}
-	return int64(packets) > min(c.Amount, maxPackets)
+	return int64(packets) > min(c.Amount, MaxPackets)
 }
 
 func footprint(wireSize int) int { return bufpool.Footprint(wireSize) + entryOverhead }

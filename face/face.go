@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/soma-ndn/soma/face/internal/reliability"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -59,8 +60,10 @@ const (
 type Spec struct {
 	RemoteURI, LocalURI string
 	Persistency         Persistency
+	// Persistencies are those that the face can be changed to.
+	Persistencies []Persistency
 	// MTU is the largest frame, past which packets are fragmented. It is 0 for a
-	// stream, which takes any packet whole.
+	// transport that takes any packet whole.
 	MTU int
 	// IdleTimeout, if not 0, ends an on-demand face that receives nothing.
 	IdleTimeout time.Duration
@@ -80,17 +83,22 @@ type Counters struct {
 
 // Face is a link service over a transport.
 type Face struct {
-	// Spec is as given. Persistency and MTU may be changed.
+	// Spec is as given. Its MTU may be changed, and its Persistency through SetPersistency.
 	Spec
 	Counters Counters
 	// LocalFields lets an application see and choose faces.
 	LocalFields bool
+	// Reliable makes a point-to-point face with an MTU repeat the frames that are lost.
+	Reliable bool
+	Marking  Marking
 
 	plane     fw.Face
 	table     *Table
 	transport Transport
 	heardAt   mono.Time
 	sequence  uint64
+	reliable  *reliability.Link // nil until either end uses it
+	marker    marker
 	somaPeer  bool // the other end has used soma's link fields, so it wants ours
 	queued    bool
 	closed    bool
@@ -108,4 +116,10 @@ func (f *Face) Expiry() mono.Time {
 		return mono.Never
 	}
 	return f.heardAt.Add(f.IdleTimeout)
+}
+
+// SetPersistency changes what ends the face.
+func (f *Face) SetPersistency(p Persistency) {
+	f.Persistency = p
+	f.table.idleCheck = min(f.table.idleCheck, f.Expiry())
 }

@@ -20,6 +20,10 @@ func (f *Face) Receive(now mono.Time, sender uint64, wire []byte) {
 		t.Drop(fw.DropMalformed)
 		return
 	}
+	if (frame.HasTxSequence || len(frame.Acks) > 0) && f.acknowledge(now, frame) {
+		t.Drop(fw.DropRepeated)
+		return
+	}
 	if len(frame.Payload) == 0 {
 		return // an idle frame only keeps the face alive
 	}
@@ -46,7 +50,7 @@ func (f *Face) deliver(now mono.Time, header *ndn.Header, payload []byte) {
 		t.Drop(fw.DropLocalFields)
 		return
 	}
-	f.somaPeer = f.somaPeer || header.WantTrail || header.HasTrail
+	f.somaPeer = f.somaPeer || f.Link == fw.PointToPoint && (header.WantTrail || header.HasTrail)
 	f.Counters.In[p.Kind]++
 	t.forwarder.Receive(now, &f.plane, p)
 	if t.AfterPacket != nil {

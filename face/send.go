@@ -12,7 +12,7 @@ import (
 type output Face
 
 // Send implements fw.Output.
-func (o *output) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Header) {
+func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Header) {
 	f, t := (*Face)(o), o.table
 	if len(wire) > ndn.MaxPacketSize { // an added nonce can do that
 		t.Drop(fw.DropTooLarge)
@@ -22,6 +22,9 @@ func (o *output) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Heade
 	*frame = ndn.Frame{Header: *header, Payload: wire}
 	if !f.LocalFields {
 		frame.IncomingFace = 0
+	}
+	if f.congested(now) {
+		frame.CongestionMark = 1
 	}
 	if f.Application && !f.somaPeer {
 		strip(frame) // applications get bare packets unless they ask for more
@@ -35,10 +38,10 @@ func (o *output) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Heade
 		t.wire = frame.Append(t.wire[:0])
 	}
 	var sent bool
-	if f.MTU == 0 || len(t.wire) <= f.MTU {
+	if f.MTU == 0 || len(t.wire) <= f.MTU && !f.resends() {
 		sent = f.queue(t.wire)
 	} else {
-		sent = f.fragment(frame)
+		sent = f.fragment(now, frame)
 	}
 	if sent {
 		f.Counters.Out[kind]++
@@ -61,38 +64,46 @@ func (f *Face) queue(wire []byte) bool {
 	return true
 }
 
-// fragment sends a packet in pieces. Only the first has the packet's link fields.
-func (f *Face) fragment(frame *ndn.Frame) (sent bool) {
-	t, rest := f.table, frame.Payload
-	first, later := f.room(frame), f.room(&ndn.Frame{})
-	if first < 1 {
+func (f *Face) queueFrame(frame *ndn.Frame) bool {
+	f.table.wire = frame.Append(f.table.wire[:0])
+	return f.queue(f.table.wire)
+}
+
+// fragment sends a packet in numbered pieces, which may be one. Only the first has
+// the packet's link fields.
+func (f *Face) fragment(now mono.Time, frame *ndn.Frame) (sent bool) {
+	rest, room, laterRoom := frame.Payload, f.room(frame.Header), f.room(ndn.Header{})
+	if room < 1 {
 		strip(frame) // the receiver will then call the age a lower bound
-		first = f.room(frame)
+		room = f.room(frame.Header)
 	}
-	count := 1 + (len(rest)-first+later-1)/max(later, 1)
-	if first < 1 || count > reassembly.MaxPieces {
-		t.Drop(fw.DropTooLarge)
+	count := 1 + (max(len(rest)-room, 0)+laterRoom-1)/laterRoom
+	if room < 1 || count > reassembly.MaxPieces {
+		f.table.Drop(fw.DropTooLarge)
 		return false
 	}
-	count = max(count, 1)
-	size := first
-	for index := range count {
-		size = min(size, len(rest))
-		frame.HasSequence, frame.Sequence, frame.FragIndex, frame.FragCount = true, f.sequence, uint64(index), uint64(count)
-		frame.Payload, rest = rest[:size], rest[size:]
-		f.sequence++
-		if t.wire = frame.Append(t.wire[:0]); !f.queue(t.wire) {
-			f.sequence += uint64(count - 1 - index)
+	first := f.sequence
+	f.sequence += uint64(count)
+	for index := range uint64(count) {
+		size := min(room, len(rest))
+		frame.HasSequence, frame.Sequence, frame.FragIndex, frame.FragCount = true, first+index, index, uint64(count)
+		if frame.Payload, rest = rest[:size], rest[size:]; f.resends() {
+			f.track(now, frame, room-size)
+		}
+		if !f.queueFrame(frame) {
 			return false
 		}
-		frame.Header, size = ndn.Header{}, later
+		frame.Header, room = ndn.Header{}, laterRoom
 	}
 	return true
 }
 
-// room is how much of a packet fits in a piece with frame's link fields.
-func (f *Face) room(frame *ndn.Frame) int {
-	probe := ndn.Frame{Header: frame.Header, HasSequence: true, FragIndex: reassembly.MaxPieces, FragCount: reassembly.MaxPieces}
+// room is how much of a packet fits in a piece with those link fields.
+func (f *Face) room(header ndn.Header) int {
+	probe := ndn.Frame{
+		Header: header, HasSequence: true, HasTxSequence: f.resends(),
+		FragIndex: reassembly.MaxPieces, FragCount: reassembly.MaxPieces,
+	}
 	f.table.wire = probe.Append(f.table.wire[:0])
 	_, fields, _, _ := tlv.Cut(f.table.wire)
 	return f.MTU - len(fields) - 2*tlv.HeaderSize(1, f.MTU-2) // the frame's header, and the fragment's

@@ -43,14 +43,15 @@ type Table struct {
 	// AfterPacket, if set, runs each time that the forwarder has finished with a packet.
 	AfterPacket func(now mono.Time)
 
-	forwarder *fw.Forwarder
-	counters  *fw.Counters
-	random    *rand.Rand
-	faces     []*Face // by ID
-	nextID    uint64
-	queued    []*Face
-	idleCheck mono.Time // no face expires before this
-	partials  reassembly.Table
+	forwarder   *fw.Forwarder
+	counters    *fw.Counters
+	random      *rand.Rand
+	faces       []*Face // by ID
+	nextID      uint64
+	queued      []*Face
+	idleCheck   mono.Time // no face expires before this
+	resendCheck mono.Time // nor has a frame or an Ack to send
+	partials    reassembly.Table
 
 	// Scratch space, so that the packet path allocates nothing.
 	in, out ndn.Frame
@@ -60,7 +61,7 @@ type Table struct {
 
 // NewTable returns an empty table whose faces feed forwarder.
 func NewTable(forwarder *fw.Forwarder, random *rand.Rand) *Table {
-	t := &Table{forwarder: forwarder, counters: forwarder.Counters(), random: random, nextID: firstID, idleCheck: mono.Never}
+	t := &Table{forwarder: forwarder, counters: forwarder.Counters(), random: random, nextID: firstID, idleCheck: mono.Never, resendCheck: mono.Never}
 	t.partials.Abandoned = &t.counters.Drops[fw.DropIncomplete]
 	return t
 }
@@ -77,6 +78,8 @@ func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error
 		ID: t.nextID, Local: spec.Local, Application: spec.Application, Link: spec.Link, ByteCost: spec.ByteCost,
 		Output: (*output)(f),
 	}
+	_, hasQueue := transport.(Backlogged)
+	f.Marking = Marking{hasQueue, markingInterval, markingThreshold}
 	t.nextID++
 	t.faces = append(t.faces, f)
 	t.idleCheck = min(t.idleCheck, f.Expiry())
@@ -142,11 +145,17 @@ func (t *Table) Flush() {
 }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (t *Table) NextWake() mono.Time { return min(t.idleCheck, t.partials.NextExpiry()) }
+func (t *Table) NextWake() mono.Time { return min(t.idleCheck, t.resendCheck, t.partials.NextExpiry()) }
 
-// Wake discards overdue fragments and idle faces.
+// Wake repeats lost frames, and discards overdue fragments and idle faces.
 func (t *Table) Wake(now mono.Time) {
 	t.partials.Expire(now)
+	if t.resendCheck <= now {
+		t.resendCheck = mono.Never
+		for _, f := range t.faces {
+			f.resend(now)
+		}
+	}
 	if now < t.idleCheck {
 		return
 	}

@@ -21,7 +21,15 @@ func (e Endpoint) Network() string {
 }
 
 // String returns the canonical URI, such as udp4://192.0.2.1:6363.
-func (e Endpoint) String() string { return e.Network() + "://" + e.Addr.String() }
+func (e Endpoint) String() string {
+	if e.Protocol == "ws" {
+		return "ws://" + e.Addr.String()
+	}
+	return e.Network() + "://" + e.Addr.String()
+}
+
+// IsLocal reports whether a face to the endpoint is local. As in NFD, UDP never is.
+func (e Endpoint) IsLocal() bool { return e.Protocol != "udp" && e.Addr.Addr().IsLoopback() }
 
 // ParseEndpoint reads a canonical URI, and nothing else. Management demands
 // that form, so that one face has one name.

@@ -33,6 +33,8 @@ const (
 	DropSocketError
 	DropUnknownPeer
 	DropFaceLimit
+	DropRepeated
+	DropUnacknowledged
 	dropReasons
 )
 
@@ -41,6 +43,6 @@ func (d Drop) String() string {
 	return [dropReasons]string{
 		"hop_limit", "scope", "loop", "no_route", "pit_full", "unsolicited", "stray_nack",
 		"malformed", "local_fields", "bad_fragment", "incomplete", "too_large", "queue_full",
-		"socket_error", "unknown_peer", "face_limit",
+		"socket_error", "unknown_peer", "face_limit", "repeated", "unacknowledged",
 	}[d]
 }

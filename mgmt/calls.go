@@ -16,11 +16,14 @@ import (
 // which a listing holds up forwarding.
 const pageBytes = 128 << 10
 
-// call answers one of soma's own calls.
-func (m *Manager) call(now mono.Time, r *request, verb string, argument []byte) {
+// serveCall answers one of soma's own calls.
+func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
+	verb, rest := rest.Cut()
+	last, _ := rest.Cut()
+	argument := last.Value
 	var content []byte
 	var err error
-	switch verb {
+	switch string(verb.Value) {
 	case control.VerbStatus:
 		content, err = json.Marshal(m.status(now))
 	case control.VerbList:

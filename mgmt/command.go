@@ -3,9 +3,11 @@ package mgmt
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -43,31 +45,72 @@ func handlerOf(name string) handler {
 		return handler{nfd.HasName, nfd.HasFaceID | nfd.HasOrigin, (*Manager).unregister}
 	case "faces/create":
 		return handler{nfd.HasURI, nfd.HasLocalURI | faceSettings, (*Manager).createFace}
+	case "faces/update":
+		return handler{0, nfd.HasFaceID | faceSettings, (*Manager).updateFace}
 	case "faces/destroy":
 		return handler{nfd.HasFaceID, 0, (*Manager).destroyFace}
+	case "fib/add-nexthop":
+		return handler{nfd.HasName, nfd.HasFaceID | nfd.HasCost, (*Manager).addNextHop}
+	case "fib/remove-nexthop":
+		return handler{nfd.HasName, nfd.HasFaceID, (*Manager).removeNextHop}
+	case "strategy-choice/set":
+		return handler{nfd.HasName | nfd.HasStrategy, 0, (*Manager).setStrategy}
+	case "strategy-choice/unset":
+		return handler{nfd.HasName, 0, (*Manager).unsetStrategy}
+	case "cs/config":
+		return handler{0, nfd.HasCapacity | nfd.HasFlags | nfd.HasMask, (*Manager).configureStore}
+	case "cs/erase":
+		return handler{nfd.HasName, nfd.HasCount, (*Manager).erase}
 	}
 	return handler{}
 }
 
 func (m *Manager) command(now mono.Time, r *request, name string, arguments ndn.Name) {
-	h, c := handlerOf(name), &command{request: r, now: now}
-	parameters, _ := arguments.Cut()
-	var response nfd.Response
-	switch err := c.Parse(parameters.Value); {
-	case h.run == nil:
-		response = refusal(nfd.StatusUnsupported, "unknown command or dataset")
-	case err != nil:
-		response = refusal(nfd.StatusMalformed, "malformed ControlParameters: %v", err)
-	case h.required&^c.Present() != 0:
-		response = refusal(nfd.StatusMalformed, "a required field is missing")
-	case c.Present()&^(h.required|h.optional) != 0:
-		response = refusal(nfd.StatusMalformed, "a field is not allowed in this command")
-	default:
-		response = h.run(m, c)
-	}
-	if response.Code != 0 {
+	if response := m.execute(&command{request: r, now: now}, name, arguments); response.Code != 0 {
 		m.respond(now, r, ndn.ContentBlob, response)
 	}
+}
+
+func (m *Manager) execute(c *command, name string, arguments ndn.Name) nfd.Response {
+	h := handlerOf(name)
+	parameters, trailer := arguments.Cut()
+	switch err := c.Parse(parameters.Value); {
+	case h.run == nil && name != "rib/announce":
+		return refusal(nfd.StatusUnsupported, "unknown command or dataset")
+	case strings.HasPrefix(name, "rib/") && !isSigned(c.request, trailer):
+		return refusal(nfd.StatusForbidden, "a rib command must be signed")
+	case h.run == nil:
+		return m.registerAnnounced(c)
+	case err != nil:
+		return refusal(nfd.StatusMalformed, "malformed ControlParameters: %v", err)
+	case h.required&^c.Present() != 0:
+		return refusal(nfd.StatusMalformed, "a required field is missing")
+	case c.Present()&^(h.required|h.optional) != 0:
+		return refusal(nfd.StatusMalformed, "a field is not allowed in this command")
+	case h.optional&nfd.HasMask != 0 && (c.Flags == nil) != (c.Mask == nil):
+		return refusal(nfd.StatusMalformed, "Flags and Mask go together")
+	case c.request.remote && c.faceID() != c.request.from:
+		return refusal(nfd.StatusForbidden, "a neighbour may change only the routes to itself")
+	}
+	return h.run(m, c)
+}
+
+// isSigned reports whether a command has a signature, in the current form or in the
+// old one, which is four more components. With no keys any signer will do, as in
+// NFD's sample configuration.
+func isSigned(r *request, trailer ndn.Name) bool {
+	const signatureValue = 23
+	_, last := trailer.CutLast()
+	_, hasValue := tlv.Find(last.Value, signatureValue)
+	return r.SignatureInfo != nil && r.SignatureValue != nil || trailer.Len() >= 4 && hasValue
+}
+
+// flag returns what one bit becomes under the command's Flags and Mask.
+func (c *command) flag(bit uint64, now bool) bool {
+	if nfd.Or(c.Mask, 0)&bit == 0 {
+		return now
+	}
+	return *c.Flags&bit != 0
 }
 
 func success(body nfd.Parameters) nfd.Response {

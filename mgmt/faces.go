@@ -2,57 +2,138 @@ package mgmt
 
 import (
 	"errors"
+	"math"
+	"slices"
+	"strings"
+	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const faceSettings = nfd.HasPersistency | nfd.HasFlags | nfd.HasMask | nfd.HasTuning
 
+// ErrFaceExists is for Network.Open to report if the face was made while it dialled.
+var ErrFaceExists = errors.New("a face with that URI exists")
+
 func (m *Manager) createFace(c *command) nfd.Response {
+	if strings.HasPrefix(*c.URI, "ether://[") || strings.HasPrefix(*c.URI, "dev://") {
+		return refusal(nfd.StatusUnacceptable, "this node has no Ethernet faces")
+	}
 	remote, err := face.ParseEndpoint(*c.URI)
 	if err != nil {
 		return refusal(nfd.StatusMalformed, "%v", err)
 	}
-	spec := face.Spec{Persistency: face.Persistency(nfd.Or(c.Persistency, 0)), MTU: int(min(nfd.Or(c.MTU, 0), ndn.MaxPacketSize))}
-	switch addr := remote.Addr.Addr(); {
-	case addr.IsMulticast() || addr.IsUnspecified() || remote.Addr.Port() == 0:
-		return refusal(nfd.StatusUnacceptable, "%s is not one host's address and port", remote)
-	case spec.Persistency != face.Persistent && spec.Persistency != face.Permanent:
-		return refusal(nfd.StatusUnacceptable, "a face that is asked for is persistent or permanent")
-	case c.MTU != nil && spec.MTU < face.MinMTU:
-		return refusal(nfd.StatusUnacceptable, "the MTU cannot be below %d", face.MinMTU)
+	if err := checkNewFace(c, remote); err != nil {
+		return refusal(nfd.StatusUnacceptable, "%v", err)
 	}
-	if f := m.config.Faces.Find(*c.URI); f != nil {
-		return nfd.Response{Code: nfd.StatusConflict, Text: "a face with that URI exists", Body: describe(f)}
+	if m.config.Faces.Find(*c.URI) != nil {
+		return m.created(c, nil, ErrFaceExists)
 	}
+	spec := face.Spec{Persistency: face.Persistency(nfd.Or(c.Persistency, uint64(face.Persistent)))}
 	m.config.Network.Open(c.now, remote, spec, func(now mono.Time, f *face.Face, err error) {
-		var response nfd.Response
-		switch {
-		case errors.Is(err, errors.ErrUnsupported):
-			response = refusal(nfd.StatusUnacceptable, "%v", err)
-		case err != nil:
-			response = refusal(nfd.StatusUnreachable, "%v", err)
-		default:
-			response = success(describe(f))
-		}
-		m.respond(now, c.request, ndn.ContentBlob, response)
+		m.respond(now, c.request, ndn.ContentBlob, m.created(c, f, err))
 	})
 	return later()
 }
 
-func describe(f *face.Face) nfd.Parameters {
-	return nfd.Parameters{
-		FaceID: new(f.ID()), URI: &f.RemoteURI, LocalURI: &f.LocalURI, Flags: new(uint64(0)), Persistency: new(uint64(f.Persistency)),
-		Tuning: nfd.Tuning{MTU: new(uint64(f.MTU))},
+func checkNewFace(c *command, remote face.Endpoint) error {
+	switch addr, p := remote.Addr.Addr(), nfd.Or(c.Persistency, uint64(face.Persistent)); {
+	case addr.IsMulticast():
+		return errors.New("a multicast group is joined with --listen, not by a command")
+	case addr.IsUnspecified() || remote.Addr.Port() == 0:
+		return errors.New("the URI is not one host's address and port")
+	case c.LocalURI != nil:
+		return errors.New("a UDP or TCP face cannot choose its LocalUri")
+	case p != uint64(face.Persistent) && p != uint64(face.Permanent):
+		return errors.New("a face that is asked for is persistent or permanent")
+	case c.flag(nfd.FaceLocalFields, false) && !remote.IsLocal():
+		return errors.New("only a local face can have local fields")
+	case c.MTU != nil && (remote.Protocol != "udp" || *c.MTU < face.MinMTU):
+		return errors.New("only a UDP face has an MTU, of 64 or more")
+	}
+	return nil
+}
+
+func (m *Manager) created(c *command, f *face.Face, err error) nfd.Response {
+	response := success(nfd.Parameters{})
+	switch {
+	case errors.Is(err, ErrFaceExists):
+		f, response = m.config.Faces.Find(*c.URI), refusal(nfd.StatusConflict, "%v", err)
+	case errors.Is(err, face.ErrTooManyFaces):
+		return refusal(nfd.StatusFull, "%v", err)
+	case err != nil:
+		return refusal(nfd.StatusUnreachable, "%v", err)
+	default:
+		apply(c, f)
+	}
+	response.Body = settingsOf(f)
+	response.Body.URI, response.Body.LocalURI = &f.RemoteURI, &f.LocalURI
+	return response
+}
+
+func (m *Manager) updateFace(c *command) nfd.Response {
+	f := m.config.Faces.Get(c.faceID())
+	if f == nil {
+		return refusal(nfd.StatusNotFound, "no such face")
+	}
+	var refused nfd.Parameters
+	if p := nfd.Or(c.Persistency, uint64(f.Persistency)); p > uint64(face.Permanent) || !slices.Contains(append(slices.Clip(f.Persistencies), f.Persistency), face.Persistency(p)) {
+		refused.Persistency = c.Persistency
+	}
+	if c.MTU != nil && (f.MTU == 0 || *c.MTU < face.MinMTU) {
+		refused.MTU = c.MTU
+	}
+	bits := nfd.Flag(c.flag(nfd.FaceLocalFields, false) && !f.Local, nfd.FaceLocalFields) |
+		nfd.Flag(c.flag(nfd.FaceReliability, false) && f.Link != fw.PointToPoint, nfd.FaceReliability)
+	if bits != 0 {
+		refused.Flags, refused.Mask = &bits, &bits
+	}
+	if refused.Present() != 0 {
+		return nfd.Response{Code: nfd.StatusConflict, Text: "this face cannot take those settings", Body: refused}
+	}
+	apply(c, f)
+	return success(settingsOf(f))
+}
+
+// apply gives a face the command's settings, which have been checked.
+func apply(c *command, f *face.Face) {
+	f.SetPersistency(face.Persistency(nfd.Or(c.Persistency, uint64(f.Persistency))))
+	f.MTU = int(min(nfd.Or(c.MTU, uint64(f.MTU)), ndn.MaxPacketSize))
+	f.LocalFields, f.Reliable = c.flag(nfd.FaceLocalFields, f.LocalFields), c.flag(nfd.FaceReliability, f.Reliable)
+	f.Marking = face.Marking{
+		Enabled:   c.flag(nfd.FaceCongestionMarking, f.Marking.Enabled),
+		Interval:  tlv.Scale(nfd.Or(c.MarkingInterval, uint64(f.Marking.Interval)), time.Nanosecond),
+		Threshold: int(min(nfd.Or(c.CongestionThreshold, uint64(f.Marking.Threshold)), math.MaxInt32)),
 	}
 }
 
+func settingsOf(f *face.Face) nfd.Parameters {
+	return nfd.Parameters{FaceID: new(f.ID()), Flags: new(flagsOf(f)), Persistency: new(uint64(f.Persistency)), Tuning: tuningOf(f)}
+}
+
+func flagsOf(f *face.Face) uint64 {
+	return nfd.Flag(f.LocalFields, nfd.FaceLocalFields) | nfd.Flag(f.Reliable, nfd.FaceReliability) | nfd.Flag(f.Marking.Enabled, nfd.FaceCongestionMarking)
+}
+
+func tuningOf(f *face.Face) nfd.Tuning {
+	mtu := uint64(f.MTU)
+	if mtu == 0 {
+		mtu = ndn.MaxPacketSize
+	}
+	return nfd.Tuning{MarkingInterval: new(uint64(f.Marking.Interval)), CongestionThreshold: new(uint64(f.Marking.Threshold)), MTU: &mtu}
+}
+
 func (m *Manager) destroyFace(c *command) nfd.Response {
-	if *c.FaceID == 0 {
+	switch *c.FaceID {
+	case 0:
 		return refusal(nfd.StatusMalformed, "FaceId cannot be 0")
+	case internalFace:
+		return refusal(nfd.StatusForbidden, "that face is the node's own")
 	}
 	// The answer goes first, because it may be for the face that is about to close.
 	m.respond(c.now, c.request, ndn.ContentBlob, success(nfd.Parameters{FaceID: c.FaceID}))

@@ -1,5 +1,5 @@
 // Package mgmt answers management: NFD's protocol under /localhost/nfd, and
-// soma's own calls under /localhost/soma.
+// soma's own calls under /localhost/soma. It also answers the node's pings.
 //
 // A Manager is an application on an internal face, so the /localhost rule keeps
 // other hosts out. Like the forwarder it is logic, with one owner.
@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/registry"
@@ -23,6 +24,9 @@ const (
 	internalFace = 1
 	// replyFreshness is NFD's. No reply is cached here, so none is ever out of date.
 	replyFreshness = time.Second
+	remotePrefix   = "/localhop/nfd/rib"
+	// pingCost lets an application that registers the node's ping prefix take it over.
+	pingCost = 1000
 )
 
 // Network opens faces, which takes the sockets that logic does not have.
@@ -42,6 +46,8 @@ type Config struct {
 	Faces         *face.Table
 	Streams       *registry.Registry
 	Network       Network
+	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.
+	RemoteRoutes bool
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 }
@@ -53,12 +59,15 @@ type Manager struct {
 	inbox     inbox
 	startedAt mono.Time
 	snapshots snapshots
+	events    events
+	services  prefix.Map[service]
 }
 
 // request is a management Interest.
 type request struct {
 	ndn.Interest
-	from uint64
+	from   uint64
+	remote bool // it came under /localhop
 }
 
 // inbox holds Interests until the forwarder has finished with them. It is emptied
@@ -77,12 +86,19 @@ func New(now mono.Time, config Config) (*Manager, error) {
 	m := &Manager{config: config, startedAt: now}
 	m.face = fw.Face{ID: internalFace, Local: true, Application: true, Output: &m.inbox}
 	config.Forwarder.AddFace(&m.face)
-	for _, prefix := range []string{nfd.Prefix, control.Prefix} {
-		if err := config.Forwarder.AddNextHop(now, ndn.MustName(prefix), fw.NextHop{Face: internalFace}); err != nil {
+	m.services.Set(ndn.MustName(nfd.Prefix), (*Manager).serveNFD)
+	m.services.Set(ndn.MustName(control.Prefix), (*Manager).serveCall)
+	if config.RemoteRoutes {
+		m.services.Set(ndn.MustName(remotePrefix), (*Manager).serveNeighbour)
+	}
+	for name := range m.services.All() {
+		if err := config.Forwarder.AddNextHop(now, name, fw.NextHop{Face: internalFace}); err != nil {
 			return nil, err
 		}
 	}
-	return m, nil
+	pings := config.Name.Append(ndn.Generic("ping"))
+	m.services.Set(pings, (*Manager).servePing)
+	return m, config.Forwarder.AddNextHop(now, pings, fw.NextHop{Face: internalFace, Cost: pingCost})
 }
 
 // Serve handles the Interests that have come. Call it after each packet, so that
@@ -95,20 +111,48 @@ func (m *Manager) Serve(now mono.Time) {
 	}
 }
 
+// service answers the Interests under one prefix. It is given the rest of the name.
+type service func(m *Manager, now mono.Time, r *request, rest ndn.Name)
+
 func (m *Manager) dispatch(now mono.Time, r *request) {
+	match, serve, ok := m.services.Longest(r.Name)
 	if _, last := r.Name.CutLast(); last.Type == ndn.TypeSegment {
 		m.sendSegment(now, r)
-		return
+	} else if ok {
+		serve(m, now, r, r.Name[len(match):])
 	}
-	_, rest := r.Name.Cut()
-	service, rest := rest.Cut()
+}
+
+// serveNFD answers the standard protocol.
+func (m *Manager) serveNFD(now mono.Time, r *request, rest ndn.Name) {
 	module, rest := rest.Cut()
 	verb, arguments := rest.Cut()
-	if string(service.Value) == "soma" {
-		m.call(now, r, string(module.Value), verb.Value)
-		return
+	m.serveVerb(now, r, string(module.Value)+"/"+string(verb.Value), arguments)
+}
+
+// serveNeighbour answers the rib module, for a node or application on another host.
+func (m *Manager) serveNeighbour(now mono.Time, r *request, rest ndn.Name) {
+	verb, arguments := rest.Cut()
+	r.remote = true
+	m.serveVerb(now, r, "rib/"+string(verb.Value), arguments)
+}
+
+func (m *Manager) serveVerb(now mono.Time, r *request, name string, arguments ndn.Name) {
+	switch list := datasetOf(name); {
+	case name == "faces/events":
+		m.serveEvent(now, r, arguments)
+	case name == "faces/query":
+		m.queryFaces(now, r, arguments)
+	case list == nil:
+		m.command(now, r, name, arguments)
+	case len(arguments) == 0: // as in NFD, a version that is not held gets no answer
+		m.publish(now, r, list(m, now))
 	}
-	m.command(now, r, string(module.Value)+"/"+string(verb.Value), arguments)
+}
+
+func (m *Manager) servePing(now mono.Time, r *request, _ ndn.Name) {
+	d := ndn.Data{Name: r.Name, MetaInfo: ndn.MetaInfo{Freshness: replyFreshness}}
+	m.put(now, d.Append(nil))
 }
 
 // put sends a Data. One that does not fit a packet, because its Interest's name
@@ -127,7 +171,8 @@ func (m *Manager) respond(now mono.Time, r *request, contentType uint64, respons
 }
 
 // OnFaceEvent must hear of every change to a face.
-func (m *Manager) OnFaceEvent(_ mono.Time, f *face.Face, event face.Event) {
+func (m *Manager) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
+	m.publishEvent(now, f, event)
 	if event == face.Destroyed {
 		m.config.Streams.Release(f.ID())
 	}

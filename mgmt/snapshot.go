@@ -48,7 +48,7 @@ func (s *snapshot) segment(n uint64) []byte {
 // publish answers a request with the first segment of a new version of a dataset.
 func (m *Manager) publish(now mono.Time, r *request, content []byte) {
 	all := &m.snapshots
-	all.version = max(all.version+1, uint64(max(m.config.Wall(now).UnixMilli(), 0)))
+	all.version = max(all.version+1, m.unixMilli(now))
 	s := snapshot{r.Name.Append(ndn.Numbered(ndn.TypeVersion, all.version)), content, now.Add(snapshotLife)}
 	for len(all.list) > 0 && (all.list[0].expiry <= now || all.bytes > snapshotBytes) {
 		all.bytes -= len(all.list[0].name) + len(all.list[0].content)

@@ -38,7 +38,7 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 // remoteOf is empty for a face that has closed.
 func (m *Manager) remoteOf(id uint64) string {
 	if id == internalFace {
-		return "internal://"
+		return internalURI
 	}
 	if f := m.config.Faces.Get(id); f != nil {
 		return f.RemoteURI

@@ -10,10 +10,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/internal/sockpath"
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
 
@@ -49,6 +47,10 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 	if err != nil {
 		return err
 	}
+	if address.IsGroup() {
+		n.joinGroup(address, endpoints[0])
+		return nil
+	}
 	n.gate.Enter()
 	defer n.gate.Leave()
 	for i, local := range endpoints {
@@ -64,6 +66,10 @@ func (n *Node) openRoute(ctx context.Context, route config.Route) error {
 	endpoints, err := route.To.Resolve(ctx)
 	if err != nil {
 		return err
+	}
+	if route.To.IsGroup() {
+		n.joinGroup(route.To, endpoints[0])
+		return nil
 	}
 	now := n.gate.Enter()
 	defer n.gate.Leave()
@@ -91,13 +97,4 @@ func (n *Node) listenUnix() (*stream.Listener, error) {
 		return nil, fmt.Errorf("no default place for the socket, so choose one with --socket: %w", err)
 	}
 	return stream.ListenUnix(n.host, sockpath.User())
-}
-
-// permanent returns a face to remote that outlasts failures, and makes it if need be.
-func (w *network) permanent(now mono.Time, remote face.Endpoint) (f *face.Face, err error) {
-	if f = w.node.host.Faces.Find(remote.String()); f != nil {
-		f.Persistency = face.Permanent
-		return f, nil
-	}
-	return w.openUDP(now, remote.Addr, face.Spec{Persistency: face.Permanent})
 }

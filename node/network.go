@@ -1,14 +1,17 @@
 package node
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"io"
 	"net/netip"
 	"slices"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/face/udp"
+	"github.com/soma-ndn/soma/face/websocket"
+	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -17,7 +20,11 @@ type network struct {
 	node      *Node
 	listeners []string
 	udp       []*udp.Socket
+	dialling  int
 }
+
+// maxDialling bounds the faces/create commands that wait for a connection.
+const maxDialling = 64
 
 type server interface {
 	io.Closer
@@ -34,23 +41,90 @@ func (w *network) adopt(uri string, s server) {
 func (w *network) Listeners() []string { return slices.Clone(w.listeners) }
 
 func (w *network) listen(local face.Endpoint) error {
-	s, err := udp.Listen(w.node.host, local.Addr, true)
-	if err != nil {
+	switch host := w.node.host; local.Protocol {
+	case "tcp":
+		l, err := stream.ListenTCP(host, local.Addr)
+		if err == nil {
+			w.adopt(l.URI(), l)
+		}
+		return err
+	case "ws":
+		l, err := websocket.Listen(host, local.Addr)
+		if err == nil {
+			w.adopt(l.URI(), l)
+		}
+		return err
+	default:
+		s, err := udp.Listen(host, local.Addr, true)
+		if err == nil {
+			w.udp = append(w.udp, s)
+			w.adopt(s.Local().String(), s)
+		}
 		return err
 	}
-	w.udp = append(w.udp, s)
-	w.adopt(s.Local().String(), s)
-	return nil
 }
 
 // Open implements mgmt.Network.
 func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done func(mono.Time, *face.Face, error)) {
-	if remote.Protocol != "udp" {
-		done(now, nil, fmt.Errorf("%s: %w", remote, errors.ErrUnsupported))
+	if remote.Protocol == "udp" {
+		f, err := w.openUDP(now, remote.Addr, spec)
+		done(now, f, err)
 		return
 	}
-	f, err := w.openUDP(now, remote.Addr, spec)
-	done(now, f, err)
+	if w.dialling == maxDialling {
+		done(now, nil, fmt.Errorf("%d other faces are still connecting", maxDialling))
+		return
+	}
+	w.dialling++
+	o := w.outgoing(remote)
+	w.node.running.Go(func() {
+		err := o.Dial()
+		now := w.node.gate.Enter()
+		defer w.node.gate.Leave()
+		w.dialling--
+		var f *face.Face
+		if err = cmp.Or(err, w.node.life.Err()); err == nil && w.node.host.Faces.Find(remote.String()) != nil {
+			err = mgmt.ErrFaceExists
+		}
+		if err == nil {
+			f, err = w.attach(now, o, remote, spec.Persistency)
+		} else {
+			o.Close()
+		}
+		done(now, f, err)
+	})
+}
+
+// permanent returns a face to remote that outlasts failures, and makes it if need
+// be. It need not be able to connect yet.
+func (w *network) permanent(now mono.Time, remote face.Endpoint) (*face.Face, error) {
+	if f := w.node.host.Faces.Find(remote.String()); f != nil {
+		f.SetPersistency(face.Permanent)
+		return f, nil
+	}
+	if remote.Protocol == "udp" {
+		return w.openUDP(now, remote.Addr, face.Spec{Persistency: face.Permanent})
+	}
+	return w.attach(now, w.outgoing(remote), remote, face.Permanent)
+}
+
+func (w *network) outgoing(remote face.Endpoint) *stream.Outgoing {
+	dial := stream.DialTCP(remote.Addr)
+	if remote.Protocol == "ws" {
+		dial = websocket.Dial(w.node.host, remote.Addr)
+	}
+	return stream.NewOutgoing(w.node.life, w.node.host, dial)
+}
+
+func (w *network) attach(now mono.Time, o *stream.Outgoing, remote face.Endpoint, p face.Persistency) (*face.Face, error) {
+	unbound := face.Endpoint{Protocol: remote.Protocol, Addr: netip.AddrPortFrom(sourceFor(remote.Addr.Addr()), 0)}
+	f, err := o.Attach(now, face.Spec{RemoteURI: remote.String(), LocalURI: unbound.String(), Persistency: p, Local: remote.IsLocal()})
+	if err != nil {
+		o.Close()
+		return nil, err
+	}
+	w.node.running.Go(o.Serve)
+	return f, nil
 }
 
 // openUDP sends from a listener if one can reach remote, so that the other end

@@ -27,6 +27,8 @@ type Node struct {
 	host    face.Host
 	network *network
 
+	groups []config.Address // those that Listen has joined
+
 	life    context.Context
 	end     context.CancelFunc
 	running sync.WaitGroup

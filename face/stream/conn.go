@@ -7,6 +7,7 @@ import (
 	"net"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/internal/sockqueue"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
@@ -117,6 +118,16 @@ func (t *transport) drain(batch []byte) {
 		}
 		t.host.Leave()
 	}
+}
+
+func (t *transport) Backlog() (bytes int) {
+	if t.draining > 0 {
+		bytes = t.draining + len(t.pending)
+	}
+	if t.direct != nil {
+		bytes += sockqueue.Unsent(t.direct.raw)
+	}
+	return bytes
 }
 
 func (t *transport) Close() {

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/soma-ndn/soma/face/internal/sockqueue"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -132,3 +133,5 @@ func (c *mmsgConn) send(batch []datagram, offload bool) (sent int, err error) {
 	}
 	return sent, err
 }
+
+func (c *mmsgConn) unsent() int { return sockqueue.Unsent(c.raw) }

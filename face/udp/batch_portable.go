@@ -29,3 +29,5 @@ func (c *portableConn) write(batch []datagram) (int, error) {
 	}
 	return 1, nil
 }
+
+func (c *portableConn) unsent() int { return 0 }

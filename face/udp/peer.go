@@ -30,6 +30,9 @@ func (p *peer) Queue(frame []byte) bool {
 
 func (p *peer) Flush() { p.socket.flush() }
 
+// Backlog is the whole socket's, since its peers share one queue.
+func (p *peer) Backlog() int { return p.socket.conn.unsent() }
+
 func (p *peer) Close() {
 	p.Flush()
 	delete(p.socket.peers, p.addr)

@@ -39,6 +39,8 @@ type batchConn interface {
 	// write sends without waiting, and returns how many went. If not all did, the
 	// error is that of the next one.
 	write([]datagram) (int, error)
+	// unsent is the bytes that the kernel has yet to send.
+	unsent() int
 	Close() error
 }
 
@@ -63,13 +65,19 @@ func Listen(host face.Host, local netip.AddrPort, accept bool) (*Socket, error) 
 	if err != nil {
 		return nil, err
 	}
-	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer) // the kernel may grant less
-	batches, err := newBatchConn(conn)
+	s, err := adopt(host, conn, local.Addr(), accept)
 	if err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
-	e.Addr = netip.AddrPortFrom(local.Addr(), conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
-	return newSocket(host, batches, e, accept), nil
+	return s, nil
+}
+
+// adopt makes a Socket of a connection that is bound to addr.
+func adopt(host face.Host, conn *net.UDPConn, addr netip.Addr, accept bool) (*Socket, error) {
+	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer) // the kernel may grant less
+	batches, err := newBatchConn(conn)
+	local := netip.AddrPortFrom(addr, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
+	return newSocket(host, batches, face.Endpoint{Protocol: "udp", Addr: local}, accept), err
 }
 
 func newSocket(host face.Host, conn batchConn, local face.Endpoint, accept bool) *Socket {
@@ -134,6 +142,7 @@ func (s *Socket) admit(now mono.Time, d datagram) *peer {
 func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (*face.Face, error) {
 	spec.RemoteURI, spec.LocalURI = face.Endpoint{Protocol: "udp", Addr: remote}.String(), s.local.String()
 	spec.IdleTimeout, spec.ByteCost = idleTimeout, face.WiredByteCost
+	spec.Persistencies = []face.Persistency{face.OnDemand, face.Persistent, face.Permanent}
 	if spec.MTU == 0 {
 		spec.MTU = defaultMTU(remote.Addr())
 	}

@@ -102,6 +102,7 @@ type narrowPath struct {
 	reads, writes int
 }
 
+func (p *narrowPath) unsent() int  { return 0 }
 func (p *narrowPath) Close() error { return nil }
 
 func (p *narrowPath) read() (batch []datagram, err error) {

@@ -194,3 +194,11 @@ func Result(content []byte) (Parameters, error) {
 	}
 	return r.Body, nil
 }
+
+// Flag is bit if set is true, and else 0.
+func Flag(set bool, bit uint64) uint64 {
+	if set {
+		return bit
+	}
+	return 0
+}

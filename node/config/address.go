@@ -2,56 +2,108 @@ package config
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/soma-ndn/soma/face"
 )
 
-// defaultPort is NDN's.
-const defaultPort = 6363
+// NDN's ports.
+const (
+	unicastPort   = 6363
+	multicastPort = 56363
+	webSocketPort = 9696
+)
 
 // Address is a face URI as people write it: its host may be a name, and its
 // family and port may be left out.
 type Address struct {
-	Protocol string // udp
+	Protocol string // udp, tcp or ws
 	Family   string // "4", "6", or empty for either
 	Host     string // empty for every address of this host
 	Port     uint16
+	// These are for a multicast group. With no Interface it is joined on all.
+	Interface string
+	AdHoc     bool
 }
 
 // String returns the URI.
 func (a Address) String() string {
-	return a.Protocol + a.Family + "://" + net.JoinHostPort(a.Host, strconv.Itoa(int(a.Port)))
+	host, query := a.Host, ""
+	if a.Interface != "" {
+		host += "%" + a.Interface
+	}
+	if a.AdHoc {
+		query = "?adhoc"
+	}
+	return a.Protocol + a.Family + "://" + net.JoinHostPort(host, strconv.Itoa(int(a.Port))) + query
+}
+
+// IsGroup reports whether the host is a multicast group.
+func (a Address) IsGroup() bool {
+	ip, _ := netip.ParseAddr(a.Host)
+	return ip.IsMulticast()
 }
 
 // ParseAddress reads a URI to listen at. It looks up no name.
-func ParseAddress(uri string) (Address, error) {
+func ParseAddress(uri string) (a Address, err error) {
 	scheme, rest, _ := strings.Cut(uri, "://")
-	a := Address{Protocol: strings.TrimRight(scheme, "46"), Port: defaultPort}
-	if a.Family = scheme[len(a.Protocol):]; a.Protocol != "udp" || len(a.Family) > 1 || scheme == uri {
-		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT or udp6://[HOST]:PORT", uri)
+	if !slices.Contains([]string{"udp", "udp4", "udp6", "tcp", "tcp4", "tcp6", "ws"}, scheme) || scheme == uri {
+		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT, udp6://[HOST]:PORT, tcp4://, tcp6:// or ws://", uri)
 	}
-	rest = strings.TrimSuffix(rest, "/")
-	host, port, err := net.SplitHostPort(rest)
+	a.Protocol = strings.TrimRight(scheme, "46")
+	a.Family = scheme[len(a.Protocol):]
+	rest, a.AdHoc = strings.CutSuffix(rest, "?adhoc")
+	if err = a.setHostPort(strings.TrimSuffix(rest, "/")); err == nil {
+		err = a.check()
+	}
 	if err != nil {
-		host = strings.TrimSuffix(strings.TrimPrefix(rest, "["), "]")
-	} else if n, err := strconv.ParseUint(port, 10, 16); err == nil {
-		a.Port = uint16(n)
-	} else {
-		return a, fmt.Errorf("bad port in %q: use a number from 0 to 65535", uri)
-	}
-	a.Host = host
-	switch ip, err := netip.ParseAddr(host); {
-	case err == nil && a.Family != "" && (a.Family == "4") != ip.Unmap().Is4():
-		return a, fmt.Errorf("bad URI %q: %s is not an IPv%s address", uri, host, a.Family)
-	case err != nil && host != "" && (strings.ContainsAny(host, ":/[]@?#%, ") || strings.Trim(host, "0123456789.") == ""):
-		return a, fmt.Errorf("bad host in %q: use a host name, an IPv4 address, or an IPv6 address in brackets", uri)
+		return a, fmt.Errorf("bad URI %q: %w", uri, err)
 	}
 	return a, nil
+}
+
+func (a *Address) setHostPort(text string) error {
+	host, port, err := net.SplitHostPort(text)
+	if err != nil {
+		host = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]")
+	}
+	if a.Host, a.Interface, _ = strings.Cut(host, "%"); !a.IsGroup() {
+		a.Host, a.Interface = host, ""
+	}
+	switch {
+	case err == nil:
+		n, err := strconv.ParseUint(port, 10, 16)
+		if a.Port = uint16(n); err != nil {
+			return errors.New("a port is a number from 0 to 65535")
+		}
+	case a.IsGroup():
+		a.Port = multicastPort
+	case a.Protocol == "ws":
+		a.Port = webSocketPort
+	default:
+		a.Port = unicastPort
+	}
+	return nil
+}
+
+func (a *Address) check() error {
+	switch ip, err := netip.ParseAddr(a.Host); {
+	case err == nil && a.Family != "" && (a.Family == "4") != ip.Unmap().Is4():
+		return fmt.Errorf("%s is not an IPv%s address", a.Host, a.Family)
+	case err != nil && a.Host != "" && (strings.ContainsAny(a.Host, ":/[]@?#%, ") || strings.Trim(a.Host, "0123456789.") == ""):
+		return errors.New("bad host: use a host name, an IPv4 address, or an IPv6 address in brackets")
+	case a.IsGroup() && (a.Protocol != "udp" || a.Port == 0):
+		return errors.New("a multicast group needs udp and a port, as in udp4://224.0.23.170:56363")
+	case a.AdHoc && !a.IsGroup():
+		return errors.New("only a multicast group can be ad hoc")
+	}
+	return nil
 }
 
 // ParseRemote reads the URI of another node.

@@ -39,6 +39,10 @@ type Config struct {
 	Routes     []Route
 	Strategies []Choice
 	Streams    []cs.Rule
+	// Regions are the names, beside its own, that the node answers to in a forwarding hint.
+	Regions []ndn.Name
+	// RemoteRoutes lets neighbours register prefixes, under /localhop/nfd.
+	RemoteRoutes bool
 }
 
 // Route is a static route.
@@ -107,9 +111,11 @@ func Settings() []Setting {
 		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
 		{"cs-capacity", "the store's `SIZE`, in packets (200) or bytes (64MiB) (default: by role)", false, setCapacity},
 		{"cs-policy", "the store's `POLICY`: " + strings.Join(cs.PolicyNames(), " or ") + " (default: the first)", false, setPolicy},
-		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363", true, addListener},
+		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws:// or a multicast group", true, addListener},
 		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
+		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
+		{"remote-routes", "`true` lets any neighbour register prefixes, under /localhop/nfd (default: false)", false, setRemoteRoutes},
 	}
 }
 
@@ -196,4 +202,16 @@ func addChoice(c *Config, value string) (err error) {
 	}
 	c.Strategies = append(c.Strategies, choice)
 	return nil
+}
+
+func addRegion(c *Config, value string) error {
+	region, err := parsePrefix(value)
+	c.Regions = append(c.Regions, region)
+	return err
+}
+
+func setRemoteRoutes(c *Config, value string) error {
+	off, err := parseFalse(value)
+	c.RemoteRoutes = !off
+	return err
 }

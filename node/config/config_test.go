@@ -23,6 +23,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 	values := map[string]string{
 		"name": "/hub", "role": "relay", "socket": "/tmp/a.sock", "cs-capacity": "200", "cs-policy": "lru",
 		"listen": "udp6://[::1]:7000", "route": "/a/v=3=udp4://192.0.2.1", "strategy": "/a=multicast",
+		"region": "/ward", "remote-routes": "true",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {
@@ -32,7 +33,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 	fromFile, err := load(t, text)
 	testkit.Check(t, err)
 	testkit.Equal(t, fromFile, fromFlags)
-	testkit.Equal(t, fromFile.Routes, []Route{{Prefix: ndn.MustName("/a/v=3"), To: Address{"udp", "4", "192.0.2.1", 6363}}})
+	testkit.Equal(t, fromFile.Routes, []Route{{Prefix: ndn.MustName("/a/v=3"), To: Address{Protocol: "udp", Family: "4", Host: "192.0.2.1", Port: 6363}}})
 	testkit.Equal(t, fromFile.Store(), cs.Config{Level: cs.L1, Policy: "lru", Capacity: cs.Capacity{Amount: 200}})
 }
 
@@ -45,7 +46,7 @@ streams:
   - {prefix: /ward, class: periodic, may-claim-emergency: false}
 `)
 	testkit.Check(t, err)
-	testkit.Equal(t, c.Routes, []Route{{ndn.MustName("/a"), Address{"udp", "", "hub.example", 1}, 9}})
+	testkit.Equal(t, c.Routes, []Route{{ndn.MustName("/a"), Address{Protocol: "udp", Host: "hub.example", Port: 1}, 9}})
 	testkit.Equal(t, c.Streams[1], cs.Rule{Prefix: ndn.MustName("/ward/temp"), Class: ndn.Periodic, Period: 30 * time.Second, NoEmergency: true})
 }
 
@@ -94,4 +95,22 @@ func FuzzLoad(f *testing.F) {
 			testkit.Check(t, err)
 		}
 	})
+}
+
+func TestAddressDefaults(t *testing.T) {
+	for uri, want := range map[string]string{
+		"tcp://":                          "tcp://:6363",
+		"ws://localhost/":                 "ws://localhost:9696",
+		"udp6://[fe80::1%eth0]":           "udp6://[fe80::1%eth0]:6363",
+		"udp4://224.0.23.170%wlan0?adhoc": "udp4://224.0.23.170%wlan0:56363?adhoc",
+		"udp6://[ff02::114]:7":            "udp6://[ff02::114]:7",
+	} {
+		a, err := ParseAddress(uri)
+		testkit.Check(t, err)
+		testkit.Equal(t, a.String(), want)
+	}
+	for _, uri := range []string{"tcp4://224.0.23.170", "udp4://192.0.2.1?adhoc", "ws4://a", "udp"} {
+		_, err := ParseAddress(uri)
+		testkit.Fails(t, err, uri)
+	}
 }

@@ -40,7 +40,8 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: []ndn.Name{cfg.Name}})}
+	regions := append([]ndn.Name{cfg.Name}, cfg.Regions...)
+	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions})}
 	for _, choice := range cfg.Strategies {
 		if err := c.Forwarder.SetStrategy(choice.Prefix, choice.Strategy); err != nil {
 			return nil, err
@@ -48,7 +49,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	}
 	c.Faces = face.NewTable(c.Forwarder, world.Random)
 	c.manager, err = mgmt.New(now, mgmt.Config{
-		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(),
+		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: new(registry.Registry), Network: world.Network, Wall: world.Wall,
 	})
 	if err != nil {

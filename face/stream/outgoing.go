@@ -1,0 +1,137 @@
+package stream
+
+import (
+	"context"
+	"net"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	dialTimeout = 4 * time.Second
+	// A permanent face dials again after a pause that doubles between these bounds.
+	minRedial, maxRedial = 100 * time.Millisecond, 2 * time.Second
+	// silenceLimit is how long a peer that we dialled may fail to acknowledge.
+	silenceLimit = 15 * time.Second
+)
+
+// Dialer opens a connection, and says what its local URI is.
+type Dialer func(context.Context) (conn net.Conn, localURI string, err error)
+
+// Outgoing is a face that this node dials. If it is permanent it keeps its ID and
+// its routes while the connection is down, and dials until it is back.
+type Outgoing struct {
+	host face.Host
+	dial Dialer
+	life context.Context
+	end  context.CancelFunc
+
+	// The node's owner owns the rest.
+	face     *face.Face
+	current  *transport // nil while down
+	localURI string
+}
+
+// NewOutgoing prepares a face, which lasts no longer than ctx. Call Dial if it must
+// connect before it exists, and then Attach and Serve, or else Close.
+func NewOutgoing(ctx context.Context, host face.Host, dial Dialer) *Outgoing {
+	o := &Outgoing{host: host, dial: dial}
+	o.life, o.end = context.WithCancel(ctx)
+	return o
+}
+
+// Dial makes one attempt to connect. Call it outside the gate.
+func (o *Outgoing) Dial() error {
+	ctx, cancel := context.WithTimeout(o.life, dialTimeout)
+	defer cancel()
+	conn, localURI, err := o.dial(ctx)
+	if err != nil {
+		return err
+	}
+	now := o.host.Enter()
+	defer o.host.Leave()
+	if o.current, o.localURI = newTransport(o.host, conn), localURI; o.life.Err() != nil {
+		o.Close()
+		return o.life.Err()
+	}
+	if o.face != nil {
+		o.face.LocalURI = localURI
+		o.host.Faces.SetDown(now, o.face, false)
+	}
+	return nil
+}
+
+// Attach makes the face, which is down unless Dial has succeeded. Call it inside the gate.
+func (o *Outgoing) Attach(now mono.Time, spec face.Spec) (f *face.Face, err error) {
+	spec.ByteCost, spec.Persistencies = face.WiredByteCost, []face.Persistency{face.Persistent, face.Permanent}
+	if o.current != nil {
+		spec.LocalURI = o.localURI
+	}
+	if o.face, err = o.host.Faces.Add(now, spec, o); err == nil {
+		o.host.Faces.SetDown(now, o.face, o.current == nil)
+	}
+	return o.face, err
+}
+
+// Serve runs the face until it is closed. Call it outside the gate.
+func (o *Outgoing) Serve() {
+	for pause := time.Duration(0); ; pause = min(max(2*pause, minRedial), maxRedial) {
+		if began := time.Now(); o.receive() && time.Since(began) > maxRedial {
+			pause = 0
+		}
+		select {
+		case <-o.life.Done():
+			return
+		case <-time.After(pause):
+			_ = o.Dial() // the face stays down, which is all that a failure means
+		}
+	}
+}
+
+// receive runs the present connection until it fails, and reports whether there was one.
+func (o *Outgoing) receive() (connected bool) {
+	o.host.Enter()
+	t := o.current
+	o.host.Leave()
+	if t != nil {
+		receive(o.host, t.conn, o.face)
+	}
+	now := o.host.Enter()
+	defer o.host.Leave()
+	if o.face.Persistency != face.Permanent {
+		o.host.Faces.Close(now, o.face)
+	} else if o.current != nil {
+		o.current.Close()
+		o.current = nil
+		o.host.Faces.SetDown(now, o.face, true)
+	}
+	return t != nil
+}
+
+// Queue implements face.Transport.
+func (o *Outgoing) Queue(frame []byte) bool { return o.current != nil && o.current.Queue(frame) }
+
+// Flush implements face.Transport.
+func (o *Outgoing) Flush() {
+	if o.current != nil {
+		o.current.Flush()
+	}
+}
+
+// Backlog implements face.Backlogged.
+func (o *Outgoing) Backlog() int {
+	if o.current == nil {
+		return 0
+	}
+	return o.current.Backlog()
+}
+
+// Close implements face.Transport.
+func (o *Outgoing) Close() {
+	if o.end(); o.current != nil {
+		o.current.Close()
+		o.current = nil
+	}
+}

@@ -1,0 +1,14 @@
+package stream
+
+import (
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// limitSilence ends a connection whose data goes unacknowledged for too long.
+func limitSilence(_, _ string, raw syscall.RawConn) error {
+	return raw.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silenceLimit.Milliseconds()))
+	})
+}

@@ -1,0 +1,40 @@
+package mgmt
+
+import (
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/nfd"
+)
+
+// maxErase is NFD's limit for one command, which keeps it from holding up forwarding.
+const maxErase = 256
+
+func (m *Manager) configureStore(c *command) nfd.Response {
+	store := m.config.Forwarder.Store()
+	if c.Capacity != nil {
+		store.SetCapacity(c.now, cs.Capacity{Amount: int64(min(*c.Capacity, cs.MaxPackets))})
+	}
+	store.Admit, store.Serve = c.flag(nfd.StoreAdmit, store.Admit), c.flag(nfd.StoreServe, store.Serve)
+	info := storeInfo(store)
+	return success(nfd.Parameters{Capacity: &info.Capacity, Flags: &info.Flags})
+}
+
+func storeInfo(store *cs.Store) nfd.StoreInfo {
+	stats := store.Stats()
+	return nfd.StoreInfo{
+		Capacity: uint64(store.Config().Capacity.Packets()), Flags: nfd.Flag(store.Admit, nfd.StoreAdmit) | nfd.Flag(store.Serve, nfd.StoreServe),
+		Entries: uint64(stats.Packets), Hits: stats.Hits, Misses: stats.Misses,
+	}
+}
+
+func (m *Manager) erase(c *command) nfd.Response {
+	wanted := nfd.Or(c.Count, maxErase+1)
+	if wanted == 0 {
+		return refusal(nfd.StatusMalformed, "Count must be above 0")
+	}
+	erased, more := m.config.Forwarder.Store().Erase(c.Name, int(min(wanted, maxErase)))
+	body := nfd.Parameters{Name: c.Name, Count: new(uint64(erased))}
+	if more && wanted > maxErase {
+		body.Capacity = new(uint64(maxErase))
+	}
+	return success(body)
+}

@@ -1,0 +1,41 @@
+package node
+
+import (
+	"slices"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/udp"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+func sameGroup(a, b config.Address) bool {
+	return a.Host == b.Host && a.Port == b.Port && (a.Interface == b.Interface || a.Interface == "")
+}
+
+// joinGroup joins a multicast group, unless it has been joined. Each of its faces,
+// now or later, gets the configured routes to the group.
+func (n *Node) joinGroup(address config.Address, group face.Endpoint) {
+	if slices.ContainsFunc(n.groups, func(joined config.Address) bool { return sameGroup(joined, address) }) {
+		return
+	}
+	n.groups = append(n.groups, address)
+	g := udp.NewGroup(n.host, udp.GroupConfig{
+		Addr: group.Addr, Interface: address.Interface, AdHoc: address.AdHoc,
+		OnFace: func(now mono.Time, f *face.Face, on string) {
+			n.host.Log.Info("joined", "group", f.RemoteURI, "interface", on)
+			for _, route := range n.config.Routes {
+				if !sameGroup(route.To, config.Address{Host: address.Host, Port: address.Port, Interface: on}) {
+					continue
+				}
+				if err := n.addStaticRoute(now, route.Prefix, f, route.Cost); err != nil {
+					n.host.Log.Warn("cannot add a route", "prefix", route.Prefix, "error", err)
+				}
+			}
+		},
+	})
+	if g.Rescan() == 0 {
+		n.host.Log.Warn("no interface can join the group yet; still watching for one", "group", address)
+	}
+	n.run(g, g.Serve)
+}
