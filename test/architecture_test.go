@@ -24,7 +24,7 @@ var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "st
 // logic lists the packages that must run unchanged in virtual time.
 var logic = []string{
 	"cs", "cs/internal/order", "strategy", "fw", "fw/internal/pit", "fw/internal/route", "fw/internal/deadnonce",
-	"face", "face/internal/reassembly", "mgmt", "node/core", "ndn", "wban/reading", "wban/registry", "wban/shim/internal/publisher",
+	"face", "face/internal/reassembly", "face/internal/reliability", "mgmt", "node/core", "ndn", "wban/reading", "wban/registry", "wban/shim/internal/publisher",
 }
 
 func eachSourceFile(t *testing.T, visit func(name string, file *ast.File)) {

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -43,13 +44,9 @@ func badInput(err error) error {
 
 // Main runs a command line, and returns its exit code.
 func Main(args []string) int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-
 	root := newRoot()
 	root.SetArgs(args)
-	cmd, err := root.ExecuteContextC(ctx)
+	cmd, err := root.ExecuteContextC(context.Background())
 	if err == nil {
 		return exitDone
 	}
@@ -83,7 +80,9 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 	root.SetFlagErrorFunc(explainFlagError)
 	group(root, "Nodes and sensors", demoCommand(), runCommand(), senseCommand())
 	group(root, "Readings", getCommand(), watchCommand(), listCommand())
-	group(root, "Management", statusCommand(), whyCommand())
+	group(root, "Management", statusCommand(), whyCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), configCommand())
+	group(root, "Plain NDN", pingCommand(), pingServerCommand(), peekCommand(), pokeCommand(), putCommand(), catCommand())
+	addCompletion(root)
 	return root
 }
 
@@ -95,6 +94,27 @@ func group(root *cobra.Command, title string, commands ...*cobra.Command) {
 	}
 }
 
+// family is a command with subcommands. Alone, it does what the first of them does.
+func family(use, short string, commands ...*cobra.Command) *cobra.Command {
+	first := commands[0]
+	cmd := reports(&cobra.Command{Use: use, Short: short, RunE: first.RunE, Args: func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return nil
+		}
+		var names []string
+		for _, sub := range commands {
+			names = append(names, sub.Name())
+		}
+		return fmt.Errorf("unknown command %q for %q: use %s", args[0], cmd.CommandPath(), strings.Join(names, ", "))
+	}})
+	for _, sub := range commands {
+		example, _, _ := strings.Cut(sub.Example, "\n")
+		cmd.Example = strings.TrimPrefix(cmd.Example+"\n"+example, "\n")
+		cmd.AddCommand(reports(sub))
+	}
+	return cmd
+}
+
 // action is the body of a command. An error with no exit code of its own is a failure.
 func action(run func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
@@ -104,6 +124,15 @@ func action(run func(cmd *cobra.Command, args []string) error) func(*cobra.Comma
 		}
 		return exitError{exitFailed, err}
 	}
+}
+
+// catchInterrupt makes a signal end the command's context, and no longer the
+// process, so that it can stop in good order. A command calls it once it has read
+// its input, which a signal could not otherwise cut short.
+func catchInterrupt(cmd *cobra.Command) {
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	cmd.SetContext(ctx)
 }
 
 func newLog(cmd *cobra.Command) *slog.Logger {

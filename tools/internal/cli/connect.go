@@ -31,6 +31,7 @@ func withClient(wait time.Duration, prepare func(args []string) error, run func(
 				return badInput(err)
 			}
 		}
+		catchInterrupt(cmd)
 		c, err := client.Dial(cmd.Context(), clientOptions(cmd, wait))
 		if err != nil {
 			return explainDial(err)

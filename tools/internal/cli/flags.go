@@ -3,12 +3,15 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 )
@@ -57,6 +60,50 @@ func (d *duration) String() string {
 }
 
 func (*duration) Type() string { return "D" }
+
+// milliseconds is a duration flag that also takes a bare number, as ndn-tools do.
+type milliseconds struct{ *duration }
+
+func millisecondsFlag(cmd *cobra.Command, d *time.Duration, name, letter, usage string) {
+	cmd.Flags().VarP(milliseconds{(*duration)(d)}, name, letter, usage)
+}
+
+func (m milliseconds) Set(text string) error {
+	if strings.Trim(text, "0123456789") == "" {
+		text += "ms"
+	}
+	return m.duration.Set(text)
+}
+
+// choiceFlag is a flag that takes one of some words, and gives its place among them.
+func choiceFlag(cmd *cobra.Command, name, usage string, words []string, set func(index int)) {
+	cmd.Flags().Func(name, usage, func(word string) error {
+		if !slices.Contains(words, word) {
+			return fmt.Errorf("use %s", strings.Join(words, " or "))
+		}
+		set(slices.Index(words, word))
+		return nil
+	})
+	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// bitFlag is a flag that turns one bit of a command's Flags on or off.
+func bitFlag(cmd *cobra.Command, p *nfd.Parameters, bit uint64, name, usage string) {
+	choiceFlag(cmd, name, "`on|off`: "+usage, []string{"off", "on"}, func(on int) {
+		p.Flags, p.Mask = new(nfd.Or(p.Flags, 0)&^bit|nfd.Flag(on == 1, bit)), new(nfd.Or(p.Mask, 0)|bit)
+	})
+}
+
+// numberFlag is a flag for a field that is left out unless it is given.
+func numberFlag(cmd *cobra.Command, field **uint64, name, usage string) {
+	cmd.Flags().Func(name, usage, func(text string) error {
+		n, err := strconv.ParseUint(text, 10, 64)
+		if *field = &n; err != nil {
+			return errors.New("use a whole number, 0 or more")
+		}
+		return nil
+	})
+}
 
 // parsePrefix reads a name from the command line.
 func parsePrefix(uri string) (ndn.Name, error) {

@@ -27,8 +27,9 @@ func getCommand() *cobra.Command {
 		Long: `Print a stream's newest reading: a fresh one if there is any, and else the last known.
 
 It ends within three seconds, and exits 3 if the reading is stale.`,
-		Example: "  soma get /alice/chest/hr\n  soma get /alice/chest/hr --json",
-		Args:    takes(1, 1),
+		Example:           "  soma get /alice/chest/hr\n  soma get /alice/chest/hr --json",
+		Args:              takes(1, 1),
+		ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, nameArgument(&stream), func(cmd *cobra.Command, c *client.Client) error {
 			answer, err := query.Get(cmd.Context(), c, stream)
 			if err == nil {

@@ -32,6 +32,7 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		if os.Getenv("GOMAXPROCS") == "" {
 			runtime.GOMAXPROCS(1) // the core has one owner, so more threads would only spin and wake each other
 		}
+		catchInterrupt(cmd)
 		log := newLog(cmd)
 		n, err := node.New(cfg, log)
 		if err != nil {

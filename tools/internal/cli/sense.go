@@ -77,6 +77,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	for _, text := range src.Notes() {
 		note(cmd, text)
 	}
+	catchInterrupt(cmd)
 	f.shim.Client, f.shim.Log = clientOptions(cmd, longWait), newLog(cmd)
 	err = shim.Run(cmd.Context(), src, f.shim)
 	if _, inSource := errors.AsType[shim.SourceError](err); inSource || errors.Is(err, shim.ErrState) {

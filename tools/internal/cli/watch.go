@@ -34,8 +34,9 @@ It outlasts cuts and restarts, and then fetches what it missed. What nobody hold
 		Example: `  soma watch /alice/chest/hr
   soma watch /alice/chest/hr --since 5m --count 300 --json
   soma watch /alice/chest/hr --after /alice/chest/hr/v=1767225600/seq=41`,
-		Args: takes(1, 1),
-		RunE: withClient(longWait, f.prepare, f.run),
+		Args:              takes(1, 1),
+		ValidArgsFunction: positions(completeStreams),
+		RunE:              withClient(longWait, f.prepare, f.run),
 	})
 	durationFlag(cmd, &f.options.Since, "since", "start with the oldest reading that is no older than this")
 	durationFlag(cmd, &f.options.Patience, "wait", "how long to wait for the stream to appear, or for a reading that is out of reach")

@@ -21,8 +21,9 @@ func whyCommand() *cobra.Command {
 		Short: "Explain where an Interest goes, and what a stored reading is worth",
 		Long: `Explain where an Interest for NAME goes, why recent ones failed, and the Value of
 Information of the stored reading, term by term. It sends no Interest for NAME.`,
-		Example: "  soma why /alice/chest/hr",
-		Args:    takes(1, 1),
+		Example:           "  soma why /alice/chest/hr",
+		Args:              takes(1, 1),
+		ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
 			why, err := admin.Call[control.Why](cmd.Context(), c, control.VerbWhy, control.WhyRequest{Name: name})
 			if err != nil {

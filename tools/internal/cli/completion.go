@@ -1,0 +1,81 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/query"
+)
+
+// completionTimeout keeps a shell from hanging on a node that does not answer.
+const completionTimeout = time.Second
+
+// addCompletion finishes cobra's completion command, and the flags that take fixed words.
+func addCompletion(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	if cmd, _, err := root.Find([]string{"completion"}); err == nil {
+		cmd.Example = "  source <(soma completion bash)\n  soma completion fish > ~/.config/fish/completions/soma.fish"
+	}
+	if run, _, err := root.Find([]string{"run"}); err == nil {
+		for flag, words := range map[string][]string{"role": {"sensor", "relay", "cognitive", "gateway"}, "cs-policy": cs.PolicyNames()} {
+			_ = run.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+		}
+	}
+}
+
+// completer asks the node what an argument could be. With no node there are no suggestions.
+type completer func(context.Context, *client.Client) []string
+
+// positions completes each argument with its own completer.
+func positions(completers ...completer) cobra.CompletionFunc {
+	return func(cmd *cobra.Command, args []string, _ string) (words []string, _ cobra.ShellCompDirective) {
+		ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)
+		defer cancel()
+		if c, err := client.Dial(ctx, clientOptions(cmd, 0)); err == nil {
+			defer c.Close()
+			if len(args) < len(completers) {
+				words = completers[len(args)](ctx, c)
+			}
+		}
+		return words, cobra.ShellCompDirectiveNoFileComp
+	}
+}
+
+func completeStreams(ctx context.Context, c *client.Client) (words []string) {
+	streams, _ := query.List(ctx, c, nil)
+	for _, s := range streams {
+		words = append(words, s.Stream.String())
+	}
+	return words
+}
+
+func completeFaces(ctx context.Context, c *client.Client) (words []string) {
+	faces, _ := admin.List[nfd.FaceStatus](ctx, c, "faces/list")
+	for _, f := range faces {
+		words = append(words, cobra.CompletionWithDesc(fmt.Sprint(f.ID), f.URI))
+	}
+	return words
+}
+
+func completePrefixes(ctx context.Context, c *client.Client) (words []string) {
+	entries, _ := admin.List[nfd.RIBEntry](ctx, c, "rib/list")
+	for _, e := range entries {
+		words = append(words, e.Name.String())
+	}
+	return words
+}
+
+func completeStrategies(context.Context, *client.Client) (words []string) {
+	for _, s := range strategy.All() {
+		words = append(words, s.Traits().Name)
+	}
+	return words
+}

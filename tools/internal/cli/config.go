@@ -1,0 +1,101 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+func configCommand() *cobra.Command {
+	check := &cobra.Command{
+		Use:   "check FILE",
+		Short: "Check a configuration, and show what it comes to",
+		Long: `Check a configuration, and show what it comes to with the defaults filled in. It takes the
+flags of 'soma run'. It opens no socket, and looks up no host name.`,
+		Example: "  soma config check hub.yaml\n  soma config check hub.yaml --role relay --json",
+		Args:    takes(0, 1),
+	}
+	load := configFlags(check)
+	check.RunE = action(func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			_ = cmd.Flags().Set("config", args[0]) // which takes any text
+		} else if !cmd.Flags().Changed("config") {
+			return badInput(errors.New("name the file, as in: soma config check hub.yaml"))
+		}
+		cfg, err := load()
+		if err != nil {
+			return badInput(err)
+		}
+		return printConfig(cmd, &cfg)
+	})
+	return family("config", "Check a configuration file", check)
+}
+
+type streamRuleReport struct {
+	Prefix            string `json:"prefix"`
+	Class             string `json:"class"`
+	Period            string `json:"period"`
+	SensingDelay      string `json:"sensing-delay"`
+	MayClaimEmergency bool   `json:"may-claim-emergency"`
+}
+
+type staticRouteReport struct {
+	Prefix string `json:"prefix"`
+	URI    string `json:"uri"`
+	Cost   uint64 `json:"cost"`
+}
+
+// configReport has the file's own keys, so its JSON is a configuration too.
+type configReport struct {
+	Name         string              `json:"name"`
+	Role         config.Role         `json:"role"`
+	Socket       string              `json:"socket,omitempty"`
+	Capacity     string              `json:"cs-capacity"`
+	Policy       string              `json:"cs-policy"`
+	Listen       []string            `json:"listen"`
+	Routes       []staticRouteReport `json:"route"`
+	Strategies   []string            `json:"strategy"`
+	Regions      []string            `json:"region"`
+	RemoteRoutes bool                `json:"remote-routes"`
+	Streams      []streamRuleReport  `json:"streams"`
+}
+
+func convert[From, To any](list []From, one func(From) To) []To {
+	converted := []To{}
+	for _, item := range list {
+		converted = append(converted, one(item))
+	}
+	return converted
+}
+
+func printConfig(cmd *cobra.Command, cfg *config.Config) error {
+	r := configReport{
+		Name: cfg.Name.String(), Role: cfg.Role, Socket: cfg.Socket, Capacity: cfg.Store().Capacity.String(), Policy: cfg.Policy,
+		Listen: convert(cfg.Listen, config.Address.String), Regions: convert(cfg.Regions, ndn.Name.String), RemoteRoutes: cfg.RemoteRoutes,
+		Routes: convert(cfg.Routes, func(r config.Route) staticRouteReport {
+			return staticRouteReport{r.Prefix.String(), r.To.String(), r.Cost}
+		}),
+		Strategies: convert(cfg.Strategies, func(c config.Choice) string { return c.Prefix.String() + "=" + c.Strategy.Traits().Name }),
+		Streams: convert(cfg.Streams, func(r cs.Rule) streamRuleReport {
+			return streamRuleReport{r.Prefix.String(), r.Class.String(), r.Period.String(), r.SensingDelay.String(), !r.NoEmergency}
+		}),
+	}
+	return report(cmd, r, func(w io.Writer) {
+		fmt.Fprintf(w, "name\t%s\nrole\t%s\nsocket\t%s\n", r.Name, r.Role, cmp.Or(r.Socket, "(the default)"))
+		fmt.Fprintf(w, "cs-capacity\t%s\ncs-policy\t%s\nlisten\t%s\n", r.Capacity, r.Policy, listOrDash(r.Listen))
+		for _, route := range r.Routes {
+			fmt.Fprintf(w, "route\t%s=%s, cost %d\n", route.Prefix, route.URI, route.Cost)
+		}
+		fmt.Fprintf(w, "strategy\t%s\nregion\t%s\nremote-routes\t%t\n", listOrDash(r.Strategies), listOrDash(r.Regions), r.RemoteRoutes)
+		for _, s := range r.Streams {
+			fmt.Fprintf(w, "streams\t%s: %s, period %s, sensing-delay %s, may-claim-emergency %t\n", s.Prefix, s.Class, s.Period, s.SensingDelay, s.MayClaimEmergency)
+		}
+	})
+}

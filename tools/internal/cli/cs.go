@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+)
+
+func storeCommand() *cobra.Command {
+	return family("cs", "Show, configure and erase the content store", &cobra.Command{
+		Use: "info", Short: "Show the store's size and hits", Example: "  soma cs info", Args: takes(0, 0),
+		RunE: withClient(briefWait, nil, printStore),
+	}, storeConfigCommand(), storeEraseCommand())
+}
+
+func printStore(cmd *cobra.Command, c *client.Client) error {
+	infos, err := admin.List[nfd.StoreInfo](cmd.Context(), c, "cs/info")
+	if err != nil || len(infos) == 0 {
+		return cmp.Or(err, errors.New("the forwarder sent an empty cs/info"))
+	}
+	info := infos[0]
+	result := struct {
+		Capacity uint64 `json:"capacity"`
+		Packets  uint64 `json:"packets"`
+		Hits     uint64 `json:"hits"`
+		Misses   uint64 `json:"misses"`
+		Admit    bool   `json:"admit"`
+		Serve    bool   `json:"serve"`
+	}{info.Capacity, info.Entries, info.Hits, info.Misses, info.Flags&nfd.StoreAdmit != 0, info.Flags&nfd.StoreServe != 0}
+	return report(cmd, result, func(w io.Writer) {
+		fmt.Fprintf(w, "capacity\t%d\npackets\t%d\nhits\t%d\nmisses\t%d\n", info.Capacity, info.Entries, info.Hits, info.Misses)
+		fmt.Fprintf(w, "flags\t%s\n", listOrDash(namedBits(info.Flags, "admit", "serve")))
+	})
+}
+
+func storeConfigCommand() *cobra.Command {
+	var p nfd.Parameters
+	cmd := &cobra.Command{
+		Use: "config", Short: "Change the store until the node restarts", Example: "  soma cs config --capacity 10000 --admit on", Args: takes(0, 0),
+		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
+			if _, err := admin.Command(cmd.Context(), c, "cs/config", p); err != nil {
+				return err
+			}
+			return printStore(cmd, c)
+		}),
+	}
+	numberFlag(cmd, &p.Capacity, "capacity", "hold at most `N` packets")
+	bitFlag(cmd, &p, nfd.StoreAdmit, "admit", "take new Data")
+	bitFlag(cmd, &p, nfd.StoreServe, "serve", "answer Interests")
+	return cmd
+}
+
+func storeEraseCommand() *cobra.Command {
+	var result struct {
+		Prefix ndn.Name `json:"prefix"`
+		Erased uint64   `json:"erased"`
+	}
+	var limit *uint64
+	cmd := &cobra.Command{
+		Use: "erase PREFIX", Short: "Erase the Data under a prefix", Example: "  soma cs erase /alice",
+		Args: takes(1, 1), ValidArgsFunction: positions(completeStreams),
+		RunE: withClient(briefWait, optionalPrefix(&result.Prefix), func(cmd *cobra.Command, c *client.Client) error {
+			// One command erases only so much, and says if there is more.
+			for most, more := nfd.Or(limit, math.MaxUint64), true; more && result.Erased < most; {
+				body, err := admin.Command(cmd.Context(), c, "cs/erase", nfd.Parameters{Name: result.Prefix, Count: new(most - result.Erased)})
+				if err != nil {
+					return err
+				}
+				result.Erased, more = result.Erased+nfd.Or(body.Count, 0), body.Capacity != nil
+			}
+			return report(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "packets erased under %s: %d\n", result.Prefix, result.Erased) })
+		}),
+	}
+	numberFlag(cmd, &limit, "count", "erase at most `N` packets (default: all)")
+	return cmd
+}

@@ -1,0 +1,209 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn/client"
+)
+
+func faceCommand() *cobra.Command {
+	return family("face", "List, create, change and destroy faces",
+		faceListCommand(), faceShowCommand(), faceCreateCommand(), faceUpdateCommand(), faceDestroyCommand(), faceEventsCommand())
+}
+
+func persistencies() []string { return []string{"persistent", "on-demand", "permanent"} }
+
+// faceView is a face, in words.
+type faceView struct {
+	nfd.FaceIdentity
+	Scope       string   `json:"scope"`
+	Persistency string   `json:"persistency"`
+	Link        string   `json:"link"`
+	Flags       []string `json:"flags"`
+}
+
+func viewFace(identity nfd.FaceIdentity, traits nfd.FaceTraits, flags uint64) faceView {
+	return faceView{
+		identity, nameOr([]string{"non-local", "local"}, traits.Scope), nameOr(persistencies(), traits.Persistency),
+		nameOr([]string{"point-to-point", "multi-access", "ad-hoc"}, traits.LinkType),
+		namedBits(flags, "local-fields", "reliability", "congestion-marking"),
+	}
+}
+
+type faceReport struct {
+	faceView
+	nfd.Tuning
+	Expires *float64 `json:"expires_s"`
+	nfd.Traffic
+	InBytes  uint64 `json:"in_bytes"`
+	OutBytes uint64 `json:"out_bytes"`
+}
+
+func reportFace(s nfd.FaceStatus) faceReport {
+	return faceReport{viewFace(s.FaceIdentity, s.FaceTraits, s.Flags), s.Tuning, secondsOf(s.Expiration), s.Traffic, s.InBytes, s.OutBytes}
+}
+
+func secondsOf(milliseconds *uint64) *float64 {
+	if milliseconds == nil {
+		return nil
+	}
+	return new(float64(*milliseconds) / 1000)
+}
+
+func faceListCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "list", Short: "List the faces", Example: "  soma face list", Args: takes(0, 0),
+		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
+			statuses, err := admin.List[nfd.FaceStatus](cmd.Context(), c, "faces/list")
+			if err != nil {
+				return err
+			}
+			faces := []faceReport{}
+			for _, s := range statuses {
+				faces = append(faces, reportFace(s))
+			}
+			return report(cmd, map[string][]faceReport{"faces": faces}, func(w io.Writer) {
+				fmt.Fprintln(w, "ID\tREMOTE\tLOCAL\tSCOPE\tPERSISTENCY\tIN\tOUT")
+				for _, f := range faces {
+					fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\n", f.ID, f.URI, f.LocalURI, f.Scope, f.Persistency, units.Bytes(int64(f.InBytes)), units.Bytes(int64(f.OutBytes)))
+				}
+			})
+		}),
+	}
+}
+
+// onFace makes a command whose one argument is a face.
+func onFace(cmd *cobra.Command, run func(*cobra.Command, *client.Client, faceRef) error) *cobra.Command {
+	var ref faceRef
+	cmd.Args, cmd.ValidArgsFunction = takes(1, 1), positions(completeFaces)
+	cmd.RunE = withClient(briefWait,
+		func(args []string) (err error) { ref, err = parseFaceRef(args[0]); return err },
+		func(cmd *cobra.Command, c *client.Client) error { return run(cmd, c, ref) })
+	return cmd
+}
+
+func faceShowCommand() *cobra.Command {
+	return onFace(&cobra.Command{Use: "show FACE", Short: "Show one face, by its ID or URI", Example: "  soma face show 256"},
+		func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
+			status, err := ref.find(cmd.Context(), c)
+			if err != nil {
+				return err
+			}
+			f := reportFace(status)
+			return report(cmd, f, func(w io.Writer) {
+				fmt.Fprintf(w, "face\t%d\nremote\t%s\nlocal\t%s\n", f.ID, f.URI, f.LocalURI)
+				fmt.Fprintf(w, "kind\t%s, %s, %s\nflags\t%s\n", f.Scope, f.Persistency, f.Link, listOrDash(f.Flags))
+				if f.MTU != nil {
+					fmt.Fprintf(w, "mtu\t%d\n", *f.MTU)
+				}
+				fmt.Fprintf(w, "expires\t%s\n", expiryText(f.Expires))
+				fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.InInterests, f.InData, f.InNacks, f.InBytes)
+				fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
+			})
+		})
+}
+
+func expiryText(seconds *float64) string {
+	if seconds == nil {
+		return "never"
+	}
+	return "in " + units.Age(time.Duration(*seconds*float64(time.Second)))
+}
+
+func faceSettingFlags(cmd *cobra.Command, p *nfd.Parameters) {
+	choiceFlag(cmd, "persistency", "`persistent|permanent`: a permanent face outlasts failures", persistencies(), func(i int) { p.Persistency = new(uint64(i)) })
+	cmd.Flags().BoolFunc("permanent", "short for --persistency permanent", func(string) error {
+		p.Persistency = new(uint64(face.Permanent))
+		return nil
+	})
+	numberFlag(cmd, &p.MTU, "mtu", "fragment packets above `N` bytes")
+	bitFlag(cmd, p, nfd.FaceReliability, "reliability", "repeat frames that are lost")
+	bitFlag(cmd, p, nfd.FaceCongestionMarking, "congestion-marking", "mark packets when the queue is long")
+	bitFlag(cmd, p, nfd.FaceLocalFields, "local-fields", "let an application see and choose faces")
+}
+
+// reportChange prints a face that a command has made or changed.
+func reportChange(cmd *cobra.Command, c *client.Client, id uint64, change string) error {
+	status, err := faceRef{text: fmt.Sprint(id), id: &id}.find(cmd.Context(), c)
+	if err != nil {
+		return err
+	}
+	f := reportFace(status)
+	return report(cmd, f, func(w io.Writer) {
+		fmt.Fprintf(w, "face %d %s: %s, %s, flags %s\n", f.ID, change, f.URI, f.Persistency, listOrDash(f.Flags))
+	})
+}
+
+func faceCreateCommand() *cobra.Command {
+	var settings nfd.Parameters
+	cmd := onFace(&cobra.Command{
+		Use: "create URI", Short: "Create a face, or change the one that exists",
+		Example: "  soma face create udp4://192.0.2.1:6363\n  soma face create tcp://hub.example --permanent",
+	}, func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
+		id, existed, err := ref.create(cmd.Context(), c, settings)
+		if err != nil {
+			return err
+		}
+		return reportChange(cmd, c, id, map[bool]string{false: "created", true: "exists"}[existed])
+	})
+	faceSettingFlags(cmd, &settings)
+	cmd.Flags().Func("local", "the local `URI`, which NFD wants for an Ethernet face", func(uri string) error { settings.LocalURI = &uri; return nil })
+	return cmd
+}
+
+func faceUpdateCommand() *cobra.Command {
+	var settings nfd.Parameters
+	cmd := onFace(&cobra.Command{Use: "update FACE", Short: "Change a face's settings", Example: "  soma face update 256 --mtu 1200 --reliability on"},
+		func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
+			status, err := ref.find(cmd.Context(), c)
+			if settings.FaceID = &status.ID; err == nil {
+				_, err = admin.Command(cmd.Context(), c, "faces/update", settings)
+			}
+			if err != nil {
+				return err
+			}
+			return reportChange(cmd, c, status.ID, "updated")
+		})
+	faceSettingFlags(cmd, &settings)
+	return cmd
+}
+
+func faceDestroyCommand() *cobra.Command {
+	return onFace(&cobra.Command{Use: "destroy FACE", Short: "Close a face, with its routes", Example: "  soma face destroy udp4://192.0.2.1:6363"},
+		func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
+			status, err := ref.find(cmd.Context(), c)
+			if err == nil {
+				_, err = admin.Command(cmd.Context(), c, "faces/destroy", nfd.Parameters{FaceID: &status.ID})
+			}
+			if err != nil {
+				return err
+			}
+			return report(cmd, reportFace(status), func(w io.Writer) { fmt.Fprintf(w, "face %d destroyed: %s\n", status.ID, status.URI) })
+		})
+}
+
+func faceEventsCommand() *cobra.Command {
+	type event struct {
+		Event string `json:"event"`
+		faceView
+	}
+	return &cobra.Command{
+		Use: "events", Short: "Print faces as they come and go, until interrupted", Example: "  soma face events", Args: takes(0, 0),
+		RunE: withClient(longWait, nil, func(cmd *cobra.Command, c *client.Client) error {
+			return admin.FaceEvents(cmd.Context(), c, func(e nfd.FaceEvent) error {
+				kind := nameOr([]string{"none", "created", "destroyed", "up", "down"}, e.Kind)
+				return report(cmd, event{kind, viewFace(e.FaceIdentity, e.FaceTraits, e.Flags)}, func(w io.Writer) {
+					fmt.Fprintf(w, "face %d %s: %s\n", e.ID, kind, e.URI)
+				})
+			})
+		}),
+	}
+}

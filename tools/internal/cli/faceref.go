@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+var errNoFace = errors.New("there is no such face; see 'soma face list'")
+
+// faceRef is how the command line names a face: by its ID, or by its remote URI.
+type faceRef struct {
+	text    string
+	id      *uint64
+	address *config.Address // nil for a URI that is not IP's, which goes to the forwarder as it is
+}
+
+func parseFaceRef(text string) (faceRef, error) {
+	ref := faceRef{text: text}
+	if id, err := strconv.ParseUint(text, 10, 64); err == nil && id > 0 {
+		ref.id = &id
+		return ref, nil
+	}
+	if !strings.Contains(text, "://") {
+		return ref, fmt.Errorf("bad face %q: use its ID, or a URI such as udp4://192.0.2.1:6363", text)
+	}
+	if !strings.HasPrefix(text, "udp") && !strings.HasPrefix(text, "tcp") {
+		return ref, nil
+	}
+	address, err := config.ParseRemote(text)
+	ref.address = &address
+	return ref, err
+}
+
+// uri is the canonical form, which management demands.
+func (ref faceRef) uri(ctx context.Context) (string, error) {
+	if ref.address == nil {
+		return ref.text, nil
+	}
+	endpoints, err := ref.address.Resolve(ctx)
+	if err != nil {
+		return "", err
+	}
+	e := endpoints[0]
+	e.Addr = netip.AddrPortFrom(e.Addr.Addr().WithZone(cmp.Or(ref.address.Interface, e.Addr.Addr().Zone())), e.Addr.Port())
+	return e.String(), nil
+}
+
+// find returns the one face that is meant.
+func (ref faceRef) find(ctx context.Context, c *client.Client) (nfd.FaceStatus, error) {
+	filter := nfd.FaceFilter{ID: ref.id}
+	if ref.id == nil {
+		uri, err := ref.uri(ctx)
+		if err != nil {
+			return nfd.FaceStatus{}, err
+		}
+		filter.URI = &uri
+	}
+	faces, err := admin.List[nfd.FaceStatus](ctx, c, "faces/query", filter.Component())
+	switch {
+	case err != nil:
+		return nfd.FaceStatus{}, err
+	case len(faces) == 0:
+		return nfd.FaceStatus{}, fmt.Errorf("%s: %w", ref.text, errNoFace)
+	case len(faces) > 1:
+		return nfd.FaceStatus{}, fmt.Errorf("%d faces have the URI %s; name one by its ID", len(faces), ref.text)
+	}
+	return faces[0], nil
+}
+
+// create makes the face, or gives the one that exists the settings that were asked for.
+func (ref faceRef) create(ctx context.Context, c *client.Client, settings nfd.Parameters) (id uint64, existed bool, err error) {
+	uri, err := ref.uri(ctx)
+	if err != nil {
+		return 0, false, err
+	}
+	settings.URI = &uri
+	body, err := admin.Command(ctx, c, "faces/create", settings)
+	refusal, refused := errors.AsType[*nfd.Response](err)
+	if existed = refused && refusal.Code == nfd.StatusConflict && nfd.Or(body.URI, "") == uri; existed {
+		if settings.Persistency == nil && nfd.Or(body.Persistency, 0) == uint64(face.OnDemand) {
+			settings.Persistency = new(uint64(face.Persistent)) // a face that is asked for should not idle away
+		}
+		settings.URI, settings.LocalURI, settings.FaceID = nil, nil, body.FaceID
+		_, err = admin.Command(ctx, c, "faces/update", settings)
+	}
+	return nfd.Or(body.FaceID, 0), existed, err
+}
