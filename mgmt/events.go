@@ -15,9 +15,9 @@ type events struct {
 	recent   [keptEvents][]byte // by sequence number
 	next     uint64
 	latestAt mono.Time
-	// awaitedUntil is when the last subscriber stops waiting. Until then the
-	// forwarder holds their Interests, and a new event need only be sent.
-	awaitedUntil mono.Time
+	// The forwarder holds subscribers' Interests, so an event need only be sent. These
+	// say until when somebody waits for the next event, and for one after that.
+	nextAwaited, laterAwaited mono.Time
 }
 
 func (m *Manager) publishEvent(now mono.Time, f *face.Face, kind face.Event) {
@@ -29,7 +29,8 @@ func (m *Manager) publishEvent(now mono.Time, f *face.Face, kind face.Event) {
 	}
 	wire := d.Append(nil)
 	s.recent[s.next%keptEvents], s.next, s.latestAt = wire, s.next+1, now
-	if now < s.awaitedUntil {
+	if now < max(s.nextAwaited, s.laterAwaited) {
+		s.nextAwaited = now
 		m.put(now, wire)
 	}
 }
@@ -44,7 +45,9 @@ func (m *Manager) serveEvent(now mono.Time, r *request, arguments ndn.Name) {
 		m.put(now, s.recent[n%keptEvents])
 	case len(arguments) == 0 && s.next > 0 && (!r.MustBeFresh || now.Sub(s.latestAt) < replyFreshness):
 		m.put(now, s.recent[(s.next-1)%keptEvents])
+	case numbered && n > s.next:
+		s.laterAwaited = max(s.laterAwaited, now.Add(r.PendingFor()))
 	default:
-		s.awaitedUntil = max(s.awaitedUntil, now.Add(r.PendingFor()))
+		s.nextAwaited = max(s.nextAwaited, now.Add(r.PendingFor()))
 	}
 }

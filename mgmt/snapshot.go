@@ -14,6 +14,7 @@ const (
 	// A snapshot is kept this long for its later segments, unless newer ones need the room.
 	snapshotLife  = 10 * time.Second
 	snapshotBytes = 4 << 20
+	maxSnapshots  = 256
 )
 
 // snapshot is one version of a dataset.
@@ -50,13 +51,12 @@ func (m *Manager) publish(now mono.Time, r *request, content []byte) {
 	all := &m.snapshots
 	all.version = max(all.version+1, m.unixMilli(now))
 	s := snapshot{r.Name.Append(ndn.Numbered(ndn.TypeVersion, all.version)), content, now.Add(snapshotLife)}
-	for len(all.list) > 0 && (all.list[0].expiry <= now || all.bytes > snapshotBytes) {
+	for len(all.list) > 0 && (all.list[0].expiry <= now || all.bytes > snapshotBytes || len(all.list) == maxSnapshots) {
 		all.bytes -= len(all.list[0].name) + len(all.list[0].content)
 		all.list = slices.Delete(all.list, 0, 1)
 	}
-	if len(content) > s.size() {
-		all.list, all.bytes = append(all.list, s), all.bytes+len(s.name)+len(content)
-	}
+	// Even one of a single segment is kept, since NDNts asks for that again by name.
+	all.list, all.bytes = append(all.list, s), all.bytes+len(s.name)+len(content)
 	m.put(now, s.segment(0))
 }
 

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -151,4 +152,63 @@ func TestLoadToolFindsEveryStreamAfterACut(t *testing.T) {
 	d := runNode(t, "--cs-capacity", "200")
 	found := decode[map[string]int](t, finish(t, exec.Command(tool, "-socket", d.socket, "survive")).ok(t))
 	testkit.Equal(t, found["newest"], 100)
+}
+
+// This is not parallel: the peer's port must stay free while it is down.
+func TestConfiguredRouteOutlastsItsPeer(t *testing.T) {
+	for _, scheme := range []string{"udp4", "tcp4", "ws"} {
+		t.Run(scheme, func(t *testing.T) {
+			socket := filepath.Join(testkit.SocketDir(t), "s")
+			peer := runNodeAt(t, socket, "--name", "/peer", "--listen", scheme+"://127.0.0.1:0")
+			uri := peer.uri(scheme)
+			d := runNode(t, "--route", "/peer="+uri, "--route", "/alice="+uri)
+			peer.stop(syscall.SIGKILL)
+			routes := d.soma("route").ok(t)
+			for range 2 {
+				if scheme != "udp4" {
+					testkit.Eventually(t, "the face is down", func() bool { return strings.Contains(d.soma("why", "/peer").stdout, "face down") })
+					testkit.Contains(t, d.soma("get", "/alice/hr").stderr, "unreachable", uri+" is down")
+				}
+				peer = runNodeAt(t, socket, "--name", "/peer", "--listen", uri)
+				peer.sense("synth://body", "--prefix", "/alice", "--signal", "spo2", "--freshness", "1ms")
+				var a query.Answer
+				testkit.Eventually(t, "a reading comes", func() bool { a, _ = d.get("/alice/spo2"); return a.Value != nil })
+				testkit.Equal(t, a.AgeExact, true)
+				testkit.Eventually(t, "the peer answers", func() bool { return d.reaches("/peer") })
+				testkit.Equal(t, d.soma("route").ok(t), routes)
+				peer.stop(syscall.SIGKILL)
+			}
+		})
+	}
+}
+
+func TestPersistentTCPFaceEndsWithItsPeer(t *testing.T) {
+	t.Parallel()
+	peer, d := runNode(t, "--name", "/peer", "--listen", "tcp4://127.0.0.1:0"), runNode(t)
+	d.soma("route", "add", "/peer", peer.uri("tcp4")).ok(t)
+	testkit.Equal(t, d.reaches("/peer"), true)
+	peer.stop(syscall.SIGKILL)
+	testkit.Eventually(t, "the route is gone", func() bool { return d.status().Routes == 0 })
+}
+
+func TestWhyNamesWhoSentTheNack(t *testing.T) {
+	t.Parallel()
+	_, relay, hub := chainOfThree(t)
+	hub.get("/alice/hr")
+	testkit.Contains(t, hub.soma("why", "/alice/hr").ok(t), "Nack NoRoute from upstream (face 256, "+relay.uri("udp4"))
+	hub.soma("peek", "/alice/far", "--hop-limit", "1")
+	testkit.Contains(t, hub.soma("why", "/alice/far").ok(t), "hop limit used up")
+}
+
+func TestFileCrossesThreeNodesInFragments(t *testing.T) {
+	t.Parallel()
+	sensor, relay, hub := chainOfThree(t)
+	testkit.Eventually(t, "the relay is heard", func() bool { hub.get("/alice"); return strings.Contains(relay.soma("face").stdout, hub.uri("udp4")) })
+	relay.soma("face", "update", hub.uri("udp4"), "--mtu", "1200", "--reliability", "on").ok(t)
+	content := make([]byte, 5e6)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
+	put := sensor.command(binary, "put", "/alice/scan")
+	put.Stdin = bytes.NewReader(content)
+	launch(t, put).await("serving")
+	testkit.Equal(t, hub.soma("cat", "/alice/scan").ok(t) == string(content), true)
 }

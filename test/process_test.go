@@ -25,6 +25,9 @@ import (
 // binary is the soma that TestMain builds.
 var binary string
 
+// namespaceVariable tells a test that runs again in a namespace where the binary is.
+const namespaceVariable = "SOMA_TEST_BINARY"
+
 func TestMain(m *testing.M) {
 	if binary = os.Getenv(namespaceVariable); binary != "" {
 		os.Exit(m.Run())
@@ -175,6 +178,8 @@ func (d *daemon) get(stream string) (query.Answer, int) {
 	}
 	return decode[query.Answer](d.t, r.stdout), r.code
 }
+
+func (d *daemon) reaches(prefix string) bool { return d.soma("ping", prefix, "-c1", "-o2s").code == 0 }
 
 func (d *daemon) status() control.Status {
 	return decode[control.Status](d.t, d.soma("status", "--json").ok(d.t))

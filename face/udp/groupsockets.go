@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"strconv"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -31,7 +32,8 @@ func openGroupSockets(host face.Host, group netip.AddrPort, on attachment) (*gro
 		return nil, err
 	}
 	_ = in.SetReadBuffer(socketBuffer) // the kernel may grant less
-	out, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(on.addr, 0)))
+	// The zone goes by number, since Go remembers a name's number past its interface's end.
+	out, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(on.addr.WithZone(strconv.Itoa(on.Index)), 0)))
 	if err != nil {
 		return nil, errors.Join(err, in.Close())
 	}

@@ -133,7 +133,7 @@ func routeAddCommand() *cobra.Command {
 		f, err := ref.find(cmd.Context(), c)
 		if errors.Is(err, errNoFace) && ref.id == nil {
 			if f.ID, _, err = ref.create(cmd.Context(), c, nfd.Parameters{}); err == nil {
-				f, err = ref.find(cmd.Context(), c)
+				f, err = faceRef{text: ref.text, id: &f.ID}.find(cmd.Context(), c)
 			}
 		}
 		if err != nil {
