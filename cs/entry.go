@@ -39,6 +39,9 @@ func (e *Entry) Origin() Origin { return e.origin }
 // Fresh reports whether the true age is still below the FreshnessPeriod.
 func (e *Entry) Fresh(now mono.Time) bool { return now < e.node.Expiry() }
 
+// StaleAt is when the entry stops being fresh.
+func (e *Entry) StaleAt() mono.Time { return e.node.Expiry() }
+
 // Slot is a small number that no other present entry has. A policy uses it to
 // index its own state.
 func (e *Entry) Slot() int32 { return e.slot }

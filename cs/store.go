@@ -101,6 +101,15 @@ type Origin struct {
 	Interference uint32 // nanojoules along the path from the producer
 	Hops         uint8
 	AtLeast      bool // the reading may be older than Born says
+	Stale        bool // it is not fresh, whatever Born says
+}
+
+// StaleAt is when a Data with that FreshnessPeriod stops being fresh.
+func (o Origin) StaleAt(freshness time.Duration) mono.Time {
+	if o.Stale {
+		return o.Born
+	}
+	return o.Born.Add(freshness)
 }
 
 // Arrival describes a Data that has just been fetched.
@@ -131,7 +140,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	e := s.newEntry(key, d)
 	e.origin, e.stream, e.validity = arrival.Origin, stream, validity
 	e.sameHash, s.byName[key.Hash] = s.byName[key.Hash], e
-	s.ordered.Insert(&e.node, arrival.Born.Add(d.Freshness), uint32(key.Hash))
+	s.ordered.Insert(&e.node, arrival.StaleAt(d.Freshness), uint32(key.Hash))
 	s.stats.Packets++
 	s.stats.Bytes += footprint(len(e.wire))
 	s.streams.hold(stream)

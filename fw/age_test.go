@@ -30,8 +30,8 @@ func TestAgeIsCarriedThroughCaches(t *testing.T) {
 	c := newChain(t, 0)
 	fetch(c.middle.app(), c.producer, "/s/v=1", freshFor(time.Second))
 	c.wait(750 * ms)
-	c.consumer.ask("/s", canBePrefix, mustBeFresh)
-	testkit.Equal(t, c.consumer.want("D /s/v=1").Header.Trail, ndn.Trail{Age: 750 * ms, Hops: 2, Stored: true})
+	c.consumer.ask("/s", canBePrefix, mustBeFresh, nonce(9))
+	testkit.Equal(t, c.consumer.want("D /s/v=1").Header.Trail, ndn.Trail{Age: 750 * ms, Hops: 2, Stored: true, Answers: ndn.Nonce{3: 9}})
 
 	c.wait(250 * ms)
 	c.consumer.ask("/s", canBePrefix, mustBeFresh)
@@ -52,7 +52,8 @@ func TestForeignForwarderMakesAgeALowerBound(t *testing.T) {
 	w := newWorld(t)
 	near, far := w.node(), w.node()
 	near.linkTo(far, "/s", 0)
-	testkit.Equal(t, fetch(near.app(), far.remote("/s"), "/s/v=1").Header.Trail, ndn.Trail{AtLeast: true, Hops: 2})
+	trail := fetch(near.app(), far.remote("/s"), "/s/v=1").Header.Trail
+	testkit.Equal(t, []any{trail.AtLeast, trail.Hops}, []any{true, uint8(2)})
 }
 
 func TestDuplicateFromAForeignCacheKeepsTheKnownAge(t *testing.T) {
@@ -194,4 +195,77 @@ func TestStaleAnswerToAnotherInterestDoesNotSatisfyMustBeFresh(t *testing.T) {
 	c.wait(10 * ms)
 	c.consumer.want("D /s/v=1")
 	strict.want()
+}
+
+func TestAnswerThatCrossesARetransmissionIsTimedFromItsOwnInterest(t *testing.T) {
+	c := newChain(t, 0)
+	c.first.peer.delay = time.Second
+	c.consumer.ask("/s/v=1")
+	c.producer.put("/s/v=1")
+	c.wait(800 * ms)
+	c.consumer.ask("/s/v=1")
+	c.wait(200 * ms)
+	trail := c.consumer.want("D /s/v=1").Header.Trail
+	testkit.Equal(t, []any{trail.Age, trail.AtLeast}, []any{time.Second, false})
+}
+
+func TestAnswerToAForgottenInterestHasOnlyALowerBound(t *testing.T) {
+	c := newChain(t, 0)
+	c.first.peer.delay = time.Second
+	c.consumer.ask("/s/v=1", lifetime(100*ms))
+	c.producer.put("/s/v=1")
+	c.wait(800 * ms)
+	c.consumer.ask("/s/v=1")
+	c.wait(200 * ms)
+	testkit.Equal(t, c.consumer.want("D /s/v=1").Header.Trail.AtLeast, true)
+}
+
+func TestReadingFromAForeignStoreIsFreshOnlyIfItHadToBe(t *testing.T) {
+	n := newWorld(t).node()
+	app, foreign := n.app(), n.remote("/s")
+	reading := func(p *ndn.Packet) { p.Data.Freshness, p.Data.Period = time.Hour, time.Hour }
+	testkit.Equal(t, fetch(app, foreign, "/s/v=1", reading).Header.Trail.Stale, true)
+	app.ask("/s", canBePrefix, mustBeFresh)
+	foreign.want("I /s")
+	foreign.put("/s/v=1", reading)
+	testkit.Equal(t, app.want("D /s/v=1").Header.Trail.Stale, false)
+}
+
+func TestBackupRouteIsAskedBeforeAStaleAnswerAndThenUsed(t *testing.T) {
+	for name, fail := range map[string]func(n *node, cheap *port){
+		"silent": func(n *node, _ *port) { n.wait(patience / 4) },
+		"nack":   func(_ *node, cheap *port) { cheap.nack(cheap.got[0], ndn.NackNoRoute) },
+		"stale": func(_ *node, cheap *port) {
+			cheap.put("/s/v=1", func(p *ndn.Packet) { p.Header.HasTrail, p.Header.Trail.Stale = true, true })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			n := newWorld(t).node()
+			app, cheap, backup := n.app(), n.app("/s"), n.app().route("/s", 10)
+			fetch(app, cheap, "/s/v=1")
+			app.ask("/s", canBePrefix)
+			backup.want()
+			fail(n, cheap)
+			backup.want("I /s")
+			backup.put("/s/v=2", freshFor(time.Second))
+			app.want("D /s/v=2")
+
+			fetch(app, backup, "/s/v=3")
+			cheap.want("I /s", "I /s/v=3")
+			fetch(app, cheap, "/s/v=4")
+			backup.want("I /s/v=4")
+			fetch(app, cheap, "/s/v=5")
+			backup.want()
+		})
+	}
+}
+
+func TestRecheckLooksPastFreshCopies(t *testing.T) {
+	c := newChain(t, ms)
+	recheck := func(p *ndn.Packet) { p.Header.Recheck = true }
+	fetch(c.consumer, c.producer, "/s/v=1", freshFor(time.Hour))
+	c.consumer.ask("/s", canBePrefix, recheck)
+	c.wait(time.Second)
+	c.producer.want("I /s")
+	testkit.Equal(t, c.consumer.want("D /s/v=1").Header.Trail.Stale, false)
 }

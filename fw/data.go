@@ -20,13 +20,21 @@ type incoming struct {
 	askedByName bool
 }
 
-func (in *incoming) fresh(now mono.Time) bool { return now < in.origin.Born.Add(in.Freshness) }
+func (in *incoming) fresh(now mono.Time) bool { return now < in.origin.StaleAt(in.Freshness) }
 
 // reply is one copy of a Data to send downstream.
 type reply struct {
 	face    uint64
 	token   []byte
+	nonce   ndn.Nonce
 	arrival mono.Time
+}
+
+func replyTo(r *pit.InRecord) reply { return reply{r.Face, r.Token, r.Nonce, r.Arrival} }
+
+// addressReply fills in the part of the scratch header that differs by downstream.
+func (f *Forwarder) addressReply(now mono.Time, r reply) {
+	f.header.PitToken, f.header.Trail.Answers, f.header.Trail.Held = r.token, r.nonce, now.Sub(r.arrival)
 }
 
 func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
@@ -35,19 +43,18 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		f.counters.Drops[DropScope]++
 		return
 	}
+	from.lagging = from.lagging && p.Header.Trail.Stale
 	key := f.store.Key(in.Name)
 	if f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data); len(f.matches) == 0 {
 		f.counters.Drops[DropUnsolicited]++
 		return
 	}
-	var asked *pit.OutRecord // the latest Interest to this face that the Data answers
+	wantedFresh := false
 	for _, e := range f.matches {
-		in.askedByName = in.askedByName || !e.CanBePrefix
-		if r := e.Upstream(from.ID); r != nil && (asked == nil || r.SentAt > asked.SentAt) {
-			asked = r
-		}
+		in.askedByName, wantedFresh = in.askedByName || !e.CanBePrefix, wantedFresh || e.MustBeFresh
 	}
-	arrival := measure(now, from, p, asked)
+	arrival := measure(now, from, p, f.matches)
+	arrival.Stale = p.Header.Trail.Stale || p.Unvouched() && !from.Application && !wantedFresh
 	if in.origin = arrival.Origin; !p.Header.NoCache && !isManagement(in.Name) {
 		in.origin = f.store.Insert(now, key, in.Data, arrival)
 	}
@@ -62,11 +69,9 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		}
 	}
 	for _, r := range f.gatherReplies(now, from, satisfied) {
-		f.header = ndn.Header{
-			PitToken: r.token, IncomingFace: from.ID, CongestionMark: p.Header.CongestionMark,
-			HasTrail: true, Trail: trailOf(now, in.origin),
-		}
-		f.header.Trail.Held, f.header.Trail.Stored, f.header.Trail.Stale = now.Sub(r.arrival), !arrival.Firsthand, p.Header.Trail.Stale
+		f.header = ndn.Header{IncomingFace: from.ID, CongestionMark: p.Header.CongestionMark, HasTrail: true, Trail: trailOf(now, in.origin)}
+		f.header.Trail.Stored = !arrival.Firsthand
+		f.addressReply(now, r)
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
 	}
 	for _, e := range satisfied {
@@ -76,18 +81,33 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	}
 }
 
-// measure works out a Data's age and the cost of its fetch. The Interest that
-// asked for it is nil if this face was never asked.
-func measure(now mono.Time, from *Face, p *ndn.Packet, asked *pit.OutRecord) cs.Arrival {
-	trail := p.Header.Trail
-	a := cs.Arrival{Firsthand: !trail.Stored}
-	a.AtLeast = trail.AtLeast || !p.Header.HasTrail && !from.Application
-	sends := 1.0
-	if asked != nil {
-		a.Delay, sends = now.Sub(asked.SentAt), float64(asked.Sends)
+// lastAsked returns when a face was asked for a Data, and how many times. If the
+// Data names the Interest that it answers, timed says whether that one was found.
+func lastAsked(now mono.Time, from *Face, h *ndn.Header, entries []*pit.Entry) (at mono.Time, sends uint8, timed bool) {
+	at, sends = now, 0
+	for _, e := range entries {
+		r := e.Upstream(from.ID)
+		if r == nil {
+			continue
+		}
+		if first, ok := r.FirstSent(h.Trail.Answers); ok && h.HasTrail {
+			return first, r.Sends, true
+		}
+		if sends == 0 || r.SentAt > at {
+			at, sends = r.SentAt, r.Sends
+		}
 	}
-	if p.Header.HasTrail {
-		trail.Age += from.transit(trail.Transit(a.Delay))
+	return at, max(sends, 1), false
+}
+
+// measure works out a Data's age and the cost of its fetch.
+func measure(now mono.Time, from *Face, p *ndn.Packet, entries []*pit.Entry) cs.Arrival {
+	trail := p.Header.Trail
+	askedAt, sends, timed := lastAsked(now, from, &p.Header, entries)
+	a := cs.Arrival{Firsthand: !trail.Stored, Delay: now.Sub(askedAt)}
+	a.AtLeast = trail.AtLeast || !timed && !from.Application // its time on the link is unknown
+	if timed {
+		trail.Age += from.timeLink(trail.Transit(a.Delay))
 		if p.Data.Period > 0 {
 			a.Delay = min(a.Delay, trail.Age) // waiting for the next reading is no cost of fetching it
 		}
@@ -96,7 +116,7 @@ func measure(now mono.Time, from *Face, p *ndn.Packet, asked *pit.OutRecord) cs.
 	if !from.Application && a.Hops < math.MaxUint8 {
 		a.Hops++
 	}
-	cost := float64(trail.Interference) + from.ByteCost*float64(len(p.Data.Wire))*sends
+	cost := float64(trail.Interference) + from.ByteCost*float64(len(p.Data.Wire))*float64(sends)
 	a.Interference = uint32(min(cost, math.MaxUint32))
 	return a
 }
@@ -114,12 +134,11 @@ func (f *Forwarder) gatherReplies(now mono.Time, from *Face, entries []*pit.Entr
 				continue
 			}
 			for j := range earlier {
-				if same := &f.replies[j]; same.face == r.Face && bytes.Equal(same.token, r.Token) {
-					same.arrival = max(same.arrival, r.Arrival)
+				if same := &earlier[j]; same.face == r.Face && bytes.Equal(same.token, r.Token) {
 					continue records
 				}
 			}
-			f.replies = append(f.replies, reply{r.Face, r.Token, r.Arrival})
+			f.replies = append(f.replies, replyTo(r))
 		}
 	}
 	return f.replies

@@ -1,6 +1,7 @@
 package fw
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -41,19 +42,15 @@ type Face struct {
 	Output   Output
 
 	roundTrip time.Duration // of the link alone, smoothed
+	// lagging is set once another face has bettered this one's stale answer or its
+	// silence, until this one brings something that is not stale.
+	lagging bool
 }
 
-// transit takes a Data's measured time on the link, and returns the time to add
-// to its age. One that could not be measured is charged the usual round trip.
-func (f *Face) transit(measured time.Duration) time.Duration {
-	switch {
-	case measured == 0:
-		return f.roundTrip
-	case f.roundTrip == 0:
-		f.roundTrip = measured
-	default:
-		f.roundTrip += (measured - f.roundTrip) / 4
-	}
+// timeLink takes a Data's measured time on the link into the average, and returns it.
+func (f *Face) timeLink(measured time.Duration) time.Duration {
+	f.roundTrip = cmp.Or(f.roundTrip, measured)
+	f.roundTrip += (measured - f.roundTrip) / 4
 	return measured
 }
 
@@ -75,8 +72,8 @@ func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
 			}
 			f.pit.RemoveIn(e, id)
 			f.pit.RemoveOut(e, id)
-			if awaited, _ := e.Awaited(now); awaited == 0 && e.Fallback.Wire != nil {
-				f.sendFallback(now, e)
+			if e.Fallback.Wire != nil {
+				f.fallBackIfExhausted(now, e)
 			}
 			f.settle(now, e)
 		}

@@ -12,7 +12,8 @@ import (
 // A stale copy must not hide a newer one upstream. So when a request for "the
 // newest" finds only a stale match, that match becomes the entry's fallback and
 // the Interest goes on. The newer of the two is the answer, or the fallback alone
-// after a Nack or at a deadline.
+// after a Nack or at a deadline. The newer copy may lie down any next hop, so if the
+// strategy's choice brings nothing fresh, the others are asked too.
 
 const (
 	// patience is how long a node looks upstream, beyond the usual round trip.
@@ -21,15 +22,15 @@ const (
 	maxPatience = 2 * time.Second
 )
 
-// holdFallback gives the entry a stale match, if there is one, and brings its
-// deadline forward to suit this downstream.
-func (f *Forwarder) holdFallback(now mono.Time, e *pit.Entry, o *offer, stale *cs.Entry) {
-	if stale != nil {
-		f.pit.SetFallback(e, stale.Name(), stale.Wire(), stale.Origin())
-		e.Fallback.Delay = stale.Delay()
-		if e.Fallback.Deadline = o.deadline; o.deadline == mono.Never {
-			e.Fallback.Deadline = now.Add(min(patience+stale.Delay(), maxPatience))
+// holdFallback gives the entry the store's best match, if there is one, and brings
+// its deadline forward to suit this downstream.
+func (f *Forwarder) holdFallback(now mono.Time, e *pit.Entry, o *offer, best *cs.Entry) {
+	if fb := &e.Fallback; best != nil {
+		f.pit.SetFallback(e, best.Name(), best.Wire(), best.Origin(), best.StaleAt())
+		if fb.Delay, fb.Deadline = best.Delay(), o.deadline; o.deadline == mono.Never {
+			fb.Deadline = now.Add(min(patience+fb.Delay, maxPatience))
 		}
+		fb.WidenAt = now.Add(min(fb.Deadline, o.expiry).Sub(now) / 4)
 	}
 	if e.Fallback.Wire != nil {
 		inTime := now.Add(o.expiry.Sub(now) * 3 / 4)
@@ -55,11 +56,55 @@ func upstreamDeadline(now mono.Time, e *pit.Entry, o *offer, to *Face) time.Dura
 	return max(left-to.roundTrip, time.Microsecond)
 }
 
+// widen sends the Interest by each usable next hop that is not being waited for.
+func (f *Forwarder) widen(now mono.Time, e *pit.Entry) {
+	if e.Fallback.WidenAt == mono.Never {
+		return
+	}
+	e.Fallback.WidenAt = mono.Never
+	if len(e.In) == 0 {
+		return
+	}
+	o, ok := f.offerAgain(now, &e.In[len(e.In)-1])
+	if !ok {
+		return
+	}
+	_, hops := f.lookup(&o)
+	for _, hop := range hops {
+		if to, out := f.faces[hop.Face], e.Upstream(hop.Face); to.bars(&o) == 0 && (out == nil || out.Nonce != o.nonce && !out.Pending(now)) {
+			f.onOutgoingInterest(now, e, &o, to)
+		}
+	}
+}
+
+// fallBackIfExhausted answers with the fallback once no next hop is left to hear
+// from, and reports whether it did.
+func (f *Forwarder) fallBackIfExhausted(now mono.Time, e *pit.Entry) bool {
+	if f.awaitsMore(now, e) {
+		return false
+	}
+	f.sendFallback(now, e)
+	return true
+}
+
+func (f *Forwarder) awaitsMore(now mono.Time, e *pit.Entry) bool {
+	if awaited, _ := e.Awaited(now); awaited == 0 {
+		f.widen(now, e)
+	}
+	awaited, _ := e.Awaited(now)
+	return awaited > 0
+}
+
 // weighAgainstFallback handles Data for an entry that has a fallback. It reports
 // whether the Data is the answer as it stands; otherwise it has dealt with it.
 func (f *Forwarder) weighAgainstFallback(now mono.Time, e *pit.Entry, in *incoming) bool {
 	order := in.Name.Compare(e.Fallback.Name)
 	if order >= 0 && in.fresh(now) {
+		for i := range e.Out {
+			if r := &e.Out[i]; r.Face != in.from.ID {
+				f.faces[r.Face].lagging = true
+			}
+		}
 		return true
 	}
 	// Data that somebody asked for by name may be history, and says nothing of
@@ -67,14 +112,14 @@ func (f *Forwarder) weighAgainstFallback(now mono.Time, e *pit.Entry, in *incomi
 	if out := e.Upstream(in.from.ID); out != nil && !in.askedByName {
 		out.Answered = true
 	}
-	awaited, _ := e.Awaited(now)
-	if order >= 0 && awaited == 0 {
+	more := f.awaitsMore(now, e)
+	if order >= 0 && !more {
 		return true
 	}
 	if order >= 0 {
-		f.pit.SetFallback(e, in.Name, in.Wire, in.origin)
+		f.pit.SetFallback(e, in.Name, in.Wire, in.origin, in.origin.StaleAt(in.Freshness))
 	}
-	if awaited == 0 {
+	if !more {
 		f.sendFallback(now, e)
 	}
 	f.settle(now, e)
@@ -87,8 +132,8 @@ func (f *Forwarder) sendFallback(now mono.Time, e *pit.Entry) {
 	for i := range e.In {
 		if r := &e.In[i]; now < r.Expiry {
 			f.counters.LastKnown++
-			f.header = storedHeader(now, e.Fallback.Origin, true)
-			f.header.PitToken, f.header.Trail.Held = r.Token, now.Sub(r.Arrival)
+			f.header = storedHeader(now, e.Fallback.Origin, e.Fallback.StaleAt)
+			f.addressReply(now, replyTo(r))
 			f.onOutgoingData(now, f.faces[r.Face], e.Fallback.Name, e.Fallback.Wire)
 		}
 	}
@@ -100,12 +145,12 @@ func (f *Forwarder) sendFallback(now mono.Time, e *pit.Entry) {
 // contentStoreFace is the IncomingFaceId of Data from the store, as in NFD.
 const contentStoreFace = 254
 
-func storedHeader(now mono.Time, origin cs.Origin, stale bool) ndn.Header {
+func storedHeader(now mono.Time, origin cs.Origin, staleAt mono.Time) ndn.Header {
 	h := ndn.Header{IncomingFace: contentStoreFace, HasTrail: true, Trail: trailOf(now, origin)}
-	h.Trail.Stored, h.Trail.Stale = true, stale
+	h.Trail.Stored, h.Trail.Stale = true, now >= staleAt
 	return h
 }
 
 func trailOf(now mono.Time, origin cs.Origin) ndn.Trail {
-	return ndn.Trail{Age: now.Sub(origin.Born), AtLeast: origin.AtLeast, Hops: origin.Hops, Interference: origin.Interference}
+	return ndn.Trail{Age: now.Sub(origin.Born), AtLeast: origin.AtLeast, Stale: origin.Stale, Hops: origin.Hops, Interference: origin.Interference}
 }

@@ -48,6 +48,7 @@ type Forwarder struct {
 	// Scratch space, so that the pipelines allocate nothing.
 	header  ndn.Header
 	wire    []byte
+	revived ndn.Interest
 	request strategy.Request
 	matches []*pit.Entry
 	replies []reply
@@ -89,9 +90,13 @@ func (f *Forwarder) Wake(now mono.Time) {
 	f.rib.Expire(now)
 	f.onNewNextHops(now)
 	for e, at := f.pit.Next(); at <= now; e, at = f.pit.Next() {
-		if e.Fallback.Wire != nil && e.Fallback.Deadline <= now {
+		switch {
+		case e.Fallback.Wire == nil:
+		case e.Fallback.Deadline <= now:
 			f.noteSilence(now, e)
 			f.sendFallback(now, e)
+		case e.Fallback.WidenAt <= now:
+			f.widen(now, e)
 		}
 		f.settle(now, e)
 	}

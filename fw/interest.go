@@ -25,6 +25,7 @@ type offer struct {
 	// deadline is when the downstream wants an answer by; mono.Never if it did not say.
 	deadline   mono.Time
 	congestion uint64
+	token      []byte
 	// arrived is set if the forwarding hint names this node's region, and so is spent.
 	arrived bool
 }
@@ -43,40 +44,47 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	key := f.store.Key(i.Name)
 	e := f.pit.Find(key.Hash, i)
 	if f.dead.Has(now, key.Hash, o.nonce) || e != nil && loops(e, &o) {
-		f.onInterestLoop(now, &o, p.Header.PitToken)
+		f.onInterestLoop(now, &o)
 		return
 	}
 	if e != nil {
 		f.pit.PruneIn(now, e)
 	}
 
-	var stale *cs.Entry
+	var best *cs.Entry // a match that something newer upstream may beat
+	room := f.config.PITBytes
 	switch {
 	case isManagement(i.Name):
+		room += room / 8 // so that a flooded node can still be asked about it
 	case e == nil || len(e.In) == 0:
 		var final bool
-		if stale, final = f.store.Lookup(now, key, i); final {
-			f.onContentStoreHit(now, from, p.Header.PitToken, stale)
+		if best, final = f.store.Lookup(now, key, i); final && !wantsRecheck(p) {
+			f.onContentStoreHit(now, &o, best)
 			return
 		}
 	case e.Downstream(from.ID) == nil:
 		f.store.Count(now, key)
 	}
-	if f.pit.Bytes() >= f.config.PITBytes {
-		f.onTableFull(now, &o, p.Header.PitToken, stale)
+	if f.pit.Bytes() >= room {
+		f.onTableFull(now, &o, best)
 		return
 	}
 	if e == nil {
 		e = f.pit.Insert(key.Hash, i)
 	}
-	f.onContentStoreMiss(now, e, &o, &p.Header, stale)
+	e.Recheck = e.Recheck || wantsRecheck(p)
+	f.onContentStoreMiss(now, e, &o, p.Header.NextHopFace, best)
+}
+
+func wantsRecheck(p *ndn.Packet) bool {
+	return p.Header.Recheck && p.Interest.CanBePrefix && !p.Interest.MustBeFresh
 }
 
 func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 	i := &p.Interest
 	o := offer{
 		Interest: i, from: from, nonce: i.Nonce, expiry: now.Add(min(i.PendingFor(), maxLifetime)),
-		deadline: mono.Never, congestion: p.Header.CongestionMark, arrived: f.inRegion(i.Hint),
+		deadline: mono.Never, congestion: p.Header.CongestionMark, token: p.Header.PitToken, arrived: f.inRegion(i.Hint),
 	}
 	if !i.HasNonce {
 		binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
@@ -101,49 +109,45 @@ func loops(e *pit.Entry, o *offer) bool {
 	return e.Saw(o.nonce)
 }
 
-func (f *Forwarder) onInterestLoop(now mono.Time, o *offer, token []byte) {
+func (f *Forwarder) onInterestLoop(now mono.Time, o *offer) {
 	f.drop(DropLoop, Failure{At: now, Name: o.Name, Cause: CauseLoop, Face: o.from.ID})
 	if f.StrategyFor(o.Name).Traits().Nacks {
-		f.onOutgoingNack(now, o.from, o.Wire, token, ndn.NackDuplicate)
+		f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackDuplicate)
 	}
 }
 
-func (f *Forwarder) onTableFull(now mono.Time, o *offer, token []byte, stale *cs.Entry) {
-	if stale != nil {
+func (f *Forwarder) onTableFull(now mono.Time, o *offer, best *cs.Entry) {
+	if best != nil {
 		f.counters.LastKnown++
-		f.onContentStoreHit(now, o.from, token, stale)
+		f.onContentStoreHit(now, o, best)
 		return
 	}
 	f.drop(DropPITFull, Failure{At: now, Name: o.Name, Cause: CauseTableFull, Face: o.from.ID})
-	f.onOutgoingNack(now, o.from, o.Wire, token, ndn.NackCongestion)
+	f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackCongestion)
 }
 
-func (f *Forwarder) onContentStoreHit(now mono.Time, to *Face, token []byte, hit *cs.Entry) {
+func (f *Forwarder) onContentStoreHit(now mono.Time, o *offer, hit *cs.Entry) {
 	f.counters.Satisfied++
-	f.header = storedHeader(now, hit.Origin(), !hit.Fresh(now))
-	f.header.PitToken = token
-	f.onOutgoingData(now, to, hit.Name(), hit.Wire())
+	f.header = storedHeader(now, hit.Origin(), hit.StaleAt())
+	f.addressReply(now, reply{token: o.token, nonce: o.nonce, arrival: now})
+	f.onOutgoingData(now, o.from, hit.Name(), hit.Wire())
 }
 
-func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, h *ndn.Header, stale *cs.Entry) {
+func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, nextHop uint64, best *cs.Entry) {
 	if len(e.In) == 0 {
 		e.Satisfied = false // the entry may be left over from an answered request
 	}
-	f.pit.SetIn(e, pit.InRecord{
-		Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: h.PitToken,
-	})
-	f.holdFallback(now, e, o, stale)
+	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
+	f.holdFallback(now, e, o, best)
 
 	s := f.StrategyFor(o.Name)
-	hops := []route.NextHop{{Face: h.NextHopFace}}
-	if h.NextHopFace != 0 {
-		if to := f.faces[h.NextHopFace]; to != nil && to.bars(o) == 0 {
-			f.onOutgoingInterest(now, e, o, to)
-			f.settle(now, e)
-			return
-		}
-	} else {
+	hops := []route.NextHop{{Face: nextHop}}
+	if nextHop == 0 {
 		_, hops = f.lookup(o)
+	} else if e.Fallback.WidenAt = mono.Never; f.faces[nextHop] != nil && f.faces[nextHop].bars(o) == 0 {
+		f.onOutgoingInterest(now, e, o, f.faces[nextHop])
+		f.settle(now, e)
+		return
 	}
 	if barred := f.forward(now, e, o, s, hops); barred.Cause != 0 {
 		f.onNoRoute(now, e, s.Traits(), barred)
@@ -166,7 +170,7 @@ func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.St
 			barred.Cause, barred.Face = cause, to.ID
 			continue
 		}
-		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost}
+		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost, Lagging: to.lagging}
 		if out := e.Upstream(hop.Face); out != nil {
 			// A refusal counts as an attempt in progress, so that a retry goes elsewhere.
 			choice.Attempt = strategy.Attempt{Pending: now < out.Expiry, SentAt: out.SentAt, Backoff: out.Backoff}
@@ -235,13 +239,13 @@ func (f *Forwarder) onNoRoute(now mono.Time, e *pit.Entry, traits strategy.Trait
 
 func (f *Forwarder) onOutgoingInterest(now mono.Time, e *pit.Entry, o *offer, to *Face) *pit.OutRecord {
 	r := f.pit.Out(e, to.ID)
-	*r = pit.OutRecord{Face: to.ID, Nonce: o.nonce, SentAt: now, Expiry: o.expiry, Sends: min(r.Sends, math.MaxUint8-1) + 1}
+	r.Resend(pit.Sending{SentAt: now, Nonce: o.nonce}, o.expiry)
 	wire := o.Wire
 	if !o.HasNonce || o.HasHopLimit || o.arrived {
 		f.wire = o.AppendForwarded(f.wire[:0], o.nonce, o.arrived)
 		wire = f.wire
 	}
-	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to)}
+	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to), Recheck: e.Recheck}
 	f.send(now, to, ndn.KindInterest, wire)
 	return r
 }

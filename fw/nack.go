@@ -23,12 +23,13 @@ func (f *Forwarder) onIncomingNack(now mono.Time, from *Face, p *ndn.Packet) {
 
 	traits := f.StrategyFor(e.Name).Traits()
 	switch awaited, last := e.Awaited(now); {
-	case awaited == 0 && e.Fallback.Wire != nil:
-		f.store.Unanswered(now, f.store.Key(e.Name))
-		f.sendFallback(now, e)
+	case e.Fallback.Wire != nil:
+		if f.fallBackIfExhausted(now, e) {
+			f.store.Unanswered(now, f.store.Key(e.Name))
+		}
 	case awaited == 0:
 		f.refuse(now, e, traits, mildest(e))
-	case awaited == 1 && traits.Nacks && e.Fallback.Wire == nil:
+	case awaited == 1 && traits.Nacks:
 		// If the last upstream is also waiting for us, neither would ever give up.
 		if r := e.Downstream(last); r != nil {
 			f.onOutgoingNack(now, f.faces[last], r.Interest, r.Token, mildest(e))

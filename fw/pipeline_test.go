@@ -292,6 +292,9 @@ func TestFullTableRefusesButStillServesTheStore(t *testing.T) {
 	app.got = nil
 	app.ask("/p", canBePrefix)
 	app.want("D /p/v=1")
+	manager := n.app("/localhost/nfd")
+	app.ask("/localhost/nfd/status")
+	manager.want("I /localhost/nfd/status")
 	n.wait(time.Minute)
 	testkit.Equal(t, n.pit.Bytes(), 0)
 }

@@ -140,16 +140,25 @@ func (f *Forwarder) onNewNextHops(now mono.Time) {
 }
 
 func (f *Forwarder) reoffer(now mono.Time, e *pit.Entry, s strategy.Strategy, hop newHop) {
-	for _, r := range e.In {
-		var i ndn.Interest
-		if r.Expiry <= now || i.Parse(r.Interest) != nil {
+	for i := range e.In {
+		o, ok := f.offerAgain(now, &e.In[i])
+		if !ok {
 			continue
 		}
-		o := offer{Interest: &i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, deadline: mono.Never, arrived: f.inRegion(i.Hint)}
 		if match, _ := f.lookup(&o); match.Equal(hop.prefix) && f.forward(now, e, &o, s, []NextHop{{Face: hop.face}}).Cause == 0 {
 			return
 		}
 	}
+}
+
+// offerAgain brings back a downstream's Interest, if it still waits. The offer is
+// valid until the next call.
+func (f *Forwarder) offerAgain(now mono.Time, r *pit.InRecord) (o offer, ok bool) {
+	i := &f.revived
+	if r.Expiry <= now || i.Parse(r.Interest) != nil {
+		return o, false
+	}
+	return offer{Interest: i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, deadline: mono.Never, arrived: f.inRegion(i.Hint)}, true
 }
 
 // CheckPrefix reports whether a name is short enough for a route or a strategy choice.

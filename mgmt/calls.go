@@ -86,7 +86,7 @@ func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listi
 	size := 0
 	for e := range m.config.Forwarder.Store().Newest(q.Prefix, q.After) {
 		origin := e.Origin()
-		page.Held = append(page.Held, control.Held{Wire: e.Wire(), Age: control.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast})
+		page.Held = append(page.Held, control.Held{Wire: e.Wire(), Age: control.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now)})
 		if size += len(e.Wire()); size >= pageBytes {
 			page.Next = e.Name()
 			break

@@ -55,6 +55,9 @@ type Header struct {
 	// Deadline, on an Interest, is how long the receiver may look for something
 	// newer before it answers with a stale reading.
 	Deadline time.Duration
+	// Recheck, on an Interest for the newest reading, makes nodes look upstream even
+	// if their copy is fresh.
+	Recheck bool
 	// Trail is on Data, if HasTrail is set.
 	HasTrail bool
 	Trail    Trail

@@ -15,17 +15,17 @@ const smallInterest = "0505 0703080141"
 func frameOf(fields string) []byte { return tlv.Append(nil, typeLpPacket, testkit.Hex(fields)) }
 
 func TestFrameKnownBytes(t *testing.T) {
-	trail := Trail{Age: time.Millisecond, AtLeast: true, Stale: true, Hops: 2, Interference: 300, Held: 5 * time.Microsecond}
+	trail := Trail{Age: time.Millisecond, AtLeast: true, Stale: true, Hops: 2, Interference: 300, Held: 5 * time.Microsecond, Answers: Nonce{1, 2, 3, 4}}
 	for fields, want := range map[string]Frame{
-		"FD032005 FD03210196":   {Header: Header{Nack: NackNoRoute}},
-		"FD032005 FD03210100":   {Header: Header{Nack: NackNone}},
-		"6202AABB FD03400101":   {Header: Header{PitToken: []byte{0xAA, 0xBB}, CongestionMark: 1}},
-		"FD032C0107 FD03300108": {Header: Header{IncomingFace: 7, NextHopFace: 8}},
-		"FD033405 FD03350101":   {Header: Header{NoCache: true}},
-		"FD038400 FD03880203E8": {Header: Header{WantTrail: true, Deadline: time.Millisecond}},
-		"FD038C0203E8 FD03900105 FD03940102 FD039802012C FD039C0105":                 {Header: Header{HasTrail: true, Trail: trail}},
-		"51080000000000000009 520101 530102":                                         {HasSequence: true, Sequence: 9, FragIndex: 1, FragCount: 2},
-		"FD0344080000000000000001 FD0344080000000000000002 FD0348080000000000000003": {Acks: []uint64{1, 2}, HasTxSequence: true, TxSequence: 3},
+		"FD032005 FD03210196":            {Header: Header{Nack: NackNoRoute}},
+		"FD032005 FD03210100":            {Header: Header{Nack: NackNone}},
+		"6202AABB FD03400101":            {Header: Header{PitToken: []byte{0xAA, 0xBB}, CongestionMark: 1}},
+		"FD032C0107 FD03300108":          {Header: Header{IncomingFace: 7, NextHopFace: 8}},
+		"FD033405 FD03350101":            {Header: Header{NoCache: true}},
+		"FD038400 FD03880203E8 FD03A400": {Header: Header{WantTrail: true, Recheck: true, Deadline: time.Millisecond}},
+		"FD038C0203E8 FD03900105 FD03940102 FD039802012C FD039C0105 FD03A00401020304": {Header: Header{HasTrail: true, Trail: trail}},
+		"51080000000000000009 520101 530102":                                          {HasSequence: true, Sequence: 9, FragIndex: 1, FragCount: 2},
+		"FD0344080000000000000001 FD0344080000000000000002 FD0348080000000000000003":  {Acks: []uint64{1, 2}, HasTxSequence: true, TxSequence: 3},
 	} {
 		want.Payload, want.FragCount = testkit.Hex(smallInterest), max(want.FragCount, 1)
 		wire := frameOf(fields + "5007" + smallInterest)

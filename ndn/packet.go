@@ -43,3 +43,8 @@ func (p *Packet) Parse(header *Header, payload []byte) error {
 	}
 	return p.Interest.Parse(payload)
 }
+
+// Unvouched reports whether a Data is a reading that should have come with its age
+// and did not. Then it has passed a forwarder that is not soma, whose store may have
+// held it for any time, so it is fresh only if its Interest said MustBeFresh.
+func (p *Packet) Unvouched() bool { return !p.Header.HasTrail && p.Data.Period > 0 }

@@ -1,6 +1,7 @@
 package ndn
 
 import (
+	"encoding/binary"
 	"math"
 	"time"
 
@@ -17,6 +18,8 @@ const (
 	typeHops         = 916
 	typeInterference = 920
 	typeHeld         = 924
+	typeAnswers      = 928
+	typeRecheck      = 932
 )
 
 const (
@@ -30,8 +33,10 @@ const (
 type Trail struct {
 	// Age is the time from the reading's capture until this frame was sent.
 	Age time.Duration
-	// Held is how long the sender had held the latest Interest that this answers.
-	Held time.Duration
+	// Answers is the nonce of the latest Interest that this answers, and Held is how
+	// long the sender had held that. They let the receiver time the link.
+	Answers Nonce
+	Held    time.Duration
 	// Interference is what the path from the producer costs the shared channel,
 	// in nanojoules radiated.
 	Interference uint32
@@ -41,7 +46,7 @@ type Trail struct {
 	AtLeast bool
 	// Stored marks a copy that came out of a store, not straight from its producer.
 	Stored bool
-	// Stale marks a copy that was already stale when it left that store.
+	// Stale marks a copy that was stale when it left that store, or must be taken to be.
 	Stale bool
 }
 
@@ -51,10 +56,8 @@ func (t Trail) Transit(roundTrip time.Duration) time.Duration { return max(round
 
 // setExtension skips what it cannot read, since other software may use the same types.
 func (h *Header) setExtension(typ uint32, value []byte) {
-	if typ == typeWantTrail {
-		h.WantTrail = len(value) == 0
-		return
-	}
+	h.WantTrail = h.WantTrail || typ == typeWantTrail && len(value) == 0
+	h.Recheck = h.Recheck || typ == typeRecheck && len(value) == 0
 	n, err := tlv.Uint(value)
 	if err != nil {
 		return
@@ -72,6 +75,8 @@ func (h *Header) setExtension(typ uint32, value []byte) {
 		t.Interference = uint32(min(n, math.MaxUint32))
 	case typeHeld:
 		t.Held = tlv.Scale(n, time.Microsecond)
+	case typeAnswers:
+		binary.BigEndian.PutUint32(t.Answers[:], uint32(n))
 	}
 	if !h.HasTrail {
 		h.Trail = Trail{} // the other fields mean nothing without an age
@@ -83,15 +88,22 @@ func (h *Header) appendExtensions(dst []byte) []byte {
 		dst = tlv.Append(dst, typeWantTrail, nil)
 	}
 	dst = appendNonZero(dst, typeDeadline, microsecondsUp(h.Deadline))
-	if !h.HasTrail {
-		return dst
+	if h.HasTrail {
+		dst = h.Trail.appendFields(dst)
 	}
-	t := &h.Trail
+	if h.Recheck {
+		dst = tlv.Append(dst, typeRecheck, nil)
+	}
+	return dst
+}
+
+func (t *Trail) appendFields(dst []byte) []byte {
 	dst = tlv.AppendUint(dst, typeAge, microsecondsUp(t.Age))
 	dst = appendNonZero(dst, typeTrailFlags, bit(t.AtLeast, flagAtLeast)|bit(t.Stored, flagStored)|bit(t.Stale, flagStale))
 	dst = appendNonZero(dst, typeHops, uint64(t.Hops))
 	dst = appendNonZero(dst, typeInterference, uint64(t.Interference))
-	return appendNonZero(dst, typeHeld, uint64(max(t.Held, 0).Microseconds()))
+	dst = appendNonZero(dst, typeHeld, uint64(max(t.Held, 0).Microseconds()))
+	return appendNonZero(dst, typeAnswers, uint64(binary.BigEndian.Uint32(t.Answers[:])))
 }
 
 func microsecondsUp(d time.Duration) uint64 {

@@ -2,6 +2,9 @@ package strategy
 
 // BestRoute sends an Interest by the cheapest hop. A retransmission tries the
 // cheapest hop that is not pending, or else the one used longest ago.
+//
+// While the cheapest hop lags, a new Interest also takes the cheapest that does not.
+// So a backup route carries the traffic, and the first is seen to recover.
 type BestRoute struct{}
 
 // Traits implements Strategy.
@@ -19,4 +22,10 @@ func (BestRoute) Choose(r *Request) {
 		}
 	}
 	best.Chosen = true
+	for i := 1; best.Lagging && !r.Entry.Pending && i < len(r.Hops); i++ {
+		if !r.Hops[i].Lagging {
+			r.Hops[i].Chosen = true
+			break
+		}
+	}
 }

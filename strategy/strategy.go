@@ -48,6 +48,8 @@ type Request struct {
 type Hop struct {
 	Face uint64
 	Cost uint64
+	// Lagging is set if another hop has lately had a fresh reading when this one had none.
+	Lagging bool
 	Attempt
 	Chosen bool
 }

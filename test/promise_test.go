@@ -2,9 +2,13 @@ package test
 
 import (
 	"errors"
+	"fmt"
+	"io"
+	"math"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -285,5 +289,108 @@ func TestDamagedDataIsNotAReading(t *testing.T) {
 		}))
 		_, err := query.Get(t.Context(), h.client(), hr)
 		testkit.Equal(t, errors.Is(err, client.ErrDamaged), true)
+	})
+}
+
+func TestBackupRouteKeepsReadingsComing(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		hub.linkTo(sensor, func() bool { return false })
+		sensor.sense(counting(t, 0, 100), "")
+		w := watch(t, hub.client(), query.WatchOptions{})
+		pass(2.5)
+		cut.Store(true)
+		pass(10)
+		w.want(t, span(0, 12))
+		testkit.Equal(t, *get(t, hub.client()).Value, 12)
+	})
+}
+
+func TestWatchFinishesAnEpochThatEndedInAPowerLoss(t *testing.T) {
+	state := t.TempDir()
+	virtually(t, func(t *testing.T) {
+		sensor, hub, cut := sensorAndHub(t)
+		stop := sensor.sense(counting(t, 0, 8), state)
+		files, _ := filepath.Glob(filepath.Join(state, "*", "*"))
+		atStart, _ := os.ReadFile(files[0])
+		watch(t, hub.client(), query.WatchOptions{})
+		pass(10)
+		testkit.Check(t, errors.Join(stop(), os.WriteFile(files[0], atStart, 0o600)))
+		sensor.stop()
+		sensor.start()
+		hub.linkTo(sensor, cut.Load)
+		sensor.sense(counting(t, 100, 2), state)
+		pass(10)
+		after := watch(t, hub.client(), query.WatchOptions{After: &reading.Position{Epoch: 1, Seq: 1}})
+		since := watch(t, hub.client(), query.WatchOptions{Since: time.Minute})
+		pass(10)
+		after.want(t, span(2, 7), span(100, 101))
+		since.want(t, span(0, 7), span(100, 101))
+	})
+}
+
+func TestWatchSeesARestartBehindAFreshCopy(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, _ := sensorAndHub(t)
+		sensor.freshness = time.Hour
+		stop := sensor.sense(counting(t, 0, 100), "")
+		w := watch(t, hub.client(), query.WatchOptions{})
+		pass(2.5)
+		testkit.Check(t, stop())
+		pass(1)
+		sensor.sense(counting(t, 100, 5), "")
+		pass(10)
+		w.want(t, span(0, 2), span(100, 104))
+	})
+}
+
+func TestWatchFindsWhereALongOutagesHistoryBegins(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		sensor, hub, _ := sensorAndHub(t)
+		sensor.sense(counting(t, 0, 12000), "")
+		pass(12000)
+		w := watch(t, hub.client(), query.WatchOptions{After: &reading.Position{Epoch: 1}})
+		pass(60)
+		w.mu.Lock()
+		first, err := strconv.Atoi(w.events[1])
+		w.mu.Unlock()
+		testkit.Check(t, err)
+		w.want(t, fmt.Sprint("gap:1-", first-1), span(first, 11999))
+		_, err = query.Get(t.Context(), sensor.client(), reading.Position{Epoch: 1, Seq: uint64(first - 1)}.In(hr))
+		testkit.Fails(t, err)
+	})
+}
+
+func TestLiveInputAgesFromWhenItCame(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		h.stop()
+		input, device := io.Pipe()
+		go func() {
+			defer device.Close()
+			fmt.Fprintln(device, "time [ms],hr")
+			for ms := 0; ms < 3000; ms += 10 { // then it stalls in the middle of a block
+				fmt.Fprintf(device, "%d,%d\n", ms, ms)
+				time.Sleep(10 * time.Millisecond)
+			}
+			pass(100)
+		}()
+		src, err := source.Open("-", source.Options{Stdin: input})
+		testkit.Check(t, err)
+		options := h.options()
+		options.Wait = time.Minute
+		go func() {
+			_ = shim.Run(t.Context(), src, shim.Config{Prefix: ndn.MustName("/alice"), Client: options, Log: quiet})
+		}()
+		began := time.Now()
+		pass(0.5)
+		h.start()
+		for _, wait := range []float64{1, 10} {
+			pass(wait)
+			a := get(t, h.client())
+			testkit.Equal(t, math.Abs(a.Age+*a.Value/1000-time.Since(began).Seconds()) < 0.001, true)
+		}
+		testkit.Equal(t, *get(t, h.client()).Value, 2990)
+		pass(100)
 	})
 }

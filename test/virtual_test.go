@@ -37,9 +37,10 @@ func virtually(t *testing.T, test func(t *testing.T)) { t.Helper(); synctest.Tes
 
 // host is a place where a node runs, and may restart.
 type host struct {
-	t        *testing.T
-	capacity int64
-	current  atomic.Pointer[node.Node]
+	t         *testing.T
+	capacity  int64
+	freshness time.Duration // of the shims that start here
+	current   atomic.Pointer[node.Node]
 }
 
 func newHost(t *testing.T, capacity int64) *host {
@@ -110,7 +111,7 @@ func (h *host) sense(src source.Source, state string) (stop func() error) {
 	ctx, cancel := context.WithCancel(h.t.Context())
 	result := make(chan error, 1)
 	go func() {
-		result <- shim.Run(ctx, src, shim.Config{Prefix: ndn.MustName("/alice"), State: state, Client: h.options(), Log: quiet})
+		result <- shim.Run(ctx, src, shim.Config{Prefix: ndn.MustName("/alice"), State: state, Freshness: h.freshness, Client: h.options(), Log: quiet})
 	}()
 	stop = sync.OnceValue(func() error { cancel(); return <-result })
 	h.t.Cleanup(func() { _ = stop() })

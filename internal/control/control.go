@@ -89,6 +89,7 @@ type Held struct {
 	Wire     []byte  `json:"wire"`
 	Age      float64 `json:"age_s"`
 	AgeExact bool    `json:"age_exact"`
+	Fresh    bool    `json:"fresh"`
 }
 
 // Announcement tells VerbAnnounce that the caller produces a stream.

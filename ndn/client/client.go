@@ -25,6 +25,7 @@ const (
 	maxRedial = 500 * time.Millisecond
 	// writeTimeout ends a connection whose forwarder has stopped reading.
 	writeTimeout = 5 * time.Second
+	maxSendings  = 1024
 )
 
 // ErrClosed is the error of calls on a closed Client.
@@ -56,12 +57,14 @@ type Client struct {
 
 	writing sync.Mutex
 
-	mu        sync.Mutex
-	conn      net.Conn // nil while it is being replaced
-	clock     *mono.Clock
-	pending   map[string][]*call // by the Interest's name
-	handlers  prefix.Map[func(*Request)]
-	commandAt time.Time
+	mu      sync.Mutex
+	conn    net.Conn // nil while it is being replaced
+	clock   *mono.Clock
+	pending map[string][]*call // by the Interest's name
+	// sent says when the latest Interests went out. When it is full it replaces sentBefore.
+	sent, sentBefore map[ndn.Nonce]mono.Time
+	handlers         prefix.Map[func(*Request)]
+	commandAt        time.Time
 }
 
 // Dial connects to the forwarder. The context covers only that first attempt.
@@ -80,7 +83,7 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{options: options, conn: conn, clock: mono.NewClock(), pending: map[string][]*call{}, done: make(chan struct{})}
+	c := &Client{options: options, conn: conn, clock: mono.NewClock(), pending: map[string][]*call{}, sent: map[ndn.Nonce]mono.Time{}, done: make(chan struct{})}
 	c.life, c.end = context.WithCancel(context.WithoutCancel(ctx))
 	go c.run(conn)
 	return c, nil

@@ -31,13 +31,19 @@ type Reply struct {
 	// AgeExact is false if the reading may be older than Born says, because a
 	// forwarder on the path does not carry age.
 	AgeExact bool
+	// Stale is set if the reading is not fresh, whatever Born says.
+	Stale bool
 	// Congested is set if a forwarder marked the Data, to ask for a lower rate.
 	Congested bool
 }
 
+// Fresh reports whether the reading's age is below its FreshnessPeriod.
+func (r *Reply) Fresh(now mono.Time) bool { return !r.Stale && now.Sub(r.Born) < r.Freshness }
+
 // call is an Interest that waits.
 type call struct {
 	interest ndn.Interest
+	header   ndn.Header
 	sentAt   mono.Time
 	result   chan outcome // takes one, without blocking
 }
@@ -50,10 +56,20 @@ type outcome struct {
 // Express sends an Interest, with a new nonce, and waits out its lifetime for
 // the Data. It checks digest signatures, and no others.
 func (c *Client) Express(ctx context.Context, interest ndn.Interest) (*Reply, error) {
+	return c.express(ctx, interest, ndn.Header{WantTrail: true})
+}
+
+// Recheck asks for the newest Data under a prefix, and has soma nodes look upstream
+// even if their copy is fresh. It is for one who knows that a newer reading is due.
+func (c *Client) Recheck(ctx context.Context, prefix ndn.Name, lifetime time.Duration) (*Reply, error) {
+	return c.express(ctx, ndn.Interest{Name: prefix, CanBePrefix: true, Lifetime: lifetime}, ndn.Header{WantTrail: true, Recheck: true})
+}
+
+func (c *Client) express(ctx context.Context, interest ndn.Interest, header ndn.Header) (*Reply, error) {
 	if len(interest.Name) == 0 {
 		return nil, errors.New("an Interest needs a name longer than /")
 	}
-	k := &call{interest: interest, result: make(chan outcome, 1)}
+	k := &call{interest: interest, header: header, result: make(chan outcome, 1)}
 	key := string(interest.Name)
 	c.mu.Lock()
 	wire := c.stamp(k)
@@ -65,7 +81,7 @@ func (c *Client) Express(ctx context.Context, interest ndn.Interest) (*Reply, er
 	}
 	expiry := time.NewTimer(interest.PendingFor())
 	defer expiry.Stop()
-	c.send(ndn.Header{WantTrail: true}, wire)
+	c.send(header, wire)
 	select {
 	case o := <-k.result:
 		return o.reply, o.err
@@ -80,8 +96,13 @@ func (c *Client) Express(ctx context.Context, interest ndn.Interest) (*Reply, er
 
 // stamp readies a call for sending. The caller holds the lock.
 func (c *Client) stamp(k *call) (wire []byte) {
-	k.sentAt, k.interest.HasNonce = c.clock.Now(), true
+	k.interest.HasNonce = true
 	binary.BigEndian.PutUint32(k.interest.Nonce[:], rand.Uint32())
+	if len(c.sent) == maxSendings {
+		c.sent, c.sentBefore = map[ndn.Nonce]mono.Time{}, c.sent
+	}
+	c.sent[k.interest.Nonce] = c.clock.Now()
+	k.sentAt = c.sent[k.interest.Nonce]
 	return k.interest.Append(nil)
 }
 
@@ -94,16 +115,16 @@ func (c *Client) forget(key string, k *call) {
 }
 
 func (c *Client) repeatPending() {
-	var wires [][]byte
+	var frames []ndn.Frame
 	c.mu.Lock()
 	for _, calls := range c.pending {
 		for _, k := range calls {
-			wires = append(wires, c.stamp(k))
+			frames = append(frames, ndn.Frame{Header: k.header, Payload: c.stamp(k)})
 		}
 	}
 	c.mu.Unlock()
-	for _, wire := range wires {
-		c.send(ndn.Header{WantTrail: true}, wire)
+	for _, f := range frames {
+		c.send(f.Header, f.Payload)
 	}
 }
 
@@ -120,28 +141,42 @@ func (c *Client) onData(p *ndn.Packet) {
 	full := d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := c.clock.Now()
 	var answered []*call
-	roundTrip := time.Duration(mono.Never)
 	for rest := full; len(rest) > 0; {
 		_, rest = rest.Cut()
 		for _, k := range c.pending[string(full[:len(full)-len(rest)])] {
 			if k.interest.Matches(d) && (!k.interest.MustBeFresh || !trail.Stale) {
-				answered, roundTrip = append(answered, k), min(roundTrip, now.Sub(k.sentAt))
+				answered = append(answered, k)
 			}
 		}
 	}
-	for _, k := range answered {
-		if d.Damaged() {
-			k.finish(outcome{err: ErrDamaged})
-			continue
-		}
-		r := &Reply{Data: *d, Born: now, Congested: p.Header.CongestionMark > 0}
-		if p.Header.HasTrail {
-			r.Born, r.AgeExact = now.Add(-trail.Age-trail.Transit(roundTrip)), !trail.AtLeast
-		}
-		k.finish(outcome{reply: r})
+	now := c.clock.Now()
+	reply := Reply{Data: *d, Born: now.Add(-trail.Age), Congested: p.Header.CongestionMark > 0}
+	if sentAt, ok := c.whenSent(trail.Answers, answered); ok && p.Header.HasTrail {
+		reply.Born, reply.AgeExact = reply.Born.Add(-trail.Transit(now.Sub(sentAt))), !trail.AtLeast
 	}
+	for _, k := range answered {
+		r := reply
+		if r.Stale = trail.Stale || p.Unvouched() && !k.interest.MustBeFresh; d.Damaged() {
+			k.finish(outcome{err: ErrDamaged})
+		} else {
+			k.finish(outcome{reply: &r})
+		}
+	}
+}
+
+// whenSent finds the Interest that a Data says it answers, which may be one that
+// was given up. The caller holds the lock.
+func (c *Client) whenSent(nonce ndn.Nonce, among []*call) (at mono.Time, ok bool) {
+	for _, k := range among {
+		if k.interest.Nonce == nonce {
+			return k.sentAt, true
+		}
+	}
+	if at, ok = c.sent[nonce]; !ok {
+		at, ok = c.sentBefore[nonce]
+	}
+	return at, ok
 }
 
 func (c *Client) onNack(p *ndn.Packet) {

@@ -90,7 +90,7 @@ func (r *Request) Reply(data []byte) error { return r.reply(ndn.Header{}, data) 
 // ReplyAged answers with a Data that the producer has kept. Of the trail it uses
 // Age and Stale.
 func (r *Request) ReplyAged(data []byte, trail ndn.Trail) error {
-	trail = ndn.Trail{Age: trail.Age, Stale: trail.Stale, Stored: true, Held: r.client.Now().Sub(r.arrival)}
+	trail = ndn.Trail{Age: trail.Age, Stale: trail.Stale, Stored: true, Answers: r.Nonce, Held: r.client.Now().Sub(r.arrival)}
 	return r.reply(ndn.Header{HasTrail: true, Trail: trail}, data)
 }
 

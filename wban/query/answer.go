@@ -41,8 +41,8 @@ type Answer struct {
 }
 
 // describe reads what it can of any producer's Data.
-func describe(d *ndn.Data, age time.Duration, exact bool) Answer {
-	a := Answer{Name: d.Name, Age: control.Seconds(age), AgeExact: exact, Fresh: age < d.Freshness}
+func describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
+	a := Answer{Name: d.Name, Age: control.Seconds(age), AgeExact: exact, Fresh: fresh}
 	for c := range d.Name.Components() {
 		if n, ok := c.Number(ndn.TypeVersion); ok && a.Epoch == nil {
 			a.Epoch = &n
@@ -74,7 +74,8 @@ func (a *Answer) setText(text string) {
 }
 
 func answerOf(c *client.Client, r *client.Reply) Answer {
-	return describe(&r.Data, c.Now().Sub(r.Born), r.AgeExact)
+	now := c.Now()
+	return describe(&r.Data, now.Sub(r.Born), r.AgeExact, r.Fresh(now))
 }
 
 // Stream is the stream that the reading belongs to.

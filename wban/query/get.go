@@ -35,22 +35,29 @@ var (
 func Get(ctx context.Context, c *client.Client, stream ndn.Name) (Answer, error) {
 	asking, cancel := context.WithTimeout(ctx, getTimeout)
 	defer cancel()
-	r, err := newest(asking, c, stream)
+	r, err := newest(asking, c, stream, false)
 	if err != nil {
 		return Answer{}, explain(ctx, c, stream, err)
 	}
 	return answerOf(c, r), nil
 }
 
-func newest(ctx context.Context, c *client.Client, stream ndn.Name) (*client.Reply, error) {
-	r, err := insist(ctx, c, ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: getTimeout})
+// newest asks for a stream's newest reading. With recheck, a fresh copy in a store
+// is not enough.
+func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool) (*client.Reply, error) {
+	r, err := insist(ctx, func(ctx context.Context) (*client.Reply, error) {
+		if recheck {
+			return c.Recheck(ctx, stream, getTimeout)
+		}
+		return c.Express(ctx, ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: getTimeout})
+	})
 	if err != nil {
 		return nil, err
 	}
 	if owner, named := r.Name.Split(); len(owner) > len(stream) && len(named) > len(owner) {
 		return nil, fmt.Errorf("%w as a stream, but there are streams under it, such as %s", ErrUnknown, owner)
 	}
-	if r.AgeExact && c.Now().Sub(r.Born) < r.Freshness || r.Name.Equal(stream) && r.AgeExact {
+	if r.AgeExact && (r.Fresh(c.Now()) || r.Name.Equal(stream)) {
 		return r, nil
 	}
 	return lookAgain(ctx, c, stream, r), nil
@@ -64,9 +71,9 @@ func lookAgain(ctx context.Context, c *client.Client, stream ndn.Name, first *cl
 	switch {
 	case err != nil:
 		return first
-	case second.Name.Compare(first.Name) > 0:
+	case second.Name.Compare(first.Name) >= 0:
 		return second
-	case !second.AgeExact || second.Born <= first.Born || second.Name.Equal(first.Name):
+	case !second.AgeExact || second.Born <= first.Born:
 		return first
 	}
 	// The live reading sorts below the dead one, so tell its producer to jump.
@@ -76,11 +83,13 @@ func lookAgain(ctx context.Context, c *client.Client, stream ndn.Name, first *cl
 	return second
 }
 
-// insist repeats an Interest until ctx ends or the network says that there is no route.
-func insist(ctx context.Context, c *client.Client, interest ndn.Interest) (*client.Reply, error) {
+// insist repeats an Interest until ctx ends or the network says that there is no
+// route. It does so within the Interest's lifetime, so that forwarders see a
+// retransmission, and try another next hop.
+func insist(ctx context.Context, express func(context.Context) (*client.Reply, error)) (*client.Reply, error) {
 	for {
 		attempt, cancel := context.WithTimeout(ctx, resendAfter)
-		r, err := c.Express(attempt, interest)
+		r, err := express(attempt)
 		cancel()
 		if errors.Is(err, context.DeadlineExceeded) {
 			err = client.ErrTimeout

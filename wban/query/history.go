@@ -23,17 +23,26 @@ const (
 	maxEpochs = 64
 	// noRouteGrace rides out the restart of a node, while its routes come back.
 	noRouteGrace = time.Second
+	// leastPatience is four tries, so that an ordinary loss is not taken for a gap.
+	leastPatience = 4 * resendAfter
 )
 
-// fetch asks for a reading that is known to exist, for as long as patience lasts.
-func (w *watcher) fetch(ctx context.Context, at reading.Position, patience time.Duration) *client.Reply {
+// ask repeats an Interest for something that is thought to exist, for as long as
+// patience lasts. It returns nil if nothing came.
+func (w *watcher) ask(ctx context.Context, interest ndn.Interest, patience time.Duration) *client.Reply {
+	ctx, cancel := context.WithTimeout(ctx, max(patience, leastPatience))
+	defer cancel()
+	interest.Lifetime = getTimeout
 	for began := time.Now(); ; {
-		r, err := w.client.Express(ctx, ndn.Interest{Name: at.In(w.stream), Lifetime: resendAfter})
-		waited := time.Since(began)
-		if err == nil || waited >= patience || isNoRoute(err) && waited >= noRouteGrace || !sleep(ctx, retryPause) {
+		r, err := insist(ctx, func(ctx context.Context) (*client.Reply, error) { return w.client.Express(ctx, interest) })
+		if !isNoRoute(err) || time.Since(began) >= min(patience, noRouteGrace) || !sleep(ctx, retryPause) {
 			return r
 		}
 	}
+}
+
+func (w *watcher) fetch(ctx context.Context, at reading.Position, patience time.Duration) *client.Reply {
+	return w.ask(ctx, ndn.Interest{Name: at.In(w.stream)}, patience)
 }
 
 // catchUp delivers everything up to head, which exists.
@@ -57,10 +66,13 @@ func (w *watcher) epochEnds(ctx context.Context, head reading.Position) []readin
 	for at := head; at.Epoch > w.next.Epoch && len(ends) < maxEpochs; {
 		start := reading.Position{Epoch: at.Epoch}
 		if w.fetched[start] == nil {
-			w.fetched[start] = w.fetch(ctx, start, 2*resendAfter)
+			w.fetched[start] = w.fetch(ctx, start, noRouteGrace)
 		}
 		var ok bool
-		if at, ok = before(w.fetched[start], start); !ok || at.Compare(w.next) < 0 {
+		if at, ok = w.before(ctx, w.fetched[start], start); !ok || at.Epoch < w.next.Epoch {
+			at, ok = w.lastOf(ctx, w.next.Epoch) // the chain is broken, but we know of our own
+		}
+		if !ok || at.Compare(w.next) < 0 {
 			break
 		}
 		ends = append(ends, at)
@@ -69,49 +81,83 @@ func (w *watcher) epochEnds(ctx context.Context, head reading.Position) []readin
 	return ends
 }
 
-// before returns the reading before an epoch's first, if that names it.
-func before(first *client.Reply, start reading.Position) (reading.Position, bool) {
+// before returns the reading before an epoch's first. What that names is only the
+// last that its producer knew of, and may be an epoch alone, so the network is asked too.
+func (w *watcher) before(ctx context.Context, first *client.Reply, start reading.Position) (reading.Position, bool) {
 	if first == nil {
 		return start, false
 	}
-	at, ok := reading.PositionOf(first.Previous)
-	return at, ok && at.Epoch < start.Epoch && at.Seq <= endless
+	version, _ := first.Previous.Cut()
+	epoch, ok := version.Number(ndn.TypeVersion)
+	if !ok || epoch >= start.Epoch {
+		return start, false
+	}
+	named, isNamed := reading.PositionOf(first.Previous)
+	if held, isHeld := w.lastOf(ctx, epoch); isHeld && (!isNamed || held.Seq > named.Seq) {
+		return held, true
+	}
+	return named, isNamed
+}
+
+// lastOf returns the newest reading of an epoch that anybody within reach holds.
+func (w *watcher) lastOf(ctx context.Context, epoch uint64) (at reading.Position, ok bool) {
+	if r := w.ask(ctx, ndn.Interest{Name: w.stream.Append(ndn.Numbered(ndn.TypeVersion, epoch)), CanBePrefix: true}, 0); r != nil {
+		return reading.PositionOf(r.Name)
+	}
+	return at, false
 }
 
 // deliverUpTo delivers the rest of w.next's epoch. Once one reading has used up
-// the patience, the others get a single try, or a long outage would be paid for
-// again at each.
+// the patience the others get little, or a long outage would be paid for again at
+// each. A window of successes restores it.
 func (w *watcher) deliverUpTo(ctx context.Context, last uint64) error {
-	var patience atomic.Int64
-	patience.Store(int64(w.Patience))
+	var successes atomic.Int64
+	successes.Store(window)
 	fetched := maps.Clone(w.fetched) // fetches may outlive this call
+	fetch := func(ctx context.Context, at reading.Position) *client.Reply {
+		switch {
+		case fetched[at] != nil:
+			return fetched[at]
+		case successes.Load() < window:
+			return w.fetch(ctx, at, 0)
+		}
+		return w.fetch(ctx, at, w.Patience)
+	}
 	p := newPipeline(ctx, w.next)
 	defer func() { p.close() }()
 	for last = min(last, endless); w.next.Seq <= last; {
-		p.fill(window, last, func(ctx context.Context, at reading.Position) *client.Reply {
-			if r := fetched[at]; r != nil {
-				return r
-			}
-			return w.fetch(ctx, at, time.Duration(patience.Load()))
-		})
+		p.fill(window, last, fetch)
 		r := p.take(func() { w.stall("%s exists but cannot be reached; waiting", w.next.In(w.stream)) })
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
 		if r != nil {
+			successes.Add(1)
 			if err := w.emit(r); err != nil {
 				return err
 			}
 			continue
 		}
-		patience.Store(0)
-		if w.skip(w.next.Seq); w.gap.To-w.gap.From >= maxMisses && last-w.gap.To > maxFetched {
-			w.skip(last - maxFetched) // no producer keeps more than that
+		successes.Store(0)
+		if w.skip(w.next.Seq); w.gap.To-w.gap.From >= maxMisses && last-w.gap.To > maxMisses {
 			p.close()
+			w.skipLostHistory(ctx, last)
 			p = newPipeline(ctx, w.next)
 		}
 	}
 	return w.reportGap()
+}
+
+// skipLostHistory passes over a long hole by bisection. Producers keep their latest
+// readings, so after so many misses what is held is taken to be a run that ends at last.
+func (w *watcher) skipLostHistory(ctx context.Context, last uint64) {
+	for held := last; w.next.Seq < held && ctx.Err() == nil; {
+		if middle := w.next.Seq + (held-w.next.Seq)/2; w.fetch(ctx, reading.Position{Epoch: w.next.Epoch, Seq: middle}, 0) != nil {
+			held = middle
+		} else {
+			w.skip(middle)
+		}
+	}
 }
 
 // rewind walks back from head, and returns the oldest reading that can be had
@@ -135,7 +181,7 @@ func (w *watcher) rewind(ctx context.Context, head *client.Reply, cutoff mono.Ti
 			if at.Seq > 0 {
 				at.Seq--
 			} else {
-				at, more = before(r, at)
+				at, more = w.before(ctx, r, at)
 			}
 			if !more {
 				return oldest
@@ -151,7 +197,7 @@ func (w *watcher) fetchBackFrom(ctx context.Context, at reading.Position) []*cli
 	var fetches sync.WaitGroup
 	for i := range batch {
 		fetches.Go(func() {
-			batch[i] = w.fetch(ctx, reading.Position{Epoch: at.Epoch, Seq: at.Seq - uint64(i)}, retryPause)
+			batch[i] = w.fetch(ctx, reading.Position{Epoch: at.Epoch, Seq: at.Seq - uint64(i)}, 0)
 		})
 	}
 	fetches.Wait()

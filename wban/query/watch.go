@@ -55,6 +55,7 @@ type watcher struct {
 	next    reading.Position
 	period  time.Duration
 	behind  bool
+	foreign bool // the path has a forwarder that is not soma
 	gap     *Gap // not yet reported, since it may grow
 	stalled bool
 	// fetched holds readings that came before their turn.
@@ -115,7 +116,8 @@ func (w *watcher) awaitStream(ctx context.Context) (*client.Reply, error) {
 func (w *watcher) newest(ctx context.Context) (*client.Reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, getTimeout)
 	defer cancel()
-	return newest(ctx, w.client, w.stream)
+	// Once the next reading has failed to come, a fresh copy may be a dead epoch's.
+	return newest(ctx, w.client, w.stream, w.period > 0)
 }
 
 // look finds the newest reading after the next one has failed to come.
@@ -129,7 +131,7 @@ func (w *watcher) look(ctx context.Context, known *client.Reply) *client.Reply {
 		w.stall("%s cannot be reached; waiting", w.stream)
 	case head.Name.Compare(w.next.In(w.stream)) >= 0:
 		return head
-	case !answerOf(w.client, head).Fresh:
+	case !head.Fresh(w.client.Now()) || w.client.Now().Sub(head.Born) > 2*w.period+minWait:
 		w.stall("%s has nothing new; waiting", w.stream)
 	}
 	sleep(ctx, pollPause)
@@ -153,9 +155,10 @@ func (w *watcher) follow(ctx context.Context) error {
 		if !w.behind {
 			width = min(1+int(lead/max(w.period, time.Millisecond)), window)
 		}
-		lifetime := min(max(2*w.period, minWait), maxWait)
+		// Behind a foreign store, only MustBeFresh shows that a reading is live.
+		lifetime, fresh := min(max(2*w.period, minWait), maxWait), w.foreign
 		p.fill(width, endless, func(ctx context.Context, at reading.Position) *client.Reply {
-			r, _ := w.client.Express(ctx, ndn.Interest{Name: at.In(w.stream), Lifetime: lifetime})
+			r, _ := w.client.Express(ctx, ndn.Interest{Name: at.In(w.stream), Lifetime: lifetime, MustBeFresh: fresh})
 			return r
 		})
 		r := p.take(nil)
@@ -173,7 +176,7 @@ func (w *watcher) emit(r *client.Reply) error {
 	if err := w.reportGap(); err != nil {
 		return err
 	}
-	w.next, w.stalled = w.next.Next(), false
+	w.next, w.stalled, w.foreign = w.next.Next(), false, !r.AgeExact
 	if w.period = r.Period; r.Period == 0 {
 		w.period = max(r.Freshness, minWait)
 	}

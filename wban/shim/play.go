@@ -22,11 +22,15 @@ const (
 	blockSamples = 64
 	// assumedPeriod stands in until a source has shown its own.
 	assumedPeriod = time.Second
+	// A read that takes half a step, within these bounds, has waited for its sample.
+	minBlocked, maxBlocked = time.Millisecond, 20 * time.Millisecond
+	endOfTime              = 2 * tlv.MaxDuration
 )
 
 // block gathers one signal's samples into readings. Its times are the source's.
 type block struct {
 	samples []source.Sample
+	due     time.Time // of the last sample, in real time
 	started bool
 	last    time.Duration
 	step    time.Duration // smoothed, for a source that states no period
@@ -58,17 +62,27 @@ func (b *block) overdue(at time.Duration) bool {
 	return len(b.samples) > 0 && at-b.samples[0].At > blockSpan
 }
 
+// delivery is a sample with the real time at which it is due, or an error.
 type delivery struct {
-	sample source.Sample
-	err    error
+	source.Sample
+	due time.Time
+	err error
 }
 
 // read runs the source apart, since a live one may block past the shim's end.
-func read(ctx context.Context, src source.Source) <-chan delivery {
-	deliveries := make(chan delivery, blockSamples)
+//
+// Samples are due at the source's own pace. But one that had to be waited for has
+// only just been taken, so it is due now, and the pace counts on from there.
+func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
+	deliveries, origin := make(chan delivery, blockSamples), time.Now()
 	go func() {
 		for d := (delivery{}); d.err == nil; {
-			d.sample, d.err = src.Next()
+			asked, before := time.Now(), d.At
+			d.Sample, d.err = src.Next()
+			if s.live && time.Since(asked) >= min(max(s.real(d.At-before)/2, minBlocked), maxBlocked) {
+				origin = time.Now().Add(-s.real(d.At))
+			}
+			d.due = origin.Add(s.real(d.At))
 			select {
 			case deliveries <- d:
 			case <-ctx.Done():
@@ -80,35 +94,39 @@ func read(ctx context.Context, src source.Source) <-chan delivery {
 }
 
 // play publishes each sample when its time comes, until ctx ends.
-func (s *shim) play(ctx context.Context, src source.Source) error {
-	s.started = time.Now()
-	for deliveries := read(ctx, src); ; {
-		var d delivery
+func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error) {
+	quiet := time.NewTimer(0) // a source that pauses must not hold back half a block
+	defer quiet.Stop()
+	for err == nil {
 		select {
-		case d = <-deliveries:
+		case d := <-deliveries:
+			quiet.Reset(2 * blockSpan)
+			err = s.take(ctx, d)
+		case <-quiet.C:
+			if len(deliveries) == 0 {
+				err = s.flush(ctx, endOfTime)
+			}
 		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
-		var err error
-		switch {
-		case errors.Is(d.err, io.EOF):
-			s.Log.Info("the source has ended; its readings are served until this is stopped")
-			err = s.flush(ctx, 2*tlv.MaxDuration)
-		case d.err != nil:
-			err = SourceError{d.err}
-		default:
-			err = s.take(ctx, d.sample)
-		}
-		if err != nil {
-			return err
+			err = context.Cause(ctx)
 		}
 	}
+	return err
 }
 
-func (s *shim) take(ctx context.Context, sample source.Sample) error {
-	st := s.streams[sample.Signal]
-	if err := s.flush(ctx, sample.At); err != nil || sample.Missing || !st.block.add(sample, st.signal.Period) {
+func (s *shim) take(ctx context.Context, d delivery) error {
+	if errors.Is(d.err, io.EOF) {
+		defer s.Log.Info("the source has ended; its readings are served until this is stopped")
+		return s.flush(ctx, endOfTime)
+	}
+	if d.err != nil {
+		return SourceError{d.err}
+	}
+	st := s.streams[d.Signal]
+	if err := s.flush(ctx, d.At); err != nil || d.Missing {
 		return err
+	}
+	if st.block.due = d.due; !st.block.add(d.Sample, st.signal.Period) {
+		return nil
 	}
 	return s.publish(ctx, st)
 }
@@ -134,7 +152,7 @@ func (s *shim) real(d time.Duration) time.Duration {
 // waits, so a waveform wakes the processor once a block.
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
-	if wait := time.Until(s.started.Add(s.real(b.last))); wait > 0 {
+	if wait := time.Until(b.due); wait > 0 {
 		select {
 		case <-time.After(wait):
 		case <-ctx.Done():
@@ -142,8 +160,12 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 		}
 	}
 	r := reading.Reading{Signal: st.signal.Name, Unit: st.signal.Unit}
+	captured := time.Now() // a replayed reading is captured as it is published
+	if s.live {
+		captured = b.due
+	}
 	if clockEpoch() > 0 {
-		r.Time = time.Now()
+		r.Time = captured
 	}
 	for _, sample := range b.samples {
 		r.Samples = append(r.Samples, reading.Sample{Offset: s.real(sample.At - b.last), Value: sample.Value})
@@ -160,5 +182,6 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return st.publisher.Publish(s.client.Now(), meta, content)
+	now := s.client.Now()
+	return st.publisher.Publish(now, now.Add(-time.Since(captured)), meta, content)
 }

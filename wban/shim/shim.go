@@ -55,10 +55,10 @@ func (e SourceError) Unwrap() error { return e.error }
 
 type shim struct {
 	Config
-	client  *client.Client
-	owner   string
-	fail    context.CancelCauseFunc
-	started time.Time // when the source's time was 0
+	client *client.Client
+	owner  string
+	live   bool
+	fail   context.CancelCauseFunc
 
 	mu      sync.Mutex
 	streams []*stream
@@ -82,6 +82,11 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	s.fail = fail
+	s.live = src.Live()
+	var samples <-chan delivery
+	if s.live { // its samples age while the node is being reached
+		samples = s.read(running, src)
+	}
 	options := config.Client
 	options.OnReconnect = s.rejoin
 	options.OnDisconnect = func(err error) { s.Log.Warn("still sensing, and waiting for the node", "error", err) }
@@ -91,7 +96,10 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	s.mu.Unlock()
 	if err == nil {
 		if err = s.start(running, src.Signals()); err == nil {
-			err = s.play(running, src)
+			if !s.live {
+				samples = s.read(running, src)
+			}
+			err = s.play(running, samples)
 		}
 		_ = s.client.Close()
 	}
@@ -149,7 +157,13 @@ func (s *shim) begin(ctx context.Context, st *stream) (err error) {
 			return err
 		}
 	}
-	st.publisher = publisher.New(st.name, epoch, previous)
+	var before ndn.Name
+	if previous != nil && previous.Epoch == used {
+		before = previous.In(nil)
+	} else if used > 0 {
+		before = before.Append(ndn.Numbered(ndn.TypeVersion, used)) // where that epoch ended is not known
+	}
+	st.publisher = publisher.New(st.name, epoch, before)
 	return st.memory.save(st.publisher.Next())
 }
 

@@ -21,7 +21,7 @@ type csvSource struct {
 	signals []Signal
 	index   []int // by column: its signal, or -1
 	notes   []string
-	checked bool // notes are complete
+	checked bool // it is a file that has been read through, so notes are complete
 	row     table.Row
 	column  int
 }
@@ -93,6 +93,11 @@ func openStream(place string, r io.ReadCloser, options Options) (Source, error) 
 		return nil, locate(place, err)
 	}
 	all := s.columns(options.Period)
+	for column, cell := range s.row.Cells {
+		if cell.Kind == table.Text {
+			s.notes = append(s.notes, fmt.Sprintf("%s was skipped: its first value is not a number", all[column].Name))
+		}
+	}
 	usable := func(column int) bool {
 		kind := s.row.Cells[column].Kind
 		return kind == table.Number || kind == table.Missing && all[column].Label != ""
@@ -187,11 +192,13 @@ func (s *csvSource) notANumber(row table.Row, column int) error {
 
 func (s *csvSource) Signals() []Signal { return s.signals }
 
+func (s *csvSource) Live() bool { return !s.checked }
+
 func (s *csvSource) Notes() []string {
 	if s.checked {
 		return s.notes
 	}
-	return s.reader.Notes()
+	return append(s.reader.Notes(), s.notes...)
 }
 
 func (s *csvSource) Next() (Sample, error) {
@@ -205,6 +212,9 @@ func (s *csvSource) Next() (Sample, error) {
 				return Sample{}, locate(s.place, err)
 			}
 			s.row, s.column = row, 0
+		}
+		if err := s.reader.Doubt(); err != nil && !s.checked { // there is no waiting for later rows to settle it
+			return Sample{}, locate(s.place, err)
 		}
 		column, cell := s.column, s.row.Cells[s.column]
 		if s.index[column] < 0 {

@@ -35,6 +35,8 @@ type Sample struct {
 // Source yields samples in order of time.
 type Source interface {
 	Signals() []Signal
+	// Live reports whether samples may be arriving as they are taken.
+	Live() bool
 	// Next returns io.EOF at the end. Only a live source waits in it.
 	Next() (Sample, error)
 	// Notes says what was assumed or skipped so far, a sentence each.

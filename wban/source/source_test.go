@@ -83,6 +83,11 @@ func TestOptions(t *testing.T) {
 		want    string
 	}{
 		{"time,SpO2 1,x\n0,500,a\n1,ERR,1\n2,97,b", Options{Signals: []string{"SpO2 1=spo2"}, Missing: []string{"500.0", "err"}}, "spo2@0=? spo2@1=? spo2@2=97"},
+		{"hr,spo2\nNaN,NaN\n,\n60,97", Options{Period: time.Second}, "hr@0=? spo2@0=? hr@1=? spo2@1=? hr@2=60 spo2@2=97"},
+		{"hr,spo2\nbpm,%\n60,97", Options{Period: time.Second}, "hr@0=60 spo2@0=97"},
+		{"t [s],Exercise time [min]\n0,5\n1,5", Options{}, "exercise_time@0=5 exercise_time@1=5"},
+		{"Epoch,Time\n1,10:00:00\n2,10:00:30", Options{}, "epoch@0=1 epoch@30=2"},
+		{"time,hr\n23:59:59,1\n24:00:00,2\n48:00:00,3", Options{}, "hr@0=1 hr@1=2 hr@86401=3"},
 		{"hr\n60\n61", Options{Period: 2 * time.Second}, "hr@0=60 hr@2=61"},
 		{"time,hr\n9,60\n3,61", Options{Period: time.Second}, "hr@0=60 hr@1=61"},
 		{"time,hr,HR\n0,60,1\n250,61,2", Options{TimeUnit: time.Millisecond}, "hr@0=60 hr_2@0=1 hr@0.25=61 hr_2@0.25=2"},
@@ -95,22 +100,25 @@ func TestOptions(t *testing.T) {
 
 func TestFaultsAreFoundBeforeAnythingIsRead(t *testing.T) {
 	for text, want := range map[string][]string{
-		"":                                     {"empty"},
-		"time,hr\n":                            {"line 1", "no rows"},
-		"hr,spo2\n60,97\n":                     {"time column", "--period"},
-		"time,hr\n0,60\n1,6O\n":                {"line 3", `"6O"`, "column 2 (hr)", "--missing"},
-		"time,hr\n0,60\n1,inf\n":               {"line 3", `"inf"`},
-		"time,hr\n0,60\nsoon,61\n2,62\n":       {"line 3", `"soon"`},
-		"time,hr\n5,60\n4,61\n":                {"line 3", "before the previous"},
-		"time,temp\n0,36,5\n":                  {"line 2", "3 fields"},
-		"time,steps\n0,\"1,234\"\n":            {"line 2", "thousands"},
-		"time;v\n0;1,5\n1;1.234\n":             {"line 3", "thousands"},
-		"time [ticks],hr\n0,60\n":              {"ticks", "--time-unit"},
-		"time,hr\n45352.41,60\n":               {"spreadsheet", "--time-unit d"},
-		"time,hr\n01/02/2024 10:00:00,60\n":    {"line 2", "01/02/2024"},
-		"time,note\n0,ok\n":                    {"no column"},
-		"time,hr\n0,60\n\x00":                  {"line 3", "not text"},
-		"time,hr\n" + strings.Repeat("0", 3e5): {"line 2", "longer than"},
+		"":                                            {"empty"},
+		"time,hr\n":                                   {"line 1", "no rows"},
+		"hr,spo2\n60,97\n":                            {"time column", "--period"},
+		"time,hr\n0,60\n1,6O\n":                       {"line 3", `"6O"`, "column 2 (hr)", "--missing"},
+		"time,hr\n0,60\n1,inf\n":                      {"line 3", `"inf"`},
+		"time,hr\n0,60\nsoon,61\n2,62\n":              {"line 3", `"soon"`},
+		"time,hr\n5,60\n4,61\n":                       {"line 3", "before the previous"},
+		"time,temp\n0,36,5\n":                         {"line 2", "3 fields"},
+		"time,steps\n0,\"1,234\"\n":                   {"line 2", "thousands"},
+		"time;v\n0;1,5\n1;1.234\n":                    {"line 3", "thousands"},
+		"time [ticks],hr\n0,60\n":                     {"ticks", "--time-unit"},
+		"time,hr\n45352.41,60\n":                      {"spreadsheet", "--time-unit d"},
+		"time,hr\n01/02/2024 10:00:00,60\n":           {"line 2", "01/02/2024"},
+		"time [ms],hr\n\"1,000\",60\n":                {"line 2", "thousands"},
+		"time;steps\n0;998\n1;1.002\n":                {"line 3", "thousands"},
+		"time,hr,note\n0,60,ok\n1,61,\"a\n2,99,b\"\n": {"line 3", "line break"},
+		"time,note\n0,ok\n":                           {"no column"},
+		"time,hr\n0,60\n\x00":                         {"line 3", "not text"},
+		"time,hr\n" + strings.Repeat("0", 3e5):        {"line 2", "longer than"},
 	} {
 		_, err := openText(t, text, Options{})
 		testkit.Fails(t, err, append(want, "a.csv")...)

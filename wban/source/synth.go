@@ -85,6 +85,7 @@ func openSynth(uri string, options Options) (Source, error) {
 }
 
 func (s *synth) Signals() []Signal { return s.chosen }
+func (s *synth) Live() bool        { return false }
 func (s *synth) Notes() []string   { return nil }
 func (s *synth) Close() error      { return nil }
 

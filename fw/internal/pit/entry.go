@@ -1,6 +1,7 @@
 package pit
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -17,6 +18,8 @@ type Entry struct {
 	MustBeFresh bool
 	// Satisfied is set once any answer has gone downstream.
 	Satisfied bool
+	// Recheck is set if a downstream wants more than a fresh copy from a store.
+	Recheck bool
 
 	In  []InRecord
 	Out []OutRecord
@@ -41,26 +44,56 @@ type InRecord struct {
 
 // OutRecord is an upstream that was asked.
 type OutRecord struct {
-	Face           uint64
-	Nonce          ndn.Nonce
-	Nack           ndn.NackReason
-	Answered       bool  // with something stale, while others may have better
-	Sends          uint8 // saturating
-	SentAt, Expiry mono.Time
-	Backoff        time.Duration
+	Face uint64
+	// Sending is the latest, and earlier are those before it, latest first.
+	Sending
+	earlier  [3]Sending
+	Nack     ndn.NackReason
+	Answered bool  // with something stale, while others may have better
+	Sends    uint8 // saturating
+	Expiry   mono.Time
+	Backoff  time.Duration
+}
+
+// Sending is one time that an Interest went out.
+type Sending struct {
+	SentAt mono.Time
+	Nonce  ndn.Nonce
+}
+
+// Resend records that the Interest has gone out, perhaps again.
+func (r *OutRecord) Resend(s Sending, expiry mono.Time) {
+	copy(r.earlier[1:], r.earlier[:])
+	r.earlier[0], r.Sending = r.Sending, s
+	r.Nack, r.Answered, r.Expiry, r.Sends = 0, false, expiry, min(r.Sends, math.MaxUint8-1)+1
+}
+
+// FirstSent returns when a nonce first went out, as far as the record remembers.
+func (r *OutRecord) FirstSent(nonce ndn.Nonce) (at mono.Time, ok bool) {
+	at, ok = r.SentAt, r.Nonce == nonce
+	for _, s := range r.earlier[:min(int(r.Sends)-1, len(r.earlier))] {
+		if s.Nonce == nonce {
+			at, ok = s.SentAt, true
+		}
+	}
+	return at, ok
 }
 
 // Pending reports whether an answer may still come.
 func (r *OutRecord) Pending(now mono.Time) bool { return now < r.Expiry && r.Nack == 0 && !r.Answered }
 
-// Fallback is the newest stale match so far, which answers at Deadline unless
-// something newer comes. It is a copy, so eviction cannot take it away.
+// Fallback is the newest match so far, which answers at Deadline unless something
+// newer comes. It is a copy, so eviction cannot take it away.
 type Fallback struct {
-	Wire     []byte // nil if there is none
-	Name     ndn.Name
-	Origin   cs.Origin
+	Wire    []byte // nil if there is none
+	Name    ndn.Name
+	Origin  cs.Origin
+	StaleAt mono.Time
+
 	Deadline mono.Time
-	Delay    time.Duration // how long a fetch of the stream usually takes
+	// WidenAt is when to ask the other next hops too; mono.Never once they have been.
+	WidenAt mono.Time
+	Delay   time.Duration // how long a fetch of the stream usually takes
 }
 
 // Downstream returns the face's in-record, or nil.

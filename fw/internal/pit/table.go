@@ -15,8 +15,8 @@ import (
 
 const (
 	// The memory that an entry and a record cost beside the bytes that they keep.
-	entryOverhead  = 288
-	recordOverhead = 96
+	entryOverhead  = 320
+	recordOverhead = 112
 	// Names of this many components or more share one counter of prefixes.
 	maxDepth = 32
 	// maxSpareRecords is the most records whose memory a recycled entry keeps.
@@ -169,7 +169,7 @@ func (t *Table) Schedule(now mono.Time, e *Entry) bool {
 		return false
 	}
 	if e.Fallback.Wire != nil {
-		at = min(at, e.Fallback.Deadline)
+		at = min(at, e.Fallback.Deadline, e.Fallback.WidenAt)
 	}
 	t.timers.Set(e.id, at)
 	return true
@@ -257,10 +257,10 @@ func (t *Table) note(face uint64, change int) {
 	t.bytes += change * recordOverhead
 }
 
-// SetFallback copies a Data in as the entry's fallback, and keeps the deadline.
-func (t *Table) SetFallback(e *Entry, name ndn.Name, wire []byte, origin cs.Origin) {
+// SetFallback copies a Data in as the entry's fallback, and keeps the timing.
+func (t *Table) SetFallback(e *Entry, name ndn.Name, wire []byte, origin cs.Origin, staleAt mono.Time) {
 	f := e.Fallback
-	f.Wire, f.Name, f.Origin = t.keep(wire), t.keep(name), origin
+	f.Wire, f.Name, f.Origin, f.StaleAt = t.keep(wire), t.keep(name), origin, staleAt
 	t.ClearFallback(e)
 	e.Fallback = f
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -50,7 +51,7 @@ A recording is replayed at its own pace, and each reading is captured as it is p
 	flags.StringArrayVar(&f.source.Signals, "signal", nil, "read only this signal, as `LABEL[=NAME]`; may be repeated")
 	flags.StringSliceVar(&f.source.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
 	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d", func(unit string) (err error) {
-		if f.source.TimeUnit, err = units.ParseDuration("1" + unit); err != nil {
+		if f.source.TimeUnit, err = units.ParseDuration("1" + unit); err != nil || strings.ContainsAny(unit, "0123456789.") {
 			return errors.New("use ns, us, ms, s, m, h or d")
 		}
 		return nil

@@ -22,6 +22,8 @@ const (
 	maxWaiting = 1024
 	// maxEpoch leaves room to jump past any epoch that is believed.
 	maxEpoch = 1 << 62
+	// maxLikelyEpoch is the year 2242. An Interest for a reading past it is taken for a typing mistake.
+	maxLikelyEpoch = 1 << 33
 )
 
 // Asker is where the answer to one Interest goes.
@@ -49,23 +51,20 @@ type Publisher struct {
 	previous ndn.Name // for the epoch's first reading
 	history  []kept   // in name order
 	bytes    int
-	waiting  []waiter // latest last
+	waiting  []waiter
 }
 
-// New starts a stream at an epoch. The reading before it may be unknown.
-func New(stream ndn.Name, epoch uint64, previous *reading.Position) *Publisher {
-	p := &Publisher{stream: stream, next: reading.Position{Epoch: epoch}}
-	if previous != nil {
-		p.previous = previous.In(nil)
-	}
-	return p
+// New starts a stream at an epoch. Previous is for its first reading's MetaInfo, and may be empty.
+func New(stream ndn.Name, epoch uint64, previous ndn.Name) *Publisher {
+	return &Publisher{stream: stream, next: reading.Position{Epoch: epoch}, previous: previous}
 }
 
 // Next is the position of the reading to come.
 func (p *Publisher) Next() reading.Position { return p.next }
 
-// Publish makes the next reading, and gives it to those who wait for it.
-func (p *Publisher) Publish(now mono.Time, meta ndn.MetaInfo, content []byte) error {
+// Publish makes the next reading, which was captured at born, and gives it to those
+// who wait for it.
+func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []byte) error {
 	d := ndn.Data{Name: p.next.In(p.stream), MetaInfo: meta, Content: content}
 	if p.next.Seq == 0 {
 		d.Previous = p.previous
@@ -74,28 +73,32 @@ func (p *Publisher) Publish(now mono.Time, meta ndn.MetaInfo, content []byte) er
 		return fmt.Errorf("publishing %s: %w", p.stream, err)
 	}
 	p.next = p.next.Next()
-	k := kept{d.Name, d.Wire, now, now.Add(d.Freshness)}
+	k := kept{d.Name, d.Wire, born, born.Add(d.Freshness)}
 	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+keptOverhead
 	for p.bytes > historyBytes {
 		p.bytes -= len(p.history[0].wire) + keptOverhead
 		p.history[0], p.history = kept{}, p.history[1:]
 	}
-	// Latest first: the forwarder measures time on the link against its latest Interest.
-	for i, w := range slices.Backward(p.waiting) {
-		if w.interest.Matches(&d) {
-			if p.waiting = slices.Delete(p.waiting, i, i+1); now < w.Expiry() {
-				_ = w.ReplyAged(k.wire, ndn.Trail{}) // Parse has checked the size
-			}
-		}
-	}
+	p.waiting = slices.DeleteFunc(p.waiting, func(w waiter) bool {
+		return w.Expiry() <= now || w.interest.Matches(&d) && k.answer(now, w.interest, w.Asker)
+	})
 	return nil
+}
+
+// answer reports false if the reading is too old for the Interest.
+func (k *kept) answer(now mono.Time, i *ndn.Interest, to Asker) bool {
+	stale := now >= k.staleAt
+	if stale && i.MustBeFresh {
+		return false
+	}
+	_ = to.ReplyAged(k.wire, ndn.Trail{Age: now.Sub(k.born), Stale: stale}) // Publish has checked the size
+	return true
 }
 
 // Ask answers an Interest from the history, or holds it for a reading to come,
 // or refuses it. It keeps i and from.
 func (p *Publisher) Ask(now mono.Time, i *ndn.Interest, from Asker) {
-	if k := p.newestMatch(i); k != nil && (!i.MustBeFresh || now < k.staleAt) {
-		_ = from.ReplyAged(k.wire, ndn.Trail{Age: now.Sub(k.born), Stale: now >= k.staleAt})
+	if k := p.newestMatch(i); k != nil && k.answer(now, i, from) {
 		return
 	}
 	at, exact := reading.PositionOf(i.Name)
@@ -130,7 +133,7 @@ func (p *Publisher) newestMatch(i *ndn.Interest) *kept {
 func (p *Publisher) Claim(i *ndn.Interest) (at reading.Position, ok bool) {
 	at, ok = reading.PositionOf(i.Name)
 	stream, _ := i.Name.Split()
-	return at, ok && (stream.Equal(reading.HeardPrefix(p.stream)) || stream.Equal(p.stream) && at.Epoch > p.next.Epoch)
+	return at, ok && (stream.Equal(reading.HeardPrefix(p.stream)) || stream.Equal(p.stream) && at.Epoch > p.next.Epoch && at.Epoch < maxLikelyEpoch)
 }
 
 // Overtaken reports whether a reading that exists would hide this producer's next one.

@@ -8,7 +8,6 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/reading"
 )
 
 const second = mono.Time(time.Second)
@@ -34,7 +33,7 @@ func ask(p *Publisher, now mono.Time, uri string, canBePrefix, mustBeFresh bool)
 }
 
 func publish(t *testing.T, p *Publisher, now mono.Time) {
-	testkit.Check(t, p.Publish(now, ndn.MetaInfo{Freshness: time.Second}, make([]byte, 100)))
+	testkit.Check(t, p.Publish(now, now, ndn.MetaInfo{Freshness: time.Second}, make([]byte, 100)))
 }
 
 func TestAnswersHoldsAndRefuses(t *testing.T) {
@@ -71,12 +70,13 @@ func TestWhatOvertakesAProducer(t *testing.T) {
 	p := New(ndn.MustName("/s"), 5, nil)
 	publish(t, p, 0)
 	for uri, want := range map[string]bool{
-		"/s/v=6/seq=0":                    true,
-		"/s/32=heard/v=5/seq=1":           true,
-		"/s/32=heard/v=5/seq=0":           false, // our own
-		"/s/v=5/seq=900":                  false, // somebody is asking ahead
-		"/s/other/v=6/seq=0":              false,
-		"/s/v=18446744073709551615/seq=0": false, // it could not be passed
+		"/s/v=6/seq=0":                             true,
+		"/s/32=heard/v=5/seq=1":                    true,
+		"/s/32=heard/v=5/seq=0":                    false, // our own
+		"/s/v=5/seq=900":                           false, // somebody is asking ahead
+		"/s/other/v=6/seq=0":                       false,
+		"/s/v=99999999999/seq=0":                   false, // a slip of the finger
+		"/s/32=heard/v=18446744073709551615/seq=0": false, // it could not be passed
 	} {
 		at, ok := p.Claim(&ndn.Interest{Name: ndn.MustName(uri)})
 		testkit.Equal(t, ok && p.Overtaken(at), want)
@@ -84,7 +84,7 @@ func TestWhatOvertakesAProducer(t *testing.T) {
 }
 
 func TestEpochsAreChained(t *testing.T) {
-	p := New(ndn.MustName("/s"), 5, &reading.Position{Epoch: 3, Seq: 7})
+	p := New(ndn.MustName("/s"), 5, ndn.MustName("/v=3/seq=7"))
 	publish(t, p, 0)
 	publish(t, p, 0)
 	waiting := ask(p, 0, "/s/v=5/seq=2", false, false)

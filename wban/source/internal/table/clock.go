@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -33,6 +34,13 @@ func parseInstant(text string) (instant, error) {
 		return instant{kind: counted, whole: v}, nil
 	}
 	upper := strings.ToUpper(text)
+	if hours, rest, _ := strings.Cut(text, ":"); strings.Count(rest, ":") == 1 { // elapsed time passes 24:00:00
+		if n, err := strconv.ParseUint(hours, 10, 20); err == nil && n >= 24 {
+			within, err := parseInstant("0:" + rest)
+			within.whole += float64(n) * 3600
+			return within, err
+		}
+	}
 	for _, date := range [...]string{"2006-1-2T", "2006-1-2 ", "2006/1/2 ", "2.1.2006 ", ""} {
 		for _, clock := range [...]string{"15:4:5Z07:00", "15:4:5", "15:4:5 Z07:00", "15:4:5Z0700", "15:4:5 MST", "3:4:5 PM", "15:4", "3:4 PM"} {
 			if t, err := time.Parse(date+clock, upper); err == nil && date != "" {

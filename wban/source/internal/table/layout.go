@@ -24,6 +24,8 @@ const (
 // layout is how a table is laid out, as it would be under one separator.
 type layout struct {
 	separator   rune
+	fixedPeriod bool
+	words       numbers // for those that mean no value
 	labels      []string
 	units       []string // from a row below the header, if there is one
 	timeColumns []int    // one, or a date and a time of day
@@ -35,10 +37,10 @@ type layout struct {
 
 // findLayout reads up to the first row of data, which it returns. Unless rows are
 // a fixed period apart, the header must have a time column.
-func findLayout(lines *textfile.Lines, fixedPeriod bool) (*layout, []string, error) {
+func findLayout(lines *textfile.Lines, options Options) (*layout, []string, error) {
 	var guesses []*layout
 	for _, separator := range separators {
-		guesses = append(guesses, &layout{separator: separator})
+		guesses = append(guesses, &layout{separator: separator, fixedPeriod: options.Period > 0, words: newNumbers(separator, options.Missing)})
 	}
 	var seen []int // the lines that are not blank
 	for lines.Number() < maxPreamble {
@@ -54,7 +56,7 @@ func findLayout(lines *textfile.Lines, fixedPeriod bool) (*layout, []string, err
 		}
 		for _, l := range guesses {
 			fields, err := split(line, l.separator)
-			if err == nil && l.consider(fields, lines.Number(), fixedPeriod) && !isComment(line) {
+			if err == nil && l.consider(fields, lines.Number()) && !isComment(line) {
 				for _, number := range seen {
 					if number != l.headerLine && (l.units == nil || number < l.headerLine) {
 						l.preamble.add(number)
@@ -82,8 +84,9 @@ func explainNoData(guesses []*layout, lines int) error {
 }
 
 // consider takes in one line above the data, and reports whether it is the first row of data.
-func (l *layout) consider(fields []string, line int, fixedPeriod bool) (isData bool) {
+func (l *layout) consider(fields []string, line int) (isData bool) {
 	numeric := slices.ContainsFunc(fields, looksNumeric)
+	blank := !slices.ContainsFunc(fields, func(text string) bool { return !l.words.isMissing(text) })
 	if l.labels != nil && len(l.timeColumns) > 0 {
 		_, err := parseInstant(l.timeText(fields))
 		if err == nil && len(fields) > 1 {
@@ -92,41 +95,54 @@ func (l *layout) consider(fields []string, line int, fixedPeriod bool) (isData b
 		if text := l.timeText(fields); l.unread == nil && err != nil && strings.ContainsFunc(text, unicode.IsDigit) && numeric {
 			l.unread = &Error{line, err}
 		}
-	} else if l.labels != nil && numeric {
+	} else if l.labels != nil && (numeric || blank) {
 		return true
 	}
-	if numeric || len(fields) > maxColumns {
+	if numeric || blank || len(fields) > maxColumns {
 		return false
 	}
-	if len(fields) > 0 {
-		fields[0] = strings.TrimLeft(fields[0], "# ")
-	}
+	fields[0] = strings.TrimLeft(fields[0], "# ")
 	named := len(trimEmpty(fields))
 	switch times := timeColumns(fields, l.labels == nil); {
 	case len(times) > 0 && named > len(times):
 		l.labels, l.units, l.timeColumns, l.headerLine, l.unread = fields, nil, times, line, nil
-	case len(l.timeColumns) > 0 && l.units == nil && len(fields) >= len(trimEmpty(l.labels)):
+	case l.labels != nil && l.units == nil && (len(l.timeColumns) > 0 && len(fields) >= len(trimEmpty(l.labels)) || named > 1 && len(fields) == len(l.labels)):
 		l.units = fields
-	case len(l.timeColumns) == 0 && fixedPeriod && (named > 1 || l.separator == ','):
-		l.labels, l.headerLine = fields, line
+	case len(l.timeColumns) == 0 && l.fixedPeriod && (named > 1 || l.separator == ','):
+		l.labels, l.units, l.headerLine = fields, nil, line
 	}
 	return false
 }
 
-// timeColumns finds the time among a header's labels. A bare unit, such as
-// "seconds", counts only if bareUnits is set, since a row of units has them too.
-func timeColumns(labels []string, bareUnits bool) []int {
-	find := func(names ...string) int {
-		return slices.IndexFunc(labels, func(label string) bool {
-			quantity, _ := splitUnit(label)
-			return slices.ContainsFunc(words(quantity), func(word string) bool { return slices.Contains(names, word) })
-		})
+// timeRank says how surely a label is the time's: 0 if it is not. A bare unit, such
+// as "seconds", counts only if bareUnits is set, since a row of units has them too.
+func timeRank(label string, first, bareUnits bool) int {
+	quantity, _ := splitUnit(label)
+	all := words(quantity)
+	named := slices.DeleteFunc(slices.Clone(all), func(word string) bool { return timeUnit(word) > 0 })
+	isTime := func(word string) bool {
+		return slices.Contains([]string{"time", "timestamp", "datetime", "unixtime", "elapsed"}, word)
 	}
-	date := find("date")
-	clock := find("time", "timestamp", "datetime", "elapsed", "epoch", "unixtime")
-	if first, _ := splitUnit(fieldAt(labels, 0)); clock < 0 && len(words(first)) > 0 {
-		if word := words(first)[0]; word == "t" || word == "ts" || bareUnits && len(words(first)) == 1 && timeUnit(word) > 0 {
-			clock = 0
+	switch {
+	case len(named) == 1 && (isTime(named[0]) || first && (named[0] == "t" || named[0] == "ts")):
+		return 3
+	case slices.ContainsFunc(named, isTime):
+		return 2
+	case slices.Contains(named, "epoch"), first && bareUnits && len(all) == 1 && len(named) == 0:
+		return 1
+	}
+	return 0
+}
+
+// timeColumns finds the time among a header's labels: the surest, and the first of equals.
+func timeColumns(labels []string, bareUnits bool) []int {
+	date, clock, best := -1, -1, 0
+	for i, label := range labels {
+		if rank := timeRank(label, i == 0, bareUnits); rank > best {
+			clock, best = i, rank
+		}
+		if quantity, _ := splitUnit(label); date < 0 && slices.Contains(words(quantity), "date") {
+			date = i
 		}
 	}
 	switch {
@@ -182,6 +198,8 @@ func splitUnit(label string) (quantity, unit string) {
 func split(line string, separator rune) (fields []string, err error) {
 	if !strings.Contains(line, `"`) {
 		fields = strings.Split(line, string(separator))
+	} else if opensQuote(line, separator) {
+		return nil, errors.New("a quoted field does not end on its line; remove the line break from it")
 	} else {
 		r := csv.NewReader(strings.NewReader(line))
 		r.Comma, r.LazyQuotes, r.TrimLeadingSpace = separator, true, separator != '\t'
@@ -193,6 +211,11 @@ func split(line string, separator rune) (fields []string, err error) {
 		fields[i] = strings.TrimSpace(fields[i])
 	}
 	return fields, nil
+}
+
+// opensQuote reports whether a line ends inside a quoted field.
+func opensQuote(line string, separator rune) bool {
+	return strings.Count(line, `"`)%2 == 1 && (line[0] == '"' || strings.Contains(line, string(separator)+`"`))
 }
 
 func trimEmpty(fields []string) []string {

@@ -30,14 +30,20 @@ type numbers struct {
 	missingWords  []string
 	missingValues []float64
 
-	commaIsDecimal bool // shown by a value such as 36,5, or implied by semicolons
-	point, comma   string
-	// unsure is the first value, such as 1,234, whose comma could group thousands.
+	// usual is the decimal mark that the separator implies, and proven is set once a
+	// value such as 36,5 shows that the other mark is the table's.
+	usual        string
+	proven       bool
+	point, comma string // the latest values with each mark
+	// unsure is the first value, such as 1,234, whose mark could group thousands.
 	unsure Error
 }
 
 func newNumbers(separator rune, missing []string) numbers {
-	n := numbers{commaIsDecimal: separator == ';', missingWords: []string{"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"}}
+	n := numbers{usual: ".", missingWords: []string{"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"}}
+	if separator == ';' {
+		n.usual = ","
+	}
 	for _, word := range missing {
 		if v, ok := parseNumber(strings.TrimSpace(word)); ok {
 			n.missingValues = append(n.missingValues, v)
@@ -63,31 +69,49 @@ func looksNumeric(text string) bool {
 func (n *numbers) parse(text string, line int) (Cell, error) {
 	v, ok := parseNumber(text)
 	switch {
-	case ok && slices.Contains(n.missingValues, v), !ok && slices.Contains(n.missingWords, strings.ToLower(text)):
+	case ok && slices.Contains(n.missingValues, v), !ok && n.isMissing(text):
 		return Cell{Kind: Missing}, nil
 	case !ok:
 		return Cell{Kind: Text, Text: text}, nil
 	}
-	if whole, fraction, hasComma := strings.Cut(text, ","); hasComma {
-		n.comma, whole = text, strings.TrimLeft(whole, "+-")
-		if grouped := len(fraction) == 3 && len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0'; !grouped {
-			n.commaIsDecimal = true
-		} else if n.unsure.Err == nil {
-			n.unsure = Error{line, fmt.Errorf("the comma in %q could be a decimal mark or group thousands; save the table with decimal points and no grouping", text)}
-		}
-	} else if strings.Contains(text, ".") {
+	return Cell{Kind: Number, Value: v}, n.watchMark(text, line)
+}
+
+// watchMark notes which decimal mark a cell uses, if it is a number.
+func (n *numbers) watchMark(text string, line int) error {
+	at := strings.IndexAny(text, ".,")
+	if at < 0 || !looksNumeric(text) {
+		return nil
+	}
+	if text[at] == ',' {
+		n.comma = text
+	} else {
 		n.point = text
 	}
 	if n.point != "" && n.comma != "" {
-		return Cell{}, fmt.Errorf("the table has both %q and %q, so one mark may group thousands; save it with decimal points and no grouping", n.point, n.comma)
+		return fmt.Errorf("the table has both %q and %q, so one mark may group thousands; %s", n.point, n.comma, markAdvice)
 	}
-	return Cell{Kind: Number, Value: v}, nil
+	whole := strings.TrimLeft(text[:at], "+-")
+	switch grouped := len(text)-at == 4 && len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0'; {
+	case text[at:at+1] == n.usual:
+	case !grouped:
+		n.proven = true
+	case n.unsure.Err == nil:
+		n.unsure = Error{line, fmt.Errorf("the mark in %q could be decimal or group thousands; %s", text, markAdvice)}
+	}
+	return nil
 }
 
-// doubt returns what the whole table has left ambiguous.
+const markAdvice = "save it with commas between fields, decimal points, and no grouping"
+
 func (n *numbers) doubt() error {
-	if n.unsure.Err == nil || n.commaIsDecimal {
+	if n.unsure.Err == nil || n.proven {
 		return nil
 	}
 	return &n.unsure
+}
+
+// isMissing reports whether a cell says, in a word, that it has no value.
+func (n *numbers) isMissing(text string) bool {
+	return slices.Contains(n.missingWords, strings.ToLower(text))
 }

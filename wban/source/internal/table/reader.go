@@ -81,7 +81,7 @@ func (t *tally) note(what string) []string {
 func NewReader(r io.Reader, options Options) (*Reader, error) {
 	t := &Reader{lines: textfile.NewLines(r), options: options}
 	var err error
-	if t.layout, t.first, err = findLayout(t.lines, options.Period > 0); err != nil {
+	if t.layout, t.first, err = findLayout(t.lines, options); err != nil {
 		return nil, err
 	}
 	t.numbers = newNumbers(t.layout.separator, options.Missing)
@@ -111,6 +111,9 @@ func (t *Reader) Notes() []string {
 		t.short.note("short rows, whose last values count as missing"),
 		t.trailer.note("lines after the last row with a time, which were skipped"))
 }
+
+// Doubt returns what the rows so far leave ambiguous, if anything.
+func (t *Reader) Doubt() error { return t.numbers.doubt() }
 
 // Next returns the next row, or io.EOF.
 func (t *Reader) Next() (Row, error) {
@@ -149,7 +152,8 @@ func isComment(line string) bool { return strings.HasPrefix(strings.TrimLeft(lin
 // parse reports false for a line that is no row of data.
 func (t *Reader) parse(fields []string) (row Row, ok bool, err error) {
 	used := len(trimEmpty(fields))
-	if used == 0 || slices.Equal(fields[:used], trimEmpty(t.layout.labels)) {
+	allMissing := used == 0 && len(fields) > 1 && t.clock == nil // with no time column, it still takes its turn
+	if used == 0 && !allMissing || slices.Equal(fields[:used], trimEmpty(t.layout.labels)) {
 		return row, false, nil // a blank line, or the header again
 	}
 	row = Row{Line: t.lines.Number(), At: time.Duration(t.rows) * t.options.Period}
@@ -183,6 +187,9 @@ func (t *Reader) place(row *Row, text string) (ok bool, err error) {
 	if text == "" {
 		t.untimed.add(row.Line)
 		return false, nil
+	}
+	if err := t.numbers.watchMark(text, row.Line); err != nil {
+		return false, err
 	}
 	at, err := t.clock.read(text)
 	switch {
