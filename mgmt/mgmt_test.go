@@ -161,7 +161,7 @@ func list[M any, P nfd.Record[M]](r *rig, path string, more ...ndn.Component) []
 
 // state is all that a command could change.
 func (r *rig) state() string {
-	text := fmt.Sprint(r.dataset("rib/list"), r.dataset("fib/list"), r.dataset("strategy-choice/list"))
+	text := fmt.Sprintf("%x %x %x", r.dataset("rib/list"), r.dataset("fib/list"), r.dataset("strategy-choice/list"))
 	store := r.Forwarder.Store()
 	text += fmt.Sprint(store.Config().Capacity, store.Admit, store.Serve)
 	for _, f := range r.Faces.All() {

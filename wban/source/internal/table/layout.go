@@ -196,11 +196,12 @@ func splitUnit(label string) (quantity, unit string) {
 
 // split returns a line's fields, without the space around them.
 func split(line string, separator rune) (fields []string, err error) {
-	if !strings.Contains(line, `"`) {
+	switch {
+	case !strings.Contains(line, `"`):
 		fields = strings.Split(line, string(separator))
-	} else if opensQuote(line, separator) {
+	case opensQuote(line, separator):
 		return nil, errors.New("a quoted field does not end on its line; remove the line break from it")
-	} else {
+	default:
 		r := csv.NewReader(strings.NewReader(line))
 		r.Comma, r.LazyQuotes, r.TrimLeadingSpace = separator, true, separator != '\t'
 		if fields, err = r.Read(); err != nil {
