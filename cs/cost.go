@@ -3,6 +3,7 @@ package cs
 import (
 	"time"
 
+	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -31,12 +32,36 @@ const (
 	baseCost = 0.25
 	// emergencyWorth multiplies the cost of losing an emergency reading.
 	emergencyWorth = 4
+	// unaskedDemand lets cost order the streams that nobody has asked for.
+	unaskedDemand = 1e-3
 	// smoothing is the weight of a stream's latest fetch.
 	smoothing = 0.25
 )
 
 // costScale holds the mean cost of a fetch.
-type costScale struct{ delay, interference, fetches float64 }
+type costScale struct {
+	delay, interference, fetches float64
+	delayWeight                  [ndn.Emergency + 1]float64
+}
+
+// SetRanking replaces the rules and the weights. Of two rules for one prefix, the later holds.
+func (s *Store) SetRanking(rules []Rule, delayWeights map[ndn.Class]float64) {
+	s.config.Rules, s.config.DelayWeights, s.rules = rules, delayWeights, prefix.Map[Rule]{}
+	for _, rule := range rules {
+		s.rules.Set(rule.Prefix, rule)
+	}
+	// On demand, delay and interference weigh 0.2 to 0.3, as in the VoI paper.
+	// Its ranks put latency first for periodic traffic, and level for emergencies.
+	s.costs.delayWeight = [...]float64{ndn.OnDemand: 0.4, ndn.Periodic: 0.6, ndn.Emergency: 0.5}
+	for class, weight := range delayWeights {
+		if class <= ndn.Emergency && weight >= 0 && weight <= 1 {
+			s.costs.delayWeight[class] = weight
+		}
+	}
+}
+
+// DelayWeight is the share of delay in the cost of a class.
+func (s *Store) DelayWeight(class ndn.Class) float64 { return s.costs.delayWeight[class] }
 
 // learn updates a stream from a Data that was fetched, and returns how long that
 // Data is valid from its birth.
@@ -55,7 +80,12 @@ func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Du
 	st.delay += weight * (float32(delay) - st.delay)
 	st.interference += weight * (float32(arrival.Interference) - st.interference)
 	st.answered, st.unanswered = true, 0
-	if st.asked == 0 { // it was asked for by a shorter prefix, or by a later segment
+	switch {
+	case arrival.Collected:
+		if st.collected = min(st.collected+1, 2); st.asked == 0 {
+			st.requests, st.countedAt = unaskedDemand, s.demand.clock
+		}
+	case st.asked == 0: // it was asked for by a shorter prefix, or by a later segment
 		st.asked, st.requests, st.countedAt = 1, 1, s.demand.clock
 	}
 
@@ -75,15 +105,9 @@ func firstSet(a, b time.Duration) time.Duration {
 
 // cost is what fetching the stream again would take, where the mean fetch is about 1.
 func (c *costScale) cost(st *stream) float64 {
-	// On demand, delay and interference weigh 0.2 to 0.3, as in the VoI paper.
-	// Its ranks put latency first for periodic traffic, and level for emergencies.
-	delayWeight, worth := 0.4, 1.0
-	switch st.class {
-	case ndn.Periodic:
-		delayWeight = 0.6
-	case ndn.Emergency:
-		delayWeight, worth = 0.5, emergencyWorth
-	case ndn.OnDemand:
+	delayWeight, worth := c.delayWeight[st.class], 1.0
+	if st.class == ndn.Emergency {
+		worth = emergencyWorth
 	}
 	delay := float64(st.delay) / max(c.delay, delayFloor)
 	interference := float64(st.interference) / max(c.interference, interferenceFloor)

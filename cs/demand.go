@@ -56,11 +56,12 @@ func (s *Store) count(now mono.Time, st *stream, key Key) {
 		return // the segments of one reading count as one request
 	}
 	s.demand.tick(now)
-	if st.asked > 0 {
+	if st.requests > 0 || st.history > 0 {
 		left := float32(s.demand.decay(st.countedAt))
 		st.requests, st.history = st.requests*left, st.history*left
 	}
 	st.countedAt = s.demand.clock
+	s.touch(now, st.newest)
 	st.asked = min(st.asked, math.MaxUint8-1) + 1
 	if st.newest != nil && key.readingLen > key.streamLen && isBefore(key, st.newest) {
 		st.history++

@@ -19,7 +19,10 @@ type Entry struct {
 	origin   Origin
 	validity time.Duration // from birth until a newer reading is due
 
+	serial uint64 // on disk; 0 if it is not there
+
 	slot                  int32
+	changed               bool // it is on the mirror's list
 	streamLen, readingLen uint16
 	bulk                  bool // a later segment of something too large to be a reading
 }
@@ -32,6 +35,9 @@ func (e *Entry) Stream() ndn.Name { return e.node.Key[:e.streamLen:e.streamLen] 
 
 // Wire is the packet, as it arrived.
 func (e *Entry) Wire() []byte { return e.wire }
+
+// Class is the stream's, after the store's rules.
+func (e *Entry) Class() ndn.Class { return e.stream.class }
 
 // Origin says how old the Data is, and how it came.
 func (e *Entry) Origin() Origin { return e.origin }

@@ -29,6 +29,9 @@ func (s *Store) Key(name ndn.Name) Key {
 // Hash is the seeded hash that Key uses, for tables that share its work.
 func (s *Store) Hash(name ndn.Name) uint64 { return maphash.Bytes(s.seed, name) }
 
+// Versioned reports whether the name is that of a reading, and not of a stream.
+func (k Key) Versioned() bool { return k.readingLen > k.streamLen }
+
 func (k Key) reading() ndn.Name { return k.Name[:k.readingLen] }
 
 // segment is the name's place within its reading; 0 if it has no segments.

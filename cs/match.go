@@ -70,16 +70,35 @@ func (e *Entry) hasDigest(digest []byte) bool {
 	return bytes.Equal(sum[:], digest)
 }
 
-// Newest yields the newest packet of each stream under a prefix, in name order,
-// starting after the given name. It is for listings, not for the packet path.
-func (s *Store) Newest(under, after ndn.Name) iter.Seq[*Entry] {
+// NewestOf returns a stream's newest packet, or nil.
+func (s *Store) NewestOf(stream ndn.Name) *Entry {
+	if st := s.streams.byHash[s.Hash(stream)]; st != nil {
+		return st.newest
+	}
+	return nil
+}
+
+// All yields the packets under a prefix, in name order, starting after the given
+// name. It is for listings, not for the packet path.
+func (s *Store) All(under, after ndn.Name) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
 		start := under
 		if after.Compare(under) > 0 {
 			start = after
 		}
 		for n := s.ordered.Seek(start); n != nil && n.Value.Name().HasPrefix(under); n = n.Next() {
-			if e := n.Value; e.stream.newest == e && !e.Name().Equal(after) && !yield(e) {
+			if !n.Value.Name().Equal(after) && !yield(n.Value) {
+				return
+			}
+		}
+	}
+}
+
+// Newest is All, for only the newest packet of each stream.
+func (s *Store) Newest(under, after ndn.Name) iter.Seq[*Entry] {
+	return func(yield func(*Entry) bool) {
+		for e := range s.All(under, after) {
+			if e.stream.newest == e && !yield(e) {
 				return
 			}
 		}

@@ -37,6 +37,8 @@ type Config struct {
 	Capacity Capacity
 	Policy   string // one of PolicyNames
 	Rules    []Rule
+	// DelayWeights override, by class, the share of delay in the cost. Interference has the rest.
+	DelayWeights map[ndn.Class]float64
 }
 
 // Stats are a store's size and its counts since it was made.
@@ -61,6 +63,7 @@ type Store struct {
 	streams streamTable
 	demand  demand
 	costs   costScale
+	mirror  *mirror // nil with no disk
 
 	buffers bufpool.Pool
 	spare   *Entry // chained by Entry.sameHash
@@ -75,9 +78,7 @@ func New(config Config) (*Store, error) {
 		byName: map[uint64]*Entry{},
 		demand: newDemand(config.Capacity),
 	}
-	for _, rule := range config.Rules {
-		s.rules.Set(rule.Prefix, rule)
-	}
+	s.SetRanking(config.Rules, config.DelayWeights)
 	var err error
 	s.policy, err = newPolicy(config.Policy, s)
 	return s, err
@@ -120,6 +121,8 @@ type Arrival struct {
 	// Firsthand is set if no store served the Data on its way. Only then does a
 	// duplicate restart a known age.
 	Firsthand bool
+	// Collected is set if a node took the Data of its own accord, which is no demand.
+	Collected bool
 }
 
 // Insert offers Data to the store, which copies it. It returns the origin to
@@ -128,8 +131,11 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	if !s.Admit {
 		return arrival.Origin
 	}
+	var serial uint64
 	if twin := s.twin(key, d); twin != nil {
-		arrival.Origin = merge(twin.origin, arrival)
+		if arrival.Origin = merge(twin.origin, arrival); arrival.Born == twin.origin.Born {
+			serial, twin.serial = twin.serial, 0 // the disk's copy is still right
+		}
 		s.remove(twin) // so that it comes back as its name's latest arrival
 	}
 	stream := s.streams.get(key.streamHash)
@@ -138,7 +144,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 		return arrival.Origin
 	}
 	e := s.newEntry(key, d)
-	e.origin, e.stream, e.validity = arrival.Origin, stream, validity
+	e.origin, e.stream, e.validity, e.serial = arrival.Origin, stream, validity, serial
 	e.sameHash, s.byName[key.Hash] = s.byName[key.Hash], e
 	s.ordered.Insert(&e.node, arrival.StaleAt(d.Freshness), uint32(key.Hash))
 	s.stats.Packets++
@@ -146,6 +152,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	s.streams.hold(stream)
 	s.promote(now, e)
 	s.policy.Add(now, e)
+	s.touch(now, e)
 	s.evict(now)
 	return arrival.Origin
 }
@@ -203,6 +210,7 @@ func (s *Store) evict(now mono.Time) {
 
 func (s *Store) remove(e *Entry) {
 	s.policy.Remove(e)
+	s.unmirror(e)
 	s.demote(e)
 	s.streams.release(e.stream)
 	s.ordered.Remove(&e.node)
@@ -220,7 +228,7 @@ func (s *Store) remove(e *Entry) {
 	s.stats.Packets--
 	s.stats.Bytes -= footprint(len(e.wire))
 	s.buffers.Release(e.wire)
-	*e = Entry{slot: e.slot, sameHash: s.spare}
+	*e = Entry{slot: e.slot, sameHash: s.spare, changed: e.changed}
 	s.spare = e
 }
 

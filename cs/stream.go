@@ -30,6 +30,7 @@ type stream struct {
 	pieces       int32   // packets of the newest reading
 	asked        uint8   // requests ever, saturating
 	unanswered   uint8   // failed fetches since the last Data, saturating
+	collected    uint8   // readings that came unasked, saturating
 	class        ndn.Class
 	answered     bool // Data has come, ever
 }

@@ -98,7 +98,7 @@ func (s *Store) Value(now mono.Time, e *Entry) Value {
 }
 
 func (s *Store) tierOfNewest(e *Entry) Tier {
-	again := e.stream.asked > 1
+	again := e.stream.asked > 1 || e.stream.collected > 1
 	switch {
 	case s.config.Level == L1 || e.bulk:
 		return tierOrdinary

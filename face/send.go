@@ -50,7 +50,7 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 
 // strip removes soma's own fields.
 func strip(frame *ndn.Frame) {
-	frame.WantTrail, frame.Recheck, frame.HasTrail, frame.Deadline = false, false, false, 0
+	frame.WantTrail, frame.Recheck, frame.Collect, frame.HasTrail, frame.Deadline = false, false, false, false, 0
 }
 
 func (f *Face) queue(wire []byte) bool {

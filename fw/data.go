@@ -45,18 +45,24 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	}
 	from.lagging = from.lagging && p.Header.Trail.Stale
 	key := f.store.Key(in.Name)
-	if f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data); len(f.matches) == 0 {
+	f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data)
+	if len(f.matches) == 0 && (!from.Application || f.agent == nil || !f.agent.Welcomes(from.ID, in.Data)) {
 		f.counters.Drops[DropUnsolicited]++
 		return
 	}
-	wantedFresh := false
+	wantedFresh, collected := false, true
 	for _, e := range f.matches {
 		in.askedByName, wantedFresh = in.askedByName || !e.CanBePrefix, wantedFresh || e.MustBeFresh
+		collected = collected && e.Collect
 	}
 	arrival := measure(now, from, p, f.matches)
+	arrival.Collected = collected
 	arrival.Stale = p.Header.Trail.Stale || p.Unvouched() && !from.Application && !wantedFresh
 	if in.origin = arrival.Origin; !p.Header.NoCache && !isManagement(in.Name) {
 		in.origin = f.store.Insert(now, key, in.Data, arrival)
+		if f.agent != nil && key.Versioned() {
+			f.agent.OnReading(now, from.ID, in.Data, in.origin)
+		}
 	}
 
 	satisfied := f.matches[:0]

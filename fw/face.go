@@ -88,6 +88,12 @@ const (
 	localhop  = "\x08\x08localhop"
 )
 
+// The prefixes of what soma nodes say to each other: /localhop/soma and /32=soma.
+const (
+	beacons      = localhop + "\x08\x04soma"
+	betweenNodes = "\x20\x04soma"
+)
+
 func under(name ndn.Name, scope string) bool {
 	return len(name) >= len(scope) && string(name[:len(scope)]) == scope
 }

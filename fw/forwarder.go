@@ -33,17 +33,19 @@ type Config struct {
 
 // Forwarder moves packets between faces.
 type Forwarder struct {
-	config   Config
-	counters Counters
-	faces    map[uint64]*Face
-	store    *cs.Store
-	pit      *pit.Table
-	dead     deadnonce.List
-	fib      route.FIB
-	rib      *route.RIB
-	choices  prefix.Map[strategy.Strategy]
-	failures failureLog
-	newHops  []newHop
+	config    Config
+	counters  Counters
+	faces     map[uint64]*Face
+	store     *cs.Store
+	pit       *pit.Table
+	dead      deadnonce.List
+	fib       route.FIB
+	rib       *route.RIB
+	choices   prefix.Map[strategy.Strategy]
+	failures  failureLog
+	newHops   []newHop
+	agent     Agent
+	agentFace *Face
 
 	// Scratch space, so that the pipelines allocate nothing.
 	header  ndn.Header
@@ -115,6 +117,9 @@ func (f *Forwarder) settle(now mono.Time, e *pit.Entry) {
 
 // noteSilence records that the upstreams have had their time.
 func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
+	if under(e.Name, betweenNodes) {
+		return // a node that has nothing new says nothing
+	}
 	f.store.Unanswered(now, f.store.Key(e.Name))
 	for i := range e.Out {
 		if r := &e.Out[i]; r.Nack == 0 && !r.Answered {

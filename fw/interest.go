@@ -26,6 +26,7 @@ type offer struct {
 	deadline   mono.Time
 	congestion uint64
 	token      []byte
+	collect    bool
 	// arrived is set if the forwarding hint names this node's region, and so is spent.
 	arrived bool
 }
@@ -38,6 +39,11 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	}
 	if !from.Local && under(i.Name, localhost) {
 		f.drop(DropScope, Failure{At: now, Name: i.Name, Cause: CauseScope, Face: from.ID})
+		return
+	}
+	if under(i.Name, beacons) && f.agent != nil {
+		f.header = ndn.Header{IncomingFace: from.ID}
+		f.send(now, f.agentFace, ndn.KindInterest, i.Wire) // a beacon has no answer to wait for
 		return
 	}
 	o := f.newOffer(now, from, p)
@@ -56,6 +62,12 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	switch {
 	case isManagement(i.Name):
 		room += room / 8 // so that a flooded node can still be asked about it
+	case o.collect:
+		room += room / 8 // it may be for an alarm
+		if hit, final := f.store.Peek(now, key, i); final {
+			f.onContentStoreHit(now, &o, hit)
+			return
+		}
 	case e == nil || len(e.In) == 0:
 		var final bool
 		if best, final = f.store.Lookup(now, key, i); final && !wantsRecheck(p) {
@@ -71,9 +83,15 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	}
 	if e == nil {
 		e = f.pit.Insert(key.Hash, i)
+		e.Collect = true
 	}
+	e.Collect = e.Collect && o.collect
 	e.Recheck = e.Recheck || wantsRecheck(p)
-	f.onContentStoreMiss(now, e, &o, p.Header.NextHopFace, best)
+	nextHop := p.Header.NextHopFace
+	if f.agent != nil && from != f.agentFace && key.Versioned() && f.agent.Keeps(i) {
+		nextHop = f.agentFace.ID
+	}
+	f.onContentStoreMiss(now, e, &o, nextHop, best)
 }
 
 func wantsRecheck(p *ndn.Packet) bool {
@@ -84,7 +102,7 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 	i := &p.Interest
 	o := offer{
 		Interest: i, from: from, nonce: i.Nonce, expiry: now.Add(min(i.PendingFor(), maxLifetime)),
-		deadline: mono.Never, congestion: p.Header.CongestionMark, token: p.Header.PitToken, arrived: f.inRegion(i.Hint),
+		deadline: mono.Never, congestion: p.Header.CongestionMark, token: p.Header.PitToken, collect: p.Header.Collect, arrived: f.inRegion(i.Hint),
 	}
 	if !i.HasNonce {
 		binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
@@ -97,7 +115,7 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 
 // isManagement keeps a node's own control traffic out of the store and its demand.
 func isManagement(name ndn.Name) bool {
-	return under(name, localhost+"\x08\x03nfd") || under(name, localhost+"\x08\x04soma")
+	return under(name, localhost+"\x08\x03nfd") || under(name, localhost+"\x08\x04soma") || under(name, betweenNodes)
 }
 
 // loops reports whether the nonce has been here before. From the same
@@ -245,7 +263,7 @@ func (f *Forwarder) onOutgoingInterest(now mono.Time, e *pit.Entry, o *offer, to
 		f.wire = o.AppendForwarded(f.wire[:0], o.nonce, o.arrived)
 		wire = f.wire
 	}
-	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to), Recheck: e.Recheck}
+	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to), Recheck: e.Recheck, Collect: e.Collect}
 	f.send(now, to, ndn.KindInterest, wire)
 	return r
 }

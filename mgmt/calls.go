@@ -1,7 +1,6 @@
 package mgmt
 
 import (
-	"encoding/json"
 	"errors"
 
 	"github.com/soma-ndn/soma/cs"
@@ -20,38 +19,24 @@ const pageBytes = 128 << 10
 func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 	verb, rest := rest.Cut()
 	last, _ := rest.Cut()
-	argument := last.Value
-	var content []byte
-	var err error
+	c := call{request: r, manager: m, now: now, argument: last.Value}
 	switch string(verb.Value) {
 	case control.VerbStatus:
-		content, err = json.Marshal(m.status(now))
+		answer(now, c, m.status(now), nil)
 	case control.VerbList:
-		content, err = answer(argument, func(q control.ListRequest) (control.Listing, error) { return m.list(now, q), nil })
+		with(c, func(q control.ListRequest) { answer(now, c, m.list(now, q), nil) })
 	case control.VerbWhy:
-		content, err = answer(argument, func(q control.WhyRequest) (control.Why, error) { return m.why(now, q.Name), nil })
+		with(c, func(q control.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
 	case control.VerbAnnounce:
-		content, err = answer(argument, func(a control.Announcement) (control.Standing, error) { return m.announce(now, r.from, a) })
+		with(c, func(a control.Announcement) {
+			standing, err := m.announce(r.from, a)
+			answer(now, c, standing, err)
+		})
 	default:
-		err = errors.New("this node does not know that call; it may be older than its client")
+		if !m.serveMesh(c, string(verb.Value)) {
+			answer(now, c, "", errors.New("this node does not know that call; it may be older than its client"))
+		}
 	}
-	if err != nil {
-		m.respond(now, r, ndn.ContentNack, refusal(nfd.StatusMalformed, "%v", err))
-		return
-	}
-	m.publish(now, r, content)
-}
-
-func answer[Request, Response any](argument []byte, work func(Request) (Response, error)) ([]byte, error) {
-	var request Request
-	if err := json.Unmarshal(argument, &request); err != nil {
-		return nil, err
-	}
-	response, err := work(request)
-	if err != nil {
-		return nil, err
-	}
-	return json.Marshal(response)
 }
 
 func (m *Manager) status(now mono.Time) control.Status {
@@ -68,6 +53,14 @@ func (m *Manager) status(now mono.Time) control.Status {
 		Packets: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
 		LastKnown: counters.LastKnown, Drops: map[string]uint64{},
 	}
+	if s.Disk.Durable, s.Undelivered = m.config.Journal.Durable(), m.config.Mesh.Undelivered(); m.config.Journal.Err() != nil {
+		s.Disk.Error = m.config.Journal.Err().Error()
+	}
+	for _, face := range m.config.Faces.All() {
+		if face.Down() {
+			s.FacesDown = append(s.FacesDown, face.ID())
+		}
+	}
 	for _, routes := range f.Routes() {
 		s.Routes += len(routes)
 	}
@@ -79,6 +72,7 @@ func (m *Manager) status(now mono.Time) control.Status {
 
 func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listing) {
 	if len(q.After) == 0 {
+		page.Recorded = m.config.Mesh.Recorded(q.Prefix)
 		for stream := range m.config.Streams.Live(q.Prefix) {
 			page.Live = append(page.Live, stream)
 		}
@@ -95,10 +89,10 @@ func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listi
 	return page
 }
 
-func (m *Manager) announce(now mono.Time, from uint64, a control.Announcement) (s control.Standing, err error) {
+func (m *Manager) announce(from uint64, a control.Announcement) (s control.Standing, err error) {
 	s.Taken, s.RivalEpoch, err = m.config.Streams.Claim(a.Stream, from, a.Owner, a.Epoch)
-	if e := m.newestUnder(now, a.Stream); e != nil && e.Stream().Equal(a.Stream) {
-		s.Newest = e.Name()
+	if at, ok := m.config.Mesh.Newest(a.Stream); ok {
+		s.Newest = at.In(a.Stream)
 	}
 	return s, err
 }

@@ -89,6 +89,8 @@ func (m *Manager) execute(c *command, name string, arguments ndn.Name) nfd.Respo
 		return refusal(nfd.StatusMalformed, "a field is not allowed in this command")
 	case h.optional&nfd.HasMask != 0 && (c.Flags == nil) != (c.Mask == nil):
 		return refusal(nfd.StatusMalformed, "Flags and Mask go together")
+	case isInternal(c.faceID()):
+		return refusal(nfd.StatusForbidden, "that face is the node's own")
 	case c.request.remote && c.faceID() != c.request.from:
 		return refusal(nfd.StatusForbidden, "a neighbour may change only the routes to itself")
 	}

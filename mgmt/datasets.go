@@ -8,10 +8,13 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/mesh"
 )
 
-// internalURI is that of management's own face.
+// internalURI is that of the node's own faces.
 const internalURI = "internal://"
+
+func isInternal(id uint64) bool { return id == internalFace || id == mesh.FaceID }
 
 // datasetOf returns the function that lists a dataset, or nil.
 func datasetOf(name string) func(*Manager, mono.Time) []byte {
@@ -67,10 +70,13 @@ func traitsOf(f *face.Face) nfd.FaceTraits {
 }
 
 func (m *Manager) faceStatuses(now mono.Time) []nfd.FaceStatus {
-	statuses := []nfd.FaceStatus{{
-		FaceIdentity: nfd.FaceIdentity{ID: internalFace, URI: internalURI, LocalURI: internalURI},
-		FaceTraits:   nfd.FaceTraits{Scope: 1, Persistency: uint64(face.Permanent)}, Flags: nfd.FaceLocalFields,
-	}}
+	var statuses []nfd.FaceStatus
+	for _, id := range []uint64{internalFace, mesh.FaceID} {
+		statuses = append(statuses, nfd.FaceStatus{
+			FaceIdentity: nfd.FaceIdentity{ID: id, URI: internalURI, LocalURI: internalURI},
+			FaceTraits:   nfd.FaceTraits{Scope: 1, Persistency: uint64(face.Permanent)}, Flags: nfd.FaceLocalFields,
+		})
+	}
 	for _, f := range m.config.Faces.All() {
 		statuses = append(statuses, nfd.FaceStatus{
 			FaceIdentity: identityOf(f), Expiration: timeLeft(now, f.Expiry()), FaceTraits: traitsOf(f), Tuning: tuningOf(f),

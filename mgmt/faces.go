@@ -129,11 +129,8 @@ func tuningOf(f *face.Face) nfd.Tuning {
 }
 
 func (m *Manager) destroyFace(c *command) nfd.Response {
-	switch *c.FaceID {
-	case 0:
+	if *c.FaceID == 0 {
 		return refusal(nfd.StatusMalformed, "FaceId cannot be 0")
-	case internalFace:
-		return refusal(nfd.StatusForbidden, "that face is the node's own")
 	}
 	// The answer goes first, because it may be for the face that is about to close.
 	m.respond(c.now, c.request, ndn.ContentBlob, success(nfd.Parameters{FaceID: c.FaceID}))

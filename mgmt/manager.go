@@ -9,6 +9,7 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
@@ -16,6 +17,7 @@ import (
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/registry"
 )
 
@@ -45,6 +47,8 @@ type Config struct {
 	Forwarder     *fw.Forwarder
 	Faces         *face.Table
 	Streams       *registry.Registry
+	Mesh          *mesh.Agent
+	Journal       *disk.Journal
 	Network       Network
 	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.
 	RemoteRoutes bool

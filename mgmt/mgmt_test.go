@@ -183,6 +183,7 @@ func TestBadCommandGetsItsCodeAndChangesNothing(t *testing.T) {
 		{"rib/register", params{Name: a, URI: udp}, 400},
 		{"rib/register", params{Name: long}, 414},
 		{"rib/register", params{Name: a, FaceID: n(999)}, 200},
+		{"rib/register", params{Name: name(nfd.Prefix), FaceID: n(1)}, 403},
 		{"rib/unregister", params{Name: a}, 200},
 		{"rib/announce", params{}, 400},
 		{"rib/frobnicate", params{}, 501},
@@ -297,7 +298,7 @@ func TestFaceRecordsAreWrappedAndInOrder(t *testing.T) {
 		return found, last
 	}
 	records, last := types(r.dataset("faces/list"))
-	testkit.Equal(t, records, []uint32{128, 128, 128})
+	testkit.Equal(t, records, []uint32{128, 128, 128, 128})
 	fields, _ := types(last)
 	testkit.Equal(t, fields, []uint32{105, 114, 129, 132, 133, 134, 135, 136, 137, 144, 145, 151, 146, 147, 152, 148, 149, 108})
 	fields, _ = types(r.dataset("status/general"))
@@ -319,7 +320,7 @@ func TestFaceQuery(t *testing.T) {
 		nfd.FaceFilter
 		want int
 	}{
-		{nfd.FaceFilter{}, 3},
+		{nfd.FaceFilter{}, 4},
 		{nfd.FaceFilter{Scheme: new("unix")}, 1},
 		{nfd.FaceFilter{Scope: n(1), Persistency: n(1)}, 1},
 		{nfd.FaceFilter{URI: &r.peer.RemoteURI, LinkType: n(1)}, 0},
@@ -352,7 +353,7 @@ func TestAnnouncedRouteIsInstalledAndExpires(t *testing.T) {
 	testkit.Equal(t, announce("").Body, params{Name: name("/p"), FaceID: n(256), Origin: n(129), Cost: n(2048), Flags: n(1), Expiration: n(60000)})
 	r.wait(59 * time.Second)
 	testkit.Equal(t, list[nfd.RIBEntry](r, "rib/list")[0].Routes, []nfd.Route{{FaceID: 256, Origin: 129, Cost: 2048, Flags: 1, Expiration: n(1000)}})
-	testkit.Equal(t, r.NextWake(), r.now.Add(time.Second))
+	testkit.Equal(t, r.Forwarder.NextWake(), r.now.Add(time.Second))
 	r.wait(time.Second)
 	testkit.Equal(t, len(r.dataset("rib/list")), 0)
 }

@@ -65,9 +65,6 @@ func (m *Manager) addNextHop(c *command) nfd.Response {
 
 func (m *Manager) removeNextHop(c *command) nfd.Response {
 	id := c.faceID()
-	if _, isService := m.services.Get(c.Name); isService && id == internalFace {
-		return refusal(nfd.StatusForbidden, "that next hop is the node's own")
-	}
 	m.config.Forwarder.RemoveNextHop(c.Name, id)
 	return success(nfd.Parameters{Name: c.Name, FaceID: &id})
 }

@@ -3,6 +3,8 @@ package mgmt
 import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 // maxErase is NFD's limit for one command, which keeps it from holding up forwarding.
@@ -36,5 +38,17 @@ func (m *Manager) erase(c *command) nfd.Response {
 	if more && wanted > maxErase {
 		body.Capacity = new(uint64(maxErase))
 	}
-	return success(body)
+	if more || uint64(erased) == wanted {
+		m.config.Journal.Touch(c.now)
+		return success(body)
+	}
+	// Nothing is left in the store, and the count allows more: so the rest goes too.
+	m.config.Mesh.Erase(c.now, c.Name, func(now mono.Time, err error) {
+		response := success(body)
+		if err != nil {
+			response = refusal(nfd.StatusFailed, "erased from memory, but the disk cannot be written yet: %v", err)
+		}
+		m.respond(now, c.request, ndn.ContentBlob, response)
+	})
+	return later()
 }

@@ -37,7 +37,7 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 
 // remoteOf is empty for a face that has closed.
 func (m *Manager) remoteOf(id uint64) string {
-	if id == internalFace {
+	if isInternal(id) {
 		return internalURI
 	}
 	if f := m.config.Faces.Get(id); f != nil {

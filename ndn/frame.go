@@ -58,6 +58,8 @@ type Header struct {
 	// Recheck, on an Interest for the newest reading, makes nodes look upstream even
 	// if their copy is fresh.
 	Recheck bool
+	// Collect marks an Interest that a node made for itself, which is no demand.
+	Collect bool
 	// Trail is on Data, if HasTrail is set.
 	HasTrail bool
 	Trail    Trail

@@ -20,6 +20,7 @@ const (
 	typeHeld         = 924
 	typeAnswers      = 928
 	typeRecheck      = 932
+	typeCollect      = 936
 )
 
 const (
@@ -58,6 +59,7 @@ func (t Trail) Transit(roundTrip time.Duration) time.Duration { return max(round
 func (h *Header) setExtension(typ uint32, value []byte) {
 	h.WantTrail = h.WantTrail || typ == typeWantTrail && len(value) == 0
 	h.Recheck = h.Recheck || typ == typeRecheck && len(value) == 0
+	h.Collect = h.Collect || typ == typeCollect && len(value) == 0
 	n, err := tlv.Uint(value)
 	if err != nil {
 		return
@@ -93,6 +95,9 @@ func (h *Header) appendExtensions(dst []byte) []byte {
 	}
 	if h.Recheck {
 		dst = tlv.Append(dst, typeRecheck, nil)
+	}
+	if h.Collect {
+		dst = tlv.Append(dst, typeCollect, nil)
 	}
 	return dst
 }

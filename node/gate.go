@@ -45,7 +45,9 @@ func (g *gate) Leave() {
 func (g *gate) wake() {
 	now := g.Enter()
 	g.wakeAt = mono.Never
-	g.core.Wake(now)
+	if g.timer != nil {
+		g.core.Wake(now)
+	}
 	g.Leave()
 }
 

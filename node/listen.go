@@ -10,8 +10,10 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/internal/sockpath"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
 
@@ -29,6 +31,9 @@ func (n *Node) Listen(ctx context.Context) error {
 			return fmt.Errorf("route to %s: %w", route.Prefix, err)
 		}
 	}
+	if err := n.joinMesh(ctx); err != nil {
+		return err
+	}
 	listener, err := n.listenUnix()
 	if err != nil {
 		return err
@@ -40,6 +45,42 @@ func (n *Node) Listen(ctx context.Context) error {
 		n.host.Log.Info("other NDN software finds this node with " + sockpath.Environment + "=" + listener.URI())
 	}
 	return nil
+}
+
+// joinMesh calls the peers, and starts what watches the battery, gossips and notifies.
+func (n *Node) joinMesh(ctx context.Context) error {
+	agent := n.gate.core.Mesh
+	n.asOwner(func(now mono.Time) {
+		for _, uri := range agent.Callers() {
+			if remote, err := face.ParseEndpoint(uri); err == nil {
+				if f, err := n.network.callBack(now, remote); err == nil { // else it will call again
+					agent.Peer(now, f.ID(), false)
+				}
+			}
+		}
+	})
+	for _, address := range n.config.Peers {
+		endpoints, err := address.Resolve(ctx)
+		if err == nil {
+			n.asOwner(func(now mono.Time) {
+				var f *face.Face
+				if f, err = n.network.permanent(now, endpoints[0]); err == nil {
+					n.peers = append(n.peers, f.ID())
+					agent.Peer(now, f.ID(), true)
+				}
+			})
+		}
+		if err != nil {
+			return fmt.Errorf("peer: %w", err)
+		}
+	}
+	if n.config.OnAlarm != "" {
+		n.running.Go(n.notify)
+	}
+	if err := n.watchBattery(); err != nil || n.config.Gossip == nil {
+		return err
+	}
+	return n.startGossip(ctx)
 }
 
 func (n *Node) listenAt(ctx context.Context, address config.Address) error {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 	"slices"
 
@@ -131,9 +132,10 @@ func (w *network) attach(now mono.Time, o *stream.Outgoing, remote face.Endpoint
 // sees the address that it knows this node by. Otherwise it uses a port that
 // hears only the peers that were named.
 func (w *network) openUDP(now mono.Time, remote netip.AddrPort, spec face.Spec) (*face.Face, error) {
-	to := remote.Addr()
+	to, source := remote.Addr(), kernelSource(remote)
 	for _, s := range w.udp {
-		if from := s.Local().Addr.Addr(); from.Is4() == to.Is4() && (from.IsUnspecified() || from.IsLoopback() == to.IsLoopback()) {
+		from := s.Local().Addr.Addr()
+		if from.Is4() == to.Is4() && (from.IsUnspecified() || from == source || to.IsLoopback() && from.IsLoopback()) {
 			return s.Connect(now, remote, spec)
 		}
 	}
@@ -144,6 +146,41 @@ func (w *network) openUDP(now mono.Time, remote netip.AddrPort, spec face.Spec) 
 	w.udp = append(w.udp, s)
 	w.node.run(s, s.Serve)
 	return s.Connect(now, remote, spec)
+}
+
+// kernelSource is the address that the kernel would send from, if it has a route.
+func kernelSource(to netip.AddrPort) netip.Addr {
+	conn, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(to)) // which sends nothing
+	if err != nil {
+		return netip.Addr{}
+	}
+	defer conn.Close()
+	return conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
+}
+
+// callBack returns a UDP face to a node that may not be there, which ends if it stays silent.
+func (w *network) callBack(now mono.Time, remote face.Endpoint) (*face.Face, error) {
+	if f := w.node.host.Faces.Find(remote.String()); f != nil {
+		return f, nil
+	}
+	return w.openUDP(now, remote.Addr, face.Spec{Persistency: face.OnDemand})
+}
+
+// portAt returns the port of a UDP listener at an address, and opens one if need be.
+func (w *network) portAt(addr netip.Addr) (uint16, error) {
+	for _, s := range w.udp {
+		local := s.Local().Addr
+		if slices.Contains(w.listeners, s.Local().String()) && (local.Addr() == addr || local.Addr().IsUnspecified() && local.Addr().Is4() == addr.Is4()) {
+			return local.Port(), nil
+		}
+	}
+	if err := w.listen(face.Endpoint{Protocol: "udp", Addr: netip.AddrPortFrom(addr, 0)}); err != nil {
+		return 0, err
+	}
+	// First in line, so that faces to the gossip's members send from the port that it gives them.
+	last := len(w.udp) - 1
+	w.udp[0], w.udp[last] = w.udp[last], w.udp[0]
+	return w.udp[0].Local().Addr.Port(), nil
 }
 
 // sourceFor is the narrowest address to bind that reaches a destination, whichever

@@ -3,17 +3,24 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
 	"net"
+	"path/filepath"
 	"sync"
 	"time"
 
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -27,40 +34,123 @@ type Node struct {
 	host    face.Host
 	network *network
 
-	groups []config.Address // those that Listen has joined
+	groups         []config.Address // those that Listen has joined
+	disk           *boltfile.Device // nil with no state
+	knownGossipers []string
+	alarmed        chan struct{}
+
+	// These are used inside the gate.
+	peers   []uint64 // the faces of configured peers
+	battery *int
 
 	life    context.Context
 	end     context.CancelFunc
 	running sync.WaitGroup
+	closing sync.Once
 }
 
+// stopTimeout bounds each of the two steps of Stop.
+const stopTimeout = 2 * time.Second
+
 // New returns a node that can be reached only within this process, until Listen is called.
-func New(cfg config.Config, log *slog.Logger) (*Node, error) {
-	n := &Node{config: cfg, gate: newGate()}
+func New(cfg config.Config, log *slog.Logger) (*Node, error) { return open(cfg, log, false) }
+
+// Inspect returns a node that holds what a stopped one left in a state folder, and
+// changes nothing there.
+func Inspect(state string) (*Node, error) {
+	cfg := config.Default()
+	cfg.State, cfg.Capacity, cfg.Retain = state, &cs.Capacity{Amount: cs.MaxPackets}, tlv.MaxDuration
+	return open(cfg, slog.New(slog.DiscardHandler), true)
+}
+
+func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err error) {
+	n = &Node{config: cfg, gate: newGate(), alarmed: make(chan struct{}, 1)}
 	n.network = &network{node: n}
-	c, err := core.New(n.gate.clock.Now(), cfg, core.World{
-		Random:  rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
-		Network: n.network,
-		Wall:    func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
-	})
+	n.life, n.end = context.WithCancel(context.Background())
+	world := core.World{
+		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Network: n.network, Boot: mono.BootID(), Log: log,
+		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
+		OnAlarm: func() {
+			select {
+			case n.alarmed <- struct{}{}:
+			default:
+			}
+		},
+	}
+	if cfg.State != "" {
+		if n.disk, err = boltfile.Open(cfg.State, readOnly, n.asOwner); err != nil {
+			return nil, err
+		}
+		world.Disk = n.disk
+	}
+	c, err := core.New(n.gate.clock.Now(), cfg, world)
+	if err == nil {
+		n.knownGossipers, err = disk.LoadMeta[[]string](c.Journal, disk.MetaGossip)
+	}
+	if err != nil && n.disk != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w; %w", filepath.Join(cfg.State, boltfile.Name), err, boltfile.ErrUnusable), n.disk.Close())
+	}
 	if err != nil {
 		return nil, err
 	}
 	n.gate.core, n.host = c, face.Host{Gate: n.gate, Faces: c.Faces, Log: log}
-	n.life, n.end = context.WithCancel(context.Background())
+	n.asOwner(func(mono.Time) {}) // which sets the timer
 	return n, nil
 }
 
-// Close ends every face, and returns once the sockets are released.
-func (n *Node) Close() {
-	now := n.gate.Enter()
-	n.end()
-	for _, f := range n.host.Faces.All() {
-		n.host.Faces.Close(now, f)
+func (n *Node) asOwner(work func(now mono.Time)) {
+	defer n.gate.Leave()
+	work(n.gate.Enter())
+}
+
+// every does something now and then, outside the gate, until the node closes.
+func (n *Node) every(period time.Duration, work func()) {
+	n.running.Go(func() {
+		for {
+			select {
+			case <-time.After(period):
+				work()
+			case <-n.life.Done():
+				return
+			}
+		}
+	})
+}
+
+// Stop hands the most valuable readings to a neighbour, writes what is pending to
+// the disk, and closes the node.
+func (n *Node) Stop() {
+	c, written := n.gate.core, make(chan struct{})
+	n.asOwner(c.Mesh.HandOver)
+	for settled, limit := false, time.Now().Add(stopTimeout); !settled && time.Now().Before(limit); time.Sleep(5 * time.Millisecond) {
+		n.asOwner(func(mono.Time) { settled = c.Mesh.Settled() })
 	}
-	n.gate.stop()
-	n.gate.Leave()
-	n.running.Wait()
+	if n.disk != nil {
+		n.asOwner(func(now mono.Time) { c.Journal.Sync(now, func(mono.Time) { close(written) }) })
+		select {
+		case <-written:
+		case <-time.After(stopTimeout):
+			n.host.Log.Error("stopping with the latest changes not on the disk")
+		}
+	}
+	n.Close()
+}
+
+// Close ends every face at once, as a crash would, and returns once the sockets and
+// the state are released.
+func (n *Node) Close() {
+	n.closing.Do(func() {
+		n.asOwner(func(now mono.Time) {
+			n.end()
+			n.gate.stop()
+			for _, f := range n.host.Faces.All() {
+				n.host.Faces.Close(now, f)
+			}
+		})
+		if n.running.Wait(); n.disk != nil {
+			_ = n.disk.Close() // all that it has reported is on the disk already
+		}
+	})
 }
 
 // run serves something in the background until the node closes it.
@@ -81,6 +171,23 @@ func (n *Node) Dial(context.Context) (net.Conn, error) {
 // Attach makes a face of a connection, which the node then owns, and routes
 // prefixes to it.
 func (n *Node) Attach(conn net.Conn, spec face.Spec, prefixes ...ndn.Name) error {
+	return n.attach(conn, spec, func(now mono.Time, f *face.Face) (err error) {
+		for i := 0; i < len(prefixes) && err == nil; i++ {
+			err = n.addStaticRoute(now, prefixes[i], f, 0)
+		}
+		return err
+	})
+}
+
+// AttachPeer is Attach for a connection to another soma node, whose routes are learned.
+func (n *Node) AttachPeer(conn net.Conn, spec face.Spec) error {
+	return n.attach(conn, spec, func(now mono.Time, f *face.Face) error {
+		n.gate.core.Mesh.Peer(now, f.ID(), true)
+		return nil
+	})
+}
+
+func (n *Node) attach(conn net.Conn, spec face.Spec, use func(mono.Time, *face.Face) error) error {
 	now := n.gate.Enter()
 	defer n.gate.Leave()
 	if n.life.Err() != nil {
@@ -92,10 +199,7 @@ func (n *Node) Attach(conn net.Conn, spec face.Spec, prefixes ...ndn.Name) error
 		return err
 	}
 	n.run(conn, serve)
-	for i := 0; i < len(prefixes) && err == nil; i++ {
-		err = n.addStaticRoute(now, prefixes[i], f, 0)
-	}
-	return err
+	return use(now, f)
 }
 
 func (n *Node) addStaticRoute(now mono.Time, prefix ndn.Name, to *face.Face, cost uint64) error {

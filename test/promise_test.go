@@ -67,7 +67,7 @@ func TestGetTellsUnknownFromUnreachable(t *testing.T) {
 		fails(c, "/alice/hr", query.ErrUnreachable)
 		testkit.Check(t, stop())
 		pass(1)
-		fails(sensor.client(), "/alice/hr", query.ErrUnreachable)
+		testkit.Equal(t, get(t, sensor.client()).Fresh, false) // its own node was given the reading
 
 		cut.Store(false)
 		sensor.sense(counting(t, 0, 1), "")
@@ -194,19 +194,18 @@ func TestWatchLosesNothingOnALossyLink(t *testing.T) {
 func TestWatchCrossesRestartsAndReportsWhatIsGone(t *testing.T) {
 	state := t.TempDir()
 	virtually(t, func(t *testing.T) {
-		sensor, hub, cut := sensorAndHub(t)
+		sensor, hub, cut := newHost(t, 5), newHost(t, 100), new(atomic.Bool)
+		hub.linkTo(sensor, cut.Load)
 		stop := sensor.sense(counting(t, 0, 100), state)
 		w := watch(t, hub.client(), query.WatchOptions{})
 		pass(3.5)
 		cut.Store(true)
-		pass(5)
-		get(t, sensor.client()) // so that 8 survives, in the sensor's node
-		pass(2)
+		pass(7)
 		testkit.Check(t, stop())
 		sensor.sense(counting(t, 1000, 3), state)
 		cut.Store(false)
 		pass(60)
-		w.want(t, span(0, 4), "gap:5-7", "8", "gap:9-10", span(1000, 1002))
+		w.want(t, span(0, 4), "gap:5-8", span(9, 10), span(1000, 1002))
 	})
 }
 

@@ -84,6 +84,9 @@ func Call[Response, Request any](ctx context.Context, c *client.Client, verb str
 	if errors.Is(err, client.Nack{Reason: ndn.NackNoRoute}) || errors.Is(err, client.ErrTimeout) {
 		return response, ErrNotSoma
 	}
+	if refusal, refused := errors.AsType[*nfd.Response](err); refused {
+		return response, errors.New(refusal.Text)
+	}
 	if err == nil {
 		err = json.Unmarshal(content, &response)
 	}

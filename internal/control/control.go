@@ -21,6 +21,19 @@ const (
 	VerbList     = "list"
 	VerbWhy      = "why"
 	VerbAnnounce = "announce"
+	VerbAlarm    = "alarm"
+	VerbAlarms   = "alarms"
+	VerbAck      = "ack"
+	VerbMembers  = "members"
+	VerbHolders  = "holders"
+	VerbHistory  = "history"
+)
+
+// A shim keeps each stream's latest readings, up to ShimHistory bytes, and counts
+// ShimOverhead for each. From that its node knows which of them to advertise.
+const (
+	ShimHistory  = 2 << 20
+	ShimOverhead = 128
 )
 
 // Seconds converts a duration for JSON, to the microsecond.
@@ -31,15 +44,19 @@ func Duration(seconds float64) time.Duration { return time.Duration(seconds * fl
 
 // Status answers VerbStatus, which takes an empty request.
 type Status struct {
-	Name    ndn.Name `json:"name"`
-	Role    string   `json:"role"`
-	Version string   `json:"version"`
-	Uptime  float64  `json:"uptime_s"`
-	Listen  []string `json:"listen"`
-	Faces   int      `json:"faces"`
-	Routes  int      `json:"routes"`
-	Store   Store    `json:"store"`
-	PIT     PIT      `json:"pit"`
+	Name      ndn.Name `json:"name"`
+	Role      string   `json:"role"`
+	Version   string   `json:"version"`
+	Uptime    float64  `json:"uptime_s"`
+	Listen    []string `json:"listen"`
+	Faces     int      `json:"faces"`
+	FacesDown []uint64 `json:"faces_down,omitempty"`
+	Routes    int      `json:"routes"`
+	Store     Store    `json:"store"`
+	PIT       PIT      `json:"pit"`
+	Disk      Disk     `json:"disk"`
+	// Undelivered counts the alarms that this node holds for a gateway.
+	Undelivered int `json:"undelivered_alarms"`
 
 	Packets     nfd.Traffic `json:"packets"`
 	Satisfied   uint64      `json:"satisfied"`
@@ -61,6 +78,14 @@ type Store struct {
 	Evictions uint64 `json:"evictions"`
 }
 
+// Disk is part of Status.
+type Disk struct {
+	// Durable is false for a node with no state folder.
+	Durable bool `json:"durable"`
+	// Error is why writing fails at present, if it does.
+	Error string `json:"error,omitempty"`
+}
+
 // PIT is part of Status.
 type PIT struct {
 	Entries int `json:"entries"`
@@ -80,6 +105,8 @@ type Listing struct {
 	Held []Held `json:"held"`
 	// Live, on the first page, lists the streams that have a producer on this node.
 	Live []ndn.Name `json:"live,omitempty"`
+	// Recorded, likewise, lists the streams that have a history here.
+	Recorded []ndn.Name `json:"recorded,omitempty"`
 	// Next is empty on the last page.
 	Next ndn.Name `json:"next,omitempty"`
 }

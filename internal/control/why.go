@@ -2,12 +2,12 @@ package control
 
 import "github.com/soma-ndn/soma/ndn"
 
-// WhyRequest asks VerbWhy about a name.
-type WhyRequest struct {
+// NameRequest is the request of a call that is about one name.
+type NameRequest struct {
 	Name ndn.Name `json:"name"`
 }
 
-// Why answers VerbWhy.
+// Why answers VerbWhy, which takes a NameRequest.
 type Why struct {
 	Name     ndn.Name `json:"name"`
 	Stream   ndn.Name `json:"stream"`

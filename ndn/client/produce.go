@@ -103,6 +103,12 @@ func (r *Request) reply(header ndn.Header, data []byte) error {
 	return nil
 }
 
+// Push hands the node a reading that nobody has asked for. A soma node takes it if
+// this client has announced the stream, and other forwarders drop it.
+func (c *Client) Push(data []byte, age time.Duration) {
+	c.send(ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: age, Stored: true}}, data)
+}
+
 // Refuse answers with a Nack.
 func (r *Request) Refuse(reason ndn.NackReason) {
 	r.client.send(ndn.Header{PitToken: r.token, Nack: reason}, r.Wire)

@@ -1,6 +1,8 @@
 package mono
 
 import (
+	"os"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -10,4 +12,11 @@ func sinceBoot() (time.Duration, bool) {
 	var ts unix.Timespec
 	err := unix.ClockGettime(unix.CLOCK_BOOTTIME, &ts)
 	return time.Duration(ts.Nano()), err == nil
+}
+
+// BootID identifies this boot of the machine, within which the instants of every
+// process can be compared. It is empty where that is not so.
+func BootID() string {
+	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	return strings.TrimSpace(string(id))
 }

@@ -138,3 +138,39 @@ func (a Address) Resolve(ctx context.Context) (endpoints []face.Endpoint, err er
 	}
 	return endpoints, nil
 }
+
+// family is "4", "6", or empty if the address has both or a host name.
+func (a Address) family() string {
+	if ip, err := netip.ParseAddr(a.Host); err == nil {
+		return map[bool]string{true: "4", false: "6"}[ip.Is4()]
+	}
+	return a.Family
+}
+
+func (a Address) isWildcard() bool {
+	ip, _ := netip.ParseAddr(a.Host)
+	return a.Host == "" || ip.IsUnspecified()
+}
+
+// overlaps reports whether two listeners cannot both be opened.
+func (a Address) overlaps(b Address) bool {
+	return a.Port == b.Port && a.Port != 0 && (a.Protocol == "udp") == (b.Protocol == "udp") && !a.IsGroup() && !b.IsGroup() &&
+		(a.family() == "" || b.family() == "" || a.family() == b.family()) && (a.Host == b.Host || a.isWildcard() || b.isWildcard())
+}
+
+// checkGroups wants each multicast group written one way, so that an interface gets one face of it.
+func (c *Config) checkGroups() error {
+	all := slices.Clone(c.Listen)
+	for _, route := range c.Routes {
+		all = append(all, route.To)
+	}
+	for i, a := range all {
+		for _, b := range all[:i] {
+			apart := a.Interface != "" && b.Interface != "" && a.Interface != b.Interface
+			if a.IsGroup() && a.Host == b.Host && a.Port == b.Port && !apart && (a.Interface != b.Interface || a.AdHoc != b.AdHoc) {
+				return fmt.Errorf("%s and %s are one group with different options; write it the same way in both", b, a)
+			}
+		}
+	}
+	return nil
+}

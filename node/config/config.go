@@ -3,16 +3,17 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 // Role is what a node is for. It sets the store's level and the default bounds.
@@ -43,6 +44,23 @@ type Config struct {
 	Regions []ndn.Name
 	// RemoteRoutes lets neighbours register prefixes, under /localhop/nfd.
 	RemoteRoutes bool
+	// DelayWeights override the share of delay in the cost of a class.
+	DelayWeights map[ndn.Class]float64
+
+	// State is the folder that outlasts a restart, or empty.
+	State string
+	Peers []Address
+	// Gossip is nil for none. Join lists other members, as HOST:PORT.
+	Gossip   *Address
+	Join     []string
+	Insecure bool
+	Record   []ndn.Name
+	Retain   time.Duration
+	Alarms   []mesh.Rule
+	// OnAlarm is a shell command, or empty.
+	OnAlarm string
+	// Battery is a file that holds a percentage, or "none", or empty to look for one.
+	Battery string
 }
 
 // Route is a static route.
@@ -64,12 +82,12 @@ func Default() Config {
 	if err != nil || host == "" {
 		host = "soma"
 	}
-	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0]}
+	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0], Retain: defaultRetain}
 }
 
 // Store returns the store's configuration, with the role's defaults filled in.
 func (c *Config) Store() cs.Config {
-	store := cs.Config{Level: cs.L2, Policy: c.Policy, Rules: c.Streams, Capacity: cs.Capacity{InBytes: true}}
+	store := cs.Config{Level: cs.L2, Policy: c.Policy, Rules: c.Streams, DelayWeights: c.DelayWeights, Capacity: cs.Capacity{InBytes: true}}
 	switch c.Role {
 	case Sensor:
 		store.Level, store.Capacity.Amount = cs.L1, 1<<20
@@ -88,7 +106,7 @@ func (c *Config) Store() cs.Config {
 
 // PITBytes bounds the memory of pending Interests.
 func (c *Config) PITBytes() int {
-	if c.Role == Sensor || c.Role == Relay {
+	if !c.Collects() {
 		return 8 << 20
 	}
 	return 32 << 20
@@ -103,9 +121,12 @@ type Setting struct {
 	Set func(c *Config, value string) error
 }
 
+// IsSwitch reports whether the flag may stand alone, for "true".
+func (s Setting) IsSwitch() bool { return s.Key == "remote-routes" || s.Key == "insecure" }
+
 // Settings lists them. In Usage, back quotes mark the name of the value.
 func Settings() []Setting {
-	return []Setting{
+	return append([]Setting{
 		{"name", "the node's `NAME` (default: its host's)", false, setName},
 		{"role", "the node's `ROLE`: sensor, relay, cognitive (default) or gateway", false, setRole},
 		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
@@ -115,8 +136,8 @@ func Settings() []Setting {
 		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
-		{"remote-routes", "`true` lets any neighbour register prefixes, under /localhop/nfd (default: false)", false, setRemoteRoutes},
-	}
+		{"remote-routes", "let any neighbour register prefixes, under /localhop/nfd", false, setRemoteRoutes},
+	}, meshSettings()...)
 }
 
 func parsePrefix(uri string) (ndn.Name, error) {
@@ -131,8 +152,12 @@ func parsePrefix(uri string) (ndn.Name, error) {
 }
 
 func setName(c *Config, value string) (err error) {
-	if c.Name, err = parsePrefix(value); err == nil && len(c.Name) == 0 {
-		return errors.New(`bad name "/": a node's name has a component, as in /hub`)
+	if c.Name, err = parsePrefix(value); err != nil {
+		return err
+	}
+	first, _ := c.Name.Cut()
+	if stream, _ := c.Name.Split(); len(c.Name) == 0 || len(c.Name) > mesh.MaxName || len(stream) < len(c.Name) || first.Type != ndn.TypeGeneric || first.String() == "localhost" || first.String() == "localhop" {
+		return fmt.Errorf("bad name %q: a node's name is plain components, up to %d bytes, as in /hub; and not under /localhost or /localhop", value, mesh.MaxName)
 	}
 	return err
 }

@@ -3,10 +3,12 @@
 package core
 
 import (
+	"log/slog"
 	"math/rand/v2"
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/version"
@@ -14,6 +16,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/registry"
 )
 
@@ -23,6 +26,13 @@ type World struct {
 	Network mgmt.Network
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
+	// Disk is nil for a node that has none. Boot identifies the clock that instants are on.
+	Disk disk.Device
+	Boot string
+	// Log may be nil.
+	Log *slog.Logger
+	// OnAlarm, if set, hears that an alarm's state has risen.
+	OnAlarm func()
 }
 
 // Core is one node. Its owner feeds frames to its faces, calls Wake on time, and
@@ -30,8 +40,13 @@ type World struct {
 type Core struct {
 	Forwarder *fw.Forwarder
 	Faces     *face.Table
+	Mesh      *mesh.Agent
+	Journal   *disk.Journal
 	manager   *mgmt.Manager
 }
+
+// memoryForDisk bounds the history of a node that has no disk.
+const memoryForDisk = 64 << 20
 
 // New returns a node with no faces. Opening the listeners and routes of cfg is
 // left to the caller.
@@ -40,7 +55,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	regions := append([]ndn.Name{cfg.Name}, cfg.Regions...)
+	regions := append([]ndn.Name{cfg.Name, mesh.Region(cfg.Name)}, cfg.Regions...)
 	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions})}
 	for _, choice := range cfg.Strategies {
 		if err := c.Forwarder.SetStrategy(choice.Prefix, choice.Strategy); err != nil {
@@ -48,23 +63,72 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 		}
 	}
 	c.Faces = face.NewTable(c.Forwarder, world.Random)
-	c.manager, err = mgmt.New(now, mgmt.Config{
-		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
-		Forwarder: c.Forwarder, Faces: c.Faces, Streams: new(registry.Registry), Network: world.Network, Wall: world.Wall,
+	if world.Log == nil {
+		world.Log = slog.New(slog.DiscardHandler)
+	}
+	if err := c.openDisk(now, world); err != nil {
+		return nil, err
+	}
+	streams := new(registry.Registry)
+	c.Mesh, err = mesh.New(now, mesh.Config{
+		Name: cfg.Name, Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway,
+		Record: cfg.Record, Retain: cfg.Retain, Rules: cfg.Alarms, AlarmShare: cfg.AlarmShare(),
+		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal,
+		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm,
 	})
 	if err != nil {
 		return nil, err
 	}
-	c.Faces.AfterPacket, c.Faces.OnEvent = c.manager.Serve, c.manager.OnFaceEvent
+	c.manager, err = mgmt.New(now, mgmt.Config{
+		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
+		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.Faces.AfterPacket = c.serve
+	c.Faces.OnEvent = func(now mono.Time, f *face.Face, event face.Event) {
+		c.manager.OnFaceEvent(now, f, event)
+		c.Mesh.OnFaceEvent(now, f, event)
+	}
 	return c, nil
 }
 
+func (c *Core) openDisk(now mono.Time, world World) (err error) {
+	if world.Disk == nil {
+		world.Disk = &disk.Memory{Limit: memoryForDisk}
+	}
+	if c.Journal, err = disk.Open(now, world.Disk, world.Boot); err != nil {
+		return err
+	}
+	c.Journal.OnHealth = func(err error) {
+		if err != nil {
+			world.Log.Error("cannot write to the disk; still forwarding, but taking no alarms into custody until there is room", "error", err)
+		} else {
+			world.Log.Info("the disk can be written again")
+		}
+	}
+	if c.Journal.Durable() {
+		return c.Forwarder.Store().Mirror(now, c.Journal)
+	}
+	return nil
+}
+
+func (c *Core) serve(now mono.Time) {
+	c.manager.Serve(now)
+	c.Mesh.Serve(now)
+}
+
 // NextWake is when Wake next has work, or mono.Never.
-func (c *Core) NextWake() mono.Time { return min(c.Forwarder.NextWake(), c.Faces.NextWake()) }
+func (c *Core) NextWake() mono.Time {
+	return min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.NextWake(), c.Journal.NextWake())
+}
 
 // Wake does what has come due.
 func (c *Core) Wake(now mono.Time) {
 	c.Faces.Wake(now)
 	c.Forwarder.Wake(now)
-	c.manager.Serve(now)
+	c.Mesh.Wake(now)
+	c.Journal.Wake(now)
+	c.serve(now)
 }

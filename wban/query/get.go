@@ -45,14 +45,25 @@ func Get(ctx context.Context, c *client.Client, stream ndn.Name) (Answer, error)
 // newest asks for a stream's newest reading. With recheck, a fresh copy in a store
 // is not enough.
 func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool) (*client.Reply, error) {
-	r, err := insist(ctx, func(ctx context.Context) (*client.Reply, error) {
+	ask := func(ctx context.Context) (*client.Reply, error) {
 		if recheck {
 			return c.Recheck(ctx, stream, getTimeout)
 		}
 		return c.Express(ctx, ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: getTimeout})
-	})
+	}
+	first, cancel := context.WithTimeout(ctx, resendAfter)
+	defer cancel()
+	r, err := insist(first, ask)
 	if err != nil {
-		return nil, err
+		if held := fromHolders(ctx, c, stream, nil); held != nil {
+			return held, nil
+		}
+		if isNoRoute(err) {
+			return nil, err
+		}
+		if r, err = insist(ctx, ask); err != nil {
+			return nil, err
+		}
 	}
 	if owner, named := r.Name.Split(); len(owner) > len(stream) && len(named) > len(owner) {
 		return nil, fmt.Errorf("%w as a stream, but there are streams under it, such as %s", ErrUnknown, owner)
@@ -60,7 +71,10 @@ func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool
 	if r.AgeExact && (r.Fresh(c.Now()) || r.Name.Equal(stream)) {
 		return r, nil
 	}
-	return lookAgain(ctx, c, stream, r), nil
+	if r = lookAgain(ctx, c, stream, r); !r.Fresh(c.Now()) {
+		r = fromHolders(ctx, c, stream, r)
+	}
+	return r, nil
 }
 
 // lookAgain asks for a fresh reading, in case a stale one hid it. That happens if
@@ -119,7 +133,7 @@ func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, secondLook)
 	defer cancel()
-	why, _ := admin.Call[control.Why](ctx, c, control.VerbWhy, control.WhyRequest{Name: stream}) // only soma can say more
+	why, _ := admin.Call[control.Why](ctx, c, control.VerbWhy, control.NameRequest{Name: stream}) // only soma can say more
 	for _, hop := range why.NextHops {
 		if hop.Barred == "face_down" {
 			return fmt.Errorf("%s: %w: the face to %s is down", stream, ErrUnreachable, hop.Remote)

@@ -42,12 +42,35 @@ func (w *watcher) ask(ctx context.Context, interest ndn.Interest, patience time.
 }
 
 func (w *watcher) fetch(ctx context.Context, at reading.Position, patience time.Duration) *client.Reply {
-	return w.ask(ctx, ndn.Interest{Name: at.In(w.stream)}, patience)
+	i := ndn.Interest{Name: at.In(w.stream)}
+	for limit := time.Now().Add(w.Patience); ; {
+		h := w.holders.Load().of(at)
+		if h != nil && h.reachable {
+			if r := w.ask(ctx, ndn.Interest{Name: i.Name, Hint: h.hint}, 0); r != nil {
+				return r
+			}
+		}
+		// It is no gap while somebody is known to hold it.
+		r := w.ask(ctx, i, patience)
+		if r != nil || h == nil || h.reachable || time.Now().After(limit) || !sleep(ctx, pollPause) {
+			return r
+		}
+		w.findHolders(ctx)
+	}
+}
+
+func (w *watcher) findHolders(ctx context.Context) {
+	if all := findHolders(ctx, w.client, w.stream); ctx.Err() == nil || w.holders.Load() == nil {
+		w.holders.Store(&all)
+	}
 }
 
 // catchUp delivers everything up to head, which exists.
 func (w *watcher) catchUp(ctx context.Context, head reading.Position) error {
 	defer clear(w.fetched)
+	if head != w.next || w.holders.Load() == nil {
+		w.findHolders(ctx)
+	}
 	for _, end := range w.epochEnds(ctx, head) {
 		if end.Epoch > w.next.Epoch {
 			w.next = reading.Position{Epoch: end.Epoch}
@@ -102,9 +125,12 @@ func (w *watcher) before(ctx context.Context, first *client.Reply, start reading
 // lastOf returns the newest reading of an epoch that anybody within reach holds.
 func (w *watcher) lastOf(ctx context.Context, epoch uint64) (at reading.Position, ok bool) {
 	if r := w.ask(ctx, ndn.Interest{Name: w.stream.Append(ndn.Numbered(ndn.TypeVersion, epoch)), CanBePrefix: true}, 0); r != nil {
-		return reading.PositionOf(r.Name)
+		at, ok = reading.PositionOf(r.Name)
 	}
-	return at, false
+	if held, found := w.holders.Load().newestBefore(reading.Position{Epoch: epoch + 1}); found && held.Epoch == epoch && (!ok || held.Seq > at.Seq) {
+		return held, true
+	}
+	return at, ok
 }
 
 // deliverUpTo delivers the rest of w.next's epoch. Once one reading has used up
@@ -127,7 +153,7 @@ func (w *watcher) deliverUpTo(ctx context.Context, last uint64) error {
 	defer func() { p.close() }()
 	for last = min(last, endless); w.next.Seq <= last; {
 		p.fill(window, last, fetch)
-		r := p.take(func() { w.stall("%s exists but cannot be reached; waiting", w.next.In(w.stream)) })
+		r := p.take(func() { w.stall("%s exists but cannot be reached; waiting%s", w.next.In(w.stream), w.holderOf(w.next)) })
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
@@ -165,6 +191,7 @@ func (w *watcher) skipLostHistory(ctx context.Context, last uint64) {
 func (w *watcher) rewind(ctx context.Context, head *client.Reply, cutoff mono.Time) reading.Position {
 	at, _ := reading.PositionOf(head.Name)
 	oldest := at.Next()
+	w.findHolders(ctx)
 	for misses, batch := 0, []*client.Reply{head}; ctx.Err() == nil; batch = w.fetchBackFrom(ctx, at) {
 		for _, r := range batch {
 			switch {
@@ -177,14 +204,18 @@ func (w *watcher) rewind(ctx context.Context, head *client.Reply, cutoff mono.Ti
 					w.fetched[at] = r
 				}
 			}
-			more := misses < maxMisses
+			reached, more := at, misses < maxMisses
 			if at.Seq > 0 {
 				at.Seq--
 			} else {
 				at, more = w.before(ctx, r, at)
 			}
-			if !more {
-				return oldest
+			if !more { // the holders may know of more, beyond a hole
+				if at, more = w.holders.Load().newestBefore(reached); !more {
+					return oldest
+				}
+				misses = 0
+				break
 			}
 		}
 	}
@@ -202,4 +233,11 @@ func (w *watcher) fetchBackFrom(ctx context.Context, at reading.Position) []*cli
 	}
 	fetches.Wait()
 	return batch
+}
+
+func (w *watcher) holderOf(at reading.Position) string {
+	if h := w.holders.Load().of(at); h != nil {
+		return " for " + h.node.String()
+	}
+	return ""
 }

@@ -24,13 +24,13 @@ type Listed struct {
 // name order. Nothing is asked of other nodes.
 func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, error) {
 	streams := []Listed{}
-	var live []ndn.Name
+	var live, recorded []ndn.Name
 	for request := (control.ListRequest{Prefix: prefix}); ; {
 		page, err := admin.Call[control.Listing](ctx, c, control.VerbList, request)
 		if err != nil {
 			return nil, err
 		}
-		live = append(live, page.Live...)
+		live, recorded = append(live, page.Live...), append(recorded, page.Recorded...)
 		for _, held := range page.Held {
 			var d ndn.Data
 			if err := d.Parse(held.Wire); err != nil {
@@ -45,6 +45,11 @@ func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, err
 	}
 	byStream := func(l Listed, name ndn.Name) int { return l.Stream.Compare(name) }
 	slices.SortFunc(streams, func(a, b Listed) int { return byStream(a, b.Stream) })
+	for _, name := range recorded { // the store may have evicted what the disk still has
+		if at, held := slices.BinarySearchFunc(streams, name, byStream); !held {
+			streams = slices.Insert(streams, at, Listed{Stream: name})
+		}
+	}
 	for _, name := range live {
 		at, held := slices.BinarySearchFunc(streams, name, byStream)
 		if !held {

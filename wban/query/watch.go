@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -58,6 +59,8 @@ type watcher struct {
 	foreign bool // the path has a forwarder that is not soma
 	gap     *Gap // not yet reported, since it may grow
 	stalled bool
+	// holders is replaced whole, and read by fetches in flight.
+	holders atomic.Pointer[holders]
 	// fetched holds readings that came before their turn.
 	fetched map[reading.Position]*client.Reply
 }

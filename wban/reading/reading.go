@@ -145,3 +145,12 @@ func Decode(content []byte) (Reading, error) {
 func HeardPrefix(stream ndn.Name) ndn.Name {
 	return stream.Append(ndn.Component{Type: ndn.TypeKeyword, Value: []byte("heard")})
 }
+
+// ClockEpoch is the Unix time in seconds, or 0 if the clock is not set: a board
+// with no battery starts long before 2025.
+func ClockEpoch(now time.Time) uint64 {
+	if now.Year() < 2025 {
+		return 0
+	}
+	return uint64(now.Unix())
+}

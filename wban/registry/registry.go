@@ -91,6 +91,14 @@ func (r *Registry) Knows(stream ndn.Name) bool {
 	return known
 }
 
+// Producer is the face of a stream's live producer, or 0.
+func (r *Registry) Producer(stream ndn.Name) uint64 {
+	if rec, known := r.streams.Get(stream); known {
+		return rec.face
+	}
+	return 0
+}
+
 // Live yields the streams under a prefix whose producers are connected.
 func (r *Registry) Live(under ndn.Name) iter.Seq[ndn.Name] {
 	return func(yield func(ndn.Name) bool) {

@@ -19,8 +19,8 @@ const memoryFormat = 1
 // ErrState means that the state folder holds something that cannot be used. It is left as it is.
 var ErrState = errors.New("unusable state")
 
-// memory keeps one stream's epoch in a file of its own, so that shims can share a
-// folder. Neither the file's name nor its content shows the wearer's.
+// memory keeps one stream's state in files of its own, so that shims can share a
+// folder. Their names do not show the wearer's.
 type memory struct {
 	dir    string // empty for no memory
 	stream ndn.Name
@@ -33,53 +33,62 @@ type memoryFile struct {
 	LastSeq *uint64 `json:"last_seq,omitempty"`
 }
 
-func (m memory) path() string {
+func (m memory) path(kind string) string {
 	sum := sha256.Sum256(m.stream)
-	return filepath.Join(m.dir, "epochs", fmt.Sprintf("%x.json", sum[:16]))
+	return filepath.Join(m.dir, kind, fmt.Sprintf("%x.json", sum[:16]))
 }
 
-// load returns the highest epoch used, and its last reading if that is known.
-func (m memory) load() (epoch uint64, last *reading.Position, err error) {
-	if m.dir == "" {
-		return 0, nil, nil
-	}
-	text, err := os.ReadFile(m.path())
-	if errors.Is(err, fs.ErrNotExist) {
-		return 0, nil, nil
+// stateFile is any of the files in a state folder.
+type stateFile interface{ memoryFile | outboxFile }
+
+// readState leaves file as it is if there is none. Format points into file.
+func readState[F stateFile](m memory, kind string, file *F, format *int) error {
+	text, err := os.ReadFile(m.path(kind))
+	if m.dir == "" || errors.Is(err, fs.ErrNotExist) {
+		return nil
 	}
 	if err != nil {
-		return 0, nil, fmt.Errorf("%w: %w", ErrState, err)
+		return fmt.Errorf("%w: %w", ErrState, err)
 	}
-	var file memoryFile
-	switch err := json.Unmarshal(text, &file); {
-	case file.Format > memoryFormat:
-		return 0, nil, fmt.Errorf("%w: %s has format %d, from a newer soma; this one reads %d", ErrState, m.path(), file.Format, memoryFormat)
-	case err != nil || file.Format < 1:
-		return 0, nil, fmt.Errorf("%w: %s is damaged; remove it to take the epoch from the clock and the node", ErrState, m.path())
+	switch err := json.Unmarshal(text, file); {
+	case *format > memoryFormat:
+		return fmt.Errorf("%w: %s has format %d, from a newer soma; this one reads %d", ErrState, m.path(kind), *format, memoryFormat)
+	case err != nil || *format < 1:
+		return fmt.Errorf("%w: %s is damaged; move it away to start without it", ErrState, m.path(kind))
 	}
-	if file.LastSeq != nil {
-		last = &reading.Position{Epoch: file.Epoch, Seq: *file.LastSeq}
-	}
-	return file.Epoch, last, nil
+	return nil
 }
 
-// save replaces the file whole, so a crash leaves either the old one or the new.
-func (m memory) save(next reading.Position) error {
+// writeState replaces a file whole, so a crash leaves either the old one or the new.
+func writeState[F stateFile](m memory, kind string, file F) error {
 	if m.dir == "" {
 		return nil
 	}
-	file := memoryFile{Format: memoryFormat, Epoch: next.Epoch}
-	if next.Seq > 0 {
-		file.LastSeq = new(next.Seq - 1)
-	}
 	text, err := json.Marshal(file)
 	if err == nil {
-		err = replaceFile(m.path(), text)
+		err = replaceFile(m.path(kind), text)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrState, err)
 	}
 	return nil
+}
+
+// load returns the highest epoch used, and its last reading if that is known.
+func (m memory) load() (epoch uint64, last *reading.Position, err error) {
+	var file memoryFile
+	if err = readState(m, "epochs", &file, &file.Format); file.LastSeq != nil {
+		last = &reading.Position{Epoch: file.Epoch, Seq: *file.LastSeq}
+	}
+	return file.Epoch, last, err
+}
+
+func (m memory) save(next reading.Position) error {
+	file := memoryFile{Format: memoryFormat, Epoch: next.Epoch}
+	if next.Seq > 0 {
+		file.LastSeq = new(next.Seq - 1)
+	}
+	return writeState(m, "epochs", file)
 }
 
 func replaceFile(path string, content []byte) error {

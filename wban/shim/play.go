@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
 	"github.com/soma-ndn/soma/wban/source"
@@ -97,8 +98,17 @@ func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
 func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error) {
 	quiet := time.NewTimer(0) // a source that pauses must not hold back half a block
 	defer quiet.Stop()
+	s.pace.due = time.Now()
 	for err == nil {
+		var tick <-chan time.Time
+		if s.monitor != nil && len(deliveries) == 0 {
+			tick = time.After(time.Until(s.pace.due.Add(s.real(s.pace.nextTick - s.pace.at))))
+		}
 		select {
+		case <-tick:
+			if len(deliveries) == 0 {
+				err = s.tick()
+			}
 		case d := <-deliveries:
 			quiet.Reset(2 * blockSpan)
 			err = s.take(ctx, d)
@@ -122,6 +132,7 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 		return SourceError{d.err}
 	}
 	st := s.streams[d.Signal]
+	s.pace.at, s.pace.due = d.At, d.due
 	if err := s.flush(ctx, d.At); err != nil || d.Missing {
 		return err
 	}
@@ -152,23 +163,30 @@ func (s *shim) real(d time.Duration) time.Duration {
 // waits, so a waveform wakes the processor once a block.
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
-	if wait := time.Until(b.due); wait > 0 {
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-			return context.Cause(ctx)
+	for s.monitor != nil && s.pace.nextTick < b.last {
+		if err := cmp.Or(sleepUntil(ctx, b.due.Add(s.real(s.pace.nextTick-b.last))), s.tick()); err != nil {
+			return err
 		}
 	}
-	r := reading.Reading{Signal: st.signal.Name, Unit: st.signal.Unit}
-	captured := time.Now() // a replayed reading is captured as it is published
-	if s.live {
-		captured = b.due
+	if err := sleepUntil(ctx, b.due); err != nil {
+		return err
 	}
+	r := reading.Reading{Signal: st.signal.Name, Unit: st.signal.Unit}
+	// A replayed reading is captured as it is published, and one row's all at once.
+	if s.live {
+		s.pace.captured = b.due
+	} else if !b.due.Equal(s.pace.row) {
+		s.pace.captured, s.pace.row = time.Now(), b.due
+	}
+	captured := s.pace.captured
 	if clockEpoch() > 0 {
 		r.Time = captured
 	}
 	for _, sample := range b.samples {
 		r.Samples = append(r.Samples, reading.Sample{Offset: s.real(sample.At - b.last), Value: sample.Value})
+		if s.monitor != nil {
+			s.monitor.Observe(max(b.last, s.pace.ticked), sample.At, st.signal.Name, sample.Value)
+		}
 	}
 	b.samples = b.samples[:0]
 	content, err := r.Encode()
@@ -181,7 +199,40 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 		meta.Class = ndn.Periodic
 	}
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := s.client.Now()
-	return st.publisher.Publish(now, now.Add(-time.Since(captured)), meta, content)
+	_, err = s.emit(st, s.client.Now().Add(-time.Since(captured)), meta, content)
+	s.mu.Unlock()
+	if err != nil || s.monitor == nil {
+		return err
+	}
+	return s.raise()
+}
+
+// pace ties the source's time to ours.
+type pace struct {
+	at  time.Duration // of the latest sample, which was due at due
+	due time.Time
+	// Rules that depend on age were last applied at ticked, in the source's time.
+	ticked, nextTick time.Duration
+	// captured is when the readings that were due at row were captured.
+	row, captured time.Time
+}
+
+// minTick keeps a fast replay from spinning.
+const minTick = 10 * time.Millisecond
+
+func (s *shim) tick() error {
+	s.pace.ticked = s.pace.nextTick
+	s.pace.nextTick += max(alarm.TickEvery, time.Duration(float64(minTick)*s.Speed))
+	s.monitor.Tick(s.pace.ticked)
+	return s.raise()
+}
+
+func sleepUntil(ctx context.Context, at time.Time) error {
+	if wait := time.Until(at); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+		}
+	}
+	return context.Cause(ctx)
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,13 +17,12 @@ import (
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
-
-// clockSetAfter is 2025-01-01. A board with no battery starts long before that.
-const clockSetAfter = 1735689600
 
 // Config describes a shim.
 type Config struct {
@@ -36,7 +36,9 @@ type Config struct {
 	SensingDelay time.Duration
 	// OnDemand marks the streams as wanted only on request. They are periodic otherwise.
 	OnDemand bool
-	// State, if not empty, is a folder in which epochs outlast the shim and its node.
+	// Rules raise alarms, on <Prefix>/alarm. Their times are the source's.
+	Rules []*alarm.Rule
+	// State, if not empty, is a folder in which epochs and alarms outlast the shim and its node.
 	State  string
 	Client client.Options
 	Log    *slog.Logger
@@ -60,8 +62,12 @@ type shim struct {
 	live   bool
 	fail   context.CancelCauseFunc
 
+	monitor *alarm.Monitor // nil with no rules
+	pace    pace
+
 	mu      sync.Mutex
-	streams []*stream
+	streams []*stream // the signals', in order, and then that of alarms
+	outbox  outbox
 	foreign bool // the forwarder is not soma
 }
 
@@ -78,7 +84,12 @@ type stream struct {
 // goes on serving what it has.
 func Run(ctx context.Context, src source.Source, config Config) error {
 	s := &shim{Config: config, owner: rand.Text()}
-	s.Speed = cmp.Or(s.Speed, 1)
+	s.Speed, s.outbox.wake = cmp.Or(s.Speed, 1), make(chan struct{}, 1)
+	signals, err := s.withAlarms(src.Signals())
+	if err != nil {
+		return err
+	}
+	var delivering sync.WaitGroup
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	s.fail = fail
@@ -90,23 +101,73 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	options := config.Client
 	options.OnReconnect = s.rejoin
 	options.OnDisconnect = func(err error) { s.Log.Warn("still sensing, and waiting for the node", "error", err) }
-	var err error
 	s.mu.Lock() // a reconnection must not begin before the client is stored
 	s.client, err = client.Dial(running, options)
 	s.mu.Unlock()
 	if err == nil {
-		if err = s.start(running, src.Signals()); err == nil {
+		if err = s.start(running, signals); err == nil {
+			delivering.Go(func() { s.deliver(running) })
 			if !s.live {
 				samples = s.read(running, src)
 			}
 			err = s.play(running, samples)
 		}
+		fail(nil)
+		delivering.Wait()
 		_ = s.client.Close()
 	}
 	if ctx.Err() != nil {
 		err = nil
 	}
 	return errors.Join(err, s.remember())
+}
+
+// withAlarms checks the rules, and adds their stream to the signals.
+func (s *shim) withAlarms(signals []source.Signal) ([]source.Signal, error) {
+	if err := s.loadOutbox(); err != nil || len(s.Rules) == 0 {
+		return signals, err
+	}
+	if err := CheckRules(s.Rules, signals); err != nil {
+		return nil, err
+	}
+	if s.monitor = alarm.NewMonitor(s.Rules); s.State == "" {
+		s.Log.Warn("with no --state, an alarm is held in memory until the node has it on disk")
+	}
+	return append(slices.Clip(signals), source.Signal{Name: alarm.Signal}), nil
+}
+
+// CheckRules fails if a rule names a signal that does not exist.
+func CheckRules(rules []*alarm.Rule, signals []source.Signal) (err error) {
+	var names []string
+	for _, signal := range signals {
+		names = append(names, signal.Name)
+	}
+	switch {
+	case len(rules) > alarm.MaxRules:
+		return fmt.Errorf("there are %d rules, and a sensor may have %d", len(rules), alarm.MaxRules)
+	case len(rules) > 0 && slices.Contains(names, alarm.Signal):
+		return errors.New("a signal is named alarm, which is where alarms go; rename it with --signal")
+	}
+	for _, rule := range rules {
+		err = errors.Join(err, rule.Check(names))
+	}
+	return err
+}
+
+// emit publishes a stream's next reading. If nobody was waiting for it, the node is
+// given it, to hold and to advertise. The caller holds the lock.
+func (s *shim) emit(st *stream, born mono.Time, meta ndn.MetaInfo, content []byte) ([]byte, error) {
+	wire, wanted, err := st.publisher.Publish(s.client.Now(), born, meta, content)
+	if err == nil && !wanted {
+		s.push(st)
+	}
+	return wire, err
+}
+
+func (s *shim) push(st *stream) {
+	if wire, born := st.publisher.Latest(); wire != nil && !s.foreign {
+		s.client.Push(wire, s.client.Now().Sub(born))
+	}
 }
 
 func (s *shim) start(ctx context.Context, signals []source.Signal) error {
@@ -116,7 +177,7 @@ func (s *shim) start(ctx context.Context, signals []source.Signal) error {
 			return fmt.Errorf("%s: %w", st.name, err)
 		}
 		s.mu.Lock()
-		s.streams = append(s.streams, st)
+		s.streams, s.outbox.stream = append(s.streams, st), st
 		s.mu.Unlock()
 	}
 	// Each stream has its own route, so that two shims can share a prefix.
@@ -167,12 +228,7 @@ func (s *shim) begin(ctx context.Context, st *stream) (err error) {
 	return st.memory.save(st.publisher.Next())
 }
 
-func clockEpoch() uint64 {
-	if now := time.Now().Unix(); now > clockSetAfter {
-		return uint64(now)
-	}
-	return 0
-}
+func clockEpoch() uint64 { return reading.ClockEpoch(time.Now()) }
 
 // announce claims a stream. Another forwarder keeps no such claims, which is no error.
 func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (control.Standing, error) {
@@ -225,8 +281,15 @@ func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
 		if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
 			s.hear(st, reading.Position{Epoch: *rival, Seq: ^uint64(0)})
 		}
+		s.push(st)
 		s.mu.Unlock()
 	}
+	s.mu.Lock()
+	for _, a := range s.outbox.alarms {
+		a.taken = false
+	}
+	s.mu.Unlock()
+	s.wakeOutbox()
 	s.Log.Info("the node is back")
 	return nil
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -89,6 +90,9 @@ func openStream(place string, r io.ReadCloser, options Options) (Source, error) 
 	if err != nil {
 		return nil, err
 	}
+	if asLong(s) != nil {
+		return nil, locate(place, errors.New("a table with a row for each sample must be a file, since its signals are known only at its end"))
+	}
 	if s.row, err = s.reader.Next(); err != nil {
 		return nil, locate(place, err)
 	}
@@ -113,10 +117,31 @@ type survey struct {
 	steps    []time.Duration
 }
 
+func (c *survey) note(at time.Duration) {
+	if c.numbers > 0 && at > c.previous && len(c.steps) < periodSample {
+		c.steps = append(c.steps, at-c.previous)
+	}
+	c.numbers, c.previous = c.numbers+1, at
+}
+
+// period is the median step, or 0.
+func (c *survey) period() time.Duration {
+	if slices.Sort(c.steps); len(c.steps) == 0 {
+		return 0
+	}
+	return c.steps[len(c.steps)/2]
+}
+
 func openFile(path string, file io.ReadSeekCloser, options Options) (Source, error) {
 	s, err := newCSV(path, file, options)
 	if err != nil {
 		return nil, err
+	}
+	if long := asLong(s); long != nil {
+		if err := long.survey(options); err != nil {
+			return nil, err
+		}
+		return long, s.rewind(file, options)
 	}
 	all := s.columns(options.Period)
 	surveys, err := s.survey()
@@ -125,9 +150,7 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 	}
 	s.notes, s.checked = s.reader.Notes(), true
 	for column, c := range surveys {
-		if slices.Sort(c.steps); len(c.steps) > 0 {
-			all[column].Period = c.steps[len(c.steps)/2]
-		}
+		all[column].Period = cmp.Or(c.period(), options.Period)
 		if c.numbers == 0 && c.text != nil {
 			s.notes = append(s.notes, fmt.Sprintf("%s was skipped: it holds no numbers", all[column].Name))
 		}
@@ -146,17 +169,22 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 			return nil, locate(path, c.text)
 		}
 	}
+	return s, s.rewind(file, options)
+}
+
+func (s *csvSource) rewind(file io.ReadSeekCloser, options Options) error {
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return nil, err
+		return err
 	}
-	again, err := newCSV(path, file, options)
+	again, err := newCSV(s.place, file, options)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if s.reader = again.reader; len(s.reader.Columns()) != len(all) {
-		return nil, locate(path, errors.New("the file changed while it was being read"))
+	if len(again.reader.Columns()) != len(s.reader.Columns()) {
+		return locate(s.place, errors.New("the file changed while it was being read"))
 	}
-	return s, nil
+	s.reader = again.reader
+	return nil
 }
 
 func (s *csvSource) survey() ([]survey, error) {
@@ -172,10 +200,7 @@ func (s *csvSource) survey() ([]survey, error) {
 		for column, cell := range row.Cells {
 			switch c := &surveys[column]; {
 			case cell.Kind == table.Number:
-				if c.numbers > 0 && row.At > c.previous && len(c.steps) < periodSample {
-					c.steps = append(c.steps, row.At-c.previous)
-				}
-				c.numbers, c.previous = c.numbers+1, row.At
+				c.note(row.At)
 			case cell.Kind == table.Text && c.text == nil:
 				c.text = s.notANumber(row, column)
 			}

@@ -22,6 +22,8 @@ const (
 	synthSignals
 
 	ecgPeriod = 4 * time.Millisecond
+	// A dip is a desaturation, for trying alarms with.
+	dipLength, dipDepth = 8 * time.Second, 16
 )
 
 // synth is a resting adult. Its vital signs wander about their set points, and
@@ -32,6 +34,7 @@ type synth struct {
 	chosen []Signal
 	index  []int
 	length time.Duration // 0 for no end
+	dip    time.Duration // when SpO2 starts to dip; 0 for never
 
 	random *rand.Rand
 	due    [synthSignals]time.Duration
@@ -55,7 +58,7 @@ func vitals() [ecg]vital {
 }
 
 func openSynth(uri string, options Options) (Source, error) {
-	usage := fmt.Errorf("bad source %q: use synth://body, or synth://body?seed=7&for=10m", uri)
+	usage := fmt.Errorf("bad source %q: use synth://body, or synth://body?seed=7&for=10m&dip=30s", uri)
 	u, err := url.Parse(uri)
 	if err != nil || u.Host != "body" || u.Path != "" {
 		return nil, usage
@@ -67,6 +70,8 @@ func openSynth(uri string, options Options) (Source, error) {
 			seed, err = strconv.ParseUint(values[0], 10, 64)
 		case "for":
 			s.length, err = units.ParseDuration(values[0])
+		case "dip":
+			s.dip, err = units.ParseDuration(values[0])
 		default:
 			err = usage
 		}
@@ -116,7 +121,11 @@ func (s *synth) sample(signal int, at time.Duration) float64 {
 	v := vitals()[signal]
 	keep := math.Exp(-s.all[signal].Period.Seconds() / v.memory.Seconds())
 	s.level[signal] = v.mean + (s.level[signal]-v.mean)*keep + v.spread*math.Sqrt(1-keep*keep)*s.random.NormFloat64()
-	return round(min(s.level[signal], v.most), v.digits)
+	value := min(s.level[signal], v.most)
+	if since := at - s.dip; signal == oxygen && s.dip > 0 && since > 0 && since < dipLength {
+		value -= dipDepth * math.Sin(math.Pi*since.Seconds()/dipLength.Seconds())
+	}
+	return round(value, v.digits)
 }
 
 // heartbeat draws the P, Q, R, S and T waves as bell curves, over the slow sway of breathing.

@@ -20,6 +20,8 @@ type Entry struct {
 	Satisfied bool
 	// Recheck is set if a downstream wants more than a fresh copy from a store.
 	Recheck bool
+	// Collect is set while only nodes, and no application, have asked.
+	Collect bool
 
 	In  []InRecord
 	Out []OutRecord

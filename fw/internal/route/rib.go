@@ -31,6 +31,7 @@ type RIB struct {
 	fib     *FIB
 	entries prefix.Map[*ribEntry]
 	routes  int
+	changes uint64
 	expiry  mono.Time // no route expires before this
 }
 
@@ -104,6 +105,9 @@ func (r *RIB) removeIf(name ndn.Name, e *ribEntry, gone func(Route) bool) {
 	}
 }
 
+// Changes rises whenever a route does.
+func (r *RIB) Changes() uint64 { return r.changes }
+
 // All yields each prefix and its routes, in name order.
 func (r *RIB) All() iter.Seq2[ndn.Name, []Route] {
 	return func(yield func(ndn.Name, []Route) bool) {
@@ -117,6 +121,7 @@ func (r *RIB) All() iter.Seq2[ndn.Name, []Route] {
 
 // install brings the FIB up to date for root and the prefixes that may inherit from it.
 func (r *RIB) install(root ndn.Name) {
+	r.changes++
 	for name, e := range r.entries.Under(root) {
 		var hops []NextHop
 		if len(e.routes) > 0 {

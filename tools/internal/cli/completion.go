@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/strategy"
@@ -76,6 +77,16 @@ func completePrefixes(ctx context.Context, c *client.Client) (words []string) {
 func completeStrategies(context.Context, *client.Client) (words []string) {
 	for _, s := range strategy.All() {
 		words = append(words, s.Traits().Name)
+	}
+	return words
+}
+
+func completeAlarms(ctx context.Context, c *client.Client) (words []string) {
+	held, _ := admin.Call[control.Alarms](ctx, c, control.VerbAlarms, struct{}{})
+	for _, a := range held.Alarms {
+		if a.State == "delivered" {
+			words = append(words, a.Name.String())
+		}
 	}
 	return words
 }

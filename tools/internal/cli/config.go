@@ -5,12 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 func configCommand() *cobra.Command {
@@ -65,6 +70,17 @@ type configReport struct {
 	Regions      []string            `json:"region"`
 	RemoteRoutes bool                `json:"remote-routes"`
 	Streams      []streamRuleReport  `json:"streams"`
+	Weights      []string            `json:"voi-delay-weight"`
+	State        string              `json:"state,omitempty"`
+	Peers        []string            `json:"peer"`
+	Gossip       string              `json:"gossip,omitempty"`
+	Join         []string            `json:"join"`
+	Insecure     bool                `json:"insecure"`
+	Record       []string            `json:"record"`
+	Retain       string              `json:"retain"`
+	Alarms       []string            `json:"alarm"`
+	OnAlarm      string              `json:"on-alarm,omitempty"`
+	Battery      string              `json:"battery,omitempty"`
 }
 
 func convert[From, To any](list []From, one func(From) To) []To {
@@ -86,6 +102,13 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		Streams: convert(cfg.Streams, func(r cs.Rule) streamRuleReport {
 			return streamRuleReport{r.Prefix.String(), r.Class.String(), r.Period.String(), r.SensingDelay.String(), !r.NoEmergency}
 		}),
+		Weights: convert(slices.Sorted(maps.Keys(cfg.DelayWeights)), func(c ndn.Class) string { return fmt.Sprint(c, "=", cfg.DelayWeights[c]) }),
+		State:   cfg.State, Peers: convert(cfg.Peers, config.Address.String), Join: append([]string{}, cfg.Join...), Insecure: cfg.Insecure,
+		Record: convert(cfg.Record, ndn.Name.String), Retain: cfg.Retain.String(), OnAlarm: cfg.OnAlarm, Battery: cfg.Battery,
+		Alarms: convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.Rule.String() }),
+	}
+	if cfg.Gossip != nil {
+		r.Gossip = strings.TrimPrefix(cfg.Gossip.String(), "udp://")
 	}
 	return report(cmd, r, func(w io.Writer) {
 		fmt.Fprintf(w, "name\t%s\nrole\t%s\nsocket\t%s\n", r.Name, r.Role, cmp.Or(r.Socket, "(the default)"))
@@ -94,6 +117,12 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 			fmt.Fprintf(w, "route\t%s=%s, cost %d\n", route.Prefix, route.URI, route.Cost)
 		}
 		fmt.Fprintf(w, "strategy\t%s\nregion\t%s\nremote-routes\t%t\n", listOrDash(r.Strategies), listOrDash(r.Regions), r.RemoteRoutes)
+		fmt.Fprintf(w, "state\t%s\npeer\t%s\ngossip\t%s\njoin\t%s\n", cmp.Or(r.State, "-"), listOrDash(r.Peers), cmp.Or(r.Gossip, "-"), listOrDash(r.Join))
+		fmt.Fprintf(w, "insecure\t%t\nrecord\t%s\nretain\t%s\n", r.Insecure, listOrDash(r.Record), units.Age(cfg.Retain))
+		fmt.Fprintf(w, "on-alarm\t%s\nbattery\t%s\nvoi-delay-weight\t%s\n", cmp.Or(r.OnAlarm, "-"), cmp.Or(r.Battery, "(the system's)"), listOrDash(r.Weights))
+		for _, rule := range r.Alarms {
+			fmt.Fprintf(w, "alarm\t%s\n", rule)
+		}
 		for _, s := range r.Streams {
 			fmt.Fprintf(w, "streams\t%s: %s, period %s, sensing-delay %s, may-claim-emergency %t\n", s.Prefix, s.Class, s.Period, s.SensingDelay, s.MayClaimEmergency)
 		}

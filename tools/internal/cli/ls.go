@@ -42,7 +42,7 @@ func listCommand() *cobra.Command {
 						producer = "here"
 					}
 					if s.Answer == nil {
-						fmt.Fprintf(w, "%s\t-\t-\tno reading yet\t%s\n", s.Stream, producer)
+						fmt.Fprintf(w, "%s\t-\t-\t%s\t%s\n", s.Stream, map[bool]string{true: "no reading yet", false: "recorded"}[s.Live], producer)
 					} else {
 						fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", s.Stream, s.Quantity(), s.AgeText(), freshness(s.Fresh), producer)
 					}

@@ -15,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 func routeCommand() *cobra.Command {
@@ -22,7 +23,7 @@ func routeCommand() *cobra.Command {
 }
 
 func origins() map[uint64]string {
-	return map[uint64]string{0: "app", 64: "autoreg", 65: "client", 66: "autoconf", 128: "nlsr", 129: "prefixann", 255: "static"}
+	return map[uint64]string{0: "app", 64: "autoreg", 65: "client", 66: "autoconf", 128: "nlsr", 129: "prefixann", mesh.RouteOrigin: "beacon", 255: "static"}
 }
 
 func originFlag(cmd *cobra.Command, origin **uint64, usage string) {

@@ -1,12 +1,15 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/soma-ndn/soma/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -19,7 +22,7 @@ func runCommand() *cobra.Command {
 
 The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.`,
 		Example: `  soma run --name /relay --role relay --listen udp4://0.0.0.0:6363
-  soma run --name /hub --route /alice=udp4://192.0.2.1:6363 --cs-capacity 64MiB
+  soma run --name /hub --peer udp4://192.0.2.1:6363 --state /var/lib/soma --record /alice
   soma run --config hub.yaml`,
 		Args: takes(0, 0),
 	}
@@ -35,10 +38,16 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		catchInterrupt(cmd)
 		log := newLog(cmd)
 		n, err := node.New(cfg, log)
+		if errors.Is(err, boltfile.ErrInUse) || errors.Is(err, syscall.ENOSPC) {
+			return err
+		}
 		if err != nil {
 			return badInput(err)
 		}
 		defer n.Close()
+		if cfg.State == "" && (cfg.Role == config.Gateway || len(cfg.Record)+len(cfg.Alarms) > 0) {
+			log.Warn("with no --state, alarms and history are held in memory only")
+		}
 		if err := n.Listen(cmd.Context()); err != nil {
 			return err
 		}
@@ -47,6 +56,7 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 			"name", cfg.Name, "role", cfg.Role, "store", fmt.Sprintf("L%d %s %s", store.Level, store.Policy, store.Capacity))
 		<-cmd.Context().Done()
 		log.Info("stopping")
+		n.Stop()
 		return nil
 	})
 	return cmd
@@ -70,6 +80,9 @@ func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 			})
 			return nil
 		})
+		if s.IsSwitch() {
+			cmd.Flags().Lookup(s.Key).NoOptDefVal = "true"
+		}
 	}
 	return func() (cfg config.Config, err error) {
 		if cfg = config.Default(); cmd.Flags().Changed("config") {
@@ -77,6 +90,9 @@ func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 		}
 		for i := 0; i < len(changes) && err == nil; i++ {
 			err = changes[i](&cfg)
+		}
+		if err == nil {
+			err = cfg.Check()
 		}
 		return cfg, err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -34,9 +35,9 @@ func senseCommand() *cobra.Command {
 		Short: "Publish a sensor's or a recording's readings",
 		Long: `Publish each signal of SOURCE as the stream PREFIX/<signal>, until interrupted.
 
-SOURCE is a CSV file with a time column, - for standard input, or synth://body[?seed=N&for=D].
+SOURCE is a CSV file with a time column, - for standard input, or synth://body[?seed=N&for=D&dip=D].
 A recording is replayed at its own pace, and each reading is captured as it is published.`,
-		Example: `  soma sense synth://body --prefix /alice/chest
+		Example: `  soma sense synth://body --prefix /alice/chest --alarm 'spo2 < 90 for 10s'
   soma sense night.csv --check
   soma sense night.csv --prefix /bob/finger --speed 10 --signal 'SpO2 1=spo2' --missing 0,500`,
 		Args: takes(1, 1),
@@ -45,10 +46,15 @@ A recording is replayed at its own pace, and each reading is captured as it is p
 	flags := cmd.Flags()
 	flags.StringVar(&f.prefix, "prefix", "", "the `PREFIX` of the streams, such as /alice/chest")
 	flags.BoolVar(&f.check, "check", false, "show how SOURCE is understood, and publish nothing")
-	flags.StringVar(&f.shim.State, "state", "", "keep epochs in `DIR`, so that names rise even with no clock")
+	flags.StringVar(&f.shim.State, "state", "", "keep epochs and undelivered alarms in `DIR`")
 	flags.Float64Var(&f.shim.Speed, "speed", 1, "replay `X` times as fast")
 	flags.StringVar(&f.class, "class", ndn.Periodic.String(), "the streams' `CLASS`: periodic or on-demand")
 	flags.StringArrayVar(&f.source.Signals, "signal", nil, "read only this signal, as `LABEL[=NAME]`; may be repeated")
+	flags.Func("alarm", "raise an alarm by a `RULE`, such as 'spo2 < 90 for 10s'; may be repeated", func(text string) error {
+		rule, err := alarm.ParseRule(text)
+		f.shim.Rules = append(f.shim.Rules, rule)
+		return err
+	})
 	flags.StringSliceVar(&f.source.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
 	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d", func(unit string) (err error) {
 		if f.source.TimeUnit, err = units.ParseDuration("1" + unit); err != nil || strings.ContainsAny(unit, "0123456789.") {
@@ -72,6 +78,9 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 		return badInput(err)
 	}
 	defer src.Close()
+	if err := shim.CheckRules(f.shim.Rules, src.Signals()); err != nil {
+		return badInput(err)
+	}
 	if f.check {
 		return checkSource(cmd, src)
 	}

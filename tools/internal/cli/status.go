@@ -44,6 +44,15 @@ func printStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
 	fmt.Fprintf(w, "tables\tfaces %d, routes %d, pending Interests %d\n", s.Faces, s.Routes, s.PIT.Entries)
 	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", store.Level, store.Policy, store.Capacity, store.Packets, units.Bytes(int64(store.Bytes)))
+	switch {
+	case s.Disk.Error != "":
+		fmt.Fprintf(w, "disk\tFAILING: %s\n", s.Disk.Error)
+	case s.Disk.Durable:
+		fmt.Fprintln(w, "disk\tin use")
+	default:
+		fmt.Fprintln(w, "disk\tnone; all is lost when the node stops")
+	}
+	fmt.Fprintf(w, "alarms\tundelivered %d\n", s.Undelivered)
 	fmt.Fprintf(w, "lookups\thits %d, misses %d, last known answers %d, evictions %d\n", store.Hits, store.Misses, s.LastKnown, store.Evictions)
 	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", p.InInterests, p.InData, p.InNacks)
 	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", p.OutInterests, p.OutData, p.OutNacks)

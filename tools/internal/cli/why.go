@@ -25,7 +25,7 @@ Information of the stored reading, term by term. It sends no Interest for NAME.`
 		Args:              takes(1, 1),
 		ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
-			why, err := admin.Call[control.Why](cmd.Context(), c, control.VerbWhy, control.WhyRequest{Name: name})
+			why, err := admin.Call[control.Why](cmd.Context(), c, control.VerbWhy, control.NameRequest{Name: name})
 			if err != nil {
 				return err
 			}

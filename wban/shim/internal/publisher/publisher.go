@@ -8,16 +8,13 @@ import (
 	"sort"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
 const (
-	// historyBytes bounds the readings kept for those who fell behind: about two
-	// hours of a vital sign at 1 Hz, or five minutes of an ECG.
-	historyBytes = 2 << 20
-	keptOverhead = 128
 	// maxWaiting bounds the Interests for readings that do not exist yet.
 	maxWaiting = 1024
 	// maxEpoch leaves room to jump past any epoch that is believed.
@@ -63,26 +60,36 @@ func New(stream ndn.Name, epoch uint64, previous ndn.Name) *Publisher {
 func (p *Publisher) Next() reading.Position { return p.next }
 
 // Publish makes the next reading, which was captured at born, and gives it to those
-// who wait for it.
-func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []byte) error {
+// who wait for it. It returns the packet, and whether anybody did.
+func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []byte) (wire []byte, wanted bool, err error) {
 	d := ndn.Data{Name: p.next.In(p.stream), MetaInfo: meta, Content: content}
 	if p.next.Seq == 0 {
 		d.Previous = p.previous
 	}
 	if err := d.Parse(slices.Clone(d.Append(nil))); err != nil {
-		return fmt.Errorf("publishing %s: %w", p.stream, err)
+		return nil, false, fmt.Errorf("publishing %s: %w", p.stream, err)
 	}
 	p.next = p.next.Next()
 	k := kept{d.Name, d.Wire, born, born.Add(d.Freshness)}
-	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+keptOverhead
-	for p.bytes > historyBytes {
-		p.bytes -= len(p.history[0].wire) + keptOverhead
+	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+control.ShimOverhead
+	for p.bytes > control.ShimHistory {
+		p.bytes -= len(p.history[0].wire) + control.ShimOverhead
 		p.history[0], p.history = kept{}, p.history[1:]
 	}
 	p.waiting = slices.DeleteFunc(p.waiting, func(w waiter) bool {
-		return w.Expiry() <= now || w.interest.Matches(&d) && k.answer(now, w.interest, w.Asker)
+		answered := now < w.Expiry() && w.interest.Matches(&d) && k.answer(now, w.interest, w.Asker)
+		wanted = wanted || answered
+		return answered || w.Expiry() <= now
 	})
-	return nil
+	return k.wire, wanted, nil
+}
+
+// Latest returns the newest reading, or nil.
+func (p *Publisher) Latest() (wire []byte, born mono.Time) {
+	if len(p.history) == 0 {
+		return nil, 0
+	}
+	return p.history[len(p.history)-1].wire, p.history[len(p.history)-1].born
 }
 
 // answer reports false if the reading is too old for the Interest.

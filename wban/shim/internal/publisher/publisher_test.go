@@ -33,7 +33,8 @@ func ask(p *Publisher, now mono.Time, uri string, canBePrefix, mustBeFresh bool)
 }
 
 func publish(t *testing.T, p *Publisher, now mono.Time) {
-	testkit.Check(t, p.Publish(now, now, ndn.MetaInfo{Freshness: time.Second}, make([]byte, 100)))
+	_, _, err := p.Publish(now, now, ndn.MetaInfo{Freshness: time.Second}, make([]byte, 100))
+	testkit.Check(t, err)
 }
 
 func TestAnswersHoldsAndRefuses(t *testing.T) {

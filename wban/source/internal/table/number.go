@@ -74,7 +74,7 @@ func (n *numbers) parse(text string, line int) (Cell, error) {
 	case !ok:
 		return Cell{Kind: Text, Text: text}, nil
 	}
-	return Cell{Kind: Number, Value: v}, n.watchMark(text, line)
+	return Cell{Kind: Number, Value: v, Text: text}, n.watchMark(text, line)
 }
 
 // watchMark notes which decimal mark a cell uses, if it is a number.

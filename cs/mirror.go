@@ -1,0 +1,150 @@
+package cs
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// maxBulkWrites bounds the packets in one batch that are no stream's newest reading.
+// The rest of a flood stays in memory only.
+const maxBulkWrites = 4096
+
+// Saved is a packet with its origin, as the disk holds it.
+type Saved struct {
+	Wire         []byte     `cbor:"1,keyasint"`
+	Born         disk.Stamp `cbor:"2,keyasint"`
+	AtLeast      bool       `cbor:"3,keyasint,omitempty"`
+	Stale        bool       `cbor:"4,keyasint,omitempty"`
+	Hops         uint8      `cbor:"5,keyasint,omitempty"`
+	Interference uint32     `cbor:"6,keyasint,omitempty"`
+}
+
+// Save prepares a packet for the disk. It does not copy wire.
+func Save(j *disk.Journal, wire []byte, o Origin) Saved {
+	return Saved{wire, j.Stamp(o.Born), o.AtLeast, o.Stale, o.Hops, o.Interference}
+}
+
+// Origin is the packet's origin on this boot's clock. After a reboot its age is a
+// lower bound, and it is never fresh.
+func (s Saved) Origin(j *disk.Journal) Origin {
+	born, rebooted := j.Instant(s.Born)
+	return Origin{Born: born, AtLeast: s.AtLeast || rebooted, Stale: s.Stale || rebooted, Hops: s.Hops, Interference: s.Interference}
+}
+
+type savedStream struct {
+	CountedAt  uint64  `cbor:"1,keyasint,omitempty"`
+	Requests   float32 `cbor:"2,keyasint,omitempty"`
+	History    float32 `cbor:"3,keyasint,omitempty"`
+	Delay      float32 `cbor:"4,keyasint,omitempty"`
+	Asked      uint8   `cbor:"5,keyasint,omitempty"`
+	Unanswered uint8   `cbor:"6,keyasint,omitempty"`
+	Collected  uint8   `cbor:"7,keyasint,omitempty"`
+}
+
+type savedDemand struct {
+	Clock   uint64  `cbor:"1,keyasint"`
+	Total   float64 `cbor:"2,keyasint"`
+	Seconds float64 `cbor:"3,keyasint"`
+}
+
+// mirror copies a store to disk, behind. What is evicted within a batch is never written.
+type mirror struct {
+	journal *disk.Journal
+	changed []*Entry
+	serial  uint64
+}
+
+// Mirror fills the store from a journal, and from then on keeps the journal in step.
+func (s *Store) Mirror(now mono.Time, j *disk.Journal) error {
+	d, err := disk.LoadMeta[savedDemand](j, disk.MetaDemand)
+	if err != nil {
+		return err
+	}
+	s.demand.clock, s.demand.total, s.demand.seconds, s.demand.last = d.Clock, d.Total, d.Seconds, now
+	streams := map[uint64]savedStream{}
+	if err := disk.Load(j, disk.Demand.All(), func(k disk.Key, v savedStream) error { streams[k.Number(0)] = v; return nil }); err != nil {
+		return err
+	}
+	m, capacity := &mirror{journal: j}, s.config.Capacity
+	s.config.Capacity = Capacity{Amount: MaxPackets} // so that nothing goes before its value is known
+	err = disk.Load(j, disk.Packets.All(), func(k disk.Key, saved Saved) error {
+		m.serial = k.Number(0)
+		return s.restore(now, m, saved, streams)
+	})
+	s.mirror = m
+	s.SetCapacity(now, capacity)
+	j.BeforeFlush(s.flush)
+	return err
+}
+
+func (s *Store) restore(now mono.Time, m *mirror, saved Saved, streams map[uint64]savedStream) error {
+	var d ndn.Data
+	if err := d.Parse(saved.Wire); err != nil {
+		return fmt.Errorf("the store is damaged: packet %d: %w", m.serial, err)
+	}
+	key, known := s.Key(d.Name), streams[m.serial]
+	if s.twin(key, &d) != nil {
+		m.journal.Delete(disk.Packets.Key(m.serial))
+		return nil
+	}
+	s.Insert(now, key, &d, Arrival{Origin: saved.Origin(m.journal), Delay: time.Duration(float64(known.Delay) * float64(time.Second))})
+	e := s.byName[key.Hash]
+	if e.serial = m.serial; known != (savedStream{}) {
+		st := e.stream
+		st.countedAt, st.requests, st.history, st.delay = min(known.CountedAt, s.demand.clock), known.Requests, known.History, known.Delay
+		st.asked, st.unanswered, st.collected = known.Asked, known.Unanswered, known.Collected
+		s.policy.Update(now, e)
+	}
+	return nil
+}
+
+// touch notes that an entry is new, or that its stream's demand has changed.
+func (s *Store) touch(now mono.Time, e *Entry) {
+	if s.mirror != nil && e != nil && !e.changed {
+		e.changed, s.mirror.changed = true, append(s.mirror.changed, e)
+		s.mirror.journal.Touch(now)
+	}
+}
+
+// unmirror deletes an entry that is leaving.
+func (s *Store) unmirror(e *Entry) {
+	if s.mirror != nil && e.serial != 0 {
+		s.mirror.journal.Delete(disk.Packets.Key(e.serial))
+		s.mirror.journal.Delete(disk.Demand.Key(e.serial))
+	}
+}
+
+func (s *Store) flush(now mono.Time) {
+	m, j := s.mirror, s.mirror.journal
+	if j.Full() {
+		return
+	}
+	bulk := 0
+	for _, e := range m.changed {
+		if e.changed = false; e.wire == nil {
+			continue
+		}
+		st := e.stream
+		if e.serial == 0 {
+			if lastKnown := e.versioned() && !e.bulk && !e.Superseded(); !lastKnown {
+				if bulk++; bulk > maxBulkWrites || j.Full() {
+					continue
+				}
+			}
+			m.serial++
+			e.serial = m.serial
+			j.Put(now, disk.Packets.Key(e.serial), disk.Encode(Save(j, e.wire, e.origin)))
+		}
+		if st.newest == e {
+			j.Put(now, disk.Demand.Key(e.serial), disk.Encode(savedStream{st.countedAt, st.requests, st.history, st.delay, st.asked, st.unanswered, st.collected}))
+		}
+	}
+	if len(m.changed) > 0 {
+		j.Put(now, disk.Meta.Key(disk.MetaDemand), disk.Encode(savedDemand{s.demand.clock, s.demand.total, s.demand.seconds}))
+	}
+	m.changed = m.changed[:0]
+}

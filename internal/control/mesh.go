@@ -1,0 +1,79 @@
+package control
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// Custody answers VerbAlarm, whose request is a Held: an alarm from a local source.
+// It comes once the alarm is on the node's disk, or has been refused.
+type Custody struct {
+	// State is an alarm.State; 0 if the alarm was refused.
+	State   uint8  `json:"state"`
+	Durable bool   `json:"durable"`
+	Refusal string `json:"refusal,omitempty"`
+}
+
+// Alarms answers VerbAlarms, which takes an empty request, and VerbAck, which takes a NameRequest.
+type Alarms struct {
+	Alarms []Alarm `json:"alarms"`
+}
+
+// Alarm is an event, as people and their programs see it.
+type Alarm struct {
+	Name  ndn.Name `json:"name"`
+	Rule  string   `json:"rule"`
+	Event string   `json:"event"`
+	Value float64  `json:"value"`
+	// Time is nil if the source's clock was not set.
+	Time     *time.Time `json:"time"`
+	State    string     `json:"state"`
+	Count    uint64     `json:"count"`
+	Age      float64    `json:"age_s"`
+	AgeExact bool       `json:"age_exact"`
+}
+
+// Members answers VerbMembers, which takes an empty request.
+type Members struct {
+	Members []Member `json:"members"`
+}
+
+// Member is a node, as beacons and gossip tell of it.
+type Member struct {
+	Name ndn.Name `json:"name"`
+	Role string   `json:"role"`
+	// State is "alive" if there is a route to it, and "unreachable" otherwise.
+	State   string  `json:"state"`
+	Self    bool    `json:"self"`
+	Battery *int    `json:"battery"`
+	Cost    *uint64 `json:"cost"`
+	// Gossip is its address in the gossip, and Digest that of its holdings, while it is a member.
+	Gossip string `json:"gossip,omitempty"`
+	Digest string `json:"digest,omitempty"`
+	// Conflict is set while two live nodes claim the name.
+	Conflict bool `json:"conflict,omitempty"`
+}
+
+// Holders answers VerbHolders, which takes a NameRequest.
+type Holders struct {
+	Holders []Holder `json:"holders"`
+}
+
+// Holder is a node that has some of a stream's readings.
+type Holder struct {
+	Node ndn.Name `json:"node"`
+	// Hint is the forwarding hint that reaches it.
+	Hint      ndn.Name `json:"hint"`
+	Reachable bool     `json:"reachable"`
+	// Spans are each an epoch, and a first and a last sequence number.
+	Spans [][3]uint64 `json:"spans"`
+}
+
+// HistoryRequest asks VerbHistory for a page of a stream's readings, from a position
+// on. The answer is a Listing, which has nothing Held after the last.
+type HistoryRequest struct {
+	Stream ndn.Name `json:"stream"`
+	Epoch  uint64   `json:"epoch"`
+	Seq    uint64   `json:"seq"`
+}

@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/soma-ndn/soma/cs/disk/boltfile"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/node"
+	"github.com/soma-ndn/soma/wban/export"
+)
+
+func exportCommand() *cobra.Command {
+	var what export.Selection
+	var state string
+	format := export.NewCSV
+	cmd := &cobra.Command{
+		Use:   "export PREFIX",
+		Short: "Write the readings, gaps and alarms that a node holds",
+		Long: `Write the readings, gaps and alarms that a node holds under PREFIX to standard output, in order
+of time. Whole histories are there only if the node was run with --record.`,
+		Example: "  soma export /alice > alice.csv\n  soma export /alice --from 2h --format senml --state /var/lib/soma",
+		Args:    takes(1, 1), ValidArgsFunction: positions(completeStreams),
+	}
+	write := func(cmd *cobra.Command, c *client.Client) error {
+		w := format(cmd.OutOrStdout())
+		rows, err := export.Export(cmd.Context(), c, what, w)
+		if err = errors.Join(err, w.Close()); err == nil && rows == 0 {
+			return fmt.Errorf("the node holds nothing under %s for that time; see 'soma ls'", what.Prefix)
+		}
+		return err
+	}
+	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		if state == "" {
+			return withClient(briefWait, optionalPrefix(&what.Prefix), write)(cmd, args)
+		}
+		if err := optionalPrefix(&what.Prefix)(args); err != nil {
+			return err
+		}
+		n, err := node.Inspect(state)
+		if errors.Is(err, boltfile.ErrInUse) {
+			return fmt.Errorf("%w; export through that node, without --state", err)
+		}
+		if err != nil {
+			return badInput(err)
+		}
+		defer n.Close()
+		c, err := client.Dial(cmd.Context(), client.Options{Dial: n.Dial})
+		if err != nil {
+			return err
+		}
+		defer c.Close()
+		return write(cmd, c)
+	})
+	cmd.Flags().StringVar(&state, "state", "", "read a stopped node's `DIR`, and change nothing in it")
+	choiceFlag(cmd, "format", "`csv|senml` (default csv)", []string{"csv", "senml"}, func(i int) {
+		format = []func(io.Writer) export.Writer{export.NewCSV, export.NewSenML}[i]
+	})
+	timeFlag(cmd, &what.From, "from", "start at `T`: a date, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
+	timeFlag(cmd, &what.To, "to", "end before `T`")
+	return cmd
+}
+
+// timeFlag reads a time with no zone as local.
+func timeFlag(cmd *cobra.Command, t *time.Time, name, usage string) {
+	cmd.Flags().Func(name, usage, func(text string) (err error) {
+		if ago, err := units.ParseDuration(text); err == nil {
+			*t = time.Now().Add(-ago)
+			return nil
+		}
+		for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.DateTime, "2006-01-02T15:04", "2006-01-02 15:04", time.DateOnly} {
+			if *t, err = time.ParseInLocation(layout, text, time.Local); err == nil {
+				return nil
+			}
+		}
+		return errors.New("use a date such as 2026-01-31, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
+	})
+}

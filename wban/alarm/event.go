@@ -1,0 +1,110 @@
+package alarm
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// Signal is the last component of a stream of alarms.
+const Signal = "alarm"
+
+// Event is a rule being raised or cleared.
+type Event struct {
+	Rule   string
+	Raised bool
+	// Value is that of the first signal or age in the condition.
+	Value float64
+	// Count is above 1 if repeats were merged, because the source was full.
+	Count uint64
+	// Time is zero if the source's clock is not set.
+	Time time.Time
+}
+
+// Kind is "raised" or "cleared".
+func (e Event) Kind() string {
+	if e.Raised {
+		return "raised"
+	}
+	return "cleared"
+}
+
+// Meta is the MetaInfo of an alarm's Data.
+func Meta() ndn.MetaInfo { return ndn.MetaInfo{Class: ndn.Emergency, Freshness: time.Second} }
+
+// record is a SenML record.
+type record struct {
+	BaseTime float64  `cbor:"-3,keyasint,omitempty"`
+	Name     string   `cbor:"0,keyasint"`
+	Value    *float64 `cbor:"2,keyasint,omitempty"`
+	Text     string   `cbor:"3,keyasint,omitempty"`
+}
+
+// Encode returns the content of the event's Data. It is a SenML pack that starts
+// with the value, so an alarm can also be read as a reading.
+func (e Event) Encode() ([]byte, error) {
+	if math.IsNaN(e.Value) || math.IsInf(e.Value, 0) {
+		return nil, errors.New("an alarm's value must be finite")
+	}
+	pack := []record{{Name: "value", Value: &e.Value}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
+	if !e.Time.IsZero() {
+		pack[0].BaseTime = float64(e.Time.UnixMicro()) / 1e6
+	}
+	if e.Count > 1 {
+		pack = append(pack, record{Name: "count", Value: new(float64(e.Count))})
+	}
+	return cbor.Marshal(pack)
+}
+
+// Decode reads what Encode wrote.
+func Decode(content []byte) (Event, error) {
+	var pack []record
+	r, err := reading.Decode(content)
+	if err == nil {
+		err = cbor.Unmarshal(content, &pack)
+	}
+	if err != nil {
+		return Event{}, fmt.Errorf("not an alarm: %w", err)
+	}
+	e, kind := Event{Value: r.Samples[0].Value, Time: r.Time, Count: 1}, ""
+	for _, rec := range pack {
+		switch {
+		case rec.Name == "rule":
+			e.Rule = rec.Text
+		case rec.Name == "event":
+			kind = rec.Text
+		case rec.Name == "count" && rec.Value != nil && *rec.Value >= 1 && *rec.Value < 1<<53:
+			e.Count = uint64(*rec.Value)
+		}
+	}
+	if e.Raised = kind == "raised"; kind != e.Kind() {
+		return Event{}, errors.New("not an alarm: it is neither raised nor cleared")
+	}
+	return e, nil
+}
+
+// State is how far an alarm has got. It only ever rises.
+type State uint8
+
+// The states. Zero means that a node does not have the alarm.
+const (
+	// Held is on one node's disk, or only in memory if that node has none.
+	Held State = iota + 1
+	// Safe is on two nodes' disks.
+	Safe
+	// Delivered is at a gateway. Until then it is never evicted.
+	Delivered
+	// Acknowledged is seen by a person.
+	Acknowledged
+)
+
+// String returns the state's name.
+func (s State) String() string {
+	return [...]string{"none", "held", "safe", "delivered", "acknowledged"}[min(s, Acknowledged)]
+}

@@ -1,0 +1,130 @@
+package alarm
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/expr-lang/expr"
+)
+
+// TickEvery is how often a monitor with timed rules needs Tick.
+const TickEvery = 250 * time.Millisecond
+
+// Monitor applies rules to one wearer's signals. Its times are since its start, in
+// the source's time.
+//
+// A missing sample neither raises nor clears, and does not restart a hold: a probe
+// that flickers during a desaturation must not put the alarm off.
+type Monitor struct {
+	rules  []watched
+	values map[string]float64 // NaN until a signal has had a sample
+	seenAt map[string]time.Duration
+	events []Event
+}
+
+type watched struct {
+	*Rule
+	raised  bool
+	holding bool // the condition that would change raised has been true since
+	since   time.Duration
+}
+
+// NewMonitor starts with no alarm raised.
+func NewMonitor(rules []*Rule) *Monitor {
+	m := &Monitor{values: map[string]float64{}, seenAt: map[string]time.Duration{}}
+	for _, r := range rules {
+		m.rules = append(m.rules, watched{Rule: r})
+		for _, signal := range r.Signals() {
+			m.values[signal] = math.NaN()
+		}
+	}
+	return m
+}
+
+// Watches reports whether any rule names a signal.
+func (m *Monitor) Watches(signal string) bool {
+	_, ok := m.values[signal]
+	return ok && !strings.HasPrefix(signal, agePrefix)
+}
+
+// Timed reports whether any rule needs Tick.
+func (m *Monitor) Timed() bool {
+	return slices.ContainsFunc(m.rules, func(w watched) bool { return w.raise.timed() || w.clear.timed() })
+}
+
+// Observe takes a sample that was captured at a time, and is seen now.
+func (m *Monitor) Observe(now, captured time.Duration, signal string, value float64) {
+	if !m.Watches(signal) {
+		return
+	}
+	m.values[signal], m.seenAt[signal] = value, captured
+	for i := range m.rules {
+		switch c := m.rules[i].awaited(); {
+		case c.timed():
+			m.evaluate(now, now, &m.rules[i])
+		case slices.Contains(c.variables, signal):
+			m.evaluate(now, captured, &m.rules[i])
+		}
+	}
+}
+
+// Tick applies the rules that depend on age.
+func (m *Monitor) Tick(now time.Duration) {
+	for i := range m.rules {
+		if m.rules[i].awaited().timed() {
+			m.evaluate(now, now, &m.rules[i])
+		}
+	}
+}
+
+func (w *watched) awaited() *condition {
+	if w.raised {
+		return &w.clear
+	}
+	return &w.raise
+}
+
+// evaluate counts holds by at, which is a sample's capture, and ages by now.
+func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
+	c := w.awaited()
+	for _, variable := range c.variables {
+		if signal, isAge := strings.CutPrefix(variable, agePrefix); isAge {
+			m.values[variable] = (now - m.seenAt[signal]).Seconds()
+		} else if math.IsNaN(m.values[variable]) && !c.timed() {
+			return
+		}
+	}
+	result, err := expr.Run(c.program, m.values)
+	if met, ok := result.(bool); err != nil || !ok || met == c.negated {
+		w.holding = false
+		return
+	}
+	if !w.holding {
+		w.holding, w.since = true, at
+	}
+	if at-w.since < c.hold {
+		return
+	}
+	w.raised, w.holding = !w.raised, false
+	e := Event{Rule: w.text, Raised: w.raised, Count: 1}
+	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(m.values[v]) }); known >= 0 {
+		e.Value = m.values[c.variables[known]]
+	}
+	// While the owner has no room, repeats merge, and the latest state stays last.
+	if same := slices.IndexFunc(m.events, func(old Event) bool { return old.Rule == e.Rule && old.Raised == e.Raised }); same >= 0 {
+		e.Count += m.events[same].Count
+		m.events = slices.Delete(m.events, same, same+1)
+	}
+	m.events = append(m.events, e)
+}
+
+// Take returns the oldest event that has not been taken. Its Time is not set.
+func (m *Monitor) Take() (e Event, ok bool) {
+	if len(m.events) == 0 {
+		return e, false
+	}
+	e, m.events = m.events[0], m.events[1:]
+	return e, true
+}

@@ -1,0 +1,128 @@
+// Package alarm turns readings into alarms: the rules, a monitor that applies them,
+// and the events that it publishes. It is logic.
+package alarm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/expr-lang/expr"
+	"github.com/expr-lang/expr/ast"
+	"github.com/expr-lang/expr/parser"
+	"github.com/expr-lang/expr/vm"
+
+	"github.com/soma-ndn/soma/internal/units"
+)
+
+const (
+	// MaxRules is the most that one sensor or node can have.
+	MaxRules = 64
+	maxText  = 256
+	// agePrefix turns age(spo2) into a variable.
+	agePrefix = "age__"
+	form      = "CONDITION [for D] [clear CONDITION [for D]], as in 'spo2 < 90 for 10s clear spo2 > 92'"
+)
+
+// Rule says when to raise an alarm, and when to clear it.
+type Rule struct {
+	text         string
+	raise, clear condition
+}
+
+type condition struct {
+	program   *vm.Program
+	negated   bool
+	hold      time.Duration
+	variables []string // signals, and their ages under agePrefix
+}
+
+// ParseRule reads a rule. With no clear condition it clears as soon as it is no longer true.
+func ParseRule(text string) (*Rule, error) {
+	r := &Rule{text: strings.Join(strings.Fields(text), " ")}
+	raise, clearing, hasClear := strings.Cut(r.text, " clear ")
+	var err error
+	if len(text) > maxText {
+		err = fmt.Errorf("it is longer than %d bytes", maxText)
+	} else if r.raise, err = parseCondition(raise); err == nil && hasClear {
+		r.clear, err = parseCondition(clearing)
+	} else {
+		r.clear = condition{program: r.raise.program, negated: true, variables: r.raise.variables}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("bad rule %.80q: %w; use %s", text, err, form)
+	}
+	return r, nil
+}
+
+func parseCondition(text string) (c condition, err error) {
+	text, hold, held := strings.Cut(text, " for ")
+	if held {
+		if c.hold, err = units.ParseDuration(hold); err != nil {
+			return c, err
+		}
+	}
+	text = regexp.MustCompile(`\bage\(\s*([\pL\d_]+)\s*\)`).ReplaceAllString(text, agePrefix+"$1")
+	text = regexp.MustCompile(`\b\d+(\.\d+)?(ms|s|m|h|d)\b`).ReplaceAllStringFunc(text, func(literal string) string {
+		d, _ := units.ParseDuration(literal)
+		return strconv.FormatFloat(d.Seconds(), 'f', -1, 64)
+	})
+	tree, err := parser.Parse(text)
+	if err == nil {
+		ast.Walk(&tree.Node, &c)
+		types := map[string]float64{}
+		for _, variable := range c.variables {
+			types[variable] = 0
+		}
+		c.program, err = expr.Compile(text, expr.Env(types), expr.AsBool(), expr.DisableAllBuiltins(),
+			expr.EnableBuiltin("abs"), expr.EnableBuiltin("min"), expr.EnableBuiltin("max"))
+	}
+	switch {
+	case err != nil:
+		first, _, _ := strings.Cut(err.Error(), "\n")
+		return c, errors.New(first)
+	case len(c.variables) == 0:
+		return c, errors.New("it names no signal")
+	}
+	return c, nil
+}
+
+// Visit implements ast.Visitor, to collect the variables.
+func (c *condition) Visit(node *ast.Node) {
+	if name, ok := (*node).(*ast.IdentifierNode); ok && !slices.Contains(c.variables, name.Value) {
+		c.variables = append(c.variables, name.Value)
+	}
+}
+
+// timed reports whether the condition can change with no new sample.
+func (c *condition) timed() bool {
+	return slices.ContainsFunc(c.variables, func(v string) bool { return strings.HasPrefix(v, agePrefix) })
+}
+
+// String returns the rule as it was written, with single spaces.
+func (r *Rule) String() string { return r.text }
+
+// Signals lists the signals that the rule names.
+func (r *Rule) Signals() (signals []string) {
+	for _, variable := range slices.Concat(r.raise.variables, r.clear.variables) {
+		if signal := strings.TrimPrefix(variable, agePrefix); !slices.Contains(signals, signal) {
+			signals = append(signals, signal)
+		}
+	}
+	return signals
+}
+
+// Check fails if the rule names a signal that is not among those that exist.
+func (r *Rule) Check(exist []string) error {
+	for _, signal := range r.Signals() {
+		if !slices.Contains(exist, signal) {
+			return fmt.Errorf("bad rule %q: there is no signal %q; there are %s", r.text, signal, cmp.Or(strings.Join(exist, ", "), "none"))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,180 @@
+// Package export writes what a node holds as a file: readings in order of time,
+// with their units, and the gaps and alarms among them.
+package export
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/heap"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/query"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// Row is a sample, a gap or an alarm.
+type Row struct {
+	Time   time.Time
+	Stream ndn.Name
+	reading.Position
+	// Value is nil for a gap.
+	Value *float64
+	Unit  string
+	// Event is empty for a sample, or else "gap", "raised" or "cleared".
+	Event string
+	// Detail is a gap's extent or an alarm's rule. For a sample it says if Time is only an estimate.
+	Detail string
+}
+
+// Writer is a file format.
+type Writer interface {
+	Write(Row) error
+	// Close ends the file.
+	Close() error
+}
+
+// Selection says what to export. A zero time is no bound. To is not included.
+type Selection struct {
+	Prefix   ndn.Name
+	From, To time.Time
+}
+
+// cursor walks one stream, a page at a time.
+type cursor struct {
+	stream ndn.Name
+	next   reading.Position
+	begun  bool
+	ended  bool
+	rows   []Row
+}
+
+// Export writes the rows, and returns how many. Its memory is a page for each stream.
+func Export(ctx context.Context, c *client.Client, what Selection, w Writer) (rows int, err error) {
+	cursors, err := openCursors(ctx, c, what.Prefix)
+	if err != nil {
+		return 0, err
+	}
+	var order heap.Heap[int64]
+	advance := func(i int32) error {
+		cur := cursors[i]
+		for len(cur.rows) == 0 && !cur.ended {
+			if err := cur.fill(ctx, c); err != nil {
+				return fmt.Errorf("%s: %w", cur.stream, err)
+			}
+		}
+		if order.Remove(i); len(cur.rows) > 0 {
+			order.Set(i, cur.rows[0].Time.UnixMicro())
+		}
+		return nil
+	}
+	for i := 0; i < len(cursors) && err == nil; i++ {
+		err = advance(int32(i))
+	}
+	for err == nil && order.Len() > 0 {
+		i, _ := order.Min()
+		row := cursors[i].rows[0]
+		if cursors[i].rows = cursors[i].rows[1:]; !row.Time.Before(what.From) && (what.To.IsZero() || row.Time.Before(what.To)) {
+			if rows, err = rows+1, w.Write(row); err != nil {
+				break
+			}
+		}
+		err = advance(i)
+	}
+	return rows, err
+}
+
+func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cursor, error) {
+	streams, err := query.List(ctx, c, prefix)
+	if err != nil {
+		return nil, err
+	}
+	held, err := admin.Call[control.Alarms](ctx, c, control.VerbAlarms, struct{}{})
+	if err != nil {
+		return nil, err
+	}
+	alarms := &cursor{ended: true}
+	for _, a := range held.Alarms {
+		if a.Name.HasPrefix(prefix) || strings.HasPrefix(a.Rule, "/") && concerns(a.Rule, prefix) {
+			row := Row{Time: timeOf(a.Time, a.Age), Value: &a.Value, Event: a.Event, Detail: a.Rule}
+			row.Stream, _ = a.Name.Split()
+			if row.Position, _ = reading.PositionOf(a.Name); a.Count > 1 {
+				row.Detail += fmt.Sprintf(" (%d times)", a.Count)
+			}
+			alarms.rows = append(alarms.rows, row)
+		}
+	}
+	slices.SortStableFunc(alarms.rows, func(a, b Row) int { return a.Time.Compare(b.Time) })
+	cursors := []*cursor{alarms}
+	for _, s := range streams {
+		cursors = append(cursors, &cursor{stream: s.Stream})
+	}
+	return cursors, nil
+}
+
+// concerns reports whether a node's rule, which starts with its own prefix, is about the streams under prefix.
+func concerns(rule string, prefix ndn.Name) bool {
+	uri, _, _ := strings.Cut(rule, ": ")
+	watched, err := ndn.ParseName(uri)
+	return err == nil && watched.HasPrefix(prefix)
+}
+
+// timeOf falls back on the age, for a source whose clock was not set.
+func timeOf(stated *time.Time, age float64) time.Time {
+	if stated != nil && !stated.IsZero() {
+		return *stated
+	}
+	return time.Now().Add(-control.Duration(age)).UTC()
+}
+
+func (cur *cursor) fill(ctx context.Context, c *client.Client) error {
+	page, err := admin.Call[control.Listing](ctx, c, control.VerbHistory, control.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
+	cur.ended = len(page.Held) == 0
+	for i := 0; i < len(page.Held) && err == nil; i++ {
+		var d ndn.Data
+		if err = d.Parse(page.Held[i].Wire); err == nil {
+			cur.add(&d, page.Held[i])
+		}
+	}
+	return err
+}
+
+func (cur *cursor) add(d *ndn.Data, held control.Held) {
+	at, _ := reading.PositionOf(d.Name)
+	expected, begun := cur.next, cur.begun
+	if at.Compare(expected) < 0 || at.Next().Seq == 0 {
+		cur.ended = true // the node is not moving on
+		return
+	}
+	cur.next, cur.begun = at.Next(), true
+	r, err := reading.Decode(d.Content)
+	if err != nil || d.Class == ndn.Emergency { // alarms are listed apart
+		return
+	}
+	taken, detail := timeOf(&r.Time, held.Age), ""
+	if r.Time.IsZero() {
+		detail = map[bool]string{true: "time from age", false: "taken at or before this time"}[held.AgeExact]
+	}
+	gap := func(from reading.Position, to uint64) {
+		cur.rows = append(cur.rows, Row{
+			Time: taken.Add(r.Samples[0].Offset), Stream: cur.stream, Position: from, Event: "gap", Detail: fmt.Sprintf("missing seq %d to %d", from.Seq, to),
+		})
+	}
+	if begun && at.Epoch > expected.Epoch {
+		if last, ok := reading.PositionOf(d.Previous); ok && last.Epoch == expected.Epoch && last.Seq >= expected.Seq {
+			gap(expected, last.Seq)
+		}
+		expected = reading.Position{Epoch: at.Epoch}
+	}
+	if begun && at.Seq > expected.Seq {
+		gap(expected, at.Seq-1)
+	}
+	for _, s := range r.Samples {
+		cur.rows = append(cur.rows, Row{Time: taken.Add(s.Offset), Stream: cur.stream, Position: at, Value: &s.Value, Unit: r.Unit, Detail: detail})
+	}
+}

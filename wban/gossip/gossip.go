@@ -1,0 +1,229 @@
+// Package gossip finds other cognitive nodes over IP, with memberlist, and tells of
+// their liveness, battery and holdings.
+//
+// To memberlist each run of a node is a new member, with a random name. The node's
+// own name is in its metadata. So no old death notice can outrank a restarted node,
+// and a node may come back at another address.
+package gossip
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/hashicorp/memberlist"
+
+	"github.com/soma-ndn/soma/ndn"
+)
+
+const (
+	// memberlist never rejoins by itself, so each address that is missing is tried this often.
+	rejoinEvery = time.Second
+	joinTimeout = 2 * time.Second
+	maxJoining  = 8
+	// MaxKnown bounds the addresses that are remembered.
+	MaxKnown   = 256
+	maxMembers = 1024
+	// probeEvery is slower than memberlist's own, to spare batteries. Beacons also tell of a loss.
+	probeEvery = 3 * time.Second
+)
+
+// Status is what a node tells the others. Its fields are only ever added to.
+type Status struct {
+	Name []byte `cbor:"1,keyasint"`
+	Role string `cbor:"2,keyasint"`
+	// Port is that of its UDP listener, on the host that it gossips from.
+	Port    uint16 `cbor:"3,keyasint"`
+	Battery *int   `cbor:"4,keyasint,omitempty"`
+	Digest  uint64 `cbor:"5,keyasint,omitempty"`
+}
+
+// Member is a live node, which may be this one.
+type Member struct {
+	Status
+	Address netip.AddrPort
+	Self    bool
+}
+
+// Config describes this node's part.
+type Config struct {
+	Bind netip.AddrPort
+	// Seeds are HOST:PORT. Known are the addresses remembered from an earlier run.
+	Seeds, Known []string
+	Status       Status
+	// OnChange gets the live members, and the addresses worth remembering.
+	OnChange func(members []Member, known []string)
+	// Transport, if set, replaces the sockets.
+	Transport memberlist.Transport
+}
+
+// Gossip is a running member.
+type Gossip struct {
+	config  Config
+	id      string
+	list    *memberlist.Memberlist
+	changed chan struct{}
+	life    context.Context
+	end     context.CancelFunc
+
+	mu      sync.Mutex
+	meta    []byte
+	members map[string]Member
+}
+
+// Start binds the port, for both UDP and TCP. Serve must follow.
+func Start(config Config) (*Gossip, error) {
+	g := &Gossip{config: config, id: rand.Text()[:10], changed: make(chan struct{}, 1), members: map[string]Member{}}
+	var err error
+	if g.meta, err = cbor.Marshal(config.Status); err != nil {
+		return nil, err
+	}
+	c := memberlist.DefaultLANConfig()
+	c.Name, c.BindAddr, c.BindPort, c.AdvertisePort = g.id, config.Bind.Addr().String(), int(config.Bind.Port()), int(config.Bind.Port())
+	c.Delegate, c.Events, c.LogOutput, c.Transport = (*delegate)(g), (*delegate)(g), io.Discard, config.Transport
+	c.ProbeInterval, c.ProbeTimeout, c.SuspicionMult, c.SuspicionMaxTimeoutMult = probeEvery, time.Second, 2, 2
+	c.TCPTimeout, c.GossipInterval, c.PushPullInterval = joinTimeout, time.Second/2, 2*time.Minute
+	if g.list, err = memberlist.Create(c); err != nil {
+		return nil, fmt.Errorf("cannot gossip at %s: %w", config.Bind, err)
+	}
+	g.life, g.end = context.WithCancel(context.Background())
+	return g, nil
+}
+
+// Address is where the others reach this node.
+func (g *Gossip) Address() netip.AddrPort {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.members[g.id].Address
+}
+
+// Update changes this node's status, if it differs.
+func (g *Gossip) Update(status Status) {
+	meta, _ := cbor.Marshal(status) // Start has shown that it can
+	g.mu.Lock()
+	same := slices.Equal(meta, g.meta)
+	g.meta = meta
+	g.mu.Unlock()
+	if !same {
+		_ = g.list.UpdateNode(time.Millisecond) // it spreads whether or not we wait
+	}
+}
+
+// Close makes Serve leave the gossip, and return.
+func (g *Gossip) Close() error {
+	g.end()
+	return nil
+}
+
+// Serve reports changes, and joins again whoever is missing, until Close.
+func (g *Gossip) Serve() {
+	var joining sync.WaitGroup
+	joining.Go(g.rejoin)
+	for {
+		select {
+		case <-g.changed:
+			g.config.OnChange(g.snapshot())
+		case <-g.life.Done():
+			_ = g.list.Leave(time.Second) // the others' probes tell them otherwise
+			_ = g.list.Shutdown()
+			joining.Wait()
+			return
+		}
+	}
+}
+
+func (g *Gossip) snapshot() (members []Member, known []string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	members = slices.SortedFunc(maps.Values(g.members), func(a, b Member) int {
+		return cmp.Or(ndn.Name(a.Name).Compare(b.Name), a.Address.Compare(b.Address))
+	})
+	return members, slices.Clone(g.config.Known)
+}
+
+func (g *Gossip) rejoin() {
+	for turn := 0; ; turn += maxJoining {
+		members, known := g.snapshot()
+		var missing []string
+		for _, address := range slices.Concat(g.config.Seeds, known) {
+			resolved, err := net.ResolveTCPAddr("tcp", address)
+			if err != nil {
+				continue
+			}
+			at := netip.AddrPortFrom(resolved.AddrPort().Addr().Unmap(), resolved.AddrPort().Port())
+			if !slices.ContainsFunc(members, func(m Member) bool { return m.Address == at }) && !slices.Contains(missing, at.String()) {
+				missing = append(missing, at.String())
+			}
+		}
+		var attempts sync.WaitGroup
+		for i := range min(len(missing), maxJoining) {
+			attempts.Go(func() { _, _ = g.list.Join([]string{missing[(turn+i)%len(missing)]}) }) // there is always a next time
+		}
+		attempts.Wait()
+		select {
+		case <-time.After(rejoinEvery):
+		case <-g.life.Done():
+			return
+		}
+	}
+}
+
+// delegate is a Gossip as memberlist sees it. memberlist holds its own lock during
+// these calls, so they only take notes.
+type delegate Gossip
+
+func (d *delegate) NodeMeta(int) []byte {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.meta
+}
+
+func (d *delegate) NotifyJoin(n *memberlist.Node) { d.NotifyUpdate(n) }
+
+func (d *delegate) NotifyUpdate(n *memberlist.Node) {
+	ip, _ := netip.AddrFromSlice(n.Addr)
+	m := Member{Address: netip.AddrPortFrom(ip.Unmap(), n.Port), Self: n.Name == d.id}
+	if cbor.Unmarshal(n.Meta, &m.Status) != nil {
+		return // it is not soma
+	}
+	if name, err := ndn.NameFromWire(m.Name); err != nil || len(name) == 0 {
+		return
+	}
+	d.note(func() {
+		// Only one run can be alive at an address, whatever memberlist has yet to notice.
+		maps.DeleteFunc(d.members, func(_ string, old Member) bool { return old.Address == m.Address && !old.Self })
+		if own := d.members[d.id]; !m.Self && own.Address == m.Address || len(d.members) == maxMembers {
+			return
+		}
+		d.members[n.Name] = m
+		if known := d.config.Known; !m.Self && !slices.Contains(known, m.Address.String()) {
+			d.config.Known = append(known[max(len(known)+1-MaxKnown, 0):], m.Address.String())
+		}
+	})
+}
+
+func (d *delegate) NotifyLeave(n *memberlist.Node) { d.note(func() { delete(d.members, n.Name) }) }
+
+func (d *delegate) note(change func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	change()
+	select {
+	case d.changed <- struct{}{}:
+	default:
+	}
+}
+
+func (*delegate) NotifyMsg([]byte)                {}
+func (*delegate) GetBroadcasts(int, int) [][]byte { return nil }
+func (*delegate) LocalState(bool) []byte          { return nil }
+func (*delegate) MergeRemoteState([]byte, bool)   {}

@@ -1,0 +1,180 @@
+package custody
+
+import (
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/internal/port"
+	"github.com/soma-ndn/soma/wban/mesh/internal/routing"
+)
+
+const (
+	verbOffer = "alarms"
+	// offerEvery is how often an offer is repeated until its receiver has caught up.
+	offerEvery = 400 * time.Millisecond
+	// The lifetimes outlast a slow link, so repeats overlap.
+	offerLifetime, pullLifetime = 2 * time.Second, 2 * time.Second
+	maxItems                    = 32
+)
+
+// offer tells another node of alarms. The answer has the same form, and is the receipt.
+type offer struct {
+	Incarnation uint64 `cbor:"1,keyasint"`
+	OnDisk      bool   `cbor:"2,keyasint,omitempty"`
+	Items       []item `cbor:"3,keyasint"`
+}
+
+type item struct {
+	_     struct{} `cbor:",toarray"`
+	Full  []byte
+	State alarm.State
+}
+
+// view is what another node has said of an alarm, which holds until it restarts.
+type view struct {
+	incarnation uint64
+	state       alarm.State
+}
+
+// OnNode must hear of each change to a node.
+func (t *Table) OnNode(now mono.Time) {
+	if len(t.alarms) > 0 {
+		t.offerAt = now
+	}
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (t *Table) NextWake() mono.Time { return t.offerAt }
+
+// Wake makes an offer to each node that is behind.
+func (t *Table) Wake(now mono.Time) {
+	if now < t.offerAt {
+		return
+	}
+	t.offerAt = mono.Never
+	for n := range t.Router.Others() {
+		if owed := t.owedTo(n); len(owed) > 0 {
+			t.offer(now, n, owed)
+			t.offerAt = min(t.offerAt, now.Add(offerEvery))
+		}
+	}
+}
+
+// Settled reports whether every node within reach has caught up on what is undelivered.
+func (t *Table) Settled() bool {
+	for n := range t.Router.Others() {
+		if slices.ContainsFunc(t.owedTo(n), func(a *Alarm) bool { return a.State < alarm.Delivered }) {
+			return false
+		}
+	}
+	return true
+}
+
+// owedTo lists what a node is behind on. The nearest collectors are told of every
+// alarm, and pass it on. A gateway is told directly too, in case they refuse. Any
+// other node is told only of the alarms that it holds.
+func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
+	if !n.Reachable() {
+		return nil
+	}
+	for _, a := range t.alarms {
+		v, holds := a.views[string(n.Name)]
+		if v.incarnation != n.Incarnation {
+			v.state = 0
+		}
+		spreads := a.State < alarm.Delivered || t.Router.Self().Info.Collects
+		if v.state < a.State && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.Shielded)) {
+			owed = append(owed, a)
+		}
+	}
+	return owed
+}
+
+func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
+	if len(owed) > maxItems { // some may be refused, and must not keep the rest waiting
+		t.Random.Shuffle(len(owed), func(i, j int) { owed[i], owed[j] = owed[j], owed[i] })
+		slices.SortStableFunc(owed[maxItems/4:], func(a, b *Alarm) int { return int(a.State) - int(b.State) })
+	}
+	o, size, hops := t.newOffer(), 0, n.NextHops[:1]
+	for _, a := range owed[:min(len(owed), maxItems)] {
+		if size += len(a.full) + 8; size > port.MaxPayload/2 { // the answer repeats it
+			break
+		}
+		if o.Items = append(o.Items, item{Full: a.full, State: a.State}); a.State < alarm.Delivered {
+			hops = n.NextHops // every usable path
+		}
+	}
+	for _, hop := range hops {
+		port.Call(now, t.Port, port.Via{Node: n.Name, Face: hop.Face}, verbOffer, o, offerLifetime, func(now mono.Time, receipt *offer) {
+			for i := 0; receipt != nil && i < min(len(receipt.Items), maxItems); i++ {
+				t.learn(now, n.Name, receipt, receipt.Items[i])
+			}
+		})
+	}
+}
+
+func (t *Table) newOffer() offer {
+	return offer{Incarnation: t.Router.Self().Incarnation, OnDisk: t.Journal.Durable()}
+}
+
+func (t *Table) onOffer(now mono.Time, r *port.Request, o offer) {
+	receipt := t.newOffer()
+	for _, it := range o.Items[:min(len(o.Items), maxItems)] {
+		answer := item{Full: it.Full}
+		if a := t.learn(now, r.From, &o, it); a != nil {
+			answer.State = a.State
+		} else if full, ok := port.Name(it.Full); ok && it.State > 0 && t.Router.Self().Info.Collects && t.Refusal(it.State) == nil {
+			t.pull(now, full, r, &o, it)
+		}
+		receipt.Items = append(receipt.Items, answer)
+	}
+	port.Reply(now, r, receipt)
+}
+
+// pull fetches an alarm the way that its offer came, which works even before there
+// is a route back.
+func (t *Table) pull(now mono.Time, full ndn.Name, r *port.Request, o *offer, it item) {
+	t.Port.Fetch(now, full, port.Via{Node: r.From, Face: r.Face}, pullLifetime, func(now mono.Time, got port.Outcome) {
+		if got.Data == nil {
+			return // the offer will come again
+		}
+		if _, err := t.Take(now, got.Data.Wire, got.Origin, t.stateBeside(o, it)); err == nil {
+			t.learn(now, r.From, o, it)
+		}
+	})
+}
+
+// learn takes what another node says of an alarm, and returns ours if we have it.
+func (t *Table) learn(now mono.Time, from ndn.Name, o *offer, it item) *Alarm {
+	a := t.byFull[string(it.Full)]
+	switch {
+	case a == nil:
+	case it.State == 0:
+		delete(a.views, string(from))
+	default:
+		if v, known := a.views[string(from)]; known && v.incarnation == o.Incarnation {
+			it.State = max(it.State, v.state) // messages can overtake each other
+		}
+		if _, known := a.views[string(from)]; known || len(a.views) < maxViews {
+			a.views[string(from)] = view{o.Incarnation, it.State}
+		}
+		if t.Raise(now, a, t.stateBeside(o, it)); it.State < a.State {
+			t.offerAt = min(t.offerAt, now.Add(offerEvery))
+		}
+	}
+	return a
+}
+
+// maxViews bounds the nodes that one alarm remembers.
+const maxViews = 1024
+
+// stateBeside is the state of an alarm that both we and the sender of an offer have.
+func (t *Table) stateBeside(o *offer, it item) alarm.State {
+	if o.OnDisk && t.Journal.Durable() {
+		return max(it.State, alarm.Safe)
+	}
+	return it.State
+}

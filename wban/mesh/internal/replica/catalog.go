@@ -1,0 +1,197 @@
+// Package replica advertises which readings a node holds, and fetches what its
+// partners hold and it lacks. One mechanism serves collection, replication and
+// healing. It is logic.
+//
+// A node numbers the changes to its holdings. A partner keeps one call waiting for
+// the changes after its cursor, so the cost follows what changed, and a stream that
+// is idle costs nothing.
+package replica
+
+import (
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/internal/archive"
+	"github.com/soma-ndn/soma/wban/mesh/internal/changelog"
+	"github.com/soma-ndn/soma/wban/mesh/internal/port"
+	"github.com/soma-ndn/soma/wban/mesh/internal/routing"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
+)
+
+const (
+	verbChanges = "changes"
+	// maxStreams bounds those that a node advertises, and that it remembers of each partner.
+	maxStreams = 16384
+	maxSpans   = 32 // in one advertisement
+	maxWaiting = 1024
+	// gatherTime lets readings that come together be advertised together.
+	gatherTime = 20 * time.Millisecond
+)
+
+// advert is what a node holds of one stream.
+type advert struct {
+	_        struct{} `cbor:",toarray"`
+	Stream   []byte
+	Periodic bool
+	Spans    reading.Spans
+}
+
+type poll struct {
+	Incarnation uint64 `cbor:"1,keyasint"`
+	Cursor      uint64 `cbor:"2,keyasint,omitempty"`
+}
+
+type changes struct {
+	Incarnation uint64   `cbor:"1,keyasint"`
+	Cursor      uint64   `cbor:"2,keyasint"`
+	Adverts     []advert `cbor:"3,keyasint,omitempty"`
+}
+
+// Config is what the package needs of its node.
+type Config struct {
+	Port     *port.Port
+	Router   *routing.Router
+	Store    *cs.Store
+	Archive  *archive.Archive
+	Registry *registry.Registry
+}
+
+// Catalog answers for what this node holds.
+type Catalog struct {
+	Config
+	log      changelog.Log[string]
+	produced map[string]production
+	waiting  []waitingPoll
+	answerAt mono.Time
+}
+
+// production is what a shim on this node still has of its stream.
+type production struct {
+	face uint64
+	span reading.Span
+}
+
+type waitingPoll struct {
+	*port.Request
+	poll
+}
+
+// NewCatalog lists what the store and the archive hold already.
+func NewCatalog(now mono.Time, config Config) *Catalog {
+	c := &Catalog{Config: config, produced: map[string]production{}, answerAt: mono.Never}
+	for e := range config.Store.Newest(nil, nil) {
+		if _, numbered := reading.PositionOf(e.Name()); numbered {
+			c.Changed(now, e.Stream())
+		}
+	}
+	for stream := range config.Archive.Streams(nil) {
+		c.Changed(now, stream)
+	}
+	port.Handle(config.Port, verbChanges, c.onPoll)
+	port.Handle(config.Port, verbHolds, c.onHolds)
+	return c
+}
+
+// Digest changes whenever the holdings do.
+func (c *Catalog) Digest() uint64 { return c.log.Version() }
+
+// Changed notes that a stream's holdings have changed.
+func (c *Catalog) Changed(now mono.Time, stream ndn.Name) {
+	if len(stream) > port.MaxName {
+		return
+	}
+	if c.log.Touch(string(stream)); c.log.Len() > maxStreams {
+		oldest, _ := c.log.Pop()
+		delete(c.produced, oldest)
+	}
+	if len(c.waiting) > 0 {
+		c.answerAt = min(c.answerAt, now.Add(gatherTime))
+	}
+}
+
+// Saw notes a reading that has passed through the node.
+func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, size int) {
+	if e := c.Store.NewestOf(stream); e != nil {
+		if newest, _ := reading.PositionOf(e.Name()); newest != at {
+			return
+		}
+	}
+	if c.Registry.Producer(stream) == face {
+		kept := uint64(control.ShimHistory / (size + control.ShimOverhead))
+		c.produced[string(stream)] = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}}
+	}
+	c.Changed(now, stream)
+}
+
+// Holds returns the readings of a stream that this node can be asked for by name.
+func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
+	recorded, _ := c.Archive.Spans(stream)
+	spans := slices.Clone(recorded)
+	if p, ok := c.produced[string(stream)]; ok && c.Registry.Producer(stream) == p.face {
+		spans = spans.Add(p.span)
+	}
+	if e := c.Store.NewestOf(stream); e != nil {
+		if at, ok := reading.PositionOf(e.Name()); ok {
+			spans = spans.Add(reading.Only(at))
+		}
+	}
+	return spans
+}
+
+func (c *Catalog) advertise(stream ndn.Name) advert {
+	e := c.Store.NewestOf(stream)
+	return advert{Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: c.Holds(stream).Coarsen(maxSpans)}
+}
+
+func (c *Catalog) onPoll(now mono.Time, r *port.Request, p poll) {
+	c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || w.From.Equal(r.From) })
+	if w := (waitingPoll{r, p}); !c.answer(now, w) && len(c.waiting) < maxWaiting {
+		c.waiting = append(c.waiting, w)
+	}
+}
+
+// answer reports false if there is nothing to say yet.
+func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
+	reply, size := changes{Incarnation: c.Router.Self().Incarnation, Cursor: c.log.Version()}, 0
+	if w.Incarnation != reply.Incarnation {
+		w.Cursor = 0
+	} else if w.Cursor >= reply.Cursor {
+		return false
+	}
+	for stream, version := range c.log.Since(w.Cursor) {
+		a := c.advertise(ndn.Name(stream))
+		if size += len(stream) + 8 + 28*len(a.Spans); size > port.MaxPayload {
+			reply.Cursor = version - 1
+			break
+		}
+		reply.Adverts = append(reply.Adverts, a)
+	}
+	port.Reply(now, w.Request, reply)
+	return true
+}
+
+// Erase stops advertising the streams under a prefix.
+func (c *Catalog) Erase(under ndn.Name) {
+	for stream := range c.log.Since(0) {
+		if ndn.Name(stream).HasPrefix(under) {
+			c.log.Forget(stream)
+			delete(c.produced, stream)
+		}
+	}
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (c *Catalog) NextWake() mono.Time { return c.answerAt }
+
+// Wake answers the partners that wait.
+func (c *Catalog) Wake(now mono.Time) {
+	if c.answerAt <= now {
+		c.answerAt = mono.Never
+		c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || c.answer(now, w) })
+	}
+}

@@ -1,0 +1,218 @@
+package routing
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/internal/port"
+)
+
+const (
+	// The time between beacons doubles from the first to the second while nothing
+	// changes, as in Trickle (RFC 6206). With one listener to a face, none is suppressed.
+	minInterval, maxInterval = 100 * time.Millisecond, 3 * time.Second
+	// A neighbour that is silent is probed this often, or faster while an alarm waits.
+	probeInterval, hurriedInterval = time.Second, 400 * time.Millisecond
+	// holdTime outlasts two lost beacons.
+	holdTime = 3*maxInterval + time.Second
+	// forgetTime ends a relation that neither side has configured.
+	forgetTime    = 10 * time.Minute
+	maxNeighbours = 1024
+	// perfectCost is that of a link which loses nothing: one transmission.
+	perfectCost = 10
+)
+
+type beacon struct {
+	_           struct{} `cbor:",toarray"`
+	Name        []byte
+	Incarnation uint64
+	Serial      uint8 // so that losses can be counted
+	// Heard is the share of the receiver's beacons that arrive, of 255; 0 if none does.
+	Heard    uint8
+	Routes   uint64 // the version of the sender's table
+	Holdings uint64
+	// Wants is set if the sender is configured with the receiver as its peer.
+	Wants bool
+}
+
+// neighbour is whatever is at the other end of one face.
+type neighbour struct {
+	face     uint64
+	wanted   bool
+	wantedAt mono.Time // by either side
+	beaconAt mono.Time
+	interval time.Duration
+	serial   uint8
+
+	last     beacon
+	heard    bool
+	heardAt  mono.Time
+	delivery float64 // the share of its beacons that arrive
+	cost     uint64  // of the link; 0 unless it works both ways
+
+	cursor    uint64
+	pullUntil mono.Time
+	offers    map[string]row
+}
+
+func (r *Router) neighbourAt(face uint64) *neighbour {
+	if at := slices.IndexFunc(r.neighbours, func(n *neighbour) bool { return n.face == face }); at >= 0 {
+		return r.neighbours[at]
+	}
+	return nil
+}
+
+// Peer starts beacons on a face. If the peer is not wanted, they go on only for as
+// long as it wants them.
+func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
+	n := r.neighbourAt(face)
+	if n == nil {
+		if len(r.neighbours) == maxNeighbours {
+			return
+		}
+		n = &neighbour{face: face, offers: map[string]row{}, beaconAt: mono.Never}
+		r.neighbours = append(r.neighbours, n)
+	}
+	n.wanted, n.wantedAt = wanted, now
+	r.hasten(now, n)
+}
+
+// Lose takes a neighbour for down until it is heard again, or forgets it if its face has closed.
+func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
+	n := r.neighbourAt(face)
+	if n == nil {
+		return
+	}
+	n.heard = false
+	r.setCost(now, n)
+	if r.hasten(now, n); closed {
+		r.neighbours = slices.DeleteFunc(r.neighbours, func(other *neighbour) bool { return other == n })
+	}
+}
+
+// hasten restarts a neighbour's Trickle timer.
+func (r *Router) hasten(now mono.Time, n *neighbour) {
+	n.interval, n.beaconAt = minInterval, min(n.beaconAt, now.Add(settleTime))
+	r.neighbour = min(r.neighbour, n.beaconAt)
+}
+
+// Probe sends a beacon soon to each neighbour that is silent.
+func (r *Router) Probe(now mono.Time) {
+	for _, n := range r.neighbours {
+		if !n.heard {
+			r.hasten(now, n)
+		}
+	}
+}
+
+func (r *Router) tendNeighbours(now mono.Time) {
+	r.neighbour = mono.Never
+	for _, n := range slices.Clone(r.neighbours) {
+		if !n.wanted && now.Sub(n.wantedAt) > forgetTime {
+			r.Lose(now, n.face, true)
+			continue
+		}
+		if n.heard && now.Sub(n.heardAt) >= holdTime {
+			r.Lose(now, n.face, false)
+		}
+		if n.beaconAt <= now {
+			r.sendBeacon(now, n)
+		}
+		if r.neighbour = min(r.neighbour, n.beaconAt); n.heard {
+			r.neighbour = min(r.neighbour, n.heardAt.Add(holdTime))
+		}
+	}
+}
+
+func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
+	n.serial++
+	b := beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: n.serial, Routes: r.log.Version(), Holdings: r.Holdings(), Wants: n.wanted}
+	longest := probeInterval
+	if n.heard {
+		b.Heard = uint8(max(255*n.delivery, 1))
+	}
+	if n.cost > 0 {
+		longest = maxInterval
+	} else if r.Hurry() {
+		longest = hurriedInterval
+	}
+	port.Beacon(now, r.Port, n.face, b)
+	wait := min(n.interval, longest)
+	n.beaconAt, n.interval = now.Add(wait-time.Duration(r.Random.Int64N(int64(wait/8)))), min(2*wait, maxInterval)
+}
+
+func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
+	var b beacon
+	if cbor.Unmarshal(payload, &b) != nil {
+		return
+	}
+	name, ok := port.NodeName(b.Name)
+	if !ok || name.Equal(r.Name) {
+		if ok && b.Incarnation != r.self.Incarnation {
+			r.OnConflict(now)
+		}
+		return
+	}
+	n := r.neighbourAt(face)
+	if n == nil && b.Wants {
+		r.Peer(now, face, false)
+		n = r.neighbourAt(face)
+	}
+	if n == nil {
+		return
+	}
+	if b.Wants {
+		n.wantedAt = now
+		r.OnCaller(now, name, face)
+	}
+	r.hear(now, n, b)
+	if b.Routes > n.cursor {
+		r.pull(now, n)
+	}
+	r.OnDigest(now, name, b.Holdings)
+}
+
+func (r *Router) hear(now mono.Time, n *neighbour, b beacon) {
+	if b.Incarnation != n.last.Incarnation || !ndn.Name(b.Name).Equal(n.last.Name) {
+		r.reconsiderOffers(now, n)
+		n.heard, n.cursor, n.pullUntil, n.offers = false, 0, now, map[string]row{}
+	}
+	if !n.heard {
+		n.delivery = 1
+	} else if step := b.Serial - n.last.Serial; step < 128 {
+		// Beyond two in a row it was a cut, which says nothing of the link's quality.
+		n.delivery *= math.Pow(15.0/16, float64(min(step, 3)))
+		n.delivery += 1.0 / 16
+	}
+	if !n.heard || b.Heard == 0 {
+		r.hasten(now, n)
+	}
+	n.last, n.heard, n.heardAt = b, true, now
+	r.setCost(now, n)
+}
+
+// setCost works out the link's expected transmissions. Small changes are ignored,
+// or routes would never settle.
+func (r *Router) setCost(now mono.Time, n *neighbour) {
+	var cost uint64
+	if n.heard && n.last.Heard > 0 {
+		cost = uint64(math.Round(perfectCost / min(n.delivery, 1) / (float64(n.last.Heard) / 255)))
+	}
+	if cost == n.cost || cost != perfectCost && 3*max(cost, n.cost) < 4*min(cost, n.cost) {
+		return
+	}
+	n.cost = cost
+	r.reconsiderOffers(now, n)
+}
+
+func (r *Router) reconsiderOffers(now mono.Time, n *neighbour) {
+	for _, name := range slices.Sorted(maps.Keys(n.offers)) {
+		r.reconsider(now, ndn.Name(name))
+	}
+}

@@ -1,0 +1,126 @@
+package mesh
+
+import (
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// Rule is an alarm rule over the signals under one prefix.
+type Rule struct {
+	Prefix ndn.Name
+	*alarm.Rule
+}
+
+// watchdog applies a node's own rules to the readings that reach it. So a wearer who
+// is cut off can raise an alarm on the far side of the cut.
+type watchdog struct {
+	monitors prefix.Map[*alarm.Monitor]
+	latest   map[string]reading.Position // of each watched stream
+	began    mono.Time
+	next     reading.Position // of this node's alarms
+	timed    bool
+	due      mono.Time
+}
+
+func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic(alarm.Signal)) }
+
+func (a *Agent) startWatchdog(now mono.Time) {
+	w := &a.watchdog
+	*w = watchdog{latest: map[string]reading.Position{}, began: now, due: mono.Never}
+	w.next.Epoch = a.router.Self().Incarnation >> 16
+	if newest, ok := a.Newest(a.alarmStream()); ok {
+		w.next.Epoch = max(w.next.Epoch, newest.Epoch+1)
+	}
+	var rules prefix.Map[[]*alarm.Rule]
+	for _, rule := range a.config.Rules {
+		others, _ := rules.Get(rule.Prefix)
+		rules.Set(rule.Prefix, append(others, rule.Rule))
+	}
+	for under, own := range rules.All() {
+		m := alarm.NewMonitor(own)
+		if w.monitors.Set(under, m); m.Timed() {
+			w.timed, w.due = true, now
+		}
+	}
+}
+
+func (w *watchdog) monitorOf(stream ndn.Name) (m *alarm.Monitor, signal string) {
+	if w.monitors.Len() == 0 {
+		return nil, ""
+	}
+	under, last := stream.CutLast()
+	if m, _ = w.monitors.Get(under); m == nil || !m.Watches(string(last.Value)) {
+		return nil, ""
+	}
+	return m, string(last.Value)
+}
+
+func (w *watchdog) watches(stream ndn.Name) bool {
+	m, _ := w.monitorOf(stream)
+	return m != nil
+}
+
+// observe gives the rules a reading, unless it is history.
+func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin cs.Origin) {
+	w := &a.watchdog
+	m, signal := w.monitorOf(stream)
+	if latest, seen := w.latest[string(stream)]; m == nil || seen && at.Compare(latest) <= 0 {
+		return
+	}
+	r, err := reading.Decode(d.Content)
+	if err != nil || d.Damaged() {
+		return
+	}
+	w.latest[string(stream)], w.due = at, now
+	for _, sample := range r.Samples {
+		m.Observe(now.Sub(w.began), origin.Born.Add(sample.Offset).Sub(w.began), signal, sample.Value)
+	}
+}
+
+func (a *Agent) wakeWatchdog(now mono.Time) {
+	w := &a.watchdog
+	if now < w.due {
+		return
+	}
+	if w.due = mono.Never; w.timed {
+		w.due = now.Add(alarm.TickEvery)
+	}
+	for under, m := range w.monitors.All() {
+		for m.Tick(now.Sub(w.began)); ; {
+			if a.custody.Refusal(alarm.Held) != nil { // the monitor merges repeats meanwhile
+				w.due = now.Add(alarm.TickEvery)
+				break
+			}
+			e, ok := m.Take()
+			if !ok {
+				break
+			}
+			e.Rule = under.String() + ": " + e.Rule
+			a.raise(now, e)
+		}
+	}
+}
+
+func (a *Agent) raise(now mono.Time, e alarm.Event) {
+	if at := a.config.Wall(now); reading.ClockEpoch(at) > 0 {
+		e.Time = at
+	}
+	d := ndn.Data{Name: a.watchdog.next.In(a.alarmStream()), MetaInfo: alarm.Meta()}
+	a.watchdog.next = a.watchdog.next.Next()
+	var err error
+	if d.Content, err = e.Encode(); err == nil {
+		err = d.Parse(d.Append(nil))
+	}
+	if err == nil {
+		_, err = a.custody.Take(now, d.Wire, cs.Origin{Born: now}, alarm.Held)
+	}
+	if err != nil {
+		a.config.Log.Error("cannot raise an alarm", "rule", e.Rule, "error", err)
+		return
+	}
+	a.store.Insert(now, a.store.Key(d.Name), &d, cs.Arrival{Origin: cs.Origin{Born: now}, Collected: true})
+}

@@ -1,0 +1,81 @@
+package query
+
+import (
+	"context"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// holdersTimeout is a little more than a node waits for the others.
+const holdersTimeout = 450 * time.Millisecond
+
+// holder is a node that says it has some of a stream's readings.
+type holder struct {
+	node      ndn.Name
+	hint      ndn.Hint
+	reachable bool
+	spans     reading.Spans
+}
+
+type holders []holder
+
+// findHolders asks the local node. A forwarder that is not soma knows of none.
+func findHolders(ctx context.Context, c *client.Client, stream ndn.Name) (found holders) {
+	ctx, cancel := context.WithTimeout(ctx, holdersTimeout)
+	defer cancel()
+	answer, _ := admin.Call[control.Holders](ctx, c, control.VerbHolders, control.NameRequest{Name: stream})
+	for _, h := range answer.Holders {
+		one := holder{node: h.Node, hint: ndn.NewHint(h.Hint), reachable: h.Reachable}
+		for _, span := range h.Spans {
+			one.spans = one.spans.Add(reading.Span{Epoch: span[0], From: span[1], To: span[2]})
+		}
+		found = append(found, one)
+	}
+	return found
+}
+
+// of returns a holder of a reading, and one that can be reached if there is any.
+func (all holders) of(at reading.Position) (best *holder) {
+	for i := range all {
+		if h := &all[i]; h.spans.Has(at) && (best == nil || h.reachable && !best.reachable) {
+			best = h
+		}
+	}
+	return best
+}
+
+// newestBefore returns the newest reading below limit that a holder within reach has.
+func (all holders) newestBefore(limit reading.Position) (newest reading.Position, ok bool) {
+	for _, h := range all {
+		for _, span := range h.spans {
+			last := span.Last()
+			if span.Epoch == limit.Epoch && span.From < limit.Seq {
+				last.Seq = min(last.Seq, limit.Seq-1)
+			}
+			if h.reachable && last.Compare(limit) < 0 && (!ok || last.Compare(newest) > 0) {
+				newest, ok = last, true
+			}
+		}
+	}
+	return newest, ok
+}
+
+// fromHolders fetches the stream's newest reading from whichever node has it, if
+// that is newer than known, which may be nil. It is how a reading is found once its
+// producer, and so its route, has gone.
+func fromHolders(ctx context.Context, c *client.Client, stream ndn.Name, known *client.Reply) *client.Reply {
+	all := findHolders(ctx, c, stream)
+	at, ok := all.newestBefore(reading.Position{Epoch: endless})
+	if !ok || known != nil && at.In(stream).Compare(known.Name) <= 0 {
+		return known
+	}
+	if r, err := c.Express(ctx, ndn.Interest{Name: at.In(stream), Hint: all.of(at).hint, Lifetime: resendAfter}); err == nil {
+		return r
+	}
+	return known
+}
