@@ -205,7 +205,7 @@ func TestWatchCrossesRestartsAndReportsWhatIsGone(t *testing.T) {
 		sensor.sense(counting(t, 1000, 3), state)
 		cut.Store(false)
 		pass(60)
-		w.want(t, span(0, 4), "gap:5-8", span(9, 10), span(1000, 1002))
+		w.want(t, span(0, 3), "gap:4-6", span(7, 10), span(1000, 1002))
 	})
 }
 
