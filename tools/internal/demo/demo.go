@@ -1,6 +1,6 @@
 // Package demo runs a body network in one process, cuts it and heals it, and
-// reports what a gateway could still learn. A twin with LRU stores shares the
-// sensors and is asked the same things at the same moments.
+// reports what a gateway could still learn. A separate twin with LRU stores has
+// sensors that read the same, and is asked the same things at the same moments.
 package demo
 
 import (
@@ -8,12 +8,9 @@ import (
 	"errors"
 	"io"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -21,6 +18,9 @@ import (
 const (
 	chestPrefix = "/alice/chest"
 	wristPrefix = "/alice/wrist"
+	gatewayName = "/gateway"
+	// syntheticWrist desaturates, and recovers, within the cut.
+	syntheticWrist = "synth://body?dip=4s"
 	// storePackets is tiny, so that the ECG does in seconds what it would do to a
 	// real store in hours.
 	storePackets = 12
@@ -42,8 +42,12 @@ const (
 
 // Result is all that a run measured.
 type Result struct {
-	StorePackets int     `json:"store_packets"`
-	Rounds       []Round `json:"rounds"`
+	StorePackets int        `json:"store_packets"`
+	Rounds       []Round    `json:"rounds"`
+	CutAt        float64    `json:"cut_at_s"`
+	HealedAt     float64    `json:"healed_at_s"`
+	VoIAlarms    []Sighting `json:"voi_alarms"`
+	LRUAlarms    []Sighting `json:"lru_alarms"`
 }
 
 // Round is one look at each of the wrist's streams, from both gateways.
@@ -63,84 +67,82 @@ type Look struct {
 	LRU    *query.Answer `json:"lru"`
 }
 
-// OpenWrist opens the wrist's source: the recording, if one is given.
-func OpenWrist(recording ...string) (source.Source, error) {
-	if len(recording) == 0 {
-		return source.Open("synth://body", source.Options{Signals: []string{"hr", "spo2", "temp"}})
+// Wrists is the wrist's source, opened once for each twin.
+type Wrists struct{ voi, lru source.Source }
+
+// OpenWrists opens the recording, if one is given, and else the synthetic body.
+func OpenWrists(recording ...string) (*Wrists, error) {
+	uri, options := syntheticWrist, source.Options{Signals: []string{"hr", "spo2", "temp"}}
+	if len(recording) > 0 {
+		uri, options = recording[0], source.Options{}
 	}
-	if recording[0] == "-" {
+	if uri == "-" {
 		return nil, errors.New("the demo replays a file, and not standard input")
 	}
-	return source.Open(recording[0], source.Options{})
-}
-
-// gateway is the asking end of one of the twin networks.
-type gateway struct {
-	*client.Client
-	blocks atomic.Int64
-}
-
-// Run plays the demo, and tells of it as it goes.
-func Run(ctx context.Context, wrist source.Source, narration io.Writer) (*Result, error) {
-	w := newNetwork(ctx)
-	defer w.close()
-	var voi, lru gateway
-	if err := build(w, wrist, &voi, &lru); err != nil {
+	voi, err := source.Open(uri, options)
+	if err != nil {
 		return nil, err
 	}
-	began, result := time.Now(), &Result{StorePackets: storePackets}
+	lru, err := source.Open(uri, options)
+	if err != nil {
+		return nil, errors.Join(err, voi.Close())
+	}
+	return &Wrists{voi, lru}, nil
+}
+
+// Close closes both.
+func (w *Wrists) Close() error { return errors.Join(w.voi.Close(), w.lru.Close()) }
+
+// Run plays the demo, and tells of it as it goes.
+func Run(ctx context.Context, wrists *Wrists, narration io.Writer) (*Result, error) {
+	w := newNetwork(ctx)
+	defer w.close()
+	voi, voiErr := w.addTwin("voi", wrists.voi)
+	lru, lruErr := w.addTwin("lru", wrists.lru)
+	if err := errors.Join(voiErr, lruErr); err != nil {
+		return nil, err
+	}
+	result := &Result{StorePackets: storePackets}
 	introduce(narration)
 	phases := []string{live, live, cut, cut, cut, healed, healed}
 	for i, phase := range phases {
 		if w.wristCut.Store(phase == cut); i == 0 || phase != phases[i-1] {
+			result.begin(phase, w.elapsed())
+			voi.alarms.tell(narration)
 			announce(narration, phase)
 		}
 		select {
-		case <-time.After(time.Until(began.Add(firstRound + time.Duration(i)*roundEvery))):
+		case <-time.After(time.Until(w.began.Add(firstRound + time.Duration(i)*roundEvery))):
 		case <-w.life.Done():
 			return nil, context.Cause(w.life)
 		}
-		round := Round{At: control.Seconds(time.Since(began)), Phase: phase, VoIBlocks: voi.blocks.Load(), LRUBlocks: lru.blocks.Load()}
-		round.Looks = lookAtWrist(w.life, wrist.Signals(), &voi, &lru)
+		voi.alarms.tell(narration)
+		round := Round{At: w.elapsed(), Phase: phase, VoIBlocks: voi.blocks.Load(), LRUBlocks: lru.blocks.Load()}
+		round.Looks = lookAtWrist(w.life, wrists.voi.Signals(), voi, lru)
 		round.print(narration)
 		result.Rounds = append(result.Rounds, round)
 	}
+	result.VoIAlarms, result.LRUAlarms = voi.alarms.all(), lru.alarms.all()
 	return result, nil
 }
 
-func build(w *network, wristSource source.Source, voi, lru *gateway) error {
-	chestSource, err := source.Open("synth://body", source.Options{Signals: []string{"ecg"}})
-	if err != nil {
-		return err
+func (r *Result) begin(phase string, at float64) {
+	switch phase {
+	case cut:
+		r.CutAt = at
+	case healed:
+		r.HealedAt = at
 	}
-	chest, chestErr := w.addSensor(chestPrefix, chestSource)
-	wrist, wristErr := w.addSensor(wristPrefix, wristSource)
-	if err := errors.Join(chestErr, wristErr); err != nil {
-		return err
-	}
-	for policy, g := range map[string]*gateway{"voi": voi, "lru": lru} {
-		if g.Client, err = w.addPath(policy, chest, wrist); err != nil {
-			return err
-		}
-		w.running.Go(func() {
-			defer g.Close()
-			w.end(query.Watch(w.life, g.Client, ndn.MustName(chestPrefix+"/ecg"), query.WatchOptions{
-				Reading: func(query.Answer) error { g.blocks.Add(1); return nil },
-				Gap:     func(query.Gap) error { return nil },
-			}))
-		})
-	}
-	return nil
 }
 
-func lookAtWrist(ctx context.Context, signals []source.Signal, voi, lru *gateway) []Look {
+func lookAtWrist(ctx context.Context, signals []source.Signal, voi, lru *twin) []Look {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
 	looks := make([]Look, min(len(signals), wristSignals))
 	var asking sync.WaitGroup
-	ask := func(g *gateway, stream ndn.Name, into **query.Answer) {
+	ask := func(t *twin, stream ndn.Name, into **query.Answer) {
 		asking.Go(func() {
-			if answer, err := query.Get(ctx, g.Client, stream); err == nil {
+			if answer, err := query.Get(ctx, t.gateway, stream); err == nil {
 				*into = &answer
 			}
 		})

@@ -1,6 +1,11 @@
 package demo
 
 import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -11,14 +16,14 @@ import (
 
 func TestDemoShowsACutAndItsHealing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		wrist, err := OpenWrist()
+		wrists, err := OpenWrists()
 		testkit.Check(t, err)
 		var narration strings.Builder
 		began := time.Now()
-		result, err := Run(t.Context(), wrist, &narration)
+		result, err := Run(t.Context(), wrists, &narration)
 		testkit.Check(t, err)
 		testkit.Equal(t, time.Since(began) < 25*time.Second, true)
-		testkit.Contains(t, narration.String(), "Live", "Cut", "last known", "Healed")
+		testkit.Contains(t, narration.String(), "Live", "Cut", "last known", "Healed", "held on the wrist", "delivered at the gateway")
 
 		for _, phase := range []string{live, healed} {
 			looks, voi, lru := result.count(phase, isFresh)
@@ -32,5 +37,45 @@ func TestDemoShowsACutAndItsHealing(t *testing.T) {
 		testkit.Equal(t, is.Name, was.Name)
 		testkit.Equal(t, is.Age >= was.Age+during.At-before.At, true)
 		testkit.Equal(t, during.VoIBlocks, during.LRUBlocks)
+
+		for _, seen := range [][]Sighting{result.VoIAlarms, result.LRUAlarms} {
+			raised, arrived := find(t, seen, wristPrefix, wristRule), find(t, seen, gatewayName, wristRule)
+			testkit.Equal(t, result.CutAt < raised.At && raised.At < result.HealedAt && raised.State == "held", true)
+			testkit.Equal(t, result.HealedAt < arrived.At && arrived.At < result.HealedAt+2 && arrived.State == "delivered", true)
+			testkit.Equal(t, arrived.Age >= arrived.At-raised.At, true)
+			held, delivered, _ := deliveries(seen)
+			testkit.Equal(t, [2]int{held, delivered}, [2]int{2, 2})
+		}
 	})
+}
+
+func TestTheGatewayNoticesTheSilenceOfARecording(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "walk.csv")
+	table := "time [s],steps\n"
+	for i := range 30 {
+		table += fmt.Sprintf("%d,%d\n", i, 2*i)
+	}
+	testkit.Check(t, os.WriteFile(path, []byte(table), 0o600))
+	synctest.Test(t, func(t *testing.T) {
+		wrists, err := OpenWrists(path)
+		testkit.Check(t, err)
+		defer wrists.Close()
+		result, err := Run(t.Context(), wrists, io.Discard)
+		testkit.Check(t, err)
+		silence := find(t, result.VoIAlarms, gatewayName, "age(steps)")
+		testkit.Equal(t, result.CutAt < silence.At && silence.At < result.HealedAt, true)
+		testkit.Equal(t, result.deliveryText(result.VoIAlarms), "none raised")
+	})
+}
+
+// find returns a node's first sighting of a rule being raised.
+func find(t *testing.T, seen []Sighting, node, rule string) Sighting {
+	t.Helper()
+	at := slices.IndexFunc(seen, func(s Sighting) bool {
+		return s.Node == node && s.Event == "raised" && strings.Contains(s.Rule, rule)
+	})
+	if at < 0 {
+		t.Fatalf("%s never held an alarm of %q: %+v", node, rule, seen)
+	}
+	return seen[at]
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/wban/query"
 )
 
@@ -16,6 +18,7 @@ func introduce(w io.Writer) {
 
 The gateway follows the ECG all along, and asks for the vital signs every %v.
 Each store holds %d packets. A twin network with LRU stores gets the same traffic.
+Routes are learned. Alarms are shown as soma's wrist and gateway come to hold them.
 
 `, roundEvery, storePackets)
 	fmt.Fprintf(w, rowFormat, "TIME", "STREAM", "SOMA (VoI)", "LRU")
@@ -35,6 +38,15 @@ func (r *Round) print(w io.Writer) {
 		fmt.Fprintf(w, rowFormat, at, look.Stream, cell(look.VoI), cell(look.LRU))
 		at = ""
 	}
+}
+
+func (s *Sighting) print(w io.Writer) {
+	where := "on the wrist"
+	if s.Node == gatewayName {
+		where = "at the gateway"
+	}
+	fmt.Fprintf(w, "%5.1f s  ALARM %-13s  %s (%.3g): %s %s, %s old\n", s.At, s.Event, s.Rule, s.Value, s.State, where,
+		units.TrueAge(control.Duration(s.Age), s.AgeExact))
 }
 
 func cell(a *query.Answer) string {
@@ -75,4 +87,16 @@ func (r *Result) Summarize(w io.Writer) {
 	fmt.Fprintf(w, "Fresh after healing\t%d of %d\t%d of %d\n", voi, looks, lru, looks)
 	last := r.Rounds[len(r.Rounds)-1]
 	fmt.Fprintf(w, "ECG blocks delivered\t%d\t%d\n", last.VoIBlocks, last.LRUBlocks)
+	fmt.Fprintf(w, "The wrist's alarms delivered\t%s\t%s\n", r.deliveryText(r.VoIAlarms), r.deliveryText(r.LRUAlarms))
+}
+
+func (r *Result) deliveryText(seen []Sighting) string {
+	held, delivered, lastAt := deliveries(seen)
+	switch {
+	case held == 0:
+		return "none raised"
+	case delivered == 0 || lastAt < r.HealedAt:
+		return fmt.Sprintf("%d of %d", delivered, held)
+	}
+	return fmt.Sprintf("%d of %d, by %.1f s after healing", delivered, held, lastAt-r.HealedAt)
 }

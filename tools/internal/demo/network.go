@@ -7,25 +7,34 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
-// radioByteCost is a byte at 250 kbit/s and 1 mW, in nanojoules.
-const radioByteCost = 32
+const (
+	// radioByteCost is a byte at 250 kbit/s and 1 mW, in nanojoules.
+	radioByteCost = 32
+	routePause    = 50 * time.Millisecond
+)
 
 // network is real nodes, joined by links in memory.
 type network struct {
 	life    context.Context
 	end     context.CancelCauseFunc
+	began   time.Time
 	nodes   []*node.Node
 	running sync.WaitGroup
 	// wristCut drops every frame to and from the wrist, as a body in the way does.
@@ -33,10 +42,13 @@ type network struct {
 }
 
 func newNetwork(ctx context.Context) *network {
-	w := new(network)
+	w := &network{began: time.Now()}
 	w.life, w.end = context.WithCancelCause(ctx)
 	return w
 }
+
+// elapsed is in seconds.
+func (w *network) elapsed() float64 { return control.Seconds(time.Since(w.began)) }
 
 func (w *network) close() {
 	w.end(nil)
@@ -46,8 +58,8 @@ func (w *network) close() {
 	w.running.Wait()
 }
 
-func (w *network) addNode(name string, role config.Role, policy string) (*node.Node, error) {
-	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}}
+func (w *network) addNode(name string, role config.Role, policy string, rules ...mesh.Rule) (*node.Node, error) {
+	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules}
 	n, err := node.New(cfg, slog.New(slog.DiscardHandler))
 	if err == nil {
 		w.nodes = append(w.nodes, n)
@@ -56,15 +68,15 @@ func (w *network) addNode(name string, role config.Role, policy string) (*node.N
 }
 
 // addSensor starts a node with a shim on it, and returns once that publishes.
-func (w *network) addSensor(prefix string, src source.Source) (*node.Node, error) {
-	n, err := w.addNode(prefix, config.Sensor, "voi")
+func (w *network) addSensor(prefix, policy string, src source.Source, rules ...*alarm.Rule) (*node.Node, error) {
+	n, err := w.addNode(prefix, config.Sensor, policy)
 	if err != nil {
 		return nil, err
 	}
 	ready := make(chan struct{})
 	w.running.Go(func() {
 		w.end(shim.Run(w.life, src, shim.Config{
-			Prefix: ndn.MustName(prefix), Client: client.Options{Dial: n.Dial},
+			Prefix: ndn.MustName(prefix), Rules: rules, Client: client.Options{Dial: n.Dial},
 			Log: slog.New(slog.DiscardHandler), Ready: func() { close(ready) },
 		}))
 	})
@@ -76,33 +88,63 @@ func (w *network) addSensor(prefix string, src source.Source) (*node.Node, error
 	}
 }
 
-// addPath builds a relay, a hub and a gateway behind the sensors, and returns a
-// client of the gateway.
-func (w *network) addPath(policy string, chest, wrist *node.Node) (*client.Client, error) {
-	relay, relayErr := w.addNode("/relay", config.Relay, policy)
-	hub, hubErr := w.addNode("/hub", config.Cognitive, policy)
-	gateway, gatewayErr := w.addNode("/gateway", config.Gateway, policy)
-	if err := errors.Join(relayErr, hubErr, gatewayErr); err != nil {
+// twin is one whole body network, as seen from its gateway. It shares no node with the other.
+type twin struct {
+	gateway *client.Client
+	blocks  atomic.Int64
+	alarms  sightings
+}
+
+func (w *network) addTwin(policy string, wristSource source.Source) (*twin, error) {
+	chestSource, sourceErr := source.Open("synth://body", source.Options{Signals: []string{"ecg"}})
+	onWrist, onGateway, rulesErr := rulesFor(wristSource.Signals())
+	if err := errors.Join(sourceErr, rulesErr); err != nil {
 		return nil, err
 	}
-	never := new(atomic.Bool)
+	chest, chestErr := w.addSensor(chestPrefix, policy, chestSource)
+	wrist, wristErr := w.addSensor(wristPrefix, policy, wristSource, onWrist...)
+	relay, relayErr := w.addNode("/relay", config.Relay, policy)
+	hub, hubErr := w.addNode("/hub", config.Cognitive, policy)
+	gateway, gatewayErr := w.addNode(gatewayName, config.Gateway, policy, onGateway)
+	if err := errors.Join(chestErr, wristErr, relayErr, hubErr, gatewayErr); err != nil {
+		return nil, err
+	}
+	t, never := new(twin), new(atomic.Bool)
 	if err := errors.Join(
-		w.link(relay, chest, chestPrefix, never), w.link(relay, wrist, wristPrefix, &w.wristCut),
-		w.link(hub, relay, "/alice", never), w.link(gateway, hub, "/alice", never),
+		w.link(relay, chest, never), w.link(relay, wrist, &w.wristCut), w.link(hub, relay, never), w.link(gateway, hub, never),
+		w.watchAlarms(wrist, wristPrefix, &t.alarms), w.watchAlarms(gateway, gatewayName, &t.alarms),
 	); err != nil {
 		return nil, err
 	}
-	return client.Dial(w.life, client.Options{Dial: gateway.Dial})
+	return t, w.followECG(gateway, t)
 }
 
-// link routes prefix from one node to another.
-func (w *network) link(from, to *node.Node, prefix string, cut *atomic.Bool) error {
+func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
+	if t.gateway, err = client.Dial(w.life, client.Options{Dial: gateway.Dial}); err != nil {
+		return err
+	}
+	w.running.Go(func() {
+		defer t.gateway.Close()
+		err := query.ErrUnknown
+		for ; errors.Is(err, query.ErrUnknown); time.Sleep(routePause) { // until the route has been learned
+			err = query.Watch(w.life, t.gateway, ndn.MustName(chestPrefix+"/ecg"), query.WatchOptions{
+				Reading: func(query.Answer) error { t.blocks.Add(1); return nil },
+				Gap:     func(query.Gap) error { return nil },
+			})
+		}
+		w.end(err)
+	})
+	return nil
+}
+
+// link makes two nodes peers, which then learn each other's routes.
+func (w *network) link(from, to *node.Node, cut *atomic.Bool) error {
 	fromEnd, fromAir := net.Pipe()
 	toEnd, toAir := net.Pipe()
 	w.running.Go(func() { carry(fromAir, toAir, cut) })
 	w.running.Go(func() { carry(toAir, fromAir, cut) })
 	spec := face.Spec{RemoteURI: "pipe://", LocalURI: "pipe://", ByteCost: radioByteCost}
-	return errors.Join(from.Attach(fromEnd, spec, ndn.MustName(prefix)), to.Attach(toEnd, spec))
+	return errors.Join(from.AttachPeer(fromEnd, spec), to.AttachPeer(toEnd, spec))
 }
 
 // carry moves whole frames one way, until either end closes.
