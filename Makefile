@@ -3,7 +3,7 @@ export CGO_ENABLED = 0
 LINTER_VERSION := v2.15.0
 LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
-.PHONY: build demo test lint clean
+.PHONY: build demo test soak lint clean
 
 build:
 	go build -trimpath -o bin/soma ./tools/soma
@@ -13,6 +13,9 @@ demo: build
 
 test:
 	go test -count=1 -shuffle=on ./...
+
+soak:
+	go test -count=1 -timeout=2h ./test/faults -run UnderFaults -seeds 10000
 
 lint: $(LINTER)
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...) | sort -u); \

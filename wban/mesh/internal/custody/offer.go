@@ -85,7 +85,7 @@ func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
 		if v.incarnation != n.Incarnation {
 			v.state = 0
 		}
-		spreads := a.State < alarm.Delivered || t.Router.Self().Info.Collects
+		spreads := a.State < alarm.Acknowledged || t.Router.Self().Info.Collects
 		if v.state < a.State && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.Shielded)) {
 			owed = append(owed, a)
 		}

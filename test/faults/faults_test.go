@@ -1,0 +1,143 @@
+package faults
+
+import (
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+var seeds = flag.Uint64("seeds", 200, "how many seeds of faults to run")
+
+const (
+	stormTime = 60 * time.Second
+	// calmTime outlasts the longest wait before a node tries again.
+	calmTime = 45 * time.Second
+)
+
+func recording(c *config.Config) { c.Record = []ndn.Name{ndn.MustName("/ward")} }
+
+// build makes a random tree of four to eight nodes, and adds some loops.
+func (w *world) build() (gateway *host, sensors []*sensor) {
+	gateway = w.add("/gateway", config.Gateway, recording)
+	for n := range 2 + w.random.IntN(4) {
+		h := w.add(fmt.Sprint("/middle", n), []config.Role{config.Cognitive, config.Relay}[w.random.IntN(2)])
+		if h.config.Collects() && w.random.IntN(3) == 0 {
+			recording(&h.config)
+		} else if w.random.IntN(4) == 0 {
+			h.drive = nil
+		}
+	}
+	for n := range 1 + w.random.IntN(2) {
+		sensors = append(sensors, w.add(fmt.Sprint("/sensor", n), config.Sensor).wear(fmt.Sprint("/ward/", n), "hr"))
+	}
+	for n, h := range w.hosts[1:] {
+		first, second := w.random.IntN(n+1), w.random.IntN(2*n+2)
+		if w.join(h, w.hosts[first]); second <= n && second != first {
+			w.join(h, w.hosts[second])
+		}
+	}
+	return gateway, sensors
+}
+
+func pick[V any](w *world, from []V) V { return from[w.random.IntN(len(from))] }
+
+// disturb makes one thing happen. Each fault ends by itself.
+func (w *world) disturb(gateway *host, sensors []*sensor) {
+	h, l, s, lasts := pick(w, w.hosts), pick(w, w.links), pick(w, sensors), w.between(0, 20*time.Second)
+	switch choice := w.random.IntN(20); {
+	case choice < 3:
+		w.tell("cut %v for %v", l, lasts)
+		l.cut = true
+		w.after(lasts, func() { l.cut = false })
+	case choice < 5:
+		l.loss, l.jitter = w.random.Float64()/2, w.between(0, 400*time.Millisecond)
+		w.tell("%v loses %.2f and delays by up to %v, for %v", l, l.loss, l.jitter, lasts)
+		w.after(lasts, func() { l.loss, l.jitter = 0, 0 })
+	case choice < 8:
+		w.tell("%v crashes for %v; reboot: %v", h, lasts/2, choice == 5)
+		h.crash(choice == 5)
+		w.after(lasts/2, h.start)
+	case choice == 8:
+		h.wall = pick(w, []time.Time{time.Unix(0, 0), h.wall.Add(time.Hour), h.wall.AddDate(0, 0, -1), h.wall.AddDate(1, 0, 0)})
+		w.tell("the clock of %v jumps to %v", h, h.wall)
+	case choice == 9 && h.drive != nil:
+		w.tell("the disk of %v is full for %v", h, lasts)
+		h.drive.full = true
+		w.after(lasts, func() { h.drive.full = false })
+	case choice == 10 && h.drive != nil && h != gateway && w.random.IntN(2) == 0:
+		w.tell("%v loses its disk", h)
+		h.crash(true)
+		h.drive.Memory, h.promised = disk.Memory{}, map[string]bool{}
+		w.after(lasts, h.start)
+	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
+		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
+		gateway.visit(func(now mono.Time) {
+			gateway.core.Mesh.Acknowledge(now, name, func(mono.Time, []control.Alarm, error) {})
+		})
+	case choice < 15:
+		w.tell("%v raises %v", s.host, s.raise())
+	case h.core != nil:
+		h.checkStore()
+		h.send(h.asker, ndn.Header{WantTrail: true}, (&ndn.Interest{Name: s.streams[0], CanBePrefix: true}).Append(nil))
+	}
+}
+
+func storm(seed uint64, disksLie bool) *world {
+	w := newWorld(seed)
+	gateway, sensors := w.build()
+	for _, h := range w.hosts {
+		if w.tell("%v is a %s; disk: %v; records: %v", h, h.config.Role, h.drive != nil, h.config.Record); h.drive != nil {
+			h.drive.lies = disksLie
+		}
+	}
+	w.tell("links: %v", w.links)
+	for w.startAll(); w.now < stormTime; w.pass(w.between(0, time.Second)) {
+		w.disturb(gateway, sensors)
+	}
+	for _, s := range sensors {
+		s.paused = true // so that no later reading repairs what the faults have left
+	}
+	w.pass(20*time.Second + calmTime)
+	w.checkRoutes()
+	w.checkAlarmsAgree(gateway)
+	for _, s := range sensors {
+		w.checkReadingsAgree(s, s.streams[0])
+	}
+	return w
+}
+
+func TestPromiseHoldsUnderFaults(t *testing.T) {
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			if w := storm(seed, false); len(w.problems) > 0 {
+				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
+			}
+		})
+	}
+}
+
+// A receipt that comes before the write is the classic way to break custody.
+func TestEarlyReceiptsAreCaught(t *testing.T) {
+	var problems []string
+	for seed := range uint64(10) {
+		problems = append(problems, storm(seed, true).problems...)
+	}
+	testkit.Contains(t, strings.Join(problems, "\n"), "has lost the alarm")
+}
+
+func TestASeedRepeats(t *testing.T) {
+	first, second := storm(1, false), storm(1, false)
+	testkit.Equal(t, []int{first.serial, first.links[0].bytes}, []int{second.serial, second.links[0].bytes})
+}

@@ -1,0 +1,191 @@
+package faults
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
+)
+
+// ward is a sensor, a hub and a gateway in a row.
+type ward struct {
+	*world
+	wrist, hub, gateway *host
+	body, uplink        *link
+	hr                  ndn.Name
+}
+
+func newWard(t *testing.T, signals ...string) *ward {
+	w := &ward{world: newWorld(1), hr: ndn.MustName("/ward/alice/hr")}
+	w.wrist, w.hub, w.gateway = w.add("/wrist", config.Sensor), w.add("/hub", config.Cognitive, recording), w.add("/gateway", config.Gateway, recording)
+	w.wrist.wear("/ward/alice", append(signals, "hr")...)
+	w.body, w.uplink = w.join(w.wrist, w.hub), w.join(w.hub, w.gateway)
+	t.Cleanup(func() { testkit.Equal(t, w.problems, nil) })
+	return w
+}
+
+func numbered(count int) (signals []string) {
+	for n := range count {
+		signals = append(signals, fmt.Sprint("s", n))
+	}
+	return signals
+}
+
+func TestAlarmOvertakesTheBacklog(t *testing.T) {
+	w := newWard(t)
+	w.startAll()
+	w.pass(10 * time.Second)
+	w.uplink.cut = true
+	w.pass(time.Hour)
+	name := w.wrist.sensor.raise().String()
+	w.pass(2 * time.Second)
+	testkit.Equal(t, w.hub.alarms()[name], "safe")
+	w.wrist.crash(true)
+	w.hub.crash(false)
+	w.hub.start()
+	w.pass(time.Minute)
+
+	w.uplink.cut, w.uplink.delay = false, 10*time.Millisecond
+	testkit.Equal(t, w.until(time.Minute, func() bool { return w.gateway.alarms()[name] == "delivered" }) < time.Second, true)
+	testkit.Equal(t, len(w.gateway.history(w.hr)) < 1000, true)
+	w.pass(time.Minute)
+	testkit.Equal(t, w.gateway.history(w.hr), w.hub.history(w.hr))
+	testkit.Equal(t, len(w.gateway.history(w.hr)) > 3610, true)
+}
+
+func TestAgeAfterARebootIsALowerBound(t *testing.T) {
+	w := newWard(t)
+	w.startAll()
+	w.pass(5 * time.Second)
+	w.body.cut, w.uplink.cut = true, true
+	for _, reboot := range []bool{false, true} {
+		w.pass(time.Minute)
+		w.hub.crash(reboot)
+		w.pass(time.Hour)
+		w.hub.start()
+		w.hub.checkStore()
+		testkit.Equal(t, w.hub.core.Forwarder.Store().NewestOf(w.hr).Origin().AtLeast, reboot)
+	}
+}
+
+func TestFullDiskRefusesCustodyAndStillForwards(t *testing.T) {
+	w := newWard(t)
+	w.startAll()
+	w.hub.drive.full = true
+	w.pass(5 * time.Second)
+	name := w.wrist.sensor.raise().String()
+	w.pass(5500 * time.Millisecond)
+	testkit.Equal(t, []string{w.hub.alarms()[name], w.gateway.alarms()[name]}, []string{"", "delivered"})
+	testkit.Equal(t, w.gateway.newest(w.hr), w.wrist.sensor.latest(w.hr))
+}
+
+func TestSourceKeepsWhatAFullShareRefuses(t *testing.T) {
+	w := newWard(t)
+	w.startAll()
+	w.body.cut = true
+	for range w.wrist.config.AlarmShare() + 10 {
+		w.wrist.sensor.raise()
+		w.pass(100 * time.Millisecond)
+	}
+	testkit.Equal(t, len(w.wrist.sensor.outbox), 10)
+	w.body.cut = false
+	w.pass(time.Minute)
+	testkit.Equal(t, len(w.gateway.alarms()), w.wrist.config.AlarmShare()+10)
+}
+
+func TestGatewayRaisesAnAlarmForASilentWearer(t *testing.T) {
+	w := newWard(t)
+	w.gateway.config.Alarms = []mesh.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("age(hr) > 30s"))}}
+	w.startAll()
+	var events []string
+	for _, cut := range []bool{false, true, false} {
+		w.body.cut = cut
+		w.pass(5 * time.Minute)
+	}
+	for _, a := range w.gateway.core.Mesh.Alarms(w.gateway.clock()) {
+		events = append(events, a.Event)
+	}
+	testkit.Equal(t, events, []string{"raised", "cleared"})
+}
+
+func TestLowBatteryHandsOverWhatNobodyCollects(t *testing.T) {
+	w := newWard(t)
+	w.startAll()
+	d := ndn.Data{Name: ndn.MustName("/clinic/note")}
+	must(0, d.Parse(d.Append(nil)))
+	store := w.hub.core.Forwarder.Store()
+	store.Insert(0, store.Key(d.Name), &d, cs.Arrival{})
+	for _, percent := range []int{50, 10} {
+		w.hub.visit(func(now mono.Time) { w.hub.core.Mesh.SetBattery(now, &percent) })
+		w.pass(5 * time.Second)
+		testkit.Equal(t, w.gateway.newest(d.Name) != nil, percent == 10)
+	}
+}
+
+func TestGatewaysRankingReachesTheSensor(t *testing.T) {
+	w := newWard(t)
+	w.gateway.config.Streams = []cs.Rule{{Prefix: w.hr, Class: ndn.Periodic, Period: time.Minute}}
+	w.gateway.config.DelayWeights = map[ndn.Class]float64{ndn.Periodic: 0.9, ndn.OnDemand: 0.9}
+	w.wrist.config.DelayWeights = map[ndn.Class]float64{ndn.OnDemand: 0.1}
+	w.startAll()
+	w.pass(5 * time.Second)
+	got := w.wrist.core.Forwarder.Store().Config()
+	testkit.Equal(t, got.Rules, w.gateway.config.Streams)
+	testkit.Equal(t, got.DelayWeights, map[ndn.Class]float64{ndn.Periodic: 0.9, ndn.OnDemand: 0.1})
+}
+
+func TestHistoryExpiresAndStaysExpired(t *testing.T) {
+	w := newWard(t)
+	w.gateway.config.Retain = 320 * time.Second
+	w.startAll()
+	w.pass(1000 * time.Second)
+	w.gateway.crash(false)
+	w.gateway.start()
+	w.pass(time.Minute)
+	kept := len(w.gateway.history(w.hr))
+	testkit.Equal(t, kept >= 320 && kept <= 345, true)
+}
+
+func TestTwoNodesWithOneNameAreReported(t *testing.T) {
+	w := newWard(t)
+	twin := w.add("/wrist", config.Sensor)
+	w.join(twin, w.gateway)
+	w.startAll()
+	w.pass(30 * time.Second)
+	conflicts := map[bool]bool{}
+	for _, h := range []*host{twin, w.wrist} {
+		for _, m := range h.core.Mesh.Members(h.clock()) {
+			conflicts[m.Conflict] = true
+		}
+	}
+	testkit.Equal(t, slices.Contains(slices.Collect(maps.Keys(conflicts)), true), true)
+}
+
+// With -v this prints the figure in docs/performance.md.
+func TestIdleTrafficDoesNotGrowWithStreams(t *testing.T) {
+	for _, streams := range []int{1, 1000} {
+		w := newWorld(1)
+		hub, gateway := w.add("/ward/hub", config.Cognitive), w.add("/ward/gateway", config.Gateway)
+		s, l := hub.wear("/ward/alice", numbered(streams)...), w.join(hub, gateway)
+		w.startAll()
+		w.pass(5 * time.Second)
+		s.paused = true
+		w.pass(2 * time.Minute)
+		for _, stream := range s.streams {
+			testkit.Equal(t, gateway.newest(stream), s.latest(stream))
+		}
+		l.bytes = 0
+		w.pass(10 * time.Minute)
+		t.Logf("%d streams: %d bytes a second, both ways together", streams, l.bytes/600)
+		testkit.Equal(t, l.bytes/600 < 100, true)
+	}
+}

@@ -1,0 +1,109 @@
+package faults
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// sensor stands in for the shim, which needs goroutines. It speaks to its node as
+// the shim does, and starts a new epoch with each run of that node. Unlike the shim it
+// forgets an alarm at the first receipt, so that nothing hides a node's loss of it.
+type sensor struct {
+	host    *host
+	prefix  ndn.Name
+	streams []ndn.Name
+	face    *face.Face
+	paused  bool
+
+	next, nextAlarm reading.Position
+	history         map[string][]byte
+	outbox          []ndn.Data
+}
+
+func (h *host) wear(prefix string, signals ...string) *sensor {
+	h.sensor = &sensor{host: h, prefix: ndn.MustName(prefix)}
+	for _, signal := range signals {
+		h.sensor.streams = append(h.sensor.streams, h.sensor.prefix.Append(ndn.Generic(signal)))
+	}
+	return h.sensor
+}
+
+func (s *sensor) connect() {
+	h := s.host
+	s.next, s.history = reading.Position{Epoch: s.next.Epoch + 1}, map[string][]byte{}
+	s.nextAlarm, s.face = s.next, h.attach(s.answer)
+	for _, stream := range s.streams {
+		argument := must(json.Marshal(control.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch}))
+		name := ndn.MustName(control.Prefix).Append(ndn.Generic(control.VerbAnnounce), ndn.Generic(string(argument)))
+		h.send(s.face, ndn.Header{}, (&ndn.Interest{Name: name, CanBePrefix: true, MustBeFresh: true}).Append(nil))
+		must(0, h.core.Forwarder.AddRoute(h.clock(), stream, fw.Route{Face: s.face.ID(), Expiry: mono.Never}))
+	}
+	h.later(0, s.tick)
+}
+
+func (s *sensor) tick(mono.Time) {
+	h := s.host
+	h.later(time.Second, s.tick)
+	if s.offer(); s.paused {
+		return
+	}
+	for _, stream := range s.streams {
+		r := reading.Reading{Samples: []reading.Sample{{Value: float64(s.next.Seq)}}}
+		d := ndn.Data{Name: s.next.In(stream), Content: must(r.Encode())}
+		d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, time.Second
+		s.history[string(d.Name)], h.born[string(d.Name)] = d.Append(nil), h.now
+		h.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Stored: true}}, s.history[string(d.Name)])
+	}
+	s.next = s.next.Next()
+}
+
+func (s *sensor) latest(stream ndn.Name) ndn.Name {
+	return reading.Position{Epoch: s.next.Epoch, Seq: s.next.Seq - 1}.In(stream)
+}
+
+func (s *sensor) answer(p *ndn.Packet) {
+	if p.Kind != ndn.KindInterest {
+		return
+	}
+	name := p.Interest.Name
+	if p.Interest.CanBePrefix {
+		name = s.latest(name)
+	}
+	if wire := s.history[string(name)]; wire != nil {
+		s.host.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: s.host.now - s.host.born[string(name)], Answers: p.Interest.Nonce}}, wire)
+	} else {
+		s.host.send(s.face, ndn.Header{Nack: ndn.NackNoRoute}, p.Interest.Wire)
+	}
+}
+
+// raise makes an alarm, and returns its name.
+func (s *sensor) raise() ndn.Name {
+	d := ndn.Data{Name: s.nextAlarm.In(s.prefix.Append(ndn.Generic(alarm.Signal))), MetaInfo: alarm.Meta()}
+	d.Content, s.nextAlarm = must(alarm.Event{Rule: "hr > 1", Raised: true}.Encode()), s.nextAlarm.Next()
+	s.outbox, s.host.born[string(d.Name)] = append(s.outbox, d), s.host.now
+	s.offer()
+	return d.Name
+}
+
+func (s *sensor) offer() {
+	h := s.host
+	for _, d := range slices.Clone(s.outbox) {
+		h.visit(func(now mono.Time) {
+			h.core.Mesh.TakeAlarm(now, d.Append(nil), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now)}, func(_ mono.Time, receipt control.Custody) {
+				if receipt.State > 0 {
+					s.outbox = slices.DeleteFunc(s.outbox, func(other ndn.Data) bool { return other.Name.Equal(d.Name) })
+				}
+			})
+		})
+	}
+}

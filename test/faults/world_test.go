@@ -1,0 +1,260 @@
+package faults
+
+import (
+	"bytes"
+	"container/heap"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
+)
+
+// world is one run. It has one goroutine and one source of randomness, so a seed repeats exactly.
+type world struct {
+	random *rand.Rand
+	now    time.Duration
+	agenda agenda
+	serial int
+	hosts  []*host
+	links  []*link
+	// born is the truth about every reading and alarm, by name.
+	born     map[string]time.Duration
+	problems []string
+	story    []string
+}
+
+type event struct {
+	at     time.Duration
+	serial int
+	do     func()
+}
+
+type agenda []event
+
+func (a agenda) Len() int      { return len(a) }
+func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
+func (a agenda) Less(i, j int) bool {
+	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].serial < a[j].serial
+}
+func (a *agenda) Push(e any) { *a = append(*a, e.(event)) }
+func (a *agenda) Pop() any {
+	e := (*a)[len(*a)-1]
+	*a = (*a)[:len(*a)-1]
+	return e
+}
+
+func newWorld(seed uint64) *world {
+	return &world{random: rand.New(rand.NewPCG(seed, 0)), born: map[string]time.Duration{}}
+}
+
+func (w *world) after(d time.Duration, do func()) {
+	w.serial++
+	heap.Push(&w.agenda, event{w.now + max(d, 0), w.serial, do})
+}
+
+func (w *world) between(low, high time.Duration) time.Duration {
+	return low + time.Duration(w.random.Int64N(int64(high-low)+1))
+}
+
+func (w *world) pass(d time.Duration) {
+	end := w.now + d
+	for atOnce := 0; len(w.agenda) > 0 && w.agenda[0].at <= end; atOnce++ {
+		e := heap.Pop(&w.agenda).(event)
+		if e.at > w.now {
+			atOnce = 0
+		} else if atOnce > 100_000 {
+			w.fail("a node spins, and never lets time pass")
+			break
+		}
+		w.now = e.at
+		e.do()
+	}
+	w.now = end
+}
+
+// until passes time until a condition holds, and returns how long that took, at most limit.
+func (w *world) until(limit time.Duration, done func() bool) time.Duration {
+	began := w.now
+	for !done() && w.now-began < limit {
+		w.pass(10 * time.Millisecond)
+	}
+	return w.now - began
+}
+
+func (w *world) fail(format string, args ...any) {
+	if len(w.problems) < 10 {
+		w.problems = append(w.problems, fmt.Sprintf("at %v: ", w.now)+fmt.Sprintf(format, args...))
+	}
+}
+
+func (w *world) tell(format string, args ...any) {
+	w.story = append(w.story, fmt.Sprintf("%v: ", w.now.Round(time.Millisecond))+fmt.Sprintf(format, args...))
+}
+
+// host is a machine, whose node may be down.
+type host struct {
+	*world
+	config config.Config
+	core   *core.Core // nil while it is down
+	drive  *drive     // nil with no state
+	sensor *sensor
+	asker  *face.Face
+
+	bootedAt time.Duration
+	boots    int
+	wall     time.Time // at the world's time 0
+	wakeAt   mono.Time
+	// promised are the alarms that the node has said are on its disk.
+	promised map[string]bool
+}
+
+func (w *world) add(name string, role config.Role, adjust ...func(*config.Config)) *host {
+	h := &host{world: w, config: config.Default(), wall: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), promised: map[string]bool{}}
+	h.config.Name, h.config.Role, h.drive = ndn.MustName(name), role, &drive{host: h}
+	for _, change := range adjust {
+		change(&h.config)
+	}
+	w.hosts = append(w.hosts, h)
+	return h
+}
+
+func (w *world) startAll() {
+	for _, h := range w.hosts {
+		h.start()
+	}
+}
+
+func (h *host) String() string   { return h.config.Name.String() }
+func (h *host) clock() mono.Time { return mono.Time(h.now - h.bootedAt) }
+
+func (h *host) start() {
+	if h.core != nil {
+		return
+	}
+	outside := core.World{
+		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.notePromises,
+		Wall: func(at mono.Time) time.Time { return h.wall.Add(h.bootedAt + time.Duration(at)) },
+	}
+	if h.drive != nil {
+		outside.Disk = h.drive
+	}
+	h.core, h.wakeAt = must(core.New(h.clock(), h.config, outside)), mono.Never
+	h.asker = h.attach(h.checkAnswer)
+	for _, l := range h.links {
+		for _, e := range l.ends {
+			if e.host == h {
+				e.face = must(h.core.Faces.Add(h.clock(), face.Spec{MTU: 1400, Persistency: face.Permanent}, e))
+				h.core.Mesh.Peer(h.clock(), e.face.ID(), true)
+			}
+		}
+	}
+	h.checkPromises()
+	if h.visit(func(mono.Time) {}); h.sensor != nil {
+		h.sensor.connect()
+	}
+}
+
+// crash ends the node with no warning. A reboot also restarts its clock.
+func (h *host) crash(reboot bool) {
+	if h.core = nil; h.drive != nil {
+		h.drive.crash()
+	}
+	if reboot {
+		h.boots, h.bootedAt = h.boots+1, h.now
+	}
+}
+
+// visit does some work as the node's owner, as the runtime's gate does.
+func (h *host) visit(work func(mono.Time)) {
+	if h.core == nil {
+		return
+	}
+	work(h.clock())
+	h.core.Faces.Flush()
+	if next := h.core.NextWake(); next < h.wakeAt {
+		h.wakeAt = next
+		h.later(next.Sub(h.clock()), func(now mono.Time) {
+			if h.wakeAt == next {
+				h.wakeAt = mono.Never
+				h.core.Wake(now)
+			}
+		})
+	}
+}
+
+// later visits the node after a while, unless it has crashed by then.
+func (h *host) later(d time.Duration, work func(mono.Time)) {
+	run := h.core
+	h.after(d, func() {
+		if h.core == run {
+			h.visit(work)
+		}
+	})
+}
+
+// link is a radio path between two hosts.
+type link struct {
+	ends          [2]*end
+	cut           bool
+	loss          float64
+	delay, jitter time.Duration
+	bytes         int
+}
+
+type end struct {
+	transport
+	host *host
+	face *face.Face
+}
+
+// transport is a face.Transport made of a function.
+type transport func(frame []byte)
+
+func (t transport) Queue(frame []byte) bool { t(bytes.Clone(frame)); return true }
+func (transport) Flush()                    {}
+func (transport) Close()                    {}
+
+func (w *world) join(a, b *host) *link {
+	l := &link{ends: [2]*end{{host: a}, {host: b}}, delay: 2 * time.Millisecond}
+	for i, from := range l.ends {
+		to := l.ends[1-i]
+		from.transport = func(frame []byte) {
+			if l.bytes += len(frame); !l.cut && w.random.Float64() >= l.loss {
+				w.after(l.delay+w.between(0, l.jitter), func() { to.host.visit(func(now mono.Time) { to.face.Receive(now, 0, frame) }) })
+			}
+		}
+	}
+	w.links = append(w.links, l)
+	return l
+}
+
+func (l *link) String() string { return fmt.Sprint(l.ends[0].host, "-", l.ends[1].host) }
+
+// attach connects an application.
+func (h *host) attach(receive func(*ndn.Packet)) *face.Face {
+	return must(h.core.Faces.Add(h.clock(), face.Spec{Local: true, Application: true}, transport(func(wire []byte) {
+		h.later(0, func(mono.Time) {
+			var frame ndn.Frame
+			var packet ndn.Packet
+			if frame.Parse(wire) == nil && packet.Parse(&frame.Header, frame.Payload) == nil {
+				receive(&packet)
+			}
+		})
+	})))
+}
+
+func (h *host) send(from *face.Face, header ndn.Header, wire []byte) {
+	h.visit(func(now mono.Time) { from.Receive(now, 0, (&ndn.Frame{Header: header, Payload: wire}).Append(nil)) })
+}
+
+func must[V any](v V, err error) V {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
