@@ -105,7 +105,8 @@ func (t *Table) SetDown(now mono.Time, f *Face, down bool) {
 	if f.closed || f.plane.Down == down {
 		return
 	}
-	f.plane.Down, f.somaPeer = down, false
+	f.somaPeer = false
+	t.forwarder.SetDown(now, &f.plane, down)
 	if down {
 		t.notify(now, f, WentDown)
 	} else {

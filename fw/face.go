@@ -34,7 +34,7 @@ type Face struct {
 	// Application is set when the other end is taken for a producer or consumer,
 	// not a forwarder. Data from it that carries no age is newly born.
 	Application bool
-	// Down keeps Interests off a face until its link is back.
+	// Down keeps Interests off a face until its link is back. SetDown changes it.
 	Down bool
 	Link LinkType
 	// ByteCost is the interference of sending one byte, in nanojoules radiated.
@@ -64,22 +64,27 @@ func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
 	f.fib.RemoveFace(id)
 	if f.pit.Retire(id) {
 		for e := range f.pit.All() {
-			if e.Downstream(id) == nil && e.Upstream(id) == nil {
-				continue
+			if e.Downstream(id) != nil || e.Upstream(id) != nil {
+				f.pit.RemoveIn(e, id)
+				f.onUpstreamLost(now, e, id)
 			}
-			if e.Upstream(id) != nil {
-				f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseFaceDown, Face: id})
-			}
-			f.pit.RemoveIn(e, id)
-			f.pit.RemoveOut(e, id)
-			if e.Fallback.Wire != nil {
-				f.fallBackIfExhausted(now, e)
-			}
-			f.settle(now, e)
 		}
 		f.pit.Retire(id)
 	}
 	f.onNewNextHops(now)
+}
+
+// SetDown records that a face has lost its link, or has it back. The Interests that
+// were sent by it look elsewhere, and those that came by it stay.
+func (f *Forwarder) SetDown(now mono.Time, face *Face, down bool) {
+	if face.Down = down; !down {
+		return
+	}
+	for e := range f.pit.All() {
+		if e.Upstream(face.ID) != nil {
+			f.onUpstreamLost(now, e, face.ID)
+		}
+	}
 }
 
 // Prefixes that limit how far a packet may go, as they are on the wire.

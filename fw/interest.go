@@ -157,6 +157,7 @@ func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, ne
 	}
 	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
 	f.holdFallback(now, e, o, best)
+	e.Steered = nextHop != 0
 
 	s := f.StrategyFor(o.Name)
 	hops := []route.NextHop{{Face: nextHop}}

@@ -22,6 +22,8 @@ type Entry struct {
 	Recheck bool
 	// Collect is set while only nodes, and no application, have asked.
 	Collect bool
+	// Steered is set if the latest Interest chose its own face, so that no other will do.
+	Steered bool
 
 	In  []InRecord
 	Out []OutRecord
