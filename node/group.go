@@ -9,8 +9,9 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 )
 
+// sameGroup relies on config.Check, which refuses groups that overlap only in part.
 func sameGroup(a, b config.Address) bool {
-	return a.Host == b.Host && a.Port == b.Port && (a.Interface == b.Interface || a.Interface == "")
+	return a.Host == b.Host && a.Port == b.Port && a.Interface == b.Interface
 }
 
 // joinGroup joins a multicast group, unless it has been joined. Each of its faces,
@@ -25,7 +26,7 @@ func (n *Node) joinGroup(address config.Address, group face.Endpoint) {
 		OnFace: func(now mono.Time, f *face.Face, on string) {
 			n.host.Log.Info("joined", "group", f.RemoteURI, "interface", on)
 			for _, route := range n.config.Routes {
-				if !sameGroup(route.To, config.Address{Host: address.Host, Port: address.Port, Interface: on}) {
+				if !sameGroup(route.To, address) {
 					continue
 				}
 				if err := n.addStaticRoute(now, route.Prefix, f, route.Cost); err != nil {

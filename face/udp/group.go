@@ -15,8 +15,12 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// rescanEvery is how often a group looks for interfaces that have come or gone.
-const rescanEvery = 2 * time.Second
+const (
+	// rescanEvery is how often a group looks for interfaces that have come or gone.
+	rescanEvery = 2 * time.Second
+	// forgetAfter is how long a face outlasts its interface, which may be plugged in again.
+	forgetAfter = time.Minute
+)
 
 // GroupConfig describes a multicast group.
 type GroupConfig struct {
@@ -30,7 +34,8 @@ type GroupConfig struct {
 }
 
 // Group keeps a permanent face on each interface of a multicast group. The face of
-// an interface that is lost goes down, and comes back with its routes.
+// an interface that is lost goes down, and comes back with its routes. If the
+// interface has been deleted, the face closes after forgetAfter.
 type Group struct {
 	GroupConfig
 	host    face.Host
@@ -45,6 +50,7 @@ type member struct {
 	face      *face.Face
 	to        netip.AddrPort
 	sockets   *groupSockets // nil while down
+	seenAt    mono.Time     // when its interface last existed
 	destroyed bool
 	warned    bool
 }
@@ -83,18 +89,24 @@ func (g *Group) Serve() {
 // Rescan brings the faces in step with the interfaces, and returns how many are
 // up. Call it outside the gate, and not while Serve runs.
 func (g *Group) Rescan() (up int) {
-	present := g.interfaces()
+	all, listErr := net.Interfaces() // a failure looks like having none up, until the next scan
+	present := g.usable(all)
 	now := g.host.Enter()
 	defer g.host.Leave()
-	for _, m := range g.members {
+	for name, m := range g.members {
 		if m.sockets != nil && !slices.ContainsFunc(present, m.sockets.on.same) {
 			m.hangUp()
 			g.host.Faces.SetDown(now, m.face, true)
 		}
+		if listErr != nil || slices.ContainsFunc(all, func(i net.Interface) bool { return i.Name == name }) {
+			m.seenAt = now
+		} else if now.Sub(m.seenAt) >= forgetAfter {
+			g.forget(now, name)
+		}
 	}
 	for _, on := range present {
 		if g.members[on.Name] == nil {
-			g.members[on.Name] = &member{to: g.Addr}
+			g.members[on.Name] = &member{to: g.Addr, seenAt: now}
 		}
 		m := g.members[on.Name]
 		if m.sockets == nil && !m.destroyed {
@@ -111,6 +123,13 @@ func (g *Group) Rescan() (up int) {
 	return up
 }
 
+func (g *Group) forget(now mono.Time, name string) {
+	if f := g.members[name].face; f != nil {
+		g.host.Faces.Close(now, f)
+	}
+	delete(g.members, name)
+}
+
 // attachment is an interface, with its address in the group's family.
 type attachment struct {
 	net.Interface
@@ -119,8 +138,7 @@ type attachment struct {
 
 func (a attachment) same(b attachment) bool { return a.Index == b.Index && a.addr == b.addr }
 
-func (g *Group) interfaces() (usable []attachment) {
-	all, _ := net.Interfaces() // a failure looks like having none, until the next scan
+func (g *Group) usable(all []net.Interface) (usable []attachment) {
 	for _, i := range all {
 		wanted := i.Name == g.Interface || g.Interface == "" && i.Flags&(net.FlagMulticast|net.FlagLoopback) == net.FlagMulticast
 		if !wanted || i.Flags&net.FlagRunning == 0 {
