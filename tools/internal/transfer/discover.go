@@ -11,33 +11,55 @@ import (
 	"github.com/soma-ndn/soma/ndn/client"
 )
 
-// discoveryWait is the lifetime of the first round of discovery. It doubles.
-const discoveryWait = 500 * time.Millisecond
+const (
+	// discoveryWait is the lifetime of the first round of discovery. It doubles.
+	discoveryWait = 500 * time.Millisecond
+	// freshOnly is how long only a fresh version will do, since a stale one may have
+	// been replaced. It is at most half of the patience.
+	freshOnly = 3 * time.Second
+)
 
 // discover finds the name that an object's segments are under. It asks for
-// metadata, then for anything fresh, and then for whatever has survived. If the
-// name has plain Data and no segments, it returns that instead.
+// metadata and for anything fresh, and after a while for whatever has survived. If
+// the name has plain Data and no segments, it returns that instead.
 func discover(ctx context.Context, c *client.Client, name ndn.Name, patience time.Duration) (ndn.Name, *client.Reply, error) {
 	if _, last := name.CutLast(); last.Type == ndn.TypeVersion {
 		return name, nil, nil
 	}
-	limit := time.Now().Add(patience)
-	for wait := discoveryWait; ; wait = min(2*wait, ndn.DefaultLifetime) {
-		var err error
+	asking, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	staleFrom, trouble := time.Now().Add(min(freshOnly, patience/2)), client.ErrTimeout
+	for wait := discoveryWait; asking.Err() == nil; wait = min(2*wait, ndn.DefaultLifetime) {
+		if time.Now().Before(staleFrom) {
+			wait = max(min(wait, patience/8), time.Millisecond) // which leaves time to ask for a stale one
+		}
 		for _, i := range []ndn.Interest{{Name: metadataName(name), MustBeFresh: true}, {Name: name, MustBeFresh: true}, {Name: name}} {
-			var r *client.Reply
+			if !i.MustBeFresh && time.Now().Before(staleFrom) {
+				break
+			}
 			i.CanBePrefix, i.Lifetime = true, wait
-			if r, err = c.Express(ctx, i); err == nil && r.ContentType != ndn.ContentNack {
+			r, err := c.Express(asking, i)
+			_, refused := errors.AsType[client.Nack](err)
+			switch {
+			case err == nil && r.ContentType != ndn.ContentNack:
 				return interpret(name, r)
+			case err == nil && !i.MustBeFresh:
+				return nil, nil, fmt.Errorf("%s: its producer says that there is no such object", name)
+			case refused, errors.Is(err, client.ErrTimeout):
+				trouble = err
+			case err != nil && asking.Err() == nil:
+				return nil, nil, fmt.Errorf("%s: %w", name, err)
 			}
 		}
-		if err == nil {
-			err = errors.New("its producer says that there is no such object")
-		}
-		if !errors.Is(err, client.ErrTimeout) || time.Now().After(limit) {
-			return nil, nil, fmt.Errorf("%s: %w", name, err)
+		select {
+		case <-time.After(min(refusalPause, wait)):
+		case <-asking.Done():
 		}
 	}
+	if ctx.Err() != nil {
+		return nil, nil, context.Cause(ctx)
+	}
+	return nil, nil, fmt.Errorf("%s: gave up after %v: %w", name, patience, trouble)
 }
 
 func interpret(name ndn.Name, r *client.Reply) (ndn.Name, *client.Reply, error) {

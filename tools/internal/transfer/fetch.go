@@ -16,7 +16,10 @@ import (
 )
 
 const (
-	firstWindow, minWindow, maxWindow = 2, 2, 256
+	firstWindow, minWindow = 2, 2
+	// maxWindow keeps two windows of full packets, one being written and one waiting,
+	// within the 2 MiB that a node queues for an application.
+	maxWindow = 96
 	// maxAhead bounds the segments that wait in memory for an earlier one.
 	maxAhead = 2048
 	// refusalPause comes before asking again for a segment that was refused. Even
