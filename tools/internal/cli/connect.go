@@ -1,12 +1,16 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
 
@@ -50,3 +54,15 @@ func explainDial(err error) error {
 	}
 	return err
 }
+
+// generalStatus asks the forwarder what it is and when it started. Unlike
+// admin.Dataset, it does not wait out a snapshot that NFD has just made.
+func generalStatus(ctx context.Context, c *client.Client) (status nfd.GeneralStatus, err error) {
+	reply, err := c.Express(ctx, ndn.Interest{Name: ndn.MustName(nfd.Prefix + "/status/general"), CanBePrefix: true, MustBeFresh: true})
+	if err == nil {
+		err = nfd.Decode(reply.Content, &status)
+	}
+	return status, err
+}
+
+func isSoma(status nfd.GeneralStatus) bool { return strings.HasPrefix(status.Version, "soma ") }

@@ -1,14 +1,20 @@
 package cli
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -40,6 +46,8 @@ func viewFace(identity nfd.FaceIdentity, traits nfd.FaceTraits, flags uint64) fa
 
 type faceReport struct {
 	faceView
+	// State is up or down. It is empty unless the forwarder is soma and was asked.
+	State string `json:"state,omitempty"`
 	nfd.Tuning
 	Expires *float64 `json:"expires_s"`
 	nfd.Traffic
@@ -48,7 +56,30 @@ type faceReport struct {
 }
 
 func reportFace(s nfd.FaceStatus) faceReport {
-	return faceReport{viewFace(s.FaceIdentity, s.FaceTraits, s.Flags), s.Tuning, secondsOf(s.Expiration), s.Traffic, s.InBytes, s.OutBytes}
+	return faceReport{viewFace(s.FaceIdentity, s.FaceTraits, s.Flags), "", s.Tuning, secondsOf(s.Expiration), s.Traffic, s.InBytes, s.OutBytes}
+}
+
+// reportWithStates adds what NFD's protocol does not tell: which faces are down.
+func reportWithStates(ctx context.Context, c *client.Client, statuses ...nfd.FaceStatus) ([]faceReport, error) {
+	var node control.Status
+	general, err := generalStatus(ctx, c)
+	known := err == nil && isSoma(general) // others would leave the call to time out
+	if known {
+		if node, err = admin.Call[control.Status](ctx, c, control.VerbStatus, struct{}{}); err != nil {
+			return nil, err
+		}
+	}
+	faces := []faceReport{}
+	for _, s := range statuses {
+		f := reportFace(s)
+		if slices.Contains(node.FacesDown, s.ID) {
+			f.State = "down"
+		} else if known {
+			f.State = "up"
+		}
+		faces = append(faces, f)
+	}
+	return faces, nil
 }
 
 func secondsOf(milliseconds *uint64) *float64 {
@@ -66,14 +97,15 @@ func faceListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			faces := []faceReport{}
-			for _, s := range statuses {
-				faces = append(faces, reportFace(s))
+			faces, err := reportWithStates(cmd.Context(), c, statuses...)
+			if err != nil {
+				return err
 			}
 			return report(cmd, map[string][]faceReport{"faces": faces}, func(w io.Writer) {
-				fmt.Fprintln(w, "ID\tREMOTE\tLOCAL\tSCOPE\tPERSISTENCY\tIN\tOUT")
+				fmt.Fprintln(w, "ID\tREMOTE\tLOCAL\tSCOPE\tPERSISTENCY\tSTATE\tIN\tOUT")
 				for _, f := range faces {
-					fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\n", f.ID, f.URI, f.LocalURI, f.Scope, f.Persistency, units.Bytes(int64(f.InBytes)), units.Bytes(int64(f.OutBytes)))
+					fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", f.ID, f.URI, f.LocalURI, f.Scope, f.Persistency, cmp.Or(f.State, "-"),
+						units.Bytes(int64(f.InBytes)), units.Bytes(int64(f.OutBytes)))
 				}
 			})
 		}),
@@ -97,9 +129,16 @@ func faceShowCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			f := reportFace(status)
+			faces, err := reportWithStates(cmd.Context(), c, status)
+			if err != nil {
+				return err
+			}
+			f := faces[0]
 			return report(cmd, f, func(w io.Writer) {
 				fmt.Fprintf(w, "face\t%d\nremote\t%s\nlocal\t%s\n", f.ID, f.URI, f.LocalURI)
+				if f.State != "" {
+					fmt.Fprintf(w, "state\t%s\n", f.State)
+				}
 				fmt.Fprintf(w, "kind\t%s, %s, %s\nflags\t%s\n", f.Scope, f.Persistency, f.Link, listOrDash(f.Flags))
 				if f.MTU != nil {
 					fmt.Fprintf(w, "mtu\t%d\n", *f.MTU)
@@ -120,8 +159,14 @@ func expiryText(seconds *float64) string {
 
 func faceSettingFlags(cmd *cobra.Command, p *nfd.Parameters) {
 	choiceFlag(cmd, "persistency", "`persistent|permanent`: a permanent face outlasts failures", persistencies(), func(i int) { p.Persistency = new(uint64(i)) })
-	cmd.Flags().BoolFunc("permanent", "short for --persistency permanent", func(string) error {
-		p.Persistency = new(uint64(face.Permanent))
+	cmd.Flags().BoolFunc("permanent", "short for --persistency permanent", func(text string) error {
+		permanent, err := strconv.ParseBool(text)
+		if err != nil {
+			return errors.New("use true or false")
+		}
+		if p.Persistency = new(uint64(face.Persistent)); permanent {
+			*p.Persistency = uint64(face.Permanent)
+		}
 		return nil
 	})
 	numberFlag(cmd, &p.MTU, "mtu", "fragment packets above `N` bytes")
@@ -188,22 +233,4 @@ func faceDestroyCommand() *cobra.Command {
 			}
 			return report(cmd, reportFace(status), func(w io.Writer) { fmt.Fprintf(w, "face %d destroyed: %s\n", status.ID, status.URI) })
 		})
-}
-
-func faceEventsCommand() *cobra.Command {
-	type event struct {
-		Event string `json:"event"`
-		faceView
-	}
-	return &cobra.Command{
-		Use: "events", Short: "Print faces as they come and go, until interrupted", Example: "  soma face events", Args: takes(0, 0),
-		RunE: withClient(longWait, nil, func(cmd *cobra.Command, c *client.Client) error {
-			return admin.FaceEvents(cmd.Context(), c, func(e nfd.FaceEvent) error {
-				kind := nameOr([]string{"none", "created", "destroyed", "up", "down"}, e.Kind)
-				return report(cmd, event{kind, viewFace(e.FaceIdentity, e.FaceTraits, e.Flags)}, func(w io.Writer) {
-					fmt.Fprintf(w, "face %d %s: %s\n", e.ID, kind, e.URI)
-				})
-			})
-		}),
-	}
 }

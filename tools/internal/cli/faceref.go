@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -67,6 +69,9 @@ func (ref faceRef) find(ctx context.Context, c *client.Client) (nfd.FaceStatus, 
 		filter.URI = &uri
 	}
 	faces, err := admin.List[nfd.FaceStatus](ctx, c, "faces/query", filter.Component())
+	if err == nil && ref.address != nil && ref.address.Interface != "" && strings.HasPrefix(*filter.URI, "udp4") {
+		faces, err = onInterface(faces, ref.address.Interface)
+	}
 	switch {
 	case err != nil:
 		return nfd.FaceStatus{}, err
@@ -76,6 +81,26 @@ func (ref faceRef) find(ctx context.Context, c *client.Client) (nfd.FaceStatus, 
 		return nfd.FaceStatus{}, fmt.Errorf("%d faces have the URI %s; name one by its ID", len(faces), ref.text)
 	}
 	return faces[0], nil
+}
+
+// onInterface keeps the faces that send from one of an interface's addresses. That
+// is all that tells an IPv4 group's faces apart, since its URI has no zone.
+func onInterface(faces []nfd.FaceStatus, name string) ([]nfd.FaceStatus, error) {
+	var addrs []net.Addr
+	i, err := net.InterfaceByName(name)
+	if err == nil {
+		addrs, err = i.Addrs()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("interface %s: %w", name, err)
+	}
+	return slices.DeleteFunc(faces, func(f nfd.FaceStatus) bool {
+		local, err := face.ParseEndpoint(f.LocalURI)
+		return err != nil || !slices.ContainsFunc(addrs, func(a net.Addr) bool {
+			prefix, _ := netip.ParsePrefix(a.String())
+			return prefix.Addr() == local.Addr.Addr()
+		})
+	}), nil
 }
 
 // create makes the face, or gives the one that exists the settings that were asked for.
@@ -95,4 +120,16 @@ func (ref faceRef) create(ctx context.Context, c *client.Client, settings nfd.Pa
 		_, err = admin.Command(ctx, c, "faces/update", settings)
 	}
 	return nfd.Or(body.FaceID, 0), existed, err
+}
+
+// findOrCreate is find, but makes the face of a URI that has none.
+func (ref faceRef) findOrCreate(ctx context.Context, c *client.Client) (f nfd.FaceStatus, made bool, err error) {
+	if f, err = ref.find(ctx, c); !errors.Is(err, errNoFace) || ref.id != nil {
+		return f, false, err
+	}
+	id, existed, err := ref.create(ctx, c, nfd.Parameters{})
+	if err == nil {
+		f, err = faceRef{text: ref.text, id: &id}.find(ctx, c)
+	}
+	return f, !existed, err
 }

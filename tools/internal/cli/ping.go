@@ -71,10 +71,7 @@ func (p *pinger) run(cmd *cobra.Command, c *client.Client) error {
 	}
 	var sum pingSummary
 	for pending := range p.send(cmd.Context(), c) {
-		r := <-pending
-		if cmd.Context().Err() != nil {
-			break
-		}
+		r := <-pending // an interrupt ends those in flight at once
 		sum.add(r)
 		if err := report(cmd, r, func(w io.Writer) {
 			if r.RTT != nil {
@@ -105,7 +102,7 @@ func (p *pinger) send(ctx context.Context, c *client.Client) <-chan chan pingRes
 		defer close(pings)
 		ticks := time.NewTicker(p.interval)
 		defer ticks.Stop()
-		for n := uint64(0); ; {
+		for n := uint64(0); ctx.Err() == nil; {
 			result, seq := make(chan pingResult, 1), p.start+n
 			go func() { result <- p.ping(ctx, c, seq) }()
 			pings <- result
@@ -115,7 +112,6 @@ func (p *pinger) send(ctx context.Context, c *client.Client) <-chan chan pingRes
 			select {
 			case <-ticks.C:
 			case <-ctx.Done():
-				return
 			}
 		}
 	}()

@@ -131,12 +131,7 @@ func routeAddCommand() *cobra.Command {
 		Use: "add PREFIX FACE", Short: "Add a route, and create its face if need be",
 		Example: "  soma route add /alice udp4://192.0.2.1:6363\n  soma route add /ward 256 --cost 10 --expires 1h",
 	}, &p, func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
-		f, err := ref.find(cmd.Context(), c)
-		if errors.Is(err, errNoFace) && ref.id == nil {
-			if f.ID, _, err = ref.create(cmd.Context(), c, nfd.Parameters{}); err == nil {
-				f, err = faceRef{text: ref.text, id: &f.ID}.find(cmd.Context(), c)
-			}
-		}
+		f, made, err := ref.findOrCreate(cmd.Context(), c)
 		if err != nil {
 			return err
 		}
@@ -145,6 +140,10 @@ func routeAddCommand() *cobra.Command {
 			p.Expiration = new(uint64(expires.Milliseconds()))
 		}
 		if _, err = admin.Command(cmd.Context(), c, "rib/register", p); err != nil {
+			if made {
+				_, undoing := admin.Command(context.WithoutCancel(cmd.Context()), c, "faces/destroy", nfd.Parameters{FaceID: &f.ID})
+				err = errors.Join(err, undoing)
+			}
 			return err
 		}
 		r := reportRoute(p.Name, nfd.Route{FaceID: f.ID, Origin: *p.Origin, Cost: nfd.Or(p.Cost, 0), Flags: *p.Flags, Expiration: p.Expiration}, f.URI)
