@@ -92,12 +92,9 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	for _, variable := range c.variables {
 		if signal, isAge := strings.CutPrefix(variable, agePrefix); isAge {
 			m.values[variable] = (now - m.seenAt[signal]).Seconds()
-		} else if math.IsNaN(m.values[variable]) && !c.timed() {
-			return
 		}
 	}
-	result, err := expr.Run(c.program, m.values)
-	if met, ok := result.(bool); err != nil || !ok || met == c.negated {
+	if !m.meets(c, !w.raised) {
 		w.holding = false
 		return
 	}
@@ -118,6 +115,32 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 		m.events = slices.Delete(m.events, same, same+1)
 	}
 	m.events = append(m.events, e)
+}
+
+// meets applies a condition, whose signals may not all have had a sample. To raise an
+// alarm it must be true whatever those turn out to be: so a probe that is not worn
+// neither silences "spo2 < 90 or hr > 120", nor sets off "not (hr > 40)".
+func (m *Monitor) meets(c *condition, raising bool) bool {
+	run := func(values map[string]float64) bool {
+		result, err := expr.Run(c.program, values)
+		return err == nil && result == !c.negated
+	}
+	unknown := func(variable string) bool { return math.IsNaN(m.values[variable]) }
+	if !raising || !slices.ContainsFunc(c.variables, unknown) {
+		return run(m.values)
+	}
+	for _, guess := range []float64{math.NaN(), math.Inf(-1), 0, math.Inf(1)} {
+		values := map[string]float64{}
+		for _, variable := range c.variables {
+			if values[variable] = m.values[variable]; unknown(variable) {
+				values[variable] = guess
+			}
+		}
+		if !run(values) {
+			return false
+		}
+	}
+	return true
 }
 
 // Take returns the oldest event that has not been taken. Its Time is not set.

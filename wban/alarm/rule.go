@@ -68,10 +68,14 @@ func parseCondition(text string) (c condition, err error) {
 		}
 	}
 	text = regexp.MustCompile(`\bage\(\s*([\pL\d_]+)\s*\)`).ReplaceAllString(text, agePrefix+"$1")
-	text = regexp.MustCompile(`\b\d+(\.\d+)?(ms|s|m|h|d)\b`).ReplaceAllStringFunc(text, func(literal string) string {
-		d, _ := units.ParseDuration(literal)
+	text = regexp.MustCompile(`\b(\d+(\.\d+)?(ms|s|m|h|d))+\b`).ReplaceAllStringFunc(text, func(literal string) string {
+		d, bad := units.ParseDuration(literal)
+		err = cmp.Or(err, bad)
 		return strconv.FormatFloat(d.Seconds(), 'f', -1, 64)
 	})
+	if err != nil {
+		return c, err
+	}
 	tree, err := parser.Parse(text)
 	if err == nil {
 		ast.Walk(&tree.Node, &c)

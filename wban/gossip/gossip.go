@@ -52,6 +52,8 @@ type Member struct {
 	Status
 	Address netip.AddrPort
 	Self    bool
+
+	heard uint64 // orders the news of members
 }
 
 // Config describes this node's part.
@@ -78,6 +80,7 @@ type Gossip struct {
 	mu      sync.Mutex
 	meta    []byte
 	members map[string]Member
+	news    uint64
 }
 
 // Start binds the port, for both UDP and TCP. Serve must follow.
@@ -147,7 +150,13 @@ func (g *Gossip) snapshot() (members []Member, known []string) {
 	members = slices.SortedFunc(maps.Values(g.members), func(a, b Member) int {
 		return cmp.Or(ndn.Name(a.Name).Compare(b.Name), a.Address.Compare(b.Address))
 	})
-	return members, slices.Clone(g.config.Known)
+	// Only one run can be alive at an address, whatever memberlist has yet to notice. The
+	// others are hidden and not forgotten, since news of a dead one may come last.
+	latest := map[netip.AddrPort]uint64{}
+	for _, m := range members {
+		latest[m.Address] = max(latest[m.Address], m.heard)
+	}
+	return slices.DeleteFunc(members, func(m Member) bool { return m.heard < latest[m.Address] }), slices.Clone(g.config.Known)
 }
 
 func (g *Gossip) rejoin() {
@@ -199,11 +208,11 @@ func (d *delegate) NotifyUpdate(n *memberlist.Node) {
 		return
 	}
 	d.note(func() {
-		// Only one run can be alive at an address, whatever memberlist has yet to notice.
-		maps.DeleteFunc(d.members, func(_ string, old Member) bool { return old.Address == m.Address && !old.Self })
-		if own := d.members[d.id]; !m.Self && own.Address == m.Address || len(d.members) == maxMembers {
+		if _, listed := d.members[n.Name]; !m.Self && d.members[d.id].Address == m.Address || !listed && len(d.members) == maxMembers {
 			return
 		}
+		d.news++
+		m.heard = d.news
 		d.members[n.Name] = m
 		if known := d.config.Known; !m.Self && !slices.Contains(known, m.Address.String()) {
 			d.config.Known = append(known[max(len(known)+1-MaxKnown, 0):], m.Address.String())

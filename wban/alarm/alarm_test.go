@@ -1,0 +1,173 @@
+package alarm_test
+
+import (
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+func monitor(t *testing.T, text string) *alarm.Monitor {
+	rule, err := alarm.ParseRule(text)
+	testkit.Check(t, err)
+	return alarm.NewMonitor([]*alarm.Rule{rule})
+}
+
+// play takes a step each second: a sample of spo2, one as SIGNAL=VALUE, or "-" for none.
+func play(t *testing.T, m *alarm.Monitor, steps string, after func(second int)) {
+	for second, step := range strings.Fields(steps) {
+		now := time.Duration(second) * time.Second
+		if step != "-" {
+			signal, number, named := strings.Cut(step, "=")
+			if !named {
+				signal, number = "spo2", step
+			}
+			var value float64
+			_, err := fmt.Sscan(number, &value)
+			testkit.Check(t, err)
+			m.Observe(now, now, signal, value)
+		}
+		m.Tick(now)
+		after(second)
+	}
+}
+
+func TestMonitor(t *testing.T) {
+	for name, c := range map[string]struct{ rule, steps, want string }{
+		"the threshold itself":           {"spo2 < 90", "90 89 88 90", "1s raised 89, 3s cleared 90"},
+		"a hold":                         {"spo2 < 90 for 2s", "89 88 87 86 95", "2s raised 87, 4s cleared 95"},
+		"a recovery restarts a hold":     {"spo2 < 90 for 2s", "89 88 95 89 88", ""},
+		"a missing sample does not":      {"spo2 < 90 for 2s", "89 - 87", "2s raised 87"},
+		"silence neither raises":         {"spo2 < 90 for 2s", "89 - - -", ""},
+		"nor clears":                     {"spo2 < 90", "89 - - -", "0s raised 89"},
+		"a clear condition":              {"spo2 < 90 clear spo2 > 92 for 1s", "89 91 89 93 91 93 94", "0s raised 89, 6s cleared 94"},
+		"age":                            {"age(spo2) > 2s", "97 - - - - 97", "3s raised 3, 5s cleared 0"},
+		"age of what never came":         {"age(spo2) > 1500ms", "- - -", "2s raised 2"},
+		"age in two units":               {"age(spo2) > 1s500ms", "97 - -", "2s raised 2"},
+		"age or value":                   {"spo2 < 90 or age(spo2) > 1s", "- - - 85 95", "2s raised 2, 4s cleared 95"},
+		"both of two signals":            {"spo2 < 90 and hr > 120", "85 hr=100 hr=130 95", "2s raised 85, 3s cleared 95"},
+		"either, and one is never worn":  {"hr > 120 or spo2 < 90", "97 85 97", "1s raised 85, 2s cleared 97"},
+		"an absent signal is not a fact": {"spo2 < 90 and not (hr > 40)", "85 85 hr=30", "2s raised 85"},
+		"another signal":                 {"spo2 < 90", "hr=60", ""},
+		"a function":                     {"abs(spo2 - 95) > 4", "92 100", "1s raised 100"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			m := monitor(t, c.rule)
+			var got []string
+			play(t, m, c.steps, func(second int) {
+				for e, ok := m.Take(); ok; e, ok = m.Take() {
+					got = append(got, fmt.Sprint(second, "s ", e.Kind(), " ", e.Value))
+				}
+			})
+			testkit.Equal(t, strings.Join(got, ", "), c.want)
+		})
+	}
+}
+
+func TestRepeatsMergeUntilTheyAreTaken(t *testing.T) {
+	m := monitor(t, "spo2  <  90")
+	play(t, m, "85 95 84 96 83", func(int) {})
+	for _, want := range []alarm.Event{{Rule: "spo2 < 90", Value: 96, Count: 2}, {Rule: "spo2 < 90", Raised: true, Value: 83, Count: 3}, {}} {
+		got, _ := m.Take()
+		testkit.Equal(t, got, want)
+	}
+}
+
+func TestALateReadingIsAsOldAsItsCapture(t *testing.T) {
+	m := monitor(t, "age(spo2) > 30s")
+	m.Observe(time.Minute, time.Second, "spo2", 97)
+	got, _ := m.Take()
+	testkit.Equal(t, got, alarm.Event{Rule: "age(spo2) > 30s", Raised: true, Value: 59, Count: 1})
+}
+
+func TestBadRules(t *testing.T) {
+	for text, reason := range map[string]string{
+		"":                                "unexpected token",
+		"spo2":                            "expected bool",
+		"spo2 <":                          "unexpected token",
+		"1 < 2":                           "names no signal",
+		"spo2 < 90 for 10":                `bad duration "10"`,
+		"spo2 < 90 clear 92":              "expected bool",
+		"age(spo2) > 9999999d":            `bad duration "9999999d"`,
+		"spo2 < 'low'":                    "mismatched types",
+		strings.Repeat("1+", 200) + "a<1": "longer than 256",
+	} {
+		_, err := alarm.ParseRule(text)
+		testkit.Fails(t, err, reason, "use CONDITION")
+	}
+}
+
+func TestCheckListsTheSignalsThatExist(t *testing.T) {
+	rule, err := alarm.ParseRule("age(spo2) > 1m or spo2 < 90 clear hr > 40")
+	testkit.Check(t, err)
+	testkit.Equal(t, rule.Signals(), []string{"spo2", "hr"})
+	testkit.Check(t, rule.Check([]string{"hr", "spo2"}))
+	testkit.Fails(t, rule.Check([]string{"spo2", "temp"}), `no signal "hr"`, "spo2, temp")
+}
+
+func TestAnEventSurvivesEncodingAndReadsAsAReading(t *testing.T) {
+	for _, want := range []alarm.Event{
+		{Rule: "spo2 < 90", Raised: true, Value: 85.5, Count: 7, Time: time.UnixMicro(1767225600123456).UTC()},
+		{Rule: "hr < 1", Count: 1},
+	} {
+		content, err := want.Encode()
+		testkit.Check(t, err)
+		got, err := alarm.Decode(content)
+		testkit.Check(t, err)
+		testkit.Equal(t, got, want)
+		r, err := reading.Decode(content)
+		testkit.Check(t, err)
+		testkit.Equal(t, r.Samples, []reading.Sample{{Value: want.Value}})
+		for n := range content {
+			_, err := alarm.Decode(content[:n])
+			testkit.Fails(t, err, "not an alarm")
+		}
+	}
+	_, err := alarm.Event{Value: math.NaN()}.Encode()
+	testkit.Fails(t, err, "finite")
+}
+
+func FuzzRule(f *testing.F) {
+	f.Add("spo2 < 90 for 1s clear spo2 > 92", []byte{80, 80, 80, 99})
+	f.Add("age(hr) > 1s or max(hr, spo2) / hr > 2", []byte{0, 255, 1, 7})
+	f.Fuzz(func(t *testing.T, text string, samples []byte) {
+		rule, err := alarm.ParseRule(text)
+		if err != nil {
+			return
+		}
+		m, signals, raised := alarm.NewMonitor([]*alarm.Rule{rule}), rule.Signals(), false
+		for i, sample := range samples[:min(len(samples), 32)] {
+			now := time.Duration(i) * time.Second
+			m.Observe(now, now, signals[i%len(signals)], float64(sample))
+			m.Tick(now)
+			for e, ok := m.Take(); ok; e, ok = m.Take() {
+				raised = !raised
+				testkit.Equal(t, e.Raised, raised)
+				_, err := e.Encode()
+				testkit.Check(t, err)
+			}
+		}
+	})
+}
+
+func FuzzDecode(f *testing.F) {
+	content, _ := alarm.Event{Rule: "spo2 < 90", Raised: true, Value: 85, Count: 2, Time: time.Unix(1767225600, 0)}.Encode()
+	f.Add(content)
+	f.Fuzz(func(t *testing.T, content []byte) {
+		e, err := alarm.Decode(content)
+		if err != nil {
+			return
+		}
+		content, err = e.Encode()
+		testkit.Check(t, err)
+		again, err := alarm.Decode(content)
+		testkit.Check(t, err)
+		again.Time = e.Time // which is rounded
+		testkit.Equal(t, again, e)
+	})
+}
