@@ -2,6 +2,7 @@ package fw
 
 import (
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw/internal/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -10,7 +11,7 @@ import (
 // Its methods are called within a pipeline, so they must not call the forwarder.
 type Agent interface {
 	// Keeps reports whether the agent has a reading that the store lacks. If so, the
-	// Interest goes to the agent's face.
+	// Interest goes to the agent's face, and on by its routes if the agent refuses it.
 	Keeps(i *ndn.Interest) bool
 	// Welcomes reports whether to take Data that an application sent unasked.
 	Welcomes(face uint64, d *ndn.Data) bool
@@ -22,6 +23,15 @@ type Agent interface {
 func (f *Forwarder) SetAgent(agent Agent, face *Face) {
 	f.agent, f.agentFace = agent, face
 	f.AddFace(face)
+}
+
+// agentKeeps reports whether an Interest for a reading should go to the agent.
+func (f *Forwarder) agentKeeps(e *pit.Entry, o *offer) bool {
+	if f.agent == nil || o.from == f.agentFace {
+		return false
+	}
+	asked := e.Upstream(f.agentFace.ID)
+	return (asked == nil || asked.Nack == 0) && f.agent.Keeps(o.Interest)
 }
 
 // SendBeacon sends an Interest that expects no answer straight out of a face.

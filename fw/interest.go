@@ -61,7 +61,9 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	room := f.config.PITBytes
 	switch {
 	case isManagement(i.Name):
-		room += room / 8 // so that a flooded node can still be asked about it
+		if room += room / 8; under(i.Name, localhost) {
+			room += room / 16 // so that a node which others flood can still be asked about it
+		}
 	case o.collect:
 		room += room / 8 // it may be for an alarm
 		if hit, final := f.store.Peek(now, key, i); final {
@@ -88,7 +90,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	e.Collect = e.Collect && o.collect
 	e.Recheck = e.Recheck || wantsRecheck(p)
 	nextHop := p.Header.NextHopFace
-	if f.agent != nil && from != f.agentFace && key.Versioned() && f.agent.Keeps(i) {
+	if e.Steered = nextHop != 0; key.Versioned() && f.agentKeeps(e, &o) {
 		nextHop = f.agentFace.ID
 	}
 	f.onContentStoreMiss(now, e, &o, nextHop, best)
@@ -157,7 +159,6 @@ func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, ne
 	}
 	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
 	f.holdFallback(now, e, o, best)
-	e.Steered = nextHop != 0
 
 	s := f.StrategyFor(o.Name)
 	hops := []route.NextHop{{Face: nextHop}}

@@ -21,6 +21,9 @@ func (f *Forwarder) onIncomingNack(now mono.Time, from *Face, p *ndn.Packet) {
 	out.Nack = p.Header.Nack
 	f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseNack, Face: from.ID, Nack: out.Nack})
 
+	if from == f.agentFace && !e.Steered && e.Fallback.Wire == nil {
+		f.failOver(now, e)
+	}
 	traits := f.StrategyFor(e.Name).Traits()
 	switch awaited, last := e.Awaited(now); {
 	case e.Fallback.Wire != nil:
