@@ -36,7 +36,10 @@ func (f *file) appendToLog(records []disk.Record) error {
 		entries[i] = logEntry{Key: []byte(r.Key), Value: r.Value}
 	}
 	key, value := binary.BigEndian.AppendUint64(nil, uint64(f.logLength)), disk.Encode(entries)
-	err := f.db.Update(func(tx *bolt.Tx) error { return tx.Bucket([]byte(logBucket)).Put(key, seal(key, value)) })
+	err := f.db.Update(func(tx *bolt.Tx) error {
+		log := tx.Bucket([]byte(logBucket))
+		return errors.Join(log.Put(key, seal(key, value)), log.SetSequence(uint64(f.logLength+1)))
+	})
 	if err != nil {
 		return err
 	}
@@ -49,41 +52,51 @@ func (f *file) appendToLog(records []disk.Record) error {
 
 // fileAway applies the log and then a batch to the records, and empties the log.
 func (f *file) fileAway(b disk.Batch) error {
+	filed := maps.Clone(f.counts)
 	err := f.db.Update(func(tx *bolt.Tx) error {
 		records := tx.Bucket([]byte(recordsBucket))
 		records.FillPercent = 0.9 // history only ever grows at its end
 		var errs []error
 		for _, key := range slices.Sorted(maps.Keys(f.logged)) {
-			errs = append(errs, store(records, disk.Record{Key: key, Value: f.logged[key]}))
+			errs = append(errs, filed.store(records, disk.Record{Key: key, Value: f.logged[key]}))
 		}
 		for _, r := range b.Clear {
-			errs = append(errs, clearRange(records, r))
+			errs = append(errs, filed.clearRange(records, r))
 		}
 		for _, r := range b.Records {
-			errs = append(errs, store(records, r))
+			errs = append(errs, filed.store(records, r))
 		}
-		errs = append(errs, tx.DeleteBucket([]byte(logBucket)))
+		errs = append(errs, filed.save(tx), tx.DeleteBucket([]byte(logBucket)))
 		_, err := tx.CreateBucket([]byte(logBucket))
 		return errors.Join(append(errs, err)...)
 	})
 	if err == nil {
-		f.logged, f.logBytes, f.logLength = map[disk.Key][]byte{}, 0, 0
+		f.logged, f.logBytes, f.logLength, f.counts = map[disk.Key][]byte{}, 0, 0, filed
 	}
 	return err
 }
 
-func store(bucket *bolt.Bucket, r disk.Record) error {
+func (n counts) store(bucket *bolt.Bucket, r disk.Record) error {
 	key := []byte(r.Key)
+	if bucket.Get(key) != nil {
+		n[disk.Table(key[0])]--
+	}
 	if r.Value == nil {
 		return bucket.Delete(key)
 	}
+	n[disk.Table(key[0])]++
 	return bucket.Put(key, seal(key, r.Value))
 }
 
-func clearRange(bucket *bolt.Bucket, r disk.Range) error {
+func (n counts) save(tx *bolt.Tx) error {
+	return tx.Bucket([]byte(formatBucket)).Put([]byte(countsKey), seal([]byte(countsKey), disk.Encode(n)))
+}
+
+func (n counts) clearRange(bucket *bolt.Bucket, r disk.Range) error {
 	c := bucket.Cursor()
 	for key, _ := c.Seek([]byte(r.From)); key != nil && r.Has(disk.Key(key)); key, _ = c.Seek(key) {
 		key = bytes.Clone(key)
+		n[disk.Table(key[0])]--
 		if err := c.Delete(); err != nil {
 			return err
 		}

@@ -16,9 +16,9 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"syscall"
 	"time"
 
-	"github.com/fxamacker/cbor/v2"
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
@@ -31,10 +31,11 @@ const (
 	// format is the version of the buckets below, and of the records in them.
 	format = 1
 
-	formatBucket  = "soma"    // holds formatKey
+	formatBucket  = "soma"    // holds formatKey and countsKey
 	logBucket     = "log"     // batches, by serial number
 	recordsBucket = "records" // by disk.Key
 	formatKey     = "format"
+	countsKey     = "counts"
 
 	// The log is filed when it reaches either of these.
 	maxLogBytes   = 8 << 20
@@ -55,7 +56,11 @@ type file struct {
 	// logged is what the log holds, which overrides the records bucket.
 	logged              map[disk.Key][]byte
 	logBytes, logLength int
+	counts              counts
 }
+
+// counts is how many records of each table are filed. It shows if any have vanished.
+type counts map[disk.Table]int
 
 // logEntry is a disk.Record in the log. Keys are bytes, and not text.
 type logEntry struct {
@@ -108,7 +113,7 @@ func create(path string) error {
 		if err = errors.Join(logErr, recordsErr, err); err != nil {
 			return err
 		}
-		return meta.Put([]byte(formatKey), []byte{format})
+		return errors.Join(meta.Put([]byte(formatKey), []byte{format}), counts{}.save(tx))
 	})
 	if err = errors.Join(err, db.Close()); err != nil {
 		return err
@@ -125,8 +130,14 @@ func create(path string) error {
 
 func openAs(path string, readOnly bool) (f *file, err error) {
 	f = &file{readOnly: readOnly, logged: map[disk.Key][]byte{}}
+	var raw *os.File
+	options := bolt.Options{ReadOnly: readOnly, Timeout: lockTimeout, FreelistType: bolt.FreelistMapType, PreLoadFreelist: true}
+	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+		raw, err = os.OpenFile(name, flag, mode)
+		return raw, err
+	}
 	err = guarded(func() (err error) {
-		if f.db, err = bolt.Open(path, 0o600, &bolt.Options{ReadOnly: readOnly, Timeout: lockTimeout, FreelistType: bolt.FreelistMapType}); err != nil {
+		if f.db, err = bolt.Open(path, 0o600, &options); err != nil {
 			return fmt.Errorf("the store is damaged, or is none: %w", err)
 		}
 		f.db.AllocSize = 1 << 20
@@ -134,6 +145,8 @@ func openAs(path string, readOnly bool) (f *file, err error) {
 	})
 	if err != nil && f.db != nil {
 		_ = f.db.Close()
+	} else if err != nil && raw != nil { // a panic in Open leaves the lock taken
+		_, _ = syscall.Flock(int(raw.Fd()), syscall.LOCK_UN), raw.Close()
 	}
 	return f, err
 }
@@ -143,56 +156,26 @@ func guarded(work func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if fault := recover(); fault != nil {
-			err = fmt.Errorf("the store is damaged: %v", fault)
+			err = damaged("%v", fault)
 		}
 	}()
 	return work()
 }
 
-// check reads the format and the log.
-func (f *file) check(tx *bolt.Tx) error {
-	if info, err := os.Stat(f.db.Path()); err != nil || info.Size() < tx.Size() {
-		return errors.New("the store is damaged: the file is cut short")
-	}
-	var version []byte
-	if meta := tx.Bucket([]byte(formatBucket)); meta != nil {
-		version = meta.Get([]byte(formatKey))
-	}
-	switch {
-	case len(version) > 0 && version[0] > format:
-		return fmt.Errorf("the store has format %d, from a newer soma, and this one reads %d", version[0], format)
-	case len(version) == 0 || tx.Bucket([]byte(logBucket)) == nil || tx.Bucket([]byte(recordsBucket)) == nil:
-		return errors.New("the store is damaged, or is not soma's")
-	}
-	return tx.Bucket([]byte(logBucket)).ForEach(func(key, sealed []byte) error {
-		value, err := unseal(key, sealed)
-		var entries []logEntry
-		if err == nil {
-			err = logDecoder().Unmarshal(value, &entries)
-		}
-		for _, e := range entries {
-			f.logged[disk.Key(e.Key)] = e.Value
-		}
-		f.logBytes, f.logLength = f.logBytes+len(value), f.logLength+1
-		return err
-	})
-}
-
-func logDecoder() cbor.DecMode {
-	mode, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // these options are valid
-	return mode
-}
-
 // seal adds a checksum, since bbolt has none for its data.
 func seal(key, value []byte) []byte {
-	return binary.BigEndian.AppendUint32(slices.Clip(value), crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, value))
+	return binary.BigEndian.AppendUint32(slices.Clip(value), checksum(key, value))
 }
 
 // unseal returns a copy of the value.
 func unseal(key, sealed []byte) ([]byte, error) {
-	value := bytes.Clone(sealed[:max(len(sealed)-crc32.Size, 0)])
-	if !bytes.Equal(seal(key, value), sealed) {
-		return nil, fmt.Errorf("the store is damaged: record %x fails its checksum", key)
+	end := len(sealed) - crc32.Size
+	if end < 0 || binary.BigEndian.Uint32(sealed[end:]) != checksum(key, sealed[:end]) {
+		return nil, damaged("record %.32x fails its checksum", key)
 	}
-	return value, nil
+	return bytes.Clone(sealed[:end]), nil
+}
+
+func checksum(key, value []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, value)
 }
