@@ -2,8 +2,6 @@ package faults
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"testing"
 	"time"
 
@@ -60,6 +58,20 @@ func TestAlarmOvertakesTheBacklog(t *testing.T) {
 	w.pass(time.Minute)
 	testkit.Equal(t, w.gateway.history(w.hr), w.hub.history(w.hr))
 	testkit.Equal(t, len(w.gateway.history(w.hr)) > 3610, true)
+}
+
+func TestRecorderFillsInFromAPlainHubsCache(t *testing.T) {
+	w := newWard(t)
+	w.hub.config.Record, w.uplink.cut = nil, true
+	w.startAll()
+	w.pass(299500 * time.Millisecond)
+	w.wrist.crash(true)
+	w.pass(time.Second)
+	w.hub.crash(true)
+	w.hub.start()
+	w.uplink.cut = false
+	w.pass(10 * time.Second)
+	testkit.Equal(t, len(w.gateway.history(w.hr)), 300)
 }
 
 func TestAgeAfterARebootIsALowerBound(t *testing.T) {
@@ -161,13 +173,13 @@ func TestTwoNodesWithOneNameAreReported(t *testing.T) {
 	w.join(twin, w.gateway)
 	w.startAll()
 	w.pass(30 * time.Second)
-	conflicts := map[bool]bool{}
+	reported := false
 	for _, h := range []*host{twin, w.wrist} {
 		for _, m := range h.core.Mesh.Members(h.clock()) {
-			conflicts[m.Conflict] = true
+			reported = reported || m.Conflict
 		}
 	}
-	testkit.Equal(t, slices.Contains(slices.Collect(maps.Keys(conflicts)), true), true)
+	testkit.Equal(t, reported, true)
 }
 
 // With -v this prints the figure in docs/performance.md.
@@ -188,4 +200,36 @@ func TestIdleTrafficDoesNotGrowWithStreams(t *testing.T) {
 		t.Logf("%d streams: %d bytes a second, both ways together", streams, l.bytes/600)
 		testkit.Equal(t, l.bytes/600 < 100, true)
 	}
+}
+
+func TestAWardOfSixtyNodesFindsItsWay(t *testing.T) {
+	w := newWorld(1)
+	gateway := w.add("/gateway", config.Gateway, recording)
+	var hubs []*host
+	for n := range 20 {
+		hubs = append(hubs, w.add(fmt.Sprint("/hub", n), config.Cognitive))
+		for _, place := range []string{"chest", "wrist"} {
+			h := w.add(fmt.Sprint("/", place, n), config.Sensor)
+			h.wear(fmt.Sprint("/ward/", n, "/", place), "hr")
+			w.join(h, hubs[n])
+		}
+	}
+	for n, hub := range hubs {
+		w.join(hub, hubs[(n+1)%len(hubs)])
+	}
+	near := w.join(gateway, hubs[0])
+	w.join(gateway, hubs[10])
+	w.startAll()
+	w.pass(5 * time.Second)
+	w.checkRoutes()
+
+	near.cut = true
+	name := w.hosts[2].sensor.raise().String() // beside the link that is now gone
+	took := w.until(time.Minute, func() bool { return gateway.alarms()[name] != "" })
+	t.Log("the alarm went round in", took)
+	testkit.Equal(t, took < 3*time.Second, true)
+	w.pass(15 * time.Second)
+	w.checkRoutes()
+	w.checkAlarmsAgree(gateway)
+	testkit.Equal(t, w.problems, nil)
 }

@@ -66,6 +66,9 @@ type Catalog struct {
 	Config
 	log      changelog.Log[string]
 	produced map[string]production
+	// cached is what has entered the store. A store drops a stream's oldest readings
+	// first, so those from its oldest on are taken to be there still.
+	cached   map[string]reading.Spans
 	waiting  []waitingPoll
 	answerAt mono.Time
 }
@@ -83,10 +86,10 @@ type waitingPoll struct {
 
 // NewCatalog lists what the store and the archive hold already.
 func NewCatalog(now mono.Time, config Config) *Catalog {
-	c := &Catalog{Config: config, produced: map[string]production{}, answerAt: mono.Never}
-	for e := range config.Store.Newest(nil, nil) {
-		if _, numbered := reading.PositionOf(e.Name()); numbered {
-			c.Changed(now, e.Stream())
+	c := &Catalog{Config: config, produced: map[string]production{}, cached: map[string]reading.Spans{}, answerAt: mono.Never}
+	for e := range config.Store.All(nil, nil) {
+		if at, numbered := reading.PositionOf(e.Name()); numbered {
+			c.cache(now, e.Stream(), at)
 		}
 	}
 	for stream := range config.Archive.Streams(nil) {
@@ -108,6 +111,7 @@ func (c *Catalog) Changed(now mono.Time, stream ndn.Name) {
 	if c.log.Touch(string(stream)); c.log.Len() > maxStreams {
 		oldest, _ := c.log.Pop()
 		delete(c.produced, oldest)
+		delete(c.cached, oldest)
 	}
 	if len(c.waiting) > 0 {
 		c.answerAt = min(c.answerAt, now.Add(gatherTime))
@@ -116,22 +120,36 @@ func (c *Catalog) Changed(now mono.Time, stream ndn.Name) {
 
 // Saw notes a reading that has passed through the node.
 func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, size int) {
-	if e := c.Store.NewestOf(stream); e != nil {
-		if newest, _ := reading.PositionOf(e.Name()); newest != at {
-			return
-		}
-	}
-	if c.Registry.Producer(stream) == face {
+	c.cache(now, stream, at)
+	if own, known := c.produced[string(stream)]; c.Registry.Producer(stream) == face && (!known || own.face != face || at.Compare(own.span.Last()) > 0) {
 		kept := uint64(control.ShimHistory / (size + control.ShimOverhead))
 		c.produced[string(stream)] = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}}
 	}
-	c.Changed(now, stream)
+}
+
+func (c *Catalog) cache(now mono.Time, stream ndn.Name, at reading.Position) {
+	if len(stream) <= port.MaxName {
+		spans := c.cached[string(stream)].Add(reading.Only(at))
+		c.cached[string(stream)] = spans[max(len(spans)-maxSpans, 0):]
+		c.Changed(now, stream)
+	}
+}
+
+func (c *Catalog) stillCached(stream ndn.Name) reading.Spans {
+	for e := range c.Store.All(stream, stream.Append(ndn.Numbered(ndn.TypeVersion, 0))) {
+		oldest, _ := reading.PositionOf(e.Name())
+		return slices.Clone(c.cached[string(stream)]).From(oldest)
+	}
+	return nil
 }
 
 // Holds returns the readings of a stream that this node can be asked for by name.
 func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
 	recorded, _ := c.Archive.Spans(stream)
 	spans := slices.Clone(recorded)
+	for _, span := range c.stillCached(stream) {
+		spans = spans.Add(span)
+	}
 	if p, ok := c.produced[string(stream)]; ok && c.Registry.Producer(stream) == p.face {
 		spans = spans.Add(p.span)
 	}
@@ -181,6 +199,7 @@ func (c *Catalog) Erase(under ndn.Name) {
 		if ndn.Name(stream).HasPrefix(under) {
 			c.log.Forget(stream)
 			delete(c.produced, stream)
+			delete(c.cached, stream)
 		}
 	}
 }

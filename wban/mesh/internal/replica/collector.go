@@ -66,7 +66,7 @@ type Collector struct {
 func NewCollector(catalog *Catalog) *Collector { return &Collector{Catalog: catalog, due: mono.Never} }
 
 // OnNode must hear of each change to a node. Partners are the nodes with no other
-// collector on the way, since that one passes on what it collects. It passes on no
+// collector on the way, since that one passes on what it collects. It fetches no
 // history, so a recorder also reaches past it, to producers and other recorders.
 func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	active := n.Reachable() && n.Info.Role != "" &&
