@@ -39,7 +39,7 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	}
 	var sent bool
 	if f.MTU == 0 || len(t.wire) <= f.MTU && !f.resends() {
-		sent = f.queue(t.wire)
+		sent = f.overtake(wire, t.wire) || f.queue(t.wire)
 	} else {
 		sent = f.fragment(now, frame)
 	}

@@ -99,6 +99,9 @@ const (
 	betweenNodes = "\x20\x04soma"
 )
 
+// IsBetweenNodes reports whether a name is that of a beacon, or of one node's call to another.
+func IsBetweenNodes(name ndn.Name) bool { return under(name, beacons) || under(name, betweenNodes) }
+
 func under(name ndn.Name, scope string) bool {
 	return len(name) >= len(scope) && string(name[:len(scope)]) == scope
 }

@@ -20,6 +20,10 @@ const (
 	maxQueue = 2 << 20
 	// eagerFlush is how much may gather during one visit before it is sent.
 	eagerFlush = 64 << 10
+	// maxUrgent bounds the frames that overtake. They wait for about one turn of the
+	// others here, and one more in the kernel.
+	maxUrgent = 64 << 10
+	turn      = 16 << 10
 )
 
 // transport sends on one connection. The node's owner owns it.
@@ -28,13 +32,18 @@ type transport struct {
 	conn    net.Conn
 	direct  *directWriter // nil if conn can only be written by waiting
 	pending []byte
+	urgent  []byte
 	// draining is how much a goroutine is writing. It is not 0 while one runs.
 	draining int
 	closed   bool
 }
 
 func newTransport(host face.Host, conn net.Conn) *transport {
-	return &transport{host: host, conn: conn, direct: newDirectWriter(conn)}
+	t := &transport{host: host, conn: conn, direct: newDirectWriter(conn)}
+	if _, isTCP := conn.(*net.TCPConn); isTCP && t.direct != nil {
+		limitUnsent(t.direct.raw, turn)
+	}
+	return t
 }
 
 // Attach makes conn a face, or closes it. Call it inside the gate, and then serve
@@ -101,23 +110,46 @@ func (t *transport) Flush() {
 		t.pending = t.pending[:0]
 		return
 	}
-	rest := t.pending[written:]
-	t.pending, t.draining = nil, len(rest)
-	go t.drain(rest)
+	batch := t.takeFrames(written + 1)[written:]
+	t.draining = len(batch)
+	go t.drain(batch)
+}
+
+// takeFrames removes whole frames from those pending, until it has so many bytes.
+func (t *transport) takeFrames(bytes int) []byte {
+	all := t.pending
+	for len(t.pending) > 0 && len(all)-len(t.pending) < bytes {
+		_, _, t.pending, _ = tlv.Cut(t.pending)
+	}
+	if len(t.pending) == 0 {
+		t.pending = nil
+	}
+	return all[:len(all)-len(t.pending)]
 }
 
 func (t *transport) drain(batch []byte) {
 	for len(batch) > 0 {
 		_, err := t.conn.Write(batch)
 		t.host.Enter()
-		if batch, t.pending = t.pending, batch[:0]; err != nil || t.closed {
+		if batch = t.takeFrames(turn); len(t.urgent) > 0 {
+			batch, t.urgent = append(t.urgent, batch...), nil
+		}
+		if err != nil || t.closed {
 			batch = nil // the reader sees the failure too, and ends the face
 		}
-		if t.draining = len(batch); t.draining == 0 && cap(t.pending) > 2*eagerFlush {
-			t.pending = nil
-		}
+		t.draining = len(batch)
 		t.host.Leave()
 	}
+}
+
+func (t *transport) Waiting() bool { return t.draining > 0 }
+
+func (t *transport) QueueFirst(frame []byte) bool {
+	if len(t.urgent)+len(frame) > maxUrgent {
+		return false
+	}
+	t.urgent = append(t.urgent, frame...)
+	return true
 }
 
 func (t *transport) Backlog() (bytes int) {

@@ -113,6 +113,12 @@ func (o *Outgoing) receive() (connected bool) {
 // Queue implements face.Transport.
 func (o *Outgoing) Queue(frame []byte) bool { return o.current != nil && o.current.Queue(frame) }
 
+// Waiting implements face.Overtaking.
+func (o *Outgoing) Waiting() bool { return o.current != nil && o.current.Waiting() }
+
+// QueueFirst implements face.Overtaking.
+func (o *Outgoing) QueueFirst(frame []byte) bool { return o.current.QueueFirst(frame) }
+
 // Flush implements face.Transport.
 func (o *Outgoing) Flush() {
 	if o.current != nil {

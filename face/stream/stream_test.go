@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/internal/facetest"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -108,4 +109,43 @@ func TestClientThatStopsReadingStallsNobody(t *testing.T) {
 			got++
 		}
 	}
+}
+
+func TestAlarmsOvertakeAFullQueue(t *testing.T) {
+	n := facetest.New(t)
+	attach := func() (*face.Face, net.Conn) {
+		near, far := net.Pipe()
+		defer n.Leave()
+		f, serve, err := Attach(n.Enter(), n.Host, near, face.Spec{})
+		testkit.Check(t, err)
+		go serve()
+		t.Cleanup(func() { _ = far.Close() })
+		return f, far
+	}
+	link, slow := attach()
+	n.Route(t, link)
+	from, _ := attach()
+	ask := func(uri string, nonce int) {
+		from.Receive(n.Enter(), 0, facetest.Interest(uri, nonce))
+		n.Leave()
+	}
+	for i := 0; n.Drops(fw.DropQueueFull) == 0; i++ {
+		ask(fmt.Sprintf("/bulk/%04000d", i), i)
+	}
+	ask("/alice/alarm/v=1/seq=0", 1)
+	ask("/32=soma/1/alarms/x", 2)
+
+	var order []string
+	for scanner := tlv.NewScanner(slow, ndn.MaxFrameSize); len(order) < 20; {
+		frames, err := scanner.Next()
+		testkit.Check(t, err)
+		for _, wire := range frames {
+			var frame ndn.Frame
+			var i ndn.Interest
+			testkit.Check(t, errors.Join(frame.Parse(wire), i.Parse(frame.Payload)))
+			first, _ := i.Name.Cut()
+			order = append(order, string(first.Value))
+		}
+	}
+	testkit.Equal(t, order[:4], []string{"bulk", "alice", "soma", "bulk"})
 }

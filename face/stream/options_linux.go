@@ -12,3 +12,8 @@ func limitSilence(_, _ string, raw syscall.RawConn) error {
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(silenceLimit.Milliseconds()))
 	})
 }
+
+// limitUnsent keeps a backlog out of the kernel, where nothing could overtake it.
+func limitUnsent(raw syscall.RawConn, bytes int) {
+	_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) })
+}
