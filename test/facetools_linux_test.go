@@ -81,3 +81,16 @@ func TestInterruptedPingCountsThoseInFlight(t *testing.T) {
 	testkit.Equal(t, ping.stop(syscall.SIGINT), 1)
 	testkit.Contains(t, ping.log.String(), "3 sent, 0 received")
 }
+
+func TestOtherForwardersFacesHaveNoState(t *testing.T) {
+	if !withPeers(t, "nfd", "ndnd") {
+		return
+	}
+	for _, d := range []*daemon{runNFD(t), runNDNd(t)} {
+		_, err := d.client().Express(t.Context(), ndn.Interest{Name: ndn.MustName("/localhost/nfd/status/general"), CanBePrefix: true, MustBeFresh: true})
+		testkit.Check(t, err)
+		faces := d.soma("face", "list", "--json").ok(t)
+		testkit.Contains(t, faces, `"scope":"local"`)
+		testkit.Equal(t, strings.Contains(faces, `"state"`), false)
+	}
+}

@@ -105,7 +105,7 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		Weights: convert(slices.Sorted(maps.Keys(cfg.DelayWeights)), func(c ndn.Class) string { return fmt.Sprint(c, "=", cfg.DelayWeights[c]) }),
 		State:   cfg.State, Peers: convert(cfg.Peers, config.Address.String), Join: append([]string{}, cfg.Join...), Insecure: cfg.Insecure,
 		Record: convert(cfg.Record, ndn.Name.String), Retain: cfg.Retain.String(), OnAlarm: cfg.OnAlarm, Battery: cfg.Battery,
-		Alarms: convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.Rule.String() }),
+		Alarms: convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
 	}
 	if cfg.Gossip != nil {
 		r.Gossip = strings.TrimPrefix(cfg.Gossip.String(), "udp://")
