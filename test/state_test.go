@@ -51,7 +51,7 @@ func TestEraseLeavesNoTraceOfAWearerOnDisk(t *testing.T) {
 	t.Parallel()
 	state := t.TempDir()
 	flags := []string{"--name", "/hub", "--role", "gateway", "--state", state, "--record", "/alice", "--record", "/bob"}
-	hub := runNode(t, flags...)
+	hub := runNode(t, append(flags, "--alarm", "/alice=spo2 < 86")...)
 	for _, wearer := range []string{"/alice", "/bob"} {
 		probe := hub.oximeter(wearer)
 		probe.read(85, 300)
@@ -60,6 +60,8 @@ func TestEraseLeavesNoTraceOfAWearerOnDisk(t *testing.T) {
 		testkit.Eventually(t, "the alarm is listed", func() bool { return strings.Contains(hub.soma("alarms").ok(t), wearer) })
 		probe.stop(syscall.SIGTERM)
 	}
+	hub.awaitAlarms("raised delivered", "raised delivered", "raised delivered")
+	testkit.Contains(t, hub.soma("export", "/alice").ok(t), ",raised,/alice: spo2 < 86\n")
 	testkit.Equal(t, bytes.Contains(storeIn(t, state), []byte("alice")), true)
 	hub.soma("cs", "erase", "/alice").ok(t)
 	testkit.Equal(t, bytes.Contains(storeIn(t, state), []byte("alice")), false)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -33,6 +34,14 @@ func (e Event) Kind() string {
 		return "raised"
 	}
 	return "cleared"
+}
+
+// Concerns reports whether the rule is a node's, which starts with the prefix that it
+// watches, and is about streams under a prefix.
+func (e Event) Concerns(under ndn.Name) bool {
+	uri, _, _ := strings.Cut(e.Rule, ": ")
+	watched, err := ndn.ParseName(uri)
+	return strings.HasPrefix(uri, "/") && err == nil && watched.HasPrefix(under)
 }
 
 // Meta is the MetaInfo of an alarm's Data.

@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/admin"
@@ -14,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/internal/heap"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -100,7 +100,7 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 	}
 	alarms := &cursor{ended: true}
 	for _, a := range held.Alarms {
-		if a.Name.HasPrefix(prefix) || strings.HasPrefix(a.Rule, "/") && concerns(a.Rule, prefix) {
+		if a.Name.HasPrefix(prefix) || (alarm.Event{Rule: a.Rule}).Concerns(prefix) {
 			row := Row{Time: timeOf(a.Time, a.Age), Value: &a.Value, Event: a.Event, Detail: a.Rule}
 			row.Stream, _ = a.Name.Split()
 			if row.Position, _ = reading.PositionOf(a.Name); a.Count > 1 {
@@ -115,13 +115,6 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 		cursors = append(cursors, &cursor{stream: s.Stream})
 	}
 	return cursors, nil
-}
-
-// concerns reports whether a node's rule, which starts with its own prefix, is about the streams under prefix.
-func concerns(rule string, prefix ndn.Name) bool {
-	uri, _, _ := strings.Cut(rule, ": ")
-	watched, err := ndn.ParseName(uri)
-	return err == nil && watched.HasPrefix(prefix)
 }
 
 // timeOf falls back on the age, for a source whose clock was not set.

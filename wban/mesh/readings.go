@@ -135,6 +135,12 @@ func (a *Agent) History(now mono.Time, stream ndn.Name, from reading.Position, d
 func (a *Agent) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
 	a.archive.Erase(now, under)
 	a.custody.Erase(under)
+	for _, held := range slices.Clone(a.custody.All()) { // a node's rule names the wearer too
+		if held.Concerns(under) {
+			a.custody.Erase(held.Name)
+			a.store.Erase(held.Name, 1)
+		}
+	}
 	a.catalog.Erase(under)
 	j, answered := a.config.Journal, false
 	if answered = j.Err() != nil || !j.Durable(); !j.Durable() {

@@ -108,8 +108,18 @@ func (s *shim) wakeOutbox() {
 	}
 }
 
+// warnOfLoss tells of the alarms that stopping loses.
+func (s *shim) warnOfLoss() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.State == "" && slices.ContainsFunc(s.outbox.alarms, func(a *outgoing) bool { return !a.taken }) {
+		s.Log.Error("stopping with an alarm that no node has taken; with no --state it is lost")
+	}
+}
+
 // deliver offers alarms to the node until ctx ends.
 func (s *shim) deliver(ctx context.Context) {
+	defer s.warnOfLoss()
 	for warned := ""; ctx.Err() == nil; {
 		s.mu.Lock()
 		waiting := slices.Clone(s.outbox.alarms)
@@ -145,6 +155,9 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			custody, err := admin.Call[control.Custody](ctx, s.client, control.VerbAlarm, held)
 			if err == nil && custody.State == 0 {
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))
+			}
+			if errors.Is(err, admin.ErrNotSoma) && !s.isForeign() {
+				return "the node has yet to answer"
 			}
 			if err != nil {
 				return err.Error()

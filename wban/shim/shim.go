@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/admin"
@@ -225,7 +226,11 @@ func (s *shim) begin(ctx context.Context, st *stream) (err error) {
 		before = before.Append(ndn.Numbered(ndn.TypeVersion, used)) // where that epoch ended is not known
 	}
 	st.publisher = publisher.New(st.name, epoch, before)
-	return st.memory.save(st.publisher.Next())
+	if err = st.memory.save(st.publisher.Next()); errors.Is(err, syscall.ENOSPC) {
+		s.Log.Error("the disk is full, so the new epoch is not on it", "stream", st.name) // the readings matter more
+		return nil
+	}
+	return err
 }
 
 func clockEpoch() uint64 { return reading.ClockEpoch(time.Now()) }

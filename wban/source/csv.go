@@ -138,10 +138,13 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 		return nil, err
 	}
 	if long := asLong(s); long != nil {
+		s.reader.AllowSlack(blockOverlap)
 		if err := long.survey(options); err != nil {
 			return nil, err
 		}
-		return long, s.rewind(file, options)
+		err := s.rewind(file, options)
+		s.reader.AllowSlack(blockOverlap)
+		return long, err
 	}
 	all := s.columns(options.Period)
 	surveys, err := s.survey()

@@ -8,9 +8,14 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/soma-ndn/soma/wban/source/internal/table"
 )
+
+// blockOverlap is how far time may step back. Each block of a waveform is stamped by
+// itself, so one that was stamped late overlaps the next.
+const blockOverlap = time.Second
 
 // longSource reads a table that has a row for each sample, as soma export writes.
 type longSource struct {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -45,6 +46,9 @@ of time. Whole histories are there only if the node was run with --record.`,
 		n, err := node.Inspect(state)
 		if errors.Is(err, boltfile.ErrInUse) {
 			return fmt.Errorf("%w; export through that node, without --state", err)
+		}
+		if errors.Is(err, fs.ErrNotExist) {
+			return badInput(fmt.Errorf("%s has no %s; give the folder that the node was run with as --state", state, boltfile.Name))
 		}
 		if err != nil {
 			return badInput(err)

@@ -84,6 +84,7 @@ type clock struct {
 	first   instant
 	days    float64 // midnights that a time of day has passed
 	last    time.Duration
+	slack   time.Duration // how far a time may step back
 }
 
 const day = 24 * 60 * 60
@@ -117,11 +118,11 @@ func (c *clock) read(text string) (time.Duration, error) {
 		return 0, fmt.Errorf("the time %.40q is more than 50 years from the first row's; check --time-unit", text)
 	}
 	at := time.Duration(math.Round(seconds*1e6)) * time.Microsecond
-	if at < c.last {
+	if at < c.last-c.slack {
 		return 0, fmt.Errorf("the time %.40q is before the previous row's; sort the rows oldest first, or space them evenly with --period", text)
 	}
-	c.last = at
-	return at, nil
+	c.last = max(c.last, at)
+	return c.last, nil
 }
 
 // findUnit goes by the header, and then by whether the count could be Unix time.

@@ -206,3 +206,10 @@ func (t *Reader) place(row *Row, text string) (ok bool, err error) {
 	row.At = at
 	return err == nil, err
 }
+
+// AllowSlack lets a row's time be up to so much before the previous row's, which it then takes.
+func (r *Reader) AllowSlack(slack time.Duration) {
+	if r.clock != nil {
+		r.clock.slack = slack
+	}
+}
