@@ -4,6 +4,7 @@ package export
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -17,6 +18,9 @@ import (
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
+
+// pageTries is how often a page is asked for, since a busy disk can outlast one call.
+const pageTries = 15
 
 // Row is a sample, a gap or an alarm.
 type Row struct {
@@ -56,6 +60,7 @@ type cursor struct {
 
 // Export writes the rows, and returns how many. Its memory is a page for each stream.
 func Export(ctx context.Context, c *client.Client, what Selection, w Writer) (rows int, err error) {
+	began := time.Now()
 	cursors, err := openCursors(ctx, c, what.Prefix)
 	if err != nil {
 		return 0, err
@@ -64,7 +69,7 @@ func Export(ctx context.Context, c *client.Client, what Selection, w Writer) (ro
 	advance := func(i int32) error {
 		cur := cursors[i]
 		for len(cur.rows) == 0 && !cur.ended {
-			if err := cur.fill(ctx, c); err != nil {
+			if err := cur.fill(ctx, c, began); err != nil {
 				return fmt.Errorf("%s: %w", cur.stream, err)
 			}
 		}
@@ -125,9 +130,17 @@ func timeOf(stated *time.Time, age float64) time.Time {
 	return time.Now().Add(-control.Duration(age)).UTC()
 }
 
-func (cur *cursor) fill(ctx context.Context, c *client.Client) error {
-	page, err := admin.Call[control.Listing](ctx, c, control.VerbHistory, control.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
-	cur.ended = len(page.Held) == 0
+// fill reads a page. One that reaches past began is the last, or live streams would never end.
+func (cur *cursor) fill(ctx context.Context, c *client.Client, began time.Time) error {
+	var page control.Listing
+	elapsed, err := time.Since(began), admin.ErrNotSoma
+	for try := 0; try < pageTries && errors.Is(err, admin.ErrNotSoma); try++ {
+		page, err = admin.Call[control.Listing](ctx, c, control.VerbHistory, control.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
+	}
+	if errors.Is(err, admin.ErrNotSoma) {
+		return errors.New("the node has stopped answering")
+	}
+	cur.ended = len(page.Held) == 0 || control.Duration(page.Held[len(page.Held)-1].Age) < elapsed
 	for i := 0; i < len(page.Held) && err == nil; i++ {
 		var d ndn.Data
 		if err = d.Parse(page.Held[i].Wire); err == nil {

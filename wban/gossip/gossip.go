@@ -215,7 +215,8 @@ func (d *delegate) NotifyUpdate(n *memberlist.Node) {
 		m.heard = d.news
 		d.members[n.Name] = m
 		if known := d.config.Known; !m.Self && !slices.Contains(known, m.Address.String()) {
-			d.config.Known = append(known[max(len(known)+1-MaxKnown, 0):], m.Address.String())
+			known = append(known, m.Address.String())
+			d.config.Known = known[max(len(known)-MaxKnown, 0):]
 		}
 	})
 }

@@ -208,8 +208,8 @@ func (t *Reader) place(row *Row, text string) (ok bool, err error) {
 }
 
 // AllowSlack lets a row's time be up to so much before the previous row's, which it then takes.
-func (r *Reader) AllowSlack(slack time.Duration) {
-	if r.clock != nil {
-		r.clock.slack = slack
+func (t *Reader) AllowSlack(slack time.Duration) {
+	if t.clock != nil {
+		t.clock.slack = slack
 	}
 }
