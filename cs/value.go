@@ -92,7 +92,7 @@ func (s *Store) Value(now mono.Time, e *Entry) Value {
 	if s.config.Capacity.InBytes {
 		v.Size *= float64(footprint(len(e.wire))) / typicalFootprint
 	}
-	v.Rate, v.Popularity = requests/span, requests/max(s.demand.total, 1)
+	v.Rate, v.Popularity = requests/span, requests/max(s.demand.total, requests, 1)
 	v.Score = v.Rate * v.Use * v.Cost * v.Silence / v.Size
 	return v
 }

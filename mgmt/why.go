@@ -15,7 +15,7 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 	stream, _ := name.Split()
 	w := control.Why{
 		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Pending: x.Pending,
-		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream),
+		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream) || m.config.Mesh.HasLost(name),
 		NextHops: []control.Hop{}, Failures: []control.Failure{},
 	}
 	for _, hop := range x.Hops {

@@ -60,6 +60,32 @@ func TestAlarmOvertakesTheBacklog(t *testing.T) {
 	testkit.Equal(t, len(w.gateway.history(w.hr)) > 3610, true)
 }
 
+func TestAlarmGoesFirstAfterACutThatRoutesMiss(t *testing.T) {
+	for tenths := range time.Duration(20) {
+		w := newWard(t)
+		w.startAll()
+		w.pass(5 * time.Second)
+		w.uplink.cut = true
+		name := w.wrist.sensor.raise().String()
+		w.pass(3*time.Second + tenths*100*time.Millisecond)
+		w.uplink.cut = false
+		before := w.gateway.newest(w.hr).Clone()
+		w.until(time.Minute, func() bool { return !w.gateway.newest(w.hr).Equal(before) })
+		// The alarm must also reach the disk before it is listed.
+		testkit.Equal(t, w.until(time.Minute, func() bool { return w.gateway.alarms()[name] != "" }) <= 150*time.Millisecond, true)
+	}
+}
+
+func TestALostProducerIsNotUnknown(t *testing.T) {
+	w := newWard(t)
+	w.startAll()
+	for _, cut := range []bool{false, true} {
+		w.body.cut = cut
+		w.pass(15 * time.Second)
+		testkit.Equal(t, []bool{w.gateway.core.Mesh.HasLost(w.hr), w.gateway.core.Mesh.HasLost(ndn.MustName("/bob"))}, []bool{cut, false})
+	}
+}
+
 func TestRecorderFillsInFromAPlainHubsCache(t *testing.T) {
 	w := newWard(t)
 	w.hub.config.Record, w.uplink.cut = nil, true

@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	// MaxRules is the most that one sensor or node can have.
+	// MaxRules is the most that one sensor can have.
 	MaxRules = 64
 	maxText  = 256
 	// agePrefix turns age(spo2) into a variable.

@@ -113,6 +113,7 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	if err != nil {
 		return nil, err
 	}
+	a.port.OnContact = a.custody.Hasten
 	for _, held := range a.custody.All() {
 		a.custody.Raise(now, held, held.State) // it may have become a gateway
 	}

@@ -123,6 +123,16 @@ func (a *Agent) onConflict(now mono.Time) {
 	}
 }
 
+// HasLost reports whether a name is served by a node that is out of reach.
+func (a *Agent) HasLost(name ndn.Name) bool {
+	for n := range a.router.Others() {
+		if !n.Reachable() && slices.ContainsFunc(n.Prefixes(), name.HasPrefix) {
+			return true
+		}
+	}
+	return false
+}
+
 // Members lists the nodes that beacons and gossip have told of, this one included.
 func (a *Agent) Members(now mono.Time) []control.Member {
 	var all prefix.Map[*control.Member]

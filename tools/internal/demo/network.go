@@ -27,7 +27,7 @@ import (
 const (
 	// radioByteCost is a byte at 250 kbit/s and 1 mW, in nanojoules.
 	radioByteCost = 32
-	routePause    = 50 * time.Millisecond
+	routePatience = 5 * time.Second
 )
 
 // network is real nodes, joined by links in memory.
@@ -125,14 +125,11 @@ func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
 	}
 	w.running.Go(func() {
 		defer t.gateway.Close()
-		err := query.ErrUnknown
-		for ; errors.Is(err, query.ErrUnknown); time.Sleep(routePause) { // until the route has been learned
-			err = query.Watch(w.life, t.gateway, ndn.MustName(chestPrefix+"/ecg"), query.WatchOptions{
-				Reading: func(query.Answer) error { t.blocks.Add(1); return nil },
-				Gap:     func(query.Gap) error { return nil },
-			})
-		}
-		w.end(err)
+		w.end(query.Watch(w.life, t.gateway, ndn.MustName(chestPrefix+"/ecg"), query.WatchOptions{
+			Patience: routePatience,
+			Reading:  func(query.Answer) error { t.blocks.Add(1); return nil },
+			Gap:      func(query.Gap) error { return nil },
+		}))
 	})
 	return nil
 }

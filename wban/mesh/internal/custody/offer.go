@@ -15,6 +15,8 @@ const (
 	verbOffer = "alarms"
 	// offerEvery is how often an offer is repeated until its receiver has caught up.
 	offerEvery = 400 * time.Millisecond
+	// soonest spaces the offers that a sign of life brings forward.
+	soonest = 100 * time.Millisecond
 	// The lifetimes outlast a slow link, so repeats overlap.
 	offerLifetime, pullLifetime = 2 * time.Second, 2 * time.Second
 	maxItems                    = 32
@@ -46,6 +48,14 @@ func (t *Table) OnNode(now mono.Time) {
 	}
 }
 
+// Hasten brings the next offer forward, if one is due at all. Call it on hearing from
+// another node, so that after a cut too short for routes to notice, alarms still go first.
+func (t *Table) Hasten(now mono.Time) {
+	if t.offerAt != mono.Never {
+		t.offerAt = min(t.offerAt, max(now, t.offeredAt.Add(soonest)))
+	}
+}
+
 // NextWake is when Wake next has work, or mono.Never.
 func (t *Table) NextWake() mono.Time { return t.offerAt }
 
@@ -54,7 +64,7 @@ func (t *Table) Wake(now mono.Time) {
 	if now < t.offerAt {
 		return
 	}
-	t.offerAt = mono.Never
+	t.offerAt, t.offeredAt = mono.Never, now
 	for n := range t.Router.Others() {
 		if owed := t.owedTo(n); len(owed) > 0 {
 			t.offer(now, n, owed)

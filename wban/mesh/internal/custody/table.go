@@ -64,10 +64,11 @@ type Config struct {
 // Table has one owner.
 type Table struct {
 	Config
-	alarms  []*Alarm // oldest first
-	byFull  map[string]*Alarm
-	serial  uint64
-	offerAt mono.Time
+	alarms []*Alarm // oldest first
+	byFull map[string]*Alarm
+	serial uint64
+
+	offerAt, offeredAt mono.Time
 }
 
 // Errors of Take.

@@ -97,6 +97,7 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 	parent, last := r.Name.CutLast()
 	switch {
 	case parent.Equal(p.beacons):
+		p.OnContact(now)
 		p.OnBeacon(now, packet.Header.IncomingFace, last.Value)
 	case parent.HasPrefix(p.calls):
 		var sealed envelope
@@ -108,6 +109,7 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 		var ok bool
 		if r.From, ok = NodeName(sealed.From); ok {
 			r.body = sealed.Body
+			p.OnContact(now)
 			handle(now, r)
 		}
 	case !r.Name.HasPrefix(ndn.MustName("/localhop/soma")):

@@ -23,6 +23,8 @@ type Port struct {
 	// OnBeacon and OnInterest get what is not a call.
 	OnBeacon   func(now mono.Time, face uint64, payload []byte)
 	OnInterest func(now mono.Time, r *Request)
+	// OnContact hears that a beacon or a call has come.
+	OnContact func(now mono.Time)
 
 	// Face is for the forwarder to attach.
 	Face      fw.Face
