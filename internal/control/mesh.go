@@ -32,6 +32,8 @@ type Alarm struct {
 	Count    uint64     `json:"count"`
 	Age      float64    `json:"age_s"`
 	AgeExact bool       `json:"age_exact"`
+	// OnDisk is false if this node has no disk, or could not write the alarm to it.
+	OnDisk bool `json:"on_disk"`
 }
 
 // Members answers VerbMembers, which takes an empty request.

@@ -25,9 +25,12 @@ func (h *host) alarms() map[string]string {
 }
 
 func (h *host) notePromises() {
-	if h.core != nil && h.drive != nil {
-		for name := range h.alarms() {
-			h.promised[name] = true
+	if h.core == nil {
+		return
+	}
+	for _, a := range h.core.Mesh.Alarms(h.clock()) {
+		if a.OnDisk {
+			h.promised[a.Name.String()] = true
 		}
 	}
 }

@@ -2,6 +2,8 @@ package faults
 
 import (
 	"fmt"
+	"log/slog"
+	"strings"
 	"testing"
 	"time"
 
@@ -126,6 +128,25 @@ func TestFullDiskRefusesCustodyAndStillForwards(t *testing.T) {
 	testkit.Equal(t, w.gateway.newest(w.hr), w.wrist.sensor.latest(w.hr))
 }
 
+func TestFullDiskDoesNotSilenceItsOwnNode(t *testing.T) {
+	w := newWard(t)
+	w.gateway.config.Alarms = []mesh.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("age(hr) > 30s"))}}
+	w.startAll()
+	w.pass(5500 * time.Millisecond)
+	w.wrist.drive.full = true
+	name := w.wrist.sensor.raise().String()
+	w.pass(time.Second)
+	testkit.Equal(t, []any{w.gateway.alarms()[name], len(w.wrist.sensor.outbox)}, []any{"delivered", 1})
+
+	w.body.cut = true
+	for _, full := range []bool{true, false} {
+		w.gateway.drive.full = full
+		w.pass(time.Minute)
+		own := w.gateway.core.Mesh.Alarms(w.gateway.clock())[1]
+		testkit.Equal(t, []any{own.Event, own.OnDisk, own.State == "delivered"}, []any{"raised", !full, !full})
+	}
+}
+
 func TestSourceKeepsWhatAFullShareRefuses(t *testing.T) {
 	w := newWard(t)
 	w.startAll()
@@ -153,6 +174,19 @@ func TestGatewayRaisesAnAlarmForASilentWearer(t *testing.T) {
 		events = append(events, a.Event)
 	}
 	testkit.Equal(t, events, []string{"raised", "cleared"})
+}
+
+func TestANodeWarnsOfAMisspeltSignal(t *testing.T) {
+	var log strings.Builder
+	w := newWard(t, "spo2")
+	w.gateway.log = slog.New(slog.NewTextHandler(&log, nil))
+	for _, rule := range []string{"hr > 1000000", "sp02 < 90"} {
+		w.gateway.config.Alarms = append(w.gateway.config.Alarms, mesh.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
+	}
+	w.startAll()
+	w.pass(time.Minute)
+	testkit.Equal(t, strings.Count(log.String(), "may never fire"), 1)
+	testkit.Contains(t, log.String(), "sp02", "hr, spo2")
 }
 
 func TestLowBatteryHandsOverWhatNobodyCollects(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 
 // sensor stands in for the shim, which needs goroutines. It speaks to its node as
 // the shim does, and starts a new epoch with each run of that node. Unlike the shim it
-// forgets an alarm at the first receipt, so that nothing hides a node's loss of it.
+// forgets an alarm once that is on a disk, so that nothing hides a node's loss of it.
 type sensor struct {
 	host    *host
 	prefix  ndn.Name
@@ -100,7 +100,7 @@ func (s *sensor) offer() {
 	for _, d := range slices.Clone(s.outbox) {
 		h.visit(func(now mono.Time) {
 			h.core.Mesh.TakeAlarm(now, d.Append(nil), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now)}, func(_ mono.Time, receipt control.Custody) {
-				if receipt.State > 0 {
+				if receipt.State > 0 && receipt.Durable {
 					s.outbox = slices.DeleteFunc(s.outbox, func(other ndn.Data) bool { return other.Name.Equal(d.Name) })
 				}
 			})

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"container/heap"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"time"
 
@@ -109,6 +110,7 @@ type host struct {
 	boots    int
 	wall     time.Time // at the world's time 0
 	wakeAt   mono.Time
+	log      *slog.Logger // may be nil
 	// promised are the alarms that the node has said are on its disk.
 	promised map[string]bool
 }
@@ -137,7 +139,7 @@ func (h *host) start() {
 		return
 	}
 	outside := core.World{
-		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.notePromises,
+		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.notePromises, Log: h.log,
 		Wall: func(at mono.Time) time.Time { return h.wall.Add(h.bootedAt + time.Duration(at)) },
 	}
 	if h.drive != nil {

@@ -13,13 +13,15 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/internal/custody"
 )
 
-func describe(now mono.Time, a *custody.Alarm) control.Alarm {
+func (a *Agent) onDisk(held *custody.Alarm) bool { return a.config.Journal.Durable() && !held.InMemory }
+
+func (a *Agent) describe(now mono.Time, held *custody.Alarm) control.Alarm {
 	described := control.Alarm{
-		Name: a.Name, Rule: a.Rule, Event: a.Kind(), Value: a.Value, State: a.State.String(), Count: a.Count,
-		Age: control.Seconds(now.Sub(a.Origin.Born)), AgeExact: !a.Origin.AtLeast,
+		Name: held.Name, Rule: held.Rule, Event: held.Kind(), Value: held.Value, State: held.State.String(), Count: held.Count,
+		Age: control.Seconds(now.Sub(held.Origin.Born)), AgeExact: !held.Origin.AtLeast, OnDisk: a.onDisk(held),
 	}
-	if !a.Time.IsZero() {
-		described.Time = &a.Time
+	if !held.Time.IsZero() {
+		described.Time = &held.Time
 	}
 	return described
 }
@@ -29,7 +31,7 @@ func (a *Agent) Alarms(now mono.Time) []control.Alarm {
 	all := []control.Alarm{}
 	for _, held := range a.custody.All() {
 		if held.State > 0 {
-			all = append(all, describe(now, held))
+			all = append(all, a.describe(now, held))
 		}
 	}
 	slices.SortStableFunc(all, func(x, y control.Alarm) int { return x.Name.Compare(y.Name) })
@@ -42,15 +44,15 @@ func (a *Agent) Undelivered() int { return a.custody.Undelivered() }
 // TakeAlarm takes custody of an alarm from a source on this node, and calls done
 // once it is on the disk or has been refused.
 func (a *Agent) TakeAlarm(now mono.Time, wire []byte, origin cs.Origin, done func(mono.Time, control.Custody)) {
-	held, err := a.custody.Take(now, wire, origin, alarm.Held)
+	held, err := a.custody.TakeOwn(now, wire, origin)
 	if err != nil {
 		done(now, control.Custody{Refusal: err.Error()})
 		return
 	}
 	answer := func(now mono.Time) {
-		done(now, control.Custody{State: uint8(held.State), Durable: a.config.Journal.Durable()})
+		done(now, control.Custody{State: uint8(held.State), Durable: a.onDisk(held)})
 	}
-	if held.State > 0 || a.config.Journal.Err() != nil {
+	if held.State > 0 {
 		answer(now)
 	} else {
 		a.config.Journal.Sync(now, answer)
@@ -73,7 +75,7 @@ func (a *Agent) Acknowledge(now mono.Time, name ndn.Name, done func(mono.Time, [
 		done(now, nil, errors.New("the alarm has not reached a gateway yet, and only that may release it"))
 		return
 	case j.Err() != nil && j.Durable():
-		done(now, nil, fmt.Errorf("%w: %w", custody.ErrDisk, j.Err()))
+		done(now, nil, fmt.Errorf("this node cannot write to its disk: %w", j.Err()))
 		return
 	}
 	for _, held := range seen {
@@ -82,7 +84,7 @@ func (a *Agent) Acknowledge(now mono.Time, name ndn.Name, done func(mono.Time, [
 	answer := func(now mono.Time) {
 		var all []control.Alarm
 		for _, held := range seen {
-			all = append(all, describe(now, held))
+			all = append(all, a.describe(now, held))
 		}
 		done(now, all, nil)
 	}
@@ -98,8 +100,8 @@ func (a *Agent) onAlarmState(now mono.Time, held *custody.Alarm) {
 	if held.State < alarm.Delivered {
 		a.router.Probe(now)
 	}
-	if held.State == alarm.Held && !a.config.Journal.Durable() {
-		a.config.Log.Warn("the alarm is held in memory only, since this node has no --state", "name", held.Name)
+	if held.State == alarm.Held && !a.onDisk(held) {
+		a.config.Log.Warn("the alarm is held in memory only, since this node has no --state or cannot write to it", "name", held.Name)
 	}
 	if a.config.OnAlarm != nil {
 		a.config.OnAlarm()
@@ -112,7 +114,7 @@ func (a *Agent) onAlarmState(now mono.Time, held *custody.Alarm) {
 func (a *Agent) NextToNotify(now mono.Time, skip func(ndn.Name) bool) (next control.Alarm, notified func(mono.Time)) {
 	for _, held := range a.custody.All() {
 		if held.State > 0 && held.State < alarm.Acknowledged && !held.Notified && !skip(held.Name) {
-			return describe(now, held), func(now mono.Time) {
+			return a.describe(now, held), func(now mono.Time) {
 				held.Notified = true
 				a.custody.Save(now, held)
 			}

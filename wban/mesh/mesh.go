@@ -162,7 +162,7 @@ func (a *Agent) NextWake() mono.Time {
 	if a.port.Busy() {
 		return a.last
 	}
-	return min(a.port.NextWake(), a.router.NextWake(), a.custody.NextWake(), a.watchdog.due,
+	return min(a.port.NextWake(), a.router.NextWake(), a.custody.NextWake(), a.watchdog.due, a.watchdog.checkAt,
 		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due)
 }
 

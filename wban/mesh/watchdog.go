@@ -1,6 +1,9 @@
 package mesh
 
 import (
+	"slices"
+	"time"
+
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
@@ -24,13 +27,19 @@ type watchdog struct {
 	next     reading.Position // of this node's alarms
 	timed    bool
 	due      mono.Time
+
+	unchecked []Rule // those whose wearers have yet to appear
+	checkAt   mono.Time
 }
+
+// checkEvery is how often the rules' wearers are looked for.
+const checkEvery = 10 * time.Second
 
 func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic(alarm.Signal)) }
 
 func (a *Agent) startWatchdog(now mono.Time) {
 	w := &a.watchdog
-	*w = watchdog{latest: map[string]reading.Position{}, began: now, due: mono.Never}
+	*w = watchdog{latest: map[string]reading.Position{}, began: now, due: mono.Never, unchecked: slices.Clone(a.config.Rules), checkAt: now}
 	w.next.Epoch = a.router.Self().Incarnation >> 16
 	if newest, ok := a.Newest(a.alarmStream()); ok {
 		w.next.Epoch = max(w.next.Epoch, newest.Epoch+1)
@@ -81,8 +90,31 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 	}
 }
 
+// checkRules warns of a signal that a wearer lacks, which cannot be known at the start.
+func (a *Agent) checkRules(now mono.Time) {
+	w := &a.watchdog
+	w.unchecked = slices.DeleteFunc(w.unchecked, func(rule Rule) bool {
+		var signals []string
+		for name := range a.config.Forwarder.Routes() {
+			if under, last := name.CutLast(); under.Equal(rule.Prefix) && last.Type == ndn.TypeGeneric {
+				signals = append(signals, string(last.Value))
+			}
+		}
+		if err := rule.Check(signals); err != nil && len(signals) > 0 {
+			a.config.Log.Warn("a rule may never fire", "prefix", rule.Prefix, "error", err)
+		}
+		return len(signals) > 0
+	})
+	if w.checkAt = now.Add(checkEvery); len(w.unchecked) == 0 {
+		w.checkAt = mono.Never
+	}
+}
+
 func (a *Agent) wakeWatchdog(now mono.Time) {
 	w := &a.watchdog
+	if w.checkAt <= now {
+		a.checkRules(now)
+	}
 	if now < w.due {
 		return
 	}
@@ -91,7 +123,7 @@ func (a *Agent) wakeWatchdog(now mono.Time) {
 	}
 	for under, m := range w.monitors.All() {
 		for m.Tick(now.Sub(w.began)); ; {
-			if a.custody.Refusal(alarm.Held) != nil { // the monitor merges repeats meanwhile
+			if !a.custody.HasRoom(alarm.Held) { // the monitor merges repeats meanwhile
 				w.due = now.Add(alarm.TickEvery)
 				break
 			}
@@ -116,7 +148,7 @@ func (a *Agent) raise(now mono.Time, e alarm.Event) {
 		err = d.Parse(d.Append(nil))
 	}
 	if err == nil {
-		_, err = a.custody.Take(now, d.Wire, cs.Origin{Born: now}, alarm.Held)
+		_, err = a.custody.TakeOwn(now, d.Wire, cs.Origin{Born: now})
 	}
 	if err != nil {
 		a.config.Log.Error("cannot raise an alarm", "rule", e.Rule, "error", err)

@@ -32,9 +32,13 @@ type Alarm struct {
 	Origin cs.Origin
 	// State is as the disk has it; 0 until the alarm is there.
 	State alarm.State
+	// InMemory marks the exception: an alarm of this node's own, which is Held and
+	// offered although the disk has failed to take it.
+	InMemory bool
 	// Notified is set once the node's own command has been run for it.
 	Notified bool
 
+	own    bool
 	serial uint64
 	// full has the digest too. A source with no clock and no state can use a name
 	// twice, and the second alarm must not be taken for the first.
@@ -71,11 +75,7 @@ type Table struct {
 	offerAt, offeredAt mono.Time
 }
 
-// Errors of Take.
-var (
-	ErrFull = errors.New("this node's share for alarms is full")
-	ErrDisk = errors.New("this node cannot write to its disk")
-)
+var errFull = errors.New("this node's share for alarms is full")
 
 // Open reads the alarms that the disk holds.
 func Open(config Config) (*Table, error) {
@@ -138,29 +138,45 @@ func (t *Table) Undelivered() (count int) {
 	return count
 }
 
-// Refusal says why a new alarm in a state would not be taken, or is nil.
-func (t *Table) Refusal(state alarm.State) error {
-	switch {
-	case t.Journal.Err() != nil && t.Journal.Durable():
-		return ErrDisk
-	case state < alarm.Delivered && !t.Router.Self().Info.Gateway && t.Undelivered() >= t.Share:
-		return ErrFull
-	}
-	return nil
+// HasRoom reports whether the share allows a new alarm in a state.
+func (t *Table) HasRoom(state alarm.State) bool {
+	return state >= alarm.Delivered || t.Router.Self().Info.Gateway || t.Undelivered() < t.Share
 }
 
-// Take puts an alarm in custody, in at least the given state. If it is here already,
-// that one is returned.
-func (t *Table) Take(now mono.Time, wire []byte, origin cs.Origin, state alarm.State) (*Alarm, error) {
+func (t *Table) diskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
+
+// TakeOwn puts an alarm from a source on this node in custody. A failing disk does not
+// refuse it, since it has no other way out. If it is here already, that one is returned.
+func (t *Table) TakeOwn(now mono.Time, wire []byte, origin cs.Origin) (*Alarm, error) {
+	a, err := t.take(now, wire, origin, alarm.Held)
+	if err == nil && a.State == 0 {
+		a.own = true
+		t.tendOwn(now, a)
+	}
+	return a, err
+}
+
+// tendOwn watches an alarm until the disk has either taken it or failed.
+func (t *Table) tendOwn(now mono.Time, a *Alarm) {
+	if !t.diskFails() {
+		t.offerAt = min(t.offerAt, now.Add(offerEvery))
+		return
+	}
+	a.State, a.InMemory, t.offerAt = alarm.Held, true, now
+	t.OnState(now, a)
+}
+
+func (t *Table) take(now mono.Time, wire []byte, origin cs.Origin, state alarm.State) (*Alarm, error) {
 	a, err := parse(wire, origin)
 	if err != nil {
 		return nil, err
 	}
-	if known := t.byFull[string(a.full)]; known != nil {
+	switch known := t.byFull[string(a.full)]; {
+	case known != nil:
 		a = known
-	} else if err := t.Refusal(state); err != nil {
-		return nil, err
-	} else {
+	case !t.HasRoom(state):
+		return nil, errFull
+	default:
 		t.makeRoom()
 		t.add(a)
 	}
@@ -203,7 +219,7 @@ func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
 	a.target = state
 	t.Save(now, a)
 	landed := func(now mono.Time) {
-		a.State, t.offerAt = max(a.State, state), now
+		a.State, a.InMemory, t.offerAt = max(a.State, state), false, now
 		t.OnState(now, a)
 	}
 	if t.Journal.Durable() {
