@@ -87,7 +87,7 @@ func (h *host) history(stream ndn.Name) (positions []reading.Position) {
 				}
 			})
 		})
-		if h.until(time.Minute, func() bool { return answered }); !answered {
+		if h.until(func() bool { return answered }); !answered {
 			h.fail("%v does not answer for its history", h)
 			break
 		}

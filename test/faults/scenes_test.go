@@ -55,7 +55,7 @@ func TestAlarmOvertakesTheBacklog(t *testing.T) {
 	w.pass(time.Minute)
 
 	w.uplink.cut, w.uplink.delay = false, 10*time.Millisecond
-	testkit.Equal(t, w.until(time.Minute, func() bool { return w.gateway.alarms()[name] == "delivered" }) < time.Second, true)
+	testkit.Equal(t, w.until(func() bool { return w.gateway.alarms()[name] == "delivered" }) < time.Second, true)
 	testkit.Equal(t, len(w.gateway.history(w.hr)) < 1000, true)
 	w.pass(time.Minute)
 	testkit.Equal(t, w.gateway.history(w.hr), w.hub.history(w.hr))
@@ -72,9 +72,9 @@ func TestAlarmGoesFirstAfterACutThatRoutesMiss(t *testing.T) {
 		w.pass(3*time.Second + tenths*100*time.Millisecond)
 		w.uplink.cut = false
 		before := w.gateway.newest(w.hr).Clone()
-		w.until(time.Minute, func() bool { return !w.gateway.newest(w.hr).Equal(before) })
+		w.until(func() bool { return !w.gateway.newest(w.hr).Equal(before) })
 		// The alarm must also reach the disk before it is listed.
-		testkit.Equal(t, w.until(time.Minute, func() bool { return w.gateway.alarms()[name] != "" }) <= 150*time.Millisecond, true)
+		testkit.Equal(t, w.until(func() bool { return w.gateway.alarms()[name] != "" }) <= 150*time.Millisecond, true)
 	}
 }
 
@@ -285,7 +285,7 @@ func TestAWardOfSixtyNodesFindsItsWay(t *testing.T) {
 
 	near.cut = true
 	name := w.hosts[2].sensor.raise().String() // beside the link that is now gone
-	took := w.until(time.Minute, func() bool { return gateway.alarms()[name] != "" })
+	took := w.until(func() bool { return gateway.alarms()[name] != "" })
 	t.Log("the alarm went round in", took)
 	testkit.Equal(t, took < 3*time.Second, true)
 	w.pass(15 * time.Second)

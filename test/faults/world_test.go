@@ -78,10 +78,10 @@ func (w *world) pass(d time.Duration) {
 	w.now = end
 }
 
-// until passes time until a condition holds, and returns how long that took, at most limit.
-func (w *world) until(limit time.Duration, done func() bool) time.Duration {
+// until passes time until a condition holds, and returns how long that took, at most a minute.
+func (w *world) until(done func() bool) time.Duration {
 	began := w.now
-	for !done() && w.now-began < limit {
+	for !done() && w.now-began < time.Minute {
 		w.pass(10 * time.Millisecond)
 	}
 	return w.now - began

@@ -23,7 +23,7 @@ func (w *senmlWriter) Write(r Row) error {
 		Time  float64  `json:"t"`
 		Value *float64 `json:"v,omitempty"`
 		Text  string   `json:"vs,omitempty"`
-	}{senmlName(r.Stream.String()), r.Unit, float64(r.Time.UnixMicro()) / 1e6, r.Value, ""}
+	}{senmlName(r.Stream.String()), senmlUnit(r.Unit), float64(r.Time.UnixMicro()) / 1e6, r.Value, ""}
 	if r.Event != "" {
 		record.Value, record.Text = nil, r.Event+": "+r.Detail
 	}
@@ -35,6 +35,17 @@ func (w *senmlWriter) Write(r Row) error {
 	w.begun = true
 	_, err = w.out.WriteString(lead + string(text))
 	return err
+}
+
+// senmlUnit gives the registered name of a unit, if it has one that leaves the value as it is.
+func senmlUnit(unit string) string {
+	switch unit {
+	case "bpm":
+		return "beat/min"
+	case "°C", "degC":
+		return "Cel"
+	}
+	return unit
 }
 
 // senmlName starts with a letter and uses only the characters that SenML allows.

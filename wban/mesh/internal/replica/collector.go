@@ -224,7 +224,8 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 // to be lost, and then lets the other streams have their turn.
 func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
 	ours, at := c.Archive.Spans(stream)
-	for ok := true; ; at = at.Next() {
+	for ; ; at = at.Next() {
+		var ok bool
 		if at, ok = p.adverts[string(stream)].Spans.FirstMissing(at, ours, p.refused[string(stream)]); !ok {
 			return
 		}
