@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -206,6 +208,24 @@ func TestWatchCrossesRestartsAndReportsWhatIsGone(t *testing.T) {
 		cut.Store(false)
 		pass(60)
 		w.want(t, span(0, 3), "gap:4-6", span(7, 10), span(1000, 1002))
+	})
+}
+
+func TestWatchFindsEpochsThatNothingLinksTo(t *testing.T) {
+	virtually(t, func(t *testing.T) {
+		h := newHost(t, 100)
+		for run := range 3 {
+			stop := h.sense(counting(t, 10*run, 3), "")
+			pass(2.5)
+			testkit.Check(t, stop())
+			pass(1)
+		}
+		first := reading.Position{Epoch: *get(t, h.client()).Epoch}.In(hr)
+		_, err := admin.Command(t.Context(), h.client(), "cs/erase", nfd.Parameters{Name: first})
+		testkit.Check(t, err)
+		w := watch(t, h.client(), query.WatchOptions{Since: time.Hour})
+		pass(60)
+		w.want(t, span(0, 2), span(10, 12), "gap:0-0", span(21, 22))
 	})
 }
 

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -32,7 +34,7 @@ func (c *Config) AlarmShare() int {
 
 func meshSettings() []Setting {
 	return []Setting{
-		{"state", "keep readings, alarms and peers in `DIR`, across restarts", false, text(func(c *Config) *string { return &c.State })},
+		{"state", "keep readings, alarms and peers in `DIR`, across restarts", false, setState},
 		{"peer", "another soma node's `URI`; the two learn each other's routes", true, addPeer},
 		{"gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", false, setGossip},
 		{"join", "another member of the gossip, at `HOST:PORT`", true, addJoin},
@@ -53,6 +55,16 @@ func text(field func(*Config) *string) func(*Config, string) error {
 		}
 		return nil
 	}
+}
+
+// setState expands a leading ~, which no shell does for a value in a file.
+func setState(c *Config, value string) error {
+	if rest, atHome := strings.CutPrefix(value, "~/"); atHome {
+		home, err := os.UserHomeDir()
+		c.State = filepath.Join(home, rest)
+		return err
+	}
+	return text(func(c *Config) *string { return &c.State })(c, value)
 }
 
 func addPeer(c *Config, value string) error {
@@ -91,6 +103,9 @@ func setInsecure(c *Config, value string) error {
 }
 
 func addRecord(c *Config, value string) error {
+	if strings.ContainsAny(value, ",*") {
+		return fmt.Errorf("bad prefix %q: a prefix covers all that is under it, and several are given one at a time", value)
+	}
 	prefix, err := parsePrefix(value)
 	c.Record = append(c.Record, prefix)
 	return err
@@ -105,7 +120,7 @@ func setRetain(c *Config, value string) (err error) {
 
 func addAlarm(c *Config, value string) (err error) {
 	at := strings.IndexAny(value, "=:")
-	if at < 0 || !strings.HasPrefix(value, "/") {
+	if at < 0 || !strings.HasPrefix(value, "/") || strings.ContainsAny(value[:at], "<>!") {
 		return fmt.Errorf("bad alarm %q: say whose signals it is about, as in '/alice/chest=age(spo2) > 30s'", value)
 	}
 	if len(c.Alarms) == alarm.MaxRules*16 {

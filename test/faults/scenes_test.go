@@ -183,10 +183,11 @@ func TestANodeWarnsOfAMisspeltSignal(t *testing.T) {
 	for _, rule := range []string{"hr > 1000000", "sp02 < 90"} {
 		w.gateway.config.Alarms = append(w.gateway.config.Alarms, mesh.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
 	}
+	w.gateway.config.Alarms = append(w.gateway.config.Alarms, mesh.Rule{Prefix: ndn.MustName("/ward"), Rule: must(alarm.ParseRule("hr > 1"))})
 	w.startAll()
 	w.pass(time.Minute)
-	testkit.Equal(t, strings.Count(log.String(), "may never fire"), 1)
-	testkit.Contains(t, log.String(), "sp02", "hr, spo2")
+	testkit.Equal(t, strings.Count(log.String(), "may never fire"), 2)
+	testkit.Contains(t, log.String(), "sp02", "hr, spo2", "no stream directly under")
 }
 
 func TestLowBatteryHandsOverWhatNobodyCollects(t *testing.T) {
@@ -225,6 +226,10 @@ func TestHistoryExpiresAndStaysExpired(t *testing.T) {
 	w.pass(time.Minute)
 	kept := len(w.gateway.history(w.hr))
 	testkit.Equal(t, kept >= 320 && kept <= 345, true)
+
+	w.body.cut = true
+	w.pass(time.Hour)
+	testkit.Equal(t, len(w.gateway.history(w.hr)), 1) // the last known value
 }
 
 func TestTwoNodesWithOneNameAreReported(t *testing.T) {
@@ -242,7 +247,15 @@ func TestTwoNodesWithOneNameAreReported(t *testing.T) {
 	testkit.Equal(t, reported, true)
 }
 
-// With -v this prints the figure in docs/performance.md.
+func TestACallerHearsThatItsPeerHasItsName(t *testing.T) {
+	w := newWorld(1)
+	caller, listener := w.add("/same", config.Gateway), w.add("/same", config.Sensor)
+	w.join(caller, listener).ends[1].listens = true
+	w.startAll()
+	w.pass(5 * time.Second)
+	testkit.Equal(t, caller.core.Mesh.Members(caller.clock())[0].Conflict, true)
+}
+
 func TestIdleTrafficDoesNotGrowWithStreams(t *testing.T) {
 	for _, streams := range []int{1, 1000} {
 		w := newWorld(1)

@@ -151,7 +151,9 @@ func (h *host) start() {
 		for _, e := range l.ends {
 			if e.host == h {
 				e.face = must(h.core.Faces.Add(h.clock(), face.Spec{MTU: 1400, Persistency: face.Permanent}, e))
-				h.core.Mesh.Peer(h.clock(), e.face.ID(), true)
+				if !e.listens {
+					h.core.Mesh.Peer(h.clock(), e.face.ID(), true)
+				}
 			}
 		}
 	}
@@ -212,6 +214,8 @@ type end struct {
 	transport
 	host *host
 	face *face.Face
+	// listens is set if the host is not configured with its peer.
+	listens bool
 }
 
 // transport is a face.Transport made of a function.

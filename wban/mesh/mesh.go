@@ -101,7 +101,7 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 		return nil, err
 	}
 	a.catalog = replica.NewCatalog(now, replica.Config{Port: a.port, Router: a.router, Store: a.store, Archive: a.archive, Registry: config.Registry})
-	a.archive.OnChange = a.catalog.Changed
+	a.archive.OnChange, a.archive.OnExpire = a.catalog.Changed, a.dropExpired
 	a.collector = replica.NewCollector(a.catalog)
 	a.collector.Wants = func(stream ndn.Name, periodic bool) bool {
 		return periodic && config.Collects || a.watchdog.watches(stream)

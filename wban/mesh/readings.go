@@ -69,6 +69,20 @@ func (a *Agent) record(now mono.Time, d *ndn.Data, origin cs.Origin) {
 	}
 }
 
+// dropExpired applies the retention to the store too, but for the last known value.
+func (a *Agent) dropExpired(stream ndn.Name, floor reading.Position) {
+	var expired []ndn.Name
+	for e := range a.store.All(stream, stream.Append(ndn.Numbered(ndn.TypeVersion, 0))) {
+		if !e.Superseded() || e.Name().Compare(floor.In(stream)) >= 0 {
+			break
+		}
+		expired = append(expired, e.Name().Clone())
+	}
+	for _, name := range expired {
+		a.store.Erase(name, 1)
+	}
+}
+
 // Newest returns the newest reading of a stream that this node holds or has heard of.
 func (a *Agent) Newest(stream ndn.Name) (newest reading.Position, ok bool) {
 	known := a.catalog.Holds(stream)

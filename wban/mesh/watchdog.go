@@ -30,10 +30,11 @@ type watchdog struct {
 
 	unchecked []Rule // those whose wearers have yet to appear
 	checkAt   mono.Time
+	checked   time.Duration // when they were last looked for, since began
 }
 
-// checkEvery is how often the rules' wearers are looked for.
-const checkEvery = 10 * time.Second
+// checkEvery is how often the rules' wearers are looked for, and absentAfter when one is missed.
+const checkEvery, absentAfter = 10 * time.Second, 20 * time.Second
 
 func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic(alarm.Signal)) }
 
@@ -103,9 +104,12 @@ func (a *Agent) checkRules(now mono.Time) {
 		if err := rule.Check(signals); err != nil && len(signals) > 0 {
 			a.config.Log.Warn("a rule may never fire", "prefix", rule.Prefix, "error", err)
 		}
+		if age := now.Sub(w.began); len(signals) == 0 && w.checked < absentAfter && age >= absentAfter {
+			a.config.Log.Warn("a rule may never fire, since no stream directly under its prefix has appeared", "prefix", rule.Prefix, "rule", rule.Rule)
+		}
 		return len(signals) > 0
 	})
-	if w.checkAt = now.Add(checkEvery); len(w.unchecked) == 0 {
+	if w.checked, w.checkAt = now.Sub(w.began), now.Add(checkEvery); len(w.unchecked) == 0 {
 		w.checkAt = mono.Never
 	}
 }

@@ -83,7 +83,7 @@ func (w *watcher) catchUp(ctx context.Context, head reading.Position) error {
 }
 
 // epochEnds returns the last known reading of each epoch from w.next's to head's,
-// as far as the epochs' first readings lead back.
+// as far as the epochs' first readings and the holders lead back.
 func (w *watcher) epochEnds(ctx context.Context, head reading.Position) []reading.Position {
 	ends := []reading.Position{head}
 	for at := head; at.Epoch > w.next.Epoch && len(ends) < maxEpochs; {
@@ -104,9 +104,19 @@ func (w *watcher) epochEnds(ctx context.Context, head reading.Position) []readin
 	return ends
 }
 
-// before returns the reading before an epoch's first. What that names is only the
-// last that its producer knew of, and may be an epoch alone, so the network is asked too.
+// before returns the reading before an epoch's first. A producer may not know of
+// its earlier runs, and its first reading may be lost, so the holders have a say.
 func (w *watcher) before(ctx context.Context, first *client.Reply, start reading.Position) (reading.Position, bool) {
+	named, isNamed := w.previous(ctx, first, start)
+	if held, isHeld := w.holders.Load().newestBefore(start); isHeld && (!isNamed || held.Compare(named) > 0) {
+		return held, true
+	}
+	return named, isNamed
+}
+
+// previous follows the link in an epoch's first reading. What that names is only the
+// last that its producer knew of, and may be an epoch alone, so the network is asked too.
+func (w *watcher) previous(ctx context.Context, first *client.Reply, start reading.Position) (reading.Position, bool) {
 	if first == nil {
 		return start, false
 	}
@@ -175,8 +185,14 @@ func (w *watcher) deliverUpTo(ctx context.Context, last uint64) error {
 }
 
 // skipLostHistory passes over a long hole by bisection. Producers keep their latest
-// readings, so after so many misses what is held is taken to be a run that ends at last.
+// readings, so after so many misses what is held is taken to be a run that ends at last,
+// or where a holder's next run starts.
 func (w *watcher) skipLostHistory(ctx context.Context, last uint64) {
+	for _, h := range *w.holders.Load() {
+		if at, ok := h.spans.FirstMissing(w.next); ok && h.reachable && at.Epoch == w.next.Epoch {
+			last = min(last, at.Seq)
+		}
+	}
 	for held := last; w.next.Seq < held && ctx.Err() == nil; {
 		if middle := w.next.Seq + (held-w.next.Seq)/2; w.fetch(ctx, reading.Position{Epoch: w.next.Epoch, Seq: middle}, 0) != nil {
 			held = middle

@@ -59,6 +59,8 @@ func (s *stream) all() disk.Range {
 type Archive struct {
 	// OnChange hears of each stream whose readings have changed.
 	OnChange func(mono.Time, ndn.Name)
+	// OnExpire hears that a stream's readings below floor have passed the retention.
+	OnExpire func(stream ndn.Name, floor reading.Position)
 
 	journal  *disk.Journal
 	prefixes prefix.Map[struct{}]
@@ -181,6 +183,7 @@ func (a *Archive) expire(now mono.Time, s *stream, last reading.Position) {
 	}
 	s.Floor, s.Spans = [2]uint64{floor.Epoch, floor.Seq}, s.Spans.From(floor)
 	s.Marks = slices.DeleteFunc(s.Marks, func(m mark) bool { return reading.Position{Epoch: m.Epoch, Seq: m.Seq}.Compare(floor) < 0 })
+	a.OnExpire(s.Name, floor)
 	a.touch(now, s)
 }
 

@@ -156,6 +156,9 @@ func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
 	if !ok || name.Equal(r.Name) {
 		if ok && b.Incarnation != r.self.Incarnation {
 			r.OnConflict(now)
+			if b.Wants { // so that the caller finds out too
+				port.Beacon(now, r.Port, face, beacon{Name: r.Name, Incarnation: r.self.Incarnation})
+			}
 		}
 		return
 	}
