@@ -60,9 +60,6 @@ func (s *Store) SetRanking(rules []Rule, delayWeights map[ndn.Class]float64) {
 	}
 }
 
-// DelayWeight is the share of delay in the cost of a class.
-func (s *Store) DelayWeight(class ndn.Class) float64 { return s.costs.delayWeight[class] }
-
 // learn updates a stream from a Data that was fetched, and returns how long that
 // Data is valid from its birth.
 func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Duration {
