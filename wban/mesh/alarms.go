@@ -67,15 +67,15 @@ func (a *Agent) Acknowledge(now mono.Time, name ndn.Name, done func(mono.Time, [
 			seen = append(seen, held)
 		}
 	}
-	switch j := a.config.Journal; {
+	switch {
 	case len(seen) == 0:
 		done(now, nil, fmt.Errorf("this node holds no alarm %s; see 'soma alarms'", name))
 		return
 	case seen[0].State < alarm.Delivered:
 		done(now, nil, errors.New("the alarm has not reached a gateway yet, and only that may release it"))
 		return
-	case j.Err() != nil && j.Durable():
-		done(now, nil, fmt.Errorf("this node cannot write to its disk: %w", j.Err()))
+	case a.custody.DiskFails():
+		done(now, nil, fmt.Errorf("this node cannot write to its disk: %w", a.config.Journal.Err()))
 		return
 	}
 	for _, held := range seen {

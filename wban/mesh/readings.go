@@ -72,7 +72,7 @@ func (a *Agent) record(now mono.Time, d *ndn.Data, origin cs.Origin) {
 // dropExpired applies the retention to the store too, but for the last known value.
 func (a *Agent) dropExpired(stream ndn.Name, floor reading.Position) {
 	var expired []ndn.Name
-	for e := range a.store.All(stream, stream.Append(ndn.Numbered(ndn.TypeVersion, 0))) {
+	for e := range a.catalog.Stored(stream) {
 		if !e.Superseded() || e.Name().Compare(floor.In(stream)) >= 0 {
 			break
 		}
@@ -156,15 +156,14 @@ func (a *Agent) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)
 		}
 	}
 	a.catalog.Erase(under)
-	j, answered := a.config.Journal, false
-	if answered = j.Err() != nil || !j.Durable(); !j.Durable() {
+	j, scrubbed := a.config.Journal, func(mono.Time) {}
+	switch {
+	case !j.Durable():
 		done(now, nil)
-	} else if answered {
-		done(now, j.Err())
+	case j.Err() != nil:
+		done(now, j.Err()) // the scrub follows once the disk works again
+	default:
+		scrubbed = func(now mono.Time) { done(now, nil) }
 	}
-	j.Scrub(now, func(now mono.Time) {
-		if !answered {
-			done(now, nil)
-		}
-	})
+	j.Scrub(now, scrubbed)
 }

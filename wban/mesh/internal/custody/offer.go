@@ -132,7 +132,7 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 }
 
 func (t *Table) newOffer() offer {
-	return offer{Incarnation: t.Router.Self().Incarnation, OnDisk: t.Journal.Durable() && !t.diskFails()}
+	return offer{Incarnation: t.Router.Self().Incarnation, OnDisk: t.Journal.Durable() && !t.DiskFails()}
 }
 
 func (t *Table) onOffer(now mono.Time, r *port.Request, o offer) {
@@ -141,7 +141,7 @@ func (t *Table) onOffer(now mono.Time, r *port.Request, o offer) {
 		answer := item{Full: it.Full}
 		if a := t.learn(now, r.From, &o, it); a != nil {
 			answer.State = a.State
-		} else if full, ok := port.Name(it.Full); ok && it.State > 0 && t.Router.Self().Info.Collects && t.HasRoom(it.State) && !t.diskFails() {
+		} else if full, ok := port.Name(it.Full); ok && it.State > 0 && t.Router.Self().Info.Collects && t.HasRoom(it.State) && !t.DiskFails() {
 			t.pull(now, full, r, &o, it)
 		}
 		receipt.Items = append(receipt.Items, answer)
@@ -153,7 +153,7 @@ func (t *Table) onOffer(now mono.Time, r *port.Request, o offer) {
 // is a route back.
 func (t *Table) pull(now mono.Time, full ndn.Name, r *port.Request, o *offer, it item) {
 	t.Port.Fetch(now, full, port.Via{Node: r.From, Face: r.Face}, pullLifetime, func(now mono.Time, got port.Outcome) {
-		if got.Data == nil || t.diskFails() {
+		if got.Data == nil || t.DiskFails() {
 			return // the offer will come again
 		}
 		if _, err := t.take(now, got.Data.Wire, got.Origin, t.stateBeside(o, it)); err == nil {

@@ -117,10 +117,10 @@ func (t *Table) All() []*Alarm { return t.alarms }
 
 // Find returns the alarm that an Interest names, or nil.
 func (t *Table) Find(name ndn.Name) *Alarm {
-	if a := t.byFull[string(name)]; a != nil {
+	if a := t.byFull[string(name)]; a != nil || len(t.alarms) == 0 {
 		return a
 	}
-	if stream, _ := name.Split(); len(t.alarms) > 0 && bytes.HasSuffix(stream, []byte(alarm.Signal)) {
+	if stream, _ := name.Split(); bytes.HasSuffix(stream, []byte(alarm.Signal)) {
 		if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.Name.Equal(name) }); at >= 0 {
 			return t.alarms[at]
 		}
@@ -143,7 +143,8 @@ func (t *Table) HasRoom(state alarm.State) bool {
 	return state >= alarm.Delivered || t.Router.Self().Info.Gateway || t.Undelivered() < t.Share
 }
 
-func (t *Table) diskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
+// DiskFails reports whether the node has a disk, and cannot write to it.
+func (t *Table) DiskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
 
 // TakeOwn puts an alarm from a source on this node in custody. A failing disk does not
 // refuse it, since it has no other way out. If it is here already, that one is returned.
@@ -158,7 +159,7 @@ func (t *Table) TakeOwn(now mono.Time, wire []byte, origin cs.Origin) (*Alarm, e
 
 // tendOwn watches an alarm until the disk has either taken it or failed.
 func (t *Table) tendOwn(now mono.Time, a *Alarm) {
-	if !t.diskFails() {
+	if !t.DiskFails() {
 		t.offerAt = min(t.offerAt, now.Add(offerEvery))
 		return
 	}

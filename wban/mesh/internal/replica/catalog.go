@@ -8,6 +8,7 @@
 package replica
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -135,8 +136,14 @@ func (c *Catalog) cache(now mono.Time, stream ndn.Name, at reading.Position) {
 	}
 }
 
+// Stored yields a stream's readings in the store, oldest first. It starts past the
+// streams under this one, which sort before any version.
+func (c *Catalog) Stored(stream ndn.Name) iter.Seq[*cs.Entry] {
+	return c.Store.All(stream, stream.Append(ndn.Numbered(ndn.TypeVersion, 0)))
+}
+
 func (c *Catalog) stillCached(stream ndn.Name) reading.Spans {
-	for e := range c.Store.All(stream, stream.Append(ndn.Numbered(ndn.TypeVersion, 0))) {
+	for e := range c.Stored(stream) {
 		oldest, _ := reading.PositionOf(e.Name())
 		return slices.Clone(c.cached[string(stream)]).From(oldest)
 	}
