@@ -68,6 +68,11 @@ type Spec struct {
 	// IdleTimeout, if not 0, ends an on-demand face that receives nothing.
 	IdleTimeout time.Duration
 
+	// Beacons marks the face of a whole shared medium, on which soma nodes find each other.
+	Beacons bool
+	// Medium, on the face of one neighbour there, is the ID of that medium's face.
+	Medium uint64
+
 	// These are the fields of fw.Face.
 	Local, Application bool
 	Link               fw.LinkType
@@ -91,10 +96,13 @@ type Face struct {
 	// Reliable makes a point-to-point face with an MTU repeat the frames that are lost.
 	Reliable bool
 	Marking  Marking
+	// Air is nil unless the face is a radio's, whose link layer keeps it up to date.
+	Air *Air
 
 	plane     fw.Face
 	table     *Table
 	transport Transport
+	framing   Framing // nil for NDNLPv2
 	heardAt   mono.Time
 	sequence  uint64
 	reliable  *reliability.Link // nil until either end uses it
@@ -122,4 +130,16 @@ func (f *Face) Expiry() mono.Time {
 func (f *Face) SetPersistency(p Persistency) {
 	f.Persistency = p
 	f.table.idleCheck = min(f.table.idleCheck, f.Expiry())
+}
+
+// Carried counts a frame, and shows it to OnFrame. A Framing transport calls it itself.
+func (f *Face) Carried(now mono.Time, sent bool, frame []byte) {
+	if sent {
+		f.Counters.OutBytes += uint64(len(frame))
+	} else {
+		f.Counters.InBytes += uint64(len(frame))
+	}
+	if f.table.OnFrame != nil {
+		f.table.OnFrame(now, f, sent, frame)
+	}
 }

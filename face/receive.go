@@ -15,7 +15,7 @@ func (f *Face) Receive(now mono.Time, sender uint64, wire []byte) {
 	}
 	t, frame := f.table, &f.table.in
 	f.heardAt = now
-	f.Counters.InBytes += uint64(len(wire))
+	f.Carried(now, false, wire)
 	if frame.Parse(wire) != nil {
 		t.Drop(fw.DropMalformed)
 		return

@@ -26,6 +26,12 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	if f.congested(now) {
 		frame.CongestionMark = 1
 	}
+	if f.framing != nil {
+		if f.framing.Send(now, &frame.Header, wire) {
+			f.Counters.Out[kind]++
+		}
+		return
+	}
 	if f.Application && !f.somaPeer {
 		strip(frame) // applications get bare packets unless they ask for more
 	}
@@ -39,7 +45,7 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	}
 	var sent bool
 	if f.MTU == 0 || len(t.wire) <= f.MTU && !f.resends() {
-		sent = f.overtake(wire, t.wire) || f.queue(t.wire)
+		sent = f.overtake(now, wire, t.wire) || f.queue(now, t.wire)
 	} else {
 		sent = f.fragment(now, frame)
 	}
@@ -53,22 +59,22 @@ func strip(frame *ndn.Frame) {
 	frame.WantTrail, frame.Recheck, frame.Collect, frame.HasTrail, frame.Deadline = false, false, false, false, 0
 }
 
-func (f *Face) queue(wire []byte) bool {
+func (f *Face) queue(now mono.Time, wire []byte) bool {
 	t := f.table
 	if !f.transport.Queue(wire) {
 		t.Drop(fw.DropQueueFull)
 		return false
 	}
-	f.Counters.OutBytes += uint64(len(wire))
+	f.Carried(now, true, wire)
 	if !f.queued {
 		f.queued, t.queued = true, append(t.queued, f)
 	}
 	return true
 }
 
-func (f *Face) queueFrame(frame *ndn.Frame) bool {
+func (f *Face) queueFrame(now mono.Time, frame *ndn.Frame) bool {
 	f.table.wire = frame.Append(f.table.wire[:0])
-	return f.queue(f.table.wire)
+	return f.queue(now, f.table.wire)
 }
 
 // fragment sends a packet in numbered pieces, which may be one. Only the first has
@@ -92,7 +98,7 @@ func (f *Face) fragment(now mono.Time, frame *ndn.Frame) (sent bool) {
 		if frame.Payload, rest = rest[:size], rest[size:]; f.resends() {
 			f.track(now, frame, room-size)
 		}
-		if !f.queueFrame(frame) {
+		if !f.queueFrame(now, frame) {
 			return false
 		}
 		frame.Header, room = ndn.Header{}, laterRoom

@@ -42,6 +42,9 @@ type Table struct {
 	OnEvent func(now mono.Time, f *Face, event Event)
 	// AfterPacket, if set, runs each time that the forwarder has finished with a packet.
 	AfterPacket func(now mono.Time)
+	// OnFrame, if set, sees each frame that a face sends or receives, and copies what it
+	// keeps. Those of a face with Air are whole MAC frames, and the others NDN's.
+	OnFrame func(now mono.Time, f *Face, sent bool, frame []byte)
 
 	forwarder   *fw.Forwarder
 	counters    *fw.Counters
@@ -52,6 +55,7 @@ type Table struct {
 	idleCheck   mono.Time // no face expires before this
 	resendCheck mono.Time // nor has a frame or an Ack to send
 	partials    reassembly.Table
+	links       []Timed
 
 	// Scratch space, so that the packet path allocates nothing.
 	in, out ndn.Frame
@@ -78,6 +82,7 @@ func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error
 		ID: t.nextID, Local: spec.Local, Application: spec.Application, Link: spec.Link, ByteCost: spec.ByteCost,
 		Output: (*output)(f),
 	}
+	f.framing, _ = transport.(Framing)
 	_, hasQueue := transport.(Backlogged)
 	f.Marking = Marking{hasQueue, markingInterval, markingThreshold}
 	t.nextID++
@@ -146,10 +151,19 @@ func (t *Table) Flush() {
 }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (t *Table) NextWake() mono.Time { return min(t.idleCheck, t.resendCheck, t.partials.NextExpiry()) }
+func (t *Table) NextWake() mono.Time {
+	next := min(t.idleCheck, t.resendCheck, t.partials.NextExpiry())
+	for _, link := range t.links {
+		next = min(next, link.NextWake())
+	}
+	return next
+}
 
 // Wake repeats lost frames, and discards overdue fragments and idle faces.
 func (t *Table) Wake(now mono.Time) {
+	for _, link := range t.links {
+		link.Wake(now)
+	}
 	t.partials.Expire(now)
 	if t.resendCheck <= now {
 		t.resendCheck = mono.Never

@@ -1,11 +1,10 @@
 package face
 
 import (
-	"bytes"
-
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 // Overtaking is a Transport whose frames can wait long, and that lets some go first.
@@ -16,27 +15,27 @@ type Overtaking interface {
 	QueueFirst(frame []byte) bool
 }
 
-// alarmComponent ends the name of a stream of alarms.
-const alarmComponent = "\x08\x05alarm"
-
-// urgent reports whether a packet is an alarm, asks for one, or keeps up the routes
-// and receipts that alarms need.
-func urgent(packet []byte) bool {
+// nameOf returns the name of a bare packet, or nil.
+func nameOf(packet []byte) ndn.Name {
 	_, fields, _, _ := tlv.Cut(packet)
 	_, wire, _, _ := tlv.Cut(fields)
-	name, err := ndn.NameFromWire(wire)
-	stream, _ := name.Split()
-	return err == nil && (fw.IsBetweenNodes(name) || bytes.HasSuffix(stream, []byte(alarmComponent)))
+	name, _ := ndn.NameFromWire(wire)
+	return name
 }
 
-// overtake sends an urgent packet's frame ahead of a link's backlog, if there is one.
-func (f *Face) overtake(packet, frame []byte) (sent bool) {
+// overtake sends a frame ahead of a link's backlog, if there is one, and if its packet
+// is an alarm, asks for one, or keeps up the routes and receipts that alarms need.
+func (f *Face) overtake(now mono.Time, packet, frame []byte) (sent bool) {
 	if f.Local || f.MTU != 0 {
 		return false
 	}
 	lanes, ok := f.transport.(Overtaking)
-	if sent = ok && lanes.Waiting() && urgent(packet) && lanes.QueueFirst(frame); sent {
-		f.Counters.OutBytes += uint64(len(frame))
+	if !ok || !lanes.Waiting() {
+		return false
+	}
+	name := nameOf(packet)
+	if sent = (meshname.IsBetweenNodes(name) || meshname.IsAlarm(name)) && lanes.QueueFirst(frame); sent {
+		f.Carried(now, true, frame)
 	}
 	return sent
 }

@@ -35,6 +35,9 @@ const (
 	DropFaceLimit
 	DropRepeated
 	DropUnacknowledged
+	DropChecksum
+	DropOtherPAN
+	DropForeign
 	dropReasons
 )
 
@@ -44,5 +47,6 @@ func (d Drop) String() string {
 		"hop_limit", "scope", "loop", "no_route", "pit_full", "unsolicited", "stray_nack",
 		"malformed", "local_fields", "bad_fragment", "incomplete", "too_large", "queue_full",
 		"socket_error", "unknown_peer", "face_limit", "repeated", "unacknowledged",
+		"bad_checksum", "other_pan", "foreign_frame",
 	}[d]
 }

@@ -93,15 +93,6 @@ const (
 	localhop  = "\x08\x08localhop"
 )
 
-// The prefixes of what soma nodes say to each other: /localhop/soma and /32=soma.
-const (
-	beacons      = localhop + "\x08\x04soma"
-	betweenNodes = "\x20\x04soma"
-)
-
-// IsBetweenNodes reports whether a name is that of a beacon, or of one node's call to another.
-func IsBetweenNodes(name ndn.Name) bool { return under(name, beacons) || under(name, betweenNodes) }
-
 func under(name ndn.Name, scope string) bool {
 	return len(name) >= len(scope) && string(name[:len(scope)]) == scope
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/fw/internal/deadnonce"
 	"github.com/soma-ndn/soma/fw/internal/pit"
 	"github.com/soma-ndn/soma/fw/internal/route"
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -117,7 +118,7 @@ func (f *Forwarder) settle(now mono.Time, e *pit.Entry) {
 
 // noteSilence records that the upstreams have had their time.
 func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
-	if under(e.Name, betweenNodes) {
+	if meshname.IsCall(e.Name) {
 		return // a node that has nothing new says nothing
 	}
 	f.store.Unanswered(now, f.store.Key(e.Name))

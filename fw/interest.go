@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw/internal/pit"
 	"github.com/soma-ndn/soma/fw/internal/route"
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"
@@ -41,7 +42,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.drop(DropScope, Failure{At: now, Name: i.Name, Cause: CauseScope, Face: from.ID})
 		return
 	}
-	if under(i.Name, beacons) && f.agent != nil {
+	if meshname.IsBeacon(i.Name) && f.agent != nil {
 		f.header = ndn.Header{IncomingFace: from.ID}
 		f.send(now, f.agentFace, ndn.KindInterest, i.Wire) // a beacon has no answer to wait for
 		return
@@ -117,7 +118,7 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 
 // isManagement keeps a node's own control traffic out of the store and its demand.
 func isManagement(name ndn.Name) bool {
-	return under(name, localhost+"\x08\x03nfd") || under(name, localhost+"\x08\x04soma") || under(name, betweenNodes)
+	return under(name, localhost+"\x08\x03nfd") || under(name, localhost+"\x08\x04soma") || meshname.IsCall(name)
 }
 
 // loops reports whether the nonce has been here before. From the same

@@ -1,0 +1,57 @@
+package face
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Framing is a Transport that carries packets in a form of its own, in place of
+// NDNLPv2. It gets Send and never Queue, and answers with Deliver and Lost.
+type Framing interface {
+	// Send copies a packet and its link fields, and reports whether it was taken.
+	Send(now mono.Time, header *ndn.Header, packet []byte) bool
+}
+
+// Timed is a link layer that needs waking.
+type Timed interface {
+	NextWake() mono.Time
+	Wake(now mono.Time)
+}
+
+// Air is what a radio face has cost, and how well it works.
+type Air struct {
+	// Frames counts transmissions, of which Retries were repeats. Lost counts the packets given up on.
+	Frames, Retries, Lost uint64
+	// Time is spent sending.
+	Time time.Duration
+	// Interference is radiated, and Energy drawn from the battery, in nanojoules.
+	Interference, Energy float64
+	// Delivery is the share of recent transmissions that were acknowledged.
+	Delivery float64
+	// LQI is the link quality of the latest frame, of 255; 0 if the radio does not tell.
+	LQI uint8
+}
+
+// Drive makes the table's Wake serve a link layer too.
+func (t *Table) Drive(link Timed) { t.links = append(t.links, link) }
+
+// Deliver handles a packet from a Framing transport, and keeps nothing of it.
+func (f *Face) Deliver(now mono.Time, header *ndn.Header, packet []byte) {
+	if !f.closed {
+		f.heardAt = now
+		f.deliver(now, header, packet)
+	}
+}
+
+// SetCost gives a face's measured interference for each byte of a packet, in nanojoules.
+func (f *Face) SetCost(byteCost float64) { f.ByteCost, f.plane.ByteCost = byteCost, byteCost }
+
+// Closed reports whether the face has ended.
+func (f *Face) Closed() bool { return f.closed }
+
+// IsBeacon reports whether a frame is a soma beacon. One that was sent to a whole
+// medium belongs to the face of its sender, and not to the medium's.
+func IsBeacon(frame []byte) bool { return meshname.IsBeacon(nameOf(frame)) }
