@@ -84,6 +84,10 @@ func (n *Node) joinMesh(ctx context.Context) error {
 }
 
 func (n *Node) listenAt(ctx context.Context, address config.Address) error {
+	if address.Radio != "" {
+		_, err := n.openRadio(ctx, address.Radio, true)
+		return err
+	}
 	endpoints, err := address.Resolve(ctx)
 	if err != nil {
 		return err
@@ -104,6 +108,13 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 }
 
 func (n *Node) openRoute(ctx context.Context, route config.Route) error {
+	if route.To.Radio != "" {
+		f, err := n.openRadio(ctx, route.To.Radio, false)
+		if err == nil {
+			n.asOwner(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
+		}
+		return err
+	}
 	endpoints, err := route.To.Resolve(ctx)
 	if err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio/device"
 )
 
 // NDN's ports.
@@ -30,10 +31,15 @@ type Address struct {
 	// These are for a multicast group. With no Interface it is joined on all.
 	Interface string
 	AdHoc     bool
+	// Radio is the whole URI of a radio, and then the only field that is set.
+	Radio string
 }
 
 // String returns the URI.
 func (a Address) String() string {
+	if a.Radio != "" {
+		return a.Radio
+	}
 	host, query := a.Host, ""
 	if a.Interface != "" {
 		host += "%" + a.Interface
@@ -53,8 +59,12 @@ func (a Address) IsGroup() bool {
 // ParseAddress reads a URI to listen at. It looks up no name.
 func ParseAddress(uri string) (a Address, err error) {
 	scheme, rest, _ := strings.Cut(uri, "://")
+	if slices.Contains([]string{"zep", "slip", "wpan"}, scheme) {
+		_, err = device.ParseURI(uri)
+		return Address{Radio: uri}, err
+	}
 	if !slices.Contains([]string{"udp", "udp4", "udp6", "tcp", "tcp4", "tcp6", "ws"}, scheme) || scheme == uri {
-		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT, udp6://[HOST]:PORT, tcp4://, tcp6:// or ws://", uri)
+		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT, udp6://[HOST]:PORT, tcp4://, tcp6://, ws://, or a radio's zep://, slip:// or wpan://", uri)
 	}
 	a.Protocol = strings.TrimRight(scheme, "46")
 	a.Family = scheme[len(a.Protocol):]
@@ -109,7 +119,7 @@ func (a *Address) check() error {
 // ParseRemote reads the URI of another node.
 func ParseRemote(uri string) (Address, error) {
 	a, err := ParseAddress(uri)
-	if ip, _ := netip.ParseAddr(a.Host); err == nil && (a.Host == "" || ip.IsUnspecified() || a.Port == 0) {
+	if ip, _ := netip.ParseAddr(a.Host); err == nil && a.Radio == "" && (a.Host == "" || ip.IsUnspecified() || a.Port == 0) {
 		err = fmt.Errorf("bad URI %q: name the other node's own address and port, as in udp4://192.0.2.1:6363", uri)
 	}
 	return a, err

@@ -132,7 +132,7 @@ func Settings() []Setting {
 		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
 		{"cs-capacity", "the store's `SIZE`, in packets (200) or bytes (64MiB) (default: by role)", false, setCapacity},
 		{"cs-policy", "the store's `POLICY`: " + strings.Join(cs.PolicyNames(), " or ") + " (default: the first)", false, setPolicy},
-		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws:// or a multicast group", true, addListener},
+		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws://, a multicast group, or a radio (zep://, slip://, wpan://)", true, addListener},
 		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},

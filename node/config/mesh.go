@@ -72,6 +72,9 @@ func addPeer(c *Config, value string) error {
 	if c.Peers = append(c.Peers, address); err == nil && address.IsGroup() {
 		return fmt.Errorf("bad peer %q: a peer is one node, and not a multicast group", value)
 	}
+	if err == nil && address.Radio != "" {
+		return fmt.Errorf("bad peer %q: nodes on a radio find each other, so --listen with this URI is enough", value)
+	}
 	return err
 }
 
