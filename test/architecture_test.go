@@ -27,6 +27,7 @@ var logic = []string{
 	"face", "face/internal/reassembly", "face/internal/reliability", "mgmt", "node/core", "ndn", "wban/reading", "wban/registry", "wban/shim/internal/publisher",
 	"cs/disk", "wban/alarm", "wban/mesh", "wban/mesh/internal/port", "wban/mesh/internal/changelog", "wban/mesh/internal/routing",
 	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
+	"internal/medium",
 }
 
 func eachSourceFile(t *testing.T, visit func(name string, file *ast.File)) {
