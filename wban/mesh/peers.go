@@ -81,6 +81,13 @@ func (a *Agent) remember(now mono.Time, callers []caller) {
 // long as it wants them.
 func (a *Agent) Peer(now mono.Time, face uint64, wanted bool) { a.router.Peer(now, face, wanted) }
 
+func (a *Agent) mediumOf(id uint64) uint64 {
+	if f := a.config.Faces.Get(id); f != nil {
+		return f.Medium
+	}
+	return 0
+}
+
 // Suspect takes the neighbour on a face for down, until it is heard again.
 func (a *Agent) Suspect(now mono.Time, face uint64) { a.router.Lose(now, face, false) }
 
@@ -88,6 +95,8 @@ func (a *Agent) Suspect(now mono.Time, face uint64) { a.router.Lose(now, face, f
 func (a *Agent) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	if event != face.Created {
 		a.router.Lose(now, f.ID(), event == face.Destroyed)
+	} else if f.Beacons {
+		a.router.Share(now, f.ID())
 	}
 	if at := slices.IndexFunc(a.peers.callers, func(c caller) bool { return c.URI == f.RemoteURI }); at >= 0 && event == face.Destroyed {
 		a.remember(now, slices.Delete(a.peers.callers, at, at+1))

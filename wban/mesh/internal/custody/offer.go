@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -12,7 +13,7 @@ import (
 )
 
 const (
-	verbOffer = "alarms"
+	verbOffer = meshname.VerbAlarms
 	// offerEvery is how often an offer is repeated until its receiver has caught up.
 	offerEvery = 400 * time.Millisecond
 	// soonest spaces the offers that a sign of life brings forward.

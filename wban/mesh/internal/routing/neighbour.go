@@ -39,6 +39,9 @@ type beacon struct {
 	Holdings uint64
 	// Wants is set if the sender is configured with the receiver as its peer.
 	Wants bool
+	Kind  beaconKind
+	// Hears takes the place of Heard in a broadcast.
+	Hears hearing
 }
 
 // neighbour is whatever is at the other end of one face.
@@ -49,11 +52,14 @@ type neighbour struct {
 	beaconAt mono.Time
 	interval time.Duration
 	serial   uint8
+	// medium is set while it is known by its broadcasts, and gets no beacons of its own.
+	medium *medium
 
 	last     beacon
 	heard    bool
 	heardAt  mono.Time
 	delivery float64 // the share of its beacons that arrive
+	counted  int     // the beacons that delivery rests on, on a medium
 	cost     uint64  // of the link; 0 unless it works both ways
 
 	cursor    uint64
@@ -71,25 +77,32 @@ func (r *Router) neighbourAt(face uint64) *neighbour {
 // Peer starts beacons on a face. If the peer is not wanted, they go on only for as
 // long as it wants them.
 func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
+	if n := r.meet(face); n != nil {
+		n.wanted, n.wantedAt = wanted, now
+		r.hasten(now, n)
+	}
+}
+
+// meet returns the neighbour on a face, and adds it if there is room.
+func (r *Router) meet(face uint64) *neighbour {
 	n := r.neighbourAt(face)
-	if n == nil {
-		if len(r.neighbours) == maxNeighbours {
-			return
-		}
+	if n == nil && len(r.neighbours) < maxNeighbours {
 		n = &neighbour{face: face, offers: map[string]row{}, beaconAt: mono.Never}
 		r.neighbours = append(r.neighbours, n)
 	}
-	n.wanted, n.wantedAt = wanted, now
-	r.hasten(now, n)
+	return n
 }
 
 // Lose takes a neighbour for down until it is heard again, or forgets it if its face has closed.
 func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
+	r.mediumChanged(now, face, closed)
 	n := r.neighbourAt(face)
 	if n == nil {
 		return
 	}
-	n.heard = false
+	if n.heard = false; n.wanted {
+		n.medium = nil // it may be there, and no longer broadcast
+	}
 	r.setCost(now, n)
 	if r.hasten(now, n); closed {
 		r.neighbours = slices.DeleteFunc(r.neighbours, func(other *neighbour) bool { return other == n })
@@ -98,6 +111,10 @@ func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
 
 // hasten restarts a neighbour's Trickle timer.
 func (r *Router) hasten(now mono.Time, n *neighbour) {
+	if n.medium != nil {
+		r.hastenMedium(now, n.medium)
+		return
+	}
 	n.interval, n.beaconAt = minInterval, min(n.beaconAt, now.Add(settleTime))
 	r.neighbour = min(r.neighbour, n.beaconAt)
 }
@@ -113,6 +130,7 @@ func (r *Router) Probe(now mono.Time) {
 
 func (r *Router) tendNeighbours(now mono.Time) {
 	r.neighbour = mono.Never
+	r.tendMedia(now)
 	for _, n := range slices.Clone(r.neighbours) {
 		if !n.wanted && now.Sub(n.wantedAt) > forgetTime {
 			r.Lose(now, n.face, true)
@@ -130,13 +148,27 @@ func (r *Router) tendNeighbours(now mono.Time) {
 	}
 }
 
-func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
-	n.serial++
-	b := beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: n.serial, Routes: r.log.Version(), Holdings: r.Holdings(), Wants: n.wanted}
-	longest := probeInterval
-	if n.heard {
-		b.Heard = uint8(max(255*n.delivery, 1))
+func (r *Router) newBeacon(kind beaconKind, serial uint8) beacon {
+	return beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: serial, Routes: r.log.Version(), Holdings: r.Holdings(), Kind: kind}
+}
+
+// share is what a beacon tells the neighbour of its own.
+func (n *neighbour) share() uint8 {
+	if !n.heard {
+		return 0
 	}
+	return uint8(max(255*n.delivery, 1))
+}
+
+func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
+	if n.medium != nil {
+		r.ask(now, n)
+		return
+	}
+	n.serial++
+	b := r.newBeacon(toPeer, n.serial)
+	b.Heard, b.Wants = n.share(), n.wanted
+	longest := probeInterval
 	if n.cost > 0 {
 		longest = maxInterval
 	} else if r.Hurry() {
@@ -144,7 +176,7 @@ func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
 	}
 	port.Beacon(now, r.Port, n.face, b)
 	wait := min(n.interval, longest)
-	n.beaconAt, n.interval = now.Add(wait-time.Duration(r.Random.Int64N(int64(wait/8)))), min(2*wait, maxInterval)
+	n.beaconAt, n.interval = now.Add(wait-r.jitter(wait/8)), min(2*wait, maxInterval)
 }
 
 func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
@@ -162,29 +194,47 @@ func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
 		}
 		return
 	}
-	n := r.neighbourAt(face)
-	if n == nil && b.Wants {
-		r.Peer(now, face, false)
-		n = r.neighbourAt(face)
+	hear := r.hearPeer
+	if b.Kind != toPeer {
+		hear = r.hearOnMedium
 	}
+	n := hear(now, face, b)
 	if n == nil {
 		return
 	}
-	if b.Wants {
-		n.wantedAt = now
-		r.OnCaller(now, name, face)
-	}
-	r.hear(now, n, b)
 	if b.Routes > n.cursor {
 		r.pull(now, n)
 	}
 	r.OnDigest(now, name, b.Holdings)
 }
 
-func (r *Router) hear(now mono.Time, n *neighbour, b beacon) {
-	if b.Incarnation != n.last.Incarnation || !ndn.Name(b.Name).Equal(n.last.Name) {
-		r.reconsiderOffers(now, n)
-		n.heard, n.cursor, n.pullUntil, n.offers = false, 0, now, map[string]row{}
+// sent reports whether a beacon is from the same run of the same node as the last.
+func (n *neighbour) sent(b beacon) bool {
+	return b.Incarnation == n.last.Incarnation && ndn.Name(b.Name).Equal(n.last.Name)
+}
+
+// restart forgets what was known of whoever was on the face before.
+func (r *Router) restart(now mono.Time, n *neighbour) {
+	r.reconsiderOffers(now, n)
+	n.heard, n.counted, n.cursor, n.pullUntil, n.offers = false, 0, 0, now, map[string]row{}
+}
+
+// hearPeer takes a beacon for this node alone. It returns the sender, unless that is not a peer.
+func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) *neighbour {
+	n := r.neighbourAt(face)
+	if n == nil && b.Wants {
+		r.Peer(now, face, false)
+		n = r.neighbourAt(face)
+	}
+	if n == nil || n.medium != nil && n.heard && n.sent(b) { // it will soon hear our broadcasts too
+		return nil
+	}
+	if n.medium = nil; b.Wants {
+		n.wantedAt = now
+		r.OnCaller(now, b.Name, face)
+	}
+	if !n.sent(b) {
+		r.restart(now, n)
 	}
 	if !n.heard {
 		n.delivery = 1
@@ -198,6 +248,7 @@ func (r *Router) hear(now mono.Time, n *neighbour, b beacon) {
 	}
 	n.last, n.heard, n.heardAt = b, true, now
 	r.setCost(now, n)
+	return n
 }
 
 // setCost works out the link's expected transmissions. Small changes are ignored,

@@ -77,6 +77,8 @@ type Config struct {
 	Holdings func() uint64
 	// Hurry reports whether to look harder for neighbours that have gone.
 	Hurry func() bool
+	// MediumOf returns the face of the shared medium that a neighbour's face lies on, or 0.
+	MediumOf func(face uint64) uint64
 	// OnNode hears that a node has changed, this one included.
 	OnNode func(mono.Time, *Node)
 	// OnDigest hears the digest in a neighbour's beacon.
@@ -93,6 +95,7 @@ type Router struct {
 	self       *Node
 	nodes      prefix.Map[*Node]
 	neighbours []*neighbour
+	media      []*medium
 	log        changelog.Log[rowKey]
 	forgot     bool // a node has been pushed out of the table
 	refutedAt  []mono.Time

@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/port"
 )
 
 const (
-	verbRoutes = "routes"
+	verbRoutes = meshname.VerbRoutes
 	// infinity is the cost of a node that is out of reach.
 	infinity = math.MaxUint16
 	// pullLifetime is long enough for a slow link, and repullAfter short enough for a lossy one.
@@ -105,7 +106,9 @@ func (r *Router) pull(now mono.Time, n *neighbour) {
 	if now < n.pullUntil {
 		return
 	}
-	n.pullUntil = now.Add(repullAfter)
+	if n.pullUntil = now.Add(repullAfter); n.medium != nil {
+		n.pullUntil = now.Add(pullLifetime) // there the answer is more likely queued than lost
+	}
 	asked := pull{n.last.Incarnation, n.cursor}
 	port.Call(now, r.Port, port.Via{Node: n.last.Name, Face: n.face}, verbRoutes, asked, pullLifetime, func(now mono.Time, d *delta) {
 		// If this fails, the next beacon brings another try.
