@@ -9,7 +9,7 @@ import (
 )
 
 // Framing is a Transport that carries packets in a form of its own, in place of
-// NDNLPv2. It gets Send and never Queue, and answers with Deliver and Lost.
+// NDNLPv2. It gets Send and never Queue, and answers with Deliver.
 type Framing interface {
 	// Send copies a packet and its link fields, and reports whether it was taken.
 	Send(now mono.Time, header *ndn.Header, packet []byte) bool

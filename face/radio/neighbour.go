@@ -1,0 +1,182 @@
+package radio
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio/internal/pieces"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/ieee802154"
+	"github.com/soma-ndn/soma/internal/lowpan"
+	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// The lanes, most urgent first. A packet overtakes later lanes between their fragments.
+const (
+	alarmLane = iota
+	routingLane
+	otherLane
+	lanes
+)
+
+const (
+	// laneBytes bounds each lane over all neighbours: 3.5 s of sending.
+	laneBytes = 48 << 10
+	// packetOverhead makes small packets count for the air time that they take.
+	packetOverhead = 64
+	// maxWait is how long a packet may wait for its first turn. Its Interest is over by then.
+	maxWait = ndn.DefaultLifetime
+)
+
+// neighbour is the transport of one face.
+type neighbour struct {
+	link    *Link
+	address ieee802154.Address
+	face    *face.Face
+	air     face.Air
+	// soma is set once it has used soma's encoding, and so is known to read it.
+	soma bool
+	// overhead is the bytes on the air for each byte of the Data that it sends, smoothed.
+	overhead float64
+	queues   [lanes][]*outgoing
+	backlog  int
+}
+
+// outgoing is a packet that is being sent, a frame at a time.
+type outgoing struct {
+	lane, size int
+	queuedAt   mono.Time
+	// token and data are kept of a Data, so that it is not queued twice.
+	token, data []byte
+	payloads    [][]byte // those still to go
+	// receipted is set if the neighbour is asked to confirm each frame itself.
+	receipted bool
+
+	frame         []byte // made of the first payload, and repeated as it is
+	tries, rounds int
+	restUntil     mono.Time
+	started       bool
+}
+
+func laneOf(name ndn.Name) int {
+	switch verb := meshname.Verb(name); {
+	case verb == meshname.VerbAlarms || meshname.IsAlarm(name):
+		return alarmLane
+	case verb == meshname.VerbRoutes || meshname.IsBeacon(name):
+		return routingLane
+	}
+	return otherLane
+}
+
+// Send implements face.Framing.
+func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool {
+	l := n.link
+	var p ndn.Packet
+	if !l.up || p.Parse(header, packet) != nil {
+		l.faces.Drop(fw.DropSocketError)
+		return false
+	}
+	o, name := &outgoing{queuedAt: now, receipted: n.soma && l.config.Confirmation == ByNeighbour}, p.Interest.Name
+	if p.Kind == ndn.KindData {
+		o.token, o.data, name = bytes.Clone(header.PitToken), bytes.Clone(packet), p.Data.Name
+	}
+	o.lane = laneOf(name)
+	if o.data != nil && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
+		return true // the Interest was repeated while its answer waited
+	}
+	compact := meshname.IsBeacon(name) || n.readsCompact()
+	if !compact && p.Kind == ndn.KindNack {
+		return false // RFC 9139 has no form for one
+	}
+	if o.payloads = n.encode(o, header, packet, compact); o.payloads == nil {
+		l.faces.Drop(fw.DropTooLarge)
+		return false
+	}
+	for _, payload := range o.payloads {
+		o.size += len(payload)
+	}
+	if o.size += packetOverhead; l.backlog[o.lane]+o.size > laneBytes {
+		l.faces.Drop(fw.DropQueueFull)
+		return false
+	}
+	n.queues[o.lane] = append(n.queues[o.lane], o)
+	n.backlog, l.backlog[o.lane] = n.backlog+o.size, l.backlog[o.lane]+o.size
+	l.sendNext(now)
+	return true
+}
+
+func (o *outgoing) sameData(other *outgoing) bool {
+	return bytes.Equal(o.data, other.data) && bytes.Equal(o.token, other.token)
+}
+
+// readsCompact reports whether all who are addressed are known to be soma nodes.
+func (n *neighbour) readsCompact() bool {
+	if l := n.link; n == l.everyone {
+		return len(l.neighbours) > 1 && !slices.ContainsFunc(l.neighbours, func(other *neighbour) bool { return other != n && !other.soma })
+	}
+	return n.soma
+}
+
+// encode returns a packet's payloads, or nil if it is too large.
+func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte, compact bool) [][]byte {
+	l := n.link
+	room := (&ieee802154.Frame{To: n.address, From: l.address}).Room()
+	if o.receipted {
+		room--
+	}
+	l.tag++
+	if compact { // only packets of different lanes can be under way together
+		return pieces.CutCompact(lowpan.AppendCompact(nil, header, packet), room, uint8(l.tag)<<2|uint8(o.lane))
+	}
+	return pieces.CutStandard(lowpan.AppendStandard(nil, packet), room, l.tag)
+}
+
+// head returns a lane's next packet, after dropping those that have waited too long.
+func (n *neighbour) head(now mono.Time, lane int) *outgoing {
+	for len(n.queues[lane]) > 0 {
+		o := n.queues[lane][0]
+		if o.started || now.Sub(o.queuedAt) < maxWait {
+			return o
+		}
+		n.link.faces.Drop(fw.DropQueueFull)
+		n.remove(o)
+	}
+	return nil
+}
+
+// remove takes a packet off the head of its lane.
+func (n *neighbour) remove(o *outgoing) {
+	n.queues[o.lane] = slices.Delete(n.queues[o.lane], 0, 1)
+	n.backlog -= o.size
+	n.link.backlog[o.lane] -= o.size
+}
+
+func (n *neighbour) discard() {
+	for lane := range lanes {
+		for len(n.queues[lane]) > 0 {
+			n.link.faces.Drop(fw.DropSocketError)
+			n.remove(n.queues[lane][0])
+		}
+	}
+}
+
+// Backlog implements face.Backlogged.
+func (n *neighbour) Backlog() int { return n.backlog }
+
+// Queue implements face.Transport. Packets come by Send instead.
+func (*neighbour) Queue([]byte) bool { return false }
+
+// Flush implements face.Transport.
+func (*neighbour) Flush() {}
+
+// Close implements face.Transport.
+func (n *neighbour) Close() {
+	l := n.link
+	if n.discard(); l.flight.to == n {
+		l.flight.packet = nil // the device is still busy with its frame
+	}
+	l.neighbours = slices.DeleteFunc(l.neighbours, func(other *neighbour) bool { return other == n })
+}
