@@ -159,3 +159,12 @@ func (s *Store) Heard(key Key) bool {
 	st := s.streams.byHash[key.streamHash]
 	return st != nil && st.answered
 }
+
+// Class returns the class of the name's stream. It is known once Data or a rule has told it.
+func (s *Store) Class(key Key) (class ndn.Class, known bool) {
+	if st := s.streams.byHash[key.streamHash]; st != nil && st.answered {
+		return st.class, true
+	}
+	_, rule, _ := s.rules.Longest(key.Name)
+	return rule.Class, rule.Class != ndn.OnDemand || rule.NoEmergency
+}

@@ -56,6 +56,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		collected = collected && e.Collect
 	}
 	arrival := measure(now, from, p, f.matches)
+	notePath(now, &in, arrival, f.matches)
 	arrival.Collected = collected
 	arrival.Stale = p.Header.Trail.Stale || p.Unvouched() && !from.Application && !wantedFresh
 	if in.origin = arrival.Origin; !p.Header.NoCache && !isManagement(in.Name) {
@@ -81,7 +82,9 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
 	}
 	for _, e := range satisfied {
-		e.Satisfied = true
+		if e.Satisfied = true; len(e.Out) > 1 && f.awaitOtherPaths(now, e) {
+			continue
+		}
 		needsFresh := e.MustBeFresh || e.CanBePrefix
 		f.onInterestFinalize(now, e, needsFresh && !in.fresh(now.Add(deadnonce.Lifetime)))
 	}

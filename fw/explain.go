@@ -75,6 +75,7 @@ func (f *Forwarder) drop(reason Drop, why Failure) {
 // became of the latest ones.
 type Explanation struct {
 	Strategy strategy.Strategy
+	Class    ndn.Class
 	// Prefix is the FIB entry that matches, if there are Hops.
 	Prefix ndn.Name
 	Hops   []ExplainedHop
@@ -88,16 +89,17 @@ type Explanation struct {
 type ExplainedHop struct {
 	NextHop
 	Barred Cause
+	// Path is nil unless the hop has been measured. It is not to be changed.
+	Path *strategy.Path
 }
 
 // Explain describes the forwarding of a name, and changes nothing.
 func (f *Forwarder) Explain(name ndn.Name) Explanation {
 	o := offer{Interest: &ndn.Interest{Name: name}, from: &Face{Local: true}}
-	x := Explanation{Strategy: f.StrategyFor(name)}
-	var hops []NextHop
-	x.Prefix, hops = f.lookup(&o)
+	hops := f.lookup(&o)
+	x := Explanation{Strategy: f.strategyOver(name, hops), Class: f.classOf(name), Prefix: o.route}
 	for _, hop := range hops {
-		x.Hops = append(x.Hops, ExplainedHop{hop, f.faces[hop.Face].bars(&o)})
+		x.Hops = append(x.Hops, ExplainedHop{hop, f.faces[hop.Face].bars(&o), f.paths[pathKey{f.store.Hash(o.route), hop.Face}]})
 	}
 	for e := range f.pit.All() {
 		if e.Name.HasPrefix(name) && len(e.In) > 0 && !isManagement(e.Name) {

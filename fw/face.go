@@ -62,6 +62,7 @@ func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
 	delete(f.faces, id)
 	f.rib.RemoveFace(id)
 	f.fib.RemoveFace(id)
+	f.forgetPaths(id)
 	if f.pit.Retire(id) {
 		for e := range f.pit.All() {
 			if e.Downstream(id) != nil || e.Upstream(id) != nil {

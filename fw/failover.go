@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/fw/internal/pit"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -35,24 +34,21 @@ func (f *Forwarder) failOver(now mono.Time, e *pit.Entry) {
 			continue
 		}
 		f.renew(&o)
-		_, hops := f.lookup(&o)
+		hops := f.lookup(&o)
 		hops = slices.DeleteFunc(slices.Clone(hops), func(hop NextHop) bool { return e.Upstream(hop.Face) != nil })
-		if f.forward(now, e, &o, f.StrategyFor(e.Name), hops).Cause == 0 {
+		if f.forward(now, e, &o, f.strategyOver(e.Name, hops), hops).Cause == 0 {
 			return
 		}
 	}
 }
-
-const typeNonce = 10
 
 // renew gives an offer another nonce. Where its two paths meet, the old one would be
 // taken for a loop.
 func (f *Forwarder) renew(o *offer) {
 	binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
 	if o.HasNonce {
-		o.Wire = slices.Clone(o.Wire) // the downstream's record keeps its own
-		_, fields, _, _ := tlv.Cut(o.Wire)
-		old, _ := tlv.Find(fields, typeNonce)
-		copy(old, o.nonce[:])
+		renewed := *o.Interest // the downstream's record keeps its own
+		renewed.Wire, renewed.Nonce = o.WithNonce(o.nonce), o.nonce
+		o.Interest = &renewed
 	}
 }

@@ -69,8 +69,7 @@ func (f *Forwarder) widen(now mono.Time, e *pit.Entry) {
 	if !ok {
 		return
 	}
-	_, hops := f.lookup(&o)
-	for _, hop := range hops {
+	for _, hop := range f.lookup(&o) {
 		if to, out := f.faces[hop.Face], e.Upstream(hop.Face); to.bars(&o) == 0 && (out == nil || out.Nonce != o.nonce && !out.Pending(now)) {
 			f.onOutgoingInterest(now, e, &o, to)
 		}

@@ -34,19 +34,23 @@ type Config struct {
 
 // Forwarder moves packets between faces.
 type Forwarder struct {
-	config    Config
-	counters  Counters
-	faces     map[uint64]*Face
-	store     *cs.Store
-	pit       *pit.Table
-	dead      deadnonce.List
-	fib       route.FIB
-	rib       *route.RIB
-	choices   prefix.Map[strategy.Strategy]
-	failures  failureLog
-	newHops   []newHop
-	agent     Agent
-	agentFace *Face
+	config   Config
+	counters Counters
+	faces    map[uint64]*Face
+	store    *cs.Store
+	pit      *pit.Table
+	dead     deadnonce.List
+	fib      route.FIB
+	rib      *route.RIB
+	choices  prefix.Map[strategy.Strategy]
+	// forLearned serves learned routes in place of the root's strategy, unless that was chosen.
+	forLearned strategy.Strategy
+	rootChosen bool
+	paths      map[pathKey]*strategy.Path
+	failures   failureLog
+	newHops    []newHop
+	agent      Agent
+	agentFace  *Face
 
 	// Scratch space, so that the pipelines allocate nothing.
 	header  ndn.Header
@@ -60,6 +64,7 @@ type Forwarder struct {
 // New returns a forwarder with no faces, and NFD's default strategy choices.
 func New(config Config) *Forwarder {
 	f := &Forwarder{config: config, store: config.Store, faces: map[uint64]*Face{}, pit: pit.New(config.Store.Hash)}
+	f.forLearned, f.paths = strategy.NewQoI(), map[pathKey]*strategy.Path{}
 	f.rib = route.NewRIB(&f.fib)
 	f.fib.OnNewHop = func(name ndn.Name, face uint64) { f.newHops = append(f.newHops, newHop{name, face}) }
 	f.choices.Set(nil, strategy.BestRoute{})
@@ -94,6 +99,8 @@ func (f *Forwarder) Wake(now mono.Time) {
 	f.onNewNextHops(now)
 	for e, at := f.pit.Next(); at <= now; e, at = f.pit.Next() {
 		switch {
+		case e.OverdueAt != 0 && e.OverdueAt <= now:
+			f.onOverdue(now, e)
 		case e.Fallback.Wire == nil:
 		case e.Fallback.Deadline <= now:
 			f.noteSilence(now, e)
@@ -132,7 +139,7 @@ func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
 // onInterestFinalize ends an entry. Unless its answer will stay in the store to
 // meet a late copy of the Interest, mayLoop must be set.
 func (f *Forwarder) onInterestFinalize(now mono.Time, e *pit.Entry, mayLoop bool) {
-	if e.Satisfied {
+	if noteMisses(now, e); e.Satisfied {
 		f.counters.Satisfied++
 	} else {
 		f.counters.Unsatisfied++

@@ -30,6 +30,10 @@ type offer struct {
 	collect    bool
 	// arrived is set if the forwarding hint names this node's region, and so is spent.
 	arrived bool
+	// route is the prefix that lookup has matched.
+	route ndn.Name
+	// overdue is set if the forwarder itself is trying again.
+	overdue bool
 }
 
 func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet) {
@@ -54,7 +58,10 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.onInterestLoop(now, &o)
 		return
 	}
-	if e != nil {
+	if e != nil && e.Timing { // a new request must not wait on an old one's probes
+		f.onInterestFinalize(now, e, true)
+		e = nil
+	} else if e != nil {
 		f.pit.PruneIn(now, e)
 	}
 
@@ -161,15 +168,15 @@ func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, ne
 	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
 	f.holdFallback(now, e, o, best)
 
-	s := f.StrategyFor(o.Name)
 	hops := []route.NextHop{{Face: nextHop}}
 	if nextHop == 0 {
-		_, hops = f.lookup(o)
+		hops = f.lookup(o)
 	} else if e.Fallback.WidenAt = mono.Never; f.faces[nextHop] != nil && f.faces[nextHop].bars(o) == 0 {
 		f.onOutgoingInterest(now, e, o, f.faces[nextHop])
 		f.settle(now, e)
 		return
 	}
+	s := f.strategyOver(o.Name, hops)
 	if barred := f.forward(now, e, o, s, hops); barred.Cause != 0 {
 		f.onNoRoute(now, e, s.Traits(), barred)
 	}
@@ -180,7 +187,7 @@ func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, ne
 // If there is none, it returns why.
 func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.Strategy, hops []route.NextHop) Failure {
 	r := &f.request
-	*r = strategy.Request{Now: now, Hops: r.Hops[:0], Entry: attemptOverAll(now, e)}
+	*r = strategy.Request{Now: now, Hops: r.Hops[:0], Entry: attemptOverAll(now, e), Overdue: o.overdue}
 	barred := Failure{At: now, Name: e.Name, Cause: CauseNoRoute}
 	for _, hop := range hops {
 		to := f.faces[hop.Face]
@@ -191,7 +198,7 @@ func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.St
 			barred.Cause, barred.Face = cause, to.ID
 			continue
 		}
-		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost, Lagging: to.lagging}
+		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost, Lagging: to.lagging, Drain: hop.Drain}
 		if out := e.Upstream(hop.Face); out != nil {
 			// A refusal counts as an attempt in progress, so that a retry goes elsewhere.
 			choice.Attempt = strategy.Attempt{Pending: now < out.Expiry, SentAt: out.SentAt, Backoff: out.Backoff}
@@ -201,19 +208,37 @@ func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.St
 	if len(r.Hops) == 0 {
 		return barred
 	}
-	s.Choose(r)
-	e.Backoff = r.Entry.Backoff
-	sent := false
-	for i := range r.Hops {
-		if hop := &r.Hops[i]; hop.Chosen {
-			f.onOutgoingInterest(now, e, o, f.faces[hop.Face]).Backoff = hop.Backoff
-			sent = true
-		}
+	measures := (len(r.Hops) > 1 || r.Overdue) && s.Traits().Measures
+	if measures {
+		f.describePaths(r, o)
 	}
-	if !sent {
+	s.Choose(r)
+	if e.Backoff = r.Entry.Backoff; r.Patience > 0 && e.Fallback.Wire == nil { // a fallback widens by itself
+		e.OverdueAt = now.Add(r.Patience)
+	}
+	if !f.sendChosen(now, e, *o, r, measures && !r.Entry.Pending) && !r.Overdue {
 		f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseSuppressed, Face: o.from.ID})
 	}
 	return Failure{}
+}
+
+// sendChosen reports whether any hop was chosen. Copies of a retransmission are never
+// distinct, or one could go round a loop for ever.
+func (f *Forwarder) sendChosen(now mono.Time, e *pit.Entry, o offer, r *strategy.Request, distinct bool) (sent bool) {
+	for i := range r.Hops {
+		hop := &r.Hops[i]
+		if !hop.Chosen {
+			continue
+		}
+		if sent && distinct {
+			f.renew(&o)
+		}
+		out := f.onOutgoingInterest(now, e, &o, f.faces[hop.Face])
+		if out.Backoff, sent = hop.Backoff, true; !r.MayIdle {
+			out.Path = hop.Path
+		}
+	}
+	return sent
 }
 
 func attemptOverAll(now mono.Time, e *pit.Entry) strategy.Attempt {

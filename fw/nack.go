@@ -19,6 +19,12 @@ func (f *Forwarder) onIncomingNack(now mono.Time, from *Face, p *ndn.Packet) {
 		return
 	}
 	out.Nack = p.Header.Nack
+	if e.Timing {
+		if !f.awaitOtherPaths(now, e) {
+			f.settle(now, e)
+		}
+		return
+	}
 	f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseNack, Face: from.ID, Nack: out.Nack})
 
 	if from == f.agentFace && !e.Steered && e.Fallback.Wire == nil {

@@ -16,6 +16,8 @@ type (
 	Route = route.Route
 	// NextHop is an entry of the FIB.
 	NextHop = route.NextHop
+	// Learning is part of both.
+	Learning = route.Learning
 )
 
 // Errors of the methods that change routing.
@@ -73,6 +75,7 @@ func (f *Forwarder) SetStrategy(prefix ndn.Name, s strategy.Strategy) error {
 		return ErrTableFull
 	}
 	f.choices.Set(prefix, s)
+	f.rootChosen = f.rootChosen || len(prefix) == 0
 	return nil
 }
 
@@ -86,7 +89,17 @@ func (f *Forwarder) UnsetStrategy(prefix ndn.Name) {
 // Strategies yields the choices in name order.
 func (f *Forwarder) Strategies() iter.Seq2[ndn.Name, strategy.Strategy] { return f.choices.All() }
 
-// StrategyFor returns the strategy that forwards a name.
+// strategyOver returns the strategy that forwards a name over its next hops. Learned
+// routes have a default of their own.
+func (f *Forwarder) strategyOver(name ndn.Name, hops []NextHop) strategy.Strategy {
+	chosenAt, s, _ := f.choices.Longest(name)
+	if len(chosenAt) == 0 && !f.rootChosen && len(hops) > 0 && hops[0].Learned {
+		return f.forLearned
+	}
+	return s
+}
+
+// StrategyFor returns the strategy that is chosen for a name.
 func (f *Forwarder) StrategyFor(name ndn.Name) strategy.Strategy {
 	_, s, _ := f.choices.Longest(name)
 	return s
@@ -106,16 +119,17 @@ func (f *Forwarder) inRegion(hint ndn.Hint) bool {
 
 // lookup finds an Interest's FIB entry: by the first hint that has a route while
 // the hint is in force, and otherwise by name.
-func (f *Forwarder) lookup(o *offer) (prefix ndn.Name, hops []NextHop) {
+func (f *Forwarder) lookup(o *offer) (hops []NextHop) {
 	if len(o.Hint) == 0 || o.arrived {
-		return f.fib.Lookup(o.Name)
+		o.route, hops = f.fib.Lookup(o.Name)
+		return hops
 	}
 	for name := range o.Hint.Names() {
-		if prefix, hops = f.fib.Lookup(name); len(hops) > 0 {
+		if o.route, hops = f.fib.Lookup(name); len(hops) > 0 {
 			break
 		}
 	}
-	return prefix, hops
+	return hops
 }
 
 type newHop struct {
@@ -145,7 +159,7 @@ func (f *Forwarder) reoffer(now mono.Time, e *pit.Entry, s strategy.Strategy, ho
 		if !ok {
 			continue
 		}
-		if match, _ := f.lookup(&o); match.Equal(hop.prefix) && f.forward(now, e, &o, s, []NextHop{{Face: hop.face}}).Cause == 0 {
+		if f.lookup(&o); o.route.Equal(hop.prefix) && f.forward(now, e, &o, s, []NextHop{{Face: hop.face}}).Cause == 0 {
 			return
 		}
 	}

@@ -238,3 +238,12 @@ func (i *Interest) AppendForwarded(dst []byte, nonce Nonce, dropHint bool) []byt
 	}
 	return tlv.Close(dst, mark)
 }
+
+// WithNonce returns a copy of the wire of a parsed Interest that has a nonce, with another.
+func (i *Interest) WithNonce(nonce Nonce) []byte {
+	wire := bytes.Clone(i.Wire)
+	_, fields, _, _ := tlv.Cut(wire)
+	old, _ := tlv.Find(fields, typeNonce)
+	copy(old, nonce[:])
+	return wire
+}

@@ -33,6 +33,9 @@ type Traits struct {
 	// AwaitsRoutes keeps Interests pending without a route, and offers them each
 	// next hop that appears.
 	AwaitsRoutes bool
+	// Measures makes the forwarder keep a Path for each hop. Each copy of a new Interest
+	// then gets a nonce of its own, so that all are answered even where their paths meet.
+	Measures bool
 }
 
 // Request is one Interest to forward.
@@ -42,6 +45,15 @@ type Request struct {
 	Hops []Hop
 	// Entry is the history of the Interest over all upstreams.
 	Entry Attempt
+
+	// The rest is for a strategy that measures, when it has a choice of hops.
+	Class ndn.Class
+	// MayIdle is set if no answer is due, so that silence says nothing of a path.
+	MayIdle bool
+	// Patience is the strategy's to set. If that long passes with no answer, it is
+	// asked again with Overdue set.
+	Patience time.Duration
+	Overdue  bool
 }
 
 // Hop is one way that an Interest can go.
@@ -50,6 +62,10 @@ type Hop struct {
 	Cost uint64
 	// Lagging is set if another hop has lately had a fresh reading when this one had none.
 	Lagging bool
+	// Drain is the percentage of its battery that the weakest relay on the way has used.
+	Drain uint8
+	// Path is set when Request.Class is.
+	Path *Path
 	Attempt
 	Chosen bool
 }
@@ -83,7 +99,7 @@ func (a *Attempt) suppressed(now mono.Time) bool {
 }
 
 // All returns every strategy, the default first.
-func All() []Strategy { return []Strategy{BestRoute{}, Multicast{}} }
+func All() []Strategy { return []Strategy{BestRoute{}, Multicast{}, NewQoI()} }
 
 // Errors of Find.
 var (

@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/strategy"
 )
 
 // Entry is one pending Interest. It is valid until it is removed.
@@ -24,6 +25,10 @@ type Entry struct {
 	Collect bool
 	// Steered is set if the latest Interest chose its own face, so that no other will do.
 	Steered bool
+	// Timing is set once it is answered, if it stays only to time its other paths.
+	Timing bool
+	// OverdueAt is when the strategy wants to be asked again, or 0.
+	OverdueAt mono.Time
 
 	In  []InRecord
 	Out []OutRecord
@@ -57,6 +62,9 @@ type OutRecord struct {
 	Sends    uint8 // saturating
 	Expiry   mono.Time
 	Backoff  time.Duration
+	// Path, if set, has yet to hear what became of the Interest. Overdue says that it is late.
+	Path    *strategy.Path
+	Overdue bool
 }
 
 // Sending is one time that an Interest went out.
@@ -69,7 +77,7 @@ type Sending struct {
 func (r *OutRecord) Resend(s Sending, expiry mono.Time) {
 	copy(r.earlier[1:], r.earlier[:])
 	r.earlier[0], r.Sending = r.Sending, s
-	r.Nack, r.Answered, r.Expiry, r.Sends = 0, false, expiry, min(r.Sends, math.MaxUint8-1)+1
+	r.Nack, r.Answered, r.Overdue, r.Expiry, r.Sends = 0, false, false, expiry, min(r.Sends, math.MaxUint8-1)+1
 }
 
 // FirstSent returns when a nonce first went out, as far as the record remembers.

@@ -171,6 +171,9 @@ func (t *Table) Schedule(now mono.Time, e *Entry) bool {
 	if e.Fallback.Wire != nil {
 		at = min(at, e.Fallback.Deadline, e.Fallback.WidenAt)
 	}
+	if e.OverdueAt != 0 {
+		at = min(at, e.OverdueAt)
+	}
 	t.timers.Set(e.id, at)
 	return true
 }

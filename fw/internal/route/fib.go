@@ -37,7 +37,18 @@ func CheckPrefix(name ndn.Name) error {
 }
 
 // NextHop is a face that leads towards a prefix.
-type NextHop struct{ Face, Cost uint64 }
+type NextHop struct {
+	Face, Cost uint64
+	Learning
+}
+
+// Learning is what a routing protocol adds to a route.
+type Learning struct {
+	// Learned makes qoi the strategy, unless another has been chosen.
+	Learned bool
+	// Drain is the percentage of its battery that the weakest relay on the way has used.
+	Drain uint8
+}
 
 // FIB maps prefixes to next hops, cheapest first. The zero value is empty.
 type FIB struct {

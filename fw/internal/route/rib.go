@@ -19,6 +19,7 @@ type Route struct {
 	Capture bool
 	// Expiry is mono.Never for a route that lasts as long as its face.
 	Expiry mono.Time
+	Learning
 }
 
 type ribEntry struct {
@@ -152,7 +153,7 @@ func (r *RIB) nextHops(name ndn.Name) (hops []NextHop) {
 				switch i := indexOf(hops, route.Face); {
 				case len(at) < len(name) && !route.ChildInherit:
 				case i < 0:
-					hops = append(hops, NextHop{route.Face, route.Cost})
+					hops = append(hops, NextHop{route.Face, route.Cost, route.Learning})
 				case i >= nearer:
 					hops[i].Cost = min(hops[i].Cost, route.Cost)
 				}

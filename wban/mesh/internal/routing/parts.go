@@ -38,6 +38,11 @@ type part struct {
 
 // SetInfo changes what this node says about itself.
 func (r *Router) SetInfo(now mono.Time, info Info) {
+	if info.drain() != r.self.Info.drain() {
+		for n := range r.Others() {
+			r.reconsider(now, n.Name)
+		}
+	}
 	r.self.Info = info
 	r.say(now, infoPart, disk.Encode(info))
 }
@@ -115,7 +120,7 @@ func (n *Node) Prefixes() (prefixes []ndn.Name) {
 // learned is one prefix's routes.
 type learned struct {
 	nodes []*Node
-	costs map[uint64]uint64 // as they are in the RIB, by face
+	hops  map[uint64]fw.NextHop // as they are in the RIB, by face
 }
 
 // install brings the RIB in step with a node's next hops and prefixes.
@@ -142,26 +147,27 @@ func (r *Router) install(now mono.Time, n *Node) {
 }
 
 func (r *Router) route(now mono.Time, name ndn.Name, l *learned) {
-	costs := map[uint64]uint64{}
+	hops := map[uint64]fw.NextHop{}
 	for _, n := range l.nodes {
 		for _, hop := range n.NextHops {
-			if cost, ok := costs[hop.Face]; !ok || hop.Cost < cost {
-				costs[hop.Face] = hop.Cost
+			if other, ok := hops[hop.Face]; !ok || hop.Cost < other.Cost {
+				hops[hop.Face] = hop
 			}
 		}
 	}
-	for _, face := range slices.Sorted(maps.Keys(costs)) {
+	for _, face := range slices.Sorted(maps.Keys(hops)) {
+		route := fw.Route{Face: face, Origin: Origin, Cost: hops[face].Cost, Expiry: mono.Never, Learning: hops[face].Learning}
 		// A route that the RIB has no room for is tried again at the node's next change.
-		if costs[face] != l.costs[face] && r.Forwarder.AddRoute(now, name, fw.Route{Face: face, Origin: Origin, Cost: costs[face], Expiry: mono.Never}) != nil {
-			delete(costs, face)
+		if hops[face] != l.hops[face] && r.Forwarder.AddRoute(now, name, route) != nil {
+			delete(hops, face)
 		}
 	}
-	for _, face := range slices.Sorted(maps.Keys(l.costs)) {
-		if _, kept := costs[face]; !kept {
+	for _, face := range slices.Sorted(maps.Keys(l.hops)) {
+		if _, kept := hops[face]; !kept {
 			r.Forwarder.RemoveRoute(now, name, face, Origin)
 		}
 	}
-	if l.costs = costs; len(l.nodes) == 0 {
+	if l.hops = hops; len(l.nodes) == 0 {
 		delete(r.prefixes, string(name))
 	}
 }

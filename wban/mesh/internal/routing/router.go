@@ -40,6 +40,14 @@ type Info struct {
 	Battery *int `cbor:"5,keyasint,omitempty"`
 }
 
+// drain is the percentage of the battery that is used, in steps, since each change is news for every route.
+func (i Info) drain() uint8 {
+	if i.Battery == nil {
+		return 0
+	}
+	return uint8(min(max(100-*i.Battery, 0), 90) / 10 * 10)
+}
+
 // Node is another node, or this one.
 type Node struct {
 	Name ndn.Name

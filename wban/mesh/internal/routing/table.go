@@ -36,6 +36,8 @@ type row struct {
 	// routes to it that might loop. The highest spreads everywhere.
 	Wanted   uint32 `cbor:"5,keyasint,omitempty"`
 	Shielded bool   `cbor:"6,keyasint,omitempty"`
+	// Drain is the percentage of its battery that the weakest relay on the way has used, the sender included.
+	Drain uint8 `cbor:"7,keyasint,omitempty"`
 }
 
 type distance struct {
@@ -235,9 +237,11 @@ func (r *Router) choose(now mono.Time, n *Node) {
 		case !d.betters(n.feasible):
 			starved = min(starved, cost)
 		default:
-			n.NextHops, offered[from.face] = append(n.NextHops, fw.NextHop{Face: from.face, Cost: uint64(cost)}), d
+			hop := fw.NextHop{Face: from.face, Cost: uint64(cost), Learning: fw.Learning{Learned: true, Drain: offer.Drain}}
+			n.NextHops, offered[from.face] = append(n.NextHops, hop), d
 			if cost < next.Cost {
 				next.Seq, next.Cost, n.Shielded = offer.Seq, cost, offer.Shielded
+				next.Drain = max(offer.Drain, r.self.Info.drain())
 			}
 		}
 	}
@@ -253,7 +257,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 		n.LostAt = now
 	}
 	next.Shielded = n.Reachable() && (n.Shielded || r.self.Info.Collects)
-	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Wanted != old.Wanted || next.Shielded != old.Shielded {
+	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Wanted != old.Wanted || next.Shielded != old.Shielded || next.Drain != old.Drain {
 		n.advertised = next
 		r.changed(now, rowKey{node: string(n.Name)})
 	}
