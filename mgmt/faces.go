@@ -1,6 +1,7 @@
 package mgmt
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/ethernet"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
@@ -20,9 +22,14 @@ const faceSettings = nfd.HasPersistency | nfd.HasFlags | nfd.HasMask | nfd.HasTu
 // ErrFaceExists is for Network.Open to report if the face was made while it dialled.
 var ErrFaceExists = errors.New("a face with that URI exists")
 
+var errGroup = errors.New("a multicast group is joined with --listen, not by a command")
+
 func (m *Manager) createFace(c *command) nfd.Response {
-	if strings.HasPrefix(*c.URI, "ether://[") || strings.HasPrefix(*c.URI, "dev://") {
-		return refusal(nfd.StatusUnacceptable, "this node has no Ethernet faces")
+	switch {
+	case strings.HasPrefix(*c.URI, "ether://"):
+		return m.createEthernetFace(c)
+	case strings.HasPrefix(*c.URI, ethernet.DeviceScheme):
+		return refusal(nfd.StatusUnacceptable, "%v", errGroup)
 	}
 	remote, err := face.ParseEndpoint(*c.URI)
 	if err != nil {
@@ -34,27 +41,65 @@ func (m *Manager) createFace(c *command) nfd.Response {
 	if m.config.Faces.Find(*c.URI) != nil {
 		return m.created(c, nil, ErrFaceExists)
 	}
-	spec := face.Spec{Persistency: face.Persistency(nfd.Or(c.Persistency, uint64(face.Persistent)))}
-	m.config.Network.Open(c.now, remote, spec, func(now mono.Time, f *face.Face, err error) {
-		m.respond(now, c.request, ndn.ContentBlob, m.created(c, f, err))
-	})
+	m.config.Network.Open(c.now, remote, face.Spec{Persistency: c.newPersistency()}, m.whenOpen(c))
 	return later()
 }
 
+func (m *Manager) createEthernetFace(c *command) nfd.Response {
+	remote, err := ethernet.ParseURI(*c.URI)
+	device, named := strings.CutPrefix(nfd.Or(c.LocalURI, ""), ethernet.DeviceScheme)
+	if err == nil && named {
+		err = ethernet.CheckInterface(device)
+	}
+	switch {
+	case err != nil:
+		return refusal(nfd.StatusMalformed, "%v", err)
+	case remote.IsGroup():
+		err = errGroup
+	case !remote.IsHost():
+		err = errors.New("the URI is not one host's address")
+	case !named:
+		err = errors.New("an Ethernet face needs its interface as the LocalUri, such as dev://eth0")
+	default:
+		err = checkNewSettings(c, false, true)
+	}
+	if err != nil {
+		return refusal(nfd.StatusUnacceptable, "%v", err)
+	}
+	m.config.Network.OpenEthernet(c.now, remote, device, c.newPersistency(), m.whenOpen(c))
+	return later()
+}
+
+func (c *command) newPersistency() face.Persistency {
+	return face.Persistency(nfd.Or(c.Persistency, uint64(face.Persistent)))
+}
+
+func (m *Manager) whenOpen(c *command) func(mono.Time, *face.Face, error) {
+	return func(now mono.Time, f *face.Face, err error) {
+		m.respond(now, c.request, ndn.ContentBlob, m.created(c, f, err))
+	}
+}
+
 func checkNewFace(c *command, remote face.Endpoint) error {
-	switch addr, p := remote.Addr.Addr(), nfd.Or(c.Persistency, uint64(face.Persistent)); {
+	switch addr := remote.Addr.Addr(); {
 	case addr.IsMulticast():
-		return errors.New("a multicast group is joined with --listen, not by a command")
+		return errGroup
 	case addr.IsUnspecified() || remote.Addr.Port() == 0:
 		return errors.New("the URI is not one host's address and port")
 	case c.LocalURI != nil:
 		return errors.New("a UDP or TCP face cannot choose its LocalUri")
+	}
+	return checkNewSettings(c, remote.IsLocal(), remote.Protocol == "udp")
+}
+
+func checkNewSettings(c *command, local, hasMTU bool) error {
+	switch p := nfd.Or(c.Persistency, uint64(face.Persistent)); {
 	case p != uint64(face.Persistent) && p != uint64(face.Permanent):
 		return errors.New("a face that is asked for is persistent or permanent")
-	case c.flag(nfd.FaceLocalFields, false) && !remote.IsLocal():
+	case c.flag(nfd.FaceLocalFields, false) && !local:
 		return errors.New("only a local face can have local fields")
-	case c.MTU != nil && (remote.Protocol != "udp" || *c.MTU < face.MinMTU):
-		return errors.New("only a UDP face has an MTU, of 64 or more")
+	case c.MTU != nil && (!hasMTU || *c.MTU < face.MinMTU):
+		return errors.New("only a UDP or Ethernet face has an MTU, of 64 or more")
 	}
 	return nil
 }
@@ -63,13 +108,13 @@ func (m *Manager) created(c *command, f *face.Face, err error) nfd.Response {
 	response := success(nfd.Parameters{})
 	switch {
 	case errors.Is(err, ErrFaceExists):
-		f, response = m.config.Faces.Find(*c.URI), refusal(nfd.StatusConflict, "%v", err)
+		f, response = cmp.Or(f, m.config.Faces.Find(*c.URI)), refusal(nfd.StatusConflict, "%v", err)
 	case errors.Is(err, face.ErrTooManyFaces):
 		return refusal(nfd.StatusFull, "%v", err)
 	case err != nil:
 		return refusal(nfd.StatusUnreachable, "%v", err)
 	default:
-		apply(c, f)
+		m.apply(c, f)
 	}
 	response.Body = settingsOf(f)
 	response.Body.URI, response.Body.LocalURI = &f.RemoteURI, &f.LocalURI
@@ -96,14 +141,17 @@ func (m *Manager) updateFace(c *command) nfd.Response {
 	if refused.Present() != 0 {
 		return nfd.Response{Code: nfd.StatusConflict, Text: "this face cannot take those settings", Body: refused}
 	}
-	apply(c, f)
+	m.apply(c, f)
 	return success(settingsOf(f))
 }
 
 // apply gives a face the command's settings, which have been checked.
-func apply(c *command, f *face.Face) {
+func (m *Manager) apply(c *command, f *face.Face) {
 	f.SetPersistency(face.Persistency(nfd.Or(c.Persistency, uint64(f.Persistency))))
-	f.MTU = int(min(nfd.Or(c.MTU, uint64(f.MTU)), ndn.MaxPacketSize))
+	if c.MTU != nil {
+		f.MTU = int(min(*c.MTU, ndn.MaxPacketSize))
+		m.config.Network.CapMTU(f)
+	}
 	f.LocalFields, f.Reliable = c.flag(nfd.FaceLocalFields, f.LocalFields), c.flag(nfd.FaceReliability, f.Reliable)
 	f.Marking = face.Marking{
 		Enabled:   c.flag(nfd.FaceCongestionMarking, f.Marking.Enabled),

@@ -36,6 +36,10 @@ type Network interface {
 	// Open makes a face with the persistency and MTU of spec. It calls done as the
 	// node's owner, perhaps before it returns.
 	Open(now mono.Time, remote face.Endpoint, spec face.Spec, done func(mono.Time, *face.Face, error))
+	// OpenEthernet is Open for a host on an interface. With ErrFaceExists it gives that face.
+	OpenEthernet(now mono.Time, remote [6]byte, device string, p face.Persistency, done func(mono.Time, *face.Face, error))
+	// CapMTU hears that a face has been given an MTU, and lowers it if its link carries less.
+	CapMTU(f *face.Face)
 	// Listeners returns the URIs that the node accepts faces on.
 	Listeners() []string
 }

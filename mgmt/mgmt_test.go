@@ -83,6 +83,12 @@ func (r *rig) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done fun
 	done(now, r.addUDP(remote.String(), spec.Persistency).Face, nil)
 }
 
+func (r *rig) OpenEthernet(now mono.Time, _ [6]byte, device string, _ face.Persistency, done func(mono.Time, *face.Face, error)) {
+	done(now, nil, errors.New("there is no "+device))
+}
+
+func (r *rig) CapMTU(*face.Face) {}
+
 func (r *rig) wait(d time.Duration) {
 	r.now = r.now.Add(d)
 	r.Wake(r.now)

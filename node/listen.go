@@ -60,19 +60,14 @@ func (n *Node) joinMesh(ctx context.Context) error {
 		}
 	})
 	for _, address := range n.config.Peers {
-		endpoints, err := address.Resolve(ctx)
-		if err == nil {
-			n.asOwner(func(now mono.Time) {
-				var f *face.Face
-				if f, err = n.network.permanent(now, endpoints[0]); err == nil {
-					n.peers = append(n.peers, f.ID())
-					agent.Peer(now, f.ID(), true)
-				}
-			})
-		}
+		f, err := n.permanentFace(ctx, address)
 		if err != nil {
 			return fmt.Errorf("peer: %w", err)
 		}
+		n.asOwner(func(now mono.Time) {
+			n.peers = append(n.peers, f.ID())
+			agent.Peer(now, f.ID(), true)
+		})
 	}
 	if n.config.OnAlarm != "" {
 		n.running.Go(n.notify)
@@ -88,13 +83,12 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 		_, err := n.openRadio(ctx, address.Radio, true)
 		return err
 	}
+	if address.IsGroup() {
+		return n.joinGroup(ctx, address)
+	}
 	endpoints, err := address.Resolve(ctx)
 	if err != nil {
 		return err
-	}
-	if address.IsGroup() {
-		n.joinGroup(address, endpoints[0])
-		return nil
 	}
 	n.gate.Enter()
 	defer n.gate.Leave()
@@ -108,28 +102,30 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 }
 
 func (n *Node) openRoute(ctx context.Context, route config.Route) error {
-	if route.To.Radio != "" {
-		f, err := n.openRadio(ctx, route.To.Radio, false)
-		if err == nil {
-			n.asOwner(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
-		}
-		return err
-	}
-	endpoints, err := route.To.Resolve(ctx)
-	if err != nil {
-		return err
-	}
 	if route.To.IsGroup() {
-		n.joinGroup(route.To, endpoints[0])
-		return nil
+		return n.joinGroup(ctx, route.To)
 	}
-	now := n.gate.Enter()
-	defer n.gate.Leave()
-	f, err := n.network.permanent(now, endpoints[0])
+	f, err := n.permanentFace(ctx, route.To)
+	if err == nil {
+		n.asOwner(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
+	}
+	return err
+}
+
+// permanentFace returns the face of a configured route or peer.
+func (n *Node) permanentFace(ctx context.Context, to config.Address) (*face.Face, error) {
+	switch {
+	case to.Radio != "":
+		return n.openRadio(ctx, to.Radio, false)
+	case to.IsEthernet():
+		return n.ethernetFace(to)
+	}
+	endpoints, err := to.Resolve(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return n.addStaticRoute(now, route.Prefix, f, route.Cost)
+	defer n.gate.Leave()
+	return n.network.permanent(n.gate.Enter(), endpoints[0])
 }
 
 // listenUnix takes the configured path, or the one that clients are sent to, or

@@ -2,7 +2,7 @@ package node
 
 import (
 	"cmp"
-	"fmt"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
@@ -21,11 +21,14 @@ type network struct {
 	node      *Node
 	listeners []string
 	udp       []*udp.Socket
+	ethernet  ethernet
 	dialling  int
 }
 
 // maxDialling bounds the faces/create commands that wait for a connection.
 const maxDialling = 64
+
+var errDialling = errors.New("too many other faces are still connecting")
 
 type server interface {
 	io.Closer
@@ -39,7 +42,12 @@ func (w *network) adopt(uri string, s server) {
 }
 
 // Listeners implements mgmt.Network.
-func (w *network) Listeners() []string { return slices.Clone(w.listeners) }
+func (w *network) Listeners() []string {
+	if links := w.ethernet.links; links != nil {
+		return append(links.Listeners(), w.listeners...)
+	}
+	return slices.Clone(w.listeners)
+}
 
 func (w *network) listen(local face.Endpoint) error {
 	switch host := w.node.host; local.Protocol {
@@ -73,7 +81,7 @@ func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done
 		return
 	}
 	if w.dialling == maxDialling {
-		done(now, nil, fmt.Errorf("%d other faces are still connecting", maxDialling))
+		done(now, nil, errDialling)
 		return
 	}
 	w.dialling++

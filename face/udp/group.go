@@ -29,6 +29,9 @@ type GroupConfig struct {
 	Interface string
 	// AdHoc lets packets be relayed on the face that they came by.
 	AdHoc bool
+	// Beacons makes the faces ones for beacons. The sender of each gets a unicast face,
+	// between the ports that the two nodes send to the group from.
+	Beacons bool
 	// OnFace, if set, hears of each new face, inside the gate.
 	OnFace func(now mono.Time, f *face.Face, interfaceName string)
 }
@@ -169,6 +172,10 @@ func (g *Group) join(now mono.Time, m *member, on attachment) error {
 		m.hangUp()
 		return err
 	}
+	if g.Beacons {
+		sockets.out.accept, sockets.out.medium = true, m.face.ID()
+		g.readers.Go(sockets.out.Serve)
+	}
 	g.readers.Go(func() { g.receive(sockets, m.face) })
 	return nil
 }
@@ -177,7 +184,7 @@ func (g *Group) addFace(now mono.Time, m *member) (err error) {
 	// With no MTU, IP does the fragmenting: NFD does not reassemble on multicast.
 	spec := face.Spec{
 		RemoteURI: face.Endpoint{Protocol: "udp", Addr: m.to}.String(), LocalURI: m.sockets.out.local.String(),
-		Persistency: face.Permanent, Link: fw.MultiAccess, ByteCost: face.WiredByteCost,
+		Persistency: face.Permanent, Link: fw.MultiAccess, ByteCost: face.WiredByteCost, Beacons: g.Beacons,
 	}
 	if g.AdHoc {
 		spec.Link = fw.AdHoc
@@ -192,10 +199,17 @@ func (g *Group) receive(sockets *groupSockets, f *face.Face) {
 	seed, buffer := maphash.MakeSeed(), make([]byte, ndn.MaxFrameSize)
 	for {
 		n, from, err := sockets.read(buffer)
-		if err != nil {
+		now := g.host.Enter()
+		switch {
+		case err != nil:
+			sockets.out.dismiss(now) // the next socket has another port, so its neighbours will be found again
+			g.host.Leave()
 			return
+		case g.Beacons && face.IsBeacon(buffer[:n]):
+			sockets.out.deliver(now, []datagram{{buffer[:n], from}})
+		default:
+			f.Receive(now, maphash.Comparable(seed, from), buffer[:n])
 		}
-		f.Receive(g.host.Enter(), maphash.Comparable(seed, from), buffer[:n])
 		g.host.Leave()
 	}
 }

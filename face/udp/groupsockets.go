@@ -91,7 +91,12 @@ func (s *groupSockets) read(buffer []byte) (int, netip.AddrPort, error) {
 		from := source.(*net.UDPAddr).AddrPort()
 		isOwn := from.Port() == own.Port() && from.Addr().Unmap().WithZone("") == own.Addr().WithZone("")
 		if index == s.on.Index && to.Equal(s.group.AsSlice()) && !isOwn {
-			return n, from, nil
+			// Written as the sending socket would, so that one neighbour has one face.
+			addr := from.Addr().Unmap()
+			if addr.Zone() != "" {
+				addr = addr.WithZone(s.on.Name)
+			}
+			return n, netip.AddrPortFrom(addr, from.Port()), nil
 		}
 	}
 }

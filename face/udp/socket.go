@@ -46,12 +46,13 @@ type batchConn interface {
 
 // Socket is a UDP socket and the faces that share it.
 type Socket struct {
-	host   face.Host
-	conn   batchConn
-	local  face.Endpoint
-	accept bool
+	host  face.Host
+	conn  batchConn
+	local face.Endpoint
 
 	// The node's owner owns the rest.
+	accept bool
+	medium uint64 // the face of the group that the socket sends to, if any
 	peers  map[netip.AddrPort]*peer
 	outbox []datagram
 	buffer []byte // the bytes of outbox
@@ -141,7 +142,7 @@ func (s *Socket) admit(now mono.Time, d datagram) *peer {
 // takes the persistency from spec, and the MTU if that is set. Call it inside the gate.
 func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (*face.Face, error) {
 	spec.RemoteURI, spec.LocalURI = face.Endpoint{Protocol: "udp", Addr: remote}.String(), s.local.String()
-	spec.IdleTimeout, spec.ByteCost = idleTimeout, face.WiredByteCost
+	spec.IdleTimeout, spec.ByteCost, spec.Medium = idleTimeout, face.WiredByteCost, s.medium
 	spec.Persistencies = []face.Persistency{face.OnDemand, face.Persistent, face.Permanent}
 	if spec.MTU == 0 {
 		spec.MTU = defaultMTU(remote.Addr())
@@ -153,6 +154,14 @@ func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (
 	}
 	s.peers[remote] = p
 	return p.face, nil
+}
+
+// dismiss closes the socket's faces, and admits no more.
+func (s *Socket) dismiss(now mono.Time) {
+	s.accept = false
+	for _, p := range s.peers {
+		s.host.Faces.Close(now, p.face)
+	}
 }
 
 // defaultMTU leaves room for the IP and UDP headers, so that IP need not fragment too.

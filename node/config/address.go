@@ -12,6 +12,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/radio/device"
+	"github.com/soma-ndn/soma/internal/ethernet"
 )
 
 // NDN's ports.
@@ -21,14 +22,17 @@ const (
 	webSocketPort = 9696
 )
 
+var errAdHoc = errors.New("only a multicast group can be ad hoc")
+
 // Address is a face URI as people write it: its host may be a name, and its
 // family and port may be left out.
 type Address struct {
-	Protocol string // udp, tcp or ws
+	Protocol string // udp, tcp, ws or ether
 	Family   string // "4", "6", or empty for either
 	Host     string // empty for every address of this host
 	Port     uint16
-	// These are for a multicast group. With no Interface it is joined on all.
+	// These are for a multicast group. With no Interface it is joined on all. An Ethernet
+	// host may have an Interface too.
 	Interface string
 	AdHoc     bool
 	// Radio is the whole URI of a radio, and then the only field that is set.
@@ -47,11 +51,17 @@ func (a Address) String() string {
 	if a.AdHoc {
 		query = "?adhoc"
 	}
+	if a.IsEthernet() {
+		return a.ethernetURI() + query
+	}
 	return a.Protocol + a.Family + "://" + net.JoinHostPort(host, strconv.Itoa(int(a.Port))) + query
 }
 
 // IsGroup reports whether the host is a multicast group.
 func (a Address) IsGroup() bool {
+	if a.IsEthernet() {
+		return ethernet.MAC(a.MAC()).IsGroup()
+	}
 	ip, _ := netip.ParseAddr(a.Host)
 	return ip.IsMulticast()
 }
@@ -63,13 +73,15 @@ func ParseAddress(uri string) (a Address, err error) {
 		_, err = device.ParseURI(uri)
 		return Address{Radio: uri}, err
 	}
-	if !slices.Contains([]string{"udp", "udp4", "udp6", "tcp", "tcp4", "tcp6", "ws"}, scheme) || scheme == uri {
-		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT, udp6://[HOST]:PORT, tcp4://, tcp6://, ws://, or a radio's zep://, slip:// or wpan://", uri)
+	if !slices.Contains([]string{"udp", "udp4", "udp6", "tcp", "tcp4", "tcp6", "ws", "dev", "ether"}, scheme) || scheme == uri {
+		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT, udp6://[HOST]:PORT, tcp4://, tcp6://, ws://, dev://INTERFACE, ether://[MAC], or a radio's zep://, slip:// or wpan://", uri)
 	}
 	a.Protocol = strings.TrimRight(scheme, "46")
 	a.Family = scheme[len(a.Protocol):]
 	rest, a.AdHoc = strings.CutSuffix(rest, "?adhoc")
-	if err = a.setHostPort(strings.TrimSuffix(rest, "/")); err == nil {
+	if rest = strings.TrimSuffix(rest, "/"); scheme == "dev" || scheme == "ether" {
+		err = a.setEthernet(scheme, rest)
+	} else if err = a.setHostPort(rest); err == nil {
 		err = a.check()
 	}
 	if err != nil {
@@ -111,7 +123,7 @@ func (a *Address) check() error {
 	case a.IsGroup() && (a.Protocol != "udp" || a.Port == 0):
 		return errors.New("a multicast group needs udp and a port, as in udp4://224.0.23.170:56363")
 	case a.AdHoc && !a.IsGroup():
-		return errors.New("only a multicast group can be ad hoc")
+		return errAdHoc
 	}
 	return nil
 }
@@ -119,13 +131,13 @@ func (a *Address) check() error {
 // ParseRemote reads the URI of another node.
 func ParseRemote(uri string) (Address, error) {
 	a, err := ParseAddress(uri)
-	if ip, _ := netip.ParseAddr(a.Host); err == nil && a.Radio == "" && (a.Host == "" || ip.IsUnspecified() || a.Port == 0) {
+	if ip, _ := netip.ParseAddr(a.Host); err == nil && a.Radio == "" && !a.IsEthernet() && (a.Host == "" || ip.IsUnspecified() || a.Port == 0) {
 		err = fmt.Errorf("bad URI %q: name the other node's own address and port, as in udp4://192.0.2.1:6363", uri)
 	}
 	return a, err
 }
 
-// Resolve returns the address's endpoints: one for each family that it has, IPv4 first.
+// Resolve returns an IP address's endpoints: one for each family that it has, IPv4 first.
 func (a Address) Resolve(ctx context.Context) (endpoints []face.Endpoint, err error) {
 	ips := []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}
 	if ip, err := netip.ParseAddr(a.Host); err == nil {
@@ -168,7 +180,7 @@ func (a Address) overlaps(b Address) bool {
 		(a.family() == "" || b.family() == "" || a.family() == b.family()) && (a.Host == b.Host || a.isWildcard() || b.isWildcard())
 }
 
-// checkGroups wants each multicast group written one way, so that an interface gets one face of it.
+// checkGroups wants each UDP group written one way, so that an interface gets one face of it.
 func (c *Config) checkGroups() error {
 	all := slices.Clone(c.Listen)
 	for _, route := range c.Routes {
@@ -177,7 +189,7 @@ func (c *Config) checkGroups() error {
 	for i, a := range all {
 		for _, b := range all[:i] {
 			apart := a.Interface != "" && b.Interface != "" && a.Interface != b.Interface
-			if a.IsGroup() && a.Host == b.Host && a.Port == b.Port && !apart && (a.Interface != b.Interface || a.AdHoc != b.AdHoc) {
+			if a.IsGroup() && !a.IsEthernet() && a.Host == b.Host && a.Port == b.Port && !apart && (a.Interface != b.Interface || a.AdHoc != b.AdHoc) {
 				return fmt.Errorf("%s and %s are one group with different options; write it the same way in both", b, a)
 			}
 		}

@@ -132,7 +132,7 @@ func Settings() []Setting {
 		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
 		{"cs-capacity", "the store's `SIZE`, in packets (200) or bytes (64MiB) (default: by role)", false, setCapacity},
 		{"cs-policy", "the store's `POLICY`: " + strings.Join(cs.PolicyNames(), " or ") + " (default: the first)", false, setPolicy},
-		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws://, a multicast group, or a radio (zep://, slip://, wpan://)", true, addListener},
+		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws://, a multicast group, Ethernet (dev://eth0, ether://), or a radio (zep://, slip://, wpan://)", true, addListener},
 		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
@@ -190,6 +190,9 @@ func setPolicy(c *Config, value string) error {
 
 func addListener(c *Config, value string) error {
 	address, err := ParseAddress(value)
+	if err == nil && address.IsEthernet() && !address.IsGroup() {
+		return fmt.Errorf("bad listener %q: that is one host's address; listen on an interface, as in dev://eth0", value)
+	}
 	if err == nil && !slices.Contains(c.Listen, address) {
 		c.Listen = append(c.Listen, address)
 	}

@@ -70,7 +70,7 @@ func setState(c *Config, value string) error {
 func addPeer(c *Config, value string) error {
 	address, err := ParseRemote(value)
 	if c.Peers = append(c.Peers, address); err == nil && address.IsGroup() {
-		return fmt.Errorf("bad peer %q: a peer is one node, and not a multicast group", value)
+		return fmt.Errorf("bad peer %q: a peer is one node, and not a multicast group; to find the nodes there, --listen is enough", value)
 	}
 	if err == nil && address.Radio != "" {
 		return fmt.Errorf("bad peer %q: nodes on a radio find each other, so --listen with this URI is enough", value)

@@ -191,7 +191,7 @@ func faceCreateCommand() *cobra.Command {
 	var settings nfd.Parameters
 	cmd := onFace(&cobra.Command{
 		Use: "create URI", Short: "Create a face, or change the one that exists",
-		Example: "  soma face create udp4://192.0.2.1:6363\n  soma face create tcp://hub.example --permanent",
+		Example: "  soma face create udp4://192.0.2.1:6363\n  soma face create tcp://hub.example --permanent\n  soma face create 'ether://[02:00:00:00:00:01%eth0]'",
 	}, func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
 		id, existed, err := ref.create(cmd.Context(), c, settings)
 		if err != nil {
@@ -200,7 +200,7 @@ func faceCreateCommand() *cobra.Command {
 		return reportChange(cmd, c, id, map[bool]string{false: "created", true: "exists"}[existed])
 	})
 	faceSettingFlags(cmd, &settings)
-	cmd.Flags().Func("local", "the local `URI`, which NFD wants for an Ethernet face", func(uri string) error { settings.LocalURI = &uri; return nil })
+	cmd.Flags().Func("local", "the interface of an Ethernet face, as a `URI` such as dev://eth0", func(uri string) error { settings.LocalURI = &uri; return nil })
 	return cmd
 }
 

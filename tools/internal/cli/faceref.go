@@ -13,6 +13,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/ethernet"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node/config"
@@ -24,7 +25,7 @@ var errNoFace = errors.New("there is no such face; see 'soma face list'")
 type faceRef struct {
 	text    string
 	id      *uint64
-	address *config.Address // nil for a URI that is not IP's, which goes to the forwarder as it is
+	address *config.Address // nil for a URI that is not IP's or Ethernet's, which goes to the forwarder as it is
 }
 
 func parseFaceRef(text string) (faceRef, error) {
@@ -36,7 +37,7 @@ func parseFaceRef(text string) (faceRef, error) {
 	if !strings.Contains(text, "://") {
 		return ref, fmt.Errorf("bad face %q: use its ID, or a URI such as udp4://192.0.2.1:6363", text)
 	}
-	if !strings.HasPrefix(text, "udp") && !strings.HasPrefix(text, "tcp") {
+	if !slices.ContainsFunc([]string{"udp", "tcp", "ether:", "dev:"}, func(scheme string) bool { return strings.HasPrefix(text, scheme) }) {
 		return ref, nil
 	}
 	address, err := config.ParseRemote(text)
@@ -49,6 +50,9 @@ func (ref faceRef) uri(ctx context.Context) (string, error) {
 	if ref.address == nil {
 		return ref.text, nil
 	}
+	if ref.address.IsEthernet() {
+		return ethernet.MAC(ref.address.MAC()).URI(), nil
+	}
 	endpoints, err := ref.address.Resolve(ctx)
 	if err != nil {
 		return "", err
@@ -56,6 +60,35 @@ func (ref faceRef) uri(ctx context.Context) (string, error) {
 	e := endpoints[0]
 	e.Addr = netip.AddrPortFrom(e.Addr.Addr().WithZone(cmp.Or(ref.address.Interface, e.Addr.Addr().Zone())), e.Addr.Port())
 	return e.String(), nil
+}
+
+// device is the local URI of an Ethernet face whose interface was named, or nil.
+func (ref faceRef) device() *string {
+	if ref.address == nil || !ref.address.IsEthernet() || ref.address.Interface == "" {
+		return nil
+	}
+	return new(ethernet.DeviceScheme + ref.address.Interface)
+}
+
+// localURI completes the one that was given. A new Ethernet face needs one, and failing
+// all else takes the only interface that the forwarder listens on.
+func (ref faceRef) localURI(ctx context.Context, c *client.Client, given *string) (*string, error) {
+	named := ref.device()
+	switch {
+	case given != nil && named != nil && *given != *named:
+		return nil, fmt.Errorf("%s is not on %s; name one interface", ref.text, *given)
+	case given != nil || named != nil || ref.address == nil || !ref.address.IsEthernet() || ref.address.IsGroup():
+		return cmp.Or(given, named), nil
+	}
+	channels, err := admin.List[nfd.Channel](ctx, c, "faces/channels")
+	if err != nil {
+		return nil, err
+	}
+	channels = slices.DeleteFunc(channels, func(ch nfd.Channel) bool { return !strings.HasPrefix(ch.LocalURI, ethernet.DeviceScheme) })
+	if len(channels) != 1 {
+		return nil, fmt.Errorf("%s: say which interface leads there, as in ether://[%s%%eth0]", ref.text, ref.address.Host)
+	}
+	return &channels[0].LocalURI, nil
 }
 
 // find returns the one face that is meant.
@@ -66,7 +99,7 @@ func (ref faceRef) find(ctx context.Context, c *client.Client) (nfd.FaceStatus, 
 		if err != nil {
 			return nfd.FaceStatus{}, err
 		}
-		filter.URI = &uri
+		filter.URI, filter.LocalURI = &uri, ref.device()
 	}
 	faces, err := admin.List[nfd.FaceStatus](ctx, c, "faces/query", filter.Component())
 	if err == nil && ref.address != nil && ref.address.Interface != "" && strings.HasPrefix(*filter.URI, "udp4") {
@@ -106,6 +139,9 @@ func onInterface(faces []nfd.FaceStatus, name string) ([]nfd.FaceStatus, error) 
 // create makes the face, or gives the one that exists the settings that were asked for.
 func (ref faceRef) create(ctx context.Context, c *client.Client, settings nfd.Parameters) (id uint64, existed bool, err error) {
 	uri, err := ref.uri(ctx)
+	if err == nil {
+		settings.LocalURI, err = ref.localURI(ctx, c, settings.LocalURI)
+	}
 	if err != nil {
 		return 0, false, err
 	}

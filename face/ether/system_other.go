@@ -1,0 +1,7 @@
+//go:build !linux
+
+package ether
+
+import "errors"
+
+func newSystem() (system, error) { return nil, errors.New("only Linux has Ethernet faces") }
