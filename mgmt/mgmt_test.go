@@ -180,6 +180,7 @@ func TestBadCommandGetsItsCodeAndChangesNothing(t *testing.T) {
 	r, a, long := newRig(t), name("/a"), name(strings.Repeat("/a", 33))
 	udp, strategy := new("udp4://192.0.2.9:6363"), func(s string) ndn.Name { return name(nfd.Prefix + "/strategy/" + s) }
 	before := r.state()
+	mac, dev := new("ether://[02:00:00:00:00:02]"), new("dev://eth0")
 	for _, c := range []struct {
 		command string
 		params
@@ -205,7 +206,16 @@ func TestBadCommandGetsItsCodeAndChangesNothing(t *testing.T) {
 		{"faces/create", params{URI: udp, Flags: n(1), Mask: n(1)}, 406},
 		{"faces/create", params{URI: udp, Tuning: nfd.Tuning{MTU: n(63)}}, 406},
 		{"faces/create", params{URI: new("udp4://224.0.23.170:56363")}, 406},
-		{"faces/create", params{URI: new("ether://[02:00:00:00:00:02]")}, 406},
+		{"faces/create", params{URI: mac}, 406},
+		{"faces/create", params{URI: mac, LocalURI: udp}, 406},
+		{"faces/create", params{URI: mac, LocalURI: dev, Persistency: n(1)}, 406},
+		{"faces/create", params{URI: mac, LocalURI: dev, Flags: n(1), Mask: n(1)}, 406},
+		{"faces/create", params{URI: mac, LocalURI: dev, Tuning: nfd.Tuning{MTU: n(63)}}, 406},
+		{"faces/create", params{URI: new("ether://[01:00:5e:00:17:aa]"), LocalURI: dev}, 406},
+		{"faces/create", params{URI: dev}, 406},
+		{"faces/create", params{URI: new("ether://[02:00:00:00:00:0A]"), LocalURI: dev}, 400},
+		{"faces/create", params{URI: mac, LocalURI: new("dev://")}, 400},
+		{"faces/create", params{URI: mac, LocalURI: dev}, 504},
 		{"faces/create", params{URI: new("tcp4://192.0.2.9:6363"), Tuning: nfd.Tuning{MTU: n(1000)}}, 406},
 		{"faces/create", params{URI: &r.peer.RemoteURI, Persistency: n(2)}, 409},
 		{"faces/create", params{URI: new("tcp4://192.0.2.9:6363")}, 504},

@@ -41,7 +41,7 @@ func runPeer(t *testing.T, config func(socket string) string, command ...string)
 func runNFD(t *testing.T) *daemon {
 	return runPeer(t, func(socket string) string {
 		return strings.ReplaceAll(`log { default_level WARN }
-			face_system { unix { path `+socket+` }, tcp { port 6363 }, udp { port 6363, mcast yes } }
+			face_system { unix { path `+socket+` }, tcp { port 6363 }, udp { port 6363, mcast yes }, ether { listen yes, mcast yes } }
 			authorizations { authorize { certfile any, privileges { faces, fib, cs, strategy-choice } } }
 			rib { localhost_security { trust-anchor { type any } } }`, ",", "\n")
 	}, "nfd", "--config")

@@ -30,7 +30,7 @@ type Group struct {
 	Interface string
 	// AdHoc lets packets be relayed on the face that they came by.
 	AdHoc bool
-	// Listen makes the face one for beacons, and lets strangers open unicast faces.
+	// Listen lets strangers open unicast faces. An interface's first such group carries beacons.
 	Listen bool
 	// OnFace, if set, hears of each new face, inside the gate.
 	OnFace func(now mono.Time, f *face.Face)

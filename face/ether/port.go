@@ -137,7 +137,8 @@ func (p *port) addGroup(now mono.Time, addr ethernet.MAC, wanted []Group) {
 	askers := slices.DeleteFunc(slices.Clone(wanted), func(g Group) bool { return g.Addr != addr })
 	spec := face.Spec{Persistency: face.Permanent, Link: fw.MultiAccess}
 	for _, g := range askers {
-		if spec.Beacons = spec.Beacons || g.Listen; g.AdHoc {
+		// A neighbour has one face here, which can count only one series of beacons.
+		if spec.Beacons = spec.Beacons || g.Listen && p.medium == 0; g.AdHoc {
 			spec.Link = fw.AdHoc
 		}
 	}
@@ -149,7 +150,7 @@ func (p *port) addGroup(now mono.Time, addr ethernet.MAC, wanted []Group) {
 	if p.socket != nil {
 		p.join(addr)
 	}
-	if spec.Beacons && p.medium == 0 {
+	if spec.Beacons {
 		p.setMedium(e.face.ID())
 	}
 	for _, g := range askers {

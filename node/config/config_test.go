@@ -76,6 +76,12 @@ func TestMistakesNameTheLineTheValueAndWhatIsAccepted(t *testing.T) {
 		"listen: udp4://127.0.0.1:99999":          {"99999", "65535"},
 		"listen: udp4://[::1]:1":                  {"not an IPv4"},
 		"listen: udp4://300.1.1.1:1":              {"bad host"},
+		"listen: dev://":                          {"name an interface"},
+		"listen: ether://[02:00:00:00:00:01]":     {"dev://eth0"},
+		"peer: dev://eth0":                        {"--listen is enough"},
+		"peer: zep://127.0.0.1:17754":             {"--listen"},
+		"peer: ether://02:00:00:00:00:01":         {"brackets"},
+		"peer: ether://[02:00:00:00:01]":          {"six pairs"},
 		"route: /a":                               {`"/a"`, "PREFIX=URI"},
 		"route: /a=udp4://0.0.0.0:1":              {"other node's own address"},
 		"route:\n- prefix: /a":                    {"line 2", "needs a prefix and a uri"},
@@ -104,17 +110,21 @@ func FuzzLoad(f *testing.F) {
 
 func TestAddressDefaults(t *testing.T) {
 	for uri, want := range map[string]string{
-		"tcp://":                          "tcp://:6363",
-		"ws://localhost/":                 "ws://localhost:9696",
-		"udp6://[fe80::1%eth0]":           "udp6://[fe80::1%eth0]:6363",
-		"udp4://224.0.23.170%wlan0?adhoc": "udp4://224.0.23.170%wlan0:56363?adhoc",
-		"udp6://[ff02::114]:7":            "udp6://[ff02::114]:7",
+		"tcp://":                             "tcp://:6363",
+		"ws://localhost/":                    "ws://localhost:9696",
+		"udp6://[fe80::1%eth0]":              "udp6://[fe80::1%eth0]:6363",
+		"udp4://224.0.23.170%wlan0?adhoc":    "udp4://224.0.23.170%wlan0:56363?adhoc",
+		"dev://eth0?adhoc":                   "dev://eth0?adhoc",
+		"ether://[01:00:5E:00:17:AA]":        "ether://[01:00:5e:00:17:aa]",
+		"ether://[01:00:5e:00:17:aa%eth0]":   "dev://eth0",
+		"ether://[02-00-00-00-00-0A]%eth0.5": "ether://[02:00:00:00:00:0a%eth0.5]",
+		"udp6://[ff02::114]:7":               "udp6://[ff02::114]:7",
 	} {
 		a, err := ParseAddress(uri)
 		testkit.Check(t, err)
 		testkit.Equal(t, a.String(), want)
 	}
-	for _, uri := range []string{"tcp4://224.0.23.170", "udp4://192.0.2.1?adhoc", "ws4://a", "udp"} {
+	for _, uri := range []string{"tcp4://224.0.23.170", "udp4://192.0.2.1?adhoc", "ws4://a", "udp", "ether://[02:00:00:00:00:01]?adhoc", "ether://[02:00:00:00:00:01%a]%b", "ether://[00:00:00:00:00:00]"} {
 		_, err := ParseAddress(uri)
 		testkit.Fails(t, err, uri)
 	}
