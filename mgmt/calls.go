@@ -32,6 +32,11 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 			standing, err := m.announce(r.from, a)
 			answer(now, c, standing, err)
 		})
+	case control.VerbCapture:
+		with(c, func(q control.CaptureRequest) {
+			page, err := m.serveCapture(now, r.from, q)
+			answer(now, c, page, err)
+		})
 	default:
 		if !m.serveMesh(c, string(verb.Value)) {
 			answer(now, c, "", errors.New("this node does not know that call; it may be older than its client"))

@@ -69,6 +69,8 @@ type Manager struct {
 	snapshots snapshots
 	events    events
 	services  prefix.Map[service]
+	captures  []*capture
+	capturing bool // Faces.OnFrame is ours
 }
 
 // request is a management Interest.
@@ -183,5 +185,6 @@ func (m *Manager) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	m.publishEvent(now, f, event)
 	if event == face.Destroyed {
 		m.config.Streams.Release(f.ID())
+		m.releaseCaptures(f.ID())
 	}
 }

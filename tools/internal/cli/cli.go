@@ -80,7 +80,7 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 	root.SetFlagErrorFunc(explainFlagError)
 	group(root, "Nodes and sensors", demoCommand(), runCommand(), senseCommand())
 	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), exportCommand())
-	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), configCommand())
+	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand())
 	group(root, "Plain NDN", pingCommand(), pingServerCommand(), peekCommand(), pokeCommand(), putCommand(), catCommand())
 	addCompletion(root)
 	return root

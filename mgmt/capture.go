@@ -1,0 +1,188 @@
+package mgmt
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	maxCaptures = 4
+	// captureBytes bounds the frames that wait for one reader, with frameOverhead counted for each.
+	captureBytes  = 2 << 20
+	frameOverhead = 128
+)
+
+var errNoCapture = errors.New("the node has no capture for this connection; it may have restarted")
+
+// capture holds frames until its reader has had them. When it is full, new ones are lost.
+type capture struct {
+	id      uint32
+	reader  uint64
+	faces   []uint64 // none for all but applications'
+	stopped bool
+	// One reading of the wall clock dates every frame, so that they stay in order.
+	startedAt mono.Time
+	wall      time.Time
+
+	frames []capturedFrame
+	cursor uint64 // of frames[0]
+	bytes  int
+	lost   uint64 // since the last frame that was kept
+}
+
+type capturedFrame struct {
+	control.CapturedFrame
+	link control.CaptureLink
+}
+
+func (f *capturedFrame) size() int { return len(f.Wire) + frameOverhead }
+
+func (c *capture) covers(f *face.Face) bool {
+	if len(c.faces) == 0 {
+		return !f.Application
+	}
+	return slices.Contains(c.faces, f.ID()) || slices.Contains(c.faces, f.Medium)
+}
+
+func (m *Manager) captureOf(reader uint64) *capture {
+	for _, c := range m.captures {
+		if c.reader == reader {
+			return c
+		}
+	}
+	return nil
+}
+
+func (m *Manager) serveCapture(now mono.Time, reader uint64, q control.CaptureRequest) (page control.CapturePage, err error) {
+	defer m.hookFrames()
+	c := m.captureOf(reader)
+	if q.Start && (c == nil || c.id != q.ID) {
+		if c, err = m.startCapture(now, reader, q); err != nil {
+			return page, err
+		}
+	}
+	if c == nil || c.id != q.ID {
+		return page, errNoCapture
+	}
+	if q.Cursor < c.cursor || q.Cursor-c.cursor > uint64(len(c.frames)) {
+		return page, fmt.Errorf("the cursor is %d, and must be from %d to %d", q.Cursor, c.cursor, c.cursor+uint64(len(c.frames)))
+	}
+	c.forget(int(q.Cursor - c.cursor))
+	c.stopped = c.stopped || q.Stop
+	if page = c.page(); q.Start {
+		for _, f := range m.config.Faces.All() {
+			if c.covers(f) && m.captureOf(f.ID()) == nil {
+				page.Links = withLink(page.Links, m.linkOf(f))
+			}
+		}
+	}
+	return page, nil
+}
+
+// startCapture replaces the reader's capture, if it has one.
+func (m *Manager) startCapture(now mono.Time, reader uint64, q control.CaptureRequest) (*capture, error) {
+	for _, id := range q.Faces {
+		switch {
+		case isInternal(id):
+			return nil, fmt.Errorf("face %d is inside the node, and has no frames", id)
+		case m.config.Faces.Get(id) == nil:
+			return nil, fmt.Errorf("there is no face %d", id)
+		case id == reader || m.captureOf(id) != nil:
+			return nil, fmt.Errorf("face %d reads a capture, so capturing it would never end", id)
+		}
+	}
+	if m.endCapture(reader); len(m.captures) == maxCaptures {
+		return nil, fmt.Errorf("the node already runs %d captures, which is its limit", maxCaptures)
+	}
+	c := &capture{id: q.ID, reader: reader, faces: q.Faces, startedAt: now, wall: m.config.Wall(now)}
+	m.captures = append(m.captures, c)
+	return c, nil
+}
+
+func (m *Manager) endCapture(reader uint64) {
+	m.captures = slices.DeleteFunc(m.captures, func(c *capture) bool { return c.reader == reader })
+}
+
+// releaseCaptures ends the capture that a closed face read, and stops those that have no face left.
+func (m *Manager) releaseCaptures(closed uint64) {
+	m.endCapture(closed)
+	for _, c := range m.captures {
+		if len(c.faces) > 0 && !slices.ContainsFunc(c.faces, func(id uint64) bool { return m.config.Faces.Get(id) != nil }) {
+			c.stopped = true
+		}
+	}
+	m.hookFrames()
+}
+
+// hookFrames keeps the packet path free of captures while none runs.
+func (m *Manager) hookFrames() {
+	running := slices.ContainsFunc(m.captures, func(c *capture) bool { return !c.stopped })
+	if running == m.capturing {
+		return
+	}
+	if m.capturing, m.config.Faces.OnFrame = running, nil; running {
+		m.config.Faces.OnFrame = m.onFrame
+	}
+}
+
+func (m *Manager) onFrame(now mono.Time, f *face.Face, sent bool, wire []byte) {
+	if m.captureOf(f.ID()) != nil {
+		return
+	}
+	for _, c := range m.captures {
+		switch {
+		case c.stopped || !c.covers(f):
+		case c.bytes+len(wire)+frameOverhead > captureBytes:
+			c.lost++
+		default:
+			link := m.linkOf(f)
+			kept := capturedFrame{control.CapturedFrame{
+				Link: link.ID, Time: c.wall.Add(now.Sub(c.startedAt)).UnixNano(), Sent: sent, Lost: c.lost, Wire: bytes.Clone(wire),
+			}, link}
+			c.frames, c.bytes, c.lost = append(c.frames, kept), c.bytes+kept.size(), 0
+		}
+	}
+}
+
+func (m *Manager) linkOf(f *face.Face) control.CaptureLink {
+	if radio := m.config.Faces.Get(f.Medium); f.Air != nil && radio != nil {
+		f = radio
+	}
+	return control.CaptureLink{ID: f.ID(), Remote: f.RemoteURI, Local: f.LocalURI, Radio: f.Air != nil}
+}
+
+func (c *capture) forget(count int) {
+	for _, f := range c.frames[:count] {
+		c.bytes -= f.size()
+	}
+	clear(c.frames[:count])
+	c.frames, c.cursor = c.frames[count:], c.cursor+uint64(count)
+}
+
+func (c *capture) page() (page control.CapturePage) {
+	size := 0
+	for _, f := range c.frames {
+		if page.More = size >= pageBytes; page.More {
+			return page
+		}
+		page.Frames, page.Links, size = append(page.Frames, f.CapturedFrame), withLink(page.Links, f.link), size+f.size()
+	}
+	if page.Ended = c.stopped; page.Ended {
+		page.Lost = c.lost
+	}
+	return page
+}
+
+func withLink(links []control.CaptureLink, link control.CaptureLink) []control.CaptureLink {
+	if slices.Contains(links, link) {
+		return links
+	}
+	return append(links, link)
+}
