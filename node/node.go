@@ -35,6 +35,7 @@ type Node struct {
 	network *network
 
 	groups         []config.Address // those that Listen has joined
+	radios         []openedRadio
 	disk           *boltfile.Device // nil with no state
 	knownGossipers []string
 	alarmed        chan struct{}

@@ -2,14 +2,39 @@ package node
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio/device"
+	"github.com/soma-ndn/soma/ndn/mono"
 )
 
+// openedRadio is one that Listen has opened.
+type openedRadio struct {
+	spec device.Spec
+	face *face.Face
+}
+
 // openRadio returns the face of a radio's whole medium, and opens the radio if need
-// be. Call it outside the gate.
-func (n *Node) openRadio(_ context.Context, uri string, _ bool) (*face.Face, error) {
-	return nil, fmt.Errorf("%s: %w", uri, errors.ErrUnsupported)
+// be. The first call decides on beacons. Call it outside the gate.
+func (n *Node) openRadio(ctx context.Context, uri string, beacons bool) (*face.Face, error) {
+	spec, err := device.ParseURI(uri)
+	if err != nil {
+		return nil, err
+	}
+	for _, open := range n.radios {
+		if open.spec.Includes(spec) {
+			return open.face, nil
+		}
+		if open.spec.String() == spec.String() {
+			return nil, fmt.Errorf("%s is already open with other options: give them where it is first named, and the same or none after that", spec)
+		}
+	}
+	r, err := device.Open(ctx, n.host, spec, device.Config{Name: n.config.Name.String(), Beacons: beacons})
+	if err != nil {
+		return nil, err
+	}
+	n.radios = append(n.radios, openedRadio{spec, r.Face()})
+	n.asOwner(func(mono.Time) { n.network.adopt(spec.String(), r) })
+	return r.Face(), nil
 }

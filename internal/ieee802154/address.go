@@ -2,6 +2,7 @@ package ieee802154
 
 import (
 	"encoding/binary"
+	"encoding/hex"
 	"fmt"
 	"strings"
 )
@@ -42,4 +43,13 @@ func (a *Address) read(b []byte) (rest []byte) {
 	n := copy(value[:a.size()], b)
 	a.Value = binary.LittleEndian.Uint64(value[:])
 	return b[n:]
+}
+
+// ParseLong reads a long address as String writes it.
+func ParseLong(text string) (Address, error) {
+	b, err := hex.DecodeString(strings.ReplaceAll(text, ":", ""))
+	if err != nil || len(b) != 8 {
+		return Address{}, fmt.Errorf("%q is not a long address, such as 02:00:00:00:00:00:00:01", text)
+	}
+	return Address{Long, binary.BigEndian.Uint64(b)}, nil
 }

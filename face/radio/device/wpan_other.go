@@ -1,0 +1,9 @@
+//go:build !linux
+
+package device
+
+import "errors"
+
+func openWPAN(Spec) (port, error) {
+	return nil, errors.New("only Linux has 802.15.4 interfaces: use a dongle with slip://, or zep://")
+}
