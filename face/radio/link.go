@@ -66,13 +66,15 @@ type Link struct {
 	neighbours []*neighbour
 	everyone   *neighbour
 
-	turn     int // the neighbour that was served last
-	backlog  [lanes]int
-	flight   flight
-	wakeAt   mono.Time
-	sequence uint8
-	tag      uint16
-	receipts [][]byte // waiting for a device that takes one frame at a time
+	turn       int // the neighbour that was served last
+	backlog    [lanes]int
+	flight     flight
+	wakeAt     mono.Time
+	window     time.Duration
+	yieldUntil mono.Time
+	sequence   uint8
+	tag        uint16
+	receipts   [][]byte // waiting for a device that takes one frame at a time
 
 	recent   recent
 	partials pieces.Table

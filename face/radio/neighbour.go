@@ -65,7 +65,7 @@ func laneOf(name ndn.Name) int {
 	switch verb := meshname.Verb(name); {
 	case verb == meshname.VerbAlarms || meshname.IsAlarm(name):
 		return alarmLane
-	case verb == meshname.VerbRoutes || meshname.IsBeacon(name):
+	case verb == meshname.VerbRoutes || verb == meshname.VerbRenew || meshname.IsBeacon(name):
 		return routingLane
 	}
 	return otherLane

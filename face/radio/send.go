@@ -22,6 +22,11 @@ const (
 	gap = 2 * time.Millisecond
 )
 
+// CSMA alone collapses when a dozen radios all have frames waiting. So between frames
+// a link yields for a random part of a window, less leastWindow. Alarms do not yield.
+// The window is bounded by the neighbours, so that a lossy link between few is not slowed.
+const leastWindow, windowPerNeighbour = 4 * time.Millisecond, 10 * time.Millisecond
+
 // The first bytes of the payloads that ask for a receipt, and give one.
 const (
 	dispatchWantsReceipt = 0x3E
@@ -62,7 +67,11 @@ func (l *Link) sendNext(now mono.Time) {
 			if o == nil {
 				continue
 			}
-			if until := n.restsUntil(lane); now < until {
+			until := n.restsUntil(lane)
+			if lane != alarmLane {
+				until = max(until, l.yieldUntil)
+			}
+			if now < until {
 				l.wakeAt = min(l.wakeAt, until)
 				continue
 			}
@@ -148,7 +157,9 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 	}
 	if f.awaited && n != l.everyone {
 		l.meter.observe(n, delivered, transmissions)
+		l.adapt(o, delivered, transmissions)
 	}
+	l.yieldUntil = now.Add(l.jitter(l.window+1) - leastWindow)
 	if delivered {
 		if o.payloads, o.frame, o.tries, o.rounds = o.payloads[1:], nil, 0, 0; len(o.payloads) == 0 {
 			n.remove(o)
@@ -163,5 +174,16 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 		n.air.Lost++
 		l.faces.Drop(fw.DropUnacknowledged)
 		n.remove(o)
+	}
+}
+
+// adapt widens the window after a failure and narrows it after a success, which holds
+// failures near a third. A frame's later failures are left out: they tell of a neighbour
+// that is gone, and not of a crowd.
+func (l *Link) adapt(o *outgoing, delivered bool, transmissions int) {
+	if o.rounds == 0 && o.tries < 2 && (!delivered || transmissions > 2) {
+		l.window = min(2*max(l.window, leastWindow/2), time.Duration(len(l.neighbours)-1)*windowPerNeighbour)
+	} else if delivered {
+		l.window = l.window * 7 / 10
 	}
 }

@@ -19,6 +19,7 @@ const (
 const (
 	VerbAlarms = "alarms"
 	VerbRoutes = "routes"
+	VerbRenew  = "renew"
 )
 
 // IsBeacon reports whether a name is a beacon's.

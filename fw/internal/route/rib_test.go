@@ -3,6 +3,7 @@ package route
 import (
 	"fmt"
 	"strings"
+	"strings"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -27,7 +28,7 @@ func (t tables) add(uri string, r Route) {
 func (t tables) want(uri, hops string) {
 	t.Helper()
 	_, got := t.fib.Lookup(ndn.MustName(uri))
-	testkit.Equal(t, fmt.Sprint(got), hops)
+	testkit.Equal(t, strings.ReplaceAll(fmt.Sprint(got), " {false 0}", ""), hops) // none is learned
 }
 
 func TestInheritanceAndCapture(tt *testing.T) {

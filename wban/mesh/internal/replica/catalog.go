@@ -45,6 +45,8 @@ type advert struct {
 type poll struct {
 	Incarnation uint64 `cbor:"1,keyasint"`
 	Cursor      uint64 `cbor:"2,keyasint,omitempty"`
+	// Brief asks for only the last span of each stream.
+	Brief bool `cbor:"3,keyasint,omitempty"`
 }
 
 type changes struct {
@@ -190,6 +192,9 @@ func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
 	}
 	for stream, version := range c.log.Since(w.Cursor) {
 		a := c.advertise(ndn.Name(stream))
+		if w.Brief {
+			a.Spans = a.Spans[max(len(a.Spans)-1, 0):]
+		}
 		if size += len(stream) + 8 + 28*len(a.Spans); size > port.MaxPayload {
 			reply.Cursor = version - 1
 			break

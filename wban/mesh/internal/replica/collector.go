@@ -18,7 +18,11 @@ const (
 	// A call for changes waits this long, and twice as long each time that none comes.
 	shortestPoll, longestPoll = 2 * time.Second, 30 * time.Second
 	// repollAfter is how old a waiting call must be before a digest shows it to be lost.
-	repollAfter = 300 * time.Millisecond
+	// On a radio it has more likely been queued, for which the second allows.
+	repollAfter, repollOnRadio = 300 * time.Millisecond, 2 * time.Second
+	// Collectors on one radio all pass the same news to each other. So between two calls to one,
+	// a node pauses for this times the square of their number, which keeps their total traffic level.
+	collectorPause = 100 * time.Millisecond
 
 	fetchLifetime = time.Second
 	// window is the most fetches in flight to one partner, so that an alarm never
@@ -35,7 +39,8 @@ type partner struct {
 	node *routing.Node
 	poll
 	active   bool
-	polls    int // counts calls, so that only the latest one's end matters
+	radio    bool // the way to it starts on one
+	polls    int  // counts calls, so that only the latest one's end matters
 	polledAt mono.Time
 	pollAt   mono.Time // mono.Never while one waits
 	pollLife time.Duration
@@ -54,6 +59,8 @@ type Collector struct {
 	*Catalog
 	// Wants reports whether to fetch a stream's newest reading.
 	Wants func(stream ndn.Name, periodic bool) bool
+	// IsRadio reports whether a face is a radio's.
+	IsRadio func(face uint64) bool
 	// OnFetched is given each reading that comes.
 	OnFetched func(now mono.Time, o port.Outcome)
 
@@ -82,15 +89,33 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	if active && (!p.active || p.Incarnation != n.Incarnation) {
 		p.pollAt, p.pollLife, p.resumeAt, p.forgiveAt, c.due = now, shortestPoll, now, now, now
 	}
-	p.active = active
+	p.active, p.radio = active, active && c.IsRadio(n.NextHops[0].Face)
 }
 
 // OnDigest takes a node's digest, from a beacon or from gossip. One that is ahead of
 // a call that has waited a while shows that the call or its answer was lost.
 func (c *Collector) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
-	if p, ok := c.partners.Get(node); ok && p.active && digest > p.Cursor && now.Sub(p.polledAt) > repollAfter {
+	p, ok := c.partners.Get(node)
+	if !ok || !p.active || digest <= p.Cursor {
+		return
+	}
+	if waited := now.Sub(p.polledAt); waited > repollAfter && (!p.radio || waited > repollOnRadio+c.restAfter(p)) {
 		p.pollAt, p.pollLife, c.due = now, shortestPoll, now
 	}
+}
+
+// restAfter is the pause between a partner's news and the next call to it.
+func (c *Collector) restAfter(p *partner) time.Duration {
+	if !p.radio || !p.node.Info.Collects {
+		return 0
+	}
+	var others time.Duration
+	for _, other := range c.partners.All() {
+		if other != p && other.active && other.radio && other.node.Info.Collects {
+			others++
+		}
+	}
+	return min(others*others*collectorPause, longestPoll)
 }
 
 // NextWake is when Wake next has work, or mono.Never.
@@ -133,18 +158,20 @@ func (c *Collector) tend(now mono.Time, p *partner) {
 func (c *Collector) call(now mono.Time, p *partner) {
 	p.polls++
 	p.pollAt, p.polledAt = mono.Never, now
+	// A collector's store is full of holes, which on a radio cost more to list than they are worth.
+	p.Brief = p.radio && p.node.Info.Collects && !p.node.Info.Records && !c.Router.Self().Info.Records
 	this := p.polls
 	port.Call(now, c.Port, p.node.Via(), verbChanges, p.poll, p.pollLife, func(now mono.Time, news *changes) {
 		switch {
 		case news != nil && (this == p.polls || news.Incarnation == p.Incarnation && news.Cursor > p.Cursor):
 			c.take(now, p, news)
-			p.pollAt, p.pollLife = now, shortestPoll
+			p.pollAt, p.pollLife, c.due = now.Add(c.restAfter(p)), shortestPoll, now
 		case this != p.polls:
 			return
 		case now.Sub(p.polledAt) < p.pollLife:
 			p.pollAt = now.Add(pause)
 		default:
-			p.pollAt, p.pollLife = now, min(2*p.pollLife, longestPoll)
+			p.pollAt, p.pollLife = now.Add(c.restAfter(p)), min(2*p.pollLife, longestPoll)
 		}
 		c.due = min(c.due, p.pollAt)
 	})
@@ -155,7 +182,7 @@ func (c *Collector) take(now mono.Time, p *partner, news *changes) {
 		clear(p.adverts)
 		clear(p.refused)
 	}
-	p.poll = poll{news.Incarnation, news.Cursor}
+	p.Incarnation, p.Cursor = news.Incarnation, news.Cursor
 	for _, a := range news.Adverts {
 		stream, ok := port.Name(a.Stream)
 		if _, known := p.adverts[string(stream)]; !ok || !known && len(p.adverts) == maxStreams {

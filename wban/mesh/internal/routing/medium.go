@@ -1,7 +1,7 @@
 package routing
 
 import (
-	"encoding/binary"
+	"bytes"
 	"math"
 	"slices"
 	"time"
@@ -15,10 +15,12 @@ import (
 
 const (
 	// intervalPerNeighbour keeps the fastest beacons to a small share of a radio's channel.
-	intervalPerNeighbour = 40 * time.Millisecond
-	// askAfter is the silence after which a neighbour is asked directly. A radio retries
+	intervalPerNeighbour = 100 * time.Millisecond
+	// askFor is the end of a silence, in which a neighbour is asked directly. A radio retries
 	// those frames, so a few lost broadcasts do not cost the neighbour its routes.
-	askAfter = 2*maxInterval + maxInterval/6
+	askFor = maxInterval + maxInterval/6
+	// Broadcasts are lost more often in a crowd, so a silence may last maxInterval longer for each crowd neighbours.
+	crowd = 4
 	// maxHeard bounds the neighbours on one medium, and so its beacons.
 	maxHeard = 256
 	// memory is how many beacons a link's quality rests on.
@@ -34,34 +36,37 @@ const (
 	answering
 )
 
-// hearing lists a node's neighbours in three bytes each: the low two of the incarnation,
-// which are random, and the share of its beacons that arrive.
-type hearing []byte
-
-func (h hearing) add(incarnation uint64, share uint8) hearing {
-	return append(binary.BigEndian.AppendUint16(h, uint16(incarnation)), share)
-}
-
-func (h hearing) of(incarnation uint64) (share uint8) {
-	for ; len(h) >= 3; h = h[3:] {
-		if binary.BigEndian.Uint16(h) == uint16(incarnation) {
-			share = max(share, h[2])
-		}
-	}
-	return share
-}
-
 type medium struct {
 	face     uint64
 	beaconAt mono.Time
 	interval time.Duration
 	serial   uint8
 	heard    int // as of the last beacon
+
+	askAt, chooseAt, pullAt mono.Time
+	pulling                 bool
+}
+
+func (m *medium) chooseSoon(now mono.Time) { m.chooseAt = min(m.chooseAt, now.Add(chooseEvery)) }
+
+// pullSoon never cuts short the pause after a pull.
+func (m *medium) pullSoon(now mono.Time) {
+	if m.pullAt == mono.Never && !m.pulling {
+		m.pullAt = now
+	}
+}
+
+// place says by which medium's broadcasts a neighbour is known, if any.
+func (r *Router) place(now mono.Time, n *neighbour, m *medium) {
+	if n.medium != m {
+		n.medium, n.counted = m, 0
+		r.reconsiderOffers(now, n)
+	}
 }
 
 // Share starts beacons on the face of a shared medium.
 func (r *Router) Share(now mono.Time, face uint64) {
-	r.media = append(r.media, &medium{face: face, beaconAt: mono.Never})
+	r.media = append(r.media, &medium{face: face, beaconAt: mono.Never, chooseAt: mono.Never, pullAt: mono.Never})
 	r.mediumChanged(now, face, false)
 }
 
@@ -96,17 +101,30 @@ func (r *Router) tendMedia(now mono.Time) {
 		if m.beaconAt <= now {
 			r.broadcast(now, m)
 		}
-		r.neighbour = min(r.neighbour, m.beaconAt)
+		if m.chooseAt <= now {
+			r.chooseRelays(now, m)
+		}
+		if m.pullAt <= now {
+			r.pullMedium(now, m)
+		}
+		r.neighbour = min(r.neighbour, m.beaconAt, m.chooseAt, m.pullAt)
 	}
+}
+
+func (r *Router) mediumBeacon(kind beaconKind, m *medium) beacon {
+	b := r.newBeacon(kind, m.serial)
+	b.Seq, b.Said = r.self.advertised.Seq, r.self.said()
+	b.Bridges = slices.ContainsFunc(r.neighbours, func(n *neighbour) bool { return n.medium != m && n.cost > 0 })
+	return b
 }
 
 func (r *Router) broadcast(now mono.Time, m *medium) {
 	m.serial++
-	b := r.newBeacon(toAll, m.serial)
+	b := r.mediumBeacon(toAll, m)
 	m.heard = 0
 	for _, n := range r.neighbours {
 		if n.medium == m && n.heard {
-			b.Hears, m.heard = b.Hears.add(n.last.Incarnation, n.share()), m.heard+1
+			b.Hears, m.heard = b.Hears.add(n), m.heard+1
 		}
 	}
 	port.Beacon(now, r.Port, m.face, b)
@@ -119,37 +137,41 @@ func (r *Router) broadcast(now mono.Time, m *medium) {
 }
 
 // ask sends a neighbour whose broadcasts have stopped a beacon that it must answer.
+// Only one is asked each second, since many fall silent together when the channel is full.
 func (r *Router) ask(now mono.Time, n *neighbour) {
-	if n.beaconAt = mono.Never; n.cost > 0 {
-		r.tell(now, n, asking)
-		n.beaconAt = now.Add(probeInterval)
+	if n.beaconAt = mono.Never; n.cost == 0 {
+		return
 	}
+	if m := n.medium; m.askAt <= now {
+		r.tell(now, n, asking)
+		m.askAt = now.Add(probeInterval)
+	}
+	n.beaconAt = n.medium.askAt
 }
 
 func (r *Router) tell(now mono.Time, n *neighbour, kind beaconKind) {
-	b := r.newBeacon(kind, n.medium.serial)
+	b := r.mediumBeacon(kind, n.medium)
 	b.Heard = n.share()
 	port.Beacon(now, r.Port, n.face, b)
 }
 
-// hearOnMedium takes any beacon but a peer's. It returns the sender, if the link works both ways.
-func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) *neighbour {
+// hearOnMedium takes any beacon but a peer's. It reports whether the link works both ways.
+func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) bool {
 	m := r.mediumAt(r.MediumOf(face))
 	if m == nil || b.Kind > answering || m.heard >= maxHeard && r.neighbourAt(face) == nil {
-		return nil
+		return false
 	}
 	n := r.meet(face)
 	if n == nil {
-		return nil
+		return false
 	}
 	if !n.sent(b) {
 		r.restart(now, n)
+	} else if b.Kind != toAll {
+		b.Hears = n.last.Hears
 	}
-	if n.medium != m {
-		n.medium, n.counted = m, 0
-	}
-	if b.Kind == toAll {
-		b.Heard = b.Hears.of(r.self.Incarnation)
+	if r.place(now, n, m); b.Kind == toAll {
+		b.Heard = b.Hears.shareOf(tagOf(r.Name, r.self.Incarnation))
 	}
 	n.count(now, b)
 	// A neighbour that never hears us must not keep the beacons fast.
@@ -159,15 +181,19 @@ func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) *neighbour {
 	if !n.heard {
 		m.heard++
 	}
-	n.last, n.heard, n.heardAt, n.wantedAt, n.beaconAt = b, true, now, now, now.Add(askAfter)
-	r.neighbour = min(r.neighbour, n.beaconAt)
+	if b.Bridges != n.last.Bridges || !bytes.Equal(b.Hears, n.last.Hears) {
+		m.chooseSoon(now)
+	}
+	n.last, n.heard, n.heardAt, n.wantedAt, n.beaconAt = b, true, now, now, now.Add(n.hold()-askFor)
+	if own, known := n.offers[string(b.Name)]; !known || own.Seq < b.Seq {
+		r.takeRow(now, n, row{Name: b.Name, Incarnation: b.Incarnation, Seq: b.Seq})
+	}
 	if r.setCost(now, n); b.Kind == asking {
 		r.tell(now, n, answering)
 	}
-	if n.cost == 0 {
-		return nil
-	}
-	return n
+	m.pullSoon(now)
+	r.neighbour = min(r.neighbour, n.beaconAt, m.chooseAt, m.pullAt)
+	return n.cost > 0
 }
 
 // count works the broadcasts that were sent since the last beacon into the link's quality.
@@ -185,4 +211,12 @@ func (n *neighbour) count(now mono.Time, b beacon) {
 			n.delivery += weight
 		}
 	}
+}
+
+// hold is the silence after which the neighbour is lost.
+func (n *neighbour) hold() time.Duration {
+	if n.medium == nil {
+		return holdTime
+	}
+	return holdTime + time.Duration(max(n.medium.heard-1, 0)/crowd)*maxInterval
 }

@@ -40,6 +40,11 @@ type beacon struct {
 	// Wants is set if the sender is configured with the receiver as its peer.
 	Wants bool
 	Kind  beaconKind
+	// The rest is for a medium. Seq completes the sender's own row, and Said counts the changes to its parts.
+	Seq  uint32
+	Said uint64
+	// Bridges is set if the sender has neighbours elsewhere.
+	Bridges bool
 	// Hears takes the place of Heard in a broadcast.
 	Hears hearing
 }
@@ -54,6 +59,8 @@ type neighbour struct {
 	serial   uint8
 	// medium is set while it is known by its broadcasts, and gets no beacons of its own.
 	medium *medium
+	// relay is set if its whole table is pulled and used, there.
+	relay bool
 
 	last     beacon
 	heard    bool
@@ -63,6 +70,7 @@ type neighbour struct {
 	cost     uint64  // of the link; 0 unless it works both ways
 
 	cursor    uint64
+	ownCursor uint64 // within a pull of its own parts alone
 	pullUntil mono.Time
 	offers    map[string]row
 }
@@ -101,7 +109,7 @@ func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
 		return
 	}
 	if n.heard = false; n.wanted {
-		n.medium = nil // it may be there, and no longer broadcast
+		r.place(now, n, nil) // it may be there, and no longer broadcast
 	}
 	r.setCost(now, n)
 	if r.hasten(now, n); closed {
@@ -130,20 +138,20 @@ func (r *Router) Probe(now mono.Time) {
 
 func (r *Router) tendNeighbours(now mono.Time) {
 	r.neighbour = mono.Never
-	r.tendMedia(now)
+	defer r.tendMedia(now)
 	for _, n := range slices.Clone(r.neighbours) {
 		if !n.wanted && now.Sub(n.wantedAt) > forgetTime {
 			r.Lose(now, n.face, true)
 			continue
 		}
-		if n.heard && now.Sub(n.heardAt) >= holdTime {
+		if n.heard && now.Sub(n.heardAt) >= n.hold() {
 			r.Lose(now, n.face, false)
 		}
 		if n.beaconAt <= now {
 			r.sendBeacon(now, n)
 		}
 		if r.neighbour = min(r.neighbour, n.beaconAt); n.heard {
-			r.neighbour = min(r.neighbour, n.heardAt.Add(holdTime))
+			r.neighbour = min(r.neighbour, n.heardAt.Add(n.hold()))
 		}
 	}
 }
@@ -198,14 +206,9 @@ func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
 	if b.Kind != toPeer {
 		hear = r.hearOnMedium
 	}
-	n := hear(now, face, b)
-	if n == nil {
-		return
+	if hear(now, face, b) {
+		r.OnDigest(now, name, b.Holdings)
 	}
-	if b.Routes > n.cursor {
-		r.pull(now, n)
-	}
-	r.OnDigest(now, name, b.Holdings)
 }
 
 // sent reports whether a beacon is from the same run of the same node as the last.
@@ -216,20 +219,20 @@ func (n *neighbour) sent(b beacon) bool {
 // restart forgets what was known of whoever was on the face before.
 func (r *Router) restart(now mono.Time, n *neighbour) {
 	r.reconsiderOffers(now, n)
-	n.heard, n.counted, n.cursor, n.pullUntil, n.offers = false, 0, 0, now, map[string]row{}
+	n.heard, n.counted, n.cursor, n.ownCursor, n.pullUntil, n.offers = false, 0, 0, 0, now, map[string]row{}
 }
 
-// hearPeer takes a beacon for this node alone. It returns the sender, unless that is not a peer.
-func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) *neighbour {
+// hearPeer takes a beacon for this node alone. It reports whether the sender is a peer.
+func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) bool {
 	n := r.neighbourAt(face)
 	if n == nil && b.Wants {
 		r.Peer(now, face, false)
 		n = r.neighbourAt(face)
 	}
 	if n == nil || n.medium != nil && n.heard && n.sent(b) { // it will soon hear our broadcasts too
-		return nil
+		return false
 	}
-	if n.medium = nil; b.Wants {
+	if r.place(now, n, nil); b.Wants {
 		n.wantedAt = now
 		r.OnCaller(now, b.Name, face)
 	}
@@ -248,7 +251,8 @@ func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) *neighbour {
 	}
 	n.last, n.heard, n.heardAt = b, true, now
 	r.setCost(now, n)
-	return n
+	r.pullPeer(now, n)
+	return true
 }
 
 // setCost works out the link's expected transmissions. Small changes are ignored,
@@ -261,7 +265,10 @@ func (r *Router) setCost(now mono.Time, n *neighbour) {
 	if cost == n.cost || cost != perfectCost && 3*max(cost, n.cost) < 4*min(cost, n.cost) {
 		return
 	}
-	n.cost = cost
+	if n.cost = cost; n.medium != nil {
+		n.medium.chooseSoon(now)
+		r.neighbour = min(r.neighbour, n.medium.chooseAt)
+	}
 	r.reconsiderOffers(now, n)
 }
 

@@ -53,6 +53,14 @@ func (r *Router) SetPolicy(now mono.Time, policy []byte) { r.say(now, policyPart
 // Policy is what the node has published with SetPolicy.
 func (n *Node) Policy() []byte { return n.parts[policyPart].Body }
 
+// said counts the changes to a node's parts that are known here.
+func (n *Node) said() (sum uint64) {
+	for _, p := range n.parts {
+		sum += p.Version
+	}
+	return sum
+}
+
 func (r *Router) say(now mono.Time, number uint8, body []byte) {
 	if !bytes.Equal(r.self.parts[number].Body, body) {
 		r.issue(now, number, body)

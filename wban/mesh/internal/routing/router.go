@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -62,8 +63,12 @@ type Node struct {
 
 	advertised row
 	feasible   distance // the best that this node has ever advertised for it
-	parts      map[uint8]part
-	installed  []string // the prefixes that are routed to it
+	// starved is set while a better route waits for a renewal, which is next asked for at renewAt.
+	starved   bool
+	renewAt   mono.Time
+	patience  time.Duration
+	parts     map[uint8]part
+	installed []string // the prefixes that are routed to it
 }
 
 // Reachable reports whether there is a route.
@@ -112,18 +117,20 @@ type Router struct {
 	prefixes  map[string]*learned
 	ribSeen   uint64
 	settleAt  mono.Time
+	renewAt   mono.Time
 	neighbour mono.Time // no neighbour needs attention before this
 }
 
 // New returns a router that knows only its own node.
 func New(now mono.Time, config Config) *Router {
-	r := &Router{Config: config, prefixes: map[string]*learned{}, settleAt: mono.Never, neighbour: mono.Never}
+	r := &Router{Config: config, prefixes: map[string]*learned{}, settleAt: mono.Never, renewAt: mono.Never, neighbour: mono.Never}
 	r.self = &Node{Name: config.Name, Info: config.Info, parts: map[uint8]part{}}
 	r.nodes.Set(config.Name, r.self)
 	r.reincarnate(now, config.Incarnation)
 	r.SetInfo(now, config.Info)
 	config.Port.OnBeacon = r.onBeacon
-	port.Handle(config.Port, verbRoutes, r.onPull)
+	port.Handle(config.Port, meshname.VerbRoutes, r.onPull)
+	port.Handle(config.Port, meshname.VerbRenew, r.onRenewal)
 	return r
 }
 
@@ -165,12 +172,20 @@ func (r *Router) CheckRIB(now mono.Time) {
 func (r *Router) settleSoon(now mono.Time) { r.settleAt = min(r.settleAt, now.Add(settleTime)) }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (r *Router) NextWake() mono.Time { return min(r.settleAt, r.neighbour) }
+func (r *Router) NextWake() mono.Time { return min(r.settleAt, r.renewAt, r.neighbour) }
 
 // Wake sends the beacons that are due, and acts on what has changed.
 func (r *Router) Wake(now mono.Time) {
 	if r.neighbour <= now {
 		r.tendNeighbours(now)
+	}
+	if r.renewAt <= now {
+		r.renewAt = mono.Never
+		for n := range r.Others() {
+			if n.starved {
+				r.reconsider(now, n.Name)
+			}
+		}
 	}
 	if r.settleAt > now {
 		return

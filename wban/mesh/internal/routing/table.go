@@ -8,18 +8,13 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/meshname"
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/port"
 )
 
 const (
-	verbRoutes = meshname.VerbRoutes
 	// infinity is the cost of a node that is out of reach.
 	infinity = math.MaxUint16
-	// pullLifetime is long enough for a slow link, and repullAfter short enough for a lossy one.
-	pullLifetime, repullAfter = 2 * time.Second, 80 * time.Millisecond
 	// A node that must raise its incarnation this often has a live rival.
 	conflictCount, conflictWindow = 3, time.Minute
 	// maxIncarnation leaves room to pass any that is believed.
@@ -32,12 +27,9 @@ type row struct {
 	Incarnation uint64 `cbor:"2,keyasint"`
 	Seq         uint32 `cbor:"3,keyasint,omitempty"`
 	Cost        uint16 `cbor:"4,keyasint,omitempty"`
-	// Wanted asks the named node to raise Seq to this, because somebody has only
-	// routes to it that might loop. The highest spreads everywhere.
-	Wanted   uint32 `cbor:"5,keyasint,omitempty"`
-	Shielded bool   `cbor:"6,keyasint,omitempty"`
+	Shielded    bool   `cbor:"5,keyasint,omitempty"`
 	// Drain is the percentage of its battery that the weakest relay on the way has used, the sender included.
-	Drain uint8 `cbor:"7,keyasint,omitempty"`
+	Drain uint8 `cbor:"6,keyasint,omitempty"`
 }
 
 type distance struct {
@@ -57,19 +49,6 @@ type rowKey struct {
 	isPart bool
 }
 
-type pull struct {
-	Incarnation uint64 `cbor:"1,keyasint"`
-	Cursor      uint64 `cbor:"2,keyasint,omitempty"`
-}
-
-type delta struct {
-	Incarnation uint64 `cbor:"1,keyasint"`
-	Cursor      uint64 `cbor:"2,keyasint"`
-	More        bool   `cbor:"3,keyasint,omitempty"`
-	Rows        []row  `cbor:"4,keyasint,omitempty"`
-	Parts       []part `cbor:"5,keyasint,omitempty"`
-}
-
 // changed puts a row in the log, and tells the neighbours soon.
 func (r *Router) changed(now mono.Time, key rowKey) {
 	r.log.Touch(key)
@@ -78,56 +57,6 @@ func (r *Router) changed(now mono.Time, key rowKey) {
 			r.hasten(now, n)
 		}
 	}
-}
-
-func (r *Router) onPull(now mono.Time, request *port.Request, p pull) {
-	if p.Incarnation != r.self.Incarnation {
-		p.Cursor = 0
-	}
-	d, size := delta{Incarnation: r.self.Incarnation, Cursor: r.log.Version()}, 0
-	for key, version := range r.log.Since(p.Cursor) {
-		n, _ := r.nodes.Get(ndn.Name(key.node))
-		size += len(n.Name) + 32
-		if key.isPart {
-			size += len(n.parts[key.part].Body)
-		}
-		if size > port.MaxPayload {
-			d.Cursor, d.More = version-1, true
-			break
-		}
-		if key.isPart {
-			d.Parts = append(d.Parts, n.parts[key.part])
-		} else {
-			d.Rows = append(d.Rows, n.advertised)
-		}
-	}
-	port.Reply(now, request, d)
-}
-
-func (r *Router) pull(now mono.Time, n *neighbour) {
-	if now < n.pullUntil {
-		return
-	}
-	if n.pullUntil = now.Add(repullAfter); n.medium != nil {
-		n.pullUntil = now.Add(pullLifetime) // there the answer is more likely queued than lost
-	}
-	asked := pull{n.last.Incarnation, n.cursor}
-	port.Call(now, r.Port, port.Via{Node: n.last.Name, Face: n.face}, verbRoutes, asked, pullLifetime, func(now mono.Time, d *delta) {
-		// If this fails, the next beacon brings another try.
-		if d == nil || asked != (pull{n.last.Incarnation, n.cursor}) || d.Incarnation != asked.Incarnation {
-			return
-		}
-		n.cursor, n.pullUntil = d.Cursor, now
-		for _, offer := range d.Rows {
-			r.takeRow(now, n, offer)
-		}
-		for _, p := range d.Parts {
-			r.takePart(now, n, p)
-		}
-		if d.More || n.last.Routes > n.cursor {
-			r.pull(now, n)
-		}
-	})
 }
 
 // admit returns the node that a row or part is about, or nil if it is outdated or about us.
@@ -186,10 +115,6 @@ func (r *Router) forgetOne() bool {
 }
 
 func (r *Router) takeRow(now mono.Time, from *neighbour, offer row) {
-	if own := &r.self.advertised; r.Name.Equal(offer.Name) && offer.Incarnation == own.Incarnation && offer.Wanted > own.Seq {
-		own.Seq = offer.Wanted
-		r.changed(now, rowKey{node: string(r.Name)})
-	}
 	if n := r.admit(now, from, offer.Name, offer.Incarnation); n != nil {
 		from.offers[string(n.Name)] = offer
 	} else if _, had := from.offers[string(offer.Name)]; had {
@@ -221,21 +146,22 @@ func (r *Router) reincarnate(now mono.Time, incarnation uint64) {
 
 // choose finds the next hops to a node, and what to advertise.
 func (r *Router) choose(now mono.Time, n *Node) {
-	next := row{Name: n.Name, Incarnation: n.Incarnation, Seq: n.advertised.Seq, Cost: infinity, Wanted: n.advertised.Wanted}
-	wasReachable, starved := n.Reachable(), uint16(infinity)
+	next := row{Name: n.Name, Incarnation: n.Incarnation, Seq: n.advertised.Seq, Cost: infinity}
+	wasReachable, starved := n.Reachable(), fw.NextHop{Cost: infinity}
 	offered := map[uint64]distance{}
 	n.NextHops = nil
 	for _, from := range r.neighbours {
 		offer, ok := from.offers[string(n.Name)]
-		if !ok || offer.Incarnation != n.Incarnation {
+		if !ok || offer.Incarnation != n.Incarnation || from.medium != nil && !from.relay && !n.Name.Equal(from.last.Name) {
 			continue
 		}
-		next.Wanted = max(next.Wanted, offer.Wanted)
 		cost := uint16(min(uint64(offer.Cost)+from.cost, infinity))
 		switch d := (distance{offer.Seq, offer.Cost}); {
 		case from.cost == 0 || cost == infinity:
 		case !d.betters(n.feasible):
-			starved = min(starved, cost)
+			if uint64(cost) < starved.Cost {
+				starved = fw.NextHop{Face: from.face, Cost: uint64(cost)}
+			}
 		default:
 			hop := fw.NextHop{Face: from.face, Cost: uint64(cost), Learning: fw.Learning{Learned: true, Drain: offer.Drain}}
 			n.NextHops, offered[from.face] = append(n.NextHops, hop), d
@@ -245,9 +171,11 @@ func (r *Router) choose(now mono.Time, n *Node) {
 			}
 		}
 	}
-	if starved < next.Cost && n.feasible.seq < math.MaxUint32 {
-		next.Wanted = max(next.Wanted, n.feasible.seq+1)
+	starves := starved.Cost < infinity && (next.Cost == infinity || 4*starved.Cost < 3*uint64(next.Cost)) && n.feasible.seq < math.MaxUint32
+	if starves {
+		r.askRenewal(now, n, starved.Face)
 	}
+	n.starved = starves
 	if d := (distance{next.Seq, next.Cost}); next.Cost < infinity && d.betters(n.feasible) {
 		n.feasible = d
 	}
@@ -257,7 +185,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 		n.LostAt = now
 	}
 	next.Shielded = n.Reachable() && (n.Shielded || r.self.Info.Collects)
-	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Wanted != old.Wanted || next.Shielded != old.Shielded || next.Drain != old.Drain {
+	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Shielded != old.Shielded || next.Drain != old.Drain {
 		n.advertised = next
 		r.changed(now, rowKey{node: string(n.Name)})
 	}
