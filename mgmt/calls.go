@@ -56,7 +56,7 @@ func (m *Manager) status(now mono.Time) control.Status {
 		},
 		PIT:     control.PIT{Entries: usage.PITEntries - 1, Bytes: usage.PITBytes, Limit: usage.PITLimit}, // less this call
 		Packets: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
-		LastKnown: counters.LastKnown, Drops: map[string]uint64{},
+		LastKnown: counters.LastKnown, Drops: map[string]uint64{}, Air: map[uint64]control.Air{},
 	}
 	if s.Disk.Durable, s.Undelivered = m.config.Journal.Durable(), m.config.Mesh.Undelivered(); m.config.Journal.Err() != nil {
 		s.Disk.Error = m.config.Journal.Err().Error()
@@ -64,6 +64,12 @@ func (m *Manager) status(now mono.Time) control.Status {
 	for _, face := range m.config.Faces.All() {
 		if face.Down() {
 			s.FacesDown = append(s.FacesDown, face.ID())
+		}
+		if a := face.Air; a != nil {
+			s.Air[face.ID()] = control.Air{
+				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: control.Seconds(a.Time),
+				Interference: a.Interference, Energy: a.Energy / 1e9, Delivery: a.Delivery, LQI: a.LQI,
+			}
 		}
 	}
 	for _, routes := range f.Routes() {

@@ -2,6 +2,7 @@ package mgmt
 
 import (
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -14,13 +15,13 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 	store, x := m.config.Forwarder.Store(), m.config.Forwarder.Explain(name)
 	stream, _ := name.Split()
 	w := control.Why{
-		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Pending: x.Pending,
+		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Class: x.Class.String(), Pending: x.Pending,
 		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream) || m.config.Mesh.HasLost(name),
 		NextHops: []control.Hop{}, Failures: []control.Failure{},
 	}
 	for _, hop := range x.Hops {
 		w.Route = &x.Prefix
-		w.NextHops = append(w.NextHops, control.Hop{Face: hop.Face, Remote: m.remoteOf(hop.Face), Cost: hop.Cost, Barred: hop.Barred.String()})
+		w.NextHops = append(w.NextHops, m.describeHop(hop))
 	}
 	for _, f := range x.Failures[:min(len(x.Failures), maxFailures)] {
 		failure := control.Failure{Name: f.Name, Ago: control.Seconds(now.Sub(f.At)), Cause: f.Cause.String(), Face: f.Face, Remote: m.remoteOf(f.Face)}
@@ -33,6 +34,17 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 		w.Stored = describeEntry(now, store, e)
 	}
 	return w
+}
+
+func (m *Manager) describeHop(hop fw.ExplainedHop) control.Hop {
+	h := control.Hop{Face: hop.Face, Remote: m.remoteOf(hop.Face), Cost: hop.Cost, Barred: hop.Barred.String()}
+	if hop.Drain > 0 {
+		h.Battery = 100 - int(hop.Drain)
+	}
+	if p := hop.Path; p != nil && p.Answers+p.Misses > 0 {
+		h.Path = &control.Path{Answers: p.Answers, Misses: p.Misses, Latency: p.Latency, Energy: p.Energy, Reliability: 1 - p.Loss, Throughput: p.Throughput()}
+	}
+	return h
 }
 
 // remoteOf is empty for a face that has closed.

@@ -14,7 +14,7 @@ import (
 func resend(s Strategy, hops int, milliseconds ...int) (chosen [][]uint64) {
 	var r Request
 	for face := range uint64(hops) {
-		r.Hops = append(r.Hops, Hop{Face: face, Cost: face})
+		r.Hops = append(r.Hops, Hop{Face: face, Cost: face, Path: new(Path)})
 	}
 	for _, ms := range milliseconds {
 		r.Now = mono.Time(time.Duration(ms) * time.Millisecond)

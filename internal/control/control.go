@@ -51,10 +51,12 @@ type Status struct {
 	Listen    []string `json:"listen"`
 	Faces     int      `json:"faces"`
 	FacesDown []uint64 `json:"faces_down,omitempty"`
-	Routes    int      `json:"routes"`
-	Store     Store    `json:"store"`
-	PIT       PIT      `json:"pit"`
-	Disk      Disk     `json:"disk"`
+	// Air has the radio faces, by ID.
+	Air    map[uint64]Air `json:"air,omitempty"`
+	Routes int            `json:"routes"`
+	Store  Store          `json:"store"`
+	PIT    PIT            `json:"pit"`
+	Disk   Disk           `json:"disk"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
 
@@ -64,6 +66,18 @@ type Status struct {
 	LastKnown   uint64      `json:"last_known_answers"`
 	// Drops has a count for every reason.
 	Drops map[string]uint64 `json:"drops"`
+}
+
+// Air is a face.Air.
+type Air struct {
+	Frames       uint64  `json:"frames"`
+	Retries      uint64  `json:"retries"`
+	Lost         uint64  `json:"lost_packets"`
+	Time         float64 `json:"time_s"`
+	Interference float64 `json:"interference_nj"`
+	Energy       float64 `json:"energy_j"`
+	Delivery     float64 `json:"delivery"`
+	LQI          uint8   `json:"lqi,omitempty"`
 }
 
 // Store is part of Status.

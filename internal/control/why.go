@@ -12,6 +12,7 @@ type Why struct {
 	Name     ndn.Name `json:"name"`
 	Stream   ndn.Name `json:"stream"`
 	Strategy string   `json:"strategy"`
+	Class    string   `json:"class"`
 	// Route is the FIB entry that matches, or nil.
 	Route    *ndn.Name `json:"route"`
 	NextHops []Hop     `json:"next_hops"`
@@ -31,6 +32,20 @@ type Hop struct {
 	Cost   uint64 `json:"cost"`
 	// Barred is the cause that keeps Interests off the hop, if there is one.
 	Barred string `json:"barred,omitempty"`
+	// Battery is the charge of the weakest relay on the way, in steps of 10 percent, if that is not full.
+	Battery int `json:"battery,omitempty"`
+	// Path is nil unless the strategy has measured it.
+	Path *Path `json:"path,omitempty"`
+}
+
+// Path is a strategy.Path.
+type Path struct {
+	Answers     uint64  `json:"answers"`
+	Misses      uint64  `json:"misses"`
+	Latency     float64 `json:"latency_s"`
+	Energy      float64 `json:"energy_nj_per_byte"`
+	Reliability float64 `json:"reliability"`
+	Throughput  float64 `json:"throughput_bytes_per_s"`
 }
 
 // Failure is part of Why.

@@ -17,12 +17,13 @@ import (
 
 // world is one run. It has one goroutine and one source of randomness, so a seed repeats exactly.
 type world struct {
-	random *rand.Rand
-	now    time.Duration
-	agenda agenda
-	serial int
-	hosts  []*host
-	links  []*link
+	random  *rand.Rand
+	now     time.Duration
+	agenda  agenda
+	serial  int
+	hosts   []*host
+	links   []*link
+	channel *channel // nil unless the hosts have radios
 	// born is the truth about every reading and alarm, by name.
 	born     map[string]time.Duration
 	problems []string
@@ -156,6 +157,9 @@ func (h *host) start() {
 				}
 			}
 		}
+	}
+	if h.channel != nil {
+		h.channel.tune(h)
 	}
 	h.checkPromises()
 	if h.visit(func(mono.Time) {}); h.sensor != nil {

@@ -3,7 +3,6 @@ package route
 import (
 	"fmt"
 	"strings"
-	"strings"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"

@@ -53,13 +53,15 @@ type faceReport struct {
 	nfd.Traffic
 	InBytes  uint64 `json:"in_bytes"`
 	OutBytes uint64 `json:"out_bytes"`
+	// Air is nil unless it is a radio face of soma's.
+	Air *control.Air `json:"air,omitempty"`
 }
 
 func reportFace(s nfd.FaceStatus) faceReport {
-	return faceReport{viewFace(s.FaceIdentity, s.FaceTraits, s.Flags), "", s.Tuning, secondsOf(s.Expiration), s.Traffic, s.InBytes, s.OutBytes}
+	return faceReport{viewFace(s.FaceIdentity, s.FaceTraits, s.Flags), "", s.Tuning, secondsOf(s.Expiration), s.Traffic, s.InBytes, s.OutBytes, nil}
 }
 
-// reportWithStates adds what NFD's protocol does not tell: which faces are down.
+// reportWithStates adds what NFD's protocol does not tell: which faces are down, and what radios have cost.
 func reportWithStates(ctx context.Context, c *client.Client, statuses ...nfd.FaceStatus) ([]faceReport, error) {
 	var node control.Status
 	general, err := generalStatus(ctx, c)
@@ -76,6 +78,9 @@ func reportWithStates(ctx context.Context, c *client.Client, statuses ...nfd.Fac
 			f.State = "down"
 		} else if known {
 			f.State = "up"
+		}
+		if air, ok := node.Air[s.ID]; ok {
+			f.Air = &air
 		}
 		faces = append(faces, f)
 	}
@@ -146,6 +151,10 @@ func faceShowCommand() *cobra.Command {
 				fmt.Fprintf(w, "expires\t%s\n", expiryText(f.Expires))
 				fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.InInterests, f.InData, f.InNacks, f.InBytes)
 				fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
+				if a := f.Air; a != nil {
+					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(control.Duration(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
+					fmt.Fprintf(w, "cost\tinterference %.0f nJ, energy %.3g J\n", a.Interference, a.Energy)
+				}
 			})
 		})
 }

@@ -69,6 +69,13 @@ func printForwarding(w io.Writer, why *control.Why) {
 		if hop.Barred != "" {
 			state = describeCause(control.Failure{Cause: hop.Barred})
 		}
+		if hop.Battery > 0 {
+			state += fmt.Sprintf("; a relay's battery is at %d%% or less", hop.Battery)
+		}
+		if p := hop.Path; p != nil {
+			state += fmt.Sprintf("; latency %s, energy %.3g nJ a byte, reliability %.0f%%, throughput %s/s",
+				units.Age(control.Duration(p.Latency)), p.Energy, 100*p.Reliability, units.Bytes(int64(p.Throughput)))
+		}
 		fmt.Fprintf(w, "  face %d\t%s\tcost %d\t%s\n", hop.Face, hop.Remote, hop.Cost, state)
 	}
 	if len(why.Failures) > 0 {
