@@ -94,3 +94,30 @@ func TestCaptureLeavesAWholeFileWhenItsNodeStops(t *testing.T) {
 	testkit.Equal(t, p.cmd.ProcessState.ExitCode(), 1)
 	testkit.Equal(t, len(dissect(t, file, `frame contains "ping"`, "frame.number")), 2)
 }
+
+func TestWiresharkDecodesACaptureOfTwoRadios(t *testing.T) {
+	medium := runMedium(t)
+	hub := medium.join("/hub")
+	p, file := hub.capture()
+	chest := medium.join("/chest")
+	chest.sense("synth://body", "--prefix", "/alice/chest")
+	for _, stream := range []string{"/alice/chest/hr", "/alice/chest/ecg"} { // one frame, and several
+		testkit.Eventually(t, "the hub gets "+stream, func() bool { _, code := hub.get(stream); return code == 0 })
+	}
+	testkit.Equal(t, p.stop(syscall.SIGINT), 0)
+
+	for what, filter := range map[string]string{
+		"beacons":                "wpan.dst16 == 0xffff && data.data[0:3] == 31:00:10",
+		"fragments":              "data.data[0] == 38",
+		"acknowledgements sent":  "wpan.frame_type == 2 && frame.packet_flags_direction == 2",
+		"acknowledgements heard": "wpan.frame_type == 2 && frame.packet_flags_direction == 1",
+		"whole readings":         `data.data[0] == 36 && data.data contains "\x85chest\x82hr"`,
+	} {
+		if len(dissect(t, file, filter, "frame.number")) == 0 {
+			t.Errorf("the capture has no %s", what)
+		}
+	}
+	// Nor may a dissector of another protocol, such as ZigBee's, take a frame for its own.
+	const wrong = `_ws.malformed || _ws.expert || !(wpan.fcs_ok == 1) || frame.interface_id != 0 || !(frame.protocols in {"wpan", "wpan:data"})`
+	testkit.Equal(t, strings.Join(dissect(t, file, wrong, "frame.number"), " "), "")
+}
