@@ -19,7 +19,7 @@ func TestKnownFrame(t *testing.T) {
 		testkit.Check(t, err)
 		testkit.Equal(t, got, want)
 	}
-	for size := range len(bare) {
+	for size := range bare {
 		_, err := Parse(bare[:size])
 		testkit.Fails(t, err)
 	}
