@@ -25,14 +25,13 @@ const (
 // QoI sends an Interest by the path with the best Quality of Information for its
 // class of traffic. If that path is overdue it tries the next, and now and then it
 // probes another with a copy. An emergency takes every path.
-type QoI struct{ weights [ndn.Emergency + 1]weights }
+type QoI struct{ weights [ndn.Periodic + 1]weights }
 
 // NewQoI returns the strategy.
 func NewQoI() *QoI {
 	return &QoI{[...]weights{
 		ndn.OnDemand:  ranks{energy: 3, reliability: 1, throughput: 2}.weigh(),
 		ndn.Periodic:  ranks{latency: 1, energy: 2, reliability: 4, throughput: 3}.weigh(),
-		ndn.Emergency: ranks{latency: 1, energy: 1, throughput: 2}.weigh(),
 	}}
 }
 

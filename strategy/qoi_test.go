@@ -11,8 +11,8 @@ import (
 )
 
 func TestAHPWeights(t *testing.T) {
-	// The first two are the eigenvectors of Saaty's 1-3-5 and 1-3-5-7 matrices.
-	testkit.Equal(t, fmt.Sprintf("%.3f", NewQoI().weights), "[[0.000 0.105 0.637 0.258] [0.565 0.262 0.055 0.118] [0.429 0.429 0.000 0.143]]")
+	// They are the eigenvectors of Saaty's 1-3-5 and 1-3-5-7 matrices.
+	testkit.Equal(t, fmt.Sprintf("%.3f", NewQoI().weights), "[[0.000 0.105 0.637 0.258] [0.565 0.262 0.055 0.118]]")
 }
 
 // route is a path's true behaviour.
