@@ -34,7 +34,7 @@ type Map struct {
 type pair struct{ from, to string }
 
 // Name returns a station's name as maps and counters have it.
-func Name(name string) string { return strings.TrimPrefix(name, "/") }
+func Name(name string) string { return strings.TrimLeft(name, "/") }
 
 // NewMap returns a map on which all hear all, with radios of 0 dBm that hear down to -95 dBm.
 func NewMap() *Map {

@@ -112,7 +112,10 @@ func (t *Topology) addLink(a, b string, qualities []string) error {
 	if err := t.checkName(b); err != nil {
 		return err
 	}
+	_, isQuality := parseQuality(b)
 	switch _, twice := t.paths[pair{Name(a), Name(b)}]; {
+	case isQuality && strings.ContainsAny(b, ".B"): // a whole number may well be a name
+		return fmt.Errorf("%q looks like a quality, but a link has two names first", b)
 	case Name(a) == Name(b):
 		return fmt.Errorf("%s is linked to itself", a)
 	case twice:
