@@ -14,9 +14,10 @@ import (
 const (
 	// Port is the usual one.
 	Port = 17754
-	// MaxDatagram is the most that RIOT's dispatcher reads, and MaxName what that leaves for a name.
+	// MaxDatagram is the most that RIOT's dispatcher reads.
 	MaxDatagram = 256
-	MaxName     = MaxDatagram - headerSize - addressSize
+	// MaxName is what that leaves for a name.
+	MaxName = MaxDatagram - headerSize - addressSize
 	// HelloPeriod is how often a station that has a name repeats its hello.
 	HelloPeriod = time.Second
 	// DefaultChannel is RIOT's and Contiki-NG's.
