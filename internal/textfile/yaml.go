@@ -4,15 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
 )
-
-// maxYAML is the largest YAML file, in bytes.
-const maxYAML = 1 << 20
 
 // Node is a value in a YAML file, which knows its place for error messages.
 type Node struct {
@@ -22,42 +18,44 @@ type Node struct {
 
 // ReadYAML reads a file of one document. An empty one is an empty mapping.
 func ReadYAML(path string) (Node, error) {
-	file, err := os.Open(path)
+	text, err := ReadAll(path)
 	if err != nil {
 		return Node{}, err
 	}
-	defer file.Close()
-	var text strings.Builder
-	for lines := NewLines(file); ; {
-		line, err := lines.Next()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if text.WriteString(line + "\n"); err == nil && text.Len() > maxYAML {
-			err = fmt.Errorf("the file is larger than %d MiB", maxYAML>>20)
-		}
-		if err != nil {
-			return Node{}, fmt.Errorf("%s, line %d: %w", path, lines.Number(), err)
-		}
-	}
+	return ParseYAML(path, text)
+}
+
+// ParseYAML is ReadYAML for text that has been read from path.
+func ParseYAML(path, text string) (_ Node, err error) {
 	var document, second yaml.Node
-	decoder := yaml.NewDecoder(strings.NewReader(text.String()))
+	decoder := yaml.NewDecoder(strings.NewReader(text))
 	if err = decoder.Decode(&document); errors.Is(err, io.EOF) {
 		return Node{path, &yaml.Node{Kind: yaml.MappingNode}}, nil
 	}
 	if err == nil {
-		if err = decoder.Decode(&second); err == nil && !(Node{path, second.Content[0]}).empty() {
+		if err = decoder.Decode(&second); err == nil && !(Node{path, second.Content[0]}).IsEmpty() {
 			return Node{}, Node{path, &second}.Wrap(errors.New("a second document starts here; use one"))
 		}
 	}
 	if syntax, ok := errors.AsType[*yaml.LoadError](err); ok {
-		return Node{}, fmt.Errorf("%s, line %d: not valid YAML: %s", path, syntax.Mark.Line, syntax.Message)
+		return Node{}, fmt.Errorf("%s, line %d: not valid YAML: %s%s", path, syntax.Mark.Line, syntax.Message, hint(text, syntax.Mark.Line))
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		return Node{}, fmt.Errorf("%s: %w", path, err)
 	}
 	return Node{path, document.Content[0]}, nil
 }
+
+// hint explains the slip on a line that YAML's own message does not.
+func hint(text string, line int) string {
+	if lines := strings.Split(text, "\n"); line >= 1 && line <= len(lines) && strings.Contains(lines[line-1], ": >") {
+		return "; put a value that starts with > in quotes"
+	}
+	return ""
+}
+
+// Line is where the node starts, from 1.
+func (n Node) Line() int { return n.node.Line }
 
 // Wrap adds the node's place to an error, if there is one.
 func (n Node) Wrap(err error) error {
@@ -75,14 +73,29 @@ func (n Node) child(i int) Node {
 	return Node{n.path, child}
 }
 
-func (n Node) empty() bool { return n.node.ShortTag() == "!!null" }
+// IsEmpty reports whether no value is given.
+func (n Node) IsEmpty() bool { return n.node.ShortTag() == "!!null" }
 
 // IsMapping reports whether the node has keys.
 func (n Node) IsMapping() bool { return n.node.Kind == yaml.MappingNode }
 
+// IsList reports whether the node is written as a list.
+func (n Node) IsList() bool { return n.node.Kind == yaml.SequenceNode }
+
+// Entry is a key of a mapping, and its value.
+type Entry struct{ Key, Value Node }
+
+// Entries returns those of a mapping, in order and with any repeats. Other values have none.
+func (n Node) Entries() (entries []Entry) {
+	for i := 0; n.IsMapping() && i < len(n.node.Content); i += 2 {
+		entries = append(entries, Entry{n.child(i), n.child(i + 1)})
+	}
+	return entries
+}
+
 // Scalar passes the node's text to use, and adds the place to its error.
 func (n Node) Scalar(use func(string) error) error {
-	if n.node.Kind != yaml.ScalarNode || n.empty() {
+	if n.node.Kind != yaml.ScalarNode || n.IsEmpty() {
 		return n.Wrap(errors.New("expected a single value here"))
 	}
 	return n.Wrap(use(strings.TrimSpace(n.node.Value)))
@@ -90,7 +103,7 @@ func (n Node) Scalar(use func(string) error) error {
 
 // Items returns the items of a list. Any other value is a list of one.
 func (n Node) Items() (items []Node) {
-	if n.node.Kind != yaml.SequenceNode && !n.empty() {
+	if n.node.Kind != yaml.SequenceNode && !n.IsEmpty() {
 		return []Node{n}
 	}
 	for i := range n.node.Content {
@@ -102,7 +115,7 @@ func (n Node) Items() (items []Node) {
 // Fields returns a mapping's values by key. It refuses a key that is not among
 // the known ones, and one that is repeated.
 func (n Node) Fields(known ...string) (map[string]Node, error) {
-	if !n.IsMapping() && !n.empty() {
+	if !n.IsMapping() && !n.IsEmpty() {
 		return nil, n.Wrap(fmt.Errorf(`expected "key: value" lines, with keys among %s`, strings.Join(known, ", ")))
 	}
 	fields := map[string]Node{}

@@ -1,0 +1,111 @@
+package scenario
+
+import (
+	"slices"
+
+	"github.com/soma-ndn/soma/internal/textfile"
+)
+
+// defaultRange is in metres.
+const defaultRange = 10
+
+func (r *reader) readRadio(n textfile.Node) {
+	f := r.fields(n, "range", "loss", "fading", "power")
+	get(r, f["range"], &r.reach, quantity("range", "m", 0.01, maxMetres))
+	get(r, f["loss"], &r.radioLoss, parseShare)
+	get(r, f["fading"], &r.Radio.Fading, parseBool)
+	get(r, f["power"], &r.Radio.Power, quantity("power", "dBm", -60, 30))
+	if f.has("range") && !slices.ContainsFunc(r.Nodes, func(n Node) bool { return n.Position != nil }) {
+		r.note(f["range"].Line(), "the range has no effect, since no node has a position")
+	}
+}
+
+func (r *reader) readLinks(n textfile.Node) {
+	keys := []string{"between", "transport", "delay", "jitter", "loss", "rate", "queue", "attenuation", "cut"}
+	r.subjects(n, "between", keys, func(between, body textfile.Node) {
+		var f fields
+		if r.skips(body) || body.IsMapping() || body.IsEmpty() {
+			f = r.fields(body, keys...)
+		} else {
+			f = fields{"transport": body}
+		}
+		if f["between"] != between {
+			r.refuse(f, "the ends are named already", "between")
+		}
+		ends := r.names(between)
+		if len(ends) < 2 {
+			r.fail(between, `a link joins two names, as in "a b" or [a, b]`)
+		}
+		l := r.readLink(f, ends)
+		if len(ends) > 2 && l.Transport != Wireless {
+			r.fail(between, "only a radio joins more than two; use a switch, or a link for each pair")
+		}
+		for i, a := range ends {
+			for j := i + 1; j < len(ends) && r.err == nil; j++ {
+				l.A, l.B = a.text, ends[j].text
+				r.check(between, r.addLink(r.worn(l), between.Line()))
+			}
+		}
+	})
+}
+
+// readLink reads all but the ends. A switch's links take the transport of its first.
+func (r *reader) readLink(f fields, ends []word) Link {
+	l := Link{Transport: UDP}
+	for _, end := range ends {
+		m, err := r.member(end.text)
+		if r.check(end.at, err); m.lan != nil && m.lan.transport != "" {
+			l.Transport = m.lan.transport
+		}
+	}
+	if get(r, f["transport"], &l.Transport, parseTransport); l.Transport == Wireless {
+		l.Loss = r.radioLoss
+		r.refuse(f, "a radio's timing and queue are those of 802.15.4; its links take loss, attenuation and cut", "delay", "jitter", "rate", "queue")
+	} else {
+		r.refuse(f, `it needs "transport: radio"`, "attenuation")
+	}
+	get(r, f["delay"], &l.Delay, parseDelay)
+	get(r, f["jitter"], &l.Jitter, parseDelay)
+	get(r, f["loss"], &l.Loss, parseShare)
+	get(r, f["rate"], &l.Rate, parseRate)
+	get(r, f["queue"], &l.Queue, parseQueue)
+	get(r, f["attenuation"], &l.Attenuation, quantity("attenuation", "dB", 1, 200))
+	get(r, f["cut"], &l.Cut, parseBool)
+	return l
+}
+
+// worn gives a radio link the attenuation between its ends' sites, if it has none.
+func (r *reader) worn(l Link) Link {
+	a, wornA := r.sites[l.A]
+	b, wornB := r.sites[l.B]
+	if l.Transport == Wireless && l.Attenuation == 0 && wornA && wornB {
+		l.Attenuation = a.Attenuation(b)
+	}
+	return l
+}
+
+// noteUnusedRadio needs the links that positions bring.
+func (r *reader) noteUnusedRadio(radio textfile.Node) {
+	if r.err != nil {
+		return
+	}
+	onAir := map[string]bool{}
+	for _, l := range r.Links {
+		if l.Transport == Wireless {
+			onAir[l.A], onAir[l.B] = true, true
+		}
+	}
+	if !r.skips(radio) && len(onAir) == 0 {
+		r.note(radio.Line(), `"radio" has no effect, since no link is a radio's and no two nodes are in range`)
+	}
+	var idle []string
+	for i := range r.Nodes {
+		if _, worn := r.sites[r.Nodes[i].Name]; (worn || r.Nodes[i].Position != nil) && !onAir[r.Nodes[i].Name] {
+			idle = append(idle, r.Nodes[i].Name)
+		}
+	}
+	if len(idle) > 0 {
+		first, _ := r.member(idle[0])
+		r.note(first.line, "a site or a position has no effect without a radio link, or a node within %v m: %s", r.reach, some(idle))
+	}
+}

@@ -1,0 +1,88 @@
+package scenario
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+// The bounds of a scenario.
+const (
+	MaxNodes    = 1024
+	MaxSwitches = 256
+	MaxLinks    = 16384
+	MaxSensors  = 1024
+	MaxAsks     = 4096
+	// MaxEvents bounds Timeline, and maxEntries the timeline and the expectations as they are written.
+	MaxEvents   = 100000
+	maxEntries  = 4096
+	MaxDuration = 30 * 24 * time.Hour
+	// MaxName bounds the name of a node or a switch.
+	MaxName = 32
+
+	// maxValues bounds the list of a setting that repeats.
+	maxValues        = 256
+	maxDelay         = time.Minute
+	maxQueue         = 100000
+	minRate, maxRate = 1e3, 1e12
+)
+
+// defaultSeed is that of a file that gives none.
+const defaultSeed = 1
+
+// Load reads a file in either format. Its error names the file, and the line if there is one.
+func Load(path string) (*Scenario, error) {
+	switch info, err := os.Stat(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("%s: there is no such file", path)
+	case err == nil && info.IsDir():
+		return nil, fmt.Errorf("%s is a folder; name a file in it", path)
+	}
+	text, err := textfile.ReadAll(path)
+	if err != nil {
+		return nil, err
+	}
+	lines := strings.Split(text, "\n")
+	first := slices.IndexFunc(lines, func(line string) bool { return !isBlank(line) })
+	switch {
+	case first < 0:
+		return nil, fmt.Errorf(`%s: the file is empty; a scenario needs "nodes:", and a Mini-NDN topology [nodes] and [links]`, path)
+	case strings.HasPrefix(strings.TrimSpace(lines[first]), "[") || slices.Contains(lines, "[nodes]") || slices.Contains(lines, "[links]"):
+		return readMiniNDN(path, lines)
+	}
+	return readYAML(path, text)
+}
+
+// isBlank reports whether a line has no more than a comment.
+func isBlank(line string) bool {
+	line = strings.TrimSpace(line)
+	return line == "" || line[0] == '#' || line[0] == ';'
+}
+
+// newScenario returns one that is named after its file.
+func newScenario(path string) *Scenario {
+	return &Scenario{Name: strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), Seed: defaultSeed}
+}
+
+// Config returns the node's configuration, with its name, role and settings applied.
+func (n *Node) Config() (config.Config, error) {
+	c, table := config.Default(), config.Settings()
+	for _, s := range append([]Setting{{"name", "/" + n.Name}, {"role", string(n.Role)}}, n.Settings...) {
+		at := slices.IndexFunc(table, func(known config.Setting) bool { return known.Key == s.Key })
+		if at < 0 {
+			return c, fmt.Errorf("soma run has no setting %q", s.Key)
+		}
+		if err := table[at].Set(&c, s.Value); err != nil {
+			return c, err
+		}
+	}
+	return c, c.Check()
+}
