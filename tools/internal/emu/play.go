@@ -1,0 +1,123 @@
+package emu
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/tools/internal/outcome"
+	"github.com/soma-ndn/soma/tools/internal/scenario"
+)
+
+// lateEnough is how far behind its time an event may be before the report says so.
+const lateEnough = 500 * time.Millisecond
+
+// player plays one timeline.
+type player struct {
+	*Emulation
+	scenario *scenario.Scenario
+	began    time.Time
+	working  sync.WaitGroup
+	hosts    map[string]*host
+
+	mu     sync.Mutex // for the rest
+	record outcome.Record
+	alarms map[string]int // their places in the record, by name
+}
+
+// Run starts a scenario's network, plays its timeline, and ends it. It tells onEvent of each
+// event as that happens. If ctx ends during the timeline, the record covers what was played.
+func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, onStart func(Started), onEvent func(scenario.Event)) (*outcome.Record, error) {
+	defer e.abandon()
+	started, err := e.up(ctx, s, o)
+	if err != nil {
+		return nil, err
+	}
+	onStart(started)
+	p := &player{Emulation: e, scenario: s, hosts: map[string]*host{}, alarms: map[string]int{}}
+	p.record = outcome.Record{Scenario: s, StartUp: control.Duration(started.StartUp), Notes: started.Notes}
+	for _, l := range started.Links {
+		p.record.Models = append(p.record.Models, l.Model)
+	}
+	err = p.play(ctx, onEvent)
+	status, statusErr := e.Status(context.WithoutCancel(ctx))
+	p.record.Faults = append(p.record.Faults, status.Faults...)
+	if err = cmp.Or(err, statusErr); err != nil && !errors.Is(err, context.Canceled) {
+		p.record.Faults = append(p.record.Faults, err.Error())
+	}
+	slices.SortStableFunc(p.record.Requests, func(a, b outcome.Request) int { return cmp.Compare(a.At, b.At) })
+	return &p.record, nil
+}
+
+func (p *player) now() time.Duration { return time.Since(p.began) }
+
+func (p *player) play(ctx context.Context, onEvent func(scenario.Event)) (err error) {
+	for _, n := range p.scenario.Nodes {
+		h := &host{player: p, Node: n}
+		if p.hosts[n.Name] = h; !n.Off {
+			err = cmp.Or(err, h.connect(ctx))
+		}
+	}
+	p.began = time.Now()
+	watching, stop := context.WithCancel(ctx)
+	for i, ask := range p.scenario.Asks {
+		p.working.Go(func() { p.hosts[ask.Node].keepAsking(watching, ask, i) })
+	}
+	for _, h := range p.hosts {
+		if h.seesAlarmsFirst() {
+			p.working.Go(func() { h.watchAlarms(watching) })
+		}
+	}
+	if err == nil {
+		err = p.follow(ctx, onEvent)
+	}
+	p.record.Played = min(p.now(), p.scenario.Duration)
+	stop()
+	p.working.Wait()
+	for _, n := range p.scenario.Nodes {
+		h := p.hosts[n.Name]
+		h.disconnect(context.WithoutCancel(ctx))
+		p.record.Stores = append(p.record.Stores, h.store)
+	}
+	return err
+}
+
+// follow makes the events happen, and waits for the end.
+func (p *player) follow(ctx context.Context, onEvent func(scenario.Event)) error {
+	var latest time.Duration
+	for _, event := range p.scenario.Timeline {
+		if !sleep(ctx, event.At-p.now()) {
+			return ctx.Err()
+		}
+		latest = max(latest, p.now()-event.At)
+		if event.Action == scenario.Kill {
+			p.hosts[event.A].disconnect(ctx)
+		}
+		err := p.Apply(ctx, event)
+		if err == nil && event.Action == scenario.Start {
+			err = p.hosts[event.A].connect(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		onEvent(event)
+	}
+	if latest > lateEnough {
+		p.record.Notes = append(p.record.Notes, fmt.Sprintf("the machine is too busy: an event came %v late", latest.Round(time.Millisecond)))
+	}
+	ended := make(chan struct{})
+	go func() { _, _ = p.lifeline.Read(make([]byte, 1)); close(ended) }() // the supervisor says no more
+	select {
+	case <-time.After(p.scenario.Duration - p.now()):
+		return nil
+	case <-ended:
+		return p.ended()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

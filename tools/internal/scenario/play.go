@@ -1,0 +1,38 @@
+package scenario
+
+import (
+	"iter"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// Times yields when one of the Asks makes its requests. Asks are spread over their period,
+// since users do not all ask in the same instant, and a radio would feel it if they did.
+func (s *Scenario) Times(ask int) iter.Seq[time.Duration] {
+	a := s.Asks[ask]
+	return func(yield func(time.Duration) bool) {
+		offset := min(a.Every, a.To-a.From) / time.Duration(len(s.Asks)) * time.Duration(ask)
+		for at := a.From + offset; at < a.To && yield(at); at += a.Every { //nolint:revive // yield is the body
+		}
+	}
+}
+
+// Raiser returns the node whose sensor or own rule names its alarms so, or "".
+func (s *Scenario) Raiser(alarm ndn.Name) string {
+	stream, _ := alarm.Split()
+	prefix, _ := stream.CutLast()
+	for _, n := range s.Nodes {
+		for _, sensor := range n.Sensors {
+			if sensor.Prefix.Equal(prefix) {
+				return n.Name
+			}
+		}
+	}
+	for _, n := range s.Nodes {
+		if prefix.HasPrefix(ndn.Name{}.Append(ndn.Generic(n.Name))) {
+			return n.Name
+		}
+	}
+	return ""
+}
