@@ -30,7 +30,8 @@ const slack = 1e-12
 
 func judge(r *Record, e scenario.Expectation) verdict {
 	v := verdict{Text: e.Text, Line: e.Line, Measure: e.Measure, Least: finite(e.Least), Most: finite(e.Most)}
-	lacking, undelivered := "", 0
+	var lacking string
+	var undelivered int
 	switch e.Measure {
 	case scenario.Availability, scenario.Fresh, scenario.MeanAge, scenario.MaxAge:
 		lacking = v.measureRequests(r, e)

@@ -65,6 +65,11 @@ func (n *network) parts() []int {
 	return part
 }
 
+func (n *network) joins(pair [2]string) bool {
+	part, a, b := n.parts(), n.vertex[pair[0]], n.vertex[pair[1]]
+	return part[a] == part[b] && !n.dead[a]
+}
+
 // replay visits, in order, each stretch of the played time that has no event inside it.
 // None is empty, so events at one instant apply together.
 func (r *Record) replay(visit func(n *network, from, to time.Duration)) {
@@ -97,8 +102,7 @@ func connected(r *Record, e scenario.Expectation) *float64 {
 			return
 		}
 		all += span
-		a, b := n.vertex[e.Between[0]], n.vertex[e.Between[1]]
-		if part := n.parts(); part[a] == part[b] && !n.dead[a] {
+		if n.joins(e.Between) {
 			joined += span
 		}
 	})

@@ -4,15 +4,28 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
+	"strings"
 )
 
-//go:embed page.html
-var pageTemplate string
+var (
+	//go:embed page.html
+	pageTemplate string
+	//go:embed page.css
+	pageStyle string
+)
 
+// pageRows bounds each table on the page, but for the expectations.
+const pageRows = 500
+
+// page is what page.html is filled with. The template escapes all of it but Style.
 type page struct {
 	*Report
-	Conclusion string
-	Tables     []table
+	Style            template.CSS
+	Conclusion, Size string
+	Figures          []figure
+	Topology         *topology
+	Chart            *chart
+	Tables           []table
 }
 
 // WriteHTML writes the report as one page, which loads nothing and has no script.
@@ -21,5 +34,20 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return t.Execute(w, page{r, r.conclusion(), []table{r.expectationTable(), r.streamTable(), r.alarmTable(), r.levelTable(), r.nodeTable(true), r.modelTable(), r.timelineTable()}})
+	h := historyOf(r.record)
+	p := page{
+		Report: r, Style: template.CSS(pageStyle), Conclusion: r.conclusion(), Size: r.size(),
+		Figures:  append(r.figures(), figure{"start-up", r.StartUp.String(), "until routes were found"}),
+		Topology: r.drawTopology(h), Chart: r.drawChart(h),
+	}
+	for i, f := range p.Figures {
+		// A line must not break between a number and its unit.
+		p.Figures[i].Detail = strings.NewReplacer(" s", "\u00a0s", " ms", "\u00a0ms", " min", "\u00a0min", " h", "\u00a0h").Replace(f.Detail)
+	}
+	for _, t := range []table{r.streamTable(), r.alarmTable(), r.levelTable(), r.nodeTable(true), r.timelineTable(), r.modelTable(), r.linkTable()} {
+		if len(t.Rows) > 0 {
+			p.Tables = append(p.Tables, t.first(pageRows))
+		}
+	}
+	return t.Execute(w, p)
 }

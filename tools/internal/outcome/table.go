@@ -3,7 +3,6 @@ package outcome
 import (
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -88,7 +87,7 @@ func (r *Report) figures() (all []figure) {
 	if r.AlarmsRaised > 0 {
 		delay := "none reached a gateway"
 		if r.MaxDelay != nil {
-			delay = fmt.Sprintf("mean delay %s, max %s", r.MeanDelay, r.MaxDelay)
+			delay = fmt.Sprintf("delay: mean %s, max %s", r.MeanDelay, r.MaxDelay)
 		}
 		all = append(all, figure{"alarms delivered", fmt.Sprintf("%d of %d", r.AlarmsDelivered, r.AlarmsRaised), delay})
 	}
@@ -122,6 +121,18 @@ func (r *Report) modelTable() table {
 		if len(shapes[k]) > mostShapes {
 			t.add(k.model, k.transport, fmt.Sprint(all), fmt.Sprint(len(shapes[k]), " different sets"))
 		}
+	}
+	return t
+}
+
+func (r *Report) linkTable() table {
+	t := table{Title: "Links", Head: []string{"link", "transport", "link model", "parameters", "starts"}}
+	for _, l := range r.Links {
+		starts := "up"
+		if l.StartsCut {
+			starts = "cut"
+		}
+		t.add(linkName(l.A, l.B), string(l.Transport), l.Model, l.shape(), starts)
 	}
 	return t
 }
@@ -196,9 +207,9 @@ func (r *Report) nodeTable(idle bool) table {
 }
 
 func (r *Report) expectationTable() table {
-	t := table{Title: "Expectations", Head: []string{"line", "expectation", "measured", "verdict"}}
+	t := table{Head: []string{"line", "expectation", "measured", "verdict"}}
 	for _, v := range r.Expectations {
-		t.add(fmt.Sprint(v.Line), v.Text, v.Measured(), strings.Join(slices.DeleteFunc([]string{passOrFail(v.Passed), v.Reason}, func(s string) bool { return s == "" }), ": "))
+		t.add(fmt.Sprint(v.Line), v.Text, v.Measured(), strings.TrimSuffix(passOrFail(v.Passed)+": "+v.Reason, ": "))
 	}
 	return t
 }
