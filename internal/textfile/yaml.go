@@ -48,8 +48,14 @@ func ParseYAML(path, text string) (_ Node, err error) {
 
 // hint explains the slip on a line that YAML's own message does not.
 func hint(text string, line int) string {
-	if lines := strings.Split(text, "\n"); line >= 1 && line <= len(lines) && strings.Contains(lines[line-1], ": >") {
+	switch lines := strings.Split(text, "\n"); {
+	case line < 1 || line > len(lines):
+	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
+		return "; indent with spaces, not tabs"
+	case strings.Contains(lines[line-1], ": >"):
 		return "; put a value that starts with > in quotes"
+	case strings.Contains(text, ":\u00a0"):
+		return fmt.Sprintf("; line %d has a no-break space after its colon", 1+strings.Count(text[:strings.Index(text, ":\u00a0")], "\n"))
 	}
 	return ""
 }

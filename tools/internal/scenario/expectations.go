@@ -58,7 +58,7 @@ func (r *reader) readFilter(f fields) (e Expectation, words string) {
 	}
 	get(r, f["stream"], &e.Stream, parsePrefix)
 	e.From, e.To = r.window(f, beforeStart)
-	for _, part := range [][2]string{{"stream", "of"}, {"node", "at"}, {"from", "from"}, {"to", "to"}} {
+	for _, part := range [][2]string{{"stream", "of"}, {"node", "at"}, {"from", "from"}, {"to", "until"}} {
 		if key := part[0]; key == "node" && e.Node != "" {
 			words += " at " + e.Node
 		} else if f.has(key) {

@@ -9,6 +9,9 @@ import (
 	"github.com/soma-ndn/soma/internal/textfile"
 )
 
+// chargeStep is in percent.
+const chargeStep = 5
+
 // plan reduces a timeline's steps to events.
 type plan struct {
 	*reader
@@ -140,7 +143,7 @@ func (p *plan) take(s step) {
 	}
 }
 
-// changeCharge makes a step for each percent.
+// changeCharge makes a step at each multiple of chargeStep on the way, and one at the end.
 func (p *plan) changeCharge(s step, name string) {
 	var target int
 	get(p.reader, s.to, &target, parseCharge)
@@ -161,8 +164,10 @@ func (p *plan) changeCharge(s step, name string) {
 		count = 1
 	}
 	for i := 1; i <= count; i++ {
-		at := s.at + s.over*time.Duration(i)/time.Duration(count)
-		p.add(change{Event: Event{At: at, Action: Battery, A: name, Percent: b.percent + (target-b.percent)*i/count}, source: s.subject})
+		if percent := b.percent + (target-b.percent)*i/count; percent%chargeStep == 0 || percent == target {
+			at := s.at + s.over*time.Duration(i)/time.Duration(count)
+			p.add(change{Event: Event{At: at, Action: Battery, A: name, Percent: percent}, source: s.subject})
+		}
 	}
 	if *b = (battery{target, s.at + s.over}); target == 0 {
 		p.add(change{Event: Event{At: b.until, Action: Kill, A: name, Cause: "its battery is flat"}, source: s.subject})

@@ -47,11 +47,11 @@ func TestABatteryDrainsInStepsAndKills(t *testing.T) {
 	testkit.Equal(t, events(load(t, `
 nodes: {a: {battery: 50%}}
 timeline:
-  - {at: 1s, drain: a, to: 3%}
+  - {at: 1s, drain: a, to: 12%}
   - {at: 2s, drain: a, to: 0, over: 6s}
   - {at: 9s, charge: a, to: 100%}
   - {at: 9s, start: a}
-`)), []string{"1s battery a 3", "4s battery a 2", "6s battery a 1", "8s battery a 0", "8s kill a", "9s battery a 100", "9s start a"})
+`)), []string{"1s battery a 12", "3s battery a 10", "5.5s battery a 5", "8s battery a 0", "8s kill a", "9s battery a 100", "9s start a"})
 }
 
 func TestRangeCountsWithNoOption(t *testing.T) {

@@ -47,7 +47,9 @@ func readYAML(path, text string) (*Scenario, error) {
 	}
 	f := r.fields(root, "name", "description", "seed", "duration", "nodes", "switches", "links", "radio", "asks", "timeline", "expectations")
 	get(r, f["name"], &r.Name, parseText)
-	get(r, f["description"], &r.Description, parseText)
+	if f.has("description") && !f["description"].IsEmpty() {
+		r.Description = r.text(f["description"])
+	}
 	get(r, f["seed"], &r.Seed, parseSeed)
 	get(r, f["duration"], &r.Duration, atLeast(time.Second))
 	if r.readNodes(f["nodes"]); len(r.Nodes) == 0 {

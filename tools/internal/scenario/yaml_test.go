@@ -17,7 +17,7 @@ func TestNodesAndLinksMayBeWrittenSeveralWays(t *testing.T) {
 	testkit.Equal(t, want.Nodes, []Node{{Name: "a", Role: config.Cognitive, State: true}, {Name: "b", Role: config.Relay, State: true}})
 	testkit.Equal(t, want.Links, []Link{{A: "a", B: "b", Transport: Ethernet}})
 	for _, text := range []string{
-		"nodes: [a, b: relay]\nlinks: [a - b: ethernet]",
+		"description:\nnodes: [a, b: relay]\nlinks: [a - b: ethernet]",
 		"links: [{between: [a, b], transport: Ethernet}]\nnodes: [{name: a}, {name: b, role: relay}]",
 		"nodes: {a: cognitive, b: Relay}\nlinks: {'a:b': ethernet}",
 	} {
@@ -111,6 +111,8 @@ func TestYAMLMistakesNameTheirLine(t *testing.T) {
 	const sensor = "nodes:\n  a:\n    sensors:\n    - source: synth://body\n§      "
 	for _, c := range [][2]string{
 		{"§name: x", "there are no nodes"},
+		{"nodes:\n§\ta:", "not tabs"},
+		{"name:\u00a0x\n§nodes: a", "line 1 has a no-break space"},
 		{"§hello", `expected "key: value" lines`},
 		{"nodes: a\n§link: []", `unknown key "link": use name,`},
 		{"nodes: a\n§duration: 31d", "30 days"},
