@@ -55,7 +55,8 @@ func hint(text string, line int) string {
 	case strings.Contains(lines[line-1], ": >"):
 		return "; put a value that starts with > in quotes"
 	case strings.Contains(text, ":\u00a0"):
-		return fmt.Sprintf("; line %d has a no-break space after its colon", 1+strings.Count(text[:strings.Index(text, ":\u00a0")], "\n"))
+		before, _, _ := strings.Cut(text, ":\u00a0")
+		return fmt.Sprintf("; line %d has a no-break space after its colon", 1+strings.Count(before, "\n"))
 	}
 	return ""
 }
