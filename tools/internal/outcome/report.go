@@ -30,6 +30,7 @@ type Report struct {
 	Nodes        []nodeRow  `json:"nodes"`
 	Switches     []string   `json:"switches"`
 	Links        []linkRow  `json:"links"`
+	Radio        *channel   `json:"radio"`
 	Timeline     []eventRow `json:"timeline"`
 	Expectations []verdict  `json:"expectations"`
 	Notes        []string   `json:"notes"`
@@ -100,6 +101,12 @@ type linkRow struct {
 	StartsCut   bool               `json:"starts_cut"`
 }
 
+// channel is what the radio links share.
+type channel struct {
+	Power  float64 `json:"power_dbm"`
+	Fading bool    `json:"fading"`
+}
+
 type eventRow struct {
 	At      seconds         `json:"at_s"`
 	Action  scenario.Action `json:"action"`
@@ -125,6 +132,9 @@ func Summarise(r *Record) *Report {
 		record:       r,
 	}
 	report.Levels, report.Nodes = storeRows(r)
+	if slices.ContainsFunc(s.Links, func(l scenario.Link) bool { return l.Transport == scenario.Wireless }) {
+		report.Radio = &channel{Power: s.Radio.Power, Fading: s.Radio.Fading}
+	}
 	for _, e := range s.Expectations {
 		report.Expectations = append(report.Expectations, judge(r, e))
 	}

@@ -89,6 +89,7 @@ func TestJSON(t *testing.T) {
 		`{"level":"L1","nodes":1,"hits":1,"misses":3,"last_known":0,"hit_share":0.25},{"level":"L2","nodes":2,"hits":6,"misses":2,"last_known":2,"hit_share":0.75}`,
 		`{"name":"gw","role":"gateway","level":"L2","hits":0,"misses":0,"last_known":0,"hit_share":null}`,
 		`"model":"user space","delay_s":0.01,"jitter_s":0.002,"loss":0.07,"rate_bit_per_s":2500000,"queue_frames":50,"attenuation_db":null,"starts_cut":false}`,
+		`"radio":{"power_dbm":0,"fading":false}`,
 		`{"at_s":5,"action":"battery","nodes":["a"],"percent":50,"cause":"","played":true}`,
 		`{"text":"mostly","line":9,"measure":"availability","least":0.8,"most":null,"value":0.8,"lower_bound":false,"passed":true,"reason":""}`,
 		`"notes":["line 3: cpu has no effect","slow start"],"faults":[]}`)
@@ -96,7 +97,7 @@ func TestJSON(t *testing.T) {
 
 func TestTable(t *testing.T) {
 	testkit.Contains(t, tableOf(small()),
-		"scenario\tsmall: 3 nodes, 1 switch, 3 links\nstart-up\t1.5 s\n",
+		"scenario\tsmall: 3 nodes, 1 switch, 3 links\nradio\t0 dBm, no fading\nstart-up\t1.5 s\n",
 		"availability\t80.0% (4 of 5 requests)\n", "mean age\tat least 3.0 s (",
 		"user space\tudp\t1\t10 ± 2 ms, 7% loss, 2.5 Mbit/s, queue 50\n", "medium\tradio\t1\t60 dB\n",
 		"2.0 s\tcut\thub – a\ta walks off\n", "/a/hr\tgw\t4\t75.0%\t50.0%\t2.0 s\t3.0 s\t3.0 s\n",
@@ -110,6 +111,15 @@ func TestTableIsBoundedAndPrintable(t *testing.T) {
 	text := tableOf(r)
 	testkit.Equal(t, strings.Count(text, "a?b?[2J"), terminalRows)
 	testkit.Contains(t, text, "and 5 more")
+}
+
+func TestTableFoldsPartitionsAndDrains(t *testing.T) {
+	r := small()
+	r.Scenario.Timeline = slices.Repeat([]scenario.Event{{At: s, Action: scenario.Cut, A: "a", B: "hub"}}, 5)
+	for i := range 3 {
+		r.Scenario.Timeline = append(r.Scenario.Timeline, scenario.Event{At: time.Duration(2+i) * s, Action: scenario.Battery, A: "a", Percent: 90 - 10*i})
+	}
+	testkit.Contains(t, tableOf(r), "1.0 s\tcut\ta – hub, a – hub and 3 more\t\n2.0 s\tbattery\ta 90%, to 70% at 4.0 s\t\n\n")
 }
 
 func TestPercentileIsByNearestRank(t *testing.T) {

@@ -39,6 +39,9 @@ func (r *Report) WriteTable(w io.Writer) {
 		fmt.Fprintln(w, strings.Join(printable, "\t"))
 	}
 	line("scenario", fmt.Sprintf("%s: %s", r.Scenario, r.size()))
+	if r.Radio != nil {
+		line("radio", r.Radio.String())
+	}
 	line("start-up", r.StartUp.String())
 	line("played", fmt.Sprintf("%s of %s", r.Played, r.Duration))
 	for _, f := range r.figures() {
@@ -137,26 +140,36 @@ func (r *Report) linkTable() table {
 	return t
 }
 
-// timelineTable gives one row to the events that share an instant, an action and a cause, as a partition's do.
+// timelineTable gives one row to the events that share an instant, an action and a cause, as a
+// partition's do, and one to the steps of a battery that no other event comes between.
 func (r *Report) timelineTable() table {
-	const mostNamed = 3
 	t := table{Title: "Events", Head: []string{"at", "event", "of", "cause"}}
 	for rest := r.Timeline; len(rest) > 0; {
-		e := rest[0]
-		var named []string
-		for ; len(rest) > 0 && rest[0].At == e.At && rest[0].Action == e.Action && rest[0].Cause == e.Cause; rest = rest[1:] {
-			named = append(named, rest[0].what())
+		e, n := rest[0], 1
+		for n < len(rest) && rest[n].continues(e) {
+			n++
 		}
-		if len(named) > mostNamed {
-			named = append(named[:mostNamed-1], fmt.Sprintf("and %d more", len(named)-mostNamed+1))
+		action, of := string(e.Action), someOf(rest[:n], eventRow.what)
+		if last := rest[n-1]; e.Percent != nil && n > 1 {
+			of = fmt.Sprintf("%s, to %d%% at %s", e.what(), *last.Percent, last.At.instant())
 		}
-		action := string(e.Action)
 		if !e.Played {
 			action += " (not played)"
 		}
-		t.add(e.At.instant(), action, strings.Join(named, ", "), e.Cause)
+		t.add(e.At.instant(), action, of, e.Cause)
+		rest = rest[n:]
 	}
 	return t
+}
+
+func (e eventRow) continues(first eventRow) bool {
+	if e.Action != first.Action || e.Cause != first.Cause || e.Played != first.Played {
+		return false
+	}
+	if e.Percent != nil {
+		return e.Nodes[0] == first.Nodes[0]
+	}
+	return e.At == first.At
 }
 
 func (r *Report) streamTable() table {

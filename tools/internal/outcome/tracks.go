@@ -79,10 +79,8 @@ func (c *chart) outageTracks(r *Report, h history) (tracks []track) {
 					s[x] = trackHeight / 2
 				}
 			}
-			t := track{Name: name(i), Detail: fmt.Sprintf("%s for %s", state, seconds(out.total()).instant()), concern: float64(out.total())}
-			if t.Paths = []path{s.path(class, trackHeight*3/4)}; len(same) > 1 {
-				t.Name += fmt.Sprintf(" and %d more", len(same)-1)
-			}
+			t := track{Name: someOf(same, name), Detail: fmt.Sprintf("%s for %s", state, seconds(out.total()).instant()), concern: float64(out.total())}
+			t.Paths = []path{s.path(class, trackHeight*3/4)}
 			tracks = append(tracks, t)
 		}
 	}
@@ -127,10 +125,10 @@ func (c *chart) batteryTracks(r *Record) (tracks []track) {
 func (c *chart) alarmTracks(r *Report) (tracks []track) {
 	for _, a := range r.Alarms {
 		from, to, class, end := time.Duration(a.RaisedAt), r.record.end(), "lost", "lost"
-		t := track{Name: a.Rule + " " + a.Event, Detail: "at " + a.Node + ", never delivered", concern: math.Inf(1)}
+		t := track{Name: a.Rule, Detail: a.Event + " at " + a.Node + ", never delivered", concern: math.Inf(1)}
 		if a.Delivered {
 			to, class, end = time.Duration(*a.DeliveredAt), "carried", "delivered"
-			t.Detail, t.concern = fmt.Sprintf("at %s, took %s", a.Node, a.Delay), float64(*a.Delay)
+			t.Detail, t.concern = fmt.Sprintf("%s at %s, took %s", a.Event, a.Node, a.Delay), float64(*a.Delay)
 		}
 		t.Paths = []path{{class, fmt.Sprintf("M%d %dH%d", c.x(from), trackHeight/2, c.x(to))}}
 		t.Marks = []mark{{"raised", c.percent(from)}, {end, c.percent(to)}}

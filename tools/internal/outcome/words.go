@@ -117,6 +117,25 @@ func (l linkRow) parameters() []string {
 
 func (l linkRow) shape() string { return cmp.Or(strings.Join(l.parameters(), ", "), none) }
 
+// someOf names a few things, or the first of many.
+func someOf[T any](things []T, name func(T) string) string {
+	if len(things) > 3 {
+		return fmt.Sprintf("%s, %s and %d more", name(things[0]), name(things[1]), len(things)-2)
+	}
+	var names []string
+	for _, thing := range things {
+		names = append(names, name(thing))
+	}
+	return strings.Join(names, ", ")
+}
+
+func (c channel) String() string {
+	if c.Fading {
+		return short(c.Power) + " dBm, with fading"
+	}
+	return short(c.Power) + " dBm, no fading"
+}
+
 func linkName(a, b string) string { return a + " – " + b }
 
 func (e eventRow) what() string {
