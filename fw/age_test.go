@@ -220,6 +220,17 @@ func TestAnswerToAForgottenInterestHasOnlyALowerBound(t *testing.T) {
 	testkit.Equal(t, c.consumer.want("D /s/v=1").Header.Trail.AtLeast, true)
 }
 
+func TestReadingThatAnswersAForgottenInterestIsNotFresh(t *testing.T) {
+	c := newChain(t, 0)
+	c.first.peer.delay = time.Second
+	c.consumer.ask("/s/v=1", lifetime(100*ms))
+	c.producer.put("/s/v=1", func(p *ndn.Packet) { p.Data.Freshness, p.Data.Period = 500*ms, 400*ms })
+	c.wait(800 * ms)
+	c.consumer.ask("/s/v=1")
+	c.wait(200 * ms)
+	testkit.Equal(t, c.consumer.want("D /s/v=1").Header.Trail.Stale, true)
+}
+
 func TestReadingFromAForeignStoreIsFreshOnlyIfItHadToBe(t *testing.T) {
 	n := newWorld(t).node()
 	app, foreign := n.app(), n.remote("/s")

@@ -59,6 +59,8 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	notePath(now, &in, arrival, f.matches)
 	arrival.Collected = collected
 	arrival.Stale = p.Header.Trail.Stale || p.Unvouched() && !from.Application && !wantedFresh
+	// A reading that answers a forgotten Interest may have spent any time on the link.
+	arrival.Stale = arrival.Stale || arrival.AtLeast && p.Header.HasTrail && !p.Header.Trail.AtLeast && in.Period > 0
 	if in.origin = arrival.Origin; !p.Header.NoCache && !isManagement(in.Name) {
 		in.origin = f.store.Insert(now, key, in.Data, arrival)
 		if f.agent != nil && key.Versioned() {

@@ -12,6 +12,8 @@ const (
 	// that a path which is only probed can still be seen to recover.
 	leastWeight, mostWeight = 1.0 / 8, 1.0 / 2
 	forgetting              = 10 * time.Second
+	// The best of its first few answers counts, since one collision would condemn a path that is then seldom tried.
+	fewAnswers = 4
 	// firstTimeout is for a path that has never answered, and slack is added to any other's.
 	firstTimeout, slack = 500 * time.Millisecond, 50 * time.Millisecond
 )
@@ -70,9 +72,14 @@ func (p *Path) Answered(now mono.Time, a Answer) {
 	}
 	p.deviation += weight * (math.Abs(a.Wait.Seconds()-p.wait) - p.deviation)
 	p.wait += weight * (a.Wait.Seconds() - p.wait)
-	p.Latency += weight * (a.Latency.Seconds() - p.Latency)
-	p.Energy += weight * (a.Interference/float64(a.Size) - p.Energy)
 	p.bytes += weight * (float64(a.Size) - p.bytes)
+	latency, energy := a.Latency.Seconds(), a.Interference/float64(a.Size)
+	if p.Answers > 1 && p.Answers <= fewAnswers {
+		p.Latency, p.Energy = min(p.Latency, latency), min(p.Energy, energy)
+		return
+	}
+	p.Latency += weight * (latency - p.Latency)
+	p.Energy += weight * (energy - p.Energy)
 }
 
 // Missed takes in a failure.

@@ -16,15 +16,17 @@ const (
 	loyalty = 0.1
 	// unmeasured puts a path that has never answered behind any that has.
 	unmeasured = 1000
-	// A probe goes with every probeEvery'th Interest, or more often when they are so
-	// few that a path would go untried for stalest; but never twice within probeGap.
+	// A rival loses less than rivalLoss, and scores within rivalBurden of the best: a factor of 2.7.
+	rivalLoss, rivalBurden = 0.25, 1
+	// Every probeEvery'th Interest probes, or more do while a path is little known or has gone
+	// untried for stalest. No path is probed twice within probeGap.
 	probeEvery, probeEveryFew = 16, 4
 	probeGap, stalest         = time.Second, 30 * time.Second
 )
 
 // QoI sends an Interest by the path with the best Quality of Information for its
 // class of traffic. If that path is overdue it tries the next, and now and then it
-// probes another with a copy. An emergency takes every path.
+// probes another. An emergency takes every path.
 type QoI struct{ weights [ndn.Periodic + 1]weights }
 
 // NewQoI returns the strategy.
@@ -63,13 +65,21 @@ func (q *QoI) chooseFirst(r *Request) {
 	if best.Chosen = true; r.MayIdle {
 		return
 	}
-	take(r, best)
-	r.Patience = best.Path.timeout()
+	var other *Hop
 	if best.Lagging {
-		take(r, q.best(r, func(h *Hop) bool { return !h.Lagging }))
-	} else {
-		probe(r, best.Path)
+		other = q.best(r, func(h *Hop) bool { return !h.Lagging })
+	} else if other = dueForProbe(r, best); other != nil && q.rivals(r.Class, other, best) {
+		best.Chosen, best, other = false, other, nil
 	}
+	take(r, best)
+	take(r, other)
+	r.Patience = best.Path.timeout()
+}
+
+// rivals reports whether a path is good enough to be probed with the Interest itself. That
+// is the fairer test, since on a radio a copy has to contend with the original.
+func (q *QoI) rivals(class ndn.Class, h, best *Hop) bool {
+	return !h.Lagging && h.Path.Answers > 0 && h.Path.Loss < rivalLoss && q.burden(class, h) < q.burden(class, best)+rivalBurden
 }
 
 // chooseAgain sends a retransmission by the best path that is not pending, or else the one used longest ago.
@@ -92,20 +102,23 @@ func take(r *Request, h *Hop) {
 	}
 }
 
-// probe adds the path that has gone untried longest, when it is time.
-func probe(r *Request, used *Path) {
-	var oldest *Hop
+// dueForProbe returns the other hop that has gone untried longest, when it is time to probe one.
+func dueForProbe(r *Request, used *Hop) (oldest *Hop) {
 	for i := range r.Hops {
-		if h := &r.Hops[i]; !h.Chosen && (oldest == nil || oldest.Path.tried && (!h.Path.tried || h.Path.triedAt < oldest.Path.triedAt)) {
+		if h := &r.Hops[i]; h != used && (oldest == nil || oldest.Path.tried && (!h.Path.tried || h.Path.triedAt < oldest.Path.triedAt)) {
 			oldest = h
 		}
 	}
-	used.unprobed++
-	if idle := r.Now.Sub(oldest.Path.triedAt); !oldest.Path.tried ||
-		used.unprobed >= probeEvery && idle >= probeGap || used.unprobed >= probeEveryFew && idle >= stalest {
-		used.unprobed = 0
-		take(r, oldest)
+	p, every := oldest.Path, probeEvery
+	idle := r.Now.Sub(p.triedAt)
+	if idle >= stalest || p.Answers+p.Misses < fewAnswers {
+		every = probeEveryFew
 	}
+	if used.Path.unprobed++; p.tried && (used.Path.unprobed < every || idle < probeGap) {
+		return nil
+	}
+	used.Path.unprobed = 0
+	return oldest
 }
 
 // best returns the eligible hop with the lowest burden, or nil.

@@ -60,8 +60,9 @@ func TestTheClassDecidesBetweenFrugalAndSure(t *testing.T) {
 
 func TestAPathIsLeftProbedAndTakenAgain(t *testing.T) {
 	var now mono.Time
-	near, far := &route{latency: 10 * time.Millisecond, energy: 100}, &route{latency: 30 * time.Millisecond, energy: 300}
-	testkit.Equal(t, play(&now, ndn.Periodic, 161, near, far), []int{161, 11})
+	near, far := &route{latency: 10 * time.Millisecond, energy: 100}, &route{latency: 60 * time.Millisecond, energy: 300}
+	play(&now, ndn.Periodic, 100, near, far)
+	testkit.Equal(t, play(&now, ndn.Periodic, 160, near, far), []int{160, 10})
 	near.every = 1
 	testkit.Equal(t, play(&now, ndn.Periodic, 160, near, far)[0] < 20, true)
 	near.every = 0
@@ -77,4 +78,11 @@ func TestACallThatMayIdleIsNeitherProbedNorRetried(t *testing.T) {
 	r := Request{MayIdle: true, Hops: []Hop{{Path: new(Path)}, {Cost: 1, Path: new(Path)}}}
 	NewQoI().Choose(&r)
 	testkit.Equal(t, []bool{r.Hops[0].Chosen, r.Hops[1].Chosen, r.Patience > 0}, []bool{true, false, false})
+}
+
+func TestACloseRivalIsProbedWithNoCopy(t *testing.T) {
+	var now mono.Time
+	near, rival := &route{latency: 10 * time.Millisecond, energy: 100}, &route{latency: 15 * time.Millisecond, energy: 150}
+	play(&now, ndn.Periodic, 100, near, rival)
+	testkit.Equal(t, play(&now, ndn.Periodic, 160, near, rival), []int{150, 10})
 }

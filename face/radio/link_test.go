@@ -183,6 +183,23 @@ func TestAnAlarmOvertakesBetweenFragments(t *testing.T) {
 	testkit.Equal(t, consumer.got[1].Data.Wire, data("/p/bulk", 8000))
 }
 
+func TestAVitalSignOvertakesBulkAndAWaitCountsAsAge(t *testing.T) {
+	a, consumer, producer := pair(t, ByFrames, ByFrames)
+	for _, name := range []string{"/p/first", "/p/second", "/p/hr"} {
+		consumer.ask(name)
+	}
+	a.pass(50 * time.Millisecond)
+	producer.put("/p/first", 8000)
+	producer.put("/p/second", 300)
+	producer.put("/p/hr", 30)
+	born, waiting := a.now, producer.neighbours[1].queues[longLane][1]
+	for !waiting.started {
+		a.pass(step)
+	}
+	testkit.Equal(t, consumer.got[0].Data.Name, ndn.MustName("/p/hr"))
+	testkit.Equal(t, waiting.header.Trail.Age, a.now.Sub(born))
+}
+
 func TestAirTimeGivesInterferenceAndEnergy(t *testing.T) {
 	a, consumer, producer := pair(t, ByFrames, ByFrames)
 	consumer.ask("/p/0")

@@ -18,13 +18,16 @@ import (
 const (
 	alarmLane = iota
 	routingLane
-	otherLane
+	shortLane // which keeps vital signs from waiting behind waveforms and files
+	longLane
 	lanes
 )
 
 const (
 	// laneBytes bounds each lane over all neighbours: 3.5 s of sending.
 	laneBytes = 48 << 10
+	// shortPacket is the most bytes for the short lane: two frames, once compressed.
+	shortPacket = 256
 	// packetOverhead makes small packets count for the air time that they take.
 	packetOverhead = 64
 	// maxWait is how long a packet may wait for its first turn. Its Interest is over by then.
@@ -49,9 +52,11 @@ type neighbour struct {
 type outgoing struct {
 	lane, size int
 	queuedAt   mono.Time
-	// token and data are kept of a Data, so that it is not queued twice.
-	token, data []byte
-	payloads    [][]byte // those still to go
+	// header and data are kept of a Data, so that it is not queued twice, and its age can be brought up to date.
+	header   ndn.Header
+	data     []byte
+	compact  bool
+	payloads [][]byte // those still to go
 	// receipted is set if the neighbour is asked to confirm each frame itself.
 	receipted bool
 
@@ -61,14 +66,16 @@ type outgoing struct {
 	started       bool
 }
 
-func laneOf(name ndn.Name) int {
+func laneOf(name ndn.Name, size int) int {
 	switch verb := meshname.Verb(name); {
 	case verb == meshname.VerbAlarms || meshname.IsAlarm(name):
 		return alarmLane
 	case verb == meshname.VerbRoutes || verb == meshname.VerbRenew || meshname.IsBeacon(name):
 		return routingLane
+	case size <= shortPacket:
+		return shortLane
 	}
-	return otherLane
+	return longLane
 }
 
 // Send implements face.Framing.
@@ -81,17 +88,18 @@ func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool 
 	}
 	o, name := &outgoing{queuedAt: now, receipted: n.soma && l.config.Confirmation == ByNeighbour}, p.Interest.Name
 	if p.Kind == ndn.KindData {
-		o.token, o.data, name = bytes.Clone(header.PitToken), bytes.Clone(packet), p.Data.Name
+		o.header, o.data, name = *header, bytes.Clone(packet), p.Data.Name
+		o.header.PitToken = bytes.Clone(header.PitToken)
 	}
-	o.lane = laneOf(name)
+	o.lane = laneOf(name, len(packet))
 	if o.data != nil && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
 		return true // the Interest was repeated while its answer waited
 	}
-	compact := meshname.IsBeacon(name) || n.readsCompact()
-	if !compact && p.Kind == ndn.KindNack {
+	o.compact = meshname.IsBeacon(name) || n.readsCompact()
+	if !o.compact && p.Kind == ndn.KindNack {
 		return false // RFC 9139 has no form for one
 	}
-	if o.payloads = n.encode(o, header, packet, compact); o.payloads == nil {
+	if o.payloads = n.encode(o, header, packet); o.payloads == nil {
 		l.faces.Drop(fw.DropTooLarge)
 		return false
 	}
@@ -109,7 +117,7 @@ func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool 
 }
 
 func (o *outgoing) sameData(other *outgoing) bool {
-	return bytes.Equal(o.data, other.data) && bytes.Equal(o.token, other.token)
+	return bytes.Equal(o.data, other.data) && bytes.Equal(o.header.PitToken, other.header.PitToken)
 }
 
 // readsCompact reports whether all who are addressed are known to be soma nodes.
@@ -121,17 +129,27 @@ func (n *neighbour) readsCompact() bool {
 }
 
 // encode returns a packet's payloads, or nil if it is too large.
-func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte, compact bool) [][]byte {
+func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte) [][]byte {
 	l := n.link
 	room := (&ieee802154.Frame{To: n.address, From: l.address}).Room()
 	if o.receipted {
 		room--
 	}
 	l.tag++
-	if compact { // only packets of different lanes can be under way together
+	if o.compact { // only packets of different lanes can be under way together
 		return pieces.CutCompact(lowpan.AppendCompact(nil, header, packet), room, uint8(l.tag)<<2|uint8(o.lane))
 	}
 	return pieces.CutStandard(lowpan.AppendStandard(nil, packet), room, l.tag)
+}
+
+// begin stamps a Data with the time that it has waited for its first turn.
+func (n *neighbour) begin(now mono.Time, o *outgoing) {
+	if waited := now.Sub(o.queuedAt); !o.started && waited > 0 && o.header.HasTrail && o.compact {
+		o.header.Trail.Age += waited
+		o.header.Trail.Held += waited
+		o.payloads = n.encode(o, &o.header, o.data)
+	}
+	o.started = true
 }
 
 // head returns a lane's next packet, after dropping those that have waited too long.

@@ -75,7 +75,8 @@ func (l *Link) sendNext(now mono.Time) {
 				l.wakeAt = min(l.wakeAt, until)
 				continue
 			}
-			if l.turn, o.started = at, true; o.frame == nil {
+			l.turn = at
+			if n.begin(now, o); o.frame == nil {
 				o.frame = l.frameFor(n, o)
 			}
 			l.launch(now, n, o, o.frame)

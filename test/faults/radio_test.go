@@ -74,18 +74,21 @@ func TestQoIOnADiamondWhereOnePathFades(t *testing.T) {
 
 func TestQoISparesAWeakBatteryUntilItIsNeeded(t *testing.T) {
 	for _, class := range []ndn.Class{ndn.OnDemand, ndn.Periodic} {
-		for weak := 1; weak <= 2; weak++ {
-			w := newDiamond(1, "", class)
+		var byTheWeak uint64
+		for seed := range uint64(20) {
+			weak := 1 + seed%2
+			w := newDiamond(seed, "", class)
 			s, tired, other := w.hosts[0], w.hosts[weak], w.hosts[3-weak]
 			testkit.Equal(t, s.core.Forwarder.Explain(ndn.MustName("/data")).Strategy.Traits().Name, "qoi")
 			tired.visit(func(now mono.Time) { tired.core.Mesh.SetBattery(now, new(12)) })
 			w.pass(5 * time.Second)
 			before := tired.relayed()
 			testkit.Equal(t, len(s.poll("/data", 200, 100*time.Millisecond, time.Second)), 200)
-			testkit.Equal(t, tired.relayed()-before < 20, true)
+			byTheWeak += tired.relayed() - before
 			other.crash(false)
 			testkit.Equal(t, len(s.poll("/data", 50, 100*time.Millisecond, time.Second)), 50)
 		}
+		testkit.Equal(t, byTheWeak < 20*200/5, true) // probes, and spells after the other path has stumbled
 	}
 }
 
@@ -104,18 +107,16 @@ func TestARetryHasANewNonceAndARepeatedFrameIsRemoved(t *testing.T) {
 	w := newDiamond(1, "", ndn.OnDemand)
 	s, d := w.hosts[0], w.hosts[3]
 	s.poll("/data", 20, 100*time.Millisecond, time.Second)
-	for _, relay := range []string{"a", "b"} { // d hears the relay, but its Data and acknowledgements are lost
-		before := *d.core.Forwarder.Counters()
+	before := *d.core.Forwarder.Counters()
+	for _, relay := range []string{"a", "b"} { // d hears both, but its Data and acknowledgements are lost for a while
 		w.channel.paths.SetPath("d", relay, medium.Path{Loss: 1})
-		testkit.Equal(t, len(s.poll("/data", 1, time.Second, time.Second)), 1)
-		w.channel.paths.SetPath("d", relay, medium.Path{})
-		if after := d.core.Forwarder.Counters(); after.Drops[fw.DropRepeated] > before.Drops[fw.DropRepeated] {
-			testkit.Equal(t, after.Satisfied-before.Satisfied, 2) // once by each relay, and not for each frame
-			testkit.Equal(t, after.Drops[fw.DropLoop], 0)
-			return
-		}
+		w.after(250*time.Millisecond, func() { w.channel.paths.SetPath("d", relay, medium.Path{}) })
 	}
-	t.Fatal("no frame was repeated")
+	testkit.Equal(t, len(s.poll("/data", 1, time.Second, time.Second)), 1)
+	after := d.core.Forwarder.Counters()
+	testkit.Equal(t, after.Drops[fw.DropRepeated]-before.Drops[fw.DropRepeated] >= 3, true)
+	testkit.Equal(t, after.Satisfied-before.Satisfied, 2) // once by each relay, and not for each frame
+	testkit.Equal(t, after.Drops[fw.DropLoop], 0)
 }
 
 func TestLargeDataCrossesALossyRadio(t *testing.T) {
@@ -179,5 +180,23 @@ func TestAHubKeepsUpWithACrowdOnOneChannel(t *testing.T) {
 		t.Logf("%d sensors: routed in %v, channel %.0f%% busy, mean age at the hub %v, alarm in %v", sensors, routed, 100*busy, age.Round(100*time.Millisecond), alarm)
 		testkit.Equal(t, routed < time.Minute && age < 10*time.Second && alarm < 2*time.Second, true)
 		testkit.Equal(t, w.problems, nil)
+	}
+}
+
+func TestARestedRelayTakesOverAmongMany(t *testing.T) {
+	for rested := 1; rested <= 5; rested++ {
+		w := onRadio(uint64(rested), "sabcefd", []string{"sa", "sb", "sc", "se", "sf", "ad", "bd", "cd", "ed", "fd"})
+		w.hosts[6].serve("/data", 30, ndn.Periodic)
+		w.pass(20 * time.Second)
+		for i, h := range w.hosts[1:6] {
+			if i+1 != rested {
+				h.visit(func(now mono.Time) { h.core.Mesh.SetBattery(now, new(20)) })
+			}
+		}
+		w.pass(20 * time.Second)
+		w.hosts[0].poll("/data", 100, 200*time.Millisecond, time.Second)
+		before := w.hosts[rested].relayed()
+		w.hosts[0].poll("/data", 100, 200*time.Millisecond, time.Second)
+		testkit.Equal(t, w.hosts[rested].relayed()-before > 80, true)
 	}
 }

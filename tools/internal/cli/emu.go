@@ -81,7 +81,11 @@ func emuRunCommand() *cobra.Command {
 			func(started emu.Started) {
 				note(cmd, fmt.Sprintf("%s; playing for %v", describeStart(started), s.Duration))
 			},
-			func(event scenario.Event) { note(cmd, describeEvent(event)) })
+			func(event scenario.Event) {
+				if event.Action != scenario.Battery || event.Percent%10 == 0 {
+					note(cmd, describeEvent(event))
+				}
+			})
 		if err != nil {
 			return err
 		}

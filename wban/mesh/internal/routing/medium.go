@@ -21,6 +21,8 @@ const (
 	askFor = maxInterval + maxInterval/6
 	// Broadcasts are lost more often in a crowd, so a silence may last maxInterval longer for each crowd neighbours.
 	crowd = 4
+	// roomy is the most neighbours that need no slowing down.
+	roomy = 28
 	// maxHeard bounds the neighbours on one medium, and so its beacons.
 	maxHeard = 256
 	// memory is how many beacons a link's quality rests on.
@@ -48,6 +50,11 @@ type medium struct {
 }
 
 func (m *medium) chooseSoon(now mono.Time) { m.chooseAt = min(m.chooseAt, now.Add(chooseEvery)) }
+
+// crowding slows beacons and pulls among many neighbours, where each beacon is longer too. It is 1 among few.
+func (m *medium) crowding() time.Duration { return 1 + time.Duration(m.heard*m.heard)/(roomy*roomy) }
+
+func (m *medium) longest() time.Duration { return maxInterval * m.crowding() }
 
 // pullSoon never cuts short the pause after a pull.
 func (m *medium) pullSoon(now mono.Time) {
@@ -86,7 +93,7 @@ func (r *Router) mediumChanged(now mono.Time, face uint64, closed bool) {
 }
 
 func (r *Router) hastenMedium(now mono.Time, m *medium) {
-	if shortest := min(minInterval+time.Duration(m.heard)*intervalPerNeighbour, maxInterval); m.interval != shortest {
+	if shortest := min(minInterval+time.Duration(m.heard)*intervalPerNeighbour, m.longest()); m.interval != shortest {
 		m.interval, m.beaconAt = shortest, min(m.beaconAt, now.Add(shortest-r.jitter(shortest/2)))
 		r.neighbour = min(r.neighbour, m.beaconAt)
 	}
@@ -128,10 +135,10 @@ func (r *Router) broadcast(now mono.Time, m *medium) {
 		}
 	}
 	port.Beacon(now, r.Port, m.face, b)
-	m.interval = min(2*m.interval, maxInterval)
+	m.interval = min(2*m.interval, m.longest())
 	wait := m.interval
 	if r.Hurry() {
-		wait = min(wait, probeInterval)
+		wait = min(wait, probeInterval*m.crowding())
 	}
 	m.beaconAt = now.Add(wait - r.jitter(wait/4))
 }
@@ -200,7 +207,7 @@ func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) bool {
 func (n *neighbour) count(now mono.Time, b beacon) {
 	sent := int(b.Serial - n.last.Serial)
 	switch {
-	case n.counted == 0 || now.Sub(n.heardAt) > memory*maxInterval:
+	case n.counted == 0 || now.Sub(n.heardAt) > memory*n.medium.longest():
 		n.delivery, n.counted = 1, 1
 	case sent > 0 && sent < 128:
 		// A long silence was a cut. It counts a little, since the edge of the range looks the same.
@@ -218,5 +225,5 @@ func (n *neighbour) hold() time.Duration {
 	if n.medium == nil {
 		return holdTime
 	}
-	return holdTime + time.Duration(max(n.medium.heard-1, 0)/crowd)*maxInterval
+	return (holdTime + time.Duration(max(n.medium.heard-1, 0)/crowd)*maxInterval) * n.medium.crowding()
 }

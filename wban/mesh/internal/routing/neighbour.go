@@ -72,6 +72,7 @@ type neighbour struct {
 	cursor    uint64
 	ownCursor uint64 // within a pull of its own parts alone
 	pullUntil mono.Time
+	pullTime  time.Duration // what the last pull took
 	offers    map[string]row
 }
 

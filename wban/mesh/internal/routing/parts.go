@@ -82,6 +82,10 @@ func (r *Router) takePart(now mono.Time, from *neighbour, p part) {
 	if p.Number == infoPart {
 		n.Info = Info{}
 		_ = cbor.Unmarshal(p.Body, &n.Info) // a node that cannot say what it is, is only routed to
+		for _, m := range r.media {         // its battery may have changed
+			m.chooseSoon(now)
+			r.neighbour = min(r.neighbour, m.chooseAt)
+		}
 	}
 }
 

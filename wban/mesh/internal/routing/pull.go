@@ -88,10 +88,12 @@ func (r *Router) pullPeer(now mono.Time, n *neighbour) {
 	if now < n.pullUntil || n.last.Routes <= n.cursor {
 		return
 	}
-	n.pullUntil = now.Add(repullAfter)
+	began := now
+	n.pullUntil = now.Add(min(max(repullAfter, 2*n.pullTime), pullLifetime))
+	n.pullTime = n.pullUntil.Sub(now) // so that the wait doubles until there is an answer
 	r.fetch(now, n, false, &n.cursor, func(now mono.Time, d *delta) {
 		if d != nil {
-			n.pullUntil, n.last.Routes = now, max(n.last.Routes, d.latest())
+			n.pullUntil, n.pullTime, n.last.Routes = now, now.Sub(began), max(n.last.Routes, d.latest())
 			r.pullPeer(now, n)
 		}
 	})
@@ -126,7 +128,7 @@ func (r *Router) pullMedium(now mono.Time, m *medium) {
 		cursor = &next.ownCursor
 	}
 	r.fetch(now, next, own, cursor, func(now mono.Time, d *delta) {
-		m.pulling, m.pullAt, next.pullUntil = false, now.Add(now.Sub(began)), now
+		m.pulling, m.pullAt, next.pullUntil = false, now.Add(now.Sub(began)*m.crowding()), now
 		switch r.neighbour = min(r.neighbour, m.pullAt); {
 		case d == nil || own && !d.More:
 			next.ownCursor, next.pullUntil = 0, now.Add(pullLifetime)

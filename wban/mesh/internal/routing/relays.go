@@ -18,7 +18,7 @@ import (
 
 const (
 	// coverage is how many relays are kept for each node beyond them.
-	coverage = 2
+	coverage = 3
 	// chooseEvery lets the links that come up together settle first.
 	chooseEvery = 250 * time.Millisecond
 )
@@ -69,7 +69,14 @@ func (h hearing) shareOf(wanted uint32) uint8 {
 
 type candidate struct {
 	*neighbour
-	through uint64 // the cost of going this way
+	through uint64 // the cost of going this way, raised if its battery is low
+}
+
+func (r *Router) candidate(n *neighbour, cost uint64) candidate {
+	if node := r.Node(n.last.Name); node != nil {
+		cost = cost * 100 / uint64(100-node.Info.drain())
+	}
+	return candidate{n, cost}
 }
 
 // byMerit favours a relay that is in use, since a new one's whole table has to be pulled.
@@ -92,7 +99,7 @@ func (r *Router) chooseRelays(now mono.Time, m *medium) {
 	direct := map[uint32]uint64{tagOf(r.Name, r.self.Incarnation): 0}
 	for _, n := range r.neighbours {
 		if n.medium == m && n.cost > 0 {
-			all, direct[n.tag()] = append(all, candidate{n, n.cost}), n.cost
+			all, direct[n.tag()] = append(all, r.candidate(n, n.cost)), n.cost
 		}
 	}
 	chosen, ways := map[*neighbour]bool{}, map[uint32][]candidate{}
@@ -102,7 +109,7 @@ func (r *Router) chooseRelays(now mono.Time, m *medium) {
 		}
 		for tag, link := range c.last.Hears.all() {
 			if cost, heard := direct[tag]; link.cost > 0 && (!heard || 4*(c.cost+link.cost) < 3*cost) {
-				ways[tag] = append(ways[tag], candidate{c.neighbour, c.cost + link.cost})
+				ways[tag] = append(ways[tag], r.candidate(c.neighbour, c.cost+link.cost))
 			}
 		}
 	}

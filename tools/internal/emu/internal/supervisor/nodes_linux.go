@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/soma-ndn/soma/tools/internal/scenario"
@@ -139,7 +140,7 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	}
 	defer log.Close()
 	p.cmd.Stdout, p.cmd.Stderr = log, log
-	if err := s.fabric.Within(n.Name, p.cmd.Start); err != nil {
+	if err := s.fabric.Within(n.Name, func() error { return startNicely(p.cmd) }); err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)
 	}
 	n.processes = append(n.processes, p)
@@ -152,6 +153,13 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 		}
 	}()
 	return nil
+}
+
+// startNicely starts a process at a lower priority, so that the supervisor, which carries the
+// links, is not one among hundreds. It lowers that of its own thread, which must then end.
+func startNicely(cmd *exec.Cmd) error {
+	_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // it may be lower already
+	return cmd.Start()
 }
 
 // kill is a loss of power: the node and its sensors get no warning.
