@@ -58,9 +58,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	arrival := measure(now, from, p, f.matches)
 	notePath(now, &in, arrival, f.matches)
 	arrival.Collected = collected
-	arrival.Stale = p.Header.Trail.Stale || p.Unvouched() && !from.Application && !wantedFresh
-	// A reading that answers a forgotten Interest may have spent any time on the link.
-	arrival.Stale = arrival.Stale || arrival.AtLeast && p.Header.HasTrail && !p.Header.Trail.AtLeast && in.Period > 0
+	arrival.Stale = mayBeStale(p, from, arrival, wantedFresh)
 	if in.origin = arrival.Origin; !p.Header.NoCache && !isManagement(in.Name) {
 		in.origin = f.store.Insert(now, key, in.Data, arrival)
 		if f.agent != nil && key.Versioned() {
@@ -90,6 +88,13 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		needsFresh := e.MustBeFresh || e.CanBePrefix
 		f.onInterestFinalize(now, e, needsFresh && !in.fresh(now.Add(deadnonce.Lifetime)))
 	}
+}
+
+// mayBeStale reports whether a Data must count as stale, whatever its age seems to be.
+func mayBeStale(p *ndn.Packet, from *Face, arrival cs.Arrival, wantedFresh bool) bool {
+	// A reading that answers a forgotten Interest may have spent any time on the link.
+	untimed := arrival.AtLeast && p.Header.HasTrail && !p.Header.Trail.AtLeast && p.Data.Period > 0
+	return p.Header.Trail.Stale || untimed || p.Unvouched() && !from.Application && !wantedFresh
 }
 
 // lastAsked returns when a face was asked for a Data, and how many times. If the

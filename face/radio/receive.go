@@ -126,7 +126,7 @@ func (l *Link) deliver(now mono.Time, f *ieee802154.Frame, message []byte, frame
 	if header.HasTrail || !from.soma {
 		l.meter.weigh(from, len(message)+frames*(ieee802154.MaxFrame-f.Room()), frames, len(packet))
 	}
-	if f.To != l.address && !(l.config.Beacons && face.IsBeacon(packet)) {
+	if f.To != l.address && (!l.config.Beacons || !face.IsBeacon(packet)) {
 		from = l.everyone
 	}
 	from.face.Deliver(now, &header, packet)

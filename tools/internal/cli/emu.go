@@ -106,7 +106,7 @@ func checkWritable(path string) error {
 		return err
 	}
 	if missing != nil {
-		defer os.Remove(path)
+		return errors.Join(file.Close(), os.Remove(path))
 	}
 	return file.Close()
 }

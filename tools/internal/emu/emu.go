@@ -152,7 +152,7 @@ const downTimeout = 10 * time.Second
 // Down ends the emulation, or clears up after one that was killed. It reports whether there was either.
 func (e *Emulation) Down() (found bool, err error) {
 	if _, err := os.Stat(string(e.home)); err != nil {
-		return false, nil //nolint:nilerr // nothing is there to end
+		return false, nil
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), downTimeout)
 	defer cancel()

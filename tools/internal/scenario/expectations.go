@@ -142,6 +142,9 @@ func (e *Expectation) setBound(text string) (err error) {
 	return err
 }
 
+// strictly turns an exclusive bound into an inclusive one. It is well above the rounding that a report forgives.
+const strictly = 1e-9
+
 func (e *Expectation) compare(operator string, value float64) {
 	switch operator {
 	case ">=":
@@ -149,9 +152,9 @@ func (e *Expectation) compare(operator string, value float64) {
 	case "<=":
 		e.Most = value
 	case ">":
-		e.Least = math.Nextafter(value, math.Inf(1))
+		e.Least = value + strictly*max(value, 1)
 	case "<":
-		e.Most = math.Nextafter(value, math.Inf(-1))
+		e.Most = value - strictly*max(value, 1)
 	default:
 		e.Least, e.Most = value, value
 	}

@@ -90,7 +90,7 @@ func TestBounds(t *testing.T) {
 		`max-age: <= 1m`:                   {-inf, 60},
 		`mean-age: 500ms to 2s`:            {0.5, 2},
 		`alarms: 2`:                        {2, 2},
-		`alarms: "> 0"`:                    {math.SmallestNonzeroFloat64, inf},
+		`alarms: "> 0"`:                    {strictly, inf},
 		`connected: 0%, between: [a, hub]`: {0, 0},
 	} {
 		e := load(t, sensed+"expectations: {"+text+"}").Expectations[0]

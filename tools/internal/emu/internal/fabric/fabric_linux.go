@@ -1,10 +1,12 @@
 package fabric
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 
 	"github.com/vishvananda/netlink"
 
@@ -143,7 +145,10 @@ func (f *Fabric) SetCut(a, b string, cut bool) error {
 		l.Cut = cut
 		return l.setCut(cut)
 	}
-	return fmt.Errorf("%w joins %s and %s; %s has links to %v", ErrNoLink, a, b, a, neighbours)
+	if f.namespaces[a] == nil {
+		return fmt.Errorf("%w joins %s and %s; no node or switch is named %[2]s", ErrNoLink, a, b)
+	}
+	return fmt.Errorf("%w joins %s and %s; %[2]s has links to %[4]s", ErrNoLink, a, b, cmp.Or(strings.Join(neighbours, ", "), "nothing"))
 }
 
 // Links describes them, in the plan's order.

@@ -19,6 +19,7 @@ import (
 const (
 	// startTimeout is only there to end a wait that has already failed.
 	startTimeout = time.Minute
+	manyNodes    = 32
 	maxFaults    = 64
 )
 
@@ -140,7 +141,7 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	}
 	defer log.Close()
 	p.cmd.Stdout, p.cmd.Stderr = log, log
-	if err := s.fabric.Within(n.Name, func() error { return startNicely(p.cmd) }); err != nil {
+	if err := s.fabric.Within(n.Name, func() error { return s.startNicely(p.cmd) }); err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)
 	}
 	n.processes = append(n.processes, p)
@@ -155,10 +156,12 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	return nil
 }
 
-// startNicely starts a process at a lower priority, so that the supervisor, which carries the
-// links, is not one among hundreds. It lowers that of its own thread, which must then end.
-func startNicely(cmd *exec.Cmd) error {
-	_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // it may be lower already
+// startNicely starts the processes of a large network at a lower priority, so that the supervisor,
+// which carries the links, is not one among hundreds. It lowers that of its own thread, which must then end.
+func (s *supervisor) startNicely(cmd *exec.Cmd) error {
+	if len(s.plan.Nodes) > manyNodes {
+		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // it may be lower already
+	}
 	return cmd.Start()
 }
 
