@@ -128,10 +128,17 @@ func checkSource(cmd *cobra.Command, src source.Source) error {
 		return badInput(err)
 	}
 	result := struct {
-		Signals  []source.Summary `json:"signals"`
-		Warnings []string         `json:"warnings"`
-	}{signals, append([]string{}, src.Notes()...)}
+		Signals  []source.Summary    `json:"signals"`
+		Warnings []string            `json:"warnings"`
+		Source   *source.Description `json:"source,omitempty"`
+	}{Signals: signals, Warnings: append([]string{}, src.Notes()...)}
+	if described, ok := src.(source.Describer); ok {
+		result.Source = new(described.Describe())
+	}
 	return report(cmd, result, func(w io.Writer) {
+		if result.Source != nil {
+			describeSource(w, *result.Source)
+		}
 		fmt.Fprintln(w, "SIGNAL\tUNIT\tCOUNT\tMISSING\tFIRST\tLAST\tMIN\tMAX\tMEAN\tSPAN")
 		for _, s := range signals {
 			fmt.Fprintf(w, "%s\t%s\t%d\t%d", s.Name, units.Printable(s.Unit), s.Count, s.Missing)
@@ -144,6 +151,25 @@ func checkSource(cmd *cobra.Command, src source.Source) error {
 			fmt.Fprintln(w, "Note:", text)
 		}
 	})
+}
+
+func describeSource(w io.Writer, d source.Description) {
+	header := ""
+	if d.HeaderLine > 0 {
+		header = fmt.Sprint("line ", d.HeaderLine)
+	}
+	for _, row := range [][2]string{
+		{"Format", d.Format}, {"Encoding", d.Encoding}, {"Separator", d.Separator}, {"Header", header},
+		{"Time column", d.TimeColumn}, {"Time", d.Time}, {"Start", d.Start},
+	} {
+		if row[1] != "" {
+			fmt.Fprintf(w, "%s:\t%s\n", row[0], units.Printable(row[1]))
+		}
+	}
+	for _, text := range d.Skipped {
+		fmt.Fprintf(w, "Skipped:\t%s\n", units.Printable(text))
+	}
+	fmt.Fprintln(w)
 }
 
 func number(v *float64, unit string) string {
