@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -34,19 +36,19 @@ func newEnd(ns *namespace, link, side int) end {
 	return end{ns: ns, name: fmt.Sprint("eth", ns.interfaces-1), mac: net.HardwareAddr{2, 0, byte(link >> 16), byte(link >> 8), byte(link), byte(side + 1)}}
 }
 
-// addWired joins two namespaces by a veth pair, or by two with the wire between them.
+// addWired joins two namespaces by a veth pair, or by two with netem or the wire between them.
 func (f *Fabric) addWired(l *link) error {
 	a, b := &l.ends[0], &l.ends[1]
 	*a, *b = newEnd(f.namespaces[l.A], l.number, 0), newEnd(f.namespaces[l.B], l.number, 1)
-	var err error
+	err := errNoNetem
 	switch shaped := l.Shape != (scenario.Shape{}); {
 	case !shaped && f.blackhole:
-		l.model, l.setCut, err = plan.ModelVeth, l.setQueues, pair(a, b)
+		l.model, l.setCut, err = plan.ModelVeth, queues{ends: l.ends[:]}.setCut, pair(a, b)
 	case f.netem:
-		if l.model, l.setCut, err = plan.ModelNetem, l.setQueues, pair(a, b); err == nil {
-			err = l.setQueues(false)
-		}
-	default:
+		l.model = plan.ModelNetem
+		l.setCut, err = carryByNetem(l, f.wire.namespace)
+	}
+	if errors.Is(err, errNoNetem) && f.plan.Shaping != plan.ModelNetem {
 		l.model = plan.ModelUser
 		l.setCut, err = f.wire.carry(l, f.random(l.number, 0), f.random(l.number, 1))
 	}
@@ -54,6 +56,37 @@ func (f *Fabric) addWired(l *link) error {
 		return err
 	}
 	return f.address(l)
+}
+
+// maxNetemJitter is what the kernel silently cuts a larger jitter down to.
+const maxNetemJitter = math.MaxInt32 * time.Nanosecond
+
+// errNoNetem leaves a link untouched, for user space to carry.
+var errNoNetem = errors.New("netem cannot carry it")
+
+// carryByNetem puts netem on the two ports of a bridge between the ends. On a node's own
+// interface it would meet runs of datagrams before the kernel splits them, and would lose
+// or queue a whole run as one frame.
+func carryByNetem(l *link, between *namespace) (setCut func(bool) error, err error) {
+	if l.Jitter > maxNetemJitter {
+		return nil, fmt.Errorf("%w: its jitter is over %v; leave the link model to be chosen", errNoNetem, maxNetemJitter.Truncate(time.Millisecond))
+	}
+	bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("link", l.number), TxQLen: -1}, MulticastSnooping: new(false)}
+	if err := between.LinkAdd(bridge); err != nil {
+		return nil, fmt.Errorf("%w without the kernel's bridge module: %w", errNoNetem, err)
+	}
+	q := queues{shape: &l.Shape}
+	for i := range l.ends {
+		outer, inner := &l.ends[i], newEnd(between, l.number, 2+i)
+		if err := pair(outer, &inner); err != nil {
+			return nil, err
+		}
+		if err := errors.Join(outer.ns.finishFrames(outer.name), between.LinkSetMaster(inner.device, bridge)); err != nil {
+			return nil, err
+		}
+		q.ends = append(q.ends, inner)
+	}
+	return q.setCut, errors.Join(q.setCut(false), between.LinkSetUp(bridge))
 }
 
 // pair makes two ends a veth pair, and brings it up.
@@ -94,14 +127,19 @@ func netem(device netlink.Link, s scenario.Shape) netlink.Qdisc {
 	})
 }
 
-// setQueues is setCut for a link that the kernel carries.
-func (l *link) setQueues(cut bool) (err error) {
-	for _, e := range l.ends {
+// queues are the interfaces at which the kernel shapes and cuts a link.
+type queues struct {
+	ends  []end
+	shape *scenario.Shape // nil without netem
+}
+
+func (q queues) setCut(cut bool) (err error) {
+	for _, e := range q.ends {
 		switch {
 		case cut:
 			err = errors.Join(err, e.ns.QdiscReplace(blackhole(e.device)))
-		case l.model == plan.ModelNetem:
-			err = errors.Join(err, e.ns.QdiscReplace(netem(e.device, l.Shape)))
+		case q.shape != nil:
+			err = errors.Join(err, e.ns.QdiscReplace(netem(e.device, *q.shape)))
 		default:
 			err = errors.Join(err, e.ns.QdiscDel(blackhole(e.device)))
 		}
