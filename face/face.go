@@ -70,6 +70,8 @@ type Spec struct {
 
 	// Beacons marks the face of a whole shared medium, on which soma nodes find each other.
 	Beacons bool
+	// Radio marks the faces of an 802.15.4 link.
+	Radio bool
 	// Medium, on the face of one neighbour there, is the ID of that medium's face.
 	Medium uint64
 

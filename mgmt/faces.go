@@ -180,7 +180,7 @@ func (m *Manager) destroyFace(c *command) nfd.Response {
 	if *c.FaceID == 0 {
 		return refusal(nfd.StatusMalformed, "FaceId cannot be 0")
 	}
-	if f := m.config.Faces.Get(*c.FaceID); f != nil && f.Air != nil && f.Medium == 0 {
+	if f := m.config.Faces.Get(*c.FaceID); f != nil && f.Radio && f.Medium == 0 {
 		return refusal(nfd.StatusConflict, "a radio's face comes from the configuration, and lasts as long as the node")
 	}
 	// The answer goes first, because it may be for the face that is about to close.

@@ -164,14 +164,14 @@ func TestAnEmulationIsWorkedByHand(t *testing.T) {
 		e.soma("heal", pair[1], pair[0]).ok(t)
 		testkit.Eventually(t, "the link is back", func() bool { return e.pingsAcross() })
 	}
-	e.soma("kill", "c").ok(t)
+	e.soma("kill", "C").ok(t)
 	testkit.Equal(t, e.pingsAcross(), false)
 	testkit.Contains(t, e.soma("status", "--json").ok(t), `"name":"c","role":"cognitive","running":false`, `"faults":[]`)
 	e.soma("start", "c").ok(t)
 	testkit.Eventually(t, "the node is back", func() bool { return e.pingsAcross() })
 
 	for message, args := range map[string][]string{
-		"a has links to b": {"cut", "a", "e"}, "use one of a, b, c, d, e": {"kill", "z"}, "no such program": {"exec", "a", "--", "nonesuch"},
+		"a has links to b": {"cut", "a", "e"}, "use one of a, b, c, d, e": {"kill", "z"}, "not found": {"exec", "a", "--", "nonesuch"},
 	} {
 		r := e.soma(args...)
 		testkit.Contains(t, r.stderr, message)
@@ -190,7 +190,13 @@ func TestHoweverAnEmulationEndsNothingIsLeft(t *testing.T) {
 		testkit.Eventually(t, "nothing is left", e.leftNothing)
 	}
 
+	playing := launch(t, e.command("run", long)).await("playing")
+	testkit.Contains(t, e.soma("cut", "a", "b").stderr, "playing a timeline")
+	e.soma("down").ok(t)
+	<-playing.await("has ended").exited
+
 	e.soma("up", long).ok(t)
+	e.soma("exec", "a", "--", "sh", "-c", `orphan=$(sleep 0.1 >/dev/null & echo $!); while kill -0 $orphan; do sleep 0.05; done`).ok(t)
 	e.soma("exec", "a", "--", "sh", "-c", "soma pingserver /"+e.id+"/stray >/dev/null 2>&1 &").ok(t)
 	testkit.Eventually(t, "the stray runs", func() bool { return e.processes() == 4 })
 	text, err := os.ReadFile(filepath.Join(e.home(), "pid"))

@@ -96,7 +96,7 @@ func (a *Agent) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	if event != face.Created {
 		a.router.Lose(now, f.ID(), event == face.Destroyed)
 	} else if f.Beacons {
-		a.router.Share(now, f.ID())
+		a.router.Share(now, f.ID(), f.Radio)
 	}
 	if at := slices.IndexFunc(a.peers.callers, func(c caller) bool { return c.URI == f.RemoteURI }); at >= 0 && event == face.Destroyed {
 		a.remember(now, slices.Delete(a.peers.callers, at, at+1))

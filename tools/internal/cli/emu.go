@@ -188,9 +188,9 @@ func emuExecCommand() *cobra.Command {
 		Use: "exec NODE -- COMMAND...", Short: "Run a command beside a node",
 		Long:    "Run a command in a node's namespace, and exit as it does. soma and other NDN programs find that node there.",
 		Example: "  soma emu exec gateway -- soma why /alice/chest/hr",
-		RunE: onEmulation(func(_ *cobra.Command, e *emu.Emulation, args []string) error {
-			if len(args) < 2 {
-				return badInput(errors.New("name a node and a command, as in 'soma emu exec hub -- soma status'"))
+		RunE: onEmulation(func(cmd *cobra.Command, e *emu.Emulation, args []string) error {
+			if len(args) < 2 || cmd.ArgsLenAtDash() < 0 && wantsJSON(cmd) {
+				return badInput(errors.New("name a node and, after --, a command, as in 'soma emu exec hub -- soma status'"))
 			}
 			code, err := e.Exec(strings.TrimPrefix(args[0], "/"), args[1:])
 			if err == nil && code != exitDone {

@@ -68,6 +68,11 @@ func (e *Emulation) planFor(s *scenario.Scenario, o Options) (p *plan.Plan, err 
 	if p.Logs, err = filepath.Abs(cmp.Or(o.Logs, filepath.Join(string(e.home), "logs"))); err != nil {
 		return nil, err
 	}
+	if o.Logs != "" {
+		if err := os.MkdirAll(p.Logs, 0o700); err != nil {
+			return nil, MistakeError("--logs: " + err.Error())
+		}
+	}
 	p.Program, err = os.Executable()
 	return p, err
 }

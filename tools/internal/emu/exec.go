@@ -2,6 +2,7 @@ package emu
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -10,7 +11,6 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/tools/internal/emu/internal/plan"
 )
 
@@ -22,19 +22,18 @@ func (e *Emulation) Exec(node string, args []string) (exitCode int, err error) {
 	c := plan.Command{Node: node, Args: args, Path: filepath.Join(e.home.Bin(), "soma")}
 	if args[0] != "soma" {
 		if c.Path, err = exec.LookPath(args[0]); err != nil {
-			return 0, MistakeError(fmt.Sprintf("cannot run %q: there is no such program", args[0]))
+			return 0, MistakeError(fmt.Sprintf("cannot run %q: %v", args[0], errors.Unwrap(err)))
 		}
 	}
 	c.Dir, _ = os.Getwd() // if it has gone, the supervisor's will do
-	for _, variable := range os.Environ() {
-		if !strings.HasPrefix(variable, "PATH=") && !strings.HasPrefix(variable, sockpath.Environment+"=") {
-			c.Env = append(c.Env, variable)
-		}
-	}
-	c.Env = append(c.Env, "PATH="+e.home.Bin()+":"+os.Getenv("PATH"), sockpath.Environment+"=unix://"+e.home.Socket(node))
+	c.Env = append(os.Environ(), strings.TrimSuffix("PATH="+e.home.Bin()+":"+os.Getenv("PATH"), ":"))
 
 	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH)
+	for _, s := range []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH, syscall.SIGUSR1, syscall.SIGUSR2} {
+		if s != syscall.SIGHUP || !signal.Ignored(s) { // as under nohup
+			signal.Notify(signals, s)
+		}
+	}
 	defer func() { signal.Stop(signals); close(signals) }()
 	conn, err := e.send(plan.Request{Verb: plan.Exec, Command: c}, syscall.Stdin, syscall.Stdout, syscall.Stderr)
 	if err != nil {

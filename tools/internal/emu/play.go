@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/tools/internal/emu/internal/plan"
 	"github.com/soma-ndn/soma/tools/internal/outcome"
 	"github.com/soma-ndn/soma/tools/internal/scenario"
 )
@@ -44,10 +46,24 @@ func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, on
 	for _, l := range started.Links {
 		p.record.Models = append(p.record.Models, l.Model)
 	}
-	err = p.play(ctx, onEvent)
-	status, statusErr := e.Status(context.WithoutCancel(ctx))
-	p.record.Faults = append(p.record.Faults, status.Faults...)
-	if err = cmp.Or(err, statusErr); err != nil && !errors.Is(err, context.Canceled) {
+	if s.Duration == 0 {
+		p.record.Notes = append(p.record.Notes, "a topology has no timeline, so this only shows that it starts; soma emu up leaves it running")
+	}
+	playing, stop := context.WithCancel(ctx)
+	defer stop()
+	var ended atomic.Bool
+	go func() {
+		_, _ = e.lifeline.Read(make([]byte, 1)) // the supervisor says no more, so this waits for its end
+		ended.Store(ctx.Err() == nil)
+		stop()
+	}()
+	if err = p.play(playing, onEvent); ended.Load() {
+		err = e.ended()
+	} else {
+		status, _ := e.Status(context.WithoutCancel(ctx)) // if it has only just ended, nothing was missed
+		p.record.Faults = status.Faults
+	}
+	if err != nil && !errors.Is(err, context.Canceled) {
 		p.record.Faults = append(p.record.Faults, err.Error())
 	}
 	slices.SortStableFunc(p.record.Requests, func(a, b outcome.Request) int { return cmp.Compare(a.At, b.At) })
@@ -98,7 +114,7 @@ func (p *player) follow(ctx context.Context, onEvent func(scenario.Event)) error
 		if event.Action == scenario.Kill {
 			p.hosts[event.A].disconnect(ctx)
 		}
-		err := p.Apply(ctx, event)
+		_, err := p.ask(ctx, plan.Request{Verb: plan.Apply, Event: event, Timeline: true})
 		if err == nil && event.Action == scenario.Start {
 			err = p.hosts[event.A].connect(ctx)
 		}
@@ -110,14 +126,6 @@ func (p *player) follow(ctx context.Context, onEvent func(scenario.Event)) error
 	if latest > lateEnough {
 		p.record.Notes = append(p.record.Notes, fmt.Sprintf("the machine is too busy: an event came %v late", latest.Round(time.Millisecond)))
 	}
-	ended := make(chan struct{})
-	go func() { _, _ = p.lifeline.Read(make([]byte, 1)); close(ended) }() // the supervisor says no more
-	select {
-	case <-time.After(p.scenario.Duration - p.now()):
-		return nil
-	case <-ended:
-		return p.ended()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	sleep(ctx, p.scenario.Duration-p.now())
+	return ctx.Err()
 }

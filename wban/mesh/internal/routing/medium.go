@@ -23,6 +23,8 @@ const (
 	crowd = 4
 	// roomy is the most neighbours that need no slowing down.
 	roomy = 28
+	// wireRoom is how many neighbours on a wire count as one on a radio.
+	wireRoom = 16
 	// maxHeard bounds the neighbours on one medium, and so its beacons.
 	maxHeard = 256
 	// memory is how many beacons a link's quality rests on.
@@ -40,6 +42,7 @@ const (
 
 type medium struct {
 	face     uint64
+	radio    bool
 	beaconAt mono.Time
 	interval time.Duration
 	serial   uint8
@@ -51,8 +54,18 @@ type medium struct {
 
 func (m *medium) chooseSoon(now mono.Time) { m.chooseAt = min(m.chooseAt, now.Add(chooseEvery)) }
 
-// crowding slows beacons and pulls among many neighbours, where each beacon is longer too. It is 1 among few.
-func (m *medium) crowding() time.Duration { return 1 + time.Duration(m.heard*m.heard)/(roomy*roomy) }
+// rivals counts the neighbours that contend for the medium. A wire has room for many more than a radio.
+func (m *medium) rivals() int {
+	if m.radio {
+		return m.heard
+	}
+	return m.heard / wireRoom
+}
+
+// crowding slows beacons and pulls among many rivals, where each beacon is longer too. It is 1 among few.
+func (m *medium) crowding() time.Duration {
+	return 1 + time.Duration(m.rivals()*m.rivals())/(roomy*roomy)
+}
 
 func (m *medium) longest() time.Duration { return maxInterval * m.crowding() }
 
@@ -72,8 +85,8 @@ func (r *Router) place(now mono.Time, n *neighbour, m *medium) {
 }
 
 // Share starts beacons on the face of a shared medium.
-func (r *Router) Share(now mono.Time, face uint64) {
-	r.media = append(r.media, &medium{face: face, beaconAt: mono.Never, chooseAt: mono.Never, pullAt: mono.Never})
+func (r *Router) Share(now mono.Time, face uint64, radio bool) {
+	r.media = append(r.media, &medium{face: face, radio: radio, beaconAt: mono.Never, chooseAt: mono.Never, pullAt: mono.Never})
 	r.mediumChanged(now, face, false)
 }
 
@@ -93,7 +106,7 @@ func (r *Router) mediumChanged(now mono.Time, face uint64, closed bool) {
 }
 
 func (r *Router) hastenMedium(now mono.Time, m *medium) {
-	if shortest := min(minInterval+time.Duration(m.heard)*intervalPerNeighbour, m.longest()); m.interval != shortest {
+	if shortest := min(minInterval+time.Duration(m.rivals())*intervalPerNeighbour, m.longest()); m.interval != shortest {
 		m.interval, m.beaconAt = shortest, min(m.beaconAt, now.Add(shortest-r.jitter(shortest/2)))
 		r.neighbour = min(r.neighbour, m.beaconAt)
 	}
@@ -225,5 +238,5 @@ func (n *neighbour) hold() time.Duration {
 	if n.medium == nil {
 		return holdTime
 	}
-	return (holdTime + time.Duration(max(n.medium.heard-1, 0)/crowd)*maxInterval) * n.medium.crowding()
+	return (holdTime + time.Duration(max(n.medium.rivals()-1, 0)/crowd)*maxInterval) * n.medium.crowding()
 }

@@ -73,6 +73,7 @@ type neighbour struct {
 	ownCursor uint64 // within a pull of its own parts alone
 	pullUntil mono.Time
 	pullTime  time.Duration // what the last pull took
+	slowness  uint8
 	offers    map[string]row
 }
 

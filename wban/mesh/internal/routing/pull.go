@@ -12,6 +12,8 @@ import (
 const (
 	// pullLifetime is long enough for a slow link, and repullAfter short enough for a lossy one.
 	pullLifetime, repullAfter = 2 * time.Second, 80 * time.Millisecond
+	// A pull from a peer that is heard gets twice as long each time that one fails, this many times.
+	mostSlowness = 3
 	// mediumPage keeps an answer to a few radio frames, so that it comes in time on a busy channel.
 	mediumPage = 800
 )
@@ -66,8 +68,11 @@ func (r *Router) onPull(now mono.Time, request *port.Request, p pull) {
 
 // fetch takes in a page of a neighbour's table, and moves a cursor past it. done gets nil if that failed.
 func (r *Router) fetch(now mono.Time, n *neighbour, own bool, cursor *uint64, done func(mono.Time, *delta)) {
-	asked := pull{n.last.Incarnation, *cursor, own, n.medium != nil}
-	port.Call(now, r.Port, port.Via{Node: n.last.Name, Face: n.face}, meshname.VerbRoutes, asked, pullLifetime, func(now mono.Time, d *delta) {
+	asked := pull{n.last.Incarnation, *cursor, own, n.medium != nil && n.medium.radio}
+	port.Call(now, r.Port, port.Via{Node: n.last.Name, Face: n.face}, meshname.VerbRoutes, asked, pullLifetime<<n.slowness, func(now mono.Time, d *delta) {
+		if d == nil && n.medium == nil && n.heard {
+			n.slowness = min(n.slowness+1, mostSlowness)
+		}
 		if d == nil || asked.Incarnation != n.last.Incarnation || asked.Cursor != *cursor || d.Incarnation != asked.Incarnation {
 			done(now, nil)
 			return
@@ -108,7 +113,7 @@ func (d *delta) latest() uint64 {
 }
 
 // pullMedium catches up with the next neighbour that is ahead: with the whole table of a relay,
-// and otherwise with its own parts. There is one pull at a time, and then as long a
+// and otherwise with its own parts. There is one pull at a time, and on a radio then as long a
 // pause, so that however many share a channel, they slow down and do not choke it.
 func (r *Router) pullMedium(now mono.Time, m *medium) {
 	m.pullAt = mono.Never
@@ -129,6 +134,9 @@ func (r *Router) pullMedium(now mono.Time, m *medium) {
 	}
 	r.fetch(now, next, own, cursor, func(now mono.Time, d *delta) {
 		m.pulling, m.pullAt, next.pullUntil = false, now.Add(now.Sub(began)*m.crowding()), now
+		if !m.radio {
+			m.pullAt = now
+		}
 		switch r.neighbour = min(r.neighbour, m.pullAt); {
 		case d == nil || own && !d.More:
 			next.ownCursor, next.pullUntil = 0, now.Add(pullLifetime)

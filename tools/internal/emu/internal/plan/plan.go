@@ -72,9 +72,11 @@ const (
 
 // Request is one command for the supervisor.
 type Request struct {
-	Verb    Verb
-	Event   scenario.Event
-	Command Command
+	Verb  Verb
+	Event scenario.Event
+	// Timeline marks the event as one of the timeline that is being played. No other is taken then.
+	Timeline bool
+	Command  Command
 }
 
 // Command is a program to run beside a node.

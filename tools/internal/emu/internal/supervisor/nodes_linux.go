@@ -30,26 +30,16 @@ type node struct {
 }
 
 type process struct {
-	cmd    *exec.Cmd
-	log    string
-	killed atomic.Bool
-	ended  chan struct{}
-}
-
-func (p *process) running() bool {
-	select {
-	case <-p.ended:
-		return false
-	default:
-		return true
-	}
+	*child
+	verb, log string
+	killed    atomic.Bool
 }
 
 // failure tells how a process ended, with the last thing that it said.
 func (p *process) failure(node string) string {
 	output, _ := os.ReadFile(p.log)
 	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
-	return fmt.Sprintf("soma %s on %s ended by itself (%v): %s", p.cmd.Args[1], node, p.cmd.ProcessState, lines[len(lines)-1])
+	return fmt.Sprintf("soma %s on %s ended by itself (%v): %s", p.verb, node, p.fate(), lines[len(lines)-1])
 }
 
 func (n *node) running() bool { return len(n.processes) > 0 && n.processes[0].running() }
@@ -134,20 +124,19 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	for _, setting := range settings {
 		args = append(args, "--"+setting.Key+"="+setting.Value)
 	}
-	p := &process{cmd: exec.Command(s.plan.Program, args...), log: filepath.Join(s.plan.Logs, n.Name+suffix+".log"), ended: make(chan struct{})}
+	p, cmd := &process{verb: args[0], log: filepath.Join(s.plan.Logs, n.Name+suffix+".log")}, exec.Command(s.plan.Program, args...)
 	log, err := os.OpenFile(p.log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	p.cmd.Stdout, p.cmd.Stderr = log, log
-	if err := s.fabric.Within(n.Name, func() error { return s.startNicely(p.cmd) }); err != nil {
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, &syscall.SysProcAttr{Setpgid: true}
+	if err := s.fabric.Within(n.Name, func() (err error) { p.child, err = s.startNicely(cmd); return err }); err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)
 	}
 	n.processes = append(n.processes, p)
 	go func() {
-		_ = p.cmd.Wait() // its state says how
-		if close(p.ended); !p.killed.Load() {
+		if <-p.ended; !p.killed.Load() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.faults = append(s.faults[max(len(s.faults)+1-maxFaults, 0):], p.failure(n.Name))
@@ -158,18 +147,18 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 
 // startNicely starts the processes of a large network at a lower priority, so that the supervisor,
 // which carries the links, is not one among hundreds. It lowers that of its own thread, which must then end.
-func (s *supervisor) startNicely(cmd *exec.Cmd) error {
+func (s *supervisor) startNicely(cmd *exec.Cmd) (*child, error) {
 	if len(s.plan.Nodes) > manyNodes {
 		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // it may be lower already
 	}
-	return cmd.Start()
+	return s.children.start(cmd)
 }
 
 // kill is a loss of power: the node and its sensors get no warning.
 func (s *supervisor) kill(n *node) {
 	for _, p := range n.processes {
 		p.killed.Store(true)
-		_ = p.cmd.Process.Kill() // it may have ended already
+		s.children.signal(p.child, syscall.SIGKILL)
 	}
 	for _, p := range n.processes {
 		<-p.ended
@@ -186,7 +175,7 @@ func (n *node) memory() (size int64) {
 	if self, _ := os.Readlink("/proc/self"); self != "1" {
 		return 0
 	}
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/smaps_rollup", n.processes[0].cmd.Process.Pid))
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/smaps_rollup", n.processes[0].pid))
 	_, rest, _ := bytes.Cut(text, []byte("\nPss:"))
 	_, _ = fmt.Sscan(string(rest), &size)
 	return size << 10

@@ -7,9 +7,11 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 
+	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/tools/internal/emu/internal/fabric"
 	"github.com/soma-ndn/soma/tools/internal/emu/internal/plan"
 	"github.com/soma-ndn/soma/tools/internal/scenario"
@@ -59,11 +61,11 @@ func (s *supervisor) serve(conn *net.UnixConn) {
 	case plan.Detach:
 		s.detached.Store(true)
 	case plan.Exec:
-		cmd, err := s.exec(request.Command, files)
+		started, err := s.exec(request.Command, files)
 		if closeFiles(); err != nil {
 			reply = replyFor(err)
 		} else {
-			reply.ExitCode = follow(cmd, decoder)
+			reply.ExitCode = s.follow(started, decoder)
 		}
 	case plan.Apply, plan.Sense, plan.Report:
 		reply = s.answer(request)
@@ -90,6 +92,8 @@ func (s *supervisor) answer(request plan.Request) plan.Reply {
 	switch {
 	case len(s.nodes) < len(s.plan.Nodes):
 		return replyFor(errNoStart)
+	case request.Verb == plan.Apply && !request.Timeline && !s.detached.Load():
+		return replyFor(errors.New("this emulation is starting, or is playing a timeline whose report would not know of that; to work by hand, use soma emu up"))
 	case request.Verb == plan.Apply:
 		return replyFor(s.apply(request.Event))
 	case request.Verb == plan.Report:
@@ -105,8 +109,16 @@ func (s *supervisor) answer(request plan.Request) plan.Reply {
 	return replyFor(err)
 }
 
+// spell forgives the case of a name, since Mini-NDN's are read in lower case.
+func (s *supervisor) spell(name string) string {
+	if s.nodes[name] != nil || slices.Contains(s.plan.Switches, name) {
+		return name
+	}
+	return strings.ToLower(name)
+}
+
 func (s *supervisor) find(name string) (*node, error) {
-	if n := s.nodes[name]; n != nil {
+	if n := s.nodes[s.spell(name)]; n != nil {
 		return n, nil
 	}
 	const listed = 12
@@ -122,7 +134,7 @@ func (s *supervisor) find(name string) (*node, error) {
 
 func (s *supervisor) apply(e scenario.Event) error {
 	if e.Action == scenario.Cut || e.Action == scenario.Heal {
-		return s.fabric.SetCut(e.A, e.B, e.Action == scenario.Cut)
+		return s.fabric.SetCut(s.spell(e.A), s.spell(e.B), e.Action == scenario.Cut)
 	}
 	n, err := s.find(e.A)
 	switch {
@@ -151,47 +163,40 @@ func (s *supervisor) status() plan.Status {
 	return status
 }
 
-func (s *supervisor) exec(c plan.Command, files []*os.File) (*exec.Cmd, error) {
+func (s *supervisor) exec(c plan.Command, files []*os.File) (started *child, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, err := s.find(c.Node); err != nil {
+	n, err := s.find(c.Node)
+	if err != nil {
 		return nil, err
 	}
 	if len(files) != 3 {
 		return nil, errors.New("the command's standard streams did not arrive")
 	}
 	cmd := &exec.Cmd{
-		Path: c.Path, Args: c.Args, Env: c.Env, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2],
-		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+		Path: c.Path, Args: c.Args, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2], SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+		Env: append(c.Env, sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // the last of a name holds
 	}
-	return cmd, s.fabric.Within(c.Node, cmd.Start)
+	err = s.fabric.Within(n.Name, func() (err error) {
+		// A fresh /sys shows the node's interfaces. Where that is refused, the host's stays.
+		if syscall.Unshare(syscall.CLONE_NEWNS) == nil && syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, "") == nil {
+			_ = syscall.Mount("sysfs", "/sys", "sysfs", syscall.MS_RDONLY|syscall.MS_NOSUID|syscall.MS_NODEV|syscall.MS_NOEXEC, "")
+		}
+		started, err = s.children.start(cmd)
+		return err
+	})
+	return started, err
 }
 
-// follow passes a caller's signals to its command's process group, and returns the exit code as a shell would.
-func follow(cmd *exec.Cmd, signals *json.Decoder) int {
-	next, ended := make(chan syscall.Signal), make(chan struct{})
+// follow passes a caller's signals to its command, and returns the exit code.
+func (s *supervisor) follow(command *child, signals *json.Decoder) int {
 	go func() {
-		for signal := syscall.Signal(0); signal != syscall.SIGKILL; {
-			if signals.Decode(&signal) != nil {
-				signal = syscall.SIGKILL
-			}
-			select {
-			case next <- signal:
-			case <-ended:
-				return
-			}
+		var signal syscall.Signal
+		for signals.Decode(&signal) == nil {
+			s.children.signal(command, signal)
 		}
+		s.children.signal(command, syscall.SIGKILL)
 	}()
-	go func() { _ = cmd.Wait(); close(ended) }()
-	for {
-		select {
-		case signal := <-next:
-			_ = syscall.Kill(-cmd.Process.Pid, signal)
-		case <-ended:
-			if status, ok := cmd.ProcessState.Sys().(syscall.WaitStatus); ok && status.Signaled() {
-				return 128 + int(status.Signal())
-			}
-			return cmd.ProcessState.ExitCode()
-		}
-	}
+	<-command.ended
+	return command.exitCode()
 }

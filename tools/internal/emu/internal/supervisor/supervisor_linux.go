@@ -9,9 +9,12 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/soma-ndn/soma/tools/internal/emu/internal/fabric"
 	"github.com/soma-ndn/soma/tools/internal/emu/internal/plan"
@@ -44,6 +47,7 @@ type supervisor struct {
 	plan     plan.Plan
 	stop     chan os.Signal
 	detached atomic.Bool
+	children *children
 
 	mu      sync.Mutex // for the rest
 	fabric  *fabric.Fabric
@@ -59,11 +63,12 @@ func Main() error {
 	}
 	syscall.CloseOnExec(plan.Lifeline)
 	syscall.CloseOnExec(plan.Lock)
+	dropInherited()
 	// With a /proc of its own, ps and kill agree about process IDs. Some containers refuse that, which harms nothing else.
 	if syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, "") == nil {
 		_ = syscall.Mount("proc", "/proc", "proc", syscall.MS_NOSUID|syscall.MS_NODEV|syscall.MS_NOEXEC, "")
 	}
-	s, lifeline := &supervisor{stop: make(chan os.Signal, 1), nodes: map[string]*node{}}, os.NewFile(plan.Lifeline, "lifeline")
+	s, lifeline := &supervisor{stop: make(chan os.Signal, 1), children: newChildren(), nodes: map[string]*node{}}, os.NewFile(plan.Lifeline, "lifeline")
 	signal.Notify(s.stop, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	if err := json.NewDecoder(lifeline).Decode(&s.plan); err != nil {
 		return err
@@ -75,7 +80,7 @@ func Main() error {
 	}()
 	go func() { _ = json.NewEncoder(lifeline).Encode(replyFor(s.build())) }()
 	<-s.stop
-	killAll()
+	s.children.killAll() // so that none writes to the folder again
 	return os.RemoveAll(string(s.plan.Home))
 }
 
@@ -86,13 +91,14 @@ func (s *supervisor) end() {
 	}
 }
 
-// killAll ends every other process of the namespace, so that none writes to the folder again.
-func killAll() {
-	syscall.ForkLock.Lock() // for good
-	_ = syscall.Kill(-1, syscall.SIGKILL)
-	for {
-		if _, err := syscall.Wait4(-1, nil, 0, nil); err != nil && !errors.Is(err, syscall.EINTR) {
-			return
+// dropInherited closes the descriptors that the user's shell had open, such as a pipe that it
+// waits on. Go opens its own as close-on-exec, so they are told apart by that.
+func dropInherited() {
+	open, _ := os.ReadDir("/proc/self/fd")
+	for _, entry := range open {
+		fd, _ := strconv.Atoi(entry.Name())
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > plan.Lock && err == nil && flags&unix.FD_CLOEXEC == 0 {
+			_ = unix.Close(fd)
 		}
 	}
 }
