@@ -69,6 +69,9 @@ func Open(uri string, options Options) (Source, error) {
 	case isURI:
 		return nil, fmt.Errorf("unknown source %q: use a CSV file, - or synth://body", uri)
 	}
+	if s, err := openRecording(uri, options); !errors.Is(err, errNoRecording) {
+		return s, err
+	}
 	file, err := os.Open(uri)
 	if err != nil {
 		return nil, err
