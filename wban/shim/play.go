@@ -25,12 +25,15 @@ const (
 	assumedPeriod = time.Second
 	// A read that takes half a step, within these bounds, has waited for its sample.
 	minBlocked, maxBlocked = time.Millisecond, 20 * time.Millisecond
-	endOfTime              = 2 * tlv.MaxDuration
+	// A replay that falls this far behind does not catch up, but goes on from where it is.
+	maxLate   = time.Second
+	endOfTime = 2 * tlv.MaxDuration
 )
 
 // block gathers one signal's samples into readings. Its times are the source's.
 type block struct {
 	samples []source.Sample
+	missing int       // among and after them
 	due     time.Time // of the last sample, in real time
 	started bool
 	last    time.Duration
@@ -44,8 +47,21 @@ func (b *block) add(sample source.Sample, stated time.Duration) bool {
 		b.step += (step - b.step) / 4
 	}
 	b.samples, b.last, b.started = append(b.samples, sample), sample.At, true
-	return len(b.samples) >= b.size(stated)
+	return len(b.samples)+b.missing >= b.size(stated)
 }
+
+// skip is add for a missing sample. It fills its place, so that signals which are
+// sampled together go on being published together.
+func (b *block) skip(stated time.Duration) bool {
+	if len(b.samples) == 0 {
+		b.missing = (b.missing + 1) % b.size(stated)
+		return false
+	}
+	b.missing++
+	return len(b.samples)+b.missing >= b.size(stated)
+}
+
+func (b *block) clear() { b.samples, b.missing = b.samples[:0], 0 }
 
 func (b *block) period(stated time.Duration) time.Duration {
 	return cmp.Or(stated, b.step, assumedPeriod)
@@ -102,7 +118,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 	for err == nil {
 		var tick <-chan time.Time
 		if s.monitor != nil && len(deliveries) == 0 {
-			tick = time.After(time.Until(s.pace.due.Add(s.real(s.pace.nextTick - s.pace.at))))
+			tick = time.After(time.Until(s.pace.due.Add(s.pace.slip + s.real(s.pace.nextTick-s.pace.at))))
 		}
 		select {
 		case <-tick:
@@ -133,10 +149,14 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	}
 	st := s.streams[d.Signal]
 	s.pace.at, s.pace.due = d.At, d.due
-	if err := s.flush(ctx, d.At); err != nil || d.Missing {
+	if err := s.flush(ctx, d.At); err != nil {
 		return err
 	}
-	if st.block.due = d.due; !st.block.add(d.Sample, st.signal.Period) {
+	if d.Missing {
+		if !st.block.skip(st.signal.Period) {
+			return nil
+		}
+	} else if st.block.due = d.due; !st.block.add(d.Sample, st.signal.Period) {
 		return nil
 	}
 	return s.publish(ctx, st)
@@ -163,12 +183,13 @@ func (s *shim) real(d time.Duration) time.Duration {
 // waits, so a waveform wakes the processor once a block.
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
+	due := b.due.Add(s.pace.slip)
 	for s.monitor != nil && s.pace.nextTick < b.last {
-		if err := cmp.Or(sleepUntil(ctx, b.due.Add(s.real(s.pace.nextTick-b.last))), s.tick()); err != nil {
+		if err := cmp.Or(sleepUntil(ctx, due.Add(s.real(s.pace.nextTick-b.last))), s.tick()); err != nil {
 			return err
 		}
 	}
-	if err := sleepUntil(ctx, b.due); err != nil {
+	if err := sleepUntil(ctx, due); err != nil {
 		return err
 	}
 	r := reading.Reading{Signal: st.signal.Name, Unit: st.signal.Unit}
@@ -177,10 +198,13 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 		s.pace.captured = b.due
 	} else if !b.due.Equal(s.pace.row) {
 		s.pace.captured, s.pace.row = time.Now(), b.due
+		if late := time.Since(due); late > maxLate+s.real(blockSpan) {
+			s.pace.slip, due = s.pace.slip+late, due.Add(late)
+		}
 	}
 	captured := s.pace.captured
 	if clockEpoch() > 0 {
-		r.Time = captured
+		r.Time = wallTime(due) // which keeps samples evenly spaced, however late the timer wakes
 	}
 	for _, sample := range b.samples {
 		r.Samples = append(r.Samples, reading.Sample{Offset: s.real(sample.At - b.last), Value: sample.Value})
@@ -188,7 +212,7 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 			s.monitor.Observe(max(b.last, s.pace.ticked), sample.At, st.signal.Name, sample.Value)
 		}
 	}
-	b.samples = b.samples[:0]
+	b.clear()
 	content, err := r.Encode()
 	if err != nil {
 		return err
@@ -215,6 +239,17 @@ type pace struct {
 	ticked, nextTick time.Duration
 	// captured is when the readings that were due at row were captured.
 	row, captured time.Time
+	// slip is how much later than they were due samples now go out.
+	slip time.Duration
+}
+
+// wallTime is an instant by the wall clock, which may have been set since the instant was worked out.
+func wallTime(t time.Time) time.Time {
+	now := time.Now()
+	if step := now.Round(0).Sub(t) - now.Sub(t); step.Abs() > blockSpan {
+		return t.Add(step)
+	}
+	return t
 }
 
 // minTick keeps a fast replay from spinning.
