@@ -18,18 +18,22 @@ import (
 const (
 	// Block is the size of the header's fixed part, and of each signal's part.
 	Block = 256
-	// MaxSignals and MaxRecord, in bytes, bound a reader's memory.
+	// MaxSignals bounds a header.
 	MaxSignals = 1024
-	MaxRecord  = 8 << 20
+	// MaxRecord, in bytes, bounds a reader's memory.
+	MaxRecord = 8 << 20
 	// MaxRecords is what the header's field can count.
 	MaxRecords = 99_999_999
-	// NumberWidth is the characters of a number or a unit, LabelWidth of a label, and TextWidth of a text.
-	NumberWidth, LabelWidth, TextWidth = 8, 16, 80
+	// NumberWidth is the characters of a number or a unit.
+	NumberWidth = 8
+	// LabelWidth is those of a label.
+	LabelWidth = 16
 	// AnnotationLabel marks a signal of EDF+ that holds text.
 	AnnotationLabel = "EDF Annotations"
 	// FirstYear begins the hundred that a header's two digits can name.
 	FirstYear = 1985
 
+	textWidth              = 80
 	startLayout            = "02.01.0615.04.05"
 	edfVersion, bdfVersion = "0       ", "\xffBIOSEMI"
 	// fillerMark is soma's own. The format has no way to say that a sample is missing.
@@ -203,14 +207,14 @@ func (f *fields) signals(signals []Signal) {
 		})
 	}
 	each("label", func(s *Signal, _ string) { s.Label = f.text(LabelWidth) })
-	each("transducer", func(s *Signal, _ string) { s.Transducer = f.text(TextWidth) })
+	each("transducer", func(s *Signal, _ string) { s.Transducer = f.text(textWidth) })
 	each("unit", func(s *Signal, _ string) { s.Unit = f.text(NumberWidth) })
 	scale("physical minimum", func(s *Signal, what string) { s.Min = f.number(what, -most, most) })
 	scale("physical maximum", func(s *Signal, what string) { s.Max = f.number(what, -most, most) })
 	scale("digital minimum", func(s *Signal, what string) { s.DigitalMin = f.integer(NumberWidth, what, -MaxRecords, MaxRecords) })
 	scale("digital maximum", func(s *Signal, what string) { s.DigitalMax = f.integer(NumberWidth, what, -MaxRecords, MaxRecords) })
 	each("prefiltering", func(s *Signal, _ string) {
-		digits, marked := strings.CutPrefix(f.text(TextWidth), fillerMark)
+		digits, marked := strings.CutPrefix(f.text(textWidth), fillerMark)
 		if filler, err := strconv.Atoi(digits); marked && err == nil {
 			s.Filler = &filler
 		}
@@ -229,8 +233,8 @@ func (h *Header) Append(b []byte) []byte {
 	}
 	start := h.Start.UTC()
 	put(NumberWidth, edfVersion)
-	put(TextWidth, "X X X X")
-	put(TextWidth, "Startdate "+strings.ToUpper(start.Format("02-Jan-2006"))+" X X soma TZ=UTC")
+	put(textWidth, "X X X X")
+	put(textWidth, "Startdate "+strings.ToUpper(start.Format("02-Jan-2006"))+" X X soma TZ=UTC")
 	put(2*NumberWidth, start.Format(startLayout))
 	put(NumberWidth, fmt.Sprint(h.size()))
 	put(44, h.Format())
@@ -238,13 +242,13 @@ func (h *Header) Append(b []byte) []byte {
 	put(NumberWidth, formatNumber(h.Duration))
 	put(4, fmt.Sprint(len(h.Signals)))
 	each(LabelWidth, func(s Signal) string { return s.Label })
-	each(TextWidth, func(s Signal) string { return s.Transducer })
+	each(textWidth, func(s Signal) string { return s.Transducer })
 	each(NumberWidth, func(s Signal) string { return s.Unit })
 	each(NumberWidth, func(s Signal) string { return formatNumber(s.Min) })
 	each(NumberWidth, func(s Signal) string { return formatNumber(s.Max) })
 	each(NumberWidth, func(s Signal) string { return fmt.Sprint(s.DigitalMin) })
 	each(NumberWidth, func(s Signal) string { return fmt.Sprint(s.DigitalMax) })
-	each(TextWidth, func(s Signal) string {
+	each(textWidth, func(s Signal) string {
 		if s.Filler == nil {
 			return ""
 		}

@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"time"
 
@@ -19,17 +18,19 @@ import (
 func exportCommand() *cobra.Command {
 	var what export.Selection
 	var state string
-	format := export.NewCSV
+	format, formats := "csv", []string{"csv", "edf", "senml"}
 	cmd := &cobra.Command{
 		Use:   "export PREFIX",
 		Short: "Write the readings, gaps and alarms that a node holds",
 		Long: `Write the readings, gaps and alarms that a node holds under PREFIX to standard output, in order
-of time. Whole histories are there only if the node was run with --record.`,
-		Example: "  soma export /alice > alice.csv\n  soma export /alice --from 2h --format senml --state /var/lib/soma",
+of time. Whole histories are there only if the node was run with --record.
+
+EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be filled, moved or rounded.`,
+		Example: "  soma export /alice > alice.csv\n  soma export /alice/chest --format edf > chest.edf\n  soma export /alice --from 2h --format senml --state /var/lib/soma",
 		Args:    takes(1, 1), ValidArgsFunction: positions(completeStreams),
 	}
 	write := func(cmd *cobra.Command, c *client.Client) error {
-		w := format(cmd.OutOrStdout())
+		w := exportWriter(cmd, format)
 		rows, err := export.Export(cmd.Context(), c, what, w)
 		if err = errors.Join(err, w.Close()); err == nil && rows == 0 {
 			return fmt.Errorf("the node holds nothing under %s for that time; see 'soma ls'", what.Prefix)
@@ -37,6 +38,9 @@ of time. Whole histories are there only if the node was run with --record.`,
 		return err
 	}
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
+		if format == "edf" && isTerminal(cmd.OutOrStdout()) {
+			return badInput(errors.New("EDF is not text; send it to a file, as in > chest.edf"))
+		}
 		if state == "" {
 			return withClient(briefWait, optionalPrefix(&what.Prefix), write)(cmd, args)
 		}
@@ -62,12 +66,20 @@ of time. Whole histories are there only if the node was run with --record.`,
 		return write(cmd, c)
 	})
 	cmd.Flags().StringVar(&state, "state", "", "read a stopped node's `DIR`, and change nothing in it")
-	choiceFlag(cmd, "format", "`csv|senml` (default csv)", []string{"csv", "senml"}, func(i int) {
-		format = []func(io.Writer) export.Writer{export.NewCSV, export.NewSenML}[i]
-	})
+	choiceFlag(cmd, "format", "`csv|edf|senml` (default csv)", formats, func(i int) { format = formats[i] })
 	timeFlag(cmd, &what.From, "from", "start at `T`: a date, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
 	timeFlag(cmd, &what.To, "to", "end before `T`")
 	return cmd
+}
+
+func exportWriter(cmd *cobra.Command, format string) export.Writer {
+	switch format {
+	case "edf":
+		return export.NewEDF(cmd.OutOrStdout(), func(text string) { note(cmd, text) })
+	case "senml":
+		return export.NewSenML(cmd.OutOrStdout())
+	}
+	return export.NewCSV(cmd.OutOrStdout())
 }
 
 // timeFlag reads a time with no zone as local.

@@ -1,0 +1,165 @@
+package export
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/edf"
+	"github.com/soma-ndn/soma/internal/units"
+)
+
+const (
+	// maxTracks bounds the signals, and with them the open spools.
+	maxTracks = 256
+	// maxAnnotation bounds an annotation's text, in bytes.
+	maxAnnotation = 400
+)
+
+// edfWriter keeps rows in spools, since the header, which comes first, depends on them all.
+type edfWriter struct {
+	out    io.Writer
+	warn   func(string)
+	err    error
+	tracks []*track
+	byName map[trackName]*track
+	// annotations has an entry for each: its time and duration, and then its text.
+	annotations *spool
+	first, last int64 // times are Unix microseconds
+}
+
+type trackName struct{ stream, unit string }
+
+// NewEDF writes one EDF+ file when it is closed, and nothing if it had no rows. Until
+// then the rows are in temporary files. It tells warn, a sentence each time, of
+// whatever the format cannot hold exactly.
+func NewEDF(w io.Writer, warn func(string)) Writer {
+	return &edfWriter{out: w, warn: warn, byName: map[trackName]*track{}}
+}
+
+func (w *edfWriter) Write(r Row) error {
+	if w.err == nil {
+		w.err = w.add(r)
+	}
+	return w.err
+}
+
+func (w *edfWriter) add(r Row) (err error) {
+	if year := r.Time.UTC().Year(); year < edf.FirstYear || year >= edf.FirstYear+100 {
+		return fmt.Errorf("%s has a time in the year %d, which EDF cannot hold; leave it out with --from or --to", r.Stream, year)
+	}
+	at := r.Time.UnixMicro()
+	if w.annotations == nil {
+		if w.annotations, err = newSpool(); err != nil {
+			return err
+		}
+		w.first, w.last = at, at
+	}
+	if w.first, w.last = min(w.first, at), max(w.last, at); r.Event != "" {
+		w.addEvent(r)
+		return nil
+	}
+	name := trackName{string(r.Stream), r.Unit}
+	t := w.byName[name]
+	if t == nil {
+		if len(w.tracks) == maxTracks {
+			return fmt.Errorf("an EDF file can have %d streams; export a longer prefix", maxTracks)
+		}
+		t = &track{stream: r.Stream.String(), unit: r.Unit}
+		if t.spool, err = newSpool(); err != nil {
+			return err
+		}
+		w.byName[name], w.tracks = t, append(w.tracks, t)
+	}
+	if r.Detail != t.detail && r.Detail != "" {
+		w.annotate(at, 0, t.stream+": "+r.Detail)
+	}
+	t.detail = r.Detail
+	return t.add(at, *r.Value)
+}
+
+func (w *edfWriter) addEvent(r Row) {
+	text := fmt.Sprintf("%s %s: %s", r.Stream, r.Event, r.Detail)
+	if r.Value != nil {
+		text += ", at " + strconv.FormatFloat(*r.Value, 'g', -1, 64)
+	}
+	w.annotate(r.Time.UnixMicro(), 0, text)
+}
+
+func (w *edfWriter) annotate(at, duration int64, text string) {
+	text = units.Printable(text)
+	text = strings.ToValidUTF8(text[:min(len(text), maxAnnotation)], "")
+	_ = w.annotations.add(entry{at, uint64(duration)}, text) // reading the spool reports a failure
+}
+
+// Close writes nothing after a failed Write, which has already said why.
+func (w *edfWriter) Close() (err error) {
+	if w.annotations == nil {
+		return nil
+	}
+	if w.err == nil {
+		err = w.finish()
+	}
+	for _, t := range w.tracks {
+		err = errors.Join(err, t.close())
+	}
+	return errors.Join(err, w.annotations.close())
+}
+
+func (w *edfWriter) finish() error {
+	slices.SortStableFunc(w.tracks, func(a, b *track) int { return strings.Compare(a.stream, b.stream) })
+	seconds, err := recordSeconds(w.tracks, w.last-w.first)
+	if err != nil {
+		return err
+	}
+	f := &edfFile{edfWriter: w, length: seconds * microseconds, records: 1 + (w.last-w.first)/(seconds*microseconds)}
+	f.header = edf.Header{Plus: true, Start: time.UnixMicro(w.first).Truncate(time.Second), Duration: float64(seconds)}
+	for _, t := range w.tracks {
+		if err := t.layOut(w.first, seconds); err != nil {
+			return err
+		}
+		f.records = max(f.records, t.lastSlot/t.perRecord+1)
+	}
+	for i, label := range labels(w.tracks) {
+		if err := f.addSignal(w.tracks[i], label); err != nil {
+			return err
+		}
+	}
+	out := bufio.NewWriterSize(w.out, 64<<10)
+	if err := f.write(out); err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// labels gives each track its stream's last component, or as many as tell it from the others.
+func labels(tracks []*track) (all []string) {
+	for _, t := range tracks {
+		from := strings.LastIndexByte(t.stream, '/')
+		for from > 0 && slices.ContainsFunc(tracks, func(o *track) bool { return o.stream != t.stream && strings.HasSuffix(o.stream, t.stream[from:]) }) {
+			from = strings.LastIndexByte(t.stream[:from], '/')
+		}
+		whole := t.stream[from+1:]
+		label := whole[:min(len(whole), edf.LabelWidth)]
+		for n := 2; slices.Contains(all, label); n++ {
+			suffix := fmt.Sprint("_", n)
+			label = whole[:min(len(whole), edf.LabelWidth-len(suffix))] + suffix
+		}
+		all = append(all, label)
+	}
+	return all
+}
+
+// edfUnit spells a unit as a header must, if it can.
+func edfUnit(unit string) (text string, fits bool) {
+	text = strings.NewReplacer("µ", "u", "μ", "u", "°", "deg", "Ω", "Ohm", "²", "^2", "Degrees Celsius", "degC").Replace(unit)
+	if len(text) > edf.NumberWidth || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return "", false
+	}
+	return text, true
+}
