@@ -20,7 +20,7 @@ const (
 	Block = 256
 	// MaxSignals bounds a header.
 	MaxSignals = 1024
-	// MaxRecord, in bytes, bounds a reader's memory.
+	// MaxRecord is in bytes, and bounds a reader's memory.
 	MaxRecord = 8 << 20
 	// MaxRecords is what the header's field can count.
 	MaxRecords = 99_999_999
