@@ -3,8 +3,6 @@ package device
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io/fs"
 	"slices"
 	"time"
 
@@ -12,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/ieee802154"
+	"github.com/soma-ndn/soma/internal/serialport"
 )
 
 const (
@@ -40,9 +39,9 @@ type slipPort struct {
 }
 
 func openSLIP(ctx context.Context, spec Spec, r *Radio) (port, error) {
-	line, err := serial.Open(spec.place, &serial.Mode{BaudRate: spec.baud})
+	line, err := serialport.Open(spec.place, spec.baud, "dongle")
 	if err != nil {
-		return nil, explainSerial(err)
+		return nil, err
 	}
 	p := &slipPort{Port: line, pan: spec.pan}
 	settings := slices.Concat(setParameter(parameterChannel, uint16(spec.channel)), setParameter(parameterPAN, spec.pan))
@@ -63,22 +62,6 @@ func openSLIP(ctx context.Context, spec Spec, r *Radio) (port, error) {
 		r.log.Warn("slip-radio awaits acknowledgements only on the PAN that it was built for, which is 0xabcd unless you changed it")
 	}
 	return p, nil
-}
-
-func explainSerial(err error) error {
-	var code serial.PortErrorCode = -1
-	if e, ok := errors.AsType[*serial.PortError](err); ok {
-		code = e.Code()
-	}
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return errors.New("no such device: plug the dongle in, and look for its name in /dev/serial/by-id")
-	case code == serial.PermissionDenied || errors.Is(err, fs.ErrPermission):
-		return errors.New("permission denied: join the device's group, as with 'sudo usermod -aG dialout $USER', and log in again")
-	case code == serial.PortBusy:
-		return errors.New("the device is in use: stop the other node, terminal or ModemManager that has it open")
-	}
-	return fmt.Errorf("not a usable serial device (%w): look for the dongle's name in /dev/serial/by-id", err)
 }
 
 func (p *slipPort) askAddress(ctx context.Context) error {

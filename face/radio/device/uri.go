@@ -14,14 +14,12 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/internal/ieee802154"
+	"github.com/soma-ndn/soma/internal/serialport"
 	"github.com/soma-ndn/soma/internal/zep"
 )
 
-const (
-	// defaultPAN is Contiki-NG's.
-	defaultPAN  = 0xABCD
-	defaultBaud = 115200
-)
+// defaultPAN is Contiki-NG's.
+const defaultPAN = 0xABCD
 
 // Spec describes a radio.
 type Spec struct {
@@ -47,7 +45,7 @@ func (s Spec) Includes(other Spec) bool {
 
 // ParseURI reads a radio's URI, and opens nothing. Its error names the URI.
 func ParseURI(uri string) (Spec, error) {
-	s := Spec{pan: defaultPAN, channel: zep.DefaultChannel, baud: defaultBaud}
+	s := Spec{pan: defaultPAN, channel: zep.DefaultChannel, baud: serialport.DefaultBaud}
 	base, query, _ := strings.Cut(uri, "?")
 	s.scheme, s.place, _ = strings.Cut(base, "://")
 	known, err := s.checkPlace()

@@ -23,7 +23,7 @@ func TestURIs(t *testing.T) {
 		testkit.Equal(t, mustParse(t, uri).String(), want)
 	}
 	full := mustParse(t, "zep://h?pan=0x0023&channel=15&power=-8&address=02:00:00:00:00:00:00:0A")
-	testkit.Equal(t, full, Spec{"zep", "h:17754", 0x23, 15, -8, defaultBaud, 2<<56 | 10, true, true, true})
+	testkit.Equal(t, full, Spec{"zep", "h:17754", 0x23, 15, -8, 115200, 2<<56 | 10, true, true, true})
 	for uri, want := range map[string]bool{"zep://h:17754": true, "zep://h?channel=16": false, "zep://other": false} {
 		testkit.Equal(t, full.Includes(mustParse(t, uri)), want)
 	}
