@@ -1,0 +1,186 @@
+package gatt
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+)
+
+// decoder reads little-endian fields. Past the end it reads zeros, and sets short.
+type decoder struct {
+	Measurement
+	rest  []byte
+	short bool
+	zone  *time.Location
+}
+
+func (d *decoder) uint(size int) (n uint32) {
+	if len(d.rest) < size {
+		d.rest, d.short = nil, true
+		return 0
+	}
+	for i, b := range d.rest[:size] {
+		n |= uint32(b) << (8 * i)
+	}
+	d.rest = d.rest[size:]
+	return n
+}
+
+// optional reads a field that is there only if its flag is set.
+func (d *decoder) optional(flag uint32, size int) uint32 {
+	if flag == 0 {
+		return 0
+	}
+	return d.uint(size)
+}
+
+func (d *decoder) sfloat() float64 { return medicalFloat(d.uint(2), 12, 4) }
+
+// medicalFloat reads IEEE 11073's mantissa and power of ten. Its five special values,
+// which lie around the mantissa's sign bit, are all NaN here.
+func medicalFloat(word uint32, mantissaBits, exponentBits int) float64 {
+	if sign := uint32(1) << (mantissaBits - 1); word >= sign-2 && word <= sign+2 {
+		return math.NaN()
+	}
+	mantissa := float64(int32(word<<(32-mantissaBits)) >> (32 - mantissaBits))
+	exponent := int(int32(word<<(32-mantissaBits-exponentBits)) >> (32 - exponentBits))
+	if exponent < 0 {
+		return mantissa / math.Pow10(-exponent) // which rounds 365e-1 to 36.5 exactly
+	}
+	return mantissa * math.Pow10(exponent)
+}
+
+func (d *decoder) add(signal string, number float64) {
+	v := Value{Signal: signal, Number: number}
+	switch {
+	case math.IsNaN(number):
+		v.Number, v.Invalid = 0, "not a number"
+	case signal == "temp" || signal == "energy":
+	case number < 0, Unit(signal) == "%" && number > 100:
+		v.Invalid = "out of range"
+	case number == 0 && signal != "battery" && signal != "perfusion": // which devices send while they search for a pulse
+		v.Invalid = "zero"
+	}
+	d.Values = append(d.Values, v)
+}
+
+// condemn marks some signals invalid, or all if none is named.
+func (d *decoder) condemn(when bool, why string, signals ...string) {
+	for i, v := range d.Values {
+		if when && (len(signals) == 0 || slices.Contains(signals, v.Signal)) {
+			d.Values[i].Invalid = cmp.Or(v.Invalid, why)
+		}
+	}
+}
+
+func (d *decoder) stamp(flag uint32) {
+	if d.Dated = flag != 0; !d.Dated {
+		return
+	}
+	year, month, day := int(d.uint(2)), time.Month(d.uint(1)), int(d.uint(1))
+	t := time.Date(year, month, day, int(d.uint(1)), int(d.uint(1)), int(d.uint(1)), 0, d.zone)
+	if year != 0 && t.Month() == month && t.Day() == day { // 0 stands for unknown
+		d.Time = t
+	}
+}
+
+func (d *decoder) heartRate() {
+	const wide, touching, sensesTouch, hasEnergy, hasIntervals = 0x01, 0x02, 0x04, 0x08, 0x10
+	flags := d.uint(1)
+	d.add("hr", float64(d.uint(1+int(flags&wide))))
+	if flags&hasEnergy != 0 {
+		const full = 0xFFFF
+		energy := d.uint(2)
+		d.add("energy", float64(energy))
+		d.condemn(energy == full, "out of range", "energy")
+	}
+	first := len(d.Values)
+	for flags&hasIntervals != 0 && len(d.rest) > 0 {
+		d.add("rr", float64(d.uint(2))*1000/1024)
+	}
+	// The last beat came up to one interval ago, so each interval is dated at its start.
+	var before time.Duration
+	for i := len(d.Values) - 1; i >= first; i-- {
+		before += time.Duration(d.Values[i].Number * float64(time.Millisecond))
+		d.Values[i].Before = before
+	}
+	d.condemn(flags&(sensesTouch|touching) == sensesTouch, "no skin contact", "hr", "rr")
+}
+
+func (d *decoder) temperature() {
+	const fahrenheit, hasTime, hasSite = 0x01, 0x02, 0x04
+	flags := d.uint(1)
+	degrees := medicalFloat(d.uint(4), 24, 8)
+	if flags&fahrenheit != 0 {
+		degrees = math.Round((degrees-32)/1.8*1000) / 1000
+	}
+	d.add("temp", degrees)
+	d.stamp(flags & hasTime)
+	d.optional(flags&hasSite, 1)
+}
+
+func (d *decoder) oximetry() {
+	const hasFast, hasSlow = 0x01, 0x02
+	flags := d.uint(1)
+	d.add("spo2", d.sfloat())
+	d.add("pulse", d.sfloat())
+	d.optional(flags&hasFast, 4)
+	d.optional(flags&hasSlow, 4)
+	d.oximeterStatus(flags >> 2)
+}
+
+func (d *decoder) spotCheck() {
+	const hasTime, clockUnset = 0x01, 0x10
+	flags := d.uint(1)
+	d.add("spo2", d.sfloat())
+	d.add("pulse", d.sfloat())
+	if d.stamp(flags & hasTime); flags&clockUnset != 0 {
+		d.Time = time.Time{}
+	}
+	d.oximeterStatus(flags >> 1)
+}
+
+// oximeterStatus reads the three fields that end both kinds of measurement.
+func (d *decoder) oximeterStatus(flags uint32) {
+	const (
+		hasStatus, hasSensorStatus, hasAmplitude = 0x01, 0x02, 0x04
+
+		early, stored, demonstration, test, calibrating = 1 << 6, 1 << 9, 1 << 10, 1 << 11, 1 << 12
+		unavailable, questionable, invalid              = 1 << 13, 1 << 14, 1 << 15
+		// Every bit of the sensor's status is a fault but 0 and 9, which say only that it is busy.
+		faults = 0xFFFF &^ (1<<0 | 1<<9)
+	)
+	status, sensor := d.optional(flags&hasStatus, 2), d.optional(flags&hasSensorStatus, 3)
+	if flags&hasAmplitude != 0 {
+		d.add("perfusion", d.sfloat())
+	}
+	d.Stored = status&stored != 0
+	d.condemn(status&(unavailable|questionable|invalid) != 0, "unavailable, questionable or invalid")
+	d.condemn(status&(early|calibrating) != 0, "an early estimate, or calibrating")
+	d.condemn(status&(demonstration|test) != 0, "demonstration or test data")
+	d.condemn(sensor&faults != 0, "a poor signal, or a probe that is off or faulty")
+}
+
+func (d *decoder) bloodPressure() {
+	const (
+		kilopascals, hasTime, hasPulse, hasUser, hasStatus = 0x01, 0x02, 0x04, 0x08, 0x10
+		moved, looseCuff, pulseOutOfRange, misplaced       = 0x01, 0x02, 0x18, 0x20
+		kilopascalsPerMmHg                                 = 0.133322
+	)
+	flags := d.uint(1)
+	for _, signal := range []string{"systolic", "diastolic", "mean_arterial"} {
+		pressure := d.sfloat()
+		if flags&kilopascals != 0 {
+			pressure = math.Round(pressure/kilopascalsPerMmHg*10) / 10
+		}
+		d.add(signal, pressure)
+	}
+	if d.stamp(flags & hasTime); flags&hasPulse != 0 {
+		d.add("pulse", d.sfloat())
+	}
+	d.optional(flags&hasUser, 1)
+	status := d.optional(flags&hasStatus, 2)
+	d.condemn(status&(moved|looseCuff|misplaced) != 0, "movement, or a loose or misplaced cuff")
+	d.condemn(status&pulseOutOfRange != 0, "out of range", "pulse")
+}

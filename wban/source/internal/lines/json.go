@@ -1,0 +1,190 @@
+package lines
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+)
+
+const (
+	maxDepth = 4
+	// An array of up to this many numbers is a vector. A longer one is a run of samples.
+	maxAxes = 4
+	// SenML reads a time below this as relative (RFC 8428, section 4.5.3).
+	minAbsoluteTime = 1 << 28
+)
+
+type object map[string]json.RawMessage
+
+// text returns the first of some members that is a string.
+func (o object) text(keys ...string) (text string) {
+	for _, key := range keys {
+		if json.Unmarshal(o[key], &text) == nil && text != "" {
+			break
+		}
+	}
+	return text
+}
+
+func (w words) parseJSON(text string) Line {
+	if !json.Valid([]byte(text)) {
+		text = nullForNaN(text)
+	}
+	var pack []object
+	var members object
+	switch {
+	case json.Unmarshal([]byte(text), &pack) == nil && slices.ContainsFunc(pack, func(o object) bool { return o != nil }):
+		return parseSenML(text, pack)
+	case text[0] == '[' && strings.HasSuffix(text, "]"):
+		return w.parseBare(strings.TrimSpace(text[1 : len(text)-1]))
+	case json.Unmarshal([]byte(text), &members) != nil:
+		return Line{}
+	case members.text("n", "bn") != "":
+		return parseSenML("["+text+"]", []object{members})
+	}
+	name, unit := members.text("signal", "name", "sensor"), members.text("unit")
+	values := w.flatten(nil, "", members, maxDepth)
+	for i, v := range values {
+		if v.Label == "value" { // a line for each sample
+			values[i].Label, values[i].Quantity, values[i].Unit = cmp.Or(name, v.Label), cmp.Or(name, v.Label), unit
+		}
+	}
+	return lineOf(JSON, values)
+}
+
+func lineOf(format string, values []Value) Line {
+	values = slices.DeleteFunc(values, func(v Value) bool {
+		return v.Label == "" || len(v.Label) > 2*maxLabel || len(v.Unit) > maxLabel || garbled(v.Label+v.Unit)
+	})
+	if len(values) == 0 {
+		return Line{}
+	}
+	return Line{Format: format, Values: values}
+}
+
+// nullForNaN repairs what printf makes of a float that is not finite.
+func nullForNaN(text string) string {
+	var pairs []string
+	for _, before := range []string{":", ": ", ",", ", ", "["} {
+		for _, word := range strings.Fields("nan NaN Infinity inf Inf ovf") {
+			pairs = append(pairs, before+word, before+"null", before+"-"+word, before+"null")
+		}
+	}
+	return strings.NewReplacer(pairs...).Replace(text)
+}
+
+func (w words) flatten(values []Value, prefix string, members object, depth int) []Value {
+	for _, key := range slices.Sorted(maps.Keys(members)) {
+		var inner object
+		var list []json.RawMessage
+		switch raw := members[key]; {
+		case raw[0] == '{' && depth > 1 && json.Unmarshal(raw, &inner) == nil:
+			if v, ok := w.scalar(inner["value"]); ok {
+				v = labelled(prefix+key, v)
+				v.Unit = cmp.Or(inner.text("unit"), v.Unit)
+				values = append(values, v)
+			} else {
+				values = w.flatten(values, prefix+key+".", inner, depth-1)
+			}
+		case raw[0] == '[' && json.Unmarshal(raw, &list) == nil:
+			values = w.elements(values, prefix+key, list)
+		default:
+			if v, ok := w.scalar(raw); ok {
+				values = append(values, labelled(prefix+key, v))
+			}
+		}
+	}
+	return values
+}
+
+func (w words) elements(values []Value, label string, list []json.RawMessage) []Value {
+	for i, raw := range list {
+		if v, ok := w.scalar(raw); ok && len(list) > maxAxes {
+			values = append(values, labelled(label, v))
+		} else if ok {
+			values = append(values, labelled(fmt.Sprint(label, " ", i+1), v))
+		}
+	}
+	return values
+}
+
+func (w words) scalar(raw json.RawMessage) (Value, bool) {
+	text := strings.Trim(string(raw), `"`)
+	if stamp, ok := parseStamp(text); ok {
+		return Value{Missing: true, Stamp: stamp}, true
+	}
+	v, ok := w.number(text)
+	return v, ok && text != ""
+}
+
+// record is a SenML record (RFC 8428, section 4).
+type record struct {
+	BaseName  *string  `json:"bn"`
+	BaseUnit  *string  `json:"bu"`
+	BaseTime  *float64 `json:"bt"`
+	BaseValue *float64 `json:"bv"`
+	Name      string   `json:"n"`
+	Unit      string   `json:"u"`
+	Time      float64  `json:"t"`
+	Value     *float64 `json:"v"`
+	Boolean   *bool    `json:"vb"`
+}
+
+func parseSenML(text string, pack []object) Line {
+	var records []record
+	if json.Unmarshal([]byte(text), &records) != nil {
+		return Line{}
+	}
+	var values []Value
+	base := record{BaseName: new(""), BaseUnit: new(""), BaseTime: new(0.0), BaseValue: new(0.0)}
+	for i, r := range records {
+		for key := range pack[i] {
+			if strings.HasSuffix(key, "_") { // an extension that must be understood
+				return Line{}
+			}
+		}
+		base.BaseName, base.BaseUnit = cmp.Or(r.BaseName, base.BaseName), cmp.Or(r.BaseUnit, base.BaseUnit)
+		base.BaseTime, base.BaseValue = cmp.Or(r.BaseTime, base.BaseTime), cmp.Or(r.BaseValue, base.BaseValue)
+		v := Value{Label: *base.BaseName + r.Name, Quantity: quantityOf(*base.BaseName, r.Name), Unit: cmp.Or(r.Unit, *base.BaseUnit)}
+		switch {
+		case r.Value != nil && !math.IsInf(*base.BaseValue+*r.Value, 0):
+			v.Number = *base.BaseValue + *r.Value
+		case r.Boolean != nil && *r.Boolean:
+			v.Number = 1
+		case r.Boolean != nil:
+		case pack[i]["v"] != nil:
+			v.Missing = true
+		default:
+			continue
+		}
+		v.Stamp = senMLStamp(*base.BaseTime + r.Time)
+		values = append(values, v)
+	}
+	return lineOf(SenML, values)
+}
+
+// quantityOf leaves out a base name that is the device's, such as "urn:dev:mac:0024befffe804ff1:".
+func quantityOf(base, name string) string {
+	if name != "" && strings.ContainsAny(base, ":/") {
+		return name
+	}
+	base = strings.TrimRight(base, ":/")
+	return base[strings.LastIndexAny(base, ":/")+1:] + name
+}
+
+// senMLStamp takes a time a little in the future for the board's uptime, since nothing is measured then.
+func senMLStamp(seconds float64) Stamp {
+	switch {
+	case !(math.Abs(seconds) < maxSeconds) || seconds == 0:
+		return Stamp{}
+	case seconds >= minAbsoluteTime:
+		return Stamp{Unix, seconds}
+	case seconds > 0:
+		return Stamp{Uptime, seconds}
+	}
+	return Stamp{Relative, seconds}
+}

@@ -1,0 +1,142 @@
+// Package lines reads what boards print: plotter lines, CSV, JSON lines and SenML.
+// It is given text and the time of its arrival, and reads no clock.
+package lines
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+const (
+	// MaxLine is the longest line, in bytes.
+	MaxLine = 16 << 10
+	// maxLabel is the longest label or unit, in bytes.
+	maxLabel = 80
+	// maxColumns bounds the values of a line with no labels.
+	maxColumns = 256
+)
+
+// The formats.
+const (
+	Labelled = "labelled lines"
+	Bare     = "columns of numbers"
+	JSON     = "JSON lines"
+	SenML    = "SenML"
+)
+
+// Value is one sample.
+type Value struct {
+	// Label and Unit tell signals apart. Quantity is the part of the label that names one.
+	Label, Quantity, Unit string
+	Number                float64
+	Missing               bool
+	Stamp                 Stamp
+	// At is when its line began to arrive, and after Board.Read, when it was taken.
+	At time.Duration
+
+	run int // of the board's clock
+}
+
+func (v Value) key() string { return v.Label + "\x00" + v.Unit }
+
+// Stamp is the time that a line gives itself.
+type Stamp struct {
+	Kind    StampKind
+	Seconds float64
+}
+
+// StampKind says what a stamp counts from.
+type StampKind uint8
+
+// The kinds.
+const (
+	Unstamped StampKind = iota
+	Uptime              // from some moment, such as the board's start
+	Unix
+	Relative // from now, so not positive
+)
+
+// Line is what one line says, taken by itself.
+type Line struct {
+	// Format is empty if the line holds no values.
+	Format string
+	Values []Value
+	// separator is that of Bare values.
+	separator byte
+}
+
+// Parse reads a line. The words in missing mean "no value", as NaN and Inf do.
+func Parse(text string, missing []string) Line {
+	text = strings.TrimSpace(text)
+	if text == "" || len(text) > MaxLine || garbled(text) {
+		return Line{}
+	}
+	if text[0] == '{' || text[0] == '[' {
+		return words(missing).parseJSON(text)
+	}
+	if line := words(missing).parseBare(text); line.Format != "" {
+		return line
+	}
+	return words(missing).parseLabelled(text)
+}
+
+// garbled reports whether text is what noise or a wrong baud rate makes.
+func garbled(text string) bool {
+	const escape = 0x1b // starts the colours of a log line
+	return !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool {
+		return unicode.IsControl(r) && r != '\t' && r != escape
+	})
+}
+
+// words are those that the user says mean "no value".
+type words []string
+
+// number reads a value. Arduino prints "ovf" for a float that is too large.
+func (w words) number(text string) (v Value, ok bool) {
+	n, err := strconv.ParseFloat(text, 64)
+	if err == nil && !math.IsNaN(n) && !math.IsInf(n, 0) && !strings.ContainsAny(text, "xX_") {
+		return Value{Number: n}, true
+	}
+	switch strings.ToLower(strings.TrimLeft(text, "+-")) {
+	case "", "nan", "inf", "infinity", "ovf", "null", "none", "na", "n/a", "?":
+		return Value{Missing: true}, true
+	}
+	return Value{Missing: true}, slices.ContainsFunc(w, func(word string) bool { return strings.EqualFold(word, text) })
+}
+
+// labelled gives a value a label, which may end in a [unit] or (unit).
+func labelled(label string, v Value) Value {
+	v.Label, v.Quantity = label, label
+	for _, pair := range []string{"[]", "()"} {
+		if open := strings.IndexByte(label, pair[0]); open > 0 && strings.HasSuffix(label, pair[1:]) {
+			v.Quantity, v.Unit = strings.TrimSpace(label[:open]), strings.TrimSpace(label[open+1:len(label)-1])
+		}
+	}
+	return v
+}
+
+// isLabel accepts up to four words that start with a letter, and a unit in brackets.
+func isLabel(label string) bool {
+	quantity := labelled(label, Value{}).Quantity
+	first, _ := utf8.DecodeRuneInString(quantity)
+	return len(label) <= maxLabel && unicode.IsLetter(first) && len(strings.Fields(quantity)) <= 4 &&
+		!strings.HasSuffix(quantity, ".") && !strings.ContainsFunc(quantity, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune(" _-./%*°", r)
+	})
+}
+
+func wordsOf(text string) []string {
+	var spaced []rune
+	for _, r := range text {
+		if n := len(spaced); n > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[n-1]) {
+			spaced = append(spaced, ' ')
+		}
+		spaced = append(spaced, r)
+	}
+	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+}

@@ -1,0 +1,144 @@
+package lines
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// fields splits a line with no labels. Between semicolons, a comma is a decimal mark.
+func fields(text string) (all []string, separator byte) {
+	for _, separator := range []byte(";,\t") {
+		if strings.IndexByte(text, separator) < 0 {
+			continue
+		}
+		all = strings.Split(strings.TrimSuffix(text, string(separator)), string(separator))
+		if separator == '\t' { // tabs are doubled to line columns up
+			all = slices.DeleteFunc(all, func(field string) bool { return field == "" })
+		}
+		for i := range all {
+			all[i] = strings.Trim(all[i], " \t\"")
+		}
+		return all, separator
+	}
+	return strings.Fields(text), ' '
+}
+
+func (w words) parseBare(text string) Line {
+	all, separator := fields(text)
+	line := Line{Format: Bare, separator: separator}
+	for i, field := range all {
+		if separator == ';' {
+			field = strings.Replace(field, ",", ".", 1)
+		}
+		if stamp, ok := parseStamp(field); ok && i == 0 && len(all) > 1 {
+			line.Values = append(line.Values, Value{Missing: true, Stamp: stamp})
+			continue
+		}
+		parts := strings.Fields(field) // the plotter lets separators mix
+		if len(parts) == 0 {
+			parts = []string{""}
+		}
+		for _, part := range parts {
+			v, ok := w.number(part)
+			if !ok {
+				return Line{}
+			}
+			line.Values = append(line.Values, v)
+		}
+	}
+	if len(line.Values) > maxColumns || strings.Trim(text, "-+ \t") == "" { // a rule between readings
+		return Line{}
+	}
+	return line
+}
+
+// header is a line that may name the columns of Bare lines.
+type header struct {
+	labels    []string
+	separator byte
+}
+
+func parseHeader(text string) (h header, ok bool) {
+	h.labels, h.separator = fields(strings.TrimLeft(strings.TrimSpace(text), "# "))
+	if h.separator == ' ' { // a unit belongs to the word before it
+		h.labels = strings.Fields(strings.NewReplacer(" (", "(", " [", "[").Replace(strings.Join(h.labels, " ")))
+	}
+	for i, label := range h.labels {
+		if h.labels[i] = strings.TrimSuffix(label, ":"); !isLabel(h.labels[i]) || slices.Contains(h.labels[:i], h.labels[i]) {
+			return header{}, false
+		}
+	}
+	return h, len(h.labels) > 0 && len(h.labels) <= maxColumns && !slices.ContainsFunc(wordsOf(text), isGreeting)
+}
+
+// isGreeting knows the words of "Sensor ready", which would otherwise name two columns.
+func isGreeting(word string) bool {
+	return slices.Contains(strings.Fields("ok ready done found hello welcome setup begin wait waiting please error failed success"+
+		" start starting started boot booting booted connected connecting calibrating place the is not no test"), word) ||
+		strings.HasPrefix(word, "init")
+}
+
+// parseLabelled reads "hr:72,spo2:98" and "Heart rate = 72 bpm  SpO2 = 98%". One part
+// that makes no sense condemns the line, since boot loaders print the likes of
+// "load:0x3fff0018,len:4".
+func (w words) parseLabelled(text string) Line {
+	line := Line{Format: Labelled}
+	isSeparator := func(r rune) bool { return strings.ContainsRune(",;|", r) }
+	for _, field := range strings.FieldsFunc(strings.TrimPrefix(text, ">"), isSeparator) {
+		for field = strings.TrimSpace(field); field != ""; {
+			at := strings.IndexAny(field, ":=")
+			if at < 0 || !isLabel(strings.TrimSpace(field[:at])) {
+				return Line{}
+			}
+			v := labelled(strings.TrimSpace(field[:at]), Value{})
+			token, rest := cutToken(field[at+1:])
+			var ok bool
+			switch v, field, ok = w.measure(v, token, rest); {
+			case ok:
+				line.Values = append(line.Values, v)
+			case strings.ContainsFunc(token, func(r rune) bool { return !unicode.IsLetter(r) && r != '_' }):
+				return Line{}
+			} // otherwise it is a word, as in "status:ok"
+		}
+	}
+	if len(line.Values) == 0 {
+		return Line{}
+	}
+	return line
+}
+
+func cutToken(text string) (token, rest string) {
+	text = strings.TrimSpace(text)
+	if at := strings.IndexAny(text, " \t"); at >= 0 {
+		return text[:at], strings.TrimSpace(text[at:])
+	}
+	return text, ""
+}
+
+// measure reads the token after a label, with any unit in it or after it.
+func (w words) measure(v Value, token, rest string) (_ Value, after string, ok bool) {
+	if v.Stamp, ok = parseStamp(token); ok {
+		v.Missing = true
+		return v, rest, true
+	}
+	n, ok := w.number(token)
+	if at := strings.IndexFunc(token, func(r rune) bool { return !strings.ContainsRune("0123456789.+-", r) }); !ok && at > 0 && isUnit(token[at:]) {
+		n, ok = w.number(token[:at])
+		v.Unit = token[at:]
+	} else if next, beyond := cutToken(rest); ok && isUnit(next) && strings.IndexAny(beyond, ":=") != 0 {
+		v.Unit, rest = strings.Trim(next, "[]()"), beyond
+	}
+	v.Number, v.Missing = n.Number, n.Missing
+	return v, rest, ok && token != ""
+}
+
+// isUnit has to know units by name, to tell "hr:72 bpm temp:36" from "hr:72 skin temp:36".
+func isUnit(text string) bool {
+	const known = "bpm rpm c f k degc degf deg degrees celsius fahrenheit percent rh s ms us µs min hz khz v mv uv µv a ma ua w mw" +
+		" g mg kg lb m cm mm pa hpa kpa mbar mmhg psi ohm kohm lux lx ppm ppb db dbm dps ut µt kj kcal steps"
+	if text == "" || len(text) > maxLabel || strings.ContainsAny(text, ":=") || unicode.IsDigit(rune(text[0])) || text[0] == '/' {
+		return false
+	}
+	return strings.ContainsAny(text, "%°*/^") || slices.Contains(strings.Fields(known), strings.ToLower(strings.Trim(text, "[]()")))
+}

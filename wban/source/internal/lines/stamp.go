@@ -1,0 +1,119 @@
+package lines
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+// maxSeconds bounds a stamp, so that it and its differences fit a Duration.
+const maxSeconds = 4e9
+
+// parseStamp reads a date or a time of day. A date with no zone counts only as elapsed time.
+func parseStamp(text string) (Stamp, bool) {
+	if strings.Count(text, ":") < 2 {
+		return Stamp{}, false
+	}
+	text = strings.Replace(text, " ", "T", 1)
+	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Unix() > 0 && t.Unix() < maxSeconds {
+		return Stamp{Unix, float64(t.UnixMicro()) / 1e6}, true
+	}
+	if t, err := time.Parse("2006-1-2T15:4:5", strings.ReplaceAll(text, "/", "-")); err == nil && t.Unix() >= 0 && t.Unix() < maxSeconds {
+		return Stamp{Uptime, float64(t.UnixMicro()) / 1e6}, true
+	}
+	t, err := time.Parse("15:4:5", text)
+	if err != nil {
+		return Stamp{}, false
+	}
+	return Stamp{Uptime, float64(t.Hour()*3600+t.Minute()*60+t.Second()) + float64(t.Nanosecond())/1e9}, true
+}
+
+func timeUnit(word string) time.Duration {
+	switch word {
+	case "ns", "nanos":
+		return time.Nanosecond
+	case "us", "µs", "micros", "microseconds":
+		return time.Microsecond
+	case "ms", "msec", "millis", "milliseconds":
+		return time.Millisecond
+	case "s", "sec", "secs", "seconds":
+		return time.Second
+	}
+	return 0
+}
+
+// role is what a label says of its being the time.
+type role uint8
+
+const (
+	measured role = iota
+	doubtful      // "t", which is as often a temperature
+	timing
+)
+
+// roleOf also returns the unit of a time, or 0 if neither its label nor its size gives one.
+func roleOf(v Value) (role, time.Duration) {
+	all := wordsOf(v.Quantity)
+	unit := timeUnit(strings.ToLower(v.Unit))
+	rest := slices.DeleteFunc(slices.Clone(all), func(word string) bool {
+		unit = cmp.Or(unit, timeUnit(word))
+		return timeUnit(word) > 0
+	})
+	for _, unix := range []time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond} {
+		if isUnix(v.Number*unix.Seconds()) && unit == 0 {
+			unit = unix
+		}
+	}
+	switch name := strings.Join(rest, ""); {
+	case v.Stamp.Kind != Unstamped, name == "t" && unit > 0, name == "" && len(all) == 1 && all[0] != "s" && all[0] != "us",
+		slices.Contains([]string{"time", "timestamp", "ts", "uptime", "elapsed", "elapsedtime", "epoch", "unixtime", "datetime"}, name):
+		return timing, unit
+	case name == "t" && v.Unit == "":
+		return doubtful, 0
+	}
+	return measured, 0
+}
+
+// isUnix holds from 2004, so that an uptime does not pass for Unix time.
+func isUnix(seconds float64) bool { return seconds > 4*minAbsoluteTime && seconds < maxSeconds }
+
+// stampOf reads a value as a time in a unit, which may be 0 for unknown.
+func stampOf(v Value, unit time.Duration) Stamp {
+	switch seconds := v.Number * unit.Seconds(); {
+	case v.Stamp.Kind != Unstamped:
+		return v.Stamp
+	case v.Missing || unit == 0 || math.Abs(seconds) >= maxSeconds:
+		return Stamp{}
+	case isUnix(seconds):
+		return Stamp{Unix, seconds}
+	default:
+		return Stamp{Uptime, seconds}
+	}
+}
+
+func duration(seconds float64) time.Duration {
+	return time.Duration(math.Round(seconds*1e6)) * time.Microsecond
+}
+
+// TakeTime removes a recorded line's time from its values, and stamps them with it.
+// A unit that is not 0 overrides the line's. With none at all it assumes seconds, and says so.
+func (l Line) TakeTime(unit time.Duration) (values []Value, assumed bool) {
+	if l.Format == SenML {
+		return l.Values, false
+	}
+	var stamp Stamp
+	for _, v := range l.Values {
+		switch role, own := roleOf(v); {
+		case role == measured, role == doubtful && l.Format == Labelled && unit == 0:
+			values = append(values, v)
+		case stamp.Kind == Unstamped:
+			stamp, assumed = stampOf(v, cmp.Or(unit, own, time.Second)), cmp.Or(unit, own) == 0 && v.Stamp.Kind == Unstamped
+		}
+	}
+	for i := range values {
+		values[i].Stamp = stamp
+	}
+	return values, assumed
+}
