@@ -36,6 +36,7 @@ type block struct {
 	missing int       // among and after them
 	due     time.Time // of the last sample, in real time
 	started bool
+	paused  bool // the last step was unusually long
 	last    time.Duration
 	step    time.Duration // smoothed, for a source that states no period
 }
@@ -44,7 +45,11 @@ type block struct {
 func (b *block) add(sample source.Sample, stated time.Duration) bool {
 	if step := sample.At - b.last; b.started && step > 0 {
 		b.step = cmp.Or(b.step, step)
-		b.step += (step - b.step) / 4
+		long := step > 4*b.step
+		if !long || b.paused { // one long step is a gap, which must not make later readings fresh for longer
+			b.step += (step - b.step) / 4
+		}
+		b.paused = long
 	}
 	b.samples, b.last, b.started = append(b.samples, sample), sample.At, true
 	return len(b.samples)+b.missing >= b.size(stated)
@@ -90,13 +95,17 @@ type delivery struct {
 //
 // Samples are due at the source's own pace. But one that had to be waited for has
 // only just been taken, so it is due now, and the pace counts on from there.
+// A device dates its own samples.
 func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
 	deliveries, origin := make(chan delivery, blockSamples), time.Now()
+	device, isDevice := src.(source.Device)
 	go func() {
 		for d := (delivery{}); d.err == nil; {
 			asked, before := time.Now(), d.At
 			d.Sample, d.err = src.Next()
-			if s.live && time.Since(asked) >= min(max(s.real(d.At-before)/2, minBlocked), maxBlocked) {
+			if isDevice {
+				origin = device.Start()
+			} else if s.live && time.Since(asked) >= min(max(s.real(d.At-before)/2, minBlocked), maxBlocked) {
 				origin = time.Now().Add(-s.real(d.At))
 			}
 			d.due = origin.Add(s.real(d.At))
@@ -147,7 +156,10 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if d.err != nil {
 		return SourceError{d.err}
 	}
-	st := s.streams[d.Signal]
+	st, err := s.streamOf(ctx, d.Signal)
+	if st == nil {
+		return err
+	}
 	s.pace.at, s.pace.due = d.At, d.due
 	if err := s.flush(ctx, d.At); err != nil {
 		return err

@@ -29,7 +29,7 @@ import (
 type Config struct {
 	// Prefix is where the streams go: <Prefix>/<signal>.
 	Prefix ndn.Name
-	// Speed divides the source's time. Zero means 1.
+	// Speed divides the source's time. Zero means 1, as does any value for a device.
 	Speed float64
 	// Freshness is in real time. Zero means a little more than the period.
 	Freshness time.Duration
@@ -60,14 +60,17 @@ type shim struct {
 	Config
 	client *client.Client
 	owner  string
+	source source.Source
 	live   bool
 	fail   context.CancelCauseFunc
 
-	monitor *alarm.Monitor // nil with no rules
-	pace    pace
+	monitor  *alarm.Monitor // nil with no rules
+	pace     pace
+	bySignal []*stream // by the source's index
+	workers  sync.WaitGroup
 
 	mu      sync.Mutex
-	streams []*stream // the signals', in order, and then that of alarms
+	streams []*stream // the signals', and that of alarms
 	outbox  outbox
 	foreign bool // the forwarder is not soma
 }
@@ -79,18 +82,23 @@ type stream struct {
 	publisher *publisher.Publisher
 	memory    memory
 	block     block
+	unclaimed bool // it began while the node was away
 }
 
 // Run publishes until ctx ends, and then returns nil. After the source's end it
 // goes on serving what it has.
 func Run(ctx context.Context, src source.Source, config Config) error {
-	s := &shim{Config: config, owner: rand.Text()}
+	s := &shim{Config: config, source: src, owner: rand.Text()}
 	s.Speed, s.outbox.wake = cmp.Or(s.Speed, 1), make(chan struct{}, 1)
-	signals, err := s.withAlarms(src.Signals())
+	if _, isDevice := src.(source.Device); isDevice {
+		s.Speed = 1
+	}
+	awaited := Awaited(s.Rules, src)
+	known := src.Signals()
+	signals, err := s.withAlarms(known, awaited)
 	if err != nil {
 		return err
 	}
-	var delivering sync.WaitGroup
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	s.fail = fail
@@ -107,14 +115,15 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	s.mu.Unlock()
 	if err == nil {
 		if err = s.start(running, signals); err == nil {
-			delivering.Go(func() { s.deliver(running) })
+			s.bySignal = slices.Clone(s.streams[:len(known)])
+			s.workers.Go(func() { s.deliver(running) })
 			if !s.live {
 				samples = s.read(running, src)
 			}
 			err = s.play(running, samples)
 		}
 		fail(nil)
-		delivering.Wait()
+		s.workers.Wait()
 		_ = s.client.Close()
 	}
 	if ctx.Err() != nil {
@@ -124,12 +133,15 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 }
 
 // withAlarms checks the rules, and adds their stream to the signals.
-func (s *shim) withAlarms(signals []source.Signal) ([]source.Signal, error) {
+func (s *shim) withAlarms(signals, awaited []source.Signal) ([]source.Signal, error) {
 	if err := s.loadOutbox(); err != nil || len(s.Rules) == 0 {
 		return signals, err
 	}
-	if err := CheckRules(s.Rules, signals); err != nil {
+	if err := CheckRules(s.Rules, slices.Concat(signals, awaited)); err != nil {
 		return nil, err
+	}
+	for _, signal := range awaited {
+		s.Log.Warn("a rule names a signal that has not appeared yet", "signal", signal.Name)
 	}
 	if s.monitor = alarm.NewMonitor(s.Rules); s.State == "" {
 		s.Log.Warn("with no --state, an alarm is held in memory until the node has it on disk")
@@ -166,7 +178,7 @@ func (s *shim) emit(st *stream, born mono.Time, meta ndn.MetaInfo, content []byt
 }
 
 func (s *shim) push(st *stream) {
-	if wire, born := st.publisher.Latest(); wire != nil && !s.foreign {
+	if wire, born := st.publisher.Latest(); wire != nil && !s.foreign && !st.unclaimed {
 		s.client.Push(wire, s.client.Now().Sub(born))
 	}
 }
@@ -269,25 +281,9 @@ func (s *shim) setForeign(foreign bool) (streams []*stream) {
 // rejoin claims the streams again from a node that has restarted.
 func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
 	for _, st := range s.setForeign(false) {
-		s.mu.Lock()
-		epoch := st.publisher.Next().Epoch
-		s.mu.Unlock()
-		standing, err := s.announce(ctx, st.name, epoch)
-		if errors.Is(err, ErrTaken) {
-			s.fail(fmt.Errorf("%s: %w", st.name, err))
-		}
-		if err != nil {
+		if err := s.reclaim(ctx, st); err != nil {
 			return err
 		}
-		s.mu.Lock()
-		if newest, ok := reading.PositionOf(standing.Newest); ok {
-			s.hear(st, newest)
-		}
-		if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
-			s.hear(st, reading.Position{Epoch: *rival, Seq: ^uint64(0)})
-		}
-		s.push(st)
-		s.mu.Unlock()
 	}
 	s.mu.Lock()
 	for _, a := range s.outbox.alarms {
@@ -296,6 +292,31 @@ func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
 	s.mu.Unlock()
 	s.wakeOutbox()
 	s.Log.Info("the node is back")
+	return nil
+}
+
+// reclaim claims a stream that has begun, and gives the node its latest reading.
+func (s *shim) reclaim(ctx context.Context, st *stream) error {
+	s.mu.Lock()
+	epoch := st.publisher.Next().Epoch
+	s.mu.Unlock()
+	standing, err := s.announce(ctx, st.name, epoch)
+	if errors.Is(err, ErrTaken) {
+		s.fail(fmt.Errorf("%s: %w", st.name, err))
+	}
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	if newest, ok := reading.PositionOf(standing.Newest); ok {
+		s.hear(st, newest)
+	}
+	if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
+		s.hear(st, reading.Position{Epoch: *rival, Seq: ^uint64(0)})
+	}
+	st.unclaimed = false
+	s.push(st)
+	s.mu.Unlock()
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"slices"
 	"strings"
@@ -56,6 +57,8 @@ type Options struct {
 	TimeUnit time.Duration
 	// Stdin is what "-" reads.
 	Stdin io.Reader
+	// Log, if set, is where a Device tells of dropping out, and of what it skips.
+	Log *slog.Logger
 }
 
 // Open opens a CSV file, "-" or synth://body. A regular file is first read
@@ -63,11 +66,13 @@ type Options struct {
 func Open(uri string, options Options) (Source, error) {
 	switch scheme, _, isURI := strings.Cut(uri, "://"); {
 	case uri == "-":
-		return openStream("standard input", io.NopCloser(options.Stdin), options)
+		return openPiped("standard input", io.NopCloser(options.Stdin), options)
 	case scheme == "synth" && isURI:
 		return openSynth(uri, options)
+	case IsDevice(uri):
+		return openDevice(uri, options)
 	case isURI:
-		return nil, fmt.Errorf("unknown source %q: use a CSV file, - or synth://body", uri)
+		return nil, fmt.Errorf("unknown source %q: use a file, -, serial://, ble://, iio:// or synth://body", uri)
 	}
 	if s, err := openRecording(uri, options); !errors.Is(err, errNoRecording) {
 		return s, err
@@ -81,9 +86,9 @@ func Open(uri string, options Options) (Source, error) {
 	case info != nil && info.IsDir():
 		err = fmt.Errorf("%s is a folder; name a file in it", uri)
 	case info != nil && info.Mode().IsRegular():
-		s, err = openFile(uri, file, options)
+		s, err = openRegular(uri, file, options)
 	default:
-		s, err = openStream(uri, file, options)
+		s, err = openPiped(uri, file, options)
 	}
 	if err != nil {
 		return nil, errors.Join(err, file.Close())

@@ -21,17 +21,22 @@ type Summary struct {
 	Span *float64 `json:"span_s"`
 }
 
-// Summarize reads a source to its end, or the first minute of one that has none.
+// Summarize reads a source to its end, or the start of one that has none.
 func Summarize(s Source) ([]Summary, error) {
 	if body, ok := s.(*synth); ok && body.length == 0 {
 		body.length = time.Minute
 	}
-	summaries, starts := make([]Summary, len(s.Signals())), make([]time.Duration, len(s.Signals()))
-	for i, signal := range s.Signals() {
-		summaries[i] = Summary{Name: signal.Name, Unit: signal.Unit}
+	if d, ok := s.(*device); ok {
+		d.limit()
 	}
+	summaries, starts := []Summary{}, make([]time.Duration, MaxSignals)
 	for {
 		sample, err := s.Next()
+		if err != nil || sample.Signal >= len(summaries) { // a source may gain signals
+			for _, signal := range s.Signals()[len(summaries):] {
+				summaries = append(summaries, Summary{Name: signal.Name, Unit: signal.Unit})
+			}
+		}
 		if errors.Is(err, io.EOF) {
 			return summaries, nil
 		}

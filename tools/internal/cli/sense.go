@@ -36,8 +36,11 @@ func senseCommand() *cobra.Command {
 		Long: `Publish each signal of SOURCE as the stream PREFIX/<signal>, until interrupted.
 
 SOURCE is a CSV file with a time column, - for standard input, or synth://body[?seed=N&for=D&dip=D].
+It may be a device: serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists.
 A recording is replayed at its own pace, and each reading is captured as it is published.`,
 		Example: `  soma sense synth://body --prefix /alice/chest --alarm 'spo2 < 90 for 10s'
+  soma sense --scan
+  soma sense serial:///dev/ttyUSB0 --prefix /alice/wrist
   soma sense night.csv --check
   soma sense night.csv --prefix /bob/finger --speed 10 --signal 'SpO2 1=spo2' --missing 0,500`,
 		Args: takes(1, 1),
@@ -65,20 +68,25 @@ A recording is replayed at its own pace, and each reading is captured as it is p
 	durationFlag(cmd, &f.source.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
 	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")
-	return cmd
+	return withScan(cmd)
 }
 
 func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.validate(cmd); err != nil {
 		return badInput(err)
 	}
-	f.source.Stdin = cmd.InOrStdin()
+	if source.IsDevice(args[0]) && f.shim.Speed != 1 {
+		return badInput(errors.New("--speed is for recordings: a device is read as it measures"))
+	}
+	if f.source.Stdin = cmd.InOrStdin(); !f.check {
+		f.source.Log = newLog(cmd)
+	}
 	src, err := source.Open(args[0], f.source)
 	if err != nil {
 		return badInput(err)
 	}
 	defer src.Close()
-	if err := shim.CheckRules(f.shim.Rules, src.Signals()); err != nil {
+	if err := shim.CheckRules(f.shim.Rules, append(shim.Awaited(f.shim.Rules, src), src.Signals()...)); err != nil {
 		return badInput(err)
 	}
 	if f.check {

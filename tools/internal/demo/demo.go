@@ -76,8 +76,8 @@ func OpenWrists(recording ...string) (*Wrists, error) {
 	if len(recording) > 0 {
 		uri, options = recording[0], source.Options{}
 	}
-	if uri == "-" {
-		return nil, errors.New("the demo replays a file, and not standard input")
+	if uri == "-" || source.IsDevice(uri) {
+		return nil, errors.New("the demo replays a file, and not standard input or a device")
 	}
 	voi, err := source.Open(uri, options)
 	if err != nil {

@@ -140,6 +140,9 @@ func (r *reader) signals(uri string, options source.Options, f fields) []source.
 
 // locate finds a file from the scenario's folder. It must be one that can be read again at each start.
 func (r *reader) locate(text string) (string, error) {
+	if source.IsDevice(text) {
+		return "", errors.New("a sensor in a scenario cannot be a device: use synth://body or a file, or run soma sense under soma emu exec")
+	}
 	if strings.Contains(text, "://") {
 		return text, nil
 	}

@@ -1,0 +1,239 @@
+package source
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+)
+
+// Growing is a Source that can gain signals. Signals then returns a longer list,
+// and has a new one before Next returns a sample of it.
+type Growing interface {
+	Source
+	// MayGain reports whether a signal of this name may yet appear.
+	MayGain(name string) bool
+}
+
+// Device is a sensor attached to this machine. It dates its own samples, so they are
+// in order of time only within each signal. If it drops out it is reopened.
+type Device interface {
+	Growing
+	// Start is the moment from which a sample's At counts.
+	Start() time.Time
+}
+
+const (
+	// maxQueued bounds the samples that wait for Next. Later ones are dropped and counted.
+	maxQueued = 16384
+	// A lost device is tried again after minRetry, and then less and less often.
+	minRetry, maxRetry = 250 * time.Millisecond, 2 * time.Second
+	// A connection that has had no reading for this long is explained in the log.
+	patience = 5 * time.Second
+	// A check listens for checkLength, or up to checkLimit for its first reading.
+	checkLength, checkLimit = 5 * time.Second, 15 * time.Second
+)
+
+// driver is one kind of device. Only the device's goroutine calls it, once Open has returned.
+type driver interface {
+	connect(ctx context.Context) error
+	// listen delivers until the connection is lost or ctx ends, and then closes it.
+	listen(ctx context.Context) error
+}
+
+// errLater marks a failure to connect that is worth waiting out even at the start.
+type errLater struct{ error }
+
+type device struct {
+	deviceURI
+	options Options
+	log     *slog.Logger
+	start   time.Time
+	queue   chan Sample
+	stop    context.CancelFunc
+	stopped chan struct{}
+
+	mu          sync.Mutex
+	roster      roster
+	last        []time.Duration // by signal
+	readings    int
+	dropouts    int
+	skipped     map[string]int
+	lastSkipped string
+	description Description
+	notes       []string
+	silence     string // what would explain a lack of readings; empty once values come
+}
+
+func openDevice(uri string, options Options) (Source, error) {
+	parsed, err := parseDeviceURI(uri)
+	if err != nil {
+		return nil, fmt.Errorf("bad source %q: %w", uri, err)
+	}
+	d := &device{
+		deviceURI: parsed, options: options, start: time.Now(), skipped: map[string]int{},
+		queue: make(chan Sample, maxQueued), stopped: make(chan struct{}),
+	}
+	d.log = cmp.Or(options.Log, slog.New(slog.DiscardHandler)).With("device", d.String())
+	if d.roster, err = newRoster(options); err != nil {
+		return nil, err
+	}
+	var kind driver
+	switch d.scheme {
+	case "serial":
+		kind = newSerial(d)
+	case "ble":
+		kind = &bleDriver{device: d}
+	default:
+		kind = &iioDriver{device: d}
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	err = kind.connect(ctx)
+	if _, later := errors.AsType[errLater](err); err != nil && !later {
+		stop()
+		return nil, fmt.Errorf("%s: %w", d, err)
+	}
+	if d.stop = stop; d.length > 0 {
+		time.AfterFunc(d.length, stop)
+	}
+	go d.run(ctx, kind, err)
+	return d, nil
+}
+
+// run keeps the device connected, given how the first attempt went.
+func (d *device) run(ctx context.Context, kind driver, err error) {
+	defer close(d.stopped)
+	defer close(d.queue)
+	for wait, logged := minRetry, ""; ; err = kind.connect(ctx) {
+		if err == nil {
+			if logged != "" {
+				d.log.Info("the device is back")
+			}
+			if err, wait, logged = d.listen(ctx, kind), minRetry, ""; ctx.Err() == nil {
+				d.mu.Lock()
+				d.dropouts++
+				d.mu.Unlock()
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		if d.explain(err.Error()); err.Error() != logged {
+			logged = err.Error()
+			d.log.Warn("waiting for the device", "error", err)
+		}
+		select {
+		case <-time.After(wait):
+			wait = min(2*wait, maxRetry)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (d *device) listen(ctx context.Context, kind driver) error {
+	before, _ := d.progress()
+	defer time.AfterFunc(patience, func() {
+		if readings, why := d.progress(); readings == before {
+			d.log.Warn("no readings yet", "cause", why)
+		}
+	}).Stop()
+	return kind.listen(ctx)
+}
+
+func (d *device) progress() (readings int, silence string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.silence == "" && d.lastSkipped != "" {
+		return d.readings, "it sent only " + d.lastSkipped
+	}
+	return d.readings, cmp.Or(d.silence, "it sent none of the signals that --signal names")
+}
+
+func (d *device) explain(silence string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.silence = silence
+}
+
+func (d *device) now() time.Duration { return time.Since(d.start) }
+
+// limit ends a device that would otherwise be listened to for ever.
+func (d *device) limit() {
+	if d.length > 0 {
+		return
+	}
+	go func() {
+		for began := time.Now(); ; time.Sleep(minRetry) {
+			if readings, _ := d.progress(); readings > 0 && time.Since(began) >= checkLength || time.Since(began) >= checkLimit {
+				d.stop()
+				return
+			}
+		}
+	}()
+}
+
+func (d *device) Live() bool       { return true }
+func (d *device) Start() time.Time { return d.start }
+
+func (d *device) Signals() []Signal {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clip(d.roster.signals)
+}
+
+func (d *device) MayGain(name string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.roster.mayGain(name)
+}
+
+func (d *device) Next() (Sample, error) {
+	if sample, ok := <-d.queue; ok {
+		return sample, nil
+	}
+	if readings, why := d.progress(); readings == 0 {
+		return Sample{}, fmt.Errorf("%s: no readings in %v: %s", d, d.now().Round(time.Second/10), why)
+	}
+	return Sample{}, io.EOF
+}
+
+func (d *device) Notes() []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	notes := slices.Clone(d.notes)
+	if d.dropouts > 0 {
+		notes = append(notes, fmt.Sprint("times that the device dropped out: ", d.dropouts))
+	}
+	return notes
+}
+
+func (d *device) Describe() Description {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	description := d.description
+	description.Skipped = phrases(d.skipped)
+	return description
+}
+
+func phrases(counts map[string]int) (all []string) {
+	for _, what := range slices.Sorted(maps.Keys(counts)) {
+		all = append(all, fmt.Sprintf("%s: %d", what, counts[what]))
+	}
+	return all
+}
+
+func (d *device) Close() error {
+	d.stop()
+	<-d.stopped
+	for _, phrase := range d.Describe().Skipped {
+		d.log.Info("skipped in all", "what", phrase)
+	}
+	return nil
+}

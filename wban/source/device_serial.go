@@ -1,0 +1,124 @@
+package source
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"go.bug.st/serial"
+
+	"github.com/soma-ndn/soma/internal/serialport"
+	"github.com/soma-ndn/soma/wban/source/internal/lines"
+)
+
+const (
+	// A read waits no longer than readLimit, so one that took longer shows that this process was held up.
+	readLimit = 100 * time.Millisecond
+	// A burst ends at a pause of burstGap, or after burstSpan or burstBytes.
+	burstGap, burstSpan, burstBytes = 2 * time.Millisecond, 20 * time.Millisecond, 64 << 10
+)
+
+type serialDriver struct {
+	*device
+	board  *lines.Board
+	port   serial.Port
+	buffer []byte
+	looked time.Duration // when the port was last seen to have nothing more
+}
+
+func newSerial(d *device) *serialDriver {
+	return &serialDriver{device: d, buffer: make([]byte, burstBytes), board: lines.NewBoard(lines.Options{
+		Missing: d.options.Missing, TimeUnit: d.options.TimeUnit, Skipped: d.skip,
+		Wanted: func(v lines.Value) bool { return d.roster.renames[nameOf(v.Quantity)] != "" },
+	})}
+}
+
+func (s *serialDriver) connect(context.Context) (err error) {
+	if s.port, err = serialport.Open(s.place, s.baud, "board"); err != nil {
+		return err
+	}
+	waiting, _, err := s.burst(0)
+	if err != nil {
+		_ = s.port.Close() // it has failed already
+		return err
+	}
+	s.board.Open(waiting, s.now())
+	s.update(false)
+	return nil
+}
+
+// burst reads bytes that come together, and returns them with the time of the first.
+func (s *serialDriver) burst(wait time.Duration) (bytes []byte, at time.Duration, err error) {
+	n := 0
+	for got := 1; err == nil && got > 0 && n < len(s.buffer) && (n == 0 || s.now()-s.looked < burstSpan); wait = burstGap {
+		if err = s.port.SetReadTimeout(wait); err == nil {
+			got, err = s.port.Read(s.buffer[n:])
+		}
+		if n == 0 {
+			now := s.now()
+			if at = now; now-s.looked > 2*readLimit { // they may have waited all that time
+				at = s.looked
+			}
+			s.looked = now
+		}
+		n += got
+	}
+	return s.buffer[:n], at, err
+}
+
+func (s *serialDriver) listen(ctx context.Context) error {
+	defer s.port.Close()
+	for flowing := false; ctx.Err() == nil; {
+		bytes, at, err := s.burst(readLimit)
+		values := s.board.Read(bytes, at)
+		for _, v := range values {
+			a := arrival{Signal: signalOf(v), at: v.At, value: v.Number, dated: v.Stamp.Kind == lines.Unix}
+			if a.taken = time.UnixMicro(int64(v.Stamp.Seconds * 1e6)); v.Missing {
+				a.invalid = "values that are empty, NaN or infinite"
+			}
+			s.deliver(a)
+		}
+		if err != nil {
+			return fmt.Errorf("the board was unplugged, or its port failed (%w)", err)
+		}
+		if flowing = flowing || len(values) > 0; len(bytes) > 0 {
+			s.update(flowing)
+		}
+	}
+	return nil
+}
+
+func signalOf(v lines.Value) Signal {
+	return Signal{Name: nameOf(v.Quantity), Label: v.Label, Unit: v.Unit}
+}
+
+// update shows the board's state to other goroutines.
+func (s *serialDriver) update(flowing bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.description = Description{Format: strings.Join(s.board.Formats, ", "), TimeColumn: s.board.TimeLabel, Time: s.board.Timing()}
+	if s.notes = nil; !flowing {
+		s.silence = diagnose(s.board.Heard, s.baud)
+	}
+	if labels := s.board.Unconfirmed(); len(labels) > 0 {
+		s.notes = append(s.notes, fmt.Sprintf("%.200s came only once, as start-up text does; for a slow signal, listen longer with ?for=1m", strings.Join(labels, ", ")))
+	}
+}
+
+func diagnose(heard lines.Heard, baud int) string {
+	const rate = "give the rate of the sketch's Serial.begin, as in ?baud="
+	other := 9600
+	if baud == other {
+		other = serialport.DefaultBaud
+	}
+	switch {
+	case heard.Bytes == 0:
+		return "the port is silent: check that it is the board's, and that the sketch prints to Serial; a board that prints seldom needs longer, as with ?for=1m"
+	case heard.Unprintable*5 > heard.Bytes:
+		return fmt.Sprintf("what arrives is not text, so %d baud is probably wrong: %s%d", baud, rate, other)
+	case heard.Text == "":
+		return fmt.Sprintf("no line has ended: print with println, or %s%d", rate, other)
+	}
+	return fmt.Sprintf("its last line was %.80q, and readings are repeated lines such as hr:72,spo2:98", heard.Text)
+}
