@@ -25,8 +25,8 @@ const (
 	// so they need no common unit. The floors keep the jitter of a fast wire from
 	// looking like a cost.
 	delayFloor        = 0.010 // seconds
-	interferenceFloor = 4256  // nanojoules: one full 802.15.4 frame at 1 mW
-	meanOver          = 1024  // fetches
+	interferenceFloor = FrameInterference
+	meanOver          = 1024 // fetches
 
 	// baseCost is what any fetch costs, relative to the mean one.
 	baseCost = 0.25
@@ -90,7 +90,9 @@ func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Du
 	c.fetches = min(c.fetches+1, meanOver)
 	c.delay += (delay - c.delay) / c.fetches
 	c.interference += (float64(arrival.Interference) - c.interference) / c.fetches
-	return firstSet(d.Freshness, firstSet(d.Period, rule.Period))
+	validity := firstSet(d.Freshness, firstSet(d.Period, rule.Period))
+	st.validity = float32(validity.Seconds())
+	return validity
 }
 
 func firstSet(a, b time.Duration) time.Duration {
@@ -112,9 +114,30 @@ func (c *costScale) cost(st *stream) float64 {
 }
 
 // Delay is how long fetching the entry's stream has taken lately.
-func (e *Entry) Delay() time.Duration {
-	return time.Duration(float64(e.stream.delay) * float64(time.Second))
-}
+func (e *Entry) Delay() time.Duration { return seconds(e.stream.delay) }
 
 // validUntil is when a newer reading is due.
 func (e *Entry) validUntil() mono.Time { return e.origin.Born.Add(e.validity) }
+
+func (e *Entry) validFor(now mono.Time) time.Duration { return max(e.validUntil().Sub(now), 0) }
+
+// Fetching is what a store has learned of fetching a stream.
+type Fetching struct {
+	Validity, Delay time.Duration
+	// Interference is in full 802.15.4 frames at 1 mW.
+	Interference float64
+}
+
+// FrameInterference is that of one such frame, in nanojoules.
+const FrameInterference = 4256
+
+// Fetching describes a stream. It is zero if no Data of it is remembered.
+func (s *Store) Fetching(stream ndn.Name) Fetching {
+	st := s.streams.byHash[s.Hash(stream)]
+	if st == nil {
+		return Fetching{}
+	}
+	return Fetching{seconds(st.validity), seconds(st.delay), float64(st.interference) / FrameInterference}
+}
+
+func seconds(s float32) time.Duration { return time.Duration(float64(s) * float64(time.Second)) }

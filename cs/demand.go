@@ -55,7 +55,9 @@ func (s *Store) count(now mono.Time, st *stream, key Key) {
 	if key.segment() > 0 {
 		return // the segments of one reading count as one request
 	}
-	s.demand.tick(now)
+	if s.demand.tick(now); s.OnRequest != nil {
+		s.OnRequest(now, key.Name[:key.streamLen])
+	}
 	if st.requests > 0 || st.history > 0 {
 		left := float32(s.demand.decay(st.countedAt))
 		st.requests, st.history = st.requests*left, st.history*left
@@ -84,4 +86,13 @@ func (s *Store) Unanswered(now mono.Time, key Key) {
 	}
 	st.unanswered = min(st.unanswered+1, maxUnanswered)
 	s.policy.Update(now, st.newest)
+}
+
+// requests is the decayed count of those for an entry: its stream's, or its part of those for history.
+func (s *Store) requests(e *Entry) float64 {
+	st := e.stream
+	if e.Superseded() {
+		return float64(st.history) * s.demand.decay(st.countedAt) / float64(st.held)
+	}
+	return float64(st.requests) * s.demand.decay(st.countedAt)
 }

@@ -31,25 +31,54 @@ type policyMaker struct {
 func policies() []policyMaker {
 	return []policyMaker{
 		{"voi", newVoI},
+		{"voi-sum", newVoISum},
+		{"lvf", newLVF},
 		{"lru", newLRU},
+		{"fifo", newFIFO},
+		{"random", newRandom},
+		{"sieve", newSieve},
+		{"s3fifo", newS3FIFO},
+		{"gdsf", newGDSF},
+		{"lff", newLFF},
 	}
 }
 
-// PolicyNames lists the policies, the default first.
+// staleSuffix names the form of a policy that evicts what is stale first. The default needs none.
+const staleSuffix = "-stale-first"
+
+// PolicyNames lists the policies, the default first and the stale-first forms last.
 func PolicyNames() (names []string) {
 	for _, p := range policies() {
 		names = append(names, p.name)
+	}
+	for _, p := range policies()[1:] {
+		names = append(names, p.name+staleSuffix)
 	}
 	return names
 }
 
 func newPolicy(name string, s *Store) (Policy, error) {
-	for _, p := range policies() {
-		if p.name == name {
+	for i, p := range policies() {
+		if name == p.name {
 			return p.make(s), nil
 		}
+		if name == p.name+staleSuffix && i > 0 {
+			return &staleFirst{Policy: p.make(s)}, nil
+		}
 	}
-	return nil, fmt.Errorf("unknown policy %q: use one of %s", name, strings.Join(PolicyNames(), ", "))
+	return nil, fmt.Errorf("unknown policy %q: use one of %s, or any but the first with %s, as in lru%[3]s",
+		name, strings.Join(PolicyNames()[:len(policies())], ", "), staleSuffix)
+}
+
+// inherit gives a new entry the state of its stream's reading before it, or else the zero
+// state. Every reading has a new name, so a policy that counts uses would otherwise start
+// afresh with each.
+func inherit[S any](table *[]S, e *Entry) {
+	var state S
+	if before := e.node.Prev(); before != nil && before.Value.stream == e.stream && e.versioned() {
+		state = (*table)[before.Value.slot]
+	}
+	*bySlot(table, e) = state
 }
 
 // bySlot returns the state of an entry in a policy's table, which grows to hold it.

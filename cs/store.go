@@ -39,6 +39,11 @@ type Config struct {
 	Rules    []Rule
 	// DelayWeights override, by class, the share of delay in the cost. Interference has the rest.
 	DelayWeights map[ndn.Class]float64
+	// Seed is for the policies that draw at random.
+	Seed uint64
+	// NewestOnly makes a reading replace the one before it, whatever the policy. It is how cache
+	// studies count, and does not suit readings of several segments.
+	NewestOnly bool
 }
 
 // Stats are a store's size and its counts since it was made.
@@ -51,6 +56,8 @@ type Stats struct {
 type Store struct {
 	// Admit and Serve can be cleared to stop the store from taking or giving Data.
 	Admit, Serve bool
+	// OnRequest, if set, hears of each request that counts as demand.
+	OnRequest func(now mono.Time, stream ndn.Name)
 
 	config Config
 	stats  Stats
@@ -68,6 +75,7 @@ type Store struct {
 	buffers bufpool.Pool
 	spare   *Entry // chained by Entry.sameHash
 	slots   int32
+	draws   uint64
 }
 
 // New returns an empty store. It fails if the policy is unknown.
@@ -150,9 +158,15 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	s.stats.Packets++
 	s.stats.Bytes += footprint(len(e.wire))
 	s.streams.hold(stream)
+	before := stream.newest
 	s.promote(now, e)
 	s.policy.Add(now, e)
-	s.touch(now, e)
+	if s.touch(now, e); s.config.NewestOnly && before != nil {
+		if stream.newest != e {
+			before = e
+		}
+		s.remove(before)
+	}
 	s.evict(now)
 	return arrival.Origin
 }

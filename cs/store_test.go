@@ -103,7 +103,7 @@ func TestCapacityText(t *testing.T) {
 
 func TestUnknownPolicyListsTheKnownOnes(t *testing.T) {
 	_, err := New(Config{Policy: "mru"})
-	testkit.Fails(t, err, "mru", "voi, lru")
+	testkit.Fails(t, err, "mru", "voi, voi-sum", "lru-stale-first")
 }
 
 // Every policy must keep the store within its bound and its indexes in step.

@@ -25,6 +25,7 @@ type stream struct {
 	requests     float32 // for the newest reading
 	history      float32 // for older readings
 	delay        float32 // seconds, with the sensing delay
+	validity     float32 // seconds, of its latest Data
 	interference float32 // nanojoules
 	held         int32   // packets in the store
 	pieces       int32   // packets of the newest reading

@@ -67,15 +67,12 @@ type Value struct {
 func (s *Store) Value(now mono.Time, e *Entry) Value {
 	st := e.stream
 	v := Value{
-		Validity: max(e.validUntil().Sub(now), 0), Use: 1, Silence: 1, Size: 1,
+		Validity: e.validFor(now), Use: 1, Silence: 1, Size: 1,
 		Cost: s.costs.cost(st), Delay: e.Delay(), Interference: float64(st.interference), Class: st.class,
 	}
-	left, span := s.demand.decay(st.countedAt), s.demand.span(now)
-	requests := float64(st.requests) * left
+	requests, span := s.requests(e), s.demand.span(now)
 	if e.Superseded() {
-		history := float64(st.history) * left
-		requests = history / float64(st.held)
-		if v.Tier = tierOrdinary; history < minHistory {
+		if v.Tier = tierOrdinary; requests*float64(st.held) < minHistory {
 			v.Tier = tierSuperseded
 		}
 	} else {

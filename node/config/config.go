@@ -131,7 +131,7 @@ func Settings() []Setting {
 		{"role", "the node's `ROLE`: sensor, relay, cognitive (default) or gateway", false, setRole},
 		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
 		{"cs-capacity", "the store's `SIZE`, in packets (200) or bytes (64MiB) (default: by role)", false, setCapacity},
-		{"cs-policy", "the store's `POLICY`: " + strings.Join(cs.PolicyNames(), " or ") + " (default: the first)", false, setPolicy},
+		{"cs-policy", "the store's `POLICY`, such as voi (default), lru, s3fifo or lru-stale-first", false, setPolicy},
 		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws://, a multicast group, Ethernet (dev://eth0, ether://), or a radio (zep://, slip://, wpan://)", true, addListener},
 		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},

@@ -78,7 +78,8 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 	}
 	root.PersistentFlags().String("socket", "", "the node's Unix socket `PATH`, or a tcp:// URI (default: found as other NDN tools find it)")
 	root.SetFlagErrorFunc(explainFlagError)
-	group(root, "Nodes and sensors", demoCommand(), runCommand(), senseCommand(), mediumCommand(), emuCommand())
+	group(root, "Nodes and sensors", demoCommand(), runCommand(), senseCommand(), mediumCommand())
+	group(root, "Experiments", emuCommand(), simCommand())
 	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), exportCommand())
 	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand())
 	group(root, "Plain NDN", pingCommand(), pingServerCommand(), peekCommand(), pokeCommand(), putCommand(), catCommand())
@@ -97,7 +98,18 @@ func group(root *cobra.Command, title string, commands ...*cobra.Command) {
 // family is a command with subcommands. Alone, it does what the first of them does.
 func family(use, short string, commands ...*cobra.Command) *cobra.Command {
 	first := commands[0]
-	cmd := reports(&cobra.Command{Use: use, Short: short, RunE: first.RunE, Args: func(cmd *cobra.Command, args []string) error {
+	cmd := reports(&cobra.Command{Use: use, Short: short, RunE: first.RunE, Args: noneBut(commands)})
+	for _, sub := range commands {
+		example, _, _ := strings.Cut(sub.Example, "\n")
+		cmd.Example = strings.TrimPrefix(cmd.Example+"\n"+example, "\n")
+		cmd.AddCommand(reports(sub))
+	}
+	return cmd
+}
+
+// noneBut refuses any argument that is not one of some subcommands.
+func noneBut(commands []*cobra.Command) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return nil
 		}
@@ -106,13 +118,7 @@ func family(use, short string, commands ...*cobra.Command) *cobra.Command {
 			names = append(names, sub.Name())
 		}
 		return fmt.Errorf("unknown command %q for %q: use %s", args[0], cmd.CommandPath(), strings.Join(names, ", "))
-	}})
-	for _, sub := range commands {
-		example, _, _ := strings.Cut(sub.Example, "\n")
-		cmd.Example = strings.TrimPrefix(cmd.Example+"\n"+example, "\n")
-		cmd.AddCommand(reports(sub))
 	}
-	return cmd
 }
 
 // action is the body of a command. An error with no exit code of its own is a failure.

@@ -1,0 +1,89 @@
+package trace
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Result is what one policy did with one capacity.
+type Result struct {
+	Policy   string  `json:"policy"`
+	Capacity int     `json:"capacity"`
+	Requests int     `json:"requests"`
+	Hits     int     `json:"hits"`
+	HitRatio float64 `json:"hit_ratio"`
+	// These are the hits' shares of the totals. They are nil where only a bound on hits is known.
+	DelaySaved        *float64 `json:"delay_saved"`
+	InterferenceSaved *float64 `json:"interference_saved"`
+}
+
+// Policies lists all that Replay takes.
+func Policies() []string { return append(cs.PolicyNames(), belady, beladyBypass) }
+
+// CheckPolicy fails for one that Replay does not take.
+func CheckPolicy(name string) error {
+	if slices.Contains(Policies(), name) {
+		return nil
+	}
+	_, err := cs.New(cs.Config{Policy: name})
+	return fmt.Errorf("%w; or the offline %s and %s", err, belady, beladyBypass)
+}
+
+// Replay runs a trace through an L1 store of that many readings. A request hits if the
+// store has a fresh reading of its stream. Otherwise a new one comes at once, and replaces the old.
+func (t *Trace) Replay(policy string, capacity int, seed uint64) (Result, error) {
+	if policy == belady || policy == beladyBypass {
+		return t.bound(policy, capacity), nil
+	}
+	store, err := cs.New(cs.Config{Level: cs.L1, Capacity: cs.Capacity{Amount: int64(capacity)}, Policy: policy, Seed: seed, NewestOnly: true})
+	if err != nil {
+		return Result{}, err
+	}
+	var wire []byte
+	var data ndn.Data
+	stream, version := ndn.Name{ndn.TypeGeneric, 4, 0, 0, 0, 0}, uint64(0)
+	return t.tally(policy, capacity, func(r *Request) bool {
+		now := mono.Time(r.At)
+		binary.BigEndian.PutUint32(stream[2:], uint32(r.Stream))
+		if _, hit := store.Lookup(now, store.Key(stream), &ndn.Interest{Name: stream, CanBePrefix: true}); hit {
+			return true
+		}
+		version++
+		wire = (&ndn.Data{Name: stream.Append(ndn.Numbered(ndn.TypeVersion, version))}).Append(wire[:0])
+		_ = data.Parse(wire)         // which has just been made
+		data.Freshness = r.Freshness // finer than a packet can say it
+		origin := cs.Origin{Born: now, Interference: uint32(min(r.Interference*cs.FrameInterference, math.MaxUint32))}
+		store.Insert(now, store.Key(data.Name), &data, cs.Arrival{Origin: origin, Delay: r.Delay, Firsthand: true})
+		return false
+	}), nil
+}
+
+// tally puts each request to a cache.
+func (t *Trace) tally(policy string, capacity int, hits func(*Request) bool) Result {
+	result := Result{Policy: policy, Capacity: capacity, Requests: len(t.Requests)}
+	var delay, delaySaved, interference, interferenceSaved float64
+	for i := range t.Requests {
+		r := &t.Requests[i]
+		delay, interference = delay+r.Delay.Seconds(), interference+r.Interference
+		if hits(r) {
+			result.Hits++
+			delaySaved, interferenceSaved = delaySaved+r.Delay.Seconds(), interferenceSaved+r.Interference
+		}
+	}
+	result.HitRatio = float64(result.Hits) / float64(result.Requests)
+	result.DelaySaved, result.InterferenceSaved = new(share(delaySaved, delay)), new(share(interferenceSaved, interference))
+	return result
+}
+
+func share(part, whole float64) float64 {
+	if whole == 0 || math.IsInf(whole, 0) {
+		return 0
+	}
+	return part / whole
+}
