@@ -29,7 +29,7 @@ const (
 	meanOver          = 1024 // fetches
 
 	// baseCost is what any fetch costs, relative to the mean one.
-	baseCost = 0.25
+	baseCost = 0.5
 	// emergencyWorth multiplies the cost of losing an emergency reading.
 	emergencyWorth = 4
 	// unaskedDemand lets cost order the streams that nobody has asked for.

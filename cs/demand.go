@@ -9,8 +9,12 @@ import (
 const (
 	// Demand halves every halfLifeFactor × capacity requests. A small store needs
 	// a longer memory than that to tell streams apart.
-	halfLifeFactor = 4
-	minHalfLife    = 4096
+	halfLifeFactor = 8
+	minHalfLife    = 8192
+	// Recent demand halves every capacity ÷ recentDivisor requests, and is nothing after forgotten halvings.
+	recentDivisor, minRecentHalfLife, forgotten = 10, 16, 24
+	// Its weight follows the last weighOver requests, and stays far enough from 0 and 1 to move again.
+	weighOver, leastWeight = 512, 0.002
 )
 
 // demand is the clock that popularity decays by. It ticks with requests, not
@@ -23,11 +27,16 @@ type demand struct {
 	total   float64 // decayed requests
 	seconds float64 // the decayed time that they took
 	last    mono.Time
+
+	// Recent demand is the same with a short memory. Its weight in a forecast is learned: each
+	// request moves it towards the share that recent demand had in foreseeing that request.
+	recentHalfLife, recentKeep, recentTotal, recentWeight float64
 }
 
 func newDemand(capacity Capacity) demand {
 	halfLife := max(halfLifeFactor*float64(capacity.Packets()), minHalfLife)
-	return demand{halfLife: halfLife, keep: math.Exp2(-1 / halfLife)}
+	recent := max(float64(capacity.Packets())/recentDivisor, minRecentHalfLife)
+	return demand{halfLife: halfLife, keep: math.Exp2(-1 / halfLife), recentHalfLife: recent, recentKeep: math.Exp2(-1 / recent), recentWeight: leastWeight}
 }
 
 func (d *demand) tick(now mono.Time) {
@@ -35,12 +44,34 @@ func (d *demand) tick(now mono.Time) {
 		d.seconds = d.seconds*d.keep + now.Sub(d.last).Seconds()
 	}
 	d.clock++
-	d.total, d.last = d.total*d.keep+1, now
+	d.total, d.recentTotal, d.last = d.total*d.keep+1, d.recentTotal*d.recentKeep+1, now
 }
 
 // decay is what is left of a request that was counted at the given tick.
 func (d *demand) decay(countedAt uint64) float64 {
 	return math.Exp2(-float64(d.clock-countedAt) / d.halfLife)
+}
+
+// forecast returns the two parts of a stream's demand, weighted, and both on the scale of the long memory.
+func (d *demand) forecast(st *stream) (lasting, recent float64) {
+	lasting = (1 - d.recentWeight) * float64(st.requests) * d.decay(st.countedAt)
+	return lasting, d.recentWeight * d.recent(st) * d.total / max(d.recentTotal, 1)
+}
+
+// catchUp decays a stream's counts to the present request, and learns from having foreseen it.
+func (d *demand) catchUp(st *stream) {
+	if lasting, recent := d.forecast(st); lasting > 0 {
+		d.recentWeight = min(max(d.recentWeight+(recent/(lasting+recent)-d.recentWeight)/weighOver, leastWeight), 1-leastWeight)
+	}
+	left := float32(d.decay(st.countedAt))
+	st.requests, st.history, st.recent = st.requests*left, st.history*left, float32(d.recent(st))
+}
+
+func (d *demand) recent(st *stream) float64 {
+	if halvings := float64(d.clock-st.countedAt) / d.recentHalfLife; st.recent > 0 && halvings < forgotten {
+		return float64(st.recent) * math.Exp2(-halvings)
+	}
+	return 0
 }
 
 // span is the time over which decayed counts were gathered, in seconds.
@@ -59,8 +90,7 @@ func (s *Store) count(now mono.Time, st *stream, key Key) {
 		s.OnRequest(now, key.Name[:key.streamLen])
 	}
 	if st.requests > 0 || st.history > 0 {
-		left := float32(s.demand.decay(st.countedAt))
-		st.requests, st.history = st.requests*left, st.history*left
+		s.demand.catchUp(st)
 	}
 	st.countedAt = s.demand.clock
 	s.touch(now, st.newest)
@@ -69,6 +99,7 @@ func (s *Store) count(now mono.Time, st *stream, key Key) {
 		st.history++
 	} else {
 		st.requests++
+		st.recent++
 	}
 }
 
@@ -94,5 +125,6 @@ func (s *Store) requests(e *Entry) float64 {
 	if e.Superseded() {
 		return float64(st.history) * s.demand.decay(st.countedAt) / float64(st.held)
 	}
-	return float64(st.requests) * s.demand.decay(st.countedAt)
+	lasting, recent := s.demand.forecast(st)
+	return lasting + recent
 }

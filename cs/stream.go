@@ -23,6 +23,7 @@ type stream struct {
 
 	countedAt    uint64  // the demand clock when requests and history were last decayed
 	requests     float32 // for the newest reading
+	recent       float32 // the same, with a short memory
 	history      float32 // for older readings
 	delay        float32 // seconds, with the sensing delay
 	validity     float32 // seconds, of its latest Data

@@ -30,6 +30,9 @@ func (t Tier) String() string {
 }
 
 const (
+	// Use is the chance of a request within lenience times the validity left. Within the validity
+	// alone would undervalue a short life, whose place is soon free for another reading.
+	lenience = 4
 	// lastKnownUse is how likely a stale reading is to be of use at L2.
 	lastKnownUse = 0.25
 	// maxUnanswered caps the failed fetches that add to a reading's value.
@@ -78,7 +81,7 @@ func (s *Store) Value(now mono.Time, e *Entry) Value {
 	} else {
 		v.Tier, v.Size = s.tierOfNewest(e), float64(st.pieces)
 		v.Silence += float64(st.unanswered)
-		v.Use = -math.Expm1(-requests / span * v.Validity.Seconds()) // of a request before it expires
+		v.Use = -math.Expm1(-lenience * requests / span * v.Validity.Seconds())
 		if s.config.Level == L2 {
 			v.Use = lastKnownUse + (1-lastKnownUse)*v.Use
 		}

@@ -9,17 +9,17 @@ import (
 
 const (
 	// sweepStep is how many entries each eviction rescores in passing.
-	sweepStep = 2
+	sweepStep = 4
 	// maxRechecks bounds the rescoring of would-be victims in one eviction.
 	maxRechecks = 16
 )
 
 // voi evicts the entry with the least Value of Information.
 //
-// All demand decays at one pace, so decay changes no order. Each tier's heap is
-// keyed by the score with the decay taken out, and stays right untouched. What
-// else drifts, the validity left and the mean costs, is caught by a slow sweep
-// and by checking each victim before it goes.
+// Lasting demand decays at one pace, so its decay changes no order. Each tier's heap is
+// keyed by the score with that taken out, and stays right untouched. What else drifts,
+// recent demand, the validity left and the mean costs, is caught by a slow sweep and by
+// checking each victim before it goes.
 type voi struct {
 	store   *Store
 	entries []voiEntry
