@@ -21,6 +21,9 @@ import (
 // socket, so that a node which applications can reach is ready. After an error,
 // close the node.
 func (n *Node) Listen(ctx context.Context) error {
+	if err := n.startTrace(); err != nil {
+		return err
+	}
 	for _, address := range n.config.Listen {
 		if err := n.listenAt(ctx, address); err != nil {
 			return err

@@ -34,8 +34,10 @@ type Config struct {
 	// Socket is the Unix socket's path, or empty for the default.
 	Socket string
 	// Capacity is nil for the role's default.
-	Capacity   *cs.Capacity
-	Policy     string
+	Capacity *cs.Capacity
+	Policy   string
+	// Trace is a file to write requests to, or empty.
+	Trace      string
 	Listen     []Address
 	Routes     []Route
 	Strategies []Choice
@@ -132,6 +134,7 @@ func Settings() []Setting {
 		{"socket", "the `PATH` of the Unix socket for applications (default: NFD's)", false, setSocket},
 		{"cs-capacity", "the store's `SIZE`, in packets (200) or bytes (64MiB) (default: by role)", false, setCapacity},
 		{"cs-policy", "the store's `POLICY`, such as voi (default), lru, s3fifo or lru-stale-first", false, setPolicy},
+		{"trace", "write each request to `FILE`, for soma sim trace", false, text(func(c *Config) *string { return &c.Trace })},
 		{"listen", "accept other nodes at `URI`, such as udp4://0.0.0.0:6363, tcp://, ws://, a multicast group, Ethernet (dev://eth0, ether://), or a radio (zep://, slip://, wpan://)", true, addListener},
 		{"route", "a static route, as `PREFIX=URI`", true, addRoute},
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},

@@ -68,7 +68,7 @@ func TestMistakesNameTheLineTheValueAndWhatIsAccepted(t *testing.T) {
 		"name: /a\nrol: relay":                    {"line 2", `"rol"`, "role, socket"},
 		"\nrole: router":                          {"line 2", `"router"`, "gateway"},
 		"cs-capacity: 64M":                        {"line 1", `"64M"`, "MiB"},
-		"cs-policy: mru":                          {`"mru"`, "voi, lru"},
+		"cs-policy: mru":                          {`"mru"`, "voi, voi-sum"},
 		"name: hub":                               {`"hub"`, "slash"},
 		"name: [/a, /b]":                          {"line 1", "single value"},
 		"role: relay\nrole: sensor":               {"line 2", "twice"},
