@@ -18,13 +18,13 @@ import (
 const module = "github.com/soma-ndn/soma/"
 
 // layers lists the top folders. Imports point down it, never up. The small
-// helpers in internal share the lowest layer with ndn.
+// helpers in internal share the lowest layer with ndn, unless they are in a folder with a layer's name.
 var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "strategy", "cs", "ndn"}
 
 // logic lists the packages that must run unchanged in virtual time.
 var logic = []string{
 	"cs", "cs/internal/order", "strategy", "fw", "fw/internal/pit", "fw/internal/route", "fw/internal/deadnonce",
-	"face", "face/radio", "face/radio/internal/pieces", "internal/ieee802154", "internal/meshname", "face/internal/reassembly", "face/internal/reliability", "mgmt", "node/core", "ndn", "wban/reading", "wban/registry", "wban/shim/internal/publisher",
+	"face", "face/radio", "face/radio/internal/pieces", "internal/ieee802154", "internal/meshname", "face/internal/reassembly", "face/internal/reliability", "mgmt", "node/core", "ndn", "wban/reading", "wban/registry", "internal/wban/publisher",
 	"internal/lowpan",
 	"cs/disk", "wban/alarm", "wban/mesh", "wban/mesh/internal/port", "wban/mesh/internal/changelog", "wban/mesh/internal/routing",
 	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
@@ -49,9 +49,11 @@ func eachSourceFile(t *testing.T, visit func(name string, file *ast.File)) {
 }
 
 func layerOf(name string) int {
-	top, _, _ := strings.Cut(name, "/")
+	top, rest, _ := strings.Cut(name, "/")
 	if top == "internal" {
-		top = "ndn"
+		if top, _, _ = strings.Cut(rest, "/"); !slices.Contains(layers, top) {
+			top = "ndn"
+		}
 	}
 	return slices.Index(layers, top)
 }

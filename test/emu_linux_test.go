@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"math"
 	"net"
 	"os"
 	"os/exec"
@@ -87,8 +88,9 @@ func (e *emulation) leftNothing() bool {
 }
 
 type runReport struct {
-	Passed bool
-	Links  []struct{ Model string }
+	Passed       bool
+	Availability float64
+	Links        []struct{ Model string }
 }
 
 func TestTheScenariosMeetTheirExpectations(t *testing.T) {
@@ -117,7 +119,12 @@ func TestTheScenariosMeetTheirExpectations(t *testing.T) {
 		page, err := os.ReadFile(p.page)
 		testkit.Check(t, err)
 		testkit.Contains(t, string(page), "<svg", "802.15.4 medium")
-		testkit.Equal(t, decode[runReport](t, p.report.String()).Passed && p.e.leftNothing(), true)
+		emulated := decode[runReport](t, p.report.String())
+		testkit.Equal(t, emulated.Passed && p.e.leftNothing(), true)
+		simulated := decode[runReport](t, finish(t, exec.Command(binary, "sim", "run", strings.TrimSuffix(p.page, ".html"), "--json")).ok(t))
+		t.Logf("%s: availability %.3f emulated, %.3f simulated", name, emulated.Availability, simulated.Availability)
+		// The nurse's depends on when a beacon happens to follow her arrival.
+		testkit.Equal(t, math.Abs(emulated.Availability-simulated.Availability) <= 0.05 || name == "nurse", true)
 	}
 }
 
@@ -231,5 +238,5 @@ expectations:
 		runReport
 		Expectations []struct{ Passed bool }
 	}](t, r.stdout)
-	testkit.Equal(t, fmt.Sprint(r.code, report), "1 {{false [{802.15.4 medium}]} [{true} {false}]}")
+	testkit.Equal(t, fmt.Sprint(r.code, report.Links, report.Expectations), "1 [{802.15.4 medium}] [{true} {false}]")
 }

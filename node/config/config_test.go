@@ -25,7 +25,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"listen": "udp6://[::1]:7000", "route": "/a/v=3=udp4://192.0.2.1", "strategy": "/a=multicast",
 		"state": "/var/lib/soma", "peer": "tcp://hub.example", "gossip": "127.0.0.1:7946", "join": "127.0.0.1:7947", "insecure": "true",
 		"record": "/alice", "retain": "2d", "alarm": "/alice=age(hr) > 30s", "on-alarm": "cat", "battery": "none", "voi-delay-weight": "periodic=0.9",
-		"region": "/ward", "remote-routes": "true",
+		"trace": "requests.csv", "region": "/ward", "remote-routes": "true",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {

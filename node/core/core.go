@@ -3,6 +3,7 @@
 package core
 
 import (
+	"hash/crc32"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -51,7 +52,9 @@ const memoryForDisk = 64 << 20
 // New returns a node with no faces. Opening the listeners and routes of cfg is
 // left to the caller.
 func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
-	store, err := cs.New(cfg.Store())
+	storing := cfg.Store()
+	storing.Seed = uint64(crc32.ChecksumIEEE(cfg.Name)) // so that nodes do not all evict alike
+	store, err := cs.New(storing)
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/agenda"
 	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -16,28 +17,22 @@ import (
 // channel is a medium on which every host of a world has a radio.
 type channel struct {
 	*medium.Medium
-	paths  *medium.Map
-	world  *world
-	wakeAt mono.Time
+	paths *medium.Map
+	world *world
+	timer agenda.Timer
 }
 
 func (w *world) openChannel() *channel {
-	w.channel = &channel{paths: medium.NewMap(), world: w, wakeAt: mono.Never}
+	w.channel = &channel{paths: medium.NewMap(), world: w}
 	w.channel.Medium = medium.New(w.channel.paths, rand.New(rand.NewPCG(w.random.Uint64(), 0)))
 	return w.channel
 }
 
 func (c *channel) arm() {
-	if next := c.NextWake(); next < c.wakeAt {
-		c.wakeAt = next
-		c.world.after(time.Duration(next)-c.world.now, func() {
-			if c.wakeAt == next {
-				c.wakeAt = mono.Never
-				c.Wake(mono.Time(c.world.now))
-				c.arm()
-			}
-		})
-	}
+	c.timer.Set(&c.world.Agenda, c.NextWake(), func() {
+		c.Wake(c.world.Now())
+		c.arm()
+	})
 }
 
 type antenna struct {
@@ -46,7 +41,7 @@ type antenna struct {
 }
 
 func (a *antenna) Transmit(frame []byte) {
-	a.Medium.Transmit(mono.Time(a.world.now), a.station, frame)
+	a.Medium.Transmit(a.world.Now(), a.station, frame)
 	a.arm()
 }
 
@@ -84,12 +79,12 @@ func (h *host) poll(prefix string, count int, pace, lifetime time.Duration) (del
 	asked := map[string]time.Duration{}
 	f := h.attach(func(p *ndn.Packet) {
 		if p.Kind == ndn.KindData {
-			delays = append(delays, h.now-asked[string(p.Data.Name)])
+			delays = append(delays, h.now()-asked[string(p.Data.Name)])
 		}
 	})
 	for range count {
-		name := ndn.MustName(fmt.Sprintf("%s/seq=%d", prefix, h.now.Milliseconds()))
-		asked[string(name)] = h.now
+		name := ndn.MustName(fmt.Sprintf("%s/seq=%d", prefix, h.now().Milliseconds()))
+		asked[string(name)] = h.now()
 		h.send(f, ndn.Header{}, (&ndn.Interest{Name: name, Lifetime: lifetime}).Append(nil))
 		h.pass(pace)
 	}

@@ -46,8 +46,8 @@ func (h *host) checkPromises() {
 
 // checkAge allows for the microseconds that JSON rounds away.
 func (h *host) checkAge(name ndn.Name, age time.Duration, exact bool) {
-	if born, known := h.born[string(name)]; known && exact && age+2*time.Microsecond < h.now-born {
-		h.fail("%v says that %v is exactly %v old, and it is %v", h, name, age, h.now-born)
+	if born, known := h.born[string(name)]; known && exact && age+2*time.Microsecond < h.now()-born {
+		h.fail("%v says that %v is exactly %v old, and it is %v", h, name, age, h.now()-born)
 	}
 }
 

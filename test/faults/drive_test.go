@@ -23,8 +23,8 @@ type drive struct {
 func (*drive) Durable() bool { return true }
 
 func (d *drive) inTurn(work func(mono.Time)) {
-	d.freeAt = max(d.freeAt, d.host.now) + d.host.between(time.Millisecond, 30*time.Millisecond)
-	d.host.later(d.freeAt-d.host.now, work)
+	d.freeAt = max(d.freeAt, d.host.now()) + d.host.between(time.Millisecond, 30*time.Millisecond)
+	d.host.later(d.freeAt-d.host.now(), work)
 }
 
 func (d *drive) Commit(_ mono.Time, b disk.Batch, done func(mono.Time, error)) {

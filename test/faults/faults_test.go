@@ -59,27 +59,27 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 	case choice < 3:
 		w.tell("cut %v for %v", l, lasts)
 		l.cut = true
-		w.after(lasts, func() { l.cut = false })
+		w.After(lasts, func() { l.cut = false })
 	case choice < 5:
 		l.loss, l.jitter = w.random.Float64()/2, w.between(0, 400*time.Millisecond)
 		w.tell("%v loses %.2f and delays by up to %v, for %v", l, l.loss, l.jitter, lasts)
-		w.after(lasts, func() { l.loss, l.jitter = 0, 0 })
+		w.After(lasts, func() { l.loss, l.jitter = 0, 0 })
 	case choice < 8:
 		w.tell("%v crashes for %v; reboot: %v", h, lasts/2, choice == 5)
 		h.crash(choice == 5)
-		w.after(lasts/2, h.start)
+		w.After(lasts/2, h.start)
 	case choice == 8:
 		h.wall = pick(w, []time.Time{time.Unix(0, 0), h.wall.Add(time.Hour), h.wall.AddDate(0, 0, -1), h.wall.AddDate(1, 0, 0)})
 		w.tell("the clock of %v jumps to %v", h, h.wall)
 	case choice == 9 && h.drive != nil:
 		w.tell("the disk of %v is full for %v", h, lasts)
 		h.drive.full = true
-		w.after(lasts, func() { h.drive.full = false })
+		w.After(lasts, func() { h.drive.full = false })
 	case choice == 10 && h.drive != nil && h != gateway && w.random.IntN(2) == 0:
 		w.tell("%v loses its disk", h)
 		h.crash(true)
 		h.drive.Memory, h.promised = disk.Memory{}, map[string]bool{}
-		w.after(lasts, h.start)
+		w.After(lasts, h.start)
 	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
 		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
 		gateway.visit(func(now mono.Time) {
@@ -102,7 +102,7 @@ func storm(seed uint64, disksLie bool) *world {
 		}
 	}
 	w.tell("links: %v", w.links)
-	for w.startAll(); w.now < stormTime; w.pass(w.between(0, time.Second)) {
+	for w.startAll(); w.now() < stormTime; w.pass(w.between(0, time.Second)) {
 		w.disturb(gateway, sensors)
 	}
 	for _, s := range sensors {
@@ -139,5 +139,5 @@ func TestEarlyReceiptsAreCaught(t *testing.T) {
 
 func TestASeedRepeats(t *testing.T) {
 	first, second := storm(1, false), storm(1, false)
-	testkit.Equal(t, []int{first.serial, first.links[0].bytes}, []int{second.serial, second.links[0].bytes})
+	testkit.Equal(t, []int{int(first.Added()), first.links[0].bytes}, []int{int(second.Added()), second.links[0].bytes})
 }

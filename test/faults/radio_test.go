@@ -110,7 +110,7 @@ func TestARetryHasANewNonceAndARepeatedFrameIsRemoved(t *testing.T) {
 	before := *d.core.Forwarder.Counters()
 	for _, relay := range []string{"a", "b"} { // d hears both, but its Data and acknowledgements are lost for a while
 		w.channel.paths.SetPath("d", relay, medium.Path{Loss: 1})
-		w.after(250*time.Millisecond, func() { w.channel.paths.SetPath("d", relay, medium.Path{}) })
+		w.After(250*time.Millisecond, func() { w.channel.paths.SetPath("d", relay, medium.Path{}) })
 	}
 	testkit.Equal(t, len(s.poll("/data", 1, time.Second, time.Second)), 1)
 	after := d.core.Forwarder.Counters()
@@ -171,7 +171,7 @@ func TestAHubKeepsUpWithACrowdOnOneChannel(t *testing.T) {
 		for range 100 {
 			w.pass(610 * time.Millisecond)
 			for _, h := range w.hosts[1:] {
-				age += (w.now - w.born[string(hub.newest(h.sensor.streams[0]))]) / time.Duration(100*sensors)
+				age += (w.now() - w.born[string(hub.newest(h.sensor.streams[0]))]) / time.Duration(100*sensors)
 			}
 		}
 		busy := (w.channel.Counters().AirTime - before).Seconds() / 61

@@ -61,7 +61,7 @@ func (s *sensor) tick(mono.Time) {
 		r := reading.Reading{Samples: []reading.Sample{{Value: float64(s.next.Seq)}}}
 		d := ndn.Data{Name: s.next.In(stream), Content: must(r.Encode())}
 		d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, time.Second
-		s.history[string(d.Name)], h.born[string(d.Name)] = d.Append(nil), h.now
+		s.history[string(d.Name)], h.born[string(d.Name)] = d.Append(nil), h.now()
 		h.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Stored: true}}, s.history[string(d.Name)])
 	}
 	s.next = s.next.Next()
@@ -80,7 +80,7 @@ func (s *sensor) answer(p *ndn.Packet) {
 		name = s.latest(name)
 	}
 	if wire := s.history[string(name)]; wire != nil {
-		s.host.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: s.host.now - s.host.born[string(name)], Answers: p.Interest.Nonce}}, wire)
+		s.host.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: s.host.now() - s.host.born[string(name)], Answers: p.Interest.Nonce}}, wire)
 	} else {
 		s.host.send(s.face, ndn.Header{Nack: ndn.NackNoRoute}, p.Interest.Wire)
 	}
@@ -90,7 +90,7 @@ func (s *sensor) answer(p *ndn.Packet) {
 func (s *sensor) raise() ndn.Name {
 	d := ndn.Data{Name: s.nextAlarm.In(s.prefix.Append(ndn.Generic(alarm.Signal))), MetaInfo: alarm.Meta()}
 	d.Content, s.nextAlarm = must(alarm.Event{Rule: "hr > 1", Raised: true}.Encode()), s.nextAlarm.Next()
-	s.outbox, s.host.born[string(d.Name)] = append(s.outbox, d), s.host.now
+	s.outbox, s.host.born[string(d.Name)] = append(s.outbox, d), s.host.now()
 	s.offer()
 	return d.Name
 }
@@ -99,7 +99,7 @@ func (s *sensor) offer() {
 	h := s.host
 	for _, d := range slices.Clone(s.outbox) {
 		h.visit(func(now mono.Time) {
-			h.core.Mesh.TakeAlarm(now, d.Append(nil), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now)}, func(_ mono.Time, receipt control.Custody) {
+			h.core.Mesh.TakeAlarm(now, d.Append(nil), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}, func(_ mono.Time, receipt control.Custody) {
 				if receipt.State > 0 && receipt.Durable {
 					s.outbox = slices.DeleteFunc(s.outbox, func(other ndn.Data) bool { return other.Name.Equal(d.Name) })
 				}

@@ -2,13 +2,13 @@ package faults
 
 import (
 	"bytes"
-	"container/heap"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/agenda"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -17,10 +17,8 @@ import (
 
 // world is one run. It has one goroutine and one source of randomness, so a seed repeats exactly.
 type world struct {
-	random  *rand.Rand
-	now     time.Duration
-	agenda  agenda
-	serial  int
+	random *rand.Rand
+	agenda.Agenda
 	hosts   []*host
 	links   []*link
 	channel *channel // nil unless the hosts have radios
@@ -30,72 +28,39 @@ type world struct {
 	story    []string
 }
 
-type event struct {
-	at     time.Duration
-	serial int
-	do     func()
-}
-
-type agenda []event
-
-func (a agenda) Len() int      { return len(a) }
-func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
-func (a agenda) Less(i, j int) bool {
-	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].serial < a[j].serial
-}
-func (a *agenda) Push(e any) { *a = append(*a, e.(event)) }
-func (a *agenda) Pop() any {
-	e := (*a)[len(*a)-1]
-	*a = (*a)[:len(*a)-1]
-	return e
-}
-
 func newWorld(seed uint64) *world {
 	return &world{random: rand.New(rand.NewPCG(seed, 0)), born: map[string]time.Duration{}}
 }
 
-func (w *world) after(d time.Duration, do func()) {
-	w.serial++
-	heap.Push(&w.agenda, event{w.now + max(d, 0), w.serial, do})
-}
+func (w *world) now() time.Duration { return time.Duration(w.Now()) }
 
 func (w *world) between(low, high time.Duration) time.Duration {
 	return low + time.Duration(w.random.Int64N(int64(high-low)+1))
 }
 
 func (w *world) pass(d time.Duration) {
-	end := w.now + d
-	for atOnce := 0; len(w.agenda) > 0 && w.agenda[0].at <= end; atOnce++ {
-		e := heap.Pop(&w.agenda).(event)
-		if e.at > w.now {
-			atOnce = 0
-		} else if atOnce > 100_000 {
-			w.fail("a node spins, and never lets time pass")
-			break
-		}
-		w.now = e.at
-		e.do()
+	if !w.Pass(d) {
+		w.fail("a node spins, and never lets time pass")
 	}
-	w.now = end
 }
 
 // until passes time until a condition holds, and returns how long that took, at most a minute.
 func (w *world) until(done func() bool) time.Duration {
-	began := w.now
-	for !done() && w.now-began < time.Minute {
+	began := w.now()
+	for !done() && w.now()-began < time.Minute {
 		w.pass(10 * time.Millisecond)
 	}
-	return w.now - began
+	return w.now() - began
 }
 
 func (w *world) fail(format string, args ...any) {
 	if len(w.problems) < 10 {
-		w.problems = append(w.problems, fmt.Sprintf("at %v: ", w.now)+fmt.Sprintf(format, args...))
+		w.problems = append(w.problems, fmt.Sprintf("at %v: ", w.now())+fmt.Sprintf(format, args...))
 	}
 }
 
 func (w *world) tell(format string, args ...any) {
-	w.story = append(w.story, fmt.Sprintf("%v: ", w.now.Round(time.Millisecond))+fmt.Sprintf(format, args...))
+	w.story = append(w.story, fmt.Sprintf("%v: ", w.now().Round(time.Millisecond))+fmt.Sprintf(format, args...))
 }
 
 // host is a machine, whose node may be down.
@@ -110,7 +75,7 @@ type host struct {
 	bootedAt time.Duration
 	boots    int
 	wall     time.Time // at the world's time 0
-	wakeAt   mono.Time
+	timer    *agenda.Timer
 	log      *slog.Logger // may be nil
 	// promised are the alarms that the node has said are on its disk.
 	promised map[string]bool
@@ -133,7 +98,7 @@ func (w *world) startAll() {
 }
 
 func (h *host) String() string   { return h.config.Name.String() }
-func (h *host) clock() mono.Time { return mono.Time(h.now - h.bootedAt) }
+func (h *host) clock() mono.Time { return mono.Time(h.now() - h.bootedAt) }
 
 func (h *host) start() {
 	if h.core != nil {
@@ -146,7 +111,7 @@ func (h *host) start() {
 	if h.drive != nil {
 		outside.Disk = h.drive
 	}
-	h.core, h.wakeAt = must(core.New(h.clock(), h.config, outside)), mono.Never
+	h.core, h.timer = must(core.New(h.clock(), h.config, outside)), new(agenda.Timer)
 	h.asker = h.attach(h.checkAnswer)
 	for _, l := range h.links {
 		for _, e := range l.ends {
@@ -173,7 +138,7 @@ func (h *host) crash(reboot bool) {
 		h.drive.crash()
 	}
 	if reboot {
-		h.boots, h.bootedAt = h.boots+1, h.now
+		h.boots, h.bootedAt = h.boots+1, h.now()
 	}
 }
 
@@ -184,21 +149,18 @@ func (h *host) visit(work func(mono.Time)) {
 	}
 	work(h.clock())
 	h.core.Faces.Flush()
-	if next := h.core.NextWake(); next < h.wakeAt {
-		h.wakeAt = next
-		h.later(next.Sub(h.clock()), func(now mono.Time) {
-			if h.wakeAt == next {
-				h.wakeAt = mono.Never
-				h.core.Wake(now)
-			}
-		})
-	}
+	run := h.core
+	h.timer.Set(&h.Agenda, min(run.NextWake(), mono.Never-mono.Time(h.bootedAt)).Add(h.bootedAt), func() {
+		if h.core == run {
+			h.visit(run.Wake)
+		}
+	})
 }
 
 // later visits the node after a while, unless it has crashed by then.
 func (h *host) later(d time.Duration, work func(mono.Time)) {
 	run := h.core
-	h.after(d, func() {
+	h.After(d, func() {
 		if h.core == run {
 			h.visit(work)
 		}
@@ -235,7 +197,7 @@ func (w *world) join(a, b *host) *link {
 		to := l.ends[1-i]
 		from.transport = func(frame []byte) {
 			if l.bytes += len(frame); !l.cut && w.random.Float64() >= l.loss {
-				w.after(l.delay+w.between(0, l.jitter), func() { to.host.visit(func(now mono.Time) { to.face.Receive(now, 0, frame) }) })
+				w.After(l.delay+w.between(0, l.jitter), func() { to.host.visit(func(now mono.Time) { to.face.Receive(now, 0, frame) }) })
 			}
 		}
 	}

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
-	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

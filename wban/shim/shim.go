@@ -16,12 +16,12 @@ import (
 
 	"github.com/soma-ndn/soma/internal/admin"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
-	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

@@ -81,6 +81,7 @@ type configReport struct {
 	Alarms       []string            `json:"alarm"`
 	OnAlarm      string              `json:"on-alarm,omitempty"`
 	Battery      string              `json:"battery,omitempty"`
+	Trace        string              `json:"trace,omitempty"`
 }
 
 func convert[From, To any](list []From, one func(From) To) []To {
@@ -104,7 +105,7 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		}),
 		Weights: convert(slices.Sorted(maps.Keys(cfg.DelayWeights)), func(c ndn.Class) string { return fmt.Sprint(c, "=", cfg.DelayWeights[c]) }),
 		State:   cfg.State, Peers: convert(cfg.Peers, config.Address.String), Join: append([]string{}, cfg.Join...), Insecure: cfg.Insecure,
-		Record: convert(cfg.Record, ndn.Name.String), Retain: cfg.Retain.String(), OnAlarm: cfg.OnAlarm, Battery: cfg.Battery,
+		Record: convert(cfg.Record, ndn.Name.String), Retain: cfg.Retain.String(), OnAlarm: cfg.OnAlarm, Battery: cfg.Battery, Trace: cfg.Trace,
 		Alarms: convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
 	}
 	if cfg.Gossip != nil {
@@ -112,7 +113,7 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 	}
 	return report(cmd, r, func(w io.Writer) {
 		fmt.Fprintf(w, "name\t%s\nrole\t%s\nsocket\t%s\n", r.Name, r.Role, cmp.Or(r.Socket, "(the default)"))
-		fmt.Fprintf(w, "cs-capacity\t%s\ncs-policy\t%s\nlisten\t%s\n", r.Capacity, r.Policy, listOrDash(r.Listen))
+		fmt.Fprintf(w, "cs-capacity\t%s\ncs-policy\t%s\ntrace\t%s\nlisten\t%s\n", r.Capacity, r.Policy, cmp.Or(r.Trace, "-"), listOrDash(r.Listen))
 		for _, route := range r.Routes {
 			fmt.Fprintf(w, "route\t%s=%s, cost %d\n", route.Prefix, route.URI, route.Cost)
 		}

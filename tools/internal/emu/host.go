@@ -106,16 +106,5 @@ func (h *host) listAlarms(ctx context.Context, c *client.Client) {
 	now := p.now()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, a := range listed.Alarms {
-		at, known := p.alarms[string(a.Name)]
-		if !known {
-			at, p.alarms[string(a.Name)] = len(p.record.Alarms), len(p.record.Alarms)
-			p.record.Alarms = append(p.record.Alarms, outcome.Alarm{
-				Name: a.Name, Node: p.scenario.Raiser(a.Name), Rule: a.Rule, Event: a.Event, RaisedAt: now - control.Duration(a.Age),
-			})
-		}
-		if seen := &p.record.Alarms[at]; h.Role == config.Gateway && !seen.Delivered {
-			seen.Delivered, seen.DeliveredAt = true, now
-		}
-	}
+	p.record.SeeAlarms(p.alarms, now, h.Role == config.Gateway, listed)
 }

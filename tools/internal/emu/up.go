@@ -84,14 +84,9 @@ func call[Response, Request any](ctx context.Context, e *Emulation, node, verb s
 }
 
 // reached lists the nodes that one has routes to and knows the role of, itself included.
-func (e *Emulation) reached(ctx context.Context, node string) (names []string) {
+func (e *Emulation) reached(ctx context.Context, node string) []string {
 	all, _ := call[control.Members](ctx, e, node, control.VerbMembers, struct{}{}) // one that is too busy to answer is not done
-	for _, m := range all.Members {
-		if m.State == "alive" && m.Role != "" {
-			names = append(names, m.Name.String()[1:])
-		}
-	}
-	return names
+	return outcome.Reached(all.Members)
 }
 
 // awaitRoutes waits until each node reaches all that its links allow. If that stalls, it says where.
@@ -121,10 +116,7 @@ func (e *Emulation) awaitStreams(ctx context.Context, s *scenario.Scenario) erro
 		if reached[ask.Node] == nil {
 			reached[ask.Node] = e.reached(ctx, ask.Node)
 		}
-		expected := slices.ContainsFunc(s.Nodes, func(n scenario.Node) bool {
-			return slices.Contains(reached[ask.Node], n.Name) &&
-				slices.ContainsFunc(n.Sensors, func(sensor scenario.Sensor) bool { return slices.ContainsFunc(sensor.Streams, ask.Stream.Equal) })
-		})
+		expected := slices.Contains(reached[ask.Node], s.Producer(ask.Stream))
 		for expected && time.Now().Before(limit) {
 			why, _ := call[control.Why](ctx, e, ask.Node, control.VerbWhy, control.NameRequest{Name: ask.Stream})
 			if why.Route != nil && why.Route.Equal(ask.Stream) || !sleep(ctx, pollEvery) {

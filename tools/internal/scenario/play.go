@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -31,6 +32,16 @@ func (s *Scenario) Raiser(alarm ndn.Name) string {
 	}
 	for _, n := range s.Nodes {
 		if prefix.HasPrefix(ndn.Name{}.Append(ndn.Generic(n.Name))) {
+			return n.Name
+		}
+	}
+	return ""
+}
+
+// Producer returns the node whose sensor publishes a stream, or "".
+func (s *Scenario) Producer(stream ndn.Name) string {
+	for _, n := range s.Nodes {
+		if slices.ContainsFunc(n.Sensors, func(sensor Sensor) bool { return slices.ContainsFunc(sensor.Streams, stream.Equal) }) {
 			return n.Name
 		}
 	}

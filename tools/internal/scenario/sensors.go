@@ -12,16 +12,31 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
-// sensing is what the flags of soma sense say about a source and its rules.
-type sensing struct {
-	options source.Options
-	rules   []*alarm.Rule
+// Sensing is what the flags of soma sense say about a source, its rules and its readings.
+type Sensing struct {
+	Options source.Options
+	Rules   []*alarm.Rule
+	Style   publisher.Style
+}
+
+// Sensing applies the sensor's settings.
+func (sensor Sensor) Sensing() Sensing {
+	s := Sensing{Style: publisher.Style{Speed: 1}}
+	for _, flag := range s.flags() {
+		for _, setting := range sensor.Settings {
+			if setting.Key == flag.key {
+				_, _ = flag.set(setting.Value) // which Load has checked
+			}
+		}
+	}
+	return s
 }
 
 // senseFlag is a flag of soma sense. set checks a value, and returns it as the command takes it.
@@ -31,7 +46,7 @@ type senseFlag struct {
 	set     func(string) (string, error)
 }
 
-func (s *sensing) flags() []senseFlag {
+func (s *Sensing) flags() []senseFlag {
 	duration := func(target *time.Duration, least time.Duration) func(string) (string, error) {
 		return func(text string) (_ string, err error) {
 			*target, err = atLeast(least)(text)
@@ -40,25 +55,25 @@ func (s *sensing) flags() []senseFlag {
 	}
 	return []senseFlag{
 		{"signal", true, func(text string) (string, error) {
-			s.options.Signals = append(s.options.Signals, text)
+			s.Options.Signals = append(s.Options.Signals, text)
 			return text, nil
 		}},
 		{"alarm", true, func(text string) (string, error) {
 			rule, err := alarm.ParseRule(text)
-			s.rules = append(s.rules, rule)
+			s.Rules = append(s.Rules, rule)
 			return text, err
 		}},
-		{"class", false, checkClass},
-		{"period", false, duration(&s.options.Period, time.Microsecond)},
-		{"freshness", false, duration(new(time.Duration), time.Millisecond)},
-		{"sensing-delay", false, duration(new(time.Duration), 0)},
-		{"speed", false, checkSpeed},
+		{"class", false, s.setClass},
+		{"period", false, duration(&s.Options.Period, time.Microsecond)},
+		{"freshness", false, duration(&s.Style.Freshness, time.Millisecond)},
+		{"sensing-delay", false, duration(&s.Style.SensingDelay, 0)},
+		{"speed", false, s.setSpeed},
 		{"missing", true, func(text string) (string, error) {
-			s.options.Missing = append(s.options.Missing, strings.Split(text, ",")...)
+			s.Options.Missing = append(s.Options.Missing, strings.Split(text, ",")...)
 			return text, nil
 		}},
 		{"time-unit", false, func(text string) (_ string, err error) {
-			if s.options.TimeUnit, err = units.ParseDuration("1" + text); err != nil || strings.ContainsAny(text, "0123456789.") {
+			if s.Options.TimeUnit, err = units.ParseDuration("1" + text); err != nil || strings.ContainsAny(text, "0123456789.") {
 				return "", fmt.Errorf("bad unit %q: use ns, us, ms, s, m, h or d", text)
 			}
 			return text, nil
@@ -66,15 +81,16 @@ func (s *sensing) flags() []senseFlag {
 	}
 }
 
-func checkClass(text string) (string, error) {
-	if class, err := ndn.ParseClass(text); err != nil || class == ndn.Emergency {
+func (s *Sensing) setClass(text string) (string, error) {
+	class, err := ndn.ParseClass(text)
+	if s.Style.OnDemand = class == ndn.OnDemand; err != nil || class == ndn.Emergency {
 		return "", fmt.Errorf("bad class %q: use periodic or on-demand", text)
 	}
 	return text, nil
 }
 
-func checkSpeed(text string) (string, error) {
-	if speed, err := strconv.ParseFloat(text, 64); err != nil || !(speed >= 0.001 && speed <= 1e6) {
+func (s *Sensing) setSpeed(text string) (_ string, err error) {
+	if s.Style.Speed, err = strconv.ParseFloat(text, 64); err != nil || !(s.Style.Speed >= 0.001 && s.Style.Speed <= 1e6) {
 		return "", fmt.Errorf("bad speed %q: use a number from 0.001 to 1000000", text)
 	}
 	return text, nil
@@ -82,7 +98,7 @@ func checkSpeed(text string) (string, error) {
 
 // readSensor takes a single value to be the source.
 func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
-	var s sensing
+	var s Sensing
 	f, keys := fields{"source": item}, []string{"source", "prefix"}
 	for _, flag := range s.flags() {
 		keys = append(keys, flag.key)
@@ -106,11 +122,11 @@ func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
 	if r.err != nil {
 		return sensor
 	}
-	signals := r.signals(sensor.Source, s.options, f)
+	signals := r.signals(sensor.Source, s.Options, f)
 	for i, value := range r.values(f["alarm"], true) {
-		r.check(value, shim.CheckRules(s.rules[:i+1], signals))
+		r.check(value, shim.CheckRules(s.Rules[:i+1], signals))
 	}
-	if len(s.rules) > 0 {
+	if len(s.Rules) > 0 {
 		r.alarms[node.Name] = append(r.alarms[node.Name], sensor.Prefix.Append(ndn.Generic(alarm.Signal)))
 	}
 	for _, signal := range signals {

@@ -1,0 +1,86 @@
+package publisher
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+const (
+	// A signal sampled faster than this is a waveform, and goes out in blocks.
+	waveformPeriod = 20 * time.Millisecond
+	// A block ends at whichever of BlockSpan and BlockSamples it reaches first.
+	BlockSpan    = 200 * time.Millisecond
+	BlockSamples = 64
+	// assumedPeriod stands in until a source has shown its own.
+	assumedPeriod = time.Second
+)
+
+// Block gathers one signal's samples into readings. Its times are the source's.
+type Block struct {
+	source.Signal
+	// Samples have yet to be taken. Last is the time of the latest.
+	Samples []source.Sample
+	Last    time.Duration
+
+	started bool
+	step    time.Duration // smoothed, for a source that states no period
+}
+
+// Add takes a sample, and reports whether a reading is complete.
+func (b *Block) Add(sample source.Sample) bool {
+	if step := sample.At - b.Last; b.started && step > 0 {
+		b.step = cmp.Or(b.step, step)
+		b.step += (step - b.step) / 4
+	}
+	b.Samples, b.Last, b.started = append(b.Samples, sample), sample.At, true
+	return len(b.Samples) >= b.size()
+}
+
+func (b *Block) period() time.Duration { return cmp.Or(b.Period, b.step, assumedPeriod) }
+
+func (b *Block) size() int {
+	if period := b.period(); period < waveformPeriod {
+		return int(min(BlockSpan/period, BlockSamples))
+	}
+	return 1
+}
+
+// Overdue reports whether the block has waited too long for the rest of its samples.
+func (b *Block) Overdue(at time.Duration) bool {
+	return len(b.Samples) > 0 && at-b.Samples[0].At > BlockSpan
+}
+
+// Style is what a producer says of all its readings.
+type Style struct {
+	// Speed divides the source's time.
+	Speed float64
+	// Freshness is in real time. Zero means a little more than the period.
+	Freshness, SensingDelay time.Duration
+	OnDemand                bool
+}
+
+// Real converts the source's time to ours.
+func (s Style) Real(d time.Duration) time.Duration {
+	return time.Duration(max(min(float64(d)/s.Speed, float64(tlv.MaxDuration)), -float64(tlv.MaxDuration)))
+}
+
+// Take empties the block into a reading that was captured at a time, which is zero if the clock is not set.
+func (b *Block) Take(style Style, captured time.Time) (meta ndn.MetaInfo, content []byte, err error) {
+	r := reading.Reading{Signal: b.Name, Unit: b.Unit, Time: captured}
+	for _, sample := range b.Samples {
+		r.Samples = append(r.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value})
+	}
+	b.Samples = b.Samples[:0]
+	period := max(style.Real(b.period()*time.Duration(b.size())), time.Millisecond)
+	meta = ndn.MetaInfo{Freshness: cmp.Or(style.Freshness, Freshness(period)), Period: period, SensingDelay: style.SensingDelay}
+	if !style.OnDemand {
+		meta.Class = ndn.Periodic
+	}
+	content, err = r.Encode()
+	return meta, content, err
+}

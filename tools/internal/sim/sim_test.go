@@ -1,0 +1,93 @@
+package sim
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/tools/internal/outcome"
+	"github.com/soma-ndn/soma/tools/internal/scenario"
+)
+
+func load(t *testing.T, text string) *scenario.Scenario {
+	path := filepath.Join(t.TempDir(), "s.yaml")
+	testkit.Check(t, os.WriteFile(path, []byte(text), 0o600))
+	s, err := scenario.Load(path)
+	testkit.Check(t, err)
+	return s
+}
+
+func play(t *testing.T, s *scenario.Scenario) *outcome.Record {
+	record, err := Run(t.Context(), s, func(time.Duration) {})
+	testkit.Check(t, err)
+	testkit.Equal(t, outcome.Summarise(record).Failures, []string{})
+	return record
+}
+
+func TestTheScenariosPassAndASeedGivesTheSameBytes(t *testing.T) {
+	for _, name := range []string{"body", "ward", "miner", "nurse"} {
+		s, err := scenario.Load(filepath.Join(testkit.Root(), "scenarios", name+".yaml"))
+		testkit.Check(t, err)
+		var reports []string
+		for _, s.Seed = range []uint64{1, 1, 2, 3} {
+			report := outcome.Summarise(play(t, s))
+			var text bytes.Buffer
+			report.Seed = 0
+			testkit.Check(t, json.NewEncoder(&text).Encode(report))
+			testkit.Check(t, report.WriteHTML(&text))
+			reports = append(reports, text.String())
+		}
+		testkit.Equal(t, []bool{reports[0] == reports[1], reports[0] == reports[2]}, []bool{true, false})
+	}
+}
+
+func TestALinksDelayShowsInTheAge(t *testing.T) {
+	record := play(t, load(t, `duration: 5s
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr, class: on-demand, period: 1m, freshness: 10ms}]}
+  g: gateway
+switches: [x, y]
+links:
+  s x: {delay: 10ms}
+  x y: {delay: 20ms}
+  y g: {delay: 5ms}
+asks: [{node: g, stream: /s/hr, every: 1s}]
+`))
+	first, last := record.Requests[1], record.Requests[4]
+	testkit.Equal(t, []time.Duration{last.Age - first.Age, record.Played}, []time.Duration{3 * time.Second, 5 * time.Second})
+	testkit.Equal(t, first.Age > time.Second+70*time.Millisecond && first.AgeExact && !first.Fresh, true)
+}
+
+func TestOnlyStateOutlastsAKill(t *testing.T) {
+	for state, availability := range map[string]string{"true": "100%", "false": "0%"} {
+		play(t, load(t, `duration: 20s
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: [hr, ecg]}]}
+  g: {role: gateway, state: `+state+`}
+links: {s g: {transport: ethernet, rate: 1Mbit}}
+timeline: [{at: 5s, kill: s}, {at: 7s, kill: g}, {at: 8s, start: g}, {at: 14s, start: s}]
+expectations:
+  - {from: 1s, to: 4s, fresh: 100%}
+  - {from: 9s, to: 11s, availability: `+availability+`}
+  - {from: 16s, fresh: 100%}
+`))
+	}
+}
+
+func TestAnInterruptedRunReportsWhatWasPlayed(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	record, err := Run(ctx, load(t, "duration: 1h\nnodes: [a]\n"), func(played time.Duration) {
+		if played == time.Minute {
+			stop()
+		}
+	})
+	testkit.Check(t, err)
+	testkit.Equal(t, record.Played, time.Minute)
+	testkit.Equal(t, outcome.Summarise(record).Passed, false)
+}
