@@ -89,7 +89,7 @@ func TestTheManualHasEverySetting(t *testing.T) {
 	for _, s := range passedOn() {
 		testkit.Contains(t, string(page), "`"+s.Key+"`")
 	}
-	for _, flag := range new(sensing).flags() {
+	for _, flag := range new(Sensing).flags() {
 		testkit.Contains(t, string(page), "`"+flag.key+"`")
 	}
 }
