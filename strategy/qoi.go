@@ -32,8 +32,8 @@ type QoI struct{ weights [ndn.Periodic + 1]weights }
 // NewQoI returns the strategy.
 func NewQoI() *QoI {
 	return &QoI{[...]weights{
-		ndn.OnDemand:  ranks{energy: 3, reliability: 1, throughput: 2}.weigh(),
-		ndn.Periodic:  ranks{latency: 1, energy: 2, reliability: 4, throughput: 3}.weigh(),
+		ndn.OnDemand: ranks{energy: 3, reliability: 1, throughput: 2}.weigh(),
+		ndn.Periodic: ranks{latency: 1, energy: 2, reliability: 4, throughput: 3}.weigh(),
 	}}
 }
 

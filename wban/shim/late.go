@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/shim/internal/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -41,7 +41,7 @@ func (s *shim) streamOf(ctx context.Context, index int) (*stream, error) {
 			s.bySignal = append(s.bySignal, nil)
 			continue
 		}
-		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), signal: signal}
+		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}}
 		if err := s.adopt(ctx, st); err != nil {
 			return nil, fmt.Errorf("%s: %w", st.name, err)
 		}
@@ -75,7 +75,7 @@ func (s *shim) adopt(ctx context.Context, st *stream) error {
 				return
 			}
 		}
-		s.Log.Info("publishing", "stream", st.name, "unit", st.signal.Unit)
+		s.Log.Info("publishing", "stream", st.name, "unit", st.block.Unit)
 	})
 	return nil
 }

@@ -9,80 +9,17 @@ import (
 
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
 const (
-	// A signal sampled faster than this is a waveform, and goes out in blocks.
-	waveformPeriod = 20 * time.Millisecond
-	// A block ends at whichever of these it reaches first.
-	blockSpan    = 200 * time.Millisecond
-	blockSamples = 64
-	// assumedPeriod stands in until a source has shown its own.
-	assumedPeriod = time.Second
 	// A read that takes half a step, within these bounds, has waited for its sample.
 	minBlocked, maxBlocked = time.Millisecond, 20 * time.Millisecond
 	// A replay that falls this far behind does not catch up, but goes on from where it is.
 	maxLate   = time.Second
 	endOfTime = 2 * tlv.MaxDuration
 )
-
-// block gathers one signal's samples into readings. Its times are the source's.
-type block struct {
-	samples []source.Sample
-	missing int       // among and after them
-	due     time.Time // of the last sample, in real time
-	started bool
-	paused  bool // the last step was unusually long
-	last    time.Duration
-	step    time.Duration // smoothed, for a source that states no period
-}
-
-// add takes a sample, and reports whether a reading is complete.
-func (b *block) add(sample source.Sample, stated time.Duration) bool {
-	if step := sample.At - b.last; b.started && step > 0 {
-		b.step = cmp.Or(b.step, step)
-		long := step > 4*b.step
-		if !long || b.paused { // one long step is a gap, which must not make later readings fresh for longer
-			b.step += (step - b.step) / 4
-		}
-		b.paused = long
-	}
-	b.samples, b.last, b.started = append(b.samples, sample), sample.At, true
-	return len(b.samples)+b.missing >= b.size(stated)
-}
-
-// skip is add for a missing sample. It fills its place, so that signals which are
-// sampled together go on being published together.
-func (b *block) skip(stated time.Duration) bool {
-	if len(b.samples) == 0 {
-		b.missing = (b.missing + 1) % b.size(stated)
-		return false
-	}
-	b.missing++
-	return len(b.samples)+b.missing >= b.size(stated)
-}
-
-func (b *block) clear() { b.samples, b.missing = b.samples[:0], 0 }
-
-func (b *block) period(stated time.Duration) time.Duration {
-	return cmp.Or(stated, b.step, assumedPeriod)
-}
-
-func (b *block) size(stated time.Duration) int {
-	if period := b.period(stated); period < waveformPeriod {
-		return int(min(blockSpan/period, blockSamples))
-	}
-	return 1
-}
-
-// overdue reports whether a block has waited too long for the rest of its samples.
-func (b *block) overdue(at time.Duration) bool {
-	return len(b.samples) > 0 && at-b.samples[0].At > blockSpan
-}
 
 // delivery is a sample with the real time at which it is due, or an error.
 type delivery struct {
@@ -97,7 +34,7 @@ type delivery struct {
 // only just been taken, so it is due now, and the pace counts on from there.
 // A device dates its own samples.
 func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
-	deliveries, origin := make(chan delivery, blockSamples), time.Now()
+	deliveries, origin := make(chan delivery, publisher.BlockSamples), time.Now()
 	device, isDevice := src.(source.Device)
 	go func() {
 		for d := (delivery{}); d.err == nil; {
@@ -105,10 +42,10 @@ func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
 			d.Sample, d.err = src.Next()
 			if isDevice {
 				origin = device.Start()
-			} else if s.live && time.Since(asked) >= min(max(s.real(d.At-before)/2, minBlocked), maxBlocked) {
-				origin = time.Now().Add(-s.real(d.At))
+			} else if s.live && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
+				origin = time.Now().Add(-s.style.Real(d.At))
 			}
-			d.due = origin.Add(s.real(d.At))
+			d.due = origin.Add(s.style.Real(d.At))
 			select {
 			case deliveries <- d:
 			case <-ctx.Done():
@@ -127,7 +64,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 	for err == nil {
 		var tick <-chan time.Time
 		if s.monitor != nil && len(deliveries) == 0 {
-			tick = time.After(time.Until(s.pace.due.Add(s.pace.slip + s.real(s.pace.nextTick-s.pace.at))))
+			tick = time.After(time.Until(s.pace.due.Add(s.pace.slip + s.style.Real(s.pace.nextTick-s.pace.at))))
 		}
 		select {
 		case <-tick:
@@ -135,7 +72,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 				err = s.tick()
 			}
 		case d := <-deliveries:
-			quiet.Reset(2 * blockSpan)
+			quiet.Reset(2 * publisher.BlockSpan)
 			err = s.take(ctx, d)
 		case <-quiet.C:
 			if len(deliveries) == 0 {
@@ -164,11 +101,10 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if err := s.flush(ctx, d.At); err != nil {
 		return err
 	}
-	if d.Missing {
-		if !st.block.skip(st.signal.Period) {
-			return nil
-		}
-	} else if st.block.due = d.due; !st.block.add(d.Sample, st.signal.Period) {
+	if !d.Missing {
+		st.due = d.due
+	}
+	if !st.block.Add(d.Sample) {
 		return nil
 	}
 	return s.publish(ctx, st)
@@ -177,7 +113,7 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 // flush publishes the blocks that are overdue at a time of the source.
 func (s *shim) flush(ctx context.Context, at time.Duration) error {
 	for _, st := range s.streams {
-		if st.block.overdue(at) {
+		if st.block.Overdue(at) {
 			if err := s.publish(ctx, st); err != nil {
 				return err
 			}
@@ -186,53 +122,41 @@ func (s *shim) flush(ctx context.Context, at time.Duration) error {
 	return nil
 }
 
-// real converts the source's time to ours.
-func (s *shim) real(d time.Duration) time.Duration {
-	return time.Duration(max(min(float64(d)/s.Speed, float64(tlv.MaxDuration)), -float64(tlv.MaxDuration)))
-}
-
 // publish makes a reading of a block, at the time of its last sample. Nothing else
 // waits, so a waveform wakes the processor once a block.
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
-	due := b.due.Add(s.pace.slip)
-	for s.monitor != nil && s.pace.nextTick < b.last {
-		if err := cmp.Or(sleepUntil(ctx, due.Add(s.real(s.pace.nextTick-b.last))), s.tick()); err != nil {
+	due := st.due.Add(s.pace.slip)
+	for s.monitor != nil && s.pace.nextTick < b.Last {
+		if err := cmp.Or(sleepUntil(ctx, due.Add(s.style.Real(s.pace.nextTick-b.Last))), s.tick()); err != nil {
 			return err
 		}
 	}
 	if err := sleepUntil(ctx, due); err != nil {
 		return err
 	}
-	r := reading.Reading{Signal: st.signal.Name, Unit: st.signal.Unit}
 	// A replayed reading is captured as it is published, and one row's all at once.
 	if s.live {
-		s.pace.captured = b.due
-	} else if !b.due.Equal(s.pace.row) {
-		s.pace.captured, s.pace.row = time.Now(), b.due
-		if late := time.Since(due); late > maxLate+s.real(blockSpan) {
+		s.pace.captured = st.due
+	} else if !st.due.Equal(s.pace.row) {
+		s.pace.captured, s.pace.row = time.Now(), st.due
+		if late := time.Since(due); late > maxLate+s.style.Real(publisher.BlockSpan) {
 			s.pace.slip, due = s.pace.slip+late, due.Add(late)
 		}
 	}
 	captured := s.pace.captured
+	var wall time.Time
 	if clockEpoch() > 0 {
-		r.Time = wallTime(due) // which keeps samples evenly spaced, however late the timer wakes
+		wall = wallTime(due) // which keeps samples evenly spaced, however late the timer wakes
 	}
-	for _, sample := range b.samples {
-		r.Samples = append(r.Samples, reading.Sample{Offset: s.real(sample.At - b.last), Value: sample.Value})
-		if s.monitor != nil {
-			s.monitor.Observe(max(b.last, s.pace.ticked), sample.At, st.signal.Name, sample.Value)
+	if s.monitor != nil {
+		for _, sample := range b.Samples {
+			s.monitor.Observe(max(b.Last, s.pace.ticked), sample.At, b.Name, sample.Value)
 		}
 	}
-	b.clear()
-	content, err := r.Encode()
+	meta, content, err := b.Take(s.style, wall)
 	if err != nil {
 		return err
-	}
-	period := max(s.real(b.period(st.signal.Period)*time.Duration(b.size(st.signal.Period))), time.Millisecond)
-	meta := ndn.MetaInfo{Freshness: cmp.Or(s.Freshness, publisher.Freshness(period)), Period: period, SensingDelay: s.SensingDelay}
-	if !s.OnDemand {
-		meta.Class = ndn.Periodic
 	}
 	s.mu.Lock()
 	_, err = s.emit(st, s.client.Now().Add(-time.Since(captured)), meta, content)
@@ -258,7 +182,7 @@ type pace struct {
 // wallTime is an instant by the wall clock, which may have been set since the instant was worked out.
 func wallTime(t time.Time) time.Time {
 	now := time.Now()
-	if step := now.Round(0).Sub(t) - now.Sub(t); step.Abs() > blockSpan {
+	if step := now.Round(0).Sub(t) - now.Sub(t); step.Abs() > publisher.BlockSpan {
 		return t.Add(step)
 	}
 	return t

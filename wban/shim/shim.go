@@ -62,6 +62,7 @@ type shim struct {
 	owner  string
 	source source.Source
 	live   bool
+	style  publisher.Style
 	fail   context.CancelCauseFunc
 
 	monitor  *alarm.Monitor // nil with no rules
@@ -78,11 +79,11 @@ type shim struct {
 // stream is one signal. The shim's lock guards its publisher.
 type stream struct {
 	name      ndn.Name
-	signal    source.Signal
 	publisher *publisher.Publisher
 	memory    memory
-	block     block
-	unclaimed bool // it began while the node was away
+	block     publisher.Block
+	due       time.Time // of the block's last sample, in real time
+	unclaimed bool      // it began while the node was away
 }
 
 // Run publishes until ctx ends, and then returns nil. After the source's end it
@@ -93,6 +94,7 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	if _, isDevice := src.(source.Device); isDevice {
 		s.Speed = 1
 	}
+	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
 	awaited := Awaited(s.Rules, src)
 	known := src.Signals()
 	signals, err := s.withAlarms(known, awaited)
@@ -185,7 +187,7 @@ func (s *shim) push(st *stream) {
 
 func (s *shim) start(ctx context.Context, signals []source.Signal) error {
 	for _, signal := range signals {
-		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), signal: signal}
+		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}}
 		if err := s.begin(ctx, st); err != nil {
 			return fmt.Errorf("%s: %w", st.name, err)
 		}
@@ -198,7 +200,7 @@ func (s *shim) start(ctx context.Context, signals []source.Signal) error {
 		if err := s.client.Serve(ctx, st.name, func(r *client.Request) { s.onRequest(st, r) }); err != nil {
 			return err
 		}
-		s.Log.Info("publishing", "stream", st.name, "unit", st.signal.Unit)
+		s.Log.Info("publishing", "stream", st.name, "unit", st.block.Unit)
 	}
 	if s.Ready != nil {
 		s.Ready()

@@ -27,18 +27,38 @@ type Block struct {
 	Samples []source.Sample
 	Last    time.Duration
 
+	missing int // among and after the samples
 	started bool
+	paused  bool          // the last step was unusually long
 	step    time.Duration // smoothed, for a source that states no period
 }
 
-// Add takes a sample, and reports whether a reading is complete.
+// Add takes a sample, and reports whether a reading is complete. A missing sample fills
+// its place, so that signals which are sampled together go on being published together.
 func (b *Block) Add(sample source.Sample) bool {
-	if step := sample.At - b.Last; b.started && step > 0 {
-		b.step = cmp.Or(b.step, step)
-		b.step += (step - b.step) / 4
+	switch {
+	case !sample.Missing:
+		b.time(sample.At)
+		b.Samples = append(b.Samples, sample)
+	case len(b.Samples) == 0:
+		b.missing = (b.missing + 1) % b.size()
+		return false
+	default:
+		b.missing++
 	}
-	b.Samples, b.Last, b.started = append(b.Samples, sample), sample.At, true
-	return len(b.Samples) >= b.size()
+	return len(b.Samples)+b.missing >= b.size()
+}
+
+func (b *Block) time(at time.Duration) {
+	if step := at - b.Last; b.started && step > 0 {
+		b.step = cmp.Or(b.step, step)
+		long := step > 4*b.step
+		if !long || b.paused { // one long step is a gap, which must not make later readings fresh for longer
+			b.step += (step - b.step) / 4
+		}
+		b.paused = long
+	}
+	b.Last, b.started = at, true
 }
 
 func (b *Block) period() time.Duration { return cmp.Or(b.Period, b.step, assumedPeriod) }
@@ -75,7 +95,7 @@ func (b *Block) Take(style Style, captured time.Time) (meta ndn.MetaInfo, conten
 	for _, sample := range b.Samples {
 		r.Samples = append(r.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value})
 	}
-	b.Samples = b.Samples[:0]
+	b.Samples, b.missing = b.Samples[:0], 0
 	period := max(style.Real(b.period()*time.Duration(b.size())), time.Millisecond)
 	meta = ndn.MetaInfo{Freshness: cmp.Or(style.Freshness, Freshness(period)), Period: period, SensingDelay: style.SensingDelay}
 	if !style.OnDemand {

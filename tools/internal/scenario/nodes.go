@@ -19,7 +19,7 @@ func wiring() []string {
 
 // passedOn lists the settings of soma run that a node may be given as they are.
 func passedOn() []config.Setting {
-	taken := append(wiring(), "name", "role", "state", "battery")
+	taken := append(wiring(), "name", "role", "state", "battery", "trace")
 	return slices.DeleteFunc(config.Settings(), func(s config.Setting) bool { return slices.Contains(taken, s.Key) })
 }
 

@@ -122,7 +122,7 @@ func (s *sensor) read() {
 				s.publish(now, st)
 			}
 		}
-		if st := s.streams[sample.Signal]; !sample.Missing && st.block.Add(sample) {
+		if st := s.streams[sample.Signal]; err == nil && st.block.Add(sample) {
 			s.publish(now, st)
 		}
 		if err == nil {
