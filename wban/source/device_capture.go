@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -53,7 +54,8 @@ func isCapture(r io.Reader, patience int) bool {
 				return false
 			}
 		case line.Format == "":
-		case line.Format != lines.Labelled && others == 0, seen[line.Values[0].Label] && others < text.Number()/2:
+		case others == 0 && (line.Format != lines.Labelled || patience == 0 && !strings.Contains(raw, " ")),
+			seen[line.Values[0].Label] && others < text.Number()/2:
 			return true
 		default:
 			seen[line.Values[0].Label] = true
@@ -62,9 +64,22 @@ func isCapture(r io.Reader, patience int) bool {
 	return false
 }
 
+// sniffed keeps what isCapture read from a pipe.
+type sniffed struct {
+	bytes.Buffer
+	firstLine time.Time // when that was complete
+}
+
+func (s *sniffed) Write(b []byte) (int, error) {
+	if s.firstLine.IsZero() && bytes.ContainsAny(b, "\r\n") {
+		s.firstLine = time.Now()
+	}
+	return s.Buffer.Write(b)
+}
+
 // openPiped reads a board's lines, or else a table.
 func openPiped(place string, r io.ReadCloser, options Options) (Source, error) {
-	var head bytes.Buffer
+	var head sniffed
 	captured := isCapture(io.TeeReader(r, &head), 0)
 	r = struct {
 		io.Reader
@@ -77,7 +92,11 @@ func openPiped(place string, r io.ReadCloser, options Options) (Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.live = true
+	if c.live = true; !head.firstLine.IsZero() && time.Since(head.firstLine) > readLimit {
+		if text, _ := c.text.Next(); text != "" { // it would pass for new
+			c.skipped["first lines, which waited for a second to show their format"]++
+		}
+	}
 	return c, c.readLine()
 }
 

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -74,6 +75,27 @@ func TestATitleThatLooksLikeAReadingLeavesATableATable(t *testing.T) {
 		got, err := replay(t, "Subject: 7\nAge: 40\ntime [s],hr\n0,72\n", piped, Options{})
 		testkit.Check(t, err)
 		testkit.Equal(t, got, "hr=72@0s")
+	}
+}
+
+func TestAPipedLineNeverPassesForNewerThanItIs(t *testing.T) {
+	for first, want := range map[string]float64{"hr:72\n": 72, "hr: 72\n": 73} {
+		synctest.Test(t, func(t *testing.T) {
+			r, w := io.Pipe()
+			go func() {
+				fmt.Fprint(w, first)
+				time.Sleep(time.Minute)
+				fmt.Fprint(w, "hr: 73\n")
+			}()
+			start := time.Now()
+			s, err := Open("-", Options{Stdin: r})
+			testkit.Check(t, err)
+			sample, err := s.Next()
+			testkit.Check(t, errors.Join(err, r.Close()))
+			testkit.Equal(t, sample.Value, want)
+			testkit.Equal(t, time.Since(start) > 0, want == 73)
+			time.Sleep(time.Minute) // for the writer to end
+		})
 	}
 }
 
