@@ -1,0 +1,120 @@
+package study
+
+import (
+	"math"
+	"math/rand/v2"
+	"sort"
+	"time"
+)
+
+// What the paper states.
+const (
+	radioRange  = 142.0 // mm
+	bitRate     = 25_000
+	airTime     = 512 * time.Second / bitRate
+	milliwatts  = 1.995 // 3 dBm
+	streamCount = 100
+)
+
+// setting is what the figures vary.
+type setting struct {
+	levels   int     // with 1, relays have no store
+	capacity int     // of each store, in readings
+	perHour  float64 // requests, in the whole network
+	zipf     float64
+	// These are percentages: of relays and cognitive nodes with a store, of the links that the
+	// network could do without, and of the nodes that fail. The sink always has a store, and never fails.
+	stores, links, failed int
+	// The first warmUp requests are not counted. Nodes fail after them.
+	warmUp, requests int
+}
+
+func baseSetting() setting {
+	return setting{levels: 2, capacity: 20, perHour: 3000, zipf: 0.8, stores: 100, links: 100, warmUp: 500, requests: 1000}
+}
+
+// Each purpose draws from a generator of its own, so that a setting changes only what it names.
+const (
+	forPlaces = iota
+	forLinks
+	forStores
+	forFailures
+	forStreams
+	forRequests
+	forNonces
+)
+
+func generator(seed, purpose uint64) *rand.Rand {
+	return rand.New(rand.NewPCG(seed, rand.NewPCG(seed, purpose).Uint64()))
+}
+
+// stream is one of the paper's distinct requests.
+type stream struct {
+	sensor          int
+	period, sensing time.Duration
+}
+
+type request struct {
+	gap          time.Duration // since the one before
+	node, stream int
+}
+
+// instance is all that a run is given beside its policies.
+type instance struct {
+	network
+	seed             uint64
+	capacities       []int // by node
+	failing          []int
+	streams          []stream // the most popular first
+	warmUp, requests []request
+}
+
+func newInstance(seed uint64, s setting) *instance {
+	in := &instance{network: newNetwork(seed, s.links), seed: seed}
+	in.capacities = make([]int, len(in.roles))
+	in.capacities[sink] = s.capacity
+	for _, n := range choose(generator(seed, forStores), in.having(cognitive, relay), s.stores) {
+		if s.levels == 2 || in.roles[n] == cognitive {
+			in.capacities[n] = s.capacity
+		}
+	}
+	in.failing = choose(generator(seed, forFailures), in.having(cognitive, relay, sensor), s.failed)
+
+	random, sensors := generator(seed, forStreams), in.having(sensor)
+	for i := range streamCount {
+		in.streams = append(in.streams, stream{
+			sensor:  sensors[i%len(sensors)],
+			period:  [...]time.Duration{10, 60, 300, 1800}[random.IntN(4)] * time.Second,
+			sensing: [...]time.Duration{2, 20, 100, 500}[random.IntN(4)] * time.Millisecond,
+		})
+	}
+	random.Shuffle(streamCount, func(i, j int) { in.streams[i], in.streams[j] = in.streams[j], in.streams[i] })
+	all := drawRequests(generator(seed, forRequests), s, in.having(cognitive))
+	in.warmUp, in.requests = all[:s.warmUp], all[s.warmUp:]
+	return in
+}
+
+// choose takes a percentage of the items. A larger one takes the same and more.
+func choose[T any](random *rand.Rand, items []T, percent int) []T {
+	random.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+	return items[:(len(items)*percent+50)/100]
+}
+
+// drawRequests makes a Poisson process, of which half is at the sink and half at the other nodes given.
+func drawRequests(random *rand.Rand, s setting, others []int) []request {
+	cumulative, total := make([]float64, streamCount), 0.0
+	for rank := range cumulative {
+		total += math.Pow(float64(rank+1), -s.zipf)
+		cumulative[rank] = total
+	}
+	requests := make([]request, s.warmUp+s.requests)
+	for i := range requests {
+		r := &requests[i]
+		r.gap = time.Duration(random.ExpFloat64() / s.perHour * float64(time.Hour)).Round(time.Microsecond)
+		r.stream = sort.SearchFloat64s(cumulative, random.Float64()*total)
+		if r.node = sink; random.IntN(2) == 0 {
+			r.node = others[random.IntN(len(others))]
+		}
+	}
+	return requests
+}

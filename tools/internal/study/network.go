@@ -1,0 +1,115 @@
+package study
+
+import (
+	"math/rand/v2"
+	"slices"
+)
+
+type role uint8
+
+const (
+	gateway role = iota
+	cognitive
+	relay
+	sensor // it forwards for nobody
+)
+
+const (
+	sink    = 0 // the one gateway's number
+	nowhere = -1
+)
+
+// network is a connected graph, whose nodes are numbered.
+type network struct {
+	roles      []role
+	neighbours [][]int
+}
+
+type point struct{ x, y float64 }
+
+func (p point) within(distance float64, q point) bool {
+	return (p.x-q.x)*(p.x-q.x)+(p.y-q.y)*(p.y-q.y) <= distance*distance
+}
+
+// newNetwork takes the paper's six sizes in turn, by seed. A tenth of the nodes are cognitive,
+// counting the sink, and half are sensors.
+//
+// Uniform discs are hardly ever connected at the paper's range. So each node's place is drawn
+// again until it is in range of an earlier node that forwards. One such link is always kept,
+// and the given percentage of all the others in range.
+func newNetwork(seed uint64, links int) network {
+	size := 40 + 20*int((seed+5)%6)
+	n := network{roles: make([]role, size), neighbours: make([][]int, size)}
+	random := generator(seed, forPlaces)
+	for i := range n.roles {
+		n.roles[i] = sensor
+	}
+	n.roles[sink] = gateway
+	for i, place := range random.Perm(size/2 - 1) {
+		if n.roles[1+place] = relay; i < size/10-1 {
+			n.roles[1+place] = cognitive
+		}
+	}
+	places, spare := []point{{}}, [][2]int{}
+	for len(places) < size {
+		place, node := inDisc(random, 10*float64(size)), len(places)
+		var near []int
+		for other, p := range places {
+			if n.roles[other] != sensor && place.within(radioRange, p) {
+				near = append(near, other)
+			}
+		}
+		if len(near) == 0 {
+			continue
+		}
+		places = append(places, place)
+		kept := near[random.IntN(len(near))]
+		n.link(node, kept)
+		for _, other := range near {
+			if other != kept {
+				spare = append(spare, [2]int{node, other})
+			}
+		}
+	}
+	for _, pair := range choose(generator(seed, forLinks), spare, links) {
+		n.link(pair[0], pair[1])
+	}
+	return n
+}
+
+func inDisc(random *rand.Rand, radius float64) point {
+	for {
+		if p := (point{radius * (2*random.Float64() - 1), radius * (2*random.Float64() - 1)}); p.within(radius, point{}) {
+			return p
+		}
+	}
+}
+
+func (n *network) link(a, b int) {
+	n.neighbours[a], n.neighbours[b] = append(n.neighbours[a], b), append(n.neighbours[b], a)
+}
+
+func (n *network) having(roles ...role) (nodes []int) {
+	for node, r := range n.roles {
+		if slices.Contains(roles, r) {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
+}
+
+// towards returns each node's next hop on a shortest path to the target that avoids the dead, or nowhere.
+func (n *network) towards(target int, dead []bool) []int {
+	next := slices.Repeat([]int{nowhere}, len(n.roles))
+	if dead[target] {
+		return next
+	}
+	for queue := []int{target}; len(queue) > 0; queue = queue[1:] {
+		for _, other := range n.neighbours[queue[0]] {
+			if next[other] == nowhere && !dead[other] && n.roles[other] != sensor {
+				next[other], queue = queue[0], append(queue, other)
+			}
+		}
+	}
+	return next
+}

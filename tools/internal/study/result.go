@@ -1,0 +1,188 @@
+package study
+
+import (
+	"encoding/csv"
+	"errors"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// Result is a whole study.
+type Result struct {
+	Options
+	Figures []Figure `json:"figures"`
+	Table   []Row    `json:"table"`
+}
+
+// Figure is one metric of each policy, against one thing that varies.
+type Figure struct {
+	Name   string   `json:"name"`
+	Title  string   `json:"title"`
+	X      string   `json:"x"`
+	Metric string   `json:"metric"`
+	Series []Series `json:"series"` // voi's first
+
+	plan plan
+}
+
+// Series is one policy's line.
+type Series struct {
+	Policy string  `json:"policy"`
+	Points []Point `json:"points"`
+}
+
+// Point is an estimate over the seeds.
+type Point struct {
+	X float64 `json:"x"`
+	Comparison
+}
+
+// Comparison is a value, and how voi does against it.
+type Comparison struct {
+	Interval
+	// Difference is voi's value less this one, seed by seed.
+	Difference Interval `json:"difference"`
+	Verdict    Verdict  `json:"verdict"`
+}
+
+// Verdict is on voi. It is a tie if the interval of the difference holds 0.
+type Verdict string
+
+// The verdicts.
+const (
+	Better Verdict = "better"
+	Tie    Verdict = "tie"
+	Worse  Verdict = "worse"
+)
+
+// Row is one of Table 2: a policy for each level, and their hit ratios in percent.
+type Row struct {
+	Cognitive     string     `json:"cognitive"`
+	Relay         string     `json:"relay"`
+	CognitiveHits Interval   `json:"cognitive_hit_percent"`
+	RelayHits     Interval   `json:"relay_hit_percent"`
+	Hits          Comparison `json:"hit_percent"`
+}
+
+func compare(ours, theirs []float64, sign float64) Comparison {
+	c := Comparison{estimate(theirs), estimateDifference(ours, theirs), Tie}
+	if gain := sign * c.Difference.Mean; gain > c.Difference.Margin {
+		c.Verdict = Better
+	} else if gain < -c.Difference.Margin {
+		c.Verdict = Worse
+	}
+	return c
+}
+
+func (t *trials) compare(one trial, m metric) Comparison {
+	return compare(t.samples(trial{one.setting, policies{subject, subject}}, m), t.samples(one, m), m.info().sign)
+}
+
+func (t *trials) figure(p plan) Figure {
+	f := Figure{Name: p.name, Title: p.title, X: p.key, Metric: p.metric.info().key, plan: p}
+	for _, policy := range t.Policies {
+		s := Series{Policy: policy}
+		for _, x := range p.values {
+			s.Points = append(s.Points, Point{x, t.compare(trial{p.at(x), policies{policy, policy}}, p.metric)})
+		}
+		f.Series = append(f.Series, s)
+	}
+	return f
+}
+
+func (t *trials) table(s setting, pairs []policies) (rows []Row) {
+	for _, p := range pairs {
+		one := trial{s, p}
+		rows = append(rows, Row{p.cognitive, p.relay, estimate(t.samples(one, cognitiveHits)), estimate(t.samples(one, relayHits)), t.compare(one, hitRatio)})
+	}
+	return rows
+}
+
+// Verdicts counts a figure's points by voi's worst verdict against any other policy.
+func (f *Figure) Verdicts() map[Verdict]int {
+	counts := map[Verdict]int{}
+	for i := 0; len(f.Series) > 1 && i < len(f.Series[0].Points); i++ {
+		worst := Better
+		for _, s := range f.Series[1:] {
+			if v := s.Points[i].Verdict; v != Better && worst != Worse {
+				worst = v
+			}
+		}
+		counts[worst]++
+	}
+	return counts
+}
+
+// Rival returns the policy other than voi that does best over the whole figure, or nil if there is none.
+func (f *Figure) Rival() *Series { return f.best(f.Series[1:]) }
+
+func (f *Figure) best(among []Series) (best *Series) {
+	for i := range among {
+		if best == nil || f.plan.metric.info().sign*(among[i].Mean()-best.Mean()) > 0 {
+			best = &among[i]
+		}
+	}
+	return best
+}
+
+// Mean is over the points.
+func (s *Series) Mean() (mean float64) {
+	for _, p := range s.Points {
+		mean += p.Mean / float64(len(s.Points))
+	}
+	return mean
+}
+
+// Write puts a CSV file and a plot for each figure, and for the table, in a folder that exists.
+func (r *Result) Write(dir string) error {
+	write := func(name string, rows [][]string, plot string) error {
+		var text strings.Builder
+		return errors.Join(csv.NewWriter(&text).WriteAll(rows),
+			os.WriteFile(filepath.Join(dir, name+".csv"), []byte(text.String()), 0o666),
+			os.WriteFile(filepath.Join(dir, name+".svg"), []byte(plot), 0o666))
+	}
+	for _, f := range r.Figures {
+		if err := write(f.Name, f.rows(), f.plot(r.Seeds)); err != nil {
+			return err
+		}
+	}
+	return write("table-2", r.tableRows(), r.tablePlot())
+}
+
+func (f *Figure) rows() [][]string {
+	rows := [][]string{append([]string{f.X, "policy"}, comparisonColumns(f.Metric)...)}
+	for _, s := range f.Series {
+		for _, p := range s.Points {
+			rows = append(rows, append([]string{shortest(p.X), s.Policy}, p.cells()...))
+		}
+	}
+	return rows
+}
+
+func (r *Result) tableRows() [][]string {
+	rows := [][]string{append([]string{"cognitive", "relay", "cognitive_hit_percent", "cognitive_margin", "relay_hit_percent", "relay_margin"}, comparisonColumns("hit_percent")...)}
+	for _, row := range r.Table {
+		cells := append([]string{row.Cognitive, row.Relay}, decimals(row.CognitiveHits, row.RelayHits)...)
+		rows = append(rows, append(cells, row.Hits.cells()...))
+	}
+	return rows
+}
+
+func comparisonColumns(metric string) []string {
+	return []string{metric, "margin", "difference", "difference_margin", "verdict"}
+}
+
+func (c Comparison) cells() []string {
+	return append(decimals(c.Interval, c.Difference), string(c.Verdict))
+}
+
+func decimals(intervals ...Interval) (cells []string) {
+	for _, i := range intervals {
+		cells = append(cells, strconv.FormatFloat(i.Mean, 'f', 3, 64), strconv.FormatFloat(i.Margin, 'f', 3, 64))
+	}
+	return cells
+}
+
+func shortest(x float64) string { return strconv.FormatFloat(x, 'g', 6, 64) }
