@@ -62,14 +62,18 @@ func (o Options) Check() error {
 // Run does the study on all cores. Its result does not depend on their number. Progress hears
 // of the runs done and to do, from one goroutine at a time.
 func Run(o Options, progress func(done, total int)) (*Result, error) {
-	if err := o.Check(); err != nil {
-		return nil, err
-	}
-	o.Policies = slices.DeleteFunc(cs.PolicyNames(), func(p string) bool { return p != subject && !slices.Contains(o.Policies, p) })
 	base := baseSetting()
 	if o.Quick {
 		base.warmUp, base.requests = base.warmUp/2, base.requests/2
 	}
+	return runFrom(base, o, progress)
+}
+
+func runFrom(base setting, o Options, progress func(done, total int)) (*Result, error) {
+	if err := o.Check(); err != nil {
+		return nil, err
+	}
+	o.Policies = slices.DeleteFunc(cs.PolicyNames(), func(p string) bool { return p != subject && !slices.Contains(o.Policies, p) })
 	t := trials{Options: o, measured: map[trial][]measures{}}
 	for _, p := range plans(base) {
 		for _, x := range p.values {
