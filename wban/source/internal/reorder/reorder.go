@@ -1,0 +1,171 @@
+// Package reorder sorts samples by time in bounded memory. What does not fit goes to a
+// temporary file in sorted runs, which are then merged.
+package reorder
+
+import (
+	"bufio"
+	"cmp"
+	"container/heap"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+	"time"
+)
+
+const (
+	// RunLength is how many items a Sorter should hold in memory: 8 MiB of them.
+	RunLength = 1 << 18
+	// maxRuns bounds the buffers of the merge, to 16 MiB.
+	maxRuns  = 4096
+	itemSize = 26
+)
+
+// Item is a sample. Items are ordered by At, then Rank, then Signal.
+type Item struct {
+	At     time.Duration
+	Rank   int64
+	Value  float64
+	Signal uint16
+}
+
+func compare(a, b Item) int {
+	if a.At != b.At {
+		return cmp.Compare(a.At, b.At)
+	}
+	return cmp.Or(cmp.Compare(a.Rank, b.Rank), cmp.Compare(a.Signal, b.Signal))
+}
+
+// Sorter takes every item, and then yields them.
+type Sorter struct {
+	runLength int
+	held      []Item
+	file      *os.File
+	size      int64
+	runs      runs
+}
+
+// New returns a Sorter that holds runLength items in memory.
+func New(runLength int) *Sorter { return &Sorter{runLength: runLength} }
+
+// TempFile returns a file that has no name, so that nothing is left however the program ends.
+func TempFile() (*os.File, error) {
+	file, err := os.CreateTemp("", "soma")
+	if err != nil {
+		return nil, fmt.Errorf("%w; set TMPDIR to a folder with room", err)
+	}
+	if err := os.Remove(file.Name()); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return file, nil
+}
+
+// Add takes an item.
+func (s *Sorter) Add(item Item) error {
+	if s.held = append(s.held, item); len(s.held) < s.runLength {
+		return nil
+	}
+	return s.spill()
+}
+
+func (s *Sorter) spill() (err error) {
+	if len(s.runs) == maxRuns {
+		return fmt.Errorf("more than %d samples are out of order; sort the rows oldest first", int64(maxRuns)*int64(s.runLength))
+	}
+	if s.file == nil {
+		if s.file, err = TempFile(); err != nil {
+			return err
+		}
+	}
+	slices.SortFunc(s.held, compare)
+	w := bufio.NewWriterSize(s.file, 64<<10)
+	for _, item := range s.held {
+		b := binary.LittleEndian.AppendUint64(w.AvailableBuffer(), uint64(item.At))
+		b = binary.LittleEndian.AppendUint64(b, uint64(item.Rank))
+		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Value))
+		_, _ = w.Write(binary.LittleEndian.AppendUint16(b, item.Signal)) // Flush reports a failure
+	}
+	length := int64(len(s.held)) * itemSize
+	s.runs = append(s.runs, &run{reader: bufio.NewReader(io.NewSectionReader(s.file, s.size, length))})
+	s.size, s.held = s.size+length, s.held[:0]
+	return w.Flush()
+}
+
+// Sort must be called after the last Add, and before the first Next.
+func (s *Sorter) Sort() error {
+	if s.file == nil {
+		slices.SortFunc(s.held, compare)
+		return nil
+	}
+	if len(s.held) > 0 {
+		if err := s.spill(); err != nil {
+			return err
+		}
+	}
+	for _, r := range s.runs {
+		if err := r.advance(); err != nil {
+			return err
+		}
+	}
+	s.held = nil
+	heap.Init(&s.runs)
+	return nil
+}
+
+// Next returns the earliest item that is left, or io.EOF.
+func (s *Sorter) Next() (item Item, err error) {
+	if len(s.held) > 0 {
+		item, s.held = s.held[0], s.held[1:]
+		return item, nil
+	}
+	if len(s.runs) == 0 {
+		return item, io.EOF
+	}
+	item = s.runs[0].item
+	if err = s.runs[0].advance(); errors.Is(err, io.EOF) {
+		heap.Pop(&s.runs)
+		return item, nil
+	}
+	heap.Fix(&s.runs, 0)
+	return item, err
+}
+
+// Close frees the temporary file.
+func (s *Sorter) Close() error {
+	if s.file == nil {
+		return nil
+	}
+	return s.file.Close()
+}
+
+type run struct {
+	reader *bufio.Reader
+	item   Item
+}
+
+func (r *run) advance() error {
+	b, err := r.reader.Peek(itemSize)
+	if err != nil {
+		return err
+	}
+	le := binary.LittleEndian
+	r.item = Item{time.Duration(le.Uint64(b)), int64(le.Uint64(b[8:])), math.Float64frombits(le.Uint64(b[16:])), le.Uint16(b[24:])}
+	_, err = r.reader.Discard(itemSize)
+	return err
+}
+
+// runs is a heap, by each one's next item.
+type runs []*run
+
+func (r runs) Len() int           { return len(r) }
+func (r runs) Less(i, j int) bool { return compare(r[i].item, r[j].item) < 0 }
+func (r runs) Swap(i, j int)      { r[i], r[j] = r[j], r[i] }
+func (r *runs) Push(x any)        { *r = append(*r, x.(*run)) }
+
+func (r *runs) Pop() (last any) {
+	last, *r = (*r)[len(*r)-1], (*r)[:len(*r)-1]
+	return last
+}
