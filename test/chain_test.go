@@ -79,7 +79,7 @@ func TestKilledSensorRestartsAtAHigherEpoch(t *testing.T) {
 	sensor, _, hub := chainOfThree(t)
 	var epoch uint64
 	for _, value := range []string{"60", "90"} {
-		shim := sensor.sense(writeFile(t, "a.csv", "time,hr\n0,"+value), "--prefix", "/alice", "--freshness", "1ms")
+		shim := sensor.sense(writeFile(t, "a.csv", "time [s],hr\n0,"+value), "--prefix", "/alice", "--freshness", "1ms")
 		var a query.Answer
 		testkit.Eventually(t, "the hub has "+value, func() bool { a, _ = hub.get("/alice/hr"); return a.Quantity() == value })
 		testkit.Equal(t, *a.Epoch > epoch && *a.Epoch > 1.7e9, true)

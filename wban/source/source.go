@@ -55,14 +55,19 @@ type Options struct {
 	Period time.Duration
 	// TimeUnit, if not 0, is the unit of a numeric time column.
 	TimeUnit time.Duration
+	// DateOrder, if not empty, is that of dates such as 01/02/2024: dmy, mdy or ymd.
+	DateOrder string
+	// Check opens a source for Summarize, and not to be published. What is ambiguous is then
+	// among its Notes, and is no error.
+	Check bool
 	// Stdin is what "-" reads.
 	Stdin io.Reader
 	// Log, if set, is where a Device tells of dropping out, and of what it skips.
 	Log *slog.Logger
 }
 
-// Open opens a CSV file, "-" or synth://body. A regular file is first read
-// through, so that a fault in it is found before anything is published.
+// Open opens a table, an EDF or WFDB recording, "-", a device or synth://body. A regular
+// file is first read through, so that a fault in it is found before anything is published.
 func Open(uri string, options Options) (Source, error) {
 	switch scheme, _, isURI := strings.Cut(uri, "://"); {
 	case uri == "-":
@@ -72,7 +77,7 @@ func Open(uri string, options Options) (Source, error) {
 	case IsDevice(uri):
 		return openDevice(uri, options)
 	case isURI:
-		return nil, fmt.Errorf("unknown source %q: use a file, -, serial://, ble://, iio:// or synth://body", uri)
+		return nil, fmt.Errorf("unknown source %q: use a file (a table, EDF or WFDB), -, serial://, ble://, iio:// or synth://body", uri)
 	}
 	if s, err := openRecording(uri, options); !errors.Is(err, errNoRecording) {
 		return s, err

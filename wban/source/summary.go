@@ -17,7 +17,8 @@ type Summary struct {
 	Min     *float64 `json:"min"`
 	Max     *float64 `json:"max"`
 	Mean    *float64 `json:"mean"`
-	// Span is the seconds from the first sample to the last, missing ones included.
+	// Span is the seconds from the first sample to the last, missing ones included. It is nil
+	// too if the source's times are ambiguous.
 	Span *float64 `json:"span_s"`
 }
 
@@ -28,6 +29,9 @@ func Summarize(s Source) ([]Summary, error) {
 	}
 	if d, ok := s.(*device); ok {
 		d.limit()
+	}
+	if file, ok := s.(*tableFile); ok && file.summaries != nil {
+		return file.summaries, nil
 	}
 	summaries, starts := []Summary{}, make([]time.Duration, MaxSignals)
 	for {

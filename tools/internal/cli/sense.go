@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -35,9 +36,13 @@ func senseCommand() *cobra.Command {
 		Short: "Publish a sensor's or a recording's readings",
 		Long: `Publish each signal of SOURCE as the stream PREFIX/<signal>, until interrupted.
 
-SOURCE is a CSV file with a time column, - for standard input, or synth://body[?seed=N&for=D&dip=D].
-It may be a device: serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists.
-A recording is replayed at its own pace, and each reading is captured as it is published.`,
+SOURCE is one of:
+  a table such as CSV, or - for one on standard input (docs/tables.md)
+  an EDF file or a WFDB record (docs/recordings.md)
+  serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists (docs/devices.md)
+  synth://body[?seed=N&for=D&dip=D]
+
+A file is replayed at its own pace, and each reading carries the time at which it is due.`,
 		Example: `  soma sense synth://body --prefix /alice/chest --alarm 'spo2 < 90 for 10s'
   soma sense --scan
   soma sense serial:///dev/ttyUSB0 --prefix /alice/wrist
@@ -65,6 +70,10 @@ A recording is replayed at its own pace, and each reading is captured as it is p
 		}
 		return nil
 	})
+	flags.Func("date-order", "the `ORDER` of dates such as 01/02/2024: dmy, mdy or ymd", func(order string) error {
+		f.source.DateOrder = order
+		return source.CheckDateOrder(order)
+	})
 	durationFlag(cmd, &f.source.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
 	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")
@@ -78,7 +87,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	if source.IsDevice(args[0]) && f.shim.Speed != 1 {
 		return badInput(errors.New("--speed is for recordings: a device is read as it measures"))
 	}
-	if f.source.Stdin = cmd.InOrStdin(); !f.check {
+	if f.source.Stdin, f.source.Check = cmd.InOrStdin(), f.check; !f.check {
 		f.source.Log = newLog(cmd)
 	}
 	src, err := source.Open(args[0], f.source)
@@ -156,7 +165,9 @@ func checkSource(cmd *cobra.Command, src source.Source) error {
 			fmt.Fprintln(w, "\t"+number(s.Span, " s"))
 		}
 		for _, text := range result.Warnings {
-			fmt.Fprintln(w, "Note:", text)
+			if what, ok := strings.CutPrefix(text, "skipped "); !ok || result.Source == nil || !slices.Contains(result.Source.Skipped, what) {
+				fmt.Fprintln(w, "Note:", units.Printable(text))
+			}
 		}
 	})
 }

@@ -72,6 +72,10 @@ func (s *Sensing) flags() []senseFlag {
 			s.Options.Missing = append(s.Options.Missing, strings.Split(text, ",")...)
 			return text, nil
 		}},
+		{"date-order", false, func(text string) (string, error) {
+			s.Options.DateOrder = text
+			return text, source.CheckDateOrder(text)
+		}},
 		{"time-unit", false, func(text string) (_ string, err error) {
 			if s.Options.TimeUnit, err = units.ParseDuration("1" + text); err != nil || strings.ContainsAny(text, "0123456789.") {
 				return "", fmt.Errorf("bad unit %q: use ns, us, ms, s, m, h or d", text)

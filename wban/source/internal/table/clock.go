@@ -1,144 +1,319 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/tlv"
 )
 
-var errNoTime = errors.New("use a number, a time of day such as 09:25:02, or a date such as 2024-11-26 14:18:26")
-
-type instantKind uint8
-
-const (
-	counted   instantKind = iota // a number of some unit
-	timeOfDay                    // or elapsed hours, minutes and seconds
-	dated
+var (
+	errNoTime     = errors.New("the row has no time")
+	errUnreadable = errors.New("it is not written as the other times are")
 )
 
-// instant is a time cell, as a number of the column's unit or else of seconds.
-type instant struct {
-	kind     instantKind
-	whole    float64
-	fraction float64 // apart, since a date has no digits to spare for it
-}
+// A spreadsheet counts days from 1899-12-30. These are its days of 1970, 1998 and 2064.
+const sheetEpoch, sheetFrom, sheetTo = 25569, 36000, 60000
 
-func parseInstant(text string) (instant, error) {
-	if v, ok := parseNumber(text); ok {
-		return instant{kind: counted, whole: v}, nil
-	}
-	upper := strings.ToUpper(text)
-	if hours, rest, _ := strings.Cut(text, ":"); strings.Count(rest, ":") == 1 { // elapsed time passes 24:00:00
-		if n, err := strconv.ParseUint(hours, 10, 20); err == nil && n >= 24 {
-			within, err := parseInstant("0:" + rest)
-			within.whole += float64(n) * 3600
-			return within, err
-		}
-	}
-	for _, date := range [...]string{"2006-1-2T", "2006-1-2 ", "2006/1/2 ", "2.1.2006 ", ""} {
-		for _, clock := range [...]string{"15:4:5Z07:00", "15:4:5", "15:4:5 Z07:00", "15:4:5Z0700", "15:4:5 MST", "3:4:5 PM", "15:4", "3:4 PM"} {
-			if t, err := time.Parse(date+clock, upper); err == nil && date != "" {
-				return instant{dated, float64(t.Unix()), float64(t.Nanosecond()) / 1e9}, nil
-			} else if err == nil && clock != "15:4" { // 12:30 alone could be hours or minutes
-				return instant{timeOfDay, float64(t.Hour()*3600 + t.Minute()*60 + t.Second()), float64(t.Nanosecond()) / 1e9}, nil
-			}
-		}
-	}
-	if t, err := time.Parse("2006-1-2", text); err == nil {
-		return instant{kind: dated, whole: float64(t.Unix())}, nil
-	}
-	return instant{}, fmt.Errorf("cannot read the time %.40q: %w", text, errNoTime)
-}
-
-// timeUnit is 0 for a word that is none.
-func timeUnit(word string) time.Duration {
-	for unit, words := range map[time.Duration][]string{
-		time.Nanosecond:  {"ns", "nanos", "nanoseconds"},
-		time.Microsecond: {"us", "µs", "μs", "micros", "microseconds"},
-		time.Millisecond: {"ms", "msec", "millis", "milliseconds"},
-		time.Second:      {"s", "sec", "secs", "seconds"},
-		time.Minute:      {"min", "mins", "minutes"},
-		time.Hour:        {"h", "hours"},
-		24 * time.Hour:   {"d", "days"},
-	} {
-		if slices.Contains(words, strings.ToLower(word)) {
-			return unit
-		}
-	}
-	return 0
-}
-
-// clock turns a time column into the time since its first row.
+// clock turns the time columns into the time since the first row.
 type clock struct {
-	column  Column
-	unit    time.Duration // of a count
-	assumed bool          // the unit is a guess
+	timing
+	column Column // the count, or the stamp
+	// unit is that of a count, or of the second part of a time such as 12:30. It is 0 while unknown.
+	unit     time.Duration
+	stated   bool // by a flag or a label
+	marks    marks
+	calendar calendar
 
-	started bool
-	first   instant
-	days    float64 // midnights that a time of day has passed
-	last    time.Duration
-	slack   time.Duration // how far a time may step back
+	// The evidence of what 12:30 means.
+	short              example
+	isMinutes, isOfDay bool
+
+	pass
 }
 
-const day = 24 * 60 * 60
+// pass is what a clock forgets when the table is read again.
+type pass struct {
+	started    bool
+	first      stamp
+	firstCount float64
+	origin     int64
+	previous   int64
+	turns      int64 // added for the midnights that a time of day has passed
+	moves      trend
+	carried    stamp
+}
 
-func (c *clock) read(text string) (time.Duration, error) {
-	now, err := parseInstant(text)
+func newClock(t timing, g *grid, h *header, options Options) *clock {
+	c := &clock{timing: t, calendar: newCalendar(options.DateOrder), unit: options.TimeUnit}
+	c.column = h.column(cmp.Or(t.count, t.stamp, t.columns()[0]+1) - 1)
+	if t.count > 0 {
+		c.marks.suffix = g.suffix(t.count - 1)
+		c.unit = cmp.Or(c.unit, timeUnit(c.marks.suffix), labelUnit(c.column))
+		first, _ := parseNumber(fieldAt(g.column(t.count-1), 0))
+		if c.unit == 0 && first.value > sheetFrom && first.value < sheetTo && mentions(c.column.Label, dateWords) {
+			c.unit = 24 * time.Hour
+		}
+		c.unit = cmp.Or(c.unit, unixUnit(first.value))
+		return c
+	}
+	switch form := strings.ToLower(c.column.Label + c.column.Unit); {
+	case c.unit > 0:
+	case strings.Contains(form, "h:m"):
+		c.unit = time.Minute
+	case strings.Contains(form, "m:s"), strings.Contains(form, "min:s"):
+		c.unit = time.Second
+	}
+	c.stated = c.unit > 0
+	return c
+}
+
+// read returns errNoTime for a row with none. A row that starts a signal may start the day again too.
+func (c *clock) read(fields []string, line int, startsSignal bool) (time.Duration, error) {
+	var at int64
+	var err error
+	if c.count > 0 {
+		at, err = c.readCount(fields, line)
+	} else {
+		at, err = c.readStamp(fields, line, startsSignal)
+	}
+	if limit := tlv.MaxDuration.Microseconds(); err == nil && (at > limit || at < -limit) {
+		return 0, errors.New("it is more than 50 years from the first row's")
+	}
+	return time.Duration(at) * time.Microsecond, err
+}
+
+func (c *clock) readCount(fields []string, line int) (int64, error) {
+	text := fieldAt(fields, c.count-1)
+	count, ok := c.marks.read(text, line)
+	if !ok {
+		return 0, unreadable(text)
+	}
+	micros := count * (float64(c.unit) / 1e3)
+	if millis, ok := parseNumber(fieldAt(fields, c.part[milliPart]-1)); ok {
+		micros += millis.value * 1e3
+	}
+	at := int64(math.Round(max(min(micros, 4e18), -4e18)))
+	if !c.started {
+		c.started, c.firstCount, c.origin = true, count, at
+	}
+	if c.unit == 24*time.Hour { // a spreadsheet's days have too few digits for less than a millisecond
+		return int64(math.Round(float64(at-c.origin)/1e3)) * 1e3, nil
+	}
+	return at - c.origin, nil
+}
+
+// unreadable tells a time that is garbled from words that stand in place of one.
+func unreadable(text string) error {
+	if text == "" || !isDigit(text[0]) {
+		return errNoTime
+	}
+	return errUnreadable
+}
+
+func (c *clock) readStamp(fields []string, line int, startsSignal bool) (int64, error) {
+	s, err := c.compose(fields)
 	if err != nil {
 		return 0, err
 	}
-	if !c.started {
-		if c.started, c.first = true, now; now.kind != counted {
-			c.unit = time.Second
-		} else if c.unit == 0 {
-			c.findUnit()
+	if c.started && (s.hasDate != c.first.hasDate || s.zoned != c.first.zoned && s.hasClock && c.first.hasClock) {
+		return 0, errUnreadable
+	}
+	if s.zoneName != c.first.zoneName && c.started {
+		_, known := zoneOffset(s.zoneName)
+		if _, firstKnown := zoneOffset(c.first.zoneName); !known || !firstKnown {
+			return 0, errors.New("its zone is not the first row's, and the difference is not known; write zones as +01:00")
 		}
 	}
-	if c.unit == 0 && c.column.Unit == "" {
-		return 0, fmt.Errorf("the time %.40q could be seconds or a spreadsheet's date; pass --time-unit s or --time-unit d", text)
+	at := s.clock - s.offset
+	if s.hasDate {
+		days, ok := c.calendar.read(s.date, fieldAt(fields, cmp.Or(c.date, c.stamp)-1), line)
+		if !ok {
+			return 0, fmt.Errorf("there is no such date%s; see --date-order", &c.calendar)
+		}
+		at += days * day
+	} else {
+		at = c.unwind(s, fields, line, startsSignal)
 	}
-	if c.unit == 0 {
-		return 0, fmt.Errorf("unknown time unit %q in the header; give the unit with --time-unit, such as ms", c.column.Unit)
+	if !c.started {
+		c.started, c.first, c.origin = true, s, at
 	}
-	if now.kind != c.first.kind {
-		return 0, fmt.Errorf("the time %.40q is not written as the first row's is: %w", text, errNoTime)
-	}
-	seconds := (now.whole - c.first.whole + now.fraction - c.first.fraction) * c.unit.Seconds()
-	if now.kind == timeOfDay && seconds+c.days*day < c.last.Seconds()-day/2 {
-		c.days++
-	}
-	if seconds += c.days * day; math.Abs(seconds) > tlv.MaxDuration.Seconds() {
-		return 0, fmt.Errorf("the time %.40q is more than 50 years from the first row's; check --time-unit", text)
-	}
-	at := time.Duration(math.Round(seconds*1e6)) * time.Microsecond
-	if at < c.last-c.slack {
-		return 0, fmt.Errorf("the time %.40q is before the previous row's; sort the rows oldest first, or space them evenly with --period", text)
-	}
-	c.last = max(c.last, at)
-	return c.last, nil
+	return at - c.origin, nil
 }
 
-// findUnit goes by the header, and then by whether the count could be Unix time.
-func (c *clock) findUnit() {
-	for _, word := range append([]string{c.column.Unit}, words(c.column.Quantity)...) {
-		if c.unit = timeUnit(word); c.unit > 0 {
-			return
+// unwind adds the turns that a clock with no date has made.
+func (c *clock) unwind(s stamp, fields []string, line int, startsSignal bool) int64 {
+	at, turn := s.clock-s.offset, day
+	if s.short {
+		c.short.keep(line, fieldAt(fields, c.stamp-1))
+		c.isMinutes = c.isMinutes || s.hasFraction || s.clock > day
+		if c.unit < time.Minute {
+			at, turn = s.clock/60+s.fraction, hour
+		}
+	} else if c.short.line > 0 && c.started && c.first.short {
+		c.isMinutes = true // 59:59 has become 1:00:00
+	}
+	if c.started && at < turn+turn/day*second {
+		step := at + c.turns - c.previous
+		c.isOfDay = c.isOfDay || s.short && s.clock < hour && c.carried.clock/hour == 23
+		switch {
+		case startsSignal && around(at-c.origin, turn) <= around(step, turn):
+			c.turns = (c.origin-at+turn/2+turn)/turn*turn - turn
+		case step < -turn/2 && c.previous-c.turns <= turn:
+			c.turns += turn
+		case step > turn*11/12, step > turn/2 && c.moves.down > c.moves.up:
+			c.turns -= turn
+		}
+		c.moves.add(float64(at + c.turns - c.previous))
+	}
+	c.carried, c.previous = s, at+c.turns
+	return c.previous
+}
+
+// around is the distance on a clock's face.
+func around(step, turn int64) int64 {
+	step = (step%turn + turn) % turn
+	return min(step, turn-step)
+}
+
+// compose gathers a stamp from its columns.
+func (c *clock) compose(fields []string) (s stamp, err error) {
+	if c.stamp > 0 {
+		text := fieldAt(fields, c.stamp-1)
+		if c.stampEnd > 0 && text != "" {
+			text = strings.Join(fields[c.stamp-1:min(c.stampEnd, len(fields))], " ")
+		}
+		var ok bool
+		if s, ok = parseStamp(text); !ok {
+			return s, unreadable(text)
 		}
 	}
-	for _, c.unit = range [...]time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond} {
-		if seconds := c.first.whole * c.unit.Seconds(); seconds > 0.9e9 && seconds < 4e9 { // 1998 to 2096
-			return
+	if c.date > 0 {
+		text := fieldAt(fields, c.date-1)
+		d, ok := parseStamp(text)
+		if text == "" && c.carryDate && c.stamp > 0 {
+			d, ok = c.carried, true
+		}
+		if !ok || !d.hasDate {
+			return s, unreadable(text)
+		}
+		if c.carried = d; c.stamp == 0 {
+			s = d
+		}
+		s.date, s.hasDate = d.date, true
+	}
+	if c.part != [parts]int{} {
+		err = c.addParts(&s, fields)
+	}
+	return s, err
+}
+
+func (c *clock) addParts(s *stamp, fields []string) error {
+	for p, column := range c.part {
+		if column == 0 {
+			continue
+		}
+		text := fieldAt(fields, column-1)
+		n, ok := parseNumber(text)
+		if !ok && p == monthPart {
+			n.value = float64(monthNumber(strings.ToLower(strings.TrimSuffix(text, "."))))
+			ok = n.value > 0
+		}
+		switch {
+		case !ok || n.value < 0 || n.value > 1e6:
+			return unreadable(text)
+		case p < hourPart:
+			s.date.fields[p], s.date.known, s.hasDate = int(n.value), true, true
+		default:
+			s.clock += int64(math.Round(n.value * float64([...]int64{hour, minute, second, 1000}[p-hourPart])))
+			s.hasClock = true
 		}
 	}
-	spreadsheetDate := c.first.whole > 36000 && c.first.whole < 60000 // days since 1900, from 1998 to 2064
-	if c.unit = 0; c.column.Unit == "" && !spreadsheetDate {
-		c.unit, c.assumed = time.Second, true
+	return nil
+}
+
+// settle decides what 12:30 means, and reports whether the times so far were misread.
+func (c *clock) settle() (changed bool) {
+	changed, c.calendar.stale = c.calendar.stale, false
+	if c.short.line == 0 || c.stated {
+		return changed
 	}
+	before := c.unit
+	switch {
+	case c.isMinutes, !c.isOfDay && mentions(c.column.Label, elapsedWords):
+		c.unit = time.Second
+	case c.isOfDay, mentions(c.column.Label, ofDayWords):
+		c.unit = time.Minute
+	}
+	return changed || (before == time.Minute) != (c.unit == time.Minute)
+}
+
+func (c *clock) doubt() error {
+	switch {
+	case c.unit > 0 || c.count == 0 && c.short.line == 0:
+		return c.calendar.doubt()
+	case c.count == 0:
+		return faultAt(c.short.line, "the time %.40q is ambiguous: pass --time-unit s if it is minutes and seconds, or --time-unit m if it is hours and minutes", c.short.text)
+	case c.column.Unit != "":
+		return fmt.Errorf("the time in %s has the unknown unit %.40q; pass --time-unit, or --period if rows are evenly spaced", c.column, c.column.Unit)
+	case c.firstCount > sheetFrom && c.firstCount < sheetTo:
+		return fmt.Errorf("the time in %s has no unit, and may be a spreadsheet's date; pass --time-unit d if so, or another unit such as s", c.column)
+	}
+	return fmt.Errorf("the time in %s has no unit; pass --time-unit, such as s or ms", c.column)
+}
+
+// epoch returns the first row's time since 1970, if the table gives it.
+func (c *clock) epoch() (micros int64, ok bool) {
+	switch {
+	case c.count == 0:
+		return c.calendar.origin[c.calendar.order]*day + c.origin, c.first.hasDate
+	case c.unit == 24*time.Hour:
+		return (c.origin+500)/1000*1000 - sheetEpoch*day, c.firstCount > sheetFrom && c.firstCount < sheetTo
+	}
+	return c.origin, c.unit > 0 && unixUnit(c.firstCount) == c.unit
+}
+
+// start writes the time of a row.
+func (c *clock) start(at time.Duration) string {
+	const layout = "2006-01-02T15:04:05.999999"
+	micros, dated := c.epoch()
+	t := time.UnixMicro(micros).Add(at).UTC()
+	switch {
+	case !c.started || c.count > 0 && !dated || c.doubt() != nil || c.short.line > 0 && c.unit != time.Minute:
+		return ""
+	case !dated || !c.calendar.startIsSure():
+		return t.Add(time.Duration(c.first.offset) * time.Microsecond).Format("15:04:05.999999")
+	case c.count > 0 && c.unit != 24*time.Hour, c.first.zoned && c.first.zoneName == "":
+		return t.In(time.FixedZone("", int(c.first.offset/second))).Format(layout + "Z07:00")
+	}
+	return t.Add(time.Duration(c.first.offset) * time.Microsecond).Format(layout)
+}
+
+func (c *clock) String() string {
+	_, dated := c.epoch()
+	unit := strings.NewReplacer("24h0m0s", "days", "1h0m0s", "hours", "1m0s", "minutes", "1", "").Replace(c.unit.String())
+	switch {
+	case c.count > 0 && c.unit == 0:
+		return "a number of an unknown unit"
+	case c.count > 0 && dated && unit == "days":
+		return "a spreadsheet's date"
+	case c.count > 0 && dated:
+		return "Unix time in " + unit
+	case c.count > 0:
+		return "elapsed time in " + unit
+	case dated && c.stamp == 0 && !slices.ContainsFunc(c.part[hourPart:], func(column int) bool { return column > 0 }):
+		return "date" + c.calendar.String()
+	case dated:
+		return "date and time" + c.calendar.String()
+	case c.short.line > 0 && c.unit == 0:
+		return "hours and minutes, or minutes and seconds"
+	case c.short.line > 0 && c.unit < time.Minute:
+		return "minutes and seconds"
+	}
+	return "time of day"
 }

@@ -2,233 +2,222 @@ package table
 
 import (
 	"cmp"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/soma-ndn/soma/internal/textfile"
 )
 
-const (
-	// maxPreamble is how many lines may come before the data.
-	maxPreamble = 200
-	maxColumns  = 4096
-	// separators are tried in this order, so that a decimal comma is not taken for one.
-	separators = "\t;|,"
-)
-
-// layout is how a table is laid out, as it would be under one separator.
+// layout is what the first lines show.
 type layout struct {
-	separator   rune
-	fixedPeriod bool
-	words       numbers // for those that mean no value
-	labels      []string
-	units       []string // from a row below the header, if there is one
-	timeColumns []int    // one, or a date and a time of day
-	headerLine  int
-	preamble    tally
-	// unread is about the first row under the header whose time could not be read.
-	unread error
+	format string
+	sep    separator
+	ruler  *ruler
+	header
+	naming
+	// body is the first line that may be a reading.
+	body int
+	// A row has up to width fields. One with fewer than least is short.
+	width, least int
+	kinds        []kind
+	columns      []Column
+	suffixes     []string // by Column
+	clock        *clock   // nil if no column is the time
+	pace         pace
+	// settings are the first fields of the lines above the data, which files that were joined have again.
+	settings          []string
+	warnings, skipped []string
 }
 
-// findLayout reads up to the first row of data, which it returns. Unless rows are
-// a fixed period apart, the header must have a time column.
-func findLayout(lines *textfile.Lines, options Options) (*layout, []string, error) {
-	var guesses []*layout
-	for _, separator := range separators {
-		guesses = append(guesses, &layout{separator: separator, fixedPeriod: options.Period > 0, words: newNumbers(separator, options.Missing)})
-	}
-	var seen []int // the lines that are not blank
-	for lines.Number() < maxPreamble {
-		line, err := lines.Next()
+// readLayout reads the first lines, and returns them too.
+func readLayout(lines *textfile.Lines, options Options) (*layout, []record, error) {
+	var head []record
+	for size := 0; lines.Number() < headLines && (size < headBytes || len(head) < 4); {
+		r, err := nextRecord(lines)
 		if errors.Is(err, io.EOF) {
 			break
 		}
 		if err != nil {
-			return nil, nil, &Error{lines.Number(), err}
+			return nil, nil, err
 		}
-		if strings.Trim(line, " "+separators) == "" {
-			continue
-		}
-		for _, l := range guesses {
-			fields, err := split(line, l.separator)
-			if err == nil && l.consider(fields, lines.Number()) && !isComment(line) {
-				for _, number := range seen {
-					if number != l.headerLine && (l.units == nil || number < l.headerLine) {
-						l.preamble.add(number)
-					}
-				}
-				return l, fields, l.unread
+		if head, size = append(head, r), size+len(r.text); options.Live && !lines.Ready() {
+			if l, g, err := findLayout(head, options); err == nil && l.isEvident(g, options) {
+				return l, head, nil
 			}
 		}
-		seen = append(seen, lines.Number())
 	}
-	return nil, nil, explainNoData(guesses, len(seen))
+	l, _, err := findLayout(head, options)
+	return l, head, err
 }
 
-func explainNoData(guesses []*layout, lines int) error {
-	for _, l := range guesses {
-		if l.labels != nil {
-			return cmp.Or[error](l.unread, &Error{l.headerLine, errors.New("no rows of data follow the header")})
-		}
-	}
-	if lines == 0 {
-		return errors.New("the file is empty")
-	}
-	return &Error{1, errors.New(`no header with a time column: expected a line such as "time [s],hr,spo2", ` +
-		"with commas, semicolons, tabs or bars between the names; if rows are evenly spaced, pass --period instead")}
-}
-
-// consider takes in one line above the data, and reports whether it is the first row of data.
-func (l *layout) consider(fields []string, line int) (isData bool) {
-	numeric := slices.ContainsFunc(fields, looksNumeric)
-	blank := !slices.ContainsFunc(fields, func(text string) bool { return !l.words.isMissing(text) })
-	if l.labels != nil && len(l.timeColumns) > 0 {
-		_, err := parseInstant(l.timeText(fields))
-		if err == nil && len(fields) > 1 {
-			return true
-		}
-		if text := l.timeText(fields); l.unread == nil && err != nil && strings.ContainsFunc(text, unicode.IsDigit) && numeric {
-			l.unread = &Error{line, err}
-		}
-	} else if l.labels != nil && (numeric || blank) {
+// isEvident reports whether more lines are unlikely to show another layout.
+func (l *layout) isEvident(g *grid, options Options) bool {
+	if l.clock != nil && l.line > 0 && timeRank(l.clock.column.Label) > notTime || l.pace.rate > 0 {
 		return true
 	}
-	if numeric || blank || len(fields) > maxColumns {
-		return false
-	}
-	fields[0] = strings.TrimLeft(fields[0], "# ")
-	named := len(trimEmpty(fields))
-	switch times := timeColumns(fields, l.labels == nil); {
-	case len(times) > 0 && named > len(times):
-		l.labels, l.units, l.timeColumns, l.headerLine, l.unread = fields, nil, times, line, nil
-	case l.labels != nil && l.units == nil && (len(l.timeColumns) > 0 && len(fields) >= len(trimEmpty(l.labels)) || named > 1 && len(fields) == len(l.labels)):
-		l.units = fields
-	case len(l.timeColumns) == 0 && l.fixedPeriod && (named > 1 || l.separator == ','):
-		l.labels, l.units, l.headerLine = fields, nil, line
-	}
-	return false
+	return options.Period > 0 && l.line > 0 && !g.data[0].isSetting() || len(g.data) >= 3
 }
 
-// timeRank says how surely a label is the time's: 0 if it is not. A bare unit, such
-// as "seconds", counts only if bareUnits is set, since a row of units has them too.
-func timeRank(label string, first, bareUnits bool) int {
-	quantity, _ := splitUnit(label)
-	all := words(quantity)
-	named := slices.DeleteFunc(slices.Clone(all), func(word string) bool { return timeUnit(word) > 0 })
-	isTime := func(word string) bool {
-		return slices.Contains([]string{"time", "timestamp", "datetime", "unixtime", "elapsed"}, word)
+func findLayout(head []record, options Options) (*layout, *grid, error) {
+	if !slices.ContainsFunc(head, func(r record) bool { return strings.Trim(r.text, usualSeparators+" ") != "" }) && len(head) < headLines {
+		return nil, nil, errors.New("the file is empty")
+	}
+	if err := refuseOtherFormats(head[0].text); err != nil {
+		return nil, nil, err
+	}
+	absent := newAbsence(options.Missing)
+	g := splitHead(head, &absent)
+	if wide := slices.IndexFunc(g.rows, func(r row) bool { return len(r.cells) > maxColumns }); wide >= 0 {
+		return nil, nil, faultAt(g.rows[wide].line, "there are more than %d columns", maxColumns)
+	}
+	if g.sep.isBlank() {
+		g.alignBlanks()
+	}
+	l := &layout{format: "table", sep: g.sep, ruler: g.ruler}
+	known, err := l.recognise(g, options)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !known {
+		l.header = g.findHeader()
+	}
+	if len(g.data) == 0 {
+		return nil, nil, explainNoData(g, head)
+	}
+	var t timing
+	if l.pace.rate == 0 {
+		t = g.findTiming(&l.header, options)
+		l.naming = g.findNaming(&l.header, t)
+	}
+	if t != (timing{}) {
+		l.clock = newClock(t, g, &l.header, options)
+	}
+	if !known {
+		l.findBody(g)
+		l.nameFormat()
+	}
+	l.measure(g)
+	l.chooseColumns(g, t)
+	return l, g, nil
+}
+
+func explainNoData(g *grid, head []record) error {
+	size := 0
+	for _, r := range head {
+		size += len(r.text)
 	}
 	switch {
-	case len(named) == 1 && (isTime(named[0]) || first && (named[0] == "t" || named[0] == "ts")):
-		return 3
-	case slices.ContainsFunc(named, isTime):
-		return 2
-	case slices.Contains(named, "epoch"), first && bareUnits && len(all) == 1 && len(named) == 0:
-		return 1
+	case head[len(head)-1].line >= headLines || size >= headBytes:
+		return fmt.Errorf("no rows of numbers begin within the first %d lines or %d KiB", headLines, headBytes>>10)
+	case len(g.rows) == 1:
+		return faultAt(g.rows[0].line, "no rows of data follow the header")
 	}
-	return 0
+	return errors.New(`there are no rows of numbers: expected a header such as "time [s],hr,spo2", and a row for each instant`)
 }
 
-// timeColumns finds the time among a header's labels: the surest, and the first of equals.
-func timeColumns(labels []string, bareUnits bool) []int {
-	date, clock, best := -1, -1, 0
-	for i, label := range labels {
-		if rank := timeRank(label, i == 0, bareUnits); rank > best {
-			clock, best = i, rank
+// findBody decides where readings may begin, and reads the settings above that.
+func (l *layout) findBody(g *grid) {
+	l.body = g.data[0].line
+	for _, r := range slices.Backward(g.rows) {
+		if r.line >= l.body {
+			continue
 		}
-		if quantity, _ := splitUnit(label); date < 0 && slices.Contains(words(quantity), "date") {
-			date = i
+		// Under a header, a row that looks odd is for the reader to judge: it may be a reading with a fault.
+		if r.line <= max(l.line, l.unitsLine) || r.texts > 0 && (l.clock == nil || l.line == 0) || l.line == 0 && r.values > 0 {
+			break
 		}
+		l.body = r.line
+	}
+	var above tally
+	for _, r := range g.rows {
+		if r.line < l.body && r.line != l.line && r.line != l.unitsLine {
+			above.add(r.line, r.text)
+			l.settings = append(l.settings, r.cells[0].text)
+			l.readSetting(r.text)
+		}
+	}
+	l.skipped = above.note("lines above the data")
+}
+
+// measure decides how many fields a row has.
+func (l *layout) measure(g *grid) {
+	l.kinds, l.width, l.least = g.kinds, len(l.labels), len(trimEmpty(l.labels))
+	usual := commonest(g.data, func(r *row) int { return len(trimEmpty(r.fields())) })
+	hasPoint := func(r *row) bool {
+		return slices.ContainsFunc(r.cells, func(c cell) bool { return c.kind == numeric && strings.Contains(c.text, ".") })
 	}
 	switch {
-	case date >= 0 && clock >= 0 && date != clock:
-		return []int{clock, date}
-	case max(date, clock) >= 0:
-		return []int{max(date, clock)}
+	case l.labels == nil && l.sep == ",":
+		l.width, l.least = max(usual, commonest(g.data, func(r *row) int { return len(r.cells) })), usual
+	case l.labels == nil:
+		l.width, l.least = len(g.kinds), usual
+	case usual > l.width && (l.sep != "," || slices.ContainsFunc(g.data, hasPoint)): // else decimal commas may have split values
+		l.width = len(g.kinds)
 	}
-	return nil
-}
-
-// words splits a label at punctuation and in camelCase, into lower case.
-func words(label string) []string {
-	var spaced []rune
-	for _, r := range label {
-		if n := len(spaced); n > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[n-1]) {
-			spaced = append(spaced, ' ')
-		}
-		spaced = append(spaced, r)
-	}
-	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.IsLetter(r) })
-}
-
-// timeText joins a row's date and time.
-func (l *layout) timeText(fields []string) string {
-	text := fieldAt(fields, l.timeColumns[0])
-	if len(l.timeColumns) > 1 && strings.Contains(text, ":") && !strings.ContainsAny(text, "-/") {
-		text = strings.TrimSpace(fieldAt(fields, l.timeColumns[1]) + " " + text)
-	}
-	return text
-}
-
-func (l *layout) column(i int) Column {
-	quantity, unit := splitUnit(l.labels[i])
-	below := strings.TrimPrefix(fieldAt(l.units, i), "-")
-	if rest, inner := splitUnit("x " + below); rest == "x" {
-		below = inner
-	}
-	return Column{Number: i + 1, Label: l.labels[i], Quantity: quantity, Unit: cmp.Or(unit, below)}
-}
-
-// splitUnit takes a trailing [unit] or (unit) off a label.
-func splitUnit(label string) (quantity, unit string) {
-	for _, pair := range []string{"[]", "()"} {
-		if open := strings.IndexByte(label, pair[0]); open > 0 && strings.HasSuffix(label, pair[1:]) {
-			return strings.TrimSpace(label[:open]), strings.TrimSpace(label[open+1 : len(label)-1])
+	if l.ruler != nil {
+		l.width = max(l.width, l.ruler.width)
+		for l.least = l.width; l.least > 0 && l.kindOf(l.least-1) == text; {
+			l.least--
 		}
 	}
-	return label, ""
 }
 
-// split returns a line's fields, without the space around them.
-func split(line string, separator rune) (fields []string, err error) {
-	switch {
-	case !strings.Contains(line, `"`):
-		fields = strings.Split(line, string(separator))
-	case opensQuote(line, separator):
-		return nil, errors.New("a quoted field does not end on its line; remove the line break from it")
-	default:
-		r := csv.NewReader(strings.NewReader(line))
-		r.Comma, r.LazyQuotes, r.TrimLeadingSpace = separator, true, separator != '\t'
-		if fields, err = r.Read(); err != nil {
-			return nil, fmt.Errorf("bad quoting: %w", err)
+func (l *layout) kindOf(column int) kind {
+	if column < len(l.kinds) {
+		return l.kinds[column]
+	}
+	return blank
+}
+
+// chooseColumns lists those that may hold values.
+func (l *layout) chooseColumns(g *grid, t timing) {
+	taken := append(t.columns(), l.name-1, l.unit-1, l.event-1)
+	for i := range l.width {
+		c, why := l.column(i), ""
+		switch k := l.kindOf(i); {
+		case slices.Contains(taken, i):
+			continue
+		case l.value > 0 && l.value != c.Number, l.name > 0 && l.value == 0 && k == text:
+			why = "it is not the column of values"
+		case l.clock != nil && (k >= dateOnly || k == numeric && g.isClock(&l.header, i) && g.runs(&l.header, i)):
+			why = "it is another time"
+		case k == numeric && isRate(c.Quantity):
+			why = "it is a setting"
+		case i == 0 && l.line > 0 && (c.Label == "" || c.Label == "#") && g.countsRows():
+			why = "it numbers the rows"
+		}
+		if why == "" {
+			suffix := g.suffix(i)
+			c.Unit = cmp.Or(c.Unit, suffix, l.pace.unit)
+			l.columns, l.suffixes = append(l.columns, c), append(l.suffixes, suffix)
+		} else if l.event == 0 && (c.Label != "" || l.kindOf(i) != blank) {
+			l.skipped = append(l.skipped, fmt.Sprintf("%s: %s", c, why))
 		}
 	}
-	for i := range fields {
-		fields[i] = strings.TrimSpace(fields[i])
+	if l.name == 0 && l.unit > 0 && len(l.columns) != 1 {
+		l.skipped = append(l.skipped, fmt.Sprintf("%s: it could be the unit of any column", l.column(l.unit-1)))
+		l.unit = 0
 	}
-	return fields, nil
+	if l.line == 0 && l.labels == nil && l.name == 0 {
+		l.warnings = append(l.warnings, "no line names the columns, so signals are named by number; --signal column_2=hr renames one")
+	}
 }
 
-// opensQuote reports whether a line ends inside a quoted field.
-func opensQuote(line string, separator rune) bool {
-	return strings.Count(line, `"`)%2 == 1 && (line[0] == '"' || strings.Contains(line, string(separator)+`"`))
+func (g *grid) runs(h *header, i int) bool {
+	moves, _ := g.trendOf(timing{count: i + 1}, h)
+	return moves.steady()
 }
 
-func trimEmpty(fields []string) []string {
-	for len(fields) > 0 && fields[len(fields)-1] == "" {
-		fields = fields[:len(fields)-1]
+// countsRows reports whether the first column goes by ones.
+func (g *grid) countsRows() bool {
+	first, _ := parseNumber(g.data[0].at(0).text)
+	for i, r := range g.data {
+		if n, ok := parseNumber(r.at(0).text); !ok || n.value != first.value+float64(i) {
+			return false
+		}
 	}
-	return fields
-}
-
-func fieldAt(fields []string, i int) string {
-	if i < len(fields) {
-		return fields[i]
-	}
-	return ""
+	return true
 }

@@ -1,117 +1,193 @@
 package table
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 )
 
-// Kind is what a cell holds.
-type Kind uint8
+// mark is what stands between a number's digits.
+type mark uint8
 
-// The kinds.
 const (
-	Missing Kind = iota
-	Number
-	Text
+	noMark mark = iota
+	point
+	comma
 )
 
-// Cell is one value.
-type Cell struct {
-	Kind  Kind
-	Value float64
-	Text  string
+func (m mark) other() mark { return point + comma - m }
+
+// number is a cell, read with its mark as the decimal one.
+type number struct {
+	value float64
+	mark  mark
+	// unsure is set if the mark could as well group thousands, as in 1,234.
+	unsure bool
 }
 
-// numbers reads cells, and watches that the table has one decimal mark.
-type numbers struct {
-	missingWords  []string
-	missingValues []float64
+// exactDigits is how many a float64 holds, so that one division rounds correctly.
+const exactDigits = 15
 
-	// usual is the decimal mark that the separator implies, and proven is set once a
-	// value such as 36,5 shows that the other mark is the table's.
-	usual        string
-	proven       bool
-	point, comma string // the latest values with each mark
-	// unsure is the first value, such as 1,234, whose mark could group thousands.
-	unsure Error
-}
-
-func newNumbers(separator rune, missing []string) numbers {
-	n := numbers{usual: ".", missingWords: []string{"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?"}}
-	if separator == ';' {
-		n.usual = ","
+// parseNumber reads a finite decimal number.
+func parseNumber(text string) (n number, ok bool) {
+	start := 0
+	if text != "" && (text[0] == '-' || text[0] == '+') {
+		start = 1
 	}
-	for _, word := range missing {
-		if v, ok := parseNumber(strings.TrimSpace(word)); ok {
-			n.missingValues = append(n.missingValues, v)
-		} else {
-			n.missingWords = append(n.missingWords, strings.ToLower(strings.TrimSpace(word)))
+	digits, at := int64(0), -1
+	for i := start; i < len(text); i++ {
+		switch c := text[i]; {
+		case isDigit(c):
+			digits = digits*10 + int64(c-'0')
+		case c == '.' && at < 0:
+			n.mark, at = point, i
+		case c == ',' && at < 0:
+			n.mark, at = comma, i
+		case c == 'e' || c == 'E' || c == '.' || c == ',' || c == '\'' || c >= 0x80:
+			return parseRareNumber(text)
+		default:
+			return n, false
 		}
 	}
-	return n
+	length := len(text) - start
+	switch n.value = float64(digits); {
+	case length == 0, at >= 0 && at == len(text)-1 && (length == 1 || n.mark == comma):
+		return n, false
+	case length > exactDigits:
+		return parseRareNumber(text)
+	case at >= 0:
+		n.value /= math.Pow10(len(text) - at - 1)
+		n.unsure = len(text)-at == 4 && at > start && at-start <= 3 && text[start] != '0'
+	}
+	if text[0] == '-' {
+		n.value = -n.value
+	}
+	return n, true
 }
 
-// parseNumber reads a finite decimal number, with a point or a comma.
-func parseNumber(text string) (float64, bool) {
-	text = strings.Replace(strings.Replace(text, ",", ".", 1), "\u2212", "-", 1)
-	v, err := strconv.ParseFloat(text, 64)
-	return v, err == nil && !math.IsNaN(v) && !math.IsInf(v, 0) && !strings.ContainsAny(text, "xX_")
+// parseRareNumber reads long numbers, exponents, and thousands that are plainly grouped.
+func parseRareNumber(text string) (n number, ok bool) {
+	text = strings.Replace(text, "\u2212", "-", 1)
+	if text[0] > '9' || strings.ContainsAny(text, "xX_nN") {
+		return n, false
+	}
+	whole, fraction := text, ""
+	if at := strings.LastIndexAny(text, ".,"); at >= 0 {
+		if n.mark = point; text[at] == ',' {
+			n.mark = comma
+		}
+		if strings.IndexByte(text, text[at]) < at { // a mark that repeats is not the decimal one
+			n.mark = n.mark.other()
+		} else {
+			whole, fraction = text[:at], text[at:]
+		}
+	}
+	isGrouping := func(r rune) bool {
+		return r == '.' || r == ',' || r == '\'' || r == '’' || r == '\u00a0' || r == '\u202f'
+	}
+	if strings.ContainsFunc(whole, isGrouping) {
+		groups := strings.FieldsFunc(whole, isGrouping)
+		if len(groups) < 2 || len(strings.TrimLeft(groups[0], "+-")) > 3 || slices.ContainsFunc(groups[1:], func(g string) bool { return len(g) != 3 }) {
+			return n, false
+		}
+		text = strings.Join(groups, "") + fraction
+	}
+	var err error
+	n.value, err = strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	return n, err == nil && !math.IsInf(n.value, 0)
 }
 
-func looksNumeric(text string) bool {
-	_, ok := parseNumber(text)
-	return ok
+func isDigit(c byte) bool { return c-'0' <= 9 }
+
+// cutUnit splits a number with a well-known unit after it, as in 98% or 72 bpm.
+func cutUnit(text string) (digits, unit string) {
+	end := strings.IndexFunc(text, func(r rune) bool { return !strings.ContainsRune("0123456789.,+-", r) })
+	if end > 0 && isUnit(strings.TrimSpace(text[end:])) {
+		return text[:end], strings.TrimSpace(text[end:])
+	}
+	return text, ""
 }
 
-func (n *numbers) parse(text string, line int) (Cell, error) {
-	v, ok := parseNumber(text)
+// absence knows what means "no value".
+type absence struct {
+	words  []string
+	values []float64
+}
+
+func newAbsence(missing []string) (a absence) {
+	for _, word := range missing {
+		if n, ok := parseNumber(strings.TrimSpace(word)); ok {
+			a.values = append(a.values, n.value)
+		} else {
+			a.words = append(a.words, strings.ToLower(strings.TrimSpace(word)))
+		}
+	}
+	return a
+}
+
+func (a *absence) isWord(text string) bool {
+	if text == "" || text == "NaN" {
+		return true
+	}
+	text = strings.ToLower(text)
+	return among(missingWords, text) || slices.Contains(a.words, text)
+}
+
+// marks reads one column's numbers, and gathers the evidence of what their marks mean.
+type marks struct {
+	suffix string  // a unit that is typed after each number
+	groups [3]bool // by mark: it is taken to group thousands, where it could
+
+	decimal    [3]bool // by mark: some number shows that it is the decimal one
+	unsure     [3]example
+	bare, long bool // there is a number with no mark, and one of four digits or more
+}
+
+// example is the first of some cells.
+type example struct {
+	line int
+	text string
+}
+
+func (e *example) keep(line int, text string) {
+	if e.line == 0 {
+		e.line, e.text = line, strings.Clone(text[:min(len(text), maxLabel)])
+	}
+}
+
+func (m *marks) read(text string, line int) (float64, bool) {
+	if m.suffix != "" {
+		text = strings.TrimSpace(strings.TrimSuffix(text, m.suffix))
+	}
+	n, ok := parseNumber(text)
 	switch {
-	case ok && slices.Contains(n.missingValues, v), !ok && n.isMissing(text):
-		return Cell{Kind: Missing}, nil
 	case !ok:
-		return Cell{Kind: Text, Text: text}, nil
+	case n.mark == noMark:
+		m.bare, m.long = true, m.long || n.value >= 1000 && len(text) > 3 && isDigit(text[1]) && isDigit(text[2]) && isDigit(text[3])
+	case !n.unsure:
+		m.decimal[n.mark] = true
+	default:
+		if m.unsure[n.mark].keep(line, text); m.groups[n.mark] {
+			return math.Round(n.value * 1000), true
+		}
 	}
-	return Cell{Kind: Number, Value: v, Text: text}, n.watchMark(text, line)
+	return n.value, ok
 }
 
-// watchMark notes which decimal mark a cell uses, if it is a number.
-func (n *numbers) watchMark(text string, line int) error {
-	at := strings.IndexAny(text, ".,")
-	if at < 0 || !looksNumeric(text) {
-		return nil
+// judge says what a mark means in numbers such as 1,234. It goes by the rest of the
+// column, then by the decimal marks of the table, and then by its separator.
+func (m *marks) judge(k mark, decimal [3]bool, sep separator) (groups, sure bool) {
+	switch {
+	case m.decimal[k] || m.long:
+		return false, true
+	case m.decimal[k.other()]:
+		return true, true
+	case decimal[k] != decimal[k.other()]:
+		// A program that writes three decimals writes them always, whatever a spreadsheet did to other columns.
+		return decimal[k.other()], decimal[k] || m.bare || k == comma
+	case k == point:
+		return false, sep != ";" || !m.bare
 	}
-	if text[at] == ',' {
-		n.comma = text
-	} else {
-		n.point = text
-	}
-	if n.point != "" && n.comma != "" {
-		return fmt.Errorf("the table has both %q and %q, so one mark may group thousands; %s", n.point, n.comma, markAdvice)
-	}
-	whole := strings.TrimLeft(text[:at], "+-")
-	switch grouped := len(text)-at == 4 && len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0'; {
-	case text[at:at+1] == n.usual:
-	case !grouped:
-		n.proven = true
-	case n.unsure.Err == nil:
-		n.unsure = Error{line, fmt.Errorf("the mark in %q could be decimal or group thousands; %s", text, markAdvice)}
-	}
-	return nil
-}
-
-const markAdvice = "save it with commas between fields, decimal points, and no grouping"
-
-func (n *numbers) doubt() error {
-	if n.unsure.Err == nil || n.proven {
-		return nil
-	}
-	return &n.unsure
-}
-
-// isMissing reports whether a cell says, in a word, that it has no value.
-func (n *numbers) isMissing(text string) bool {
-	return slices.Contains(n.missingWords, strings.ToLower(text))
+	return false, sep == ";"
 }

@@ -1,215 +1,273 @@
-// Package table reads delimited text that has a row for each instant and a
-// column for each signal. It streams, and never reads ahead of the row it returns.
 package table
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/internal/tlv"
 )
 
-// Options are those of the source package.
-type Options struct {
-	Missing          []string
-	Period, TimeUnit time.Duration
-}
-
-// Error is a fault at one line.
-type Error struct {
-	Line int
-	Err  error
-}
-
-func (e *Error) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
-func (e *Error) Unwrap() error { return e.Err }
-
-// Column is one that is not the time.
-type Column struct {
-	Number int // from 1, among all columns
-	// Label is the header's text, which is the Quantity and perhaps a Unit.
-	Label, Quantity, Unit string
-}
-
-// Row is one instant. It is valid until the next.
-type Row struct {
-	Line  int
-	At    time.Duration // since the first row
-	Cells []Cell        // one for each Column
-}
-
-// Reader reads a table.
+// Reader reads a table's rows in the order of the file.
 type Reader struct {
-	lines   *textfile.Lines
+	*layout
 	options Options
-	layout  *layout
-	clock   *clock // nil if rows are a fixed period apart
-	numbers numbers
-	columns []Column
+	absent  absence
+	marks   []marks // by Column
+	lines   *textfile.Lines
+	head    []record // lines that were read to find the layout, and come first
+	preview bool     // the table ends with them
 
-	first []string // the first row of data, which finding the header has consumed
-	cells []Cell
-	rows  int
-
-	untimed, short tally
-	trailer        tally
-	trailerFault   error
+	progress
+	fields []string
+	row    Row
 }
 
-// tally counts lines of one kind.
-type tally struct{ count, firstLine int }
-
-func (t *tally) add(line int) {
-	if t.count++; t.count == 1 {
-		t.firstLine = line
-	}
+// progress is what a Reader forgets when the table is read again.
+type progress struct {
+	groups   groups
+	readings int
+	counts   [reasons]tally
+	// fault is about a line that is a trailer if no reading follows it.
+	fault error
+	// foreign is set within a table of other columns.
+	foreign bool
+	// empty counts rows of empty cells. With no time column they take their turn, if a reading follows.
+	empty    int
+	previous float64 // the pace's counter
+	// firstLead is the first text of the first reading.
+	firstLead string
 }
 
-func (t *tally) note(what string) []string {
-	if t.count == 0 {
-		return nil
-	}
-	return []string{fmt.Sprintf("%s: %d, the first at line %d", what, t.count, t.firstLine)}
-}
-
-// NewReader reads up to the first row of data.
-func NewReader(r io.Reader, options Options) (*Reader, error) {
-	t := &Reader{lines: textfile.NewLines(r), options: options}
+// NewReader reads the first lines, to find the layout.
+func NewReader(in io.Reader, options Options) (*Reader, error) {
+	r := &Reader{lines: textfile.NewLines(in), options: options, absent: newAbsence(options.Missing)}
+	var head []record
 	var err error
-	if t.layout, t.first, err = findLayout(t.lines, options); err != nil {
+	if r.layout, head, err = readLayout(r.lines, options); err != nil {
 		return nil, err
 	}
-	t.numbers = newNumbers(t.layout.separator, options.Missing)
-	for i := range t.layout.labels {
-		if c := t.layout.column(i); !slices.Contains(t.layout.timeColumns, i) {
-			t.columns = append(t.columns, c)
-		}
+	r.row.Cells = make([]Cell, len(r.columns))
+	for _, suffix := range r.suffixes {
+		r.marks = append(r.marks, marks{suffix: suffix})
 	}
-	if len(t.layout.timeColumns) > 0 {
-		t.clock = &clock{column: t.layout.column(t.layout.timeColumns[0]), unit: options.TimeUnit}
+	// The first lines nearly always settle what the whole file would, and so save a pass.
+	r.restart(head)
+	for r.preview = true; err == nil; {
+		_, err = r.Next()
 	}
-	return t, nil
+	r.Settle()
+	r.restart(head)
+	r.preview = false
+	return r, nil
 }
 
-// Columns lists those that are not the time.
-func (t *Reader) Columns() []Column { return t.columns }
-
-// Notes says what was assumed or skipped so far.
-func (t *Reader) Notes() []string {
-	var assumed []string
-	if t.clock != nil && t.clock.assumed && t.options.Period == 0 {
-		assumed = []string{fmt.Sprintf("the column %q has no unit and was read as seconds; --time-unit changes that", t.clock.column.Label)}
-	}
-	return slices.Concat(assumed,
-		t.layout.preamble.note("lines above the data that were skipped"),
-		t.untimed.note("rows with no time, which were skipped"),
-		t.short.note("short rows, whose last values count as missing"),
-		t.trailer.note("lines after the last row with a time, which were skipped"))
+// Rewind starts again, with in at the start of the same text.
+func (r *Reader) Rewind(in io.Reader) {
+	r.lines = textfile.NewLines(in)
+	r.restart(nil)
 }
 
-// Doubt returns what the rows so far leave ambiguous, if anything.
-func (t *Reader) Doubt() error { return t.numbers.doubt() }
+func (r *Reader) restart(head []record) {
+	if r.head, r.progress = head, (progress{groups: groups{index: map[string]int{}}}); r.clock != nil {
+		r.clock.pass = pass{}
+	}
+}
 
-// Next returns the next row, or io.EOF.
-func (t *Reader) Next() (Row, error) {
+// Columns lists those that may hold values.
+func (r *Reader) Columns() []Column { return r.columns }
+
+// Groups lists those of the rows so far.
+func (r *Reader) Groups() []Group { return r.groups.all }
+
+// IsLong reports whether rows name their signals.
+func (r *Reader) IsLong() bool { return r.name > 0 }
+
+// Text returns a cell of the last row as it was written.
+func (r *Reader) Text(column int) string { return fieldAt(r.fields, r.columns[column].Number-1) }
+
+// Next returns the next reading, or io.EOF.
+func (r *Reader) Next() (*Row, error) {
 	for {
-		fields, err := t.nextFields()
-		if errors.Is(err, io.EOF) {
-			return Row{}, cmp.Or(t.numbers.doubt(), io.EOF)
+		rec, err := r.nextRecord()
+		if errors.Is(err, io.EOF) && r.readings == 0 && r.fault != nil {
+			err = r.fault
 		}
-		var row Row
-		var ok bool
-		if err == nil {
-			row, ok, err = t.parse(fields)
-		}
-		if _, placed := errors.AsType[*Error](err); err != nil && !placed {
-			err = &Error{t.lines.Number(), err}
-		}
-		if ok || err != nil {
-			return row, err
-		}
-	}
-}
-
-func (t *Reader) nextFields() (fields []string, err error) {
-	if fields, t.first = t.first, nil; fields != nil {
-		return fields, nil
-	}
-	line, err := t.lines.Next()
-	if err != nil || isComment(line) {
-		return nil, err
-	}
-	return split(line, t.layout.separator)
-}
-
-func isComment(line string) bool { return strings.HasPrefix(strings.TrimLeft(line, " \t\""), "#") }
-
-// parse reports false for a line that is no row of data.
-func (t *Reader) parse(fields []string) (row Row, ok bool, err error) {
-	used := len(trimEmpty(fields))
-	allMissing := used == 0 && len(fields) > 1 && t.clock == nil // with no time column, it still takes its turn
-	if used == 0 && !allMissing || slices.Equal(fields[:used], trimEmpty(t.layout.labels)) {
-		return row, false, nil // a blank line, or the header again
-	}
-	row = Row{Line: t.lines.Number(), At: time.Duration(t.rows) * t.options.Period}
-	if t.clock != nil {
-		if ok, err = t.place(&row, t.layout.timeText(fields)); !ok {
-			return row, false, err
-		}
-	}
-	if width := len(t.layout.labels); used > width {
-		return row, false, fmt.Errorf("the row has %d fields and the header %d; a value that holds the separator needs quotes", used, width)
-	}
-	if len(fields) < len(trimEmpty(t.layout.labels)) {
-		t.short.add(row.Line)
-	}
-	t.cells = t.cells[:0]
-	for _, c := range t.columns {
-		cell, err := t.numbers.parse(fieldAt(fields, c.Number-1), row.Line)
 		if err != nil {
-			return row, false, fmt.Errorf("column %d (%s): %w", c.Number, c.Label, err)
+			return nil, err
 		}
-		t.cells = append(t.cells, cell)
+		if rec.line < r.body {
+			continue
+		}
+		switch ok, err := r.take(rec); {
+		case err != nil:
+			return nil, err
+		case ok && r.fault != nil:
+			return nil, r.fault
+		case ok:
+			r.readings++
+			return &r.row, nil
+		}
 	}
-	t.rows++
-	row.Cells = t.cells
-	return row, true, nil
 }
 
-// place sets a row's time. A line whose time cannot be read is a trailer, such as
-// a total, unless a good row follows it.
-func (t *Reader) place(row *Row, text string) (ok bool, err error) {
-	if text == "" {
-		t.untimed.add(row.Line)
-		return false, nil
+func (r *Reader) nextRecord() (rec record, err error) {
+	switch {
+	case len(r.head) > 0:
+		rec, r.head = r.head[0], r.head[1:]
+		return rec, nil
+	case r.preview:
+		return rec, io.EOF
 	}
-	if err := t.numbers.watchMark(text, row.Line); err != nil {
+	return nextRecord(r.lines)
+}
+
+// take fills in the row, unless the line is no reading.
+func (r *Reader) take(rec record) (ok bool, err error) {
+	if _, isComment := uncomment(rec.text); isComment {
+		return r.skip(comments, rec)
+	}
+	r.fields = r.sep.split(r.fields[:0], rec.text)
+	placed := r.ruler == nil || r.repeatsHeader(trimEmpty(r.fields)) || r.place(rec.text)
+	used := trimEmpty(r.fields)
+	if len(used) == 0 {
+		return r.takeEmpty(rec)
+	}
+	if why, skip := r.screen(used); skip {
+		return r.skip(why, rec)
+	}
+	name, unit := fieldAt(r.fields, r.name-1), fieldAt(r.fields, r.unit-1)
+	group := 0
+	if r.name+r.unit > 0 || len(r.groups.all) == 0 {
+		group = r.groups.find(name, unit)
+	}
+	if r.isSetting(used, group) {
+		if r.kindOf(0) == numeric {
+			return r.suspect(rec, notANumber(used[0]))
+		}
+		return r.skip(headers, rec)
+	}
+	if ok, err := r.readTime(rec, group < 0); !ok {
 		return false, err
 	}
-	at, err := t.clock.read(text)
 	switch {
-	case errors.Is(err, errNoTime):
-		if t.trailer.add(row.Line); t.trailerFault == nil {
-			t.trailerFault = &Error{row.Line, err}
-		}
-		return false, nil
-	case t.trailerFault != nil:
-		return false, t.trailerFault
-	case t.options.Period > 0:
-		return true, nil
+	case r.name > 0 && name == "":
+		return r.skip(unnamed, rec)
+	case len(used) > r.width:
+		return r.suspect(rec, fmt.Errorf("the row has %d fields and the table %d; a value that holds the separator needs quotes", len(used), r.width))
+	case !placed:
+		return r.suspect(rec, fmt.Errorf("the row has %d fields and the table %d, and its spaces do not show which are empty; write NaN in those", len(used), r.width))
 	}
-	row.At = at
+	if !r.readCells(rec.line) && r.clock == nil {
+		return r.suspect(rec, notANumber(used[0]))
+	}
+	if r.empty > 0 {
+		return r.repay(rec)
+	}
+	return r.admit(rec, group, name, unit)
+}
+
+func notANumber(text string) error {
+	return fmt.Errorf("%.40q is not a number; if it means no value pass --missing %.40[1]q", text)
+}
+
+// admit makes a reading of the row.
+func (r *Reader) admit(rec record, group int, name, unit string) (ok bool, err error) {
+	if group < 0 {
+		if group, err = r.groups.add(name, unit, len(r.columns)); err != nil {
+			return false, &Error{rec.line, err}
+		}
+	}
+	if len(r.fields) < r.least {
+		r.counts[short].add(rec.line, rec.text)
+	}
+	if rec.joined {
+		r.counts[joined].add(rec.line, rec.text)
+	}
+	if r.row.Line, r.row.Group = rec.line, group; r.clock == nil || r.options.Period > 0 {
+		err = r.space(rec, group)
+	}
 	return err == nil, err
 }
 
-// AllowSlack lets a row's time be up to so much before the previous row's, which it then takes.
-func (t *Reader) AllowSlack(slack time.Duration) {
-	if t.clock != nil {
-		t.clock.slack = slack
+// place finds the empty cells between spaces, and reports false if it cannot.
+func (r *Reader) place(line string) bool {
+	switch n := len(r.fields); {
+	case n > r.width && r.least < r.width: // the last column is text, with spaces in it
+		r.fields = append(r.fields[:r.width-1], strings.Join(r.fields[r.width-1:], " "))
+	case n < r.width && r.fields[0] != "":
+		fields, ok := r.ruler.spread(line, r.fields)
+		r.fields = fields
+		return ok || n >= r.least
 	}
+	return true
+}
+
+func (r *Reader) readTime(rec record, startsSignal bool) (ok bool, err error) {
+	if r.clock == nil {
+		return true, nil
+	}
+	r.row.At, err = r.clock.read(r.fields, rec.line, startsSignal)
+	if err == nil {
+		return true, nil
+	}
+	if errors.Is(err, errNoTime) {
+		return r.skip(untimed, rec)
+	}
+	var texts []string
+	for _, column := range r.clock.columns() {
+		texts = append(texts, fieldAt(r.fields, column))
+	}
+	err = fmt.Errorf("cannot read the time %.60q: %w", strings.Join(texts, " "), err)
+	switch {
+	case errors.Is(err, errUnreadable):
+		return r.suspect(rec, err)
+	case r.options.Period > 0:
+		return true, nil
+	}
+	return false, &Error{rec.line, err}
+}
+
+// readCells reports false for a row of text with no numbers.
+func (r *Reader) readCells(line int) bool {
+	numbers, texts := false, false
+	for i := range r.columns {
+		field := fieldAt(r.fields, r.columns[i].Number-1)
+		v, ok := r.marks[i].read(field, line)
+		switch {
+		case ok && !slices.Contains(r.absent.values, v):
+			r.row.Cells[i], numbers = Cell{Number, v}, true
+		case ok || r.absent.isWord(field):
+			r.row.Cells[i] = Cell{}
+		default:
+			r.row.Cells[i], texts = Cell{Kind: Text}, texts || r.kindOf(r.columns[i].Number-1) == numeric
+		}
+	}
+	return numbers || !texts || r.name > 0
+}
+
+// space times a row by how many came before it.
+func (r *Reader) space(rec record, group int) error {
+	turn := &r.groups.rows[group]
+	if n, ok := parseNumber(fieldAt(r.fields, r.pace.counter-1)); ok && r.options.Period == 0 {
+		if step := math.Mod(math.Mod(n.value-r.previous, r.pace.wrap)+r.pace.wrap, r.pace.wrap); step > 1 && *turn > 0 {
+			*turn += int64(step) - 1
+			r.counts[lost].add(rec.line, rec.text)
+		}
+		r.previous = n.value
+	}
+	nanos := float64(*turn) * float64(r.options.Period)
+	if r.options.Period == 0 && r.pace.rate > 0 {
+		nanos = math.Round(float64(*turn) * 1e9 / r.pace.rate)
+	}
+	if nanos > float64(tlv.MaxDuration) {
+		return faultAt(rec.line, "the row would be more than 50 years after the first; see --period")
+	}
+	r.row.At, *turn = time.Duration(nanos), *turn+1
+	return nil
 }

@@ -1,0 +1,195 @@
+package table
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+)
+
+// fillerWords say nothing that a stamp's numbers do not.
+const fillerWords = " st nd rd th er at of de um à uhr h 年 月 日 mon tue tues wed thu thur thurs fri sat sun " +
+	"monday tuesday wednesday thursday friday saturday sunday mo di mi do fr sa so " +
+	"montag dienstag mittwoch donnerstag freitag samstag sonntag lun mer jeu ven sam dim lundi mardi mercredi jeudi vendredi samedi dimanche "
+
+// monthNumber knows English, German, French, Spanish, Italian and Dutch names. It is 0 for another word.
+func monthNumber(word string) int {
+	names := [...]string{
+		" jan january januar jän jänner janv janvier ene enero gen gennaio januari ",
+		" feb february februar févr fév fevr février febrero febbraio februari ",
+		" mar march mär mrz märz mars marzo mrt maart ",
+		" apr april avr avril abr abril aprile ",
+		" may mai mayo mag maggio mei ",
+		" jun june juni juin junio giu giugno ",
+		" jul july juli juil juillet julio lug luglio ",
+		" aug august août aout ago agosto augustus ",
+		" sep sept september septembre septiembre set settembre ",
+		" oct october okt oktober octobre octubre ott ottobre ",
+		" nov november novembre noviembre ",
+		" dec december dez dezember déc décembre dic diciembre dicembre ",
+	}
+	return 1 + slices.IndexFunc(names[:], func(list string) bool { return among(list, word) })
+}
+
+// zoneOffset knows the zones that change for the summer, since only a change alters elapsed times.
+func zoneOffset(name string) (offset int64, known bool) {
+	for _, zone := range [...]struct {
+		names string
+		hours int64
+	}{
+		{" WET ", 0}, {" WEST BST CET ", 1}, {" CEST EET ", 2}, {" EEST ", 3}, {" AEST ", 10}, {" AEDT ", 11}, {" NZST ", 12}, {" NZDT ", 13},
+		{" ADT ", -3}, {" AST EDT ", -4}, {" EST CDT ", -5}, {" CST MDT ", -6}, {" MST PDT ", -7}, {" PST AKDT ", -8}, {" AKST ", -9},
+	} {
+		if among(zone.names, name) {
+			return zone.hours * hour, true
+		}
+	}
+	return 0, name == ""
+}
+
+func fullYear(year int) int {
+	switch {
+	case year < 70:
+		return 2000 + year
+	case year < 100:
+		return 1900 + year
+	}
+	return year
+}
+
+// The orders of a date's fields, the likeliest first.
+const (
+	dmy = iota
+	mdy
+	ymd
+	orders
+)
+
+func orderNames() []string { return []string{"dmy", "mdy", "ymd"} }
+
+// CheckDateOrder refuses what Options.DateOrder cannot be.
+func CheckDateOrder(order string) error {
+	if !slices.Contains(orderNames(), order) {
+		return fmt.Errorf("bad date order %q: use dmy, mdy or ymd", order)
+	}
+	return nil
+}
+
+// days counts from 1970, if the date exists in that order.
+func (d date) days(order int) (int64, bool) {
+	y, m, n := d.fields[0], d.fields[1], d.fields[2]
+	switch {
+	case d.known:
+	case order == dmy:
+		y, n = n, y
+	case order == mdy:
+		y, m, n = n, y, m
+	case !d.shortYear:
+		return 0, false
+	}
+	t := time.Date(fullYear(y), time.Month(m), n, 0, 0, 0, 0, time.UTC)
+	return t.Unix() / (day / second), t.Day() == n && int(t.Month()) == m
+}
+
+// calendar reads dates in every order at once, until the file rules orders out.
+type calendar struct {
+	given    bool
+	order    int // the one in use
+	ruledOut [orders]bool
+	// differ is set for two orders that put some date at different distances from the first.
+	differ [orders][orders]bool
+	// stale is set when dates that were already read would now be read otherwise.
+	stale bool
+
+	started               bool
+	first, last           date
+	origin                [orders]int64 // the first date
+	lastDays              int64
+	firstMoves, lastMoves bool    // those fields have had other values
+	open                  example // the first date whose order is not plain
+}
+
+func newCalendar(order string) (c calendar) {
+	if at := slices.Index(orderNames(), order); at >= 0 {
+		c.given, c.order, c.ruledOut = true, at, [orders]bool{true, true, true}
+		c.ruledOut[at] = false
+	}
+	return c
+}
+
+// read returns the days since the first date, or false if no order that is left has this one.
+func (c *calendar) read(d date, text string, line int) (int64, bool) {
+	if c.started && d == c.last {
+		return c.lastDays, true
+	}
+	var days [orders]int64
+	ruledOut := c.ruledOut
+	for order := range orders {
+		var exists bool
+		days[order], exists = d.days(order)
+		ruledOut[order] = ruledOut[order] || !exists
+	}
+	order := slices.Index(ruledOut[:], false)
+	if order < 0 {
+		return 0, false
+	}
+	if !c.started {
+		c.started, c.first, c.origin = true, d, days
+	}
+	if !d.known {
+		c.open.keep(line, text)
+	}
+	c.stale = c.stale || c.differ[c.order][order]
+	c.order, c.ruledOut = order, ruledOut
+	for a := range orders {
+		for b := range orders {
+			c.differ[a][b] = c.differ[a][b] || days[a]-c.origin[a] != days[b]-c.origin[b]
+		}
+	}
+	c.firstMoves, c.lastMoves = c.firstMoves || d.fields[0] != c.first.fields[0], c.lastMoves || d.fields[2] != c.first.fields[2]
+	c.last, c.lastDays = d, days[order]-c.origin[order]
+	return c.lastDays, true
+}
+
+// rivals are the other orders that the file could well be in. Dates with dots are written day
+// first, and a year of two digits comes first only where the last field alone behaves like a day.
+func (c *calendar) rivals() (rivals []int) {
+	if c.order == dmy && !c.ruledOut[mdy] && !c.first.dotted {
+		rivals = append(rivals, mdy)
+	}
+	if c.order != ymd && !c.ruledOut[ymd] && c.lastMoves && !c.firstMoves {
+		rivals = append(rivals, ymd)
+	}
+	return rivals
+}
+
+func (c *calendar) doubt() error {
+	var flags []string
+	for _, rival := range c.rivals() {
+		if c.differ[c.order][rival] {
+			flags = append(flags, orderNames()[rival])
+		}
+	}
+	if len(flags) == 0 {
+		return nil
+	}
+	return faultAt(c.open.line, "the order of day and month in dates such as %.40q is ambiguous, and changes the time between rows; pass --date-order %s or %s",
+		c.open.text, orderNames()[c.order], strings.Join(flags, " or "))
+}
+
+// startIsSure reports whether every likely order agrees on the first date.
+func (c *calendar) startIsSure() bool {
+	return !slices.ContainsFunc(c.rivals(), func(rival int) bool { return c.origin[rival] != c.origin[c.order] })
+}
+
+func (c *calendar) String() string {
+	switch {
+	case c.open.line == 0:
+		return ""
+	case c.doubt() != nil:
+		return ", in an unknown order"
+	case !c.startIsSure():
+		return ", where day first and month first give the same elapsed times"
+	}
+	return [...]string{", day first", ", month first", ", year first"}[c.order]
+}

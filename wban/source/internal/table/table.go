@@ -1,0 +1,98 @@
+// Package table reads delimited text of a layout that it has to work out.
+//
+// The first lines are held in memory, and show the layout: the separator
+// (separator.go), where the data starts (grid.go), the header (header.go), the time
+// (timing.go) and what names the signals (groups.go). The rest is streamed
+// (reader.go). What only the whole file can show, such as the order of day and
+// month, is assumed while evidence is gathered, and Reader.Settle says whether the
+// rows must then be read again.
+package table
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	// The data must begin within this many lines and bytes.
+	headLines, headBytes = 1000, 256 << 10
+	// maxColumns also bounds the signals of a table in long form.
+	maxColumns = 4096
+	// maxLabel is the longest name or unit that a row may give its signal, in bytes.
+	maxLabel = 256
+	// maxQuotedLines is how many lines a quoted field may run over.
+	maxQuotedLines = 20
+)
+
+// Options settle what a table cannot say for itself. Most are those of the source package.
+type Options struct {
+	Missing          []string
+	Period, TimeUnit time.Duration
+	DateOrder        string
+	// FileName tells apart files that Empatica lays out alike.
+	FileName string
+	// Live asks for the layout to be chosen from the lines at hand, rather than wait for more.
+	Live bool
+}
+
+// Error is a fault at one line.
+type Error struct {
+	Line int
+	Err  error
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
+func (e *Error) Unwrap() error { return e.Err }
+
+func faultAt(line int, format string, args ...any) error {
+	return &Error{line, fmt.Errorf(format, args...)}
+}
+
+// Column is one that may hold values.
+type Column struct {
+	Number int // from 1, among all columns
+	// Label is the header's text, which is the Quantity and perhaps a Unit.
+	Label, Quantity, Unit string
+}
+
+func (c Column) String() string {
+	if c.Label == "" {
+		return fmt.Sprint("column ", c.Number)
+	}
+	return fmt.Sprintf("column %d (%.60s)", c.Number, c.Label)
+}
+
+// Group is the rows that name one signal, in long form. A wide table is one group with no label.
+type Group struct{ Label, Quantity, Unit string }
+
+// Kind is what a cell holds.
+type Kind uint8
+
+// The kinds.
+const (
+	Missing Kind = iota
+	Number
+	Text
+)
+
+// Cell is one value.
+type Cell struct {
+	Kind  Kind
+	Value float64
+}
+
+// Row is a reading. It is valid until the next.
+type Row struct {
+	Line  int
+	At    time.Duration // since the first row, and negative before it
+	Group int
+	Cells []Cell // one for each Column
+}
+
+// Description says how a table was understood.
+type Description struct {
+	Format, Encoding, Separator string
+	HeaderLine                  int
+	TimeColumn, Time            string
+	Warnings, Skipped           []string
+}
