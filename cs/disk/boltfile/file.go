@@ -37,8 +37,9 @@ const (
 	formatKey     = "format"
 	countsKey     = "counts"
 
-	// The log is filed when it reaches either of these.
-	maxLogBytes   = 8 << 20
+	// The log is filed when it reaches either of these. Filing it takes about six
+	// times its size in memory, since bbolt holds a transaction's values and pages at once.
+	maxLogBytes   = 2 << 20
 	maxLogBatches = 300
 	lockTimeout   = 200 * time.Millisecond
 )
