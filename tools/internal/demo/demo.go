@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"os"
 	"sync"
 	"time"
 
@@ -76,8 +77,8 @@ func OpenWrists(recording ...string) (*Wrists, error) {
 	if len(recording) > 0 {
 		uri, options = recording[0], source.Options{}
 	}
-	if uri == "-" || source.IsDevice(uri) {
-		return nil, errors.New("the demo replays a file, and not standard input or a device")
+	if info, err := os.Stat(uri); uri == "-" || source.IsDevice(uri) || err == nil && !info.Mode().IsRegular() {
+		return nil, errors.New("the demo replays a file, and not a folder, a pipe or a device")
 	}
 	voi, err := source.Open(uri, options)
 	if err != nil {

@@ -79,3 +79,10 @@ func find(t *testing.T, seen []Sighting, node, rule string) Sighting {
 	}
 	return seen[at]
 }
+
+func TestTheDemoOpensNoDevice(t *testing.T) {
+	for _, uri := range []string{"-", "serial://" + filepath.Join(t.TempDir(), "tty"), os.DevNull} {
+		_, err := OpenWrists(uri)
+		testkit.Fails(t, err, "replays a file")
+	}
+}
