@@ -34,6 +34,7 @@ const (
 	FirstYear = 1985
 
 	textWidth              = 80
+	startField, sizeField  = 168, 184 // after the version, the patient and the recording
 	startLayout            = "02.01.0615.04.05"
 	edfVersion, bdfVersion = "0       ", "\xffBIOSEMI"
 	// fillerMark is soma's own. The format has no way to say that a sample is missing.
@@ -102,10 +103,13 @@ func (h *Header) RecordSize() (size int64) {
 }
 
 // Recognize reports whether a file's first bytes are those of a header. A table that
-// starts with a 0 and spaces has a line's end soon after.
+// starts with a 0 and spaces has a line's end soon after; so may a patient's address,
+// but then the start's date and time follow in their place.
 func Recognize(start []byte) bool {
+	start = bytes.ReplaceAll(start[:min(len(start), Block)], []byte{0}, []byte{' '}) // some pad with zeroes
+	_, err := time.Parse(startLayout, string(start[min(len(start), startField):min(len(start), sizeField)]))
 	return bytes.HasPrefix(start, []byte(bdfVersion)) ||
-		bytes.HasPrefix(start, []byte(edfVersion)) && !bytes.ContainsAny(start[:min(len(start), Block)], "\r\n")
+		bytes.HasPrefix(start, []byte(edfVersion)) && (err == nil || !bytes.ContainsAny(start, "\r\n"))
 }
 
 // fields reads a header from left to right, and keeps the first fault.
@@ -158,7 +162,6 @@ func (f *fields) load(file io.ReaderAt, size int64) error {
 }
 
 func readHeader(file io.ReaderAt) (h Header, err error) {
-	const startField, sizeField = 168, 184 // after the version, the patient and the recording
 	f := fields{at: startField}
 	if err := f.load(file, Block); err != nil {
 		return h, err

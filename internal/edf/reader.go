@@ -111,6 +111,8 @@ func (r *Reader) checkShape() error {
 		return errors.New("the file is discontinuous, but has no annotation signal to say when its records start")
 	case r.Duration == 0 && (most > 1 || !r.Discontinuous): // EDF+ allows it for lone samples
 		return errors.New("byte 244: a record's duration is 0, so the samples have no times")
+	case r.Duration > 0 && r.Duration < float64(most)*1e-9:
+		return fmt.Errorf("byte 244: a record's duration is %g s, which is under a nanosecond for each sample", r.Duration)
 	}
 	return nil
 }

@@ -51,6 +51,8 @@ func TestEDF(t *testing.T) {
 		options          Options
 	}{
 		"two rates":       {file: plain, want: both},
+		"an address":      {file: plain[:8] + "A\r\nB" + plain[12:], want: both},
+		"zero padded":     {file: strings.ReplaceAll(plain, " ", "\x00"), want: both},
 		"not closed":      {file: edfHead("", "-1", "1", edfFast, edfSlow) + two, want: both, note: "2 were found"},
 		"cut short":       {file: edfHead("", "3", "1", edfFast, edfSlow) + two + "\x01", want: both, note: "record 3 (byte 780) was skipped"},
 		"too long":        {file: plain + words16(1, 2, 3), want: both, note: "6 bytes from byte 780"},
@@ -90,6 +92,7 @@ func TestDamagedEDFIsRefusedWithThePlace(t *testing.T) {
 		"byte 252: the number of signals":                    one[:252] + "9999",
 		"the most that can be read is 8 MiB":                 edfHead("", "1", "1", "B||0|1|0|1|99999999"),
 		"duration is 0":                                      edfHead("", "1", "0", edfSlow) + words16(1),
+		"under a nanosecond":                                 edfHead("", "1", "1e-30", edfSlow) + words16(1),
 		"only annotations":                                   edfHead("EDF+C", "1", "0", edfNotes) + lists(""),
 		"does not fit a signed sample":                       edfHead("", "1", "1", "B||0|1|0|65535|1") + words16(1),
 		"no annotation signal":                               edfHead("EDF+D", "1", "1", edfSlow) + words16(1),
