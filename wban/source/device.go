@@ -84,16 +84,16 @@ func openDevice(uri string, options Options) (Source, error) {
 	if d.roster, err = newRoster(options); err != nil {
 		return nil, err
 	}
+	ctx, stop := context.WithCancel(context.Background())
 	var kind driver
 	switch d.scheme {
 	case "serial":
 		kind = newSerial(d)
 	case "ble":
-		kind = &bleDriver{device: d}
+		kind = &bleDriver{device: d, stalls: watchStalls(ctx, d.now)}
 	default:
 		kind = &iioDriver{device: d}
 	}
-	ctx, stop := context.WithCancel(context.Background())
 	err = kind.connect(ctx)
 	if _, later := errors.AsType[errLater](err); err != nil && !later {
 		stop()

@@ -13,7 +13,8 @@ import (
 
 type bleDriver struct {
 	*device
-	link *bluez.Link
+	link   *bluez.Link
+	stalls *stalls
 }
 
 func (b *bleDriver) connect(ctx context.Context) error {
@@ -63,7 +64,7 @@ func bleSignals(names ...string) (signals []Signal) {
 
 // Notify delivers a measurement.
 func (b *bleDriver) Notify(c gatt.Characteristic, value []byte) {
-	now := b.now()
+	now := b.stalls.earliest(b.now())
 	m, err := gatt.Decode(c, value, time.Local)
 	switch {
 	case err != nil:

@@ -1,13 +1,11 @@
 package source
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -15,8 +13,8 @@ import (
 	"github.com/soma-ndn/soma/wban/source/internal/lines"
 )
 
-// sniffLines is how many lines of a file may pass before it shows itself to be a board's.
-const sniffLines = 50
+// tableRows is how many rows of numbers show that what began like a board's lines is a table.
+const tableRows = 5
 
 // capture is a board's labelled lines, JSON lines or SenML, in a file or a pipe.
 type capture struct {
@@ -28,7 +26,8 @@ type capture struct {
 
 	text    *textfile.Lines
 	pending []Sample
-	rows    int
+	rows    int      // with a labelled reading
+	bare    int      // with only columns of numbers
 	origin  *float64 // the first stamp
 	last    time.Duration
 
@@ -37,92 +36,6 @@ type capture struct {
 	description Description
 	skipped     map[string]int
 	assumed     bool
-}
-
-// isCapture looks for a label that comes twice in most of the first lines, since a
-// table's title can look like one reading. It reads no further than a table's reader would.
-func isCapture(r io.Reader, patience int) bool {
-	text, seen, others := textfile.NewLines(r), map[string]bool{}, 0
-	for text.Number() < sniffLines {
-		raw, err := text.Next()
-		line := lines.Parse(raw, nil)
-		switch {
-		case err != nil || line.Format == lines.Bare:
-			return false
-		case line.Format == "" && raw != "":
-			if others++; others > patience {
-				return false
-			}
-		case line.Format == "":
-		case others == 0 && (line.Format != lines.Labelled || patience == 0 && !strings.Contains(raw, " ")),
-			seen[line.Values[0].Label] && others < text.Number()/2:
-			return true
-		default:
-			seen[line.Values[0].Label] = true
-		}
-	}
-	return false
-}
-
-// sniffed keeps what isCapture read from a pipe.
-type sniffed struct {
-	bytes.Buffer
-	firstLine time.Time // when that was complete
-}
-
-func (s *sniffed) Write(b []byte) (int, error) {
-	if s.firstLine.IsZero() && bytes.ContainsAny(b, "\r\n") {
-		s.firstLine = time.Now()
-	}
-	return s.Buffer.Write(b)
-}
-
-// openPiped reads a board's lines, or else a table.
-func openPiped(place string, r io.ReadCloser, options Options) (Source, error) {
-	var head sniffed
-	captured := isCapture(io.TeeReader(r, &head), 0)
-	r = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(&head, r), r}
-	if !captured {
-		return openStream(place, r, options)
-	}
-	c, err := newCapture(place, r, options)
-	if err != nil {
-		return nil, err
-	}
-	if c.live = true; !head.firstLine.IsZero() && time.Since(head.firstLine) > readLimit {
-		if text, _ := c.text.Next(); text != "" { // it would pass for new
-			c.skipped["first lines, which waited for a second to show their format"]++
-		}
-	}
-	return c, c.readLine()
-}
-
-// openRegular reads a board's lines, or else a table.
-func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, error) {
-	captured := isCapture(file, sniffLines)
-	if _, err := file.Seek(0, io.SeekStart); err != nil {
-		return nil, err
-	}
-	if !captured {
-		return openFile(path, file, options)
-	}
-	survey, err := newCapture(path, file, options)
-	for err == nil {
-		_, err = survey.Next()
-	}
-	if !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	if _, _, err := choose(survey.roster.all, options.Signals); err != nil || len(survey.roster.all) == 0 {
-		return nil, fmt.Errorf("%s: %w", path, cmp.Or(err, errors.New("no line has a number beside its time")))
-	}
-	c, _ := newCapture(path, file, options) // as it did above
-	c.roster, c.assumed = survey.roster, survey.assumed
-	_, err = file.Seek(0, io.SeekStart)
-	return c, err
 }
 
 func newCapture(place string, r io.ReadCloser, options Options) (c *capture, err error) {
@@ -161,6 +74,11 @@ func (c *capture) take(text string) error {
 	}
 	line := lines.Parse(text, c.options.Missing)
 	values, assumed := line.TakeTime(c.options.TimeUnit)
+	if line.Format == lines.Bare && len(line.Values) > 1 {
+		if c.bare++; c.bare >= tableRows && c.bare > c.rows {
+			return errors.New("this is a table's row, but the first line was read as a board's; leave that line out")
+		}
+	}
 	if line.Format == lines.Bare || len(values) == 0 {
 		c.skipped["lines with no labelled reading"]++
 		return nil

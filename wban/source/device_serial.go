@@ -75,7 +75,7 @@ func (s *serialDriver) listen(ctx context.Context) error {
 		for _, v := range values {
 			a := arrival{Signal: signalOf(v), at: v.At, value: v.Number, dated: v.Stamp.Kind == lines.Unix}
 			if a.taken = time.UnixMicro(int64(v.Stamp.Seconds * 1e6)); v.Missing {
-				a.invalid = "values that are empty, NaN or infinite"
+				a.invalid = "values that are empty, NaN, infinite or marked invalid"
 			}
 			s.deliver(a)
 		}

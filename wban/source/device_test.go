@@ -71,15 +71,26 @@ func TestABoardsFileNeedsTimesInOrder(t *testing.T) {
 }
 
 func TestATitleThatLooksLikeAReadingLeavesATableATable(t *testing.T) {
-	for _, piped := range []bool{false, true} {
-		got, err := replay(t, "Subject: 7\nAge: 40\ntime [s],hr\n0,72\n", piped, Options{})
-		testkit.Check(t, err)
-		testkit.Equal(t, got, "hr=72@0s")
+	for _, title := range []string{"Subject: 7\nAge: 40", "Subject:7", "Subject=7\nAge=40"} {
+		for _, piped := range []bool{false, true} {
+			got, err := replay(t, title+"\ntime [s],hr\n0,72\n", piped, Options{})
+			testkit.Check(t, err)
+			testkit.Equal(t, got, "hr=72@0s")
+		}
 	}
 }
 
+func TestATableWhoseTitleCameAloneIsNotSkippedInSilence(t *testing.T) {
+	rows := strings.NewReader("time [s],hr\n" + strings.Repeat("0,72\n", tableRows))
+	s, err := Open("-", Options{Stdin: io.MultiReader(strings.NewReader("Subject=7\n"), rows)})
+	for err == nil {
+		_, err = s.Next()
+	}
+	testkit.Fails(t, err, "line 7", "a table's row")
+}
+
 func TestAPipedLineNeverPassesForNewerThanItIs(t *testing.T) {
-	for first, want := range map[string]float64{"hr:72\n": 72, "hr: 72\n": 73} {
+	for first, want := range map[string]float64{"hr:72\n": 72, "hr: 72\n": 73, "hr: 72\ntemp: 36\n": 73} {
 		synctest.Test(t, func(t *testing.T) {
 			r, w := io.Pipe()
 			go func() {
@@ -96,6 +107,14 @@ func TestAPipedLineNeverPassesForNewerThanItIs(t *testing.T) {
 			testkit.Equal(t, time.Since(start) > 0, want == 73)
 			time.Sleep(time.Minute) // for the writer to end
 		})
+	}
+}
+
+func TestWhatFollowsAStallIsDatedBeforeIt(t *testing.T) {
+	const ms = time.Millisecond
+	s := stalls{ended: -heartbeat}
+	for _, c := range [][2]time.Duration{{10, 10}, {600, 600}, {9000, 600}, {9100, 600}, {9600, 9600}} {
+		testkit.Equal(t, s.earliest(c[0]*ms), c[1]*ms)
 	}
 }
 

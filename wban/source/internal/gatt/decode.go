@@ -111,7 +111,11 @@ func (d *decoder) heartRate() {
 func (d *decoder) temperature() {
 	const fahrenheit, hasTime, hasSite = 0x01, 0x02, 0x04
 	flags := d.uint(1)
-	degrees := medicalFloat(d.uint(4), 24, 8)
+	word := d.uint(4)
+	degrees := medicalFloat(word, 24, 8)
+	if math.IsNaN(medicalFloat(word&0xFFFFFF, 24, 8)) { // no temperature has such digits, whatever its exponent
+		degrees = math.NaN()
+	}
 	if flags&fahrenheit != 0 {
 		degrees = math.Round((degrees-32)/1.8*1000) / 1000
 	}

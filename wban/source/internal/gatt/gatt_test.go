@@ -23,6 +23,7 @@ var vectors = []struct {
 	{Temperature, "00 F6FFFFFF", "temp=-1"},
 	{Temperature, "00 FFFF7F00", "temp!"},
 	{Temperature, "00 02008000", "temp!"},
+	{Temperature, "00 FFFF7FFF", "temp!"},
 	{Temperature, "02 6D0100FF EA07 03 01 0C 22 38", "temp=36.5 2026-03-01 12:34:56"},
 	{Temperature, "02 6D0100FF 0000 00 00 00 00 00", "temp=36.5 0001-01-01 00:00:00"},
 	{Oximetry, "00 6200 4800", "spo2=98 pulse=72"},

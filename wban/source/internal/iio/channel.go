@@ -69,6 +69,11 @@ func nearest(files []string, name, kind, suffix string) string {
 	for at := strings.LastIndexByte(name, '_'); at > 0; at = strings.LastIndexByte(name[:at], '_') {
 		owners = append(owners, name[:at])
 	}
+	for _, modifier := range []string{"_i", "_q", "_peak"} { // as in_accel_peak_scale serves in_accel_x_peak_raw
+		if strings.HasSuffix(name, modifier) {
+			owners = slices.Insert(owners, 1, kind+modifier)
+		}
+	}
 	if strings.Contains(name, "-") { // a differential pair
 		owners = append(owners, kind+"-"+kind)
 	}

@@ -27,6 +27,8 @@ var vectors = map[string]string{
 	"voltage0-voltage1_raw=3 voltage-voltage_scale=0.1 voltage_scale=5":         "voltage0-voltage1=0.3mV",
 	"voltage1_raw=3 voltage1_offset=1 voltage_scale=5 voltage_scale_available=": "voltage1=20mV",
 	"pressure_input=101.325 humidityrelative_input=45500":                       "humidityrelative=45.5% pressure=1013.25hPa",
+	"accel_x_peak_raw=3 accel_peak_scale=2 accel_x_scale=5":                     "accel_x_peak=6m/s2",
+	"current0_i_raw=10 current_i_scale=2":                                       "current0_i=20mA",
 	"magn_z_raw=10 magn_scale=0.05":                                             "magn_z=50µT",
 	"voltage0_raw=512 intensity_ir_raw=7":                                       "intensity_ir=7 voltage0=512",
 	"temp_input=nan temp1_raw=1 temp1_scale=x":                                  "temp1! temp!",

@@ -57,6 +57,7 @@ func (c *columns) take(line Line, others bool) (ready []Line, dropped int) {
 		for i, v := range line.Values {
 			line.Values[i] = labelled(c.labels[i], v)
 		}
+		line.heedFlags()
 	}
 	return ready, dropped
 }

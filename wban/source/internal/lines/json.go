@@ -92,6 +92,10 @@ func (w words) flatten(values []Value, prefix string, members object, depth int)
 			}
 		case raw[0] == '[' && json.Unmarshal(raw, &list) == nil:
 			values = w.elements(values, prefix+key, list)
+		case raw[0] == 't' || raw[0] == 'f':
+			if _, isFlag := flagged(key); isFlag {
+				values = append(values, labelled(prefix+key, Value{Number: truth(raw[0] == 't')}))
+			}
 		default:
 			if v, ok := w.scalar(raw); ok {
 				values = append(values, labelled(prefix+key, v))
@@ -119,6 +123,13 @@ func (w words) scalar(raw json.RawMessage) (Value, bool) {
 	}
 	v, ok := w.number(text)
 	return v, ok && text != ""
+}
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
 }
 
 // record is a SenML record (RFC 8428, section 4).
@@ -153,9 +164,8 @@ func parseSenML(text string, pack []object) Line {
 		switch {
 		case r.Value != nil && !math.IsInf(*base.BaseValue+*r.Value, 0):
 			v.Number = *base.BaseValue + *r.Value
-		case r.Boolean != nil && *r.Boolean:
-			v.Number = 1
 		case r.Boolean != nil:
+			v.Number = truth(*r.Boolean)
 		case pack[i]["v"] != nil:
 			v.Missing = true
 		default:

@@ -76,13 +76,38 @@ func Parse(text string, missing []string) Line {
 	if text == "" || len(text) > MaxLine || garbled(text) {
 		return Line{}
 	}
+	var line Line
 	if text[0] == '{' || text[0] == '[' {
-		return words(missing).parseJSON(text)
+		line = words(missing).parseJSON(text)
+	} else if line = words(missing).parseBare(text); line.Format == "" {
+		line = words(missing).parseLabelled(text)
 	}
-	if line := words(missing).parseBare(text); line.Format != "" {
-		return line
+	line.heedFlags()
+	return line
+}
+
+// heedFlags takes away the values that a line itself marks invalid, as in "HR=-999, HRvalid=0".
+func (l Line) heedFlags() {
+	var invalid map[string]bool
+	for _, v := range l.Values {
+		if subject, isFlag := flagged(v.Quantity); isFlag && v.Number == 0 {
+			if invalid == nil {
+				invalid = map[string]bool{}
+			}
+			invalid[subject] = true
+		}
 	}
-	return words(missing).parseLabelled(text)
+	for i, v := range l.Values {
+		if invalid != nil && invalid[strings.ToLower(v.Quantity)] {
+			l.Values[i].Number, l.Values[i].Missing = 0, true
+		}
+	}
+}
+
+// flagged returns the "hr" of a label such as "HRvalid" or "hr_valid".
+func flagged(label string) (subject string, isFlag bool) {
+	subject, isFlag = strings.CutSuffix(strings.ToLower(label), "valid")
+	return strings.TrimRight(subject, " _-"), isFlag && subject != ""
 }
 
 // garbled reports whether text is what noise or a wrong baud rate makes.

@@ -30,6 +30,8 @@ var vectors = map[string]string{
 	"r:1 g:2 c :3":                           "r=1 g=2 c=3",
 	">Temp [°C]:36.5":                        "Temp=36.5°C",
 	"hr:nan, spo2:-inf, x:ovf, status:ok":    "hr=? spo2=? x=?",
+	"HR=-999, HRvalid=0, O2=97, O2Valid=1":   "HR=? HRvalid=0 O2=97 O2Valid=1",
+	`{"hr":0,"hr_valid":false}`:              "hr=? hr_valid=0",
 	"72 98\t1":                               "=72 =98 =1",
 	"72,,98,":                                "=72 =? =98",
 	"36,5;72":                                "=36.5 =72",
@@ -177,6 +179,11 @@ func checkValues(t *testing.T, values []Value) {
 			t.Fatalf("%+v", v)
 		}
 	}
+}
+
+func TestAColumnCanMarkAnotherInvalid(t *testing.T) {
+	r := newRig("\nhr,hr valid\n")
+	testkit.Equal(t, show(r.send(time.Second, "72,1\n-999,0\n")), "hr=72 hr=? hr valid=1 hr valid=0")
 }
 
 func FuzzParse(f *testing.F) {

@@ -1,0 +1,112 @@
+package source
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/wban/source/internal/lines"
+)
+
+// sniffLines is how many lines of a file may pass before it shows itself to be a board's.
+const sniffLines = 50
+
+// isCapture tells a board's lines from a table, whose title can look like one reading.
+// A label that comes twice settles it, unless more than patience lines of text come first.
+// A first line as terse as "hr:72" does too, if no row of numbers came with it: a pipe's
+// next line may be minutes away.
+func isCapture(r io.Reader, patience int) (captured bool) {
+	input := &io.LimitedReader{R: r, N: math.MaxInt64}
+	text, seen, others := textfile.NewLines(input), map[string]bool{}, 0
+	for text.Number() < sniffLines {
+		raw, err := text.Next()
+		switch line := lines.Parse(raw, nil); {
+		case err != nil:
+			return captured
+		case line.Format == lines.Bare:
+			return false
+		case raw == "":
+		case line.Format == "":
+			if others++; others > patience && !captured {
+				return false
+			}
+		case seen[line.Values[0].Label] && others < text.Number()/2:
+			return true
+		default:
+			seen[line.Values[0].Label] = true
+			if others == 0 && (line.Format != lines.Labelled || patience == 0 && !strings.Contains(raw, " ")) {
+				captured, input.N = true, 0
+			}
+		}
+	}
+	return captured
+}
+
+// sniffed keeps what isCapture read from a pipe.
+type sniffed struct {
+	bytes.Buffer
+	since time.Time // when the first line that is not stale came
+	stale int       // lines that have waited so long that they would pass for newer than they are
+}
+
+func (s *sniffed) Write(b []byte) (int, error) {
+	if time.Since(s.since) > readLimit {
+		s.since, s.stale = time.Now(), bytes.Count(s.Bytes(), []byte("\n"))
+	}
+	return s.Buffer.Write(b)
+}
+
+// openPiped reads a board's lines, or else a table.
+func openPiped(place string, r io.ReadCloser, options Options) (Source, error) {
+	var head sniffed
+	captured := isCapture(io.TeeReader(r, &head), 0)
+	r = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(&head, r), r}
+	if !captured {
+		return openStream(place, r, options)
+	}
+	c, err := newCapture(place, r, options)
+	if err != nil {
+		return nil, err
+	}
+	c.live = true
+	for range head.stale {
+		if text, _ := c.text.Next(); text != "" {
+			c.skipped["first lines, which grew old before the format was clear"]++
+		}
+	}
+	return c, c.readLine()
+}
+
+// openRegular reads a board's lines, or else a table.
+func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, error) {
+	captured := isCapture(file, sniffLines)
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return nil, err
+	}
+	if !captured {
+		return openFile(path, file, options)
+	}
+	survey, err := newCapture(path, file, options)
+	for err == nil {
+		_, err = survey.Next()
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if _, _, err := choose(survey.roster.all, options.Signals); err != nil || len(survey.roster.all) == 0 {
+		return nil, fmt.Errorf("%s: %w", path, cmp.Or(err, errors.New("no line has a number beside its time")))
+	}
+	c, _ := newCapture(path, file, options) // as it did above
+	c.roster, c.assumed = survey.roster, survey.assumed
+	_, err = file.Seek(0, io.SeekStart)
+	return c, err
+}
