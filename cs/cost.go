@@ -28,8 +28,8 @@ const (
 	interferenceFloor = FrameInterference
 	meanOver          = 1024 // fetches
 
-	// baseCost is what any fetch costs, relative to the mean one.
-	baseCost = 0.5
+	// baseCost is what any fetch costs its sensor, beside the mean delay and interference.
+	baseCost = 1
 	// emergencyWorth multiplies the cost of losing an emergency reading.
 	emergencyWorth = 4
 	// unaskedDemand lets cost order the streams that nobody has asked for.
@@ -102,7 +102,7 @@ func firstSet(a, b time.Duration) time.Duration {
 	return b
 }
 
-// cost is what fetching the stream again would take, where the mean fetch is about 1.
+// cost is what fetching the stream again would take, where the mean fetch is about 2.
 func (c *costScale) cost(st *stream) float64 {
 	delayWeight, worth := c.delayWeight[st.class], 1.0
 	if st.class == ndn.Emergency {

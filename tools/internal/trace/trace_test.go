@@ -48,7 +48,7 @@ func TestVoIBeatsLRUOnTheWard(t *testing.T) {
 	testkit.Equal(t, g[0] >= 1.18 && g[1] >= 1.28 && g[2] >= 1.3, true)
 }
 
-// The constants of voi were chosen on the wards of seeds 1 to 3.
+// The constants of voi were chosen on the wards of seeds 1 to 3, and of 1001 and up.
 func TestVoIBeatsLRUOnOtherWards(t *testing.T) {
 	var mean [3]float64
 	for seed := range uint64(5) {
