@@ -1,5 +1,7 @@
 package study
 
+import "math"
+
 // axis is what a figure varies.
 type axis struct {
 	key, label string
@@ -50,12 +52,14 @@ func plans(base setting) []plan {
 	}
 }
 
+func tablePolicies() []string { return []string{subject, "lru", "fifo"} }
+
 // tablePlan returns the setting and the rows of the paper's Table 2.
 func tablePlan(base setting) (setting, []policies) {
 	base.requests *= 10
 	var rows []policies
-	for _, upper := range [...]string{subject, "lru", "fifo"} {
-		for _, lower := range [...]string{subject, "lru", "fifo"} {
+	for _, upper := range tablePolicies() {
+		for _, lower := range tablePolicies() {
 			rows = append(rows, policies{upper, lower})
 		}
 	}
@@ -65,16 +69,17 @@ func tablePlan(base setting) (setting, []policies) {
 type metricInfo struct {
 	key, label string
 	sign       float64 // 1 if more is better, and -1 if less is
+	most       float64
 }
 
 // info describes a metric that figures show.
 func (m metric) info() metricInfo {
 	return [metrics]metricInfo{
-		hitRatio:      {"hit_percent", "Fresh hits (% of requests)", 1},
-		publisherLoad: {"publisher_load_percent", "Served by a sensor (% of requests)", -1},
-		timeToHit:     {"time_to_hit_ms", "Air time for each request (ms)", -1},
-		latency:       {"latency_ms", "Time to an answer (ms)", -1},
-		answered:      {"answered_percent", "Answered, fresh or stale (% of requests)", 1},
-		availability:  {"availability_percent", "Answerable at the sink (% of streams)", 1},
+		hitRatio:      {"hit_percent", "Fresh hits (% of requests)", 1, 100},
+		publisherLoad: {"publisher_load_percent", "Served by a sensor (% of requests)", -1, 100},
+		timeToHit:     {"time_to_hit_ms", "Air time for each request (ms)", -1, math.Inf(1)},
+		latency:       {"latency_ms", "Time to an answer (ms)", -1, math.Inf(1)},
+		answered:      {"answered_percent", "Answered, fresh or stale (% of requests)", 1, 100},
+		availability:  {"availability_percent", "Answerable at the sink (% of streams)", 1, 100},
 	}[m]
 }

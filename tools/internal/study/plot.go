@@ -11,10 +11,13 @@ import (
 // Plots are written straight as SVG. A plotting library would load its fonts at the start
 // of every soma process, and nodes run on small boards.
 
-// The page, and the frame within it.
+// A page has two panels: the values, and under them each one's difference from voi's.
+// Networks vary far more than policies do, so only the second can show who is ahead.
 const (
-	pageWidth, pageHeight    = 720, 400
-	left, right, top, bottom = 64.0, 530.0, 56.0, 346.0
+	pageWidth, pageHeight = 720, 560
+	left, right           = 64.0, 530.0
+	top, upperEnd         = 60.0, 290.0
+	lowerStart, bottom    = 336.0, 506.0
 )
 
 // style tells lines apart without colour too.
@@ -63,9 +66,9 @@ func ticks(low, high float64) (values []float64) {
 	if high-low < 0.01 {
 		high = low + 1
 	}
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/8)))
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/6)))
 	for _, factor := range [...]float64{2, 2.5, 2} {
-		if (high-low)/step > 8 {
+		if (high-low)/step > 6 {
 			step *= factor
 		}
 	}
@@ -75,100 +78,45 @@ func ticks(low, high float64) (values []float64) {
 	return values
 }
 
-// yAxis draws an axis and a grid that hold the intervals, down to zero at most.
-func (p *page) yAxis(label string, intervals []Interval) scale {
-	low, high := math.Inf(1), 0.0
-	for _, i := range intervals {
-		low, high = min(low, i.low()), max(high, i.high())
+// yAxis draws an axis and a grid that hold the curves, as far as the limits allow.
+func (p *page) yAxis(label string, limits scale, curves [][]Interval) scale {
+	low, high := limits.high, limits.low
+	for _, i := range slices.Concat(curves...) {
+		low, high = min(low, i.Mean-i.Margin), max(high, i.Mean+i.Margin)
 	}
-	values := ticks(low, high)
-	y := scale{values[0], values[len(values)-1], bottom, top}
+	values := ticks(max(low, limits.low), min(high, limits.high))
+	y := scale{values[0], values[len(values)-1], limits.from, limits.to}
 	for _, v := range values {
 		p.path(`stroke="#ddd"`, fmt.Sprintf("M%g %.1fH%g", left, y.place(v), right))
 		p.text(left-8, y.place(v)+4, `text-anchor="end"`, shortest(v))
 	}
-	p.text(-(top+bottom)/2, 20, `text-anchor="middle" transform="rotate(-90)"`, label)
+	p.text(-(y.from+y.to)/2, 20, `text-anchor="middle" transform="rotate(-90)"`, label)
 	return y
 }
 
-func (i Interval) low() float64  { return max(i.Mean-i.Margin, 0) }
-func (i Interval) high() float64 { return i.Mean + i.Margin }
-
-func (p *page) xLabel(label string) { p.text((left+right)/2, bottom+40, `text-anchor="middle"`, label) }
-
-// line draws a policy's intervals at the given places, and its entry in the legend.
-func (p *page) line(policy string, entry int, xs []float64, y scale, intervals []Interval, joined bool) {
-	s, legend := styleOf(policy), top+10+22*float64(entry)
-	line, bars, markers := fmt.Sprintf("M%g %gh32", right+14, legend), "", fmt.Sprintf("M%g %g%s", right+30, legend, s.marker)
+// curve draws intervals at the given places.
+func (p *page) curve(s style, xs []float64, y scale, intervals []Interval, joined bool) {
+	var line, bars, markers string
 	for n, i := range intervals {
 		if at := fmt.Sprintf("%.1f %.1f", xs[n], y.place(i.Mean)); joined && n > 0 {
 			line += "L" + at
 		} else {
 			line += "M" + at
 		}
-		bars += fmt.Sprintf("M%.1f %.1fV%.1f", xs[n], y.place(i.low()), y.place(i.high()))
+		bars += fmt.Sprintf("M%.1f %.1fV%.1f", xs[n], y.place(max(i.Mean-i.Margin, y.low)), y.place(min(i.Mean+i.Margin, y.high)))
 		markers += fmt.Sprintf("M%.1f %.1f%s", xs[n], y.place(i.Mean), s.marker)
 	}
 	p.path(fmt.Sprintf(`stroke="%s" opacity="0.6"`, s.colour), bars)
+	p.stroke(s, line, markers)
+}
+
+func (p *page) stroke(s style, line, markers string) {
 	p.path(fmt.Sprintf(`stroke="%s" stroke-width="1.6" stroke-dasharray="%s" fill="none"`, s.colour, s.dashes), line)
 	p.path(fmt.Sprintf(`stroke="%s" stroke-width="1.4" fill="%[1]s"`, s.colour), markers)
-	p.text(right+52, legend+4, `fill="black"`, policy)
 }
 
-// plot shows voi, the paper's policies, and the best of the others.
-func (f *Figure) plot(seeds int) string {
-	var shown, others []Series
-	for _, s := range f.Series {
-		if slices.Contains(papersPolicies(), s.Policy) {
-			shown = append(shown, s)
-		} else {
-			others = append(others, s)
-		}
-	}
-	if best := f.best(others); best != nil {
-		shown = append(shown, *best)
-	}
-	lines := make([][]Interval, len(shown))
-	for n, s := range shown {
-		for _, point := range s.Points {
-			lines[n] = append(lines[n], point.Interval)
-		}
-	}
-	p, values := newPage(f.Title, seeds), f.plan.values
-	x, y := scale{values[0], values[len(values)-1], left + 20, right - 20}, p.yAxis(f.plan.metric.info().label, slices.Concat(lines...))
-	for _, v := range values {
-		p.text(x.place(v), bottom+18, `text-anchor="middle"`, shortest(v))
-	}
-	p.xLabel(f.plan.label)
-	for n, s := range slices.Backward(shown) {
-		var xs []float64
-		for _, v := range values {
-			xs = append(xs, x.place(v)+2.5*(float64(n)-float64(len(shown)-1)/2)) // apart, so that each interval shows
-		}
-		p.line(s.Policy, n, xs, y, lines[n], true)
-	}
-	return p.end()
-}
-
-// tablePlot groups the table's rows by the cognitive nodes' policy.
-func (r *Result) tablePlot() string {
-	const group = 3
-	var all []Interval
-	for _, row := range r.Table {
-		all = append(all, row.Hits.Interval)
-	}
-	p := newPage("Hit ratio by the policy at each level", r.Seeds)
-	x, y := scale{-0.5, group - 0.5, left, right}, p.yAxis(hitRatio.info().label, all)
-	p.xLabel("Policy at the sink and the cognitive nodes")
-	p.text(right+14, top-8, `fill="#555"`, "At the relays")
-	for n := range group {
-		p.text(x.place(float64(n)), bottom+18, `text-anchor="middle"`, r.Table[n*group].Cognitive)
-		var xs []float64
-		var intervals []Interval
-		for g := range group {
-			xs, intervals = append(xs, x.place(float64(g))+24*float64(n-1)), append(intervals, all[g*group+n])
-		}
-		p.line(r.Table[n].Relay, n, xs, y, intervals, false)
-	}
-	return p.end()
+func (p *page) legend(entry int, policy string) {
+	s, y := styleOf(policy), top+10+22*float64(entry)
+	p.stroke(s, fmt.Sprintf("M%g %gh32", right+14, y), fmt.Sprintf("M%g %g%s", right+30, y, s.marker))
+	p.text(right+52, y+4, `fill="black"`, policy)
 }

@@ -144,11 +144,11 @@ func (r *Result) Write(dir string) error {
 			os.WriteFile(filepath.Join(dir, name+".svg"), []byte(plot), 0o666))
 	}
 	for _, f := range r.Figures {
-		if err := write(f.Name, f.rows(), f.plot(r.Seeds)); err != nil {
+		if err := write(f.Name, f.rows(), f.chart().draw(r.Seeds)); err != nil {
 			return err
 		}
 	}
-	return write("table-2", r.tableRows(), r.tablePlot())
+	return write("table-2", r.tableRows(), r.tableChart().draw(r.Seeds))
 }
 
 func (f *Figure) rows() [][]string {

@@ -33,7 +33,7 @@ type Options struct {
 // Defaults returns the options of the whole study, or of a quick look.
 func Defaults(quick bool) Options {
 	if quick {
-		return Options{Quick: true, FirstSeed: 1, Seeds: 3, Policies: append(papersPolicies(), "gdsf", "lru-stale-first")}
+		return Options{Quick: true, FirstSeed: 1, Seeds: 3, Policies: append(papersPolicies(), "sieve", "sieve-stale-first")}
 	}
 	return Options{FirstSeed: 1, Seeds: 20, Policies: cs.PolicyNames()}
 }

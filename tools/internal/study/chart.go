@@ -1,0 +1,96 @@
+package study
+
+import (
+	"math"
+	"slices"
+)
+
+// chart is what a page shows.
+type chart struct {
+	title, xLabel string
+	metric        metric
+	series        []Series
+	// Each series has a point at each of these places, whose labels they share.
+	places []float64
+	labels []string
+	// categories is set if there is nothing between one place and the next.
+	categories  bool
+	legendTitle string
+}
+
+func (c chart) draw(seeds int) string {
+	p, info := newPage(c.title, seeds), c.metric.info()
+	values, differences := make([][]Interval, len(c.series)), make([][]Interval, len(c.series))
+	for n, s := range c.series {
+		for _, point := range s.Points {
+			values[n] = append(values[n], point.Interval)
+			differences[n] = append(differences[n], Interval{-point.Difference.Mean, point.Difference.Margin})
+		}
+		p.legend(n, s.Policy)
+	}
+	upper := p.yAxis(info.label, scale{0, info.most, upperEnd, top}, values)
+	lower := p.yAxis("Difference from voi", scale{math.Inf(-1), math.Inf(1), bottom, lowerStart}, differences)
+	better := "higher"
+	if info.sign < 0 {
+		better = "lower"
+	}
+	p.text(left, lowerStart-12, `fill="#555"`, "Each minus voi, on the same seeds; "+better+" is better")
+	p.text(right+14, top-8, `fill="#555"`, c.legendTitle)
+	p.text((left+right)/2, bottom+40, `text-anchor="middle"`, c.xLabel)
+
+	margin, apart := 20.0, 3.0 // so that each interval shows
+	if c.categories {
+		margin, apart = 80, 24
+	}
+	x := scale{c.places[0], c.places[len(c.places)-1], left + margin, right - margin}
+	for i, v := range c.places {
+		p.text(x.place(v), bottom+18, `text-anchor="middle"`, c.labels[i])
+	}
+	for n, s := range slices.Backward(c.series) {
+		var xs []float64
+		for _, v := range c.places {
+			xs = append(xs, x.place(v)+apart*(float64(n)-float64(len(c.series)-1)/2))
+		}
+		p.curve(styleOf(s.Policy), xs, upper, values[n], !c.categories)
+		p.curve(styleOf(s.Policy), xs, lower, differences[n], !c.categories)
+	}
+	return p.end()
+}
+
+// chart shows voi, the paper's policies, and the best of the others.
+func (f *Figure) chart() chart {
+	c := chart{title: f.Title, xLabel: f.plan.label, metric: f.plan.metric, places: f.plan.values, legendTitle: "Policy"}
+	var others []Series
+	for _, s := range f.Series {
+		if slices.Contains(papersPolicies(), s.Policy) {
+			c.series = append(c.series, s)
+		} else {
+			others = append(others, s)
+		}
+	}
+	if best := f.best(others); best != nil {
+		c.series = append(c.series, *best)
+	}
+	for _, v := range c.places {
+		c.labels = append(c.labels, shortest(v))
+	}
+	return c
+}
+
+// tableChart groups the table's rows by the cognitive nodes' policy.
+func (r *Result) tableChart() chart {
+	c := chart{
+		title: "Hit ratio by the policy at each level", xLabel: "Policy at the sink and the cognitive nodes",
+		metric: hitRatio, categories: true, legendTitle: "At the relays",
+	}
+	for n, policy := range tablePolicies() {
+		s := Series{Policy: policy}
+		for _, row := range r.Table {
+			if row.Relay == policy {
+				s.Points = append(s.Points, Point{Comparison: row.Hits})
+			}
+		}
+		c.series, c.places, c.labels = append(c.series, s), append(c.places, float64(n)), append(c.labels, policy)
+	}
+	return c
+}
