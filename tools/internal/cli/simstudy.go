@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -62,9 +61,8 @@ func studyOptions(cmd *cobra.Command, given study.Options) study.Options {
 	}
 	if !cmd.Flags().Changed("policy") {
 		given.Policies = defaults.Policies
-	} else if slices.Equal(given.Policies, []string{"all"}) {
-		given.Policies = cs.PolicyNames()
 	}
+	given.Policies = listedPolicies(given.Policies, cs.PolicyNames())
 	return given
 }
 

@@ -1,10 +1,12 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -26,9 +28,7 @@ as soma run --trace writes. It may be gzipped, or - for standard input.`,
   soma sim ward | soma sim trace - --policy all --capacity 50`,
 		Args: takes(1, 1),
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			if slices.Equal(policies, []string{"all"}) {
-				policies = trace.Policies()
-			}
+			policies = listedPolicies(policies, trace.Policies())
 			sizes, err := checkReplay(policies, capacities)
 			if err != nil {
 				return badInput(err)
@@ -56,6 +56,22 @@ as soma run --trace writes. It may be gzipped, or - for standard input.`,
 	return cmd
 }
 
+// listedPolicies reads the items of a --policy flag, where all stands for those given.
+func listedPolicies(items, all []string) (names []string) {
+	for _, item := range items {
+		meant := []string{strings.TrimSpace(item)}
+		if meant[0] == "all" {
+			meant = all
+		}
+		for _, name := range meant {
+			if !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}
+
 func checkReplay(policies, capacities []string) (sizes []int, err error) {
 	if len(policies) == 0 {
 		return nil, trace.CheckPolicy("")
@@ -66,10 +82,10 @@ func checkReplay(policies, capacities []string) (sizes []int, err error) {
 		}
 	}
 	if len(capacities) == 0 {
-		capacities = []string{""}
+		return nil, errors.New("--capacity is missing: give a number of readings, such as 50, or several, such as 20,50,100")
 	}
 	for _, text := range capacities {
-		size, err := strconv.Atoi(text)
+		size, err := strconv.Atoi(strings.TrimSpace(text))
 		if err != nil || size < 0 || size > cs.MaxPackets {
 			return nil, fmt.Errorf("bad --capacity %q: give a number of readings, such as 50, or several, such as 20,50,100", text)
 		}

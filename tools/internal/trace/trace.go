@@ -53,6 +53,8 @@ const (
 	columnInterference
 )
 
+const separators = ",;\t"
+
 func columnNames() []string {
 	return []string{"time_s", "name", "freshness_s", "delay_s", "interference"}
 }
@@ -90,7 +92,7 @@ func Read(place string, r io.Reader) (*Trace, error) {
 		if errors.Is(err, io.ErrUnexpectedEOF) {
 			err = errors.New("the compressed file is cut short")
 		}
-		if line = strings.TrimSpace(line); err == nil && line != "" && line[0] != '#' {
+		if line = strings.TrimSpace(line); err == nil && !isRemark(line) {
 			err = p.take(line)
 		}
 		if err != nil {
@@ -103,12 +105,23 @@ func Read(place string, r io.Reader) (*Trace, error) {
 	return &p.Trace, nil
 }
 
+// isRemark reports whether a line has no request: it is a comment, or has only empty cells.
+// A row that starts with a spreadsheet's error, such as #N/A or #REF!, is no comment.
+func isRemark(line string) bool {
+	if !strings.HasPrefix(line, "#") {
+		return strings.Trim(line, separators) == ""
+	}
+	cell := line[:max(strings.IndexAny(line, separators), 0)]
+	failed := cell == "#N/A" || !strings.Contains(cell, " ") && strings.ContainsAny(cell, "!?")
+	return !failed
+}
+
 type parser struct {
 	Trace
 	streams   map[string]int32
 	keyBytes  int
 	separator rune
-	columns   []int // what each field is; nil for keys
+	columns   []int // what each field is, or -1 if it is ignored; nil for keys
 	origin    float64
 }
 
@@ -116,7 +129,7 @@ func (p *parser) take(line string) error {
 	if len(p.Requests) == maxRequests {
 		return fmt.Errorf("a trace may have %d requests", maxRequests)
 	}
-	at := strings.IndexAny(line, ",;\t")
+	at := strings.IndexAny(line, separators)
 	switch {
 	case p.columns != nil:
 		return p.takeRow(line)
@@ -149,7 +162,8 @@ func (p *parser) takeHeader(line string) error {
 	fields, err := p.split(strings.TrimRight(line, string(p.separator)))
 	for _, field := range fields {
 		column := slices.Index(columnNames(), strings.ToLower(field))
-		if column < 0 || slices.Contains(p.columns, column) {
+		spare := len(p.columns) >= len(columnNames()) // before then it may be a misspelling
+		if column < 0 && !spare || column >= 0 && slices.Contains(p.columns, column) {
 			return fmt.Errorf("the column %.40q is unknown or repeated: a header names some of %s", field, strings.Join(columnNames(), ","))
 		}
 		p.columns = append(p.columns, column)
@@ -173,7 +187,7 @@ func (p *parser) takeRow(line string) error {
 	}
 	var key string
 	values := [...]float64{columnFreshness: math.Inf(1), columnDelay: 1, columnInterference: 1}
-	for i, column := range p.columns {
+	for i, column := range p.columns[:min(len(p.columns), len(values))] {
 		if column == columnName {
 			key = fields[i]
 			continue

@@ -86,7 +86,10 @@ func TestFormsOfOneTrace(t *testing.T) {
 	testkit.Check(t, w.Close())
 	want := read(t, plain.String())
 	testkit.Equal(t, replay(t, want, "voi", 10).Hits, replay(t, Ward(1, 100), "voi", 10).Hits)
-	for _, text := range []string{zipped.String(), "\uFEFF# a note\n\n" + strings.ReplaceAll(plain.String(), "\n", ",\r\n"), strings.ReplaceAll(plain.String(), ",", "\t")} {
+	for _, text := range []string{
+		zipped.String(), "\uFEFF# a note, why not?\n\n" + strings.ReplaceAll(plain.String(), "\n", ",\r\n"), strings.ReplaceAll(plain.String(), ",", "\t"),
+		strings.ReplaceAll(plain.String(), "\n", ",remark\n") + ",,,,,\n#9,/left/out,1,1,1,\n",
+	} {
 		testkit.Equal(t, read(t, text), want)
 	}
 	testkit.Equal(t, read(t, "Name;time_s\n\"a;b\";7\nc;8").Requests[1], Request{time.Second, 1, Forever, time.Second, 1})
@@ -99,6 +102,9 @@ func TestABadLineIsNamed(t *testing.T) {
 		"":                                  "f has no requests",
 		"0.1,/a,1,1,1":                      `line 1: the column "0.1"`,
 		"name,delay_s":                      "line 1: a header needs",
+		"time_s,name,freshness":             `line 1: the column "freshness"`,
+		"time_s,name\n#N/A,a":               `line 2: time_s is "#N/A"`,
+		"time_s,name\n#DIV/0!,a":            `line 2: time_s is "#DIV/0!"`,
 		"a\nb c":                            `line 2: "b c" is not one key`,
 		"time_s,name\n1,a\n\n2":             "line 4: it has 1 fields",
 		"time_s,name\n2,a\n1,a":             "line 3: time_s goes back",
