@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
@@ -40,6 +42,17 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 	testkit.Fails(t, fromFile.Check(), "relay")
 	testkit.Equal(t, fromFile.Routes, []Route{{Prefix: ndn.MustName("/a/v=3"), To: Address{Protocol: "udp", Family: "4", Host: "192.0.2.1", Port: 6363}}})
 	testkit.Equal(t, fromFile.Store(), cs.Config{Level: cs.L1, Policy: "lru", Capacity: cs.Capacity{Amount: 200}, DelayWeights: map[ndn.Class]float64{ndn.Periodic: 0.9}})
+}
+
+func TestAFileInUTF16Loads(t *testing.T) {
+	const text = "# Küche\r\nname: /hub\r\nrole: gateway\r\n"
+	want, err := load(t, strings.ReplaceAll(text, "\r", ""))
+	testkit.Check(t, err)
+	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+	testkit.Check(t, err)
+	got, err := load(t, wide)
+	testkit.Check(t, err)
+	testkit.Equal(t, got, want)
 }
 
 func TestLongForms(t *testing.T) {
