@@ -57,6 +57,8 @@ type Options struct {
 	TimeUnit time.Duration
 	// DateOrder, if not empty, is that of dates such as 01/02/2024: dmy, mdy or ymd.
 	DateOrder string
+	// Decimal, if not empty, is the decimal mark in numbers such as 1,234 and 1.234: point or comma.
+	Decimal string
 	// Check opens a source for Summarize, and not to be published. What is ambiguous is then
 	// among its Notes, and is no error.
 	Check bool

@@ -88,6 +88,8 @@ func TestOptions(t *testing.T) {
 		{"t [s],Exercise time [min]\n0,5\n1,5", Options{}, "exercise_time@0=5 exercise_time@1=5"},
 		{"Epoch,Time\n1,10:00:00\n2,10:00:30", Options{}, "epoch@0=1 epoch@30=2"},
 		{"time,hr\n23:59:59,1\n24:00:00,2\n48:00:00,3", Options{}, "hr@0=1 hr@1=2 hr@86401=3"},
+		{"t [s]\tx\n0\t1,250\n1\t2", Options{Decimal: "comma"}, "x@0=1.25 x@1=2"},
+		{"t [s]\tx\n0\t1,250\n1\t2", Options{Decimal: "point"}, "x@0=1250 x@1=2"},
 		{"hr\n60\n61", Options{Period: 2 * time.Second}, "hr@0=60 hr@2=61"},
 		{"time,hr\n9,60\n3,61", Options{Period: time.Second}, "hr@0=60 hr@1=61"},
 		{"time,hr,HR\n0,60,1\n250,61,2", Options{TimeUnit: time.Millisecond}, "hr@0=60 hr_2@0=1 hr@0.25=61 hr_2@0.25=2"},

@@ -17,6 +17,9 @@ import (
 // CheckDateOrder refuses what Options.DateOrder cannot be.
 func CheckDateOrder(order string) error { return table.CheckDateOrder(order) }
 
+// CheckDecimal refuses what Options.Decimal cannot be.
+func CheckDecimal(name string) error { return table.CheckDecimal(name) }
+
 // tableSource is what a table in a file and one in a pipe share. A track is one column
 // of one group of rows, and may be a signal.
 type tableSource struct {
@@ -38,9 +41,14 @@ func newTable(place string, r io.ReadCloser, options Options, live bool) (*table
 			return nil, err
 		}
 	}
+	if options.Decimal != "" {
+		if err := CheckDecimal(options.Decimal); err != nil {
+			return nil, err
+		}
+	}
 	reader, err := table.NewReader(r, table.Options{
 		Missing: options.Missing, Period: options.Period, TimeUnit: options.TimeUnit, DateOrder: options.DateOrder,
-		FileName: filepath.Base(place), Live: live,
+		Decimal: options.Decimal, FileName: filepath.Base(place), Live: live,
 	})
 	if err != nil {
 		return nil, locate(place, err)
@@ -62,20 +70,23 @@ func (s *tableSource) tracks() (all []Signal) {
 	groups, columns := s.reader.Groups(), s.reader.Columns()
 	taken, ends := map[string]bool{}, map[string]int{}
 	for _, g := range groups {
-		ends[streamName(g.Label)]++
+		ends[g.Owner+streamName(g.Label)]++
 	}
 	for _, g := range groups {
 		for _, c := range columns {
 			signal := Signal{Name: cmp.Or(nameOf(c.Quantity), fmt.Sprint("column_", c.Number)), Label: c.Label, Unit: cmp.Or(g.Unit, c.Unit)}
 			// Two wearers' streams may end alike, and then each keeps its whole name.
 			name := streamName(g.Label)
-			if name == "" || ends[name] > 1 {
+			if name == "" || ends[g.Owner+name] > 1 {
 				name = cmp.Or(nameOf(g.Quantity), fmt.Sprint("signal_", len(all)+1))
 			}
 			if s.reader.IsLong() && len(columns) == 1 {
 				signal.Name, signal.Label = name, g.Label
 			} else if s.reader.IsLong() {
 				signal.Name, signal.Label = name+"_"+signal.Name, g.Label+" "+c.Label
+			}
+			if g.Owner != "" {
+				signal.Name, signal.Label = nameOf(g.Owner+" "+signal.Name), g.Owner+" "+signal.Label
 			}
 			for base, n := signal.Name, 2; taken[signal.Name]; n++ {
 				signal.Name = fmt.Sprint(base, "_", n)

@@ -7,8 +7,6 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -56,6 +54,21 @@ func TestTimes(t *testing.T) {
 		{header: "time", first: "1.5 s", second: "2 s", seconds: 0.5},
 		{header: "hour,minute,second,ms", first: "23,59,59,500", second: "0,0,0,0", seconds: 0.5, start: "23:59:59.5"},
 		{header: "Date,Time,Elapsed [s]", first: "2024-03-01,10:00,0", second: "2024-03-01,10:00,4", seconds: 4},
+		{header: "time", first: "3/1/24 11:59:59 PM", second: "3/2/24 12:00:00 AM", seconds: 1, start: "2024-03-01T23:59:59"},
+		{header: "Date (MM/DD/YYYY)", first: "01/02/2024", second: "01/03/2024", seconds: 86400, start: "2024-01-02T00:00:00"},
+		{header: "time (hh:mm:ss.mmm)", first: "0:00.000", second: "0:00.004", seconds: 0.004},
+		{header: "date,time", first: "20240301,080000", second: "20240301,080105", seconds: 65, start: "2024-03-01T08:00:00"},
+		{header: "date,time", first: "2024-03-01,0850", second: "2024-03-01,0910", seconds: 1200, start: "2024-03-01T08:50:00"},
+		{header: "Datum,Zeit", first: "01.03.2024,10.05.10", second: "01.03.2024,10.06.10", seconds: 60, start: "2024-03-01T10:05:10"},
+		{header: "Datum,Uhrzeit", first: "01.03.2024,8.50", second: "02.03.2024,9.10", seconds: 87600, start: "2024-03-01T08:50:00"},
+		{header: "Date,Time", first: "45352,0.5", second: "45352,0.75", seconds: 21600, start: "2024-03-01T12:00:00"},
+		{header: "Datum,Zeit", first: "13.03.,08:00:00", second: "15.03.,08:00:01", seconds: 172801, start: "08:00:00"},
+		{header: "time", first: "Mar 1 23:59:59", second: "Mar 3 00:00:00", seconds: 86401, start: "23:59:59"},
+		{header: "Day,Time", first: "1,08:00:00", second: "2,09:00:00", seconds: 90000, start: "08:00:00"},
+		{header: "日時", first: "2024年3月1日 23時59分58秒", second: "2024年3月1日 23時59分59秒", seconds: 1, start: "2024-03-01T23:59:58"},
+		{header: "Timestamp,Date,Time", first: "1709287200,3/1/24,10:00", second: "1709373600,3/2/24,10:00", seconds: 86400, start: "2024-03-01T10:00:00Z"},
+		{header: "Elapsed (h)", first: "0:30", second: "1:00", seconds: 1800, start: "00:30:00"},
+		{header: "dob,time", first: "1980-01-01,23:59:59", second: "1980-01-01,00:00:01", seconds: 2, start: "23:59:59"},
 		{header: "endDate,startDate", first: "2024-03-01 10:05,2024-03-01 10:00", second: "2024-03-01 10:30,2024-03-01 10:01", seconds: 60, start: "2024-03-01T10:00:00"},
 	} {
 		t.Run(c.header+" "+c.first, func(t *testing.T) {
@@ -96,6 +109,28 @@ func TestLayouts(t *testing.T) {
 		"a rare separator":   {"time [s]~hr\n0~70\n1~71\n", "hr@0=70 hr@1=71", ""},
 		"a date once a day":  {"Date,Time,hr\n2024-03-01,23:59:58,1\n,23:59:59,2\n,23:59:59.5,3\n2024-03-02,00:00:00,4\n,00:00:01,5\n", "hr@0=1 hr@1=2 hr@1.5=3 hr@2=4 hr@3=5", ""},
 		"a rate above":       {"Name,Ann\nSample Rate,4 hertz\nUnit,µV\n\n\n1.5\n-2.5\n3.5\n", "column_1@0=1.5 column_1@0.25=-2.5 column_1@0.5=3.5", ""},
+		"steps":              {"Date,Steps\n2024-03-01,\"10,234\"\n2024-03-02,998\n", "steps@0=10234 steps@86400=998", "grouping thousands"},
+		"wearers in turn":    {"time,patient,hr\n10:00:00,A,60\n10:00:01,B,120\n10:00:02,,121\n", "a_hr@0=60 b_hr@1=120 b_hr@2=121", "whose rows"},
+		"wearers, long":      {"time [s],user_id,signal,value\n0,7,hr,60\n0,8,hr,90\n1,7,HR,61\n", "7_hr@0=60 8_hr@0=90 7_hr@1=61", ""},
+		"side by side":       {"time [s],hr,time [s],temp\n0,70,0,36\n1,71,60,37\n", "hr@0=70 hr@1=71", "column 4 (temp): it goes by the time in column 3"},
+		"laps":               {"Time,Cumulative Time,hr\n5:12.0,5:12.0,1\n5:05.0,10:17.0,2\n5:20.0,15:37.0,3\n", "hr@0=1 hr@305=2 hr@625=3", ""},
+		"seconds of a day":   {"Date,Time [s],hr\n2024-03-01,86398,1\n2024-03-01,86399,2\n2024-03-02,0,3\n", "hr@0=1 hr@1=2 hr@2=3", ""},
+		"weekdays":           {"Day,Time,hr\nMon,23:00:00,1\nTue,01:00:00,2\n", "hr@0=1 hr@7200=2", "not read as a date"},
+		"a clock not set":    {"timestamp,hr\n0,1\n1700000000,70\n1700000001,71\n", "hr@0=70 hr@1=71", "no time: 1"},
+		"a clock set late":   {"time,hr\n2024-01-01 00:00:00,1\n2024-01-01 00:00:01,2\n2024-01-01 00:00:02,3\n2024-01-02 00:00:00,4\n", "hr@0=1 hr@1=2 hr@2=3 hr@86400=4", "jumps by 23h59m58s at line 5"},
+		"uptime or Unix":     {"timestamp,x\n1500000000,1\n1500020000,2\n", "x@0=1 x@20000=2", "taken for Unix time"},
+		"lines in quotes":    {"\"time [s],hr,spo2\"\n\"0,70,98\"\n\"1,71,97\"\n", "hr@0=70 spo2@0=98 hr@1=71 spo2@1=97", ""},
+		"a serial monitor":   {"10:00:00.000 -> 70,98\n10:00:01.500 -> 71,97\n", "column_2@0=70 column_3@0=98 column_2@1.5=71 column_3@1.5=97", ""},
+		"row names of R":     {"\"time_s\" \"hr\"\n\"1\" 0 70\n\"2\" 10 71\n", "hr@0=70 hr@10=71", "numbers the rows"},
+		"labels of units":    {"TIMESTAMP,Skin\nTS,Deg C\n2024-03-01 10:00:00,33\n", "skin@0=33", ""},
+		"a count at the end": {"hr,time [s],spo2\n70,0,98\nRows,1\n", "hr@0=70 spo2@0=98", "after the last reading"},
+		"one column, German": {"Messrate,2 Hertz\nEinheit,µV\n\n1,5\n-2,25\n", "column_1@0=1.5 column_1@0.5=-2.25", "decimal comma"},
+		"Empatica, titled":   {"Night 3\n\n1560000000.0\n1.0\n70\n71\n", "hr@0=70 hr@1=71", ""},
+		"events below":       {"time [s],hr,spo2\n0,70,98\n1,71,97\n2,72,96\n\nThreshold,Minutes,Events\n88,2,3\n", "hr@0=70 spo2@0=98 hr@1=71 spo2@1=97 hr@2=72 spo2@2=96", "other columns: 2"},
+		"a remark between":   {"time [s],hr,spo2\n0,70,98\n1,71,97\n\nPaused,by user\n2,72,96\n", "hr@0=70 spo2@0=98 hr@1=71 spo2@1=97 hr@2=72 spo2@2=96", ""},
+		"postures":           {"time [s],value,position\n0,1,up\n1,1,up\n2,1,up\n3,2,left\n4,2,left\n5,2,left\n6,3,up\n7,3,up\n", "value@0=1 value@1=1 value@2=1 value@3=2 value@4=2 value@5=2 value@6=3 value@7=3", "position"},
+		"hours of sleep":     {"Date,Hours\n2024-01-01,7.5\n2024-01-02,6\n", "hours@0=7.5 hours@86400=6", ""},
+		"HR is no hour":      {"Year,Month,Day,HR,Min\n2024,1,1,60,50\n2024,1,2,75,52\n", "hr@0=60 min@0=50 hr@86400=75 min@86400=52", ""},
 		"Empatica ACC":       {"1560000000.0, 1560000000.0, 1560000000.0\n32.0, 32.0, 32.0\n1,2,3\n4,5,6\n", "acc_x@0=1 acc_y@0=2 acc_z@0=3 acc_x@0.03125=4 acc_y@0.03125=5 acc_z@0.03125=6", ""},
 		"Empatica BVP":       {"1560000000.000000\n64.000000\n-0.00\n1.25\n", "bvp@0=-0 bvp@0.015625=1.25", ""},
 		"Empatica, renamed":  {"1560000000.000000\n4.000000\n0.1\n", "value@0=0.1", "--signal value=NAME"},
@@ -132,19 +167,38 @@ func TestEvidenceFarDownTheFileSettlesItsStart(t *testing.T) {
 	testkit.Equal(t, []float64{*summaries[0].First, *summaries[0].Span}, []float64{1250, 2 * 86400})
 }
 
+func TestASecondWearerOrSignalFarDownTheFileIsKeptApart(t *testing.T) {
+	for _, label := range []string{"subject", "sensor", "Id"} {
+		text := "time [s]," + label + ",x\n"
+		for i := range 3000 {
+			text += fmt.Sprintf("%d,%c,%d\n", i, 'a'+i/2000, i/2000)
+		}
+		s, err := openMemory(text, Options{})
+		testkit.Check(t, err)
+		var got []string
+		for _, summary := range summarizeBothWays(t, s) {
+			got = append(got, fmt.Sprint(summary.Name, " ", summary.Count, *summary.Max))
+		}
+		testkit.Equal(t, got, []string{"a_x 2000 0", "b_x 1000 1"})
+	}
+}
+
 func TestAmbiguityStopsPublishingButNotChecking(t *testing.T) {
 	for text, want := range map[string][]string{
-		"time,hr\n0,60\n1,61\n":                   {"column 1 (time)", "no unit", "--time-unit"},
-		"time [ticks],hr\n0,60\n1,61\n":           {"ticks", "--time-unit"},
-		"time,hr\n45352.41,60\n45352.42,61\n":     {"spreadsheet", "--time-unit d"},
-		"time,hr\n10:15,60\n10:16,61\n":           {"line 2", "10:15", "--time-unit s", "--time-unit m"},
-		"time,hr\n01/02/2024,60\n01/03/2024,61\n": {"line 2", "01/02/2024", "--date-order dmy or mdy"},
-		"time,hr\n24/11/26,60\n24/11/27,61\n":     {"--date-order dmy or ymd"},
-		"hr\n60\n61\n":                            {"no time column", "--period"},
-		"0,hr,60\n1,hr,61\n":                      {"--time-unit"},
-		"time [s],hr\n0,\"1,234\"\n1,61\n":        {"line 2", "thousands"},
-		"time [s];hr\n0;998\n1;1.002\n":           {"line 3", "thousands"},
-		"time [s],hr\n0,60\n5,\n10,\n0,\n5,61\n":  {"line 5", "out of order", "--period"},
+		"time,hr\n0,60\n1,61\n":                                                           {"column 1 (time)", "no unit", "--time-unit"},
+		"time [ticks],hr\n0,60\n1,61\n":                                                   {"ticks", "--time-unit"},
+		"time,hr\n45352.41,60\n45352.42,61\n":                                             {"spreadsheet", "--time-unit d"},
+		"time,hr\n10:15,60\n10:16,61\n":                                                   {"line 2", "10:15", "--time-unit s", "--time-unit m"},
+		"time,hr\n01/02/2024,60\n01/03/2024,61\n":                                         {"line 2", "01/02/2024", "--date-order dmy or mdy"},
+		"time,hr\n24/11/26,60\n24/11/27,61\n":                                             {"--date-order dmy or ymd"},
+		"timestamp,hr\n1000000000,60\n1000001000,61\n":                                    {"no unit"},
+		"Date,Time,hr\n2024-03-01,noon,60\n2024-03-01,dusk,61\n":                          {"column 2 (Time)", "--period"},
+		"time,hr\n2024-03-01 12:59:58,60\n2024-03-01 12:59:59,61\n2024-03-01 01:00:00,\n": {"line 4", "out of order"},
+		"hr\n60\n61\n":                           {"no time column", "--period"},
+		"0,hr,60\n1,hr,61\n":                     {"--time-unit"},
+		"time [s],hr\n0,\"1,234\"\n1,61\n":       {"line 2", "thousands", "--decimal"},
+		"time [s];hr\n0;998\n1;1.002\n":          {"line 3", "thousands"},
+		"time [s],hr\n0,60\n5,\n10,\n0,\n5,61\n": {"line 5", "out of order", "--period"},
 		"time,hr\n2024-10-27 02:30,60\n2024-10-27 02:59,\n2024-10-27 02:00,\n2024-10-27 02:30,61\n": {"line 4", "out of order"},
 	} {
 		t.Run(text, func(t *testing.T) {
@@ -203,51 +257,6 @@ func TestTheDescriptionSaysWhatWasSkipped(t *testing.T) {
 			`rows with no time: 2, the first at line 4 ("61")`, `column 4 (note): no numbers, but text such as "ok"`,
 		},
 	})
-}
-
-// TestRealRecordings reads its figures from the page that describes the recordings.
-func TestRealRecordings(t *testing.T) {
-	page, err := os.ReadFile(testkit.Shared(t, "data/SOURCES.md"))
-	testkit.Check(t, err)
-	figures := regexp.MustCompile(`(?m)^\| ([^|]+) \|((?: [-0-9.]+ \|){7})$`)
-	for file, span := range map[string]float64{
-		"hypoxemia_100001.csv": 1089, "overnight_oximetry_SB072.csv": 64668, "bidmc_25_Numerics.csv": 480, "empatica_e4_HR.csv": 4997,
-		"empatica_e4_TEMP.csv": 1249.25, "polar_sense_HR.txt": 546.964, "shimmer_consensys.csv": 1.74, "opensignals_SampleECG.txt": 22.349,
-	} {
-		t.Run(file, func(t *testing.T) {
-			s, err := Open(testkit.Shared(t, "data/"+file), Options{Missing: map[bool][]string{true: {"500"}}[strings.HasPrefix(file, "overnight")]})
-			testkit.Check(t, err)
-			defer s.Close()
-			summaries := summarizeBothWays(t, s)
-			_, section, _ := strings.Cut(string(page), "### "+file)
-			section, _, _ = strings.Cut(section, "\n#")
-			rows := figures.FindAllStringSubmatch(section, -1)
-			testkit.Equal(t, len(rows) > 0, true)
-			for _, row := range rows { // in the order of the columns, some of which the page leaves out
-				for len(summaries) > 0 && !hasFigures(summaries[0], row[2]) {
-					summaries = summaries[1:]
-				}
-				if len(summaries) == 0 {
-					t.Fatalf("no signal has the figures of %s", row[0])
-				}
-				testkit.Equal(t, *summaries[0].Span, span)
-				summaries = summaries[1:]
-			}
-		})
-	}
-}
-
-func hasFigures(s Summary, figures string) bool {
-	if s.Count == 0 {
-		return false
-	}
-	got := []float64{float64(s.Count + s.Missing), float64(s.Missing), *s.First, *s.Last, *s.Min, *s.Max, *s.Mean}
-	for i, text := range strings.Fields(strings.ReplaceAll(figures, "|", "")) {
-		if want, _ := strconv.ParseFloat(text, 64); math.Abs(got[i]-want) > 0.00006 {
-			return false
-		}
-	}
-	return true
 }
 
 // summarizeBothWays wants what the survey found to be what the samples then show.

@@ -34,8 +34,8 @@ func openStream(place string, r io.ReadCloser, options Options) (Source, error) 
 	if err != nil {
 		return nil, err
 	}
-	if t.reader.IsLong() {
-		return nil, locate(place, errors.New("a table with a row for each sample must be a file, since its signals are known only at its end"))
+	if t.reader.IsLong() || t.reader.HasOwners() {
+		return nil, locate(place, errors.New("a table with a row for each sample or wearer must be a file, since its signals are known only at its end"))
 	}
 	s := &tablePipe{tableSource: t}
 	if s.row, err = s.reader.Next(); errors.Is(err, io.EOF) {
@@ -86,7 +86,7 @@ func (s *tablePipe) nextRow() (*table.Row, error) {
 	case len(doubts) > 0:
 		return nil, doubts[0]
 	case changed:
-		err = errors.New("this row shows that its times or numbers are not written as was assumed; read it as a file, or pass --time-unit or --date-order")
+		err = errors.New("this row shows that its times, numbers or wearers are not as was assumed; read it as a file, or pass --time-unit or --date-order")
 	case row.At < s.latest:
 		err = errors.New("the time is before the previous row's; only a file can be sorted, or pass --period to space rows evenly")
 	default:

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -73,6 +74,8 @@ type course struct {
 	first, previous, lowest, highest time.Duration
 	// fall is the furthest that a row is before an earlier one, and rise the furthest after.
 	fall, rise lapse
+	// gap is the longest step from one row to the next.
+	gap lapse
 }
 
 type lapse struct {
@@ -88,6 +91,9 @@ func (c *course) add(at time.Duration, line int) {
 		c.up++
 	case at < c.previous:
 		c.down++
+	}
+	if step := (at - c.previous).Abs(); c.rows > 1 && step > c.gap.size {
+		c.gap = lapse{step, at, line}
 	}
 	if c.highest-at > c.fall.size {
 		c.fall = lapse{c.highest - at, at, line}
@@ -149,6 +155,32 @@ func (o order) startOf(c *course) time.Duration {
 	return c.lowest
 }
 
+// longestPeriod is that of the slowest signal.
+func (s *tableFile) longestPeriod() (period time.Duration) {
+	for _, signal := range s.signals {
+		period = max(period, signal.Period)
+	}
+	return period
+}
+
+// isClockChange judges the worst of some steps back. Winter comes once, but a 12-hour clock turns twice a day.
+func (s *tableFile) isClockChange(worst lapse, steps int) bool {
+	return (steps == 1 || worst.size > time.Hour) && s.reader.MayBeClockChange(worst.at, worst.size, s.longestPeriod())
+}
+
+// suspectTimes points out times that are possible, but more likely misread or of a clock that was not set.
+func (s *tableFile) suspectTimes(found *survey) (warnings []string) {
+	period := s.longestPeriod()
+	if unit := s.reader.GuessedUnit(); unit > 0 && period > 10*time.Minute && period%time.Minute != 0 {
+		warnings = append(warnings, fmt.Sprintf("the time was taken for Unix time by its size, so rows are about %v apart; pass --time-unit if that is wrong", period.Round(time.Second)))
+	}
+	gap := slices.MaxFunc(found.courses, func(a, b course) int { return cmp.Compare(a.gap.size, b.gap.size) }).gap
+	if gap.size > time.Hour && gap.size/1000 > period {
+		warnings = append(warnings, fmt.Sprintf("the time jumps by %v at line %d, and a replay waits that long", gap.size.Round(time.Second), gap.line))
+	}
+	return warnings
+}
+
 // findOrder returns a doubt if time steps back in a way that sorting could make worse.
 func (s *tableFile) findOrder(found *survey) (o order, doubt error) {
 	up, down, repeats := 0, 0, 0
@@ -174,12 +206,15 @@ func (s *tableFile) findOrder(found *survey) (o order, doubt error) {
 	case worst.size <= jitter && isWaveform && !o.reversed && down*2 <= up:
 		o.held = true
 		s.warnings = append(s.warnings, fmt.Sprintf("time steps back by up to %v, as at line %d; such rows take the time of the one before", worst.size, worst.line))
-	case worst.size > jitter && (!s.reader.IsDated() || min(up, down) == 1 && s.reader.MayBeSummerTime(worst.at, worst.size)):
+	case worst.size > jitter && (!s.reader.IsDated() || s.isClockChange(worst, min(up, down))):
 		return o, &table.Error{Line: worst.line, Err: fmt.Errorf(
 			"the time is out of order by %v, as if the clock was set or started again; sort or split the rows, or space them evenly with --period", worst.size)}
 	default:
 		o.scrambled = true
 		s.warnings = append(s.warnings, fmt.Sprintf("rows are out of order by up to %v, as at line %d, and were sorted by time", worst.size, worst.line))
+	}
+	if !o.scrambled {
+		s.warnings = append(s.warnings, s.suspectTimes(found)...)
 	}
 	o.origin = found.all.highest
 	for i := range found.courses {

@@ -74,6 +74,10 @@ A file is replayed at its own pace, and each reading carries the time at which i
 		f.source.DateOrder = order
 		return source.CheckDateOrder(order)
 	})
+	flags.Func("decimal", "the decimal `MARK` in numbers such as 1,234: point or comma", func(name string) error {
+		f.source.Decimal = name
+		return source.CheckDecimal(name)
+	})
 	durationFlag(cmd, &f.source.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
 	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")

@@ -76,6 +76,10 @@ func (s *Sensing) flags() []senseFlag {
 			s.Options.DateOrder = text
 			return text, source.CheckDateOrder(text)
 		}},
+		{"decimal", false, func(text string) (string, error) {
+			s.Options.Decimal = text
+			return text, source.CheckDecimal(text)
+		}},
 		{"time-unit", false, func(text string) (_ string, err error) {
 			if s.Options.TimeUnit, err = units.ParseDuration("1" + text); err != nil || strings.ContainsAny(text, "0123456789.") {
 				return "", fmt.Errorf("bad unit %q: use ns, us, ms, s, m, h or d", text)

@@ -100,6 +100,8 @@ type calendar struct {
 	differ [orders][orders]bool
 	// stale is set when dates that were already read would now be read otherwise.
 	stale bool
+	// byMidnight is set if an order was ruled out only because it would put a month between two rows at midnight.
+	byMidnight bool
 
 	started               bool
 	first, last           date
@@ -115,6 +117,40 @@ func newCalendar(order string) (c calendar) {
 		c.ruledOut[at] = false
 	}
 	return c
+}
+
+// statedOrder finds the order in a label such as "Date (MM/DD/YYYY)", or returns "".
+func statedOrder(c Column) string {
+	form := strings.NewReplacer("/", "", "-", "", ".", "").Replace(strings.ToLower(c.Label + c.Unit))
+	switch {
+	case strings.Contains(form, "yymmdd"):
+		return "ymd"
+	case strings.Contains(form, "ddmmyy"):
+		return "dmy"
+	case strings.Contains(form, "mmddyy"):
+		return "mdy"
+	}
+	return ""
+}
+
+// passMidnight is told of a new date, and how far the time of day moved with it. If that was from just
+// before midnight to just after, or back, the orders that do not make it the next day are ruled out.
+func (c *calendar) passMidnight(d date, moved int64) {
+	if max(moved, -moved) < day-30*minute {
+		return
+	}
+	ruledOut := c.ruledOut
+	for order := range orders {
+		before, _ := c.last.days(order)
+		after, exists := d.days(order)
+		ruledOut[order] = ruledOut[order] || !exists || after-before != -moved/max(moved, -moved)
+	}
+	if order := slices.Index(ruledOut[:], false); order >= 0 && !d.known {
+		_, couldBeDMY := d.days(dmy)
+		_, couldBeMDY := d.days(mdy)
+		c.byMidnight = c.byMidnight || couldBeDMY && couldBeMDY && !c.ruledOut[dmy] && !c.ruledOut[mdy] && !d.dotted
+		c.ruledOut = ruledOut
+	}
 }
 
 // read returns the days since the first date, or false if no order that is left has this one.

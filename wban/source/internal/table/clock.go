@@ -27,6 +27,8 @@ type clock struct {
 	// unit is that of a count, or of the second part of a time such as 12:30. It is 0 while unknown.
 	unit     time.Duration
 	stated   bool // by a flag or a label
+	isUnix   bool
+	guessed  bool // from the size of a count
 	marks    marks
 	calendar calendar
 
@@ -55,21 +57,29 @@ func newClock(t timing, g *grid, h *header, options Options) *clock {
 	if t.count > 0 {
 		c.marks.suffix = g.suffix(t.count - 1)
 		c.unit = cmp.Or(c.unit, timeUnit(c.marks.suffix), labelUnit(c.column))
-		first, _ := parseNumber(fieldAt(g.column(t.count-1), 0))
+		cells := g.column(t.count - 1)
+		first, _ := parseNumber(fieldAt(cells, len(cells)/2))
 		if c.unit == 0 && first.value > sheetFrom && first.value < sheetTo && mentions(c.column.Label, dateWords) {
 			c.unit = 24 * time.Hour
 		}
-		c.unit = cmp.Or(c.unit, unixUnit(first.value))
+		// A device's uptime can be as large as a Unix time, so only recent years are taken on trust.
+		if unit := unixUnit(first.value); c.unit == 0 && first.value*unit.Seconds() > 1.1e9 && first.value*unit.Seconds() < 2.4e9 {
+			c.unit, c.guessed = unit, true
+		}
+		c.isUnix = c.unit > 0 && unixUnit(first.value) == c.unit
 		return c
 	}
 	switch form := strings.ToLower(c.column.Label + c.column.Unit); {
 	case c.unit > 0:
-	case strings.Contains(form, "h:m"):
+	case strings.Contains(form, "h:mm:s"), strings.Contains(form, "h:m:s"): // whose hours may be left out
+	case strings.Contains(form, "h:m"), labelUnit(c.column) == time.Hour:
 		c.unit = time.Minute
-	case strings.Contains(form, "m:s"), strings.Contains(form, "min:s"):
+	case strings.Contains(form, "m:s"), strings.Contains(form, "min:s"), labelUnit(c.column) == time.Minute:
 		c.unit = time.Second
 	}
-	c.stated = c.unit > 0
+	if c.stated = c.unit > 0; options.DateOrder == "" {
+		c.calendar = newCalendar(statedOrder(h.column(cmp.Or(t.date, t.columns()[0]+1) - 1)))
+	}
 	return c
 }
 
@@ -93,6 +103,9 @@ func (c *clock) readCount(fields []string, line int) (int64, error) {
 	count, ok := c.marks.read(text, line)
 	if !ok {
 		return 0, unreadable(text)
+	}
+	if count == 0 && c.isUnix { // a clock that is not set yet
+		return 0, errNoTime
 	}
 	micros := count * (float64(c.unit) / 1e3)
 	if millis, ok := parseNumber(fieldAt(fields, c.part[milliPart]-1)); ok {
@@ -132,6 +145,10 @@ func (c *clock) readStamp(fields []string, line int, startsSignal bool) (int64, 
 	}
 	at := s.clock - s.offset
 	if s.hasDate {
+		if c.started && s.date != c.calendar.last && s.hasClock {
+			c.calendar.passMidnight(s.date, s.clock-c.previous)
+		}
+		c.previous = s.clock
 		days, ok := c.calendar.read(s.date, fieldAt(fields, cmp.Or(c.date, c.stamp)-1), line)
 		if !ok {
 			return 0, fmt.Errorf("there is no such date%s; see --date-order", &c.calendar)
@@ -279,14 +296,14 @@ func (c *clock) epoch() (micros int64, ok bool) {
 }
 
 // start writes the time of a row.
-func (c *clock) start(at time.Duration) string {
+func (c *clock) start(at time.Duration, relative bool) string {
 	const layout = "2006-01-02T15:04:05.999999"
 	micros, dated := c.epoch()
 	t := time.UnixMicro(micros).Add(at).UTC()
 	switch {
 	case !c.started || c.count > 0 && !dated || c.doubt() != nil || c.short.line > 0 && c.unit != time.Minute:
 		return ""
-	case !dated || !c.calendar.startIsSure():
+	case !dated || relative || !c.calendar.startIsSure():
 		return t.Add(time.Duration(c.first.offset) * time.Microsecond).Format("15:04:05.999999")
 	case c.count > 0 && c.unit != 24*time.Hour, c.first.zoned && c.first.zoneName == "":
 		return t.In(time.FixedZone("", int(c.first.offset/second))).Format(layout + "Z07:00")

@@ -103,6 +103,9 @@ func (g *grid) headerAbove(start int) (h header) {
 		if rate == timedLabels && slices.ContainsFunc(above[i+1:], func(r row) bool { return g.outnames(&r, &above[i]) }) {
 			continue
 		}
+		if at == i-1 && best == timedLabels && above[i].texts == above[at].texts && timeRank(above[at].cells[0].text) == isTime && g.kinds[0].isValue() {
+			continue // a second row of labels, such as units
+		}
 		if rate >= best && (g.sep != oneColumn || start-above[i].line <= 2) {
 			at, best = i, rate
 		}
@@ -159,6 +162,10 @@ func (h *header) joinSubheadings() {
 // labelsOf splits a line as a header. Between spaces a label may have spaces itself, so it
 // looks for a way that gives each column one; it returns nil if there is none.
 func (g *grid) labelsOf(r *row) []string {
+	// R quotes its row numbers, and writes no label over them.
+	if len(g.data) > 0 && strings.HasPrefix(g.data[0].text, `"1"`) && len(r.cells) == len(g.data[0].cells)-1 && r.values == 0 {
+		return slices.Insert(r.fields(), 0, "")
+	}
 	if g.ruler == nil {
 		return r.fields()
 	}
@@ -209,13 +216,26 @@ func (g *grid) stampRun() (from, to int) {
 			if b-a <= to-from || slices.Contains(fields[a:b], "") || g.kinds[b-1] == numeric && !isZoneOrYear(last) {
 				continue
 			}
-			if s, ok := parseStamp(strings.Join(fields[a:b], " ")); ok && (!s.hasDate || s.date.known || slices.ContainsFunc(g.kinds[a:b], func(k kind) bool { return k == dateOnly })) &&
+			if s, ok := parseStamp(strings.Join(fields[a:b], " ")); ok && g.mostlyStamps(a, b) && (!s.hasDate || s.date.known || slices.ContainsFunc(g.kinds[a:b], func(k kind) bool { return k == dateOnly })) &&
 				(g.kinds[a] != numeric || slices.Contains(g.kinds[a:b], text)) && (g.kinds[b-1] != numeric || g.sep == spaces) {
 				from, to = a, b
 			}
 		}
 	}
 	return from, to
+}
+
+// mostlyStamps tries some more rows, since a wearer called A passes for AM.
+func (g *grid) mostlyStamps(from, to int) bool {
+	rows, good := g.data[:min(len(g.data), 20)], 0
+	for _, r := range rows {
+		fields := r.fields()
+		if _, ok := parseStamp(strings.Join(fields[min(from, len(fields)):min(to, len(fields))], " ")); ok {
+			good++
+		}
+	}
+	last := g.data[0].at(to - 1).text
+	return good*4 >= len(rows)*3 && (g.sep.isBlank() || len(last) > 1)
 }
 
 func isZoneOrYear(text string) bool {

@@ -27,6 +27,11 @@ type layout struct {
 	suffixes     []string // by Column
 	clock        *clock   // nil if no column is the time
 	pace         pace
+	respellings  []respelling
+	// relative is set if the dates are not the calendar's, for want of a year.
+	relative bool
+	// unread is a doubt about a column of times that could not be used.
+	unread error
 	// settings are the first fields of the lines above the data, which files that were joined have again.
 	settings          []string
 	warnings, skipped []string
@@ -84,6 +89,9 @@ func findLayout(head []record, options Options) (*layout, *grid, error) {
 	if !known {
 		l.header = g.findHeader()
 	}
+	if len(g.data) > 0 && !known {
+		l.respell(g, options)
+	}
 	if len(g.data) == 0 {
 		return nil, nil, explainNoData(g, head)
 	}
@@ -94,6 +102,7 @@ func findLayout(head []record, options Options) (*layout, *grid, error) {
 	}
 	if t != (timing{}) {
 		l.clock = newClock(t, g, &l.header, options)
+		l.checkUnread(g, t)
 	}
 	if !known {
 		l.findBody(g)
@@ -175,14 +184,19 @@ func (l *layout) kindOf(column int) kind {
 // chooseColumns lists those that may hold values.
 func (l *layout) chooseColumns(g *grid, t timing) {
 	taken := append(t.columns(), l.name-1, l.unit-1, l.event-1)
+	rival := l.rivalTime(g, t)
 	for i := range l.width {
 		c, why := l.column(i), ""
 		switch k := l.kindOf(i); {
 		case slices.Contains(taken, i):
 			continue
+		case i > rival:
+			why = fmt.Sprintf("it goes by the time in %s; save those as a table of their own", l.column(rival))
+		case i+1 == l.owner:
+			why = "it says whose rows these are"
 		case l.value > 0 && l.value != c.Number, l.name > 0 && l.value == 0 && k == text:
 			why = "it is not the column of values"
-		case l.clock != nil && (k >= dateOnly || k == numeric && g.isClock(&l.header, i) && g.runs(&l.header, i)):
+		case i == rival, l.clock != nil && (k >= dateOnly || k == numeric && g.isClock(&l.header, i) && g.runs(&l.header, i)):
 			why = "it is another time"
 		case k == numeric && isRate(c.Quantity):
 			why = "it is a setting"
@@ -204,6 +218,24 @@ func (l *layout) chooseColumns(g *grid, t timing) {
 	if l.line == 0 && l.labels == nil && l.name == 0 {
 		l.warnings = append(l.warnings, "no line names the columns, so signals are named by number; --signal column_2=hr renames one")
 	}
+}
+
+// rivalTime returns the column at which a second table starts, beside the first and with other times;
+// or else one past the last.
+func (l *layout) rivalTime(g *grid, t timing) int {
+	own := max(t.count, t.stamp) - 1
+	for i := own + 2; own >= 0 && i+1 < min(len(l.labels), len(g.kinds)); i++ {
+		label, next := l.labels[i], words(l.column(i+1).Quantity)
+		namesNext := len(next) > 0 && timeRank(label) == likeTime && mentions(label, " "+next[0]+" ")
+		if label == "" || label != l.labels[own] && !namesNext || g.kinds[i] != g.kinds[own] || !slices.Contains(g.kinds[own+1:i], numeric) {
+			continue
+		}
+		if slices.ContainsFunc(g.data, func(r *row) bool { return r.at(i).text != "" && r.at(i).text != r.at(own).text }) &&
+			(g.kinds[i] != numeric || g.runs(&l.header, i)) {
+			return i
+		}
+	}
+	return l.width
 }
 
 func (g *grid) runs(h *header, i int) bool {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -17,6 +18,16 @@ const (
 )
 
 func (m mark) other() mark { return point + comma - m }
+
+// CheckDecimal refuses what Options.Decimal cannot be.
+func CheckDecimal(name string) error {
+	if markNamed(name) == noMark {
+		return fmt.Errorf("bad decimal mark %q: use point or comma", name)
+	}
+	return nil
+}
+
+func markNamed(name string) mark { return map[string]mark{"point": point, "comma": comma}[name] }
 
 // number is a cell, read with its mark as the decimal one.
 type number struct {
@@ -137,6 +148,7 @@ func (a *absence) isWord(text string) bool {
 // marks reads one column's numbers, and gathers the evidence of what their marks mean.
 type marks struct {
 	suffix string  // a unit that is typed after each number
+	counts bool    // the label is of things that come whole
 	groups [3]bool // by mark: it is taken to group thousands, where it could
 
 	decimal    [3]bool // by mark: some number shows that it is the decimal one
@@ -181,7 +193,7 @@ func (m *marks) judge(k mark, decimal [3]bool, sep separator) (groups, sure bool
 	switch {
 	case m.decimal[k] || m.long:
 		return false, true
-	case m.decimal[k.other()]:
+	case m.decimal[k.other()] || m.counts:
 		return true, true
 	case decimal[k] != decimal[k.other()]:
 		// A program that writes three decimals writes them always, whatever a spreadsheet did to other columns.

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -22,6 +23,7 @@ type Reader struct {
 	lines   *textfile.Lines
 	head    []record // lines that were read to find the layout, and come first
 	preview bool     // the table ends with them
+	byOwner bool     // it is known to have several
 
 	progress
 	fields []string
@@ -35,13 +37,20 @@ type progress struct {
 	counts   [reasons]tally
 	// fault is about a line that is a trailer if no reading follows it.
 	fault error
-	// foreign is set within a table of other columns.
-	foreign bool
+	// foreign is set within a table of other columns. If only the look of its header says so, a row
+	// of more than foreignWidth fields shows that to have been a remark.
+	foreign      bool
+	foreignWidth int
+	// lastLine is that of the latest reading.
+	lastLine int
 	// empty counts rows of empty cells. With no time column they take their turn, if a reading follows.
 	empty    int
 	previous float64 // the pace's counter
 	// firstLead is the first text of the first reading.
 	firstLead string
+	// lastOwner is that of the latest reading, and owners how often that has changed.
+	lastOwner string
+	owners    int
 }
 
 // NewReader reads the first lines, to find the layout.
@@ -53,8 +62,8 @@ func NewReader(in io.Reader, options Options) (*Reader, error) {
 		return nil, err
 	}
 	r.row.Cells = make([]Cell, len(r.columns))
-	for _, suffix := range r.suffixes {
-		r.marks = append(r.marks, marks{suffix: suffix})
+	for i, suffix := range r.suffixes {
+		r.marks = append(r.marks, marks{suffix: suffix, counts: saysOnly(r.columns[i].Label, countWords)})
 	}
 	// The first lines nearly always settle what the whole file would, and so save a pass.
 	r.restart(head)
@@ -88,6 +97,9 @@ func (r *Reader) Groups() []Group { return r.groups.all }
 // IsLong reports whether rows name their signals.
 func (r *Reader) IsLong() bool { return r.name > 0 }
 
+// HasOwners reports whether rows are of several wearers or sensors.
+func (r *Reader) HasOwners() bool { return r.byOwner }
+
 // Text returns a cell of the last row as it was written.
 func (r *Reader) Text(column int) string { return fieldAt(r.fields, r.columns[column].Number-1) }
 
@@ -110,7 +122,7 @@ func (r *Reader) Next() (*Row, error) {
 		case ok && r.fault != nil:
 			return nil, r.fault
 		case ok:
-			r.readings++
+			r.readings, r.lastLine = r.readings+1, rec.line
 			return &r.row, nil
 		}
 	}
@@ -134,18 +146,17 @@ func (r *Reader) take(rec record) (ok bool, err error) {
 	}
 	r.fields = r.sep.split(r.fields[:0], rec.text)
 	placed := r.ruler == nil || r.repeatsHeader(trimEmpty(r.fields)) || r.place(rec.text)
+	for _, s := range r.respellings {
+		s.apply(r.fields)
+	}
 	used := trimEmpty(r.fields)
 	if len(used) == 0 {
 		return r.takeEmpty(rec)
 	}
-	if why, skip := r.screen(used); skip {
+	if why, skip := r.screen(used, rec.line); skip {
 		return r.skip(why, rec)
 	}
-	name, unit := fieldAt(r.fields, r.name-1), fieldAt(r.fields, r.unit-1)
-	group := 0
-	if r.name+r.unit > 0 || len(r.groups.all) == 0 {
-		group = r.groups.find(name, unit)
-	}
+	named, group := r.groupOfRow()
 	if r.isSetting(used, group) {
 		if r.kindOf(0) == numeric {
 			return r.suspect(rec, notANumber(used[0]))
@@ -156,7 +167,7 @@ func (r *Reader) take(rec record) (ok bool, err error) {
 		return false, err
 	}
 	switch {
-	case r.name > 0 && name == "":
+	case r.name > 0 && named.Label == "":
 		return r.skip(unnamed, rec)
 	case len(used) > r.width:
 		return r.suspect(rec, fmt.Errorf("the row has %d fields and the table %d; a value that holds the separator needs quotes", len(used), r.width))
@@ -169,7 +180,19 @@ func (r *Reader) take(rec record) (ok bool, err error) {
 	if r.empty > 0 {
 		return r.repay(rec)
 	}
-	return r.admit(rec, group, name, unit)
+	return r.admit(rec, group, named)
+}
+
+// groupOfRow returns what the row names, and its index, or -1 if it is new.
+func (r *Reader) groupOfRow() (named Group, group int) {
+	named = Group{Label: fieldAt(r.fields, r.name-1), Unit: fieldAt(r.fields, r.unit-1)}
+	if r.byOwner {
+		named.Owner = cmp.Or(fieldAt(r.fields, r.owner-1), r.lastOwner)
+	}
+	if r.name+r.unit > 0 || r.byOwner || len(r.groups.all) == 0 {
+		group = r.groups.find(named)
+	}
+	return named, group
 }
 
 func notANumber(text string) error {
@@ -177,9 +200,12 @@ func notANumber(text string) error {
 }
 
 // admit makes a reading of the row.
-func (r *Reader) admit(rec record, group int, name, unit string) (ok bool, err error) {
+func (r *Reader) admit(rec record, group int, named Group) (ok bool, err error) {
+	if owner := fieldAt(r.fields, r.owner-1); owner != "" && owner != r.lastOwner {
+		r.lastOwner, r.owners = strings.Clone(owner), r.owners+1
+	}
 	if group < 0 {
-		if group, err = r.groups.add(name, unit, len(r.columns)); err != nil {
+		if group, err = r.groups.add(named, len(r.columns)); err != nil {
 			return false, &Error{rec.line, err}
 		}
 	}

@@ -103,6 +103,9 @@ func (g *grid) hasDecimalCommas() bool {
 	if numbers*2 <= len(g.rows)-first {
 		return false
 	}
+	if first > 0 && saysOnly(strings.Split(g.rows[first-1].text, ",")[0], unitWords) { // a setting, and no header
+		return true
+	}
 	if first > 0 && g.rows[first-1].line+1 == g.rows[first].line {
 		return !strings.Contains(g.rows[first-1].text, ",")
 	}

@@ -29,6 +29,9 @@ func (r *Reader) judgeMarks(visit func(c Column, m *marks, k mark, groups, sure 
 		for _, k := range [...]mark{point, comma} {
 			if m.unsure[k].line > 0 {
 				groups, sure := m.judge(k, decimal, r.sep)
+				if r.options.Decimal != "" {
+					groups, sure = k != markNamed(r.options.Decimal), true
+				}
 				visit(c, m, k, groups && sure, sure)
 			}
 		}
@@ -38,6 +41,9 @@ func (r *Reader) judgeMarks(visit func(c Column, m *marks, k mark, groups, sure 
 // Settle weighs the evidence of the rows so far. It reports whether some of them would now be
 // read otherwise.
 func (r *Reader) Settle() (changed bool) {
+	if r.owners > 1 && !r.byOwner {
+		changed, r.byOwner = true, true
+	}
 	r.judgeMarks(func(_ Column, m *marks, k mark, groups, _ bool) {
 		changed, m.groups[k] = changed || m.groups[k] != groups, groups
 	})
@@ -50,6 +56,8 @@ func (r *Reader) Doubts(wanted func(column int) bool) (doubts []error) {
 	case r.options.Period > 0 || r.pace.rate > 0:
 	case r.clock == nil:
 		doubts = append(doubts, errors.New("there is no time column; pass --period with the time between rows, or --time-unit if the first column is the time"))
+	case r.unread != nil:
+		doubts = append(doubts, r.unread)
 	default:
 		if err := r.clock.doubt(); err != nil {
 			doubts = append(doubts, err)
@@ -58,26 +66,38 @@ func (r *Reader) Doubts(wanted func(column int) bool) (doubts []error) {
 	r.judgeMarks(func(c Column, m *marks, k mark, _, sure bool) {
 		if i := slices.Index(r.columns, c); !sure && (i < 0 || wanted(i)) {
 			doubts = append(doubts, faultAt(m.unsure[k].line, "the mark in %q in %s is ambiguous: it could be decimal or group thousands; "+
-				"save the table without grouping, with commas between fields and decimal points, or pick other columns with --signal", m.unsure[k].text, c))
+				"pass --decimal point or comma", m.unsure[k].text, c))
 		}
 	})
 	return doubts
 }
 
+// GuessedUnit returns the unit of a time that was taken for Unix time by its size alone, or 0.
+func (r *Reader) GuessedUnit() time.Duration {
+	if r.clock == nil || !r.clock.guessed || r.options.Period > 0 {
+		return 0
+	}
+	return r.clock.unit
+}
+
 // IsDated reports whether rows have times that are comparable across a restart of the device.
 func (r *Reader) IsDated() bool {
-	if r.clock == nil {
+	if r.clock == nil || r.relative {
 		return false
 	}
 	_, dated := r.clock.epoch()
 	return dated
 }
 
-// MayBeSummerTime reports whether a step back to a row's time could be clocks going back for the winter.
-func (r *Reader) MayBeSummerTime(at, back time.Duration) bool {
+// MayBeClockChange reports whether a step back to a row's time could be the clock's doing: it went back
+// for the winter, it has 12 hours and no PM, or its date did not change at midnight.
+func (r *Reader) MayBeClockChange(at, back, period time.Duration) bool {
 	c := r.clock
-	if c == nil || c.count > 0 || c.first.zoned || back > time.Hour {
+	if c == nil || c.count > 0 || c.first.zoned {
 		return false
+	}
+	if back > time.Hour {
+		return back <= 24*time.Hour && (24*time.Hour-back)%(12*time.Hour) <= min(3*period, 30*time.Minute)
 	}
 	ofDay := ((c.origin+at.Microseconds())%day + day) % day
 	return ofDay >= hour && ofDay < 4*hour
@@ -91,7 +111,7 @@ func (r *Reader) Start(at time.Duration) string {
 	if r.clock == nil {
 		return r.pace.start
 	}
-	return r.clock.start(at)
+	return r.clock.start(at, r.relative)
 }
 
 // Describe covers the rows so far.
@@ -122,10 +142,13 @@ func (r *Reader) Describe() Description {
 		}
 	}
 	r.judgeMarks(func(c Column, m *marks, k mark, groups, _ bool) {
-		if groups {
-			d.Warnings = append(d.Warnings, fmt.Sprintf("the mark in %q in %s was read as grouping thousands, since the table has another for decimals", m.unsure[k].text, c))
+		if groups && r.options.Decimal == "" {
+			d.Warnings = append(d.Warnings, fmt.Sprintf("the mark in %q in %s was read as grouping thousands, as its label or the other numbers show", m.unsure[k].text, c))
 		}
 	})
+	if r.clock != nil && r.clock.calendar.byMidnight && r.options.Period == 0 {
+		d.Warnings = append(d.Warnings, "the order of day and month was taken from the date's change at midnight; pass --date-order if the rows are months apart")
+	}
 	if r.sep == oneColumn && len(r.marks) == 1 && r.marks[0].decimal[comma] {
 		d.Warnings = append(d.Warnings, "each line was read as one number with a decimal comma; if it is two, add a header that names both")
 	}

@@ -77,9 +77,12 @@ func (r *Reader) suspect(rec record, fault error) (ok bool, err error) {
 const maxTrailer = 50
 
 // screen finds the lines that are no readings, though they may have a time.
-func (r *Reader) screen(used []string) (why reason, skip bool) {
+func (r *Reader) screen(used []string, line int) (why reason, skip bool) {
 	first := slices.IndexFunc(used, func(field string) bool { return field != "" })
 	lead := used[first]
+	if r.foreign && r.foreignWidth > 0 && len(used) > r.foreignWidth {
+		r.foreign = false
+	}
 	if isDigit(lead[0]) && !r.foreign && r.event == 0 {
 		return untimed, len(r.fields) == 1 && r.clock != nil
 	}
@@ -106,7 +109,9 @@ func (r *Reader) screen(used []string) (why reason, skip bool) {
 	if r.readings == 0 {
 		r.firstLead = strings.Clone(lead)
 	}
-	r.foreign = r.isOtherHeader(used)
+	if r.foreign, r.foreignWidth = r.isOtherHeader(used), 0; !r.foreign && line > r.lastLine+1 && r.couldBeHeader(used) {
+		r.foreign, r.foreignWidth = true, len(used)
+	}
 	return foreign, r.foreign
 }
 
@@ -139,6 +144,13 @@ func (r *Reader) isOtherHeader(used []string) bool {
 	}) && !slices.ContainsFunc(used, func(field string) bool { return classify(field, &r.absent).kind.isValue() })
 }
 
+// couldBeHeader reports whether a line has words, none twice, where the time and numbers should be.
+func (r *Reader) couldBeHeader(used []string) bool {
+	return len(used) >= 2 && r.readings > 0 && r.clock != nil && r.ruler == nil &&
+		!slices.ContainsFunc(used, func(field string) bool { return classify(field, &r.absent).kind != text }) &&
+		len(slices.Compact(slices.Clone(used))) == len(used)
+}
+
 func (r *Reader) takeEmpty(rec record) (ok bool, err error) {
 	if r.clock == nil && r.name == 0 && (len(r.fields) > 1 || strings.Contains(rec.text, `"`)) {
 		r.empty++
@@ -154,5 +166,6 @@ func (r *Reader) repay(rec record) (ok bool, err error) {
 	r.empty--
 	clear(r.row.Cells)
 	clear(r.fields)
-	return r.admit(record{line: rec.line}, r.groups.find("", ""), "", "")
+	named, group := r.groupOfRow()
+	return r.admit(record{line: rec.line}, group, named)
 }

@@ -74,6 +74,13 @@ func (s separator) String() string {
 // split appends a line's fields, without their quotes and the space around them. It stops
 // one past maxColumns.
 func (s separator) split(fields []string, line string) []string {
+	// The Arduino IDE's monitor puts its own time before a board's line.
+	if len(line) > 16 && line[12:16] == " -> " && line[2] == ':' {
+		fields, line = append(fields, line[:12]), line[16:]
+	}
+	if strings.HasPrefix(line, `"`) && s != oneColumn && !s.isBlank() {
+		line = unwrap(line)
+	}
 	if len(s) == 1 && s != spaces && strings.IndexByte(line, '"') < 0 {
 		start, c := 0, s[0]
 		for i := 0; i < len(line) && len(fields) < maxColumns; i++ {
@@ -92,6 +99,15 @@ func (s separator) split(fields []string, line string) []string {
 		fields = append(fields, field)
 	}
 	return fields
+}
+
+// unwrap undoes what a spreadsheet does to a table that it opened as one column: each line is saved in quotes.
+func unwrap(line string) string {
+	inner, rest := unquote(line)
+	if rest != "" || classify(inner, &absence{}).kind.isValue() {
+		return line
+	}
+	return inner
 }
 
 // cut takes one field off a line.

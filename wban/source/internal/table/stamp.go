@@ -63,7 +63,7 @@ func parseStamp(text string) (stamp, bool) {
 			ok = ok && p.readOffset()
 		case (c == '(' || c == '[') && p.zoned: // the zone's long name
 			p.at = len(text)
-		case c == '-' && p.at == 0:
+		case c == '-' && p.at == 0, c == ',' && p.month == 0 && p.count > 0 && p.count < 3: // 1,2,24 is three values
 			ok = false
 		case c == '-' || c == ' ' || c == '/' || c == '.' || c == ',' || c == '_' || c == '[' || c == ']' || c == ':' && p.dateIsWhole():
 			p.date.dotted = p.date.dotted || c == '.' && p.count == 1

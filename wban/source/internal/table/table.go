@@ -26,9 +26,9 @@ const (
 
 // Options settle what a table cannot say for itself. Most are those of the source package.
 type Options struct {
-	Missing          []string
-	Period, TimeUnit time.Duration
-	DateOrder        string
+	Missing            []string
+	Period, TimeUnit   time.Duration
+	DateOrder, Decimal string
 	// FileName tells apart files that Empatica lays out alike.
 	FileName string
 	// Live asks for the layout to be chosen from the lines at hand, rather than wait for more.
@@ -63,7 +63,8 @@ func (c Column) String() string {
 }
 
 // Group is the rows that name one signal, in long form. A wide table is one group with no label.
-type Group struct{ Label, Quantity, Unit string }
+// Where rows are of several wearers or sensors, each Owner has groups of its own.
+type Group struct{ Owner, Label, Quantity, Unit string }
 
 // Kind is what a cell holds.
 type Kind uint8

@@ -90,7 +90,7 @@ func (g *grid) trendOf(t timing, h *header) (moves trend, ok bool) {
 // findTiming chooses among all that could be the time. The one that tells most rows apart wins,
 // so that a date that never changes loses to the seconds beside it; of equals, the first.
 func (g *grid) findTiming(h *header, options Options) (best timing) {
-	top := -1.0
+	top, firm, isOpen := -1.0, false, false
 	for _, t := range slices.Concat(g.stampTimings(h), g.countTimings(h, options)) {
 		moves, ok := g.trendOf(t, h)
 		score := float64(moves.net())
@@ -99,11 +99,14 @@ func (g *grid) findTiming(h *header, options Options) (best timing) {
 				score = math.Min(score, 0.5)
 			}
 		}
-		if t.count == 0 && top > 0 {
+		if t.count == 0 && top > 0 && (firm || min(moves.up, moves.down) > 0) {
 			score = 0 // the stamps are in order of merit, and one that moves will do
 		}
-		if (ok || t.count == 0 && top < 0) && score > top {
-			best, top = t, score
+		// A Unix time says as much as a date such as 01/02/24, and leaves no doubt.
+		if (ok || t.count == 0 && top < 0) && score > top || score == top && top > 0 && t.count > 0 && g.isUnix(t.count-1) && isOpen {
+			first, _ := newClock(t, g, h, options).compose(g.data[0].fields())
+			best, top, isOpen = t, score, first.hasDate && !first.date.known
+			firm = first.hasDate || moves.steady()
 		}
 	}
 	return g.addMillis(best, h)
@@ -143,6 +146,9 @@ func (g *grid) stampTimings(h *header) (all []timing) {
 			dates = append(dates, i) // perhaps with the midnight that a spreadsheet adds
 		}
 	}
+	dates = slices.DeleteFunc(dates, func(i int) bool {
+		return mentions(fieldAt(h.labels, i), " dob birth birthday born geburtsdatum naissance ")
+	})
 	var base timing
 	if len(dates) > 0 {
 		base = timing{date: dates[0] + 1, carryDate: len(g.column(dates[0]))*2 < len(g.data)}
@@ -157,6 +163,9 @@ func (g *grid) stampTimings(h *header) (all []timing) {
 			all = append(all, t)
 		}
 	}
+	if hasDate && g.isDuration(h, base, part) {
+		clear(part[hourPart:])
+	}
 	if part[hourPart] > 0 && (hasDate || part[minutePart] > 0) || part[minutePart] > 0 && part[secondPart] > 0 {
 		copy(base.part[hourPart:], part[hourPart:])
 	}
@@ -164,6 +173,16 @@ func (g *grid) stampTimings(h *header) (all []timing) {
 		all = append(all, base)
 	}
 	return all
+}
+
+// isDuration reports whether the hours beside a date are no time of day: they pass 24, or are the "Hours" of each day.
+func (g *grid) isDuration(h *header, date timing, part [parts]int) bool {
+	if part[hourPart] == 0 {
+		return false
+	}
+	moves, _ := g.trendOf(date, h)
+	return moves.level == 0 && part[secondPart] == 0 && mentions(fieldAt(h.labels, part[hourPart]-1), " hours ") ||
+		slices.ContainsFunc(g.column(part[hourPart]-1), func(text string) bool { n, _ := parseNumber(text); return n.value > 24 })
 }
 
 // isClockOfRows tells a time from a pace or a duration, which are written alike.

@@ -27,19 +27,22 @@ func isLikelyRate(hz float64) bool { return hz >= 1e-5 && hz <= 1e6 }
 
 // recognise knows the layouts that have no header of the usual sort.
 func (l *layout) recognise(g *grid, options Options) (bool, error) {
-	if len(g.rows) < 2 {
+	isOpenSignals := func(r row) bool { return r.comment && strings.HasPrefix(r.text, "OpenSignals") }
+	// Someone may have typed a title above.
+	at := slices.IndexFunc(g.rows, func(r row) bool { return isOpenSignals(r) || r.cells[0].kind.isValue() })
+	switch {
+	case at < 0 || at+1 == len(g.rows):
 		return false, nil
+	case isOpenSignals(g.rows[at]):
+		return true, l.readOpenSignals(g, g.rows[at+1])
 	}
-	if g.rows[0].comment && strings.HasPrefix(g.rows[0].text, "OpenSignals") {
-		return true, l.readOpenSignals(g)
-	}
-	return l.readEmpatica(g, options.FileName), nil
+	return l.readEmpatica(g, g.rows[at:], options.FileName), nil
 }
 
 // readEmpatica knows the files of an E4. Each column has its start and then its rate above
 // its samples, but for the beat intervals, which have their own times.
-func (l *layout) readEmpatica(g *grid, fileName string) bool {
-	first, second := trimEmpty(g.rows[0].fields()), trimEmpty(g.rows[1].fields())
+func (l *layout) readEmpatica(g *grid, rows []row, fileName string) bool {
+	first, second := trimEmpty(rows[0].fields()), trimEmpty(rows[1].fields())
 	n, _ := parseNumber(first[0])
 	if unixUnit(n.value) == time.Second {
 		l.pace.start = time.UnixMicro(int64(math.Round(n.value * 1e6))).UTC().Format(time.RFC3339Nano)
@@ -50,9 +53,9 @@ func (l *layout) readEmpatica(g *grid, fileName string) bool {
 	alike := func(fields []string) bool { return len(slices.Compact(slices.Clone(fields))) == 1 }
 	switch {
 	case l.pace.start != "" && len(first) == 2 && first[1] == "IBI":
-		l.labels, l.body = []string{"time [s]", "IBI [s]"}, g.rows[0].line+1
+		l.labels, l.body = []string{"time [s]", "IBI [s]"}, rows[0].line+1
 	case l.pace.start != "" && len(first) == len(second) && alike(first) && alike(second) && isLikelyRate(rate.value):
-		l.pace.rate, l.body = rate.value, g.rows[1].line+1
+		l.pace.rate, l.body = rate.value, rows[1].line+1
 		if l.labels = empaticaLabels(len(first), rate.value, fileName); l.labels == nil {
 			l.labels = slices.Repeat([]string{"value"}, len(first))
 			l.warnings = append(l.warnings, "neither the file nor its name says what it measures; --signal value=NAME names it")
@@ -94,8 +97,7 @@ type openSignalsDevice struct {
 }
 
 // readOpenSignals reads a header of JSON, in which each device lists its columns.
-func (l *layout) readOpenSignals(g *grid) error {
-	r := g.rows[1]
+func (l *layout) readOpenSignals(g *grid, r row) error {
 	var byAddress map[string]openSignalsDevice
 	if err := json.Unmarshal([]byte(strings.TrimRight(r.text, usualSeparators)), &byAddress); err != nil || len(byAddress) == 0 {
 		return faultAt(r.line, "this is not the header of an OpenSignals file: %w", cmp.Or(err, errors.New("it lists no device")))

@@ -17,18 +17,22 @@ const (
 	elapsedWords = " elapsed duration dauer durée runtime "
 	ofDayWords   = " clock day local uhrzeit heure hora ora "
 
-	valueWords = " value val reading result measurement measure wert messwert valeur mesure valor valore waarde "
+	valueWords = " value val valuenum qty amount reading result measurement measure wert messwert valeur mesure valor valore waarde "
 	// A column with one of nameWords names signals. One with vagueNameWords does so only beside a column of valueWords.
-	nameWords      = " signal stream metric parameter param variable channel sensor measurement measure quantity vital kanal messgröße größe capteur paramètre grandeur "
+	nameWords      = " signal stream entity metric itemid parameter param variable channel sensor measurement measure quantity vital kanal messgröße größe capteur paramètre grandeur "
 	vagueNameWords = " type name key label tag topic kind item field code id typ nom tipo "
 	remarkWords    = " note notes comment comments status quality flag flags event source device remark state "
-	unitWords      = " unit units uom einheit unité unite unidad unità eenheid "
+	unitWords      = " unit units uom valueuom einheit unité unite unidad unità eenheid "
 	vitalWords     = " hr heart heartrate pulse puls spo temp temperature resp rr ecg ppg eda steps glucose systolic diastolic "
+
+	ownerWords = " subject patient user participant person wearer athlete proband sujet paciente "
+	// countWords label what has no fractions, so that a mark in it groups thousands.
+	countWords = " steps step schritte pas pasos passi stappen "
 
 	summaryWords = " total totals sum subtotal mean average averages avg median min max minimum maximum std stdev stddev sd count summary overall " +
 		"summe gesamt mittelwert mittel durchschnitt somme moyenne media promedio totale totaal gemiddelde "
-	missingWords = " nan -nan na n/a n.a. #n/a #nv null nil none - -- --- ---- -.- --.- – — ? . #div/0! #value! #num! #ref! #wert! #valeur! "
-	knownUnits   = " % bpm rpm brpm /min 1/min b/min count/min beats/min count °c °f ºc c f k degc degf celsius v mv uv µv μv g mg kg lb lbs " +
+	missingWords = " nan -nan na n/a n.a. #n/a #nv null nil none unavailable unknown - -- --- ---- -.- --.- – — ? . #div/0! #value! #num! #ref! #wert! #valeur! "
+	knownUnits   = " % bpm rpm brpm /min 1/min b/min count/min beats/min count °c °f ºc c f k degc degf celsius v volts mv uv µv μv g mg kg lb lbs " +
 		"m km cm mm mi m/s km/h mph m/s2 m/s² m/s^2 m/(s^2) deg deg/s rad/s dps hz mmhg pa kpa hpa us µs μs kohms ohm mg/dl mmol/l " +
 		"kcal cal w lux db a.u. au nu no_units percent "
 )
