@@ -133,7 +133,7 @@ const FrameInterference = 4256
 
 // Fetching describes a stream. It is zero if no Data of it is remembered.
 func (s *Store) Fetching(stream ndn.Name) Fetching {
-	st := s.streams.byHash[s.Hash(stream)]
+	st := s.streams.find(s.Hash(stream))
 	if st == nil {
 		return Fetching{}
 	}

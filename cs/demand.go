@@ -111,7 +111,7 @@ func isBefore(key Key, e *Entry) bool {
 // Unanswered records that a fetch failed, which raises the value of the
 // stream's last known reading: it may be the last there will be.
 func (s *Store) Unanswered(now mono.Time, key Key) {
-	st := s.streams.byHash[key.streamHash]
+	st := s.streams.find(key.streamHash)
 	if st == nil || st.newest == nil || isBefore(key, st.newest) {
 		return
 	}

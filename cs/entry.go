@@ -11,20 +11,19 @@ import (
 // Entry is one stored packet. It, and the bytes that it returns, are valid
 // until the store is next changed.
 type Entry struct {
-	node     order.Node[Entry] // its key is the name, inside wire
-	wire     []byte
-	hash     uint64
-	sameHash *Entry
-	stream   *stream
-	origin   Origin
-	validity time.Duration // from birth until a newer reading is due
-
-	serial uint64 // on disk; 0 if it is not there
-
+	// What ranking reads comes first, to share a cache line.
+	stream                *stream // nil in a free slot
+	origin                Origin
+	validity              time.Duration // from birth until a newer reading is due
 	slot                  int32
-	changed               bool // it is on the mirror's list
+	hash                  uint32 // of the name
 	streamLen, readingLen uint16
 	bulk                  bool // a later segment of something too large to be a reading
+	changed               bool // it is on the mirror's list
+
+	wire   []byte
+	node   order.Node[Entry] // its key is the name, inside wire
+	serial uint64            // on disk; 0 if it is not there
 }
 
 // Name is the Data's name.

@@ -54,12 +54,18 @@ func (s *Store) Peek(now mono.Time, key Key, i *ndn.Interest) (e *Entry, final b
 	if digest != nil {
 		hash = s.Hash(name)
 	}
-	for e := s.byName[hash]; e != nil; e = e.sameHash {
-		if e.node.Expiry() > after && e.Name().Equal(name) && e.hasDigest(digest) {
-			return e, true
+	e = s.named(hash, name, digest, after)
+	return e, e != nil
+}
+
+// named returns the latest arrival of a name that is fresh after an instant, or nil.
+func (s *Store) named(hash uint64, name ndn.Name, digest []byte, after mono.Time) *Entry {
+	for slot := range s.byName.Under(uint32(hash)) {
+		if e := s.entries.At(slot); e.node.Expiry() > after && e.Name().Equal(name) && e.hasDigest(digest) {
+			return e
 		}
 	}
-	return nil, false
+	return nil
 }
 
 func (e *Entry) hasDigest(digest []byte) bool {
@@ -72,7 +78,7 @@ func (e *Entry) hasDigest(digest []byte) bool {
 
 // NewestOf returns a stream's newest packet, or nil.
 func (s *Store) NewestOf(stream ndn.Name) *Entry {
-	if st := s.streams.byHash[s.Hash(stream)]; st != nil {
+	if st := s.streams.find(s.Hash(stream)); st != nil {
 		return st.newest
 	}
 	return nil

@@ -92,7 +92,7 @@ func (s *Store) restore(now mono.Time, m *mirror, saved Saved, streams map[uint6
 		return nil
 	}
 	s.Insert(now, key, &d, Arrival{Origin: saved.Origin(m.journal), Delay: time.Duration(float64(known.Delay) * float64(time.Second))})
-	e := s.byName[key.Hash]
+	e := s.named(key.Hash, d.Name, nil, anyAge)
 	if e.serial = m.serial; known != (savedStream{}) {
 		st := e.stream
 		st.countedAt, st.requests, st.history, st.delay = min(known.CountedAt, s.demand.clock), known.Requests, known.History, known.Delay

@@ -12,7 +12,9 @@ import (
 
 	"github.com/soma-ndn/soma/cs/internal/order"
 	"github.com/soma-ndn/soma/internal/bufpool"
+	"github.com/soma-ndn/soma/internal/hashindex"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/slab"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -65,7 +67,8 @@ type Store struct {
 	rules  prefix.Map[Rule]
 	seed   maphash.Seed
 
-	byName  map[uint64]*Entry // chained by Entry.sameHash, latest arrival first
+	entries slab.Slab[Entry]
+	byName  hashindex.Index // latest arrival first
 	ordered order.Tree[Entry]
 	streams streamTable
 	demand  demand
@@ -73,8 +76,6 @@ type Store struct {
 	mirror  *mirror // nil with no disk
 
 	buffers bufpool.Pool
-	spare   *Entry // chained by Entry.sameHash
-	slots   int32
 	draws   uint64
 }
 
@@ -83,8 +84,7 @@ func New(config Config) (*Store, error) {
 	s := &Store{
 		Admit: true, Serve: true, config: config,
 		seed:   maphash.MakeSeed(), // no result depends on it, so runs still repeat
-		byName: map[uint64]*Entry{},
-		demand: newDemand(config.Capacity),
+		demand: newDemand(config.Capacity), streams: newStreamTable(),
 	}
 	s.SetRanking(config.Rules, config.DelayWeights)
 	var err error
@@ -153,8 +153,8 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	}
 	e := s.newEntry(key, d)
 	e.origin, e.stream, e.validity, e.serial = arrival.Origin, stream, validity, serial
-	e.sameHash, s.byName[key.Hash] = s.byName[key.Hash], e
-	s.ordered.Insert(&e.node, arrival.StaleAt(d.Freshness), uint32(key.Hash))
+	s.byName.Add(e.hash, e.slot)
+	s.ordered.Insert(&e.node, arrival.StaleAt(d.Freshness), e.hash)
 	s.stats.Packets++
 	s.stats.Bytes += footprint(len(e.wire))
 	s.streams.hold(stream)
@@ -175,7 +175,11 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 // for one more variant of the name.
 func (s *Store) twin(key Key, d *ndn.Data) *Entry {
 	variants := 0
-	for e := s.byName[key.Hash]; e != nil; e = e.sameHash {
+	for slot := range s.byName.Under(uint32(key.Hash)) {
+		e := s.entries.At(slot)
+		if !e.Name().Equal(key.Name) {
+			continue
+		}
 		if bytes.Equal(e.wire, d.Wire) {
 			return e
 		}
@@ -199,17 +203,11 @@ func merge(known Origin, arrival Arrival) Origin {
 }
 
 func (s *Store) newEntry(key Key, d *ndn.Data) *Entry {
-	e := s.spare
-	if e != nil {
-		s.spare = e.sameHash
-	} else {
-		e = &Entry{slot: s.slots}
-		s.slots++
-	}
+	slot, e := s.entries.Take()
 	e.wire = s.buffers.Clone(d.Wire)
 	_, body, _, _ := tlv.Cut(e.wire)
 	_, e.node.Key, _, _ = tlv.Cut(body)
-	e.node.Value, e.hash = e, key.Hash
+	e.node.Value, e.slot, e.hash = e, slot, uint32(key.Hash)
 	e.streamLen, e.readingLen = uint16(key.streamLen), uint16(key.readingLen)
 	e.bulk = key.segment() >= maxReadingPackets
 	return e
@@ -228,22 +226,12 @@ func (s *Store) remove(e *Entry) {
 	s.demote(e)
 	s.streams.release(e.stream)
 	s.ordered.Remove(&e.node)
-	switch head := s.byName[e.hash]; {
-	case head != e:
-		for head.sameHash != e {
-			head = head.sameHash
-		}
-		head.sameHash = e.sameHash
-	case e.sameHash != nil:
-		s.byName[e.hash] = e.sameHash
-	default:
-		delete(s.byName, e.hash)
-	}
+	s.byName.Remove(e.hash, e.slot)
 	s.stats.Packets--
 	s.stats.Bytes -= footprint(len(e.wire))
 	s.buffers.Release(e.wire)
-	*e = Entry{slot: e.slot, sameHash: s.spare, changed: e.changed}
-	s.spare = e
+	s.entries.Free(e.slot)
+	*e = Entry{changed: e.changed}
 }
 
 // Erase removes up to limit packets under a prefix, and says whether more remain.

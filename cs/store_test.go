@@ -147,8 +147,8 @@ func churn(t *testing.T, r *rig) {
 		testkit.Equal(t, r.config.Capacity.exceeded(want.Packets, want.Bytes), false)
 	}
 	r.SetCapacity(r.now, Capacity{})
-	testkit.Equal(t, len(r.byName), 0)
-	testkit.Equal(t, r.streams.idle, len(r.streams.byHash))
+	testkit.Equal(t, r.byName.Len(), 0)
+	testkit.Equal(t, r.streams.idle, r.streams.byHash.Len())
 }
 
 func TestLRUEvictsTheLeastRecentlyUsed(t *testing.T) {
@@ -162,7 +162,7 @@ func TestLRUEvictsTheLeastRecentlyUsed(t *testing.T) {
 func TestHistoryOfStreamsIsBounded(t *testing.T) {
 	r := newRig(t, L1, "voi", "10")
 	r.getEach(2*maxIdleStreams, "/once/%d")
-	testkit.Equal(t, len(r.streams.byHash), maxIdleStreams+10)
+	testkit.Equal(t, r.streams.byHash.Len(), maxIdleStreams+10)
 }
 
 func BenchmarkMissAndInsert(b *testing.B) {

@@ -1,6 +1,8 @@
 package cs
 
 import (
+	"github.com/soma-ndn/soma/internal/hashindex"
+	"github.com/soma-ndn/soma/internal/slab"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -19,7 +21,8 @@ const (
 type stream struct {
 	hash         uint64
 	newest       *Entry
-	older, newer *stream // in the idle queue
+	id           int32
+	older, newer int32 // in the idle queue
 
 	countedAt    uint64  // the demand clock when requests and history were last decayed
 	requests     float32 // for the newest reading
@@ -39,25 +42,36 @@ type stream struct {
 
 // streamTable finds streams, and forgets the idle one that was used longest ago.
 type streamTable struct {
-	byHash         map[uint64]*stream
-	oldest, latest *stream
-	idle           int
-	spare          *stream
+	rows   slab.Slab[stream]
+	byHash hashindex.Index
+	// The idle queue is a ring through row 0, which is no stream: the oldest comes after it.
+	idle int
+}
+
+func newStreamTable() (t streamTable) {
+	t.rows.Take()
+	return t
+}
+
+// find returns the stream, or nil.
+func (t *streamTable) find(hash uint64) *stream {
+	for id := range t.byHash.Under(uint32(hash)) {
+		if s := t.rows.At(id); s.hash == hash {
+			return s
+		}
+	}
+	return nil
 }
 
 // get returns the stream, and makes it if need be.
 func (t *streamTable) get(hash uint64) *stream {
-	s := t.byHash[hash]
+	s := t.find(hash)
 	switch {
 	case s == nil:
-		if t.byHash == nil {
-			t.byHash = map[uint64]*stream{}
-		}
-		if s, t.spare = t.spare, nil; s == nil {
-			s = new(stream)
-		}
-		*s = stream{hash: hash}
-		t.byHash[hash] = s
+		var id int32
+		id, s = t.rows.Take()
+		*s = stream{hash: hash, id: id}
+		t.byHash.Add(uint32(hash), id)
 	case s.held == 0:
 		t.dequeue(s)
 	default:
@@ -80,31 +94,19 @@ func (t *streamTable) release(s *stream) {
 }
 
 func (t *streamTable) enqueue(s *stream) {
-	if s.older, s.newer = t.latest, nil; t.latest != nil {
-		t.latest.newer = s
-	} else {
-		t.oldest = s
-	}
-	t.latest = s
+	ring := t.rows.At(0)
+	s.older, s.newer = ring.older, 0
+	t.rows.At(ring.older).newer, ring.older = s.id, s.id
 	if t.idle++; t.idle > maxIdleStreams {
-		t.spare = t.oldest
-		t.dequeue(t.spare)
-		delete(t.byHash, t.spare.hash)
+		oldest := t.rows.At(ring.newer)
+		t.dequeue(oldest)
+		t.byHash.Remove(uint32(oldest.hash), oldest.id)
+		t.rows.Free(oldest.id)
 	}
 }
 
 func (t *streamTable) dequeue(s *stream) {
-	if s.older != nil {
-		s.older.newer = s.newer
-	} else {
-		t.oldest = s.newer
-	}
-	if s.newer != nil {
-		s.newer.older = s.older
-	} else {
-		t.latest = s.older
-	}
-	s.older, s.newer = nil, nil
+	t.rows.At(s.older).newer, t.rows.At(s.newer).older = s.newer, s.older
 	t.idle--
 }
 
@@ -158,13 +160,13 @@ func (s *Store) demote(e *Entry) {
 // Heard reports whether Data of the name's stream has passed through, as far as
 // the store still remembers.
 func (s *Store) Heard(key Key) bool {
-	st := s.streams.byHash[key.streamHash]
+	st := s.streams.find(key.streamHash)
 	return st != nil && st.answered
 }
 
 // Class returns the class of the name's stream. It is known once Data or a rule has told it.
 func (s *Store) Class(key Key) (class ndn.Class, known bool) {
-	if st := s.streams.byHash[key.streamHash]; st != nil && st.answered {
+	if st := s.streams.find(key.streamHash); st != nil && st.answered {
 		return st.class, true
 	}
 	_, rule, _ := s.rules.Longest(key.Name)

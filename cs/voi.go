@@ -21,22 +21,17 @@ const (
 // recent demand, the validity left and the mean costs, is caught by a slow sweep and by
 // checking each victim before it goes.
 type voi struct {
-	store   *Store
-	entries []voiEntry
-	ranks   [tiers]heap.Heap[float64]
-	expiry  heap.Heap[mono.Time] // at L1, the entries that have yet to go stale
-	sweep   int
-}
-
-type voiEntry struct {
-	*Entry
-	tier Tier
+	store  *Store
+	tiers  []Tier // by slot
+	ranks  [tiers]heap.Heap[float64]
+	expiry heap.Heap[mono.Time] // at L1, the entries that have yet to go stale
+	sweep  int32
 }
 
 func newVoI(s *Store) Policy { return &voi{store: s} }
 
 func (p *voi) Add(now mono.Time, e *Entry) {
-	*bySlot(&p.entries, e) = voiEntry{Entry: e}
+	*bySlot(&p.tiers, e) = 0
 	if p.store.config.Level == L1 && now < e.validUntil() {
 		p.expiry.Set(e.slot, e.validUntil())
 	}
@@ -46,10 +41,10 @@ func (p *voi) Add(now mono.Time, e *Entry) {
 func (p *voi) Use(now mono.Time, e *Entry) { p.Update(now, e) }
 
 func (p *voi) Update(now mono.Time, e *Entry) {
-	v, state := p.store.Value(now, e), &p.entries[e.slot]
-	if v.Tier != state.tier {
-		p.ranks[state.tier].Remove(e.slot)
-		state.tier = v.Tier
+	v := p.store.Value(now, e)
+	if tier := &p.tiers[e.slot]; v.Tier != *tier {
+		p.ranks[*tier].Remove(e.slot)
+		*tier = v.Tier
 	}
 	key := float64(e.origin.Born) // of readings that nobody wants, the oldest goes
 	if d := &p.store.demand; v.Tier != tierSuperseded {
@@ -59,9 +54,8 @@ func (p *voi) Update(now mono.Time, e *Entry) {
 }
 
 func (p *voi) Remove(e *Entry) {
-	p.ranks[p.entries[e.slot].tier].Remove(e.slot)
+	p.ranks[p.tiers[e.slot]].Remove(e.slot)
 	p.expiry.Remove(e.slot)
-	p.entries[e.slot] = voiEntry{}
 }
 
 func (p *voi) Victim(now mono.Time) *Entry {
@@ -74,11 +68,11 @@ func (p *voi) Victim(now mono.Time) *Entry {
 			break
 		}
 		p.expiry.Remove(slot)
-		p.Update(now, p.entries[slot].Entry)
+		p.Update(now, p.store.entries.At(slot))
 	}
 	for range sweepStep {
-		p.sweep = (p.sweep + 1) % len(p.entries)
-		if e := p.entries[p.sweep].Entry; e != nil {
+		p.sweep = (p.sweep + 1) % p.store.entries.Made()
+		if e := p.store.entries.At(p.sweep); e.stream != nil {
 			p.Update(now, e)
 		}
 	}
@@ -100,5 +94,5 @@ func (p *voi) lowest() *Entry {
 		tier++
 	}
 	slot, _ := p.ranks[tier].Min()
-	return p.entries[slot].Entry
+	return p.store.entries.At(slot)
 }

@@ -63,14 +63,13 @@ func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
 	f.rib.RemoveFace(id)
 	f.fib.RemoveFace(id)
 	f.forgetPaths(id)
-	if f.pit.Retire(id) {
+	if f.pit.MayHold(id) {
 		for e := range f.pit.All() {
 			if e.Downstream(id) != nil || e.Upstream(id) != nil {
 				f.pit.RemoveIn(e, id)
 				f.onUpstreamLost(now, e, id)
 			}
 		}
-		f.pit.Retire(id)
 	}
 	f.onNewNextHops(now)
 }

@@ -36,10 +36,9 @@ type Entry struct {
 	Backoff  time.Duration
 	Fallback Fallback
 
-	id       int32
-	depth    uint8
-	digest   bool
-	sameHash *Entry
+	id     int32
+	depth  uint8
+	digest bool
 }
 
 // InRecord is a downstream that waits.

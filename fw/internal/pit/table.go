@@ -3,12 +3,15 @@
 package pit
 
 import (
+	"crypto/sha256"
 	"iter"
 	"slices"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/bufpool"
+	"github.com/soma-ndn/soma/internal/hashindex"
 	"github.com/soma-ndn/soma/internal/heap"
+	"github.com/soma-ndn/soma/internal/slab"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -26,9 +29,8 @@ const (
 // Table holds entries, and the time at which each next needs attention.
 type Table struct {
 	hash    func(ndn.Name) uint64
-	byHash  map[uint64]*Entry
-	entries []*Entry // by id; Name is nil in a spare one
-	spare   *Entry
+	entries slab.Slab[Entry] // Name is nil in a free one
+	byHash  hashindex.Index
 	timers  heap.Heap[mono.Time]
 	buffers bufpool.Pool
 
@@ -37,26 +39,27 @@ type Table struct {
 	wild     int // the sum of prefixes
 	digests  int
 
-	records map[uint64]int // by face, so that closing an idle face costs nothing
-	count   int
+	// records are counted by face, so that closing an idle face seldom costs a search.
+	// Faces whose IDs differ by a multiple of its length share a count.
+	records [256]int32
 	bytes   int
 }
 
 // New returns an empty table that files names under hash.
 func New(hash func(ndn.Name) uint64) *Table {
-	return &Table{hash: hash, byHash: map[uint64]*Entry{}, records: map[uint64]int{}}
+	return &Table{hash: hash}
 }
 
 // Len is the number of entries.
-func (t *Table) Len() int { return t.count }
+func (t *Table) Len() int { return t.byHash.Len() }
 
 // Bytes is the memory that the entries take.
 func (t *Table) Bytes() int { return t.bytes }
 
 // Find returns the entry for an Interest, or nil.
 func (t *Table) Find(hash uint64, i *ndn.Interest) *Entry {
-	for e := t.byHash[hash]; e != nil; e = e.sameHash {
-		if e.CanBePrefix == i.CanBePrefix && e.MustBeFresh == i.MustBeFresh && e.Name.Equal(i.Name) {
+	for id := range t.byHash.Under(uint32(hash)) {
+		if e := t.entries.At(id); e.CanBePrefix == i.CanBePrefix && e.MustBeFresh == i.MustBeFresh && e.Name.Equal(i.Name) {
 			return e
 		}
 	}
@@ -65,24 +68,26 @@ func (t *Table) Find(hash uint64, i *ndn.Interest) *Entry {
 
 // Insert adds an entry for an Interest that has none. Schedule or Remove must follow.
 func (t *Table) Insert(hash uint64, i *ndn.Interest) *Entry {
-	e := t.spare
-	if e != nil {
-		t.spare = e.sameHash
-	} else {
-		e = &Entry{id: int32(len(t.entries))}
-		t.entries = append(t.entries, e)
-	}
-	e.Name, e.Hash, e.CanBePrefix, e.MustBeFresh = t.keep(i.Name), hash, i.CanBePrefix, i.MustBeFresh
-	e.sameHash, t.byHash[hash] = t.byHash[hash], e
-	for c := range i.Name.Components() {
-		e.depth, e.digest = min(e.depth+1, maxDepth), c.Type == ndn.TypeImplicitDigest
+	id, e := t.entries.Take()
+	e.id, e.Name, e.Hash, e.CanBePrefix, e.MustBeFresh = id, t.keep(i.Name), hash, i.CanBePrefix, i.MustBeFresh
+	t.byHash.Add(uint32(hash), id)
+	if e.digest = endsInDigest(i.Name); e.CanBePrefix {
+		e.depth = uint8(min(i.Name.Len(), maxDepth))
 	}
 	t.tally(e, 1)
 	return e
 }
 
+// endsInDigest walks only a name whose last bytes could be such a component.
+func endsInDigest(name ndn.Name) bool {
+	if at := len(name) - 2 - sha256.Size; at < 0 || name[at] != ndn.TypeImplicitDigest {
+		return false
+	}
+	_, last := name.CutLast()
+	return last.Type == ndn.TypeImplicitDigest
+}
+
 func (t *Table) tally(e *Entry, change int) {
-	t.count += change
 	t.bytes += change * entryOverhead
 	if e.digest {
 		t.digests += change
@@ -96,29 +101,22 @@ func (t *Table) tally(e *Entry, change int) {
 // Remove ends an entry.
 func (t *Table) Remove(e *Entry) {
 	t.ClearIn(e)
-	t.ClearFallback(e)
-	for len(e.Out) > 0 {
-		t.RemoveOut(e, e.Out[len(e.Out)-1].Face)
+	t.release(e.Fallback.Wire)
+	t.release(e.Fallback.Name)
+	for i := range e.Out {
+		t.note(e.Out[i].Face, -1)
 	}
-	switch head := t.byHash[e.Hash]; {
-	case head != e:
-		for head.sameHash != e {
-			head = head.sameHash
-		}
-		head.sameHash = e.sameHash
-	case e.sameHash != nil:
-		t.byHash[e.Hash] = e.sameHash
-	default:
-		delete(t.byHash, e.Hash)
-	}
+	t.byHash.Remove(uint32(e.Hash), e.id)
 	t.tally(e, -1)
 	t.timers.Remove(e.id)
 	t.release(e.Name)
 	if cap(e.In) > maxSpareRecords || cap(e.Out) > maxSpareRecords {
 		e.In, e.Out = nil, nil
 	}
-	*e = Entry{id: e.id, In: e.In, Out: e.Out, sameHash: t.spare}
-	t.spare = e
+	t.entries.Free(e.id)
+	in, out := e.In, e.Out[:0]
+	*e = Entry{}
+	e.In, e.Out = in, out
 }
 
 // Match appends the entries that d satisfies. The hash is that of its name.
@@ -142,8 +140,8 @@ func (t *Table) Match(found []*Entry, hash uint64, d *ndn.Data) []*Entry {
 }
 
 func (t *Table) collect(found []*Entry, hash uint64, name ndn.Name, asPrefix bool) []*Entry {
-	for e := t.byHash[hash]; e != nil; e = e.sameHash {
-		if (e.CanBePrefix || !asPrefix) && e.Name.Equal(name) {
+	for id := range t.byHash.Under(uint32(hash)) {
+		if e := t.entries.At(id); (e.CanBePrefix || !asPrefix) && e.Name.Equal(name) {
 			found = append(found, e)
 		}
 	}
@@ -153,8 +151,8 @@ func (t *Table) collect(found []*Entry, hash uint64, name ndn.Name, asPrefix boo
 // All yields every entry. The loop may remove any of them.
 func (t *Table) All() iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		for _, e := range t.entries {
-			if e.Name != nil && !yield(e) {
+		for id := range t.entries.Made() {
+			if e := t.entries.At(id); e.Name != nil && !yield(e) {
 				return
 			}
 		}
@@ -184,7 +182,7 @@ func (t *Table) Next() (*Entry, mono.Time) {
 		return nil, mono.Never
 	}
 	id, at := t.timers.Min()
-	return t.entries[id], at
+	return t.entries.At(id), at
 }
 
 // SetIn adds or replaces a downstream's record, and copies its bytes.
@@ -245,18 +243,11 @@ func (t *Table) RemoveOut(e *Entry, face uint64) {
 	}
 }
 
-// Retire reports whether any entry has a record of a face that is closing. Call
-// it again once they are removed, to release the face's counter.
-func (t *Table) Retire(face uint64) (inUse bool) {
-	if t.records[face] == 0 {
-		delete(t.records, face)
-		return false
-	}
-	return true
-}
+// MayHold reports false only if no entry has a record of a face.
+func (t *Table) MayHold(face uint64) bool { return t.records[face%uint64(len(t.records))] > 0 }
 
 func (t *Table) note(face uint64, change int) {
-	t.records[face] += change
+	t.records[face%uint64(len(t.records))] += int32(change)
 	t.bytes += change * recordOverhead
 }
 
@@ -285,6 +276,9 @@ func (t *Table) keep(b []byte) []byte {
 }
 
 func (t *Table) release(b []byte) {
+	if b == nil {
+		return
+	}
 	t.bytes -= cap(b)
 	t.buffers.Release(b)
 }
