@@ -18,6 +18,7 @@ type Entry struct {
 	slot                  int32
 	hash                  uint32 // of the name
 	streamLen, readingLen uint16
+	whole                 bool // its name is its reading's, with no segment
 	bulk                  bool // a later segment of something too large to be a reading
 	changed               bool // it is on the mirror's list
 
@@ -57,7 +58,7 @@ func (e *Entry) Superseded() bool {
 	if newest == nil || newest == e {
 		return false
 	}
-	return !e.reading().Equal(newest.reading()) || e.Name().Equal(newest.Name())
+	return e.whole && newest.whole || !e.reading().Equal(newest.reading()) || e.Name().Equal(newest.Name())
 }
 
 func (e *Entry) reading() ndn.Name { return e.node.Key[:e.readingLen] }

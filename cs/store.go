@@ -154,11 +154,15 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	e := s.newEntry(key, d)
 	e.origin, e.stream, e.validity, e.serial = arrival.Origin, stream, validity, serial
 	s.byName.Add(e.hash, e.slot)
-	s.ordered.Insert(&e.node, arrival.StaleAt(d.Freshness), e.hash)
+	before := stream.newest
+	var hint *order.Node[Entry]
+	if before != nil {
+		hint = &before.node
+	}
+	s.ordered.Insert(&e.node, hint, arrival.StaleAt(d.Freshness), e.hash)
 	s.stats.Packets++
 	s.stats.Bytes += footprint(len(e.wire))
 	s.streams.hold(stream)
-	before := stream.newest
 	s.promote(now, e)
 	s.policy.Add(now, e)
 	if s.touch(now, e); s.config.NewestOnly && before != nil {
@@ -209,7 +213,7 @@ func (s *Store) newEntry(key Key, d *ndn.Data) *Entry {
 	_, e.node.Key, _, _ = tlv.Cut(body)
 	e.node.Value, e.slot, e.hash = e, slot, uint32(key.Hash)
 	e.streamLen, e.readingLen = uint16(key.streamLen), uint16(key.readingLen)
-	e.bulk = key.segment() >= maxReadingPackets
+	e.whole, e.bulk = key.readingLen == len(key.Name), key.segment() >= maxReadingPackets
 	return e
 }
 

@@ -8,8 +8,10 @@ import (
 )
 
 const (
-	// sweepStep is how many entries each eviction rescores in passing.
-	sweepStep = 4
+	// Each eviction rescores between so many entries in passing.
+	slowSweep, fastSweep = 0.25, 4
+	// The sweep is at its fastest once recent demand has this weight, or the store is this small.
+	fastFromWeight, fastUpTo = 1.0 / 16, 4096
 	// maxRechecks bounds the rescoring of would-be victims in one eviction.
 	maxRechecks = 16
 )
@@ -25,7 +27,8 @@ type voi struct {
 	tiers  []Tier // by slot
 	ranks  [tiers]heap.Heap[float64]
 	expiry heap.Heap[mono.Time] // at L1, the entries that have yet to go stale
-	sweep  int32
+	swept  int32                // the slot that was rescored last
+	owed   float64              // the part of an entry that the sweep has yet to rescore
 }
 
 func newVoI(s *Store) Policy { return &voi{store: s} }
@@ -70,11 +73,8 @@ func (p *voi) Victim(now mono.Time) *Entry {
 		p.expiry.Remove(slot)
 		p.Update(now, p.store.entries.At(slot))
 	}
-	for range sweepStep {
-		p.sweep = (p.sweep + 1) % p.store.entries.Made()
-		if e := p.store.entries.At(p.sweep); e.stream != nil {
-			p.Update(now, e)
-		}
+	if p.ranks[tierSuperseded].Len() == 0 { // else no score decides
+		p.sweep(now)
 	}
 	victim := p.lowest()
 	for range maxRechecks {
@@ -86,6 +86,23 @@ func (p *voi) Victim(now mono.Time) *Entry {
 		victim = next
 	}
 	return victim
+}
+
+// sweep is most of an eviction's cost in a large store, whose entries the processor has
+// not cached. Recent demand is what drifts quickly, so there the pace follows its weight.
+func (p *voi) sweep(now mono.Time) {
+	entries, pace := &p.store.entries, float64(fastSweep)
+	if p.store.stats.Packets > fastUpTo {
+		pace = min(max(fastSweep*p.store.demand.recentWeight/fastFromWeight, slowSweep), fastSweep)
+	}
+	for p.owed += pace; p.owed >= 1; p.owed-- {
+		if p.swept++; p.swept >= entries.Made() {
+			p.swept = 0
+		}
+		if e := entries.At(p.swept); e.stream != nil {
+			p.Update(now, e)
+		}
+	}
 }
 
 func (p *voi) lowest() *Entry {

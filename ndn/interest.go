@@ -130,6 +130,9 @@ func (i *Interest) set(typ uint32, value []byte) (err error) {
 
 // checkParameters wants one right digest in name if there are parameters, and none otherwise.
 func checkParameters(name Name, digested []byte) error {
+	if digested == nil && bytes.IndexByte(name, TypeParametersDigest) < 0 {
+		return nil // the usual case, which needs no walk
+	}
 	var stated []byte
 	for c := range name.Components() {
 		if c.Type != TypeParametersDigest {

@@ -67,6 +67,10 @@ func (c Component) Number(typ uint16) (n uint64, ok bool) {
 // NameFromWire checks the value of a Name element.
 func NameFromWire(value []byte) (Name, error) {
 	for b := value; len(b) > 0; {
+		if end := tlv.Short(b); end > 0 && b[0] > TypeParametersDigest {
+			b = b[end:]
+			continue
+		}
 		typ, v, rest, err := tlv.Cut(b)
 		switch {
 		case err != nil:
@@ -145,16 +149,19 @@ func (n Name) Clone() Name { return bytes.Clone(n) }
 // sequence number, or all of it if it has none.
 func (n Name) Split() (stream, reading Name) {
 	streamEnd, readingEnd := len(n), 0
-	for rest := n; len(rest) > 0; {
-		start := len(n) - len(rest)
-		var c Component
-		switch c, rest = rest.Cut(); c.Type {
+	for end := 0; end < len(n); {
+		start, typ := end, uint16(n[end])
+		if end += tlv.Short(n[start:]); end == start {
+			c, rest := n[start:].Cut()
+			typ, end = c.Type, len(n)-len(rest)
+		}
+		switch typ {
 		case TypeImplicitDigest, TypeSegment, TypeByteOffset:
 			continue
 		case TypeVersion, TypeTimestamp, TypeSequence:
 			streamEnd = min(streamEnd, start)
 		}
-		readingEnd = len(n) - len(rest)
+		readingEnd = end
 	}
 	streamEnd = min(streamEnd, readingEnd)
 	return n[:streamEnd:streamEnd], n[:readingEnd:readingEnd]

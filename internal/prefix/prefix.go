@@ -5,6 +5,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -53,13 +54,17 @@ func (m *Map[V]) Delete(name ndn.Name) {
 
 // Longest returns the longest prefix of name that has a value, and the value.
 func (m *Map[V]) Longest(name ndn.Name) (match ndn.Name, v V, ok bool) {
-	for rest := name; len(name)-len(rest) < len(m.lengths); _, rest = rest.Cut() {
-		if end := len(name) - len(rest); m.lengths[end] > 0 {
+	for end := 0; end < len(m.lengths); {
+		if m.lengths[end] > 0 {
 			if found, has := m.values[string(name[:end])]; has {
 				match, v, ok = name[:end:end], found, true
 			}
 		}
-		if len(rest) == 0 {
+		if size := tlv.Short(name[end:]); size > 0 {
+			end += size
+		} else if _, rest := name[end:].Cut(); end < len(name) {
+			end = len(name) - len(rest)
+		} else {
 			break
 		}
 	}

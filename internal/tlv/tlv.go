@@ -23,10 +23,8 @@ const MaxDuration = 50 * 365 * 24 * time.Hour
 // Cut splits the first element off b. It accepts types and lengths that are
 // not in their shortest form, as ndn-cxx does.
 func Cut(b []byte) (typ uint32, value, rest []byte, err error) {
-	if len(b) >= 2 && b[0]-1 < 252 && b[1] < 253 {
-		if end := 2 + int(b[1]); end <= len(b) {
-			return uint32(b[0]), b[2:end:end], b[end:], nil
-		}
+	if end := Short(b); end > 0 {
+		return uint32(b[0]), b[2:end:end], b[end:], nil
 	}
 	typ, length, b, err := header(b)
 	if err != nil {
@@ -36,6 +34,15 @@ func Cut(b []byte) (typ uint32, value, rest []byte, err error) {
 		return 0, nil, nil, ErrTruncated
 	}
 	return typ, b[:length:length], b[length:], nil
+}
+
+// Short returns where the first element ends, if its type and length take a byte each,
+// and otherwise 0. Nearly all do, and unlike Cut this is small enough to be inlined.
+func Short(b []byte) (end int) {
+	if len(b) >= 2 && b[0]-1 < 252 && b[1] < 253 && 2+int(b[1]) <= len(b) {
+		return 2 + int(b[1])
+	}
+	return 0
 }
 
 func header(b []byte) (typ uint32, length uint64, rest []byte, err error) {

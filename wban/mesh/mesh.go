@@ -107,7 +107,7 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 		return periodic && config.Collects || a.watchdog.watches(stream)
 	}
 	a.collector.IsRadio = func(id uint64) bool { f := config.Faces.Get(id); return f != nil && f.Radio }
-	a.collector.OnFetched = func(now mono.Time, o port.Outcome) { a.record(now, o.Data, o.Origin) }
+	a.collector.OnFetched = a.recordFetched
 	a.custody, err = custody.Open(custody.Config{
 		Port: a.port, Router: a.router, Journal: config.Journal, Random: config.Random, Share: config.AlarmShare, OnState: a.onAlarmState,
 	})

@@ -19,14 +19,20 @@ const pageBytes = 32 << 10
 // place splits a name that is exactly a numbered reading's.
 func place(name ndn.Name) (stream ndn.Name, at reading.Position, ok bool) {
 	stream, _ = name.Split()
-	at, ok = reading.PositionOf(name)
-	return stream, at, ok && name[len(stream):].Len() == 2
+	version, rest := name[len(stream):].Cut()
+	sequence, rest := rest.Cut()
+	epoch, hasEpoch := version.Number(ndn.TypeVersion)
+	seq, hasSeq := sequence.Number(ndn.TypeSequence)
+	return stream, reading.Position{Epoch: epoch, Seq: seq}, hasEpoch && hasSeq && len(rest) == 0
 }
 
 // Keeps implements fw.Agent.
 func (a *Agent) Keeps(i *ndn.Interest) bool {
 	if i.MustBeFresh {
 		return false
+	}
+	if a.archive.Empty() {
+		return a.custody.Find(i.Name) != nil
 	}
 	stream, at, ok := place(i.Name)
 	spans, _ := a.archive.Spans(stream)
@@ -57,14 +63,20 @@ func (a *Agent) Welcomes(face uint64, d *ndn.Data) bool {
 // OnReading implements fw.Agent.
 func (a *Agent) OnReading(now mono.Time, face uint64, d *ndn.Data, origin cs.Origin) {
 	if stream, at, ok := place(d.Name); ok {
-		a.record(now, d, origin)
+		a.record(now, stream, at, d, origin)
 		a.catalog.Saw(now, face, stream, at, len(d.Wire))
 		a.observe(now, stream, at, d, origin)
 	}
 }
 
-func (a *Agent) record(now mono.Time, d *ndn.Data, origin cs.Origin) {
-	if stream, at, ok := place(d.Name); ok && a.archive.Covers(stream) && !d.Damaged() {
+func (a *Agent) recordFetched(now mono.Time, o port.Outcome) {
+	if stream, at, ok := place(o.Data.Name); ok {
+		a.record(now, stream, at, o.Data, o.Origin)
+	}
+}
+
+func (a *Agent) record(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin cs.Origin) {
+	if a.archive.Covers(stream) && !d.Damaged() {
 		a.archive.Add(now, stream, at, d.Wire, origin)
 	}
 }

@@ -78,7 +78,10 @@ func (w *watchdog) watches(stream ndn.Name) bool {
 func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin cs.Origin) {
 	w := &a.watchdog
 	m, signal := w.monitorOf(stream)
-	if latest, seen := w.latest[string(stream)]; m == nil || seen && at.Compare(latest) <= 0 {
+	if m == nil {
+		return
+	}
+	if latest, seen := w.latest[string(stream)]; seen && at.Compare(latest) <= 0 {
 		return
 	}
 	r, err := reading.Decode(d.Content)

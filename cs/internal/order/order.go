@@ -29,21 +29,48 @@ func (n *Node[V]) Expiry() mono.Time { return n.expiry }
 // value is empty.
 type Tree[V any] struct{ root *Node[V] }
 
-// Insert adds n, whose Key and Value are set. The tree stays balanced only if
-// weights cannot be predicted by whoever picks the keys.
-func (t *Tree[V]) Insert(n *Node[V], expiry mono.Time, weight uint32) {
-	n.left, n.right, n.parent = nil, nil, nil
+// Insert adds n, whose Key and Value are set. If it belongs right after hint, which may
+// be nil, no search is needed. The tree stays balanced only if weights cannot be
+// predicted by whoever picks the keys.
+func (t *Tree[V]) Insert(n, hint *Node[V], expiry mono.Time, weight uint32) {
+	n.left, n.right = nil, nil
 	n.expiry, n.latest, n.weight = expiry, expiry, weight
-	link := &t.root
-	for at := t.root; at != nil; at = *link {
-		n.parent, at.latest = at, max(at.latest, expiry)
-		if link = &at.right; bytes.Compare(n.Key, at.Key) < 0 {
-			link = &at.left
-		}
+	parent, link := hint.placeAfter(n.Key)
+	if link == nil {
+		parent, link = t.place(n.Key)
 	}
-	*link = n
+	n.parent, *link = parent, n
+	for at := parent; at != nil && at.latest < expiry; at = at.parent {
+		at.latest = expiry
+	}
 	for n.parent != nil && n.parent.weight < n.weight {
 		t.lift(n)
+	}
+}
+
+// place finds the empty link at which a key belongs.
+func (t *Tree[V]) place(key []byte) (parent *Node[V], link **Node[V]) {
+	for link = &t.root; *link != nil; {
+		parent = *link
+		if link = &parent.right; bytes.Compare(key, parent.Key) < 0 {
+			link = &parent.left
+		}
+	}
+	return parent, link
+}
+
+// placeAfter is place, for a key that belongs right after n. For any other the link is nil.
+func (n *Node[V]) placeAfter(key []byte) (parent *Node[V], link **Node[V]) {
+	if n == nil || bytes.Compare(key, n.Key) < 0 {
+		return nil, nil
+	}
+	switch next := n.Next(); {
+	case next != nil && bytes.Compare(key, next.Key) >= 0:
+		return nil, nil
+	case n.right == nil:
+		return n, &n.right
+	default:
+		return next, &next.left
 	}
 }
 

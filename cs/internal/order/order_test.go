@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math/rand/v2"
 	"slices"
+	"sort"
 	"testing"
 
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -23,7 +24,11 @@ func TestAgreesWithASortedSlice(t *testing.T) {
 		switch at := random.IntN(len(model) + 1); {
 		case at == len(model) || random.IntN(200) > len(model):
 			n := &Node[int]{Key: key()}
-			tree.Insert(n, mono.Time(random.IntN(100)), random.Uint32())
+			var hint *Node[int]
+			if before := sort.Search(len(model), func(i int) bool { return bytes.Compare(model[i].Key, n.Key) > 0 }) - random.IntN(3); before >= 0 && before < len(model) {
+				hint = model[before] // the right one, or a neighbour of it
+			}
+			tree.Insert(n, hint, mono.Time(random.IntN(100)), random.Uint32())
 			model = append(model, n)
 			slices.SortStableFunc(model, func(a, b *Node[int]) int { return bytes.Compare(a.Key, b.Key) })
 		case step%3 == 0:

@@ -92,6 +92,9 @@ func (a *Archive) Covers(stream ndn.Name) bool {
 	return ok
 }
 
+// Empty reports whether no stream has been recorded.
+func (a *Archive) Empty() bool { return a.streams.Len() == 0 }
+
 // Overlaps reports whether anything under a prefix is to be recorded.
 func (a *Archive) Overlaps(under ndn.Name) bool {
 	for range a.prefixes.Under(under) {

@@ -68,12 +68,20 @@ type Config struct {
 type Catalog struct {
 	Config
 	log      changelog.Log[string]
-	produced map[string]production
-	// cached is what has entered the store. A store drops a stream's oldest readings
-	// first, so those from its oldest on are taken to be there still.
-	cached   map[string]reading.Spans
+	holdings map[string]*holding // one for each row of the log
+	told     uint64              // the latest version that has left the node
 	waiting  []waitingPoll
 	answerAt mono.Time
+}
+
+// holding is what the catalog remembers of a stream.
+type holding struct {
+	stream  string
+	version uint64
+	// cached is what has entered the store. A store drops a stream's oldest readings
+	// first, so those from its oldest on are taken to be there still.
+	cached   reading.Spans
+	produced production // its face is 0 if there is none
 }
 
 // production is what a shim on this node still has of its stream.
@@ -89,7 +97,7 @@ type waitingPoll struct {
 
 // NewCatalog lists what the store and the archive hold already.
 func NewCatalog(now mono.Time, config Config) *Catalog {
-	c := &Catalog{Config: config, produced: map[string]production{}, cached: map[string]reading.Spans{}, answerAt: mono.Never}
+	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never}
 	for e := range config.Store.All(nil, nil) {
 		if at, numbered := reading.PositionOf(e.Name()); numbered {
 			c.cache(now, e.Stream(), at)
@@ -103,39 +111,66 @@ func NewCatalog(now mono.Time, config Config) *Catalog {
 	return c
 }
 
-// Digest changes whenever the holdings do.
-func (c *Catalog) Digest() uint64 { return c.log.Version() }
+// Digest changes whenever the holdings have, since it was last asked for.
+func (c *Catalog) Digest() uint64 {
+	c.told = c.log.Version()
+	return c.told
+}
 
 // Changed notes that a stream's holdings have changed.
-func (c *Catalog) Changed(now mono.Time, stream ndn.Name) {
+func (c *Catalog) Changed(now mono.Time, stream ndn.Name) { c.change(now, stream) }
+
+// change returns nil for a name that is too long to advertise.
+func (c *Catalog) change(now mono.Time, stream ndn.Name) *holding {
 	if len(stream) > port.MaxName {
-		return
+		return nil
 	}
-	if c.log.Touch(string(stream)); c.log.Len() > maxStreams {
-		oldest, _ := c.log.Pop()
-		delete(c.produced, oldest)
-		delete(c.cached, oldest)
+	h := c.holdings[string(stream)]
+	if h == nil {
+		if c.log.Len() == maxStreams {
+			oldest, _ := c.log.Pop()
+			delete(c.holdings, oldest)
+		}
+		h = &holding{stream: string(stream)}
+		c.holdings[h.stream] = h
+	}
+	// A row whose last change nobody has heard of needs no newer one, unless it is nearing its turn to go.
+	if h.version <= c.told || c.log.Version()-h.version > maxStreams/2 && c.log.Len() == maxStreams {
+		c.log.Touch(h.stream)
+		h.version = c.log.Version()
 	}
 	if len(c.waiting) > 0 {
 		c.answerAt = min(c.answerAt, now.Add(gatherTime))
 	}
+	return h
 }
 
 // Saw notes a reading that has passed through the node.
 func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, size int) {
-	c.cache(now, stream, at)
-	if own, known := c.produced[string(stream)]; c.Registry.Producer(stream) == face && (!known || own.face != face || at.Compare(own.span.Last()) > 0) {
+	h := c.cache(now, stream, at)
+	if h != nil && c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
 		kept := uint64(control.ShimHistory / (size + control.ShimOverhead))
-		c.produced[string(stream)] = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}}
+		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}}
 	}
 }
 
-func (c *Catalog) cache(now mono.Time, stream ndn.Name, at reading.Position) {
-	if len(stream) <= port.MaxName {
-		spans := c.cached[string(stream)].Add(reading.Only(at))
-		c.cached[string(stream)] = spans[max(len(spans)-maxSpans, 0):]
-		c.Changed(now, stream)
+func (c *Catalog) cache(now mono.Time, stream ndn.Name, at reading.Position) *holding {
+	h := c.change(now, stream)
+	if h != nil {
+		if h.cached = h.cached.Add(reading.Only(at)); len(h.cached) > maxSpans {
+			h.cached = slices.Delete(h.cached, 0, 1)
+		}
 	}
+	return h
+}
+
+// producing returns what a shim on this node still has of a stream, if there is one.
+func (c *Catalog) producing(stream ndn.Name) (p production, ok bool) {
+	h := c.holdings[string(stream)]
+	if h == nil || h.produced.face == 0 || c.Registry.Producer(stream) != h.produced.face {
+		return p, false
+	}
+	return h.produced, true
 }
 
 // Stored yields a stream's readings in the store, oldest first. It starts past the
@@ -145,9 +180,11 @@ func (c *Catalog) Stored(stream ndn.Name) iter.Seq[*cs.Entry] {
 }
 
 func (c *Catalog) stillCached(stream ndn.Name) reading.Spans {
-	for e := range c.Stored(stream) {
-		oldest, _ := reading.PositionOf(e.Name())
-		return slices.Clone(c.cached[string(stream)]).From(oldest)
+	if h := c.holdings[string(stream)]; h != nil {
+		for e := range c.Stored(stream) {
+			oldest, _ := reading.PositionOf(e.Name())
+			return slices.Clone(h.cached).From(oldest)
+		}
 	}
 	return nil
 }
@@ -159,7 +196,7 @@ func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
 	for _, span := range c.stillCached(stream) {
 		spans = spans.Add(span)
 	}
-	if p, ok := c.produced[string(stream)]; ok && c.Registry.Producer(stream) == p.face {
+	if p, ok := c.producing(stream); ok {
 		spans = spans.Add(p.span)
 	}
 	if e := c.Store.NewestOf(stream); e != nil {
@@ -184,7 +221,7 @@ func (c *Catalog) onPoll(now mono.Time, r *port.Request, p poll) {
 
 // answer reports false if there is nothing to say yet.
 func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
-	reply, size := changes{Incarnation: c.Router.Self().Incarnation, Cursor: c.log.Version()}, 0
+	reply, size := changes{Incarnation: c.Router.Self().Incarnation, Cursor: c.Digest()}, 0
 	if w.Incarnation != reply.Incarnation {
 		w.Cursor = 0
 	} else if w.Cursor >= reply.Cursor {
@@ -210,8 +247,7 @@ func (c *Catalog) Erase(under ndn.Name) {
 	for stream := range c.log.Since(0) {
 		if ndn.Name(stream).HasPrefix(under) {
 			c.log.Forget(stream)
-			delete(c.produced, stream)
-			delete(c.cached, stream)
+			delete(c.holdings, stream)
 		}
 	}
 }

@@ -205,8 +205,8 @@ func checked(sent reading.Spans) (spans reading.Spans) {
 
 // warnProducer tells a shim on this node of a reading that would hide its own.
 func (c *Collector) warnProducer(now mono.Time, stream ndn.Name, theirs reading.Spans) {
-	own, produced := c.produced[string(stream)]
-	if newest, ok := theirs.Newest(); ok && produced && c.Registry.Producer(stream) == own.face && newest.Compare(own.span.Last()) > 0 {
+	own, produced := c.producing(stream)
+	if newest, ok := theirs.Newest(); ok && produced && newest.Compare(own.span.Last()) > 0 {
 		c.Port.Fetch(now, newest.In(reading.HeardPrefix(stream)), port.Via{Face: own.face}, fetchLifetime, func(mono.Time, port.Outcome) {})
 	}
 }
