@@ -104,7 +104,8 @@ type Face struct {
 	plane     fw.Face
 	table     *Table
 	transport Transport
-	framing   Framing // nil for NDNLPv2
+	framing   Framing    // nil for NDNLPv2
+	lanes     Overtaking // nil if no frame goes before another
 	heardAt   mono.Time
 	sequence  uint64
 	reliable  *reliability.Link // nil until either end uses it

@@ -52,14 +52,14 @@ func (f *Face) resend(now mono.Time) {
 	again, lost := f.reliable.Overdue(now)
 	f.table.counters.Drops[fw.DropUnacknowledged] += uint64(lost)
 	for i := range again {
-		f.queueFrame(now, &again[i])
+		f.queueFrame(now, &again[i], false)
 	}
 	perFrame := maxAcks
 	if f.MTU > 0 {
 		perFrame = min((f.MTU-4)/reliability.FieldSize, maxAcks)
 	}
 	for f.reliable.AcksDue(now) {
-		f.queueFrame(now, &ndn.Frame{Acks: f.reliable.TakeAcks(perFrame)})
+		f.queueFrame(now, &ndn.Frame{Acks: f.reliable.TakeAcks(perFrame)}, false)
 	}
 	f.schedule()
 }

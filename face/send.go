@@ -43,11 +43,11 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 		strip(frame) // other software ends a stream whose frame passes that size
 		t.wire = frame.Append(t.wire[:0])
 	}
-	var sent bool
+	sent, urgent := false, f.overtakes(wire)
 	if f.MTU == 0 || len(t.wire) <= f.MTU && !f.resends() {
-		sent = f.overtake(now, wire, t.wire) || f.queue(now, t.wire)
+		sent = f.queue(now, t.wire, urgent)
 	} else {
-		sent = f.fragment(now, frame)
+		sent = f.fragment(now, frame, urgent)
 	}
 	if sent {
 		f.Counters.Out[kind]++
@@ -59,9 +59,9 @@ func strip(frame *ndn.Frame) {
 	frame.WantTrail, frame.Recheck, frame.Collect, frame.HasTrail, frame.Deadline = false, false, false, false, 0
 }
 
-func (f *Face) queue(now mono.Time, wire []byte) bool {
+func (f *Face) queue(now mono.Time, wire []byte, urgent bool) bool {
 	t := f.table
-	if !f.transport.Queue(wire) {
+	if queued := urgent && f.lanes.QueueFirst(wire) || f.transport.Queue(wire); !queued {
 		t.Drop(fw.DropQueueFull)
 		return false
 	}
@@ -72,14 +72,14 @@ func (f *Face) queue(now mono.Time, wire []byte) bool {
 	return true
 }
 
-func (f *Face) queueFrame(now mono.Time, frame *ndn.Frame) bool {
+func (f *Face) queueFrame(now mono.Time, frame *ndn.Frame, urgent bool) bool {
 	f.table.wire = frame.Append(f.table.wire[:0])
-	return f.queue(now, f.table.wire)
+	return f.queue(now, f.table.wire, urgent)
 }
 
 // fragment sends a packet in numbered pieces, which may be one. Only the first has
 // the packet's link fields.
-func (f *Face) fragment(now mono.Time, frame *ndn.Frame) (sent bool) {
+func (f *Face) fragment(now mono.Time, frame *ndn.Frame, urgent bool) (sent bool) {
 	rest, room, laterRoom := frame.Payload, f.room(frame.Header), f.room(ndn.Header{})
 	if room < 1 {
 		strip(frame) // the receiver will then call the age a lower bound
@@ -98,7 +98,7 @@ func (f *Face) fragment(now mono.Time, frame *ndn.Frame) (sent bool) {
 		if frame.Payload, rest = rest[:size], rest[size:]; f.resends() {
 			f.track(now, frame, room-size)
 		}
-		if !f.queueFrame(now, frame) {
+		if !f.queueFrame(now, frame, urgent) {
 			return false
 		}
 		frame.Header, room = ndn.Header{}, laterRoom

@@ -83,6 +83,9 @@ func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error
 		Output: (*output)(f),
 	}
 	f.framing, _ = transport.(Framing)
+	if !spec.Local { // an application is owed its answers in order
+		f.lanes, _ = transport.(Overtaking)
+	}
 	_, hasQueue := transport.(Backlogged)
 	f.Marking = Marking{hasQueue, markingInterval, markingThreshold}
 	t.nextID++

@@ -65,7 +65,16 @@ func Inspect(state string) (*Node, error) {
 }
 
 func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err error) {
-	n = &Node{config: cfg, gate: newGate(), alarmed: make(chan struct{}, 1)}
+	g, err := newGate()
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			_ = g.turn.Close()
+		}
+	}()
+	n = &Node{config: cfg, gate: g, alarmed: make(chan struct{}, 1)}
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())
 	world := core.World{
@@ -148,7 +157,8 @@ func (n *Node) Close() {
 				n.host.Faces.Close(now, f)
 			}
 		})
-		if n.running.Wait(); n.disk != nil {
+		n.running.Wait()
+		if _ = n.gate.turn.Close(); n.disk != nil {
 			_ = n.disk.Close() // all that it has reported is on the disk already
 		}
 	})

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/soma-ndn/soma/face/internal/mmsg"
-	"github.com/soma-ndn/soma/face/internal/sockqueue"
 	"github.com/soma-ndn/soma/internal/ethernet"
+	"github.com/soma-ndn/soma/internal/mmsg"
+	"github.com/soma-ndn/soma/internal/sock"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -30,6 +30,7 @@ type packetConn struct {
 	raw     syscall.RawConn
 	index   int
 	in, out *mmsg.Call
+	gauge   *sock.Gauge
 	buffers []byte // batchSize frames; pages that are never used are never resident
 	about   [batchSize]unix.RawSockaddrLinklayer
 	batch   [batchSize][]byte
@@ -57,7 +58,7 @@ func (linux) open(index int) (socket, error) {
 	if c.raw, err = c.file.SyscallConn(); err != nil {
 		return nil, errors.Join(err, c.file.Close())
 	}
-	c.in, c.out = mmsg.Receiver(c.raw), mmsg.Sender(c.raw)
+	c.in, c.out, c.gauge = mmsg.Receiver(c.raw), mmsg.Sender(c.raw), sock.NewGauge(c.raw)
 	for i := range batchSize {
 		c.in.SetVector(i, c.buffer(i))
 		c.in.SetHeader(i, i, 1, (*byte)(unsafe.Pointer(&c.about[i])), unix.SizeofSockaddrLinklayer)
@@ -102,7 +103,7 @@ func (c *packetConn) join(group ethernet.MAC) (err error) {
 	return errors.Join(closed, os.NewSyscallError("joining "+group.String(), err))
 }
 
-func (c *packetConn) unsent() int { return sockqueue.Unsent(c.raw) }
+func (c *packetConn) unsent() int { return c.gauge.Unsent() }
 
 func (c *packetConn) attached() (attached bool) {
 	_ = c.raw.Control(func(fd uintptr) {

@@ -4,11 +4,13 @@ package stream
 
 import (
 	"errors"
+	"io"
 	"net"
+	"slices"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/face/internal/sockqueue"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/sock"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -20,6 +22,8 @@ const (
 	maxQueue = 2 << 20
 	// eagerFlush is how much may gather during one visit before it is sent.
 	eagerFlush = 64 << 10
+	// maxVisit is the most frames that one visit receives, so that others get their turn.
+	maxVisit = 256
 	// maxUrgent bounds the frames that overtake. They wait for about one turn of the
 	// others here, and one more in the kernel.
 	maxUrgent = 64 << 10
@@ -30,7 +34,8 @@ const (
 type transport struct {
 	host    face.Host
 	conn    net.Conn
-	direct  *directWriter // nil if conn can only be written by waiting
+	direct  *sock.Direct // nil if conn can only be written by waiting
+	gauge   *sock.Gauge
 	pending []byte
 	urgent  []byte
 	// draining is how much a goroutine is writing. It is not 0 while one runs.
@@ -39,9 +44,13 @@ type transport struct {
 }
 
 func newTransport(host face.Host, conn net.Conn) *transport {
-	t := &transport{host: host, conn: conn, direct: newDirectWriter(conn)}
-	if _, isTCP := conn.(*net.TCPConn); isTCP && t.direct != nil {
-		limitUnsent(t.direct.raw, turn)
+	t := &transport{host: host, conn: conn, direct: sock.NewDirect(conn)}
+	if t.direct == nil {
+		return t
+	}
+	t.gauge = sock.NewGauge(t.direct.Raw)
+	if _, isTCP := conn.(*net.TCPConn); isTCP {
+		limitUnsent(t.direct.Raw, turn)
 	}
 	return t
 }
@@ -73,17 +82,25 @@ func Serve(host face.Host, conn net.Conn, spec face.Spec) {
 
 // receive passes frames to f until conn fails.
 func receive(host face.Host, conn net.Conn, f *face.Face) {
-	for scanner := tlv.NewScanner(conn, ndn.MaxFrameSize); ; {
+	var source io.Reader = conn
+	if direct := sock.NewDirect(conn); direct != nil {
+		source = direct
+	}
+	for scanner := tlv.NewScanner(source, ndn.MaxFrameSize); ; {
 		frames, err := scanner.Next()
-		now := host.Enter()
-		for _, frame := range frames {
-			f.Receive(now, 0, frame)
+		for visit := range slices.Chunk(frames, maxVisit) {
+			now := host.Enter()
+			for _, frame := range visit {
+				f.Receive(now, 0, frame)
+			}
+			host.Leave()
 		}
 		if errors.Is(err, tlv.ErrFraming) {
+			host.Enter()
 			host.Faces.Drop(fw.DropMalformed)
 			host.Log.Warn("closing a connection", "face", f.ID(), "error", err)
+			host.Leave()
 		}
-		host.Leave()
 		if err != nil {
 			return
 		}
@@ -105,7 +122,7 @@ func (t *transport) Flush() {
 	if t.draining > 0 || len(t.pending) == 0 {
 		return
 	}
-	written := t.direct.write(t.pending)
+	written := t.direct.Offer(t.pending)
 	if written == len(t.pending) {
 		t.pending = t.pending[:0]
 		return
@@ -156,15 +173,12 @@ func (t *transport) Backlog() (bytes int) {
 	if t.draining > 0 {
 		bytes = t.draining + len(t.pending)
 	}
-	if t.direct != nil {
-		bytes += sockqueue.Unsent(t.direct.raw)
-	}
-	return bytes
+	return bytes + t.gauge.Unsent()
 }
 
 func (t *transport) Close() {
 	if t.draining == 0 {
-		t.direct.write(t.pending)
+		t.direct.Offer(t.pending)
 	}
 	t.closed, t.pending = true, nil
 	_ = t.conn.Close()

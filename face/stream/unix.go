@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/sock"
 )
 
 // ErrSocketInUse means that a running forwarder answers at the path.
@@ -79,8 +80,8 @@ func removeStale(path string) error {
 // descriptorURI names the other end as NFD does, since it has no address.
 func descriptorURI(conn net.Conn) string {
 	uri := "fd://0"
-	if w := newDirectWriter(conn); w != nil {
-		_ = w.raw.Control(func(fd uintptr) { uri = fmt.Sprintf("fd://%d", fd) })
+	if d := sock.NewDirect(conn); d != nil {
+		_ = d.Raw.Control(func(fd uintptr) { uri = fmt.Sprintf("fd://%d", fd) })
 	}
 	return uri
 }

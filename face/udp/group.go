@@ -11,6 +11,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/datagram"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -206,7 +207,7 @@ func (g *Group) receive(sockets *groupSockets, f *face.Face) {
 			g.host.Leave()
 			return
 		case g.Beacons && face.IsBeacon(buffer[:n]):
-			sockets.out.deliver(now, []datagram{{buffer[:n], from}})
+			sockets.out.deliver(now, []datagram.Datagram{{Payload: buffer[:n], Addr: from}})
 		default:
 			f.Receive(now, maphash.Comparable(seed, from), buffer[:n])
 		}
@@ -216,14 +217,14 @@ func (g *Group) receive(sockets *groupSockets, f *face.Face) {
 
 func (m *member) Queue(frame []byte) bool {
 	if m.sockets != nil {
-		m.sockets.out.queue(frame, m.to)
+		m.sockets.out.ordinary.queue(frame, m.to)
 	}
 	return m.sockets != nil
 }
 
 func (m *member) Flush() {
 	if m.sockets != nil {
-		m.sockets.out.flush()
+		m.sockets.out.ordinary.flush()
 	}
 }
 

@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/datagram"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -26,36 +28,17 @@ const (
 	retryDelay = 10 * time.Millisecond
 )
 
-// datagram is one frame, and the other end's address.
-type datagram struct {
-	payload []byte
-	addr    netip.AddrPort
-}
-
-// batchConn moves datagrams in batches, which may be of one.
-type batchConn interface {
-	// read waits for datagrams, which are valid until the next read.
-	read() ([]datagram, error)
-	// write sends without waiting, and returns how many went. If not all did, the
-	// error is that of the next one.
-	write([]datagram) (int, error)
-	// unsent is the bytes that the kernel has yet to send.
-	unsent() int
-	Close() error
-}
-
 // Socket is a UDP socket and the faces that share it.
 type Socket struct {
 	host  face.Host
-	conn  batchConn
 	local face.Endpoint
 
 	// The node's owner owns the rest.
 	accept bool
 	medium uint64 // the face of the group that the socket sends to, if any
 	peers  map[netip.AddrPort]*peer
-	outbox []datagram
-	buffer []byte // the bytes of outbox
+	// The express lane is for alarms, and the routes that they need. Its conn is nil if the system has none.
+	ordinary, express lane
 }
 
 // Listen opens a socket. If accept is set, a stranger's first well-formed frame
@@ -66,36 +49,56 @@ func Listen(host face.Host, local netip.AddrPort, accept bool) (*Socket, error) 
 	if err != nil {
 		return nil, err
 	}
-	s, err := adopt(host, conn, local.Addr(), accept)
+	return adopt(host, conn, local.Addr(), accept)
+}
+
+// adopt makes a Socket of a connection that is bound to addr, or closes it.
+func adopt(host face.Host, conn *net.UDPConn, addr netip.Addr, accept bool) (*Socket, error) {
+	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer) // the kernel may grant less
+	local := netip.AddrPortFrom(addr, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
+	batches, err := datagram.New(conn, true)
 	if err != nil {
-		return nil, errors.Join(err, conn.Close())
+		return nil, err
+	}
+	s := newSocket(host, batches, face.Endpoint{Protocol: "udp", Addr: local}, accept)
+	if s.express.conn, err = datagram.Express(conn); err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		host.Log.Warn("alarms will wait behind other traffic", "socket", s.local, "error", err)
 	}
 	return s, nil
 }
 
-// adopt makes a Socket of a connection that is bound to addr.
-func adopt(host face.Host, conn *net.UDPConn, addr netip.Addr, accept bool) (*Socket, error) {
-	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer) // the kernel may grant less
-	batches, err := newBatchConn(conn)
-	local := netip.AddrPortFrom(addr, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
-	return newSocket(host, batches, face.Endpoint{Protocol: "udp", Addr: local}, accept), err
-}
-
-func newSocket(host face.Host, conn batchConn, local face.Endpoint, accept bool) *Socket {
-	return &Socket{host: host, conn: conn, local: local, accept: accept, peers: map[netip.AddrPort]*peer{}}
+func newSocket(host face.Host, conn datagram.Conn, local face.Endpoint, accept bool) *Socket {
+	return &Socket{
+		host: host, local: local, accept: accept, peers: map[netip.AddrPort]*peer{},
+		ordinary: lane{conn: conn, faces: host.Faces}, express: lane{faces: host.Faces},
+	}
 }
 
 // Local is the address that the socket is bound to.
 func (s *Socket) Local() face.Endpoint { return s.local }
 
 // Close makes Serve return.
-func (s *Socket) Close() error { return s.conn.Close() }
+func (s *Socket) Close() (err error) {
+	if s.express.conn != nil {
+		err = s.express.conn.Close()
+	}
+	return errors.Join(err, s.ordinary.conn.Close())
+}
 
 // Serve receives until the socket is closed. An error on one datagram is counted
 // and ends no face: the next may well get through.
 func (s *Socket) Serve() {
+	var express sync.WaitGroup
+	if s.express.conn != nil {
+		express.Go(func() { s.receive(s.express.conn) })
+	}
+	s.receive(s.ordinary.conn)
+	express.Wait()
+}
+
+func (s *Socket) receive(conn datagram.Conn) {
 	for {
-		batch, err := s.conn.read()
+		batch, err := conn.Read()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
@@ -111,31 +114,31 @@ func (s *Socket) Serve() {
 	}
 }
 
-func (s *Socket) deliver(now mono.Time, batch []datagram) {
+func (s *Socket) deliver(now mono.Time, batch []datagram.Datagram) {
 	var p *peer
 	for _, d := range batch {
-		if p == nil || p.addr != d.addr {
-			if p = s.peers[d.addr]; p == nil {
+		if p == nil || p.addr != d.Addr {
+			if p = s.peers[d.Addr]; p == nil {
 				p = s.admit(now, d)
 			}
 		}
 		if p != nil {
-			p.face.Receive(now, 0, d.payload)
+			p.face.Receive(now, 0, d.Payload)
 		}
 	}
 }
 
-func (s *Socket) admit(now mono.Time, d datagram) *peer {
+func (s *Socket) admit(now mono.Time, d datagram.Datagram) *peer {
 	var frame ndn.Frame
 	switch {
-	case !s.accept || d.addr.Port() == 0:
+	case !s.accept || d.Addr.Port() == 0:
 		s.host.Faces.Drop(fw.DropUnknownPeer)
-	case frame.Parse(d.payload) != nil:
+	case frame.Parse(d.Payload) != nil:
 		s.host.Faces.Drop(fw.DropMalformed)
 	default:
-		_, _ = s.Connect(now, d.addr, face.Spec{Persistency: face.OnDemand}) // the table counts a refusal
+		_, _ = s.Connect(now, d.Addr, face.Spec{Persistency: face.OnDemand}) // the table counts a refusal
 	}
-	return s.peers[d.addr]
+	return s.peers[d.Addr]
 }
 
 // Connect makes a face to remote, which must not have one on this socket. It

@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/internal/facetest"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/datagram"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 )
@@ -54,7 +55,7 @@ func listen(t *testing.T, n *facetest.Node, address string, accept, portable boo
 		testkit.Check(t, s.Close())
 		conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(address)))
 		testkit.Check(t, err)
-		s.conn, s.local.Addr = &portableConn{UDPConn: conn}, conn.LocalAddr().(*net.UDPAddr).AddrPort()
+		s.ordinary.conn, s.express.conn, s.local.Addr = datagram.Portable(conn), nil, conn.LocalAddr().(*net.UDPAddr).AddrPort()
 	}
 	t.Cleanup(func() { _ = s.Close() })
 	go s.Serve()
@@ -97,15 +98,15 @@ func TestNoFaceForGarbageOrOnAClosedSocket(t *testing.T) {
 
 // narrowPath is an IPv6 path with an MTU of 1420, which fails once each way.
 type narrowPath struct {
-	inbox         [][]datagram
+	inbox         [][]datagram.Datagram
 	sent          [][]byte
 	reads, writes int
 }
 
-func (p *narrowPath) unsent() int  { return 0 }
+func (p *narrowPath) Unsent() int  { return 0 }
 func (p *narrowPath) Close() error { return nil }
 
-func (p *narrowPath) read() (batch []datagram, err error) {
+func (p *narrowPath) Read() (batch []datagram.Datagram, err error) {
 	if p.reads++; p.reads == 1 {
 		return nil, syscall.EMSGSIZE
 	}
@@ -116,19 +117,19 @@ func (p *narrowPath) read() (batch []datagram, err error) {
 	return batch, nil
 }
 
-func (p *narrowPath) write(batch []datagram) (int, error) {
-	if p.writes++; p.writes == 1 || 40+8+len(batch[0].payload) > 1420 {
+func (p *narrowPath) Write(batch []datagram.Datagram) (int, error) {
+	if p.writes++; p.writes == 1 || 40+8+len(batch[0].Payload) > 1420 {
 		return 0, syscall.EMSGSIZE
 	}
-	p.sent = append(p.sent, bytes.Clone(batch[0].payload))
+	p.sent = append(p.sent, bytes.Clone(batch[0].Payload))
 	return 1, nil
 }
 
 func TestMessageTooLongIsCountedAndTheFaceStaysUp(t *testing.T) {
 	consumer, producer := netip.MustParseAddrPort("[2001:db8::1]:1"), netip.MustParseAddrPort("[2001:db8::2]:1")
-	path := &narrowPath{inbox: [][]datagram{
-		{{facetest.Interest("/lost", 1), consumer}, {facetest.Interest("/a", 2), consumer}},
-		{{facetest.Data("/a", 8000), producer}},
+	path := &narrowPath{inbox: [][]datagram.Datagram{
+		{{Payload: facetest.Interest("/lost", 1), Addr: consumer}, {Payload: facetest.Interest("/a", 2), Addr: consumer}},
+		{{Payload: facetest.Data("/a", 8000), Addr: producer}},
 	}}
 	n := facetest.New(t)
 	s := newSocket(n.Host, path, face.Endpoint{Protocol: "udp", Addr: netip.MustParseAddrPort("[::]:6363")}, true)

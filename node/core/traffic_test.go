@@ -156,7 +156,7 @@ func TestSteadyForwardingAllocatesNothing(t *testing.T) {
 			t.Run(string(role)+"/"+name, func(t *testing.T) {
 				r := newTraffic(t, role, shape{store: 1000, routes: 10, streams: streams, faces: 4})
 				r.fill()
-				const windows = 100 // in one run, since the count for a run is rounded down
+				const windows = 100                                // in one run, since the count for a run is rounded down
 				for i, work := range []func(){r.exchange, r.ask} { // the store answers the second
 					testkit.Equal(t, testing.AllocsPerRun(1, func() {
 						r.sink.frames = 0

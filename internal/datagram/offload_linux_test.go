@@ -1,4 +1,4 @@
-package udp
+package datagram
 
 import (
 	"net/netip"
@@ -20,11 +20,11 @@ func TestRunLength(t *testing.T) {
 		{[]int{2000, 2000}, 1},
 		{slices.Repeat([]int{1400}, 64), 46},
 	} {
-		var batch []datagram
+		var batch []Datagram
 		for _, size := range c.sizes {
-			d := datagram{payload: make([]byte, max(size, -size))}
+			d := Datagram{Payload: make([]byte, max(size, -size))}
 			if size < 0 {
-				d.addr = netip.MustParseAddrPort("192.0.2.1:1")
+				d.Addr = netip.MustParseAddrPort("192.0.2.1:1")
 			}
 			batch = append(batch, d)
 		}
