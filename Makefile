@@ -3,7 +3,7 @@ export CGO_ENABLED = 0
 LINTER_VERSION := v2.15.0
 LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
-.PHONY: build demo test soak lint clean
+.PHONY: build demo test bench soak lint clean
 
 build:
 	go build -trimpath -o bin/soma ./tools/soma
@@ -13,6 +13,10 @@ demo: build
 
 test:
 	go test -count=1 -shuffle=on ./...
+
+bench:
+	go test -count=1 -timeout=1h -run '^$$' -bench . -benchtime 1x -v ./test
+	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
 
 soak:
 	go test -count=1 -timeout=2h ./test/faults -run UnderFaults -seeds 10000

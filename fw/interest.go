@@ -66,14 +66,9 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	}
 
 	var best *cs.Entry // a match that something newer upstream may beat
-	room := f.config.PITBytes
 	switch {
 	case isManagement(i.Name):
-		if room += room / 8; under(i.Name, localhost) {
-			room += room / 16 // so that a node which others flood can still be asked about it
-		}
 	case o.collect:
-		room += room / 8 // it may be for an alarm
 		if hit, final := f.store.Peek(now, key, i); final {
 			f.onContentStoreHit(now, &o, hit)
 			return
@@ -87,7 +82,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	case e.Downstream(from.ID) == nil:
 		f.store.Count(now, key)
 	}
-	if f.pit.Bytes() >= room {
+	if f.pit.Bytes() >= f.config.PITBytes && f.pit.Bytes() >= f.roomFor(&o) {
 		f.onTableFull(now, &o, best)
 		return
 	}
@@ -102,6 +97,19 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		nextHop = f.agentFace.ID
 	}
 	f.onContentStoreMiss(now, e, &o, nextHop, best)
+}
+
+// roomFor is how full the PIT may be for an Interest to enter. Some room past the bound is
+// kept for alarms and what they depend on, and more for asking a flooded node about it.
+func (f *Forwarder) roomFor(o *offer) int {
+	room, managed := f.config.PITBytes, isManagement(o.Name)
+	if managed || o.collect || meshname.IsAlarm(o.Name) {
+		room += room / 8
+	}
+	if managed && under(o.Name, localhost) {
+		room += room / 16
+	}
+	return room
 }
 
 func wantsRecheck(p *ndn.Packet) bool {

@@ -43,7 +43,7 @@ func isolated(t *testing.T) bool {
 
 func newNetwork() *syscall.SysProcAttr { return &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET} }
 
-func shell(t *testing.T, script string) {
+func shell(t testing.TB, script string) {
 	t.Helper()
 	finish(t, exec.Command("sh", "-ec", script)).ok(t)
 }

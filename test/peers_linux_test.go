@@ -38,26 +38,28 @@ func runPeer(t *testing.T, config func(socket string) string, command ...string)
 }
 
 // runNFD listens at port 6363, and on the multicast groups of any interface but loopback.
-func runNFD(t *testing.T) *daemon {
-	return runPeer(t, func(socket string) string {
-		return strings.ReplaceAll(`log { default_level WARN }
-			face_system { unix { path `+socket+` }, tcp { port 6363 }, udp { port 6363, mcast yes }, ether { listen yes, mcast yes } }
-			authorizations { authorize { certfile any, privileges { faces, fib, cs, strategy-choice } } }
-			rib { localhost_security { trust-anchor { type any } } }`, ",", "\n")
-	}, "nfd", "--config")
+func runNFD(t *testing.T) *daemon { return runPeer(t, nfdConfig, "nfd", "--config") }
+
+func nfdConfig(socket string) string {
+	return strings.ReplaceAll(`log { default_level WARN }
+		tables { cs_max_packets 65535 }
+		face_system { unix { path `+socket+` }, tcp { port 6363 }, udp { port 6363, mcast yes }, ether { listen yes, mcast yes } }
+		authorizations { authorize { certfile any, privileges { faces, fib, cs, strategy-choice } } }
+		rib { localhost_security { trust-anchor { type any } } }`, ",", "\n")
 }
 
 // runNDNd listens at port 6364.
-func runNDNd(t *testing.T) *daemon {
-	return runPeer(t, func(socket string) string {
-		return `core: {log_level: WARN}
+func runNDNd(t *testing.T) *daemon { return runPeer(t, ndndConfig, "ndnd", "fw", "run") }
+
+func ndndConfig(socket string) string {
+	return `core: {log_level: WARN}
 fw: {threads: 1}
+tables: {content_store: {capacity: 65535}}
 faces:
   udp: {enabled_multicast: false, port_unicast: 6364}
   tcp: {port_unicast: 6364}
   websocket: {enabled: false}
   unix: {socket_path: ` + socket + "}\n"
-	}, "ndnd", "fw", "run")
 }
 
 func (d *daemon) run(program string, args ...string) string {

@@ -69,13 +69,13 @@ func (o *output) String() string {
 
 // process is a program that runs until the test ends.
 type process struct {
-	t      *testing.T
+	t      testing.TB
 	cmd    *exec.Cmd
 	log    output
 	exited chan struct{}
 }
 
-func launch(t *testing.T, cmd *exec.Cmd) *process {
+func launch(t testing.TB, cmd *exec.Cmd) *process {
 	p := &process{t: t, cmd: cmd, exited: make(chan struct{})}
 	if cmd.Stderr = &p.log; cmd.Stdout == nil {
 		cmd.Stdout = &p.log
@@ -108,7 +108,7 @@ type result struct {
 	code           int
 }
 
-func finish(t *testing.T, cmd *exec.Cmd) result {
+func finish(t testing.TB, cmd *exec.Cmd) result {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
@@ -119,7 +119,7 @@ func finish(t *testing.T, cmd *exec.Cmd) result {
 }
 
 // ok returns the output of a command that must have succeeded.
-func (r result) ok(t *testing.T) string {
+func (r result) ok(t testing.TB) string {
 	t.Helper()
 	if r.code != 0 {
 		t.Fatalf("exit code %d:\n%.2000s%s", r.code, r.stdout, r.stderr)
@@ -127,7 +127,7 @@ func (r result) ok(t *testing.T) string {
 	return r.stdout
 }
 
-func decode[V any](t *testing.T, text string) (v V) {
+func decode[V any](t testing.TB, text string) (v V) {
 	t.Helper()
 	testkit.Check(t, json.Unmarshal([]byte(text), &v))
 	return v
@@ -140,11 +140,11 @@ type daemon struct {
 }
 
 // runNode starts soma run with a UDP listener on a free port of loopback.
-func runNode(t *testing.T, args ...string) *daemon {
+func runNode(t testing.TB, args ...string) *daemon {
 	return runNodeAt(t, filepath.Join(testkit.SocketDir(t), "s"), append(args, "--listen", "udp4://127.0.0.1:0")...)
 }
 
-func runNodeAt(t *testing.T, socket string, args ...string) *daemon {
+func runNodeAt(t testing.TB, socket string, args ...string) *daemon {
 	cmd := exec.Command(binary, append([]string{"run", "--socket", socket}, args...)...)
 	return &daemon{launch(t, cmd).await("running"), socket}
 }
@@ -192,7 +192,7 @@ func (d *daemon) client() *client.Client {
 	return c
 }
 
-func writeFile(t *testing.T, name, content string) string {
+func writeFile(t testing.TB, name, content string) string {
 	path := filepath.Join(t.TempDir(), name)
 	testkit.Check(t, os.WriteFile(path, []byte(content), 0o600))
 	return path

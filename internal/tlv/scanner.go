@@ -31,7 +31,7 @@ func NewScanner(source io.Reader, limit int) *Scanner {
 }
 
 // Next waits for at least one element, and returns all that have arrived. They
-// are valid until the next call. An error is final.
+// are valid until the next call. An error is final, short of Resume.
 func (s *Scanner) Next() ([][]byte, error) {
 	s.batch = s.batch[:0]
 	for len(s.batch) == 0 {
@@ -50,6 +50,9 @@ func (s *Scanner) Next() ([][]byte, error) {
 	}
 	return s.batch, nil
 }
+
+// Resume lets Next read again, after an error of the source that has passed, such as a timeout.
+func (s *Scanner) Resume() { s.err = nil }
 
 func (s *Scanner) split() {
 	for {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -26,6 +27,12 @@ const (
 	// writeTimeout ends a connection whose forwarder has stopped reading.
 	writeTimeout = 5 * time.Second
 	maxSendings  = 1024
+)
+
+// Errors of Dial: the forwarder's address could not be understood, or nothing answers there.
+var (
+	ErrBadTransport = sockpath.ErrBadTransport
+	ErrNoForwarder  = sockpath.ErrNoForwarder
 )
 
 // ErrClosed is the error of calls on a closed Client.
@@ -70,11 +77,11 @@ type Client struct {
 // Dial connects to the forwarder. The context covers only that first attempt.
 func Dial(ctx context.Context, options Options) (*Client, error) {
 	if options.Dial == nil {
-		targets, err := findTransports(options.Transport)
+		targets, err := sockpath.Find(options.Transport)
 		if err != nil {
 			return nil, err
 		}
-		options.Dial = targets.dial
+		options.Dial = targets.Dial
 	}
 	conn, err := options.Dial(ctx)
 	for limit := time.Now().Add(options.Wait); err != nil && time.Now().Before(limit) && sleep(ctx, minRedial); {

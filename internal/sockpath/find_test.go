@@ -1,21 +1,20 @@
-package client
+package sockpath
 
 import (
 	"os"
 	"path/filepath"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 
 func TestOrderOfLookup(t *testing.T) {
 	home := t.TempDir()
 	t.Setenv("HOME", home)
-	t.Setenv(sockpath.Environment, "")
+	t.Setenv(Environment, "")
 	want := func(given string, addresses ...string) {
 		t.Helper()
-		found, err := findTransports(given)
+		found, err := Find(given)
 		testkit.Check(t, err)
 		var got []string
 		for _, target := range found {
@@ -26,14 +25,14 @@ func TestOrderOfLookup(t *testing.T) {
 	conf := filepath.Join(home, ".ndn", "client.conf")
 	testkit.Check(t, os.Mkdir(filepath.Dir(conf), 0o700))
 	testkit.Check(t, os.WriteFile(conf, []byte(";transport=unix:///no\n"), 0o600))
-	want("", sockpath.System(), sockpath.User())
+	want("", System(), User())
 	testkit.Check(t, os.WriteFile(conf, []byte("pib=x\r\n transport = unix:///conf.sock\r\n"), 0o600))
 	want("", "/conf.sock")
-	t.Setenv(sockpath.Environment, "tcp://[::1]")
+	t.Setenv(Environment, "tcp://[::1]")
 	want("", "[::1]:6363")
 	want("given.sock", "given.sock")
 
-	t.Setenv(sockpath.Environment, "udp://h")
-	_, err := findTransports("")
-	testkit.Fails(t, err, "udp://h", sockpath.Environment)
+	t.Setenv(Environment, "udp://h")
+	_, err := Find("")
+	testkit.Fails(t, err, "udp://h", Environment)
 }

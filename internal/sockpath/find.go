@@ -1,4 +1,4 @@
-package client
+package sockpath
 
 import (
 	"cmp"
@@ -10,11 +10,9 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-
-	"github.com/soma-ndn/soma/internal/sockpath"
 )
 
-// Errors of Dial: the forwarder's address could not be understood, or nothing answers there.
+// Errors of Find and Dial: the forwarder's address could not be understood, or nothing answers there.
 var (
 	ErrBadTransport = errors.New("use a socket's path, unix:///PATH or tcp://HOST:PORT")
 	ErrNoForwarder  = errors.New("no forwarder")
@@ -25,28 +23,29 @@ type target struct {
 	check            func() error // if set, it must pass first
 }
 
-// targets are the places to try, in order.
-type targets []target
+// Targets are the places to try, in order.
+type Targets []target
 
-func findTransports(given string) (targets, error) {
+// Find returns where to look for the forwarder: where given says, or else where other NDN software would.
+func Find(given string) (Targets, error) {
 	source := ""
 	if given == "" {
-		given, source = os.Getenv(sockpath.Environment), " in "+sockpath.Environment
+		given, source = os.Getenv(Environment), " in "+Environment
 	}
 	if given == "" {
 		given, source = fromClientConf()
 	}
 	if given == "" {
-		return targets{{"unix", sockpath.System(), nil}, {"unix", sockpath.User(), sockpath.CheckUser}}, nil
+		return Targets{{"unix", System(), nil}, {"unix", User(), CheckUser}}, nil
 	}
 	if path, ok := strings.CutPrefix(given, "unix://"); ok || !strings.Contains(given, "://") {
-		return targets{{"unix", cmp.Or(path, sockpath.System()), nil}}, nil
+		return Targets{{"unix", cmp.Or(path, System()), nil}}, nil
 	}
 	u, err := url.Parse(given)
 	if err != nil || u.Hostname() == "" || u.Scheme != "tcp" && u.Scheme != "tcp4" && u.Scheme != "tcp6" {
 		return nil, fmt.Errorf("bad transport %q%s: %w", given, source, ErrBadTransport)
 	}
-	return targets{{u.Scheme, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "6363")), nil}}, nil
+	return Targets{{u.Scheme, net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "6363")), nil}}, nil
 }
 
 // fromClientConf reads the transport from the first client.conf that exists, as ndn-cxx does.
@@ -71,7 +70,8 @@ func fromClientConf() (transport, source string) {
 	return "", ""
 }
 
-func (ts targets) dial(ctx context.Context) (net.Conn, error) {
+// Dial connects to the first that answers.
+func (ts Targets) Dial(ctx context.Context) (net.Conn, error) {
 	var tried []string
 	var first error
 	for _, t := range ts {

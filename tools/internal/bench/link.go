@@ -1,0 +1,100 @@
+package bench
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/datagram"
+	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// link is one face of the forwarder, from its far end. One goroutine may send while another receives.
+type link interface {
+	// send takes frames that lie back to back. What fails to go shows as loss.
+	send(frames []byte)
+	// receive returns frames that are valid until the next call, or none once the deadline has passed.
+	receive() ([][]byte, error)
+	SetReadDeadline(time.Time) error
+	Close() error
+}
+
+type streamLink struct {
+	net.Conn
+	scanner *tlv.Scanner
+}
+
+func newStreamLink(conn net.Conn) *streamLink {
+	return &streamLink{conn, tlv.NewScanner(conn, ndn.MaxFrameSize)}
+}
+
+func (l *streamLink) send(frames []byte) {
+	if len(frames) > 0 {
+		_, _ = l.Write(frames)
+	}
+}
+
+func (l *streamLink) receive() ([][]byte, error) {
+	frames, err := l.scanner.Next()
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		l.scanner.Resume()
+		return nil, nil
+	}
+	return frames, err
+}
+
+type udpLink struct {
+	*net.UDPConn
+	batches datagram.Conn
+	to      netip.AddrPort
+	out     []datagram.Datagram
+	in      [][]byte
+}
+
+func newUDPLink(to netip.AddrPort, offload bool) (l *udpLink, err error) {
+	l = &udpLink{to: to}
+	if l.UDPConn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(to.Addr(), 0))); err != nil {
+		return nil, err
+	}
+	_ = l.SetReadBuffer(4 << 20) // the kernel may grant less
+	l.batches, err = datagram.New(l.UDPConn, offload)
+	return l, err
+}
+
+func (l *udpLink) send(frames []byte) {
+	for l.out = l.out[:0]; len(frames) > 0; {
+		_, _, rest, _ := tlv.Cut(frames)
+		l.out, frames = append(l.out, datagram.Datagram{Payload: frames[:len(frames)-len(rest)], Addr: l.to}), rest
+	}
+	for batch := range slices.Chunk(l.out, datagram.BatchSize) {
+		for sent, err := 0, error(nil); len(batch) > 0 && err == nil; batch = batch[sent:] {
+			sent, err = l.batches.Write(batch)
+		}
+	}
+}
+
+func (l *udpLink) receive() ([][]byte, error) {
+	batch, err := l.batches.Read()
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, nil
+	}
+	l.in = l.in[:0]
+	for _, d := range batch {
+		l.in = append(l.in, d.Payload)
+	}
+	return l.in, err
+}
+
+// parser reads frames, none of which is a fragment.
+type parser struct {
+	frame ndn.Frame
+	ndn.Packet
+}
+
+func (p *parser) is(kind ndn.Kind, wire []byte) bool {
+	return p.frame.Parse(wire) == nil && p.Parse(&p.frame.Header, p.frame.Payload) == nil && p.Kind == kind
+}
