@@ -38,21 +38,20 @@ func (c chart) draw(seeds int) string {
 	p.text(right+14, top-8, `fill="#555"`, c.legendTitle)
 	p.text((left+right)/2, bottom+40, `text-anchor="middle"`, c.xLabel)
 
-	margin, apart := 20.0, 3.0 // so that each interval shows
+	margin, apart := 20.0, 2.0
 	if c.categories {
 		margin, apart = 80, 24
 	}
 	x := scale{c.places[0], c.places[len(c.places)-1], left + margin, right - margin}
+	var xs []float64
 	for i, v := range c.places {
-		p.text(x.place(v), bottom+18, `text-anchor="middle"`, c.labels[i])
+		xs = append(xs, x.place(v))
+		p.text(xs[i], bottom+18, `text-anchor="middle"`, c.labels[i])
 	}
 	for n, s := range slices.Backward(c.series) {
-		var xs []float64
-		for _, v := range c.places {
-			xs = append(xs, x.place(v)+apart*(float64(n)-float64(len(c.series)-1)/2))
-		}
-		p.curve(styleOf(s.Policy), xs, upper, values[n], !c.categories)
-		p.curve(styleOf(s.Policy), xs, lower, differences[n], !c.categories)
+		shift := apart * (float64(n) - float64(len(c.series)-1)/2)
+		p.curve(styleOf(s.Policy), xs, shift, upper, values[n], !c.categories)
+		p.curve(styleOf(s.Policy), xs, shift, lower, differences[n], !c.categories)
 	}
 	return p.end()
 }

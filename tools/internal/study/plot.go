@@ -72,8 +72,8 @@ func ticks(low, high float64) (values []float64) {
 			step *= factor
 		}
 	}
-	for i := math.Floor(low / step); i <= math.Ceil(high/step); i++ {
-		values = append(values, i*step)
+	for i := int(math.Floor(low / step)); i <= int(math.Ceil(high/step)); i++ {
+		values = append(values, float64(i)*step)
 	}
 	return values
 }
@@ -94,17 +94,22 @@ func (p *page) yAxis(label string, limits scale, curves [][]Interval) scale {
 	return y
 }
 
-// curve draws intervals at the given places.
-func (p *page) curve(s style, xs []float64, y scale, intervals []Interval, joined bool) {
+// curve draws means at the given places, and their intervals shifted aside so that each shows.
+// Means that are joined stay in place, or a steep line would seem to be above its equal.
+func (p *page) curve(s style, xs []float64, shift float64, y scale, intervals []Interval, joined bool) {
 	var line, bars, markers string
 	for n, i := range intervals {
-		if at := fmt.Sprintf("%.1f %.1f", xs[n], y.place(i.Mean)); joined && n > 0 {
+		x := xs[n]
+		if !joined {
+			x += shift
+		}
+		if at := fmt.Sprintf("%.1f %.1f", x, y.place(i.Mean)); joined && n > 0 {
 			line += "L" + at
 		} else {
 			line += "M" + at
 		}
-		bars += fmt.Sprintf("M%.1f %.1fV%.1f", xs[n], y.place(max(i.Mean-i.Margin, y.low)), y.place(min(i.Mean+i.Margin, y.high)))
-		markers += fmt.Sprintf("M%.1f %.1f%s", xs[n], y.place(i.Mean), s.marker)
+		bars += fmt.Sprintf("M%.1f %.1fV%.1f", xs[n]+shift, y.place(max(i.Mean-i.Margin, y.low)), y.place(min(i.Mean+i.Margin, y.high)))
+		markers += fmt.Sprintf("M%.1f %.1f%s", x, y.place(i.Mean), s.marker)
 	}
 	p.path(fmt.Sprintf(`stroke="%s" opacity="0.6"`, s.colour), bars)
 	p.stroke(s, line, markers)
