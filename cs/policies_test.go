@@ -116,7 +116,8 @@ func TestRandomFollowsItsSeed(t *testing.T) {
 		r.config.Seed = seed
 		return held(r, "abcdefghijklmnopqrst")
 	}
-	testkit.Equal(t, []bool{left(1) == left(1), left(1) == left(2)}, []bool{true, false})
+	first := left(1)
+	testkit.Equal(t, []bool{first == left(1), first == left(2)}, []bool{true, false})
 }
 
 func TestRecentDemandCountsOnlyWhereItForeseesRequests(t *testing.T) {
