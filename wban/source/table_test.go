@@ -19,7 +19,7 @@ type memoryFile struct{ *bytes.Reader }
 func (memoryFile) Close() error { return nil }
 
 func openMemory(text string, options Options) (Source, error) {
-	return openFile("a.csv", memoryFile{bytes.NewReader([]byte(text))}, options)
+	return openRegular("a.csv", memoryFile{bytes.NewReader([]byte(text))}, options)
 }
 
 func TestTimes(t *testing.T) {
@@ -264,7 +264,7 @@ func summarizeBothWays(t testkit.T, s Source) []Summary {
 	t.Helper()
 	surveyed, err := Summarize(s)
 	testkit.Check(t, err)
-	if s.(*tableFile).summaries == nil {
+	if file, isTable := s.(*tableFile); !isTable || file.summaries == nil {
 		return surveyed
 	}
 	replayed, err := Summarize(struct{ Source }{s})

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// RunLength is how many items a Sorter should hold in memory: 8 MiB of them.
-	RunLength = 1 << 18
+	// RunLength is how many items a Sorter should hold in memory: 4 MiB of them.
+	RunLength = 1 << 17
 	// maxRuns bounds the buffers of the merge, to 16 MiB.
 	maxRuns  = 4096
 	itemSize = 26

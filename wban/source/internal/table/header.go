@@ -98,9 +98,15 @@ func (g *grid) rate(r *row) int {
 func (g *grid) headerAbove(start int) (h header) {
 	above := g.rows[:slices.IndexFunc(g.rows, func(r row) bool { return r.line == start })]
 	at, best := -1, onlyUnits
+	rates, lastPlain := make([]int, len(above)), -1
 	for i := range above {
-		rate := g.rate(&above[i])
-		if rate == timedLabels && slices.ContainsFunc(above[i+1:], func(r row) bool { return g.outnames(&r, &above[i]) }) {
+		r := &above[i]
+		if rates[i] = g.rate(r); rates[i] == plainLabels && r.cells[0].text != "" && !slices.ContainsFunc(r.fields(), looksLikeUnit) {
+			lastPlain = i
+		}
+	}
+	for i, rate := range rates {
+		if rate == timedLabels && lastPlain > i && above[lastPlain].outnames(&above[i]) {
 			continue
 		}
 		if at == i-1 && best == timedLabels && above[i].texts == above[at].texts && timeRank(above[at].cells[0].text) == isTime && g.kinds[0].isValue() {
@@ -132,11 +138,10 @@ func (g *grid) headerAbove(start int) (h header) {
 	return h
 }
 
-// outnames reports whether a line is the header, though one above it mentions the time: that
+// outnames reports whether a line of plain labels is the header, though one above it mentions the time: that
 // is then a setting, such as "Start time,unknown".
-func (g *grid) outnames(r, upper *row) bool {
-	return g.rate(r) == plainLabels && r.cells[0].text != "" && !slices.ContainsFunc(r.fields(), looksLikeUnit) &&
-		(r.texts > upper.texts || r.line > upper.line+1 && !slices.ContainsFunc(upper.fields(), func(label string) bool { return timeRank(label) == isTime }))
+func (r *row) outnames(upper *row) bool {
+	return r.texts > upper.texts || r.line > upper.line+1 && !slices.ContainsFunc(upper.fields(), func(label string) bool { return timeRank(label) == isTime })
 }
 
 // joinSubheadings handles a label that spans columns, each with a name of its own below it.

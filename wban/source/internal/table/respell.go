@@ -36,15 +36,21 @@ func (l *layout) respell(g *grid, options Options) {
 	if l.line == 0 {
 		return
 	}
+	var timely []int
+	for i, label := range l.labels {
+		if len(timely) < maxTimes && (timeRank(label) == isTime || mentions(label, dateWords)) {
+			timely = append(timely, i)
+		}
+	}
 	inDays := false
-	for i := range min(len(l.labels), len(g.kinds)) {
+	for _, i := range timely {
 		inDays = l.respellDate(g, i) || inDays
 	}
 	date := slices.IndexFunc(l.labels, func(label string) bool { return timeRank(label) == isTime && mentions(label, dateWords) })
 	if s, ok := parseStamp(fieldAt(g.column(max(date, 0)), 0)); !ok || !s.hasDate || s.clock != 0 {
 		date = -1
 	}
-	for i := range min(len(l.labels), len(g.kinds)) {
+	for _, i := range timely {
 		if label := l.labels[i]; timeRank(label) == isTime && !mentions(label, dateWords) {
 			l.respellClock(g, i, date, inDays, options)
 		}

@@ -20,6 +20,8 @@ const (
 	maxColumns = 4096
 	// maxLabel is the longest name or unit that a row may give its signal, in bytes.
 	maxLabel = 256
+	// maxTimes is how many columns of each sort are tried as the time.
+	maxTimes = 8
 	// maxQuotedLines is how many lines a quoted field may run over.
 	maxQuotedLines = 20
 )

@@ -127,7 +127,7 @@ func (g *grid) ranked(h *header, want ...kind) (columns []int) {
 		}
 	}
 	slices.SortStableFunc(columns, func(a, b int) int { return merits[b] - merits[a] })
-	return columns[:min(len(columns), 8)]
+	return columns[:min(len(columns), maxTimes)]
 }
 
 // stampTimings lists the ways to make a time of text or of parts, the best first.
@@ -260,7 +260,7 @@ func (g *grid) countTimings(h *header, options Options) (all []timing) {
 		return timeRank(fieldAt(h.labels, b.count-1)) - timeRank(fieldAt(h.labels, a.count-1))
 	})
 	if len(all) > 0 || len(unlabelled) == 0 || slices.ContainsFunc(g.kinds, kind.isStamp) {
-		return all[:min(len(all), 8)]
+		return all[:min(len(all), maxTimes)]
 	}
 	return []timing{slices.MaxFunc(unlabelled, func(a, b timing) int { return cmp.Compare(steadiness[a], steadiness[b]) })}
 }
