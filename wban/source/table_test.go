@@ -69,6 +69,7 @@ func TestTimes(t *testing.T) {
 		{header: "Timestamp,Date,Time", first: "1709287200,3/1/24,10:00", second: "1709373600,3/2/24,10:00", seconds: 86400, start: "2024-03-01T10:00:00Z"},
 		{header: "Elapsed (h)", first: "0:30", second: "1:00", seconds: 1800, start: "00:30:00"},
 		{header: "dob,time", first: "1980-01-01,23:59:59", second: "1980-01-01,00:00:01", seconds: 2, start: "23:59:59"},
+		{header: "Date,Time", first: "Mar 5, 2024,10:00:00", second: "Mar 6, 2024,10:00:00", seconds: 86400, start: "2024-03-05T10:00:00"},
 		{header: "endDate,startDate", first: "2024-03-01 10:05,2024-03-01 10:00", second: "2024-03-01 10:30,2024-03-01 10:01", seconds: 60, start: "2024-03-01T10:00:00"},
 	} {
 		t.Run(c.header+" "+c.first, func(t *testing.T) {

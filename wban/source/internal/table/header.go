@@ -214,7 +214,7 @@ func (g *grid) stampRun() (from, to int) {
 		return 0, 0
 	}
 	from, to = first, first+1
-	fields := g.data[0].fields()
+	fields := g.data[len(g.data)/2].fields() // the first may be a setting
 	for a := max(first-4, 0); a <= first; a++ {
 		for b := first + 1; b <= min(first+6, len(fields)); b++ {
 			last := fields[b-1]
@@ -239,7 +239,7 @@ func (g *grid) mostlyStamps(from, to int) bool {
 			good++
 		}
 	}
-	last := g.data[0].at(to - 1).text
+	last := g.data[len(g.data)/2].at(to - 1).text
 	return good*4 >= len(rows)*3 && (g.sep.isBlank() || len(last) > 1)
 }
 

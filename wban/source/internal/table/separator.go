@@ -82,7 +82,7 @@ func (c cell) hidesValue() bool {
 		return false
 	}
 	parts := strings.FieldsFunc(c.text, func(r rune) bool { return r == ' ' || strings.ContainsRune(usualSeparators, r) })
-	return slices.ContainsFunc(parts, func(part string) bool { return classify(part, &absence{}).kind.isValue() })
+	return len(parts) > 1 && slices.ContainsFunc(parts, func(part string) bool { return classify(part, &absence{}).kind.isValue() })
 }
 
 // hasPhrase reports whether a row of values also has words with a space between them.

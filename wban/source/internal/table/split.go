@@ -84,7 +84,7 @@ func (s separator) split(fields []string, line string) []string {
 	if len(s) == 1 && s != spaces && strings.IndexByte(line, '"') < 0 {
 		start, c := 0, s[0]
 		for i := 0; i < len(line) && len(fields) < maxColumns; i++ {
-			if line[i] == c {
+			if line[i] == c && (c != ',' || !splitsDate(line, i)) {
 				fields, start = append(fields, trim(line[start:i])), i+1
 			}
 		}
@@ -99,6 +99,19 @@ func (s separator) split(fields []string, line string) []string {
 		fields = append(fields, field)
 	}
 	return fields
+}
+
+// splitsDate reports whether a comma is the one in "Nov 26, 2024".
+func splitsDate(line string, comma int) bool {
+	if comma+5 >= len(line) || line[comma+1] != ' ' {
+		return false
+	}
+	before, after := strings.TrimRight(line[:comma], "0123456789"), line[comma+2:]
+	if len(before) == comma || !strings.HasSuffix(before, " ") || !isZoneOrYear(after[:4]) || len(after) > 4 && after[4] != ' ' && after[4] != ',' {
+		return false
+	}
+	before = strings.TrimRight(before, " .")
+	return monthNumber(strings.ToLower(before[strings.LastIndexAny(before, usualSeparators+" ")+1:])) > 0
 }
 
 // unwrap undoes what a spreadsheet does to a table that it opened as one column: each line is saved in quotes.
