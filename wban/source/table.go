@@ -88,6 +88,9 @@ func (s *tableSource) tracks() (all []Signal) {
 			if g.Owner != "" {
 				signal.Name, signal.Label = nameOf(g.Owner+" "+signal.Name), g.Owner+" "+signal.Label
 			}
+			if taken[signal.Name] && s.reader.IsLong() && len(columns) == 1 {
+				s.warnings = append(s.warnings, fmt.Sprintf("the rows of %.60q differ from those of %s in spelling or unit, and are a signal of their own", g.Label, signal.Name))
+			}
 			for base, n := signal.Name, 2; taken[signal.Name]; n++ {
 				signal.Name = fmt.Sprint(base, "_", n)
 			}

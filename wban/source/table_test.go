@@ -91,7 +91,7 @@ func TestLayouts(t *testing.T) {
 		"two wearers":        {export + "0,/a/hr,70,bpm,\n0,/b/hr,80,bpm,\n", "a_hr@0=70 b_hr@0=80", ""},
 		"overlapping blocks": {export + "0,/a/ecg,1,mV,\n0.2,/a/ecg,2,mV,\n0.19,/a/ecg,3,mV,\n0.3,/a/ecg,4,mV,\n", "ecg@0=1 ecg@0.2=2 ecg@0.2=3 ecg@0.3=4", "steps back"},
 		"no signal":          {export + "0,/a/hr,70,bpm,\n1,,71,bpm,\n", "hr@0=70", "name no signal: 1, the first at line 3"},
-		"two units":          {"time [s],signal,value,unit\n0,temp,36,C\n1,temp,97,F\n", "temp@0=36 temp_2@1=97", ""},
+		"two units":          {"time [s],signal,value,unit\n0,temp,36,C\n1,temp,97,F\n", "temp@0=36 temp_2@1=97", "spelling or unit"},
 		"rows for sensors":   {"time [s],sensor,x,y\n0,acc,1,2\n0,gyro,3,4\n", "acc_x@0=1 acc_y@0=2 gyro_x@0=3 gyro_y@0=4", ""},
 		"numbered channels":  {"time [s],channel,value\n0,1,70\n0,2,98\n1,1,71\n1,2,97\n", "1@0=70 2@0=98 1@1=71 2@1=97", ""},
 		"remarks":            {"time [s],hr,activity\n0,70,rest\n1,90,run\n", "hr@0=70 hr@1=90", "column 3 (activity): no numbers"},
