@@ -23,6 +23,8 @@ func (s *Store) Key(name ndn.Name) Key {
 	if key.streamHash = key.Hash; len(stream) < len(name) {
 		key.streamHash = s.Hash(stream)
 	}
+	s.byName.Expect(uint32(key.Hash))
+	s.streams.byHash.Expect(uint32(key.streamHash))
 	return key
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/cs/internal/order"
 	"github.com/soma-ndn/soma/internal/bufpool"
 	"github.com/soma-ndn/soma/internal/hashindex"
+	"github.com/soma-ndn/soma/internal/prefetch"
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/internal/slab"
 	"github.com/soma-ndn/soma/internal/tlv"
@@ -222,6 +223,14 @@ func (s *Store) evict(now mono.Time) {
 		s.remove(s.policy.Victim(now))
 		s.stats.Evictions++
 	}
+}
+
+// expectRemoval hints at what removing an entry will read.
+func (s *Store) expectRemoval(e *Entry) {
+	s.byName.Expect(e.hash)
+	prefetch.Value(e.stream)
+	prefetch.Value(&e.wire[0])
+	e.node.ExpectRemoval()
 }
 
 func (s *Store) remove(e *Entry) {

@@ -2,6 +2,7 @@ package cs
 
 import (
 	"github.com/soma-ndn/soma/internal/hashindex"
+	"github.com/soma-ndn/soma/internal/prefetch"
 	"github.com/soma-ndn/soma/internal/slab"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -102,6 +103,9 @@ func (t *streamTable) enqueue(s *stream) {
 		t.dequeue(oldest)
 		t.byHash.Remove(uint32(oldest.hash), oldest.id)
 		t.rows.Free(oldest.id)
+		next := t.rows.At(ring.newer)
+		t.byHash.Expect(uint32(next.hash))
+		prefetch.Value(t.rows.At(next.newer))
 	}
 }
 

@@ -4,14 +4,17 @@ import (
 	"math"
 
 	"github.com/soma-ndn/soma/internal/heap"
+	"github.com/soma-ndn/soma/internal/prefetch"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const (
 	// Each eviction rescores between so many entries in passing.
 	slowSweep, fastSweep = 0.25, 4
-	// The sweep is at its fastest once recent demand has this weight, or the store is this small.
-	fastFromWeight, fastUpTo = 1.0 / 16, 4096
+	// The sweep is at its fastest once recent demand has this weight.
+	fastFromWeight = 1.0 / 16
+	// fitsCache is about the most packets that a processor's cache holds.
+	fitsCache = 4096
 	// maxRechecks bounds the rescoring of would-be victims in one eviction.
 	maxRechecks = 16
 )
@@ -85,14 +88,27 @@ func (p *voi) Victim(now mono.Time) *Entry {
 		}
 		victim = next
 	}
+	p.expectVictims(p.tiers[victim.slot])
 	return victim
+}
+
+// expectVictims hints at the entries that will go after this one, in two steps: first at
+// an entry, and one eviction later, when that can be read without waiting, at what it points to.
+func (p *voi) expectVictims(tier Tier) {
+	if p.store.stats.Packets <= fitsCache {
+		return
+	}
+	if second, third, ok := p.ranks[tier].RunnersUp(); ok {
+		p.store.expectRemoval(p.store.entries.At(second))
+		prefetch.Value(p.store.entries.At(third))
+	}
 }
 
 // sweep is most of an eviction's cost in a large store, whose entries the processor has
 // not cached. Recent demand is what drifts quickly, so there the pace follows its weight.
 func (p *voi) sweep(now mono.Time) {
 	entries, pace := &p.store.entries, float64(fastSweep)
-	if p.store.stats.Packets > fastUpTo {
+	if p.store.stats.Packets > fitsCache {
 		pace = min(max(fastSweep*p.store.demand.recentWeight/fastFromWeight, slowSweep), fastSweep)
 	}
 	for p.owed += pace; p.owed >= 1; p.owed-- {

@@ -3,7 +3,11 @@
 // no pointer to follow. The caller keeps the keys, and compares them.
 package hashindex
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/soma-ndn/soma/internal/prefetch"
+)
 
 const leastSlots = 16
 
@@ -33,6 +37,13 @@ func (x *Index) Under(hash uint32) iter.Seq[int32] {
 				return
 			}
 		}
+	}
+}
+
+// Expect hints that a hash will soon be used.
+func (x *Index) Expect(hash uint32) {
+	if len(x.slots) > 0 {
+		prefetch.Value(&x.slots[hash&uint32(len(x.slots)-1)])
 	}
 }
 

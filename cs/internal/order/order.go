@@ -9,6 +9,7 @@ package order
 import (
 	"bytes"
 
+	"github.com/soma-ndn/soma/internal/prefetch"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -71,6 +72,15 @@ func (n *Node[V]) placeAfter(key []byte) (parent *Node[V], link **Node[V]) {
 		return n, &n.right
 	default:
 		return next, &next.left
+	}
+}
+
+// ExpectRemoval hints that n will soon be removed.
+func (n *Node[V]) ExpectRemoval() {
+	for _, neighbour := range [...]*Node[V]{n.parent, n.left, n.right} {
+		if neighbour != nil {
+			prefetch.Value(neighbour)
+		}
 	}
 }
 
