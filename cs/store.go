@@ -7,6 +7,7 @@ package cs
 
 import (
 	"bytes"
+	"cmp"
 	"hash/maphash"
 	"time"
 
@@ -71,6 +72,7 @@ type Store struct {
 	entries slab.Slab[Entry]
 	byName  hashindex.Index // latest arrival first
 	ordered order.Tree[Entry]
+	latest  *Entry // the last to come, unless it has gone
 	streams streamTable
 	demand  demand
 	costs   costScale
@@ -156,11 +158,8 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	e.origin, e.stream, e.validity, e.serial = arrival.Origin, stream, validity, serial
 	s.byName.Add(e.hash, e.slot)
 	before := stream.newest
-	var hint *order.Node[Entry]
-	if before != nil {
-		hint = &before.node
-	}
-	s.ordered.Insert(&e.node, hint, arrival.StaleAt(d.Freshness), e.hash)
+	s.ordered.Insert(&e.node, s.likelyBefore(stream), arrival.StaleAt(d.Freshness), e.hash)
+	s.latest = e
 	s.stats.Packets++
 	s.stats.Bytes += footprint(len(e.wire))
 	s.streams.hold(stream)
@@ -174,6 +173,14 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	}
 	s.evict(now)
 	return arrival.Origin
+}
+
+// likelyBefore guesses the entry that a stream's next one will follow in name order.
+func (s *Store) likelyBefore(st *stream) *order.Node[Entry] {
+	if e := cmp.Or(st.newest, s.latest); e != nil {
+		return &e.node
+	}
+	return nil
 }
 
 // twin returns the entry with d's very bytes. If there is none, it makes room
@@ -238,7 +245,9 @@ func (s *Store) remove(e *Entry) {
 	s.unmirror(e)
 	s.demote(e)
 	s.streams.release(e.stream)
-	s.ordered.Remove(&e.node)
+	if s.ordered.Remove(&e.node); s.latest == e {
+		s.latest = nil
+	}
 	s.byName.Remove(e.hash, e.slot)
 	s.stats.Packets--
 	s.stats.Bytes -= footprint(len(e.wire))

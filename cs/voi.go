@@ -4,15 +4,14 @@ import (
 	"math"
 
 	"github.com/soma-ndn/soma/internal/heap"
-	"github.com/soma-ndn/soma/internal/prefetch"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const (
-	// Each eviction rescores between so many entries in passing.
+	// Each eviction rescores so many entries in passing.
 	slowSweep, fastSweep = 0.25, 4
-	// The sweep is at its fastest once recent demand has this weight.
-	fastFromWeight = 1.0 / 16
+	// Below these, the share of hits in about hitsOver events, and the weight of recent demand, are slight.
+	slightHits, hitsOver, slightWeight = 1.0 / 64, 4096, 4 * leastWeight
 	// fitsCache is about the most packets that a processor's cache holds.
 	fitsCache = 4096
 	// maxRechecks bounds the rescoring of would-be victims in one eviction.
@@ -25,43 +24,97 @@ const (
 // keyed by the score with that taken out, and stays right untouched. What else drifts,
 // recent demand, the validity left and the mean costs, is caught by a slow sweep and by
 // checking each victim before it goes.
+//
+// Transfers and scans fill a large store with packets that were asked for once. Ranking each
+// exactly would evict them in no order, and wait for memory at every step. So they wait in
+// lines by coarse score, and only the first of each line is in a heap.
 type voi struct {
-	store  *Store
-	tiers  []Tier // by slot
-	ranks  [tiers]heap.Heap[float64]
-	expiry heap.Heap[mono.Time] // at L1, the entries that have yet to go stale
-	swept  int32                // the slot that was rescored last
-	owed   float64              // the part of an entry that the sweep has yet to rescore
+	store    *Store
+	tiers    []Tier // by slot
+	ranks    [tiers]heap.Heap[float64]
+	expiry   heap.Heap[mono.Time] // at L1, the entries that have yet to go stale
+	swept    int32                // the slot that was rescored last
+	owed     float64              // the part of an entry that the sweep has yet to rescore
+	lines    lines
+	hitShare float64
 }
 
 func newVoI(s *Store) Policy { return &voi{store: s} }
 
+func (p *voi) large() bool { return p.store.stats.Packets > fitsCache }
+
+// hurries reports whether exactness would cost much and gain little: the store is too large for
+// the processor's cache, and is seldom hit, or recent demand, which drifts quickly, foresees little.
+func (p *voi) hurries() bool {
+	return p.large() && (p.hitShare < slightHits || p.store.demand.recentWeight < slightWeight)
+}
+
+func askedOnce(e *Entry, tier Tier) bool {
+	return tier == tierOrdinary && e.stream.asked <= 1 && !e.Superseded()
+}
+
 func (p *voi) Add(now mono.Time, e *Entry) {
-	*bySlot(&p.tiers, e) = 0
 	if p.store.config.Level == L1 && now < e.validUntil() {
 		p.expiry.Set(e.slot, e.validUntil())
 	}
+	p.hitShare -= p.hitShare / hitsOver
+	tier, octaves := p.score(now, e)
+	*bySlot(&p.tiers, e) = tier
+	if !p.hurries() || !askedOnce(e, tier) || p.lines.join(e, octaves) {
+		p.rank(e, tier, octaves)
+	}
+}
+
+func (p *voi) Use(now mono.Time, e *Entry) {
+	p.hitShare += (1 - p.hitShare) / hitsOver
 	p.Update(now, e)
 }
 
-func (p *voi) Use(now mono.Time, e *Entry) { p.Update(now, e) }
-
 func (p *voi) Update(now mono.Time, e *Entry) {
+	tier, octaves := p.score(now, e)
+	if p.lines.waits(e.slot) || p.lines.holds(e.slot) && !askedOnce(e, tier) {
+		p.leaveLine(e)
+	}
+	p.rank(e, tier, octaves)
+}
+
+// score returns the tier, and the logarithm of the score on the scale of the demand's counts.
+func (p *voi) score(now mono.Time, e *Entry) (tier Tier, octaves float64) {
 	v := p.store.Value(now, e)
-	if tier := &p.tiers[e.slot]; v.Tier != *tier {
-		p.ranks[*tier].Remove(e.slot)
-		*tier = v.Tier
+	if v.Tier == tierSuperseded {
+		return v.Tier, 0
+	}
+	return v.Tier, math.Log2(v.Score * p.store.demand.span(now))
+}
+
+func (p *voi) rank(e *Entry, tier Tier, octaves float64) {
+	if old := &p.tiers[e.slot]; tier != *old {
+		p.ranks[*old].Remove(e.slot)
+		*old = tier
 	}
 	key := float64(e.origin.Born) // of readings that nobody wants, the oldest goes
-	if d := &p.store.demand; v.Tier != tierSuperseded {
-		key = math.Log2(v.Score*d.span(now)) + float64(d.clock)/d.halfLife
+	if d := &p.store.demand; tier != tierSuperseded {
+		key = octaves + float64(d.clock)/d.halfLife
 	}
-	p.ranks[v.Tier].Set(e.slot, key)
+	p.ranks[tier].Set(e.slot, key)
+}
+
+// leaveLine passes the key of a line's first on to the next, whose score is about the same.
+func (p *voi) leaveLine(e *Entry) {
+	if first, ranks := p.lines.leave(e.slot), &p.ranks[tierOrdinary]; first != nobody {
+		ranks.Set(first, ranks.Key(e.slot))
+	}
 }
 
 func (p *voi) Remove(e *Entry) {
+	if p.lines.holds(e.slot) {
+		p.leaveLine(e)
+	}
 	p.ranks[p.tiers[e.slot]].Remove(e.slot)
 	p.expiry.Remove(e.slot)
+	if p.large() {
+		p.store.expectRemoval(p.lowest())
+	}
 }
 
 func (p *voi) Victim(now mono.Time) *Entry {
@@ -81,6 +134,9 @@ func (p *voi) Victim(now mono.Time) *Entry {
 	}
 	victim := p.lowest()
 	for range maxRechecks {
+		if p.lines.holds(victim.slot) && askedOnce(victim, tierOrdinary) {
+			break // the sweep keeps a line's key right
+		}
 		p.Update(now, victim)
 		next := p.lowest()
 		if next == victim {
@@ -88,34 +144,19 @@ func (p *voi) Victim(now mono.Time) *Entry {
 		}
 		victim = next
 	}
-	p.expectVictims(p.tiers[victim.slot])
 	return victim
 }
 
-// expectVictims hints at the entries that will go after this one, in two steps: first at
-// an entry, and one eviction later, when that can be read without waiting, at what it points to.
-func (p *voi) expectVictims(tier Tier) {
-	if p.store.stats.Packets <= fitsCache {
-		return
-	}
-	if second, third, ok := p.ranks[tier].RunnersUp(); ok {
-		p.store.expectRemoval(p.store.entries.At(second))
-		prefetch.Value(p.store.entries.At(third))
-	}
-}
-
-// sweep is most of an eviction's cost in a large store, whose entries the processor has
-// not cached. Recent demand is what drifts quickly, so there the pace follows its weight.
 func (p *voi) sweep(now mono.Time) {
 	entries, pace := &p.store.entries, float64(fastSweep)
-	if p.store.stats.Packets > fitsCache {
-		pace = min(max(fastSweep*p.store.demand.recentWeight/fastFromWeight, slowSweep), fastSweep)
+	if p.hurries() {
+		pace = slowSweep
 	}
 	for p.owed += pace; p.owed >= 1; p.owed-- {
 		if p.swept++; p.swept >= entries.Made() {
 			p.swept = 0
 		}
-		if e := entries.At(p.swept); e.stream != nil {
+		if e := entries.At(p.lines.leader(p.swept)); e.stream != nil {
 			p.Update(now, e)
 		}
 	}

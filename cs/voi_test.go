@@ -169,3 +169,22 @@ func TestVoISavesMoreThanLRU(t *testing.T) {
 		}
 	}
 }
+
+func TestALargeStoreStillKeepsWhatIsCostlyOrAskedForAgain(t *testing.T) {
+	for _, level := range []Level{L1, L2} {
+		r := newRig(t, level, "voi", fmt.Sprint(2*fitsCache))
+		r.getEach(3*fitsCache, "/before/%d")
+		r.getEach(100, "/costly/%d", taking(time.Second))
+		r.getEach(100, "/again/%d")
+		for range 3 {
+			r.getEach(100, "/again/%d")
+		}
+		r.getEach(3*fitsCache, "/after/%d")
+		testkit.Equal(t, r.policy.(*voi).hurries(), true)
+		testkit.Equal(t, []int{r.heldOf(100, "/costly/%d"), r.heldOf(100, "/again/%d"), r.heldOf(3*fitsCache, "/before/%d")}, []int{100, 100, 0})
+
+		r.Erase(ndn.MustName("/after"), fitsCache) // out of the middle of a line
+		r.SetCapacity(r.now, Capacity{})
+		testkit.Equal(t, r.policy.(*voi).lines.length, [lineCount + 1]int32{})
+	}
+}

@@ -26,33 +26,8 @@ func (h *Heap[K]) Len() int { return len(h.items) }
 // Min returns the id with the lowest key. The heap must not be empty.
 func (h *Heap[K]) Min() (id int32, key K) { return h.items[0].id, h.items[0].key }
 
-// RunnersUp returns the ids with the second and third lowest keys, unless the heap is small.
-func (h *Heap[K]) RunnersUp() (second, third int32, ok bool) {
-	if len(h.items) <= fanOut*(fanOut+1) {
-		return 0, 0, false
-	}
-	at := h.leastChild(0)
-	next := h.leastChild(at)
-	for sibling := 1; sibling <= fanOut; sibling++ {
-		if sibling != at && h.items[sibling].key < h.items[next].key {
-			next = sibling
-		}
-	}
-	return h.items[at].id, h.items[next].id, true
-}
-
-// leastChild is for an item that has one.
-func (h *Heap[K]) leastChild(parent int) int {
-	first := parent*fanOut + 1
-	children := h.items[first:min(first+fanOut, len(h.items))]
-	least, key := 0, children[0].key
-	for i, child := range children {
-		if child.key < key {
-			least, key = i, child.key
-		}
-	}
-	return first + least
-}
+// Key returns the key of an id that is held.
+func (h *Heap[K]) Key(id int32) K { return h.items[h.place[id]-1].key }
 
 // Set adds id, or changes its key.
 func (h *Heap[K]) Set(id int32, key K) {
@@ -99,6 +74,19 @@ func (h *Heap[K]) settle(at int, it item[K]) {
 		at = least
 	}
 	h.put(at, it)
+}
+
+// leastChild is for an item that has one.
+func (h *Heap[K]) leastChild(parent int) int {
+	first := parent*fanOut + 1
+	children := h.items[first:min(first+fanOut, len(h.items))]
+	least, key := 0, children[0].key
+	for i, child := range children {
+		if child.key < key {
+			least, key = i, child.key
+		}
+	}
+	return first + least
 }
 
 func (h *Heap[K]) put(at int, it item[K]) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -34,6 +35,9 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		}
 		if os.Getenv("GOMAXPROCS") == "" {
 			runtime.GOMAXPROCS(1) // the core has one owner, so more threads would only spin and wake each other
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(50) // forwarding makes no garbage, so the heap need not have room to double
 		}
 		catchInterrupt(cmd)
 		log := newLog(cmd)
