@@ -43,7 +43,8 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 		strip(frame) // other software ends a stream whose frame passes that size
 		t.wire = frame.Append(t.wire[:0])
 	}
-	sent, urgent := false, f.overtakes(wire)
+	var sent bool
+	urgent := f.overtakes(wire)
 	if f.MTU == 0 || len(t.wire) <= f.MTU && !f.resends() {
 		sent = f.queue(now, t.wire, urgent)
 	} else {

@@ -13,8 +13,9 @@ import (
 const (
 	// A signal sampled faster than this is a waveform, and goes out in blocks.
 	waveformPeriod = 20 * time.Millisecond
-	// A block ends at whichever of BlockSpan and BlockSamples it reaches first.
-	BlockSpan    = 200 * time.Millisecond
+	// BlockSpan ends a block, unless BlockSamples does first.
+	BlockSpan = 200 * time.Millisecond
+	// BlockSamples is the most that a block holds.
 	BlockSamples = 64
 	// assumedPeriod stands in until a source has shown its own.
 	assumedPeriod = time.Second

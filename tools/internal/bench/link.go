@@ -71,8 +71,12 @@ func (l *udpLink) send(frames []byte) {
 		l.out, frames = append(l.out, datagram.Datagram{Payload: frames[:len(frames)-len(rest)], Addr: l.to}), rest
 	}
 	for batch := range slices.Chunk(l.out, datagram.BatchSize) {
-		for sent, err := 0, error(nil); len(batch) > 0 && err == nil; batch = batch[sent:] {
-			sent, err = l.batches.Write(batch)
+		for len(batch) > 0 {
+			sent, err := l.batches.Write(batch)
+			if err != nil {
+				break // they count as lost
+			}
+			batch = batch[sent:]
 		}
 	}
 }
