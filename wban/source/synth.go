@@ -36,10 +36,11 @@ type synth struct {
 	length time.Duration // 0 for no end
 	dip    time.Duration // when SpO2 starts to dip; 0 for never
 
-	random *rand.Rand
-	due    [synthSignals]time.Duration
-	level  [ecg]float64
-	phase  float64 // of the present beat, from 0 to 1
+	// The ECG has its own noise, so that it costs nothing unless it is chosen.
+	random, noise *rand.Rand
+	due           [synthSignals]time.Duration
+	level         [ecg]float64
+	phase         float64 // of the present beat, from 0 to 1
 }
 
 // vital is a mean-reverting random walk.
@@ -81,11 +82,14 @@ func openSynth(uri string, options Options) (Source, error) {
 	}
 	period := cmp.Or(options.Period, time.Second)
 	s.all = []Signal{{"hr", "HR", "bpm", period}, {"spo2", "SpO2", "%", period}, {"temp", "Temp", "°C", period}, {"ecg", "ECG", "mV", ecgPeriod}}
-	s.random = rand.New(rand.NewPCG(seed, 0))
+	s.random, s.noise = rand.New(rand.NewPCG(seed, 0)), rand.New(rand.NewPCG(seed, 1))
 	for i, v := range vitals() {
 		s.level[i] = v.mean + v.spread*s.random.NormFloat64()
 	}
 	s.chosen, s.index, err = choose(s.all, options.Signals)
+	if err == nil && s.index[ecg] < 0 {
+		s.due[ecg] = math.MaxInt64
+	}
 	return s, err
 }
 
@@ -94,7 +98,7 @@ func (s *synth) Live() bool        { return false }
 func (s *synth) Notes() []string   { return nil }
 func (s *synth) Close() error      { return nil }
 
-// Next advances every signal, chosen or not, so that one seed is one body.
+// Next advances every vital sign, chosen or not, so that one seed is one body.
 func (s *synth) Next() (Sample, error) {
 	for {
 		next := 0
@@ -131,7 +135,7 @@ func (s *synth) sample(signal int, at time.Duration) float64 {
 // heartbeat draws the P, Q, R, S and T waves as bell curves, over the slow sway of breathing.
 func (s *synth) heartbeat(at time.Duration) float64 {
 	_, s.phase = math.Modf(s.phase + s.level[heartRate]/60*ecgPeriod.Seconds())
-	millivolts := 0.03*math.Sin(2*math.Pi*at.Seconds()/4) + 0.008*s.random.NormFloat64()
+	millivolts := 0.03*math.Sin(2*math.Pi*at.Seconds()/4) + 0.008*s.noise.NormFloat64()
 	for _, wave := range [...]struct{ at, width, height float64 }{
 		{0.15, 0.028, 0.14}, {0.315, 0.009, -0.12}, {0.345, 0.011, 1.1}, {0.378, 0.010, -0.25}, {0.64, 0.05, 0.3},
 	} {

@@ -36,6 +36,10 @@ type Request struct {
 	// The rest holds if it was Answered.
 	Answered, Fresh, AgeExact bool
 	Age                       time.Duration
+	// Only the simulator notes these. Wait is 0 if its own node had the answer, and Value is the last sample of the Reading.
+	Wait    time.Duration
+	Reading ndn.Name
+	Value   float64
 }
 
 // Alarm is one event of an alarm rule.

@@ -16,9 +16,10 @@ func (r *reader) readAsks(n, root textfile.Node) {
 		r.addAsks(root, r.usualAskers(), r.streams, Ask{Every: time.Second, To: r.Duration})
 	}
 	for _, item := range r.items(n, MaxAsks, "asks") {
-		f := r.fields(item, "node", "stream", "every", "from", "to")
+		f := r.fields(item, "node", "stream", "every", "random", "from", "to")
 		ask := Ask{Every: time.Second}
 		get(r, f["every"], &ask.Every, atLeast(minEvery))
+		get(r, f["random"], &ask.Random, parseBool)
 		ask.From, ask.To = r.window(f, 0)
 		nodes, streams := r.nodes(f["node"]), r.askedStreams(f["stream"])
 		for _, node := range nodes {

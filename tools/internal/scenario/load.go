@@ -50,6 +50,11 @@ func Load(path string) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Parse(path, text)
+}
+
+// Parse reads what a file at that path would hold.
+func Parse(path, text string) (*Scenario, error) {
 	lines := strings.Split(text, "\n")
 	first := slices.IndexFunc(lines, func(line string) bool { return !isBlank(line) })
 	switch {

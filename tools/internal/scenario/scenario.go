@@ -105,13 +105,15 @@ type Radio struct {
 	Power float64
 }
 
-// Ask is a consumer, which does a soma get at a steady pace.
+// Ask is a consumer, which does a soma get now and then.
 type Ask struct {
 	Node   string
 	Stream ndn.Name
 	Every  time.Duration
 	// From and To bound when it asks. To is at most the scenario's Duration.
 	From, To time.Duration
+	// Random makes its requests a Poisson process, with Every their mean gap.
+	Random bool
 }
 
 // Action is a kind of event.

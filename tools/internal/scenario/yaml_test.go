@@ -73,10 +73,10 @@ nodes:
 
 func TestWhoAsks(t *testing.T) {
 	for more, want := range map[string]string{
-		"":              "[{hub /a/hr 1s 0s 20s} {hub /a/spo2 1s 0s 20s}]",
-		"  gw: gateway": "[{gw /a/hr 1s 0s 20s} {gw /a/spo2 1s 0s 20s}]",
+		"":              "[{hub /a/hr 1s 0s 20s false} {hub /a/spo2 1s 0s 20s false}]",
+		"  gw: gateway": "[{gw /a/hr 1s 0s 20s false} {gw /a/spo2 1s 0s 20s false}]",
 		"asks: []":      "[]",
-		"asks: {node: a hub, stream: /a/hr, every: 2s, from: 1s, to: 9s}": "[{a /a/hr 2s 1s 9s} {hub /a/hr 2s 1s 9s}]",
+		"asks: {node: a hub, stream: /a/hr, every: 2s, from: 1s, to: 9s}": "[{a /a/hr 2s 1s 9s false} {hub /a/hr 2s 1s 9s false}]",
 	} {
 		testkit.Equal(t, fmt.Sprint(load(t, sensed+more).Asks), want)
 	}

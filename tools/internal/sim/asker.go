@@ -9,7 +9,6 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/tools/internal/outcome"
-	"github.com/soma-ndn/soma/tools/internal/scenario"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -35,6 +34,7 @@ type answer struct {
 	name          ndn.Name
 	born, staleAt mono.Time
 	exact         bool
+	value         float64
 }
 
 func newAsker(h *host) *asker {
@@ -43,18 +43,24 @@ func newAsker(h *host) *asker {
 	return a
 }
 
-func (h *host) keepAsking(ask scenario.Ask, at time.Duration) {
+// keepAsking makes a request at each of some times, whether or not the last is over.
+func (h *host) keepAsking(stream ndn.Name, next func() (time.Duration, bool)) {
 	w := h.world
+	at, more := next()
+	if !more {
+		return
+	}
 	w.After(at-w.played(), func() {
-		if at >= ask.To || h.done {
+		if h.done {
 			return
 		}
-		h.keepAsking(ask, at+ask.Every)
+		h.keepAsking(stream, next)
 		h.visit(func(now mono.Time) {
-			h.asker.get(ask.Stream, now.Add(getTimeout), true, func(got *answer) {
-				r := outcome.Request{At: at, Node: h.Name, Stream: ask.Stream}
+			h.asker.get(stream, now.Add(getTimeout), true, func(got *answer) {
+				r := outcome.Request{At: at, Node: h.Name, Stream: stream}
 				if got != nil {
 					r.Answered, r.Fresh, r.AgeExact, r.Age = true, w.Now() < got.staleAt, got.exact, w.Now().Sub(got.born)
+					r.Wait, r.Reading, r.Value = w.Now().Sub(now), got.name, got.value
 				}
 				w.record.Requests = append(w.record.Requests, r)
 			})
@@ -150,6 +156,9 @@ func (a *asker) receive(now mono.Time, p *ndn.Packet) {
 			got := &answer{name: p.Data.Name, born: now.Add(-trail.Age), exact: !trail.AtLeast}
 			if got.staleAt = got.born; !trail.Stale {
 				got.staleAt = got.born.Add(p.Data.Freshness)
+			}
+			if r, err := reading.Decode(p.Data.Content); err == nil {
+				got.value = r.Samples[len(r.Samples)-1].Value
 			}
 			a.settle(q, got, false)
 		}

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -59,10 +60,9 @@ func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.
 		w.After(event.At, func() { w.apply(event) })
 	}
 	for i, ask := range s.Asks {
-		for at := range s.Times(i) {
-			w.hosts[ask.Node].keepAsking(ask, at)
-			break
-		}
+		next, stop := iter.Pull(s.Times(i))
+		defer stop()
+		w.hosts[ask.Node].keepAsking(ask.Stream, next)
 	}
 	for w.record.Played < s.Duration && ctx.Err() == nil && w.err == nil {
 		w.pass(min(step, s.Duration-w.record.Played))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"math"
 	"os"
 	"path/filepath"
 	"testing"
@@ -61,6 +62,34 @@ asks: [{node: g, stream: /s/hr, every: 1s}]
 	first, last := record.Requests[1], record.Requests[4]
 	testkit.Equal(t, []time.Duration{last.Age - first.Age, record.Played}, []time.Duration{3 * time.Second, 5 * time.Second})
 	testkit.Equal(t, first.Age > time.Second+70*time.Millisecond && first.AgeExact && !first.Fresh, true)
+}
+
+func TestRandomAsksArePoissonAndTakeAFreshCopyAtOnce(t *testing.T) {
+	record := play(t, load(t, `duration: 3h
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: temp, class: on-demand, period: 1m, freshness: 1m}]}
+  g: gateway
+links: {s g: {delay: 5ms}}
+asks: [{every: 10s, random: true}]
+`))
+	var short, hits, age float64
+	n := float64(len(record.Requests))
+	for i, r := range record.Requests {
+		if i > 0 && r.At-record.Requests[i-1].At < 10*time.Second {
+			short++
+		}
+		if r.Wait == 0 {
+			hits++
+		}
+		age += r.Age.Seconds()
+		testkit.Equal(t, r.Value > 35 && r.Value < 39 && r.Reading.HasPrefix(r.Stream), true)
+	}
+	// One request in each minute is a miss, and a gap is below its mean with a chance of 1 - 1/e.
+	for what, pair := range map[string][2]float64{"requests": {n, 1080}, "short gaps": {short / n, 1 - 1/math.E}, "hits": {hits / n, 5.0 / 6}, "age": {age / n, 30}} {
+		if math.Abs(pair[0]/pair[1]-1) > 0.1 {
+			t.Errorf("%s: got %.3g, want about %.3g", what, pair[0], pair[1])
+		}
+	}
 }
 
 func TestOnlyStateOutlastsAKill(t *testing.T) {
