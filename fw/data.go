@@ -3,10 +3,12 @@ package fw
 import (
 	"bytes"
 	"math"
+	"slices"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw/internal/deadnonce"
 	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -46,6 +48,10 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	from.lagging = from.lagging && p.Header.Trail.Stale
 	key := f.store.Key(in.Name)
 	f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data)
+	isReply := in.ContentType == control.ContentReply
+	if isReply {
+		f.matches = slices.DeleteFunc(f.matches, func(e *pit.Entry) bool { return e.CanBePrefix })
+	}
 	if len(f.matches) == 0 && (!from.Application || f.agent == nil || !f.agent.Welcomes(from.ID, in.Data)) {
 		f.counters.Drops[DropUnsolicited]++
 		return
@@ -59,7 +65,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	notePath(now, &in, arrival, f.matches)
 	arrival.Collected = collected
 	arrival.Stale = mayBeStale(p, from, arrival, wantedFresh)
-	if in.origin = arrival.Origin; !p.Header.NoCache && !isManagement(in.Name) {
+	if in.origin = arrival.Origin; !p.Header.NoCache && !isReply && !isManagement(in.Name) {
 		in.origin = f.store.Insert(now, key, in.Data, arrival)
 		if f.agent != nil && key.Versioned() {
 			f.agent.OnReading(now, from.ID, in.Data, in.origin)

@@ -151,3 +151,7 @@ type Standing struct {
 	// Newest is the stream's newest reading in the store, if there is one.
 	Newest ndn.Name `json:"newest,omitempty"`
 }
+
+// ContentReply is the content type of a producer's answer to a call that is named under one of its
+// streams. It is no reading, so it is not stored, and answers no Interest with CanBePrefix.
+const ContentReply = 9050
