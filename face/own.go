@@ -27,6 +27,8 @@ type Air struct {
 	Frames, Retries, Lost uint64
 	// Time is spent sending.
 	Time time.Duration
+	// Listening and Asleep are the rest of the radio's time. Only its own face has them.
+	Listening, Asleep time.Duration
 	// Interference is radiated, and Energy drawn from the battery, in nanojoules.
 	Interference, Energy float64
 	// Delivery is the share of recent transmissions that were acknowledged.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/ieee802154"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -21,6 +22,7 @@ const (
 type meter struct {
 	radiated, drawn float64 // milliwatts
 	listeningSince  mono.Time
+	departed        face.Air // the cost of the faces that have closed
 }
 
 func newMeter(dBm float64) meter {
@@ -54,9 +56,29 @@ func (l *Link) charge(now mono.Time, n *neighbour, size, transmissions int) {
 // listen charges the broadcast face for the time that the receiver has been on.
 func (l *Link) listen(now mono.Time) {
 	if l.up && now > l.meter.listeningSince {
-		l.everyone.air.Energy += listeningDraw * microseconds(now.Sub(l.meter.listeningSince))
+		spent := now.Sub(l.meter.listeningSince)
+		l.everyone.air.Listening += spent
+		l.everyone.air.Energy += listeningDraw * microseconds(spent)
 		l.meter.listeningSince = now
 	}
+}
+
+// Total is the radio's frames, times and energy so far, over all the faces that it has had.
+func (l *Link) Total(now mono.Time) face.Air {
+	l.listen(now)
+	total := l.meter.departed
+	for _, n := range l.neighbours {
+		addCost(&total, &n.air)
+	}
+	return total
+}
+
+func addCost(total, air *face.Air) {
+	total.Frames += air.Frames
+	total.Time += air.Time
+	total.Listening += air.Listening
+	total.Asleep += air.Asleep
+	total.Energy += air.Energy
 }
 
 // observe takes in what became of a frame, of whose transmissions only the last can have arrived.

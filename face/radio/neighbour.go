@@ -196,5 +196,6 @@ func (n *neighbour) Close() {
 	if n.discard(); l.flight.to == n {
 		l.flight.packet = nil // the device is still busy with its frame
 	}
+	addCost(&l.meter.departed, &n.air)
 	l.neighbours = slices.DeleteFunc(l.neighbours, func(other *neighbour) bool { return other == n })
 }

@@ -22,6 +22,8 @@ type Record struct {
 	Alarms   []Alarm
 	// Stores has one for each of the scenario's nodes.
 	Stores []Store
+	// Radios has one for each of them too, or none if the run did not meter them.
+	Radios []Radio
 	// Notes are warnings, beside the scenario's own.
 	Notes []string
 	// Faults are what went wrong with the run itself, such as a node that crashed. Any fails it.
@@ -52,6 +54,15 @@ type Alarm struct {
 	// DeliveredAt is when a gateway first listed it, if Delivered.
 	Delivered   bool
 	DeliveredAt time.Duration
+}
+
+// Radio is what one node's radio cost while the timeline played. It is zero for a node with none.
+type Radio struct {
+	// Frames counts transmissions, with retries and acknowledgements.
+	Frames                     uint64
+	Sending, Listening, Asleep time.Duration
+	// Energy is in joules.
+	Energy float64
 }
 
 // Store is what one node's store did, over all its runs.

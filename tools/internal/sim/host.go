@@ -8,6 +8,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/internal/agenda"
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/ndn"
@@ -33,6 +34,8 @@ type host struct {
 	asker   *asker
 	done    bool // with asking
 	store   outcome.Store
+	link    *radio.Link   // nil without a radio
+	earlier outcome.Radio // what that cost in the runs that have ended
 }
 
 func newHost(w *world, n scenario.Node) (h *host, err error) {
@@ -101,6 +104,7 @@ func (h *host) kill() {
 	h.store.Hits += stats.Hits
 	h.store.Misses += stats.Misses
 	h.store.LastKnown += h.core.Forwarder.Counters().LastKnown
+	h.earlier = h.spent()
 	h.core = nil
 	for _, s := range h.sensors {
 		s.stop()

@@ -107,6 +107,7 @@ func (n *network) tune(now mono.Time, h *host) error {
 	}
 	address := ieee802154.Address{Mode: ieee802154.Long, Value: random.Uint64()}
 	n.medium.SetAddress(a.station, address)
+	h.link = link
 	link.Up(now, simulatedPAN, address.Value)
 	return nil
 }

@@ -56,6 +56,7 @@ func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.
 		return nil, err
 	}
 	w.began = w.Now()
+	radios := w.meterRadios()
 	for _, event := range s.Timeline {
 		w.After(event.At, func() { w.apply(event) })
 	}
@@ -69,6 +70,7 @@ func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.
 		w.record.Played = w.played()
 		onProgress(w.record.Played)
 	}
+	w.record.Radios = radios()
 	w.finish()
 	return &w.record, w.err
 }
