@@ -25,7 +25,7 @@ var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "st
 var logic = []string{
 	"cs", "cs/internal/order", "strategy", "fw", "fw/internal/pit", "fw/internal/route", "fw/internal/deadnonce",
 	"face", "face/radio", "face/radio/internal/pieces", "internal/ieee802154", "internal/meshname", "face/internal/reassembly", "face/internal/reliability", "mgmt", "node/core", "ndn", "wban/reading", "wban/registry", "internal/wban/publisher",
-	"internal/lowpan", "internal/hashindex", "internal/slab",
+	"internal/lowpan", "internal/hashindex", "internal/slab", "internal/td3", "internal/wban/acoca",
 	"cs/disk", "wban/alarm", "wban/mesh", "wban/mesh/internal/port", "wban/mesh/internal/changelog", "wban/mesh/internal/routing",
 	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
 	"internal/medium",

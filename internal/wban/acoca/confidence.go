@@ -1,0 +1,105 @@
+package acoca
+
+import "math"
+
+const (
+	// The threshold is drawn from the last keptScores confidences, and is 0 until there are leastScores.
+	keptScores, leastScores = 1000, 30
+	// The bias stays within extremeBias of 0 and 1, where the threshold would be infinite.
+	extremeBias = 0.02
+	// negligible is the size below which the paper's form drops a feature.
+	negligible = 0.001
+
+	// Bounds on a cache lifetime and on a delay time, in windows.
+	maxLifetime, maxDelay = 60, 10
+)
+
+// tuning is what the learner may change.
+type tuning struct {
+	weights [featureCount]float64
+	// bias is about the share of candidates to turn away.
+	bias float64
+}
+
+func fixedTuning() tuning {
+	return tuning{weights: [featureCount]float64{0.2, 0.2, 0.2, 0.2, 0.2}, bias: 0.5}
+}
+
+// confidence is the weighted mean of the features, each brought within 0 to 1. So more of any
+// feature never lowers it.
+func (t tuning) confidence(x features, rate float64) float64 {
+	scaled := features{
+		(1 + math.Tanh(ratio(x[accessTrend], rate))) / 2,
+		saturate(x[cacheEfficiency]), saturate(x[retrievalEfficiency]), x[unreliability], saturate(x[complexity]),
+	}
+	var sum, total float64
+	for i, weight := range t.weights {
+		sum, total = sum+weight*scaled[i], total+weight
+	}
+	if total == 0 {
+		return fixedTuning().confidence(x, rate)
+	}
+	return sum / total
+}
+
+// printedConfidence is the paper's form: the weighted sum over the features' length. A feature
+// that dwarfs the others lowers it.
+func (t tuning) printedConfidence(x features) float64 {
+	var sum, squares float64
+	for i, v := range x {
+		if v >= negligible {
+			sum, squares = sum+t.weights[i]*v, squares+v*v
+		}
+	}
+	return ratio(sum, math.Sqrt(squares))
+}
+
+// scores are the latest confidences.
+type scores struct {
+	ring         []float64
+	next         int
+	sum, squares float64
+}
+
+func (s *scores) add(confidence float64) {
+	if len(s.ring) < keptScores {
+		s.ring = append(s.ring, 0)
+	}
+	old := s.ring[s.next]
+	s.sum, s.squares = s.sum+confidence-old, s.squares+confidence*confidence-old*old
+	s.ring[s.next], s.next = confidence, (s.next+1)%keptScores
+}
+
+// threshold is the confidence that a share bias of scores would fall below, were they normal.
+func (s *scores) threshold(bias float64) float64 {
+	if len(s.ring) < leastScores {
+		return 0
+	}
+	const rounding = 1e-9 // so that equal scores all pass
+	n := float64(len(s.ring))
+	mean := s.sum / n
+	deviation := math.Sqrt(max(s.squares/n-mean*mean, 0))
+	return mean + deviation*math.Sqrt2*math.Erfinv(2*clamp(bias, extremeBias, 1-extremeBias)-1) - rounding
+}
+
+// paysOff reports whether a copy is asked for more than once in its life. The rate 1 ÷ expiry breaks even.
+func (d demand) paysOff(expiry float64) bool { return d.rate*expiry > 1 }
+
+// windowsToBreakEven is how long the trend will take to reach that rate.
+func (d demand) windowsToBreakEven(expiry float64) float64 { return (1/expiry - d.rate) / d.trend }
+
+// cacheLifetime is for how many windows an admission stands. Unless demand is falling, it has no end.
+func (d demand) cacheLifetime(expiry float64) (windows float64, ends bool) {
+	if d.trend >= 0 {
+		return 0, false
+	}
+	return clamp(d.windowsToBreakEven(expiry), 1, maxLifetime), true
+}
+
+// delayTime is for how many windows a rejection stands.
+func (d demand) delayTime(expiry float64) (windows float64) {
+	if d.paysOff(expiry) || d.trend <= 0 {
+		return 1
+	}
+	return clamp(d.windowsToBreakEven(expiry), 1, maxDelay)
+}

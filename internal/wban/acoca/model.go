@@ -1,0 +1,111 @@
+// Package acoca keeps a deadline at the least cost, by adaptive context caching (Weerasinghe
+// et al., Sensors 23(10):4767, 2023). It decides which streams are worth a place in the store,
+// for how long, and whether to refresh them ahead of demand. docs/acoca.md gives the formulas,
+// and says where they depart from the paper.
+//
+// Inside the model, times are in seconds and rates are per second.
+package acoca
+
+import "math"
+
+// Terms are what a request is worth, and what answering it costs.
+type Terms struct {
+	// An answer within Deadline earns Price. Any other end pays Penalty. Each fetch takes Cost.
+	Deadline, Price, Penalty, Cost float64
+	// Freshness is the least that an answer may have. A reading's is 1 until the next is due,
+	// and falls in a straight line to 0 at the end of its lifetime.
+	Freshness float64
+	// Complexity is the work behind an answer: 1, or the inputs of a derived reading.
+	Complexity float64
+}
+
+// provider is what is known of a stream's source.
+type provider struct {
+	lifetime float64 // of a reading
+	interval float64 // between samples, or 0 if it samples when asked
+	latency  float64 // time spent fetching, failures included, for each success
+	late     float64 // the chance that a fetch misses the deadline
+	// unreliability is the share of fetches that failed or were late.
+	unreliability float64
+}
+
+// slack is how long a reading stays fresh enough, once it has been fetched.
+func (p provider) slack(freshness float64) float64 {
+	return max(p.lifetime-p.latency, 0) * (1 - freshness)
+}
+
+// expiry is how long a reading may be served.
+func (p provider) expiry(freshness float64) float64 {
+	if p.interval == 0 {
+		return p.slack(freshness)
+	}
+	return p.interval + max(p.lifetime-p.interval, 0)*(1-freshness)
+}
+
+// suitsProactive is the paper's rule for refreshing ahead of demand.
+func (p provider) suitsProactive(freshness float64) bool {
+	const hopeless = 0.8 // unreliability at which a fetch on demand will not do
+	return p.interval == 0 || p.unreliability > hopeless || p.slack(freshness) >= p.interval
+}
+
+// demand is the line through a stream's recent request rates.
+type demand struct {
+	rate  float64 // expected in the next window
+	trend float64 // its change with each window
+}
+
+// fitDemand fits a line to the rates of whole windows, oldest first, by least squares.
+func fitDemand(rates []float64) demand {
+	n := float64(len(rates))
+	var mean, covariance, variance float64
+	for i, rate := range rates {
+		x := float64(i) - (n-1)/2
+		mean, covariance, variance = mean+rate/n, covariance+x*rate, variance+x*x
+	}
+	trend := ratio(covariance, variance)
+	return demand{rate: max(mean+trend*(n+1)/2, 0), trend: trend}
+}
+
+// missRatio is the share of requests that find no copy fresh enough, with no refreshing.
+func missRatio(rate, expiry float64) float64 { return 1 / (1 + rate*expiry) }
+
+// The features, in the order of their weights.
+const (
+	accessTrend = iota
+	cacheEfficiency
+	retrievalEfficiency
+	unreliability
+	complexity
+	featureCount
+)
+
+// features describe how much a stream would gain by being cached.
+type features [featureCount]float64
+
+// maxEfficiency caps the saving on a stream that costs nothing once cached.
+const maxEfficiency = 32767
+
+// describe works out the features. Both efficiencies are a cost without the cache over that with
+// it: the first of time, the second of money. Beside a fetch, a lookup takes no time.
+func describe(t Terms, p provider, d demand) features {
+	expiry := p.expiry(t.Freshness)
+	hitsPerFetch := 1 / missRatio(d.rate, expiry)
+	saving := hitsPerFetch
+	if uncached := d.rate * (t.Cost + p.late*t.Penalty); p.interval > 0 && uncached > 0 {
+		saving = uncached * expiry / t.Cost
+	}
+	return features{d.trend, hitsPerFetch, min(saving, maxEfficiency), p.unreliability, t.Complexity}
+}
+
+// ratio is a ÷ b, or 0 if b is 0.
+func ratio(a, b float64) float64 {
+	if b == 0 {
+		return 0
+	}
+	return a / b
+}
+
+// saturate maps 0 and above onto 0 to 1.
+func saturate(v float64) float64 { return v / (1 + math.Abs(v)) }
+
+func clamp(v, low, high float64) float64 { return min(max(v, low), high) }
