@@ -29,6 +29,7 @@ var logic = []string{
 	"cs/disk", "wban/alarm", "wban/mesh", "wban/mesh/internal/port", "wban/mesh/internal/changelog", "wban/mesh/internal/routing",
 	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
 	"internal/medium",
+	"internal/wban/dcmf", "internal/ahp",
 	"internal/wban/pace",
 	"wban/source/internal/lines", "wban/source/internal/gatt",
 }
