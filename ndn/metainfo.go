@@ -21,6 +21,7 @@ const (
 	typePeriod       = 242
 	typeSensingDelay = 244
 	typePrevious     = 246
+	typeSpread       = 252
 )
 
 // MetaInfo describes a Data. Zero fields are left out of the packet.
@@ -35,6 +36,9 @@ type MetaInfo struct {
 	// Previous is on an epoch's first reading. It holds the components, after
 	// the stream's, of the reading before.
 	Previous Name
+	// Spread is on a reading that was worked out from others. It is the time from the
+	// oldest one's capture, which is its own, to the newest one's; whole milliseconds.
+	Spread time.Duration
 }
 
 // Class is a stream's kind of traffic.
@@ -124,6 +128,8 @@ func (m *MetaInfo) setExtension(typ uint32, value []byte) {
 		m.SensingDelay, _ = tlv.Duration(value, time.Millisecond)
 	case typePrevious:
 		m.Previous, _ = NameFromWire(value)
+	case typeSpread:
+		m.Spread, _ = tlv.Duration(value, time.Millisecond)
 	}
 }
 
@@ -141,6 +147,7 @@ func (m *MetaInfo) appendMetaInfo(dst []byte) []byte {
 	if len(m.Previous) > 0 {
 		dst = tlv.Append(dst, typePrevious, m.Previous)
 	}
+	dst = appendNonZero(dst, typeSpread, uint64(m.Spread.Milliseconds()))
 	if len(dst) == mark {
 		return dst[:start]
 	}

@@ -56,16 +56,23 @@ func (m *Monitor) Timed() bool {
 
 // Observe takes a sample that was captured at a time, and is seen now.
 func (m *Monitor) Observe(now, captured time.Duration, signal string, value float64) {
+	m.ObserveDerived(now, captured, captured, signal, value)
+}
+
+// ObserveDerived takes a value that was worked out from samples captured between two times.
+// Its age counts from the oldest, and holds from the newest: one input that is cut off must
+// not stop the clock on what the others show.
+func (m *Monitor) ObserveDerived(now, oldest, newest time.Duration, signal string, value float64) {
 	if !m.Watches(signal) {
 		return
 	}
-	m.values[signal], m.seenAt[signal] = value, captured
+	m.values[signal], m.seenAt[signal] = value, oldest
 	for i := range m.rules {
 		switch c := m.rules[i].awaited(); {
 		case c.timed():
 			m.evaluate(now, now, &m.rules[i])
 		case slices.Contains(c.variables, signal):
-			m.evaluate(now, captured, &m.rules[i])
+			m.evaluate(now, newest, &m.rules[i])
 		}
 	}
 }

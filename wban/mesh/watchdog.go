@@ -90,7 +90,8 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 	}
 	w.latest[string(stream)], w.due = at, now
 	for _, sample := range r.Samples {
-		m.Observe(now.Sub(w.began), origin.Born.Add(sample.Offset).Sub(w.began), signal, sample.Value)
+		captured := origin.Born.Add(sample.Offset).Sub(w.began)
+		m.ObserveDerived(now.Sub(w.began), captured, captured+d.Spread, signal, sample.Value)
 	}
 }
 

@@ -34,6 +34,7 @@ type kept struct {
 	name          ndn.Name
 	wire          []byte
 	born, staleAt mono.Time
+	atLeast       bool
 }
 
 type waiter struct {
@@ -43,6 +44,11 @@ type waiter struct {
 
 // Publisher produces one stream.
 type Publisher struct {
+	// History bounds the bytes of the readings that it keeps.
+	History int
+	// AtLeast marks the age of the readings to come as only a lower bound.
+	AtLeast bool
+
 	stream   ndn.Name
 	next     reading.Position
 	previous ndn.Name // for the epoch's first reading
@@ -53,7 +59,7 @@ type Publisher struct {
 
 // New starts a stream at an epoch. Previous is for its first reading's MetaInfo, and may be empty.
 func New(stream ndn.Name, epoch uint64, previous ndn.Name) *Publisher {
-	return &Publisher{stream: stream, next: reading.Position{Epoch: epoch}, previous: previous}
+	return &Publisher{History: control.ShimHistory, stream: stream, next: reading.Position{Epoch: epoch}, previous: previous}
 }
 
 // Next is the position of the reading to come.
@@ -70,9 +76,9 @@ func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []by
 		return nil, false, fmt.Errorf("publishing %s: %w", p.stream, err)
 	}
 	p.next = p.next.Next()
-	k := kept{d.Name, d.Wire, born, born.Add(d.Freshness)}
+	k := kept{d.Name, d.Wire, born, born.Add(d.Freshness), p.AtLeast}
 	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+control.ShimOverhead
-	for p.bytes > control.ShimHistory {
+	for p.bytes > p.History {
 		p.bytes -= len(p.history[0].wire) + control.ShimOverhead
 		p.history[0], p.history = kept{}, p.history[1:]
 	}
@@ -98,7 +104,7 @@ func (k *kept) answer(now mono.Time, i *ndn.Interest, to Asker) bool {
 	if stale && i.MustBeFresh {
 		return false
 	}
-	_ = to.ReplyAged(k.wire, ndn.Trail{Age: now.Sub(k.born), Stale: stale}) // Publish has checked the size
+	_ = to.ReplyAged(k.wire, ndn.Trail{Age: now.Sub(k.born), Stale: stale, AtLeast: k.atLeast}) // Publish has checked the size
 	return true
 }
 
