@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strconv"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -52,7 +53,16 @@ type Reading struct {
 	// Time is that of the last sample. It is zero if the sensor's clock is not set.
 	Time    time.Time
 	Samples []Sample
+	// Next is the time until the next reading, if the sensor withholds the samples between. It is 0 otherwise.
+	Next time.Duration
+	// Forecast, if not nil, says what the signal will do until then.
+	Forecast *Forecast
 }
+
+// Forecast lets a reader estimate a signal as the reading's value plus Drift for each second
+// since. The sensor means that to be within Tolerance for the share Confidence of the time.
+// All three are kept in single precision.
+type Forecast struct{ Drift, Tolerance, Confidence float64 }
 
 // Sample is one value.
 type Sample struct {
@@ -71,6 +81,12 @@ type record struct {
 	Unit      string   `cbor:"1,keyasint,omitempty"`
 	Value     *float64 `cbor:"2,keyasint,omitempty"`
 	Time      float64  `cbor:"6,keyasint,omitempty"`
+	Update    float64  `cbor:"7,keyasint,omitempty"`
+
+	// These labels are soma's. Other readers skip them, as section 4.4 allows.
+	Drift      float64 `cbor:"dr,omitempty"`
+	Tolerance  float64 `cbor:"tol,omitempty"`
+	Confidence float64 `cbor:"cf,omitempty"`
 }
 
 const (
@@ -91,10 +107,15 @@ func (r *Reading) Encode() ([]byte, error) {
 		// Single precision holds an offset within a block to the microsecond, in half the bytes.
 		pack[i] = record{Value: &s.Value, Time: s.Offset.Round(time.Microsecond).Seconds()}
 		if s.Offset > -4*time.Second {
-			pack[i].Time = float64(float32(pack[i].Time))
+			pack[i].Time = single(pack[i].Time)
 		}
 	}
 	pack[0].BaseName, pack[0].BaseUnit = r.Signal, r.Unit
+	last := &pack[len(pack)-1]
+	last.Update = single(r.Next.Seconds())
+	if f := r.Forecast; f != nil {
+		last.Drift, last.Tolerance, last.Confidence = single(f.Drift), single(f.Tolerance), single(f.Confidence)
+	}
 	if r.Time.Unix() >= minAbsoluteTime {
 		pack[0].BaseTime = new(float64(r.Time.UnixMicro()) / 1e6)
 	}
@@ -103,6 +124,25 @@ func (r *Reading) Encode() ([]byte, error) {
 		return nil, err
 	}
 	return mode.Marshal(pack)
+}
+
+func single(v float64) float64 { return float64(float32(v)) }
+
+// decimal undoes single for a number of few digits, such as 0.1.
+func decimal(v float64) float64 {
+	v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', -1, 32), 64)
+	return v
+}
+
+// outlook reads what a record says of the time after it, and ignores what is out of range.
+func (rec *record) outlook() (next time.Duration, f *Forecast) {
+	if !(rec.Update >= 1e-6 && rec.Update < maxOffset) {
+		return 0, nil
+	}
+	if math.Abs(rec.Drift) <= math.MaxFloat32 && rec.Tolerance > 0 && rec.Tolerance <= math.MaxFloat32 && rec.Confidence > 0 && rec.Confidence <= 1 {
+		f = &Forecast{decimal(rec.Drift), decimal(rec.Tolerance), decimal(rec.Confidence)}
+	}
+	return time.Duration(math.Round(decimal(rec.Update)*1e6)) * time.Microsecond, f
 }
 
 // Decode reads any SenML pack. If it holds several signals, the first is the reading.
@@ -125,6 +165,7 @@ func Decode(content []byte) (Reading, error) {
 			return Reading{}, errors.New("a SenML value or time is out of range")
 		}
 		r.Signal, r.Unit = base.BaseName+rec.Name, cmp.Or(rec.Unit, base.BaseUnit)
+		r.Next, r.Forecast = rec.outlook()
 		r.Samples, times = append(r.Samples, Sample{Value: value}), append(times, at)
 	}
 	if len(times) == 0 {

@@ -15,9 +15,9 @@ func TestMain(m *testing.M) { testkit.Main(m) }
 func TestKnownBytes(t *testing.T) {
 	for digits, want := range map[string]Reading{
 		// [{-2: "hr", -3: 1700000000.5, -4: "bpm", 2: 72.0}]
-		"81 A4 21626872 22FB41D954FC40200000 236362706D 02F95480": {"hr", "bpm", time.UnixMilli(1700000000500).UTC(), []Sample{{0, 72}}},
+		"81 A4 21626872 22FB41D954FC40200000 236362706D 02F95480": {Signal: "hr", Unit: "bpm", Time: time.UnixMilli(1700000000500).UTC(), Samples: []Sample{{0, 72}}},
 		// With no clock there is no time: [{-2: "ecg", 2: 0.0, 6: -0.25}, {2: 1.5}]
-		"82 A3 2163656367 02F90000 06F9B400 A1 02F93E00": {"ecg", "", time.Time{}, []Sample{{-250 * time.Millisecond, 0}, {0, 1.5}}},
+		"82 A3 2163656367 02F90000 06F9B400 A1 02F93E00": {Signal: "ecg", Samples: []Sample{{-250 * time.Millisecond, 0}, {0, 1.5}}},
 	} {
 		wire, err := want.Encode()
 		testkit.Check(t, err)
@@ -81,4 +81,13 @@ func FuzzDecode(f *testing.F) {
 		testkit.Check(t, err)
 		testkit.Equal(t, len(second.Samples), len(first.Samples))
 	})
+}
+
+func TestAPacedReadingSaysWhatComesNext(t *testing.T) {
+	want := Reading{Signal: "t", Samples: []Sample{{Value: 37}}, Next: 12300 * time.Millisecond, Forecast: &Forecast{Drift: -0.002, Tolerance: 0.1, Confidence: 0.95}}
+	content, err := want.Encode()
+	testkit.Check(t, err)
+	got, err := Decode(content)
+	testkit.Check(t, err)
+	testkit.Equal(t, got, want)
 }

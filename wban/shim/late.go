@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/wban/publisher"
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/source"
@@ -41,7 +40,7 @@ func (s *shim) streamOf(ctx context.Context, index int) (*stream, error) {
 			s.bySignal = append(s.bySignal, nil)
 			continue
 		}
-		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}}
+		st := s.newStream(signal)
 		if err := s.adopt(ctx, st); err != nil {
 			return nil, fmt.Errorf("%s: %w", st.name, err)
 		}

@@ -60,13 +60,21 @@ func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
 func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error) {
 	quiet := time.NewTimer(0) // a source that pauses must not hold back half a block
 	defer quiet.Stop()
-	s.pace.due = time.Now()
+	s.tempo.due = time.Now()
 	for err == nil {
-		var tick <-chan time.Time
+		var tick, stalled <-chan time.Time
 		if s.monitor != nil && len(deliveries) == 0 {
-			tick = time.After(time.Until(s.pace.due.Add(s.pace.slip + s.style.Real(s.pace.nextTick-s.pace.at))))
+			tick = time.After(time.Until(s.realTime(s.tempo.nextTick)))
+		}
+		withholder, deadline := s.firstWithholder()
+		if withholder != nil && len(deliveries) == 0 {
+			stalled = time.After(time.Until(s.realTime(deadline)))
 		}
 		select {
+		case <-stalled:
+			if len(deliveries) == 0 {
+				err = s.release(withholder)
+			}
 		case <-tick:
 			if len(deliveries) == 0 {
 				err = s.tick()
@@ -88,7 +96,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 func (s *shim) take(ctx context.Context, d delivery) error {
 	if errors.Is(d.err, io.EOF) {
 		defer s.Log.Info("the source has ended; its readings are served until this is stopped")
-		return s.flush(ctx, endOfTime)
+		return cmp.Or(s.flush(ctx, endOfTime), s.releaseAll())
 	}
 	if d.err != nil {
 		return SourceError{d.err}
@@ -97,8 +105,8 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if st == nil {
 		return err
 	}
-	s.pace.at, s.pace.due = d.At, d.due
-	if err := s.flush(ctx, d.At); err != nil {
+	s.tempo.at, s.tempo.due = d.At, d.due
+	if err := cmp.Or(s.flush(ctx, d.At), s.releaseBefore(ctx, d.At)); err != nil {
 		return err
 	}
 	if !d.Missing {
@@ -126,49 +134,52 @@ func (s *shim) flush(ctx context.Context, at time.Duration) error {
 // waits, so a waveform wakes the processor once a block.
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
-	due := st.due.Add(s.pace.slip)
-	for s.monitor != nil && s.pace.nextTick < b.Last {
-		if err := cmp.Or(sleepUntil(ctx, due.Add(s.style.Real(s.pace.nextTick-b.Last))), s.tick()); err != nil {
-			return err
-		}
-	}
-	if err := sleepUntil(ctx, due); err != nil {
+	due := st.due.Add(s.tempo.slip)
+	if err := s.await(ctx, b.Last, due); err != nil {
 		return err
 	}
 	// A replayed reading is captured as it is published, and one row's all at once.
 	if s.live {
-		s.pace.captured = st.due
-	} else if !st.due.Equal(s.pace.row) {
-		s.pace.captured, s.pace.row = time.Now(), st.due
+		s.tempo.captured = st.due
+	} else if !st.due.Equal(s.tempo.row) {
+		s.tempo.captured, s.tempo.row = time.Now(), st.due
 		if late := time.Since(due); late > maxLate+s.style.Real(publisher.BlockSpan) {
-			s.pace.slip, due = s.pace.slip+late, due.Add(late)
+			s.tempo.slip, due = s.tempo.slip+late, due.Add(late)
 		}
 	}
-	captured := s.pace.captured
+	captured := s.tempo.captured
 	var wall time.Time
 	if clockEpoch() > 0 {
 		wall = wallTime(due) // which keeps samples evenly spaced, however late the timer wakes
 	}
 	if s.monitor != nil {
 		for _, sample := range b.Samples {
-			s.monitor.Observe(max(b.Last, s.pace.ticked), sample.At, b.Name, sample.Value)
+			s.monitor.Observe(max(b.Last, s.tempo.ticked), sample.At, b.Name, sample.Value)
 		}
 	}
-	meta, content, err := b.Take(s.style, wall)
-	if err != nil {
-		return err
-	}
-	s.mu.Lock()
-	_, err = s.emit(st, s.client.Now().Add(-time.Since(captured)), meta, content)
-	s.mu.Unlock()
-	if err != nil || s.monitor == nil {
+	if err := s.submit(st, captured, wall); err != nil || s.monitor == nil {
 		return err
 	}
 	return s.raise()
 }
 
-// pace ties the source's time to ours.
-type pace struct {
+// await sleeps until a time of the source, which is due at a real one. Rules tick meanwhile.
+func (s *shim) await(ctx context.Context, at time.Duration, due time.Time) error {
+	for s.monitor != nil && s.tempo.nextTick < at {
+		if err := cmp.Or(sleepUntil(ctx, due.Add(s.style.Real(s.tempo.nextTick-at))), s.tick()); err != nil {
+			return err
+		}
+	}
+	return sleepUntil(ctx, due)
+}
+
+// realTime is when a time of the source is due.
+func (s *shim) realTime(at time.Duration) time.Time {
+	return s.tempo.due.Add(s.tempo.slip + s.style.Real(at-s.tempo.at))
+}
+
+// tempo ties the source's time to ours.
+type tempo struct {
 	at  time.Duration // of the latest sample, which was due at due
 	due time.Time
 	// Rules that depend on age were last applied at ticked, in the source's time.
@@ -192,9 +203,9 @@ func wallTime(t time.Time) time.Time {
 const minTick = 10 * time.Millisecond
 
 func (s *shim) tick() error {
-	s.pace.ticked = s.pace.nextTick
-	s.pace.nextTick += max(alarm.TickEvery, time.Duration(float64(minTick)*s.Speed))
-	s.monitor.Tick(s.pace.ticked)
+	s.tempo.ticked = s.tempo.nextTick
+	s.tempo.nextTick += max(alarm.TickEvery, time.Duration(float64(minTick)*s.Speed))
+	s.monitor.Tick(s.tempo.ticked)
 	return s.raise()
 }
 

@@ -16,6 +16,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/admin"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -66,7 +67,7 @@ type shim struct {
 	fail   context.CancelCauseFunc
 
 	monitor  *alarm.Monitor // nil with no rules
-	pace     pace
+	tempo    tempo
 	bySignal []*stream // by the source's index
 	workers  sync.WaitGroup
 
@@ -76,10 +77,11 @@ type shim struct {
 	foreign bool // the forwarder is not soma
 }
 
-// stream is one signal. The shim's lock guards its publisher.
+// stream is one signal. The shim's lock guards its publisher and its pacer.
 type stream struct {
 	name      ndn.Name
 	publisher *publisher.Publisher
+	pacer     *publisher.Pacer
 	memory    memory
 	block     publisher.Block
 	due       time.Time // of the block's last sample, in real time
@@ -187,7 +189,7 @@ func (s *shim) push(st *stream) {
 
 func (s *shim) start(ctx context.Context, signals []source.Signal) error {
 	for _, signal := range signals {
-		st := &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}}
+		st := s.newStream(signal)
 		if err := s.begin(ctx, st); err != nil {
 			return fmt.Errorf("%s: %w", st.name, err)
 		}
@@ -325,6 +327,10 @@ func (s *shim) reclaim(ctx context.Context, st *stream) error {
 func (s *shim) onRequest(st *stream, r *client.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if pace.IsLease(st.name, r.Name) {
+		_ = r.Reply(st.pacer.Lease(s.client.Now(), r.Name)) // too large only if the lease is no node's
+		return
+	}
 	if at, ok := st.publisher.Claim(&r.Interest); ok {
 		s.hear(st, at)
 	}

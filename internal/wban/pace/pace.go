@@ -79,9 +79,10 @@ type Lease struct {
 	Holder ndn.Name `cbor:"1,keyasint"`
 	// Serial keeps a renewal apart from the last in PITs. It has no order.
 	Serial uint32 `cbor:"2,keyasint,omitempty"`
-	// Term is how long the lease lasts from its arrival. Zero gives it up, and needs no Terms.
-	Term  time.Duration `cbor:"3,keyasint,omitempty"`
-	Terms Terms         `cbor:"4,keyasint,omitzero"`
+	// Term is how long the lease lasts from its arrival. Zero gives it up.
+	Term time.Duration `cbor:"3,keyasint,omitempty"`
+	// Terms that are zero ask for every sample, which is the strictest lease of all.
+	Terms Terms `cbor:"4,keyasint,omitzero"`
 }
 
 // versioned is a lease as it is sent.
@@ -115,7 +116,7 @@ func ParseLease(name ndn.Name) (Lease, error) {
 		return Lease{}, fmt.Errorf("the lease has version %d, and this sensor reads %d", v.Version, Version)
 	case err != nil || v.Version == 0 || len(v.Holder) == 0 || len(v.Holder) > maxHolder || v.Term < 0:
 		return Lease{}, errors.New("the lease is damaged")
-	case v.Term == 0:
+	case v.Term == 0 || v.Terms == Terms{}:
 		return v.Lease, nil
 	}
 	return v.Lease, v.Terms.Check()
@@ -165,7 +166,7 @@ func ParseAnswer(content []byte) (Answer, error) {
 	var a Answer
 	sound := func(t Terms) bool { return t == Terms{} || t.Check() == nil }
 	if err := cbor.Unmarshal(content, &a); err != nil || len(a.Refusal) > maxRefusal || !sound(a.Nearest) || !sound(a.Kept) ||
-		a.Term < 0 || a.Term > MaxTerm || a.SourcePeriod < 0 || a.Achieved.Within > a.Achieved.Samples || a == (Answer{}) {
+		a.Term < 0 || a.Term > MaxTerm || a.SourcePeriod < 0 || a.Achieved.Within > a.Achieved.Samples {
 		return Answer{}, errors.New("not an answer to a lease")
 	}
 	return a, nil

@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -64,8 +65,11 @@ func (b *Block) time(at time.Duration) {
 
 func (b *Block) period() time.Duration { return cmp.Or(b.Period, b.step, assumedPeriod) }
 
+// IsWaveform reports whether a signal with a period, which is 0 if unknown, goes out in blocks.
+func IsWaveform(period time.Duration) bool { return period > 0 && period < waveformPeriod }
+
 func (b *Block) size() int {
-	if period := b.period(); period < waveformPeriod {
+	if period := b.period(); IsWaveform(period) {
 		return int(min(BlockSpan/period, BlockSamples))
 	}
 	return 1
@@ -90,18 +94,22 @@ func (s Style) Real(d time.Duration) time.Duration {
 	return time.Duration(max(min(float64(d)/s.Speed, float64(tlv.MaxDuration)), -float64(tlv.MaxDuration)))
 }
 
-// Take empties the block into a reading that was captured at a time, which is zero if the clock is not set.
-func (b *Block) Take(style Style, captured time.Time) (meta ndn.MetaInfo, content []byte, err error) {
-	r := reading.Reading{Signal: b.Name, Unit: b.Unit, Time: captured}
+// ofSource is the reverse of Real.
+func (s Style) ofSource(d time.Duration) time.Duration {
+	return time.Duration(min(float64(d)*s.Speed, float64(tlv.MaxDuration)))
+}
+
+// take empties the block into a reading.
+func (b *Block) take(style Style, born mono.Time, captured time.Time) Draft {
+	d := Draft{Born: born, Reading: reading.Reading{Signal: b.Name, Unit: b.Unit, Time: captured}}
 	for _, sample := range b.Samples {
-		r.Samples = append(r.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value})
+		d.Reading.Samples = append(d.Reading.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value})
 	}
 	b.Samples, b.missing = b.Samples[:0], 0
 	period := max(style.Real(b.period()*time.Duration(b.size())), time.Millisecond)
-	meta = ndn.MetaInfo{Freshness: cmp.Or(style.Freshness, Freshness(period)), Period: period, SensingDelay: style.SensingDelay}
+	d.Meta = ndn.MetaInfo{Freshness: cmp.Or(style.Freshness, Freshness(period)), Period: period, SensingDelay: style.SensingDelay}
 	if !style.OnDemand {
-		meta.Class = ndn.Periodic
+		d.Meta.Class = ndn.Periodic
 	}
-	content, err = r.Encode()
-	return meta, content, err
+	return d
 }

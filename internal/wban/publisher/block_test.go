@@ -14,8 +14,7 @@ func TestMissingSamplesDoNotMoveTheEndsOfBlocks(t *testing.T) {
 	for n := range 250 {
 		if b.Add(source.Sample{At: time.Duration(n) * b.Period, Missing: n == 10 || n == 99 || n >= 150 && n < 205}) {
 			ends, sizes = append(ends, n), append(sizes, len(b.Samples))
-			_, _, err := b.Take(Style{Speed: 1}, time.Time{})
-			testkit.Check(t, err)
+			b.take(Style{Speed: 1}, 0, time.Time{})
 		}
 	}
 	testkit.Equal(t, ends, []int{49, 99, 149, 249})

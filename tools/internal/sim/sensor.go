@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -43,6 +44,9 @@ type stream struct {
 	name ndn.Name
 	*publisher.Publisher
 	block publisher.Block
+	pacer *publisher.Pacer
+	// value is that of the latest sample, published or not.
+	value float64
 }
 
 type outgoing struct {
@@ -94,7 +98,9 @@ func (s *sensor) stop() {
 
 func (s *sensor) announce(now mono.Time, signal source.Signal) {
 	name := s.Prefix.Append(ndn.Generic(signal.Name))
-	s.streams = append(s.streams, &stream{name, publisher.New(name, s.epoch, nil), publisher.Block{Signal: signal}})
+	s.streams = append(s.streams, &stream{
+		name: name, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: publisher.NewPacer(signal, s.Style),
+	})
 	claim, err := json.Marshal(control.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
 	call := ndn.MustName(control.Prefix).Append(ndn.Generic(control.VerbAnnounce), ndn.Generic(string(claim)))
 	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
@@ -127,6 +133,10 @@ func (s *sensor) read() {
 		}
 		if err == nil {
 			s.read()
+			return
+		}
+		for _, st := range s.streams {
+			s.release(now, st)
 		}
 	})
 }
@@ -137,10 +147,7 @@ func (s *sensor) publish(now mono.Time, st *stream) {
 	for _, sample := range b.Samples {
 		s.monitor.Observe(s.next.At, sample.At, b.Name, sample.Value)
 	}
-	meta, content, err := b.Take(s.Style, wall(born))
-	if s.fail(err); err == nil {
-		s.emit(now, st, born, meta, content)
-	}
+	s.submit(now, st, born)
 	s.raise(now)
 }
 
@@ -184,7 +191,11 @@ func (s *sensor) offer(a *outgoing) {
 
 func (s *sensor) answer(now mono.Time, p *ndn.Packet) {
 	for _, st := range s.streams {
-		if p.Kind == ndn.KindInterest && p.Interest.Name.HasPrefix(st.name) {
+		switch {
+		case p.Kind != ndn.KindInterest || !p.Interest.Name.HasPrefix(st.name):
+		case pace.IsLease(st.name, p.Interest.Name):
+			s.send(ndn.Header{}, st.pacer.Lease(now, p.Interest.Name))
+		default:
 			st.Ask(now, &p.Interest, request{s.application, &p.Interest, now})
 		}
 	}

@@ -1,0 +1,146 @@
+package publisher
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/internal/wban/pace"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+// rig feeds a pacer a signal that rises by 1 with each sample.
+type rig struct {
+	*testing.T
+	*Pacer
+	block Block
+	at    time.Duration
+	n     int
+}
+
+var heartRate = source.Signal{Name: "hr", Unit: "bpm", Period: time.Second}
+
+func newRig(t *testing.T, signal source.Signal, speed float64) *rig {
+	return &rig{T: t, Pacer: NewPacer(signal, Style{Speed: speed}), block: Block{Signal: signal}}
+}
+
+func (r *rig) now() mono.Time { return mono.Time(r.style.Real(r.at)) }
+
+func (r *rig) lease(holder string, term time.Duration, terms pace.Terms) pace.Answer {
+	var d ndn.Data
+	testkit.Check(r, d.Parse(r.Lease(r.now(), pace.Lease{Holder: ndn.MustName(holder), Term: term, Terms: terms}.Name(ndn.MustName("/a/hr")))))
+	answer, err := pace.ParseAnswer(d.Content)
+	testkit.Check(r, err)
+	return answer
+}
+
+// feed returns the numbers of the samples that were published, and the last reading.
+func (r *rig) feed(samples int) (published []int, last Draft) {
+	for range samples {
+		if r.block.Add(source.Sample{At: r.at, Value: float64(r.n)}) {
+			if d, ok := r.Take(r.now(), &r.block, r.now(), time.Time{}); ok {
+				published, last = append(published, r.n), d
+			}
+		}
+		r.at, r.n = r.at+r.block.period(), r.n+1
+	}
+	return published, last
+}
+
+func (r *rig) publishes(samples int, want ...int) Draft {
+	r.Helper()
+	got, last := r.feed(samples)
+	testkit.Equal(r, got, want)
+	return last
+}
+
+func every(seconds, window float64) pace.Terms {
+	return pace.Terms{Period: time.Duration(seconds * 1e9), Window: time.Duration(window * 1e9)}
+}
+
+func TestALeasedPeriodHoldsUntilTheLeaseRunsOut(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	normal := r.publishes(2, 0, 1)
+	testkit.Equal(t, r.lease("/hub", 10*time.Second, every(4.5, 9)).Kept, every(4, 9))
+	d := r.publishes(10, 2, 6, 10)
+	testkit.Equal(t, d.Meta, ndn.MetaInfo{Freshness: 9 * time.Second, Period: 4 * time.Second, Class: ndn.OnDemand})
+	testkit.Equal(t, d.Reading.Next, 4*time.Second)
+	testkit.Equal(t, r.publishes(2, 12, 13).Meta, normal.Meta)
+	testkit.Equal(t, r.Counts(), Counts{Samples: 14, Spared: 7, Readings: 7})
+}
+
+func TestAChangeOfPeriodNeverMakesAnAnnouncedReadingLate(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	r.lease("/hub", time.Hour, every(5, 5))
+	r.publishes(2, 0)
+	r.lease("/hub", time.Hour, every(20, 20))
+	r.publishes(5, 5)
+	r.lease("/hub", time.Hour, every(3, 3))
+	r.publishes(5, 8, 11)
+}
+
+func TestLeasesAreInRealTimeWhateverTheSpeed(t *testing.T) {
+	r := newRig(t, heartRate, 10)
+	testkit.Equal(t, r.lease("/hub", time.Hour, every(0.5, 1)).SourcePeriod, 100*time.Millisecond)
+	testkit.Equal(t, r.publishes(11, 0, 5, 10).Meta.Period, 500*time.Millisecond)
+	r.lease("/hub", time.Hour, pace.Terms{Tolerance: 0.5, Confidence: 0.9, Longest: 2 * time.Second})
+	_, d := r.feed(500)
+	testkit.Equal(t, d.Reading.Forecast, &reading.Forecast{Drift: 10, Tolerance: 0.5, Confidence: 0.9})
+	testkit.Equal(t, d.Meta, ndn.MetaInfo{Freshness: 2100 * time.Millisecond, Period: 2 * time.Second, Class: ndn.Periodic})
+}
+
+func TestTheStrictestLeaseWins(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	r.lease("/a", time.Hour, every(10, 20))
+	testkit.Equal(t, r.lease("/b", time.Hour, every(15, 15)).Kept, every(10, 15))
+	r.lease("/c", time.Hour, pace.Terms{Tolerance: 3, Confidence: 0.95, Printed: true})
+	both := pace.Terms{Tolerance: 2, Confidence: 0.95, Longest: 10 * time.Second}
+	testkit.Equal(t, r.lease("/d", time.Hour, pace.Terms{Tolerance: 2, Unit: "/min", Confidence: 0.8}).Kept, both)
+	_, d := r.feed(200)
+	testkit.Equal(t, d.Meta.Period, 10*time.Second)
+	testkit.Equal(t, r.lease("/e", time.Hour, pace.Terms{}).Kept, pace.Terms{})
+	r.publishes(3, 200, 201, 202)
+	testkit.Equal(t, r.lease("/e", 0, pace.Terms{}).Kept, both)
+}
+
+func TestLeasesAreBoundedInNumberAndTime(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	for n := range pace.MaxLeases {
+		testkit.Equal(t, r.lease(fmt.Sprint("/n", n), 100*time.Hour, every(5, 5)).Term, pace.MaxTerm)
+	}
+	testkit.Contains(t, r.lease("/late", time.Minute, every(5, 5)).Refusal, "16 other nodes")
+	testkit.Equal(t, r.lease("/n3", time.Minute, every(5, 5)).Refusal, "")
+	r.at += time.Minute
+	testkit.Equal(t, r.lease("/late", time.Minute, every(5, 5)).Refusal, "")
+}
+
+func TestWhatCannotBeKeptIsRefused(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	answer := r.lease("/hub", time.Hour, every(0.2, 0.6))
+	testkit.Contains(t, answer.Refusal, "only every 1s")
+	testkit.Equal(t, answer.Nearest, every(1, 1))
+	testkit.Contains(t, r.lease("/hub", time.Hour, pace.Terms{Tolerance: 1, Unit: "°C", Confidence: 0.9}).Refusal, "in °C, but hr is in bpm")
+	r.publishes(3, 0, 1, 2)
+
+	ecg := newRig(t, source.Signal{Name: "ecg", Period: 4 * time.Millisecond}, 1)
+	testkit.Contains(t, ecg.lease("/hub", time.Hour, every(5, 5)).Refusal, "waveform")
+	ecg.publishes(100, 49, 99)
+	testkit.Contains(t, newRig(t, source.Signal{Name: "alarm"}, 1).lease("/hub", time.Hour, every(5, 5)).Refusal, "never wait")
+}
+
+func TestAWithheldSampleIsReleasedOnceWithItsTrueAge(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	r.lease("/hub", time.Hour, every(10, 10))
+	r.publishes(4, 0)
+	deadline, withholding := r.Pacer.Deadline()
+	testkit.Equal(t, withholding && deadline == 11*time.Second, true)
+	d, _ := r.Release()
+	testkit.Equal(t, d.Reading, reading.Reading{Signal: "hr", Unit: "bpm", Samples: []reading.Sample{{Value: 3}}})
+	testkit.Equal(t, d.Born, mono.Time(3*time.Second))
+	_, again := r.Release()
+	testkit.Equal(t, again, false)
+}
