@@ -33,6 +33,8 @@ type Answer struct {
 	AgeExact bool    `json:"age_exact"`
 	Fresh    bool    `json:"fresh"`
 
+	// Estimate is there only while the sensor vouches for one, and the age is exact.
+	Estimate *Estimate `json:"estimate,omitempty"`
 	// Samples are a block's values, and Offsets their seconds from Time.
 	Samples []float64 `json:"samples,omitempty"`
 	Offsets []float64 `json:"offsets_s,omitempty"`
@@ -56,6 +58,9 @@ func describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
 		return a
 	}
 	a.Value, a.Unit = &r.Samples[len(r.Samples)-1].Value, r.Unit
+	if exact {
+		a.Estimate = estimate(r, age)
+	}
 	if !r.Time.IsZero() {
 		a.Time = &r.Time
 	}

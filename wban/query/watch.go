@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -19,6 +20,9 @@ const (
 	lead = 200 * time.Millisecond
 	// An Interest for a reading to come lives two periods, within these bounds.
 	minWait, maxWait = time.Second, 4 * time.Second
+	// maxPacedWait bounds the life of an Interest for a reading that is not due yet, and so how long a
+	// sensor's restart can go unnoticed.
+	maxPacedWait = 30 * time.Second
 	// pollPause is between looks at a stream that has no route, or no sequence numbers.
 	pollPause = 250 * time.Millisecond
 )
@@ -55,6 +59,7 @@ type watcher struct {
 
 	next    reading.Position
 	period  time.Duration
+	due     mono.Time // of the next reading, if the sensor is paced
 	behind  bool
 	foreign bool // the path has a forwarder that is not soma
 	gap     *Gap // not yet reported, since it may grow
@@ -134,6 +139,7 @@ func (w *watcher) look(ctx context.Context, known *client.Reply) *client.Reply {
 		w.stall("%s cannot be reached; waiting", w.stream)
 	case head.Name.Compare(w.next.In(w.stream)) >= 0:
 		return head
+	case w.client.Now() < w.due.Add(minWait) && w.due != 0:
 	case !head.Fresh(w.client.Now()) || w.client.Now().Sub(head.Born) > 2*w.period+minWait:
 		w.stall("%s has nothing new; waiting", w.stream)
 	}
@@ -160,6 +166,9 @@ func (w *watcher) follow(ctx context.Context) error {
 		}
 		// Behind a foreign store, only MustBeFresh shows that a reading is live.
 		lifetime, fresh := min(max(2*w.period, minWait), maxWait), w.foreign
+		if w.due != 0 { // each look for a newer epoch costs the sensor a transmission
+			lifetime = max(lifetime, min(w.due.Sub(w.client.Now())+minWait, maxPacedWait))
+		}
 		p.fill(width, endless, func(ctx context.Context, at reading.Position) *client.Reply {
 			r, _ := w.client.Express(ctx, ndn.Interest{Name: at.In(w.stream), Lifetime: lifetime, MustBeFresh: fresh})
 			return r
@@ -182,6 +191,10 @@ func (w *watcher) emit(r *client.Reply) error {
 	w.next, w.stalled, w.foreign = w.next.Next(), false, !r.AgeExact
 	if w.period = r.Period; r.Period == 0 {
 		w.period = max(r.Freshness, minWait)
+	}
+	w.due = 0
+	if content, _ := reading.Decode(r.Content); content.Next > 0 {
+		w.due = r.Born.Add(content.Next)
 	}
 	w.behind = w.client.Now().Sub(r.Born) > 2*w.period+lead
 	return w.Reading(answerOf(w.client, r))

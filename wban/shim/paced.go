@@ -12,7 +12,11 @@ import (
 )
 
 func (s *shim) newStream(signal source.Signal) *stream {
-	return &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}, pacer: publisher.NewPacer(signal, s.style)}
+	pacer, err := publisher.Needs(s.Needs).Pacer(signal, s.style)
+	if err != nil { // Run has checked all but the signals that came late
+		s.Log.Error("every sample is published", "error", err)
+	}
+	return &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}, pacer: pacer}
 }
 
 // submit publishes a stream's block, unless its pacer withholds it.

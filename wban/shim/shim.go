@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/need"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -40,6 +41,8 @@ type Config struct {
 	OnDemand bool
 	// Rules raise alarms, on <Prefix>/alarm. Their times are the source's.
 	Rules []*alarm.Rule
+	// Needs, by signal, are kept whether or not a node asks. They must be of the method drift.
+	Needs map[string]need.Need
 	// State, if not empty, is a folder in which epochs and alarms outlast the shim and its node.
 	State  string
 	Client client.Options
@@ -97,6 +100,9 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 		s.Speed = 1
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
+	if err := publisher.Needs(s.Needs).CheckSource(src, s.style); err != nil {
+		return err
+	}
 	awaited := Awaited(s.Rules, src)
 	known := src.Signals()
 	signals, err := s.withAlarms(known, awaited)

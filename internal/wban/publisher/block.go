@@ -40,7 +40,7 @@ type Block struct {
 func (b *Block) Add(sample source.Sample) bool {
 	switch {
 	case !sample.Missing:
-		b.time(sample.At)
+		b.Time(sample.At)
 		b.Samples = append(b.Samples, sample)
 	case len(b.Samples) == 0:
 		b.missing = (b.missing + 1) % b.size()
@@ -51,7 +51,8 @@ func (b *Block) Add(sample source.Sample) bool {
 	return len(b.Samples)+b.missing >= b.size()
 }
 
-func (b *Block) time(at time.Duration) {
+// Time notes when a sample came, as Add does, and returns the usual time between samples.
+func (b *Block) Time(at time.Duration) time.Duration {
 	if step := at - b.Last; b.started && step > 0 {
 		b.step = cmp.Or(b.step, step)
 		long := step > 4*b.step
@@ -61,6 +62,7 @@ func (b *Block) time(at time.Duration) {
 		b.paused = long
 	}
 	b.Last, b.started = at, true
+	return b.period()
 }
 
 func (b *Block) period() time.Duration { return cmp.Or(b.Period, b.step, assumedPeriod) }

@@ -21,15 +21,6 @@ type lease struct {
 	expiry mono.Time
 }
 
-// Require gives the stream terms of its own, which never run out.
-func (p *Pacer) Require(terms pace.Terms) error {
-	if _, err := p.vet(terms); err != nil {
-		return err
-	}
-	p.leases = append(p.leases, lease{terms: terms, expiry: mono.Never})
-	return nil
-}
-
 // Lease takes or refuses the lease in an Interest's name, and returns the Data that answers it.
 // A refusal leaves the holder's earlier lease to run out.
 func (p *Pacer) Lease(now mono.Time, name ndn.Name) []byte {

@@ -49,6 +49,6 @@ func printAnswer(cmd *cobra.Command, a query.Answer) error {
 		if len(a.Samples) > 0 {
 			block = fmt.Sprintf(" (last of %d samples)", len(a.Samples))
 		}
-		fmt.Fprintf(w, "%s%s  %s, %s old  %s\n", a.Quantity(), block, freshness(a.Fresh), a.AgeText(), a.Name)
+		fmt.Fprintf(w, "%s%s  %s, %s old  %s  %s\n", a.Quantity(), block, freshness(a.Fresh), a.AgeText(), a.Name, a.EstimateText())
 	})
 }

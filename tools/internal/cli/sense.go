@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/shim"
@@ -25,6 +27,7 @@ const minSpeed, maxSpeed = 0.001, 1e6
 type senseFlags struct {
 	source        source.Options
 	shim          shim.Config
+	needs         publisher.Needs
 	prefix, class string
 	check         bool
 }
@@ -44,6 +47,7 @@ SOURCE is one of:
 
 A file is replayed at its own pace, and each reading carries the time at which it is due.`,
 		Example: `  soma sense synth://body --prefix /alice/chest --alarm 'spo2 < 90 for 10s'
+  soma sense synth://body --prefix /alice/chest --need 'hr=within 3 bpm, 90% of the time'
   soma sense --scan
   soma sense serial:///dev/ttyUSB0 --prefix /alice/wrist
   soma sense night.csv --check
@@ -63,29 +67,43 @@ A file is replayed at its own pace, and each reading carries the time at which i
 		f.shim.Rules = append(f.shim.Rules, rule)
 		return err
 	})
-	flags.StringSliceVar(&f.source.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
-	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d", func(unit string) (err error) {
-		if f.source.TimeUnit, err = units.ParseDuration("1" + unit); err != nil || strings.ContainsAny(unit, "0123456789.") {
-			return errors.New("use ns, us, ms, s, m, h or d")
-		}
-		return nil
-	})
-	flags.Func("date-order", "the `ORDER` of dates such as 01/02/2024: dmy, mdy or ymd", func(order string) error {
-		f.source.DateOrder = order
-		return source.CheckDateOrder(order)
-	})
-	flags.Func("decimal", "the decimal `MARK` in numbers such as 1,234: point or comma", func(name string) error {
-		f.source.Decimal = name
-		return source.CheckDecimal(name)
-	})
-	durationFlag(cmd, &f.source.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
+	flags.Func("need", "publish a signal only as often as `SIGNAL=NEED` takes, such as 'hr=within 3 bpm, 90% of the time'; may be repeated", f.needs.Add)
+	sourceFlags(cmd, &f.source)
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
 	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")
 	return withScan(cmd)
 }
 
+// sourceFlags are those that settle how a source is read.
+func sourceFlags(cmd *cobra.Command, options *source.Options) {
+	flags := cmd.Flags()
+	flags.StringSliceVar(&options.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
+	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d", func(unit string) (err error) {
+		if options.TimeUnit, err = units.ParseDuration("1" + unit); err != nil || strings.ContainsAny(unit, "0123456789.") {
+			return errors.New("use ns, us, ms, s, m, h or d")
+		}
+		return nil
+	})
+	flags.Func("date-order", "the `ORDER` of dates such as 01/02/2024: dmy, mdy or ymd", func(order string) error {
+		options.DateOrder = order
+		return source.CheckDateOrder(order)
+	})
+	flags.Func("decimal", "the decimal `MARK` in numbers such as 1,234: point or comma", func(name string) error {
+		options.Decimal = name
+		return source.CheckDecimal(name)
+	})
+	durationFlag(cmd, &options.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
+}
+
+func checkPeriod(cmd *cobra.Command, options source.Options) error {
+	if cmd.Flags().Changed("period") && options.Period < time.Microsecond {
+		return fmt.Errorf("bad --period %v: use 1us or more", options.Period)
+	}
+	return nil
+}
+
 func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
-	if err := f.validate(cmd); err != nil {
+	if err := cmp.Or(checkPeriod(cmd, f.source), f.validate(cmd)); err != nil {
 		return badInput(err)
 	}
 	if source.IsDevice(args[0]) && f.shim.Speed != 1 {
@@ -100,6 +118,10 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	defer src.Close()
 	if err := shim.CheckRules(f.shim.Rules, append(shim.Awaited(f.shim.Rules, src), src.Signals()...)); err != nil {
+		return badInput(err)
+	}
+	f.shim.Needs = f.needs
+	if err := f.needs.CheckSource(src, publisher.Style{Speed: f.shim.Speed}); err != nil {
 		return badInput(err)
 	}
 	if f.check {
@@ -127,8 +149,6 @@ func (f *senseFlags) validate(cmd *cobra.Command) error {
 		return fmt.Errorf("bad --speed %v: use a number from %v to %.0f", f.shim.Speed, minSpeed, maxSpeed)
 	case cmd.Flags().Changed("freshness") && f.shim.Freshness < time.Millisecond:
 		return fmt.Errorf("bad --freshness %v: use 1ms or more", f.shim.Freshness)
-	case cmd.Flags().Changed("period") && f.source.Period < time.Microsecond:
-		return fmt.Errorf("bad --period %v: use 1us or more", f.source.Period)
 	case f.check:
 		return nil
 	case f.prefix == "":

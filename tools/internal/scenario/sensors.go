@@ -23,6 +23,7 @@ import (
 type Sensing struct {
 	Options source.Options
 	Rules   []*alarm.Rule
+	Needs   publisher.Needs
 	Style   publisher.Style
 }
 
@@ -63,6 +64,7 @@ func (s *Sensing) flags() []senseFlag {
 			s.Rules = append(s.Rules, rule)
 			return text, err
 		}},
+		{"need", true, func(text string) (string, error) { return text, s.Needs.Add(text) }},
 		{"class", false, s.setClass},
 		{"period", false, duration(&s.Options.Period, time.Microsecond)},
 		{"freshness", false, duration(&s.Style.Freshness, time.Millisecond)},
@@ -106,7 +108,7 @@ func (s *Sensing) setSpeed(text string) (_ string, err error) {
 
 // readSensor takes a single value to be the source.
 func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
-	var s Sensing
+	s := Sensing{Style: publisher.Style{Speed: 1}}
 	f, keys := fields{"source": item}, []string{"source", "prefix"}
 	for _, flag := range s.flags() {
 		keys = append(keys, flag.key)
@@ -133,6 +135,9 @@ func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
 	signals := r.signals(sensor.Source, s.Options, f)
 	for i, value := range r.values(f["alarm"], true) {
 		r.check(value, shim.CheckRules(s.Rules[:i+1], signals))
+	}
+	if len(s.Needs) > 0 {
+		r.check(f["need"], s.Needs.Check(signals, s.Style))
 	}
 	if len(s.Rules) > 0 {
 		r.alarms[node.Name] = append(r.alarms[node.Name], sensor.Prefix.Append(ndn.Generic(alarm.Signal)))

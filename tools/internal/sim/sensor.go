@@ -98,9 +98,9 @@ func (s *sensor) stop() {
 
 func (s *sensor) announce(now mono.Time, signal source.Signal) {
 	name := s.Prefix.Append(ndn.Generic(signal.Name))
-	s.streams = append(s.streams, &stream{
-		name: name, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: publisher.NewPacer(signal, s.Style),
-	})
+	pacer, err := s.Needs.Pacer(signal, s.Style)
+	s.fail(err)
+	s.streams = append(s.streams, &stream{name: name, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer})
 	claim, err := json.Marshal(control.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
 	call := ndn.MustName(control.Prefix).Append(ndn.Generic(control.VerbAnnounce), ndn.Generic(string(claim)))
 	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
