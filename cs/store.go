@@ -62,6 +62,8 @@ type Store struct {
 	Admit, Serve bool
 	// OnRequest, if set, hears of each request that counts as demand.
 	OnRequest func(now mono.Time, stream ndn.Name)
+	// Adviser may be nil.
+	Adviser Adviser
 
 	config Config
 	stats  Stats
@@ -143,6 +145,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 		return arrival.Origin
 	}
 	var serial uint64
+	advised := s.Adviser == nil || s.NewestOf(key.Name[:key.streamLen]) != nil || s.Adviser.Admits(now, key.Name[:key.streamLen])
 	if twin := s.twin(key, d); twin != nil {
 		if arrival.Origin = merge(twin.origin, arrival); arrival.Born == twin.origin.Born {
 			serial, twin.serial = twin.serial, 0 // the disk's copy is still right
@@ -151,7 +154,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	}
 	stream := s.streams.get(key.streamHash)
 	validity := s.learn(stream, key, d, arrival)
-	if s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
+	if !advised || s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
 		return arrival.Origin
 	}
 	e := s.newEntry(key, d)
@@ -227,7 +230,7 @@ func (s *Store) newEntry(key Key, d *ndn.Data) *Entry {
 
 func (s *Store) evict(now mono.Time) {
 	for s.config.Capacity.exceeded(s.stats.Packets, s.stats.Bytes) {
-		s.remove(s.policy.Victim(now))
+		s.remove(s.victim(now))
 		s.stats.Evictions++
 	}
 }

@@ -66,10 +66,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	arrival.Collected = collected
 	arrival.Stale = mayBeStale(p, from, arrival, wantedFresh)
 	if in.origin = arrival.Origin; !p.Header.NoCache && !isReply && !isManagement(in.Name) {
-		in.origin = f.store.Insert(now, key, in.Data, arrival)
-		if f.agent != nil && key.Versioned() {
-			f.agent.OnReading(now, from.ID, in.Data, in.origin)
-		}
+		in.origin = f.offerToStore(now, key, &in, arrival)
 	}
 
 	satisfied := f.matches[:0]
@@ -88,12 +85,30 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
 	}
 	for _, e := range satisfied {
+		if f.observer != nil {
+			f.observeEnd(now, e, answered(now, Fetched, in.origin, in.origin.StaleAt(in.Freshness)))
+		}
 		if e.Satisfied = true; len(e.Out) > 1 && f.awaitOtherPaths(now, e) {
 			continue
 		}
 		needsFresh := e.MustBeFresh || e.CanBePrefix
 		f.onInterestFinalize(now, e, needsFresh && !in.fresh(now.Add(deadnonce.Lifetime)))
 	}
+}
+
+// offerToStore also tells the agent and the observer, and returns the origin to pass on.
+func (f *Forwarder) offerToStore(now mono.Time, key cs.Key, in *incoming, arrival cs.Arrival) cs.Origin {
+	if f.observer != nil {
+		f.observeFetch(now, in.Data, arrival)
+	}
+	origin := f.store.Insert(now, key, in.Data, arrival)
+	if f.agent != nil && key.Versioned() {
+		f.agent.OnReading(now, in.from.ID, in.Data, origin)
+	}
+	if f.observer != nil {
+		f.observer.OnData(now, in.Data, origin)
+	}
+	return origin
 }
 
 // mayBeStale reports whether a Data must count as stale, whatever its age seems to be.

@@ -136,6 +136,7 @@ func (f *Forwarder) sendFallback(now mono.Time, e *pit.Entry) {
 			f.onOutgoingData(now, f.faces[r.Face], e.Fallback.Name, e.Fallback.Wire)
 		}
 	}
+	f.observeEnd(now, e, answered(now, LastKnown, e.Fallback.Origin, e.Fallback.StaleAt))
 	e.Satisfied = true
 	f.pit.ClearIn(e)
 	f.pit.ClearFallback(e)

@@ -51,6 +51,7 @@ type Forwarder struct {
 	newHops    []newHop
 	agent      Agent
 	agentFace  *Face
+	observer   Observer // nil unless a need has been stated
 
 	// Scratch space, so that the pipelines allocate nothing.
 	header  ndn.Header
@@ -119,6 +120,7 @@ func (f *Forwarder) settle(now mono.Time, e *pit.Entry) {
 	}
 	if !e.Satisfied && len(e.In) > 0 {
 		f.noteSilence(now, e)
+		f.observeEnd(now, e, Outcome{})
 	}
 	f.onInterestFinalize(now, e, true)
 }
@@ -128,7 +130,7 @@ func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
 	if meshname.IsCall(e.Name) {
 		return // a node that has nothing new says nothing
 	}
-	f.store.Unanswered(now, f.store.Key(e.Name))
+	f.noteUnanswered(now, e)
 	for i := range e.Out {
 		if r := &e.Out[i]; r.Nack == 0 && !r.Answered {
 			f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseTimeout, Face: r.Face})

@@ -66,21 +66,27 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	}
 
 	var best *cs.Entry // a match that something newer upstream may beat
+	recheck := wantsRecheck(p)
 	switch {
 	case isManagement(i.Name):
 	case o.collect:
-		if hit, final := f.store.Peek(now, key, i); final {
+		if hit, final := f.store.Peek(now, key, i); final && !recheck {
 			f.onContentStoreHit(now, &o, hit)
 			return
 		}
-	case e == nil || len(e.In) == 0:
+	case e == nil || len(e.In) == 0 || e.Collect && e.CanBePrefix: // a request does not wait for a refresh
 		var final bool
-		if best, final = f.store.Lookup(now, key, i); final && !wantsRecheck(p) {
+		if best, final = f.store.Lookup(now, key, i); f.observer != nil && f.observeRequest(now, i.Name, best, final) {
+			recheck = true
+		}
+		if final && !recheck {
 			f.onContentStoreHit(now, &o, best)
 			return
 		}
 	case e.Downstream(from.ID) == nil:
-		f.store.Count(now, key)
+		if f.store.Count(now, key); f.observer != nil {
+			f.observeRequest(now, i.Name, nil, false)
+		}
 	}
 	if f.pit.Bytes() >= f.config.PITBytes && f.pit.Bytes() >= f.roomFor(&o) {
 		f.onTableFull(now, &o, best)
@@ -91,7 +97,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		e.Collect = true
 	}
 	e.Collect = e.Collect && o.collect
-	e.Recheck = e.Recheck || wantsRecheck(p)
+	e.Recheck = e.Recheck || recheck
 	nextHop := p.Header.NextHopFace
 	if e.Steered = nextHop != 0; key.Versioned() && f.agentKeeps(e, &o) {
 		nextHop = f.agentFace.ID
@@ -159,21 +165,25 @@ func (f *Forwarder) onTableFull(now mono.Time, o *offer, best *cs.Entry) {
 		return
 	}
 	f.drop(DropPITFull, Failure{At: now, Name: o.Name, Cause: CauseTableFull, Face: o.from.ID})
-	f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackCongestion)
+	if f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackCongestion); f.observer != nil {
+		f.observeAtOnce(now, o, Outcome{})
+	}
 }
 
 func (f *Forwarder) onContentStoreHit(now mono.Time, o *offer, hit *cs.Entry) {
 	f.counters.Satisfied++
 	f.header = storedHeader(now, hit.Origin(), hit.StaleAt())
 	f.addressReply(now, reply{token: o.token, nonce: o.nonce, arrival: now})
-	f.onOutgoingData(now, o.from, hit.Name(), hit.Wire())
+	if f.onOutgoingData(now, o.from, hit.Name(), hit.Wire()); f.observer != nil {
+		f.observeAtOnce(now, o, answered(now, Hit, hit.Origin(), hit.StaleAt()))
+	}
 }
 
 func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, nextHop uint64, best *cs.Entry) {
 	if len(e.In) == 0 {
 		e.Satisfied = false // the entry may be left over from an answered request
 	}
-	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
+	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Collect: o.collect, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
 	f.holdFallback(now, e, o, best)
 
 	hops := []route.NextHop{{Face: nextHop}}
@@ -282,7 +292,7 @@ func (f *Forwarder) onNoRoute(now mono.Time, e *pit.Entry, traits strategy.Trait
 	f.failures.add(why)
 	switch {
 	case e.Fallback.Wire != nil:
-		f.store.Unanswered(now, f.store.Key(e.Name))
+		f.noteUnanswered(now, e)
 		f.sendFallback(now, e)
 	case traits.AwaitsRoutes:
 	default:

@@ -34,7 +34,7 @@ func (f *Forwarder) onIncomingNack(now mono.Time, from *Face, p *ndn.Packet) {
 	switch awaited, last := e.Awaited(now); {
 	case e.Fallback.Wire != nil:
 		if f.fallBackIfExhausted(now, e) {
-			f.store.Unanswered(now, f.store.Key(e.Name))
+			f.noteUnanswered(now, e)
 		}
 	case awaited == 0:
 		f.refuse(now, e, traits, mildest(e))
@@ -65,7 +65,8 @@ func (f *Forwarder) refuse(now mono.Time, e *pit.Entry, traits strategy.Traits, 
 			f.onOutgoingNack(now, f.faces[r.Face], r.Interest, r.Token, reason)
 		}
 	}
-	f.store.Unanswered(now, f.store.Key(e.Name))
+	f.noteUnanswered(now, e)
+	f.observeEnd(now, e, Outcome{})
 	f.pit.ClearIn(e)
 }
 

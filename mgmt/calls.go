@@ -78,6 +78,9 @@ func (m *Manager) status(now mono.Time) control.Status {
 	for reason, count := range counters.Drops {
 		s.Drops[fw.Drop(reason).String()] = count
 	}
+	if m.config.Refresh != nil {
+		s.Needs = m.config.Refresh.Promises(now)
+	}
 	return s
 }
 

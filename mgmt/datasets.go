@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"
@@ -14,7 +15,9 @@ import (
 // internalURI is that of the node's own faces.
 const internalURI = "internal://"
 
-func isInternal(id uint64) bool { return id == internalFace || id == mesh.FaceID }
+func isInternal(id uint64) bool {
+	return id == internalFace || id == mesh.FaceID || id == refresh.FaceID
+}
 
 // datasetOf returns the function that lists a dataset, or nil.
 func datasetOf(name string) func(*Manager, mono.Time) []byte {
@@ -71,7 +74,11 @@ func traitsOf(f *face.Face) nfd.FaceTraits {
 
 func (m *Manager) faceStatuses(now mono.Time) []nfd.FaceStatus {
 	var statuses []nfd.FaceStatus
-	for _, id := range []uint64{internalFace, mesh.FaceID} {
+	internal := []uint64{internalFace, mesh.FaceID}
+	if m.config.Refresh != nil {
+		internal = append(internal, refresh.FaceID)
+	}
+	for _, id := range internal {
 		statuses = append(statuses, nfd.FaceStatus{
 			FaceIdentity: nfd.FaceIdentity{ID: id, URI: internalURI, LocalURI: internalURI},
 			FaceTraits:   nfd.FaceTraits{Scope: 1, Persistency: uint64(face.Permanent)}, Flags: nfd.FaceLocalFields,

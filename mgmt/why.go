@@ -33,6 +33,9 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 	if e := m.newestUnder(now, name); e != nil {
 		w.Stored = describeEntry(now, store, e)
 	}
+	if m.config.Refresh != nil {
+		w.Need = m.config.Refresh.Promise(now, stream)
+	}
 	return w
 }
 

@@ -59,6 +59,8 @@ type Status struct {
 	Disk   Disk           `json:"disk"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
+	// Needs has the streams that a refresh method keeps.
+	Needs []Promise `json:"needs,omitempty"`
 
 	Packets     nfd.Traffic `json:"packets"`
 	Satisfied   uint64      `json:"satisfied"`

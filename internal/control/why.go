@@ -23,6 +23,8 @@ type Why struct {
 	Stored *Stored `json:"stored"`
 	// Failures are the latest at or under the name, latest first.
 	Failures []Failure `json:"failures"`
+	// Need is nil unless a refresh method keeps the stream.
+	Need *Promise `json:"need,omitempty"`
 }
 
 // Hop is part of Why.

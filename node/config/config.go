@@ -63,6 +63,10 @@ type Config struct {
 	OnAlarm string
 	// Battery is a file that holds a percentage, or "none", or empty to look for one.
 	Battery string
+
+	Needs []Need
+	// RefreshBudget is in refreshes a second.
+	RefreshBudget float64
 }
 
 // Route is a static route.
@@ -84,7 +88,7 @@ func Default() Config {
 	if err != nil || host == "" {
 		host = "soma"
 	}
-	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0], Retain: defaultRetain}
+	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0], Retain: defaultRetain, RefreshBudget: defaultBudget}
 }
 
 // Store returns the store's configuration, with the role's defaults filled in.
@@ -140,7 +144,7 @@ func Settings() []Setting {
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
 		{"remote-routes", "let any neighbour register prefixes, under /localhop/nfd", false, setRemoteRoutes},
-	}, meshSettings()...)
+	}, slices.Concat(meshSettings(), refreshSettings())...)
 }
 
 func parsePrefix(uri string) (ndn.Name, error) {

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/version"
+	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -44,6 +45,7 @@ type Core struct {
 	Mesh      *mesh.Agent
 	Journal   *disk.Journal
 	manager   *mgmt.Manager
+	refresh   *refresh.Node // nil unless a need has been stated
 }
 
 // memoryForDisk bounds the history of a node that has no disk.
@@ -82,9 +84,12 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := c.startRefresh(now, &cfg, world, streams); err != nil {
+		return nil, err
+	}
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
-		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
 	})
 	if err != nil {
 		return nil, err
@@ -119,12 +124,19 @@ func (c *Core) openDisk(now mono.Time, world World) (err error) {
 
 func (c *Core) serve(now mono.Time) {
 	c.manager.Serve(now)
+	if c.refresh != nil {
+		c.refresh.Serve(now)
+	}
 	c.Mesh.Serve(now)
 }
 
 // NextWake is when Wake next has work, or mono.Never.
 func (c *Core) NextWake() mono.Time {
-	return min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.NextWake(), c.Journal.NextWake())
+	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.NextWake(), c.Journal.NextWake())
+	if c.refresh != nil {
+		return min(next, c.refresh.NextWake())
+	}
+	return next
 }
 
 // Wake does what has come due.
@@ -132,6 +144,9 @@ func (c *Core) Wake(now mono.Time) {
 	c.Faces.Wake(now)
 	c.Forwarder.Wake(now)
 	c.Mesh.Wake(now)
+	if c.refresh != nil {
+		c.refresh.Wake(now)
+	}
 	c.Journal.Wake(now)
 	c.serve(now)
 }

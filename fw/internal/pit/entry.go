@@ -45,6 +45,7 @@ type Entry struct {
 type InRecord struct {
 	Face            uint64
 	Nonce           ndn.Nonce
+	Collect         bool // a node asked for itself
 	Arrival, Expiry mono.Time
 	// Interest is the downstream's own packet, and Token its PIT token. The table owns both.
 	Interest, Token []byte

@@ -57,4 +57,5 @@ func printStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", p.InInterests, p.InData, p.InNacks)
 	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", p.OutInterests, p.OutData, p.OutNacks)
 	fmt.Fprintf(w, "drops\t%s\n", cmp.Or(strings.Join(drops, ", "), "none"))
+	printPromises(w, s.Needs)
 }

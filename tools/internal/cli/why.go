@@ -20,7 +20,8 @@ func whyCommand() *cobra.Command {
 		Use:   "why NAME",
 		Short: "Explain where an Interest goes, and what a stored reading is worth",
 		Long: `Explain where an Interest for NAME goes, why recent ones failed, and the Value of
-Information of the stored reading, term by term. It sends no Interest for NAME.`,
+Information of the stored reading, term by term. If a need applies, it shows the promise
+beside what was achieved. It sends no Interest for NAME.`,
 		Example:           "  soma why /alice/chest/hr",
 		Args:              takes(1, 1),
 		ValidArgsFunction: positions(completeStreams),
@@ -31,6 +32,9 @@ Information of the stored reading, term by term. It sends no Interest for NAME.`
 			}
 			return report(cmd, why, func(w io.Writer) {
 				fmt.Fprintf(w, "%s: %s\n", why.Name, verdict(&why))
+				if why.Need != nil {
+					printPromise(w, why.Need)
+				}
 				printForwarding(w, &why)
 				if why.Stored != nil {
 					printStored(w, why.Stored)

@@ -1,0 +1,68 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/need"
+)
+
+const (
+	maxNeeds = 1024
+	// The budget is in refreshes a second: from one a day.
+	minBudget, defaultBudget, maxBudget = 1.0 / 86400, 10, 10000
+)
+
+// Need applies to the streams under a prefix, unless a longer prefix has one.
+type Need struct {
+	Prefix ndn.Name
+	Need   need.Need
+}
+
+// Refreshes reports whether any setting calls for a refresh method.
+func (c *Config) Refreshes() bool { return len(c.Needs) > 0 }
+
+func refreshSettings() []Setting {
+	return []Setting{
+		{"need", "keep the streams under a prefix as `PREFIX=NEED` says, such as '/ward/temp=no older than 420s, 90% of the time'", true, addNeed},
+		{"refresh-budget", "the most that needs may fetch, or have one sensor sample, as a `RATE` such as 30/min (default: 10/s)", false, setBudget},
+	}
+}
+
+func addNeed(c *Config, value string) (err error) {
+	// Both sides may hold "=", but only a name's is in the first word, after a slash and digits.
+	at := strings.IndexByte(value, '=')
+	for at > 0 && strings.HasSuffix(strings.TrimRight(value[:at], "0123456789"), "/") && value[at-1] != '/' {
+		next := strings.IndexAny(value[at+1:], "= ")
+		if next < 0 || value[at+1+next] == ' ' {
+			break
+		}
+		at += 1 + next
+	}
+	if at < 0 || !strings.HasPrefix(value, "/") {
+		return fmt.Errorf("bad need %q: say which streams it is for, as in '/ward/temp=no older than 420s, 90%% of the time'", value)
+	}
+	var n Need
+	if n.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err != nil {
+		return err
+	}
+	if n.Need, err = need.Parse(value[at+1:]); err != nil {
+		return fmt.Errorf("bad need for %s: %w", n.Prefix, err)
+	}
+	// A later one replaces an earlier, as a flag does the file's.
+	if c.Needs = slices.DeleteFunc(c.Needs, func(old Need) bool { return old.Prefix.Equal(n.Prefix) }); len(c.Needs) == maxNeeds {
+		return fmt.Errorf("a node may have %d needs", maxNeeds)
+	}
+	c.Needs = append(c.Needs, n)
+	return nil
+}
+
+func setBudget(c *Config, value string) (err error) {
+	if c.RefreshBudget, err = units.ParseRate(value); err == nil && (c.RefreshBudget < minBudget || c.RefreshBudget > maxBudget) {
+		return fmt.Errorf("bad budget %q: use a rate from 1/d to %d/s", value, maxBudget)
+	}
+	return err
+}

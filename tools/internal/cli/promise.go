@@ -1,0 +1,59 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/units"
+)
+
+// listedPromises is how many soma status shows as text.
+const listedPromises = 20
+
+// achievement sets a stream's promise beside what was achieved, in one line.
+func achievement(p *control.Promise) string {
+	text := "nothing to measure yet"
+	if p.Achieved != nil {
+		text = fmt.Sprintf("achieved %.1f%%", 100**p.Achieved)
+	}
+	if p.Promised != nil {
+		text = fmt.Sprintf("promised %.6g%%, %s", 100**p.Promised, text)
+	}
+	if p.Measure != "" {
+		text = p.Measure + ": " + text
+	}
+	return text
+}
+
+// printPromises lists the streams with a problem first.
+func printPromises(w io.Writer, all []control.Promise) {
+	all = slices.Clone(all)
+	slices.SortStableFunc(all, func(a, b control.Promise) int { return cmp.Compare(min(len(b.Problem), 1), min(len(a.Problem), 1)) })
+	for _, p := range all[:min(len(all), listedPromises)] {
+		if p.Problem != "" {
+			fmt.Fprintf(w, "need\t%s (%s) NOT KEPT: %s\n", p.Stream, p.Method, p.Problem)
+		} else {
+			fmt.Fprintf(w, "need\t%s (%s) %s\n", p.Stream, p.Method, achievement(&p))
+		}
+	}
+	if len(all) > listedPromises {
+		fmt.Fprintf(w, "need\tand %d more, which --json lists\n", len(all)-listedPromises)
+	}
+}
+
+func printPromise(w io.Writer, p *control.Promise) {
+	fmt.Fprintf(w, "\nNeed (%s): %s\n", p.Method, p.Need)
+	for _, row := range [][2]string{{"NOT KEPT", p.Problem}, {"nearest", p.Nearest}, {"result", achievement(p)}, {"plan", p.Plan}} {
+		if row[1] != "" {
+			fmt.Fprintf(w, "  %s\t%s\n", row[0], row[1])
+		}
+	}
+	fmt.Fprintf(w, "  requests\t%d: hits %d, stale %d, failed %d", p.Requests, p.Hits, p.Stale, p.Failed)
+	if p.Requests > p.Failed {
+		fmt.Fprintf(w, "; mean age %s, mean wait %s", units.Age(control.Duration(p.MeanAge)), units.Age(control.Duration(p.MeanWait)))
+	}
+	fmt.Fprintf(w, "\n  sent\trefreshes %d, leases %d; held back by the budget %d\n", p.Refreshes, p.Leases, p.OverBudget)
+}
