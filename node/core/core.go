@@ -77,7 +77,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	streams := new(registry.Registry)
 	c.Mesh, err = mesh.New(now, mesh.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway,
-		Record: cfg.Record, Retain: cfg.Retain, Rules: cfg.Alarms, AlarmShare: cfg.AlarmShare(),
+		Record: cfg.Record, Retain: cfg.Retain, Rules: cfg.Alarms, Sparing: cfg.Refreshes(), AlarmShare: cfg.AlarmShare(),
 		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal,
 		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm,
 	})

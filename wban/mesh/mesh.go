@@ -49,6 +49,8 @@ type Config struct {
 	Record  []ndn.Name
 	Retain  time.Duration
 	Rules   []Rule
+	// Sparing lets partners leave their on-demand readings unadvertised, unless it has Record or Rules.
+	Sparing bool
 	// AlarmShare bounds the undelivered alarms.
 	AlarmShare int
 
@@ -106,6 +108,7 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	a.collector.Wants = func(stream ndn.Name, periodic bool) bool {
 		return periodic && config.Collects || a.watchdog.watches(stream)
 	}
+	a.collector.Sparing = config.Sparing && len(config.Record) == 0 && len(config.Rules) == 0
 	a.collector.IsRadio = func(id uint64) bool { f := config.Faces.Get(id); return f != nil && f.Radio }
 	a.collector.OnFetched = a.recordFetched
 	a.custody, err = custody.Open(custody.Config{

@@ -64,7 +64,7 @@ func (a *Agent) Welcomes(face uint64, d *ndn.Data) bool {
 func (a *Agent) OnReading(now mono.Time, face uint64, d *ndn.Data, origin cs.Origin) {
 	if stream, at, ok := place(d.Name); ok {
 		a.record(now, stream, at, d, origin)
-		a.catalog.Saw(now, face, stream, at, len(d.Wire))
+		a.catalog.Saw(now, face, stream, at, d)
 		a.observe(now, stream, at, d, origin)
 	}
 }

@@ -47,6 +47,8 @@ type poll struct {
 	Cursor      uint64 `cbor:"2,keyasint,omitempty"`
 	// Brief asks for only the last span of each stream.
 	Brief bool `cbor:"3,keyasint,omitempty"`
+	// Sparing says that the caller has no use for news of each on-demand reading.
+	Sparing bool `cbor:"4,keyasint,omitempty"`
 }
 
 type changes struct {
@@ -72,6 +74,7 @@ type Catalog struct {
 	told     uint64              // the latest version that has left the node
 	waiting  []waitingPoll
 	answerAt mono.Time
+	quiet    quiet
 }
 
 // holding is what the catalog remembers of a stream.
@@ -86,8 +89,9 @@ type holding struct {
 
 // production is what a shim on this node still has of its stream.
 type production struct {
-	face uint64
-	span reading.Span
+	face     uint64
+	span     reading.Span
+	onDemand bool // as its last reading was
 }
 
 type waitingPoll struct {
@@ -100,7 +104,9 @@ func NewCatalog(now mono.Time, config Config) *Catalog {
 	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never}
 	for e := range config.Store.All(nil, nil) {
 		if at, numbered := reading.PositionOf(e.Name()); numbered {
-			c.cache(now, e.Stream(), at)
+			if h := c.change(now, e.Stream()); h != nil {
+				h.cache(at)
+			}
 		}
 	}
 	for stream := range config.Archive.Streams(nil) {
@@ -130,6 +136,7 @@ func (c *Catalog) change(now mono.Time, stream ndn.Name) *holding {
 		if c.log.Len() == maxStreams {
 			oldest, _ := c.log.Pop()
 			delete(c.holdings, oldest)
+			c.quiet.untold.Forget(oldest)
 		}
 		h = &holding{stream: string(stream)}
 		c.holdings[h.stream] = h
@@ -146,22 +153,25 @@ func (c *Catalog) change(now mono.Time, stream ndn.Name) *holding {
 }
 
 // Saw notes a reading that has passed through the node.
-func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, size int) {
-	h := c.cache(now, stream, at)
-	if h != nil && c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
-		kept := uint64(control.ShimHistory / (size + control.ShimOverhead))
-		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}}
+func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, d *ndn.Data) {
+	h := c.withhold(now, stream, at, d.Class)
+	if h == nil {
+		h = c.change(now, stream)
+	}
+	if h == nil {
+		return
+	}
+	h.cache(at)
+	if c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
+		kept := uint64(control.ShimHistory / (len(d.Wire) + control.ShimOverhead))
+		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}, d.Class == ndn.OnDemand}
 	}
 }
 
-func (c *Catalog) cache(now mono.Time, stream ndn.Name, at reading.Position) *holding {
-	h := c.change(now, stream)
-	if h != nil {
-		if h.cached = h.cached.Add(reading.Only(at)); len(h.cached) > maxSpans {
-			h.cached = slices.Delete(h.cached, 0, 1)
-		}
+func (h *holding) cache(at reading.Position) {
+	if h.cached = h.cached.Add(reading.Only(at)); len(h.cached) > maxSpans {
+		h.cached = slices.Delete(h.cached, 0, 1)
 	}
-	return h
 }
 
 // producing returns what a shim on this node still has of a stream, if there is one.
@@ -213,6 +223,7 @@ func (c *Catalog) advertise(stream ndn.Name) advert {
 }
 
 func (c *Catalog) onPoll(now mono.Time, r *port.Request, p poll) {
+	c.heed(now, p)
 	c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || w.From.Equal(r.From) })
 	if w := (waitingPoll{r, p}); !c.answer(now, w) && len(c.waiting) < maxWaiting {
 		c.waiting = append(c.waiting, w)
@@ -248,6 +259,7 @@ func (c *Catalog) Erase(under ndn.Name) {
 		if ndn.Name(stream).HasPrefix(under) {
 			c.log.Forget(stream)
 			delete(c.holdings, stream)
+			c.quiet.untold.Forget(stream)
 		}
 	}
 }

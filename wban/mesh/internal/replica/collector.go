@@ -59,6 +59,8 @@ type Collector struct {
 	*Catalog
 	// Wants reports whether to fetch a stream's newest reading.
 	Wants func(stream ndn.Name, periodic bool) bool
+	// Sparing tells partners that it wants no on-demand stream's readings, so that they need not advertise each.
+	Sparing bool
 	// IsRadio reports whether a face is a radio's.
 	IsRadio func(face uint64) bool
 	// OnFetched is given each reading that comes.
@@ -160,6 +162,7 @@ func (c *Collector) call(now mono.Time, p *partner) {
 	p.pollAt, p.polledAt = mono.Never, now
 	// A collector's store is full of holes, which on a radio cost more to list than they are worth.
 	p.Brief = p.radio && p.node.Info.Collects && !p.node.Info.Records && !c.Router.Self().Info.Records
+	p.Sparing = c.Sparing
 	this := p.polls
 	port.Call(now, c.Port, p.node.Via(), verbChanges, p.poll, p.pollLife, func(now mono.Time, news *changes) {
 		switch {
