@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/internal/wban/aoi"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/need"
 )
@@ -27,8 +28,8 @@ func (c *Config) Refreshes() bool { return len(c.Needs) > 0 }
 
 func refreshSettings() []Setting {
 	return []Setting{
-		{"need", "keep the streams under a prefix as `PREFIX=NEED` says, such as '/ward/temp=no older than 420s, 90% of the time'", true, addNeed},
 		{"refresh-budget", "the most that needs may fetch, or have one sensor sample, as a `RATE` such as 30/min (default: 10/s)", false, setBudget},
+		{"need", "keep the streams under a prefix as `PREFIX=NEED` says, such as '/ward/temp=no older than 420s, 90% of the time'", true, addNeed},
 	}
 }
 
@@ -57,6 +58,19 @@ func addNeed(c *Config, value string) (err error) {
 		return fmt.Errorf("a node may have %d needs", maxNeeds)
 	}
 	c.Needs = append(c.Needs, n)
+	return nil
+}
+
+// checkAges refuses a need for an age that no sensor could meet.
+func (c *Config) checkAges() error {
+	for _, n := range c.Needs {
+		if n.Need.Method != need.AoI {
+			continue
+		}
+		if err := aoi.Check(n.Need, c.RefreshBudget); err != nil {
+			return fmt.Errorf("the need for %s cannot be met: %w", n.Prefix, err)
+		}
+	}
 	return nil
 }
 

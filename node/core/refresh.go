@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/wban/aoi"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -13,7 +14,9 @@ import (
 
 // methods lists the ways to keep a need.
 func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
-	return map[need.Method]func(mono.Time, *refresh.Node) refresh.Method{}
+	return map[need.Method]func(mono.Time, *refresh.Node) refresh.Method{
+		need.AoI: aoi.New,
+	}
 }
 
 // startRefresh gives the node a frame, and the methods that its needs call for.
@@ -23,7 +26,7 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, stre
 	}
 	c.refresh = refresh.New(now, refresh.Config{
 		Name: cfg.Name, Budget: cfg.RefreshBudget,
-		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
+		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest, Watched: c.Mesh.Watches,
 	})
 	started := map[need.Method]refresh.Method{}
 	for _, n := range cfg.Needs {

@@ -2,7 +2,9 @@ package refresh
 
 import (
 	"cmp"
+	"context"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -40,12 +42,17 @@ type lease struct {
 	failures  int // sendings since one was taken
 	heldUntil mono.Time
 	refusal   string
+	waived    bool
 }
 
 // SetLease asks the stream's sensor to keep terms, and goes on renewing them. It replaces
 // the last. The frame reports a lease that is refused or unanswered as the stream's problem.
+// It sends none for a stream that an alarm rule of this node's watches, which must see every sample.
 func (s *Stream) SetLease(now mono.Time, wanted Lease) {
 	l := &s.lease
+	if l.waived = s.node.Watched(s.Name); l.waived {
+		return
+	}
 	if l.timer == nil {
 		l.timer, l.term, l.heldUntil = s.Timer(s.sendLease), firstTerm, now
 	}
@@ -102,7 +109,11 @@ func (s *Stream) onLeaseAnswer(now mono.Time, content []byte) {
 		l.failures, l.term, l.heldUntil = 0, 2*l.term, l.askedAt.Add(a.Term)
 		l.timer.Set(l.askedAt.Add(max(a.Term*3/4, time.Second)))
 	} else if refusal = "the sensor refuses: " + refusal; refusal != l.refusal {
-		s.node.Log.Info("a lease was refused", "stream", s.Name, "problem", refusal)
+		level := slog.LevelWarn
+		if a.Nearest != (pace.Terms{}) { // the method may yet do with those
+			level = slog.LevelInfo
+		}
+		s.node.Log.Log(context.Background(), level, "a lease was refused", "stream", s.Name, "problem", refusal)
 	}
 	if l.refusal = refusal; l.OnAnswer != nil {
 		l.OnAnswer(now, a)

@@ -37,6 +37,8 @@ type Config struct {
 	Wall func(mono.Time) time.Time
 	// Newest returns a stream's newest reading that the node has heard of.
 	Newest func(stream ndn.Name) (reading.Position, bool)
+	// Watched reports whether an alarm rule of the node's names a stream.
+	Watched func(stream ndn.Name) bool
 }
 
 // stated is a need, with the method that keeps it.

@@ -45,6 +45,9 @@ func (s *Stream) report(now mono.Time) control.Promise {
 	for _, k := range s.keepers {
 		k.Report(now, &p)
 	}
+	if s.lease.waived {
+		p.Plan, p.Figures = "the sensor is left to publish every sample, since an alarm rule of this node's must see them all", nil
+	}
 	return p
 }
 

@@ -79,7 +79,7 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 	root.PersistentFlags().String("socket", "", "the node's Unix socket `PATH`, or a tcp:// URI (default: found as other NDN tools find it)")
 	root.SetFlagErrorFunc(explainFlagError)
 	group(root, "Nodes and sensors", demoCommand(), runCommand(), senseCommand(), mediumCommand())
-	group(root, "Experiments", emuCommand(), simCommand(), benchCommand())
+	group(root, "Experiments", emuCommand(), simCommand(), planCommand(), benchCommand())
 	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), exportCommand())
 	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand())
 	group(root, "Plain NDN", pingCommand(), pingServerCommand(), peekCommand(), pokeCommand(), putCommand(), catCommand())

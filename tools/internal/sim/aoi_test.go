@@ -1,0 +1,35 @@
+package sim
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+// The paper's third table: a sensor three hops from the cache, and a request every 180 s at random.
+// Everything runs 100 times as fast, which spares the beacons of two weeks.
+func TestLiveAoILandsInThePapersIntervals(t *testing.T) {
+	const speed = 100
+	for beta, interval := range map[string][2]float64{"0.5": {221.93, 241.16}, "0.97": {203.51, 221.11}, "1": {182.08, 197.88}} {
+		record := play(t, load(t, fmt.Sprintf(`duration: 200m
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: temp, period: 1s, speed: %d}]}
+  a: relay
+  b: relay
+  g: {role: gateway, need: "/s/temp=no older than 4.2s, 90%% of the time, sampled at most every 600ms, beta %s"}
+links: [s a, a b, b g]
+asks: [{every: 1800ms, random: true}]
+`, speed, beta)))
+		var age, young float64
+		n := float64(len(record.Requests))
+		for _, r := range record.Requests {
+			if age += speed * r.Age.Seconds() / n; r.Answered && speed*r.Age <= 420*time.Second {
+				young += 1 / n
+			}
+		}
+		t.Logf("beta %s: %.0f requests, mean age %.1f s, %.1f%% young enough", beta, n, age, 100*young)
+		if age < interval[0] || age > interval[1] || young < 0.89 {
+			t.Errorf("beta %s: the mean age should be in %v, and 90%% young enough", beta, interval)
+		}
+	}
+}
