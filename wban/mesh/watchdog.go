@@ -23,6 +23,8 @@ type Rule struct {
 type watchdog struct {
 	monitors prefix.Map[*alarm.Monitor]
 	latest   map[string]reading.Position // of each watched stream
+	paced    []ndn.Name                  // watched streams whose sensors have been seen to withhold samples
+	unpacing map[string]bool             // those whose leases await their answers
 	began    mono.Time
 	next     reading.Position // of this node's alarms
 	timed    bool
@@ -40,7 +42,7 @@ func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic
 
 func (a *Agent) startWatchdog(now mono.Time) {
 	w := &a.watchdog
-	*w = watchdog{latest: map[string]reading.Position{}, began: now, due: mono.Never, unchecked: slices.Clone(a.config.Rules), checkAt: now}
+	*w = watchdog{latest: map[string]reading.Position{}, unpacing: map[string]bool{}, began: now, due: mono.Never, unchecked: slices.Clone(a.config.Rules), checkAt: now}
 	w.next.Epoch = a.router.Self().Incarnation >> 16
 	if newest, ok := a.Newest(a.alarmStream()); ok {
 		w.next.Epoch = max(w.next.Epoch, newest.Epoch+1)
@@ -92,6 +94,9 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 		return
 	}
 	w.latest[string(stream)], w.due = at, now
+	if r.Next > 0 && !w.unpacing[string(stream)] {
+		w.paced, w.unpacing[string(stream)] = append(w.paced, stream.Clone()), true
+	}
 	for _, sample := range r.Samples {
 		captured := origin.Born.Add(sample.Offset).Sub(w.began)
 		m.ObserveDerived(now.Sub(w.began), captured, captured+d.Spread, signal, sample.Value)
@@ -132,6 +137,7 @@ func (a *Agent) wakeWatchdog(now mono.Time) {
 	if w.due = mono.Never; w.timed {
 		w.due = now.Add(alarm.TickEvery)
 	}
+	a.unpace(now)
 	for under, m := range w.monitors.All() {
 		for m.Tick(now.Sub(w.began)); ; {
 			if !a.custody.HasRoom(alarm.Held) { // the monitor merges repeats meanwhile

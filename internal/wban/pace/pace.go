@@ -29,7 +29,7 @@ const (
 	// MaxLeases is how many nodes may hold a lease on one stream.
 	MaxLeases = 16
 
-	maxHolder, maxUnit, maxRefusal = 128, 32, 512 // bytes
+	maxHolder, maxUnit, maxRefusal = 256, 32, 512 // bytes
 	keyword                        = "pace"
 )
 
