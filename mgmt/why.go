@@ -4,6 +4,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -30,11 +31,15 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 		}
 		w.Failures = append(w.Failures, failure)
 	}
-	if e := m.newestUnder(now, name); e != nil {
+	e := m.newestUnder(now, name)
+	if e != nil {
 		w.Stored = describeEntry(now, store, e)
 	}
 	if m.config.Refresh != nil {
 		w.Need = m.config.Refresh.Promise(now, stream)
+	}
+	if d := new(ndn.Data); w.Need == nil && e != nil && !e.Superseded() && e.Stream().Equal(stream) && d.Parse(e.Wire()) == nil {
+		w.Need = leaser.Overheard(stream, d.Content, now.Sub(e.Origin().Born))
 	}
 	return w
 }

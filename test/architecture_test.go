@@ -30,7 +30,7 @@ var logic = []string{
 	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
 	"internal/medium",
 	"internal/wban/dcmf", "internal/ahp",
-	"internal/wban/pace", "internal/wban/drift",
+	"internal/wban/pace", "internal/wban/drift", "internal/wban/drift/leaser",
 	"wban/source/internal/lines", "wban/source/internal/gatt",
 }
 

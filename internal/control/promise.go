@@ -8,6 +8,8 @@ type Promise struct {
 	Method string   `json:"method"`
 	// Need is in the user's words, or for a derived stream its rule.
 	Need string `json:"need"`
+	// Elsewhere means that the need was stated at the sensor or on another node, so that nothing is counted here.
+	Elsewhere bool `json:"elsewhere,omitempty"`
 	// Problem says why the need is not being kept, if it is not. Nearest is then the closest one that could be.
 	Problem string `json:"problem,omitempty"`
 	Nearest string `json:"nearest,omitempty"`

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/internal/wban/aoi"
+	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/need"
 )
@@ -50,7 +51,10 @@ func addNeed(c *Config, value string) (err error) {
 	if n.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err != nil {
 		return err
 	}
-	if n.Need, err = need.Parse(value[at+1:]); err != nil {
+	if n.Need, err = need.Parse(value[at+1:]); err == nil && n.Need.Method == need.Drift {
+		_, err = pace.ByTolerance(n.Need)
+	}
+	if err != nil {
 		return fmt.Errorf("bad need for %s: %w", n.Prefix, err)
 	}
 	// A later one replaces an earlier, as a flag does the file's.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/wban/aoi"
+	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -15,7 +16,8 @@ import (
 // methods lists the ways to keep a need.
 func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
 	return map[need.Method]func(mono.Time, *refresh.Node) refresh.Method{
-		need.AoI: aoi.New,
+		need.AoI:   aoi.New,
+		need.Drift: leaser.New,
 	}
 }
 

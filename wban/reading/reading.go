@@ -61,8 +61,8 @@ type Reading struct {
 
 // Forecast lets a reader estimate a signal as the reading's value plus Drift for each second
 // since. The sensor means that to be within Tolerance for the share Confidence of the time.
-// All three are kept in single precision.
-type Forecast struct{ Drift, Tolerance, Confidence float64 }
+// Fidelity is the share for which it has been so far. All are kept in single precision.
+type Forecast struct{ Drift, Tolerance, Confidence, Fidelity float64 }
 
 // Sample is one value.
 type Sample struct {
@@ -84,9 +84,11 @@ type record struct {
 	Update    float64  `cbor:"7,keyasint,omitempty"`
 
 	// These labels are soma's. Other readers skip them, as section 4.4 allows.
-	Drift      float64 `cbor:"dr,omitempty"`
-	Tolerance  float64 `cbor:"tol,omitempty"`
-	Confidence float64 `cbor:"cf,omitempty"`
+	Drift     float64 `cbor:"d,omitempty"`
+	Tolerance float64 `cbor:"e,omitempty"`
+	// Confidence and Fidelity are in parts of perWhole.
+	Confidence float64 `cbor:"p,omitempty"`
+	Fidelity   float64 `cbor:"f,omitempty"`
 }
 
 const (
@@ -95,6 +97,8 @@ const (
 	// maxAbsoluteTime is the year 9999, and maxOffset a year.
 	maxAbsoluteTime = 253e9
 	maxOffset       = 31e6
+	// perWhole makes the usual shares whole numbers, which half precision holds.
+	perWhole = 1000
 )
 
 // Encode returns the content of the reading's Data. Its values must be finite.
@@ -114,7 +118,8 @@ func (r *Reading) Encode() ([]byte, error) {
 	last := &pack[len(pack)-1]
 	last.Update = single(r.Next.Seconds())
 	if f := r.Forecast; f != nil {
-		last.Drift, last.Tolerance, last.Confidence = single(f.Drift), single(f.Tolerance), single(f.Confidence)
+		last.Drift, last.Tolerance = single(f.Drift), single(f.Tolerance)
+		last.Confidence, last.Fidelity = single(f.Confidence*perWhole), single(f.Fidelity*perWhole)
 	}
 	if r.Time.Unix() >= minAbsoluteTime {
 		pack[0].BaseTime = new(float64(r.Time.UnixMicro()) / 1e6)
@@ -139,8 +144,9 @@ func (rec *record) outlook() (next time.Duration, f *Forecast) {
 	if !(rec.Update >= 1e-6 && rec.Update < maxOffset) {
 		return 0, nil
 	}
-	if math.Abs(rec.Drift) <= math.MaxFloat32 && rec.Tolerance > 0 && rec.Tolerance <= math.MaxFloat32 && rec.Confidence > 0 && rec.Confidence <= 1 {
-		f = &Forecast{decimal(rec.Drift), decimal(rec.Tolerance), decimal(rec.Confidence)}
+	isShare := func(parts float64) bool { return parts >= 0 && parts <= perWhole }
+	if math.Abs(rec.Drift) <= math.MaxFloat32 && rec.Tolerance >= math.SmallestNonzeroFloat32 && rec.Tolerance <= math.MaxFloat32 && isShare(rec.Confidence) && isShare(rec.Fidelity) {
+		f = &Forecast{decimal(rec.Drift), decimal(rec.Tolerance), decimal(rec.Confidence / perWhole), decimal(rec.Fidelity / perWhole)}
 	}
 	return time.Duration(math.Round(decimal(rec.Update)*1e6)) * time.Microsecond, f
 }

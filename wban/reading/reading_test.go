@@ -84,7 +84,7 @@ func FuzzDecode(f *testing.F) {
 }
 
 func TestAPacedReadingSaysWhatComesNext(t *testing.T) {
-	want := Reading{Signal: "t", Samples: []Sample{{Value: 37}}, Next: 12300 * time.Millisecond, Forecast: &Forecast{Drift: -0.002, Tolerance: 0.1, Confidence: 0.95}}
+	want := Reading{Signal: "t", Samples: []Sample{{Value: 37}}, Next: 12300 * time.Millisecond, Forecast: &Forecast{Drift: -0.002, Tolerance: 0.1, Confidence: 0.95, Fidelity: 0.937}}
 	content, err := want.Encode()
 	testkit.Check(t, err)
 	got, err := Decode(content)

@@ -2,6 +2,7 @@ package publisher
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -110,7 +111,10 @@ func (p *Pacer) byTolerance(at time.Duration, d *Draft) bool {
 	grace := Freshness(d.Meta.Period) - d.Meta.Period
 	p.announce(at, u.Next, d)
 	d.Meta.Freshness = shorter(cmp.Or(p.style.Freshness, d.Meta.Period+grace), p.window)
-	d.Reading.Forecast = &reading.Forecast{Drift: u.Drift * p.style.Speed, Tolerance: p.terms.Tolerance, Confidence: p.terms.Confidence}
+	d.Reading.Forecast = &reading.Forecast{
+		Drift: u.Drift * p.style.Speed, Tolerance: p.terms.Tolerance, Confidence: p.terms.Confidence,
+		Fidelity: math.Floor(1000*p.scheduler.Tally().Fidelity()) / 1000, // which is shorter to send
+	}
 	return true
 }
 

@@ -89,7 +89,7 @@ func TestLeasesAreInRealTimeWhateverTheSpeed(t *testing.T) {
 	testkit.Equal(t, r.publishes(11, 0, 5, 10).Meta.Period, 500*time.Millisecond)
 	r.lease("/hub", time.Hour, pace.Terms{Tolerance: 0.5, Confidence: 0.9, Longest: 2 * time.Second})
 	_, d := r.feed(500)
-	testkit.Equal(t, d.Reading.Forecast, &reading.Forecast{Drift: 10, Tolerance: 0.5, Confidence: 0.9})
+	testkit.Equal(t, d.Reading.Forecast, &reading.Forecast{Drift: 10, Tolerance: 0.5, Confidence: 0.9, Fidelity: 1})
 	testkit.Equal(t, d.Meta, ndn.MetaInfo{Freshness: 2100 * time.Millisecond, Period: 2 * time.Second, Class: ndn.Periodic})
 }
 

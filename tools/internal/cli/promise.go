@@ -51,6 +51,10 @@ func printPromise(w io.Writer, p *control.Promise) {
 			fmt.Fprintf(w, "  %s\t%s\n", row[0], row[1])
 		}
 	}
+	if p.Elsewhere {
+		fmt.Fprintln(w, "  stated\tat the sensor, or on another node")
+		return
+	}
 	fmt.Fprintf(w, "  requests\t%d: hits %d, stale %d, failed %d", p.Requests, p.Hits, p.Stale, p.Failed)
 	if p.Requests > p.Failed {
 		fmt.Fprintf(w, "; mean age %s, mean wait %s", units.Age(control.Duration(p.MeanAge)), units.Age(control.Duration(p.MeanWait)))
