@@ -23,7 +23,7 @@ func ParseRate(text string) (float64, error) {
 
 // secondsIn reads the time in a rate. It is 0 if that is not one.
 func secondsIn(per string) float64 {
-	if seconds, err := strconv.ParseFloat(per, 64); err == nil && !math.IsInf(seconds, 0) {
+	if seconds, err := strconv.ParseFloat(per, 64); err == nil && seconds > 0 && !math.IsInf(seconds, 0) {
 		return seconds
 	}
 	if per = strings.NewReplacer("min", "m", "sec", "s", "hour", "h", "day", "d").Replace(per); len(per) == 1 {

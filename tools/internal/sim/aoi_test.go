@@ -33,3 +33,30 @@ asks: [{every: 1800ms, random: true}]
 		}
 	}
 }
+
+// A plan for rare requests has a long window, which a rush would find full of old answers.
+func TestLiveAoIFollowsTheRateAndOutlastsRestarts(t *testing.T) {
+	record := play(t, load(t, `duration: 70m
+nodes:
+  s: {role: sensor, state: false, sensors: [{source: "synth://body", signal: temp, period: 100ms}]}
+  g: {role: gateway, need: "/s=no older than 4s, 80% of the time, sampled at most every 500ms, beta 1"}
+links: [s g]
+timeline: [{at: 50m, kill: s}, {at: 3001s, start: s}, {at: 60m, kill: g}, {at: 3601s, start: g}]
+asks: [{every: 10s, random: true}, {every: 100ms, random: true, from: 40m}]
+`))
+	for _, minutes := range [][2]time.Duration{{5, 40}, {41, 50}, {51, 60}, {61, 70}} {
+		var all, young, age float64
+		for _, r := range record.Requests {
+			if r.At < minutes[0]*time.Minute || r.At > minutes[1]*time.Minute {
+				continue
+			}
+			if all, age = all+1, age+r.Age.Seconds(); r.Answered && r.Age <= 4*time.Second {
+				young++
+			}
+		}
+		// A sensor that was not leased would give answers a tenth of a second old.
+		if young/all < 0.77 || age/all < 1 {
+			t.Errorf("from minute %d to %d: %.1f%% young enough, and a mean age of %.2f s", minutes[0], minutes[1], 100*young/all, age/all)
+		}
+	}
+}
