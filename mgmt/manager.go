@@ -15,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -54,6 +55,7 @@ type Config struct {
 	Streams       *registry.Registry
 	Mesh          *mesh.Agent
 	Refresh       *refresh.Node // nil unless a need has been stated
+	Derived       *dcmf.Engine  // nil unless the node derives streams
 	Journal       *disk.Journal
 	Network       Network
 	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.

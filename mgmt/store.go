@@ -43,6 +43,9 @@ func (m *Manager) erase(c *command) nfd.Response {
 		return success(body)
 	}
 	// Nothing is left in the store, and the count allows more: so the rest goes too.
+	if m.config.Derived != nil {
+		m.config.Derived.Forget(c.Name)
+	}
 	m.config.Mesh.Erase(c.now, c.Name, func(now mono.Time, err error) {
 		response := success(body)
 		if err != nil {

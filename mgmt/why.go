@@ -41,6 +41,9 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 	if d := new(ndn.Data); w.Need == nil && e != nil && !e.Superseded() && e.Stream().Equal(stream) && d.Parse(e.Wire()) == nil {
 		w.Need = leaser.Overheard(stream, d.Content, now.Sub(e.Origin().Born))
 	}
+	if m.config.Derived != nil {
+		w.Derived = m.config.Derived.Why(now, stream)
+	}
 	return w
 }
 

@@ -25,6 +25,8 @@ type Why struct {
 	Failures []Failure `json:"failures"`
 	// Need is nil unless a refresh method keeps the stream.
 	Need *Promise `json:"need,omitempty"`
+	// Derived is nil unless this node derives the stream.
+	Derived *Derived `json:"derived,omitempty"`
 }
 
 // Hop is part of Why.

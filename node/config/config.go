@@ -11,6 +11,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/strategy"
 	"github.com/soma-ndn/soma/wban/mesh"
@@ -64,7 +65,8 @@ type Config struct {
 	// Battery is a file that holds a percentage, or "none", or empty to look for one.
 	Battery string
 
-	Needs []Need
+	Needs   []Need
+	Derived []*dcmf.Rule
 	// RefreshBudget is in refreshes a second.
 	RefreshBudget float64
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/internal/wban/aoi"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/need"
@@ -25,10 +26,11 @@ type Need struct {
 }
 
 // Refreshes reports whether any setting calls for a refresh method.
-func (c *Config) Refreshes() bool { return len(c.Needs) > 0 }
+func (c *Config) Refreshes() bool { return len(c.Needs)+len(c.Derived) > 0 }
 
 func refreshSettings() []Setting {
 	return []Setting{
+		{"derive", "publish a stream that is worked out from others, as `NAME=EXPRESSION`, such as '/alice/shock=hr / sbp'", true, addDerived},
 		{"refresh-budget", "the most that needs may fetch, or have one sensor sample, as a `RATE` such as 30/min (default: 10/s)", false, setBudget},
 		{"need", "keep the streams under a prefix as `PREFIX=NEED` says, such as '/ward/temp=no older than 420s, 90% of the time'", true, addNeed},
 	}
@@ -76,6 +78,16 @@ func (c *Config) checkAges() error {
 		}
 	}
 	return nil
+}
+
+// addDerived refuses the rule that closes a cycle, so that the error has its place.
+func addDerived(c *Config, value string) error {
+	rule, err := dcmf.ParseRule(value)
+	if err == nil {
+		c.Derived = append(c.Derived, rule)
+		_, err = dcmf.Order(c.Derived)
+	}
+	return err
 }
 
 func setBudget(c *Config, value string) (err error) {

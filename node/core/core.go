@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/version"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn"
@@ -46,6 +47,7 @@ type Core struct {
 	Journal   *disk.Journal
 	manager   *mgmt.Manager
 	refresh   *refresh.Node // nil unless a need has been stated
+	derived   *dcmf.Engine  // nil unless it derives streams
 }
 
 // memoryForDisk bounds the history of a node that has no disk.
@@ -89,7 +91,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	}
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
-		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Derived: c.derived, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
 	})
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/wban/aoi"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -22,7 +23,7 @@ func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
 }
 
 // startRefresh gives the node a frame, and the methods that its needs call for.
-func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, streams *registry.Registry) error {
+func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, streams *registry.Registry) (err error) {
 	if !cfg.Refreshes() {
 		return nil
 	}
@@ -41,7 +42,10 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, stre
 		}
 		c.refresh.Need(n.Prefix, n.Need, started[n.Need.Method])
 	}
-	return nil
+	if len(cfg.Derived) > 0 {
+		c.derived, err = dcmf.Start(now, cfg.Derived, c.refresh, c.Mesh)
+	}
+	return err
 }
 
 // Promises sets what is needed of each stream beside what was achieved.

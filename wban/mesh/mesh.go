@@ -15,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/archive"
@@ -81,7 +82,8 @@ type Agent struct {
 	watchdog watchdog
 	policy   policy
 	handover handover
-	last     mono.Time // the latest instant seen
+	inputs   prefix.Map[bool] // of derived streams; true if collected even when on demand
+	last     mono.Time        // the latest instant seen
 }
 
 // New attaches an agent to its forwarder, and reads what the journal holds.
@@ -105,9 +107,7 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	a.catalog = replica.NewCatalog(now, replica.Config{Port: a.port, Router: a.router, Store: a.store, Archive: a.archive, Registry: config.Registry})
 	a.archive.OnChange, a.archive.OnExpire = a.catalog.Changed, a.dropExpired
 	a.collector = replica.NewCollector(a.catalog)
-	a.collector.Wants = func(stream ndn.Name, periodic bool) bool {
-		return periodic && config.Collects || a.watchdog.watches(stream)
-	}
+	a.collector.Wants = a.wants
 	a.collector.Sparing = config.Sparing && len(config.Record) == 0 && len(config.Rules) == 0
 	a.collector.IsRadio = func(id uint64) bool { f := config.Faces.Get(id); return f != nil && f.Radio }
 	a.collector.OnFetched = a.recordFetched
@@ -138,7 +138,7 @@ func (a *Agent) onNode(now mono.Time, n *routing.Node) {
 		a.saveIncarnation(now)
 		return
 	}
-	if a.config.Collects || len(a.config.Rules) > 0 {
+	if a.config.Collects || len(a.config.Rules)+a.inputs.Len() > 0 {
 		a.collector.OnNode(now, n)
 	}
 	a.custody.OnNode(now)

@@ -134,6 +134,9 @@ func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) 
 	ctx, cancel := context.WithTimeout(ctx, secondLook)
 	defer cancel()
 	why, _ := admin.Call[control.Why](ctx, c, control.VerbWhy, control.NameRequest{Name: stream}) // only soma can say more
+	if why.Derived != nil && why.Derived.Problem != "" {
+		return fmt.Errorf("%s: %w: it cannot be worked out: %s", stream, ErrUnreachable, why.Derived.Problem)
+	}
 	for _, hop := range why.NextHops {
 		if hop.Barred == "face_down" {
 			return fmt.Errorf("%s: %w: the face to %s is down", stream, ErrUnreachable, hop.Remote)

@@ -40,6 +40,9 @@ type evidence struct {
 	reach, yield, delay float64
 }
 
+// used reports whether requests come often enough to be worth fetching ahead of.
+func (e evidence) used() bool { return e.rate*e.lifetime.Seconds() >= leastUse }
+
 // verdict is what the evidence comes to.
 type verdict struct {
 	access, freshness, belief float64
@@ -117,15 +120,14 @@ func thresholdsOf(verdicts []verdict) thresholds {
 // being stale, and streams that went stale together would all be kept.
 func decide(e evidence, v verdict, limits thresholds) Action {
 	const evenShare = 0.5 - 1e-9
-	used := e.rate*e.lifetime.Seconds() >= leastUse
 	switch {
 	case e.fresh:
 		return Keep
-	case used && v.access >= evenShare:
+	case e.used() && v.access >= evenShare:
 		return Refresh
 	case v.belief < limits.evict:
 		return Evict
-	case used && v.belief < limits.refresh:
+	case e.used() && v.belief < limits.refresh:
 		return Refresh
 	}
 	return Keep

@@ -76,7 +76,10 @@ func (h hooks) Victim(now mono.Time) *cs.Entry {
 		if now < from {
 			break
 		}
-		if e := h.Store.OldestOf(h.slots[slot].Name); e != nil && e.Class() != ndn.Emergency {
+		s := h.slots[slot]
+		// A stream that is attached is derived, or feeds one that is, and at L2 keeps its last known value.
+		spared := s.attached && h.Store.Config().Level == cs.L2
+		if e := h.Store.OldestOf(s.Name); e != nil && e.Class() != ndn.Emergency && (!spared || e.Superseded()) {
 			return e
 		}
 		h.expendable.Remove(slot) // until its next reading comes

@@ -12,7 +12,7 @@ import (
 )
 
 // FaceID is the frame's, beside management's 1 and the mesh's 2.
-const FaceID = 3
+const FaceID = control.OwnFace
 
 // port is the frame's face on its forwarder. Packets wait, either way, until Serve.
 type port struct {
@@ -20,7 +20,7 @@ type port struct {
 	work      []func(now mono.Time)
 	since     mono.Time          // when work was last added
 	leases    map[string]*Stream // by the name of the lease that awaits its answer
-	producers prefix.Map[*Producer]
+	producers prefix.Map[Producer]
 }
 
 func (n *Node) openPort(now mono.Time) {
@@ -53,7 +53,7 @@ func (n *Node) receive(now mono.Time, p *ndn.Packet) {
 	switch {
 	case p.Kind == ndn.KindInterest:
 		if _, producer, ok := n.port.producers.Longest(p.Interest.Name); ok {
-			producer.onInterest(now, &p.Interest)
+			producer(now, &p.Interest, p.Header.Collect, asker{n, &p.Interest, now})
 		}
 	case p.Kind == ndn.KindData && p.Data.ContentType == control.ContentReply:
 		if s := n.port.leases[string(p.Data.Name)]; s != nil {
@@ -64,17 +64,24 @@ func (n *Node) receive(now mono.Time, p *ndn.Packet) {
 
 // express sends an Interest of the node's own.
 func (n *Node) express(now mono.Time, i ndn.Interest) {
-	i.HasNonce = true
-	binary.BigEndian.PutUint32(i.Nonce[:], n.Random.Uint32())
-	n.inject(now, ndn.Header{Collect: true, Recheck: i.CanBePrefix}, i.Append(nil))
+	n.ask(now, ndn.Header{Collect: true, Recheck: i.CanBePrefix}, i)
 }
 
-// inject gives the forwarder a packet. One that is too large is lost.
+func (n *Node) ask(now mono.Time, header ndn.Header, i ndn.Interest) {
+	i.HasNonce = true
+	binary.BigEndian.PutUint32(i.Nonce[:], n.Random.Uint32())
+	n.inject(now, header, i.Append(nil))
+}
+
+// inject gives the forwarder a packet, once its pipeline has returned.
 func (n *Node) inject(now mono.Time, header ndn.Header, wire []byte) {
-	n.later(now, func(now mono.Time) {
-		var p ndn.Packet
-		if p.Parse(&header, wire) == nil {
-			n.Forwarder.Receive(now, &n.port.face, &p)
-		}
-	})
+	n.later(now, func(now mono.Time) { n.deliver(now, header, wire) })
+}
+
+// deliver loses a packet that is too large.
+func (n *Node) deliver(now mono.Time, header ndn.Header, wire []byte) {
+	var p ndn.Packet
+	if p.Parse(&header, wire) == nil {
+		n.Forwarder.Receive(now, &n.port.face, &p)
+	}
 }

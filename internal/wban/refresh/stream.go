@@ -54,6 +54,12 @@ func (s *Stream) Fetch(now mono.Time) bool {
 	return true
 }
 
+// Request asks for the newest reading on behalf of somebody who waits. That is demand, like
+// their own Interest, and so is not drawn from the budget.
+func (s *Stream) Request(now mono.Time, mustBeFresh bool) {
+	s.node.ask(now, ndn.Header{}, ndn.Interest{Name: s.Name, CanBePrefix: true, MustBeFresh: mustBeFresh, Lifetime: fetchLifetime})
+}
+
 // CountRequest counts a request for something else as one for this stream too. The store
 // and the keepers hear of it, and no outcome follows.
 func (s *Stream) CountRequest(now mono.Time) {

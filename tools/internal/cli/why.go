@@ -35,6 +35,9 @@ beside what was achieved. It sends no Interest for NAME.`,
 				if why.Need != nil {
 					printPromise(w, why.Need)
 				}
+				if why.Derived != nil {
+					printDerived(w, why.Derived)
+				}
 				printForwarding(w, &why)
 				if why.Stored != nil {
 					printStored(w, why.Stored)
@@ -54,6 +57,10 @@ func verdict(why *control.Why) string {
 	switch {
 	case why.Stored != nil && why.Stored.Fresh:
 		return "answered from the store, where it is fresh"
+	case why.Derived != nil && why.Derived.Streams[0].Value == nil:
+		return "unanswered so far, because " + units.Printable(why.Derived.Problem)
+	case why.Derived != nil:
+		return "worked out here, once its stale inputs have been asked for"
 	case why.Stored != nil && usable:
 		return "forwarded, to look for something newer than the stale copy here, which answers otherwise"
 	case why.Stored != nil:

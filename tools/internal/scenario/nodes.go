@@ -101,6 +101,9 @@ func (r *reader) readSettings(node *Node, at textfile.Node, f fields) {
 			r.check(item, s.Set(&c, value))
 			r.check(item, c.Check())
 			node.Settings = append(node.Settings, Setting{s.Key, value})
+			if s.Key == "derive" && r.err == nil {
+				r.addStream(item, c.Derived[len(c.Derived)-1].Stream)
+			}
 		}
 	}
 	if len(c.Alarms) > 0 {

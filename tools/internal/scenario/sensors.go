@@ -144,13 +144,18 @@ func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
 	}
 	for _, signal := range signals {
 		stream := sensor.Prefix.Append(ndn.Generic(signal.Name))
-		if line, taken := r.publishers[stream.String()]; taken {
-			r.fail(item, "the sensor on line %d publishes %s too; give one of them another prefix", line, stream)
-		}
-		r.publishers[stream.String()] = item.Line()
-		sensor.Streams, r.streams = append(sensor.Streams, stream), append(r.streams, stream)
+		r.addStream(item, stream)
+		sensor.Streams = append(sensor.Streams, stream)
 	}
 	return sensor
+}
+
+// addStream notes a stream that a sensor or a rule publishes.
+func (r *reader) addStream(item textfile.Node, stream ndn.Name) {
+	if line, taken := r.publishers[stream.String()]; taken {
+		r.fail(item, "the sensor or rule on line %d publishes %s too; give one of them another prefix", line, stream)
+	}
+	r.publishers[stream.String()], r.streams = item.Line(), append(r.streams, stream)
 }
 
 // signals opens a source to see what it has.

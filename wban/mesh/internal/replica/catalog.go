@@ -163,7 +163,11 @@ func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Po
 	}
 	h.cache(at)
 	if c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
-		kept := uint64(control.ShimHistory / (len(d.Wire) + control.ShimOverhead))
+		history := control.ShimHistory
+		if face == control.OwnFace {
+			history = control.OwnHistory
+		}
+		kept := uint64(history / (len(d.Wire) + control.ShimOverhead))
 		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}, d.Class == ndn.OnDemand}
 	}
 }

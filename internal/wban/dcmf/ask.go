@@ -1,0 +1,159 @@
+package dcmf
+
+import (
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/wban/publisher"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	// patience is how long a request waits for its inputs, before it gets what there is.
+	patience    = 700 * time.Millisecond
+	maxRequests = 1024
+	// askGap is the least time between the fetches of one source that requests can cause.
+	askGap = 100 * time.Millisecond
+	// Fetches that bring nothing fresh are repeated after a pause, which doubles between these.
+	shortestPause, longestPause = 250 * time.Millisecond, 4 * time.Second
+	// smoothing is the weight of the latest fetch in a source's yield and delay.
+	smoothing = 0.2
+)
+
+// request is an Interest that waits for its inputs to be fetched.
+type request struct {
+	stream   *stream
+	interest *ndn.Interest
+	from     publisher.Asker
+	deadline mono.Time
+}
+
+// fetching is how a source is fetched, and how that has gone.
+type fetching struct {
+	busy bool
+	// askAt is the earliest fetch for a new request, and retryAt the earliest for any other reason.
+	askAt, retryAt mono.Time
+	pause          time.Duration
+	// owed counts the requests for it that the node has yet to hear of.
+	owed       int
+	unreadable bool
+
+	fetches, refreshes uint64
+	yield, delay       float64 // the share that brought something new, and seconds
+}
+
+// ask takes an Interest under a derived stream, and keeps i and from. Own marks one that a
+// node sent of its own accord: that is no reason to spend a sensor's energy beyond the budget.
+func (e *Engine) ask(now mono.Time, s *stream, i *ndn.Interest, own bool, from publisher.Asker) {
+	if at, ok := s.publisher.Claim(i); ok && s.outdo(at) && s.latest != nil {
+		e.unsent = append(e.unsent, unsent{s, s.latest})
+	}
+	e.tendAt = now
+	if !i.Name.Equal(s.name) || !i.CanBePrefix || len(e.requests) == maxRequests {
+		if !own && i.Name.HasPrefix(s.publisher.Next().In(s.name)) {
+			s.awaitedUntil = max(s.awaitedUntil, from.Expiry())
+		}
+		s.publisher.Ask(now, i, from)
+		return
+	}
+	for source := range s.sources() {
+		if !source.busy && !source.latest.fresh(now) && source.askAt <= now {
+			e.fetch(now, source, own)
+		}
+	}
+	if i.MustBeFresh && !own {
+		s.awaitedUntil = max(s.awaitedUntil, from.Expiry())
+	}
+	e.requests = append(e.requests, request{s, i, from, now.Add(min(patience, from.Expiry().Sub(now)*3/4))})
+}
+
+func (e *Engine) fetch(now mono.Time, s *stream, own bool) {
+	began, before := now, s.latest
+	s.busy = e.node.fetch(now, s.name, own, func(now mono.Time) {
+		var news float64
+		if s.latest != before {
+			news = 1
+		}
+		s.yield += smoothing * (news - s.yield)
+		s.delay += smoothing * (now.Sub(began).Seconds() - s.delay)
+		if s.busy, e.tendAt = false, now; !s.latest.fresh(now.Add(askGap)) {
+			s.pause = min(max(2*s.pause, shortestPause), longestPause)
+			s.retryAt = now.Add(s.pause)
+		}
+	})
+	switch {
+	case !s.busy:
+		s.retryAt = now.Add(time.Second)
+	case own:
+		s.askAt, s.refreshes = now.Add(askGap), s.refreshes+1
+	default:
+		s.askAt, s.fetches, s.owed = now.Add(askGap), s.fetches+1, max(s.owed-1, 0)
+	}
+}
+
+// tend serves those who have asked, and works out when there will next be something to fetch.
+func (e *Engine) tend(now mono.Time) {
+	e.answer(now)
+	for _, s := range e.derived {
+		if s.awaitedUntil > now {
+			e.keepFresh(now, s)
+		}
+	}
+	e.relaying = true
+	for _, s := range e.streams.All() {
+		for ; s.owed > 0; s.owed-- {
+			e.node.count(now, s.name)
+		}
+		if s.rule == nil && !s.busy && s.latest != nil && s.evidence(now).used() {
+			if at := s.dueAt(); at > now {
+				e.reviewAt = min(e.reviewAt, at)
+			}
+		}
+	}
+	e.relaying = false
+}
+
+// dueAt is when a source is next worth fetching.
+func (s *stream) dueAt() mono.Time {
+	if s.latest == nil {
+		return s.retryAt
+	}
+	return max(s.latest.staleAt, s.retryAt)
+}
+
+func (e *Engine) answer(now mono.Time) {
+	ready := func(r request) bool {
+		return r.deadline <= now || !slices.ContainsFunc(r.stream.below, func(s *stream) bool { return s.busy })
+	}
+	if slices.ContainsFunc(e.requests, ready) && e.workAt != mono.Never {
+		e.work(now)
+		e.send(now)
+	}
+	e.tendAt = mono.Never
+	e.requests = slices.DeleteFunc(e.requests, func(r request) bool {
+		switch {
+		case !ready(r):
+			e.tendAt = min(e.tendAt, r.deadline)
+			return false
+		case r.stream.latest == nil:
+			r.from.Refuse(ndn.NackNoRoute)
+		default:
+			r.stream.publisher.Ask(now, r.interest, r.from)
+		}
+		return true
+	})
+}
+
+// keepFresh fetches each source as it goes stale, for somebody who waits for the next reading.
+func (e *Engine) keepFresh(now mono.Time, s *stream) {
+	for source := range s.sources() {
+		switch at := source.dueAt(); {
+		case source.busy:
+		case at <= now:
+			e.fetch(now, source, false)
+		case at < s.awaitedUntil:
+			e.tendAt = min(e.tendAt, at)
+		}
+	}
+}
