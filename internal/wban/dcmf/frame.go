@@ -38,11 +38,13 @@ type framed struct {
 	engine  *Engine
 	timer   *refresh.Timer
 	keepers prefix.Map[*keeper]
+
+	reportedAt mono.Time
 }
 
 // Start has a node derive streams.
 func Start(now mono.Time, rules []*Rule, frame *refresh.Node, mesh Mesh) (*Engine, error) {
-	f := &framed{frame: frame, mesh: mesh}
+	f := &framed{frame: frame, mesh: mesh, reportedAt: mono.Never}
 	var err error
 	if f.engine, err = newEngine(now, rules, max(reading.ClockEpoch(frame.Wall(now)), 1), f); err != nil {
 		return nil, err
@@ -164,9 +166,13 @@ func (k *keeper) endFetch(now mono.Time) {
 	k.mesh.Salvage(now, k.stream.name, finish)
 }
 
-func (k *keeper) Report(_ mono.Time, p *control.Promise) {
+func (k *keeper) Report(now mono.Time, p *control.Promise) {
 	if p.Method != "" {
 		return // it has a need of its own
+	}
+	if k.reportedAt != now { // once for all the streams of one listing
+		k.engine.weigh(now)
+		k.reportedAt = now
 	}
 	s := k.stream
 	p.Method, p.Need, p.Measure = method, "an input of a derived stream", "answers that were fresh"

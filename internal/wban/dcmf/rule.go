@@ -1,6 +1,6 @@
 // Package dcmf makes derived streams: rules over other streams, which may nest. It
 // keeps, refreshes or evicts what they need by combined belief, as the Dynamic
-// Context Monitoring Framework does. It is logic.
+// Context Monitoring and Caching Framework does. It is logic.
 package dcmf
 
 import (

@@ -1,0 +1,53 @@
+package sim
+
+import (
+	"fmt"
+	"path/filepath"
+	"testing"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/tools/internal/scenario"
+)
+
+func TestADerivedScoreRaisesAnAlarmWhileOneInputIsSilent(t *testing.T) {
+	s, err := scenario.Load(filepath.Join(testkit.Root(), "scenarios", "score.yaml"))
+	testkit.Check(t, err)
+	testkit.Equal(t, play(t, s).Alarms[0].Delivered, true)
+}
+
+func TestAnInputWhoseProducerHasGoneIsTakenFromWhoeverHoldsIt(t *testing.T) {
+	record := play(t, load(t, `duration: 60s
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr, class: on-demand}]}
+  holder: cognitive
+  hub: {derive: /out/twice=2 * /s/hr}
+links: {s holder: {delay: 5ms}, holder hub: {delay: 5ms}}
+asks: [{node: holder, stream: /s/hr, to: 10s}, {node: hub, stream: /out/twice, from: 50s}]
+timeline: [{at: 10s, kill: s}]
+expectations: [{node: hub, availability: 100%, fresh: 0%, mean-age: ">= 44s", max-age: "<= 52s"}]
+`))
+	testkit.Equal(t, record.Requests[len(record.Requests)-1].AgeExact, true)
+}
+
+// The figures are in docs/derived.md.
+func TestRefreshingByBeliefSparesAskersTheWait(t *testing.T) {
+	waits := func(every, budget string) (waited int) {
+		record := play(t, load(t, fmt.Sprintf(`duration: 10m
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: [hr, spo2, temp], class: on-demand, period: 1s, freshness: 10s}]}
+  hub: {derive: /out/sum=/s/hr + /s/spo2 + /s/temp, refresh-budget: %s}
+links: {s hub: {delay: 20ms}}
+asks: [{node: hub, stream: /out/sum, every: %s, from: 5s}]
+expectations: [{availability: 100%%, fresh: 100%%}]
+`, budget, every)))
+		for _, r := range record.Requests {
+			if r.Wait.Milliseconds() > 10 {
+				waited++
+			}
+		}
+		t.Logf("every %s, budget %s: %d of %d requests waited", every, budget, waited, len(record.Requests))
+		return waited
+	}
+	testkit.Equal(t, 4*waits("1700ms", "10/s") < waits("1700ms", "1/d"), true)
+	testkit.Equal(t, waits("61s", "10/s"), 10) // too seldom to fetch ahead of
+}
