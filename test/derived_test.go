@@ -110,9 +110,9 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 				pass(1)
 			}
 			held := func() int {
-				page, err := admin.Call[[]control.Held](t.Context(), c, control.VerbHistory, control.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
+				page, err := admin.Call[control.Listing](t.Context(), c, control.VerbHistory, control.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
 				testkit.Check(t, err)
-				return len(page)
+				return len(page.Held)
 			}
 			testkit.Equal(t, held(), 5) // there is room
 			_, err = admin.Command(t.Context(), c, "cs/config", nfd.Parameters{Capacity: new(uint64(200))})

@@ -32,6 +32,8 @@ type request struct {
 // fetching is how a source is fetched, and how that has gone.
 type fetching struct {
 	busy bool
+	// awaited is set from a fetch until upstream answers or refuses it, which on a slow link is after it has ended here.
+	awaited bool
 	// askAt is the earliest fetch for a new request, and retryAt the earliest for any other reason.
 	askAt, retryAt mono.Time
 	pause          time.Duration
@@ -49,7 +51,9 @@ func (e *Engine) ask(now mono.Time, s *stream, i *ndn.Interest, own bool, from p
 	if at, ok := s.publisher.Claim(i); ok && s.outdo(at) && s.latest != nil {
 		e.unsent = append(e.unsent, unsent{s, s.latest})
 	}
-	e.tendAt = now
+	if e.tendAt = now; s.latest == nil {
+		e.workAt = now // it may have been erased, and not its inputs
+	}
 	if !i.Name.Equal(s.name) || !i.CanBePrefix || len(e.requests) == maxRequests {
 		if !own && i.Name.HasPrefix(s.publisher.Next().In(s.name)) {
 			s.awaitedUntil = max(s.awaitedUntil, from.Expiry())
@@ -136,7 +140,7 @@ func (e *Engine) answer(now mono.Time) {
 		case !ready(r):
 			e.tendAt = min(e.tendAt, r.deadline)
 			return false
-		case r.stream.latest == nil:
+		case r.stream.latest == nil && !slices.ContainsFunc(r.stream.below, func(s *stream) bool { return s.awaited && !s.unreadable }):
 			r.from.Refuse(ndn.NackNoRoute)
 		default:
 			r.stream.publisher.Ask(now, r.interest, r.from)

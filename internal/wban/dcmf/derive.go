@@ -57,7 +57,8 @@ func (s *stream) lacks() *stream {
 // work applies each rule that has a new input, once. A rule that gives no value leaves its last one to grow old.
 func (e *Engine) work(now mono.Time) {
 	for _, s := range e.derived {
-		if s.lacks() != nil || !slices.ContainsFunc(s.inputs, func(input *stream) bool { return input.changed }) {
+		current := s.latest != nil && !slices.ContainsFunc(s.inputs, func(input *stream) bool { return input.changed })
+		if current || s.lacks() != nil {
 			continue
 		}
 		numbers := make([]float64, len(s.inputs))

@@ -183,6 +183,9 @@ func TestNoValueIsMadeUp(t *testing.T) {
 	b.get("/top")
 	testkit.Equal(t, []any{b.cause("/top"), b.last().Samples[0].Value}, []any{"", 1.5})
 
+	b.Forget(ndn.MustName("/ratio"))
+	b.get("/top")
+	testkit.Equal(t, b.last().Name.String(), "/top/v=2/seq=0")
 	b.Forget(ndn.MustName("/y"))
 	b.get("/top")
 	testkit.Equal(t, b.refused, 3)

@@ -96,7 +96,7 @@ func (f *framed) fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.
 	} else if !k.kept.Fetch(now) {
 		return false
 	}
-	k.done, k.own = done, own
+	k.done, k.own, k.stream.awaited = done, own, true
 	k.settle.Set(now.Add(upstreamPatience))
 	return true
 }
@@ -141,7 +141,7 @@ func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin cs.Origin) {
 
 // OnFetch comes before the reading does, so the fetch ends a moment later.
 func (k *keeper) OnFetch(now mono.Time, _ fw.Fetch) {
-	if k.done != nil {
+	if k.stream.awaited = false; k.done != nil {
 		k.settle.Set(now)
 	}
 }

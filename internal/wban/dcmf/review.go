@@ -79,7 +79,7 @@ func (e *Engine) review(now mono.Time) {
 		}
 		e.node.expend(s.name, from)
 		for source := range s.sources() {
-			if s.verdict.action == Refresh && !source.busy && source.dueAt() <= now {
+			if s.verdict.action == Refresh && !source.busy && source.dueAt() <= now && source.evidence(now).used() {
 				e.fetch(now, source, true)
 			}
 		}

@@ -29,6 +29,17 @@ expectations: [{node: hub, availability: 100%, fresh: 0%, mean-age: ">= 44s", ma
 	testkit.Equal(t, record.Requests[len(record.Requests)-1].AgeExact, true)
 }
 
+func TestTheFirstRequestWaitsForAnInputOnASlowLink(t *testing.T) {
+	record := play(t, load(t, `duration: 40s
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr, class: on-demand, period: 1m}]}
+  hub: {derive: /out/twice=2 * /s/hr}
+links: {s hub: {delay: 450ms}}
+asks: [{node: hub, stream: /out/twice, every: 1m, from: 30s}]
+`))
+	testkit.Equal(t, record.Requests[0].Fresh, true)
+}
+
 // The figures are in docs/derived.md.
 func TestRefreshingByBeliefSparesAskersTheWait(t *testing.T) {
 	waits := func(every, budget string) (waited int) {
