@@ -28,7 +28,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"state": "/var/lib/soma", "peer": "tcp://hub.example", "gossip": "127.0.0.1:7946", "join": "127.0.0.1:7947", "insecure": "true",
 		"record": "/alice", "retain": "2d", "alarm": "/alice=age(hr) > 30s", "on-alarm": "cat", "battery": "none", "voi-delay-weight": "periodic=0.9",
 		"trace": "requests.csv", "region": "/ward", "remote-routes": "true",
-		"need": "/ward/3=no older than 7 min, β=0.9", "refresh-budget": "30/min",
+		"need": "/ward/3=no older than 7 min, β=0.9", "refresh-budget": "30/min", "derive": "/a/shock=hr / sbp",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {
@@ -39,6 +39,8 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 	testkit.Check(t, err)
 	testkit.Equal(t, fromFile.Alarms[0].String(), "age(hr) > 30s")
 	fromFile.Alarms, fromFlags.Alarms = nil, nil
+	testkit.Equal(t, fromFile.Derived[0].String(), "hr / sbp")
+	fromFile.Derived, fromFlags.Derived = nil, nil
 	testkit.Equal(t, fromFile, fromFlags)
 	testkit.Fails(t, fromFile.Check(), "relay")
 	testkit.Equal(t, fromFile.Routes, []Route{{Prefix: ndn.MustName("/a/v=3"), To: Address{Protocol: "udp", Family: "4", Host: "192.0.2.1", Port: 6363}}})
