@@ -7,7 +7,7 @@ import (
 
 // Adviser has a say in what a store keeps, ahead of its policy. It must not change the store.
 type Adviser interface {
-	// Admits reports whether to take Data of a stream that has none in the store.
+	// Admits reports whether to take Data of a stream that has none in the store. An emergency is always taken.
 	Admits(now mono.Time, stream ndn.Name) bool
 	// Victim names an entry to evict, or nil to leave the choice to the policy.
 	Victim(now mono.Time) *Entry
@@ -25,6 +25,14 @@ func (s *Store) Fullness() float64 {
 	return float64(used) / float64(s.config.Capacity.Amount)
 }
 
+// Crowding is about the share of the capacity that it takes to hold one packet of each stored stream.
+func (s *Store) Crowding() float64 {
+	if s.stats.Packets == 0 {
+		return s.Fullness()
+	}
+	return s.Fullness() * float64(s.streams.stored) / float64(s.stats.Packets)
+}
+
 // OldestOf returns a stream's first packet in name order, or nil.
 func (s *Store) OldestOf(stream ndn.Name) *Entry {
 	newest := s.NewestOf(stream)
@@ -37,11 +45,20 @@ func (s *Store) OldestOf(stream ndn.Name) *Entry {
 	return newest
 }
 
+// victim follows the adviser, unless the reading that has just come has made another worthless.
 func (s *Store) victim(now mono.Time) *Entry {
-	if s.Adviser != nil {
+	if s.Adviser != nil && !s.hasReplaced(now) {
 		if e := s.Adviser.Victim(now); e != nil {
 			return e
 		}
 	}
 	return s.policy.Victim(now)
+}
+
+func (s *Store) hasReplaced(now mono.Time) bool {
+	if s.latest == nil || s.latest.stream.held < 2 {
+		return false
+	}
+	before := s.latest.node.Prev()
+	return before != nil && s.Value(now, before.Value).Tier == tierSuperseded
 }

@@ -154,7 +154,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Ori
 	}
 	stream := s.streams.get(key.streamHash)
 	validity := s.learn(stream, key, d, arrival)
-	if !advised || s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
+	if !advised && stream.class != ndn.Emergency || s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
 		return arrival.Origin
 	}
 	e := s.newEntry(key, d)

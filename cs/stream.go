@@ -47,6 +47,8 @@ type streamTable struct {
 	byHash hashindex.Index
 	// The idle queue is a ring through row 0, which is no stream: the oldest comes after it.
 	idle int
+	// stored counts the streams that have a packet in the store.
+	stored int
 }
 
 func newStreamTable() (t streamTable) {
@@ -84,12 +86,14 @@ func (t *streamTable) get(hash uint64) *stream {
 
 func (t *streamTable) hold(s *stream) {
 	if s.held++; s.held == 1 {
+		t.stored++
 		t.dequeue(s)
 	}
 }
 
 func (t *streamTable) release(s *stream) {
 	if s.held--; s.held == 0 {
+		t.stored--
 		t.enqueue(s)
 	}
 }

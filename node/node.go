@@ -78,7 +78,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())
 	world := core.World{
-		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Network: n.network, Boot: mono.BootID(), Log: log,
+		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Network: n.network, Boot: mono.BootID(), Log: log, Background: n.aside,
 		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
 		OnAlarm: func() {
 			select {

@@ -36,6 +36,9 @@ type World struct {
 	Log *slog.Logger
 	// OnAlarm, if set, hears that an alarm's state has risen.
 	OnAlarm func()
+	// Background, if set, calls step until it returns false, while the core goes on, and then
+	// calls done as the core's owner. Without it such work is done in line.
+	Background func(step func() (more bool), done func(mono.Time))
 }
 
 // Core is one node. Its owner feeds frames to its faces, calls Wake on time, and

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/wban/acoca"
 	"github.com/soma-ndn/soma/internal/wban/aoi"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
@@ -19,6 +20,7 @@ func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
 	return map[need.Method]func(mono.Time, *refresh.Node) refresh.Method{
 		need.AoI:   aoi.New,
 		need.Drift: leaser.New,
+		need.ACOCA: acoca.New,
 	}
 }
 
@@ -30,6 +32,7 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, stre
 	c.refresh = refresh.New(now, refresh.Config{
 		Name: cfg.Name, Budget: cfg.RefreshBudget,
 		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest, Watched: c.Mesh.Watches,
+		Background: world.Background,
 	})
 	started := map[need.Method]refresh.Method{}
 	for _, n := range cfg.Needs {

@@ -1,5 +1,7 @@
 package acoca
 
+import "github.com/soma-ndn/soma/wban/need"
+
 // ledger is an account of requests and fetches.
 type ledger struct {
 	requests, onTime, hits     uint64
@@ -7,7 +9,7 @@ type ledger struct {
 }
 
 // book enters a request that has ended.
-func (l *ledger) book(t Terms, onTime, hit bool) {
+func (l *ledger) book(t *need.Need, onTime, hit bool) {
 	if l.requests++; hit {
 		l.hits++
 	}
@@ -20,7 +22,7 @@ func (l *ledger) book(t Terms, onTime, hit bool) {
 }
 
 // pay enters a fetch, however it ended.
-func (l *ledger) pay(t Terms) { l.fetches += t.Cost }
+func (l *ledger) pay(t *need.Need) { l.fetches += t.Cost }
 
 func (l *ledger) perRequest(total float64) float64 { return ratio(total, float64(l.requests)) }
 

@@ -6,22 +6,16 @@
 // Inside the model, times are in seconds and rates are per second.
 package acoca
 
-import "math"
+import (
+	"cmp"
 
-// Terms are what a request is worth, and what answering it costs.
-type Terms struct {
-	// An answer within Deadline earns Price. Any other end pays Penalty. Each fetch takes Cost.
-	Deadline, Price, Penalty, Cost float64
-	// Freshness is the least that an answer may have. A reading's is 1 until the next is due,
-	// and falls in a straight line to 0 at the end of its lifetime.
-	Freshness float64
-	// Complexity is the work behind an answer: 1, or the inputs of a derived reading.
-	Complexity float64
-}
+	"github.com/soma-ndn/soma/wban/need"
+)
 
 // provider is what is known of a stream's source.
 type provider struct {
 	lifetime float64 // of a reading
+	freshFor float64 // its FreshnessPeriod, past which no store serves it; 0 if it has none
 	interval float64 // between samples, or 0 if it samples when asked
 	latency  float64 // time spent fetching, failures included, for each success
 	late     float64 // the chance that a fetch misses the deadline
@@ -34,12 +28,14 @@ func (p provider) slack(freshness float64) float64 {
 	return max(p.lifetime-p.latency, 0) * (1 - freshness)
 }
 
-// expiry is how long a reading may be served.
+// expiry is how long a reading may be served. Its freshness is 1 until the next is due, and
+// falls in a straight line to 0 at the end of its lifetime.
 func (p provider) expiry(freshness float64) float64 {
-	if p.interval == 0 {
-		return p.slack(freshness)
+	expiry := p.slack(freshness)
+	if p.interval > 0 {
+		expiry = p.interval + max(p.lifetime-p.interval, 0)*(1-freshness)
 	}
-	return p.interval + max(p.lifetime-p.interval, 0)*(1-freshness)
+	return min(expiry, cmp.Or(p.freshFor, expiry))
 }
 
 // suitsProactive is the paper's rule for refreshing ahead of demand.
@@ -87,7 +83,7 @@ const maxEfficiency = 32767
 
 // describe works out the features. Both efficiencies are a cost without the cache over that with
 // it: the first of time, the second of money. Beside a fetch, a lookup takes no time.
-func describe(t Terms, p provider, d demand) features {
+func describe(t *need.Need, p provider, d demand) features {
 	expiry := p.expiry(t.Freshness)
 	hitsPerFetch := 1 / missRatio(d.rate, expiry)
 	saving := hitsPerFetch
@@ -106,6 +102,6 @@ func ratio(a, b float64) float64 {
 }
 
 // saturate maps 0 and above onto 0 to 1.
-func saturate(v float64) float64 { return v / (1 + math.Abs(v)) }
+func saturate(v float64) float64 { return v / (1 + v) }
 
 func clamp(v, low, high float64) float64 { return min(max(v, low), high) }

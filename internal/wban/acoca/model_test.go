@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/wban/need"
 )
 
 func near(t *testing.T, got, want, within float64) {
@@ -16,7 +17,7 @@ func near(t *testing.T, got, want, within float64) {
 }
 
 func TestTheWorkedExample(t *testing.T) {
-	terms := Terms{Cost: 1, Penalty: 0.5, Freshness: 0.7, Complexity: 2}
+	terms := &need.Need{Cost: 1, Penalty: 0.5, Freshness: 0.7, Complexity: 2}
 	source := provider{lifetime: 10, interval: 2, latency: 0.1, late: 0.1, unreliability: 0.1}
 	x := describe(terms, source, demand{rate: 1})
 	near(t, source.expiry(0.7), 4.4, 1e-9)
@@ -39,6 +40,7 @@ func TestExpiryAndPolicyOfEachKindOfSource(t *testing.T) {
 		{provider{lifetime: 1, latency: 2}, 0, true},
 		{provider{lifetime: 10, interval: 4}, 7, true},
 		{provider{lifetime: 10, interval: 6}, 8, false},
+		{provider{lifetime: 10, interval: 6, freshFor: 7}, 7, false},
 		{provider{lifetime: 10, interval: 20}, 20, false},
 		{provider{lifetime: 10, interval: 20, unreliability: 0.9}, 20, true},
 	} {
@@ -55,7 +57,7 @@ func TestOnlyThePrintedConfidenceFallsAsASavingGrows(t *testing.T) {
 }
 
 func TestFreeFetchesGiveAConfidence(t *testing.T) {
-	for _, terms := range []Terms{{}, {Penalty: 1}} {
+	for _, terms := range []*need.Need{{}, {Penalty: 1}} {
 		x := describe(terms, provider{lifetime: 10, interval: 2, late: 0.5}, demand{rate: 1})
 		near(t, fixedTuning().confidence(x, 1), 0.5, 0.5)
 	}
@@ -122,7 +124,7 @@ func TestThreeFailuresEndRefreshingUntilTheSourceAnswers(t *testing.T) {
 
 func TestGainIsEarningsLessPenaltiesAndFetches(t *testing.T) {
 	var l ledger
-	terms := Terms{Price: 1, Penalty: 0.5, Cost: 0.1}
+	terms := &need.Need{Price: 1, Penalty: 0.5, Cost: 0.1}
 	testkit.Equal(t, l.gainPerRequest(), 0)
 	for _, onTime := range []bool{true, true, true, false} {
 		l.book(terms, onTime, false)

@@ -39,6 +39,8 @@ type Config struct {
 	Newest func(stream ndn.Name) (reading.Position, bool)
 	// Watched reports whether an alarm rule of the node's names a stream.
 	Watched func(stream ndn.Name) bool
+	// Background, if set, runs the work that Node.Aside is given.
+	Background func(step func() (more bool), done func(mono.Time))
 }
 
 // stated is a need, with the method that keeps it.
@@ -145,6 +147,19 @@ func (n *Node) forget(s *Stream) {
 	n.expendable.Remove(s.slot)
 	delete(n.port.leases, string(s.lease.asked))
 	n.streams.Delete(s.Name)
+}
+
+// Aside does long work off the packet path, and then calls done as the node's owner. The steps
+// should be short, and must touch nothing that the node uses meanwhile. In virtual time they run at once.
+func (n *Node) Aside(now mono.Time, step func() (more bool), done func(mono.Time)) {
+	if n.Background != nil {
+		n.Background(step, done)
+		return
+	}
+	for more := true; more; {
+		more = step()
+	}
+	done(now)
 }
 
 // NextWake is when Wake next has work, or mono.Never.
