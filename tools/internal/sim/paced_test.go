@@ -90,6 +90,18 @@ asks: [{every: 10m}]
 	}
 }
 
+func TestANodeThatStartsBetweenUpdatesRaisesNoAlarmOfAge(t *testing.T) {
+	record := play(t, load(t, `duration: 35m
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr, need: hr=within 100}]}
+  g: {role: gateway, alarm: "/s=age(hr) > 10s"}
+links: {s g: {delay: 5ms}}
+asks: [{every: 10m}]
+timeline: [{at: 1s, kill: g}, {at: 33m, start: g}]
+`))
+	testkit.Equal(t, len(record.Alarms), 0)
+}
+
 func TestTheLastSampleOfAStalledOrFinishedSourceIsPublished(t *testing.T) {
 	var table strings.Builder
 	table.WriteString("time [s],hr\n")
