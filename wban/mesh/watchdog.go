@@ -97,6 +97,9 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 	if r.Next > 0 && !w.unpacing[string(stream)] {
 		w.paced, w.unpacing[string(stream)] = append(w.paced, stream.Clone()), true
 	}
+	if r.Next > 0 && now < origin.Born.Add(r.Next) { // a sensor that keeps to its schedule was not silent before this node began
+		origin.Born = max(origin.Born, w.began)
+	}
 	for _, sample := range r.Samples {
 		captured := origin.Born.Add(sample.Offset).Sub(w.began)
 		m.ObserveDerived(now.Sub(w.began), captured, captured+d.Spread, signal, sample.Value)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/wban/publisher"
@@ -27,6 +28,9 @@ func (s *shim) submit(st *stream, captured, wall time.Time) error {
 	if d, publish := st.pacer.Take(now, &st.block, now.Add(-time.Since(captured)), wall); publish {
 		return s.emitDraft(st, d)
 	}
+	if !slices.Contains(s.paced, st) {
+		s.paced = append(s.paced, st)
+	}
 	return nil
 }
 
@@ -41,9 +45,12 @@ func (s *shim) emitDraft(st *stream, d publisher.Draft) error {
 
 // firstWithholder is the stream whose withheld sample has the earliest deadline, or nil.
 func (s *shim) firstWithholder() (first *stream, deadline time.Duration) {
+	if len(s.paced) == 0 {
+		return nil, 0
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, st := range s.streams {
+	for _, st := range s.paced {
 		if at, withholding := st.pacer.Deadline(); withholding && (first == nil || at < deadline) {
 			first, deadline = st, at
 		}
@@ -62,7 +69,7 @@ func (s *shim) releaseBefore(ctx context.Context, at time.Duration) error {
 }
 
 func (s *shim) releaseAll() (err error) {
-	for _, st := range s.streams {
+	for _, st := range s.paced {
 		err = errors.Join(err, s.release(st))
 	}
 	return err

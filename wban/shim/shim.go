@@ -72,6 +72,7 @@ type shim struct {
 	monitor  *alarm.Monitor // nil with no rules
 	tempo    tempo
 	bySignal []*stream // by the source's index
+	paced    []*stream // those that have ever withheld a sample
 	workers  sync.WaitGroup
 
 	mu      sync.Mutex

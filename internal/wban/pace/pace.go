@@ -147,14 +147,6 @@ type Achieved struct {
 	Within uint64 `cbor:"3,keyasint,omitempty"`
 }
 
-// Fidelity is the share of samples within the tolerance. It is 1 before the first.
-func (a Achieved) Fidelity() float64 {
-	if a.Samples == 0 {
-		return 1
-	}
-	return float64(a.Within) / float64(a.Samples)
-}
-
 // Data encodes the answer to the lease with a name. No soma node stores it, or takes
 // it for one of the stream's readings.
 func (a Answer) Data(lease ndn.Name) []byte {

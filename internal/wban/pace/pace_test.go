@@ -38,7 +38,6 @@ func TestLeasesAndAnswersSurviveTheWire(t *testing.T) {
 		back, err := ParseAnswer(d.Content)
 		testkit.Check(t, err)
 		testkit.Equal(t, back, answer)
-		testkit.Equal(t, back.Achieved.Fidelity(), 0.9)
 	}
 }
 

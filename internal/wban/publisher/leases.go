@@ -67,7 +67,7 @@ func (p *Pacer) vet(t pace.Terms) (nearest pace.Terms, err error) {
 	case t.Longest > 0 && t.Longest < least:
 		nearest.Longest = own
 		err = fmt.Errorf("the source has a sample only every %v, so it cannot give one every %v", own, t.Longest)
-	case !SameUnit(t.Unit, p.signal):
+	case !sameUnit(t.Unit, p.signal):
 		return pace.Terms{}, fmt.Errorf("the tolerance is in %s, but %s is in %s", clip(t.Unit), clip(p.signal.Name), clip(p.signal.Unit))
 	}
 	if err == nil || nearest.Check() != nil {
@@ -79,8 +79,8 @@ func (p *Pacer) vet(t pace.Terms) (nearest pace.Terms, err error) {
 // clip keeps a refusal short and printable, whatever a source calls things.
 func clip(text string) string { return fmt.Sprintf("%.40s", units.Printable(text)) }
 
-// SameUnit reports whether a tolerance in a unit suits a signal. It does if either has no unit.
-func SameUnit(unit string, signal source.Signal) bool {
+// sameUnit reports whether a tolerance in a unit suits a signal. It does if either has no unit.
+func sameUnit(unit string, signal source.Signal) bool {
 	return unit == "" || signal.Unit == "" || usualSpelling(unit) == usualSpelling(signal.Unit)
 }
 
