@@ -38,7 +38,8 @@ func (p *Pacer) Lease(now mono.Time, name ndn.Name) []byte {
 		answer.Refusal = fmt.Sprintf("%d other nodes hold leases on it, which is the most", len(others))
 	default:
 		answer.Term = min(l.Term, pace.MaxTerm)
-		p.leases = append(others, lease{string(l.Holder), l.Terms, now.Add(answer.Term)})
+		p.leases = others
+		p.leases = append(p.leases, lease{string(l.Holder), l.Terms, now.Add(answer.Term)})
 		p.settle(now)
 	}
 	if answer.Kept, answer.Achieved = p.terms, p.achieved; p.terms.Period > 0 {

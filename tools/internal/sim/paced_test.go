@@ -124,6 +124,8 @@ links: {s g: {delay: 5ms}}
 		testkit.Equal(t, []float64{r.Samples[0].Value, age.Round(time.Second).Seconds()}, []float64{float64(check[1]), float64(check[0] - check[1])})
 		testkit.Equal(t, r.Forecast, nil)
 	}
+	samples, readings := w.hosts["s"].sensors[0].spent()
+	testkit.Equal(t, samples == 300 && readings < 30, true)
 }
 
 func TestANodeSaysWhyASensorRefusesANeed(t *testing.T) {
