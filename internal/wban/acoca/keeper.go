@@ -75,8 +75,9 @@ func (k *keeper) OnFetch(now mono.Time, f fw.Fetch) {
 	g.account.pay(&g.need)
 	k.fetches.add(f.Delay, g.need.Deadline, f.OK)
 	k.requests.advance(now)
-	k.policy.fetched(f.OK)
-	k.policy.evaluate(g.need.MayRefresh && k.worthRefreshing(now))
+	if k.policy.fetched(f.OK); f.OK { // or a source that has gone would start being refreshed, as unreliable
+		k.policy.evaluate(g.need.MayRefresh && k.worthRefreshing(now))
+	}
 }
 
 func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin cs.Origin) {

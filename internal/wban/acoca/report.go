@@ -35,7 +35,7 @@ func (k *keeper) Report(now mono.Time, p *control.Promise) {
 		k.account.gainPerRequest(), policy, units.Age(seconds(k.expiry())), confidence, threshold, k.standing(now))
 	if g.learner != nil {
 		p.Figures["lessons"] = float64(g.lessons)
-		p.Plan += fmt.Sprintf("; weights %.2f and bias %.2f after %d minutes of learning", g.tuning.weights, g.tuning.bias, g.lessons)
+		p.Plan += fmt.Sprintf("; weights %.2f and bias %.2f, lessons %d", g.tuning.weights, g.tuning.bias, g.lessons)
 	}
 	k.reportProblem(now, p)
 }
