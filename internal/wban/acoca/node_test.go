@@ -17,7 +17,7 @@ const ms = time.Millisecond
 
 func between[V uint64 | float64](t *testing.T, got, low, high V) {
 	t.Helper()
-	if !(low <= got && got <= high) {
+	if inside := low <= got && got <= high; !inside {
 		t.Errorf("got %v, want %v to %v", got, low, high)
 	}
 }
