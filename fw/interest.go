@@ -62,6 +62,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.onInterestFinalize(now, e, true)
 		e = nil
 	} else if e != nil {
+		f.observeExpired(now, e)
 		f.pit.PruneIn(now, e)
 	}
 

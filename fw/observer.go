@@ -92,14 +92,19 @@ func (f *Forwarder) observeEnd(now mono.Time, e *pit.Entry, outcome Outcome) {
 	if f.observer == nil || !namesStream(e.Name) {
 		return
 	}
+	f.observeExpired(now, e)
 	for i := range e.In {
-		switch r := &e.In[i]; {
-		case r.Collect:
-		case r.Expiry <= now:
-			f.observer.OnOutcome(now, e.Name, Outcome{Wait: r.Expiry.Sub(r.Arrival)})
-		default:
+		if r := &e.In[i]; !r.Collect && now < r.Expiry {
 			outcome.Wait = now.Sub(r.Arrival)
 			f.observer.OnOutcome(now, e.Name, outcome)
+		}
+	}
+}
+
+func (f *Forwarder) observeExpired(now mono.Time, e *pit.Entry) {
+	for i := 0; f.observer != nil && i < len(e.In); i++ {
+		if r := &e.In[i]; !r.Collect && r.Expiry <= now && namesStream(e.Name) {
+			f.observer.OnOutcome(now, e.Name, Outcome{Wait: r.Expiry.Sub(r.Arrival)})
 		}
 	}
 }

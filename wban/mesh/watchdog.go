@@ -76,9 +76,6 @@ func (w *watchdog) watches(stream ndn.Name) bool {
 	return m != nil
 }
 
-// Watches reports whether one of this node's alarm rules names a stream.
-func (a *Agent) Watches(stream ndn.Name) bool { return a.watchdog.watches(stream) }
-
 // observe gives the rules a reading, unless it is history.
 func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin cs.Origin) {
 	w := &a.watchdog

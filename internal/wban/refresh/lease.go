@@ -42,17 +42,13 @@ type lease struct {
 	failures  int // sendings since one was taken
 	heldUntil mono.Time
 	refusal   string
-	waived    bool
+	unpaced   bool // another holder wants every sample
 }
 
 // SetLease asks the stream's sensor to keep terms, and goes on renewing them. It replaces
 // the last. The frame reports a lease that is refused or unanswered as the stream's problem.
-// It sends none for a stream that an alarm rule of this node's watches, which must see every sample.
 func (s *Stream) SetLease(now mono.Time, wanted Lease) {
 	l := &s.lease
-	if l.waived = s.node.Watched(s.Name); l.waived {
-		return
-	}
 	if l.timer == nil {
 		l.timer, l.term, l.heldUntil = s.Timer(s.sendLease), firstTerm, now
 	}
@@ -107,6 +103,7 @@ func (s *Stream) onLeaseAnswer(now mono.Time, content []byte) {
 	refusal := units.Printable(a.Refusal)
 	if refusal == "" {
 		l.failures, l.term, l.heldUntil = 0, 2*l.term, l.askedAt.Add(a.Term)
+		l.unpaced = a.Kept == pace.Terms{}
 		l.timer.Set(l.askedAt.Add(max(a.Term*3/4, time.Second)))
 	} else if refusal = "the sensor refuses: " + refusal; refusal != l.refusal {
 		level := slog.LevelWarn

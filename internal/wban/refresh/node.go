@@ -37,8 +37,6 @@ type Config struct {
 	Wall func(mono.Time) time.Time
 	// Newest returns a stream's newest reading that the node has heard of.
 	Newest func(stream ndn.Name) (reading.Position, bool)
-	// Watched reports whether an alarm rule of the node's names a stream.
-	Watched func(stream ndn.Name) bool
 	// Background, if set, runs the work that Node.Aside is given.
 	Background func(step func() (more bool), done func(mono.Time))
 }

@@ -105,6 +105,7 @@ func TestALeaseIsRenewedEverMoreSeldomAndAtOnceAfterARestart(t *testing.T) {
 	}
 	testkit.Equal(t, terms, []time.Duration{15, 30, 60, 60})
 	testkit.Equal(t, r.problem("/ward/hr"), "")
+	testkit.Contains(t, r.Promise(r.now, s.Name).Plan, "every sample") // the answers kept no terms
 
 	r.next.Epoch++
 	r.fetch("/ward/hr")
@@ -116,11 +117,9 @@ func TestALeaseIsRenewedEverMoreSeldomAndAtOnceAfterARestart(t *testing.T) {
 func TestALeaseThatCannotBeHadIsExplained(t *testing.T) {
 	r := newRig(t, 10)
 	r.fetch("/ward/fast").SetLease(r.now, Lease{Terms: pace.Terms{Period: 10 * ms, Window: time.Second}})
-	r.fetch("/ward/watched").SetLease(r.now, Lease{Terms: pace.Terms{Period: time.Second, Window: time.Second}})
 	r.pass(time.Second)
 	testkit.Equal(t, len(r.sensor.got), 0)
 	testkit.Contains(t, r.problem("/ward/fast"), "over the refresh budget")
-	testkit.Contains(t, r.Promise(r.now, ndn.MustName("/ward/watched")).Plan, "alarm rule")
 	testkit.Contains(t, r.problem("/ward/absent"), "no reading")
 
 	r.fetch("/ward/foreign").SetLease(r.now, Lease{Terms: pace.Terms{Period: time.Second, Window: time.Second}})

@@ -45,8 +45,8 @@ func (s *Stream) report(now mono.Time) control.Promise {
 	for _, k := range s.keepers {
 		k.Report(now, &p)
 	}
-	if s.lease.waived {
-		p.Plan, p.Figures = "the sensor is left to publish every sample, since an alarm rule of this node's must see them all", nil
+	if s.lease.unpaced && s.Leased(now) {
+		p.Plan = "the sensor publishes every sample for now, as a node's alarm rule has asked it to"
 	}
 	return p
 }

@@ -77,7 +77,6 @@ func newRig(t *testing.T, capacity int64) *rig {
 	testkit.Check(t, f.AddRoute(0, nil, fw.Route{Face: r.sensor.ID, Expiry: mono.Never}))
 	r.Node = New(0, Config{
 		Name: ndn.MustName("/hub"), Budget: 1, Forwarder: f, Random: random, Log: slog.New(slog.NewTextHandler(&r.log, nil)),
-		Watched: func(stream ndn.Name) bool { return stream.String() == "/ward/watched" },
 	})
 	r.Need(ndn.MustName("/ward"), need.Need{Method: need.AoI, MaxAge: time.Second, Confidence: 0.9, Beta: 0.5}, r)
 	return r

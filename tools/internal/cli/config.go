@@ -81,6 +81,8 @@ type configReport struct {
 	Alarms       []string            `json:"alarm"`
 	OnAlarm      string              `json:"on-alarm,omitempty"`
 	Battery      string              `json:"battery,omitempty"`
+	Needs        []string            `json:"need"`
+	Budget       string              `json:"refresh-budget"`
 	Trace        string              `json:"trace,omitempty"`
 }
 
@@ -107,6 +109,7 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		State:   cfg.State, Peers: convert(cfg.Peers, config.Address.String), Join: append([]string{}, cfg.Join...), Insecure: cfg.Insecure,
 		Record: convert(cfg.Record, ndn.Name.String), Retain: cfg.Retain.String(), OnAlarm: cfg.OnAlarm, Battery: cfg.Battery, Trace: cfg.Trace,
 		Alarms: convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
+		Needs:  convert(cfg.Needs, func(n config.Need) string { return n.Prefix.String() + "=" + n.Need.String() }), Budget: fmt.Sprint(cfg.RefreshBudget, "/s"),
 	}
 	if cfg.Gossip != nil {
 		r.Gossip = strings.TrimPrefix(cfg.Gossip.String(), "udp://")
@@ -123,6 +126,10 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		fmt.Fprintf(w, "on-alarm\t%s\nbattery\t%s\nvoi-delay-weight\t%s\n", cmp.Or(r.OnAlarm, "-"), cmp.Or(r.Battery, "(the system's)"), listOrDash(r.Weights))
 		for _, rule := range r.Alarms {
 			fmt.Fprintf(w, "alarm\t%s\n", rule)
+		}
+		fmt.Fprintf(w, "refresh-budget\t%s\n", r.Budget)
+		for _, n := range r.Needs {
+			fmt.Fprintf(w, "need\t%s\n", n)
 		}
 		for _, s := range r.Streams {
 			fmt.Fprintf(w, "streams\t%s: %s, period %s, sensing-delay %s, may-claim-emergency %t\n", s.Prefix, s.Class, s.Period, s.SensingDelay, s.MayClaimEmergency)
