@@ -42,6 +42,8 @@ type Request struct {
 	Wait    time.Duration
 	Reading ndn.Name
 	Value   float64
+	// Estimate is what get gives as one, or else Value.
+	Estimate float64
 }
 
 // Alarm is one event of an alarm rule.

@@ -34,7 +34,19 @@ type answer struct {
 	name          ndn.Name
 	born, staleAt mono.Time
 	exact         bool
-	value         float64
+	content       []byte
+}
+
+// values are 0 for Data that is no reading.
+func (a *answer) values(age time.Duration) (value, estimate float64) {
+	r, err := reading.Decode(a.content)
+	if err != nil {
+		return 0, 0
+	}
+	if value = r.Samples[len(r.Samples)-1].Value; r.Forecast != nil && a.exact && age < r.Next {
+		return value, value + r.Forecast.Drift*age.Seconds()
+	}
+	return value, value
 }
 
 func newAsker(h *host) *asker {
@@ -60,7 +72,8 @@ func (h *host) keepAsking(stream ndn.Name, next func() (time.Duration, bool)) {
 				r := outcome.Request{At: at, Node: h.Name, Stream: stream}
 				if got != nil {
 					r.Answered, r.Fresh, r.AgeExact, r.Age = true, w.Now() < got.staleAt, got.exact, w.Now().Sub(got.born)
-					r.Wait, r.Reading, r.Value = w.Now().Sub(now), got.name, got.value
+					r.Wait, r.Reading = w.Now().Sub(now), got.name
+					r.Value, r.Estimate = got.values(r.Age)
 				}
 				w.record.Requests = append(w.record.Requests, r)
 			})
@@ -153,12 +166,9 @@ func (a *asker) receive(now mono.Time, p *ndn.Packet) {
 		case p.Kind == ndn.KindNack && p.Header.Nack == ndn.NackNoRoute && p.Interest.Name.Equal(q.Name) && p.Interest.MustBeFresh == q.MustBeFresh:
 			a.settle(q, nil, true)
 		case p.Kind == ndn.KindData && q.Matches(&p.Data) && (!q.MustBeFresh || !trail.Stale):
-			got := &answer{name: p.Data.Name, born: now.Add(-trail.Age), exact: !trail.AtLeast}
+			got := &answer{name: p.Data.Name, born: now.Add(-trail.Age), exact: !trail.AtLeast, content: p.Data.Content}
 			if got.staleAt = got.born; !trail.Stale {
 				got.staleAt = got.born.Add(p.Data.Freshness)
-			}
-			if r, err := reading.Decode(p.Data.Content); err == nil {
-				got.value = r.Samples[len(r.Samples)-1].Value
 			}
 			a.settle(q, got, false)
 		}

@@ -49,12 +49,24 @@ func wall(at mono.Time) time.Time {
 
 // Run plays a scenario, and tells onProgress how much of it has been. If ctx ends, the record covers that much.
 func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.Duration)) (*outcome.Record, error) {
-	w := &world{scenario: s, random: rand.New(rand.NewPCG(s.Seed, 0)), hosts: map[string]*host{}, alarms: map[string]int{}}
-	w.record.Scenario = s
+	w := newWorld(s)
 	defer w.each((*host).kill) // which closes the sensors' files
 	if err := w.startUp(ctx); err != nil {
 		return nil, err
 	}
+	w.play(ctx, onProgress)
+	return &w.record, w.err
+}
+
+func newWorld(s *scenario.Scenario) *world {
+	w := &world{scenario: s, random: rand.New(rand.NewPCG(s.Seed, 0)), hosts: map[string]*host{}, alarms: map[string]int{}}
+	w.record.Scenario = s
+	return w
+}
+
+// play follows startUp.
+func (w *world) play(ctx context.Context, onProgress func(played time.Duration)) {
+	s := w.scenario
 	w.began = w.Now()
 	radios := w.meterRadios()
 	for _, event := range s.Timeline {
@@ -72,7 +84,6 @@ func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.
 	}
 	w.record.Radios = radios()
 	w.finish()
-	return &w.record, w.err
 }
 
 func (w *world) played() time.Duration { return w.Now().Sub(w.began) }

@@ -8,8 +8,8 @@ type Interval struct {
 	Margin float64 `json:"margin"`
 }
 
-// estimate needs two samples or more.
-func estimate(samples []float64) Interval {
+// Estimate needs two samples or more.
+func Estimate(samples []float64) Interval {
 	n := float64(len(samples))
 	var sum, squares float64
 	for _, x := range samples {
@@ -27,7 +27,7 @@ func estimateDifference(a, b []float64) Interval {
 	for i := range a {
 		differences[i] = a[i] - b[i]
 	}
-	return estimate(differences)
+	return Estimate(differences)
 }
 
 // studentT is the value that |t| stays below with a chance of 95%.

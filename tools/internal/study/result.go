@@ -67,7 +67,7 @@ type Row struct {
 }
 
 func compare(ours, theirs []float64, sign float64) Comparison {
-	c := Comparison{estimate(theirs), estimateDifference(ours, theirs), Tie}
+	c := Comparison{Estimate(theirs), estimateDifference(ours, theirs), Tie}
 	if gain := sign * c.Difference.Mean; gain > c.Difference.Margin {
 		c.Verdict = Better
 	} else if gain < -c.Difference.Margin {
@@ -95,7 +95,7 @@ func (t *trials) figure(p plan) Figure {
 func (t *trials) table(s setting, pairs []policies) (rows []Row) {
 	for _, p := range pairs {
 		one := trial{s, p}
-		rows = append(rows, Row{p.cognitive, p.relay, estimate(t.samples(one, cognitiveHits)), estimate(t.samples(one, relayHits)), t.compare(one, hitRatio)})
+		rows = append(rows, Row{p.cognitive, p.relay, Estimate(t.samples(one, cognitiveHits)), Estimate(t.samples(one, relayHits)), t.compare(one, hitRatio)})
 	}
 	return rows
 }

@@ -41,14 +41,23 @@ func Defaults(quick bool) Options {
 // papersPolicies are voi and those that the paper compares.
 func papersPolicies() []string { return []string{subject, "voi-sum", "lvf", "lru", "fifo"} }
 
+// CheckSeeds says what is wrong with a study's seeds, by the names of their flags.
+func CheckSeeds(first uint64, count int) error {
+	switch {
+	case count < 2 || count > MaxSeeds:
+		return fmt.Errorf("bad --seeds %d: use 2 to %d, since one seed gives no interval", count, MaxSeeds)
+	case first > math.MaxUint32:
+		return fmt.Errorf("bad --first-seed %d: use 0 to %d", first, uint32(math.MaxUint32))
+	}
+	return nil
+}
+
 // Check says what is wrong with the options, by the names of their flags.
 func (o Options) Check() error {
-	switch {
-	case o.Seeds < 2 || o.Seeds > MaxSeeds:
-		return fmt.Errorf("bad --seeds %d: use 2 to %d, since one seed gives no interval", o.Seeds, MaxSeeds)
-	case o.FirstSeed > math.MaxUint32:
-		return fmt.Errorf("bad --first-seed %d: use 0 to %d", o.FirstSeed, uint32(math.MaxUint32))
-	case len(o.Policies) == 0:
+	if err := CheckSeeds(o.FirstSeed, o.Seeds); err != nil {
+		return err
+	}
+	if len(o.Policies) == 0 {
 		return errors.New("--policy is empty: name some, such as lru,fifo, or all")
 	}
 	for _, policy := range o.Policies {

@@ -17,7 +17,7 @@ func TestIntervalsMatchPublishedTables(t *testing.T) {
 	for degrees, want := range map[int]string{1: "12.706", 2: "4.303", 5: "2.571", 19: "2.093", 120: "1.980"} {
 		testkit.Equal(t, fmt.Sprintf("%.3f", studentT(degrees)), want)
 	}
-	testkit.Equal(t, decimals(estimate([]float64{1, 2, 3})), []string{"2.000", "2.484"})
+	testkit.Equal(t, decimals(Estimate([]float64{1, 2, 3})), []string{"2.000", "2.484"})
 }
 
 func TestVerdictsPairTheSeeds(t *testing.T) {
