@@ -102,7 +102,7 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 			go func() {
 				stopped <- shim.Run(t.Context(), bob, shim.Config{Prefix: ndn.MustName("/bob"), Client: h.options(), Log: quiet})
 			}()
-			t.Cleanup(func() { <-stopped })
+			t.Cleanup(func() { testkit.Check(t, <-stopped) })
 			c := h.client()
 			for range 26 {
 				_, err := query.Get(t.Context(), c, ndn.MustName("/out/d"))

@@ -37,7 +37,10 @@ const (
 )
 
 // A stream that a node produces itself, on OwnFace, keeps OwnHistory bytes instead.
-const OwnFace, OwnHistory = 3, 64 << 10
+const (
+	OwnFace    = 3
+	OwnHistory = 64 << 10
+)
 
 // Seconds converts a duration for JSON, to the microsecond.
 func Seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }

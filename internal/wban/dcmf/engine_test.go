@@ -120,8 +120,9 @@ func (b *bench) ReplyAged(wire []byte, trail ndn.Trail) (err error) {
 
 func (b *bench) last() sent { return b.out[len(b.out)-1] }
 
-// get is a request that the store could not answer.
-func (b *bench) get(stream string) {
+// getTop is a request for /top that the store could not answer.
+func (b *bench) getTop() {
+	const stream = "/top"
 	b.requested(b.Now(), b.stream(stream))
 	b.ask(b.Now(), b.stream(stream), &ndn.Interest{Name: ndn.MustName(stream), CanBePrefix: true}, false, b)
 	b.pass(time.Second)
@@ -142,7 +143,7 @@ func TestAReadingIsAsOldAsItsOldestInputAtAnyDepth(t *testing.T) {
 
 	b.pass(55 * time.Second)
 	b.live("/y", 20)
-	b.get("/top")
+	b.getTop()
 	got = b.last()
 	testkit.Equal(t, []any{got.Samples[0].Value, got.Age.Truncate(time.Second), got.Stale, got.AtLeast}, []any{22.0, time.Minute, true, true})
 
@@ -172,22 +173,22 @@ func TestReadingsThatComeTogetherMakeOneAndNoneIsSkipped(t *testing.T) {
 func TestNoValueIsMadeUp(t *testing.T) {
 	b := newBench(t, "/top=ratio + 1", "/ratio=x / y")
 	b.live("/x", 1)
-	b.get("/top")
+	b.getTop()
 	testkit.Equal(t, b.cause("/top"), "its input /y has never been seen here")
 	b.live("/y", 0)
-	b.get("/top")
+	b.getTop()
 	testkit.Contains(t, b.cause("/top"), "/ratio", "x / y is +Inf")
 	testkit.Equal(t, []int{b.refused, len(b.out)}, []int{2, 0})
 
 	b.live("/y", 2)
-	b.get("/top")
+	b.getTop()
 	testkit.Equal(t, []any{b.cause("/top"), b.last().Samples[0].Value}, []any{"", 1.5})
 
 	b.Forget(ndn.MustName("/ratio"))
-	b.get("/top")
+	b.getTop()
 	testkit.Equal(t, b.last().Name.String(), "/top/v=2/seq=0")
 	b.Forget(ndn.MustName("/y"))
-	b.get("/top")
+	b.getTop()
 	testkit.Equal(t, b.refused, 3)
 }
 
@@ -195,7 +196,7 @@ func TestARequestIsOneForEachInputAndFetchesTheStaleOnes(t *testing.T) {
 	b := newBench(t, "/top=mid + x + y", "/mid=x")
 	b.upstream["/x"] = 1
 	b.live("/y", 5)
-	b.get("/top")
+	b.getTop()
 	testkit.Equal(t, b.last().Samples[0].Value, 7)
 	testkit.Equal(t, fmt.Sprint(b.fetched, b.counted), "map[/x:1] map[/mid:1 /y:1]")
 }
