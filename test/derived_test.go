@@ -98,17 +98,23 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 			t.Cleanup(h.stop)
 			h.sense(counting(t, 60, 100), "")
 			pass(20) // so that first in, first out would take these before Bob's
-			bob, stopped := counting(t, 60, 5), make(chan error)
-			go func() {
-				stopped <- shim.Run(t.Context(), bob, shim.Config{Prefix: ndn.MustName("/bob"), Client: h.options(), Log: quiet})
-			}()
-			t.Cleanup(func() { testkit.Check(t, <-stopped) })
+			sense := func(prefix string, rows int) {
+				src, stopped := counting(t, 60, rows), make(chan error)
+				go func() {
+					stopped <- shim.Run(t.Context(), src, shim.Config{Prefix: ndn.MustName(prefix), Client: h.options(), Log: quiet})
+				}()
+				t.Cleanup(func() { testkit.Check(t, <-stopped) })
+			}
+			sense("/bob", 5)
 			c := h.client()
 			for range 26 {
 				_, err := query.Get(t.Context(), c, ndn.MustName("/out/d"))
 				testkit.Check(t, err)
 				pass(1)
 			}
+			pass(0.3)
+			sense("/carol", 1) // a newcomer, which makes no room by replacing a reading
+			pass(0.3)
 			held := func() int {
 				page, err := admin.Call[control.Listing](t.Context(), c, control.VerbHistory, control.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
 				testkit.Check(t, err)
