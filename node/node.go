@@ -64,6 +64,8 @@ func Inspect(state string) (*Node, error) {
 	return open(cfg, slog.New(slog.DiscardHandler), true)
 }
 
+func newRandom() *rand.Rand { return rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())) }
+
 func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err error) {
 	g, err := newGate()
 	if err != nil {
@@ -78,7 +80,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())
 	world := core.World{
-		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), Network: n.network, Boot: mono.BootID(), Log: log, Background: n.aside,
+		Random: newRandom(), NewRandom: newRandom, Network: n.network, Boot: mono.BootID(), Log: log, Background: n.aside,
 		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
 		OnAlarm: func() {
 			select {

@@ -39,6 +39,8 @@ type World struct {
 	// Background, if set, calls step until it returns false, while the core goes on, and then
 	// calls done as the core's owner. Without it such work is done in line.
 	Background func(step func() (more bool), done func(mono.Time))
+	// NewRandom must be set if Background is. It returns randomness for such work, which cannot share Random.
+	NewRandom func() *rand.Rand
 }
 
 // Core is one node. Its owner feeds frames to its faces, calls Wake on time, and

@@ -32,7 +32,7 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, stre
 	c.refresh = refresh.New(now, refresh.Config{
 		Name: cfg.Name, Budget: cfg.RefreshBudget,
 		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
-		Background: world.Background,
+		Background: world.Background, NewRandom: world.NewRandom,
 	})
 	started := map[need.Method]refresh.Method{}
 	for _, n := range cfg.Needs {

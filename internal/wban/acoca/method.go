@@ -1,8 +1,6 @@
 package acoca
 
 import (
-	"math/rand/v2"
-
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/need"
@@ -24,7 +22,7 @@ func (m *method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
 	if g == nil {
 		g = &group{node: m.node, need: s.Need, selector: selector{printed: s.Need.AsPrinted, tuning: fixedTuning()}, began: now}
 		if m.groups[s.Need] = g; s.Need.Learn {
-			g.learner = newLearner(rand.New(rand.NewPCG(m.node.Random.Uint64(), 0)))
+			g.learner = newLearner(m.node.RandomAside())
 		}
 	}
 	k := &keeper{group: g, stream: s, requests: requestLog{began: now}}

@@ -52,6 +52,7 @@ func newRig(t testing.TB, role config.Role, capacity int64, text string, options
 	cfg.Name, cfg.Role, cfg.Capacity = ndn.MustName("/hub"), role, &cs.Capacity{Amount: capacity}
 	cfg.Needs = []config.Need{{Prefix: ndn.MustName("/ward"), Need: stated}}
 	world := core.World{Random: rand.New(rand.NewPCG(1, 0)), Wall: func(at mono.Time) time.Time { return time.Unix(1e9, int64(at)) }}
+	world.NewRandom = func() *rand.Rand { return rand.New(rand.NewPCG(world.Random.Uint64(), 0)) }
 	for _, change := range options {
 		change(&cfg, &world)
 	}

@@ -39,6 +39,8 @@ type Config struct {
 	Newest func(stream ndn.Name) (reading.Position, bool)
 	// Background, if set, runs the work that Node.Aside is given.
 	Background func(step func() (more bool), done func(mono.Time))
+	// NewRandom goes with it, and returns randomness that nothing else uses.
+	NewRandom func() *rand.Rand
 }
 
 // stated is a need, with the method that keeps it.
@@ -158,6 +160,14 @@ func (n *Node) Aside(now mono.Time, step func() (more bool), done func(mono.Time
 		more = step()
 	}
 	done(now)
+}
+
+// RandomAside returns randomness for one piece of work that is done Aside.
+func (n *Node) RandomAside() *rand.Rand {
+	if n.NewRandom == nil {
+		return n.Random
+	}
+	return n.NewRandom()
 }
 
 // NextWake is when Wake next has work, or mono.Never.
