@@ -141,7 +141,10 @@ func churn(t *testing.T, r *rig) {
 		var want Stats
 		for n := r.ordered.Seek(nil); n != nil; n = n.Next() {
 			want.Packets, want.Bytes = want.Packets+1, want.Bytes+footprint(len(n.Value.wire))
-			testkit.Equal(t, r.peek(n.Value.Name().String()) != nil, true)
+			name := n.Value.Name()
+			if found, _ := r.Peek(r.now, r.Key(name), &ndn.Interest{Name: name}); found == nil {
+				t.Fatalf("%s is stored, and cannot be found", name)
+			}
 		}
 		testkit.Equal(t, Stats{Packets: r.stats.Packets, Bytes: r.stats.Bytes}, want)
 		testkit.Equal(t, r.config.Capacity.exceeded(want.Packets, want.Bytes), false)
