@@ -28,6 +28,8 @@ type offer struct {
 	congestion uint64
 	token      []byte
 	collect    bool
+	// recheck is set if a fresh copy from a store will not do.
+	recheck bool
 	// arrived is set if the forwarding hint names this node's region, and so is spent.
 	arrived bool
 	// route is the prefix that lookup has matched.
@@ -66,28 +68,10 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.pit.PruneIn(now, e)
 	}
 
-	var best *cs.Entry // a match that something newer upstream may beat
-	recheck := wantsRecheck(p)
-	switch {
-	case isManagement(i.Name):
-	case o.collect:
-		if hit, final := f.store.Peek(now, key, i); final && !recheck {
-			f.onContentStoreHit(now, &o, hit)
-			return
-		}
-	case e == nil || len(e.In) == 0 || e.Collect && e.CanBePrefix: // a request does not wait for a refresh
-		var final bool
-		if best, final = f.store.Lookup(now, key, i); f.observer != nil && f.observeRequest(now, i.Name, best, final) {
-			recheck = true
-		}
-		if final && !recheck {
-			f.onContentStoreHit(now, &o, best)
-			return
-		}
-	case e.Downstream(from.ID) == nil:
-		if f.store.Count(now, key); f.observer != nil {
-			f.observeRequest(now, i.Name, nil, false)
-		}
+	best, final := f.consultStore(now, e, &o, key) // unless it is final, something newer upstream may beat it
+	if final {
+		f.onContentStoreHit(now, &o, best)
+		return
 	}
 	if f.pit.Bytes() >= f.config.PITBytes && f.pit.Bytes() >= f.roomFor(&o) {
 		f.onTableFull(now, &o, best)
@@ -98,12 +82,32 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		e.Collect = true
 	}
 	e.Collect = e.Collect && o.collect
-	e.Recheck = e.Recheck || recheck
+	e.Recheck = e.Recheck || o.recheck
 	nextHop := p.Header.NextHopFace
 	if e.Steered = nextHop != 0; key.Versioned() && f.agentKeeps(e, &o) {
 		nextHop = f.agentFace.ID
 	}
 	f.onContentStoreMiss(now, e, &o, nextHop, best)
+}
+
+// consultStore counts an Interest as demand if it is that, and returns the store's match for it, or nil. The entry may be nil.
+func (f *Forwarder) consultStore(now mono.Time, e *pit.Entry, o *offer, key cs.Key) (best *cs.Entry, final bool) {
+	switch {
+	case isManagement(o.Name):
+	case o.collect:
+		if best, final = f.store.Peek(now, key, o.Interest); !final || o.recheck {
+			return nil, false
+		}
+	case e == nil || len(e.In) == 0 || e.Collect && e.CanBePrefix: // a request does not wait for a refresh
+		if best, final = f.store.Lookup(now, key, o.Interest); f.observer != nil && f.observeRequest(now, o.Name, best, final) {
+			o.recheck = true
+		}
+	case e.Downstream(o.from.ID) == nil:
+		if f.store.Count(now, key); f.observer != nil {
+			f.observeRequest(now, o.Name, nil, false)
+		}
+	}
+	return best, final && !o.recheck
 }
 
 // roomFor is how full the PIT may be for an Interest to enter. Some room past the bound is
@@ -127,7 +131,8 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 	i := &p.Interest
 	o := offer{
 		Interest: i, from: from, nonce: i.Nonce, expiry: now.Add(min(i.PendingFor(), maxLifetime)),
-		deadline: mono.Never, congestion: p.Header.CongestionMark, token: p.Header.PitToken, collect: p.Header.Collect, arrived: f.inRegion(i.Hint),
+		deadline: mono.Never, congestion: p.Header.CongestionMark, token: p.Header.PitToken, collect: p.Header.Collect,
+		recheck: wantsRecheck(p), arrived: f.inRegion(i.Hint),
 	}
 	if !i.HasNonce {
 		binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())

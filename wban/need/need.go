@@ -67,8 +67,9 @@ func defaults(m Method) Need {
 		return Need{Method: m, Confidence: 0.9}
 	case ACOCA:
 		return Need{Method: m, Price: 1, Penalty: 0.5, Cost: 0.1, Freshness: 0.7, Complexity: 1}
+	default:
+		return Need{Method: m}
 	}
-	return Need{Method: m}
 }
 
 // String writes the need as Parse reads it. It leaves out the options that are at their defaults.

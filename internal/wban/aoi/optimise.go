@@ -57,7 +57,8 @@ func (q Problem) Solve() (best Plan, feasible bool) {
 		}
 		return ok
 	}
-	for w := 2; w <= MaxWindow && try(w); w += max(w/fineness, 1) {
+	for w := 2; w <= MaxWindow && try(w); {
+		w += max(w/fineness, 1)
 	}
 	for stride := 1 << bits.Len(uint(best.Window/fineness)); stride > 0; stride /= 2 {
 		around := best.Window
@@ -124,10 +125,10 @@ func Check(n need.Need, budget float64) error {
 
 // limitOf names what sets the shortest period.
 func limitOf(n need.Need, budget float64, source time.Duration) string {
-	switch max(n.MinPeriod, refresh.ShortestPeriod(budget), source) {
-	case source:
+	switch shortest := refresh.ShortestPeriod(budget); {
+	case source >= max(n.MinPeriod, shortest):
 		return "the sensor takes"
-	case n.MinPeriod:
+	case n.MinPeriod >= shortest:
 		return "the need allows"
 	}
 	return "the refresh budget allows"

@@ -98,7 +98,7 @@ func TestALeaseIsRenewedEverMoreSeldomAndAtOnceAfterARestart(t *testing.T) {
 		for _, p := range r.sensor.take() {
 			l, err := pace.ParseLease(p.Interest.Name)
 			testkit.Check(t, err)
-			r.send(&r.sensor, ndn.Header{}, pace.Answer{Term: l.Term}.Data(p.Interest.Name))
+			r.send(&r.sensor, pace.Answer{Term: l.Term}.Data(p.Interest.Name))
 			terms = append(terms, l.Term/time.Second)
 		}
 		testkit.Equal(t, s.Leased(r.now), true)
@@ -110,7 +110,7 @@ func TestALeaseIsRenewedEverMoreSeldomAndAtOnceAfterARestart(t *testing.T) {
 	r.next.Epoch++
 	r.fetch("/ward/hr")
 	r.pass(0)
-	r.send(&r.sensor, ndn.Header{}, pace.Answer{Refusal: "it is a waveform"}.Data(r.sensor.take()[0].Interest.Name))
+	r.send(&r.sensor, pace.Answer{Refusal: "it is a waveform"}.Data(r.sensor.take()[0].Interest.Name))
 	testkit.Contains(t, r.problem("/ward/hr"), "refuses: it is a waveform")
 }
 

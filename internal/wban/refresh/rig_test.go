@@ -87,21 +87,21 @@ func (r *rig) Keep(_ mono.Time, s *Stream) Keeper {
 	return r.spies[s.Name.String()]
 }
 
-func (r *rig) send(from *end, header ndn.Header, wire []byte) {
+func (r *rig) send(from *end, wire []byte) {
 	var p ndn.Packet
-	testkit.Check(r.t, p.Parse(&header, wire))
+	testkit.Check(r.t, p.Parse(&ndn.Header{}, wire))
 	r.Forwarder.Receive(r.now, &from.Face, &p)
 	r.Serve(r.now)
 }
 
 func (r *rig) ask(stream string, fresh bool) {
-	r.send(&r.asker, ndn.Header{}, (&ndn.Interest{Name: ndn.MustName(stream), CanBePrefix: true, MustBeFresh: fresh, Lifetime: time.Second}).Append(nil))
+	r.send(&r.asker, (&ndn.Interest{Name: ndn.MustName(stream), CanBePrefix: true, MustBeFresh: fresh, Lifetime: time.Second}).Append(nil))
 }
 
 // publish sends a new reading, which is fresh for a second.
 func (r *rig) publish(stream string) {
 	r.next = r.next.Next()
-	r.send(&r.sensor, ndn.Header{}, (&ndn.Data{Name: r.next.In(ndn.MustName(stream)), MetaInfo: ndn.MetaInfo{Freshness: time.Second}}).Append(nil))
+	r.send(&r.sensor, (&ndn.Data{Name: r.next.In(ndn.MustName(stream)), MetaInfo: ndn.MetaInfo{Freshness: time.Second}}).Append(nil))
 }
 
 // fetch has a reading asked for and answered, and returns its stream's spy.

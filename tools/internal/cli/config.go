@@ -13,6 +13,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/mesh"
@@ -82,6 +83,7 @@ type configReport struct {
 	OnAlarm      string              `json:"on-alarm,omitempty"`
 	Battery      string              `json:"battery,omitempty"`
 	Needs        []string            `json:"need"`
+	Derived      []string            `json:"derive"`
 	Budget       string              `json:"refresh-budget"`
 	Trace        string              `json:"trace,omitempty"`
 }
@@ -108,8 +110,9 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		Weights: convert(slices.Sorted(maps.Keys(cfg.DelayWeights)), func(c ndn.Class) string { return fmt.Sprint(c, "=", cfg.DelayWeights[c]) }),
 		State:   cfg.State, Peers: convert(cfg.Peers, config.Address.String), Join: append([]string{}, cfg.Join...), Insecure: cfg.Insecure,
 		Record: convert(cfg.Record, ndn.Name.String), Retain: cfg.Retain.String(), OnAlarm: cfg.OnAlarm, Battery: cfg.Battery, Trace: cfg.Trace,
-		Alarms: convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
-		Needs:  convert(cfg.Needs, func(n config.Need) string { return n.Prefix.String() + "=" + n.Need.String() }), Budget: fmt.Sprint(cfg.RefreshBudget, "/s"),
+		Alarms:  convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
+		Derived: convert(cfg.Derived, func(r *dcmf.Rule) string { return r.Stream.String() + "=" + r.String() }),
+		Needs:   convert(cfg.Needs, func(n config.Need) string { return n.Prefix.String() + "=" + n.Need.String() }), Budget: fmt.Sprint(cfg.RefreshBudget, "/s"),
 	}
 	if cfg.Gossip != nil {
 		r.Gossip = strings.TrimPrefix(cfg.Gossip.String(), "udp://")
@@ -130,6 +133,9 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		fmt.Fprintf(w, "refresh-budget\t%s\n", r.Budget)
 		for _, n := range r.Needs {
 			fmt.Fprintf(w, "need\t%s\n", n)
+		}
+		for _, rule := range r.Derived {
+			fmt.Fprintf(w, "derive\t%s\n", rule)
 		}
 		for _, s := range r.Streams {
 			fmt.Fprintf(w, "streams\t%s: %s, period %s, sensing-delay %s, may-claim-emergency %t\n", s.Prefix, s.Class, s.Period, s.SensingDelay, s.MayClaimEmergency)
