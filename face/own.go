@@ -29,6 +29,8 @@ type Air struct {
 	Time time.Duration
 	// Listening and Asleep are the rest of the radio's time. Only its own face has them.
 	Listening, Asleep time.Duration
+	// Sleep is the time between the polls of the neighbour, or on the radio's own face of this node. It is 0 for one that stays awake.
+	Sleep time.Duration
 	// Interference is radiated, and Energy drawn from the battery, in nanojoules.
 	Interference, Energy float64
 	// Delivery is the share of recent transmissions that were acknowledged.

@@ -222,7 +222,7 @@ func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.St
 			barred.Cause, barred.Face = cause, to.ID
 			continue
 		}
-		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost, Lagging: to.lagging, Drain: hop.Drain}
+		choice := strategy.Hop{Face: hop.Face, Cost: hop.Cost, Lagging: to.lagging, Drain: hop.Drain, Sleep: hop.Sleep}
 		if out := e.Upstream(hop.Face); out != nil {
 			// A refusal counts as an attempt in progress, so that a retry goes elsewhere.
 			choice.Attempt = strategy.Attempt{Pending: now < out.Expiry, SentAt: out.SentAt, Backoff: out.Backoff}

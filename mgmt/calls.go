@@ -68,6 +68,7 @@ func (m *Manager) status(now mono.Time) control.Status {
 		if a := face.Air; a != nil {
 			s.Air[face.ID()] = control.Air{
 				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: control.Seconds(a.Time),
+				Listening: control.Seconds(a.Listening), Asleep: control.Seconds(a.Asleep), Sleep: control.Seconds(a.Sleep),
 				Interference: a.Interference, Energy: a.Energy / 1e9, Delivery: a.Delivery, LQI: a.LQI,
 			}
 		}

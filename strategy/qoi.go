@@ -47,6 +47,8 @@ func (q *QoI) Choose(r *Request) {
 		BestRoute{}.Choose(r)
 	case r.Class == ndn.Emergency:
 		Multicast{}.Choose(r)
+	case hasSleepers(r.Hops):
+		chooseAmongSleepers(r)
 	case r.Overdue:
 		take(r, q.best(r, func(h *Hop) bool { return !h.Pending }))
 	case r.Entry.suppressed(r.Now):

@@ -64,6 +64,8 @@ type Hop struct {
 	Lagging bool
 	// Drain is the percentage of its battery that the weakest relay on the way has used.
 	Drain uint8
+	// Sleep sums the intervals between the polls of the nodes on the way that sleep.
+	Sleep time.Duration
 	// Path is set when Request.Class is.
 	Path *Path
 	Attempt

@@ -50,7 +50,10 @@ type Config struct {
 	Power float64
 	// Beacons lets soma nodes find each other here.
 	Beacons bool
-	Random  *rand.Rand
+	// Sleep, unless 0, keeps the receiver off but for what is expected, and a poll this often.
+	// It is whole milliseconds from MinSleep to MaxSleep.
+	Sleep  time.Duration
+	Random *rand.Rand
 }
 
 // Link is one radio's link layer.
@@ -76,6 +79,10 @@ type Link struct {
 	tag        uint16
 	receipts   [][]byte // waiting for a device that takes one frame at a time
 
+	duty         duty
+	appointments []appointment
+	waits        []wait
+
 	recent   recent
 	partials pieces.Table
 	packet   []byte // scratch
@@ -84,7 +91,7 @@ type Link struct {
 // New adds a link to a face table, which then wakes it. It is down until Up.
 func New(now mono.Time, faces *face.Table, config Config) (l *Link, err error) {
 	l = &Link{
-		config: config, faces: faces, meter: newMeter(config.Power), wakeAt: mono.Never,
+		config: config, faces: faces, meter: newMeter(config.Power), wakeAt: mono.Never, duty: duty{switchAt: mono.Never},
 		sequence: uint8(config.Random.Uint32()), tag: uint16(config.Random.Uint32()),
 	}
 	l.partials.OnAbandon = func() { faces.Drop(fw.DropIncomplete) }
@@ -92,6 +99,7 @@ func New(now mono.Time, faces *face.Table, config Config) (l *Link, err error) {
 	if err != nil {
 		return nil, err
 	}
+	l.everyone.air.Sleep = config.Sleep
 	faces.SetDown(now, l.everyone.face, true)
 	faces.Drive(l)
 	return l, nil
@@ -107,6 +115,7 @@ func (l *Link) Up(now mono.Time, pan uint16, address uint64) {
 		l.meter.listeningSince = now
 	}
 	l.setUp(now, true)
+	l.startDuty(now)
 }
 
 // Down says that the radio has gone. What was queued is lost, and the faces stay.
@@ -117,11 +126,13 @@ func (l *Link) Down(now mono.Time) {
 		n.discard()
 	}
 	l.setUp(now, false)
+	l.switchReceiver(now)
 }
 
 func (l *Link) setUp(now mono.Time, up bool) {
 	l.up = up
 	for _, n := range slices.Clone(l.neighbours) {
+		n.suspect, n.gone = false, false
 		l.faces.SetDown(now, n.face, !up)
 	}
 }
@@ -158,20 +169,27 @@ func (l *Link) meet(now mono.Time, address ieee802154.Address) *neighbour {
 		RemoteURI: "wpan://[" + address.String() + "]", Medium: l.everyone.face.ID(), IdleTimeout: idleTimeout,
 		Persistency: face.OnDemand, Persistencies: []face.Persistency{face.OnDemand, face.Persistent, face.Permanent},
 	})
+	if n != nil {
+		n.seek(now) // it may sleep too
+	}
 	return n
 }
 
 // NextWake implements face.Timed.
-func (l *Link) NextWake() mono.Time { return min(l.wakeAt, l.partials.NextExpiry()) }
+func (l *Link) NextWake() mono.Time {
+	return min(l.wakeAt, l.duty.switchAt, l.nextVerdict(), l.partials.NextExpiry())
+}
 
 // Wake implements face.Timed.
 func (l *Link) Wake(now mono.Time) {
 	l.partials.Expire(now)
-	if now < l.wakeAt {
-		return
+	l.poll(now)
+	if now >= l.wakeAt {
+		if l.flight.busy {
+			l.land(now, !l.flight.awaited, 1)
+		}
+		l.sendNext(now)
 	}
-	if l.flight.busy {
-		l.land(now, !l.flight.awaited, 1)
-	}
-	l.sendNext(now)
+	l.takeDownGone(now)
+	l.switchReceiver(now)
 }

@@ -12,6 +12,8 @@ import (
 const (
 	// listeningDraw is a CC2420's, in milliwatts, as are the figures in sendingDraw.
 	listeningDraw = 62
+	// sleepingDraw is with the oscillator running, from which it wakes within a turnaround.
+	sleepingDraw = 1.4
 	// smoothing is the weight of the latest transmission or packet.
 	smoothing = 1.0 / 16
 	// worstDelivery keeps the expected transmissions within what a frame can get.
@@ -53,12 +55,17 @@ func (l *Link) charge(now mono.Time, n *neighbour, size, transmissions int) {
 	l.meter.listeningSince = l.meter.listeningSince.Add(spent)
 }
 
-// listen charges the broadcast face for the time that the receiver has been on.
+// listen charges the broadcast face for the time that the receiver has been on, or off.
 func (l *Link) listen(now mono.Time) {
 	if l.up && now > l.meter.listeningSince {
-		spent := now.Sub(l.meter.listeningSince)
-		l.everyone.air.Listening += spent
-		l.everyone.air.Energy += listeningDraw * microseconds(spent)
+		spent, air := now.Sub(l.meter.listeningSince), &l.everyone.air
+		if l.duty.asleep {
+			air.Asleep += spent
+			air.Energy += sleepingDraw * microseconds(spent)
+		} else {
+			air.Listening += spent
+			air.Energy += listeningDraw * microseconds(spent)
+		}
 		l.meter.listeningSince = now
 	}
 }

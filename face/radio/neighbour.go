@@ -3,6 +3,7 @@ package radio
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/radio/internal/pieces"
@@ -46,15 +47,20 @@ type neighbour struct {
 	overhead float64
 	queues   [lanes][]*outgoing
 	backlog  int
+	sleeper
 }
 
 // outgoing is a packet that is being sent, a frame at a time.
 type outgoing struct {
 	lane, size int
 	queuedAt   mono.Time
-	// header and data are kept of a Data, so that it is not queued twice, and its age can be brought up to date.
-	header   ndn.Header
-	data     []byte
+	// header and wire are kept, so that a Data is not queued twice, and its age can be brought up to date.
+	header ndn.Header
+	wire   []byte
+	kind   ndn.Kind
+	nonce  ndn.Nonce // of an Interest
+	// repeated marks a broadcast's copy for a sleeper.
+	repeated bool
 	compact  bool
 	payloads [][]byte // those still to go
 	// receipted is set if the neighbour is asked to confirm each frame itself.
@@ -64,6 +70,8 @@ type outgoing struct {
 	tries, rounds int
 	restUntil     mono.Time
 	started       bool
+	stagger       time.Duration // how long after a sleeper's poll it goes
+	startedAt     mono.Time
 }
 
 func laneOf(name ndn.Name, size int) int {
@@ -81,18 +89,31 @@ func laneOf(name ndn.Name, size int) int {
 // Send implements face.Framing.
 func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool {
 	l := n.link
+	if !n.queue(now, header, packet, false) {
+		return false
+	}
+	if n == l.everyone && face.IsBeacon(packet) {
+		l.repeatForSleepers(now, header, packet)
+	}
+	l.sendNext(now)
+	l.switchReceiver(now)
+	return true
+}
+
+func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repeated bool) bool {
+	l := n.link
 	var p ndn.Packet
 	if !l.up || p.Parse(header, packet) != nil {
 		l.faces.Drop(fw.DropSocketError)
 		return false
 	}
 	o, name := &outgoing{queuedAt: now, receipted: n.soma && l.config.Confirmation == ByNeighbour}, p.Interest.Name
-	if p.Kind == ndn.KindData {
-		o.header, o.data, name = *header, bytes.Clone(packet), p.Data.Name
-		o.header.PitToken = bytes.Clone(header.PitToken)
+	o.header, o.wire, o.kind, o.nonce, o.repeated = *header, bytes.Clone(packet), p.Kind, p.Interest.Nonce, repeated
+	if o.header.PitToken = bytes.Clone(header.PitToken); p.Kind == ndn.KindData {
+		name = p.Data.Name
 	}
 	o.lane = laneOf(name, len(packet))
-	if o.data != nil && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
+	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
 		return true // the Interest was repeated while its answer waited
 	}
 	o.compact = meshname.IsBeacon(name) || n.readsCompact()
@@ -110,14 +131,16 @@ func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool 
 		l.faces.Drop(fw.DropQueueFull)
 		return false
 	}
+	if n.sleeps() {
+		n.stagger(o)
+	}
 	n.queues[o.lane] = append(n.queues[o.lane], o)
 	n.backlog, l.backlog[o.lane] = n.backlog+o.size, l.backlog[o.lane]+o.size
-	l.sendNext(now)
 	return true
 }
 
 func (o *outgoing) sameData(other *outgoing) bool {
-	return bytes.Equal(o.data, other.data) && bytes.Equal(o.header.PitToken, other.header.PitToken)
+	return bytes.Equal(o.wire, other.wire) && bytes.Equal(o.header.PitToken, other.header.PitToken)
 }
 
 // readsCompact reports whether all who are addressed are known to be soma nodes.
@@ -144,19 +167,25 @@ func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte) [][]b
 
 // begin stamps a Data with the time that it has waited for its first turn.
 func (n *neighbour) begin(now mono.Time, o *outgoing) {
-	if waited := now.Sub(o.queuedAt); !o.started && waited > 0 && o.header.HasTrail && o.compact {
+	if o.started {
+		return
+	}
+	o.started, o.startedAt = true, now
+	switch waited := now.Sub(o.queuedAt); {
+	case o.kind == ndn.KindData && waited > 0 && o.header.HasTrail && o.compact:
 		o.header.Trail.Age += waited
 		o.header.Trail.Held += waited
-		o.payloads = n.encode(o, &o.header, o.data)
+		o.payloads = n.encode(o, &o.header, o.wire)
+	case o.kind == ndn.KindInterest && n.sleeps() && !o.repeated:
+		n.link.noteWait(wait{n, o.nonce, waited})
 	}
-	o.started = true
 }
 
 // head returns a lane's next packet, after dropping those that have waited too long.
 func (n *neighbour) head(now mono.Time, lane int) *outgoing {
 	for len(n.queues[lane]) > 0 {
 		o := n.queues[lane][0]
-		if o.started || now.Sub(o.queuedAt) < maxWait {
+		if o.started || now.Sub(o.queuedAt) < maxWait+n.air.Sleep {
 			return o
 		}
 		n.link.faces.Drop(fw.DropQueueFull)
@@ -165,14 +194,18 @@ func (n *neighbour) head(now mono.Time, lane int) *outgoing {
 	return nil
 }
 
-// remove takes a packet off the head of its lane.
+// remove takes a packet out of its lane.
 func (n *neighbour) remove(o *outgoing) {
-	n.queues[o.lane] = slices.Delete(n.queues[o.lane], 0, 1)
+	at := slices.Index(n.queues[o.lane], o)
+	n.queues[o.lane] = slices.Delete(n.queues[o.lane], at, at+1)
 	n.backlog -= o.size
 	n.link.backlog[o.lane] -= o.size
 }
 
 func (n *neighbour) discard() {
+	if l := n.link; l.flight.to == n {
+		l.flight.packet = nil // the device is still busy with its frame
+	}
 	for lane := range lanes {
 		for len(n.queues[lane]) > 0 {
 			n.link.faces.Drop(fw.DropSocketError)
@@ -193,9 +226,7 @@ func (*neighbour) Flush() {}
 // Close implements face.Transport.
 func (n *neighbour) Close() {
 	l := n.link
-	if n.discard(); l.flight.to == n {
-		l.flight.packet = nil // the device is still busy with its frame
-	}
+	n.discard()
 	addCost(&l.meter.departed, &n.air)
 	l.neighbours = slices.DeleteFunc(l.neighbours, func(other *neighbour) bool { return other == n })
 }

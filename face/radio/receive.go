@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// repeatWindow outlasts all the rounds of a frame.
+	// repeatWindow outlasts all the rounds of a frame, but for their waits for polls.
 	repeatWindow = 2 * time.Second
 	// remembered is as many frames as can be sent to one radio in that time.
 	remembered  = 512
@@ -30,6 +30,10 @@ func (l *Link) Receive(now mono.Time, wire []byte, lqi uint8) {
 	if !l.up || l.everyone.face.Closed() {
 		return
 	}
+	if l.switchReceiver(now); l.duty.asleep {
+		return
+	}
+	defer l.switchReceiver(now)
 	l.listen(now)
 	var f ieee802154.Frame
 	err := f.Parse(wire)
@@ -66,6 +70,12 @@ func (l *Link) confirm(now mono.Time) {
 // accept confirms a data frame, and passes it on unless it is a repeat.
 func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, checksum uint16) {
 	payload, unicast := f.Payload, f.To == l.address
+	if every := parsePoll(payload); every > 0 && !unicast {
+		if n := l.meet(now, f.From); n != nil {
+			n.onPoll(now, every)
+		}
+		return
+	}
 	if unicast && f.AckRequest && l.config.Confirmation == ByFrames {
 		l.transmit(now, from, (&ieee802154.Frame{Type: ieee802154.Ack, Sequence: f.Sequence}).Append(nil))
 	}
@@ -82,8 +92,9 @@ func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, check
 		payload = payload[1:]
 		l.sendReceipt(now, from, f)
 	}
-	if l.recent.repeats(now, heard{f.From, f.Sequence, checksum, now}) {
+	if l.recent.repeats(now, heard{f.From, f.Sequence, checksum, now}, repeatWindow+sleeperRounds*l.config.Sleep) {
 		l.faces.Drop(fw.DropRepeated)
+		l.stayAwake(now.Add(linger)) // its sender will count from this one
 		return
 	}
 	message, frames, err := l.partials.Add(now, pieces.Source{From: f.From, Unicast: unicast}, payload)
@@ -92,6 +103,8 @@ func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, check
 	}
 	if message != nil {
 		l.deliver(now, f, message, frames)
+	} else if unicast {
+		l.stayAwake(now.Add(linger))
 	}
 }
 
@@ -126,10 +139,18 @@ func (l *Link) deliver(now mono.Time, f *ieee802154.Frame, message []byte, frame
 	if header.HasTrail || !from.soma {
 		l.meter.weigh(from, len(message)+frames*(ieee802154.MaxFrame-f.Room()), frames, len(packet))
 	}
+	if from.onHeard(now); f.To == l.address {
+		from.crossed(now, now, &header, packet)
+		if header.HasTrail {
+			l.creditWait(from, &header.Trail)
+		}
+	}
 	if f.To != l.address && (!l.config.Beacons || !face.IsBeacon(packet)) {
 		from = l.everyone
 	}
-	from.face.Deliver(now, &header, packet)
+	if from.face.Deliver(now, &header, packet); from.sleeps() {
+		l.sendNext(now) // it is listening now
+	}
 }
 
 // heard identifies a frame. The checksum tells it from a later one with the same number.
@@ -143,8 +164,8 @@ type heard struct {
 // recent holds the frames that may yet be repeated, oldest first.
 type recent []heard
 
-func (r *recent) repeats(now mono.Time, h heard) bool {
-	for len(*r) > 0 && (len(*r) == remembered || now.Sub((*r)[0].at) > repeatWindow) {
+func (r *recent) repeats(now mono.Time, h heard, window time.Duration) bool {
+	for len(*r) > 0 && (len(*r) == remembered || now.Sub((*r)[0].at) > window) {
 		*r = (*r)[1:]
 	}
 	if slices.ContainsFunc(*r, func(old heard) bool { old.at = now; return old == h }) {

@@ -67,11 +67,7 @@ func (l *Link) sendNext(now mono.Time) {
 			if o == nil {
 				continue
 			}
-			until := n.restsUntil(lane)
-			if lane != alarmLane {
-				until = max(until, l.yieldUntil)
-			}
-			if now < until {
+			if until := n.turnAt(now, o); now < until {
 				l.wakeAt = min(l.wakeAt, until)
 				continue
 			}
@@ -83,6 +79,18 @@ func (l *Link) sendNext(now mono.Time) {
 			return
 		}
 	}
+}
+
+// turnAt is when the packet at the head of a lane may next send a frame.
+func (n *neighbour) turnAt(now mono.Time, o *outgoing) mono.Time {
+	rested, yielded := max(now, n.restsUntil(o.lane)), n.link.yieldUntil
+	if o.lane == alarmLane {
+		yielded = now
+	}
+	if n.sleeps() {
+		return n.readyAt(o, rested, yielded)
+	}
+	return max(rested, yielded)
 }
 
 // restsUntil is when a lane may be tried again. Less urgent ones would only meet the same fade.
@@ -132,6 +140,7 @@ func (l *Link) jitter(limit time.Duration) time.Duration {
 }
 
 func (l *Link) transmit(now mono.Time, n *neighbour, frame []byte) {
+	l.switchReceiver(now)
 	l.config.Device.Transmit(frame)
 	l.charge(now, n, len(frame), 1)
 	n.face.Carried(now, true, frame)
@@ -162,20 +171,45 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 	}
 	l.yieldUntil = now.Add(l.jitter(l.window+1) - leastWindow)
 	if delivered {
-		if o.payloads, o.frame, o.tries, o.rounds = o.payloads[1:], nil, 0, 0; len(o.payloads) == 0 {
-			n.remove(o)
-		}
-		return
-	}
-	if o.tries++; o.tries < [...]int{ByFrames: triesByFrames, ByDevice: 1, ByNeighbour: triesByNeighbour}[l.config.Confirmation] {
-		return
-	}
-	o.tries, o.restUntil = 0, now.Add(rest-rest/10+l.jitter(rest/5))
-	if o.rounds++; o.rounds == rounds || n == l.everyone {
+		n.advance(now, o)
+	} else if n.fail(now, o) {
 		n.air.Lost++
 		l.faces.Drop(fw.DropUnacknowledged)
 		n.remove(o)
 	}
+}
+
+// advance moves a packet past a frame that has arrived.
+func (n *neighbour) advance(now mono.Time, o *outgoing) {
+	n.suspect = false
+	if o.payloads, o.frame, o.tries, o.rounds = o.payloads[1:], nil, 0, 0; len(o.payloads) > 0 {
+		n.awakeUntil = max(n.awakeUntil, now.Add(linger))
+		return
+	}
+	if n.remove(o); n != n.link.everyone {
+		n.crossed(now, o.startedAt, &o.header, o.wire)
+	}
+}
+
+// fail counts a try, and reports whether it was the packet's last.
+func (n *neighbour) fail(now mono.Time, o *outgoing) (givenUp bool) {
+	l := n.link
+	if n.sleeps() {
+		return n.missed(now, o)
+	}
+	if o.tries++; o.tries < l.config.Confirmation.tries() {
+		return false
+	}
+	o.tries, o.restUntil = 0, now.Add(rest-rest/10+l.jitter(rest/5))
+	if o.rounds++; o.rounds == rounds {
+		n.seek(now) // it may sleep, with its polls unheard so far
+	}
+	return o.rounds >= rounds || n == l.everyone
+}
+
+// tries is how many make a round.
+func (c Confirmation) tries() int {
+	return [...]int{ByFrames: triesByFrames, ByDevice: 1, ByNeighbour: triesByNeighbour}[c]
 }
 
 // adapt widens the window after a failure and narrows it after a success, which holds

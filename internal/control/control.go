@@ -82,6 +82,9 @@ type Air struct {
 	Retries      uint64  `json:"retries"`
 	Lost         uint64  `json:"lost_packets"`
 	Time         float64 `json:"time_s"`
+	Listening    float64 `json:"listening_s,omitempty"`
+	Asleep       float64 `json:"asleep_s,omitempty"`
+	Sleep        float64 `json:"sleep_s,omitempty"`
 	Interference float64 `json:"interference_nj"`
 	Energy       float64 `json:"energy_j"`
 	Delivery     float64 `json:"delivery"`

@@ -93,6 +93,9 @@ func (m *Medium) deliverAck(now mono.Time, s *Station) {
 	if d.to == nil || d.to.detached {
 		return
 	}
+	if d.to.onSince == mono.Never {
+		d.fate = unheard
+	}
 	if d.to.Counters.count(d.fate); d.fate == received {
 		d.to.receive(now, d.wire, d.lqi)
 	}

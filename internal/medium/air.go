@@ -1,6 +1,9 @@
 package medium
 
-import "github.com/soma-ndn/soma/ndn/mono"
+import (
+	"github.com/soma-ndn/soma/internal/ieee802154"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
 
 // fullMargin is how far above the sensitivity a signal has the best link quality, in dB.
 const fullMargin = 30
@@ -18,6 +21,7 @@ type listener struct {
 
 	quietAt  mono.Time // when all that it hears or sends has ended
 	overlaps uint64    // rises when a signal starts before then
+	onSince  mono.Time // when its receiver was switched on; mono.Never while that is off
 }
 
 // arrival is a frame on its way into one receiver.
@@ -26,6 +30,15 @@ type arrival struct {
 	fate     fate
 	lqi      uint8
 	overlaps uint64 // the receiver's, before the frame began
+}
+
+// Listen switches a station's receiver, which is on at first. It hears only the frames that it is on for the whole of.
+func (s *Station) Listen(now mono.Time, on bool) {
+	if !on {
+		s.onSince = mono.Never
+	} else if s.onSince == mono.Never {
+		s.onSince = now
+	}
 }
 
 // occupy fills a station's air, which spoils the signal and whatever it overlaps.
@@ -90,6 +103,9 @@ func (m *Medium) land(at, now mono.Time, s *Station, frame outgoing) {
 		a := &s.arrivals[i]
 		if a.fate != faded && a.overlaps != a.to.overlaps {
 			a.fate = collided
+		}
+		if a.to.onSince > at.Add(-ieee802154.AirTime(len(frame.wire))) {
+			a.fate = unheard
 		}
 		if meant(*a) {
 			a.to.Counters.count(a.fate)

@@ -15,8 +15,8 @@ type Counters struct {
 
 	// These are what became of frames at a receiver that they were meant for, and had
 	// a path to. Collisions include frames that came while the receiver was sending.
-	// Faded ones were too weak, and Lost ones fell to a loss rate.
-	Received, Collisions, Faded, Lost uint64
+	// Faded ones were too weak, and Lost ones fell to a loss rate. Unheard ones found the receiver off.
+	Received, Collisions, Faded, Lost, Unheard uint64
 }
 
 // Add adds other's counts.
@@ -33,6 +33,7 @@ func (c *Counters) Add(other Counters) {
 	c.Collisions += other.Collisions
 	c.Faded += other.Faded
 	c.Lost += other.Lost
+	c.Unheard += other.Unheard
 }
 
 // Counters sums those of every station that has been attached.
@@ -52,6 +53,7 @@ const (
 	collided
 	faded
 	lost
+	unheard
 )
 
 func (c *Counters) count(f fate) {
@@ -64,5 +66,7 @@ func (c *Counters) count(f fate) {
 		c.Faded++
 	case lost:
 		c.Lost++
+	case unheard:
+		c.Unheard++
 	}
 }

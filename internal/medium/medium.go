@@ -84,7 +84,7 @@ func (m *Medium) Attach(name string, receive Receiver) (*Station, error) {
 		m.stations = append(m.stations, nil)
 	}
 	s := &Station{name: Name(name), id: int32(id), receive: receive}
-	s.stepAt, s.quietAt, s.readyAt = mono.Never, -mono.Never, -mono.Never
+	s.stepAt, s.quietAt, s.readyAt, s.onSince = mono.Never, -mono.Never, -mono.Never, -mono.Never
 	m.stations[id] = s
 	m.version++
 	return s, nil

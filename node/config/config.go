@@ -64,6 +64,8 @@ type Config struct {
 	OnAlarm string
 	// Battery is a file that holds a percentage, or "none", or empty to look for one.
 	Battery string
+	// Sleep is the time between the polls of radios that sleep, or 0 if they stay awake.
+	Sleep time.Duration
 
 	Needs   []Need
 	Derived []*dcmf.Rule
@@ -146,6 +148,7 @@ func Settings() []Setting {
 		{"strategy", "the strategy under a prefix, as `PREFIX=NAME`", true, addChoice},
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
 		{"remote-routes", "let any neighbour register prefixes, under /localhop/nfd", false, setRemoteRoutes},
+		{"sleep", "keep the radio's receiver off, but for announced updates and a poll every `D`, from 100ms to 2s (default: always on)", false, setSleep},
 	}, slices.Concat(meshSettings(), refreshSettings())...)
 }
 

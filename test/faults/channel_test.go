@@ -45,13 +45,15 @@ func (a *antenna) Transmit(frame []byte) {
 	a.arm()
 }
 
+func (a *antenna) Listen(on bool) { a.station.Listen(a.world.Now(), on) }
+
 // tune gives a host that has just started its radio, at a new address.
 func (c *channel) tune(h *host) {
 	if old := c.Station(h.String()); old != nil {
 		c.Detach(old)
 	}
 	a := &antenna{channel: c}
-	link := must(radio.New(h.clock(), h.core.Faces, radio.Config{URI: "zep://", Device: a, Beacons: true, Random: rand.New(rand.NewPCG(h.random.Uint64(), 0))}))
+	link := must(radio.New(h.clock(), h.core.Faces, radio.Config{URI: "zep://", Device: a, Beacons: true, Sleep: h.config.Sleep, Random: rand.New(rand.NewPCG(h.random.Uint64(), 0))}))
 	a.station = must(c.Attach(h.String(), func(_ mono.Time, frame []byte, lqi uint8) {
 		h.visit(func(now mono.Time) { link.Receive(now, frame, lqi) })
 	}))

@@ -115,7 +115,7 @@ func (h *host) start() {
 	h.asker = h.attach(h.checkAnswer)
 	for _, l := range h.links {
 		for _, e := range l.ends {
-			if e.host == h {
+			if e.host == h && h.channel == nil {
 				e.face = must(h.core.Faces.Add(h.clock(), face.Spec{MTU: 1400, Persistency: face.Permanent}, e))
 				if !e.listens {
 					h.core.Mesh.Peer(h.clock(), e.face.ID(), true)

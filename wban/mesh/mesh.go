@@ -98,9 +98,10 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 		Name: config.Name, Incarnation: routing.NextIncarnation(last, reading.ClockEpoch(config.Wall(now)), config.Random),
 		Info: routing.Info{Role: config.Role, Collects: config.Collects, Gateway: config.Gateway, Records: len(config.Record) > 0},
 		Port: a.port, Forwarder: config.Forwarder, Random: config.Random,
-		MediumOf: a.mediumOf, Holdings: a.Digest, Hurry: func() bool { return a.custody.Undelivered() > 0 },
+		MediumOf: a.mediumOf, AirOf: a.airOf, Holdings: a.Digest, Hurry: func() bool { return a.custody.Undelivered() > 0 },
 		OnNode: a.onNode, OnDigest: a.onDigest, OnCaller: a.onCaller, OnConflict: a.onConflict,
 	})
+	a.port.Slack = a.router.Slack
 	if a.archive, err = archive.Open(now, config.Journal, config.Record, config.Retain); err != nil {
 		return nil, err
 	}

@@ -88,6 +88,13 @@ func (a *Agent) mediumOf(id uint64) uint64 {
 	return 0
 }
 
+func (a *Agent) airOf(id uint64) *face.Air {
+	if f := a.config.Faces.Get(id); f != nil {
+		return f.Air
+	}
+	return nil
+}
+
 // Suspect takes the neighbour on a face for down, until it is heard again.
 func (a *Agent) Suspect(now mono.Time, face uint64) { a.router.Lose(now, face, false) }
 

@@ -45,6 +45,8 @@ type Config struct {
 	Name string
 	// Beacons lets soma nodes find each other here.
 	Beacons bool
+	// Sleep is as in radio.Config. Give it only if the Spec CanSleep.
+	Sleep time.Duration
 }
 
 // Radio is a device with its link layer.
@@ -66,7 +68,7 @@ type Radio struct {
 func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio, error) {
 	r := &Radio{host: host, log: host.Log.With("radio", spec.String())}
 	link := radio.Config{
-		URI: spec.String(), Device: (*transmitter)(r), Power: float64(spec.power), Beacons: config.Beacons,
+		URI: spec.String(), Device: (*transmitter)(r), Power: float64(spec.power), Beacons: config.Beacons, Sleep: config.Sleep,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 	switch spec.scheme {

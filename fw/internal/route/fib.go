@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
@@ -48,6 +49,8 @@ type Learning struct {
 	Learned bool
 	// Drain is the percentage of its battery that the weakest relay on the way has used.
 	Drain uint8
+	// Sleep sums the intervals between the polls of the nodes on the way that sleep.
+	Sleep time.Duration
 }
 
 // FIB maps prefixes to next hops, cheapest first. The zero value is empty.

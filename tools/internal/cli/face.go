@@ -153,6 +153,12 @@ func faceShowCommand() *cobra.Command {
 				fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
 				if a := f.Air; a != nil {
 					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(control.Duration(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
+					if a.Listening > 0 {
+						fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(control.Duration(a.Listening)), units.Age(control.Duration(a.Asleep)))
+					}
+					if a.Sleep > 0 {
+						fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(control.Duration(a.Sleep)))
+					}
 					fmt.Fprintf(w, "cost\tinterference %.0f nJ, energy %.3g J\n", a.Interference, a.Energy)
 				}
 			})

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -96,7 +97,7 @@ func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 			err = changes[i](&cfg)
 		}
 		if err == nil {
-			err = cfg.Check()
+			err = cmp.Or(cfg.Check(), cfg.CheckSleep())
 		}
 		return cfg, err
 	}

@@ -8,7 +8,7 @@ func simCommand() *cobra.Command {
 		Example: "  soma sim trace requests.csv --policy voi,lru --capacity 50\n  soma sim run scenarios/nurse.yaml\n  soma sim study --out results",
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(simTraceCommand(), simWardCommand(), simFreshnessCommand(), simRunCommand(), simStudyCommand(), simRefreshCommand())
+	cmd.AddCommand(simTraceCommand(), simWardCommand(), simFreshnessCommand(), simRunCommand(), simStudyCommand(), simSleepCommand(), simRefreshCommand())
 	cmd.Args = noneBut(cmd.Commands())
 	return cmd
 }

@@ -44,7 +44,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		// A line must not break between a number and its unit.
 		p.Figures[i].Detail = strings.NewReplacer(" s", "\u00a0s", " ms", "\u00a0ms", " min", "\u00a0min", " h", "\u00a0h").Replace(f.Detail)
 	}
-	for _, t := range []table{r.streamTable(), r.alarmTable(), r.levelTable(), r.nodeTable(true), r.timelineTable(), r.modelTable(), r.linkTable()} {
+	for _, t := range []table{r.streamTable(), r.alarmTable(), r.levelTable(), r.nodeTable(true), r.energyTable(), r.timelineTable(), r.modelTable(), r.linkTable()} {
 		if len(t.Rows) > 0 {
 			p.Tables = append(p.Tables, t.first(pageRows))
 		}

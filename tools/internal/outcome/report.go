@@ -85,6 +85,8 @@ type nodeRow struct {
 	Role  config.Role `json:"role"`
 	Level string      `json:"level"`
 	lookups
+	// Radio is nil unless the node has one, and the run metered it.
+	Radio *radioRow `json:"radio"`
 }
 
 type linkRow struct {
@@ -196,6 +198,9 @@ func storeRows(r *Record) ([]levelRow, []nodeRow) {
 		level.add(store)
 		row := nodeRow{Name: node.Name, Role: node.Role, Level: level.Level}
 		row.add(store)
+		if i < len(r.Radios) {
+			row.Radio = newRadioRow(r.Radios[i])
+		}
 		nodes = append(nodes, row)
 	}
 	return levels, nodes

@@ -49,7 +49,7 @@ func (r *Report) WriteTable(w io.Writer) {
 	}
 	for _, t := range []table{
 		r.modelTable(), r.timelineTable().first(terminalRows), r.streamTable().first(terminalRows), r.alarmTable().first(terminalRows),
-		r.levelTable(), r.nodeTable(false).first(terminalRows), r.expectationTable(),
+		r.levelTable(), r.nodeTable(false).first(terminalRows), r.energyTable().first(terminalRows), r.expectationTable(),
 	} {
 		if len(t.Rows) == 0 {
 			continue

@@ -100,6 +100,9 @@ func (r *reader) noteUnusedRadio(radio textfile.Node) {
 	}
 	var idle []string
 	for i := range r.Nodes {
+		if at, sleeps := r.sleeps[r.Nodes[i].Name]; sleeps && !onAir[r.Nodes[i].Name] {
+			r.fail(at, "only a radio can sleep, and %s has no radio link", r.Nodes[i].Name)
+		}
 		if _, worn := r.sites[r.Nodes[i].Name]; (worn || r.Nodes[i].Position != nil) && !onAir[r.Nodes[i].Name] {
 			idle = append(idle, r.Nodes[i].Name)
 		}

@@ -106,6 +106,9 @@ func (r *reader) readSettings(node *Node, at textfile.Node, f fields) {
 			}
 		}
 	}
+	if c.Sleep > 0 {
+		r.sleeps[node.Name] = f["sleep"]
+	}
 	if len(c.Alarms) > 0 {
 		r.alarms[node.Name] = []ndn.Name{c.Name.Append(ndn.Generic(alarm.Signal))}
 	}

@@ -19,6 +19,8 @@ type reader struct {
 	err  error
 
 	sites map[string]medium.Site
+	// sleeps has the setting of each node that sleeps.
+	sleeps map[string]textfile.Node
 	// reach is the radio's range in metres, and radioLoss that of a link that gives none.
 	reach, radioLoss float64
 	sensors          int
@@ -42,7 +44,7 @@ func readYAML(path, text string) (*Scenario, error) {
 		return nil, err
 	}
 	r := &reader{
-		network: newNetwork(path), path: path, reach: defaultRange, sites: map[string]medium.Site{},
+		network: newNetwork(path), path: path, reach: defaultRange, sites: map[string]medium.Site{}, sleeps: map[string]textfile.Node{},
 		publishers: map[string]int{}, alarms: map[string][]ndn.Name{}, lives: map[string][]Event{},
 	}
 	f := r.fields(root, "name", "description", "seed", "duration", "nodes", "switches", "links", "radio", "asks", "timeline", "expectations")

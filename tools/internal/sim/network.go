@@ -81,6 +81,8 @@ func (a *antenna) Transmit(frame []byte) {
 	a.wake()
 }
 
+func (a *antenna) Listen(on bool) { a.station.Listen(a.world.Now(), on) }
+
 func (n *network) wake() {
 	n.timer.Set(&n.world.Agenda, n.medium.NextWake(), func() {
 		n.medium.Wake(n.world.Now())
@@ -96,7 +98,7 @@ func (n *network) tune(now mono.Time, h *host) error {
 		n.medium.Detach(old)
 	}
 	a, random := &antenna{network: n}, rand.New(rand.NewPCG(n.world.random.Uint64(), 0))
-	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Random: random})
+	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Sleep: h.config.Sleep, Random: random})
 	if err != nil {
 		return err
 	}

@@ -23,7 +23,10 @@ const (
 	// step is how often the run is looked at: for its routes, and for an interruption.
 	step = 50 * time.Millisecond
 	// settleTime is the most that is given to finding routes, and to the sensors' being found.
-	settleTime = 2 * time.Minute
+	// Where nodes sleep it is sleepySettleTime.
+	settleTime, sleepySettleTime = 2 * time.Minute, 20 * time.Minute
+	// steadyTime is how long sleepers' routes must stay as they are.
+	steadyTime = 20 * time.Second
 )
 
 var errSpins = errors.New("a node spins, and never lets time pass")
@@ -36,7 +39,8 @@ type world struct {
 	hosts    map[string]*host
 	network  *network
 	sensing  bool
-	began    mono.Time // the timeline
+	patience time.Duration // for settling
+	began    mono.Time     // the timeline
 	record   outcome.Record
 	alarms   map[string]int // their places in the record, by name
 	err      error
@@ -59,7 +63,7 @@ func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.
 }
 
 func newWorld(s *scenario.Scenario) *world {
-	w := &world{scenario: s, random: rand.New(rand.NewPCG(s.Seed, 0)), hosts: map[string]*host{}, alarms: map[string]int{}}
+	w := &world{scenario: s, patience: settleTime, random: rand.New(rand.NewPCG(s.Seed, 0)), hosts: map[string]*host{}, alarms: map[string]int{}}
 	w.record.Scenario = s
 	return w
 }
@@ -111,6 +115,9 @@ func (w *world) startUp(ctx context.Context) error {
 		if w.hosts[n.Name] = h; err != nil {
 			return fmt.Errorf("%s: %w", n.Name, err)
 		}
+		if h.config.Sleep > 0 {
+			w.patience = sleepySettleTime
+		}
 	}
 	w.network = newNetwork(w)
 	w.each(func(h *host) {
@@ -121,9 +128,10 @@ func (w *world) startUp(ctx context.Context) error {
 	reach := outcome.Reach(w.scenario)
 	w.each(func(h *host) {
 		if !w.await(ctx, 0, func() bool { return len(h.reached()) >= reach[h.Name] }) && len(w.record.Notes) == 0 {
-			w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", h.Name, settleTime))
+			w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", h.Name, w.patience))
 		}
 	})
+	w.awaitSteadyRoutes(ctx)
 	w.record.StartUp, w.sensing = time.Duration(w.Now()), true
 	w.each((*host).sense)
 	sensed := w.Now()
@@ -132,6 +140,7 @@ func (w *world) startUp(ctx context.Context) error {
 			w.await(ctx, sensed, func() bool { return h.core.Forwarder.Explain(ask.Stream).Prefix.Equal(ask.Stream) })
 		}
 	}
+	w.awaitSteadyRoutes(ctx)
 	for i := range w.record.Alarms {
 		w.record.Alarms[i].RaisedAt -= time.Duration(w.Now())
 		w.record.Alarms[i].DeliveredAt -= time.Duration(w.Now())
@@ -139,10 +148,31 @@ func (w *world) startUp(ctx context.Context) error {
 	return cmp.Or(w.err, ctx.Err())
 }
 
-// await passes time until a condition holds, or settleTime has passed since an instant.
+// awaitSteadyRoutes is for sleepers, whose routes go on improving long after each has one.
+func (w *world) awaitSteadyRoutes(ctx context.Context) {
+	if w.patience != sleepySettleTime {
+		return
+	}
+	var seen uint64
+	changedAt := w.Now()
+	w.await(ctx, changedAt, func() bool {
+		var changes uint64
+		w.each(func(h *host) {
+			if h.core != nil {
+				changes += h.core.Forwarder.RouteChanges()
+			}
+		})
+		if changes != seen {
+			seen, changedAt = changes, w.Now()
+		}
+		return w.Now().Sub(changedAt) >= steadyTime
+	})
+}
+
+// await passes time until a condition holds, or the patience has run out since an instant.
 func (w *world) await(ctx context.Context, since mono.Time, done func() bool) bool {
 	for !done() {
-		if w.Now().Sub(since) >= settleTime || ctx.Err() != nil || w.err != nil {
+		if w.Now().Sub(since) >= w.patience || ctx.Err() != nil || w.err != nil {
 			return false
 		}
 		w.pass(step)

@@ -73,6 +73,7 @@ type Table struct {
 	serial uint64
 
 	offerAt, offeredAt mono.Time
+	sent               map[string]sent // by node
 }
 
 var errFull = errors.New("this node's share for alarms is full")

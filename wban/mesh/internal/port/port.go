@@ -25,6 +25,8 @@ type Port struct {
 	OnInterest func(now mono.Time, r *Request)
 	// OnContact hears that a beacon or a call has come.
 	OnContact func(now mono.Time)
+	// Slack is what sleepers may add to a round trip. Each Interest lives that much longer.
+	Slack func(node ndn.Name, face uint64) time.Duration
 
 	// Face is for the forwarder to attach.
 	Face      fw.Face
@@ -129,7 +131,7 @@ func (p *Port) express(now mono.Time, i ndn.Interest, via Via, collect bool, don
 	if via.Node != nil {
 		i.Hint = ndn.NewHint(Region(via.Node))
 	}
-	i.HasNonce = true
+	i.HasNonce, i.Lifetime = true, i.Lifetime+p.Slack(via.Node, via.Face)
 	binary.BigEndian.PutUint32(i.Nonce[:], p.random.Uint32())
 	w := &waiter{i.Name, now.Add(i.Lifetime), done}
 	if len(p.waiters) > 2*len(p.byName)+256 {

@@ -78,7 +78,10 @@ func NewCollector(catalog *Catalog) *Collector { return &Collector{Catalog: cata
 // collector on the way, since that one passes on what it collects. It fetches no
 // history, so a recorder also reaches past it, to producers and other recorders.
 func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
-	active := n.Reachable() && n.Info.Role != "" &&
+	// A mere relay's holdings change with every reading that it passes on. Beyond sleepers that
+	// news costs more than the readings do, so it is only asked when a reading is looked for.
+	spared := n.Sleep() > 0 && !n.Info.Collects && len(n.Prefixes()) == 0
+	active := n.Reachable() && n.Info.Role != "" && !spared &&
 		(!n.Shielded || c.Router.Self().Info.Records && (n.Info.Records || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps)))
 	p, known := c.partners.Get(n.Name)
 	if !known || p.node != n {
@@ -101,7 +104,7 @@ func (c *Collector) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
 	if !ok || !p.active || digest <= p.Cursor {
 		return
 	}
-	if waited := now.Sub(p.polledAt); waited > repollAfter && (!p.radio || waited > repollOnRadio+c.restAfter(p)) {
+	if waited := now.Sub(p.polledAt); waited > repollAfter && (!p.radio || waited > repollOnRadio+c.restAfter(p)+c.Router.Slack(node, 0)) {
 		p.pollAt, p.pollLife, c.due = now, shortestPoll, now
 	}
 }
@@ -160,6 +163,9 @@ func (c *Collector) tend(now mono.Time, p *partner) {
 func (c *Collector) call(now mono.Time, p *partner) {
 	p.polls++
 	p.pollAt, p.polledAt = mono.Never, now
+	if p.node.Sleep() > 0 { // a call that ends unanswered has to wake the whole path again
+		p.pollLife = longestPoll
+	}
 	// A collector's store is full of holes, which on a radio cost more to list than they are worth.
 	p.Brief = p.radio && p.node.Info.Collects && !p.node.Info.Records && !c.Router.Self().Info.Records
 	p.Sparing = c.Sparing

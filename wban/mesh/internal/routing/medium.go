@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/port"
 )
@@ -43,6 +44,7 @@ const (
 type medium struct {
 	face     uint64
 	radio    bool
+	air      *face.Air // nil unless it is a radio, and until the first beacon
 	beaconAt mono.Time
 	interval time.Duration
 	serial   uint8
@@ -67,7 +69,15 @@ func (m *medium) crowding() time.Duration {
 	return 1 + time.Duration(m.rivals()*m.rivals())/(roomy*roomy)
 }
 
-func (m *medium) longest() time.Duration { return maxInterval * m.crowding() }
+// slowness is what the times between its beacons are multiplied by.
+func (m *medium) slowness() time.Duration {
+	if sleepOn(m.air) > 0 {
+		return drowsiness * m.crowding()
+	}
+	return m.crowding()
+}
+
+func (m *medium) longest() time.Duration { return maxInterval * m.slowness() }
 
 // pullSoon never cuts short the pause after a pull.
 func (m *medium) pullSoon(now mono.Time) {
@@ -106,7 +116,7 @@ func (r *Router) mediumChanged(now mono.Time, face uint64, closed bool) {
 }
 
 func (r *Router) hastenMedium(now mono.Time, m *medium) {
-	if shortest := min(minInterval+time.Duration(m.rivals())*intervalPerNeighbour, m.longest()); m.interval != shortest {
+	if shortest := min(minInterval+time.Duration(m.rivals())*intervalPerNeighbour+pollsPerBeacon*sleepOn(m.air), m.longest()); m.interval != shortest {
 		m.interval, m.beaconAt = shortest, min(m.beaconAt, now.Add(shortest-r.jitter(shortest/2)))
 		r.neighbour = min(r.neighbour, m.beaconAt)
 	}
@@ -140,6 +150,7 @@ func (r *Router) mediumBeacon(kind beaconKind, m *medium) beacon {
 
 func (r *Router) broadcast(now mono.Time, m *medium) {
 	m.serial++
+	m.air = r.AirOf(m.face)
 	b := r.mediumBeacon(toAll, m)
 	m.heard = 0
 	for _, n := range r.neighbours {
@@ -148,10 +159,12 @@ func (r *Router) broadcast(now mono.Time, m *medium) {
 		}
 	}
 	port.Beacon(now, r.Port, m.face, b)
-	m.interval = min(2*m.interval, m.longest())
+	if m.interval = min(2*m.interval, m.longest()); sleepOn(m.air) > 0 { // its beacons are confirmed, and need fewer repeats
+		m.interval = min(3*m.interval, m.longest())
+	}
 	wait := m.interval
 	if r.Hurry() {
-		wait = min(wait, probeInterval*m.crowding())
+		wait = min(wait, probeInterval*m.slowness())
 	}
 	m.beaconAt = now.Add(wait - r.jitter(wait/4))
 }
@@ -220,6 +233,8 @@ func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) bool {
 func (n *neighbour) count(now mono.Time, b beacon) {
 	sent := int(b.Serial - n.last.Serial)
 	switch {
+	case n.drowsy(): // a sleeper is meant to miss broadcasts, so routes go by level
+		n.delivery, n.counted = 1, min(n.counted+1, memory)
 	case n.counted == 0 || now.Sub(n.heardAt) > memory*n.medium.longest():
 		n.delivery, n.counted = 1, 1
 	case sent > 0 && sent < 128:
@@ -238,5 +253,9 @@ func (n *neighbour) hold() time.Duration {
 	if n.medium == nil {
 		return holdTime
 	}
-	return (holdTime + time.Duration(max(n.medium.rivals()-1, 0)/crowd)*maxInterval) * n.medium.crowding()
+	hold := (holdTime + time.Duration(max(n.medium.rivals()-1, 0)/crowd)*maxInterval) * n.medium.crowding()
+	if n.drowsy() {
+		return drowsiness * hold
+	}
+	return hold
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/port"
@@ -61,6 +62,9 @@ type neighbour struct {
 	medium *medium
 	// relay is set if its whole table is pulled and used, there.
 	relay bool
+	air   *face.Air // nil unless it is on a radio
+	// slept is its interval between polls, as of the last working out of cost.
+	slept time.Duration
 
 	last     beacon
 	heard    bool
@@ -97,7 +101,7 @@ func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
 func (r *Router) meet(face uint64) *neighbour {
 	n := r.neighbourAt(face)
 	if n == nil && len(r.neighbours) < maxNeighbours {
-		n = &neighbour{face: face, offers: map[string]row{}, beaconAt: mono.Never}
+		n = &neighbour{face: face, air: r.AirOf(face), offers: map[string]row{}, beaconAt: mono.Never}
 		r.neighbours = append(r.neighbours, n)
 	}
 	return n
@@ -260,14 +264,18 @@ func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) bool {
 // setCost works out the link's expected transmissions. Small changes are ignored,
 // or routes would never settle.
 func (r *Router) setCost(now mono.Time, n *neighbour) {
-	var cost uint64
-	if n.heard && n.last.Heard > 0 {
-		cost = uint64(math.Round(perfectCost / min(n.delivery, 1) / (float64(n.last.Heard) / 255)))
+	var cost, extra uint64
+	sleep := sleepOn(n.air)
+	if sleep > 0 {
+		extra = sleeperCost
 	}
-	if cost == n.cost || cost != perfectCost && 3*max(cost, n.cost) < 4*min(cost, n.cost) {
+	if n.heard && n.last.Heard > 0 {
+		cost = extra + uint64(math.Round(perfectCost/min(n.delivery, 1)/(float64(n.last.Heard)/255)))
+	}
+	if sleep == n.slept && (cost == n.cost || cost != perfectCost+extra && 3*max(cost, n.cost) < 4*min(cost, n.cost)) {
 		return
 	}
-	if n.cost = cost; n.medium != nil {
+	if n.cost, n.slept = cost, sleep; n.medium != nil {
 		n.medium.chooseSoon(now)
 		r.neighbour = min(r.neighbour, n.medium.chooseAt)
 	}

@@ -128,12 +128,13 @@ func (r *Router) pullMedium(now mono.Time, m *medium) {
 		return
 	}
 	m.pulling = true
+	turn := next.pullUntil
 	own, cursor, began := !next.relay || next.last.Routes <= next.cursor, &next.cursor, now
 	if own {
 		cursor = &next.ownCursor
 	}
 	r.fetch(now, next, own, cursor, func(now mono.Time, d *delta) {
-		m.pulling, m.pullAt, next.pullUntil = false, now.Add(now.Sub(began)*m.crowding()), now
+		m.pulling, m.pullAt, next.pullUntil = false, now.Add(max(now.Sub(began)-sleepOn(next.air), 0)*m.crowding()), now
 		if !m.radio {
 			m.pullAt = now
 		}
@@ -142,6 +143,9 @@ func (r *Router) pullMedium(now mono.Time, m *medium) {
 			next.ownCursor, next.pullUntil = 0, now.Add(pullLifetime)
 		case !own:
 			next.last.Routes = max(next.last.Routes, d.latest())
+			if d.More && next.drowsy() { // it goes first again, while it is still awake
+				next.pullUntil = turn
+			}
 		}
 	})
 }
@@ -168,7 +172,7 @@ func (r *Router) askRenewal(now mono.Time, n *Node, face uint64) {
 		if n.patience = min(2*n.patience, latestRenewal); !n.starved {
 			n.patience = soonestRenewal
 		}
-		n.renewAt = now.Add(n.patience)
+		n.renewAt = now.Add(n.patience + 2*r.Slack(n.Name, face))
 		port.Call(now, r.Port, port.Via{Node: n.Name, Face: face}, meshname.VerbRenew, renewal{n.Incarnation, n.feasible.seq + 1}, pullLifetime, func(mono.Time, *bool) {})
 	}
 	r.renewAt = min(r.renewAt, n.renewAt)

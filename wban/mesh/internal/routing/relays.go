@@ -104,7 +104,7 @@ func (r *Router) chooseRelays(now mono.Time, m *medium) {
 	}
 	chosen, ways := map[*neighbour]bool{}, map[uint32][]candidate{}
 	for _, c := range all {
-		if c.last.Bridges {
+		if c.last.Bridges || c.relay && c.drowsy() { // dropping one would cost renewals, which are dear among sleepers
 			chosen[c.neighbour] = true
 		}
 		for tag, link := range c.last.Hears.all() {

@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/prefix"
@@ -92,6 +93,8 @@ type Config struct {
 	Hurry func() bool
 	// MediumOf returns the face of the shared medium that a neighbour's face lies on, or 0.
 	MediumOf func(face uint64) uint64
+	// AirOf returns what a radio's link layer knows of a face, or nil.
+	AirOf func(face uint64) *face.Air
 	// OnNode hears that a node has changed, this one included.
 	OnNode func(mono.Time, *Node)
 	// OnDigest hears the digest in a neighbour's beacon.

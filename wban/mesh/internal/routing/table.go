@@ -30,6 +30,8 @@ type row struct {
 	Shielded    bool   `cbor:"5,keyasint,omitempty"`
 	// Drain is the percentage of its battery that the weakest relay on the way has used, the sender included.
 	Drain uint8 `cbor:"6,keyasint,omitempty"`
+	// Sleep sums the intervals between polls, in milliseconds, of the sleepers beyond the sender.
+	Sleep uint16 `cbor:"7,keyasint,omitempty"`
 }
 
 type distance struct {
@@ -163,11 +165,12 @@ func (r *Router) choose(now mono.Time, n *Node) {
 				starved = fw.NextHop{Face: from.face, Cost: uint64(cost)}
 			}
 		default:
-			hop := fw.NextHop{Face: from.face, Cost: uint64(cost), Learning: fw.Learning{Learned: true, Drain: offer.Drain}}
+			hop := fw.NextHop{Face: from.face, Cost: uint64(cost), Learning: fw.Learning{Learned: true, Drain: offer.Drain, Sleep: from.sleepVia(offer)}}
 			n.NextHops, offered[from.face] = append(n.NextHops, hop), d
-			if cost < next.Cost {
+			drain := max(offer.Drain, r.self.Info.drain())
+			if cost < next.Cost || cost == next.Cost && hop.Sleep > 0 && drain < next.Drain {
 				next.Seq, next.Cost, n.Shielded = offer.Seq, cost, offer.Shielded
-				next.Drain = max(offer.Drain, r.self.Info.drain())
+				next.Drain, next.Sleep = drain, milliseconds(hop.Sleep)
 			}
 		}
 	}
@@ -185,7 +188,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 		n.LostAt = now
 	}
 	next.Shielded = n.Reachable() && (n.Shielded || r.self.Info.Collects)
-	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Shielded != old.Shielded || next.Drain != old.Drain {
+	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Shielded != old.Shielded || next.Drain != old.Drain || next.Sleep != old.Sleep {
 		n.advertised = next
 		r.changed(now, rowKey{node: string(n.Name)})
 	}

@@ -1,0 +1,41 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/face/radio/device"
+	"github.com/soma-ndn/soma/internal/units"
+)
+
+func setSleep(c *Config, value string) error {
+	every, err := units.ParseDuration(value)
+	if err != nil || every < radio.MinSleep || every > radio.MaxSleep {
+		return fmt.Errorf("bad interval %q: give the time between polls, from %v to %v, as in 500ms; leave it out to stay awake", value, radio.MinSleep, radio.MaxSleep)
+	}
+	c.Sleep = every.Truncate(time.Millisecond)
+	return nil
+}
+
+// CheckSleep refuses a Sleep that could save nothing. It is apart from Check, since it needs the listeners to be final.
+func (c *Config) CheckSleep() error {
+	if c.Sleep == 0 {
+		return nil
+	}
+	addresses := slices.Clone(c.Listen)
+	for _, route := range c.Routes {
+		addresses = append(addresses, route.To)
+	}
+	for _, a := range addresses {
+		if spec, err := device.ParseURI(a.Radio); err == nil && !spec.CanSleep() {
+			return fmt.Errorf("sleep: soma cannot switch off the receiver of %s, so it would save nothing; only zep:// radios can sleep", spec)
+		}
+	}
+	if !slices.ContainsFunc(c.Listen, func(a Address) bool { return a.Radio != "" }) {
+		return errors.New("sleep: only a radio can sleep, and this node listens on none; add one, as in --listen zep://127.0.0.1:17754")
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package dutystudy
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+)
+
+// The paper's setting. A smaller field keeps its density and its shares.
+const (
+	paperNodes, paperSide, radioRange = 100, 1500.0, 250.0 // metres
+	frameLoss                         = 0.05
+	sourceShare, backboneShare        = 0.15, 0.45
+	// The paper does not say how often its sources sent. Each here has a period between these.
+	shortestPeriod, longestPeriod = 5 * time.Second, 15 * time.Second
+)
+
+// sink is the first place in a field.
+const sink = 0
+
+// field is a connected network, with its sink in the middle.
+type field struct {
+	seed   uint64
+	places [][2]float64
+	// levels has each place's hops from the sink.
+	levels  []int
+	sources []source
+}
+
+// source sends an update every period. It raises an alarm at alarmAt, and clears that as long after.
+type source struct {
+	place           int
+	period, alarmAt time.Duration
+}
+
+func newField(o Options, seed uint64) *field {
+	random, side := rand.New(rand.NewPCG(seed, 0)), paperSide*math.Sqrt(float64(o.Nodes)/paperNodes)
+	f := &field{seed: seed}
+	for f.levels == nil || slices.Contains(f.levels, -1) {
+		f.places = [][2]float64{{math.Round(side / 2), math.Round(side / 2)}}
+		for range o.Nodes {
+			f.places = append(f.places, [2]float64{math.Round(side * random.Float64()), math.Round(side * random.Float64())})
+		}
+		f.survey()
+	}
+	between := func(low, high time.Duration) time.Duration {
+		return (low + time.Duration(random.Int64N(int64(high-low)))).Truncate(time.Millisecond)
+	}
+	var farthest []int
+	for place := range f.places {
+		farthest = append(farthest, place)
+	}
+	slices.SortStableFunc(farthest, func(a, b int) int { return cmp.Compare(f.levels[b], f.levels[a]) })
+	for _, place := range farthest[:int(math.Round(sourceShare*float64(o.Nodes)))] {
+		f.sources = append(f.sources, source{place, between(shortestPeriod, longestPeriod), between(o.Duration/4, o.Duration)})
+	}
+	return f
+}
+
+// survey finds the levels, which are -1 for places that have no way to the sink.
+func (f *field) survey() {
+	f.levels = slices.Repeat([]int{-1}, len(f.places))
+	f.levels[sink] = 0
+	for queue := []int{sink}; len(queue) > 0; queue = queue[1:] {
+		for next, q := range f.places {
+			if p := f.places[queue[0]]; f.levels[next] < 0 && math.Hypot(p[0]-q[0], p[1]-q[1]) <= radioRange {
+				f.levels[next], queue = f.levels[queue[0]]+1, append(queue, next)
+			}
+		}
+	}
+}
+
+func nameOf(place int) string { return fmt.Sprint("n", place) }
+
+// scenario describes the field as a user would. The sink looks at each stream every second, and
+// since readings stay fresh, that never sends an Interest. A second sensor on each source raises
+// its alarm, at an instant that nothing has announced.
+func (f *field) scenario(o Options) string {
+	var text strings.Builder
+	line := func(format string, args ...any) { fmt.Fprintf(&text, format+"\n", args...) }
+	line("seed: %d\nduration: %v\nradio: {range: %vm, loss: %v}\nnodes:", f.seed, o.Duration, radioRange, frameLoss)
+	var streams []string
+	for place, p := range f.places {
+		role := "relay"
+		if place == sink {
+			role = "gateway"
+		}
+		if line("  %s:\n    role: %s\n    position: [%v, %v]", nameOf(place), role, p[0], p[1]); place != sink {
+			line("    sleep: %v", o.Sleep)
+		}
+		if at := slices.IndexFunc(f.sources, func(s source) bool { return s.place == place }); at >= 0 {
+			s, name := f.sources[at], nameOf(place)
+			line("    sensors:\n      - {source: 'synth://body?seed=%d', signal: temp, period: %v, freshness: 30d}", place, s.period)
+			line("      - {source: 'synth://body?dip=%v', prefix: /%s/watch, signal: spo2, period: %v, class: on-demand, alarm: spo2 < 90}", s.alarmAt-midDip, name, s.alarmAt)
+			streams = append(streams, "/"+name+"/temp")
+		}
+	}
+	line("asks: {stream: [%s]}", strings.Join(streams, ", "))
+	return text.String()
+}
+
+// midDip is how long the synthetic body's SpO2 takes to reach its lowest.
+const midDip = 4 * time.Second
