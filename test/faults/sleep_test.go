@@ -164,7 +164,7 @@ func TestPromiseHoldsAmongSleepers(t *testing.T) {
 			w.pass(20 * time.Second)
 			w.followCuts()
 			w.pass(5 * time.Minute)
-			testkit.Equal(t, w.allRouted(), true)
+			w.checkRoutes()
 			w.checkAlarmsAgree(gateway)
 			for _, s := range sensors {
 				w.checkReadingsAgree(s, s.streams[0])

@@ -73,40 +73,12 @@ func (t *Table) Wake(now mono.Time) {
 	}
 	for n := range t.Router.Others() {
 		if owed := t.owedTo(n); len(owed) > 0 {
-			if !t.underWay(now, n, owed) {
+			if owed = t.due(now, n, owed); len(owed) > 0 {
 				t.offer(now, n, owed)
 			}
 			t.offerAt = min(t.offerAt, now.Add(offerEvery))
 		}
 	}
-}
-
-// sent is the last offer to a node that lies beyond sleepers.
-type sent struct {
-	at     mono.Time
-	states int // their sum, which changes with what is offered
-	face   uint64
-}
-
-// underWay reports whether the same offer may still be waiting for a sleeper, behind which
-// repeats would only pile up. If not, it notes that one is being made.
-func (t *Table) underWay(now mono.Time, n *routing.Node, owed []*Alarm) bool {
-	if n.Sleep() == 0 {
-		return false
-	}
-	next := sent{at: now, face: n.NextHops[0].Face}
-	for _, a := range owed {
-		next.states += int(a.State)
-	}
-	last, ok := t.sent[string(n.Name)]
-	if ok && last.states == next.states && last.face == next.face && now.Sub(last.at) < n.Sleep()/2 {
-		return true
-	}
-	if len(t.sent) >= maxViews || t.sent == nil {
-		t.sent = map[string]sent{}
-	}
-	t.sent[string(n.Name)] = next
-	return false
 }
 
 // Settled reports whether every node within reach has caught up on what is undelivered.

@@ -42,9 +42,10 @@ type Alarm struct {
 	serial uint64
 	// full has the digest too. A source with no clock and no state can use a name
 	// twice, and the second alarm must not be taken for the first.
-	full   ndn.Name
-	target alarm.State // what State will be once the disk has caught up
-	views  map[string]view
+	full    ndn.Name
+	target  alarm.State // what State will be once the disk has caught up
+	views   map[string]view
+	offered map[string]offered // by node, where sleepers lie on the way
 }
 
 type record struct {
@@ -73,7 +74,6 @@ type Table struct {
 	serial uint64
 
 	offerAt, offeredAt mono.Time
-	sent               map[string]sent // by node
 }
 
 var errFull = errors.New("this node's share for alarms is full")
