@@ -14,7 +14,9 @@ import (
 const (
 	// pausePerAlarm allows for the air time of the others that are owed.
 	pausePerAlarm = 200 * time.Millisecond
-	longestPause  = 30 * time.Second
+	// Long offers on a path that is awake are paused too, since they would fill the sleepers' channel.
+	fewAlarms    = 4
+	longestPause = 30 * time.Second
 )
 
 // offered is the last offer of one alarm to one node.
@@ -33,7 +35,7 @@ type occasion struct {
 // due returns those of the alarms owed to a node that should be offered now, and notes that they are.
 func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) []*Alarm {
 	slack := t.Router.Slack(n.Name, 0)
-	if slack == 0 {
+	if slack == 0 && (len(owed) <= fewAlarms || !t.Router.KnowsSleepers()) {
 		return owed
 	}
 	shortest, taken := slack/4+time.Duration(len(owed))*pausePerAlarm, 0

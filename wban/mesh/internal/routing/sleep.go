@@ -46,6 +46,16 @@ func (n *Node) Sleep() time.Duration {
 	return n.NextHops[0].Sleep
 }
 
+// KnowsSleepers reports whether one lies on the way to any node, or at its end.
+func (r *Router) KnowsSleepers() bool {
+	for n := range r.Others() {
+		if n.Sleep() > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // Slack is the most that sleepers add to a round trip to a node, by a face if that is not 0.
 func (r *Router) Slack(node ndn.Name, face uint64) time.Duration {
 	var there, own time.Duration
