@@ -277,3 +277,20 @@ func TestStationsAreBoundedAndNamedOnce(t *testing.T) {
 	testkit.Check(t, err)
 	testkit.Equal(t, r.NextWake(), mono.Never)
 }
+
+func TestAReceiverHearsOnlyTheFramesThatItIsOnForTheWholeOf(t *testing.T) {
+	m, heard := New(NewMap(), rand.New(rand.NewPCG(1, 0))), 0
+	from, err := m.Attach("a", func(mono.Time, []byte, uint8) {})
+	testkit.Check(t, err)
+	to, err := m.Attach("b", func(mono.Time, []byte, uint8) { heard++ })
+	testkit.Check(t, err)
+	for i, onAfter := range []time.Duration{0, 3 * time.Millisecond, 10 * time.Millisecond} { // before it starts, within it, and after it
+		began := mono.Time(i) * mono.Time(time.Second)
+		to.Listen(began, false)
+		m.Transmit(began, from, make([]byte, ieee802154.MaxFrame))
+		m.Wake(began.Add(onAfter))
+		to.Listen(began.Add(onAfter), true)
+		m.Wake(began.Add(time.Second / 2))
+	}
+	testkit.Equal(t, []uint64{uint64(heard), to.Counters.Unheard}, []uint64{1, 2})
+}

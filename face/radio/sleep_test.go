@@ -1,0 +1,37 @@
+package radio
+
+import (
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+)
+
+func TestAPollsIntervalMustBeOneThatCanBeSet(t *testing.T) {
+	for payload, want := range map[string]time.Duration{
+		"\x3D\x01\xF4": 500 * time.Millisecond, "\x3D\x01\xF4later fields": 500 * time.Millisecond,
+		"\x3D\x00\x00": 0, "\x3D\xFF\xFF": 0, "\x3D\x01": 0, "\x3E\x01\xF4": 0,
+	} {
+		testkit.Equal(t, parsePoll([]byte(payload)), want)
+	}
+}
+
+// Its device has no switch, as with zep://.
+func TestASleeperTakesNothingBetweenPolls(t *testing.T) {
+	a, consumer, producer := pair(t, ByFrames, ByFrames)
+	producer.config.Sleep = time.Second
+	producer.startDuty(a.now)
+	a.pass(2 * firstScan)
+	for !producer.duty.asleep || producer.duty.pollAt.Sub(a.now) < time.Second/2 {
+		a.pass(step)
+	}
+	before := producer.Total(a.now)
+	consumer.neighbours[1].air.Sleep = 0 // as if it had heard no poll
+	consumer.ask("/p/1")
+	a.pass(time.Second / 4)
+	after := producer.Total(a.now)
+	testkit.Equal(t, []int{len(producer.got), int(after.Frames - before.Frames)}, []int{0, 0})
+	testkit.Equal(t, []time.Duration{after.Listening - before.Listening, after.Asleep - before.Asleep}, []time.Duration{0, time.Second / 4})
+	a.pass(2 * time.Second) // the sender learns from the first poll, and may be resting then
+	testkit.Equal(t, len(producer.got), 1)
+}
