@@ -45,11 +45,13 @@ func printRefreshStudy(w io.Writer, result *refreshstudy.Result) {
 	within := func(i study.Interval, decimals int) string {
 		return fmt.Sprintf("%.*f ±%.*f", decimals, i.Mean, decimals, i.Margin)
 	}
-	fmt.Fprintln(w, "WORKLOAD\tMETHOD\tSAMPLES/H\tFRAMES/H\tSEND µW\tAGE S\tEXPIRED %\tOFF %\tHITS %\tWAIT MS")
+	fmt.Fprintln(w, "WORKLOAD\tMETHOD\tSAMPLES/H\tFRAMES/H\tSEND µW\tAGE S\tEXPIRED %\tOFF %\tHITS %\tWAIT MS\tASLEEP: MW\tEXPIRED %\tWAIT MS")
 	for _, workload := range result.Workloads {
-		for _, r := range workload.Rows {
-			fmt.Fprintf(w, "%s\t%s\t%.0f\t%s\t%.0f\t%s\t%s\t%s\t%s\t%.0f\n", workload.Name, r.Method, r.Samples.Mean, within(r.Frames, 0), r.Sending.Mean,
-				within(r.Age, 1), within(r.Expired, 1), within(r.Off, 1), within(r.Hits, 0), r.Wait.Mean)
+		for _, row := range workload.Rows {
+			r := row.Awake
+			fmt.Fprintf(w, "%s\t%s\t%.0f\t%s\t%.0f\t", workload.Name, row.Method, r.Samples.Mean, within(r.Frames, 0), r.Sending.Mean)
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%.0f\t", within(r.Age, 1), within(r.Expired, 1), within(r.Off, 1), within(r.Hits, 0), r.Wait.Mean)
+			fmt.Fprintf(w, "%s\t%.1f\t%.0f\n", within(row.Asleep.Radio, 2), row.Asleep.Expired.Mean, row.Asleep.Wait.Mean)
 		}
 	}
 	fmt.Fprintln(w)

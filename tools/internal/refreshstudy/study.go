@@ -37,10 +37,16 @@ type Workload struct {
 	Rows    []Row  `json:"methods"`
 }
 
-// Row is what one method came to, over the seeds. Counts and powers are of one sensor node.
+// Row is what one method came to.
 type Row struct {
 	Method string `json:"method"`
+	// Awake has the sensors' receivers always on. Asleep has them off but for polls and announced updates.
+	Awake  Measures `json:"awake"`
+	Asleep Measures `json:"asleep"`
+}
 
+// Measures are over the seeds. Counts and powers are of one sensor node.
+type Measures struct {
 	Samples study.Interval `json:"samples_per_hour"`
 	Frames  study.Interval `json:"frames_per_hour"`
 	Sending study.Interval `json:"sending_uw"`
@@ -58,13 +64,14 @@ type run struct {
 	workload *workload
 	method   *method
 	seed     uint64
+	sleep    bool
 
 	spent sim.Spent
 	tally
 }
 
 func (r *run) play(ctx context.Context) error {
-	trial, err := r.method.trial(r.workload, r.seed, false)
+	trial, err := r.method.trial(r.workload, r.seed, r.sleep)
 	if err != nil {
 		return err
 	}
@@ -89,8 +96,10 @@ func Run(ctx context.Context, o Options, progress func(done, total int)) (*Resul
 			w.turn, w.warmUp, w.length = w.turn/5, w.warmUp/5, w.length/5
 		}
 		for _, m := range methods() {
-			for nth := range o.Seeds {
-				runs = append(runs, run{workload: &w, method: &m, seed: o.FirstSeed + uint64(nth)})
+			for _, sleep := range []bool{false, true} {
+				for nth := range o.Seeds {
+					runs = append(runs, run{workload: &w, method: &m, seed: o.FirstSeed + uint64(nth), sleep: sleep})
+				}
 			}
 		}
 	}
@@ -100,8 +109,9 @@ func Run(ctx context.Context, o Options, progress func(done, total int)) (*Resul
 	result := &Result{Options: o}
 	for _, w := range workloads() {
 		table := Workload{Name: w.name, Summary: w.summary}
-		for range methods() {
-			table.Rows, runs = append(table.Rows, summarise(runs[:o.Seeds])), runs[o.Seeds:]
+		for _, m := range methods() {
+			table.Rows = append(table.Rows, Row{m.name, summarise(runs[:o.Seeds]), summarise(runs[o.Seeds : 2*o.Seeds])})
+			runs = runs[2*o.Seeds:]
 		}
 		result.Workloads = append(result.Workloads, table)
 	}
@@ -134,8 +144,8 @@ func playAll(ctx context.Context, runs []run, progress func(done, total int)) (f
 	return cmp.Or(ctx.Err(), failure)
 }
 
-// summarise takes the runs of one method on one workload.
-func summarise(runs []run) Row {
+// summarise takes runs that differ only in their seeds.
+func summarise(runs []run) Measures {
 	over := func(measure func(r *run) float64) study.Interval {
 		samples := make([]float64, len(runs))
 		for i := range runs {
@@ -145,8 +155,7 @@ func summarise(runs []run) Row {
 	}
 	w := runs[0].workload
 	hours, seconds := w.length.Hours()*float64(w.wearers), w.length.Seconds()*float64(w.wearers)
-	return Row{
-		Method:  runs[0].method.name,
+	return Measures{
 		Samples: over(func(r *run) float64 { return float64(r.spent.Samples) / hours }),
 		Frames:  over(func(r *run) float64 { return float64(r.spent.Frames) / hours }),
 		Sending: over(func(r *run) float64 { return sendingDraw * r.spent.Sending.Seconds() / seconds }),

@@ -16,9 +16,11 @@ func TestEachMethodDoesWhatItIsFor(t *testing.T) {
 	testkit.Check(t, err)
 	testkit.Equal(t, len(result.Workloads), 3)
 	for _, w := range result.Workloads {
-		rows := map[string]Row{}
+		rows := map[string]Measures{}
 		for _, r := range w.Rows {
-			rows[r.Method] = r
+			if rows[r.Method] = r.Awake; r.Asleep.Radio.Mean > r.Awake.Radio.Mean/2 {
+				t.Errorf("%s: %s draws %.1f mW with sleep", w.Name, r.Method, r.Asleep.Radio.Mean)
+			}
 		}
 		all, none, fixed := rows["no-need"], rows["no-cache"], rows["fixed"]
 		for claim, holds := range map[string]bool{
