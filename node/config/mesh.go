@@ -166,7 +166,7 @@ func (c *Config) Check() error {
 			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
 		}
 	}
-	if err := c.checkAges(); err != nil {
+	if err := c.checkNeeds(); err != nil {
 		return err
 	}
 	return c.checkGroups()

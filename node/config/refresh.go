@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/internal/wban/aoi"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
+	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
 	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/need"
@@ -67,13 +68,15 @@ func addNeed(c *Config, value string) (err error) {
 	return nil
 }
 
-// checkAges refuses a need for an age that no sensor could meet.
-func (c *Config) checkAges() error {
+// checkNeeds refuses a need that no sensor could meet on the budget.
+func (c *Config) checkNeeds() error {
+	checks := map[need.Method]func(need.Need, float64) error{need.AoI: aoi.Check, need.Drift: leaser.Check}
 	for _, n := range c.Needs {
-		if n.Need.Method != need.AoI {
+		check := checks[n.Need.Method]
+		if check == nil {
 			continue
 		}
-		if err := aoi.Check(n.Need, c.RefreshBudget); err != nil {
+		if err := check(n.Need, c.RefreshBudget); err != nil {
 			return fmt.Errorf("the need for %s cannot be met: %w", n.Prefix, err)
 		}
 	}

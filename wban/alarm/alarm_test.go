@@ -171,3 +171,12 @@ func FuzzDecode(f *testing.F) {
 		testkit.Equal(t, again, e)
 	})
 }
+
+func TestOnlyALimitOnAgeIsPatient(t *testing.T) {
+	for rule, want := range map[string]time.Duration{
+		"age(hr) > 1m30s": 90 * time.Second, "age( hr )>=500ms for 5s": 500 * time.Millisecond,
+		"hr > 30": 0, "age(hr) < 30s": 0, "age(hr) > 30s or hr > 120": 0, "age(hr) > 30s clear age(hr) < 2s for 10s": 0,
+	} {
+		testkit.Equal(t, monitor(t, rule).Patience("hr"), want)
+	}
+}

@@ -49,6 +49,22 @@ func (m *Monitor) Watches(signal string) bool {
 	return ok && !strings.HasPrefix(signal, agePrefix)
 }
 
+// Patience is the longest gap between a watched signal's samples that makes no difference to
+// any rule. It is 0 unless each that names the signal is only a limit on its age.
+func (m *Monitor) Patience(signal string) time.Duration {
+	patience := time.Duration(math.MaxInt64)
+	for _, w := range m.rules {
+		if !slices.Contains(w.Signals(), signal) {
+			continue
+		}
+		if !w.clear.negated {
+			return 0
+		}
+		patience = min(patience, w.raise.silence)
+	}
+	return patience
+}
+
 // Timed reports whether any rule needs Tick.
 func (m *Monitor) Timed() bool {
 	return slices.ContainsFunc(m.rules, func(w watched) bool { return w.raise.timed() || w.clear.timed() })

@@ -40,6 +40,8 @@ type condition struct {
 	negated   bool
 	hold      time.Duration
 	variables []string // signals, and their ages under agePrefix
+	// silence is D if the whole condition is age(SIGNAL) > D, and otherwise 0.
+	silence time.Duration
 }
 
 // ParseRule reads a rule. With no clear condition it clears as soon as it is no longer true.
@@ -75,6 +77,9 @@ func parseCondition(text string) (c condition, err error) {
 	})
 	if err != nil {
 		return c, err
+	}
+	if match := regexp.MustCompile(`^ *` + agePrefix + `[\pL\d_]+ *>=? *([\d.]+) *$`).FindStringSubmatch(text); match != nil {
+		c.silence, _ = time.ParseDuration(match[1] + "s") // 0 if it is too long
 	}
 	tree, err := parser.Parse(text)
 	if err == nil {

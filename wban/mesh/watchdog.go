@@ -23,7 +23,7 @@ type Rule struct {
 type watchdog struct {
 	monitors prefix.Map[*alarm.Monitor]
 	latest   map[string]reading.Position // of each watched stream
-	paced    []ndn.Name                  // watched streams whose sensors have been seen to withhold samples
+	paced    []ndn.Name                  // watched streams whose sensors have been seen to withhold more than the rules allow
 	unpacing map[string]bool             // those whose leases await their answers
 	began    mono.Time
 	next     reading.Position // of this node's alarms
@@ -91,7 +91,7 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 		return
 	}
 	w.latest[string(stream)], w.due = at, now
-	if r.Next > 0 && !w.unpacing[string(stream)] {
+	if r.Next > 0 && r.Next > m.Patience(signal)/2 && !w.unpacing[string(stream)] {
 		w.paced, w.unpacing[string(stream)] = append(w.paced, stream.Clone()), true
 	}
 	if r.Next > 0 && now < origin.Born.Add(r.Next) { // a sensor that keeps to its schedule was not silent before this node began

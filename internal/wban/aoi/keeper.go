@@ -40,6 +40,7 @@ type keeper struct {
 
 	arrivals arrivals
 	answers  answers
+	reserve  reserve
 	source   time.Duration // between the sensor's own samples; 0 until it has said
 
 	plan       Plan
@@ -50,6 +51,7 @@ type keeper struct {
 
 func (m method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
 	k := &keeper{node: m.node, stream: s}
+	k.reserve.timer = s.Timer(k.fetchReserve)
 	k.replan(now)
 	return k
 }
@@ -71,7 +73,8 @@ func (k *keeper) OnOutcome(now mono.Time, o fw.Outcome) {
 
 // Serves keeps to the present window, which may be shorter than the one that a copy was published with.
 func (k *keeper) Serves(now mono.Time, stored *cs.Entry) bool {
-	return now.Sub(stored.Origin().Born) < k.terms.Window
+	age := now.Sub(stored.Origin().Born)
+	return age < k.terms.Window && (!k.reserve.unasked || age <= k.stream.Need.MaxAge)
 }
 
 func (k *keeper) onAnswer(now mono.Time, a pace.Answer) {

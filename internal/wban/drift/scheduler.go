@@ -1,7 +1,8 @@
 // Package drift keeps a reader's estimate of a signal within a tolerance, for a stated
 // share of the time, with few updates. It follows Zhu, Wang and Ravishankar's stochastic
 // consistency: each update gives a value, its drift, and when the next is due, so that
-// whoever waits for it can sleep. An update therefore never comes early. It is logic.
+// whoever waits for it can sleep. An update therefore never comes early, unless
+// the promise changes. It is logic.
 package drift
 
 import (
@@ -78,6 +79,9 @@ func (s *Scheduler) Observe(at time.Duration, value float64, period time.Duratio
 		s.errors.learn(s.Promise, s.recent, u)
 	}
 	s.remember(u)
+	if s.Longest > 0 { // it may have been set since the last update
+		s.last.Next = min(s.last.Next, max(s.Longest/period, 1)*period)
+	}
 	due = s.tally.Updates == 0 || at+period/2 >= s.last.At+s.last.Next
 	s.tally.Samples++
 	s.credit -= s.Confidence

@@ -2,12 +2,18 @@ package pace
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/soma-ndn/soma/wban/need"
 )
 
 // mostConfidence is the nearest to certainty that a schedule is asked for.
 const mostConfidence = 0.999
+
+// Writable rounds a least time up to the milliseconds that a need is written in.
+func Writable(least time.Duration) time.Duration {
+	return (least + time.Millisecond - 1).Truncate(time.Millisecond)
+}
 
 // ByTolerance returns the terms for a need of drift's.
 func ByTolerance(n need.Need) (Terms, error) {

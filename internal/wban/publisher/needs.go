@@ -76,7 +76,7 @@ func (needs Needs) Pacer(signal source.Signal, style Style) (*Pacer, error) {
 	if err == nil {
 		nearest, err = p.vet(terms)
 	}
-	if n.MaxInterval = nearest.Longest; nearest.Longest > 0 {
+	if n.MaxInterval = pace.Writable(nearest.Longest); nearest.Longest > 0 {
 		err = fmt.Errorf("%w; the nearest need is %q", err, n)
 	}
 	if err != nil {

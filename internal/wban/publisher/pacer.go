@@ -152,7 +152,9 @@ func (p *Pacer) settle(now mono.Time) {
 	}
 	promise := drift.Promise{Tolerance: p.terms.Tolerance, Confidence: p.terms.Confidence, Printed: p.terms.Printed, Longest: p.style.ofSource(p.terms.Longest)}
 	if was.Longest = p.terms.Longest; p.terms == was { // what the scheduler has learned still holds
-		p.scheduler.Longest = promise.Longest
+		if p.scheduler.Longest = promise.Longest; promise.Longest > 0 {
+			p.due = min(p.due, p.last+promise.Longest)
+		}
 		return
 	}
 	if p.scheduler, p.achieved = nil, (pace.Achieved{}); promise.Tolerance > 0 {

@@ -144,3 +144,25 @@ func TestAWithheldSampleIsReleasedOnceWithItsTrueAge(t *testing.T) {
 	_, again := r.Release()
 	testkit.Equal(t, again, false)
 }
+
+func TestTheNearestNeedIsOneThatTheSensorTakes(t *testing.T) {
+	signal, style := source.Signal{Name: "hr", Period: time.Second}, Style{Speed: 3}
+	check := func(text string) error {
+		var needs Needs
+		testkit.Check(t, needs.Add("hr="+text))
+		return needs.Check([]source.Signal{signal}, style)
+	}
+	const nearest = "within 3, 90% of the time, updated at least every 334ms"
+	testkit.Fails(t, check("within 3, updated at least every 100ms"), nearest)
+	testkit.Check(t, check(nearest))
+}
+
+func TestAShorterBoundBringsAnAnnouncedUpdateForward(t *testing.T) {
+	r := newRig(t, heartRate, 1)
+	r.lease("/a", time.Hour, pace.Terms{Tolerance: 1e6, Confidence: 0.9})
+	for _, last := r.feed(1); last.Reading.Next < time.Minute; {
+		_, last = r.feed(1)
+	}
+	r.lease("/b", time.Hour, every(5, 5))
+	r.publishes(10, r.n+4, r.n+9)
+}

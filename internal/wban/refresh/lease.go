@@ -42,6 +42,7 @@ type lease struct {
 	failures  int // sendings since one was taken
 	heldUntil mono.Time
 	refusal   string
+	answered  bool // by a sensor that knows of leases
 	unpaced   bool // another holder wants every sample
 }
 
@@ -101,6 +102,7 @@ func (s *Stream) onLeaseAnswer(now mono.Time, content []byte) {
 	l := &s.lease
 	delete(s.node.port.leases, string(l.asked))
 	refusal := units.Printable(a.Refusal)
+	l.answered = true
 	if refusal == "" {
 		l.failures, l.term, l.heldUntil = 0, 2*l.term, l.askedAt.Add(a.Term)
 		l.unpaced = a.Kept == pace.Terms{}
@@ -116,6 +118,9 @@ func (s *Stream) onLeaseAnswer(now mono.Time, content []byte) {
 		l.OnAnswer(now, a)
 	}
 }
+
+// lost reports whether a sensor that took leases has stopped answering, as it does behind a cut.
+func (l *lease) lost() bool { return l.answered && l.refusal == "" && l.failures > silentAfter }
 
 // problem says why the lease is not in force, unless it is or may yet be.
 func (l *lease) problem(now mono.Time) string {

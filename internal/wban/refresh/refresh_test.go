@@ -144,3 +144,20 @@ func TestAFullTableForgetsOnlyIdleStreams(t *testing.T) {
 	r.pass(time.Minute)
 	testkit.Equal(t, []int{len(r.Promises(r.now)), len(r.sensor.got)}, []int{MaxStreams, 0})
 }
+
+func TestALeaseIsRenewedAtOnceWhenACutHeals(t *testing.T) {
+	r := newRig(t, 10)
+	r.fetch("/ward/hr").SetLease(r.now, Lease{Terms: pace.Terms{Period: time.Second, Window: time.Second}})
+	answer := func() {
+		r.pass(0)
+		sent := r.sensor.take()
+		testkit.Equal(t, len(sent), 1)
+		r.send(&r.sensor, pace.Answer{Term: firstTerm}.Data(sent[0].Interest.Name))
+	}
+	answer()
+	r.pass(time.Hour)
+	testkit.Contains(t, r.problem("/ward/hr"), "out of reach")
+	r.fetch("/ward/hr")
+	answer()
+	testkit.Equal(t, r.problem("/ward/hr"), "")
+}

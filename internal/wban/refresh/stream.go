@@ -88,6 +88,9 @@ func (s *Stream) onReading(now mono.Time, name ndn.Name, d *ndn.Data, origin cs.
 	before, had := reading.PositionOf(s.newest)
 	if at, _ := reading.PositionOf(name); had && at.Epoch != before.Epoch {
 		s.renewLease(now) // the sensor has started again, and knows of none
+	} else if at != before && s.lease.lost() {
+		s.lease.answered = false // once, in case it is the leases that cannot get through
+		s.renewLease(now)
 	}
 	s.newest, s.usedAt = append(s.newest[:0], name...), now
 	s.SetExpendable(s.expendableAt)

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
 )
 
 // The paper's third table: a sensor three hops from the cache, and a request every 180 s at random.
@@ -58,5 +60,43 @@ asks: [{every: 10s, random: true}, {every: 100ms, random: true, from: 40m}]
 		if young/all < 0.77 || age/all < 1 {
 			t.Errorf("from minute %d to %d: %.1f%% young enough, and a mean age of %.2f s", minutes[0], minutes[1], 100*young/all, age/all)
 		}
+	}
+}
+
+func TestAStreamThatNobodyAsksForStillLeavesALastKnownValue(t *testing.T) {
+	record := play(t, load(t, `duration: 30m
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr}]}
+  r: relay
+  g: {role: gateway, need: "/s=no older than 20s"}
+links: [s r, r g]
+timeline: [{at: 25m, kill: s}]
+asks: [{every: 1m, from: 26m}]
+`))
+	testkit.Equal(t, len(record.Requests) > 0, true)
+	for _, r := range record.Requests {
+		if atDeath := r.Age - (r.At - 25*time.Minute); !r.Answered || atDeath < 0 || atDeath > 201*time.Second {
+			t.Errorf("the reading was %v old when its sensor died: %+v", atDeath, r)
+		}
+	}
+}
+
+// Rare requests make for a long window, in which a copy that no request brought would grow too old.
+func TestTheLastKnownValueDoesNotSpoilRareRequests(t *testing.T) {
+	record := play(t, load(t, `duration: 3h
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr}]}
+  g: {role: gateway, need: "/s=no older than 2s, beta 1"}
+links: [s g]
+asks: [{every: 40s, random: true}]
+`))
+	var young float64
+	for _, r := range record.Requests {
+		if r.Answered && r.Age <= 2*time.Second {
+			young++
+		}
+	}
+	if share := young / float64(len(record.Requests)); share < 0.87 {
+		t.Errorf("%.1f%% young enough", 100*share)
 	}
 }

@@ -144,3 +144,38 @@ links: {s g: {delay: 5ms}}
 		}[p.Stream.String()])
 	}
 }
+
+func TestADeadSensorsToleranceIsNotReportedAsKept(t *testing.T) {
+	w := started(t, `duration: 1s
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr}]}
+  g: {role: gateway, need: "/s=within 100, updated at least every 10s"}
+links: {s g: {delay: 5ms}}
+`)
+	problem := func() string { return w.hosts["g"].core.Promises(w.Now())[0].Problem }
+	w.pass(5 * time.Minute)
+	testkit.Equal(t, problem(), "")
+	w.hosts["s"].kill()
+	w.pass(16 * time.Second)
+	testkit.Contains(t, problem(), "update has not come")
+}
+
+func TestARuleOfAgeAloneKeepsMostOfTheSaving(t *testing.T) {
+	for _, need := range []string{"within 100", "no older than 5m"} {
+		text := `duration: 25m
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr}]}
+  g: {role: gateway, need: "/s=` + need + `", alarm: "/s=age(hr) > 1m"}
+links: {s g: {delay: 5ms}}
+asks: [{every: 10m}]
+timeline: [{at: 23m, kill: s}]
+`
+		alarms := play(t, load(t, text)).Alarms
+		if len(alarms) != 1 || alarms[0].At < 23*time.Minute || alarms[0].At > 24*time.Minute+time.Second {
+			t.Errorf("%s: only the sensor's death should raise an alarm: %+v", need, alarms)
+		}
+		if readings := started(t, text).readingsIn(20 * time.Minute); readings > 100 {
+			t.Errorf("%s: %d readings of 1,200 samples", need, readings)
+		}
+	}
+}

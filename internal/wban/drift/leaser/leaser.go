@@ -3,6 +3,7 @@
 package leaser
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -17,13 +18,27 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// longestTerm is long, since the answer to each renewal costs the sensor as much as an update.
-const longestTerm = 20 * time.Minute
+const (
+	// longestTerm is long, since the answer to each renewal costs the sensor as much as an update.
+	longestTerm = 20 * time.Minute
+	// overdueAfter is how late an update must be for that to be a problem.
+	overdueAfter = 5 * time.Second
+)
 
 type method struct{ budget float64 }
 
 // New returns the method drift.
 func New(_ mono.Time, n *refresh.Node) refresh.Method { return method{n.Budget} }
+
+// Check fails if a need asks for updates more often than a budget of refreshes a second allows.
+func Check(n need.Need, budget float64) error {
+	shortest := refresh.ShortestPeriod(budget)
+	if n.MaxInterval == 0 || n.MaxInterval >= shortest {
+		return nil
+	}
+	n.MaxInterval = shortest
+	return fmt.Errorf("the refresh budget allows at most one update every %v; the nearest need that can be met is %q", shortest, n)
+}
 
 type keeper struct {
 	refresh.Passive
@@ -59,6 +74,7 @@ func (k *keeper) Report(now mono.Time, p *control.Promise) {
 	if p.Problem != "" {
 		p.Nearest = k.nearest()
 	}
+	p.Problem = cmp.Or(p.Problem, overdue(k.newest, now.Sub(k.born)))
 	if k.answer == nil || !k.stream.Leased(now) {
 		return
 	}
@@ -93,7 +109,7 @@ func (k *keeper) nearest() string {
 	if nearest.MaxInterval == 0 || nearest.MaxInterval >= least {
 		return ""
 	}
-	nearest.MaxInterval = least
+	nearest.MaxInterval = pace.Writable(least)
 	return nearest.String()
 }
 
@@ -117,6 +133,14 @@ func measure(n need.Need) string {
 		n.Unit = " " + n.Unit
 	}
 	return fmt.Sprintf("samples within %v%s of the estimate, as measured at the source", n.Tolerance, n.Unit)
+}
+
+// overdue is the problem of a stream whose announced update has not come, or empty.
+func overdue(newest reading.Reading, age time.Duration) string {
+	if newest.Forecast == nil || age < newest.Next+overdueAfter {
+		return ""
+	}
+	return "the announced update has not come, so there is no estimate: the sensor has stopped, or is out of reach"
 }
 
 func schedule(newest reading.Reading, age time.Duration) string {
