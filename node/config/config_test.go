@@ -28,7 +28,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"state": "/var/lib/soma", "peer": "tcp://hub.example", "gossip": "127.0.0.1:7946", "join": "127.0.0.1:7947", "insecure": "true",
 		"record": "/alice", "retain": "2d", "alarm": "/alice=age(hr) > 30s", "on-alarm": "cat", "battery": "none", "voi-delay-weight": "periodic=0.9",
 		"trace": "requests.csv", "region": "/ward", "remote-routes": "true",
-		"need": "/ward/3=no older than 7 min, β=0.9", "refresh-budget": "30/min", "derive": "/a/shock=hr / sbp",
+		"need": "/ward/3=no older than 7 min, β=0.9", "refresh-budget": "30/min", "derive": "/a/shock=hr / sbp", "sleep": "1s",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {

@@ -82,8 +82,8 @@ type Agent struct {
 	watchdog watchdog
 	policy   policy
 	handover handover
-	inputs   prefix.Map[bool] // of derived streams; true if collected even when on demand
-	last     mono.Time        // the latest instant seen
+	inputs   prefix.Map[*input]
+	last     mono.Time // the latest instant seen
 }
 
 // New attaches an agent to its forwarder, and reads what the journal holds.

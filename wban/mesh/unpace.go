@@ -17,16 +17,29 @@ const (
 	unpaceWait, unpaceTries = 2 * time.Second, 5
 )
 
+// pacedStream is one that needs a lease, with the longest gap between readings that its rules allow.
+type pacedStream struct {
+	name     ndn.Name
+	patience time.Duration
+}
+
+// Unpace has the agent ask a stream's producer for every sample, unless it is already asking.
+func (a *Agent) Unpace(now mono.Time, stream ndn.Name) { a.watchdog.unpace(now, stream, 0) }
+
+func (w *watchdog) unpace(now mono.Time, stream ndn.Name, patience time.Duration) {
+	if !w.unpacing[string(stream)] {
+		w.paced, w.unpacing[string(stream)], w.due = append(w.paced, pacedStream{stream.Clone(), patience}), true, now
+	}
+}
+
 // unpace asks each sensor that withholds samples for all of them, since a rule here watches the
 // stream. The rule would otherwise miss a dip between updates, or take their gap for a cut. Rules
 // that only limit its age ask for a reading in each third of that limit, and so keep some of the saving.
 func (a *Agent) unpace(now mono.Time) {
 	paced := a.watchdog.paced
 	a.watchdog.paced = nil
-	for _, stream := range paced {
-		m, signal := a.watchdog.monitorOf(stream)
-		patience := min(m.Patience(signal), pace.MaxInterval)
-		a.lease(now, stream, pace.Terms{Period: patience / 3, Window: patience / 2}, unpaceTries)
+	for _, s := range paced {
+		a.lease(now, s.name, pace.Terms{Period: s.patience / 3, Window: s.patience / 2}, unpaceTries)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -23,7 +24,7 @@ type Rule struct {
 type watchdog struct {
 	monitors prefix.Map[*alarm.Monitor]
 	latest   map[string]reading.Position // of each watched stream
-	paced    []ndn.Name                  // watched streams whose sensors have been seen to withhold more than the rules allow
+	paced    []pacedStream               // watched streams whose sensors have been seen to withhold more than the rules allow
 	unpacing map[string]bool             // those whose leases await their answers
 	began    mono.Time
 	next     reading.Position // of this node's alarms
@@ -91,8 +92,8 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 		return
 	}
 	w.latest[string(stream)], w.due = at, now
-	if r.Next > 0 && r.Next > m.Patience(signal)/2 && !w.unpacing[string(stream)] {
-		w.paced, w.unpacing[string(stream)] = append(w.paced, stream.Clone()), true
+	if patience := m.Patience(signal); r.Next > 0 && r.Next > patience/2 {
+		w.unpace(now, stream, min(patience, pace.MaxInterval))
 	}
 	if r.Next > 0 && now < origin.Born.Add(r.Next) { // a sensor that keeps to its schedule was not silent before this node began
 		origin.Born = max(origin.Born, w.began)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -40,6 +41,11 @@ type fetching struct {
 	// owed counts the requests for it that the node has yet to hear of.
 	owed       int
 	unreadable bool
+	// heard is set once it has had a reading, even if that has been erased since.
+	heard bool
+	// watched is set while an alarm rule's lease holds on a stream that needs it.
+	watched      bool
+	watchedUntil mono.Time
 
 	fetches, refreshes uint64
 	yield, delay       float64 // the share that brought something new, and seconds
@@ -48,6 +54,10 @@ type fetching struct {
 // ask takes an Interest under a derived stream, and keeps i and from. Own marks one that a
 // node sent of its own accord: that is no reason to spend a sensor's energy beyond the budget.
 func (e *Engine) ask(now mono.Time, s *stream, i *ndn.Interest, own bool, from publisher.Asker) {
+	if pace.IsLease(s.name, i.Name) {
+		e.lease(now, s, i, from)
+		return
+	}
 	if at, ok := s.publisher.Claim(i); ok && s.outdo(at) && s.latest != nil {
 		e.unsent = append(e.unsent, unsent{s, s.latest})
 	}
@@ -101,7 +111,12 @@ func (e *Engine) tend(now mono.Time) {
 	e.answer(now)
 	for _, s := range e.derived {
 		if s.awaitedUntil > now {
-			e.keepFresh(now, s)
+			e.keepFresh(now, s, s.awaitedUntil)
+		}
+	}
+	for _, s := range e.streams.All() {
+		if s.watched {
+			e.tendWatched(now, s)
 		}
 	}
 	e.relaying = true
@@ -150,13 +165,13 @@ func (e *Engine) answer(now mono.Time) {
 }
 
 // keepFresh fetches each source as it goes stale, for somebody who waits for the next reading.
-func (e *Engine) keepFresh(now mono.Time, s *stream) {
+func (e *Engine) keepFresh(now mono.Time, s *stream, until mono.Time) {
 	for source := range s.sources() {
 		switch at := source.dueAt(); {
 		case source.busy:
 		case at <= now:
 			e.fetch(now, source, false)
-		case at < s.awaitedUntil:
+		case at < until:
 			e.tendAt = min(e.tendAt, at)
 		}
 	}

@@ -18,14 +18,13 @@ const (
 	leastUse = 0.5
 )
 
-// Action is what belief says to do with a stream.
-type Action string
+// action is what belief says to do with a stream.
+type action string
 
-// The actions.
 const (
-	Keep    Action = "keep"
-	Refresh Action = "refresh"
-	Evict   Action = "evict"
+	toKeep    action = "keep"
+	toRefresh action = "refresh"
+	toEvict   action = "evict"
 )
 
 // evidence is what is known of one stream.
@@ -48,7 +47,7 @@ type verdict struct {
 	access, freshness, belief float64
 	// priority orders refreshes, for when the budget does not cover them all.
 	priority float64
-	action   Action
+	action   action
 }
 
 // thresholds are beliefs, below which a stream is refreshed or evicted.
@@ -118,17 +117,17 @@ func thresholdsOf(verdicts []verdict) thresholds {
 // decide adds to the thresholds, which only compare streams with each other. By them
 // alone, some fresh streams would always go, a popular stream would be evicted for
 // being stale, and streams that went stale together would all be kept.
-func decide(e evidence, v verdict, limits thresholds) Action {
+func decide(e evidence, v verdict, limits thresholds) action {
 	const evenShare = 0.5 - 1e-9
 	switch {
 	case e.fresh:
-		return Keep
+		return toKeep
 	case e.used() && v.access >= evenShare:
-		return Refresh
+		return toRefresh
 	case v.belief < limits.evict:
-		return Evict
+		return toEvict
 	case e.used() && v.belief < limits.refresh:
-		return Refresh
+		return toRefresh
 	}
-	return Keep
+	return toKeep
 }

@@ -36,7 +36,7 @@ func TestBeliefDoesNotDependOnHowManyStreamsThereAre(t *testing.T) {
 	for _, n := range []int{1, 3, 1000} {
 		verdicts, _ := judge(slices.Repeat([]evidence{asked(1, 20*time.Second)}, n))
 		near(t, verdicts[0].belief, 0.25)
-		testkit.Equal(t, verdicts[0].action, Refresh) // though none is below the mean
+		testkit.Equal(t, verdicts[0].action, toRefresh) // though none is below the mean
 	}
 }
 
@@ -44,16 +44,16 @@ func TestPopularAndStaleIsRefreshedAndUnwantedAndStaleIsEvicted(t *testing.T) {
 	all := append([]evidence{asked(5, time.Hour), asked(0, time.Hour), asked(0, time.Second), asked(0.6, 12*time.Second), asked(0.8, 10*time.Second)},
 		slices.Repeat([]evidence{asked(1, 5*time.Second)}, 10)...)
 	verdicts, limits := judge(all)
-	var actions []Action
+	var actions []action
 	for _, v := range verdicts[:6] {
 		actions = append(actions, v.action)
 	}
-	testkit.Equal(t, actions, []Action{Refresh, Evict, Keep, Refresh, Keep, Keep})
+	testkit.Equal(t, actions, []action{toRefresh, toEvict, toKeep, toRefresh, toKeep, toKeep})
 	testkit.Equal(t, verdicts[0].belief < limits.evict && verdicts[2].belief < limits.evict, true)
 	testkit.Equal(t, verdicts[0].priority > verdicts[3].priority, true)
 }
 
 func TestAStreamThatIsSeldomAskedForIsNotFetchedAhead(t *testing.T) {
 	verdicts, _ := judge([]evidence{asked(0.01, time.Minute)})
-	testkit.Equal(t, verdicts[0].action, Keep)
+	testkit.Equal(t, verdicts[0].action, toKeep)
 }

@@ -101,7 +101,7 @@ func (s *stream) outdo(at reading.Position) bool {
 
 func (e *Engine) publish(now mono.Time, s *stream, v *value) error {
 	_, signal := s.name.CutLast()
-	r := reading.Reading{Signal: signal.String(), Unit: v.unit, Time: v.time, Samples: []reading.Sample{{Value: v.number}}}
+	r := reading.Reading{Signal: signal.String(), Unit: v.unit, Time: v.time, Next: s.next(v), Samples: []reading.Sample{{Value: v.number}}}
 	content, err := r.Encode()
 	if err != nil {
 		return err

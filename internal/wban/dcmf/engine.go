@@ -25,6 +25,10 @@ type node interface {
 	fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.Time)) bool
 	// count notes a request for a stream that needed no fetch.
 	count(now mono.Time, stream ndn.Name)
+	// collect has each of a stream's readings brought here until an instant, whatever its class.
+	collect(stream ndn.Name, until mono.Time)
+	// unpace asks a stream's producer for every sample.
+	unpace(now mono.Time, stream ndn.Name)
 	// expend makes a stream the first to leave a full store, from an instant on.
 	expend(stream ndn.Name, from mono.Time)
 	// push publishes a reading that nobody is waiting for.
@@ -95,7 +99,7 @@ func newEngine(now mono.Time, rules []*Rule, epoch uint64, node node) (*Engine, 
 func (e *Engine) add(now mono.Time, name ndn.Name) *stream {
 	s, known := e.streams.Get(name)
 	if !known {
-		s = &stream{name: name, demand: demand{at: now}, verdict: verdict{action: Keep}, fetching: fetching{askAt: now, retryAt: now, yield: 1}}
+		s = &stream{name: name, demand: demand{at: now}, verdict: verdict{action: toKeep}, fetching: fetching{askAt: now, retryAt: now, yield: 1}}
 		e.streams.Set(name, s)
 	}
 	return s
@@ -115,7 +119,10 @@ func (e *Engine) observe(now mono.Time, d *ndn.Data, origin cs.Origin) {
 	if s.changed {
 		e.work(now) // so that the rules, and alarms on them, see every reading
 	}
-	s.latest, s.changed, s.retryAt, s.pause = v, true, now, 0
+	s.latest, s.changed, s.heard, s.retryAt, s.pause = v, true, true, now, 0
+	if s.watched && v.paced {
+		e.node.unpace(now, s.name)
+	}
 	wait := gatherTime
 	if s.busy {
 		wait = gatherFetches

@@ -27,6 +27,10 @@ const (
 type Mesh interface {
 	// CollectInput has an input's readings brought here as they are made.
 	CollectInput(input, derived ndn.Name)
+	// CollectUntil does that for a while, even if the input is on demand.
+	CollectUntil(input ndn.Name, until mono.Time)
+	// Unpace asks an input's producer for every sample.
+	Unpace(now mono.Time, input ndn.Name)
 	// Salvage fetches a stream's newest reading from whichever node holds it.
 	Salvage(now mono.Time, stream ndn.Name, done func(mono.Time))
 }
@@ -102,6 +106,10 @@ func (f *framed) fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.
 }
 
 func (f *framed) count(now mono.Time, stream ndn.Name) { f.keeperOf(stream).kept.CountRequest(now) }
+
+func (f *framed) collect(stream ndn.Name, until mono.Time) { f.mesh.CollectUntil(stream, until) }
+
+func (f *framed) unpace(now mono.Time, stream ndn.Name) { f.mesh.Unpace(now, stream) }
 
 // expend leaves alone a stream that a need applies to, since its own method decides that.
 func (f *framed) expend(stream ndn.Name, from mono.Time) {

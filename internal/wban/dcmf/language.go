@@ -34,6 +34,17 @@ func (scope) Band(v float64, table ...float64) float64 {
 	return scores[at]
 }
 
+// termCounter measures an expression, which chained comparisons can double at each level.
+// Past the bound it cuts the tree, so that the walk ends soon.
+type termCounter int
+
+// Visit implements ast.Visitor.
+func (c *termCounter) Visit(node *ast.Node) {
+	if *c++; *c > maxTerms {
+		*node = &ast.NilNode{}
+	}
+}
+
 // translator admits the part of expr's language that has no loops and no text. It writes
 // that out again over a scope, with every number a float, and notes the rule's inputs.
 type translator struct {

@@ -74,14 +74,19 @@ func (e *Engine) review(now mono.Time) {
 	streams, _ := e.weigh(now)
 	for _, s := range streams {
 		from := mono.Never
-		if s.verdict.action == Evict {
+		if s.verdict.action == toEvict {
 			from = now
 		}
 		e.node.expend(s.name, from)
 		for source := range s.sources() {
-			if s.verdict.action == Refresh && !source.busy && source.dueAt() <= now && source.evidence(now).used() {
+			if s.verdict.action == toRefresh && !source.busy && source.dueAt() <= now && source.evidence(now).used() {
 				e.fetch(now, source, true)
 			}
+		}
+	}
+	for _, s := range streams { // a rule with no first reading can show no other node that it exists
+		if s.rule == nil && !s.heard && !s.busy && s.dueAt() <= now {
+			e.fetch(now, s, true)
 		}
 	}
 	e.tendAt = now

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/expr-lang/expr"
+	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/file"
 	"github.com/expr-lang/expr/parser"
 	"github.com/expr-lang/expr/vm"
@@ -22,6 +23,7 @@ import (
 const (
 	// The language has no loops, so a rule's length also bounds its run time.
 	maxText   = 1024
+	maxTerms  = 2 * maxText // with the middle of each a < b < c counted twice
 	maxInputs = 16
 	maxName   = 256 // bytes on the wire
 	maxUnit   = 16
@@ -92,9 +94,17 @@ func (r *Rule) compile() error {
 	case len(r.Unit) > maxUnit || units.Printable(r.Unit) != r.Unit || strings.ContainsAny(r.Unit, "[]"):
 		return fmt.Errorf("a unit is one printable word of up to %d bytes", maxUnit)
 	}
-	tree, err := parser.Parse(quotePaths(source))
+	source = quotePaths(source)
+	if regexp.MustCompile(`^(?:"[^"]*"|'[^']*'|[^"'])*?/[/*]`).MatchString(source) { // expr would drop the rest as a comment
+		return errors.New("a rule has no // or /*; to divide and round down, write floor(a / b)")
+	}
+	tree, err := parser.Parse(source)
 	if err != nil {
 		return plain(err)
+	}
+	var terms termCounter
+	if ast.Walk(&tree.Node, &terms); terms > maxTerms {
+		return errors.New("its chained comparisons nest too deep; split it into nested rules")
 	}
 	t := translator{rule: r}
 	switch source = t.translate(tree.Node); {

@@ -25,6 +25,8 @@ type value struct {
 	// due is when the next reading is, or mono.Never if nobody has said.
 	due               mono.Time
 	atLeast, periodic bool
+	// paced is set on a source's value if its producer withholds samples.
+	paced bool
 }
 
 // valueOf reads the last sample of SenML, or a number in plain text.
@@ -38,7 +40,7 @@ func valueOf(d *ndn.Data, origin cs.Origin) (v *value, ok bool) {
 	}
 	r, err := reading.Decode(d.Content)
 	if err == nil {
-		v.number, v.unit, v.time = r.Samples[len(r.Samples)-1].Value, r.Unit, r.Time
+		v.number, v.unit, v.time, v.paced = r.Samples[len(r.Samples)-1].Value, r.Unit, r.Time, r.Next > 0
 	} else {
 		v.number, err = strconv.ParseFloat(strings.TrimSpace(string(d.Content)), 64)
 	}

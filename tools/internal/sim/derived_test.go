@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/tools/internal/scenario"
@@ -61,4 +62,24 @@ expectations: [{availability: 100%%, fresh: 100%%}]
 	}
 	testkit.Equal(t, 4*waits("1700ms", "10/s") < waits("1700ms", "1/d"), true)
 	testkit.Equal(t, waits("61s", "10/s"), 10) // too seldom to fetch ahead of
+}
+
+func TestARuleOnADerivedStreamSeesADipBetweenPacedUpdates(t *testing.T) {
+	for _, need := range []string{"within 50", "no older than 5m"} {
+		for _, rules := range []string{
+			`hub: {need: "/s=%s", derive: /out/o2=/s/spo2, alarm: "/out=o2 < 90 for 2s"}` + "\n  g: gateway",
+			`hub: {need: "/s=%s", derive: /out/o2=/s/spo2}` + "\n  " + `g: {role: gateway, alarm: "/out=o2 < 90 for 2s"}`,
+		} {
+			alarms := play(t, load(t, `duration: 14m
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body?dip=13m", signal: spo2}]}
+  `+fmt.Sprintf(rules, need)+`
+links: {s hub: {delay: 5ms}, hub g: {delay: 5ms}}
+asks: [{node: hub, stream: /s/spo2, every: 10m}]
+`)).Alarms
+			if len(alarms) == 0 || alarms[0].RaisedAt < 13*time.Minute || alarms[0].RaisedAt > 13*time.Minute+10*time.Second {
+				t.Errorf(rules+": %+v", need, alarms)
+			}
+		}
+	}
 }

@@ -171,7 +171,7 @@ asks: [{every: 10m}]
 timeline: [{at: 23m, kill: s}]
 `
 		alarms := play(t, load(t, text)).Alarms
-		if len(alarms) != 1 || alarms[0].At < 23*time.Minute || alarms[0].At > 24*time.Minute+time.Second {
+		if len(alarms) != 1 || alarms[0].RaisedAt < 23*time.Minute || alarms[0].RaisedAt > 24*time.Minute+time.Second {
 			t.Errorf("%s: only the sensor's death should raise an alarm: %+v", need, alarms)
 		}
 		if readings := started(t, text).readingsIn(20 * time.Minute); readings > 100 {
