@@ -14,7 +14,10 @@ import (
 // This file is the sleeper's side, sleeper.go the neighbours', and appointments.go is shared.
 
 // The bounds of Config.Sleep. Beyond MaxSleep, a few sleepers in a row would outlast most Interests.
-const MinSleep, MaxSleep = 100 * time.Millisecond, 2 * time.Second
+const (
+	MinSleep = 100 * time.Millisecond
+	MaxSleep = 2 * time.Second
+)
 
 const (
 	// dispatchPoll starts a poll. The interval follows, as two bytes of milliseconds.

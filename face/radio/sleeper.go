@@ -160,12 +160,15 @@ func (l *Link) nextVerdict() mono.Time {
 
 // takeDownGone gives up the sleepers that neither answer nor poll, long before their beacons would be missed.
 func (l *Link) takeDownGone(now mono.Time) {
-	for i := 0; i < len(l.neighbours); i++ {
-		if n := l.neighbours[i]; n.suspect && now >= n.soughtUntil {
-			n.suspect, n.gone = false, true
-			n.discard()
-			l.faces.SetDown(now, n.face, true)
+	for { // taking one down may change the list
+		at := slices.IndexFunc(l.neighbours, func(n *neighbour) bool { return n.suspect && now >= n.soughtUntil })
+		if at < 0 {
+			return
 		}
+		n := l.neighbours[at]
+		n.suspect, n.gone = false, true
+		n.discard()
+		l.faces.SetDown(now, n.face, true)
 	}
 }
 
