@@ -27,7 +27,8 @@ func (t tables) add(uri string, r Route) {
 func (t tables) want(uri, hops string) {
 	t.Helper()
 	_, got := t.fib.Lookup(ndn.MustName(uri))
-	testkit.Equal(t, strings.ReplaceAll(fmt.Sprint(got), " {false 0}", ""), hops) // none is learned
+	unlearned := fmt.Sprintf(" %v", NextHop{}.Learning)
+	testkit.Equal(t, strings.ReplaceAll(fmt.Sprint(got), unlearned, ""), hops)
 }
 
 func TestInheritanceAndCapture(tt *testing.T) {
