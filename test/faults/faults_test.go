@@ -128,6 +128,11 @@ func TestPromiseHoldsUnderFaults(t *testing.T) {
 	}
 }
 
+// In this storm an offer finds a restarted sensor's node with the alarm still on its way to the disk.
+func TestANodeThatWasStillWritingAnAlarmHearsOfItsAcknowledgement(t *testing.T) {
+	testkit.Equal(t, storm(2447, false).problems, nil)
+}
+
 // A receipt that comes before the write is the classic way to break custody.
 func TestEarlyReceiptsAreCaught(t *testing.T) {
 	var problems []string

@@ -143,7 +143,9 @@ func (t *Table) onOffer(now mono.Time, r *port.Request, o offer) {
 	for _, it := range o.Items[:min(len(o.Items), maxItems)] {
 		answer := item{Full: it.Full}
 		if a := t.learn(now, r.From, &o, it); a != nil {
-			answer.State = a.State
+			if answer.State = a.State; a.State == 0 {
+				continue // it is on its way to the disk, and a 0 would have the sender stop telling us of it
+			}
 		} else if full, ok := port.Name(it.Full); ok && it.State > 0 && t.Router.Self().Info.Collects && t.HasRoom(it.State) && !t.DiskFails() {
 			t.pull(now, full, r, &o, it)
 		}
