@@ -21,10 +21,11 @@ func TestANeedForAnAgePacesARealSensor(t *testing.T) {
 	testkit.Eventually(t, "the sensor keeps the plan", func() bool {
 		hub.get("/ward/temp")
 		stored := decode[control.Why](t, wrist.soma("why", "/ward/temp", "--json").ok(t)).Stored
-		return stored != nil && stored.VoI.Class == "on-demand" && promise("/ward/temp").Figures["period_s"] == 2.1
+		p := promise("/ward/temp") // a request counts only once the first reading has come
+		return stored != nil && stored.VoI.Class == "on-demand" && p.Figures["period_s"] == 2.1 && p.Achieved != nil
 	})
 	p := promise("/ward/temp")
-	testkit.Equal(t, p.Problem == "" && *p.Promised == 0.9 && p.Achieved != nil && p.Leases > 0, true)
+	testkit.Equal(t, []any{p.Problem, *p.Promised, p.Leases > 0}, []any{"", 0.9, true})
 	testkit.Contains(t, hub.soma("why", "/ward/temp").ok(t), "Need (aoi): no older than 1.9s, 90% of the time", "promised 90%, achieved", "a sample every 2.1 s")
 
 	hub.get("/slow/temp")
