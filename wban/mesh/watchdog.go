@@ -92,8 +92,10 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 		return
 	}
 	w.latest[string(stream)], w.due = at, now
-	if patience := m.Patience(signal); r.Next > 0 && r.Next > patience/2 {
-		w.unpace(now, stream, min(patience, pace.MaxInterval))
+	if r.Next > 0 {
+		if patience := m.Patience(signal); r.Next > patience/2 {
+			w.unpace(now, stream, min(patience, pace.MaxInterval))
+		}
 	}
 	if r.Next > 0 && now < origin.Born.Add(r.Next) { // a sensor that keeps to its schedule was not silent before this node began
 		origin.Born = max(origin.Born, w.began)
