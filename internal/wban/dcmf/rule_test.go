@@ -120,3 +120,14 @@ func FuzzRules(f *testing.F) {
 		}
 	})
 }
+
+func TestCommentsAndDeepChainsAreRefused(t *testing.T) {
+	chain := "a"
+	for range 12 {
+		chain = "(0 < (" + chain + " ? 1 : 0) < 2)"
+	}
+	for text, want := range map[string]string{"a // 2": "floor(a / b)", "a /* 2 */ + b": "no // or /*", chain: "nest too deep"} {
+		_, err := ParseRule("/x=" + text)
+		testkit.Fails(t, err, want)
+	}
+}
