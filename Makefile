@@ -3,7 +3,11 @@ export CGO_ENABLED = 0
 LINTER_VERSION := v2.15.0
 LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
-.PHONY: build demo test bench soak lint clean
+FUZZ_TIME ?= 5m
+FUZZ_JOBS ?= 1
+FUZZ_IN ?= .
+
+.PHONY: build demo test bench fuzz soak lint clean
 
 build:
 	go build -trimpath -o bin/soma ./tools/soma
@@ -17,6 +21,12 @@ test:
 bench:
 	go test -count=1 -timeout=1h -run '^$$' -bench . -benchtime 1x -v ./test
 	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
+
+# Go fuzzes one target at a time. Each line is a package and a target; a failure does not stop the rest.
+fuzz:
+	@grep -roH --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' $(FUZZ_IN) | sed 's,/[^/]*:func , ,' | sort | \
+	xargs -P $(FUZZ_JOBS) -L 1 sh -c 'out=$$(go test ./$$0 -run "^$$" -fuzz "^$$1$$" -fuzztime $(FUZZ_TIME) $(FUZZ_FLAGS) 2>&1) && \
+		echo "ok   $$0 $$1 $$(echo "$$out" | grep -o "execs: [0-9]*" | tail -1)" || { echo "FAIL $$0 $$1"; echo "$$out" | tail -40; exit 1; }'
 
 soak:
 	go test -count=1 -timeout=2h ./test/faults -run UnderFaults -seeds 10000
