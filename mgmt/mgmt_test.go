@@ -361,7 +361,7 @@ func TestAnnouncedRouteIsInstalledAndExpires(t *testing.T) {
 	r := newRig(t)
 	announce := func(validity string) nfd.Response {
 		i := ndn.Interest{Name: name(nfd.Prefix + "/rib/announce")}
-		i.SignDigest(announcement(validity), 1, epoch)
+		i.Sign(nil, announcement(validity), 1, epoch)
 		return r.app.respond(i)
 	}
 	testkit.Equal(t, announce("20200101T000000-20210101T000000").Code, 403)
@@ -414,7 +414,7 @@ func asNeighbour(command string, p params) ndn.Interest {
 	local, _ := nfd.Command(command, p, 1, epoch).Name.CutLast()
 	_, rest := local.Cut()
 	i := ndn.Interest{Name: append(name("/localhop"), rest...)}
-	i.SignDigest(nil, 1, epoch)
+	i.Sign(nil, nil, 1, epoch)
 	return i
 }
 
@@ -453,7 +453,7 @@ func FuzzRequest(f *testing.F) {
 		r := newRig(t)
 		i := ndn.Interest{Name: prefix.Append(ndn.Generic(string(argument))), CanBePrefix: true}
 		r.app.ask(i)
-		i.SignDigest(parameters, 1, epoch)
+		i.Sign(nil, parameters, 1, epoch)
 		r.app.ask(i)
 		r.wait(time.Hour)
 		r.Faces.Close(r.now, r.app.Face)

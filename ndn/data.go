@@ -68,13 +68,15 @@ func (d *Data) Parse(wire []byte) error {
 
 // Append appends the encoding of Name, MetaInfo and Content, signed with
 // DigestSha256. To pass on Data that was parsed, use its Wire.
-func (d *Data) Append(dst []byte) []byte {
+func (d *Data) Append(dst []byte) []byte { return d.AppendSigned(dst, nil) }
+
+// AppendSigned is Append with a signer.
+func (d *Data) AppendSigned(dst []byte, s Signer) []byte {
 	dst, mark := tlv.Open(dst, typeData)
 	dst = d.appendMetaInfo(tlv.Append(dst, typeName, d.Name))
-	dst = tlv.Append(dst, typeContent, d.Content)
-	dst = append(dst, typeSignatureInfo, 3, typeSignatureType, 1, SignatureDigest)
-	sum := sha256.Sum256(dst[mark:])
-	return tlv.Close(tlv.Append(dst, typeSignatureValue, sum[:]), mark)
+	dst, info := tlv.Open(tlv.Append(dst, typeContent, d.Content), typeSignatureInfo)
+	dst = tlv.Close(appendInfo(dst, s), info)
+	return tlv.Close(appendSignature(dst, typeSignatureValue, s, dst[mark:]), mark)
 }
 
 // Digest is the implicit digest of parsed Data, which completes its full name.

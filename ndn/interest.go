@@ -28,7 +28,7 @@ type Interest struct {
 	// Lifetime is zero when the packet states none. A stated zero reads as one
 	// nanosecond, which is written as zero again.
 	Lifetime time.Duration
-	// Parameters is nil when absent. Use SetParameters or SignDigest, which keep
+	// Parameters is nil when absent. Use SetParameters or Sign, which keep
 	// the digest in Name right.
 	Parameters []byte
 	// SignatureInfo and SignatureValue are the values of those elements, or nil.

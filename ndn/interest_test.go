@@ -78,7 +78,7 @@ func TestAppendForwarded(t *testing.T) {
 
 func TestSignDigestCoversNameAndParameters(t *testing.T) {
 	i := Interest{Name: MustName("/A")}
-	i.SignDigest([]byte{7}, 1, time.UnixMilli(2))
+	i.Sign(nil, []byte{7}, 1, time.UnixMilli(2))
 	signed := sha256.Sum256(testkit.Hex("080141 240107 2C10 1B0100 26080000000000000001 280102"))
 	var got Interest
 	testkit.Check(t, got.Parse(i.Append(nil)))

@@ -10,6 +10,7 @@ import (
 // Content types.
 const (
 	ContentBlob         = 0
+	ContentKey          = 2
 	ContentNack         = 3
 	ContentAnnouncement = 5
 )

@@ -8,9 +8,21 @@ import (
 	"github.com/soma-ndn/soma/internal/tlv"
 )
 
-// SignatureDigest is the signature type DigestSha256. It shows that a packet is
-// undamaged, and nothing about who made it.
-const SignatureDigest = 0
+// Signature types. A digest shows that a packet is undamaged, and nothing about who made it.
+const (
+	SignatureDigest  = 0
+	SignatureECDSA   = 3
+	SignatureHMAC    = 4
+	SignatureEd25519 = 5
+)
+
+// Signer signs packets with one key. Where one is asked for, nil means DigestSha256.
+type Signer interface {
+	// AppendInfo appends the elements of a SignatureInfo: the type, and a KeyLocator.
+	AppendInfo(dst []byte) []byte
+	// Sign returns the SignatureValue of a packet's signed bytes.
+	Sign(signed []byte) []byte
+}
 
 func signatureType(info []byte) (uint64, error) {
 	value, ok := tlv.Find(info, typeSignatureType)
@@ -18,6 +30,29 @@ func signatureType(info []byte) (uint64, error) {
 		return 0, errUnsigned
 	}
 	return tlv.Uint(value)
+}
+
+func appendInfo(dst []byte, s Signer) []byte {
+	if s == nil {
+		return append(dst, typeSignatureType, 1, SignatureDigest)
+	}
+	return s.AppendInfo(dst)
+}
+
+func appendSignature(dst []byte, typ uint32, s Signer, signed []byte) []byte {
+	if s == nil {
+		sum := sha256.Sum256(signed)
+		return tlv.Append(dst, typ, sum[:])
+	}
+	return tlv.Append(dst, typ, s.Sign(signed))
+}
+
+// Signed returns the bytes of parsed Data that its signature covers, and among them the value of its SignatureInfo.
+func (d *Data) Signed() (signed, info []byte) {
+	for rest := d.signed; len(rest) > 0; {
+		_, info, rest, _ = tlv.Cut(rest)
+	}
+	return d.signed, info
 }
 
 // Damaged reports whether parsed Data has a digest signature that its bytes do
@@ -30,14 +65,27 @@ func (d *Data) Damaged() bool {
 	return !bytes.Equal(sum[:], d.SignatureValue)
 }
 
-// SignDigest makes i a signed Interest with the given parameters, as management
-// commands must be. Call it once, in place of SetParameters.
-func (i *Interest) SignDigest(parameters []byte, nonce uint64, at time.Time) {
-	info := tlv.AppendUint(nil, typeSignatureType, SignatureDigest)
-	info = tlv.AppendFixed(info, typeSignatureNonce, nonce)
+// Sign makes i a signed Interest with the given parameters, as management commands
+// must be. Call it once, in place of SetParameters.
+func (i *Interest) Sign(s Signer, parameters []byte, nonce uint64, at time.Time) {
+	info := tlv.AppendFixed(appendInfo(nil, s), typeSignatureNonce, nonce)
 	i.SignatureInfo = tlv.AppendUint(info, typeSignatureTime, uint64(at.UnixMilli()))
 	i.Parameters, i.SignatureValue = append([]byte{}, parameters...), nil
-	sum := sha256.Sum256(i.appendParameters(i.Name.Clone()))
-	i.SignatureValue = sum[:]
+	_, i.SignatureValue, _, _ = tlv.Cut(appendSignature(nil, typeInterestValue, s, i.appendParameters(i.Name.Clone())))
 	i.SetParameters(parameters)
+}
+
+// Signed returns the bytes of a parsed Interest that its signature covers, and the time
+// that it states. They are nil unless it is signed in the form of packet format v0.3.
+func (i *Interest) Signed() (signed []byte, at time.Time) {
+	name, last := i.Name.CutLast()
+	if last.Type != TypeParametersDigest || i.SignatureInfo == nil || i.SignatureValue == nil {
+		return nil, at
+	}
+	if stated, ok := tlv.Find(i.SignatureInfo, typeSignatureTime); ok {
+		since, _ := tlv.Uint(stated)
+		at = time.UnixMilli(int64(min(since, 1<<62)))
+	}
+	signed = tlv.Append(name.Clone(), typeParameters, i.Parameters)
+	return tlv.Append(signed, typeInterestInfo, i.SignatureInfo), at
 }

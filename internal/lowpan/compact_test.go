@@ -57,7 +57,7 @@ func TestUnusualPacketsTravelVerbatim(t *testing.T) {
 	wrongDigest := knownData().Append(nil)
 	wrongDigest[len(wrongDigest)-1]++
 	signed := knownInterest()
-	signed.SignDigest([]byte("hi"), 1, time.Unix(1, 0))
+	signed.Sign(nil, []byte("hi"), 1, time.Unix(1, 0))
 	for why, packet := range map[string][]byte{
 		"a digest that is wrong past the bytes sent": wrongDigest,
 		"parameters":         signed.Append(nil),

@@ -153,7 +153,7 @@ func Or[V uint64 | string](field *V, fallback V) V {
 func Command(command string, p Parameters, nonce uint64, at time.Time) ndn.Interest {
 	parameters := ndn.Component{Type: ndn.TypeGeneric, Value: wrap(nil, typeParameters, &p)}
 	i := ndn.Interest{Name: ndn.MustName(Prefix + "/" + command).Append(parameters), MustBeFresh: true}
-	i.SignDigest(nil, nonce, at)
+	i.Sign(nil, nil, nonce, at)
 	return i
 }
 
