@@ -1,0 +1,117 @@
+package trust
+
+import (
+	"crypto/ed25519"
+	"crypto/sha256"
+	"crypto/x509"
+	"io"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// certificateFreshness is what NDN recommends.
+const certificateFreshness = time.Hour
+
+// Authority issues statements with a network's root key.
+type Authority struct {
+	*Identity
+	Random io.Reader
+	// Latest is the highest Issued so far, which later statements pass even if the clock is set back.
+	Latest uint64
+}
+
+// NewAuthority makes a network.
+func NewAuthority(now time.Time, network ndn.Name, random io.Reader) (*Authority, error) {
+	a := &Authority{Random: random}
+	secret, err := a.secret()
+	if err != nil {
+		return nil, err
+	}
+	private, spki, err := a.newKey()
+	if err != nil {
+		return nil, err
+	}
+	key := KeyName(network, spki)
+	a.Identity = &Identity{Statement: &Statement{Key: key}, NetworkSecret: secret, Private: private}
+	a.Network, err = a.issue(now, key, certifies, spki, &Terms{Kind: Root}, nil)
+	a.Statement = a.Network
+	return a, err
+}
+
+func (a *Authority) secret() ([]byte, error) {
+	secret := make([]byte, SecretSize)
+	_, err := io.ReadFull(a.Random, secret)
+	return secret, err
+}
+
+func (a *Authority) newKey() (private ed25519.PrivateKey, spki []byte, err error) {
+	seed, err := a.secret()
+	if err != nil {
+		return nil, nil, err
+	}
+	private = ed25519.NewKeyFromSeed(seed)
+	spki, err = x509.MarshalPKIXPublicKey(private.Public())
+	return private, spki, err
+}
+
+// KeyName names a holder's key by the start of its digest.
+func KeyName(holder ndn.Name, key []byte) ndn.Name {
+	sum := sha256.Sum256(key)
+	return holder.Append(ndn.Generic(keyMark), ndn.Generic(string(sum[:8])))
+}
+
+// Enrol makes a key, and certifies it.
+func (a *Authority) Enrol(now time.Time, holder ndn.Name, t Terms) (*Identity, error) {
+	private, spki, err := a.newKey()
+	if err != nil {
+		return nil, err
+	}
+	id := &Identity{Network: a.Network, Private: private}
+	var link []byte
+	if t.Kind.Links() {
+		id.NetworkSecret, link = a.NetworkSecret, LinkKey(private).PublicKey().Bytes()
+	}
+	id.Statement, err = a.issue(now, KeyName(holder, spki), certifies, spki, &t, link)
+	return id, err
+}
+
+// Certify grants terms to a public key that was made elsewhere, in X.509's SubjectPublicKeyInfo.
+func (a *Authority) Certify(now time.Time, key ndn.Name, spki []byte, t Terms) (*Statement, error) {
+	return a.issue(now, key, certifies, spki, &t, nil)
+}
+
+// Share makes an HMAC key. Its statement holds the secret.
+func (a *Authority) Share(now time.Time, holder ndn.Name, t Terms) (*Statement, error) {
+	secret, err := a.secret()
+	if err != nil {
+		return nil, err
+	}
+	return a.issue(now, KeyName(holder, secret), shares, secret, &t, nil)
+}
+
+// Revoke ends a key for good.
+func (a *Authority) Revoke(now time.Time, key ndn.Name) (*Statement, error) {
+	return a.issue(now, key, revokes, nil, nil, nil)
+}
+
+func (a *Authority) issue(now time.Time, key ndn.Name, what string, content []byte, t *Terms, link []byte) (*Statement, error) {
+	a.Latest = max(a.Latest+1, uint64(max(now.UnixMilli(), 0)))
+	d := ndn.Data{Name: key.Append(ndn.Generic(what), ndn.Numbered(ndn.TypeVersion, a.Latest)), Content: content}
+	if what == certifies {
+		d.ContentType, d.Freshness = ndn.ContentKey, certificateFreshness
+	}
+	signer := issuer{Identity: a.Identity}
+	if t != nil {
+		signer.terms = appendTerms(nil, now, *t, link)
+	}
+	return Parse(d.AppendSigned(nil, signer))
+}
+
+// issuer signs with the terms in the SignatureInfo, where NDN's certificates have them.
+type issuer struct {
+	*Identity
+	terms []byte
+}
+
+func (i issuer) AppendInfo(dst []byte) []byte { return append(i.Identity.AppendInfo(dst), i.terms...) }

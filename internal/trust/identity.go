@@ -1,0 +1,103 @@
+package trust
+
+import (
+	"bytes"
+	"crypto/ecdh"
+	"crypto/ed25519"
+	"crypto/hkdf"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// Identity is a private key with its certificate. It is never changed, and is an ndn.Signer.
+type Identity struct {
+	*Statement
+	// Network is the root's certificate.
+	Network *Statement
+	// NetworkSecret is known to the root and to nodes, and keeps strangers from even starting a handshake.
+	NetworkSecret []byte
+	Private       ed25519.PrivateKey
+}
+
+// Check fails unless the parts of an identity belong together.
+func (id *Identity) Check() error {
+	switch {
+	case id.Certificate == nil || id.Network.Certificate == nil || id.Network.Kind != Root:
+		return errors.New("a certificate is missing")
+	case !id.Network.Signs(&id.Network.data) || !id.Network.Signs(&id.data):
+		return errors.New("the network's root did not sign its certificate")
+	case !id.Private.Public().(ed25519.PublicKey).Equal(id.public):
+		return errors.New("the private key is not that of the certificate")
+	case (id.Kind.Links() || id.Kind == Root) && len(id.NetworkSecret) != SecretSize:
+		return errors.New("the network's secret is missing")
+	case id.Kind.Links() && !bytes.Equal(LinkKey(id.Private).PublicKey().Bytes(), id.Link):
+		return errors.New("the key for links is not that of the certificate")
+	}
+	return nil
+}
+
+// Derive returns a key for one purpose, which tells nothing of the secret or of other such keys.
+func Derive(secret []byte, purpose string) []byte {
+	key, err := hkdf.Key(sha256.New, secret, nil, "soma "+purpose, SecretSize)
+	if err != nil {
+		panic(err) // only a length out of range can fail
+	}
+	return key
+}
+
+// LinkKey is the X25519 key that goes with a private key.
+func LinkKey(private ed25519.PrivateKey) *ecdh.PrivateKey {
+	key, err := ecdh.X25519().NewPrivateKey(Derive(private.Seed(), "link"))
+	if err != nil {
+		panic(err) // any 32 bytes will do
+	}
+	return key
+}
+
+// AppendInfo implements ndn.Signer.
+func (id *Identity) AppendInfo(dst []byte) []byte {
+	return appendLocator(dst, ndn.SignatureEd25519, id.Key)
+}
+
+// Sign implements ndn.Signer.
+func (id *Identity) Sign(signed []byte) []byte { return ed25519.Sign(id.Private, signed) }
+
+// MayPublish fails unless the certificate covers a name.
+func (id *Identity) MayPublish(name ndn.Name) error {
+	if !id.Covers(name) {
+		return fmt.Errorf("%s is outside the prefixes of the %s key of %s", name, id.Kind, id.Holder)
+	}
+	return nil
+}
+
+// Purpose keeps apart the things that are signed outside NDN packets.
+type Purpose string
+
+// The purposes.
+const (
+	ForBeacon   Purpose = "beacon"
+	ForCall     Purpose = "call"
+	ForReply    Purpose = "reply"
+	ForDelivery Purpose = "delivery"
+)
+
+// Text returns the bytes to sign for a message. No packet's start with a zero.
+func (p Purpose) Text(message ...[]byte) []byte {
+	return append([]byte("\x00soma "+p+"\x00"), slices.Concat(message...)...)
+}
+
+// ProofSize is the bytes of a Proof.
+const ProofSize = 8 + ed25519.SignatureSize
+
+// Proof is the ID of a certificate, and then a signature by its key.
+type Proof []byte
+
+// Prove signs what Purpose.Text has returned.
+func (id *Identity) Prove(text []byte) Proof {
+	return append(binary.BigEndian.AppendUint64(nil, id.ID), id.Sign(text)...)
+}
