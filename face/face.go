@@ -11,6 +11,7 @@ import (
 
 	"github.com/soma-ndn/soma/face/internal/reliability"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -75,6 +76,13 @@ type Spec struct {
 	// Medium, on the face of one neighbour there, is the ID of that medium's face.
 	Medium uint64
 
+	// Owner is the process or host that opened the face, if that is known. Each gets a share of the table.
+	Owner string
+	// User is that of the process at the other end of a Unix socket, or nil.
+	User *uint32
+	// Plain leaves a link unencrypted on a node with keys, for a device that has none.
+	Plain bool
+
 	// These are the fields of fw.Face.
 	Local, Application bool
 	Link               fw.LinkType
@@ -100,6 +108,8 @@ type Face struct {
 	Marking  Marking
 	// Air is nil unless the face is a radio's, whose link layer keeps it up to date.
 	Air *Air
+	// Holder is the certificate whose key an application has shown that it has, or nil.
+	Holder *trust.Statement
 
 	plane     fw.Face
 	table     *Table
@@ -110,7 +120,8 @@ type Face struct {
 	sequence  uint64
 	reliable  *reliability.Link // nil until either end uses it
 	marker    marker
-	somaPeer  bool // the other end has used soma's link fields, so it wants ours
+	seal      *seal // nil unless the link is encrypted
+	somaPeer  bool  // the other end has used soma's link fields, so it wants ours
 	queued    bool
 	closed    bool
 }
@@ -123,7 +134,10 @@ func (f *Face) Down() bool { return f.plane.Down }
 
 // Expiry is when the face ends unless it hears something, or mono.Never.
 func (f *Face) Expiry() mono.Time {
-	if f.Persistency != OnDemand || f.IdleTimeout == 0 {
+	switch {
+	case f.unproven():
+		return f.heardAt.Add(provingTime)
+	case f.Persistency != OnDemand || f.IdleTimeout == 0:
 		return mono.Never
 	}
 	return f.heardAt.Add(f.IdleTimeout)

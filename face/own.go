@@ -13,6 +13,8 @@ import (
 type Framing interface {
 	// Send copies a packet and its link fields, and reports whether it was taken.
 	Send(now mono.Time, header *ndn.Header, packet []byte) bool
+	// Shake copies a message of an encrypted link's handshake. Such a link's packets go through Seal and Unseal.
+	Shake(now mono.Time, message []byte)
 }
 
 // Timed is a link layer that needs waking.

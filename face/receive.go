@@ -13,11 +13,21 @@ func (f *Face) Receive(now mono.Time, sender uint64, wire []byte) {
 	if f.closed {
 		return
 	}
+	if f.Carried(now, false, wire); f.seal == nil {
+		f.receive(now, sender, wire)
+	} else if kind, message := cutSealed(wire); kind.ForAll() {
+		f.table.Drop(fw.DropUnsealed)
+	} else if plain := f.open(now, kind, message); plain != nil {
+		f.receive(now, sender, plain)
+	}
+}
+
+// receive handles a frame that is not encrypted, or no longer.
+func (f *Face) receive(now mono.Time, sender uint64, wire []byte) {
 	t, frame := f.table, &f.table.in
 	f.heardAt = now
-	f.Carried(now, false, wire)
 	if frame.Parse(wire) != nil {
-		t.Drop(fw.DropMalformed)
+		t.dropUnparsed(now, f, wire)
 		return
 	}
 	if (frame.HasTxSequence || len(frame.Acks) > 0) && f.acknowledge(now, frame) {
@@ -52,7 +62,17 @@ func (f *Face) deliver(now mono.Time, header *ndn.Header, payload []byte) {
 	}
 	f.somaPeer = f.somaPeer || f.Link == fw.PointToPoint && (header.WantTrail || header.HasTrail)
 	f.Counters.In[p.Kind]++
-	t.forwarder.Receive(now, &f.plane, p)
+	if t.guard == nil || f.screen(now, p) {
+		f.forward(now, p)
+	}
+}
+
+func (f *Face) forward(now mono.Time, p *ndn.Packet) {
+	f.table.forwarder.Receive(now, &f.plane, p)
+	f.table.afterPacket(now)
+}
+
+func (t *Table) afterPacket(now mono.Time) {
 	if t.AfterPacket != nil {
 		t.AfterPacket(now)
 	}

@@ -56,7 +56,7 @@ func (f *Face) resend(now mono.Time) {
 	}
 	perFrame := maxAcks
 	if f.MTU > 0 {
-		perFrame = min((f.MTU-4)/reliability.FieldSize, maxAcks)
+		perFrame = min((f.frameRoom(nil)-4)/reliability.FieldSize, maxAcks)
 	}
 	for f.reliable.AcksDue(now) {
 		f.queueFrame(now, &ndn.Frame{Acks: f.reliable.TakeAcks(perFrame)}, false)

@@ -18,6 +18,9 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 		t.Drop(fw.DropTooLarge)
 		return
 	}
+	if t.guard != nil && !f.clears(now, kind, wire, header) {
+		return
+	}
 	frame := &t.out
 	*frame = ndn.Frame{Header: *header, Payload: wire}
 	if !f.LocalFields {
@@ -39,13 +42,14 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	frame.WantTrail = kind == ndn.KindInterest && f.Local && !f.Application
 
 	t.wire = frame.Append(t.wire[:0])
-	if f.MTU == 0 && len(t.wire) > ndn.MaxPacketSize && !f.somaPeer {
+	mtu := f.frameRoom(wire)
+	if mtu == 0 && len(t.wire) > ndn.MaxPacketSize && !f.somaPeer {
 		strip(frame) // other software ends a stream whose frame passes that size
 		t.wire = frame.Append(t.wire[:0])
 	}
 	var sent bool
 	urgent := f.overtakes(wire)
-	if f.MTU == 0 || len(t.wire) <= f.MTU && !f.resends() {
+	if mtu == 0 || len(t.wire) <= mtu && !f.resends() {
 		sent = f.queue(now, t.wire, urgent)
 	} else {
 		sent = f.fragment(now, frame, urgent)
@@ -61,6 +65,15 @@ func strip(frame *ndn.Frame) {
 }
 
 func (f *Face) queue(now mono.Time, wire []byte, urgent bool) bool {
+	if f.seal != nil {
+		if wire = f.sealFrame(now, wire, urgent); wire == nil {
+			return false
+		}
+	}
+	return f.transmit(now, wire, urgent)
+}
+
+func (f *Face) transmit(now mono.Time, wire []byte, urgent bool) bool {
 	t := f.table
 	if queued := urgent && f.lanes.QueueFirst(wire) || f.transport.Queue(wire); !queued {
 		t.Drop(fw.DropQueueFull)
@@ -115,5 +128,6 @@ func (f *Face) room(header ndn.Header) int {
 	}
 	f.table.wire = probe.Append(f.table.wire[:0])
 	_, fields, _, _ := tlv.Cut(f.table.wire)
-	return f.MTU - len(fields) - 2*tlv.HeaderSize(1, f.MTU-2) // the frame's header, and the fragment's
+	mtu := f.frameRoom(nil)
+	return mtu - len(fields) - 2*tlv.HeaderSize(1, mtu-2) // the frame's header, and the fragment's
 }

@@ -8,19 +8,26 @@ import (
 
 	"github.com/soma-ndn/soma/face/internal/reassembly"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/link"
+	"github.com/soma-ndn/soma/internal/share"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-const (
-	// MaxFaces bounds the table.
-	MaxFaces = 4096
-	// maxStrangers bounds the part that other hosts can fill by calling in, so that
+// firstID leaves the lower numbers to internal faces, as NFD does.
+const firstID = 256
+
+// Limits bound what a node's faces may take.
+type Limits struct {
+	// Faces bounds the table. Other hosts can fill three quarters of it by calling in, so that
 	// they cannot lock applications and operators out.
-	maxStrangers = MaxFaces * 3 / 4
-	// firstID leaves the lower numbers to internal faces, as NFD does.
-	firstID = 256
-)
+	Faces int
+	// Quota is the bytes of pending Interests that each application may have, or 0 for its share.
+	Quota int
+	// Backlog is the bytes that may wait for slow readers, over all streams.
+	Backlog int
+}
 
 // ErrTooManyFaces means that the table is full.
 var ErrTooManyFaces = errors.New("too many faces")
@@ -45,7 +52,17 @@ type Table struct {
 	// OnFrame, if set, sees each frame that a face sends or receives, and copies what it
 	// keeps. Those of a face with Air are whole MAC frames, and the others NDN's.
 	OnFrame func(now mono.Time, f *Face, sent bool, frame []byte)
+	// OnLink, if set, hears that a link has new keys.
+	OnLink func(now mono.Time, f *Face)
+	// OnRefusal, if set, hears why something was not believed. The face is nil for a stranger.
+	OnRefusal func(now mono.Time, f *Face, why error)
+	// Backlog is what streams draw on.
+	Backlog share.Pool
 
+	limits      Limits
+	owners      share.Accounts[string]
+	guard       *trust.Guard // nil with no keys
+	endpoint    *link.Endpoint
 	forwarder   *fw.Forwarder
 	counters    *fw.Counters
 	random      *rand.Rand
@@ -58,21 +75,33 @@ type Table struct {
 	links       []Timed
 
 	// Scratch space, so that the packet path allocates nothing.
-	in, out ndn.Frame
-	packet  ndn.Packet
-	wire    []byte
+	in, out        ndn.Frame
+	packet         ndn.Packet
+	wire           []byte
+	sealed, opened []byte
 }
 
 // NewTable returns an empty table whose faces feed forwarder.
 func NewTable(forwarder *fw.Forwarder, random *rand.Rand) *Table {
 	t := &Table{forwarder: forwarder, counters: forwarder.Counters(), random: random, nextID: firstID, idleCheck: mono.Never, resendCheck: mono.Never}
 	t.partials.Abandoned = &t.counters.Drops[fw.DropIncomplete]
+	t.Limit(Limits{Faces: 4096, Backlog: 32 << 20})
 	return t
 }
 
+// Limit replaces the limits, for the faces to come.
+func (t *Table) Limit(l Limits) { t.limits, t.owners.Limit, t.Backlog.Limit = l, l.Faces, l.Backlog }
+
+// Len is the number of faces.
+func (t *Table) Len() int { return len(t.faces) }
+
 // Add makes a face, which then owns the transport.
 func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error) {
-	if len(t.faces) >= MaxFaces || len(t.faces) >= maxStrangers && !spec.Local && spec.Persistency == OnDemand {
+	stranger := !spec.Local && spec.Persistency == OnDemand
+	if stranger && t.guard != nil {
+		t.dismissUnproven(now)
+	}
+	if len(t.faces) >= t.limits.Faces || stranger && len(t.faces) >= t.limits.Faces*3/4 || spec.Owner != "" && !t.owners.Take(spec.Owner, 1) {
 		t.Drop(fw.DropFaceLimit)
 		return nil, ErrTooManyFaces
 	}
@@ -82,7 +111,12 @@ func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error
 		ID: t.nextID, Local: spec.Local, Application: spec.Application, Link: spec.Link, ByteCost: spec.ByteCost,
 		Output: (*output)(f),
 	}
-	f.framing, _ = transport.(Framing)
+	if f.framing, _ = transport.(Framing); spec.Application {
+		f.plane.Quota = t.limits.Quota
+	}
+	if t.guard != nil && !spec.Local && !spec.Plain {
+		f.encrypt()
+	}
 	if !spec.Local { // an application is owed its answers in order
 		f.lanes, _ = transport.(Overtaking)
 	}
@@ -104,14 +138,31 @@ func (t *Table) Close(now mono.Time, f *Face) {
 	f.closed = true
 	t.faces = slices.DeleteFunc(t.faces, func(other *Face) bool { return other == f })
 	t.forwarder.RemoveFace(now, f.ID())
-	f.transport.Close()
+	if f.transport.Close(); f.Owner != "" {
+		t.owners.Add(f.Owner, -1)
+	}
+	if c := f.channel(); c != nil {
+		c.Close()
+	}
 	t.notify(now, f, Destroyed)
+}
+
+// Finish closes a face once what it has sent has been verified.
+func (t *Table) Finish(now mono.Time, f *Face) {
+	if t.guard == nil {
+		t.Close(now, f)
+	} else {
+		t.guard.WhenIdle(now, f.ID(), func(now mono.Time) { t.Close(now, f) })
+	}
 }
 
 // SetDown records that a face has lost its link, or has it back. Its routes stay.
 func (t *Table) SetDown(now mono.Time, f *Face, down bool) {
 	if f.closed || f.plane.Down == down {
 		return
+	}
+	if c := f.channel(); c != nil && f.MTU == 0 && f.framing == nil {
+		c.Close() // a stream's next connection is a new face at the other end
 	}
 	f.somaPeer = false
 	t.forwarder.SetDown(now, &f.plane, down)
@@ -156,16 +207,16 @@ func (t *Table) Flush() {
 // NextWake is when Wake next has work, or mono.Never.
 func (t *Table) NextWake() mono.Time {
 	next := min(t.idleCheck, t.resendCheck, t.partials.NextExpiry())
-	for _, link := range t.links {
-		next = min(next, link.NextWake())
+	for _, layer := range t.links {
+		next = min(next, layer.NextWake())
 	}
 	return next
 }
 
 // Wake repeats lost frames, and discards overdue fragments and idle faces.
 func (t *Table) Wake(now mono.Time) {
-	for _, link := range t.links {
-		link.Wake(now)
+	for _, layer := range t.links {
+		layer.Wake(now)
 	}
 	t.partials.Expire(now)
 	if t.resendCheck <= now {

@@ -38,6 +38,11 @@ const (
 	DropChecksum
 	DropOtherPAN
 	DropForeign
+	DropUnsealed
+	DropReplayed
+	DropNoSession
+	DropUnverified
+	DropForbidden
 	dropReasons
 )
 
@@ -47,6 +52,6 @@ func (d Drop) String() string {
 		"hop_limit", "scope", "loop", "no_route", "pit_full", "unsolicited", "stray_nack",
 		"malformed", "local_fields", "bad_fragment", "incomplete", "too_large", "queue_full",
 		"socket_error", "unknown_peer", "face_limit", "repeated", "unacknowledged",
-		"bad_checksum", "other_pan", "foreign_frame",
+		"bad_checksum", "other_pan", "foreign_frame", "unsealed", "replayed", "no_session", "unverified", "forbidden",
 	}[d]
 }

@@ -52,7 +52,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	if isReply {
 		f.matches = slices.DeleteFunc(f.matches, func(e *pit.Entry) bool { return e.CanBePrefix })
 	}
-	if len(f.matches) == 0 && (!from.Application || f.agent == nil || !f.agent.Welcomes(from.ID, in.Data)) {
+	if len(f.matches) == 0 && !f.welcomes(from, in.Data) {
 		f.counters.Drops[DropUnsolicited]++
 		return
 	}
@@ -94,6 +94,16 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		needsFresh := e.MustBeFresh || e.CanBePrefix
 		f.onInterestFinalize(now, e, needsFresh && !in.fresh(now.Add(deadnonce.Lifetime)))
 	}
+}
+
+func (f *Forwarder) welcomes(from *Face, d *ndn.Data) bool {
+	return from.Application && f.agent != nil && f.agent.Welcomes(from.ID, d)
+}
+
+// Wants reports whether Data would go any further, and so is worth verifying.
+func (f *Forwarder) Wants(from *Face, d *ndn.Data) bool {
+	f.matches = f.pit.Match(f.matches[:0], f.store.Hash(d.Name), d)
+	return len(f.matches) > 0 || f.welcomes(from, d)
 }
 
 // offerToStore also tells the agent and the observer, and returns the origin to pass on.

@@ -40,7 +40,10 @@ type Face struct {
 	// ByteCost is the interference of sending one byte, in nanojoules radiated.
 	ByteCost float64
 	Output   Output
+	// Quota, unless 0, bounds the bytes of its pending Interests. Every face is also held to a share of the table.
+	Quota int
 
+	pending   int           // bytes
 	roundTrip time.Duration // of the link alone, smoothed
 	// lagging is set once another face has bettered this one's stale answer or its
 	// silence, until this one brings something that is not stale.

@@ -51,7 +51,9 @@ type Forwarder struct {
 	newHops    []newHop
 	agent      Agent
 	agentFace  *Face
-	observer   Observer // nil unless a need has been stated
+	observer   Observer  // nil unless a need has been stated
+	sweepAt    mono.Time // mono.Never unless a face has been refused for want of room
+	sweptAt    mono.Time
 
 	// Scratch space, so that the pipelines allocate nothing.
 	header  ndn.Header
@@ -64,7 +66,7 @@ type Forwarder struct {
 
 // New returns a forwarder with no faces, and NFD's default strategy choices.
 func New(config Config) *Forwarder {
-	f := &Forwarder{config: config, store: config.Store, faces: map[uint64]*Face{}, pit: pit.New(config.Store.Hash)}
+	f := &Forwarder{config: config, store: config.Store, faces: map[uint64]*Face{}, pit: pit.New(config.Store.Hash), sweepAt: mono.Never}
 	f.forLearned, f.paths = strategy.NewQoI(), map[pathKey]*strategy.Path{}
 	f.rib = route.NewRIB(&f.fib)
 	f.fib.OnNewHop = func(name ndn.Name, face uint64) { f.newHops = append(f.newHops, newHop{name, face}) }
@@ -91,13 +93,14 @@ func (f *Forwarder) Receive(now mono.Time, from *Face, p *ndn.Packet) {
 // NextWake is when Wake next has work, or mono.Never.
 func (f *Forwarder) NextWake() mono.Time {
 	_, at := f.pit.Next()
-	return min(at, f.rib.NextExpiry())
+	return min(at, f.rib.NextExpiry(), f.sweepAt)
 }
 
 // Wake handles the deadlines and expiries that have come.
 func (f *Forwarder) Wake(now mono.Time) {
 	f.rib.Expire(now)
 	f.onNewNextHops(now)
+	f.sweep(now)
 	for e, at := f.pit.Next(); at <= now; e, at = f.pit.Next() {
 		switch {
 		case e.OverdueAt != 0 && e.OverdueAt <= now:

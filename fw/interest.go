@@ -73,7 +73,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.onContentStoreHit(now, &o, best)
 		return
 	}
-	if f.pit.Bytes() >= f.config.PITBytes && f.pit.Bytes() >= f.roomFor(&o) {
+	if !f.admits(&o, f.config.PITBytes, from.Quota) && !f.admitsFavoured(now, &o) {
 		f.onTableFull(now, &o, best)
 		return
 	}
@@ -110,19 +110,6 @@ func (f *Forwarder) consultStore(now mono.Time, e *pit.Entry, o *offer, key cs.K
 	return best, final && !o.recheck
 }
 
-// roomFor is how full the PIT may be for an Interest to enter. Some room past the bound is
-// kept for alarms and what they depend on, and more for asking a flooded node about it.
-func (f *Forwarder) roomFor(o *offer) int {
-	room, managed := f.config.PITBytes, isManagement(o.Name)
-	if managed || o.collect || meshname.IsAlarm(o.Name) {
-		room += room / 8
-	}
-	if managed && under(o.Name, localhost) {
-		room += room / 16
-	}
-	return room
-}
-
 func wantsRecheck(p *ndn.Packet) bool {
 	return p.Header.Recheck && p.Interest.CanBePrefix && !p.Interest.MustBeFresh
 }
@@ -145,7 +132,7 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 
 // isManagement keeps a node's own control traffic out of the store and its demand.
 func isManagement(name ndn.Name) bool {
-	return under(name, localhost+"\x08\x03nfd") || under(name, localhost+"\x08\x04soma") || meshname.IsCall(name)
+	return meshname.IsManagement(name) || meshname.IsCall(name)
 }
 
 // loops reports whether the nonce has been here before. From the same
@@ -189,7 +176,7 @@ func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, ne
 	if len(e.In) == 0 {
 		e.Satisfied = false // the entry may be left over from an answered request
 	}
-	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Collect: o.collect, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token})
+	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Collect: o.collect, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token, Account: &o.from.pending})
 	f.holdFallback(now, e, o, best)
 
 	hops := []route.NextHop{{Face: nextHop}}

@@ -18,14 +18,28 @@ func (f *Forwarder) onIncomingNack(now mono.Time, from *Face, p *ndn.Packet) {
 		f.counters.Drops[DropStrayNack]++
 		return
 	}
-	out.Nack = p.Header.Nack
-	if e.Timing {
+	f.onRefusal(now, from, e, p.Header.Nack)
+}
+
+// Reject takes Data that has failed verification as its sender's refusal, so that the
+// Interests which it would have answered need not wait out their lifetimes.
+func (f *Forwarder) Reject(now mono.Time, from *Face, d *ndn.Data) {
+	f.matches = f.pit.Match(f.matches[:0], f.store.Hash(d.Name), d)
+	for _, e := range f.matches {
+		if out := e.Upstream(from.ID); out != nil && out.Pending(now) && from.Link == PointToPoint {
+			f.onRefusal(now, from, e, ndn.NackNoRoute)
+		}
+	}
+}
+
+func (f *Forwarder) onRefusal(now mono.Time, from *Face, e *pit.Entry, reason ndn.NackReason) {
+	if e.Upstream(from.ID).Nack = reason; e.Timing {
 		if !f.awaitOtherPaths(now, e) {
 			f.settle(now, e)
 		}
 		return
 	}
-	f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseNack, Face: from.ID, Nack: out.Nack})
+	f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseNack, Face: from.ID, Nack: reason})
 
 	if from == f.agentFace && !e.Steered && e.Fallback.Wire == nil {
 		f.failOver(now, e)

@@ -10,7 +10,6 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/ethernet"
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -116,6 +115,10 @@ func (p *port) deliver(now mono.Time, wire []byte) {
 		p.fromHost(now, frame)
 	case !frame.To.IsGroup() || group == nil || group.face.Closed():
 		faces.Drop(fw.DropForeign)
+	case faces.Keyed():
+		if e := p.senderOf(now, frame); e != nil {
+			e.face.Overhear(now, group.face, frame.Payload)
+		}
 	case group.face.Beacons && face.IsBeacon(frame.Payload):
 		p.fromHost(now, frame)
 	default:
@@ -125,19 +128,22 @@ func (p *port) deliver(now mono.Time, wire []byte) {
 	}
 }
 
-// fromHost gives a frame to its sender's face. A stranger's first well-formed frame makes one.
+// fromHost gives a frame to its sender's face.
 func (p *port) fromHost(now mono.Time, frame ethernet.Frame) {
-	e := p.ends[frame.From]
-	switch {
-	case e != nil:
-	case !p.accept:
-		p.links.host.Faces.Drop(fw.DropUnknownPeer)
-	case new(ndn.Frame).Parse(frame.Payload) != nil:
-		p.links.host.Faces.Drop(fw.DropMalformed)
-	default:
-		e, _ = p.addHost(now, frame.From, face.OnDemand) // the table counts a refusal
-	}
-	if e != nil {
+	if e := p.senderOf(now, frame); e != nil {
 		e.face.Receive(now, 0, frame.Payload)
 	}
+}
+
+// senderOf returns nil for a stranger who is not admitted. Its first well-formed frame admits it.
+func (p *port) senderOf(now mono.Time, frame ethernet.Frame) *end {
+	e := p.ends[frame.From]
+	switch faces := p.links.host.Faces; {
+	case e != nil:
+	case !p.accept:
+		faces.Drop(fw.DropUnknownPeer)
+	case faces.Meets(now, frame.Payload):
+		e, _ = p.addHost(now, frame.From, face.OnDemand) // the table counts a refusal
+	}
+	return e
 }

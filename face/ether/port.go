@@ -42,7 +42,7 @@ type port struct {
 func (p *port) update(now mono.Time) {
 	p.attach(now)
 	wanted := p.wanted()
-	p.accept = slices.ContainsFunc(wanted, func(g Group) bool { return g.Listen })
+	p.accept = slices.ContainsFunc(wanted, func(g Group) bool { return g.Listen || p.links.host.Faces.Keyed() }) // a group's keys come by unicast
 	for _, g := range wanted {
 		if p.ends[g.Addr] == nil {
 			p.addGroup(now, g.Addr, wanted)

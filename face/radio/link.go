@@ -138,7 +138,7 @@ func (l *Link) setUp(now mono.Time, up bool) {
 }
 
 func (l *Link) add(now mono.Time, address ieee802154.Address, spec face.Spec) (*neighbour, error) {
-	n := &neighbour{link: l, address: address, air: face.Air{Delivery: 1}, overhead: 1}
+	n := &neighbour{link: l, address: address, air: face.Air{Delivery: 1}, overhead: 1, soma: l.faces.Keyed() && address != ieee802154.Broadcast()}
 	spec.Radio, spec.LocalURI, spec.ByteCost = true, l.config.URI, l.meter.byteCost(n)
 	var err error
 	if n.face, err = l.faces.Add(now, spec, n); err != nil {

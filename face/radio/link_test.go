@@ -277,7 +277,7 @@ func TestNeighboursAndQueuesAreBounded(t *testing.T) {
 	for n := range 2000 {
 		consumer.ask(fmt.Sprint("/p/", n))
 	}
-	testkit.Equal(t, slices.Max(consumer.backlog[:]) <= laneBytes && consumer.drops(fw.DropQueueFull) > 1000, true)
+	testkit.Equal(t, slices.Max(consumer.backlog[:]) <= laneBytes && consumer.drops(fw.DropQueueFull) > 500, true)
 	a.pass(idleTimeout)
 	testkit.Equal(t, consumer.backlog, [lanes]int{})
 	testkit.Equal(t, []mono.Time{mono.Time(len(consumer.neighbours)), consumer.NextWake()}, []mono.Time{1, mono.Never})

@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/internal/ieee802154"
 	"github.com/soma-ndn/soma/internal/lowpan"
 	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -25,8 +26,8 @@ const (
 )
 
 const (
-	// laneBytes bounds each lane over all neighbours: 3.5 s of sending.
-	laneBytes = 48 << 10
+	// laneBytes bounds each lane over all neighbours. One alone gets three quarters: 3.5 s of sending.
+	laneBytes = 64 << 10
 	// shortPacket is the most bytes for the short lane: two frames, once compressed.
 	shortPacket = 256
 	// packetOverhead makes small packets count for the air time that they take.
@@ -46,7 +47,7 @@ type neighbour struct {
 	// overhead is the bytes on the air for each byte of the Data that it sends, smoothed.
 	overhead float64
 	queues   [lanes][]*outgoing
-	backlog  int
+	backlog  [lanes]int
 	sleeper
 }
 
@@ -59,6 +60,7 @@ type outgoing struct {
 	wire   []byte
 	kind   ndn.Kind
 	nonce  ndn.Nonce // of an Interest
+	shakes byte      // the kind of a handshake's message, which has no wire
 	// repeated marks a broadcast's copy for a sleeper.
 	repeated bool
 	compact  bool
@@ -116,7 +118,7 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repe
 	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
 		return true // the Interest was repeated while its answer waited
 	}
-	o.compact = meshname.IsBeacon(name) || n.readsCompact()
+	o.compact = meshname.IsBeacon(name) || l.faces.Keyed() || n.readsCompact()
 	if !o.compact && p.Kind == ndn.KindNack {
 		return false // RFC 9139 has no form for one
 	}
@@ -124,10 +126,15 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repe
 		l.faces.Drop(fw.DropTooLarge)
 		return false
 	}
+	return n.enqueue(o)
+}
+
+func (n *neighbour) enqueue(o *outgoing) bool {
+	l := n.link
 	for _, payload := range o.payloads {
 		o.size += len(payload)
 	}
-	if o.size += packetOverhead; l.backlog[o.lane]+o.size > laneBytes {
+	if o.size += packetOverhead; !(&share.Pool{Limit: laneBytes, Used: l.backlog[o.lane]}).Admits(n.backlog[o.lane], o.size) {
 		l.faces.Drop(fw.DropQueueFull)
 		return false
 	}
@@ -135,7 +142,8 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repe
 		n.stagger(o)
 	}
 	n.queues[o.lane] = append(n.queues[o.lane], o)
-	n.backlog, l.backlog[o.lane] = n.backlog+o.size, l.backlog[o.lane]+o.size
+	n.backlog[o.lane] += o.size
+	l.backlog[o.lane] += o.size
 	return true
 }
 
@@ -153,31 +161,47 @@ func (n *neighbour) readsCompact() bool {
 
 // encode returns a packet's payloads, or nil if it is too large.
 func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte) [][]byte {
-	l := n.link
-	room := (&ieee802154.Frame{To: n.address, From: l.address}).Room()
+	if o.compact {
+		return n.cut(o, lowpan.AppendCompact(nil, header, packet))
+	}
+	n.link.tag++
+	return pieces.CutStandard(lowpan.AppendStandard(nil, packet), n.room(o), n.link.tag)
+}
+
+func (n *neighbour) cut(o *outgoing, message []byte) [][]byte {
+	n.link.tag++ // only packets of different lanes can be under way together
+	return pieces.CutCompact(message, n.room(o), uint8(n.link.tag)<<2|uint8(o.lane))
+}
+
+func (n *neighbour) room(o *outgoing) int {
+	room := (&ieee802154.Frame{To: n.address, From: n.link.address}).Room()
 	if o.receipted {
 		room--
 	}
-	l.tag++
-	if o.compact { // only packets of different lanes can be under way together
-		return pieces.CutCompact(lowpan.AppendCompact(nil, header, packet), room, uint8(l.tag)<<2|uint8(o.lane))
-	}
-	return pieces.CutStandard(lowpan.AppendStandard(nil, packet), room, l.tag)
+	return room
 }
 
-// begin stamps a Data with the time that it has waited for its first turn.
+// begin stamps a Data with the time that it has waited for its first turn, and only then encrypts a packet.
 func (n *neighbour) begin(now mono.Time, o *outgoing) {
 	if o.started {
 		return
 	}
 	o.started, o.startedAt = true, now
-	switch waited := now.Sub(o.queuedAt); {
+	waited, changed := now.Sub(o.queuedAt), false
+	switch {
+	case o.isHandshake():
+		return
 	case o.kind == ndn.KindData && waited > 0 && o.header.HasTrail && o.compact:
 		o.header.Trail.Age += waited
 		o.header.Trail.Held += waited
-		o.payloads = n.encode(o, &o.header, o.wire)
+		changed = true
 	case o.kind == ndn.KindInterest && n.sleeps() && !o.repeated:
 		n.link.noteWait(wait{n, o.nonce, waited})
+	}
+	if n.link.faces.Keyed() {
+		o.payloads = n.cut(o, n.face.Seal(now, lowpan.AppendCompact(nil, &o.header, o.wire), face.IsBeacon(o.wire)))
+	} else if changed {
+		o.payloads = n.encode(o, &o.header, o.wire)
 	}
 }
 
@@ -185,10 +209,16 @@ func (n *neighbour) begin(now mono.Time, o *outgoing) {
 func (n *neighbour) head(now mono.Time, lane int) *outgoing {
 	for len(n.queues[lane]) > 0 {
 		o := n.queues[lane][0]
-		if o.started || now.Sub(o.queuedAt) < maxWait+n.air.Sleep {
+		switch {
+		case o.started:
+			return o
+		case now.Sub(o.queuedAt) >= maxWait+n.air.Sleep:
+			n.link.faces.Drop(fw.DropQueueFull)
+		case n.link.faces.Keyed() && n != n.link.everyone && !o.isHandshake() && n.face.Peer() == nil:
+			n.link.faces.Drop(fw.DropNoSession)
+		default:
 			return o
 		}
-		n.link.faces.Drop(fw.DropQueueFull)
 		n.remove(o)
 	}
 	return nil
@@ -198,7 +228,7 @@ func (n *neighbour) head(now mono.Time, lane int) *outgoing {
 func (n *neighbour) remove(o *outgoing) {
 	at := slices.Index(n.queues[o.lane], o)
 	n.queues[o.lane] = slices.Delete(n.queues[o.lane], at, at+1)
-	n.backlog -= o.size
+	n.backlog[o.lane] -= o.size
 	n.link.backlog[o.lane] -= o.size
 }
 
@@ -215,7 +245,12 @@ func (n *neighbour) discard() {
 }
 
 // Backlog implements face.Backlogged.
-func (n *neighbour) Backlog() int { return n.backlog }
+func (n *neighbour) Backlog() (bytes int) {
+	for _, lane := range n.backlog {
+		bytes += lane
+	}
+	return bytes
+}
 
 // Queue implements face.Transport. Packets come by Send instead.
 func (*neighbour) Queue([]byte) bool { return false }

@@ -101,9 +101,13 @@ func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, check
 	if err != nil {
 		l.faces.Drop(fw.DropBadFragment)
 	}
-	if message != nil {
-		l.deliver(now, f, message, frames)
-	} else if unicast {
+	a := arrival{f.From, unicast, l.config.Beacons, frames, len(message) + frames*(ieee802154.MaxFrame-f.Room())}
+	switch {
+	case message != nil && l.faces.Keyed():
+		l.unseal(now, a, message)
+	case message != nil:
+		l.deliver(now, a, message)
+	case unicast:
 		l.stayAwake(now.Add(linger))
 	}
 }
@@ -118,8 +122,17 @@ func (l *Link) sendReceipt(now mono.Time, to *neighbour, f *ieee802154.Frame) {
 	}
 }
 
-// deliver passes a whole message to its face. The last of its frames is f.
-func (l *Link) deliver(now mono.Time, f *ieee802154.Frame, message []byte, frames int) {
+// arrival is how a message came.
+type arrival struct {
+	from    ieee802154.Address
+	unicast bool
+	// mayBeacon is set if a broadcast beacon counts as its sender's.
+	mayBeacon     bool
+	frames, bytes int
+}
+
+// deliver passes a whole message to its face.
+func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
 	var header ndn.Header
 	packet, err := lowpan.Decode(l.packet[:0], message, &header)
 	if errors.Is(err, lowpan.ErrForeign) {
@@ -131,21 +144,21 @@ func (l *Link) deliver(now mono.Time, f *ieee802154.Frame, message []byte, frame
 		return
 	}
 	l.packet = packet
-	from := l.meet(now, f.From)
+	from := l.meet(now, a.from)
 	if from == nil {
 		return
 	}
 	from.soma = from.soma || lowpan.IsCompact(message)
 	if header.HasTrail || !from.soma {
-		l.meter.weigh(from, len(message)+frames*(ieee802154.MaxFrame-f.Room()), frames, len(packet))
+		l.meter.weigh(from, a.bytes, a.frames, len(packet))
 	}
-	if from.onHeard(now); f.To == l.address {
+	if from.onHeard(now); a.unicast {
 		from.crossed(now, now, &header, packet)
 		if header.HasTrail {
 			l.creditWait(from, &header.Trail)
 		}
 	}
-	if f.To != l.address && (!l.config.Beacons || !face.IsBeacon(packet)) {
+	if !a.unicast && (!a.mayBeacon || !face.IsBeacon(packet)) {
 		from = l.everyone
 	}
 	if from.face.Deliver(now, &header, packet); from.sleeps() {

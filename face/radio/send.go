@@ -186,7 +186,9 @@ func (n *neighbour) advance(now mono.Time, o *outgoing) {
 		n.awakeUntil = max(n.awakeUntil, now.Add(linger))
 		return
 	}
-	if n.remove(o); n != n.link.everyone {
+	if n.remove(o); o.isHandshake() {
+		n.shaking(now)
+	} else if n != n.link.everyone {
 		n.crossed(now, o.startedAt, &o.header, o.wire)
 	}
 }

@@ -175,7 +175,7 @@ func (l *Link) takeDownGone(now mono.Time) {
 // repeatForSleepers queues a broadcast beacon for each sleeper, in place of any that it has yet to get.
 func (l *Link) repeatForSleepers(now mono.Time, header *ndn.Header, beacon []byte) {
 	for _, n := range l.neighbours {
-		if !n.sleeps() || n.gone {
+		if !n.sleeps() || n.gone || !n.face.Ready(now) {
 			continue
 		}
 		if at := slices.IndexFunc(n.queues[routingLane], func(o *outgoing) bool { return o.repeated && !o.started }); at >= 0 {

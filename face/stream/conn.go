@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"slices"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
@@ -22,12 +21,12 @@ const (
 	maxQueue = 2 << 20
 	// eagerFlush is how much may gather during one visit before it is sent.
 	eagerFlush = 64 << 10
-	// maxVisit is the most frames that one visit receives, so that others get their turn.
-	maxVisit = 256
 	// maxUrgent bounds the frames that overtake. They wait for about one turn of the
 	// others here, and one more in the kernel.
 	maxUrgent = 64 << 10
 	turn      = 16 << 10
+	// The faces beyond roomyFaces keep small buffers, so that many connections take little memory.
+	roomyFaces = 32
 )
 
 // transport sends on one connection. The node's owner owns it.
@@ -40,11 +39,14 @@ type transport struct {
 	urgent  []byte
 	// draining is how much a goroutine is writing. It is not 0 while one runs.
 	draining int
-	closed   bool
+	// drawn is its part of the table's Backlog.
+	drawn  int
+	frugal bool
+	closed bool
 }
 
 func newTransport(host face.Host, conn net.Conn) *transport {
-	t := &transport{host: host, conn: conn, direct: sock.NewDirect(conn)}
+	t := &transport{host: host, conn: conn, direct: sock.NewDirect(conn), frugal: host.Faces.Len() >= roomyFaces}
 	if t.direct == nil {
 		return t
 	}
@@ -58,13 +60,14 @@ func newTransport(host face.Host, conn net.Conn) *transport {
 // Attach makes conn a face, or closes it. Call it inside the gate, and then serve
 // outside it, which runs the face until either end closes it.
 func Attach(now mono.Time, host face.Host, conn net.Conn, spec face.Spec) (f *face.Face, serve func(), err error) {
-	if f, err = host.Faces.Add(now, spec, newTransport(host, conn)); err != nil {
+	t := newTransport(host, conn)
+	if f, err = host.Faces.Add(now, spec, t); err != nil {
 		_ = conn.Close()
 		return nil, nil, err
 	}
 	return f, func() {
-		receive(host, conn, f)
-		host.Faces.Close(host.Enter(), f)
+		t.receive(f)
+		host.Faces.Finish(host.Enter(), f)
 		host.Leave()
 	}, nil
 }
@@ -81,16 +84,18 @@ func Serve(host face.Host, conn net.Conn, spec face.Spec) {
 }
 
 // receive passes frames to f until conn fails.
-func receive(host face.Host, conn net.Conn, f *face.Face) {
+func (t *transport) receive(f *face.Face) {
+	host, conn := t.host, t.conn
 	var source io.Reader = conn
 	if direct := sock.NewDirect(conn); direct != nil {
 		source = direct
 	}
-	for scanner := tlv.NewScanner(source, ndn.MaxFrameSize); ; {
+	scanner := tlv.NewScanner(source, ndn.MaxFrameSize)
+	for scanner.Frugal = t.frugal; ; {
 		frames, err := scanner.Next()
-		for visit := range slices.Chunk(frames, maxVisit) {
+		if len(frames) > 0 {
 			now := host.Enter()
-			for _, frame := range visit {
+			for _, frame := range frames {
 				f.Receive(now, 0, frame)
 			}
 			host.Leave()
@@ -108,13 +113,29 @@ func receive(host face.Host, conn net.Conn, f *face.Face) {
 }
 
 func (t *transport) Queue(frame []byte) bool {
-	if t.draining+len(t.pending)+len(frame) > maxQueue {
+	if t.draining > 0 && (t.drawn+len(frame) > maxQueue || !t.hasRoom(len(frame))) {
 		return false
 	}
-	if t.pending = append(t.pending, frame...); len(t.pending) >= eagerFlush {
+	t.pending = append(t.pending, frame...)
+	if t.draw(); len(t.pending) >= eagerFlush {
 		t.Flush()
 	}
 	return true
+}
+
+// hasRoom always allows a reader to be one frame behind.
+func (t *transport) hasRoom(bytes int) bool {
+	return t.drawn+bytes <= ndn.MaxFrameSize || t.host.Faces.Backlog.Admits(t.drawn, bytes)
+}
+
+// draw brings its part of the table's backlog up to date.
+func (t *transport) draw() {
+	drawn := 0
+	if t.draining > 0 && !t.closed {
+		drawn = t.draining + len(t.pending) + len(t.urgent)
+	}
+	t.host.Faces.Backlog.Used += drawn - t.drawn
+	t.drawn = drawn
 }
 
 // Flush writes what the kernel takes at once, and leaves the rest to a goroutine.
@@ -124,11 +145,14 @@ func (t *transport) Flush() {
 	}
 	written := t.direct.Offer(t.pending)
 	if written == len(t.pending) {
-		t.pending = t.pending[:0]
+		if t.pending = t.pending[:0]; t.frugal && cap(t.pending) > turn/4 {
+			t.pending = nil
+		}
 		return
 	}
 	batch := t.takeFrames(written + 1)[written:]
 	t.draining = len(batch)
+	t.draw()
 	go t.drain(batch)
 }
 
@@ -155,6 +179,7 @@ func (t *transport) drain(batch []byte) {
 			batch = nil // the reader sees the failure too, and ends the face
 		}
 		t.draining = len(batch)
+		t.draw()
 		t.host.Leave()
 	}
 }
@@ -162,10 +187,11 @@ func (t *transport) drain(batch []byte) {
 func (t *transport) Waiting() bool { return t.draining > 0 }
 
 func (t *transport) QueueFirst(frame []byte) bool {
-	if len(t.urgent)+len(frame) > maxUrgent {
+	if len(t.urgent)+len(frame) > maxUrgent || len(t.urgent) > 0 && t.frugal && !t.hasRoom(len(frame)) {
 		return false
 	}
 	t.urgent = append(t.urgent, frame...)
+	t.draw()
 	return true
 }
 
@@ -181,5 +207,6 @@ func (t *transport) Close() {
 		t.direct.Offer(t.pending)
 	}
 	t.closed, t.pending = true, nil
+	t.draw()
 	_ = t.conn.Close()
 }

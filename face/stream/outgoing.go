@@ -96,7 +96,7 @@ func (o *Outgoing) receive() (connected bool) {
 	t := o.current
 	o.host.Leave()
 	if t != nil {
-		receive(o.host, t.conn, o.face)
+		t.receive(o.face)
 	}
 	now := o.host.Enter()
 	defer o.host.Leave()

@@ -17,18 +17,19 @@ func AddrOf(end net.Addr) netip.AddrPort {
 func tcpURI(end net.Addr) string { return face.Endpoint{Protocol: "tcp", Addr: AddrOf(end)}.String() }
 
 // ListenTCP listens for applications and other nodes. As in NFD, a connection over
-// loopback is local, and may manage the node.
+// loopback is local, and may manage the node; but not with keys, since any user can make one.
 func ListenTCP(host face.Host, local netip.AddrPort) (*Listener, error) {
 	listener, err := net.Listen(face.Endpoint{Protocol: "tcp", Addr: local}.Network(), local.String())
 	if err != nil {
 		return nil, err
 	}
 	return &Listener{host: host, listener: listener, uri: tcpURI(listener.Addr()), describe: func(conn net.Conn) face.Spec {
-		isLocal := AddrOf(conn.RemoteAddr()).Addr().IsLoopback()
+		from := AddrOf(conn.RemoteAddr()).Addr()
+		isLocal := from.IsLoopback() && !host.Faces.Keyed()
 		return face.Spec{
 			RemoteURI: tcpURI(conn.RemoteAddr()), LocalURI: tcpURI(conn.LocalAddr()),
 			Persistency: face.OnDemand, Persistencies: []face.Persistency{face.OnDemand, face.Persistent},
-			Local: isLocal, Application: isLocal, ByteCost: face.WiredByteCost,
+			Local: isLocal, Application: isLocal, ByteCost: face.WiredByteCost, Owner: from.String(),
 		}
 	}}, nil
 }

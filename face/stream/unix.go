@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,7 +24,12 @@ const maxSocketPath = 103
 // replaces a socket that nothing answers at, but never a live one or another
 // kind of file. As with NFD, any user who can reach the path may connect.
 func ListenUnix(host face.Host, path string) (*Listener, error) {
-	listener, err := listenUnix(path)
+	return ListenUnixFor(host, path, 0o666, -1)
+}
+
+// ListenUnixFor is ListenUnix with the socket's mode, and its group unless that is -1.
+func ListenUnixFor(host face.Host, path string, mode fs.FileMode, group int) (*Listener, error) {
+	listener, err := listenUnix(path, mode, group)
 	if err != nil {
 		return nil, fmt.Errorf("socket %s: %w", path, err)
 	}
@@ -32,11 +38,18 @@ func ListenUnix(host face.Host, path string) (*Listener, error) {
 	}
 	uri := "unix://" + path
 	return &Listener{host: host, listener: listener, uri: uri, describe: func(conn net.Conn) face.Spec {
-		return face.Spec{RemoteURI: descriptorURI(conn), LocalURI: uri, Persistency: face.OnDemand, Local: true, Application: true}
+		spec := face.Spec{RemoteURI: "fd://0", LocalURI: uri, Persistency: face.OnDemand, Local: true, Application: true}
+		if d := sock.NewDirect(conn); d != nil {
+			_ = d.Raw.Control(func(fd uintptr) {
+				spec.RemoteURI = fmt.Sprintf("fd://%d", fd) // as NFD names it, since it has no address
+				spec.User, spec.Owner = peerOf(int(fd))
+			})
+		}
+		return spec
 	}}, nil
 }
 
-func listenUnix(path string) (net.Listener, error) {
+func listenUnix(path string, mode fs.FileMode, group int) (net.Listener, error) {
 	if len(path) > maxSocketPath {
 		return nil, fmt.Errorf("the path has %d bytes, and a socket's may have %d", len(path), maxSocketPath)
 	}
@@ -46,11 +59,14 @@ func listenUnix(path string) (net.Listener, error) {
 	if err := removeStale(path); err != nil {
 		return nil, err
 	}
-	listener, err := net.Listen("unix", path)
+	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+		return raw.Control(func(fd uintptr) { _ = syscall.Fchmod(int(fd), 0o600) }) // on Linux, so that nobody connects before the mode is set
+	}}
+	listener, err := config.Listen(context.Background(), "unix", path)
 	if err != nil {
 		return nil, err
 	}
-	if err := os.Chmod(path, 0o666); err != nil {
+	if err := errors.Join(os.Chown(path, -1, group), os.Chmod(path, mode)); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil
@@ -75,13 +91,4 @@ func removeStale(path string) error {
 		return os.Remove(path)
 	}
 	return err
-}
-
-// descriptorURI names the other end as NFD does, since it has no address.
-func descriptorURI(conn net.Conn) string {
-	uri := "fd://0"
-	if d := sock.NewDirect(conn); d != nil {
-		_ = d.Raw.Control(func(fd uintptr) { uri = fmt.Sprintf("fd://%d", fd) })
-	}
-	return uri
 }

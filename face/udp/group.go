@@ -174,7 +174,10 @@ func (g *Group) join(now mono.Time, m *member, on attachment) error {
 		return err
 	}
 	if g.Beacons {
-		sockets.out.accept, sockets.out.medium = true, m.face.ID()
+		sockets.out.medium = m.face.ID()
+	}
+	if g.Beacons || g.host.Faces.Keyed() { // the key to a neighbour's broadcasts comes by its own face
+		sockets.out.accept = true
 		g.readers.Go(sockets.out.Serve)
 	}
 	g.readers.Go(func() { g.receive(sockets, m.face) })
@@ -206,6 +209,10 @@ func (g *Group) receive(sockets *groupSockets, f *face.Face) {
 			sockets.out.dismiss(now) // the next socket has another port, so its neighbours will be found again
 			g.host.Leave()
 			return
+		case g.host.Faces.Keyed():
+			if p := sockets.out.peerOf(now, datagram.Datagram{Payload: buffer[:n], Addr: from}); p != nil {
+				p.face.Overhear(now, f, buffer[:n])
+			}
 		case g.Beacons && face.IsBeacon(buffer[:n]):
 			sockets.out.deliver(now, []datagram.Datagram{{Payload: buffer[:n], Addr: from}})
 		default:

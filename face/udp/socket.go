@@ -118,9 +118,7 @@ func (s *Socket) deliver(now mono.Time, batch []datagram.Datagram) {
 	var p *peer
 	for _, d := range batch {
 		if p == nil || p.addr != d.Addr {
-			if p = s.peers[d.Addr]; p == nil {
-				p = s.admit(now, d)
-			}
+			p = s.peerOf(now, d)
 		}
 		if p != nil {
 			p.face.Receive(now, 0, d.Payload)
@@ -128,15 +126,15 @@ func (s *Socket) deliver(now mono.Time, batch []datagram.Datagram) {
 	}
 }
 
-func (s *Socket) admit(now mono.Time, d datagram.Datagram) *peer {
-	var frame ndn.Frame
-	switch {
-	case !s.accept || d.Addr.Port() == 0:
+// peerOf returns a datagram's sender, or nil if that is a stranger who is not admitted.
+func (s *Socket) peerOf(now mono.Time, d datagram.Datagram) *peer {
+	if p := s.peers[d.Addr]; p != nil {
+		return p
+	}
+	if !s.accept || d.Addr.Port() == 0 {
 		s.host.Faces.Drop(fw.DropUnknownPeer)
-	case frame.Parse(d.Payload) != nil:
-		s.host.Faces.Drop(fw.DropMalformed)
-	default:
-		_, _ = s.Connect(now, d.Addr, face.Spec{Persistency: face.OnDemand}) // the table counts a refusal
+	} else if s.host.Faces.Meets(now, d.Payload) {
+		_, _ = s.Connect(now, d.Addr, face.Spec{Persistency: face.OnDemand, Owner: d.Addr.Addr().String()}) // the table counts a refusal
 	}
 	return s.peers[d.Addr]
 }

@@ -59,10 +59,11 @@ func accept(host face.Host, w http.ResponseWriter, r *http.Request) {
 		return // Accept has answered
 	}
 	c := newConn(host, socket)
-	isLocal := stream.AddrOf(c.RemoteAddr()).Addr().IsLoopback() && trusts(r.Header)
+	from := stream.AddrOf(c.RemoteAddr()).Addr()
+	isLocal := from.IsLoopback() && trusts(r.Header) && !host.Faces.Keyed()
 	stream.Serve(host, c, face.Spec{
 		RemoteURI: uriOf("wsclient", c.RemoteAddr()), LocalURI: uriOf("ws", c.LocalAddr()),
-		Persistency: face.OnDemand, Local: isLocal, Application: isLocal, ByteCost: face.WiredByteCost,
+		Persistency: face.OnDemand, Local: isLocal, Application: isLocal, ByteCost: face.WiredByteCost, Owner: from.String(),
 	})
 }
 

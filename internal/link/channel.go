@@ -16,6 +16,8 @@ const (
 	// A session is replaced after one to two sessionLifes, or once a lane has used renewAfter nonces.
 	sessionLife = time.Hour
 	renewAfter  = math.MaxUint32 / 2
+	// stopAfter leaves nonces for whatever is already queued.
+	stopAfter = math.MaxUint32 / 4 * 3
 	// A peer that has answered none of so many messages for so long may have lost the session.
 	silentMessages, silentTime = 4, 10 * time.Second
 	// doubtTime is how long nothing must have opened for a message that does not to mean the same.
@@ -122,10 +124,10 @@ func (c *Channel) Ready(now mono.Time) bool {
 		c.lapse(now)
 		c.Want(now)
 	}
-	return c.current != nil && max(s.sent[0], s.sent[1]) < math.MaxUint32
+	return c.current != nil && max(c.current.sent[0], c.current.sent[1]) < stopAfter
 }
 
-// Seal appends a message of the kind Ordinary or Urgent. Ready must have just held.
+// Seal appends a message of the kind Ordinary or Urgent. Ready must have held when it was queued, and there must be a Peer.
 func (c *Channel) Seal(dst []byte, now mono.Time, kind Kind, plain []byte) []byte {
 	if c.unanswered++; c.unanswered == 1 {
 		c.askedAt = now

@@ -43,6 +43,9 @@ const (
 // Known reports whether a message's first byte is one of this package's.
 func (k Kind) Known() bool { return k >= hello && k <= Beacon }
 
+// Shakes reports whether the kind belongs to a handshake.
+func (k Kind) Shakes() bool { return k >= hello && k <= confirm }
+
 // ForAll reports whether the kind is sent to a whole medium.
 func (k Kind) ForAll() bool { return k == Broadcast || k == Beacon }
 

@@ -22,6 +22,16 @@ const (
 	VerbRenew  = "renew"
 )
 
+const localhost = "\x08\x09localhost"
+
+// IsLocal reports whether a name is under /localhost.
+func IsLocal(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(localhost)) }
+
+// IsManagement reports whether a name is under /localhost/nfd or /localhost/soma.
+func IsManagement(name ndn.Name) bool {
+	return bytes.HasPrefix(name, []byte(localhost+"\x08\x03nfd")) || bytes.HasPrefix(name, []byte(localhost+"\x08\x04soma"))
+}
+
 // IsBeacon reports whether a name is a beacon's.
 func IsBeacon(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(beacons)) }
 

@@ -38,3 +38,6 @@ func (a *Accounts[K]) Add(holder K, change int) {
 		delete(a.held, holder)
 	}
 }
+
+// Weight is how many entries of a table one with a name counts for. So a bound on entries bounds their bytes.
+func Weight(nameBytes int) int { return 1 + nameBytes/96 }

@@ -14,8 +14,14 @@ var ErrFraming = errors.New("stream is not a sequence of packets")
 // connections carry a few packets, and grows only while reads fill it.
 const maxScanBuffer = 64 << 10
 
+// maxBatch bounds what Next returns, so that whoever handles it gives others a turn.
+const maxBatch = 256
+
 // Scanner splits a byte stream into whole elements.
 type Scanner struct {
+	// Frugal keeps the buffer from growing.
+	Frugal bool
+
 	source io.Reader
 	limit  int
 	buf    []byte
@@ -30,15 +36,18 @@ func NewScanner(source io.Reader, limit int) *Scanner {
 	return &Scanner{source: source, limit: limit, buf: make([]byte, limit)}
 }
 
-// Next waits for at least one element, and returns all that have arrived. They
+// Next waits for at least one element, and returns those that have arrived. They
 // are valid until the next call. An error is final, short of Resume.
 func (s *Scanner) Next() ([][]byte, error) {
-	s.batch = s.batch[:0]
+	cutShort := len(s.batch) == maxBatch
+	if s.batch = s.batch[:0]; cutShort {
+		s.split()
+	}
 	for len(s.batch) == 0 {
 		if s.err != nil {
 			return nil, s.err
 		}
-		if s.filled && 2*len(s.buf) <= maxScanBuffer {
+		if s.filled && !s.Frugal && 2*len(s.buf) <= maxScanBuffer {
 			s.buf = make([]byte, 2*len(s.buf))
 		}
 		kept := copy(s.buf, s.rest)
@@ -55,7 +64,7 @@ func (s *Scanner) Next() ([][]byte, error) {
 func (s *Scanner) Resume() { s.err = nil }
 
 func (s *Scanner) split() {
-	for {
+	for len(s.batch) < maxBatch {
 		_, length, body, err := header(s.rest)
 		if errors.Is(err, ErrTruncated) {
 			return

@@ -27,9 +27,9 @@ type Identity struct {
 // Check fails unless the parts of an identity belong together.
 func (id *Identity) Check() error {
 	switch {
-	case id.Certificate == nil || id.Network.Certificate == nil || id.Network.Kind != Root:
+	case id.Certificate == nil || id.Network.CheckRoot() != nil:
 		return errors.New("a certificate is missing")
-	case !id.Network.Signs(&id.Network.data) || !id.Network.Signs(&id.data):
+	case !id.Network.Issues(id.Statement):
 		return errors.New("the network's root did not sign its certificate")
 	case !id.Private.Public().(ed25519.PublicKey).Equal(id.public):
 		return errors.New("the private key is not that of the certificate")

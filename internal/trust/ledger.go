@@ -63,7 +63,7 @@ func (l *Ledger) Add(s *Statement) (added bool, err error) {
 	switch {
 	case l.byID[s.ID] != nil || s.ID == l.Network.ID:
 		return false, nil
-	case !l.Network.Signs(&s.data):
+	case !l.Network.Issues(s):
 		return false, ErrForeign
 	case s.Certificate != nil && l.certificates == MaxCertificates || len(l.all) == 2*MaxCertificates:
 		return false, fmt.Errorf("a network may have %d certificates, and as many revocations", MaxCertificates)

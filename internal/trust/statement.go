@@ -105,6 +105,17 @@ func (s *Statement) Signs(d *ndn.Data) bool {
 	return d.SignatureType == s.Algorithm && s.Verify(signed, d.SignatureValue)
 }
 
+// Issues reports whether a root's key signed a statement.
+func (s *Statement) Issues(other *Statement) bool { return s.Signs(&other.data) }
+
+// CheckRoot fails unless the statement is a root's certificate for itself.
+func (s *Statement) CheckRoot() error {
+	if s.Certificate == nil || s.Kind != Root || s.Algorithm != ndn.SignatureEd25519 || !s.Issues(s) {
+		return errors.New("it is not the certificate of a network's root")
+	}
+	return nil
+}
+
 // Covers reports whether a certificate's holder may publish a name.
 func (s *Statement) Covers(name ndn.Name) bool {
 	if s.Kind == Root || s.Kind == Admin {

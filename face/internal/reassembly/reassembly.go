@@ -18,8 +18,10 @@ const (
 	Timeout = 500 * time.Millisecond
 	// MaxBytes bounds all partial packets together. Past it, the stalest goes.
 	MaxBytes = 2 << 20
+	// SourceBytes does the same for those of one source.
+	SourceBytes = 256 << 10
 
-	partialOverhead = 320
+	partialOverhead = 512
 	pieceOverhead   = 24
 )
 
@@ -40,6 +42,14 @@ type partial struct {
 	received int
 	size     int
 	expiry   mono.Time
+	holder   *holder
+	own      *list.Element // in its holder's list
+}
+
+// holder is what one source has.
+type holder struct {
+	partials list.List // of the queue's elements, oldest first
+	bytes    int
 }
 
 func (p *partial) footprint() int { return partialOverhead + pieceOverhead*len(p.pieces) + p.size }
@@ -49,10 +59,11 @@ type Table struct {
 	// Abandoned counts the packets that were never completed. Set it before use.
 	Abandoned *uint64
 
-	byKey map[key]*list.Element
-	queue list.List // of *partial, stalest first
-	bytes int
-	whole []byte
+	byKey   map[key]*list.Element
+	holders map[Source]*holder
+	queue   list.List // of *partial, stalest first
+	bytes   int
+	whole   []byte
 }
 
 // Add takes a copy of one piece. If that completes a packet it returns the
@@ -82,9 +93,12 @@ func (t *Table) Add(now mono.Time, from Source, f *ndn.Frame) (*ndn.Header, []by
 	p.pieces[f.FragIndex], p.expiry = bytes.Clone(f.Payload), now.Add(Timeout)
 	p.received++
 	p.size += len(f.Payload)
-	t.bytes += len(f.Payload)
+	t.charge(p, len(f.Payload))
 	if p.received < len(p.pieces) {
 		t.queue.MoveToBack(element)
+		for h := p.holder; h.bytes > SourceBytes; *t.Abandoned++ {
+			t.remove(h.partials.Front().Value.(*list.Element))
+		}
 		t.Expire(now)
 		return nil, nil, nil
 	}
@@ -98,19 +112,31 @@ func (t *Table) Add(now mono.Time, from Source, f *ndn.Frame) (*ndn.Header, []by
 
 func (t *Table) open(now mono.Time, k key, count int) *list.Element {
 	if t.byKey == nil {
-		t.byKey = map[key]*list.Element{}
+		t.byKey, t.holders = map[key]*list.Element{}, map[Source]*holder{}
 	}
-	p := &partial{key: k, pieces: make([][]byte, count), expiry: now.Add(Timeout)}
-	t.bytes += p.footprint()
-	t.byKey[k] = t.queue.PushBack(p)
-	return t.byKey[k]
+	if t.holders[k.Source] == nil {
+		t.holders[k.Source] = new(holder)
+	}
+	p := &partial{key: k, pieces: make([][]byte, count), expiry: now.Add(Timeout), holder: t.holders[k.Source]}
+	t.charge(p, p.footprint())
+	element := t.queue.PushBack(p)
+	t.byKey[k], p.own = element, p.holder.partials.PushBack(element)
+	return element
+}
+
+func (t *Table) charge(p *partial, bytes int) {
+	t.bytes += bytes
+	p.holder.bytes += bytes
 }
 
 func (t *Table) remove(element *list.Element) {
 	p := partialAt(element)
 	t.queue.Remove(element)
+	p.holder.partials.Remove(p.own)
 	delete(t.byKey, p.key)
-	t.bytes -= p.footprint()
+	if t.charge(p, -p.footprint()); p.holder.bytes == 0 {
+		delete(t.holders, p.Source)
+	}
 }
 
 func partialAt(element *list.Element) *partial { return element.Value.(*partial) }

@@ -49,6 +49,14 @@ type InRecord struct {
 	Arrival, Expiry mono.Time
 	// Interest is the downstream's own packet, and Token its PIT token. The table owns both.
 	Interest, Token []byte
+	// Account, if set, is charged for the record, as if the entry were its alone.
+	Account *int
+}
+
+func (r *InRecord) charge(sign int) {
+	if r.Account != nil {
+		*r.Account += sign * (entryOverhead + 2*recordOverhead + 2*cap(r.Interest))
+	}
 }
 
 // OutRecord is an upstream that was asked.

@@ -19,7 +19,7 @@ import (
 const (
 	// The memory that an entry and a record cost beside the bytes that they keep.
 	entryOverhead  = 320
-	recordOverhead = 112
+	recordOverhead = 120
 	// Names of this many components or more share one counter of prefixes.
 	maxDepth = 32
 	// maxSpareRecords is the most records whose memory a recycled entry keeps.
@@ -191,6 +191,7 @@ func (t *Table) SetIn(e *Entry, r InRecord) {
 	t.RemoveIn(e, r.Face)
 	e.In = append(e.In, r)
 	t.note(r.Face, 1)
+	r.charge(1)
 }
 
 // RemoveIn removes a downstream's record, if there is one.
@@ -220,6 +221,7 @@ func (t *Table) ClearIn(e *Entry) {
 }
 
 func (t *Table) forget(r *InRecord) {
+	r.charge(-1)
 	t.release(r.Interest)
 	t.release(r.Token)
 	t.note(r.Face, -1)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -31,13 +32,17 @@ type ribEntry struct {
 type RIB struct {
 	fib     *FIB
 	entries prefix.Map[*ribEntry]
-	routes  int
+	room    share.Accounts[uint64] // by face
 	changes uint64
 	expiry  mono.Time // no route expires before this
 }
 
 // NewRIB returns an empty table that feeds fib.
-func NewRIB(fib *FIB) *RIB { return &RIB{fib: fib, expiry: mono.Never} }
+func NewRIB(fib *FIB) *RIB {
+	r := &RIB{fib: fib, expiry: mono.Never}
+	r.room.Limit = MaxEntries
+	return r
+}
 
 // Add adds a route, or replaces the one with its face and origin.
 func (r *RIB) Add(name ndn.Name, route Route) error {
@@ -51,11 +56,10 @@ func (r *RIB) Add(name ndn.Name, route Route) error {
 	switch at := slices.IndexFunc(e.routes, matching(route.Face, route.Origin)); {
 	case at >= 0:
 		e.routes[at] = route
-	case r.routes >= MaxEntries:
+	case !r.room.Take(route.Face, share.Weight(len(name))):
 		return ErrFull
 	default:
 		e.routes = append(e.routes, route)
-		r.routes++
 	}
 	r.entries.Set(name, e)
 	r.expiry = min(r.expiry, route.Expiry)
@@ -100,8 +104,12 @@ func (r *RIB) Expire(now mono.Time) {
 
 func (r *RIB) removeIf(name ndn.Name, e *ribEntry, gone func(Route) bool) {
 	before := len(e.routes)
+	for _, route := range e.routes {
+		if gone(route) {
+			r.room.Add(route.Face, -share.Weight(len(name)))
+		}
+	}
 	if e.routes = slices.DeleteFunc(e.routes, gone); len(e.routes) < before {
-		r.routes -= before - len(e.routes)
 		r.install(name)
 	}
 }

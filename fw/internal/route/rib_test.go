@@ -71,10 +71,13 @@ func TestExpiry(tt *testing.T) {
 func TestBounds(tt *testing.T) {
 	t := newTables(tt)
 	testkit.Equal(t, t.Add(ndn.MustName(strings.Repeat("/a", MaxDepth+1)), Route{}), ErrTooLong)
-	for n := range MaxEntries {
+	for n := range MaxEntries * 3 / 4 {
 		t.add(fmt.Sprint("/", n), Route{Face: 1})
 	}
-	testkit.Equal(t, t.Add(ndn.MustName("/more"), Route{}), ErrFull)
+	testkit.Equal(t, t.Add(ndn.MustName("/more"), Route{Face: 1}), ErrFull)
+	t.add("/more", Route{Face: 2})
 	t.add("/0", Route{Face: 1, Cost: 7})
 	t.want("/0", "[{1 7}]")
+	t.RemoveFace(1)
+	t.add("/more", Route{Face: 1})
 }

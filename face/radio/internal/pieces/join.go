@@ -17,6 +17,8 @@ const (
 	// MaxPartials bounds the partial messages, each of at most ndn.MaxFrameSize bytes.
 	// Past it, the stalest goes.
 	MaxPartials = 48
+	// maxEach does the same for those of one source, which has one under way in each lane.
+	maxEach = 8
 )
 
 var errMisfit = errors.New("fragment does not fit its series")
@@ -71,8 +73,23 @@ func (t *Table) Add(now mono.Time, from Source, payload []byte) (message []byte,
 		return p.message, p.frames, nil
 	}
 	p.expiry, t.partials = now.Add(Timeout), append(t.partials, p)
+	t.trim(from)
 	t.Expire(now)
 	return nil, 0, nil
+}
+
+func (t *Table) trim(from Source) {
+	count := 0
+	for at, p := range slices.Backward(t.partials) {
+		if p.Source != from {
+			continue
+		}
+		if count++; count > maxEach {
+			t.partials = slices.Delete(t.partials, at, at+1)
+			t.OnAbandon()
+			return
+		}
+	}
 }
 
 // take removes a partial message from the table, or starts one.

@@ -63,10 +63,17 @@ func TestPartialsAreBoundedInNumberAndTime(t *testing.T) {
 	for tag := range uint16(1000) {
 		join(t, table, CutStandard(messageOf(2000), 104, tag)[:1])
 	}
-	testkit.Equal(t, abandoned, 1000-MaxPartials)
+	testkit.Equal(t, abandoned, 1000-maxEach)
+	for n := range uint64(1000) {
+		var from Source
+		from.From.Value = n + 1
+		_, _, err := table.Add(0, from, CutStandard(messageOf(2000), 104, 1)[0])
+		testkit.Check(t, err)
+	}
+	testkit.Equal(t, abandoned, 2000-MaxPartials)
 	testkit.Equal(t, table.NextExpiry(), mono.Time(Timeout))
 	table.Expire(table.NextExpiry())
-	testkit.Equal(t, abandoned, 1000)
+	testkit.Equal(t, abandoned, 2000)
 }
 
 func FuzzJoin(f *testing.F) {

@@ -1,0 +1,17 @@
+package stream
+
+import (
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+// peerOf returns the user and the process at the other end of a Unix socket, if the system tells.
+func peerOf(fd int) (user *uint32, process string) {
+	c, err := unix.GetsockoptXucred(fd, unix.SOL_LOCAL, unix.LOCAL_PEERCRED)
+	if err != nil {
+		return nil, ""
+	}
+	pid, _ := unix.GetsockoptInt(fd, unix.SOL_LOCAL, unix.LOCAL_PEERPID) // without it, all such peers are one owner
+	return &c.Uid, fmt.Sprint("process ", pid)
+}
