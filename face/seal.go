@@ -62,6 +62,9 @@ func (t *Table) review(now mono.Time, added []*trust.Statement) {
 		if c := f.channel(); c != nil && c.Review(now) && revokes {
 			c.Announce(now)
 		}
+		if f.Holder != nil && t.guard.Standing(f.Holder, time.Time{}) == trust.Revoked {
+			t.Close(now, f) // and with it the routes that the key attracted
+		}
 	}
 }
 

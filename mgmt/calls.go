@@ -2,6 +2,7 @@ package mgmt
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
@@ -20,7 +21,13 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 	verb, rest := rest.Cut()
 	last, _ := rest.Cut()
 	c := call{request: r, manager: m, now: now, argument: last.Value}
+	if asked := string(verb.Value); (asked == control.VerbCapture || asked == control.VerbAck) && !m.isAdmin(now, r.from) {
+		answer(now, c, "", errNotAdmin)
+		return
+	}
 	switch string(verb.Value) {
+	case control.VerbLogin:
+		m.serveLogin(c)
 	case control.VerbStatus:
 		answer(now, c, m.status(now), nil)
 	case control.VerbList:
@@ -29,7 +36,7 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 		with(c, func(q control.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
 	case control.VerbAnnounce:
 		with(c, func(a control.Announcement) {
-			standing, err := m.announce(r.from, a)
+			standing, err := m.announce(now, r.from, a)
 			answer(now, c, standing, err)
 		})
 	case control.VerbCapture:
@@ -49,7 +56,7 @@ func (m *Manager) status(now mono.Time) control.Status {
 	store, stats, usage, counters := f.Store().Config(), f.Store().Stats(), f.Usage(), f.Counters()
 	s := control.Status{
 		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: control.Seconds(now.Sub(m.startedAt)),
-		Listen: m.config.Network.Listeners(), Faces: len(m.config.Faces.All()),
+		Listen: m.config.Network.Listeners(), Faces: m.config.Faces.Len(), Keys: m.keys(now),
 		Store: control.Store{
 			Level: int(store.Level), Policy: store.Policy, Capacity: store.Capacity.String(),
 			Packets: stats.Packets, Bytes: stats.Bytes, Hits: stats.Hits, Misses: stats.Misses, Evictions: stats.Evictions,
@@ -79,10 +86,30 @@ func (m *Manager) status(now mono.Time) control.Status {
 	for reason, count := range counters.Drops {
 		s.Drops[fw.Drop(reason).String()] = count
 	}
+	if m.config.Process != nil {
+		s.Process = m.config.Process()
+	}
 	if m.config.Refresh != nil {
 		s.Needs = m.config.Refresh.Promises(now)
 	}
 	return s
+}
+
+func (m *Manager) keys(now mono.Time) *control.Keys {
+	g := m.config.Guard
+	if g == nil {
+		return nil
+	}
+	k := &control.Keys{
+		Network: g.Network.Holder, Key: g.Self.KeyID(), Standing: string(g.Standing(g.Self.Statement, m.config.Wall(now))),
+		Statements: len(g.All()), Digest: fmt.Sprintf("%016x", g.Digest()), Links: map[uint64]ndn.Name{},
+	}
+	for _, f := range m.config.Faces.All() {
+		if peer := f.Peer(); peer != nil {
+			k.Links[f.ID()] = peer.Holder
+		}
+	}
+	return k
 }
 
 func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listing) {
@@ -104,7 +131,10 @@ func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listi
 	return page
 }
 
-func (m *Manager) announce(from uint64, a control.Announcement) (s control.Standing, err error) {
+func (m *Manager) announce(now mono.Time, from uint64, a control.Announcement) (s control.Standing, err error) {
+	if err := m.mayPublish(now, from, a.Stream); err != nil {
+		return s, err
+	}
 	s.Taken, s.RivalEpoch, err = m.config.Streams.Claim(a.Stream, from, a.Owner, a.Epoch)
 	if at, ok := m.config.Mesh.Newest(a.Stream); ok {
 		s.Newest = at.In(a.Stream)

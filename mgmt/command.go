@@ -66,8 +66,19 @@ func handlerOf(name string) handler {
 }
 
 func (m *Manager) command(now mono.Time, r *request, name string, arguments ndn.Name) {
-	if response := m.execute(&command{request: r, now: now}, name, arguments); response.Code != 0 {
-		m.respond(now, r, ndn.ContentBlob, response)
+	run := func(now mono.Time, keyErr error) {
+		response := refusal(nfd.StatusForbidden, "%v", keyErr)
+		if keyErr == nil {
+			response = m.execute(&command{request: r, now: now}, name, arguments)
+		}
+		if response.Code != 0 {
+			m.respond(now, r, ndn.ContentBlob, response)
+		}
+	}
+	if m.showsNewKey(now, r) {
+		m.identify(now, r, run)
+	} else {
+		run(now, nil)
 	}
 }
 
@@ -79,6 +90,8 @@ func (m *Manager) execute(c *command, name string, arguments ndn.Name) nfd.Respo
 		return refusal(nfd.StatusUnsupported, "unknown command or dataset")
 	case strings.HasPrefix(name, "rib/") && !isSigned(c.request, trailer):
 		return refusal(nfd.StatusForbidden, "a rib command must be signed")
+	case !strings.HasPrefix(name, "rib/") && !m.isAdmin(c.now, c.request.from):
+		return refusal(nfd.StatusForbidden, "%v", errNotAdmin)
 	case h.run == nil:
 		return m.registerAnnounced(c)
 	case err != nil:
@@ -98,8 +111,8 @@ func (m *Manager) execute(c *command, name string, arguments ndn.Name) nfd.Respo
 }
 
 // isSigned reports whether a command has a signature, in the current form or in the
-// old one, which is four more components. With no keys any signer will do, as in
-// NFD's sample configuration.
+// old one, which is four more components. Any signer will do, as in NFD's sample
+// configuration: rights come from the face.
 func isSigned(r *request, trailer ndn.Name) bool {
 	const signatureValue = 23
 	_, last := trailer.CutLast()

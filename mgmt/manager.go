@@ -15,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn"
@@ -58,8 +59,14 @@ type Config struct {
 	Derived       *dcmf.Engine  // nil unless the node derives streams
 	Journal       *disk.Journal
 	Network       Network
+	// Guard is nil with no keys.
+	Guard *trust.Guard
+	// Admins are the users who may change the node. If it is nil, anyone may.
+	Admins []uint32
 	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.
 	RemoteRoutes bool
+	// Process, if set, tells of the program that runs the node.
+	Process func() *control.Process
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 }
@@ -73,6 +80,7 @@ type Manager struct {
 	snapshots snapshots
 	events    events
 	services  prefix.Map[service]
+	logins    logins
 	captures  []*capture
 	capturing bool // Faces.OnFrame is ours
 }
@@ -166,7 +174,7 @@ func (m *Manager) serveVerb(now mono.Time, r *request, name string, arguments nd
 
 func (m *Manager) servePing(now mono.Time, r *request, _ ndn.Name) {
 	d := ndn.Data{Name: r.Name, MetaInfo: ndn.MetaInfo{Freshness: replyFreshness}}
-	m.put(now, d.Append(nil))
+	m.put(now, d.AppendSigned(nil, m.config.Guard.Signer()))
 }
 
 // put sends a Data. One that does not fit a packet, because its Interest's name

@@ -53,7 +53,13 @@ func (m *Manager) serveMesh(c call, verb string) bool {
 		with(c, func(h control.Held) {
 			age := control.Duration(min(max(h.Age, 0), tlv.MaxDuration.Seconds()))
 			origin := cs.Origin{Born: now.Add(-age), AtLeast: !h.AgeExact, Stale: !h.AgeExact}
-			agent.TakeAlarm(now, h.Wire, origin, func(now mono.Time, custody control.Custody) { answer(now, c, custody, nil) })
+			m.verifyAlarm(c, h.Wire, func(now mono.Time, err error) {
+				if err != nil {
+					answer(now, c, control.Custody{Refusal: err.Error()}, nil)
+					return
+				}
+				agent.TakeAlarm(now, h.Wire, origin, func(now mono.Time, custody control.Custody) { answer(now, c, custody, nil) })
+			})
 		})
 	case control.VerbAck:
 		with(c, func(q control.NameRequest) {

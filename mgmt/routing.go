@@ -13,6 +13,9 @@ import (
 )
 
 func (m *Manager) register(c *command) nfd.Response {
+	if err := m.mayRoute(c); err != nil {
+		return refusal(nfd.StatusForbidden, "%v", err)
+	}
 	flags := nfd.Or(c.Flags, nfd.RouteChildInherit)
 	route := fw.Route{
 		Face: c.faceID(), Origin: nfd.Or(c.Origin, nfd.OriginApp), Cost: nfd.Or(c.Cost, 0),
@@ -34,6 +37,9 @@ func (m *Manager) register(c *command) nfd.Response {
 }
 
 func (m *Manager) unregister(c *command) nfd.Response {
+	if err := m.mayRoute(c); err != nil {
+		return refusal(nfd.StatusForbidden, "%v", err)
+	}
 	id, origin := c.faceID(), nfd.Or(c.Origin, nfd.OriginApp)
 	m.config.Forwarder.RemoveRoute(c.now, c.Name, id, origin)
 	return success(nfd.Parameters{Name: c.Name, FaceID: &id, Origin: &origin})

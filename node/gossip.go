@@ -8,6 +8,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/gossip"
 	"github.com/soma-ndn/soma/wban/mesh"
@@ -30,18 +31,30 @@ func (n *Node) startGossip(ctx context.Context) error {
 	}
 	bind, state := endpoints[0].Addr, &gossiping{node: n, known: n.knownGossipers, peers: map[netip.AddrPort]uint64{}}
 	status := gossip.Status{Name: n.config.Name, Role: string(n.config.Role)}
-	n.asOwner(func(mono.Time) { status.Port, err = n.network.portAt(bind.Addr()) })
+	var guard *trust.Guard
+	n.asOwner(func(mono.Time) {
+		if status.Port, err = n.network.portAt(bind.Addr()); n.keys != nil {
+			guard = &trust.Guard{Ledger: n.keys.guard.Clone(), Self: n.keys.guard.Self, Wall: func(mono.Time) time.Time { return time.Now() }}
+		}
+	})
 	if err != nil {
 		return err
 	}
 	g, err := gossip.Start(gossip.Config{
-		Bind: bind, Seeds: n.config.Join, Known: slices.Clone(state.known), Status: status,
+		Bind: bind, Seeds: n.config.Join, Known: slices.Clone(state.known), Status: status, Guard: guard,
 		OnChange: func(members []gossip.Member, known []string) {
 			n.asOwner(func(now mono.Time) { state.update(now, members, known) })
 		},
 	})
 	if err != nil {
 		return err
+	}
+	if guard != nil {
+		n.asOwner(func(mono.Time) {
+			own := n.keys.guard
+			g.Rekey(own.Self, own.All())
+			own.OnChange(func(_ mono.Time, added []*trust.Statement) { g.Rekey(own.Self, added) })
+		})
 	}
 	n.host.Log.Info("gossiping", "address", g.Address())
 	n.run(g, g.Serve)

@@ -12,6 +12,8 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -31,6 +33,11 @@ func (n *Node) Listen(ctx context.Context) error {
 	}
 	for _, route := range n.config.Routes {
 		if err := n.openRoute(ctx, route); err != nil {
+			return fmt.Errorf("route to %s: %w", route.Prefix, err)
+		}
+	}
+	for _, route := range n.config.PlainRoutes {
+		if err := n.openPlainRoute(ctx, route); err != nil {
 			return fmt.Errorf("route to %s: %w", route.Prefix, err)
 		}
 	}
@@ -128,24 +135,46 @@ func (n *Node) permanentFace(ctx context.Context, to config.Address) (*face.Face
 		return nil, err
 	}
 	defer n.gate.Leave()
-	return n.network.permanent(n.gate.Enter(), endpoints[0])
+	return n.network.permanent(n.gate.Enter(), endpoints[0], false)
+}
+
+// openPlainRoute leads to a device that is as an application is, so other nodes learn its prefix.
+func (n *Node) openPlainRoute(ctx context.Context, route config.Route) error {
+	endpoints, err := route.To.Resolve(ctx)
+	if err != nil {
+		return err
+	}
+	now := n.gate.Enter()
+	defer n.gate.Leave()
+	f, err := n.network.permanent(now, endpoints[0], true)
+	if err != nil {
+		return err
+	}
+	return n.gate.core.Forwarder.AddRoute(now, route.Prefix, fw.Route{Face: f.ID(), Origin: nfd.OriginApp, ChildInherit: true, Expiry: mono.Never})
 }
 
 // listenUnix takes the configured path, or the one that clients are sent to, or
 // NFD's. A user who may not write there gets a path of their own.
 func (n *Node) listenUnix() (*stream.Listener, error) {
+	group, err := groupID(n.config.SocketGroup)
+	if err != nil {
+		return nil, err
+	}
+	listen := func(path string) (*stream.Listener, error) {
+		return stream.ListenUnixFor(n.host, path, n.config.Permissions(), group)
+	}
 	if n.config.Socket != "" {
-		return stream.ListenUnix(n.host, n.config.Socket)
+		return listen(n.config.Socket)
 	}
 	if path, ok := strings.CutPrefix(os.Getenv(sockpath.Environment), "unix://"); ok && path != "" {
-		return stream.ListenUnix(n.host, path)
+		return listen(path)
 	}
-	listener, err := stream.ListenUnix(n.host, sockpath.System())
+	listener, err := listen(sockpath.System())
 	if !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) {
 		return listener, err
 	}
 	if err := errors.Join(os.MkdirAll(filepath.Dir(sockpath.User()), 0o700), sockpath.CheckUser()); err != nil {
 		return nil, fmt.Errorf("no default place for the socket, so choose one with --socket: %w", err)
 	}
-	return stream.ListenUnix(n.host, sockpath.User())
+	return listen(sockpath.User())
 }

@@ -96,7 +96,7 @@ func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done
 			err = mgmt.ErrFaceExists
 		}
 		if err == nil {
-			f, err = w.attach(now, o, remote, spec.Persistency)
+			f, err = w.attach(now, o, remote, spec)
 		} else {
 			o.Close()
 		}
@@ -106,15 +106,18 @@ func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done
 
 // permanent returns a face to remote that outlasts failures, and makes it if need
 // be. It need not be able to connect yet.
-func (w *network) permanent(now mono.Time, remote face.Endpoint) (*face.Face, error) {
-	if f := w.node.host.Faces.Find(remote.String()); f != nil {
+func (w *network) permanent(now mono.Time, remote face.Endpoint, plain bool) (*face.Face, error) {
+	if f := w.node.host.Faces.Find(remote.String()); f != nil && plain && f.Sealed() && f.Persistency == face.OnDemand {
+		w.node.host.Faces.Close(now, f) // the device has spoken first, and been taken for a node
+	} else if f != nil {
 		f.SetPersistency(face.Permanent)
 		return f, nil
 	}
+	spec := face.Spec{Persistency: face.Permanent, Plain: plain}
 	if remote.Protocol == "udp" {
-		return w.openUDP(now, remote.Addr, face.Spec{Persistency: face.Permanent})
+		return w.openUDP(now, remote.Addr, spec)
 	}
-	return w.attach(now, w.outgoing(remote), remote, face.Permanent)
+	return w.attach(now, w.outgoing(remote), remote, spec)
 }
 
 func (w *network) outgoing(remote face.Endpoint) *stream.Outgoing {
@@ -125,9 +128,10 @@ func (w *network) outgoing(remote face.Endpoint) *stream.Outgoing {
 	return stream.NewOutgoing(w.node.life, w.node.host, dial)
 }
 
-func (w *network) attach(now mono.Time, o *stream.Outgoing, remote face.Endpoint, p face.Persistency) (*face.Face, error) {
+func (w *network) attach(now mono.Time, o *stream.Outgoing, remote face.Endpoint, spec face.Spec) (*face.Face, error) {
 	unbound := face.Endpoint{Protocol: remote.Protocol, Addr: netip.AddrPortFrom(sourceFor(remote.Addr.Addr()), 0)}
-	f, err := o.Attach(now, face.Spec{RemoteURI: remote.String(), LocalURI: unbound.String(), Persistency: p, Local: remote.IsLocal()})
+	spec.RemoteURI, spec.LocalURI, spec.Local = remote.String(), unbound.String(), remote.IsLocal() && w.node.keys == nil
+	f, err := o.Attach(now, spec)
 	if err != nil {
 		o.Close()
 		return nil, err

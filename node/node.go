@@ -3,13 +3,17 @@ package node
 
 import (
 	"context"
+	secrets "crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
 	"net"
+	"os"
 	"path/filepath"
+	"runtime"
+	"runtime/metrics"
 	"sync"
 	"time"
 
@@ -19,6 +23,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
@@ -37,6 +42,7 @@ type Node struct {
 	groups         []config.Address // those that Listen has joined
 	radios         []openedRadio
 	disk           *boltfile.Device // nil with no state
+	keys           *keys            // nil with none
 	knownGossipers []string
 	alarmed        chan struct{}
 
@@ -57,9 +63,10 @@ const stopTimeout = 2 * time.Second
 func New(cfg config.Config, log *slog.Logger) (*Node, error) { return open(cfg, log, false) }
 
 // Inspect returns a node that holds what a stopped one left in a state folder, and
-// changes nothing there.
-func Inspect(state string) (*Node, error) {
+// changes nothing there. Keys is the key folder that it was run with, or empty.
+func Inspect(state, keys string) (*Node, error) {
 	cfg := config.Default()
+	cfg.Keys = keys
 	cfg.State, cfg.Capacity, cfg.Retain = state, &cs.Capacity{Amount: cs.MaxPackets}, tlv.MaxDuration
 	return open(cfg, slog.New(slog.DiscardHandler), true)
 }
@@ -79,23 +86,11 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	n = &Node{config: cfg, gate: g, alarmed: make(chan struct{}, 1)}
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())
-	world := core.World{
-		Random: newRandom(), NewRandom: newRandom, Network: n.network, Boot: mono.BootID(), Log: log, Background: n.aside,
-		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
-		OnAlarm: func() {
-			select {
-			case n.alarmed <- struct{}{}:
-			default:
-			}
-		},
+	world, err := n.world(log, readOnly)
+	if err != nil {
+		return nil, err
 	}
-	if cfg.State != "" {
-		if n.disk, err = boltfile.Open(cfg.State, readOnly, n.asOwner); err != nil {
-			return nil, err
-		}
-		world.Disk = n.disk
-	}
-	c, err := core.New(n.gate.clock.Now(), cfg, world)
+	c, err := core.New(n.gate.clock.Now(), n.config, world)
 	if err == nil {
 		n.knownGossipers, err = disk.LoadMeta[[]string](c.Journal, disk.MetaGossip)
 	}
@@ -107,8 +102,55 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	}
 	n.gate.core, n.host = c, face.Host{Gate: n.gate, Faces: c.Faces, Log: log}
 	n.asOwner(func(mono.Time) {}) // which sets the timer
+	if n.keys != nil {
+		n.followKeys()
+	}
 	return n, nil
 }
+
+// world opens the keys and the disk. A node that is only inspected needs no more of its keys than the disk does.
+func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) {
+	w = core.World{
+		Random: newRandom(), NewRandom: newRandom, Secrets: secrets.Reader, Network: n.network, Boot: mono.BootID(), Log: log,
+		Background: n.aside, Process: describeProcess, OnAlarm: func() { signal(n.alarmed) },
+		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
+	}
+	if w.Admins, err = admins(&n.config); err != nil {
+		return w, err
+	}
+	if n.config.Keys != "" && !readOnly {
+		if n.keys, err = loadKeys(&n.config); err != nil {
+			return w, err
+		}
+		w.Guard = n.keys.guard
+	}
+	if n.config.State == "" {
+		return w, nil
+	}
+	v, err := openVault(n.config.Keys)
+	if err == nil {
+		n.disk, err = boltfile.Open(n.config.State, boltfile.Options{ReadOnly: readOnly, Vault: v, Log: log}, n.asOwner)
+		w.Disk = n.disk
+	}
+	return w, err
+}
+
+func describeProcess() *control.Process {
+	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(heap)
+	return &control.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
+}
+
+// signal wakes whoever waits on a channel with room for one.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Name is the node's, which with keys is the one on its certificate.
+func (n *Node) Name() ndn.Name { return n.config.Name }
 
 func (n *Node) asOwner(work func(now mono.Time)) {
 	defer n.gate.Leave()
@@ -177,7 +219,7 @@ func (n *Node) run(closer io.Closer, serve func()) {
 // Dial connects an application in this process. It suits client.Options.
 func (n *Node) Dial(context.Context) (net.Conn, error) {
 	near, far := net.Pipe()
-	spec := face.Spec{RemoteURI: "pipe://", LocalURI: "pipe://", Persistency: face.OnDemand, Local: true, Application: true}
+	spec := face.Spec{RemoteURI: "pipe://", LocalURI: "pipe://", Persistency: face.OnDemand, Local: true, Application: true, User: new(uint32(os.Geteuid()))}
 	return near, n.Attach(far, spec)
 }
 

@@ -28,7 +28,7 @@ var logic = []string{
 	"internal/lowpan", "internal/hashindex", "internal/slab", "internal/td3", "internal/wban/acoca",
 	"cs/disk", "wban/alarm", "wban/mesh", "wban/mesh/internal/port", "wban/mesh/internal/changelog", "wban/mesh/internal/routing",
 	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
-	"internal/medium",
+	"internal/medium", "internal/trust", "internal/link", "internal/share", "wban/mesh/internal/keysync",
 	"internal/wban/dcmf", "internal/ahp",
 	"internal/wban/pace", "internal/wban/drift", "internal/wban/drift/leaser",
 	"wban/source/internal/lines", "wban/source/internal/gatt",

@@ -29,6 +29,7 @@ var binary string
 const namespaceVariable = "SOMA_TEST_BINARY"
 
 func TestMain(m *testing.M) {
+	_ = os.Setenv("SOMA_KEYS", "none") // whatever keys this machine has
 	if binary = os.Getenv(namespaceVariable); binary != "" {
 		os.Exit(m.Run())
 	}

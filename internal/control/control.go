@@ -27,6 +27,8 @@ const (
 	VerbMembers  = "members"
 	VerbHolders  = "holders"
 	VerbHistory  = "history"
+	// VerbLogin has no request. Its Interest carries a certificate, and is signed by that key.
+	VerbLogin = "login"
 )
 
 // A shim keeps each stream's latest readings, up to ShimHistory bytes, and counts
@@ -63,6 +65,9 @@ type Status struct {
 	Store  Store          `json:"store"`
 	PIT    PIT            `json:"pit"`
 	Disk   Disk           `json:"disk"`
+	// Keys is nil for a node that has none.
+	Keys    *Keys    `json:"keys"`
+	Process *Process `json:"process,omitempty"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
 	// Needs has the streams that a refresh method keeps.
@@ -74,6 +79,26 @@ type Status struct {
 	LastKnown   uint64      `json:"last_known_answers"`
 	// Drops has a count for every reason.
 	Drops map[string]uint64 `json:"drops"`
+}
+
+// Keys is part of Status.
+type Keys struct {
+	Network ndn.Name `json:"network"`
+	// Key is the ID of the node's own, and Standing says whether that is active.
+	Key      string `json:"key"`
+	Standing string `json:"standing"`
+	// Statements counts the certificates and revocations. Nodes that have the same have one Digest.
+	Statements int    `json:"statements"`
+	Digest     string `json:"digest"`
+	// Links has the node at the other end of each encrypted face, by ID.
+	Links map[uint64]ndn.Name `json:"links"`
+}
+
+// Process is part of Status.
+type Process struct {
+	Goroutines int `json:"goroutines"`
+	// Heap is what the last collection found in use.
+	Heap uint64 `json:"heap_bytes"`
 }
 
 // Air is a face.Air.

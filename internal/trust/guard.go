@@ -149,6 +149,17 @@ func (g *Guard) Vouches(wire []byte) bool {
 	return err == nil
 }
 
+// HasRevoked reports whether Data claims to be signed by a revoked key.
+func (g *Guard) HasRevoked(wire []byte) bool {
+	var d ndn.Data
+	if d.Parse(wire) != nil {
+		return false
+	}
+	_, info := d.Signed()
+	c := g.Locate(info)
+	return c != nil && g.revoked[string(c.Key)]
+}
+
 // Source is who has sent something to verify.
 type Source struct {
 	Face uint64

@@ -52,10 +52,17 @@ func NewLedger(network *Statement) *Ledger {
 // Clone returns a ledger for another owner.
 func (l *Ledger) Clone() *Ledger {
 	clone := NewLedger(l.Network)
-	for _, s := range l.all {
-		clone.insert(s)
-	}
+	clone.Adopt(l.all...)
 	return clone
+}
+
+// Adopt takes in statements that another ledger of the network has verified.
+func (l *Ledger) Adopt(statements ...*Statement) {
+	for _, s := range statements {
+		if l.byID[s.ID] == nil {
+			l.insert(s)
+		}
+	}
 }
 
 // Add verifies a statement and takes it in. It reports whether it is new.

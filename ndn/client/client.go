@@ -12,11 +12,13 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -46,6 +48,8 @@ type Options struct {
 	Transport string
 	// Dial, if set, is used in place of Transport.
 	Dial func(context.Context) (net.Conn, error)
+	// Keys, if not empty, is a key folder. The client shows its key to the node, and follows changes to it.
+	Keys string
 	// Wait is how long Dial keeps trying if the forwarder is not up yet.
 	Wait time.Duration
 	// OnDisconnect, if set, hears that the connection broke.
@@ -60,7 +64,10 @@ type Client struct {
 	options Options
 	life    context.Context
 	end     context.CancelFunc
-	done    chan struct{}
+	workers sync.WaitGroup
+	dialled chan struct{} // closed once Dial has succeeded
+
+	identity atomic.Pointer[trust.Identity] // nil with no keys
 
 	writing sync.Mutex
 
@@ -76,6 +83,10 @@ type Client struct {
 
 // Dial connects to the forwarder. The context covers only that first attempt.
 func Dial(ctx context.Context, options Options) (*Client, error) {
+	id, err := loadKey(options.Keys)
+	if err != nil {
+		return nil, err
+	}
 	if options.Dial == nil {
 		targets, err := sockpath.Find(options.Transport)
 		if err != nil {
@@ -90,9 +101,17 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{options: options, conn: conn, clock: mono.NewClock(), pending: map[string][]*call{}, sent: map[ndn.Nonce]mono.Time{}, done: make(chan struct{})}
+	c := &Client{options: options, conn: conn, clock: mono.NewClock(), pending: map[string][]*call{}, sent: map[ndn.Nonce]mono.Time{}, dialled: make(chan struct{})}
 	c.life, c.end = context.WithCancel(context.WithoutCancel(ctx))
-	go c.run(conn)
+	c.identity.Store(id)
+	c.workers.Go(func() { c.run(conn) })
+	if _, err := c.login(ctx, id); err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	if id != nil {
+		c.workers.Go(c.followKeys)
+	}
+	close(c.dialled)
 	return c, nil
 }
 
@@ -100,7 +119,7 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 // from a handler.
 func (c *Client) Close() error {
 	c.end()
-	<-c.done
+	c.workers.Wait()
 	return nil
 }
 
@@ -112,7 +131,6 @@ func (c *Client) Now() mono.Time {
 }
 
 func (c *Client) run(conn net.Conn) {
-	defer close(c.done)
 	for again := false; conn != nil; again = true {
 		err := c.serve(conn, again)
 		if c.life.Err() == nil && c.options.OnDisconnect != nil {
@@ -160,6 +178,14 @@ func (c *Client) setConn(conn net.Conn) {
 // restore puts a new connection in the state of the one that broke.
 func (c *Client) restore(ctx context.Context) error {
 	c.repeatPending()
+	if err := c.loginAgain(ctx); err != nil {
+		return err
+	}
+	select {
+	case <-c.dialled:
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
 	if c.options.OnReconnect != nil {
 		if err := c.options.OnReconnect(ctx, c); err != nil {
 			return err

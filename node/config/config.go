@@ -4,6 +4,7 @@ package config
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"strings"
@@ -71,6 +72,17 @@ type Config struct {
 	Derived []*dcmf.Rule
 	// RefreshBudget is in refreshes a second.
 	RefreshBudget float64
+
+	// Keys is the key folder, or empty for a node that is open to all.
+	Keys        string
+	Unprotected []ndn.Name
+	PlainRoutes []Route
+	// SocketMode is 0 for the default. SocketGroup and Admins are names or numbers.
+	SocketMode  fs.FileMode
+	SocketGroup string
+	Admins      []string
+	// FaceQuota is in bytes, or 0 for the role's default.
+	FaceQuota int
 }
 
 // Route is a static route.
@@ -149,7 +161,7 @@ func Settings() []Setting {
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
 		{"remote-routes", "let any neighbour register prefixes, under /localhop/nfd", false, setRemoteRoutes},
 		{"sleep", "keep the radio's receiver off, but for announced updates and a poll every `D`, from 100ms to 2s (default: always on)", false, setSleep},
-	}, slices.Concat(meshSettings(), refreshSettings())...)
+	}, slices.Concat(meshSettings(), refreshSettings(), keySettings())...)
 }
 
 func parsePrefix(uri string) (ndn.Name, error) {
@@ -167,11 +179,16 @@ func setName(c *Config, value string) (err error) {
 	if c.Name, err = parsePrefix(value); err != nil {
 		return err
 	}
-	first, _ := c.Name.Cut()
-	if stream, _ := c.Name.Split(); len(c.Name) == 0 || len(c.Name) > mesh.MaxName || len(stream) < len(c.Name) || first.Type != ndn.TypeGeneric || first.String() == "localhost" || first.String() == "localhop" {
-		return fmt.Errorf("bad name %q: a node's name is plain components, up to %d bytes, as in /hub; and not under /localhost or /localhop", value, mesh.MaxName)
+	return CheckName(c.Name)
+}
+
+// CheckName fails unless a name will do for a node, or for the holder of a key.
+func CheckName(name ndn.Name) error {
+	first, _ := name.Cut()
+	if stream, _ := name.Split(); len(name) == 0 || len(name) > mesh.MaxName || len(stream) < len(name) || first.Type != ndn.TypeGeneric || first.String() == "localhost" || first.String() == "localhop" {
+		return fmt.Errorf("bad name %q: a node's name is plain components, up to %d bytes, as in /hub; and not under /localhost or /localhop", name.String(), mesh.MaxName)
 	}
-	return err
+	return nil
 }
 
 func setRole(c *Config, value string) error {
@@ -211,21 +228,22 @@ func addListener(c *Config, value string) error {
 	return err
 }
 
-func addRoute(c *Config, value string) (err error) {
+func addRoute(c *Config, value string) error {
+	route, err := parseRoute(value)
+	c.Routes = append(c.Routes, route)
+	return err
+}
+
+func parseRoute(value string) (route Route, err error) {
 	beforeHost, _, _ := strings.Cut(value, "://") // the prefix may hold "=" too
 	at := strings.LastIndexByte(beforeHost, '=')
 	if at < 0 {
-		return fmt.Errorf("bad route %q: use PREFIX=URI, such as /alice=udp4://192.0.2.1:6363", value)
+		return route, fmt.Errorf("bad route %q: use PREFIX=URI, such as /alice=udp4://192.0.2.1:6363", value)
 	}
-	var route Route
-	if route.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err != nil {
-		return err
+	if route.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err == nil {
+		route.To, err = ParseRemote(strings.TrimSpace(value[at+1:]))
 	}
-	if route.To, err = ParseRemote(strings.TrimSpace(value[at+1:])); err != nil {
-		return err
-	}
-	c.Routes = append(c.Routes, route)
-	return nil
+	return route, err
 }
 
 func addChoice(c *Config, value string) (err error) {

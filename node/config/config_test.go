@@ -29,6 +29,8 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"record": "/alice", "retain": "2d", "alarm": "/alice=age(hr) > 30s", "on-alarm": "cat", "battery": "none", "voi-delay-weight": "periodic=0.9",
 		"trace": "requests.csv", "region": "/ward", "remote-routes": "true",
 		"need": "/ward/3=no older than 7 min, β=0.9", "refresh-budget": "30/min", "derive": "/a/shock=hr / sbp", "sleep": "1s",
+		"keys": "/etc/soma/keys", "unprotected": "/lab", "plain-route": "/bob=udp4://192.0.2.9", "socket-mode": "0660", "socket-group": "soma",
+		"admin": "nurse", "face-quota": "1MiB",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {

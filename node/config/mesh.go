@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -38,7 +39,7 @@ func meshSettings() []Setting {
 		{"peer", "another soma node's `URI`; the two learn each other's routes", true, addPeer},
 		{"gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", false, setGossip},
 		{"join", "another member of the gossip, at `HOST:PORT`", true, addJoin},
-		{"insecure", "allow gossip beyond loopback, where anyone can join it", false, setInsecure},
+		{"insecure", "allow gossip beyond loopback with no keys, where anyone can join it", false, setInsecure},
 		{"record", "keep the whole history of the streams under `PREFIX`", true, addRecord},
 		{"retain", "keep that history for `D` (default: 7d)", false, setRetain},
 		{"alarm", "raise an alarm by a `PREFIX=RULE`, such as '/alice/chest=age(spo2) > 30s'", true, addAlarm},
@@ -57,14 +58,21 @@ func text(field func(*Config) *string) func(*Config, string) error {
 	}
 }
 
-// setState expands a leading ~, which no shell does for a value in a file.
-func setState(c *Config, value string) error {
+func setState(c *Config, value string) (err error) {
+	c.State, err = parsePath(value)
+	return err
+}
+
+// parsePath expands a leading ~, which no shell does for a value in a file.
+func parsePath(value string) (string, error) {
 	if rest, atHome := strings.CutPrefix(value, "~/"); atHome {
 		home, err := os.UserHomeDir()
-		c.State = filepath.Join(home, rest)
-		return err
+		return filepath.Join(home, rest), err
 	}
-	return text(func(c *Config) *string { return &c.State })(c, value)
+	if value == "" {
+		return "", errors.New("the value is empty")
+	}
+	return value, nil
 }
 
 func addPeer(c *Config, value string) error {
@@ -158,18 +166,15 @@ func (c *Config) Check() error {
 		return errors.New("join needs gossip, which is where this node listens for it")
 	case !c.Collects() && (c.Gossip != nil || len(c.Record) > 0):
 		return fmt.Errorf("gossip and record are for the roles cognitive and gateway, and not %s", c.Role)
-	case c.Gossip != nil && !c.Insecure && !isLoopback(c.Gossip.Host):
-		return fmt.Errorf("gossip at %q can be joined by anyone who reaches it; use a loopback address, or pass --insecure", c.Gossip.Host)
+	case c.Gossip != nil && !c.Insecure && c.Keys == "" && !isLoopback(c.Gossip.Host):
+		return fmt.Errorf("gossip at %q can be joined by anyone who reaches it; give the node keys, use a loopback address, or pass --insecure", c.Gossip.Host)
 	}
 	for i, a := range c.Listen {
 		if at := slices.IndexFunc(c.Listen[:i], a.overlaps); at >= 0 {
 			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
 		}
 	}
-	if err := c.checkNeeds(); err != nil {
-		return err
-	}
-	return c.checkGroups()
+	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys())
 }
 
 func isLoopback(host string) bool {

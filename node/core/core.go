@@ -4,6 +4,7 @@ package core
 
 import (
 	"hash/crc32"
+	"io"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -12,6 +13,8 @@ import (
 	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/version"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
@@ -32,6 +35,13 @@ type World struct {
 	// Disk is nil for a node that has none. Boot identifies the clock that instants are on.
 	Disk disk.Device
 	Boot string
+	// Guard is nil for a node with no keys. Otherwise Secrets must be randomness that nobody can guess.
+	Guard   *trust.Guard
+	Secrets io.Reader
+	// Admins are the users who may change the node, or nil for anyone.
+	Admins []uint32
+	// Process, if set, tells of the program that runs the node.
+	Process func() *control.Process
 	// Log may be nil.
 	Log *slog.Logger
 	// OnAlarm, if set, hears that an alarm's state has risen.
@@ -78,6 +88,10 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if world.Log == nil {
 		world.Log = slog.New(slog.DiscardHandler)
 	}
+	c.Faces.Limit(cfg.Limits())
+	if err := c.protect(now, &cfg, world); err != nil {
+		return nil, err
+	}
 	if err := c.openDisk(now, world); err != nil {
 		return nil, err
 	}
@@ -85,7 +99,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	c.Mesh, err = mesh.New(now, mesh.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway,
 		Record: cfg.Record, Retain: cfg.Retain, Rules: cfg.Alarms, Sparing: cfg.Refreshes(), AlarmShare: cfg.AlarmShare(),
-		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal,
+		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal, Guard: world.Guard,
 		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm,
 	})
 	if err != nil {
@@ -96,12 +110,13 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	}
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
+		Guard: world.Guard, Admins: world.Admins, Process: world.Process,
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Derived: c.derived, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
 	})
 	if err != nil {
 		return nil, err
 	}
-	c.Faces.AfterPacket = c.serve
+	c.Faces.AfterPacket, c.Faces.OnLink = c.serve, c.Mesh.OnLink
 	c.Faces.OnEvent = func(now mono.Time, f *face.Face, event face.Event) {
 		c.manager.OnFaceEvent(now, f, event)
 		c.Mesh.OnFaceEvent(now, f, event)

@@ -30,7 +30,7 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, stre
 		return nil
 	}
 	c.refresh = refresh.New(now, refresh.Config{
-		Name: cfg.Name, Budget: cfg.RefreshBudget,
+		Name: cfg.Name, Budget: cfg.RefreshBudget, Signer: world.Guard.Signer(),
 		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
 		Background: world.Background, NewRandom: world.NewRandom,
 	})

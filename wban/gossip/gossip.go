@@ -12,6 +12,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"io"
+	"log"
 	"maps"
 	"net"
 	"net/netip"
@@ -22,6 +23,8 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/hashicorp/memberlist"
 
+	"github.com/soma-ndn/soma/internal/link"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -64,6 +67,8 @@ type Config struct {
 	Status       Status
 	// OnChange gets the live members, and the addresses worth remembering.
 	OnChange func(members []Member, known []string)
+	// Guard is nil with no keys. The gossip becomes its owner.
+	Guard *trust.Guard
 	// Transport, if set, replaces the sockets.
 	Transport memberlist.Transport
 }
@@ -73,6 +78,7 @@ type Gossip struct {
 	config  Config
 	id      string
 	list    *memberlist.Memberlist
+	sealed  *sealed // nil with no keys
 	changed chan struct{}
 	life    context.Context
 	end     context.CancelFunc
@@ -95,12 +101,36 @@ func Start(config Config) (*Gossip, error) {
 	c.Delegate, c.Events, c.LogOutput, c.Transport = (*delegate)(g), (*delegate)(g), io.Discard, config.Transport
 	c.ProbeInterval, c.ProbeTimeout, c.SuspicionMult, c.SuspicionMaxTimeoutMult = probeEvery, time.Second, 2, 2
 	c.TCPTimeout, c.GossipInterval, c.PushPullInterval = joinTimeout, time.Second/2, 2*time.Minute
-	if g.list, err = memberlist.Create(c); err != nil {
+	if config.Guard != nil {
+		err = g.encrypt(c)
+	}
+	if err == nil {
+		g.list, err = memberlist.Create(c)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("cannot gossip at %s: %w", config.Bind, err)
 	}
 	g.life, g.end = context.WithCancel(context.Background())
 	return g, nil
 }
+
+func (g *Gossip) encrypt(c *memberlist.Config) error {
+	// The port that the kernel picks for TCP may be taken for UDP, so that is worth a few tries.
+	for tries := 10; c.Transport == nil; tries-- {
+		sockets, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{BindAddrs: []string{c.BindAddr}, BindPort: c.BindPort, Logger: log.New(io.Discard, "", 0)})
+		if err == nil {
+			c.Transport, c.AdvertisePort = sockets, sockets.GetAutoBindPort()
+		} else if c.BindPort != 0 || tries == 0 {
+			return err
+		}
+	}
+	g.sealed = seal(c.Transport, g.config.Guard)
+	c.Transport, c.UDPBufferSize = g.sealed, c.UDPBufferSize-1-link.Ordinary.Overhead()
+	return nil
+}
+
+// Rekey gives a gossip with keys the node's present one, and the statements that the node has verified since.
+func (g *Gossip) Rekey(self *trust.Identity, added []*trust.Statement) { g.sealed.rekey(self, added) }
 
 // Address is where the others reach this node.
 func (g *Gossip) Address() netip.AddrPort {

@@ -16,10 +16,12 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/archive"
 	"github.com/soma-ndn/soma/wban/mesh/internal/custody"
+	"github.com/soma-ndn/soma/wban/mesh/internal/keysync"
 	"github.com/soma-ndn/soma/wban/mesh/internal/port"
 	"github.com/soma-ndn/soma/wban/mesh/internal/replica"
 	"github.com/soma-ndn/soma/wban/mesh/internal/routing"
@@ -61,6 +63,8 @@ type Config struct {
 	Journal   *disk.Journal
 	Random    *rand.Rand
 	Log       *slog.Logger
+	// Guard is nil with no keys.
+	Guard *trust.Guard
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 	// OnAlarm, if set, hears that NextToNotify may have something.
@@ -77,19 +81,22 @@ type Agent struct {
 	catalog   *replica.Catalog
 	collector *replica.Collector
 	custody   *custody.Table
+	keys      *keysync.Sync
 
 	peers    peers
 	watchdog watchdog
 	policy   policy
 	handover handover
 	inputs   prefix.Map[*input]
+	reviewAt mono.Time
 	last     mono.Time // the latest instant seen
 }
 
 // New attaches an agent to its forwarder, and reads what the journal holds.
 func New(now mono.Time, config Config) (a *Agent, err error) {
 	a = &Agent{config: config, store: config.Forwarder.Store(), port: port.New(config.Name, config.Forwarder, config.Random), last: now}
-	a.port.OnInterest = a.serveKept
+	a.port.OnInterest, a.port.Guard = a.serveKept, config.Guard
+	a.keys = keysync.New(config.Guard, a.port, config.Random)
 	last, err := disk.LoadMeta[uint64](config.Journal, disk.MetaIncarnation)
 	if err != nil {
 		return nil, err
@@ -98,14 +105,14 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 		Name: config.Name, Incarnation: routing.NextIncarnation(last, reading.ClockEpoch(config.Wall(now)), config.Random),
 		Info: routing.Info{Role: config.Role, Collects: config.Collects, Gateway: config.Gateway, Records: len(config.Record) > 0},
 		Port: a.port, Forwarder: config.Forwarder, Random: config.Random,
-		MediumOf: a.mediumOf, AirOf: a.airOf, Holdings: a.Digest, Hurry: func() bool { return a.custody.Undelivered() > 0 },
+		MediumOf: a.mediumOf, AirOf: a.airOf, Speaks: a.speaks, Holdings: a.Digest, Hurry: func() bool { return a.custody.Undelivered() > 0 },
 		OnNode: a.onNode, OnDigest: a.onDigest, OnCaller: a.onCaller, OnConflict: a.onConflict,
 	})
 	a.port.Slack = a.router.Slack
 	if a.archive, err = archive.Open(now, config.Journal, config.Record, config.Retain); err != nil {
 		return nil, err
 	}
-	a.catalog = replica.NewCatalog(now, replica.Config{Port: a.port, Router: a.router, Store: a.store, Archive: a.archive, Registry: config.Registry})
+	a.catalog = replica.NewCatalog(now, replica.Config{Port: a.port, Router: a.router, Store: a.store, Archive: a.archive, Registry: config.Registry, Guard: config.Guard})
 	a.archive.OnChange, a.archive.OnExpire = a.catalog.Changed, a.dropExpired
 	a.collector = replica.NewCollector(a.catalog)
 	a.collector.Wants = a.wants
@@ -113,16 +120,16 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	a.collector.IsRadio = func(id uint64) bool { f := config.Faces.Get(id); return f != nil && f.Radio }
 	a.collector.OnFetched = a.recordFetched
 	a.custody, err = custody.Open(custody.Config{
-		Port: a.port, Router: a.router, Journal: config.Journal, Random: config.Random, Share: config.AlarmShare, OnState: a.onAlarmState,
+		Port: a.port, Router: a.router, Journal: config.Journal, Random: config.Random, Guard: config.Guard, Share: config.AlarmShare, OnState: a.onAlarmState,
 	})
 	if err != nil {
 		return nil, err
 	}
 	a.port.OnContact = a.custody.Hasten
-	for _, held := range a.custody.All() {
-		a.custody.Raise(now, held, held.State) // it may have become a gateway
-	}
 	a.startWatchdog(now)
+	if a.review(now); config.Guard != nil {
+		config.Guard.OnChange(a.onKeys)
+	}
 	a.startHandover()
 	a.saveIncarnation(now)
 	config.Forwarder.SetAgent(a, &a.port.Face)
@@ -168,13 +175,16 @@ func (a *Agent) NextWake() mono.Time {
 		return a.last
 	}
 	return min(a.port.NextWake(), a.router.NextWake(), a.custody.NextWake(), a.watchdog.due, a.watchdog.checkAt,
-		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due)
+		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due, a.keys.NextWake(), a.reviewAt)
 }
 
 // Wake does what has come due: alarms before readings.
 func (a *Agent) Wake(now mono.Time) {
 	a.port.Wake(now)
 	a.router.Wake(now)
+	if a.keys.Wake(now); a.reviewAt <= now {
+		a.review(now)
+	}
 	a.wakeWatchdog(now)
 	a.custody.Wake(now)
 	a.catalog.Wake(now)

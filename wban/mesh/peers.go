@@ -100,6 +100,9 @@ func (a *Agent) Suspect(now mono.Time, face uint64) { a.router.Lose(now, face, f
 
 // OnFaceEvent must hear of every change to a face.
 func (a *Agent) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
+	if event == face.Destroyed {
+		a.keys.OnClose(f.ID())
+	}
 	if event != face.Created {
 		a.router.Lose(now, f.ID(), event == face.Destroyed)
 	} else if f.Beacons {

@@ -98,12 +98,12 @@ func (a *Agent) dropExpired(stream ndn.Name, floor reading.Position) {
 
 // Newest returns the newest reading of a stream that this node holds or has heard of.
 func (a *Agent) Newest(stream ndn.Name) (newest reading.Position, ok bool) {
-	known := a.catalog.Holds(stream)
+	known := a.catalog.Rivals(stream)
 	if at, advertised := a.collector.Advertised(stream); advertised {
 		known = known.Add(reading.Only(at))
 	}
 	for _, held := range a.custody.All() {
-		if owner, at, numbered := place(held.Name); numbered && owner.Equal(stream) {
+		if owner, at, numbered := place(held.Name); numbered && owner.Equal(stream) && (a.config.Guard == nil || !a.config.Guard.HasRevoked(held.Wire)) {
 			known = known.Add(reading.Only(at))
 		}
 	}

@@ -161,12 +161,7 @@ func (a *Agent) raise(now mono.Time, e alarm.Event) {
 	if at := a.config.Wall(now); reading.ClockEpoch(at) > 0 {
 		e.Time = at
 	}
-	d := ndn.Data{Name: a.watchdog.next.In(a.alarmStream()), MetaInfo: alarm.Meta()}
-	a.watchdog.next = a.watchdog.next.Next()
-	var err error
-	if d.Content, err = e.Encode(); err == nil {
-		err = d.Parse(d.Append(nil))
-	}
+	d, err := a.encodeAlarm(e)
 	if err == nil {
 		_, err = a.custody.TakeOwn(now, d.Wire, cs.Origin{Born: now})
 	}
@@ -175,4 +170,14 @@ func (a *Agent) raise(now mono.Time, e alarm.Event) {
 		return
 	}
 	a.store.Insert(now, a.store.Key(d.Name), &d, cs.Arrival{Origin: cs.Origin{Born: now}, Collected: true})
+}
+
+// encodeAlarm makes the node's next alarm.
+func (a *Agent) encodeAlarm(e alarm.Event) (d ndn.Data, err error) {
+	d = ndn.Data{Name: a.watchdog.next.In(a.alarmStream()), MetaInfo: alarm.Meta()}
+	a.watchdog.next = a.watchdog.next.Next()
+	if d.Content, err = e.Encode(); err == nil {
+		err = d.Parse(d.AppendSigned(nil, a.config.Guard.Signer()))
+	}
+	return d, err
 }

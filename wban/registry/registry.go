@@ -5,29 +5,34 @@ package registry
 import (
 	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 )
 
 const (
-	// maxStreams bounds the table. When it is full, streams whose producers have gone are forgotten.
+	// maxStreams bounds the table, where long names count for more. When it is full, streams whose producers have gone are forgotten.
 	maxStreams = 16384
 	maxName    = 1024 // bytes
 	maxOwner   = 64   // bytes
 )
 
 type record struct {
-	face  uint64 // 0 once the producer has gone
-	owner string
-	epoch uint64
-	rival *uint64 // the highest epoch of the owners before this one
+	weight int
+	face   uint64 // 0 once the producer has gone
+	owner  string
+	epoch  uint64
+	rival  *uint64 // the highest epoch of the owners before this one
 }
 
 // Registry is the table. The zero value is empty.
 type Registry struct {
 	streams prefix.Map[*record]
-	live    map[uint64][]*record // by face
+	live    map[uint64][]*record   // by face
+	weight  int                    // of all streams
+	room    share.Accounts[uint64] // of the live ones, by face
 }
 
 // Claim makes the producer on a face the stream's only one, at an epoch. It
@@ -38,11 +43,13 @@ func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint6
 		return false, nil, fmt.Errorf("a stream's name may have %d bytes, and its owner 1 to %d", maxName, maxOwner)
 	}
 	rec, known := r.streams.Get(stream)
+	if r.room.Limit = maxStreams; (!known || rec.face != face) && !r.room.Admits(r.room.Held(face), share.Weight(len(stream))) {
+		return false, nil, fmt.Errorf("this producer has its share of the %d streams that a node may have", maxStreams)
+	}
 	if !known {
-		if !r.makeRoom() {
-			return false, nil, fmt.Errorf("this node already has %d live streams", maxStreams)
-		}
-		rec = &record{owner: owner}
+		rec = &record{owner: owner, weight: share.Weight(len(stream))}
+		r.weight += rec.weight
+		r.makeRoom()
 		r.streams.Set(stream, rec)
 	}
 	if rec.owner != owner {
@@ -57,31 +64,36 @@ func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint6
 		if r.live == nil {
 			r.live = map[uint64][]*record{}
 		}
+		if rec.face != 0 {
+			r.room.Add(rec.face, -rec.weight)
+			r.live[rec.face] = slices.DeleteFunc(r.live[rec.face], func(other *record) bool { return other == rec })
+		}
 		r.live[face] = append(r.live[face], rec)
+		r.room.Add(face, rec.weight)
 	}
 	rec.face, rec.owner, rec.epoch = face, owner, epoch
 	return false, rec.rival, nil
 }
 
-func (r *Registry) makeRoom() bool {
+// makeRoom frees a sixteenth more than is needed, so that it is seldom called on.
+func (r *Registry) makeRoom() {
+	if r.weight <= maxStreams {
+		return
+	}
 	for name, rec := range r.streams.All() {
-		if r.streams.Len() < maxStreams {
-			break
-		}
-		if rec.face == 0 {
+		if rec.face == 0 && r.weight > maxStreams/16*15 {
 			r.streams.Delete(name)
+			r.weight -= rec.weight
 		}
 	}
-	return r.streams.Len() < maxStreams
 }
 
 // Release frees the streams of a face that has closed. Their epochs are remembered.
 func (r *Registry) Release(face uint64) {
 	for _, rec := range r.live[face] {
-		if rec.face == face {
-			rec.face = 0
-		}
+		rec.face = 0
 	}
+	r.room.Add(face, -r.room.Held(face))
 	delete(r.live, face)
 }
 

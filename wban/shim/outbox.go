@@ -1,6 +1,7 @@
 package shim
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -47,7 +48,7 @@ type outboxFile struct {
 // loadOutbox takes up the alarms of an earlier run, whether or not this one has rules.
 func (s *shim) loadOutbox() error {
 	var file outboxFile
-	if err := readState(s.alarmMemory(), "alarms", &file, &file.Format); err != nil {
+	if err := readState(s.alarmMemory(), alarms, &file, &file.Format); err != nil {
 		return err
 	}
 	file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a == nil })
@@ -63,12 +64,12 @@ func (s *shim) loadOutbox() error {
 // saveOutbox writes the alarms to disk. The caller holds the lock.
 func (s *shim) saveOutbox() {
 	file := outboxFile{memoryFormat, mono.BootID(), s.client.Now(), s.outbox.alarms}
-	if err := writeState(s.alarmMemory(), "alarms", file); err != nil {
+	if err := writeState(s.alarmMemory(), alarms, file); err != nil {
 		s.Log.Error("alarms are held in memory only", "error", err)
 	}
 }
 
-func (s *shim) alarmMemory() memory { return memory{dir: s.State, stream: s.alarmStream()} }
+func (s *shim) alarmMemory() memory { return s.memoryOf(s.alarmStream()) }
 
 func (s *shim) alarmStream() ndn.Name { return s.Prefix.Append(ndn.Generic(alarm.Signal)) }
 
@@ -154,6 +155,7 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			held := control.Held{Wire: a.Wire, Age: control.Seconds(s.client.Now().Sub(a.Born) + time.Microsecond), AgeExact: !a.AtLeast}
 			custody, err := admin.Call[control.Custody](ctx, s.client, control.VerbAlarm, held)
 			if err == nil && custody.State == 0 {
+				s.signAgain(a)
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))
 			}
 			if errors.Is(err, admin.ErrNotSoma) && !s.isForeign() {
@@ -168,6 +170,21 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 		}
 	}
 	return ""
+}
+
+// signAgain gives a refused alarm the present key's signature, if it has another: it may be from before there were keys.
+func (s *shim) signAgain(a *outgoing) {
+	var d ndn.Data
+	signer := s.client.Signer()
+	if signer == nil || d.Parse(a.Wire) != nil {
+		return
+	}
+	if _, info := d.Signed(); !bytes.Equal(info, signer.AppendInfo(nil)) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		a.Wire = d.AppendSigned(nil, signer)
+		s.saveOutbox()
+	}
 }
 
 func (s *shim) settle(a *outgoing, custody control.Custody) (delivered bool) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/admin"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/vault"
 	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
@@ -63,6 +64,7 @@ func (e SourceError) Unwrap() error { return e.error }
 type shim struct {
 	Config
 	client *client.Client
+	vault  *vault.Vault // nil unless the state is encrypted
 	owner  string
 	source source.Source
 	live   bool
@@ -102,6 +104,9 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
 	if err := publisher.Needs(s.Needs).CheckSource(src, s.style); err != nil {
+		return err
+	}
+	if err := s.openState(); err != nil {
 		return err
 	}
 	awaited := Awaited(s.Rules, src)
@@ -181,6 +186,12 @@ func CheckRules(rules []*alarm.Rule, signals []source.Signal) (err error) {
 // emit publishes a stream's next reading. If nobody was waiting for it, the node is
 // given it, to hold and to advertise. The caller holds the lock.
 func (s *shim) emit(st *stream, born mono.Time, meta ndn.MetaInfo, content []byte) ([]byte, error) {
+	// A new key starts a new epoch, so that revoking the old one takes nothing from those to come.
+	if signer := s.client.Signer(); signer != st.publisher.Signer {
+		if st.publisher.Signer = signer; st.publisher.Next().Seq > 0 {
+			s.jump(st, max(st.publisher.Next().Epoch+1, clockEpoch()))
+		}
+	}
 	wire, wanted, err := st.publisher.Publish(s.client.Now(), born, meta, content)
 	if err == nil && !wanted {
 		s.push(st)
@@ -220,7 +231,7 @@ func (s *shim) start(ctx context.Context, signals []source.Signal) error {
 // begin takes an epoch above any that the state or the node knows, and no lower
 // than the clock. It is on disk before it is used.
 func (s *shim) begin(ctx context.Context, st *stream) (err error) {
-	st.memory = memory{dir: s.State, stream: st.name}
+	st.memory = s.memoryOf(st.name)
 	used, previous, err := st.memory.load()
 	if err != nil {
 		return err
@@ -335,7 +346,7 @@ func (s *shim) onRequest(st *stream, r *client.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if pace.IsLease(st.name, r.Name) {
-		_ = r.Reply(st.pacer.Lease(s.client.Now(), r.Name)) // too large only if the lease is no node's
+		_ = r.Reply(st.pacer.Lease(s.client.Now(), r.Name, s.client.Signer())) // too large only if the lease is no node's
 		return
 	}
 	if at, ok := st.publisher.Claim(&r.Interest); ok {
@@ -351,6 +362,10 @@ func (s *shim) hear(st *stream, at reading.Position) {
 	}
 	epoch := at.Epoch + 1
 	s.Log.Warn("an earlier run's readings would hide these, so a new epoch starts", "stream", st.name, "epoch", epoch)
+	s.jump(st, epoch)
+}
+
+func (s *shim) jump(st *stream, epoch uint64) {
 	if err := st.memory.save(reading.Position{Epoch: epoch}); err != nil {
 		s.Log.Error("the new epoch is not on disk", "error", err) // the readings matter more
 	}

@@ -38,7 +38,7 @@ func (f *file) appendToLog(records []disk.Record) error {
 	key, value := binary.BigEndian.AppendUint64(nil, uint64(f.logLength)), disk.Encode(entries)
 	err := f.db.Update(func(tx *bolt.Tx) error {
 		log := tx.Bucket([]byte(logBucket))
-		return errors.Join(log.Put(key, seal(key, value)), log.SetSequence(uint64(f.logLength+1)))
+		return errors.Join(log.Put(key, f.seal(key, value)), log.SetSequence(uint64(f.logLength+1)))
 	})
 	if err != nil {
 		return err
@@ -58,15 +58,15 @@ func (f *file) fileAway(b disk.Batch) error {
 		records.FillPercent = 0.9 // history only ever grows at its end
 		var errs []error
 		for _, key := range slices.Sorted(maps.Keys(f.logged)) {
-			errs = append(errs, filed.store(records, disk.Record{Key: key, Value: f.logged[key]}))
+			errs = append(errs, f.store(filed, records, disk.Record{Key: key, Value: f.logged[key]}))
 		}
 		for _, r := range b.Clear {
 			errs = append(errs, filed.clearRange(records, r))
 		}
 		for _, r := range b.Records {
-			errs = append(errs, filed.store(records, r))
+			errs = append(errs, f.store(filed, records, r))
 		}
-		errs = append(errs, filed.save(tx), tx.DeleteBucket([]byte(logBucket)))
+		errs = append(errs, f.saveCounts(tx, filed), tx.DeleteBucket([]byte(logBucket)))
 		_, err := tx.CreateBucket([]byte(logBucket))
 		return errors.Join(append(errs, err)...)
 	})
@@ -76,7 +76,7 @@ func (f *file) fileAway(b disk.Batch) error {
 	return err
 }
 
-func (n counts) store(bucket *bolt.Bucket, r disk.Record) error {
+func (f *file) store(n counts, bucket *bolt.Bucket, r disk.Record) error {
 	key := []byte(r.Key)
 	if bucket.Get(key) != nil {
 		n[disk.Table(key[0])]--
@@ -85,11 +85,11 @@ func (n counts) store(bucket *bolt.Bucket, r disk.Record) error {
 		return bucket.Delete(key)
 	}
 	n[disk.Table(key[0])]++
-	return bucket.Put(key, seal(key, r.Value))
+	return bucket.Put(key, f.seal(key, r.Value))
 }
 
-func (n counts) save(tx *bolt.Tx) error {
-	return tx.Bucket([]byte(formatBucket)).Put([]byte(countsKey), seal([]byte(countsKey), disk.Encode(n)))
+func (f *file) saveCounts(tx *bolt.Tx, n counts) error {
+	return tx.Bucket([]byte(formatBucket)).Put([]byte(countsKey), f.seal([]byte(countsKey), disk.Encode(n)))
 }
 
 func (n counts) clearRange(bucket *bolt.Bucket, r disk.Range) error {
@@ -165,7 +165,7 @@ func (f *file) merge(c *bolt.Cursor, r disk.Range, logged []disk.Key, visit func
 			next, logged = disk.Record{Key: logged[0], Value: f.logged[logged[0]]}, logged[1:]
 		case filed:
 			next.Key = disk.Key(key)
-			next.Value, err = unseal(key, sealed)
+			next.Value, err = f.unseal(key, sealed)
 		default:
 			return nil
 		}

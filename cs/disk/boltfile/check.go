@@ -25,18 +25,11 @@ func (f *file) check(tx *bolt.Tx) error {
 	if info, err := os.Stat(f.db.Path()); err != nil || info.Size() < tx.Size() {
 		return damaged("the file is cut short")
 	}
-	var version []byte
 	meta := tx.Bucket([]byte(formatBucket))
-	if meta != nil {
-		version = meta.Get([]byte(formatKey))
+	if err := f.checkFormat(tx, meta); err != nil {
+		return err
 	}
-	switch {
-	case len(version) > 0 && version[0] > format:
-		return fmt.Errorf("the store has format %d, from a newer soma, and this one reads %d", version[0], format)
-	case len(version) == 0 || tx.Bucket([]byte(logBucket)) == nil || tx.Bucket([]byte(recordsBucket)) == nil:
-		return errors.New("the store is damaged, or is not soma's")
-	}
-	value, err := unseal([]byte(countsKey), meta.Get([]byte(countsKey)))
+	value, err := f.unseal([]byte(countsKey), meta.Get([]byte(countsKey)))
 	if err == nil {
 		f.counts, err = disk.Decode[counts](disk.Record{Key: countsKey, Value: value})
 	}
@@ -48,7 +41,7 @@ func (f *file) check(tx *bolt.Tx) error {
 	}
 	for table, want := range f.counts {
 		if err == nil && (table != disk.History || tx.Size() <= maxChecked) {
-			err = checkTable(tx.Bucket([]byte(recordsBucket)).Cursor(), table, want)
+			err = f.checkTable(tx.Bucket([]byte(recordsBucket)).Cursor(), table, want)
 		}
 	}
 	if err == nil && tx.Size() <= maxChecked {
@@ -57,10 +50,33 @@ func (f *file) check(tx *bolt.Tx) error {
 	return err
 }
 
+// checkFormat also drops the vault of a file that is plain.
+func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
+	var version []byte
+	if meta != nil {
+		version = meta.Get([]byte(formatKey))
+	}
+	switch {
+	case len(version) > 0 && version[0] > encryptedFormat:
+		return fmt.Errorf("the store has format %d, from a newer soma, and this one reads up to %d", version[0], encryptedFormat)
+	case len(version) == 0 || tx.Bucket([]byte(logBucket)) == nil || tx.Bucket([]byte(recordsBucket)) == nil:
+		return errors.New("the store is damaged, or is not soma's")
+	case version[0] != encryptedFormat:
+		f.vault = nil
+		return nil
+	case f.vault == nil:
+		return errors.New("the store is encrypted; name the key folder that it was written with, by --keys")
+	}
+	if _, err := f.vault.Open([]byte(witnessKey), meta.Get([]byte(witnessKey))); err != nil {
+		return errors.New("the store was encrypted with the store.key of another key folder, or is damaged")
+	}
+	return nil
+}
+
 func (f *file) readLog(log *bolt.Bucket) error {
 	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // these options are valid
 	err := log.ForEach(func(key, sealed []byte) error {
-		value, err := unseal(key, sealed)
+		value, err := f.unseal(key, sealed)
 		var entries []logEntry
 		if err == nil {
 			err = decoder.Unmarshal(value, &entries)
@@ -77,11 +93,11 @@ func (f *file) readLog(log *bolt.Bucket) error {
 	return err
 }
 
-func checkTable(c *bolt.Cursor, table disk.Table, want int) error {
+func (f *file) checkTable(c *bolt.Cursor, table disk.Table, want int) error {
 	var last []byte
 	found := 0
 	for key, sealed := c.Seek([]byte{byte(table)}); len(key) > 0 && key[0] == byte(table); key, sealed = c.Next() {
-		if _, err := unseal(key, sealed); err != nil {
+		if _, err := f.unseal(key, sealed); err != nil {
 			return err
 		}
 		if bytes.Compare(last, key) >= 0 {

@@ -17,10 +17,9 @@ type Device struct {
 	stopped chan struct{}
 }
 
-// Open opens the store in a folder, and makes both if need be. A read-only device
-// takes batches and forgets them. AsOwner must run a function as the node's owner.
-func Open(dir string, readOnly bool, asOwner func(func(mono.Time))) (*Device, error) {
-	f, err := open(dir, readOnly)
+// Open opens the store in a folder, and makes both if need be. AsOwner must run a function as the node's owner.
+func Open(dir string, o Options, asOwner func(func(mono.Time))) (*Device, error) {
+	f, err := open(dir, o)
 	if err != nil {
 		return nil, err
 	}

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -23,19 +24,24 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/internal/safefile"
+	"github.com/soma-ndn/soma/internal/vault"
 )
 
 const (
 	// Name is the file's, within the state folder.
 	Name = "soma.db"
-	// format is the version of the buckets below, and of the records in them.
-	format = 1
+	// A format is the version of the buckets below, and of the records in them. The two differ
+	// in what follows a value: a checksum, or the tag of its encryption.
+	plainFormat, encryptedFormat = 1, 2
+	temporaryPattern             = Name + ".new*"
 
-	formatBucket  = "soma"    // holds formatKey and countsKey
+	formatBucket  = "soma"    // holds formatKey, countsKey and witnessKey
 	logBucket     = "log"     // batches, by serial number
 	recordsBucket = "records" // by disk.Key
 	formatKey     = "format"
 	countsKey     = "counts"
+	witnessKey    = "witness" // an empty value, encrypted, which tells a wrong key from damage
 
 	// The log is filed when it reaches either of these. Filing it takes about six
 	// times its size in memory, since bbolt holds a transaction's values and pages at once.
@@ -50,10 +56,21 @@ var (
 	ErrUnusable = errors.New("it has been left as it is")
 )
 
+// Options say how to open a store.
+type Options struct {
+	// ReadOnly makes the device take batches and forget them.
+	ReadOnly bool
+	// Vault, if set, encrypts the store. One that is plain is then converted, unless it is ReadOnly.
+	Vault *vault.Vault
+	// Log may be nil.
+	Log *slog.Logger
+}
+
 // file is the store itself. One goroutine at a time may use it.
 type file struct {
 	db       *bolt.DB
 	readOnly bool
+	vault    *vault.Vault // nil if it is plain
 	// logged is what the log holds, which overrides the records bucket.
 	logged              map[disk.Key][]byte
 	logBytes, logLength int
@@ -70,19 +87,19 @@ type logEntry struct {
 }
 
 // open checks the file without the right to write it, and only then takes that right.
-func open(dir string, readOnly bool) (*file, error) {
+func open(dir string, o Options) (*file, error) {
 	path := filepath.Join(dir, Name)
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !readOnly {
-		if err := create(path); err != nil {
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !o.ReadOnly {
+		if err := create(path, o.Vault); err != nil {
 			return nil, fmt.Errorf("cannot create %s: %w", path, err)
 		}
 	} else if err != nil {
 		return nil, err
 	}
-	f, err := openAs(path, true)
-	if err == nil && !readOnly {
+	f, err := openAs(path, true, o.Vault)
+	if err == nil && !o.ReadOnly {
 		if err = f.db.Close(); err == nil {
-			f, err = openAs(path, false)
+			f, err = openAs(path, false, o.Vault)
 		}
 	}
 	switch {
@@ -93,17 +110,51 @@ func open(dir string, readOnly bool) (*file, error) {
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w; %w", path, err, ErrUnusable)
 	}
-	return f, nil
+	if o.ReadOnly {
+		return f, nil
+	}
+	if err := tidy(path); err != nil {
+		return nil, errors.Join(err, f.db.Close())
+	}
+	if o.Vault == nil || f.vault != nil {
+		return f, nil
+	}
+	if o.Log != nil {
+		o.Log.Info("encrypting the store", "file", path)
+	}
+	if err := f.encrypt(o.Vault); err != nil {
+		return nil, fmt.Errorf("cannot encrypt %s, which takes room for a copy: %w", path, err)
+	}
+	return open(dir, o)
 }
 
 // create makes the file under another name first, so that a crash leaves none or a whole one.
-func create(path string) error {
+func create(path string, v *vault.Vault) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	temporary := fmt.Sprintf("%s.%d", path, os.Getpid())
+	temporary, err := createTemporary(path, v)
+	if err != nil {
+		return err
+	}
 	defer func() { _ = os.Remove(temporary) }()
-	db, err := bolt.Open(temporary, 0o600, nil)
+	return errors.Join(os.Rename(temporary, path), safefile.SyncDir(filepath.Dir(path)))
+}
+
+// createTemporary makes an empty store beside a path.
+func createTemporary(path string, v *vault.Vault) (string, error) {
+	raw, err := os.CreateTemp(filepath.Dir(path), temporaryPattern)
+	if err != nil {
+		return "", err
+	}
+	if err = errors.Join(raw.Close(), initialise(raw.Name(), v)); err != nil {
+		_ = os.Remove(raw.Name())
+	}
+	return raw.Name(), err
+}
+
+func initialise(path string, v *vault.Vault) error {
+	db, err := bolt.Open(path, 0o600, nil)
 	if err != nil {
 		return err
 	}
@@ -114,23 +165,17 @@ func create(path string) error {
 		if err = errors.Join(logErr, recordsErr, err); err != nil {
 			return err
 		}
-		return errors.Join(meta.Put([]byte(formatKey), []byte{format}), counts{}.save(tx))
+		format := byte(plainFormat)
+		if v != nil {
+			format, err = encryptedFormat, meta.Put([]byte(witnessKey), v.Seal([]byte(witnessKey), nil))
+		}
+		return errors.Join(err, meta.Put([]byte(formatKey), []byte{format}), (&file{vault: v}).saveCounts(tx, counts{}))
 	})
-	if err = errors.Join(err, db.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temporary, path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return errors.Join(err, db.Close())
 }
 
-func openAs(path string, readOnly bool) (f *file, err error) {
-	f = &file{readOnly: readOnly, logged: map[disk.Key][]byte{}}
+func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
+	f = &file{readOnly: readOnly, vault: v, logged: map[disk.Key][]byte{}}
 	var raw *os.File
 	options := bolt.Options{ReadOnly: readOnly, Timeout: lockTimeout, FreelistType: bolt.FreelistMapType, PreLoadFreelist: true}
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
@@ -163,13 +208,23 @@ func guarded(work func() error) (err error) {
 	return work()
 }
 
-// seal adds a checksum, since bbolt has none for its data.
-func seal(key, value []byte) []byte {
+// seal encrypts a value, or else adds a checksum, since bbolt has none for its data.
+func (f *file) seal(key, value []byte) []byte {
+	if f.vault != nil {
+		return f.vault.Seal(key, value)
+	}
 	return binary.BigEndian.AppendUint32(slices.Clip(value), checksum(key, value))
 }
 
 // unseal returns a copy of the value.
-func unseal(key, sealed []byte) ([]byte, error) {
+func (f *file) unseal(key, sealed []byte) ([]byte, error) {
+	if f.vault != nil {
+		value, err := f.vault.Open(key, sealed)
+		if err != nil {
+			return nil, damaged("record %.32x cannot be decrypted", key)
+		}
+		return value, nil
+	}
 	end := len(sealed) - crc32.Size
 	if end < 0 || binary.BigEndian.Uint32(sealed[end:]) != checksum(key, sealed[:end]) {
 		return nil, damaged("record %.32x fails its checksum", key)

@@ -18,7 +18,7 @@ import (
 )
 
 func mustOpen(t *testing.T, dir string) *file {
-	f, err := open(dir, false)
+	f, err := open(dir, Options{})
 	testkit.Check(t, err)
 	f.db.NoSync = true
 	t.Cleanup(func() { _ = f.db.Close() })
@@ -85,7 +85,7 @@ func TestAnUnusableFileIsLeftAsItIs(t *testing.T) {
 	newer := filled(t)
 	f := mustOpen(t, newer)
 	testkit.Check(t, f.db.Update(func(tx *bolt.Tx) error {
-		return tx.Bucket([]byte(formatBucket)).Put([]byte(formatKey), []byte{format + 1})
+		return tx.Bucket([]byte(formatBucket)).Put([]byte(formatKey), []byte{encryptedFormat + 1})
 	}))
 	foreign := t.TempDir()
 	db, err := bolt.Open(filepath.Join(foreign, Name), 0o600, nil)
@@ -97,7 +97,7 @@ func TestAnUnusableFileIsLeftAsItIs(t *testing.T) {
 		content []byte
 		reason  string
 	}{
-		"newer":   {content(t, newer), "format 2, from a newer soma"},
+		"newer":   {content(t, newer), "format 3, from a newer soma"},
 		"foreign": {content(t, foreign), "is not soma's"},
 		"empty":   {[]byte{}, "damaged"},
 		"text":    {bytes.Repeat([]byte("hello\n"), 9000), "damaged"},
@@ -107,7 +107,7 @@ func TestAnUnusableFileIsLeftAsItIs(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
 			testkit.Check(t, os.WriteFile(filepath.Join(dir, Name), c.content, 0o600))
-			_, err := open(dir, false)
+			_, err := open(dir, Options{})
 			testkit.Fails(t, err, Name, c.reason)
 			testkit.Equal(t, errors.Is(err, ErrUnusable), true)
 			testkit.Equal(t, bytes.Equal(content(t, dir), c.content), true)
@@ -132,7 +132,7 @@ func TestADamagedPageIsFoundOnOpening(t *testing.T) {
 					clear(damaged[page+part[0] : page+part[1]])
 				}
 				testkit.Check(t, os.WriteFile(filepath.Join(dir, Name), damaged, 0o600))
-				f, err := open(dir, false)
+				f, err := open(dir, Options{})
 				if err != nil {
 					testkit.Fails(t, err, "damaged")
 					testkit.Equal(t, bytes.Equal(content(t, dir), damaged), true)
@@ -151,7 +151,7 @@ func TestAStoreHasOneUser(t *testing.T) {
 	dir := t.TempDir()
 	mustOpen(t, dir)
 	for _, readOnly := range []bool{false, true} {
-		_, err := open(dir, readOnly)
+		_, err := open(dir, Options{ReadOnly: readOnly})
 		testkit.Equal(t, errors.Is(err, ErrInUse), true)
 	}
 }
@@ -159,12 +159,12 @@ func TestAStoreHasOneUser(t *testing.T) {
 func TestReadingChangesNothing(t *testing.T) {
 	dir := filled(t)
 	before := content(t, dir)
-	f, err := open(dir, true)
+	f, err := open(dir, Options{ReadOnly: true})
 	testkit.Check(t, err)
 	testkit.Check(t, f.commit(disk.Batch{Clear: []disk.Range{disk.History.All()}, Scrub: true}))
 	testkit.Check(t, f.db.Close())
 	testkit.Equal(t, bytes.Equal(content(t, dir), before), true)
-	_, err = open(filepath.Join(dir, "none"), true)
+	_, err = open(filepath.Join(dir, "none"), Options{ReadOnly: true})
 	testkit.Equal(t, errors.Is(err, os.ErrNotExist), true)
 }
 

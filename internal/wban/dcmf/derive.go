@@ -106,7 +106,7 @@ func (e *Engine) publish(now mono.Time, s *stream, v *value) error {
 	if err != nil {
 		return err
 	}
-	s.publisher.AtLeast = v.atLeast
+	s.publisher.AtLeast, s.publisher.Signer = v.atLeast, e.signer
 	wire, wanted, err := s.publisher.Publish(now, v.born, v.meta(), content)
 	if err != nil {
 		return err

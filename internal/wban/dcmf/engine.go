@@ -39,6 +39,7 @@ type node interface {
 
 // Engine produces a node's derived streams. It has one owner.
 type Engine struct {
+	signer  ndn.Signer // nil with no keys
 	node    node
 	streams prefix.Map[*stream]
 	derived []*stream // each after those that it needs

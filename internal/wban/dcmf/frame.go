@@ -53,6 +53,7 @@ func Start(now mono.Time, rules []*Rule, frame *refresh.Node, mesh Mesh) (*Engin
 	if f.engine, err = newEngine(now, rules, max(reading.ClockEpoch(frame.Wall(now)), 1), f); err != nil {
 		return nil, err
 	}
+	f.engine.signer = frame.Signer
 	f.timer = frame.Timer(func(now mono.Time) {
 		f.engine.wake(now)
 		f.arm()

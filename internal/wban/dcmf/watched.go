@@ -27,7 +27,7 @@ func (e *Engine) lease(now mono.Time, s *stream, i *ndn.Interest, from publisher
 			e.watch(now, source, now.Add(answer.Term))
 		}
 	}
-	_ = from.ReplyAged(answer.Data(i.Name), ndn.Trail{}) // a loss leads to another lease
+	_ = from.ReplyAged(answer.Data(i.Name, e.signer), ndn.Trail{}) // a loss leads to another lease
 }
 
 func (e *Engine) watch(now mono.Time, source *stream, until mono.Time) {

@@ -149,8 +149,8 @@ type Achieved struct {
 
 // Data encodes the answer to the lease with a name. No soma node stores it, or takes
 // it for one of the stream's readings.
-func (a Answer) Data(lease ndn.Name) []byte {
-	return (&ndn.Data{Name: lease, MetaInfo: ndn.MetaInfo{ContentType: control.ContentReply}, Content: encode(a)}).Append(nil)
+func (a Answer) Data(lease ndn.Name, signer ndn.Signer) []byte {
+	return (&ndn.Data{Name: lease, MetaInfo: ndn.MetaInfo{ContentType: control.ContentReply}, Content: encode(a)}).AppendSigned(nil, signer)
 }
 
 // ParseAnswer reads the content of what Data made.

@@ -34,7 +34,7 @@ func TestLeasesAndAnswersSurviveTheWire(t *testing.T) {
 
 		answer := Answer{Refusal: "no", Nearest: terms, Kept: terms, SourcePeriod: time.Second, Achieved: Achieved{10, 2, 9}}
 		var d ndn.Data
-		testkit.Check(t, d.Parse(answer.Data(name)))
+		testkit.Check(t, d.Parse(answer.Data(name, nil)))
 		back, err := ParseAnswer(d.Content)
 		testkit.Check(t, err)
 		testkit.Equal(t, back, answer)

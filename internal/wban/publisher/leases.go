@@ -23,7 +23,7 @@ type lease struct {
 
 // Lease takes or refuses the lease in an Interest's name, and returns the Data that answers it.
 // A refusal leaves the holder's earlier lease to run out.
-func (p *Pacer) Lease(now mono.Time, name ndn.Name) []byte {
+func (p *Pacer) Lease(now mono.Time, name ndn.Name, signer ndn.Signer) []byte {
 	p.settle(now)
 	answer := pace.Answer{SourcePeriod: p.sourcePeriod()}
 	l, err := pace.ParseLease(name)
@@ -45,7 +45,7 @@ func (p *Pacer) Lease(now mono.Time, name ndn.Name) []byte {
 	if answer.Kept, answer.Achieved = p.terms, p.achieved; p.terms.Period > 0 {
 		answer.Kept.Period = p.style.Real(p.interval())
 	}
-	return answer.Data(name)
+	return answer.Data(name, signer)
 }
 
 // vet fails if the stream cannot keep the terms, with the nearest that it can if there are any.

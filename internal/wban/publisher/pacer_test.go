@@ -32,7 +32,7 @@ func (r *rig) now() mono.Time { return mono.Time(r.style.Real(r.at)) }
 
 func (r *rig) lease(holder string, term time.Duration, terms pace.Terms) pace.Answer {
 	var d ndn.Data
-	testkit.Check(r, d.Parse(r.Lease(r.now(), pace.Lease{Holder: ndn.MustName(holder), Term: term, Terms: terms}.Name(ndn.MustName("/a/hr")))))
+	testkit.Check(r, d.Parse(r.Lease(r.now(), pace.Lease{Holder: ndn.MustName(holder), Term: term, Terms: terms}.Name(ndn.MustName("/a/hr")), nil)))
 	answer, err := pace.ParseAnswer(d.Content)
 	testkit.Check(r, err)
 	return answer

@@ -48,6 +48,8 @@ type Publisher struct {
 	History int
 	// AtLeast marks the age of the readings to come as only a lower bound.
 	AtLeast bool
+	// Signer signs them, unless it is nil.
+	Signer ndn.Signer
 
 	stream   ndn.Name
 	next     reading.Position
@@ -72,7 +74,7 @@ func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []by
 	if p.next.Seq == 0 {
 		d.Previous = p.previous
 	}
-	if err := d.Parse(slices.Clone(d.Append(nil))); err != nil {
+	if err := d.Parse(slices.Clone(d.AppendSigned(nil, p.Signer))); err != nil {
 		return nil, false, fmt.Errorf("publishing %s: %w", p.stream, err)
 	}
 	p.next = p.next.Next()

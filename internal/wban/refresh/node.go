@@ -28,6 +28,8 @@ type Config struct {
 	Name ndn.Name
 	// Budget is in refreshes a second.
 	Budget float64
+	// Signer is the key for what the node produces, or nil.
+	Signer ndn.Signer
 
 	Forwarder *fw.Forwarder
 	Registry  *registry.Registry

@@ -98,7 +98,7 @@ func TestALeaseIsRenewedEverMoreSeldomAndAtOnceAfterARestart(t *testing.T) {
 		for _, p := range r.sensor.take() {
 			l, err := pace.ParseLease(p.Interest.Name)
 			testkit.Check(t, err)
-			r.send(&r.sensor, pace.Answer{Term: l.Term}.Data(p.Interest.Name))
+			r.send(&r.sensor, pace.Answer{Term: l.Term}.Data(p.Interest.Name, nil))
 			terms = append(terms, l.Term/time.Second)
 		}
 		testkit.Equal(t, s.Leased(r.now), true)
@@ -110,7 +110,7 @@ func TestALeaseIsRenewedEverMoreSeldomAndAtOnceAfterARestart(t *testing.T) {
 	r.next.Epoch++
 	r.fetch("/ward/hr")
 	r.pass(0)
-	r.send(&r.sensor, pace.Answer{Refusal: "it is a waveform"}.Data(r.sensor.take()[0].Interest.Name))
+	r.send(&r.sensor, pace.Answer{Refusal: "it is a waveform"}.Data(r.sensor.take()[0].Interest.Name, nil))
 	testkit.Contains(t, r.problem("/ward/hr"), "refuses: it is a waveform")
 }
 
@@ -152,7 +152,7 @@ func TestALeaseIsRenewedAtOnceWhenACutHeals(t *testing.T) {
 		r.pass(0)
 		sent := r.sensor.take()
 		testkit.Equal(t, len(sent), 1)
-		r.send(&r.sensor, pace.Answer{Term: firstTerm}.Data(sent[0].Interest.Name))
+		r.send(&r.sensor, pace.Answer{Term: firstTerm}.Data(sent[0].Interest.Name, nil))
 	}
 	answer()
 	r.pass(time.Hour)

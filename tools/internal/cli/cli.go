@@ -77,12 +77,13 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 		SilenceUsage:  true,
 	}
 	root.PersistentFlags().String("socket", "", "the node's Unix socket `PATH`, or a tcp:// URI (default: found as other NDN tools find it)")
+	root.PersistentFlags().String("keys", "", "the key folder `DIR`, or none (default: $SOMA_KEYS, or that of 'soma keys join' if it exists)")
 	root.SetFlagErrorFunc(explainFlagError)
-	group(root, "Nodes and sensors", demoCommand(), runCommand(), senseCommand(), mediumCommand())
+	group(root, "Nodes and sensors", demoCommand(), runCommand(), publishes(senseCommand()), mediumCommand())
 	group(root, "Experiments", emuCommand(), simCommand(), planCommand(), benchCommand())
 	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), exportCommand())
-	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand())
-	group(root, "Plain NDN", pingCommand(), pingServerCommand(), peekCommand(), pokeCommand(), putCommand(), catCommand())
+	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), keysCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand())
+	group(root, "Plain NDN", pingCommand(), publishes(pingServerCommand()), peekCommand(), publishes(pokeCommand()), publishes(putCommand()), catCommand())
 	addCompletion(root)
 	return root
 }

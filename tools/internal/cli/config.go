@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
 	"github.com/soma-ndn/soma/ndn"
@@ -86,6 +87,13 @@ type configReport struct {
 	Derived      []string            `json:"derive"`
 	Budget       string              `json:"refresh-budget"`
 	Trace        string              `json:"trace,omitempty"`
+	Keys         string              `json:"keys"`
+	Unprotected  []string            `json:"unprotected"`
+	PlainRoutes  []string            `json:"plain-route"`
+	SocketMode   string              `json:"socket-mode"`
+	SocketGroup  string              `json:"socket-group,omitempty"`
+	Admins       []string            `json:"admin"`
+	FaceQuota    string              `json:"face-quota"`
 }
 
 func convert[From, To any](list []From, one func(From) To) []To {
@@ -113,6 +121,10 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		Alarms:  convert(cfg.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
 		Derived: convert(cfg.Derived, func(r *dcmf.Rule) string { return r.Stream.String() + "=" + r.String() }),
 		Needs:   convert(cfg.Needs, func(n config.Need) string { return n.Prefix.String() + "=" + n.Need.String() }), Budget: fmt.Sprint(cfg.RefreshBudget, "/s"),
+		Keys: cmp.Or(cfg.Keys, keyfolder.None), Unprotected: convert(cfg.Unprotected, ndn.Name.String), Admins: append([]string{}, cfg.Admins...),
+		PlainRoutes: convert(cfg.PlainRoutes, func(r config.Route) string { return r.Prefix.String() + "=" + r.To.String() }),
+		SocketMode:  fmt.Sprintf("%o", uint32(cfg.Permissions())), SocketGroup: cfg.SocketGroup,
+		FaceQuota: cs.Capacity{Amount: int64(cfg.Limits().Quota), InBytes: true}.String(),
 	}
 	if cfg.Gossip != nil {
 		r.Gossip = strings.TrimPrefix(cfg.Gossip.String(), "udp://")
@@ -127,6 +139,8 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 		fmt.Fprintf(w, "state\t%s\npeer\t%s\ngossip\t%s\njoin\t%s\n", cmp.Or(r.State, "-"), listOrDash(r.Peers), cmp.Or(r.Gossip, "-"), listOrDash(r.Join))
 		fmt.Fprintf(w, "insecure\t%t\nrecord\t%s\nretain\t%s\n", r.Insecure, listOrDash(r.Record), units.Age(cfg.Retain))
 		fmt.Fprintf(w, "on-alarm\t%s\nbattery\t%s\nvoi-delay-weight\t%s\n", cmp.Or(r.OnAlarm, "-"), cmp.Or(r.Battery, "(the system's)"), listOrDash(r.Weights))
+		fmt.Fprintf(w, "keys\t%s\nunprotected\t%s\nplain-route\t%s\n", r.Keys, listOrDash(r.Unprotected), listOrDash(r.PlainRoutes))
+		fmt.Fprintf(w, "socket-mode\t%s\nsocket-group\t%s\nadmin\t%s\nface-quota\t%s\n", r.SocketMode, cmp.Or(r.SocketGroup, "-"), listOrDash(r.Admins), r.FaceQuota)
 		for _, rule := range r.Alarms {
 			fmt.Fprintf(w, "alarm\t%s\n", rule)
 		}

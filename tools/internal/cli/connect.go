@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -21,9 +22,25 @@ const (
 	longWait  = 5 * time.Second
 )
 
+// signing annotates a command that publishes.
+const signing = "signing"
+
+// publishes marks a command as one that signs with the key folder in use.
+func publishes(cmd *cobra.Command) *cobra.Command {
+	cmd.Annotations = map[string]string{signing: "yes"}
+	return cmd
+}
+
+// clientOptions has a key if the command publishes, or the key is an administrator's. Reading takes none.
 func clientOptions(cmd *cobra.Command, wait time.Duration) client.Options {
 	socket, _ := cmd.Flags().GetString("socket")
-	return client.Options{Transport: socket, Wait: wait}
+	folder := keysInUse(cmd)
+	if cmd.Annotations[signing] == "" && folder != "" {
+		if own, err := folder.Member(); err != nil && !cmd.Flags().Changed("keys") || err == nil && own.Kind != trust.Admin {
+			folder = ""
+		}
+	}
+	return client.Options{Transport: socket, Keys: string(folder), Wait: wait}
 }
 
 // withClient makes the body of a command that talks to a node. Its arguments are
@@ -49,6 +66,8 @@ func explainDial(err error) error {
 	switch {
 	case errors.Is(err, client.ErrBadTransport):
 		return badInput(err)
+	case errors.Is(err, client.ErrBadKeys):
+		return badInput(fmt.Errorf("%w; or pass --keys none", err))
 	case errors.Is(err, client.ErrNoForwarder):
 		return fmt.Errorf("%w; start one with 'soma run', or name its socket with --socket", err)
 	}

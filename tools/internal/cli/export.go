@@ -47,7 +47,7 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 		if err := optionalPrefix(&what.Prefix)(args); err != nil {
 			return err
 		}
-		n, err := node.Inspect(state)
+		n, err := node.Inspect(state, string(keysInUse(cmd)))
 		if errors.Is(err, boltfile.ErrInUse) {
 			return fmt.Errorf("%w; export through that node, without --state", err)
 		}

@@ -123,6 +123,9 @@ func pokeCommand() *cobra.Command {
 }
 
 func poke(cmd *cobra.Command, c *client.Client, d *ndn.Data, timeout time.Duration) error {
+	if d.Parse(d.AppendSigned(nil, c.Signer())) != nil {
+		return badInput(fmt.Errorf("standard input and its signature do not fit one packet of %d bytes; use 'soma put'", ndn.MaxPacketSize))
+	}
 	answered := make(chan error, 1)
 	err := c.Serve(cmd.Context(), d.Name, func(r *client.Request) {
 		if r.Matches(d) && len(answered) == 0 {

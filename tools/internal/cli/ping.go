@@ -146,8 +146,8 @@ func pingServerCommand() *cobra.Command {
 	var prefix ndn.Name
 	var size, limit uint
 	meta := ndn.MetaInfo{Freshness: time.Second}
-	answer := func(name ndn.Name) []byte {
-		return (&ndn.Data{Name: name, MetaInfo: meta, Content: make([]byte, size)}).Append(nil)
+	answer := func(name ndn.Name, signer ndn.Signer) []byte {
+		return (&ndn.Data{Name: name, MetaInfo: meta, Content: make([]byte, size)}).AppendSigned(nil, signer)
 	}
 	cmd := &cobra.Command{
 		Use: "pingserver PREFIX", Short: "Answer pings under a prefix, until interrupted", Example: "  soma pingserver /lab/bench", Args: takes(1, 1),
@@ -162,7 +162,7 @@ func pingServerCommand() *cobra.Command {
 			defer done()
 			var answered uint
 			err := c.Serve(ctx, prefix.Append(ndn.Generic("ping")), func(r *client.Request) {
-				if r.Reply(answer(r.Name)) == nil {
+				if r.Reply(answer(r.Name, c.Signer())) == nil {
 					if answered++; answered == limit {
 						done()
 					}

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs/disk/boltfile"
+	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -57,8 +58,11 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 			return err
 		}
 		store := cfg.Store()
-		log.Info("running, with no keys: whoever reaches this node can read and publish",
-			"name", cfg.Name, "role", cfg.Role, "store", fmt.Sprintf("L%d %s %s", store.Level, store.Policy, store.Capacity))
+		running := "running, with no keys: whoever reaches this node can read and publish"
+		if cfg.Keys != "" {
+			running = "running, with the keys in " + cfg.Keys
+		}
+		log.Info(running, "name", n.Name(), "role", cfg.Role, "store", fmt.Sprintf("L%d %s %s", store.Level, store.Policy, store.Capacity))
 		<-cmd.Context().Done()
 		log.Info("stopping")
 		n.Stop()
@@ -90,7 +94,8 @@ func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 		}
 	}
 	return func() (cfg config.Config, err error) {
-		if cfg = config.Default(); cmd.Flags().Changed("config") {
+		cfg = config.Default()
+		if cfg.Keys = string(keyfolder.InUse()); cmd.Flags().Changed("config") {
 			err = cfg.Load(*file)
 		}
 		for i := 0; i < len(changes) && err == nil; i++ {

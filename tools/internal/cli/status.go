@@ -42,6 +42,11 @@ func printStatus(w io.Writer, s *control.Status) {
 	store, p := s.Store, s.Packets
 	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(control.Duration(s.Uptime)))
 	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
+	if k := s.Keys; k != nil {
+		fmt.Fprintf(w, "keys\tnetwork %s, own key %s (%s), statements %d, encrypted links %d\n", k.Network, k.Key, k.Standing, k.Statements, len(k.Links))
+	} else {
+		fmt.Fprintln(w, "keys\tnone; whoever reaches this node can read and publish")
+	}
 	fmt.Fprintf(w, "tables\tfaces %d, routes %d, pending Interests %d\n", s.Faces, s.Routes, s.PIT.Entries)
 	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", store.Level, store.Policy, store.Capacity, store.Packets, units.Bytes(int64(store.Bytes)))
 	switch {

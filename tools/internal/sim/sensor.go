@@ -194,7 +194,7 @@ func (s *sensor) answer(now mono.Time, p *ndn.Packet) {
 		switch {
 		case p.Kind != ndn.KindInterest || !p.Interest.Name.HasPrefix(st.name):
 		case pace.IsLease(st.name, p.Interest.Name):
-			s.send(ndn.Header{}, st.pacer.Lease(now, p.Interest.Name))
+			s.send(ndn.Header{}, st.pacer.Lease(now, p.Interest.Name, nil))
 		default:
 			st.Ask(now, &p.Interest, request{s.application, &p.Interest, now})
 		}

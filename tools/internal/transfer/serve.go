@@ -33,6 +33,8 @@ type Object struct {
 	Content     *io.SectionReader
 	SegmentSize int
 	Freshness   time.Duration
+
+	signer ndn.Signer
 }
 
 // Segments is how many there are. Empty content has one.
@@ -54,16 +56,21 @@ func (o *Object) Check() error {
 func (o *Object) encode(n uint64, content []byte) []byte {
 	d := ndn.Data{Name: o.Name.Append(ndn.Numbered(ndn.TypeSegment, n)), Content: content}
 	d.Freshness, d.FinalBlock = o.Freshness, ndn.Numbered(ndn.TypeSegment, o.Segments()-1)
-	return d.Append(nil)
+	return d.AppendSigned(nil, o.signer)
 }
 
 // Serve registers the object's name without its version, calls ready, and serves
 // until ctx ends or the content cannot be read.
 func (o *Object) Serve(ctx context.Context, c *client.Client, ready func()) error {
+	o.signer = c.Signer()
+	if err := o.Check(); err != nil { // a key's signature is longer than a digest
+		return err
+	}
 	serving, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	prefix, _ := o.Name.CutLast()
 	err := c.Serve(ctx, prefix, func(r *client.Request) {
+		o.signer = c.Signer()
 		if err := o.answer(prefix, r); err != nil {
 			fail(err)
 		}
@@ -82,7 +89,7 @@ func (o *Object) answer(prefix ndn.Name, r *client.Request) error {
 	if r.CanBePrefix && r.Name.Equal(metadataName(prefix)) {
 		d := ndn.Data{Content: tlv.Append(nil, typeName, o.Name), MetaInfo: ndn.MetaInfo{Freshness: metadataFreshness}}
 		d.Name = r.Name.Append(ndn.Numbered(ndn.TypeVersion, uint64(time.Now().UnixMilli())), ndn.Numbered(ndn.TypeSegment, 0))
-		return r.Reply(d.Append(nil))
+		return r.Reply(d.AppendSigned(nil, o.signer))
 	}
 	n, ok := uint64(0), r.CanBePrefix && o.Name.HasPrefix(r.Name)
 	if !ok && r.Name.HasPrefix(o.Name) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -28,12 +29,16 @@ type offer struct {
 	Incarnation uint64 `cbor:"1,keyasint"`
 	OnDisk      bool   `cbor:"2,keyasint,omitempty"`
 	Items       []item `cbor:"3,keyasint"`
+	// Proofs go with the Items at the same places, and may be fewer.
+	Proofs [][]byte `cbor:"4,keyasint,omitempty"`
 }
 
 type item struct {
 	_     struct{} `cbor:",toarray"`
 	Full  []byte
 	State alarm.State
+
+	proof trust.Proof // once it has been verified
 }
 
 // view is what another node has said of an alarm, which holds until it restarts.
@@ -99,16 +104,20 @@ func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
 		return nil
 	}
 	for _, a := range t.alarms {
-		v, holds := a.views[string(n.Name)]
-		if v.incarnation != n.Incarnation {
-			v.state = 0
-		}
+		_, holds := a.views[string(n.Name)]
 		spreads := a.State < alarm.Acknowledged || t.Router.Self().Info.Collects
-		if v.state < a.State && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.Shielded)) {
+		if !a.unvouched && a.stateAt(n) < t.told(a) && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.Shielded)) {
 			owed = append(owed, a)
 		}
 	}
 	return owed
+}
+
+func (a *Alarm) stateAt(n *routing.Node) alarm.State {
+	if v := a.views[string(n.Name)]; v.incarnation == n.Incarnation {
+		return v.state
+	}
+	return 0
 }
 
 func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
@@ -118,18 +127,26 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 	}
 	o, size, hops := t.newOffer(), 0, n.NextHops[:1]
 	for _, a := range owed[:min(len(owed), maxItems)] {
+		if t.Guard != nil {
+			size += trust.ProofSize + 2
+		}
 		if size += len(a.full) + 8; size > port.MaxPayload/2 { // the answer repeats it
 			break
 		}
-		if o.Items = append(o.Items, item{Full: a.full, State: a.State}); a.State < alarm.Delivered {
+		if t.tell(&o, a, a.stateAt(n)); a.State < alarm.Delivered {
 			hops = n.NextHops // every usable path
 		}
 	}
 	for _, hop := range hops {
 		port.Call(now, t.Port, port.Via{Node: n.Name, Face: hop.Face}, verbOffer, o, offerLifetime, func(now mono.Time, receipt *offer) {
-			for i := 0; receipt != nil && i < min(len(receipt.Items), maxItems); i++ {
-				t.learn(now, n.Name, receipt, receipt.Items[i])
+			if receipt == nil {
+				return
 			}
+			t.vet(now, hop.Face, receipt, func(now mono.Time) {
+				for _, it := range receipt.Items {
+					t.learn(now, n.Name, receipt, it)
+				}
+			})
 		})
 	}
 }
@@ -139,17 +156,22 @@ func (t *Table) newOffer() offer {
 }
 
 func (t *Table) onOffer(now mono.Time, r *port.Request, o offer) {
+	t.vet(now, r.Face, &o, func(now mono.Time) { t.answer(now, r, &o) })
+}
+
+func (t *Table) answer(now mono.Time, r *port.Request, o *offer) {
 	receipt := t.newOffer()
-	for _, it := range o.Items[:min(len(o.Items), maxItems)] {
-		answer := item{Full: it.Full}
-		if a := t.learn(now, r.From, &o, it); a != nil {
-			if answer.State = a.State; a.State == 0 {
-				continue // it is on its way to the disk, and a 0 would have the sender stop telling us of it
+	for _, it := range o.Items {
+		if a := t.learn(now, r.From, o, it); a != nil {
+			if a.State > 0 { // else it is on its way to the disk, and a 0 would have the sender stop telling us of it
+				t.tell(&receipt, a, it.State)
 			}
-		} else if full, ok := port.Name(it.Full); ok && it.State > 0 && t.Router.Self().Info.Collects && t.HasRoom(it.State) && !t.DiskFails() {
-			t.pull(now, full, r, &o, it)
+			continue
 		}
-		receipt.Items = append(receipt.Items, answer)
+		if full, ok := port.Name(it.Full); ok && it.State > 0 && t.Router.Self().Info.Collects && t.HasRoom(it.State) && !t.DiskFails() {
+			t.pull(now, full, r, o, it)
+		}
+		receipt.Items = append(receipt.Items, item{Full: it.Full})
 	}
 	port.Reply(now, r, receipt)
 }
@@ -181,7 +203,8 @@ func (t *Table) learn(now mono.Time, from ndn.Name, o *offer, it item) *Alarm {
 		if _, known := a.views[string(from)]; known || len(a.views) < maxViews {
 			a.views[string(from)] = view{o.Incarnation, it.State}
 		}
-		if t.Raise(now, a, t.stateBeside(o, it)); it.State < a.State {
+		t.keepProof(now, a, it.proof)
+		if t.Raise(now, a, t.stateBeside(o, it)); it.State < t.told(a) {
 			t.offerAt = min(t.offerAt, now.Add(offerEvery))
 		}
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -38,8 +39,11 @@ type Alarm struct {
 	// Notified is set once the node's own command has been run for it.
 	Notified bool
 
-	own    bool
-	serial uint64
+	own bool
+	// With keys, proof is a gateway's of its delivery, and unvouched keeps it from being offered.
+	proof     trust.Proof
+	unvouched bool
+	serial    uint64
 	// full has the digest too. A source with no clock and no state can use a name
 	// twice, and the second alarm must not be taken for the first.
 	full    ndn.Name
@@ -52,6 +56,7 @@ type record struct {
 	Packet   cs.Saved    `cbor:"1,keyasint"`
 	State    alarm.State `cbor:"2,keyasint"`
 	Notified bool        `cbor:"3,keyasint,omitempty"`
+	Proof    []byte      `cbor:"4,keyasint,omitempty"`
 }
 
 // Config is what a Table needs of its node.
@@ -60,6 +65,8 @@ type Config struct {
 	Router  *routing.Router
 	Journal *disk.Journal
 	Random  *rand.Rand
+	// Guard is nil with no keys.
+	Guard *trust.Guard
 	// Share bounds the alarms that are not yet delivered. Four times as many are kept in all.
 	Share int
 	// OnState hears each time that an alarm's State has risen.
@@ -88,7 +95,7 @@ func Open(config Config) (*Table, error) {
 			return fmt.Errorf("the store is damaged: alarm %d: %w", k.Number(0), err)
 		}
 		t.serial = k.Number(0) - 1
-		a.State, a.target, a.Notified = r.State, r.State, r.Notified
+		a.State, a.target, a.Notified, a.proof = r.State, r.State, r.Notified, r.Proof
 		t.add(a)
 		return nil
 	})
@@ -213,7 +220,9 @@ func (t *Table) Erase(under ndn.Name) {
 // Raise moves an alarm on to a state, once the disk has that.
 func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
 	if t.Router.Self().Info.Gateway {
-		state = max(state, alarm.Delivered)
+		if state = max(state, alarm.Delivered); !t.proven(a) {
+			t.keepProof(now, a, t.Guard.Self.Prove(trust.ForDelivery.Text(a.full)))
+		}
 	}
 	if state = min(state, alarm.Acknowledged); state <= a.target {
 		return
@@ -234,6 +243,6 @@ func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
 // Save writes an alarm with the next batch.
 func (t *Table) Save(now mono.Time, a *Alarm) {
 	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
-		t.Journal.Put(now, disk.Alarms.Key(a.serial), disk.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified}))
+		t.Journal.Put(now, disk.Alarms.Key(a.serial), disk.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof}))
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -38,6 +39,7 @@ type Request struct {
 	Face uint64
 
 	port    *Port
+	verb    string
 	body    []byte
 	arrival mono.Time
 }
@@ -61,7 +63,8 @@ func (r *Request) Refuse(now mono.Time) {
 
 // Reply answers a call.
 func Reply[V any](now mono.Time, r *Request, v V) {
-	r.port.inject(now, ndn.Header{NoCache: true}, (&ndn.Data{Name: r.Name, Content: disk.Encode(v)}).Append(nil))
+	content := r.port.sealing(r.verb, trust.ForReply, r.Name).sign(disk.Encode(v))
+	r.port.inject(now, ndn.Header{NoCache: true}, (&ndn.Data{Name: r.Name, Content: content}).Append(nil))
 }
 
 // Handle registers the answerer of a verb. Calls that do not decode are dropped.
@@ -76,14 +79,21 @@ func Handle[V any](p *Port, verb string, handle func(mono.Time, *Request, V)) {
 
 // Call asks another node. The response is nil if none came within lifetime.
 func Call[Response, Request any](now mono.Time, p *Port, via Via, verb string, request Request, lifetime time.Duration, done func(mono.Time, *Response)) {
-	sealed := disk.Encode(envelope{To: via.Node, From: p.self, Serial: p.random.Uint32(), Body: disk.Encode(request)})
+	body := p.sealing(verb, trust.ForCall, via.Node, p.self).sign(disk.Encode(request))
+	sealed := disk.Encode(envelope{To: via.Node, From: p.self, Serial: p.random.Uint32(), Body: body})
 	i := ndn.Interest{Name: p.calls.Append(ndn.Generic(verb), ndn.Generic(string(sealed))), Lifetime: lifetime}
 	p.express(now, i, via, false, func(now mono.Time, o Outcome) {
-		response := new(Response)
-		if o.Data == nil || cbor.Unmarshal(o.Data.Content, response) != nil {
-			response = nil
+		if o.Data == nil {
+			done(now, nil)
+			return
 		}
-		done(now, response)
+		p.sealing(verb, trust.ForReply, i.Name).open(now, o.Face, via.Node, o.Data.Content, func(now mono.Time, body []byte) {
+			response := new(Response)
+			if cbor.Unmarshal(body, response) != nil {
+				response = nil
+			}
+			done(now, response)
+		})
 	})
 }
 
@@ -108,9 +118,12 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 		}
 		var ok bool
 		if r.From, ok = NodeName(sealed.From); ok {
-			r.body = sealed.Body
+			r.verb = string(verb.Value)
 			p.OnContact(now)
-			handle(now, r)
+			p.sealing(r.verb, trust.ForCall, p.self, r.From).open(now, r.Face, r.From, sealed.Body, func(now mono.Time, body []byte) {
+				r.body = body
+				handle(now, r)
+			})
 		}
 	case !r.Name.HasPrefix(ndn.MustName("/localhop/soma")):
 		p.OnInterest(now, r)

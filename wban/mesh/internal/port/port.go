@@ -11,6 +11,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -27,6 +28,9 @@ type Port struct {
 	OnContact func(now mono.Time)
 	// Slack is what sleepers may add to a round trip. Each Interest lives that much longer.
 	Slack func(node ndn.Name, face uint64) time.Duration
+
+	// Guard is nil with no keys.
+	Guard *trust.Guard
 
 	// Face is for the forwarder to attach.
 	Face      fw.Face
@@ -54,6 +58,8 @@ type Outcome struct {
 	Data    *ndn.Data
 	Origin  cs.Origin
 	Refused bool
+	// Face is the one that the Data came by, or 0 for the store.
+	Face uint64
 }
 
 // New returns a port for the node with a name.
@@ -87,7 +93,7 @@ func (p *Port) Serve(now mono.Time) {
 			p.onInterest(now, packet)
 		case ndn.KindData:
 			t := packet.Header.Trail
-			o := Outcome{Data: &packet.Data, Origin: cs.Origin{Born: now.Add(-t.Age), AtLeast: t.AtLeast, Stale: t.Stale, Hops: t.Hops, Interference: t.Interference}}
+			o := Outcome{Data: &packet.Data, Face: packet.Header.IncomingFace, Origin: cs.Origin{Born: now.Add(-t.Age), AtLeast: t.AtLeast, Stale: t.Stale, Hops: t.Hops, Interference: t.Interference}}
 			digest := packet.Data.Digest()
 			if !packet.Data.Damaged() {
 				p.finish(now, packet.Data.Name, o)

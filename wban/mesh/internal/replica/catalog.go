@@ -14,6 +14,8 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/share"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/archive"
@@ -26,7 +28,7 @@ import (
 
 const (
 	verbChanges = "changes"
-	// maxStreams bounds those that a node advertises, and that it remembers of each partner.
+	// maxStreams bounds those that a node advertises, and that it remembers of each partner. Long names count for more.
 	maxStreams = 16384
 	maxSpans   = 32 // in one advertisement
 	maxWaiting = 1024
@@ -64,6 +66,8 @@ type Config struct {
 	Store    *cs.Store
 	Archive  *archive.Archive
 	Registry *registry.Registry
+	// Guard is nil with no keys.
+	Guard *trust.Guard
 }
 
 // Catalog answers for what this node holds.
@@ -74,7 +78,9 @@ type Catalog struct {
 	told     uint64              // the latest version that has left the node
 	waiting  []waitingPoll
 	answerAt mono.Time
+	weight   int // of the holdings
 	quiet    quiet
+	audit    audit
 }
 
 // holding is what the catalog remembers of a stream.
@@ -101,7 +107,7 @@ type waitingPoll struct {
 
 // NewCatalog lists what the store and the archive hold already.
 func NewCatalog(now mono.Time, config Config) *Catalog {
-	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never}
+	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never, audit: audit{due: mono.Never}}
 	for e := range config.Store.All(nil, nil) {
 		if at, numbered := reading.PositionOf(e.Name()); numbered {
 			if h := c.change(now, e.Stream()); h != nil {
@@ -133,16 +139,15 @@ func (c *Catalog) change(now mono.Time, stream ndn.Name) *holding {
 	}
 	h := c.holdings[string(stream)]
 	if h == nil {
-		if c.log.Len() == maxStreams {
+		for c.weight += share.Weight(len(stream)); c.weight > maxStreams; {
 			oldest, _ := c.log.Pop()
-			delete(c.holdings, oldest)
-			c.quiet.untold.Forget(oldest)
+			c.forget(oldest)
 		}
 		h = &holding{stream: string(stream)}
 		c.holdings[h.stream] = h
 	}
 	// A row whose last change nobody has heard of needs no newer one, unless it is nearing its turn to go.
-	if h.version <= c.told || c.log.Version()-h.version > maxStreams/2 && c.log.Len() == maxStreams {
+	if h.version <= c.told || c.log.Version()-h.version > uint64(c.log.Len()/2) && c.weight > maxStreams/2 {
 		c.log.Touch(h.stream)
 		h.version = c.log.Version()
 	}
@@ -223,7 +228,7 @@ func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
 
 func (c *Catalog) advertise(stream ndn.Name) advert {
 	e := c.Store.NewestOf(stream)
-	return advert{Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: c.Holds(stream).Coarsen(maxSpans)}
+	return advert{Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: c.vouched(stream).Coarsen(maxSpans)}
 }
 
 func (c *Catalog) onPoll(now mono.Time, r *port.Request, p poll) {
@@ -261,19 +266,25 @@ func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
 func (c *Catalog) Erase(under ndn.Name) {
 	for stream := range c.log.Since(0) {
 		if ndn.Name(stream).HasPrefix(under) {
-			c.log.Forget(stream)
-			delete(c.holdings, stream)
-			c.quiet.untold.Forget(stream)
+			c.forget(stream)
+			delete(c.audit.disowned, stream)
 		}
 	}
 }
 
+func (c *Catalog) forget(stream string) {
+	c.log.Forget(stream)
+	c.quiet.untold.Forget(stream)
+	delete(c.holdings, stream)
+	c.weight -= share.Weight(len(stream))
+}
+
 // NextWake is when Wake next has work, or mono.Never.
-func (c *Catalog) NextWake() mono.Time { return c.answerAt }
+func (c *Catalog) NextWake() mono.Time { return min(c.answerAt, c.audit.due) }
 
 // Wake answers the partners that wait.
 func (c *Catalog) Wake(now mono.Time) {
-	if c.answerAt <= now {
+	if c.wakeAudit(now); c.answerAt <= now {
 		c.answerAt = mono.Never
 		c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || c.answer(now, w) })
 	}

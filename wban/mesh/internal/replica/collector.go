@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/changelog"
@@ -46,6 +47,7 @@ type partner struct {
 	pollLife time.Duration
 
 	adverts         map[string]advert
+	weight          int // of the adverts
 	refused         map[string]reading.Spans
 	newest, history changelog.Log[string] // streams to look at
 	inFlight        int
@@ -106,6 +108,15 @@ func (c *Collector) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
 	}
 	if waited := now.Sub(p.polledAt); waited > repollAfter && (!p.radio || waited > repollOnRadio+c.restAfter(p)+c.Router.Slack(node, 0)) {
 		p.pollAt, p.pollLife, c.due = now, shortestPoll, now
+	}
+}
+
+// Forgive tries again at once what has been refused.
+func (c *Collector) Forgive(now mono.Time) {
+	for _, p := range c.partners.All() {
+		if len(p.refused) > 0 {
+			p.forgiveAt, c.due = now, now
+		}
 	}
 }
 
@@ -188,14 +199,17 @@ func (c *Collector) call(now mono.Time, p *partner) {
 
 func (c *Collector) take(now mono.Time, p *partner, news *changes) {
 	if news.Incarnation != p.Incarnation {
+		p.weight = 0
 		clear(p.adverts)
 		clear(p.refused)
 	}
 	p.Incarnation, p.Cursor = news.Incarnation, news.Cursor
 	for _, a := range news.Adverts {
 		stream, ok := port.Name(a.Stream)
-		if _, known := p.adverts[string(stream)]; !ok || !known && len(p.adverts) == maxStreams {
+		if _, known := p.adverts[string(stream)]; !ok || !known && p.weight >= maxStreams {
 			continue
+		} else if !known {
+			p.weight += share.Weight(len(stream))
 		}
 		a.Spans = checked(a.Spans)
 		p.adverts[string(stream)] = a
@@ -251,7 +265,7 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 	if !offered || !recorded && !c.Wants(stream, a.Periodic) || p.refused[string(stream)].Has(theirs) {
 		return
 	}
-	if ours, held := c.Holds(stream).Newest(); !held || theirs.Compare(ours) > 0 {
+	if ours, held := c.vouched(stream).Newest(); !held || theirs.Compare(ours) > 0 {
 		c.fetch(now, p, stream, theirs, false)
 	}
 }

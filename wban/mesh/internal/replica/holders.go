@@ -33,6 +33,17 @@ func (c *Catalog) onHolds(now mono.Time, r *port.Request, wire []byte) {
 	}
 }
 
+// Rivals returns the readings of a stream that could hide a producer's next: in the store, or on offer to other nodes.
+func (c *Catalog) Rivals(stream ndn.Name) reading.Spans {
+	spans := c.vouched(stream)
+	if e := c.Store.NewestOf(stream); e != nil {
+		if at, ok := reading.PositionOf(e.Name()); ok {
+			spans = spans.Add(reading.Only(at))
+		}
+	}
+	return spans
+}
+
 // Advertised returns the newest reading of a stream that any partner has advertised.
 func (c *Collector) Advertised(stream ndn.Name) (newest reading.Position, ok bool) {
 	for _, p := range c.partners.All() {

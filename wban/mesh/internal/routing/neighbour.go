@@ -133,6 +133,15 @@ func (r *Router) hasten(now mono.Time, n *neighbour) {
 	r.neighbour = min(r.neighbour, n.beaconAt)
 }
 
+// Greet sends a beacon soon on a link that has just begun to carry any, unless its neighbour is heard already.
+func (r *Router) Greet(now mono.Time, face uint64) {
+	if n := r.neighbourAt(face); n != nil && n.cost == 0 {
+		r.hasten(now, n)
+	} else if m := r.mediumAt(r.MediumOf(face)); n == nil && m != nil {
+		r.hastenMedium(now, m)
+	}
+}
+
 // Probe sends a beacon soon to each neighbour that is silent.
 func (r *Router) Probe(now mono.Time) {
 	for _, n := range r.neighbours {
@@ -199,6 +208,7 @@ func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
 		return
 	}
 	name, ok := port.NodeName(b.Name)
+	ok = ok && (r.Speaks == nil || r.Speaks(face, name))
 	if !ok || name.Equal(r.Name) {
 		if ok && b.Incarnation != r.self.Incarnation {
 			r.OnConflict(now)

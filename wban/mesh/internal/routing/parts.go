@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -26,6 +27,8 @@ const (
 	infoPart    = 255
 	// MaxPart is the most bytes in a part. Prefixes that do not fit are not advertised.
 	MaxPart = 4096
+	// maxSaid bounds the bytes of all nodes' parts, and maxLearned the prefixes that are routed to them.
+	maxSaid, maxLearned = 2 << 20, 16384
 )
 
 type part struct {
@@ -77,6 +80,11 @@ func (r *Router) takePart(now mono.Time, from *neighbour, p part) {
 	if n == nil || p.Version <= n.parts[p.Number].Version || len(p.Body) > MaxPart || p.Number >= prefixParts && p.Number < policyPart {
 		return
 	}
+	if more := len(p.Body) - len(n.parts[p.Number].Body); more <= 0 || p.Number == infoPart && len(p.Body) < 64 {
+		r.said.Add(n, more)
+	} else if !r.said.Take(n, more) {
+		return
+	}
 	n.parts[p.Number] = p
 	r.changed(now, rowKey{string(n.Name), p.Number, true})
 	if p.Number == infoPart {
@@ -94,6 +102,7 @@ func (r *Router) dropParts(n *Node) {
 		r.log.Forget(rowKey{string(n.Name), number, true})
 	}
 	n.parts = map[uint8]part{}
+	r.said.Add(n, -r.said.Held(n))
 }
 
 // routable keeps scoped names, and the mesh's own, out of routing.
@@ -143,8 +152,11 @@ func (r *Router) install(now mono.Time, n *Node) {
 		l.nodes = slices.DeleteFunc(l.nodes, func(other *Node) bool { return other == n })
 	}
 	if n.installed = nil; n.Reachable() {
-		for _, name := range append([]ndn.Name{port.Region(n.Name), n.Name}, n.Prefixes()...) {
+		for i, name := range append([]ndn.Name{port.Region(n.Name), n.Name}, n.Prefixes()...) {
 			if r.prefixes[string(name)] == nil {
+				if room := (share.Pool{Limit: maxLearned, Used: len(r.prefixes)}); i >= 2 && !room.Admits(len(n.installed), 1) {
+					continue
+				}
 				r.prefixes[string(name)] = new(learned)
 			}
 			l := r.prefixes[string(name)]

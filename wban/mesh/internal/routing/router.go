@@ -16,6 +16,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/changelog"
@@ -93,6 +94,8 @@ type Config struct {
 	Hurry func() bool
 	// MediumOf returns the face of the shared medium that a neighbour's face lies on, or 0.
 	MediumOf func(face uint64) uint64
+	// Speaks, if set, reports whether the neighbour on a face may use a name.
+	Speaks func(face uint64, name ndn.Name) bool
 	// AirOf returns what a radio's link layer knows of a face, or nil.
 	AirOf func(face uint64) *face.Air
 	// OnNode hears that a node has changed, this one included.
@@ -113,7 +116,8 @@ type Router struct {
 	neighbours []*neighbour
 	media      []*medium
 	log        changelog.Log[rowKey]
-	forgot     bool // a node has been pushed out of the table
+	said       share.Accounts[*Node] // the bytes of other nodes' parts
+	forgot     bool                  // a node has been pushed out of the table
 	refutedAt  []mono.Time
 
 	dirty     changelog.Log[string] // nodes whose routes need choosing again
@@ -129,6 +133,7 @@ func New(now mono.Time, config Config) *Router {
 	r := &Router{Config: config, prefixes: map[string]*learned{}, settleAt: mono.Never, renewAt: mono.Never, neighbour: mono.Never}
 	r.self = &Node{Name: config.Name, Info: config.Info, parts: map[uint8]part{}}
 	r.nodes.Set(config.Name, r.self)
+	r.said.Limit = maxSaid
 	r.reincarnate(now, config.Incarnation)
 	r.SetInfo(now, config.Info)
 	config.Port.OnBeacon = r.onBeacon

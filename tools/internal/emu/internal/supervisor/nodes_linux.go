@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/tools/internal/scenario"
 )
 
@@ -21,6 +22,8 @@ const (
 	startTimeout = time.Minute
 	manyNodes    = 32
 	maxFaults    = 64
+	// noKeys keeps the host's own out of an emulated network.
+	noKeys = keyfolder.Environment + "=" + keyfolder.None
 )
 
 // node is a host. It runs while it has processes, of which the first is soma run.
@@ -130,6 +133,7 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 		return err
 	}
 	defer log.Close()
+	cmd.Env = append(os.Environ(), noKeys)
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, &syscall.SysProcAttr{Setpgid: true}
 	if err := s.fabric.Within(n.Name, func() (err error) { p.child, err = s.startNicely(cmd); return err }); err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)

@@ -1,0 +1,162 @@
+package mgmt
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/internal/share"
+	"github.com/soma-ndn/soma/internal/trust"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// Whoever can connect to the socket may read. To publish takes a key for the prefix, and
+// to change the node takes an administrator: by the user of the process, or by a key.
+
+const (
+	// loginWindow is how far a signed Interest's time may be from the node's.
+	loginWindow = 2 * time.Minute
+	// maxLogins bounds the signatures that are remembered meanwhile, so that none works twice.
+	maxLogins = 4096
+)
+
+var errNotAdmin = errors.New("that takes an administrator: a user in the node's --admin, or a key enrolled --as admin")
+
+type logins struct {
+	order []login // oldest first
+	seen  map[[sha256.Size]byte]bool
+	room  share.Accounts[uint64]
+}
+
+type login struct {
+	digest [sha256.Size]byte
+	key    uint64
+	expiry mono.Time
+}
+
+func (l *logins) note(now mono.Time, key uint64, signed []byte) error {
+	if l.seen == nil {
+		l.seen, l.room.Limit = map[[sha256.Size]byte]bool{}, maxLogins
+	}
+	for ; len(l.order) > 0 && l.order[0].expiry <= now; l.order = l.order[1:] {
+		delete(l.seen, l.order[0].digest)
+		l.room.Add(l.order[0].key, -1)
+	}
+	digest := sha256.Sum256(signed)
+	switch {
+	case l.seen[digest]:
+		return errors.New("that signature has been used before")
+	case !l.room.Take(key, 1):
+		return errors.New("that key has been shown too often; wait a few minutes")
+	}
+	l.seen[digest], l.order = true, append(l.order, login{digest, key, now.Add(2 * loginWindow)})
+	return nil
+}
+
+// holder is the key in force that the application on a face has shown, or nil.
+func (m *Manager) holder(now mono.Time, id uint64) *trust.Statement {
+	if f := m.config.Faces.Get(id); f != nil && m.config.Guard.Active(now, f.Holder) == nil {
+		return f.Holder
+	}
+	return nil
+}
+
+func (m *Manager) isAdmin(now mono.Time, id uint64) bool {
+	if m.config.Admins == nil {
+		return true
+	}
+	f, key := m.config.Faces.Get(id), m.holder(now, id)
+	return f != nil && f.User != nil && slices.Contains(m.config.Admins, *f.User) || key != nil && key.Kind == trust.Admin
+}
+
+func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
+	switch f, key := m.config.Faces.Get(id), m.holder(now, id); {
+	case meshname.IsManagement(name) || meshname.IsBetweenNodes(name):
+		return fmt.Errorf("%s is the node's own", name)
+	case !m.config.Guard.Protects(name) || meshname.IsLocal(name):
+		return nil
+	case f == nil || f.Holder == nil:
+		return fmt.Errorf("this node has keys, so publishing %s takes one too; see 'soma keys enrol --help'", name)
+	case key == nil:
+		return m.config.Guard.Active(now, f.Holder)
+	case !key.Covers(name):
+		return fmt.Errorf("%s is outside the prefixes of the %s key of %s", name, key.Kind, key.Holder)
+	}
+	return nil
+}
+
+// mayRoute lets any application route to itself what it may publish.
+func (m *Manager) mayRoute(c *command) error {
+	switch {
+	case m.isAdmin(c.now, c.request.from) || c.request.remote:
+		return nil
+	case c.faceID() != c.request.from:
+		return errNotAdmin
+	}
+	return m.mayPublish(c.now, c.request.from, c.Name)
+}
+
+// serveLogin takes a certificate, in an Interest that its key has signed. A node with no keys has no use for it.
+func (m *Manager) serveLogin(c call) {
+	g := m.config.Guard
+	if g == nil {
+		answer(c.now, c, false, nil)
+		return
+	}
+	if err := g.Learn(c.now, c.Parameters); err != nil {
+		answer(c.now, c, true, fmt.Errorf("its certificate is refused: %w", err))
+		return
+	}
+	m.identify(c.now, c.request, func(now mono.Time, err error) { answer(now, c, true, err) })
+}
+
+// showsNewKey reports whether a command claims to be signed by a key of the network that its face has yet to show.
+func (m *Manager) showsNewKey(now mono.Time, r *request) bool {
+	if m.config.Guard == nil {
+		return false
+	}
+	key := m.config.Guard.Locate(r.SignatureInfo)
+	return key != nil && key != m.holder(now, r.from)
+}
+
+// identify verifies a signed Interest, and then takes its key for that of its face.
+func (m *Manager) identify(now mono.Time, r *request, done func(mono.Time, error)) {
+	g := m.config.Guard
+	key := g.Locate(r.SignatureInfo)
+	signed, at := r.Signed()
+	err := g.Active(now, key)
+	if err == nil && (signed == nil || at.Sub(m.config.Wall(now)).Abs() > loginWindow) {
+		err = fmt.Errorf("a signed Interest needs a SignatureTime within %v of the node's clock", loginWindow)
+	}
+	if err != nil {
+		done(now, err)
+		return
+	}
+	checked := func(now mono.Time, sound bool) {
+		err := errors.New("its signature is wrong")
+		if sound {
+			err = m.logins.note(now, key.ID, signed)
+		}
+		if f := m.config.Faces.Get(r.from); err == nil && f != nil {
+			f.Holder = key
+		}
+		done(now, err)
+	}
+	if !g.Submit(now, trust.Source{Face: r.from, Urgent: true}, 2*len(r.Wire), func() bool { return key.Verify(signed, r.SignatureValue) }, checked) {
+		done(now, errors.New("too much of this application's awaits verification"))
+	}
+}
+
+// verifyAlarm checks an alarm that an application hands over.
+func (m *Manager) verifyAlarm(c call, wire []byte, done func(mono.Time, error)) {
+	d := new(ndn.Data)
+	if err := d.Parse(wire); err != nil || !m.config.Guard.Protects(d.Name) {
+		done(c.now, err)
+		return
+	}
+	m.config.Guard.VerifyData(c.now, trust.Source{Face: c.from, Holder: m.holder(c.now, c.from), Urgent: true}, d, done)
+}

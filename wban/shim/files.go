@@ -1,0 +1,120 @@
+package shim
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/soma-ndn/soma/internal/keyfolder"
+	"github.com/soma-ndn/soma/internal/safefile"
+	"github.com/soma-ndn/soma/internal/vault"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// The folders of a state, and the ending of an encrypted file.
+const epochs, alarms, sealed = "epochs", "alarms", ".sealed"
+
+// memory keeps one stream's state in files of its own, so that shims can share a
+// folder. Their names do not show the wearer's. With keys they are encrypted.
+type memory struct {
+	dir    string       // empty for no memory
+	vault  *vault.Vault // nil with no keys
+	stream ndn.Name
+}
+
+func (s *shim) memoryOf(stream ndn.Name) memory { return memory{s.State, s.vault, stream} }
+
+// openState finds the key to the state folder.
+func (s *shim) openState() error {
+	if s.State == "" {
+		return nil
+	}
+	if s.Client.Keys != "" {
+		secret, err := keyfolder.Folder(s.Client.Keys).StoreSecret()
+		if err != nil {
+			return fmt.Errorf("%w: it cannot be encrypted: %w", ErrState, err)
+		}
+		s.vault = vault.New(secret)
+	}
+	found, _ := fs.Glob(os.DirFS(s.State), epochs+"/*"+sealed)
+	if len(found) > 0 && s.vault == nil {
+		return fmt.Errorf("%w: %s is encrypted; name the key folder that it was written with, by --keys", ErrState, s.State)
+	}
+	for _, name := range found {
+		if _, err := s.memoryOf(nil).readSealed(filepath.Join(s.State, name)); err == nil {
+			return nil
+		}
+	}
+	if len(found) > 0 {
+		s.Log.Warn("the state was written with another key folder, so the alarms in it are not offered", "state", s.State)
+	}
+	return nil
+}
+
+func (m memory) path(kind string) string {
+	if m.vault != nil {
+		return filepath.Join(m.dir, kind, fmt.Sprintf("%x%s", m.vault.Hide(m.stream)[:16], sealed))
+	}
+	sum := sha256.Sum256(m.stream)
+	return filepath.Join(m.dir, kind, fmt.Sprintf("%x.json", sum[:16]))
+}
+
+// placeOf is the end of a path, which stays when the state is moved.
+func placeOf(path string) []byte {
+	return []byte(filepath.Base(filepath.Dir(path)) + "/" + strings.TrimSuffix(filepath.Base(path), sealed))
+}
+
+func (m memory) readSealed(path string) ([]byte, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	if text, err = m.vault.Open(placeOf(path), text); err != nil {
+		return nil, fmt.Errorf("%s is damaged; move it away to start without it", path)
+	}
+	return text, nil
+}
+
+// read also encrypts a file from before there were keys.
+func (m memory) read(kind string) ([]byte, error) {
+	plain := memory{dir: m.dir, stream: m.stream}.path(kind)
+	old, err := os.ReadFile(plain)
+	if m.vault == nil {
+		return old, err
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	if _, missing := os.Stat(m.path(kind)); err == nil {
+		if missing != nil {
+			err = m.write(kind, old)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if err := shred(plain); err != nil {
+			return nil, err
+		}
+	}
+	return m.readSealed(m.path(kind))
+}
+
+func shred(path string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(vault.Shred(file), file.Close(), os.Remove(path))
+}
+
+// write replaces a file whole, so a crash leaves either the old one or the new.
+func (m memory) write(kind string, text []byte) error {
+	if m.vault != nil {
+		text = m.vault.Seal(placeOf(m.path(kind)), text)
+	}
+	return safefile.Replace(m.path(kind), text)
+}
