@@ -59,7 +59,7 @@ func (l *logins) note(now mono.Time, key uint64, signed []byte) error {
 
 // holder is the key in force that the application on a face has shown, or nil.
 func (m *Manager) holder(now mono.Time, id uint64) *trust.Statement {
-	if f := m.config.Faces.Get(id); f != nil && m.config.Guard.Active(now, f.Holder) == nil {
+	if f := m.config.Faces.Get(id); f != nil && m.config.Guard.Serves(now, f.Holder) == nil {
 		return f.Holder
 	}
 	return nil

@@ -30,6 +30,7 @@ type Guard struct {
 	Queue
 
 	listeners []func(mono.Time, []*Statement)
+	renewedAt map[string]mono.Time // by holder
 }
 
 // Protects reports whether Data with a name must be verified. A nil Guard protects nothing.
@@ -102,6 +103,14 @@ func (g *Guard) Become(now mono.Time, id *Identity) error {
 }
 
 func (g *Guard) tell(now mono.Time, added []*Statement) {
+	for _, s := range added {
+		if g.renewedAt == nil {
+			g.renewedAt = map[string]mono.Time{}
+		}
+		if g.Latest(s.Holder) == s {
+			g.renewedAt[string(s.Holder)] = now
+		}
+	}
 	for _, listen := range g.listeners {
 		listen(now, added)
 	}
@@ -120,6 +129,20 @@ func (g *Guard) Active(now mono.Time, c *Statement) error {
 		return fmt.Errorf("the key of %s is %s", c.Holder, standing)
 	}
 	return nil
+}
+
+// changeover is how long a replaced key still serves the programs that use it, which notice the new one in their own time.
+const changeover = 10 * time.Second
+
+// Serves is Active, but for a key that is already in use.
+func (g *Guard) Serves(now mono.Time, c *Statement) error {
+	err := g.Active(now, c)
+	if err != nil && c != nil && g.Standing(c, time.Time{}) == Replaced {
+		if at, known := g.renewedAt[string(c.Holder)]; known && now.Sub(at) < changeover {
+			return nil
+		}
+	}
+	return err
 }
 
 // Author returns the certificate that parsed Data claims to be signed under, if that may
@@ -175,7 +198,7 @@ type Source struct {
 // That may be before it returns.
 func (g *Guard) VerifyData(now mono.Time, from Source, d *ndn.Data, done func(mono.Time, error)) {
 	c, err := g.Author(d)
-	if err == nil && !from.Node && (g.Active(now, from.Holder) != nil || !from.Holder.Covers(d.Name)) {
+	if err == nil && !from.Node && (g.Serves(now, from.Holder) != nil || !from.Holder.Covers(d.Name)) {
 		err = g.Active(now, c)
 	}
 	if err != nil {

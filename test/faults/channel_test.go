@@ -69,7 +69,7 @@ func (h *host) serve(prefix string, size int, class ndn.Class) {
 
 func (h *host) answerWith(prefix string, answer func(ndn.Name) *ndn.Data) {
 	var f *face.Face
-	f = h.attach(func(p *ndn.Packet) { h.send(f, ndn.Header{}, answer(p.Interest.Name).Append(nil)) })
+	f = h.attach(func(p *ndn.Packet) { h.send(f, ndn.Header{}, answer(p.Interest.Name).AppendSigned(nil, h.signer())) })
 	h.visit(func(now mono.Time) {
 		must(0, h.core.Forwarder.AddRoute(now, ndn.MustName(prefix), fw.Route{Face: f.ID(), Expiry: mono.Never}))
 	})

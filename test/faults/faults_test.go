@@ -93,8 +93,9 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 	}
 }
 
-func storm(seed uint64, disksLie bool) *world {
-	w := newWorld(seed)
+func storm(seed uint64, disksLie bool) *world { return newWorld(seed).storm(disksLie) }
+
+func (w *world) storm(disksLie bool) *world {
 	gateway, sensors := w.build()
 	for _, h := range w.hosts {
 		if w.tell("%v is a %s; disk: %v; records: %v", h, h.config.Role, h.drive != nil, h.config.Record); h.drive != nil {
@@ -122,6 +123,21 @@ func TestPromiseHoldsUnderFaults(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			if w := storm(seed, false); len(w.problems) > 0 {
+				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
+			}
+		})
+	}
+}
+
+func TestPromiseHoldsUnderFaultsWithKeys(t *testing.T) {
+	for seed := range *seeds / 10 {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(seed).useKeys().storm(false)
+			for _, h := range w.hosts {
+				testkit.Equal(t, h.ledger.Digest(), w.hosts[0].ledger.Digest())
+			}
+			if len(w.problems) > 0 {
 				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
 			}
 		})

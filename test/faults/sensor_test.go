@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -24,6 +25,7 @@ type sensor struct {
 	streams []ndn.Name
 	face    *face.Face
 	paused  bool
+	key     *trust.Identity
 
 	next, nextAlarm reading.Position
 	history         map[string][]byte
@@ -42,6 +44,7 @@ func (s *sensor) connect() {
 	h := s.host
 	s.next, s.history = reading.Position{Epoch: s.next.Epoch + 1}, map[string][]byte{}
 	s.nextAlarm, s.face = s.next, h.attach(s.answer)
+	s.login(s.face)
 	for _, stream := range s.streams {
 		argument := must(json.Marshal(control.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch}))
 		name := ndn.MustName(control.Prefix).Append(ndn.Generic(control.VerbAnnounce), ndn.Generic(string(argument)))
@@ -61,7 +64,7 @@ func (s *sensor) tick(mono.Time) {
 		r := reading.Reading{Samples: []reading.Sample{{Value: float64(s.next.Seq)}}}
 		d := ndn.Data{Name: s.next.In(stream), Content: must(r.Encode())}
 		d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, time.Second
-		s.history[string(d.Name)], h.born[string(d.Name)] = d.Append(nil), h.now()
+		s.history[string(d.Name)], h.born[string(d.Name)] = s.sign(&d), h.now()
 		h.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Stored: true}}, s.history[string(d.Name)])
 	}
 	s.next = s.next.Next()
@@ -99,7 +102,7 @@ func (s *sensor) offer() {
 	h := s.host
 	for _, d := range slices.Clone(s.outbox) {
 		h.visit(func(now mono.Time) {
-			h.core.Mesh.TakeAlarm(now, d.Append(nil), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}, func(_ mono.Time, receipt control.Custody) {
+			h.core.Mesh.TakeAlarm(now, s.sign(&d), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}, func(_ mono.Time, receipt control.Custody) {
 				if receipt.State > 0 && receipt.Durable {
 					s.outbox = slices.DeleteFunc(s.outbox, func(other ndn.Data) bool { return other.Name.Equal(d.Name) })
 				}

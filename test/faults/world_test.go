@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/agenda"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -21,7 +22,8 @@ type world struct {
 	agenda.Agenda
 	hosts   []*host
 	links   []*link
-	channel *channel // nil unless the hosts have radios
+	channel *channel         // nil unless the hosts have radios
+	network *trust.Authority // nil with no keys
 	// born is the truth about every reading and alarm, by name.
 	born     map[string]time.Duration
 	problems []string
@@ -29,7 +31,11 @@ type world struct {
 }
 
 func newWorld(seed uint64) *world {
-	return &world{random: rand.New(rand.NewPCG(seed, 0)), born: map[string]time.Duration{}}
+	w := &world{random: rand.New(rand.NewPCG(seed, 0)), born: map[string]time.Duration{}}
+	if *alwaysKeyed {
+		w.useKeys()
+	}
+	return w
 }
 
 func (w *world) now() time.Duration { return time.Duration(w.Now()) }
@@ -72,6 +78,11 @@ type host struct {
 	sensor *sensor
 	asker  *face.Face
 
+	key     *trust.Identity
+	ledger  *trust.Ledger
+	guard   *trust.Guard
+	keyless bool // though the world has keys
+
 	bootedAt time.Duration
 	boots    int
 	wall     time.Time // at the world's time 0
@@ -111,6 +122,7 @@ func (h *host) start() {
 	if h.drive != nil {
 		outside.Disk = h.drive
 	}
+	h.unlock(&outside)
 	h.core, h.timer = must(core.New(h.clock(), h.config, outside)), new(agenda.Timer)
 	h.asker = h.attach(h.checkAnswer)
 	for _, l := range h.links {

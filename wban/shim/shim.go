@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -76,6 +77,7 @@ type shim struct {
 	bySignal []*stream // by the source's index
 	paced    []*stream // those that have ever withheld a sample
 	workers  sync.WaitGroup
+	awayFor  atomic.Pointer[string] // the reason last logged, while the node is away
 
 	mu      sync.Mutex
 	streams []*stream // the signals', and that of alarms
@@ -125,7 +127,7 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	}
 	options := config.Client
 	options.OnReconnect = s.rejoin
-	options.OnDisconnect = func(err error) { s.Log.Warn("still sensing, and waiting for the node", "error", err) }
+	options.OnDisconnect = s.onDisconnect
 	s.mu.Lock() // a reconnection must not begin before the client is stored
 	s.client, err = client.Dial(running, options)
 	s.mu.Unlock()
@@ -300,6 +302,12 @@ func (s *shim) setForeign(foreign bool) (streams []*stream) {
 	return s.streams
 }
 
+func (s *shim) onDisconnect(err error) {
+	if last := s.awayFor.Swap(new(err.Error())); last == nil || *last != err.Error() {
+		s.Log.Warn("still sensing, and waiting for the node", "error", err)
+	}
+}
+
 // rejoin claims the streams again from a node that has restarted.
 func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
 	for _, st := range s.setForeign(false) {
@@ -313,6 +321,7 @@ func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
 	}
 	s.mu.Unlock()
 	s.wakeOutbox()
+	s.awayFor.Store(nil)
 	s.Log.Info("the node is back")
 	return nil
 }

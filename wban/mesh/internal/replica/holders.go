@@ -57,7 +57,7 @@ func (c *Collector) Advertised(stream ndn.Name) (newest reading.Position, ok boo
 // Holders finds who has a stream's readings, this node included. It asks, since only
 // partners advertise, and only to collectors.
 func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time, []Holder)) {
-	holders := []Holder{{c.Router.Self().Name, true, c.Holds(stream).Coarsen(maxSpans)}}
+	holders := []Holder{{c.Router.Self().Name, true, c.vouched(stream).Coarsen(maxSpans)}}
 	var asked []*routing.Node
 	for n := range c.Router.Others() {
 		if n.Reachable() {
