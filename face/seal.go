@@ -74,7 +74,7 @@ func (f *Face) encrypt() {
 	}
 	f.seal.channel = &link.Channel{Endpoint: f.table.endpoint, Send: f.shake, OnUp: f.onSession, Patience: wiredPatience}
 	if f.Radio {
-		f.seal.channel.Patience = radioPatience
+		f.seal.channel.Patience, f.seal.channel.Contended = radioPatience, true
 	}
 }
 

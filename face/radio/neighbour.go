@@ -80,7 +80,7 @@ func laneOf(name ndn.Name, size int) int {
 	switch verb := meshname.Verb(name); {
 	case verb == meshname.VerbAlarms || meshname.IsAlarm(name):
 		return alarmLane
-	case verb == meshname.VerbRoutes || verb == meshname.VerbRenew || meshname.IsBeacon(name):
+	case verb == meshname.VerbRoutes || verb == meshname.VerbRenew || verb == meshname.VerbKeys || meshname.IsBeacon(name):
 		return routingLane
 	case size <= shortPacket:
 		return shortLane

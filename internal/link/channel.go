@@ -33,6 +33,8 @@ type Channel struct {
 	OnUp func(now mono.Time)
 	// Patience is the least time between two tries of a handshake.
 	Patience time.Duration
+	// Contended marks a medium that would choke if all on it shook hands at once.
+	Contended bool
 
 	// current seals. previous still opens, since the ends do not change over together.
 	current, previous *session

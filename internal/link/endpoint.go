@@ -91,6 +91,7 @@ type Endpoint struct {
 	seen             map[[keySize]byte]bool
 	completed        [][keySize]byte // those of seen that stay, oldest first
 	members, unknown pace
+	contended        pace
 
 	own    groupKey
 	groups map[uint64]*groupKey // by the ID of the sender's certificate

@@ -28,6 +28,8 @@ const (
 	handshakeLife = 40 * time.Second
 	// helloGap bounds the work that one address can cause.
 	helloGap = 20 * time.Millisecond
+	// Contended channels together send a hello this often, after a burst.
+	contendedPace, contendedBurst = 4 * time.Second, 2
 )
 
 var errOwnKey = errors.New("it has this node's own key; enrol each node under its own name")
@@ -50,6 +52,9 @@ func (h *handshake) lives(now mono.Time) bool { return h != nil && now.Sub(h.beg
 // Want starts a handshake, or repeats its last message if that is due.
 func (c *Channel) Want(now mono.Time) {
 	if c.tried && now.Sub(c.triedAt) < c.Patience {
+		return
+	}
+	if c.Contended && (!c.calling.lives(now) || c.calling.kind == hello) && !c.contended.allows(now, contendedPace, contendedBurst) {
 		return
 	}
 	if c.tried, c.triedAt = true, now; c.calling.lives(now) {

@@ -20,6 +20,7 @@ const (
 	VerbAlarms = "alarms"
 	VerbRoutes = "routes"
 	VerbRenew  = "renew"
+	VerbKeys   = "keys"
 )
 
 const localhost = "\x08\x09localhost"

@@ -220,6 +220,9 @@ func (g *Guard) VerifyData(now mono.Time, from Source, d *ndn.Data, done func(mo
 // IsOverload reports whether an error of VerifyData says nothing about the Data.
 func IsOverload(err error) bool { return errors.Is(err, errOverloaded) }
 
+// IsUnknownKey reports whether an error of VerifyData may be for want of a certificate.
+func IsUnknownKey(err error) bool { return errors.Is(err, errUnsigned) }
+
 // Prover returns the certificate that a proof claims to be made under, unless it is unknown or revoked.
 func (g *Guard) Prover(p Proof) *Statement {
 	if len(p) != ProofSize {

@@ -16,7 +16,7 @@ const refusalsEvery = 10 * time.Second
 
 // protect puts the node's keys to work, if it has any.
 func (c *Core) protect(now mono.Time, cfg *config.Config, world World) error {
-	c.Faces.OnRefusal = logRefusals(now, world.Log)
+	c.Faces.OnRefusal = c.onRefusal(now, world.Log)
 	g := world.Guard
 	if g == nil {
 		return nil
@@ -46,9 +46,12 @@ func (c *Core) protect(now mono.Time, cfg *config.Config, world World) error {
 	return nil
 }
 
-func logRefusals(next mono.Time, log *slog.Logger) func(mono.Time, *face.Face, error) {
+func (c *Core) onRefusal(next mono.Time, log *slog.Logger) func(mono.Time, *face.Face, error) {
 	unlogged := 0
 	return func(now mono.Time, f *face.Face, why error) {
+		if f != nil && trust.IsUnknownKey(why) {
+			c.Mesh.OnUnknownKey(now, f)
+		}
 		if unlogged++; now < next {
 			return
 		}

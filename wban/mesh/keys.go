@@ -16,6 +16,9 @@ func (a *Agent) OnLink(now mono.Time, f *face.Face) {
 	a.router.Greet(now, f.ID())
 }
 
+// OnUnknownKey must hear of each face that has brought Data with a signer that is not known here.
+func (a *Agent) OnUnknownKey(now mono.Time, f *face.Face) { a.keys.Doubt(now, f.ID()) }
+
 // speaks reports whether the node on a face may use a name.
 func (a *Agent) speaks(id uint64, name ndn.Name) bool {
 	f := a.config.Faces.Get(id)

@@ -14,22 +14,26 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/internal/port"
 )
 
 const (
-	verb     = "keys"
+	verb     = meshname.VerbKeys
 	lifetime = 2 * time.Second
 	// The pause between two tries doubles between these, for as long as neither ledger changes.
 	shortestPause, longestPause = time.Second, 5 * time.Minute
-	// pausePerRival spreads the calls of nodes that share a radio, and have all just had the same news.
-	pausePerRival = 300 * time.Millisecond
+	// On radios there is one call at a time. A rest follows it, of its length times the number of other neighbours, so
+	// that however many share a channel, they leave room for readings. After one that brings nothing it is fruitlessRest times that.
+	fruitlessRest, longestRest = 4, 30 * time.Second
+	// doubtEvery is how often one neighbour may be called out of turn.
+	doubtEvery = 5 * time.Second
 	// A list has firstList statements, and four times as many with each step back, up to the most.
 	firstList, wiredList, radioList = 4, 256, 32
 	// radioPage keeps an answer to a few frames.
-	radioPage = 400
+	radioPage = 800
 )
 
 // list names the caller's statements that were issued from From, and before To.
@@ -56,6 +60,12 @@ type neighbour struct {
 	due    mono.Time
 	pause  time.Duration
 	busy   bool
+	// urgent has it called out of turn, which it can next be at doubtAt.
+	urgent  bool
+	doubtAt mono.Time
+	// to and count are those of the next list.
+	to    uint64
+	count int
 }
 
 // Sync has one owner.
@@ -65,6 +75,7 @@ type Sync struct {
 	random     *rand.Rand
 	neighbours map[uint64]*neighbour // by face
 	due        mono.Time
+	radioAt    mono.Time // mono.Never during a call
 }
 
 // New returns one with no links. With a nil guard it never gets any.
@@ -85,11 +96,18 @@ func New(guard *trust.Guard, p *port.Port, random *rand.Rand) *Sync {
 func (s *Sync) OnLink(now mono.Time, f *face.Face) {
 	n := s.neighbours[f.ID()]
 	if n == nil {
-		n = &neighbour{Face: f, due: mono.Never}
+		n = &neighbour{Face: f, due: mono.Never, to: math.MaxUint64, count: firstList}
 		s.neighbours[f.ID()] = n
 	}
 	n.digest = f.Agreed()
 	s.soon(now, n)
+}
+
+// Doubt hears that something from a face was not believed. It may have been signed by a key that only that neighbour knows.
+func (s *Sync) Doubt(now mono.Time, id uint64) {
+	if n := s.neighbours[id]; n != nil && n.doubtAt <= now {
+		n.digest, n.urgent, n.doubtAt, n.due, s.due = 0, true, now.Add(doubtEvery), now, now
+	}
 }
 
 // OnClose must hear of each face that has closed.
@@ -100,8 +118,8 @@ func (s *Sync) soon(now mono.Time, n *neighbour) {
 		return
 	}
 	spread := 20 * time.Millisecond
-	if n.Radio {
-		spread = pausePerRival * time.Duration(len(s.neighbours))
+	if n.Radio { // where all have just had the same news
+		spread *= 10 * time.Duration(len(s.neighbours))
 	}
 	n.pause, n.due = shortestPause, min(n.due, now.Add(time.Duration(s.random.Int64N(int64(spread)))))
 	s.due = min(s.due, n.due)
@@ -116,15 +134,25 @@ func (s *Sync) Wake(now mono.Time) {
 		return
 	}
 	s.due = mono.Never
+	var onRadio *neighbour
 	for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
 		switch n := s.neighbours[id]; {
 		case n == nil || n.busy:
+		case n.Peer() == nil || n.digest == s.guard.Digest():
+			n.due, n.to, n.count = mono.Never, math.MaxUint64, firstList
 		case now < n.due:
 			s.due = min(s.due, n.due)
-		default:
-			n.due = mono.Never
-			s.ask(now, n, math.MaxUint64, firstList)
+		case !n.Radio:
+			s.ask(now, n)
+		case onRadio == nil || n.urgent && !onRadio.urgent || n.urgent == onRadio.urgent && n.due < onRadio.due:
+			onRadio = n
 		}
+	}
+	if onRadio != nil && (s.radioAt <= now || onRadio.urgent && s.radioAt != mono.Never) {
+		s.radioAt = mono.Never
+		s.ask(now, onRadio)
+	} else if onRadio != nil {
+		s.due = min(s.due, s.radioAt)
 	}
 }
 
@@ -141,44 +169,46 @@ func digestOf(statements []*trust.Statement) (digest uint64) {
 	return digest
 }
 
-func (s *Sync) ask(now mono.Time, n *neighbour, to uint64, count int) {
-	if n.busy = n.Peer() != nil && !n.Closed() && n.digest != s.guard.Digest(); !n.busy {
-		return
-	}
-	l, own := list{Digest: s.guard.Digest(), To: to}, s.before(to)
-	if len(own) > count {
-		l.From = own[len(own)-count].Issued
+func (s *Sync) ask(now mono.Time, n *neighbour) {
+	l, own := list{Digest: s.guard.Digest(), To: n.to}, s.before(n.to)
+	if len(own) > n.count {
+		l.From = own[len(own)-n.count].Issued
 	}
 	older := s.before(l.From)
 	l.Older = digestOf(older)
 	for _, statement := range own[len(older):] {
 		l.IDs = append(l.IDs, statement.ID)
 	}
+	began, turn := now, n.due
+	n.busy, n.due = true, mono.Never
 	port.Call(now, s.port, port.Via{Node: n.Peer().Holder, Face: n.ID()}, verb, l, lifetime, func(now mono.Time, m *missing) {
-		if m == nil {
-			s.rest(now, n)
+		more, rest := m != nil && s.take(now, n, l, m), now.Sub(began)*time.Duration(len(s.neighbours)-1)
+		if m == nil || len(m.Statements) == 0 {
+			rest *= fruitlessRest
+		}
+		if n.busy, s.due = false, now; n.Radio {
+			s.radioAt = now.Add(min(rest, longestRest))
+		}
+		if more {
+			n.due = turn // it goes first again
 			return
 		}
-		had, most := s.guard.Digest(), wiredList
-		if n.digest = m.Digest; n.Radio {
-			most = radioList
-		}
-		switch err := s.guard.Learn(now, m.Statements...); {
-		case err == nil && m.More && had != s.guard.Digest():
-			s.ask(now, n, to, min(4*count, most))
-		case m.OlderDiffer && l.From > 0:
-			s.ask(now, n, l.From, min(4*count, most))
-		default:
-			s.rest(now, n)
-		}
+		n.to, n.count, n.urgent = math.MaxUint64, firstList, false
+		n.due, n.pause = min(n.due, now.Add(n.pause)), min(2*n.pause, longestPause)
 	})
 }
 
-func (s *Sync) rest(now mono.Time, n *neighbour) {
-	if n.busy = false; n.digest != s.guard.Digest() {
-		n.due, n.pause = min(n.due, now.Add(n.pause)), min(2*n.pause, longestPause)
-		s.due = min(s.due, n.due)
+// take reports whether the neighbour may have more, and then says where to look.
+func (s *Sync) take(now mono.Time, n *neighbour, l list, m *missing) bool {
+	had := s.guard.Digest()
+	if n.digest, n.count = m.Digest, min(4*n.count, wiredList); n.Radio {
+		n.count = min(n.count, radioList)
 	}
+	if err := s.guard.Learn(now, m.Statements...); err == nil && m.More && had != s.guard.Digest() {
+		return true
+	}
+	n.to = l.From
+	return m.OlderDiffer && l.From > 0 && n.digest != s.guard.Digest()
 }
 
 func (s *Sync) onList(now mono.Time, r *port.Request, l list) {
