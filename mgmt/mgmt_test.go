@@ -15,6 +15,8 @@ import (
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/internal/trust"
+	"github.com/soma-ndn/soma/internal/trust/trusttest"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -46,6 +48,10 @@ type port struct {
 }
 
 func newRig(t testing.TB, changes ...func(*config.Config)) *rig {
+	return newGuardedRig(t, nil, nil, changes...)
+}
+
+func newGuardedRig(t testing.TB, guard *trust.Guard, admins []uint32, changes ...func(*config.Config)) *rig {
 	r, cfg := &rig{TB: t}, config.Default()
 	cfg.Name = name("/hub")
 	for _, change := range changes {
@@ -53,6 +59,7 @@ func newRig(t testing.TB, changes ...func(*config.Config)) *rig {
 	}
 	var err error
 	r.Core, err = core.New(0, cfg, core.World{
+		Guard: guard, Secrets: trusttest.Random(1), Admins: admins,
 		Random: rand.New(rand.NewPCG(1, 1)), Network: r, Wall: func(at mono.Time) time.Time { return epoch.Add(at.Sub(0)) },
 	})
 	testkit.Check(t, err)
@@ -445,12 +452,17 @@ func FuzzRequest(f *testing.F) {
 	f.Add("nfd/rib/announce", []byte{}, announcement("20200101T000000-20400101T000000"))
 	f.Add("nfd/faces/update", testkit.Hex("6809 6C0107 700107 890140"), []byte{})
 	f.Add("soma/announce", []byte(`{"stream":"/a","owner":"o"}`), []byte{})
+	hub := trusttest.New(1).Key("/hub", trust.Node)
+	f.Add("soma/login/", []byte{}, hub.Wire)
 	f.Fuzz(func(t *testing.T, path string, argument, parameters []byte) {
 		prefix, err := ndn.ParseName("/localhost/" + path)
 		if err != nil {
 			return
 		}
 		r := newRig(t)
+		if len(path)%2 == 1 {
+			r = newGuardedRig(t, trusttest.Guard(hub), []uint32{0})
+		}
 		i := ndn.Interest{Name: prefix.Append(ndn.Generic(string(argument))), CanBePrefix: true}
 		r.app.ask(i)
 		i.Sign(nil, parameters, 1, epoch)

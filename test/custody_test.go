@@ -23,13 +23,15 @@ import (
 type cable struct {
 	uri string
 	cut atomic.Bool
+	// carried has all that it has, one way and the other.
+	carried *output
 }
 
 func cableTo(t *testing.T, d *daemon) *cable {
 	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	c, far := &cable{uri: "udp4://" + conn.LocalAddr().String()}, netip.MustParseAddrPort(strings.TrimPrefix(d.uri("udp4"), "udp4://"))
+	c, far := &cable{uri: "udp4://" + conn.LocalAddr().String(), carried: new(output)}, netip.MustParseAddrPort(strings.TrimPrefix(d.uri("udp4"), "udp4://"))
 	go func() {
 		var near netip.AddrPort
 		for packet := make([]byte, 1<<16); ; {
@@ -42,6 +44,7 @@ func cableTo(t *testing.T, d *daemon) *cable {
 				near, to = from, far
 			}
 			if !c.cut.Load() {
+				_, _ = c.carried.Write(packet[:n])
 				_, _ = conn.WriteToUDPAddrPort(packet[:n], to)
 			}
 		}

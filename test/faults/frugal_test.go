@@ -24,12 +24,17 @@ func airBytes(message int) (bytes, frames int) {
 	return message + frames*(perFrame+5) - 1, frames
 }
 
-func TestAReadingAndItsInterestTakeAFrameEach(t *testing.T) {
-	w := onRadio(1, "ab", []string{"ab"})
-	stream := ndn.MustName("/alice/chest/spo2")
+func typicalReading(stream ndn.Name) ndn.Data {
 	r := reading.Reading{Signal: "spo2", Unit: "%", Time: time.Unix(1798174637, 123456000), Samples: []reading.Sample{{Value: 97.3}}}
 	d := ndn.Data{Name: reading.Position{Epoch: 1798170000, Seq: 4637}.In(stream), Content: must(r.Encode())}
 	d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, 1250*time.Millisecond
+	return d
+}
+
+func TestAReadingAndItsInterestTakeAFrameEach(t *testing.T) {
+	w := onRadio(1, "ab", []string{"ab"})
+	stream := ndn.MustName("/alice/chest/spo2")
+	d := typicalReading(stream)
 	w.hosts[1].answerWith(stream.String(), func(ndn.Name) *ndn.Data { return &d })
 	w.pass(20 * time.Second)
 

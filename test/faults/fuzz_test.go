@@ -12,10 +12,13 @@ import (
 // hub makes of it, time must pass, and the alarm must arrive.
 func FuzzNeighbour(f *testing.F) {
 	for n := range uint8(40) {
-		f.Add(n, 7*n, 37*n)
+		f.Add(n+n%8/7*128, 7*n, 37*n)
 	}
 	f.Fuzz(func(t *testing.T, which, at, with uint8) {
 		w := newWard(t)
+		if which >= 128 {
+			w.useKeys()
+		}
 		from, sent := w.uplink.ends[1], uint8(0)
 		honest := from.transport
 		from.transport = func(frame []byte) {

@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -80,13 +81,17 @@ func address(number int) string { return fmt.Sprint("127.0.0.1:", number) }
 
 // start runs a member, which joins whoever is at port 1.
 func (n *network) start(t *testing.T, name string, number int) *port {
+	return n.startWith(t, name, number, nil)
+}
+
+func (n *network) startWith(t *testing.T, name string, number int, guard *trust.Guard) *port {
 	p := &port{network: n, address: netip.MustParseAddrPort(address(number)), packets: make(chan *memberlist.Packet, 64), streams: make(chan net.Conn, 64)}
 	n.mu.Lock()
 	n.ports[address(number)] = p
 	n.mu.Unlock()
 	var err error
 	p.Gossip, err = Start(Config{
-		Bind: p.address, Seeds: []string{address(1)}, Status: Status{Name: ndn.MustName(name)}, Transport: p, OnChange: func([]Member, []string) {},
+		Bind: p.address, Seeds: []string{address(1)}, Status: Status{Name: ndn.MustName(name)}, Transport: p, Guard: guard, OnChange: func([]Member, []string) {},
 	})
 	testkit.Check(t, err)
 	go p.Serve()

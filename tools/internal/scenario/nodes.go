@@ -19,7 +19,8 @@ func wiring() []string {
 
 // passedOn lists the settings of soma run that a node may be given as they are.
 func passedOn() []config.Setting {
-	taken := append(wiring(), "name", "role", "state", "battery", "trace")
+	taken := append(wiring(), "name", "role", "state", "battery", "trace",
+		"keys", "unprotected", "plain-route", "socket-mode", "socket-group", "admin")
 	return slices.DeleteFunc(config.Settings(), func(s config.Setting) bool { return slices.Contains(taken, s.Key) })
 }
 

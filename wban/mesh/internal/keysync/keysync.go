@@ -31,9 +31,9 @@ const (
 	// doubtEvery is how often one neighbour may be called out of turn.
 	doubtEvery = 5 * time.Second
 	// A list has firstList statements, and four times as many with each step back, up to the most.
-	firstList, wiredList, radioList = 4, 256, 32
-	// radioPage keeps an answer to a few frames.
-	radioPage = 800
+	firstList, wiredList, radioList = 4, 64, 32
+	// These keep an answer to a few frames.
+	wiredPage, radioPage = 4000, 800
 )
 
 // list names the caller's statements that were issued from From, and before To.
@@ -190,10 +190,12 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 			s.radioAt = now.Add(min(rest, longestRest))
 		}
 		if more {
-			n.due = turn // it goes first again
+			n.due, n.pause = turn, shortestPause // it goes first again
 			return
 		}
-		n.to, n.count, n.urgent = math.MaxUint64, firstList, false
+		if n.urgent = false; m != nil { // after a loss it goes on from where it was
+			n.to, n.count = math.MaxUint64, firstList
+		}
 		n.due, n.pause = min(n.due, now.Add(n.pause)), min(2*n.pause, longestPause)
 	})
 }
@@ -220,7 +222,7 @@ func (s *Sync) onList(now mono.Time, r *port.Request, l list) {
 		n.digest = l.Digest
 		s.soon(now, n)
 	}
-	older, room := s.before(min(l.From, l.To)), port.MaxPayload
+	older, room := s.before(min(l.From, l.To)), wiredPage
 	if n.Radio {
 		room = radioPage
 	}

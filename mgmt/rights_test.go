@@ -1,0 +1,103 @@
+package mgmt_test
+
+import (
+	"encoding/json"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/internal/trust"
+	"github.com/soma-ndn/soma/internal/trust/trusttest"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+func (r *rig) addUser(id uint32) *port {
+	return r.add(face.Spec{Local: true, Application: true, User: &id})
+}
+
+// refusalOf is empty unless a call is refused.
+func (p *port) refusalOf(i ndn.Interest) string {
+	var response nfd.Response
+	if d := p.ask(i); d.ContentType == ndn.ContentNack {
+		testkit.Check(p.rig, response.Parse(d.Content))
+	}
+	return response.Text
+}
+
+func call(verb string, request any) ndn.Interest {
+	argument, _ := json.Marshal(request)
+	return ndn.Interest{Name: name(control.Prefix).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
+}
+
+func login(certificate, signer *trust.Identity, at time.Time) ndn.Interest {
+	i := ndn.Interest{Name: name(control.Prefix + "/" + control.VerbLogin), CanBePrefix: true}
+	i.Sign(signer, certificate.Wire, 1, at)
+	return i
+}
+
+func (p *port) code(command string, parameters params) uint64 {
+	return p.respond(nfd.Command(command, parameters, 1, epoch)).Code
+}
+
+func TestOnlyAnAdministratorChangesTheNode(t *testing.T) {
+	r := newGuardedRig(t, nil, []uint32{0, 1000})
+	admin, user := r.addUser(1000), r.addUser(1001)
+	before := r.state()
+	for command, parameters := range map[string]params{
+		"cs/erase": {Name: name("/")}, "cs/config": {Capacity: new(uint64(1))}, "faces/destroy": {FaceID: new(r.peer.ID())}, "faces/update": {},
+		"faces/create": {URI: new("udp4://192.0.2.2:6363")}, "fib/add-nexthop": {Name: name("/a")}, "strategy-choice/unset": {Name: name("/a")},
+		"rib/register": {Name: name("/a"), FaceID: new(r.peer.ID())}, "rib/unregister": {Name: name("/a"), FaceID: new(admin.ID())},
+	} {
+		testkit.Equal(t, []uint64{user.code(command, parameters), r.app.code(command, parameters)}, []uint64{403, 403})
+	}
+	testkit.Equal(t, user.code("rib/register", params{Name: name("/localhost/nfd/rib")}), 403)
+	testkit.Equal(t, r.state(), before)
+	for _, verb := range []string{control.VerbCapture, control.VerbAck} {
+		testkit.Contains(t, user.refusalOf(call(verb, struct{}{})), "administrator")
+	}
+	testkit.Equal(t, user.refusalOf(call(control.VerbStatus, struct{}{})), "")
+	testkit.Equal(t, []uint64{user.code("rib/register", params{Name: name("/a")}), admin.code("cs/erase", params{Name: name("/")})}, []uint64{200, 200})
+}
+
+func TestPublishingTakesAKeyForThePrefix(t *testing.T) {
+	n := trusttest.New(1)
+	guard, alice := trusttest.Guard(n.Key("/hub", trust.Node)), n.Key("/alice", trust.Sensor)
+	r := newGuardedRig(t, guard, []uint32{0}, func(c *config.Config) { c.Unprotected = []ndn.Name{name("/lab")} })
+	sensor, thief := r.addUser(1001), r.addUser(1002)
+	announce := func(p *port, stream string) string {
+		return p.refusalOf(call(control.VerbAnnounce, control.Announcement{Stream: name(stream), Owner: "o", Epoch: 1 << 40}))
+	}
+	testkit.Contains(t, announce(r.addUser(0), "/alice/hr"), "takes one too")
+	testkit.Contains(t, thief.refusalOf(login(alice, n.Key("/x", trust.Sensor), epoch)), "not signed")
+	testkit.Contains(t, thief.refusalOf(login(alice, alice, epoch.Add(-time.Hour))), "SignatureTime")
+	foreign := trusttest.New(2).Key("/alice", trust.Sensor)
+	testkit.Contains(t, thief.refusalOf(login(foreign, foreign, epoch)), "another network")
+	testkit.Equal(t, sensor.refusalOf(login(alice, alice, epoch)), "")
+	testkit.Contains(t, thief.refusalOf(login(alice, alice, epoch)), "used before")
+
+	testkit.Equal(t, announce(sensor, "/alice/hr"), "")
+	testkit.Contains(t, announce(sensor, "/bob/hr"), "outside")
+	for prefix, want := range map[string][]uint64{"/alice/hr": {200, 403}, "/bob": {403, 403}, "/": {403, 403}, "/lab/x": {200, 200}} {
+		testkit.Equal(t, []uint64{sensor.code("rib/register", params{Name: name(prefix)}), thief.code("rib/register", params{Name: name(prefix)})}, want)
+	}
+	testkit.Check(t, guard.Learn(r.now, n.Revocation(alice).Wire))
+	testkit.Equal(t, len(r.Forwarder.Explain(name("/alice/hr")).Hops), 0)
+}
+
+func TestACommandThatAnAdministratorsKeyHasSignedIsRun(t *testing.T) {
+	n := trusttest.New(1)
+	admin, sensor := n.Key("/nurse", trust.Admin), n.Key("/alice", trust.Sensor)
+	r := newGuardedRig(t, trusttest.Guard(n.Key("/hub", trust.Node), admin, sensor), []uint32{0})
+	impostor := *admin
+	impostor.Private = sensor.Private
+	for signer, want := range map[*trust.Identity]uint64{admin: 200, sensor: 403, &impostor: 403} {
+		i := nfd.Command("cs/erase", params{Name: name("/")}, 1, epoch)
+		i.Name, _ = i.Name.CutLast()
+		i.Sign(signer, nil, 1, epoch)
+		testkit.Equal(t, r.addUser(1001).respond(i).Code, want)
+	}
+}
