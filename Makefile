@@ -19,7 +19,7 @@ test:
 	go test -count=1 -shuffle=on ./...
 
 bench:
-	go test -count=1 -timeout=1h -run '^$$' -bench . -benchtime 1x -v ./test
+	go test -count=1 -timeout=1h -run '^$$' -bench . -skip Soak -benchtime 1x -v ./test
 	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
 
 # Go fuzzes one target at a time. Each line is a package and a target; a failure does not stop the rest.
@@ -30,6 +30,7 @@ fuzz:
 
 soak:
 	go test -count=1 -timeout=2h ./test/faults -run UnderFaults -seeds 10000
+	go test -count=1 -timeout=1h ./test -v -run NoKill -kills 200 -bench Soak -benchtime 1x
 
 lint: $(LINTER)
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...) | sort -u); \

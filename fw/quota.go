@@ -9,8 +9,12 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// sweepEvery bounds the work that a flood can cause.
-const sweepEvery = 100 * time.Millisecond
+const (
+	// sweepEvery bounds the work that a flood can cause.
+	sweepEvery = 100 * time.Millisecond
+	// modest is the bytes of pending Interests below which an application is not to blame for a full table.
+	modest = 8 << 10
+)
 
 // admits reports whether a face is within a quota, and its share of a table with a limit.
 func (f *Forwarder) admits(o *offer, limit, quota int) bool {
@@ -18,8 +22,8 @@ func (f *Forwarder) admits(o *offer, limit, quota int) bool {
 	return room.Admits(o.from.pending, 1) && (quota == 0 || o.from.pending < quota)
 }
 
-// admitsFavoured is for an Interest that has found no room. Some past the bounds is kept for
-// alarms and what they depend on, and more for asking a flooded node about it.
+// admitsFavoured is for an Interest that has found no room. Some past the bounds is kept for modest
+// applications, more for alarms and what they depend on, and most for asking a flooded node about it.
 func (f *Forwarder) admitsFavoured(now mono.Time, o *offer) bool {
 	if !f.admits(o, f.config.PITBytes, 0) {
 		f.sweepAt = min(f.sweepAt, max(now, f.sweptAt.Add(sweepEvery)))
@@ -27,6 +31,8 @@ func (f *Forwarder) admitsFavoured(now mono.Time, o *offer) bool {
 	sixteenths, managed := 16, isManagement(o.Name)
 	if managed || o.collect || meshname.IsAlarm(o.Name) {
 		sixteenths += 2
+	} else if o.from.Application && o.from.pending < modest {
+		sixteenths++
 	}
 	if managed && under(o.Name, localhost) {
 		sixteenths++
@@ -41,7 +47,7 @@ func (f *Forwarder) sweep(now mono.Time) {
 		return
 	}
 	f.sweepAt, f.sweptAt = mono.Never, now
-	free := max(f.config.PITBytes-f.pit.Bytes(), f.config.PITBytes/64)
+	free := max(f.config.PITBytes-f.pit.Bytes(), f.config.PITBytes/max(64, 2*len(f.faces)))
 	for e := range f.pit.All() {
 		for i := len(e.In) - 1; i >= 0; i-- {
 			if r := &e.In[i]; *r.Account > free && now.Sub(r.Arrival) > ndn.DefaultLifetime {

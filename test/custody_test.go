@@ -27,7 +27,7 @@ type cable struct {
 	carried *output
 }
 
-func cableTo(t *testing.T, d *daemon) *cable {
+func cableTo(t testing.TB, d *daemon) *cable {
 	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })

@@ -35,12 +35,7 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		if err != nil {
 			return badInput(err)
 		}
-		if os.Getenv("GOMAXPROCS") == "" {
-			runtime.GOMAXPROCS(1) // the core has one owner, so more threads would only spin and wake each other
-		}
-		if os.Getenv("GOGC") == "" {
-			debug.SetGCPercent(50) // forwarding makes no garbage, so the heap need not have room to double
-		}
+		tuneRuntime(&cfg)
 		catchInterrupt(cmd)
 		log := newLog(cmd)
 		n, err := node.New(cfg, log)
@@ -69,6 +64,19 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		return nil
 	})
 	return cmd
+}
+
+// tuneRuntime leaves alone what the environment sets.
+func tuneRuntime(cfg *config.Config) {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(1) // the core has one owner, so more threads would only spin and wake each other
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50) // forwarding makes no garbage, so the heap need not have room to double
+	}
+	if os.Getenv("GOMEMLIMIT") == "" && !cfg.Collects() && cfg.Capacity == nil && !cfg.Refreshes() {
+		debug.SetMemoryLimit(40 << 20) // about what a small node's tables hold when all are full
+	}
 }
 
 // configFlags adds --config and a flag for each setting. The function that it
