@@ -140,7 +140,8 @@ func (f *Face) Ready(now mono.Time) bool {
 
 // hold keeps an Interest until there is a session. The oldest make way.
 func (f *Face) hold(now mono.Time, wire []byte, header *ndn.Header) {
-	held, size := append(f.seal.held, heldInterest{now, *header, bytes.Clone(wire)}), 0
+	f.seal.held = append(f.seal.held, heldInterest{now, *header, bytes.Clone(wire)})
+	held, size := f.seal.held, 0
 	for at, i := range slices.Backward(held) {
 		if size += len(i.wire) + 128; size > maxHeld {
 			f.table.counters.Drops[fw.DropNoSession] += uint64(at + 1)

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/flynn/noise"
@@ -75,7 +76,7 @@ func (c *Channel) write(now mono.Time, h *handshake, kind Kind, payload []byte) 
 	if kind == hello {
 		h.ephemeral, context = [keySize]byte(message), nil
 	}
-	h.kind, h.sent = kind, append(message, c.mark(kind, context, message)...)
+	h.kind, h.sent = kind, slices.Concat(message, c.mark(kind, context, message))
 	c.tried, c.triedAt = true, now
 	c.Send(now, kind, h.sent)
 	return first, second

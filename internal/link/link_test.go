@@ -152,7 +152,10 @@ func TestLinksMendAfterLossAndRestartsAndRenewThemselves(t *testing.T) {
 		testkit.Equal(t, p.talks(time.Minute), true)
 		first := p.ends[0].current
 		p.now = p.now.Add(2 * sessionLife)
-		testkit.Equal(t, p.talks(time.Millisecond) && p.talks(time.Millisecond) && p.ends[0].current != first, true)
+		for range 2 {
+			testkit.Equal(t, p.talks(time.Millisecond), true)
+		}
+		testkit.Equal(t, p.ends[0].current != first, true)
 	}
 }
 
