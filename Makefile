@@ -20,7 +20,7 @@ test:
 
 bench:
 	go test -count=1 -timeout=1h -run '^$$' -bench . -skip Soak -benchtime 1x -v ./test
-	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
+	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./internal/node/core
 
 # Go fuzzes one target at a time. Each line is a package and a target; a failure does not stop the rest.
 fuzz:

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/face/internal/facetest"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/face/facetest"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"

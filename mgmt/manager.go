@@ -9,19 +9,19 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/internal/wban/refresh"
+	"github.com/soma-ndn/soma/internal/wban/registry"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/mesh"
-	"github.com/soma-ndn/soma/wban/registry"
 )
 
 const (

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/internal/trust"
@@ -20,7 +21,6 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
-	"github.com/soma-ndn/soma/node/core"
 )
 
 type params = nfd.Parameters

@@ -4,9 +4,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/internal/sock"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/node/core"
 )
 
 const (

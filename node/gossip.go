@@ -6,12 +6,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/trust"
+	"github.com/soma-ndn/soma/internal/wban/gossip"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/gossip"
-	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 // statusEvery is how often the gossip is told of the battery and the holdings.

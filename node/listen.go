@@ -11,8 +11,8 @@ import (
 	"syscall"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/face/stream"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/ndn/mono"

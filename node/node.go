@@ -18,18 +18,18 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/cs/disk"
-	"github.com/soma-ndn/soma/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/cs/disk"
+	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
+	"github.com/soma-ndn/soma/internal/face/stream"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
-	"github.com/soma-ndn/soma/node/core"
 )
 
 // Node is a running forwarder. Its methods are safe for concurrent use.

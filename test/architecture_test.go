@@ -24,11 +24,11 @@ var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "st
 // logic lists the packages that must run unchanged in virtual time.
 var logic = []string{
 	"cs", "cs/internal/order", "strategy", "fw", "fw/internal/pit", "fw/internal/route", "fw/internal/deadnonce",
-	"face", "face/radio", "face/radio/internal/pieces", "internal/ieee802154", "internal/meshname", "face/internal/reassembly", "face/internal/reliability", "mgmt", "node/core", "ndn", "wban/reading", "wban/need", "internal/wban/refresh", "internal/wban/aoi", "wban/registry", "internal/wban/publisher",
+	"face", "internal/face/radio", "internal/face/radio/internal/pieces", "internal/ieee802154", "internal/meshname", "face/internal/reassembly", "face/internal/reliability", "mgmt", "internal/node/core", "ndn", "wban/reading", "wban/need", "internal/wban/refresh", "internal/wban/aoi", "internal/wban/registry", "internal/wban/publisher",
 	"internal/lowpan", "internal/hashindex", "internal/slab", "internal/td3", "internal/wban/acoca",
-	"cs/disk", "wban/alarm", "wban/mesh", "wban/mesh/internal/port", "wban/mesh/internal/changelog", "wban/mesh/internal/routing",
-	"wban/mesh/internal/archive", "wban/mesh/internal/replica", "wban/mesh/internal/custody",
-	"internal/medium", "internal/trust", "internal/link", "internal/share", "wban/mesh/internal/keysync",
+	"internal/cs/disk", "wban/alarm", "internal/wban/mesh", "internal/wban/mesh/internal/port", "internal/wban/mesh/internal/changelog", "internal/wban/mesh/internal/routing",
+	"internal/wban/mesh/internal/archive", "internal/wban/mesh/internal/replica", "internal/wban/mesh/internal/custody",
+	"internal/medium", "internal/trust", "internal/link", "internal/share", "internal/wban/mesh/internal/keysync",
 	"internal/wban/dcmf", "internal/ahp",
 	"internal/wban/pace", "internal/wban/drift", "internal/wban/drift/leaser",
 	"wban/source/internal/lines", "wban/source/internal/gatt",

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/soma-ndn/soma/cs/disk/boltfile"
+	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/wban/source"
 )

@@ -13,9 +13,9 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/strategy"
-	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 // Role is what a node is for. It sets the store's level and the default bounds.

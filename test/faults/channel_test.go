@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/agenda"
+	"github.com/soma-ndn/soma/internal/face/radio"
 	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

@@ -4,7 +4,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/soma-ndn/soma/cs/disk"
+	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
-	"github.com/soma-ndn/soma/node/core"
 )
 
 const ms = time.Millisecond

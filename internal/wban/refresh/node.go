@@ -9,11 +9,11 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/heap"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/wban/registry"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/need"
 	"github.com/soma-ndn/soma/wban/reading"
-	"github.com/soma-ndn/soma/wban/registry"
 )
 
 const (

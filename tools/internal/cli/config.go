@@ -15,9 +15,9 @@ import (
 	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
-	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 func configCommand() *cobra.Command {

@@ -13,9 +13,9 @@ import (
 
 	"github.com/soma-ndn/soma/internal/admin"
 	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
-	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 func routeCommand() *cobra.Command {

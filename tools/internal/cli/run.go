@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/cs/disk/boltfile"
+	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"

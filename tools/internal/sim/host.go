@@ -6,15 +6,15 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/soma-ndn/soma/cs/disk"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/internal/agenda"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/cs/disk"
+	"github.com/soma-ndn/soma/internal/face/radio"
+	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
-	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/tools/internal/outcome"
 	"github.com/soma-ndn/soma/tools/internal/scenario"
 )

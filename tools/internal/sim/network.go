@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/internal/agenda"
+	"github.com/soma-ndn/soma/internal/face/radio"
 	"github.com/soma-ndn/soma/internal/ieee802154"
 	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/ndn/mono"

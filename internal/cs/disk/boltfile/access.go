@@ -1,0 +1,180 @@
+package boltfile
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"maps"
+	"os"
+	"slices"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/soma-ndn/soma/internal/cs/disk"
+)
+
+func (f *file) commit(b disk.Batch) error {
+	return guarded(func() error {
+		switch {
+		case f.readOnly:
+			return nil
+		case b.Scrub:
+			if err := f.fileAway(b); err != nil {
+				return err
+			}
+			return f.scrub()
+		case len(b.Clear) > 0 || f.logBytes > maxLogBytes || f.logLength >= maxLogBatches:
+			return f.fileAway(b)
+		}
+		return f.appendToLog(b.Records)
+	})
+}
+
+func (f *file) appendToLog(records []disk.Record) error {
+	entries := make([]logEntry, len(records))
+	for i, r := range records {
+		entries[i] = logEntry{Key: []byte(r.Key), Value: r.Value}
+	}
+	key, value := binary.BigEndian.AppendUint64(nil, uint64(f.logLength)), disk.Encode(entries)
+	err := f.db.Update(func(tx *bolt.Tx) error {
+		log := tx.Bucket([]byte(logBucket))
+		return errors.Join(log.Put(key, f.seal(key, value)), log.SetSequence(uint64(f.logLength+1)))
+	})
+	if err != nil {
+		return err
+	}
+	for _, r := range records {
+		f.logged[r.Key] = r.Value
+	}
+	f.logBytes, f.logLength = f.logBytes+len(value), f.logLength+1
+	return nil
+}
+
+// fileAway applies the log and then a batch to the records, and empties the log.
+func (f *file) fileAway(b disk.Batch) error {
+	filed := maps.Clone(f.counts)
+	err := f.db.Update(func(tx *bolt.Tx) error {
+		records := tx.Bucket([]byte(recordsBucket))
+		records.FillPercent = 0.9 // history only ever grows at its end
+		var errs []error
+		for _, key := range slices.Sorted(maps.Keys(f.logged)) {
+			errs = append(errs, f.store(filed, records, disk.Record{Key: key, Value: f.logged[key]}))
+		}
+		for _, r := range b.Clear {
+			errs = append(errs, filed.clearRange(records, r))
+		}
+		for _, r := range b.Records {
+			errs = append(errs, f.store(filed, records, r))
+		}
+		errs = append(errs, f.saveCounts(tx, filed), tx.DeleteBucket([]byte(logBucket)))
+		_, err := tx.CreateBucket([]byte(logBucket))
+		return errors.Join(append(errs, err)...)
+	})
+	if err == nil {
+		f.logged, f.logBytes, f.logLength, f.counts = map[disk.Key][]byte{}, 0, 0, filed
+	}
+	return err
+}
+
+func (f *file) store(n counts, bucket *bolt.Bucket, r disk.Record) error {
+	key := []byte(r.Key)
+	if bucket.Get(key) != nil {
+		n[disk.Table(key[0])]--
+	}
+	if r.Value == nil {
+		return bucket.Delete(key)
+	}
+	n[disk.Table(key[0])]++
+	return bucket.Put(key, f.seal(key, r.Value))
+}
+
+func (f *file) saveCounts(tx *bolt.Tx, n counts) error {
+	return tx.Bucket([]byte(formatBucket)).Put([]byte(countsKey), f.seal([]byte(countsKey), disk.Encode(n)))
+}
+
+func (n counts) clearRange(bucket *bolt.Bucket, r disk.Range) error {
+	c := bucket.Cursor()
+	for key, _ := c.Seek([]byte(r.From)); key != nil && r.Has(disk.Key(key)); key, _ = c.Seek(key) {
+		key = bytes.Clone(key)
+		n[disk.Table(key[0])]--
+		if err := c.Delete(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// scrub overwrites every page that holds no live data. Live pages need nothing,
+// since bbolt writes each afresh from zeroes.
+func (f *file) scrub() error {
+	// bbolt keeps two versions. After these, the older needs no free page either.
+	for range 2 {
+		if err := f.db.Update(func(*bolt.Tx) error { return nil }); err != nil {
+			return err
+		}
+	}
+	raw, err := os.OpenFile(f.db.Path(), os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	size := f.db.Info().PageSize
+	page, zeroes := make([]byte, size), make([]byte, size)
+	err = f.db.View(func(tx *bolt.Tx) error {
+		for id := 2; ; id++ { // past the two meta pages
+			if info, err := tx.Page(id); err != nil {
+				return err
+			} else if info != nil && info.Type != "free" {
+				id += info.OverflowCount
+				continue
+			}
+			n, _ := raw.ReadAt(page, int64(id)*int64(size))
+			if n == 0 {
+				return nil
+			}
+			if !bytes.Equal(page[:n], zeroes[:n]) {
+				if _, err := raw.WriteAt(zeroes[:n], int64(id)*int64(size)); err != nil {
+					return err
+				}
+			}
+		}
+	})
+	return errors.Join(err, raw.Sync(), raw.Close())
+}
+
+// load visits a range as the log and the records together have it.
+func (f *file) load(r disk.Range, visit func(disk.Record) error) error {
+	var logged []disk.Key
+	if r == disk.Only(r.From) {
+		if _, ok := f.logged[r.From]; ok {
+			logged = append(logged, r.From)
+		}
+	} else {
+		logged = slices.DeleteFunc(slices.Collect(maps.Keys(f.logged)), func(k disk.Key) bool { return !r.Has(k) })
+		slices.Sort(logged)
+	}
+	return guarded(func() error {
+		return f.db.View(func(tx *bolt.Tx) error { return f.merge(tx.Bucket([]byte(recordsBucket)).Cursor(), r, logged, visit) })
+	})
+}
+
+func (f *file) merge(c *bolt.Cursor, r disk.Range, logged []disk.Key, visit func(disk.Record) error) (err error) {
+	for key, sealed := c.Seek([]byte(r.From)); err == nil; {
+		var next disk.Record
+		switch filed := key != nil && r.Has(disk.Key(key)); {
+		case len(logged) > 0 && (!filed || logged[0] <= disk.Key(key)):
+			next, logged = disk.Record{Key: logged[0], Value: f.logged[logged[0]]}, logged[1:]
+		case filed:
+			next.Key = disk.Key(key)
+			next.Value, err = f.unseal(key, sealed)
+		default:
+			return nil
+		}
+		if next.Key == disk.Key(key) {
+			key, sealed = c.Next()
+		}
+		if next.Value != nil {
+			err = visit(next)
+		}
+	}
+	return err
+}

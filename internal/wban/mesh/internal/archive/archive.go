@@ -1,0 +1,269 @@
+// Package archive records whole histories, outside the store's eviction. The
+// readings are on disk, and memory holds only which of them there are. It is logic.
+package archive
+
+import (
+	"iter"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/cs/disk"
+	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+const (
+	maxStreams = 16384
+	// maxSpans bounds a stream's index. Past it small holes are taken as filled.
+	maxSpans = 1024
+	// marksPerRetention sets how late a reading may be deleted: a 32nd of the retention.
+	marksPerRetention = 32
+)
+
+// stream is both the index in memory and its record on disk.
+type stream struct {
+	Name  []byte        `cbor:"1,keyasint"`
+	Spans reading.Spans `cbor:"2,keyasint"`
+	// Floor is the first reading that has not expired.
+	Floor [2]uint64 `cbor:"3,keyasint"`
+	// Marks give the births of some readings, oldest first. The last is the newest reading's.
+	Marks []mark `cbor:"4,keyasint"`
+
+	number  uint64
+	changed bool
+}
+
+type mark struct {
+	_          struct{} `cbor:",toarray"`
+	Epoch, Seq uint64
+	Born       disk.Stamp
+}
+
+func (s *stream) floor() reading.Position {
+	return reading.Position{Epoch: s.Floor[0], Seq: s.Floor[1]}
+}
+
+func (s *stream) key(at reading.Position) disk.Key {
+	return disk.History.Key(s.number, at.Epoch, at.Seq)
+}
+
+func (s *stream) all() disk.Range {
+	return disk.Range{From: disk.History.Key(s.number), To: disk.History.Key(s.number + 1)}
+}
+
+// Archive has one owner.
+type Archive struct {
+	// OnChange hears of each stream whose readings have changed.
+	OnChange func(mono.Time, ndn.Name)
+	// OnExpire hears that a stream's readings below floor have passed the retention.
+	OnExpire func(stream ndn.Name, floor reading.Position)
+
+	journal  *disk.Journal
+	prefixes prefix.Map[struct{}]
+	retain   time.Duration
+	streams  prefix.Map[*stream]
+	changed  []*stream
+	last     uint64 // the highest stream number
+	sweepAt  mono.Time
+}
+
+// Open reads the index. What was recorded under other prefixes stays until it expires.
+func Open(now mono.Time, j *disk.Journal, prefixes []ndn.Name, retain time.Duration) (*Archive, error) {
+	a := &Archive{journal: j, retain: retain, sweepAt: mono.Never}
+	for _, name := range prefixes {
+		a.prefixes.Set(name, struct{}{})
+	}
+	j.BeforeFlush(a.flush)
+	return a, disk.Load(j, disk.Recorded.All(), func(k disk.Key, s stream) error {
+		name, err := ndn.NameFromWire(s.Name)
+		s.number, a.last, a.sweepAt = k.Number(0), k.Number(0), now
+		a.streams.Set(name, &s)
+		return err
+	})
+}
+
+// Covers reports whether a stream is to be recorded.
+func (a *Archive) Covers(stream ndn.Name) bool {
+	_, _, ok := a.prefixes.Longest(stream)
+	return ok
+}
+
+// Empty reports whether no stream has been recorded.
+func (a *Archive) Empty() bool { return a.streams.Len() == 0 }
+
+// Overlaps reports whether anything under a prefix is to be recorded.
+func (a *Archive) Overlaps(under ndn.Name) bool {
+	for range a.prefixes.Under(under) {
+		return true
+	}
+	return a.Covers(under)
+}
+
+// Accepting is false while the disk is too far behind to take more.
+func (a *Archive) Accepting() bool { return !a.journal.Full() }
+
+// Spans returns a stream's readings, which the caller must not change, and the
+// first that has not expired.
+func (a *Archive) Spans(name ndn.Name) (spans reading.Spans, floor reading.Position) {
+	if s, ok := a.streams.Get(name); ok {
+		return s.Spans, s.floor()
+	}
+	return nil, floor
+}
+
+// Streams yields the streams under a prefix that have readings.
+func (a *Archive) Streams(under ndn.Name) iter.Seq[ndn.Name] {
+	return func(yield func(ndn.Name) bool) {
+		for name, s := range a.streams.Under(under) {
+			if len(s.Spans) > 0 && !yield(name) {
+				return
+			}
+		}
+	}
+}
+
+// Add records a reading, if its stream is covered and it is not there yet.
+func (a *Archive) Add(now mono.Time, name ndn.Name, at reading.Position, wire []byte, origin cs.Origin) {
+	if !a.Covers(name) || !a.Accepting() || at.Seq == math.MaxUint64 {
+		return
+	}
+	s, ok := a.streams.Get(name)
+	if !ok {
+		if a.streams.Len() == maxStreams {
+			return
+		}
+		a.last++
+		s = &stream{Name: name.Clone(), number: a.last}
+		a.streams.Set(name, s)
+	}
+	if at.Compare(s.floor()) < 0 || s.Spans.Has(at) {
+		return
+	}
+	if now.Sub(origin.Born) > a.retain {
+		a.expire(now, s, at)
+		return
+	}
+	a.journal.Put(now, s.key(at), disk.Encode(cs.Save(a.journal, wire, origin)))
+	if newest, ok := s.Spans.Newest(); !ok || at.Compare(newest) > 0 {
+		m := mark{Epoch: at.Epoch, Seq: at.Seq, Born: a.journal.Stamp(origin.Born)}
+		if n := len(s.Marks); n > 1 && m.Born.At.Sub(s.Marks[n-2].Born.At) < a.retain/marksPerRetention {
+			s.Marks = s.Marks[:n-1]
+		}
+		s.Marks = append(s.Marks, m)
+	}
+	s.Spans = s.Spans.Add(reading.Only(at)).Coarsen(maxSpans)
+	a.sweepAt = min(a.sweepAt, now.Add(a.retain/marksPerRetention))
+	a.touch(now, s)
+}
+
+func (a *Archive) touch(now mono.Time, s *stream) {
+	if !s.changed {
+		s.changed, a.changed = true, append(a.changed, s)
+	}
+	a.journal.Touch(now)
+	a.OnChange(now, s.Name)
+}
+
+func (a *Archive) flush(now mono.Time) {
+	for _, s := range a.changed {
+		if current, _ := a.streams.Get(s.Name); current == s {
+			a.journal.Put(now, disk.Recorded.Key(s.number), disk.Encode(s))
+		}
+		s.changed = false
+	}
+	a.changed = nil
+}
+
+// expire deletes a reading and all before it.
+func (a *Archive) expire(now mono.Time, s *stream, last reading.Position) {
+	floor := last.Next()
+	if len(s.Spans) > 0 && s.Spans[0].First().Compare(last) <= 0 {
+		a.journal.Clear(now, disk.Range{From: s.all().From, To: s.key(floor)})
+	}
+	s.Floor, s.Spans = [2]uint64{floor.Epoch, floor.Seq}, s.Spans.From(floor)
+	s.Marks = slices.DeleteFunc(s.Marks, func(m mark) bool { return reading.Position{Epoch: m.Epoch, Seq: m.Seq}.Compare(floor) < 0 })
+	a.OnExpire(s.Name, floor)
+	a.touch(now, s)
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (a *Archive) NextWake() mono.Time { return a.sweepAt }
+
+// Wake deletes what has passed the retention.
+func (a *Archive) Wake(now mono.Time) {
+	if now < a.sweepAt {
+		return
+	}
+	a.sweepAt = mono.Never
+	for name, s := range a.streams.All() {
+		if len(s.Spans) == 0 { // it has been empty for a whole sweep
+			a.forget(now, name, s)
+			continue
+		}
+		a.sweepAt = now.Add(max(a.retain/marksPerRetention, time.Second))
+		for _, m := range slices.Backward(s.Marks) {
+			if born, _ := a.journal.Instant(m.Born); now.Sub(born) > a.retain {
+				a.expire(now, s, reading.Position{Epoch: m.Epoch, Seq: m.Seq})
+				break
+			}
+		}
+	}
+}
+
+func (a *Archive) forget(now mono.Time, name ndn.Name, s *stream) {
+	a.streams.Delete(name)
+	a.journal.Delete(disk.Recorded.Key(s.number))
+	a.journal.Touch(now)
+}
+
+// Erase deletes the streams under a prefix.
+func (a *Archive) Erase(now mono.Time, under ndn.Name) {
+	for name, s := range a.streams.Under(under) {
+		a.journal.Clear(now, s.all())
+		a.forget(now, name, s)
+	}
+}
+
+// Kept is a reading that has been read back.
+type Kept struct {
+	Wire   []byte
+	Origin cs.Origin
+}
+
+func (a *Archive) decode(r disk.Record) (Kept, error) {
+	saved, err := disk.Decode[cs.Saved](r)
+	return Kept{saved.Wire, saved.Origin(a.journal)}, err
+}
+
+// Get reads one reading. Its Wire is nil if it cannot be had.
+func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, Kept)) {
+	s, ok := a.streams.Get(name)
+	if !ok {
+		done(now, Kept{})
+		return
+	}
+	a.journal.Get(now, s.key(at), func(now mono.Time, r disk.Record) {
+		kept, _ := a.decode(r)
+		done(now, kept)
+	})
+}
+
+// Read reads a stream's readings from a position on, until it has maxBytes.
+func (a *Archive) Read(now mono.Time, name ndn.Name, from reading.Position, maxBytes int, done func(mono.Time, []Kept, error)) {
+	s, ok := a.streams.Get(name)
+	if !ok {
+		done(now, nil, nil)
+		return
+	}
+	a.journal.Scan(now, disk.Range{From: s.key(from), To: s.all().To}, maxBytes, func(now mono.Time, records []disk.Record, err error) {
+		page := make([]Kept, len(records))
+		for i := 0; i < len(records) && err == nil; i++ {
+			page[i], err = a.decode(records[i])
+		}
+		done(now, page, err)
+	})
+}
