@@ -3,6 +3,9 @@ export CGO_ENABLED = 0
 LINTER_VERSION := v2.15.0
 LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
+TSC_VERSION := 5.9.3
+TSC := .tools/typescript-$(TSC_VERSION)/node_modules/.bin/tsc
+
 FUZZ_TIME ?= 5m
 FUZZ_JOBS ?= 1
 FUZZ_IN ?= .
@@ -32,16 +35,20 @@ soak:
 	go test -count=1 -timeout=2h ./test/faults -run UnderFaults -seeds 10000
 	go test -count=1 -timeout=1h ./test -v -run NoKill -kills 200 -bench Soak -benchtime 1x
 
-lint: $(LINTER)
+lint: $(LINTER) $(TSC)
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...) | sort -u); \
 	if [ -n "$$unformatted" ]; then echo "run gofmt -w on:" $$unformatted; exit 1; fi
 	go vet ./...
 	GOOS=darwin go vet ./...
 	GOARCH=arm GOARM=6 go vet ./...
 	$(LINTER) run
+	$(TSC) --checkJs -p internal/mgmt/web/page
 
 $(LINTER):
 	GOBIN=$(abspath $(dir $@)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+$(TSC):
+	npm install --prefix .tools/typescript-$(TSC_VERSION) --ignore-scripts --no-audit --no-fund typescript@$(TSC_VERSION)
 
 clean:
 	rm -rf bin .tools

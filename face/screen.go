@@ -76,7 +76,9 @@ func (f *Face) verify(arrival mono.Time, p *ndn.Packet) {
 		default:
 			t.refuse(now, f, fw.DropUnverified, fmt.Errorf("the Data %s: %w", kept.Data.Name, err))
 			t.forwarder.Reject(now, &f.plane, &kept.Data)
-			t.afterPacket(now)
+			if t.afterPacket(now); f.Holder != nil && t.guard.Serves(now, f.Holder) != nil {
+				t.Close(now, f) // which frees its streams, and tells it why when it connects again
+			}
 		}
 	})
 }

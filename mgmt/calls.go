@@ -32,6 +32,10 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 		answer(now, c, m.status(now), nil)
 	case control.VerbList:
 		with(c, func(q control.ListRequest) { answer(now, c, m.list(now, q), nil) })
+	case control.VerbRanking:
+		with(c, func(q control.CountRequest) { answer(now, c, m.ranking(now, q), nil) })
+	case control.VerbRecent:
+		with(c, func(q control.CountRequest) { answer(now, c, m.recent(now, q), nil) })
 	case control.VerbWhy:
 		with(c, func(q control.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
 	case control.VerbAnnounce:
@@ -86,8 +90,8 @@ func (m *Manager) status(now mono.Time) control.Status {
 	for reason, count := range counters.Drops {
 		s.Drops[fw.Drop(reason).String()] = count
 	}
-	if m.config.Process != nil {
-		s.Process = m.config.Process()
+	if m.config.Describe != nil {
+		m.config.Describe(&s)
 	}
 	if m.config.Refresh != nil {
 		s.Needs = m.config.Refresh.Promises(now)
@@ -121,8 +125,7 @@ func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listi
 	}
 	size := 0
 	for e := range m.config.Forwarder.Store().Newest(q.Prefix, q.After) {
-		origin := e.Origin()
-		page.Held = append(page.Held, control.Held{Wire: e.Wire(), Age: control.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now)})
+		page.Held = append(page.Held, held(now, e))
 		if size += len(e.Wire()); size >= pageBytes {
 			page.Next = e.Name()
 			break

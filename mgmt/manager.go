@@ -65,8 +65,8 @@ type Config struct {
 	Admins []uint32
 	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.
 	RemoteRoutes bool
-	// Process, if set, tells of the program that runs the node.
-	Process func() *control.Process
+	// Describe, if set, adds what only the program that runs the node knows.
+	Describe func(*control.Status)
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 }

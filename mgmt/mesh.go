@@ -49,6 +49,8 @@ func (m *Manager) serveMesh(c call, verb string) bool {
 		answer(now, c, control.Alarms{Alarms: agent.Alarms(now)}, nil)
 	case control.VerbMembers:
 		answer(now, c, control.Members{Members: agent.Members(now)}, nil)
+	case control.VerbTopology:
+		answer(now, c, agent.Topology(now), nil)
 	case control.VerbAlarm:
 		with(c, func(h control.Held) {
 			age := control.Duration(min(max(h.Age, 0), tlv.MaxDuration.Seconds()))

@@ -44,7 +44,7 @@ func (n *Node) ethernetGroups() (groups []ether.Group) {
 	}
 	for _, route := range n.config.Routes {
 		if a := route.To; a.IsEthernet() && a.IsGroup() {
-			onFace := func(now mono.Time, f *face.Face) { n.addGroupRoute(now, route, f) }
+			onFace := func(now mono.Time, f *face.Face) { n.addConfiguredRoute(now, route, f) }
 			groups = append(groups, ether.Group{Addr: a.MAC(), Interface: a.Interface, AdHoc: a.AdHoc, OnFace: onFace})
 		}
 	}

@@ -33,7 +33,7 @@ func (n *Node) joinGroup(ctx context.Context, address config.Address) error {
 			n.host.Log.Info("joined", "group", f.RemoteURI, "interface", on)
 			for _, route := range n.config.Routes {
 				if sameGroup(route.To, address) {
-					n.addGroupRoute(now, route, f)
+					n.addConfiguredRoute(now, route, f)
 				}
 			}
 		},
@@ -45,7 +45,7 @@ func (n *Node) joinGroup(ctx context.Context, address config.Address) error {
 	return nil
 }
 
-func (n *Node) addGroupRoute(now mono.Time, route config.Route, f *face.Face) {
+func (n *Node) addConfiguredRoute(now mono.Time, route config.Route, f *face.Face) {
 	if err := n.addStaticRoute(now, route.Prefix, f, route.Cost); err != nil {
 		n.host.Log.Warn("cannot add a route", "prefix", route.Prefix, "error", err)
 	}

@@ -6,6 +6,7 @@ import (
 	"os/user"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/internal/trust"
@@ -16,8 +17,9 @@ import (
 
 // keys keeps a node's guard and its key folder in step.
 type keys struct {
-	guard *trust.Guard
-	watch *keyfolder.Watch
+	guard  *trust.Guard
+	watch  *keyfolder.Watch
+	warnAt time.Time
 	// unsaved is used inside the gate, and learned says that it has something.
 	unsaved []*trust.Statement
 	learned chan struct{}
@@ -65,6 +67,7 @@ func openVault(folder string) (*vault.Vault, error) {
 func (n *Node) followKeys() {
 	n.every(keyfolder.PollEvery, func() {
 		n.readKeys()
+		n.warnOfExpiry()
 		signal(n.keys.learned)
 	})
 	n.running.Go(func() {
@@ -110,6 +113,20 @@ func (n *Node) readKeys() {
 	}
 	if successor != nil && selfErr == nil {
 		n.host.Log.Info("using a new key", "id", successor.KeyID())
+	}
+}
+
+// warnOfExpiry speaks each day of a key's last week, and then each hour.
+func (n *Node) warnOfExpiry() {
+	until, now := n.keys.guard.Self.Until, time.Now()
+	switch left := until.Sub(now); {
+	case until.IsZero() || left > 7*24*time.Hour || now.Before(n.keys.warnAt):
+	case left < 0:
+		n.keys.warnAt = now.Add(time.Hour)
+		n.host.Log.Error("this node's key has expired, so other nodes refuse it; see 'soma keys rotate'", "at", until)
+	default:
+		n.keys.warnAt = now.Add(min(left, 24*time.Hour))
+		n.host.Log.Warn("this node's key will expire; see 'soma keys rotate'", "at", until)
 	}
 }
 

@@ -44,6 +44,10 @@ func (n *Node) Listen(ctx context.Context) error {
 	if err := n.joinMesh(ctx); err != nil {
 		return err
 	}
+	if err := n.serveHTTP(ctx); err != nil {
+		return err
+	}
+	n.publishTo(n.outside.broker)
 	listener, err := n.listenUnix()
 	if err != nil {
 		return err
@@ -79,9 +83,7 @@ func (n *Node) joinMesh(ctx context.Context) error {
 			agent.Peer(now, f.ID(), true)
 		})
 	}
-	if n.config.OnAlarm != "" {
-		n.running.Go(n.notify)
-	}
+	n.running.Go(n.notify)
 	if err := n.watchBattery(); err != nil || n.config.Gossip == nil {
 		return err
 	}
@@ -135,7 +137,9 @@ func (n *Node) permanentFace(ctx context.Context, to config.Address) (*face.Face
 		return nil, err
 	}
 	defer n.gate.Leave()
-	return n.network.permanent(n.gate.Enter(), endpoints[0], false)
+	f, err := n.network.permanent(n.gate.Enter(), endpoints[0], false)
+	n.hosts[to] = f
+	return f, err
 }
 
 // openPlainRoute leads to a device that is as an application is, so other nodes learn its prefix.

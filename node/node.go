@@ -24,6 +24,8 @@ import (
 	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/internal/face/stream"
+	"github.com/soma-ndn/soma/internal/mgmt/mqtt"
+	"github.com/soma-ndn/soma/internal/mgmt/web"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/internal/tlv"
@@ -45,10 +47,17 @@ type Node struct {
 	keys           *keys            // nil with none
 	knownGossipers []string
 	alarmed        chan struct{}
+	hosts          map[config.Address]*face.Face // those of configured routes and peers
+
+	outside        outside
+	web            *web.Server // nil unless it serves HTTP
+	publisher      *mqtt.Publisher
+	stopPublishing func()
 
 	// These are used inside the gate.
-	peers   []uint64 // the faces of configured peers
-	battery *int
+	peers      []uint64 // the faces of configured peers
+	battery    *int
+	publishing bool
 
 	life    context.Context
 	end     context.CancelFunc
@@ -83,7 +92,8 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 			_ = g.turn.Close()
 		}
 	}()
-	n = &Node{config: cfg, gate: g, alarmed: make(chan struct{}, 1)}
+	n = &Node{config: cfg, gate: g, alarmed: make(chan struct{}, 1), hosts: map[config.Address]*face.Face{}}
+	n.publisher = &mqtt.Publisher{Source: outlet{n}, Log: log}
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())
 	world, err := n.world(log, readOnly)
@@ -112,7 +122,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) {
 	w = core.World{
 		Random: newRandom(), NewRandom: newRandom, Secrets: secrets.Reader, Network: n.network, Boot: mono.BootID(), Log: log,
-		Background: n.aside, Process: describeProcess, OnAlarm: func() { signal(n.alarmed) },
+		Background: n.aside, Describe: n.describe, OnAlarm: func() { signal(n.alarmed) },
 		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
 	}
 	if w.Admins, err = admins(&n.config); err != nil {
@@ -124,8 +134,8 @@ func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) 
 		}
 		w.Guard = n.keys.guard
 	}
-	if n.config.State == "" {
-		return w, nil
+	if n.outside, err = loadOutside(&n.config); err != nil || n.config.State == "" {
+		return w, err
 	}
 	v, err := openVault(n.config.Keys)
 	if err == nil {
@@ -135,10 +145,10 @@ func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) 
 	return w, err
 }
 
-func describeProcess() *control.Process {
+func (n *Node) describe(s *control.Status) {
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(heap)
-	return &control.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
+	s.Broker, s.Process = n.describeBroker(), &control.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
 }
 
 // signal wakes whoever waits on a channel with room for one.
@@ -150,7 +160,10 @@ func signal(c chan<- struct{}) {
 }
 
 // Name is the node's, which with keys is the one on its certificate.
-func (n *Node) Name() ndn.Name { return n.config.Name }
+func (n *Node) Name() (name ndn.Name) {
+	n.asOwner(func(mono.Time) { name = n.config.Name })
+	return name
+}
 
 func (n *Node) asOwner(work func(now mono.Time)) {
 	defer n.gate.Leave()

@@ -28,11 +28,14 @@ func (n *Node) notify() {
 	for {
 		var next control.Alarm
 		var notified func(mono.Time)
+		var command string
 		n.asOwner(func(now mono.Time) {
-			next, notified = n.gate.core.Mesh.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
+			if command = n.config.OnAlarm; command != "" {
+				next, notified = n.gate.core.Mesh.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
+			}
 		})
 		if notified != nil && n.life.Err() == nil {
-			if err := n.runCommand(next); err != nil {
+			if err := n.runCommand(command, next); err != nil {
 				n.host.Log.Error("the on-alarm command failed, and will be run again", "alarm", next.Name, "error", err)
 				failed[string(next.Name)] = true
 			} else {
@@ -58,7 +61,7 @@ func (n *Node) notify() {
 
 // runCommand passes the alarm on standard input only. Its text comes from the
 // network, and must never reach a shell.
-func (n *Node) runCommand(alarm control.Alarm) error {
+func (n *Node) runCommand(command string, alarm control.Alarm) error {
 	var input bytes.Buffer
 	encoder := json.NewEncoder(&input)
 	encoder.SetEscapeHTML(false)
@@ -67,7 +70,7 @@ func (n *Node) runCommand(alarm control.Alarm) error {
 	}
 	ctx, cancel := context.WithTimeout(n.life, commandTimeout)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", n.config.OnAlarm)
+	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", command)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &input, os.Stdout, os.Stderr, time.Second
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }

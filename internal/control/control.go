@@ -68,6 +68,8 @@ type Status struct {
 	// Keys is nil for a node that has none.
 	Keys    *Keys    `json:"keys"`
 	Process *Process `json:"process,omitempty"`
+	// Broker is nil unless the node publishes to one.
+	Broker *Broker `json:"mqtt,omitempty"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
 	// Needs has the streams that a refresh method keeps.

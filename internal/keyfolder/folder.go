@@ -170,7 +170,7 @@ func (f Folder) each(dir string, seen map[string]bool, visit func(*trust.Stateme
 		if name := entry.Name(); strings.HasSuffix(name, extension) && !seen[name] {
 			seen[name] = true
 			if err := visitFile(f.path(dir, name), visit); err != nil && first == nil {
-				first = fmt.Errorf("%s: %w", f.path(dir, name), err)
+				first = fmt.Errorf("%s: %w; delete it, and nodes or 'soma keys export' will supply it again", f.path(dir, name), err)
 			}
 		}
 	}
@@ -199,7 +199,7 @@ func fileOf(s *trust.Statement) string { return fmt.Sprintf("%016x%s", s.ID, ext
 func (f Folder) Keep(statements ...*trust.Statement) (added int, err error) {
 	for _, s := range statements {
 		path := f.path(ledgerDir, fileOf(s))
-		if _, err := os.Stat(path); err == nil {
+		if text, _ := os.ReadFile(path); bytes.Equal(text, Base64(s)) {
 			continue
 		}
 		if err := safefile.Replace(path, Base64(s)); err != nil {

@@ -68,12 +68,7 @@ func (f Folder) Withheld() (certificates []*trust.Statement, err error) {
 }
 
 // Latest returns a holder's latest certificate, or nil if it has none that is not revoked.
-func (r *Root) Latest(holder ndn.Name) *trust.Statement {
-	if c := r.issued.Latest(holder); c != nil && r.issued.Standing(c, time.Time{}) != trust.Revoked {
-		return c
-	}
-	return nil
-}
+func (r *Root) Latest(holder ndn.Name) *trust.Statement { return r.issued.Latest(holder) }
 
 // record keeps a new statement. A certificate that replaces a key in use is withheld, if its holder can bring it.
 func (r *Root) record(s *trust.Statement, brought bool) error {

@@ -59,6 +59,8 @@ type Terms struct {
 // Certificate is a key and its terms.
 type Certificate struct {
 	Terms
+	// From is the root's clock at its issue.
+	From time.Time
 	// Algorithm is one of ndn's signature types.
 	Algorithm uint64
 	// Link is the X25519 key of a kind that links.
@@ -83,6 +85,8 @@ func parseCertificate(d *ndn.Data, secret bool) (c *Certificate, err error) {
 			return nil, errors.New("it has no ValidityPeriod")
 		}
 	}
+	start, _ := tlv.Find(validity, typeNotBefore)
+	c.From, _ = time.Parse(timeLayout, string(start)) // which nothing is judged by
 	described := description(info)
 	c.Kind = Kind(described["kind"])
 	for uri := range strings.FieldsSeq(described["prefixes"]) {

@@ -88,14 +88,27 @@ func (l *Ledger) insert(s *Statement) {
 	l.all, l.byID[s.ID], l.digest = slices.Insert(l.all, at, s), s, l.digest^s.ID
 	if s.Certificate == nil {
 		l.revoked[string(s.Key)] = true
+		l.findLatest(s.Holder)
 		return
 	}
 	l.certificates++
 	keepLatest(l.byKey, string(s.Key), s)
-	keepLatest(l.byHolder, string(s.Holder), s)
+	if !l.revoked[string(s.Key)] {
+		keepLatest(l.byHolder, string(s.Holder), s)
+	}
 	keepLatest(l.byDigest, sha256.Sum256(s.content), s)
 	if s.Kind.Links() {
 		keepLatest(l.byLink, string(s.Link), s)
+	}
+}
+
+// findLatest passes over revoked keys. Else one that was lost on its way could still end the key that it was meant to replace.
+func (l *Ledger) findLatest(holder ndn.Name) {
+	delete(l.byHolder, string(holder))
+	for _, s := range l.all {
+		if s.Certificate != nil && s.Holder.Equal(holder) && !l.revoked[string(s.Key)] {
+			l.byHolder[string(holder)] = s
+		}
 	}
 }
 
@@ -114,7 +127,7 @@ func (l *Ledger) Digest() uint64 { return l.digest }
 // Get returns the statement with an ID, or nil.
 func (l *Ledger) Get(id uint64) *Statement { return l.byID[id] }
 
-// Latest returns a holder's latest certificate, or nil.
+// Latest returns a holder's latest certificate that is not revoked, or nil.
 func (l *Ledger) Latest(holder ndn.Name) *Statement { return l.byHolder[string(holder)] }
 
 // Linking returns the certificate with a key for links, or nil.

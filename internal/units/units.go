@@ -2,6 +2,7 @@
 package units
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -73,4 +74,17 @@ func Bytes(n int64) string {
 		size /= 1 << 10
 	}
 	return fmt.Sprintf("%.1f %ciB", size, "KMGT"[unit])
+}
+
+// ParseTime reads an instant, or how long before now. A time with no zone is local.
+func ParseTime(text string, now time.Time) (time.Time, error) {
+	if ago, err := ParseDuration(text); err == nil {
+		return now.Add(-ago), nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.DateTime, "2006-01-02T15:04", "2006-01-02 15:04", time.DateOnly} {
+		if t, err := time.ParseInLocation(layout, text, time.Local); err == nil {
+			return t, nil
+		}
+	}
+	return time.Time{}, errors.New("use a date such as 2026-01-31, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
 }

@@ -83,6 +83,10 @@ type Config struct {
 	Admins      []string
 	// FaceQuota is in bytes, or 0 for the role's default.
 	FaceQuota int
+
+	HTTP HTTP
+	MQTT MQTT
+	Log  Log
 }
 
 // Route is a static route.
@@ -104,7 +108,7 @@ func Default() Config {
 	if err != nil || host == "" {
 		host = "soma"
 	}
-	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0], Retain: defaultRetain, RefreshBudget: defaultBudget}
+	return Config{Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0], Retain: defaultRetain, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic}}
 }
 
 // Store returns the store's configuration, with the role's defaults filled in.
@@ -161,7 +165,7 @@ func Settings() []Setting {
 		{"region", "another `NAME` that the node answers to in forwarding hints", true, addRegion},
 		{"remote-routes", "let any neighbour register prefixes, under /localhop/nfd", false, setRemoteRoutes},
 		{"sleep", "keep the radio's receiver off, but for announced updates and a poll every `D`, from 100ms to 2s (default: always on)", false, setSleep},
-	}, slices.Concat(meshSettings(), refreshSettings(), keySettings())...)
+	}, slices.Concat(meshSettings(), refreshSettings(), keySettings(), outsideSettings())...)
 }
 
 func parsePrefix(uri string) (ndn.Name, error) {

@@ -30,7 +30,9 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"trace": "requests.csv", "region": "/ward", "remote-routes": "true",
 		"need": "/ward/3=no older than 7 min, β=0.9", "refresh-budget": "30/min", "derive": "/a/shock=hr / sbp", "sleep": "1s",
 		"keys": "/etc/soma/keys", "unprotected": "/lab", "plain-route": "/bob=udp4://192.0.2.9", "socket-mode": "0660", "socket-group": "soma",
-		"admin": "nurse", "face-quota": "1MiB",
+		"admin": "nurse", "face-quota": "1MiB", "http": "127.0.0.1:8080", "http-token-file": "token", "http-cert": "cert.pem", "http-key": "key.pem",
+		"mqtt": "mqtts://ward@broker.example", "mqtt-topic": "ward/7", "mqtt-password-file": "password", "mqtt-ca": "ca.pem", "mqtt-cert": "own.pem",
+		"log-format": "json", "log-level": "warn",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {
@@ -39,6 +41,11 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 	}
 	fromFile, err := load(t, text)
 	testkit.Check(t, err)
+	again := Default()
+	for _, s := range Settings() {
+		testkit.Check(t, s.Set(&again, fromFile.Values()[s.Key][0]))
+	}
+	testkit.Equal(t, again.Values(), fromFlags.Values())
 	testkit.Equal(t, fromFile.Alarms[0].String(), "age(hr) > 30s")
 	fromFile.Alarms, fromFlags.Alarms = nil, nil
 	testkit.Equal(t, fromFile.Derived[0].String(), "hr / sbp")

@@ -25,6 +25,14 @@ const defaultRetain = 7 * 24 * time.Hour
 // Collects reports whether the node is at L2.
 func (c *Config) Collects() bool { return c.Store().Level == cs.L2 }
 
+// Recorded lists the prefixes whose history is kept. A broker is fed from that, so with one the default is all.
+func (c *Config) Recorded() []ndn.Name {
+	if len(c.Record) == 0 && c.MQTT.URL != "" {
+		return []ndn.Name{{}}
+	}
+	return c.Record
+}
+
 // AlarmShare bounds the alarms that the node holds for a gateway.
 func (c *Config) AlarmShare() int {
 	if c.Collects() {
@@ -35,7 +43,7 @@ func (c *Config) AlarmShare() int {
 
 func meshSettings() []Setting {
 	return []Setting{
-		{"state", "keep readings, alarms and peers in `DIR`, across restarts", false, setState},
+		{"state", "keep readings, alarms and peers in `DIR`, across restarts", false, path(func(c *Config) *string { return &c.State })},
 		{"peer", "another soma node's `URI`; the two learn each other's routes", true, addPeer},
 		{"gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", false, setGossip},
 		{"join", "another member of the gossip, at `HOST:PORT`", true, addJoin},
@@ -56,11 +64,6 @@ func text(field func(*Config) *string) func(*Config, string) error {
 		}
 		return nil
 	}
-}
-
-func setState(c *Config, value string) (err error) {
-	c.State, err = parsePath(value)
-	return err
 }
 
 // parsePath expands a leading ~, which no shell does for a value in a file.
@@ -174,7 +177,7 @@ func (c *Config) Check() error {
 			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
 		}
 	}
-	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys())
+	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkOutside())
 }
 
 func isLoopback(host string) bool {

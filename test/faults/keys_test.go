@@ -13,9 +13,11 @@ import (
 	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/internal/trust"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -69,11 +71,11 @@ func TestAnIntruderGetsNothingAndChangesNothing(t *testing.T) {
 					w.followCuts()
 				}
 				intruder.start()
-				alarm := w.wrist.sensor.raise().String()
+				raised := w.wrist.sensor.raise().String()
 				intruder.send(intruder.asker, ndn.Header{}, (&ndn.Interest{Name: reading.Position{Epoch: 1, Seq: 3}.In(w.hr)}).Append(nil))
 				w.pass(time.Minute)
 
-				testkit.Equal(t, w.hub.alarms(), map[string]string{alarm: "safe"})
+				testkit.Equal(t, w.hub.alarms(), map[string]string{raised: "safe"})
 				testkit.Equal(t, len(intruder.alarms()), 0)
 				testkit.Equal(t, slices.ContainsFunc(intruder.history(w.hr), func(at reading.Position) bool { return at.Epoch == 1 }), false)
 				testkit.Equal(t, slices.ContainsFunc(w.hub.history(w.hr), func(at reading.Position) bool { return at.Epoch != 1 }), false)
@@ -178,6 +180,54 @@ func TestARevokedKeysEpochStopsHidingTheStream(t *testing.T) {
 	testkit.Equal(t, len(alarms), 1)
 	testkit.Equal(t, []string{alarms[0].Rule, alarms[0].State, strings.Split(alarms[0].Name.String(), "/")[1]}, []string{"/ward/alice: hr > 1", "delivered", "hub"})
 	testkit.Equal(t, alarms[0].Age >= 40, true)
+}
+
+func TestRulesSeeAStreamAgainAfterARevocation(t *testing.T) {
+	w := newKeyedWard(t)
+	s := w.wrist.sensor
+	w.gateway.config.Alarms = []mesh.Rule{{Prefix: s.prefix, Rule: must(alarm.ParseRule("hr > 20"))}}
+	s.next.Epoch = 1000
+	w.startAll()
+	w.pass(10 * time.Second)
+	w.wrist.crash(true)
+	w.hub.learn(must(w.network.Revoke(w.hub.wall, s.key.Key)))
+	w.wrist.drive, s.key, s.next.Epoch = nil, nil, 1
+	w.wrist.start()
+	w.pass(30 * time.Second)
+	testkit.Equal(t, len(w.gateway.alarms()), 1)
+}
+
+func TestANodeThatIsEnrolledAgainDeliversWhatItHeld(t *testing.T) {
+	w := newKeyedWard(t)
+	w.uplink.cut = true
+	w.hub.config.Alarms = []mesh.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("hr > 1"))}}
+	w.startAll()
+	w.pass(10 * time.Second)
+	w.hub.learn(must(w.network.Revoke(w.hub.wall, w.hub.key.Key)))
+	w.pass(5 * time.Second)
+	w.hub.visit(func(now mono.Time) {
+		must(0, w.hub.guard.Become(now, must(w.network.Enrol(w.hub.wall, w.hub.config.Name, trust.Terms{Kind: trust.Node}))))
+	})
+	w.uplink.cut = false
+	w.pass(10 * time.Second)
+	testkit.Equal(t, len(w.gateway.alarms()), 1)
+}
+
+func TestHistoryIsPassedOnOnceALostLedgerIsBack(t *testing.T) {
+	w := newKeyedWard(t)
+	w.uplink.cut = true
+	w.startAll()
+	w.pass(20 * time.Second)
+	w.wrist.crash(true)
+	w.hub.crash(false)
+	w.hub.ledger = trust.NewLedger(w.network.Network)
+	w.hub.ledger.Adopt(w.hub.key.Statement)
+	w.hub.start()
+	w.uplink.cut = false
+	w.pass(10 * time.Second)
+	w.gateway.learn(w.wrist.sensor.key.Statement)
+	w.pass(30 * time.Second)
+	testkit.Equal(t, w.gateway.history(w.hr), w.hub.history(w.hr))
 }
 
 func TestANetworkThatGetsKeysKeepsItsHistoryAndDeliversItsAlarms(t *testing.T) {

@@ -42,8 +42,8 @@ type Answer struct {
 	Text string `json:"text,omitempty"`
 }
 
-// describe reads what it can of any producer's Data.
-func describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
+// Describe reads what it can of any producer's parsed Data, whose age is known.
+func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
 	a := Answer{Name: d.Name, Age: control.Seconds(age), AgeExact: exact, Fresh: fresh}
 	for c := range d.Name.Components() {
 		if n, ok := c.Number(ndn.TypeVersion); ok && a.Epoch == nil {
@@ -80,7 +80,7 @@ func (a *Answer) setText(text string) {
 
 func answerOf(c *client.Client, r *client.Reply) Answer {
 	now := c.Now()
-	return describe(&r.Data, now.Sub(r.Born), r.AgeExact, r.Fresh(now))
+	return Describe(&r.Data, now.Sub(r.Born), r.AgeExact, r.Fresh(now))
 }
 
 // Stream is the stream that the reading belongs to.

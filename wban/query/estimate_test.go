@@ -15,10 +15,10 @@ func TestAnEstimateStandsApartFromTheValueAndEndsWithItsPromise(t *testing.T) {
 	testkit.Check(t, err)
 	d := &ndn.Data{Name: ndn.MustName("/a/hr/v=1/seq=0"), Content: content}
 
-	a := describe(d, 4*time.Second, true, true)
+	a := Describe(d, 4*time.Second, true, true)
 	testkit.Equal(t, *a.Value, 70)
 	testkit.Equal(t, a.Estimate, &Estimate{Value: 71.33, Drift: 0.3333, Tolerance: 3, Confidence: 0.9, Valid: 6})
 	testkit.Equal(t, a.EstimateText(), "estimate: 71.33 ± 3 bpm, 90% of the time, for 6.0 s more")
-	testkit.Equal(t, describe(d, 10*time.Second, true, true).Estimate, nil)
-	testkit.Equal(t, describe(d, 4*time.Second, false, true).Estimate, nil)
+	testkit.Equal(t, Describe(d, 10*time.Second, true, true).Estimate, nil)
+	testkit.Equal(t, Describe(d, 4*time.Second, false, true).Estimate, nil)
 }

@@ -36,7 +36,7 @@ func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, err
 			if err := d.Parse(held.Wire); err != nil {
 				return nil, fmt.Errorf("the node listed a malformed packet: %w", err)
 			}
-			a := describe(&d, control.Duration(held.Age), held.AgeExact, held.Fresh)
+			a := Describe(&d, control.Duration(held.Age), held.AgeExact, held.Fresh)
 			streams = append(streams, Listed{Stream: a.Stream(), Answer: &a})
 		}
 		if request.After = page.Next; len(page.Next) == 0 {

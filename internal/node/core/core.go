@@ -40,8 +40,8 @@ type World struct {
 	Secrets io.Reader
 	// Admins are the users who may change the node, or nil for anyone.
 	Admins []uint32
-	// Process, if set, tells of the program that runs the node.
-	Process func() *control.Process
+	// Describe, if set, adds to the status what only the program that runs the node knows.
+	Describe func(*control.Status)
 	// Log may be nil.
 	Log *slog.Logger
 	// OnAlarm, if set, hears that an alarm's state has risen.
@@ -98,9 +98,9 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	streams := new(registry.Registry)
 	c.Mesh, err = mesh.New(now, mesh.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway,
-		Record: cfg.Record, Retain: cfg.Retain, Rules: cfg.Alarms, Sparing: cfg.Refreshes(), AlarmShare: cfg.AlarmShare(),
+		Record: cfg.Recorded(), Retain: cfg.Retain, Rules: cfg.Alarms, Sparing: cfg.Refreshes(), AlarmShare: cfg.AlarmShare(),
 		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal, Guard: world.Guard,
-		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm,
+		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm, OnPurge: c.onPurge,
 	})
 	if err != nil {
 		return nil, err
@@ -110,7 +110,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	}
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
-		Guard: world.Guard, Admins: world.Admins, Process: world.Process,
+		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe,
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Derived: c.derived, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
 	})
 	if err != nil {
@@ -122,6 +122,19 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 		c.Mesh.OnFaceEvent(now, f, event)
 	}
 	return c, nil
+}
+
+// Reload applies the settings that can change while the node runs. After an error nothing has changed.
+func (c *Core) Reload(now mono.Time, old, next *config.Config) error {
+	storing := next.Store()
+	if err := c.Mesh.Reload(now, storing, next.Recorded(), next.Retain, next.Alarms); err != nil {
+		return err
+	}
+	if storing.Capacity != old.Store().Capacity { // else one that a command has set stays
+		c.Forwarder.Store().SetCapacity(now, storing.Capacity)
+	}
+	c.Faces.Limit(next.Limits())
+	return nil
 }
 
 func (c *Core) openDisk(now mono.Time, world World) (err error) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/trust"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -61,5 +62,15 @@ func (c *Core) onRefusal(next mono.Time, log *slog.Logger) func(mono.Time, *face
 		}
 		log.Warn("refused a packet", "from", from, "reason", why, "count", unlogged)
 		next, unlogged = now.Add(refusalsEvery), 0
+	}
+}
+
+// onPurge keeps a revoked key's reading from hiding those to come, wherever else it is remembered as the newest.
+func (c *Core) onPurge(stream ndn.Name) {
+	if c.refresh != nil {
+		c.refresh.ForgetNewest(stream)
+	}
+	if c.derived != nil {
+		c.derived.Forget(stream)
 	}
 }

@@ -1,8 +1,10 @@
 package mesh
 
 import (
+	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/trust"
@@ -27,9 +29,13 @@ func (a *Agent) speaks(id uint64, name ndn.Name) bool {
 
 func (a *Agent) onKeys(now mono.Time, added []*trust.Statement) {
 	a.collector.Forgive(now) // a reading may have failed only for want of its certificate
-	if slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.Certificate == nil }) {
+	g := a.config.Guard
+	if a.reviewedAs != g.Self || a.catalog.Disowns() || slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.Certificate == nil }) {
 		a.reviewAt = now
 	}
+	maps.DeleteFunc(a.watchdog.latest, func(_ string, o observed) bool {
+		return o.author != nil && g.Standing(o.author, time.Time{}) == trust.Revoked
+	})
 }
 
 // review looks through what the node holds for what other nodes would refuse. An undelivered
@@ -41,6 +47,7 @@ func (a *Agent) review(now mono.Time) {
 	if g == nil {
 		return
 	}
+	a.reviewedAs = g.Self
 	a.catalog.Audit(now)
 	if g.Active(now, g.Self.Statement) != nil {
 		return

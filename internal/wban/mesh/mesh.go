@@ -23,6 +23,7 @@ import (
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/port"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/replica"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/routing"
+	"github.com/soma-ndn/soma/internal/wban/mesh/internal/survey"
 	"github.com/soma-ndn/soma/internal/wban/registry"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -67,6 +68,8 @@ type Config struct {
 	Guard *trust.Guard
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
+	// OnPurge hears that a reading of a stream has left the store, since its key is revoked. With keys it must be set.
+	OnPurge func(stream ndn.Name)
 	// OnAlarm, if set, hears that NextToNotify may have something.
 	OnAlarm func()
 }
@@ -82,14 +85,16 @@ type Agent struct {
 	collector *replica.Collector
 	custody   *custody.Table
 	keys      *keysync.Sync
+	survey    *survey.Survey
 
-	peers    peers
-	watchdog watchdog
-	policy   policy
-	handover handover
-	inputs   prefix.Map[*input]
-	reviewAt mono.Time
-	last     mono.Time // the latest instant seen
+	peers      peers
+	watchdog   watchdog
+	policy     policy
+	handover   handover
+	inputs     prefix.Map[*input]
+	reviewAt   mono.Time
+	reviewedAs *trust.Identity
+	last       mono.Time // the latest instant seen
 }
 
 // New attaches an agent to its forwarder, and reads what the journal holds.
@@ -108,11 +113,11 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 		MediumOf: a.mediumOf, AirOf: a.airOf, Speaks: a.speaks, Holdings: a.Digest, Hurry: func() bool { return a.custody.Undelivered() > 0 },
 		OnNode: a.onNode, OnDigest: a.onDigest, OnCaller: a.onCaller, OnConflict: a.onConflict,
 	})
-	a.port.Slack = a.router.Slack
+	a.port.Slack, a.survey = a.router.Slack, survey.New(a.router, a.port)
 	if a.archive, err = archive.Open(now, config.Journal, config.Record, config.Retain); err != nil {
 		return nil, err
 	}
-	a.catalog = replica.NewCatalog(now, replica.Config{Port: a.port, Router: a.router, Store: a.store, Archive: a.archive, Registry: config.Registry, Guard: config.Guard})
+	a.catalog = replica.NewCatalog(now, replica.Config{Port: a.port, Router: a.router, Store: a.store, Archive: a.archive, Registry: config.Registry, Guard: config.Guard, OnPurge: config.OnPurge})
 	a.archive.OnChange, a.archive.OnExpire = a.catalog.Changed, a.dropExpired
 	a.collector = replica.NewCollector(a.catalog)
 	a.collector.Wants = a.wants
@@ -133,8 +138,27 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	a.startHandover()
 	a.saveIncarnation(now)
 	config.Forwarder.SetAgent(a, &a.port.Face)
-	return a, errors.Join(a.loadPeers(), a.startPolicy(now),
+	return a, errors.Join(a.loadPeers(), a.setPolicy(now, a.store.Config()),
 		config.Forwarder.AddNextHop(now, ndn.MustName(port.CallPrefix), fw.NextHop{Face: FaceID}))
+}
+
+// Reload replaces the store's ranking, what is recorded, and the rules. After an error nothing has changed.
+func (a *Agent) Reload(now mono.Time, ranking cs.Config, record []ndn.Name, retain time.Duration, rules []Rule) error {
+	if err := a.setPolicy(now, ranking); err != nil {
+		return err
+	}
+	a.config.Record, a.config.Retain, a.config.Rules = record, retain, rules
+	a.archive.Configure(now, record, retain)
+	a.setRules(now)
+	a.collector.Sparing = a.collector.Sparing && len(record)+len(rules) == 0
+	info := a.router.Self().Info
+	info.Records = len(record) > 0
+	a.router.SetInfo(now, info)
+	for n := range a.router.Others() {
+		a.onNode(now, n)
+	}
+	a.collector.LookAgain(now)
+	return nil
 }
 
 func (a *Agent) saveIncarnation(now mono.Time) {
@@ -151,6 +175,7 @@ func (a *Agent) onNode(now mono.Time, n *routing.Node) {
 	}
 	a.custody.OnNode(now)
 	a.adoptPolicy(n)
+	a.survey.OnNode(now, n)
 	a.peers.report(a.config.Log, n)
 }
 
@@ -175,7 +200,7 @@ func (a *Agent) NextWake() mono.Time {
 		return a.last
 	}
 	return min(a.port.NextWake(), a.router.NextWake(), a.custody.NextWake(), a.watchdog.due, a.watchdog.checkAt,
-		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due, a.keys.NextWake(), a.reviewAt)
+		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due, a.keys.NextWake(), a.survey.NextWake(), a.reviewAt)
 }
 
 // Wake does what has come due: alarms before readings.
@@ -191,5 +216,6 @@ func (a *Agent) Wake(now mono.Time) {
 	a.collector.Wake(now)
 	a.archive.Wake(now)
 	a.wakeHandover(now)
+	a.survey.Wake(now)
 	a.Serve(now)
 }

@@ -40,13 +40,26 @@ type sharedWeight struct {
 type policy struct {
 	own     cs.Config
 	adopted []byte
+	ranking ranking // as adopted
 }
 
-// startPolicy publishes a gateway's rules and weights.
-func (a *Agent) startPolicy(now mono.Time) error {
-	own := a.store.Config()
-	if a.policy.own = own; !a.config.Gateway || len(own.Rules)+len(own.DelayWeights) == 0 {
-		return nil
+// setPolicy takes the node's own rules and weights, and publishes a gateway's.
+func (a *Agent) setPolicy(now mono.Time, own cs.Config) error {
+	if a.config.Gateway {
+		encoded, err := encodeRanking(own)
+		if err != nil {
+			return err
+		}
+		a.router.SetPolicy(now, encoded)
+	}
+	a.policy.own = own
+	a.applyPolicy()
+	return nil
+}
+
+func encodeRanking(own cs.Config) ([]byte, error) {
+	if len(own.Rules)+len(own.DelayWeights) == 0 {
+		return nil, nil
 	}
 	var r ranking
 	for _, rule := range own.Rules {
@@ -60,10 +73,9 @@ func (a *Agent) startPolicy(now mono.Time) error {
 	}
 	encoded := disk.Encode(r)
 	if len(encoded) > routing.MaxPart {
-		return fmt.Errorf("a gateway's rules for streams may take %d bytes, and these take %d; use shorter prefixes or fewer", routing.MaxPart, len(encoded))
+		return nil, fmt.Errorf("a gateway's rules for streams may take %d bytes, and these take %d; use shorter prefixes or fewer", routing.MaxPart, len(encoded))
 	}
-	a.router.SetPolicy(now, encoded)
-	return nil
+	return encoded, nil
 }
 
 // adoptPolicy follows the first gateway, by name, that has published a policy,
@@ -82,7 +94,12 @@ func (a *Agent) adoptPolicy(changed *routing.Node) {
 	if bytes.Equal(encoded, a.policy.adopted) || len(encoded) > 0 && cbor.Unmarshal(encoded, &r) != nil {
 		return
 	}
-	a.policy.adopted = encoded
+	a.policy.adopted, a.policy.ranking = encoded, r
+	a.applyPolicy()
+}
+
+func (a *Agent) applyPolicy() {
+	r := a.policy.ranking
 	var rules []cs.Rule
 	for _, shared := range r.Rules {
 		if name, err := ndn.NameFromWire(shared.Prefix); err == nil && shared.Class <= ndn.Emergency {

@@ -1,11 +1,14 @@
 package mesh
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -23,9 +26,12 @@ type Rule struct {
 // is cut off can raise an alarm on the far side of the cut.
 type watchdog struct {
 	monitors prefix.Map[*alarm.Monitor]
-	latest   map[string]reading.Position // of each watched stream
-	paced    []pacedStream               // watched streams whose sensors have been seen to withhold more than the rules allow
-	unpacing map[string]bool             // those whose leases await their answers
+	// texts has each monitor's rules, and since when it began, by prefix.
+	texts    map[string]string
+	since    map[string]mono.Time
+	latest   map[string]observed // of each watched stream
+	paced    []pacedStream       // watched streams whose sensors have been seen to withhold more than the rules allow
+	unpacing map[string]bool     // those whose leases await their answers
 	began    mono.Time
 	next     reading.Position // of this node's alarms
 	timed    bool
@@ -36,6 +42,11 @@ type watchdog struct {
 	checked   time.Duration // when they were last looked for, since began
 }
 
+type observed struct {
+	reading.Position
+	author *trust.Statement // nil with no keys
+}
+
 // checkEvery is how often the rules' wearers are looked for, and absentAfter when one is missed.
 const checkEvery, absentAfter = 10 * time.Second, 20 * time.Second
 
@@ -43,22 +54,35 @@ func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic
 
 func (a *Agent) startWatchdog(now mono.Time) {
 	w := &a.watchdog
-	*w = watchdog{latest: map[string]reading.Position{}, unpacing: map[string]bool{}, began: now, due: mono.Never, unchecked: slices.Clone(a.config.Rules), checkAt: now}
+	*w = watchdog{latest: map[string]observed{}, unpacing: map[string]bool{}, since: map[string]mono.Time{}, began: now, due: mono.Never}
 	w.next.Epoch = a.router.Self().Incarnation >> 16
 	if newest, ok := a.Newest(a.alarmStream()); ok {
 		w.next.Epoch = max(w.next.Epoch, newest.Epoch+1)
 	}
+	a.setRules(now)
+}
+
+// setRules keeps the monitor of each prefix whose rules are the same, and with it what they have seen.
+func (a *Agent) setRules(now mono.Time) {
+	w := &a.watchdog
 	var rules prefix.Map[[]*alarm.Rule]
 	for _, rule := range a.config.Rules {
 		others, _ := rules.Get(rule.Prefix)
 		rules.Set(rule.Prefix, append(others, rule.Rule))
 	}
+	before, texts := w.monitors, map[string]string{}
+	w.monitors, w.timed, w.unchecked, w.checkAt = prefix.Map[*alarm.Monitor]{}, false, slices.Clone(a.config.Rules), now
 	for under, own := range rules.All() {
-		m := alarm.NewMonitor(own)
+		m, _ := before.Get(under)
+		if texts[string(under)] = fmt.Sprint(own); texts[string(under)] != w.texts[string(under)] {
+			m, w.since[string(under)] = alarm.NewMonitor(own), now
+		}
 		if w.monitors.Set(under, m); m.Timed() {
 			w.timed, w.due = true, now
 		}
 	}
+	w.texts = texts
+	maps.DeleteFunc(w.since, func(under string, _ mono.Time) bool { return texts[under] == "" })
 }
 
 func (w *watchdog) monitorOf(stream ndn.Name) (m *alarm.Monitor, signal string) {
@@ -84,25 +108,31 @@ func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *
 	if m == nil {
 		return
 	}
-	if latest, seen := w.latest[string(stream)]; seen && at.Compare(latest) <= 0 {
+	if latest, seen := w.latest[string(stream)]; seen && at.Compare(latest.Position) <= 0 {
 		return
 	}
 	r, err := reading.Decode(d.Content)
 	if err != nil || d.Damaged() {
 		return
 	}
-	w.latest[string(stream)], w.due = at, now
+	seen := observed{Position: at}
+	if a.config.Guard != nil {
+		seen.author, _ = a.config.Guard.Author(d)
+	}
+	w.latest[string(stream)], w.due = seen, now
 	if r.Next > 0 {
 		if patience := m.Patience(signal); r.Next > patience/2 {
 			w.unpace(now, stream, min(patience, pace.MaxInterval))
 		}
 	}
+	under, _ := stream.CutLast()
+	began := w.since[string(under)]
 	if r.Next > 0 && now < origin.Born.Add(r.Next) { // a sensor that keeps to its schedule was not silent before this node began
-		origin.Born = max(origin.Born, w.began)
+		origin.Born = max(origin.Born, began)
 	}
 	for _, sample := range r.Samples {
-		captured := origin.Born.Add(sample.Offset).Sub(w.began)
-		m.ObserveDerived(now.Sub(w.began), captured, captured+d.Spread, signal, sample.Value)
+		captured := origin.Born.Add(sample.Offset).Sub(began)
+		m.ObserveDerived(now.Sub(began), captured, captured+d.Spread, signal, sample.Value)
 	}
 }
 
@@ -142,7 +172,7 @@ func (a *Agent) wakeWatchdog(now mono.Time) {
 	}
 	a.unpace(now)
 	for under, m := range w.monitors.All() {
-		for m.Tick(now.Sub(w.began)); ; {
+		for m.Tick(now.Sub(w.since[string(under)])); ; {
 			if !a.custody.HasRoom(alarm.Held) { // the monitor merges repeats meanwhile
 				w.due = now.Add(alarm.TickEvery)
 				break

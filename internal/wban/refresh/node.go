@@ -185,3 +185,10 @@ func (n *Node) Wake(now mono.Time) {
 	n.timers.fire(now)
 	n.Serve(now)
 }
+
+// ForgetNewest lets a stream's next reading count as its newest, whatever came before.
+func (n *Node) ForgetNewest(stream ndn.Name) {
+	if s, ok := n.streams.Get(stream); ok {
+		s.newest = nil
+	}
+}

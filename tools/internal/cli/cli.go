@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/signal"
 	"strings"
@@ -82,7 +81,7 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 	group(root, "Nodes and sensors", demoCommand(), runCommand(), publishes(senseCommand()), mediumCommand())
 	group(root, "Experiments", emuCommand(), simCommand(), planCommand(), benchCommand())
 	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), exportCommand())
-	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), keysCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand())
+	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), keysCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), configCommand(), versionCommand())
 	group(root, "Plain NDN", pingCommand(), publishes(pingServerCommand()), peekCommand(), publishes(pokeCommand()), publishes(putCommand()), catCommand())
 	addCompletion(root)
 	return root
@@ -140,8 +139,4 @@ func catchInterrupt(cmd *cobra.Command) {
 	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	cmd.SetContext(ctx)
-}
-
-func newLog(cmd *cobra.Command) *slog.Logger {
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 }

@@ -27,7 +27,7 @@ const signing = "signing"
 
 // publishes marks a command as one that signs with the key folder in use.
 func publishes(cmd *cobra.Command) *cobra.Command {
-	cmd.Annotations = map[string]string{signing: "yes"}
+	annotate(cmd, signing, "yes")
 	return cmd
 }
 

@@ -1,25 +1,33 @@
 package cli
 
 import (
+	"errors"
 	"io"
+	"net"
 
 	"github.com/spf13/cobra"
 
+	"github.com/soma-ndn/soma/internal/mgmt/web"
 	"github.com/soma-ndn/soma/tools/internal/demo"
 )
 
 func demoCommand() *cobra.Command {
-	return reports(&cobra.Command{
+	var address string
+	cmd := reports(&cobra.Command{
 		Use:   "demo [RECORDING]",
 		Short: "Run a whole body network in this process; cut it, then heal it",
 		Long: `Run two sensors, a relay, a hub and a gateway in this process for 20 seconds, cut one sensor
 off, raise an alarm on each side of the cut, and heal it. A twin network with LRU stores gets the
 same traffic, for comparison.
 
-It opens no socket and writes no file. With RECORDING, a CSV file, the wrist replays that.`,
-		Example: "  soma demo\n  soma demo night.csv --json",
+It writes no file. With RECORDING, a CSV file, the wrist replays that. With --http it serves the
+gateway's dashboard, and goes on cutting and healing until it is interrupted.`,
+		Example: "  soma demo\n  soma demo --http 127.0.0.1:8080\n  soma demo night.csv --json",
 		Args:    takes(0, 1),
 		RunE: action(func(cmd *cobra.Command, args []string) error {
+			if host, _, err := net.SplitHostPort(address); address != "" && (err != nil || !web.IsLoopback(host)) {
+				return badInput(errors.New("bad --http: the demo has no token, so use a loopback address, such as 127.0.0.1:8080"))
+			}
 			wrists, err := demo.OpenWrists(args...)
 			if err != nil {
 				return badInput(err)
@@ -29,11 +37,14 @@ It opens no socket and writes no file. With RECORDING, a CSV file, the wrist rep
 			if wantsJSON(cmd) {
 				narration = io.Discard
 			}
-			result, err := demo.Run(cmd.Context(), wrists, narration)
-			if err != nil {
-				return err
-			}
-			return report(cmd, result, result.Summarize)
+			catchInterrupt(cmd)
+			return demo.Run(cmd.Context(), wrists, demo.Options{
+				Narration: narration, HTTP: address,
+				Serving: func(url string) { note(cmd, "the gateway's dashboard is at "+url) },
+				Done:    func(result *demo.Result) error { return report(cmd, result, result.Summarize) },
+			})
 		}),
 	})
+	cmd.Flags().StringVar(&address, "http", "", "serve the dashboard at `HOST:PORT`, on loopback")
+	return cmd
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,7 +19,8 @@ import (
 func exportCommand() *cobra.Command {
 	var what export.Selection
 	var state string
-	format, formats := "csv", []string{"csv", "edf", "senml"}
+	format, formats := "csv", []string{"csv", "edf", "senml", "fhir"}
+	fhir := export.FHIROptions{LOINC: map[string]string{}}
 	cmd := &cobra.Command{
 		Use:   "export PREFIX",
 		Short: "Write the readings, gaps and alarms that a node holds",
@@ -26,11 +28,11 @@ func exportCommand() *cobra.Command {
 of time. Whole histories are there only if the node was run with --record.
 
 EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be filled, moved or rounded.`,
-		Example: "  soma export /alice > alice.csv\n  soma export /alice/chest --format edf > chest.edf\n  soma export /alice --from 2h --format senml --state /var/lib/soma",
+		Example: "  soma export /alice > alice.csv\n  soma export /alice/chest --format edf > chest.edf\n  soma export /alice --from 2h --format senml --state /var/lib/soma\n  soma export /alice --format fhir --subject Patient/123",
 		Args:    takes(1, 1), ValidArgsFunction: positions(completeStreams),
 	}
 	write := func(cmd *cobra.Command, c *client.Client) error {
-		w := exportWriter(cmd, format)
+		w := exportWriter(cmd, format, fhir)
 		rows, err := export.Export(cmd.Context(), c, what, w)
 		if err = errors.Join(err, w.Close()); err == nil && rows == 0 {
 			return fmt.Errorf("the node holds nothing under %s for that time; see 'soma ls'", what.Prefix)
@@ -40,6 +42,9 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 	cmd.RunE = action(func(cmd *cobra.Command, args []string) error {
 		if format == "edf" && isTerminal(cmd.OutOrStdout()) {
 			return badInput(errors.New("EDF is not text; send it to a file, as in > chest.edf"))
+		}
+		if format != "fhir" && len(fhir.LOINC)+len(fhir.Subject) > 0 {
+			return badInput(errors.New("--subject and --loinc are for --format fhir"))
 		}
 		if state == "" {
 			return withClient(briefWait, optionalPrefix(&what.Prefix), write)(cmd, args)
@@ -66,16 +71,37 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 		return write(cmd, c)
 	})
 	cmd.Flags().StringVar(&state, "state", "", "read a stopped node's `DIR`, and change nothing in it")
-	choiceFlag(cmd, "format", "`csv|edf|senml` (default csv)", formats, func(i int) { format = formats[i] })
+	choiceFlag(cmd, "format", "`csv|edf|senml|fhir` (default csv)", formats, func(i int) { format = formats[i] })
+	fhirFlags(cmd, &fhir)
 	timeFlag(cmd, &what.From, "from", "start at `T`: a date, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
 	timeFlag(cmd, &what.To, "to", "end before `T`")
 	return cmd
 }
 
-func exportWriter(cmd *cobra.Command, format string) export.Writer {
+func fhirFlags(cmd *cobra.Command, options *export.FHIROptions) {
+	cmd.Flags().Func("subject", "in FHIR, whom the readings are of, as a `REFERENCE` such as Patient/123", func(text string) error {
+		if options.Subject = text; !regexp.MustCompile(`^(https?://\S+/)?[A-Z][A-Za-z]+/[A-Za-z0-9.-]{1,64}$`).MatchString(text) {
+			return errors.New("use a type and an ID, as in Patient/123")
+		}
+		return nil
+	})
+	cmd.Flags().Func("loinc", "in FHIR, a signal's code, as `SIGNAL=CODE`; an empty one means none; may be repeated", func(text string) error {
+		parts := regexp.MustCompile(`^([^=]+)=(\d{1,7}-\d)?$`).FindStringSubmatch(text)
+		if parts == nil {
+			return errors.New("use a signal and a LOINC code, as in hr=8867-4")
+		}
+		options.LOINC[parts[1]] = parts[2]
+		return nil
+	})
+}
+
+func exportWriter(cmd *cobra.Command, format string, fhir export.FHIROptions) export.Writer {
 	switch format {
 	case "edf":
 		return export.NewEDF(cmd.OutOrStdout(), func(text string) { note(cmd, text) })
+	case "fhir":
+		fhir.Note = func(text string) { note(cmd, text) }
+		return export.NewFHIR(cmd.OutOrStdout(), fhir)
 	case "senml":
 		return export.NewSenML(cmd.OutOrStdout())
 	}
@@ -85,15 +111,7 @@ func exportWriter(cmd *cobra.Command, format string) export.Writer {
 // timeFlag reads a time with no zone as local.
 func timeFlag(cmd *cobra.Command, t *time.Time, name, usage string) {
 	cmd.Flags().Func(name, usage, func(text string) (err error) {
-		if ago, err := units.ParseDuration(text); err == nil {
-			*t = time.Now().Add(-ago)
-			return nil
-		}
-		for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.DateTime, "2006-01-02T15:04", "2006-01-02 15:04", time.DateOnly} {
-			if *t, err = time.ParseInLocation(layout, text, time.Local); err == nil {
-				return nil
-			}
-		}
-		return errors.New("use a date such as 2026-01-31, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
+		*t, err = units.ParseTime(text, time.Now())
+		return err
 	})
 }

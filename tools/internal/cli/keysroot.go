@@ -172,7 +172,7 @@ when the new one is first used, and what it has signed stays good. For a key tha
 				e.terms.Prefixes = old.Prefixes
 			}
 			if e.life == 0 && !old.Until.IsZero() {
-				e.life = old.Until.Sub(time.UnixMilli(int64(old.Issued))).Round(time.Second)
+				e.life = max(old.Until.Sub(old.From), time.Second)
 			}
 			if e.hmac = e.hmac || old.Secret() != nil && e.publicKey == "" && !cmd.Flags().Changed("hmac"); old.Algorithm == ndn.SignatureECDSA && e.publicKey == "" && !e.hmac {
 				return fmt.Errorf("%s made its own key, so give the next with --public-key", holder)
@@ -203,6 +203,9 @@ the readings in its store that they signed. Recorded histories and undelivered a
 			}
 			keys := convert(revoked, func(c *trust.Statement) keyReport { return reportKey(c, trust.Revoked) })
 			defer note(cmd, spreadHint)
+			if left := root.Latest(holder); left != nil {
+				defer note(cmd, fmt.Sprintf("the key %s of %s is in force", left.KeyID(), holder))
+			}
 			return report(cmd, map[string][]keyReport{"keys": keys}, func(w io.Writer) {
 				for _, k := range keys {
 					fmt.Fprintf(w, "revoked the key %s of %s\n", k.ID, k.Name)

@@ -2,11 +2,15 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
+	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -23,7 +27,8 @@ func runCommand() *cobra.Command {
 		Short: "Run a node",
 		Long: `Run a node until it is interrupted. It listens on nothing but its Unix socket until told to.
 
-The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.`,
+The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.
+SIGHUP reads the file again, and keeps the old configuration if the new one is bad.`,
 		Example: `  soma run --name /relay --role relay --listen udp4://0.0.0.0:6363
   soma run --name /hub --peer udp4://192.0.2.1:6363 --state /var/lib/soma --record /alice
   soma run --config hub.yaml`,
@@ -37,7 +42,11 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 		}
 		tuneRuntime(&cfg)
 		catchInterrupt(cmd)
-		log := newLog(cmd)
+		hangUps := make(chan os.Signal, 1)
+		signal.Notify(hangUps, syscall.SIGHUP)
+		var level slog.LevelVar
+		level.Set(cfg.Log.Level)
+		log := logAs(cmd, cfg.Log.JSON, &level)
 		n, err := node.New(cfg, log)
 		if errors.Is(err, boltfile.ErrInUse) || errors.Is(err, syscall.ENOSPC) {
 			return err
@@ -58,12 +67,34 @@ The YAML file takes each flag's name as a key. A flag overrides the file, or add
 			running = "running, with the keys in " + cfg.Keys
 		}
 		log.Info(running, "name", n.Name(), "role", cfg.Role, "store", fmt.Sprintf("L%d %s %s", store.Level, store.Policy, store.Capacity))
-		<-cmd.Context().Done()
-		log.Info("stopping")
-		n.Stop()
-		return nil
+		for {
+			select {
+			case <-hangUps:
+				reload(cmd.Context(), n, load, log, &level)
+			case <-cmd.Context().Done():
+				log.Info("stopping")
+				n.Stop()
+				return nil
+			}
+		}
 	})
 	return cmd
+}
+
+func reload(ctx context.Context, n *node.Node, load func() (config.Config, error), log *slog.Logger, level *slog.LevelVar) {
+	cfg, err := load()
+	var unapplied []string
+	if err == nil {
+		unapplied, err = n.Reload(ctx, cfg)
+	}
+	if err != nil {
+		log.Error("the new configuration is bad, so the old one stays", "error", err)
+		return
+	}
+	if level.Set(cfg.Log.Level); len(unapplied) > 0 {
+		log.Warn("some changes take a restart", "keys", strings.Join(unapplied, ", "))
+	}
+	log.Info("reloaded the configuration")
 }
 
 // tuneRuntime leaves alone what the environment sets.

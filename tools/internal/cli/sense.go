@@ -69,6 +69,7 @@ A file is replayed at its own pace, and each reading carries the time at which i
 	})
 	flags.Func("need", "publish a signal only as often as `SIGNAL=NEED` takes, such as 'hr=within 3 bpm, 90% of the time'; may be repeated", f.needs.Add)
 	sourceFlags(cmd, &f.source)
+	logFormatFlag(cmd)
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
 	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")
 	return withScan(cmd)

@@ -30,6 +30,8 @@ const (
 
 	firstRound = 500 * time.Millisecond
 	roundEvery = 3 * time.Second
+	// encore is how long each later cut, and each healing, lasts.
+	encore = 25 * time.Second
 	// askTimeout is how long a round waits before it calls a stream unreachable.
 	askTimeout = 1500 * time.Millisecond
 )
@@ -94,15 +96,53 @@ func OpenWrists(recording ...string) (*Wrists, error) {
 // Close closes both.
 func (w *Wrists) Close() error { return errors.Join(w.voi.Close(), w.lru.Close()) }
 
+// Options say where a run is told of.
+type Options struct {
+	Narration io.Writer
+	// Done gets the result.
+	Done func(*Result) error
+	// HTTP, unless it is empty, is where to serve the dashboard. Serving then hears its URL, and the run goes on until its context ends.
+	HTTP    string
+	Serving func(url string)
+}
+
 // Run plays the demo, and tells of it as it goes.
-func Run(ctx context.Context, wrists *Wrists, narration io.Writer) (*Result, error) {
+func Run(ctx context.Context, wrists *Wrists, o Options) error {
 	w := newNetwork(ctx)
 	defer w.close()
 	voi, voiErr := w.addTwin("voi", wrists.voi)
 	lru, lruErr := w.addTwin("lru", wrists.lru)
-	if err := errors.Join(voiErr, lruErr); err != nil {
-		return nil, err
+	err := errors.Join(voiErr, lruErr)
+	if err == nil && o.HTTP != "" {
+		err = w.serve(voi, o)
 	}
+	var result *Result
+	if err == nil {
+		result, err = w.play(wrists, voi, lru, o.Narration)
+	}
+	if err == nil {
+		err = o.Done(result)
+	}
+	for cut := false; err == nil && o.HTTP != ""; cut = !cut {
+		w.wristCut.Store(cut)
+		err = w.await(time.Now().Add(encore))
+	}
+	if o.HTTP != "" && ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+func (w *network) await(at time.Time) error {
+	select {
+	case <-time.After(time.Until(at)):
+		return nil
+	case <-w.life.Done():
+		return context.Cause(w.life)
+	}
+}
+
+func (w *network) play(wrists *Wrists, voi, lru *twin, narration io.Writer) (*Result, error) {
 	result := &Result{StorePackets: storePackets}
 	introduce(narration)
 	phases := []string{live, live, cut, cut, cut, healed, healed}
@@ -112,10 +152,8 @@ func Run(ctx context.Context, wrists *Wrists, narration io.Writer) (*Result, err
 			voi.alarms.tell(narration)
 			announce(narration, phase)
 		}
-		select {
-		case <-time.After(time.Until(w.began.Add(firstRound + time.Duration(i)*roundEvery))):
-		case <-w.life.Done():
-			return nil, context.Cause(w.life)
+		if err := w.await(w.began.Add(firstRound + time.Duration(i)*roundEvery)); err != nil {
+			return nil, err
 		}
 		voi.alarms.tell(narration)
 		round := Round{At: w.elapsed(), Phase: phase, VoIBlocks: voi.blocks.Load(), LRUBlocks: lru.blocks.Load()}

@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
@@ -20,7 +21,7 @@ func TestDemoShowsACutAndItsHealing(t *testing.T) {
 		testkit.Check(t, err)
 		var narration strings.Builder
 		began := time.Now()
-		result, err := Run(t.Context(), wrists, &narration)
+		result, err := play(t.Context(), wrists, &narration)
 		testkit.Check(t, err)
 		testkit.Equal(t, time.Since(began) < 25*time.Second, true)
 		testkit.Contains(t, narration.String(), "Live", "Cut", "last known", "Healed", "held on the wrist", "delivered at the gateway")
@@ -60,7 +61,7 @@ func TestTheGatewayNoticesTheSilenceOfARecording(t *testing.T) {
 		wrists, err := OpenWrists(path)
 		testkit.Check(t, err)
 		defer wrists.Close()
-		result, err := Run(t.Context(), wrists, io.Discard)
+		result, err := play(t.Context(), wrists, io.Discard)
 		testkit.Check(t, err)
 		silence := find(t, result.VoIAlarms, gatewayName, "age(steps)")
 		testkit.Equal(t, result.CutAt < silence.At && silence.At < result.HealedAt, true)
@@ -85,4 +86,9 @@ func TestTheDemoOpensNoDevice(t *testing.T) {
 		_, err := OpenWrists(uri)
 		testkit.Fails(t, err, "replays a file")
 	}
+}
+
+func play(ctx context.Context, wrists *Wrists, narration io.Writer) (result *Result, err error) {
+	err = Run(ctx, wrists, Options{Narration: narration, Done: func(r *Result) error { result = r; return nil }})
+	return result, err
 }

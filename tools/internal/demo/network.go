@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/internal/mgmt/web"
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
@@ -90,6 +91,7 @@ func (w *network) addSensor(prefix, policy string, src source.Source, rules ...*
 
 // twin is one whole body network, as seen from its gateway. It shares no node with the other.
 type twin struct {
+	node    *node.Node
 	gateway *client.Client
 	blocks  atomic.Int64
 	alarms  sightings
@@ -109,7 +111,7 @@ func (w *network) addTwin(policy string, wristSource source.Source) (*twin, erro
 	if err := errors.Join(chestErr, wristErr, relayErr, hubErr, gatewayErr); err != nil {
 		return nil, err
 	}
-	t, never := new(twin), new(atomic.Bool)
+	t, never := &twin{node: gateway}, new(atomic.Bool)
 	if err := errors.Join(
 		w.link(relay, chest, never), w.link(relay, wrist, &w.wristCut), w.link(hub, relay, never), w.link(gateway, hub, never),
 		w.watchAlarms(wrist, wristPrefix, &t.alarms), w.watchAlarms(gateway, gatewayName, &t.alarms),
@@ -131,6 +133,21 @@ func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
 			Gap:      func(query.Gap) error { return nil },
 		}))
 	})
+	return nil
+}
+
+func (w *network) serve(t *twin, o Options) error {
+	c, err := client.Dial(w.life, client.Options{Dial: t.node.Dial})
+	if err != nil {
+		return err
+	}
+	server, err := web.Listen(o.HTTP, web.Access{}, c, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(w.life, func() { _ = server.Close() })
+	w.running.Go(server.Serve)
+	o.Serving(server.URL())
 	return nil
 }
 

@@ -19,9 +19,12 @@ func wiring() []string {
 
 // passedOn lists the settings of soma run that a node may be given as they are.
 func passedOn() []config.Setting {
-	taken := append(wiring(), "name", "role", "state", "battery", "trace",
-		"keys", "unprotected", "plain-route", "socket-mode", "socket-group", "admin")
-	return slices.DeleteFunc(config.Settings(), func(s config.Setting) bool { return slices.Contains(taken, s.Key) })
+	return slices.DeleteFunc(config.Settings(), func(s config.Setting) bool {
+		return !slices.Contains([]string{
+			"cs-capacity", "cs-policy", "strategy", "region", "remote-routes", "sleep", "record", "retain", "alarm", "need", "derive",
+			"refresh-budget", "on-alarm", "voi-delay-weight", "face-quota",
+		}, s.Key)
+	})
 }
 
 func (r *reader) readNodes(n textfile.Node) {

@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/wban/mesh/internal/changelog"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -32,6 +33,8 @@ type stream struct {
 	Floor [2]uint64 `cbor:"3,keyasint"`
 	// Marks give the births of some readings, oldest first. The last is the newest reading's.
 	Marks []mark `cbor:"4,keyasint"`
+	// Sent are the readings that a broker has taken.
+	Sent reading.Spans `cbor:"5,keyasint,omitempty"`
 
 	number  uint64
 	changed bool
@@ -69,21 +72,34 @@ type Archive struct {
 	changed  []*stream
 	last     uint64 // the highest stream number
 	sweepAt  mono.Time
+
+	unsent        changelog.Log[*stream] // those that may have some
+	expiredUnsent uint64
 }
 
 // Open reads the index. What was recorded under other prefixes stays until it expires.
 func Open(now mono.Time, j *disk.Journal, prefixes []ndn.Name, retain time.Duration) (*Archive, error) {
-	a := &Archive{journal: j, retain: retain, sweepAt: mono.Never}
-	for _, name := range prefixes {
-		a.prefixes.Set(name, struct{}{})
-	}
+	a := &Archive{journal: j, sweepAt: mono.Never}
+	a.Configure(now, prefixes, retain)
 	j.BeforeFlush(a.flush)
 	return a, disk.Load(j, disk.Recorded.All(), func(k disk.Key, s stream) error {
 		name, err := ndn.NameFromWire(s.Name)
 		s.number, a.last, a.sweepAt = k.Number(0), k.Number(0), now
 		a.streams.Set(name, &s)
+		a.unsent.Enqueue(&s)
 		return err
 	})
+}
+
+// Configure says what to record from now on, and how long to keep all.
+func (a *Archive) Configure(now mono.Time, prefixes []ndn.Name, retain time.Duration) {
+	a.prefixes, a.retain = prefix.Map[struct{}]{}, retain
+	for _, name := range prefixes {
+		a.prefixes.Set(name, struct{}{})
+	}
+	if !a.Empty() {
+		a.sweepAt = now
+	}
 }
 
 // Covers reports whether a stream is to be recorded.
@@ -161,11 +177,16 @@ func (a *Archive) Add(now mono.Time, name ndn.Name, at reading.Position, wire []
 }
 
 func (a *Archive) touch(now mono.Time, s *stream) {
+	a.unsent.Enqueue(s)
+	a.save(now, s)
+	a.OnChange(now, s.Name)
+}
+
+func (a *Archive) save(now mono.Time, s *stream) {
 	if !s.changed {
 		s.changed, a.changed = true, append(a.changed, s)
 	}
 	a.journal.Touch(now)
-	a.OnChange(now, s.Name)
 }
 
 func (a *Archive) flush(now mono.Time) {
@@ -184,7 +205,9 @@ func (a *Archive) expire(now mono.Time, s *stream, last reading.Position) {
 	if len(s.Spans) > 0 && s.Spans[0].First().Compare(last) <= 0 {
 		a.journal.Clear(now, disk.Range{From: s.all().From, To: s.key(floor)})
 	}
-	s.Floor, s.Spans = [2]uint64{floor.Epoch, floor.Seq}, s.Spans.From(floor)
+	unsent := s.backlog()
+	s.Floor, s.Spans, s.Sent = [2]uint64{floor.Epoch, floor.Seq}, s.Spans.From(floor), s.Sent.From(floor)
+	a.expiredUnsent += unsent - min(s.backlog(), unsent)
 	s.Marks = slices.DeleteFunc(s.Marks, func(m mark) bool { return reading.Position{Epoch: m.Epoch, Seq: m.Seq}.Compare(floor) < 0 })
 	a.OnExpire(s.Name, floor)
 	a.touch(now, s)
@@ -216,6 +239,7 @@ func (a *Archive) Wake(now mono.Time) {
 
 func (a *Archive) forget(now mono.Time, name ndn.Name, s *stream) {
 	a.streams.Delete(name)
+	a.unsent.Forget(s)
 	a.journal.Delete(disk.Recorded.Key(s.number))
 	a.journal.Touch(now)
 }

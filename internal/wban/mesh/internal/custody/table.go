@@ -38,6 +38,8 @@ type Alarm struct {
 	InMemory bool
 	// Notified is set once the node's own command has been run for it.
 	Notified bool
+	// Published is the state that a broker has been told of.
+	Published alarm.State
 
 	own bool
 	// With keys, proof is a gateway's of its delivery, and unvouched keeps it from being offered.
@@ -53,10 +55,11 @@ type Alarm struct {
 }
 
 type record struct {
-	Packet   cs.Saved    `cbor:"1,keyasint"`
-	State    alarm.State `cbor:"2,keyasint"`
-	Notified bool        `cbor:"3,keyasint,omitempty"`
-	Proof    []byte      `cbor:"4,keyasint,omitempty"`
+	Packet    cs.Saved    `cbor:"1,keyasint"`
+	State     alarm.State `cbor:"2,keyasint"`
+	Notified  bool        `cbor:"3,keyasint,omitempty"`
+	Proof     []byte      `cbor:"4,keyasint,omitempty"`
+	Published alarm.State `cbor:"5,keyasint,omitempty"`
 }
 
 // Config is what a Table needs of its node.
@@ -95,7 +98,7 @@ func Open(config Config) (*Table, error) {
 			return fmt.Errorf("the store is damaged: alarm %d: %w", k.Number(0), err)
 		}
 		t.serial = k.Number(0) - 1
-		a.State, a.target, a.Notified, a.proof = r.State, r.State, r.Notified, r.Proof
+		a.State, a.target, a.Notified, a.proof, a.Published = r.State, r.State, r.Notified, r.Proof, r.Published
 		t.add(a)
 		return nil
 	})
@@ -193,11 +196,16 @@ func (t *Table) take(now mono.Time, wire []byte, origin cs.Origin, state alarm.S
 	return a, nil
 }
 
-// makeRoom drops the oldest acknowledged alarm, or else the oldest delivered one.
+// makeRoom drops the oldest acknowledged alarm, or else the oldest delivered one; and first of those that a broker has.
 func (t *Table) makeRoom() {
-	for _, state := range []alarm.State{alarm.Acknowledged, alarm.Delivered} {
-		if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.State == state }); at >= 0 && len(t.alarms) >= 4*t.Share {
-			t.remove(t.alarms[at])
+	for _, published := range []bool{true, false} {
+		for _, state := range []alarm.State{alarm.Acknowledged, alarm.Delivered} {
+			if len(t.alarms) < 4*t.Share {
+				return
+			}
+			if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.State == state && (a.Published > 0) == published }); at >= 0 {
+				t.remove(t.alarms[at])
+			}
 		}
 	}
 }
@@ -243,6 +251,6 @@ func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
 // Save writes an alarm with the next batch.
 func (t *Table) Save(now mono.Time, a *Alarm) {
 	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
-		t.Journal.Put(now, disk.Alarms.Key(a.serial), disk.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof}))
+		t.Journal.Put(now, disk.Alarms.Key(a.serial), disk.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof, a.Published}))
 	}
 }

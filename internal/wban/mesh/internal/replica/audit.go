@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/archive"
@@ -20,8 +21,9 @@ type audit struct {
 	inStore  bool       // the store is not done
 	recorded []recorded // still to read
 	reading  bool
-	// disowned has, for each stream, the epochs up to the last such reading.
-	disowned map[string]reading.Spans
+	// disowned has, for each stream, the epochs up to the last such reading. Those of the audit under way
+	// are in found too, and replace it in the end, since a certificate that was lacking may have come.
+	disowned, found map[string]reading.Spans
 }
 
 type recorded struct {
@@ -32,7 +34,7 @@ type recorded struct {
 // Audit starts one, or starts it again. Of the archive it reads each epoch's last reading, since a producer takes a new epoch with a new key.
 func (c *Catalog) Audit(now mono.Time) {
 	a := &c.audit
-	a.due, a.after, a.inStore, a.recorded = now, nil, true, nil
+	a.due, a.after, a.inStore, a.recorded, a.found = now, nil, true, nil, map[string]reading.Spans{}
 	for stream := range c.Archive.Streams(nil) {
 		spans, _ := c.Archive.Spans(stream)
 		for i, span := range spans {
@@ -59,8 +61,19 @@ func (c *Catalog) wakeAudit(now mono.Time) {
 				c.disown(now, next.stream, next.at)
 			}
 		})
+	} else if !a.reading {
+		before := a.disowned
+		a.disowned = a.found
+		for _, stream := range slices.Sorted(maps.Keys(before)) {
+			if !slices.Equal(before[stream], a.found[stream]) {
+				c.change(now, ndn.Name(stream))
+			}
+		}
 	}
 }
+
+// Disowns reports whether the last audit has found anything.
+func (c *Catalog) Disowns() bool { return len(c.audit.disowned) > 0 }
 
 func (c *Catalog) auditStore(now mono.Time) {
 	var revoked []ndn.Name
@@ -81,7 +94,9 @@ func (c *Catalog) auditStore(now mono.Time) {
 	}
 	c.audit.inStore = left == 0
 	for _, name := range revoked {
+		stream, _ := name.Split()
 		c.Store.Erase(name, 1)
+		c.OnPurge(stream)
 	}
 }
 
@@ -89,8 +104,13 @@ func (c *Catalog) disown(now mono.Time, stream ndn.Name, last reading.Position) 
 	if c.audit.disowned == nil {
 		c.audit.disowned = map[string]reading.Spans{}
 	}
-	c.audit.disowned[string(stream)] = c.audit.disowned[string(stream)].Add(reading.Span{Epoch: last.Epoch, To: last.Seq})
-	c.change(now, stream)
+	span, known := reading.Span{Epoch: last.Epoch, To: last.Seq}, c.audit.disowned[string(stream)].Has(last)
+	for _, set := range []map[string]reading.Spans{c.audit.disowned, c.audit.found} {
+		set[string(stream)] = set[string(stream)].Add(span)
+	}
+	if !known {
+		c.change(now, stream)
+	}
 }
 
 // vouched is Holds, less what has been disowned.

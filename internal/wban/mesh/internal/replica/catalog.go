@@ -68,6 +68,8 @@ type Config struct {
 	Registry *registry.Registry
 	// Guard is nil with no keys.
 	Guard *trust.Guard
+	// OnPurge hears that a reading of a stream has left the store, since its key is revoked.
+	OnPurge func(stream ndn.Name)
 }
 
 // Catalog answers for what this node holds.

@@ -120,6 +120,13 @@ func (c *Collector) Forgive(now mono.Time) {
 	}
 }
 
+// LookAgain goes through all that is advertised, after what is wanted has changed.
+func (c *Collector) LookAgain(now mono.Time) {
+	for _, p := range c.partners.All() {
+		p.forgiveAt, c.due = now, now
+	}
+}
+
 // restAfter is the pause between a partner's news and the next call to it.
 func (c *Collector) restAfter(p *partner) time.Duration {
 	if !p.radio || !p.node.Info.Collects {

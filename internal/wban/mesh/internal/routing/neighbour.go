@@ -88,6 +88,16 @@ func (r *Router) neighbourAt(face uint64) *neighbour {
 	return nil
 }
 
+// Neighbours names the nodes to which a link works both ways.
+func (r *Router) Neighbours() (names []ndn.Name) {
+	for _, n := range r.neighbours {
+		if n.cost > 0 {
+			names = append(names, n.last.Name)
+		}
+	}
+	return names
+}
+
 // Peer starts beacons on a face. If the peer is not wanted, they go on only for as
 // long as it wants them.
 func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {

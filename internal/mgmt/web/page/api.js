@@ -1,0 +1,53 @@
+// The token goes in a header and never in a cookie, so no other page can have it sent.
+
+const patienceMs = 5000;
+
+/** The node wants its token, or another one. */
+export class Unauthorized extends Error {}
+
+export const hasToken = () => sessionStorage.getItem("token") !== null;
+
+/** @param {string} token */
+export const setToken = (token) => sessionStorage.setItem("token", token);
+
+/**
+ * @param {string} path
+ * @param {Record<string, string>} query
+ * @param {RequestInit} init
+ */
+async function request(path, query, init) {
+  const token = sessionStorage.getItem("token");
+  const headers = token ? { Authorization: `Bearer ${token}` } : undefined;
+  const response = await fetch(`api/v1/${path}?${new URLSearchParams(query)}`, { ...init, headers });
+  if (response.status === 401) {
+    throw new Unauthorized();
+  }
+  if (!response.ok) {
+    throw new Error((await response.json().catch(() => ({}))).error ?? response.statusText);
+  }
+  return response;
+}
+
+/**
+ * @template {keyof Answers} Path
+ * @param {Path} path
+ * @param {Record<string, string>} [query]
+ * @returns {Promise<Answers[Path]>}
+ */
+export async function get(path, query = {}) {
+  return (await request(path, query, { signal: AbortSignal.timeout(patienceMs) })).json();
+}
+
+/** @param {string} name */
+export async function acknowledge(name) {
+  await request("alarms/ack", {}, { method: "POST", body: JSON.stringify({ name }), signal: AbortSignal.timeout(patienceMs) });
+}
+
+/** @param {string} prefix */
+export async function download(prefix) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(await (await request("export", { prefix, from: "1d" }, {})).blob());
+  link.download = `${prefix.slice(1).replaceAll(/[^\w-]+/g, "-") || "soma"}.csv`;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), patienceMs);
+}

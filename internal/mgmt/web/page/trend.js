@@ -1,0 +1,78 @@
+import { get } from "./api.js";
+import { svg } from "./dom.js";
+import { duration, number } from "./words.js";
+
+// A trend spans two minutes, or thirty readings if they are slower; a waveform's spans three seconds.
+const spanSeconds = 120, slowReadings = 30, waveformSeconds = 3;
+const mostReadings = 300;
+const width = 100, height = 30;
+
+/** The last readings of one stream. Their times are seconds on the page's clock. */
+export class Trend {
+  /** @type {{reading: Reading, at: number}[]} */
+  #points = [];
+  #fetching = false;
+  #whole = false;
+  #path = svg("path", {});
+  #title = svg("title", {});
+  element = svg("svg", { viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: "none", role: "img" }, this.#title, this.#path);
+
+  /**
+   * @param {Stream} latest
+   * @param {number} heardAt when the node said so
+   * @param {number} now
+   * @param {boolean} visible whether it is worth fetching what was missed, and drawing
+   */
+  update(latest, heardAt, now, visible) {
+    const last = this.#points.at(-1)?.reading;
+    if (last?.name !== latest.name) {
+      this.#whole &&= last?.epoch === latest.epoch && last.seq + 1 === latest.seq;
+      this.#add([latest], heardAt);
+    }
+    if (visible && !this.#whole && !this.#fetching) {
+      this.#fetching = this.#whole = true;
+      get("recent", { stream: latest.stream, count: latest.samples ? "32" : String(spanSeconds) })
+        .then(({ readings }) => this.#add(readings, performance.now() / 1000), () => (this.#whole = false))
+        .finally(() => (this.#fetching = false));
+    } else if (visible) {
+      this.#draw(now);
+    }
+  }
+
+  /**
+   * @param {Reading[]} readings
+   * @param {number} heardAt
+   */
+  #add(readings, heardAt) {
+    const known = new Set(this.#points.map((p) => p.reading.name));
+    this.#points.push(...readings.filter((r) => !known.has(r.name)).map((reading) => ({ reading, at: heardAt - reading.age_s })));
+    this.#points.sort((a, b) => (a.reading.epoch ?? 0) - (b.reading.epoch ?? 0) || a.reading.seq - b.reading.seq);
+    this.#points.splice(0, this.#points.length - (readings[0]?.samples ? 32 : mostReadings));
+    this.#draw(performance.now() / 1000);
+  }
+
+  /** @param {number} now */
+  #draw(now) {
+    const newest = this.#points.at(-1);
+    if (!newest) {
+      return;
+    }
+    const slow = newest.at - (this.#points.at(-slowReadings) ?? this.#points[0]).at;
+    const span = newest.reading.samples ? waveformSeconds : Math.min(Math.max(spanSeconds, slow), Math.max(newest.at - this.#points[0].at, 10));
+    const end = newest.reading.fresh ? newest.at : now; // so a stale line stops short of the edge
+    const samples = this.#points.flatMap(({ reading, at }, i) => {
+      const before = this.#points[i - 1]?.reading;
+      const joined = before?.epoch === reading.epoch && before.seq + 1 === reading.seq;
+      const values = reading.samples ?? (reading.value === null ? [] : [reading.value]);
+      return values.map((value, j) => ({ value, at: at + (reading.offsets_s?.[j] ?? 0), joined: joined || j > 0 }));
+    }).filter((s) => s.at >= end - span);
+    const low = samples.reduce((a, s) => Math.min(a, s.value), Infinity), high = samples.reduce((a, s) => Math.max(a, s.value), -Infinity);
+    // The scale is at least a twentieth of the value, or noise would look like an event.
+    const range = Math.max(high - low, Math.abs(high) / 20) || 1;
+    this.#path.setAttribute("d", samples.map((s, i) => {
+      const place = `${(width * (1 - (end - s.at) / span)).toFixed(2)} ${(height * (0.5 - 0.9 * (s.value - (low + high) / 2) / range)).toFixed(2)}`;
+      return s.joined && i > 0 ? `L${place}` : `M${place}h0`;
+    }).join(""));
+    this.#title.textContent = samples.length ? `From ${number(low)} to ${number(high)} in the last ${duration(span)}` : "No recent readings";
+  }
+}

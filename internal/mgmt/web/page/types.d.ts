@@ -1,0 +1,72 @@
+// The answers of the API, as far as the page uses them.
+
+interface Reading {
+  name: string;
+  epoch: number | null;
+  seq: number;
+  value: number | null;
+  unit: string;
+  text?: string;
+  age_s: number;
+  age_exact: boolean;
+  fresh: boolean;
+  samples?: number[];
+  offsets_s?: number[];
+}
+
+interface Stream extends Reading {
+  stream: string;
+}
+
+interface Alarm {
+  name: string;
+  rule: string;
+  event: "raised" | "cleared";
+  value: number;
+  state: "held" | "safe" | "delivered" | "acknowledged";
+  count: number;
+  age_s: number;
+  age_exact: boolean;
+}
+
+interface Member {
+  name: string;
+  role: string;
+  self: boolean;
+  battery: number | null;
+  conflict?: boolean;
+  partition: number;
+  lost_s: number | null;
+}
+
+interface Link {
+  from: string;
+  to: string;
+  state: "up" | "cut" | "unknown";
+}
+
+interface Stored {
+  name: string;
+  age_s: number;
+  age_exact: boolean;
+  fresh: boolean;
+  voi: { tier: string; score: number; rate_per_s: number; use: number; cost: number; silence: number; size: number };
+}
+
+interface Status {
+  name: string;
+  role: string;
+  version: string;
+  store: { level: number; policy: string; capacity: string; packets: number; evictions: number };
+  disk: { error?: string };
+  mqtt?: { error?: string; waiting: number };
+}
+
+interface Answers {
+  status: Status;
+  alarms: { alarms: Alarm[] };
+  streams: { streams: Stream[]; more: boolean };
+  recent: { readings: Reading[] };
+  topology: { nodes: Member[]; links: Link[] };
+  store: { entries: Stored[]; skipped: number };
+}

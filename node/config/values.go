@@ -1,0 +1,60 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/keyfolder"
+	"github.com/soma-ndn/soma/internal/wban/dcmf"
+	"github.com/soma-ndn/soma/internal/wban/mesh"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+func each[V any](list []V, write func(V) string) (texts []string) {
+	for _, item := range list {
+		texts = append(texts, write(item))
+	}
+	return texts
+}
+
+// Values returns each setting as its flag would take it, with the defaults filled in. One that is not set has no value.
+// It leaves out the rules for streams, and the costs of routes.
+func (c *Config) Values() map[string][]string {
+	route := func(r Route) string { return r.Prefix.String() + "=" + r.To.String() }
+	values := map[string][]string{
+		"listen": each(c.Listen, Address.String), "peer": each(c.Peers, Address.String), "route": each(c.Routes, route), "plain-route": each(c.PlainRoutes, route),
+		"region": each(c.Regions, ndn.Name.String), "record": each(c.Recorded(), ndn.Name.String), "unprotected": each(c.Unprotected, ndn.Name.String),
+		"join": slices.Clone(c.Join), "admin": slices.Clone(c.Admins),
+		"strategy":         each(c.Strategies, func(c Choice) string { return c.Prefix.String() + "=" + c.Strategy.Traits().Name }),
+		"alarm":            each(c.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
+		"derive":           each(c.Derived, func(r *dcmf.Rule) string { return r.Stream.String() + "=" + r.String() }),
+		"need":             each(c.Needs, func(n Need) string { return n.Prefix.String() + "=" + n.Need.String() }),
+		"voi-delay-weight": each(slices.Sorted(maps.Keys(c.DelayWeights)), func(class ndn.Class) string { return fmt.Sprint(class, "=", c.DelayWeights[class]) }),
+	}
+	single := map[string]string{
+		"name": c.Name.String(), "role": string(c.Role), "socket": c.Socket, "cs-capacity": c.Store().Capacity.String(), "cs-policy": c.Policy, "trace": c.Trace,
+		"remote-routes": fmt.Sprint(c.RemoteRoutes), "state": c.State, "insecure": fmt.Sprint(c.Insecure), "retain": c.Retain.String(),
+		"on-alarm": c.OnAlarm, "battery": c.Battery, "refresh-budget": fmt.Sprint(c.RefreshBudget, "/s"),
+		"keys": cmp.Or(c.Keys, keyfolder.None), "socket-mode": fmt.Sprintf("%o", uint32(c.Permissions())), "socket-group": c.SocketGroup,
+		"face-quota": cs.Capacity{Amount: int64(c.Limits().Quota), InBytes: true}.String(),
+		"http":       c.HTTP.Address, "http-token-file": c.HTTP.TokenFile, "http-cert": c.HTTP.Cert, "http-key": c.HTTP.Key,
+		"mqtt": c.MQTT.URL, "mqtt-topic": c.MQTT.Topic, "mqtt-password-file": c.MQTT.PasswordFile, "mqtt-ca": c.MQTT.CA, "mqtt-cert": c.MQTT.Cert,
+		"log-format": map[bool]string{false: "text", true: "json"}[c.Log.JSON], "log-level": strings.ToLower(c.Log.Level.String()),
+	}
+	if c.Gossip != nil {
+		single["gossip"] = strings.TrimPrefix(c.Gossip.String(), "udp://")
+	}
+	if c.Sleep > 0 {
+		single["sleep"] = c.Sleep.String()
+	}
+	for key, value := range single {
+		if value != "" {
+			values[key] = []string{value}
+		}
+	}
+	return values
+}
