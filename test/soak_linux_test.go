@@ -86,6 +86,11 @@ func BenchmarkSoak(b *testing.B) {
 	})
 	for i, name := range []string{"gateway", "hub", "relay"} {
 		quarter := len(samples[i]) / 4
+		var course []float64
+		for part := range slices.Chunk(slices.Clone(samples[i]), quarter/2+1) {
+			course = append(course, medianUsage(part)[0])
+		}
+		b.Logf("%s: heap by eighths: %.1f", name, course)
 		early, late := medianUsage(samples[i][quarter:2*quarter]), medianUsage(samples[i][3*quarter:])
 		b.Logf("%s: heap, resident MiB, goroutines, descriptors: %.1f in the second quarter, %.1f in the last", name, early, late)
 		for j, slack := range (usage{1, 2, 2, 2}) {

@@ -95,7 +95,7 @@ export function showNetwork({ nodes, links }) {
     bottom = placePartition(members, neighbours, placed, top + captionHeight) + margin / 2;
     bands.push(
       svg("rect", { class: "partition", y: top, width: "100%", height: bottom - top - margin / 2 }),
-      svg("text", { class: "caption", x: margin, y: top + 18 }, `Cut off: ${count(members.length, "node")}, as last seen`));
+      svg("text", { class: "caption", x: margin, y: top + 18 }, `Cut off: ${count(members.length, "node")}`));
   }
   const lines = links.flatMap(({ from, to, state }) => {
     const a = placed.get(from), b = placed.get(to);

@@ -25,9 +25,11 @@ export class Trend {
    */
   update(latest, heardAt, now, visible) {
     const last = this.#points.at(-1)?.reading;
-    if (last?.name !== latest.name) {
+    if (!last || last.name !== latest.name) {
       this.#whole &&= last?.epoch === latest.epoch && last.seq + 1 === latest.seq;
       this.#add([latest], heardAt);
+    } else {
+      last.fresh = latest.fresh;
     }
     if (visible && !this.#whole && !this.#fetching) {
       this.#fetching = this.#whole = true;
@@ -58,8 +60,9 @@ export class Trend {
       return;
     }
     const slow = newest.at - (this.#points.at(-slowReadings) ?? this.#points[0]).at;
-    const span = newest.reading.samples ? waveformSeconds : Math.min(Math.max(spanSeconds, slow), Math.max(newest.at - this.#points[0].at, 10));
-    const end = newest.reading.fresh ? newest.at : now; // so a stale line stops short of the edge
+    const { fresh, samples: block } = newest.reading;
+    const end = fresh || block ? newest.at : now; // so a stale line stops short of the edge
+    const span = block ? waveformSeconds : Math.min(Math.max(spanSeconds, slow), Math.max(end - this.#points[0].at, 10));
     const samples = this.#points.flatMap(({ reading, at }, i) => {
       const before = this.#points[i - 1]?.reading;
       const joined = before?.epoch === reading.epoch && before.seq + 1 === reading.seq;
