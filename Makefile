@@ -6,17 +6,41 @@ LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 TSC_VERSION := 5.9.3
 TSC := .tools/typescript-$(TSC_VERSION)/node_modules/.bin/tsc
 
+NFPM_VERSION := v2.49.1
+NFPM := .tools/nfpm-$(NFPM_VERSION)/nfpm
+
+DIST ?= dist
+TARGETS ?= amd64 arm64 armv6 riscv64
+# A tag such as v1.2.0, or else a version below any release that rises with each commit.
+VERSION ?= $(or $(shell git describe --tags --match 'v*' 2>/dev/null | cut -c2- | tr - +),0.0.0~$(shell git log -1 --format=%cd.%h --date=format:%Y%m%d%H%M 2>/dev/null))
+
 FUZZ_TIME ?= 5m
 FUZZ_JOBS ?= 1
 FUZZ_IN ?= .
 
-.PHONY: build demo test bench fuzz soak lint clean
+.PHONY: build demo dist test bench fuzz soak lint clean
 
 build:
 	go build -trimpath -o bin/soma ./tools/soma
 
 demo: build
 	bin/soma demo
+
+dist: $(TARGETS:%=dist-%)
+	cd $(DIST) && sha256sum soma-linux-* *.deb > SHA256SUMS
+
+dist-%: dist-share $(NFPM)
+	GOOS=linux GOARCH=$(*:armv6=arm) GOARM=6 go build -trimpath -o $(DIST)/soma-linux-$* \
+		-ldflags '-s -w -X github.com/soma-ndn/soma/internal/version.packaged=$(VERSION)' ./tools/soma
+	DIST=$(DIST) TARGET=$* DEB_ARCH=$(*:armv6=arm6) VERSION=$(VERSION) $(NFPM) package -f packaging/nfpm.yaml -p deb -t $(DIST)
+
+# The completions, the manual page, and the licences of the modules that are linked in.
+dist-share: build
+	mkdir -p $(DIST)/share
+	for shell in bash zsh fish; do bin/soma completion $$shell > $(DIST)/share/$$shell || exit; done
+	go run -trimpath ./tools/internal/manual > $(DIST)/share/soma.1 && gzip -9nf $(DIST)/share/soma.1
+	go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}} {{.Dir}}{{end}}{{end}}' ./tools/soma | sort -u | \
+		while read -r module dir; do printf '\n==== %s\n\n' $$module; cat $$(ls -d "$$dir"/* | grep -iE '/(licen[sc]e|copying|notice)[^/]*$$') </dev/null; done > $(DIST)/share/licenses
 
 test:
 	go test -count=1 -shuffle=on ./...
@@ -47,8 +71,11 @@ lint: $(LINTER) $(TSC)
 $(LINTER):
 	GOBIN=$(abspath $(dir $@)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 
+$(NFPM):
+	GOBIN=$(abspath $(dir $@)) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+
 $(TSC):
 	npm install --prefix .tools/typescript-$(TSC_VERSION) --ignore-scripts --no-audit --no-fund typescript@$(TSC_VERSION)
 
 clean:
-	rm -rf bin .tools
+	rm -rf bin dist .tools

@@ -29,7 +29,8 @@ var binary string
 const namespaceVariable = "SOMA_TEST_BINARY"
 
 func TestMain(m *testing.M) {
-	_ = os.Setenv("SOMA_KEYS", "none") // whatever keys this machine has
+	_ = os.Setenv("SOMA_KEYS", "none")                    // whatever keys this machine has
+	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin") // where Debian has mosquitto
 	if binary = os.Getenv(namespaceVariable); binary != "" {
 		os.Exit(m.Run())
 	}

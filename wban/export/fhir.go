@@ -48,6 +48,9 @@ func NewFHIR(w io.Writer, options FHIROptions) Writer {
 func (w *fhirWriter) Write(r Row) (err error) {
 	switch open := w.open[string(r.Stream)]; {
 	case r.Value == nil:
+	case r.Event == "" && w.isPressure(r): // at once, so that its other half finds it
+		o := w.observe(r, w.kindOf(r))
+		return w.addPressure(r, o, component{Code: o.Code, Quantity: quantityOf(*r.Value, r.Unit)})
 	case r.Event != "":
 		o := w.observe(r, kind{})
 		o.Code.Text, o.String = "Alarm "+r.Event, units.Printable(cmp.Or(r.Detail, r.Event))
@@ -98,11 +101,8 @@ func (w *fhirWriter) finish(rows []Row) error {
 		k.vital = false // the profiles have no place for a waveform
 		return w.finishBlock(rows, k)
 	}
-	o, value := w.observe(first, k), quantityOf(*first.Value, first.Unit)
-	if k.vital && (k.codes[0] == systolic || k.codes[0] == diastolic) {
-		return w.addPressure(first, o, component{Code: o.Code, Quantity: value})
-	}
-	o.Quantity = value
+	o := w.observe(first, k)
+	o.Quantity = quantityOf(*first.Value, first.Unit)
 	return w.emit(o)
 }
 
@@ -128,6 +128,11 @@ func (w *fhirWriter) finishBlock(rows []Row, k kind) error {
 		}
 	}
 	return nil
+}
+
+func (w *fhirWriter) isPressure(r Row) bool {
+	k := w.kindOf(r)
+	return k.vital && (k.codes[0] == systolic || k.codes[0] == diastolic)
 }
 
 func (w *fhirWriter) addPressure(r Row, o *observation, c component) error {

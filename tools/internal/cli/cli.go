@@ -43,7 +43,7 @@ func badInput(err error) error {
 
 // Main runs a command line, and returns its exit code.
 func Main(args []string) int {
-	root := newRoot()
+	root := Root()
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(context.Background())
 	if err == nil {
@@ -59,7 +59,8 @@ func Main(args []string) int {
 	return exit.code
 }
 
-func newRoot() *cobra.Command {
+// Root returns the command, with all its subcommands.
+func Root() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "soma",
 		Short: "A Named Data Networking forwarder for body area networks",
