@@ -74,7 +74,7 @@ type Record struct {
 	Value []byte
 }
 
-// Batch is applied whole or not at all: first Clear, then Records.
+// Batch is applied whole or not at all: first Clear, then Records. Only the start of a very long range may be cleared without the rest.
 type Batch struct {
 	Clear   []Range
 	Records []Record

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"syscall"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -23,7 +24,7 @@ func (f *file) commit(b disk.Batch) error {
 				return err
 			}
 			return f.scrub()
-		case len(b.Clear) > 0 || f.logBytes > maxLogBytes || f.logLength >= maxLogBatches:
+		case len(b.Clear) > 0 || f.logBytes > maxLogBytes && f.logLength >= minLogBatches || f.logBytes > maxBusyLogBytes || f.logLength >= maxLogBatches:
 			return f.fileAway(b)
 		}
 		return f.appendToLog(b.Records)
@@ -38,7 +39,11 @@ func (f *file) appendToLog(records []disk.Record) error {
 	key, value := binary.BigEndian.AppendUint64(nil, uint64(f.logLength)), disk.Encode(entries)
 	err := f.db.Update(func(tx *bolt.Tx) error {
 		log := tx.Bucket([]byte(logBucket))
-		return errors.Join(log.Put(key, f.seal(key, value)), log.SetSequence(uint64(f.logLength+1)))
+		own, err := log.CreateBucket(key) // as a plain value, it would be written again with its neighbours
+		if err != nil {
+			return err
+		}
+		return errors.Join(own.Put(key, f.seal(key, value)), log.SetSequence(uint64(f.logLength+1)))
 	})
 	if err != nil {
 		return err
@@ -52,6 +57,12 @@ func (f *file) appendToLog(records []disk.Record) error {
 
 // fileAway applies the log and then a batch to the records, and empties the log.
 func (f *file) fileAway(b disk.Batch) error {
+	defer f.unmapPages()
+	for _, r := range b.Clear {
+		if err := f.thinOut(r); err != nil {
+			return err
+		}
+	}
 	filed := maps.Clone(f.counts)
 	err := f.db.Update(func(tx *bolt.Tx) error {
 		records := tx.Bucket([]byte(recordsBucket))
@@ -74,6 +85,41 @@ func (f *file) fileAway(b disk.Batch) error {
 		f.logged, f.logBytes, f.logLength, f.counts = map[disk.Key][]byte{}, 0, 0, filed
 	}
 	return err
+}
+
+// thinOut deletes all but the end of a long range, a part at a time. A crash may then leave only that done.
+func (f *file) thinOut(r disk.Range) error {
+	for {
+		part := disk.Range{From: r.From}
+		err := f.db.View(func(tx *bolt.Tx) error {
+			c, count := tx.Bucket([]byte(recordsBucket)).Cursor(), 0
+			for key, _ := c.Seek([]byte(r.From)); key != nil && r.Has(disk.Key(key)) && part.To == ""; key, _ = c.Next() {
+				if count++; count > maxCleared {
+					part.To = disk.Key(key)
+				}
+			}
+			return nil
+		})
+		if err != nil || part.To == "" {
+			return err
+		}
+		left := maps.Clone(f.counts)
+		if err := f.db.Update(func(tx *bolt.Tx) error {
+			return errors.Join(left.clearRange(tx.Bucket([]byte(recordsBucket)), part), f.saveCounts(tx, left))
+		}); err != nil {
+			return err
+		}
+		f.counts = left
+		f.unmapPages()
+	}
+}
+
+// unmapPages keeps the pages that have been read from counting as the process's memory. They stay in the kernel's cache.
+func (f *file) unmapPages() {
+	_ = f.db.View(func(tx *bolt.Tx) error {
+		_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, f.db.Info().Data, uintptr(tx.Size()), syscall.MADV_DONTNEED) // which is only advice
+		return nil
+	})
 }
 
 func (f *file) store(n counts, bucket *bolt.Bucket, r disk.Record) error {

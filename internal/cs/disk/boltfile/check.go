@@ -76,6 +76,9 @@ func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
 func (f *file) readLog(log *bolt.Bucket) error {
 	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // these options are valid
 	err := log.ForEach(func(key, sealed []byte) error {
+		if own := log.Bucket(key); own != nil {
+			sealed = own.Get(key)
+		}
 		value, err := f.unseal(key, sealed)
 		var entries []logEntry
 		if err == nil {

@@ -37,17 +37,20 @@ const (
 	temporaryPattern             = Name + ".new*"
 
 	formatBucket  = "soma"    // holds formatKey, countsKey and witnessKey
-	logBucket     = "log"     // batches, by serial number
+	logBucket     = "log"     // by serial number, a bucket that holds one batch under the same key
 	recordsBucket = "records" // by disk.Key
 	formatKey     = "format"
 	countsKey     = "counts"
 	witnessKey    = "witness" // an empty value, encrypted, which tells a wrong key from damage
 
-	// The log is filed when it reaches either of these. Filing it takes about six
-	// times its size in memory, since bbolt holds a transaction's values and pages at once.
-	maxLogBytes   = 2 << 20
-	maxLogBatches = 300
-	lockTimeout   = 200 * time.Millisecond
+	// The log is filed when it has maxLogBytes or maxLogBatches. Filing it takes about six times its
+	// size in memory, since bbolt holds a transaction's values and pages at once. It also writes a page
+	// for each stream, so a busy node waits for minLogBatches, up to maxBusyLogBytes.
+	maxLogBytes, maxBusyLogBytes = 2 << 20, 8 << 20
+	minLogBatches, maxLogBatches = 20, 300
+	// maxCleared bounds the records that one transaction deletes from a range, and so its memory.
+	maxCleared  = 1 << 16
+	lockTimeout = 200 * time.Millisecond
 )
 
 // Errors of opening. In neither case has the file been changed.

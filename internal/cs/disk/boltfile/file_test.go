@@ -182,3 +182,15 @@ func TestScrubOverwritesWhatWasDeletedAndNothingElse(t *testing.T) {
 	testkit.Check(t, err)
 	testkit.Equal(t, got, []string{"1=" + string(kept)})
 }
+
+func TestALongRangeIsClearedInParts(t *testing.T) {
+	dir, batch := t.TempDir(), disk.Batch{}
+	f := mustOpen(t, dir)
+	for i := range uint64(2*maxCleared + 10) {
+		batch.Records = append(batch.Records, disk.Record{Key: disk.History.Key(i), Value: []byte("x")})
+	}
+	testkit.Check(t, f.fileAway(batch))
+	testkit.Check(t, f.commit(disk.Batch{Clear: []disk.Range{{From: disk.History.Key(1), To: disk.History.Key(2*maxCleared + 9)}}}))
+	testkit.Check(t, f.db.Close())
+	testkit.Equal(t, everything(t, dir, Options{}), []string{"0=x", fmt.Sprint(2*maxCleared+9, "=x")})
+}

@@ -23,6 +23,8 @@ const (
 	maxSpans = 1024
 	// marksPerRetention sets how late a reading may be deleted: a 32nd of the retention.
 	marksPerRetention = 32
+	// A sweep deletes at most sweepStep readings, and then waits for sweepPause, so that alarms never wait long for the disk.
+	sweepStep, sweepPause = 1 << 15, time.Second
 )
 
 // stream is both the index in memory and its record on disk.
@@ -31,13 +33,16 @@ type stream struct {
 	Spans reading.Spans `cbor:"2,keyasint"`
 	// Floor is the first reading that has not expired.
 	Floor [2]uint64 `cbor:"3,keyasint"`
-	// Marks give the births of some readings, oldest first. The last is the newest reading's.
+	// Marks give the births of some readings, oldest first. The last is the newest reading's. The
+	// others seldom change, so on disk they are in a second record, which has nothing else.
 	Marks []mark `cbor:"4,keyasint"`
 	// Sent are the readings that a broker has taken.
 	Sent reading.Spans `cbor:"5,keyasint,omitempty"`
 
 	number  uint64
 	changed bool
+	// earlier are the marks in that record.
+	earlier []mark
 }
 
 type mark struct {
@@ -72,6 +77,7 @@ type Archive struct {
 	changed  []*stream
 	last     uint64 // the highest stream number
 	sweepAt  mono.Time
+	sweeping bool // the last sweep is not done
 
 	unsent        changelog.Log[*stream] // those that may have some
 	expiredUnsent uint64
@@ -82,9 +88,14 @@ func Open(now mono.Time, j *disk.Journal, prefixes []ndn.Name, retain time.Durat
 	a := &Archive{journal: j, sweepAt: mono.Never}
 	a.Configure(now, prefixes, retain)
 	j.BeforeFlush(a.flush)
+	var last *stream
 	return a, disk.Load(j, disk.Recorded.All(), func(k disk.Key, s stream) error {
+		if k.Number(1) == 1 && last != nil {
+			last.earlier, last.Marks = s.Marks, slices.Concat(s.Marks, last.Marks)
+			return nil
+		}
 		name, err := ndn.NameFromWire(s.Name)
-		s.number, a.last, a.sweepAt = k.Number(0), k.Number(0), now
+		s.number, a.last, a.sweepAt, last = k.Number(0), k.Number(0), now, &s
 		a.streams.Set(name, &s)
 		a.unsent.Enqueue(&s)
 		return err
@@ -192,7 +203,12 @@ func (a *Archive) save(now mono.Time, s *stream) {
 func (a *Archive) flush(now mono.Time) {
 	for _, s := range a.changed {
 		if current, _ := a.streams.Get(s.Name); current == s {
-			a.journal.Put(now, disk.Recorded.Key(s.number), disk.Encode(s))
+			record, earlier := *s, s.Marks[:max(len(s.Marks)-1, 0)]
+			record.Marks = s.Marks[len(earlier):]
+			if a.journal.Put(now, disk.Recorded.Key(s.number), disk.Encode(record)); !slices.Equal(earlier, s.earlier) {
+				s.earlier = slices.Clone(earlier)
+				a.journal.Put(now, disk.Recorded.Key(s.number, 1), disk.Encode(stream{Marks: earlier}))
+			}
 		}
 		s.changed = false
 	}
@@ -222,25 +238,55 @@ func (a *Archive) Wake(now mono.Time) {
 		return
 	}
 	a.sweepAt = mono.Never
+	left, resumed := uint64(sweepStep), a.sweeping
 	for name, s := range a.streams.All() {
-		if len(s.Spans) == 0 { // it has been empty for a whole sweep
-			a.forget(now, name, s)
-			continue
+		if len(s.Spans) == 0 {
+			if !resumed { // it has been empty for a whole sweep
+				a.forget(now, name, s)
+				continue
+			}
+		} else if last, due := a.lastExpired(now, s); due && left > 0 {
+			last, left = s.within(last, left)
+			a.expire(now, s, last)
 		}
 		a.sweepAt = now.Add(max(a.retain/marksPerRetention, time.Second))
-		for _, m := range slices.Backward(s.Marks) {
-			if born, _ := a.journal.Instant(m.Born); now.Sub(born) > a.retain {
-				a.expire(now, s, reading.Position{Epoch: m.Epoch, Seq: m.Seq})
-				break
-			}
+	}
+	if a.sweeping = left == 0; a.sweeping {
+		a.sweepAt = now.Add(sweepPause)
+	}
+}
+
+func (a *Archive) lastExpired(now mono.Time, s *stream) (last reading.Position, ok bool) {
+	for _, m := range slices.Backward(s.Marks) {
+		if born, _ := a.journal.Instant(m.Born); now.Sub(born) > a.retain {
+			return reading.Position{Epoch: m.Epoch, Seq: m.Seq}, true
 		}
 	}
+	return last, false
+}
+
+// within returns last, or an earlier reading if more than count lie up to it, and what is left of count.
+func (s *stream) within(last reading.Position, count uint64) (reading.Position, uint64) {
+	for _, span := range s.Spans {
+		if span.Epoch == last.Epoch {
+			span.To = min(span.To, last.Seq)
+		}
+		if span.Epoch > last.Epoch || span.From > span.To {
+			break
+		}
+		if span.To-span.From >= count-1 {
+			return reading.Position{Epoch: span.Epoch, Seq: span.From + count - 1}, 0
+		}
+		count -= span.To - span.From + 1
+	}
+	return last, count
 }
 
 func (a *Archive) forget(now mono.Time, name ndn.Name, s *stream) {
 	a.streams.Delete(name)
 	a.unsent.Forget(s)
 	a.journal.Delete(disk.Recorded.Key(s.number))
+	a.journal.Delete(disk.Recorded.Key(s.number, 1))
 	a.journal.Touch(now)
 }
 
