@@ -83,7 +83,7 @@ func (c *Config) Permissions() fs.FileMode {
 func (c *Config) Limits() face.Limits {
 	limits := face.Limits{Faces: 4096, Quota: 4 << 20, Backlog: 32 << 20}
 	if !c.Collects() {
-		limits = face.Limits{Faces: 512, Quota: 2 << 20, Backlog: 8 << 20}
+		limits = face.Limits{Faces: 512, Quota: 2 << 20, Backlog: 4 << 20}
 	}
 	if c.FaceQuota > 0 {
 		limits.Quota = c.FaceQuota

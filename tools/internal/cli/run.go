@@ -106,7 +106,7 @@ func tuneRuntime(cfg *config.Config) {
 		debug.SetGCPercent(50) // forwarding makes no garbage, so the heap need not have room to double
 	}
 	if os.Getenv("GOMEMLIMIT") == "" && !cfg.Collects() && cfg.Capacity == nil && !cfg.Refreshes() {
-		debug.SetMemoryLimit(40 << 20) // about what a small node's tables hold when all are full
+		debug.SetMemoryLimit(32 << 20) // about what a small node's tables hold when all are full
 	}
 }
 

@@ -27,6 +27,7 @@ func newRig(t *testing.T) *rig {
 }
 
 func (r *rig) reopen() {
+	r.now = r.now.Add(2 * time.Second) // past the last write
 	j, err := disk.Open(r.now, &r.device, "boot")
 	testkit.Check(r.t, err)
 	r.Archive, err = Open(r.now, j, []ndn.Name{{}}, time.Hour)
