@@ -18,7 +18,7 @@ FUZZ_TIME ?= 5m
 FUZZ_JOBS ?= 1
 FUZZ_IN ?= .
 
-.PHONY: build demo dist test bench fuzz soak lint clean
+.PHONY: build demo dist dist-share check-dist test bench fuzz soak lint clean
 
 build:
 	go build -trimpath -o bin/soma ./tools/soma
@@ -36,11 +36,15 @@ dist-%: dist-share $(NFPM)
 
 # The completions, the manual page, and the licences of the modules that are linked in.
 dist-share: build
+	rm -f $(DIST)/soma_*.deb
 	mkdir -p $(DIST)/share
 	for shell in bash zsh fish; do bin/soma completion $$shell > $(DIST)/share/$$shell || exit; done
 	go run -trimpath ./tools/internal/manual > $(DIST)/share/soma.1 && gzip -9nf $(DIST)/share/soma.1
 	go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}} {{.Dir}}{{end}}{{end}}' ./tools/soma | sort -u | \
 		while read -r module dir; do printf '\n==== %s\n\n' $$module; cat $$(ls -d "$$dir"/* | grep -iE '/(licen[sc]e|copying|notice)[^/]*$$') </dev/null; done > $(DIST)/share/licenses
+
+check-dist: dist
+	go test -count=1 -tags dist -run Dist ./test
 
 test:
 	go test -count=1 -shuffle=on ./...

@@ -13,8 +13,8 @@ type Adviser interface {
 	Victim(now mono.Time) *Entry
 }
 
-// Fullness is the share of the capacity that is in use.
-func (s *Store) Fullness() float64 {
+// fullness is the share of the capacity that is in use.
+func (s *Store) fullness() float64 {
 	used := s.stats.Packets
 	if s.config.Capacity.InBytes {
 		used = s.stats.Bytes
@@ -28,9 +28,9 @@ func (s *Store) Fullness() float64 {
 // Crowding is about the share of the capacity that it takes to hold one packet of each stored stream.
 func (s *Store) Crowding() float64 {
 	if s.stats.Packets == 0 {
-		return s.Fullness()
+		return s.fullness()
 	}
-	return s.Fullness() * float64(s.streams.stored) / float64(s.stats.Packets)
+	return s.fullness() * float64(s.streams.stored) / float64(s.stats.Packets)
 }
 
 // OldestOf returns a stream's first packet in name order, or nil.

@@ -146,7 +146,7 @@ func loops(e *pit.Entry, o *offer) bool {
 
 func (f *Forwarder) onInterestLoop(now mono.Time, o *offer) {
 	f.drop(DropLoop, Failure{At: now, Name: o.Name, Cause: CauseLoop, Face: o.from.ID})
-	if f.StrategyFor(o.Name).Traits().Nacks {
+	if f.strategyFor(o.Name).Traits().Nacks {
 		f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackDuplicate)
 	}
 }

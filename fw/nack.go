@@ -44,7 +44,7 @@ func (f *Forwarder) onRefusal(now mono.Time, from *Face, e *pit.Entry, reason nd
 	if from == f.agentFace && !e.Steered && e.Fallback.Wire == nil {
 		f.failOver(now, e)
 	}
-	traits := f.StrategyFor(e.Name).Traits()
+	traits := f.strategyFor(e.Name).Traits()
 	switch awaited, last := e.Awaited(now); {
 	case e.Fallback.Wire != nil:
 		if f.fallBackIfExhausted(now, e) {

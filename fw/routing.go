@@ -99,8 +99,8 @@ func (f *Forwarder) strategyOver(name ndn.Name, hops []NextHop) strategy.Strateg
 	return s
 }
 
-// StrategyFor returns the strategy that is chosen for a name.
-func (f *Forwarder) StrategyFor(name ndn.Name) strategy.Strategy {
+// strategyFor returns the strategy that is chosen for a name.
+func (f *Forwarder) strategyFor(name ndn.Name) strategy.Strategy {
 	_, s, _ := f.choices.Longest(name)
 	return s
 }
@@ -145,7 +145,7 @@ func (f *Forwarder) onNewNextHops(now mono.Time) {
 			if !e.Name.HasPrefix(hop.prefix) {
 				continue
 			}
-			if s := f.StrategyFor(e.Name); s.Traits().AwaitsRoutes {
+			if s := f.strategyFor(e.Name); s.Traits().AwaitsRoutes {
 				f.reoffer(now, e, s, hop)
 			}
 		}

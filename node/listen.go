@@ -165,7 +165,7 @@ func (n *Node) listenUnix() (*stream.Listener, error) {
 		return nil, err
 	}
 	listen := func(path string) (*stream.Listener, error) {
-		return stream.ListenUnixFor(n.host, path, n.config.Permissions(), group)
+		return stream.ListenUnix(n.host, path, n.config.Permissions(), group)
 	}
 	if n.config.Socket != "" {
 		return listen(n.config.Socket)

@@ -21,7 +21,7 @@ type replayed struct {
 func TestTheManualsPolicyCompilesAndRuns(t *testing.T) {
 	t.Parallel()
 	root := filepath.Clean(testkit.Root())
-	page, err := os.ReadFile(filepath.Join(root, "docs", "policies.md"))
+	page, err := os.ReadFile(filepath.Join(root, "docs", "research", "policies.md"))
 	testkit.Check(t, err)
 	list, err := os.ReadFile(filepath.Join(root, "cs", "policy.go"))
 	testkit.Check(t, err)

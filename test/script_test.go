@@ -6,7 +6,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -60,17 +59,9 @@ func TestScripts(t *testing.T) {
 
 func TestEveryCommandHasAnExample(t *testing.T) {
 	t.Parallel()
-	var visit func(path ...string)
-	visit = func(path ...string) {
-		help := finish(t, exec.Command(binary, append(path, "--help")...)).ok(t)
-		testkit.Contains(t, help, "Examples:\n  ")
-		_, lists, _ := strings.Cut(help, "Examples:")
-		_, lists, _ = strings.Cut(lists, "\n\n")
-		for _, match := range regexp.MustCompile(`(?m)^  ([a-z]+) +[A-Z]`).FindAllStringSubmatch(lists, -1) {
-			if match[1] != "help" && match[1] != "completion" {
-				visit(append(slices.Clone(path), match[1])...)
-			}
+	for command := range commandFlags() {
+		if !strings.HasPrefix(command, "completion") {
+			testkit.Contains(t, finish(t, exec.Command(binary, append(strings.Fields(command), "--help")...)).ok(t), "Examples:\n  ")
 		}
 	}
-	visit()
 }

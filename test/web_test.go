@@ -161,7 +161,7 @@ func TestMetricsPassPromtoolAndNameNobody(t *testing.T) {
 	testkit.Contains(t, text, `soma_alarms{state="delivered"} 1`, "soma_lowest_battery_ratio 0.4", "soma_mqtt_connected 0")
 	testkit.Equal(t, regexp.MustCompile(`(?m)alice|desk|^[^s#]`).FindString(text), "")
 	testkit.Equal(t, strings.Count(text, "\n"), series)
-	manual := readDoc(t, "dashboard.md")
+	manual := readDoc(t, "reference/dashboard.md")
 	for _, name := range regexp.MustCompile(`# TYPE soma_(\w+)`).FindAllStringSubmatch(text, -1) {
 		if !strings.HasPrefix(name[1], "process_") {
 			testkit.Contains(t, manual, "`"+name[1]+"`")

@@ -1,6 +1,6 @@
 // Package lowpan compresses NDN packets for IEEE 802.15.4, in two stateless
 // encodings: ICN LoWPAN (RFC 9139), and soma's own compact one. It does not
-// fragment. docs/radio-encoding.md gives the bytes.
+// fragment. docs/internals/radio-encoding.md gives the bytes.
 //
 // Writers use the spare capacity of dst as scratch, so their input may not lie there.
 package lowpan

@@ -55,7 +55,7 @@ func kindOf(signal, unit string) kind {
 		{"weight", "kg [lb_av]", kind{[]string{"29463-7"}, true}},
 		{"sbp sys systolic", "mm[Hg]", kind{[]string{systolic}, true}},
 		{"dbp dia diastolic", "mm[Hg]", kind{[]string{diastolic}, true}},
-		{"map", "mm[Hg]", kind{[]string{"8478-0"}, false}},
+		{"map mean_arterial", "mm[Hg]", kind{[]string{"8478-0"}, false}},
 		{"glucose", "mg/dL", kind{[]string{"2339-0"}, false}},
 		{"glucose", "mmol/L", kind{[]string{"15074-8"}, false}},
 	} {

@@ -19,7 +19,7 @@ import (
 )
 
 func serveUnix(t *testing.T, n *facetest.Node, path string) {
-	l, err := ListenUnix(n.Host, path)
+	l, err := ListenUnix(n.Host, path, 0o666, -1)
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = l.Close() })
 	go l.Serve()
@@ -50,18 +50,18 @@ func expect(t *testing.T, conn net.Conn, want []byte) {
 
 func TestOnlyADeadSocketIsReplaced(t *testing.T) {
 	n, path := facetest.New(t), filepath.Join(testkit.SocketDir(t), "new", "dir", "s")
-	dead, err := ListenUnix(n.Host, path)
+	dead, err := ListenUnix(n.Host, path, 0o666, -1)
 	testkit.Check(t, err)
 	dead.listener.(*net.UnixListener).SetUnlinkOnClose(false)
 	testkit.Check(t, dead.Close())
 
 	serveUnix(t, n, path)
 	dial(t, n, path)
-	_, err = ListenUnix(n.Host, path)
+	_, err = ListenUnix(n.Host, path, 0o666, -1)
 	testkit.Equal(t, errors.Is(err, ErrSocketInUse), true)
 
 	testkit.Check(t, os.WriteFile(path+"2", []byte("mine"), 0o600))
-	_, err = ListenUnix(n.Host, path+"2")
+	_, err = ListenUnix(n.Host, path+"2", 0o666, -1)
 	testkit.Fails(t, err, "not a socket")
 }
 

@@ -22,13 +22,8 @@ const maxSocketPath = 103
 
 // ListenUnix listens for applications at path. It makes the directory, and
 // replaces a socket that nothing answers at, but never a live one or another
-// kind of file. As with NFD, any user who can reach the path may connect.
-func ListenUnix(host face.Host, path string) (*Listener, error) {
-	return ListenUnixFor(host, path, 0o666, -1)
-}
-
-// ListenUnixFor is ListenUnix with the socket's mode, and its group unless that is -1.
-func ListenUnixFor(host face.Host, path string, mode fs.FileMode, group int) (*Listener, error) {
+// kind of file. The socket gets a mode, and a group unless that is -1.
+func ListenUnix(host face.Host, path string, mode fs.FileMode, group int) (*Listener, error) {
 	listener, err := listenUnix(path, mode, group)
 	if err != nil {
 		return nil, fmt.Errorf("socket %s: %w", path, err)

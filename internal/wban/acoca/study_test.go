@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 0, "run the study of docs/acoca.md, from this seed on")
+	firstSeed = flag.Uint64("seed", 0, "run the study of docs/research/acoca.md, from this seed on")
 	seedCount = flag.Int("seeds", 10, "how many seeds the study takes")
 )
 

@@ -2,7 +2,7 @@
 //
 // A sensor takes a sample every period, and a store serves each for a window of whole periods,
 // counted from its capture. The model gives the Age of Information that Poisson requests then see,
-// and the optimiser picks the period and the window. docs/aoi.md credits the paper. It is logic.
+// and the optimiser picks the period and the window. docs/research/aoi.md credits the paper. It is logic.
 package aoi
 
 import "math"

@@ -77,7 +77,7 @@ func TestThePromiseIsKeptOnSignalsOfManyKindsWithFewUpdates(t *testing.T) {
 					t.Errorf("%s at %v, seed %d: %+v", name, confidence, seed, got)
 				}
 			}
-			if name == "noise" && confidence == 0.8 { // a known limit, which docs/drift.md gives
+			if name == "noise" && confidence == 0.8 { // a known limit, which docs/research/drift.md gives
 				allowed = seeds * 6000 / 3
 			}
 			if updates > allowed {

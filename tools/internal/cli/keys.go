@@ -19,7 +19,7 @@ import (
 func keysCommand() *cobra.Command {
 	cmd := family("keys", "Create a network, and enrol, list, rotate and revoke its keys",
 		keysListCommand(), keysCreateCommand(), keysEnrolCommand(), keysJoinCommand(), keysRotateCommand(), keysRevokeCommand(), keysExportCommand())
-	cmd.Long = `Create a network, and enrol, list, rotate and revoke its keys (docs/keys.md).
+	cmd.Long = `Create a network, and enrol, list, rotate and revoke its keys (docs/reference/keys.md).
 
 Each command works on a key folder: that of --keys, or $SOMA_KEYS, or soma/keys in the user's
 configuration folder. Nodes and sensors that are running notice a change to theirs within seconds.`

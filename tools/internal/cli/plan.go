@@ -44,7 +44,7 @@ func planAoICommand() *cobra.Command {
 		Short: "Find the cheapest sampling period and cache window for a limit on age",
 		Long: `Find how seldom a sensor may sample, and how long a store may serve each sample, so that
 answers are young enough for the least energy. Requests are taken to come at random.
-A node does the same by itself for a --need such as "no older than 420s" (docs/aoi.md).`,
+A node does the same by itself for a --need such as "no older than 420s" (docs/research/aoi.md).`,
 		Example: "  soma plan aoi --rate 1/180 --max-age 420s --confidence 0.9 --min-period 60s --beta 0.97",
 		Args:    takes(0, 0),
 		RunE: action(func(cmd *cobra.Command, _ []string) error {

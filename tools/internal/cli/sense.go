@@ -40,9 +40,9 @@ func senseCommand() *cobra.Command {
 		Long: `Publish each signal of SOURCE as the stream PREFIX/<signal>, until interrupted.
 
 SOURCE is one of:
-  a table such as CSV, or - for one on standard input (docs/tables.md)
-  an EDF file or a WFDB record (docs/recordings.md)
-  serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists (docs/devices.md)
+  a table such as CSV, or - for one on standard input (docs/reference/tables.md)
+  an EDF file or a WFDB record (docs/reference/recordings.md)
+  serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists (docs/reference/devices.md)
   synth://body[?seed=N&for=D&dip=D]
 
 A file is replayed at its own pace, and each reading carries the time at which it is due.`,

@@ -47,7 +47,7 @@ func simFreshnessCommand() *cobra.Command {
 "within 3 bpm, 90% of the time", and compare it with the best fixed interval in hindsight.
 
 RECORDING is any that soma sense reads. Fidelity is the share of its samples that a reader's
-estimate had within the tolerance (docs/drift.md).`,
+estimate had within the tolerance (docs/research/drift.md).`,
 		Example: `  soma sim freshness night.csv --signal pulse --missing 500 --tolerance 5 --confidence 0.9
   soma sim freshness 'synth://body?for=1h' --signal temp --tolerance 0.1 --as-printed`,
 		Args: takes(1, 1),

@@ -10,7 +10,7 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/scenario"
 )
 
-// Report is what came of a run. In its JSON, which docs/reports.md describes, shares run
+// Report is what came of a run. In its JSON, which docs/research/reports.md describes, shares run
 // from 0 to 1, times are in seconds, null is for no data, and no list is null.
 type Report struct {
 	Scenario    string `json:"scenario"`

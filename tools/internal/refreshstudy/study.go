@@ -1,5 +1,5 @@
 // Package refreshstudy compares the refresh methods with fixed expiry and with no cache. Whole nodes
-// play the same requests and bodies in virtual time. docs/refresh-study.md gives the method.
+// play the same requests and bodies in virtual time. docs/research/refresh-study.md gives the method.
 package refreshstudy
 
 import (

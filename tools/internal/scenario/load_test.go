@@ -70,7 +70,7 @@ func checkPromises(t *testing.T, s *Scenario) {
 
 // example returns the manual's first block in a language.
 func example(t testing.TB, language string) string {
-	page, err := os.ReadFile(filepath.Join(testkit.Root(), "docs", "scenarios.md"))
+	page, err := os.ReadFile(filepath.Join(testkit.Root(), "docs", "research", "scenarios.md"))
 	testkit.Check(t, err)
 	_, rest, _ := strings.Cut(string(page), "```"+language+"\n")
 	block, _, _ := strings.Cut(rest, "```")
@@ -84,7 +84,7 @@ func TestTheManualsExamplesLoad(t *testing.T) {
 }
 
 func TestTheManualHasEverySetting(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join(testkit.Root(), "docs", "scenarios.md"))
+	page, err := os.ReadFile(filepath.Join(testkit.Root(), "docs", "research", "scenarios.md"))
 	testkit.Check(t, err)
 	for _, s := range passedOn() {
 		testkit.Contains(t, string(page), "`"+s.Key+"`")

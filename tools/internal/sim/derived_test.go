@@ -41,7 +41,7 @@ asks: [{node: hub, stream: /out/twice, every: 1m, from: 30s}]
 	testkit.Equal(t, record.Requests[0].Fresh, true)
 }
 
-// The figures are in docs/derived.md.
+// The figures are in docs/reference/derived.md.
 func TestRefreshingByBeliefSparesAskersTheWait(t *testing.T) {
 	waits := func(every, budget string) (waited int) {
 		record := play(t, load(t, fmt.Sprintf(`duration: 10m

@@ -1,5 +1,5 @@
 // Package study repeats the evaluation of Al-Turjman, Imran and Vasilakos (2017) with the
-// forwarder and the store that nodes run, in virtual time. docs/study.md gives the model.
+// forwarder and the store that nodes run, in virtual time. docs/research/study.md gives the model.
 package study
 
 import (
