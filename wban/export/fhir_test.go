@@ -47,7 +47,7 @@ func TestAVitalSignHasItsCodesAndTheSameIDEachTime(t *testing.T) {
 
 func TestACodeNeedsBothItsNameAndItsUnit(t *testing.T) {
 	for _, c := range []struct{ signal, unit, want string }{
-		{"spo2", "%", "[2708-6 59408-5] %"}, {"rr", "/min", "[9279-1] /min"}, {"rr", "ms", "[] ms"}, {"temp", "°F", "[8310-5] [degF]"}, {"hr", "", "[] "},
+		{"spo2", "%", "[2708-6 59408-5] %"}, {"rr", "/min", "[9279-1] /min"}, {"rr", "ms", "[] ms"}, {"temp", "°F", "[8310-5] [degF]"}, {"temp", "C", "[8310-5] Cel"}, {"hr", "", "[] "},
 		{"glucose", "mmol/L", "[15074-8] mmol/L"}, {"x", "g", "[] "}, {"skin", "°C", "[39106-0] Cel"}, {"pulse", "bpm", "[] /min"},
 	} {
 		notes := 0

@@ -12,9 +12,9 @@ func ucum(unit string) string {
 		return "/min"
 	case "%", "percent":
 		return "%"
-	case "°c", "℃", "cel", "degc", "celsius":
+	case "c", "°c", "℃", "cel", "degc", "celsius":
 		return "Cel"
-	case "°f", "℉", "degf", "fahrenheit":
+	case "f", "°f", "℉", "degf", "fahrenheit":
 		return "[degF]"
 	case "mmhg":
 		return "mm[Hg]"

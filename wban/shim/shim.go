@@ -12,11 +12,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/vault"
 	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
@@ -25,7 +22,6 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/need"
-	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -230,127 +226,6 @@ func (s *shim) start(ctx context.Context, signals []source.Signal) error {
 	return nil
 }
 
-// begin takes an epoch above any that the state or the node knows, and no lower
-// than the clock. It is on disk before it is used.
-func (s *shim) begin(ctx context.Context, st *stream) (err error) {
-	st.memory = s.memoryOf(st.name)
-	used, previous, err := st.memory.load()
-	if err != nil {
-		return err
-	}
-	epoch := max(used+1, clockEpoch())
-	standing, err := s.announce(ctx, st.name, epoch)
-	if err != nil {
-		return err
-	}
-	if standing.RivalEpoch != nil {
-		used = max(used, *standing.RivalEpoch)
-	}
-	if newest, ok := reading.PositionOf(standing.Newest); ok && (previous == nil || newest.Compare(*previous) > 0) {
-		used, previous = max(used, newest.Epoch), &newest
-	}
-	if used >= epoch {
-		epoch = used + 1
-		if _, err := s.announce(ctx, st.name, epoch); err != nil {
-			return err
-		}
-	}
-	var before ndn.Name
-	if previous != nil && previous.Epoch == used {
-		before = previous.In(nil)
-	} else if used > 0 {
-		before = before.Append(ndn.Numbered(ndn.TypeVersion, used)) // where that epoch ended is not known
-	}
-	st.publisher = publisher.New(st.name, epoch, before)
-	if err = st.memory.save(st.publisher.Next()); errors.Is(err, syscall.ENOSPC) {
-		s.Log.Error("the disk is full, so the new epoch is not on it", "stream", st.name) // the readings matter more
-		return nil
-	}
-	return err
-}
-
-func clockEpoch() uint64 { return reading.ClockEpoch(time.Now()) }
-
-// announce claims a stream. Another forwarder keeps no such claims, which is no error.
-func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (control.Standing, error) {
-	if s.isForeign() {
-		return control.Standing{}, nil
-	}
-	claim := control.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
-	standing, err := admin.Call[control.Standing](ctx, s.client, control.VerbAnnounce, claim)
-	switch {
-	case errors.Is(err, admin.ErrNotSoma):
-		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")
-		s.setForeign(true)
-		return standing, nil
-	case standing.Taken:
-		return standing, ErrTaken
-	}
-	return standing, err
-}
-
-func (s *shim) isForeign() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.foreign
-}
-
-func (s *shim) setForeign(foreign bool) (streams []*stream) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.foreign = foreign
-	return s.streams
-}
-
-func (s *shim) onDisconnect(err error) {
-	if last := s.awayFor.Swap(new(err.Error())); last == nil || *last != err.Error() {
-		s.Log.Warn("still sensing, and waiting for the node", "error", err)
-	}
-}
-
-// rejoin claims the streams again from a node that has restarted.
-func (s *shim) rejoin(ctx context.Context, _ *client.Client) error {
-	for _, st := range s.setForeign(false) {
-		if err := s.reclaim(ctx, st); err != nil {
-			return err
-		}
-	}
-	s.mu.Lock()
-	for _, a := range s.outbox.alarms {
-		a.taken = false
-	}
-	s.mu.Unlock()
-	s.wakeOutbox()
-	s.awayFor.Store(nil)
-	s.Log.Info("the node is back")
-	return nil
-}
-
-// reclaim claims a stream that has begun, and gives the node its latest reading.
-func (s *shim) reclaim(ctx context.Context, st *stream) error {
-	s.mu.Lock()
-	epoch := st.publisher.Next().Epoch
-	s.mu.Unlock()
-	standing, err := s.announce(ctx, st.name, epoch)
-	if errors.Is(err, ErrTaken) {
-		s.fail(fmt.Errorf("%s: %w", st.name, err))
-	}
-	if err != nil {
-		return err
-	}
-	s.mu.Lock()
-	if newest, ok := reading.PositionOf(standing.Newest); ok {
-		s.hear(st, newest)
-	}
-	if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
-		s.hear(st, reading.Position{Epoch: *rival, Seq: ^uint64(0)})
-	}
-	st.unclaimed = false
-	s.push(st)
-	s.mu.Unlock()
-	return nil
-}
-
 func (s *shim) onRequest(st *stream, r *client.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -362,29 +237,4 @@ func (s *shim) onRequest(st *stream, r *client.Request) {
 		s.hear(st, at)
 	}
 	st.publisher.Ask(s.client.Now(), &r.Interest, r)
-}
-
-// hear jumps past a reading that this shim did not make. The caller holds the lock.
-func (s *shim) hear(st *stream, at reading.Position) {
-	if !st.publisher.Overtaken(at) {
-		return
-	}
-	epoch := at.Epoch + 1
-	s.Log.Warn("an earlier run's readings would hide these, so a new epoch starts", "stream", st.name, "epoch", epoch)
-	s.jump(st, epoch)
-}
-
-func (s *shim) jump(st *stream, epoch uint64) {
-	if err := st.memory.save(reading.Position{Epoch: epoch}); err != nil {
-		s.Log.Error("the new epoch is not on disk", "error", err) // the readings matter more
-	}
-	st.publisher.Jump(epoch)
-}
-
-// remember saves where each stream ended, for the next start to name.
-func (s *shim) remember() (err error) {
-	for _, st := range s.streams {
-		err = errors.Join(err, st.memory.save(st.publisher.Next()))
-	}
-	return err
 }

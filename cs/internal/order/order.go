@@ -101,12 +101,6 @@ func (t *Tree[V]) Remove(n *Node[V]) {
 	n.parent.propagate()
 }
 
-// SetExpiry changes the expiry of a node that is in a tree.
-func (n *Node[V]) SetExpiry(expiry mono.Time) {
-	n.expiry = expiry
-	n.propagate()
-}
-
 func (n *Node[V]) propagate() {
 	for n != nil && n.recompute() {
 		n = n.parent

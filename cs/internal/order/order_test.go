@@ -31,8 +31,6 @@ func TestAgreesWithASortedSlice(t *testing.T) {
 			tree.Insert(n, hint, mono.Time(random.IntN(100)), random.Uint32())
 			model = append(model, n)
 			slices.SortStableFunc(model, func(a, b *Node[int]) int { return bytes.Compare(a.Key, b.Key) })
-		case step%3 == 0:
-			model[at].SetExpiry(mono.Time(random.IntN(100)))
 		default:
 			tree.Remove(model[at])
 			model = slices.Delete(model, at, at+1)

@@ -141,9 +141,6 @@ func (t *Table) remove(element *list.Element) {
 
 func partialAt(element *list.Element) *partial { return element.Value.(*partial) }
 
-// Bytes is the memory that partial packets take.
-func (t *Table) Bytes() int { return t.bytes }
-
 // NextExpiry is when Expire next has work, or mono.Never.
 func (t *Table) NextExpiry() mono.Time {
 	if t.queue.Len() == 0 {
