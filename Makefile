@@ -6,7 +6,7 @@ LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 TSC_VERSION := 5.9.3
 TSC := .tools/typescript-$(TSC_VERSION)/node_modules/.bin/tsc
 
-NFPM_VERSION := v2.49.1
+NFPM_VERSION := v2.46.3
 NFPM := .tools/nfpm-$(NFPM_VERSION)/nfpm
 
 DIST ?= dist

@@ -159,7 +159,7 @@ func (n *Node) describeBroker() *control.Broker {
 // outlet is a node as its publisher sees it.
 type outlet struct{ *Node }
 
-func (o outlet) Alarms() (batch []mesh.Outgoing) {
+func (o outlet) Alarms(context.Context) (batch []mesh.Outgoing) {
 	o.asOwner(func(now mono.Time) { batch = o.gate.core.Mesh.NextAlarms(now) })
 	return batch
 }

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"reflect"
@@ -19,6 +20,9 @@ import (
 func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []string, err error) {
 	if err := next.Check(); err != nil {
 		return nil, err
+	}
+	if next.Role != n.config.Role || next.State != n.config.State { // as in the wrong file, whose retention would delete history
+		return nil, errors.New("it has another role or state, which takes a restart")
 	}
 	if n.keys != nil && next.Name.Equal(config.Default().Name) {
 		next.Name = n.config.Name
@@ -76,7 +80,10 @@ func filter[V any](list []V, keep func(V) bool) []V {
 func merge(old, next config.Config) config.Config {
 	old.Capacity, old.Streams, old.DelayWeights = next.Capacity, next.Streams, next.DelayWeights
 	old.Record, old.Retain, old.Alarms, old.OnAlarm = next.Record, next.Retain, next.Alarms, next.OnAlarm
-	old.MQTT, old.Log.Level, old.HTTP.TokenFile, old.FaceQuota = next.MQTT, next.Log.Level, next.HTTP.TokenFile, next.FaceQuota
+	old.MQTT, old.Log.Level, old.FaceQuota = next.MQTT, next.Log.Level, next.FaceQuota
+	if next.HTTP.TokenFile != "" || next.HTTP.Address == old.HTTP.Address { // a listener that was to go must not be left open
+		old.HTTP.TokenFile = next.HTTP.TokenFile
+	}
 	if (old.HTTP.Cert == "") == (next.HTTP.Cert == "") {
 		old.HTTP.Cert, old.HTTP.Key = next.HTTP.Cert, next.HTTP.Key
 	}

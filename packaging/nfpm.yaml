@@ -10,7 +10,7 @@ description: |-
   Named Data Networking forwarder for body area networks
   When the network falls apart, whoever asks still gets the newest reading
   that survived, with its true age, and an alarm is kept until it is delivered.
-depends: [passwd]
+depends: [passwd, procps]
 umask: 0o022
 contents:
   - {src: "${DIST}/soma-linux-${TARGET}", dst: /usr/bin/soma, expand: true}

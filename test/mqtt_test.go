@@ -23,7 +23,6 @@ type broker struct {
 }
 
 func startBroker(t *testing.T, more ...string) *broker {
-
 	needs(t, "mosquitto")
 	needs(t, "mosquitto_sub")
 	self, err := user.Current()
@@ -109,15 +108,22 @@ func TestABrokerWithTLSAPasswordAndRulesOfAccess(t *testing.T) {
 	needs(t, "mosquitto_passwd")
 	finish(t, exec.Command("mosquitto_passwd", "-c", "-b", passwords, "ward", "open sesame")).ok(t)
 	b := startBroker(t, "listener "+strings.TrimPrefix(address, "127.0.0.1:")+" 127.0.0.1", "certfile "+cert, "keyfile "+cert, "cafile "+cert, "require_certificate true",
-		"password_file "+passwords, "acl_file "+writeFile(t, "acl", "user ward\ntopic write w7/readings/alice/#\n"))
+		"password_file "+passwords, "acl_file "+writeFile(t, "acl", "user ward\ntopic write w7/+/alice/#\n"))
 	password := writeFile(t, "password", "wrong\n")
-	desk := runNode(t, "--role", "gateway", "--mqtt", "mqtts://ward@"+address, "--mqtt-topic", "w7", "--mqtt-ca", cert, "--mqtt-cert", cert, "--mqtt-password-file", password)
-	desk.oximeter("/bob")
-	desk.oximeter("/alice")
+	desk := runNode(t, "--role", "gateway", "--state", t.TempDir(), "--mqtt", "mqtts://ward@"+address, "--mqtt-topic", "w7", "--mqtt-ca", cert, "--mqtt-cert", cert, "--mqtt-password-file", password)
+	bob, alice := desk.oximeter("/bob"), desk.oximeter("/alice")
 	desk.await("refuses the connection")
 	testkit.Check(t, os.WriteFile(password, []byte("open sesame\n"), 0o600))
 	testkit.Check(t, desk.cmd.Process.Signal(syscall.SIGHUP))
 	b.awaitReadings("w7/readings/alice/spo2", 3)
 	desk.await("refuses the topic w7/readings/bob/spo2")
 	testkit.Eventually(t, "bob's readings wait", func() bool { return desk.status().Broker.Waiting == 3 })
+
+	for range 70 {
+		bob.read(80, 1)
+		bob.read(97, 1)
+	}
+	testkit.Eventually(t, "more of bob's alarms wait than make a batch", func() bool { return desk.status().Broker.Waiting >= 3+140+130 })
+	alice.read(80, 1)
+	b.received.await("w7/alarms/alice ")
 }

@@ -14,7 +14,8 @@ func TestSIGHUPAppliesAGoodFileAndKeepsTheOldOneOtherwise(t *testing.T) {
 	t.Parallel()
 	first, second := runNode(t, "--name", "/first"), runNode(t, "--name", "/second")
 	tokenFile := writeFile(t, "token", secret)
-	common := "name: /desk\nrole: gateway\nhttp: 127.0.0.1:0\nhttp-token-file: " + tokenFile + "\n"
+	core := "name: /desk\nrole: gateway\nstate: " + t.TempDir() + "\n"
+	common := core + "http: 127.0.0.1:0\nhttp-token-file: " + tokenFile + "\n"
 	file := writeFile(t, "soma.yaml", common+"peer: "+first.uri("udp4")+"\nalarm: /bob=spo2 > 50\n")
 	d := runNode(t, "--config", file)
 	reload := func(text, want string) {
@@ -28,8 +29,10 @@ func TestSIGHUPAppliesAGoodFileAndKeepsTheOldOneOtherwise(t *testing.T) {
 	d.awaitAlarms("raised delivered")
 	testkit.Eventually(t, "the first peer is reached", func() bool { return d.reaches("/first") })
 
-	next := common + "cs-capacity: 500\nrecord: /alice\npeer: " + second.uri("udp4") + "\nalarm: [/bob=spo2 > 50, /alice=spo2 > 98]\nroute: /x=" + second.uri("udp4") + "\n"
-	reload(next+"retain: soon\n", "soma.yaml, line 10")
+	next := common + "cs-capacity: 500\nrecord: /alice\npeer: " + second.uri("udp4") + "\nalarm: [/bob=spo2 > 50, /bob=spo2 > 99, /alice=spo2 > 98]\nroute: /x=" + second.uri("udp4") + "\n"
+	reload(next+"retain: soon\n", "soma.yaml, line 11")
+	reload("", "the file is empty")
+	reload("role: gateway\n", "another role or state")
 	reload(next+"mqtt: mqtt://127.0.0.1:1\nmqtt-password-file: "+tokenFile+".none\n", "the old one stays")
 	testkit.Equal(t, []bool{d.status().Store.Capacity == "64MiB", d.reaches("/first"), d.reaches("/second")}, []bool{true, true, false})
 
@@ -46,4 +49,8 @@ func TestSIGHUPAppliesAGoodFileAndKeepsTheOldOneOtherwise(t *testing.T) {
 	testkit.Equal(t, []int{old, current}, []int{401, 200})
 	testkit.Equal(t, strings.Contains(d.soma("face", "list").ok(t), first.uri("udp4")+" ") && d.reaches("/first"), false)
 	testkit.Equal(t, strings.Contains(bob.log.String(), "waiting for the node"), false)
+
+	reload(core, "take a restart")
+	open, _ := fetch(t, http.DefaultClient, d.dashboard()+"metrics", "")
+	testkit.Equal(t, open, 401) // the listener stays, and so must its token
 }

@@ -150,7 +150,7 @@ func TestMetricsPassPromtoolAndNameNobody(t *testing.T) {
 	t.Parallel()
 	needs(t, "promtool")
 	d := runNode(t, "--name", "/desk", "--role", "gateway", "--http", "127.0.0.1:0", "--battery", writeFile(t, "battery", "40"),
-		"--need", "/alice=no older than 1 min", "--mqtt", "mqtt://"+freeAddress(t))
+		"--need", "/alice=no older than 1 min", "--state", t.TempDir(), "--mqtt", "mqtt://"+freeAddress(t))
 	series := strings.Count(getText(t, d.dashboard()+"metrics"), "\n")
 	d.oximeter("/alice").read(80, 1)
 	d.awaitAlarms("raised delivered")

@@ -36,12 +36,17 @@ func (e Event) Kind() string {
 	return "cleared"
 }
 
-// Concerns reports whether the rule is a node's, which starts with the prefix that it
-// watches, and is about streams under a prefix.
-func (e Event) Concerns(under ndn.Name) bool {
+// Watched returns the prefix that a node's rule starts with. A sensor's rule has none.
+func (e Event) Watched() (prefix ndn.Name, ok bool) {
 	uri, _, _ := strings.Cut(e.Rule, ": ")
-	watched, err := ndn.ParseName(uri)
-	return strings.HasPrefix(uri, "/") && err == nil && watched.HasPrefix(under)
+	prefix, err := ndn.ParseName(uri)
+	return prefix, strings.HasPrefix(uri, "/") && err == nil
+}
+
+// Concerns reports whether the rule is a node's, and is about streams under a prefix.
+func (e Event) Concerns(under ndn.Name) bool {
+	watched, ok := e.Watched()
+	return ok && watched.HasPrefix(under)
 }
 
 // Meta is the MetaInfo of an alarm's Data.

@@ -33,14 +33,27 @@ type watched struct {
 
 // NewMonitor starts with no alarm raised.
 func NewMonitor(rules []*Rule) *Monitor {
-	m := &Monitor{values: map[string]float64{}, seenAt: map[string]time.Duration{}}
+	m := new(Monitor)
+	m.SetRules(0, rules)
+	return m
+}
+
+// SetRules replaces the rules. Those that stay keep their state, and the age of a signal that is new to them counts from now.
+func (m *Monitor) SetRules(now time.Duration, rules []*Rule) {
+	old := *m
+	m.rules, m.values, m.seenAt = nil, map[string]float64{}, map[string]time.Duration{}
 	for _, r := range rules {
-		m.rules = append(m.rules, watched{Rule: r})
+		w := watched{Rule: r}
+		if at := slices.IndexFunc(old.rules, func(w watched) bool { return w.text == r.text }); at >= 0 {
+			w = old.rules[at]
+		}
+		m.rules = append(m.rules, w)
 		for _, signal := range r.Signals() {
-			m.values[signal] = math.NaN()
+			if m.values[signal], m.seenAt[signal] = math.NaN(), now; old.Watches(signal) {
+				m.values[signal], m.seenAt[signal] = old.values[signal], old.seenAt[signal]
+			}
 		}
 	}
-	return m
 }
 
 // Watches reports whether any rule names a signal.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
 // sameMeasurement is how far apart a systolic and a diastolic pressure may be, and still be one Observation.
@@ -83,6 +84,9 @@ func (w *fhirWriter) observe(r Row, k kind) *observation {
 		Subject: reference{Reference: w.Subject}, Device: reference{Identifier: new(uri(prefix))}, Time: r.Time.UTC().Format("2006-01-02T15:04:05.000000Z"), taken: r.Time,
 	}
 	if w.Subject == "" {
+		if watched, ok := (alarm.Event{Rule: r.Detail}).Watched(); ok && r.Event != "" {
+			prefix = watched // a node has raised it about a wearer
+		}
 		o.Subject = reference{Type: "Patient", Identifier: new(uri(prefix))}
 	}
 	if k.vital {

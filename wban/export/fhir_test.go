@@ -78,3 +78,10 @@ func TestPressuresArePairedAndBlocksAreSampledData(t *testing.T) {
 	testkit.Equal(t, []string{all[0].Code.Text, all[0].String, all[1].Sampled.Data}, []string{"Alarm raised", "spo2 < 90", "0.1 -0.2 3"})
 	testkit.Equal(t, []float64{all[1].Sampled.Period, float64(len(all)), all[4].Quantity.Value}, []float64{4, 5, 3})
 }
+
+func TestANodesAlarmIsAboutTheWearer(t *testing.T) {
+	raised := sampled("alarm", "", 0, 0, 31)
+	raised.Stream, raised.Event, raised.Detail = ndn.MustName("/desk/alarm"), "raised", "/bob/chest: age(spo2) > 30s"
+	all, _ := bundleOf(t, FHIROptions{}, raised)
+	testkit.Equal(t, []string{all[0].Subject.Identifier.Value, all[0].Device.Identifier.Value}, []string{"ndn:/bob/chest", "ndn:/desk"})
+}

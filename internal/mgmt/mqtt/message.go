@@ -2,6 +2,7 @@ package mqtt
 
 import (
 	"encoding/json"
+	"time"
 
 	"github.com/eclipse/paho.golang/paho"
 
@@ -16,7 +17,7 @@ import (
 func (c Config) topic(kind string, name ndn.Name) string { return c.Topic + "/" + kind + name.String() }
 
 // message is nil for what is not to be sent. None is retained, since a late subscriber would take it for live.
-func (c Config) message(o mesh.Outgoing) *paho.Publish {
+func (c Config) message(o mesh.Outgoing, waited time.Duration) *paho.Publish {
 	m := &paho.Publish{QoS: 1, Properties: &paho.PublishProperties{ContentType: "application/json"}}
 	var d ndn.Data
 	var err error
@@ -24,11 +25,12 @@ func (c Config) message(o mesh.Outgoing) *paho.Publish {
 	case o.Alarm != nil:
 		source, _ := o.Stream.CutLast()
 		m.Topic = c.topic("alarms", source)
+		o.Alarm.Age = control.Seconds(control.Duration(o.Alarm.Age) + waited)
 		m.Payload, err = json.Marshal(o.Alarm)
 	case d.Parse(o.Reading.Wire) != nil || meshname.IsAlarm(d.Name):
 		return nil
 	default:
-		age := control.Duration(o.Reading.Age)
+		age := control.Duration(o.Reading.Age) + waited
 		m.Topic = c.topic("readings", o.Stream)
 		m.Payload, err = json.Marshal(query.Describe(&d, age, o.Reading.AgeExact, o.Reading.Fresh && age < d.Freshness))
 	}

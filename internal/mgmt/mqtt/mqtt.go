@@ -30,14 +30,14 @@ const (
 	minRedial, maxRedial = 100 * time.Millisecond, 5 * time.Second
 	// idlePause is how soon a new reading is noticed, and refusalPause how soon what was refused is tried again.
 	idlePause, refusalPause = 100 * time.Millisecond, time.Second
-	// inFlight is how many streams have a message under way.
+	// inFlight is how many streams have a reading under way, and how many an alarm.
 	inFlight = 16
 )
 
 // Source is the node. Its methods are safe for concurrent use.
 type Source interface {
 	// Alarms and Readings return the next batch, which is empty if there is none or ctx has ended.
-	Alarms() []mesh.Outgoing
+	Alarms(ctx context.Context) []mesh.Outgoing
 	Readings(ctx context.Context) []mesh.Outgoing
 	// Sent calls the Sent of each.
 	Sent([]mesh.Outgoing)
@@ -61,8 +61,9 @@ type Publisher struct {
 	Source Source
 	Log    *slog.Logger
 
-	mu     sync.Mutex
-	status control.Broker
+	mu        sync.Mutex
+	status    control.Broker
+	refusedAt time.Time
 }
 
 // Status lacks the counts that the node keeps.
@@ -146,7 +147,10 @@ func (p *Publisher) session(ctx context.Context, config Config) error {
 	s := session{p, config, c, fail}
 	_ = s.publish(ctx, &paho.Publish{Topic: status, Payload: []byte("online"), QoS: 1, Retain: true}) // a broker may allow only the other topics
 	p.report(true, nil)
-	s.drain(ctx)
+	var alarms sync.WaitGroup // they go beside the readings, so that none waits behind a backlog
+	alarms.Go(func() { s.drain(ctx, p.Source.Alarms) })
+	s.drain(ctx, p.Source.Readings)
+	alarms.Wait()
 	return context.Cause(ctx)
 }
 
@@ -157,27 +161,34 @@ type session struct {
 	fail   context.CancelCauseFunc
 }
 
-// drain sends alarms before each batch of readings, so that none waits behind a backlog.
-func (s session) drain(ctx context.Context) {
-	for refusedAt := (time.Time{}); ctx.Err() == nil; {
-		alarms, alarmErr := s.send(ctx, s.Source.Alarms())
-		readings, err := s.send(ctx, s.Source.Readings(ctx))
-		if err = errors.Join(alarmErr, err); err != nil {
-			refusedAt = time.Now()
+// drain sends one batch after another.
+func (s session) drain(ctx context.Context, next func(context.Context) []mesh.Outgoing) {
+	for ctx.Err() == nil {
+		asked := time.Now()
+		count, err := s.send(ctx, next(ctx), asked)
+		if s.noteRefusal(err) && ctx.Err() == nil {
+			s.report(true, err)
 		}
-		if err != nil || time.Since(refusedAt) > patience {
-			s.report(ctx.Err() == nil, err)
-		}
-		if alarms+readings == 0 && err != nil {
+		if count == 0 && err != nil {
 			sleep(ctx, refusalPause)
-		} else if alarms+readings < inFlight {
+		} else if count < inFlight {
 			sleep(ctx, idlePause)
 		}
 	}
 }
 
-// send keeps each stream's order. A stream that is refused does not hold up the others.
-func (s session) send(ctx context.Context, batch []mesh.Outgoing) (count int, refusal error) {
+// noteRefusal is false while the status should go on showing a recent one.
+func (p *Publisher) noteRefusal(err error) (due bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if err != nil {
+		p.refusedAt = time.Now()
+	}
+	return err != nil || time.Since(p.refusedAt) > patience
+}
+
+// send keeps each stream's order. A stream that is refused does not hold up the others. The batch's ages are as of asked, or later.
+func (s session) send(ctx context.Context, batch []mesh.Outgoing, asked time.Time) (count int, refusal error) {
 	streams := map[string][]mesh.Outgoing{}
 	for _, o := range batch {
 		streams[string(o.Stream)] = append(streams[string(o.Stream)], o)
@@ -189,7 +200,7 @@ func (s session) send(ctx context.Context, batch []mesh.Outgoing) (count int, re
 	for _, messages := range streams {
 		turns <- struct{}{}
 		senders.Go(func() {
-			taken, err := s.sendStream(ctx, messages)
+			taken, err := s.sendStream(ctx, messages, asked)
 			mu.Lock()
 			defer mu.Unlock()
 			if sent = append(sent, messages[:taken]...); err != nil {
@@ -207,9 +218,9 @@ func (s session) send(ctx context.Context, batch []mesh.Outgoing) (count int, re
 	return len(sent), refusal
 }
 
-func (s session) sendStream(ctx context.Context, messages []mesh.Outgoing) (taken int, err error) {
+func (s session) sendStream(ctx context.Context, messages []mesh.Outgoing, asked time.Time) (taken int, err error) {
 	for _, o := range messages {
-		if m := s.config.message(o); m != nil {
+		if m := s.config.message(o, time.Since(asked)); m != nil {
 			if err := s.publish(ctx, m); err != nil {
 				return taken, err
 			}

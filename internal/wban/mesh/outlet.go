@@ -12,6 +12,9 @@ import (
 // outletBatch leaves half of the journal's reads to others.
 const outletBatch = 128
 
+// alarmsEach bounds one stream's part of a batch, so that a stream that the broker refuses leaves room for the others.
+const alarmsEach = 8
+
 // Outgoing is a reading or an alarm that a broker has yet to take.
 type Outgoing struct {
 	// Stream's messages must be sent in order.
@@ -25,9 +28,14 @@ type Outgoing struct {
 
 // NextAlarms returns some of the alarms whose present state the broker lacks.
 func (a *Agent) NextAlarms(now mono.Time) (batch []Outgoing) {
+	taken := map[string]int{}
 	for _, held := range a.custody.All() {
-		if state := held.State; state > held.Published && len(batch) < outletBatch {
-			stream, _ := held.Name.Split()
+		state := held.State
+		if state <= held.Published {
+			continue
+		}
+		if stream, _ := held.Name.Split(); taken[string(stream)] < alarmsEach {
+			taken[string(stream)]++
 			batch = append(batch, Outgoing{Stream: stream, Alarm: new(a.describe(now, held)), Sent: func(now mono.Time) {
 				held.Published = state
 				a.custody.Save(now, held)

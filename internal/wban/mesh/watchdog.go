@@ -1,8 +1,6 @@
 package mesh
 
 import (
-	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -26,12 +24,10 @@ type Rule struct {
 // is cut off can raise an alarm on the far side of the cut.
 type watchdog struct {
 	monitors prefix.Map[*alarm.Monitor]
-	// texts has each monitor's rules, and since when it began, by prefix.
-	texts    map[string]string
-	since    map[string]mono.Time
-	latest   map[string]observed // of each watched stream
-	paced    []pacedStream       // watched streams whose sensors have been seen to withhold more than the rules allow
-	unpacing map[string]bool     // those whose leases await their answers
+	since    map[string]mono.Time // when each monitor began, by prefix
+	latest   map[string]observed  // of each watched stream
+	paced    []pacedStream        // watched streams whose sensors have been seen to withhold more than the rules allow
+	unpacing map[string]bool      // those whose leases await their answers
 	began    mono.Time
 	next     reading.Position // of this node's alarms
 	timed    bool
@@ -54,7 +50,7 @@ func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic
 
 func (a *Agent) startWatchdog(now mono.Time) {
 	w := &a.watchdog
-	*w = watchdog{latest: map[string]observed{}, unpacing: map[string]bool{}, since: map[string]mono.Time{}, began: now, due: mono.Never}
+	*w = watchdog{latest: map[string]observed{}, unpacing: map[string]bool{}, began: now, due: mono.Never}
 	w.next.Epoch = a.router.Self().Incarnation >> 16
 	if newest, ok := a.Newest(a.alarmStream()); ok {
 		w.next.Epoch = max(w.next.Epoch, newest.Epoch+1)
@@ -62,7 +58,7 @@ func (a *Agent) startWatchdog(now mono.Time) {
 	a.setRules(now)
 }
 
-// setRules keeps the monitor of each prefix whose rules are the same, and with it what they have seen.
+// setRules keeps the monitor of each prefix that still has rules, and with it what they have seen.
 func (a *Agent) setRules(now mono.Time) {
 	w := &a.watchdog
 	var rules prefix.Map[[]*alarm.Rule]
@@ -70,19 +66,20 @@ func (a *Agent) setRules(now mono.Time) {
 		others, _ := rules.Get(rule.Prefix)
 		rules.Set(rule.Prefix, append(others, rule.Rule))
 	}
-	before, texts := w.monitors, map[string]string{}
+	before, since := w.monitors, map[string]mono.Time{}
 	w.monitors, w.timed, w.unchecked, w.checkAt = prefix.Map[*alarm.Monitor]{}, false, slices.Clone(a.config.Rules), now
 	for under, own := range rules.All() {
-		m, _ := before.Get(under)
-		if texts[string(under)] = fmt.Sprint(own); texts[string(under)] != w.texts[string(under)] {
-			m, w.since[string(under)] = alarm.NewMonitor(own), now
+		m, began := alarm.NewMonitor(nil), now
+		if kept, ok := before.Get(under); ok {
+			m, began = kept, w.since[string(under)]
 		}
+		m.SetRules(now.Sub(began), own)
+		since[string(under)] = began
 		if w.monitors.Set(under, m); m.Timed() {
 			w.timed, w.due = true, now
 		}
 	}
-	w.texts = texts
-	maps.DeleteFunc(w.since, func(under string, _ mono.Time) bool { return texts[under] == "" })
+	w.since = since
 }
 
 func (w *watchdog) monitorOf(stream ndn.Name) (m *alarm.Monitor, signal string) {

@@ -2,10 +2,10 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"os"
 	"os/signal"
 	"runtime"
@@ -70,7 +70,7 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 		for {
 			select {
 			case <-hangUps:
-				reload(cmd.Context(), n, load, log, &level)
+				reload(cmd, n, load, log, &level)
 			case <-cmd.Context().Done():
 				log.Info("stopping")
 				n.Stop()
@@ -81,15 +81,21 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 	return cmd
 }
 
-func reload(ctx context.Context, n *node.Node, load func() (config.Config, error), log *slog.Logger, level *slog.LevelVar) {
+func reload(cmd *cobra.Command, n *node.Node, load func() (config.Config, error), log *slog.Logger, level *slog.LevelVar) {
 	cfg, err := load()
+	if info, statErr := os.Stat(cmd.Flag("config").Value.String()); statErr == nil && info.Size() == 0 {
+		err = errors.New("the file is empty") // as while it is being written
+	}
 	var unapplied []string
 	if err == nil {
-		unapplied, err = n.Reload(ctx, cfg)
+		unapplied, err = n.Reload(cmd.Context(), cfg)
 	}
 	if err != nil {
 		log.Error("the new configuration is bad, so the old one stays", "error", err)
 		return
+	}
+	if os.Getenv("GOMEMLIMIT") == "" && !isSmall(&cfg) {
+		debug.SetMemoryLimit(math.MaxInt64)
 	}
 	if level.Set(cfg.Log.Level); len(unapplied) > 0 {
 		log.Warn("some changes take a restart", "keys", strings.Join(unapplied, ", "))
@@ -105,9 +111,13 @@ func tuneRuntime(cfg *config.Config) {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // forwarding makes no garbage, so the heap need not have room to double
 	}
-	if os.Getenv("GOMEMLIMIT") == "" && !cfg.Collects() && cfg.Capacity == nil && !cfg.Refreshes() {
+	if os.Getenv("GOMEMLIMIT") == "" && isSmall(cfg) {
 		debug.SetMemoryLimit(32 << 20) // about what a small node's tables hold when all are full
 	}
+}
+
+func isSmall(cfg *config.Config) bool {
+	return !cfg.Collects() && cfg.Capacity == nil && !cfg.Refreshes()
 }
 
 // configFlags adds --config and a flag for each setting. The function that it
