@@ -13,6 +13,7 @@ DIST ?= dist
 TARGETS ?= amd64 arm64 armv6 riscv64
 # A tag such as v1.2.0, or else a version below any release that rises with each commit.
 VERSION ?= $(or $(shell git describe --tags --match 'v*' 2>/dev/null | cut -c2- | tr - +),0.0.0~$(shell git log -1 --format=%cd.%h --date=format:%Y%m%d%H%M 2>/dev/null))
+VERSION := $(VERSION)
 
 FUZZ_TIME ?= 5m
 FUZZ_JOBS ?= 1
