@@ -68,7 +68,11 @@ type Forecast struct{ Drift, Tolerance, Confidence, Fidelity float64 }
 type Sample struct {
 	// Offset is from the reading's Time, so it is not positive. It is kept to the microsecond.
 	Offset time.Duration
-	Value  float64
+	// Value is -Inf for a value below its meter's range, and +Inf for one above it.
+	Value float64
+	// Limit is the end of the range that an infinite Value lies beyond, as in "<40". It is
+	// nil if the meter did not say, as in "Low".
+	Limit *float64
 }
 
 // record is a SenML record, with the labels of RFC 8428, table 4.

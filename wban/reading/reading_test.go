@@ -15,9 +15,9 @@ func TestMain(m *testing.M) { testkit.Main(m) }
 func TestKnownBytes(t *testing.T) {
 	for digits, want := range map[string]Reading{
 		// [{-2: "hr", -3: 1700000000.5, -4: "bpm", 2: 72.0}]
-		"81 A4 21626872 22FB41D954FC40200000 236362706D 02F95480": {Signal: "hr", Unit: "bpm", Time: time.UnixMilli(1700000000500).UTC(), Samples: []Sample{{0, 72}}},
+		"81 A4 21626872 22FB41D954FC40200000 236362706D 02F95480": {Signal: "hr", Unit: "bpm", Time: time.UnixMilli(1700000000500).UTC(), Samples: []Sample{{Value: 72}}},
 		// With no clock there is no time: [{-2: "ecg", 2: 0.0, 6: -0.25}, {2: 1.5}]
-		"82 A3 2163656367 02F90000 06F9B400 A1 02F93E00": {Signal: "ecg", Samples: []Sample{{-250 * time.Millisecond, 0}, {0, 1.5}}},
+		"82 A3 2163656367 02F90000 06F9B400 A1 02F93E00": {Signal: "ecg", Samples: []Sample{{Offset: -250 * time.Millisecond}, {Value: 1.5}}},
 	} {
 		wire, err := want.Encode()
 		testkit.Check(t, err)
@@ -36,7 +36,7 @@ func TestDecodesAnotherProducersPack(t *testing.T) {
 	// [{-2: "d:", -5: 100, 0: "t", 1: "Cel", 2: -63}, {0: "h", 2: 5}]
 	got, err := Decode(testkit.Hex("82 A5 2162643A 241864 006174 016343656C 02383E A2 006168 0205"))
 	testkit.Check(t, err)
-	testkit.Equal(t, got, Reading{Signal: "d:t", Unit: "Cel", Samples: []Sample{{0, 37}}})
+	testkit.Equal(t, got, Reading{Signal: "d:t", Unit: "Cel", Samples: []Sample{{Value: 37}}})
 }
 
 func TestPosition(t *testing.T) {
@@ -58,7 +58,7 @@ func TestRoundTrip(t *testing.T) {
 		}
 		step := time.Duration(rapid.IntRange(1, 20000).Draw(t, "step")) * time.Microsecond
 		for left := rapid.IntRange(0, 63).Draw(t, "samples"); left >= 0; left-- {
-			want.Samples = append(want.Samples, Sample{-time.Duration(left) * step, rapid.Float64Range(-1e12, 1e12).Draw(t, "value")})
+			want.Samples = append(want.Samples, Sample{Offset: -time.Duration(left) * step, Value: rapid.Float64Range(-1e12, 1e12).Draw(t, "value")})
 		}
 		wire, err := want.Encode()
 		testkit.Check(t, err)

@@ -28,8 +28,12 @@ type Signal struct {
 type Sample struct {
 	Signal int // an index into Signals
 	// At is the time since the source's start. It never decreases.
-	At      time.Duration
-	Value   float64
+	At time.Duration
+	// Value is -Inf for a value below its meter's range, and +Inf for one above it.
+	Value float64
+	// Limit is the end of the range that an infinite Value lies beyond, as in "<40". It is
+	// nil if the meter did not say, as in "Low".
+	Limit   *float64
 	Missing bool
 }
 
