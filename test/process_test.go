@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -31,6 +32,8 @@ const namespaceVariable = "SOMA_TEST_BINARY"
 func TestMain(m *testing.M) {
 	_ = os.Setenv("SOMA_KEYS", "none")                    // whatever keys this machine has
 	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin") // where Debian has mosquitto
+	_ = os.Unsetenv("STATE_DIRECTORY")                    // see useScratchState
+	_ = os.Unsetenv("XDG_STATE_HOME")
 	if binary = os.Getenv(namespaceVariable); binary != "" {
 		os.Exit(m.Run())
 	}
@@ -49,6 +52,36 @@ func TestMain(m *testing.M) {
 	}
 	_ = os.RemoveAll(dir)
 	os.Exit(code)
+}
+
+// stateHomes holds the scratch folder of each running test.
+var stateHomes = struct {
+	sync.Mutex
+	byTest map[testing.TB]string
+}{byTest: map[testing.TB]string{}}
+
+// stateHome returns the XDG_STATE_HOME of the processes that a test runs as a user.
+// It stays the same throughout the test, so a restarted process finds its state again.
+func stateHome(t testing.TB, uid int) string {
+	stateHomes.Lock()
+	defer stateHomes.Unlock()
+	dir, ok := stateHomes.byTest[t]
+	if !ok {
+		dir = testkit.SocketDir(t)
+		testkit.Check(t, os.Chmod(dir, 0o777))
+		stateHomes.byTest[t] = dir
+	}
+	return filepath.Join(dir, strconv.Itoa(uid))
+}
+
+// useScratchState keeps a command's default state out of the user's home, and apart
+// from that of other tests. An XDG_STATE_HOME that the test has set still holds.
+func useScratchState(t testing.TB, cmd *exec.Cmd) {
+	uid := os.Getuid()
+	if cmd.SysProcAttr != nil && cmd.SysProcAttr.Credential != nil {
+		uid = int(cmd.SysProcAttr.Credential.Uid)
+	}
+	cmd.Env = append([]string{"XDG_STATE_HOME=" + stateHome(t, uid)}, cmd.Environ()...)
 }
 
 // output gathers what a process writes.
@@ -82,6 +115,7 @@ func launch(t testing.TB, cmd *exec.Cmd) *process {
 	if cmd.Stderr = &p.log; cmd.Stdout == nil {
 		cmd.Stdout = &p.log
 	}
+	useScratchState(t, cmd)
 	testkit.Check(t, cmd.Start())
 	go func() { _ = cmd.Wait(); close(p.exited) }()
 	t.Cleanup(func() {
@@ -114,6 +148,7 @@ func finish(t testing.TB, cmd *exec.Cmd) result {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	useScratchState(t, cmd)
 	testkit.Check(t, cmd.Start())
 	defer time.AfterFunc(3*time.Minute, func() { _ = cmd.Process.Kill() }).Stop()
 	_ = cmd.Wait()

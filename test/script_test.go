@@ -28,6 +28,7 @@ func TestScripts(t *testing.T) {
 			sockets := testkit.SocketDir(t)
 			env.Setenv("PATH", filepath.Dir(binary)+string(os.PathListSeparator)+env.Getenv("PATH"))
 			env.Setenv("SOCKETS", sockets)
+			env.Setenv("XDG_STATE_HOME", filepath.Join(sockets, "state"))
 			env.Setenv("NDN_CLIENT_TRANSPORT", "unix://"+sockets+"/a")
 			return nil
 		},
