@@ -24,12 +24,15 @@ type Believed struct {
 	Stream ndn.Name `json:"stream"`
 	// Depth is 0 for the derived stream, 1 for its inputs, and so on.
 	Depth int `json:"depth"`
-	// Value and Age are nil if it has had no reading.
-	Value    *float64 `json:"value"`
-	Unit     string   `json:"unit"`
-	Age      *float64 `json:"age_s"`
-	AgeExact bool     `json:"age_exact"`
-	Fresh    bool     `json:"fresh"`
+	// Value and Age are nil if it has had no reading. Text and OutOfRange stand in for a
+	// Value that is beyond its meter's range, as in an Alarm.
+	Value      *float64    `json:"value"`
+	Text       string      `json:"text,omitempty"`
+	OutOfRange *OutOfRange `json:"out_of_range,omitempty"`
+	Unit       string      `json:"unit"`
+	Age        *float64    `json:"age_s"`
+	AgeExact   bool        `json:"age_exact"`
+	Fresh      bool        `json:"fresh"`
 	// Belief combines Freshness and Access.
 	Freshness float64 `json:"freshness"`
 	Access    float64 `json:"access"`

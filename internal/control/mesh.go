@@ -26,6 +26,9 @@ type Alarm struct {
 	Rule  string   `json:"rule"`
 	Event string   `json:"event"`
 	Value float64  `json:"value"`
+	// Text, such as "Low" or "<40", and OutOfRange are there if the value is beyond its meter's range.
+	Text       string      `json:"text,omitempty"`
+	OutOfRange *OutOfRange `json:"out_of_range,omitempty"`
 	// Time is nil if the source's clock was not set.
 	Time     *time.Time `json:"time"`
 	State    string     `json:"state"`
@@ -34,6 +37,12 @@ type Alarm struct {
 	AgeExact bool       `json:"age_exact"`
 	// OnDisk is false if this node has no disk, or could not write the alarm to it.
 	OnDisk bool `json:"on_disk"`
+}
+
+// OutOfRange is a reading.OutOfRange.
+type OutOfRange struct {
+	Side  string   `json:"side"`
+	Limit *float64 `json:"limit"`
 }
 
 // Members answers VerbMembers, which takes an empty request.

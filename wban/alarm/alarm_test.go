@@ -18,6 +18,26 @@ func monitor(t *testing.T, text string) *alarm.Monitor {
 	return alarm.NewMonitor([]*alarm.Rule{rule})
 }
 
+// sampleOf reads a number, Low, High, <40 or >400.
+func sampleOf(t *testing.T, text string) (s reading.Sample) {
+	number := &s.Value
+	switch text[0] {
+	case 'L':
+		return reading.Sample{Value: math.Inf(-1)}
+	case 'H':
+		return reading.Sample{Value: math.Inf(1)}
+	case '<':
+		s = reading.Sample{Value: math.Inf(-1), Limit: new(0.0)}
+		number = s.Limit
+	case '>':
+		s = reading.Sample{Value: math.Inf(1), Limit: new(0.0)}
+		number = s.Limit
+	}
+	_, err := fmt.Sscan(strings.TrimLeft(text, "<>"), number)
+	testkit.Check(t, err)
+	return s
+}
+
 // play takes a step each second: a sample of spo2, one as SIGNAL=VALUE, or "-" for none.
 func play(t *testing.T, m *alarm.Monitor, steps string, after func(second int)) {
 	for second, step := range strings.Fields(steps) {
@@ -27,10 +47,7 @@ func play(t *testing.T, m *alarm.Monitor, steps string, after func(second int)) 
 			if !named {
 				signal, number = "spo2", step
 			}
-			var value float64
-			_, err := fmt.Sscan(number, &value)
-			testkit.Check(t, err)
-			m.Observe(now, now, signal, value)
+			m.ObserveSample(now, now, now, signal, sampleOf(t, number))
 		}
 		m.Tick(now)
 		after(second)
@@ -55,13 +72,26 @@ func TestMonitor(t *testing.T) {
 		"an absent signal is not a fact": {"spo2 < 90 and not (hr > 40)", "85 85 hr=30", "2s raised 85"},
 		"another signal":                 {"spo2 < 90", "hr=60", ""},
 		"a function":                     {"abs(spo2 - 95) > 4", "92 100", "1s raised 100"},
+
+		"Low is below a threshold":      {"spo2 < 70", "97 Low Low 97", "1s raised Low, 3s cleared 97"},
+		"and not above one":             {"spo2 > 250", "Low <40 High Low", "2s raised High, 3s cleared Low"},
+		"it may be above zero":          {"spo2 > 0 and spo2 < 70", "0 Low", "1s raised Low"},
+		"it goes on with a hold":        {"spo2 < 70 for 2s", "60 Low <40", "2s raised <40"},
+		"what may be so raises":         {"spo2 < 30", "<40", "0s raised <40"},
+		"in a band too":                 {"spo2 / 18 > 1 and spo2 / 18 < 2", "<10 <40", "1s raised <40"},
+		"the limit is not in the range": {"spo2 >= 40", "<40", ""},
+		"what may be so does not clear": {"spo2 < 30", "20 <40 >400", "0s raised 20, 2s cleared >400"},
+		"nor by a clear condition":      {"spo2 < 20 clear spo2 > 30", "10 <40 High", "0s raised 10, 2s cleared High"},
+		"two that are out of range":     {"spo2 - hr > 50", "hr=High 100 High", "2s raised High"},
+		"out of range, times zero":      {"spo2 * 0 + hr > 120", "High hr=100 hr=130", "2s raised High"},
+		"beside a probe that is not on": {"spo2 < 70 or hr > 120", "Low High", "0s raised Low, 1s cleared High"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := monitor(t, c.rule)
 			var got []string
 			play(t, m, c.steps, func(second int) {
 				for e, ok := m.Take(); ok; e, ok = m.Take() {
-					got = append(got, fmt.Sprint(second, "s ", e.Kind(), " ", e.Value))
+					got = append(got, fmt.Sprint(second, "s ", e.Kind(), " ", e.Sample().Text()))
 				}
 			})
 			testkit.Equal(t, strings.Join(got, ", "), c.want)
@@ -114,6 +144,8 @@ func TestAnEventSurvivesEncodingAndReadsAsAReading(t *testing.T) {
 	for _, want := range []alarm.Event{
 		{Rule: "spo2 < 90", Raised: true, Value: 85.5, Count: 7, Time: time.UnixMicro(1767225600123456).UTC()},
 		{Rule: "hr < 1", Count: 1},
+		{Rule: "glucose < 70", Raised: true, Value: math.Inf(-1), Count: 2},
+		{Rule: "glucose > 250", Raised: true, Value: math.Inf(1), Limit: new(400.0), Count: 1},
 	} {
 		content, err := want.Encode()
 		testkit.Check(t, err)
@@ -122,14 +154,14 @@ func TestAnEventSurvivesEncodingAndReadsAsAReading(t *testing.T) {
 		testkit.Equal(t, got, want)
 		r, err := reading.Decode(content)
 		testkit.Check(t, err)
-		testkit.Equal(t, r.Samples, []reading.Sample{{Value: want.Value}})
+		testkit.Equal(t, r.Samples, []reading.Sample{want.Sample()})
 		for n := range content {
 			_, err := alarm.Decode(content[:n])
 			testkit.Fails(t, err, "not an alarm")
 		}
 	}
 	_, err := alarm.Event{Value: math.NaN()}.Encode()
-	testkit.Fails(t, err, "finite")
+	testkit.Fails(t, err, "must be a number")
 }
 
 func FuzzRule(f *testing.F) {

@@ -13,15 +13,18 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// Signal is the last component of a stream of alarms.
+// Signal is the last component of a stream of alarms. A source may have a signal of that name
+// too, so only the class of its Data tells an alarm from a reading.
 const Signal = "alarm"
 
 // Event is a rule being raised or cleared.
 type Event struct {
 	Rule   string
 	Raised bool
-	// Value is that of the first signal or age in the condition.
+	// Value is that of the first signal or age in the condition. It is infinite if that was
+	// beyond its meter's range, and Limit is then as in a reading.Sample.
 	Value float64
+	Limit *float64
 	// Count is above 1 if repeats were merged, because the source was full.
 	Count uint64
 	// Time is zero if the source's clock is not set.
@@ -35,6 +38,9 @@ func (e Event) Kind() string {
 	}
 	return "cleared"
 }
+
+// Sample is the event's value.
+func (e Event) Sample() reading.Sample { return reading.Sample{Value: e.Value, Limit: e.Limit} }
 
 // Watched returns the prefix that a node's rule starts with. A sensor's rule has none.
 func (e Event) Watched() (prefix ndn.Name, ok bool) {
@@ -63,10 +69,13 @@ type record struct {
 // Encode returns the content of the event's Data. It is a SenML pack that starts
 // with the value, so an alarm can also be read as a reading.
 func (e Event) Encode() ([]byte, error) {
-	if math.IsNaN(e.Value) || math.IsInf(e.Value, 0) {
-		return nil, errors.New("an alarm's value must be finite")
+	if math.IsNaN(e.Value) {
+		return nil, errors.New("an alarm's value must be a number")
 	}
-	pack := []record{{Name: "value", Value: &e.Value}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
+	pack := []record{{Name: "value", Value: e.Sample().Number()}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
+	if !e.Sample().InRange() {
+		pack[0].Text = e.Sample().Text()
+	}
 	if !e.Time.IsZero() {
 		pack[0].BaseTime = float64(e.Time.UnixMicro()) / 1e6
 	}
@@ -86,7 +95,8 @@ func Decode(content []byte) (Event, error) {
 	if err != nil {
 		return Event{}, fmt.Errorf("not an alarm: %w", err)
 	}
-	e, kind := Event{Value: r.Samples[0].Value, Time: r.Time, Count: 1}, ""
+	e := Event{Value: r.Samples[0].Value, Limit: r.Samples[0].Limit, Time: r.Time, Count: 1}
+	var kind string
 	for _, rec := range pack {
 		switch {
 		case rec.Name == "rule":
@@ -97,7 +107,8 @@ func Decode(content []byte) (Event, error) {
 			e.Count = uint64(*rec.Value)
 		}
 	}
-	if e.Raised = kind == "raised"; kind != e.Kind() {
+	e.Raised = kind == "raised"
+	if kind != e.Kind() {
 		return Event{}, errors.New("not an alarm: it is neither raised nor cleared")
 	}
 	return e, nil

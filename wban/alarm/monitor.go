@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/expr-lang/expr"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // TickEvery is how often a monitor with timed rules needs Tick.
@@ -19,7 +19,7 @@ const TickEvery = 250 * time.Millisecond
 // that flickers during a desaturation must not put the alarm off.
 type Monitor struct {
 	rules  []watched
-	values map[string]float64 // NaN until a signal has had a sample
+	values map[string]reading.Sample // NaN until a signal has had a sample
 	seenAt map[string]time.Duration
 	events []Event
 }
@@ -41,7 +41,9 @@ func NewMonitor(rules []*Rule) *Monitor {
 // SetRules replaces the rules. Those that stay keep their state, and the age of a signal that is new to them counts from now.
 func (m *Monitor) SetRules(now time.Duration, rules []*Rule) {
 	old := *m
-	m.rules, m.values, m.seenAt = nil, map[string]float64{}, map[string]time.Duration{}
+	m.rules = nil
+	m.values = map[string]reading.Sample{}
+	m.seenAt = map[string]time.Duration{}
 	for _, r := range rules {
 		w := watched{Rule: r}
 		if at := slices.IndexFunc(old.rules, func(w watched) bool { return w.text == r.text }); at >= 0 {
@@ -49,7 +51,8 @@ func (m *Monitor) SetRules(now time.Duration, rules []*Rule) {
 		}
 		m.rules = append(m.rules, w)
 		for _, signal := range r.Signals() {
-			if m.values[signal], m.seenAt[signal] = math.NaN(), now; old.Watches(signal) {
+			m.values[signal], m.seenAt[signal] = reading.Sample{Value: math.NaN()}, now
+			if old.Watches(signal) {
 				m.values[signal], m.seenAt[signal] = old.values[signal], old.seenAt[signal]
 			}
 		}
@@ -83,19 +86,24 @@ func (m *Monitor) Timed() bool {
 	return slices.ContainsFunc(m.rules, func(w watched) bool { return w.raise.timed() || w.clear.timed() })
 }
 
-// Observe takes a sample that was captured at a time, and is seen now.
+// Observe is ObserveSample for a bare value, which has no Limit, captured at one time.
 func (m *Monitor) Observe(now, captured time.Duration, signal string, value float64) {
-	m.ObserveDerived(now, captured, captured, signal, value)
+	m.ObserveSample(now, captured, captured, signal, reading.Sample{Value: value})
 }
 
-// ObserveDerived takes a value that was worked out from samples captured between two times.
-// Its age counts from the oldest, and holds from the newest: one input that is cut off must
-// not stop the clock on what the others show.
+// ObserveDerived is ObserveSample for a bare value, which has no Limit.
 func (m *Monitor) ObserveDerived(now, oldest, newest time.Duration, signal string, value float64) {
+	m.ObserveSample(now, oldest, newest, signal, reading.Sample{Value: value})
+}
+
+// ObserveSample takes a sample that is seen now. Oldest and newest are both its capture, unless
+// it was derived from samples captured between those times. Its age counts from the oldest, and
+// holds from the newest: one input that is cut off must not stop the clock on what the others show.
+func (m *Monitor) ObserveSample(now, oldest, newest time.Duration, signal string, sample reading.Sample) {
 	if !m.Watches(signal) {
 		return
 	}
-	m.values[signal], m.seenAt[signal] = value, oldest
+	m.values[signal], m.seenAt[signal] = sample, oldest
 	for i := range m.rules {
 		switch c := m.rules[i].awaited(); {
 		case c.timed():
@@ -127,10 +135,10 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	c := w.awaited()
 	for _, variable := range c.variables {
 		if signal, isAge := strings.CutPrefix(variable, agePrefix); isAge {
-			m.values[variable] = (now - m.seenAt[signal]).Seconds()
+			m.values[variable] = reading.Sample{Value: (now - m.seenAt[signal]).Seconds()}
 		}
 	}
-	if !m.meets(c, !w.raised) {
+	if !c.met(m.values, !w.raised) {
 		w.holding = false
 		return
 	}
@@ -142,8 +150,9 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	}
 	w.raised, w.holding = !w.raised, false
 	e := Event{Rule: w.text, Raised: w.raised, Count: 1}
-	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(m.values[v]) }); known >= 0 {
-		e.Value = m.values[c.variables[known]]
+	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(m.values[v].Value) }); known >= 0 {
+		first := m.values[c.variables[known]]
+		e.Value, e.Limit = first.Value, first.Limit
 	}
 	// While the owner has no room, repeats merge, and the latest state stays last.
 	if same := slices.IndexFunc(m.events, func(old Event) bool { return old.Rule == e.Rule && old.Raised == e.Raised }); same >= 0 {
@@ -151,32 +160,6 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 		m.events = slices.Delete(m.events, same, same+1)
 	}
 	m.events = append(m.events, e)
-}
-
-// meets applies a condition, whose signals may not all have had a sample. To raise an
-// alarm it must be true whatever those turn out to be: so a probe that is not worn
-// neither silences "spo2 < 90 or hr > 120", nor sets off "not (hr > 40)".
-func (m *Monitor) meets(c *condition, raising bool) bool {
-	run := func(values map[string]float64) bool {
-		result, err := expr.Run(c.program, values)
-		return err == nil && result == !c.negated
-	}
-	unknown := func(variable string) bool { return math.IsNaN(m.values[variable]) }
-	if !raising || !slices.ContainsFunc(c.variables, unknown) {
-		return run(m.values)
-	}
-	for _, guess := range []float64{math.NaN(), math.Inf(-1), 0, math.Inf(1)} {
-		values := map[string]float64{}
-		for _, variable := range c.variables {
-			if values[variable] = m.values[variable]; unknown(variable) {
-				values[variable] = guess
-			}
-		}
-		if !run(values) {
-			return false
-		}
-	}
-	return true
 }
 
 // Take returns the oldest event that has not been taken. Its Time is not set.

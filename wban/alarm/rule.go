@@ -37,6 +37,7 @@ type Rule struct {
 
 type condition struct {
 	program   *vm.Program
+	tree      ast.Node // for values that are out of range, which the program cannot take
 	negated   bool
 	hold      time.Duration
 	variables []string // signals, and their ages under agePrefix
@@ -54,7 +55,7 @@ func ParseRule(text string) (*Rule, error) {
 	} else if r.raise, err = parseCondition(raise); err == nil && hasClear {
 		r.clear, err = parseCondition(clearing)
 	} else {
-		r.clear = condition{program: r.raise.program, negated: true, variables: r.raise.variables}
+		r.clear = condition{program: r.raise.program, tree: r.raise.tree, negated: true, variables: r.raise.variables}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("bad rule %.80q: %w; use %s", text, err, form)
@@ -83,6 +84,7 @@ func parseCondition(text string) (c condition, err error) {
 	}
 	tree, err := parser.Parse(text)
 	if err == nil {
+		c.tree = tree.Node
 		ast.Walk(&tree.Node, &c)
 		types := map[string]float64{}
 		for _, variable := range c.variables {

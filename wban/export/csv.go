@@ -21,7 +21,7 @@ func NewCSV(w io.Writer) Writer {
 func (w csvWriter) Write(r Row) error {
 	value := ""
 	if r.Value != nil {
-		value = strconv.FormatFloat(*r.Value, 'f', -1, 64)
+		value = r.sample().Text()
 	}
 	return w.Writer.Write([]string{
 		r.Time.UTC().Format("2006-01-02T15:04:05.000000Z"), r.Stream.String(), value, inert(r.Unit),

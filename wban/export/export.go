@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -27,14 +28,19 @@ type Row struct {
 	Time   time.Time
 	Stream ndn.Name
 	reading.Position
-	// Value is nil for a gap.
+	// Value is nil for a gap. It is infinite if it is beyond its meter's range, and Limit is
+	// then as in a reading.Sample.
 	Value *float64
+	Limit *float64
 	Unit  string
 	// Event is empty for a sample, or else "gap", "raised" or "cleared".
 	Event string
 	// Detail is a gap's extent or an alarm's rule. For a sample it says if Time is only an estimate.
 	Detail string
 }
+
+// sample is the value of a row that is no gap.
+func (r Row) sample() reading.Sample { return reading.Sample{Value: *r.Value, Limit: r.Limit} }
 
 // Writer is a file format.
 type Writer interface {
@@ -106,12 +112,7 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 	alarms := &cursor{ended: true}
 	for _, a := range held.Alarms {
 		if a.Name.HasPrefix(prefix) || (alarm.Event{Rule: a.Rule}).Concerns(prefix) {
-			row := Row{Time: timeOf(a.Time, a.Age), Value: &a.Value, Event: a.Event, Detail: a.Rule}
-			row.Stream, _ = a.Name.Split()
-			if row.Position, _ = reading.PositionOf(a.Name); a.Count > 1 {
-				row.Detail += fmt.Sprintf(" (%d times)", a.Count)
-			}
-			alarms.rows = append(alarms.rows, row)
+			alarms.rows = append(alarms.rows, alarmRow(a))
 		}
 	}
 	slices.SortStableFunc(alarms.rows, func(a, b Row) int { return a.Time.Compare(b.Time) })
@@ -120,6 +121,22 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 		cursors = append(cursors, &cursor{stream: s.Stream})
 	}
 	return cursors, nil
+}
+
+func alarmRow(a control.Alarm) Row {
+	row := Row{Time: timeOf(a.Time, a.Age), Value: new(a.Value), Event: a.Event, Detail: a.Rule}
+	row.Stream, _ = a.Name.Split()
+	row.Position, _ = reading.PositionOf(a.Name)
+	if beyond := a.OutOfRange; beyond != nil {
+		*row.Value, row.Limit = math.Inf(1), beyond.Limit
+		if beyond.Side == "low" {
+			*row.Value = math.Inf(-1)
+		}
+	}
+	if a.Count > 1 {
+		row.Detail += fmt.Sprintf(" (%d times)", a.Count)
+	}
+	return row
 }
 
 // timeOf falls back on the age, for a source whose clock was not set.
@@ -181,6 +198,6 @@ func (cur *cursor) add(d *ndn.Data, held control.Held) {
 		gap(expected, at.Seq-1)
 	}
 	for _, s := range r.Samples {
-		cur.rows = append(cur.rows, Row{Time: taken.Add(s.Offset), Stream: cur.stream, Position: at, Value: &s.Value, Unit: r.Unit, Detail: detail})
+		cur.rows = append(cur.rows, Row{Time: taken.Add(s.Offset), Stream: cur.stream, Position: at, Value: &s.Value, Limit: s.Limit, Unit: r.Unit, Detail: detail})
 	}
 }

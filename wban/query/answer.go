@@ -24,7 +24,7 @@ type Answer struct {
 	Name  ndn.Name `json:"name"`
 	Epoch *uint64  `json:"epoch"`
 	Seq   *uint64  `json:"seq"`
-	// Value is the last sample of a block.
+	// Value is the last sample of a block. It is nil if that is beyond its meter's range.
 	Value *float64   `json:"value"`
 	Unit  string     `json:"unit"`
 	Time  *time.Time `json:"time"`
@@ -35,10 +35,15 @@ type Answer struct {
 
 	// Estimate is there only while the sensor vouches for one, and the age is exact.
 	Estimate *Estimate `json:"estimate,omitempty"`
-	// Samples are a block's values, and Offsets their seconds from Time.
-	Samples []float64 `json:"samples,omitempty"`
-	Offsets []float64 `json:"offsets_s,omitempty"`
-	// Text is content that is short, printable and no number.
+	// OutOfRange is there if the value is beyond its meter's range.
+	OutOfRange *reading.OutOfRange `json:"out_of_range,omitempty"`
+	// Samples are a block's values, and Offsets their seconds from Time. A sample that is out
+	// of range is nil, and SamplesOutOfRange describes it under its index.
+	Samples           []*float64                  `json:"samples,omitempty"`
+	SamplesOutOfRange map[int]*reading.OutOfRange `json:"samples_out_of_range,omitempty"`
+	Offsets           []float64                   `json:"offsets_s,omitempty"`
+	// Text is a value that is out of range, such as "Low" or "<40", or else content that
+	// is short, printable and no number.
 	Text string `json:"text,omitempty"`
 }
 
@@ -57,17 +62,35 @@ func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
 		a.setText(strings.TrimSpace(string(d.Content)))
 		return a
 	}
-	a.Value, a.Unit = &r.Samples[len(r.Samples)-1].Value, r.Unit
+	last := r.Samples[len(r.Samples)-1]
+	a.Value, a.Unit = last.Number(), r.Unit
+	if !last.InRange() {
+		a.Text, a.OutOfRange = last.Text(), last.OutOfRange()
+	}
 	if exact {
 		a.Estimate = estimate(r, age)
 	}
 	if !r.Time.IsZero() {
 		a.Time = &r.Time
 	}
-	for i := 0; len(r.Samples) > 1 && i < len(r.Samples); i++ {
-		a.Samples, a.Offsets = append(a.Samples, r.Samples[i].Value), append(a.Offsets, control.Seconds(r.Samples[i].Offset))
+	if len(r.Samples) > 1 {
+		a.setBlock(r.Samples)
 	}
 	return a
+}
+
+func (a *Answer) setBlock(samples []reading.Sample) {
+	for i, s := range samples {
+		a.Samples = append(a.Samples, s.Number())
+		a.Offsets = append(a.Offsets, control.Seconds(s.Offset))
+		if s.InRange() {
+			continue
+		}
+		if a.SamplesOutOfRange == nil {
+			a.SamplesOutOfRange = map[int]*reading.OutOfRange{}
+		}
+		a.SamplesOutOfRange[i] = s.OutOfRange()
+	}
 }
 
 func (a *Answer) setText(text string) {
@@ -94,6 +117,8 @@ func (a Answer) Quantity() string {
 	switch {
 	case a.Value != nil:
 		return strings.TrimSpace(strconv.FormatFloat(*a.Value, 'f', -1, 64) + " " + units.Printable(a.Unit))
+	case a.OutOfRange != nil:
+		return strings.TrimSpace(a.Text + " " + units.Printable(a.Unit))
 	case a.Text != "":
 		return strconv.Quote(a.Text)
 	}

@@ -64,17 +64,6 @@ type Reading struct {
 // Fidelity is the share for which it has been so far. All are kept in single precision.
 type Forecast struct{ Drift, Tolerance, Confidence, Fidelity float64 }
 
-// Sample is one value.
-type Sample struct {
-	// Offset is from the reading's Time, so it is not positive. It is kept to the microsecond.
-	Offset time.Duration
-	// Value is -Inf for a value below its meter's range, and +Inf for one above it.
-	Value float64
-	// Limit is the end of the range that an infinite Value lies beyond, as in "<40". It is
-	// nil if the meter did not say, as in "Low".
-	Limit *float64
-}
-
 // record is a SenML record, with the labels of RFC 8428, table 4.
 type record struct {
 	BaseName  string   `cbor:"-2,keyasint,omitempty"`
@@ -84,8 +73,10 @@ type record struct {
 	Name      string   `cbor:"0,keyasint,omitempty"`
 	Unit      string   `cbor:"1,keyasint,omitempty"`
 	Value     *float64 `cbor:"2,keyasint,omitempty"`
-	Time      float64  `cbor:"6,keyasint,omitempty"`
-	Update    float64  `cbor:"7,keyasint,omitempty"`
+	// Text stands in for a value that is out of range, so that no reader takes that for a number.
+	Text   string  `cbor:"3,keyasint,omitempty"`
+	Time   float64 `cbor:"6,keyasint,omitempty"`
+	Update float64 `cbor:"7,keyasint,omitempty"`
 
 	// These labels are soma's. Other readers skip them, as section 4.4 allows.
 	Drift     float64 `cbor:"d,omitempty"`
@@ -105,15 +96,18 @@ const (
 	perWhole = 1000
 )
 
-// Encode returns the content of the reading's Data. Its values must be finite.
+// Encode returns the content of the reading's Data.
 func (r *Reading) Encode() ([]byte, error) {
 	if len(r.Samples) == 0 {
 		return nil, errors.New("a reading needs a sample")
 	}
 	pack := make([]record, len(r.Samples))
 	for i, s := range r.Samples {
+		pack[i] = record{Value: s.Number(), Time: s.Offset.Round(time.Microsecond).Seconds()}
+		if !s.InRange() {
+			pack[i].Text = s.Text()
+		}
 		// Single precision holds an offset within a block to the microsecond, in half the bytes.
-		pack[i] = record{Value: &s.Value, Time: s.Offset.Round(time.Microsecond).Seconds()}
 		if s.Offset > -4*time.Second {
 			pack[i].Time = single(pack[i].Time)
 		}
@@ -155,6 +149,14 @@ func (rec *record) outlook() (next time.Duration, f *Forecast) {
 	return time.Duration(math.Round(decimal(rec.Update)*1e6)) * time.Microsecond, f
 }
 
+// sample reports false for a record that has neither a number nor a value that is out of range.
+func (rec *record) sample(baseValue float64) (s Sample, ok bool) {
+	if rec.Value == nil {
+		return parseOutOfRange(rec.Text)
+	}
+	return Sample{Value: baseValue + *rec.Value}, true
+}
+
 // Decode reads any SenML pack. If it holds several signals, the first is the reading.
 func Decode(content []byte) (Reading, error) {
 	var pack []record
@@ -167,16 +169,21 @@ func Decode(content []byte) (Reading, error) {
 	for _, rec := range pack {
 		base.BaseName, base.BaseUnit = cmp.Or(rec.BaseName, base.BaseName), cmp.Or(rec.BaseUnit, base.BaseUnit)
 		base.BaseTime, base.BaseValue = cmp.Or(rec.BaseTime, base.BaseTime), cmp.Or(rec.BaseValue, base.BaseValue)
-		if rec.Value == nil || len(times) > 0 && base.BaseName+rec.Name != r.Signal {
+		sample, ok := rec.sample(*base.BaseValue)
+		if !ok || len(times) > 0 && base.BaseName+rec.Name != r.Signal {
 			continue
 		}
-		value, at := *base.BaseValue+*rec.Value, *base.BaseTime+rec.Time
-		if math.IsNaN(value) || math.IsInf(value, 0) || !(math.Abs(at) < maxAbsoluteTime) {
+		at := *base.BaseTime + rec.Time
+		if rec.Value != nil && !isFinite(sample.Value) || !(math.Abs(at) < maxAbsoluteTime) {
 			return Reading{}, errors.New("a SenML value or time is out of range")
 		}
 		r.Signal, r.Unit = base.BaseName+rec.Name, cmp.Or(rec.Unit, base.BaseUnit)
 		r.Next, r.Forecast = rec.outlook()
-		r.Samples, times = append(r.Samples, Sample{Value: value}), append(times, at)
+		if !sample.InRange() {
+			r.Forecast = nil // there is no number to estimate from
+		}
+		r.Samples = append(r.Samples, sample)
+		times = append(times, at)
 	}
 	if len(times) == 0 {
 		return Reading{}, errors.New("the SenML pack has no numeric value")

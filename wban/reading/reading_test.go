@@ -1,6 +1,7 @@
 package reading
 
 import (
+	"math"
 	"testing"
 	"time"
 
@@ -18,6 +19,10 @@ func TestKnownBytes(t *testing.T) {
 		"81 A4 21626872 22FB41D954FC40200000 236362706D 02F95480": {Signal: "hr", Unit: "bpm", Time: time.UnixMilli(1700000000500).UTC(), Samples: []Sample{{Value: 72}}},
 		// With no clock there is no time: [{-2: "ecg", 2: 0.0, 6: -0.25}, {2: 1.5}]
 		"82 A3 2163656367 02F90000 06F9B400 A1 02F93E00": {Signal: "ecg", Samples: []Sample{{Offset: -250 * time.Millisecond}, {Value: 1.5}}},
+		// A value beyond the meter's range is a string: [{-2: "g", 3: "Low", 6: -0.25}, {3: ">400"}]
+		"82 A3 216167 03634C6F77 06F9B400 A1 03643E343030": {Signal: "g", Samples: []Sample{
+			{Offset: -250 * time.Millisecond, Value: math.Inf(-1)}, {Value: math.Inf(1), Limit: new(400.0)},
+		}},
 	} {
 		wire, err := want.Encode()
 		testkit.Check(t, err)
@@ -90,4 +95,17 @@ func TestAPacedReadingSaysWhatComesNext(t *testing.T) {
 	got, err := Decode(content)
 	testkit.Check(t, err)
 	testkit.Equal(t, got, want)
+}
+
+func TestOnlyTheTextOfAValueOutOfRangeIsASample(t *testing.T) {
+	for _, text := range []string{"Low", "High", "<40", ">400", "<-0.5"} {
+		s, ok := parseOutOfRange(text)
+		testkit.Equal(t, []any{ok, s.Text(), s.Number() == nil}, []any{true, text, true})
+	}
+	for _, text := range []string{"", "<", "<x", ">Inf", "<NaN", "72", "raised"} {
+		_, ok := parseOutOfRange(text)
+		testkit.Equal(t, ok, false)
+	}
+	_, err := Decode(testkit.Hex("81 A1 02F97C00")) // [{2: Infinity}], which SenML does not allow
+	testkit.Fails(t, err, "out of range")
 }

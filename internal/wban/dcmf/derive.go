@@ -61,12 +61,13 @@ func (e *Engine) work(now mono.Time) {
 		if current || s.lacks() != nil {
 			continue
 		}
-		numbers := make([]float64, len(s.inputs))
+		samples := make([]reading.Sample, len(s.inputs))
 		for i, input := range s.inputs {
-			numbers[i] = input.latest.number
+			samples[i] = input.latest.sample
 		}
 		v := join(now, s.inputs)
-		if v.number, s.problem = s.rule.Eval(numbers); s.problem == nil {
+		v.sample, s.problem = s.rule.Eval(samples)
+		if s.problem == nil {
 			v.unit = s.rule.Unit
 			s.latest, s.changed, e.unsent = v, true, append(e.unsent, unsent{s, v})
 		}
@@ -101,7 +102,7 @@ func (s *stream) outdo(at reading.Position) bool {
 
 func (e *Engine) publish(now mono.Time, s *stream, v *value) error {
 	_, signal := s.name.CutLast()
-	r := reading.Reading{Signal: signal.String(), Unit: v.unit, Time: v.time, Next: s.next(v), Samples: []reading.Sample{{Value: v.number}}}
+	r := reading.Reading{Signal: signal.String(), Unit: v.unit, Time: v.time, Next: s.next(v), Samples: []reading.Sample{v.sample}}
 	content, err := r.Encode()
 	if err != nil {
 		return err

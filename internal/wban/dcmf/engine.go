@@ -113,6 +113,9 @@ func (e *Engine) observe(now mono.Time, d *ndn.Data, origin cs.Origin) {
 	if !known || s.rule != nil || s.latest != nil && d.Name.Compare(s.latest.name) < 0 || d.Damaged() {
 		return
 	}
+	if d.Class == ndn.Emergency { // an alarm can be read as a reading, but is none
+		return
+	}
 	v, ok := valueOf(d, origin)
 	if s.unreadable = !ok; !ok || !v.replaces(now, s.latest) {
 		return

@@ -62,7 +62,7 @@ func (t *translator) translate(node ast.Node) string {
 		return "(" + literal(v) + ")"
 	}
 	if uri, ok := path(node); ok {
-		return t.input(uri)
+		return t.input(node, uri)
 	}
 	switch n := node.(type) {
 	case *ast.UnaryNode:
@@ -94,8 +94,11 @@ func (t *translator) translate(node ast.Node) string {
 }
 
 func finite(source string, step ast.Node) string {
-	return fmt.Sprintf("Finite(%s, %.60q)", source, step.String())
+	return fmt.Sprintf("Finite(%s, %q)", source, clipped(step))
 }
+
+// clipped names a step in a message.
+func clipped(step ast.Node) string { return fmt.Sprintf("%.60s", step.String()) }
 
 func literal(v float64) string { return strconv.FormatFloat(v, 'e', -1, 64) }
 
@@ -129,7 +132,7 @@ func path(node ast.Node) (uri string, ok bool) {
 }
 
 // input takes a relative name to start beside the rule's own stream.
-func (t *translator) input(uri string) string {
+func (t *translator) input(node ast.Node, uri string) string {
 	if parent, _ := t.rule.Stream.CutLast(); !strings.HasPrefix(uri, "/") {
 		uri = strings.TrimSuffix(parent.String(), "/") + "/" + uri
 	}
@@ -141,6 +144,7 @@ func (t *translator) input(uri string) string {
 	if at < 0 {
 		at, t.rule.Inputs = len(t.rule.Inputs), append(t.rule.Inputs, name)
 	}
+	t.rule.inputAt[node] = at
 	return fmt.Sprintf("In[%d]", at)
 }
 

@@ -17,7 +17,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 const (
@@ -40,6 +40,10 @@ type Rule struct {
 
 	text    string
 	program *vm.Program
+	// tree is for inputs that are out of range, which the program cannot take.
+	// inputAt has the index into Inputs of each of its nodes that names a stream.
+	tree    ast.Node
+	inputAt map[ast.Node]int
 }
 
 // ParseRule reads NAME=EXPRESSION [in UNIT].
@@ -70,13 +74,11 @@ func streamName(uri string) (ndn.Name, error) {
 		}
 	}
 	first, _ := name.Cut()
-	switch _, last := name.CutLast(); {
+	switch {
 	case len(name) == 0 || len(name) > maxName:
 		return nil, fmt.Errorf("a stream's name needs a component, and may take %d bytes", maxName)
 	case string(first.Value) == "localhost" || string(first.Value) == "localhop":
 		return nil, fmt.Errorf("%s is kept for management", name)
-	case string(last.Value) == alarm.Signal:
-		return nil, fmt.Errorf("%s is kept for alarms", name)
 	}
 	return name, nil
 }
@@ -106,6 +108,7 @@ func (r *Rule) compile() error {
 	if ast.Walk(&tree.Node, &terms); terms > maxTerms {
 		return errors.New("its chained comparisons nest too deep; split it into nested rules")
 	}
+	r.tree, r.inputAt = tree.Node, map[ast.Node]int{}
 	t := translator{rule: r}
 	switch source = t.translate(tree.Node); {
 	case t.err != nil:
@@ -141,9 +144,21 @@ func plain(err error) error {
 // String returns the expression and its unit as they were written, with single spaces.
 func (r *Rule) String() string { return r.text }
 
-// Eval works the rule out from one finite value for each input. A condition gives 1 or 0.
-// It fails if any step is not a finite number.
-func (r *Rule) Eval(values []float64) (float64, error) {
+// Eval works the rule out from one sample for each input. A condition gives 1 or 0.
+// It fails if any step is not a finite number, unless that is for being out of range.
+func (r *Rule) Eval(inputs []reading.Sample) (reading.Sample, error) {
+	values := make([]float64, len(inputs))
+	for i, input := range inputs {
+		if !input.InRange() {
+			return r.evalOutOfRange(inputs)
+		}
+		values[i] = input.Value
+	}
+	value, err := r.evalNumbers(values)
+	return reading.Sample{Value: value}, err
+}
+
+func (r *Rule) evalNumbers(values []float64) (float64, error) {
 	result, err := expr.Run(r.program, scope{In: values})
 	if err != nil {
 		return 0, plain(err)

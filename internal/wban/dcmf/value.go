@@ -15,7 +15,7 @@ import (
 // value is a reading, as far as rules need it.
 type value struct {
 	name   ndn.Name // of a source's Data
-	number float64
+	sample reading.Sample
 	unit   string
 	// time is zero if the sensor's clock is not set.
 	time time.Time
@@ -40,21 +40,22 @@ func valueOf(d *ndn.Data, origin cs.Origin) (v *value, ok bool) {
 	}
 	r, err := reading.Decode(d.Content)
 	if err == nil {
-		v.number, v.unit, v.time, v.paced = r.Samples[len(r.Samples)-1].Value, r.Unit, r.Time, r.Next > 0
-	} else {
-		v.number, err = strconv.ParseFloat(strings.TrimSpace(string(d.Content)), 64)
+		v.sample, v.unit = r.Samples[len(r.Samples)-1], r.Unit
+		v.time, v.paced = r.Time, r.Next > 0
+		return v, true
 	}
-	return v, err == nil && !math.IsNaN(v.number) && !math.IsInf(v.number, 0)
+	v.sample.Value, err = strconv.ParseFloat(strings.TrimSpace(string(d.Content)), 64)
+	return v, err == nil && !math.IsNaN(v.sample.Value) && v.sample.InRange()
 }
 
 func (v *value) fresh(now mono.Time) bool { return v != nil && now < v.staleAt }
 
 // replaces reports whether v is news. Under the same name it can be, since some producers never change theirs.
 func (v *value) replaces(now mono.Time, old *value) bool {
-	return old == nil || !v.name.Equal(old.name) || v.number != old.number || v.fresh(now) && !old.fresh(now)
+	return old == nil || !v.name.Equal(old.name) || v.sample.Text() != old.sample.Text() || v.fresh(now) && !old.fresh(now)
 }
 
-// join returns a value, with no number yet, that is as old as the oldest input and fresh only while all are.
+// join returns a value, with no sample yet, that is as old as the oldest input and fresh only while all are.
 func join(now mono.Time, inputs []*stream) *value {
 	v := *inputs[0].latest
 	v.name, v.due = nil, mono.Never

@@ -54,7 +54,11 @@ func (s *stream) describe(now mono.Time, depth int) control.Believed {
 		Belief: s.verdict.belief, Priority: s.verdict.priority, Action: string(s.verdict.action),
 	}
 	if v := s.latest; v != nil {
-		b.Value, b.Unit, b.Age, b.AgeExact = new(v.number), v.unit, new(control.Seconds(now.Sub(v.born))), !v.atLeast
+		b.Value, b.Unit = v.sample.Number(), v.unit
+		b.Age, b.AgeExact = new(control.Seconds(now.Sub(v.born))), !v.atLeast
+		if !v.sample.InRange() {
+			b.Text, b.OutOfRange = v.sample.Text(), (*control.OutOfRange)(v.sample.OutOfRange())
+		}
 	}
 	return b
 }

@@ -18,7 +18,8 @@ func (h *Hindsight) Observe(value float64) {
 		if h.samples%interval == 0 {
 			h.held[interval] = value
 		}
-		if h.promise.covers(value - h.held[interval]) {
+		// Two values beyond the same end of the range are equal, but have no difference.
+		if value == h.held[interval] || h.promise.covers(value-h.held[interval]) {
 			h.within[interval]++
 		}
 	}

@@ -2,7 +2,7 @@
 // share of the time, with few updates. It follows Zhu, Wang and Ravishankar's stochastic
 // consistency: each update gives a value, its drift, and when the next is due, so that
 // whoever waits for it can sleep. An update therefore never comes early, unless
-// the promise changes. It is logic.
+// the promise changes or the signal leaves its meter's range. It is logic.
 package drift
 
 import (
@@ -75,6 +75,10 @@ func (s *Scheduler) Tally() Tally { return s.tally }
 // Observe takes every sample, with the usual time between samples, and reports whether it is an update.
 func (s *Scheduler) Observe(at time.Duration, value float64, period time.Duration) (u Update, due bool) {
 	u = Update{At: at, Value: value}
+	if math.IsInf(value, 0) {
+		s.restart(u)
+		return u, true
+	}
 	if !s.Printed {
 		s.errors.learn(s.Promise, s.recent, u)
 	}
@@ -104,6 +108,16 @@ func (s *Scheduler) Observe(at time.Duration, value float64, period time.Duratio
 	s.last = u
 	s.tally.Updates++
 	return u, true
+}
+
+// restart takes a sample that is out of range. Nothing can be estimated from it or across it,
+// so it is an update, and so is the next, from which the trend begins again.
+func (s *Scheduler) restart(u Update) {
+	s.recent = nil
+	s.last = u
+	s.tally.Samples++
+	s.tally.Updates++
+	s.tally.Within++
 }
 
 // remember keeps a sample with its trend, which is the paper's Eq. 6.

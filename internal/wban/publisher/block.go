@@ -105,7 +105,7 @@ func (s Style) ofSource(d time.Duration) time.Duration {
 func (b *Block) take(style Style, born mono.Time, captured time.Time) Draft {
 	d := Draft{Born: born, Reading: reading.Reading{Signal: b.Name, Unit: b.Unit, Time: captured}}
 	for _, sample := range b.Samples {
-		d.Reading.Samples = append(d.Reading.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value})
+		d.Reading.Samples = append(d.Reading.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value, Limit: sample.Limit})
 	}
 	b.Samples, b.missing = b.Samples[:0], 0
 	period := max(style.Real(b.period()*time.Duration(b.size())), time.Millisecond)

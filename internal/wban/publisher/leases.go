@@ -11,7 +11,6 @@ import (
 	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -58,8 +57,6 @@ func (p *Pacer) vet(t pace.Terms) (nearest pace.Terms, err error) {
 	switch nearest = t; {
 	case t == pace.Terms{}:
 		return t, nil
-	case p.signal.Name == alarm.Signal:
-		return pace.Terms{}, fmt.Errorf("%s carries alarms, which never wait for a schedule", p.signal.Name)
 	case IsWaveform(p.period):
 		return pace.Terms{}, fmt.Errorf("%s is a waveform, with a sample every %s: it goes out whole, in blocks", clip(p.signal.Name), units.Age(p.period))
 	case t.Period > 0 && t.Period < least:

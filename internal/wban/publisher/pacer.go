@@ -71,18 +71,33 @@ func (p *Pacer) Take(now mono.Time, b *Block, born mono.Time, captured time.Time
 	case IsWaveform(p.period) || p.period == 0 || samples > 1 || p.terms == pace.Terms{}:
 		publish = true
 		p.achieved.Within += samples
+	case !d.Reading.Samples[0].InRange():
+		publish = true
+		p.interrupt(b.Last, &d)
 	case p.scheduler != nil:
 		publish = p.byTolerance(b.Last, &d)
 	default:
 		publish = p.byPeriod(b.Last, &d)
 	}
-	if p.withheld = nil; publish {
+	p.withheld = nil
+	if publish {
 		p.counts.Readings++
 		p.achieved.Updates++
 	} else {
 		p.withheld = new(d)
 	}
 	return d, publish
+}
+
+// interrupt breaks the schedule for a sample that is out of range, which is never withheld and
+// announces nothing. The next sample is due as well, so that a recovery shows at once.
+func (p *Pacer) interrupt(at time.Duration, d *Draft) {
+	if p.scheduler != nil {
+		p.scheduler.Observe(at, d.Reading.Samples[0].Value, p.period)
+	}
+	p.due = at
+	p.achieved.Within++
+	d.Meta.Freshness = shorter(d.Meta.Freshness, p.window)
 }
 
 func (p *Pacer) byPeriod(at time.Duration, d *Draft) bool {

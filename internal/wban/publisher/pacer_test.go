@@ -2,6 +2,7 @@ package publisher
 
 import (
 	"fmt"
+	"math"
 	"testing"
 	"time"
 
@@ -129,7 +130,6 @@ func TestWhatCannotBeKeptIsRefused(t *testing.T) {
 	ecg := newRig(t, source.Signal{Name: "ecg", Period: 4 * time.Millisecond}, 1)
 	testkit.Contains(t, ecg.lease("/hub", time.Hour, every(5, 5)).Refusal, "waveform")
 	ecg.publishes(100, 49, 99)
-	testkit.Contains(t, newRig(t, source.Signal{Name: "alarm"}, 1).lease("/hub", time.Hour, every(5, 5)).Refusal, "never wait")
 }
 
 func TestAWithheldSampleIsReleasedOnceWithItsTrueAge(t *testing.T) {
@@ -165,4 +165,38 @@ func TestAShorterBoundBringsAnAnnouncedUpdateForward(t *testing.T) {
 	}
 	r.lease("/b", time.Hour, every(5, 5))
 	r.publishes(10, r.n+4, r.n+9)
+}
+
+func TestASignalNamedAlarmIsPacedLikeAnyOther(t *testing.T) {
+	r := newRig(t, source.Signal{Name: "alarm", Period: time.Second}, 1)
+	testkit.Equal(t, r.lease("/hub", time.Hour, every(5, 5)).Refusal, "")
+	r.publishes(7, 0, 5)
+}
+
+func TestASampleOutOfRangeIsNeverWithheldAndSpoilsNoEstimate(t *testing.T) {
+	for name, terms := range map[string]pace.Terms{"by period": every(60, 60), "by tolerance": {Tolerance: 3, Confidence: 0.9}} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, heartRate, 1)
+			r.lease("/hub", time.Hour, terms)
+			r.feed(100)
+			for published, _ := r.feed(1); len(published) > 0; published, _ = r.feed(1) {
+				// Go on until a sample is withheld.
+			}
+			for range 2 {
+				r.block.Add(source.Sample{At: r.at, Value: math.Inf(1), Limit: new(300.0)})
+				d, published := r.Take(r.now(), &r.block, r.now(), time.Time{})
+				testkit.Equal(t, published, true)
+				testkit.Equal(t, d.Reading, reading.Reading{Signal: "hr", Unit: "bpm", Samples: []reading.Sample{{Value: math.Inf(1), Limit: new(300.0)}}})
+				r.at += time.Second
+				r.n++
+			}
+			r.publishes(1, r.n) // the recovery
+			published, last := r.feed(200)
+			testkit.Equal(t, len(published) < 20, true)
+			if forecast := last.Reading.Forecast; terms.Tolerance > 0 {
+				testkit.Equal(t, forecast.Drift, 1)
+				testkit.Equal(t, forecast.Fidelity >= terms.Confidence, true)
+			}
+		})
+	}
 }

@@ -43,7 +43,11 @@ func printAlarms(cmd *cobra.Command, held control.Alarms, err error) error {
 			if a.Count > 1 {
 				event += fmt.Sprintf(" ×%d", a.Count)
 			}
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", a.Name, event, strconv.FormatFloat(a.Value, 'g', 6, 64),
+			value := strconv.FormatFloat(a.Value, 'g', 6, 64)
+			if a.OutOfRange != nil {
+				value = units.Printable(a.Text)
+			}
+			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", a.Name, event, value,
 				units.TrueAge(control.Duration(a.Age), a.AgeExact), a.State, units.Printable(a.Rule))
 		}
 	})

@@ -14,8 +14,12 @@ func printDerived(w io.Writer, d *control.Derived) {
 	fmt.Fprintln(w, "  STREAM\tVALUE\tAGE\tFRESHNESS\tACCESS\tBELIEF\tACTION")
 	for _, s := range d.Streams {
 		value, age := "none", "-"
-		if s.Value != nil && s.Age != nil {
-			value = strings.TrimSpace(fmt.Sprintf("%.6g %s", *s.Value, units.Printable(s.Unit)))
+		if s.Age != nil {
+			value = s.Text
+			if s.Value != nil {
+				value = fmt.Sprintf("%.6g", *s.Value)
+			}
+			value = strings.TrimSpace(units.Printable(value + " " + s.Unit))
 			age = units.TrueAge(control.Duration(*s.Age), s.AgeExact) + ", " + freshness(s.Fresh)
 		}
 		fmt.Fprintf(w, "  %s%s\t%s\t%s\t%.2f\t%.2f\t%.2f\t%s\n", strings.Repeat("  ", s.Depth), s.Stream, value, age, s.Freshness, s.Access, s.Belief, s.Action)

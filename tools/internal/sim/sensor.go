@@ -145,7 +145,7 @@ func (s *sensor) publish(now mono.Time, st *stream) {
 	b := &st.block
 	born := min(s.began.Add(s.Style.Real(b.Last)), now)
 	for _, sample := range b.Samples {
-		s.monitor.Observe(s.next.At, sample.At, b.Name, sample.Value)
+		s.monitor.ObserveSample(s.next.At, sample.At, sample.At, b.Name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
 	}
 	s.submit(now, st, born)
 	s.raise(now)

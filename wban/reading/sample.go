@@ -1,0 +1,106 @@
+package reading
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/interval"
+)
+
+// Sample is one value.
+type Sample struct {
+	// Offset is from the reading's Time, so it is not positive. It is kept to the microsecond.
+	Offset time.Duration
+	// Value is -Inf for a value below its meter's range, and +Inf for one above it.
+	Value float64
+	// Limit is the end of the range that an infinite Value lies beyond, as in "<40". It is
+	// nil if the meter did not say, as in "Low".
+	Limit *float64
+}
+
+// OutOfRange describes a value beyond its meter's range in JSON, which has no infinity.
+type OutOfRange struct {
+	// Side is "low" or "high".
+	Side string `json:"side"`
+	// Limit is nil if the meter did not say where its range ends.
+	Limit *float64 `json:"limit"`
+}
+
+// InRange reports whether the value is an ordinary number.
+func (s Sample) InRange() bool { return !math.IsInf(s.Value, 0) }
+
+// Number returns the value, or nil if it is out of range.
+func (s Sample) Number() *float64 {
+	if !s.InRange() {
+		return nil
+	}
+	return &s.Value
+}
+
+// OutOfRange returns nil for an ordinary number.
+func (s Sample) OutOfRange() *OutOfRange {
+	switch {
+	case s.InRange():
+		return nil
+	case s.Value < 0:
+		return &OutOfRange{Side: "low", Limit: s.Limit}
+	}
+	return &OutOfRange{Side: "high", Limit: s.Limit}
+}
+
+// Text writes the value as a meter shows it: 72.5, Low, High, <40 or >400.
+func (s Sample) Text() string {
+	switch {
+	case s.InRange():
+		return strconv.FormatFloat(s.Value, 'f', -1, 64)
+	case s.Limit == nil && s.Value < 0:
+		return "Low"
+	case s.Limit == nil:
+		return "High"
+	case s.Value < 0:
+		return "<" + strconv.FormatFloat(*s.Limit, 'f', -1, 64)
+	}
+	return ">" + strconv.FormatFloat(*s.Limit, 'f', -1, 64)
+}
+
+// parseOutOfRange reads what Text writes for a value that is out of range.
+func parseOutOfRange(text string) (s Sample, ok bool) {
+	switch {
+	case text == "Low":
+		return Sample{Value: math.Inf(-1)}, true
+	case text == "High":
+		return Sample{Value: math.Inf(1)}, true
+	case strings.HasPrefix(text, "<"):
+		s.Value = math.Inf(-1)
+	case strings.HasPrefix(text, ">"):
+		s.Value = math.Inf(1)
+	default:
+		return Sample{}, false
+	}
+	limit, err := strconv.ParseFloat(text[1:], 64)
+	s.Limit = &limit
+	return s, err == nil && isFinite(limit)
+}
+
+func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+
+// A meter that does not say where its range ends is taken to end beyond any threshold that a
+// rule would name. Low may still be above zero, so that it meets "glucose > 0 and glucose < 70".
+const unstatedLow, unstatedHigh = 1e-30, 1e30
+
+// Possible returns all that the true value may be.
+func (s Sample) Possible() interval.Interval {
+	switch {
+	case s.InRange():
+		return interval.Point(s.Value)
+	case s.Limit == nil && s.Value < 0:
+		return interval.Interval{Min: s.Value, Max: unstatedLow}
+	case s.Limit == nil:
+		return interval.Interval{Min: unstatedHigh, Max: s.Value}
+	case s.Value < 0:
+		return interval.Interval{Min: s.Value, Max: math.Nextafter(*s.Limit, s.Value)}
+	}
+	return interval.Interval{Min: math.Nextafter(*s.Limit, s.Value), Max: s.Value}
+}
