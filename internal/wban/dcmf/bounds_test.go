@@ -25,14 +25,14 @@ func TestARuleOverValuesThatAreOutOfRange(t *testing.T) {
 		{"band(x, [54, 70, 250], [3, 2, 0, 1])", low, "3"}, {"band(x, [54, 70, 250], [3, 2, 0, 1]) + 1", high, "2"},
 		{"band(x, [30, 70], [3, 2, 0])", below40, "3"},
 	} {
-		got, err := rulesOf(t, "/out="+c.rule)[0].Eval([]reading.Sample{c.x})
+		got, err := rulesOf(t, "/out="+c.rule)[0].EvalSamples([]reading.Sample{c.x})
 		if err != nil || got.Text() != c.want {
 			t.Errorf("%s of %s is %s (%v), want %s", c.rule, c.x.Text(), got.Text(), err, c.want)
 		}
 	}
-	_, err := rulesOf(t, "/out=x - y")[0].Eval([]reading.Sample{high, high})
+	_, err := rulesOf(t, "/out=x - y")[0].EvalSamples([]reading.Sample{high, high})
 	testkit.Fails(t, err, "out of range")
-	_, err = rulesOf(t, "/out=x / x > 1 or y > 1")[0].Eval([]reading.Sample{{}, high})
+	_, err = rulesOf(t, "/out=x / x > 1 or y > 1")[0].EvalSamples([]reading.Sample{{}, high})
 	testkit.Fails(t, err, "x / x is NaN")
 }
 

@@ -66,7 +66,7 @@ func (e *Engine) work(now mono.Time) {
 			samples[i] = input.latest.sample
 		}
 		v := join(now, s.inputs)
-		v.sample, s.problem = s.rule.Eval(samples)
+		v.sample, s.problem = s.rule.EvalSamples(samples)
 		if s.problem == nil {
 			v.unit = s.rule.Unit
 			s.latest, s.changed, e.unsent = v, true, append(e.unsent, unsent{s, v})

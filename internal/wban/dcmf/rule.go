@@ -144,9 +144,9 @@ func plain(err error) error {
 // String returns the expression and its unit as they were written, with single spaces.
 func (r *Rule) String() string { return r.text }
 
-// Eval works the rule out from one sample for each input. A condition gives 1 or 0.
+// EvalSamples works the rule out from one sample for each input. A condition gives 1 or 0.
 // It fails if any step is not a finite number, unless that is for being out of range.
-func (r *Rule) Eval(inputs []reading.Sample) (reading.Sample, error) {
+func (r *Rule) EvalSamples(inputs []reading.Sample) (reading.Sample, error) {
 	values := make([]float64, len(inputs))
 	for i, input := range inputs {
 		if !input.InRange() {
@@ -154,11 +154,12 @@ func (r *Rule) Eval(inputs []reading.Sample) (reading.Sample, error) {
 		}
 		values[i] = input.Value
 	}
-	value, err := r.evalNumbers(values)
+	value, err := r.Eval(values)
 	return reading.Sample{Value: value}, err
 }
 
-func (r *Rule) evalNumbers(values []float64) (float64, error) {
+// Eval is EvalSamples for finite numbers.
+func (r *Rule) Eval(values []float64) (float64, error) {
 	result, err := expr.Run(r.program, scope{In: values})
 	if err != nil {
 		return 0, plain(err)

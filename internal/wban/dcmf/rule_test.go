@@ -42,7 +42,7 @@ func TestRulesNameStreamsAndWorkOutValues(t *testing.T) {
 		{"x + 9000000000000000000 * 2", "[/a/x]", "", []float64{0}, 18e18},
 	} {
 		r := rulesOf(t, "/a/out="+c.text)[0]
-		got, err := r.evalNumbers(c.values)
+		got, err := r.Eval(c.values)
 		testkit.Check(t, err)
 		testkit.Equal(t, []any{r.String(), fmt.Sprint(r.Inputs), r.Unit, got}, []any{c.text, c.inputs, c.unit, c.want})
 	}
@@ -52,10 +52,10 @@ func TestNoStepMayBeInfiniteOrUndefined(t *testing.T) {
 	for text, cause := range map[string]string{
 		"1 / x": "1 / x is +Inf", "x / x > 1 ? 1 : 0": "x / x is NaN", "band((x - 1) ^ 0.5, [1], [0, 1])": "NaN", "min(1, 10 ^ (400 + x))": "+Inf",
 	} {
-		_, err := rulesOf(t, "/out="+text)[0].evalNumbers([]float64{0})
+		_, err := rulesOf(t, "/out="+text)[0].Eval([]float64{0})
 		testkit.Fails(t, err, cause)
 	}
-	zero, _ := rulesOf(t, "/out=-x")[0].evalNumbers([]float64{0})
+	zero, _ := rulesOf(t, "/out=-x")[0].Eval([]float64{0})
 	testkit.Equal(t, math.Signbit(zero), false)
 }
 
@@ -109,7 +109,7 @@ func FuzzRules(f *testing.F) {
 				continue
 			}
 			rules = append(rules, r)
-			got, _ := r.evalNumbers(slices.Repeat([]float64{v}, len(r.Inputs)))
+			got, _ := r.Eval(slices.Repeat([]float64{v}, len(r.Inputs)))
 			testkit.Equal(t, got-got, 0)
 		}
 		ordered, _ := Order(rules)
