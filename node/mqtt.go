@@ -1,19 +1,16 @@
 package node
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
-	"net"
 	"net/url"
 	"os"
 
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/mgmt/mqtt"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
+	"github.com/soma-ndn/soma/internal/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -24,38 +21,49 @@ func loadBroker(cfg *config.Config) (*mqtt.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &mqtt.Config{Node: cfg.Name, Address: net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "1883")), User: u.User.Username(), Topic: m.Topic}
+	b := &mqtt.Config{Node: cfg.Name, Address: m.Address(), Destination: m.Destination(), ClientID: m.ClientID, User: u.User.Username(), Topic: m.Topic}
 	if m.PasswordFile != "" {
 		password, err := readSecret(m.PasswordFile)
-		if b.Password = []byte(password); err != nil {
+		if err != nil {
 			return nil, fmt.Errorf("mqtt-password-file: %w", err)
 		}
+		b.Password = []byte(password)
 	}
-	if u.Scheme != "mqtts" {
-		return b, nil
+	if u.Scheme == "mqtts" {
+		b.TLS, err = loadBrokerTLS(m)
 	}
-	b.Address, b.TLS = net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "8883")), new(tls.Config)
+	return b, err
+}
+
+func loadBrokerTLS(m config.MQTT) (*tls.Config, error) {
+	secure := new(tls.Config)
 	if m.CA != "" {
 		text, err := os.ReadFile(m.CA)
-		if b.TLS.RootCAs = x509.NewCertPool(); !b.TLS.RootCAs.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("mqtt-ca %s: %w", m.CA, cmp.Or(err, errors.New("it holds no certificate in PEM")))
+		if err != nil {
+			return nil, fmt.Errorf("mqtt-ca %s: %w", m.CA, err)
+		}
+		secure.RootCAs = x509.NewCertPool()
+		if !secure.RootCAs.AppendCertsFromPEM(text) {
+			return nil, fmt.Errorf("mqtt-ca %s: it holds no certificate in PEM", m.CA)
 		}
 	}
 	if m.Cert != "" {
 		certificate, err := tls.LoadX509KeyPair(m.Cert, m.Cert)
-		if b.TLS.Certificates = []tls.Certificate{certificate}; err != nil {
+		if err != nil {
 			return nil, fmt.Errorf("mqtt-cert %s: %w", m.Cert, err)
 		}
+		secure.Certificates = []tls.Certificate{certificate}
 	}
-	return b, nil
+	return secure, nil
 }
 
 // publishTo replaces the broker, which may be nil.
 func (n *Node) publishTo(broker *mqtt.Config) {
 	if n.stopPublishing != nil {
 		n.stopPublishing()
+		n.stopPublishing = nil
 	}
-	if n.stopPublishing = nil; broker == nil {
+	if broker == nil {
 		n.asOwner(func(mono.Time) { n.publishing = false })
 		return
 	}
@@ -75,33 +83,14 @@ func (n *Node) describeBroker() *control.Broker {
 		return nil
 	}
 	b := n.publisher.Status()
-	b.Waiting, b.Expired = n.gate.core.Mesh.Backlog()
+	n.gate.core.Cursor.Count(&b)
 	return &b
 }
 
 // outlet is a node as its publisher sees it.
 type outlet struct{ *Node }
 
-func (o outlet) Alarms(context.Context) (batch []mesh.Outgoing) {
-	o.asOwner(func(now mono.Time) { batch = o.gate.core.Mesh.NextAlarms(now) })
-	return batch
-}
-
-func (o outlet) Readings(ctx context.Context) []mesh.Outgoing {
-	read := make(chan []mesh.Outgoing, 1)
-	o.asOwner(func(now mono.Time) { o.gate.core.Mesh.NextReadings(now, func(batch []mesh.Outgoing) { read <- batch }) })
-	select {
-	case batch := <-read:
-		return batch
-	case <-ctx.Done():
-		return nil
-	}
-}
-
-func (o outlet) Sent(batch []mesh.Outgoing) {
-	o.asOwner(func(now mono.Time) {
-		for _, m := range batch {
-			m.Sent(now)
-		}
-	})
+// WithCursor implements mqtt.Source.
+func (o outlet) WithCursor(work func(mono.Time, *cursor.Cursor)) {
+	o.asOwner(func(now mono.Time) { work(now, o.gate.core.Cursor) })
 }

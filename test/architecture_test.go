@@ -29,7 +29,7 @@ var logic = []string{
 	"internal/cs/disk", "wban/alarm", "internal/wban/mesh", "internal/wban/mesh/internal/port", "internal/wban/mesh/internal/changelog", "internal/wban/mesh/internal/routing",
 	"internal/wban/mesh/internal/archive", "internal/wban/mesh/internal/replica", "internal/wban/mesh/internal/custody",
 	"internal/medium", "internal/trust", "internal/link", "internal/share", "internal/wban/mesh/internal/survey", "internal/wban/mesh/internal/keysync",
-	"internal/wban/dcmf", "internal/ahp",
+	"internal/wban/dcmf", "internal/ahp", "internal/mgmt/mqtt/cursor",
 	"internal/wban/pace", "internal/wban/drift", "internal/wban/drift/leaser",
 	"wban/source/internal/lines", "wban/source/internal/gatt",
 }

@@ -59,4 +59,6 @@ type Broker struct {
 	Waiting   uint64 `json:"waiting"`
 	// Expired counts the readings that passed the retention first.
 	Expired uint64 `json:"expired"`
+	// TooLarge counts those of Waiting that no message within the broker's limit on size can carry.
+	TooLarge uint64 `json:"too_large"`
 }

@@ -1,29 +1,61 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"net"
 	"net/url"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
-// MQTT says where a gateway publishes. All but URL and Topic are paths, or empty.
+// MQTT says where a gateway publishes. All but URL, Topic and ClientID are paths, or empty.
 type MQTT struct {
 	// URL is empty for nowhere.
-	URL          string
-	Topic        string
+	URL   string
+	Topic string
+	// ClientID is empty for one that the gateway makes itself.
+	ClientID     string
 	PasswordFile string
 	CA           string
 	// Cert has a client's certificate and its key.
 	Cert string
 }
 
-const defaultTopic = "soma"
+const (
+	defaultTopic = "soma"
+	// maxMQTTText bounds a topic and a client's ID, in bytes.
+	maxMQTTText = 256
+)
+
+// Address is the broker's HOST:PORT, or empty if there is no broker.
+func (m MQTT) Address() string {
+	u, err := url.Parse(m.URL)
+	if err != nil || m.URL == "" {
+		return ""
+	}
+	usualPort := "1883"
+	if u.Scheme == "mqtts" {
+		usualPort = "8883"
+	}
+	return net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), usualPort))
+}
+
+// Destination tells one broker from another, by its address and the topic. It is empty if there is no broker.
+func (m MQTT) Destination() string {
+	if m.URL == "" {
+		return ""
+	}
+	return m.Address() + "/" + m.Topic
+}
 
 func mqttSettings() []Setting {
 	return []Setting{
 		{"mqtt", "publish recorded readings and alarms to the broker at `URL`, such as mqtts://user@host", false, setMQTT},
 		{"mqtt-topic", "start its topics with `TOPIC` (default: soma)", false, setTopic},
+		{"mqtt-client-id", "connect to it as the client `ID` (default: the node's name and a number of its own)", false, setClientID},
 		{"mqtt-password-file", "give it the password in `FILE`", false, path(func(c *Config) *string { return &c.MQTT.PasswordFile })},
 		{"mqtt-ca", "trust the certificates in the PEM `FILE` for it (default: the system's)", false, path(func(c *Config) *string { return &c.MQTT.CA })},
 		{"mqtt-cert", "show it the certificate in the PEM `FILE`, which has the key too", false, path(func(c *Config) *string { return &c.MQTT.Cert })},
@@ -44,10 +76,25 @@ func setMQTT(c *Config, value string) error {
 }
 
 func setTopic(c *Config, value string) error {
-	if c.MQTT.Topic = strings.TrimSuffix(value, "/"); c.MQTT.Topic == "" || len(value) > 256 || value[0] == '$' || strings.ContainsAny(value, "+#\x00") {
+	topic := strings.TrimSuffix(value, "/")
+	if !isMQTTText(topic) || topic[0] == '$' || strings.ContainsAny(topic, "+#") {
 		return fmt.Errorf("bad topic %q: use levels with no wildcard, such as hospital/ward7", value)
 	}
+	c.MQTT.Topic = topic
 	return nil
+}
+
+func setClientID(c *Config, value string) error {
+	if !isMQTTText(value) {
+		return fmt.Errorf("bad client ID %q: use 1 to %d bytes of printable text, such as ward7desk", value, maxMQTTText)
+	}
+	c.MQTT.ClientID = value
+	return nil
+}
+
+// isMQTTText rules out the strings that a broker may hang up on (MQTT 5, section 1.5.4).
+func isMQTTText(text string) bool {
+	return text != "" && len(text) <= maxMQTTText && utf8.ValidString(text) && !strings.ContainsFunc(text, unicode.IsControl)
 }
 
 func (c *Config) checkMQTT() error {

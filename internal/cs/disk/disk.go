@@ -19,6 +19,7 @@ type Table byte
 // The tables.
 const (
 	Alarms   Table = 'a' // by serial number
+	Brokers  Table = 'b' // the MQTT bridge's, by broker number
 	Demand   Table = 'd' // by the serial number of the stream's newest packet
 	History  Table = 'h' // by stream number, epoch and sequence number
 	Meta     Table = 'm' // by one of the numbers below

@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/cs/disk"
+	"github.com/soma-ndn/soma/internal/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/version"
 	"github.com/soma-ndn/soma/internal/wban/dcmf"
@@ -60,6 +61,7 @@ type Core struct {
 	Faces     *face.Table
 	Mesh      *mesh.Agent
 	Journal   *disk.Journal
+	Cursor    *cursor.Cursor // what MQTT brokers have taken
 	manager   *mgmt.Manager
 	refresh   *refresh.Node // nil unless a need has been stated
 	derived   *dcmf.Engine  // nil unless it derives streams
@@ -102,6 +104,10 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal, Guard: world.Guard,
 		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm, OnPurge: c.onPurge,
 	})
+	if err != nil {
+		return nil, err
+	}
+	c.Cursor, err = cursor.Open(now, c.Journal, c.Mesh.Outlet(), cfg.MQTT.Destination())
 	if err != nil {
 		return nil, err
 	}

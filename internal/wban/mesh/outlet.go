@@ -1,69 +1,72 @@
 package mesh
 
 import (
-	"slices"
+	"iter"
 
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/archive"
+	"github.com/soma-ndn/soma/internal/wban/mesh/internal/custody"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// outletBatch leaves half of the journal's reads to others.
-const outletBatch = 128
+// Outlet is the history and the alarms of a node, as seen by a sink that passes them on.
+// The sink keeps its own account of what it has passed on.
+type Outlet struct{ agent *Agent }
 
-// alarmsEach bounds one stream's part of a batch, so that a stream that the broker refuses leaves room for the others.
-const alarmsEach = 8
-
-// Outgoing is a reading or an alarm that a broker has yet to take.
-type Outgoing struct {
-	// Stream's messages must be sent in order.
-	Stream ndn.Name
-	// Alarm is nil for a reading.
-	Alarm   *control.Alarm
-	Reading control.Held
-	// Sent records, as the owner, that the broker has it.
-	Sent func(mono.Time)
+// Sink hears what it needs to keep that account in step.
+type Sink interface {
+	archive.Follower
+	custody.Follower
 }
 
-// NextAlarms returns some of the alarms whose present state the broker lacks.
-func (a *Agent) NextAlarms(now mono.Time) (batch []Outgoing) {
-	taken := map[string]int{}
-	for _, held := range a.custody.All() {
-		state := held.State
-		if state <= held.Published {
-			continue
-		}
-		if stream, _ := held.Name.Split(); taken[string(stream)] < alarmsEach {
-			taken[string(stream)]++
-			batch = append(batch, Outgoing{Stream: stream, Alarm: new(a.describe(now, held)), Sent: func(now mono.Time) {
-				held.Published = state
-				a.custody.Save(now, held)
-			}})
+// Found is what the history has at a position.
+type Found = archive.Found
+
+// HeldAlarm is an alarm as a sink sees it.
+type HeldAlarm struct {
+	Serial uint64
+	Name   ndn.Name
+	// State is 0 until the alarm is on the disk.
+	State alarm.State
+
+	held *custody.Alarm
+}
+
+// Outlet returns the agent's outlet.
+func (a *Agent) Outlet() Outlet { return Outlet{a} }
+
+// Attach sets the one sink, and tells it of every recorded stream.
+func (o Outlet) Attach(sink Sink) {
+	o.agent.custody.Follower = sink
+	o.agent.archive.Follow(sink)
+}
+
+// Spans returns the recorded readings of a stream, which the caller must not change.
+func (o Outlet) Spans(stream ndn.Name) reading.Spans {
+	spans, _ := o.agent.archive.Spans(stream)
+	return spans
+}
+
+// Look reads one recorded reading.
+func (o Outlet) Look(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, Found)) {
+	o.agent.archive.Look(now, stream, at, done)
+}
+
+// Alarms yields the alarms in custody, oldest first.
+func (o Outlet) Alarms() iter.Seq[HeldAlarm] {
+	return func(yield func(HeldAlarm) bool) {
+		for _, held := range o.agent.custody.All() {
+			if !yield(HeldAlarm{Serial: held.Serial(), Name: held.Name, State: held.State, held: held}) {
+				return
+			}
 		}
 	}
-	return batch
 }
 
-// NextReadings reads some of the recorded readings that the broker lacks. Call it for one batch at a time.
-func (a *Agent) NextReadings(now mono.Time, done func([]Outgoing)) {
-	a.archive.NextUnsent(now, outletBatch, func(now mono.Time, unsent []archive.Unsent) {
-		var batch []Outgoing
-		for _, u := range slices.DeleteFunc(unsent, func(u archive.Unsent) bool { return u.Wire == nil }) {
-			held := control.Held{Wire: u.Wire, Age: control.Seconds(now.Sub(u.Origin.Born)), AgeExact: !u.Origin.AtLeast, Fresh: !u.Origin.Stale}
-			batch = append(batch, Outgoing{Stream: u.Stream, Reading: held, Sent: u.Sent})
-		}
-		done(batch)
-	})
-}
-
-// Backlog counts what the broker has yet to take, and the readings that have expired before it did.
-func (a *Agent) Backlog() (waiting, expired uint64) {
-	waiting, expired = a.archive.Backlog()
-	for _, held := range a.custody.All() {
-		if held.State > held.Published {
-			waiting++
-		}
-	}
-	return waiting, expired
+// Describe gives an alarm as `soma alarms` does.
+func (o Outlet) Describe(now mono.Time, a HeldAlarm) control.Alarm {
+	return o.agent.describe(now, a.held)
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/prefix"
-	"github.com/soma-ndn/soma/internal/wban/mesh/internal/changelog"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -36,8 +35,7 @@ type stream struct {
 	// Marks give the births of some readings, oldest first. The last is the newest reading's. The
 	// others seldom change, so on disk they are in a second record, which has nothing else.
 	Marks []mark `cbor:"4,keyasint"`
-	// Sent are the readings that a broker has taken.
-	Sent reading.Spans `cbor:"5,keyasint,omitempty"`
+	// Field 5 is retired, and older records may have it.
 
 	number  uint64
 	changed bool
@@ -70,6 +68,7 @@ type Archive struct {
 	// OnExpire hears that a stream's readings below floor have passed the retention.
 	OnExpire func(stream ndn.Name, floor reading.Position)
 
+	follower Follower // nil for none
 	journal  *disk.Journal
 	prefixes prefix.Map[struct{}]
 	retain   time.Duration
@@ -78,9 +77,6 @@ type Archive struct {
 	last     uint64 // the highest stream number
 	sweepAt  mono.Time
 	sweeping bool // the last sweep is not done
-
-	unsent        changelog.Log[*stream] // those that may have some
-	expiredUnsent uint64
 }
 
 // Open reads the index. What was recorded under other prefixes stays until it expires.
@@ -97,7 +93,6 @@ func Open(now mono.Time, j *disk.Journal, prefixes []ndn.Name, retain time.Durat
 		name, err := ndn.NameFromWire(s.Name)
 		s.number, a.last, a.sweepAt, last = k.Number(0), k.Number(0), now, &s
 		a.streams.Set(name, &s)
-		a.unsent.Enqueue(&s)
 		return err
 	})
 }
@@ -188,16 +183,15 @@ func (a *Archive) Add(now mono.Time, name ndn.Name, at reading.Position, wire []
 }
 
 func (a *Archive) touch(now mono.Time, s *stream) {
-	a.unsent.Enqueue(s)
-	a.save(now, s)
-	a.OnChange(now, s.Name)
-}
-
-func (a *Archive) save(now mono.Time, s *stream) {
 	if !s.changed {
-		s.changed, a.changed = true, append(a.changed, s)
+		s.changed = true
+		a.changed = append(a.changed, s)
 	}
 	a.journal.Touch(now)
+	a.OnChange(now, s.Name)
+	if a.follower != nil {
+		a.follower.StreamChanged(s.number, s.Name)
+	}
 }
 
 func (a *Archive) flush(now mono.Time) {

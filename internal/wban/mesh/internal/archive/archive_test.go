@@ -45,9 +45,12 @@ func (r *rig) add(seq uint64) {
 	r.Add(r.now, r.hr, reading.Position{Epoch: 1, Seq: seq}, []byte{1}, cs.Origin{Born: r.now})
 }
 
-func (r *rig) held() uint64 {
+func (r *rig) held() (count uint64) {
 	spans, _ := r.Spans(r.hr)
-	return size(spans)
+	for _, span := range spans {
+		count += span.To - span.From + 1
+	}
+	return count
 }
 
 func TestALongHistoryExpiresInStepsAndByMarksFromBeforeARestart(t *testing.T) {
@@ -65,37 +68,18 @@ func TestALongHistoryExpiresInStepsAndByMarksFromBeforeARestart(t *testing.T) {
 	testkit.Equal(t, r.held(), 105)
 	r.pass(sweepPause)
 	testkit.Equal(t, r.held(), 5)
-	waiting, expired := r.Backlog()
-	testkit.Equal(t, []uint64{waiting, expired}, []uint64{5, sweepStep + 100})
 }
 
-// drain takes all that is unsent.
-func (r *rig) drain() (count int) {
-	for more := true; more; r.pass(time.Second) {
-		r.NextUnsent(r.now, 128, func(now mono.Time, batch []Unsent) {
-			more = len(batch) > 0
-			for _, u := range batch {
-				if u.Wire != nil {
-					u.Sent(now)
-					count++
-				}
-			}
-		})
-	}
-	return count
-}
-
-func TestEachReadingIsSentOnceAcrossHolesLateArrivalsAndARestart(t *testing.T) {
+func TestAHoleThatTheIndexTakesAsFilledIsToldFromAReading(t *testing.T) {
 	r := newRig(t)
-	for n := range uint64(maxSpans + 50) { // so some holes are taken as filled
-		r.add(n << 40)
+	for n := range uint64(maxSpans + 1) {
+		r.add(10 * n)
 	}
 	r.pass(time.Second)
-	testkit.Equal(t, r.drain(), maxSpans+50)
-	r.add(maxSpans<<40 + 7)
-	r.pass(time.Second)
-	r.reopen()
-	testkit.Equal(t, r.drain(), 1)
-	waiting, _ := r.Backlog()
-	testkit.Equal(t, waiting, 0)
+	var got []Found
+	for _, seq := range []uint64{0, 1} {
+		r.Look(r.now, r.hr, reading.Position{Epoch: 1, Seq: seq}, func(_ mono.Time, found Found) { got = append(got, found) })
+	}
+	testkit.Equal(t, got[0].Wire, []byte{1})
+	testkit.Equal(t, got[1], Found{Hole: &reading.Span{Epoch: 1, From: 1, To: 9}})
 }

@@ -16,9 +16,11 @@ func (a *Archive) expire(now mono.Time, s *stream, last reading.Position) {
 	if len(s.Spans) > 0 && s.Spans[0].First().Compare(last) <= 0 {
 		a.journal.Clear(now, disk.Range{From: s.all().From, To: s.key(floor)})
 	}
-	unsent := s.backlog()
-	s.Floor, s.Spans, s.Sent = [2]uint64{floor.Epoch, floor.Seq}, s.Spans.From(floor), s.Sent.From(floor)
-	a.expiredUnsent += unsent - min(s.backlog(), unsent)
+	if a.follower != nil {
+		a.follower.ReadingsExpiring(s.number, floor)
+	}
+	s.Floor = [2]uint64{floor.Epoch, floor.Seq}
+	s.Spans = s.Spans.From(floor)
 	s.Marks = slices.DeleteFunc(s.Marks, func(m mark) bool { return reading.Position{Epoch: m.Epoch, Seq: m.Seq}.Compare(floor) < 0 })
 	a.OnExpire(s.Name, floor)
 	a.touch(now, s)
@@ -79,7 +81,9 @@ func (s *stream) within(last reading.Position, count uint64) (reading.Position, 
 
 func (a *Archive) forget(now mono.Time, name ndn.Name, s *stream) {
 	a.streams.Delete(name)
-	a.unsent.Forget(s)
+	if a.follower != nil {
+		a.follower.StreamRemoved(s.number)
+	}
 	a.journal.Delete(disk.Recorded.Key(s.number))
 	a.journal.Delete(disk.Recorded.Key(s.number, 1))
 	a.journal.Touch(now)

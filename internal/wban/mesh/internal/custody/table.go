@@ -38,8 +38,6 @@ type Alarm struct {
 	InMemory bool
 	// Notified is set once the node's own command has been run for it.
 	Notified bool
-	// Published is the state that a broker has been told of.
-	Published alarm.State
 
 	own bool
 	// With keys, proof is a gateway's of its delivery, and unvouched keeps it from being offered.
@@ -54,12 +52,23 @@ type Alarm struct {
 	offered map[string]offered // by node, where sleepers lie on the way
 }
 
+// Serial is the number under which the alarm is stored. Once the alarm is removed, another may get it.
+func (a *Alarm) Serial() uint64 { return a.serial }
+
+// Follower passes alarms on to some place outside the mesh, and keeps its own account of them by their serials.
+type Follower interface {
+	// HasPassedOn reports whether an alarm has a copy in that place.
+	HasPassedOn(serial uint64) bool
+	// AlarmRemoved is called in time for the follower's writes to join the batch that deletes the alarm.
+	AlarmRemoved(serial uint64)
+}
+
 type record struct {
-	Packet    cs.Saved    `cbor:"1,keyasint"`
-	State     alarm.State `cbor:"2,keyasint"`
-	Notified  bool        `cbor:"3,keyasint,omitempty"`
-	Proof     []byte      `cbor:"4,keyasint,omitempty"`
-	Published alarm.State `cbor:"5,keyasint,omitempty"`
+	Packet   cs.Saved    `cbor:"1,keyasint"`
+	State    alarm.State `cbor:"2,keyasint"`
+	Notified bool        `cbor:"3,keyasint,omitempty"`
+	Proof    []byte      `cbor:"4,keyasint,omitempty"`
+	// Field 5 is retired, and older records may have it.
 }
 
 // Config is what a Table needs of its node.
@@ -79,7 +88,11 @@ type Config struct {
 // Table has one owner.
 type Table struct {
 	Config
-	alarms []*Alarm // oldest first
+	// Follower may be nil.
+	Follower Follower
+
+	alarms []*Alarm            // oldest first
+	byName map[string][]*Alarm // likewise
 	byFull map[string]*Alarm
 	serial uint64
 
@@ -90,7 +103,7 @@ var errFull = errors.New("this node's share for alarms is full")
 
 // Open reads the alarms that the disk holds.
 func Open(config Config) (*Table, error) {
-	t := &Table{Config: config, byFull: map[string]*Alarm{}, offerAt: mono.Never}
+	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, offerAt: mono.Never}
 	port.Handle(config.Port, verbOffer, t.onOffer)
 	return t, disk.Load(config.Journal, disk.Alarms.All(), func(k disk.Key, r record) error {
 		a, err := parse(r.Packet.Wire, r.Packet.Origin(config.Journal))
@@ -98,7 +111,9 @@ func Open(config Config) (*Table, error) {
 			return fmt.Errorf("the store is damaged: alarm %d: %w", k.Number(0), err)
 		}
 		t.serial = k.Number(0) - 1
-		a.State, a.target, a.Notified, a.proof, a.Published = r.State, r.State, r.Notified, r.Proof, r.Published
+		a.State, a.target = r.State, r.State
+		a.Notified = r.Notified
+		a.proof = r.Proof
 		t.add(a)
 		return nil
 	})
@@ -120,23 +135,22 @@ func parse(wire []byte, origin cs.Origin) (*Alarm, error) {
 
 func (t *Table) add(a *Alarm) {
 	t.serial++
-	a.serial, t.byFull[string(a.full)], t.alarms = t.serial, a, append(t.alarms, a)
+	a.serial = t.serial
+	t.alarms = append(t.alarms, a)
+	t.byName[string(a.Name)] = append(t.byName[string(a.Name)], a)
+	t.byFull[string(a.full)] = a
 }
 
 // All returns the alarms, oldest first. Those whose State is 0 are not held yet.
 func (t *Table) All() []*Alarm { return t.alarms }
 
-// Find returns the alarm that an Interest names, or nil.
+// Find returns the alarm that an Interest names, with its digest or without, or nil.
+// The form of a name does not tell whether it is an alarm's, since a periodic signal may be called "alarm" too.
 func (t *Table) Find(name ndn.Name) *Alarm {
-	if a := t.byFull[string(name)]; a != nil || len(t.alarms) == 0 {
-		return a
+	if named := t.byName[string(name)]; len(named) > 0 {
+		return named[0]
 	}
-	if stream, _ := name.Split(); bytes.HasSuffix(stream, []byte(alarm.Signal)) {
-		if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.Name.Equal(name) }); at >= 0 {
-			return t.alarms[at]
-		}
-	}
-	return nil
+	return t.byFull[string(name)]
 }
 
 // Undelivered counts the alarms that are pinned.
@@ -196,24 +210,36 @@ func (t *Table) take(now mono.Time, wire []byte, origin cs.Origin, state alarm.S
 	return a, nil
 }
 
-// makeRoom drops the oldest acknowledged alarm, or else the oldest delivered one; and first of those that a broker has.
+// makeRoom drops the oldest acknowledged alarm, or else the oldest delivered one.
+// Those that have been passed on go before any that have not.
 func (t *Table) makeRoom() {
-	for _, published := range []bool{true, false} {
+	for _, passedOn := range []bool{true, false} {
 		for _, state := range []alarm.State{alarm.Acknowledged, alarm.Delivered} {
 			if len(t.alarms) < 4*t.Share {
 				return
 			}
-			if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.State == state && (a.Published > 0) == published }); at >= 0 {
+			if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.State == state && t.passedOn(a) == passedOn }); at >= 0 {
 				t.remove(t.alarms[at])
 			}
 		}
 	}
 }
 
+func (t *Table) passedOn(a *Alarm) bool { return t.Follower != nil && t.Follower.HasPassedOn(a.serial) }
+
 func (t *Table) remove(a *Alarm) {
-	t.alarms = slices.DeleteFunc(t.alarms, func(other *Alarm) bool { return other == a })
+	same := func(other *Alarm) bool { return other == a }
+	t.alarms = slices.DeleteFunc(t.alarms, same)
+	name := string(a.Name)
+	t.byName[name] = slices.DeleteFunc(t.byName[name], same)
+	if len(t.byName[name]) == 0 {
+		delete(t.byName, name)
+	}
 	delete(t.byFull, string(a.full))
 	t.Journal.Delete(disk.Alarms.Key(a.serial))
+	if t.Follower != nil {
+		t.Follower.AlarmRemoved(a.serial)
+	}
 }
 
 // Erase deletes the alarms under a prefix, delivered or not.
@@ -251,6 +277,6 @@ func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
 // Save writes an alarm with the next batch.
 func (t *Table) Save(now mono.Time, a *Alarm) {
 	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
-		t.Journal.Put(now, disk.Alarms.Key(a.serial), disk.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof, a.Published}))
+		t.Journal.Put(now, disk.Alarms.Key(a.serial), disk.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof}))
 	}
 }

@@ -1,0 +1,79 @@
+package mqtt
+
+import (
+	"context"
+	"errors"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/eclipse/paho.golang/packets"
+	"github.com/eclipse/paho.golang/paho/log"
+)
+
+var errSilent = errors.New("the broker has stopped answering")
+
+// pinger implements paho.Pinger. Unlike the library's own, it pairs each ping with its answer, so that a ping can serve as a receipt.
+type pinger struct {
+	// writing keeps the pings in the order of unanswered.
+	writing    sync.Mutex
+	mu         sync.Mutex
+	unanswered []chan packets.ControlPacket
+	heardAt    time.Time
+}
+
+func (p *pinger) ping(socket net.Conn) (receipt, error) {
+	p.writing.Lock()
+	defer p.writing.Unlock()
+	answer := make(chan packets.ControlPacket, 1)
+	p.mu.Lock()
+	p.unanswered = append(p.unanswered, answer)
+	p.mu.Unlock()
+	_, err := packets.NewControlPacket(packets.PINGREQ).WriteTo(socket)
+	return answer, err
+}
+
+// Run pings twice in each period, and fails once the broker has said nothing for a period and answerTimeout.
+func (p *pinger) Run(ctx context.Context, socket net.Conn, seconds uint16) error {
+	if seconds == 0 { // the broker needs no pings, but we still need to know that it is there
+		seconds = keepAlive
+	}
+	period := time.Duration(min(seconds, keepAlive)) * time.Second
+	p.PacketReceived()
+	for {
+		sleep(ctx, period/2)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if p.silence() > period+answerTimeout {
+			return errSilent
+		}
+		if _, err := p.ping(socket); err != nil {
+			return err
+		}
+	}
+}
+
+func (p *pinger) silence() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return time.Since(p.heardAt)
+}
+
+func (p *pinger) PacketReceived() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.heardAt = time.Now()
+}
+
+func (p *pinger) PingResp() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.unanswered) > 0 {
+		p.unanswered[0] <- *packets.NewControlPacket(packets.PINGRESP)
+		p.unanswered = p.unanswered[1:]
+	}
+}
+
+func (*pinger) PacketSent()         {}
+func (*pinger) SetDebug(log.Logger) {}
