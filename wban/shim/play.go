@@ -45,7 +45,7 @@ func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
 			} else if s.live && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
 				origin = time.Now().Add(-s.style.Real(d.At))
 			}
-			d.due = origin.Add(s.style.Real(d.At))
+			d.due = origin.Add(s.style.Real(d.At) - d.Earlier)
 			select {
 			case deliveries <- d:
 			case <-ctx.Done():

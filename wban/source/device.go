@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -22,7 +21,7 @@ type Growing interface {
 }
 
 // Device is a sensor attached to this machine. It dates its own samples, so they are
-// in order of time only within each signal. If it drops out it is reopened.
+// in order of time only within each signal. It is waited for while it is absent.
 type Device interface {
 	Growing
 	// Start is the moment from which a sample's At counts.
@@ -36,19 +35,24 @@ const (
 	minRetry, maxRetry = 250 * time.Millisecond, 2 * time.Second
 	// A connection that has had no reading for this long is explained in the log.
 	patience = 5 * time.Second
+	// Open waits this long for a first attempt to connect, so that it can report a mistake itself.
+	openLimit = 3 * time.Second
 	// A check listens for checkLength, or up to checkLimit for its first reading.
 	checkLength, checkLimit = 5 * time.Second, 15 * time.Second
 )
 
-// driver is one kind of device. Only the device's goroutine calls it, once Open has returned.
+// driver is one kind of device. Only the device's goroutine calls it.
 type driver interface {
 	connect(ctx context.Context) error
 	// listen delivers until the connection is lost or ctx ends, and then closes it.
 	listen(ctx context.Context) error
 }
 
-// errLater marks a failure to connect that is worth waiting out even at the start.
+// errLater marks a failure to connect that is worth waiting out even in a check.
 type errLater struct{ error }
+
+// errMistake marks a failure to connect that waiting cannot cure.
+type errMistake struct{ error }
 
 type device struct {
 	deviceURI
@@ -61,11 +65,12 @@ type device struct {
 
 	mu          sync.Mutex
 	roster      roster
-	last        []time.Duration // by signal
+	timelines   []timeline // by signal
+	dates       dateJudge
+	failure     error // why the device was given up
 	readings    int
 	dropouts    int
-	skipped     map[string]int
-	lastSkipped string
+	skips       *skips
 	description Description
 	notes       []string
 	silence     string // what would explain a lack of readings; empty once values come
@@ -77,14 +82,16 @@ func openDevice(uri string, options Options) (Source, error) {
 		return nil, fmt.Errorf("bad source %q: %w", uri, err)
 	}
 	d := &device{
-		deviceURI: parsed, options: options, start: time.Now(), skipped: map[string]int{},
+		deviceURI: parsed, options: options, start: time.Now(),
 		queue: make(chan Sample, maxQueued), stopped: make(chan struct{}),
 	}
 	d.log = cmp.Or(options.Log, slog.New(slog.DiscardHandler)).With("device", d.String())
+	d.skips = newSkips(d.log)
 	if d.roster, err = newRoster(options); err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
+	d.stop = stop
 	var kind driver
 	switch d.scheme {
 	case "serial":
@@ -94,46 +101,89 @@ func openDevice(uri string, options Options) (Source, error) {
 	default:
 		kind = &iioDriver{device: d}
 	}
-	err = kind.connect(ctx)
-	if _, later := errors.AsType[errLater](err); err != nil && !later {
-		stop()
-		return nil, fmt.Errorf("%s: %w", d, err)
+	opened := make(chan error, 1)
+	go d.run(ctx, kind, opened)
+	var impatient <-chan time.Time
+	if !options.Check {
+		impatient = time.After(openLimit)
 	}
-	if d.stop = stop; d.length > 0 {
+	select {
+	case err = <-opened:
+	case <-impatient:
+		d.log.Info("waiting for the device")
+	}
+	if err != nil {
+		stop()
+		return nil, err
+	}
+	if d.length > 0 {
 		time.AfterFunc(d.length, stop)
 	}
-	go d.run(ctx, kind, err)
 	return d, nil
 }
 
-// run keeps the device connected, given how the first attempt went.
-func (d *device) run(ctx context.Context, kind driver, err error) {
+// givesUp reports whether a failure of the first attempt to connect is final.
+func (d *device) givesUp(err error) bool {
+	_, isMistake := errors.AsType[errMistake](err)
+	_, isAsleep := errors.AsType[errLater](err)
+	return isMistake || err != nil && d.options.Check && !isAsleep
+}
+
+// run keeps the device connected. After the first attempt it sends opened nil, or why it gives up.
+func (d *device) run(ctx context.Context, kind driver, opened chan<- error) {
 	defer close(d.stopped)
 	defer close(d.queue)
-	for wait, logged := minRetry, ""; ; err = kind.connect(ctx) {
+	err := kind.connect(ctx)
+	if d.givesUp(err) {
+		d.failure = fmt.Errorf("%s: %w", d, err)
+		opened <- d.failure
+		return
+	}
+	opened <- nil
+
+	wait := minRetry
+	logged := "" // the last reason for waiting
+	for {
 		if err == nil {
 			if logged != "" {
-				d.log.Info("the device is back")
+				d.log.Info(d.greeting())
 			}
-			if err, wait, logged = d.listen(ctx, kind), minRetry, ""; ctx.Err() == nil {
-				d.mu.Lock()
-				d.dropouts++
-				d.mu.Unlock()
-			}
+			wait = minRetry
+			logged = ""
+			err = d.listen(ctx, kind)
+			d.countDropout(ctx)
 		}
 		if ctx.Err() != nil {
 			return
 		}
-		if d.explain(err.Error()); err.Error() != logged {
+		d.explain(err.Error())
+		if err.Error() != logged {
 			logged = err.Error()
 			d.log.Warn("waiting for the device", "error", err)
 		}
 		select {
 		case <-time.After(wait):
-			wait = min(2*wait, maxRetry)
 		case <-ctx.Done():
 			return
 		}
+		wait = min(2*wait, maxRetry)
+		err = kind.connect(ctx)
+	}
+}
+
+func (d *device) greeting() string {
+	if d.dropouts == 0 {
+		return "the device is there"
+	}
+	return "the device is back"
+}
+
+// countDropout notes the end of a connection, unless ctx ended it.
+func (d *device) countDropout(ctx context.Context) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if ctx.Err() == nil {
+		d.dropouts++
 	}
 }
 
@@ -150,8 +200,8 @@ func (d *device) listen(ctx context.Context, kind driver) error {
 func (d *device) progress() (readings int, silence string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.silence == "" && d.lastSkipped != "" {
-		return d.readings, "it sent only " + d.lastSkipped
+	if d.silence == "" && d.skips.latest != "" {
+		return d.readings, "it sent only " + d.skips.latest
 	}
 	return d.readings, cmp.Or(d.silence, "it sent none of the signals that --signal names")
 }
@@ -198,6 +248,9 @@ func (d *device) Next() (Sample, error) {
 	if sample, ok := <-d.queue; ok {
 		return sample, nil
 	}
+	if d.failure != nil {
+		return Sample{}, d.failure
+	}
 	if readings, why := d.progress(); readings == 0 {
 		return Sample{}, fmt.Errorf("%s: no readings in %v: %s", d, d.now().Round(time.Second/10), why)
 	}
@@ -218,22 +271,15 @@ func (d *device) Describe() Description {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	description := d.description
-	description.Skipped = phrases(d.skipped)
+	description.Skipped = d.skips.phrases()
 	return description
-}
-
-func phrases(counts map[string]int) (all []string) {
-	for _, what := range slices.Sorted(maps.Keys(counts)) {
-		all = append(all, fmt.Sprintf("%s: %d", what, counts[what]))
-	}
-	return all
 }
 
 func (d *device) Close() error {
 	d.stop()
 	<-d.stopped
-	for _, phrase := range d.Describe().Skipped {
-		d.log.Info("skipped in all", "what", phrase)
-	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.skips.logTotals()
 	return nil
 }

@@ -34,12 +34,12 @@ type capture struct {
 	mu          sync.Mutex // a live one is read while its signals are asked for
 	roster      roster
 	description Description
-	skipped     map[string]int
+	skips       *skips
 	assumed     bool
 }
 
 func newCapture(place string, r io.ReadCloser, options Options) (c *capture, err error) {
-	c = &capture{Closer: r, place: place, options: options, start: time.Now(), text: textfile.NewLines(r), skipped: map[string]int{}}
+	c = &capture{Closer: r, place: place, options: options, start: time.Now(), text: textfile.NewLines(r), skips: newSkips(options.Log)}
 	c.roster, err = newRoster(options)
 	return c, err
 }
@@ -80,7 +80,7 @@ func (c *capture) take(text string) error {
 		}
 	}
 	if line.Format == lines.Bare || len(values) == 0 {
-		c.skipped["lines with no labelled reading"]++
+		c.skips.add("lines with no labelled reading", 1)
 		return nil
 	}
 	c.description.Format, c.assumed = line.Format, c.assumed || assumed && c.options.Period == 0
@@ -93,9 +93,9 @@ func (c *capture) take(text string) error {
 		missing := v.Missing || c.roster.isMissing(v.Number)
 		switch i, err := c.roster.find(signalOf(v), !missing); {
 		case !timed:
-			c.skipped["values with no time"]++
+			c.skips.add("values with no time", 1)
 		case err != nil:
-			c.skipped[err.Error()]++
+			c.skips.add(err.Error(), 1)
 		case i >= 0:
 			c.pending = append(c.pending, Sample{Signal: i, At: c.last, Value: v.Number, Missing: missing})
 		}
@@ -150,6 +150,6 @@ func (c *capture) Describe() Description {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	description := c.description
-	description.Skipped = phrases(c.skipped)
+	description.Skipped = c.skips.phrases()
 	return description
 }

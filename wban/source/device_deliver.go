@@ -2,75 +2,111 @@ package source
 
 import (
 	"fmt"
+	"math"
 	"time"
 )
 
-const (
-	// A sample whose own time is further than this from ours was stored, or has a wrong clock.
-	maxSkew = 5 * time.Minute
-	// One that is dated up to this long before its signal's last takes that one's time.
-	maxReorder = 2 * time.Second
-
-	skipStored = "values that are stored or undated, or from a clock more than 5 minutes off (add ?clock=ignore if they are new)"
-)
+// maxReorder is how much older than its signal's newest value one may be, and still count as the newest.
+const maxReorder = 2 * time.Second
 
 // arrival is a value from a driver.
+//
+// A measurement from a device's memory is delivered as any other, with stored set if the device
+// says so, and with its date if it has one. With stored and no date, its age is only a lower bound.
 type arrival struct {
 	Signal  Signal
 	at      time.Duration // the latest at which it can have been taken
 	value   float64
-	invalid string // if not empty, a plural noun for such values
+	limit   *float64 // as in Sample
+	invalid string   // if not empty, a plural noun for such values
+
 	// dated means that the device says when it was taken. A zero time says that it does not know.
 	dated bool
 	taken time.Time
+	// guessedZone means that the date had no zone, and no standard says which one it is in.
+	guessedZone bool
+	// stored means that the device says that it comes from its memory.
+	stored bool
+	// inexact means that at is an estimate, as it is after this process was held up.
+	inexact bool
 }
 
-// deliver queues a sample, unless it is not wanted, or would pass for newer than it is.
+// timeline is what has been delivered of one signal.
+type timeline struct {
+	last   time.Duration // the At of the latest sample
+	newest time.Duration // when the newest sample was taken
+	// liveOn is the connection on which the latest sample came that was not stored, or -1.
+	liveOn int
+}
+
+// deliver queues a sample, unless it is not wanted.
 func (d *device) deliver(a arrival) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.silence = ""; a.invalid == "" && d.roster.isMissing(a.value) {
+	d.silence = ""
+	if a.invalid == "" && d.roster.isMissing(a.value) {
 		a.invalid = "values listed by --missing"
 	}
 	i, err := d.roster.find(a.Signal, a.invalid == "")
 	if err != nil {
-		d.skipLocked(err.Error(), 1)
+		d.skips.add(err.Error(), 1)
+	}
+	if a.invalid != "" && (i >= 0 || d.roster.wants(a.Signal.Name)) {
+		d.skips.add(a.invalid, 1)
 	}
 	if i < 0 {
-		if a.invalid != "" && d.roster.wants(a.Signal.Name) {
-			d.skipLocked(a.invalid, 1)
-		}
 		return
 	}
-	if a.dated && !d.ignoreClock {
-		age := time.Since(a.taken)
-		if age > maxSkew || age < -maxSkew {
-			d.skipLocked(skipStored, 1)
-			return
-		}
-		a.at = min(a.at, d.now()-age)
+	sample := Sample{Signal: i, Missing: a.invalid != ""}
+	if !sample.Missing {
+		sample.Value, sample.Limit = a.value, a.limit
 	}
-	for len(d.last) <= i {
-		d.last = append(d.last, -1<<62)
-	}
-	if a.at < d.last[i]-maxReorder {
-		d.skipLocked("values older than one already read", 1)
-		return
-	}
-	d.last[i] = max(d.last[i], a.at)
-	sample := Sample{Signal: i, At: d.last[i], Missing: true}
-	if a.invalid != "" {
-		d.skipLocked(a.invalid, 1)
-	} else {
-		sample.Value, sample.Missing = a.value, false
-	}
+	d.date(&sample, a)
 	select {
 	case d.queue <- sample:
 		if !sample.Missing {
 			d.readings++
 		}
 	default:
-		d.skipLocked(fmt.Sprint("samples that came while ", maxQueued, " were waiting"), 1)
+		d.skips.add(fmt.Sprint("samples that came while ", maxQueued, " were waiting"), 1)
+	}
+}
+
+// date works out when a sample was taken, and whether it is its signal's newest.
+func (d *device) date(sample *Sample, a arrival) {
+	var v verdict
+	dated := a.dated && !d.ignoreClock
+	if dated {
+		v = d.dates.judge(date{a.taken, a.guessedZone}, d.start.Add(a.at), time.Now())
+	}
+	// A device that dates its measurements can store them, so one that it cannot date may be of any age.
+	undatable := dated && a.taken.IsZero()
+	sample.Stored = a.stored || undatable || v.isStored()
+	sample.Inexact = a.inexact || v.doubtful || v.stepped && v.running || a.stored && !dated
+
+	for len(d.timelines) <= sample.Signal {
+		d.timelines = append(d.timelines, timeline{last: math.MinInt64 / 2, newest: math.MinInt64 / 2, liveOn: -1})
+	}
+	line := &d.timelines[sample.Signal]
+	taken := a.at - v.earlier
+	line.last = max(line.last, a.at)
+	sample.At = line.last
+	sample.Due = d.start.Add(sample.At)
+	sample.Earlier = sample.At - taken
+
+	switch {
+	case a.stored && (!dated || v.doubtful):
+		// It was stored before this connection began, which is all that is known of it.
+		sample.Outdated = line.liveOn == d.dropouts
+	case a.stored || !v.running:
+		sample.Outdated = taken < line.newest-maxReorder
+	}
+	if sample.Outdated || sample.Missing {
+		return
+	}
+	line.newest = taken
+	if !sample.Stored {
+		line.liveOn = d.dropouts
 	}
 }
 
@@ -78,24 +114,17 @@ func (d *device) deliver(a arrival) {
 func (d *device) skip(what string, n int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.skipLocked(what, n)
-}
-
-func (d *device) skipLocked(what string, n int) {
-	if n == 0 {
-		return
-	}
-	if d.skipped[what] == 0 {
-		d.log.Info("skipping", "what", what)
-	}
-	d.skipped[what] += n
-	d.lastSkipped = what
+	d.skips.add(what, n)
 }
 
 // offer lists what a connected device has, so that a wrong --signal or rule is found at once.
 func (d *device) offer(always, maybe []Signal, description Description, silence string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.description, d.silence = description, silence
-	return d.roster.offer(always, maybe)
+	d.description = description
+	d.silence = silence
+	if err := d.roster.offer(always, maybe); err != nil {
+		return errMistake{err}
+	}
+	return nil
 }

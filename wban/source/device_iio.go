@@ -32,21 +32,27 @@ func (d *iioDriver) signal(c iio.Channel) Signal {
 
 func (d *iioDriver) connect(context.Context) error {
 	if d.period() < minPoll {
-		return fmt.Errorf("bad --period %v: use %v or more", d.period(), minPoll)
+		return errMistake{fmt.Errorf("bad --period %v: use %v or more", d.period(), minPoll)}
 	}
 	devices, err := iio.List(sysfs())
 	if err != nil {
 		return err
 	}
 	chip, err := iio.Find(devices, d.place)
+	if errors.Is(err, iio.ErrAmbiguous) {
+		return errMistake{err}
+	}
 	if err != nil {
 		return err
 	}
 	if d.chip.ID != "" && chip.Name != d.chip.Name { // numbers are used again
 		return fmt.Errorf("it is now %q, and was %q", chip.Name, d.chip.Name)
 	}
-	if d.channels, err = iio.Channels(os.DirFS(chip.Dir)); err != nil || len(d.channels) == 0 {
-		return cmp.Or(err, errors.New("it has no in_*_raw or in_*_input to poll; a driver that only fills a buffer cannot be read"))
+	if d.channels, err = iio.Channels(os.DirFS(chip.Dir)); err != nil {
+		return err
+	}
+	if len(d.channels) == 0 {
+		return errMistake{errors.New("it has no in_*_raw or in_*_input to poll; a driver that only fills a buffer cannot be read")}
 	}
 	var signals []Signal
 	for _, c := range d.channels {

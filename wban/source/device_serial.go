@@ -3,6 +3,7 @@ package source
 import (
 	"context"
 	"fmt"
+	"os"
 	"strings"
 	"time"
 
@@ -36,6 +37,9 @@ func newSerial(d *device) *serialDriver {
 
 func (s *serialDriver) connect(context.Context) (err error) {
 	if s.port, err = serialport.Open(s.place, s.baud, "board"); err != nil {
+		if info, absent := os.Stat(s.place); absent == nil && info.Mode()&os.ModeCharDevice == 0 {
+			return errMistake{err}
+		}
 		return err
 	}
 	waiting, _, err := s.burst(0)

@@ -80,7 +80,7 @@ func openPiped(place string, r io.ReadCloser, options Options) (Source, error) {
 	c.live = true
 	for range head.stale {
 		if text, _ := c.text.Next(); text != "" {
-			c.skipped["first lines, which grew old before the format was clear"]++
+			c.skips.add("first lines, which grew old before the format was clear", 1)
 		}
 	}
 	return c, c.readLine()

@@ -35,6 +35,19 @@ type Sample struct {
 	// nil if the meter did not say, as in "Low".
 	Limit   *float64
 	Missing bool
+
+	// The rest is set only for a sample that was read as it came, and not from a recording.
+
+	// Due is the moment that At stands for.
+	Due time.Time
+	// Earlier is how long before Due the sample was taken, as its own date shows.
+	Earlier time.Duration
+	// Inexact is set if its age is an estimate, for want of a clock that can be trusted.
+	Inexact bool
+	// Stored is set if it comes from a device's memory, so that it must never count as fresh.
+	Stored bool
+	// Outdated is set if a newer sample of its signal has come before it.
+	Outdated bool
 }
 
 // Source yields samples in order of time.
@@ -68,7 +81,7 @@ type Options struct {
 	Check bool
 	// Stdin is what "-" reads.
 	Stdin io.Reader
-	// Log, if set, is where a Device tells of dropping out, and of what it skips.
+	// Log, if set, is where a live source tells of what it waits for, and of what it skips.
 	Log *slog.Logger
 }
 

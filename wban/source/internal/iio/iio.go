@@ -35,6 +35,9 @@ func List(sysfs string) (devices []Device, err error) {
 	return devices, err
 }
 
+// ErrAmbiguous means that a name does not tell one device from the others.
+var ErrAmbiguous = errors.New("several devices have that name")
+
 // Find returns the one device that has an ID, a name or a label.
 func Find(devices []Device, wanted string) (found Device, err error) {
 	var all, matching []string
@@ -49,7 +52,7 @@ func Find(devices []Device, wanted string) (found Device, err error) {
 	case 1:
 		return found, nil
 	}
-	return Device{}, fmt.Errorf("several devices have that name: use %s", strings.Join(matching, " or "))
+	return Device{}, fmt.Errorf("%w: use %s", ErrAmbiguous, strings.Join(matching, " or "))
 }
 
 func attribute(dir fs.FS, name string) (string, error) {
