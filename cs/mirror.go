@@ -13,6 +13,9 @@ import (
 // The rest of a flood stays in memory only.
 const maxBulkWrites = 4096
 
+// maxPlainWrites bounds the packets in one batch that are plain Data.
+const maxPlainWrites = 64
+
 // Saved is a packet with its origin, as the disk holds it.
 type Saved struct {
 	Wire         []byte     `cbor:"1,keyasint"`
@@ -55,6 +58,7 @@ type savedDemand struct {
 type mirror struct {
 	journal *disk.Journal
 	changed []*Entry
+	plain   int // how many of changed are plain Data
 	serial  uint64
 }
 
@@ -104,10 +108,27 @@ func (s *Store) restore(now mono.Time, m *mirror, saved Saved, streams map[uint6
 
 // touch notes that an entry is new, or that its stream's demand has changed.
 func (s *Store) touch(now mono.Time, e *Entry) {
-	if s.mirror != nil && e != nil && !e.changed {
-		e.changed, s.mirror.changed = true, append(s.mirror.changed, e)
-		s.mirror.journal.Touch(now)
+	m := s.mirror
+	if m == nil || e == nil || e.changed {
+		return
 	}
+	if e.isPlain() {
+		// A name that is asked for again and again may be a board's only one. All other
+		// plain Data stays in memory, so that forwarding it costs no writing.
+		if e.bulk || e.stream.asked < 2 || m.plain == maxPlainWrites {
+			return
+		}
+		m.plain++
+	}
+	e.changed = true
+	m.changed = append(m.changed, e)
+	m.journal.Touch(now)
+}
+
+// isPlain reports whether nothing marks a packet as a reading: it has no version, or is a
+// later segment of a large object, and neither it nor a rule gives it a class.
+func (e *Entry) isPlain() bool {
+	return (!e.versioned() || e.bulk) && e.stream.class == ndn.OnDemand
 }
 
 // unmirror deletes an entry that is leaving.
@@ -147,4 +168,5 @@ func (s *Store) flush(now mono.Time) {
 		j.Put(now, disk.Meta.Key(disk.MetaDemand), disk.Encode(savedDemand{s.demand.clock, s.demand.total, s.demand.seconds}))
 	}
 	m.changed = m.changed[:0]
+	m.plain = 0
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 
 	"github.com/soma-ndn/soma/face"
@@ -167,14 +166,9 @@ func (n *Node) listenUnix() (*stream.Listener, error) {
 	listen := func(path string) (*stream.Listener, error) {
 		return stream.ListenUnix(n.host, path, n.config.Permissions(), group)
 	}
-	if n.config.Socket != "" {
-		return listen(n.config.Socket)
-	}
-	if path, ok := strings.CutPrefix(os.Getenv(sockpath.Environment), "unix://"); ok && path != "" {
-		return listen(path)
-	}
-	listener, err := listen(sockpath.System())
-	if !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) {
+	listener, err := listen(n.config.SocketPath())
+	chosen := n.config.Socket != "" || sockpath.FromEnvironment() != ""
+	if chosen || !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) {
 		return listener, err
 	}
 	if err := errors.Join(os.MkdirAll(filepath.Dir(sockpath.User()), 0o700), sockpath.CheckUser()); err != nil {

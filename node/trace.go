@@ -2,8 +2,10 @@ package node
 
 import (
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"strconv"
 	"time"
@@ -38,24 +40,40 @@ type tracedRequest struct {
 	stream ndn.Name
 }
 
+// checkTrace fails if a trace cannot be added to the file at a path, because that holds something else.
+func checkTrace(path string) error {
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("trace: %w", err)
+	}
+	defer file.Close()
+	start := make([]byte, len(traceHeader))
+	if size, _ := file.ReadAt(start, 0); size > 0 && string(start) != traceHeader {
+		return fmt.Errorf("trace: %s exists, and is not a trace", path)
+	}
+	return nil
+}
+
 // startTrace adds to a trace that exists, so that a restart loses nothing. Its times are Unix times for that reason.
 func (n *Node) startTrace() error {
 	if n.config.Trace == "" {
 		return nil
 	}
+	if err := checkTrace(n.config.Trace); err != nil {
+		return err
+	}
 	file, err := os.OpenFile(n.config.Trace, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return fmt.Errorf("trace: %w", err)
 	}
-	start := make([]byte, len(traceHeader))
-	if size, _ := file.ReadAt(start, 0); size == 0 {
-		_, err = file.WriteString(traceHeader)
-	} else if string(start) != traceHeader {
-		err = fmt.Errorf("%s exists, and is not a trace", n.config.Trace)
-	}
-	if err != nil {
-		_ = file.Close()
-		return fmt.Errorf("trace: %w", err)
+	if size, _ := file.ReadAt(make([]byte, 1), 0); size == 0 {
+		if _, err := file.WriteString(traceHeader); err != nil {
+			_ = file.Close()
+			return fmt.Errorf("trace: %w", err)
+		}
 	}
 	t := &tracer{node: n, file: file}
 	n.asOwner(func(now mono.Time) {

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -76,7 +77,13 @@ func TestTheManualsConfigurationsLoadAndItHasEverySetting(t *testing.T) {
 		}
 	}
 	for _, file := range files {
-		finish(t, exec.Command(binary, "config", "check", file)).ok(t)
+		// config check would also want the files that the examples name.
+		cfg := config.Default()
+		cfg.State = "default"
+		testkit.Check(t, cfg.Load(file))
+		if err := errors.Join(cfg.Check(), cfg.CheckSleep()); err != nil {
+			t.Errorf("%s: %v", filepath.Base(file), err)
+		}
 	}
 	for _, s := range config.Settings() {
 		testkit.Contains(t, readDoc(t, "reference/configuration.md"), "`"+s.Key+"`")

@@ -8,11 +8,20 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"syscall"
 )
 
 // Environment is the variable by which NDN clients are sent elsewhere.
 const Environment = "NDN_CLIENT_TRANSPORT"
+
+// FromEnvironment is the path that Environment names, or empty if that is no Unix socket.
+func FromEnvironment() string {
+	if path, ok := strings.CutPrefix(os.Getenv(Environment), "unix://"); ok {
+		return path
+	}
+	return ""
+}
 
 // System is NFD's default path, where all NDN software looks.
 func System() string {

@@ -53,6 +53,9 @@ type Config struct {
 
 	// State is the folder that outlasts a restart, or empty.
 	State string
+	// Stateless is set by "state: none", which asks soma run to choose no folder.
+	Stateless bool
+
 	Peers []Address
 	// Gossip is nil for none. Join lists other members, as HOST:PORT.
 	Gossip   *Address

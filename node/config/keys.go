@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/keyfolder"
+	"github.com/soma-ndn/soma/internal/sockpath"
 )
 
 const minFaceQuota = 64 << 10
@@ -69,6 +70,11 @@ func setFaceQuota(c *Config, value string) error {
 		return fmt.Errorf("bad size %q: use 64KiB or more, as in 4MiB", value)
 	}
 	return nil
+}
+
+// SocketPath is the configured path, or the one that clients are sent to, or NFD's.
+func (c *Config) SocketPath() string {
+	return cmp.Or(c.Socket, sockpath.FromEnvironment(), sockpath.System())
 }
 
 // Permissions are the Unix socket's. An open node's are NFD's.

@@ -43,7 +43,7 @@ func (c *Config) AlarmShare() int {
 
 func meshSettings() []Setting {
 	return []Setting{
-		{"state", "keep readings, alarms and peers in `DIR`, across restarts", false, path(func(c *Config) *string { return &c.State })},
+		{"state", "keep readings, alarms and peers in `DIR`, across restarts, or none (default: for a cognitive node or a gateway, a folder under ~/.local/state/soma)", false, setState},
 		{"peer", "another soma node's `URI`; the two learn each other's routes", true, addPeer},
 		{"gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", false, setGossip},
 		{"join", "another member of the gossip, at `HOST:PORT`", true, addJoin},

@@ -45,6 +45,9 @@ func (c *Config) Values() map[string][]string {
 		"mqtt": c.MQTT.URL, "mqtt-topic": c.MQTT.Topic, "mqtt-client-id": c.MQTT.ClientID, "mqtt-password-file": c.MQTT.PasswordFile, "mqtt-ca": c.MQTT.CA, "mqtt-cert": c.MQTT.Cert,
 		"log-format": map[bool]string{false: "text", true: "json"}[c.Log.JSON], "log-level": strings.ToLower(c.Log.Level.String()),
 	}
+	if c.Stateless {
+		single["state"] = None
+	}
 	if c.Gossip != nil {
 		single["gossip"] = strings.TrimPrefix(c.Gossip.String(), "udp://")
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 )
 
@@ -18,7 +19,8 @@ func configCommand() *cobra.Command {
 		Use:   "check FILE",
 		Short: "Check a configuration, and show what it comes to",
 		Long: `Check a configuration, and show what it comes to with the defaults filled in. It takes the
-flags of 'soma run'. It opens no socket and no other file, and looks up no host name.`,
+flags of 'soma run'. It reads every file that the node would, so run it as the node's user.
+It changes nothing, opens no socket, and looks up no host name.`,
 		Example: "  soma config check hub.yaml\n  soma config check hub.yaml --role relay --json",
 		Args:    takes(0, 1),
 	}
@@ -31,6 +33,12 @@ flags of 'soma run'. It opens no socket and no other file, and looks up no host 
 		}
 		cfg, err := load()
 		if err != nil {
+			return badInput(err)
+		}
+		if _, err := completeConfig(&cfg, nil); err != nil {
+			return badInput(err)
+		}
+		if err := node.CheckFiles(cfg); err != nil {
 			return badInput(err)
 		}
 		return printConfig(cmd, &cfg)

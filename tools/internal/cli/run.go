@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -19,6 +18,7 @@ import (
 	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/nodestate"
 )
 
 func runCommand() *cobra.Command {
@@ -26,6 +26,8 @@ func runCommand() *cobra.Command {
 		Use:   "run",
 		Short: "Run a node",
 		Long: `Run a node until it is interrupted. It listens on nothing but its Unix socket until told to.
+
+A cognitive node or a gateway keeps its state in a folder of its own, which the log names.
 
 The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.
 SIGHUP reads the file again, and keeps the old configuration if the new one is bad.`,
@@ -40,6 +42,10 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 		if err != nil {
 			return badInput(err)
 		}
+		folder, err := completeConfig(&cfg, nil)
+		if err != nil {
+			return badInput(err)
+		}
 		tuneRuntime(&cfg)
 		catchInterrupt(cmd)
 		hangUps := make(chan os.Signal, 1)
@@ -47,7 +53,7 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 		var level slog.LevelVar
 		level.Set(cfg.Log.Level)
 		log := logAs(cmd, cfg.Log.JSON, &level)
-		n, err := node.New(cfg, log)
+		n, err := openNode(cfg, folder, log)
 		if errors.Is(err, boltfile.ErrInUse) || errors.Is(err, syscall.ENOSPC) {
 			return err
 		}
@@ -55,9 +61,7 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 			return badInput(err)
 		}
 		defer n.Close()
-		if cfg.State == "" && (cfg.Role == config.Gateway || len(cfg.Record)+len(cfg.Alarms) > 0) {
-			log.Warn("with no --state, alarms and history are held in memory only")
-		}
+		logState(&cfg, folder, log)
 		if err := n.Listen(cmd.Context()); err != nil {
 			return err
 		}
@@ -70,7 +74,7 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 		for {
 			select {
 			case <-hangUps:
-				reload(cmd, n, load, log, &level)
+				reload(cmd, n, load, folder, log, &level)
 			case <-cmd.Context().Done():
 				log.Info("stopping")
 				n.Stop()
@@ -81,8 +85,64 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 	return cmd
 }
 
-func reload(cmd *cobra.Command, n *node.Node, load func() (config.Config, error), log *slog.Logger, level *slog.LevelVar) {
+// completeConfig fills in the default state folder, if the node takes one, and checks the
+// whole. It returns that folder, or nil. A running node passes the one that it has.
+func completeConfig(cfg *config.Config, current *nodestate.Folder) (*nodestate.Folder, error) {
+	var folder *nodestate.Folder
+	if cfg.WantsDefaultState() {
+		folder = current
+		if folder == nil {
+			found, err := nodestate.Find(cfg)
+			if err != nil {
+				return nil, err
+			}
+			folder = &found
+		}
+		cfg.State = folder.Path()
+	}
+	if err := cfg.Check(); err != nil {
+		return nil, err
+	}
+	return folder, cfg.CheckSleep()
+}
+
+// openNode makes the default state folder, unless that is nil, and then the node.
+func openNode(cfg config.Config, folder *nodestate.Folder, log *slog.Logger) (*node.Node, error) {
+	if folder != nil {
+		err := folder.Make()
+		if errors.Is(err, boltfile.ErrInUse) {
+			return nil, fmt.Errorf("another forwarder has the state of the socket %s, so give this one a --socket of its own: %w", cfg.SocketPath(), err)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return node.New(cfg, log)
+}
+
+// logState says where the state is, and warns of what is not kept or not used.
+func logState(cfg *config.Config, folder *nodestate.Folder, log *slog.Logger) {
+	switch {
+	case cfg.State != "":
+		log.Info("keeping state", "folder", cfg.State)
+	case cfg.Role == config.Gateway:
+		log.Warn("with no state folder, this gateway confirms no alarm as delivered, and holds history in memory only")
+	case len(cfg.Record)+len(cfg.Alarms) > 0:
+		log.Warn("with no state folder, alarms and history are held in memory only")
+	}
+	if folder == nil {
+		return
+	}
+	for _, other := range folder.Others() {
+		log.Warn("not using the state that this node left under other keys, or none; it may hold undelivered alarms", "folder", other)
+	}
+}
+
+func reload(cmd *cobra.Command, n *node.Node, load func() (config.Config, error), folder *nodestate.Folder, log *slog.Logger, level *slog.LevelVar) {
 	cfg, err := load()
+	if err == nil {
+		_, err = completeConfig(&cfg, folder)
+	}
 	if info, statErr := os.Stat(cmd.Flag("config").Value.String()); statErr == nil && info.Size() == 0 {
 		err = errors.New("the file is empty") // as while it is being written
 	}
@@ -97,7 +157,8 @@ func reload(cmd *cobra.Command, n *node.Node, load func() (config.Config, error)
 	if os.Getenv("GOMEMLIMIT") == "" && !isSmall(&cfg) {
 		debug.SetMemoryLimit(math.MaxInt64)
 	}
-	if level.Set(cfg.Log.Level); len(unapplied) > 0 {
+	level.Set(cfg.Log.Level)
+	if len(unapplied) > 0 {
 		log.Warn("some changes take a restart", "keys", strings.Join(unapplied, ", "))
 	}
 	log.Info("reloaded the configuration")
@@ -121,7 +182,7 @@ func isSmall(cfg *config.Config) bool {
 }
 
 // configFlags adds --config and a flag for each setting. The function that it
-// returns applies the file, and then the flags in their order.
+// returns applies the file, and then the flags in their order. completeConfig must follow.
 func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 	var changes []func(*config.Config) error
 	file := cmd.Flags().String("config", "", "read settings from a YAML `FILE`")
@@ -144,14 +205,12 @@ func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 	}
 	return func() (cfg config.Config, err error) {
 		cfg = config.Default()
-		if cfg.Keys = string(keyfolder.InUse()); cmd.Flags().Changed("config") {
+		cfg.Keys = string(keyfolder.InUse())
+		if cmd.Flags().Changed("config") {
 			err = cfg.Load(*file)
 		}
 		for i := 0; i < len(changes) && err == nil; i++ {
 			err = changes[i](&cfg)
-		}
-		if err == nil {
-			err = cmp.Or(cfg.Check(), cfg.CheckSleep())
 		}
 		return cfg, err
 	}

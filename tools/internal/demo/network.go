@@ -3,8 +3,10 @@ package demo
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -37,6 +39,7 @@ type network struct {
 	end     context.CancelCauseFunc
 	began   time.Time
 	nodes   []*node.Node
+	scratch []string // the gateways' state folders
 	running sync.WaitGroup
 	// wristCut drops every frame to and from the wrist, as a body in the way does.
 	wristCut atomic.Bool
@@ -57,10 +60,21 @@ func (w *network) close() {
 		n.Close()
 	}
 	w.running.Wait()
+	for _, dir := range w.scratch {
+		_ = os.RemoveAll(dir) // the system clears what is left
+	}
 }
 
 func (w *network) addNode(name string, role config.Role, policy string, rules ...mesh.Rule) (*node.Node, error) {
 	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules}
+	if role == config.Gateway { // which confirms an alarm only once that is on a disk
+		state, err := os.MkdirTemp("", "soma-demo")
+		if err != nil {
+			return nil, fmt.Errorf("the demo's gateway needs a scratch folder: %w", err)
+		}
+		w.scratch = append(w.scratch, state)
+		cfg.State = state
+	}
 	n, err := node.New(cfg, slog.New(slog.DiscardHandler))
 	if err == nil {
 		w.nodes = append(w.nodes, n)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/keyfolder"
+	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/tools/internal/scenario"
 )
 
@@ -91,6 +92,7 @@ func (s *supervisor) boot(n *node) error {
 		battery = s.file(n, "battery")
 	}
 	args := append([]string{"run", "--name=/" + n.Name, "--role=" + string(n.Role), "--battery=" + battery}, s.fabric.Flags(n.Name)...)
+	args = append(args, "--insecure") // its links lead only to the emulation's other nodes
 	if err := os.Remove(s.plan.Home.Socket(n.Name)); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
@@ -121,9 +123,11 @@ func (s *supervisor) sense(n *node) error {
 
 // spawn runs soma on a node. Its log and its state are told from the node's others by a suffix.
 func (s *supervisor) spawn(n *node, suffix string, args []string, settings []scenario.Setting) error {
-	if args = append(args, "--socket="+s.plan.Home.Socket(n.Name)); n.State {
-		args = append(args, "--state="+s.file(n, "state"+suffix))
+	state := config.None
+	if n.State {
+		state = s.file(n, "state"+suffix)
 	}
+	args = append(args, "--socket="+s.plan.Home.Socket(n.Name), "--state="+state)
 	for _, setting := range settings {
 		args = append(args, "--"+setting.Key+"="+setting.Value)
 	}

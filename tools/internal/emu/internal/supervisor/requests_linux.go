@@ -175,7 +175,7 @@ func (s *supervisor) exec(c plan.Command, files []*os.File) (started *child, err
 	}
 	cmd := &exec.Cmd{
 		Path: c.Path, Args: c.Args, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2], SysProcAttr: &syscall.SysProcAttr{Setsid: true},
-		Env: append(c.Env, noKeys, sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // the last of a name holds
+		Env: append(c.Env, noKeys, "STATE_DIRECTORY="+s.file(n, "exec"), sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // the last of a name holds
 	}
 	err = s.fabric.Within(n.Name, func() (err error) {
 		// A fresh /sys shows the node's interfaces. Where that is refused, the host's stays.

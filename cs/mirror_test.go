@@ -1,0 +1,45 @@
+package cs
+
+import (
+	"testing"
+
+	"github.com/soma-ndn/soma/internal/cs/disk"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+// mirroredRig returns a store that holds what a device does, and its journal.
+func mirroredRig(t *testing.T, device disk.Device) (*rig, *disk.Journal) {
+	r := newRig(t, L2, "voi", "10000", Rule{Prefix: ndn.MustName("/room"), Class: ndn.Periodic})
+	journal, err := disk.Open(r.now, device, "boot")
+	testkit.Check(t, err)
+	testkit.Check(t, r.Mirror(r.now, journal))
+	return r, journal
+}
+
+func TestForwardingPlainDataWritesNothing(t *testing.T) {
+	r, journal := mirroredRig(t, &disk.Memory{Limit: 1 << 30})
+	journal.Wake(journal.NextWake())
+	r.getEach(1000, "/web/page%d")
+	r.get("/film/v=1/seg=100")
+	testkit.Equal(t, journal.NextWake(), mono.Never)
+}
+
+func TestReadingsAndABoundedShareOfPolledDataOutlastARestart(t *testing.T) {
+	device := &disk.Memory{Limit: 1 << 30}
+	r, journal := mirroredRig(t, device)
+	r.get("/alice/hr/v=1/seq=1")
+	r.get("/room/temp")
+	for range 2 {
+		r.get("/board/temp")
+		r.getEach(1000, "/web/page%d")
+	}
+	journal.Wake(journal.NextWake())
+
+	restarted, _ := mirroredRig(t, device)
+	for _, name := range []string{"/alice/hr/v=1/seq=1", "/room/temp", "/board/temp"} {
+		testkit.Equal(t, restarted.answer(name, ""), name)
+	}
+	testkit.Equal(t, restarted.heldOf(1000, "/web/page%d"), maxPlainWrites-1)
+}

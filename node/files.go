@@ -1,0 +1,47 @@
+package node
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
+	"github.com/soma-ndn/soma/node/config"
+)
+
+// CheckFiles reads every file that a node with this configuration would read, and looks
+// up its users and its group. It changes nothing, and may be called while that node runs.
+func CheckFiles(cfg config.Config) error {
+	var keysErr, batteryErr error
+	if cfg.Keys != "" {
+		_, keysErr = loadKeys(&cfg)
+	}
+	if keysErr == nil {
+		keysErr = checkState(&cfg)
+	}
+	if cfg.Battery != "" && cfg.Battery != config.None {
+		if _, err := readBattery(cfg.Battery); err != nil {
+			batteryErr = fmt.Errorf("battery: %w", err)
+		}
+	}
+	_, outsideErr := loadOutside(&cfg)
+	_, adminsErr := admins(&cfg)
+	_, groupErr := groupID(cfg.SocketGroup)
+	return errors.Join(keysErr, outsideErr, batteryErr, checkTrace(cfg.Trace), adminsErr, groupErr)
+}
+
+// checkState passes a state that is yet to be made, and one that a node is using.
+func checkState(cfg *config.Config) error {
+	v, err := openVault(cfg.Keys)
+	if err != nil || cfg.State == "" {
+		return err
+	}
+	device, err := boltfile.Open(cfg.State, boltfile.Options{ReadOnly: true, Vault: v}, nil)
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, boltfile.ErrInUse):
+		return nil
+	case err != nil:
+		return fmt.Errorf("state: %w", err)
+	}
+	return device.Close()
+}
