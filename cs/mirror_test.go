@@ -31,7 +31,7 @@ func TestReadingsAndABoundedShareOfPolledDataOutlastARestart(t *testing.T) {
 	r, journal := mirroredRig(t, device)
 	r.get("/alice/hr/v=1/seq=1")
 	r.get("/room/temp")
-	for range 2 {
+	for range 3 {
 		r.get("/board/temp")
 		r.getEach(1000, "/web/page%d")
 	}
