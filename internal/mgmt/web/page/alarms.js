@@ -1,6 +1,6 @@
 import { acknowledge } from "./api.js";
 import { find, html, list, say } from "./dom.js";
-import { age, count, number, parentOf, readable } from "./words.js";
+import { age, count, parentOf, readable, valueOf } from "./words.js";
 
 const mostShown = 200;
 const showSeen = find("show-seen", HTMLInputElement);
@@ -40,7 +40,7 @@ const show = list(find("alarm-list", HTMLElement), (item) => item.key, ({ alarm 
     element,
     update({ alarm, since }) {
       const state = alarm.state === "held" || alarm.state === "safe" ? `${alarm.state}, not yet at a gateway` : alarm.state;
-      const parts = [`value ${number(alarm.value)}`, alarm.count > 1 && `${alarm.count} times`, `${age(alarm, since)} ago`, by && `by ${readable(by)}`, state];
+      const parts = [`value ${valueOf(alarm)}`, alarm.count > 1 && `${alarm.count} times`, `${age(alarm, since)} ago`, by && `by ${readable(by)}`, state];
       say(detail, parts.filter(Boolean).join(" · "));
       element.classList.toggle("urgent", isUrgent(alarm));
       button.hidden = alarm.state !== "delivered";
@@ -56,7 +56,7 @@ const show = list(find("alarm-list", HTMLElement), (item) => item.key, ({ alarm 
 export function showAlarms(alarms, since) {
   const urgent = alarms.filter(isUrgent);
   // A source with no clock and no state can use a name twice.
-  const listed = alarms.map((alarm) => ({ alarm, since, key: JSON.stringify([alarm.name, alarm.rule, alarm.event, alarm.value]) }))
+  const listed = alarms.map((alarm) => ({ alarm, since, key: JSON.stringify([alarm.name, alarm.rule, alarm.event, valueOf(alarm)]) }))
     .filter(({ alarm }) => showSeen.checked || alarm.state !== "acknowledged")
     .sort((a, b) => Number(isUrgent(b.alarm)) - Number(isUrgent(a.alarm)) || a.alarm.age_s - b.alarm.age_s);
   show(listed.slice(0, mostShown));

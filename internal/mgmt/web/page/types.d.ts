@@ -1,5 +1,10 @@
 // The answers of the API, as far as the page uses them.
 
+interface OutOfRange {
+  side: "low" | "high";
+  limit: number | null;
+}
+
 interface Reading {
   name: string;
   epoch: number | null;
@@ -7,10 +12,12 @@ interface Reading {
   value: number | null;
   unit: string;
   text?: string;
+  out_of_range?: OutOfRange;
   age_s: number;
   age_exact: boolean;
   fresh: boolean;
-  samples?: number[];
+  samples?: (number | null)[];
+  samples_out_of_range?: Record<number, OutOfRange>;
   offsets_s?: number[];
 }
 
@@ -22,7 +29,8 @@ interface Alarm {
   name: string;
   rule: string;
   event: "raised" | "cleared";
-  value: number;
+  value: number | null;
+  text?: string;
   state: "held" | "safe" | "delivered" | "acknowledged";
   count: number;
   age_s: number;

@@ -1,7 +1,7 @@
 import { download } from "./api.js";
 import { find, html, list, say } from "./dom.js";
 import { Trend } from "./trend.js";
-import { age, count, number, parentOf, readable } from "./words.js";
+import { age, count, parentOf, readable, valueOf } from "./words.js";
 
 const filter = find("filter", HTMLInputElement);
 
@@ -32,7 +32,7 @@ function makeTile({ stream: { stream: name } }) {
       const live = stream.fresh && stream.age_exact && !moment.lost;
       const word = live ? "● live" : moment.lost ? "NOT UPDATED" : stream.fresh ? "AGE UNSURE" : "STALE";
       element.classList.toggle("live", live);
-      say(value, `${live ? "" : "was "}${stream.value === null ? stream.text : number(stream.value)}`);
+      say(value, `${live ? "" : "was "}${valueOf(stream)}`);
       say(unit, stream.unit);
       say(state, `${word} · ${age(stream, moment.lost ? moment.since : 0)} old`);
       trend.update(stream, moment.heardAt, moment.heardAt + moment.since, visible && !moment.lost);

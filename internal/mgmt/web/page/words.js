@@ -21,6 +21,12 @@ export const age = (aged, since = 0) => `${aged.age_exact ? "" : "at least "}${d
 export const number = (value, digits = 5) => String(Number(value.toPrecision(digits)));
 
 /**
+ * A value that is no number, such as Low or <40, is written as the node gives it.
+ * @param {{value: number | null, text?: string}} holder
+ */
+export const valueOf = ({ value, text }) => text ?? (value === null ? "" : number(value));
+
+/**
  * @param {number} amount
  * @param {string} noun
  */
