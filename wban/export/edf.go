@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -28,6 +27,9 @@ type edfWriter struct {
 	err    error
 	tracks []*track
 	byName map[trackName]*track
+	// excursions has each stream's that has not ended, and outOfRange counts its samples in all of them.
+	excursions map[string]*excursion
+	outOfRange map[string]int
 	// annotations has an entry for each: its time and duration, and then its text.
 	annotations *spool
 	first, last int64 // times are Unix microseconds
@@ -39,7 +41,7 @@ type trackName struct{ stream, unit string }
 // then the rows are in temporary files. It tells warn, a sentence each time, of
 // whatever the format cannot hold exactly.
 func NewEDF(w io.Writer, warn func(string)) Writer {
-	return &edfWriter{out: w, warn: warn, byName: map[trackName]*track{}}
+	return &edfWriter{out: w, warn: warn, byName: map[trackName]*track{}, excursions: map[string]*excursion{}, outOfRange: map[string]int{}}
 }
 
 func (w *edfWriter) Write(r Row) error {
@@ -60,8 +62,12 @@ func (w *edfWriter) add(r Row) (err error) {
 		}
 		w.first, w.last = at, at
 	}
-	if w.first, w.last = min(w.first, at), max(w.last, at); r.Event != "" {
+	w.first, w.last = min(w.first, at), max(w.last, at)
+	if r.Event != "" {
 		w.addEvent(r)
+		return nil
+	}
+	if !w.noteRange(r) {
 		return nil
 	}
 	name := trackName{string(r.Stream), r.Unit}
@@ -86,7 +92,7 @@ func (w *edfWriter) add(r Row) (err error) {
 func (w *edfWriter) addEvent(r Row) {
 	text := fmt.Sprintf("%s %s: %s", r.Stream, r.Event, r.Detail)
 	if r.Value != nil {
-		text += ", at " + strconv.FormatFloat(*r.Value, 'g', -1, 64)
+		text += ", at " + r.sample().Text()
 	}
 	w.annotate(r.Time.UnixMicro(), 0, text)
 }
@@ -112,6 +118,7 @@ func (w *edfWriter) Close() (err error) {
 }
 
 func (w *edfWriter) finish() error {
+	w.finishExcursions()
 	slices.SortStableFunc(w.tracks, func(a, b *track) int { return strings.Compare(a.stream, b.stream) })
 	seconds, err := recordSeconds(w.tracks, w.last-w.first)
 	if err != nil {
@@ -157,7 +164,13 @@ func labels(tracks []*track) (all []string) {
 
 // edfUnit spells a unit as a header must, if it can.
 func edfUnit(unit string) (text string, fits bool) {
-	text = strings.NewReplacer("µ", "u", "μ", "u", "°", "deg", "Ω", "Ohm", "²", "^2", "Degrees Celsius", "degC").Replace(unit)
+	switch ucum(unit) { // a bare C or F would be the coulomb or the farad
+	case "Cel":
+		return "degC", true
+	case "[degF]":
+		return "degF", true
+	}
+	text = strings.NewReplacer("µ", "u", "μ", "u", "°", "deg", "Ω", "Ohm", "²", "^2").Replace(unit)
 	if len(text) > edf.NumberWidth || strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
 		return "", false
 	}

@@ -28,6 +28,8 @@ type Row struct {
 	Time   time.Time
 	Stream ndn.Name
 	reading.Position
+	// Index is a sample's place, from 0, among the Samples of its reading.
+	Index, Samples int
 	// Value is nil for a gap. It is infinite if it is beyond its meter's range, and Limit is
 	// then as in a reading.Sample.
 	Value *float64
@@ -41,6 +43,8 @@ type Row struct {
 
 // sample is the value of a row that is no gap.
 func (r Row) sample() reading.Sample { return reading.Sample{Value: *r.Value, Limit: r.Limit} }
+
+func (r Row) inBlock() bool { return r.Samples > 1 }
 
 // Writer is a file format.
 type Writer interface {
@@ -136,7 +140,18 @@ func alarmRow(a control.Alarm) Row {
 	if a.Count > 1 {
 		row.Detail += fmt.Sprintf(" (%d times)", a.Count)
 	}
+	if a.Time == nil {
+		row.Detail += " (" + timeCaveat(a.AgeExact) + ")"
+	}
 	return row
+}
+
+// timeCaveat says what a time is worth that was worked out from an age.
+func timeCaveat(ageExact bool) string {
+	if ageExact {
+		return "time from age"
+	}
+	return "taken at or before this time"
 }
 
 // timeOf falls back on the age, for a source whose clock was not set.
@@ -181,7 +196,7 @@ func (cur *cursor) add(d *ndn.Data, held control.Held) {
 	}
 	taken, detail := timeOf(&r.Time, held.Age), ""
 	if r.Time.IsZero() {
-		detail = map[bool]string{true: "time from age", false: "taken at or before this time"}[held.AgeExact]
+		detail = timeCaveat(held.AgeExact)
 	}
 	gap := func(from reading.Position, to uint64) {
 		cur.rows = append(cur.rows, Row{
@@ -197,7 +212,10 @@ func (cur *cursor) add(d *ndn.Data, held control.Held) {
 	if begun && at.Seq > expected.Seq {
 		gap(expected, at.Seq-1)
 	}
-	for _, s := range r.Samples {
-		cur.rows = append(cur.rows, Row{Time: taken.Add(s.Offset), Stream: cur.stream, Position: at, Value: &s.Value, Limit: s.Limit, Unit: r.Unit, Detail: detail})
+	for i, s := range r.Samples {
+		cur.rows = append(cur.rows, Row{
+			Time: taken.Add(s.Offset), Stream: cur.stream, Position: at, Index: i, Samples: len(r.Samples),
+			Value: &s.Value, Limit: s.Limit, Unit: r.Unit, Detail: detail,
+		})
 	}
 }

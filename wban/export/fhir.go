@@ -9,23 +9,18 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 )
 
-// sameMeasurement is how far apart a systolic and a diastolic pressure may be, and still be one Observation.
-const sameMeasurement = 500 * time.Millisecond
-
 // FHIROptions say what the readings do not.
 type FHIROptions struct {
 	// Subject is a reference such as Patient/123. If it is empty, each subject is given by its streams' prefix.
 	Subject string
-	// LOINC has codes by signal, in place of those that are known by name. An empty one means none.
+	// LOINC has codes by signal. A vital sign keeps the code that its profile requires beside
+	// the one given. An empty one means none.
 	LOINC map[string]string
 	// Note, if set, hears of each stream that gets no code.
 	Note func(text string)
@@ -35,53 +30,84 @@ type fhirWriter struct {
 	FHIROptions
 	out   *bufio.Writer
 	begun bool
-	// open has each stream's last reading, and pressures each prefix's, to which more may belong.
-	open      map[string][]Row
-	pressures map[string]*observation
-	noted     map[string]bool
+	kinds map[trackName]kind
+	// blocks has the rows so far of each stream's last block.
+	blocks map[string][]Row
+	// pressures has each prefix's pressure that waits for its other half.
+	pressures map[string]pressure
+	// alarms counts the uses of each alarm's name.
+	alarms map[string]int
 }
 
 // NewFHIR writes one FHIR R4 Bundle of Observations, in JSON. It leaves out gaps.
 func NewFHIR(w io.Writer, options FHIROptions) Writer {
-	return &fhirWriter{FHIROptions: options, out: bufio.NewWriter(w), open: map[string][]Row{}, pressures: map[string]*observation{}, noted: map[string]bool{}}
+	return &fhirWriter{
+		FHIROptions: options, out: bufio.NewWriter(w),
+		kinds: map[trackName]kind{}, blocks: map[string][]Row{}, pressures: map[string]pressure{}, alarms: map[string]int{},
+	}
 }
 
-func (w *fhirWriter) Write(r Row) (err error) {
-	switch open := w.open[string(r.Stream)]; {
+func (w *fhirWriter) Write(r Row) error {
+	switch {
 	case r.Value == nil:
-	case r.Event == "" && w.isPressure(r): // at once, so that its other half finds it
-		o := w.observe(r, w.kindOf(r))
-		return w.addPressure(r, o, component{Code: o.Code, Quantity: quantityOf(*r.Value, r.Unit)})
+		return nil
 	case r.Event != "":
-		o := w.observe(r, kind{})
-		o.Code.Text, o.String = "Alarm "+r.Event, units.Printable(cmp.Or(r.Detail, r.Event))
-		return w.emit(o)
-	case len(open) > 0 && open[0].Position != r.Position:
-		err, w.open[string(r.Stream)] = w.finish(open), []Row{r}
-	default:
-		w.open[string(r.Stream)] = append(open, r)
+		return w.writeAlarm(r)
+	case w.kindOf(r).isPressure():
+		return w.addPressure(r)
+	case w.kindOf(r).vital, !r.inBlock(): // a vital sign's profile has no place for SampledData
+		return w.writeSample(r)
 	}
-	return err
+	return w.addToBlock(r)
 }
 
 func (w *fhirWriter) kindOf(r Row) kind {
-	_, signal := r.Stream.CutLast()
-	k := kindOf(string(signal.Value), r.Unit)
-	if chosen, given := w.LOINC[string(signal.Value)]; given && (len(k.codes) == 0 || k.codes[0] != chosen) {
-		return kind{codes: strings.Fields(chosen)}
-	}
-	if len(k.codes) == 0 && !w.noted[string(r.Stream)] && w.Note != nil {
-		w.noted[string(r.Stream)] = true
-		w.Note(fmt.Sprintf("%s, in %q, has no LOINC code, so it is named in text; give one with --loinc", r.Stream, r.Unit))
+	name := trackName{string(r.Stream), r.Unit}
+	k, known := w.kinds[name]
+	if !known {
+		k = w.findKind(r)
+		w.kinds[name] = k
 	}
 	return k
 }
 
+func (w *fhirWriter) findKind(r Row) kind {
+	_, last := r.Stream.CutLast()
+	signal := string(last.Value)
+	chosen, given := w.LOINC[signal]
+	if given && chosen == "" {
+		return kind{}
+	}
+	if given {
+		k, ok := kindWith(chosen, signal, r.Unit)
+		if !ok {
+			w.note("%s is named in text, since FHIR's profile for the code %s does not allow a value in %q", r.Stream, chosen, r.Unit)
+		}
+		return k
+	}
+	k := kindOf(signal, r.Unit)
+	switch {
+	case len(k.codes) > 0:
+	case listed("Cel [degF]", ucum(r.Unit)):
+		w.note("%s has no LOINC code, so it is named in text; if it is body temperature, pass --loinc %s=8310-5", r.Stream, units.Printable(signal))
+	default:
+		w.note("%s, in %q, has no LOINC code, so it is named in text; give one with --loinc", r.Stream, r.Unit)
+	}
+	return k
+}
+
+func (w *fhirWriter) note(format string, args ...any) {
+	if w.Note != nil {
+		w.Note(fmt.Sprintf(format, args...))
+	}
+}
+
+// observe starts the Observation of a row, with no value yet.
 func (w *fhirWriter) observe(r Row, k kind) *observation {
 	prefix, signal := r.Stream.CutLast()
 	o := &observation{
-		Type: "Observation", Status: "final", Identifier: []identifier{uri(r.In(r.Stream))}, Code: loinc(signal.String(), k.codes...),
-		Subject: reference{Reference: w.Subject}, Device: reference{Identifier: new(uri(prefix))}, Time: r.Time.UTC().Format("2006-01-02T15:04:05.000000Z"), taken: r.Time,
+		Type: "Observation", Status: "final", Identifier: []identifier{identify(r)}, Code: loinc(signal.String(), k.codes...),
+		Subject: reference{Reference: w.Subject}, Device: reference{Identifier: new(uri(prefix))}, Time: r.Time.UTC().Format("2006-01-02T15:04:05.000000Z"),
 	}
 	if w.Subject == "" {
 		if watched, ok := (alarm.Event{Rule: r.Detail}).Watched(); ok && r.Event != "" {
@@ -90,7 +116,7 @@ func (w *fhirWriter) observe(r Row, k kind) *observation {
 		o.Subject = reference{Type: "Patient", Identifier: new(uri(prefix))}
 	}
 	if k.vital {
-		o.Category = []concept{{Coding: []code{{"http://terminology.hl7.org/CodeSystem/observation-category", "vital-signs"}}}}
+		o.Category = []concept{coded(observationCategory, "vital-signs")}
 	}
 	if r.Event == "" && r.Detail != "" {
 		o.Note = []annotation{{r.Detail}}
@@ -98,69 +124,31 @@ func (w *fhirWriter) observe(r Row, k kind) *observation {
 	return o
 }
 
-// finish writes one reading.
-func (w *fhirWriter) finish(rows []Row) error {
-	k, first := w.kindOf(rows[0]), rows[0]
-	if len(rows) > 1 {
-		k.vital = false // the profiles have no place for a waveform
-		return w.finishBlock(rows, k)
+// identify names a row by its reading, and by its place in that if it is a block.
+func identify(r Row) identifier {
+	id := uri(r.In(r.Stream))
+	if r.inBlock() {
+		id.Value += fmt.Sprint("#", r.Index)
 	}
-	o := w.observe(first, k)
-	o.Quantity = quantityOf(*first.Value, first.Unit)
+	return id
+}
+
+func (w *fhirWriter) writeSample(r Row) error {
+	o := w.observe(r, w.kindOf(r))
+	o.result = resultOf(r)
 	return w.emit(o)
 }
 
-// finishBlock writes evenly spaced samples as SampledData, and any others one by one.
-func (w *fhirWriter) finishBlock(rows []Row, k kind) error {
-	period := float64(rows[len(rows)-1].Time.Sub(rows[0].Time)) / float64(len(rows)-1)
-	var data []string
-	for i, r := range rows {
-		if off := float64(r.Time.Sub(rows[0].Time)) - float64(i)*period; off < period/10 && off > -period/10 {
-			data = append(data, strconv.FormatFloat(*r.Value, 'f', -1, 64))
-		}
+func (w *fhirWriter) writeAlarm(r Row) error {
+	o := w.observe(r, kind{})
+	o.Code.Text = "Alarm " + r.Event
+	o.String = units.Printable(cmp.Or(r.Detail, r.Event))
+	// A source with no clock and no state can use a name twice.
+	name := o.Identifier[0].Value
+	if earlier := w.alarms[name]; earlier > 0 {
+		o.Identifier[0].Value += fmt.Sprint("#", earlier)
 	}
-	if len(data) == len(rows) {
-		o := w.observe(rows[0], k)
-		o.Sampled = &sampledData{*quantityOf(0, rows[0].Unit), period / float64(time.Millisecond), 1, strings.Join(data, " ")}
-		return w.emit(o)
-	}
-	for i, r := range rows {
-		o := w.observe(r, k)
-		o.Quantity, o.Identifier[0].Value = quantityOf(*r.Value, r.Unit), fmt.Sprint(o.Identifier[0].Value, "#", i)
-		if err := w.emit(o); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (w *fhirWriter) isPressure(r Row) bool {
-	k := w.kindOf(r)
-	return k.vital && (k.codes[0] == systolic || k.codes[0] == diastolic)
-}
-
-func (w *fhirWriter) addPressure(r Row, o *observation, c component) error {
-	prefix, _ := r.Stream.CutLast()
-	half := w.pressures[string(prefix)]
-	if half != nil && half.Component[0].Code.Coding[0] != c.Code.Coding[0] && half.taken.Sub(r.Time).Abs() < sameMeasurement {
-		delete(w.pressures, string(prefix))
-		half.Component, half.Identifier = append(half.Component, c), append(half.Identifier, o.Identifier...)
-		return w.emit(half)
-	}
-	o.Code, o.Component, w.pressures[string(prefix)] = loinc("blood pressure", bloodPressure), []component{c}, o
-	return w.emitHalf(half)
-}
-
-// emitHalf writes a pressure, which may be nil, whose other half is missing.
-func (w *fhirWriter) emitHalf(o *observation) error {
-	if o == nil {
-		return nil
-	}
-	other := loinc("systolic", systolic)
-	if o.Component[0].Code.Coding[0].Code == systolic {
-		other = loinc("diastolic", diastolic)
-	}
-	o.Component = append(o.Component, component{Code: other, Absent: &concept{Coding: []code{{"http://terminology.hl7.org/CodeSystem/data-absent-reason", "unknown"}}}})
+	w.alarms[name]++
 	return w.emit(o)
 }
 
@@ -175,7 +163,8 @@ func (w *fhirWriter) emit(o *observation) error {
 	}
 	lead := ",\n"
 	if !w.begun {
-		w.begun, lead = true, bundleStart+`,"entry":[`+"\n"
+		lead = bundleStart + `,"entry":[` + "\n"
+		w.begun = true
 	}
 	_, err = w.out.WriteString(lead + string(text))
 	return err
@@ -184,31 +173,22 @@ func (w *fhirWriter) emit(o *observation) error {
 const bundleStart = `{"resourceType":"Bundle","type":"collection"`
 
 func (w *fhirWriter) Close() error {
-	var err error
-	for _, rows := range slices.SortedFunc(maps.Values(w.open), func(a, b []Row) int { return cmp.Or(a[0].Time.Compare(b[0].Time), a[0].Stream.Compare(b[0].Stream)) }) {
-		err = cmp.Or(err, w.finish(rows))
+	for _, stream := range slices.Sorted(maps.Keys(w.blocks)) {
+		if err := w.writeBlock(w.blocks[stream]); err != nil {
+			return err
+		}
 	}
 	for _, prefix := range slices.Sorted(maps.Keys(w.pressures)) {
-		err = cmp.Or(err, w.emitHalf(w.pressures[prefix]))
+		if err := w.writePressure(w.pressures[prefix]); err != nil {
+			return err
+		}
 	}
-	_, _ = w.out.WriteString(map[bool]string{false: bundleStart + "}\n", true: "\n]}\n"}[w.begun]) // Flush reports a failure
-	return cmp.Or(err, w.out.Flush())
+	end := "\n]}\n"
+	if !w.begun {
+		end = bundleStart + "}\n"
+	}
+	_, _ = w.out.WriteString(end) // Flush reports a failure
+	return w.out.Flush()
 }
 
 func uri(name ndn.Name) identifier { return identifier{"urn:ietf:rfc:3986", "ndn:" + name.String()} }
-
-func loinc(text string, codes ...string) concept {
-	c := concept{Text: text}
-	for _, value := range codes {
-		c.Coding = append(c.Coding, code{"http://loinc.org", value})
-	}
-	return c
-}
-
-func quantityOf(value float64, unit string) *quantity {
-	q := &quantity{Value: value, Unit: strings.TrimSpace(units.Printable(unit)), Code: ucum(unit)}
-	if q.Code != "" {
-		q.System = "http://unitsofmeasure.org"
-	}
-	return q
-}

@@ -1,7 +1,5 @@
 package export
 
-import "time"
-
 // The parts of FHIR R4's resources that soma fills in.
 
 type bundleEntry struct {
@@ -18,14 +16,19 @@ type observation struct {
 	Code       concept      `json:"code"`
 	Subject    reference    `json:"subject"`
 	Time       string       `json:"effectiveDateTime"`
-	Quantity   *quantity    `json:"valueQuantity,omitempty"`
-	Sampled    *sampledData `json:"valueSampledData,omitempty"`
-	String     string       `json:"valueString,omitempty"`
-	Note       []annotation `json:"note,omitempty"`
-	Device     reference    `json:"device"`
-	Component  []component  `json:"component,omitempty"`
+	result
+	Sampled   *sampledData `json:"valueSampledData,omitempty"`
+	String    string       `json:"valueString,omitempty"`
+	Note      []annotation `json:"note,omitempty"`
+	Device    reference    `json:"device"`
+	Component []component  `json:"component,omitempty"`
+}
 
-	taken time.Time
+// result is a number, or why there is none, as both an Observation and a component give it.
+type result struct {
+	Quantity       *quantity `json:"valueQuantity,omitempty"`
+	Absent         *concept  `json:"dataAbsentReason,omitempty"`
+	Interpretation []concept `json:"interpretation,omitempty"`
 }
 
 type identifier struct {
@@ -50,18 +53,22 @@ type code struct {
 }
 
 type quantity struct {
-	Value  float64 `json:"value"`
-	Unit   string  `json:"unit,omitempty"`
-	System string  `json:"system,omitempty"`
-	Code   string  `json:"code,omitempty"`
+	Value      float64 `json:"value"`
+	Comparator string  `json:"comparator,omitempty"`
+	Unit       string  `json:"unit,omitempty"`
+	System     string  `json:"system,omitempty"`
+	Code       string  `json:"code,omitempty"`
 }
 
 type sampledData struct {
 	Origin quantity `json:"origin"`
 	// Period is in milliseconds.
-	Period     float64 `json:"period"`
-	Dimensions int     `json:"dimensions"`
-	Data       string  `json:"data"`
+	Period float64 `json:"period"`
+	// In Data, L is a value below LowerLimit and U one above UpperLimit.
+	LowerLimit *float64 `json:"lowerLimit,omitempty"`
+	UpperLimit *float64 `json:"upperLimit,omitempty"`
+	Dimensions int      `json:"dimensions"`
+	Data       string   `json:"data"`
 }
 
 type annotation struct {
@@ -69,7 +76,6 @@ type annotation struct {
 }
 
 type component struct {
-	Code     concept   `json:"code"`
-	Quantity *quantity `json:"valueQuantity,omitempty"`
-	Absent   *concept  `json:"dataAbsentReason,omitempty"`
+	Code concept `json:"code"`
+	result
 }

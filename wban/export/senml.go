@@ -13,26 +13,43 @@ type senmlWriter struct {
 }
 
 // NewSenML writes one SenML pack in JSON (RFC 8428), with every record resolved. A
-// gap or an alarm is a record with a string value.
+// gap, an alarm or a value that is out of range is a record with a string value.
 func NewSenML(w io.Writer) Writer { return &senmlWriter{out: bufio.NewWriter(w)} }
 
-func (w *senmlWriter) Write(r Row) error {
-	record := struct {
-		Name  string   `json:"n"`
-		Unit  string   `json:"u,omitempty"`
-		Time  float64  `json:"t"`
-		Value *float64 `json:"v,omitempty"`
-		Text  string   `json:"vs,omitempty"`
-	}{senmlName(r.Stream.String()), senmlUnit(r.Unit), float64(r.Time.UnixMicro()) / 1e6, r.Value, ""}
+// senmlRecord is a SenML record. Readers skip the labels that they do not know, such as note.
+type senmlRecord struct {
+	Name  string   `json:"n"`
+	Unit  string   `json:"u,omitempty"`
+	Time  float64  `json:"t"`
+	Value *float64 `json:"v,omitempty"`
+	Text  string   `json:"vs,omitempty"`
+	// Note says if a sample's time is only an estimate.
+	Note string `json:"note,omitempty"`
+}
+
+func recordOf(r Row) senmlRecord {
+	record := senmlRecord{Name: senmlName(r.Stream.String()), Unit: senmlUnit(r.Unit), Time: float64(r.Time.UnixMicro()) / 1e6}
 	if r.Event != "" {
-		record.Value, record.Text = nil, r.Event+": "+r.Detail
+		record.Text = r.Event + ": " + r.Detail
+		return record
+	}
+	record.Value, record.Note = r.sample().Number(), r.Detail
+	if record.Value == nil {
+		record.Text = r.sample().Text()
+	}
+	return record
+}
+
+func (w *senmlWriter) Write(r Row) error {
+	record, lead := recordOf(r), ",\n"
+	if !w.begun {
+		lead = "[\n"
+		w.begun = true
 	}
 	text, err := json.Marshal(record)
 	if err != nil {
 		return err
 	}
-	lead := map[bool]string{false: "[\n", true: ",\n"}[w.begun]
-	w.begun = true
 	_, err = w.out.WriteString(lead + string(text))
 	return err
 }
@@ -54,6 +71,10 @@ func senmlName(uri string) string {
 }
 
 func (w *senmlWriter) Close() error {
-	_, _ = w.out.WriteString(map[bool]string{false: "[]\n", true: "\n]\n"}[w.begun]) // Flush reports a failure
+	end := "\n]\n"
+	if !w.begun {
+		end = "[]\n"
+	}
+	_, _ = w.out.WriteString(end) // Flush reports a failure
 	return w.out.Flush()
 }
