@@ -3,6 +3,7 @@ package fw
 import (
 	"errors"
 	"iter"
+	"slices"
 
 	"github.com/soma-ndn/soma/fw/internal/pit"
 	"github.com/soma-ndn/soma/fw/internal/route"
@@ -103,6 +104,11 @@ func (f *Forwarder) strategyOver(name ndn.Name, hops []NextHop) strategy.Strateg
 func (f *Forwarder) strategyFor(name ndn.Name) strategy.Strategy {
 	_, s, _ := f.choices.Longest(name)
 	return s
+}
+
+// ReplaceRegion changes one of the names that this node answers to in a forwarding hint.
+func (f *Forwarder) ReplaceRegion(old, next ndn.Name) {
+	f.config.Regions = append(slices.DeleteFunc(f.config.Regions, old.Equal), next)
 }
 
 // inRegion reports whether a hint has brought its Interest far enough.

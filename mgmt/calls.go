@@ -69,8 +69,11 @@ func (m *Manager) status(now mono.Time) control.Status {
 		Packets: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
 		LastKnown: counters.LastKnown, Drops: map[string]uint64{}, Air: map[uint64]control.Air{},
 	}
-	if s.Disk.Durable, s.Undelivered = m.config.Journal.Durable(), m.config.Mesh.Undelivered(); m.config.Journal.Err() != nil {
-		s.Disk.Error = m.config.Journal.Err().Error()
+	s.Undelivered = m.config.Mesh.Undelivered()
+	s.Conflicts = m.config.Mesh.Conflicts()
+	s.Disk.Durable = m.config.Journal.Durable()
+	if err := m.config.Journal.Err(); err != nil {
+		s.Disk.Error = err.Error()
 	}
 	for _, face := range m.config.Faces.All() {
 		if face.Down() {

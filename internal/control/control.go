@@ -72,6 +72,8 @@ type Status struct {
 	Broker *Broker `json:"mqtt,omitempty"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
+	// Conflicts is empty unless names are used twice.
+	Conflicts []Conflict `json:"conflicts"`
 	// Needs has the streams that a refresh method keeps.
 	Needs []Promise `json:"needs,omitempty"`
 
@@ -82,6 +84,22 @@ type Status struct {
 	// Drops has a count for every reason.
 	Drops map[string]uint64 `json:"drops"`
 }
+
+// Conflict is part of Status: a name that is in use on several live nodes.
+type Conflict struct {
+	// Kind is NodeConflict or StreamConflict.
+	Kind  string     `json:"kind"`
+	Name  ndn.Name   `json:"name"`
+	Nodes []ndn.Name `json:"nodes"`
+}
+
+// The kinds of conflict.
+const (
+	// NodeConflict is several nodes that were given one name. All but one go by an alias.
+	NodeConflict = "node"
+	// StreamConflict is a stream with several live producers.
+	StreamConflict = "stream"
+)
 
 // Keys is part of Status.
 type Keys struct {

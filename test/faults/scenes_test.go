@@ -232,30 +232,6 @@ func TestHistoryExpiresAndStaysExpired(t *testing.T) {
 	testkit.Equal(t, len(w.gateway.history(w.hr)), 1) // the last known value
 }
 
-func TestTwoNodesWithOneNameAreReported(t *testing.T) {
-	w := newWard(t)
-	twin := w.add("/wrist", config.Sensor)
-	w.join(twin, w.gateway)
-	w.startAll()
-	w.pass(30 * time.Second)
-	reported := false
-	for _, h := range []*host{twin, w.wrist} {
-		for _, m := range h.core.Mesh.Members(h.clock()) {
-			reported = reported || m.Conflict
-		}
-	}
-	testkit.Equal(t, reported, true)
-}
-
-func TestACallerHearsThatItsPeerHasItsName(t *testing.T) {
-	w := newWorld(1)
-	caller, listener := w.add("/same", config.Gateway), w.add("/same", config.Sensor)
-	w.join(caller, listener).ends[1].listens = true
-	w.startAll()
-	w.pass(5 * time.Second)
-	testkit.Equal(t, caller.core.Mesh.Members(caller.clock())[0].Conflict, true)
-}
-
 func TestIdleTrafficDoesNotGrowWithStreams(t *testing.T) {
 	for _, streams := range []int{1, 1000} {
 		w := newWorld(1)

@@ -26,6 +26,10 @@ type sensor struct {
 	face    *face.Face
 	paused  bool
 	key     *trust.Identity
+	// value, if not 0, is that of every reading.
+	value float64
+	// jumps counts the times that it was told of a reading that hid its own.
+	jumps int
 
 	next, nextAlarm reading.Position
 	history         map[string][]byte
@@ -62,6 +66,9 @@ func (s *sensor) tick(mono.Time) {
 	}
 	for _, stream := range s.streams {
 		r := reading.Reading{Samples: []reading.Sample{{Value: float64(s.next.Seq)}}}
+		if s.value != 0 {
+			r.Samples[0].Value = s.value
+		}
 		d := ndn.Data{Name: s.next.In(stream), Content: must(r.Encode())}
 		d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, time.Second
 		s.history[string(d.Name)], h.born[string(d.Name)] = s.sign(&d), h.now()
@@ -79,6 +86,7 @@ func (s *sensor) answer(p *ndn.Packet) {
 		return
 	}
 	name := p.Interest.Name
+	s.hear(name)
 	if p.Interest.CanBePrefix {
 		name = s.latest(name)
 	}
@@ -86,6 +94,17 @@ func (s *sensor) answer(p *ndn.Packet) {
 		s.host.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: s.host.now() - s.host.born[string(name)], Answers: p.Interest.Nonce}}, wire)
 	} else {
 		s.host.send(s.face, ndn.Header{Nack: ndn.NackNoRoute}, p.Interest.Wire)
+	}
+}
+
+// hear starts a higher epoch if an Interest tells of a reading that would hide the next.
+func (s *sensor) hear(name ndn.Name) {
+	under, _ := name.Split()
+	at, _ := reading.PositionOf(name)
+	isHeard := func(stream ndn.Name) bool { return under.Equal(reading.HeardPrefix(stream)) }
+	if slices.ContainsFunc(s.streams, isHeard) && at.Compare(s.next) >= 0 {
+		s.next = reading.Position{Epoch: at.Epoch + 1}
+		s.jumps++
 	}
 }
 

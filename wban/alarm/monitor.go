@@ -21,6 +21,7 @@ type Monitor struct {
 	rules  []watched
 	values map[string]reading.Sample // NaN until a signal has had a sample
 	seenAt map[string]time.Duration
+	rivals map[string]map[string]reading.Sample // by rival, and then by signal
 	events []Event
 }
 
@@ -91,11 +92,6 @@ func (m *Monitor) Observe(now, captured time.Duration, signal string, value floa
 	m.ObserveSample(now, captured, captured, signal, reading.Sample{Value: value})
 }
 
-// ObserveDerived is ObserveSample for a bare value, which has no Limit.
-func (m *Monitor) ObserveDerived(now, oldest, newest time.Duration, signal string, value float64) {
-	m.ObserveSample(now, oldest, newest, signal, reading.Sample{Value: value})
-}
-
 // ObserveSample takes a sample that is seen now. Oldest and newest are both its capture, unless
 // it was derived from samples captured between those times. Its age counts from the oldest, and
 // holds from the newest: one input that is cut off must not stop the clock on what the others show.
@@ -104,6 +100,11 @@ func (m *Monitor) ObserveSample(now, oldest, newest time.Duration, signal string
 		return
 	}
 	m.values[signal], m.seenAt[signal] = sample, oldest
+	m.apply(now, newest, signal)
+}
+
+// apply evaluates the rules that a signal's new sample may change.
+func (m *Monitor) apply(now, newest time.Duration, signal string) {
 	for i := range m.rules {
 		switch c := m.rules[i].awaited(); {
 		case c.timed():
@@ -138,7 +139,8 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 			m.values[variable] = reading.Sample{Value: (now - m.seenAt[signal]).Seconds()}
 		}
 	}
-	if !c.met(m.values, !w.raised) {
+	values, met := m.decide(c, !w.raised)
+	if !met {
 		w.holding = false
 		return
 	}
@@ -150,8 +152,8 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	}
 	w.raised, w.holding = !w.raised, false
 	e := Event{Rule: w.text, Raised: w.raised, Count: 1}
-	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(m.values[v].Value) }); known >= 0 {
-		first := m.values[c.variables[known]]
+	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(values[v].Value) }); known >= 0 {
+		first := values[c.variables[known]]
 		e.Value, e.Limit = first.Value, first.Limit
 	}
 	// While the owner has no room, repeats merge, and the latest state stays last.

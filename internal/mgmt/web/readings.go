@@ -39,7 +39,7 @@ func describe(page []control.Held, elapsed time.Duration) []query.Answer {
 	answers := []query.Answer{}
 	for _, held := range page {
 		var d ndn.Data
-		if d.Parse(held.Wire) != nil || meshname.IsAlarm(d.Name) {
+		if d.Parse(held.Wire) != nil || d.Class == ndn.Emergency && meshname.IsAlarm(d.Name) {
 			continue
 		}
 		if a := query.Describe(&d, control.Duration(held.Age)+elapsed, held.AgeExact, held.Fresh); a.Seq != nil && (a.Value != nil || a.Text != "") {

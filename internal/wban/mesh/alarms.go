@@ -76,6 +76,9 @@ func (a *Agent) Acknowledge(now mono.Time, name ndn.Name, done func(mono.Time, [
 	case len(seen) == 0:
 		done(now, nil, fmt.Errorf("this node holds no alarm %s; see 'soma alarms'", name))
 		return
+	case seen[0].State < alarm.Delivered && a.config.Gateway && !a.config.Journal.Durable():
+		done(now, nil, errors.New("this gateway runs with --state none, so it cannot take delivery of the alarm; restart it with a state folder"))
+		return
 	case seen[0].State < alarm.Delivered:
 		done(now, nil, errors.New("the alarm has not reached a gateway yet, and only that may release it"))
 		return
@@ -106,7 +109,7 @@ func (a *Agent) onAlarmState(now mono.Time, held *custody.Alarm) {
 		a.router.Probe(now)
 	}
 	if held.State == alarm.Held && !a.onDisk(held) {
-		a.config.Log.Warn("the alarm is held in memory only, since this node has no --state or cannot write to it", "name", held.Name)
+		a.config.Log.Warn("the alarm is held in memory only, since this node has no state folder or cannot write to it", "name", held.Name)
 	}
 	if a.config.OnAlarm != nil {
 		a.config.OnAlarm()

@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/keysync"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/port"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/replica"
+	"github.com/soma-ndn/soma/internal/wban/mesh/internal/rivals"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/routing"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/survey"
 	"github.com/soma-ndn/soma/internal/wban/registry"
@@ -86,6 +87,7 @@ type Agent struct {
 	custody   *custody.Table
 	keys      *keysync.Sync
 	survey    *survey.Survey
+	rivals    *rivals.Watch
 
 	peers      peers
 	watchdog   watchdog
@@ -101,7 +103,6 @@ type Agent struct {
 func New(now mono.Time, config Config) (a *Agent, err error) {
 	a = &Agent{config: config, store: config.Forwarder.Store(), port: port.New(config.Name, config.Forwarder, config.Random), last: now}
 	a.port.OnInterest, a.port.Guard = a.serveKept, config.Guard
-	a.keys = keysync.New(config.Guard, a.port, config.Random)
 	last, err := disk.LoadMeta[uint64](config.Journal, disk.MetaIncarnation)
 	if err != nil {
 		return nil, err
@@ -109,11 +110,14 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	a.router = routing.New(now, routing.Config{
 		Name: config.Name, Incarnation: routing.NextIncarnation(last, reading.ClockEpoch(config.Wall(now)), config.Random),
 		Info: routing.Info{Role: config.Role, Collects: config.Collects, Gateway: config.Gateway, Records: len(config.Record) > 0},
-		Port: a.port, Forwarder: config.Forwarder, Random: config.Random,
+		Port: a.port, Forwarder: config.Forwarder, Random: config.Random, Producers: config.Registry,
 		MediumOf: a.mediumOf, AirOf: a.airOf, Speaks: a.speaks, Holdings: a.Digest, Hurry: func() bool { return a.custody.Undelivered() > 0 },
-		OnNode: a.onNode, OnDigest: a.onDigest, OnCaller: a.onCaller, OnConflict: a.onConflict,
+		OnNode: a.onNode, OnDigest: a.onDigest, OnCaller: a.onCaller, OnClaim: a.onClaim,
 	})
-	a.port.Slack, a.survey = a.router.Slack, survey.New(a.router, a.port)
+	a.port.Slack = a.router.Slack
+	a.keys = keysync.New(config.Guard, a.port, a.router.NameOn, config.Random)
+	a.survey = survey.New(a.router, a.port)
+	a.rivals = rivals.New(a.port, a.router, holdings{a}, config.Log)
 	if a.archive, err = archive.Open(now, config.Journal, config.Record, config.Retain); err != nil {
 		return nil, err
 	}
@@ -124,6 +128,7 @@ func New(now mono.Time, config Config) (a *Agent, err error) {
 	a.collector.Sparing = config.Sparing && len(config.Record) == 0 && len(config.Rules) == 0
 	a.collector.IsRadio = func(id uint64) bool { f := config.Faces.Get(id); return f != nil && f.Radio }
 	a.collector.OnFetched = a.recordFetched
+	a.collector.OnAdvert = a.rivals.OnReading
 	a.custody, err = custody.Open(custody.Config{
 		Port: a.port, Router: a.router, Journal: config.Journal, Random: config.Random, Guard: config.Guard, Share: config.AlarmShare, OnState: a.onAlarmState,
 	})
@@ -168,15 +173,22 @@ func (a *Agent) saveIncarnation(now mono.Time) {
 func (a *Agent) onNode(now mono.Time, n *routing.Node) {
 	if n == a.router.Self() {
 		a.saveIncarnation(now)
+		a.beginAlarmEpoch() // A twin may have the same one.
+		a.reportTwins()
 		return
 	}
-	if a.config.Collects || len(a.config.Rules)+a.inputs.Len() > 0 {
+	if a.collects() {
 		a.collector.OnNode(now, n)
 	}
 	a.custody.OnNode(now)
 	a.adoptPolicy(n)
 	a.survey.OnNode(now, n)
-	a.peers.report(a.config.Log, n)
+	a.reportReach(n)
+}
+
+// collects reports whether this node fetches any stream's readings with nobody asking.
+func (a *Agent) collects() bool {
+	return a.config.Collects || len(a.config.Rules) > 0 || a.inputs.Len() > 0
 }
 
 func (a *Agent) onDigest(now mono.Time, node ndn.Name, digest uint64) {
@@ -200,7 +212,7 @@ func (a *Agent) NextWake() mono.Time {
 		return a.last
 	}
 	return min(a.port.NextWake(), a.router.NextWake(), a.custody.NextWake(), a.watchdog.due, a.watchdog.checkAt,
-		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due, a.keys.NextWake(), a.survey.NextWake(), a.reviewAt)
+		a.catalog.NextWake(), a.collector.NextWake(), a.archive.NextWake(), a.handover.due, a.keys.NextWake(), a.survey.NextWake(), a.rivals.NextWake(), a.reviewAt)
 }
 
 // Wake does what has come due: alarms before readings.
@@ -217,5 +229,6 @@ func (a *Agent) Wake(now mono.Time) {
 	a.archive.Wake(now)
 	a.wakeHandover(now)
 	a.survey.Wake(now)
+	a.rivals.Wake(now)
 	a.Serve(now)
 }

@@ -2,7 +2,6 @@ package mesh
 
 import (
 	"fmt"
-	"log/slog"
 	"slices"
 	"strings"
 	"time"
@@ -11,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/internal/wban/mesh/internal/port"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/routing"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -18,8 +18,6 @@ import (
 
 const (
 	maxRemembered = 256
-	// conflictTime is how long a sign of a rival counts.
-	conflictTime = time.Minute
 	// listedFor is how long a node that has gone is still listed.
 	listedFor = 24 * time.Hour
 )
@@ -41,10 +39,10 @@ type Gossiper struct {
 }
 
 type peers struct {
-	callers    []caller // oldest first
-	gossipers  []Gossiper
-	reported   prefix.Map[bool] // whether each node was last logged as reachable
-	conflictAt *mono.Time
+	callers     []caller // oldest first
+	gossipers   []Gossiper
+	reported    prefix.Map[bool] // whether each node was last logged as reachable
+	sharedNames []string         // those last logged as given to two nodes
 }
 
 func (a *Agent) loadPeers() (err error) {
@@ -121,25 +119,19 @@ func (a *Agent) SetGossipers(now mono.Time, members []Gossiper) {
 	}
 }
 
-func (p *peers) report(log *slog.Logger, n *routing.Node) {
-	if was, _ := p.reported.Get(n.Name); n.Reachable() && !was {
-		p.reported.Set(n.Name, true)
-		log.Info("a node is within reach", "name", n.Name)
-	} else if was && !n.Reachable() {
-		p.reported.Delete(n.Name)
-		log.Warn("a node is out of reach", "name", n.Name)
+// reportReach logs a node that has come within reach or left it.
+func (a *Agent) reportReach(n *routing.Node) {
+	if was, _ := a.peers.reported.Get(n.Name); was == n.Reachable() {
+		return
 	}
-}
-
-func (p *peers) conflicted(now mono.Time) bool {
-	return p.conflictAt != nil && now.Sub(*p.conflictAt) < conflictTime
-}
-
-func (a *Agent) onConflict(now mono.Time) {
-	if !a.peers.conflicted(now) {
-		a.peers.conflictAt = &now
-		a.config.Log.Error("another live node has this one's name; give each its own with --name", "name", a.config.Name)
+	if n.Reachable() {
+		a.peers.reported.Set(n.Name, true)
+		a.config.Log.Info("a node is within reach", "name", n.Name)
+	} else {
+		a.peers.reported.Delete(n.Name)
+		a.config.Log.Warn("a node is out of reach", "name", n.Name)
 	}
+	a.reportTwins()
 }
 
 // HasLost reports whether a name is served by a node that is out of reach.
@@ -156,15 +148,21 @@ func (a *Agent) HasLost(name ndn.Name) bool {
 func (a *Agent) Members(now mono.Time) []control.Member {
 	var all prefix.Map[*control.Member]
 	self := a.router.Self()
-	all.Set(self.Name, &control.Member{Name: self.Name, Role: self.Info.Role, State: "alive", Self: true, Battery: self.Info.Battery, Conflict: a.peers.conflicted(now)})
+	all.Set(self.Name, &control.Member{Name: self.Name, Role: self.Info.Role, State: "alive", Self: true, Battery: self.Info.Battery})
 	for n := range a.router.Others() {
 		m := &control.Member{Name: n.Name, Role: n.Info.Role, State: "unreachable", Battery: n.Info.Battery}
 		if n.Reachable() {
 			m.State, m.Cost = "alive", new(n.NextHops[0].Cost)
 		}
-		if n.Reachable() || now.Sub(n.LostAt) < listedFor {
+		// An alias does not outlast its node's run, so there is no waiting for it to come back.
+		isAlias := !port.GivenName(n.Name).Equal(n.Name)
+		if n.Reachable() || now.Sub(n.LostAt) < listedFor && !isAlias {
 			all.Set(n.Name, m)
 		}
+	}
+	for _, n := range slices.Concat(a.router.Twins()...) {
+		twin, _ := all.Get(n.Name)
+		twin.Conflict = true
 	}
 	for _, g := range a.peers.gossipers {
 		m, known := all.Get(g.Name)

@@ -65,6 +65,8 @@ func (a *Agent) OnReading(now mono.Time, face uint64, d *ndn.Data, origin cs.Ori
 	if stream, at, ok := place(d.Name); ok {
 		a.record(now, stream, at, d, origin)
 		a.catalog.Saw(now, face, stream, at, d)
+		a.collector.OnReading(now, stream)
+		a.rivals.OnReading(now, stream, at)
 		a.noteClass(stream, d.Class)
 		a.observe(now, stream, at, d, origin)
 	}

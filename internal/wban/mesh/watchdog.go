@@ -6,8 +6,6 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/prefix"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -38,11 +36,6 @@ type watchdog struct {
 	checked   time.Duration // when they were last looked for, since began
 }
 
-type observed struct {
-	reading.Position
-	author *trust.Statement // nil with no keys
-}
-
 // checkEvery is how often the rules' wearers are looked for, and absentAfter when one is missed.
 const checkEvery, absentAfter = 10 * time.Second, 20 * time.Second
 
@@ -51,11 +44,17 @@ func (a *Agent) alarmStream() ndn.Name { return a.config.Name.Append(ndn.Generic
 func (a *Agent) startWatchdog(now mono.Time) {
 	w := &a.watchdog
 	*w = watchdog{latest: map[string]observed{}, unpacing: map[string]bool{}, began: now, due: mono.Never}
-	w.next.Epoch = a.router.Self().Incarnation >> 16
-	if newest, ok := a.Newest(a.alarmStream()); ok {
-		w.next.Epoch = max(w.next.Epoch, newest.Epoch+1)
-	}
+	a.beginAlarmEpoch()
 	a.setRules(now)
+}
+
+// beginAlarmEpoch numbers the node's own alarms afresh, above any that it knows of under its name.
+func (a *Agent) beginAlarmEpoch() {
+	epoch := max(a.router.Self().Incarnation>>16, a.watchdog.next.Epoch+1)
+	if newest, ok := a.Newest(a.alarmStream()); ok {
+		epoch = max(epoch, newest.Epoch+1)
+	}
+	a.watchdog.next = reading.Position{Epoch: epoch}
 }
 
 // setRules keeps the monitor of each prefix that still has rules, and with it what they have seen.
@@ -96,41 +95,6 @@ func (w *watchdog) monitorOf(stream ndn.Name) (m *alarm.Monitor, signal string) 
 func (w *watchdog) watches(stream ndn.Name) bool {
 	m, _ := w.monitorOf(stream)
 	return m != nil
-}
-
-// observe gives the rules a reading, unless it is history.
-func (a *Agent) observe(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin cs.Origin) {
-	w := &a.watchdog
-	m, signal := w.monitorOf(stream)
-	if m == nil {
-		return
-	}
-	if latest, seen := w.latest[string(stream)]; seen && at.Compare(latest.Position) <= 0 {
-		return
-	}
-	r, err := reading.Decode(d.Content)
-	if err != nil || d.Damaged() {
-		return
-	}
-	seen := observed{Position: at}
-	if a.config.Guard != nil {
-		seen.author, _ = a.config.Guard.Author(d)
-	}
-	w.latest[string(stream)], w.due = seen, now
-	if r.Next > 0 {
-		if patience := m.Patience(signal); r.Next > patience/2 {
-			w.unpace(now, stream, min(patience, pace.MaxInterval))
-		}
-	}
-	under, _ := stream.CutLast()
-	began := w.since[string(under)]
-	if r.Next > 0 && now < origin.Born.Add(r.Next) { // a sensor that keeps to its schedule was not silent before this node began
-		origin.Born = max(origin.Born, began)
-	}
-	for _, sample := range r.Samples {
-		captured := origin.Born.Add(sample.Offset).Sub(began)
-		m.ObserveDerived(now.Sub(began), captured, captured+d.Spread, signal, sample.Value)
-	}
 }
 
 // checkRules warns of a signal that a wearer lacks, which cannot be known at the start.

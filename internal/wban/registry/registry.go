@@ -33,6 +33,7 @@ type Registry struct {
 	live    map[uint64][]*record   // by face
 	weight  int                    // of all streams
 	room    share.Accounts[uint64] // of the live ones, by face
+	changes uint64
 }
 
 // Claim makes the producer on a face the stream's only one, at an epoch. It
@@ -72,8 +73,28 @@ func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint6
 		r.room.Add(face, rec.weight)
 	}
 	rec.face, rec.owner, rec.epoch = face, owner, epoch
+	r.changes++
 	return false, rec.rival, nil
 }
+
+// Advance notes that a stream's producer has published in an epoch, which may be above the one that it claimed.
+func (r *Registry) Advance(stream ndn.Name, epoch uint64) {
+	if rec, known := r.streams.Get(stream); known && epoch > rec.epoch {
+		rec.epoch = epoch
+		r.changes++
+	}
+}
+
+// Epoch returns that of a stream's live producer, if it has one.
+func (r *Registry) Epoch(stream ndn.Name) (epoch uint64, live bool) {
+	if rec, known := r.streams.Get(stream); known && rec.face != 0 {
+		return rec.epoch, true
+	}
+	return 0, false
+}
+
+// Changes rises whenever a producer has come, gone or taken another epoch.
+func (r *Registry) Changes() uint64 { return r.changes }
 
 // makeRoom frees a sixteenth more than is needed, so that it is seldom called on.
 func (r *Registry) makeRoom() {
@@ -92,6 +113,7 @@ func (r *Registry) makeRoom() {
 func (r *Registry) Release(face uint64) {
 	for _, rec := range r.live[face] {
 		rec.face = 0
+		r.changes++
 	}
 	r.room.Add(face, -r.room.Held(face))
 	delete(r.live, face)

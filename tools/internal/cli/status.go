@@ -55,12 +55,27 @@ func printStatus(w io.Writer, s *control.Status) {
 	case s.Disk.Durable:
 		fmt.Fprintln(w, "disk\tin use")
 	default:
-		fmt.Fprintln(w, "disk\tnone; all is lost when the node stops")
+		fmt.Fprintln(w, "disk\tnone; this node keeps nothing when it stops, and never confirms an alarm as delivered")
 	}
 	fmt.Fprintf(w, "alarms\tundelivered %d\n", s.Undelivered)
+	for _, c := range s.Conflicts {
+		printConflict(w, c)
+	}
 	fmt.Fprintf(w, "lookups\thits %d, misses %d, last known answers %d, evictions %d\n", store.Hits, store.Misses, s.LastKnown, store.Evictions)
 	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", p.InInterests, p.InData, p.InNacks)
 	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", p.OutInterests, p.OutData, p.OutNacks)
 	fmt.Fprintf(w, "drops\t%s\n", cmp.Or(strings.Join(drops, ", "), "none"))
 	printPromises(w, s.Needs)
+}
+
+func printConflict(w io.Writer, c control.Conflict) {
+	var nodes []string
+	for _, node := range c.Nodes {
+		nodes = append(nodes, node.String())
+	}
+	if c.Kind == control.NodeConflict {
+		fmt.Fprintf(w, "conflict\t%d nodes are named %s, and go by %s; give each its own --name\n", len(nodes), c.Name, strings.Join(nodes, " and "))
+		return
+	}
+	fmt.Fprintf(w, "conflict\t%s has live producers on %s; give each its own --prefix\n", c.Name, strings.Join(nodes, " and "))
 }

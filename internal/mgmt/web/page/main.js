@@ -4,7 +4,7 @@ import { find, say } from "./dom.js";
 import { showNetwork } from "./network.js";
 import { showStore } from "./store.js";
 import { showWearers } from "./wearers.js";
-import { count, duration } from "./words.js";
+import { count, duration, parentOf, readable } from "./words.js";
 
 const pollMs = 1000;
 // The network and the store are asked for less often.
@@ -39,6 +39,16 @@ async function pollReadings() {
   heard = { alarms, streams, at, wallAt };
 }
 
+/**
+ * Two sensors with one prefix conflict in each of their signals, which makes one sentence.
+ * @param {Conflict[]} conflicts
+ */
+function describeConflicts(conflicts) {
+  return new Set(conflicts.map(({ kind, name, nodes }) => kind === "node"
+    ? `Conflict: ${nodes.length} nodes are named ${readable(name)}. Give each its own name.`
+    : `Conflict: sensors on ${nodes.map(readable).join(" and ")} publish under one prefix, ${readable(parentOf(name))}, so its values may be another wearer's. Give each its own prefix.`));
+}
+
 async function pollNode() {
   const [status, topology, ranking] = await Promise.all([get("status"), get("topology"), get("store", { count: "30" })]);
   name = `soma ${status.name}`;
@@ -47,6 +57,8 @@ async function pollNode() {
   const troubles = [
     status.disk.error && "The node cannot write to its disk, and takes no alarms from others.",
     status.mqtt?.error && `The MQTT broker is not being reached, and lacks ${count(status.mqtt.waiting, "message")}.`,
+    status.role === "gateway" && !status.disk.durable && "This gateway has no state folder, so it cannot take delivery of alarms.",
+    ...describeConflicts(status.conflicts),
   ].filter(Boolean);
   say(find("trouble", HTMLElement), troubles.join(" "));
   find("trouble", HTMLElement).hidden = troubles.length === 0;

@@ -61,12 +61,19 @@ interface Stored {
   voi: { tier: string; score: number; rate_per_s: number; use: number; cost: number; silence: number; size: number };
 }
 
+interface Conflict {
+  kind: "node" | "stream";
+  name: string;
+  nodes: string[];
+}
+
 interface Status {
   name: string;
   role: string;
   version: string;
   store: { level: number; policy: string; capacity: string; packets: number; evictions: number };
-  disk: { error?: string };
+  disk: { durable: boolean; error?: string };
+  conflicts: Conflict[];
   mqtt?: { error?: string; waiting: number };
 }
 

@@ -165,8 +165,12 @@ func (t *Table) Undelivered() (count int) {
 
 // HasRoom reports whether the share allows a new alarm in a state.
 func (t *Table) HasRoom(state alarm.State) bool {
-	return state >= alarm.Delivered || t.Router.Self().Info.Gateway || t.Undelivered() < t.Share
+	return state >= alarm.Delivered || t.Delivers() || t.Undelivered() < t.Share
 }
+
+// Delivers reports whether an alarm that reaches this node is delivered. Every other holder may then
+// let it go, so a gateway that has no disk only holds alarms, as any other node does.
+func (t *Table) Delivers() bool { return t.Router.Self().Info.Gateway && t.Journal.Durable() }
 
 // DiskFails reports whether the node has a disk, and cannot write to it.
 func (t *Table) DiskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
@@ -253,8 +257,9 @@ func (t *Table) Erase(under ndn.Name) {
 
 // Raise moves an alarm on to a state, once the disk has that.
 func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
-	if t.Router.Self().Info.Gateway {
-		if state = max(state, alarm.Delivered); !t.proven(a) {
+	if t.Delivers() {
+		state = max(state, alarm.Delivered)
+		if !t.proven(a) {
 			t.keepProof(now, a, t.Guard.Self.Prove(trust.ForDelivery.Text(a.full)))
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/port"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -72,15 +73,17 @@ type neighbour struct {
 type Sync struct {
 	guard      *trust.Guard
 	port       *port.Port
+	nameOn     func(face uint64) ndn.Name
 	random     *rand.Rand
 	neighbours map[uint64]*neighbour // by face
 	due        mono.Time
 	radioAt    mono.Time // mono.Never during a call
 }
 
-// New returns one with no links. With a nil guard it never gets any.
-func New(guard *trust.Guard, p *port.Port, random *rand.Rand) *Sync {
-	s := &Sync{guard: guard, port: p, random: random, neighbours: map[uint64]*neighbour{}, due: mono.Never}
+// New returns one with no links. With a nil guard it never gets any. NameOn returns the name that
+// the neighbour on a face goes by, which may be an alias, or nil if that is not known yet.
+func New(guard *trust.Guard, p *port.Port, nameOn func(face uint64) ndn.Name, random *rand.Rand) *Sync {
+	s := &Sync{guard: guard, port: p, nameOn: nameOn, random: random, neighbours: map[uint64]*neighbour{}, due: mono.Never}
 	if guard != nil {
 		port.Handle(p, verb, s.onList)
 		guard.OnChange(func(now mono.Time, _ []*trust.Statement) {
@@ -181,7 +184,11 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 	}
 	began, turn := now, n.due
 	n.busy, n.due = true, mono.Never
-	port.Call(now, s.port, port.Via{Node: n.Peer().Holder, Face: n.ID()}, verb, l, lifetime, func(now mono.Time, m *missing) {
+	via := port.Via{Node: s.nameOn(n.ID()), Face: n.ID()}
+	if via.Node == nil {
+		via.Node = n.Peer().Holder
+	}
+	port.Call(now, s.port, via, verb, l, lifetime, func(now mono.Time, m *missing) {
 		more, rest := m != nil && s.take(now, n, l, m), now.Sub(began)*time.Duration(len(s.neighbours)-1)
 		if m == nil || len(m.Statements) == 0 {
 			rest *= fruitlessRest

@@ -145,5 +145,5 @@ const MaxNodeName = 128
 // NodeName checks a node's name that came in a message.
 func NodeName(wire []byte) (ndn.Name, bool) {
 	name, ok := Name(wire)
-	return name, ok && len(name) <= MaxNodeName
+	return name, ok && len(GivenName(name)) <= MaxNodeName && len(name) <= MaxNodeName+aliasBytes
 }

@@ -50,7 +50,7 @@ func (s sealing) open(now mono.Time, face uint64, author ndn.Name, message []byt
 		done(now, nil)
 	default:
 		s.guard.VerifyProof(now, face, s.purpose.Text(s.context, m.Body), m.Proof, func(now mono.Time, c *trust.Statement) {
-			if s.guard.Active(now, c) != nil || !c.Kind.Links() || !c.Holder.Equal(author) {
+			if s.guard.Active(now, c) != nil || !c.Kind.Links() || !c.Holder.Equal(GivenName(author)) {
 				m.Body = nil
 			}
 			done(now, m.Body)

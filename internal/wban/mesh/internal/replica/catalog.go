@@ -175,6 +175,7 @@ func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Po
 			history = control.OwnHistory
 		}
 		kept := uint64(history / (len(d.Wire) + control.ShimOverhead))
+		c.Registry.Advance(stream, at.Epoch)
 		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}, d.Class == ndn.OnDemand}
 	}
 }
@@ -192,6 +193,13 @@ func (c *Catalog) producing(stream ndn.Name) (p production, ok bool) {
 		return p, false
 	}
 	return h.produced, true
+}
+
+// Produced returns the latest reading of a stream's producer on this node, and that producer's
+// face. The face is 0 if there is no producer, and the position if it has yet to publish.
+func (c *Catalog) Produced(stream ndn.Name) (latest reading.Position, face uint64) {
+	p, _ := c.producing(stream)
+	return p.span.Last(), c.Registry.Producer(stream)
 }
 
 // Stored yields a stream's readings in the store, oldest first. It starts past the

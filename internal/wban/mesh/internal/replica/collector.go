@@ -67,36 +67,67 @@ type Collector struct {
 	IsRadio func(face uint64) bool
 	// OnFetched is given each reading that comes.
 	OnFetched func(now mono.Time, o port.Outcome)
+	// OnAdvert hears of the newest reading in each advert.
+	OnAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
 
 	partners prefix.Map[*partner]
+	// local stands for the producers on this node, whose history a recorder fetches as it does a partner's.
+	local    *partner
 	creditAt mono.Time // history may be fetched from this instant on
 	due      mono.Time
 }
 
 // NewCollector returns one with no partners.
-func NewCollector(catalog *Catalog) *Collector { return &Collector{Catalog: catalog, due: mono.Never} }
+func NewCollector(catalog *Catalog) *Collector {
+	return &Collector{Catalog: catalog, local: newPartner(catalog.Router.Self()), due: mono.Never}
+}
+
+func newPartner(n *routing.Node) *partner {
+	return &partner{node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, pollAt: mono.Never, forgiveAt: mono.Never}
+}
 
 // OnNode must hear of each change to a node. Partners are the nodes with no other
 // collector on the way, since that one passes on what it collects. It fetches no
-// history, so a recorder also reaches past it, to producers and other recorders.
+// history, so a recorder also reaches past it, to producers and other recorders. A
+// producer that has a rival is a partner too, since stores on the way may keep only one's readings.
 func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	// A mere relay's holdings change with every reading that it passes on. Beyond sleepers that
 	// news costs more than the readings do, so it is only asked when a reading is looked for.
 	spared := n.Sleep() > 0 && !n.Info.Collects && len(n.Prefixes()) == 0
-	active := n.Reachable() && n.Info.Role != "" && !spared &&
-		(!n.Shielded || c.Router.Self().Info.Records && (n.Info.Records || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps)))
+	active := n.Reachable() && n.Info.Role != "" && !spared && (!n.Shielded || c.mayHaveHistory(n) || c.Router.HasRival(n))
 	p, known := c.partners.Get(n.Name)
 	if !known || p.node != n {
 		if !active {
 			return
 		}
-		p = &partner{node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, forgiveAt: mono.Never}
+		p = newPartner(n)
 		c.partners.Set(n.Name, p)
 	}
 	if active && (!p.active || p.Incarnation != n.Incarnation) {
 		p.pollAt, p.pollLife, p.resumeAt, p.forgiveAt, c.due = now, shortestPoll, now, now, now
 	}
 	p.active, p.radio = active, active && c.IsRadio(n.NextHops[0].Face)
+}
+
+// mayHaveHistory reports whether this node records something that another records or produces.
+func (c *Collector) mayHaveHistory(n *routing.Node) bool {
+	return c.Router.Self().Info.Records && (n.Info.Records || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps))
+}
+
+// OnClaim must hear of each change to a stream's claims, which may make news of what is advertised already.
+func (c *Collector) OnClaim(now mono.Time, stream ndn.Name) {
+	c.dropDeparted(stream)
+	for _, claim := range c.Router.Claims(stream) {
+		if claim.Node != c.Router.Self() && claim.Node.Shielded {
+			c.OnNode(now, claim.Node)
+		}
+	}
+	for _, p := range c.partners.All() {
+		if _, advertised := p.adverts[string(stream)]; advertised {
+			p.newest.Enqueue(string(stream))
+			c.due = now
+		}
+	}
 }
 
 // OnDigest takes a node's digest, from a beacon or from gossip. One that is ahead of
@@ -157,6 +188,7 @@ func (c *Collector) Wake(now mono.Time) {
 			c.tend(now, p)
 		}
 	}
+	c.tend(now, c.local)
 }
 
 func (c *Collector) tend(now mono.Time, p *partner) {
@@ -221,7 +253,9 @@ func (c *Collector) take(now mono.Time, p *partner, news *changes) {
 		a.Spans = checked(a.Spans)
 		p.adverts[string(stream)] = a
 		p.newest.Enqueue(string(stream))
-		c.warnProducer(now, stream, a.Spans)
+		if newest, offered := a.Spans.Newest(); offered {
+			c.OnAdvert(now, stream, newest)
+		}
 	}
 }
 
@@ -231,89 +265,4 @@ func checked(sent reading.Spans) (spans reading.Spans) {
 		spans = spans.Add(span)
 	}
 	return spans
-}
-
-// warnProducer tells a shim on this node of a reading that would hide its own.
-func (c *Collector) warnProducer(now mono.Time, stream ndn.Name, theirs reading.Spans) {
-	own, produced := c.producing(stream)
-	if newest, ok := theirs.Newest(); ok && produced && newest.Compare(own.span.Last()) > 0 {
-		c.Port.Fetch(now, newest.In(reading.HeardPrefix(stream)), port.Via{Face: own.face}, fetchLifetime, func(mono.Time, port.Outcome) {})
-	}
-}
-
-func (c *Collector) fill(now mono.Time, p *partner) {
-	for p.inFlight < window {
-		if stream, ok := p.newest.Pop(); ok {
-			c.fetchNewest(now, p, ndn.Name(stream))
-			continue
-		}
-		if p.history.Len() == 0 {
-			return
-		}
-		if !c.Archive.Accepting() {
-			c.creditAt = max(c.creditAt, now.Add(time.Second))
-		}
-		if now < c.creditAt {
-			c.due = min(c.due, c.creditAt)
-			return
-		}
-		stream, _ := p.history.Pop()
-		c.fetchHistory(now, p, ndn.Name(stream))
-	}
-}
-
-func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
-	a := p.adverts[string(stream)]
-	recorded := c.Archive.Covers(stream)
-	if recorded {
-		p.history.Enqueue(string(stream))
-	}
-	theirs, offered := a.Spans.Newest()
-	if !offered || !recorded && !c.Wants(stream, a.Periodic) || p.refused[string(stream)].Has(theirs) {
-		return
-	}
-	if ours, held := c.vouched(stream).Newest(); !held || theirs.Compare(ours) > 0 {
-		c.fetch(now, p, stream, theirs, false)
-	}
-}
-
-// fetchHistory asks for the oldest reading that is missing, since that is the next
-// to be lost, and then lets the other streams have their turn.
-func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
-	ours, at := c.Archive.Spans(stream)
-	for ; ; at = at.Next() {
-		var ok bool
-		if at, ok = p.adverts[string(stream)].Spans.FirstMissing(at, ours, p.refused[string(stream)]); !ok {
-			return
-		}
-		if !c.Port.Fetching(at.In(stream)) {
-			p.history.Enqueue(string(stream))
-			c.fetch(now, p, stream, at, true)
-			return
-		}
-		// Another partner may fail to bring it, so look again later.
-		p.forgiveAt = min(p.forgiveAt, now.Add(forgiveAfter))
-	}
-}
-
-func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading.Position, history bool) {
-	p.inFlight++
-	c.Port.Fetch(now, at.In(stream), p.node.Via(), fetchLifetime, func(now mono.Time, o port.Outcome) {
-		p.inFlight--
-		if c.due = now; o.Data != nil {
-			c.OnFetched(now, o)
-		}
-		kept, floor := c.Archive.Spans(stream)
-		switch {
-		case o.Data != nil && !history:
-		case o.Data != nil && (kept.Has(at) || at.Compare(floor) < 0):
-			c.creditAt = max(c.creditAt, now.Add(-time.Second/10)).Add(time.Duration(len(o.Data.Wire)) * time.Second / historyRate)
-		case o.Data != nil || o.Refused:
-			p.refused[string(stream)] = p.refused[string(stream)].Add(reading.Only(at)).Coarsen(maxSpans)
-			p.forgiveAt = min(p.forgiveAt, now.Add(forgiveAfter))
-		default:
-			p.resumeAt = now.Add(pause)
-			p.newest.Enqueue(string(stream))
-		}
-	})
 }

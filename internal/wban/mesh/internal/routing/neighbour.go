@@ -98,6 +98,14 @@ func (r *Router) Neighbours() (names []ndn.Name) {
 	return names
 }
 
+// NameOn returns the name in the last beacon that came by a face, or nil.
+func (r *Router) NameOn(face uint64) ndn.Name {
+	if n := r.neighbourAt(face); n != nil && n.heard {
+		return n.last.Name
+	}
+	return nil
+}
+
 // Peer starts beacons on a face. If the peer is not wanted, they go on only for as
 // long as it wants them.
 func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
@@ -218,14 +226,11 @@ func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
 		return
 	}
 	name, ok := port.NodeName(b.Name)
-	ok = ok && (r.Speaks == nil || r.Speaks(face, name))
-	if !ok || name.Equal(r.Name) {
-		if ok && b.Incarnation != r.self.Incarnation {
-			r.OnConflict(now)
-			if b.Wants { // so that the caller finds out too
-				port.Beacon(now, r.Port, face, beacon{Name: r.Name, Incarnation: r.self.Incarnation})
-			}
-		}
+	if !ok || r.Speaks != nil && !r.Speaks(face, port.GivenName(name)) {
+		return
+	}
+	if name.Equal(r.Name) {
+		r.hearTwin(now, face, b)
 		return
 	}
 	hear := r.hearPeer

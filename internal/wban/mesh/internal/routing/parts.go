@@ -12,7 +12,6 @@ import (
 	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/share"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/port"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -116,9 +115,12 @@ func (r *Router) claimOwnPrefixes(now mono.Time) {
 	var bodies [prefixParts]ndn.Hint
 	for name, routes := range r.Forwarder.Routes() {
 		byApplication := slices.ContainsFunc(routes, func(route fw.Route) bool { return route.Origin != Origin && route.Origin != nfd.OriginStatic })
+		if !byApplication || !routable(name) {
+			continue
+		}
 		body := &bodies[crc32.ChecksumIEEE(name)%prefixParts]
-		if byApplication && routable(name) && len(*body)+len(name)+tlv.HeaderSize(1, len(name)) <= MaxPart {
-			*body = append(*body, ndn.NewHint(name)...)
+		if encoded := r.encodePrefix(name); len(*body)+len(encoded) <= MaxPart {
+			*body = append(*body, encoded...)
 		}
 	}
 	for number, body := range bodies {

@@ -69,11 +69,12 @@ func (r *Router) onPull(now mono.Time, request *port.Request, p pull) {
 // fetch takes in a page of a neighbour's table, and moves a cursor past it. done gets nil if that failed.
 func (r *Router) fetch(now mono.Time, n *neighbour, own bool, cursor *uint64, done func(mono.Time, *delta)) {
 	asked := pull{n.last.Incarnation, *cursor, own, n.medium != nil && n.medium.radio}
+	asker := r.Name // The answer leaves out this name's parts, so it will not do once the node has taken an alias.
 	port.Call(now, r.Port, port.Via{Node: n.last.Name, Face: n.face}, meshname.VerbRoutes, asked, pullLifetime<<n.slowness, func(now mono.Time, d *delta) {
 		if d == nil && n.medium == nil && n.heard {
 			n.slowness = min(n.slowness+1, mostSlowness)
 		}
-		if d == nil || asked.Incarnation != n.last.Incarnation || asked.Cursor != *cursor || d.Incarnation != asked.Incarnation {
+		if d == nil || asked.Incarnation != n.last.Incarnation || asked.Cursor != *cursor || d.Incarnation != asked.Incarnation || !asker.Equal(r.Name) {
 			done(now, nil)
 			return
 		}

@@ -70,7 +70,8 @@ type Node struct {
 	renewAt   mono.Time
 	patience  time.Duration
 	parts     map[uint8]part
-	installed []string // the prefixes that are routed to it
+	installed []string          // the prefixes that are routed to it
+	produces  map[string]uint64 // the epochs of the streams that it claims
 }
 
 // Reachable reports whether there is a route.
@@ -87,6 +88,7 @@ type Config struct {
 	Port        *port.Port
 	Forwarder   *fw.Forwarder
 	Random      *rand.Rand
+	Producers   Producers
 
 	// Holdings is the digest of what this node holds, which rides on its beacons.
 	Holdings func() uint64
@@ -104,8 +106,8 @@ type Config struct {
 	OnDigest func(now mono.Time, node ndn.Name, holdings uint64)
 	// OnCaller hears of a neighbour that has this node as its peer.
 	OnCaller func(now mono.Time, node ndn.Name, face uint64)
-	// OnConflict hears that another live node has this one's name.
-	OnConflict func(mono.Time)
+	// OnClaim hears that a stream's Claims have changed.
+	OnClaim func(now mono.Time, stream ndn.Name)
 }
 
 // Router has one owner.
@@ -170,9 +172,12 @@ func (r *Router) Others() iter.Seq[*Node] {
 	}
 }
 
-// CheckRIB notices that applications have changed their routes. It is cheap.
+// ownChanges rises whenever what this node has to advertise may have changed.
+func (r *Router) ownChanges() uint64 { return r.Forwarder.RouteChanges() + r.Producers.Changes() }
+
+// CheckRIB notices that applications have changed their routes or their streams. It is cheap.
 func (r *Router) CheckRIB(now mono.Time) {
-	if r.Forwarder.RouteChanges() != r.ribSeen {
+	if r.ownChanges() != r.ribSeen {
 		r.settleSoon(now)
 	}
 }
@@ -199,17 +204,19 @@ func (r *Router) Wake(now mono.Time) {
 		return
 	}
 	r.settleAt = mono.Never
-	if r.Forwarder.RouteChanges() != r.ribSeen {
+	if r.ownChanges() != r.ribSeen {
 		r.claimOwnPrefixes(now)
+		r.updateClaims(now, r.self)
 	}
 	for name, ok := r.dirty.Pop(); ok; name, ok = r.dirty.Pop() {
 		if n := r.Node(ndn.Name(name)); n != nil {
 			r.choose(now, n)
 			r.install(now, n)
+			r.updateClaims(now, n)
 			r.OnNode(now, n)
 		}
 	}
-	r.ribSeen = r.Forwarder.RouteChanges()
+	r.ribSeen = r.ownChanges()
 }
 
 func (r *Router) reconsider(now mono.Time, name ndn.Name) {

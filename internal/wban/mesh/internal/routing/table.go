@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/wban/mesh/internal/port"
@@ -15,8 +14,6 @@ import (
 const (
 	// infinity is the cost of a node that is out of reach.
 	infinity = math.MaxUint16
-	// A node that must raise its incarnation this often has a live rival.
-	conflictCount, conflictWindow = 3, time.Minute
 	// maxIncarnation leaves room to pass any that is believed.
 	maxIncarnation = 1 << 62
 )
@@ -123,19 +120,6 @@ func (r *Router) takeRow(now mono.Time, from *neighbour, offer row) {
 		delete(from.offers, string(offer.Name))
 		r.reconsider(now, offer.Name)
 	}
-}
-
-// refute rises above an incarnation of our name that is not ours: an earlier run's,
-// if this one has no clock and no state, or else a rival's.
-func (r *Router) refute(now mono.Time, rival uint64) {
-	r.refutedAt = slices.DeleteFunc(r.refutedAt, func(at mono.Time) bool { return now.Sub(at) > conflictWindow })
-	if len(r.refutedAt) >= conflictCount {
-		r.OnConflict(now) // and stop outbidding it for a while
-		return
-	}
-	r.refutedAt = append(r.refutedAt, now)
-	r.reincarnate(now, NextIncarnation(rival, 0, r.Random))
-	r.OnNode(now, r.self)
 }
 
 func (r *Router) reincarnate(now mono.Time, incarnation uint64) {
