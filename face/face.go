@@ -78,7 +78,7 @@ type Spec struct {
 
 	// Owner is the process or host that opened the face, if that is known. Each gets a share of the table.
 	Owner string
-	// User is that of the process at the other end of a Unix socket, or nil.
+	// User is that of the process at the other end of a local face, or nil.
 	User *uint32
 	// Plain leaves a link unencrypted on a node with keys, for a device that has none.
 	Plain bool
@@ -131,6 +131,9 @@ func (f *Face) ID() uint64 { return f.plane.ID }
 
 // Down reports whether the face is waiting for its link to come back.
 func (f *Face) Down() bool { return f.plane.Down }
+
+// HeardAt is when the face last received something, or else when it was made.
+func (f *Face) HeardAt() mono.Time { return f.heardAt }
 
 // Expiry is when the face ends unless it hears something, or mono.Never.
 func (f *Face) Expiry() mono.Time {

@@ -164,12 +164,20 @@ func (m *Manager) serveVerb(now mono.Time, r *request, name string, arguments nd
 	case name == "faces/events":
 		m.serveEvent(now, r, arguments)
 	case name == "faces/query":
-		m.queryFaces(now, r, arguments)
+		m.queryFaces(now, r, withoutDigest(arguments))
 	case list == nil:
 		m.command(now, r, name, arguments)
-	case len(arguments) == 0: // as in NFD, a version that is not held gets no answer
+	case len(withoutDigest(arguments)) == 0: // as in NFD, a version that is not held gets no answer
 		m.publish(now, r, list(m, now))
 	}
+}
+
+// withoutDigest drops the component that ends a signed Interest's name. python-ndn signs its requests for datasets.
+func withoutDigest(arguments ndn.Name) ndn.Name {
+	if rest, last := arguments.CutLast(); last.Type == ndn.TypeParametersDigest {
+		return rest
+	}
+	return arguments
 }
 
 func (m *Manager) servePing(now mono.Time, r *request, _ ndn.Name) {

@@ -97,6 +97,10 @@ func (n *Node) onlyNamedInterface() string {
 
 // OpenEthernet implements mgmt.Network.
 func (w *network) OpenEthernet(now mono.Time, remote [6]byte, device string, p face.Persistency, done func(mono.Time, *face.Face, error)) {
+	if w.node.config.StaysOnHost() {
+		done(now, nil, errBeyondHost)
+		return
+	}
 	if w.dialling == maxDialling {
 		done(now, nil, errDialling)
 		return

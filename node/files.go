@@ -12,6 +12,9 @@ import (
 // CheckFiles reads every file that a node with this configuration would read, and looks
 // up its users and its group. It changes nothing, and may be called while that node runs.
 func CheckFiles(cfg config.Config) error {
+	if _, err := groupID(cfg.SocketGroup); err != nil {
+		return err
+	}
 	var keysErr, batteryErr error
 	if cfg.Keys != "" {
 		_, keysErr = loadKeys(&cfg)
@@ -26,8 +29,7 @@ func CheckFiles(cfg config.Config) error {
 	}
 	_, outsideErr := loadOutside(&cfg)
 	_, adminsErr := admins(&cfg)
-	_, groupErr := groupID(cfg.SocketGroup)
-	return errors.Join(keysErr, outsideErr, batteryErr, checkTrace(cfg.Trace), adminsErr, groupErr)
+	return errors.Join(keysErr, outsideErr, batteryErr, checkTrace(cfg.Trace), adminsErr)
 }
 
 // checkState passes a state that is yet to be made, and one that a node is using.

@@ -17,11 +17,21 @@ import (
 // statusEvery is how often the gossip is told of the battery and the holdings.
 const statusEvery = 3 * time.Second
 
-// gossiping makes the gossip's members into peers. It is used inside the gate.
+// gossiping runs the node's member of the gossip, and makes the other members into peers.
 type gossiping struct {
 	node  *Node
-	known []string
-	peers map[netip.AddrPort]uint64 // the faces of live members
+	bind  netip.AddrPort
+	seeds []string
+
+	// These belong to whoever starts the member, and then to tend.
+	status     gossip.Status
+	advertised netip.Addr
+	leave      func() // ends the member, and waits for that
+
+	// These are used inside the gate. Only start and tend change member.
+	member *gossip.Gossip // nil between one member's end and the next one's start
+	known  []string
+	peers  map[netip.AddrPort]uint64 // the faces of live members
 }
 
 func (n *Node) startGossip(ctx context.Context) error {
@@ -29,40 +39,101 @@ func (n *Node) startGossip(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	bind, state := endpoints[0].Addr, &gossiping{node: n, known: n.knownGossipers, peers: map[netip.AddrPort]uint64{}}
-	status := gossip.Status{Name: n.config.Name, Role: string(n.config.Role)}
-	var guard *trust.Guard
+	s := &gossiping{
+		node: n, bind: endpoints[0].Addr, seeds: n.config.Join, known: n.knownGossipers,
+		status: gossip.Status{Name: n.config.Name, Role: string(n.config.Role)},
+	}
+	if n.keys != nil {
+		n.asOwner(func(mono.Time) { n.keys.guard.OnChange(s.rekey) })
+	}
+	if err := s.start(gossip.ChooseAddress(ctx, s.bind.Addr(), s.seeds)); err != nil {
+		return err
+	}
+	n.every(statusEvery, s.tend)
+	return nil
+}
+
+// start joins the gossip as a new member, which the others reach at an address.
+func (s *gossiping) start(advertised netip.Addr) (err error) {
+	n := s.node
+	config := gossip.Config{
+		Bind: s.bind, Advertise: advertised, Seeds: s.seeds,
+		OnChange: func(members []gossip.Member, known []string) {
+			n.asOwner(func(now mono.Time) { s.update(now, members, known) })
+		},
+	}
+	listenAt := s.bind.Addr()
+	if listenAt.IsUnspecified() { // which takes both families, where a UDP listener takes one
+		listenAt = unspecifiedLike(advertised)
+	}
 	n.asOwner(func(mono.Time) {
-		if status.Port, err = n.network.portAt(bind.Addr()); n.keys != nil {
-			guard = &trust.Guard{Ledger: n.keys.guard.Clone(), Self: n.keys.guard.Self, Wall: func(mono.Time) time.Time { return time.Now() }}
+		s.status.Port, err = n.network.portAt(listenAt)
+		config.Status = s.status
+		config.Known = slices.Clone(s.known)
+		if n.keys != nil {
+			config.Guard = &trust.Guard{Ledger: n.keys.guard.Clone(), Self: n.keys.guard.Self, Wall: func(mono.Time) time.Time { return time.Now() }}
 		}
 	})
 	if err != nil {
 		return err
 	}
-	g, err := gossip.Start(gossip.Config{
-		Bind: bind, Seeds: n.config.Join, Known: slices.Clone(state.known), Status: status, Guard: guard,
-		OnChange: func(members []gossip.Member, known []string) {
-			n.asOwner(func(now mono.Time) { state.update(now, members, known) })
-		},
-	})
+	member, err := gossip.Start(config)
 	if err != nil {
 		return err
 	}
-	if guard != nil {
-		n.asOwner(func(mono.Time) {
-			own := n.keys.guard
-			g.Rekey(own.Self, own.All())
-			own.OnChange(func(_ mono.Time, added []*trust.Statement) { g.Rekey(own.Self, added) })
-		})
-	}
-	n.host.Log.Info("gossiping", "address", g.Address())
-	n.run(g, g.Serve)
-	n.every(statusEvery, func() {
-		n.asOwner(func(mono.Time) { status.Battery, status.Digest = n.battery, n.gate.core.Mesh.Digest() })
-		g.Update(status)
+	n.asOwner(func(now mono.Time) {
+		s.member = member
+		if n.keys != nil {
+			s.rekey(now, n.keys.guard.All())
+		}
 	})
+	n.host.Log.Info("gossiping", "address", member.Address())
+	left := make(chan struct{})
+	n.run(member, func() {
+		defer close(left)
+		member.Serve()
+	})
+	s.advertised = advertised
+	s.leave = func() {
+		n.asOwner(func(mono.Time) { s.member = nil })
+		_ = member.Close() // it never fails
+		<-left
+	}
 	return nil
+}
+
+func (s *gossiping) rekey(_ mono.Time, added []*trust.Statement) {
+	if s.member != nil {
+		s.member.Rekey(s.node.keys.guard.Self, added)
+	}
+}
+
+// tend tells the others of the node's status, and starts again at another address if
+// the host has lost the one that it advertised, or has gained a better one.
+func (s *gossiping) tend() {
+	n, alone := s.node, false
+	n.asOwner(func(mono.Time) {
+		s.status.Battery = n.battery
+		s.status.Digest = n.gate.core.Mesh.Digest()
+		alone = len(s.peers) == 0
+	})
+	best := s.advertised
+	if s.bind.Addr().IsUnspecified() && (alone || !gossip.HostHas(s.advertised)) {
+		best = gossip.ChooseAddress(n.life, s.bind.Addr(), s.seeds)
+	}
+	if s.member != nil {
+		if best == s.advertised || best.IsLoopback() { // an interface that is down may come back as it was
+			s.member.Update(s.status)
+			return
+		}
+		s.leave()
+	}
+	if n.life.Err() != nil {
+		return
+	}
+	if err := s.start(best); err != nil {
+		n.host.Log.Error("cannot gossip; still trying", "error", err)
+	}
 }
 
 func (s *gossiping) update(now mono.Time, members []gossip.Member, known []string) {

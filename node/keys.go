@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/keyfolder"
+	"github.com/soma-ndn/soma/internal/localuser"
 	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/internal/vault"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -130,7 +131,7 @@ func (n *Node) warnOfExpiry() {
 	}
 }
 
-// admins returns the users who may change the node, or nil for anyone.
+// admins returns the users who may change the node, or nil for whoever may open its socket.
 func admins(cfg *config.Config) ([]uint32, error) {
 	if cfg.Keys == "" && len(cfg.Admins) == 0 {
 		return nil, nil
@@ -147,6 +148,15 @@ func admins(cfg *config.Config) ([]uint32, error) {
 		ids = append(ids, uint32(id))
 	}
 	return ids, nil
+}
+
+// socketUsers are those who may open the node's Unix socket, and so may use its ports on loopback too.
+func socketUsers(cfg *config.Config) (localuser.Policy, error) {
+	group, err := groupID(cfg.SocketGroup)
+	if group < 0 {
+		group = os.Getegid()
+	}
+	return localuser.Policy{Mode: cfg.Permissions(), Group: group}, err
 }
 
 // groupID is -1 for no name.

@@ -10,9 +10,7 @@ import (
 	"syscall"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/face/stream"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
@@ -22,6 +20,9 @@ import (
 // socket, so that a node which applications can reach is ready. After an error,
 // close the node.
 func (n *Node) Listen(ctx context.Context) error {
+	if err := n.config.Check(); err != nil {
+		return err
+	}
 	if err := n.startTrace(); err != nil {
 		return err
 	}
@@ -32,11 +33,6 @@ func (n *Node) Listen(ctx context.Context) error {
 	}
 	for _, route := range n.config.Routes {
 		if err := n.openRoute(ctx, route); err != nil {
-			return fmt.Errorf("route to %s: %w", route.Prefix, err)
-		}
-	}
-	for _, route := range n.config.PlainRoutes {
-		if err := n.openPlainRoute(ctx, route); err != nil {
 			return fmt.Errorf("route to %s: %w", route.Prefix, err)
 		}
 	}
@@ -60,7 +56,7 @@ func (n *Node) Listen(ctx context.Context) error {
 	return nil
 }
 
-// joinMesh calls the peers, and starts what watches the battery, gossips and notifies.
+// joinMesh calls the peers and other hosts, and starts what watches the battery, gossips and notifies.
 func (n *Node) joinMesh(ctx context.Context) error {
 	agent := n.gate.core.Mesh
 	n.asOwner(func(now mono.Time) {
@@ -72,8 +68,11 @@ func (n *Node) joinMesh(ctx context.Context) error {
 			}
 		}
 	})
-	for _, address := range n.config.Peers {
-		f, err := n.permanentFace(ctx, address)
+	if err := n.connectHosts(ctx); err != nil {
+		return err
+	}
+	for _, address := range filter(n.config.Peers, config.Address.IsEthernet) {
+		f, err := n.ethernetFace(address)
 		if err != nil {
 			return fmt.Errorf("peer: %w", err)
 		}
@@ -112,48 +111,24 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 	return nil
 }
 
-func (n *Node) openRoute(ctx context.Context, route config.Route) error {
-	if route.To.IsGroup() {
-		return n.joinGroup(ctx, route.To)
-	}
-	f, err := n.permanentFace(ctx, route.To)
-	if err == nil {
-		n.asOwner(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
-	}
-	return err
-}
-
-// permanentFace returns the face of a configured route or peer.
-func (n *Node) permanentFace(ctx context.Context, to config.Address) (*face.Face, error) {
+// openRoute opens a route over a group, a radio or Ethernet. It leaves one to an IP host to connectHosts.
+func (n *Node) openRoute(ctx context.Context, route config.Route) (err error) {
+	var f *face.Face
 	switch {
-	case to.Radio != "":
-		return n.openRadio(ctx, to.Radio, false)
-	case to.IsEthernet():
-		return n.ethernetFace(to)
+	case isHost(route.To):
+		return nil
+	case route.To.IsGroup():
+		return n.joinGroup(ctx, route.To)
+	case route.To.IsEthernet():
+		f, err = n.ethernetFace(route.To)
+	default:
+		f, err = n.openRadio(ctx, route.To.Radio, false)
 	}
-	endpoints, err := to.Resolve(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer n.gate.Leave()
-	f, err := n.network.permanent(n.gate.Enter(), endpoints[0], false)
-	n.hosts[to] = f
-	return f, err
-}
-
-// openPlainRoute leads to a device that is as an application is, so other nodes learn its prefix.
-func (n *Node) openPlainRoute(ctx context.Context, route config.Route) error {
-	endpoints, err := route.To.Resolve(ctx)
 	if err != nil {
 		return err
 	}
-	now := n.gate.Enter()
-	defer n.gate.Leave()
-	f, err := n.network.permanent(now, endpoints[0], true)
-	if err != nil {
-		return err
-	}
-	return n.gate.core.Forwarder.AddRoute(now, route.Prefix, fw.Route{Face: f.ID(), Origin: nfd.OriginApp, ChildInherit: true, Expiry: mono.Never})
+	n.asOwner(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
+	return err
 }
 
 // listenUnix takes the configured path, or the one that clients are sent to, or

@@ -28,7 +28,10 @@ type network struct {
 // maxDialling bounds the faces/create commands that wait for a connection.
 const maxDialling = 64
 
-var errDialling = errors.New("too many other faces are still connecting")
+var (
+	errDialling   = errors.New("too many other faces are still connecting")
+	errBeyondHost = errors.New("the node has no keys, so a face beyond loopback would let anyone read and publish; give it keys (see 'soma keys --help'), or run it with --insecure")
+)
 
 type server interface {
 	io.Closer
@@ -50,15 +53,19 @@ func (w *network) Listeners() []string {
 }
 
 func (w *network) listen(local face.Endpoint) error {
+	users, err := socketUsers(&w.node.config)
+	if err != nil {
+		return err
+	}
 	switch host := w.node.host; local.Protocol {
 	case "tcp":
-		l, err := stream.ListenTCP(host, local.Addr)
+		l, err := stream.ListenTCP(host, local.Addr, users)
 		if err == nil {
 			w.adopt(l.URI(), l)
 		}
 		return err
 	case "ws":
-		l, err := websocket.Listen(host, local.Addr)
+		l, err := websocket.Listen(host, local.Addr, websocket.Access{Users: users, Origins: w.node.config.Origins})
 		if err == nil {
 			w.adopt(l.URI(), l)
 		}
@@ -73,8 +80,20 @@ func (w *network) listen(local face.Endpoint) error {
 	}
 }
 
+// mayReach keeps a node with no keys to its host, unless it is insecure.
+func (w *network) mayReach(remote face.Endpoint) error {
+	if w.node.config.StaysOnHost() && !remote.Addr.Addr().IsLoopback() {
+		return errBeyondHost
+	}
+	return nil
+}
+
 // Open implements mgmt.Network.
 func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done func(mono.Time, *face.Face, error)) {
+	if err := w.mayReach(remote); err != nil {
+		done(now, nil, err)
+		return
+	}
 	if remote.Protocol == "udp" {
 		f, err := w.openUDP(now, remote.Addr, spec)
 		done(now, f, err)
@@ -107,6 +126,9 @@ func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done
 // permanent returns a face to remote that outlasts failures, and makes it if need
 // be. It need not be able to connect yet.
 func (w *network) permanent(now mono.Time, remote face.Endpoint, plain bool) (*face.Face, error) {
+	if err := w.mayReach(remote); err != nil {
+		return nil, err
+	}
 	if f := w.node.host.Faces.Find(remote.String()); f != nil && plain && f.Sealed() && f.Persistency == face.OnDemand {
 		w.node.host.Faces.Close(now, f) // the device has spoken first, and been taken for a node
 	} else if f != nil {
@@ -128,9 +150,11 @@ func (w *network) outgoing(remote face.Endpoint) *stream.Outgoing {
 	return stream.NewOutgoing(w.node.life, w.node.host, dial)
 }
 
+// attach makes a face that is not local even over loopback, since any user may listen at that port.
 func (w *network) attach(now mono.Time, o *stream.Outgoing, remote face.Endpoint, spec face.Spec) (*face.Face, error) {
 	unbound := face.Endpoint{Protocol: remote.Protocol, Addr: netip.AddrPortFrom(sourceFor(remote.Addr.Addr()), 0)}
-	spec.RemoteURI, spec.LocalURI, spec.Local = remote.String(), unbound.String(), remote.IsLocal() && w.node.keys == nil
+	spec.RemoteURI = remote.String()
+	spec.LocalURI = unbound.String()
 	f, err := o.Attach(now, spec)
 	if err != nil {
 		o.Close()
@@ -172,6 +196,9 @@ func kernelSource(to netip.AddrPort) netip.Addr {
 
 // callBack returns a UDP face to a node that may not be there, which ends if it stays silent.
 func (w *network) callBack(now mono.Time, remote face.Endpoint) (*face.Face, error) {
+	if err := w.mayReach(remote); err != nil {
+		return nil, err
+	}
 	if f := w.node.host.Faces.Find(remote.String()); f != nil {
 		return f, nil
 	}
@@ -199,12 +226,18 @@ func (w *network) portAt(addr netip.Addr) (uint16, error) {
 // interfaces come and go.
 func sourceFor(to netip.Addr) netip.Addr {
 	switch {
-	case to.Is4() && to.IsLoopback():
-		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	case !to.IsLoopback():
+		return unspecifiedLike(to)
 	case to.Is4():
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	return netip.IPv6Loopback()
+}
+
+// unspecifiedLike is the wildcard of an address's family.
+func unspecifiedLike(addr netip.Addr) netip.Addr {
+	if addr.Is4() {
 		return netip.IPv4Unspecified()
-	case to.IsLoopback():
-		return netip.IPv6Loopback()
 	}
 	return netip.IPv6Unspecified()
 }

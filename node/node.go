@@ -4,6 +4,7 @@ package node
 import (
 	"context"
 	secrets "crypto/rand"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -47,15 +48,16 @@ type Node struct {
 	keys           *keys            // nil with none
 	knownGossipers []string
 	alarmed        chan struct{}
-	hosts          map[config.Address]*face.Face // those of configured routes and peers
 
 	outside        outside
-	web            *web.Server // nil unless it serves HTTP
+	web            *web.Server      // nil unless it serves HTTP
+	selfMade       *tls.Certificate // nil until one has been made for the dashboard
 	publisher      *mqtt.Publisher
 	stopPublishing func()
 
 	// These are used inside the gate.
-	peers      []uint64 // the faces of configured peers
+	hosts      map[config.Address]*face.Face // the faces to the IP hosts of configured routes and peers
+	peers      []uint64                      // the faces of configured peers
 	battery    *int
 	publishing bool
 

@@ -4,12 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
 
-	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -24,6 +21,9 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	if next.Role != n.config.Role || next.State != n.config.State { // as in the wrong file, whose retention would delete history
 		return nil, errors.New("it has another role or state, which takes a restart")
 	}
+	if old := n.config.HTTP; old.Address != "" && old.TokenFile != "" && next.HTTP.Address == old.Address && next.HTTP.TokenFile == "" {
+		return nil, errors.New("it has no http-token-file, and to serve the dashboard without its token takes a restart")
+	}
 	if n.keys != nil && next.Name.Equal(config.Default().Name) {
 		next.Name = n.config.Name
 	}
@@ -35,22 +35,26 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	if err != nil {
 		return nil, err
 	}
-	ends, err := n.resolveNew(ctx, &applied)
-	if err != nil {
+	if err := n.supplyCertificate(&applied, &o.access); err != nil {
 		return nil, err
 	}
+	lookups := n.lookUpNew(ctx, &applied)
 	unapplied = differences(&applied, &next)
 	n.asOwner(func(now mono.Time) {
-		if err = n.gate.core.Reload(now, &n.config, &applied); err == nil {
-			n.rewire(now, &applied, ends)
-			n.config = applied
+		if err = n.gate.core.Reload(now, &n.config, &applied); err != nil {
+			return
 		}
+		if err := n.rewire(now, &applied, lookups); err != nil {
+			n.host.Log.Error("cannot reach a host; the next reload tries again", "error", err)
+		}
+		n.config = applied
 	})
 	if err != nil {
 		return nil, err
 	}
 	if n.web != nil {
 		n.web.SetAccess(o.access)
+		n.logCertificate(o.access)
 	}
 	if !reflect.DeepEqual(o.broker, n.outside.broker) {
 		n.publishTo(o.broker)
@@ -59,9 +63,6 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	signal(n.alarmed)
 	return unapplied, nil
 }
-
-// isHost reports whether an address is one IP host's. Routes to those alone can change.
-func isHost(a config.Address) bool { return a.Radio == "" && !a.IsEthernet() && !a.IsGroup() }
 
 // replaceHosts returns the items of next that are about IP hosts, and the others of old.
 func replaceHosts[V any](old, next []V, address func(V) config.Address) []V {
@@ -81,10 +82,10 @@ func merge(old, next config.Config) config.Config {
 	old.Capacity, old.Streams, old.DelayWeights = next.Capacity, next.Streams, next.DelayWeights
 	old.Record, old.Retain, old.Alarms, old.OnAlarm = next.Record, next.Retain, next.Alarms, next.OnAlarm
 	old.MQTT, old.Log.Level, old.FaceQuota = next.MQTT, next.Log.Level, next.FaceQuota
-	if next.HTTP.TokenFile != "" || next.HTTP.Address == old.HTTP.Address { // a listener that was to go must not be left open
+	if next.HTTP.TokenFile != "" { // a listener that was to go must not be left open
 		old.HTTP.TokenFile = next.HTTP.TokenFile
 	}
-	if (old.HTTP.Cert == "") == (next.HTTP.Cert == "") {
+	if old.HTTP.ServesTLS() && next.HTTP.ServesTLS() { // TLS itself cannot be turned on or off
 		old.HTTP.Cert, old.HTTP.Key = next.HTTP.Cert, next.HTTP.Key
 	}
 	old.Routes = replaceHosts(old.Routes, next.Routes, func(r config.Route) config.Address { return r.To })
@@ -100,67 +101,4 @@ func differences(a, b *config.Config) (keys []string) {
 		}
 	}
 	return keys
-}
-
-func hostsOf(cfg *config.Config) []config.Address {
-	hosts := slices.Clone(cfg.Peers)
-	for _, route := range cfg.Routes {
-		hosts = append(hosts, route.To)
-	}
-	return filter(hosts, isHost)
-}
-
-func (n *Node) resolveNew(ctx context.Context, next *config.Config) (map[config.Address]face.Endpoint, error) {
-	ends := map[config.Address]face.Endpoint{}
-	for _, host := range hostsOf(next) {
-		if _, known := n.hosts[host]; !known {
-			found, err := host.Resolve(ctx)
-			if err != nil {
-				return nil, err
-			}
-			ends[host] = found[0]
-		}
-	}
-	return ends, nil
-}
-
-// rewire brings the faces and routes to hosts in step. One that cannot be made is logged, and tried at the next reload.
-func (n *Node) rewire(now mono.Time, next *config.Config, added map[config.Address]face.Endpoint) {
-	c, before := n.gate.core, maps.Clone(n.hosts)
-	for host, end := range added {
-		if f, err := n.network.permanent(now, end, false); err != nil {
-			n.host.Log.Error("cannot open a face", "to", host, "error", err)
-		} else {
-			n.hosts[host] = f
-		}
-	}
-	for _, route := range n.config.Routes {
-		if f := n.hosts[route.To]; f != nil {
-			c.Forwarder.RemoveRoute(now, route.Prefix, f.ID(), nfd.OriginStatic)
-		}
-	}
-	for _, route := range next.Routes {
-		if f := n.hosts[route.To]; f != nil {
-			n.addConfiguredRoute(now, route, f)
-		}
-	}
-	for _, peer := range n.config.Peers {
-		if f := n.hosts[peer]; f != nil && !slices.Contains(next.Peers, peer) {
-			n.peers = slices.DeleteFunc(n.peers, func(id uint64) bool { return id == f.ID() })
-			c.Mesh.Peer(now, f.ID(), false)
-		}
-	}
-	for _, peer := range next.Peers {
-		if f := n.hosts[peer]; f != nil && !slices.Contains(n.peers, f.ID()) {
-			n.peers = append(n.peers, f.ID())
-			c.Mesh.Peer(now, f.ID(), true)
-		}
-	}
-	wanted := hostsOf(next)
-	maps.DeleteFunc(n.hosts, func(host config.Address, _ *face.Face) bool { return !slices.Contains(wanted, host) })
-	for _, f := range before {
-		if !slices.Contains(slices.Collect(maps.Values(n.hosts)), f) {
-			c.Faces.Close(now, f)
-		}
-	}
 }

@@ -7,6 +7,9 @@ state: /var/lib/soma
 socket: /run/nfd/nfd.sock
 socket-mode: 660
 
+# Links to other hosts need keys in /etc/soma/keys, or else this:
+# insecure: true
+
 # name: /hub
 # listen: [udp4://0.0.0.0:6363]
 # peer: [udp4://192.0.2.1:6363]

@@ -119,7 +119,7 @@ func TestEthernetFacesByConfigurationAndByCommand(t *testing.T) {
 	testkit.Equal(t, near.reaches("/far"), false)
 	testkit.Eventually(t, "the frame is counted", func() bool { return far.status().Drops["foreign_frame"] > 0 })
 
-	start := []string{binary, "run", "--socket", filepath.Join(testkit.SocketDir(t), "s"), "--peer", farURI}
+	start := []string{binary, "run", "--insecure", "--socket", filepath.Join(testkit.SocketDir(t), "s"), "--peer", farURI}
 	testkit.Contains(t, finish(t, exec.Command("setpriv", append([]string{"--bounding-set", "-net_raw"}, start...)...)).stderr, "setcap cap_net_raw")
 	shell(t, "ip link delete near; ip link add one type veth peer name two; ip link set one up; ip link set two up")
 	unsure := exec.Command(start[0], start[1:]...)

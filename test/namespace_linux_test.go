@@ -51,7 +51,7 @@ func shell(t testing.TB, script string) {
 // runNodeApart starts a node in a further namespace, which has no interface yet.
 func runNodeApart(t *testing.T, args ...string) *daemon {
 	socket := filepath.Join(testkit.SocketDir(t), "s")
-	cmd := exec.Command(binary, append([]string{"run", "--socket", socket}, args...)...)
+	cmd := nodeCommand(socket, args...)
 	cmd.SysProcAttr = newNetwork()
 	return &daemon{launch(t, cmd).await("running"), socket}
 }

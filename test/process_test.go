@@ -182,8 +182,16 @@ func runNode(t testing.TB, args ...string) *daemon {
 }
 
 func runNodeAt(t testing.TB, socket string, args ...string) *daemon {
-	cmd := exec.Command(binary, append([]string{"run", "--socket", socket}, args...)...)
-	return &daemon{launch(t, cmd).await("running"), socket}
+	return &daemon{launch(t, nodeCommand(socket, args...)).await("running"), socket}
+}
+
+// nodeCommand is soma run. In a test's own namespace, where nobody else can reach it, the node is insecure by default.
+func nodeCommand(socket string, args ...string) *exec.Cmd {
+	words := []string{"run", "--socket", socket}
+	if os.Getenv(namespaceVariable) != "" {
+		words = append(words, "--insecure")
+	}
+	return exec.Command(binary, append(words, args...)...)
 }
 
 // uri is where the node listens with a scheme.

@@ -41,7 +41,7 @@ func TestSleepIsRefusedWhereItCouldDoNothing(t *testing.T) {
 	t.Parallel()
 	for want, args := range map[string][]string{
 		"only a radio can sleep":         {"--sleep", "1s"},
-		"cannot switch off the receiver": {"--sleep", "1s", "--listen", "slip:///dev/null"},
+		"cannot switch off the receiver": {"--sleep", "1s", "--listen", "slip:///dev/null", "--insecure"},
 		"from 100ms to 2s":               {"--sleep", "1m"},
 	} {
 		r := finish(t, exec.Command(binary, append([]string{"run", "--socket", filepath.Join(testkit.SocketDir(t), "s")}, args...)...))

@@ -121,8 +121,8 @@ func TestTwoDonglesCarryDataAndSurviveUnplugging(t *testing.T) {
 	b := newBench(t)
 	one := b.plug(first)
 	b.plug(second)
-	near := runNode(t, "--name", "/near", "--listen", "slip://"+b.path(first)+"?channel=15&power=-8")
-	far := runNode(t, "--name", "/far", "--listen", "slip://"+b.path(second)+"?channel=15")
+	near := runNode(t, "--insecure", "--name", "/near", "--listen", "slip://"+b.path(first)+"?channel=15&power=-8")
+	far := runNode(t, "--insecure", "--name", "/far", "--listen", "slip://"+b.path(second)+"?channel=15")
 	fetchesKilobytes(near, far, "/far", 1)
 	near.soma("ping", "/far/large", "-c4", "-i50ms", "-o20s").ok(t) // each lost frame is sent again
 	testkit.Equal(t, near.status().Drops["malformed"], 0)
@@ -146,7 +146,7 @@ func TestTwoDonglesCarryDataAndSurviveUnplugging(t *testing.T) {
 // refusesRadio checks that a node does not start, and says why.
 func refusesRadio(t *testing.T, uri string, wrapper []string, parts ...string) {
 	t.Helper()
-	words := slices.Concat(wrapper, []string{binary, "run", "--socket", filepath.Join(testkit.SocketDir(t), "s"), "--listen", uri})
+	words := slices.Concat(wrapper, []string{binary, "run", "--insecure", "--socket", filepath.Join(testkit.SocketDir(t), "s"), "--listen", uri})
 	r := finish(t, exec.Command(words[0], words[1:]...))
 	testkit.Contains(t, r.stderr, parts...)
 	testkit.Equal(t, r.code, 1)

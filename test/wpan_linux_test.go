@@ -75,7 +75,7 @@ func TestTwoInterfacesCarryDataAndSurviveGoingAway(t *testing.T) {
 	plug(1)
 	raise(0)
 	raise(1)
-	near, far := runNode(t, "--name", "/near", "--listen", wpanURI(0)), runNode(t, "--name", "/far", "--listen", wpanURI(1))
+	near, far := runNode(t, "--insecure", "--name", "/near", "--listen", wpanURI(0)), runNode(t, "--insecure", "--name", "/far", "--listen", wpanURI(1))
 	fetchesKilobytes(near, far, "/far", 4)
 
 	shell(t, "ip link set wpan0 down")

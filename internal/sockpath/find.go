@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/url"
 	"os"
@@ -87,6 +88,9 @@ func (ts Targets) Dial(ctx context.Context) (net.Conn, error) {
 			err = op.Err
 		}
 		first = cmp.Or(first, err)
+	}
+	if errors.Is(first, fs.ErrPermission) {
+		first = fmt.Errorf("%w; a node's socket is for its own user, and for its socket-group", first)
 	}
 	return nil, fmt.Errorf("%w at %s: %w", ErrNoForwarder, strings.Join(tried, " or "), first)
 }

@@ -138,7 +138,13 @@ func ParseRemote(uri string) (Address, error) {
 }
 
 // Resolve returns an IP address's endpoints: one for each family that it has, IPv4 first.
-func (a Address) Resolve(ctx context.Context) (endpoints []face.Endpoint, err error) {
+func (a Address) Resolve(ctx context.Context) ([]face.Endpoint, error) {
+	endpoints, err := a.ResolveAll(ctx)
+	return slices.CompactFunc(endpoints, func(a, b face.Endpoint) bool { return a.Network() == b.Network() }), err
+}
+
+// ResolveAll returns every endpoint of an IP address, those of IPv4 first.
+func (a Address) ResolveAll(ctx context.Context) (endpoints []face.Endpoint, err error) {
 	ips := []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}
 	if ip, err := netip.ParseAddr(a.Host); err == nil {
 		ips = []netip.Addr{ip}
@@ -149,9 +155,9 @@ func (a Address) Resolve(ctx context.Context) (endpoints []face.Endpoint, err er
 	}
 	for _, family := range []string{"4", "6"} {
 		for _, ip := range ips {
-			if ip = ip.Unmap(); ip.Is4() == (family == "4") && (a.Family == "" || a.Family == family) {
+			ip = ip.Unmap()
+			if ip.Is4() == (family == "4") && (a.Family == "" || a.Family == family) {
 				endpoints = append(endpoints, face.Endpoint{Protocol: a.Protocol, Addr: netip.AddrPortFrom(ip, a.Port)})
-				break
 			}
 		}
 	}

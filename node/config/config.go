@@ -76,7 +76,7 @@ type Config struct {
 	// RefreshBudget is in refreshes a second.
 	RefreshBudget float64
 
-	// Keys is the key folder, or empty for a node that is open to all.
+	// Keys is the key folder, or empty for a node that has none.
 	Keys        string
 	Unprotected []ndn.Name
 	PlainRoutes []Route
@@ -84,6 +84,8 @@ type Config struct {
 	SocketMode  fs.FileMode
 	SocketGroup string
 	Admins      []string
+	// Origins are those of the web pages that may open a WebSocket.
+	Origins []string
 	// FaceQuota is in bytes, or 0 for the role's default.
 	FaceQuota int
 

@@ -21,9 +21,10 @@ func keySettings() []Setting {
 		{"keys", "the key folder `DIR`, or none (default: $SOMA_KEYS, or that of 'soma keys join' if it exists)", false, setKeys},
 		{"unprotected", "with keys, let unsigned Data through under `PREFIX`", true, addUnprotected},
 		{"plain-route", "with keys, a route that is not encrypted, as `PREFIX=URI`, to a device that signs but has no soma", true, addPlainRoute},
-		{"socket-mode", "the Unix socket's permissions, as an octal `MODE` (default: 666, or 660 with keys)", false, setSocketMode},
+		{"socket-mode", "the Unix socket's permissions, as an octal `MODE` (default: 600, or 660 with a group)", false, setSocketMode},
 		{"socket-group", "the Unix socket's `GROUP`", false, text(func(c *Config) *string { return &c.SocketGroup })},
-		{"admin", "let `USER` change the node, beside root and its own (default: with no keys, anyone)", true, addAdmin},
+		{"admin", "let `USER` change the node, beside root and its own (default: with no keys, whoever may open the socket)", true, addAdmin},
+		{"ws-origin", "let web pages from `ORIGIN`, such as https://ward.example, open a ws:// listener", true, addOrigin},
 		{"face-quota", "the `SIZE` of the pending Interests that each application may have (default: by role)", false, setFaceQuota},
 	}
 }
@@ -77,12 +78,12 @@ func (c *Config) SocketPath() string {
 	return cmp.Or(c.Socket, sockpath.FromEnvironment(), sockpath.System())
 }
 
-// Permissions are the Unix socket's. An open node's are NFD's.
+// Permissions are the Unix socket's. By default it is its owner's, and its group's if one is named.
 func (c *Config) Permissions() fs.FileMode {
-	if c.Keys != "" || c.SocketGroup != "" {
+	if c.SocketGroup != "" {
 		return cmp.Or(c.SocketMode, 0o660)
 	}
-	return cmp.Or(c.SocketMode, 0o666)
+	return cmp.Or(c.SocketMode, 0o600)
 }
 
 // Limits returns the bounds on faces, with the role's defaults filled in.

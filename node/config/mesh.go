@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -47,7 +46,7 @@ func meshSettings() []Setting {
 		{"peer", "another soma node's `URI`; the two learn each other's routes", true, addPeer},
 		{"gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", false, setGossip},
 		{"join", "another member of the gossip, at `HOST:PORT`", true, addJoin},
-		{"insecure", "allow gossip beyond loopback with no keys, where anyone can join it", false, setInsecure},
+		{"insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", false, setInsecure},
 		{"record", "keep the whole history of the streams under `PREFIX`", true, addRecord},
 		{"retain", "keep that history for `D` (default: 7d)", false, setRetain},
 		{"alarm", "raise an alarm by a `PREFIX=RULE`, such as '/alice/chest=age(spo2) > 30s'", true, addAlarm},
@@ -169,18 +168,11 @@ func (c *Config) Check() error {
 		return errors.New("join needs gossip, which is where this node listens for it")
 	case !c.Collects() && (c.Gossip != nil || len(c.Record) > 0):
 		return fmt.Errorf("gossip and record are for the roles cognitive and gateway, and not %s", c.Role)
-	case c.Gossip != nil && !c.Insecure && c.Keys == "" && !isLoopback(c.Gossip.Host):
-		return fmt.Errorf("gossip at %q can be joined by anyone who reaches it; give the node keys, use a loopback address, or pass --insecure", c.Gossip.Host)
 	}
 	for i, a := range c.Listen {
 		if at := slices.IndexFunc(c.Listen[:i], a.overlaps); at >= 0 {
 			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
 		}
 	}
-	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkOutside())
-}
-
-func isLoopback(host string) bool {
-	ip, _ := netip.ParseAddr(host)
-	return ip.IsLoopback() || host == "localhost"
+	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkOutside(), c.checkExposure())
 }

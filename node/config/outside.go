@@ -14,7 +14,7 @@ type HTTP struct {
 	// Address is HOST:PORT, or empty for nowhere.
 	Address   string
 	TokenFile string
-	// Key may be empty if Cert has that too.
+	// Cert may also be None. Key may be empty if Cert has that too.
 	Cert, Key string
 }
 
@@ -32,7 +32,7 @@ func httpSettings() []Setting {
 	return []Setting{
 		{"http", "serve the dashboard, the API, /metrics and /healthz at `HOST:PORT`", false, setHTTP},
 		{"http-token-file", "ask there for the token in `FILE`; needed beyond loopback", false, path(func(c *Config) *string { return &c.HTTP.TokenFile })},
-		{"http-cert", "serve TLS, with the certificate in the PEM `FILE`", false, path(func(c *Config) *string { return &c.HTTP.Cert })},
+		{"http-cert", "serve TLS, with the certificate in the PEM `FILE`, or none for no TLS (default: beyond loopback, a self-made one)", false, path(func(c *Config) *string { return &c.HTTP.Cert })},
 		{"http-key", "that certificate's key, in the PEM `FILE` (default: the same file)", false, path(func(c *Config) *string { return &c.HTTP.Key })},
 	}
 }
@@ -82,7 +82,7 @@ func (c *Config) checkOutside() error {
 	switch host, _, _ := net.SplitHostPort(c.HTTP.Address); {
 	case c.HTTP.Address != "" && c.HTTP.TokenFile == "" && !isLoopback(host):
 		return fmt.Errorf("http at %q shows every wearer to whoever reaches it; use a loopback address, or name an http-token-file", c.HTTP.Address)
-	case c.HTTP.Key != "" && c.HTTP.Cert == "":
+	case c.HTTP.Key != "" && (c.HTTP.Cert == "" || c.HTTP.Cert == None):
 		return errors.New("http-key needs http-cert")
 	}
 	return c.checkMQTT()

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/localuser"
 )
 
 // AddrOf is the IP address and port of one end of a TCP connection.
@@ -16,22 +17,37 @@ func AddrOf(end net.Addr) netip.AddrPort {
 
 func tcpURI(end net.Addr) string { return face.Endpoint{Protocol: "tcp", Addr: AddrOf(end)}.String() }
 
-// ListenTCP listens for applications and other nodes. As in NFD, a connection over
-// loopback is local, and may manage the node; but not with keys, since any user can make one.
-func ListenTCP(host face.Host, local netip.AddrPort) (*Listener, error) {
+// ListenTCP listens for applications and other nodes. Only the users of a policy count as applications.
+func ListenTCP(host face.Host, local netip.AddrPort, users localuser.Policy) (*Listener, error) {
 	listener, err := net.Listen(face.Endpoint{Protocol: "tcp", Addr: local}.Network(), local.String())
 	if err != nil {
 		return nil, err
 	}
 	return &Listener{host: host, listener: listener, uri: tcpURI(listener.Addr()), describe: func(conn net.Conn) face.Spec {
-		from := AddrOf(conn.RemoteAddr()).Addr()
-		isLocal := from.IsLoopback() && !host.Faces.Keyed()
-		return face.Spec{
+		spec := face.Spec{
 			RemoteURI: tcpURI(conn.RemoteAddr()), LocalURI: tcpURI(conn.LocalAddr()),
 			Persistency: face.OnDemand, Persistencies: []face.Persistency{face.OnDemand, face.Persistent},
-			Local: isLocal, Application: isLocal, ByteCost: face.WiredByteCost, Owner: from.String(),
+			ByteCost: face.WiredByteCost, Owner: AddrOf(conn.RemoteAddr()).Addr().String(),
 		}
+		MarkLocal(host, conn, users, &spec)
+		return spec
 	}}, nil
+}
+
+// MarkLocal makes spec that of a local application, which may manage the node, if a trusted user
+// has connected over loopback. On a node with keys, TCP is for other nodes only.
+func MarkLocal(host face.Host, conn net.Conn, users localuser.Policy, spec *face.Spec) {
+	if host.Faces.Keyed() || !AddrOf(conn.RemoteAddr()).Addr().IsLoopback() {
+		return
+	}
+	user, err := users.Identify(conn.LocalAddr(), conn.RemoteAddr())
+	if err != nil {
+		host.Log.Debug("a connection over loopback may not manage the node", "remote", spec.RemoteURI, "reason", err)
+		return
+	}
+	spec.Local = true
+	spec.Application = true
+	spec.User = user
 }
 
 // DialTCP returns the Dialer of a TCP face.

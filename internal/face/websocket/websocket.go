@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/coder/websocket"
@@ -14,6 +16,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/face/stream"
+	"github.com/soma-ndn/soma/internal/localuser"
 )
 
 const (
@@ -28,14 +31,22 @@ type Listener struct {
 	server   http.Server
 }
 
+// Access says who may connect, and who may manage the node.
+type Access struct {
+	// Origins are those of the web pages that may connect, in lower case. A program sends none, and always may.
+	Origins []string
+	// Users are those who count as local applications.
+	Users localuser.Policy
+}
+
 // Listen opens a listener, which takes any path.
-func Listen(host face.Host, local netip.AddrPort) (*Listener, error) {
+func Listen(host face.Host, local netip.AddrPort, access Access) (*Listener, error) {
 	listener, err := net.Listen(face.Endpoint{Protocol: "tcp", Addr: local}.Network(), local.String())
 	if err != nil {
 		return nil, err
 	}
 	return &Listener{listener: listener, server: http.Server{
-		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { accept(host, w, r) }),
+		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { accept(host, access, w, r) }),
 		ReadHeaderTimeout: handshakeTimeout, IdleTimeout: handshakeTimeout, MaxHeaderBytes: maxHeader,
 		ErrorLog: slog.NewLogLogger(host.Log.Handler(), slog.LevelWarn),
 	}}, nil
@@ -52,19 +63,25 @@ func (l *Listener) Close() error { return l.server.Close() }
 
 func uriOf(scheme string, end net.Addr) string { return scheme + "://" + stream.AddrOf(end).String() }
 
-func accept(host face.Host, w http.ResponseWriter, r *http.Request) {
-	// Pages from anywhere may connect, as to NFD. trusts decides what they may do.
+func accept(host face.Host, access Access, w http.ResponseWriter, r *http.Request) {
+	// The library's own check passes a page whose origin is the Host, and a page can point its own name at this node.
+	if origin := r.Header.Get("Origin"); origin != "" && !slices.Contains(access.Origins, strings.ToLower(origin)) {
+		http.Error(w, "this page's origin is not in the node's ws-origin", http.StatusForbidden)
+		return
+	}
 	socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
 		return // Accept has answered
 	}
 	c := newConn(host, socket)
-	from := stream.AddrOf(c.RemoteAddr()).Addr()
-	isLocal := from.IsLoopback() && trusts(r.Header) && !host.Faces.Keyed()
-	stream.Serve(host, c, face.Spec{
+	spec := face.Spec{
 		RemoteURI: uriOf("wsclient", c.RemoteAddr()), LocalURI: uriOf("ws", c.LocalAddr()),
-		Persistency: face.OnDemand, Local: isLocal, Application: isLocal, ByteCost: face.WiredByteCost, Owner: from.String(),
-	})
+		Persistency: face.OnDemand, ByteCost: face.WiredByteCost, Owner: stream.AddrOf(c.RemoteAddr()).Addr().String(),
+	}
+	if trusts(r.Header) {
+		stream.MarkLocal(host, c, access.Users, &spec)
+	}
+	stream.Serve(host, c, spec)
 }
 
 // trusts reports whether a request over loopback really began on this host. A

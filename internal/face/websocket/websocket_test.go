@@ -9,12 +9,16 @@ import (
 
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/face/facetest"
+	"github.com/soma-ndn/soma/internal/localuser"
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 
 func listen(t *testing.T) (*facetest.Node, func(http.Header) *websocket.Conn) {
 	n := facetest.New(t)
-	l, err := Listen(n.Host, netip.MustParseAddrPort("127.0.0.1:0"))
+	l, err := Listen(n.Host, netip.MustParseAddrPort("127.0.0.1:0"), Access{
+		Users:   localuser.Policy{Mode: 0o666},
+		Origins: []string{"http://localhost:8080", "http://[::1]", "https://example.com", "null"},
+	})
 	testkit.Check(t, err)
 	go l.Serve()
 	t.Cleanup(func() { _ = l.Close() })

@@ -9,6 +9,7 @@ import (
 	"crypto/tls"
 	"embed"
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"net"
@@ -20,6 +21,7 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/soma-ndn/soma/internal/localuser"
 	"github.com/soma-ndn/soma/internal/mgmt/metrics"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -40,6 +42,8 @@ const (
 type Access struct {
 	// Token is empty if none is asked for. Then only requests for a loopback host are served.
 	Token string
+	// Users, unless it is nil, are the only ones who are told of wearers when there is no token.
+	Users *localuser.Policy
 	// Certificate is nil without TLS, which cannot be turned on or off later.
 	Certificate *tls.Certificate
 	// ReadOnly refuses every change.
@@ -61,7 +65,8 @@ func Listen(address string, access Access, c *client.Client, log *slog.Logger) (
 		return nil, errors.Join(err, c.Close())
 	}
 	s := &Server{listener: netutil.LimitListener(listener, maxConnections), api: newAPI(c)}
-	if s.SetAccess(access); access.Certificate != nil {
+	s.SetAccess(access)
+	if access.Certificate != nil {
 		s.listener = tls.NewListener(s.listener, &tls.Config{
 			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.access.Load().Certificate, nil },
 		})
@@ -69,6 +74,9 @@ func Listen(address string, access Access, c *client.Client, log *slog.Logger) (
 	s.http = http.Server{
 		Handler: s.routes(), ReadTimeout: patience, WriteTimeout: patience, IdleTimeout: 3 * patience, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
+			return context.WithValue(ctx, connKey{}, conn)
+		},
 	}
 	return s, nil
 }
@@ -102,7 +110,7 @@ func (s *Server) routes() http.Handler {
 	mux.HandleFunc("GET /healthz", s.api.health)
 	mux.Handle("GET /metrics", s.guarded(metrics.Handler(s.api.snapshot)))
 	for pattern, handler := range s.api.routes() {
-		mux.Handle(pattern, s.guarded(handler))
+		mux.Handle(pattern, s.guarded(s.private(handler)))
 	}
 	protected := http.NewCrossOriginProtection().Handler(mux)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -135,6 +143,23 @@ func (s *Server) guarded(next http.Handler) http.Handler {
 		}
 	})
 }
+
+// private refuses the host's other users, where no token does. Metrics name nobody, so a collector of any user may have those.
+func (s *Server) private(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if access := s.access.Load(); access.Token == "" && access.Users != nil {
+			conn := r.Context().Value(connKey{}).(net.Conn)
+			if _, err := access.Users.Identify(conn.LocalAddr(), conn.RemoteAddr()); err != nil {
+				refuse(w, http.StatusForbidden, fmt.Errorf("%w; give the node an http-token-file, or a socket-group", err))
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// connKey finds a request's connection in its context.
+type connKey struct{}
 
 func hostOf(r *http.Request) string {
 	if host, _, err := net.SplitHostPort(r.Host); err == nil {

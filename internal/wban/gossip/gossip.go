@@ -17,6 +17,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 
@@ -62,6 +63,8 @@ type Member struct {
 // Config describes this node's part.
 type Config struct {
 	Bind netip.AddrPort
+	// Advertise is where the others reach this node, as from ChooseAddress. It must be set if Bind is a wildcard.
+	Advertise netip.Addr
 	// Seeds are HOST:PORT. Known are the addresses remembered from an earlier run.
 	Seeds, Known []string
 	Status       Status
@@ -101,6 +104,9 @@ func Start(config Config) (*Gossip, error) {
 	c.Delegate, c.Events, c.LogOutput, c.Transport = (*delegate)(g), (*delegate)(g), io.Discard, config.Transport
 	c.ProbeInterval, c.ProbeTimeout, c.SuspicionMult, c.SuspicionMaxTimeoutMult = probeEvery, time.Second, 2, 2
 	c.TCPTimeout, c.GossipInterval, c.PushPullInterval = joinTimeout, time.Second/2, 2*time.Minute
+	if config.Advertise.IsValid() {
+		c.AdvertiseAddr = config.Advertise.WithZone("").String()
+	}
 	if config.Guard != nil {
 		err = g.encrypt(c)
 	}
@@ -194,12 +200,8 @@ func (g *Gossip) rejoin() {
 		members, known := g.snapshot()
 		var missing []string
 		for _, address := range slices.Concat(g.config.Seeds, known) {
-			resolved, err := net.ResolveTCPAddr("tcp", address)
-			if err != nil {
-				continue
-			}
-			at := netip.AddrPortFrom(resolved.AddrPort().Addr().Unmap(), resolved.AddrPort().Port())
-			if !slices.ContainsFunc(members, func(m Member) bool { return m.Address == at }) && !slices.Contains(missing, at.String()) {
+			at, found := g.resolve(address)
+			if found && !slices.ContainsFunc(members, func(m Member) bool { return m.Address == at }) && !slices.Contains(missing, at.String()) {
 				missing = append(missing, at.String())
 			}
 		}
@@ -214,6 +216,21 @@ func (g *Gossip) rejoin() {
 			return
 		}
 	}
+}
+
+// resolve looks up HOST:PORT anew, and prefers IPv4.
+func (g *Gossip) resolve(address string) (at netip.AddrPort, found bool) {
+	host, portText, _ := net.SplitHostPort(address)
+	port, err := strconv.ParseUint(portText, 10, 16)
+	if err != nil {
+		return at, false
+	}
+	ips, err := net.DefaultResolver.LookupNetIP(g.life, "ip", host)
+	if err != nil || len(ips) == 0 {
+		return at, false
+	}
+	first4 := slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() })
+	return netip.AddrPortFrom(ips[max(first4, 0)].Unmap(), uint16(port)), true
 }
 
 // delegate is a Gossip as memberlist sees it. memberlist holds its own lock during
@@ -235,6 +252,10 @@ func (d *delegate) NotifyUpdate(n *memberlist.Node) {
 		return // it is not soma
 	}
 	if name, err := ndn.NameFromWire(m.Name); err != nil || len(name) == 0 {
+		return
+	}
+	// A member whose network has only just come up still gives loopback, where this node would find itself.
+	if bind := d.config.Bind; !m.Self && bind.Addr().IsUnspecified() && m.Address.Addr().IsLoopback() && m.Address.Port() == bind.Port() {
 		return
 	}
 	d.note(func() {

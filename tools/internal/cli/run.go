@@ -28,11 +28,12 @@ func runCommand() *cobra.Command {
 		Long: `Run a node until it is interrupted. It listens on nothing but its Unix socket until told to.
 
 A cognitive node or a gateway keeps its state in a folder of its own, which the log names.
+Links beyond loopback need keys (see 'soma keys --help'), or --insecure.
 
 The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.
 SIGHUP reads the file again, and keeps the old configuration if the new one is bad.`,
-		Example: `  soma run --name /relay --role relay --listen udp4://0.0.0.0:6363
-  soma run --name /hub --peer udp4://192.0.2.1:6363 --state /var/lib/soma --record /alice
+		Example: `  soma run --name /relay --role relay --listen udp4://127.0.0.1:6363
+  soma run --keys hub-keys --listen udp4://0.0.0.0:6363 --peer udp4://192.0.2.1:6363 --record /alice
   soma run --config hub.yaml`,
 		Args: takes(0, 0),
 	}

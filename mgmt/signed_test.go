@@ -1,0 +1,27 @@
+package mgmt_test
+
+import (
+	"testing"
+
+	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// python-ndn signs these, with empty parameters, so their names end in a digest.
+func TestASignedRequestForADatasetIsAnswered(t *testing.T) {
+	r := newRig(t)
+	const faceQueryFilter = "\x96\x03\x69\x01\x01" // face 1
+	for _, dataset := range []ndn.Name{
+		name("/status/general"), name("/faces/list"), name("/faces/channels"), name("/fib/list"), name("/rib/list"),
+		name("/strategy-choice/list"), name("/cs/info"), name("/faces/query").Append(ndn.Generic(faceQueryFilter)),
+	} {
+		i := ndn.Interest{Name: append(name(nfd.Prefix), dataset...), CanBePrefix: true, MustBeFresh: true}
+		unsigned := r.app.ask(i)
+		i.Sign(nil, []byte{}, 1, epoch)
+		signed := r.app.ask(i)
+		testkit.Equal(t, signed.ContentType, ndn.ContentBlob)
+		testkit.Equal(t, signed.Content[0], unsigned.Content[0]) // the type of the first entry; counters have moved since
+		testkit.Equal(t, signed.Name.Len(), unsigned.Name.Len()+1)
+	}
+}
