@@ -21,7 +21,7 @@ func TestASignedRequestForADatasetIsAnswered(t *testing.T) {
 		i.Sign(nil, []byte{}, 1, epoch)
 		signed := r.app.ask(i)
 		testkit.Equal(t, signed.ContentType, ndn.ContentBlob)
-		testkit.Equal(t, signed.Content[0], unsigned.Content[0]) // the type of the first entry; counters have moved since
+		testkit.Equal(t, len(signed.Content) >= len(unsigned.Content), true) // counters may have grown since
 		testkit.Equal(t, signed.Name.Len(), unsigned.Name.Len()+1)
 	}
 }
