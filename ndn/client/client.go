@@ -52,10 +52,15 @@ type Options struct {
 	Keys string
 	// Wait is how long Dial keeps trying if the forwarder is not up yet.
 	Wait time.Duration
-	// OnDisconnect, if set, hears that the connection broke.
+	// Background makes Dial return at once, for a program that has work to do without the
+	// forwarder. The first connection is then made as later ones are, and Wait does not apply.
+	Background bool
+	// OnDisconnect, if set, hears that the connection broke. With Background it also
+	// hears why the first attempt to connect failed.
 	OnDisconnect func(error)
 	// OnReconnect, if set, runs on each new connection before prefixes are
 	// registered again. If it fails, the client tries another connection.
+	// Its context ends when that connection does.
 	OnReconnect func(context.Context, *Client) error
 }
 
@@ -94,18 +99,12 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 		}
 		options.Dial = targets.Dial
 	}
-	conn, err := options.Dial(ctx)
-	for limit := time.Now().Add(options.Wait); err != nil && time.Now().Before(limit) && sleep(ctx, minRedial); {
-		conn, err = options.Dial(ctx)
-	}
-	if err != nil {
-		return nil, err
-	}
-	c := &Client{options: options, conn: conn, clock: mono.NewClock(), pending: map[string][]*call{}, sent: map[ndn.Nonce]mono.Time{}, dialled: make(chan struct{})}
+	c := &Client{options: options, clock: mono.NewClock(), pending: map[string][]*call{}, sent: map[ndn.Nonce]mono.Time{}, dialled: make(chan struct{})}
 	c.life, c.end = context.WithCancel(context.WithoutCancel(ctx))
 	c.identity.Store(id)
-	c.workers.Go(func() { c.run(conn) })
-	if _, err := c.login(ctx, id); err != nil {
+	if options.Background {
+		c.workers.Go(c.runInBackground)
+	} else if err := c.connect(ctx); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	if id != nil {
@@ -113,6 +112,31 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 	}
 	close(c.dialled)
 	return c, nil
+}
+
+// connect makes the first connection, and shows the node the client's key.
+func (c *Client) connect(ctx context.Context) error {
+	limit := time.Now().Add(c.options.Wait)
+	conn, err := c.options.Dial(ctx)
+	for err != nil && time.Now().Before(limit) && sleep(ctx, minRedial) {
+		conn, err = c.options.Dial(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	c.setConn(conn)
+	c.workers.Go(func() { c.run(conn, false) })
+	_, err = c.login(ctx, c.identity.Load())
+	return err
+}
+
+func (c *Client) runInBackground() {
+	conn, err := c.options.Dial(c.life)
+	if err != nil {
+		c.reportDisconnect(err)
+		conn = c.redial()
+	}
+	c.run(conn, true)
 }
 
 // Close ends the connection, and every call in progress. It must not be called
@@ -130,13 +154,19 @@ func (c *Client) Now() mono.Time {
 	return c.clock.Now()
 }
 
-func (c *Client) run(conn net.Conn) {
-	for again := false; conn != nil; again = true {
-		err := c.serve(conn, again)
-		if c.life.Err() == nil && c.options.OnDisconnect != nil {
-			c.options.OnDisconnect(err)
-		}
+// run serves one connection after another until the client is closed. The first
+// needs no restoring if Dial is setting it up.
+func (c *Client) run(conn net.Conn, restore bool) {
+	for conn != nil {
+		c.reportDisconnect(c.serve(conn, restore))
 		conn = c.redial()
+		restore = true
+	}
+}
+
+func (c *Client) reportDisconnect(err error) {
+	if c.life.Err() == nil && c.options.OnDisconnect != nil {
+		c.options.OnDisconnect(err)
 	}
 }
 

@@ -88,9 +88,9 @@ func (r *Request) Expiry() mono.Time { return r.arrival.Add(r.PendingFor()) }
 func (r *Request) Reply(data []byte) error { return r.reply(ndn.Header{}, data) }
 
 // ReplyAged answers with a Data that the producer has kept. Of the trail it uses
-// Age and Stale.
+// Age, AtLeast and Stale.
 func (r *Request) ReplyAged(data []byte, trail ndn.Trail) error {
-	trail = ndn.Trail{Age: trail.Age, Stale: trail.Stale, Stored: true, Answers: r.Nonce, Held: r.client.Now().Sub(r.arrival)}
+	trail = ndn.Trail{Age: trail.Age, AtLeast: trail.AtLeast, Stale: trail.Stale, Stored: true, Answers: r.Nonce, Held: r.client.Now().Sub(r.arrival)}
 	return r.reply(ndn.Header{HasTrail: true, Trail: trail}, data)
 }
 
@@ -105,8 +105,13 @@ func (r *Request) reply(header ndn.Header, data []byte) error {
 
 // Push hands the node a reading that nobody has asked for. A soma node takes it if
 // this client has announced the stream, and other forwarders drop it.
-func (c *Client) Push(data []byte, age time.Duration) {
-	c.send(ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: age, Stored: true}}, data)
+func (c *Client) Push(data []byte, age time.Duration) { c.PushAged(data, ndn.Trail{Age: age}) }
+
+// PushAged is Push for a reading whose age may be only a lower bound. Of the trail it
+// uses Age, AtLeast and Stale.
+func (c *Client) PushAged(data []byte, trail ndn.Trail) {
+	trail = ndn.Trail{Age: trail.Age, AtLeast: trail.AtLeast, Stale: trail.Stale, Stored: true}
+	c.send(ndn.Header{HasTrail: true, Trail: trail}, data)
 }
 
 // Refuse answers with a Nack.

@@ -3,51 +3,94 @@ package shim
 import (
 	"context"
 	"errors"
-	"syscall"
+	"math"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// begin takes an epoch above any that the state or the node knows, and no lower
-// than the clock. It is on disk before it is used.
-func (s *shim) begin(ctx context.Context, st *stream) (err error) {
-	st.memory = s.memoryOf(st.name)
-	used, previous, err := st.memory.load()
-	if err != nil {
-		return err
+// past is what is known of a stream's earlier runs.
+type past struct {
+	epoch uint64            // the highest that was used, or 0
+	last  *reading.Position // the newest reading, if that is known
+}
+
+// learn adds what the node knows.
+func (p *past) learn(standing control.Standing) {
+	if standing.RivalEpoch != nil {
+		p.epoch = max(p.epoch, *standing.RivalEpoch)
 	}
-	epoch := max(used+1, clockEpoch())
+	if newest, ok := reading.PositionOf(standing.Newest); ok && (p.last == nil || newest.Compare(*p.last) > 0) {
+		p.epoch = max(p.epoch, newest.Epoch)
+		p.last = &newest
+	}
+}
+
+// previous names what came before a new epoch's first reading, as far as that is known.
+func (p *past) previous() ndn.Name {
+	switch {
+	case p.last != nil && p.last.Epoch == p.epoch:
+		return p.last.In(nil)
+	case p.epoch > 0:
+		return ndn.Name{}.Append(ndn.Numbered(ndn.TypeVersion, p.epoch))
+	}
+	return nil
+}
+
+// begin claims a stream for the first time, with an epoch above any that the state or the node
+// knows. It then publishes what was made meanwhile, which older readings can no longer hide.
+func (s *shim) begin(ctx context.Context, st *stream) error {
+	epoch := s.epochOf(st)
 	standing, err := s.announce(ctx, st.name, epoch)
 	if err != nil {
 		return err
 	}
-	if standing.RivalEpoch != nil {
-		used = max(used, *standing.RivalEpoch)
-	}
-	if newest, ok := reading.PositionOf(standing.Newest); ok && (previous == nil || newest.Compare(*previous) > 0) {
-		used, previous = max(used, newest.Epoch), &newest
-	}
-	if used >= epoch {
-		epoch = used + 1
+	known := st.past
+	known.learn(standing)
+	if known.epoch >= epoch {
+		epoch = known.epoch + 1
 		if _, err := s.announce(ctx, st.name, epoch); err != nil {
 			return err
 		}
 	}
-	var before ndn.Name
-	if previous != nil && previous.Epoch == used {
-		before = previous.In(nil)
-	} else if used > 0 {
-		before = before.Append(ndn.Numbered(ndn.TypeVersion, used)) // where that epoch ended is not known
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.saveEpoch(st, epoch)
+	st.publisher = publisher.New(st.name, epoch, known.previous())
+	st.begun = true
+	if st == s.outbox.stream {
+		return s.renameAlarms()
 	}
-	st.publisher = publisher.New(st.name, epoch, before)
-	if err = st.memory.save(st.publisher.Next()); errors.Is(err, syscall.ENOSPC) {
-		s.Log.Error("the disk is full, so the new epoch is not on it", "stream", st.name) // the readings matter more
-		return nil
+	return s.emitEarly(st)
+}
+
+// resume claims a stream from a node that has restarted, and gives it the latest reading.
+func (s *shim) resume(ctx context.Context, st *stream) error {
+	epoch := s.epochOf(st)
+	standing, err := s.announce(ctx, st.name, epoch)
+	if err != nil {
+		return err
 	}
-	return err
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if newest, ok := reading.PositionOf(standing.Newest); ok {
+		s.hear(st, newest)
+	}
+	if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
+		s.hear(st, reading.Position{Epoch: *rival, Seq: math.MaxUint64})
+	}
+	s.push(st)
+	return nil
+}
+
+func (s *shim) epochOf(st *stream) uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return st.publisher.Next().Epoch
 }
 
 func clockEpoch() uint64 { return reading.ClockEpoch(time.Now()) }
@@ -63,16 +106,23 @@ func (s *shim) hear(st *stream, at reading.Position) {
 }
 
 func (s *shim) jump(st *stream, epoch uint64) {
-	if err := st.memory.save(reading.Position{Epoch: epoch}); err != nil {
-		s.Log.Error("the new epoch is not on disk", "error", err) // the readings matter more
-	}
+	s.saveEpoch(st, epoch)
 	st.publisher.Jump(epoch)
+}
+
+// saveEpoch puts an epoch on disk before it is used. If it cannot, the readings matter more.
+func (s *shim) saveEpoch(st *stream, epoch uint64) {
+	if err := st.memory.save(reading.Position{Epoch: epoch}); err != nil {
+		s.Log.Error("the new epoch is not on disk", "stream", st.name, "error", err)
+	}
 }
 
 // remember saves where each stream ended, for the next start to name.
 func (s *shim) remember() (err error) {
 	for _, st := range s.streams {
-		err = errors.Join(err, st.memory.save(st.publisher.Next()))
+		if st.begun {
+			err = errors.Join(err, st.memory.save(st.publisher.Next()))
+		}
 	}
 	return err
 }

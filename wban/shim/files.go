@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/internal/safefile"
@@ -28,7 +29,7 @@ type memory struct {
 
 func (s *shim) memoryOf(stream ndn.Name) memory { return memory{s.State, s.vault, stream} }
 
-// openState finds the key to the state folder.
+// openState makes the state folder, and finds the key to it.
 func (s *shim) openState() error {
 	if s.State == "" {
 		return nil
@@ -39,6 +40,15 @@ func (s *shim) openState() error {
 			return fmt.Errorf("%w: it cannot be encrypted: %w", ErrState, err)
 		}
 		s.vault = vault.New(secret)
+	}
+	switch err := os.MkdirAll(filepath.Join(s.State, epochs), 0o700); {
+	case errors.Is(err, syscall.ENOSPC): // each write that fails is logged, and sensing goes on
+	case err != nil:
+		return fmt.Errorf("%w: %w; name another folder with --state, or pass --state none", ErrState, err)
+	}
+	s.Log.Info("keeping epochs and undelivered alarms", "state", s.State)
+	if s.SharedState {
+		return nil
 	}
 	found, _ := fs.Glob(os.DirFS(s.State), epochs+"/*"+sealed)
 	if len(found) > 0 && s.vault == nil {

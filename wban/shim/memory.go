@@ -60,13 +60,17 @@ func writeState[F stateFile](m memory, kind string, file F) error {
 	return nil
 }
 
-// load returns the highest epoch used, and its last reading if that is known.
-func (m memory) load() (epoch uint64, last *reading.Position, err error) {
+// load returns what the state knows of the stream's earlier runs.
+func (m memory) load() (past, error) {
 	var file memoryFile
-	if err = readState(m, epochs, &file, &file.Format); file.LastSeq != nil {
-		last = &reading.Position{Epoch: file.Epoch, Seq: *file.LastSeq}
+	if err := readState(m, epochs, &file, &file.Format); err != nil {
+		return past{}, err
 	}
-	return file.Epoch, last, err
+	known := past{epoch: file.Epoch}
+	if file.LastSeq != nil {
+		known.last = &reading.Position{Epoch: file.Epoch, Seq: *file.LastSeq}
+	}
+	return known, nil
 }
 
 func (m memory) save(next reading.Position) error {

@@ -24,9 +24,11 @@ const (
 
 // outbox keeps a shim's alarms until a gateway has them. The shim's lock guards it.
 type outbox struct {
-	stream *stream
+	stream *stream     // nil with no rules
 	alarms []*outgoing // oldest first
 	wake   chan struct{}
+	// unlock gives up the file, which a shim with rules holds for as long as it runs.
+	unlock func()
 }
 
 type outgoing struct {
@@ -36,45 +38,15 @@ type outgoing struct {
 	AtLeast bool      `json:"at_least,omitempty"`
 
 	taken bool // by the node, on this connection
+	// provisional is set if it was named before the node could say which names are in use.
+	provisional bool
 }
-
-type outboxFile struct {
-	Format int         `json:"format"`
-	Boot   string      `json:"boot"`
-	Saved  mono.Time   `json:"saved_ns"`
-	Alarms []*outgoing `json:"alarms"`
-}
-
-// loadOutbox takes up the alarms of an earlier run, whether or not this one has rules.
-func (s *shim) loadOutbox() error {
-	var file outboxFile
-	if err := readState(s.alarmMemory(), alarms, &file, &file.Format); err != nil {
-		return err
-	}
-	file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a == nil })
-	if boot := mono.BootID(); boot == "" || boot != file.Boot {
-		for _, a := range file.Alarms { // the time for which the machine was off is unknown
-			a.Born, a.AtLeast = a.Born-file.Saved, true
-		}
-	}
-	s.outbox.alarms = file.Alarms
-	return nil
-}
-
-// saveOutbox writes the alarms to disk. The caller holds the lock.
-func (s *shim) saveOutbox() {
-	file := outboxFile{memoryFormat, mono.BootID(), s.client.Now(), s.outbox.alarms}
-	if err := writeState(s.alarmMemory(), alarms, file); err != nil {
-		s.Log.Error("alarms are held in memory only", "error", err)
-	}
-}
-
-func (s *shim) alarmMemory() memory { return s.memoryOf(s.alarmStream()) }
-
-func (s *shim) alarmStream() ndn.Name { return s.Prefix.Append(ndn.Generic(alarm.Signal)) }
 
 // raise publishes the monitor's events, for as long as there is room.
 func (s *shim) raise() error {
+	if s.monitor == nil {
+		return nil
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for len(s.outbox.alarms) < maxOutbox {
@@ -90,23 +62,56 @@ func (s *shim) raise() error {
 			return err
 		}
 		now := s.client.Now()
-		wire, err := s.emit(s.outbox.stream, now, alarm.Meta(), content)
+		st := s.outbox.stream
+		if !st.begun && st.publisher.Next().Seq == 0 {
+			s.saveEpoch(st, st.publisher.Next().Epoch)
+		}
+		wire, err := s.emit(st, draft{born: now, meta: alarm.Meta(), content: content})
 		if err != nil {
 			return err
 		}
-		s.outbox.alarms = append(s.outbox.alarms, &outgoing{Wire: wire, Born: now})
+		s.outbox.alarms = append(s.outbox.alarms, &outgoing{Wire: wire, Born: now, provisional: !st.begun})
 		s.saveOutbox()
 		s.Log.Warn("alarm "+e.Kind(), "rule", e.Rule, "value", e.Value)
-		s.wakeOutbox()
+		wake(s.outbox.wake)
 	}
 	return nil
 }
 
-func (s *shim) wakeOutbox() {
-	select {
-	case s.outbox.wake <- struct{}{}:
-	default:
+// renameAlarms publishes the provisional alarms again, now that their stream has its epoch.
+// The node would take one with the name of an earlier alarm for a repeat. The caller holds the lock.
+func (s *shim) renameAlarms() error {
+	renamed := false
+	for _, a := range s.outbox.alarms {
+		if !a.provisional {
+			continue
+		}
+		var d ndn.Data
+		if err := d.Parse(a.Wire); err != nil {
+			return err
+		}
+		wire, err := s.emit(s.outbox.stream, draft{born: a.Born, meta: alarm.Meta(), content: d.Content})
+		if err != nil {
+			return err
+		}
+		a.Wire = wire
+		a.provisional = false
+		renamed = true
 	}
+	if renamed {
+		s.saveOutbox()
+	}
+	return nil
+}
+
+// offerAgain has every alarm handed to a node that may have forgotten them.
+func (s *shim) offerAgain() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, a := range s.outbox.alarms {
+		a.taken = false
+	}
+	wake(s.outbox.wake)
 }
 
 // warnOfLoss tells of the alarms that stopping loses.
@@ -114,13 +119,17 @@ func (s *shim) warnOfLoss() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.State == "" && slices.ContainsFunc(s.outbox.alarms, func(a *outgoing) bool { return !a.taken }) {
-		s.Log.Error("stopping with an alarm that no node has taken; with no --state it is lost")
+		s.Log.Error("stopping with an alarm that no node has taken; with no state folder it is lost")
 	}
 }
 
 // deliver offers alarms to the node until ctx ends.
 func (s *shim) deliver(ctx context.Context) {
 	defer s.warnOfLoss()
+	select {
+	case <-s.joined: // alarms have their final names from then on
+	case <-ctx.Done():
+	}
 	for warned := ""; ctx.Err() == nil; {
 		s.mu.Lock()
 		waiting := slices.Clone(s.outbox.alarms)
@@ -190,9 +199,10 @@ func (s *shim) signAgain(a *outgoing) {
 func (s *shim) settle(a *outgoing, custody control.Custody) (delivered bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if a.taken, delivered = true, alarm.State(custody.State) >= alarm.Delivered; delivered {
-		s.outbox.alarms = slices.DeleteFunc(s.outbox.alarms, func(other *outgoing) bool { return other == a })
-		s.saveOutbox()
+	a.taken = true
+	if alarm.State(custody.State) < alarm.Delivered {
+		return false
 	}
-	return delivered
+	s.forget(a)
+	return true
 }

@@ -6,41 +6,21 @@ import (
 	"errors"
 	"slices"
 	"time"
-
-	"github.com/soma-ndn/soma/internal/wban/publisher"
-	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/wban/source"
 )
-
-func (s *shim) newStream(signal source.Signal) *stream {
-	pacer, err := publisher.Needs(s.Needs).Pacer(signal, s.style)
-	if err != nil { // Run has checked all but the signals that came late
-		s.Log.Error("every sample is published", "error", err)
-	}
-	return &stream{name: s.Prefix.Append(ndn.Generic(signal.Name)), block: publisher.Block{Signal: signal}, pacer: pacer}
-}
 
 // submit publishes a stream's block, unless its pacer withholds it.
 func (s *shim) submit(st *stream, captured, wall time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := s.client.Now()
+	st.pacedInexact = st.last.Inexact
 	if d, publish := st.pacer.Take(now, &st.block, now.Add(-time.Since(captured)), wall); publish {
-		return s.emitDraft(st, d)
+		return s.emitNewest(st, d, st.pacedInexact)
 	}
 	if !slices.Contains(s.paced, st) {
 		s.paced = append(s.paced, st)
 	}
 	return nil
-}
-
-// emitDraft needs the lock.
-func (s *shim) emitDraft(st *stream, d publisher.Draft) error {
-	content, err := d.Reading.Encode()
-	if err == nil {
-		_, err = s.emit(st, d.Born, d.Meta, content)
-	}
-	return err
 }
 
 // firstWithholder is the stream whose withheld sample has the earliest deadline, or nil.
@@ -79,7 +59,7 @@ func (s *shim) release(st *stream) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if d, publish := st.pacer.Release(); publish {
-		return s.emitDraft(st, d)
+		return s.emitNewest(st, d, st.pacedInexact)
 	}
 	return nil
 }

@@ -21,31 +21,30 @@ const (
 	endOfTime = 2 * tlv.MaxDuration
 )
 
-// delivery is a sample with the real time at which it is due, or an error.
+// delivery is a sample whose Due is set, or an error.
 type delivery struct {
 	source.Sample
-	due time.Time
 	err error
 }
 
 // read runs the source apart, since a live one may block past the shim's end.
 //
-// Samples are due at the source's own pace. But one that had to be waited for has
-// only just been taken, so it is due now, and the pace counts on from there.
-// A device dates its own samples.
+// A recording's samples are due at its own pace. But one that had to be waited for has
+// only just come, so it is due now, and the pace counts on from there. A sample that was
+// read live says for itself when it was due.
 func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
-	deliveries, origin := make(chan delivery, publisher.BlockSamples), time.Now()
-	device, isDevice := src.(source.Device)
+	deliveries := make(chan delivery, publisher.BlockSamples)
+	origin := time.Now()
 	go func() {
 		for d := (delivery{}); d.err == nil; {
 			asked, before := time.Now(), d.At
 			d.Sample, d.err = src.Next()
-			if isDevice {
-				origin = device.Start()
-			} else if s.live && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
+			if s.live && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
 				origin = time.Now().Add(-s.style.Real(d.At))
 			}
-			d.due = origin.Add(s.style.Real(d.At) - d.Earlier)
+			if d.Due.IsZero() {
+				d.Due = origin.Add(s.style.Real(d.At))
+			}
 			select {
 			case deliveries <- d:
 			case <-ctx.Done():
@@ -82,6 +81,8 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 		case d := <-deliveries:
 			quiet.Reset(2 * publisher.BlockSpan)
 			err = s.take(ctx, d)
+		case <-s.outdatedDue:
+			err = s.flushOutdated()
 		case <-quiet.C:
 			if len(deliveries) == 0 {
 				err = s.flush(ctx, endOfTime)
@@ -101,21 +102,40 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if d.err != nil {
 		return SourceError{d.err}
 	}
-	st, err := s.streamOf(ctx, d.Signal)
-	if st == nil {
+	st, err := s.streamOf(d.Signal)
+	if err != nil {
 		return err
 	}
-	s.tempo.at, s.tempo.due = d.At, d.due
+	s.tempo.at, s.tempo.due = d.At, d.Due
 	if err := cmp.Or(s.flush(ctx, d.At), s.releaseBefore(ctx, d.At)); err != nil {
 		return err
 	}
+	if d.Missing && (d.Stored || d.Outdated) {
+		return nil
+	}
+	if d.Outdated {
+		return s.holdOutdated(st, d.Sample)
+	}
 	if !d.Missing {
-		st.due = d.due
+		if len(st.block.Samples) > 0 && !shareClock(st.last, d.Sample) {
+			if err := s.publish(ctx, st); err != nil {
+				return err
+			}
+		}
+		st.last = d.Sample
+	}
+	if d.Stored {
+		return s.publishStored(st, d.Sample)
 	}
 	if !st.block.Add(d.Sample) {
 		return nil
 	}
 	return s.publish(ctx, st)
+}
+
+// shareClock reports whether two samples can go in one block, which has one age and one time.
+func shareClock(a, b source.Sample) bool {
+	return !b.Stored && a.Inexact == b.Inexact && (a.Earlier-b.Earlier).Abs() < publisher.BlockSpan
 }
 
 // flush publishes the blocks that are overdue at a time of the source.
@@ -134,15 +154,15 @@ func (s *shim) flush(ctx context.Context, at time.Duration) error {
 // waits, so a waveform wakes the processor once a block.
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
-	due := st.due.Add(s.tempo.slip)
+	due := st.last.Due.Add(s.tempo.slip)
 	if err := s.await(ctx, b.Last, due); err != nil {
 		return err
 	}
 	// A replayed reading is captured as it is published, and one row's all at once.
 	if s.live {
-		s.tempo.captured = st.due
-	} else if !st.due.Equal(s.tempo.row) {
-		s.tempo.captured, s.tempo.row = time.Now(), st.due
+		s.tempo.captured = st.last.Due.Add(-st.last.Earlier)
+	} else if !st.last.Due.Equal(s.tempo.row) {
+		s.tempo.captured, s.tempo.row = time.Now(), st.last.Due
 		if late := time.Since(due); late > maxLate+s.style.Real(publisher.BlockSpan) {
 			s.tempo.slip, due = s.tempo.slip+late, due.Add(late)
 		}
@@ -150,17 +170,27 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 	captured := s.tempo.captured
 	var wall time.Time
 	if clockEpoch() > 0 {
-		wall = wallTime(due) // which keeps samples evenly spaced, however late the timer wakes
+		wall = wallTime(due.Add(-st.last.Earlier)) // which keeps samples evenly spaced, however late the timer wakes
 	}
-	if s.monitor != nil {
-		for _, sample := range b.Samples {
-			s.monitor.Observe(max(b.Last, s.tempo.ticked), sample.At, b.Name, sample.Value)
-		}
+	for _, sample := range b.Samples {
+		s.observe(st, b.Last, sample)
 	}
-	if err := s.submit(st, captured, wall); err != nil || s.monitor == nil {
+	if err := s.submit(st, captured, wall); err != nil {
 		return err
 	}
 	return s.raise()
+}
+
+// observe shows the rules a sample, at a time of the source. Its age counts from when it was
+// taken. Holds count on the source's time, which a clock that is set cannot move.
+func (s *shim) observe(st *stream, now time.Duration, sample source.Sample) {
+	if s.monitor == nil {
+		return
+	}
+	now = max(now, s.tempo.ticked)
+	for _, name := range st.knownAs {
+		s.monitor.ObserveDerived(now, sample.At-sample.Earlier, sample.At, name, sample.Value)
+	}
 }
 
 // await sleeps until a time of the source, which is due at a real one. Rules tick meanwhile.

@@ -76,6 +76,11 @@ type Options struct {
 	DateOrder string
 	// Decimal, if not empty, is the decimal mark in numbers such as 1,234 and 1.234: point or comma.
 	Decimal string
+	// Numeric names signals that are known to be measurements, such as those that alarm rules watch.
+	// Low and High are values of theirs even before a number has shown that.
+	Numeric []string
+	// Recording says that a pipe carries a recording, however its rows come.
+	Recording bool
 	// Check opens a source for Summarize, and not to be published. What is ambiguous is then
 	// among its Notes, and is no error.
 	Check bool

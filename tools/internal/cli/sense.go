@@ -2,9 +2,13 @@ package cli
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +17,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/sockpath"
+	"github.com/soma-ndn/soma/internal/statehome"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
@@ -45,7 +51,8 @@ SOURCE is one of:
   serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists (docs/reference/devices.md)
   synth://body[?seed=N&for=D&dip=D]
 
-A file is replayed at its own pace, and each reading carries the time at which it is due.`,
+A file is replayed at its own pace, and each reading carries the time at which it is due.
+A node or a device that is not there yet is waited for.`,
 		Example: `  soma sense synth://body --prefix /alice/chest --alarm 'spo2 < 90 for 10s'
   soma sense synth://body --prefix /alice/chest --need 'hr=within 3 bpm, 90% of the time'
   soma sense --scan
@@ -58,7 +65,7 @@ A file is replayed at its own pace, and each reading carries the time at which i
 	flags := cmd.Flags()
 	flags.StringVar(&f.prefix, "prefix", "", "the `PREFIX` of the streams, such as /alice/chest")
 	flags.BoolVar(&f.check, "check", false, "show how SOURCE is understood, and publish nothing")
-	flags.StringVar(&f.shim.State, "state", "", "keep epochs and undelivered alarms in `DIR`")
+	flags.StringVar(&f.shim.State, "state", "", "keep epochs and undelivered alarms in `DIR`, or none (default: under ~/.local/state/soma)")
 	flags.Float64Var(&f.shim.Speed, "speed", 1, "replay `X` times as fast")
 	flags.StringVar(&f.class, "class", ndn.Periodic.String(), "the streams' `CLASS`: periodic or on-demand")
 	flags.StringArrayVar(&f.source.Signals, "signal", nil, "read only this signal, as `LABEL[=NAME]`; may be repeated")
@@ -110,7 +117,13 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	if source.IsDevice(args[0]) && f.shim.Speed != 1 {
 		return badInput(errors.New("--speed is for recordings: a device is read as it measures"))
 	}
-	if f.source.Stdin, f.source.Check = cmd.InOrStdin(), f.check; !f.check {
+	f.source.Stdin = cmd.InOrStdin()
+	f.source.Check = f.check
+	f.source.Recording = f.shim.Speed != 1
+	for _, rule := range f.shim.Rules {
+		f.source.Numeric = append(f.source.Numeric, rule.Signals()...)
+	}
+	if !f.check {
 		f.source.Log = newLog(cmd)
 	}
 	src, err := source.Open(args[0], f.source)
@@ -118,11 +131,8 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 		return badInput(err)
 	}
 	defer src.Close()
-	if err := shim.CheckRules(f.shim.Rules, append(shim.Awaited(f.shim.Rules, src), src.Signals()...)); err != nil {
-		return badInput(err)
-	}
 	f.shim.Needs = f.needs
-	if err := f.needs.CheckSource(src, publisher.Style{Speed: f.shim.Speed}); err != nil {
+	if err := shim.Check(src, f.shim); err != nil {
 		return badInput(err)
 	}
 	if f.check {
@@ -132,12 +142,53 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 		note(cmd, text)
 	}
 	catchInterrupt(cmd)
-	f.shim.Client, f.shim.Log = clientOptions(cmd, longWait), newLog(cmd)
+	f.shim.Client = clientOptions(cmd, 0)
+	f.shim.Log = newLog(cmd)
+	if err := f.chooseState(); err != nil {
+		return badInput(err)
+	}
 	err = shim.Run(cmd.Context(), src, f.shim)
 	if _, inSource := errors.AsType[shim.SourceError](err); inSource || errors.Is(err, shim.ErrState) {
 		return badInput(err)
 	}
 	return explainDial(err)
+}
+
+// chooseState turns --state into a folder, or into none.
+func (f *senseFlags) chooseState() error {
+	switch f.shim.State {
+	case "none":
+		f.shim.State = ""
+	case "":
+		home, err := statehome.Find()
+		if err != nil {
+			return err
+		}
+		node, err := nodeFolder(f.shim.Client.Transport)
+		if err != nil {
+			return err
+		}
+		f.shim.State = filepath.Join(home, "sensors", node)
+		f.shim.SharedState = true
+	}
+	return nil
+}
+
+// nodeFolder names the folder that the sensors of one node share, in which each stream has
+// files of its own. The node may not be running, so it is known by its socket.
+func nodeFolder(socket string) (string, error) {
+	socket = strings.TrimPrefix(cmp.Or(socket, os.Getenv(sockpath.Environment)), "unix://")
+	if socket != "" && !strings.Contains(socket, "://") {
+		var err error
+		if socket, err = filepath.Abs(socket); err != nil {
+			return "", err
+		}
+	}
+	if socket == "" || socket == sockpath.System() || socket == sockpath.User() {
+		return "default", nil
+	}
+	sum := sha256.Sum256([]byte(socket))
+	return hex.EncodeToString(sum[:8]), nil
 }
 
 func (f *senseFlags) validate(cmd *cobra.Command) error {

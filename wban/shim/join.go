@@ -1,0 +1,190 @@
+package shim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/admin"
+	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
+)
+
+// joinAgain is how soon a new stream that the node has refused is tried again.
+const joinAgain = 500 * time.Millisecond
+
+// connection is a new connection to the node.
+type connection struct {
+	life   context.Context // ends when it breaks
+	joined chan error      // takes the outcome of claiming the streams on it
+}
+
+// onConnect has the streams claimed before the client registers their routes again.
+func (s *shim) onConnect(ctx context.Context, _ *client.Client) error {
+	c := connection{life: ctx, joined: make(chan error, 1)}
+	select {
+	case s.connections <- c:
+		return <-c.joined
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+func (s *shim) onDisconnect(err error) {
+	if errors.Is(err, client.ErrKeyRefused) && !s.hasJoined() {
+		s.fail(err)
+		return
+	}
+	last := s.awayFor.Swap(new(err.Error()))
+	if last == nil || *last != err.Error() {
+		s.Log.Warn("still sensing, and waiting for the node", "error", err)
+	}
+}
+
+func (s *shim) hasJoined() bool {
+	select {
+	case <-s.joined:
+		return true
+	default:
+		return false
+	}
+}
+
+// keepJoined sees to it that the node knows every stream, until ctx ends. It is the one way
+// in for all of them: at the start, when the node comes late or restarts, and when a signal appears.
+func (s *shim) keepJoined(ctx context.Context) {
+	var present context.Context // the life of the latest connection
+	var retry <-chan time.Time
+	for {
+		select {
+		case c := <-s.connections:
+			present = c.life
+			c.joined <- s.joinAnew(ctx, present)
+			continue
+		case <-s.added:
+		case <-retry:
+		case <-ctx.Done():
+			return
+		}
+		if present == nil || present.Err() != nil {
+			continue
+		}
+		err := s.join(ctx, present)
+		if err == nil || present.Err() != nil {
+			retry = nil
+			continue
+		}
+		if retry == nil && ctx.Err() == nil {
+			s.Log.Warn("a new stream cannot be published yet", "error", err)
+		}
+		retry = time.After(joinAgain)
+	}
+}
+
+// joinAnew claims every stream on a new connection.
+func (s *shim) joinAnew(ctx, connected context.Context) error {
+	s.setForeign(false)
+	for _, st := range s.allStreams() {
+		st.claimed = false
+	}
+	if err := s.join(ctx, connected); err != nil {
+		if !s.hasJoined() && connected.Err() == nil {
+			s.fail(err) // the node is there and refuses, which waiting will not cure
+		}
+		return err
+	}
+	s.offerAgain()
+	wasAway := s.awayFor.Swap(nil) != nil
+	if s.hasJoined() {
+		s.Log.Info("the node is back")
+		return nil
+	}
+	if wasAway {
+		s.Log.Info("the node is there")
+	}
+	close(s.joined)
+	if s.Ready != nil {
+		s.Ready()
+	}
+	return nil
+}
+
+// join claims the streams that are not claimed on a connection, and serves those that are new.
+func (s *shim) join(ctx, connected context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(connected, cancel)()
+
+	streams := s.allStreams()
+	for _, st := range streams {
+		if err := s.claim(ctx, st); err != nil {
+			err = fmt.Errorf("%s: %w", st.name, err)
+			if errors.Is(err, ErrTaken) {
+				s.fail(err)
+			}
+			return err
+		}
+	}
+	// Each stream has its own route, so that two shims can share a prefix.
+	for _, st := range streams {
+		if st.served {
+			continue
+		}
+		if err := s.client.Serve(ctx, st.name, func(r *client.Request) { s.onRequest(st, r) }); err != nil {
+			return err
+		}
+		st.served = true
+		s.Log.Info("publishing", "stream", st.name, "unit", st.block.Unit)
+	}
+	return nil
+}
+
+func (s *shim) claim(ctx context.Context, st *stream) (err error) {
+	switch {
+	case st.claimed:
+	case st.begun: // only this goroutine sets it
+		err = s.resume(ctx, st)
+	default:
+		err = s.begin(ctx, st)
+	}
+	st.claimed = err == nil
+	return err
+}
+
+// announce tells the node of a stream. Another forwarder keeps no such claims, which is no error.
+func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (control.Standing, error) {
+	if s.isForeign() {
+		return control.Standing{}, nil
+	}
+	claim := control.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
+	standing, err := admin.Call[control.Standing](ctx, s.client, control.VerbAnnounce, claim)
+	switch {
+	case errors.Is(err, admin.ErrNotSoma):
+		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")
+		s.setForeign(true)
+		return standing, nil
+	case standing.Taken:
+		return standing, ErrTaken
+	}
+	return standing, err
+}
+
+func (s *shim) allStreams() []*stream {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.streams
+}
+
+func (s *shim) isForeign() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.foreign
+}
+
+func (s *shim) setForeign(foreign bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.foreign = foreign
+}

@@ -1,0 +1,170 @@
+package shim
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+)
+
+// Shims that share a prefix and a state folder share the outbox's file. At most one of them
+// has rules, and it locks the file for as long as it runs. One with no rules only helps to
+// deliver what an earlier run left, and locks the file just while it reads or trims it.
+
+// locks is the folder of the empty files that are locked.
+const locks = "locks"
+
+// A shim with rules tries for the lock every lockRetry, for up to lockLimit.
+const lockRetry, lockLimit = 20 * time.Millisecond, 2 * time.Second
+
+type outboxFile struct {
+	Format int         `json:"format"`
+	Boot   string      `json:"boot"`
+	Saved  mono.Time   `json:"saved_ns"`
+	Alarms []*outgoing `json:"alarms"`
+}
+
+// openOutbox takes up the alarms of an earlier run, whether or not this one has rules.
+func (s *shim) openOutbox() error {
+	if s.State == "" {
+		return nil
+	}
+	unlock, free := s.lockOutbox()
+	if s.monitor == nil {
+		if !free {
+			return nil
+		}
+		defer unlock()
+		return s.loadOutbox()
+	}
+	for limit := time.Now().Add(lockLimit); !free && time.Now().Before(limit); {
+		time.Sleep(lockRetry)
+		unlock, free = s.lockOutbox()
+	}
+	if !free {
+		return fmt.Errorf("%s: %w", s.alarmStream(), ErrTaken)
+	}
+	if err := s.loadOutbox(); err != nil {
+		unlock()
+		return err
+	}
+	s.outbox.unlock = unlock
+	return nil
+}
+
+func (s *shim) closeOutbox() {
+	if s.outbox.unlock != nil {
+		s.outbox.unlock()
+	}
+}
+
+// lockOutbox reports false if another shim has the file. With keys it also locks the file from
+// before there were keys, if a shim has used that, since loading takes its alarms over.
+func (s *shim) lockOutbox() (unlock func(), free bool) {
+	paths := []string{s.alarmMemory().lockPath()}
+	plain := memory{dir: s.State, stream: s.alarmStream()}.lockPath()
+	if _, err := os.Stat(plain); err == nil && s.vault != nil {
+		paths = append(paths, plain)
+	}
+	var held []*os.File
+	unlock = func() {
+		for _, file := range held {
+			_ = file.Close() // nothing was written to it
+		}
+	}
+	for _, path := range paths {
+		// A disk that is full or cannot lock must not stop the alarms, so only a rival counts.
+		_ = os.MkdirAll(filepath.Dir(path), 0o700)
+		file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
+		if err != nil {
+			continue
+		}
+		held = append(held, file)
+		if errors.Is(syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB), syscall.EWOULDBLOCK) {
+			unlock()
+			return nil, false
+		}
+	}
+	return unlock, true
+}
+
+func (m memory) lockPath() string {
+	path := m.path(locks)
+	return strings.TrimSuffix(path, filepath.Ext(path))
+}
+
+func (s *shim) readOutbox() (file outboxFile, err error) {
+	err = readState(s.alarmMemory(), alarms, &file, &file.Format)
+	file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a == nil })
+	return file, err
+}
+
+func (s *shim) loadOutbox() error {
+	file, err := s.readOutbox()
+	if err != nil {
+		return err
+	}
+	if boot := mono.BootID(); boot == "" || boot != file.Boot {
+		for _, a := range file.Alarms { // the time for which the machine was off is unknown
+			a.Born -= file.Saved
+			a.AtLeast = true
+		}
+	}
+	s.outbox.alarms = file.Alarms
+	return nil
+}
+
+// saveOutbox writes the alarms to disk, if the file is this shim's. The caller holds the lock.
+func (s *shim) saveOutbox() {
+	if s.monitor == nil {
+		return
+	}
+	file := outboxFile{memoryFormat, mono.BootID(), s.client.Now(), s.outbox.alarms}
+	if err := writeState(s.alarmMemory(), alarms, file); err != nil {
+		s.Log.Error("alarms are held in memory only", "error", err)
+	}
+}
+
+// forget takes a delivered alarm out of the outbox. The caller holds the lock.
+func (s *shim) forget(delivered *outgoing) {
+	s.outbox.alarms = slices.DeleteFunc(s.outbox.alarms, func(a *outgoing) bool { return a == delivered })
+	if s.monitor != nil {
+		s.saveOutbox()
+		return
+	}
+	// If a shim with rules has the file now, it has this alarm too, and will remove it.
+	unlock, free := s.lockOutbox()
+	if !free {
+		return
+	}
+	defer unlock()
+	file, err := s.readOutbox()
+	if err == nil {
+		file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a.name().Equal(delivered.name()) })
+		err = writeState(s.alarmMemory(), alarms, file)
+	}
+	if err != nil {
+		s.Log.Warn("a delivered alarm is still on disk, and will be offered again", "error", err)
+	}
+}
+
+// name is empty for an alarm that is damaged.
+func (a *outgoing) name() ndn.Name {
+	var d ndn.Data
+	if d.Parse(a.Wire) != nil {
+		return nil
+	}
+	return d.Name
+}
+
+func (s *shim) alarmMemory() memory { return s.memoryOf(s.alarmStream()) }
+
+func (s *shim) alarmStream() ndn.Name { return s.Prefix.Append(ndn.Generic(alarm.Signal)) }
