@@ -35,6 +35,8 @@ type Lines struct {
 	plain   bool   // whole is UTF-8 with no zero byte
 	hasCR   bool   // whole has one
 	afterCR bool
+	// abandoned is set while the rest of a line that was too long is being passed over.
+	abandoned bool
 }
 
 // NewLines starts reading r.
@@ -50,7 +52,8 @@ func (l *Lines) Encoding() string { return l.encoding }
 func (l *Lines) Ready() bool { return l.whole != "" && (l.whole != "\n" || !l.afterCR) }
 
 // Next returns the next line in UTF-8, without its end; or io.EOF. Lines share
-// their memory, so clone what is kept of a large file.
+// their memory, so clone what is kept of a large file. After a line that is too long
+// or is not text, it goes on with the next.
 func (l *Lines) Next() (string, error) {
 	for !l.Ready() {
 		l.afterCR = l.afterCR && l.whole == ""
@@ -80,6 +83,9 @@ var (
 	errLong   = fmt.Errorf("the line is longer than %d KiB", MaxLine>>10)
 	errBinary = errors.New("this is not text: it has a zero byte")
 )
+
+// IsBadLine reports whether an error of Next is about one line, and not the source.
+func IsBadLine(err error) bool { return errors.Is(err, errLong) || errors.Is(err, errBinary) }
 
 func (l *Lines) lineEnd() int {
 	if !l.hasCR {
@@ -129,19 +135,39 @@ func (l *Lines) fill() error {
 		switch searched = len(l.partial); {
 		case l.err != nil:
 			return l.err
-		case searched > MaxLine && bytes.IndexByte(l.partial, 0) >= 0:
-			return errBinary
 		case searched > MaxLine:
-			return errLong
+			return l.abandonLine()
 		}
 		l.read()
 	}
+}
+
+// abandonLine gives up a line that is too long, so that Next can go on with the one after it.
+func (l *Lines) abandonLine() error {
+	isBinary := bytes.IndexByte(l.partial, 0) >= 0
+	l.partial = l.partial[:0]
+	l.abandoned = true
+	if isBinary {
+		return errBinary
+	}
+	return errLong
 }
 
 func (l *Lines) read() {
 	room := slices.Grow(l.partial, readSize)
 	n, err := l.source.Read(room[len(room) : len(room)+readSize])
 	l.partial, l.err = room[:len(room)+n], err
+	if !l.abandoned {
+		return
+	}
+	end := bytes.IndexAny(l.partial, "\r\n")
+	if end < 0 {
+		l.partial = l.partial[:0]
+		return
+	}
+	l.abandoned = false
+	l.afterCR = l.partial[end] == '\r'
+	l.partial = l.partial[end+1:]
 }
 
 // sniff tells UTF-16 by its byte order mark, or by the zero half of its first two characters.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
@@ -16,22 +15,25 @@ import (
 // tableRows is how many rows of numbers show that what began like a board's lines is a table.
 const tableRows = 5
 
+var errLongLine = fmt.Errorf("the line is longer than %d KiB", lines.MaxLine>>10)
+
 // capture is a board's labelled lines, JSON lines or SenML, in a file or a pipe.
 type capture struct {
 	io.Closer
 	place   string
 	options Options
-	live    bool
-	start   time.Time
+	// live is set for a pipe, whose lines need no times. Unless it is being checked, it is lenient:
+	// it skips what it cannot read, and leaves it to the pipe to put times in order.
+	live, lenient bool
+	start         time.Time
 
 	text    *textfile.Lines
-	pending []Sample
+	pending []pipedSample
 	rows    int      // with a labelled reading
 	bare    int      // with only columns of numbers
 	origin  *float64 // the first stamp
 	last    time.Duration
 
-	mu          sync.Mutex // a live one is read while its signals are asked for
 	roster      roster
 	description Description
 	skips       *skips
@@ -45,9 +47,14 @@ func newCapture(place string, r io.ReadCloser, options Options) (c *capture, err
 }
 
 func (c *capture) Next() (Sample, error) {
+	sample, err := c.nextPiped()
+	return sample.Sample, err
+}
+
+func (c *capture) nextPiped() (pipedSample, error) {
 	for len(c.pending) == 0 {
 		if err := c.readLine(); err != nil {
-			return Sample{}, err
+			return pipedSample{}, err
 		}
 	}
 	sample := c.pending[0]
@@ -58,9 +65,11 @@ func (c *capture) Next() (Sample, error) {
 func (c *capture) readLine() error {
 	text, err := c.text.Next()
 	if err == nil && text != "" {
-		c.mu.Lock()
 		err = c.take(text)
-		c.mu.Unlock()
+	}
+	if c.lenient && (textfile.IsBadLine(err) || errors.Is(err, errLongLine)) {
+		c.skips.add("lines that cannot be read", 1, "line", c.text.Number(), "error", err)
+		return nil
 	}
 	if err == nil || errors.Is(err, io.EOF) {
 		return err
@@ -70,37 +79,51 @@ func (c *capture) readLine() error {
 
 func (c *capture) take(text string) error {
 	if len(text) > lines.MaxLine {
-		return fmt.Errorf("the line is longer than %d KiB", lines.MaxLine>>10)
+		return errLongLine
 	}
 	line := lines.Parse(text, c.options.Missing)
 	values, assumed := line.TakeTime(c.options.TimeUnit)
 	if line.Format == lines.Bare && len(line.Values) > 1 {
-		if c.bare++; c.bare >= tableRows && c.bare > c.rows {
+		if c.bare++; c.bare >= tableRows && c.bare > c.rows && (!c.lenient || c.rows < tableRows) {
 			return errors.New("this is a table's row, but the first line was read as a board's; leave that line out")
 		}
 	}
 	if line.Format == lines.Bare || len(values) == 0 {
-		c.skips.add("lines with no labelled reading", 1)
+		c.skips.add("lines with no labelled reading", 1, "line", c.text.Number())
 		return nil
 	}
 	c.description.Format, c.assumed = line.Format, c.assumed || assumed && c.options.Period == 0
 	slices.SortStableFunc(values, func(a, b lines.Value) int { return cmp.Compare(a.Stamp.Seconds, b.Stamp.Seconds) })
 	for _, v := range values {
-		timed, err := c.advance(v.Stamp)
-		if err != nil {
+		if err := c.takeValue(v); err != nil {
 			return err
-		}
-		missing := v.Missing || c.roster.isMissing(v.Number)
-		switch i, err := c.roster.find(signalOf(v), !missing); {
-		case !timed:
-			c.skips.add("values with no time", 1)
-		case err != nil:
-			c.skips.add(err.Error(), 1)
-		case i >= 0:
-			c.pending = append(c.pending, Sample{Signal: i, At: c.last, Value: v.Number, Missing: missing})
 		}
 	}
 	c.rows++
+	return nil
+}
+
+func (c *capture) takeValue(v lines.Value) error {
+	timed, err := c.advance(v.Stamp)
+	if err != nil {
+		return err
+	}
+	if v.IsWord() && !c.roster.isMeasured(signalOf(v)) {
+		c.skips.add(skipCategory, 1)
+		return nil
+	}
+	missing := v.Missing || c.roster.isMissing(v.Number)
+	switch i, err := c.roster.findValue(signalOf(v), v.Number, !missing); {
+	case !timed && !c.lenient:
+		c.skips.add("values with no time", 1)
+	case err != nil:
+		c.skips.add(err.Error(), 1)
+	case i >= 0:
+		sample := pipedSample{Sample: Sample{Signal: i, At: c.last, Value: v.Number, Limit: v.Limit, Missing: missing}, untimed: !timed}
+		sample.date.Time, sample.dated = v.Stamp.Date(time.Local)
+		sample.date.guessedZone = v.Stamp.Zoneless
+		c.pending = append(c.pending, sample)
+	}
 	return nil
 }
 
@@ -113,12 +136,19 @@ func (c *capture) advance(stamp lines.Stamp) (bool, error) {
 	case stamped:
 		c.origin, c.description.Time = cmp.Or(c.origin, &stamp.Seconds), "by the lines' own times"
 		at = time.Duration((stamp.Seconds - *c.origin) * 1e9).Round(time.Microsecond)
+	case c.lenient:
+		c.description.Time = cmp.Or(c.description.Time, "by arrival")
+		return false, nil
 	case c.origin != nil:
 		return false, nil
 	case c.live:
 		at, c.description.Time = time.Since(c.start), "by arrival"
 	default:
 		return false, errors.New("the line has no time; pass --period, or --time-unit if t is the time")
+	}
+	if c.lenient {
+		c.last = at
+		return true, nil
 	}
 	if at < c.last-time.Second {
 		return false, errors.New("the time is before the previous line's; sort the lines oldest first, or space them evenly with --period")
@@ -130,16 +160,12 @@ func (c *capture) advance(stamp lines.Stamp) (bool, error) {
 func (c *capture) Live() bool { return c.live }
 
 func (c *capture) Signals() []Signal {
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	return slices.Clip(c.roster.signals)
 }
 
 func (c *capture) MayGain(name string) bool { return c.live && c.roster.mayGain(name) }
 
 func (c *capture) Notes() []string {
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	if c.assumed {
 		return []string{"the time has no unit, so seconds were assumed; pass --time-unit if that is wrong"}
 	}
@@ -147,8 +173,6 @@ func (c *capture) Notes() []string {
 }
 
 func (c *capture) Describe() Description {
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	description := c.description
 	description.Skipped = c.skips.phrases()
 	return description

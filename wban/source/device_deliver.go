@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"time"
+
+	"github.com/soma-ndn/soma/wban/source/internal/beyond"
 )
 
 // maxReorder is how much older than its signal's newest value one may be, and still count as the newest.
@@ -47,7 +49,11 @@ func (d *device) deliver(a arrival) {
 	if a.invalid == "" && d.roster.isMissing(a.value) {
 		a.invalid = "values listed by --missing"
 	}
-	i, err := d.roster.find(a.Signal, a.invalid == "")
+	if beyond.IsWord(a.value, a.limit) && !d.roster.isMeasured(a.Signal) {
+		d.skips.add(skipCategory, 1)
+		return
+	}
+	i, err := d.roster.findValue(a.Signal, a.value, a.invalid == "")
 	if err != nil {
 		d.skips.add(err.Error(), 1)
 	}

@@ -3,6 +3,7 @@ package source
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -11,6 +12,8 @@ import (
 
 // maxRoster bounds the labels that are remembered, picked or not.
 const maxRoster = 4096
+
+const skipCategory = "words such as Low, under a label that has had no number"
 
 var errTooMany = fmt.Errorf("values past the limit of %d signals", MaxSignals)
 
@@ -22,15 +25,18 @@ type roster struct {
 	picks   []string
 	renames map[string]string // from a signal's own name; empty if all are wanted
 	missing []float64
+	numeric []string
 	period  time.Duration
 
-	index    map[[2]string]int // by label and unit; -1 if not wanted
-	taken    map[string]bool   // the signals' own names
-	possible []string          // the names that can appear; nil if any can
+	index map[[2]string]int // by label and unit; -1 if not wanted
+	taken map[string]bool   // the signals' own names
+	// wordsOnly has the labels that began with a value beyond the range and no unit. The first unit to come is theirs.
+	wordsOnly map[string]bool
+	possible  []string // the names that can appear; nil if any can
 }
 
 func newRoster(options Options) (roster, error) {
-	r := roster{picks: options.Signals, period: options.Period, renames: map[string]string{}, index: map[[2]string]int{}, taken: map[string]bool{}}
+	r := roster{picks: options.Signals, numeric: options.Numeric, period: options.Period, renames: map[string]string{}, index: map[[2]string]int{}, taken: map[string]bool{}, wordsOnly: map[string]bool{}}
 	for _, word := range options.Missing {
 		if v, err := strconv.ParseFloat(strings.TrimSpace(word), 64); err == nil {
 			r.missing = append(r.missing, v)
@@ -50,6 +56,12 @@ func newRoster(options Options) (roster, error) {
 }
 
 func (r *roster) isMissing(value float64) bool { return slices.Contains(r.missing, value) }
+
+// isMeasured reports whether a word such as Low is a value of a signal, and does not name a category.
+func (r *roster) isMeasured(signal Signal) bool {
+	return signal.Unit != "" || r.renames[signal.Name] != "" || slices.Contains(r.numeric, signal.Name) ||
+		slices.ContainsFunc(r.all, func(s Signal) bool { return s.Label == signal.Label })
+}
 
 func (r *roster) wants(name string) bool { return len(r.renames) == 0 || r.renames[name] != "" }
 
@@ -82,11 +94,33 @@ func (r *roster) mayGain(name string) bool {
 	return len(r.renames) == 0 && name == nameOf(name)
 }
 
+// findValue is find for a sample. A meter that writes "82 mg/dL" may write "Low" with no unit,
+// so a value beyond the range belongs to the signal that has its label.
+func (r *roster) findValue(signal Signal, value float64, hasValue bool) (int, error) {
+	if !math.IsInf(value, 0) || signal.Unit != "" {
+		return r.find(signal, hasValue)
+	}
+	if i := slices.IndexFunc(r.all, func(s Signal) bool { return s.Label == signal.Label }); i >= 0 {
+		signal.Unit = r.all[i].Unit
+		return r.find(signal, hasValue)
+	}
+	i, err := r.find(signal, hasValue)
+	if err == nil {
+		r.wordsOnly[signal.Label] = true
+	}
+	return i, err
+}
+
 // find returns a signal's index, or -1. A sample with no value adds no signal unless
 // it has a unit, since "temp:nan" may be the same signal as "temp:36.5 C".
 func (r *roster) find(signal Signal, hasValue bool) (int, error) {
 	key := [2]string{signal.Label, signal.Unit}
 	if i, known := r.index[key]; known {
+		return i, nil
+	}
+	if i, known := r.index[[2]string{signal.Label, ""}]; known && r.wordsOnly[signal.Label] && hasValue {
+		r.index[key] = i
+		delete(r.wordsOnly, signal.Label)
 		return i, nil
 	}
 	if !hasValue && signal.Unit == "" {
@@ -100,7 +134,7 @@ func (r *roster) find(signal Signal, hasValue bool) (int, error) {
 	if len(r.index) == maxRoster || r.wants(name) && len(r.signals) == MaxSignals {
 		return -1, errTooMany
 	}
-	r.all = append(r.all, Signal{Name: name, Label: signal.Label})
+	r.all = append(r.all, Signal{Name: name, Label: signal.Label, Unit: signal.Unit})
 	if r.taken[name], r.index[key] = true, -1; r.wants(name) {
 		signal.Name, signal.Period = cmp.Or(r.renames[name], name), cmp.Or(signal.Period, r.period)
 		r.index[key], r.signals = len(r.signals), append(r.signals, signal)

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// A read waits no longer than readLimit, so one that took longer shows that this process was held up.
-	readLimit = 100 * time.Millisecond
+	// A read waits no longer than readLimit, so one that took heldUpAfter shows that this process was held up.
+	readLimit, heldUpAfter = 100 * time.Millisecond, 200 * time.Millisecond
 	// A burst ends at a pause of burstGap, or after burstSpan or burstBytes.
 	burstGap, burstSpan, burstBytes = 2 * time.Millisecond, 20 * time.Millisecond, 64 << 10
 )
@@ -29,6 +29,7 @@ type serialDriver struct {
 }
 
 func newSerial(d *device) *serialDriver {
+	d.dates.drift = lines.Drift
 	return &serialDriver{device: d, buffer: make([]byte, burstBytes), board: lines.NewBoard(lines.Options{
 		Missing: d.options.Missing, TimeUnit: d.options.TimeUnit, Skipped: d.skip,
 		Wanted: func(v lines.Value) bool { return d.roster.renames[nameOf(v.Quantity)] != "" },
@@ -52,7 +53,7 @@ func (s *serialDriver) connect(context.Context) (err error) {
 	return nil
 }
 
-// burst reads bytes that come together, and returns them with the time of the first.
+// burst reads bytes that come together, and returns them with the earliest time at which the first can have come.
 func (s *serialDriver) burst(wait time.Duration) (bytes []byte, at time.Duration, err error) {
 	n := 0
 	for got := 1; err == nil && got > 0 && n < len(s.buffer) && (n == 0 || s.now()-s.looked < burstSpan); wait = burstGap {
@@ -61,7 +62,8 @@ func (s *serialDriver) burst(wait time.Duration) (bytes []byte, at time.Duration
 		}
 		if n == 0 {
 			now := s.now()
-			if at = now; now-s.looked > 2*readLimit { // they may have waited all that time
+			at = now
+			if now-s.looked > heldUpAfter { // they may have waited all that time
 				at = s.looked
 			}
 			s.looked = now
@@ -75,13 +77,9 @@ func (s *serialDriver) listen(ctx context.Context) error {
 	defer s.port.Close()
 	for flowing := false; ctx.Err() == nil; {
 		bytes, at, err := s.burst(readLimit)
-		values := s.board.Read(bytes, at)
+		values := s.board.Read(bytes, at, s.looked)
 		for _, v := range values {
-			a := arrival{Signal: signalOf(v), at: v.At, value: v.Number, dated: v.Stamp.Kind == lines.Unix}
-			if a.taken = time.UnixMicro(int64(v.Stamp.Seconds * 1e6)); v.Missing {
-				a.invalid = "values that are empty, NaN, infinite or marked invalid"
-			}
-			s.deliver(a)
+			s.deliver(arrivalOf(v))
 		}
 		if err != nil {
 			return fmt.Errorf("the board was unplugged, or its port failed (%w)", err)
@@ -91,6 +89,15 @@ func (s *serialDriver) listen(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func arrivalOf(v lines.Value) arrival {
+	a := arrival{Signal: signalOf(v), at: v.At, inexact: v.Inexact, value: v.Number, limit: v.Limit, guessedZone: v.Stamp.Zoneless}
+	a.taken, a.dated = v.Stamp.Date(time.Local)
+	if v.Missing {
+		a.invalid = "values that are empty, NaN, infinite or marked invalid"
+	}
+	return a
 }
 
 func signalOf(v lines.Value) Signal {

@@ -18,7 +18,8 @@ import (
 const sniffLines = 50
 
 // isCapture tells a board's lines from a table, whose title can look like one reading.
-// A label that comes twice settles it, unless more than patience lines of text come first.
+// A label that comes twice settles it, unless more than patience lines of text come first, and
+// the last of them could be a table's row. On a pipe, so does a line of JSON after a greeting.
 // A first line as terse as "hr:72" does too, if no row of numbers came with it: a pipe's
 // next line may be minutes away.
 func isCapture(r io.Reader, patience int) (captured bool) {
@@ -33,10 +34,14 @@ func isCapture(r io.Reader, patience int) (captured bool) {
 			return false
 		case raw == "":
 		case line.Format == "":
-			if others++; others > patience && !captured {
+			others++
+			mayBeRow := others > 1 && strings.ContainsAny(raw, "0123456789")
+			if others > patience && mayBeRow && !captured {
 				return false
 			}
-		case seen[line.Values[0].Label] && others < text.Number()/2:
+		case patience == 0 && others > 0 && (line.Format == lines.JSON || line.Format == lines.SenML):
+			return true
+		case seen[line.Values[0].Label] && (others < text.Number()/2 || patience == 0 && !strings.Contains(raw, " ")):
 			return true
 		default:
 			seen[line.Values[0].Label] = true
@@ -63,22 +68,47 @@ func (s *sniffed) Write(b []byte) (int, error) {
 }
 
 // openPiped reads a board's lines, or else a table.
-func openPiped(place string, r io.ReadCloser, options Options) (Source, error) {
+func openPiped(place string, r io.ReadCloser, options Options) (_ Source, err error) {
+	input := newTimedInput(place, r)
+	defer func() {
+		if err != nil {
+			input.stop()
+		}
+	}()
 	var head sniffed
-	captured := isCapture(io.TeeReader(r, &head), 0)
+	captured := isCapture(io.TeeReader(input, &head), 0)
 	r = struct {
 		io.Reader
 		io.Closer
-	}{io.MultiReader(&head, r), r}
-	if !captured {
-		return openStream(place, r, options)
+	}{io.MultiReader(&head, input), input}
+
+	switch {
+	case captured:
+		c, err := newPipedCapture(place, r, head.stale, options)
+		if err != nil || options.Check {
+			return c, err
+		}
+		return newPipe(input, c, c.skips, options), nil
+	case options.Check:
+		return checkPiped(place, r, options)
 	}
+	skips := newSkips(options.Log)
+	t, err := newTablePipe(place, r, skips, options)
+	if err != nil {
+		return nil, err
+	}
+	return newPipe(input, t, skips, options), nil
+}
+
+// newPipedCapture passes over the lines that are stale, and reads the next.
+func newPipedCapture(place string, r io.ReadCloser, stale int, options Options) (*capture, error) {
 	c, err := newCapture(place, r, options)
 	if err != nil {
 		return nil, err
 	}
 	c.live = true
-	for range head.stale {
+	c.lenient = !options.Check
+	for range stale {
 		if text, _ := c.text.Next(); text != "" {
 			c.skips.add("first lines, which grew old before the format was clear", 1)
 		}

@@ -19,11 +19,14 @@ type stalls struct {
 
 func watchStalls(ctx context.Context, now func() time.Duration) *stalls {
 	s := &stalls{running: now(), ended: -heartbeat}
-	go func() {
-		for ; ctx.Err() == nil; time.Sleep(heartbeat) {
+	var beat func()
+	beat = func() {
+		if ctx.Err() == nil {
 			s.earliest(now())
+			time.AfterFunc(heartbeat, beat)
 		}
-	}()
+	}
+	beat()
 	return s
 }
 

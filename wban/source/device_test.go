@@ -104,7 +104,7 @@ func TestAPipedLineNeverPassesForNewerThanItIs(t *testing.T) {
 			sample, err := s.Next()
 			testkit.Check(t, errors.Join(err, r.Close()))
 			testkit.Equal(t, sample.Value, want)
-			testkit.Equal(t, time.Since(start) > 0, want == 73)
+			testkit.Equal(t, time.Since(start) >= time.Minute, want == 73)
 			time.Sleep(time.Minute) // for the writer to end
 		})
 	}

@@ -3,20 +3,24 @@ package source
 import (
 	"errors"
 	"io"
+	"math"
 	"time"
 )
 
-// Summary describes the values of one signal. Those that need a value are nil if there was none.
+// Summary describes the values of one signal. Those that need a number are nil if there was none.
 type Summary struct {
-	Name    string   `json:"name"`
-	Unit    string   `json:"unit"`
-	Count   int      `json:"count"`
-	Missing int      `json:"missing"`
-	First   *float64 `json:"first"`
-	Last    *float64 `json:"last"`
-	Min     *float64 `json:"min"`
-	Max     *float64 `json:"max"`
-	Mean    *float64 `json:"mean"`
+	Name    string `json:"name"`
+	Unit    string `json:"unit"`
+	Count   int    `json:"count"`
+	Missing int    `json:"missing"`
+	// Below and Above are how many of Count are beyond the meter's range. The figures that follow leave them out.
+	Below int      `json:"below"`
+	Above int      `json:"above"`
+	First *float64 `json:"first"`
+	Last  *float64 `json:"last"`
+	Min   *float64 `json:"min"`
+	Max   *float64 `json:"max"`
+	Mean  *float64 `json:"mean"`
 	// Span is the seconds from the first sample to the last, missing ones included. It is nil
 	// too if the source's times are ambiguous.
 	Span *float64 `json:"span_s"`
@@ -62,9 +66,19 @@ func (s *Summary) add(sample Sample) {
 		s.Missing++
 		return
 	}
-	if s.Count++; s.Count == 1 {
+	s.Count++
+	switch {
+	case math.IsInf(v, -1):
+		s.Below++
+		return
+	case math.IsInf(v, 1):
+		s.Above++
+		return
+	}
+	numbers := float64(s.Count - s.Below - s.Above)
+	if numbers == 1 {
 		s.First, s.Last, s.Min, s.Max, s.Mean = new(v), new(v), new(v), new(v), new(v)
 	}
 	*s.Last, *s.Min, *s.Max = v, min(*s.Min, v), max(*s.Max, v)
-	*s.Mean += v/float64(s.Count) - *s.Mean/float64(s.Count)
+	*s.Mean += v/numbers - *s.Mean/numbers
 }

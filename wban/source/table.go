@@ -35,7 +35,8 @@ type tableSource struct {
 	column int // the next of row
 }
 
-func newTable(place string, r io.ReadCloser, options Options, live bool) (*tableSource, error) {
+// newTable reads a table's first lines. It is a live one if there is somewhere to count its skipped rows.
+func newTable(place string, r io.ReadCloser, options Options, live *skips) (*tableSource, error) {
 	if options.DateOrder != "" {
 		if err := CheckDateOrder(options.DateOrder); err != nil {
 			return nil, err
@@ -48,7 +49,8 @@ func newTable(place string, r io.ReadCloser, options Options, live bool) (*table
 	}
 	reader, err := table.NewReader(r, table.Options{
 		Missing: options.Missing, Period: options.Period, TimeUnit: options.TimeUnit, DateOrder: options.DateOrder,
-		Decimal: options.Decimal, FileName: filepath.Base(place), Live: live,
+		Decimal: options.Decimal, FileName: filepath.Base(place), Live: live != nil,
+		Skipped: func(what string, line int) { live.add(what, 1, "line", line) },
 	})
 	if err != nil {
 		return nil, locate(place, err)
@@ -132,6 +134,15 @@ func (s *tableSource) pick(all []Signal, usable func(track int) bool, wanted []s
 	return nil
 }
 
+// isMeasured reports whether more than its values shows a signal to be a measurement.
+func isMeasured(signal Signal, options Options) bool {
+	isPicked := slices.ContainsFunc(options.Signals, func(pick string) bool {
+		label, _, _ := strings.Cut(pick, "=")
+		return strings.TrimSpace(label) == signal.Label || nameOf(label) == signal.Name
+	})
+	return signal.Unit != "" || isPicked || slices.Contains(options.Numeric, signal.Name)
+}
+
 // isWanted reports whether some signal comes from a column.
 func (s *tableSource) isWanted(column int) bool {
 	for track := column; track < len(s.index); track += len(s.reader.Columns()) {
@@ -170,7 +181,7 @@ func (s *tableSource) nextCell(nextRow func() (*table.Row, error)) (Sample, erro
 			return Sample{}, locate(s.place, s.notANumber(s.row, column))
 		default:
 			cell := s.row.Cells[column]
-			return Sample{Signal: s.index[track], At: s.row.At, Value: cell.Value, Missing: cell.Kind == table.Missing}, nil
+			return Sample{Signal: s.index[track], At: s.row.At, Value: cell.Value, Limit: cell.Limit, Missing: cell.Kind == table.Missing}, nil
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -29,7 +30,7 @@ type tableFile struct {
 }
 
 func openFile(path string, file io.ReadSeekCloser, options Options) (Source, error) {
-	t, err := newTable(path, file, options, false)
+	t, err := newTable(path, file, options, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -92,6 +93,11 @@ func (s *tableFile) chooseTracks(found *survey, options Options) error {
 		t, what := &found.tracks[i], columns[i%len(columns)].String()
 		if all[i].Period = t.period(options.Period); s.reader.IsLong() {
 			what = fmt.Sprintf("the rows of %.60q", all[i].Label)
+		}
+		if t.isCategories(isMeasured(all[i], options)) {
+			t.texts += t.Count
+			t.Summary = Summary{}
+			t.example = cmp.Or(t.example, t.word)
 		}
 		switch {
 		case t.Count == 0 && t.texts > 0:
@@ -161,7 +167,10 @@ func (s *tableFile) prepare() error {
 		if err != nil {
 			return errors.Join(err, s.sorter.Close())
 		}
-		item := reorder.Item{At: sample.At, Rank: int64(s.row.Line), Value: sample.Value, Signal: uint16(sample.Signal)}
+		item := reorder.Item{At: sample.At, Rank: int64(s.row.Line), Value: sample.Value, Limit: math.NaN(), Signal: uint16(sample.Signal)}
+		if sample.Limit != nil {
+			item.Limit = *sample.Limit
+		}
 		if s.reversed {
 			item.Rank = -item.Rank
 		}
@@ -208,7 +217,11 @@ func (s *tableFile) Next() (Sample, error) {
 	if math.IsNaN(item.Value) {
 		return Sample{Signal: int(item.Signal), At: item.At, Missing: true}, err
 	}
-	return Sample{Signal: int(item.Signal), At: item.At, Value: item.Value}, err
+	sample := Sample{Signal: int(item.Signal), At: item.At, Value: item.Value}
+	if math.IsInf(item.Value, 0) && !math.IsNaN(item.Limit) {
+		sample.Limit = &item.Limit
+	}
+	return sample, err
 }
 
 func (s *tableFile) Live() bool            { return false }

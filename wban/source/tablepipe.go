@@ -4,70 +4,165 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
+	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/reorder"
 	"github.com/soma-ndn/soma/wban/source/internal/table"
 )
 
-// tablePipe is a table that cannot be read twice. Its first row has to show which columns
-// hold numbers, and there is no waiting for later rows to settle a doubt.
+// tablePipe is a table that cannot be read twice. Its first rows have to show its layout, and
+// there is no waiting for later rows to settle a doubt. A column that begins with text
+// becomes a signal at its first number.
 type tablePipe struct {
-	*tableSource
-	latest time.Duration
+	*tableSource // its signals are those that may appear
+	options      Options
+	skips        *skips
+
+	shown []Signal
+	// shownAt gives each signal's index in shown, or -1 until it has appeared.
+	shownAt []int
+	pending []pipedSample // the rest of the latest row
 }
 
-func openStream(place string, r io.ReadCloser, options Options) (Source, error) {
-	if options.Check { // nothing is waiting for the rows, so they can be judged as a file's are
-		copied, err := reorder.TempFile()
-		if err != nil {
-			return nil, err
-		}
-		s, err := openFile(place, &spool{in: r, copied: copied}, options)
-		if err != nil {
-			return nil, errors.Join(err, copied.Close())
-		}
-		return s, nil
-	}
-	t, err := newTable(place, r, options, true)
+func newTablePipe(place string, r io.ReadCloser, skips *skips, options Options) (*tablePipe, error) {
+	t, err := newTable(place, r, options, skips)
 	if err != nil {
 		return nil, err
 	}
 	if t.reader.IsLong() || t.reader.HasOwners() {
 		return nil, locate(place, errors.New("a table with a row for each sample or wearer must be a file, since its signals are known only at its end"))
 	}
-	s := &tablePipe{tableSource: t}
-	if s.row, err = s.reader.Next(); errors.Is(err, io.EOF) {
+	s := &tablePipe{tableSource: t, options: options, skips: skips}
+	row, err := s.nextRow()
+	if errors.Is(err, io.EOF) {
 		err = errors.New("no row has a time and values")
 	}
 	if err != nil {
 		return nil, locate(place, err)
 	}
-	all := s.tracks()
-	for i, cell := range s.row.Cells {
-		if all[i].Period = options.Period; cell.Kind == table.Text {
-			s.skipped = append(s.skipped, fmt.Sprintf("%s: its first value is not a number", s.reader.Columns()[i]))
-		}
-	}
-	usable := func(i int) bool {
-		kind := s.row.Cells[i].Kind
-		return kind == table.Number || kind == table.Missing && all[i].Label != ""
-	}
-	if err := s.pick(all, usable, options.Signals); err != nil {
+	if err := s.chooseColumns(row); err != nil {
 		return nil, err
 	}
 	if doubts := s.reader.Doubts(s.isWanted); len(doubts) > 0 {
 		return nil, locate(place, doubts[0])
 	}
+	s.takeRow(row)
 	return s, nil
 }
 
-func (s *tablePipe) Live() bool            { return true }
-func (s *tablePipe) Next() (Sample, error) { return s.nextCell(s.nextRow) }
+func (s *tablePipe) chooseColumns(first *table.Row) error {
+	all := s.tracks()
+	for i := range all {
+		all[i].Period = s.options.Period
+	}
+	usable := func(i int) bool { return first.Cells[i].Kind == table.Number || all[i].Label != "" }
+	if err := s.pick(all, usable, s.options.Signals); err != nil {
+		return err
+	}
+	s.shownAt = slices.Repeat([]int{-1}, len(s.signals))
+	for signal := range s.signals {
+		column := slices.Index(s.index, signal)
+		if first.Cells[column].Kind == table.Missing || s.isValue(signal, first.Cells[column]) {
+			s.show(signal)
+		} else {
+			s.skipped = append(s.skipped, fmt.Sprintf("%s: it holds text, and is left out until it has a number", s.reader.Columns()[column]))
+		}
+	}
+	return nil
+}
+
+func (s *tablePipe) show(signal int) {
+	s.shownAt[signal] = len(s.shown)
+	s.shown = append(s.shown, s.signals[signal])
+}
+
+// isValue reports whether a cell is a value. A word such as Low is one only of what is known to be measured.
+func (s *tablePipe) isValue(signal int, cell table.Cell) bool {
+	if cell.Kind == table.Beyond && cell.Limit == nil {
+		return s.shownAt[signal] >= 0 || len(s.options.Signals) > 0 || isMeasured(s.signals[signal], s.options)
+	}
+	return cell.Kind == table.Number || cell.Kind == table.Beyond
+}
+
+// nextRow passes over the rows that cannot be read.
+func (s *tablePipe) nextRow() (*table.Row, error) {
+	for {
+		row, err := s.reader.Next()
+		fault, hasLine := errors.AsType[*table.Error](err)
+		switch {
+		case err == nil && row.Group == 0:
+			return row, nil
+		case err == nil:
+			s.skips.add("rows in another unit than the first", 1, "line", row.Line)
+		case hasLine:
+			s.skips.add("rows that cannot be read", 1, "line", fault.Line, "error", fault.Err)
+		default:
+			return nil, err
+		}
+	}
+}
+
+func (s *tablePipe) nextPiped() (pipedSample, error) {
+	for len(s.pending) == 0 {
+		row, err := s.nextRow()
+		if errors.Is(err, io.EOF) {
+			return pipedSample{}, io.EOF
+		}
+		if err != nil {
+			return pipedSample{}, locate(s.place, err)
+		}
+		s.takeRow(row)
+	}
+	sample := s.pending[0]
+	s.pending = s.pending[1:]
+	return sample, nil
+}
+
+// takeRow makes samples of a row. A cell that cannot be read is a missing sample, and costs the others nothing.
+func (s *tablePipe) takeRow(row *table.Row) {
+	taken, zoned, dated := s.reader.Date(row, time.Local)
+	for column, cell := range row.Cells {
+		signal := s.index[column]
+		if signal < 0 {
+			continue
+		}
+		isValue := s.isValue(signal, cell)
+		if s.shownAt[signal] < 0 {
+			if !isValue {
+				continue
+			}
+			s.show(signal)
+		}
+		switch {
+		case isValue && s.reader.TakeAmbiguous(column):
+			s.skipCell("numbers whose mark could be decimal or group thousands (pass --decimal)", row, column)
+			isValue = false
+		case cell.Kind == table.Text:
+			s.skipCell("values that are not numbers", row, column)
+		}
+		sample := Sample{Signal: s.shownAt[signal], At: row.At, Missing: !isValue}
+		if isValue {
+			sample.Value, sample.Limit = cell.Value, cell.Limit
+		}
+		s.pending = append(s.pending, pipedSample{Sample: sample, dated: dated, date: date{taken, !zoned}})
+	}
+	s.reader.SettleTime()
+}
+
+func (s *tablePipe) skipCell(what string, row *table.Row, column int) {
+	s.skips.add(what, 1, "line", row.Line, "in", s.reader.Columns()[column].String(), "text", fmt.Sprintf("%.40s", s.reader.Text(column)))
+}
+
+func (s *tablePipe) Signals() []Signal { return slices.Clip(s.shown) }
+
+func (s *tablePipe) MayGain(name string) bool {
+	signal := slices.IndexFunc(s.signals, func(signal Signal) bool { return signal.Name == name })
+	return signal >= 0 && s.shownAt[signal] < 0
+}
 
 func (s *tablePipe) Describe() Description {
 	d, _ := s.describe(s.reader.Describe(), s.reader.Start(0))
+	d.Skipped = append(d.Skipped, s.skips.phrases()...)
 	return d
 }
 
@@ -75,52 +170,3 @@ func (s *tablePipe) Notes() []string {
 	_, notes := s.describe(s.reader.Describe(), "")
 	return notes
 }
-
-func (s *tablePipe) nextRow() (*table.Row, error) {
-	row, err := s.reader.Next()
-	if err != nil {
-		return nil, err
-	}
-	changed := s.reader.Settle()
-	switch doubts := s.reader.Doubts(s.isWanted); {
-	case len(doubts) > 0:
-		return nil, doubts[0]
-	case changed:
-		err = errors.New("this row shows that its times, numbers or wearers are not as was assumed; read it as a file, or pass --time-unit or --date-order")
-	case row.At < s.latest:
-		err = errors.New("the time is before the previous row's; only a file can be sorted, or pass --period to space rows evenly")
-	default:
-		s.latest = row.At
-		return row, nil
-	}
-	return nil, &table.Error{Line: row.Line, Err: err}
-}
-
-// maxSpool is how much of a pipe can be checked, in bytes.
-const maxSpool int64 = 4 << 30
-
-// spool copies what is read from a pipe, so that it can be read again once it has ended.
-type spool struct {
-	in      io.ReadCloser
-	copied  *os.File
-	size    int64
-	rewound bool
-}
-
-func (s *spool) Read(p []byte) (int, error) {
-	if s.rewound {
-		return s.copied.Read(p)
-	}
-	n, err := io.TeeReader(s.in, s.copied).Read(p)
-	if s.size += int64(n); s.size > maxSpool {
-		return n, fmt.Errorf("at most %d GiB of a pipe can be checked; save it as a file", maxSpool>>30)
-	}
-	return n, err
-}
-
-func (s *spool) Seek(offset int64, whence int) (int64, error) {
-	s.rewound = true
-	return s.copied.Seek(offset, whence)
-}
-
-func (s *spool) Close() error { return errors.Join(s.in.Close(), s.copied.Close()) }

@@ -34,11 +34,22 @@ type track struct {
 	texts    int
 	text     error // about the first cell that is no number
 	example  string
+	words    int    // cells such as Low
+	word     string // the first of them
 	previous time.Duration
 	steps    []time.Duration
 }
 
-func (t *track) addNumber(at time.Duration, v float64) {
+// isCategories reports whether cells such as Low and <40 name categories, and are no values. They do in a
+// column with no numbers, if it has other text, or has only such words and nothing shows that it is measured.
+func (t *track) isCategories(measured bool) bool {
+	if t.Count == 0 || t.Count > t.Below+t.Above {
+		return false
+	}
+	return t.texts > 0 || t.words == t.Count && !measured
+}
+
+func (t *track) addValue(at time.Duration, v float64) {
 	if len(t.steps) < periodSample && t.Count > 0 && at != t.previous {
 		t.steps = append(t.steps, (at - t.previous).Abs())
 	}
@@ -58,7 +69,7 @@ func (t *track) period(otherwise time.Duration) time.Duration {
 func (t *track) suspectCodes(name string) []string {
 	first, _, _ := strings.Cut(strings.Replace(name, "heart_rate", "hr", 1), "_")
 	most := map[string]float64{"hr": 400, "pulse": 400, "spo2": 100}[first]
-	if most == 0 || t.Count == 0 || *t.Min == *t.Max || *t.Min > 0 && *t.Max <= most {
+	if most == 0 || t.Min == nil || *t.Min == *t.Max || *t.Min > 0 && *t.Max <= most {
 		return nil
 	}
 	code := *t.Max
@@ -124,7 +135,13 @@ func (s *tableFile) survey() (*survey, error) {
 		for i, cell := range row.Cells {
 			switch t := &tracks[i]; cell.Kind {
 			case table.Number:
-				t.addNumber(row.At, cell.Value)
+				t.addValue(row.At, cell.Value)
+			case table.Beyond:
+				t.addValue(row.At, cell.Value)
+				if cell.Limit == nil {
+					t.words++
+					t.word = cmp.Or(t.word, strings.Clone(s.reader.Text(i)))
+				}
 			case table.Missing:
 				t.Missing++
 			case table.Text:

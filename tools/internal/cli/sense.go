@@ -240,6 +240,11 @@ func checkSource(cmd *cobra.Command, src source.Source) error {
 			}
 			fmt.Fprintln(w, "\t"+number(s.Span, " s"))
 		}
+		for _, s := range signals {
+			if s.Below+s.Above > 0 {
+				fmt.Fprintf(w, "Beyond the meter's range: %s has %d Low and %d High, which only COUNT includes\n", s.Name, s.Below, s.Above)
+			}
+		}
 		for _, text := range result.Warnings {
 			if what, ok := strings.CutPrefix(text, "skipped "); !ok || result.Source == nil || !slices.Contains(result.Source.Skipped, what) {
 				fmt.Fprintln(w, "Note:", units.Printable(text))

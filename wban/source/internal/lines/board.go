@@ -41,7 +41,8 @@ type Board struct {
 	TimeLabel string
 
 	partial  []byte
-	began    time.Duration // when partial did
+	began    time.Duration // when partial did, at the earliest
+	seen     time.Duration // when its start was read
 	first    bool          // partial is the first line since the port was opened
 	old      bool          // partial began before that
 	overflow bool          // partial is the tail of a line that was too long
@@ -71,14 +72,15 @@ func (b *Board) Open(waiting []byte, now time.Duration) {
 	b.partial, b.first, b.overflow, b.opened, b.Heard = nil, true, false, now, Heard{}
 	b.columns.settled, b.clock = false, clock{run: b.clock.run, last: 1<<63 - 1}
 	b.old = true
-	b.split(waiting, now, true)
+	b.split(waiting, now, now, true)
 	b.old = len(b.partial) > 0
 }
 
 // Read takes bytes that came together, and returns the samples that they complete.
-// No sample is dated after its line began to arrive.
-func (b *Board) Read(burst []byte, now time.Duration) []Value {
-	values := b.split(burst, now, false)
+// The bytes came between since and now, which differ only if the reader was held up.
+// No sample is dated after its line began to be read.
+func (b *Board) Read(burst []byte, since, now time.Duration) []Value {
+	values := b.split(burst, since, now, false)
 	b.date(values)
 	return values
 }
@@ -94,7 +96,7 @@ func (b *Board) Timing() string {
 	return "by arrival"
 }
 
-func (b *Board) split(burst []byte, now time.Duration, old bool) (values []Value) {
+func (b *Board) split(burst []byte, since, now time.Duration, old bool) (values []Value) {
 	b.Heard.Bytes += len(burst)
 	for _, c := range burst {
 		if c > '~' || c < ' ' && c != '\t' && c != '\r' && c != '\n' {
@@ -103,7 +105,7 @@ func (b *Board) split(burst []byte, now time.Duration, old bool) (values []Value
 	}
 	for len(burst) > 0 {
 		if len(b.partial) == 0 {
-			b.began = now
+			b.began, b.seen = since, now
 		}
 		end := bytes.IndexAny(burst, "\r\n")
 		if end < 0 {
@@ -133,7 +135,7 @@ func (b *Board) line(values []Value, text string) []Value {
 	b.Heard.Text = text
 	line := Parse(text, b.Missing)
 	for i := range line.Values {
-		line.Values[i].At = b.began
+		line.Values[i].At, line.Values[i].read = b.began, b.seen
 	}
 	switch {
 	case line.Format == "":
@@ -191,7 +193,7 @@ func (b *Board) stamp(line Line) (stamp Stamp) {
 		}
 	}
 	if stamp.Kind != Unstamped {
-		b.clock.observe(duration(stamp.Seconds), line.Values[0].At)
+		b.clock.observe(duration(stamp.Seconds), line.Values[0].read)
 	}
 	return stamp
 }

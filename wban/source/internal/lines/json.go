@@ -38,13 +38,13 @@ func (w words) parseJSON(text string) Line {
 	var members object
 	switch {
 	case json.Unmarshal([]byte(text), &pack) == nil && slices.ContainsFunc(pack, func(o object) bool { return o != nil }):
-		return parseSenML(text, pack)
+		return w.parseSenML(text, pack)
 	case text[0] == '[' && strings.HasSuffix(text, "]"):
 		return w.parseBare(strings.TrimSpace(text[1 : len(text)-1]))
 	case json.Unmarshal([]byte(text), &members) != nil:
 		return Line{}
 	case members.text("n", "bn") != "":
-		return parseSenML("["+text+"]", []object{members})
+		return w.parseSenML("["+text+"]", []object{members})
 	}
 	name, unit := members.text("signal", "name", "sensor"), members.text("unit")
 	values := w.flatten(nil, "", members, maxDepth)
@@ -117,7 +117,10 @@ func (w words) elements(values []Value, label string, list []json.RawMessage) []
 }
 
 func (w words) scalar(raw json.RawMessage) (Value, bool) {
-	text := strings.Trim(string(raw), `"`)
+	text := string(raw)
+	if strings.HasPrefix(text, `"`) && json.Unmarshal(raw, &text) != nil {
+		return Value{}, false
+	}
 	if stamp, ok := parseStamp(text); ok {
 		return Value{Missing: true, Stamp: stamp}, true
 	}
@@ -143,9 +146,10 @@ type record struct {
 	Time      float64  `json:"t"`
 	Value     *float64 `json:"v"`
 	Boolean   *bool    `json:"vb"`
+	Text      string   `json:"vs"`
 }
 
-func parseSenML(text string, pack []object) Line {
+func (w words) parseSenML(text string, pack []object) Line {
 	var records []record
 	if json.Unmarshal([]byte(text), &records) != nil {
 		return Line{}
@@ -161,7 +165,10 @@ func parseSenML(text string, pack []object) Line {
 		base.BaseName, base.BaseUnit = cmp.Or(r.BaseName, base.BaseName), cmp.Or(r.BaseUnit, base.BaseUnit)
 		base.BaseTime, base.BaseValue = cmp.Or(r.BaseTime, base.BaseTime), cmp.Or(r.BaseValue, base.BaseValue)
 		v := Value{Label: *base.BaseName + r.Name, Quantity: quantityOf(*base.BaseName, r.Name), Unit: cmp.Or(r.Unit, *base.BaseUnit)}
+		outside, isOutside := w.number(r.Text)
 		switch {
+		case r.Text != "" && isOutside && math.IsInf(outside.Number, 0):
+			v.Number, v.Limit = outside.Number, outside.Limit
 		case r.Value != nil && !math.IsInf(*base.BaseValue+*r.Value, 0):
 			v.Number = *base.BaseValue + *r.Value
 		case r.Boolean != nil:
@@ -192,9 +199,9 @@ func senMLStamp(seconds float64) Stamp {
 	case !(math.Abs(seconds) < maxSeconds) || seconds == 0:
 		return Stamp{}
 	case seconds >= minAbsoluteTime:
-		return Stamp{Unix, seconds}
+		return Stamp{Kind: Unix, Seconds: seconds}
 	case seconds > 0:
-		return Stamp{Uptime, seconds}
+		return Stamp{Kind: Uptime, Seconds: seconds}
 	}
-	return Stamp{Relative, seconds}
+	return Stamp{Kind: Relative, Seconds: seconds}
 }

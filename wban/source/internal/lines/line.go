@@ -10,6 +10,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/soma-ndn/soma/wban/source/internal/beyond"
 )
 
 const (
@@ -33,13 +35,18 @@ const (
 type Value struct {
 	// Label and Unit tell signals apart. Quantity is the part of the label that names one.
 	Label, Quantity, Unit string
-	Number                float64
-	Missing               bool
-	Stamp                 Stamp
+	// Number is infinite for a value beyond its meter's range, and Limit is the end of that range, if it is given.
+	Number  float64
+	Limit   *float64
+	Missing bool
+	Stamp   Stamp
 	// At is when its line began to arrive, and after Board.Read, when it was taken.
 	At time.Duration
+	// Inexact is set by Board.Read if At is an estimate.
+	Inexact bool
 
-	run int // of the board's clock
+	run  int           // of the board's clock
+	read time.Duration // when its line was first seen, which is after At if it may have waited
 }
 
 func (v Value) key() string { return v.Label + "\x00" + v.Unit }
@@ -48,6 +55,8 @@ func (v Value) key() string { return v.Label + "\x00" + v.Unit }
 type Stamp struct {
 	Kind    StampKind
 	Seconds float64
+	// Zoneless is set for a date with no zone. Its Kind is Uptime, and it counts from 1970 in that zone.
+	Zoneless bool
 }
 
 // StampKind says what a stamp counts from.
@@ -79,11 +88,19 @@ func Parse(text string, missing []string) Line {
 	var line Line
 	if text[0] == '{' || text[0] == '[' {
 		line = words(missing).parseJSON(text)
-	} else if line = words(missing).parseBare(text); line.Format == "" {
-		line = words(missing).parseLabelled(text)
+	} else {
+		text = closeUpLimits(text)
+		if line = words(missing).parseBare(text); line.Format == "" {
+			line = words(missing).parseLabelled(text)
+		}
 	}
 	line.heedFlags()
 	return line
+}
+
+// closeUpLimits makes one token of "< 40".
+func closeUpLimits(text string) string {
+	return strings.ReplaceAll(strings.ReplaceAll(text, "< ", "<"), "> ", ">")
 }
 
 // heedFlags takes away the values that a line itself marks invalid, as in "HR=-999, HRvalid=0".
@@ -131,8 +148,37 @@ func (w words) number(text string) (v Value, ok bool) {
 	case "", "nan", "inf", "infinity", "ovf", "null", "none", "na", "n/a", "?":
 		return Value{Missing: true}, true
 	}
-	return Value{Missing: true}, slices.ContainsFunc(w, func(word string) bool { return strings.EqualFold(word, text) })
+	if slices.ContainsFunc(w, func(word string) bool { return strings.EqualFold(word, text) }) {
+		return Value{Missing: true}, true
+	}
+	return outOfRange(text)
 }
+
+// outOfRange reads the likes of "Low", ">400" and "<2,2".
+func outOfRange(text string) (v Value, ok bool) {
+	value, limit, ok := beyond.Cut(text)
+	if !ok {
+		return Value{Missing: true}, false
+	}
+	if limit == "" {
+		return Value{Number: value}, true
+	}
+	whole, fraction, hasComma := strings.Cut(limit, ",")
+	switch {
+	case hasComma && len(fraction) == 3 && whole != "0": // no meter's range ends at three decimals
+		limit = whole + fraction
+	case hasComma:
+		limit = whole + "." + fraction
+	}
+	n, err := strconv.ParseFloat(limit, 64)
+	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) || strings.ContainsAny(limit, "xX_") {
+		return Value{Missing: true}, false
+	}
+	return Value{Number: value, Limit: &n}, true
+}
+
+// IsWord reports whether a value was written as a word such as Low.
+func (v Value) IsWord() bool { return beyond.IsWord(v.Number, v.Limit) }
 
 // labelled gives a value a label, which may end in a [unit] or (unit).
 func labelled(label string, v Value) Value {

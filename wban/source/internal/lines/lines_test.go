@@ -72,7 +72,7 @@ func newRig(waiting string) *rig {
 
 func (r *rig) send(after time.Duration, text string) []Value {
 	r.now += after
-	return r.Read([]byte(text), r.now)
+	return r.Read([]byte(text), r.now, r.now)
 }
 
 // play sends lines half a second apart.
@@ -154,6 +154,38 @@ func TestALineThatWasDelayedKeepsItsAge(t *testing.T) {
 	testkit.Equal(t, r.send(time.Second, `[{"n":"x","t":-60,"v":1}]`+"\n")[0].At, r.now-time.Minute)
 }
 
+func TestASlowOrFastClockIsFollowedForWeeks(t *testing.T) {
+	const period = 30 * time.Second
+	for _, rate := range []float64{0.96, 0.98, 1.02, 1.04} {
+		r := newRig("\n")
+		for r.now < 52*24*time.Hour { // by when millis() has wrapped
+			millis := uint32(int64(float64((r.now + period).Milliseconds()) * rate))
+			for _, v := range r.send(period, fmt.Sprintf("millis:%d,hr:72\n", millis)) {
+				if r.now > 2*period && (v.At != r.now || v.Inexact) {
+					t.Fatalf("at rate %v after %v, a live value is %v old", rate, r.now, r.now-v.At)
+				}
+			}
+		}
+		testkit.Equal(t, r.Timing(), "by the board's clock")
+	}
+}
+
+func TestAStepForwardDoesNotAgeTheLinesBeforeIt(t *testing.T) {
+	r := newRig("\n")
+	r.play("ms:500,hr:1|ms:1000,hr:2")
+	for _, v := range r.send(time.Second, "ms:1900,hr:3\nms:3602000,hr:4\n") {
+		testkit.Equal(t, r.now-v.At < time.Second && v.Inexact, true)
+	}
+}
+
+func TestLinesThatWaitedAreDatedByTheirClockOrBeforeTheWait(t *testing.T) {
+	r := newRig("\n")
+	r.play("ms:500,hr:1|temp:1|ms:1500,hr:2|temp:2")
+	values := r.Read([]byte("ms:3500,hr:3\ntemp:3\nms:10000,hr:4\n"), 2*time.Second, 10*time.Second)
+	testkit.Equal(t, fmt.Sprint(values[0].At, values[1].At, values[2].At), "3.5s 2s 10s")
+	testkit.Equal(t, []bool{values[0].Inexact, values[1].Inexact}, []bool{false, true})
+}
+
 func TestAClockThatStopsInSleepIsGivenUp(t *testing.T) {
 	r := newRig("\n")
 	var last []Value
@@ -175,7 +207,7 @@ func TestLabelsAreBounded(t *testing.T) {
 
 func checkValues(t *testing.T, values []Value) {
 	for _, v := range values {
-		if math.IsNaN(v.Number) || math.IsInf(v.Number, 0) || math.Abs(v.Stamp.Seconds) > maxSeconds {
+		if math.IsNaN(v.Number) || v.Limit != nil && !math.IsInf(v.Number, 0) || math.Abs(v.Stamp.Seconds) > maxSeconds {
 			t.Fatalf("%+v", v)
 		}
 	}

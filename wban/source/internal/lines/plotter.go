@@ -50,6 +50,9 @@ func (w words) parseBare(text string) Line {
 	if len(line.Values) > maxColumns || strings.Trim(text, "-+ \t") == "" { // a rule between readings
 		return Line{}
 	}
+	if len(line.Values) > 1 && !slices.ContainsFunc(line.Values, func(v Value) bool { return !v.IsWord() }) {
+		return Line{} // "low,high" is a header
+	}
 	return line
 }
 
@@ -123,13 +126,13 @@ func (w words) measure(v Value, token, rest string) (_ Value, after string, ok b
 		return v, rest, true
 	}
 	n, ok := w.number(token)
-	if at := strings.IndexFunc(token, func(r rune) bool { return !strings.ContainsRune("0123456789.+-", r) }); !ok && at > 0 && isUnit(token[at:]) {
+	if at := strings.IndexFunc(token, func(r rune) bool { return !strings.ContainsRune("0123456789.+-<>", r) }); !ok && at > 0 && isUnit(token[at:]) {
 		n, ok = w.number(token[:at])
 		v.Unit = token[at:]
-	} else if next, beyond := cutToken(rest); ok && isUnit(next) && strings.IndexAny(beyond, ":=") != 0 {
-		v.Unit, rest = strings.Trim(next, "[]()"), beyond
+	} else if next, further := cutToken(rest); ok && isUnit(next) && strings.IndexAny(further, ":=") != 0 {
+		v.Unit, rest = strings.Trim(next, "[]()"), further
 	}
-	v.Number, v.Missing = n.Number, n.Missing
+	v.Number, v.Limit, v.Missing = n.Number, n.Limit, n.Missing
 	return v, rest, ok && token != ""
 }
 

@@ -11,23 +11,34 @@ import (
 // maxSeconds bounds a stamp, so that it and its differences fit a Duration.
 const maxSeconds = 4e9
 
-// parseStamp reads a date or a time of day. A date with no zone counts only as elapsed time.
+// Date returns the date that a stamp gives, if it gives one. One with no zone is taken to be in local.
+func (s Stamp) Date(local *time.Location) (t time.Time, ok bool) {
+	t = time.Unix(0, 0).Add(duration(s.Seconds)).UTC()
+	if s.Zoneless {
+		return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), local), true
+	}
+	return t, s.Kind == Unix
+}
+
+// parseStamp reads a date or a time of day.
 func parseStamp(text string) (Stamp, bool) {
 	if strings.Count(text, ":") < 2 {
 		return Stamp{}, false
 	}
 	text = strings.Replace(text, " ", "T", 1)
-	if t, err := time.Parse(time.RFC3339, text); err == nil && t.Unix() > 0 && t.Unix() < maxSeconds {
-		return Stamp{Unix, float64(t.UnixMicro()) / 1e6}, true
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if t, err := time.Parse(layout, text); err == nil && t.Unix() >= 0 && t.Unix() < maxSeconds {
+			return Stamp{Kind: Unix, Seconds: float64(t.UnixMicro()) / 1e6}, true
+		}
 	}
 	if t, err := time.Parse("2006-1-2T15:4:5", strings.ReplaceAll(text, "/", "-")); err == nil && t.Unix() >= 0 && t.Unix() < maxSeconds {
-		return Stamp{Uptime, float64(t.UnixMicro()) / 1e6}, true
+		return Stamp{Kind: Uptime, Seconds: float64(t.UnixMicro()) / 1e6, Zoneless: true}, true
 	}
 	t, err := time.Parse("15:4:5", text)
 	if err != nil {
 		return Stamp{}, false
 	}
-	return Stamp{Uptime, float64(t.Hour()*3600+t.Minute()*60+t.Second()) + float64(t.Nanosecond())/1e9}, true
+	return Stamp{Kind: Uptime, Seconds: float64(t.Hour()*3600+t.Minute()*60+t.Second()) + float64(t.Nanosecond())/1e9}, true
 }
 
 func timeUnit(word string) time.Duration {
@@ -84,12 +95,12 @@ func stampOf(v Value, unit time.Duration) Stamp {
 	switch seconds := v.Number * unit.Seconds(); {
 	case v.Stamp.Kind != Unstamped:
 		return v.Stamp
-	case v.Missing || unit == 0 || math.Abs(seconds) >= maxSeconds:
+	case v.Missing || unit == 0 || math.IsInf(v.Number, 0) || math.Abs(seconds) >= maxSeconds:
 		return Stamp{}
 	case isUnix(seconds):
-		return Stamp{Unix, seconds}
+		return Stamp{Kind: Unix, Seconds: seconds}
 	default:
-		return Stamp{Uptime, seconds}
+		return Stamp{Kind: Uptime, Seconds: seconds}
 	}
 }
 

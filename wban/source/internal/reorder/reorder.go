@@ -17,18 +17,20 @@ import (
 )
 
 const (
-	// RunLength is how many items a Sorter should hold in memory: 4 MiB of them.
+	// RunLength is how many items a Sorter should hold in memory: 5 MiB of them.
 	RunLength = 1 << 17
 	// maxRuns bounds the buffers of the merge, to 16 MiB.
 	maxRuns  = 4096
-	itemSize = 26
+	itemSize = 34
 )
 
 // Item is a sample. Items are ordered by At, then Rank, then Signal.
 type Item struct {
-	At     time.Duration
-	Rank   int64
-	Value  float64
+	At    time.Duration
+	Rank  int64
+	Value float64
+	// Limit is NaN if the sample has none.
+	Limit  float64
 	Signal uint16
 }
 
@@ -86,6 +88,7 @@ func (s *Sorter) spill() (err error) {
 		b := binary.LittleEndian.AppendUint64(w.AvailableBuffer(), uint64(item.At))
 		b = binary.LittleEndian.AppendUint64(b, uint64(item.Rank))
 		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Value))
+		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Limit))
 		_, _ = w.Write(binary.LittleEndian.AppendUint16(b, item.Signal)) // Flush reports a failure
 	}
 	length := int64(len(s.held)) * itemSize
@@ -152,7 +155,13 @@ func (r *run) advance() error {
 		return err
 	}
 	le := binary.LittleEndian
-	r.item = Item{time.Duration(le.Uint64(b)), int64(le.Uint64(b[8:])), math.Float64frombits(le.Uint64(b[16:])), le.Uint16(b[24:])}
+	r.item = Item{
+		At:     time.Duration(le.Uint64(b)),
+		Rank:   int64(le.Uint64(b[8:])),
+		Value:  math.Float64frombits(le.Uint64(b[16:])),
+		Limit:  math.Float64frombits(le.Uint64(b[24:])),
+		Signal: le.Uint16(b[32:]),
+	}
 	_, err = r.reader.Discard(itemSize)
 	return err
 }

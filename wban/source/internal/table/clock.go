@@ -28,6 +28,7 @@ type clock struct {
 	unit     time.Duration
 	stated   bool // by a flag or a label
 	isUnix   bool
+	live     bool
 	guessed  bool // from the size of a count
 	marks    marks
 	calendar calendar
@@ -52,7 +53,7 @@ type pass struct {
 }
 
 func newClock(t timing, g *grid, h *header, options Options) *clock {
-	c := &clock{timing: t, calendar: newCalendar(options.DateOrder), unit: options.TimeUnit}
+	c := &clock{timing: t, calendar: newCalendar(options.DateOrder), unit: options.TimeUnit, live: options.Live}
 	c.column = h.column(cmp.Or(t.count, t.stamp, t.columns()[0]+1) - 1)
 	if t.count > 0 {
 		c.marks.suffix = g.suffix(t.count - 1)
@@ -92,8 +93,12 @@ func (c *clock) read(fields []string, line int, startsSignal bool) (time.Duratio
 	} else {
 		at, err = c.readStamp(fields, line, startsSignal)
 	}
-	if limit := tlv.MaxDuration.Microseconds(); err == nil && (at > limit || at < -limit) {
-		return 0, errors.New("it is more than 50 years from the first row's")
+	years, limit := 50, tlv.MaxDuration.Microseconds()
+	if c.live { // its clock may be set from 1970 to the present
+		years, limit = 2*years, 2*limit
+	}
+	if err == nil && (at > limit || at < -limit) {
+		return 0, fmt.Errorf("it is more than %d years from the first row's", years)
 	}
 	return time.Duration(at) * time.Microsecond, err
 }

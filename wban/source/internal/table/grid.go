@@ -3,6 +3,8 @@ package table
 import (
 	"slices"
 	"strings"
+
+	"github.com/soma-ndn/soma/wban/source/internal/beyond"
 )
 
 // kind is what a cell of the first lines looks like.
@@ -169,8 +171,37 @@ func usualShape(rows []*row) shape {
 	return usual
 }
 
+// countBeyondAsNumbers takes cells such as Low and <40 for numbers, in columns that have some.
+// It leaves a row with no other value as it is, since "time,low,high" is a header.
+func (g *grid) countBeyondAsNumbers() {
+	hasNumbers := map[int]bool{}
+	for _, r := range g.rows {
+		for i, c := range r.cells {
+			hasNumbers[i] = hasNumbers[i] || c.kind == numeric
+		}
+	}
+	for n := range g.rows {
+		r := &g.rows[n]
+		for i, c := range r.cells {
+			if c.kind != text {
+				continue
+			}
+			digits, _ := cutUnit(strings.TrimLeft(c.text, "<> "))
+			_, limit, isBeyond := beyond.Cut(c.text)
+			_, hasLimit := parseNumber(digits)
+			isReading := r.values > 0 || len(r.cells) == 1 && n > 0
+			if isBeyond && isReading && (hasLimit || limit == "" && hasNumbers[i]) {
+				r.cells[i].kind = numeric
+				r.values++
+				r.texts--
+			}
+		}
+	}
+}
+
 // findData sets data and kinds from the rows below a line.
 func (g *grid) findData(below int) {
+	g.countBeyondAsNumbers()
 	rows := g.candidates(below)
 	usual := usualShape(rows)
 	rows = slices.DeleteFunc(rows, func(r *row) bool { return r.shape() != usual })

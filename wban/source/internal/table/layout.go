@@ -41,14 +41,18 @@ type layout struct {
 func readLayout(lines *textfile.Lines, options Options) (*layout, []record, error) {
 	var head []record
 	for size := 0; lines.Number() < headLines && (size < headBytes || len(head) < 4); {
-		r, err := nextRecord(lines)
+		records, err := nextHeadRecords(lines, options.Live, len(head) == 0)
 		if errors.Is(err, io.EOF) {
 			break
 		}
 		if err != nil {
 			return nil, nil, err
 		}
-		if head, size = append(head, r), size+len(r.text); options.Live && !lines.Ready() {
+		for _, r := range records {
+			head = append(head, r)
+			size += len(r.text)
+		}
+		if options.Live && !lines.Ready() {
 			if l, g, err := findLayout(head, options); err == nil && l.isEvident(g, options) {
 				return l, head, nil
 			}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/soma-ndn/soma/wban/source/internal/beyond"
 )
 
 // mark is what stands between a number's digits.
@@ -185,6 +187,22 @@ func (m *marks) read(text string, line int) (float64, bool) {
 		}
 	}
 	return n.value, ok
+}
+
+// readBeyond reads a cell that is no number, and gives Text unless it is beyond a meter's range.
+func (m *marks) readBeyond(text string, line int) Cell {
+	value, limit, ok := beyond.Cut(strings.TrimSpace(strings.TrimSuffix(text, m.suffix)))
+	if !ok {
+		return Cell{Kind: Text}
+	}
+	if limit == "" {
+		return Cell{Kind: Beyond, Value: value}
+	}
+	n, ok := m.read(limit, line)
+	if !ok {
+		return Cell{Kind: Text}
+	}
+	return Cell{Kind: Beyond, Value: value, Limit: &n}
 }
 
 // judge says what a mark means in numbers such as 1,234. It goes by the rest of the

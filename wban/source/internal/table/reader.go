@@ -135,6 +135,13 @@ func (r *Reader) nextRecord() (rec record, err error) {
 		return rec, nil
 	case r.preview:
 		return rec, io.EOF
+	case r.options.Live:
+		records, err := nextLiveRecord(r.lines)
+		if err != nil {
+			return rec, err
+		}
+		r.head = records[1:]
+		return records[0], nil
 	}
 	return nextRecord(r.lines)
 }
@@ -167,6 +174,8 @@ func (r *Reader) take(rec record) (ok bool, err error) {
 		return false, err
 	}
 	switch {
+	case r.isLive() && r.isOtherOwner():
+		return false, faultAt(rec.line, "the row is of another wearer or sensor than the first")
 	case r.name > 0 && named.Label == "":
 		return r.skip(unnamed, rec)
 	case len(used) > r.width:
@@ -239,6 +248,7 @@ func (r *Reader) readTime(rec record, startsSignal bool) (ok bool, err error) {
 		return true, nil
 	}
 	r.row.At, err = r.clock.read(r.fields, rec.line, startsSignal)
+	r.row.stamp = r.row.At
 	if err == nil {
 		return true, nil
 	}
@@ -267,11 +277,13 @@ func (r *Reader) readCells(line int) bool {
 		v, ok := r.marks[i].read(field, line)
 		switch {
 		case ok && !slices.Contains(r.absent.values, v):
-			r.row.Cells[i], numbers = Cell{Number, v}, true
+			r.row.Cells[i], numbers = Cell{Kind: Number, Value: v}, true
 		case ok || r.absent.isWord(field):
 			r.row.Cells[i] = Cell{}
 		default:
-			r.row.Cells[i], texts = Cell{Kind: Text}, texts || r.kindOf(r.columns[i].Number-1) == numeric
+			r.row.Cells[i] = r.marks[i].readBeyond(field, line)
+			numbers = numbers || r.row.Cells[i].Kind == Beyond
+			texts = texts || r.kindOf(r.columns[i].Number-1) == numeric
 		}
 	}
 	return numbers || !texts || r.name > 0

@@ -59,11 +59,20 @@ func (t *tally) note(what string) []string {
 
 func (r *Reader) skip(why reason, rec record) (ok bool, err error) {
 	r.counts[why].add(rec.line, rec.text)
+	if r.isLive() && r.options.Skipped != nil && why > headers {
+		r.options.Skipped(why.String(), rec.line)
+	}
 	return false, nil
 }
 
 // suspect skips a line as a trailer. If a reading follows, it was a fault instead.
 func (r *Reader) suspect(rec record, fault error) (ok bool, err error) {
+	switch {
+	case r.isLive():
+		return false, &Error{rec.line, fault}
+	case r.options.Live: // the first lines are read again, and it is reported then
+		return false, nil
+	}
 	if r.fault == nil {
 		r.fault = &Error{rec.line, fault}
 	}
@@ -108,6 +117,10 @@ func (r *Reader) screen(used []string, line int) (why reason, skip bool) {
 	}
 	if r.readings == 0 {
 		r.firstLead = strings.Clone(lead)
+	}
+	if r.options.Live { // a remark that looks like a header must not silence all that follows
+		r.foreign = r.isOtherHeader(used) && r.namesTime(used)
+		return foreign, r.foreign
 	}
 	if r.foreign, r.foreignWidth = r.isOtherHeader(used), 0; !r.foreign && line > r.lastLine+1 && r.couldBeHeader(used) {
 		r.foreign, r.foreignWidth = true, len(used)

@@ -34,7 +34,10 @@ type Options struct {
 	// FileName tells apart files that Empatica lays out alike.
 	FileName string
 	// Live asks for the layout to be chosen from the lines at hand, rather than wait for more.
+	// A row that cannot be read is then an Error, after which Next goes on.
 	Live bool
+	// Skipped, if set, hears of each line of a live table that is no reading, and is not a comment or the like.
+	Skipped func(what string, line int)
 }
 
 // Error is a fault at one line.
@@ -76,12 +79,16 @@ const (
 	Missing Kind = iota
 	Number
 	Text
+	// Beyond is a value outside its meter's range, such as Low or >400.
+	Beyond
 )
 
 // Cell is one value.
 type Cell struct {
-	Kind  Kind
+	Kind Kind
+	// Value is infinite for Beyond, and Limit is then the end of the range, if the cell gives it.
 	Value float64
+	Limit *float64
 }
 
 // Row is a reading. It is valid until the next.
@@ -90,6 +97,8 @@ type Row struct {
 	At    time.Duration // since the first row, and negative before it
 	Group int
 	Cells []Cell // one for each Column
+
+	stamp time.Duration // the At of the time column, which --period does not replace
 }
 
 // Description says how a table was understood.

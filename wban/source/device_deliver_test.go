@@ -1,0 +1,78 @@
+package source
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/wban/source/internal/lines"
+)
+
+func newTestDevice(t *testing.T) *device {
+	roster, err := newRoster(Options{})
+	testkit.Check(t, err)
+	return &device{start: time.Now(), roster: roster, skips: newSkips(nil), queue: make(chan Sample, 1)}
+}
+
+// measure lets some time pass, delivers a value with a date so long ago, and describes its sample.
+func (d *device) measure(after, ago time.Duration, a arrival) string {
+	time.Sleep(after)
+	a.Signal = Signal{Name: "temp", Label: "temp"}
+	a.at = d.now()
+	if ago != undated {
+		a.dated = true
+		a.taken = time.Now().Add(-ago)
+	}
+	d.deliver(a)
+	sample := <-d.queue
+	text := (time.Since(sample.Due) + sample.Earlier).String()
+	for i, set := range []bool{sample.Inexact, sample.Stored, sample.Outdated} {
+		if set {
+			text += []string{" inexact", " stored", " outdated"}[i]
+		}
+	}
+	return text
+}
+
+const undated = -1
+
+func TestStoredMeasurementsKeepTheirDates(t *testing.T) {
+	inThePresent(t, func(t *testing.T) {
+		d := newTestDevice(t)
+		testkit.Equal(t, d.measure(0, undated, arrival{stored: true}), "0s inexact stored")
+		d = newTestDevice(t)
+		testkit.Equal(t, d.measure(0, 48*time.Hour, arrival{}), "48h0m0s stored")
+		testkit.Equal(t, d.measure(time.Second, time.Minute, arrival{stored: true}), "1m0s stored")
+		testkit.Equal(t, d.measure(time.Second, 0, arrival{}), "0s")
+		testkit.Equal(t, d.measure(time.Second, 3*time.Hour, arrival{}), "3h0m0s stored outdated")
+		testkit.Equal(t, d.measure(time.Second, undated, arrival{stored: true}), "0s inexact stored outdated")
+		testkit.Equal(t, d.measure(time.Second, undated, arrival{dated: true}), "0s inexact stored")
+		testkit.Equal(t, d.measure(time.Second, -time.Hour, arrival{}), "0s inexact")
+	})
+}
+
+func TestADeviceWhoseClockIsSetBackIsFollowed(t *testing.T) {
+	inThePresent(t, func(t *testing.T) {
+		d := newTestDevice(t)
+		d.measure(0, 0, arrival{})
+		d.measure(time.Second, time.Hour, arrival{})
+		testkit.Equal(t, d.measure(time.Second, time.Hour, arrival{}), "1h0m0s inexact")
+		testkit.Equal(t, d.measure(time.Second, 0, arrival{}), "0s")
+	})
+}
+
+func TestABoardsDatesMayDriftForWeeks(t *testing.T) {
+	for _, rate := range []float64{0.02, -0.02} {
+		inThePresent(t, func(t *testing.T) {
+			d := newTestDevice(t)
+			d.dates.drift = lines.Drift
+			var got string
+			for d.now() < 21*24*time.Hour {
+				behind := time.Duration(rate * float64(d.now()))
+				got = d.measure(time.Minute, behind, arrival{})
+			}
+			testkit.Equal(t, fmt.Sprint(rate, " ", got), fmt.Sprint(rate, " 0s inexact"))
+		})
+	}
+}
