@@ -165,6 +165,33 @@ func TestABoardGainsSignalsAndIsReplugged(t *testing.T) {
 	testkit.Equal(t, shim.stop(syscall.SIGTERM), 0)
 }
 
+func TestADeviceThatComesLateIsWaitedFor(t *testing.T) {
+	m, path := newMachine(t), filepath.Join(t.TempDir(), "tty")
+	node := runNode(t)
+	serial := m.publish(node, "serial://"+path, "--alarm", "age(hr) > 1s").await("waiting for the device").await("alarm raised")
+	m.publish(node, "iio://tmp117", "--period", "50ms").await("waiting for the device")
+
+	plugBoard(t, path, "hr:72\n")
+	m.write("bus/iio/devices/iio:device0", "in_temp_input=36500", "name=tmp117")
+	node.awaitValue("/a/hr", 72)
+	node.awaitValue("/a/temp", 36.5)
+	serial.await("alarm cleared")
+}
+
+func TestAMistakeThatWaitingCannotCureEndsTheSensorAtOnce(t *testing.T) {
+	m := newMachine(t)
+	m.write("bus/iio/devices/iio:device0", "in_temp_input=36500", "name=tmp117")
+	for _, args := range [][]string{
+		{"serial:///dev/none?baud=fast"},
+		{"serial://" + writeFile(t, "plain", "")},
+		{"iio://absent", "--period", "1us"},
+		{"iio://tmp117", "--signal", "hr"},
+		{"synth://body", "--socket", "udp://localhost"},
+	} {
+		testkit.Equal(t, m.sense(append(args, "--prefix", "/a")...).code, 2)
+	}
+}
+
 func TestIIOIsPolledAndFoundAgain(t *testing.T) {
 	const first, second = "bus/iio/devices/iio:device0", "bus/iio/devices/iio:device3"
 	m := newMachine(t)

@@ -235,8 +235,13 @@ func (p *pipe) Next() (Sample, error) {
 // replayNext readies the next sample of a recording. While the pipe may yet turn out to be live,
 // it holds a sample back until it is nearly due, so that a gap in the backlog cannot hold up live rows.
 func (p *pipe) replayNext() {
-	at := p.clock.replayedAt(p.batches[0].samples[0])
-	due := p.origin.Add(at)
+	next := p.batches[0].samples[0]
+	if next.untimed {
+		p.take(1)
+		p.skips.add("values with no time", 1)
+		return
+	}
+	due := p.origin.Add(p.clock.replayedAt(next))
 	mayGoLive := !p.recording && p.ended == nil && p.queued < maxQueued
 	if mayGoLive && time.Until(due) > 0 {
 		p.waitUntil(due)

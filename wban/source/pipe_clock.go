@@ -29,8 +29,6 @@ func (c *pipeClock) replayedAt(s pipedSample) time.Duration {
 	switch step := s.At - c.stamp; {
 	case !c.started:
 		return max(s.At, 0)
-	case s.untimed:
-		return c.at
 	case step < -jitter:
 		return c.at + c.usual
 	default:

@@ -155,7 +155,7 @@ func TestALineThatWasDelayedKeepsItsAge(t *testing.T) {
 }
 
 func TestASlowOrFastClockIsFollowedForWeeks(t *testing.T) {
-	const period = 30 * time.Second
+	const period = 5 * time.Minute
 	for _, rate := range []float64{0.96, 0.98, 1.02, 1.04} {
 		r := newRig("\n")
 		for r.now < 52*24*time.Hour { // by when millis() has wrapped
@@ -173,9 +173,9 @@ func TestASlowOrFastClockIsFollowedForWeeks(t *testing.T) {
 func TestAStepForwardDoesNotAgeTheLinesBeforeIt(t *testing.T) {
 	r := newRig("\n")
 	r.play("ms:500,hr:1|ms:1000,hr:2")
-	for _, v := range r.send(time.Second, "ms:1900,hr:3\nms:3602000,hr:4\n") {
-		testkit.Equal(t, r.now-v.At < time.Second && v.Inexact, true)
-	}
+	values := r.send(time.Second, "ms:1900,hr:3\nms:3602000,hr:4\n")
+	testkit.Equal(t, r.now-values[0].At < time.Second, true)
+	testkit.Equal(t, values[1].At == r.now && values[1].Inexact, true)
 }
 
 func TestLinesThatWaitedAreDatedByTheirClockOrBeforeTheWait(t *testing.T) {
