@@ -88,7 +88,7 @@ func TestSensorsWithAndWithoutKeysShareTheDefaultState(t *testing.T) {
 		root := filepath.Join(t.TempDir(), "root")
 		finish(t, exec.Command(binary, "keys", "create", "/ward", "--keys", root)).ok(t)
 		join := exec.Command(binary, "keys", "join", "--keys", folder)
-		join.Stdin = strings.NewReader(finish(t, exec.Command(binary, "keys", "enrol", "/alice", "--keys", root)).ok(t))
+		join.Stdin = strings.NewReader(finish(t, exec.Command(binary, "keys", "enrol", "/alice", "--as", "node", "--keys", root)).ok(t))
 		finish(t, join).ok(t)
 		return folder
 	}
@@ -101,10 +101,12 @@ func TestSensorsWithAndWithoutKeysShareTheDefaultState(t *testing.T) {
 	raise("spo2 < 91")
 	raise("spo2 < 92", "--keys", ours)
 	raise("spo2 < 93", "--keys", theirs)
-	sensePipe(t, home, socket, "hr:70\n").await("waiting for the node").stop(syscall.SIGTERM)
+	// A keyless run cannot read the epochs of those with keys, so only the clock puts its own above theirs.
+	time.Sleep(3 * time.Second)
+	raise("spo2 < 94")
 
 	sensePipe(t, home, socket, "spo2:97\n", "--keys", ours, "--alarm", "spo2 < 90")
-	runNodeAt(t, socket, "--keys", ours).awaitAlarmRules("spo2 < 91, spo2 < 92")
+	runNodeAt(t, socket, "--keys", ours).awaitAlarmRules("spo2 < 91, spo2 < 92, spo2 < 94")
 }
 
 func TestACheckOrStateNoneWritesNothing(t *testing.T) {
@@ -193,15 +195,16 @@ func TestReadingsFromBeforeTheNodeIsReachedAreNotHidden(t *testing.T) {
 		stop := run(0, time.Now())
 		pass(20)
 		stop()
-		defer run(100, time.Now().Add(time.Minute))()
+		began := time.Now()
+		defer run(100, began.Add(time.Minute))()
 		pass(70)
 
 		c := h.client()
 		newest := get(t, c)
-		testkit.Equal(t, []float64{*newest.Value, newest.Age}, []float64{109, 61})
+		testkit.Equal(t, []float64{*newest.Value, newest.Age}, []float64{109, (time.Since(began) - 9*time.Second).Seconds()})
 		first, err := query.Get(t.Context(), c, reading.Position{Epoch: *newest.Epoch}.In(hr))
 		testkit.Check(t, err)
-		testkit.Equal(t, []float64{*first.Value, first.Age}, []float64{100, 70})
+		testkit.Equal(t, []float64{*first.Value, first.Age}, []float64{100, time.Since(began).Seconds()})
 		alarms, err := admin.Call[control.Alarms](t.Context(), c, control.VerbAlarms, struct{}{})
 		testkit.Check(t, err)
 		testkit.Equal(t, len(alarms.Alarms), 2)

@@ -89,28 +89,31 @@ func (m memory) readSealed(path string) ([]byte, error) {
 	return text, nil
 }
 
-// read also encrypts a file from before there were keys.
 func (m memory) read(kind string) ([]byte, error) {
-	plain := memory{dir: m.dir, stream: m.stream}.path(kind)
-	old, err := os.ReadFile(plain)
 	if m.vault == nil {
-		return old, err
-	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
-	}
-	if _, missing := os.Stat(m.path(kind)); err == nil {
-		if missing != nil {
-			err = m.write(kind, old)
-		}
-		if err != nil {
-			return nil, err
-		}
-		if err := shred(plain); err != nil {
-			return nil, err
-		}
+		return os.ReadFile(m.path(kind))
 	}
 	return m.readSealed(m.path(kind))
+}
+
+// plain is the memory that the stream has when the shim runs with no keys.
+func (m memory) plain() memory { return memory{dir: m.dir, stream: m.stream} }
+
+// hasPlain reports whether a shim that has keys finds a file from a run without them.
+func (m memory) hasPlain(kind string) bool {
+	if m.vault == nil {
+		return false
+	}
+	_, err := os.Stat(m.plain().path(kind))
+	return err == nil
+}
+
+// shredPlain destroys that file, once its content is in the encrypted one.
+func (m memory) shredPlain(kind string) error {
+	if err := shred(m.plain().path(kind)); err != nil {
+		return fmt.Errorf("%w: %w", ErrState, err)
+	}
+	return nil
 }
 
 func shred(path string) error {

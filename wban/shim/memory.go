@@ -60,17 +60,38 @@ func writeState[F stateFile](m memory, kind string, file F) error {
 	return nil
 }
 
-// load returns what the state knows of the stream's earlier runs.
+// load returns what the state knows of the stream's earlier runs. With keys, it also encrypts
+// what a run without them has left.
 func (m memory) load() (past, error) {
 	var file memoryFile
 	if err := readState(m, epochs, &file, &file.Format); err != nil {
 		return past{}, err
+	}
+	if m.hasPlain(epochs) {
+		if err := m.takeOverEpoch(&file); err != nil {
+			return past{}, err
+		}
 	}
 	known := past{epoch: file.Epoch}
 	if file.LastSeq != nil {
 		known.last = &reading.Position{Epoch: file.Epoch, Seq: *file.LastSeq}
 	}
 	return known, nil
+}
+
+// takeOverEpoch keeps the later of the encrypted file and the plain one.
+func (m memory) takeOverEpoch(file *memoryFile) error {
+	var plain memoryFile
+	if err := readState(m.plain(), epochs, &plain, &plain.Format); err != nil {
+		return err
+	}
+	if plain.Epoch >= file.Epoch {
+		*file = plain
+	}
+	if err := writeState(m, epochs, *file); err != nil {
+		return err
+	}
+	return m.shredPlain(epochs)
 }
 
 func (m memory) save(next reading.Position) error {

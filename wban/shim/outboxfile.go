@@ -1,6 +1,7 @@
 package shim
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -70,7 +71,7 @@ func (s *shim) closeOutbox() {
 // before there were keys, if a shim has used that, since loading takes its alarms over.
 func (s *shim) lockOutbox() (unlock func(), free bool) {
 	paths := []string{s.alarmMemory().lockPath()}
-	plain := memory{dir: s.State, stream: s.alarmStream()}.lockPath()
+	plain := s.alarmMemory().plain().lockPath()
 	if _, err := os.Stat(plain); err == nil && s.vault != nil {
 		paths = append(paths, plain)
 	}
@@ -101,25 +102,46 @@ func (m memory) lockPath() string {
 	return strings.TrimSuffix(path, filepath.Ext(path))
 }
 
-func (s *shim) readOutbox() (file outboxFile, err error) {
-	err = readState(s.alarmMemory(), alarms, &file, &file.Format)
-	file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a == nil })
-	return file, err
-}
-
-func (s *shim) loadOutbox() error {
-	file, err := s.readOutbox()
-	if err != nil {
-		return err
+// readAlarms returns those on disk, with their births on this boot's clock.
+func (m memory) readAlarms() ([]*outgoing, error) {
+	var file outboxFile
+	if err := readState(m, alarms, &file, &file.Format); err != nil {
+		return nil, err
 	}
+	file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a == nil })
 	if boot := mono.BootID(); boot == "" || boot != file.Boot {
 		for _, a := range file.Alarms { // the time for which the machine was off is unknown
 			a.Born -= file.Saved
 			a.AtLeast = true
 		}
 	}
-	s.outbox.alarms = file.Alarms
-	return nil
+	return file.Alarms, nil
+}
+
+func (m memory) writeAlarms(all []*outgoing) error {
+	return writeState(m, alarms, outboxFile{memoryFormat, mono.BootID(), mono.NewClock().Now(), all})
+}
+
+// loadOutbox reads the alarms. With keys, it takes over those that a run without them has left.
+func (s *shim) loadOutbox() (err error) {
+	m := s.alarmMemory()
+	if s.outbox.alarms, err = m.readAlarms(); err != nil || !m.hasPlain(alarms) {
+		return err
+	}
+	plain, err := m.plain().readAlarms()
+	if err != nil {
+		return err
+	}
+	for _, a := range plain {
+		// A crash may have come between copying them and destroying their file.
+		if !slices.ContainsFunc(s.outbox.alarms, func(held *outgoing) bool { return bytes.Equal(held.Wire, a.Wire) }) {
+			s.outbox.alarms = append(s.outbox.alarms, a)
+		}
+	}
+	if err := m.writeAlarms(s.outbox.alarms); err != nil {
+		return err
+	}
+	return m.shredPlain(alarms)
 }
 
 // saveOutbox writes the alarms to disk, if the file is this shim's. The caller holds the lock.
@@ -127,8 +149,7 @@ func (s *shim) saveOutbox() {
 	if s.monitor == nil {
 		return
 	}
-	file := outboxFile{memoryFormat, mono.BootID(), s.client.Now(), s.outbox.alarms}
-	if err := writeState(s.alarmMemory(), alarms, file); err != nil {
+	if err := s.alarmMemory().writeAlarms(s.outbox.alarms); err != nil {
 		s.Log.Error("alarms are held in memory only", "error", err)
 	}
 }
@@ -146,10 +167,10 @@ func (s *shim) forget(delivered *outgoing) {
 		return
 	}
 	defer unlock()
-	file, err := s.readOutbox()
+	onDisk, err := s.alarmMemory().readAlarms()
 	if err == nil {
-		file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a.name().Equal(delivered.name()) })
-		err = writeState(s.alarmMemory(), alarms, file)
+		onDisk = slices.DeleteFunc(onDisk, func(a *outgoing) bool { return a.name().Equal(delivered.name()) })
+		err = s.alarmMemory().writeAlarms(onDisk)
 	}
 	if err != nil {
 		s.Log.Warn("a delivered alarm is still on disk, and will be offered again", "error", err)

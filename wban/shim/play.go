@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -189,7 +190,7 @@ func (s *shim) observe(st *stream, now time.Duration, sample source.Sample) {
 	}
 	now = max(now, s.tempo.ticked)
 	for _, name := range st.knownAs {
-		s.monitor.ObserveDerived(now, sample.At-sample.Earlier, sample.At, name, sample.Value)
+		s.monitor.ObserveSample(now, sample.At-sample.Earlier, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
 	}
 }
 
