@@ -147,6 +147,8 @@ func TestPipedRowsAreServedWithTheirTrueAges(t *testing.T) {
 	testkit.Equal(t, newest(63).AgeExact, false)
 
 	testkit.Check(t, s.cmd.Process.Signal(syscall.SIGSTOP))
+	_, err := syscall.Wait4(s.cmd.Process.Pid, nil, syscall.WUNTRACED, nil) // a signal takes time to arrive
+	testkit.Check(t, err)
 	s.write(`{"hr":64}` + "\n")
 	time.Sleep(2 * time.Second) // the pause is what is tested
 	testkit.Check(t, s.cmd.Process.Signal(syscall.SIGCONT))

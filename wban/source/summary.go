@@ -9,21 +9,21 @@ import (
 
 // Summary describes the values of one signal. Those that need a number are nil if there was none.
 type Summary struct {
-	Name    string `json:"name"`
-	Unit    string `json:"unit"`
-	Count   int    `json:"count"`
-	Missing int    `json:"missing"`
-	// Below and Above are how many of Count are beyond the meter's range. The figures that follow leave them out.
-	Below int      `json:"below"`
-	Above int      `json:"above"`
-	First *float64 `json:"first"`
-	Last  *float64 `json:"last"`
-	Min   *float64 `json:"min"`
-	Max   *float64 `json:"max"`
-	Mean  *float64 `json:"mean"`
+	Name    string   `json:"name"`
+	Unit    string   `json:"unit"`
+	Count   int      `json:"count"`
+	Missing int      `json:"missing"`
+	First   *float64 `json:"first"`
+	Last    *float64 `json:"last"`
+	Min     *float64 `json:"min"`
+	Max     *float64 `json:"max"`
+	Mean    *float64 `json:"mean"`
 	// Span is the seconds from the first sample to the last, missing ones included. It is nil
 	// too if the source's times are ambiguous.
 	Span *float64 `json:"span_s"`
+	// Below and Above are how many of Count are beyond the meter's range. First to Mean leave those out.
+	Below int `json:"below"`
+	Above int `json:"above"`
 }
 
 // Summarize reads a source to its end, or the start of one that has none.
