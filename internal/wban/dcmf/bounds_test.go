@@ -3,8 +3,12 @@ package dcmf
 import (
 	"math"
 	"testing"
+	"time"
 
+	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -36,7 +40,14 @@ func TestARuleOverValuesThatAreOutOfRange(t *testing.T) {
 	testkit.Fails(t, err, "x / x is NaN")
 }
 
-func TestAStreamNamedAlarmIsAStreamLikeAnyOther(t *testing.T) {
-	r := rulesOf(t, "/ward/alarm=/bed/alarm > 0")[0]
-	testkit.Equal(t, []string{r.Stream.String(), r.Inputs[0].String()}, []string{"/ward/alarm", "/bed/alarm"})
+func TestAStreamNamedAlarmIsAnInputButAnAlarmIsNot(t *testing.T) {
+	b := newBench(t, "/top=2 * /bed/alarm")
+	b.live("/bed/alarm", 1)
+	content, err := alarm.Event{Rule: "spo2 < 90", Raised: true, Value: 85}.Encode()
+	testkit.Check(t, err)
+	raised := ndn.Data{Name: reading.Position{Epoch: 9}.In(ndn.MustName("/bed/alarm")), MetaInfo: alarm.Meta(), Content: content}
+	testkit.Check(t, raised.Parse(raised.Append(nil)))
+	b.observe(b.Now(), &raised, cs.Origin{Born: b.Now()})
+	b.pass(time.Second)
+	testkit.Equal(t, b.last().Samples, []reading.Sample{{Value: 2}})
 }

@@ -179,9 +179,7 @@ func TestASampleOutOfRangeIsNeverWithheldAndSpoilsNoEstimate(t *testing.T) {
 			r := newRig(t, heartRate, 1)
 			r.lease("/hub", time.Hour, terms)
 			r.feed(100)
-			for published, _ := r.feed(1); len(published) > 0; published, _ = r.feed(1) {
-				// Go on until a sample is withheld.
-			}
+			r.publishes(1) // it is withholding
 			for range 2 {
 				r.block.Add(source.Sample{At: r.at, Value: math.Inf(1), Limit: new(300.0)})
 				d, published := r.Take(r.now(), &r.block, r.now(), time.Time{})
