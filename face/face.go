@@ -80,6 +80,8 @@ type Spec struct {
 	Owner string
 	// User is that of the process at the other end of a local face, or nil.
 	User *uint32
+	// SameHost marks a stream that this node has dialled over loopback, whose other end takes it for an application.
+	SameHost bool
 	// Plain leaves a link unencrypted on a node with keys, for a device that has none.
 	Plain bool
 

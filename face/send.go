@@ -39,7 +39,7 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 		strip(frame) // applications get bare packets unless they ask for more
 	}
 	// A forwarder on this host takes us for an application, so we have to ask.
-	frame.WantTrail = kind == ndn.KindInterest && f.Local && !f.Application
+	frame.WantTrail = kind == ndn.KindInterest && f.SameHost
 
 	t.wire = frame.Append(t.wire[:0])
 	mtu := f.frameRoom(wire)

@@ -28,7 +28,7 @@ func (e Endpoint) String() string {
 	return e.Network() + "://" + e.Addr.String()
 }
 
-// IsLocal reports whether a face to the endpoint is local. As in NFD, UDP never is.
+// IsLocal reports whether a forwarder at the endpoint may take this host for local. As in NFD, over UDP it never does.
 func (e Endpoint) IsLocal() bool { return e.Protocol != "udp" && e.Addr.Addr().IsLoopback() }
 
 // ParseEndpoint reads a canonical URI, and nothing else. Management demands

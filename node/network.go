@@ -155,6 +155,7 @@ func (w *network) attach(now mono.Time, o *stream.Outgoing, remote face.Endpoint
 	unbound := face.Endpoint{Protocol: remote.Protocol, Addr: netip.AddrPortFrom(sourceFor(remote.Addr.Addr()), 0)}
 	spec.RemoteURI = remote.String()
 	spec.LocalURI = unbound.String()
+	spec.SameHost = remote.IsLocal() && w.node.keys == nil
 	f, err := o.Attach(now, spec)
 	if err != nil {
 		o.Close()
