@@ -85,10 +85,14 @@ func (d *device) date(sample *Sample, a arrival) {
 	if dated {
 		v = d.dates.judge(date{a.taken, a.guessedZone}, d.start.Add(a.at), time.Now())
 	}
+	trusted := dated && !v.doubtful
+	if trusted && d.now()-a.at > storedAfter { // it came in one burst with much newer ones
+		a.stored = true
+	}
 	// A device that dates its measurements can store them, so one that it cannot date may be of any age.
 	undatable := dated && a.taken.IsZero()
 	sample.Stored = a.stored || undatable || v.isStored()
-	sample.Inexact = a.inexact || v.doubtful || v.stepped && v.running || a.stored && !dated
+	sample.Inexact = a.inexact && !trusted || v.doubtful || v.stepped && v.running || a.stored && !dated
 
 	for len(d.timelines) <= sample.Signal {
 		d.timelines = append(d.timelines, timeline{last: math.MinInt64 / 2, newest: math.MinInt64 / 2, liveOn: -1})
@@ -101,7 +105,7 @@ func (d *device) date(sample *Sample, a arrival) {
 	sample.Earlier = sample.At - taken
 
 	switch {
-	case a.stored && (!dated || v.doubtful):
+	case a.stored && !trusted:
 		// It was stored before this connection began, which is all that is known of it.
 		sample.Outdated = line.liveOn == d.dropouts
 	case a.stored || !v.running:

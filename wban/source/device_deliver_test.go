@@ -1,7 +1,6 @@
 package source
 
 import (
-	"fmt"
 	"testing"
 	"time"
 
@@ -46,6 +45,7 @@ func TestStoredMeasurementsKeepTheirDates(t *testing.T) {
 		testkit.Equal(t, d.measure(time.Second, time.Minute, arrival{stored: true}), "1m0s stored")
 		testkit.Equal(t, d.measure(time.Second, 0, arrival{}), "0s")
 		testkit.Equal(t, d.measure(time.Second, 3*time.Hour, arrival{}), "3h0m0s stored outdated")
+		testkit.Equal(t, d.measure(time.Second, 2*time.Hour, arrival{inexact: true}), "2h0m0s stored outdated")
 		testkit.Equal(t, d.measure(time.Second, undated, arrival{stored: true}), "0s inexact stored outdated")
 		testkit.Equal(t, d.measure(time.Second, undated, arrival{dated: true}), "0s inexact stored")
 		testkit.Equal(t, d.measure(time.Second, -time.Hour, arrival{}), "0s inexact")
@@ -72,7 +72,7 @@ func TestABoardsDatesMayDriftForWeeks(t *testing.T) {
 				behind := time.Duration(rate * float64(d.now()))
 				got = d.measure(time.Minute, behind, arrival{})
 			}
-			testkit.Equal(t, fmt.Sprint(rate, " ", got), fmt.Sprint(rate, " 0s inexact"))
+			testkit.Equal(t, got, "0s inexact")
 		})
 	}
 }
