@@ -91,9 +91,9 @@ func (s *shim) emitNewest(st *stream, d publisher.Draft, inexact bool) (err erro
 // emitUpToNewest publishes the outdated readings, and then the newest. Readings are
 // ordered by name, so the newest must come last. The caller holds the lock.
 func (s *shim) emitUpToNewest(st *stream) error {
-	drafts := append(st.outdated, st.newest)
+	outdated := st.outdated
 	st.outdated = nil
-	for _, d := range drafts {
+	for _, d := range append(outdated, st.newest) {
 		if !st.begun {
 			st.keepEarly(d)
 		} else if _, err := s.emit(st, d); err != nil {

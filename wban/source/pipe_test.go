@@ -42,11 +42,10 @@ type feed struct {
 	err     error
 }
 
-func newFeed(t *testing.T, options Options) *feed {
+func newFeed(t *testing.T) *feed {
 	r, w := io.Pipe()
 	f := &feed{t: t, writer: w}
-	options.Stdin = r
-	options.Log = slog.New(slog.NewTextHandler(&f.log, nil))
+	options := Options{Stdin: r, Log: slog.New(slog.NewTextHandler(&f.log, nil))}
 	t.Cleanup(func() { _ = w.Close() })
 	go func() {
 		s, err := Open("-", options)
@@ -93,7 +92,7 @@ var formats = map[string]string{
 func TestALivePipeOutlastsAnyOddLine(t *testing.T) {
 	for header, format := range formats {
 		inThePresent(t, func(t *testing.T) {
-			f := newFeed(t, Options{})
+			f := newFeed(t)
 			f.write(header + fmt.Sprintf(format, dated(0), 97))
 			for _, odd := range []string{
 				"2026-06-0\xff\xfe,9\n", "\x00\x00\x00\n", "\"open\n", "probe,off\n", "\nsensor,error\n", "2026-13-45T00:00:00Z,97\n",
@@ -111,7 +110,7 @@ func TestALivePipeOutlastsAnyOddLine(t *testing.T) {
 
 func TestSkippedRowsAreCountedAndLoggedOnceAMinute(t *testing.T) {
 	inThePresent(t, func(t *testing.T) {
-		f := newFeed(t, Options{})
+		f := newFeed(t)
 		f.write("time,hr,spo2\n" + dated(0) + ",70,97\n")
 		for range 100 {
 			testkit.Equal(t, len(f.write(dated(0)+",70,error\n")), 1)
@@ -123,7 +122,7 @@ func TestSkippedRowsAreCountedAndLoggedOnceAMinute(t *testing.T) {
 
 func TestAColumnThatStartsWithAWordAppearsAtItsFirstNumber(t *testing.T) {
 	inThePresent(t, func(t *testing.T) {
-		f := newFeed(t, Options{})
+		f := newFeed(t)
 		testkit.Equal(t, len(f.write("time,spo2,effort\n"+dated(0)+",searching,low\n")), 0)
 		got := f.write(dated(0) + ",81,high\n")
 		testkit.Equal(t, []any{len(got), got[0].name, got[0].Value}, []any{1, "spo2", 81.0})
@@ -135,7 +134,7 @@ func TestALivePipeOutlastsAnyStepOfItsClock(t *testing.T) {
 	for header, format := range formats {
 		for _, step := range []time.Duration{-56 * year, -time.Hour, -10 * time.Second, 10 * time.Second, time.Hour, 20 * year} {
 			inThePresent(t, func(t *testing.T) {
-				f := newFeed(t, Options{})
+				f := newFeed(t)
 				f.write(header + fmt.Sprintf(format, dated(0), 97))
 				before := f.write(fmt.Sprintf(format, dated(0), 97))[0]
 				got := f.write(fmt.Sprintf(format+format, dated(0), 97, dated(step), 81))
@@ -168,7 +167,7 @@ func TestALiveRowIsAsOldAsItsDate(t *testing.T) {
 	} {
 		for header, format := range map[string]string{"time,hr\n": "%s,62\n", "": `{"time":"%s","hr":62}` + "\n"} {
 			inThePresent(t, func(t *testing.T) {
-				got := newFeed(t, Options{}).write(header + fmt.Sprintf(format, c.date(c.offset)))[0]
+				got := newFeed(t).write(header + fmt.Sprintf(format, c.date(c.offset)))[0]
 				testkit.Equal(t, []any{got.age, got.Inexact}, []any{c.age + openingWait, c.inexact})
 			})
 		}
@@ -196,7 +195,7 @@ func TestAPipedRecordingKeepsItsOwnPaceAndNoDates(t *testing.T) {
 
 func TestABacklogIsReplayedUntilLiveRowsCome(t *testing.T) {
 	inThePresent(t, func(t *testing.T) {
-		f := newFeed(t, Options{})
+		f := newFeed(t)
 		replayed := f.write("time [s],hr\n0,1\n3600,2\n")
 		testkit.Equal(t, len(replayed) == 1 && replayed[0].Due.IsZero(), true)
 		got := f.write("3601,3\n")
