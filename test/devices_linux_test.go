@@ -178,6 +178,16 @@ func TestADeviceThatComesLateIsWaitedFor(t *testing.T) {
 	serial.await("alarm cleared")
 }
 
+func TestABoardsStoredMeasurementIsPublishedWithItsDate(t *testing.T) {
+	m, path := newMachine(t), filepath.Join(t.TempDir(), "tty")
+	node := runNode(t)
+	plugBoard(t, path, fmt.Sprintf(`{"time":%d,"hr":62}`+"\n", time.Now().Add(-3*time.Hour).Unix()))
+	m.publish(node, "serial://"+path)
+	node.awaitValue("/a/hr", 62)
+	stored, _ := node.get("/a/hr")
+	testkit.Equal(t, stored.Age >= 3*3600 && !stored.Fresh, true)
+}
+
 func TestAMistakeThatWaitingCannotCureEndsTheSensorAtOnce(t *testing.T) {
 	m := newMachine(t)
 	m.write("bus/iio/devices/iio:device0", "in_temp_input=36500", "name=tmp117")
