@@ -46,15 +46,23 @@ func (b *broker) start() {
 	b.process = launch(b.t, exec.Command("mosquitto", "-c", b.config)).await("running")
 }
 
+// payloads returns what the subscriber has received on a topic.
+func (b *broker) payloads(topic string) (payloads []string) {
+	for line := range strings.Lines(b.received.log.String()) {
+		if payload, ok := strings.CutPrefix(line, topic+" "); ok && strings.HasSuffix(line, "\n") {
+			payloads = append(payloads, payload)
+		}
+	}
+	return payloads
+}
+
 // awaitReadings waits for each of a stream's first readings.
 func (b *broker) awaitReadings(topic string, count int) {
 	b.t.Helper()
 	testkit.Eventually(b.t, fmt.Sprint("the broker has ", count, " readings"), func() bool {
 		seen := map[int]bool{}
-		for line := range strings.Lines(b.received.log.String()) {
-			if payload, ok := strings.CutPrefix(line, topic+" "); ok && strings.HasSuffix(line, "\n") {
-				seen[decode[struct{ Seq int }](b.t, payload).Seq] = true
-			}
+		for _, payload := range b.payloads(topic) {
+			seen[decode[struct{ Seq int }](b.t, payload).Seq] = true
 		}
 		return len(seen) == count && seen[0] && seen[count-1]
 	})
