@@ -33,6 +33,8 @@ const (
 type Bus struct {
 	conn  *dbus.Conn
 	owner string // BlueZ's own name on the bus
+	// changed, if not nil, tells await to look again at once.
+	changed chan struct{}
 }
 
 // Dial connects to the bus, and checks that BlueZ is on it.
@@ -49,13 +51,20 @@ func Dial(ctx context.Context) (*Bus, error) {
 	}
 	b := &Bus{conn: conn}
 	if _, err = b.objects(ctx); err == nil { // which starts BlueZ, if it starts on demand
-		err = explain(conn.BusObject().CallWithContext(limited, busAPI+".GetNameOwner", 0, service).Store(&b.owner))
+		b.owner, err = b.currentOwner(ctx)
 	}
 	if err != nil {
 		b.Close()
 		return nil, err
 	}
 	return b, nil
+}
+
+func (b *Bus) currentOwner(ctx context.Context) (owner string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	defer cancel()
+	err = b.conn.BusObject().CallWithContext(ctx, busAPI+".GetNameOwner", 0, service).Store(&owner)
+	return owner, explain(err)
 }
 
 // Close ends the connection, and with it any discovery and notifications.
@@ -132,11 +141,13 @@ func (b *Bus) await(ctx context.Context, limit time.Duration, done func(objects)
 		if all, err = b.objects(ctx); err != nil {
 			return nil, false, err
 		}
-		if ok = done(all); ok || !time.Now().Before(end) {
+		ok = done(all)
+		if ok || !time.Now().Before(end) {
 			return all, ok, nil
 		}
 		select {
 		case <-time.After(pollEvery):
+		case <-b.changed:
 		case <-ctx.Done():
 			return nil, false, ctx.Err()
 		}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/godbus/dbus/v5"
@@ -22,182 +22,188 @@ const (
 // ErrUnreachable means that a known device did not connect, as one that is asleep does not.
 var ErrUnreachable = errors.New("the device does not connect: wake it, bring it near, and disconnect it from any phone")
 
-// Receiver is told what a device has, and then what it sends.
+var errDisconnected = errors.New("the device disconnected")
+
+// Receiver is told what a device has, and what it sends.
 type Receiver interface {
-	// Offer takes the characteristics that gatt can decode. An error ends the connection.
+	// Offer takes the characteristics that gatt can decode, at each connection. An error fails Connect.
 	Offer([]gatt.Characteristic) error
-	// Notify must not wait, and is called from two goroutines.
+	// Refused tells of a characteristic that does not notify, while others do.
+	Refused(gatt.Characteristic, error)
+	// Notify may be called at any time until Close returns, from two goroutines. It must not wait.
+	// The value that BlueZ has cached is never passed on, since its age is unknown.
 	Notify(gatt.Characteristic, []byte)
 }
 
-// Link is a connection to a device.
+// Link is a standing interest in one device, which outlasts the device's connections.
+//
+// A bonded device sends what it has as soon as it connects. BlueZ confirms that whether or not anybody
+// has subscribed, and the device may then delete it. But BlueZ keeps a subscription for as long as the
+// subscriber stays on the bus, and renews it first thing in each connection. So a Link stays on the bus.
+//
+// Call Connect and Wait in turn, from one goroutine at a time.
 type Link struct {
 	bus      *Bus
-	device   Device
-	paths    map[dbus.ObjectPath]gatt.Characteristic
-	battery  dbus.ObjectPath // a characteristic, or the device if BlueZ keeps that service to itself
+	address  string
 	receiver Receiver
-	ended    chan error
+	refused  map[gatt.Characteristic]bool // those that the receiver has been told of
+	// lost is done once BlueZ or the bus has gone, and the subscriptions with it.
+	lost     context.Context
+	lose     context.CancelCauseFunc
 	finished chan struct{}
+	closing  sync.Once
+
+	mu     sync.Mutex
+	device dbus.ObjectPath
+	paths  map[dbus.ObjectPath]gatt.Characteristic
+	// dialled is set once this link has asked for a connection, which it should then end too.
+	dialled bool
 }
 
-// Connect subscribes to a device's measurements. The value that BlueZ has cached is
-// never passed on, since its age is unknown. The link takes over the bus, and closes
-// it even if it fails.
-func (b *Bus) Connect(ctx context.Context, device Device, receiver Receiver) (*Link, error) {
-	l := &Link{bus: b, device: device, receiver: receiver, paths: map[dbus.ObjectPath]gatt.Characteristic{}, ended: make(chan error, 1)}
-	err := l.resolve(ctx)
-	if err == nil {
-		err = l.subscribe(ctx)
-	}
+// Open reaches BlueZ, for the device with an address in upper case.
+func Open(ctx context.Context, address string, receiver Receiver) (*Link, error) {
+	bus, err := Dial(ctx)
 	if err != nil {
+		return nil, err
+	}
+	bus.changed = make(chan struct{}, 1)
+	l := &Link{bus: bus, address: address, receiver: receiver, refused: map[gatt.Characteristic]bool{}, finished: make(chan struct{})}
+	l.lost, l.lose = context.WithCancelCause(context.WithoutCancel(ctx))
+	if err := l.startFollowing(ctx); err != nil {
 		l.Close()
 		return nil, err
 	}
 	return l, nil
 }
 
-func (l *Link) resolve(ctx context.Context) error {
-	path := l.device.path
-	if !l.device.connected {
-		err := l.bus.call(ctx, connectLimit, path, deviceAPI+".Connect").Err
-		if name := errorName(err); errors.Is(explain(err), ErrPairing) {
-			return explain(err)
-		} else if err != nil && name != "AlreadyConnected" && name != "InProgress" {
-			return fmt.Errorf("%w (%w)", ErrUnreachable, explain(err))
+// Lost reports whether the link is of no more use, and must be closed and opened anew.
+func (l *Link) Lost() bool { return l.lost.Err() != nil }
+
+// whileThere does some work, and cuts it short if BlueZ goes.
+func (l *Link) whileThere(ctx context.Context, work func(context.Context) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(l.lost, cancel)()
+	err := work(ctx)
+	if l.Lost() {
+		return context.Cause(l.lost)
+	}
+	return err
+}
+
+// Connect returns once the device is connected, and its measurements are subscribed to.
+func (l *Link) Connect(ctx context.Context) error { return l.whileThere(ctx, l.connect) }
+
+func (l *Link) connect(ctx context.Context) error {
+	device, err := l.bus.Find(ctx, l.address)
+	if err != nil {
+		return err
+	}
+	if err := l.followDevice(ctx, device.path); err != nil {
+		return err
+	}
+	if !device.connected {
+		if err := l.dial(ctx, device.path); err != nil {
+			return err
 		}
 	}
-	all, resolved, err := l.bus.await(ctx, callLimit, func(all objects) bool { return get[bool](all[path][deviceAPI], "ServicesResolved") })
+	all, resolved, err := l.bus.await(ctx, callLimit, func(all objects) bool { return get[bool](all[device.path][deviceAPI], "ServicesResolved") })
 	if err != nil {
 		return err
 	}
 	if !resolved {
+		l.hangUp()
 		return fmt.Errorf("%w (it did not list its services)", ErrUnreachable)
 	}
-	return l.receiver.Offer(l.survey(all))
+	has := l.survey(all)
+	if err := l.receiver.Offer(has.characteristics); err != nil {
+		return err
+	}
+	return l.subscribe(ctx, has)
 }
 
-func (l *Link) survey(all objects) (found []gatt.Characteristic) {
-	path := l.device.path
-	for _, at := range all.with(valueAPI) {
-		c := gatt.Characteristic(shortID(get[string](all[at][valueAPI], "UUID")))
-		known := slices.ContainsFunc(gatt.Services(), func(s gatt.Service) bool { return slices.Contains(s.Characteristics, c) })
-		if known && under(at, path) && !slices.Contains(found, c) {
-			if l.paths[at], found = c, append(found, c); c == gatt.BatteryLevel {
-				l.battery = at
-			}
-		}
+// dial subscribes before it connects, to the characteristics that BlueZ still has from an earlier connection.
+func (l *Link) dial(ctx context.Context, device dbus.ObjectPath) error {
+	all, err := l.bus.objects(ctx)
+	if err != nil {
+		return err
 	}
-	if _, has := all[path][batteryAPI]; has && l.battery == "" {
-		l.battery, found = path, append(found, gatt.BatteryLevel)
+	for _, path := range l.survey(all).measurements {
+		_ = l.startNotify(ctx, path) // it is asked for again once the device is there, and a failure is told of then
 	}
-	return found
-}
-
-func (l *Link) subscribe(ctx context.Context) error {
-	limited, cancel := context.WithTimeout(ctx, callLimit)
-	defer cancel()
-	conn, signals := l.bus.conn, make(chan *dbus.Signal, 64)
-	conn.Signal(signals)
-	l.finished = make(chan struct{})
-	go l.follow(signals)
-	if err := errors.Join(
-		conn.AddMatchSignalContext(limited, dbus.WithMatchSender(service), dbus.WithMatchPathNamespace(l.device.path)),
-		conn.AddMatchSignalContext(limited, dbus.WithMatchSender(service), dbus.WithMatchMember("InterfacesRemoved")),
-		conn.AddMatchSignalContext(limited, dbus.WithMatchMember("NameOwnerChanged"), dbus.WithMatchArg(0, service)),
-	); err != nil {
+	l.mu.Lock()
+	l.dialled = true
+	l.mu.Unlock()
+	err = l.bus.call(ctx, connectLimit, device, deviceAPI+".Connect").Err
+	switch name := errorName(err); {
+	case err == nil || name == "AlreadyConnected" || name == "InProgress":
+		return nil
+	case errors.Is(explain(err), ErrPairing):
 		return explain(err)
-	}
-	for path, c := range l.paths {
-		if c == gatt.BatteryLevel {
-			continue
-		}
-		if err := explain(l.bus.call(ctx, connectLimit, path, valueAPI+".StartNotify").Err); errors.Is(err, ErrPairing) {
-			return err
-		} else if err != nil {
-			return fmt.Errorf("%w (%w)", ErrUnreachable, err)
-		}
-	}
-	return nil
-}
-
-// follow runs until the bus is closed.
-func (l *Link) follow(signals <-chan *dbus.Signal) {
-	defer close(l.finished)
-	for signal := range signals {
-		if err := l.handle(signal); err != nil {
-			l.end(err)
-		}
-	}
-	l.end(errors.New("D-Bus closed the connection"))
-}
-
-func (l *Link) end(why error) {
-	select {
-	case l.ended <- why:
 	default:
+		return fmt.Errorf("%w (%w)", ErrUnreachable, explain(err))
 	}
 }
 
-func (l *Link) handle(signal *dbus.Signal) error {
-	var (
-		api     string
-		changed properties
-		names   []string
-		path    dbus.ObjectPath
-	)
-	switch {
-	case signal.Sender == busAPI && signal.Name == busAPI+".NameOwnerChanged":
-		return errors.New("BlueZ stopped")
-	case signal.Sender != l.bus.owner:
-	case signal.Name == objectsAPI+".InterfacesRemoved" && dbus.Store(signal.Body, &path, &names) == nil:
-		if _, ours := l.paths[path]; ours || path == l.device.path && slices.Contains(names, deviceAPI) {
-			return errors.New("the device or its service was removed")
-		}
-	case signal.Name == propertiesAPI+".PropertiesChanged" && dbus.Store(signal.Body, &api, &changed, &names) == nil:
-		value, isValue := changed["Value"].Value().([]byte)
-		if c, ours := l.paths[signal.Path]; ours && isValue && c != gatt.BatteryLevel {
-			l.receiver.Notify(c, value)
-		}
-		if connected, ok := changed["Connected"].Value().(bool); ok && !connected && api == deviceAPI {
-			return errors.New("the device disconnected")
-		}
-	}
-	return nil
-}
+// Wait tends a connection until it is lost or ctx ends, and returns why. The subscriptions stay.
+func (l *Link) Wait(ctx context.Context) error { return l.whileThere(ctx, l.wait) }
 
-// Wait reads the battery now and then, until the link is lost or ctx ends. It returns why.
-func (l *Link) Wait(ctx context.Context) error {
+// wait subscribes again whenever it looks. BlueZ silently drops a subscription that it fails to renew, and that of a service which changes.
+func (l *Link) wait(ctx context.Context) error {
+	minutes := time.NewTicker(BatteryEvery)
+	defer minutes.Stop()
+	batteryDue := true
 	for {
 		all, err := l.bus.objects(ctx)
 		if err != nil {
 			return err
 		}
-		if !get[bool](all[l.device.path][deviceAPI], "Connected") { // as it may have before its signals were followed
-			return errors.New("the device disconnected")
+		has := l.survey(all)
+		if !has.connected {
+			return errDisconnected
 		}
-		var value []byte
-		if level, ok := all[l.battery][batteryAPI]["Percentage"].Value().(byte); ok {
-			l.receiver.Notify(gatt.BatteryLevel, []byte{level})
-		} else if l.battery != "" && l.bus.call(ctx, callLimit, l.battery, valueAPI+".ReadValue", properties{}).Store(&value) == nil {
-			l.receiver.Notify(gatt.BatteryLevel, value)
+		if err := l.subscribe(ctx, has); err != nil {
+			return err
+		}
+		if batteryDue {
+			l.readBattery(ctx, all, has.battery)
 		}
 		select {
-		case <-time.After(BatteryEvery):
-		case err := <-l.ended:
-			return err
+		case <-minutes.C:
+			batteryDue = true
+		case <-l.bus.changed:
+			batteryDue = false
 		case <-ctx.Done():
 			return ctx.Err()
 		}
 	}
 }
 
-// Close disconnects the device, unless it was connected already, so that it advertises again.
+func (l *Link) readBattery(ctx context.Context, all objects, path dbus.ObjectPath) {
+	var value []byte
+	if level, ok := all[path][batteryAPI]["Percentage"].Value().(byte); ok {
+		l.receiver.Notify(gatt.BatteryLevel, []byte{level})
+	} else if path != "" && l.bus.call(ctx, callLimit, path, valueAPI+".ReadValue", properties{}).Store(&value) == nil {
+		l.receiver.Notify(gatt.BatteryLevel, value)
+	}
+}
+
+// hangUp disconnects the device, so that it advertises again, unless another program connected it.
+func (l *Link) hangUp() {
+	l.mu.Lock()
+	device, dialled := l.device, l.dialled
+	l.dialled = false
+	l.mu.Unlock()
+	if dialled && !l.Lost() {
+		l.bus.call(context.Background(), partingLimit, device, deviceAPI+".Disconnect")
+	}
+}
+
+// Close lets go of the device, and leaves the bus. It may be called at any time, and more than once.
 func (l *Link) Close() {
-	if !l.device.connected {
-		l.bus.call(context.Background(), partingLimit, l.device.path, deviceAPI+".Disconnect")
-	}
-	if l.bus.Close(); l.finished != nil {
+	l.closing.Do(func() {
+		l.hangUp()
+		l.bus.Close()
 		<-l.finished
-	}
+	})
 }

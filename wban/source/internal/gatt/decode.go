@@ -13,6 +13,8 @@ type decoder struct {
 	rest  []byte
 	short bool
 	zone  *time.Location
+	// clock is the time stamp even if the device says that its clock is not set.
+	clock time.Time
 }
 
 func (d *decoder) uint(size int) (n uint32) {
@@ -37,10 +39,15 @@ func (d *decoder) optional(flag uint32, size int) uint32 {
 
 func (d *decoder) sfloat() float64 { return medicalFloat(d.uint(2), 12, 4) }
 
-// medicalFloat reads IEEE 11073's mantissa and power of ten. Its five special values,
-// which lie around the mantissa's sign bit, are all NaN here.
+// medicalFloat reads IEEE 11073's mantissa and power of ten. Five special values lie around the mantissa's
+// sign bit: the two infinities, and between them three that are all NaN here.
 func medicalFloat(word uint32, mantissaBits, exponentBits int) float64 {
-	if sign := uint32(1) << (mantissaBits - 1); word >= sign-2 && word <= sign+2 {
+	switch sign := uint32(1) << (mantissaBits - 1); word {
+	case sign - 2:
+		return math.Inf(1)
+	case sign + 2:
+		return math.Inf(-1)
+	case sign - 1, sign, sign + 1:
 		return math.NaN()
 	}
 	mantissa := float64(int32(word<<(32-mantissaBits)) >> (32 - mantissaBits))
@@ -56,6 +63,7 @@ func (d *decoder) add(signal string, number float64) {
 	switch {
 	case math.IsNaN(number):
 		v.Number, v.Invalid = 0, "not a number"
+	case math.IsInf(number, 0): // beyond the meter's range
 	case signal == "temp" || signal == "energy":
 	case number < 0, Unit(signal) == "%" && number > 100:
 		v.Invalid = "out of range"
@@ -75,13 +83,15 @@ func (d *decoder) condemn(when bool, why string, signals ...string) {
 }
 
 func (d *decoder) stamp(flag uint32) {
-	if d.Dated = flag != 0; !d.Dated {
+	d.Dated = flag != 0
+	if !d.Dated {
 		return
 	}
 	year, month, day := int(d.uint(2)), time.Month(d.uint(1)), int(d.uint(1))
 	t := time.Date(year, month, day, int(d.uint(1)), int(d.uint(1)), int(d.uint(1)), 0, d.zone)
 	if year != 0 && t.Month() == month && t.Day() == day { // 0 stands for unknown
 		d.Time = t
+		d.clock = t
 	}
 }
 
@@ -113,7 +123,8 @@ func (d *decoder) temperature() {
 	flags := d.uint(1)
 	word := d.uint(4)
 	degrees := medicalFloat(word, 24, 8)
-	if math.IsNaN(medicalFloat(word&0xFFFFFF, 24, 8)) { // no temperature has such digits, whatever its exponent
+	digits := medicalFloat(word&0xFFFFFF, 24, 8)
+	if word>>24 != 0 && (math.IsNaN(digits) || math.IsInf(digits, 0)) { // a special value with an exponent, which no temperature can be
 		degrees = math.NaN()
 	}
 	if flags&fahrenheit != 0 {
@@ -139,7 +150,8 @@ func (d *decoder) spotCheck() {
 	flags := d.uint(1)
 	d.add("spo2", d.sfloat())
 	d.add("pulse", d.sfloat())
-	if d.stamp(flags & hasTime); flags&clockUnset != 0 {
+	d.stamp(flags & hasTime)
+	if flags&clockUnset != 0 {
 		d.Time = time.Time{}
 	}
 	d.oximeterStatus(flags >> 1)
@@ -169,7 +181,8 @@ func (d *decoder) oximeterStatus(flags uint32) {
 func (d *decoder) bloodPressure() {
 	const (
 		kilopascals, hasTime, hasPulse, hasUser, hasStatus = 0x01, 0x02, 0x04, 0x08, 0x10
-		moved, looseCuff, pulseOutOfRange, misplaced       = 0x01, 0x02, 0x18, 0x20
+		moved, looseCuff, misplaced                        = 0x01, 0x02, 0x20
+		pulseRange, pulseAbove, pulseBelow                 = 0x18, 0x08, 0x10
 		kilopascalsPerMmHg                                 = 0.133322
 	)
 	flags := d.uint(1)
@@ -180,11 +193,18 @@ func (d *decoder) bloodPressure() {
 		}
 		d.add(signal, pressure)
 	}
-	if d.stamp(flags & hasTime); flags&hasPulse != 0 {
-		d.add("pulse", d.sfloat())
-	}
+	d.stamp(flags & hasTime)
+	pulse := medicalFloat(d.optional(flags&hasPulse, 2), 12, 4)
 	d.optional(flags&hasUser, 1)
 	status := d.optional(flags&hasStatus, 2)
+	switch {
+	case status&pulseRange == pulseAbove:
+		d.add("pulse", math.Inf(1))
+	case status&pulseRange == pulseBelow:
+		d.add("pulse", math.Inf(-1))
+	case flags&hasPulse != 0:
+		d.add("pulse", pulse)
+	}
 	d.condemn(status&(moved|looseCuff|misplaced) != 0, "movement, or a loose or misplaced cuff")
-	d.condemn(status&pulseOutOfRange != 0, "out of range", "pulse")
+	d.condemn(status&pulseRange == pulseRange, "both above and below the range", "pulse")
 }

@@ -3,6 +3,7 @@ package gatt
 
 import (
 	"errors"
+	"fmt"
 	"time"
 )
 
@@ -59,6 +60,7 @@ func Unit(signal string) string {
 // Value is one number of a measurement.
 type Value struct {
 	Signal string
+	// Number is -Inf or +Inf for a value below or above the meter's range.
 	Number float64
 	// Invalid, if not empty, says why Number is no reading.
 	Invalid string
@@ -75,6 +77,9 @@ type Measurement struct {
 	Time  time.Time
 	// Stored means that the device says it comes from its memory.
 	Stored bool
+	// Identity is the same whenever the device sends this measurement, live or from its memory. It is
+	// empty if there is no time stamp, since two measurements may well have the same values.
+	Identity string
 }
 
 // ErrShort means that a field which the flags promise is cut off.
@@ -99,6 +104,9 @@ func Decode(c Characteristic, value []byte, zone *time.Location) (Measurement, e
 	}
 	if d.short {
 		return Measurement{}, ErrShort
+	}
+	if !d.clock.IsZero() {
+		d.Identity = fmt.Sprint(c, d.clock.Unix(), d.Values)
 	}
 	return d.Measurement, nil
 }

@@ -22,7 +22,11 @@ var vectors = []struct {
 	{Temperature, "05 DA0300FF 03", "temp=37"},
 	{Temperature, "00 F6FFFFFF", "temp=-1"},
 	{Temperature, "00 FFFF7F00", "temp!"},
-	{Temperature, "00 02008000", "temp!"},
+	{Temperature, "00 02008000", "temp=-Inf"},
+	{Temperature, "01 FEFF7F00", "temp=+Inf"},
+	{Temperature, "00 FEFF7FFF", "temp!"},
+	{Oximetry, "00 0208 FE07", "spo2=-Inf pulse=+Inf"},
+	{Oximetry, "08 0208 0108 000800", "spo2! pulse!"},
 	{Temperature, "00 FFFF7FFF", "temp!"},
 	{Temperature, "02 6D0100FF EA07 03 01 0C 22 38", "temp=36.5 2026-03-01 12:34:56"},
 	{Temperature, "02 6D0100FF 0000 00 00 00 00 00", "temp=36.5 0001-01-01 00:00:00"},
@@ -37,7 +41,10 @@ var vectors = []struct {
 	{SpotCheck, "11 6200 4800 EA07 03 01 0C 22 38", "spo2=98 pulse=72 0001-01-01 00:00:00"},
 	{BloodPressure, "1C 7800 5000 FF07 4800 01 0400", "systolic=120 diastolic=80 mean_arterial! pulse=72"},
 	{BloodPressure, "01 A0F0 6BF0 7CF0", "systolic=120 diastolic=80.3 mean_arterial=93"},
-	{BloodPressure, "14 7800 5000 5D00 4800 0800", "systolic=120 diastolic=80 mean_arterial=93 pulse!"},
+	{BloodPressure, "14 7800 5000 5D00 4800 0800", "systolic=120 diastolic=80 mean_arterial=93 pulse=+Inf"},
+	{BloodPressure, "14 7800 5000 5D00 FF07 1000", "systolic=120 diastolic=80 mean_arterial=93 pulse=-Inf"},
+	{BloodPressure, "14 7800 5000 5D00 4800 1800", "systolic=120 diastolic=80 mean_arterial=93 pulse!"},
+	{BloodPressure, "01 FE07 6BF0 7CF0", "systolic=+Inf diastolic=80.3 mean_arterial=93"},
 	{BloodPressure, "10 7800 5000 5D00 0200", "systolic! diastolic! mean_arterial!"},
 	{BatteryLevel, "00", "battery=0"},
 	{BatteryLevel, "FF", "battery!"},
@@ -79,6 +86,20 @@ func TestVectors(t *testing.T) {
 	}
 }
 
+func TestAMeasurementIsKnownAgainByItsStampAndItsValues(t *testing.T) {
+	identity := func(hex string) string {
+		m, err := Decode(SpotCheck, testkit.Hex(hex), time.UTC)
+		testkit.Check(t, err)
+		return m.Identity
+	}
+	live := identity("01 6200 4800 EA07 03 01 0C 22 38")
+	testkit.Equal(t, identity("03 6200 4800 EA07 03 01 0C 22 38 0002"), live)
+	testkit.Equal(t, identity("11 6200 4800 EA07 03 01 0C 22 38"), live)
+	testkit.Equal(t, identity("01 6100 4800 EA07 03 01 0C 22 38") == live, false)
+	testkit.Equal(t, identity("01 6200 4800 EA07 03 01 0C 22 39") == live, false)
+	testkit.Equal(t, identity("01 6200 4800 0000 00 00 00 00 00")+identity("00 6200 4800"), "")
+}
+
 func FuzzDecode(f *testing.F) {
 	for _, v := range vectors {
 		f.Add(uint8(v.c), testkit.Hex(v.hex))
@@ -86,7 +107,8 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, c uint8, value []byte) {
 		m, _ := Decode(0x2A00|Characteristic(c), value, time.UTC)
 		for _, v := range m.Values {
-			if math.IsNaN(v.Number) || math.IsInf(v.Number, 0) || v.Before < 0 || v.Invalid == "" && v.Signal == "spo2" && (v.Number <= 0 || v.Number > 100) {
+			impossible := v.Signal == "spo2" && !math.IsInf(v.Number, 0) && (v.Number <= 0 || v.Number > 100)
+			if math.IsNaN(v.Number) || v.Before < 0 || v.Invalid == "" && impossible {
 				t.Fatalf("%+v", v)
 			}
 		}
