@@ -102,7 +102,7 @@ func (c *Config) checkMQTT() error {
 	case c.MQTT.URL != "" && c.Role != Gateway:
 		return fmt.Errorf("mqtt is for the role gateway, and not %s", c.Role)
 	case c.MQTT.URL != "" && c.State == "":
-		return errors.New("mqtt needs state, where readings and alarms wait for the broker")
+		return errors.New("mqtt needs state, where readings and alarms wait for the broker, so that cannot be none")
 	case strings.HasPrefix(c.MQTT.URL, "mqtt:") && c.MQTT.CA+c.MQTT.Cert != "":
 		return errors.New("mqtt-ca and mqtt-cert are for TLS, so the URL must start with mqtts://")
 	}
