@@ -30,7 +30,8 @@ func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([
 		return alarmMessages(c.topic("alarms", source), a, limit)
 	}
 	r := recorded{topic: c.topic("readings", item.Stream), age: control.Duration(item.Reading.Age) + waited, held: item.Reading}
-	if r.data.Parse(item.Reading.Wire) != nil || r.data.Class == ndn.Emergency { // an alarm is recorded too, but goes in its own lane
+	readable := r.data.Parse(item.Reading.Wire) == nil
+	if !readable || r.data.Class == ndn.Emergency { // an alarm is recorded too, but goes in its own lane
 		return nil, nil
 	}
 	return r.messages(limit)

@@ -33,7 +33,7 @@ func (p *pinger) ping(socket net.Conn) (receipt, error) {
 	return answer, err
 }
 
-// Run pings twice in each period, and fails once the broker has said nothing for a period and answerTimeout.
+// Run pings twice in each period of the keep-alive, and fails once the broker has said nothing for a period and answerTimeout.
 func (p *pinger) Run(ctx context.Context, socket net.Conn, seconds uint16) error {
 	if seconds == 0 { // the broker needs no pings, but we still need to know that it is there
 		seconds = keepAlive
@@ -41,8 +41,9 @@ func (p *pinger) Run(ctx context.Context, socket net.Conn, seconds uint16) error
 	period := time.Duration(min(seconds, keepAlive)) * time.Second
 	p.PacketReceived()
 	for {
-		sleep(ctx, period/2)
-		if ctx.Err() != nil {
+		select {
+		case <-time.After(period / 2):
+		case <-ctx.Done():
 			return nil
 		}
 		if p.silence() > period+answerTimeout {
