@@ -102,7 +102,7 @@ func TestBLEHearsWhatACuffSendsTheMomentItConnects(t *testing.T) {
 	shim := m.publish(node, strap)
 	node.awaitValue("/a/systolic", 121)
 	answer, _ := node.get("/a/systolic")
-	testkit.Equal(t, answer.Age >= 3*3600 && !answer.Fresh && !answer.AgeExact, true)
+	testkit.Equal(t, answer.Age >= 3*3600 && !answer.Fresh && answer.Time != nil, true)
 	testkit.Equal(t, stampOf(*answer.Time), first[len(first)-14:])
 
 	b.change(func() {

@@ -156,12 +156,11 @@ func (b *bleDriver) deliverMeasurement(n notification) {
 		b.skip("measurements that the device had sent before", 1)
 		return
 	}
-	// Nothing here sets the device's clock or checks it, so an age that rests on it is not exact.
-	agedByItsClock := !b.ignoreClock && b.start.Add(n.at).Sub(m.Time) > clockSlack
+	agedByArrival := !m.Dated || b.ignoreClock
 	for _, v := range m.Values {
 		a := arrival{
 			Signal: bleSignals(v.Signal)[0], at: n.at - v.Before, value: v.Number,
-			dated: m.Dated, taken: m.Time, stored: m.Stored, inexact: n.heldUp || m.Dated && agedByItsClock,
+			dated: m.Dated, taken: m.Time, stored: m.Stored, inexact: n.heldUp && agedByArrival,
 		}
 		if v.Invalid != "" {
 			a.invalid = "invalid values (" + v.Invalid + ")"
