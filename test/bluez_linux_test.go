@@ -103,7 +103,7 @@ func TestBLEHearsWhatACuffSendsTheMomentItConnects(t *testing.T) {
 	node.awaitValue("/a/systolic", 121)
 	answer, _ := node.get("/a/systolic")
 	testkit.Equal(t, answer.Age >= 3*3600 && !answer.Fresh && answer.Time != nil, true)
-	testkit.Equal(t, stampOf(*answer.Time), first[len(first)-14:])
+	testkit.Equal(t, stampOf(answer.Time.Round(time.Second)), first[len(first)-14:])
 
 	b.change(func() {
 		b.asleep = true
