@@ -251,5 +251,5 @@ func TestARecordedDesaturationRaisesOnceAndClearsOnce(t *testing.T) {
 	sensor := gateway.sense(recording, "--prefix", "/bob/finger", "--signal", "spo2_1", "--speed", "2000", "--alarm", "spo2_1 < 90 for 10s")
 	testkit.Equal(t, strings.Count(sensor.await("the source has ended").log.String(), `msg="alarm `), 2)
 	held := gateway.awaitAlarms("raised delivered", "cleared delivered")
-	testkit.Equal(t, []float64{held[0].Value, held[1].Value}, []float64{89.4, 90.1})
+	testkit.Equal(t, []control.Number{held[0].Value, held[1].Value}, []control.Number{89.4, 90.1})
 }

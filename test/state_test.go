@@ -94,7 +94,7 @@ func TestExportHasUnitsGapsAndAlarmsAndReadsBack(t *testing.T) {
 	testkit.Contains(t, csv, "time,stream,value,unit,epoch,seq,event,detail\n", ",/alice/spo2,97,%,", ",gap,missing seq 3 to 4\n", ",/alice/alarm,85,", ",raised,spo2 < 90\n")
 	records := decode[[]map[string]any](t, senml)
 	testkit.Equal(t, len(records), 8)
-	testkit.Equal(t, []any{records[0]["n"], records[0]["u"], records[0]["v"], records[3]["vs"]}, []any{"ndn:/alice/spo2", "%", 97.0, "raised: spo2 < 90"})
+	testkit.Equal(t, []any{records[0]["n"], records[0]["u"], records[0]["v"], records[3]["vs"]}, []any{"ndn:/alice/spo2", "/100", 97.0, "raised: spo2 < 90"})
 	testkit.Contains(t, hub.soma("export", "/alice", "--to", "1h").stderr, "holds nothing")
 
 	hub.stop(syscall.SIGKILL)

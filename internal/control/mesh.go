@@ -1,6 +1,8 @@
 package control
 
 import (
+	"encoding/json"
+	"math"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -25,7 +27,7 @@ type Alarm struct {
 	Name  ndn.Name `json:"name"`
 	Rule  string   `json:"rule"`
 	Event string   `json:"event"`
-	Value float64  `json:"value"`
+	Value Number   `json:"value"`
 	// Text, such as "Low" or "<40", and OutOfRange are there if the value is beyond its meter's range.
 	Text       string      `json:"text,omitempty"`
 	OutOfRange *OutOfRange `json:"out_of_range,omitempty"`
@@ -43,6 +45,23 @@ type Alarm struct {
 type OutOfRange struct {
 	Side  string   `json:"side"`
 	Limit *float64 `json:"limit"`
+}
+
+// Number is a value that is null in JSON unless it is finite. Null is read back as NaN.
+type Number float64
+
+// MarshalJSON implements json.Marshaler.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if math.IsNaN(float64(n)) || math.IsInf(float64(n), 0) {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (n *Number) UnmarshalJSON(text []byte) error {
+	*n = Number(math.NaN()) // which null leaves as it is
+	return json.Unmarshal(text, (*float64)(n))
 }
 
 // Members answers VerbMembers, which takes an empty request.

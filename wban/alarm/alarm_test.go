@@ -110,7 +110,7 @@ func TestRepeatsMergeUntilTheyAreTaken(t *testing.T) {
 
 func TestALateReadingIsAsOldAsItsCapture(t *testing.T) {
 	m := monitor(t, "age(spo2) > 30s")
-	m.Observe(time.Minute, time.Second, "spo2", 97)
+	m.ObserveSample(time.Minute, time.Second, time.Second, "spo2", reading.Sample{Value: 97})
 	got, _ := m.Take()
 	testkit.Equal(t, got, alarm.Event{Rule: "age(spo2) > 30s", Raised: true, Value: 59, Count: 1})
 }
@@ -175,7 +175,7 @@ func FuzzRule(f *testing.F) {
 		m, signals, raised := alarm.NewMonitor([]*alarm.Rule{rule}), rule.Signals(), false
 		for i, sample := range samples[:min(len(samples), 32)] {
 			now := time.Duration(i) * time.Second
-			m.Observe(now, now, signals[i%len(signals)], float64(sample))
+			m.ObserveSample(now, now, now, signals[i%len(signals)], reading.Sample{Value: float64(sample)})
 			m.Tick(now)
 			for e, ok := m.Take(); ok; e, ok = m.Take() {
 				raised = !raised

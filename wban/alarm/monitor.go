@@ -87,11 +87,6 @@ func (m *Monitor) Timed() bool {
 	return slices.ContainsFunc(m.rules, func(w watched) bool { return w.raise.timed() || w.clear.timed() })
 }
 
-// Observe is ObserveSample for a bare value, which has no Limit, captured at one time.
-func (m *Monitor) Observe(now, captured time.Duration, signal string, value float64) {
-	m.ObserveSample(now, captured, captured, signal, reading.Sample{Value: value})
-}
-
 // ObserveSample takes a sample that is seen now. Oldest and newest are both its capture, unless
 // it was derived from samples captured between those times. Its age counts from the oldest, and
 // holds from the newest: one input that is cut off must not stop the clock on what the others show.

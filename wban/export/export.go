@@ -128,7 +128,7 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 }
 
 func alarmRow(a control.Alarm) Row {
-	row := Row{Time: timeOf(a.Time, a.Age), Value: new(a.Value), Event: a.Event, Detail: a.Rule}
+	row := Row{Time: timeOf(a.Time, a.Age), Value: new(float64(a.Value)), Event: a.Event, Detail: a.Rule}
 	row.Stream, _ = a.Name.Split()
 	row.Position, _ = reading.PositionOf(a.Name)
 	if beyond := a.OutOfRange; beyond != nil {

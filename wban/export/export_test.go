@@ -25,7 +25,7 @@ func TestSenMLNamesAndUnitsUseOnlyWhatSenMLAllows(t *testing.T) {
 	w := NewSenML(&out)
 	testkit.Check(t, w.Write(Row{Time: time.Unix(1767225600, 0), Stream: ndn.MustName("/a%20b/~t"), Value: new(0.0), Unit: "°C"}))
 	testkit.Check(t, w.Close())
-	testkit.Equal(t, out.String(), "[\n"+`{"n":"ndn:/a_20b/_7Et","u":"Cel","t":1767225600,"v":0}`+"\n]\n")
+	testkit.Equal(t, out.String(), "[\n"+`{"bver":26,"n":"ndn:/a_20b/_7Et","u":"Cel","t":1767225600,"v":0,"unit":"°C"}`+"\n]\n")
 }
 
 func textOf(t *testing.T, format func(io.Writer) Writer, rows ...Row) string {

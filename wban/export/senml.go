@@ -7,28 +7,37 @@ import (
 	"strings"
 )
 
+// senmlVersion is the ordinary version, 10, with the feature that allows secondary units (RFC 9100).
+const senmlVersion = 26
+
 type senmlWriter struct {
 	out   *bufio.Writer
 	begun bool
 }
 
-// NewSenML writes one SenML pack in JSON (RFC 8428), with every record resolved. A
+// NewSenML writes one SenML pack in JSON (RFC 8428), with no base name, time, unit or value. A
 // gap, an alarm or a value that is out of range is a record with a string value.
 func NewSenML(w io.Writer) Writer { return &senmlWriter{out: bufio.NewWriter(w)} }
 
-// senmlRecord is a SenML record. Readers skip the labels that they do not know, such as note.
+// senmlRecord is a SenML record. Readers skip the labels that they do not know, which are unit and note.
 type senmlRecord struct {
-	Name  string   `json:"n"`
-	Unit  string   `json:"u,omitempty"`
-	Time  float64  `json:"t"`
-	Value *float64 `json:"v,omitempty"`
-	Text  string   `json:"vs,omitempty"`
+	Version int      `json:"bver,omitempty"`
+	Name    string   `json:"n"`
+	Unit    string   `json:"u,omitempty"`
+	Time    float64  `json:"t"`
+	Value   *float64 `json:"v,omitempty"`
+	Text    string   `json:"vs,omitempty"`
+	// SourceUnit is the unit as its source spells it, if Unit is not that. soma sense reads it back.
+	SourceUnit string `json:"unit,omitempty"`
 	// Note says if a sample's time is only an estimate.
 	Note string `json:"note,omitempty"`
 }
 
 func recordOf(r Row) senmlRecord {
-	record := senmlRecord{Name: senmlName(r.Stream.String()), Unit: senmlUnit(r.Unit), Time: float64(r.Time.UnixMicro()) / 1e6}
+	record := senmlRecord{Name: senmlName(r.Stream.String()), Unit: senmlUnit(r), Time: float64(r.Time.UnixMicro()) / 1e6}
+	if record.Unit != r.Unit {
+		record.SourceUnit = r.Unit
+	}
 	if r.Event != "" {
 		record.Text = r.Event + ": " + r.Detail
 		return record
@@ -44,6 +53,7 @@ func (w *senmlWriter) Write(r Row) error {
 	record, lead := recordOf(r), ",\n"
 	if !w.begun {
 		lead = "[\n"
+		record.Version = senmlVersion
 		w.begun = true
 	}
 	text, err := json.Marshal(record)
@@ -54,15 +64,43 @@ func (w *senmlWriter) Write(r Row) error {
 	return err
 }
 
-// senmlUnit gives the registered name of a unit, if it has one that leaves the value as it is.
-func senmlUnit(unit string) string {
-	switch unit {
-	case "bpm":
-		return "beat/min"
-	case "°C", "degC":
-		return "Cel"
+// senmlUnit gives the symbol that RFC 8428 or RFC 8798 registers for a row's unit, if there is one
+// that leaves the value as it is. It gives nothing if a reader could take the unit for another.
+func senmlUnit(r Row) string {
+	switch ucum(r.Unit) {
+	case "/min":
+		if countsBeats(r) {
+			return "beat/min"
+		}
+		return "1/min"
+	case "%":
+		return "/100" // SenML's own % is a ratio, from 0 to 1
+	case "Cel", "m/s2":
+		return ucum(r.Unit)
+	case "[degF]":
+		return "°F" // which is not registered, whereas F is the farad
 	}
-	return unit
+	switch r.Unit {
+	case "‰":
+		return "/1000"
+	case "Ω", "ohm":
+		return "Ohm"
+	case "lux":
+		return "lx"
+	case "g", "m", "S", "H", "T", "B", "deg":
+		// SenML means the gram, metre, siemens, henry, tesla, byte and degree of angle. A source may as
+		// well mean gravity, minutes, seconds, hours, a temperature, the bel or degrees of temperature.
+		return ""
+	}
+	return r.Unit
+}
+
+// countsBeats reports whether a rate is the heart's. A bpm may be breaths a minute too.
+func countsBeats(r Row) bool {
+	_, last := r.Stream.CutLast()
+	signal, unit := string(last.Value), strings.ToLower(r.Unit)
+	breathing := signal == "rr" || signal == "br" || strings.Contains(signal, "resp") || strings.Contains(signal, "breath")
+	return strings.HasPrefix(unit, "beat") || unit == "bpm" && !breathing
 }
 
 // senmlName starts with a letter and uses only the characters that SenML allows.

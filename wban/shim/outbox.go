@@ -72,7 +72,7 @@ func (s *shim) raise() error {
 		}
 		s.outbox.alarms = append(s.outbox.alarms, &outgoing{Wire: wire, Born: now, provisional: !st.begun})
 		s.saveOutbox()
-		s.Log.Warn("alarm "+e.Kind(), "rule", e.Rule, "value", e.Value)
+		s.Log.Warn("alarm "+e.Kind(), "rule", e.Rule, "value", e.Sample().Text())
 		wake(s.outbox.wake)
 	}
 	return nil

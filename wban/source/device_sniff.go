@@ -30,6 +30,8 @@ func isCapture(r io.Reader, patience int) (captured bool) {
 		switch line := lines.Parse(raw, nil); {
 		case err != nil:
 			return captured
+		case lines.IsExported(raw):
+			return true
 		case line.Format == lines.Bare:
 			return false
 		case raw == "":

@@ -17,11 +17,10 @@ func (a *Agent) onDisk(held *custody.Alarm) bool { return a.config.Journal.Durab
 
 func (a *Agent) describe(now mono.Time, held *custody.Alarm) control.Alarm {
 	described := control.Alarm{
-		Name: held.Name, Rule: held.Rule, Event: held.Kind(), Value: held.Value, State: held.State.String(), Count: held.Count,
+		Name: held.Name, Rule: held.Rule, Event: held.Kind(), Value: control.Number(held.Value), State: held.State.String(), Count: held.Count,
 		Age: control.Seconds(now.Sub(held.Origin.Born)), AgeExact: !held.Origin.AtLeast, OnDisk: a.onDisk(held),
 	}
 	if value := held.Sample(); !value.InRange() {
-		described.Value = 0 // JSON has no infinity
 		described.Text = value.Text()
 		described.OutOfRange = (*control.OutOfRange)(value.OutOfRange())
 	}

@@ -43,7 +43,7 @@ func printAlarms(cmd *cobra.Command, held control.Alarms, err error) error {
 			if a.Count > 1 {
 				event += fmt.Sprintf(" ×%d", a.Count)
 			}
-			value := strconv.FormatFloat(a.Value, 'g', 6, 64)
+			value := strconv.FormatFloat(float64(a.Value), 'g', 6, 64)
 			if a.OutOfRange != nil {
 				value = units.Printable(a.Text)
 			}

@@ -45,7 +45,11 @@ func (s *Sighting) print(w io.Writer) {
 	if s.Node == gatewayName {
 		where = "at the gateway"
 	}
-	fmt.Fprintf(w, "%5.1f s  ALARM %-13s  %s (%.3g): %s %s, %s old\n", s.At, s.Event, s.Rule, s.Value, s.State, where,
+	value := fmt.Sprintf("%.3g", s.Value)
+	if s.OutOfRange != nil {
+		value = s.Text
+	}
+	fmt.Fprintf(w, "%5.1f s  ALARM %-13s  %s (%s): %s %s, %s old\n", s.At, s.Event, s.Rule, value, s.State, where,
 		units.TrueAge(control.Duration(s.Age), s.AgeExact))
 }
 

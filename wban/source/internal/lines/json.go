@@ -16,6 +16,8 @@ const (
 	maxAxes = 4
 	// SenML reads a time below this as relative (RFC 8428, section 4.5.3).
 	minAbsoluteTime = 1 << 28
+	// exportedName starts each name in soma's SenML export. The rest is a stream's URI.
+	exportedName = "ndn:/"
 )
 
 type object map[string]json.RawMessage
@@ -30,7 +32,16 @@ func (o object) text(keys ...string) (text string) {
 	return text
 }
 
+// IsExported reports whether a line is a record of soma's SenML export. That is one pack, but its
+// records lean on no base field and have a line each, so they can be read one at a time.
+func IsExported(text string) bool {
+	return strings.HasPrefix(text, "{") && strings.Contains(text, `"n":"`+exportedName)
+}
+
 func (w words) parseJSON(text string) Line {
+	if IsExported(text) {
+		text = strings.TrimSuffix(text, ",")
+	}
 	if !json.Valid([]byte(text)) {
 		text = nullForNaN(text)
 	}
@@ -165,6 +176,7 @@ func (w words) parseSenML(text string, pack []object) Line {
 		base.BaseName, base.BaseUnit = cmp.Or(r.BaseName, base.BaseName), cmp.Or(r.BaseUnit, base.BaseUnit)
 		base.BaseTime, base.BaseValue = cmp.Or(r.BaseTime, base.BaseTime), cmp.Or(r.BaseValue, base.BaseValue)
 		v := Value{Label: *base.BaseName + r.Name, Quantity: quantityOf(*base.BaseName, r.Name), Unit: cmp.Or(r.Unit, *base.BaseUnit)}
+		v.Unit = cmp.Or(pack[i].text("unit"), v.Unit) // where soma's export keeps the source's own spelling
 		outside, isOutside := w.number(r.Text)
 		switch {
 		case r.Text != "" && isOutside && math.IsInf(outside.Number, 0):
@@ -186,6 +198,9 @@ func (w words) parseSenML(text string, pack []object) Line {
 
 // quantityOf leaves out a base name that is the device's, such as "urn:dev:mac:0024befffe804ff1:".
 func quantityOf(base, name string) string {
+	if strings.HasPrefix(name, exportedName) {
+		return name[strings.LastIndexByte(name, '/')+1:]
+	}
 	if name != "" && strings.ContainsAny(base, ":/") {
 		return name
 	}
