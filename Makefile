@@ -52,7 +52,7 @@ test:
 
 bench:
 	go test -count=1 -timeout=1h -run '^$$' -bench . -skip Soak -benchtime 1x -v ./test
-	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./internal/node/core
+	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
 
 # Go fuzzes one target at a time. Each line is a package and a target; a failure does not stop the rest.
 fuzz:
@@ -71,7 +71,7 @@ lint: $(LINTER) $(TSC)
 	GOOS=darwin go vet ./...
 	GOARCH=arm GOARM=6 go vet ./...
 	$(LINTER) run
-	$(TSC) --checkJs -p internal/mgmt/web/page
+	$(TSC) --checkJs -p mgmt/web/page
 
 $(LINTER):
 	GOBIN=$(abspath $(dir $@)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)

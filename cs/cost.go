@@ -3,9 +3,9 @@ package cs
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nametree"
 )
 
 // Rule describes the streams under a prefix, for producers that do not describe
@@ -46,7 +46,7 @@ type costScale struct {
 
 // SetRanking replaces the rules and the weights. Of two rules for one prefix, the later holds.
 func (s *Store) SetRanking(rules []Rule, delayWeights map[ndn.Class]float64) {
-	s.config.Rules, s.config.DelayWeights, s.rules = rules, delayWeights, prefix.Map[Rule]{}
+	s.config.Rules, s.config.DelayWeights, s.rules = rules, delayWeights, nametree.Map[Rule]{}
 	for _, rule := range rules {
 		s.rules.Set(rule.Prefix, rule)
 	}

@@ -3,7 +3,7 @@ package cs
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/cs/internal/order"
+	"github.com/soma-ndn/soma/cs/order"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )

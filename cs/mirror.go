@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
 )
 
 // maxBulkWrites bounds the packets in one batch that are no stream's newest reading.
@@ -18,22 +18,22 @@ const maxPlainWrites = 64
 
 // Saved is a packet with its origin, as the disk holds it.
 type Saved struct {
-	Wire         []byte     `cbor:"1,keyasint"`
-	Born         disk.Stamp `cbor:"2,keyasint"`
-	AtLeast      bool       `cbor:"3,keyasint,omitempty"`
-	Stale        bool       `cbor:"4,keyasint,omitempty"`
-	Hops         uint8      `cbor:"5,keyasint,omitempty"`
-	Interference uint32     `cbor:"6,keyasint,omitempty"`
+	Wire         []byte        `cbor:"1,keyasint"`
+	Born         journal.Stamp `cbor:"2,keyasint"`
+	AtLeast      bool          `cbor:"3,keyasint,omitempty"`
+	Stale        bool          `cbor:"4,keyasint,omitempty"`
+	Hops         uint8         `cbor:"5,keyasint,omitempty"`
+	Interference uint32        `cbor:"6,keyasint,omitempty"`
 }
 
 // Save prepares a packet for the disk. It does not copy wire.
-func Save(j *disk.Journal, wire []byte, o Origin) Saved {
+func Save(j *journal.Journal, wire []byte, o Origin) Saved {
 	return Saved{wire, j.Stamp(o.Born), o.AtLeast, o.Stale, o.Hops, o.Interference}
 }
 
 // Origin is the packet's origin on this boot's clock. After a reboot its age is a
 // lower bound, and it is never fresh.
-func (s Saved) Origin(j *disk.Journal) Origin {
+func (s Saved) Origin(j *journal.Journal) Origin {
 	born, rebooted := j.Instant(s.Born)
 	return Origin{Born: born, AtLeast: s.AtLeast || rebooted, Stale: s.Stale || rebooted, Hops: s.Hops, Interference: s.Interference}
 }
@@ -56,26 +56,26 @@ type savedDemand struct {
 
 // mirror copies a store to disk, behind. What is evicted within a batch is never written.
 type mirror struct {
-	journal *disk.Journal
+	journal *journal.Journal
 	changed []*Entry
 	plain   int // how many of changed are plain Data
 	serial  uint64
 }
 
 // Mirror fills the store from a journal, and from then on keeps the journal in step.
-func (s *Store) Mirror(now mono.Time, j *disk.Journal) error {
-	d, err := disk.LoadMeta[savedDemand](j, disk.MetaDemand)
+func (s *Store) Mirror(now mono.Time, j *journal.Journal) error {
+	d, err := journal.LoadMeta[savedDemand](j, journal.MetaDemand)
 	if err != nil {
 		return err
 	}
 	s.demand.clock, s.demand.total, s.demand.seconds, s.demand.last = d.Clock, d.Total, d.Seconds, now
 	streams := map[uint64]savedStream{}
-	if err := disk.Load(j, disk.Demand.All(), func(k disk.Key, v savedStream) error { streams[k.Number(0)] = v; return nil }); err != nil {
+	if err := journal.Load(j, journal.Demand.All(), func(k journal.Key, v savedStream) error { streams[k.Number(0)] = v; return nil }); err != nil {
 		return err
 	}
 	m, capacity := &mirror{journal: j}, s.config.Capacity
 	s.config.Capacity = Capacity{Amount: MaxPackets} // so that nothing goes before its value is known
-	err = disk.Load(j, disk.Packets.All(), func(k disk.Key, saved Saved) error {
+	err = journal.Load(j, journal.Packets.All(), func(k journal.Key, saved Saved) error {
 		m.serial = k.Number(0)
 		return s.restore(now, m, saved, streams)
 	})
@@ -92,7 +92,7 @@ func (s *Store) restore(now mono.Time, m *mirror, saved Saved, streams map[uint6
 	}
 	key, known := s.Key(d.Name), streams[m.serial]
 	if s.twin(key, &d) != nil {
-		m.journal.Delete(disk.Packets.Key(m.serial))
+		m.journal.Delete(journal.Packets.Key(m.serial))
 		return nil
 	}
 	s.Insert(now, key, &d, Arrival{Origin: saved.Origin(m.journal), Delay: time.Duration(float64(known.Delay) * float64(time.Second))})
@@ -134,8 +134,8 @@ func (e *Entry) isPlain() bool {
 // unmirror deletes an entry that is leaving.
 func (s *Store) unmirror(e *Entry) {
 	if s.mirror != nil && e.serial != 0 {
-		s.mirror.journal.Delete(disk.Packets.Key(e.serial))
-		s.mirror.journal.Delete(disk.Demand.Key(e.serial))
+		s.mirror.journal.Delete(journal.Packets.Key(e.serial))
+		s.mirror.journal.Delete(journal.Demand.Key(e.serial))
 	}
 }
 
@@ -158,14 +158,14 @@ func (s *Store) flush(now mono.Time) {
 			}
 			m.serial++
 			e.serial = m.serial
-			j.Put(now, disk.Packets.Key(e.serial), disk.Encode(Save(j, e.wire, e.origin)))
+			j.Put(now, journal.Packets.Key(e.serial), journal.Encode(Save(j, e.wire, e.origin)))
 		}
 		if st.newest == e {
-			j.Put(now, disk.Demand.Key(e.serial), disk.Encode(savedStream{st.countedAt, st.requests, st.history, st.delay, st.asked, st.unanswered, st.collected}))
+			j.Put(now, journal.Demand.Key(e.serial), journal.Encode(savedStream{st.countedAt, st.requests, st.history, st.delay, st.asked, st.unanswered, st.collected}))
 		}
 	}
 	if len(m.changed) > 0 {
-		j.Put(now, disk.Meta.Key(disk.MetaDemand), disk.Encode(savedDemand{s.demand.clock, s.demand.total, s.demand.seconds}))
+		j.Put(now, journal.Meta.Key(journal.MetaDemand), journal.Encode(savedDemand{s.demand.clock, s.demand.total, s.demand.seconds}))
 	}
 	m.changed = m.changed[:0]
 	m.plain = 0

@@ -3,23 +3,23 @@ package cs
 import (
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
 )
 
 // mirroredRig returns a store that holds what a device does, and its journal.
-func mirroredRig(t *testing.T, device disk.Device) (*rig, *disk.Journal) {
+func mirroredRig(t *testing.T, device journal.Device) (*rig, *journal.Journal) {
 	r := newRig(t, L2, "voi", "10000", Rule{Prefix: ndn.MustName("/room"), Class: ndn.Periodic})
-	journal, err := disk.Open(r.now, device, "boot")
+	journal, err := journal.Open(r.now, device, "boot")
 	testkit.Check(t, err)
 	testkit.Check(t, r.Mirror(r.now, journal))
 	return r, journal
 }
 
 func TestForwardingPlainDataWritesNothing(t *testing.T) {
-	r, journal := mirroredRig(t, &disk.Memory{Limit: 1 << 30})
+	r, journal := mirroredRig(t, &journal.Memory{Limit: 1 << 30})
 	journal.Wake(journal.NextWake())
 	r.getEach(1000, "/web/page%d")
 	r.get("/film/v=1/seg=100")
@@ -27,7 +27,7 @@ func TestForwardingPlainDataWritesNothing(t *testing.T) {
 }
 
 func TestReadingsAndABoundedShareOfPolledDataOutlastARestart(t *testing.T) {
-	device := &disk.Memory{Limit: 1 << 30}
+	device := &journal.Memory{Limit: 1 << 30}
 	r, journal := mirroredRig(t, device)
 	r.get("/alice/hr/v=1/seq=1")
 	r.get("/room/temp")

@@ -11,15 +11,15 @@ import (
 	"hash/maphash"
 	"time"
 
-	"github.com/soma-ndn/soma/cs/internal/order"
+	"github.com/soma-ndn/soma/cs/order"
 	"github.com/soma-ndn/soma/internal/bufpool"
 	"github.com/soma-ndn/soma/internal/hashindex"
 	"github.com/soma-ndn/soma/internal/prefetch"
-	"github.com/soma-ndn/soma/internal/prefix"
 	"github.com/soma-ndn/soma/internal/slab"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Level says what a store is for.
@@ -68,7 +68,7 @@ type Store struct {
 	config Config
 	stats  Stats
 	policy Policy
-	rules  prefix.Map[Rule]
+	rules  nametree.Map[Rule]
 	seed   maphash.Seed
 
 	entries slab.Slab[Entry]

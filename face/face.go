@@ -9,10 +9,10 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/soma-ndn/soma/face/internal/reliability"
+	"github.com/soma-ndn/soma/face/reliability"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // MinMTU is the smallest frame size that a face can be given.

@@ -3,9 +3,9 @@ package face
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 // Framing is a Transport that carries packets in a form of its own, in place of
@@ -60,4 +60,4 @@ func (f *Face) Closed() bool { return f.closed }
 
 // IsBeacon reports whether a frame is a soma beacon. One that was sent to a whole
 // medium belongs to the face of its sender, and not to the medium's.
-func IsBeacon(frame []byte) bool { return meshname.IsBeacon(nameOf(frame)) }
+func IsBeacon(frame []byte) bool { return wellknown.IsBeacon(nameOf(frame)) }

@@ -1,7 +1,7 @@
 package face
 
 import (
-	"github.com/soma-ndn/soma/face/internal/reassembly"
+	"github.com/soma-ndn/soma/face/reassembly"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/facetest"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/face/facetest"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/meshname"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // What a node with keys lets in and out.
@@ -16,7 +16,7 @@ import (
 // clears reports whether a packet may leave now.
 func (f *Face) clears(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Header) bool {
 	switch {
-	case f.seal == nil && meshname.IsBetweenNodes(nameOf(wire)):
+	case f.seal == nil && wellknown.IsBetweenNodes(nameOf(wire)):
 		f.table.Drop(fw.DropForbidden)
 	case f.Ready(now):
 		return true
@@ -35,12 +35,12 @@ func (f *Face) screen(now mono.Time, p *ndn.Packet) bool {
 		name = p.Data.Name
 	}
 	switch {
-	case meshname.IsBeacon(name):
+	case wellknown.IsBeacon(name):
 		allowed = f.channel() != nil && !isData
-	case meshname.IsCall(name):
+	case wellknown.IsCall(name):
 		allowed = f.seal != nil
-	case meshname.IsLocal(name): // the forwarder keeps it on this host
-		allowed = !isData || !meshname.IsManagement(name)
+	case wellknown.IsLocal(name): // the forwarder keeps it on this host
+		allowed = !isData || !wellknown.IsManagement(name)
 	case !f.table.guard.Protects(name):
 	case isData:
 		f.verify(now, p)
@@ -63,7 +63,7 @@ func (f *Face) verify(arrival mono.Time, p *ndn.Packet) {
 	kept, header := new(ndn.Packet), p.Header
 	header.PitToken = bytes.Clone(header.PitToken)
 	_ = kept.Parse(&header, bytes.Clone(p.Data.Wire)) // as it has just been
-	from := trust.Source{Face: f.ID(), Node: f.seal != nil, Holder: f.Holder, Urgent: meshname.IsAlarm(p.Data.Name)}
+	from := trust.Source{Face: f.ID(), Node: f.seal != nil, Holder: f.Holder, Urgent: wellknown.IsAlarm(p.Data.Name)}
 	t.guard.VerifyData(arrival, from, &kept.Data, func(now mono.Time, err error) {
 		switch {
 		case f.closed:

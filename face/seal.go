@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/link"
-	"github.com/soma-ndn/soma/internal/tlv"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/security/session"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // On a node with keys, each frame of a link is a message of package link. It travels as an
@@ -32,7 +32,7 @@ const (
 
 // seal is the state of an encrypted face.
 type seal struct {
-	channel *link.Channel // nil on the face of a whole medium
+	channel *session.Channel // nil on the face of a whole medium
 	proven  bool
 	held    []heldInterest
 }
@@ -45,7 +45,7 @@ type heldInterest struct {
 
 // Protect encrypts the links and verifies the Data of all faces to come.
 func (t *Table) Protect(guard *trust.Guard, random io.Reader) {
-	t.guard, t.endpoint = guard, link.NewEndpoint(guard, random)
+	t.guard, t.endpoint = guard, session.NewEndpoint(guard, random)
 	guard.OnChange(t.review)
 }
 
@@ -72,13 +72,13 @@ func (f *Face) encrypt() {
 	if f.seal = new(seal); f.Link != fw.PointToPoint {
 		return
 	}
-	f.seal.channel = &link.Channel{Endpoint: f.table.endpoint, Send: f.shake, OnUp: f.onSession, Patience: wiredPatience}
+	f.seal.channel = &session.Channel{Endpoint: f.table.endpoint, Send: f.shake, OnUp: f.onSession, Patience: wiredPatience}
 	if f.Radio {
 		f.seal.channel.Patience, f.seal.channel.Contended = radioPatience, true
 	}
 }
 
-func (f *Face) channel() *link.Channel {
+func (f *Face) channel() *session.Channel {
 	if f.seal == nil {
 		return nil
 	}
@@ -111,7 +111,7 @@ func (t *Table) dismissUnproven(now mono.Time) {
 	}
 }
 
-func (f *Face) shake(now mono.Time, kind link.Kind, message []byte) {
+func (f *Face) shake(now mono.Time, kind session.Kind, message []byte) {
 	if f.framing != nil {
 		f.framing.Shake(now, append([]byte{byte(kind)}, message...))
 	} else {
@@ -152,16 +152,16 @@ func (f *Face) hold(now mono.Time, wire []byte, header *ndn.Header) {
 	f.seal.held = held
 }
 
-func (f *Face) kindFor(isBeacon, urgent bool) link.Kind {
+func (f *Face) kindFor(isBeacon, urgent bool) session.Kind {
 	switch toAll := f.seal.channel == nil; {
 	case toAll && isBeacon:
-		return link.Beacon
+		return session.Beacon
 	case toAll:
-		return link.Broadcast
+		return session.Broadcast
 	case urgent:
-		return link.Urgent
+		return session.Urgent
 	}
-	return link.Ordinary
+	return session.Ordinary
 }
 
 // frameRoom is the MTU less what encryption adds to a packet, or to a fragment if that is nil.
@@ -173,7 +173,7 @@ func (f *Face) frameRoom(packet []byte) int {
 	return max(cmp.Or(f.MTU, ndn.MaxFrameSize)-overhead, MinMTU)
 }
 
-func (f *Face) appendSealed(dst []byte, now mono.Time, kind link.Kind, plain []byte) []byte {
+func (f *Face) appendSealed(dst []byte, now mono.Time, kind session.Kind, plain []byte) []byte {
 	if kind.ForAll() {
 		return f.table.endpoint.SealForAll(dst, kind, plain)
 	}
@@ -200,12 +200,12 @@ func (f *Face) Seal(now mono.Time, plain []byte, isBeacon bool) []byte {
 }
 
 // cutSealed gives a kind that is not Known for anything else.
-func cutSealed(frame []byte) (link.Kind, []byte) {
+func cutSealed(frame []byte) (session.Kind, []byte) {
 	typ, message, rest, err := tlv.Cut(frame)
 	if err != nil || len(rest) > 0 || typ > 0xFF {
 		return 0, nil
 	}
-	return link.Kind(typ), message
+	return session.Kind(typ), message
 }
 
 // Meets reports whether a stranger's frame is worth a face, and counts it if not.
@@ -232,7 +232,7 @@ func (t *Table) dropUnparsed(now mono.Time, f *Face, frame []byte) {
 }
 
 // MeetsSealed is Meets for a Framing transport on a node with keys.
-func (t *Table) MeetsSealed(now mono.Time, kind link.Kind, message []byte) bool {
+func (t *Table) MeetsSealed(now mono.Time, kind session.Kind, message []byte) bool {
 	err := t.endpoint.Meets(now, kind, message)
 	t.refuseMessage(now, nil, err)
 	return err == nil
@@ -241,9 +241,9 @@ func (t *Table) MeetsSealed(now mono.Time, kind link.Kind, message []byte) bool 
 func (t *Table) refuseMessage(now mono.Time, f *Face, err error) {
 	switch {
 	case err == nil:
-	case errors.Is(err, link.ErrReplayed):
+	case errors.Is(err, session.ErrReplayed):
 		t.Drop(fw.DropReplayed)
-	case errors.Is(err, link.ErrNotYet):
+	case errors.Is(err, session.ErrNotYet):
 		t.Drop(fw.DropNoSession)
 	default:
 		t.refuse(now, f, fw.DropUnsealed, err)
@@ -257,7 +257,7 @@ func (t *Table) refuse(now mono.Time, f *Face, reason fw.Drop, why error) {
 }
 
 // open returns what a message to this node alone carries, or nil. That is valid until the next call.
-func (f *Face) open(now mono.Time, kind link.Kind, message []byte) []byte {
+func (f *Face) open(now mono.Time, kind session.Kind, message []byte) []byte {
 	t := f.table
 	if f.seal.channel == nil {
 		t.Drop(fw.DropUnsealed)
@@ -272,7 +272,7 @@ func (f *Face) open(now mono.Time, kind link.Kind, message []byte) []byte {
 }
 
 // Unseal takes any message from the face's other end. If that carries something, then gets it, perhaps later.
-func (f *Face) Unseal(now mono.Time, kind link.Kind, message []byte, then func(now mono.Time, plain []byte)) {
+func (f *Face) Unseal(now mono.Time, kind session.Kind, message []byte, then func(now mono.Time, plain []byte)) {
 	if f.channel() == nil {
 		f.table.Drop(fw.DropUnsealed)
 	} else if kind.ForAll() {
@@ -291,11 +291,11 @@ func (f *Face) Unseal(now mono.Time, kind link.Kind, message []byte, then func(n
 func (f *Face) Overhear(now mono.Time, medium *Face, wire []byte) {
 	kind, message := cutSealed(wire)
 	if medium.Carried(now, false, wire); !kind.ForAll() {
-		f.table.refuseMessage(now, f, link.ErrUnsealed)
+		f.table.refuseMessage(now, f, session.ErrUnsealed)
 		return
 	}
 	f.Unseal(now, kind, message, func(now mono.Time, plain []byte) {
-		if kind == link.Beacon && medium.Beacons && IsBeacon(plain) {
+		if kind == session.Beacon && medium.Beacons && IsBeacon(plain) {
 			f.receive(now, 0, plain)
 		} else if !medium.closed {
 			medium.receive(now, f.ID(), plain)

@@ -1,11 +1,11 @@
 package face
 
 import (
-	"github.com/soma-ndn/soma/face/internal/reassembly"
+	"github.com/soma-ndn/soma/face/reassembly"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // output is a Face as the forwarder sees it.

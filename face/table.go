@@ -6,13 +6,13 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/soma-ndn/soma/face/internal/reassembly"
+	"github.com/soma-ndn/soma/face/reassembly"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/link"
 	"github.com/soma-ndn/soma/internal/share"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/session"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // firstID leaves the lower numbers to internal faces, as NFD does.
@@ -62,7 +62,7 @@ type Table struct {
 	limits      Limits
 	owners      share.Accounts[string]
 	guard       *trust.Guard // nil with no keys
-	endpoint    *link.Endpoint
+	endpoint    *session.Endpoint
 	forwarder   *fw.Forwarder
 	counters    *fw.Counters
 	random      *rand.Rand

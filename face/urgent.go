@@ -1,9 +1,9 @@
 package face
 
 import (
-	"github.com/soma-ndn/soma/internal/meshname"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 // Overtaking is a Transport whose frames can wait long, and that lets some go first.
@@ -29,5 +29,5 @@ func (f *Face) overtakes(packet []byte) bool {
 		return false
 	}
 	name := nameOf(packet)
-	return meshname.IsBetweenNodes(name) || meshname.IsAlarm(name)
+	return wellknown.IsBetweenNodes(name) || wellknown.IsAlarm(name)
 }

@@ -2,7 +2,7 @@ package fw
 
 import (
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )

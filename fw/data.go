@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw/internal/deadnonce"
-	"github.com/soma-ndn/soma/fw/internal/pit"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/fw/deadnonce"
+	"github.com/soma-ndn/soma/fw/pit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -48,7 +48,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	from.lagging = from.lagging && p.Header.Trail.Stale
 	key := f.store.Key(in.Name)
 	f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data)
-	isReply := in.ContentType == control.ContentReply
+	isReply := in.ContentType == api.ContentReply
 	if isReply {
 		f.matches = slices.DeleteFunc(f.matches, func(e *pit.Entry) bool { return e.CanBePrefix })
 	}

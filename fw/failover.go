@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 

@@ -10,13 +10,13 @@ import (
 	"math/rand/v2"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw/internal/deadnonce"
-	"github.com/soma-ndn/soma/fw/internal/pit"
-	"github.com/soma-ndn/soma/fw/internal/route"
-	"github.com/soma-ndn/soma/internal/meshname"
-	"github.com/soma-ndn/soma/internal/prefix"
+	"github.com/soma-ndn/soma/fw/deadnonce"
+	"github.com/soma-ndn/soma/fw/pit"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/strategy"
 )
 
@@ -42,7 +42,7 @@ type Forwarder struct {
 	dead     deadnonce.List
 	fib      route.FIB
 	rib      *route.RIB
-	choices  prefix.Map[strategy.Strategy]
+	choices  nametree.Map[strategy.Strategy]
 	// forLearned serves learned routes in place of the root's strategy, unless that was chosen.
 	forLearned strategy.Strategy
 	rootChosen bool
@@ -130,7 +130,7 @@ func (f *Forwarder) settle(now mono.Time, e *pit.Entry) {
 
 // noteSilence records that the upstreams have had their time.
 func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
-	if meshname.IsCall(e.Name) {
+	if wellknown.IsCall(e.Name) {
 		return // a node that has nothing new says nothing
 	}
 	f.noteUnanswered(now, e)

@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw/internal/pit"
-	"github.com/soma-ndn/soma/fw/internal/route"
-	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/fw/pit"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/strategy"
 )
 
@@ -48,7 +48,7 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.drop(DropScope, Failure{At: now, Name: i.Name, Cause: CauseScope, Face: from.ID})
 		return
 	}
-	if meshname.IsBeacon(i.Name) && f.agent != nil {
+	if wellknown.IsBeacon(i.Name) && f.agent != nil {
 		f.header = ndn.Header{IncomingFace: from.ID}
 		f.send(now, f.agentFace, ndn.KindInterest, i.Wire) // a beacon has no answer to wait for
 		return
@@ -132,7 +132,7 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 
 // isManagement keeps a node's own control traffic out of the store and its demand.
 func isManagement(name ndn.Name) bool {
-	return meshname.IsManagement(name) || meshname.IsCall(name)
+	return wellknown.IsManagement(name) || wellknown.IsCall(name)
 }
 
 // loops reports whether the nonce has been here before. From the same

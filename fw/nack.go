@@ -1,7 +1,7 @@
 package fw
 
 import (
-	"github.com/soma-ndn/soma/fw/internal/pit"
+	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"

@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw/internal/pit"
-	"github.com/soma-ndn/soma/internal/meshname"
+	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/strategy"
 )
 
@@ -26,7 +26,7 @@ type pathKey struct{ prefixHash, face uint64 }
 
 // describePaths adds to a request what a measuring strategy needs.
 func (f *Forwarder) describePaths(r *strategy.Request, o *offer) {
-	r.Class, r.MayIdle = f.classOf(o.Name), meshname.IsCall(o.Name)
+	r.Class, r.MayIdle = f.classOf(o.Name), wellknown.IsCall(o.Name)
 	prefixHash := f.store.Hash(o.route)
 	for i := range r.Hops {
 		key := pathKey{prefixHash, r.Hops[i].Face}
@@ -43,7 +43,7 @@ func (f *Forwarder) describePaths(r *strategy.Request, o *offer) {
 // classOf takes a stream of alarms for an emergency even before it has seen one.
 func (f *Forwarder) classOf(name ndn.Name) ndn.Class {
 	class, known := f.store.Class(f.store.Key(name))
-	if !known && meshname.IsAlarm(name) {
+	if !known && wellknown.IsAlarm(name) {
 		return ndn.Emergency
 	}
 	return class

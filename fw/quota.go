@@ -3,10 +3,10 @@ package fw
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 const (
@@ -29,7 +29,7 @@ func (f *Forwarder) admitsFavoured(now mono.Time, o *offer) bool {
 		f.sweepAt = min(f.sweepAt, max(now, f.sweptAt.Add(sweepEvery)))
 	}
 	sixteenths, managed := 16, isManagement(o.Name)
-	if managed || o.collect || meshname.IsAlarm(o.Name) {
+	if managed || o.collect || wellknown.IsAlarm(o.Name) {
 		sixteenths += 2
 	} else if o.from.Application && o.from.pending < modest {
 		sixteenths++

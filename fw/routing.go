@@ -5,8 +5,8 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/soma-ndn/soma/fw/internal/pit"
-	"github.com/soma-ndn/soma/fw/internal/route"
+	"github.com/soma-ndn/soma/fw/pit"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"

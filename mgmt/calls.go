@@ -6,10 +6,10 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 // pageBytes bounds the packets in one page of a listing, and so the time for
@@ -21,30 +21,30 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 	verb, rest := rest.Cut()
 	last, _ := rest.Cut()
 	c := call{request: r, manager: m, now: now, argument: last.Value}
-	if asked := string(verb.Value); (asked == control.VerbCapture || asked == control.VerbAck) && !m.isAdmin(now, r.from) {
+	if asked := string(verb.Value); (asked == api.VerbCapture || asked == api.VerbAck) && !m.isAdmin(now, r.from) {
 		answer(now, c, "", errNotAdmin)
 		return
 	}
 	switch string(verb.Value) {
-	case control.VerbLogin:
+	case api.VerbLogin:
 		m.serveLogin(c)
-	case control.VerbStatus:
+	case api.VerbStatus:
 		answer(now, c, m.status(now), nil)
-	case control.VerbList:
-		with(c, func(q control.ListRequest) { answer(now, c, m.list(now, q), nil) })
-	case control.VerbRanking:
-		with(c, func(q control.CountRequest) { answer(now, c, m.ranking(now, q), nil) })
-	case control.VerbRecent:
-		with(c, func(q control.CountRequest) { answer(now, c, m.recent(now, q), nil) })
-	case control.VerbWhy:
-		with(c, func(q control.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
-	case control.VerbAnnounce:
-		with(c, func(a control.Announcement) {
+	case api.VerbList:
+		with(c, func(q api.ListRequest) { answer(now, c, m.list(now, q), nil) })
+	case api.VerbRanking:
+		with(c, func(q api.CountRequest) { answer(now, c, m.ranking(now, q), nil) })
+	case api.VerbRecent:
+		with(c, func(q api.CountRequest) { answer(now, c, m.recent(now, q), nil) })
+	case api.VerbWhy:
+		with(c, func(q api.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
+	case api.VerbAnnounce:
+		with(c, func(a api.Announcement) {
 			standing, err := m.announce(now, r.from, a)
 			answer(now, c, standing, err)
 		})
-	case control.VerbCapture:
-		with(c, func(q control.CaptureRequest) {
+	case api.VerbCapture:
+		with(c, func(q api.CaptureRequest) {
 			page, err := m.serveCapture(now, r.from, q)
 			answer(now, c, page, err)
 		})
@@ -55,19 +55,19 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 	}
 }
 
-func (m *Manager) status(now mono.Time) control.Status {
+func (m *Manager) status(now mono.Time) api.Status {
 	f := m.config.Forwarder
 	store, stats, usage, counters := f.Store().Config(), f.Store().Stats(), f.Usage(), f.Counters()
-	s := control.Status{
-		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: control.Seconds(now.Sub(m.startedAt)),
+	s := api.Status{
+		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: api.Seconds(now.Sub(m.startedAt)),
 		Listen: m.config.Network.Listeners(), Faces: m.config.Faces.Len(), Keys: m.keys(now),
-		Store: control.Store{
+		Store: api.Store{
 			Level: int(store.Level), Policy: store.Policy, Capacity: store.Capacity.String(),
 			Packets: stats.Packets, Bytes: stats.Bytes, Hits: stats.Hits, Misses: stats.Misses, Evictions: stats.Evictions,
 		},
-		PIT:     control.PIT{Entries: usage.PITEntries - 1, Bytes: usage.PITBytes, Limit: usage.PITLimit}, // less this call
+		PIT:     api.PIT{Entries: usage.PITEntries - 1, Bytes: usage.PITBytes, Limit: usage.PITLimit}, // less this call
 		Packets: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
-		LastKnown: counters.LastKnown, Drops: map[string]uint64{}, Air: map[uint64]control.Air{},
+		LastKnown: counters.LastKnown, Drops: map[string]uint64{}, Air: map[uint64]api.Air{},
 	}
 	s.Undelivered = m.config.Mesh.Undelivered()
 	s.Conflicts = m.config.Mesh.Conflicts()
@@ -80,9 +80,9 @@ func (m *Manager) status(now mono.Time) control.Status {
 			s.FacesDown = append(s.FacesDown, face.ID())
 		}
 		if a := face.Air; a != nil {
-			s.Air[face.ID()] = control.Air{
-				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: control.Seconds(a.Time),
-				Listening: control.Seconds(a.Listening), Asleep: control.Seconds(a.Asleep), Sleep: control.Seconds(a.Sleep),
+			s.Air[face.ID()] = api.Air{
+				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: api.Seconds(a.Time),
+				Listening: api.Seconds(a.Listening), Asleep: api.Seconds(a.Asleep), Sleep: api.Seconds(a.Sleep),
 				Interference: a.Interference, Energy: a.Energy / 1e9, Delivery: a.Delivery, LQI: a.LQI,
 			}
 		}
@@ -102,12 +102,12 @@ func (m *Manager) status(now mono.Time) control.Status {
 	return s
 }
 
-func (m *Manager) keys(now mono.Time) *control.Keys {
+func (m *Manager) keys(now mono.Time) *api.Keys {
 	g := m.config.Guard
 	if g == nil {
 		return nil
 	}
-	k := &control.Keys{
+	k := &api.Keys{
 		Network: g.Network.Holder, Key: g.Self.KeyID(), Standing: string(g.Standing(g.Self.Statement, m.config.Wall(now))),
 		Statements: len(g.All()), Digest: fmt.Sprintf("%016x", g.Digest()), Links: map[uint64]ndn.Name{},
 	}
@@ -119,7 +119,7 @@ func (m *Manager) keys(now mono.Time) *control.Keys {
 	return k
 }
 
-func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listing) {
+func (m *Manager) list(now mono.Time, q api.ListRequest) (page api.Listing) {
 	if len(q.After) == 0 {
 		page.Recorded = m.config.Mesh.Recorded(q.Prefix)
 		for stream := range m.config.Streams.Live(q.Prefix) {
@@ -137,7 +137,7 @@ func (m *Manager) list(now mono.Time, q control.ListRequest) (page control.Listi
 	return page
 }
 
-func (m *Manager) announce(now mono.Time, from uint64, a control.Announcement) (s control.Standing, err error) {
+func (m *Manager) announce(now mono.Time, from uint64, a api.Announcement) (s api.Standing, err error) {
 	if err := m.mayPublish(now, from, a.Stream); err != nil {
 		return s, err
 	}

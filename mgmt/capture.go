@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -38,8 +38,8 @@ type capture struct {
 }
 
 type capturedFrame struct {
-	control.CapturedFrame
-	link control.CaptureLink
+	api.CapturedFrame
+	link api.CaptureLink
 }
 
 func (f *capturedFrame) size() int { return len(f.Wire) + frameOverhead }
@@ -60,7 +60,7 @@ func (m *Manager) captureOf(reader uint64) *capture {
 	return nil
 }
 
-func (m *Manager) serveCapture(now mono.Time, reader uint64, q control.CaptureRequest) (page control.CapturePage, err error) {
+func (m *Manager) serveCapture(now mono.Time, reader uint64, q api.CaptureRequest) (page api.CapturePage, err error) {
 	defer m.hookFrames()
 	c := m.captureOf(reader)
 	if q.Start && (c == nil || c.id != q.ID) {
@@ -87,7 +87,7 @@ func (m *Manager) serveCapture(now mono.Time, reader uint64, q control.CaptureRe
 }
 
 // startCapture replaces the reader's capture, if it has one.
-func (m *Manager) startCapture(now mono.Time, reader uint64, q control.CaptureRequest) (*capture, error) {
+func (m *Manager) startCapture(now mono.Time, reader uint64, q api.CaptureRequest) (*capture, error) {
 	for _, id := range q.Faces {
 		switch {
 		case isInternal(id):
@@ -143,7 +143,7 @@ func (m *Manager) onFrame(now mono.Time, f *face.Face, sent bool, wire []byte) {
 			c.lost++
 		default:
 			link := m.linkOf(f)
-			kept := capturedFrame{control.CapturedFrame{
+			kept := capturedFrame{api.CapturedFrame{
 				Link: link.ID, Time: c.wall.Add(now.Sub(c.startedAt)).UnixNano(), Sent: sent, Lost: c.lost, Wire: bytes.Clone(wire),
 			}, link}
 			c.frames, c.bytes, c.lost = append(c.frames, kept), c.bytes+kept.size(), 0
@@ -151,11 +151,11 @@ func (m *Manager) onFrame(now mono.Time, f *face.Face, sent bool, wire []byte) {
 	}
 }
 
-func (m *Manager) linkOf(f *face.Face) control.CaptureLink {
+func (m *Manager) linkOf(f *face.Face) api.CaptureLink {
 	if radio := m.config.Faces.Get(f.Medium); f.Air != nil && radio != nil {
 		f = radio
 	}
-	return control.CaptureLink{ID: f.ID(), Remote: f.RemoteURI, Local: f.LocalURI, Radio: f.Air != nil}
+	return api.CaptureLink{ID: f.ID(), Remote: f.RemoteURI, Local: f.LocalURI, Radio: f.Air != nil}
 }
 
 func (c *capture) forget(count int) {
@@ -166,7 +166,7 @@ func (c *capture) forget(count int) {
 	c.frames, c.cursor = c.frames[count:], c.cursor+uint64(count)
 }
 
-func (c *capture) page() (page control.CapturePage) {
+func (c *capture) page() (page api.CapturePage) {
 	size := 0
 	for _, f := range c.frames {
 		if page.More = size >= pageBytes; page.More {
@@ -180,7 +180,7 @@ func (c *capture) page() (page control.CapturePage) {
 	return page
 }
 
-func withLink(links []control.CaptureLink, link control.CaptureLink) []control.CaptureLink {
+func withLink(links []api.CaptureLink, link api.CaptureLink) []api.CaptureLink {
 	if slices.Contains(links, link) {
 		return links
 	}

@@ -7,21 +7,21 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
-type captureRequest = control.CaptureRequest
+type captureRequest = api.CaptureRequest
 
 func (r *rig) addReader() *port {
 	return r.add(face.Spec{RemoteURI: "fd://10", Local: true, Application: true})
 }
 
-func (p *port) tryCapture(q captureRequest) (page control.CapturePage, err error) {
+func (p *port) tryCapture(q captureRequest) (page api.CapturePage, err error) {
 	argument, _ := json.Marshal(q)
-	d := p.ask(ndn.Interest{Name: name(control.Prefix).Append(ndn.Generic(control.VerbCapture), ndn.Generic(string(argument))), CanBePrefix: true})
+	d := p.ask(ndn.Interest{Name: name(api.Prefix).Append(ndn.Generic(api.VerbCapture), ndn.Generic(string(argument))), CanBePrefix: true})
 	if d.ContentType == ndn.ContentNack {
 		var refusal nfd.Response
 		return page, errors.Join(refusal.Parse(d.Content), errors.New(refusal.Text))
@@ -37,7 +37,7 @@ func (p *port) tryCapture(q captureRequest) (page control.CapturePage, err error
 	}
 }
 
-func (p *port) capture(q captureRequest) control.CapturePage {
+func (p *port) capture(q captureRequest) api.CapturePage {
 	p.rig.Helper()
 	page, err := p.tryCapture(q)
 	testkit.Check(p.rig, err)
@@ -47,8 +47,8 @@ func (p *port) capture(q captureRequest) control.CapturePage {
 func TestCaptureGivesBothDirectionsUntilTheCursorPassesThem(t *testing.T) {
 	r := newRig(t)
 	testkit.Equal(t, r.Faces.OnFrame == nil, true)
-	links := []control.CaptureLink{{ID: 257, Remote: r.peer.RemoteURI, Local: r.peer.LocalURI}}
-	testkit.Equal(t, r.app.capture(captureRequest{Start: true}), control.CapturePage{Links: links})
+	links := []api.CaptureLink{{ID: 257, Remote: r.peer.RemoteURI, Local: r.peer.LocalURI}}
+	testkit.Equal(t, r.app.capture(captureRequest{Start: true}), api.CapturePage{Links: links})
 	r.now = r.now.Add(time.Second)
 	r.peer.ask(ndn.Interest{Name: name("/hub/ping/1")})
 	r.addReader().ask(ndn.Interest{Name: name("/hub/ping/2")})
@@ -57,10 +57,10 @@ func TestCaptureGivesBothDirectionsUntilTheCursorPassesThem(t *testing.T) {
 	page := r.app.capture(captureRequest{})
 	testkit.Equal(t, len(page.Frames), 2)
 	for n, f := range page.Frames {
-		testkit.Equal(t, f, control.CapturedFrame{Link: 257, Time: epoch.Add(time.Second).UnixNano(), Sent: n == 1, Wire: f.Wire})
+		testkit.Equal(t, f, api.CapturedFrame{Link: 257, Time: epoch.Add(time.Second).UnixNano(), Sent: n == 1, Wire: f.Wire})
 		testkit.Contains(t, string(f.Wire), string(name("/hub/ping/1")))
 	}
-	testkit.Equal(t, r.app.capture(captureRequest{Cursor: 1}), control.CapturePage{Links: links, Frames: page.Frames[1:]})
+	testkit.Equal(t, r.app.capture(captureRequest{Cursor: 1}), api.CapturePage{Links: links, Frames: page.Frames[1:]})
 	for _, cursor := range []uint64{0, 3} {
 		_, err := r.app.tryCapture(captureRequest{Cursor: cursor})
 		testkit.Fails(t, err, "from 1 to 2")
@@ -81,10 +81,10 @@ func TestCaptureOfAMediumTakesItsNeighboursAndEndsWithIt(t *testing.T) {
 	}
 	r.Faces.Close(r.now, radio.Face)
 	page := r.app.capture(captureRequest{})
-	testkit.Equal(t, page.Links, []control.CaptureLink{{ID: radio.ID(), Remote: "wpan://wpan0", Radio: true}, {ID: onWire.ID()}})
+	testkit.Equal(t, page.Links, []api.CaptureLink{{ID: radio.ID(), Remote: "wpan://wpan0", Radio: true}, {ID: onWire.ID()}})
 	testkit.Equal(t, len(page.Frames) == 3 && !page.Ended, true)
 	r.Faces.Close(r.now, ether.Face)
-	testkit.Equal(t, r.app.capture(captureRequest{Cursor: 3}), control.CapturePage{Ended: true})
+	testkit.Equal(t, r.app.capture(captureRequest{Cursor: 3}), api.CapturePage{Ended: true})
 	testkit.Equal(t, r.Faces.OnFrame == nil, true)
 }
 

@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // command is a control command whose parameters are of the right shape.

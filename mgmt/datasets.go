@@ -4,12 +4,12 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
-	"github.com/soma-ndn/soma/internal/wban/refresh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 // internalURI is that of the node's own faces.

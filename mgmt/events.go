@@ -2,9 +2,9 @@ package mgmt
 
 import (
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 // keptEvents is how far a subscriber may fall behind.

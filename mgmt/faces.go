@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/ether/ethernet"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/ethernet"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 const faceSettings = nfd.HasPersistency | nfd.HasFlags | nfd.HasMask | nfd.HasTuning

@@ -11,17 +11,17 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/cs/disk"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/prefix"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/wban/dcmf"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
-	"github.com/soma-ndn/soma/internal/wban/refresh"
-	"github.com/soma-ndn/soma/internal/wban/registry"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/refresh"
+	"github.com/soma-ndn/soma/wban/registry"
 )
 
 const (
@@ -55,9 +55,9 @@ type Config struct {
 	Faces         *face.Table
 	Streams       *registry.Registry
 	Mesh          *mesh.Agent
-	Refresh       *refresh.Node // nil unless a need has been stated
-	Derived       *dcmf.Engine  // nil unless the node derives streams
-	Journal       *disk.Journal
+	Refresh       *refresh.Node  // nil unless a need has been stated
+	Derived       *derive.Engine // nil unless the node derives streams
+	Journal       *journal.Journal
 	Network       Network
 	// Guard is nil with no keys.
 	Guard *trust.Guard
@@ -66,7 +66,7 @@ type Config struct {
 	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.
 	RemoteRoutes bool
 	// Describe, if set, adds what only the program that runs the node knows.
-	Describe func(*control.Status)
+	Describe func(*api.Status)
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 }
@@ -79,7 +79,7 @@ type Manager struct {
 	startedAt mono.Time
 	snapshots snapshots
 	events    events
-	services  prefix.Map[service]
+	services  nametree.Map[service]
 	logins    logins
 	captures  []*capture
 	capturing bool // Faces.OnFrame is ours
@@ -109,7 +109,7 @@ func New(now mono.Time, config Config) (*Manager, error) {
 	m.face = fw.Face{ID: internalFace, Local: true, Application: true, Output: &m.inbox}
 	config.Forwarder.AddFace(&m.face)
 	m.services.Set(ndn.MustName(nfd.Prefix), (*Manager).serveNFD)
-	m.services.Set(ndn.MustName(control.Prefix), (*Manager).serveCall)
+	m.services.Set(ndn.MustName(api.Prefix), (*Manager).serveCall)
 	if config.RemoteRoutes {
 		m.services.Set(ndn.MustName(remotePrefix), (*Manager).serveNeighbour)
 	}

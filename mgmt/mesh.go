@@ -4,11 +4,11 @@ import (
 	"encoding/json"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -45,38 +45,38 @@ func answer[Response any](now mono.Time, c call, response Response, err error) {
 // serveMesh answers the calls about alarms, members and history, and reports whether verb is one.
 func (m *Manager) serveMesh(c call, verb string) bool {
 	switch agent, now := m.config.Mesh, c.now; verb {
-	case control.VerbAlarms:
-		answer(now, c, control.Alarms{Alarms: agent.Alarms(now)}, nil)
-	case control.VerbMembers:
-		answer(now, c, control.Members{Members: agent.Members(now)}, nil)
-	case control.VerbTopology:
+	case api.VerbAlarms:
+		answer(now, c, api.Alarms{Alarms: agent.Alarms(now)}, nil)
+	case api.VerbMembers:
+		answer(now, c, api.Members{Members: agent.Members(now)}, nil)
+	case api.VerbTopology:
 		answer(now, c, agent.Topology(now), nil)
-	case control.VerbAlarm:
-		with(c, func(h control.Held) {
-			age := control.Duration(min(max(h.Age, 0), tlv.MaxDuration.Seconds()))
+	case api.VerbAlarm:
+		with(c, func(h api.Held) {
+			age := api.Duration(min(max(h.Age, 0), tlv.MaxDuration.Seconds()))
 			origin := cs.Origin{Born: now.Add(-age), AtLeast: !h.AgeExact, Stale: !h.AgeExact}
 			m.verifyAlarm(c, h.Wire, func(now mono.Time, err error) {
 				if err != nil {
-					answer(now, c, control.Custody{Refusal: err.Error()}, nil)
+					answer(now, c, api.Custody{Refusal: err.Error()}, nil)
 					return
 				}
-				agent.TakeAlarm(now, h.Wire, origin, func(now mono.Time, custody control.Custody) { answer(now, c, custody, nil) })
+				agent.TakeAlarm(now, h.Wire, origin, func(now mono.Time, custody api.Custody) { answer(now, c, custody, nil) })
 			})
 		})
-	case control.VerbAck:
-		with(c, func(q control.NameRequest) {
-			agent.Acknowledge(now, q.Name, func(now mono.Time, seen []control.Alarm, err error) {
-				answer(now, c, control.Alarms{Alarms: seen}, err)
+	case api.VerbAck:
+		with(c, func(q api.NameRequest) {
+			agent.Acknowledge(now, q.Name, func(now mono.Time, seen []api.Alarm, err error) {
+				answer(now, c, api.Alarms{Alarms: seen}, err)
 			})
 		})
-	case control.VerbHolders:
-		with(c, func(q control.NameRequest) {
-			agent.Holders(now, q.Name, func(now mono.Time, h control.Holders) { answer(now, c, h, nil) })
+	case api.VerbHolders:
+		with(c, func(q api.NameRequest) {
+			agent.Holders(now, q.Name, func(now mono.Time, h api.Holders) { answer(now, c, h, nil) })
 		})
-	case control.VerbHistory:
-		with(c, func(q control.HistoryRequest) {
-			agent.History(now, q.Stream, reading.Position{Epoch: q.Epoch, Seq: q.Seq}, func(now mono.Time, page []control.Held, err error) {
-				answer(now, c, control.Listing{Held: page}, err)
+	case api.VerbHistory:
+		with(c, func(q api.HistoryRequest) {
+			agent.History(now, q.Stream, reading.Position{Epoch: q.Epoch, Seq: q.Seq}, func(now mono.Time, page []api.Held, err error) {
+				answer(now, c, api.Listing{Held: page}, err)
 			})
 		})
 	default:

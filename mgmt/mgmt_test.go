@@ -12,15 +12,15 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/node/core"
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/tlv"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/trust/trusttest"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/security/trust/trusttest"
 )
 
 type params = nfd.Parameters

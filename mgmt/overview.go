@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -14,12 +14,12 @@ import (
 // These bound the time for which one call holds up forwarding.
 const maxRanked, maxListed = 16384, 1000
 
-func (m *Manager) ranking(now mono.Time, q control.CountRequest) control.Ranking {
+func (m *Manager) ranking(now mono.Time, q api.CountRequest) api.Ranking {
 	type valued struct {
 		*cs.Entry
 		value cs.Value
 	}
-	store, r := m.config.Forwarder.Store(), control.Ranking{Entries: []control.Stored{}}
+	store, r := m.config.Forwarder.Store(), api.Ranking{Entries: []api.Stored{}}
 	var all []valued
 	for newest := range store.Newest(q.Name, nil) {
 		if r.More = r.Streams == maxRanked; r.More {
@@ -48,7 +48,7 @@ func (m *Manager) ranking(now mono.Time, q control.CountRequest) control.Ranking
 }
 
 // recent lists what the store has of a stream's last readings, oldest first. It reads no disk.
-func (m *Manager) recent(now mono.Time, q control.CountRequest) (page control.Listing) {
+func (m *Manager) recent(now mono.Time, q api.CountRequest) (page api.Listing) {
 	store := m.config.Forwarder.Store()
 	newest := store.NewestOf(q.Name)
 	if newest == nil {
@@ -67,7 +67,7 @@ func (m *Manager) recent(now mono.Time, q control.CountRequest) (page control.Li
 	return page
 }
 
-func held(now mono.Time, e *cs.Entry) control.Held {
+func held(now mono.Time, e *cs.Entry) api.Held {
 	origin := e.Origin()
-	return control.Held{Wire: e.Wire(), Age: control.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now)}
+	return api.Held{Wire: e.Wire(), Age: api.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now)}
 }

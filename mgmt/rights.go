@@ -7,11 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/meshname"
 	"github.com/soma-ndn/soma/internal/share"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // Whoever can connect to the socket may read. To publish takes a key for the prefix, and
@@ -75,9 +75,9 @@ func (m *Manager) isAdmin(now mono.Time, id uint64) bool {
 
 func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
 	switch f, key := m.config.Faces.Get(id), m.holder(now, id); {
-	case meshname.IsManagement(name) || meshname.IsBetweenNodes(name):
+	case wellknown.IsManagement(name) || wellknown.IsBetweenNodes(name):
 		return fmt.Errorf("%s is the node's own", name)
-	case !m.config.Guard.Protects(name) || meshname.IsLocal(name):
+	case !m.config.Guard.Protects(name) || wellknown.IsLocal(name):
 		return nil
 	case f == nil || f.Holder == nil:
 		return fmt.Errorf("this node has keys, so publishing %s takes one too; see 'soma keys enrol --help'", name)

@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/trust/trusttest"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/security/trust/trusttest"
 )
 
 func (r *rig) addUser(id uint32) *port {
@@ -30,11 +30,11 @@ func (p *port) refusalOf(i ndn.Interest) string {
 
 func call(verb string, request any) ndn.Interest {
 	argument, _ := json.Marshal(request)
-	return ndn.Interest{Name: name(control.Prefix).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
+	return ndn.Interest{Name: name(api.Prefix).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
 }
 
 func login(certificate, signer *trust.Identity, at time.Time) ndn.Interest {
-	i := ndn.Interest{Name: name(control.Prefix + "/" + control.VerbLogin), CanBePrefix: true}
+	i := ndn.Interest{Name: name(api.Prefix + "/" + api.VerbLogin), CanBePrefix: true}
 	i.Sign(signer, certificate.Wire, 1, at)
 	return i
 }
@@ -56,10 +56,10 @@ func TestOnlyAnAdministratorChangesTheNode(t *testing.T) {
 	}
 	testkit.Equal(t, user.code("rib/register", params{Name: name("/localhost/nfd/rib")}), 403)
 	testkit.Equal(t, r.state(), before)
-	for _, verb := range []string{control.VerbCapture, control.VerbAck} {
+	for _, verb := range []string{api.VerbCapture, api.VerbAck} {
 		testkit.Contains(t, user.refusalOf(call(verb, struct{}{})), "administrator")
 	}
-	testkit.Equal(t, user.refusalOf(call(control.VerbStatus, struct{}{})), "")
+	testkit.Equal(t, user.refusalOf(call(api.VerbStatus, struct{}{})), "")
 	testkit.Equal(t, []uint64{user.code("rib/register", params{Name: name("/a")}), admin.code("cs/erase", params{Name: name("/")})}, []uint64{200, 200})
 }
 
@@ -69,7 +69,7 @@ func TestPublishingTakesAKeyForThePrefix(t *testing.T) {
 	r := newGuardedRig(t, guard, []uint32{0}, func(c *config.Config) { c.Unprotected = []ndn.Name{name("/lab")} })
 	sensor, thief := r.addUser(1001), r.addUser(1002)
 	announce := func(p *port, stream string) string {
-		return p.refusalOf(call(control.VerbAnnounce, control.Announcement{Stream: name(stream), Owner: "o", Epoch: 1 << 40}))
+		return p.refusalOf(call(api.VerbAnnounce, api.Announcement{Stream: name(stream), Owner: "o", Epoch: 1 << 40}))
 	}
 	testkit.Contains(t, announce(r.addUser(0), "/alice/hr"), "takes one too")
 	testkit.Contains(t, thief.refusalOf(login(alice, n.Key("/x", trust.Sensor), epoch)), "not signed")

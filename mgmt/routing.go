@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/strategy"
 )
 

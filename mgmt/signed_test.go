@@ -3,9 +3,9 @@ package mgmt_test
 import (
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 // python-ndn signs these, with empty parameters, so their names end in a digest.

@@ -2,9 +2,9 @@ package mgmt
 
 import (
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 // maxErase is NFD's limit for one command, which keeps it from holding up forwarding.

@@ -3,29 +3,29 @@ package mgmt
 import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
 )
 
 // maxFailures is how many of a name's latest failures an explanation lists.
 const maxFailures = 8
 
-func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
+func (m *Manager) why(now mono.Time, name ndn.Name) api.Why {
 	store, x := m.config.Forwarder.Store(), m.config.Forwarder.Explain(name)
 	stream, _ := name.Split()
-	w := control.Why{
+	w := api.Why{
 		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Class: x.Class.String(), Pending: x.Pending,
 		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream) || m.config.Mesh.HasLost(name),
-		NextHops: []control.Hop{}, Failures: []control.Failure{},
+		NextHops: []api.Hop{}, Failures: []api.Failure{},
 	}
 	for _, hop := range x.Hops {
 		w.Route = &x.Prefix
 		w.NextHops = append(w.NextHops, m.describeHop(hop))
 	}
 	for _, f := range x.Failures[:min(len(x.Failures), maxFailures)] {
-		failure := control.Failure{Name: f.Name, Ago: control.Seconds(now.Sub(f.At)), Cause: f.Cause.String(), Face: f.Face, Remote: m.remoteOf(f.Face)}
+		failure := api.Failure{Name: f.Name, Ago: api.Seconds(now.Sub(f.At)), Cause: f.Cause.String(), Face: f.Face, Remote: m.remoteOf(f.Face)}
 		if f.Nack != 0 {
 			failure.Nack = f.Nack.String()
 		}
@@ -47,13 +47,13 @@ func (m *Manager) why(now mono.Time, name ndn.Name) control.Why {
 	return w
 }
 
-func (m *Manager) describeHop(hop fw.ExplainedHop) control.Hop {
-	h := control.Hop{Face: hop.Face, Remote: m.remoteOf(hop.Face), Cost: hop.Cost, Barred: hop.Barred.String()}
+func (m *Manager) describeHop(hop fw.ExplainedHop) api.Hop {
+	h := api.Hop{Face: hop.Face, Remote: m.remoteOf(hop.Face), Cost: hop.Cost, Barred: hop.Barred.String()}
 	if hop.Drain > 0 {
 		h.Battery = 100 - int(hop.Drain)
 	}
 	if p := hop.Path; p != nil && p.Answers+p.Misses > 0 {
-		h.Path = &control.Path{Answers: p.Answers, Misses: p.Misses, Latency: p.Latency, Energy: p.Energy, Reliability: 1 - p.Loss, Throughput: p.Throughput()}
+		h.Path = &api.Path{Answers: p.Answers, Misses: p.Misses, Latency: p.Latency, Energy: p.Energy, Reliability: 1 - p.Loss, Throughput: p.Throughput()}
 	}
 	return h
 }
@@ -69,15 +69,15 @@ func (m *Manager) remoteOf(id uint64) string {
 	return ""
 }
 
-func describeEntry(now mono.Time, store *cs.Store, e *cs.Entry) *control.Stored {
+func describeEntry(now mono.Time, store *cs.Store, e *cs.Entry) *api.Stored {
 	origin, v := e.Origin(), store.Value(now, e)
-	return &control.Stored{
-		Name: e.Name(), Age: control.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now),
+	return &api.Stored{
+		Name: e.Name(), Age: api.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now),
 		Hops: int(origin.Hops), Level: int(store.Config().Level), Policy: store.Config().Policy,
-		VoI: control.VoI{
+		VoI: api.VoI{
 			Tier: v.Tier.String(), Score: v.Score, Rate: v.Rate, Popularity: v.Popularity,
-			Use: v.Use, Validity: control.Seconds(v.Validity),
-			Cost: v.Cost, Delay: control.Seconds(v.Delay), Interference: v.Interference, Class: v.Class.String(),
+			Use: v.Use, Validity: api.Seconds(v.Validity),
+			Cost: v.Cost, Delay: api.Seconds(v.Delay), Interference: v.Interference, Class: v.Class.String(),
 			Silence: v.Silence, Size: v.Size,
 		},
 	}

@@ -4,7 +4,7 @@ import (
 	"crypto/sha256"
 	"errors"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Data is a named, signed piece of content.

@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 func knownData() []byte {

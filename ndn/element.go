@@ -3,7 +3,7 @@ package ndn
 import (
 	"errors"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // MaxPacketSize is the largest Interest or Data, in bytes.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // MaxFrameSize is the largest frame that soma reads: a full packet, with room

@@ -7,7 +7,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 const smallInterest = "0505 0703080141"

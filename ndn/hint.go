@@ -3,7 +3,7 @@ package ndn
 import (
 	"iter"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Hint is the value of a ForwardingHint: names to route by, best first.

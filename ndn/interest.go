@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // DefaultLifetime is how long an Interest that states no lifetime stays pending.

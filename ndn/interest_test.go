@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 const fullInterest = "051D 0703080141 2100 1200 1E05 0703080148 0A0401020304 0C0203E8 220109"

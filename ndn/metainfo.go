@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Content types.

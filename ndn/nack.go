@@ -1,6 +1,6 @@
 package ndn
 
-import "github.com/soma-ndn/soma/internal/tlv"
+import "github.com/soma-ndn/soma/ndn/tlv"
 
 // NackReason says why an Interest was refused. A lower reason is a milder one.
 type NackReason uint8

@@ -12,7 +12,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Name is the value of a Name element: its components, back to back, each in

@@ -3,7 +3,7 @@ package ndn
 import (
 	"errors"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Kind tells the three things that a forwarder handles apart.

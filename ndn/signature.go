@@ -5,7 +5,7 @@ import (
 	"crypto/sha256"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Signature types. A digest shows that a packet is undamaged, and nothing about who made it.

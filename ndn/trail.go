@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // soma's own link fields, all in the range that NDNLPv2 lets others skip. A

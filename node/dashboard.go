@@ -9,10 +9,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/soma-ndn/soma/internal/mgmt/web"
-	"github.com/soma-ndn/soma/internal/selfcert"
+	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/selfcert"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/face/ether"
+	"github.com/soma-ndn/soma/face/ether"
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 
-	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/storage/boltfile"
 )
 
 // CheckFiles reads every file that a node with this configuration would read, and looks

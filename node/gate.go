@@ -4,9 +4,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/node/core"
-	"github.com/soma-ndn/soma/internal/sock"
+	"github.com/soma-ndn/soma/face/sockio"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/core"
 )
 
 const (
@@ -26,13 +26,13 @@ type gate struct {
 	timer  *time.Timer
 	wakeAt mono.Time // what the timer is set for
 
-	turn              *sock.Turn
+	turn              *sockio.Turn
 	busySince, leftAt mono.Time
 }
 
 func newGate() (g *gate, err error) {
 	g = &gate{clock: mono.NewClock(), wakeAt: mono.Never}
-	if g.turn, err = sock.NewTurn(); err != nil {
+	if g.turn, err = sockio.NewTurn(); err != nil {
 		return nil, err
 	}
 	g.timer = time.AfterFunc(time.Duration(mono.Never), g.wake)

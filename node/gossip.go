@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/cs/disk"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/wban/gossip"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/mesh/gossip"
 )
 
 // statusEvery is how often the gossip is told of the battery and the holdings.
@@ -143,7 +143,7 @@ func (s *gossiping) update(now mono.Time, members []gossip.Member, known []strin
 	}
 	if !slices.Equal(known, s.known) {
 		s.known = known
-		c.Journal.Put(now, disk.Meta.Key(disk.MetaGossip), disk.Encode(known))
+		c.Journal.Put(now, journal.Meta.Key(journal.MetaGossip), journal.Encode(known))
 	}
 	var live []mesh.Gossiper
 	gone := s.peers

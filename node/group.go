@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/face/udp"
+	"github.com/soma-ndn/soma/face/udp"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )

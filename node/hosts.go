@@ -12,8 +12,8 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node/config"
 )
 

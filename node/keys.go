@@ -8,12 +8,12 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/keyfolder"
-	"github.com/soma-ndn/soma/internal/localuser"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/vault"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/localuser"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/security/vault"
 )
 
 // keys keeps a node's guard and its key folder in step.

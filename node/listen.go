@@ -10,9 +10,9 @@ import (
 	"syscall"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/face/stream"
-	"github.com/soma-ndn/soma/internal/sockpath"
+	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/sockpath"
 	"github.com/soma-ndn/soma/node/config"
 )
 

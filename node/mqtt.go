@@ -8,9 +8,9 @@ import (
 	"net/url"
 	"os"
 
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/mgmt/mqtt"
-	"github.com/soma-ndn/soma/internal/mgmt/mqtt/cursor"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/mqtt"
+	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -78,7 +78,7 @@ func (n *Node) publishTo(broker *mqtt.Config) {
 }
 
 // describeBroker is called inside the gate.
-func (n *Node) describeBroker() *control.Broker {
+func (n *Node) describeBroker() *api.Broker {
 	if !n.publishing {
 		return nil
 	}

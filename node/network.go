@@ -9,9 +9,9 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/face/stream"
-	"github.com/soma-ndn/soma/internal/face/udp"
-	"github.com/soma-ndn/soma/internal/face/websocket"
+	"github.com/soma-ndn/soma/face/stream"
+	"github.com/soma-ndn/soma/face/udp"
+	"github.com/soma-ndn/soma/face/websocket"
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn/mono"
 )

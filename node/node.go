@@ -20,19 +20,19 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/cs/disk"
-	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
-	"github.com/soma-ndn/soma/internal/face/stream"
-	"github.com/soma-ndn/soma/internal/mgmt/mqtt"
-	"github.com/soma-ndn/soma/internal/mgmt/web"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/node/core"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/mqtt"
+	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/storage/boltfile"
+	"github.com/soma-ndn/soma/storage/journal"
 )
 
 // Node is a running forwarder. Its methods are safe for concurrent use.
@@ -104,7 +104,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	}
 	c, err := core.New(n.gate.clock.Now(), n.config, world)
 	if err == nil {
-		n.knownGossipers, err = disk.LoadMeta[[]string](c.Journal, disk.MetaGossip)
+		n.knownGossipers, err = journal.LoadMeta[[]string](c.Journal, journal.MetaGossip)
 	}
 	if err != nil && n.disk != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w; %w", filepath.Join(cfg.State, boltfile.Name), err, boltfile.ErrUnusable), n.disk.Close())
@@ -147,10 +147,10 @@ func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) 
 	return w, err
 }
 
-func (n *Node) describe(s *control.Status) {
+func (n *Node) describe(s *api.Status) {
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(heap)
-	s.Broker, s.Process = n.describeBroker(), &control.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
+	s.Broker, s.Process = n.describeBroker(), &api.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
 }
 
 // signal wakes whoever waits on a channel with room for one.

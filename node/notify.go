@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -26,7 +26,7 @@ func (n *Node) notify() {
 	failed, pause := map[string]bool{}, minRetry
 	var retry <-chan time.Time
 	for {
-		var next control.Alarm
+		var next api.Alarm
 		var notified func(mono.Time)
 		var command string
 		n.asOwner(func(now mono.Time) {
@@ -61,7 +61,7 @@ func (n *Node) notify() {
 
 // runCommand passes the alarm on standard input only. Its text comes from the
 // network, and must never reach a shell.
-func (n *Node) runCommand(command string, alarm control.Alarm) error {
+func (n *Node) runCommand(command string, alarm api.Alarm) error {
 	var input bytes.Buffer
 	encoder := json.NewEncoder(&input)
 	encoder.SetEscapeHTML(false)

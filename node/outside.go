@@ -5,9 +5,9 @@ import (
 	"os"
 	"strings"
 
-	"github.com/soma-ndn/soma/internal/mgmt/mqtt"
-	"github.com/soma-ndn/soma/internal/mgmt/web"
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/mgmt/mqtt"
+	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/node/config"
 )
 

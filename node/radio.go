@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/face/radio/device"
+	"github.com/soma-ndn/soma/face/radio/device"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 

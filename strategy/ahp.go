@@ -1,6 +1,6 @@
 package strategy
 
-import "github.com/soma-ndn/soma/internal/ahp"
+import "github.com/soma-ndn/soma/strategy/ahp"
 
 // The attributes of Quality of Information.
 const (

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -24,12 +24,12 @@ func TestACOCARefreshesAheadOfASlowProducer(t *testing.T) {
 		})
 	}))
 	asker := node.client()
-	var p *control.Promise
+	var p *api.Promise
 	testkit.Eventually(t, "the node refreshes the stream of its own accord", func() bool {
 		for range 20 {
 			_, _ = asker.Express(context.Background(), ndn.Interest{Name: stream, CanBePrefix: true, MustBeFresh: true})
 		}
-		p = decode[control.Why](t, node.soma("why", stream.String(), "--json").ok(t)).Need
+		p = decode[api.Why](t, node.soma("why", stream.String(), "--json").ok(t)).Need
 		return p != nil && p.Refreshes >= 2
 	})
 	testkit.Equal(t, *p.Achieved > 0.8 && *p.Achieved < 1, true) // the first request was late

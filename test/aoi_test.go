@@ -4,8 +4,8 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 )
 
 func TestANeedForAnAgePacesARealSensor(t *testing.T) {
@@ -14,13 +14,13 @@ func TestANeedForAnAgePacesARealSensor(t *testing.T) {
 	wrist.sense("synth://body", "--prefix", "/ward", "--signal", "temp", "--period", "100ms")
 	wrist.sense("synth://body", "--prefix", "/slow", "--signal", "temp", "--period", "10s")
 	hub := runNode(t, "--name", "/hub", "--peer", wrist.uri("udp4"), "--need", "/=no older than 1.9 s, 90 % of the time")
-	promise := func(stream string) *control.Promise {
-		return decode[control.Why](t, hub.soma("why", stream, "--json").ok(t)).Need
+	promise := func(stream string) *api.Promise {
+		return decode[api.Why](t, hub.soma("why", stream, "--json").ok(t)).Need
 	}
 
 	testkit.Eventually(t, "the sensor keeps the plan", func() bool {
 		hub.get("/ward/temp")
-		stored := decode[control.Why](t, wrist.soma("why", "/ward/temp", "--json").ok(t)).Stored
+		stored := decode[api.Why](t, wrist.soma("why", "/ward/temp", "--json").ok(t)).Stored
 		p := promise("/ward/temp") // a request counts only once the first reading has come
 		return stored != nil && stored.VoI.Class == "on-demand" && p.Figures["period_s"] == 2.1 && p.Achieved != nil
 	})

@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/sockpath"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/sockpath"
 	"github.com/soma-ndn/soma/wban/query"
 )
 

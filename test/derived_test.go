@@ -9,14 +9,14 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/wban/dcmf"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/derive"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
 )
@@ -66,7 +66,7 @@ func TestADerivedScoreCrossesNodesAndOutlivesASensorAndARestart(t *testing.T) {
 	testkit.Eventually(t, "new scores that are as old as the pulse", gets(3, func() bool { return got.Age > 1 && *got.Seq > *before.Seq+3 }))
 	last, _ := hub.get("/alice/hr")
 	testkit.Equal(t, []bool{got.Time.Equal(*last.Time), got.Time.Before(cut), got.AgeExact, *got.Value >= 2}, []bool{true, true, true, true})
-	why := decode[control.Why](t, hub.soma("why", "/alice/ews", "--json").ok(t))
+	why := decode[api.Why](t, hub.soma("why", "/alice/ews", "--json").ok(t))
 	input := why.Derived.Streams[2]
 	testkit.Equal(t, []any{why.Need.Method, input.Stream.String(), *input.Value, input.Fresh}, []any{"dcmf", "/alice/hr", 120.0, false})
 
@@ -87,7 +87,7 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 			cfg := config.Default()
 			cfg.Name, cfg.Role, cfg.Policy, cfg.Capacity = ndn.MustName("/node"), role, "fifo", &cs.Capacity{Amount: 1000}
 			for _, text := range []string{"/out/idle=/bob/hr", "/out/a=/alice/hr", "/out/b=a", "/out/c=b", "/out/d=c"} {
-				rule, err := dcmf.ParseRule(text)
+				rule, err := derive.ParseRule(text)
 				testkit.Check(t, err)
 				cfg.Derived = append(cfg.Derived, rule)
 			}
@@ -116,7 +116,7 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 			sense("/carol", 1) // a newcomer, which makes no room by replacing a reading
 			pass(0.3)
 			held := func() int {
-				page, err := admin.Call[control.Listing](t.Context(), c, control.VerbHistory, control.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
+				page, err := admin.Call[api.Listing](t.Context(), c, api.VerbHistory, api.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
 				testkit.Check(t, err)
 				return len(page.Held)
 			}

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -68,11 +68,11 @@ func TestDriftNeedsAtMostTwiceTheUpdatesOfHindsight(t *testing.T) {
 	}
 }
 
-func (d *daemon) promise(stream string) control.Promise {
-	if p := decode[control.Why](d.t, d.soma("why", stream, "--json").ok(d.t)).Need; p != nil {
+func (d *daemon) promise(stream string) api.Promise {
+	if p := decode[api.Why](d.t, d.soma("why", stream, "--json").ok(d.t)).Need; p != nil {
 		return *p
 	}
-	return control.Promise{}
+	return api.Promise{}
 }
 
 func TestANodesNeedPacesASensorByDrift(t *testing.T) {

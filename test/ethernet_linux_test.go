@@ -8,9 +8,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 const (

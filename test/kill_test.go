@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -27,7 +27,7 @@ func raiseUntil(ctx context.Context, c *client.Client, epoch uint64, started cha
 	for at := (reading.Position{Epoch: epoch}); at.Seq < 16; at = at.Next() {
 		d := ndn.Data{Name: at.In(ndn.MustName("/alice/alarm")), MetaInfo: alarm.Meta()}
 		d.Content, _ = alarm.Event{Rule: "hr > 1", Raised: true}.Encode()
-		receipt, err := admin.Call[control.Custody](ctx, c, control.VerbAlarm, control.Held{Wire: d.AppendSigned(nil, c.Signer()), AgeExact: true})
+		receipt, err := admin.Call[api.Custody](ctx, c, api.VerbAlarm, api.Held{Wire: d.AppendSigned(nil, c.Signer()), AgeExact: true})
 		if at.Seq == 0 {
 			close(started)
 		}

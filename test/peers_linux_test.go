@@ -11,10 +11,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/wban/query"
 )
 

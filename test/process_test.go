@@ -17,8 +17,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/query"
 )
@@ -226,8 +226,8 @@ func (d *daemon) get(stream string) (query.Answer, int) {
 
 func (d *daemon) reaches(prefix string) bool { return d.soma("ping", prefix, "-c1", "-o2s").code == 0 }
 
-func (d *daemon) status() control.Status {
-	return decode[control.Status](d.t, d.soma("status", "--json").ok(d.t))
+func (d *daemon) status() api.Status {
+	return decode[api.Status](d.t, d.soma("status", "--json").ok(d.t))
 }
 
 func (d *daemon) client() *client.Client {

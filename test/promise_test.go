@@ -15,11 +15,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/shim"

@@ -16,9 +16,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/query"
@@ -207,7 +207,7 @@ func TestReadingsFromBeforeTheNodeIsReachedAreNotHidden(t *testing.T) {
 		first, err := query.Get(t.Context(), c, reading.Position{Epoch: *newest.Epoch}.In(hr))
 		testkit.Check(t, err)
 		testkit.Equal(t, []float64{*first.Value, first.Age}, []float64{100, time.Since(began).Seconds()})
-		alarms, err := admin.Call[control.Alarms](t.Context(), c, control.VerbAlarms, struct{}{})
+		alarms, err := admin.Call[api.Alarms](t.Context(), c, api.VerbAlarms, struct{}{})
 		testkit.Check(t, err)
 		testkit.Equal(t, len(alarms.Alarms), 2)
 	})

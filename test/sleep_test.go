@@ -6,12 +6,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 )
 
 // radio is what the node's own radio face has cost.
-func (d *daemon) radio() (own control.Air) {
+func (d *daemon) radio() (own api.Air) {
 	for _, air := range d.status().Air {
 		if air.Listening > 0 {
 			own = air

@@ -9,8 +9,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

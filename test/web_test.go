@@ -19,8 +19,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -92,7 +92,7 @@ func TestTheAPIGivesReadingsAndNoOtherOriginChangesAnything(t *testing.T) {
 	d.awaitHeld("/%3D1+1/x", 1)
 	testkit.Contains(t, getText(t, api+"streams?prefix=/alice"), `{"streams":[{"stream":"/alice/spo2"`, `"value":80,"unit":"%"`, `}],"more":false`)
 	testkit.Equal(t, strings.Count(getText(t, api+"recent?stream=/alice/spo2&count=3"), `"seq"`), 3)
-	testkit.Equal(t, len(decode[control.Ranking](t, getText(t, api+"store?count=2")).Entries), 2)
+	testkit.Equal(t, len(decode[api.Ranking](t, getText(t, api+"store?count=2")).Entries), 2)
 	testkit.Contains(t, getText(t, api+"export?from=1h"), ",/%3D1%2B1/x,1,'=cmd|calc,", ",/alice/spo2,80,%,")
 	testkit.Contains(t, getText(t, api+"export?prefix=/alice&format=fhir"), `"2708-6"`)
 	testkit.Equal(t, getText(t, d.dashboard()+"healthz"), "ok\n")

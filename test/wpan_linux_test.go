@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/soma-ndn/soma/internal/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 

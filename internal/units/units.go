@@ -9,7 +9,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // ParseDuration reads Go's durations, and days, as in 7d. It refuses a negative one.

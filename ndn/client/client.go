@@ -15,12 +15,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/prefix"
-	"github.com/soma-ndn/soma/internal/sockpath"
-	"github.com/soma-ndn/soma/internal/tlv"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/ndn/sockpath"
+	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 const (
@@ -82,7 +82,7 @@ type Client struct {
 	pending map[string][]*call // by the Interest's name
 	// sent says when the latest Interests went out. When it is full it replaces sentBefore.
 	sent, sentBefore map[ndn.Nonce]mono.Time
-	handlers         prefix.Map[func(*Request)]
+	handlers         nametree.Map[func(*Request)]
 	commandAt        time.Time
 }
 

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/ethernet"
-	"github.com/soma-ndn/soma/internal/face/radio/device"
+	"github.com/soma-ndn/soma/face/ether/ethernet"
+	"github.com/soma-ndn/soma/face/radio/device"
 )
 
 // NDN's ports.

@@ -12,10 +12,10 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/wban/dcmf"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 // Role is what a node is for. It sets the store's level and the default bounds.
@@ -72,7 +72,7 @@ type Config struct {
 	Sleep time.Duration
 
 	Needs   []Need
-	Derived []*dcmf.Rule
+	Derived []*derive.Rule
 	// RefreshBudget is in refreshes a second.
 	RefreshBudget float64
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/soma-ndn/soma/internal/ethernet"
+	"github.com/soma-ndn/soma/face/ether/ethernet"
 )
 
 // IsEthernet reports whether the host is a MAC address. dev://eth0 is NDN's group on eth0.

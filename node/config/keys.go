@@ -10,8 +10,8 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/keyfolder"
-	"github.com/soma-ndn/soma/internal/sockpath"
+	"github.com/soma-ndn/soma/ndn/sockpath"
+	"github.com/soma-ndn/soma/security/keyfolder"
 )
 
 const minFaceQuota = 64 << 10

@@ -14,9 +14,9 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 const defaultRetain = 7 * 24 * time.Hour

@@ -6,12 +6,12 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/internal/wban/aoi"
-	"github.com/soma-ndn/soma/internal/wban/dcmf"
-	"github.com/soma-ndn/soma/internal/wban/drift/leaser"
-	"github.com/soma-ndn/soma/internal/wban/pace"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/derive"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/refresh/aoi"
+	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
+	"github.com/soma-ndn/soma/wban/refresh/lease"
 )
 
 const (
@@ -55,7 +55,7 @@ func addNeed(c *Config, value string) (err error) {
 		return err
 	}
 	if n.Need, err = need.Parse(value[at+1:]); err == nil && n.Need.Method == need.Drift {
-		_, err = pace.ByTolerance(n.Need)
+		_, err = lease.ByTolerance(n.Need)
 	}
 	if err != nil {
 		return fmt.Errorf("bad need for %s: %w", n.Prefix, err)
@@ -85,10 +85,10 @@ func (c *Config) checkNeeds() error {
 
 // addDerived refuses the rule that closes a cycle, so that the error has its place.
 func addDerived(c *Config, value string) error {
-	rule, err := dcmf.ParseRule(value)
+	rule, err := derive.ParseRule(value)
 	if err == nil {
 		c.Derived = append(c.Derived, rule)
-		_, err = dcmf.Order(c.Derived)
+		_, err = derive.Order(c.Derived)
 	}
 	return err
 }

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/face/radio"
-	"github.com/soma-ndn/soma/internal/face/radio/device"
+	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/face/radio/device"
 	"github.com/soma-ndn/soma/internal/units"
 )
 

@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/agenda"
-	"github.com/soma-ndn/soma/internal/face/radio"
-	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/mono/agenda"
 )
 
 // channel is a medium on which every host of a world has a radio.

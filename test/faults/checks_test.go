@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -19,7 +19,7 @@ func (h *host) alarms() map[string]string {
 			h.fail("%v lists %v twice", h, a.Name)
 		}
 		states[a.Name.String()] = a.State
-		h.checkAge(a.Name, control.Duration(a.Age), a.AgeExact)
+		h.checkAge(a.Name, api.Duration(a.Age), a.AgeExact)
 	}
 	return states
 }
@@ -76,14 +76,14 @@ func (h *host) history(stream ndn.Name) (positions []reading.Position) {
 	for from, more := (reading.Position{}), true; more; {
 		answered := false
 		h.visit(func(now mono.Time) {
-			h.core.Mesh.History(now, stream, from, func(_ mono.Time, page []control.Held, _ error) {
+			h.core.Mesh.History(now, stream, from, func(_ mono.Time, page []api.Held, _ error) {
 				answered, more = true, len(page) > 0
 				for _, held := range page {
 					var d ndn.Data
 					must(0, d.Parse(held.Wire))
 					at, _ := reading.PositionOf(d.Name)
 					positions, from = append(positions, at), at.Next()
-					h.checkAge(d.Name, control.Duration(held.Age), held.AgeExact)
+					h.checkAge(d.Name, api.Duration(held.Age), held.AgeExact)
 				}
 			})
 		})
@@ -141,7 +141,7 @@ func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 
 func (w *world) checkRoutes() {
 	for _, h := range w.hosts {
-		alive := slices.DeleteFunc(h.core.Mesh.Members(h.clock()), func(m control.Member) bool { return m.State != "alive" || m.Conflict })
+		alive := slices.DeleteFunc(h.core.Mesh.Members(h.clock()), func(m api.Member) bool { return m.State != "alive" || m.Conflict })
 		if len(alive) != len(w.hosts) {
 			w.fail("%v reaches %d of %d nodes", h, len(alive), len(w.hosts))
 		}

@@ -4,20 +4,20 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
 )
 
 // drive is a disk that takes its time, and can fill up.
 type drive struct {
-	disk.Memory
+	journal.Memory
 	host *host
 	full bool
 	// lies makes it report a write long before that would survive a crash.
 	lies bool
 
 	freeAt  time.Duration
-	writing *disk.Batch
+	writing *journal.Batch
 }
 
 func (*drive) Durable() bool { return true }
@@ -27,7 +27,7 @@ func (d *drive) inTurn(work func(mono.Time)) {
 	d.host.later(d.freeAt-d.host.now(), work)
 }
 
-func (d *drive) Commit(_ mono.Time, b disk.Batch, done func(mono.Time, error)) {
+func (d *drive) Commit(_ mono.Time, b journal.Batch, done func(mono.Time, error)) {
 	d.writing = &b
 	d.inTurn(func(now mono.Time) {
 		switch d.writing = nil; {
@@ -43,7 +43,7 @@ func (d *drive) Commit(_ mono.Time, b disk.Batch, done func(mono.Time, error)) {
 	})
 }
 
-func (d *drive) Scan(_ mono.Time, r disk.Range, maxBytes int, done func(mono.Time, []disk.Record, error)) {
+func (d *drive) Scan(_ mono.Time, r journal.Range, maxBytes int, done func(mono.Time, []journal.Record, error)) {
 	d.inTurn(func(now mono.Time) { d.Memory.Scan(now, r, maxBytes, done) })
 }
 

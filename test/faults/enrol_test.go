@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/node/core"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 var alwaysKeyed = flag.Bool("keys", false, "give every world keys, to see what they cost; some bounds then fail")

@@ -9,12 +9,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/cs/disk"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/storage/journal"
 )
 
 var seeds = flag.Uint64("seeds", 200, "how many seeds of faults to run")
@@ -78,12 +78,12 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 	case choice == 10 && h.drive != nil && h != gateway && w.random.IntN(2) == 0:
 		w.tell("%v loses its disk", h)
 		h.crash(true)
-		h.drive.Memory, h.promised = disk.Memory{}, map[string]bool{}
+		h.drive.Memory, h.promised = journal.Memory{}, map[string]bool{}
 		w.After(lasts, h.start)
 	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
 		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
 		gateway.visit(func(now mono.Time) {
-			gateway.core.Mesh.Acknowledge(now, name, func(mono.Time, []control.Alarm, error) {})
+			gateway.core.Mesh.Acknowledge(now, name, func(mono.Time, []api.Alarm, error) {})
 		})
 	case choice < 15:
 		w.tell("%v raises %v", s.host, s.raise())

@@ -4,9 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/ieee802154"
-	"github.com/soma-ndn/soma/internal/lowpan"
-	"github.com/soma-ndn/soma/internal/medium"
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/lowpan"
+	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

@@ -8,16 +8,16 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/ieee802154"
-	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/ieee802154"
-	"github.com/soma-ndn/soma/internal/medium"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

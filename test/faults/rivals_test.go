@@ -7,13 +7,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/internal/trust"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -92,7 +92,7 @@ func TestTwoLiveProducersAreAConflictAndRulesSeeBoth(t *testing.T) {
 			w.startAll()
 			w.pass(5 * time.Minute)
 
-			want := []control.Conflict{{Kind: control.StreamConflict, Name: w.hr, Nodes: []ndn.Name{spare.config.Name, w.wrist.config.Name}}}
+			want := []api.Conflict{{Kind: api.StreamConflict, Name: w.hr, Nodes: []ndn.Name{spare.config.Name, w.wrist.config.Name}}}
 			for _, h := range w.hosts {
 				testkit.Equal(t, h.core.Mesh.Conflicts(), want)
 			}

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/medium"
+	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"

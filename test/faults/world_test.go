@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/agenda"
-	"github.com/soma-ndn/soma/internal/node/core"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/mono/agenda"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // world is one run. It has one goroutine and one source of randomness, so a seed repeats exactly.

@@ -7,7 +7,7 @@ import (
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/ast"
 
-	"github.com/soma-ndn/soma/internal/interval"
+	"github.com/soma-ndn/soma/wban/interval"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/edf"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/wban/edf"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/edf"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/wban/edf"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/soma-ndn/soma/internal/edf"
+	"github.com/soma-ndn/soma/wban/edf"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -55,7 +55,7 @@ func TestNoFormatMakesANumberOfAValueOutOfRange(t *testing.T) {
 }
 
 func TestATimeThatIsOnlyAnEstimateSaysSo(t *testing.T) {
-	raised := alarmRow(control.Alarm{Name: ndn.MustName("/a/alarm/v=1/seq=0"), Rule: "hr > 1", Event: "raised"})
+	raised := alarmRow(api.Alarm{Name: ndn.MustName("/a/alarm/v=1/seq=0"), Rule: "hr > 1", Event: "raised"})
 	testkit.Equal(t, raised.Detail, "hr > 1 (taken at or before this time)")
 	sample := Row{Stream: ndn.MustName("/a/hr"), Value: new(70.0), Detail: "time from age"}
 	testkit.Contains(t, textOf(t, NewSenML, sample), `"note":"time from age"`)

@@ -9,8 +9,8 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -49,7 +49,7 @@ type Answer struct {
 
 // Describe reads what it can of any producer's parsed Data, whose age is known.
 func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
-	a := Answer{Name: d.Name, Age: control.Seconds(age), AgeExact: exact, Fresh: fresh}
+	a := Answer{Name: d.Name, Age: api.Seconds(age), AgeExact: exact, Fresh: fresh}
 	for c := range d.Name.Components() {
 		if n, ok := c.Number(ndn.TypeVersion); ok && a.Epoch == nil {
 			a.Epoch = &n
@@ -82,7 +82,7 @@ func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
 func (a *Answer) setBlock(samples []reading.Sample) {
 	for i, s := range samples {
 		a.Samples = append(a.Samples, s.Number())
-		a.Offsets = append(a.Offsets, control.Seconds(s.Offset))
+		a.Offsets = append(a.Offsets, api.Seconds(s.Offset))
 		if s.InRange() {
 			continue
 		}
@@ -126,4 +126,4 @@ func (a Answer) Quantity() string {
 }
 
 // AgeText writes the age for people.
-func (a Answer) AgeText() string { return units.TrueAge(control.Duration(a.Age), a.AgeExact) }
+func (a Answer) AgeText() string { return units.TrueAge(api.Duration(a.Age), a.AgeExact) }

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -133,7 +133,7 @@ func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, secondLook)
 	defer cancel()
-	why, _ := admin.Call[control.Why](ctx, c, control.VerbWhy, control.NameRequest{Name: stream}) // only soma can say more
+	why, _ := admin.Call[api.Why](ctx, c, api.VerbWhy, api.NameRequest{Name: stream}) // only soma can say more
 	if why.Derived != nil && why.Derived.Problem != "" {
 		return fmt.Errorf("%s: %w: it cannot be worked out: %s", stream, ErrUnreachable, why.Derived.Problem)
 	}

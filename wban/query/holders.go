@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -28,7 +28,7 @@ type holders []holder
 func findHolders(ctx context.Context, c *client.Client, stream ndn.Name) (found holders) {
 	ctx, cancel := context.WithTimeout(ctx, holdersTimeout)
 	defer cancel()
-	answer, _ := admin.Call[control.Holders](ctx, c, control.VerbHolders, control.NameRequest{Name: stream})
+	answer, _ := admin.Call[api.Holders](ctx, c, api.VerbHolders, api.NameRequest{Name: stream})
 	for _, h := range answer.Holders {
 		one := holder{node: h.Node, hint: ndn.NewHint(h.Hint), reachable: h.Reachable}
 		for _, span := range h.Spans {

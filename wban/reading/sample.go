@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/interval"
+	"github.com/soma-ndn/soma/wban/interval"
 )
 
 // Sample is one value.

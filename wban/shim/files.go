@@ -10,10 +10,10 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/internal/safefile"
-	"github.com/soma-ndn/soma/internal/vault"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/vault"
 )
 
 // The folders of a state, and the ending of an encrypted file.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -154,12 +154,12 @@ func (s *shim) claim(ctx context.Context, st *stream) (err error) {
 }
 
 // announce tells the node of a stream. Another forwarder keeps no such claims, which is no error.
-func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (control.Standing, error) {
+func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (api.Standing, error) {
 	if s.isForeign() {
-		return control.Standing{}, nil
+		return api.Standing{}, nil
 	}
-	claim := control.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
-	standing, err := admin.Call[control.Standing](ctx, s.client, control.VerbAnnounce, claim)
+	claim := api.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
+	standing, err := admin.Call[api.Standing](ctx, s.client, api.VerbAnnounce, claim)
 	switch {
 	case errors.Is(err, admin.ErrNotSoma):
 		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")

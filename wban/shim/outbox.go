@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -161,8 +161,8 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			if skip {
 				continue
 			}
-			held := control.Held{Wire: a.Wire, Age: control.Seconds(s.client.Now().Sub(a.Born) + time.Microsecond), AgeExact: !a.AtLeast}
-			custody, err := admin.Call[control.Custody](ctx, s.client, control.VerbAlarm, held)
+			held := api.Held{Wire: a.Wire, Age: api.Seconds(s.client.Now().Sub(a.Born) + time.Microsecond), AgeExact: !a.AtLeast}
+			custody, err := admin.Call[api.Custody](ctx, s.client, api.VerbAlarm, held)
 			if err == nil && custody.State == 0 {
 				s.signAgain(a)
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))
@@ -196,7 +196,7 @@ func (s *shim) signAgain(a *outgoing) {
 	}
 }
 
-func (s *shim) settle(a *outgoing, custody control.Custody) (delivered bool) {
+func (s *shim) settle(a *outgoing, custody api.Custody) (delivered bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	a.taken = true

@@ -7,9 +7,9 @@ import (
 	"io"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
-	"github.com/soma-ndn/soma/internal/wban/publisher"
+	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )

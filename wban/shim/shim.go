@@ -11,12 +11,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/vault"
-	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

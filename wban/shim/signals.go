@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

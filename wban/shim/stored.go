@@ -3,7 +3,7 @@ package shim
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/internal/wban/publisher"
+	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

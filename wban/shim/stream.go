@@ -3,13 +3,13 @@ package shim
 import (
 	"fmt"
 
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/wban/pace"
-	"github.com/soma-ndn/soma/internal/wban/publisher"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/publisher"
+	"github.com/soma-ndn/soma/wban/refresh/lease"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -48,7 +48,7 @@ type draft struct {
 	content []byte
 }
 
-func (d draft) size() int { return len(d.content) + control.ShimOverhead }
+func (d draft) size() int { return len(d.content) + api.ShimOverhead }
 
 func encode(d publisher.Draft, inexact bool) (draft, error) {
 	content, err := d.Reading.Encode()
@@ -107,7 +107,7 @@ func (s *shim) emitUpToNewest(st *stream) error {
 func (st *stream) keepEarly(d draft) {
 	st.early = append(st.early, d)
 	st.earlyBytes += d.size()
-	for st.earlyBytes > control.ShimHistory {
+	for st.earlyBytes > api.ShimHistory {
 		st.earlyBytes -= st.early[0].size()
 		st.early = st.early[1:]
 	}
@@ -153,7 +153,7 @@ func (s *shim) push(st *stream) {
 func (s *shim) onRequest(st *stream, r *client.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if pace.IsLease(st.name, r.Name) {
+	if lease.IsLease(st.name, r.Name) {
 		_ = r.Reply(st.pacer.Lease(s.client.Now(), r.Name, s.client.Signer())) // too large only if the lease is no node's
 		return
 	}

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/bluez"
-	"github.com/soma-ndn/soma/wban/source/internal/gatt"
+	"github.com/soma-ndn/soma/wban/source/bluez"
+	"github.com/soma-ndn/soma/wban/source/gatt"
 )
 
 const (

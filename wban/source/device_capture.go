@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
-	"github.com/soma-ndn/soma/wban/source/internal/lines"
+	"github.com/soma-ndn/soma/wban/source/lines"
 )
 
 // tableRows is how many rows of numbers show that what began like a board's lines is a table.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/beyond"
+	"github.com/soma-ndn/soma/wban/source/beyond"
 )
 
 // maxReorder is how much older than its signal's newest value one may be, and still count as the newest.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/wban/source/internal/lines"
+	"github.com/soma-ndn/soma/wban/source/lines"
 )
 
 func newTestDevice(t *testing.T) *device {

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/iio"
+	"github.com/soma-ndn/soma/wban/source/iio"
 )
 
 // Sysfs is polled every defaultPoll, and cannot keep up with less than minPoll.

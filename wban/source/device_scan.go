@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/serialport"
-	"github.com/soma-ndn/soma/wban/source/internal/bluez"
-	"github.com/soma-ndn/soma/wban/source/internal/gatt"
-	"github.com/soma-ndn/soma/wban/source/internal/iio"
+	"github.com/soma-ndn/soma/wban/source/bluez"
+	"github.com/soma-ndn/soma/wban/source/gatt"
+	"github.com/soma-ndn/soma/wban/source/iio"
 )
 
 // scanLength is how long advertisements are listened for.

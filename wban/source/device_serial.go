@@ -10,7 +10,7 @@ import (
 	"go.bug.st/serial"
 
 	"github.com/soma-ndn/soma/internal/serialport"
-	"github.com/soma-ndn/soma/wban/source/internal/lines"
+	"github.com/soma-ndn/soma/wban/source/lines"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
-	"github.com/soma-ndn/soma/wban/source/internal/lines"
+	"github.com/soma-ndn/soma/wban/source/lines"
 )
 
 // sniffLines is how many lines of a file may pass before it shows itself to be a board's.

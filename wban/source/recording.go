@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/heap"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // frames is a binary recording: a series of frames, in each of which every signal

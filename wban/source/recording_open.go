@@ -12,8 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/soma-ndn/soma/internal/edf"
-	"github.com/soma-ndn/soma/wban/source/internal/wfdb"
+	"github.com/soma-ndn/soma/wban/edf"
+	"github.com/soma-ndn/soma/wban/source/wfdb"
 )
 
 // errNoRecording means that a path leads to no EDF file or WFDB record. It may be a table.

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/soma-ndn/soma/wban/source/internal/table"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 // CheckDateOrder refuses what Options.DateOrder cannot be.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/reorder"
-	"github.com/soma-ndn/soma/wban/source/internal/table"
+	"github.com/soma-ndn/soma/wban/source/reorder"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 // tableFile is a table that is surveyed to its end before it yields a sample.

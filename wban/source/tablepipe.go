@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/table"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 // tablePipe is a table that cannot be read twice. Its first rows have to show its layout, and

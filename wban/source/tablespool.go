@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/soma-ndn/soma/wban/source/internal/reorder"
+	"github.com/soma-ndn/soma/wban/source/reorder"
 )
 
 // checkPiped judges a piped table as a file is judged, since in a check nothing is waiting for its rows.

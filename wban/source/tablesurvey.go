@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/internal/table"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 const (

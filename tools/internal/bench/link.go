@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/datagram"
-	"github.com/soma-ndn/soma/internal/tlv"
+	"github.com/soma-ndn/soma/face/sockio/datagram"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // link is one face of the forwarder, from its far end. One goroutine may send while another receives.

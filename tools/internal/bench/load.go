@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/soma-ndn/soma/internal/sock"
+	"github.com/soma-ndn/soma/face/sockio"
 )
 
 // process is the forwarder's ID, or 0 if that is unknown.
@@ -18,7 +18,7 @@ type process int32
 
 // processAt finds the process at the other end of a Unix socket.
 func processAt(conn net.Conn) (p process) {
-	if d := sock.NewDirect(conn); d != nil {
+	if d := sockio.NewDirect(conn); d != nil {
 		_ = d.Raw.Control(func(fd uintptr) {
 			if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
 				p = process(peer.Pid)

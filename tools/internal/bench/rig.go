@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/net/ipv4"
 
-	"github.com/soma-ndn/soma/internal/datagram"
-	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/face/sockio/datagram"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 const (

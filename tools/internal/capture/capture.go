@@ -8,8 +8,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 )
 
@@ -29,13 +29,13 @@ type Summary struct {
 type Capture struct {
 	client *client.Client
 	id     uint32
-	first  control.CapturePage
+	first  api.CapturePage
 }
 
 // Start captures faces by ID, or with none all that are not applications'.
 func Start(ctx context.Context, c *client.Client, faces []uint64) (*Capture, error) {
 	id := rand.Uint32()
-	page, err := admin.Call[control.CapturePage](ctx, c, control.VerbCapture, control.CaptureRequest{ID: id, Start: true, Faces: faces})
+	page, err := admin.Call[api.CapturePage](ctx, c, api.VerbCapture, api.CaptureRequest{ID: id, Start: true, Faces: faces})
 	if err != nil {
 		return nil, err
 	}
@@ -70,9 +70,9 @@ func (c *Capture) Write(ctx context.Context, w io.Writer, count uint64) (Summary
 	}
 }
 
-func (c *Capture) read(ctx context.Context, cursor uint64) (control.CapturePage, error) {
-	request := control.CaptureRequest{ID: c.id, Cursor: cursor, Stop: ctx.Err() != nil}
-	page, err := admin.Call[control.CapturePage](context.WithoutCancel(ctx), c.client, control.VerbCapture, request)
+func (c *Capture) read(ctx context.Context, cursor uint64) (api.CapturePage, error) {
+	request := api.CaptureRequest{ID: c.id, Cursor: cursor, Stop: ctx.Err() != nil}
+	page, err := admin.Call[api.CapturePage](context.WithoutCancel(ctx), c.client, api.VerbCapture, request)
 	if errors.Is(err, admin.ErrNotSoma) {
 		err = errors.New("the node has stopped answering")
 	}

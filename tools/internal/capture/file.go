@@ -9,8 +9,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/version"
+	"github.com/soma-ndn/soma/mgmt/api"
 )
 
 // maxInterfaces bounds the faces that can come and go during one capture.
@@ -31,7 +31,7 @@ type fileInterface struct {
 
 func newFile(out io.Writer) *file { return &file{out: out, interfaces: map[uint64]fileInterface{}} }
 
-func (f *file) write(page control.CapturePage) error {
+func (f *file) write(page api.CapturePage) error {
 	for _, link := range page.Links {
 		if err := f.declare(link); err != nil {
 			return err
@@ -48,7 +48,7 @@ func (f *file) write(page control.CapturePage) error {
 	return f.writer.Flush()
 }
 
-func (f *file) declare(link control.CaptureLink) error {
+func (f *file) declare(link api.CaptureLink) error {
 	if _, known := f.interfaces[link.ID]; known {
 		return nil
 	}
@@ -71,7 +71,7 @@ func (f *file) addInterface(i pcapgo.NgInterface) (err error) {
 	return err
 }
 
-func (f *file) writeFrame(frame control.CapturedFrame) error {
+func (f *file) writeFrame(frame api.CapturedFrame) error {
 	i, known := f.interfaces[frame.Link]
 	if !known {
 		return fmt.Errorf("the node sent a frame of face %d without describing that face", frame.Link)

@@ -10,8 +10,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 )
 
 func TestMadeUpHeaders(t *testing.T) {
@@ -24,7 +24,7 @@ func TestMadeUpHeaders(t *testing.T) {
 		{"ether://[08:00:27:01:01:01]", "dev://eth0", "02:00:00:00:00:00->08:00:27:01:01:01", "08:00:27:01:01:01->02:00:00:00:00:00"},
 		{"ether://[01:00:5e:00:17:aa]", "dev://eth0", "02:00:00:00:00:00->01:00:5e:00:17:aa", "06:00:00:00:01:2c->01:00:5e:00:17:aa"},
 	} {
-		linkType, wrap := framingOf(control.CaptureLink{ID: 300, Remote: c.remote, Local: c.local})
+		linkType, wrap := framingOf(api.CaptureLink{ID: 300, Remote: c.remote, Local: c.local})
 		for sent, want := range map[bool]string{true: c.sent, false: c.received} {
 			wire, err := wrap(sent, []byte("frame"))
 			testkit.Check(t, err)
@@ -41,11 +41,11 @@ func TestMadeUpHeaders(t *testing.T) {
 
 func TestFileHasAnInterfaceForEachLinkAndCountsLosses(t *testing.T) {
 	var out bytes.Buffer
-	f, radio := newFile(&out), control.CaptureLink{ID: 256, Remote: "wpan://wpan0", Radio: true}
-	testkit.Check(t, f.write(control.CapturePage{Links: []control.CaptureLink{radio}}))
-	testkit.Check(t, f.write(control.CapturePage{
-		Links:  []control.CaptureLink{{ID: 300, Remote: "fd://9"}, radio},
-		Frames: []control.CapturedFrame{{Link: 300, Time: 5, Sent: true, Wire: []byte{5, 0}}, {Link: 256, Time: 6, Lost: 3, Wire: []byte{2, 0, 1}}},
+	f, radio := newFile(&out), api.CaptureLink{ID: 256, Remote: "wpan://wpan0", Radio: true}
+	testkit.Check(t, f.write(api.CapturePage{Links: []api.CaptureLink{radio}}))
+	testkit.Check(t, f.write(api.CapturePage{
+		Links:  []api.CaptureLink{{ID: 300, Remote: "fd://9"}, radio},
+		Frames: []api.CapturedFrame{{Link: 300, Time: 5, Sent: true, Wire: []byte{5, 0}}, {Link: 256, Time: 6, Lost: 3, Wire: []byte{2, 0, 1}}},
 		Lost:   4,
 	}))
 	testkit.Equal(t, f.Summary, Summary{Frames: 2, Bytes: 5, Lost: 7})
@@ -58,7 +58,7 @@ func TestFileHasAnInterfaceForEachLinkAndCountsLosses(t *testing.T) {
 		testkit.Equal(t, fmt.Sprintf("%s %d %d %d %d %v", i.Name, i.LinkType, info.Timestamp.UnixNano(), options.Flags.Direction, len(wire), options.Comments), want)
 	}
 	testkit.Equal(t, r.NInterfaces(), 2)
-	testkit.Fails(t, f.write(control.CapturePage{Frames: []control.CapturedFrame{{Link: 1}}}), "face 1")
+	testkit.Fails(t, f.write(api.CapturePage{Frames: []api.CapturedFrame{{Link: 1}}}), "face 1")
 }
 
 func TestAnEmptyCaptureIsAValidFile(t *testing.T) {

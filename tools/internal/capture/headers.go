@@ -11,7 +11,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/control"
+	"github.com/soma-ndn/soma/mgmt/api"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 // frame without those that it travelled under, so they are made up.
 type wrapper func(sent bool, frame []byte) ([]byte, error)
 
-func framingOf(link control.CaptureLink) (layers.LinkType, wrapper) {
+func framingOf(link api.CaptureLink) (layers.LinkType, wrapper) {
 	if link.Radio {
 		return linkType802154, func(_ bool, frame []byte) ([]byte, error) { return frame, nil }
 	}
@@ -73,7 +73,7 @@ func datagram(from, to netip.AddrPort, payload []byte) ([]byte, error) {
 }
 
 // inEthernet does not use layers.Ethernet, which would pad a short frame.
-func inEthernet(link control.CaptureLink) wrapper {
+func inEthernet(link api.CaptureLink) wrapper {
 	local, unknown := []byte{2, 0, 0, 0, 0, 0}, binary.BigEndian.AppendUint32([]byte{6, 0}, uint32(link.ID))
 	remote, err := net.ParseMAC(strings.TrimSuffix(strings.TrimPrefix(link.Remote, "ether://["), "]"))
 	if err != nil || len(remote) != len(local) {

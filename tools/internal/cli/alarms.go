@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -19,20 +19,20 @@ func alarmsCommand() *cobra.Command {
 	return family("alarms", "List the alarms that this node holds, and acknowledge them", &cobra.Command{
 		Use: "list", Short: "List the alarms", Example: "  soma alarms --json", Args: takes(0, 0),
 		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
-			held, err := admin.Call[control.Alarms](cmd.Context(), c, control.VerbAlarms, struct{}{})
+			held, err := admin.Call[api.Alarms](cmd.Context(), c, api.VerbAlarms, struct{}{})
 			return printAlarms(cmd, held, err)
 		}),
 	}, &cobra.Command{
 		Use: "ack NAME", Short: "Record that a person has seen a delivered alarm", Example: "  soma alarms ack /alice/chest/alarm/v=1767225600/seq=0",
 		Args: takes(1, 1), ValidArgsFunction: positions(completeAlarms),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
-			seen, err := admin.Call[control.Alarms](cmd.Context(), c, control.VerbAck, control.NameRequest{Name: name})
+			seen, err := admin.Call[api.Alarms](cmd.Context(), c, api.VerbAck, api.NameRequest{Name: name})
 			return printAlarms(cmd, seen, err)
 		}),
 	})
 }
 
-func printAlarms(cmd *cobra.Command, held control.Alarms, err error) error {
+func printAlarms(cmd *cobra.Command, held api.Alarms, err error) error {
 	if err != nil {
 		return err
 	}
@@ -48,7 +48,7 @@ func printAlarms(cmd *cobra.Command, held control.Alarms, err error) error {
 				value = units.Printable(a.Text)
 			}
 			fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", a.Name, event, value,
-				units.TrueAge(control.Duration(a.Age), a.AgeExact), a.State, units.Printable(a.Rule))
+				units.TrueAge(api.Duration(a.Age), a.AgeExact), a.State, units.Printable(a.Rule))
 		}
 	})
 }
@@ -57,7 +57,7 @@ func membersCommand() *cobra.Command {
 	return reports(&cobra.Command{
 		Use: "members", Short: "List the soma nodes that beacons and gossip have told of", Example: "  soma members", Args: takes(0, 0),
 		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
-			all, err := admin.Call[control.Members](cmd.Context(), c, control.VerbMembers, struct{}{})
+			all, err := admin.Call[api.Members](cmd.Context(), c, api.VerbMembers, struct{}{})
 			if err != nil {
 				return err
 			}

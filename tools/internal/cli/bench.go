@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/sockpath"
+	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/sockpath"
 	"github.com/soma-ndn/soma/tools/internal/bench"
 )
 

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/nfd"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // A command waits for a node that is still starting, as in a script: briefly if

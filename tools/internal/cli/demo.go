@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/mgmt/web"
+	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/tools/internal/demo"
 )
 

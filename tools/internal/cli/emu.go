@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/tools/internal/emu"
-	"github.com/soma-ndn/soma/tools/internal/scenario"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
 func emuCommand() *cobra.Command {

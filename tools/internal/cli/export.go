@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
+	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/wban/export"
 )
 

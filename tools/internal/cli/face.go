@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 func faceCommand() *cobra.Command {
@@ -54,7 +54,7 @@ type faceReport struct {
 	InBytes  uint64 `json:"in_bytes"`
 	OutBytes uint64 `json:"out_bytes"`
 	// Air is nil unless it is a radio face of soma's.
-	Air *control.Air `json:"air,omitempty"`
+	Air *api.Air `json:"air,omitempty"`
 }
 
 func reportFace(s nfd.FaceStatus) faceReport {
@@ -63,11 +63,11 @@ func reportFace(s nfd.FaceStatus) faceReport {
 
 // reportWithStates adds what NFD's protocol does not tell: which faces are down, and what radios have cost.
 func reportWithStates(ctx context.Context, c *client.Client, statuses ...nfd.FaceStatus) ([]faceReport, error) {
-	var node control.Status
+	var node api.Status
 	general, err := generalStatus(ctx, c)
 	known := err == nil && isSoma(general) // others would leave the call to time out
 	if known {
-		if node, err = admin.Call[control.Status](ctx, c, control.VerbStatus, struct{}{}); err != nil {
+		if node, err = admin.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}); err != nil {
 			return nil, err
 		}
 	}
@@ -152,12 +152,12 @@ func faceShowCommand() *cobra.Command {
 				fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.InInterests, f.InData, f.InNacks, f.InBytes)
 				fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
 				if a := f.Air; a != nil {
-					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(control.Duration(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
+					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(api.Duration(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
 					if a.Listening > 0 {
-						fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(control.Duration(a.Listening)), units.Age(control.Duration(a.Asleep)))
+						fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(api.Duration(a.Listening)), units.Age(api.Duration(a.Asleep)))
 					}
 					if a.Sleep > 0 {
-						fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(control.Duration(a.Sleep)))
+						fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(api.Duration(a.Sleep)))
 					}
 					fmt.Fprintf(w, "cost\tinterference %.0f nJ, energy %.3g J\n", a.Interference, a.Energy)
 				}

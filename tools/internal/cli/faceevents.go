@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/nfd"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
 // eventWait is how long to wait for an event by number before asking for the latest

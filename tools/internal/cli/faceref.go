@@ -12,10 +12,10 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/ethernet"
-	"github.com/soma-ndn/soma/internal/nfd"
+	"github.com/soma-ndn/soma/face/ether/ethernet"
+	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node/config"
 )
 

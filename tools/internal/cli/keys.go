@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/keyfolder"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 func keysCommand() *cobra.Command {

@@ -8,11 +8,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/keyfolder"
-	"github.com/soma-ndn/soma/internal/meshname"
-	"github.com/soma-ndn/soma/internal/trust"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // The commands that take a network's root key.
@@ -41,7 +41,7 @@ func (e *enrolment) flags(cmd *cobra.Command, defaults string) {
 		convert(kinds, func(k trust.Kind) string { return string(k) }), func(i int) { e.terms.Kind = kinds[i] })
 	cmd.Flags().Func("prefix", "let it publish under `PREFIX`, beside its own name; may be repeated", func(uri string) error {
 		prefix, err := parsePrefix(uri)
-		if e.terms.Prefixes = append(e.terms.Prefixes, prefix); err == nil && (meshname.IsLocal(prefix) || meshname.IsBetweenNodes(prefix)) {
+		if e.terms.Prefixes = append(e.terms.Prefixes, prefix); err == nil && (wellknown.IsLocal(prefix) || wellknown.IsBetweenNodes(prefix)) {
 			return errors.New("that prefix is not for readings")
 		}
 		return err

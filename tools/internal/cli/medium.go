@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/medium"
-	"github.com/soma-ndn/soma/tools/internal/dispatch"
+	"github.com/soma-ndn/soma/face/radio/medium"
+	"github.com/soma-ndn/soma/tools/internal/lab/dispatch"
 )
 
 type mediumFlags struct {

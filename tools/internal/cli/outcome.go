@@ -7,12 +7,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/tools/internal/outcome"
+	"github.com/soma-ndn/soma/tools/internal/lab/report"
 )
 
 // reportOutcome prints the report of a run, writes its page if that has a path, and fails if the run did.
-func reportOutcome(cmd *cobra.Command, record *outcome.Record, page string) error {
-	r := outcome.Summarise(record)
+func reportOutcome(cmd *cobra.Command, record *report.Record, page string) error {
+	r := report.Summarise(record)
 	err := report(cmd, r, r.WriteTable)
 	if page != "" {
 		var html bytes.Buffer

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -80,7 +80,7 @@ func (f *peekFlags) run(cmd *cobra.Command, c *client.Client) error {
 			Freshness float64  `json:"freshness_s"`
 			Age       float64  `json:"age_s"`
 			AgeExact  bool     `json:"age_exact"`
-		}{r.Name, r.Content, control.Seconds(r.Freshness), control.Seconds(age), r.AgeExact}, func(w io.Writer) {
+		}{r.Name, r.Content, api.Seconds(r.Freshness), api.Seconds(age), r.AgeExact}, func(w io.Writer) {
 			fmt.Fprintf(w, "%s, %s, %s old\n", r.Name, units.Bytes(int64(len(r.Content))), units.TrueAge(age, r.AgeExact))
 			for line := range strings.Lines(string(r.Content)) {
 				fmt.Fprintln(w, units.Printable(strings.TrimRight(line, "\r\n")))

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/internal/wban/aoi"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/refresh/aoi"
 )
 
 // planResolution is the shortest period that a plan can have.

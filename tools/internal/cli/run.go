@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
-	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/tools/internal/nodestate"
 )
 

@@ -17,12 +17,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/sockpath"
-	"github.com/soma-ndn/soma/internal/statehome"
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/internal/wban/publisher"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/sockpath"
+	"github.com/soma-ndn/soma/storage/statehome"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
 )

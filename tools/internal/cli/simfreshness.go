@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/internal/wban/drift"
-	"github.com/soma-ndn/soma/internal/wban/publisher"
+	"github.com/soma-ndn/soma/wban/publisher"
+	"github.com/soma-ndn/soma/wban/refresh/drift"
 	"github.com/soma-ndn/soma/wban/source"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/tools/internal/refreshstudy"
-	"github.com/soma-ndn/soma/tools/internal/study"
+	"github.com/soma-ndn/soma/tools/internal/lab/refreshstudy"
+	"github.com/soma-ndn/soma/tools/internal/lab/study"
 )
 
 func simRefreshCommand() *cobra.Command {

@@ -7,8 +7,8 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/tools/internal/scenario"
-	"github.com/soma-ndn/soma/tools/internal/sim"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/tools/internal/lab/sim"
 )
 
 func simRunCommand() *cobra.Command {

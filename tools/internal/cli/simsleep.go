@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/face/radio"
-	"github.com/soma-ndn/soma/tools/internal/dutystudy"
+	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/tools/internal/lab/dutystudy"
 )
 
 func simSleepCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/tools/internal/study"
+	"github.com/soma-ndn/soma/tools/internal/lab/study"
 )
 
 func simStudyCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/tools/internal/trace"
+	"github.com/soma-ndn/soma/tools/internal/lab/trace"
 )
 
 func simTraceCommand() *cobra.Command {

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 )
 
@@ -23,7 +23,7 @@ func statusCommand() *cobra.Command {
 		Example: "  soma status\n  soma status --socket /tmp/hub.sock --json",
 		Args:    takes(0, 0),
 		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
-			s, err := admin.Call[control.Status](cmd.Context(), c, control.VerbStatus, struct{}{})
+			s, err := admin.Call[api.Status](cmd.Context(), c, api.VerbStatus, struct{}{})
 			if err != nil {
 				return err
 			}
@@ -32,7 +32,7 @@ func statusCommand() *cobra.Command {
 	})
 }
 
-func printStatus(w io.Writer, s *control.Status) {
+func printStatus(w io.Writer, s *api.Status) {
 	var drops []string
 	for _, reason := range slices.Sorted(maps.Keys(s.Drops)) {
 		if s.Drops[reason] > 0 {
@@ -40,7 +40,7 @@ func printStatus(w io.Writer, s *control.Status) {
 		}
 	}
 	store, p := s.Store, s.Packets
-	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(control.Duration(s.Uptime)))
+	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(api.Duration(s.Uptime)))
 	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
 	if k := s.Keys; k != nil {
 		fmt.Fprintf(w, "keys\tnetwork %s, own key %s (%s), statements %d, encrypted links %d\n", k.Network, k.Key, k.Standing, k.Statements, len(k.Links))
@@ -68,12 +68,12 @@ func printStatus(w io.Writer, s *control.Status) {
 	printPromises(w, s.Needs)
 }
 
-func printConflict(w io.Writer, c control.Conflict) {
+func printConflict(w io.Writer, c api.Conflict) {
 	var nodes []string
 	for _, node := range c.Nodes {
 		nodes = append(nodes, node.String())
 	}
-	if c.Kind == control.NodeConflict {
+	if c.Kind == api.NodeConflict {
 		fmt.Fprintf(w, "conflict\t%d nodes are named %s, and go by %s; give each its own --name\n", len(nodes), c.Name, strings.Join(nodes, " and "))
 		return
 	}

@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -26,7 +26,7 @@ beside what was achieved. It sends no Interest for NAME.`,
 		Args:              takes(1, 1),
 		ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
-			why, err := admin.Call[control.Why](cmd.Context(), c, control.VerbWhy, control.NameRequest{Name: name})
+			why, err := admin.Call[api.Why](cmd.Context(), c, api.VerbWhy, api.NameRequest{Name: name})
 			if err != nil {
 				return err
 			}
@@ -48,8 +48,8 @@ beside what was achieved. It sends no Interest for NAME.`,
 }
 
 // verdict says what an Interest for the newest reading would meet now.
-func verdict(why *control.Why) string {
-	usable := slices.ContainsFunc(why.NextHops, func(h control.Hop) bool { return h.Barred == "" })
+func verdict(why *api.Why) string {
+	usable := slices.ContainsFunc(why.NextHops, func(h api.Hop) bool { return h.Barred == "" })
 	obstacle := "there is no route"
 	if len(why.NextHops) > 0 {
 		obstacle = "no next hop can be used"
@@ -71,21 +71,21 @@ func verdict(why *control.Why) string {
 	return "unreachable, because " + obstacle + " and the store has no copy"
 }
 
-func printForwarding(w io.Writer, why *control.Why) {
+func printForwarding(w io.Writer, why *api.Why) {
 	if why.Route != nil {
 		fmt.Fprintf(w, "\nRoute %s, strategy %s, pending Interests %d\n", why.Route, why.Strategy, why.Pending)
 	}
 	for _, hop := range why.NextHops {
 		state := "usable"
 		if hop.Barred != "" {
-			state = describeCause(control.Failure{Cause: hop.Barred})
+			state = describeCause(api.Failure{Cause: hop.Barred})
 		}
 		if hop.Battery > 0 {
 			state += fmt.Sprintf("; a relay's battery is at %d%% or less", hop.Battery)
 		}
 		if p := hop.Path; p != nil {
 			state += fmt.Sprintf("; latency %s, energy %.3g nJ a byte, reliability %.0f%%, throughput %s/s",
-				units.Age(control.Duration(p.Latency)), p.Energy, 100*p.Reliability, units.Bytes(int64(p.Throughput)))
+				units.Age(api.Duration(p.Latency)), p.Energy, 100*p.Reliability, units.Bytes(int64(p.Throughput)))
 		}
 		fmt.Fprintf(w, "  face %d\t%s\tcost %d\t%s\n", hop.Face, hop.Remote, hop.Cost, state)
 	}
@@ -99,11 +99,11 @@ func printForwarding(w io.Writer, why *control.Why) {
 		} else if f.Face != 0 {
 			where = fmt.Sprintf(" (face %d, now closed)", f.Face)
 		}
-		fmt.Fprintf(w, "  %s ago\t%s\t%s%s\n", units.Age(control.Duration(f.Ago)), f.Name, describeCause(f), where)
+		fmt.Fprintf(w, "  %s ago\t%s\t%s%s\n", units.Age(api.Duration(f.Ago)), f.Name, describeCause(f), where)
 	}
 }
 
-func describeCause(f control.Failure) string {
+func describeCause(f api.Failure) string {
 	if text, known := map[string]string{
 		"no_route":   "no route",
 		"face_down":  "face down",
@@ -121,13 +121,13 @@ func describeCause(f control.Failure) string {
 	return f.Cause
 }
 
-func printStored(w io.Writer, s *control.Stored) {
+func printStored(w io.Writer, s *api.Stored) {
 	v := s.VoI
-	fmt.Fprintf(w, "\nStored %s: %s, %s old, hops %d\n", s.Name, freshness(s.Fresh), units.TrueAge(control.Duration(s.Age), s.AgeExact), s.Hops)
+	fmt.Fprintf(w, "\nStored %s: %s, %s old, hops %d\n", s.Name, freshness(s.Fresh), units.TrueAge(api.Duration(s.Age), s.AgeExact), s.Hops)
 	fmt.Fprintf(w, "Value of Information (L%d, policy %s): tier %s\n", s.Level, s.Policy, v.Tier)
 	fmt.Fprintf(w, "    rate\t%.3g\trequests a second; popularity %.1f%% of all requests\n", v.Rate, 100*v.Popularity)
-	fmt.Fprintf(w, "  × use\t%.3g\tchance of being used; validity left (TTL) %s\n", v.Use, units.Age(control.Duration(v.Validity)))
-	fmt.Fprintf(w, "  × cost\t%.3g\tof fetching it again; delay %s, interference %.0f nJ, class %s\n", v.Cost, units.Age(control.Duration(v.Delay)), v.Interference, v.Class)
+	fmt.Fprintf(w, "  × use\t%.3g\tchance of being used; validity left (TTL) %s\n", v.Use, units.Age(api.Duration(v.Validity)))
+	fmt.Fprintf(w, "  × cost\t%.3g\tof fetching it again; delay %s, interference %.0f nJ, class %s\n", v.Cost, units.Age(api.Duration(v.Delay)), v.Interference, v.Class)
 	fmt.Fprintf(w, "  × silence\t%.3g\tone, and one more for each fetch that has failed\n", v.Silence)
 	fmt.Fprintf(w, "  ÷ size\t%.3g\twhere a small reading is 1\n", v.Size)
 	fmt.Fprintf(w, "  = score\t%.3g\twithin a tier, the lowest is evicted first\n", v.Score)

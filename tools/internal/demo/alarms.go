@@ -7,13 +7,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -29,7 +29,7 @@ const (
 type Sighting struct {
 	At   float64 `json:"at_s"`
 	Node string  `json:"node"`
-	control.Alarm
+	api.Alarm
 }
 
 // rulesFor gives the wrist a rule if it has the signal for it. The gateway's suits any source.
@@ -83,7 +83,7 @@ func (w *network) watchAlarms(n *node.Node, name string, into *sightings) error 
 	w.running.Go(func() {
 		defer c.Close()
 		for ; w.life.Err() == nil; time.Sleep(listEvery) {
-			held, err := admin.Call[control.Alarms](w.life, c, control.VerbAlarms, struct{}{})
+			held, err := admin.Call[api.Alarms](w.life, c, api.VerbAlarms, struct{}{})
 			if err != nil {
 				w.end(err)
 			}

@@ -13,15 +13,15 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/control"
-	"github.com/soma-ndn/soma/internal/mgmt/web"
-	"github.com/soma-ndn/soma/internal/tlv"
-	"github.com/soma-ndn/soma/internal/wban/mesh"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
@@ -52,7 +52,7 @@ func newNetwork(ctx context.Context) *network {
 }
 
 // elapsed is in seconds.
-func (w *network) elapsed() float64 { return control.Seconds(time.Since(w.began)) }
+func (w *network) elapsed() float64 { return api.Seconds(time.Since(w.began)) }
 
 func (w *network) close() {
 	w.end(nil)

@@ -19,13 +19,13 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/soma-ndn/soma/internal/cs/disk/boltfile"
-	"github.com/soma-ndn/soma/internal/keyfolder"
 	"github.com/soma-ndn/soma/internal/safefile"
-	"github.com/soma-ndn/soma/internal/statehome"
-	"github.com/soma-ndn/soma/internal/vault"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/vault"
+	"github.com/soma-ndn/soma/storage/boltfile"
+	"github.com/soma-ndn/soma/storage/statehome"
 )
 
 // plain is the part that a node uses while it has no keys.

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"io"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/tlv"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/admin"
-	"github.com/soma-ndn/soma/internal/control"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
@@ -44,7 +44,7 @@ func TestWindowFitsTheNodesQueue(t *testing.T) {
 		go func() { _ = o.Serve(t.Context(), producer, func() {}) }()
 		synctest.Wait()
 		testkit.Equal(t, fetch(t, consumer, content).Repeats, 0)
-		status, err := admin.Call[control.Status](t.Context(), consumer, control.VerbStatus, struct{}{})
+		status, err := admin.Call[api.Status](t.Context(), consumer, api.VerbStatus, struct{}{})
 		testkit.Check(t, err)
 		for reason, count := range status.Drops {
 			if count > 0 {

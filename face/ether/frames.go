@@ -1,0 +1,149 @@
+package ether
+
+import (
+	"encoding/binary"
+	"errors"
+	"net"
+	"syscall"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/ether/ethernet"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const (
+	// outboxBytes bounds a port's queue. When it is full it is sent, not dropped.
+	outboxBytes = 128 << 10
+	// retryDelay keeps a socket that fails at once from spinning.
+	retryDelay = 10 * time.Millisecond
+)
+
+// end is the transport of one face, to a host or to a group.
+type end struct {
+	port   *port
+	remote ethernet.MAC
+	face   *face.Face
+	maxMTU int
+}
+
+func (e *end) Queue(payload []byte) bool {
+	p := e.port
+	if p.socket == nil {
+		return false
+	}
+	if len(p.outbox) == batchSize || len(p.buffer)+ethernet.HeaderSize+len(payload) > outboxBytes {
+		p.flush()
+	}
+	start := len(p.buffer)
+	// If this moves the buffer, earlier frames keep the old memory.
+	p.buffer = ethernet.Frame{To: e.remote, From: p.device.mac, Payload: payload}.Append(p.buffer)
+	p.outbox = append(p.outbox, p.buffer[start:])
+	return true
+}
+
+func (e *end) Flush() { e.port.flush() }
+
+// Backlog is the whole interface's, since its faces share one queue.
+func (e *end) Backlog() int {
+	if e.port.socket == nil {
+		return 0
+	}
+	return e.port.socket.unsent()
+}
+
+func (e *end) Close() {
+	p := e.port
+	if p.flush(); p.medium == e.face.ID() {
+		p.setMedium(0)
+	}
+	if !e.remote.IsGroup() {
+		delete(p.ends, e.remote)
+		p.releaseIfUnused()
+	}
+}
+
+// flush sends the outbox. A frame that fails is counted and passed over.
+func (p *port) flush() {
+	for rest := p.outbox; len(rest) > 0; {
+		sent, err := p.socket.write(rest)
+		if rest = rest[sent:]; err == nil {
+			continue
+		}
+		if rest = rest[1:]; errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.ENOBUFS) {
+			p.links.host.Faces.Drop(fw.DropQueueFull)
+		} else {
+			p.links.host.Faces.Drop(fw.DropSocketError)
+		}
+	}
+	p.outbox, p.buffer = p.outbox[:0], p.buffer[:0]
+}
+
+// receive serves a socket until it is stopped.
+func (p *port) receive(s socket) {
+	host := p.links.host
+	for {
+		batch, err := s.read()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		now := host.Enter()
+		for i := 0; i < len(batch) && p.socket == s; i++ {
+			p.deliver(now, batch[i])
+		}
+		if err != nil {
+			host.Faces.Drop(fw.DropSocketError)
+		}
+		host.Leave()
+		if err != nil {
+			time.Sleep(retryDelay)
+		}
+	}
+}
+
+func (p *port) deliver(now mono.Time, wire []byte) {
+	faces := p.links.host.Faces
+	frame, err := ethernet.Parse(wire)
+	group := p.ends[frame.To]
+	switch {
+	case wire != nil && err != nil:
+		faces.Drop(fw.DropMalformed)
+	case wire == nil || frame.From == p.device.mac: // a switch or an access point may send ours back
+		faces.Drop(fw.DropForeign)
+	case frame.To == p.device.mac:
+		p.fromHost(now, frame)
+	case !frame.To.IsGroup() || group == nil || group.face.Closed():
+		faces.Drop(fw.DropForeign)
+	case faces.Keyed():
+		if e := p.senderOf(now, frame); e != nil {
+			e.face.Overhear(now, group.face, frame.Payload)
+		}
+	case group.face.Beacons && face.IsBeacon(frame.Payload):
+		p.fromHost(now, frame)
+	default:
+		var sender [8]byte
+		copy(sender[:], frame.From[:])
+		group.face.Receive(now, binary.BigEndian.Uint64(sender[:]), frame.Payload)
+	}
+}
+
+// fromHost gives a frame to its sender's face.
+func (p *port) fromHost(now mono.Time, frame ethernet.Frame) {
+	if e := p.senderOf(now, frame); e != nil {
+		e.face.Receive(now, 0, frame.Payload)
+	}
+}
+
+// senderOf returns nil for a stranger who is not admitted. Its first well-formed frame admits it.
+func (p *port) senderOf(now mono.Time, frame ethernet.Frame) *end {
+	e := p.ends[frame.From]
+	switch faces := p.links.host.Faces; {
+	case e != nil:
+	case !p.accept:
+		faces.Drop(fw.DropUnknownPeer)
+	case faces.Meets(now, frame.Payload):
+		e, _ = p.addHost(now, frame.From, face.OnDemand) // the table counts a refusal
+	}
+	return e
+}

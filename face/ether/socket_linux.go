@@ -1,0 +1,117 @@
+package ether
+
+import (
+	"encoding/binary"
+	"errors"
+	"net"
+	"os"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/soma-ndn/soma/face/ether/ethernet"
+	"github.com/soma-ndn/soma/face/sockio"
+	"github.com/soma-ndn/soma/face/sockio/mmsg"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+const (
+	// socketBuffer is what we ask of the kernel, so that bursts are not lost.
+	socketBuffer = 4 << 20
+	frameRoom    = ethernet.HeaderSize + ndn.MaxFrameSize
+)
+
+// packetConn is an AF_PACKET socket. Being bound to one EtherType, it is not shown
+// what this host sends.
+type packetConn struct {
+	file    *os.File
+	raw     syscall.RawConn
+	index   int
+	in, out *mmsg.Call
+	gauge   *sockio.Gauge
+	buffers []byte // batchSize frames; pages that are never used are never resident
+	about   [batchSize]unix.RawSockaddrLinklayer
+	batch   [batchSize][]byte
+}
+
+// packetSocket has no protocol, so that it hears nothing until it is bound.
+func packetSocket() (int, error) {
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	return fd, os.NewSyscallError("packet socket", err)
+}
+
+func (linux) open(index int) (socket, error) {
+	fd, err := packetSocket()
+	if err != nil {
+		return nil, err
+	}
+	for _, option := range []int{unix.SO_RCVBUF, unix.SO_SNDBUF} {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, socketBuffer) // the kernel may grant less
+	}
+	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, ethernet.Type))
+	if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: index}); err != nil {
+		return nil, errors.Join(os.NewSyscallError("bind", err), unix.Close(fd))
+	}
+	c := &packetConn{file: os.NewFile(uintptr(fd), "packet"), index: index, buffers: make([]byte, batchSize*frameRoom)}
+	if c.raw, err = c.file.SyscallConn(); err != nil {
+		return nil, errors.Join(err, c.file.Close())
+	}
+	c.in, c.out, c.gauge = mmsg.Receiver(c.raw), mmsg.Sender(c.raw), sockio.NewGauge(c.raw)
+	for i := range batchSize {
+		c.in.SetVector(i, c.buffer(i))
+		c.in.SetHeader(i, i, 1, (*byte)(unsafe.Pointer(&c.about[i])), unix.SizeofSockaddrLinklayer)
+		c.out.SetHeader(i, i, 1, nil, 0)
+	}
+	return c, nil
+}
+
+func (c *packetConn) buffer(i int) []byte { return c.buffers[i*frameRoom:][:frameRoom] }
+
+func (c *packetConn) read() ([][]byte, error) {
+	n, err := c.in.Do(batchSize)
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, errors.Join(net.ErrClosed, c.file.Close())
+	case errors.Is(err, unix.ENETDOWN): // netlink tells of that
+		return nil, nil
+	}
+	for i := range n {
+		// The kernel has taken off any VLAN tag. Such a frame has that VLAN's index, or
+		// is marked as another host's.
+		if c.batch[i] = nil; c.about[i].Pkttype != unix.PACKET_OTHERHOST && int(c.about[i].Ifindex) == c.index {
+			c.batch[i] = c.buffer(i)[:c.in.Headers[i].Length]
+		}
+	}
+	return c.batch[:n], err
+}
+
+func (c *packetConn) write(frames [][]byte) (int, error) {
+	for i, frame := range frames {
+		c.out.SetVector(i, frame)
+	}
+	return c.out.Do(len(frames))
+}
+
+func (c *packetConn) join(group ethernet.MAC) (err error) {
+	request := unix.PacketMreq{Ifindex: int32(c.index), Type: unix.PACKET_MR_MULTICAST, Alen: uint16(len(group))}
+	copy(request.Address[:], group[:])
+	closed := c.raw.Control(func(fd uintptr) {
+		err = unix.SetsockoptPacketMreq(int(fd), unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &request)
+	})
+	return errors.Join(closed, os.NewSyscallError("joining "+group.String(), err))
+}
+
+func (c *packetConn) unsent() int { return c.gauge.Unsent() }
+
+func (c *packetConn) attached() (attached bool) {
+	_ = c.raw.Control(func(fd uintptr) {
+		name, _ := unix.Getsockname(int(fd))
+		link, ok := name.(*unix.SockaddrLinklayer)
+		attached = ok && link.Ifindex == c.index
+	})
+	return attached
+}
+
+func (c *packetConn) stop() { _ = c.file.SetReadDeadline(time.Unix(0, 1)) }

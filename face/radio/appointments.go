@@ -1,0 +1,106 @@
+package radio
+
+import (
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+)
+
+// Both ends of a link see the packets that cross it, and draw the same conclusions: when the
+// next reading is due, and that an alarm is under way. So each knows when the other listens,
+// and nothing is sent to agree on it.
+
+const (
+	// updateSpan is how long past its time an announced update is waited for.
+	updateSpan = time.Second
+	// updateTries is how many periods that is done for, since one update may be lost.
+	updateTries = 3
+	// alarmLinger bridges the steps of an alarm's delivery, and longestAlarmWait bounds the wait for one.
+	alarmLinger, longestAlarmWait = 500 * time.Millisecond, 30 * time.Second
+	// maxAppointments bounds them. What has none waits for polls.
+	maxAppointments = 256
+)
+
+// appointment is a time at which both ends of a link listen: for span, and again every period.
+type appointment struct {
+	with *neighbour
+	// subject is a hash of the stream, or of the name that is asked for.
+	subject      uint32
+	from         mono.Time
+	span, period time.Duration
+	times        int
+	// born is when the reading that announced it was captured.
+	born mono.Time
+}
+
+// next returns the first of its times that is not over.
+func (a *appointment) next(now mono.Time) (start, end mono.Time, ok bool) {
+	for i := range a.times {
+		start = a.from.Add(time.Duration(i) * a.period)
+		if end = start.Add(a.span); now < end {
+			return start, end, true
+		}
+	}
+	return 0, 0, false
+}
+
+// crossed takes a packet that has crossed a link, either way. A Data's age is as of an instant.
+func (n *neighbour) crossed(now, aged mono.Time, header *ndn.Header, packet []byte) {
+	l := n.link
+	var p ndn.Packet
+	if !l.sleeps() && !n.sleeps() || p.Parse(header, packet) != nil {
+		return
+	}
+	name := p.Interest.Name
+	if p.Kind == ndn.KindData {
+		name = p.Data.Name
+	}
+	if wellknown.IsBeacon(name) { // it has no answer
+		return
+	}
+	stay := linger
+	switch {
+	case laneOf(name, len(packet)) == alarmLane:
+		stay = alarmLinger
+		a := appointment{with: n, subject: crc32.ChecksumIEEE(withoutDigest(name)), from: now, born: now}
+		if p.Kind == ndn.KindInterest { // and its answer cancels it
+			a.span, a.times = min(p.Interest.PendingFor(), longestAlarmWait), 1
+		}
+		l.appoint(now, a)
+	case p.Kind == ndn.KindData && p.Data.Class == ndn.Periodic && p.Data.Period > 0 && header.HasTrail:
+		stream, _ := name.Split()
+		born, period := aged.Add(-header.Trail.Age), min(p.Data.Period, longestPeriod)
+		l.appoint(now, appointment{n, crc32.ChecksumIEEE(stream), born.Add(period), min(period, updateSpan), period, updateTries, born})
+	}
+	l.stayAwake(now.Add(stay))
+	n.awakeUntil = max(n.awakeUntil, now.Add(stay))
+}
+
+// longestPeriod keeps the sums of periods from overflowing.
+const longestPeriod = 365 * 24 * time.Hour
+
+func withoutDigest(name ndn.Name) ndn.Name {
+	if parent, last := name.CutLast(); last.Type == ndn.TypeImplicitDigest {
+		return parent
+	}
+	return name
+}
+
+// appoint replaces the appointment with the same subject, unless a later reading made that.
+func (l *Link) appoint(now mono.Time, a appointment) {
+	l.appointments = slices.DeleteFunc(l.appointments, func(old appointment) bool {
+		_, _, ahead := old.next(now)
+		return !ahead || old.with.face.Closed()
+	})
+	at := slices.IndexFunc(l.appointments, func(old appointment) bool { return old.with == a.with && old.subject == a.subject })
+	switch {
+	case at >= 0 && a.born >= l.appointments[at].born:
+		l.appointments[at] = a
+	case at < 0 && len(l.appointments) < maxAppointments:
+		l.appointments = append(l.appointments, a)
+	}
+}

@@ -1,0 +1,119 @@
+package lowpan
+
+import (
+	"math"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
+)
+
+// Which link fields a compact message has. Their values follow in this order.
+const (
+	hasTrail = 1 << iota
+	hasDeadline
+	hasRecheck
+	hasCollect
+	hasNack
+	hasNoCache
+	hasCongestionMark
+	hasPitToken
+)
+
+// A trail's flags. Its hops are in the same number, above them.
+const (
+	trailAtLeast = 1 << iota
+	trailStored
+	trailStale
+	trailHopsShift = iota
+)
+
+const (
+	timeUnit    = 100 * time.Microsecond
+	maxPitToken = 32
+)
+
+// appendLinkFields appends nothing if there are none.
+func appendLinkFields(dst []byte, h *ndn.Header) []byte {
+	flags := flag(h.HasTrail, hasTrail) | flag(h.Deadline > 0, hasDeadline) | flag(h.Recheck, hasRecheck) |
+		flag(h.Collect, hasCollect) | flag(h.Nack != 0, hasNack) | flag(h.NoCache, hasNoCache) |
+		flag(h.CongestionMark != 0, hasCongestionMark) | flag(len(h.PitToken) > 0, hasPitToken)
+	if flags == 0 {
+		return dst
+	}
+	if dst = append(dst, flags); h.HasTrail {
+		dst = appendTrail(dst, &h.Trail)
+	}
+	if h.Deadline > 0 {
+		dst = appendRoundedDown(dst, h.Deadline)
+	}
+	if h.Nack != 0 {
+		dst = append(dst, byte(h.Nack))
+	}
+	if h.CongestionMark != 0 {
+		dst = appendNumber(dst, h.CongestionMark)
+	}
+	if len(h.PitToken) > 0 {
+		dst = appendSized(dst, h.PitToken)
+	}
+	return dst
+}
+
+func (d *decoder) linkFields(h *ndn.Header) {
+	flags := d.byte()
+	h.Recheck, h.Collect, h.NoCache = flags&hasRecheck != 0, flags&hasCollect != 0, flags&hasNoCache != 0
+	if h.HasTrail = flags&hasTrail != 0; h.HasTrail {
+		d.trail(&h.Trail)
+	}
+	if flags&hasDeadline != 0 {
+		h.Deadline = d.roundedDown()
+	}
+	if flags&hasNack != 0 {
+		h.Nack = ndn.NackReason(d.byte())
+		if h.Nack != ndn.NackCongestion && h.Nack != ndn.NackDuplicate && h.Nack != ndn.NackNoRoute {
+			h.Nack = ndn.NackNone
+		}
+	}
+	if flags&hasCongestionMark != 0 {
+		h.CongestionMark = d.number(math.MaxUint64)
+	}
+	if flags&hasPitToken != 0 {
+		if h.PitToken = d.sized(); len(h.PitToken) == 0 || len(h.PitToken) > maxPitToken {
+			d.fail(errUndefined)
+		}
+	}
+}
+
+func appendTrail(dst []byte, t *ndn.Trail) []byte {
+	flags := flag(t.AtLeast, trailAtLeast) | flag(t.Stored, trailStored) | flag(t.Stale, trailStale)
+	dst = appendNumber(dst, uint64(t.Hops)<<trailHopsShift|uint64(flags))
+	dst = appendNumber(dst, uint64((min(max(t.Age, 0), tlv.MaxDuration)+timeUnit-1)/timeUnit))
+	dst = appendNumber(appendRoundedDown(dst, t.Held), uint64(t.Interference))
+	return append(dst, t.Answers[:]...)
+}
+
+func (d *decoder) trail(t *ndn.Trail) {
+	n := d.number((math.MaxUint8+1)<<trailHopsShift - 1)
+	t.Hops, t.AtLeast, t.Stored, t.Stale = uint8(n>>trailHopsShift), n&trailAtLeast != 0, n&trailStored != 0, n&trailStale != 0
+	t.Age = tlv.Scale(d.number(math.MaxUint64), timeUnit)
+	t.Held = d.roundedDown()
+	t.Interference = uint32(d.number(math.MaxUint32))
+	copy(t.Answers[:], d.take(len(t.Answers)))
+}
+
+// appendRoundedDown writes 0 for no time, and otherwise one more than its whole units.
+func appendRoundedDown(dst []byte, t time.Duration) []byte {
+	if t <= 0 {
+		return append(dst, 0)
+	}
+	return appendNumber(dst, uint64(t/timeUnit)+1)
+}
+
+// roundedDown gives a nanosecond for a time that was less than a unit.
+func (d *decoder) roundedDown() time.Duration {
+	n := d.number(math.MaxUint64)
+	if n == 0 {
+		return 0
+	}
+	return max(tlv.Scale(n-1, timeUnit), 1)
+}

@@ -1,0 +1,286 @@
+package lowpan
+
+import (
+	"crypto/sha256"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
+)
+
+// The dispatch of RFC 9139, sections 4.1, 5.3 and 5.4.
+const (
+	pageSwitch = 0xFE
+
+	plainInterest      = 0x00
+	compressedInterest = 0x10
+	plainData          = 0x20
+	compressedData     = 0x30
+	dispatchKind       = 0xF0
+
+	bitPFX, bitFRE, bitFWD, bitAPM = 0x08, 0x04, 0x02, 0x01 // an Interest's first byte
+	bitFBI, bitCON, bitKLO         = 0x08, 0x04, 0x02       // a Data's first byte
+	bitDIG, bitCID, bitEXT         = 0x80, 0x02, 0x01       // the second byte
+
+	// unknownExtension is another name strategy, or a further extension byte.
+	unknownExtension = 0xC1
+
+	addedHopLimit = 255
+	maxNibble     = 15
+)
+
+// AppendStandard appends a packet as RFC 9139 encodes it, from the page switch on.
+// It compresses only what Decode gives back exactly, but for the HopLimit that the
+// RFC adds to an Interest without one.
+func AppendStandard(dst, packet []byte) []byte {
+	start, plain := len(dst), byte(plainInterest)
+	var i ndn.Interest
+	if typ, _, _, _ := tlv.Cut(packet); typ == typeData {
+		plain, dst = plainData, appendStandardData(dst, splitData(packet))
+		if check := checker(dst, start); check.standardGives(packet) {
+			return dst
+		}
+	} else if i.Parse(packet) == nil && slices.Equal(i.Append(nil), packet) {
+		if !i.HasHopLimit {
+			i.HasHopLimit, i.HopLimit = true, addedHopLimit
+		}
+		dst = appendStandardInterest(dst, &i)
+		if check := checker(dst, start); check.standardGives(i.Append(nil)) {
+			return dst
+		}
+	}
+	return append(append(dst[:start], pageSwitch, plain), packet...)
+}
+
+func (d *decoder) standardGives(packet []byte) bool {
+	d.standard()
+	return d.gave(packet)
+}
+
+func (d *decoder) standard() {
+	d.take(1)
+	switch first := d.byte(); {
+	case first == plainInterest:
+		d.uncompressed(typeInterest)
+	case first == plainData:
+		d.uncompressed(typeData)
+	case first&dispatchKind == compressedInterest:
+		d.standardInterest(first, d.secondDispatch())
+	case first&dispatchKind == compressedData:
+		d.secondDispatch()
+		d.standardData(first)
+	default:
+		d.fail(ErrForeign)
+	}
+}
+
+func (d *decoder) uncompressed(want uint32) {
+	packet := d.rest()
+	switch typ, _, after, err := tlv.Cut(packet); {
+	case err != nil:
+		d.fail(err)
+	case typ != want:
+		d.fail(errDispatch)
+	case len(after) > 0:
+		d.fail(errTrailing)
+	default:
+		d.copy(packet)
+	}
+}
+
+func (d *decoder) secondDispatch() byte {
+	second := d.byte()
+	if second&bitCID != 0 || second&bitEXT != 0 && d.byte()&unknownExtension != 0 {
+		d.fail(ErrForeign)
+	}
+	return second
+}
+
+func appendStandardInterest(dst []byte, i *ndn.Interest) []byte {
+	name, digest := i.Name.CutLast()
+	if digest.Type != ndn.TypeImplicitDigest {
+		name, digest = i.Name, ndn.Component{}
+	}
+	first := compressedInterest | flag(i.CanBePrefix, bitPFX) | flag(i.MustBeFresh, bitFRE) | flag(len(i.Hint) > 0, bitFWD)
+	dst = append(dst, pageSwitch, first, flag(digest.Type != 0, bitDIG))
+	body := len(dst)
+	dst = append(appendNibbleName(dst, name), digest.Value...)
+	if hint := len(dst); len(i.Hint) > 0 {
+		for name := range i.Hint.Names() {
+			dst = appendNibbleName(dst, name)
+		}
+		dst = insertLength(dst, hint)
+	}
+	dst = append(dst, i.HopLimit)
+	if i.HasNonce {
+		dst = append(dst, i.Nonce[:]...)
+	}
+	if i.Lifetime > 0 {
+		dst = append(dst, timeCode(uint64(i.Lifetime.Milliseconds())))
+	}
+	return insertLength(dst, body)
+}
+
+func (d *decoder) standardInterest(first, second byte) {
+	after := d.enter()
+	i := ndn.Interest{Name: d.nibbleName(), CanBePrefix: first&bitPFX != 0, MustBeFresh: first&bitFRE != 0}
+	var digest []byte
+	if second&bitDIG != 0 {
+		digest = d.take(sha256.Size)
+	}
+	if first&bitFWD != 0 {
+		afterHint := d.enter()
+		for len(d.in) > 0 {
+			i.Hint = tlv.Append(i.Hint, typeName, d.nibbleName())
+		}
+		d.leave(afterHint)
+	}
+	i.HasHopLimit, i.HopLimit = true, d.byte()
+	if first&bitAPM != 0 {
+		i.SetParameters(d.sized())
+	}
+	if digest != nil {
+		i.Name = i.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest})
+	}
+	if i.HasNonce = len(d.in) >= len(i.Nonce); i.HasNonce {
+		copy(i.Nonce[:], d.take(len(i.Nonce)))
+	}
+	if len(d.in) == 1 {
+		i.Lifetime = max(time.Duration(milliseconds(d.byte()))*time.Millisecond, 1)
+	}
+	d.out = i.Append(d.out)
+	d.leave(after)
+}
+
+func appendStandardData(dst []byte, p dataParts) []byte {
+	contentType, hasType := tlv.Find(p.meta, typeContentType)
+	finalBlock, hasFinal := tlv.Find(p.meta, typeFinalBlock)
+	locator, _ := tlv.Find(p.info, typeKeyLocator)
+	keyDigest, hasDigest := tlv.Find(locator, typeKeyDigest)
+	dst = append(dst, pageSwitch, compressedData|flag(hasFinal, bitFBI)|flag(hasType, bitCON)|flag(hasDigest, bitKLO), 0)
+	body := len(dst)
+	dst = appendNibbleName(dst, p.name)
+	if hasType {
+		dst = appendSized(dst, contentType)
+	}
+	if hasFinal {
+		dst = appendNibbleName(dst, finalBlock)
+	}
+	dst = appendSized(dst, p.content)
+
+	signature := len(dst)
+	signatureType, _ := tlv.Find(p.info, typeSignatureType)
+	dst = appendSized(dst, signatureType)
+	if hasDigest {
+		dst = appendSized(dst, keyDigest)
+	} else if key, ok := tlv.Find(locator, typeName); ok {
+		dst = appendNibbleName(dst, key)
+	}
+	dst = insertLength(appendSized(insertLength(dst, signature), p.signature), signature)
+
+	if freshness, ok := tlv.Find(p.meta, typeFreshness); ok {
+		ms, _ := tlv.Uint(freshness)
+		dst = append(dst, timeCode(ms))
+	}
+	return insertLength(dst, body)
+}
+
+func (d *decoder) standardData(first byte) {
+	after := d.enter()
+	name := d.nibbleName()
+	var meta, finalBlock []byte
+	if first&bitCON != 0 {
+		meta = tlv.Append(meta, typeContentType, d.sized())
+	}
+	if first&bitFBI != 0 {
+		finalBlock = tlv.Append(nil, typeFinalBlock, d.nibbleName())
+	}
+	content := d.sized()
+	afterSignature := d.enter()
+	info, signature := d.signatureInfo(first&bitKLO != 0), d.sized()
+	d.leave(afterSignature)
+	if len(d.in) == 1 {
+		meta = tlv.AppendUint(meta, typeFreshness, milliseconds(d.byte()))
+	}
+
+	mark := d.open(typeData)
+	d.element(typeName, name)
+	if meta = append(meta, finalBlock...); len(meta) > 0 {
+		d.element(typeMetaInfo, meta)
+	}
+	d.element(typeContent, content)
+	d.element(typeSignatureInfo, info)
+	d.element(typeSignatureValue, signature)
+	d.close(mark)
+	d.leave(after)
+}
+
+func (d *decoder) signatureInfo(keyDigest bool) []byte {
+	after := d.enter()
+	info := tlv.Append(nil, typeSignatureType, d.sized())
+	if keyDigest {
+		info = tlv.Append(info, typeKeyLocator, tlv.Append(nil, typeKeyDigest, d.sized()))
+	} else if len(d.in) > 0 {
+		info = tlv.Append(info, typeKeyLocator, tlv.Append(nil, typeName, d.nibbleName()))
+	}
+	d.leave(after)
+	return info
+}
+
+// appendNibbleName is right only for generic components of 1 to 15 bytes (section 5.2).
+func appendNibbleName(dst []byte, name ndn.Name) []byte {
+	for {
+		var first, second ndn.Component
+		first, name = name.Cut()
+		second, name = name.Cut()
+		dst = append(dst, byte(len(first.Value)<<4|len(second.Value)&maxNibble))
+		if dst = append(append(dst, first.Value...), second.Value...); len(second.Value) == 0 {
+			return dst
+		}
+	}
+}
+
+func (d *decoder) nibbleName() (name ndn.Name) {
+	for {
+		lengths := int(d.byte())
+		if lengths > 0 && lengths <= maxNibble {
+			d.fail(errUndefined)
+		}
+		for _, length := range [...]int{lengths >> 4, lengths & maxNibble} {
+			if length == 0 {
+				return name
+			}
+			name = tlv.Append(name, ndn.TypeGeneric, d.take(length))
+		}
+	}
+}
+
+// insertLength puts the length of dst[start:] before it.
+func insertLength(dst []byte, start int) []byte {
+	var length [10]byte
+	return slices.Insert(dst, start, appendNumber(length[:0], uint64(len(dst)-start))...)
+}
+
+// ticks is the time that a code stands for (section 7), in 256ths of a second.
+func ticks(code byte) uint64 {
+	exponent, mantissa := code>>3, uint64(code&7)
+	if exponent == 0 {
+		return 2 * mantissa
+	}
+	return (8 + mantissa) << exponent
+}
+
+// milliseconds rounds down.
+func milliseconds(code byte) uint64 { return ticks(code) * 1000 / 256 }
+
+// timeCode returns the code for exactly ms. If there is none it returns 0, which decodes to another time.
+func timeCode(ms uint64) byte {
+	for code := byte(math.MaxUint8); code > 0; code-- {
+		if milliseconds(code) == ms && ticks(code)*1000%256 == 0 {
+			return code
+		}
+	}
+	return 0
+}

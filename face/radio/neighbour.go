@@ -1,0 +1,267 @@
+package radio
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/lowpan"
+	"github.com/soma-ndn/soma/face/radio/pieces"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/share"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+)
+
+// The lanes, most urgent first. A packet overtakes later lanes between their fragments.
+const (
+	alarmLane = iota
+	routingLane
+	shortLane // which keeps vital signs from waiting behind waveforms and files
+	longLane
+	lanes
+)
+
+const (
+	// laneBytes bounds each lane over all neighbours. One alone gets three quarters: 3.5 s of sending.
+	laneBytes = 64 << 10
+	// shortPacket is the most bytes for the short lane: two frames, once compressed.
+	shortPacket = 256
+	// packetOverhead makes small packets count for the air time that they take.
+	packetOverhead = 64
+	// maxWait is how long a packet may wait for its first turn. Its Interest is over by then.
+	maxWait = ndn.DefaultLifetime
+)
+
+// neighbour is the transport of one face.
+type neighbour struct {
+	link    *Link
+	address ieee802154.Address
+	face    *face.Face
+	air     face.Air
+	// soma is set once it has used soma's encoding, and so is known to read it.
+	soma bool
+	// overhead is the bytes on the air for each byte of the Data that it sends, smoothed.
+	overhead float64
+	queues   [lanes][]*outgoing
+	backlog  [lanes]int
+	sleeper
+}
+
+// outgoing is a packet that is being sent, a frame at a time.
+type outgoing struct {
+	lane, size int
+	queuedAt   mono.Time
+	// header and wire are kept, so that a Data is not queued twice, and its age can be brought up to date.
+	header ndn.Header
+	wire   []byte
+	kind   ndn.Kind
+	nonce  ndn.Nonce // of an Interest
+	shakes byte      // the kind of a handshake's message, which has no wire
+	// repeated marks a broadcast's copy for a sleeper.
+	repeated bool
+	compact  bool
+	payloads [][]byte // those still to go
+	// receipted is set if the neighbour is asked to confirm each frame itself.
+	receipted bool
+
+	frame         []byte // made of the first payload, and repeated as it is
+	tries, rounds int
+	restUntil     mono.Time
+	started       bool
+	stagger       time.Duration // how long after a sleeper's poll it goes
+	startedAt     mono.Time
+}
+
+func laneOf(name ndn.Name, size int) int {
+	switch verb := wellknown.Verb(name); {
+	case verb == wellknown.VerbAlarms || wellknown.IsAlarm(name):
+		return alarmLane
+	case verb == wellknown.VerbRoutes || verb == wellknown.VerbRenew || verb == wellknown.VerbKeys || wellknown.IsBeacon(name):
+		return routingLane
+	case size <= shortPacket:
+		return shortLane
+	}
+	return longLane
+}
+
+// Send implements face.Framing.
+func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool {
+	l := n.link
+	if !n.queue(now, header, packet, false) {
+		return false
+	}
+	if n == l.everyone && face.IsBeacon(packet) {
+		l.repeatForSleepers(now, header, packet)
+	}
+	l.sendNext(now)
+	l.switchReceiver(now)
+	return true
+}
+
+func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repeated bool) bool {
+	l := n.link
+	var p ndn.Packet
+	if !l.up || p.Parse(header, packet) != nil {
+		l.faces.Drop(fw.DropSocketError)
+		return false
+	}
+	o, name := &outgoing{queuedAt: now, receipted: n.soma && l.config.Confirmation == ByNeighbour}, p.Interest.Name
+	o.header, o.wire, o.kind, o.nonce, o.repeated = *header, bytes.Clone(packet), p.Kind, p.Interest.Nonce, repeated
+	if o.header.PitToken = bytes.Clone(header.PitToken); p.Kind == ndn.KindData {
+		name = p.Data.Name
+	}
+	o.lane = laneOf(name, len(packet))
+	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
+		return true // the Interest was repeated while its answer waited
+	}
+	o.compact = wellknown.IsBeacon(name) || l.faces.Keyed() || n.readsCompact()
+	if !o.compact && p.Kind == ndn.KindNack {
+		return false // RFC 9139 has no form for one
+	}
+	if o.payloads = n.encode(o, header, packet); o.payloads == nil {
+		l.faces.Drop(fw.DropTooLarge)
+		return false
+	}
+	return n.enqueue(o)
+}
+
+func (n *neighbour) enqueue(o *outgoing) bool {
+	l := n.link
+	for _, payload := range o.payloads {
+		o.size += len(payload)
+	}
+	if o.size += packetOverhead; !(&share.Pool{Limit: laneBytes, Used: l.backlog[o.lane]}).Admits(n.backlog[o.lane], o.size) {
+		l.faces.Drop(fw.DropQueueFull)
+		return false
+	}
+	if n.sleeps() {
+		n.stagger(o)
+	}
+	n.queues[o.lane] = append(n.queues[o.lane], o)
+	n.backlog[o.lane] += o.size
+	l.backlog[o.lane] += o.size
+	return true
+}
+
+func (o *outgoing) sameData(other *outgoing) bool {
+	return bytes.Equal(o.wire, other.wire) && bytes.Equal(o.header.PitToken, other.header.PitToken)
+}
+
+// readsCompact reports whether all who are addressed are known to be soma nodes.
+func (n *neighbour) readsCompact() bool {
+	if l := n.link; n == l.everyone {
+		return len(l.neighbours) > 1 && !slices.ContainsFunc(l.neighbours, func(other *neighbour) bool { return other != n && !other.soma })
+	}
+	return n.soma
+}
+
+// encode returns a packet's payloads, or nil if it is too large.
+func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte) [][]byte {
+	if o.compact {
+		return n.cut(o, lowpan.AppendCompact(nil, header, packet))
+	}
+	n.link.tag++
+	return pieces.CutStandard(lowpan.AppendStandard(nil, packet), n.room(o), n.link.tag)
+}
+
+func (n *neighbour) cut(o *outgoing, message []byte) [][]byte {
+	n.link.tag++ // only packets of different lanes can be under way together
+	return pieces.CutCompact(message, n.room(o), uint8(n.link.tag)<<2|uint8(o.lane))
+}
+
+func (n *neighbour) room(o *outgoing) int {
+	room := (&ieee802154.Frame{To: n.address, From: n.link.address}).Room()
+	if o.receipted {
+		room--
+	}
+	return room
+}
+
+// begin stamps a Data with the time that it has waited for its first turn, and only then encrypts a packet.
+func (n *neighbour) begin(now mono.Time, o *outgoing) {
+	if o.started {
+		return
+	}
+	o.started, o.startedAt = true, now
+	waited, changed := now.Sub(o.queuedAt), false
+	switch {
+	case o.isHandshake():
+		return
+	case o.kind == ndn.KindData && waited > 0 && o.header.HasTrail && o.compact:
+		o.header.Trail.Age += waited
+		o.header.Trail.Held += waited
+		changed = true
+	case o.kind == ndn.KindInterest && n.sleeps() && !o.repeated:
+		n.link.noteWait(wait{n, o.nonce, waited})
+	}
+	if n.link.faces.Keyed() {
+		o.payloads = n.cut(o, n.face.Seal(now, lowpan.AppendCompact(nil, &o.header, o.wire), face.IsBeacon(o.wire)))
+	} else if changed {
+		o.payloads = n.encode(o, &o.header, o.wire)
+	}
+}
+
+// head returns a lane's next packet, after dropping those that have waited too long.
+func (n *neighbour) head(now mono.Time, lane int) *outgoing {
+	for len(n.queues[lane]) > 0 {
+		o := n.queues[lane][0]
+		switch {
+		case o.started:
+			return o
+		case now.Sub(o.queuedAt) >= maxWait+n.air.Sleep:
+			n.link.faces.Drop(fw.DropQueueFull)
+		case n.link.faces.Keyed() && n != n.link.everyone && !o.isHandshake() && n.face.Peer() == nil:
+			n.link.faces.Drop(fw.DropNoSession)
+		default:
+			return o
+		}
+		n.remove(o)
+	}
+	return nil
+}
+
+// remove takes a packet out of its lane.
+func (n *neighbour) remove(o *outgoing) {
+	at := slices.Index(n.queues[o.lane], o)
+	n.queues[o.lane] = slices.Delete(n.queues[o.lane], at, at+1)
+	n.backlog[o.lane] -= o.size
+	n.link.backlog[o.lane] -= o.size
+}
+
+func (n *neighbour) discard() {
+	if l := n.link; l.flight.to == n {
+		l.flight.packet = nil // the device is still busy with its frame
+	}
+	for lane := range lanes {
+		for len(n.queues[lane]) > 0 {
+			n.link.faces.Drop(fw.DropSocketError)
+			n.remove(n.queues[lane][0])
+		}
+	}
+}
+
+// Backlog implements face.Backlogged.
+func (n *neighbour) Backlog() (bytes int) {
+	for _, lane := range n.backlog {
+		bytes += lane
+	}
+	return bytes
+}
+
+// Queue implements face.Transport. Packets come by Send instead.
+func (*neighbour) Queue([]byte) bool { return false }
+
+// Flush implements face.Transport.
+func (*neighbour) Flush() {}
+
+// Close implements face.Transport.
+func (n *neighbour) Close() {
+	l := n.link
+	n.discard()
+	addCost(&l.meter.departed, &n.air)
+	l.neighbours = slices.DeleteFunc(l.neighbours, func(other *neighbour) bool { return other == n })
+}

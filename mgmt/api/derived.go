@@ -1,0 +1,42 @@
+package api
+
+import "github.com/soma-ndn/soma/ndn"
+
+// Derived is part of Why, for a stream that the node derives.
+type Derived struct {
+	Rule string `json:"rule"`
+	// Problem says why the inputs, as they are, give no value.
+	Problem string `json:"problem,omitempty"`
+	// Streams are the derived one, and after each derived stream its inputs. One that
+	// has been listed already is listed without them.
+	Streams []Believed `json:"streams"`
+	// RefreshBelow and EvictBelow are the thresholds of belief.
+	RefreshBelow float64 `json:"refresh_below"`
+	EvictBelow   float64 `json:"evict_below"`
+	// Published counts its readings. Fetches for requests, and refreshes ahead of them, are summed over Streams.
+	Published uint64 `json:"published"`
+	Fetches   uint64 `json:"fetches"`
+	Refreshes uint64 `json:"refreshes"`
+}
+
+// Believed is part of Derived.
+type Believed struct {
+	Stream ndn.Name `json:"stream"`
+	// Depth is 0 for the derived stream, 1 for its inputs, and so on.
+	Depth int `json:"depth"`
+	// Value and Age are nil if it has had no reading. Text and OutOfRange stand in for a
+	// Value that is beyond its meter's range, as in an Alarm.
+	Value      *float64    `json:"value"`
+	Text       string      `json:"text,omitempty"`
+	OutOfRange *OutOfRange `json:"out_of_range,omitempty"`
+	Unit       string      `json:"unit"`
+	Age        *float64    `json:"age_s"`
+	AgeExact   bool        `json:"age_exact"`
+	Fresh      bool        `json:"fresh"`
+	// Belief combines Freshness and Access.
+	Freshness float64 `json:"freshness"`
+	Access    float64 `json:"access"`
+	Belief    float64 `json:"belief"`
+	Priority  float64 `json:"priority"`
+	Action    string  `json:"action"`
+}

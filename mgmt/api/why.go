@@ -1,0 +1,91 @@
+package api
+
+import "github.com/soma-ndn/soma/ndn"
+
+// NameRequest is the request of a call that is about one name.
+type NameRequest struct {
+	Name ndn.Name `json:"name"`
+}
+
+// Why answers VerbWhy, which takes a NameRequest.
+type Why struct {
+	Name     ndn.Name `json:"name"`
+	Stream   ndn.Name `json:"stream"`
+	Strategy string   `json:"strategy"`
+	Class    string   `json:"class"`
+	// Route is the FIB entry that matches, or nil.
+	Route    *ndn.Name `json:"route"`
+	NextHops []Hop     `json:"next_hops"`
+	Pending  int       `json:"pending"`
+	// Heard is set if the stream has ever been seen or announced here.
+	Heard bool `json:"heard"`
+	// Stored is the newest match in the store, or nil.
+	Stored *Stored `json:"stored"`
+	// Failures are the latest at or under the name, latest first.
+	Failures []Failure `json:"failures"`
+	// Need is nil unless a refresh method keeps the stream.
+	Need *Promise `json:"need,omitempty"`
+	// Derived is nil unless this node derives the stream.
+	Derived *Derived `json:"derived,omitempty"`
+}
+
+// Hop is part of Why.
+type Hop struct {
+	Face   uint64 `json:"face"`
+	Remote string `json:"remote"`
+	Cost   uint64 `json:"cost"`
+	// Barred is the cause that keeps Interests off the hop, if there is one.
+	Barred string `json:"barred,omitempty"`
+	// Battery is the charge of the weakest relay on the way, in steps of 10 percent, if that is not full.
+	Battery int `json:"battery,omitempty"`
+	// Path is nil unless the strategy has measured it.
+	Path *Path `json:"path,omitempty"`
+}
+
+// Path is a strategy.Path.
+type Path struct {
+	Answers     uint64  `json:"answers"`
+	Misses      uint64  `json:"misses"`
+	Latency     float64 `json:"latency_s"`
+	Energy      float64 `json:"energy_nj_per_byte"`
+	Reliability float64 `json:"reliability"`
+	Throughput  float64 `json:"throughput_bytes_per_s"`
+}
+
+// Failure is part of Why.
+type Failure struct {
+	Name   ndn.Name `json:"name"`
+	Ago    float64  `json:"ago_s"`
+	Cause  string   `json:"cause"`
+	Face   uint64   `json:"face,omitempty"`
+	Remote string   `json:"remote,omitempty"`
+	Nack   string   `json:"nack,omitempty"`
+}
+
+// Stored is part of Why.
+type Stored struct {
+	Name     ndn.Name `json:"name"`
+	Age      float64  `json:"age_s"`
+	AgeExact bool     `json:"age_exact"`
+	Fresh    bool     `json:"fresh"`
+	Hops     int      `json:"hops"`
+	Level    int      `json:"level"`
+	Policy   string   `json:"policy"`
+	VoI      VoI      `json:"voi"`
+}
+
+// VoI is a cs.Value.
+type VoI struct {
+	Tier         string  `json:"tier"`
+	Score        float64 `json:"score"`
+	Rate         float64 `json:"rate_per_s"`
+	Popularity   float64 `json:"popularity"`
+	Use          float64 `json:"use"`
+	Validity     float64 `json:"ttl_s"`
+	Cost         float64 `json:"cost"`
+	Delay        float64 `json:"delay_s"`
+	Interference float64 `json:"interference_nj"`
+	Class        string  `json:"class"`
+	Silence      float64 `json:"silence"`
+	Size         float64 `json:"size"`
+}

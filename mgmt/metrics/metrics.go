@@ -1,0 +1,165 @@
+// Package metrics gives a node's figures to Prometheus. Every label has a fixed set of
+// values, and none names a wearer, a stream or a node.
+package metrics
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/need"
+)
+
+// Snapshot is what a node has said of itself.
+type Snapshot struct {
+	Status  api.Status
+	Ranking api.Ranking
+	Alarms  []api.Alarm
+	Members []api.Member
+}
+
+// Handler serves a snapshot for each request.
+func Handler(take func() (*Snapshot, error)) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector(take), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: "soma"}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
+}
+
+type collector func() (*Snapshot, error)
+
+// Describe lists nothing, since some metrics come and go with the configuration.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (take collector) Collect(out chan<- prometheus.Metric) {
+	s, err := take()
+	if err != nil {
+		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
+		return
+	}
+	sink(out).forwarding(&s.Status)
+	sink(out).storing(s)
+	sink(out).mesh(s)
+	sink(out).needs(s.Status.Needs)
+	sink(out).outside(&s.Status)
+}
+
+type sink chan<- prometheus.Metric
+
+// add takes labels as names and values in turn.
+func (out sink) add(kind prometheus.ValueType, name, help string, value float64, labels ...string) {
+	var names, values []string
+	for i := 0; i < len(labels); i += 2 {
+		names, values = append(names, labels[i]), append(values, labels[i+1])
+	}
+	out <- prometheus.MustNewConstMetric(prometheus.NewDesc("soma_"+name, help, names, nil), kind, value, values...)
+}
+
+func (out sink) gauge(name, help string, value int, labels ...string) {
+	out.add(prometheus.GaugeValue, name, help, float64(value), labels...)
+}
+
+func (out sink) counter(name, help string, value uint64, labels ...string) {
+	out.add(prometheus.CounterValue, name+"_total", help, float64(value), labels...)
+}
+
+func one(is bool) int {
+	if is {
+		return 1
+	}
+	return 0
+}
+
+func (out sink) forwarding(s *api.Status) {
+	out.gauge("info", "The node's version and role.", 1, "version", s.Version, "role", s.Role)
+	out.gauge("keys", "Whether the node has a key in force.", one(s.Keys != nil && s.Keys.Standing == "active"))
+	p := s.Packets
+	for kind, counts := range map[string][2]uint64{"interest": {p.InInterests, p.OutInterests}, "data": {p.InData, p.OutData}, "nack": {p.InNacks, p.OutNacks}} {
+		for i, direction := range []string{"in", "out"} {
+			out.counter("packets", "Packets that the forwarder has handled.", counts[i], "kind", kind, "direction", direction)
+		}
+	}
+	for reason, count := range s.Drops {
+		out.counter("drops", "Packets and frames that went no further.", count, "reason", reason)
+	}
+	for outcome, count := range map[string]uint64{"satisfied": s.Satisfied, "unsatisfied": s.Unsatisfied} {
+		out.counter("interests", "Pending Interests that have ended.", count, "outcome", outcome)
+	}
+	out.counter("last_known_answers", "Requests that were answered with a stale reading.", s.LastKnown)
+	for state, count := range map[string]int{"up": s.Faces - len(s.FacesDown), "down": len(s.FacesDown)} {
+		out.gauge("faces", "Faces, by the state of their link.", count, "state", state)
+	}
+	out.gauge("routes", "Routes in the RIB.", s.Routes)
+	out.gauge("pit_bytes", "Memory of pending Interests.", s.PIT.Bytes)
+	out.gauge("pit_limit_bytes", "The bound on that memory.", s.PIT.Limit)
+	if s.Process != nil {
+		out.gauge("goroutines", "Goroutines of the process.", s.Process.Goroutines)
+		out.add(prometheus.GaugeValue, "heap_bytes", "Memory that the last collection found in use.", float64(s.Process.Heap))
+	}
+}
+
+func (out sink) storing(s *Snapshot) {
+	store := s.Status.Store
+	out.gauge("store_packets", "Packets in the store.", store.Packets)
+	out.gauge("store_bytes", "Memory of the store.", store.Bytes)
+	for outcome, count := range map[string]uint64{"hit": store.Hits, "miss": store.Misses} {
+		out.counter("store_lookups", "Lookups in the store.", count, "outcome", outcome)
+	}
+	out.counter("store_evictions", "Packets that the policy has evicted.", store.Evictions)
+	for state, count := range map[string]int{"fresh": s.Ranking.Fresh, "stale": s.Ranking.Streams - s.Ranking.Fresh} {
+		out.gauge("streams", "Streams in the store, by the state of their newest reading.", count, "state", state)
+	}
+	out.gauge("disk_failing", "Whether writing the state fails at present.", one(s.Status.Disk.Error != ""))
+}
+
+func (out sink) mesh(s *Snapshot) {
+	alarms, oldest := map[string]int{}, 0.0
+	for _, a := range s.Alarms {
+		if alarms[a.State]++; a.Event == "raised" && a.State != alarm.Acknowledged.String() {
+			oldest = max(oldest, a.Age)
+		}
+	}
+	for state := alarm.Held; state <= alarm.Acknowledged; state++ {
+		out.gauge("alarms", "Alarms that the node holds.", alarms[state.String()], "state", state.String())
+	}
+	out.add(prometheus.GaugeValue, "unacknowledged_alarm_age_seconds", "The age of the oldest raised alarm that nobody has acknowledged, or 0.", oldest)
+	members, lowest := map[string]int{}, 101
+	for _, m := range s.Members {
+		if members[m.State]++; m.Battery != nil && m.State == "alive" {
+			lowest = min(lowest, *m.Battery)
+		}
+	}
+	for _, state := range []string{"alive", "unreachable"} {
+		out.gauge("members", "Nodes that this one knows, with itself.", members[state], "state", state)
+	}
+	if lowest <= 100 {
+		out.add(prometheus.GaugeValue, "lowest_battery_ratio", "The lowest charge among the nodes within reach.", float64(lowest)/100)
+	}
+}
+
+func (out sink) needs(promises []api.Promise) {
+	for _, method := range []need.Method{need.AoI, need.Drift, need.ACOCA} {
+		kept, missed := 0, 0
+		for _, p := range promises {
+			if p.Method == string(method) {
+				fails := p.Problem != "" || p.Promised != nil && p.Achieved != nil && *p.Achieved < *p.Promised
+				kept, missed = kept+one(!fails), missed+one(fails)
+			}
+		}
+		for state, count := range map[string]int{"kept": kept, "missed": missed} {
+			out.gauge("needs", "Streams with a need, by whether what is achieved reaches what was promised.", count, "method", string(method), "state", state)
+		}
+	}
+}
+
+func (out sink) outside(s *api.Status) {
+	if b := s.Broker; b != nil {
+		out.gauge("mqtt_connected", "Whether the broker is connected.", one(b.Connected))
+		out.add(prometheus.GaugeValue, "mqtt_waiting", "Readings and alarms that the broker has yet to take.", float64(b.Waiting))
+		out.counter("mqtt_published", "Readings and alarms that the broker has taken.", b.Published)
+		out.counter("mqtt_expired", "Readings that passed the retention before the broker took them.", b.Expired)
+	}
+}

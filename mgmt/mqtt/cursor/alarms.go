@@ -1,0 +1,93 @@
+package cursor
+
+import (
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh"
+)
+
+// source is the progress of one stream of alarms on the present connection.
+type source struct {
+	attempt
+	// handedOut has the state in which each alarm was last handed out, by its serial.
+	handedOut map[uint64]alarm.State
+}
+
+// nextAlarms gives the sources equal shares, so that one with many old alarms holds up no other.
+func (c *Cursor) nextAlarms(now mono.Time, limit int) (batch []Item) {
+	var streams []ndn.Name
+	due := map[string][]mesh.HeldAlarm{}
+	for a := range c.outlet.Alarms() {
+		if a.State <= c.ledger.alarm(a.Serial) {
+			continue
+		}
+		stream, _ := a.Name.Split()
+		if a.State <= c.source(stream).handedOut[a.Serial] {
+			continue
+		}
+		if due[string(stream)] == nil {
+			streams = append(streams, stream)
+		}
+		due[string(stream)] = append(due[string(stream)], a)
+	}
+	for _, stream := range streams {
+		if len(batch) == limit {
+			break
+		}
+		alarms := due[string(stream)]
+		share := c.source(stream).allow(now, max(limit/len(streams), 1))
+		for _, a := range alarms[:min(share, len(alarms))] {
+			batch = append(batch, c.handOutAlarm(now, stream, a))
+		}
+	}
+	return batch
+}
+
+func (c *Cursor) source(stream ndn.Name) *source {
+	s := c.sources[string(stream)]
+	if s == nil {
+		s = &source{handedOut: map[uint64]alarm.State{}}
+		c.sources[string(stream)] = s
+	}
+	return s
+}
+
+func (c *Cursor) handOutAlarm(now mono.Time, stream ndn.Name, a mesh.HeldAlarm) Item {
+	s := c.source(stream)
+	s.handedOut[a.Serial] = a.State
+	settle := func(now mono.Time, outcome Outcome) {
+		// Once an alarm is refused, those behind it go again too, even if the broker takes them.
+		// Otherwise a subscriber would hear "raised" after the "cleared" that ended it.
+		if _, held := s.handedOut[a.Serial]; !held || c.sources[string(stream)] != s {
+			return
+		}
+		switch outcome {
+		case Taken:
+			s.probing = false
+			c.ledger.markAlarm(now, a.Serial, a.State)
+		case Refused:
+			c.sources[string(stream)] = &source{attempt: afterRefusal(now), handedOut: map[uint64]alarm.State{}}
+		case TooLarge:
+			s.tooLarge++
+		}
+	}
+	return Item{Stream: stream, Alarm: new(c.outlet.Describe(now, a)), Settle: settle}
+}
+
+// HasPassedOn implements mesh.Sink, for the present broker.
+func (c *Cursor) HasPassedOn(serial uint64) bool { return c.ledger.alarm(serial) > 0 }
+
+// AlarmRemoved implements mesh.Sink.
+func (c *Cursor) AlarmRemoved(serial uint64) {
+	c.ledger.forgetAlarm(serial)
+	for name, s := range c.sources {
+		if _, has := s.handedOut[serial]; !has {
+			continue
+		}
+		delete(s.handedOut, serial)
+		if len(s.handedOut) == 0 {
+			delete(c.sources, name)
+		}
+	}
+}

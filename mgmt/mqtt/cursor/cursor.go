@@ -1,0 +1,153 @@
+// Package cursor is the MQTT bridge's account of what each broker has taken, and so of what to send next.
+//
+// The node's history and its alarms are the queue, so nothing is written twice, and history that
+// is filled in late is sent too. This package is logic, and a Cursor has the node's owner.
+package cursor
+
+import (
+	"iter"
+	"time"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// refusalPause is how soon what a broker has refused is tried again.
+const refusalPause = time.Second
+
+// Outlet is what a Cursor uses of mesh.Outlet.
+type Outlet interface {
+	Attach(mesh.Sink)
+	Spans(stream ndn.Name) reading.Spans
+	Look(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, mesh.Found))
+	Alarms() iter.Seq[mesh.HeldAlarm]
+	Describe(mono.Time, mesh.HeldAlarm) api.Alarm
+}
+
+// Lane is a kind of traffic. Within a lane, each stream's messages are handed out in order.
+type Lane int
+
+// The lanes, most urgent first.
+const (
+	Alarms Lane = iota
+	// Live has each stream's readings as they come.
+	Live
+	// Backlog has the readings that Live has passed over, and those that were recorded late.
+	Backlog
+	// Lanes is their number.
+	Lanes
+)
+
+// Outcome is what became of an Item.
+type Outcome int
+
+// The outcomes.
+const (
+	// Taken is for good.
+	Taken Outcome = iota
+	// Refused has the item handed out again after a pause, in which other streams go on.
+	Refused
+	// TooLarge leaves the item waiting for the next connection, while its stream goes on.
+	TooLarge
+)
+
+// Item is a reading or an alarm that the broker lacks. It is handed out once for each connection, unless it is Refused.
+type Item struct {
+	Stream ndn.Name
+	// Alarm is nil for a reading.
+	Alarm   *api.Alarm
+	Reading api.Held
+	// Settle records the outcome. Call it as the owner, and before the next Rewind.
+	Settle func(mono.Time, Outcome)
+}
+
+// Cursor hands out what the present broker lacks.
+type Cursor struct {
+	outlet  Outlet
+	ledger  *ledger
+	streams map[uint64]*stream
+	// turns has, for each lane of readings, the streams that may have something for it.
+	turns   [Lanes][]*stream
+	sources map[string]*source
+	expired uint64
+}
+
+// Open reads the account from the journal. Destination is that of the broker which the node starts with, or empty.
+func Open(now mono.Time, journal *journal.Journal, outlet Outlet, destination string) (*Cursor, error) {
+	l, err := openLedger(now, journal, destination)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cursor{outlet: outlet, ledger: l, streams: map[uint64]*stream{}, sources: map[string]*source{}}
+	outlet.Attach(c)
+	return c, nil
+}
+
+// Rewind starts a connection to a broker. All that this broker has not taken is handed out anew.
+func (c *Cursor) Rewind(now mono.Time, destination string) {
+	c.ledger.choose(now, destination)
+	clear(c.sources)
+	for _, s := range c.streams {
+		s.rewind()
+		c.enqueue(s)
+	}
+}
+
+// Tag returns a text that tells this node from others of its name. The first candidate that it is given stays for good.
+func (c *Cursor) Tag(now mono.Time, candidate string) string { return c.ledger.tag(now, candidate) }
+
+// Next hands out up to limit items of a lane, and may hand out none. It needs a Rewind first.
+// Done may be called before it returns. Ask for one batch of a lane at a time.
+func (c *Cursor) Next(now mono.Time, lane Lane, limit int, done func([]Item)) {
+	if lane == Alarms {
+		done(c.nextAlarms(now, limit))
+		return
+	}
+	c.nextReadings(now, lane, limit, done)
+}
+
+// Count fills in what waits for the present broker, and what has expired since the node started.
+func (c *Cursor) Count(b *api.Broker) {
+	b.Expired = c.expired
+	for _, s := range c.streams {
+		b.Waiting += countMissing(c.outlet.Spans(s.name), c.ledger.readings(s.number))
+		b.TooLarge += s.progress[Live].tooLarge + s.progress[Backlog].tooLarge
+	}
+	for a := range c.outlet.Alarms() {
+		if a.State > c.ledger.alarm(a.Serial) {
+			b.Waiting++
+		}
+	}
+	for _, s := range c.sources {
+		b.TooLarge += s.tooLarge
+	}
+}
+
+// attempt is the state of one stream in one lane, since the connection began or the broker last refused it.
+type attempt struct {
+	// probing is set from a refusal until the broker takes a message again. Meanwhile it gets one at a time.
+	probing  bool
+	resumeAt mono.Time
+	tooLarge uint64
+}
+
+func afterRefusal(now mono.Time) attempt {
+	return attempt{probing: true, resumeAt: now.Add(refusalPause)}
+}
+
+// allow returns how many of its share of a batch the stream may have now.
+func (a *attempt) allow(now mono.Time, share int) int {
+	switch {
+	case !a.probing:
+		return share
+	case now < a.resumeAt:
+		return 0
+	default:
+		a.resumeAt = now.Add(refusalPause)
+		return 1
+	}
+}

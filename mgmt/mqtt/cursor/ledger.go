@@ -1,0 +1,216 @@
+package cursor
+
+import (
+	"slices"
+
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+const (
+	// maxBrokers bounds the brokers that are remembered. The one that was used longest ago is forgotten first.
+	maxBrokers = 8
+	// maxSpans bounds what is remembered of one stream for one broker. What is forgotten is sent again on the next connection.
+	maxSpans = 2048
+)
+
+// A key of disk.Brokers is a broker's number, one of these kinds, and a stream's number or an alarm's serial.
+// Brokers count from 1, and the key with only the number 0 is the index's.
+const (
+	kindStream = iota
+	kindAlarm
+)
+
+// ledger is the lasting part of the account.
+type ledger struct {
+	journal *journal.Journal
+	index   index
+	// unsaved has the streams whose marks have changed since the journal's last batch.
+	unsaved map[streamOf]struct{}
+}
+
+type index struct {
+	Tag string `cbor:"1,keyasint,omitempty"`
+	// Brokers has the present one first, and the others in the order in which they were left.
+	Brokers []*broker `cbor:"2,keyasint,omitempty"`
+}
+
+type broker struct {
+	Number      uint64 `cbor:"1,keyasint"`
+	Destination string `cbor:"2,keyasint"`
+
+	readings map[uint64]reading.Spans
+	alarms   map[uint64]alarm.State
+}
+
+type streamOf struct {
+	broker *broker
+	number uint64
+}
+
+func (b *broker) init() {
+	b.readings = map[uint64]reading.Spans{}
+	b.alarms = map[uint64]alarm.State{}
+}
+
+func (b *broker) key(kind, number uint64) journal.Key {
+	return journal.Brokers.Key(b.Number, kind, number)
+}
+
+func (b *broker) records(kind uint64) journal.Range {
+	return journal.Range{From: journal.Brokers.Key(b.Number, kind), To: journal.Brokers.Key(b.Number, kind+1)}
+}
+
+func openLedger(now mono.Time, journal *journal.Journal, destination string) (*ledger, error) {
+	l := &ledger{journal: journal, unsaved: map[streamOf]struct{}{}}
+	journal.BeforeFlush(l.flush)
+	indexed := false
+	err := journal.Load(journal, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, stored index) error {
+		l.index = stored
+		indexed = true
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, b := range l.index.Brokers {
+		if err := l.load(b); err != nil {
+			return nil, err
+		}
+	}
+	if destination != "" {
+		l.choose(now, destination)
+	}
+	if !indexed {
+		err = l.migrate(now)
+	}
+	return l, err
+}
+
+func (l *ledger) load(b *broker) error {
+	b.init()
+	err := journal.Load(l.journal, b.records(kindStream), func(k journal.Key, taken reading.Spans) error {
+		b.readings[k.Number(2)] = taken
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return journal.Load(l.journal, b.records(kindAlarm), func(k journal.Key, state alarm.State) error {
+		b.alarms[k.Number(2)] = state
+		return nil
+	})
+}
+
+func (l *ledger) saveIndex(now mono.Time) {
+	l.journal.Put(now, journal.Brokers.Key(0), journal.Encode(l.index))
+}
+
+func (l *ledger) tag(now mono.Time, candidate string) string {
+	if l.index.Tag == "" {
+		l.index.Tag = candidate
+		l.saveIndex(now)
+		l.journal.Sync(now, func(mono.Time) {})
+	}
+	return l.index.Tag
+}
+
+// choose makes a broker the present one.
+func (l *ledger) choose(now mono.Time, destination string) {
+	if len(l.index.Brokers) > 0 && l.present().Destination == destination {
+		return
+	}
+	chosen := &broker{Destination: destination}
+	chosen.init()
+	var others []*broker
+	var highest uint64
+	for _, b := range l.index.Brokers {
+		highest = max(highest, b.Number)
+		switch {
+		case b.Destination == destination:
+			chosen = b
+		case len(b.readings)+len(b.alarms) > 0: // so a mistyped address takes no place
+			others = append(others, b)
+		}
+	}
+	if chosen.Number == 0 {
+		chosen.Number = highest + 1
+	}
+	if len(others) == maxBrokers {
+		l.forgetBroker(now, others[maxBrokers-1])
+		others = others[:maxBrokers-1]
+	}
+	l.index.Brokers = slices.Insert(others, 0, chosen)
+	l.saveIndex(now)
+}
+
+func (l *ledger) present() *broker { return l.index.Brokers[0] }
+
+// readings returns what the present broker has of a stream.
+func (l *ledger) readings(number uint64) reading.Spans {
+	if len(l.index.Brokers) == 0 {
+		return nil
+	}
+	return l.present().readings[number]
+}
+
+// alarm returns the state in which the present broker has an alarm, or 0.
+func (l *ledger) alarm(serial uint64) alarm.State {
+	if len(l.index.Brokers) == 0 {
+		return 0
+	}
+	return l.present().alarms[serial]
+}
+
+func (l *ledger) markReadings(now mono.Time, number uint64, span reading.Span) {
+	b := l.present()
+	taken := b.readings[number].Add(span)
+	b.readings[number] = taken[max(len(taken)-maxSpans, 0):]
+	l.unsaved[streamOf{b, number}] = struct{}{}
+	l.journal.Touch(now)
+}
+
+func (l *ledger) markAlarm(now mono.Time, serial uint64, state alarm.State) {
+	b := l.present()
+	b.alarms[serial] = max(b.alarms[serial], state)
+	l.journal.Put(now, b.key(kindAlarm, serial), journal.Encode(b.alarms[serial]))
+}
+
+func (l *ledger) flush(now mono.Time) {
+	for s := range l.unsaved {
+		if taken, ok := s.broker.readings[s.number]; ok {
+			l.journal.Put(now, s.broker.key(kindStream, s.number), journal.Encode(taken))
+		}
+	}
+	clear(l.unsaved)
+}
+
+// forgetReadings only frees memory. Marks of expired readings do no harm on the disk, and go with the stream's next write.
+func (l *ledger) forgetReadings(number uint64, floor reading.Position) {
+	for _, b := range l.index.Brokers {
+		if taken, ok := b.readings[number]; ok {
+			b.readings[number] = taken.From(floor)
+		}
+	}
+}
+
+func (l *ledger) forgetStream(number uint64) {
+	for _, b := range l.index.Brokers {
+		delete(b.readings, number)
+		l.journal.Delete(b.key(kindStream, number))
+	}
+}
+
+func (l *ledger) forgetAlarm(serial uint64) {
+	for _, b := range l.index.Brokers {
+		delete(b.alarms, serial)
+		l.journal.Delete(b.key(kindAlarm, serial))
+	}
+}
+
+func (l *ledger) forgetBroker(now mono.Time, b *broker) {
+	clear(b.readings)
+	l.journal.Clear(now, journal.Range{From: journal.Brokers.Key(b.Number), To: journal.Brokers.Key(b.Number + 1)})
+}

@@ -1,0 +1,44 @@
+package cursor
+
+import (
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// oldMark is what a state with no index has in each stream's and each alarm's own record. It names no broker.
+type oldMark[V any] struct {
+	Taken V `cbor:"5,keyasint"`
+}
+
+// migrate credits such marks to the broker that the node starts with. If there is none they are
+// dropped, since a broker that comes later may be a new one, which must get everything.
+func (l *ledger) migrate(now mono.Time) error {
+	hasBroker, hasMarks := len(l.index.Brokers) > 0, false
+	err := journal.Load(l.journal, journal.Recorded.All(), func(k journal.Key, old oldMark[reading.Spans]) error {
+		for _, span := range old.Taken {
+			hasMarks = true
+			if hasBroker {
+				l.markReadings(now, k.Number(0), span)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	err = journal.Load(l.journal, journal.Alarms.All(), func(k journal.Key, old oldMark[alarm.State]) error {
+		if old.Taken > 0 {
+			hasMarks = true
+			if hasBroker {
+				l.markAlarm(now, k.Number(0), old.Taken)
+			}
+		}
+		return nil
+	})
+	if hasMarks {
+		l.saveIndex(now) // with it, the old marks are never read again
+	}
+	return err
+}

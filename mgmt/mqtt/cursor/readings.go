@@ -1,0 +1,235 @@
+package cursor
+
+import (
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// maxLiveLag is how far a stream's live lane may fall behind before it skips to the newest reading.
+// So a short outage or a burst leaves the stream in order, and a long one does not hold up the present.
+const maxLiveLag = 3 * time.Second
+
+// stream is the progress of one recorded stream on the present connection.
+type stream struct {
+	number uint64
+	name   ndn.Name
+	// liveFrom divides the lanes: the readings before it are the backlog's.
+	liveFrom reading.Position
+	progress [Lanes]*progress
+	queued   [Lanes]bool
+}
+
+// progress is replaced when its lane starts over, by which late outcomes are known to be late.
+type progress struct {
+	attempt
+	handedOut reading.Spans
+}
+
+func (s *stream) rewind() {
+	s.liveFrom = reading.Position{}
+	s.progress = [Lanes]*progress{Live: {}, Backlog: {}}
+}
+
+// StreamChanged implements mesh.Sink.
+func (c *Cursor) StreamChanged(number uint64, name ndn.Name) {
+	s := c.streams[number]
+	if s == nil {
+		s = &stream{number: number, name: name}
+		s.rewind()
+		c.streams[number] = s
+	}
+	c.enqueue(s)
+}
+
+// ReadingsExpiring implements mesh.Sink.
+func (c *Cursor) ReadingsExpiring(number uint64, floor reading.Position) {
+	s := c.streams[number]
+	if s == nil {
+		return
+	}
+	recorded, taken := c.outlet.Spans(s.name), c.ledger.readings(number)
+	staying := slices.Clone(recorded).From(floor)
+	c.expired += countMissing(recorded, taken) - countMissing(staying, taken)
+	c.ledger.forgetReadings(number, floor)
+	for _, p := range s.progress[Live:] {
+		p.handedOut = p.handedOut.From(floor)
+	}
+}
+
+// StreamRemoved implements mesh.Sink.
+func (c *Cursor) StreamRemoved(number uint64) {
+	removed := c.streams[number]
+	delete(c.streams, number)
+	c.ledger.forgetStream(number)
+	for lane := range c.turns {
+		c.turns[lane] = slices.DeleteFunc(c.turns[lane], func(s *stream) bool { return s == removed })
+	}
+}
+
+func (c *Cursor) enqueue(s *stream) {
+	for lane := Live; lane < Lanes; lane++ {
+		if !s.queued[lane] {
+			s.queued[lane] = true
+			c.turns[lane] = append(c.turns[lane], s)
+		}
+	}
+}
+
+// run is some readings of one stream, in order, on their way from the disk.
+type run struct {
+	stream    *stream
+	lane      Lane
+	progress  *progress
+	positions []reading.Position
+	found     []mesh.Found
+}
+
+func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]Item)) {
+	runs := c.takeTurns(now, lane, limit)
+	unfinished := 1 // the reads, and the loop that starts them
+	finish := func(now mono.Time) {
+		unfinished--
+		if unfinished > 0 {
+			return
+		}
+		var batch []Item
+		for _, r := range runs {
+			batch = append(batch, c.handOut(now, r)...)
+		}
+		done(batch)
+	}
+	for _, r := range runs {
+		for i, at := range r.positions {
+			unfinished++
+			c.outlet.Look(now, r.stream.name, at, func(now mono.Time, found mesh.Found) {
+				r.found[i] = found
+				finish(now)
+			})
+		}
+	}
+	finish(now)
+}
+
+// takeTurns shares a batch between the streams that have something for a lane.
+func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
+	waiting := len(c.turns[lane])
+	share := max(limit/max(waiting, 1), 1)
+	for ; waiting > 0 && limit > 0; waiting-- {
+		s := c.turns[lane][0]
+		c.turns[lane] = c.turns[lane][1:]
+		due := c.due(s, lane, min(share, limit))
+		if len(due) == 0 {
+			s.queued[lane] = false
+			continue
+		}
+		c.turns[lane] = append(c.turns[lane], s)
+		p := s.progress[lane]
+		due = due[:p.allow(now, len(due))]
+		if len(due) > 0 {
+			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due, found: make([]mesh.Found, len(due))})
+			limit -= len(due)
+		}
+	}
+	return runs
+}
+
+// due returns the first readings that a lane has yet to hand out.
+func (c *Cursor) due(s *stream, lane Lane, limit int) (due []reading.Position) {
+	recorded, taken := c.outlet.Spans(s.name), c.ledger.readings(s.number)
+	var from reading.Position
+	if lane == Live {
+		from = s.liveFrom
+	}
+	for len(due) < limit {
+		at, ok := recorded.FirstMissing(from, taken, s.progress[Live].handedOut, s.progress[Backlog].handedOut)
+		if !ok || lane == Backlog && at.Compare(s.liveFrom) >= 0 {
+			break
+		}
+		due = append(due, at)
+		from = at.Next()
+	}
+	return due
+}
+
+// handOut passes over a reading that the disk has failed to give, which stays due.
+func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
+	s := r.stream
+	if c.streams[s.number] != s || s.progress[r.lane] != r.progress {
+		return nil // the stream was erased, or started over, while the disk was being read
+	}
+	if r.lane == Live && !c.advanceLive(now, r) {
+		return nil
+	}
+	for i, found := range r.found {
+		switch {
+		case found.Hole != nil:
+			r.progress.handedOut = r.progress.handedOut.Add(*found.Hole)
+			c.ledger.markReadings(now, s.number, *found.Hole)
+		case found.Wire != nil:
+			at, origin := r.positions[i], found.Origin
+			r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
+			items = append(items, Item{
+				Stream:  s.name,
+				Reading: api.Held{Wire: found.Wire, Age: api.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: !origin.Stale},
+				Settle:  func(now mono.Time, outcome Outcome) { c.settle(now, r, at, outcome) },
+			})
+		}
+	}
+	return items
+}
+
+// advanceLive moves the live lane past a run, and reports whether that is recent enough for it.
+// If not, the lane skips to the newest reading, and the run is left to the backlog.
+func (c *Cursor) advanceLive(now mono.Time, r run) (recent bool) {
+	s := r.stream
+	c.enqueue(s)
+	s.liveFrom = r.positions[len(r.positions)-1].Next()
+	lagging := r.found[0].Wire == nil || now.Sub(r.found[0].Origin.Born) > maxLiveLag
+	if !lagging || len(c.due(s, Live, 1)) == 0 {
+		return true
+	}
+	s.liveFrom, _ = c.outlet.Spans(s.name).Newest()
+	return false
+}
+
+func (c *Cursor) settle(now mono.Time, r run, at reading.Position, outcome Outcome) {
+	s := r.stream
+	if c.streams[s.number] != s {
+		return
+	}
+	switch outcome {
+	case Taken:
+		r.progress.probing = false
+		c.ledger.markReadings(now, s.number, reading.Only(at))
+	case Refused:
+		if s.progress[r.lane] == r.progress {
+			s.progress[r.lane] = &progress{attempt: afterRefusal(now)}
+			c.enqueue(s)
+		}
+	case TooLarge:
+		r.progress.tooLarge++
+	}
+}
+
+// countMissing counts the readings of a set that another lacks.
+func countMissing(set, other reading.Spans) (count uint64) {
+	for _, span := range set {
+		count += span.To - span.From + 1
+		for len(other) > 0 && other[0].Last().Compare(span.First()) < 0 {
+			other = other[1:]
+		}
+		for _, overlap := range other {
+			if overlap.First().Compare(span.Last()) > 0 {
+				break
+			}
+			count -= min(overlap.To, span.To) - max(overlap.From, span.From) + 1
+		}
+	}
+	return count
+}

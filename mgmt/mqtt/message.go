@@ -1,0 +1,146 @@
+package mqtt
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/eclipse/paho.golang/packets"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/query"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// topic is safe for any name, whose URI escapes MQTT's wildcards.
+func (c Config) topic(kind string, name ndn.Name) string { return c.Topic + "/" + kind + name.String() }
+
+func (c Config) statusTopic() string { return c.topic("status", c.Node) }
+
+// messages returns what carries an item that has waited since its age was taken. The error tells of an item that
+// is too large. It then has no message, or, if it is an alarm, perhaps a short one.
+func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([]*packets.Publish, error) {
+	if item.Alarm != nil {
+		source, _ := item.Stream.CutLast()
+		a := *item.Alarm
+		a.Age = api.Seconds(api.Duration(a.Age) + waited)
+		return alarmMessages(c.topic("alarms", source), a, limit)
+	}
+	r := recorded{topic: c.topic("readings", item.Stream), age: api.Duration(item.Reading.Age) + waited, held: item.Reading}
+	readable := r.data.Parse(item.Reading.Wire) == nil
+	if !readable || r.data.Class == ndn.Emergency { // an alarm is recorded too, but goes in its own lane
+		return nil, nil
+	}
+	return r.messages(limit)
+}
+
+// newMessage is not retained, since a late subscriber would take it for live.
+func newMessage(topic string, name ndn.Name, content any) *packets.Publish {
+	payload, err := json.Marshal(content)
+	if err != nil { // a time past the year 9999, which no retry would mend
+		payload, _ = json.Marshal(map[string]string{"name": name.String(), "error": err.Error()})
+	}
+	return &packets.Publish{Topic: topic, Payload: payload, QoS: 1, Properties: &packets.Properties{ContentType: "application/json"}}
+}
+
+func checkSize(m *packets.Publish, limit sizes) error {
+	if size := sizeOf(m); size > limit.most {
+		return fmt.Errorf("a message for %s has %d bytes, and the broker takes no more than %d; raise its limit", m.Topic, size, limit.most)
+	}
+	return nil
+}
+
+// shortAlarm is the least that tells of an alarm.
+type shortAlarm struct {
+	Name  ndn.Name `json:"name"`
+	Event string   `json:"event"`
+	State string   `json:"state"`
+	Age   float64  `json:"age_s"`
+	Short bool     `json:"short"`
+}
+
+func alarmMessages(topic string, a api.Alarm, limit sizes) ([]*packets.Publish, error) {
+	m := newMessage(topic, a.Name, a)
+	tooLarge := checkSize(m, limit)
+	if tooLarge != nil {
+		m = newMessage(topic, a.Name, shortAlarm{Name: a.Name, Event: a.Event, State: a.State, Age: a.Age, Short: true})
+		if checkSize(m, limit) != nil {
+			return nil, tooLarge
+		}
+	}
+	return []*packets.Publish{m}, tooLarge
+}
+
+// recorded is a reading that is being made into messages.
+type recorded struct {
+	topic string
+	data  ndn.Data
+	held  api.Held
+	age   time.Duration
+}
+
+func (r recorded) message() *packets.Publish {
+	fresh := r.held.Fresh && r.age < r.data.Freshness
+	return newMessage(r.topic, r.data.Name, query.Describe(&r.data, r.age, r.held.AgeExact, fresh))
+}
+
+func (r recorded) messages(limit sizes) ([]*packets.Publish, error) {
+	whole := r.message()
+	if sizeOf(whole) > limit.block {
+		block, err := reading.Decode(r.data.Content)
+		if err == nil && len(block.Samples) > 1 {
+			return r.split(block, 0, len(block.Samples), limit)
+		}
+	}
+	if err := checkSize(whole, limit); err != nil {
+		return nil, err
+	}
+	return []*packets.Publish{whole}, nil
+}
+
+// split halves the samples of a block from one index up to another, and the halves again, until each part fits.
+func (r recorded) split(block reading.Reading, from, to int, limit sizes) ([]*packets.Publish, error) {
+	middle := (from + to) / 2
+	first, err := r.fit(block, from, middle, limit)
+	if err != nil {
+		return nil, err
+	}
+	second, err := r.fit(block, middle, to, limit)
+	if err != nil {
+		return nil, err
+	}
+	return append(first, second...), nil
+}
+
+// fit puts some samples of a block in one message if it can.
+func (r recorded) fit(block reading.Reading, from, to int, limit sizes) ([]*packets.Publish, error) {
+	part, err := r.part(block, from, to)
+	if err != nil {
+		return nil, err
+	}
+	m := part.message()
+	if to-from > 1 && sizeOf(m) > limit.block {
+		return r.split(block, from, to, limit)
+	}
+	return []*packets.Publish{m}, checkSize(m, limit)
+}
+
+// part makes some samples of a block a reading of their own, with the time and the age of the last of them.
+// Its name ends with their indexes, so that a subscriber who drops repeats by name keeps every part.
+func (r recorded) part(block reading.Reading, from, to int) (_ recorded, err error) {
+	earlier := -block.Samples[to-1].Offset
+	part := reading.Reading{Signal: block.Signal, Unit: block.Unit, Samples: slices.Clone(block.Samples[from:to])}
+	for i := range part.Samples {
+		part.Samples[i].Offset += earlier
+	}
+	if !block.Time.IsZero() {
+		part.Time = block.Time.Add(-earlier)
+	}
+	r.age += earlier
+	r.data.Name = r.data.Name.Append(ndn.Generic(fmt.Sprintf("%d-%d", from, to-1)))
+	r.data.Content, err = part.Encode()
+	return r, err
+}

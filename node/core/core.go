@@ -1,0 +1,193 @@
+// Package core assembles a node's logic. It opens no socket and reads no clock,
+// so a runtime can drive it in real time and a simulator in virtual time.
+package core
+
+import (
+	"hash/crc32"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/version"
+	"github.com/soma-ndn/soma/mgmt"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/refresh"
+	"github.com/soma-ndn/soma/wban/registry"
+)
+
+// World is all that a core is given of the outside.
+type World struct {
+	Random  *rand.Rand
+	Network mgmt.Network
+	// Wall converts an instant to the time of day.
+	Wall func(mono.Time) time.Time
+	// Disk is nil for a node that has none. Boot identifies the clock that instants are on.
+	Disk journal.Device
+	Boot string
+	// Guard is nil for a node with no keys. Otherwise Secrets must be randomness that nobody can guess.
+	Guard   *trust.Guard
+	Secrets io.Reader
+	// Admins are the users who may change the node, or nil for anyone.
+	Admins []uint32
+	// Describe, if set, adds to the status what only the program that runs the node knows.
+	Describe func(*api.Status)
+	// Log may be nil.
+	Log *slog.Logger
+	// OnAlarm, if set, hears that an alarm's state has risen.
+	OnAlarm func()
+	// Background, if set, calls step until it returns false, while the core goes on, and then
+	// calls done as the core's owner. Without it such work is done in line.
+	Background func(step func() (more bool), done func(mono.Time))
+	// NewRandom must be set if Background is. It returns randomness for such work, which cannot share Random.
+	NewRandom func() *rand.Rand
+}
+
+// Core is one node. Its owner feeds frames to its faces, calls Wake on time, and
+// flushes the faces after either.
+type Core struct {
+	Forwarder *fw.Forwarder
+	Faces     *face.Table
+	Mesh      *mesh.Agent
+	Journal   *journal.Journal
+	Cursor    *cursor.Cursor // what MQTT brokers have taken
+	manager   *mgmt.Manager
+	refresh   *refresh.Node  // nil unless a need has been stated
+	derived   *derive.Engine // nil unless it derives streams
+}
+
+// memoryForDisk bounds the history of a node that has no disk.
+const memoryForDisk = 64 << 20
+
+// New returns a node with no faces. Opening the listeners and routes of cfg is
+// left to the caller.
+func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
+	storing := cfg.Store()
+	storing.Seed = uint64(crc32.ChecksumIEEE(cfg.Name)) // so that nodes do not all evict alike
+	store, err := cs.New(storing)
+	if err != nil {
+		return nil, err
+	}
+	regions := append([]ndn.Name{cfg.Name, mesh.Region(cfg.Name)}, cfg.Regions...)
+	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions})}
+	for _, choice := range cfg.Strategies {
+		if err := c.Forwarder.SetStrategy(choice.Prefix, choice.Strategy); err != nil {
+			return nil, err
+		}
+	}
+	c.Faces = face.NewTable(c.Forwarder, world.Random)
+	if world.Log == nil {
+		world.Log = slog.New(slog.DiscardHandler)
+	}
+	c.Faces.Limit(cfg.Limits())
+	if err := c.protect(now, &cfg, world); err != nil {
+		return nil, err
+	}
+	if err := c.openDisk(now, world); err != nil {
+		return nil, err
+	}
+	streams := new(registry.Registry)
+	c.Mesh, err = mesh.New(now, mesh.Config{
+		Name: cfg.Name, Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway,
+		Record: cfg.Recorded(), Retain: cfg.Retain, Rules: cfg.Alarms, Sparing: cfg.Refreshes(), AlarmShare: cfg.AlarmShare(),
+		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal, Guard: world.Guard,
+		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm, OnPurge: c.onPurge,
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.Cursor, err = cursor.Open(now, c.Journal, c.Mesh.Outlet(), cfg.MQTT.Destination())
+	if err != nil {
+		return nil, err
+	}
+	if err := c.startRefresh(now, &cfg, world, streams); err != nil {
+		return nil, err
+	}
+	c.manager, err = mgmt.New(now, mgmt.Config{
+		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
+		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe,
+		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Derived: c.derived, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.Faces.AfterPacket, c.Faces.OnLink = c.serve, c.Mesh.OnLink
+	c.Faces.OnEvent = func(now mono.Time, f *face.Face, event face.Event) {
+		c.manager.OnFaceEvent(now, f, event)
+		c.Mesh.OnFaceEvent(now, f, event)
+	}
+	return c, nil
+}
+
+// Reload applies the settings that can change while the node runs. After an error nothing has changed.
+func (c *Core) Reload(now mono.Time, old, next *config.Config) error {
+	storing := next.Store()
+	if err := c.Mesh.Reload(now, storing, next.Recorded(), next.Retain, next.Alarms); err != nil {
+		return err
+	}
+	if storing.Capacity != old.Store().Capacity { // else one that a command has set stays
+		c.Forwarder.Store().SetCapacity(now, storing.Capacity)
+	}
+	c.Faces.Limit(next.Limits())
+	return nil
+}
+
+func (c *Core) openDisk(now mono.Time, world World) (err error) {
+	if world.Disk == nil {
+		world.Disk = &journal.Memory{Limit: memoryForDisk}
+	}
+	if c.Journal, err = journal.Open(now, world.Disk, world.Boot); err != nil {
+		return err
+	}
+	c.Journal.OnHealth = func(err error) {
+		if err != nil {
+			world.Log.Error("cannot write to the disk; still forwarding, but taking no alarms into custody until there is room", "error", err)
+		} else {
+			world.Log.Info("the disk can be written again")
+		}
+	}
+	if c.Journal.Durable() {
+		return c.Forwarder.Store().Mirror(now, c.Journal)
+	}
+	return nil
+}
+
+func (c *Core) serve(now mono.Time) {
+	c.manager.Serve(now)
+	if c.refresh != nil {
+		c.refresh.Serve(now)
+	}
+	c.Mesh.Serve(now)
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (c *Core) NextWake() mono.Time {
+	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.NextWake(), c.Journal.NextWake())
+	if c.refresh != nil {
+		return min(next, c.refresh.NextWake())
+	}
+	return next
+}
+
+// Wake does what has come due.
+func (c *Core) Wake(now mono.Time) {
+	c.Faces.Wake(now)
+	c.Forwarder.Wake(now)
+	c.Mesh.Wake(now)
+	if c.refresh != nil {
+		c.refresh.Wake(now)
+	}
+	c.Journal.Wake(now)
+	c.serve(now)
+}

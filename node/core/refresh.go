@@ -1,0 +1,60 @@
+package core
+
+import (
+	"fmt"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/refresh"
+	"github.com/soma-ndn/soma/wban/refresh/acoca"
+	"github.com/soma-ndn/soma/wban/refresh/aoi"
+	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
+	"github.com/soma-ndn/soma/wban/registry"
+)
+
+// methods lists the ways to keep a need.
+func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
+	return map[need.Method]func(mono.Time, *refresh.Node) refresh.Method{
+		need.AoI:   aoi.New,
+		need.Drift: leaser.New,
+		need.ACOCA: acoca.New,
+	}
+}
+
+// startRefresh gives the node a frame, and the methods that its needs call for.
+func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, streams *registry.Registry) (err error) {
+	if !cfg.Refreshes() {
+		return nil
+	}
+	c.refresh = refresh.New(now, refresh.Config{
+		Name: cfg.Name, Budget: cfg.RefreshBudget, Signer: world.Guard.Signer(),
+		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
+		Background: world.Background, NewRandom: world.NewRandom,
+	})
+	started := map[need.Method]refresh.Method{}
+	for _, n := range cfg.Needs {
+		start, known := methods()[n.Need.Method]
+		if !known {
+			return fmt.Errorf("the need for %s has the unknown method %q", n.Prefix, n.Need.Method)
+		}
+		if started[n.Need.Method] == nil {
+			started[n.Need.Method] = start(now, c.refresh)
+		}
+		c.refresh.Need(n.Prefix, n.Need, started[n.Need.Method])
+	}
+	if len(cfg.Derived) > 0 {
+		c.derived, err = derive.Start(now, cfg.Derived, c.refresh, c.Mesh)
+	}
+	return err
+}
+
+// Promises sets what is needed of each stream beside what was achieved.
+func (c *Core) Promises(now mono.Time) []api.Promise {
+	if c.refresh == nil {
+		return nil
+	}
+	return c.refresh.Promises(now)
+}

@@ -1,0 +1,164 @@
+package keyfolder
+
+import (
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/security/trust"
+)
+
+const (
+	format = 1
+	// maxText fits a full ledger.
+	maxText = 16 << 20
+
+	networkBlock     = "SOMA NETWORK"
+	statementBlock   = "SOMA STATEMENT"
+	secretBlock      = "SOMA NETWORK SECRET"
+	keyBlock         = "PRIVATE KEY"
+	certificateBlock = "SOMA CERTIFICATE"
+)
+
+// Bundle is what passes between key folders, as PEM text. With an Identity it is an invitation.
+type Bundle struct {
+	Network    *trust.Statement
+	Statements []*trust.Statement
+	Identity   *trust.Identity
+}
+
+// Encode returns the text. Its first block counts the others, so that a copy which is cut short is noticed.
+func (b *Bundle) Encode() []byte {
+	var blocks []*pem.Block
+	for _, s := range b.Statements {
+		blocks = append(blocks, &pem.Block{Type: statementBlock, Bytes: s.Wire})
+	}
+	text := fmt.Appendf(nil, "The certificates and revocations of the soma network %s.\n", b.Network.Holder)
+	if id := b.Identity; id != nil {
+		text = fmt.Appendf(nil, "The SECRET key of the %s %s, in the soma network %s.\n", id.Kind, id.Holder, b.Network.Holder)
+		if id.NetworkSecret != nil {
+			blocks = append(blocks, &pem.Block{Type: secretBlock, Bytes: id.NetworkSecret})
+		}
+		private, _ := x509.MarshalPKCS8PrivateKey(id.Private) // which knows Ed25519
+		blocks = append(blocks, &pem.Block{Type: keyBlock, Bytes: private}, &pem.Block{Type: certificateBlock, Bytes: id.Wire})
+	}
+	headers := map[string]string{"Format": strconv.Itoa(format), "Blocks": strconv.Itoa(len(blocks))}
+	text = append(text, pem.EncodeToMemory(&pem.Block{Type: networkBlock, Headers: headers, Bytes: b.Network.Wire})...)
+	for _, block := range blocks {
+		text = append(text, pem.EncodeToMemory(block)...)
+	}
+	return text
+}
+
+// readText undoes what mail, editors and terminals do to text: other encodings, line ends and indentation.
+func readText(r io.Reader) ([]byte, error) {
+	var text []byte
+	for lines := textfile.NewLines(r); len(text) <= maxText; {
+		line, err := lines.Next()
+		if errors.Is(err, io.EOF) {
+			return text, nil
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", lines.Number(), err)
+		}
+		if line = strings.TrimSpace(line); line != "" {
+			text = append(append(text, line...), '\n')
+		}
+	}
+	return nil, fmt.Errorf("it has more than %d MiB", maxText>>20)
+}
+
+// ReadBundle reads what Encode wrote, and verifies it against the root that it names.
+func ReadBundle(r io.Reader) (*Bundle, error) {
+	text, err := readText(r)
+	if err != nil {
+		return nil, err
+	}
+	first, rest := pem.Decode(text)
+	if first == nil || first.Type != networkBlock {
+		return nil, errors.New("it has no whole block '" + networkBlock + "', so it is not from 'soma keys', or is damaged")
+	}
+	if version, _ := strconv.Atoi(first.Headers["Format"]); version != format {
+		return nil, fmt.Errorf("it has format %q, and this soma reads %d", first.Headers["Format"], format)
+	}
+	b, id, count := new(Bundle), new(trust.Identity), 0
+	if b.Network, err = trust.Parse(first.Bytes); err == nil {
+		err = b.Network.CheckRoot()
+	}
+	for block, rest := pem.Decode(rest); block != nil && err == nil; block, rest = pem.Decode(rest) {
+		count++
+		err = b.take(block, id)
+	}
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("block %d: %w", count+1, err)
+	case strconv.Itoa(count) != first.Headers["Blocks"]:
+		return nil, fmt.Errorf("it is cut short or damaged: %d whole blocks follow the first, which announces %q", count, first.Headers["Blocks"])
+	case id.Statement == nil && id.Private == nil:
+		return b, nil
+	case id.Statement == nil || id.Private == nil:
+		return nil, errors.New("it has a key without its certificate, or a certificate without its key")
+	}
+	id.Network, b.Identity = b.Network, id
+	return b, id.Check()
+}
+
+func (b *Bundle) take(block *pem.Block, id *trust.Identity) (err error) {
+	switch block.Type {
+	case statementBlock:
+		s, err := trust.Parse(block.Bytes)
+		if err == nil && !b.Network.Issues(s) {
+			err = trust.ErrForeign
+		}
+		b.Statements = append(b.Statements, s)
+		return err
+	case secretBlock:
+		id.NetworkSecret = block.Bytes
+	case certificateBlock:
+		id.Statement, err = trust.Parse(block.Bytes)
+	case keyBlock:
+		key, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
+		if id.Private, _ = key.(ed25519.PrivateKey); id.Private == nil {
+			err = errors.New("it is not an Ed25519 key")
+		}
+	case networkBlock:
+		err = errors.New("a second file starts here; give one at a time")
+	}
+	return err
+}
+
+// ReadPublicKey reads a key that was made elsewhere: PEM, or an NDN certificate in base64.
+// Only the second has a name for it.
+func ReadPublicKey(r io.Reader) (name ndn.Name, spki []byte, err error) {
+	text, err := readText(r)
+	if err != nil {
+		return nil, nil, err
+	}
+	if block, _ := pem.Decode(text); block != nil && block.Type == "PUBLIC KEY" {
+		return nil, block.Bytes, nil
+	}
+	var d ndn.Data
+	if wire, err := base64.StdEncoding.DecodeString(string(text)); err != nil || d.Parse(wire) != nil || d.ContentType != ndn.ContentKey {
+		return nil, nil, errors.New("it is neither a PUBLIC KEY in PEM, nor an NDN certificate in base64")
+	}
+	name, _ = d.Name.CutLast()
+	name, _ = name.CutLast()
+	return name, d.Content, nil
+}
+
+// Base64 is a statement as ndnsec reads and writes certificates.
+func Base64(s *trust.Statement) (text []byte) {
+	const width = 64
+	for digits := base64.StdEncoding.EncodeToString(s.Wire); digits != ""; digits = digits[min(width, len(digits)):] {
+		text = append(append(text, digits[:min(width, len(digits))]...), '\n')
+	}
+	return text
+}

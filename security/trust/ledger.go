@@ -1,0 +1,165 @@
+package trust
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
+)
+
+// MaxCertificates bounds a ledger. As many statements again are kept free for revocations.
+const MaxCertificates = 4096
+
+// Standing is what a key is worth now.
+type Standing string
+
+// A replaced or expired key opens no link and publishes nothing new, but what nodes
+// already hold of its readings still passes. Nothing of a revoked key's does.
+const (
+	Active   Standing = "active"
+	Replaced Standing = "replaced"
+	Expired  Standing = "expired"
+	Revoked  Standing = "revoked"
+)
+
+// Ledger is the statements of one network that are known here. It only grows, so two
+// ledgers agree once each has what the other had, in whatever order. It has one owner.
+type Ledger struct {
+	Network *Statement
+
+	all          []*Statement // by Issued, and then ID
+	digest       uint64
+	certificates int
+	byID         map[uint64]*Statement
+	// These have the latest certificate.
+	byKey, byHolder, byLink map[string]*Statement
+	byDigest                map[[sha256.Size]byte]*Statement
+	revoked                 map[string]bool
+}
+
+// NewLedger returns an empty ledger for the network with a root certificate.
+func NewLedger(network *Statement) *Ledger {
+	return &Ledger{
+		Network: network, byID: map[uint64]*Statement{}, byDigest: map[[sha256.Size]byte]*Statement{}, revoked: map[string]bool{},
+		byKey: map[string]*Statement{}, byHolder: map[string]*Statement{}, byLink: map[string]*Statement{},
+	}
+}
+
+// Clone returns a ledger for another owner.
+func (l *Ledger) Clone() *Ledger {
+	clone := NewLedger(l.Network)
+	clone.Adopt(l.all...)
+	return clone
+}
+
+// Adopt takes in statements that another ledger of the network has verified.
+func (l *Ledger) Adopt(statements ...*Statement) {
+	for _, s := range statements {
+		if l.byID[s.ID] == nil {
+			l.insert(s)
+		}
+	}
+}
+
+// Add verifies a statement and takes it in. It reports whether it is new.
+func (l *Ledger) Add(s *Statement) (added bool, err error) {
+	switch {
+	case l.byID[s.ID] != nil || s.ID == l.Network.ID:
+		return false, nil
+	case !l.Network.Issues(s):
+		return false, ErrForeign
+	case s.Certificate != nil && l.certificates == MaxCertificates || len(l.all) == 2*MaxCertificates:
+		return false, fmt.Errorf("a network may have %d certificates, and as many revocations", MaxCertificates)
+	}
+	l.insert(s)
+	return true, nil
+}
+
+func order(a, b *Statement) int {
+	return cmp.Or(cmp.Compare(a.Issued, b.Issued), cmp.Compare(a.ID, b.ID))
+}
+
+func (l *Ledger) insert(s *Statement) {
+	at, _ := slices.BinarySearchFunc(l.all, s, order)
+	l.all, l.byID[s.ID], l.digest = slices.Insert(l.all, at, s), s, l.digest^s.ID
+	if s.Certificate == nil {
+		l.revoked[string(s.Key)] = true
+		l.findLatest(s.Holder)
+		return
+	}
+	l.certificates++
+	keepLatest(l.byKey, string(s.Key), s)
+	if !l.revoked[string(s.Key)] {
+		keepLatest(l.byHolder, string(s.Holder), s)
+	}
+	keepLatest(l.byDigest, sha256.Sum256(s.content), s)
+	if s.Kind.Links() {
+		keepLatest(l.byLink, string(s.Link), s)
+	}
+}
+
+// findLatest passes over revoked keys. Else one that was lost on its way could still end the key that it was meant to replace.
+func (l *Ledger) findLatest(holder ndn.Name) {
+	delete(l.byHolder, string(holder))
+	for _, s := range l.all {
+		if s.Certificate != nil && s.Holder.Equal(holder) && !l.revoked[string(s.Key)] {
+			l.byHolder[string(holder)] = s
+		}
+	}
+}
+
+func keepLatest[K comparable](index map[K]*Statement, key K, s *Statement) {
+	if old := index[key]; old == nil || order(old, s) < 0 {
+		index[key] = s
+	}
+}
+
+// All returns the statements in the order of their issue. The slice is not to be changed.
+func (l *Ledger) All() []*Statement { return l.all }
+
+// Digest is equal in two ledgers that hold the same statements. It is the XOR of their IDs.
+func (l *Ledger) Digest() uint64 { return l.digest }
+
+// Get returns the statement with an ID, or nil.
+func (l *Ledger) Get(id uint64) *Statement { return l.byID[id] }
+
+// Latest returns a holder's latest certificate that is not revoked, or nil.
+func (l *Ledger) Latest(holder ndn.Name) *Statement { return l.byHolder[string(holder)] }
+
+// Linking returns the certificate with a key for links, or nil.
+func (l *Ledger) Linking(key []byte) *Statement { return l.byLink[string(key)] }
+
+// Locate returns the certificate that a SignatureInfo's KeyLocator means, or nil. That
+// may be the name of a key or of any certificate for it, or the key's digest.
+func (l *Ledger) Locate(info []byte) *Statement {
+	locator, _ := tlv.Find(info, typeKeyLocator)
+	switch typ, value, _, _ := tlv.Cut(locator); {
+	case typ == typeKeyDigest && len(value) == sha256.Size:
+		return l.byDigest[[sha256.Size]byte(value)]
+	case typ != typeName:
+		return nil
+	case l.byKey[string(value)] != nil:
+		return l.byKey[string(value)]
+	default:
+		rest, _ := ndn.Name(value).CutLast()
+		key, _ := rest.CutLast()
+		return l.byKey[string(key)]
+	}
+}
+
+// Standing judges a certificate at a time of day. A clock that is unset expires nothing.
+func (l *Ledger) Standing(c *Statement, now time.Time) Standing {
+	switch latest := l.byHolder[string(c.Holder)]; {
+	case l.revoked[string(c.Key)]:
+		return Revoked
+	case latest != nil && !latest.Key.Equal(c.Key) && order(c, latest) < 0:
+		return Replaced
+	case !c.Until.IsZero() && now.After(c.Until):
+		return Expired
+	}
+	return Active
+}

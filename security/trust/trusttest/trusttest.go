@@ -1,0 +1,58 @@
+// Package trusttest makes networks and keys for tests, the same on every run.
+package trusttest
+
+import (
+	"io"
+	"math/rand/v2"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
+)
+
+// Wall is the time of day at an instant.
+func Wall(at mono.Time) time.Time {
+	return time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(at))
+}
+
+// Network is a root. Its methods panic where the authority's would fail.
+type Network struct{ *trust.Authority }
+
+func must[V any](v V, err error) V {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// Random is guessable randomness.
+func Random(seed byte) io.Reader { return rand.NewChaCha8([32]byte{seed}) }
+
+// New returns one of 256 networks, which all have one name.
+func New(seed byte) Network {
+	return Network{must(trust.NewAuthority(Wall(0), ndn.MustName("/network"), Random(seed)))}
+}
+
+// Key enrols a holder.
+func (n Network) Key(holder string, kind trust.Kind, prefixes ...string) *trust.Identity {
+	terms := trust.Terms{Kind: kind}
+	for _, prefix := range prefixes {
+		terms.Prefixes = append(terms.Prefixes, ndn.MustName(prefix))
+	}
+	return must(n.Enrol(Wall(0), ndn.MustName(holder), terms))
+}
+
+// Revocation ends a key.
+func (n Network) Revocation(id *trust.Identity) *trust.Statement {
+	return must(n.Revoke(Wall(0), id.Key))
+}
+
+// Guard returns that of a node which knows its own key, and some others.
+func Guard(self *trust.Identity, known ...*trust.Identity) *trust.Guard {
+	g := &trust.Guard{Ledger: trust.NewLedger(self.Network), Self: self, Wall: Wall}
+	for _, id := range append(known, self) {
+		g.Adopt(id.Statement)
+	}
+	return g
+}

@@ -1,0 +1,81 @@
+package journal
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const second = mono.Time(time.Second)
+
+// flaky is a device that counts its commits, and fails them while err is set.
+type flaky struct {
+	Memory
+	commits int
+	err     error
+}
+
+func (f *flaky) Commit(now mono.Time, b Batch, done func(mono.Time, error)) {
+	if f.commits++; f.err == nil {
+		f.Apply(b)
+	}
+	done(now, f.err)
+}
+
+func (f *flaky) history() (values string) {
+	_ = f.Load(History.All(), func(r Record) error { values += string(r.Value); return nil })
+	return values
+}
+
+func open(t *testing.T, now mono.Time, device Device, boot string) *Journal {
+	j, err := Open(now, device, boot)
+	testkit.Check(t, err)
+	return j
+}
+
+func TestWritesAreGatheredForUnderASecond(t *testing.T) {
+	device := new(flaky)
+	j := open(t, 0, device, "a")
+	for n, value := range []string{"a", "b", "c"} {
+		now := mono.Time(n) * second / 4
+		j.Put(now, History.Key(1, uint64(n)), []byte(value))
+		j.Wake(now)
+	}
+	testkit.Equal(t, device.commits == 0 && j.NextWake() < second, true)
+	j.Wake(j.NextWake())
+	testkit.Equal(t, []any{device.commits, device.history(), j.NextWake()}, []any{1, "abc", mono.Never})
+}
+
+func TestAFailedBatchIsKeptInOrder(t *testing.T) {
+	device, synced := &flaky{err: errors.New("full")}, false
+	j := open(t, 0, device, "a")
+	j.Put(0, History.Key(1, 1), []byte("a"))
+	j.Put(0, History.Key(2, 1), []byte("b"))
+	j.Sync(0, func(mono.Time) { synced = true })
+	j.Wake(0)
+	testkit.Equal(t, []any{j.Err(), synced}, []any{device.err, false})
+
+	j.Clear(second, Range{History.Key(1), History.Key(2)})
+	j.Put(second, History.Key(1, 2), []byte("c"))
+	device.err = nil
+	j.Wake(j.NextWake())
+	testkit.Equal(t, []any{j.Err(), synced, device.history()}, []any{nil, true, "cb"})
+}
+
+func TestTimeOffIsLeftOutOfAges(t *testing.T) {
+	device := new(flaky)
+	j := open(t, 100*second, device, "a")
+	stamp := j.Stamp(100 * second)
+	j.Sync(130*second, func(mono.Time) {})
+	j.Wake(130 * second)
+	for _, c := range []struct {
+		boot     string
+		now, age mono.Time
+	}{{"a", 500 * second, 400 * second}, {"b", 5 * second, 35 * second}} {
+		born, rebooted := open(t, c.now, device, c.boot).Instant(stamp)
+		testkit.Equal(t, []any{c.now - born, rebooted}, []any{c.age, c.boot != "a"})
+	}
+}

@@ -1,0 +1,110 @@
+package emu
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/lab/report"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/wban/query"
+)
+
+// alarmsEvery is how finely the delivery of alarms is timed.
+const alarmsEvery = 100 * time.Millisecond
+
+// host is a player's view of one node.
+type host struct {
+	player *player
+	scenario.Node
+	client atomic.Pointer[client.Client] // nil while the node is dead
+	store  report.Store
+}
+
+// connect starts to use a node that runs.
+func (h *host) connect(ctx context.Context) error {
+	if h.client.Load() != nil {
+		return nil
+	}
+	c, err := client.Dial(ctx, client.Options{Transport: h.player.home.Socket(h.Name), Wait: time.Second})
+	if err != nil {
+		return fmt.Errorf("%s: %w", h.Name, err)
+	}
+	h.client.Store(c)
+	return nil
+}
+
+// disconnect takes in what the node has counted and seen, before it is killed or the run ends.
+func (h *host) disconnect(ctx context.Context) {
+	if h.store.Level = 1; h.Role == config.Cognitive || h.Role == config.Gateway {
+		h.store.Level = 2
+	}
+	c := h.client.Swap(nil)
+	if c == nil {
+		return
+	}
+	defer c.Close()
+	if h.seesAlarmsFirst() {
+		h.listAlarms(ctx, c)
+	}
+	status, _ := admin.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}) // one that crashed is among the faults
+	h.store.Hits += status.Store.Hits
+	h.store.Misses += status.Store.Misses
+	h.store.LastKnown += status.LastKnown
+}
+
+// keepAsking makes requests on time, whether or not the last is over, and lets those finish.
+func (h *host) keepAsking(ctx context.Context, ask scenario.Ask, number int) {
+	p := h.player
+	for at := range p.scenario.Times(number) {
+		if !sleep(ctx, at-p.now()) {
+			return
+		}
+		c := h.client.Load()
+		if c == nil {
+			continue
+		}
+		p.working.Go(func() {
+			answer, err := query.Get(context.WithoutCancel(ctx), c, ask.Stream)
+			if errors.Is(err, client.ErrClosed) {
+				return // the asker died with its node
+			}
+			p.mu.Lock()
+			defer p.mu.Unlock()
+			p.record.Requests = append(p.record.Requests, report.Request{
+				At: at, Node: h.Name, Stream: ask.Stream, Answered: err == nil, Fresh: answer.Fresh, AgeExact: answer.AgeExact, Age: api.Duration(answer.Age),
+			})
+		})
+	}
+}
+
+// seesAlarmsFirst reports whether alarms are raised or delivered on the node.
+func (h *host) seesAlarmsFirst() bool {
+	isRule := func(s scenario.Setting) bool { return s.Key == "alarm" }
+	return h.Role == config.Gateway || slices.ContainsFunc(h.Settings, isRule) ||
+		slices.ContainsFunc(h.Sensors, func(s scenario.Sensor) bool { return slices.ContainsFunc(s.Settings, isRule) })
+}
+
+func (h *host) watchAlarms(ctx context.Context) {
+	for sleep(ctx, alarmsEvery) {
+		if c := h.client.Load(); c != nil {
+			h.listAlarms(ctx, c)
+		}
+	}
+}
+
+func (h *host) listAlarms(ctx context.Context, c *client.Client) {
+	p := h.player
+	listed, _ := admin.Call[api.Alarms](ctx, c, api.VerbAlarms, struct{}{}) // the next call will do
+	now := p.now()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.record.SeeAlarms(p.alarms, now, h.Role == config.Gateway, listed)
+}

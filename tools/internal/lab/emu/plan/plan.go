@@ -1,0 +1,125 @@
+// Package plan is what the emulator's commands and its supervisor say to each other, as JSON.
+package plan
+
+import (
+	"path/filepath"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// The supervisor inherits these descriptors.
+const (
+	// Lifeline brings it a Plan, and takes back a Reply. If it closes before a Detach, the emulation ends.
+	Lifeline = 3 + iota
+	// Lock is held for as long as the emulation runs.
+	Lock
+)
+
+// The ways in which a link is carried.
+const (
+	ModelVeth   = "veth"
+	ModelNetem  = "netem"
+	ModelUser   = "user space"
+	ModelMedium = "802.15.4 medium"
+)
+
+// Plan is a network to build.
+type Plan struct {
+	Home Home
+	// Logs is the folder for the nodes' output, and Program is soma.
+	Logs, Program string
+	// Shaping is ModelNetem or ModelUser, or empty for the first that works.
+	Shaping  string
+	Seed     uint64
+	Nodes    []scenario.Node
+	Switches []string
+	Links    []scenario.Link
+	Radio    scenario.Radio
+}
+
+// Home is the folder of one emulation.
+type Home string
+
+// Control is the supervisor's socket. It takes one Request on each connection, after a
+// byte that brings any descriptors.
+func (h Home) Control() string { return filepath.Join(string(h), "control") }
+
+// Node is the folder of a node's socket and state.
+func (h Home) Node(name string) string { return filepath.Join(string(h), "nodes", name) }
+
+// Socket is a node's.
+func (h Home) Socket(node string) string { return filepath.Join(h.Node(node), "sock") }
+
+// Bin is a folder in which soma has that name.
+func (h Home) Bin() string { return filepath.Join(string(h), "bin") }
+
+// Verb is what a request asks for.
+type Verb string
+
+// The verbs.
+const (
+	// Apply makes an event happen.
+	Apply Verb = "apply"
+	// Sense starts the sensors, which wait for it so that their time is the timeline's.
+	Sense  Verb = "sense"
+	Detach Verb = "detach"
+	Report Verb = "report"
+	// Exec runs a command on the three descriptors. Each number that follows on the connection
+	// is a signal for it, and if the connection closes it is killed.
+	Exec Verb = "exec"
+	Down Verb = "down"
+)
+
+// Request is one command for the supervisor.
+type Request struct {
+	Verb  Verb
+	Event scenario.Event
+	// Timeline marks the event as one of the timeline that is being played. No other is taken then.
+	Timeline bool
+	Command  Command
+}
+
+// Command is a program to run beside a node.
+type Command struct {
+	Node, Path, Dir string
+	Args, Env       []string
+}
+
+// Reply answers a Request or a Plan.
+type Reply struct {
+	// Error is empty for success. Mistake puts it down to the request.
+	Error    string
+	Mistake  bool
+	ExitCode int
+	Status   Status
+}
+
+// Status is the present state of an emulation.
+type Status struct {
+	Logs  string `json:"logs"`
+	Nodes []Node `json:"nodes"`
+	Links []Link `json:"links"`
+	// Faults tell of the processes that ended unasked.
+	Faults []string `json:"faults"`
+}
+
+// Node is part of Status.
+type Node struct {
+	Name    string `json:"name"`
+	Role    string `json:"role"`
+	Running bool   `json:"running"`
+	Socket  string `json:"socket"`
+	// Memory is its process's proportional share, which counts what all nodes share once between them.
+	Memory int64 `json:"memory_bytes"`
+}
+
+// Link is part of Status.
+type Link struct {
+	A         string `json:"a"`
+	B         string `json:"b"`
+	Transport string `json:"transport"`
+	Model     string `json:"model"`
+	Cut       bool   `json:"cut"`
+	// Ends are the interface and any address at A and at B.
+	Ends [2]string `json:"ends"`
+}

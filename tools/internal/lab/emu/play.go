@@ -1,0 +1,131 @@
+package emu
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
+	"github.com/soma-ndn/soma/tools/internal/lab/report"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// lateEnough is how far behind its time an event may be before the report says so.
+const lateEnough = 500 * time.Millisecond
+
+// player plays one timeline.
+type player struct {
+	*Emulation
+	scenario *scenario.Scenario
+	began    time.Time
+	working  sync.WaitGroup
+	hosts    map[string]*host
+
+	mu     sync.Mutex // for the rest
+	record report.Record
+	alarms map[string]int // their places in the record, by name
+}
+
+// Run starts a scenario's network, plays its timeline, and ends it. It tells onEvent of each
+// event as that happens. If ctx ends during the timeline, the record covers what was played.
+func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, onStart func(Started), onEvent func(scenario.Event)) (*report.Record, error) {
+	defer e.abandon()
+	started, err := e.up(ctx, s, o)
+	if err != nil {
+		return nil, err
+	}
+	onStart(started)
+	p := &player{Emulation: e, scenario: s, hosts: map[string]*host{}, alarms: map[string]int{}}
+	p.record = report.Record{Scenario: s, StartUp: api.Duration(started.StartUp), Notes: started.Notes}
+	for _, l := range started.Links {
+		p.record.Models = append(p.record.Models, l.Model)
+	}
+	if s.Duration == 0 {
+		p.record.Notes = append(p.record.Notes, "a topology has no timeline, so this only shows that it starts; soma emu up leaves it running")
+	}
+	playing, stop := context.WithCancel(ctx)
+	defer stop()
+	var ended atomic.Bool
+	go func() {
+		_, _ = e.lifeline.Read(make([]byte, 1)) // the supervisor says no more, so this waits for its end
+		ended.Store(ctx.Err() == nil)
+		stop()
+	}()
+	if err = p.play(playing, onEvent); ended.Load() {
+		err = e.ended()
+	} else {
+		status, _ := e.Status(context.WithoutCancel(ctx)) // if it has only just ended, nothing was missed
+		p.record.Faults = status.Faults
+	}
+	if err != nil && !errors.Is(err, context.Canceled) {
+		p.record.Faults = append(p.record.Faults, err.Error())
+	}
+	slices.SortStableFunc(p.record.Requests, func(a, b report.Request) int { return cmp.Compare(a.At, b.At) })
+	return &p.record, nil
+}
+
+func (p *player) now() time.Duration { return time.Since(p.began) }
+
+func (p *player) play(ctx context.Context, onEvent func(scenario.Event)) (err error) {
+	for _, n := range p.scenario.Nodes {
+		h := &host{player: p, Node: n}
+		if p.hosts[n.Name] = h; !n.Off {
+			err = cmp.Or(err, h.connect(ctx))
+		}
+	}
+	p.began = time.Now()
+	watching, stop := context.WithCancel(ctx)
+	for i, ask := range p.scenario.Asks {
+		p.working.Go(func() { p.hosts[ask.Node].keepAsking(watching, ask, i) })
+	}
+	for _, h := range p.hosts {
+		if h.seesAlarmsFirst() {
+			p.working.Go(func() { h.watchAlarms(watching) })
+		}
+	}
+	if err == nil {
+		err = p.follow(ctx, onEvent)
+	}
+	p.record.Played = min(p.now(), p.scenario.Duration)
+	stop()
+	p.working.Wait()
+	for _, n := range p.scenario.Nodes {
+		h := p.hosts[n.Name]
+		h.disconnect(context.WithoutCancel(ctx))
+		p.record.Stores = append(p.record.Stores, h.store)
+	}
+	return err
+}
+
+// follow makes the events happen, and waits for the end.
+func (p *player) follow(ctx context.Context, onEvent func(scenario.Event)) error {
+	var latest time.Duration
+	for _, event := range p.scenario.Timeline {
+		if !sleep(ctx, event.At-p.now()) {
+			return ctx.Err()
+		}
+		latest = max(latest, p.now()-event.At)
+		if event.Action == scenario.Kill {
+			p.hosts[event.A].disconnect(ctx)
+		}
+		_, err := p.ask(ctx, plan.Request{Verb: plan.Apply, Event: event, Timeline: true})
+		if err == nil && event.Action == scenario.Start {
+			err = p.hosts[event.A].connect(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		onEvent(event)
+	}
+	if latest > lateEnough {
+		p.record.Notes = append(p.record.Notes, fmt.Sprintf("the machine is too busy: an event came %v late", latest.Round(time.Millisecond)))
+	}
+	sleep(ctx, p.scenario.Duration-p.now())
+	return ctx.Err()
+}

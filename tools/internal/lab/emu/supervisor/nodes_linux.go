@@ -1,0 +1,190 @@
+package supervisor
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+const (
+	// startTimeout is only there to end a wait that has already failed.
+	startTimeout = time.Minute
+	manyNodes    = 32
+	maxFaults    = 64
+	// noKeys keeps the host's own out of an emulated network.
+	noKeys = keyfolder.Environment + "=" + keyfolder.None
+)
+
+// node is a host. It runs while it has processes, of which the first is soma run.
+type node struct {
+	scenario.Node
+	processes []*process
+}
+
+type process struct {
+	*child
+	verb, log string
+	killed    atomic.Bool
+}
+
+// failure tells how a process ended, with the last thing that it said.
+func (p *process) failure(node string) string {
+	output, _ := os.ReadFile(p.log)
+	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
+	return fmt.Sprintf("soma %s on %s ended by itself (%v): %s", p.verb, node, p.fate(), lines[len(lines)-1])
+}
+
+func (n *node) running() bool { return len(n.processes) > 0 && n.processes[0].running() }
+
+func (s *supervisor) startAll() error {
+	for _, described := range s.plan.Nodes {
+		n := &node{Node: described}
+		s.nodes[n.Name] = n
+		err := os.MkdirAll(s.plan.Home.Node(n.Name), 0o700)
+		if err == nil && n.Battery != nil {
+			err = s.charge(n, *n.Battery)
+		}
+		if err == nil && !n.Off {
+			err = s.boot(n)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, n := range s.plan.Nodes {
+		if !n.Off {
+			if err := s.await(s.nodes[n.Name]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *supervisor) file(n *node, name string) string {
+	return filepath.Join(s.plan.Home.Node(n.Name), name)
+}
+
+// charge replaces the battery's file in one step, so that the node never reads it empty.
+func (s *supervisor) charge(n *node, percent int) error {
+	if err := os.WriteFile(s.file(n, "battery.new"), []byte(strconv.Itoa(percent)), 0o600); err != nil {
+		return err
+	}
+	return os.Rename(s.file(n, "battery.new"), s.file(n, "battery"))
+}
+
+func (s *supervisor) boot(n *node) error {
+	s.kill(n) // sensors may have outlived a node that crashed
+	battery := "none"
+	if n.Battery != nil {
+		battery = s.file(n, "battery")
+	}
+	args := append([]string{"run", "--name=/" + n.Name, "--role=" + string(n.Role), "--battery=" + battery}, s.fabric.Flags(n.Name)...)
+	args = append(args, "--insecure") // its links lead only to the emulation's other nodes
+	if err := os.Remove(s.plan.Home.Socket(n.Name)); err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return s.spawn(n, "", args, n.Settings)
+}
+
+// await waits for a node's socket, which is the last thing that it opens.
+func (s *supervisor) await(n *node) error {
+	for limit := time.Now().Add(startTimeout); time.Now().Before(limit); time.Sleep(2 * time.Millisecond) {
+		if !n.running() {
+			return errors.New(n.processes[0].failure(n.Name))
+		}
+		if _, err := os.Stat(s.plan.Home.Socket(n.Name)); err == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s has not started after %v", n.Name, startTimeout)
+}
+
+func (s *supervisor) sense(n *node) error {
+	for i, sensor := range n.Sensors {
+		if err := s.spawn(n, fmt.Sprint(".sensor", i+1), []string{"sense", sensor.Source, "--prefix=" + sensor.Prefix.String()}, sensor.Settings); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// spawn runs soma on a node. Its log and its state are told from the node's others by a suffix.
+func (s *supervisor) spawn(n *node, suffix string, args []string, settings []scenario.Setting) error {
+	state := config.None
+	if n.State {
+		state = s.file(n, "state"+suffix)
+	}
+	args = append(args, "--socket="+s.plan.Home.Socket(n.Name), "--state="+state)
+	for _, setting := range settings {
+		args = append(args, "--"+setting.Key+"="+setting.Value)
+	}
+	p, cmd := &process{verb: args[0], log: filepath.Join(s.plan.Logs, n.Name+suffix+".log")}, exec.Command(s.plan.Program, args...)
+	log, err := os.OpenFile(p.log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	cmd.Env = append(os.Environ(), noKeys)
+	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, &syscall.SysProcAttr{Setpgid: true}
+	if err := s.fabric.Within(n.Name, func() (err error) { p.child, err = s.startNicely(cmd); return err }); err != nil {
+		return fmt.Errorf("cannot start %s: %w", n.Name, err)
+	}
+	n.processes = append(n.processes, p)
+	go func() {
+		if <-p.ended; !p.killed.Load() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.faults = append(s.faults[max(len(s.faults)+1-maxFaults, 0):], p.failure(n.Name))
+		}
+	}()
+	return nil
+}
+
+// startNicely starts the processes of a large network at a lower priority, so that the supervisor,
+// which carries the links, is not one among hundreds. It lowers that of its own thread, which must then end.
+func (s *supervisor) startNicely(cmd *exec.Cmd) (*child, error) {
+	if len(s.plan.Nodes) > manyNodes {
+		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // it may be lower already
+	}
+	return s.children.start(cmd)
+}
+
+// kill is a loss of power: the node and its sensors get no warning.
+func (s *supervisor) kill(n *node) {
+	for _, p := range n.processes {
+		p.killed.Store(true)
+		s.children.signal(p.child, syscall.SIGKILL)
+	}
+	for _, p := range n.processes {
+		<-p.ended
+	}
+	n.processes = nil
+}
+
+// memory is 0 if it cannot be had.
+func (n *node) memory() (size int64) {
+	if !n.running() {
+		return 0
+	}
+	// Where /proc is the host's, this number would be another process's there.
+	if self, _ := os.Readlink("/proc/self"); self != "1" {
+		return 0
+	}
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/smaps_rollup", n.processes[0].pid))
+	_, rest, _ := bytes.Cut(text, []byte("\nPss:"))
+	_, _ = fmt.Sscan(string(rest), &size)
+	return size << 10
+}

@@ -1,0 +1,202 @@
+package supervisor
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/soma-ndn/soma/ndn/sockpath"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu/fabric"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+var (
+	errNoNode  = errors.New("no node")
+	errNoStart = errors.New("the emulation has failed to start")
+)
+
+func replyFor(err error) plan.Reply {
+	if err == nil {
+		return plan.Reply{}
+	}
+	return plan.Reply{Error: err.Error(), Mistake: errors.Is(err, errNoNode) || errors.Is(err, fabric.ErrNoLink)}
+}
+
+func (s *supervisor) accept(listener *net.UnixListener) {
+	for {
+		conn, err := listener.AcceptUnix()
+		if err != nil {
+			s.end() // nobody could end it otherwise
+			return
+		}
+		go s.serve(conn)
+	}
+}
+
+func (s *supervisor) serve(conn *net.UnixConn) {
+	defer conn.Close()
+	files := receiveFiles(conn)
+	closeFiles := func() {
+		for _, f := range files {
+			_ = f.Close()
+		}
+	}
+	defer closeFiles()
+	var request plan.Request
+	decoder := json.NewDecoder(conn)
+	if decoder.Decode(&request) != nil {
+		return
+	}
+	var reply plan.Reply
+	switch request.Verb {
+	case plan.Down:
+		defer s.end()
+	case plan.Detach:
+		s.detached.Store(true)
+	case plan.Exec:
+		started, err := s.exec(request.Command, files)
+		if closeFiles(); err != nil {
+			reply = replyFor(err)
+		} else {
+			reply.ExitCode = s.follow(started, decoder)
+		}
+	case plan.Apply, plan.Sense, plan.Report:
+		reply = s.answer(request)
+	}
+	_ = json.NewEncoder(conn).Encode(reply) // the asker may have gone
+}
+
+func receiveFiles(conn *net.UnixConn) (files []*os.File) {
+	control := make([]byte, syscall.CmsgSpace(3*4))
+	_, size, _, _, _ := conn.ReadMsgUnix(make([]byte, 1), control) // a failure shows again at the next read
+	messages, _ := syscall.ParseSocketControlMessage(control[:max(size, 0)])
+	for i := range messages {
+		fds, _ := syscall.ParseUnixRights(&messages[i])
+		for _, fd := range fds {
+			files = append(files, os.NewFile(uintptr(fd), "passed"))
+		}
+	}
+	return files
+}
+
+func (s *supervisor) answer(request plan.Request) plan.Reply {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case len(s.nodes) < len(s.plan.Nodes):
+		return replyFor(errNoStart)
+	case request.Verb == plan.Apply && !request.Timeline && !s.detached.Load():
+		return replyFor(errors.New("this emulation is starting, or is playing a timeline whose report would not know of that; to work by hand, use soma emu up"))
+	case request.Verb == plan.Apply:
+		return replyFor(s.apply(request.Event))
+	case request.Verb == plan.Report:
+		return plan.Reply{Status: s.status()}
+	}
+	s.sensing = true
+	var err error
+	for _, described := range s.plan.Nodes {
+		if n := s.nodes[described.Name]; n.running() {
+			err = errors.Join(err, s.sense(n))
+		}
+	}
+	return replyFor(err)
+}
+
+// spell forgives the case of a name, since Mini-NDN's are read in lower case.
+func (s *supervisor) spell(name string) string {
+	if s.nodes[name] != nil || slices.Contains(s.plan.Switches, name) {
+		return name
+	}
+	return strings.ToLower(name)
+}
+
+func (s *supervisor) find(name string) (*node, error) {
+	if n := s.nodes[s.spell(name)]; n != nil {
+		return n, nil
+	}
+	const listed = 12
+	var names []string
+	for _, n := range s.plan.Nodes[:min(len(s.plan.Nodes), listed)] {
+		names = append(names, n.Name)
+	}
+	if len(s.plan.Nodes) > listed {
+		names = append(names, "...")
+	}
+	return nil, fmt.Errorf("%w is named %q: use one of %s", errNoNode, name, strings.Join(names, ", "))
+}
+
+func (s *supervisor) apply(e scenario.Event) error {
+	if e.Action == scenario.Cut || e.Action == scenario.Heal {
+		return s.fabric.SetCut(s.spell(e.A), s.spell(e.B), e.Action == scenario.Cut)
+	}
+	n, err := s.find(e.A)
+	switch {
+	case err != nil:
+	case e.Action == scenario.Kill:
+		s.kill(n)
+	case e.Action == scenario.Battery:
+		err = s.charge(n, e.Percent)
+	case !n.running():
+		if err = s.boot(n); err == nil {
+			err = s.await(n)
+		}
+		if err == nil && s.sensing {
+			err = s.sense(n)
+		}
+	}
+	return err
+}
+
+func (s *supervisor) status() plan.Status {
+	status := plan.Status{Logs: s.plan.Logs, Links: s.fabric.Links(), Faults: append([]string{}, s.faults...)}
+	for _, described := range s.plan.Nodes {
+		n := s.nodes[described.Name]
+		status.Nodes = append(status.Nodes, plan.Node{Name: n.Name, Role: string(n.Role), Running: n.running(), Socket: s.plan.Home.Socket(n.Name), Memory: n.memory()})
+	}
+	return status
+}
+
+func (s *supervisor) exec(c plan.Command, files []*os.File) (started *child, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	n, err := s.find(c.Node)
+	if err != nil {
+		return nil, err
+	}
+	if len(files) != 3 {
+		return nil, errors.New("the command's standard streams did not arrive")
+	}
+	cmd := &exec.Cmd{
+		Path: c.Path, Args: c.Args, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2], SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+		Env: append(c.Env, noKeys, "STATE_DIRECTORY="+s.file(n, "exec"), sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // the last of a name holds
+	}
+	err = s.fabric.Within(n.Name, func() (err error) {
+		// A fresh /sys shows the node's interfaces. Where that is refused, the host's stays.
+		if syscall.Unshare(syscall.CLONE_NEWNS) == nil && syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, "") == nil {
+			_ = syscall.Mount("sysfs", "/sys", "sysfs", syscall.MS_RDONLY|syscall.MS_NOSUID|syscall.MS_NODEV|syscall.MS_NOEXEC, "")
+		}
+		started, err = s.children.start(cmd)
+		return err
+	})
+	return started, err
+}
+
+// follow passes a caller's signals to its command, and returns the exit code.
+func (s *supervisor) follow(command *child, signals *json.Decoder) int {
+	go func() {
+		var signal syscall.Signal
+		for signals.Decode(&signal) == nil {
+			s.children.signal(command, signal)
+		}
+		s.children.signal(command, syscall.SIGKILL)
+	}()
+	<-command.ended
+	return command.exitCode()
+}

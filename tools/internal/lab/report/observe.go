@@ -1,0 +1,31 @@
+package report
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/mgmt/api"
+)
+
+// Reached lists the members that a node has routes to and knows the role of, itself included.
+func Reached(members []api.Member) (names []string) {
+	for _, m := range members {
+		if m.State == "alive" && m.Role != "" {
+			names = append(names, m.Name.String()[1:])
+		}
+	}
+	return names
+}
+
+// SeeAlarms takes in those that a node lists. The index, which starts empty, keeps their places by name.
+func (r *Record) SeeAlarms(index map[string]int, now time.Duration, atGateway bool, listed api.Alarms) {
+	for _, a := range listed.Alarms {
+		at, known := index[string(a.Name)]
+		if !known {
+			at, index[string(a.Name)] = len(r.Alarms), len(r.Alarms)
+			r.Alarms = append(r.Alarms, Alarm{Name: a.Name, Node: r.Scenario.Raiser(a.Name), Rule: a.Rule, Event: a.Event, RaisedAt: now - api.Duration(a.Age)})
+		}
+		if seen := &r.Alarms[at]; atGateway && !seen.Delivered {
+			seen.Delivered, seen.DeliveredAt = true, now
+		}
+	}
+}

@@ -1,0 +1,77 @@
+// Package report turns what was seen in a run of a scenario into a report, and judges
+// its expectations. It does not know whether the run was emulated or simulated.
+package report
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// Record is what was seen in a run. Times are on the scenario's timeline.
+type Record struct {
+	Scenario *scenario.Scenario
+	// Models names how each of the scenario's links was carried, such as "netem" or "user space".
+	Models []string
+	// StartUp is the time that it took to start the nodes and find all routes.
+	StartUp time.Duration
+	// Played is how much of the timeline was played; less than all if it was interrupted.
+	Played   time.Duration
+	Requests []Request
+	Alarms   []Alarm
+	// Stores has one for each of the scenario's nodes.
+	Stores []Store
+	// Radios has one for each of them too, or none if the run did not meter them.
+	Radios []Radio
+	// Notes are warnings, beside the scenario's own.
+	Notes []string
+	// Faults are what went wrong with the run itself, such as a node that crashed. Any fails it.
+	Faults []string
+}
+
+// Request is one soma get. None is made while its node is dead.
+type Request struct {
+	At     time.Duration
+	Node   string
+	Stream ndn.Name
+	// The rest holds if it was Answered.
+	Answered, Fresh, AgeExact bool
+	Age                       time.Duration
+	// Only the simulator notes these. Wait is 0 if its own node had the answer, and Value is the last sample of the Reading.
+	Wait    time.Duration
+	Reading ndn.Name
+	Value   float64
+	// Estimate is what get gives as one, or else Value.
+	Estimate float64
+}
+
+// Alarm is one event of an alarm rule.
+type Alarm struct {
+	Name ndn.Name
+	// Node is where it was raised. Event is "raised" or "cleared".
+	Node, Rule, Event string
+	// RaisedAt is negative if that was during the start-up.
+	RaisedAt time.Duration
+	// DeliveredAt is when a gateway first listed it, if Delivered.
+	Delivered   bool
+	DeliveredAt time.Duration
+}
+
+// Radio is what one node's radio cost while the timeline played. It is zero for a node with none.
+type Radio struct {
+	// Frames counts transmissions, with retries and acknowledgements.
+	Frames                     uint64
+	Sending, Listening, Asleep time.Duration
+	// Energy is in joules.
+	Energy float64
+}
+
+// Store is what one node's store did, over all its runs.
+type Store struct {
+	// Level is 1 or 2.
+	Level        int
+	Hits, Misses uint64
+	// LastKnown counts the misses that it answered with a stale reading.
+	LastKnown uint64
+}

@@ -1,0 +1,228 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/soma-ndn/soma/internal/units"
+)
+
+// table is one of those that the terminal and the page share.
+type table struct {
+	Title string
+	Head  []string
+	Rows  [][]string
+	// More counts the rows that were left out.
+	More int
+}
+
+// terminalRows bounds each table in a terminal, but for the expectations and the link models.
+const terminalRows = 40
+
+func (t *table) add(cells ...string) { t.Rows = append(t.Rows, cells) }
+
+func (t table) first(n int) table {
+	if len(t.Rows) > n {
+		t.Rows, t.More = t.Rows[:n], len(t.Rows)-n
+	}
+	return t
+}
+
+// WriteTable writes the report for a terminal, with tabs between columns and the verdict last.
+func (r *Report) WriteTable(w io.Writer) {
+	line := func(cells ...string) {
+		printable := make([]string, len(cells))
+		for i, cell := range cells {
+			printable[i] = units.Printable(cell)
+		}
+		fmt.Fprintln(w, strings.Join(printable, "\t"))
+	}
+	line("scenario", fmt.Sprintf("%s: %s", r.Scenario, r.size()))
+	if r.Radio != nil {
+		line("radio", r.Radio.String())
+	}
+	line("start-up", r.StartUp.String())
+	line("played", fmt.Sprintf("%s of %s", r.Played, r.Duration))
+	for _, f := range r.figures() {
+		line(f.Name, fmt.Sprintf("%s (%s)", f.Value, f.Detail))
+	}
+	for _, t := range []table{
+		r.modelTable(), r.timelineTable().first(terminalRows), r.streamTable().first(terminalRows), r.alarmTable().first(terminalRows),
+		r.levelTable(), r.nodeTable(false).first(terminalRows), r.energyTable().first(terminalRows), r.expectationTable(),
+	} {
+		if len(t.Rows) == 0 {
+			continue
+		}
+		line()
+		fmt.Fprintln(w, strings.ToUpper(strings.Join(t.Head, "\t")))
+		for _, row := range t.Rows {
+			line(row...)
+		}
+		if t.More > 0 {
+			line(fmt.Sprintf("and %d more, which the JSON lists", t.More))
+		}
+	}
+	line()
+	for _, note := range r.Notes {
+		line("note: " + note)
+	}
+	for _, fault := range r.Faults {
+		line("fault: " + fault)
+	}
+	line(passOrFail(r.Passed) + ": " + r.conclusion())
+}
+
+// figure is a headline.
+type figure struct{ Name, Value, Detail string }
+
+// figures leaves out what the run has no data for.
+func (r *Report) figures() (all []figure) {
+	if r.Requests > 0 {
+		of := " of " + count(r.Requests, "request")
+		all = append(all,
+			figure{"availability", percent(r.Availability), fmt.Sprint(r.Answered, of)},
+			figure{"fresh", percent(r.FreshShare), fmt.Sprint(r.Fresh, of)})
+	}
+	if r.Answered > 0 {
+		all = append(all, figure{"mean age", r.age(r.MeanAge), fmt.Sprintf("p95 %s, max %s", r.age(r.P95Age), r.age(r.MaxAge))})
+	}
+	if r.AlarmsRaised > 0 {
+		delay := "none reached a gateway"
+		if r.MaxDelay != nil {
+			delay = fmt.Sprintf("delay: mean %s, max %s", r.MeanDelay, r.MaxDelay)
+		}
+		all = append(all, figure{"alarms delivered", fmt.Sprintf("%d of %d", r.AlarmsDelivered, r.AlarmsRaised), delay})
+	}
+	return all
+}
+
+// modelTable has a row for each model and transport, with the parameters if there are few sets of them.
+func (r *Report) modelTable() table {
+	const mostShapes = 4
+	type kind struct{ model, transport string }
+	var kinds []kind
+	shapes, links := map[kind][]string{}, map[kind]map[string]int{}
+	for _, l := range r.Links {
+		k, shape := kind{l.Model, string(l.Transport)}, l.shape()
+		if links[k] == nil {
+			kinds, links[k] = append(kinds, k), map[string]int{}
+		}
+		if links[k][shape]++; links[k][shape] == 1 {
+			shapes[k] = append(shapes[k], shape)
+		}
+	}
+	t := table{Title: "Link models", Head: []string{"link model", "transport", "links", "parameters"}}
+	for _, k := range kinds {
+		all := 0
+		for _, shape := range shapes[k] {
+			all += links[k][shape]
+			if len(shapes[k]) <= mostShapes {
+				t.add(k.model, k.transport, fmt.Sprint(links[k][shape]), shape)
+			}
+		}
+		if len(shapes[k]) > mostShapes {
+			t.add(k.model, k.transport, fmt.Sprint(all), fmt.Sprint(len(shapes[k]), " different sets"))
+		}
+	}
+	return t
+}
+
+func (r *Report) linkTable() table {
+	t := table{Title: "Links", Head: []string{"link", "transport", "link model", "parameters", "starts"}}
+	for _, l := range r.Links {
+		starts := "up"
+		if l.StartsCut {
+			starts = "cut"
+		}
+		t.add(linkName(l.A, l.B), string(l.Transport), l.Model, l.shape(), starts)
+	}
+	return t
+}
+
+// timelineTable gives one row to the events that share an instant, an action and a cause, as a
+// partition's do, and one to the steps of a battery that no other event comes between.
+func (r *Report) timelineTable() table {
+	t := table{Title: "Events", Head: []string{"at", "event", "of", "cause"}}
+	for rest := r.Timeline; len(rest) > 0; {
+		e, n := rest[0], 1
+		for n < len(rest) && rest[n].continues(e) {
+			n++
+		}
+		action, of := string(e.Action), someOf(rest[:n], eventRow.what)
+		if last := rest[n-1]; e.Percent != nil && n > 1 {
+			of = fmt.Sprintf("%s, to %d%% at %s", e.what(), *last.Percent, last.At.instant())
+		}
+		if !e.Played {
+			action += " (not played)"
+		}
+		t.add(e.At.instant(), action, of, e.Cause)
+		rest = rest[n:]
+	}
+	return t
+}
+
+func (e eventRow) continues(first eventRow) bool {
+	if e.Action != first.Action || e.Cause != first.Cause || e.Played != first.Played {
+		return false
+	}
+	if e.Percent != nil {
+		return e.Nodes[0] == first.Nodes[0]
+	}
+	return e.At == first.At
+}
+
+func (r *Report) streamTable() table {
+	t := table{Title: "Streams", Head: []string{"stream", "asked at", "requests", "availability", "fresh", "mean age", "p95 age", "max age"}}
+	for _, s := range r.Streams {
+		t.add(s.Stream, s.Node, fmt.Sprint(s.Requests), percent(s.Availability), percent(s.FreshShare), s.age(s.MeanAge), s.age(s.P95Age), s.age(s.MaxAge))
+	}
+	return t
+}
+
+func (r *Report) alarmTable() table {
+	t := table{Title: "Alarms", Head: []string{"alarm", "node", "event", "at", "delivered", "delay"}}
+	for _, a := range r.Alarms {
+		delivered := "NEVER"
+		if a.Delivered {
+			delivered = a.DeliveredAt.instant()
+		}
+		t.add(a.Rule, a.Node, a.Event, a.RaisedAt.instant(), delivered, a.Delay.text())
+	}
+	return t
+}
+
+func lookupHead(before ...string) []string {
+	return append(before, "hits", "misses", "hit share", "last known")
+}
+
+func (l lookups) cells(before ...string) []string {
+	return append(before, fmt.Sprint(l.Hits), fmt.Sprint(l.Misses), percent(l.HitShare), fmt.Sprint(l.LastKnown))
+}
+
+func (r *Report) levelTable() table {
+	t := table{Title: "Hits by level", Head: lookupHead("level", "nodes")}
+	for _, l := range r.Levels {
+		t.add(l.cells(l.Level, fmt.Sprint(l.Nodes))...)
+	}
+	return t
+}
+
+// nodeTable may leave out the nodes whose stores were never asked.
+func (r *Report) nodeTable(idle bool) table {
+	t := table{Title: "Hits by node", Head: lookupHead("node", "role", "level")}
+	for _, n := range r.Nodes {
+		if idle || n.HitShare != nil {
+			t.add(n.cells(n.Name, string(n.Role), n.Level)...)
+		}
+	}
+	return t
+}
+
+func (r *Report) expectationTable() table {
+	t := table{Head: []string{"line", "expectation", "measured", "verdict"}}
+	for _, v := range r.Expectations {
+		t.add(fmt.Sprint(v.Line), v.Text, v.Measured(), strings.TrimSuffix(passOrFail(v.Passed)+": "+v.Reason, ": "))
+	}
+	return t
+}

@@ -1,0 +1,139 @@
+package scenario
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/soma-ndn/soma/face/radio/medium"
+	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/alarm"
+)
+
+// wiring lists the settings of soma run that follow from the scenario's links.
+func wiring() []string {
+	return []string{"socket", "listen", "peer", "route", "gossip", "join", "insecure"}
+}
+
+// passedOn lists the settings of soma run that a node may be given as they are.
+func passedOn() []config.Setting {
+	return slices.DeleteFunc(config.Settings(), func(s config.Setting) bool {
+		return !slices.Contains([]string{
+			"cs-capacity", "cs-policy", "strategy", "region", "remote-routes", "sleep", "record", "retain", "alarm", "need", "derive",
+			"refresh-budget", "on-alarm", "voi-delay-weight", "face-quota",
+		}, s.Key)
+	})
+}
+
+func (r *reader) readNodes(n textfile.Node) {
+	keys := []string{"role", "sensors", "state", "battery", "off", "position", "site"}
+	for _, s := range passedOn() {
+		keys = append(keys, s.Key)
+	}
+	r.subjects(n, "name", keys, func(name, body textfile.Node) {
+		f := r.nodeFields(name, body, keys)
+		node := Node{Name: r.unreserved(word{r.text(name), name}), Role: config.Cognitive, State: true}
+		if r.check(name, r.addNode(node, name.Line())); r.err == nil {
+			r.readNode(&r.Nodes[len(r.Nodes)-1], name, f)
+		}
+	})
+}
+
+// nodeFields takes a single value to be the role.
+func (r *reader) nodeFields(name, body textfile.Node, keys []string) fields {
+	if r.skips(body) || body.IsEmpty() {
+		return nil
+	}
+	if !body.IsMapping() && !body.IsList() {
+		return fields{"role": body}
+	}
+	for _, e := range body.Entries() {
+		switch key := r.text(e.Key); {
+		case key == "name" && e.Value == name:
+			keys = append([]string{key}, keys...)
+		case key == "name":
+			r.fail(e.Key, `"name" cannot be given here: this node is /%s`, r.text(name))
+		case slices.Contains(wiring(), key):
+			r.fail(e.Key, `%q cannot be given here: sockets, peers and routes are set up from "links"`, key)
+		}
+	}
+	return r.fields(body, keys...)
+}
+
+func (r *reader) readNode(node *Node, at textfile.Node, f fields) {
+	get(r, f["role"], &node.Role, func(text string) (config.Role, error) {
+		bare := Node{Name: node.Name, Role: config.Role(strings.ToLower(text))}
+		_, err := bare.Config()
+		return bare.Role, err
+	})
+	get(r, f["state"], &node.State, parseBool)
+	get(r, f["off"], &node.Off, parseBool)
+	if f.has("battery") {
+		node.Battery = new(int)
+		if get(r, f["battery"], node.Battery, parseCharge); *node.Battery == 0 && !node.Off {
+			r.fail(f["battery"], `a node cannot run on a flat battery: give it 1%% or more, or "off: true"`)
+		}
+	}
+	if f.has("position") {
+		node.Position = new(r.position(f["position"]))
+	}
+	if f.has("site") {
+		var site medium.Site
+		get(r, f["site"], &site, medium.ParseSite)
+		r.sites[node.Name] = site
+	}
+	r.readSettings(node, at, f)
+	for _, item := range r.items(f["sensors"], MaxSensors, "sensors") {
+		if r.sensors++; r.sensors > MaxSensors {
+			r.fail(item, "a scenario may have %d sensors", MaxSensors)
+		}
+		node.Sensors = append(node.Sensors, r.readSensor(node, item))
+	}
+}
+
+func (r *reader) readSettings(node *Node, at textfile.Node, f fields) {
+	c, err := node.Config()
+	r.check(at, err)
+	for _, s := range passedOn() {
+		for _, item := range r.values(f[s.Key], s.Repeats) {
+			value := r.text(item)
+			if on, err := parseBool(value); s.IsSwitch() && err == nil {
+				value = strconv.FormatBool(on)
+			}
+			r.check(item, s.Set(&c, value))
+			r.check(item, c.Check())
+			node.Settings = append(node.Settings, Setting{s.Key, value})
+			if s.Key == "derive" && r.err == nil {
+				r.addStream(item, c.Derived[len(c.Derived)-1].Stream)
+			}
+		}
+	}
+	if c.Sleep > 0 {
+		r.sleeps[node.Name] = f["sleep"]
+	}
+	if len(c.Alarms) > 0 {
+		r.alarms[node.Name] = []ndn.Name{c.Name.Append(ndn.Generic(alarm.Signal))}
+	}
+}
+
+// values returns those of a flag.
+func (r *reader) values(n textfile.Node, repeats bool) []textfile.Node {
+	if repeats || r.skips(n) {
+		return r.items(n, maxValues, "values of one setting")
+	}
+	return []textfile.Node{n}
+}
+
+func (r *reader) position(n textfile.Node) (p [2]float64) {
+	items := n.Items()
+	if len(items) != len(p) {
+		r.fail(n, "a position is two numbers of metres, as in [20, 0]")
+		return p
+	}
+	for i, item := range items {
+		get(r, item, &p[i], quantity("coordinate", "m", -maxMetres, maxMetres))
+	}
+	return p
+}

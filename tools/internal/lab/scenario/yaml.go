@@ -1,0 +1,213 @@
+package scenario
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/face/radio/medium"
+	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// reader reads a YAML scenario. It keeps its first error, and after one its helpers
+// return nothing, so a caller checks only where it would use what is missing.
+type reader struct {
+	network
+	path string
+	err  error
+
+	sites map[string]medium.Site
+	// sleeps has the setting of each node that sleeps.
+	sleeps map[string]textfile.Node
+	// reach is the radio's range in metres, and radioLoss that of a link that gives none.
+	reach, radioLoss float64
+	sensors          int
+	// streams are all that are published, and publishers has the line of each.
+	streams    []ndn.Name
+	publishers map[string]int
+	// alarms has, by node, the prefixes of the alarms that it can raise.
+	alarms map[string][]ndn.Name
+	// lives has, by node, its kills and starts.
+	lives map[string][]Event
+}
+
+// fields are a mapping's values. One that is missing is the zero Node.
+type fields map[string]textfile.Node
+
+func (f fields) has(key string) bool { return f[key] != textfile.Node{} }
+
+func readYAML(path, text string) (*Scenario, error) {
+	root, err := textfile.ParseYAML(path, text)
+	if err != nil {
+		return nil, err
+	}
+	r := &reader{
+		network: newNetwork(path), path: path, reach: defaultRange, sites: map[string]medium.Site{}, sleeps: map[string]textfile.Node{},
+		publishers: map[string]int{}, alarms: map[string][]ndn.Name{}, lives: map[string][]Event{},
+	}
+	f := r.fields(root, "name", "description", "seed", "duration", "nodes", "switches", "links", "radio", "asks", "timeline", "expectations")
+	get(r, f["name"], &r.Name, parseText)
+	if f.has("description") && !f["description"].IsEmpty() {
+		r.Description = r.text(f["description"])
+	}
+	get(r, f["seed"], &r.Seed, parseSeed)
+	get(r, f["duration"], &r.Duration, atLeast(time.Second))
+	if r.readNodes(f["nodes"]); len(r.Nodes) == 0 {
+		r.fail(root, `there are no nodes; list them under "nodes:"`)
+	}
+	for _, name := range r.names(f["switches"]) {
+		r.check(name.at, r.addSwitch(r.unreserved(name), name.at.Line()))
+	}
+	r.readRadio(f["radio"])
+	r.readLinks(f["links"])
+	r.readTimeline(f["timeline"], root)
+	r.noteUnusedRadio(f["radio"])
+	r.readAsks(f["asks"], root)
+	for _, item := range r.items(f["expectations"], maxEntries, "expectations") {
+		r.readExpectations(item)
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	return r.Scenario, nil
+}
+
+func (r *reader) check(at textfile.Node, err error) {
+	if r.err == nil {
+		r.err = at.Wrap(err)
+	}
+}
+
+func (r *reader) fail(at textfile.Node, format string, args ...any) {
+	r.check(at, fmt.Errorf(format, args...))
+}
+
+func (r *reader) note(line int, format string, args ...any) {
+	r.Notes = append(r.Notes, fmt.Sprintf("%s, line %d: ", r.path, line)+fmt.Sprintf(format, args...))
+}
+
+// skips reports whether there is nothing to read at n.
+func (r *reader) skips(n textfile.Node) bool { return r.err != nil || n == textfile.Node{} }
+
+// get reads a single value into target, if it is given.
+func get[V any](r *reader, n textfile.Node, target *V, parse func(string) (V, error)) {
+	if !r.skips(n) {
+		r.err = n.Scalar(func(text string) (err error) {
+			*target, err = parse(text)
+			return err
+		})
+	}
+}
+
+func (r *reader) text(n textfile.Node) (text string) {
+	get(r, n, &text, parseText)
+	return text
+}
+
+func (r *reader) fields(n textfile.Node, known ...string) (f fields) {
+	if !r.skips(n) {
+		f, r.err = n.Fields(known...)
+	}
+	return f
+}
+
+// refuse fails if any of the keys is given.
+func (r *reader) refuse(f fields, why string, keys ...string) {
+	for _, key := range keys {
+		if f.has(key) {
+			r.fail(f[key], "%q cannot be given here: %s", key, why)
+		}
+	}
+}
+
+func (r *reader) items(n textfile.Node, most int, what string) []textfile.Node {
+	if r.skips(n) {
+		return nil
+	}
+	items := n.Items()
+	if len(items) > most {
+		r.fail(items[most], "there may be %d %s", most, what)
+		return nil
+	}
+	return items
+}
+
+// word is a name, and where it stands.
+type word struct {
+	text string
+	at   textfile.Node
+}
+
+// names reads [a, b], and also "a b", "a, b", "a:b" and "a - b".
+func (r *reader) names(n textfile.Node) (names []word) {
+	for _, item := range r.items(n, MaxNodes+MaxSwitches, "names in a list") {
+		for text := range strings.FieldsFuncSeq(r.text(item), func(c rune) bool { return strings.ContainsRune(" \t\n,:", c) }) {
+			if len(names) == MaxNodes+MaxSwitches {
+				r.fail(item, "there may be %d names in a list", len(names))
+				return nil
+			}
+			if !slices.Contains([]string{"-", "--", "<->"}, text) {
+				names = append(names, word{text, item})
+			}
+		}
+	}
+	return names
+}
+
+// nodes reads the names of one or more declared nodes.
+func (r *reader) nodes(n textfile.Node) (nodes []*Node) {
+	for _, name := range r.names(n) {
+		node, err := r.node(name.text)
+		if r.check(name.at, err); slices.Contains(nodes, node) {
+			r.fail(name.at, "%s is named twice", name.text)
+		}
+		if r.err != nil {
+			return nil
+		}
+		nodes = append(nodes, node)
+	}
+	if !r.skips(n) && len(nodes) == 0 {
+		r.fail(n, "expected the name of a node here")
+	}
+	return nodes
+}
+
+// unreserved returns a name that is being declared.
+func (r *reader) unreserved(name word) string {
+	if name.text == everything {
+		r.fail(name.at, "bad name %q: in a timeline it means every link", name.text)
+	}
+	return name.text
+}
+
+// subjects reads things that are written as a mapping by their subject, or as a list. An
+// item of the list is a subject, or "subject: fields", or has its subject under key. Each
+// is passed to read, with the zero Node if it has no fields.
+func (r *reader) subjects(n textfile.Node, key string, known []string, read func(subject, body textfile.Node)) {
+	if r.skips(n) {
+		return
+	}
+	for _, item := range n.Items() {
+		entries := item.Entries()
+		keyed := slices.IndexFunc(entries, func(e textfile.Entry) bool { return r.text(e.Key) == key })
+		switch {
+		case r.err != nil:
+			return
+		case !item.IsMapping():
+			read(item, textfile.Node{})
+		case n.IsList() && keyed >= 0:
+			read(entries[keyed].Value, item)
+		case n.IsList() && (len(entries) != 1 || slices.Contains(known, r.text(entries[0].Key))):
+			r.fail(item, "this item needs the key %q", key)
+		default:
+			for _, e := range entries {
+				if slices.Contains(known, r.text(e.Key)) && !e.Value.IsMapping() && !e.Value.IsEmpty() {
+					r.fail(e.Key, "%q is a setting: indent it under what it belongs to", r.text(e.Key))
+				}
+				read(e.Key, e.Value)
+			}
+		}
+	}
+}

@@ -1,0 +1,191 @@
+package sim
+
+import (
+	"bytes"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/mono/agenda"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/tools/internal/lab/report"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// writeTime is what a disk takes for a batch.
+const writeTime = 2 * time.Millisecond
+
+// host is a machine, whose node may be dead.
+type host struct {
+	world *world
+	scenario.Node
+	config  config.Config
+	core    *core.Core // nil while it is dead
+	timer   *agenda.Timer
+	drive   drive
+	sensors []*sensor
+	asker   *asker
+	done    bool // with asking
+	store   report.Store
+	link    *radio.Link  // nil without a radio
+	earlier report.Radio // what that cost in the runs that have ended
+}
+
+func newHost(w *world, n scenario.Node) (h *host, err error) {
+	h = &host{world: w, Node: n}
+	if h.config, err = n.Config(); err != nil {
+		return nil, err
+	}
+	if h.config.OnAlarm != "" {
+		w.record.Notes = append(w.record.Notes, "the simulator does not run the on-alarm command of "+n.Name)
+	}
+	h.drive, h.store.Level = drive{journal.Memory{Limit: math.MaxInt}, h}, int(h.config.Store().Level)
+	for _, described := range n.Sensors {
+		h.sensors = append(h.sensors, newSensor(h, described))
+	}
+	return h, nil
+}
+
+// drive is a disk in memory. A batch that is under way when its node dies is lost.
+type drive struct {
+	journal.Memory
+	host *host
+}
+
+func (*drive) Durable() bool { return true }
+
+func (d *drive) Commit(_ mono.Time, b journal.Batch, done func(mono.Time, error)) {
+	d.host.later(writeTime, func(now mono.Time) { d.Memory.Commit(now, b, done) })
+}
+
+func (h *host) start() {
+	if h.core != nil {
+		return
+	}
+	w := h.world
+	outside := core.World{Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Wall: wall, Boot: "simulated"}
+	if outside.OnAlarm = func() { h.later(0, h.listAlarms) }; h.State {
+		outside.Disk = &h.drive
+	}
+	c, err := core.New(w.Now(), h.config, outside)
+	if err != nil {
+		w.fail(err)
+		return
+	}
+	h.core, h.timer = c, new(agenda.Timer)
+	h.visit(func(now mono.Time) {
+		h.asker = newAsker(h)
+		w.network.plug(now, h)
+		c.Mesh.SetBattery(now, h.Battery)
+	})
+	if w.sensing {
+		h.sense()
+	}
+}
+
+func (h *host) sense() {
+	for _, s := range h.sensors {
+		h.visit(s.start)
+	}
+}
+
+func (h *host) kill() {
+	if h.core == nil {
+		return
+	}
+	stats := h.core.Forwarder.Store().Stats()
+	h.store.Hits += stats.Hits
+	h.store.Misses += stats.Misses
+	h.store.LastKnown += h.core.Forwarder.Counters().LastKnown
+	h.earlier = h.spent()
+	h.core = nil
+	for _, s := range h.sensors {
+		s.stop()
+	}
+}
+
+func (h *host) charge(percent int) {
+	h.Battery = &percent
+	h.visit(func(now mono.Time) { h.core.Mesh.SetBattery(now, h.Battery) })
+}
+
+// visit does some work as the owner of a node that runs, as the runtime's gate does.
+func (h *host) visit(work func(now mono.Time)) {
+	run := h.core
+	if run == nil {
+		return
+	}
+	work(h.world.Now())
+	run.Faces.Flush()
+	h.timer.Set(&h.world.Agenda, run.NextWake(), func() {
+		if h.core == run {
+			h.visit(run.Wake)
+		}
+	})
+}
+
+// later visits the node after a while, unless it has died by then.
+func (h *host) later(d time.Duration, work func(now mono.Time)) {
+	run := h.core
+	h.world.After(d, func() {
+		if h.core == run {
+			h.visit(work)
+		}
+	})
+}
+
+// reached lists the nodes that it has routes to and knows the role of, itself included.
+func (h *host) reached() []string {
+	if h.core == nil {
+		return nil
+	}
+	return report.Reached(h.core.Mesh.Members(h.world.Now()))
+}
+
+func (h *host) listAlarms(now mono.Time) {
+	w := h.world
+	w.record.SeeAlarms(w.alarms, w.played(), h.Role == config.Gateway, api.Alarms{Alarms: h.core.Mesh.Alarms(now)})
+}
+
+// transport is a face.Transport made of a function, which owns the frame that it is given.
+type transport func(frame []byte)
+
+func (t transport) Queue(frame []byte) bool { t(bytes.Clone(frame)); return true }
+func (transport) Flush()                    {}
+func (transport) Close()                    {}
+
+// addFace fails the run if the node has no room, which a scenario's bounds rule out.
+func (h *host) addFace(spec face.Spec, t face.Transport) *face.Face {
+	f, err := h.core.Faces.Add(h.world.Now(), spec, t)
+	h.world.fail(err)
+	return f
+}
+
+// application is a program's connection to its node, which takes no time.
+type application struct {
+	host *host
+	face *face.Face
+}
+
+func (h *host) attach(receive func(now mono.Time, p *ndn.Packet)) application {
+	return application{h, h.addFace(face.Spec{Local: true, Application: true}, transport(func(wire []byte) {
+		h.later(0, func(now mono.Time) {
+			var frame ndn.Frame
+			if p := new(ndn.Packet); frame.Parse(wire) == nil && p.Parse(&frame.Header, frame.Payload) == nil {
+				receive(now, p)
+			}
+		})
+	}))}
+}
+
+// send is for use within a visit, but not within one of the node's own callbacks.
+func (a application) send(header ndn.Header, packet []byte) {
+	a.face.Receive(a.host.world.Now(), 0, (&ndn.Frame{Header: header, Payload: packet}).Append(nil))
+}

@@ -1,0 +1,115 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"slices"
+
+	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/medium"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/mono/agenda"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// network is a world's links: its wires, and the one radio channel.
+type network struct {
+	world *world
+	// ends has those of each node's and switch's wires.
+	ends   map[string][]*end
+	paths  *medium.Map
+	medium *medium.Medium
+	timer  agenda.Timer
+}
+
+func newNetwork(w *world) *network {
+	n := &network{world: w, ends: map[string][]*end{}, paths: medium.NewMap()}
+	n.paths.Fading, n.paths.Power = w.scenario.Radio.Fading, w.scenario.Radio.Power
+	n.paths.Restrict()
+	n.medium = medium.New(n.paths, rand.New(rand.NewPCG(w.random.Uint64(), 0)))
+	for _, l := range w.scenario.Links {
+		if l.Transport == scenario.Wireless {
+			n.paths.Link(l.A, l.B, medium.Path{Loss: l.Loss, Attenuation: l.Attenuation})
+		} else {
+			n.lay(l)
+		}
+		n.setCut(l.A, l.B, l.Cut)
+	}
+	return n
+}
+
+func (n *network) models() (models []string) {
+	for _, l := range n.world.scenario.Links {
+		if l.Transport == scenario.Wireless {
+			models = append(models, "simulated 802.15.4 medium")
+		} else {
+			models = append(models, "simulated wire")
+		}
+	}
+	return models
+}
+
+func (n *network) setCut(a, b string, cut bool) {
+	switch at := slices.IndexFunc(n.ends[a], func(e *end) bool { return e.far.owner == b }); {
+	case at >= 0:
+		n.ends[a][at].cut, n.ends[a][at].far.cut = cut, cut
+	case cut:
+		n.paths.Cut(a, b)
+	default:
+		n.paths.Heal(a, b)
+	}
+}
+
+// plug gives a node that has just started its faces.
+func (n *network) plug(now mono.Time, h *host) {
+	for _, e := range n.ends[h.Name] {
+		e.plug(now, h)
+	}
+	if slices.Contains(n.paths.Names(), h.Name) {
+		n.world.fail(n.tune(now, h))
+	}
+}
+
+// antenna is a radio.Device.
+type antenna struct {
+	*network
+	station *medium.Station
+}
+
+func (a *antenna) Transmit(frame []byte) {
+	a.medium.Transmit(a.world.Now(), a.station, frame)
+	a.wake()
+}
+
+func (a *antenna) Listen(on bool) { a.station.Listen(a.world.Now(), on) }
+
+func (n *network) wake() {
+	n.timer.Set(&n.world.Agenda, n.medium.NextWake(), func() {
+		n.medium.Wake(n.world.Now())
+		n.wake()
+	})
+}
+
+// simulatedPAN is any.
+const simulatedPAN = 0xABCD
+
+func (n *network) tune(now mono.Time, h *host) error {
+	if old := n.medium.Station(h.Name); old != nil {
+		n.medium.Detach(old)
+	}
+	a, random := &antenna{network: n}, rand.New(rand.NewPCG(n.world.random.Uint64(), 0))
+	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Sleep: h.config.Sleep, Random: random})
+	if err != nil {
+		return err
+	}
+	if a.station, err = n.medium.Attach(h.Name, func(_ mono.Time, frame []byte, lqi uint8) {
+		h.visit(func(now mono.Time) { link.Receive(now, frame, lqi) })
+	}); err != nil {
+		return err
+	}
+	address := ieee802154.Address{Mode: ieee802154.Long, Value: random.Uint64()}
+	n.medium.SetAddress(a.station, address)
+	h.link = link
+	link.Up(now, simulatedPAN, address.Value)
+	return nil
+}

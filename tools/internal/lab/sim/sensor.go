@@ -1,0 +1,219 @@
+package sim
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/publisher"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/refresh/lease"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+// offerEvery is how often an alarm that the node has refused is offered again.
+const offerEvery = time.Second
+
+// sensor stands in for soma sense. Its source, blocks, publishers and rules are the shim's own.
+type sensor struct {
+	scenario.Sensor
+	scenario.Sensing
+	application
+	epoch  uint64
+	outbox []*outgoing
+
+	// These are for one run of the node.
+	source  source.Source
+	began   mono.Time
+	streams []*stream // the signals', and then that of alarms
+	monitor *alarm.Monitor
+	next    source.Sample
+}
+
+type stream struct {
+	name ndn.Name
+	*publisher.Publisher
+	block publisher.Block
+	pacer *publisher.Pacer
+	// value is that of the latest sample, published or not.
+	value float64
+}
+
+type outgoing struct {
+	wire []byte
+	born mono.Time
+}
+
+func newSensor(h *host, described scenario.Sensor) *sensor {
+	return &sensor{Sensor: described, Sensing: described.Sensing(), application: application{host: h}}
+}
+
+func (s *sensor) fail(err error) {
+	if err != nil {
+		s.host.world.fail(fmt.Errorf("the sensor %s on %s: %w", s.Prefix, s.host.Name, err))
+	}
+}
+
+func (s *sensor) start(now mono.Time) {
+	var err error
+	if s.source, err = source.Open(s.Source, s.Options); err != nil {
+		s.fail(err)
+		return
+	}
+	s.application, s.began, s.streams = s.host.attach(s.answer), now, nil
+	s.epoch, s.monitor = max(s.epoch+1, reading.ClockEpoch(wall(now))), alarm.NewMonitor(s.Rules)
+	for _, signal := range s.source.Signals() {
+		s.announce(now, signal)
+	}
+	if len(s.Rules) > 0 {
+		s.announce(now, source.Signal{Name: alarm.Signal})
+	}
+	if s.monitor.Timed() {
+		s.tick(0)
+	}
+	for _, a := range s.outbox {
+		s.offer(a)
+	}
+	s.read()
+}
+
+func (s *sensor) stop() {
+	if s.source != nil {
+		s.fail(s.source.Close())
+	}
+	if s.source = nil; !s.host.State {
+		s.outbox = nil
+	}
+}
+
+func (s *sensor) announce(now mono.Time, signal source.Signal) {
+	name := s.Prefix.Append(ndn.Generic(signal.Name))
+	pacer, err := s.Needs.Pacer(signal, s.Style)
+	s.fail(err)
+	s.streams = append(s.streams, &stream{name: name, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer})
+	claim, err := json.Marshal(api.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
+	call := ndn.MustName(api.Prefix).Append(ndn.Generic(api.VerbAnnounce), ndn.Generic(string(claim)))
+	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
+	s.fail(errors.Join(err, s.host.core.Forwarder.AddRoute(now, name, fw.Route{Face: s.face.ID(), Expiry: mono.Never})))
+}
+
+// at does something when the source's time reaches an instant.
+func (s *sensor) at(instant time.Duration, work func(now mono.Time)) {
+	s.host.later(s.began.Add(s.Style.Real(instant)).Sub(s.host.world.Now()), work)
+}
+
+// read takes the next sample when its time comes.
+func (s *sensor) read() {
+	sample, err := s.source.Next()
+	if err != nil {
+		if !errors.Is(err, io.EOF) {
+			s.fail(err)
+		}
+		sample = source.Sample{At: s.next.At + 2*publisher.BlockSpan, Missing: true}
+	}
+	s.next = sample
+	s.at(sample.At, func(now mono.Time) {
+		for _, st := range s.streams {
+			if st.block.Overdue(sample.At) {
+				s.publish(now, st)
+			}
+		}
+		if st := s.streams[sample.Signal]; err == nil && st.block.Add(sample) {
+			s.publish(now, st)
+		}
+		if err == nil {
+			s.read()
+			return
+		}
+		for _, st := range s.streams {
+			s.release(now, st)
+		}
+	})
+}
+
+func (s *sensor) publish(now mono.Time, st *stream) {
+	b := &st.block
+	born := min(s.began.Add(s.Style.Real(b.Last)), now)
+	for _, sample := range b.Samples {
+		s.monitor.ObserveSample(s.next.At, sample.At, sample.At, b.Name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
+	}
+	s.submit(now, st, born)
+	s.raise(now)
+}
+
+func (s *sensor) emit(now mono.Time, st *stream, born mono.Time, meta ndn.MetaInfo, content []byte) []byte {
+	wire, wanted, err := st.Publish(now, born, meta, content)
+	if s.fail(err); err == nil && !wanted {
+		s.send(ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: now.Sub(born), Stored: true}}, wire)
+	}
+	return wire
+}
+
+func (s *sensor) tick(instant time.Duration) {
+	s.at(instant, func(now mono.Time) {
+		s.monitor.Tick(instant)
+		s.raise(now)
+		s.tick(instant + max(alarm.TickEvery, time.Duration(s.Style.Speed*float64(time.Millisecond))))
+	})
+}
+
+func (s *sensor) raise(now mono.Time) {
+	for e, ok := s.monitor.Take(); ok; e, ok = s.monitor.Take() {
+		e.Time = wall(now)
+		content, err := e.Encode()
+		s.fail(err)
+		a := &outgoing{s.emit(now, s.streams[len(s.streams)-1], now, alarm.Meta(), content), now}
+		s.outbox = append(s.outbox, a)
+		s.offer(a)
+	}
+}
+
+// offer keeps an alarm until the node has it.
+func (s *sensor) offer(a *outgoing) {
+	s.host.core.Mesh.TakeAlarm(s.host.world.Now(), a.wire, cs.Origin{Born: a.born}, func(_ mono.Time, receipt api.Custody) {
+		if receipt.State == 0 {
+			s.host.later(offerEvery, func(mono.Time) { s.offer(a) })
+		} else {
+			s.outbox = slices.DeleteFunc(slices.Clone(s.outbox), func(other *outgoing) bool { return other == a })
+		}
+	})
+}
+
+func (s *sensor) answer(now mono.Time, p *ndn.Packet) {
+	for _, st := range s.streams {
+		switch {
+		case p.Kind != ndn.KindInterest || !p.Interest.Name.HasPrefix(st.name):
+		case lease.IsLease(st.name, p.Interest.Name):
+			s.send(ndn.Header{}, st.pacer.Lease(now, p.Interest.Name, nil))
+		default:
+			st.Ask(now, &p.Interest, request{s.application, &p.Interest, now})
+		}
+	}
+}
+
+// request is a publisher.Asker.
+type request struct {
+	application
+	*ndn.Interest
+	arrival mono.Time
+}
+
+func (r request) Expiry() mono.Time { return r.arrival.Add(r.PendingFor()) }
+
+func (r request) Refuse(reason ndn.NackReason) { r.send(ndn.Header{Nack: reason}, r.Wire) }
+
+func (r request) ReplyAged(data []byte, trail ndn.Trail) error {
+	trail.Stored, trail.Answers, trail.Held = true, r.Nonce, r.host.world.Now().Sub(r.arrival)
+	r.send(ndn.Header{HasTrail: true, Trail: trail}, data)
+	return nil
+}

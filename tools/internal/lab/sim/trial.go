@@ -1,0 +1,103 @@
+package sim
+
+import (
+	"context"
+	"time"
+
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
+	"github.com/soma-ndn/soma/face/radio/medium"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/tools/internal/lab/report"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// Trial is a scenario with what a study needs and a file cannot say. Its nodes run from start to end.
+type Trial struct {
+	*scenario.Scenario
+	// Asker is the node that makes the Requests, beside the scenario's own.
+	Asker    string
+	Requests []Requests
+	// NoCache keeps the asker's store from taking or giving Data.
+	NoCache bool
+	// WarmUp passes before anything is Spent.
+	WarmUp time.Duration
+}
+
+// Requests are for one stream, in order of time.
+type Requests struct {
+	Stream ndn.Name
+	At     []time.Duration
+}
+
+// Spent is what the nodes with sensors have spent, between them.
+type Spent struct {
+	Samples uint64
+	// Frames went on the air, acknowledgements and repeats among them. Broadcasts are not counted.
+	Frames uint64
+	// Sending is the air time of all frames, and Energy all that the radios drew, in joules.
+	Sending time.Duration
+	Energy  float64
+}
+
+// Measured is what came of a Trial.
+type Measured struct {
+	Requests []report.Request
+	Spent    Spent
+	// Lead is how long the sensors had run when the timeline began.
+	Lead time.Duration
+}
+
+// Measure plays a trial.
+func Measure(ctx context.Context, t Trial) (Measured, error) {
+	w := newWorld(t.Scenario)
+	defer w.each((*host).kill)
+	if err := w.startUp(ctx); err != nil {
+		return Measured{}, err
+	}
+	m, asker := Measured{Lead: time.Duration(w.Now()) - w.record.StartUp}, w.hosts[t.Asker]
+	if store := asker.core.Forwarder.Store(); t.NoCache {
+		store.Admit, store.Serve = false, false
+	}
+	w.began = w.Now()
+	for _, r := range t.Requests {
+		asker.keepAsking(r.Stream, func() (at time.Duration, more bool) {
+			if more = len(r.At) > 0; more {
+				at, r.At = r.At[0], r.At[1:]
+			}
+			return at, more
+		})
+	}
+	var frames uint64
+	w.network.medium.OnAir = func(_ mono.Time, from *medium.Station, wire []byte) {
+		var f ieee802154.Frame
+		if len(w.hosts[from.Name()].sensors) > 0 && f.Parse(wire) == nil && f.To != ieee802154.Broadcast() {
+			frames++
+		}
+	}
+	var before Spent
+	w.After(t.WarmUp, func() { before, frames = w.spent(), 0 })
+	w.After(t.Duration, func() {
+		after := w.spent()
+		m.Spent = Spent{after.Samples - before.Samples, frames, after.Sending - before.Sending, after.Energy - before.Energy}
+	})
+	w.play(ctx, func(time.Duration) {})
+	w.fail(ctx.Err())
+	m.Requests = w.record.Requests
+	return m, w.err
+}
+
+// spent is all so far, but for the frames.
+func (w *world) spent() (s Spent) {
+	w.each(func(h *host) {
+		if len(h.sensors) > 0 {
+			radio := h.spent()
+			s.Sending, s.Energy = s.Sending+radio.Sending, s.Energy+radio.Energy
+		}
+		for _, sensor := range h.sensors {
+			samples, _ := sensor.spent()
+			s.Samples += samples
+		}
+	})
+	return s
+}

@@ -1,0 +1,51 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+)
+
+const onDemandSensor = `duration: 5m
+asks: []
+nodes:
+  s: {role: sensor, sensors: [{source: "synth://body", signal: hr, class: on-demand}]}
+`
+
+func TestOnlyAHubWithNoUseForThemIsSparedTheNewsOfOnDemandReadings(t *testing.T) {
+	const need = `need: "/other=no older than 1m"`
+	for settings, told := range map[string]bool{"": true, need: false, need + ", record: /s": true, need + `, alarm: "/s=hr > 200"`: true} {
+		s := load(t, onDemandSensor+"  g: {role: gateway, "+settings+"}\nlinks: {s g: radio}\n")
+		m, err := Measure(t.Context(), Trial{Scenario: s, Asker: "g", WarmUp: time.Minute, Requests: []Requests{{ndn.MustName("/s/hr"), []time.Duration{4 * time.Minute}}}})
+		testkit.Check(t, err)
+		if m.Spent.Samples != 240 || told && m.Spent.Frames < 240 || !told && m.Spent.Frames > 20 || !m.Requests[0].Fresh {
+			t.Errorf("with {%s}: spent %+v, and answered %+v", settings, m.Spent, m.Requests)
+		}
+	}
+}
+
+func TestARecorderThatComesLateGetsWhatWasNotAdvertised(t *testing.T) {
+	w := newWorld(load(t, onDemandSensor+`  g: {role: gateway, need: "/other=no older than 1m"}
+  r: {record: /s, off: true}
+links: {s g r: radio}
+timeline: [{at: 2m, start: r}]
+`))
+	testkit.Check(t, w.startUp(t.Context()))
+	defer w.each((*host).kill)
+	var recorded uint64
+	w.After(4*time.Minute, func() {
+		w.hosts["r"].visit(func(now mono.Time) {
+			w.hosts["r"].core.Mesh.Holders(now, ndn.MustName("/s/hr"), func(_ mono.Time, found api.Holders) {
+				if own := found.Holders[0]; own.Node.String() == "/r" && len(own.Spans) == 1 && own.Spans[0][1] == 0 {
+					recorded = own.Spans[0][2]
+				}
+			})
+		})
+	})
+	w.play(t.Context(), func(time.Duration) {})
+	testkit.Equal(t, recorded >= 235, true)
+}

@@ -1,0 +1,287 @@
+// Package custody keeps alarms until they are delivered. It is logic.
+//
+// A node says that it has an alarm only once that is on its disk, so what it says is
+// its receipt. States only rise, and each node repeats its own to those that are
+// behind, so all that can reach each other come to agree.
+package custody
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/routing"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+)
+
+// maxWire is the largest alarm, in bytes.
+const maxWire = 2048
+
+// Alarm is one event in custody.
+type Alarm struct {
+	alarm.Event
+	Name   ndn.Name
+	Wire   []byte
+	Origin cs.Origin
+	// State is as the disk has it; 0 until the alarm is there.
+	State alarm.State
+	// InMemory marks the exception: an alarm of this node's own, which is Held and
+	// offered although the disk has failed to take it.
+	InMemory bool
+	// Notified is set once the node's own command has been run for it.
+	Notified bool
+
+	own bool
+	// With keys, proof is a gateway's of its delivery, and unvouched keeps it from being offered.
+	proof     trust.Proof
+	unvouched bool
+	serial    uint64
+	// full has the digest too. A source with no clock and no state can use a name
+	// twice, and the second alarm must not be taken for the first.
+	full    ndn.Name
+	target  alarm.State // what State will be once the disk has caught up
+	views   map[string]view
+	offered map[string]offered // by node, where sleepers lie on the way
+}
+
+// Serial is the number under which the alarm is stored. Once the alarm is removed, another may get it.
+func (a *Alarm) Serial() uint64 { return a.serial }
+
+// Follower passes alarms on to some place outside the mesh, and keeps its own account of them by their serials.
+type Follower interface {
+	// HasPassedOn reports whether an alarm has a copy in that place.
+	HasPassedOn(serial uint64) bool
+	// AlarmRemoved is called in time for the follower's writes to join the batch that deletes the alarm.
+	AlarmRemoved(serial uint64)
+}
+
+type record struct {
+	Packet   cs.Saved    `cbor:"1,keyasint"`
+	State    alarm.State `cbor:"2,keyasint"`
+	Notified bool        `cbor:"3,keyasint,omitempty"`
+	Proof    []byte      `cbor:"4,keyasint,omitempty"`
+	// Field 5 is retired, and older records may have it.
+}
+
+// Config is what a Table needs of its node.
+type Config struct {
+	Port    *rpc.Port
+	Router  *routing.Router
+	Journal *journal.Journal
+	Random  *rand.Rand
+	// Guard is nil with no keys.
+	Guard *trust.Guard
+	// Share bounds the alarms that are not yet delivered. Four times as many are kept in all.
+	Share int
+	// OnState hears each time that an alarm's State has risen.
+	OnState func(mono.Time, *Alarm)
+}
+
+// Table has one owner.
+type Table struct {
+	Config
+	// Follower may be nil.
+	Follower Follower
+
+	alarms []*Alarm            // oldest first
+	byName map[string][]*Alarm // likewise
+	byFull map[string]*Alarm
+	serial uint64
+
+	offerAt, offeredAt mono.Time
+}
+
+var errFull = errors.New("this node's share for alarms is full")
+
+// Open reads the alarms that the disk holds.
+func Open(config Config) (*Table, error) {
+	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, offerAt: mono.Never}
+	rpc.Handle(config.Port, verbOffer, t.onOffer)
+	return t, journal.Load(config.Journal, journal.Alarms.All(), func(k journal.Key, r record) error {
+		a, err := parse(r.Packet.Wire, r.Packet.Origin(config.Journal))
+		if err != nil {
+			return fmt.Errorf("the store is damaged: alarm %d: %w", k.Number(0), err)
+		}
+		t.serial = k.Number(0) - 1
+		a.State, a.target = r.State, r.State
+		a.Notified = r.Notified
+		a.proof = r.Proof
+		t.add(a)
+		return nil
+	})
+}
+
+func parse(wire []byte, origin cs.Origin) (*Alarm, error) {
+	var d ndn.Data
+	if err := d.Parse(bytes.Clone(wire)); err != nil {
+		return nil, err
+	}
+	if len(wire) > maxWire || len(d.Name) > rpc.MaxName-40 || d.Damaged() {
+		return nil, fmt.Errorf("an alarm must be undamaged, and at most %d bytes", maxWire)
+	}
+	event, err := alarm.Decode(d.Content)
+	digest := d.Digest()
+	full := d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
+	return &Alarm{Event: event, Name: d.Name, Wire: d.Wire, Origin: origin, full: full, views: map[string]view{}}, err
+}
+
+func (t *Table) add(a *Alarm) {
+	t.serial++
+	a.serial = t.serial
+	t.alarms = append(t.alarms, a)
+	t.byName[string(a.Name)] = append(t.byName[string(a.Name)], a)
+	t.byFull[string(a.full)] = a
+}
+
+// All returns the alarms, oldest first. Those whose State is 0 are not held yet.
+func (t *Table) All() []*Alarm { return t.alarms }
+
+// Find returns the alarm that an Interest names, with its digest or without, or nil.
+// The form of a name does not tell whether it is an alarm's, since a periodic signal may be called "alarm" too.
+func (t *Table) Find(name ndn.Name) *Alarm {
+	if named := t.byName[string(name)]; len(named) > 0 {
+		return named[0]
+	}
+	return t.byFull[string(name)]
+}
+
+// Undelivered counts the alarms that are pinned.
+func (t *Table) Undelivered() (count int) {
+	for _, a := range t.alarms {
+		if a.target < alarm.Delivered {
+			count++
+		}
+	}
+	return count
+}
+
+// HasRoom reports whether the share allows a new alarm in a state.
+func (t *Table) HasRoom(state alarm.State) bool {
+	return state >= alarm.Delivered || t.Delivers() || t.Undelivered() < t.Share
+}
+
+// Delivers reports whether an alarm that reaches this node is delivered. Every other holder may then
+// let it go, so a gateway that has no disk only holds alarms, as any other node does.
+func (t *Table) Delivers() bool { return t.Router.Self().Info.Gateway && t.Journal.Durable() }
+
+// DiskFails reports whether the node has a disk, and cannot write to it.
+func (t *Table) DiskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
+
+// TakeOwn puts an alarm from a source on this node in custody. A failing disk does not
+// refuse it, since it has no other way out. If it is here already, that one is returned.
+func (t *Table) TakeOwn(now mono.Time, wire []byte, origin cs.Origin) (*Alarm, error) {
+	a, err := t.take(now, wire, origin, alarm.Held)
+	if err == nil && a.State == 0 {
+		a.own = true
+		t.tendOwn(now, a)
+	}
+	return a, err
+}
+
+// tendOwn watches an alarm until the disk has either taken it or failed.
+func (t *Table) tendOwn(now mono.Time, a *Alarm) {
+	if !t.DiskFails() {
+		t.offerAt = min(t.offerAt, now.Add(offerEvery))
+		return
+	}
+	a.State, a.InMemory, t.offerAt = alarm.Held, true, now
+	t.OnState(now, a)
+}
+
+func (t *Table) take(now mono.Time, wire []byte, origin cs.Origin, state alarm.State) (*Alarm, error) {
+	a, err := parse(wire, origin)
+	if err != nil {
+		return nil, err
+	}
+	switch known := t.byFull[string(a.full)]; {
+	case known != nil:
+		a = known
+	case !t.HasRoom(state):
+		return nil, errFull
+	default:
+		t.makeRoom()
+		t.add(a)
+	}
+	t.Raise(now, a, state)
+	return a, nil
+}
+
+// makeRoom drops the oldest acknowledged alarm, or else the oldest delivered one.
+// Those that have been passed on go before any that have not.
+func (t *Table) makeRoom() {
+	for _, passedOn := range []bool{true, false} {
+		for _, state := range []alarm.State{alarm.Acknowledged, alarm.Delivered} {
+			if len(t.alarms) < 4*t.Share {
+				return
+			}
+			if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.State == state && t.passedOn(a) == passedOn }); at >= 0 {
+				t.remove(t.alarms[at])
+			}
+		}
+	}
+}
+
+func (t *Table) passedOn(a *Alarm) bool { return t.Follower != nil && t.Follower.HasPassedOn(a.serial) }
+
+func (t *Table) remove(a *Alarm) {
+	same := func(other *Alarm) bool { return other == a }
+	t.alarms = slices.DeleteFunc(t.alarms, same)
+	name := string(a.Name)
+	t.byName[name] = slices.DeleteFunc(t.byName[name], same)
+	if len(t.byName[name]) == 0 {
+		delete(t.byName, name)
+	}
+	delete(t.byFull, string(a.full))
+	t.Journal.Delete(journal.Alarms.Key(a.serial))
+	if t.Follower != nil {
+		t.Follower.AlarmRemoved(a.serial)
+	}
+}
+
+// Erase deletes the alarms under a prefix, delivered or not.
+func (t *Table) Erase(under ndn.Name) {
+	for _, a := range slices.Clone(t.alarms) {
+		if a.Name.HasPrefix(under) {
+			t.remove(a)
+		}
+	}
+}
+
+// Raise moves an alarm on to a state, once the disk has that.
+func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
+	if t.Delivers() {
+		state = max(state, alarm.Delivered)
+		if !t.proven(a) {
+			t.keepProof(now, a, t.Guard.Self.Prove(trust.ForDelivery.Text(a.full)))
+		}
+	}
+	if state = min(state, alarm.Acknowledged); state <= a.target {
+		return
+	}
+	a.target = state
+	t.Save(now, a)
+	landed := func(now mono.Time) {
+		a.State, a.InMemory, t.offerAt = max(a.State, state), false, now
+		t.OnState(now, a)
+	}
+	if t.Journal.Durable() {
+		t.Journal.Sync(now, landed)
+	} else {
+		landed(now)
+	}
+}
+
+// Save writes an alarm with the next batch.
+func (t *Table) Save(now mono.Time, a *Alarm) {
+	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
+		t.Journal.Put(now, journal.Alarms.Key(a.serial), journal.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof}))
+	}
+}

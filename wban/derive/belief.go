@@ -1,0 +1,133 @@
+package derive
+
+import (
+	"math"
+	"time"
+
+	"github.com/soma-ndn/soma/strategy/ahp"
+)
+
+const (
+	// pastWeight is the paper's α: how much past requests count beside recent ones.
+	pastWeight = 0.5
+	// utilityWeight is its β: how much utility counts beside the chance of access.
+	utilityWeight = 0.5
+	// sensitivity is its κ: how many standard deviations below the mean a refresh starts.
+	sensitivity = 0.5
+	// leastUse is how many requests a reading must expect while it is fresh, to be fetched ahead of them.
+	leastUse = 0.5
+)
+
+// action is what belief says to do with a stream.
+type action string
+
+const (
+	toKeep    action = "keep"
+	toRefresh action = "refresh"
+	toEvict   action = "evict"
+)
+
+// evidence is what is known of one stream.
+type evidence struct {
+	// past and recent count its requests, with a long memory and a short one. rate is of recent ones, a second.
+	past, recent, rate float64
+	// lifetime is how long a reading stays fresh, from its capture. It is 0 with no reading.
+	age, lifetime time.Duration
+	fresh         bool
+	// These lie between 0 and 1: the share of rules that need it, the share of its
+	// fetches that brought something new, and how long an asker would wait for one.
+	reach, yield, delay float64
+}
+
+// used reports whether requests come often enough to be worth fetching ahead of.
+func (e evidence) used() bool { return e.rate*e.lifetime.Seconds() >= leastUse }
+
+// verdict is what the evidence comes to.
+type verdict struct {
+	access, freshness, belief float64
+	// priority orders refreshes, for when the budget does not cover them all.
+	priority float64
+	action   action
+}
+
+// thresholds are beliefs, below which a stream is refreshed or evicted.
+type thresholds struct{ refresh, evict float64 }
+
+// judge weighs streams against each other.
+func judge(all []evidence) ([]verdict, thresholds) {
+	var past, recent float64
+	for _, e := range all {
+		past, recent = past+e.past, recent+e.recent
+	}
+	weights := ahp.Weights(1, 2, 3) // reach, yield, delay
+	verdicts := make([]verdict, len(all))
+	for i, e := range all {
+		// The totals count as one request at least, so that every share fades once nobody asks.
+		share := pastWeight*e.past/max(past, 1) + (1-pastWeight)*e.recent/max(recent, 1)
+		v := verdict{access: mass(share, len(all)), freshness: freshness(e.age, e.lifetime)}
+		utility := weights[0]*e.reach + weights[1]*e.yield + weights[2]*e.delay
+		v.belief, v.priority = combine(v.freshness, v.access), utilityWeight*utility+(1-utilityWeight)*v.access
+		verdicts[i] = v
+	}
+	limits := thresholdsOf(verdicts)
+	for i := range verdicts {
+		verdicts[i].action = decide(all[i], verdicts[i], limits)
+	}
+	return verdicts, limits
+}
+
+// mass turns a share of requests among n streams into evidence. As it stands, a share
+// would speak against every stream once there are three. An even share gives one half,
+// which Dempster's rule treats as no evidence either way.
+func mass(share float64, n int) float64 {
+	odds := share * float64(n)
+	return odds / (odds + 1)
+}
+
+// freshness is e^(-k·age), with k such that it is one half as a reading goes stale.
+func freshness(age, lifetime time.Duration) float64 {
+	if lifetime <= 0 {
+		return 0
+	}
+	return math.Exp2(-max(age, 0).Seconds() / lifetime.Seconds())
+}
+
+// combine is Dempster's rule for two masses on "keep". In total conflict it favours neither side.
+func combine(a, b float64) float64 {
+	agreement := a*b + (1-a)*(1-b) // 1 - K
+	if agreement == 0 {
+		return 0.5
+	}
+	return a * b / agreement
+}
+
+func thresholdsOf(verdicts []verdict) thresholds {
+	var mean, variance float64
+	n := float64(len(verdicts))
+	for _, v := range verdicts {
+		mean += v.belief / n
+	}
+	for _, v := range verdicts {
+		variance += (v.belief - mean) * (v.belief - mean) / n
+	}
+	step := sensitivity * math.Sqrt(variance)
+	return thresholds{refresh: mean - step, evict: mean - 2*step}
+}
+
+// decide adds to the thresholds, which only compare streams with each other. By them
+// alone, some fresh streams would always go, a popular stream would be evicted for
+// being stale, and streams that went stale together would all be kept.
+func decide(e evidence, v verdict, limits thresholds) action {
+	const evenShare = 0.5 - 1e-9
+	switch {
+	case e.fresh:
+		return toKeep
+	case e.used() && v.access >= evenShare:
+		return toRefresh
+	case v.belief < limits.evict:
+		return toEvict
+	case e.used() && v.belief < limits.refresh:
+		return toRefresh
+	}
+	return toKeep
+}

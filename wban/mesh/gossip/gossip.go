@@ -1,0 +1,290 @@
+// Package gossip finds other cognitive nodes over IP, with memberlist, and tells of
+// their liveness, battery and holdings.
+//
+// To memberlist each run of a node is a new member, with a random name. The node's
+// own name is in its metadata. So no old death notice can outrank a restarted node,
+// and a node may come back at another address.
+package gossip
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"log"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/hashicorp/memberlist"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/security/session"
+	"github.com/soma-ndn/soma/security/trust"
+)
+
+const (
+	// memberlist never rejoins by itself, so each address that is missing is tried this often.
+	rejoinEvery = time.Second
+	joinTimeout = 2 * time.Second
+	maxJoining  = 8
+	// MaxKnown bounds the addresses that are remembered.
+	MaxKnown   = 256
+	maxMembers = 1024
+	// probeEvery is slower than memberlist's own, to spare batteries. Beacons also tell of a loss.
+	probeEvery = 3 * time.Second
+)
+
+// Status is what a node tells the others. Its fields are only ever added to.
+type Status struct {
+	Name []byte `cbor:"1,keyasint"`
+	Role string `cbor:"2,keyasint"`
+	// Port is that of its UDP listener, on the host that it gossips from.
+	Port    uint16 `cbor:"3,keyasint"`
+	Battery *int   `cbor:"4,keyasint,omitempty"`
+	Digest  uint64 `cbor:"5,keyasint,omitempty"`
+}
+
+// Member is a live node, which may be this one.
+type Member struct {
+	Status
+	Address netip.AddrPort
+	Self    bool
+
+	heard uint64 // orders the news of members
+}
+
+// Config describes this node's part.
+type Config struct {
+	Bind netip.AddrPort
+	// Advertise is where the others reach this node, as from ChooseAddress. It must be set if Bind is a wildcard.
+	Advertise netip.Addr
+	// Seeds are HOST:PORT. Known are the addresses remembered from an earlier run.
+	Seeds, Known []string
+	Status       Status
+	// OnChange gets the live members, and the addresses worth remembering.
+	OnChange func(members []Member, known []string)
+	// Guard is nil with no keys. The gossip becomes its owner.
+	Guard *trust.Guard
+	// Transport, if set, replaces the sockets.
+	Transport memberlist.Transport
+}
+
+// Gossip is a running member.
+type Gossip struct {
+	config  Config
+	id      string
+	list    *memberlist.Memberlist
+	sealed  *sealed // nil with no keys
+	changed chan struct{}
+	life    context.Context
+	end     context.CancelFunc
+
+	mu      sync.Mutex
+	meta    []byte
+	members map[string]Member
+	news    uint64
+}
+
+// Start binds the port, for both UDP and TCP. Serve must follow.
+func Start(config Config) (*Gossip, error) {
+	g := &Gossip{config: config, id: rand.Text()[:10], changed: make(chan struct{}, 1), members: map[string]Member{}}
+	var err error
+	if g.meta, err = cbor.Marshal(config.Status); err != nil {
+		return nil, err
+	}
+	c := memberlist.DefaultLANConfig()
+	c.Name, c.BindAddr, c.BindPort, c.AdvertisePort = g.id, config.Bind.Addr().String(), int(config.Bind.Port()), int(config.Bind.Port())
+	c.Delegate, c.Events, c.LogOutput, c.Transport = (*delegate)(g), (*delegate)(g), io.Discard, config.Transport
+	c.ProbeInterval, c.ProbeTimeout, c.SuspicionMult, c.SuspicionMaxTimeoutMult = probeEvery, time.Second, 2, 2
+	c.TCPTimeout, c.GossipInterval, c.PushPullInterval = joinTimeout, time.Second/2, 2*time.Minute
+	if config.Advertise.IsValid() {
+		c.AdvertiseAddr = config.Advertise.WithZone("").String()
+	}
+	if config.Guard != nil {
+		err = g.encrypt(c)
+	}
+	if err == nil {
+		g.list, err = memberlist.Create(c)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot gossip at %s: %w", config.Bind, err)
+	}
+	g.life, g.end = context.WithCancel(context.Background())
+	return g, nil
+}
+
+func (g *Gossip) encrypt(c *memberlist.Config) error {
+	// The port that the kernel picks for TCP may be taken for UDP, so that is worth a few tries.
+	for tries := 10; c.Transport == nil; tries-- {
+		sockets, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{BindAddrs: []string{c.BindAddr}, BindPort: c.BindPort, Logger: log.New(io.Discard, "", 0)})
+		if err == nil {
+			c.Transport, c.AdvertisePort = sockets, sockets.GetAutoBindPort()
+		} else if c.BindPort != 0 || tries == 0 {
+			return err
+		}
+	}
+	g.sealed = seal(c.Transport, g.config.Guard)
+	c.Transport, c.UDPBufferSize = g.sealed, c.UDPBufferSize-1-session.Ordinary.Overhead()
+	return nil
+}
+
+// Rekey gives a gossip with keys the node's present one, and the statements that the node has verified since.
+func (g *Gossip) Rekey(self *trust.Identity, added []*trust.Statement) { g.sealed.rekey(self, added) }
+
+// Address is where the others reach this node.
+func (g *Gossip) Address() netip.AddrPort {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.members[g.id].Address
+}
+
+// Update changes this node's status, if it differs.
+func (g *Gossip) Update(status Status) {
+	meta, _ := cbor.Marshal(status) // Start has shown that it can
+	g.mu.Lock()
+	same := slices.Equal(meta, g.meta)
+	g.meta = meta
+	g.mu.Unlock()
+	if !same {
+		_ = g.list.UpdateNode(time.Millisecond) // it spreads whether or not we wait
+	}
+}
+
+// Close makes Serve leave the gossip, and return.
+func (g *Gossip) Close() error {
+	g.end()
+	return nil
+}
+
+// Serve reports changes, and joins again whoever is missing, until Close.
+func (g *Gossip) Serve() {
+	var joining sync.WaitGroup
+	joining.Go(g.rejoin)
+	for {
+		select {
+		case <-g.changed:
+			g.config.OnChange(g.snapshot())
+		case <-g.life.Done():
+			_ = g.list.Leave(time.Second) // the others' probes tell them otherwise
+			_ = g.list.Shutdown()
+			joining.Wait()
+			return
+		}
+	}
+}
+
+func (g *Gossip) snapshot() (members []Member, known []string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	members = slices.SortedFunc(maps.Values(g.members), func(a, b Member) int {
+		return cmp.Or(ndn.Name(a.Name).Compare(b.Name), a.Address.Compare(b.Address))
+	})
+	// Only one run can be alive at an address, whatever memberlist has yet to notice. The
+	// others are hidden and not forgotten, since news of a dead one may come last.
+	latest := map[netip.AddrPort]uint64{}
+	for _, m := range members {
+		latest[m.Address] = max(latest[m.Address], m.heard)
+	}
+	return slices.DeleteFunc(members, func(m Member) bool { return m.heard < latest[m.Address] }), slices.Clone(g.config.Known)
+}
+
+func (g *Gossip) rejoin() {
+	for turn := 0; ; turn += maxJoining {
+		members, known := g.snapshot()
+		var missing []string
+		for _, address := range slices.Concat(g.config.Seeds, known) {
+			at, found := g.resolve(address)
+			if found && !slices.ContainsFunc(members, func(m Member) bool { return m.Address == at }) && !slices.Contains(missing, at.String()) {
+				missing = append(missing, at.String())
+			}
+		}
+		var attempts sync.WaitGroup
+		for i := range min(len(missing), maxJoining) {
+			attempts.Go(func() { _, _ = g.list.Join([]string{missing[(turn+i)%len(missing)]}) }) // there is always a next time
+		}
+		attempts.Wait()
+		select {
+		case <-time.After(rejoinEvery):
+		case <-g.life.Done():
+			return
+		}
+	}
+}
+
+// resolve looks up HOST:PORT anew, and prefers IPv4.
+func (g *Gossip) resolve(address string) (at netip.AddrPort, found bool) {
+	host, portText, _ := net.SplitHostPort(address)
+	port, err := strconv.ParseUint(portText, 10, 16)
+	if err != nil {
+		return at, false
+	}
+	ips, err := net.DefaultResolver.LookupNetIP(g.life, "ip", host)
+	if err != nil || len(ips) == 0 {
+		return at, false
+	}
+	first4 := slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() })
+	return netip.AddrPortFrom(ips[max(first4, 0)].Unmap(), uint16(port)), true
+}
+
+// delegate is a Gossip as memberlist sees it. memberlist holds its own lock during
+// these calls, so they only take notes.
+type delegate Gossip
+
+func (d *delegate) NodeMeta(int) []byte {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.meta
+}
+
+func (d *delegate) NotifyJoin(n *memberlist.Node) { d.NotifyUpdate(n) }
+
+func (d *delegate) NotifyUpdate(n *memberlist.Node) {
+	ip, _ := netip.AddrFromSlice(n.Addr)
+	m := Member{Address: netip.AddrPortFrom(ip.Unmap(), n.Port), Self: n.Name == d.id}
+	if cbor.Unmarshal(n.Meta, &m.Status) != nil {
+		return // it is not soma
+	}
+	if name, err := ndn.NameFromWire(m.Name); err != nil || len(name) == 0 {
+		return
+	}
+	// A member whose network has only just come up still gives loopback, where this node would find itself.
+	if bind := d.config.Bind; !m.Self && bind.Addr().IsUnspecified() && m.Address.Addr().IsLoopback() && m.Address.Port() == bind.Port() {
+		return
+	}
+	d.note(func() {
+		if _, listed := d.members[n.Name]; !m.Self && d.members[d.id].Address == m.Address || !listed && len(d.members) == maxMembers {
+			return
+		}
+		d.news++
+		m.heard = d.news
+		d.members[n.Name] = m
+		if known := d.config.Known; !m.Self && !slices.Contains(known, m.Address.String()) {
+			known = append(known, m.Address.String())
+			d.config.Known = known[max(len(known)-MaxKnown, 0):]
+		}
+	})
+}
+
+func (d *delegate) NotifyLeave(n *memberlist.Node) { d.note(func() { delete(d.members, n.Name) }) }
+
+func (d *delegate) note(change func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	change()
+	select {
+	case d.changed <- struct{}{}:
+	default:
+	}
+}
+
+func (*delegate) NotifyMsg([]byte)                {}
+func (*delegate) GetBroadcasts(int, int) [][]byte { return nil }
+func (*delegate) LocalState(bool) []byte          { return nil }
+func (*delegate) MergeRemoteState([]byte, bool)   {}

@@ -1,0 +1,42 @@
+package replica
+
+import (
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// A producer gives its node each reading as it is made. Those that it made while the node was
+// down, or that the disk had no room for, are only in its own history, and have to be fetched.
+
+// OnReading must hear of each reading that has passed through the node, after the catalog and the archive have.
+func (c *Collector) OnReading(now mono.Time, stream ndn.Name) {
+	produced, live := c.producing(stream)
+	if !live || !c.Archive.Covers(stream) {
+		return
+	}
+	offered := reading.Spans{produced.span}
+	recorded, floor := c.Archive.Spans(stream)
+	if _, missing := offered.FirstMissing(floor, recorded, c.local.refused[string(stream)]); missing {
+		c.local.adverts[string(stream)] = advert{Stream: stream.Clone(), Spans: offered}
+		c.local.history.Enqueue(string(stream))
+		c.due = now
+	}
+}
+
+// dropDeparted forgets what a producer that has left this node had to offer.
+func (c *Collector) dropDeparted(stream ndn.Name) {
+	if c.Registry.Producer(stream) == 0 {
+		delete(c.local.adverts, string(stream))
+		delete(c.local.refused, string(stream))
+	}
+}
+
+// via is the way to a partner's readings of a stream.
+func (c *Collector) via(p *partner, stream ndn.Name) rpc.Via {
+	if p == c.local {
+		return rpc.Via{Face: c.Registry.Producer(stream)}
+	}
+	return p.node.Via()
+}

@@ -1,0 +1,182 @@
+// Package rpc is the mesh's face on its forwarder. Through it a node calls other
+// nodes, answers them, and fetches readings. It is logic.
+package rpc
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
+)
+
+// FaceID is the mesh's, beside management's 1.
+const FaceID = 2
+
+// Port has one owner. What comes in waits in its inbox until Serve.
+type Port struct {
+	// OnBeacon and OnInterest get what is not a call.
+	OnBeacon   func(now mono.Time, face uint64, payload []byte)
+	OnInterest func(now mono.Time, r *Request)
+	// OnContact hears that a beacon or a call has come.
+	OnContact func(now mono.Time)
+	// Slack is what sleepers may add to a round trip. Each Interest lives that much longer.
+	Slack func(node ndn.Name, face uint64) time.Duration
+
+	// Guard is nil with no keys.
+	Guard *trust.Guard
+
+	// Face is for the forwarder to attach.
+	Face      fw.Face
+	self      ndn.Name
+	forwarder *fw.Forwarder
+	random    *rand.Rand
+	calls     ndn.Name
+	beacons   ndn.Name
+	handlers  map[string]func(mono.Time, *Request)
+
+	inbox      []*ndn.Packet
+	byName     map[string][]*waiter
+	waiters    []*waiter // in order of asking, with some that are over
+	nextExpiry mono.Time
+}
+
+type waiter struct {
+	name   ndn.Name
+	expiry mono.Time
+	done   func(mono.Time, Outcome) // nil once it is over
+}
+
+// Outcome is what became of an Interest. With no Data and no refusal, it timed out.
+type Outcome struct {
+	Data    *ndn.Data
+	Origin  cs.Origin
+	Refused bool
+	// Face is the one that the Data came by, or 0 for the store.
+	Face uint64
+}
+
+// New returns a port for the node with a name.
+func New(self ndn.Name, forwarder *fw.Forwarder, random *rand.Rand) *Port {
+	p := &Port{
+		self: self, forwarder: forwarder, random: random, nextExpiry: mono.Never,
+		calls: ndn.MustName(CallPrefix + "/" + version), beacons: ndn.MustName("/localhop/soma/" + version),
+		handlers: map[string]func(mono.Time, *Request){}, byName: map[string][]*waiter{},
+	}
+	p.Face = fw.Face{ID: FaceID, Local: true, Application: true, Output: p}
+	return p
+}
+
+// Send implements fw.Output.
+func (p *Port) Send(_ mono.Time, _ ndn.Kind, wire []byte, header *ndn.Header) {
+	if packet := new(ndn.Packet); packet.Parse(header, bytes.Clone(wire)) == nil {
+		packet.Header.PitToken = nil
+		p.inbox = append(p.inbox, packet)
+	}
+}
+
+// Busy reports whether the inbox holds anything.
+func (p *Port) Busy() bool { return len(p.inbox) > 0 }
+
+// Serve empties the inbox.
+func (p *Port) Serve(now mono.Time) {
+	for len(p.inbox) > 0 {
+		packet := p.inbox[0]
+		switch p.inbox = p.inbox[1:]; packet.Kind {
+		case ndn.KindInterest:
+			p.onInterest(now, packet)
+		case ndn.KindData:
+			t := packet.Header.Trail
+			o := Outcome{Data: &packet.Data, Face: packet.Header.IncomingFace, Origin: cs.Origin{Born: now.Add(-t.Age), AtLeast: t.AtLeast, Stale: t.Stale, Hops: t.Hops, Interference: t.Interference}}
+			digest := packet.Data.Digest()
+			if !packet.Data.Damaged() {
+				p.finish(now, packet.Data.Name, o)
+				p.finish(now, packet.Data.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]}), o)
+			}
+		case ndn.KindNack:
+			p.finish(now, packet.Interest.Name, Outcome{Refused: packet.Header.Nack == ndn.NackNoRoute})
+		}
+	}
+}
+
+func (p *Port) finish(now mono.Time, name ndn.Name, o Outcome) {
+	waiters := p.byName[string(name)]
+	delete(p.byName, string(name))
+	for _, w := range waiters {
+		done := w.done
+		w.done = nil
+		done(now, o)
+	}
+}
+
+// Via is the way to another node: by its name, or out of one face, or both.
+type Via struct {
+	Node ndn.Name
+	Face uint64
+}
+
+// Region is the name by which a forwarding hint reaches a node. It has a suffix so
+// that /ward does not take what is meant for /ward/bed.
+func Region(node ndn.Name) ndn.Name { return append(node.Clone(), ndn.MustName(CallPrefix)...) }
+
+// Fetch asks for Data by its exact name.
+func (p *Port) Fetch(now mono.Time, name ndn.Name, via Via, lifetime time.Duration, done func(mono.Time, Outcome)) {
+	p.express(now, ndn.Interest{Name: name, Lifetime: lifetime}, via, true, done)
+}
+
+// Fetching reports whether a name has been asked for and not answered.
+func (p *Port) Fetching(name ndn.Name) bool { return len(p.byName[string(name)]) > 0 }
+
+func (p *Port) express(now mono.Time, i ndn.Interest, via Via, collect bool, done func(mono.Time, Outcome)) {
+	if via.Node != nil {
+		i.Hint = ndn.NewHint(Region(via.Node))
+	}
+	i.HasNonce, i.Lifetime = true, i.Lifetime+p.Slack(via.Node, via.Face)
+	binary.BigEndian.PutUint32(i.Nonce[:], p.random.Uint32())
+	w := &waiter{i.Name, now.Add(i.Lifetime), done}
+	if len(p.waiters) > 2*len(p.byName)+256 {
+		p.waiters = slices.DeleteFunc(p.waiters, func(w *waiter) bool { return w.done == nil })
+	}
+	p.byName[string(i.Name)], p.waiters = append(p.byName[string(i.Name)], w), append(p.waiters, w)
+	p.nextExpiry = min(p.nextExpiry, w.expiry)
+	p.inject(now, ndn.Header{NextHopFace: via.Face, Collect: collect}, i.Append(nil))
+}
+
+// inject gives the forwarder a packet. One that is too large is lost.
+func (p *Port) inject(now mono.Time, header ndn.Header, wire []byte) {
+	var packet ndn.Packet
+	if packet.Parse(&header, wire) == nil {
+		p.forwarder.Receive(now, &p.Face, &packet)
+	}
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (p *Port) NextWake() mono.Time { return p.nextExpiry }
+
+// Wake ends the Interests whose time is up.
+func (p *Port) Wake(now mono.Time) {
+	if now < p.nextExpiry {
+		return
+	}
+	all := p.waiters
+	p.waiters, p.nextExpiry = nil, mono.Never
+	for _, w := range all {
+		switch done, key := w.done, string(w.name); {
+		case done == nil:
+		case now < w.expiry:
+			p.waiters, p.nextExpiry = append(p.waiters, w), min(p.nextExpiry, w.expiry)
+		default:
+			w.done = nil
+			if p.byName[key] = slices.DeleteFunc(p.byName[key], func(other *waiter) bool { return other == w }); len(p.byName[key]) == 0 {
+				delete(p.byName, key)
+			}
+			done(now, Outcome{})
+		}
+	}
+}

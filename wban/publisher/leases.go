@@ -1,0 +1,127 @@
+package publisher
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/refresh/lease"
+	"github.com/soma-ndn/soma/wban/source"
+)
+
+type lease struct {
+	holder string // empty for the sensor's own need
+	terms  lease.Terms
+	expiry mono.Time
+}
+
+// Lease takes or refuses the lease in an Interest's name, and returns the Data that answers it.
+// A refusal leaves the holder's earlier lease to run out.
+func (p *Pacer) Lease(now mono.Time, name ndn.Name, signer ndn.Signer) []byte {
+	p.settle(now)
+	answer := lease.Answer{SourcePeriod: p.sourcePeriod()}
+	l, err := lease.ParseLease(name)
+	if err == nil && l.Term > 0 {
+		answer.Nearest, err = p.vet(l.Terms)
+	}
+	others := slices.DeleteFunc(slices.Clone(p.leases), func(held lease) bool { return held.holder == string(l.Holder) })
+	switch {
+	case err != nil:
+		answer.Refusal = err.Error()
+	case len(others) >= lease.MaxLeases && l.Term > 0:
+		answer.Refusal = fmt.Sprintf("%d other nodes hold leases on it, which is the most", len(others))
+	default:
+		answer.Term = min(l.Term, lease.MaxTerm)
+		p.leases = others
+		p.leases = append(p.leases, lease{string(l.Holder), l.Terms, now.Add(answer.Term)})
+		p.settle(now)
+	}
+	if answer.Kept, answer.Achieved = p.terms, p.achieved; p.terms.Period > 0 {
+		answer.Kept.Period = p.style.Real(p.interval())
+	}
+	return answer.Data(name, signer)
+}
+
+// vet fails if the stream cannot keep the terms, with the nearest that it can if there are any.
+func (p *Pacer) vet(t lease.Terms) (nearest lease.Terms, err error) {
+	own := p.sourcePeriod()
+	least := own
+	if p.signal.Period == 0 {
+		least -= own / 20 // a measured period wavers
+	}
+	switch nearest = t; {
+	case t == lease.Terms{}:
+		return t, nil
+	case IsWaveform(p.period):
+		return lease.Terms{}, fmt.Errorf("%s is a waveform, with a sample every %s: it goes out whole, in blocks", clip(p.signal.Name), units.Age(p.period))
+	case t.Period > 0 && t.Period < least:
+		nearest.Period, nearest.Window = own, max(t.Window, own)
+		err = fmt.Errorf("the source has a sample only every %v, so it cannot give one every %v", own, t.Period)
+	case t.Longest > 0 && t.Longest < least:
+		nearest.Longest = own
+		err = fmt.Errorf("the source has a sample only every %v, so it cannot give one every %v", own, t.Longest)
+	case !sameUnit(t.Unit, p.signal):
+		return lease.Terms{}, fmt.Errorf("the tolerance is in %s, but %s is in %s", clip(t.Unit), clip(p.signal.Name), clip(p.signal.Unit))
+	}
+	if err == nil || nearest.Check() != nil {
+		nearest = lease.Terms{}
+	}
+	return nearest, err
+}
+
+// clip keeps a refusal short and printable, whatever a source calls things.
+func clip(text string) string { return fmt.Sprintf("%.40s", units.Printable(text)) }
+
+// sameUnit reports whether a tolerance in a unit suits a signal. It does if either has no unit.
+func sameUnit(unit string, signal source.Signal) bool {
+	return unit == "" || signal.Unit == "" || usualSpelling(unit) == usualSpelling(signal.Unit)
+}
+
+func usualSpelling(unit string) string {
+	switch strings.ToLower(strings.ReplaceAll(unit, " ", "")) {
+	case "bpm", "/min", "1/min", "beat/min", "beats/min":
+		return "bpm"
+	case "%", "point", "points", "percent":
+		return "%"
+	case "°c", "℃", "c", "cel", "degc", "celsius", "degreescelsius":
+		return "°C"
+	case "°f", "℉", "f", "degf", "fahrenheit", "degreesfahrenheit":
+		return "°F"
+	case "mmhg":
+		return "mmHg"
+	}
+	return unit
+}
+
+// strictest returns terms that keep every lease. Beside a tolerance, a period bounds the
+// time between updates, and window how long they are fresh.
+func strictest(leases []lease) (t lease.Terms, window time.Duration) {
+	for _, l := range leases {
+		switch asked := l.terms; {
+		case asked == lease.Terms{}:
+			return asked, 0
+		case asked.Period > 0:
+			t.Period, window = shorter(t.Period, asked.Period), shorter(window, asked.Window)
+		case t.Tolerance == 0:
+			asked.Period = t.Period
+			t = asked
+		default:
+			t.Tolerance, t.Confidence = min(t.Tolerance, asked.Tolerance), max(t.Confidence, asked.Confidence)
+			t.Printed, t.Longest = t.Printed && asked.Printed, shorter(t.Longest, asked.Longest)
+		}
+	}
+	if t.Unit = ""; t.Tolerance > 0 {
+		t.Period, t.Longest = 0, shorter(t.Longest, t.Period)
+	} else {
+		t.Window = window
+	}
+	return t, window
+}
+
+// shorter takes 0 for no bound.
+func shorter(a, b time.Duration) time.Duration { return min(cmp.Or(a, b), cmp.Or(b, a)) }

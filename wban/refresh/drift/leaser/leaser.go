@@ -1,0 +1,151 @@
+// Package leaser is drift's part on a node. The sensor does the scheduling, since only it sees
+// every sample, so the node leases the need to it and reports what it has measured. It is logic.
+package leaser
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/refresh"
+	"github.com/soma-ndn/soma/wban/refresh/lease"
+)
+
+const (
+	// longestTerm is long, since the answer to each renewal costs the sensor as much as an update.
+	longestTerm = 20 * time.Minute
+	// overdueAfter is how late an update must be for that to be a problem.
+	overdueAfter = 5 * time.Second
+)
+
+type method struct{ budget float64 }
+
+// New returns the method drift.
+func New(_ mono.Time, n *refresh.Node) refresh.Method { return method{n.Budget} }
+
+// Check fails if a need asks for updates more often than a budget of refreshes a second allows.
+func Check(n need.Need, budget float64) error {
+	shortest := refresh.ShortestPeriod(budget)
+	if n.MaxInterval == 0 || n.MaxInterval >= shortest {
+		return nil
+	}
+	n.MaxInterval = shortest
+	return fmt.Errorf("the refresh budget allows at most one update every %v; the nearest need that can be met is %q", shortest, n)
+}
+
+type keeper struct {
+	refresh.Passive
+	method
+	stream  *refresh.Stream
+	invalid error // why the need makes no terms
+
+	answer *lease.Answer   // the latest
+	newest reading.Reading // and when it was captured
+	born   mono.Time
+}
+
+func (m method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
+	terms, err := lease.ByTolerance(s.Need)
+	k := &keeper{method: m, stream: s, invalid: err}
+	if err == nil {
+		s.SetLease(now, refresh.Lease{Terms: terms, Longest: longestTerm, OnAnswer: func(_ mono.Time, a lease.Answer) { k.answer = &a }})
+	}
+	return k
+}
+
+func (k *keeper) OnReading(_ mono.Time, d *ndn.Data, origin cs.Origin) {
+	k.newest, _ = reading.Decode(d.Content) // another producer's may be anything
+	k.born = origin.Born
+}
+
+func (k *keeper) Report(now mono.Time, p *api.Promise) {
+	wanted := k.stream.Need
+	p.Measure, p.Promised = measure(wanted), new(wanted.Confidence)
+	if k.invalid != nil {
+		p.Problem = k.invalid.Error()
+	}
+	if p.Problem != "" {
+		p.Nearest = k.nearest()
+	}
+	p.Problem = cmp.Or(p.Problem, overdue(k.newest, now.Sub(k.born)))
+	if k.answer == nil || !k.stream.Leased(now) {
+		return
+	}
+	kept, got := k.answer.Kept, k.answer.Achieved
+	p.Figures = map[string]float64{"samples": float64(got.Samples), "updates": float64(got.Updates)}
+	switch f := k.newest.Forecast; {
+	case f != nil:
+		p.Achieved, p.Plan = new(f.Fidelity), schedule(k.newest, now.Sub(k.born))
+		p.Figures["interval_s"] = api.Seconds(k.newest.Next)
+	case kept.Tolerance == 0:
+		p.Achieved, p.Plan = new(1.0), "every sample is published, since a node's alarm rule watches the stream"
+		return
+	default:
+		p.Plan = "the sensor has taken the lease, and has announced no update"
+	}
+	if got.Samples > 0 {
+		p.Plan += fmt.Sprintf("; at the last renewal, %d of %d samples had been published", got.Updates, got.Samples)
+	}
+	if kept.Tolerance > 0 && (kept.Tolerance < wanted.Tolerance || kept.Confidence > wanted.Confidence) {
+		stricter := need.Need{Method: need.Drift, Tolerance: kept.Tolerance, Unit: wanted.Unit, Confidence: kept.Confidence}
+		p.Measure, p.Plan = measure(stricter), fmt.Sprintf("%s; other needs make it %q", p.Plan, stricter)
+	}
+}
+
+// nearest is the closest need that could be kept, if only its interval is in the way.
+func (k *keeper) nearest() string {
+	nearest := k.stream.Need
+	least := refresh.ShortestPeriod(k.budget)
+	if k.answer != nil {
+		least = max(least, k.answer.Nearest.Longest)
+	}
+	if nearest.MaxInterval == 0 || nearest.MaxInterval >= least {
+		return ""
+	}
+	nearest.MaxInterval = lease.Writable(least)
+	return nearest.String()
+}
+
+// Overheard reports on a stream that no need of this node's applies to, from a reading of
+// some age. It is nil unless the sensor keeps a tolerance for somebody else, or of its own.
+func Overheard(stream ndn.Name, content []byte, age time.Duration) *api.Promise {
+	r, _ := reading.Decode(content)
+	f := r.Forecast
+	if f == nil {
+		return nil
+	}
+	kept := need.Need{Method: need.Drift, Tolerance: f.Tolerance, Unit: units.Printable(r.Unit), Confidence: f.Confidence}
+	return &api.Promise{
+		Stream: stream, Method: string(need.Drift), Need: kept.String(), Elsewhere: true,
+		Measure: measure(kept), Promised: &f.Confidence, Achieved: &f.Fidelity, Plan: schedule(r, age),
+	}
+}
+
+func measure(n need.Need) string {
+	if n.Unit != "" {
+		n.Unit = " " + n.Unit
+	}
+	return fmt.Sprintf("samples within %v%s of the estimate, as measured at the source", n.Tolerance, n.Unit)
+}
+
+// overdue is the problem of a stream whose announced update has not come, or empty.
+func overdue(newest reading.Reading, age time.Duration) string {
+	if newest.Forecast == nil || age < newest.Next+overdueAfter {
+		return ""
+	}
+	return "the announced update has not come, so there is no estimate: the sensor has stopped, or is out of reach"
+}
+
+func schedule(newest reading.Reading, age time.Duration) string {
+	if age > newest.Next {
+		return fmt.Sprintf("an update was due %s ago", units.Age(age-newest.Next))
+	}
+	return fmt.Sprintf("the next update is due in %s, %s after the last", units.Age(newest.Next-age), units.Age(newest.Next))
+}

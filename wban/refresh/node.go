@@ -1,0 +1,194 @@
+package refresh
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/heap"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
+)
+
+const (
+	// MaxStreams bounds the streams that needs are kept for.
+	MaxStreams = 4096
+	// A full table looks at so many streams for one that has been idle so long, and forgets it.
+	idleLooks, idleAfter = 8, 10 * time.Minute
+)
+
+// Config describes a node's frame.
+type Config struct {
+	Name ndn.Name
+	// Budget is in refreshes a second.
+	Budget float64
+	// Signer is the key for what the node produces, or nil.
+	Signer ndn.Signer
+
+	Forwarder *fw.Forwarder
+	Registry  *registry.Registry
+	Random    *rand.Rand
+	Log       *slog.Logger
+	// Wall converts an instant to the time of day.
+	Wall func(mono.Time) time.Time
+	// Newest returns a stream's newest reading that the node has heard of.
+	Newest func(stream ndn.Name) (reading.Position, bool)
+	// Background, if set, runs the work that Node.Aside is given.
+	Background func(step func() (more bool), done func(mono.Time))
+	// NewRandom goes with it, and returns randomness that nothing else uses.
+	NewRandom func() *rand.Rand
+}
+
+// stated is a need, with the method that keeps it.
+type stated struct {
+	need   need.Need
+	method Method
+}
+
+// Node is one node's frame.
+type Node struct {
+	Config
+	Store *cs.Store
+
+	needs   nametree.Map[stated]
+	streams nametree.Map[*Stream]
+	slots   []*Stream // the same, by number
+	hand    int       // the slot that was last looked at
+	crowded bool      // a stream has been turned away
+
+	expendable heap.Heap[mono.Time] // by slot
+	budget     budget
+	timers     timers
+	port       port
+}
+
+// New attaches a frame to its forwarder and store. It has no needs yet.
+func New(now mono.Time, config Config) *Node {
+	n := &Node{Config: config, Store: config.Forwarder.Store(), budget: newBudget(now, config.Budget)}
+	n.openPort(now)
+	n.Store.Adviser = hooks{n}
+	config.Forwarder.SetObserver(hooks{n})
+	return n
+}
+
+// Need has a method keep the streams under a prefix. The longest prefix applies.
+func (n *Node) Need(under ndn.Name, what need.Need, method Method) {
+	n.needs.Set(under, stated{what, method})
+}
+
+// Attach gives a stream one more keeper, beside any that a need gives it. The stream is
+// never forgotten, so the caller bounds how many it attaches to.
+func (n *Node) Attach(now mono.Time, name ndn.Name, keep func(*Stream) Keeper) *Stream {
+	s, known := n.streams.Get(name)
+	if !known {
+		n.slots = append(n.slots, nil)
+		s = n.open(now, name, len(n.slots)-1)
+	}
+	s.attached, s.keepers = true, append(s.keepers, keep(s))
+	return s
+}
+
+// adopt returns a stream that Data has come for. It is nil if no need applies, or there is no room.
+func (n *Node) adopt(now mono.Time, name ndn.Name) (s *Stream, isNew bool) {
+	if s, known := n.streams.Get(name); known {
+		return s, false
+	}
+	if _, _, needed := n.needs.Longest(name); !needed {
+		return nil, false
+	}
+	slot, ok := n.freeSlot(now)
+	if !ok {
+		if !n.crowded {
+			n.Log.Warn("needs apply to too many streams, so some are not kept", "limit", MaxStreams, "stream", name)
+		}
+		n.crowded = true
+		return nil, false
+	}
+	return n.open(now, name, slot), true
+}
+
+func (n *Node) open(now mono.Time, name ndn.Name, slot int) *Stream {
+	s := &Stream{Name: name.Clone(), node: n, slot: int32(slot), usedAt: now, expendableAt: mono.Never}
+	n.slots[slot] = s
+	n.streams.Set(name, s)
+	if _, st, needed := n.needs.Longest(name); needed {
+		s.Need = st.need
+		s.keepers = append(s.keepers, st.method.Keep(now, s))
+	}
+	return s
+}
+
+func (n *Node) freeSlot(now mono.Time) (int, bool) {
+	if len(n.slots) < MaxStreams {
+		n.slots = append(n.slots, nil)
+		return len(n.slots) - 1, true
+	}
+	for range idleLooks {
+		n.hand = (n.hand + 1) % len(n.slots)
+		if s := n.slots[n.hand]; !s.attached && now.Sub(s.usedAt) > idleAfter {
+			n.forget(s)
+			return n.hand, true
+		}
+	}
+	return 0, false
+}
+
+func (n *Node) forget(s *Stream) {
+	for _, t := range s.timers {
+		n.timers.free(t)
+	}
+	for _, k := range s.keepers {
+		k.Close()
+	}
+	n.expendable.Remove(s.slot)
+	delete(n.port.leases, string(s.lease.asked))
+	n.streams.Delete(s.Name)
+}
+
+// Aside does long work off the packet path, and then calls done as the node's owner. The steps
+// should be short, and must touch nothing that the node uses meanwhile. In virtual time they run at once.
+func (n *Node) Aside(now mono.Time, step func() (more bool), done func(mono.Time)) {
+	if n.Background != nil {
+		n.Background(step, done)
+		return
+	}
+	for more := true; more; {
+		more = step()
+	}
+	done(now)
+}
+
+// RandomAside returns randomness for one piece of work that is done Aside.
+func (n *Node) RandomAside() *rand.Rand {
+	if n.NewRandom == nil {
+		return n.Random
+	}
+	return n.NewRandom()
+}
+
+// NextWake is when Wake next has work, or mono.Never.
+func (n *Node) NextWake() mono.Time {
+	if len(n.port.work) > 0 {
+		return n.port.since
+	}
+	return n.timers.next()
+}
+
+// Wake does what has come due.
+func (n *Node) Wake(now mono.Time) {
+	n.timers.fire(now)
+	n.Serve(now)
+}
+
+// ForgetNewest lets a stream's next reading count as its newest, whatever came before.
+func (n *Node) ForgetNewest(stream ndn.Name) {
+	if s, ok := n.streams.Get(stream); ok {
+		s.newest = nil
+	}
+}

@@ -1,0 +1,54 @@
+package refresh
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/publisher"
+)
+
+// owner stands for the node itself among the producers in its registry.
+const owner = "node"
+
+// A Producer takes the Interests under a stream of the node's own that the store has not answered,
+// and may keep i and from. Own marks one that some node sent of its own accord.
+type Producer func(now mono.Time, i *ndn.Interest, own bool, from publisher.Asker)
+
+// Produce gives a stream a route that other nodes learn. To them it is a sensor's on this node.
+func (n *Node) Produce(now mono.Time, stream ndn.Name, epoch uint64, p Producer) error {
+	n.port.producers.Set(stream, p)
+	_, _, err := n.Registry.Claim(stream, FaceID, owner, epoch)
+	if err = errors.Join(err, n.Forwarder.AddRoute(now, stream, fw.Route{Face: FaceID, Expiry: mono.Never})); err != nil {
+		return fmt.Errorf("producing %s: %w", stream, err)
+	}
+	return nil
+}
+
+// Push publishes a reading, of a stream that the node produces, that nobody is waiting for.
+func (n *Node) Push(now mono.Time, wire []byte, trail ndn.Trail) {
+	n.inject(now, ndn.Header{HasTrail: true, Trail: trail}, wire)
+}
+
+// asker implements publisher.Asker.
+type asker struct {
+	node     *Node
+	interest *ndn.Interest
+	arrival  mono.Time
+}
+
+func (a asker) Expiry() mono.Time { return a.arrival.Add(a.interest.PendingFor()) }
+
+func (a asker) ReplyAged(wire []byte, trail ndn.Trail) error {
+	a.node.later(a.node.port.since, func(now mono.Time) {
+		trail.Answers, trail.Held = a.interest.Nonce, now.Sub(a.arrival)
+		a.node.deliver(now, ndn.Header{HasTrail: true, Trail: trail}, wire)
+	})
+	return nil
+}
+
+func (a asker) Refuse(reason ndn.NackReason) {
+	a.node.inject(a.node.port.since, ndn.Header{Nack: reason}, a.interest.Wire)
+}

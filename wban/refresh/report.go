@@ -1,0 +1,86 @@
+package refresh
+
+import (
+	"time"
+
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+)
+
+// tally is what has become of a stream since it was taken on.
+type tally struct {
+	requests, hits, stale, failed uint64
+	refreshes, leases, overBudget uint64
+	age, wait                     float64 // seconds, summed over the answers
+}
+
+func (t *tally) add(o fw.Outcome) {
+	if t.requests++; o.Result == fw.Failed {
+		t.failed++
+		return
+	}
+	if o.Result == fw.Hit {
+		t.hits++
+	}
+	if !o.Fresh {
+		t.stale++
+	}
+	t.age, t.wait = t.age+o.Age.Seconds(), t.wait+o.Wait.Seconds()
+}
+
+func (t *tally) mean(sum float64) float64 {
+	return api.Seconds(time.Duration(sum / float64(max(t.requests-t.failed, 1)) * float64(time.Second)))
+}
+
+func (s *Stream) report(now mono.Time) api.Promise {
+	t := &s.tally
+	p := api.Promise{
+		Stream: s.Name, Method: string(s.Need.Method), Need: s.Need.String(), Problem: s.lease.problem(now),
+		Requests: t.requests, Hits: t.hits, Stale: t.stale, Failed: t.failed, MeanAge: t.mean(t.age), MeanWait: t.mean(t.wait),
+		Refreshes: t.refreshes, Leases: t.leases, OverBudget: t.overBudget,
+	}
+	for _, k := range s.keepers {
+		k.Report(now, &p)
+	}
+	if s.lease.unpaced && s.Leased(now) {
+		p.Plan = "the sensor publishes every sample for now, as a node's alarm rule has asked it to"
+	}
+	return p
+}
+
+// Promise reports on one stream. It is nil unless a need or a method applies to it.
+func (n *Node) Promise(now mono.Time, stream ndn.Name) *api.Promise {
+	if s, known := n.streams.Get(stream); known {
+		return new(s.report(now))
+	}
+	_, st, needed := n.needs.Longest(stream)
+	if !needed || wellknown.IsAlarm(stream) {
+		return nil
+	}
+	p := api.Promise{Stream: stream, Method: string(st.need.Method), Need: st.need.String(), Problem: "no reading of it has come to this node"}
+	for range n.streams.Under(stream) {
+		return nil // it is a prefix of streams
+	}
+	if n.crowded && n.Store.Heard(n.Store.Key(stream)) {
+		p.Problem = "needs apply to more streams than a node keeps"
+	}
+	return &p
+}
+
+// Promises reports on every stream in name order, and then on the needs that no stream has met.
+func (n *Node) Promises(now mono.Time) (all []api.Promise) {
+	for _, s := range n.streams.All() {
+		all = append(all, s.report(now))
+	}
+	for under := range n.needs.All() {
+		if _, known := n.streams.Get(under); !known {
+			if p := n.Promise(now, under); p != nil {
+				all = append(all, *p)
+			}
+		}
+	}
+	return all
+}
