@@ -13,7 +13,7 @@ import (
 type Entry struct {
 	// What ranking reads comes first, to share a cache line.
 	stream                *stream // nil in a free slot
-	origin                Origin
+	origin                ndn.Origin
 	validity              time.Duration // from birth until a newer reading is due
 	slot                  int32
 	hash                  uint32 // of the name
@@ -40,7 +40,10 @@ func (e *Entry) Wire() []byte { return e.wire }
 func (e *Entry) Class() ndn.Class { return e.stream.class }
 
 // Origin says how old the Data is, and how it came.
-func (e *Entry) Origin() Origin { return e.origin }
+func (e *Entry) Origin() ndn.Origin { return e.origin }
+
+// Aged is the packet with its age.
+func (e *Entry) Aged() ndn.Aged { return ndn.Aged{Wire: e.wire, Origin: e.origin} }
 
 // Fresh reports whether the true age is still below the FreshnessPeriod.
 func (e *Entry) Fresh(now mono.Time) bool { return now < e.node.Expiry() }

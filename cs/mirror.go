@@ -16,28 +16,6 @@ const maxBulkWrites = 4096
 // maxPlainWrites bounds the packets in one batch that are plain Data.
 const maxPlainWrites = 64
 
-// Saved is a packet with its origin, as the disk holds it.
-type Saved struct {
-	Wire         []byte        `cbor:"1,keyasint"`
-	Born         journal.Stamp `cbor:"2,keyasint"`
-	AtLeast      bool          `cbor:"3,keyasint,omitempty"`
-	Stale        bool          `cbor:"4,keyasint,omitempty"`
-	Hops         uint8         `cbor:"5,keyasint,omitempty"`
-	Interference uint32        `cbor:"6,keyasint,omitempty"`
-}
-
-// Save prepares a packet for the disk. It does not copy wire.
-func Save(j *journal.Journal, wire []byte, o Origin) Saved {
-	return Saved{wire, j.Stamp(o.Born), o.AtLeast, o.Stale, o.Hops, o.Interference}
-}
-
-// Origin is the packet's origin on this boot's clock. After a reboot its age is a
-// lower bound, and it is never fresh.
-func (s Saved) Origin(j *journal.Journal) Origin {
-	born, rebooted := j.Instant(s.Born)
-	return Origin{Born: born, AtLeast: s.AtLeast || rebooted, Stale: s.Stale || rebooted, Hops: s.Hops, Interference: s.Interference}
-}
-
 type savedStream struct {
 	CountedAt  uint64  `cbor:"1,keyasint,omitempty"`
 	Requests   float32 `cbor:"2,keyasint,omitempty"`
@@ -75,7 +53,7 @@ func (s *Store) Mirror(now mono.Time, j *journal.Journal) error {
 	}
 	m, capacity := &mirror{journal: j}, s.config.Capacity
 	s.config.Capacity = Capacity{Amount: MaxPackets} // so that nothing goes before its value is known
-	err = journal.Load(j, journal.Packets.All(), func(k journal.Key, saved Saved) error {
+	err = journal.Load(j, journal.Packets.All(), func(k journal.Key, saved journal.Packet) error {
 		m.serial = k.Number(0)
 		return s.restore(now, m, saved, streams)
 	})
@@ -85,7 +63,7 @@ func (s *Store) Mirror(now mono.Time, j *journal.Journal) error {
 	return err
 }
 
-func (s *Store) restore(now mono.Time, m *mirror, saved Saved, streams map[uint64]savedStream) error {
+func (s *Store) restore(now mono.Time, m *mirror, saved journal.Packet, streams map[uint64]savedStream) error {
 	var d ndn.Data
 	if err := d.Parse(saved.Wire); err != nil {
 		return fmt.Errorf("the store is damaged: packet %d: %w", m.serial, err)
@@ -95,7 +73,7 @@ func (s *Store) restore(now mono.Time, m *mirror, saved Saved, streams map[uint6
 		m.journal.Delete(journal.Packets.Key(m.serial))
 		return nil
 	}
-	s.Insert(now, key, &d, Arrival{Origin: saved.Origin(m.journal), Delay: time.Duration(float64(known.Delay) * float64(time.Second))})
+	s.Insert(now, key, &d, Arrival{Origin: m.journal.Unpack(saved).Origin, Delay: time.Duration(float64(known.Delay) * float64(time.Second))})
 	e := s.named(key.Hash, d.Name, nil, anyAge)
 	if e.serial = m.serial; known != (savedStream{}) {
 		st := e.stream
@@ -158,7 +136,7 @@ func (s *Store) flush(now mono.Time) {
 			}
 			m.serial++
 			e.serial = m.serial
-			j.Put(now, journal.Packets.Key(e.serial), journal.Encode(Save(j, e.wire, e.origin)))
+			j.Put(now, journal.Packets.Key(e.serial), journal.Encode(j.Pack(e.Aged())))
 		}
 		if st.newest == e {
 			j.Put(now, journal.Demand.Key(e.serial), journal.Encode(savedStream{st.countedAt, st.requests, st.history, st.delay, st.asked, st.unanswered, st.collected}))

@@ -39,7 +39,7 @@ func interfering(nJ uint32) option    { return func(f *fetch) { f.Interference =
 func holding(content string) option   { return func(f *fetch) { f.Content = []byte(content) } }
 func ofClass(class ndn.Class) option  { return func(f *fetch) { f.Class = class } }
 
-func (r *rig) put(uri string, options ...option) Origin {
+func (r *rig) put(uri string, options ...option) ndn.Origin {
 	f := fetch{Data: ndn.Data{Name: ndn.MustName(uri), MetaInfo: ndn.MetaInfo{Freshness: time.Hour}}}
 	for _, apply := range options {
 		apply(&f)

@@ -109,26 +109,9 @@ func (s *Store) SetCapacity(now mono.Time, capacity Capacity) {
 	s.evict(now)
 }
 
-// Origin says how old a Data is, and how it came.
-type Origin struct {
-	Born         mono.Time
-	Interference uint32 // nanojoules along the path from the producer
-	Hops         uint8
-	AtLeast      bool // the reading may be older than Born says
-	Stale        bool // it is not fresh, whatever Born says
-}
-
-// StaleAt is when a Data with that FreshnessPeriod stops being fresh.
-func (o Origin) StaleAt(freshness time.Duration) mono.Time {
-	if o.Stale {
-		return o.Born
-	}
-	return o.Born.Add(freshness)
-}
-
 // Arrival describes a Data that has just been fetched.
 type Arrival struct {
-	Origin
+	ndn.Origin
 	// Delay is how long the fetch took.
 	Delay time.Duration
 	// Firsthand is set if no store served the Data on its way. Only then does a
@@ -140,7 +123,7 @@ type Arrival struct {
 
 // Insert offers Data to the store, which copies it. It returns the origin to
 // pass on: that of the arrival, unless the store knows the Data to be older.
-func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) Origin {
+func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) ndn.Origin {
 	if !s.Admit {
 		return arrival.Origin
 	}
@@ -206,7 +189,7 @@ func (s *Store) twin(key Key, d *ndn.Data) *Entry {
 	return nil
 }
 
-func merge(known Origin, arrival Arrival) Origin {
+func merge(known ndn.Origin, arrival Arrival) ndn.Origin {
 	if arrival.Firsthand && !arrival.AtLeast {
 		return arrival.Origin
 	}

@@ -46,8 +46,8 @@ func TestDuplicateLowersAgeOnlyFromItsProducer(t *testing.T) {
 	r := newRig(t, L2, "voi", "10")
 	r.put("/a")
 	r.wait(time.Minute)
-	testkit.Equal(t, r.put("/a", aged(time.Second)), Origin{})
-	testkit.Equal(t, r.put("/a", func(f *fetch) { f.AtLeast, f.Firsthand = true, true }), Origin{})
+	testkit.Equal(t, r.put("/a", aged(time.Second)), ndn.Origin{})
+	testkit.Equal(t, r.put("/a", func(f *fetch) { f.AtLeast, f.Firsthand = true, true }), ndn.Origin{})
 	testkit.Equal(t, r.put("/a", aged(time.Hour)).Born, r.now.Add(-time.Hour))
 	testkit.Equal(t, r.put("/a", func(f *fetch) { f.Firsthand = true }).Born, r.now)
 	testkit.Equal(t, r.Stats().Packets, 1)
@@ -180,7 +180,7 @@ func BenchmarkMissAndInsert(b *testing.B) {
 				counter[0], counter[1], counter[2], counter[3] = byte(n>>24), byte(n>>16), byte(n>>8), byte(n)
 				now, key := mono.Time(n*1000), r.Key(d.Name)
 				r.Lookup(now, key, &ndn.Interest{Name: d.Name})
-				r.Insert(now, key, &d, Arrival{Origin: Origin{Born: now}})
+				r.Insert(now, key, &d, Arrival{Origin: ndn.Origin{Born: now}})
 			}
 		})
 	}

@@ -1,7 +1,6 @@
 package fw
 
 import (
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -16,7 +15,7 @@ type Agent interface {
 	// Welcomes reports whether to take Data that an application sent unasked.
 	Welcomes(face uint64, d *ndn.Data) bool
 	// OnReading hears of each Data with a version that is offered to the store.
-	OnReading(now mono.Time, face uint64, d *ndn.Data, origin cs.Origin)
+	OnReading(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin)
 }
 
 // SetAgent attaches an agent and its face, which also gets every beacon.

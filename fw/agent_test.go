@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -14,9 +13,9 @@ import (
 // keeper is an agent that claims every reading.
 type keeper struct{}
 
-func (keeper) Keeps(*ndn.Interest) bool                          { return true }
-func (keeper) Welcomes(uint64, *ndn.Data) bool                   { return false }
-func (keeper) OnReading(mono.Time, uint64, *ndn.Data, cs.Origin) {}
+func (keeper) Keeps(*ndn.Interest) bool                           { return true }
+func (keeper) Welcomes(uint64, *ndn.Data) bool                    { return false }
+func (keeper) OnReading(mono.Time, uint64, *ndn.Data, ndn.Origin) {}
 
 func (n *node) keeper() *port {
 	p := n.app()

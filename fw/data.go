@@ -8,7 +8,6 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw/deadnonce"
 	"github.com/soma-ndn/soma/fw/pit"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -17,7 +16,7 @@ import (
 type incoming struct {
 	*ndn.Data
 	from   *Face
-	origin cs.Origin
+	origin ndn.Origin
 	// askedByName is set if an Interest without CanBePrefix is among those it answers.
 	askedByName bool
 }
@@ -48,7 +47,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	from.lagging = from.lagging && p.Header.Trail.Stale
 	key := f.store.Key(in.Name)
 	f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data)
-	isReply := in.ContentType == api.ContentReply
+	isReply := in.ContentType == ndn.ContentReply
 	if isReply {
 		f.matches = slices.DeleteFunc(f.matches, func(e *pit.Entry) bool { return e.CanBePrefix })
 	}
@@ -79,7 +78,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		}
 	}
 	for _, r := range f.gatherReplies(now, from, satisfied) {
-		f.header = ndn.Header{IncomingFace: from.ID, CongestionMark: p.Header.CongestionMark, HasTrail: true, Trail: trailOf(now, in.origin)}
+		f.header = ndn.Header{IncomingFace: from.ID, CongestionMark: p.Header.CongestionMark, HasTrail: true, Trail: in.origin.Trail(now)}
 		f.header.Trail.Stored = !arrival.Firsthand
 		f.addressReply(now, r)
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
@@ -107,7 +106,7 @@ func (f *Forwarder) Wants(from *Face, d *ndn.Data) bool {
 }
 
 // offerToStore also tells the agent and the observer, and returns the origin to pass on.
-func (f *Forwarder) offerToStore(now mono.Time, key cs.Key, in *incoming, arrival cs.Arrival) cs.Origin {
+func (f *Forwarder) offerToStore(now mono.Time, key cs.Key, in *incoming, arrival cs.Arrival) ndn.Origin {
 	if f.observer != nil {
 		f.observeFetch(now, in.Data, arrival)
 	}

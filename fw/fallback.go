@@ -145,12 +145,8 @@ func (f *Forwarder) sendFallback(now mono.Time, e *pit.Entry) {
 // contentStoreFace is the IncomingFaceId of Data from the store, as in NFD.
 const contentStoreFace = 254
 
-func storedHeader(now mono.Time, origin cs.Origin, staleAt mono.Time) ndn.Header {
-	h := ndn.Header{IncomingFace: contentStoreFace, HasTrail: true, Trail: trailOf(now, origin)}
+func storedHeader(now mono.Time, origin ndn.Origin, staleAt mono.Time) ndn.Header {
+	h := ndn.Header{IncomingFace: contentStoreFace, HasTrail: true, Trail: origin.Trail(now)}
 	h.Trail.Stored, h.Trail.Stale = true, now >= staleAt
 	return h
-}
-
-func trailOf(now mono.Time, origin cs.Origin) ndn.Trail {
-	return ndn.Trail{Age: now.Sub(origin.Born), AtLeast: origin.AtLeast, Stale: origin.Stale, Hops: origin.Hops, Interference: origin.Interference}
 }

@@ -24,7 +24,7 @@ type Observer interface {
 	// OnFetch hears how asking upstream for a stream's newest has ended, before any Data is stored.
 	OnFetch(now mono.Time, stream ndn.Name, f Fetch)
 	// OnData hears of each Data that has been offered to the store.
-	OnData(now mono.Time, d *ndn.Data, origin cs.Origin)
+	OnData(now mono.Time, d *ndn.Data, origin ndn.Origin)
 }
 
 // Result is how a request has ended.
@@ -67,7 +67,7 @@ func namesStream(name ndn.Name) bool {
 	return len(stream) == len(name)
 }
 
-func answered(now mono.Time, result Result, origin cs.Origin, staleAt mono.Time) Outcome {
+func answered(now mono.Time, result Result, origin ndn.Origin, staleAt mono.Time) Outcome {
 	return Outcome{Result: result, Age: now.Sub(origin.Born), Fresh: now < staleAt}
 }
 

@@ -3,7 +3,6 @@ package fw
 import (
 	"testing"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -13,7 +12,7 @@ func TestAProducersReplyIsNotTakenForAReading(t *testing.T) {
 	reader.ask("/p", canBePrefix)
 	caller.ask("/p/32=call")
 	producer.want("I /p", "I /p/32=call")
-	producer.put("/p/32=call", func(p *ndn.Packet) { p.Data.ContentType = api.ContentReply })
+	producer.put("/p/32=call", func(p *ndn.Packet) { p.Data.ContentType = ndn.ContentReply })
 	caller.want("D /p/32=call")
 	reader.want()
 

@@ -3,13 +3,17 @@ package mgmt
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 // pageBytes bounds the packets in one page of a listing, and so the time for
@@ -26,20 +30,20 @@ func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
 		return
 	}
 	switch string(verb.Value) {
-	case api.VerbLogin:
+	case wellknown.VerbLogin:
 		m.serveLogin(c)
 	case api.VerbStatus:
 		answer(now, c, m.status(now), nil)
-	case api.VerbList:
-		with(c, func(q api.ListRequest) { answer(now, c, m.list(now, q), nil) })
+	case nodecall.VerbList:
+		with(c, func(q nodecall.ListRequest) { answer(now, c, m.list(now, q), nil) })
 	case api.VerbRanking:
 		with(c, func(q api.CountRequest) { answer(now, c, m.ranking(now, q), nil) })
 	case api.VerbRecent:
 		with(c, func(q api.CountRequest) { answer(now, c, m.recent(now, q), nil) })
-	case api.VerbWhy:
-		with(c, func(q api.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
-	case api.VerbAnnounce:
-		with(c, func(a api.Announcement) {
+	case nodecall.VerbWhy:
+		with(c, func(q nodecall.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
+	case nodecall.VerbAnnounce:
+		with(c, func(a nodecall.Announcement) {
 			standing, err := m.announce(now, r.from, a)
 			answer(now, c, standing, err)
 		})
@@ -59,7 +63,7 @@ func (m *Manager) status(now mono.Time) api.Status {
 	f := m.config.Forwarder
 	store, stats, usage, counters := f.Store().Config(), f.Store().Stats(), f.Usage(), f.Counters()
 	s := api.Status{
-		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: api.Seconds(now.Sub(m.startedAt)),
+		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: units.Seconds(now.Sub(m.startedAt)),
 		Listen: m.config.Network.Listeners(), Faces: m.config.Faces.Len(), Keys: m.keys(now),
 		Store: api.Store{
 			Level: int(store.Level), Policy: store.Policy, Capacity: store.Capacity.String(),
@@ -69,7 +73,7 @@ func (m *Manager) status(now mono.Time) api.Status {
 		Packets: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
 		LastKnown: counters.LastKnown, Drops: map[string]uint64{}, Air: map[uint64]api.Air{},
 	}
-	s.Undelivered = m.config.Mesh.Undelivered()
+	s.Undelivered = m.config.Custody.Undelivered()
 	s.Conflicts = m.config.Mesh.Conflicts()
 	s.Disk.Durable = m.config.Journal.Durable()
 	if err := m.config.Journal.Err(); err != nil {
@@ -81,8 +85,8 @@ func (m *Manager) status(now mono.Time) api.Status {
 		}
 		if a := face.Air; a != nil {
 			s.Air[face.ID()] = api.Air{
-				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: api.Seconds(a.Time),
-				Listening: api.Seconds(a.Listening), Asleep: api.Seconds(a.Asleep), Sleep: api.Seconds(a.Sleep),
+				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: units.Seconds(a.Time),
+				Listening: units.Seconds(a.Listening), Asleep: units.Seconds(a.Asleep), Sleep: units.Seconds(a.Sleep),
 				Interference: a.Interference, Energy: a.Energy / 1e9, Delivery: a.Delivery, LQI: a.LQI,
 			}
 		}
@@ -119,9 +123,9 @@ func (m *Manager) keys(now mono.Time) *api.Keys {
 	return k
 }
 
-func (m *Manager) list(now mono.Time, q api.ListRequest) (page api.Listing) {
+func (m *Manager) list(now mono.Time, q nodecall.ListRequest) (page nodecall.Listing) {
 	if len(q.After) == 0 {
-		page.Recorded = m.config.Mesh.Recorded(q.Prefix)
+		page.Recorded = slices.Collect(m.config.History.Streams(q.Prefix))
 		for stream := range m.config.Streams.Live(q.Prefix) {
 			page.Live = append(page.Live, stream)
 		}
@@ -137,7 +141,7 @@ func (m *Manager) list(now mono.Time, q api.ListRequest) (page api.Listing) {
 	return page
 }
 
-func (m *Manager) announce(now mono.Time, from uint64, a api.Announcement) (s api.Standing, err error) {
+func (m *Manager) announce(now mono.Time, from uint64, a nodecall.Announcement) (s nodecall.Claim, err error) {
 	if err := m.mayPublish(now, from, a.Stream); err != nil {
 		return s, err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 type captureRequest = api.CaptureRequest
@@ -21,7 +22,7 @@ func (r *rig) addReader() *port {
 
 func (p *port) tryCapture(q captureRequest) (page api.CapturePage, err error) {
 	argument, _ := json.Marshal(q)
-	d := p.ask(ndn.Interest{Name: name(api.Prefix).Append(ndn.Generic(api.VerbCapture), ndn.Generic(string(argument))), CanBePrefix: true})
+	d := p.ask(ndn.Interest{Name: name(wellknown.SomaManagement).Append(ndn.Generic(api.VerbCapture), ndn.Generic(string(argument))), CanBePrefix: true})
 	if d.ContentType == ndn.ContentNack {
 		var refusal nfd.Response
 		return page, errors.Join(refusal.Parse(d.Content), errors.New(refusal.Text))

@@ -7,16 +7,15 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/strategy"
-	"github.com/soma-ndn/soma/wban/mesh"
-	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 // internalURI is that of the node's own faces.
 const internalURI = "internal://"
 
 func isInternal(id uint64) bool {
-	return id == internalFace || id == mesh.FaceID || id == refresh.FaceID
+	return id == internalFace || id == wellknown.MeshFace || id == wellknown.RefreshFace
 }
 
 // datasetOf returns the function that lists a dataset, or nil.
@@ -74,9 +73,9 @@ func traitsOf(f *face.Face) nfd.FaceTraits {
 
 func (m *Manager) faceStatuses(now mono.Time) []nfd.FaceStatus {
 	var statuses []nfd.FaceStatus
-	internal := []uint64{internalFace, mesh.FaceID}
+	internal := []uint64{internalFace, wellknown.MeshFace}
 	if m.config.Refresh != nil {
-		internal = append(internal, refresh.FaceID)
+		internal = append(internal, wellknown.RefreshFace)
 	}
 	for _, id := range internal {
 		statuses = append(statuses, nfd.FaceStatus{

@@ -16,17 +16,22 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/derive"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/replica"
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/refresh"
 	"github.com/soma-ndn/soma/wban/registry"
 )
 
 const (
 	// internalFace is management's FaceId, as in NFD.
-	internalFace = 1
+	internalFace = wellknown.ManagementFace
 	// replyFreshness is NFD's. No reply is cached here, so none is ever out of date.
 	replyFreshness = time.Second
 	remotePrefix   = "/localhop/nfd/rib"
@@ -47,6 +52,16 @@ type Network interface {
 	Listeners() []string
 }
 
+// Mesh answers for several parts of the mesh at once.
+type Mesh interface {
+	// Newest returns the newest reading of a stream that the node holds or has heard of.
+	Newest(stream ndn.Name) (reading.Position, bool)
+	Conflicts() []api.Conflict
+	Topology(mono.Time) members.Topology
+	// Erase deletes the history and the alarms under a prefix, and calls done once they are gone from the disk.
+	Erase(now mono.Time, under ndn.Name, done func(mono.Time, error))
+}
+
 // Config is what a Manager manages.
 type Config struct {
 	Name          ndn.Name
@@ -54,7 +69,11 @@ type Config struct {
 	Forwarder     *fw.Forwarder
 	Faces         *face.Table
 	Streams       *registry.Registry
-	Mesh          *mesh.Agent
+	Mesh          Mesh
+	Custody       *custody.Table
+	History       *history.Archive
+	Collector     *replica.Collector
+	Members       *members.Roster
 	Refresh       *refresh.Node  // nil unless a need has been stated
 	Derived       *derive.Engine // nil unless the node derives streams
 	Journal       *journal.Journal
@@ -109,7 +128,7 @@ func New(now mono.Time, config Config) (*Manager, error) {
 	m.face = fw.Face{ID: internalFace, Local: true, Application: true, Output: &m.inbox}
 	config.Forwarder.AddFace(&m.face)
 	m.services.Set(ndn.MustName(nfd.Prefix), (*Manager).serveNFD)
-	m.services.Set(ndn.MustName(api.Prefix), (*Manager).serveCall)
+	m.services.Set(ndn.MustName(wellknown.SomaManagement), (*Manager).serveCall)
 	if config.RemoteRoutes {
 		m.services.Set(ndn.MustName(remotePrefix), (*Manager).serveNeighbour)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -48,7 +49,7 @@ func (m *Manager) ranking(now mono.Time, q api.CountRequest) api.Ranking {
 }
 
 // recent lists what the store has of a stream's last readings, oldest first. It reads no disk.
-func (m *Manager) recent(now mono.Time, q api.CountRequest) (page api.Listing) {
+func (m *Manager) recent(now mono.Time, q api.CountRequest) (page nodecall.Listing) {
 	store := m.config.Forwarder.Store()
 	newest := store.NewestOf(q.Name)
 	if newest == nil {
@@ -67,7 +68,9 @@ func (m *Manager) recent(now mono.Time, q api.CountRequest) (page api.Listing) {
 	return page
 }
 
-func held(now mono.Time, e *cs.Entry) api.Held {
-	origin := e.Origin()
-	return api.Held{Wire: e.Wire(), Age: api.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now)}
+// held prepares a packet of the store for an answer.
+func held(now mono.Time, e *cs.Entry) nodecall.Packet {
+	packet := nodecall.Pack(now, e.Aged())
+	packet.Fresh = e.Fresh(now)
+	return packet
 }

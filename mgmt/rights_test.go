@@ -10,9 +10,11 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/security/trust/trusttest"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 func (r *rig) addUser(id uint32) *port {
@@ -30,11 +32,11 @@ func (p *port) refusalOf(i ndn.Interest) string {
 
 func call(verb string, request any) ndn.Interest {
 	argument, _ := json.Marshal(request)
-	return ndn.Interest{Name: name(api.Prefix).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
+	return ndn.Interest{Name: name(wellknown.SomaManagement).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
 }
 
 func login(certificate, signer *trust.Identity, at time.Time) ndn.Interest {
-	i := ndn.Interest{Name: name(api.Prefix + "/" + api.VerbLogin), CanBePrefix: true}
+	i := ndn.Interest{Name: name(wellknown.SomaManagement + "/" + wellknown.VerbLogin), CanBePrefix: true}
 	i.Sign(signer, certificate.Wire, 1, at)
 	return i
 }
@@ -69,7 +71,7 @@ func TestPublishingTakesAKeyForThePrefix(t *testing.T) {
 	r := newGuardedRig(t, guard, []uint32{0}, func(c *config.Config) { c.Unprotected = []ndn.Name{name("/lab")} })
 	sensor, thief := r.addUser(1001), r.addUser(1002)
 	announce := func(p *port, stream string) string {
-		return p.refusalOf(call(api.VerbAnnounce, api.Announcement{Stream: name(stream), Owner: "o", Epoch: 1 << 40}))
+		return p.refusalOf(call(nodecall.VerbAnnounce, nodecall.Announcement{Stream: name(stream), Owner: "o", Epoch: 1 << 40}))
 	}
 	testkit.Contains(t, announce(r.addUser(0), "/alice/hr"), "takes one too")
 	testkit.Contains(t, thief.refusalOf(login(alice, n.Key("/x", trust.Sensor), epoch)), "not signed")

@@ -3,6 +3,7 @@ package mgmt
 import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -17,7 +18,7 @@ func (m *Manager) why(now mono.Time, name ndn.Name) api.Why {
 	stream, _ := name.Split()
 	w := api.Why{
 		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Class: x.Class.String(), Pending: x.Pending,
-		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream) || m.config.Mesh.HasLost(name),
+		Heard:    store.Heard(store.Key(name)) || m.config.Streams.Knows(stream) || m.config.Members.HasLost(name),
 		NextHops: []api.Hop{}, Failures: []api.Failure{},
 	}
 	for _, hop := range x.Hops {
@@ -25,7 +26,7 @@ func (m *Manager) why(now mono.Time, name ndn.Name) api.Why {
 		w.NextHops = append(w.NextHops, m.describeHop(hop))
 	}
 	for _, f := range x.Failures[:min(len(x.Failures), maxFailures)] {
-		failure := api.Failure{Name: f.Name, Ago: api.Seconds(now.Sub(f.At)), Cause: f.Cause.String(), Face: f.Face, Remote: m.remoteOf(f.Face)}
+		failure := api.Failure{Name: f.Name, Ago: units.Seconds(now.Sub(f.At)), Cause: f.Cause.String(), Face: f.Face, Remote: m.remoteOf(f.Face)}
 		if f.Nack != 0 {
 			failure.Nack = f.Nack.String()
 		}
@@ -72,12 +73,12 @@ func (m *Manager) remoteOf(id uint64) string {
 func describeEntry(now mono.Time, store *cs.Store, e *cs.Entry) *api.Stored {
 	origin, v := e.Origin(), store.Value(now, e)
 	return &api.Stored{
-		Name: e.Name(), Age: api.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now),
+		Name: e.Name(), Age: units.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now),
 		Hops: int(origin.Hops), Level: int(store.Config().Level), Policy: store.Config().Policy,
 		VoI: api.VoI{
 			Tier: v.Tier.String(), Score: v.Score, Rate: v.Rate, Popularity: v.Popularity,
-			Use: v.Use, Validity: api.Seconds(v.Validity),
-			Cost: v.Cost, Delay: api.Seconds(v.Delay), Interference: v.Interference, Class: v.Class.String(),
+			Use: v.Use, Validity: units.Seconds(v.Validity),
+			Cost: v.Cost, Delay: units.Seconds(v.Delay), Interference: v.Interference, Class: v.Class.String(),
 			Silence: v.Silence, Size: v.Size,
 		},
 	}

@@ -161,3 +161,7 @@ func appendNonZero(dst []byte, typ uint32, n uint64) []byte {
 	}
 	return tlv.AppendUint(dst, typ, n)
 }
+
+// ContentReply is the content type of a producer's answer to a call that is named under one of its
+// streams. It is no reading, so it is not stored, and answers no Interest with CanBePrefix.
+const ContentReply = 9050

@@ -55,7 +55,7 @@ func (n *Node) watchBattery() error {
 		if err == nil {
 			n.asOwner(func(now mono.Time) {
 				n.battery = &percent
-				n.gate.core.Mesh.SetBattery(now, &percent)
+				n.gate.core.Mesh.Handover.SetBattery(now, &percent)
 			})
 		}
 		return err

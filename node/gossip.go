@@ -10,8 +10,8 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
-	"github.com/soma-ndn/soma/wban/mesh"
 	"github.com/soma-ndn/soma/wban/mesh/gossip"
+	"github.com/soma-ndn/soma/wban/mesh/members"
 )
 
 // statusEvery is how often the gossip is told of the battery and the holdings.
@@ -114,7 +114,7 @@ func (s *gossiping) tend() {
 	n, alone := s.node, false
 	n.asOwner(func(mono.Time) {
 		s.status.Battery = n.battery
-		s.status.Digest = n.gate.core.Mesh.Digest()
+		s.status.Digest = n.gate.core.Mesh.Catalog.Digest()
 		alone = len(s.peers) == 0
 	})
 	best := s.advertised
@@ -136,7 +136,7 @@ func (s *gossiping) tend() {
 	}
 }
 
-func (s *gossiping) update(now mono.Time, members []gossip.Member, known []string) {
+func (s *gossiping) update(now mono.Time, heard []gossip.Member, known []string) {
 	c := s.node.gate.core
 	if s.node.life.Err() != nil {
 		return
@@ -145,11 +145,11 @@ func (s *gossiping) update(now mono.Time, members []gossip.Member, known []strin
 		s.known = known
 		c.Journal.Put(now, journal.Meta.Key(journal.MetaGossip), journal.Encode(known))
 	}
-	var live []mesh.Gossiper
+	var live []members.Gossiper
 	gone := s.peers
 	s.peers = map[netip.AddrPort]uint64{}
-	for _, m := range members {
-		live = append(live, mesh.Gossiper{Name: m.Name, Address: m.Address.String(), Role: m.Role, Battery: m.Battery, Digest: m.Digest})
+	for _, m := range heard {
+		live = append(live, members.Gossiper{Name: m.Name, Address: m.Address.String(), Role: m.Role, Battery: m.Battery, Digest: m.Digest})
 		if at := netip.AddrPortFrom(m.Address.Addr(), m.Port); !m.Self {
 			f, err := s.node.network.callBack(now, face.Endpoint{Protocol: "udp", Addr: at})
 			if err != nil {
@@ -157,16 +157,16 @@ func (s *gossiping) update(now mono.Time, members []gossip.Member, known []strin
 				continue
 			}
 			if s.peers[at] = f.ID(); gone[at] != f.ID() {
-				c.Mesh.Peer(now, f.ID(), true)
+				c.Mesh.Router.Peer(now, f.ID(), true)
 			}
 			delete(gone, at)
 		}
 	}
 	for _, id := range gone {
 		if f := c.Faces.Get(id); f != nil && !slices.Contains(s.node.peers, id) {
-			c.Mesh.Peer(now, id, false)
-			c.Mesh.Suspect(now, id)
+			c.Mesh.Router.Peer(now, id, false)
+			c.Mesh.Router.Lose(now, id, false)
 		}
 	}
-	c.Mesh.SetGossipers(now, live)
+	c.Mesh.OnGossip(now, live)
 }

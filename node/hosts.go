@@ -188,17 +188,17 @@ func facesOf(hosts []config.Address, faces map[config.Address]*face.Face) (ids [
 
 // replacePeers leaves alone those that are in both lists.
 func (n *Node) replacePeers(now mono.Time, old, next []uint64) {
-	mesh := n.gate.core.Mesh
+	router := n.gate.core.Mesh.Router
 	for _, id := range old {
 		if !slices.Contains(next, id) {
 			n.peers = filter(n.peers, func(peer uint64) bool { return peer != id })
-			mesh.Peer(now, id, false)
+			router.Peer(now, id, false)
 		}
 	}
 	for _, id := range next {
 		if !slices.Contains(n.peers, id) {
 			n.peers = append(n.peers, id)
-			mesh.Peer(now, id, true)
+			router.Peer(now, id, true)
 		}
 	}
 }

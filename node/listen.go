@@ -58,12 +58,12 @@ func (n *Node) Listen(ctx context.Context) error {
 
 // joinMesh calls the peers and other hosts, and starts what watches the battery, gossips and notifies.
 func (n *Node) joinMesh(ctx context.Context) error {
-	agent := n.gate.core.Mesh
+	mesh := n.gate.core.Mesh
 	n.asOwner(func(now mono.Time) {
-		for _, uri := range agent.Callers() {
+		for _, uri := range mesh.Callers.URIs() {
 			if remote, err := face.ParseEndpoint(uri); err == nil {
 				if f, err := n.network.callBack(now, remote); err == nil { // else it will call again
-					agent.Peer(now, f.ID(), false)
+					mesh.Router.Peer(now, f.ID(), false)
 				}
 			}
 		}
@@ -78,7 +78,7 @@ func (n *Node) joinMesh(ctx context.Context) error {
 		}
 		n.asOwner(func(now mono.Time) {
 			n.peers = append(n.peers, f.ID())
-			agent.Peer(now, f.ID(), true)
+			mesh.Router.Peer(now, f.ID(), true)
 		})
 	}
 	n.running.Go(n.notify)

@@ -190,7 +190,7 @@ func (n *Node) every(period time.Duration, work func()) {
 // the disk, and closes the node.
 func (n *Node) Stop() {
 	c, written := n.gate.core, make(chan struct{})
-	n.asOwner(c.Mesh.HandOver)
+	n.asOwner(c.Mesh.Handover.Start)
 	for settled, limit := false, time.Now().Add(stopTimeout); !settled && time.Now().Before(limit); time.Sleep(5 * time.Millisecond) {
 		n.asOwner(func(mono.Time) { settled = c.Mesh.Settled() })
 	}
@@ -252,7 +252,7 @@ func (n *Node) Attach(conn net.Conn, spec face.Spec, prefixes ...ndn.Name) error
 // AttachPeer is Attach for a connection to another soma node, whose routes are learned.
 func (n *Node) AttachPeer(conn net.Conn, spec face.Spec) error {
 	return n.attach(conn, spec, func(now mono.Time, f *face.Face) error {
-		n.gate.core.Mesh.Peer(now, f.ID(), true)
+		n.gate.core.Mesh.Router.Peer(now, f.ID(), true)
 		return nil
 	})
 }

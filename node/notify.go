@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
 const (
@@ -26,12 +26,12 @@ func (n *Node) notify() {
 	failed, pause := map[string]bool{}, minRetry
 	var retry <-chan time.Time
 	for {
-		var next api.Alarm
+		var next alarm.Report
 		var notified func(mono.Time)
 		var command string
 		n.asOwner(func(now mono.Time) {
 			if command = n.config.OnAlarm; command != "" {
-				next, notified = n.gate.core.Mesh.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
+				next, notified = n.gate.core.Mesh.Custody.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
 			}
 		})
 		if notified != nil && n.life.Err() == nil {
@@ -61,7 +61,7 @@ func (n *Node) notify() {
 
 // runCommand passes the alarm on standard input only. Its text comes from the
 // network, and must never reach a shell.
-func (n *Node) runCommand(command string, alarm api.Alarm) error {
+func (n *Node) runCommand(command string, alarm alarm.Report) error {
 	var input bytes.Buffer
 	encoder := json.NewEncoder(&input)
 	encoder.SetEscapeHTML(false)

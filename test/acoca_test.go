@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 // The producer is no shim: it samples when asked, and takes longer than the deadline.
@@ -24,7 +25,7 @@ func TestACOCARefreshesAheadOfASlowProducer(t *testing.T) {
 		})
 	}))
 	asker := node.client()
-	var p *api.Promise
+	var p *refresh.Promise
 	testkit.Eventually(t, "the node refreshes the stream of its own accord", func() bool {
 		for range 20 {
 			_, _ = asker.Express(context.Background(), ndn.Interest{Name: stream, CanBePrefix: true, MustBeFresh: true})

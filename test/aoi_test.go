@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 func TestANeedForAnAgePacesARealSensor(t *testing.T) {
@@ -14,7 +15,7 @@ func TestANeedForAnAgePacesARealSensor(t *testing.T) {
 	wrist.sense("synth://body", "--prefix", "/ward", "--signal", "temp", "--period", "100ms")
 	wrist.sense("synth://body", "--prefix", "/slow", "--signal", "temp", "--period", "10s")
 	hub := runNode(t, "--name", "/hub", "--peer", wrist.uri("udp4"), "--need", "/=no older than 1.9 s, 90 % of the time")
-	promise := func(stream string) *api.Promise {
+	promise := func(stream string) *refresh.Promise {
 		return decode[api.Why](t, hub.soma("why", stream, "--json").ok(t)).Need
 	}
 

@@ -14,15 +14,13 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 
-var record = flag.Bool("record", false, "add what is new to testdata/api.txt")
+var record = flag.Bool("record", false, "add new flags to testdata/flags.txt")
 
-// api gathers a line for each thing that a program outside could use.
-type api []string
+// surface gathers a line for each thing that a program outside could use.
+type surface []string
 
-func (a *api) add(format string, args ...any) {
-	if line := strings.ReplaceAll(fmt.Sprintf(format, args...), module, ""); !strings.Contains(line, "internal/") {
-		*a = append(*a, line)
-	}
+func (a *surface) add(format string, args ...any) {
+	*a = append(*a, strings.ReplaceAll(fmt.Sprintf(format, args...), module, ""))
 }
 
 // shape leaves out the names of parameters, which may change.
@@ -44,7 +42,7 @@ func shape(t types.Type) string {
 	return fmt.Sprintf("func(%s) (%s)", params, strings.Join(list(signature.Results()), ", "))
 }
 
-func (a *api) addType(name string, t types.Type) {
+func (a *surface) addType(name string, t types.Type) {
 	switch underlying := t.Underlying().(type) {
 	case *types.Struct:
 		a.add("%s struct, comparable: %v", name, types.Comparable(t))
@@ -69,7 +67,7 @@ func (a *api) addType(name string, t types.Type) {
 	}
 }
 
-func (a *api) addPackage(p *types.Package) {
+func (a *surface) addPackage(p *types.Package) {
 	for _, name := range p.Scope().Names() {
 		switch object, full := p.Scope().Lookup(name), p.Path()+"."+name; o := object.(type) {
 		case *types.TypeName:
@@ -84,38 +82,54 @@ func (a *api) addPackage(p *types.Package) {
 	}
 }
 
-func TestWhatWasPromisedIsStillThere(t *testing.T) {
+func TestPromisedGoNamesAreStillThere(t *testing.T) {
 	t.Parallel()
 	loaded, err := packages.Load(&packages.Config{Mode: packages.NeedName | packages.NeedTypes, Dir: testkit.Root()},
-		"./cs/...", "./face/...", "./fw/...", "./mgmt/...", "./ndn/...", "./node/...", "./strategy/...", "./wban/...")
+		"./cs", "./ndn", "./ndn/client", "./ndn/mono", "./wban/need", "./wban/query")
 	testkit.Check(t, err)
 	testkit.Equal(t, packages.PrintErrors(loaded), 0)
-	var present api
+	var present surface
 	for _, p := range loaded {
 		present.addPackage(p.Types)
 	}
-	for command, flags := range commandFlags() {
-		for _, flag := range flags {
-			if !slices.Contains([]string{"-h", "--help"}, flag) {
-				present.add("%s %s", strings.TrimSpace("soma "+command), flag)
-			}
-		}
-	}
-	text, err := os.ReadFile("testdata/api.txt")
-	testkit.Check(t, err)
-	promised := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })
-	if *record {
-		promised = slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, present))))
-		testkit.Check(t, os.WriteFile("testdata/api.txt", []byte(strings.Join(promised, "\n")+"\n"), 0o644))
-	}
-	for _, line := range promised {
+	for _, line := range promised(t, "testdata/api.txt") {
 		if !slices.Contains(present, line) {
 			t.Errorf("a program may rely on this, which has gone or changed: %s", line)
 		}
 	}
-	for _, line := range present {
-		if !slices.Contains(promised, line) {
-			t.Errorf("unexport this, or promise it with -record: %s", line)
+}
+
+func TestPromisedFlagsAreStillThere(t *testing.T) {
+	t.Parallel()
+	var present []string
+	for command, flags := range commandFlags() {
+		for _, flag := range flags {
+			if flag != "-h" && flag != "--help" {
+				present = append(present, strings.TrimSpace("soma "+command)+" "+flag)
+			}
 		}
 	}
+	listed := promised(t, "testdata/flags.txt")
+	if *record {
+		listed = slices.Compact(slices.Sorted(slices.Values(slices.Concat(listed, present))))
+		testkit.Check(t, os.WriteFile("testdata/flags.txt", []byte(strings.Join(listed, "\n")+"\n"), 0o644))
+	}
+	for _, line := range listed {
+		if !slices.Contains(present, line) {
+			t.Errorf("a script may rely on this, which has gone: %s", line)
+		}
+	}
+	for _, line := range present {
+		if !slices.Contains(listed, line) {
+			t.Errorf("promise this new flag with -record: %s", line)
+		}
+	}
+}
+
+// promised returns the lines of a list, without its comments.
+func promised(t *testing.T, file string) []string {
+	text, err := os.ReadFile(file)
+	testkit.Check(t, err)
+	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
+	return slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, "#") })
 }

@@ -5,6 +5,7 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -17,22 +18,29 @@ import (
 
 const module = "github.com/soma-ndn/soma/"
 
-// layers lists the top folders. Imports point down it, never up. The small
-// helpers in internal share the lowest layer with ndn, unless they are in a folder with a layer's name.
-var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "strategy", "cs", "ndn"}
+// layers lists the folders from the top down. Imports point down it, never up. The Go client
+// lives with the rest of ndn, but it logs in with keys, and so lies above security.
+var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "strategy", "cs", "storage", "ndn/client", "security", "ndn", "internal"}
 
 // logic lists the packages that must run unchanged in virtual time.
-var logic = []string{
-	"cs", "cs/internal/order", "strategy", "fw", "fw/internal/pit", "fw/internal/route", "fw/internal/deadnonce",
-	"face", "internal/face/radio", "internal/face/radio/internal/pieces", "internal/ieee802154", "internal/meshname", "face/internal/reassembly", "face/internal/reliability", "mgmt", "internal/node/core", "ndn", "wban/reading", "wban/need", "internal/wban/refresh", "internal/wban/aoi", "internal/wban/registry", "internal/wban/publisher",
-	"internal/lowpan", "internal/hashindex", "internal/slab", "internal/td3", "internal/wban/acoca",
-	"internal/cs/disk", "wban/alarm", "internal/wban/mesh", "internal/wban/mesh/internal/port", "internal/wban/mesh/internal/changelog", "internal/wban/mesh/internal/routing",
-	"internal/wban/mesh/internal/archive", "internal/wban/mesh/internal/replica", "internal/wban/mesh/internal/custody",
-	"internal/medium", "internal/trust", "internal/link", "internal/share", "internal/wban/mesh/internal/survey", "internal/wban/mesh/internal/keysync",
-	"internal/wban/dcmf", "internal/ahp", "internal/mgmt/mqtt/cursor",
-	"internal/wban/pace", "internal/wban/drift", "internal/wban/drift/leaser",
-	"wban/source/internal/lines", "wban/source/internal/gatt",
-}
+var logic = strings.Fields(`
+	node/core
+	mgmt mgmt/api mgmt/mqtt/cursor
+	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/history wban/derive
+	wban/alarm wban/alarm/custody wban/alarm/watchdog
+	wban/refresh wban/refresh/lease wban/refresh/aoi wban/refresh/drift wban/refresh/drift/leaser wban/refresh/acoca wban/refresh/acoca/td3
+	wban/mesh/rpc wban/mesh/routing wban/mesh/replica wban/mesh/rivals wban/mesh/keysync wban/mesh/policy
+	wban/mesh/handover wban/mesh/members wban/mesh/survey wban/mesh/changelog
+	wban/source/lines wban/source/gatt
+	face face/reassembly face/reliability face/radio face/radio/pieces face/radio/ieee802154 face/radio/lowpan face/radio/medium
+	fw fw/pit fw/route fw/deadnonce
+	strategy strategy/ahp
+	cs cs/order
+	storage/journal
+	security/trust security/session
+	ndn ndn/wellknown ndn/nametree
+	internal/hashindex internal/slab internal/share
+`)
 
 func eachSourceFile(t *testing.T, visit func(name string, file *ast.File)) {
 	visited := 0
@@ -50,14 +58,9 @@ func eachSourceFile(t *testing.T, visit func(name string, file *ast.File)) {
 	testkit.Equal(t, visited > len(logic), true)
 }
 
+// layerOf returns the place in layers of a file or a package, or -1.
 func layerOf(name string) int {
-	top, rest, _ := strings.Cut(name, "/")
-	if top == "internal" {
-		if top, _, _ = strings.Cut(rest, "/"); !slices.Contains(layers, top) {
-			top = "ndn"
-		}
-	}
-	return slices.Index(layers, top)
+	return slices.IndexFunc(layers, func(layer string) bool { return strings.HasPrefix(name+"/", layer+"/") })
 }
 
 func importsOf(file *ast.File) (paths []string) {
@@ -79,6 +82,33 @@ func TestImportsPointDown(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestThereIsOneTree(t *testing.T) {
+	files, helpers := 0, 0
+	eachSourceFile(t, func(name string, _ *ast.File) {
+		files++
+		rest, isHelper := strings.CutPrefix(name, "internal/")
+		if isHelper {
+			helpers++
+		}
+		if isHelper && layerOf(rest) >= 0 {
+			t.Errorf("%s belongs under the top folder of that name", name)
+		}
+		if strings.Contains(strings.TrimPrefix(name, "tools/internal/"), "/internal/") {
+			t.Errorf("%s is hidden in a second tree", name)
+		}
+	})
+	if 20*helpers > files {
+		t.Errorf("internal has %d of the %d source files, and is meant for a few helpers", helpers, files)
+	}
+}
+
+func TestEveryPackageThatIsListedAsLogicExists(t *testing.T) {
+	for _, folder := range logic {
+		_, err := os.Stat(filepath.Join(testkit.Root(), folder))
+		testkit.Check(t, err)
+	}
 }
 
 func TestLogicHasNoSocketGoroutineClockOrPackageState(t *testing.T) {

@@ -16,7 +16,11 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // cable relays UDP between a node and whoever last called it, unless it is cut.
@@ -78,16 +82,16 @@ func (o *oximeter) read(value float64, times int) {
 	}
 }
 
-func (d *daemon) alarms() []api.Alarm {
-	return decode[api.Alarms](d.t, d.soma("alarms", "--json").ok(d.t)).Alarms
+func (d *daemon) alarms() []alarm.Report {
+	return decode[nodecall.Alarms](d.t, d.soma("alarms", "--json").ok(d.t)).Alarms
 }
 
 // awaitAlarms waits until the node lists exactly these, each as "EVENT STATE".
-func (d *daemon) awaitAlarms(want ...string) (held []api.Alarm) {
+func (d *daemon) awaitAlarms(want ...string) (held []alarm.Report) {
 	d.t.Helper()
 	testkit.Eventually(d.t, fmt.Sprintf("the alarms are %q", want), func() bool {
 		held = d.alarms()
-		return slices.EqualFunc(held, want, func(a api.Alarm, text string) bool { return a.Event+" "+a.State == text })
+		return slices.EqualFunc(held, want, func(a alarm.Report, text string) bool { return a.Event+" "+a.State == text })
 	})
 	return held
 }
@@ -100,12 +104,12 @@ func (d *daemon) awaitHeld(stream string, samples int) {
 	})
 }
 
-func (d *daemon) member(name string) api.Member {
+func (d *daemon) member(name string) members.Member {
 	all := decode[api.Members](d.t, d.soma("members", "--json").ok(d.t)).Members
-	if at := slices.IndexFunc(all, func(m api.Member) bool { return m.Name.String() == name }); at >= 0 {
+	if at := slices.IndexFunc(all, func(m members.Member) bool { return m.Name.String() == name }); at >= 0 {
 		return all[at]
 	}
-	return api.Member{}
+	return members.Member{}
 }
 
 func (d *daemon) gossipAddress() string {
@@ -201,7 +205,7 @@ func TestOnAlarmRunsUntilItSucceedsAndAnAcknowledgementLasts(t *testing.T) {
 	gateway := runNode(t, flags...)
 	probe := gateway.oximeter("/alice/finger")
 	probe.read(85, 1)
-	raised := decode[api.Alarm](t, told(1)[0])
+	raised := decode[alarm.Report](t, told(1)[0])
 	testkit.Equal(t, fmt.Sprint(raised.Rule, ": ", raised.Event, " at ", raised.Value), "spo2 < 90: raised at 85")
 	testkit.Contains(t, gateway.log.String(), "the on-alarm command failed")
 
@@ -211,7 +215,7 @@ func TestOnAlarmRunsUntilItSucceedsAndAnAcknowledgementLasts(t *testing.T) {
 	gateway = runNodeAt(t, gateway.socket, flags...)
 	probe.read(95, 1)
 	gateway.awaitAlarms("raised acknowledged", "cleared delivered")
-	testkit.Equal(t, decode[api.Alarm](t, told(2)[1]).Event, "cleared")
+	testkit.Equal(t, decode[alarm.Report](t, told(2)[1]).Event, "cleared")
 }
 
 func TestANodeRaisesAnAlarmWhenAWearerFallsSilent(t *testing.T) {
@@ -251,5 +255,5 @@ func TestARecordedDesaturationRaisesOnceAndClearsOnce(t *testing.T) {
 	sensor := gateway.sense(recording, "--prefix", "/bob/finger", "--signal", "spo2_1", "--speed", "2000", "--alarm", "spo2_1 < 90 for 10s")
 	testkit.Equal(t, strings.Count(sensor.await("the source has ended").log.String(), `msg="alarm `), 2)
 	held := gateway.awaitAlarms("raised delivered", "cleared delivered")
-	testkit.Equal(t, []api.Number{held[0].Value, held[1].Value}, []api.Number{89.4, 90.1})
+	testkit.Equal(t, []reading.Number{held[0].Value, held[1].Value}, []reading.Number{89.4, 90.1})
 }

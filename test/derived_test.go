@@ -13,10 +13,12 @@ import (
 	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
 )
@@ -116,7 +118,7 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 			sense("/carol", 1) // a newcomer, which makes no room by replacing a reading
 			pass(0.3)
 			held := func() int {
-				page, err := admin.Call[api.Listing](t.Context(), c, api.VerbHistory, api.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
+				page, err := client.Call[nodecall.Listing](t.Context(), c, nodecall.VerbHistory, nodecall.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
 				testkit.Check(t, err)
 				return len(page.Held)
 			}

@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/query"
+	"github.com/soma-ndn/soma/wban/refresh"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -68,11 +69,11 @@ func TestDriftNeedsAtMostTwiceTheUpdatesOfHindsight(t *testing.T) {
 	}
 }
 
-func (d *daemon) promise(stream string) api.Promise {
+func (d *daemon) promise(stream string) refresh.Promise {
 	if p := decode[api.Why](d.t, d.soma("why", stream, "--json").ok(d.t)).Need; p != nil {
 		return *p
 	}
-	return api.Promise{}
+	return refresh.Promise{}
 }
 
 func TestANodesNeedPacesASensorByDrift(t *testing.T) {

@@ -12,11 +12,10 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -27,7 +26,7 @@ func raiseUntil(ctx context.Context, c *client.Client, epoch uint64, started cha
 	for at := (reading.Position{Epoch: epoch}); at.Seq < 16; at = at.Next() {
 		d := ndn.Data{Name: at.In(ndn.MustName("/alice/alarm")), MetaInfo: alarm.Meta()}
 		d.Content, _ = alarm.Event{Rule: "hr > 1", Raised: true}.Encode()
-		receipt, err := admin.Call[api.Custody](ctx, c, api.VerbAlarm, api.Held{Wire: d.AppendSigned(nil, c.Signer()), AgeExact: true})
+		receipt, err := client.Call[alarm.Receipt](ctx, c, nodecall.VerbAlarm, nodecall.Packet{Wire: d.AppendSigned(nil, c.Signer()), AgeExact: true})
 		if at.Seq == 0 {
 			close(started)
 		}

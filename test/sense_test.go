@@ -17,10 +17,10 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/shim"
@@ -207,7 +207,7 @@ func TestReadingsFromBeforeTheNodeIsReachedAreNotHidden(t *testing.T) {
 		first, err := query.Get(t.Context(), c, reading.Position{Epoch: *newest.Epoch}.In(hr))
 		testkit.Check(t, err)
 		testkit.Equal(t, []float64{*first.Value, first.Age}, []float64{100, time.Since(began).Seconds()})
-		alarms, err := admin.Call[api.Alarms](t.Context(), c, api.VerbAlarms, struct{}{})
+		alarms, err := client.Call[nodecall.Alarms](t.Context(), c, nodecall.VerbAlarms, struct{}{})
 		testkit.Check(t, err)
 		testkit.Equal(t, len(alarms.Alarms), 2)
 	})

@@ -87,14 +87,14 @@ func TestTheAPIGivesReadingsAndNoOtherOriginChangesAnything(t *testing.T) {
 	d := runNode(t, "--name", "/desk", "--role", "gateway", "--record", "/", "--http", "127.0.0.1:0")
 	d.oximeter("/alice").read(80, 1)
 	d.sense(writeFile(t, "evil.csv", "time (s),x (=cmd|calc)\n0,1\n"), "--prefix", "/%3D1+1")
-	api, ack := d.dashboard()+"api/v1/", `{"name":"`+d.awaitAlarms("raised delivered")[0].Name.String()+`"}`
+	endpoint, ack := d.dashboard()+"api/v1/", `{"name":"`+d.awaitAlarms("raised delivered")[0].Name.String()+`"}`
 	d.awaitHeld("/alice/spo2", 4)
 	d.awaitHeld("/%3D1+1/x", 1)
-	testkit.Contains(t, getText(t, api+"streams?prefix=/alice"), `{"streams":[{"stream":"/alice/spo2"`, `"value":80,"unit":"%"`, `}],"more":false`)
-	testkit.Equal(t, strings.Count(getText(t, api+"recent?stream=/alice/spo2&count=3"), `"seq"`), 3)
-	testkit.Equal(t, len(decode[api.Ranking](t, getText(t, api+"store?count=2")).Entries), 2)
-	testkit.Contains(t, getText(t, api+"export?from=1h"), ",/%3D1%2B1/x,1,'=cmd|calc,", ",/alice/spo2,80,%,")
-	testkit.Contains(t, getText(t, api+"export?prefix=/alice&format=fhir"), `"2708-6"`)
+	testkit.Contains(t, getText(t, endpoint+"streams?prefix=/alice"), `{"streams":[{"stream":"/alice/spo2"`, `"value":80,"unit":"%"`, `}],"more":false`)
+	testkit.Equal(t, strings.Count(getText(t, endpoint+"recent?stream=/alice/spo2&count=3"), `"seq"`), 3)
+	testkit.Equal(t, len(decode[api.Ranking](t, getText(t, endpoint+"store?count=2")).Entries), 2)
+	testkit.Contains(t, getText(t, endpoint+"export?from=1h"), ",/%3D1%2B1/x,1,'=cmd|calc,", ",/alice/spo2,80,%,")
+	testkit.Contains(t, getText(t, endpoint+"export?prefix=/alice&format=fhir"), `"2708-6"`)
 	testkit.Equal(t, getText(t, d.dashboard()+"healthz"), "ok\n")
 
 	for _, c := range []struct {
@@ -115,11 +115,11 @@ func TestTheAPIGivesReadingsAndNoOtherOriginChangesAnything(t *testing.T) {
 		{"streams?prefix=/%25zz", "", nil, 400},
 		{"export?from=soon", "", nil, 400},
 	} {
-		code, _ := fetch(t, http.DefaultClient, api+c.path, c.body, c.headers...)
+		code, _ := fetch(t, http.DefaultClient, endpoint+c.path, c.body, c.headers...)
 		testkit.Equal(t, map[string]int{c.path: code}, map[string]int{c.path: c.code})
 	}
 	d.awaitAlarms("raised delivered")
-	_, text := fetch(t, http.DefaultClient, api+"alarms/ack", ack)
+	_, text := fetch(t, http.DefaultClient, endpoint+"alarms/ack", ack)
 	testkit.Contains(t, text, `"state":"acknowledged"`)
 }
 

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"
@@ -105,10 +104,9 @@ func (r *OutRecord) Pending(now mono.Time) bool { return now < r.Expiry && r.Nac
 // Fallback is the newest match so far, which answers at Deadline unless something
 // newer comes. It is a copy, so eviction cannot take it away.
 type Fallback struct {
-	Wire    []byte // nil if there is none
-	Name    ndn.Name
-	Origin  cs.Origin
-	StaleAt mono.Time
+	ndn.Aged // Its Wire is nil if there is none.
+	Name     ndn.Name
+	StaleAt  mono.Time
 
 	Deadline mono.Time
 	// WidenAt is when to ask the other next hops too; mono.Never once they have been.

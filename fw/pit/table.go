@@ -7,7 +7,6 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/bufpool"
 	"github.com/soma-ndn/soma/internal/hashindex"
 	"github.com/soma-ndn/soma/internal/heap"
@@ -254,7 +253,7 @@ func (t *Table) note(face uint64, change int) {
 }
 
 // SetFallback copies a Data in as the entry's fallback, and keeps the timing.
-func (t *Table) SetFallback(e *Entry, name ndn.Name, wire []byte, origin cs.Origin, staleAt mono.Time) {
+func (t *Table) SetFallback(e *Entry, name ndn.Name, wire []byte, origin ndn.Origin, staleAt mono.Time) {
 	f := e.Fallback
 	f.Wire, f.Name, f.Origin, f.StaleAt = t.keep(wire), t.keep(name), origin, staleAt
 	t.ClearFallback(e)

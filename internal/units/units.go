@@ -8,9 +8,10 @@ import (
 	"strings"
 	"time"
 	"unicode"
-
-	"github.com/soma-ndn/soma/ndn/tlv"
 )
+
+// MaxDuration is longer than anything that soma times, and short enough for sums of a few not to overflow.
+const MaxDuration = 50 * 365 * 24 * time.Hour
 
 // ParseDuration reads Go's durations, and days, as in 7d. It refuses a negative one.
 func ParseDuration(text string) (time.Duration, error) {
@@ -23,7 +24,7 @@ func ParseDuration(text string) (time.Duration, error) {
 			d = -1
 		}
 	}
-	if err != nil || d < 0 || d > tlv.MaxDuration {
+	if err != nil || d < 0 || d > MaxDuration {
 		return 0, fmt.Errorf("bad duration %q: use a number and a unit, such as 250ms, 10s, 5m, 2h or 7d", text)
 	}
 	return d, nil
@@ -88,3 +89,9 @@ func ParseTime(text string, now time.Time) (time.Time, error) {
 	}
 	return time.Time{}, errors.New("use a date such as 2026-01-31, a time such as 2026-01-31T08:00:00Z, or how long ago, such as 2h")
 }
+
+// Seconds converts a duration for JSON, to the microsecond.
+func Seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
+
+// FromSeconds is the reverse of Seconds.
+func FromSeconds(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }

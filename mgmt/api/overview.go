@@ -9,29 +9,6 @@ const (
 	VerbRecent   = "recent"
 )
 
-// Topology answers VerbTopology, which takes an empty request. It is what nodes have last said, and asking has them asked again.
-type Topology struct {
-	Nodes []Placed `json:"nodes"`
-	Links []Link   `json:"links"`
-}
-
-// Placed is part of Topology.
-type Placed struct {
-	Member
-	// Partition is 0 for the nodes within reach. The others share a number if they were linked when last heard from.
-	Partition int `json:"partition"`
-	// Lost is how long ago the route to it went, or nil.
-	Lost *float64 `json:"lost_s"`
-}
-
-// Link is part of Topology.
-type Link struct {
-	From ndn.Name `json:"from"`
-	To   ndn.Name `json:"to"`
-	// State is "up"; "cut" if one end is out of reach; or "unknown" if both are.
-	State string `json:"state"`
-}
-
 // CountRequest is the request of a call that lists at most Count things, which may be under a Name.
 type CountRequest struct {
 	Name  ndn.Name `json:"name,omitempty"`

@@ -1,13 +1,12 @@
 package api
 
-import "github.com/soma-ndn/soma/ndn"
+import (
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/refresh"
+)
 
-// NameRequest is the request of a call that is about one name.
-type NameRequest struct {
-	Name ndn.Name `json:"name"`
-}
-
-// Why answers VerbWhy, which takes a NameRequest.
+// Why answers nodecall.VerbWhy.
 type Why struct {
 	Name     ndn.Name `json:"name"`
 	Stream   ndn.Name `json:"stream"`
@@ -24,9 +23,9 @@ type Why struct {
 	// Failures are the latest at or under the name, latest first.
 	Failures []Failure `json:"failures"`
 	// Need is nil unless a refresh method keeps the stream.
-	Need *Promise `json:"need,omitempty"`
+	Need *refresh.Promise `json:"need,omitempty"`
 	// Derived is nil unless this node derives the stream.
-	Derived *Derived `json:"derived,omitempty"`
+	Derived *derive.Explanation `json:"derived,omitempty"`
 }
 
 // Hop is part of Why.

@@ -11,15 +11,17 @@ import (
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 // Snapshot is what a node has said of itself.
 type Snapshot struct {
 	Status  api.Status
 	Ranking api.Ranking
-	Alarms  []api.Alarm
-	Members []api.Member
+	Alarms  []alarm.Report
+	Members []members.Member
 }
 
 // Handler serves a snapshot for each request.
@@ -140,7 +142,7 @@ func (out sink) mesh(s *Snapshot) {
 	}
 }
 
-func (out sink) needs(promises []api.Promise) {
+func (out sink) needs(promises []refresh.Promise) {
 	for _, method := range []need.Method{need.AoI, need.Drift, need.ACOCA} {
 		kept, missed := 0, 0
 		for _, p := range promises {

@@ -8,9 +8,11 @@ import (
 
 	"github.com/eclipse/paho.golang/packets"
 
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -26,10 +28,10 @@ func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([
 	if item.Alarm != nil {
 		source, _ := item.Stream.CutLast()
 		a := *item.Alarm
-		a.Age = api.Seconds(api.Duration(a.Age) + waited)
+		a.Age = units.Seconds(units.FromSeconds(a.Age) + waited)
 		return alarmMessages(c.topic("alarms", source), a, limit)
 	}
-	r := recorded{topic: c.topic("readings", item.Stream), age: api.Duration(item.Reading.Age) + waited, held: item.Reading}
+	r := recorded{topic: c.topic("readings", item.Stream), age: units.FromSeconds(item.Reading.Age) + waited, held: item.Reading}
 	readable := r.data.Parse(item.Reading.Wire) == nil
 	if !readable || r.data.Class == ndn.Emergency { // an alarm is recorded too, but goes in its own lane
 		return nil, nil
@@ -62,7 +64,7 @@ type shortAlarm struct {
 	Short bool     `json:"short"`
 }
 
-func alarmMessages(topic string, a api.Alarm, limit sizes) ([]*packets.Publish, error) {
+func alarmMessages(topic string, a alarm.Report, limit sizes) ([]*packets.Publish, error) {
 	m := newMessage(topic, a.Name, a)
 	tooLarge := checkSize(m, limit)
 	if tooLarge != nil {
@@ -78,7 +80,7 @@ func alarmMessages(topic string, a api.Alarm, limit sizes) ([]*packets.Publish, 
 type recorded struct {
 	topic string
 	data  ndn.Data
-	held  api.Held
+	held  nodecall.Packet
 	age   time.Duration
 }
 

@@ -8,9 +8,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -20,7 +22,7 @@ var anySize = sizes{most: math.MaxInt, block: math.MaxInt}
 func itemOf(name string, class ndn.Class, content []byte) cursor.Item {
 	d := ndn.Data{Name: ndn.MustName(name), MetaInfo: ndn.MetaInfo{Class: class, Freshness: 5 * time.Second}, Content: content}
 	stream, _ := d.Name.Split()
-	return cursor.Item{Stream: stream, Reading: api.Held{Wire: d.AppendSigned(nil, nil), Age: 1, AgeExact: true, Fresh: true}}
+	return cursor.Item{Stream: stream, Reading: nodecall.Packet{Wire: d.AppendSigned(nil, nil), Age: 1, AgeExact: true, Fresh: true}}
 }
 
 func payloadOf(t *testing.T, item cursor.Item, waited time.Duration) string {
@@ -34,7 +36,7 @@ func TestAMessageAgesWhileItWaitsInABatch(t *testing.T) {
 	hr := itemOf("/alice/hr/v=1/seq=0", ndn.Periodic, nil)
 	testkit.Contains(t, payloadOf(t, hr, 0), `"age_s":1,`, `"fresh":true`)
 	testkit.Contains(t, payloadOf(t, hr, 10*time.Second), `"age_s":11,`, `"fresh":false`)
-	alarm := cursor.Item{Stream: ndn.MustName("/alice/alarm"), Alarm: &api.Alarm{Age: 2}}
+	alarm := cursor.Item{Stream: ndn.MustName("/alice/alarm"), Alarm: &alarm.Report{Age: 2}}
 	testkit.Contains(t, payloadOf(t, alarm, time.Second), `"age_s":3,`)
 }
 
@@ -64,19 +66,19 @@ func TestThePartsOfABlockKeepEachSampleAndItsTime(t *testing.T) {
 		testkit.Equal(t, *part.Seq, 7)
 		names[part.Name.String()] = true
 		for i, value := range part.Samples {
-			testkit.Equal(t, *value, float64(next))
-			at := part.Time.Add(api.Duration(part.Offsets[i]))
+			testkit.Equal(t, value, float64(next))
+			at := part.Time.Add(units.FromSeconds(part.Offsets[i]))
 			testkit.Equal(t, at.Sub(block.Time).Round(time.Millisecond), block.Samples[next].Offset)
 			next++
 		}
-		testkit.Equal(t, api.Duration(part.Age).Round(time.Millisecond), time.Second-block.Samples[next-1].Offset)
+		testkit.Equal(t, units.FromSeconds(part.Age).Round(time.Millisecond), time.Second-block.Samples[next-1].Offset)
 	}
 	testkit.Equal(t, next, count)
 	testkit.Equal(t, len(names), len(messages))
 }
 
 func TestALargeAlarmGoesInShortIfItCan(t *testing.T) {
-	a := &api.Alarm{Name: ndn.MustName("/alice/alarm/v=1/seq=0"), Rule: strings.Repeat("x", 300), Event: "raised", State: "delivered"}
+	a := &alarm.Report{Name: ndn.MustName("/alice/alarm/v=1/seq=0"), Rule: strings.Repeat("x", 300), Event: "raised", State: "delivered"}
 	item := cursor.Item{Stream: ndn.MustName("/alice/alarm"), Alarm: a}
 	messages, err := Config{}.messages(item, 0, sizes{most: 200})
 	testkit.Fails(t, err, "no more than 200")

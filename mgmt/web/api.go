@@ -12,11 +12,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/metrics"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 const (
@@ -27,7 +28,7 @@ const (
 	healthEvery = time.Second
 )
 
-type api struct {
+type handler struct {
 	client *client.Client
 	// calls and exports bound those that are under way. More wait, or are refused.
 	calls, exports chan struct{}
@@ -37,14 +38,14 @@ type api struct {
 	illness   error
 }
 
-func newAPI(c *client.Client) *api {
-	return &api{client: c, calls: make(chan struct{}, 1), exports: make(chan struct{}, 2)}
+func newAPI(c *client.Client) *handler {
+	return &handler{client: c, calls: make(chan struct{}, 1), exports: make(chan struct{}, 2)}
 }
 
-func (a *api) routes() map[string]http.Handler {
+func (a *handler) routes() map[string]http.Handler {
 	return map[string]http.Handler{
 		"GET /api/v1/status":      endpoint(a, plain[api.Status](a, api.VerbStatus)),
-		"GET /api/v1/alarms":      endpoint(a, plain[api.Alarms](a, api.VerbAlarms)),
+		"GET /api/v1/alarms":      endpoint(a, plain[nodecall.Alarms](a, nodecall.VerbAlarms)),
 		"GET /api/v1/topology":    endpoint(a, a.topology),
 		"GET /api/v1/store":       endpoint(a, a.store),
 		"GET /api/v1/streams":     endpoint(a, a.streams),
@@ -84,7 +85,7 @@ func fail(w http.ResponseWriter, err error) {
 }
 
 // endpoint serves one call at a time, so that however many browsers ask, forwarding keeps its turn.
-func endpoint[V any](a *api, get func(context.Context, url.Values) (V, error)) http.Handler {
+func endpoint[V any](a *handler, get func(context.Context, url.Values) (V, error)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		select {
 		case a.calls <- struct{}{}:
@@ -100,20 +101,20 @@ func endpoint[V any](a *api, get func(context.Context, url.Values) (V, error)) h
 	})
 }
 
-func call[V, Request any](ctx context.Context, a *api, verb string, request Request) (V, error) {
-	v, err := admin.Call[V](ctx, a.client, verb, request)
-	if errors.Is(err, admin.ErrNotSoma) {
+func call[V, Request any](ctx context.Context, a *handler, verb string, request Request) (V, error) {
+	v, err := client.Call[V](ctx, a.client, verb, request)
+	if errors.Is(err, client.ErrNotSoma) {
 		err = errors.New("the node does not answer")
 	}
 	return v, err
 }
 
-func plain[V any](a *api, verb string) func(context.Context, url.Values) (V, error) {
+func plain[V any](a *handler, verb string) func(context.Context, url.Values) (V, error) {
 	return func(ctx context.Context, _ url.Values) (V, error) { return call[V](ctx, a, verb, struct{}{}) }
 }
 
-func (a *api) topology(ctx context.Context, _ url.Values) (api.Topology, error) {
-	return call[api.Topology](ctx, a, api.VerbTopology, struct{}{})
+func (a *handler) topology(ctx context.Context, _ url.Values) (members.Topology, error) {
+	return call[members.Topology](ctx, a, api.VerbTopology, struct{}{})
 }
 
 // nameIn reads a parameter. One that is missing is the root.
@@ -136,7 +137,7 @@ func countRequest(q url.Values, nameKey string) (r api.CountRequest, err error) 
 	return r, err
 }
 
-func (a *api) store(ctx context.Context, q url.Values) (api.Ranking, error) {
+func (a *handler) store(ctx context.Context, q url.Values) (api.Ranking, error) {
 	request, err := countRequest(q, "prefix")
 	if err != nil {
 		return api.Ranking{}, err
@@ -144,11 +145,11 @@ func (a *api) store(ctx context.Context, q url.Values) (api.Ranking, error) {
 	return call[api.Ranking](ctx, a, api.VerbRanking, request)
 }
 
-func (a *api) acknowledge(w http.ResponseWriter, r *http.Request) {
-	var request api.NameRequest
+func (a *handler) acknowledge(w http.ResponseWriter, r *http.Request) {
+	var request nodecall.NameRequest
 	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody)).Decode(&request); err != nil || len(request.Name) == 0 {
 		refuse(w, http.StatusBadRequest, errors.New(`the body must be JSON that names an alarm, as in {"name": "/alice/chest/alarm/v=1/seq=0"}`))
-	} else if seen, err := call[api.Alarms](r.Context(), a, api.VerbAck, request); err != nil {
+	} else if seen, err := call[nodecall.Alarms](r.Context(), a, api.VerbAck, request); err != nil {
 		refuse(w, http.StatusConflict, err)
 	} else {
 		send(w, http.StatusOK, seen)
@@ -156,7 +157,7 @@ func (a *api) acknowledge(w http.ResponseWriter, r *http.Request) {
 }
 
 // health needs no token, so it tells nothing of the wearers, nor of the host.
-func (a *api) health(w http.ResponseWriter, _ *http.Request) {
+func (a *handler) health(w http.ResponseWriter, _ *http.Request) {
 	a.mu.Lock()
 	if time.Since(a.checkedAt) >= healthEvery {
 		var s api.Status
@@ -176,11 +177,11 @@ func (a *api) health(w http.ResponseWriter, _ *http.Request) {
 	fmt.Fprintln(w, "ok")
 }
 
-func (a *api) snapshot() (*metrics.Snapshot, error) {
+func (a *handler) snapshot() (*metrics.Snapshot, error) {
 	ctx := context.Background()
 	status, statusErr := call[api.Status](ctx, a, api.VerbStatus, struct{}{})
 	ranking, rankingErr := call[api.Ranking](ctx, a, api.VerbRanking, api.CountRequest{})
-	alarms, alarmsErr := call[api.Alarms](ctx, a, api.VerbAlarms, struct{}{})
+	alarms, alarmsErr := call[nodecall.Alarms](ctx, a, nodecall.VerbAlarms, struct{}{})
 	members, err := call[api.Members](ctx, a, api.VerbMembers, struct{}{})
 	return &metrics.Snapshot{Status: status, Ranking: ranking, Alarms: alarms.Alarms, Members: members.Members}, cmp.Or(statusErr, rankingErr, alarmsErr, err)
 }

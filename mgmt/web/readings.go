@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/export"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 )
 
@@ -35,14 +36,14 @@ type readingList struct {
 }
 
 // describe leaves out alarms, and what is no reading. Elapsed is added to the ages, which are thus never understated.
-func describe(page []api.Held, elapsed time.Duration) []query.Answer {
+func describe(page []nodecall.Packet, elapsed time.Duration) []query.Answer {
 	answers := []query.Answer{}
 	for _, held := range page {
 		var d ndn.Data
 		if d.Parse(held.Wire) != nil || d.Class == ndn.Emergency && wellknown.IsAlarm(d.Name) {
 			continue
 		}
-		if a := query.Describe(&d, api.Duration(held.Age)+elapsed, held.AgeExact, held.Fresh); a.Seq != nil && (a.Value != nil || a.Text != "") {
+		if a := query.Describe(&d, units.FromSeconds(held.Age)+elapsed, held.AgeExact, held.Fresh); a.Seq != nil && (a.Value != nil || a.Text != "") {
 			answers = append(answers, a)
 		}
 	}
@@ -50,14 +51,14 @@ func describe(page []api.Held, elapsed time.Duration) []query.Answer {
 }
 
 // streams asks no other node, so that looking does not count as demand.
-func (a *api) streams(ctx context.Context, q url.Values) (list streamList, err error) {
-	var request api.ListRequest
+func (a *handler) streams(ctx context.Context, q url.Values) (list streamList, err error) {
+	var request nodecall.ListRequest
 	request.Prefix, err = nameIn(q, "prefix")
 	list.Streams = []listedStream{}
 	for looked := 0; err == nil && looked < maxLooked; {
-		var page api.Listing
+		var page nodecall.Listing
 		asked := time.Now()
-		page, err = call[api.Listing](ctx, a, api.VerbList, request)
+		page, err = call[nodecall.Listing](ctx, a, nodecall.VerbList, request)
 		for _, answer := range describe(page.Held, time.Since(asked)) {
 			list.Streams = append(list.Streams, listedStream{answer.Stream(), answer})
 		}
@@ -68,7 +69,7 @@ func (a *api) streams(ctx context.Context, q url.Values) (list streamList, err e
 	return list, err
 }
 
-func (a *api) recent(ctx context.Context, q url.Values) (readingList, error) {
+func (a *handler) recent(ctx context.Context, q url.Values) (readingList, error) {
 	request, err := countRequest(q, "stream")
 	if err == nil && len(request.Name) == 0 {
 		err = badRequest{errors.New("name a stream, as in ?stream=/alice/chest/hr")}
@@ -77,7 +78,7 @@ func (a *api) recent(ctx context.Context, q url.Values) (readingList, error) {
 		return readingList{}, err
 	}
 	asked := time.Now()
-	page, err := call[api.Listing](ctx, a, api.VerbRecent, request)
+	page, err := call[nodecall.Listing](ctx, a, api.VerbRecent, request)
 	return readingList{describe(page.Held, time.Since(asked))}, err
 }
 
@@ -101,7 +102,7 @@ func (p patient) Write(b []byte) (int, error) {
 	return p.ResponseWriter.Write(b)
 }
 
-func (a *api) export(w http.ResponseWriter, r *http.Request) {
+func (a *handler) export(w http.ResponseWriter, r *http.Request) {
 	what, err := selectionIn(r.URL.Query())
 	var out export.Writer
 	var kind, file string

@@ -54,7 +54,7 @@ type Access struct {
 type Server struct {
 	http     http.Server
 	listener net.Listener
-	api      *api
+	api      *handler
 	access   atomic.Pointer[Access]
 }
 

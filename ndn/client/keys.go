@@ -7,9 +7,9 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/keyfolder"
 	"github.com/soma-ndn/soma/security/trust"
 )
@@ -48,7 +48,7 @@ func (c *Client) login(ctx context.Context, id *trust.Identity) (taken bool, err
 	if id == nil {
 		return false, nil
 	}
-	i := ndn.Interest{Name: ndn.MustName(api.Prefix + "/" + api.VerbLogin), CanBePrefix: true, MustBeFresh: true, Lifetime: loginLifetime}
+	i := ndn.Interest{Name: ndn.MustName(wellknown.SomaManagement + "/" + wellknown.VerbLogin), CanBePrefix: true, MustBeFresh: true, Lifetime: loginLifetime}
 	i.Sign(id, id.Wire, rand.Uint64(), time.Now())
 	reply, err := c.Express(ctx, i)
 	if err != nil || reply.ContentType != ndn.ContentNack {

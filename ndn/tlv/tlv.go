@@ -8,6 +8,8 @@ import (
 	"errors"
 	"math"
 	"time"
+
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 // Errors of the readers.
@@ -18,7 +20,7 @@ var (
 )
 
 // MaxDuration caps durations read from the wire, so that sums of them cannot overflow.
-const MaxDuration = 50 * 365 * 24 * time.Hour
+const MaxDuration = units.MaxDuration
 
 // Cut splits the first element off b. It accepts types and lengths that are
 // not in their shortest form, as ndn-cxx does.

@@ -14,8 +14,9 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 // Role is what a node is for. It sets the store's level and the default bounds.
@@ -63,7 +64,7 @@ type Config struct {
 	Insecure bool
 	Record   []ndn.Name
 	Retain   time.Duration
-	Alarms   []mesh.Rule
+	Alarms   []watchdog.Rule
 	// OnAlarm is a shell command, or empty.
 	OnAlarm string
 	// Battery is a file that holds a percentage, or "none", or empty to look for one.
@@ -194,8 +195,8 @@ func setName(c *Config, value string) (err error) {
 // CheckName fails unless a name will do for a node, or for the holder of a key.
 func CheckName(name ndn.Name) error {
 	first, _ := name.Cut()
-	if stream, _ := name.Split(); len(name) == 0 || len(name) > mesh.MaxName || len(stream) < len(name) || first.Type != ndn.TypeGeneric || first.String() == "localhost" || first.String() == "localhop" {
-		return fmt.Errorf("bad name %q: a node's name is plain components, up to %d bytes, as in /hub; and not under /localhost or /localhop", name.String(), mesh.MaxName)
+	if stream, _ := name.Split(); len(name) == 0 || len(name) > rpc.MaxNodeName || len(stream) < len(name) || first.Type != ndn.TypeGeneric || first.String() == "localhost" || first.String() == "localhop" {
+		return fmt.Errorf("bad name %q: a node's name is plain components, up to %d bytes, as in /hub; and not under /localhost or /localhop", name.String(), rpc.MaxNodeName)
 	}
 	return nil
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 )
 
 const defaultRetain = 7 * 24 * time.Hour
@@ -139,7 +139,7 @@ func addAlarm(c *Config, value string) (err error) {
 	if len(c.Alarms) == alarm.MaxRules*16 {
 		return fmt.Errorf("a node may have %d rules", len(c.Alarms))
 	}
-	var rule mesh.Rule
+	var rule watchdog.Rule
 	if rule.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err == nil {
 		rule.Rule, err = alarm.ParseRule(value[at+1:])
 	}

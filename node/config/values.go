@@ -10,8 +10,8 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
-	"github.com/soma-ndn/soma/wban/mesh"
 )
 
 func each[V any](list []V, write func(V) string) (texts []string) {
@@ -30,7 +30,7 @@ func (c *Config) Values() map[string][]string {
 		"region": each(c.Regions, ndn.Name.String), "record": each(c.Recorded(), ndn.Name.String), "unprotected": each(c.Unprotected, ndn.Name.String),
 		"join": slices.Clone(c.Join), "admin": slices.Clone(c.Admins), "ws-origin": slices.Clone(c.Origins),
 		"strategy":         each(c.Strategies, func(c Choice) string { return c.Prefix.String() + "=" + c.Strategy.Traits().Name }),
-		"alarm":            each(c.Alarms, func(r mesh.Rule) string { return r.Prefix.String() + "=" + r.String() }),
+		"alarm":            each(c.Alarms, func(r watchdog.Rule) string { return r.Prefix.String() + "=" + r.String() }),
 		"derive":           each(c.Derived, func(r *derive.Rule) string { return r.Stream.String() + "=" + r.String() }),
 		"need":             each(c.Needs, func(n Need) string { return n.Prefix.String() + "=" + n.Need.String() }),
 		"voi-delay-weight": each(slices.Sorted(maps.Keys(c.DelayWeights)), func(class ndn.Class) string { return fmt.Sprint(class, "=", c.DelayWeights[class]) }),

@@ -22,7 +22,7 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/derive"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/refresh"
 	"github.com/soma-ndn/soma/wban/registry"
 )
@@ -59,9 +59,10 @@ type World struct {
 type Core struct {
 	Forwarder *fw.Forwarder
 	Faces     *face.Table
-	Mesh      *mesh.Agent
+	Mesh      *Mesh
 	Journal   *journal.Journal
 	Cursor    *cursor.Cursor // what MQTT brokers have taken
+	registry  *registry.Registry
 	manager   *mgmt.Manager
 	refresh   *refresh.Node  // nil unless a need has been stated
 	derived   *derive.Engine // nil unless it derives streams
@@ -79,8 +80,8 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
-	regions := append([]ndn.Name{cfg.Name, mesh.Region(cfg.Name)}, cfg.Regions...)
-	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions})}
+	regions := append([]ndn.Name{cfg.Name, rpc.Region(cfg.Name)}, cfg.Regions...)
+	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions}), registry: new(registry.Registry)}
 	for _, choice := range cfg.Strategies {
 		if err := c.Forwarder.SetStrategy(choice.Prefix, choice.Strategy); err != nil {
 			return nil, err
@@ -97,35 +98,32 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err := c.openDisk(now, world); err != nil {
 		return nil, err
 	}
-	streams := new(registry.Registry)
-	c.Mesh, err = mesh.New(now, mesh.Config{
-		Name: cfg.Name, Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway,
-		Record: cfg.Recorded(), Retain: cfg.Retain, Rules: cfg.Alarms, Sparing: cfg.Refreshes(), AlarmShare: cfg.AlarmShare(),
-		Forwarder: c.Forwarder, Faces: c.Faces, Registry: streams, Journal: c.Journal, Guard: world.Guard,
-		Random: world.Random, Log: world.Log, Wall: world.Wall, OnAlarm: world.OnAlarm, OnPurge: c.onPurge,
-	})
+	c.Mesh, err = c.newMesh(now, &cfg, world)
 	if err != nil {
 		return nil, err
 	}
-	c.Cursor, err = cursor.Open(now, c.Journal, c.Mesh.Outlet(), cfg.MQTT.Destination())
+	c.Cursor, err = cursor.Open(now, c.Journal, c.Mesh.History, c.Mesh.Custody, cfg.MQTT.Destination())
 	if err != nil {
 		return nil, err
 	}
-	if err := c.startRefresh(now, &cfg, world, streams); err != nil {
+	if err := c.startRefresh(now, &cfg, world); err != nil {
 		return nil, err
 	}
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
 		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe,
-		Forwarder: c.Forwarder, Faces: c.Faces, Streams: streams, Mesh: c.Mesh, Refresh: c.refresh, Derived: c.derived, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+		Mesh: c.Mesh, Custody: c.Mesh.Custody, History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members,
+		Refresh: c.refresh, Derived: c.derived,
 	})
 	if err != nil {
 		return nil, err
 	}
-	c.Faces.AfterPacket, c.Faces.OnLink = c.serve, c.Mesh.OnLink
+	c.Faces.AfterPacket = c.serve
+	c.Faces.OnLink = listener{c.Mesh}.onSession
 	c.Faces.OnEvent = func(now mono.Time, f *face.Face, event face.Event) {
 		c.manager.OnFaceEvent(now, f, event)
-		c.Mesh.OnFaceEvent(now, f, event)
+		listener{c.Mesh}.onFaceEvent(now, f, event)
 	}
 	return c, nil
 }
@@ -133,7 +131,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 // Reload applies the settings that can change while the node runs. After an error nothing has changed.
 func (c *Core) Reload(now mono.Time, old, next *config.Config) error {
 	storing := next.Store()
-	if err := c.Mesh.Reload(now, storing, next.Recorded(), next.Retain, next.Alarms); err != nil {
+	if err := c.Mesh.configure(now, next); err != nil {
 		return err
 	}
 	if storing.Capacity != old.Store().Capacity { // else one that a command has set stays
@@ -168,12 +166,12 @@ func (c *Core) serve(now mono.Time) {
 	if c.refresh != nil {
 		c.refresh.Serve(now)
 	}
-	c.Mesh.Serve(now)
+	c.Mesh.serve(now)
 }
 
 // NextWake is when Wake next has work, or mono.Never.
 func (c *Core) NextWake() mono.Time {
-	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.NextWake(), c.Journal.NextWake())
+	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.nextWake(), c.Journal.NextWake())
 	if c.refresh != nil {
 		return min(next, c.refresh.NextWake())
 	}
@@ -184,7 +182,7 @@ func (c *Core) NextWake() mono.Time {
 func (c *Core) Wake(now mono.Time) {
 	c.Faces.Wake(now)
 	c.Forwarder.Wake(now)
-	c.Mesh.Wake(now)
+	c.Mesh.wake(now)
 	if c.refresh != nil {
 		c.refresh.Wake(now)
 	}

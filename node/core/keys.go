@@ -51,7 +51,7 @@ func (c *Core) onRefusal(next mono.Time, log *slog.Logger) func(mono.Time, *face
 	unlogged := 0
 	return func(now mono.Time, f *face.Face, why error) {
 		if f != nil && trust.IsUnknownKey(why) {
-			c.Mesh.OnUnknownKey(now, f)
+			c.Mesh.keys.Doubt(now, f.ID())
 		}
 		if unlogged++; now < next {
 			return

@@ -3,7 +3,6 @@ package core
 import (
 	"fmt"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/derive"
@@ -12,7 +11,6 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh/acoca"
 	"github.com/soma-ndn/soma/wban/refresh/aoi"
 	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
-	"github.com/soma-ndn/soma/wban/registry"
 )
 
 // methods lists the ways to keep a need.
@@ -25,13 +23,13 @@ func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
 }
 
 // startRefresh gives the node a frame, and the methods that its needs call for.
-func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, streams *registry.Registry) (err error) {
+func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World) (err error) {
 	if !cfg.Refreshes() {
 		return nil
 	}
 	c.refresh = refresh.New(now, refresh.Config{
 		Name: cfg.Name, Budget: cfg.RefreshBudget, Signer: world.Guard.Signer(),
-		Forwarder: c.Forwarder, Registry: streams, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
+		Forwarder: c.Forwarder, Registry: c.registry, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
 		Background: world.Background, NewRandom: world.NewRandom,
 	})
 	started := map[need.Method]refresh.Method{}
@@ -46,13 +44,13 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World, stre
 		c.refresh.Need(n.Prefix, n.Need, started[n.Need.Method])
 	}
 	if len(cfg.Derived) > 0 {
-		c.derived, err = derive.Start(now, cfg.Derived, c.refresh, c.Mesh)
+		c.derived, err = derive.Start(now, cfg.Derived, c.refresh, c.Mesh.Collector, c.Mesh.Watchdog.Unpace)
 	}
 	return err
 }
 
 // Promises sets what is needed of each stream beside what was achieved.
-func (c *Core) Promises(now mono.Time) []api.Promise {
+func (c *Core) Promises(now mono.Time) []refresh.Promise {
 	if c.refresh == nil {
 		return nil
 	}

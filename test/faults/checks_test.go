@@ -5,21 +5,22 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // alarms gives the state of each that the node lists.
 func (h *host) alarms() map[string]string {
 	states := map[string]string{}
-	for _, a := range h.core.Mesh.Alarms(h.clock()) {
+	for _, a := range h.core.Mesh.Custody.Reports(h.clock()) {
 		if states[a.Name.String()] != "" {
 			h.fail("%v lists %v twice", h, a.Name)
 		}
 		states[a.Name.String()] = a.State
-		h.checkAge(a.Name, api.Duration(a.Age), a.AgeExact)
+		h.checkAge(a.Name, units.FromSeconds(a.Age), a.AgeExact)
 	}
 	return states
 }
@@ -28,7 +29,7 @@ func (h *host) notePromises() {
 	if h.core == nil {
 		return
 	}
-	for _, a := range h.core.Mesh.Alarms(h.clock()) {
+	for _, a := range h.core.Mesh.Custody.Reports(h.clock()) {
 		if a.OnDisk {
 			h.promised[a.Name.String()] = true
 		}
@@ -76,14 +77,14 @@ func (h *host) history(stream ndn.Name) (positions []reading.Position) {
 	for from, more := (reading.Position{}), true; more; {
 		answered := false
 		h.visit(func(now mono.Time) {
-			h.core.Mesh.History(now, stream, from, func(_ mono.Time, page []api.Held, _ error) {
+			h.core.Mesh.Catalog.ReadPage(now, stream, from, func(now mono.Time, page []ndn.Aged, _ error) {
 				answered, more = true, len(page) > 0
 				for _, held := range page {
 					var d ndn.Data
 					must(0, d.Parse(held.Wire))
 					at, _ := reading.PositionOf(d.Name)
 					positions, from = append(positions, at), at.Next()
-					h.checkAge(d.Name, api.Duration(held.Age), held.AgeExact)
+					h.checkAge(d.Name, now.Sub(held.Born), !held.AtLeast)
 				}
 			})
 		})
@@ -141,7 +142,7 @@ func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 
 func (w *world) checkRoutes() {
 	for _, h := range w.hosts {
-		alive := slices.DeleteFunc(h.core.Mesh.Members(h.clock()), func(m api.Member) bool { return m.State != "alive" || m.Conflict })
+		alive := slices.DeleteFunc(h.core.Mesh.Members.List(h.clock()), func(m members.Member) bool { return m.State != "alive" || m.Conflict })
 		if len(alive) != len(w.hosts) {
 			w.fail("%v reaches %d of %d nodes", h, len(alive), len(w.hosts))
 		}

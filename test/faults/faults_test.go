@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
 var seeds = flag.Uint64("seeds", 200, "how many seeds of faults to run")
@@ -83,7 +83,7 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
 		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
 		gateway.visit(func(now mono.Time) {
-			gateway.core.Mesh.Acknowledge(now, name, func(mono.Time, []api.Alarm, error) {})
+			gateway.core.Mesh.Custody.Acknowledge(now, name, func(mono.Time, []alarm.Report, error) {})
 		})
 	case choice < 15:
 		w.tell("%v raises %v", s.host, s.raise())

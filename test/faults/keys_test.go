@@ -17,7 +17,7 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -80,7 +80,7 @@ func TestAnIntruderGetsNothingAndChangesNothing(t *testing.T) {
 				testkit.Equal(t, slices.ContainsFunc(intruder.history(w.hr), func(at reading.Position) bool { return at.Epoch == 1 }), false)
 				testkit.Equal(t, slices.ContainsFunc(w.hub.history(w.hr), func(at reading.Position) bool { return at.Epoch != 1 }), false)
 				testkit.Contains(t, w.hub.newest(w.hr).String(), "/v=1/")
-				testkit.Equal(t, len(w.hub.core.Mesh.Members(w.hub.clock())), 3)
+				testkit.Equal(t, len(w.hub.core.Mesh.Members.List(w.hub.clock())), 3)
 				testkit.Equal(t, len(w.hub.core.Forwarder.Explain(w.hr).Hops), 1)
 				testkit.Equal(t, w.hub.drops(fw.DropUnsealed) > 0, true)
 			})
@@ -176,7 +176,7 @@ func TestARevokedKeysEpochStopsHidingTheStream(t *testing.T) {
 	w.pass(5 * time.Second)
 	testkit.Equal(t, w.gateway.newest(w.hr), s.latest(w.hr))
 	testkit.Equal(t, w.gateway.history(w.hr)[len(w.gateway.history(w.hr))-1].Epoch, 1001)
-	alarms := w.gateway.core.Mesh.Alarms(w.gateway.clock())
+	alarms := w.gateway.core.Mesh.Custody.Reports(w.gateway.clock())
 	testkit.Equal(t, len(alarms), 1)
 	testkit.Equal(t, []string{alarms[0].Rule, alarms[0].State, strings.Split(alarms[0].Name.String(), "/")[1]}, []string{"/ward/alice: hr > 1", "delivered", "hub"})
 	testkit.Equal(t, alarms[0].Age >= 40, true)
@@ -185,7 +185,7 @@ func TestARevokedKeysEpochStopsHidingTheStream(t *testing.T) {
 func TestRulesSeeAStreamAgainAfterARevocation(t *testing.T) {
 	w := newKeyedWard(t)
 	s := w.wrist.sensor
-	w.gateway.config.Alarms = []mesh.Rule{{Prefix: s.prefix, Rule: must(alarm.ParseRule("hr > 20"))}}
+	w.gateway.config.Alarms = []watchdog.Rule{{Prefix: s.prefix, Rule: must(alarm.ParseRule("hr > 20"))}}
 	s.next.Epoch = 1000
 	w.startAll()
 	w.pass(10 * time.Second)
@@ -200,7 +200,7 @@ func TestRulesSeeAStreamAgainAfterARevocation(t *testing.T) {
 func TestANodeThatIsEnrolledAgainDeliversWhatItHeld(t *testing.T) {
 	w := newKeyedWard(t)
 	w.uplink.cut = true
-	w.hub.config.Alarms = []mesh.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("hr > 1"))}}
+	w.hub.config.Alarms = []watchdog.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("hr > 1"))}}
 	w.startAll()
 	w.pass(10 * time.Second)
 	w.hub.learn(must(w.network.Revoke(w.hub.wall, w.hub.key.Key)))
@@ -247,7 +247,7 @@ func TestANetworkThatGetsKeysKeepsItsHistoryAndDeliversItsAlarms(t *testing.T) {
 	w.pass(30 * time.Second)
 	testkit.Equal(t, w.hub.history(w.hr)[:len(before)], before)
 	testkit.Equal(t, len(w.gateway.alarms()), 2)
-	testkit.Equal(t, []int{w.wrist.core.Mesh.Undelivered(), w.hub.core.Mesh.Undelivered()}, []int{0, 0})
+	testkit.Equal(t, []int{w.wrist.core.Mesh.Custody.Undelivered(), w.hub.core.Mesh.Custody.Undelivered()}, []int{0, 0})
 	refused := w.gateway.drops(fw.DropUnverified)
 	w.pass(time.Minute)
 	testkit.Equal(t, w.gateway.drops(fw.DropUnverified), refused)

@@ -80,7 +80,7 @@ func TestQoISparesAWeakBatteryUntilItIsNeeded(t *testing.T) {
 			w := newDiamond(seed, "", class)
 			s, tired, other := w.hosts[0], w.hosts[weak], w.hosts[3-weak]
 			testkit.Equal(t, s.core.Forwarder.Explain(ndn.MustName("/data")).Strategy.Traits().Name, "qoi")
-			tired.visit(func(now mono.Time) { tired.core.Mesh.SetBattery(now, new(12)) })
+			tired.visit(func(now mono.Time) { tired.core.Mesh.Handover.SetBattery(now, new(12)) })
 			w.pass(5 * time.Second)
 			before := tired.relayed()
 			testkit.Equal(t, len(s.poll("/data", 200, 100*time.Millisecond, time.Second)), 200)
@@ -190,7 +190,7 @@ func TestARestedRelayTakesOverAmongMany(t *testing.T) {
 		w.pass(20 * time.Second)
 		for i, h := range w.hosts[1:6] {
 			if i+1 != rested {
-				h.visit(func(now mono.Time) { h.core.Mesh.SetBattery(now, new(20)) })
+				h.visit(func(now mono.Time) { h.core.Mesh.Handover.SetBattery(now, new(20)) })
 			}
 		}
 		w.pass(20 * time.Second)

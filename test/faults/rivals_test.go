@@ -13,13 +13,13 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // watch gives the gateway a rule on the wearer's signals.
 func (w *ward) watch(rule string) {
-	w.gateway.config.Alarms = append(w.gateway.config.Alarms, mesh.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
+	w.gateway.config.Alarms = append(w.gateway.config.Alarms, watchdog.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
 }
 
 // addSpare adds a second sensor for the same wearer, which reads 40 and starts above an epoch.
@@ -32,7 +32,7 @@ func (w *ward) addSpare(neighbour *host, above uint64) *host {
 }
 
 func (h *host) events() (events []string) {
-	for _, a := range h.core.Mesh.Alarms(h.clock()) {
+	for _, a := range h.core.Mesh.Custody.Reports(h.clock()) {
 		events = append(events, a.Event)
 	}
 	return events
@@ -171,7 +171,7 @@ func TestAHubReachesAGatewayThatHasItsName(t *testing.T) {
 		w.pass(5500 * time.Millisecond)
 		testkit.Equal(t, gateway.alarms()[name], "delivered")
 		testkit.Equal(t, gateway.newest(hub.sensor.streams[0]), hub.sensor.latest(hub.sensor.streams[0]))
-		for _, member := range hub.core.Mesh.Members(hub.clock()) {
+		for _, member := range hub.core.Mesh.Members.List(hub.clock()) {
 			testkit.Equal(t, member.Conflict, true)
 		}
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 )
 
 // ward is a sensor, a hub and a gateway in a row.
@@ -84,7 +84,7 @@ func TestALostProducerIsNotUnknown(t *testing.T) {
 	for _, cut := range []bool{false, true} {
 		w.body.cut = cut
 		w.pass(15 * time.Second)
-		testkit.Equal(t, []bool{w.gateway.core.Mesh.HasLost(w.hr), w.gateway.core.Mesh.HasLost(ndn.MustName("/bob"))}, []bool{cut, false})
+		testkit.Equal(t, []bool{w.gateway.core.Mesh.Members.HasLost(w.hr), w.gateway.core.Mesh.Members.HasLost(ndn.MustName("/bob"))}, []bool{cut, false})
 	}
 }
 
@@ -130,7 +130,7 @@ func TestFullDiskRefusesCustodyAndStillForwards(t *testing.T) {
 
 func TestFullDiskDoesNotSilenceItsOwnNode(t *testing.T) {
 	w := newWard(t)
-	w.gateway.config.Alarms = []mesh.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("age(hr) > 30s"))}}
+	w.gateway.config.Alarms = []watchdog.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("age(hr) > 30s"))}}
 	w.startAll()
 	w.pass(5500 * time.Millisecond)
 	w.wrist.drive.full = true
@@ -142,7 +142,7 @@ func TestFullDiskDoesNotSilenceItsOwnNode(t *testing.T) {
 	for _, full := range []bool{true, false} {
 		w.gateway.drive.full = full
 		w.pass(time.Minute)
-		own := w.gateway.core.Mesh.Alarms(w.gateway.clock())[1]
+		own := w.gateway.core.Mesh.Custody.Reports(w.gateway.clock())[1]
 		testkit.Equal(t, []any{own.Event, own.OnDisk, own.State == "delivered"}, []any{"raised", !full, !full})
 	}
 }
@@ -163,14 +163,14 @@ func TestSourceKeepsWhatAFullShareRefuses(t *testing.T) {
 
 func TestGatewayRaisesAnAlarmForASilentWearer(t *testing.T) {
 	w := newWard(t)
-	w.gateway.config.Alarms = []mesh.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("age(hr) > 30s"))}}
+	w.gateway.config.Alarms = []watchdog.Rule{{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule("age(hr) > 30s"))}}
 	w.startAll()
 	var events []string
 	for _, cut := range []bool{false, true, false} {
 		w.body.cut = cut
 		w.pass(5 * time.Minute)
 	}
-	for _, a := range w.gateway.core.Mesh.Alarms(w.gateway.clock()) {
+	for _, a := range w.gateway.core.Mesh.Custody.Reports(w.gateway.clock()) {
 		events = append(events, a.Event)
 	}
 	testkit.Equal(t, events, []string{"raised", "cleared"})
@@ -181,9 +181,9 @@ func TestANodeWarnsOfAMisspeltSignal(t *testing.T) {
 	w := newWard(t, "spo2")
 	w.gateway.log = slog.New(slog.NewTextHandler(&log, nil))
 	for _, rule := range []string{"hr > 1000000", "sp02 < 90"} {
-		w.gateway.config.Alarms = append(w.gateway.config.Alarms, mesh.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
+		w.gateway.config.Alarms = append(w.gateway.config.Alarms, watchdog.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
 	}
-	w.gateway.config.Alarms = append(w.gateway.config.Alarms, mesh.Rule{Prefix: ndn.MustName("/ward"), Rule: must(alarm.ParseRule("hr > 1"))})
+	w.gateway.config.Alarms = append(w.gateway.config.Alarms, watchdog.Rule{Prefix: ndn.MustName("/ward"), Rule: must(alarm.ParseRule("hr > 1"))})
 	w.startAll()
 	w.pass(time.Minute)
 	testkit.Equal(t, strings.Count(log.String(), "may never fire"), 2)
@@ -198,7 +198,7 @@ func TestLowBatteryHandsOverWhatNobodyCollects(t *testing.T) {
 	store := w.hub.core.Forwarder.Store()
 	store.Insert(0, store.Key(d.Name), &d, cs.Arrival{})
 	for _, percent := range []int{50, 10} {
-		w.hub.visit(func(now mono.Time) { w.hub.core.Mesh.SetBattery(now, &percent) })
+		w.hub.visit(func(now mono.Time) { w.hub.core.Mesh.Handover.SetBattery(now, &percent) })
 		w.pass(5 * time.Second)
 		testkit.Equal(t, w.gateway.newest(d.Name) != nil, percent == 10)
 	}

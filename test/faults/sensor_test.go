@@ -5,14 +5,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -50,8 +50,8 @@ func (s *sensor) connect() {
 	s.nextAlarm, s.face = s.next, h.attach(s.answer)
 	s.login(s.face)
 	for _, stream := range s.streams {
-		argument := must(json.Marshal(api.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch}))
-		name := ndn.MustName(api.Prefix).Append(ndn.Generic(api.VerbAnnounce), ndn.Generic(string(argument)))
+		argument := must(json.Marshal(nodecall.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch}))
+		name := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(argument)))
 		h.send(s.face, ndn.Header{}, (&ndn.Interest{Name: name, CanBePrefix: true, MustBeFresh: true}).Append(nil))
 		must(0, h.core.Forwarder.AddRoute(h.clock(), stream, fw.Route{Face: s.face.ID(), Expiry: mono.Never}))
 	}
@@ -121,7 +121,7 @@ func (s *sensor) offer() {
 	h := s.host
 	for _, d := range slices.Clone(s.outbox) {
 		h.visit(func(now mono.Time) {
-			h.core.Mesh.TakeAlarm(now, s.sign(&d), cs.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}, func(_ mono.Time, receipt api.Custody) {
+			h.core.Mesh.Custody.Submit(now, ndn.Aged{Wire: s.sign(&d), Origin: ndn.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}}, func(_ mono.Time, receipt alarm.Receipt) {
 				if receipt.State > 0 && receipt.Durable {
 					s.outbox = slices.DeleteFunc(s.outbox, func(other ndn.Data) bool { return other.Name.Equal(d.Name) })
 				}

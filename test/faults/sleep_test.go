@@ -117,7 +117,7 @@ func TestLoadGoesToTheSleeperWithTheMostEnergyLeft(t *testing.T) {
 		winner  int
 	}{{[4]int{100, 50, 60, 60}, 3}, {[4]int{100, 50, 60, 30}, 1}} {
 		for i, h := range w.hosts[1:5] {
-			h.visit(func(now mono.Time) { h.core.Mesh.SetBattery(now, new(turn.charges[i])) })
+			h.visit(func(now mono.Time) { h.core.Mesh.Handover.SetBattery(now, new(turn.charges[i])) })
 		}
 		w.pass(time.Minute)
 		before := w.hosts[turn.winner].relayed()

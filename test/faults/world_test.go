@@ -130,7 +130,7 @@ func (h *host) start() {
 			if e.host == h && h.channel == nil {
 				e.face = must(h.core.Faces.Add(h.clock(), face.Spec{MTU: 1400, Persistency: face.Permanent}, e))
 				if !e.listens {
-					h.core.Mesh.Peer(h.clock(), e.face.ID(), true)
+					h.core.Mesh.Router.Peer(h.clock(), e.face.ID(), true)
 				}
 			}
 		}

@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -47,7 +46,7 @@ func TestAStreamNamedAlarmIsAnInputButAnAlarmIsNot(t *testing.T) {
 	testkit.Check(t, err)
 	raised := ndn.Data{Name: reading.Position{Epoch: 9}.In(ndn.MustName("/bed/alarm")), MetaInfo: alarm.Meta(), Content: content}
 	testkit.Check(t, raised.Parse(raised.Append(nil)))
-	b.observe(b.Now(), &raised, cs.Origin{Born: b.Now()})
+	b.observe(b.Now(), &raised, ndn.Origin{Born: b.Now()})
 	b.pass(time.Second)
 	testkit.Equal(t, b.last().Samples, []reading.Sample{{Value: 2}})
 }

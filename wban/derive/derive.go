@@ -4,11 +4,11 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
 )
 
 // unsent is a reading that has been worked out, and waits for wake.
@@ -19,7 +19,7 @@ type unsent struct {
 
 func (s *stream) start(epoch uint64, previous ndn.Name) {
 	s.publisher = publisher.New(s.name, epoch, previous)
-	s.publisher.History = api.OwnHistory
+	s.publisher.History = registry.OwnHistory
 }
 
 func (s *stream) need(input *stream) {

@@ -3,7 +3,6 @@ package derive
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
@@ -107,7 +106,7 @@ func (e *Engine) add(now mono.Time, name ndn.Name) *stream {
 }
 
 // observe takes Data that has reached the node.
-func (e *Engine) observe(now mono.Time, d *ndn.Data, origin cs.Origin) {
+func (e *Engine) observe(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	name, _ := d.Name.Split()
 	s, known := e.streams.Get(name)
 	if !known || s.rule != nil || s.latest != nil && d.Name.Compare(s.latest.name) < 0 || d.Damaged() {

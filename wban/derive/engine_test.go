@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -50,7 +49,7 @@ func (b *bench) pass(d time.Duration) { b.arm(); b.Pass(d) }
 
 func timeOf(at mono.Time) time.Time { return time.Unix(2e9, 0).UTC().Add(at.Sub(0)) }
 
-func (b *bench) sense(stream string, v float64, origin cs.Origin) {
+func (b *bench) sense(stream string, v float64, origin ndn.Origin) {
 	content, err := (&reading.Reading{Time: timeOf(origin.Born), Samples: []reading.Sample{{Value: v}}}).Encode()
 	testkit.Check(b.t, err)
 	b.seq++
@@ -59,7 +58,7 @@ func (b *bench) sense(stream string, v float64, origin cs.Origin) {
 	b.observe(b.Now(), &d, origin)
 }
 
-func (b *bench) live(stream string, v float64) { b.sense(stream, v, cs.Origin{Born: b.Now()}) }
+func (b *bench) live(stream string, v float64) { b.sense(stream, v, ndn.Origin{Born: b.Now()}) }
 
 func (b *bench) fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.Time)) bool {
 	switch {
@@ -135,7 +134,7 @@ func (b *bench) cause(stream string) string { return b.Why(b.Now(), ndn.MustName
 
 func TestAReadingIsAsOldAsItsOldestInputAtAnyDepth(t *testing.T) {
 	b := newBench(t, "/top=twice + y in u", "/twice=2 * x")
-	b.sense("/x", 1, cs.Origin{AtLeast: true})
+	b.sense("/x", 1, ndn.Origin{AtLeast: true})
 	b.pass(4 * time.Second)
 	b.live("/y", 10)
 	b.pass(time.Second)
@@ -154,7 +153,7 @@ func TestAReadingIsAsOldAsItsOldestInputAtAnyDepth(t *testing.T) {
 	b.pass(time.Second)
 	testkit.Equal(t, b.last().Trail, ndn.Trail{Age: time.Second + gatherTime})
 
-	b.sense("/y", 5, cs.Origin{Born: b.Now(), Stale: true})
+	b.sense("/y", 5, ndn.Origin{Born: b.Now(), Stale: true})
 	b.pass(time.Second)
 	testkit.Equal(t, b.last().Stale, true)
 }

@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
@@ -23,32 +21,31 @@ const (
 	salvageEvery = 5 * time.Second
 )
 
-// Mesh is what derived streams need of other nodes.
-type Mesh interface {
+// Collector is how derived streams get their inputs from other nodes.
+type Collector interface {
 	// CollectInput has an input's readings brought here as they are made.
 	CollectInput(input, derived ndn.Name)
 	// CollectUntil does that for a while, even if the input is on demand.
 	CollectUntil(input ndn.Name, until mono.Time)
-	// Unpace asks an input's producer for every sample.
-	Unpace(now mono.Time, input ndn.Name)
 	// Salvage fetches a stream's newest reading from whichever node holds it.
 	Salvage(now mono.Time, stream ndn.Name, done func(mono.Time))
 }
 
 // framed runs an engine in a node's frame, as its Node.
 type framed struct {
-	frame   *refresh.Node
-	mesh    Mesh
-	engine  *Engine
-	timer   *refresh.Timer
-	keepers nametree.Map[*keeper]
+	frame     *refresh.Node
+	collector Collector
+	askForAll func(now mono.Time, input ndn.Name)
+	engine    *Engine
+	timer     *refresh.Timer
+	keepers   nametree.Map[*keeper]
 
 	reportedAt mono.Time
 }
 
-// Start has a node derive streams.
-func Start(now mono.Time, rules []*Rule, frame *refresh.Node, mesh Mesh) (*Engine, error) {
-	f := &framed{frame: frame, mesh: mesh, reportedAt: mono.Never}
+// Start has a node derive streams. AskForAll asks an input's producer for every sample.
+func Start(now mono.Time, rules []*Rule, frame *refresh.Node, collector Collector, askForAll func(now mono.Time, input ndn.Name)) (*Engine, error) {
+	f := &framed{frame: frame, collector: collector, askForAll: askForAll, reportedAt: mono.Never}
 	var err error
 	if f.engine, err = newEngine(now, rules, max(reading.ClockEpoch(frame.Wall(now)), 1), f); err != nil {
 		return nil, err
@@ -63,7 +60,7 @@ func Start(now mono.Time, rules []*Rule, frame *refresh.Node, mesh Mesh) (*Engin
 	}
 	for _, s := range f.engine.derived {
 		for source := range s.sources() {
-			mesh.CollectInput(source.name, s.name)
+			collector.CollectInput(source.name, s.name)
 		}
 		err := frame.Produce(now, s.name, s.publisher.Next().Epoch, func(now mono.Time, i *ndn.Interest, own bool, from publisher.Asker) {
 			f.engine.ask(now, s, i, own, from)
@@ -108,9 +105,9 @@ func (f *framed) fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.
 
 func (f *framed) count(now mono.Time, stream ndn.Name) { f.keeperOf(stream).kept.CountRequest(now) }
 
-func (f *framed) collect(stream ndn.Name, until mono.Time) { f.mesh.CollectUntil(stream, until) }
+func (f *framed) collect(stream ndn.Name, until mono.Time) { f.collector.CollectUntil(stream, until) }
 
-func (f *framed) unpace(now mono.Time, stream ndn.Name) { f.mesh.Unpace(now, stream) }
+func (f *framed) unpace(now mono.Time, stream ndn.Name) { f.askForAll(now, stream) }
 
 // expend leaves alone a stream that a need applies to, since its own method decides that.
 func (f *framed) expend(stream ndn.Name, from mono.Time) {
@@ -142,7 +139,7 @@ func (k *keeper) OnRequest(now mono.Time) {
 	k.arm()
 }
 
-func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin cs.Origin) {
+func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	k.engine.observe(now, d, origin)
 	k.expend(k.stream.name, mono.Never) // until the next review
 	k.arm()
@@ -172,10 +169,10 @@ func (k *keeper) endFetch(now mono.Time) {
 		return
 	}
 	k.salvageAt = now.Add(salvageEvery)
-	k.mesh.Salvage(now, k.stream.name, finish)
+	k.collector.Salvage(now, k.stream.name, finish)
 }
 
-func (k *keeper) Report(now mono.Time, p *api.Promise) {
+func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	if p.Method != "" {
 		return // it has a need of its own
 	}

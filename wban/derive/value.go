@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -30,7 +29,7 @@ type value struct {
 }
 
 // valueOf reads the last sample of SenML, or a number in plain text.
-func valueOf(d *ndn.Data, origin cs.Origin) (v *value, ok bool) {
+func valueOf(d *ndn.Data, origin ndn.Origin) (v *value, ok bool) {
 	v = &value{
 		name: d.Name.Clone(), born: origin.Born, newest: origin.Born.Add(d.Spread), staleAt: origin.StaleAt(d.Freshness),
 		due: mono.Never, atLeast: origin.AtLeast, periodic: d.Class == ndn.Periodic,

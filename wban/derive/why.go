@@ -4,19 +4,20 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // Why explains a derived stream. It returns nil for any other.
-func (e *Engine) Why(now mono.Time, name ndn.Name) *api.Derived {
+func (e *Engine) Why(now mono.Time, name ndn.Name) *Explanation {
 	top, known := e.streams.Get(name)
 	if !known || top.rule == nil {
 		return nil
 	}
 	_, limits := e.weigh(now)
-	d := &api.Derived{Rule: top.rule.String(), Problem: top.cause(), RefreshBelow: limits.refresh, EvictBelow: limits.evict, Published: top.published}
+	d := &Explanation{Rule: top.rule.String(), Problem: top.cause(), RefreshBelow: limits.refresh, EvictBelow: limits.evict, Published: top.published}
 	var listed []*stream
 	var list func(s *stream, depth int)
 	list = func(s *stream, depth int) {
@@ -48,16 +49,16 @@ func (s *stream) cause() string {
 	return ""
 }
 
-func (s *stream) describe(now mono.Time, depth int) api.Believed {
-	b := api.Believed{
+func (s *stream) describe(now mono.Time, depth int) Believed {
+	b := Believed{
 		Stream: s.name, Depth: depth, Fresh: s.latest.fresh(now), Freshness: s.verdict.freshness, Access: s.verdict.access,
 		Belief: s.verdict.belief, Priority: s.verdict.priority, Action: string(s.verdict.action),
 	}
 	if v := s.latest; v != nil {
 		b.Value, b.Unit = v.sample.Number(), v.unit
-		b.Age, b.AgeExact = new(api.Seconds(now.Sub(v.born))), !v.atLeast
+		b.Age, b.AgeExact = new(units.Seconds(now.Sub(v.born))), !v.atLeast
 		if !v.sample.InRange() {
-			b.Text, b.OutOfRange = v.sample.Text(), (*api.OutOfRange)(v.sample.OutOfRange())
+			b.Text, b.OutOfRange = v.sample.Text(), (*reading.OutOfRange)(v.sample.OutOfRange())
 		}
 	}
 	return b

@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/heap"
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -109,7 +109,7 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 	if err != nil {
 		return nil, err
 	}
-	held, err := admin.Call[api.Alarms](ctx, c, api.VerbAlarms, struct{}{})
+	held, err := client.Call[nodecall.Alarms](ctx, c, nodecall.VerbAlarms, struct{}{})
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +127,7 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 	return cursors, nil
 }
 
-func alarmRow(a api.Alarm) Row {
+func alarmRow(a alarm.Report) Row {
 	row := Row{Time: timeOf(a.Time, a.Age), Value: new(float64(a.Value)), Event: a.Event, Detail: a.Rule}
 	row.Stream, _ = a.Name.Split()
 	row.Position, _ = reading.PositionOf(a.Name)
@@ -159,20 +159,20 @@ func timeOf(stated *time.Time, age float64) time.Time {
 	if stated != nil && !stated.IsZero() {
 		return *stated
 	}
-	return time.Now().Add(-api.Duration(age)).UTC()
+	return time.Now().Add(-units.FromSeconds(age)).UTC()
 }
 
 // fill reads a page. One that reaches past began is the last, or live streams would never end.
 func (cur *cursor) fill(ctx context.Context, c *client.Client, began time.Time) error {
-	var page api.Listing
-	elapsed, err := time.Since(began), admin.ErrNotSoma
-	for try := 0; try < pageTries && errors.Is(err, admin.ErrNotSoma); try++ {
-		page, err = admin.Call[api.Listing](ctx, c, api.VerbHistory, api.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
+	var page nodecall.Listing
+	elapsed, err := time.Since(began), client.ErrNotSoma
+	for try := 0; try < pageTries && errors.Is(err, client.ErrNotSoma); try++ {
+		page, err = client.Call[nodecall.Listing](ctx, c, nodecall.VerbHistory, nodecall.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
 	}
-	if errors.Is(err, admin.ErrNotSoma) {
+	if errors.Is(err, client.ErrNotSoma) {
 		return errors.New("the node has stopped answering")
 	}
-	cur.ended = len(page.Held) == 0 || api.Duration(page.Held[len(page.Held)-1].Age) < elapsed
+	cur.ended = len(page.Held) == 0 || units.FromSeconds(page.Held[len(page.Held)-1].Age) < elapsed
 	for i := 0; i < len(page.Held) && err == nil; i++ {
 		var d ndn.Data
 		if err = d.Parse(page.Held[i].Wire); err == nil {
@@ -182,7 +182,7 @@ func (cur *cursor) fill(ctx context.Context, c *client.Client, began time.Time) 
 	return err
 }
 
-func (cur *cursor) add(d *ndn.Data, held api.Held) {
+func (cur *cursor) add(d *ndn.Data, held nodecall.Packet) {
 	at, _ := reading.PositionOf(d.Name)
 	expected, begun := cur.next, cur.begun
 	if at.Compare(expected) < 0 || at.Next().Seq == 0 {

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
 func TestTextFromTheNetworkIsNoFormula(t *testing.T) {
@@ -55,7 +55,7 @@ func TestNoFormatMakesANumberOfAValueOutOfRange(t *testing.T) {
 }
 
 func TestATimeThatIsOnlyAnEstimateSaysSo(t *testing.T) {
-	raised := alarmRow(api.Alarm{Name: ndn.MustName("/a/alarm/v=1/seq=0"), Rule: "hr > 1", Event: "raised"})
+	raised := alarmRow(alarm.Report{Name: ndn.MustName("/a/alarm/v=1/seq=0"), Rule: "hr > 1", Event: "raised"})
 	testkit.Equal(t, raised.Detail, "hr > 1 (taken at or before this time)")
 	sample := Row{Stream: ndn.MustName("/a/hr"), Value: new(70.0), Detail: "time from age"}
 	testkit.Contains(t, textOf(t, NewSenML, sample), `"note":"time from age"`)

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
@@ -61,13 +60,17 @@ func (s *stream) all() journal.Range {
 	return journal.Range{From: journal.History.Key(s.number), To: journal.History.Key(s.number + 1)}
 }
 
+// Listener hears of changes to an Archive.
+type Listener interface {
+	// OnRecorded hears of each stream whose recorded readings have changed.
+	OnRecorded(now mono.Time, stream ndn.Name)
+	// OnExpired hears that a stream's readings below floor have passed the retention.
+	OnExpired(stream ndn.Name, floor reading.Position)
+}
+
 // Archive has one owner.
 type Archive struct {
-	// OnChange hears of each stream whose readings have changed.
-	OnChange func(mono.Time, ndn.Name)
-	// OnExpire hears that a stream's readings below floor have passed the retention.
-	OnExpire func(stream ndn.Name, floor reading.Position)
-
+	listener Listener
 	follower Follower // nil for none
 	journal  *journal.Journal
 	prefixes nametree.Map[struct{}]
@@ -79,10 +82,9 @@ type Archive struct {
 	sweeping bool // the last sweep is not done
 }
 
-// Open reads the index. What was recorded under other prefixes stays until it expires.
-func Open(now mono.Time, j *journal.Journal, prefixes []ndn.Name, retain time.Duration) (*Archive, error) {
-	a := &Archive{journal: j, sweepAt: mono.Never}
-	a.Configure(now, prefixes, retain)
+// Open reads the index. Call Configure before anything else.
+func Open(now mono.Time, j *journal.Journal, listener Listener) (*Archive, error) {
+	a := &Archive{listener: listener, journal: j, sweepAt: mono.Never}
 	j.BeforeFlush(a.flush)
 	var last *stream
 	return a, journal.Load(j, journal.Recorded.All(), func(k journal.Key, s stream) error {
@@ -98,6 +100,7 @@ func Open(now mono.Time, j *journal.Journal, prefixes []ndn.Name, retain time.Du
 }
 
 // Configure says what to record from now on, and how long to keep all.
+// What was recorded under other prefixes stays until it expires.
 func (a *Archive) Configure(now mono.Time, prefixes []ndn.Name, retain time.Duration) {
 	a.prefixes, a.retain = nametree.Map[struct{}]{}, retain
 	for _, name := range prefixes {
@@ -148,9 +151,20 @@ func (a *Archive) Streams(under ndn.Name) iter.Seq[ndn.Name] {
 	}
 }
 
-// Add records a reading, if its stream is covered and it is not there yet.
-func (a *Archive) Add(now mono.Time, name ndn.Name, at reading.Position, wire []byte, origin cs.Origin) {
-	if !a.Covers(name) || !a.Accepting() || at.Seq == math.MaxUint64 {
+// Has reports whether a name is exactly that of a recorded reading.
+func (a *Archive) Has(name ndn.Name) bool {
+	if a.Empty() {
+		return false
+	}
+	stream, at, ok := reading.Locate(name)
+	spans, _ := a.Spans(stream)
+	return ok && spans.Has(at)
+}
+
+// Record writes a reading to the disk with the journal's next batch, if its stream is covered and it is not there yet.
+func (a *Archive) Record(now mono.Time, d *ndn.Data, origin ndn.Origin) {
+	name, at, ok := reading.Locate(d.Name)
+	if !ok || !a.Covers(name) || !a.Accepting() || at.Seq == math.MaxUint64 || d.Damaged() {
 		return
 	}
 	s, ok := a.streams.Get(name)
@@ -169,7 +183,7 @@ func (a *Archive) Add(now mono.Time, name ndn.Name, at reading.Position, wire []
 		a.expire(now, s, at)
 		return
 	}
-	a.journal.Put(now, s.key(at), journal.Encode(cs.Save(a.journal, wire, origin)))
+	a.journal.Put(now, s.key(at), journal.Encode(a.journal.Pack(ndn.Aged{Wire: d.Wire, Origin: origin})))
 	if newest, ok := s.Spans.Newest(); !ok || at.Compare(newest) > 0 {
 		m := mark{Epoch: at.Epoch, Seq: at.Seq, Born: a.journal.Stamp(origin.Born)}
 		if n := len(s.Marks); n > 1 && m.Born.At.Sub(s.Marks[n-2].Born.At) < a.retain/marksPerRetention {
@@ -188,7 +202,7 @@ func (a *Archive) touch(now mono.Time, s *stream) {
 		a.changed = append(a.changed, s)
 	}
 	a.journal.Touch(now)
-	a.OnChange(now, s.Name)
+	a.listener.OnRecorded(now, s.Name)
 	if a.follower != nil {
 		a.follower.StreamChanged(s.number, s.Name)
 	}
@@ -209,22 +223,16 @@ func (a *Archive) flush(now mono.Time) {
 	a.changed = nil
 }
 
-// Kept is a reading that has been read back.
-type Kept struct {
-	Wire   []byte
-	Origin cs.Origin
-}
-
-func (a *Archive) decode(r journal.Record) (Kept, error) {
-	saved, err := journal.Decode[cs.Saved](r)
-	return Kept{saved.Wire, saved.Origin(a.journal)}, err
+func (a *Archive) decode(r journal.Record) (ndn.Aged, error) {
+	saved, err := journal.Decode[journal.Packet](r)
+	return a.journal.Unpack(saved), err
 }
 
 // Get reads one reading. Its Wire is nil if it cannot be had.
-func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, Kept)) {
+func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
 	s, ok := a.streams.Get(name)
 	if !ok {
-		done(now, Kept{})
+		done(now, ndn.Aged{})
 		return
 	}
 	a.journal.Get(now, s.key(at), func(now mono.Time, r journal.Record) {
@@ -234,14 +242,14 @@ func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done fu
 }
 
 // Read reads a stream's readings from a position on, until it has maxBytes.
-func (a *Archive) Read(now mono.Time, name ndn.Name, from reading.Position, maxBytes int, done func(mono.Time, []Kept, error)) {
+func (a *Archive) Read(now mono.Time, name ndn.Name, from reading.Position, maxBytes int, done func(mono.Time, []ndn.Aged, error)) {
 	s, ok := a.streams.Get(name)
 	if !ok {
 		done(now, nil, nil)
 		return
 	}
 	a.journal.Scan(now, journal.Range{From: s.key(from), To: s.all().To}, maxBytes, func(now mono.Time, records []journal.Record, err error) {
-		page := make([]Kept, len(records))
+		page := make([]ndn.Aged, len(records))
 		for i := 0; i < len(records) && err == nil; i++ {
 			page[i], err = a.decode(records[i])
 		}

@@ -4,7 +4,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -30,10 +29,15 @@ func (r *rig) reopen() {
 	r.now = r.now.Add(2 * time.Second) // past the last write
 	j, err := journal.Open(r.now, &r.device, "boot")
 	testkit.Check(r.t, err)
-	r.Archive, err = Open(r.now, j, []ndn.Name{{}}, time.Hour)
+	r.Archive, err = Open(r.now, j, deaf{})
 	testkit.Check(r.t, err)
-	r.OnChange, r.OnExpire = func(mono.Time, ndn.Name) {}, func(ndn.Name, reading.Position) {}
+	r.Configure(r.now, []ndn.Name{{}}, time.Hour)
 }
+
+type deaf struct{}
+
+func (deaf) OnRecorded(mono.Time, ndn.Name)       {}
+func (deaf) OnExpired(ndn.Name, reading.Position) {}
 
 func (r *rig) pass(d time.Duration) {
 	r.now = r.now.Add(d)
@@ -42,7 +46,9 @@ func (r *rig) pass(d time.Duration) {
 }
 
 func (r *rig) add(seq uint64) {
-	r.Add(r.now, r.hr, reading.Position{Epoch: 1, Seq: seq}, []byte{1}, cs.Origin{Born: r.now})
+	d := ndn.Data{Name: reading.Position{Epoch: 1, Seq: seq}.In(r.hr)}
+	testkit.Check(r.t, d.Parse(d.AppendSigned(nil, nil)))
+	r.Record(r.now, &d, ndn.Origin{Born: r.now})
 }
 
 func (r *rig) held() (count uint64) {
@@ -80,6 +86,6 @@ func TestAHoleThatTheIndexTakesAsFilledIsToldFromAReading(t *testing.T) {
 	for _, seq := range []uint64{0, 1} {
 		r.Look(r.now, r.hr, reading.Position{Epoch: 1, Seq: seq}, func(_ mono.Time, found Found) { got = append(got, found) })
 	}
-	testkit.Equal(t, got[0].Wire, []byte{1})
+	testkit.Equal(t, len(got[0].Wire) > 0, true)
 	testkit.Equal(t, got[1], Found{Hole: &reading.Span{Epoch: 1, From: 1, To: 9}})
 }

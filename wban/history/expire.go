@@ -22,7 +22,7 @@ func (a *Archive) expire(now mono.Time, s *stream, last reading.Position) {
 	s.Floor = [2]uint64{floor.Epoch, floor.Seq}
 	s.Spans = s.Spans.From(floor)
 	s.Marks = slices.DeleteFunc(s.Marks, func(m mark) bool { return reading.Position{Epoch: m.Epoch, Seq: m.Seq}.Compare(floor) < 0 })
-	a.OnExpire(s.Name, floor)
+	a.listener.OnExpired(s.Name, floor)
 	a.touch(now, s)
 }
 

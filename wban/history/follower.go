@@ -31,7 +31,7 @@ func (a *Archive) Follow(f Follower) {
 
 // Found is what the disk has at a position. It is zero if the disk cannot be read at present.
 type Found struct {
-	Kept
+	ndn.Aged
 	// Hole, if not nil, is a run of readings from that position on, which the index claims and
 	// the disk lacks. A stream has such holes once it has had maxSpans.
 	Hole *reading.Span
@@ -39,10 +39,10 @@ type Found struct {
 
 // Look is Get for a reader who must tell a reading that will never be there from one that it should ask for again.
 func (a *Archive) Look(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, Found)) {
-	a.Get(now, name, at, func(now mono.Time, kept Kept) {
+	a.Get(now, name, at, func(now mono.Time, kept ndn.Aged) {
 		s, recorded := a.streams.Get(name)
 		if kept.Wire != nil || !recorded {
-			done(now, Found{Kept: kept})
+			done(now, Found{Aged: kept})
 			return
 		}
 		restOfEpoch := journal.Range{From: s.key(at), To: s.key(reading.Position{Epoch: at.Epoch + 1})}

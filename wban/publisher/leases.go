@@ -14,7 +14,7 @@ import (
 	"github.com/soma-ndn/soma/wban/source"
 )
 
-type lease struct {
+type heldLease struct {
 	holder string // empty for the sensor's own need
 	terms  lease.Terms
 	expiry mono.Time
@@ -29,7 +29,7 @@ func (p *Pacer) Lease(now mono.Time, name ndn.Name, signer ndn.Signer) []byte {
 	if err == nil && l.Term > 0 {
 		answer.Nearest, err = p.vet(l.Terms)
 	}
-	others := slices.DeleteFunc(slices.Clone(p.leases), func(held lease) bool { return held.holder == string(l.Holder) })
+	others := slices.DeleteFunc(slices.Clone(p.leases), func(held heldLease) bool { return held.holder == string(l.Holder) })
 	switch {
 	case err != nil:
 		answer.Refusal = err.Error()
@@ -38,7 +38,7 @@ func (p *Pacer) Lease(now mono.Time, name ndn.Name, signer ndn.Signer) []byte {
 	default:
 		answer.Term = min(l.Term, lease.MaxTerm)
 		p.leases = others
-		p.leases = append(p.leases, lease{string(l.Holder), l.Terms, now.Add(answer.Term)})
+		p.leases = append(p.leases, heldLease{string(l.Holder), l.Terms, now.Add(answer.Term)})
 		p.settle(now)
 	}
 	if answer.Kept, answer.Achieved = p.terms, p.achieved; p.terms.Period > 0 {
@@ -100,7 +100,7 @@ func usualSpelling(unit string) string {
 
 // strictest returns terms that keep every lease. Beside a tolerance, a period bounds the
 // time between updates, and window how long they are fresh.
-func strictest(leases []lease) (t lease.Terms, window time.Duration) {
+func strictest(leases []heldLease) (t lease.Terms, window time.Duration) {
 	for _, l := range leases {
 		switch asked := l.terms; {
 		case asked == lease.Terms{}:

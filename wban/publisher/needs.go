@@ -82,6 +82,6 @@ func (needs Needs) Pacer(signal source.Signal, style Style) (*Pacer, error) {
 	if err != nil {
 		return p, fmt.Errorf("the need of %s: %w", signal.Name, err)
 	}
-	p.leases = []lease{{terms: terms, expiry: mono.Never}}
+	p.leases = []heldLease{{terms: terms, expiry: mono.Never}}
 	return p, nil
 }

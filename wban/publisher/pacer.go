@@ -22,7 +22,7 @@ type Pacer struct {
 	style  Style
 	period time.Duration // between samples, in the source's time; 0 until it is known
 
-	leases    []lease
+	leases    []heldLease
 	terms     lease.Terms   // the strictest of them
 	window    time.Duration // their shortest, if any has one
 	scheduler *drift.Scheduler
@@ -160,7 +160,7 @@ func (p *Pacer) Release() (d Draft, publish bool) {
 
 // settle drops the leases that have run out, and puts the strictest of the rest in force.
 func (p *Pacer) settle(now mono.Time) {
-	p.leases = slices.DeleteFunc(p.leases, func(l lease) bool { return l.expiry <= now })
+	p.leases = slices.DeleteFunc(p.leases, func(l heldLease) bool { return l.expiry <= now })
 	was := p.terms
 	if p.terms, p.window = strictest(p.leases); p.terms == was {
 		return

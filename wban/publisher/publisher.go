@@ -8,10 +8,10 @@ import (
 	"sort"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
 )
 
 const (
@@ -61,7 +61,7 @@ type Publisher struct {
 
 // New starts a stream at an epoch. Previous is for its first reading's MetaInfo, and may be empty.
 func New(stream ndn.Name, epoch uint64, previous ndn.Name) *Publisher {
-	return &Publisher{History: api.ShimHistory, stream: stream, next: reading.Position{Epoch: epoch}, previous: previous}
+	return &Publisher{History: registry.ShimHistory, stream: stream, next: reading.Position{Epoch: epoch}, previous: previous}
 }
 
 // Next is the position of the reading to come.
@@ -79,9 +79,9 @@ func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []by
 	}
 	p.next = p.next.Next()
 	k := kept{d.Name, d.Wire, born, born.Add(d.Freshness), p.AtLeast}
-	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+api.ShimOverhead
+	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+registry.ReadingOverhead
 	for p.bytes > p.History {
-		p.bytes -= len(p.history[0].wire) + api.ShimOverhead
+		p.bytes -= len(p.history[0].wire) + registry.ReadingOverhead
 		p.history[0], p.history = kept{}, p.history[1:]
 	}
 	p.waiting = slices.DeleteFunc(p.waiting, func(w waiter) bool {

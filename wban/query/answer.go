@@ -10,7 +10,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -38,8 +37,8 @@ type Answer struct {
 	// OutOfRange is there if the value is beyond its meter's range.
 	OutOfRange *reading.OutOfRange `json:"out_of_range,omitempty"`
 	// Samples are a block's values, and Offsets their seconds from Time. A sample that is out
-	// of range is nil, and SamplesOutOfRange describes it under its index.
-	Samples           []*float64                  `json:"samples,omitempty"`
+	// of range is infinite, or null in JSON, and SamplesOutOfRange describes it under its index.
+	Samples           reading.Numbers             `json:"samples,omitempty"`
 	SamplesOutOfRange map[int]*reading.OutOfRange `json:"samples_out_of_range,omitempty"`
 	Offsets           []float64                   `json:"offsets_s,omitempty"`
 	// Text is a value that is out of range, such as "Low" or "<40", or else content that
@@ -49,7 +48,7 @@ type Answer struct {
 
 // Describe reads what it can of any producer's parsed Data, whose age is known.
 func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
-	a := Answer{Name: d.Name, Age: api.Seconds(age), AgeExact: exact, Fresh: fresh}
+	a := Answer{Name: d.Name, Age: units.Seconds(age), AgeExact: exact, Fresh: fresh}
 	for c := range d.Name.Components() {
 		if n, ok := c.Number(ndn.TypeVersion); ok && a.Epoch == nil {
 			a.Epoch = &n
@@ -81,8 +80,8 @@ func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
 
 func (a *Answer) setBlock(samples []reading.Sample) {
 	for i, s := range samples {
-		a.Samples = append(a.Samples, s.Number())
-		a.Offsets = append(a.Offsets, api.Seconds(s.Offset))
+		a.Samples = append(a.Samples, s.Value)
+		a.Offsets = append(a.Offsets, units.Seconds(s.Offset))
 		if s.InRange() {
 			continue
 		}
@@ -126,4 +125,4 @@ func (a Answer) Quantity() string {
 }
 
 // AgeText writes the age for people.
-func (a Answer) AgeText() string { return units.TrueAge(api.Duration(a.Age), a.AgeExact) }
+func (a Answer) AgeText() string { return units.TrueAge(units.FromSeconds(a.Age), a.AgeExact) }

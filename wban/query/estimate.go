@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -34,7 +33,7 @@ func estimate(r reading.Reading, age time.Duration) *Estimate {
 	// Digits far below the tolerance would pass for precision.
 	digits := max(2-int(math.Floor(math.Log10(f.Tolerance))), 0)
 	value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'f', digits, 64), 64)
-	return &Estimate{value, f.Drift, f.Tolerance, f.Confidence, api.Seconds(r.Next - age)}
+	return &Estimate{value, f.Drift, f.Tolerance, f.Confidence, units.Seconds(r.Next - age)}
 }
 
 // EstimateText writes the estimate for people. It is empty if there is none.
@@ -44,5 +43,5 @@ func (a Answer) EstimateText() string {
 		return ""
 	}
 	quantity := strings.TrimSpace(fmt.Sprintf("%v ± %v %s", e.Value, e.Tolerance, units.Printable(a.Unit)))
-	return fmt.Sprintf("estimate: %s, %.4g%% of the time, for %s more", quantity, 100*e.Confidence, units.Age(api.Duration(e.Valid)))
+	return fmt.Sprintf("estimate: %s, %.4g%% of the time, for %s more", quantity, 100*e.Confidence, units.Age(units.FromSeconds(e.Valid)))
 }

@@ -6,10 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -120,6 +119,18 @@ func insist(ctx context.Context, express func(context.Context) (*client.Reply, e
 
 func isNoRoute(err error) bool { return errors.Is(err, client.Nack{Reason: ndn.NackNoRoute}) }
 
+// diagnosis is the part of a node's answer to "why" that says why there is no route.
+type diagnosis struct {
+	Heard    bool `json:"heard"`
+	NextHops []struct {
+		Remote string `json:"remote"`
+		Barred string `json:"barred"`
+	} `json:"next_hops"`
+	Derived *struct {
+		Problem string `json:"problem"`
+	} `json:"derived"`
+}
+
 // explain tells a stream that cannot be reached from one that nobody knows.
 func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) error {
 	_, refused := errors.AsType[client.Nack](err)
@@ -133,7 +144,7 @@ func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, secondLook)
 	defer cancel()
-	why, _ := admin.Call[api.Why](ctx, c, api.VerbWhy, api.NameRequest{Name: stream}) // only soma can say more
+	why, _ := client.Call[diagnosis](ctx, c, nodecall.VerbWhy, nodecall.NameRequest{Name: stream}) // only soma can say more
 	if why.Derived != nil && why.Derived.Problem != "" {
 		return fmt.Errorf("%s: %w: it cannot be worked out: %s", stream, ErrUnreachable, why.Derived.Problem)
 	}

@@ -4,10 +4,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -28,7 +27,7 @@ type holders []holder
 func findHolders(ctx context.Context, c *client.Client, stream ndn.Name) (found holders) {
 	ctx, cancel := context.WithTimeout(ctx, holdersTimeout)
 	defer cancel()
-	answer, _ := admin.Call[api.Holders](ctx, c, api.VerbHolders, api.NameRequest{Name: stream})
+	answer, _ := client.Call[nodecall.Holders](ctx, c, nodecall.VerbHolders, nodecall.NameRequest{Name: stream})
 	for _, h := range answer.Holders {
 		one := holder{node: h.Node, hint: ndn.NewHint(h.Hint), reachable: h.Reachable}
 		for _, span := range h.Spans {

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 // Listed is a stream that a node knows.
@@ -25,8 +25,8 @@ type Listed struct {
 func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, error) {
 	streams := []Listed{}
 	var live, recorded []ndn.Name
-	for request := (api.ListRequest{Prefix: prefix}); ; {
-		page, err := admin.Call[api.Listing](ctx, c, api.VerbList, request)
+	for request := (nodecall.ListRequest{Prefix: prefix}); ; {
+		page, err := client.Call[nodecall.Listing](ctx, c, nodecall.VerbList, request)
 		if err != nil {
 			return nil, err
 		}
@@ -36,7 +36,7 @@ func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, err
 			if err := d.Parse(held.Wire); err != nil {
 				return nil, fmt.Errorf("the node listed a malformed packet: %w", err)
 			}
-			a := Describe(&d, api.Duration(held.Age), held.AgeExact, held.Fresh)
+			a := Describe(&d, units.FromSeconds(held.Age), held.AgeExact, held.Fresh)
 			streams = append(streams, Listed{Stream: a.Stream(), Answer: &a})
 		}
 		if request.After = page.Next; len(page.Next) == 0 {

@@ -47,6 +47,13 @@ func PositionOf(name ndn.Name) (p Position, ok bool) {
 	return Position{epoch, seq}, hasEpoch && hasSeq
 }
 
+// Locate splits a name that is exactly a numbered reading's, with nothing after its position.
+func Locate(name ndn.Name) (stream ndn.Name, at Position, ok bool) {
+	stream, _ = name.Split()
+	at, ok = PositionOf(name)
+	return stream, at, ok && name[len(stream):].Len() == 2
+}
+
 // Reading is one measurement, or a block of a waveform.
 type Reading struct {
 	Signal, Unit string

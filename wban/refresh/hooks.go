@@ -44,7 +44,7 @@ func (h hooks) OnFetch(now mono.Time, stream ndn.Name, f fw.Fetch) {
 	}
 }
 
-func (h hooks) OnData(now mono.Time, d *ndn.Data, origin cs.Origin) {
+func (h hooks) OnData(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	if stream, reading := d.Name.Split(); !wellknown.IsAlarm(stream) {
 		if s, _ := h.adopt(now, stream); s != nil && reading.Compare(s.newest) >= 0 && !d.Damaged() {
 			s.onReading(now, reading, d, origin)

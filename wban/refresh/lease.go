@@ -32,8 +32,8 @@ type Lease struct {
 	OnAnswer func(now mono.Time, a lease.Answer)
 }
 
-// lease is a Lease that is being renewed.
-type lease struct {
+// leaseState is a Lease that is being renewed.
+type leaseState struct {
 	Lease
 	timer     *Timer
 	asked     ndn.Name // of the one that awaits its answer
@@ -120,10 +120,10 @@ func (s *Stream) onLeaseAnswer(now mono.Time, content []byte) {
 }
 
 // lost reports whether a sensor that took leases has stopped answering, as it does behind a cut.
-func (l *lease) lost() bool { return l.answered && l.refusal == "" && l.failures > silentAfter }
+func (l *leaseState) lost() bool { return l.answered && l.refusal == "" && l.failures > silentAfter }
 
 // problem says why the lease is not in force, unless it is or may yet be.
-func (l *lease) problem(now mono.Time) string {
+func (l *leaseState) problem(now mono.Time) string {
 	if l.refusal == "" && (l.failures > silentAfter || l.failures == silentAfter && now.Sub(l.askedAt) >= fetchLifetime) {
 		return "its producer does not answer leases: it is out of reach, or is not soma's, and so cannot be told when to publish"
 	}

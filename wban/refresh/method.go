@@ -9,7 +9,6 @@ package refresh
 import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -30,7 +29,7 @@ type Keeper interface {
 	// OnFetch hears how asking upstream has ended, whether for a request or for Stream.Fetch.
 	OnFetch(now mono.Time, f fw.Fetch)
 	// OnReading hears of the newest reading each time that it comes, after the store has had its offer.
-	OnReading(now mono.Time, d *ndn.Data, origin cs.Origin)
+	OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin)
 
 	// Serves reports whether a stored copy may answer without a look upstream.
 	Serves(now mono.Time, stored *cs.Entry) bool
@@ -38,7 +37,7 @@ type Keeper interface {
 	Admits(now mono.Time) bool
 
 	// Report adds the method's part to what the frame has filled in.
-	Report(now mono.Time, p *api.Promise)
+	Report(now mono.Time, p *Promise)
 	// Close hears that the stream has been forgotten, to make room. Its timers have stopped.
 	Close()
 }
@@ -56,7 +55,7 @@ func (Passive) OnOutcome(mono.Time, fw.Outcome) {}
 func (Passive) OnFetch(mono.Time, fw.Fetch) {}
 
 // OnReading implements Keeper.
-func (Passive) OnReading(mono.Time, *ndn.Data, cs.Origin) {}
+func (Passive) OnReading(mono.Time, *ndn.Data, ndn.Origin) {}
 
 // Serves implements Keeper.
 func (Passive) Serves(mono.Time, *cs.Entry) bool { return true }
@@ -65,7 +64,7 @@ func (Passive) Serves(mono.Time, *cs.Entry) bool { return true }
 func (Passive) Admits(mono.Time) bool { return true }
 
 // Report implements Keeper.
-func (Passive) Report(mono.Time, *api.Promise) {}
+func (Passive) Report(mono.Time, *Promise) {}
 
 // Close implements Keeper.
 func (Passive) Close() {}

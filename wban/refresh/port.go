@@ -5,14 +5,11 @@ import (
 	"encoding/binary"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
-
-// FaceID is the frame's, beside management's 1 and the mesh's 2.
-const FaceID = api.OwnFace
 
 // port is the frame's face on its forwarder. Packets wait, either way, until Serve.
 type port struct {
@@ -24,7 +21,7 @@ type port struct {
 }
 
 func (n *Node) openPort(now mono.Time) {
-	n.port = port{face: fw.Face{ID: FaceID, Local: true, Application: true, Output: hooks{n}}, since: now, leases: map[string]*Stream{}}
+	n.port = port{face: fw.Face{ID: wellknown.RefreshFace, Local: true, Application: true, Output: hooks{n}}, since: now, leases: map[string]*Stream{}}
 	n.Forwarder.AddFace(&n.port.face)
 }
 
@@ -55,7 +52,7 @@ func (n *Node) receive(now mono.Time, p *ndn.Packet) {
 		if _, producer, ok := n.port.producers.Longest(p.Interest.Name); ok {
 			producer(now, &p.Interest, p.Header.Collect, asker{n, &p.Interest, now})
 		}
-	case p.Kind == ndn.KindData && p.Data.ContentType == api.ContentReply:
+	case p.Kind == ndn.KindData && p.Data.ContentType == ndn.ContentReply:
 		if s := n.port.leases[string(p.Data.Name)]; s != nil {
 			s.onLeaseAnswer(now, p.Data.Content)
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/publisher"
 )
 
@@ -20,8 +21,8 @@ type Producer func(now mono.Time, i *ndn.Interest, own bool, from publisher.Aske
 // Produce gives a stream a route that other nodes learn. To them it is a sensor's on this node.
 func (n *Node) Produce(now mono.Time, stream ndn.Name, epoch uint64, p Producer) error {
 	n.port.producers.Set(stream, p)
-	_, _, err := n.Registry.Claim(stream, FaceID, owner, epoch)
-	if err = errors.Join(err, n.Forwarder.AddRoute(now, stream, fw.Route{Face: FaceID, Expiry: mono.Never})); err != nil {
+	_, _, err := n.Registry.Claim(stream, wellknown.RefreshFace, owner, epoch)
+	if err = errors.Join(err, n.Forwarder.AddRoute(now, stream, fw.Route{Face: wellknown.RefreshFace, Expiry: mono.Never})); err != nil {
 		return fmt.Errorf("producing %s: %w", stream, err)
 	}
 	return nil

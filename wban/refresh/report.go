@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
@@ -32,12 +32,12 @@ func (t *tally) add(o fw.Outcome) {
 }
 
 func (t *tally) mean(sum float64) float64 {
-	return api.Seconds(time.Duration(sum / float64(max(t.requests-t.failed, 1)) * float64(time.Second)))
+	return units.Seconds(time.Duration(sum / float64(max(t.requests-t.failed, 1)) * float64(time.Second)))
 }
 
-func (s *Stream) report(now mono.Time) api.Promise {
+func (s *Stream) report(now mono.Time) Promise {
 	t := &s.tally
-	p := api.Promise{
+	p := Promise{
 		Stream: s.Name, Method: string(s.Need.Method), Need: s.Need.String(), Problem: s.lease.problem(now),
 		Requests: t.requests, Hits: t.hits, Stale: t.stale, Failed: t.failed, MeanAge: t.mean(t.age), MeanWait: t.mean(t.wait),
 		Refreshes: t.refreshes, Leases: t.leases, OverBudget: t.overBudget,
@@ -52,7 +52,7 @@ func (s *Stream) report(now mono.Time) api.Promise {
 }
 
 // Promise reports on one stream. It is nil unless a need or a method applies to it.
-func (n *Node) Promise(now mono.Time, stream ndn.Name) *api.Promise {
+func (n *Node) Promise(now mono.Time, stream ndn.Name) *Promise {
 	if s, known := n.streams.Get(stream); known {
 		return new(s.report(now))
 	}
@@ -60,7 +60,7 @@ func (n *Node) Promise(now mono.Time, stream ndn.Name) *api.Promise {
 	if !needed || wellknown.IsAlarm(stream) {
 		return nil
 	}
-	p := api.Promise{Stream: stream, Method: string(st.need.Method), Need: st.need.String(), Problem: "no reading of it has come to this node"}
+	p := Promise{Stream: stream, Method: string(st.need.Method), Need: st.need.String(), Problem: "no reading of it has come to this node"}
 	for range n.streams.Under(stream) {
 		return nil // it is a prefix of streams
 	}
@@ -71,7 +71,7 @@ func (n *Node) Promise(now mono.Time, stream ndn.Name) *api.Promise {
 }
 
 // Promises reports on every stream in name order, and then on the needs that no stream has met.
-func (n *Node) Promises(now mono.Time) (all []api.Promise) {
+func (n *Node) Promises(now mono.Time) (all []Promise) {
 	for _, s := range n.streams.All() {
 		all = append(all, s.report(now))
 	}

@@ -28,7 +28,7 @@ type Stream struct {
 	newest       ndn.Name  // of the readings that have come
 	usedAt       mono.Time // of the last request or reading
 	expendableAt mono.Time
-	lease        lease
+	lease        leaseState
 	tally        tally
 }
 
@@ -84,7 +84,7 @@ func (s *Stream) onRequest(now mono.Time) {
 	}
 }
 
-func (s *Stream) onReading(now mono.Time, name ndn.Name, d *ndn.Data, origin cs.Origin) {
+func (s *Stream) onReading(now mono.Time, name ndn.Name, d *ndn.Data, origin ndn.Origin) {
 	before, had := reading.PositionOf(s.newest)
 	if at, _ := reading.PositionOf(name); had && at.Epoch != before.Epoch {
 		s.renewLease(now) // the sensor has started again, and knows of none

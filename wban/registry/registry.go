@@ -19,6 +19,16 @@ const (
 	maxOwner   = 64   // bytes
 )
 
+// A producer keeps its latest readings, and counts ReadingOverhead bytes for each beside its packet.
+// From these figures a node knows which readings it may advertise for a producer.
+const (
+	// ShimHistory is the bytes that a shim keeps of each stream.
+	ShimHistory = 2 << 20
+	// OwnHistory is the bytes that a node keeps of a stream that it derives.
+	OwnHistory      = 64 << 10
+	ReadingOverhead = 128
+)
+
 type record struct {
 	weight int
 	face   uint64 // 0 once the producer has gone

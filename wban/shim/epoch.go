@@ -6,8 +6,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -19,7 +19,7 @@ type past struct {
 }
 
 // learn adds what the node knows.
-func (p *past) learn(standing api.Standing) {
+func (p *past) learn(standing nodecall.Claim) {
 	if standing.RivalEpoch != nil {
 		p.epoch = max(p.epoch, *standing.RivalEpoch)
 	}

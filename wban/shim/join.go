@@ -6,10 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 // joinAgain is how soon a new stream that the node has refused is tried again.
@@ -154,14 +153,14 @@ func (s *shim) claim(ctx context.Context, st *stream) (err error) {
 }
 
 // announce tells the node of a stream. Another forwarder keeps no such claims, which is no error.
-func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (api.Standing, error) {
+func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (nodecall.Claim, error) {
 	if s.isForeign() {
-		return api.Standing{}, nil
+		return nodecall.Claim{}, nil
 	}
-	claim := api.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
-	standing, err := admin.Call[api.Standing](ctx, s.client, api.VerbAnnounce, claim)
+	claim := nodecall.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
+	standing, err := client.Call[nodecall.Claim](ctx, s.client, nodecall.VerbAnnounce, claim)
 	switch {
-	case errors.Is(err, admin.ErrNotSoma):
+	case errors.Is(err, client.ErrNotSoma):
 		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")
 		s.setForeign(true)
 		return standing, nil

@@ -8,11 +8,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 const (
@@ -161,13 +162,13 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			if skip {
 				continue
 			}
-			held := api.Held{Wire: a.Wire, Age: api.Seconds(s.client.Now().Sub(a.Born) + time.Microsecond), AgeExact: !a.AtLeast}
-			custody, err := admin.Call[api.Custody](ctx, s.client, api.VerbAlarm, held)
+			held := nodecall.Packet{Wire: a.Wire, Age: units.Seconds(s.client.Now().Sub(a.Born) + time.Microsecond), AgeExact: !a.AtLeast}
+			custody, err := client.Call[alarm.Receipt](ctx, s.client, nodecall.VerbAlarm, held)
 			if err == nil && custody.State == 0 {
 				s.signAgain(a)
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))
 			}
-			if errors.Is(err, admin.ErrNotSoma) && !s.isForeign() {
+			if errors.Is(err, client.ErrNotSoma) && !s.isForeign() {
 				return "the node has yet to answer"
 			}
 			if err != nil {
@@ -196,7 +197,7 @@ func (s *shim) signAgain(a *outgoing) {
 	}
 }
 
-func (s *shim) settle(a *outgoing, custody api.Custody) (delivered bool) {
+func (s *shim) settle(a *outgoing, custody alarm.Receipt) (delivered bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	a.taken = true

@@ -3,13 +3,13 @@ package shim
 import (
 	"fmt"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/refresh/lease"
+	"github.com/soma-ndn/soma/wban/registry"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -48,7 +48,7 @@ type draft struct {
 	content []byte
 }
 
-func (d draft) size() int { return len(d.content) + api.ShimOverhead }
+func (d draft) size() int { return len(d.content) + registry.ReadingOverhead }
 
 func encode(d publisher.Draft, inexact bool) (draft, error) {
 	content, err := d.Reading.Encode()
@@ -107,7 +107,7 @@ func (s *shim) emitUpToNewest(st *stream) error {
 func (st *stream) keepEarly(d draft) {
 	st.early = append(st.early, d)
 	st.earlyBytes += d.size()
-	for st.earlyBytes > api.ShimHistory {
+	for st.earlyBytes > registry.ShimHistory {
 		st.earlyBytes -= st.early[0].size()
 		st.early = st.early[1:]
 	}

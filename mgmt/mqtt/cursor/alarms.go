@@ -4,7 +4,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
 )
 
 // source is the progress of one stream of alarms on the present connection.
@@ -17,8 +17,8 @@ type source struct {
 // nextAlarms gives the sources equal shares, so that one with many old alarms holds up no other.
 func (c *Cursor) nextAlarms(now mono.Time, limit int) (batch []Item) {
 	var streams []ndn.Name
-	due := map[string][]mesh.HeldAlarm{}
-	for a := range c.outlet.Alarms() {
+	due := map[string][]*custody.Alarm{}
+	for _, a := range c.custody.All() {
 		if a.State <= c.ledger.alarm(a.Serial) {
 			continue
 		}
@@ -53,9 +53,10 @@ func (c *Cursor) source(stream ndn.Name) *source {
 	return s
 }
 
-func (c *Cursor) handOutAlarm(now mono.Time, stream ndn.Name, a mesh.HeldAlarm) Item {
+func (c *Cursor) handOutAlarm(now mono.Time, stream ndn.Name, a *custody.Alarm) Item {
 	s := c.source(stream)
-	s.handedOut[a.Serial] = a.State
+	state := a.State // The alarm may have moved on by the time that the broker answers.
+	s.handedOut[a.Serial] = state
 	settle := func(now mono.Time, outcome Outcome) {
 		// Once an alarm is refused, those behind it go again too, even if the broker takes them.
 		// Otherwise a subscriber would hear "raised" after the "cleared" that ended it.
@@ -65,20 +66,20 @@ func (c *Cursor) handOutAlarm(now mono.Time, stream ndn.Name, a mesh.HeldAlarm) 
 		switch outcome {
 		case Taken:
 			s.probing = false
-			c.ledger.markAlarm(now, a.Serial, a.State)
+			c.ledger.markAlarm(now, a.Serial, state)
 		case Refused:
 			c.sources[string(stream)] = &source{attempt: afterRefusal(now), handedOut: map[uint64]alarm.State{}}
 		case TooLarge:
 			s.tooLarge++
 		}
 	}
-	return Item{Stream: stream, Alarm: new(c.outlet.Describe(now, a)), Settle: settle}
+	return Item{Stream: stream, Alarm: new(c.custody.Report(now, a)), Settle: settle}
 }
 
-// HasPassedOn implements mesh.Sink, for the present broker.
+// HasPassedOn implements custody.Follower, for the present broker.
 func (c *Cursor) HasPassedOn(serial uint64) bool { return c.ledger.alarm(serial) > 0 }
 
-// AlarmRemoved implements mesh.Sink.
+// AlarmRemoved implements custody.Follower.
 func (c *Cursor) AlarmRemoved(serial uint64) {
 	c.ledger.forgetAlarm(serial)
 	for name, s := range c.sources {

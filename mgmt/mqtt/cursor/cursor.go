@@ -5,27 +5,34 @@
 package cursor
 
 import (
-	"iter"
 	"time"
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // refusalPause is how soon what a broker has refused is tried again.
 const refusalPause = time.Second
 
-// Outlet is what a Cursor uses of mesh.Outlet.
-type Outlet interface {
-	Attach(mesh.Sink)
-	Spans(stream ndn.Name) reading.Spans
-	Look(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, mesh.Found))
-	Alarms() iter.Seq[mesh.HeldAlarm]
-	Describe(mono.Time, mesh.HeldAlarm) api.Alarm
+// History is what a Cursor uses of a history.Archive.
+type History interface {
+	Follow(history.Follower)
+	Spans(stream ndn.Name) (spans reading.Spans, floor reading.Position)
+	Look(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, history.Found))
+}
+
+// Custody is what a Cursor uses of a custody.Table.
+type Custody interface {
+	Follow(custody.Follower)
+	All() []*custody.Alarm
+	Report(mono.Time, *custody.Alarm) alarm.Report
 }
 
 // Lane is a kind of traffic. Within a lane, each stream's messages are handed out in order.
@@ -59,15 +66,16 @@ const (
 type Item struct {
 	Stream ndn.Name
 	// Alarm is nil for a reading.
-	Alarm   *api.Alarm
-	Reading api.Held
+	Alarm   *alarm.Report
+	Reading nodecall.Packet
 	// Settle records the outcome. Call it as the owner, and before the next Rewind.
 	Settle func(mono.Time, Outcome)
 }
 
 // Cursor hands out what the present broker lacks.
 type Cursor struct {
-	outlet  Outlet
+	history History
+	custody Custody
 	ledger  *ledger
 	streams map[uint64]*stream
 	// turns has, for each lane of readings, the streams that may have something for it.
@@ -77,13 +85,14 @@ type Cursor struct {
 }
 
 // Open reads the account from the journal. Destination is that of the broker which the node starts with, or empty.
-func Open(now mono.Time, journal *journal.Journal, outlet Outlet, destination string) (*Cursor, error) {
-	l, err := openLedger(now, journal, destination)
+func Open(now mono.Time, j *journal.Journal, recorded History, alarms Custody, destination string) (*Cursor, error) {
+	l, err := openLedger(now, j, destination)
 	if err != nil {
 		return nil, err
 	}
-	c := &Cursor{outlet: outlet, ledger: l, streams: map[uint64]*stream{}, sources: map[string]*source{}}
-	outlet.Attach(c)
+	c := &Cursor{history: recorded, custody: alarms, ledger: l, streams: map[uint64]*stream{}, sources: map[string]*source{}}
+	alarms.Follow(c)
+	recorded.Follow(c)
 	return c, nil
 }
 
@@ -114,10 +123,10 @@ func (c *Cursor) Next(now mono.Time, lane Lane, limit int, done func([]Item)) {
 func (c *Cursor) Count(b *api.Broker) {
 	b.Expired = c.expired
 	for _, s := range c.streams {
-		b.Waiting += countMissing(c.outlet.Spans(s.name), c.ledger.readings(s.number))
+		b.Waiting += countMissing(c.recorded(s.name), c.ledger.readings(s.number))
 		b.TooLarge += s.progress[Live].tooLarge + s.progress[Backlog].tooLarge
 	}
-	for a := range c.outlet.Alarms() {
+	for _, a := range c.custody.All() {
 		if a.State > c.ledger.alarm(a.Serial) {
 			b.Waiting++
 		}
@@ -150,4 +159,10 @@ func (a *attempt) allow(now mono.Time, share int) int {
 		a.resumeAt = now.Add(refusalPause)
 		return 1
 	}
+}
+
+// recorded returns the readings of a stream that the history has, which the caller must not change.
+func (c *Cursor) recorded(stream ndn.Name) reading.Spans {
+	spans, _ := c.history.Spans(stream)
+	return spans
 }

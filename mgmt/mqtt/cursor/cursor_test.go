@@ -2,24 +2,22 @@ package cursor
 
 import (
 	"fmt"
-	"iter"
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// rig is an outlet with one stream, whose number is 1. A reading's wire is its seq, as text.
+// rig is a history with one stream, whose number is 1. A reading's wire is its seq, as text.
 type rig struct {
 	*Cursor
 	t       *testing.T
@@ -29,7 +27,7 @@ type rig struct {
 
 	recorded reading.Spans
 	born     map[uint64]mono.Time // a recorded reading that is not here is a hole
-	alarms   []mesh.HeldAlarm
+	alarms   []*custody.Alarm
 }
 
 const hr = "/alice/hr"
@@ -38,18 +36,26 @@ func newRig(t *testing.T) *rig {
 	return &rig{t: t, device: journal.Memory{Limit: 1 << 30}, born: map[uint64]mono.Time{}}
 }
 
-func (r *rig) Attach(sink mesh.Sink)            { sink.StreamChanged(1, ndn.MustName(hr)) }
-func (r *rig) Spans(ndn.Name) reading.Spans     { return r.recorded }
-func (r *rig) Alarms() iter.Seq[mesh.HeldAlarm] { return slices.Values(r.alarms) }
+func (r *rig) Follow(f history.Follower) { f.StreamChanged(1, ndn.MustName(hr)) }
 
-func (r *rig) Describe(_ mono.Time, a mesh.HeldAlarm) api.Alarm {
-	return api.Alarm{Rule: fmt.Sprint(a.Serial)}
+func (r *rig) Spans(ndn.Name) (reading.Spans, reading.Position) {
+	return r.recorded, reading.Position{}
 }
 
-func (r *rig) Look(now mono.Time, _ ndn.Name, at reading.Position, done func(mono.Time, mesh.Found)) {
-	var found mesh.Found
+// inCustody is the rig's alarms.
+type inCustody struct{ *rig }
+
+func (inCustody) Follow(custody.Follower) {}
+func (c inCustody) All() []*custody.Alarm { return c.alarms }
+
+func (inCustody) Report(_ mono.Time, a *custody.Alarm) alarm.Report {
+	return alarm.Report{Rule: fmt.Sprint(a.Serial)}
+}
+
+func (r *rig) Look(now mono.Time, _ ndn.Name, at reading.Position, done func(mono.Time, history.Found)) {
+	var found history.Found
 	if born, ok := r.born[at.Seq]; ok {
-		found.Wire, found.Origin = fmt.Append(nil, at.Seq), cs.Origin{Born: born}
+		found.Wire, found.Origin = fmt.Append(nil, at.Seq), ndn.Origin{Born: born}
 	} else {
 		found.Hole = new(reading.Only(at))
 	}
@@ -65,7 +71,7 @@ func (r *rig) start(destination string) {
 	var err error
 	r.journal, err = journal.Open(r.now, &r.device, "boot")
 	testkit.Check(r.t, err)
-	r.Cursor, err = Open(r.now, r.journal, r, destination)
+	r.Cursor, err = Open(r.now, r.journal, r, inCustody{r}, destination)
 	testkit.Check(r.t, err)
 	if destination != "" {
 		r.Rewind(r.now, destination)
@@ -84,7 +90,7 @@ func (r *rig) record(from, to uint64) {
 
 func (r *rig) raise(source string) {
 	serial := uint64(len(r.alarms) + 1)
-	r.alarms = append(r.alarms, mesh.HeldAlarm{Serial: serial, Name: ndn.MustName(fmt.Sprint(source, "/alarm/v=1/seq=", serial)), State: alarm.Delivered})
+	r.alarms = append(r.alarms, &custody.Alarm{Serial: serial, Name: ndn.MustName(fmt.Sprint(source, "/alarm/v=1/seq=", serial)), State: alarm.Delivered})
 }
 
 // take asks a lane for a batch, and lists it. The first items have the outcomes given, and the others are Taken.

@@ -63,11 +63,11 @@ func (b *broker) records(kind uint64) journal.Range {
 	return journal.Range{From: journal.Brokers.Key(b.Number, kind), To: journal.Brokers.Key(b.Number, kind+1)}
 }
 
-func openLedger(now mono.Time, journal *journal.Journal, destination string) (*ledger, error) {
-	l := &ledger{journal: journal, unsaved: map[streamOf]struct{}{}}
-	journal.BeforeFlush(l.flush)
+func openLedger(now mono.Time, j *journal.Journal, destination string) (*ledger, error) {
+	l := &ledger{journal: j, unsaved: map[streamOf]struct{}{}}
+	j.BeforeFlush(l.flush)
 	indexed := false
-	err := journal.Load(journal, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, stored index) error {
+	err := journal.Load(j, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, stored index) error {
 		l.index = stored
 		indexed = true
 		return nil

@@ -4,10 +4,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -36,7 +37,7 @@ func (s *stream) rewind() {
 	s.progress = [Lanes]*progress{Live: {}, Backlog: {}}
 }
 
-// StreamChanged implements mesh.Sink.
+// StreamChanged implements history.Follower.
 func (c *Cursor) StreamChanged(number uint64, name ndn.Name) {
 	s := c.streams[number]
 	if s == nil {
@@ -47,13 +48,13 @@ func (c *Cursor) StreamChanged(number uint64, name ndn.Name) {
 	c.enqueue(s)
 }
 
-// ReadingsExpiring implements mesh.Sink.
+// ReadingsExpiring implements history.Follower.
 func (c *Cursor) ReadingsExpiring(number uint64, floor reading.Position) {
 	s := c.streams[number]
 	if s == nil {
 		return
 	}
-	recorded, taken := c.outlet.Spans(s.name), c.ledger.readings(number)
+	recorded, taken := c.recorded(s.name), c.ledger.readings(number)
 	staying := slices.Clone(recorded).From(floor)
 	c.expired += countMissing(recorded, taken) - countMissing(staying, taken)
 	c.ledger.forgetReadings(number, floor)
@@ -62,7 +63,7 @@ func (c *Cursor) ReadingsExpiring(number uint64, floor reading.Position) {
 	}
 }
 
-// StreamRemoved implements mesh.Sink.
+// StreamRemoved implements history.Follower.
 func (c *Cursor) StreamRemoved(number uint64) {
 	removed := c.streams[number]
 	delete(c.streams, number)
@@ -87,7 +88,7 @@ type run struct {
 	lane      Lane
 	progress  *progress
 	positions []reading.Position
-	found     []mesh.Found
+	found     []history.Found
 }
 
 func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]Item)) {
@@ -107,7 +108,7 @@ func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]I
 	for _, r := range runs {
 		for i, at := range r.positions {
 			unfinished++
-			c.outlet.Look(now, r.stream.name, at, func(now mono.Time, found mesh.Found) {
+			c.history.Look(now, r.stream.name, at, func(now mono.Time, found history.Found) {
 				r.found[i] = found
 				finish(now)
 			})
@@ -132,7 +133,7 @@ func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
 		p := s.progress[lane]
 		due = due[:p.allow(now, len(due))]
 		if len(due) > 0 {
-			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due, found: make([]mesh.Found, len(due))})
+			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due, found: make([]history.Found, len(due))})
 			limit -= len(due)
 		}
 	}
@@ -141,7 +142,7 @@ func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
 
 // due returns the first readings that a lane has yet to hand out.
 func (c *Cursor) due(s *stream, lane Lane, limit int) (due []reading.Position) {
-	recorded, taken := c.outlet.Spans(s.name), c.ledger.readings(s.number)
+	recorded, taken := c.recorded(s.name), c.ledger.readings(s.number)
 	var from reading.Position
 	if lane == Live {
 		from = s.liveFrom
@@ -176,7 +177,7 @@ func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 			r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
 			items = append(items, Item{
 				Stream:  s.name,
-				Reading: api.Held{Wire: found.Wire, Age: api.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: !origin.Stale},
+				Reading: nodecall.Packet{Wire: found.Wire, Age: units.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: !origin.Stale},
 				Settle:  func(now mono.Time, outcome Outcome) { c.settle(now, r, at, outcome) },
 			})
 		}
@@ -194,7 +195,7 @@ func (c *Cursor) advanceLive(now mono.Time, r run) (recent bool) {
 	if !lagging || len(c.due(s, Live, 1)) == 0 {
 		return true
 	}
-	s.liveFrom, _ = c.outlet.Spans(s.name).Newest()
+	s.liveFrom, _ = c.recorded(s.name).Newest()
 	return false
 }
 

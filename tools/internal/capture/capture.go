@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -35,7 +34,7 @@ type Capture struct {
 // Start captures faces by ID, or with none all that are not applications'.
 func Start(ctx context.Context, c *client.Client, faces []uint64) (*Capture, error) {
 	id := rand.Uint32()
-	page, err := admin.Call[api.CapturePage](ctx, c, api.VerbCapture, api.CaptureRequest{ID: id, Start: true, Faces: faces})
+	page, err := client.Call[api.CapturePage](ctx, c, api.VerbCapture, api.CaptureRequest{ID: id, Start: true, Faces: faces})
 	if err != nil {
 		return nil, err
 	}
@@ -72,8 +71,8 @@ func (c *Capture) Write(ctx context.Context, w io.Writer, count uint64) (Summary
 
 func (c *Capture) read(ctx context.Context, cursor uint64) (api.CapturePage, error) {
 	request := api.CaptureRequest{ID: c.id, Cursor: cursor, Stop: ctx.Err() != nil}
-	page, err := admin.Call[api.CapturePage](context.WithoutCancel(ctx), c.client, api.VerbCapture, request)
-	if errors.Is(err, admin.ErrNotSoma) {
+	page, err := client.Call[api.CapturePage](context.WithoutCancel(ctx), c.client, api.VerbCapture, request)
+	if errors.Is(err, client.ErrNotSoma) {
 		err = errors.New("the node has stopped answering")
 	}
 	return page, err

@@ -103,7 +103,7 @@ func (b *bencher) run(cmd *cobra.Command, c *client.Client) error {
 		for _, config := range configs {
 			r, err := bench.Run(cmd.Context(), test, config)
 			if err == nil {
-				err = report(cmd, r, func(w io.Writer) {
+				err = printResult(cmd, r, func(w io.Writer) {
 					fmt.Fprintf(w, row, r.Test, r.Face, figure(r.PerSecond, 1, 0), figure(r.PerCPUSecond, 1, 0), figure(r.Median, 1, 0), figure(r.P99, 1, 0),
 						figure(r.Lost, 100, 2), figure(r.Cores, 1, 2), figure(r.Wakes, 1, 1), figure(r.PeakMiB, 1, 1), figure(r.AnonMiB, 1, 1))
 				})

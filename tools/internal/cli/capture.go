@@ -101,7 +101,7 @@ func (o *captureOptions) write(cmd *cobra.Command, running *capture.Capture, out
 		err = nil
 	}
 	cmd.SetOut(cmd.ErrOrStderr())
-	return errors.Join(err, report(cmd, summary, func(w io.Writer) {
+	return errors.Join(err, printResult(cmd, summary, func(w io.Writer) {
 		fmt.Fprintf(w, "%d frames, %d bytes, %d lost\n", summary.Frames, summary.Bytes, summary.Lost)
 	}))
 }

@@ -9,10 +9,10 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 )
 
@@ -82,7 +82,7 @@ func completeStrategies(context.Context, *client.Client) (words []string) {
 }
 
 func completeAlarms(ctx context.Context, c *client.Client) (words []string) {
-	held, _ := admin.Call[api.Alarms](ctx, c, api.VerbAlarms, struct{}{})
+	held, _ := client.Call[nodecall.Alarms](ctx, c, nodecall.VerbAlarms, struct{}{})
 	for _, a := range held.Alarms {
 		if a.State == "delivered" {
 			words = append(words, a.Name.String())

@@ -94,7 +94,7 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 	})
 	file["route"], file["streams"] = encoded(routes), encoded(rules)
 	values["route"] = convert(routes, func(r staticRouteReport) string { return fmt.Sprintf("%s=%s, cost %d", r.Prefix, r.URI, r.Cost) })
-	return report(cmd, file, func(w io.Writer) {
+	return printResult(cmd, file, func(w io.Writer) {
 		for _, s := range config.Settings() {
 			if len(values[s.Key]) == 0 {
 				fmt.Fprintf(w, "%s\t%s\n", s.Key, cmp.Or(map[string]string{"socket": "(the default)", "battery": "(the system's)"}[s.Key], "-"))

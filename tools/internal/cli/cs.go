@@ -36,7 +36,7 @@ func printStore(cmd *cobra.Command, c *client.Client) error {
 		Admit    bool   `json:"admit"`
 		Serve    bool   `json:"serve"`
 	}{info.Capacity, info.Entries, info.Hits, info.Misses, info.Flags&nfd.StoreAdmit != 0, info.Flags&nfd.StoreServe != 0}
-	return report(cmd, result, func(w io.Writer) {
+	return printResult(cmd, result, func(w io.Writer) {
 		fmt.Fprintf(w, "capacity\t%d\npackets\t%d\nhits\t%d\nmisses\t%d\n", info.Capacity, info.Entries, info.Hits, info.Misses)
 		fmt.Fprintf(w, "flags\t%s\n", listOrDash(namedBits(info.Flags, "admit", "serve")))
 	})
@@ -77,7 +77,7 @@ func storeEraseCommand() *cobra.Command {
 				}
 				result.Erased, more = result.Erased+nfd.Or(body.Count, 0), body.Capacity != nil
 			}
-			return report(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "packets erased under %s: %d\n", result.Prefix, result.Erased) })
+			return printResult(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "packets erased under %s: %d\n", result.Prefix, result.Erased) })
 		}),
 	}
 	numberFlag(cmd, &limit, "count", "erase at most `N` packets (default: all)")

@@ -41,7 +41,7 @@ gateway's dashboard, and goes on cutting and healing until it is interrupted.`,
 			return demo.Run(cmd.Context(), wrists, demo.Options{
 				Narration: narration, HTTP: address,
 				Serving: func(url string) { note(cmd, "the gateway's dashboard is at "+url) },
-				Done:    func(result *demo.Result) error { return report(cmd, result, result.Summarize) },
+				Done:    func(result *demo.Result) error { return printResult(cmd, result, result.Summarize) },
 			})
 		}),
 	})

@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/wban/derive"
 )
 
-func printDerived(w io.Writer, d *api.Derived) {
+func printDerived(w io.Writer, d *derive.Explanation) {
 	fmt.Fprintf(w, "\nDerived here as %s\n", units.Printable(d.Rule))
 	fmt.Fprintln(w, "  STREAM\tVALUE\tAGE\tFRESHNESS\tACCESS\tBELIEF\tACTION")
 	for _, s := range d.Streams {
@@ -20,7 +20,7 @@ func printDerived(w io.Writer, d *api.Derived) {
 				value = fmt.Sprintf("%.6g", *s.Value)
 			}
 			value = strings.TrimSpace(units.Printable(value + " " + s.Unit))
-			age = units.TrueAge(api.Duration(*s.Age), s.AgeExact) + ", " + freshness(s.Fresh)
+			age = units.TrueAge(units.FromSeconds(*s.Age), s.AgeExact) + ", " + freshness(s.Fresh)
 		}
 		fmt.Fprintf(w, "  %s%s\t%s\t%s\t%.2f\t%.2f\t%.2f\t%s\n", strings.Repeat("  ", s.Depth), s.Stream, value, age, s.Freshness, s.Access, s.Belief, s.Action)
 	}

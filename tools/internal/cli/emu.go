@@ -148,7 +148,7 @@ func emuUpCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return report(cmd, started, func(w io.Writer) {
+		return printResult(cmd, started, func(w io.Writer) {
 			fmt.Fprintln(w, describeStart(started))
 			for _, text := range started.Notes {
 				fmt.Fprintln(w, "Note:", text)
@@ -165,7 +165,7 @@ func emuStatusCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, status, func(w io.Writer) {
+			return printResult(cmd, status, func(w io.Writer) {
 				fmt.Fprintln(w, "NODE\tROLE\tSTATE\tMEMORY\tSOCKET")
 				for _, n := range status.Nodes {
 					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", n.Name, n.Role, map[bool]string{true: "running", false: "dead"}[n.Running], units.Bytes(n.Memory), n.Socket)
@@ -212,7 +212,7 @@ func emuEventCommand(what scenario.Action, arguments, short, example string) *co
 			if err := e.Apply(cmd.Context(), event); err != nil {
 				return err
 			}
-			return report(cmd, map[scenario.Action][]string{what: args[:count]}, func(io.Writer) {})
+			return printResult(cmd, map[scenario.Action][]string{what: args[:count]}, func(io.Writer) {})
 		}),
 	}
 }
@@ -225,7 +225,7 @@ func emuDownCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string]bool{"found": found}, func(w io.Writer) {
+			return printResult(cmd, map[string]bool{"found": found}, func(w io.Writer) {
 				if !found {
 					fmt.Fprintf(w, "no emulation %q was running\n", cmd.Flag("id").Value)
 				}

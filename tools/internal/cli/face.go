@@ -67,7 +67,7 @@ func reportWithStates(ctx context.Context, c *client.Client, statuses ...nfd.Fac
 	general, err := generalStatus(ctx, c)
 	known := err == nil && isSoma(general) // others would leave the call to time out
 	if known {
-		if node, err = admin.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}); err != nil {
+		if node, err = client.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}); err != nil {
 			return nil, err
 		}
 	}
@@ -106,7 +106,7 @@ func faceListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string][]faceReport{"faces": faces}, func(w io.Writer) {
+			return printResult(cmd, map[string][]faceReport{"faces": faces}, func(w io.Writer) {
 				fmt.Fprintln(w, "ID\tREMOTE\tLOCAL\tSCOPE\tPERSISTENCY\tSTATE\tIN\tOUT")
 				for _, f := range faces {
 					fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", f.ID, f.URI, f.LocalURI, f.Scope, f.Persistency, cmp.Or(f.State, "-"),
@@ -139,7 +139,7 @@ func faceShowCommand() *cobra.Command {
 				return err
 			}
 			f := faces[0]
-			return report(cmd, f, func(w io.Writer) {
+			return printResult(cmd, f, func(w io.Writer) {
 				fmt.Fprintf(w, "face\t%d\nremote\t%s\nlocal\t%s\n", f.ID, f.URI, f.LocalURI)
 				if f.State != "" {
 					fmt.Fprintf(w, "state\t%s\n", f.State)
@@ -152,12 +152,12 @@ func faceShowCommand() *cobra.Command {
 				fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.InInterests, f.InData, f.InNacks, f.InBytes)
 				fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
 				if a := f.Air; a != nil {
-					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(api.Duration(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
+					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(units.FromSeconds(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
 					if a.Listening > 0 {
-						fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(api.Duration(a.Listening)), units.Age(api.Duration(a.Asleep)))
+						fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(units.FromSeconds(a.Listening)), units.Age(units.FromSeconds(a.Asleep)))
 					}
 					if a.Sleep > 0 {
-						fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(api.Duration(a.Sleep)))
+						fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(units.FromSeconds(a.Sleep)))
 					}
 					fmt.Fprintf(w, "cost\tinterference %.0f nJ, energy %.3g J\n", a.Interference, a.Energy)
 				}
@@ -197,7 +197,7 @@ func reportChange(cmd *cobra.Command, c *client.Client, id uint64, change string
 		return err
 	}
 	f := reportFace(status)
-	return report(cmd, f, func(w io.Writer) {
+	return printResult(cmd, f, func(w io.Writer) {
 		fmt.Fprintf(w, "face %d %s: %s, %s, flags %s\n", f.ID, change, f.URI, f.Persistency, listOrDash(f.Flags))
 	})
 }
@@ -246,6 +246,6 @@ func faceDestroyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, reportFace(status), func(w io.Writer) { fmt.Fprintf(w, "face %d destroyed: %s\n", status.ID, status.URI) })
+			return printResult(cmd, reportFace(status), func(w io.Writer) { fmt.Fprintf(w, "face %d destroyed: %s\n", status.ID, status.URI) })
 		})
 }

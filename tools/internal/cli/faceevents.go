@@ -29,7 +29,7 @@ func faceEventsCommand() *cobra.Command {
 			catchInterrupt(cmd)
 			return followFaces(cmd.Context(), clientOptions(cmd, longWait), func(e nfd.FaceEvent) error {
 				kind := nameOr([]string{"none", "created", "destroyed", "up", "down"}, e.Kind)
-				return report(cmd, event{kind, viewFace(e.FaceIdentity, e.FaceTraits, e.Flags)}, func(w io.Writer) {
+				return printResult(cmd, event{kind, viewFace(e.FaceIdentity, e.FaceTraits, e.Flags)}, func(w io.Writer) {
 					fmt.Fprintf(w, "face %d %s: %s\n", e.ID, kind, e.URI)
 				})
 			})

@@ -44,7 +44,7 @@ It ends within three seconds, and exits 3 if the reading is stale.`,
 }
 
 func printAnswer(cmd *cobra.Command, a query.Answer) error {
-	return report(cmd, a, func(w io.Writer) {
+	return printResult(cmd, a, func(w io.Writer) {
 		block := ""
 		if len(a.Samples) > 0 {
 			block = fmt.Sprintf(" (last of %d samples)", len(a.Samples))

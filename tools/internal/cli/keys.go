@@ -112,7 +112,7 @@ func keysListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string][]keyReport{"keys": keys}, func(w io.Writer) {
+			return printResult(cmd, map[string][]keyReport{"keys": keys}, func(w io.Writer) {
 				fmt.Fprintln(w, "NAME\tKIND\tID\tALGORITHM\tSTANDING\tUNTIL\tPREFIXES")
 				for _, k := range keys {
 					until := "-"
@@ -145,7 +145,7 @@ func keysCreateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, reportKey(root, trust.Active), func(w io.Writer) {
+			return printResult(cmd, reportKey(root, trust.Active), func(w io.Writer) {
 				fmt.Fprintf(w, "created the network %s (%s), with its root key in %s\n", name, root.KeyID(), folder)
 			})
 		}),
@@ -184,7 +184,7 @@ certificates and revocations from 'soma keys export'. A node passes those on to 
 				result.Key.Own = true
 				text = fmt.Sprintf("joined %s (%s) as the %s %s, whose key is %s and in %s", b.Network.Holder, b.Network.KeyID(), id.Kind, id.Holder, result.Key.Standing, folder)
 			}
-			return report(cmd, result, func(w io.Writer) { fmt.Fprintln(w, text) })
+			return printResult(cmd, result, func(w io.Writer) { fmt.Fprintln(w, text) })
 		}),
 	}
 }
@@ -250,7 +250,7 @@ func writeSecret(cmd *cobra.Command, text []byte, key *keyReport) error {
 		}
 	}
 	if wantsJSON(cmd) {
-		return report(cmd, struct {
+		return printResult(cmd, struct {
 			Key  *keyReport `json:"key,omitempty"`
 			Text string     `json:"text"`
 		}{key, string(text)}, nil)

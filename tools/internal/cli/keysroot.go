@@ -206,7 +206,7 @@ the readings in its store that they signed. Recorded histories and undelivered a
 			if left := root.Latest(holder); left != nil {
 				defer note(cmd, fmt.Sprintf("the key %s of %s is in force", left.KeyID(), holder))
 			}
-			return report(cmd, map[string][]keyReport{"keys": keys}, func(w io.Writer) {
+			return printResult(cmd, map[string][]keyReport{"keys": keys}, func(w io.Writer) {
 				for _, k := range keys {
 					fmt.Fprintf(w, "revoked the key %s of %s\n", k.ID, k.Name)
 				}

@@ -34,7 +34,7 @@ func listCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string][]query.Listed{"streams": streams}, func(w io.Writer) {
+			return printResult(cmd, map[string][]query.Listed{"streams": streams}, func(w io.Writer) {
 				fmt.Fprintln(w, "STREAM\tVALUE\tAGE\tSTATE\tPRODUCER")
 				for _, s := range streams {
 					producer := "not here"

@@ -82,7 +82,7 @@ func (f *mediumFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	r := d.Report()
-	return report(cmd, r, func(w io.Writer) { printMedium(w, &r) })
+	return printResult(cmd, r, func(w io.Writer) { printMedium(w, &r) })
 }
 
 // describe checks the flags, and completes the topology.

@@ -24,9 +24,9 @@ func wantsJSON(cmd *cobra.Command) bool {
 	return wanted
 }
 
-// report prints a value as one line of JSON, or else as text, in which tabs line
+// printResult prints a value as one line of JSON, or else as text, in which tabs line
 // up as columns.
-func report[V any](cmd *cobra.Command, value V, text func(w io.Writer)) error {
+func printResult[V any](cmd *cobra.Command, value V, text func(w io.Writer)) error {
 	if wantsJSON(cmd) {
 		encoder := json.NewEncoder(cmd.OutOrStdout())
 		encoder.SetEscapeHTML(false)

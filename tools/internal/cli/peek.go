@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -74,13 +73,13 @@ func (f *peekFlags) run(cmd *cobra.Command, c *client.Client) error {
 	out := cmd.OutOrStdout()
 	switch age := c.Now().Sub(r.Born); {
 	case wantsJSON(cmd) || isTerminal(out) && !f.payload:
-		return report(cmd, struct {
+		return printResult(cmd, struct {
 			Name      ndn.Name `json:"name"`
 			Content   []byte   `json:"content"`
 			Freshness float64  `json:"freshness_s"`
 			Age       float64  `json:"age_s"`
 			AgeExact  bool     `json:"age_exact"`
-		}{r.Name, r.Content, api.Seconds(r.Freshness), api.Seconds(age), r.AgeExact}, func(w io.Writer) {
+		}{r.Name, r.Content, units.Seconds(r.Freshness), units.Seconds(age), r.AgeExact}, func(w io.Writer) {
 			fmt.Fprintf(w, "%s, %s, %s old\n", r.Name, units.Bytes(int64(len(r.Content))), units.TrueAge(age, r.AgeExact))
 			for line := range strings.Lines(string(r.Content)) {
 				fmt.Fprintln(w, units.Printable(strings.TrimRight(line, "\r\n")))

@@ -73,7 +73,7 @@ func (p *pinger) run(cmd *cobra.Command, c *client.Client) error {
 	for pending := range p.send(cmd.Context(), c) {
 		r := <-pending // an interrupt ends those in flight at once
 		sum.add(r)
-		if err := report(cmd, r, func(w io.Writer) {
+		if err := printResult(cmd, r, func(w io.Writer) {
 			if r.RTT != nil {
 				fmt.Fprintf(w, "content from %s: seq=%d time=%.3f ms\n", p.prefix, r.Seq, *r.RTT)
 			} else {
@@ -83,7 +83,7 @@ func (p *pinger) run(cmd *cobra.Command, c *client.Client) error {
 			return err
 		}
 	}
-	err := report(cmd, map[string]pingSummary{"summary": sum}, func(w io.Writer) {
+	err := printResult(cmd, map[string]pingSummary{"summary": sum}, func(w io.Writer) {
 		fmt.Fprintf(w, "%d sent, %d received, %.0f%% lost\n", sum.Sent, sum.Received, 100*float64(sum.Sent-sum.Received)/float64(max(sum.Sent, 1)))
 		if sum.Received > 0 {
 			fmt.Fprintf(w, "rtt min/avg/max = %.3f/%.3f/%.3f ms\n", *sum.Min, *sum.Mean, *sum.Max)

@@ -56,7 +56,7 @@ A node does the same by itself for a --need such as "no older than 420s" (docs/r
 			for _, v := range []*float64{&r.Period, &r.MeanAge, &r.Confidence, &r.BetweenFetches} {
 				*v = math.Round(*v*1e6) / 1e6
 			}
-			return report(cmd, r, func(w io.Writer) {
+			return printResult(cmd, r, func(w io.Writer) {
 				fmt.Fprintf(w, "period\t%.5g s between samples\n", r.Period)
 				fmt.Fprintf(w, "window\t%d × the period: each sample is served until it is %.5g s old\n", r.Window, float64(r.Window)*r.Period)
 				fmt.Fprintf(w, "answers\t%.4g%% are no older than %v; the mean age is %.5g s\n", 100*r.Confidence, n.MaxAge, r.MeanAge)

@@ -7,14 +7,14 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 // listedPromises is how many soma status shows as text.
 const listedPromises = 20
 
 // achievement sets a stream's promise beside what was achieved, in one line.
-func achievement(p *api.Promise) string {
+func achievement(p *refresh.Promise) string {
 	text := "nothing to measure yet"
 	if p.Achieved != nil {
 		text = fmt.Sprintf("achieved %.1f%%", 100**p.Achieved)
@@ -29,9 +29,9 @@ func achievement(p *api.Promise) string {
 }
 
 // printPromises lists the streams with a problem first.
-func printPromises(w io.Writer, all []api.Promise) {
+func printPromises(w io.Writer, all []refresh.Promise) {
 	all = slices.Clone(all)
-	slices.SortStableFunc(all, func(a, b api.Promise) int { return cmp.Compare(min(len(b.Problem), 1), min(len(a.Problem), 1)) })
+	slices.SortStableFunc(all, func(a, b refresh.Promise) int { return cmp.Compare(min(len(b.Problem), 1), min(len(a.Problem), 1)) })
 	for _, p := range all[:min(len(all), listedPromises)] {
 		if p.Problem != "" {
 			fmt.Fprintf(w, "need\t%s (%s) NOT KEPT: %s\n", p.Stream, p.Method, p.Problem)
@@ -44,7 +44,7 @@ func printPromises(w io.Writer, all []api.Promise) {
 	}
 }
 
-func printPromise(w io.Writer, p *api.Promise) {
+func printPromise(w io.Writer, p *refresh.Promise) {
 	fmt.Fprintf(w, "\nNeed (%s): %s\n", p.Method, p.Need)
 	for _, row := range [][2]string{{"NOT KEPT", p.Problem}, {"nearest", p.Nearest}, {"result", achievement(p)}, {"plan", p.Plan}} {
 		if row[1] != "" {
@@ -57,7 +57,7 @@ func printPromise(w io.Writer, p *api.Promise) {
 	}
 	fmt.Fprintf(w, "  requests\t%d: hits %d, stale %d, failed %d", p.Requests, p.Hits, p.Stale, p.Failed)
 	if p.Requests > p.Failed {
-		fmt.Fprintf(w, "; mean age %s, mean wait %s", units.Age(api.Duration(p.MeanAge)), units.Age(api.Duration(p.MeanWait)))
+		fmt.Fprintf(w, "; mean age %s, mean wait %s", units.Age(units.FromSeconds(p.MeanAge)), units.Age(units.FromSeconds(p.MeanWait)))
 	}
 	fmt.Fprintf(w, "\n  sent\trefreshes %d, leases %d; held back by the budget %d\n", p.Refreshes, p.Leases, p.OverBudget)
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/mesh/routing"
 )
 
 func routeCommand() *cobra.Command {
@@ -23,7 +23,7 @@ func routeCommand() *cobra.Command {
 }
 
 func origins() map[uint64]string {
-	return map[uint64]string{0: "app", 64: "autoreg", 65: "client", 66: "autoconf", 128: "nlsr", 129: "prefixann", mesh.RouteOrigin: "beacon", 255: "static"}
+	return map[uint64]string{0: "app", 64: "autoreg", 65: "client", 66: "autoconf", 128: "nlsr", 129: "prefixann", routing.Origin: "beacon", 255: "static"}
 }
 
 func originFlag(cmd *cobra.Command, origin **uint64, usage string) {
@@ -100,7 +100,7 @@ func routeListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string][]routeReport{"routes": routes}, func(w io.Writer) {
+			return printResult(cmd, map[string][]routeReport{"routes": routes}, func(w io.Writer) {
 				fmt.Fprintln(w, "PREFIX\tFACE\tREMOTE\tCOST\tORIGIN\tFLAGS\tEXPIRES")
 				for _, r := range routes {
 					fmt.Fprintf(w, "%s\t%d\t%s\t%d\t%s\t%s\t%s\n", r.Prefix, r.Face, r.Remote, r.Cost, r.Origin, listOrDash(r.Flags), expiryText(r.Expires))
@@ -147,7 +147,7 @@ func routeAddCommand() *cobra.Command {
 			return err
 		}
 		r := reportRoute(p.Name, nfd.Route{FaceID: f.ID, Origin: *p.Origin, Cost: nfd.Or(p.Cost, 0), Flags: *p.Flags, Expiration: p.Expiration}, f.URI)
-		return report(cmd, r, func(w io.Writer) {
+		return printResult(cmd, r, func(w io.Writer) {
 			fmt.Fprintf(w, "route added: %s by face %d (%s), cost %d\n", r.Prefix, r.Face, r.Remote, r.Cost)
 		})
 	})
@@ -180,7 +180,7 @@ func routeRemoveCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string][]routeReport{"routes": routes}, func(w io.Writer) {
+			return printResult(cmd, map[string][]routeReport{"routes": routes}, func(w io.Writer) {
 				fmt.Fprintf(w, "route removed: %s by face %d (%s)\n", p.Name, f.ID, f.URI)
 			})
 		})
@@ -203,7 +203,7 @@ func fibCommand() *cobra.Command {
 					hops = append(hops, hopReport{e.Name, hop.FaceID, remote[hop.FaceID], hop.Cost})
 				}
 			}
-			return report(cmd, map[string][]hopReport{"next_hops": hops}, func(w io.Writer) {
+			return printResult(cmd, map[string][]hopReport{"next_hops": hops}, func(w io.Writer) {
 				fmt.Fprintln(w, "PREFIX\tFACE\tREMOTE\tCOST")
 				for _, h := range hops {
 					fmt.Fprintf(w, "%s\t%d\t%s\t%d\n", h.Prefix, h.Face, h.Remote, h.Cost)

@@ -41,7 +41,7 @@ func scanDevices(cmd *cobra.Command, _ []string) error {
 		Devices  []source.Found `json:"devices"`
 		Warnings []string       `json:"warnings"`
 	}{append([]source.Found{}, found...), append([]string{}, warnings...)}
-	return report(cmd, result, func(w io.Writer) {
+	return printResult(cmd, result, func(w io.Writer) {
 		if len(found) == 0 {
 			fmt.Fprintln(w, "No devices were found.")
 		} else {

@@ -228,7 +228,7 @@ func checkSource(cmd *cobra.Command, src source.Source) error {
 	if described, ok := src.(source.Describer); ok {
 		result.Source = new(described.Describe())
 	}
-	return report(cmd, result, func(w io.Writer) {
+	return printResult(cmd, result, func(w io.Writer) {
 		if result.Source != nil {
 			describeSource(w, *result.Source)
 		}

@@ -98,7 +98,7 @@ func (f *freshnessFlags) run(cmd *cobra.Command, args []string) error {
 	for _, text := range src.Notes() {
 		note(cmd, text)
 	}
-	return report(cmd, r, func(w io.Writer) {
+	return printResult(cmd, r, func(w io.Writer) {
 		fmt.Fprintf(w, "%s: %d samples, to be within %s, %.4g%% of the time\n\n", r.Signal, r.Samples,
 			strings.TrimSpace(fmt.Sprint(f.promise.Tolerance, " ", units.Printable(r.Unit))), 100*f.promise.Confidence)
 		fmt.Fprintln(w, "SCHEDULE\tFIDELITY\tUPDATES\tSAMPLES PER UPDATE")

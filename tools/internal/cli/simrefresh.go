@@ -32,7 +32,7 @@ score over several signals. Every method gets the same requests and bodies. It t
 			if err != nil {
 				return err
 			}
-			return report(cmd, result, func(w io.Writer) { printRefreshStudy(w, result) })
+			return printResult(cmd, result, func(w io.Writer) { printRefreshStudy(w, result) })
 		}),
 	})
 	cmd.Flags().BoolVar(&options.Quick, "quick", false, "take seconds: 2 seeds, and runs a fifth as long")

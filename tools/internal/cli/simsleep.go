@@ -42,7 +42,7 @@ energy over what a backbone of 45 would spend on listening alone. Each field tak
 				result.Runs = append(result.Runs, run)
 			}
 			show(seeds, seeds)
-			return report(cmd, result, func(w io.Writer) { printSleep(w, result.Runs) })
+			return printResult(cmd, result, func(w io.Writer) { printSleep(w, result.Runs) })
 		}),
 	})
 	cmd.Flags().IntVar(&seeds, "seeds", 3, "play `N` fields")

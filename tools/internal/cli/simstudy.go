@@ -42,7 +42,7 @@ never collide. The whole study takes some minutes, on all cores.`,
 			if err := result.Write(out); err != nil {
 				return err
 			}
-			return report(cmd, result, func(w io.Writer) { printStudy(w, result, out) })
+			return printResult(cmd, result, func(w io.Writer) { printStudy(w, result, out) })
 		}),
 	})
 	cmd.Flags().StringVar(&out, "out", "", "write the results to `DIR`, over any that are there")

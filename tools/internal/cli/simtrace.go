@@ -97,7 +97,7 @@ func checkReplay(policies, capacities []string) (sizes []int, err error) {
 func printReplays(cmd *cobra.Command, results []trace.Result) (err error) {
 	if wantsJSON(cmd) {
 		for i := 0; i < len(results) && err == nil; i++ {
-			err = report(cmd, results[i], nil)
+			err = printResult(cmd, results[i], nil)
 		}
 		return err
 	}
@@ -107,7 +107,7 @@ func printReplays(cmd *cobra.Command, results []trace.Result) (err error) {
 		}
 		return fmt.Sprintf("%.2f%%", 100**share)
 	}
-	return report(cmd, results, func(w io.Writer) {
+	return printResult(cmd, results, func(w io.Writer) {
 		fmt.Fprintln(w, "CAPACITY\tPOLICY\tREQUESTS\tHITS\tHIT RATIO\tDELAY SAVED\tINTERFERENCE SAVED")
 		for _, r := range results {
 			fmt.Fprintf(w, "%d\t%s\t%d\t%d\t%s\t%s\t%s\n", r.Capacity, r.Policy, r.Requests, r.Hits, percent(&r.HitRatio), percent(r.DelaySaved), percent(r.InterferenceSaved))

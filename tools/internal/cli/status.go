@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -23,11 +22,11 @@ func statusCommand() *cobra.Command {
 		Example: "  soma status\n  soma status --socket /tmp/hub.sock --json",
 		Args:    takes(0, 0),
 		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
-			s, err := admin.Call[api.Status](cmd.Context(), c, api.VerbStatus, struct{}{})
+			s, err := client.Call[api.Status](cmd.Context(), c, api.VerbStatus, struct{}{})
 			if err != nil {
 				return err
 			}
-			return report(cmd, s, func(w io.Writer) { printStatus(w, &s) })
+			return printResult(cmd, s, func(w io.Writer) { printStatus(w, &s) })
 		}),
 	})
 }
@@ -40,7 +39,7 @@ func printStatus(w io.Writer, s *api.Status) {
 		}
 	}
 	store, p := s.Store, s.Packets
-	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(api.Duration(s.Uptime)))
+	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(units.FromSeconds(s.Uptime)))
 	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
 	if k := s.Keys; k != nil {
 		fmt.Fprintf(w, "keys\tnetwork %s, own key %s (%s), statements %d, encrypted links %d\n", k.Network, k.Key, k.Standing, k.Statements, len(k.Links))

@@ -30,7 +30,7 @@ func strategyListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return report(cmd, map[string][]nfd.StrategyChoice{"strategies": choices}, func(w io.Writer) {
+			return printResult(cmd, map[string][]nfd.StrategyChoice{"strategies": choices}, func(w io.Writer) {
 				fmt.Fprintln(w, "PREFIX\tSTRATEGY")
 				for _, choice := range choices {
 					fmt.Fprintf(w, "%s\t%s\n", choice.Name, shortStrategy(choice))
@@ -60,7 +60,7 @@ func strategySetCommand() *cobra.Command {
 				return err
 			}
 			choice := nfd.StrategyChoice{Name: p.Name, Strategy: body.Strategy}
-			return report(cmd, choice, func(w io.Writer) { fmt.Fprintf(w, "strategy set: %s uses %s\n", choice.Name, shortStrategy(choice)) })
+			return printResult(cmd, choice, func(w io.Writer) { fmt.Fprintf(w, "strategy set: %s uses %s\n", choice.Name, shortStrategy(choice)) })
 		}),
 	}
 }
@@ -74,7 +74,7 @@ func strategyUnsetCommand() *cobra.Command {
 			if _, err := admin.Command(cmd.Context(), c, "strategy-choice/unset", p); err != nil {
 				return err
 			}
-			return report(cmd, map[string]string{"prefix": p.Name.String()}, func(w io.Writer) { fmt.Fprintf(w, "strategy unset: %s\n", p.Name) })
+			return printResult(cmd, map[string]string{"prefix": p.Name.String()}, func(w io.Writer) { fmt.Fprintf(w, "strategy unset: %s\n", p.Name) })
 		}),
 	}
 }

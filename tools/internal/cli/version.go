@@ -20,7 +20,7 @@ func versionCommand() *cobra.Command {
 				OS      string `json:"os"`
 				Arch    string `json:"arch"`
 			}{version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH}
-			return report(cmd, v, func(w io.Writer) { fmt.Fprintf(w, "soma %s, built with %s for %s/%s\n", v.Version, v.Go, v.OS, v.Arch) })
+			return printResult(cmd, v, func(w io.Writer) { fmt.Fprintf(w, "soma %s, built with %s for %s/%s\n", v.Version, v.Go, v.OS, v.Arch) })
 		}),
 	})
 }

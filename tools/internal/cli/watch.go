@@ -72,7 +72,7 @@ func (f *watchFlags) run(cmd *cobra.Command, c *client.Client) error {
 	var printed uint64
 	f.options.Notice = func(text string) { note(cmd, text) }
 	f.options.Gap = func(gap query.Gap) error {
-		return report(cmd, map[string]query.Gap{"gap": gap}, func(w io.Writer) {
+		return printResult(cmd, map[string]query.Gap{"gap": gap}, func(w io.Writer) {
 			fmt.Fprintf(w, "gap: nobody holds seq=%d to seq=%d of %s/v=%d\n", gap.From, gap.To, f.stream, gap.Epoch)
 		})
 	}

@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 func whyCommand() *cobra.Command {
@@ -26,11 +26,11 @@ beside what was achieved. It sends no Interest for NAME.`,
 		Args:              takes(1, 1),
 		ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
-			why, err := admin.Call[api.Why](cmd.Context(), c, api.VerbWhy, api.NameRequest{Name: name})
+			why, err := client.Call[api.Why](cmd.Context(), c, nodecall.VerbWhy, nodecall.NameRequest{Name: name})
 			if err != nil {
 				return err
 			}
-			return report(cmd, why, func(w io.Writer) {
+			return printResult(cmd, why, func(w io.Writer) {
 				fmt.Fprintf(w, "%s: %s\n", why.Name, verdict(&why))
 				if why.Need != nil {
 					printPromise(w, why.Need)
@@ -85,7 +85,7 @@ func printForwarding(w io.Writer, why *api.Why) {
 		}
 		if p := hop.Path; p != nil {
 			state += fmt.Sprintf("; latency %s, energy %.3g nJ a byte, reliability %.0f%%, throughput %s/s",
-				units.Age(api.Duration(p.Latency)), p.Energy, 100*p.Reliability, units.Bytes(int64(p.Throughput)))
+				units.Age(units.FromSeconds(p.Latency)), p.Energy, 100*p.Reliability, units.Bytes(int64(p.Throughput)))
 		}
 		fmt.Fprintf(w, "  face %d\t%s\tcost %d\t%s\n", hop.Face, hop.Remote, hop.Cost, state)
 	}
@@ -99,7 +99,7 @@ func printForwarding(w io.Writer, why *api.Why) {
 		} else if f.Face != 0 {
 			where = fmt.Sprintf(" (face %d, now closed)", f.Face)
 		}
-		fmt.Fprintf(w, "  %s ago\t%s\t%s%s\n", units.Age(api.Duration(f.Ago)), f.Name, describeCause(f), where)
+		fmt.Fprintf(w, "  %s ago\t%s\t%s%s\n", units.Age(units.FromSeconds(f.Ago)), f.Name, describeCause(f), where)
 	}
 }
 
@@ -123,11 +123,11 @@ func describeCause(f api.Failure) string {
 
 func printStored(w io.Writer, s *api.Stored) {
 	v := s.VoI
-	fmt.Fprintf(w, "\nStored %s: %s, %s old, hops %d\n", s.Name, freshness(s.Fresh), units.TrueAge(api.Duration(s.Age), s.AgeExact), s.Hops)
+	fmt.Fprintf(w, "\nStored %s: %s, %s old, hops %d\n", s.Name, freshness(s.Fresh), units.TrueAge(units.FromSeconds(s.Age), s.AgeExact), s.Hops)
 	fmt.Fprintf(w, "Value of Information (L%d, policy %s): tier %s\n", s.Level, s.Policy, v.Tier)
 	fmt.Fprintf(w, "    rate\t%.3g\trequests a second; popularity %.1f%% of all requests\n", v.Rate, 100*v.Popularity)
-	fmt.Fprintf(w, "  × use\t%.3g\tchance of being used; validity left (TTL) %s\n", v.Use, units.Age(api.Duration(v.Validity)))
-	fmt.Fprintf(w, "  × cost\t%.3g\tof fetching it again; delay %s, interference %.0f nJ, class %s\n", v.Cost, units.Age(api.Duration(v.Delay)), v.Interference, v.Class)
+	fmt.Fprintf(w, "  × use\t%.3g\tchance of being used; validity left (TTL) %s\n", v.Use, units.Age(units.FromSeconds(v.Validity)))
+	fmt.Fprintf(w, "  × cost\t%.3g\tof fetching it again; delay %s, interference %.0f nJ, class %s\n", v.Cost, units.Age(units.FromSeconds(v.Delay)), v.Interference, v.Class)
 	fmt.Fprintf(w, "  × silence\t%.3g\tone, and one more for each fetch that has failed\n", v.Silence)
 	fmt.Fprintf(w, "  ÷ size\t%.3g\twhere a small reading is 1\n", v.Size)
 	fmt.Fprintf(w, "  = score\t%.3g\twithin a tier, the lowest is evicted first\n", v.Score)

@@ -7,13 +7,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -29,11 +28,11 @@ const (
 type Sighting struct {
 	At   float64 `json:"at_s"`
 	Node string  `json:"node"`
-	api.Alarm
+	alarm.Report
 }
 
 // rulesFor gives the wrist a rule if it has the signal for it. The gateway's suits any source.
-func rulesFor(signals []source.Signal) (onWrist []*alarm.Rule, onGateway mesh.Rule, err error) {
+func rulesFor(signals []source.Signal) (onWrist []*alarm.Rule, onGateway watchdog.Rule, err error) {
 	if slices.ContainsFunc(signals, func(s source.Signal) bool { return s.Name == "spo2" }) {
 		rule, err := alarm.ParseRule(wristRule)
 		if err != nil {
@@ -83,7 +82,7 @@ func (w *network) watchAlarms(n *node.Node, name string, into *sightings) error 
 	w.running.Go(func() {
 		defer c.Close()
 		for ; w.life.Err() == nil; time.Sleep(listEvery) {
-			held, err := admin.Call[api.Alarms](w.life, c, api.VerbAlarms, struct{}{})
+			held, err := client.Call[nodecall.Alarms](w.life, c, nodecall.VerbAlarms, struct{}{})
 			if err != nil {
 				w.end(err)
 			}

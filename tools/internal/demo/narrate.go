@@ -5,7 +5,6 @@ import (
 	"io"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/query"
 )
 
@@ -50,7 +49,7 @@ func (s *Sighting) print(w io.Writer) {
 		value = s.Text
 	}
 	fmt.Fprintf(w, "%5.1f s  ALARM %-13s  %s (%s): %s %s, %s old\n", s.At, s.Event, s.Rule, value, s.State, where,
-		units.TrueAge(api.Duration(s.Age), s.AgeExact))
+		units.TrueAge(units.FromSeconds(s.Age), s.AgeExact))
 }
 
 func cell(a *query.Answer) string {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -21,7 +21,7 @@ import (
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/mesh"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
@@ -52,7 +52,7 @@ func newNetwork(ctx context.Context) *network {
 }
 
 // elapsed is in seconds.
-func (w *network) elapsed() float64 { return api.Seconds(time.Since(w.began)) }
+func (w *network) elapsed() float64 { return units.Seconds(time.Since(w.began)) }
 
 func (w *network) close() {
 	w.end(nil)
@@ -65,7 +65,7 @@ func (w *network) close() {
 	}
 }
 
-func (w *network) addNode(name string, role config.Role, policy string, rules ...mesh.Rule) (*node.Node, error) {
+func (w *network) addNode(name string, role config.Role, policy string, rules ...watchdog.Rule) (*node.Node, error) {
 	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules}
 	if role == config.Gateway { // which confirms an alarm only once that is on a disk
 		state, err := os.MkdirTemp("", "soma-demo")

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/admin"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
@@ -44,7 +43,7 @@ func TestWindowFitsTheNodesQueue(t *testing.T) {
 		go func() { _ = o.Serve(t.Context(), producer, func() {}) }()
 		synctest.Wait()
 		testkit.Equal(t, fetch(t, consumer, content).Repeats, 0)
-		status, err := admin.Call[api.Status](t.Context(), consumer, api.VerbStatus, struct{}{})
+		status, err := client.Call[api.Status](t.Context(), consumer, api.VerbStatus, struct{}{})
 		testkit.Check(t, err)
 		for reason, count := range status.Drops {
 			if count > 0 {

@@ -20,7 +20,7 @@ func TestAnAlarmThatHasBeenPassedOnMakesRoomFirst(t *testing.T) {
 	journal, err := journal.Open(0, new(journal.Memory), "boot")
 	testkit.Check(t, err)
 	passedOn := copies{3: true}
-	table := &Table{Config: Config{Journal: journal, Share: 1}, Follower: passedOn, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}}
+	table := &Table{Config: Config{Journal: journal, Share: 1}, follower: passedOn, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}}
 	name := func(serial int) ndn.Name { return ndn.MustName(fmt.Sprint("/alice/alarm/v=1/seq=", serial)) }
 	for i, state := range []alarm.State{alarm.Acknowledged, alarm.Delivered, alarm.Delivered, alarm.Delivered} {
 		table.add(&Alarm{Name: name(i + 1), full: name(i + 1).Append(ndn.Generic("digest")), State: state})

@@ -183,7 +183,7 @@ func (t *Table) pull(now mono.Time, full ndn.Name, r *rpc.Request, o *offer, it 
 		if got.Data == nil || t.DiskFails() {
 			return // the offer will come again
 		}
-		if _, err := t.take(now, got.Data.Wire, got.Origin, t.stateBeside(o, it)); err == nil {
+		if _, err := t.take(now, ndn.Aged{Wire: got.Data.Wire, Origin: got.Origin}, t.stateBeside(o, it)); err == nil {
 			t.learn(now, r.From, o, it)
 		}
 	})

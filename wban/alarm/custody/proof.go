@@ -3,6 +3,7 @@ package custody
 import (
 	"slices"
 
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -82,7 +83,7 @@ func (t *Table) Review(now mono.Time) (stranded []*Alarm) {
 
 // Replace puts an alarm of this node's own in the place of another, in one write.
 func (t *Table) Replace(now mono.Time, old *Alarm, wire []byte) error {
-	a, err := parse(wire, old.Origin)
+	a, err := parse(ndn.Aged{Wire: wire, Origin: old.Origin})
 	if err != nil {
 		return err
 	}

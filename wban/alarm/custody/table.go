@@ -9,10 +9,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"iter"
+	"log/slog"
 	"math/rand/v2"
 	"slices"
+	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
@@ -28,9 +30,8 @@ const maxWire = 2048
 // Alarm is one event in custody.
 type Alarm struct {
 	alarm.Event
-	Name   ndn.Name
-	Wire   []byte
-	Origin cs.Origin
+	Name ndn.Name
+	ndn.Aged
 	// State is as the disk has it; 0 until the alarm is there.
 	State alarm.State
 	// InMemory marks the exception: an alarm of this node's own, which is Held and
@@ -38,12 +39,13 @@ type Alarm struct {
 	InMemory bool
 	// Notified is set once the node's own command has been run for it.
 	Notified bool
+	// Serial is the number under which the alarm is stored. Once the alarm is removed, another may get it.
+	Serial uint64
 
 	own bool
 	// With keys, proof is a gateway's of its delivery, and unvouched keeps it from being offered.
 	proof     trust.Proof
 	unvouched bool
-	serial    uint64
 	// full has the digest too. A source with no clock and no state can use a name
 	// twice, and the second alarm must not be taken for the first.
 	full    ndn.Name
@@ -51,9 +53,6 @@ type Alarm struct {
 	views   map[string]view
 	offered map[string]offered // by node, where sleepers lie on the way
 }
-
-// Serial is the number under which the alarm is stored. Once the alarm is removed, another may get it.
-func (a *Alarm) Serial() uint64 { return a.serial }
 
 // Follower passes alarms on to some place outside the mesh, and keeps its own account of them by their serials.
 type Follower interface {
@@ -64,19 +63,28 @@ type Follower interface {
 }
 
 type record struct {
-	Packet   cs.Saved    `cbor:"1,keyasint"`
-	State    alarm.State `cbor:"2,keyasint"`
-	Notified bool        `cbor:"3,keyasint,omitempty"`
-	Proof    []byte      `cbor:"4,keyasint,omitempty"`
+	Packet   journal.Packet `cbor:"1,keyasint"`
+	State    alarm.State    `cbor:"2,keyasint"`
+	Notified bool           `cbor:"3,keyasint,omitempty"`
+	Proof    []byte         `cbor:"4,keyasint,omitempty"`
 	// Field 5 is retired, and older records may have it.
+}
+
+// Router is what a Table uses of a routing.Router.
+type Router interface {
+	Self() *routing.Node
+	Others() iter.Seq[*routing.Node]
+	Slack(node ndn.Name, face uint64) time.Duration
+	KnowsSleepers() bool
 }
 
 // Config is what a Table needs of its node.
 type Config struct {
 	Port    *rpc.Port
-	Router  *routing.Router
+	Router  Router
 	Journal *journal.Journal
 	Random  *rand.Rand
+	Log     *slog.Logger
 	// Guard is nil with no keys.
 	Guard *trust.Guard
 	// Share bounds the alarms that are not yet delivered. Four times as many are kept in all.
@@ -88,8 +96,7 @@ type Config struct {
 // Table has one owner.
 type Table struct {
 	Config
-	// Follower may be nil.
-	Follower Follower
+	follower Follower // nil for none
 
 	alarms []*Alarm            // oldest first
 	byName map[string][]*Alarm // likewise
@@ -106,7 +113,7 @@ func Open(config Config) (*Table, error) {
 	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, offerAt: mono.Never}
 	rpc.Handle(config.Port, verbOffer, t.onOffer)
 	return t, journal.Load(config.Journal, journal.Alarms.All(), func(k journal.Key, r record) error {
-		a, err := parse(r.Packet.Wire, r.Packet.Origin(config.Journal))
+		a, err := parse(config.Journal.Unpack(r.Packet))
 		if err != nil {
 			return fmt.Errorf("the store is damaged: alarm %d: %w", k.Number(0), err)
 		}
@@ -119,27 +126,30 @@ func Open(config Config) (*Table, error) {
 	})
 }
 
-func parse(wire []byte, origin cs.Origin) (*Alarm, error) {
+func parse(packet ndn.Aged) (*Alarm, error) {
 	var d ndn.Data
-	if err := d.Parse(bytes.Clone(wire)); err != nil {
+	if err := d.Parse(bytes.Clone(packet.Wire)); err != nil {
 		return nil, err
 	}
-	if len(wire) > maxWire || len(d.Name) > rpc.MaxName-40 || d.Damaged() {
+	if len(d.Wire) > maxWire || len(d.Name) > rpc.MaxName-40 || d.Damaged() {
 		return nil, fmt.Errorf("an alarm must be undamaged, and at most %d bytes", maxWire)
 	}
 	event, err := alarm.Decode(d.Content)
 	digest := d.Digest()
 	full := d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
-	return &Alarm{Event: event, Name: d.Name, Wire: d.Wire, Origin: origin, full: full, views: map[string]view{}}, err
+	return &Alarm{Event: event, Name: d.Name, Aged: ndn.Aged{Wire: d.Wire, Origin: packet.Origin}, full: full, views: map[string]view{}}, err
 }
 
 func (t *Table) add(a *Alarm) {
 	t.serial++
-	a.serial = t.serial
+	a.Serial = t.serial
 	t.alarms = append(t.alarms, a)
 	t.byName[string(a.Name)] = append(t.byName[string(a.Name)], a)
 	t.byFull[string(a.full)] = a
 }
+
+// Follow sets the table's one follower.
+func (t *Table) Follow(f Follower) { t.follower = f }
 
 // All returns the alarms, oldest first. Those whose State is 0 are not held yet.
 func (t *Table) All() []*Alarm { return t.alarms }
@@ -177,8 +187,8 @@ func (t *Table) DiskFails() bool { return t.Journal.Durable() && t.Journal.Err()
 
 // TakeOwn puts an alarm from a source on this node in custody. A failing disk does not
 // refuse it, since it has no other way out. If it is here already, that one is returned.
-func (t *Table) TakeOwn(now mono.Time, wire []byte, origin cs.Origin) (*Alarm, error) {
-	a, err := t.take(now, wire, origin, alarm.Held)
+func (t *Table) TakeOwn(now mono.Time, packet ndn.Aged) (*Alarm, error) {
+	a, err := t.take(now, packet, alarm.Held)
 	if err == nil && a.State == 0 {
 		a.own = true
 		t.tendOwn(now, a)
@@ -192,12 +202,12 @@ func (t *Table) tendOwn(now mono.Time, a *Alarm) {
 		t.offerAt = min(t.offerAt, now.Add(offerEvery))
 		return
 	}
-	a.State, a.InMemory, t.offerAt = alarm.Held, true, now
-	t.OnState(now, a)
+	a.InMemory = true
+	t.enter(now, a, alarm.Held)
 }
 
-func (t *Table) take(now mono.Time, wire []byte, origin cs.Origin, state alarm.State) (*Alarm, error) {
-	a, err := parse(wire, origin)
+func (t *Table) take(now mono.Time, packet ndn.Aged, state alarm.State) (*Alarm, error) {
+	a, err := parse(packet)
 	if err != nil {
 		return nil, err
 	}
@@ -229,7 +239,7 @@ func (t *Table) makeRoom() {
 	}
 }
 
-func (t *Table) passedOn(a *Alarm) bool { return t.Follower != nil && t.Follower.HasPassedOn(a.serial) }
+func (t *Table) passedOn(a *Alarm) bool { return t.follower != nil && t.follower.HasPassedOn(a.Serial) }
 
 func (t *Table) remove(a *Alarm) {
 	same := func(other *Alarm) bool { return other == a }
@@ -240,18 +250,9 @@ func (t *Table) remove(a *Alarm) {
 		delete(t.byName, name)
 	}
 	delete(t.byFull, string(a.full))
-	t.Journal.Delete(journal.Alarms.Key(a.serial))
-	if t.Follower != nil {
-		t.Follower.AlarmRemoved(a.serial)
-	}
-}
-
-// Erase deletes the alarms under a prefix, delivered or not.
-func (t *Table) Erase(under ndn.Name) {
-	for _, a := range slices.Clone(t.alarms) {
-		if a.Name.HasPrefix(under) {
-			t.remove(a)
-		}
+	t.Journal.Delete(journal.Alarms.Key(a.Serial))
+	if t.follower != nil {
+		t.follower.AlarmRemoved(a.Serial)
 	}
 }
 
@@ -268,20 +269,35 @@ func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
 	}
 	a.target = state
 	t.Save(now, a)
-	landed := func(now mono.Time) {
-		a.State, a.InMemory, t.offerAt = max(a.State, state), false, now
-		t.OnState(now, a)
-	}
+	t.afterWrite(now, func(now mono.Time) {
+		a.InMemory = false
+		t.enter(now, a, state)
+	})
+}
+
+// afterWrite calls then once all that has been saved is on the disk, or at once if the node has none.
+func (t *Table) afterWrite(now mono.Time, then func(mono.Time)) {
 	if t.Journal.Durable() {
-		t.Journal.Sync(now, landed)
+		t.Journal.Sync(now, then)
 	} else {
-		landed(now)
+		then(now)
 	}
+}
+
+// enter makes a state public. From here on it is what this node's offers and receipts say.
+func (t *Table) enter(now mono.Time, a *Alarm, state alarm.State) {
+	a.State = max(a.State, state)
+	t.offerAt = now
+	t.Log.Info("alarm", "name", a.Name, "state", a.State)
+	if a.State == alarm.Held && !t.onDisk(a) {
+		t.Log.Warn("the alarm is held in memory only, since this node has no state folder or cannot write to it", "name", a.Name)
+	}
+	t.OnState(now, a)
 }
 
 // Save writes an alarm with the next batch.
 func (t *Table) Save(now mono.Time, a *Alarm) {
 	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
-		t.Journal.Put(now, journal.Alarms.Key(a.serial), journal.Encode(record{cs.Save(t.Journal, a.Wire, a.Origin), a.target, a.Notified, a.proof}))
+		t.Journal.Put(now, journal.Alarms.Key(a.Serial), journal.Encode(record{t.Journal.Pack(a.Aged), a.target, a.Notified, a.proof}))
 	}
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -56,7 +55,7 @@ func (c *Catalog) wakeAudit(now mono.Time) {
 	} else if len(a.recorded) > 0 && !a.reading {
 		next := a.recorded[len(a.recorded)-1] // so each stream's newest epoch comes first
 		a.recorded, a.reading = a.recorded[:len(a.recorded)-1], true
-		c.Archive.Get(now, next.stream, next.at, func(now mono.Time, kept history.Kept) {
+		c.Archive.Get(now, next.stream, next.at, func(now mono.Time, kept ndn.Aged) {
 			if a.reading, a.due = false, now; !c.Guard.Vouches(kept.Wire) {
 				c.disown(now, next.stream, next.at)
 			}

@@ -14,9 +14,9 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/share"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/changelog"
@@ -170,11 +170,11 @@ func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Po
 	}
 	h.cache(at)
 	if c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
-		history := api.ShimHistory
-		if face == api.OwnFace {
-			history = api.OwnHistory
+		history := registry.ShimHistory
+		if face == wellknown.RefreshFace {
+			history = registry.OwnHistory
 		}
-		kept := uint64(history / (len(d.Wire) + api.ShimOverhead))
+		kept := uint64(history / (len(d.Wire) + registry.ReadingOverhead))
 		c.Registry.Advance(stream, at.Epoch)
 		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}, d.Class == ndn.OnDemand}
 	}

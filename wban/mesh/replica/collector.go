@@ -59,16 +59,10 @@ type partner struct {
 // history. Alarms have a path of their own, which does not wait for either.
 type Collector struct {
 	*Catalog
-	// Wants reports whether to fetch a stream's newest reading.
-	Wants func(stream ndn.Name, periodic bool) bool
-	// Sparing tells partners that it wants no on-demand stream's readings, so that they need not advertise each.
-	Sparing bool
-	// IsRadio reports whether a face is a radio's.
-	IsRadio func(face uint64) bool
-	// OnFetched is given each reading that comes.
-	OnFetched func(now mono.Time, o rpc.Outcome)
-	// OnAdvert hears of the newest reading in each advert.
-	OnAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
+	rules    Rules
+	onAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
+	frugal   bool // SkipOnDemandAdverts still holds
+	inputs   nametree.Map[*input]
 
 	partners nametree.Map[*partner]
 	// local stands for the producers on this node, whose history a recorder fetches as it does a partner's.
@@ -77,9 +71,22 @@ type Collector struct {
 	due      mono.Time
 }
 
+// CollectorConfig is what a Collector needs beside its node's Catalog.
+type CollectorConfig struct {
+	Rules Rules
+	// SkipOnDemandAdverts asks partners not to announce each on-demand reading, because on a radio the
+	// announcement costs more than fetching the reading. A node that records or has rules ignores this.
+	SkipOnDemandAdverts bool
+	// OnAdvert hears of the newest reading in each advert.
+	OnAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
+}
+
 // NewCollector returns one with no partners.
-func NewCollector(catalog *Catalog) *Collector {
-	return &Collector{Catalog: catalog, local: newPartner(catalog.Router.Self()), due: mono.Never}
+func NewCollector(catalog *Catalog, config CollectorConfig) *Collector {
+	return &Collector{
+		Catalog: catalog, rules: config.Rules, onAdvert: config.OnAdvert, frugal: config.SkipOnDemandAdverts,
+		local: newPartner(catalog.Router.Self()), due: mono.Never,
+	}
 }
 
 func newPartner(n *routing.Node) *partner {
@@ -91,6 +98,9 @@ func newPartner(n *routing.Node) *partner {
 // history, so a recorder also reaches past it, to producers and other recorders. A
 // producer that has a rival is a partner too, since stores on the way may keep only one's readings.
 func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
+	if !c.wantsAny() {
+		return
+	}
 	// A mere relay's holdings change with every reading that it passes on. Beyond sleepers that
 	// news costs more than the readings do, so it is only asked when a reading is looked for.
 	spared := n.Sleep() > 0 && !n.Info.Collects && len(n.Prefixes()) == 0
@@ -106,7 +116,8 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	if active && (!p.active || p.Incarnation != n.Incarnation) {
 		p.pollAt, p.pollLife, p.resumeAt, p.forgiveAt, c.due = now, shortestPoll, now, now, now
 	}
-	p.active, p.radio = active, active && c.IsRadio(n.NextHops[0].Face)
+	p.active = active
+	p.radio = active && c.Router.OverRadio(n)
 }
 
 // mayHaveHistory reports whether this node records something that another records or produces.
@@ -151,8 +162,11 @@ func (c *Collector) Forgive(now mono.Time) {
 	}
 }
 
-// LookAgain goes through all that is advertised, after what is wanted has changed.
+// LookAgain chooses partners anew, and goes through all that they advertise, after what is wanted has changed.
 func (c *Collector) LookAgain(now mono.Time) {
+	for n := range c.Router.Others() {
+		c.OnNode(now, n)
+	}
 	for _, p := range c.partners.All() {
 		p.forgiveAt, c.due = now, now
 	}
@@ -218,7 +232,7 @@ func (c *Collector) call(now mono.Time, p *partner) {
 	}
 	// A collector's store is full of holes, which on a radio cost more to list than they are worth.
 	p.Brief = p.radio && p.node.Info.Collects && !p.node.Info.Records && !c.Router.Self().Info.Records
-	p.Sparing = c.Sparing
+	p.Sparing = c.skipsOnDemand()
 	this := p.polls
 	rpc.Call(now, c.Port, p.node.Via(), verbChanges, p.poll, p.pollLife, func(now mono.Time, news *changes) {
 		switch {
@@ -254,7 +268,7 @@ func (c *Collector) take(now mono.Time, p *partner, news *changes) {
 		p.adverts[string(stream)] = a
 		p.newest.Enqueue(string(stream))
 		if newest, offered := a.Spans.Newest(); offered {
-			c.OnAdvert(now, stream, newest)
+			c.onAdvert(now, stream, newest)
 		}
 	}
 }

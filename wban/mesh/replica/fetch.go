@@ -38,7 +38,7 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 		p.history.Enqueue(string(stream))
 	}
 	theirs, offered := a.Spans.Newest()
-	if !offered || !recorded && !c.Wants(stream, a.Periodic) {
+	if !offered || !recorded && !c.wants(now, stream, a.Periodic) {
 		return
 	}
 	held := c.vouched(stream)
@@ -93,8 +93,9 @@ func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading
 	p.inFlight++
 	c.Port.Fetch(now, at.In(stream), c.via(p, stream), fetchLifetime, func(now mono.Time, o rpc.Outcome) {
 		p.inFlight--
-		if c.due = now; o.Data != nil {
-			c.OnFetched(now, o)
+		c.due = now
+		if o.Data != nil { // It may have come from this node's own store, and so not be recorded yet.
+			c.Archive.Record(now, o.Data, o.Origin)
 		}
 		kept, floor := c.Archive.Spans(stream)
 		switch {

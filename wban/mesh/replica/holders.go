@@ -95,3 +95,22 @@ func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time,
 	}
 	finish(now)
 }
+
+// Salvage fetches a stream's newest reading from whichever node within reach holds it, unless this
+// one does. That is how a reading is found once its producer, and so its route, has gone.
+func (c *Collector) Salvage(now mono.Time, stream ndn.Name, done func(mono.Time)) {
+	c.Holders(now, stream, func(now mono.Time, holders []Holder) {
+		var from ndn.Name
+		var newest reading.Position
+		for _, h := range holders {
+			if at, _ := h.Spans.Newest(); h.Reachable && (from == nil || at.Compare(newest) > 0) {
+				from, newest = h.Node, at
+			}
+		}
+		if from == nil || from.Equal(c.Router.Self().Name) {
+			done(now)
+			return
+		}
+		c.Port.Fetch(now, newest.In(stream), rpc.Via{Node: from}, fetchLifetime, func(now mono.Time, _ rpc.Outcome) { done(now) })
+	})
+}

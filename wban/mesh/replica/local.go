@@ -11,7 +11,10 @@ import (
 // down, or that the disk had no room for, are only in its own history, and have to be fetched.
 
 // OnReading must hear of each reading that has passed through the node, after the catalog and the archive have.
-func (c *Collector) OnReading(now mono.Time, stream ndn.Name) {
+func (c *Collector) OnReading(now mono.Time, stream ndn.Name, class ndn.Class) {
+	if in, known := c.inputs.Get(stream); known {
+		in.periodic = class == ndn.Periodic
+	}
 	produced, live := c.producing(stream)
 	if !live || !c.Archive.Covers(stream) {
 		return

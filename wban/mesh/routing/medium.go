@@ -150,7 +150,7 @@ func (r *Router) mediumBeacon(kind beaconKind, m *medium) beacon {
 
 func (r *Router) broadcast(now mono.Time, m *medium) {
 	m.serial++
-	m.air = r.AirOf(m.face)
+	m.air = r.airOf(m.face)
 	b := r.mediumBeacon(toAll, m)
 	m.heard = 0
 	for _, n := range r.neighbours {
@@ -163,7 +163,7 @@ func (r *Router) broadcast(now mono.Time, m *medium) {
 		m.interval = min(3*m.interval, m.longest())
 	}
 	wait := m.interval
-	if r.Hurry() {
+	if r.Listener.Hurry() {
 		wait = min(wait, probeInterval*m.slowness())
 	}
 	m.beaconAt = now.Add(wait - r.jitter(wait/4))
@@ -190,7 +190,7 @@ func (r *Router) tell(now mono.Time, n *neighbour, kind beaconKind) {
 
 // hearOnMedium takes any beacon but a peer's. It reports whether the link works both ways.
 func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) bool {
-	m := r.mediumAt(r.MediumOf(face))
+	m := r.mediumAt(r.mediumOf(face))
 	if m == nil || b.Kind > answering || m.heard >= maxHeard && r.neighbourAt(face) == nil {
 		return false
 	}

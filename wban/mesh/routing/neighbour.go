@@ -119,7 +119,7 @@ func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
 func (r *Router) meet(face uint64) *neighbour {
 	n := r.neighbourAt(face)
 	if n == nil && len(r.neighbours) < maxNeighbours {
-		n = &neighbour{face: face, air: r.AirOf(face), offers: map[string]row{}, beaconAt: mono.Never}
+		n = &neighbour{face: face, air: r.airOf(face), offers: map[string]row{}, beaconAt: mono.Never}
 		r.neighbours = append(r.neighbours, n)
 	}
 	return n
@@ -155,7 +155,7 @@ func (r *Router) hasten(now mono.Time, n *neighbour) {
 func (r *Router) Greet(now mono.Time, face uint64) {
 	if n := r.neighbourAt(face); n != nil && n.cost == 0 {
 		r.hasten(now, n)
-	} else if m := r.mediumAt(r.MediumOf(face)); n == nil && m != nil {
+	} else if m := r.mediumAt(r.mediumOf(face)); n == nil && m != nil {
 		r.hastenMedium(now, m)
 	}
 }
@@ -190,7 +190,7 @@ func (r *Router) tendNeighbours(now mono.Time) {
 }
 
 func (r *Router) newBeacon(kind beaconKind, serial uint8) beacon {
-	return beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: serial, Routes: r.log.Version(), Holdings: r.Holdings(), Kind: kind}
+	return beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: serial, Routes: r.log.Version(), Holdings: r.Listener.Digest(), Kind: kind}
 }
 
 // share is what a beacon tells the neighbour of its own.
@@ -212,7 +212,7 @@ func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
 	longest := probeInterval
 	if n.cost > 0 {
 		longest = maxInterval
-	} else if r.Hurry() {
+	} else if r.Listener.Hurry() {
 		longest = hurriedInterval
 	}
 	rpc.Beacon(now, r.Port, n.face, b)
@@ -220,13 +220,14 @@ func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
 	n.beaconAt, n.interval = now.Add(wait-r.jitter(wait/8)), min(2*wait, maxInterval)
 }
 
-func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
+// OnBeacon implements rpc.Router.
+func (r *Router) OnBeacon(now mono.Time, face uint64, payload []byte) {
 	var b beacon
 	if cbor.Unmarshal(payload, &b) != nil {
 		return
 	}
 	name, ok := rpc.NodeName(b.Name)
-	if !ok || r.Speaks != nil && !r.Speaks(face, rpc.GivenName(name)) {
+	if !ok || !r.mayUseName(face, rpc.GivenName(name)) {
 		return
 	}
 	if name.Equal(r.Name) {
@@ -238,7 +239,7 @@ func (r *Router) onBeacon(now mono.Time, face uint64, payload []byte) {
 		hear = r.hearOnMedium
 	}
 	if hear(now, face, b) {
-		r.OnDigest(now, name, b.Holdings)
+		r.Listener.OnDigest(now, name, b.Holdings)
 	}
 }
 
@@ -265,7 +266,7 @@ func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) bool {
 	}
 	if r.place(now, n, nil); b.Wants {
 		n.wantedAt = now
-		r.OnCaller(now, b.Name, face)
+		r.Listener.OnCaller(now, b.Name, face)
 	}
 	if !n.sent(b) {
 		r.restart(now, n)

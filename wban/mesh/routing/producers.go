@@ -96,7 +96,7 @@ func (r *Router) updateClaims(now mono.Time, n *Node) {
 		was, had := before[stream]
 		is, has := n.produces[stream]
 		if had != has || was != is {
-			r.OnClaim(now, ndn.Name(stream))
+			r.Listener.OnClaim(now, ndn.Name(stream))
 		}
 	}
 }

@@ -12,7 +12,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
@@ -88,26 +87,25 @@ type Config struct {
 	Port        *rpc.Port
 	Forwarder   *fw.Forwarder
 	Random      *rand.Rand
+	Faces       Faces
 	Producers   Producers
+	Listener    Listener
+}
 
-	// Holdings is the digest of what this node holds, which rides on its beacons.
-	Holdings func() uint64
+// Listener is the rest of the node, as a Router sees it.
+type Listener interface {
+	// Digest is that of the readings which this node holds. It rides on the beacons.
+	Digest() uint64
 	// Hurry reports whether to look harder for neighbours that have gone.
-	Hurry func() bool
-	// MediumOf returns the face of the shared medium that a neighbour's face lies on, or 0.
-	MediumOf func(face uint64) uint64
-	// Speaks, if set, reports whether the neighbour on a face may use a name.
-	Speaks func(face uint64, name ndn.Name) bool
-	// AirOf returns what a radio's link layer knows of a face, or nil.
-	AirOf func(face uint64) *face.Air
+	Hurry() bool
 	// OnNode hears that a node has changed, this one included.
-	OnNode func(mono.Time, *Node)
-	// OnDigest hears the digest in a neighbour's beacon.
-	OnDigest func(now mono.Time, node ndn.Name, holdings uint64)
-	// OnCaller hears of a neighbour that has this node as its peer.
-	OnCaller func(now mono.Time, node ndn.Name, face uint64)
+	OnNode(mono.Time, *Node)
 	// OnClaim hears that a stream's Claims have changed.
-	OnClaim func(now mono.Time, stream ndn.Name)
+	OnClaim(now mono.Time, stream ndn.Name)
+	// OnDigest hears the digest in a neighbour's beacon.
+	OnDigest(now mono.Time, node ndn.Name, digest uint64)
+	// OnCaller hears of a neighbour that has this node as its peer.
+	OnCaller(now mono.Time, node ndn.Name, face uint64)
 }
 
 // Router has one owner.
@@ -138,7 +136,7 @@ func New(now mono.Time, config Config) *Router {
 	r.said.Limit = maxSaid
 	r.reincarnate(now, config.Incarnation)
 	r.SetInfo(now, config.Info)
-	config.Port.OnBeacon = r.onBeacon
+	config.Port.AttachRouter(r)
 	rpc.Handle(config.Port, wellknown.VerbRoutes, r.onPull)
 	rpc.Handle(config.Port, wellknown.VerbRenew, r.onRenewal)
 	return r
@@ -147,8 +145,11 @@ func New(now mono.Time, config Config) *Router {
 // NextIncarnation returns one above last, and no lower than a count of seconds. Its
 // low bits are random, so that two nodes with one name never agree.
 func NextIncarnation(last, seconds uint64, random *rand.Rand) uint64 {
-	return max(last>>16+1, seconds)<<16 | random.Uint64N(1<<16)
+	return max(SecondsOf(last)+1, seconds)<<16 | random.Uint64N(1<<16)
 }
+
+// SecondsOf returns the count of seconds in an incarnation.
+func SecondsOf(incarnation uint64) uint64 { return incarnation >> 16 }
 
 // Self is this node.
 func (r *Router) Self() *Node { return r.self }
@@ -213,7 +214,7 @@ func (r *Router) Wake(now mono.Time) {
 			r.choose(now, n)
 			r.install(now, n)
 			r.updateClaims(now, n)
-			r.OnNode(now, n)
+			r.Listener.OnNode(now, n)
 		}
 	}
 	r.ribSeen = r.ownChanges()

@@ -63,7 +63,7 @@ func (r *Router) Slack(node ndn.Name, face uint64) time.Duration {
 		there = n.Sleep()
 	}
 	if face != 0 {
-		there = max(there, sleepOn(r.AirOf(face)))
+		there = max(there, sleepOn(r.airOf(face)))
 	}
 	for _, m := range r.media {
 		own = max(own, sleepOn(m.air))

@@ -22,7 +22,7 @@ func (r *Router) refute(now mono.Time, rival uint64) {
 	}
 	r.refutedAt = append(r.refutedAt, now)
 	r.reincarnate(now, NextIncarnation(rival, 0, r.Random))
-	r.OnNode(now, r.self)
+	r.Listener.OnNode(now, r.self)
 }
 
 // hearTwin takes a beacon that carries this node's own name. The lower incarnation gives way.
@@ -55,7 +55,7 @@ func (r *Router) giveWay(now mono.Time, rival uint64) {
 	for _, n := range r.neighbours {
 		n.cursor = 0
 	}
-	r.OnNode(now, r.self)
+	r.Listener.OnNode(now, r.self)
 }
 
 // Twins returns the nodes within reach that were given the same name as another, this one

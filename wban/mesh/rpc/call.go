@@ -5,7 +5,6 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
@@ -47,18 +46,17 @@ type Request struct {
 // Expiry is when the asker stops waiting.
 func (r *Request) Expiry() mono.Time { return r.arrival.Add(r.PendingFor()) }
 
-// Answer sends a reading that the mesh has kept.
-func (r *Request) Answer(now mono.Time, wire []byte, o cs.Origin) {
-	trail := ndn.Trail{
-		Age: now.Sub(o.Born), AtLeast: o.AtLeast, Stale: o.Stale, Hops: o.Hops, Interference: o.Interference,
-		Stored: true, Answers: r.Nonce, Held: now.Sub(r.arrival),
+// Answer sends a reading or an alarm. A packet with no Wire says that it is not here after all.
+func (r *Request) Answer(now mono.Time, packet ndn.Aged) {
+	if packet.Wire == nil {
+		r.port.inject(now, ndn.Header{Nack: ndn.NackNoRoute}, r.Wire)
+		return
 	}
-	r.port.inject(now, ndn.Header{NoCache: true, HasTrail: true, Trail: trail}, wire)
-}
-
-// Refuse says that the reading is not here after all.
-func (r *Request) Refuse(now mono.Time) {
-	r.port.inject(now, ndn.Header{Nack: ndn.NackNoRoute}, r.Wire)
+	trail := packet.Trail(now)
+	trail.Stored = true
+	trail.Answers = r.Nonce
+	trail.Held = now.Sub(r.arrival)
+	r.port.inject(now, ndn.Header{NoCache: true, HasTrail: true, Trail: trail}, packet.Wire)
 }
 
 // Reply answers a call.
@@ -107,8 +105,10 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 	parent, last := r.Name.CutLast()
 	switch {
 	case parent.Equal(p.beacons):
-		p.OnContact(now)
-		p.OnBeacon(now, packet.Header.IncomingFace, last.Value)
+		p.listener.OnContact(now)
+		if p.router != nil {
+			p.router.OnBeacon(now, packet.Header.IncomingFace, last.Value)
+		}
 	case parent.HasPrefix(p.calls):
 		var sealed envelope
 		_, verb := parent.CutLast()
@@ -119,14 +119,14 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 		var ok bool
 		if r.From, ok = NodeName(sealed.From); ok {
 			r.verb = string(verb.Value)
-			p.OnContact(now)
+			p.listener.OnContact(now)
 			p.sealing(r.verb, trust.ForCall, p.self, r.From).open(now, r.Face, r.From, sealed.Body, func(now mono.Time, body []byte) {
 				r.body = body
 				handle(now, r)
 			})
 		}
 	case !r.Name.HasPrefix(ndn.MustName("/localhop/soma")):
-		p.OnInterest(now, r)
+		p.listener.OnFetch(now, r)
 	}
 }
 

@@ -9,39 +9,61 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// FaceID is the mesh's, beside management's 1.
-const FaceID = 2
+// Forwarder is what a Port uses of a fw.Forwarder.
+type Forwarder interface {
+	Receive(now mono.Time, from *fw.Face, p *ndn.Packet)
+	SendBeacon(now mono.Time, face uint64, interest []byte)
+	ReplaceRegion(old, next ndn.Name)
+}
 
-// Port has one owner. What comes in waits in its inbox until Serve.
-type Port struct {
-	// OnBeacon and OnInterest get what is not a call.
-	OnBeacon   func(now mono.Time, face uint64, payload []byte)
-	OnInterest func(now mono.Time, r *Request)
-	// OnContact hears that a beacon or a call has come.
-	OnContact func(now mono.Time)
+// Listener hears of what comes to a Port, other than calls and beacons.
+type Listener interface {
+	// OnFetch is given each Interest for a reading or an alarm, which it must answer.
+	OnFetch(now mono.Time, r *Request)
+	// OnContact hears that a beacon or a call has come, and so that some other node is within reach.
+	OnContact(now mono.Time)
+}
+
+// Router is the part that takes a Port's beacons, and knows the way to other nodes.
+type Router interface {
+	OnBeacon(now mono.Time, face uint64, payload []byte)
 	// Slack is what sleepers may add to a round trip. Each Interest lives that much longer.
-	Slack func(node ndn.Name, face uint64) time.Duration
+	Slack(node ndn.Name, face uint64) time.Duration
+}
 
+// Config is what a Port needs of its node.
+type Config struct {
+	Name      ndn.Name
+	Forwarder Forwarder
 	// Guard is nil with no keys.
-	Guard *trust.Guard
+	Guard    *trust.Guard
+	Random   *rand.Rand
+	Listener Listener
+}
 
+// Port has one owner. What comes in waits in its inbox until Serve, so that nothing re-enters the forwarder.
+type Port struct {
 	// Face is for the forwarder to attach.
 	Face      fw.Face
 	self      ndn.Name
-	forwarder *fw.Forwarder
+	forwarder Forwarder
+	guard     *trust.Guard
+	listener  Listener
+	router    Router // nil until one is attached
 	random    *rand.Rand
 	calls     ndn.Name
 	beacons   ndn.Name
 	handlers  map[string]func(mono.Time, *Request)
 
 	inbox      []*ndn.Packet
+	inboxAt    mono.Time // when the latest of them came
 	byName     map[string][]*waiter
 	waiters    []*waiter // in order of asking, with some that are over
 	nextExpiry mono.Time
@@ -56,33 +78,35 @@ type waiter struct {
 // Outcome is what became of an Interest. With no Data and no refusal, it timed out.
 type Outcome struct {
 	Data    *ndn.Data
-	Origin  cs.Origin
+	Origin  ndn.Origin
 	Refused bool
 	// Face is the one that the Data came by, or 0 for the store.
 	Face uint64
 }
 
-// New returns a port for the node with a name.
-func New(self ndn.Name, forwarder *fw.Forwarder, random *rand.Rand) *Port {
+// New returns a port. The caller adds its Face to the forwarder.
+func New(config Config) *Port {
 	p := &Port{
-		self: self, forwarder: forwarder, random: random, nextExpiry: mono.Never,
-		calls: ndn.MustName(CallPrefix + "/" + version), beacons: ndn.MustName("/localhop/soma/" + version),
+		self: config.Name, forwarder: config.Forwarder, guard: config.Guard, listener: config.Listener, random: config.Random,
+		nextExpiry: mono.Never,
+		calls:      ndn.MustName(CallPrefix + "/" + version), beacons: ndn.MustName("/localhop/soma/" + version),
 		handlers: map[string]func(mono.Time, *Request){}, byName: map[string][]*waiter{},
 	}
-	p.Face = fw.Face{ID: FaceID, Local: true, Application: true, Output: p}
+	p.Face = fw.Face{ID: wellknown.MeshFace, Local: true, Application: true, Output: p}
 	return p
 }
 
 // Send implements fw.Output.
-func (p *Port) Send(_ mono.Time, _ ndn.Kind, wire []byte, header *ndn.Header) {
+func (p *Port) Send(now mono.Time, _ ndn.Kind, wire []byte, header *ndn.Header) {
 	if packet := new(ndn.Packet); packet.Parse(header, bytes.Clone(wire)) == nil {
 		packet.Header.PitToken = nil
 		p.inbox = append(p.inbox, packet)
+		p.inboxAt = now
 	}
 }
 
-// Busy reports whether the inbox holds anything.
-func (p *Port) Busy() bool { return len(p.inbox) > 0 }
+// AttachRouter is called by a node's one router as it starts.
+func (p *Port) AttachRouter(r Router) { p.router = r }
 
 // Serve empties the inbox.
 func (p *Port) Serve(now mono.Time) {
@@ -92,8 +116,7 @@ func (p *Port) Serve(now mono.Time) {
 		case ndn.KindInterest:
 			p.onInterest(now, packet)
 		case ndn.KindData:
-			t := packet.Header.Trail
-			o := Outcome{Data: &packet.Data, Face: packet.Header.IncomingFace, Origin: cs.Origin{Born: now.Add(-t.Age), AtLeast: t.AtLeast, Stale: t.Stale, Hops: t.Hops, Interference: t.Interference}}
+			o := Outcome{Data: &packet.Data, Face: packet.Header.IncomingFace, Origin: packet.Header.Trail.Origin(now)}
 			digest := packet.Data.Digest()
 			if !packet.Data.Damaged() {
 				p.finish(now, packet.Data.Name, o)
@@ -137,7 +160,10 @@ func (p *Port) express(now mono.Time, i ndn.Interest, via Via, collect bool, don
 	if via.Node != nil {
 		i.Hint = ndn.NewHint(Region(via.Node))
 	}
-	i.HasNonce, i.Lifetime = true, i.Lifetime+p.Slack(via.Node, via.Face)
+	if p.router != nil {
+		i.Lifetime += p.router.Slack(via.Node, via.Face)
+	}
+	i.HasNonce = true
 	binary.BigEndian.PutUint32(i.Nonce[:], p.random.Uint32())
 	w := &waiter{i.Name, now.Add(i.Lifetime), done}
 	if len(p.waiters) > 2*len(p.byName)+256 {
@@ -156,8 +182,13 @@ func (p *Port) inject(now mono.Time, header ndn.Header, wire []byte) {
 	}
 }
 
-// NextWake is when Wake next has work, or mono.Never.
-func (p *Port) NextWake() mono.Time { return p.nextExpiry }
+// NextWake is when Serve or Wake next has work, or mono.Never.
+func (p *Port) NextWake() mono.Time {
+	if len(p.inbox) > 0 {
+		return p.inboxAt
+	}
+	return p.nextExpiry
+}
 
 // Wake ends the Interests whose time is up.
 func (p *Port) Wake(now mono.Time) {

@@ -27,10 +27,10 @@ type sealing struct {
 }
 
 func (p *Port) sealing(verb string, purpose trust.Purpose, context ...[]byte) sealing {
-	if p.Guard == nil || verb != wellknown.VerbAlarms {
+	if p.guard == nil || verb != wellknown.VerbAlarms {
 		return sealing{}
 	}
-	return sealing{p.Guard, purpose, journal.Encode(context)}
+	return sealing{p.guard, purpose, journal.Encode(context)}
 }
 
 func (s sealing) sign(body []byte) []byte {

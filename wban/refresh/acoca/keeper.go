@@ -80,7 +80,7 @@ func (k *keeper) OnFetch(now mono.Time, f fw.Fetch) {
 	}
 }
 
-func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin cs.Origin) {
+func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	class, _ := k.group.node.Store.Class(k.group.node.Store.Key(k.stream.Name))
 	k.heard, k.emergency, k.meta.freshFor, k.meta.period = true, class == ndn.Emergency, d.Freshness, d.Period
 	k.requests.advance(now)

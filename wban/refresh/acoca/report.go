@@ -5,11 +5,11 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
-func (k *keeper) Report(now mono.Time, p *api.Promise) {
+func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	k.requests.advance(now)
 	g, d := k.group, k.requests.demand()
 	confidence, threshold := g.confidence(k.features(), d), g.threshold()
@@ -59,7 +59,7 @@ func (k *keeper) standing(now mono.Time) string {
 }
 
 // reportProblem tells of a source that is silent, or too slow for the deadline with no refreshing to hide that.
-func (k *keeper) reportProblem(now mono.Time, p *api.Promise) {
+func (k *keeper) reportProblem(now mono.Time, p *refresh.Promise) {
 	nearest, source := k.group.need, k.source()
 	switch {
 	case k.policy.givenUp():

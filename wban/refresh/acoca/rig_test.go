@@ -10,13 +10,13 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/mono/agenda"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
 // rig is a whole node's logic in virtual time, between askers and sources that know nothing of soma.
@@ -129,12 +129,12 @@ func (r *rig) pass(d time.Duration) { r.t.Helper(); testkit.Equal(r.t, r.Pass(d)
 
 func (r *rig) stored(s *source) bool { return r.node.Forwarder.Store().NewestOf(s.name) != nil }
 
-func (r *rig) promise(s *source) api.Promise {
+func (r *rig) promise(s *source) refresh.Promise {
 	for _, p := range r.node.Promises(r.Now()) {
 		if p.Stream.Equal(s.name) {
 			return p
 		}
 	}
 	r.t.Fatalf("%s has no promise", s.name)
-	return api.Promise{}
+	return refresh.Promise{}
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/refresh"
 	"github.com/soma-ndn/soma/wban/refresh/lease"
@@ -116,14 +115,14 @@ func (k *keeper) replan(now mono.Time) {
 	k.stream.SetLease(now, refresh.Lease{Terms: k.terms, Longest: max(leaseWindows*k.terms.Window, minLease), OnAnswer: k.onAnswer})
 }
 
-func (k *keeper) Report(now mono.Time, p *api.Promise) {
+func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	n := k.stream.Need
 	p.Measure, p.Promised = "answers no older than "+units.Age(n.MaxAge), new(n.Confidence)
 	if k.answers.all > 0 {
 		p.Achieved = new(float64(k.answers.young) / float64(k.answers.all))
 	}
 	p.Plan = fmt.Sprintf("a sample every %s, each served for %s", units.Age(k.terms.Period), units.Age(k.terms.Window))
-	p.Figures = map[string]float64{"window": float64(k.plan.Window), "period_s": api.Seconds(k.terms.Period)}
+	p.Figures = map[string]float64{"window": float64(k.plan.Window), "period_s": units.Seconds(k.terms.Period)}
 	if rate := k.arrivals.rate(now); !math.IsInf(rate, 1) {
 		p.Plan += fmt.Sprintf(", at %.3g requests a second", rate)
 		p.Figures["rate_per_s"], p.Figures["mean_age_s"] = rate, k.plan.MeanAge(rate)

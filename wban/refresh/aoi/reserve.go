@@ -3,7 +3,6 @@ package aoi
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -25,7 +24,7 @@ type reserve struct {
 
 func (k *keeper) allowedAge() time.Duration { return max(k.stream.Need.MaxAge, k.terms.Period) }
 
-func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin cs.Origin) {
+func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	if r := &k.reserve; !d.Name.Equal(r.newest) {
 		r.newest, r.retry = append(r.newest[:0], d.Name...), k.allowedAge()
 		r.timer.Set(max(origin.Born.Add(reserveAges*r.retry), now.Add(r.retry)))

@@ -15,7 +15,6 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -150,7 +149,7 @@ type Achieved struct {
 // Data encodes the answer to the lease with a name. No soma node stores it, or takes
 // it for one of the stream's readings.
 func (a Answer) Data(lease ndn.Name, signer ndn.Signer) []byte {
-	return (&ndn.Data{Name: lease, MetaInfo: ndn.MetaInfo{ContentType: api.ContentReply}, Content: encode(a)}).AppendSigned(nil, signer)
+	return (&ndn.Data{Name: lease, MetaInfo: ndn.MetaInfo{ContentType: ndn.ContentReply}, Content: encode(a)}).AppendSigned(nil, signer)
 }
 
 // ParseAnswer reads the content of what Data made.

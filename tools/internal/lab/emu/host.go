@@ -8,12 +8,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 )
 
@@ -54,7 +55,7 @@ func (h *host) disconnect(ctx context.Context) {
 	if h.seesAlarmsFirst() {
 		h.listAlarms(ctx, c)
 	}
-	status, _ := admin.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}) // one that crashed is among the faults
+	status, _ := client.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}) // one that crashed is among the faults
 	h.store.Hits += status.Store.Hits
 	h.store.Misses += status.Store.Misses
 	h.store.LastKnown += status.LastKnown
@@ -79,7 +80,7 @@ func (h *host) keepAsking(ctx context.Context, ask scenario.Ask, number int) {
 			p.mu.Lock()
 			defer p.mu.Unlock()
 			p.record.Requests = append(p.record.Requests, report.Request{
-				At: at, Node: h.Name, Stream: ask.Stream, Answered: err == nil, Fresh: answer.Fresh, AgeExact: answer.AgeExact, Age: api.Duration(answer.Age),
+				At: at, Node: h.Name, Stream: ask.Stream, Answered: err == nil, Fresh: answer.Fresh, AgeExact: answer.AgeExact, Age: units.FromSeconds(answer.Age),
 			})
 		})
 	}
@@ -102,7 +103,7 @@ func (h *host) watchAlarms(ctx context.Context) {
 
 func (h *host) listAlarms(ctx context.Context, c *client.Client) {
 	p := h.player
-	listed, _ := admin.Call[api.Alarms](ctx, c, api.VerbAlarms, struct{}{}) // the next call will do
+	listed, _ := client.Call[nodecall.Alarms](ctx, c, nodecall.VerbAlarms, struct{}{}) // the next call will do
 	now := p.now()
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
@@ -42,7 +42,7 @@ func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, on
 	}
 	onStart(started)
 	p := &player{Emulation: e, scenario: s, hosts: map[string]*host{}, alarms: map[string]int{}}
-	p.record = report.Record{Scenario: s, StartUp: api.Duration(started.StartUp), Notes: started.Notes}
+	p.record = report.Record{Scenario: s, StartUp: units.FromSeconds(started.StartUp), Notes: started.Notes}
 	for _, l := range started.Links {
 		p.record.Models = append(p.record.Models, l.Model)
 	}

@@ -7,12 +7,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 const (
@@ -55,7 +56,7 @@ func (e *Emulation) up(ctx context.Context, s *scenario.Scenario, o Options) (st
 		return started, err
 	}
 	shortfall, err := e.awaitRoutes(ctx, s)
-	if started = (Started{StartUp: api.Seconds(time.Since(began)), Routed: shortfall == "", Notes: []string{}}); !started.Routed {
+	if started = (Started{StartUp: units.Seconds(time.Since(began)), Routed: shortfall == "", Notes: []string{}}); !started.Routed {
 		started.Notes = append(started.Notes, shortfall)
 	}
 	if err == nil {
@@ -80,7 +81,7 @@ func call[Response, Request any](ctx context.Context, e *Emulation, node, verb s
 		return response, err
 	}
 	defer c.Close()
-	return admin.Call[Response](ctx, c, verb, request)
+	return client.Call[Response](ctx, c, verb, request)
 }
 
 // reached lists the nodes that one has routes to and knows the role of, itself included.
@@ -118,7 +119,7 @@ func (e *Emulation) awaitStreams(ctx context.Context, s *scenario.Scenario) erro
 		}
 		expected := slices.Contains(reached[ask.Node], s.Producer(ask.Stream))
 		for expected && time.Now().Before(limit) {
-			why, _ := call[api.Why](ctx, e, ask.Node, api.VerbWhy, api.NameRequest{Name: ask.Stream})
+			why, _ := call[api.Why](ctx, e, ask.Node, nodecall.VerbWhy, nodecall.NameRequest{Name: ask.Stream})
 			if why.Route != nil && why.Route.Equal(ask.Stream) || !sleep(ctx, pollEvery) {
 				break
 			}

@@ -3,11 +3,13 @@ package report
 import (
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 // Reached lists the members that a node has routes to and knows the role of, itself included.
-func Reached(members []api.Member) (names []string) {
+func Reached(members []members.Member) (names []string) {
 	for _, m := range members {
 		if m.State == "alive" && m.Role != "" {
 			names = append(names, m.Name.String()[1:])
@@ -17,12 +19,12 @@ func Reached(members []api.Member) (names []string) {
 }
 
 // SeeAlarms takes in those that a node lists. The index, which starts empty, keeps their places by name.
-func (r *Record) SeeAlarms(index map[string]int, now time.Duration, atGateway bool, listed api.Alarms) {
+func (r *Record) SeeAlarms(index map[string]int, now time.Duration, atGateway bool, listed nodecall.Alarms) {
 	for _, a := range listed.Alarms {
 		at, known := index[string(a.Name)]
 		if !known {
 			at, index[string(a.Name)] = len(r.Alarms), len(r.Alarms)
-			r.Alarms = append(r.Alarms, Alarm{Name: a.Name, Node: r.Scenario.Raiser(a.Name), Rule: a.Rule, Event: a.Event, RaisedAt: now - api.Duration(a.Age)})
+			r.Alarms = append(r.Alarms, Alarm{Name: a.Name, Node: r.Scenario.Raiser(a.Name), Rule: a.Rule, Event: a.Event, RaisedAt: now - units.FromSeconds(a.Age)})
 		}
 		if seen := &r.Alarms[at]; atGateway && !seen.Delivered {
 			seen.Delivered, seen.DeliveredAt = true, now

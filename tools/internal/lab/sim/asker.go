@@ -5,10 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
+	"github.com/soma-ndn/soma/wban/mesh/replica"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -120,12 +121,12 @@ func (a *asker) lookAgain(stream ndn.Name, best *answer, done func(*answer)) {
 }
 
 func (a *asker) fromHolders(stream ndn.Name, known *answer, done func(*answer)) {
-	a.host.core.Mesh.Holders(a.now(), stream, func(_ mono.Time, found api.Holders) {
+	a.host.core.Mesh.Collector.Holders(a.now(), stream, func(_ mono.Time, found []replica.Holder) {
 		var newest ndn.Interest
-		for _, h := range found.Holders {
+		for _, h := range found {
 			for _, span := range h.Spans {
-				if name := (reading.Position{Epoch: span[0], Seq: span[2]}).In(stream); h.Reachable && name.Compare(newest.Name) > 0 {
-					newest = ndn.Interest{Name: name, Hint: ndn.NewHint(h.Hint), Lifetime: resendAfter}
+				if name := span.Last().In(stream); h.Reachable && name.Compare(newest.Name) > 0 {
+					newest = ndn.Interest{Name: name, Hint: ndn.NewHint(rpc.Region(h.Node)), Lifetime: resendAfter}
 				}
 			}
 		}

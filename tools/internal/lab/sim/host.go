@@ -8,7 +8,6 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/radio"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/mono/agenda"
@@ -17,6 +16,7 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 // writeTime is what a disk takes for a batch.
@@ -83,7 +83,7 @@ func (h *host) start() {
 	h.visit(func(now mono.Time) {
 		h.asker = newAsker(h)
 		w.network.plug(now, h)
-		c.Mesh.SetBattery(now, h.Battery)
+		c.Mesh.Handover.SetBattery(now, h.Battery)
 	})
 	if w.sensing {
 		h.sense()
@@ -113,7 +113,7 @@ func (h *host) kill() {
 
 func (h *host) charge(percent int) {
 	h.Battery = &percent
-	h.visit(func(now mono.Time) { h.core.Mesh.SetBattery(now, h.Battery) })
+	h.visit(func(now mono.Time) { h.core.Mesh.Handover.SetBattery(now, h.Battery) })
 }
 
 // visit does some work as the owner of a node that runs, as the runtime's gate does.
@@ -146,12 +146,12 @@ func (h *host) reached() []string {
 	if h.core == nil {
 		return nil
 	}
-	return report.Reached(h.core.Mesh.Members(h.world.Now()))
+	return report.Reached(h.core.Mesh.Members.List(h.world.Now()))
 }
 
 func (h *host) listAlarms(now mono.Time) {
 	w := h.world
-	w.record.SeeAlarms(w.alarms, w.played(), h.Role == config.Gateway, api.Alarms{Alarms: h.core.Mesh.Alarms(now)})
+	w.record.SeeAlarms(w.alarms, w.played(), h.Role == config.Gateway, nodecall.Alarms{Alarms: h.core.Mesh.Custody.Reports(now)})
 }
 
 // transport is a face.Transport made of a function, which owns the frame that it is given.

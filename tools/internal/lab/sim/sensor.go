@@ -8,13 +8,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/refresh/lease"
@@ -101,8 +101,8 @@ func (s *sensor) announce(now mono.Time, signal source.Signal) {
 	pacer, err := s.Needs.Pacer(signal, s.Style)
 	s.fail(err)
 	s.streams = append(s.streams, &stream{name: name, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer})
-	claim, err := json.Marshal(api.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
-	call := ndn.MustName(api.Prefix).Append(ndn.Generic(api.VerbAnnounce), ndn.Generic(string(claim)))
+	claim, err := json.Marshal(nodecall.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
+	call := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(claim)))
 	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
 	s.fail(errors.Join(err, s.host.core.Forwarder.AddRoute(now, name, fw.Route{Face: s.face.ID(), Expiry: mono.Never})))
 }
@@ -180,7 +180,7 @@ func (s *sensor) raise(now mono.Time) {
 
 // offer keeps an alarm until the node has it.
 func (s *sensor) offer(a *outgoing) {
-	s.host.core.Mesh.TakeAlarm(s.host.world.Now(), a.wire, cs.Origin{Born: a.born}, func(_ mono.Time, receipt api.Custody) {
+	s.host.core.Mesh.Custody.Submit(s.host.world.Now(), ndn.Aged{Wire: a.wire, Origin: ndn.Origin{Born: a.born}}, func(_ mono.Time, receipt alarm.Receipt) {
 		if receipt.State == 0 {
 			s.host.later(offerEvery, func(mono.Time) { s.offer(a) })
 		} else {

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/replica"
 )
 
 const onDemandSensor = `duration: 5m
@@ -39,9 +39,9 @@ timeline: [{at: 2m, start: r}]
 	var recorded uint64
 	w.After(4*time.Minute, func() {
 		w.hosts["r"].visit(func(now mono.Time) {
-			w.hosts["r"].core.Mesh.Holders(now, ndn.MustName("/s/hr"), func(_ mono.Time, found api.Holders) {
-				if own := found.Holders[0]; own.Node.String() == "/r" && len(own.Spans) == 1 && own.Spans[0][1] == 0 {
-					recorded = own.Spans[0][2]
+			w.hosts["r"].core.Mesh.Collector.Holders(now, ndn.MustName("/s/hr"), func(_ mono.Time, found []replica.Holder) {
+				if own := found[0]; own.Node.String() == "/r" && len(own.Spans) == 1 && own.Spans[0].From == 0 {
+					recorded = own.Spans[0].To
 				}
 			})
 		})

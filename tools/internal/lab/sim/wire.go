@@ -56,7 +56,7 @@ func (n *network) lay(l scenario.Link) {
 
 func (e *end) plug(now mono.Time, h *host) {
 	if e.group, e.neighbours = nil, map[*end]*face.Face{}; e.peered {
-		h.core.Mesh.Peer(now, e.faceTo(h, e.far).ID(), true)
+		h.core.Mesh.Router.Peer(now, e.faceTo(h, e.far).ID(), true)
 		return
 	}
 	e.group = h.addFace(face.Spec{MTU: e.mtu, ByteCost: face.WiredByteCost, Persistency: face.Permanent, Link: fw.MultiAccess, Beacons: true},

@@ -58,7 +58,7 @@ func (t *Trace) Replay(policy string, capacity int, seed uint64) (Result, error)
 		wire = (&ndn.Data{Name: stream.Append(ndn.Numbered(ndn.TypeVersion, version))}).Append(wire[:0])
 		_ = data.Parse(wire)         // which has just been made
 		data.Freshness = r.Freshness // finer than a packet can say it
-		origin := cs.Origin{Born: now, Interference: uint32(min(r.Interference*cs.FrameInterference, math.MaxUint32))}
+		origin := ndn.Origin{Born: now, Interference: uint32(min(r.Interference*cs.FrameInterference, math.MaxUint32))}
 		store.Insert(now, store.Key(data.Name), &data, cs.Arrival{Origin: origin, Delay: r.Delay, Firsthand: true})
 		return false
 	}), nil

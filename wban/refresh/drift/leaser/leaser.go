@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/need"
@@ -60,12 +58,12 @@ func (m method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
 	return k
 }
 
-func (k *keeper) OnReading(_ mono.Time, d *ndn.Data, origin cs.Origin) {
+func (k *keeper) OnReading(_ mono.Time, d *ndn.Data, origin ndn.Origin) {
 	k.newest, _ = reading.Decode(d.Content) // another producer's may be anything
 	k.born = origin.Born
 }
 
-func (k *keeper) Report(now mono.Time, p *api.Promise) {
+func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	wanted := k.stream.Need
 	p.Measure, p.Promised = measure(wanted), new(wanted.Confidence)
 	if k.invalid != nil {
@@ -83,7 +81,7 @@ func (k *keeper) Report(now mono.Time, p *api.Promise) {
 	switch f := k.newest.Forecast; {
 	case f != nil:
 		p.Achieved, p.Plan = new(f.Fidelity), schedule(k.newest, now.Sub(k.born))
-		p.Figures["interval_s"] = api.Seconds(k.newest.Next)
+		p.Figures["interval_s"] = units.Seconds(k.newest.Next)
 	case kept.Tolerance == 0:
 		p.Achieved, p.Plan = new(1.0), "every sample is published, since a node's alarm rule watches the stream"
 		return
@@ -115,14 +113,14 @@ func (k *keeper) nearest() string {
 
 // Overheard reports on a stream that no need of this node's applies to, from a reading of
 // some age. It is nil unless the sensor keeps a tolerance for somebody else, or of its own.
-func Overheard(stream ndn.Name, content []byte, age time.Duration) *api.Promise {
+func Overheard(stream ndn.Name, content []byte, age time.Duration) *refresh.Promise {
 	r, _ := reading.Decode(content)
 	f := r.Forecast
 	if f == nil {
 		return nil
 	}
 	kept := need.Need{Method: need.Drift, Tolerance: f.Tolerance, Unit: units.Printable(r.Unit), Confidence: f.Confidence}
-	return &api.Promise{
+	return &refresh.Promise{
 		Stream: stream, Method: string(need.Drift), Need: kept.String(), Elsewhere: true,
 		Measure: measure(kept), Promised: &f.Confidence, Achieved: &f.Fidelity, Plan: schedule(r, age),
 	}

@@ -1,8 +1,13 @@
-package mesh
+// Package policy spreads a gateway's rules for streams and its weights, so that they are written
+// once and every store ranks alike. It is logic.
+//
+// The policy travels with the gateway's routes. A node's own settings always win over it.
+package policy
 
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -37,23 +42,38 @@ type sharedWeight struct {
 	Delay float64
 }
 
-type policy struct {
-	own     cs.Config
-	adopted []byte
-	ranking ranking // as adopted
+// Router is what a Policy uses of a routing.Router.
+type Router interface {
+	Self() *routing.Node
+	Others() iter.Seq[*routing.Node]
+	SetPolicy(now mono.Time, policy []byte)
 }
 
-// setPolicy takes the node's own rules and weights, and publishes a gateway's.
-func (a *Agent) setPolicy(now mono.Time, own cs.Config) error {
-	if a.config.Gateway {
+// Policy keeps one store's ranking in step with its node's settings and the gateway's. It has one owner.
+type Policy struct {
+	router Router
+	store  *cs.Store
+
+	own cs.Config
+	// adopted is the gateway's ranking, and adoptedWire the same as it came.
+	adopted     ranking
+	adoptedWire []byte
+}
+
+// New returns one that has yet to be configured.
+func New(router Router, store *cs.Store) *Policy { return &Policy{router: router, store: store} }
+
+// Configure takes the node's own rules and weights, and publishes them if it is a gateway. After an error nothing has changed.
+func (p *Policy) Configure(now mono.Time, own cs.Config) error {
+	if p.router.Self().Info.Gateway {
 		encoded, err := encodeRanking(own)
 		if err != nil {
 			return err
 		}
-		a.router.SetPolicy(now, encoded)
+		p.router.SetPolicy(now, encoded)
 	}
-	a.policy.own = own
-	a.applyPolicy()
+	p.own = own
+	p.apply()
 	return nil
 }
 
@@ -78,30 +98,34 @@ func encodeRanking(own cs.Config) ([]byte, error) {
 	return encoded, nil
 }
 
-// adoptPolicy follows the first gateway, by name, that has published a policy,
-// whether or not it can be reached now. This node's own settings still win.
-func (a *Agent) adoptPolicy(changed *routing.Node) {
-	if a.config.Gateway || !changed.Info.Gateway {
+// OnNode must hear of each change to another node. It follows the first gateway, by name,
+// that has published a policy, whether or not that can be reached now.
+func (p *Policy) OnNode(changed *routing.Node) {
+	if p.router.Self().Info.Gateway || !changed.Info.Gateway {
 		return
 	}
 	var encoded []byte
-	for n := range a.router.Others() {
-		if encoded = n.Policy(); len(encoded) > 0 {
+	for n := range p.router.Others() {
+		encoded = n.Policy()
+		if len(encoded) > 0 {
 			break
 		}
 	}
-	var r ranking
-	if bytes.Equal(encoded, a.policy.adopted) || len(encoded) > 0 && cbor.Unmarshal(encoded, &r) != nil {
+	if bytes.Equal(encoded, p.adoptedWire) {
 		return
 	}
-	a.policy.adopted, a.policy.ranking = encoded, r
-	a.applyPolicy()
+	var decoded ranking
+	if len(encoded) > 0 && cbor.Unmarshal(encoded, &decoded) != nil {
+		return
+	}
+	p.adopted, p.adoptedWire = decoded, encoded
+	p.apply()
 }
 
-func (a *Agent) applyPolicy() {
-	r := a.policy.ranking
+// apply gives the store the gateway's settings, and then the node's own over them.
+func (p *Policy) apply() {
 	var rules []cs.Rule
-	for _, shared := range r.Rules {
+	for _, shared := range p.adopted.Rules {
 		if name, err := ndn.NameFromWire(shared.Prefix); err == nil && shared.Class <= ndn.Emergency {
 			rules = append(rules, cs.Rule{
 				Prefix: name, Class: shared.Class, NoEmergency: shared.NoEmergency,
@@ -110,9 +134,9 @@ func (a *Agent) applyPolicy() {
 		}
 	}
 	weights := map[ndn.Class]float64{}
-	for _, w := range r.Weights {
+	for _, w := range p.adopted.Weights {
 		weights[w.Class] = w.Delay
 	}
-	maps.Copy(weights, a.policy.own.DelayWeights)
-	a.store.SetRanking(append(rules, a.policy.own.Rules...), weights)
+	maps.Copy(weights, p.own.DelayWeights)
+	p.store.SetRanking(append(rules, p.own.Rules...), weights)
 }

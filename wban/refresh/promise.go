@@ -1,8 +1,8 @@
-package api
+package refresh
 
 import "github.com/soma-ndn/soma/ndn"
 
-// Promise sets what is needed of a stream beside what was achieved. It is part of Status and Why.
+// Promise sets what is needed of a stream beside what was achieved. It is what soma status and soma why show.
 type Promise struct {
 	Stream ndn.Name `json:"stream"`
 	Method string   `json:"method"`

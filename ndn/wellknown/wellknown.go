@@ -23,6 +23,19 @@ const (
 	VerbKeys   = "keys"
 )
 
+// SomaManagement is where a node answers soma's own calls from programs on its host.
+const SomaManagement = "/localhost/soma"
+
+// VerbLogin is the call by which a program shows its key. Its Interest carries the certificate, and is signed by that key.
+const VerbLogin = "login"
+
+// The IDs of the faces through which parts of the node itself use its forwarder.
+const (
+	ManagementFace = 1
+	MeshFace       = 2
+	RefreshFace    = 3
+)
+
 const localhost = "\x08\x09localhost"
 
 // IsLocal reports whether a name is under /localhost.

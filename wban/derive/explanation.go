@@ -1,9 +1,12 @@
-package api
+package derive
 
-import "github.com/soma-ndn/soma/ndn"
+import (
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/reading"
+)
 
-// Derived is part of Why, for a stream that the node derives.
-type Derived struct {
+// Explanation is what soma why shows of a stream that the node derives.
+type Explanation struct {
 	Rule string `json:"rule"`
 	// Problem says why the inputs, as they are, give no value.
 	Problem string `json:"problem,omitempty"`
@@ -19,20 +22,20 @@ type Derived struct {
 	Refreshes uint64 `json:"refreshes"`
 }
 
-// Believed is part of Derived.
+// Believed is one stream in an Explanation.
 type Believed struct {
 	Stream ndn.Name `json:"stream"`
 	// Depth is 0 for the derived stream, 1 for its inputs, and so on.
 	Depth int `json:"depth"`
 	// Value and Age are nil if it has had no reading. Text and OutOfRange stand in for a
-	// Value that is beyond its meter's range, as in an Alarm.
-	Value      *float64    `json:"value"`
-	Text       string      `json:"text,omitempty"`
-	OutOfRange *OutOfRange `json:"out_of_range,omitempty"`
-	Unit       string      `json:"unit"`
-	Age        *float64    `json:"age_s"`
-	AgeExact   bool        `json:"age_exact"`
-	Fresh      bool        `json:"fresh"`
+	// Value that is beyond its meter's range, as in an alarm.Report.
+	Value      *float64            `json:"value"`
+	Text       string              `json:"text,omitempty"`
+	OutOfRange *reading.OutOfRange `json:"out_of_range,omitempty"`
+	Unit       string              `json:"unit"`
+	Age        *float64            `json:"age_s"`
+	AgeExact   bool                `json:"age_exact"`
+	Fresh      bool                `json:"fresh"`
 	// Belief combines Freshness and Access.
 	Freshness float64 `json:"freshness"`
 	Access    float64 `json:"access"`

@@ -1,54 +1,28 @@
-// Package api is soma's own management: what a node can say that NFD's
-// protocol has no words for.
+// Package api is soma's own management: what a node can say that NFD's protocol has no words for.
 //
-// A call is a dataset named /localhost/soma/<verb>/<request>. The request and the
-// content are JSON. Fields are only ever added, so old and new versions mix.
+// A call is a dataset named /localhost/soma/<verb>/<request>, made with client.Call. The request and
+// the content are JSON. Keys are only ever added, so old and new versions mix. The calls that
+// sensors and readers make are in wban/nodecall.
 package api
 
 import (
-	"time"
-
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/refresh"
 )
 
-// Prefix is where a node answers calls.
-const Prefix = "/localhost/soma"
-
-// The verbs.
+// The verbs, each with its request and its answer.
 const (
-	VerbStatus   = "status"
-	VerbList     = "list"
-	VerbWhy      = "why"
-	VerbAnnounce = "announce"
-	VerbAlarm    = "alarm"
-	VerbAlarms   = "alarms"
-	VerbAck      = "ack"
-	VerbMembers  = "members"
-	VerbHolders  = "holders"
-	VerbHistory  = "history"
-	// VerbLogin has no request. Its Interest carries a certificate, and is signed by that key.
-	VerbLogin = "login"
+	VerbStatus  = "status"  // none, Status
+	VerbMembers = "members" // none, Members
+	VerbAck     = "ack"     // nodecall.NameRequest, nodecall.Alarms
 )
 
-// A shim keeps each stream's latest readings, up to ShimHistory bytes, and counts
-// ShimOverhead for each. From that its node knows which of them to advertise.
-const (
-	ShimHistory  = 2 << 20
-	ShimOverhead = 128
-)
-
-// A stream that a node produces itself, on OwnFace, keeps OwnHistory bytes instead.
-const (
-	OwnFace    = 3
-	OwnHistory = 64 << 10
-)
-
-// Seconds converts a duration for JSON, to the microsecond.
-func Seconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1e6 }
-
-// Duration is the reverse of Seconds.
-func Duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
+// Members answers VerbMembers.
+type Members struct {
+	Members []members.Member `json:"members"`
+}
 
 // Status answers VerbStatus, which takes an empty request.
 type Status struct {
@@ -75,7 +49,7 @@ type Status struct {
 	// Conflicts is empty unless names are used twice.
 	Conflicts []Conflict `json:"conflicts"`
 	// Needs has the streams that a refresh method keeps.
-	Needs []Promise `json:"needs,omitempty"`
+	Needs []refresh.Promise `json:"needs,omitempty"`
 
 	Packets     nfd.Traffic `json:"packets"`
 	Satisfied   uint64      `json:"satisfied"`
@@ -162,52 +136,3 @@ type PIT struct {
 	Bytes   int `json:"bytes"`
 	Limit   int `json:"limit_bytes"`
 }
-
-// ListRequest asks VerbList for one page of streams.
-type ListRequest struct {
-	Prefix ndn.Name `json:"prefix"`
-	// After is the Next of the page before.
-	After ndn.Name `json:"after,omitempty"`
-}
-
-// Listing answers VerbList.
-type Listing struct {
-	Held []Held `json:"held"`
-	// Live, on the first page, lists the streams that have a producer on this node.
-	Live []ndn.Name `json:"live,omitempty"`
-	// Recorded, likewise, lists the streams that have a history here.
-	Recorded []ndn.Name `json:"recorded,omitempty"`
-	// Next is empty on the last page.
-	Next ndn.Name `json:"next,omitempty"`
-}
-
-// Held is a packet in the store.
-type Held struct {
-	Wire     []byte  `json:"wire"`
-	Age      float64 `json:"age_s"`
-	AgeExact bool    `json:"age_exact"`
-	Fresh    bool    `json:"fresh"`
-}
-
-// Announcement tells VerbAnnounce that the caller produces a stream.
-type Announcement struct {
-	Stream ndn.Name `json:"stream"`
-	// Owner is a random token that the producer keeps while it runs, by which it
-	// is known again on a new connection.
-	Owner string `json:"owner"`
-	Epoch uint64 `json:"epoch"`
-}
-
-// Standing answers VerbAnnounce.
-type Standing struct {
-	// Taken is set if another producer is live, and the announcement was refused.
-	Taken bool `json:"taken,omitempty"`
-	// RivalEpoch is the highest that an earlier producer announced, if any did.
-	RivalEpoch *uint64 `json:"rival_epoch,omitempty"`
-	// Newest is the stream's newest reading in the store, if there is one.
-	Newest ndn.Name `json:"newest,omitempty"`
-}
-
-// ContentReply is the content type of a producer's answer to a call that is named under one of its
-// streams. It is no reading, so it is not stored, and answers no Interest with CanBePrefix.
-const ContentReply = 9050

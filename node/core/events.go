@@ -1,0 +1,138 @@
+package core
+
+import (
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/routing"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// listener passes each event of one part of the mesh to the parts that need it. No part calls
+// one above it in any other way, so this file is the whole of the wiring.
+type listener struct{ *Mesh }
+
+// From the forwarder.
+
+// Keeps reports whether an Interest names an alarm in custody or a recorded reading.
+func (l listener) Keeps(i *ndn.Interest) bool {
+	return !i.MustBeFresh && (l.History.Has(i.Name) || l.Custody.Find(i.Name) != nil)
+}
+
+// Welcomes lets a sensor push the readings of a stream that it has announced.
+func (l listener) Welcomes(face uint64, d *ndn.Data) bool {
+	stream, _, ok := reading.Locate(d.Name)
+	return ok && l.streams.Producer(stream) == face
+}
+
+// OnReading is the way of every reading that passes through the node.
+func (l listener) OnReading(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin) {
+	stream, at, ok := reading.Locate(d.Name)
+	if !ok {
+		return
+	}
+	l.History.Record(now, d, origin)
+	l.Catalog.Saw(now, face, stream, at, d)
+	l.Collector.OnReading(now, stream, d.Class)
+	l.rivals.OnReading(now, stream, at)
+	l.Watchdog.OnReading(now, stream, at, d, origin)
+}
+
+// From the port.
+
+// OnFetch answers an Interest for which Keeps was true.
+func (l listener) OnFetch(now mono.Time, r *rpc.Request) {
+	if held := l.Custody.Find(r.Name); held != nil {
+		r.Answer(now, held.Aged)
+		return
+	}
+	stream, at, _ := reading.Locate(r.Name)
+	l.History.Get(now, stream, at, r.Answer)
+}
+
+// OnContact brings offers of alarms forward, in case a cut has just healed.
+func (l listener) OnContact(now mono.Time) { l.Custody.Hasten(now) }
+
+// From the router.
+
+func (l listener) OnNode(now mono.Time, n *routing.Node) {
+	if n == l.Router.Self() {
+		l.beginIncarnation(now)
+	} else {
+		l.Collector.OnNode(now, n)
+		l.Custody.OnNode(now)
+		l.policy.OnNode(n)
+		l.survey.OnNode(now, n)
+	}
+	l.Members.OnNode(n)
+}
+
+func (l listener) OnClaim(now mono.Time, stream ndn.Name) {
+	l.rivals.OnClaim(now, stream)
+	l.Collector.OnClaim(now, stream)
+	l.Watchdog.OnClaim(stream)
+}
+
+func (l listener) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
+	l.Collector.OnDigest(now, node, digest)
+}
+
+func (l listener) OnCaller(now mono.Time, node ndn.Name, id uint64) {
+	if f := l.faces.Get(id); f != nil {
+		l.Callers.Add(now, node, f.RemoteURI)
+	}
+}
+
+func (l listener) Digest() uint64 { return l.Catalog.Digest() }
+
+func (l listener) Hurry() bool { return l.Custody.Undelivered() > 0 }
+
+// From custody, the history and the collector.
+
+// OnAlarmState has silent neighbours probed at once, since one of them may be the way to a gateway.
+func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
+	if a.State < alarm.Delivered {
+		l.Router.Probe(now)
+	}
+	if l.onAlarm != nil {
+		l.onAlarm()
+	}
+}
+
+func (l listener) OnRecorded(now mono.Time, stream ndn.Name) { l.Catalog.Changed(now, stream) }
+
+func (l listener) OnExpired(stream ndn.Name, floor reading.Position) {
+	l.Catalog.DropExpired(stream, floor)
+}
+
+func (l listener) OnAdvert(now mono.Time, stream ndn.Name, newest reading.Position) {
+	l.rivals.OnReading(now, stream, newest)
+}
+
+// From the faces and the gossip.
+
+func (l listener) onFaceEvent(now mono.Time, f *face.Face, event face.Event) {
+	if event == face.Destroyed {
+		l.keys.OnClose(f.ID())
+		l.Callers.Remove(now, f.RemoteURI)
+	}
+	l.Router.OnFaceEvent(now, f, event)
+}
+
+// onSession hears of each new session on an encrypted link.
+func (l listener) onSession(now mono.Time, f *face.Face) {
+	l.keys.OnLink(now, f)
+	l.Router.Greet(now, f.ID())
+}
+
+// OnGossip must hear of each change to the gossip's live members.
+func (m *Mesh) OnGossip(now mono.Time, live []members.Gossiper) {
+	m.Members.SetGossipers(live)
+	for _, g := range live {
+		m.Collector.OnDigest(now, g.Name, g.Digest)
+	}
+}

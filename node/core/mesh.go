@@ -1,0 +1,202 @@
+package core
+
+import (
+	"log/slog"
+
+	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
+	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/handover"
+	"github.com/soma-ndn/soma/wban/mesh/keysync"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/policy"
+	"github.com/soma-ndn/soma/wban/mesh/replica"
+	"github.com/soma-ndn/soma/wban/mesh/rivals"
+	"github.com/soma-ndn/soma/wban/mesh/routing"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/mesh/survey"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
+)
+
+// Mesh is the parts that join a node to the others. Use each part directly. This file builds
+// them, and events.go says which part hears of which event.
+type Mesh struct {
+	Router    *routing.Router
+	History   *history.Archive
+	Catalog   *replica.Catalog
+	Collector *replica.Collector
+	Custody   *custody.Table
+	Watchdog  *watchdog.Watchdog
+	Handover  *handover.Handover
+	Members   *members.Roster
+	Callers   *members.Callers
+
+	port   *rpc.Port
+	keys   *keysync.Sync
+	policy *policy.Policy
+	rivals *rivals.Watch
+	survey *survey.Survey
+
+	forwarder *fw.Forwarder
+	faces     *face.Table
+	journal   *journal.Journal
+	streams   *registry.Registry
+	guard     *trust.Guard // nil with no keys
+	log       *slog.Logger
+	onAlarm   func() // may be nil
+	review    keyReview
+}
+
+// newMesh builds the parts from the bottom up. Each is given those below it, and tells
+// of its events through the listener, which passes them to those above.
+func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, error) {
+	m := &Mesh{
+		forwarder: c.Forwarder, faces: c.Faces, journal: c.Journal, streams: c.registry,
+		guard: world.Guard, log: world.Log, onAlarm: world.OnAlarm,
+	}
+	if err := m.buildRouting(now, cfg, world); err != nil {
+		return nil, err
+	}
+	if err := m.buildAlarms(now, cfg, world); err != nil {
+		return nil, err
+	}
+	if err := m.buildReplication(now, cfg, c.onPurge); err != nil {
+		return nil, err
+	}
+	m.beginIncarnation(now)
+	if err := m.configure(now, cfg); err != nil {
+		return nil, err
+	}
+	m.reviewKeys(now)
+	if m.guard != nil {
+		m.guard.OnChange(m.onKeys)
+	}
+	m.forwarder.SetAgent(listener{m}, &m.port.Face)
+	return m, m.forwarder.AddNextHop(now, ndn.MustName(rpc.CallPrefix), fw.NextHop{Face: wellknown.MeshFace})
+}
+
+func (m *Mesh) buildRouting(now mono.Time, cfg *config.Config, world World) error {
+	lastIncarnation, err := journal.LoadMeta[uint64](m.journal, journal.MetaIncarnation)
+	if err != nil {
+		return err
+	}
+	m.port = rpc.New(rpc.Config{Name: cfg.Name, Forwarder: m.forwarder, Guard: m.guard, Random: world.Random, Listener: listener{m}})
+	m.Router = routing.New(now, routing.Config{
+		Name:        cfg.Name,
+		Incarnation: routing.NextIncarnation(lastIncarnation, reading.ClockEpoch(world.Wall(now)), world.Random),
+		Info:        routing.Info{Role: string(cfg.Role), Collects: cfg.Collects(), Gateway: cfg.Role == config.Gateway, Records: len(cfg.Recorded()) > 0},
+		Port:        m.port,
+		Forwarder:   m.forwarder,
+		Faces:       m.faces,
+		Producers:   m.streams,
+		Random:      world.Random,
+		Listener:    listener{m},
+	})
+	m.keys = keysync.New(m.guard, m.port, m.Router.NameOn, world.Random)
+	m.policy = policy.New(m.Router, m.forwarder.Store())
+	m.survey = survey.New(m.Router, m.port)
+	m.Members = members.NewRoster(m.Router, m.log)
+	m.Callers, err = members.OpenCallers(m.journal)
+	return err
+}
+
+func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err error) {
+	m.Custody, err = custody.Open(custody.Config{
+		Port: m.port, Router: m.Router, Journal: m.journal, Guard: m.guard, Random: world.Random, Log: m.log,
+		Share: cfg.AlarmShare(), OnState: listener{m}.OnAlarmState,
+	})
+	m.Watchdog = watchdog.New(now, watchdog.Config{
+		Name: cfg.Name, Port: m.port, Custody: m.Custody, Store: m.forwarder.Store(), Claims: m.Router.Claims, Routes: m.forwarder.Routes,
+		Guard: m.guard, Wall: world.Wall, Random: world.Random, Log: m.log,
+	})
+	return err
+}
+
+func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(stream ndn.Name)) (err error) {
+	m.History, err = history.Open(now, m.journal, listener{m})
+	if err != nil {
+		return err
+	}
+	m.Catalog = replica.NewCatalog(now, replica.Config{
+		Port: m.port, Router: m.Router, Store: m.forwarder.Store(), Archive: m.History, Registry: m.streams, Guard: m.guard, OnPurge: onPurge,
+	})
+	m.Collector = replica.NewCollector(m.Catalog, replica.CollectorConfig{
+		Rules: m.Watchdog, SkipOnDemandAdverts: cfg.Refreshes(), OnAdvert: listener{m}.OnAdvert,
+	})
+	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
+	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())
+	return nil
+}
+
+// holdings is what the watch for rivals asks of the other parts.
+type holdings struct {
+	*replica.Collector
+	*Mesh
+}
+
+// beginIncarnation saves the node's incarnation, and numbers its alarms above those of any
+// earlier run or twin. It is called at the start, and whenever the incarnation has risen.
+func (m *Mesh) beginIncarnation(now mono.Time) {
+	incarnation := m.Router.Self().Incarnation
+	m.journal.Put(now, journal.Meta.Key(journal.MetaIncarnation), journal.Encode(incarnation))
+	epoch := routing.SecondsOf(incarnation)
+	if newest, ok := m.Newest(m.Watchdog.Stream()); ok {
+		epoch = max(epoch, newest.Epoch+1)
+	}
+	m.Watchdog.BeginEpoch(epoch)
+}
+
+// configure applies the settings that a reload may change. After an error nothing has changed.
+func (m *Mesh) configure(now mono.Time, cfg *config.Config) error {
+	if err := m.policy.Configure(now, cfg.Store()); err != nil {
+		return err
+	}
+	m.History.Configure(now, cfg.Recorded(), cfg.Retain)
+	m.Watchdog.SetRules(now, cfg.Alarms)
+	info := m.Router.Self().Info
+	info.Records = len(cfg.Recorded()) > 0
+	m.Router.SetInfo(now, info)
+	m.Collector.LookAgain(now)
+	return nil
+}
+
+// serve handles what has come for the mesh. It is cheap when there is nothing.
+func (m *Mesh) serve(now mono.Time) {
+	m.port.Serve(now)
+	m.Router.CheckRIB(now)
+}
+
+func (m *Mesh) nextWake() mono.Time {
+	return min(
+		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.review.due, m.Watchdog.NextWake(), m.Custody.NextWake(),
+		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.rivals.NextWake(),
+	)
+}
+
+// wake does what has come due: routes and keys first, and alarms before readings.
+func (m *Mesh) wake(now mono.Time) {
+	m.port.Wake(now)
+	m.Router.Wake(now)
+	m.keys.Wake(now)
+	if m.review.due <= now {
+		m.reviewKeys(now)
+	}
+	m.Watchdog.Wake(now)
+	m.Custody.Wake(now)
+	m.Catalog.Wake(now)
+	m.Collector.Wake(now)
+	m.History.Wake(now)
+	m.Handover.Wake(now)
+	m.survey.Wake(now)
+	m.rivals.Wake(now)
+	m.serve(now)
+}

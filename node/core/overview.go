@@ -1,0 +1,70 @@
+package core
+
+import (
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// This file has the questions and orders that concern several parts of the mesh at once.
+
+// Newest returns the newest reading or alarm of a stream that this node holds or has heard of.
+func (m *Mesh) Newest(stream ndn.Name) (newest reading.Position, ok bool) {
+	known := m.Catalog.Rivals(stream)
+	if at, advertised := m.Collector.Advertised(stream); advertised {
+		known = known.Add(reading.Only(at))
+	}
+	if at, inCustody := m.Custody.Positions(stream).Newest(); inCustody {
+		known = known.Add(reading.Only(at))
+	}
+	return known.Newest()
+}
+
+// Conflicts lists the names that several live nodes were given, and then the streams that have several live producers.
+func (m *Mesh) Conflicts() []api.Conflict {
+	conflicts := []api.Conflict{}
+	for _, twins := range m.Router.Twins() {
+		c := api.Conflict{Kind: api.NodeConflict, Name: rpc.GivenName(twins[0].Name)}
+		for _, n := range twins {
+			c.Nodes = append(c.Nodes, n.Name)
+		}
+		conflicts = append(conflicts, c)
+	}
+	for _, c := range m.rivals.Conflicts() {
+		conflicts = append(conflicts, api.Conflict{Kind: api.StreamConflict, Name: c.Stream, Nodes: c.Nodes})
+	}
+	return conflicts
+}
+
+// Topology places the members by the links that they last told of, and has them asked again.
+func (m *Mesh) Topology(now mono.Time) members.Topology {
+	return m.Members.Topology(now, m.survey.Links(now))
+}
+
+// Erase deletes the history and the alarms under a prefix. It calls done once they, and all
+// else that has been deleted, are overwritten on the disk.
+func (m *Mesh) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
+	m.History.Erase(now, under)
+	for _, name := range m.Custody.Erase(under) {
+		m.forwarder.Store().Erase(name, 1)
+	}
+	m.Catalog.Erase(under)
+
+	scrubbed := func(mono.Time) {}
+	switch {
+	case !m.journal.Durable():
+		done(now, nil)
+	case m.journal.Err() != nil:
+		done(now, m.journal.Err()) // The scrub follows once the disk works again.
+	default:
+		scrubbed = func(now mono.Time) { done(now, nil) }
+	}
+	m.journal.Scrub(now, scrubbed)
+}
+
+// Settled reports whether nothing is being handed over, and every node within reach has
+// been told of the undelivered alarms. A node that is stopping waits for that.
+func (m *Mesh) Settled() bool { return !m.Handover.Busy() && m.Custody.Settled() }
