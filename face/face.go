@@ -29,18 +29,18 @@ type Transport interface {
 	Close()
 }
 
-// Gate makes its caller the node's owner for a while. A transport enters once
+// NodeLock makes its caller the node's owner for a while. A transport enters once
 // for each batch of frames.
-type Gate interface {
-	// Enter waits for the node, and returns the present instant.
-	Enter() mono.Time
-	// Leave sends what the visit produced, and frees the node.
-	Leave()
+type NodeLock interface {
+	// Lock waits for the node, and returns the present instant.
+	Lock() mono.Time
+	// Unlock sends what the visit produced, and frees the node.
+	Unlock()
 }
 
-// Host is what a transport needs of its node. Use Faces only between Enter and Leave.
+// Host is what a transport needs of its node. Use Faces only between Lock and Unlock.
 type Host struct {
-	Gate
+	NodeLock
 	Faces *Table
 	Log   *slog.Logger
 }

@@ -23,7 +23,7 @@ const (
 	// Strangers have provingTime to finish a handshake. Past maxUnproven of them, the first goes.
 	provingTime, maxUnproven = 45 * time.Second, 128
 	// These are the least times between two tries of a handshake.
-	wiredPatience, radioPatience = 100 * time.Millisecond, 1500 * time.Millisecond
+	wiredRetryInterval, radioRetryInterval = 100 * time.Millisecond, 1500 * time.Millisecond
 	// maxHeld bounds the bytes of the Interests that wait for one.
 	maxHeld = 4 << 10
 	// elementHeader is the most that a message's type and length take.
@@ -49,7 +49,7 @@ func (t *Table) Protect(guard *trust.Guard, random io.Reader) {
 	guard.OnChange(t.review)
 }
 
-// Keyed reports whether Protect has been called. It may be asked outside the gate.
+// Keyed reports whether Protect has been called. It may be asked without the node's lock.
 func (t *Table) Keyed() bool { return t.guard != nil }
 
 // review ends the links of revoked keys, and keeps those from reading later broadcasts.
@@ -62,7 +62,7 @@ func (t *Table) review(now mono.Time, added []*trust.Statement) {
 		if c := f.channel(); c != nil && c.Review(now) && revokes {
 			c.Announce(now)
 		}
-		if f.Holder != nil && t.guard.Standing(f.Holder, time.Time{}) == trust.Revoked {
+		if f.Holder != nil && t.guard.KeyStatus(f.Holder, time.Time{}) == trust.Revoked {
 			t.Close(now, f) // and with it the routes that the key attracted
 		}
 	}
@@ -72,9 +72,9 @@ func (f *Face) encrypt() {
 	if f.seal = new(seal); f.Link != fw.PointToPoint {
 		return
 	}
-	f.seal.channel = &session.Channel{Endpoint: f.table.endpoint, Send: f.shake, OnUp: f.onSession, Patience: wiredPatience}
+	f.seal.channel = &session.Channel{Endpoint: f.table.endpoint, Send: f.shake, OnUp: f.onSession, RetryInterval: wiredRetryInterval}
 	if f.Radio {
-		f.seal.channel.Patience, f.seal.channel.Contended = radioPatience, true
+		f.seal.channel.RetryInterval, f.seal.channel.Contended = radioRetryInterval, true
 	}
 }
 

@@ -18,8 +18,8 @@ import (
 const (
 	// patience is how long a node looks upstream, beyond the usual round trip.
 	patience = 200 * time.Millisecond
-	// maxPatience caps the whole wait.
-	maxPatience = 2 * time.Second
+	// maxTimeout caps the whole wait.
+	maxTimeout = 2 * time.Second
 )
 
 // holdFallback gives the entry the store's best match, if there is one, and brings
@@ -28,7 +28,7 @@ func (f *Forwarder) holdFallback(now mono.Time, e *pit.Entry, o *offer, best *cs
 	if fb := &e.Fallback; best != nil {
 		f.pit.SetFallback(e, best.Name(), best.Wire(), best.Origin(), best.StaleAt())
 		if fb.Delay, fb.Deadline = best.Delay(), o.deadline; o.deadline == mono.Never {
-			fb.Deadline = now.Add(min(patience+fb.Delay, maxPatience))
+			fb.Deadline = now.Add(min(patience+fb.Delay, maxTimeout))
 		}
 		fb.WidenAt = now.Add(min(fb.Deadline, o.expiry).Sub(now) / 4)
 	}

@@ -125,7 +125,7 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 		binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
 	}
 	if p.Header.Deadline > 0 {
-		o.deadline = now.Add(min(p.Header.Deadline, maxPatience))
+		o.deadline = now.Add(min(p.Header.Deadline, maxTimeout))
 	}
 	return o
 }
@@ -224,8 +224,8 @@ func (f *Forwarder) forward(now mono.Time, e *pit.Entry, o *offer, s strategy.St
 		f.describePaths(r, o)
 	}
 	s.Choose(r)
-	if e.Backoff = r.Entry.Backoff; r.Patience > 0 && e.Fallback.Wire == nil { // a fallback widens by itself
-		e.OverdueAt = now.Add(r.Patience)
+	if e.Backoff = r.Entry.Backoff; r.Timeout > 0 && e.Fallback.Wire == nil { // a fallback widens by itself
+		e.OverdueAt = now.Add(r.Timeout)
 	}
 	if !f.sendChosen(now, e, *o, r, measures && !r.Entry.Pending) && !r.Overdue {
 		f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseSuppressed, Face: o.from.ID})

@@ -53,9 +53,9 @@ func (n *Node) watchBattery() error {
 	update := func() error {
 		percent, err := readBattery(path)
 		if err == nil {
-			n.asOwner(func(now mono.Time) {
+			n.withLock(func(now mono.Time) {
 				n.battery = &percent
-				n.gate.core.Mesh.Handover.SetBattery(now, &percent)
+				n.lock.core.Mesh.Handover.SetBattery(now, &percent)
 			})
 		}
 		return err

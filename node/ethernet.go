@@ -15,12 +15,12 @@ import (
 
 // ethernet is opened on first use, since it takes a privilege.
 type ethernet struct {
-	opening sync.Mutex   // taken outside the gate
+	opening sync.Mutex   // taken without the node's lock
 	links   *ether.Links // set with both that and the gate, so either will do to read it
 }
 
 // openEthernet joins all the configured groups, the first time, and later looks at the
-// interfaces again. Call it outside the gate.
+// interfaces again. Call it without the node's lock.
 func (n *Node) openEthernet() (*ether.Links, error) {
 	e := &n.network.ethernet
 	e.opening.Lock()
@@ -30,7 +30,7 @@ func (n *Node) openEthernet() (*ether.Links, error) {
 	}
 	links, err := ether.Open(n.host, n.ethernetGroups())
 	if err == nil {
-		n.asOwner(func(mono.Time) { e.links = links })
+		n.withLock(func(mono.Time) { e.links = links })
 		n.run(links, links.Serve)
 	}
 	return links, err
@@ -59,14 +59,14 @@ func (n *Node) joinEthernet(group config.Address) error {
 	return nil
 }
 
-// ethernetFace returns a permanent face to a host. Call it outside the gate.
+// ethernetFace returns a permanent face to a host. Call it without the node's lock.
 func (n *Node) ethernetFace(host config.Address) (*face.Face, error) {
 	links, err := n.openEthernet()
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", host, err)
 	}
-	now := n.gate.Enter()
-	defer n.gate.Leave()
+	now := n.lock.Lock()
+	defer n.lock.Unlock()
 	name := cmp.Or(host.Interface, n.onlyNamedInterface())
 	if name == "" {
 		if name, err = links.OnlyInterface(); err != nil {
@@ -108,8 +108,8 @@ func (w *network) OpenEthernet(now mono.Time, remote [6]byte, device string, p f
 	w.dialling++
 	w.node.running.Go(func() {
 		links, err := w.node.openEthernet()
-		now := w.node.gate.Enter()
-		defer w.node.gate.Leave()
+		now := w.node.lock.Lock()
+		defer w.node.lock.Unlock()
 		w.dialling--
 		if err = cmp.Or(err, w.node.life.Err()); err == nil {
 			err = links.Check(device)

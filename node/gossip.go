@@ -28,7 +28,7 @@ type gossiping struct {
 	advertised netip.Addr
 	leave      func() // ends the member, and waits for that
 
-	// These are used inside the gate. Only start and tend change member.
+	// These are used with the node's lock held. Only start and tend change member.
 	member *gossip.Gossip // nil between one member's end and the next one's start
 	known  []string
 	peers  map[netip.AddrPort]uint64 // the faces of live members
@@ -44,7 +44,7 @@ func (n *Node) startGossip(ctx context.Context) error {
 		status: gossip.Status{Name: n.config.Name, Role: string(n.config.Role)},
 	}
 	if n.keys != nil {
-		n.asOwner(func(mono.Time) { n.keys.guard.OnChange(s.rekey) })
+		n.withLock(func(mono.Time) { n.keys.guard.OnChange(s.rekey) })
 	}
 	if err := s.start(gossip.ChooseAddress(ctx, s.bind.Addr(), s.seeds)); err != nil {
 		return err
@@ -59,14 +59,14 @@ func (s *gossiping) start(advertised netip.Addr) (err error) {
 	config := gossip.Config{
 		Bind: s.bind, Advertise: advertised, Seeds: s.seeds,
 		OnChange: func(members []gossip.Member, known []string) {
-			n.asOwner(func(now mono.Time) { s.update(now, members, known) })
+			n.withLock(func(now mono.Time) { s.update(now, members, known) })
 		},
 	}
 	listenAt := s.bind.Addr()
 	if listenAt.IsUnspecified() { // which takes both families, where a UDP listener takes one
 		listenAt = unspecifiedLike(advertised)
 	}
-	n.asOwner(func(mono.Time) {
+	n.withLock(func(mono.Time) {
 		s.status.Port, err = n.network.portAt(listenAt)
 		config.Status = s.status
 		config.Known = slices.Clone(s.known)
@@ -81,7 +81,7 @@ func (s *gossiping) start(advertised netip.Addr) (err error) {
 	if err != nil {
 		return err
 	}
-	n.asOwner(func(now mono.Time) {
+	n.withLock(func(now mono.Time) {
 		s.member = member
 		if n.keys != nil {
 			s.rekey(now, n.keys.guard.All())
@@ -95,7 +95,7 @@ func (s *gossiping) start(advertised netip.Addr) (err error) {
 	})
 	s.advertised = advertised
 	s.leave = func() {
-		n.asOwner(func(mono.Time) { s.member = nil })
+		n.withLock(func(mono.Time) { s.member = nil })
 		_ = member.Close() // it never fails
 		<-left
 	}
@@ -112,9 +112,9 @@ func (s *gossiping) rekey(_ mono.Time, added []*trust.Statement) {
 // the host has lost the one that it advertised, or has gained a better one.
 func (s *gossiping) tend() {
 	n, alone := s.node, false
-	n.asOwner(func(mono.Time) {
+	n.withLock(func(mono.Time) {
 		s.status.Battery = n.battery
-		s.status.Digest = n.gate.core.Mesh.Catalog.Digest()
+		s.status.Digest = n.lock.core.Mesh.Catalog.Digest()
 		alone = len(s.peers) == 0
 	})
 	best := s.advertised
@@ -137,7 +137,7 @@ func (s *gossiping) tend() {
 }
 
 func (s *gossiping) update(now mono.Time, heard []gossip.Member, known []string) {
-	c := s.node.gate.core
+	c := s.node.lock.core
 	if s.node.life.Err() != nil {
 		return
 	}

@@ -48,7 +48,7 @@ type lookup struct {
 	err       error
 }
 
-// lookUp looks up hosts side by side. Call it outside the gate.
+// lookUp looks up hosts side by side. Call it without the node's lock.
 func lookUp(ctx context.Context, hosts []config.Address, timeout time.Duration) []lookup {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -67,7 +67,7 @@ func lookUp(ctx context.Context, hosts []config.Address, timeout time.Duration) 
 // lookUpNew looks up the hosts of a configuration that have no face. A name that fails is logged, and followHosts tries it again.
 func (n *Node) lookUpNew(ctx context.Context, cfg *config.Config) []lookup {
 	var hosts []config.Address
-	n.asOwner(func(mono.Time) {
+	n.withLock(func(mono.Time) {
 		hosts = filter(hostsOf(cfg), func(host config.Address) bool { return n.hosts[host] == nil })
 	})
 	lookups := lookUp(ctx, hosts, briefLookUp)
@@ -82,7 +82,7 @@ func (n *Node) lookUpNew(ctx context.Context, cfg *config.Config) []lookup {
 // connectHosts makes the faces, routes and peers of the configured IP hosts, and keeps them up to date.
 func (n *Node) connectHosts(ctx context.Context) (err error) {
 	lookups := n.lookUpNew(ctx, &n.config)
-	n.asOwner(func(now mono.Time) { err = n.rewire(now, &n.config, lookups) })
+	n.withLock(func(now mono.Time) { err = n.rewire(now, &n.config, lookups) })
 	n.every(lookUpEvery, n.followHosts)
 	return err
 }
@@ -90,7 +90,7 @@ func (n *Node) connectHosts(ctx context.Context) (err error) {
 // followHosts looks up the names whose hosts are not heard, and moves each face whose host has moved.
 func (n *Node) followHosts() {
 	var unheard []config.Address
-	n.asOwner(func(now mono.Time) {
+	n.withLock(func(now mono.Time) {
 		unheard = filter(hostsOf(&n.config), func(host config.Address) bool {
 			_, notAnIP := netip.ParseAddr(host.Host)
 			f := n.hosts[host]
@@ -101,7 +101,7 @@ func (n *Node) followHosts() {
 		return
 	}
 	lookups := lookUp(n.life, unheard, patientLookUp)
-	n.asOwner(func(now mono.Time) {
+	n.withLock(func(now mono.Time) {
 		moved := filter(lookups, n.hasMoved)
 		if len(moved) == 0 || n.life.Err() != nil {
 			return
@@ -123,7 +123,7 @@ func (n *Node) hasMoved(l lookup) bool {
 
 // rewire takes the faces, routes and peers of IP hosts from the present configuration to the
 // next, with new faces for the hosts that were looked up. It does all that it can, and
-// returns what failed. Call it inside the gate.
+// returns what failed. Call it with the node's lock held.
 func (n *Node) rewire(now mono.Time, next *config.Config, lookups []lookup) error {
 	var failures []error
 	before, wanted := maps.Clone(n.hosts), hostsOf(next)
@@ -153,7 +153,7 @@ func (n *Node) rewire(now mono.Time, next *config.Config, lookups []lookup) erro
 
 func (n *Node) replaceRoutes(now mono.Time, before map[config.Address]*face.Face, next *config.Config) error {
 	var failures []error
-	forwarder := n.gate.core.Forwarder
+	forwarder := n.lock.core.Forwarder
 	for _, route := range n.config.Routes {
 		if f := before[route.To]; f != nil {
 			forwarder.RemoveRoute(now, route.Prefix, f.ID(), nfd.OriginStatic)
@@ -188,7 +188,7 @@ func facesOf(hosts []config.Address, faces map[config.Address]*face.Face) (ids [
 
 // replacePeers leaves alone those that are in both lists.
 func (n *Node) replacePeers(now mono.Time, old, next []uint64) {
-	router := n.gate.core.Mesh.Router
+	router := n.lock.core.Mesh.Router
 	for _, id := range old {
 		if !slices.Contains(next, id) {
 			n.peers = filter(n.peers, func(peer uint64) bool { return peer != id })

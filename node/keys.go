@@ -21,7 +21,7 @@ type keys struct {
 	guard  *trust.Guard
 	watch  *keyfolder.Watch
 	warnAt time.Time
-	// unsaved is used inside the gate, and learned says that it has something.
+	// unsaved is used with the node's lock held, and learned says that it has something.
 	unsaved []*trust.Statement
 	learned chan struct{}
 }
@@ -88,10 +88,10 @@ func (n *Node) followKeys() {
 
 func (n *Node) saveStatements() error {
 	var unsaved []*trust.Statement
-	n.asOwner(func(mono.Time) { unsaved = slices.Clone(n.keys.unsaved) })
+	n.withLock(func(mono.Time) { unsaved = slices.Clone(n.keys.unsaved) })
 	_, err := n.keys.watch.Keep(unsaved...)
 	if err == nil && len(unsaved) > 0 {
-		n.asOwner(func(mono.Time) { n.keys.unsaved = slices.Delete(n.keys.unsaved, 0, len(unsaved)) })
+		n.withLock(func(mono.Time) { n.keys.unsaved = slices.Delete(n.keys.unsaved, 0, len(unsaved)) })
 	}
 	return err
 }
@@ -101,11 +101,11 @@ func (n *Node) readKeys() {
 	successor, selfErr := n.keys.watch.Successor(g.Self) // only this goroutine changes Self
 	wires, err := n.keys.watch.Statements()
 	if successor != nil {
-		n.asOwner(func(now mono.Time) { selfErr = g.Become(now, successor) })
+		n.withLock(func(now mono.Time) { selfErr = g.Become(now, successor) })
 	}
 	problems := []error{selfErr, err}
 	for batch := range slices.Chunk(wires, 16) { // each takes a verification
-		n.asOwner(func(now mono.Time) { problems = append(problems, g.Learn(now, batch...)) })
+		n.withLock(func(now mono.Time) { problems = append(problems, g.Learn(now, batch...)) })
 	}
 	for _, err := range problems {
 		if err != nil {

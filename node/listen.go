@@ -47,9 +47,9 @@ func (n *Node) Listen(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	n.gate.Enter()
+	n.lock.Lock()
 	n.network.adopt(listener.URI(), listener)
-	n.gate.Leave()
+	n.lock.Unlock()
 	if listener.URI() != "unix://"+sockpath.System() {
 		n.host.Log.Info("other NDN software finds this node with " + sockpath.Environment + "=" + listener.URI())
 	}
@@ -58,8 +58,8 @@ func (n *Node) Listen(ctx context.Context) error {
 
 // joinMesh calls the peers and other hosts, and starts what watches the battery, gossips and notifies.
 func (n *Node) joinMesh(ctx context.Context) error {
-	mesh := n.gate.core.Mesh
-	n.asOwner(func(now mono.Time) {
+	mesh := n.lock.core.Mesh
+	n.withLock(func(now mono.Time) {
 		for _, uri := range mesh.Callers.URIs() {
 			if remote, err := face.ParseEndpoint(uri); err == nil {
 				if f, err := n.network.callBack(now, remote); err == nil { // else it will call again
@@ -76,7 +76,7 @@ func (n *Node) joinMesh(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("peer: %w", err)
 		}
-		n.asOwner(func(now mono.Time) {
+		n.withLock(func(now mono.Time) {
 			n.peers = append(n.peers, f.ID())
 			mesh.Router.Peer(now, f.ID(), true)
 		})
@@ -100,8 +100,8 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 	if err != nil {
 		return err
 	}
-	n.gate.Enter()
-	defer n.gate.Leave()
+	n.lock.Lock()
+	defer n.lock.Unlock()
 	for i, local := range endpoints {
 		err := n.network.listen(local)
 		if noIPv6 := errors.Is(err, syscall.EAFNOSUPPORT) || errors.Is(err, syscall.EADDRNOTAVAIL); err != nil && (i == 0 || !noIPv6) {
@@ -127,7 +127,7 @@ func (n *Node) openRoute(ctx context.Context, route config.Route) (err error) {
 	if err != nil {
 		return err
 	}
-	n.asOwner(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
+	n.withLock(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
 	return err
 }
 

@@ -64,26 +64,26 @@ func (n *Node) publishTo(broker *mqtt.Config) {
 		n.stopPublishing = nil
 	}
 	if broker == nil {
-		n.asOwner(func(mono.Time) { n.publishing = false })
+		n.withLock(func(mono.Time) { n.publishing = false })
 		return
 	}
 	ctx, cancel := context.WithCancel(n.life)
 	stopped := make(chan struct{})
 	n.stopPublishing = func() { cancel(); <-stopped }
-	n.asOwner(func(mono.Time) { n.publishing = true })
+	n.withLock(func(mono.Time) { n.publishing = true })
 	n.running.Go(func() {
 		defer close(stopped)
 		n.publisher.Run(ctx, *broker)
 	})
 }
 
-// describeBroker is called inside the gate.
+// describeBroker is called with the node's lock held.
 func (n *Node) describeBroker() *api.Broker {
 	if !n.publishing {
 		return nil
 	}
 	b := n.publisher.Status()
-	n.gate.core.Cursor.Count(&b)
+	n.lock.core.Cursor.Count(&b)
 	return &b
 }
 
@@ -92,5 +92,5 @@ type outlet struct{ *Node }
 
 // WithCursor implements mqtt.Source.
 func (o outlet) WithCursor(work func(mono.Time, *cursor.Cursor)) {
-	o.asOwner(func(now mono.Time) { work(now, o.gate.core.Cursor) })
+	o.withLock(func(now mono.Time) { work(now, o.lock.core.Cursor) })
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// network holds a node's sockets. Its methods are called inside the gate.
+// network holds a node's sockets. Its methods are called with the node's lock held.
 type network struct {
 	node      *Node
 	listeners []string
@@ -107,8 +107,8 @@ func (w *network) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done
 	o := w.outgoing(remote)
 	w.node.running.Go(func() {
 		err := o.Dial()
-		now := w.node.gate.Enter()
-		defer w.node.gate.Leave()
+		now := w.node.lock.Lock()
+		defer w.node.lock.Unlock()
 		w.dialling--
 		var f *face.Face
 		if err = cmp.Or(err, w.node.life.Err()); err == nil && w.node.host.Faces.Find(remote.String()) != nil {

@@ -38,7 +38,7 @@ import (
 // Node is a running forwarder. Its methods are safe for concurrent use.
 type Node struct {
 	config  config.Config
-	gate    *gate
+	lock    *nodeLock
 	host    face.Host
 	network *network
 
@@ -55,7 +55,7 @@ type Node struct {
 	publisher      *mqtt.Publisher
 	stopPublishing func()
 
-	// These are used inside the gate.
+	// These are used with the node's lock held.
 	hosts      map[config.Address]*face.Face // the faces to the IP hosts of configured routes and peers
 	peers      []uint64                      // the faces of configured peers
 	battery    *int
@@ -85,7 +85,7 @@ func Inspect(state, keys string) (*Node, error) {
 func newRandom() *rand.Rand { return rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())) }
 
 func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err error) {
-	g, err := newGate()
+	g, err := newNodeLock()
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +94,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 			_ = g.turn.Close()
 		}
 	}()
-	n = &Node{config: cfg, gate: g, alarmed: make(chan struct{}, 1), hosts: map[config.Address]*face.Face{}}
+	n = &Node{config: cfg, lock: g, alarmed: make(chan struct{}, 1), hosts: map[config.Address]*face.Face{}}
 	n.publisher = &mqtt.Publisher{Source: outlet{n}, Log: log}
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())
@@ -102,7 +102,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	if err != nil {
 		return nil, err
 	}
-	c, err := core.New(n.gate.clock.Now(), n.config, world)
+	c, err := core.New(n.lock.clock.Now(), n.config, world)
 	if err == nil {
 		n.knownGossipers, err = journal.LoadMeta[[]string](c.Journal, journal.MetaGossip)
 	}
@@ -112,8 +112,8 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 	if err != nil {
 		return nil, err
 	}
-	n.gate.core, n.host = c, face.Host{Gate: n.gate, Faces: c.Faces, Log: log}
-	n.asOwner(func(mono.Time) {}) // which sets the timer
+	n.lock.core, n.host = c, face.Host{NodeLock: n.lock, Faces: c.Faces, Log: log}
+	n.withLock(func(mono.Time) {}) // which sets the timer
 	if n.keys != nil {
 		n.followKeys()
 	}
@@ -124,8 +124,8 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) {
 	w = core.World{
 		Random: newRandom(), NewRandom: newRandom, Secrets: secrets.Reader, Network: n.network, Boot: mono.BootID(), Log: log,
-		Background: n.aside, Describe: n.describe, OnAlarm: func() { signal(n.alarmed) },
-		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.gate.clock.Now())) },
+		Background: n.runUnlocked, Describe: n.describe, OnAlarm: func() { signal(n.alarmed) },
+		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.lock.clock.Now())) },
 	}
 	if w.Admins, err = admins(&n.config); err != nil {
 		return w, err
@@ -141,7 +141,7 @@ func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) 
 	}
 	v, err := openVault(n.config.Keys)
 	if err == nil {
-		n.disk, err = boltfile.Open(n.config.State, boltfile.Options{ReadOnly: readOnly, Vault: v, Log: log}, n.asOwner)
+		n.disk, err = boltfile.Open(n.config.State, boltfile.Options{ReadOnly: readOnly, Vault: v, Log: log}, n.withLock)
 		w.Disk = n.disk
 	}
 	return w, err
@@ -163,16 +163,16 @@ func signal(c chan<- struct{}) {
 
 // Name is the node's, which with keys is the one on its certificate.
 func (n *Node) Name() (name ndn.Name) {
-	n.asOwner(func(mono.Time) { name = n.config.Name })
+	n.withLock(func(mono.Time) { name = n.config.Name })
 	return name
 }
 
-func (n *Node) asOwner(work func(now mono.Time)) {
-	defer n.gate.Leave()
-	work(n.gate.Enter())
+func (n *Node) withLock(work func(now mono.Time)) {
+	defer n.lock.Unlock()
+	work(n.lock.Lock())
 }
 
-// every does something now and then, outside the gate, until the node closes.
+// every does something now and then, without the node's lock, until the node closes.
 func (n *Node) every(period time.Duration, work func()) {
 	n.running.Go(func() {
 		for {
@@ -189,13 +189,13 @@ func (n *Node) every(period time.Duration, work func()) {
 // Stop hands the most valuable readings to a neighbour, writes what is pending to
 // the disk, and closes the node.
 func (n *Node) Stop() {
-	c, written := n.gate.core, make(chan struct{})
-	n.asOwner(c.Mesh.Handover.Start)
+	c, written := n.lock.core, make(chan struct{})
+	n.withLock(c.Mesh.Handover.Start)
 	for settled, limit := false, time.Now().Add(stopTimeout); !settled && time.Now().Before(limit); time.Sleep(5 * time.Millisecond) {
-		n.asOwner(func(mono.Time) { settled = c.Mesh.Settled() })
+		n.withLock(func(mono.Time) { settled = c.Mesh.Settled() })
 	}
 	if n.disk != nil {
-		n.asOwner(func(now mono.Time) { c.Journal.Sync(now, func(mono.Time) { close(written) }) })
+		n.withLock(func(now mono.Time) { c.Journal.Sync(now, func(mono.Time) { close(written) }) })
 		select {
 		case <-written:
 		case <-time.After(stopTimeout):
@@ -209,15 +209,15 @@ func (n *Node) Stop() {
 // the state are released.
 func (n *Node) Close() {
 	n.closing.Do(func() {
-		n.asOwner(func(now mono.Time) {
+		n.withLock(func(now mono.Time) {
 			n.end()
-			n.gate.stop()
+			n.lock.stop()
 			for _, f := range n.host.Faces.All() {
 				n.host.Faces.Close(now, f)
 			}
 		})
 		n.running.Wait()
-		if _ = n.gate.turn.Close(); n.disk != nil {
+		if _ = n.lock.turn.Close(); n.disk != nil {
 			_ = n.disk.Close() // all that it has reported is on the disk already
 		}
 	})
@@ -252,14 +252,14 @@ func (n *Node) Attach(conn net.Conn, spec face.Spec, prefixes ...ndn.Name) error
 // AttachPeer is Attach for a connection to another soma node, whose routes are learned.
 func (n *Node) AttachPeer(conn net.Conn, spec face.Spec) error {
 	return n.attach(conn, spec, func(now mono.Time, f *face.Face) error {
-		n.gate.core.Mesh.Router.Peer(now, f.ID(), true)
+		n.lock.core.Mesh.Router.Peer(now, f.ID(), true)
 		return nil
 	})
 }
 
 func (n *Node) attach(conn net.Conn, spec face.Spec, use func(mono.Time, *face.Face) error) error {
-	now := n.gate.Enter()
-	defer n.gate.Leave()
+	now := n.lock.Lock()
+	defer n.lock.Unlock()
 	if n.life.Err() != nil {
 		_ = conn.Close()
 		return net.ErrClosed
@@ -274,5 +274,5 @@ func (n *Node) attach(conn net.Conn, spec face.Spec, use func(mono.Time, *face.F
 
 func (n *Node) addStaticRoute(now mono.Time, prefix ndn.Name, to *face.Face, cost uint64) error {
 	route := fw.Route{Face: to.ID(), Origin: nfd.OriginStatic, Cost: cost, ChildInherit: true, Expiry: mono.Never}
-	return n.gate.core.Forwarder.AddRoute(now, prefix, route)
+	return n.lock.core.Forwarder.AddRoute(now, prefix, route)
 }

@@ -29,9 +29,9 @@ func (n *Node) notify() {
 		var next alarm.Report
 		var notified func(mono.Time)
 		var command string
-		n.asOwner(func(now mono.Time) {
+		n.withLock(func(now mono.Time) {
 			if command = n.config.OnAlarm; command != "" {
-				next, notified = n.gate.core.Mesh.Custody.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
+				next, notified = n.lock.core.Mesh.Custody.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
 			}
 		})
 		if notified != nil && n.life.Err() == nil {
@@ -39,7 +39,7 @@ func (n *Node) notify() {
 				n.host.Log.Error("the on-alarm command failed, and will be run again", "alarm", next.Name, "error", err)
 				failed[string(next.Name)] = true
 			} else {
-				n.asOwner(notified)
+				n.withLock(notified)
 			}
 			continue
 		}

@@ -16,7 +16,7 @@ type openedRadio struct {
 }
 
 // openRadio returns the face of a radio's whole medium, and opens the radio if need
-// be. The first call decides on beacons. Call it outside the gate.
+// be. The first call decides on beacons. Call it without the node's lock.
 func (n *Node) openRadio(ctx context.Context, uri string, beacons bool) (*face.Face, error) {
 	spec, err := device.ParseURI(uri)
 	if err != nil {
@@ -35,6 +35,6 @@ func (n *Node) openRadio(ctx context.Context, uri string, beacons bool) (*face.F
 		return nil, err
 	}
 	n.radios = append(n.radios, openedRadio{spec, r.Face()})
-	n.asOwner(func(mono.Time) { n.network.adopt(spec.String(), r) })
+	n.withLock(func(mono.Time) { n.network.adopt(spec.String(), r) })
 	return r.Face(), nil
 }

@@ -40,8 +40,8 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	}
 	lookups := n.lookUpNew(ctx, &applied)
 	unapplied = differences(&applied, &next)
-	n.asOwner(func(now mono.Time) {
-		if err = n.gate.core.Reload(now, &n.config, &applied); err != nil {
+	n.withLock(func(now mono.Time) {
+		if err = n.lock.core.Reload(now, &n.config, &applied); err != nil {
 			return
 		}
 		if err := n.rewire(now, &applied, lookups); err != nil {

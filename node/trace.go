@@ -30,7 +30,7 @@ type tracer struct {
 	file  *os.File
 	began time.Time
 
-	// These are used inside the gate.
+	// These are used with the node's lock held.
 	waiting     []tracedRequest
 	bytes, lost int
 }
@@ -76,8 +76,8 @@ func (n *Node) startTrace() error {
 		}
 	}
 	t := &tracer{node: n, file: file}
-	n.asOwner(func(now mono.Time) {
-		t.began, n.gate.core.Forwarder.Store().OnRequest = time.Now().Add(-time.Duration(now)), t.note
+	n.withLock(func(now mono.Time) {
+		t.began, n.lock.core.Forwarder.Store().OnRequest = time.Now().Add(-time.Duration(now)), t.note
 	})
 	n.running.Go(t.run)
 	return nil
@@ -105,7 +105,7 @@ func (t *tracer) run() {
 		}
 		if err != nil {
 			t.node.host.Log.Error("the trace ends here", "error", err)
-			t.node.asOwner(func(mono.Time) { t.node.gate.core.Forwarder.Store().OnRequest, t.waiting = nil, nil })
+			t.node.withLock(func(mono.Time) { t.node.lock.core.Forwarder.Store().OnRequest, t.waiting = nil, nil })
 			return
 		}
 	}
@@ -116,9 +116,9 @@ func (t *tracer) take(lag time.Duration) (rows [][]string) {
 	var due []tracedRequest
 	var costs [][3]float64
 	var lost int
-	t.node.asOwner(func(now mono.Time) {
+	t.node.withLock(func(now mono.Time) {
 		for all := t.waiting; len(t.waiting) > 0 && now.Sub(t.waiting[0].at) >= lag; t.waiting = t.waiting[1:] {
-			f := t.node.gate.core.Forwarder.Store().Fetching(t.waiting[0].stream)
+			f := t.node.lock.core.Forwarder.Store().Fetching(t.waiting[0].stream)
 			due, costs = all[:len(due)+1], append(costs, [...]float64{f.Validity.Seconds(), f.Delay.Seconds(), f.Interference})
 			t.bytes -= len(t.waiting[0].stream) + requestOverhead
 		}

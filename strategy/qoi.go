@@ -75,7 +75,7 @@ func (q *QoI) chooseFirst(r *Request) {
 	}
 	take(r, best)
 	take(r, other)
-	r.Patience = best.Path.timeout()
+	r.Timeout = best.Path.timeout()
 }
 
 // rivals reports whether a path is good enough to be probed with the Interest itself. That

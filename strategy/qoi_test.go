@@ -77,7 +77,7 @@ func TestQoITriesEachHopInTurnWhenRepeated(t *testing.T) {
 func TestACallThatMayIdleIsNeitherProbedNorRetried(t *testing.T) {
 	r := Request{MayIdle: true, Hops: []Hop{{Path: new(Path)}, {Cost: 1, Path: new(Path)}}}
 	NewQoI().Choose(&r)
-	testkit.Equal(t, []bool{r.Hops[0].Chosen, r.Hops[1].Chosen, r.Patience > 0}, []bool{true, false, false})
+	testkit.Equal(t, []bool{r.Hops[0].Chosen, r.Hops[1].Chosen, r.Timeout > 0}, []bool{true, false, false})
 }
 
 func TestACloseRivalIsProbedWithNoCopy(t *testing.T) {

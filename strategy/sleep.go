@@ -34,7 +34,7 @@ func chooseAmongSleepers(r *Request) {
 		}
 	}
 	if best.Chosen = !r.Overdue || !best.Pending; !r.Entry.Pending && !r.MayIdle {
-		r.Patience = firstTimeout + 2*best.Sleep
+		r.Timeout = firstTimeout + 2*best.Sleep
 	}
 }
 

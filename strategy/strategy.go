@@ -50,10 +50,10 @@ type Request struct {
 	Class ndn.Class
 	// MayIdle is set if no answer is due, so that silence says nothing of a path.
 	MayIdle bool
-	// Patience is the strategy's to set. If that long passes with no answer, it is
+	// Timeout is the strategy's to set. If that long passes with no answer, it is
 	// asked again with Overdue set.
-	Patience time.Duration
-	Overdue  bool
+	Timeout time.Duration
+	Overdue bool
 }
 
 // Hop is one way that an Interest can go.

@@ -141,7 +141,7 @@ func watch(t *testing.T, c *client.Client, options query.WatchOptions) *watcher 
 		*to = append(*to, text)
 		return nil
 	}
-	options.Patience = 10 * time.Second
+	options.Timeout = 10 * time.Second
 	options.Reading = func(a query.Answer) error { return add(&w.events, a.Quantity()) }
 	options.Gap = func(g query.Gap) error { return add(&w.events, fmt.Sprintf("gap:%d-%d", g.From, g.To)) }
 	options.Notice = func(text string) { _ = add(&w.notices, text) }

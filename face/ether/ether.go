@@ -32,7 +32,7 @@ type Group struct {
 	AdHoc bool
 	// Listen lets strangers open unicast faces. An interface's first such group carries beacons.
 	Listen bool
-	// OnFace, if set, hears of each new face, inside the gate.
+	// OnFace, if set, hears of each new face, with the node's lock held.
 	OnFace func(now mono.Time, f *face.Face)
 }
 
@@ -51,7 +51,7 @@ type Links struct {
 	ports   map[string]*port
 }
 
-// Open joins groups, of which there may be none. Call it outside the gate, and then Serve.
+// Open joins groups, of which there may be none. Call it without the node's lock, and then Serve.
 func Open(host face.Host, groups []Group) (*Links, error) {
 	s, err := newSystem()
 	if err != nil {
@@ -66,8 +66,8 @@ func open(host face.Host, s system, groups []Group) (*Links, error) {
 	if err := l.Rescan(); err != nil {
 		return nil, err
 	}
-	host.Enter()
-	defer host.Leave()
+	host.Lock()
+	defer host.Unlock()
 	if len(l.suitable()) == 0 && slices.ContainsFunc(groups, func(g Group) bool { return g.Interface == "" }) {
 		host.Log.Warn("no interface can join the Ethernet group yet; still watching for one", "interfaces", l.known())
 	}
@@ -99,21 +99,21 @@ func (l *Links) Serve() {
 		case <-l.life.Done():
 		}
 	}
-	l.host.Enter()
+	l.host.Lock()
 	for _, p := range l.ports {
 		p.hangUp()
 	}
-	l.host.Leave()
+	l.host.Unlock()
 	l.readers.Wait()
 }
 
-// Rescan looks at the interfaces now. Call it outside the gate.
+// Rescan looks at the interfaces now. Call it without the node's lock.
 func (l *Links) Rescan() error {
 	l.scanning.Lock()
 	defer l.scanning.Unlock()
 	devices, err := l.system.devices()
-	now := l.host.Enter()
-	defer l.host.Leave()
+	now := l.host.Lock()
+	defer l.host.Unlock()
 	if err != nil || l.life.Err() != nil {
 		return err
 	}
@@ -154,7 +154,7 @@ func (l *Links) known() string {
 	return cmp.Or(strings.Join(slices.Sorted(maps.Keys(l.devices)), ", "), "none")
 }
 
-// OnlyInterface returns the suitable interface, if just one is up. Call it inside the gate.
+// OnlyInterface returns the suitable interface, if just one is up. Call it with the node's lock held.
 func (l *Links) OnlyInterface() (string, error) {
 	if names := l.suitable(); len(names) == 1 {
 		return names[0], nil
@@ -162,7 +162,7 @@ func (l *Links) OnlyInterface() (string, error) {
 	return "", fmt.Errorf("the Ethernet interfaces are: %s", l.known())
 }
 
-// Check returns an error unless an interface exists. Call it inside the gate.
+// Check returns an error unless an interface exists. Call it with the node's lock held.
 func (l *Links) Check(name string) error {
 	if _, exists := l.devices[name]; !exists {
 		return fmt.Errorf("%s is not one of the Ethernet interfaces, which are: %s", name, l.known())
@@ -171,7 +171,7 @@ func (l *Links) Check(name string) error {
 }
 
 // Connect returns the face to a host on an interface, and whether it had to be made.
-// It is down until the interface is up. Call it inside the gate.
+// It is down until the interface is up. Call it with the node's lock held.
 func (l *Links) Connect(now mono.Time, name string, remote [6]byte, persistency face.Persistency) (f *face.Face, made bool, err error) {
 	switch {
 	case l.life.Err() != nil:
@@ -193,7 +193,7 @@ func (l *Links) Connect(now mono.Time, name string, remote [6]byte, persistency 
 }
 
 // Listeners returns the URIs of the interfaces on which strangers may open faces.
-// Call it inside the gate.
+// Call it with the node's lock held.
 func (l *Links) Listeners() (uris []string) {
 	for _, name := range slices.Sorted(maps.Keys(l.ports)) {
 		if l.ports[name].accept {
@@ -204,7 +204,7 @@ func (l *Links) Listeners() (uris []string) {
 }
 
 // CapMTU takes the MTU that a face has been given as its most from now on, and lowers
-// it to its interface's. It ignores other transports' faces. Call it inside the gate.
+// it to its interface's. It ignores other transports' faces. Call it with the node's lock held.
 func (l *Links) CapMTU(f *face.Face) {
 	remote, _ := ethernet.ParseURI(f.RemoteURI)
 	if p := l.ports[strings.TrimPrefix(f.LocalURI, ethernet.DeviceScheme)]; p != nil && p.ends[remote] != nil {

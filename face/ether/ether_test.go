@@ -72,13 +72,13 @@ func (r *rig) change(present map[string]device) {
 }
 
 func (r *rig) hear(to, from ethernet.MAC, payload []byte) {
-	defer r.Leave()
-	r.links.ports["eth0"].deliver(r.Enter(), ethernet.Frame{To: to, From: from, Payload: payload}.Append(nil))
+	defer r.Unlock()
+	r.links.ports["eth0"].deliver(r.Lock(), ethernet.Frame{To: to, From: from, Payload: payload}.Append(nil))
 }
 
 func (r *rig) connect(remote ethernet.MAC, p face.Persistency) *face.Face {
-	defer r.Leave()
-	f, _, err := r.links.Connect(r.Enter(), "eth0", remote, p)
+	defer r.Unlock()
+	f, _, err := r.links.Connect(r.Lock(), "eth0", remote, p)
 	testkit.Check(r.t, err)
 	return f
 }

@@ -88,14 +88,14 @@ func (p *port) receive(s socket) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		now := host.Enter()
+		now := host.Lock()
 		for i := 0; i < len(batch) && p.socket == s; i++ {
 			p.deliver(now, batch[i])
 		}
 		if err != nil {
 			host.Faces.Drop(fw.DropSocketError)
 		}
-		host.Leave()
+		host.Unlock()
 		if err != nil {
 			time.Sleep(retryDelay)
 		}

@@ -28,40 +28,40 @@ func New(t testkit.T) *Node {
 	testkit.Check(t, err)
 	random := rand.New(rand.NewPCG(1, 1))
 	n := &Node{Forwarder: fw.New(fw.Config{Store: store, Random: random, PITBytes: 64 << 20})}
-	n.Host = face.Host{Gate: n, Faces: face.NewTable(n.Forwarder, random), Log: slog.New(slog.DiscardHandler)}
+	n.Host = face.Host{NodeLock: n, Faces: face.NewTable(n.Forwarder, random), Log: slog.New(slog.DiscardHandler)}
 	return n
 }
 
-// Enter implements face.Gate.
-func (n *Node) Enter() mono.Time {
+// Lock implements face.NodeLock.
+func (n *Node) Lock() mono.Time {
 	n.mu.Lock()
 	return n.Now
 }
 
-// Leave implements face.Gate.
-func (n *Node) Leave() {
+// Unlock implements face.NodeLock.
+func (n *Node) Unlock() {
 	n.Faces.Flush()
 	n.mu.Unlock()
 }
 
 // Drops is the count for one reason.
 func (n *Node) Drops(reason fw.Drop) uint64 {
-	n.Enter()
-	defer n.Leave()
+	n.Lock()
+	defer n.Unlock()
 	return n.Forwarder.Counters().Drops[reason]
 }
 
 // List returns the faces.
 func (n *Node) List() []*face.Face {
-	n.Enter()
-	defer n.Leave()
+	n.Lock()
+	defer n.Unlock()
 	return n.Faces.All()
 }
 
 // Route sends every name to a face.
 func (n *Node) Route(t testkit.T, f *face.Face) {
-	defer n.Leave()
-	testkit.Check(t, n.Forwarder.AddRoute(n.Enter(), nil, fw.Route{Face: f.ID(), Expiry: mono.Never}))
+	defer n.Unlock()
+	testkit.Check(t, n.Forwarder.AddRoute(n.Lock(), nil, fw.Route{Face: f.ID(), Expiry: mono.Never}))
 }
 
 // Interest encodes an Interest whose nonce is n.

@@ -57,7 +57,7 @@ func newTransport(host face.Host, conn net.Conn) *transport {
 	return t
 }
 
-// Attach makes conn a face, or closes it. Call it inside the gate, and then serve
+// Attach makes conn a face, or closes it. Call it with the node's lock held, and then serve
 // outside it, which runs the face until either end closes it.
 func Attach(now mono.Time, host face.Host, conn net.Conn, spec face.Spec) (f *face.Face, serve func(), err error) {
 	t := newTransport(host, conn)
@@ -67,15 +67,15 @@ func Attach(now mono.Time, host face.Host, conn net.Conn, spec face.Spec) (f *fa
 	}
 	return f, func() {
 		t.receive(f)
-		host.Faces.Finish(host.Enter(), f)
-		host.Leave()
+		host.Faces.Finish(host.Lock(), f)
+		host.Unlock()
 	}, nil
 }
 
 // Serve makes a face of a connection that came in, and runs it.
 func Serve(host face.Host, conn net.Conn, spec face.Spec) {
-	_, serve, err := Attach(host.Enter(), host, conn, spec)
-	host.Leave()
+	_, serve, err := Attach(host.Lock(), host, conn, spec)
+	host.Unlock()
 	if err != nil {
 		host.Log.Warn("connection refused", "remote", spec.RemoteURI, "error", err)
 		return
@@ -94,17 +94,17 @@ func (t *transport) receive(f *face.Face) {
 	for scanner.Frugal = t.frugal; ; {
 		frames, err := scanner.Next()
 		if len(frames) > 0 {
-			now := host.Enter()
+			now := host.Lock()
 			for _, frame := range frames {
 				f.Receive(now, 0, frame)
 			}
-			host.Leave()
+			host.Unlock()
 		}
 		if errors.Is(err, tlv.ErrFraming) {
-			host.Enter()
+			host.Lock()
 			host.Faces.Drop(fw.DropMalformed)
 			host.Log.Warn("closing a connection", "face", f.ID(), "error", err)
-			host.Leave()
+			host.Unlock()
 		}
 		if err != nil {
 			return
@@ -171,7 +171,7 @@ func (t *transport) takeFrames(bytes int) []byte {
 func (t *transport) drain(batch []byte) {
 	for len(batch) > 0 {
 		_, err := t.conn.Write(batch)
-		t.host.Enter()
+		t.host.Lock()
 		if batch = t.takeFrames(turn); len(t.urgent) > 0 {
 			batch, t.urgent = append(t.urgent, batch...), nil
 		}
@@ -180,7 +180,7 @@ func (t *transport) drain(batch []byte) {
 		}
 		t.draining = len(batch)
 		t.draw()
-		t.host.Leave()
+		t.host.Unlock()
 	}
 }
 

@@ -42,7 +42,7 @@ func NewOutgoing(ctx context.Context, host face.Host, dial Dialer) *Outgoing {
 	return o
 }
 
-// Dial makes one attempt to connect. Call it outside the gate.
+// Dial makes one attempt to connect. Call it without the node's lock.
 func (o *Outgoing) Dial() error {
 	ctx, cancel := context.WithTimeout(o.life, dialTimeout)
 	defer cancel()
@@ -50,8 +50,8 @@ func (o *Outgoing) Dial() error {
 	if err != nil {
 		return err
 	}
-	now := o.host.Enter()
-	defer o.host.Leave()
+	now := o.host.Lock()
+	defer o.host.Unlock()
 	if o.current, o.localURI = newTransport(o.host, conn), localURI; o.life.Err() != nil {
 		o.Close()
 		return o.life.Err()
@@ -63,7 +63,7 @@ func (o *Outgoing) Dial() error {
 	return nil
 }
 
-// Attach makes the face, which is down unless Dial has succeeded. Call it inside the gate.
+// Attach makes the face, which is down unless Dial has succeeded. Call it with the node's lock held.
 func (o *Outgoing) Attach(now mono.Time, spec face.Spec) (f *face.Face, err error) {
 	spec.ByteCost, spec.Persistencies = face.WiredByteCost, []face.Persistency{face.Persistent, face.Permanent}
 	if o.current != nil {
@@ -75,7 +75,7 @@ func (o *Outgoing) Attach(now mono.Time, spec face.Spec) (f *face.Face, err erro
 	return o.face, err
 }
 
-// Serve runs the face until it is closed. Call it outside the gate.
+// Serve runs the face until it is closed. Call it without the node's lock.
 func (o *Outgoing) Serve() {
 	for pause := time.Duration(0); ; pause = min(max(2*pause, minRedial), maxRedial) {
 		if began := time.Now(); o.receive() && time.Since(began) > maxRedial {
@@ -92,14 +92,14 @@ func (o *Outgoing) Serve() {
 
 // receive runs the present connection until it fails, and reports whether there was one.
 func (o *Outgoing) receive() (connected bool) {
-	o.host.Enter()
+	o.host.Lock()
 	t := o.current
-	o.host.Leave()
+	o.host.Unlock()
 	if t != nil {
 		t.receive(o.face)
 	}
-	now := o.host.Enter()
-	defer o.host.Leave()
+	now := o.host.Lock()
+	defer o.host.Unlock()
 	if o.face.Persistency != face.Permanent {
 		o.host.Faces.Close(now, o.face)
 	} else if o.current != nil {

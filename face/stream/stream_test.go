@@ -115,8 +115,8 @@ func TestAlarmsOvertakeAFullQueue(t *testing.T) {
 	n := facetest.New(t)
 	attach := func() (*face.Face, net.Conn) {
 		near, far := net.Pipe()
-		defer n.Leave()
-		f, serve, err := Attach(n.Enter(), n.Host, near, face.Spec{})
+		defer n.Unlock()
+		f, serve, err := Attach(n.Lock(), n.Host, near, face.Spec{})
 		testkit.Check(t, err)
 		go serve()
 		t.Cleanup(func() { _ = far.Close() })
@@ -126,8 +126,8 @@ func TestAlarmsOvertakeAFullQueue(t *testing.T) {
 	n.Route(t, link)
 	from, _ := attach()
 	ask := func(uri string, nonce int) {
-		from.Receive(n.Enter(), 0, facetest.Interest(uri, nonce))
-		n.Leave()
+		from.Receive(n.Lock(), 0, facetest.Interest(uri, nonce))
+		n.Unlock()
 	}
 	for i := 0; n.Drops(fw.DropQueueFull) == 0; i++ {
 		ask(fmt.Sprintf("/bulk/%04000d", i), i)

@@ -33,7 +33,7 @@ type GroupConfig struct {
 	// Beacons makes the faces ones for beacons. The sender of each gets a unicast face,
 	// between the ports that the two nodes send to the group from.
 	Beacons bool
-	// OnFace, if set, hears of each new face, inside the gate.
+	// OnFace, if set, hears of each new face, with the node's lock held.
 	OnFace func(now mono.Time, f *face.Face, interfaceName string)
 }
 
@@ -79,11 +79,11 @@ func (g *Group) Serve() {
 		case <-time.After(rescanEvery):
 			g.Rescan()
 		case <-g.life.Done():
-			g.host.Enter()
+			g.host.Lock()
 			for _, m := range g.members {
 				m.Close()
 			}
-			g.host.Leave()
+			g.host.Unlock()
 			g.readers.Wait()
 			return
 		}
@@ -91,12 +91,12 @@ func (g *Group) Serve() {
 }
 
 // Rescan brings the faces in step with the interfaces, and returns how many are
-// up. Call it outside the gate, and not while Serve runs.
+// up. Call it without the node's lock, and not while Serve runs.
 func (g *Group) Rescan() (up int) {
 	all, listErr := net.Interfaces() // a failure looks like having none up, until the next scan
 	present := g.usable(all)
-	now := g.host.Enter()
-	defer g.host.Leave()
+	now := g.host.Lock()
+	defer g.host.Unlock()
 	for name, m := range g.members {
 		if m.sockets != nil && !slices.ContainsFunc(present, m.sockets.on.same) {
 			m.hangUp()
@@ -203,11 +203,11 @@ func (g *Group) receive(sockets *groupSockets, f *face.Face) {
 	seed, buffer := maphash.MakeSeed(), make([]byte, ndn.MaxFrameSize)
 	for {
 		n, from, err := sockets.read(buffer)
-		now := g.host.Enter()
+		now := g.host.Lock()
 		switch {
 		case err != nil:
 			sockets.out.dismiss(now) // the next socket has another port, so its neighbours will be found again
-			g.host.Leave()
+			g.host.Unlock()
 			return
 		case g.host.Faces.Keyed():
 			if p := sockets.out.peerOf(now, datagram.Datagram{Payload: buffer[:n], Addr: from}); p != nil {
@@ -218,7 +218,7 @@ func (g *Group) receive(sockets *groupSockets, f *face.Face) {
 		default:
 			f.Receive(now, maphash.Comparable(seed, from), buffer[:n])
 		}
-		g.host.Leave()
+		g.host.Unlock()
 	}
 }
 

@@ -102,12 +102,12 @@ func (s *Socket) receive(conn datagram.Conn) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		now := s.host.Enter()
+		now := s.host.Lock()
 		s.deliver(now, batch)
 		if err != nil {
 			s.host.Faces.Drop(fw.DropSocketError)
 		}
-		s.host.Leave()
+		s.host.Unlock()
 		if err != nil {
 			time.Sleep(retryDelay)
 		}
@@ -140,7 +140,7 @@ func (s *Socket) peerOf(now mono.Time, d datagram.Datagram) *peer {
 }
 
 // Connect makes a face to remote, which must not have one on this socket. It
-// takes the persistency from spec, and the MTU if that is set. Call it inside the gate.
+// takes the persistency from spec, and the MTU if that is set. Call it with the node's lock held.
 func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (*face.Face, error) {
 	spec.RemoteURI, spec.LocalURI = face.Endpoint{Protocol: "udp", Addr: remote}.String(), s.local.String()
 	spec.IdleTimeout, spec.ByteCost, spec.Medium = idleTimeout, face.WiredByteCost, s.medium

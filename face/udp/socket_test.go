@@ -18,8 +18,8 @@ import (
 )
 
 func connect(t *testing.T, n *facetest.Node, s *Socket, remote netip.AddrPort) *face.Face {
-	defer n.Leave()
-	f, err := s.Connect(n.Enter(), remote, face.Spec{})
+	defer n.Unlock()
+	f, err := s.Connect(n.Lock(), remote, face.Spec{})
 	testkit.Check(t, err)
 	return f
 }
@@ -71,11 +71,11 @@ func TestBatchesCrossARealSocket(t *testing.T) {
 				consumer, producer := dial(t, s), dial(t, s)
 				n.Route(t, connect(t, n, s, producer.LocalAddr().(*net.UDPAddr).AddrPort()))
 
-				n.Enter() // so that the datagrams pile up into batches
+				n.Lock() // so that the datagrams pile up into batches
 				for i := range 100 {
 					send(t, consumer, facetest.Interest(fmt.Sprint("/", i), i))
 				}
-				n.Leave()
+				n.Unlock()
 				for i := range 100 {
 					uri := fmt.Sprint("/", i)
 					testkit.Equal(t, receive(t, producer), facetest.Interest(uri, i))

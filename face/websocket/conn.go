@@ -40,9 +40,9 @@ func (c *conn) Read(b []byte) (int, error) {
 			c.unread = message
 			continue
 		}
-		c.host.Enter()
+		c.host.Lock()
 		c.host.Faces.Drop(fw.DropMalformed)
-		c.host.Leave()
+		c.host.Unlock()
 	}
 	n := copy(b, c.unread)
 	c.unread = c.unread[n:]
@@ -61,7 +61,7 @@ func (c *conn) Write(b []byte) (written int, err error) {
 	return written, err
 }
 
-// Close does not wait for the peer, since it is called inside the gate.
+// Close does not wait for the peer, since it is called with the node's lock held.
 func (c *conn) Close() error {
 	go func() { _ = c.socket.CloseNow() }()
 	return nil

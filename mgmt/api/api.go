@@ -78,9 +78,9 @@ const (
 // Keys is part of Status.
 type Keys struct {
 	Network ndn.Name `json:"network"`
-	// Key is the ID of the node's own, and Standing says whether that is active.
-	Key      string `json:"key"`
-	Standing string `json:"standing"`
+	// Key is the ID of the node's own, and KeyStatus says whether that is active.
+	Key       string `json:"key"`
+	KeyStatus string `json:"standing"`
 	// Statements counts the certificates and revocations. Nodes that have the same have one Digest.
 	Statements int    `json:"statements"`
 	Digest     string `json:"digest"`

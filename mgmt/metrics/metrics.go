@@ -77,7 +77,7 @@ func one(is bool) int {
 
 func (out sink) forwarding(s *api.Status) {
 	out.gauge("info", "The node's version and role.", 1, "version", s.Version, "role", s.Role)
-	out.gauge("keys", "Whether the node has a key in force.", one(s.Keys != nil && s.Keys.Standing == "active"))
+	out.gauge("keys", "Whether the node has a key in force.", one(s.Keys != nil && s.Keys.KeyStatus == "active"))
 	p := s.Packets
 	for kind, counts := range map[string][2]uint64{"interest": {p.InInterests, p.OutInterests}, "data": {p.InData, p.OutData}, "nack": {p.InNacks, p.OutNacks}} {
 		for i, direction := range []string{"in", "out"} {

@@ -163,7 +163,7 @@ func (a *handler) health(w http.ResponseWriter, _ *http.Request) {
 		var s api.Status
 		if s, a.illness = call[api.Status](context.Background(), a, api.VerbStatus, struct{}{}); s.Disk.Error != "" {
 			a.illness = errors.New("the disk cannot be written")
-		} else if s.Keys != nil && s.Keys.Standing != "active" {
+		} else if s.Keys != nil && s.Keys.KeyStatus != "active" {
 			a.illness = errors.New("the node's key is not in force")
 		}
 		a.checkedAt = time.Now()

@@ -107,7 +107,7 @@ func (r *Root) Certify(holder, key ndn.Name, spki []byte, t trust.Terms) (*trust
 		return nil, err
 	case !s.Holder.Equal(holder):
 		return nil, fmt.Errorf("the key is named %s, so enrol it as %s", key, s.Holder)
-	case r.issued.Standing(s, time.Time{}) == trust.Revoked:
+	case r.issued.KeyStatus(s, time.Time{}) == trust.Revoked:
 		return nil, errors.New("that key has been revoked; make another")
 	}
 	return s, r.record(s, false)
@@ -125,7 +125,7 @@ func (r *Root) Share(holder ndn.Name, t trust.Terms) (*trust.Statement, error) {
 // Revoke ends all of a holder's keys, or the one with an ID, and returns their certificates.
 func (r *Root) Revoke(holder ndn.Name, keyID string) (revoked []*trust.Statement, err error) {
 	for _, c := range slices.Clone(r.issued.All()) {
-		if c.Certificate == nil || !c.Holder.Equal(holder) || keyID != "" && keyID != c.KeyID() || r.issued.Standing(c, time.Time{}) == trust.Revoked {
+		if c.Certificate == nil || !c.Holder.Equal(holder) || keyID != "" && keyID != c.KeyID() || r.issued.KeyStatus(c, time.Time{}) == trust.Revoked {
 			continue
 		}
 		s, err := r.authority.Revoke(time.Now(), c.Key)

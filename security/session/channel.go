@@ -31,8 +31,8 @@ type Channel struct {
 	Send func(now mono.Time, kind Kind, message []byte)
 	// OnUp hears of each new session.
 	OnUp func(now mono.Time)
-	// Patience is the least time between two tries of a handshake.
-	Patience time.Duration
+	// RetryInterval is the least time between two tries of a handshake.
+	RetryInterval time.Duration
 	// Contended marks a medium that would choke if all on it shook hands at once.
 	Contended bool
 
@@ -83,7 +83,7 @@ func (c *Channel) Close() {
 // Review ends the sessions with a key that has been revoked, and starts to replace one with a
 // key that is merely out of date. Call it after the guard has changed. It reports whether a session is left.
 func (c *Channel) Review(now mono.Time) bool {
-	revoked := func(s *session) bool { return s != nil && c.guard.Standing(s.peer, time.Time{}) == trust.Revoked }
+	revoked := func(s *session) bool { return s != nil && c.guard.KeyStatus(s.peer, time.Time{}) == trust.Revoked }
 	if c.calling != nil && revoked(c.calling.session) {
 		c.calling = nil
 	}

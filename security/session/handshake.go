@@ -52,7 +52,7 @@ func (h *handshake) lives(now mono.Time) bool { return h != nil && now.Sub(h.beg
 
 // Want starts a handshake, or repeats its last message if that is due.
 func (c *Channel) Want(now mono.Time) {
-	if c.tried && now.Sub(c.triedAt) < c.Patience {
+	if c.tried && now.Sub(c.triedAt) < c.RetryInterval {
 		return
 	}
 	if c.Contended && (!c.calling.lives(now) || c.calling.kind == hello) && !c.contended.allows(now, contendedPace, contendedBurst) {

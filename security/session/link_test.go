@@ -42,7 +42,7 @@ func members() *pair {
 }
 
 func (p *pair) restart(end int, g *trust.Guard, seed byte) {
-	p.ends[end] = &Channel{Endpoint: NewEndpoint(g, trusttest.Random(seed)), Patience: 100 * time.Millisecond, OnUp: func(mono.Time) {}}
+	p.ends[end] = &Channel{Endpoint: NewEndpoint(g, trusttest.Random(seed)), RetryInterval: 100 * time.Millisecond, OnUp: func(mono.Time) {}}
 	p.ends[end].Send = func(_ mono.Time, kind Kind, body []byte) {
 		p.flying = append(p.flying, message{1 - end, kind, bytes.Clone(body)})
 	}

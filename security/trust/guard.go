@@ -125,8 +125,8 @@ func (g *Guard) Active(now mono.Time, c *Statement) error {
 	if !c.Until.IsZero() {
 		wall = g.Wall(now)
 	}
-	if standing := g.Standing(c, wall); standing != Active {
-		return fmt.Errorf("the key of %s is %s", c.Holder, standing)
+	if status := g.KeyStatus(c, wall); status != Active {
+		return fmt.Errorf("the key of %s is %s", c.Holder, status)
 	}
 	return nil
 }
@@ -137,7 +137,7 @@ const changeover = 10 * time.Second
 // Serves is Active, but for a key that is already in use.
 func (g *Guard) Serves(now mono.Time, c *Statement) error {
 	err := g.Active(now, c)
-	if err != nil && c != nil && g.Standing(c, time.Time{}) == Replaced {
+	if err != nil && c != nil && g.KeyStatus(c, time.Time{}) == Replaced {
 		if at, known := g.renewedAt[string(c.Holder)]; known && now.Sub(at) < changeover {
 			return nil
 		}

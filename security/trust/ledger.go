@@ -14,16 +14,16 @@ import (
 // MaxCertificates bounds a ledger. As many statements again are kept free for revocations.
 const MaxCertificates = 4096
 
-// Standing is what a key is worth now.
-type Standing string
+// KeyStatus is what a key is worth now.
+type KeyStatus string
 
 // A replaced or expired key opens no link and publishes nothing new, but what nodes
 // already hold of its readings still passes. Nothing of a revoked key's does.
 const (
-	Active   Standing = "active"
-	Replaced Standing = "replaced"
-	Expired  Standing = "expired"
-	Revoked  Standing = "revoked"
+	Active   KeyStatus = "active"
+	Replaced KeyStatus = "replaced"
+	Expired  KeyStatus = "expired"
+	Revoked  KeyStatus = "revoked"
 )
 
 // Ledger is the statements of one network that are known here. It only grows, so two
@@ -151,8 +151,8 @@ func (l *Ledger) Locate(info []byte) *Statement {
 	}
 }
 
-// Standing judges a certificate at a time of day. A clock that is unset expires nothing.
-func (l *Ledger) Standing(c *Statement, now time.Time) Standing {
+// KeyStatus judges a certificate at a time of day. A clock that is unset expires nothing.
+func (l *Ledger) KeyStatus(c *Statement, now time.Time) KeyStatus {
 	switch latest := l.byHolder[string(c.Holder)]; {
 	case l.revoked[string(c.Key)]:
 		return Revoked

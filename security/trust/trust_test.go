@@ -126,7 +126,7 @@ func TestLedgersAgreeInAnyOrderAndRefuseOtherRoots(t *testing.T) {
 	testkit.Equal(t, b.Learn(0, trusttest.New(2).Key("/a", trust.Sensor).Wire), trust.ErrForeign)
 	testkit.Equal(t, a.Digest(), b.Digest())
 	for _, g := range []*trust.Guard{a, b} {
-		testkit.Equal(t, []trust.Standing{g.Standing(first.Statement, time.Time{}), g.Standing(second.Statement, time.Time{})}, []trust.Standing{trust.Active, trust.Revoked})
+		testkit.Equal(t, []trust.KeyStatus{g.KeyStatus(first.Statement, time.Time{}), g.KeyStatus(second.Statement, time.Time{})}, []trust.KeyStatus{trust.Active, trust.Revoked})
 	}
 }
 

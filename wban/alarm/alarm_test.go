@@ -209,6 +209,6 @@ func TestOnlyALimitOnAgeIsPatient(t *testing.T) {
 		"age(hr) > 1m30s": 90 * time.Second, "age( hr )>=500ms for 5s": 500 * time.Millisecond,
 		"hr > 30": 0, "age(hr) < 30s": 0, "age(hr) > 30s or hr > 120": 0, "age(hr) > 30s clear age(hr) < 2s for 10s": 0,
 	} {
-		testkit.Equal(t, monitor(t, rule).Patience("hr"), want)
+		testkit.Equal(t, monitor(t, rule).MaxGap("hr"), want)
 	}
 }

@@ -66,9 +66,9 @@ func (m *Monitor) Watches(signal string) bool {
 	return ok && !strings.HasPrefix(signal, agePrefix)
 }
 
-// Patience is the longest gap between a watched signal's samples that makes no difference to
+// MaxGap is the longest gap between a watched signal's samples that makes no difference to
 // any rule. It is 0 unless each that names the signal is only a limit on its age.
-func (m *Monitor) Patience(signal string) time.Duration {
+func (m *Monitor) MaxGap(signal string) time.Duration {
 	patience := time.Duration(math.MaxInt64)
 	for _, w := range m.rules {
 		if !slices.Contains(w.Signals(), signal) {

@@ -15,8 +15,8 @@ import (
 
 const (
 	method = "dcmf"
-	// upstreamPatience is how long a fetch waits for the producer before it turns to the holders.
-	upstreamPatience = 400 * time.Millisecond
+	// upstreamTimeout is how long a fetch waits for the producer before it turns to the holders.
+	upstreamTimeout = 400 * time.Millisecond
 	// salvageEvery is the least time between searches for one stream's holders.
 	salvageEvery = 5 * time.Second
 )
@@ -99,7 +99,7 @@ func (f *framed) fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.
 		return false
 	}
 	k.done, k.own, k.stream.awaited = done, own, true
-	k.settle.Set(now.Add(upstreamPatience))
+	k.settle.Set(now.Add(upstreamTimeout))
 	return true
 }
 

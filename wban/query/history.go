@@ -23,14 +23,14 @@ const (
 	maxEpochs = 64
 	// noRouteGrace rides out the restart of a node, while its routes come back.
 	noRouteGrace = time.Second
-	// leastPatience is four tries, so that an ordinary loss is not taken for a gap.
-	leastPatience = 4 * resendAfter
+	// leastTimeout is four tries, so that an ordinary loss is not taken for a gap.
+	leastTimeout = 4 * resendAfter
 )
 
 // ask repeats an Interest for something that is thought to exist, for as long as
 // patience lasts. It returns nil if nothing came.
 func (w *watcher) ask(ctx context.Context, interest ndn.Interest, patience time.Duration) *client.Reply {
-	ctx, cancel := context.WithTimeout(ctx, max(patience, leastPatience))
+	ctx, cancel := context.WithTimeout(ctx, max(patience, leastTimeout))
 	defer cancel()
 	interest.Lifetime = getTimeout
 	for began := time.Now(); ; {
@@ -43,7 +43,7 @@ func (w *watcher) ask(ctx context.Context, interest ndn.Interest, patience time.
 
 func (w *watcher) fetch(ctx context.Context, at reading.Position, patience time.Duration) *client.Reply {
 	i := ndn.Interest{Name: at.In(w.stream)}
-	for limit := time.Now().Add(w.Patience); ; {
+	for limit := time.Now().Add(w.Timeout); ; {
 		h := w.holders.Load().of(at)
 		if h != nil && h.reachable {
 			if r := w.ask(ctx, ndn.Interest{Name: i.Name, Hint: h.hint}, 0); r != nil {
@@ -157,7 +157,7 @@ func (w *watcher) deliverUpTo(ctx context.Context, last uint64) error {
 		case successes.Load() < window:
 			return w.fetch(ctx, at, 0)
 		}
-		return w.fetch(ctx, at, w.Patience)
+		return w.fetch(ctx, at, w.Timeout)
 	}
 	p := newPipeline(ctx, w.next)
 	defer func() { p.close() }()

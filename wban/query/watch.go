@@ -33,9 +33,9 @@ type WatchOptions struct {
 	// that position. With neither, the watch starts at the newest reading.
 	Since time.Duration
 	After *reading.Position
-	// Patience is how long to wait for the stream at the start, and for a reading
+	// Timeout is how long to wait for the stream at the start, and for a reading
 	// that exists but cannot be reached before it is called a gap.
-	Patience time.Duration
+	Timeout time.Duration
 
 	// Reading gets each reading once, in order, and Gap those that nobody holds. An
 	// error from either ends the watch.
@@ -105,7 +105,7 @@ func Watch(ctx context.Context, c *client.Client, stream ndn.Name, options Watch
 }
 
 func (w *watcher) awaitStream(ctx context.Context) (*client.Reply, error) {
-	for limit := time.Now().Add(w.Patience); ; {
+	for limit := time.Now().Add(w.Timeout); ; {
 		head, err := w.newest(ctx)
 		if ctx.Err() != nil {
 			return nil, context.Cause(ctx)

@@ -39,7 +39,7 @@ type Config struct {
 	Wall func(mono.Time) time.Time
 	// Newest returns a stream's newest reading that the node has heard of.
 	Newest func(stream ndn.Name) (reading.Position, bool)
-	// Background, if set, runs the work that Node.Aside is given.
+	// Background, if set, runs the work that Node.RunUnlocked is given.
 	Background func(step func() (more bool), done func(mono.Time))
 	// NewRandom goes with it, and returns randomness that nothing else uses.
 	NewRandom func() *rand.Rand
@@ -151,9 +151,9 @@ func (n *Node) forget(s *Stream) {
 	n.streams.Delete(s.Name)
 }
 
-// Aside does long work off the packet path, and then calls done as the node's owner. The steps
+// RunUnlocked does long work off the packet path, and then calls done as the node's owner. The steps
 // should be short, and must touch nothing that the node uses meanwhile. In virtual time they run at once.
-func (n *Node) Aside(now mono.Time, step func() (more bool), done func(mono.Time)) {
+func (n *Node) RunUnlocked(now mono.Time, step func() (more bool), done func(mono.Time)) {
 	if n.Background != nil {
 		n.Background(step, done)
 		return
@@ -164,8 +164,8 @@ func (n *Node) Aside(now mono.Time, step func() (more bool), done func(mono.Time
 	done(now)
 }
 
-// RandomAside returns randomness for one piece of work that is done Aside.
-func (n *Node) RandomAside() *rand.Rand {
+// UnlockedRandom returns randomness for one piece of work that is done RunUnlocked.
+func (n *Node) UnlockedRandom() *rand.Rand {
 	if n.NewRandom == nil {
 		return n.Random
 	}

@@ -33,7 +33,7 @@ type port interface {
 	io.WriteCloser
 	// identity is the radio's PAN and long address.
 	identity() (pan uint16, address uint64)
-	// wrap returns, in new memory, the message that sends a frame. It is called inside the gate.
+	// wrap returns, in new memory, the message that sends a frame. It is called with the node's lock held.
 	wrap(frame []byte) []byte
 	// serve reads until the port fails or is closed.
 	serve(r *Radio) error
@@ -58,12 +58,12 @@ type Radio struct {
 	life context.Context
 	end  context.CancelFunc
 
-	// These change inside the gate, and are nil while the radio is away.
+	// These change with the node's lock held, and are nil while the radio is away.
 	port    port
 	waiting chan []byte
 }
 
-// Open opens a radio, and adds its face. Call it outside the gate, and then Serve. It
+// Open opens a radio, and adds its face. Call it without the node's lock, and then Serve. It
 // fails if the device cannot be used, but waits for a medium that has yet to start.
 func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio, error) {
 	r := &Radio{host: host, log: host.Log.With("radio", spec.String())}
@@ -85,8 +85,8 @@ func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", spec, err)
 	}
-	r.link, err = radio.New(host.Enter(), host.Faces, link)
-	host.Leave()
+	r.link, err = radio.New(host.Lock(), host.Faces, link)
+	host.Unlock()
 	if err != nil {
 		if p != nil {
 			_ = p.Close() // nothing was sent
@@ -142,10 +142,10 @@ func (r *Radio) reopen() error {
 
 func (r *Radio) up(p port) {
 	pan, address := p.identity()
-	now := r.host.Enter()
+	now := r.host.Lock()
 	r.port, r.waiting = p, make(chan []byte, maxWaiting)
 	r.link.Up(now, pan, address)
-	r.host.Leave()
+	r.host.Unlock()
 	r.log.Info("radio up", "pan", fmt.Sprintf("%#04x", pan), "address", ieee802154.Address{Mode: ieee802154.Long, Value: address})
 }
 
@@ -166,10 +166,10 @@ func (r *Radio) use(p port, waiting <-chan []byte) error {
 		_ = p.Close() // it is given up either way
 	})
 	err := p.serve(r)
-	now := r.host.Enter()
+	now := r.host.Lock()
 	r.port, r.waiting = nil, nil
 	r.link.Down(now)
-	r.host.Leave()
+	r.host.Unlock()
 	stop()
 	<-closed
 	return fmt.Errorf("it has gone away: %w", err)
@@ -198,7 +198,7 @@ func (t *transmitter) Transmit(frame []byte) {
 	}
 }
 
-// queue is called inside the gate.
+// queue is called with the node's lock held.
 func (r *Radio) queue(message []byte) {
 	select {
 	case r.waiting <- message:
@@ -209,19 +209,19 @@ func (r *Radio) queue(message []byte) {
 
 // send queues a port's own message.
 func (r *Radio) send(message []byte) {
-	r.host.Enter()
-	defer r.host.Leave()
+	r.host.Lock()
+	defer r.host.Unlock()
 	r.queue(message)
 }
 
 func (r *Radio) receive(frame []byte, lqi uint8) {
-	defer r.host.Leave()
-	r.link.Receive(r.host.Enter(), frame, lqi)
+	defer r.host.Unlock()
+	r.link.Receive(r.host.Lock(), frame, lqi)
 }
 
 func (r *Radio) drop(reason fw.Drop) {
-	r.host.Enter()
-	defer r.host.Leave()
+	r.host.Lock()
+	defer r.host.Unlock()
 	r.host.Faces.Drop(reason)
 }
 

@@ -35,7 +35,7 @@ type slipPort struct {
 	decoder slipDecoder
 	buffer  [512]byte
 	logged  int
-	id      uint8 // of the latest frame; used inside the gate
+	id      uint8 // of the latest frame; used with the node's lock held
 }
 
 func openSLIP(ctx context.Context, spec Spec, r *Radio) (port, error) {
@@ -128,11 +128,11 @@ func (p *slipPort) handle(r *Radio, n notice) {
 	case heardFrame:
 		r.receive(ieee802154.AppendChecksum(n.body), 0)
 	case sendReport:
-		now := r.host.Enter()
+		now := r.host.Lock()
 		if n.id == p.id && n.status != statusDeferred { // the link has given up on any earlier frame
 			r.link.Sent(now, n.status == statusOK, int(n.transmissions))
 		}
-		r.host.Leave()
+		r.host.Unlock()
 	case logText:
 		if len(n.body) > 0 && p.logged < maxLogged {
 			p.logged++

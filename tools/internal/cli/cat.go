@@ -19,7 +19,7 @@ import (
 func catCommand() *cobra.Command {
 	var name ndn.Name
 	var quiet bool
-	options := transfer.Options{Patience: 15 * time.Second}
+	options := transfer.Options{Timeout: 15 * time.Second}
 	cmd := &cobra.Command{
 		Use:   "cat NAME",
 		Short: "Fetch a segmented object to standard output",
@@ -46,7 +46,7 @@ output. It adapts its rate to loss and to congestion marks, and shows progress o
 	}
 	cmd.Flags().BoolVarP(&options.Fresh, "fresh", "f", false, "set MustBeFresh on every segment")
 	cmd.Flags().BoolVarP(&quiet, "quiet", "q", false, "show no progress")
-	durationFlag(cmd, &options.Patience, "wait", "give up after this long with no progress")
+	durationFlag(cmd, &options.Timeout, "wait", "give up after this long with no progress")
 	return cmd
 }
 

@@ -62,14 +62,14 @@ type keyReport struct {
 	Prefixes  []ndn.Name `json:"prefixes"`
 	Issued    time.Time  `json:"issued"`
 	Until     *time.Time `json:"until"`
-	Standing  string     `json:"standing"`
+	KeyStatus string     `json:"standing"`
 	Own       bool       `json:"own"`
 }
 
-func reportKey(c *trust.Statement, standing trust.Standing) keyReport {
+func reportKey(c *trust.Statement, status trust.KeyStatus) keyReport {
 	r := keyReport{
 		Name: c.Holder, ID: c.KeyID(), Kind: c.Kind, Algorithm: c.AlgorithmName(), Prefixes: append([]ndn.Name{}, c.Prefixes...),
-		Issued: time.UnixMilli(int64(c.Issued)).UTC(), Standing: string(standing),
+		Issued: time.UnixMilli(int64(c.Issued)).UTC(), KeyStatus: string(status),
 	}
 	if !c.Until.IsZero() {
 		r.Until = &c.Until
@@ -77,8 +77,8 @@ func reportKey(c *trust.Statement, standing trust.Standing) keyReport {
 	return r
 }
 
-// pending is the standing of a new key that its holder has yet to use.
-const pending trust.Standing = "pending"
+// pending is the status of a new key that its holder has yet to use.
+const pending trust.KeyStatus = "pending"
 
 func listKeys(folder keyfolder.Folder) ([]keyReport, error) {
 	ledger, err := folder.Ledger()
@@ -92,11 +92,11 @@ func listKeys(folder keyfolder.Folder) ([]keyReport, error) {
 		if c.Certificate == nil {
 			continue
 		}
-		standing := ledger.Standing(c, time.Now())
-		if standing == trust.Active && ledger.Get(c.ID) == nil {
-			standing = pending
+		status := ledger.KeyStatus(c, time.Now())
+		if status == trust.Active && ledger.Get(c.ID) == nil {
+			status = pending
 		}
-		r := reportKey(c, standing)
+		r := reportKey(c, status)
 		r.Own = own != nil && own.ID == c.ID
 		keys = append(keys, r)
 	}
@@ -120,9 +120,9 @@ func keysListCommand() *cobra.Command {
 						until = k.Until.Format(time.RFC3339)
 					}
 					if k.Own {
-						k.Standing += ", own"
+						k.KeyStatus += ", own"
 					}
-					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", k.Name, k.Kind, k.ID, k.Algorithm, k.Standing, until, listOrDash(convert(k.Prefixes, ndn.Name.String)))
+					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", k.Name, k.Kind, k.ID, k.Algorithm, k.KeyStatus, until, listOrDash(convert(k.Prefixes, ndn.Name.String)))
 				}
 			})
 		}),
@@ -180,9 +180,9 @@ certificates and revocations from 'soma keys export'. A node passes those on to 
 				if err != nil {
 					return err
 				}
-				result.Key = new(reportKey(id.Statement, ledger.Standing(id.Statement, time.Now())))
+				result.Key = new(reportKey(id.Statement, ledger.KeyStatus(id.Statement, time.Now())))
 				result.Key.Own = true
-				text = fmt.Sprintf("joined %s (%s) as the %s %s, whose key is %s and in %s", b.Network.Holder, b.Network.KeyID(), id.Kind, id.Holder, result.Key.Standing, folder)
+				text = fmt.Sprintf("joined %s (%s) as the %s %s, whose key is %s and in %s", b.Network.Holder, b.Network.KeyID(), id.Kind, id.Holder, result.Key.KeyStatus, folder)
 			}
 			return printResult(cmd, result, func(w io.Writer) { fmt.Fprintln(w, text) })
 		}),

@@ -24,7 +24,7 @@ type watchFlags struct {
 }
 
 func watchCommand() *cobra.Command {
-	f := watchFlags{options: query.WatchOptions{Patience: 10 * time.Second}}
+	f := watchFlags{options: query.WatchOptions{Timeout: 10 * time.Second}}
 	cmd := reports(&cobra.Command{
 		Use:   "watch STREAM",
 		Short: "Print a stream's readings in order, none twice",
@@ -39,7 +39,7 @@ It outlasts cuts and restarts, and then fetches what it missed. What nobody hold
 		RunE:              withClient(longWait, f.prepare, f.run),
 	})
 	durationFlag(cmd, &f.options.Since, "since", "start with the oldest reading that is no older than this")
-	durationFlag(cmd, &f.options.Patience, "wait", "how long to wait for the stream to appear, or for a reading that is out of reach")
+	durationFlag(cmd, &f.options.Timeout, "wait", "how long to wait for the stream to appear, or for a reading that is out of reach")
 	cmd.Flags().StringVar(&f.after, "after", "", "start after the reading with this `NAME`")
 	cmd.Flags().Uint64Var(&f.count, "count", 0, "stop after `N` readings")
 	cmd.MarkFlagsMutuallyExclusive("since", "after")

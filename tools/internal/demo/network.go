@@ -30,7 +30,7 @@ import (
 const (
 	// radioByteCost is a byte at 250 kbit/s and 1 mW, in nanojoules.
 	radioByteCost = 32
-	routePatience = 5 * time.Second
+	routeTimeout  = 5 * time.Second
 )
 
 // network is real nodes, joined by links in memory.
@@ -142,9 +142,9 @@ func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
 	w.running.Go(func() {
 		defer t.gateway.Close()
 		w.end(query.Watch(w.life, t.gateway, ndn.MustName(chestPrefix+"/ecg"), query.WatchOptions{
-			Patience: routePatience,
-			Reading:  func(query.Answer) error { t.blocks.Add(1); return nil },
-			Gap:      func(query.Gap) error { return nil },
+			Timeout: routeTimeout,
+			Reading: func(query.Answer) error { t.blocks.Add(1); return nil },
+			Gap:     func(query.Gap) error { return nil },
 		}))
 	})
 	return nil

@@ -42,7 +42,7 @@ func TestStaleVersionIsTheLastResort(t *testing.T) {
 				fetch(t, consumer, content)
 				time.Sleep(10 * time.Second)
 				for _, patience := range []time.Duration{100 * time.Millisecond, 15 * time.Second} {
-					stats, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Patience: patience})
+					stats, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: patience})
 					testkit.Check(t, err)
 					testkit.Equal(t, stats.Name.String(), old.Name.String())
 				}
@@ -53,7 +53,7 @@ func TestStaleVersionIsTheLastResort(t *testing.T) {
 	}
 }
 
-func TestDiscoveryLastsAsLongAsItsPatience(t *testing.T) {
+func TestDiscoveryLastsAsLongAsItsTimeout(t *testing.T) {
 	for name, outage := range outages() {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -61,7 +61,7 @@ func TestDiscoveryLastsAsLongAsItsPatience(t *testing.T) {
 				testkit.Check(t, producer.Serve(t.Context(), prefix, outage))
 				for _, patience := range []time.Duration{200 * time.Millisecond, 15 * time.Second} {
 					began := time.Now()
-					_, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Patience: patience})
+					_, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: patience})
 					testkit.Fails(t, err, "gave up after", map[string]string{"silent": "no answer", "refused": "NoRoute"}[name])
 					testkit.Equal(t, time.Since(began), patience)
 				}

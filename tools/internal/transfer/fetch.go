@@ -30,8 +30,8 @@ const (
 
 // Options describe a fetch.
 type Options struct {
-	// Patience is how long it may make no progress.
-	Patience time.Duration
+	// Timeout is how long it may make no progress.
+	Timeout time.Duration
 	// Fresh makes every segment come fresh.
 	Fresh bool
 	// Progress, if set, hears the bytes written so far, and an estimate of the whole, or -1.
@@ -77,7 +77,7 @@ type fetcher struct {
 
 // Fetch writes an object's content to w, in order.
 func Fetch(ctx context.Context, c *client.Client, name ndn.Name, w io.Writer, options Options) (Stats, error) {
-	name, whole, err := discover(ctx, c, name, options.Patience)
+	name, whole, err := discover(ctx, c, name, options.Timeout)
 	if err != nil {
 		return Stats{}, err
 	}
@@ -96,7 +96,7 @@ func Fetch(ctx context.Context, c *client.Client, name ndn.Name, w io.Writer, op
 }
 
 func (f *fetcher) run(ctx context.Context, w io.Writer) error {
-	stalled := time.NewTimer(f.Patience)
+	stalled := time.NewTimer(f.Timeout)
 	defer stalled.Stop()
 	for f.Segments <= f.last {
 		f.fill(ctx)
@@ -106,7 +106,7 @@ func (f *fetcher) run(ctx context.Context, w io.Writer) error {
 				return err
 			}
 		case <-stalled.C:
-			return fmt.Errorf("%s: gave up on segment %d after %v: %w", f.Name, f.Segments, f.Patience, f.trouble)
+			return fmt.Errorf("%s: gave up on segment %d after %v: %w", f.Name, f.Segments, f.Timeout, f.trouble)
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
@@ -115,7 +115,7 @@ func (f *fetcher) run(ctx context.Context, w io.Writer) error {
 			return err
 		}
 		if f.Segments > before {
-			stalled.Reset(f.Patience)
+			stalled.Reset(f.Timeout)
 		}
 	}
 	return nil

@@ -45,7 +45,7 @@ func fetch(t *testing.T, c *client.Client, want []byte) Stats {
 	t.Helper()
 	var got bytes.Buffer
 	var written, total int64
-	stats, err := Fetch(t.Context(), c, prefix, &got, Options{Patience: 15 * time.Second, Progress: func(w, t int64) { written, total = w, t }})
+	stats, err := Fetch(t.Context(), c, prefix, &got, Options{Timeout: 15 * time.Second, Progress: func(w, t int64) { written, total = w, t }})
 	testkit.Check(t, err)
 	testkit.Equal(t, bytes.Equal(got.Bytes(), want), true)
 	testkit.Equal(t, written, total)
@@ -101,7 +101,7 @@ func TestFadeIsRiddenOutAndAnOutageIsReported(t *testing.T) {
 				_ = o.answer(prefix, r)
 			}
 		}))
-		_, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Patience: 15 * time.Second})
+		_, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: 15 * time.Second})
 		testkit.Fails(t, err, "gave up on segment", "NoRoute")
 		fetch(t, consumer, content)
 	})

@@ -106,7 +106,7 @@ func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
 	for _, a := range t.alarms {
 		_, holds := a.views[string(n.Name)]
 		spreads := a.State < alarm.Acknowledged || t.Router.Self().Info.Collects
-		if !a.unvouched && a.stateAt(n) < t.told(a) && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.Shielded)) {
+		if !a.unvouched && a.stateAt(n) < t.told(a) && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.BehindCollector)) {
 			owed = append(owed, a)
 		}
 	}

@@ -44,7 +44,7 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 	w.latest[string(stream)] = w.advance(latest, rival, at, d, origin.Born)
 	w.due = now
 	if r.Next > 0 {
-		if maxGap := state.monitor.Patience(signal); r.Next > maxGap/2 {
+		if maxGap := state.monitor.MaxGap(signal); r.Next > maxGap/2 {
 			w.queueLease(now, stream, min(maxGap, lease.MaxInterval))
 		}
 	}
@@ -113,6 +113,6 @@ func (w *Watchdog) OnClaim(stream ndn.Name) {
 // ForgetRevoked keeps the readings of a revoked key from hiding those to come.
 func (w *Watchdog) ForgetRevoked() {
 	maps.DeleteFunc(w.latest, func(_ string, o observed) bool {
-		return o.author != nil && w.config.Guard.Standing(o.author, time.Time{}) == trust.Revoked
+		return o.author != nil && w.config.Guard.KeyStatus(o.author, time.Time{}) == trust.Revoked
 	})
 }

@@ -135,7 +135,7 @@ func (s *sealed) peer(now mono.Time, address string) *peer {
 		return p
 	}
 	s.makeRoom()
-	p := &peer{usedAt: now, Channel: session.Channel{Endpoint: s.endpoint, Patience: patience}}
+	p := &peer{usedAt: now, Channel: session.Channel{Endpoint: s.endpoint, RetryInterval: patience}}
 	p.Send = func(_ mono.Time, kind session.Kind, message []byte) {
 		_, _ = s.Transport.WriteTo(append([]byte{byte(kind)}, message...), address) // a handshake repeats itself
 	}

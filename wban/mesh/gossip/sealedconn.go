@@ -60,7 +60,7 @@ func (s *sealed) accept(conn net.Conn) {
 func (s *sealed) shake(conn net.Conn, calls bool) (net.Conn, error) {
 	defer context.AfterFunc(s.life, func() { _ = conn.Close() })()
 	c, up := &sealedConn{Conn: conn, transport: s}, false
-	c.channel = session.Channel{Endpoint: s.endpoint, Send: c.queue, OnUp: func(mono.Time) { up = true }, Patience: time.Hour}
+	c.channel = session.Channel{Endpoint: s.endpoint, Send: c.queue, OnUp: func(mono.Time) { up = true }, RetryInterval: time.Hour}
 	if calls {
 		s.locked(c.channel.Want)
 	}

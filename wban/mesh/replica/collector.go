@@ -104,7 +104,7 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	// A mere relay's holdings change with every reading that it passes on. Beyond sleepers that
 	// news costs more than the readings do, so it is only asked when a reading is looked for.
 	spared := n.Sleep() > 0 && !n.Info.Collects && len(n.Prefixes()) == 0
-	active := n.Reachable() && n.Info.Role != "" && !spared && (!n.Shielded || c.mayHaveHistory(n) || c.Router.HasRival(n))
+	active := n.Reachable() && n.Info.Role != "" && !spared && (!n.BehindCollector || c.mayHaveHistory(n) || c.Router.HasRival(n))
 	p, known := c.partners.Get(n.Name)
 	if !known || p.node != n {
 		if !active {
@@ -129,7 +129,7 @@ func (c *Collector) mayHaveHistory(n *routing.Node) bool {
 func (c *Collector) OnClaim(now mono.Time, stream ndn.Name) {
 	c.dropDeparted(stream)
 	for _, claim := range c.Router.Claims(stream) {
-		if claim.Node != c.Router.Self() && claim.Node.Shielded {
+		if claim.Node != c.Router.Self() && claim.Node.BehindCollector {
 			c.OnNode(now, claim.Node)
 		}
 	}

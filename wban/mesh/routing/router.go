@@ -58,9 +58,9 @@ type Node struct {
 	Info        Info
 	// NextHops are the faces that lead to it, cheapest first; none if it is out of reach.
 	NextHops []fw.NextHop
-	// Shielded is set if a collecting node lies on the way to it.
-	Shielded bool
-	LostAt   mono.Time
+	// BehindCollector is set if a collecting node lies on the way to it.
+	BehindCollector bool
+	LostAt          mono.Time
 
 	advertised row
 	feasible   distance // the best that this node has ever advertised for it

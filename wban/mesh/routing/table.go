@@ -20,11 +20,11 @@ const (
 
 // row is a node's distance to another.
 type row struct {
-	Name        []byte `cbor:"1,keyasint"`
-	Incarnation uint64 `cbor:"2,keyasint"`
-	Seq         uint32 `cbor:"3,keyasint,omitempty"`
-	Cost        uint16 `cbor:"4,keyasint,omitempty"`
-	Shielded    bool   `cbor:"5,keyasint,omitempty"`
+	Name            []byte `cbor:"1,keyasint"`
+	Incarnation     uint64 `cbor:"2,keyasint"`
+	Seq             uint32 `cbor:"3,keyasint,omitempty"`
+	Cost            uint16 `cbor:"4,keyasint,omitempty"`
+	BehindCollector bool   `cbor:"5,keyasint,omitempty"`
 	// Drain is the percentage of its battery that the weakest relay on the way has used, the sender included.
 	Drain uint8 `cbor:"6,keyasint,omitempty"`
 	// Sleep sums the intervals between polls, in milliseconds, of the sleepers beyond the sender.
@@ -153,7 +153,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 			n.NextHops, offered[from.face] = append(n.NextHops, hop), d
 			drain := max(offer.Drain, r.self.Info.drain())
 			if cost < next.Cost || cost == next.Cost && hop.Sleep > 0 && drain < next.Drain {
-				next.Seq, next.Cost, n.Shielded = offer.Seq, cost, offer.Shielded
+				next.Seq, next.Cost, n.BehindCollector = offer.Seq, cost, offer.BehindCollector
 				next.Drain, next.Sleep = drain, milliseconds(hop.Sleep)
 			}
 		}
@@ -171,8 +171,8 @@ func (r *Router) choose(now mono.Time, n *Node) {
 	if wasReachable && !n.Reachable() {
 		n.LostAt = now
 	}
-	next.Shielded = n.Reachable() && (n.Shielded || r.self.Info.Collects)
-	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.Shielded != old.Shielded || next.Drain != old.Drain || next.Sleep != old.Sleep {
+	next.BehindCollector = n.Reachable() && (n.BehindCollector || r.self.Info.Collects)
+	if old := n.advertised; next.Seq != old.Seq || next.Cost != old.Cost || next.BehindCollector != old.BehindCollector || next.Drain != old.Drain || next.Sleep != old.Sleep {
 		n.advertised = next
 		r.changed(now, rowKey{node: string(n.Name)})
 	}

@@ -22,7 +22,7 @@ func (m *method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
 	if g == nil {
 		g = &group{node: m.node, need: s.Need, selector: selector{printed: s.Need.AsPrinted, tuning: fixedTuning()}, began: now}
 		if m.groups[s.Need] = g; s.Need.Learn {
-			g.learner = newLearner(m.node.RandomAside())
+			g.learner = newLearner(m.node.UnlockedRandom())
 		}
 	}
 	k := &keeper{group: g, stream: s, requests: requestLog{began: now}}
@@ -51,7 +51,7 @@ func (g *group) advance(now mono.Time) {
 	}
 	if g.learner != nil && !g.busy && g.account.requests > 0 {
 		g.busy = true
-		g.node.Aside(now, g.learner.lesson(g.summary()), func(mono.Time) {
+		g.node.RunUnlocked(now, g.learner.lesson(g.summary()), func(mono.Time) {
 			g.tuning, g.busy, g.lessons = g.learner.tuning(), false, g.lessons+1
 		})
 	}
