@@ -89,7 +89,7 @@ func checkNewFace(c *command, remote face.Endpoint) error {
 	case c.LocalURI != nil:
 		return errors.New("a UDP or TCP face cannot choose its LocalUri")
 	}
-	return checkNewSettings(c, remote.IsLocal(), remote.Protocol == "udp")
+	return checkNewSettings(c, false, remote.Protocol == "udp")
 }
 
 func checkNewSettings(c *command, local, hasMTU bool) error {

@@ -150,7 +150,9 @@ func (n *Node) world(log *slog.Logger, readOnly bool) (w core.World, err error) 
 func (n *Node) describe(s *api.Status) {
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(heap)
-	s.Broker, s.Process = n.describeBroker(), &api.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
+	s.Disk.Folder = n.config.State
+	s.Broker = n.describeBroker()
+	s.Process = &api.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
 }
 
 // signal wakes whoever waits on a channel with room for one.

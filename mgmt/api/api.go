@@ -126,6 +126,8 @@ type Store struct {
 type Disk struct {
 	// Durable is false for a node with no state folder.
 	Durable bool `json:"durable"`
+	// Folder is the state folder, if the node has one.
+	Folder string `json:"folder,omitempty"`
 	// Error is why writing fails at present, if it does.
 	Error string `json:"error,omitempty"`
 }

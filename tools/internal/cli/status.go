@@ -52,7 +52,7 @@ func printStatus(w io.Writer, s *api.Status) {
 	case s.Disk.Error != "":
 		fmt.Fprintf(w, "disk\tFAILING: %s\n", s.Disk.Error)
 	case s.Disk.Durable:
-		fmt.Fprintln(w, "disk\tin use")
+		fmt.Fprintf(w, "disk\tin use, at %s\n", units.Printable(s.Disk.Folder))
 	default:
 		fmt.Fprintln(w, "disk\tnone; this node keeps nothing when it stops, and never confirms an alarm as delivered")
 	}
