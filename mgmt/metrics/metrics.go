@@ -161,6 +161,7 @@ func (out sink) outside(s *api.Status) {
 	if b := s.Broker; b != nil {
 		out.gauge("mqtt_connected", "Whether the broker is connected.", one(b.Connected))
 		out.add(prometheus.GaugeValue, "mqtt_waiting", "Readings and alarms that the broker has yet to take.", float64(b.Waiting))
+		out.add(prometheus.GaugeValue, "mqtt_too_large", "Waiting readings and alarms that exceed the size which the broker accepts.", float64(b.TooLarge))
 		out.counter("mqtt_published", "Readings and alarms that the broker has taken.", b.Published)
 		out.counter("mqtt_expired", "Readings that passed the retention before the broker took them.", b.Expired)
 	}
