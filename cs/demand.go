@@ -87,7 +87,7 @@ func (s *Store) count(now mono.Time, st *stream, key Key) {
 		return // the segments of one reading count as one request
 	}
 	if s.demand.tick(now); s.OnRequest != nil {
-		s.OnRequest(now, key.Name[:key.streamLen])
+		s.OnRequest(now, key.Stream())
 	}
 	if st.requests > 0 || st.history > 0 {
 		s.demand.catchUp(st)

@@ -34,6 +34,9 @@ func (s *Store) Hash(name ndn.Name) uint64 { return maphash.Bytes(s.seed, name) 
 // Versioned reports whether the name is that of a reading, and not of a stream.
 func (k Key) Versioned() bool { return k.readingLen > k.streamLen }
 
+// Stream is the part of the name that all readings of the stream share.
+func (k Key) Stream() ndn.Name { return k.Name[:k.streamLen] }
+
 func (k Key) reading() ndn.Name { return k.Name[:k.readingLen] }
 
 // segment is the name's place within its reading; 0 if it has no segments.

@@ -62,8 +62,9 @@ type Store struct {
 	Admit, Serve bool
 	// OnRequest, if set, hears of each request that counts as demand.
 	OnRequest func(now mono.Time, stream ndn.Name)
-	// Adviser may be nil.
-	Adviser Adviser
+	// PreferredVictim, if set, may name an entry to evict ahead of the policy's choice, or return nil.
+	// It must not change the store. The forwarder sets it, on behalf of its observers.
+	PreferredVictim func(now mono.Time) *Entry
 
 	config Config
 	stats  Stats
@@ -119,6 +120,8 @@ type Arrival struct {
 	Firsthand bool
 	// Collected is set if a node took the Data of its own accord, which is no demand.
 	Collected bool
+	// Declined has the store learn from the Data without storing it, unless its class is Emergency.
+	Declined bool
 }
 
 // Insert offers Data to the store, which copies it. It returns the origin to
@@ -128,7 +131,6 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) ndn
 		return arrival.Origin
 	}
 	var serial uint64
-	advised := s.Adviser == nil || s.NewestOf(key.Name[:key.streamLen]) != nil || s.Adviser.Admits(now, key.Name[:key.streamLen])
 	if twin := s.twin(key, d); twin != nil {
 		if arrival.Origin = merge(twin.origin, arrival); arrival.Born == twin.origin.Born {
 			serial, twin.serial = twin.serial, 0 // the disk's copy is still right
@@ -137,7 +139,7 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) ndn
 	}
 	stream := s.streams.get(key.streamHash)
 	validity := s.learn(stream, key, d, arrival)
-	if !advised && stream.class != ndn.Emergency || s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
+	if arrival.Declined && stream.class != ndn.Emergency || s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
 		return arrival.Origin
 	}
 	e := s.newEntry(key, d)

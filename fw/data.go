@@ -84,7 +84,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
 	}
 	for _, e := range satisfied {
-		if f.observer != nil {
+		if len(f.requestObservers) > 0 {
 			f.observeEnd(now, e, answered(now, Fetched, in.origin, in.origin.StaleAt(in.Freshness)))
 		}
 		if e.Satisfied = true; len(e.Out) > 1 && f.awaitOtherPaths(now, e) {
@@ -95,27 +95,25 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	}
 }
 
-func (f *Forwarder) welcomes(from *Face, d *ndn.Data) bool {
-	return from.Application && f.agent != nil && f.agent.Welcomes(from.ID, d)
-}
-
 // Wants reports whether Data would go any further, and so is worth verifying.
 func (f *Forwarder) Wants(from *Face, d *ndn.Data) bool {
 	f.matches = f.pit.Match(f.matches[:0], f.store.Hash(d.Name), d)
 	return len(f.matches) > 0 || f.welcomes(from, d)
 }
 
-// offerToStore also tells the agent and the observer, and returns the origin to pass on.
+// offerToStore offers Data to the store and tells the observers of it. It returns the origin to pass downstream.
 func (f *Forwarder) offerToStore(now mono.Time, key cs.Key, in *incoming, arrival cs.Arrival) ndn.Origin {
-	if f.observer != nil {
-		f.observeFetch(now, in.Data, arrival)
+	if len(f.requestObservers) > 0 {
+		f.observeFetched(now, key.Stream(), arrival)
+		arrival.Declined = f.declined(now, key.Stream())
 	}
 	origin := f.store.Insert(now, key, in.Data, arrival)
-	if f.agent != nil && key.Versioned() {
-		f.agent.OnReading(now, in.from.ID, in.Data, origin)
+	observers := f.requestObservers
+	if key.Versioned() {
+		observers = f.observers
 	}
-	if f.observer != nil {
-		f.observer.OnData(now, in.Data, origin)
+	for _, o := range observers {
+		o.OnData(now, in.from.ID, in.Data, origin)
 	}
 	return origin
 }

@@ -49,11 +49,12 @@ type Forwarder struct {
 	paths      map[pathKey]*strategy.Path
 	failures   failureLog
 	newHops    []newHop
-	agent      Agent
-	agentFace  *Face
-	observer   Observer  // nil unless a need has been stated
+	meshFace   *Face     // nil in a forwarder that has no mesh
 	sweepAt    mono.Time // mono.Never unless a face has been refused for want of room
 	sweptAt    mono.Time
+
+	observers        []Observer
+	requestObservers []Observer // the observers that asked for AllEvents
 
 	// Scratch space, so that the pipelines allocate nothing.
 	header  ndn.Header

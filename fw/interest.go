@@ -48,9 +48,9 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.drop(DropScope, Failure{At: now, Name: i.Name, Cause: CauseScope, Face: from.ID})
 		return
 	}
-	if wellknown.IsBeacon(i.Name) && f.agent != nil {
+	if wellknown.IsBeacon(i.Name) && f.meshFace != nil {
 		f.header = ndn.Header{IncomingFace: from.ID}
-		f.send(now, f.agentFace, ndn.KindInterest, i.Wire) // a beacon has no answer to wait for
+		f.send(now, f.meshFace, ndn.KindInterest, i.Wire) // a beacon has no answer to wait for
 		return
 	}
 	o := f.newOffer(now, from, p)
@@ -84,8 +84,8 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	e.Collect = e.Collect && o.collect
 	e.Recheck = e.Recheck || o.recheck
 	nextHop := p.Header.NextHopFace
-	if e.Steered = nextHop != 0; key.Versioned() && f.agentKeeps(e, &o) {
-		nextHop = f.agentFace.ID
+	if e.Steered = nextHop != 0; key.Versioned() && f.meshHolds(e, &o) {
+		nextHop = f.meshFace.ID
 	}
 	f.onContentStoreMiss(now, e, &o, nextHop, best)
 }
@@ -99,11 +99,13 @@ func (f *Forwarder) consultStore(now mono.Time, e *pit.Entry, o *offer, key cs.K
 			return nil, false
 		}
 	case e == nil || len(e.In) == 0 || e.Collect && e.CanBePrefix: // a request does not wait for a refresh
-		if best, final = f.store.Lookup(now, key, o.Interest); f.observer != nil && f.observeRequest(now, o.Name, best, final) {
+		best, final = f.store.Lookup(now, key, o.Interest)
+		if f.followsRequests(o.Name) && !f.observeRequest(now, o.Name, best, final) {
 			o.recheck = true
 		}
 	case e.Downstream(o.from.ID) == nil:
-		if f.store.Count(now, key); f.observer != nil {
+		f.store.Count(now, key)
+		if f.followsRequests(o.Name) {
 			f.observeRequest(now, o.Name, nil, false)
 		}
 	}
@@ -158,8 +160,9 @@ func (f *Forwarder) onTableFull(now mono.Time, o *offer, best *cs.Entry) {
 		return
 	}
 	f.drop(DropPITFull, Failure{At: now, Name: o.Name, Cause: CauseTableFull, Face: o.from.ID})
-	if f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackCongestion); f.observer != nil {
-		f.observeAtOnce(now, o, Outcome{})
+	f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackCongestion)
+	if !o.collect && f.followsRequests(o.Name) {
+		f.observeOutcome(now, o.Name, Outcome{Result: Failed})
 	}
 }
 
@@ -167,8 +170,9 @@ func (f *Forwarder) onContentStoreHit(now mono.Time, o *offer, hit *cs.Entry) {
 	f.counters.Satisfied++
 	f.header = storedHeader(now, hit.Origin(), hit.StaleAt())
 	f.addressReply(now, reply{token: o.token, nonce: o.nonce, arrival: now})
-	if f.onOutgoingData(now, o.from, hit.Name(), hit.Wire()); f.observer != nil {
-		f.observeAtOnce(now, o, answered(now, Hit, hit.Origin(), hit.StaleAt()))
+	f.onOutgoingData(now, o.from, hit.Name(), hit.Wire())
+	if !o.collect && f.followsRequests(o.Name) {
+		f.observeOutcome(now, o.Name, answered(now, Hit, hit.Origin(), hit.StaleAt()))
 	}
 }
 

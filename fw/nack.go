@@ -41,7 +41,7 @@ func (f *Forwarder) onRefusal(now mono.Time, from *Face, e *pit.Entry, reason nd
 	}
 	f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseNack, Face: from.ID, Nack: reason})
 
-	if from == f.agentFace && !e.Steered && e.Fallback.Wire == nil {
+	if from == f.meshFace && !e.Steered && e.Fallback.Wire == nil {
 		f.failOver(now, e)
 	}
 	traits := f.strategyFor(e.Name).Traits()

@@ -4,33 +4,66 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// Observer is the part of a node that decides when readings are refreshed. It hears of
-// requests, which are the Interests for a stream's newest reading that no node made for
-// itself. Its methods are called within a pipeline, so they must not call the forwarder,
-// nor keep what they are given.
+// Observer is how the layers above hear of what the forwarder does, and have a say in it.
+// The mesh is one observer, and the refresh methods are another. Embed [NopObserver] to
+// implement only some of the methods.
+//
+// Every method is called in the middle of a pipeline. It may read the store, but must not change
+// the store or call the forwarder: to send a packet, queue it until the pipeline has returned.
+// Names, packets and entries are valid only during the call, so copy whatever is to be kept.
+//
+// A request is an Interest for a stream's newest reading. A retransmission is not a new request,
+// and an Interest that a node sends to collect or refresh readings is not a request at all.
 type Observer interface {
-	// OnRequest hears that a request has come. A retransmission is none.
-	OnRequest(now mono.Time, stream ndn.Name)
-	// Serves reports whether a copy that the store would answer with will do. If not,
-	// the Interest looks upstream, and the copy is its fallback.
-	Serves(now mono.Time, stored *cs.Entry) bool
+	// Holds reports whether the mesh can supply a reading that the store lacks. If so, the Interest
+	// goes to the mesh's face first, and follows its routes only if the mesh refuses it.
+	Holds(i *ndn.Interest) bool
+	// Welcomes reports whether to accept Data that an application has sent without being asked.
+	Welcomes(face uint64, d *ndn.Data) bool
+	// OnData hears of Data that came by a face, after it has been offered to the store.
+	OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin)
+
+	// OnRequest hears of a request, with the stored Data that is about to answer it, or nil if there is none.
+	// If it returns false, the Interest goes upstream instead, and the stored Data is only its fallback.
+	OnRequest(now mono.Time, stream ndn.Name, stored *cs.Entry) (mayAnswer bool)
 	// OnOutcome hears how a request has ended.
 	OnOutcome(now mono.Time, stream ndn.Name, o Outcome)
-	// OnFetch hears how asking upstream for a stream's newest has ended, before any Data is stored.
+	// OnFetch hears how asking upstream for a stream's newest reading has ended, before any Data is stored.
 	OnFetch(now mono.Time, stream ndn.Name, f Fetch)
-	// OnData hears of each Data that has been offered to the store.
-	OnData(now mono.Time, d *ndn.Data, origin ndn.Origin)
+	// Admits reports whether the store should take Data of a stream of which it has nothing.
+	// Data of the Emergency class is stored whatever the answer.
+	Admits(now mono.Time, stream ndn.Name) bool
+	// Victim returns the entry that a full store should evict, or nil to leave the choice to the store's policy.
+	Victim(now mono.Time) *cs.Entry
+}
+
+// Events says which of an Observer's methods are called.
+type Events uint8
+
+const (
+	// ReadingEvents are Holds, Welcomes, and OnData for Data whose name has a version.
+	ReadingEvents Events = iota
+	// AllEvents are all the methods, with OnData for any Data. Until an observer asks for
+	// these, the forwarder spends no time on following requests.
+	AllEvents
+)
+
+// Observe attaches an observer. Observers are called in the order in which they were attached.
+func (f *Forwarder) Observe(o Observer, events Events) {
+	f.observers = append(f.observers, o)
+	if events == AllEvents {
+		f.requestObservers = append(f.requestObservers, o)
+		f.store.PreferredVictim = f.preferredVictim
+	}
 }
 
 // Result is how a request has ended.
 type Result uint8
 
-// The results.
 const (
 	// Failed is a Nack, or no answer in time.
 	Failed Result = iota
@@ -42,92 +75,47 @@ const (
 	LastKnown
 )
 
-// Outcome is what an asker got.
+// Outcome is what a request got.
 type Outcome struct {
 	Result Result
-	// Wait is how long the asker waited, and Age the answer's true age, or a lower bound of it.
+	// Wait is how long the request waited. Age is the answer's true age, or a lower bound of it.
 	Wait, Age time.Duration
 	Fresh     bool
 }
 
 // Fetch is what came of asking upstream.
 type Fetch struct {
+	// OK is set if Data came.
 	OK bool
-	// Delay is how long that took.
+	// Delay is how long the forwarder waited, for the Data or in vain.
 	Delay time.Duration
-	// Demand is set if a request caused it.
+	// Demand is set if a request caused the fetch, and clear if a node fetched for itself.
 	Demand bool
 }
 
-// SetObserver attaches an observer.
-func (f *Forwarder) SetObserver(o Observer) { f.observer = o }
+// NopObserver is an Observer that ignores every event and changes nothing.
+type NopObserver struct{}
 
-func namesStream(name ndn.Name) bool {
-	stream, _ := name.Split()
-	return len(stream) == len(name)
-}
+// Holds implements Observer.
+func (NopObserver) Holds(*ndn.Interest) bool { return false }
 
-func answered(now mono.Time, result Result, origin ndn.Origin, staleAt mono.Time) Outcome {
-	return Outcome{Result: result, Age: now.Sub(origin.Born), Fresh: now < staleAt}
-}
+// Welcomes implements Observer.
+func (NopObserver) Welcomes(uint64, *ndn.Data) bool { return false }
 
-// observeRequest tells of an Interest that is demand, and reports whether the store's final match, if any, must not answer it.
-func (f *Forwarder) observeRequest(now mono.Time, name ndn.Name, match *cs.Entry, final bool) (expired bool) {
-	if !namesStream(name) {
-		return false
-	}
-	f.observer.OnRequest(now, name)
-	return final && !f.observer.Serves(now, match)
-}
+// OnData implements Observer.
+func (NopObserver) OnData(mono.Time, uint64, *ndn.Data, ndn.Origin) {}
 
-// observeAtOnce tells the outcome of an Interest that did not have to wait.
-func (f *Forwarder) observeAtOnce(now mono.Time, o *offer, outcome Outcome) {
-	if !o.collect && namesStream(o.Name) {
-		f.observer.OnOutcome(now, o.Name, outcome)
-	}
-}
+// OnRequest implements Observer.
+func (NopObserver) OnRequest(mono.Time, ndn.Name, *cs.Entry) bool { return true }
 
-// observeEnd tells the outcome of an entry's requests. Those that have expired have failed.
-func (f *Forwarder) observeEnd(now mono.Time, e *pit.Entry, outcome Outcome) {
-	if f.observer == nil || !namesStream(e.Name) {
-		return
-	}
-	f.observeExpired(now, e)
-	for i := range e.In {
-		if r := &e.In[i]; !r.Collect && now < r.Expiry {
-			outcome.Wait = now.Sub(r.Arrival)
-			f.observer.OnOutcome(now, e.Name, outcome)
-		}
-	}
-}
+// OnOutcome implements Observer.
+func (NopObserver) OnOutcome(mono.Time, ndn.Name, Outcome) {}
 
-func (f *Forwarder) observeExpired(now mono.Time, e *pit.Entry) {
-	for i := 0; f.observer != nil && i < len(e.In); i++ {
-		if r := &e.In[i]; !r.Collect && r.Expiry <= now && namesStream(e.Name) {
-			f.observer.OnOutcome(now, e.Name, Outcome{Wait: r.Expiry.Sub(r.Arrival)})
-		}
-	}
-}
+// OnFetch implements Observer.
+func (NopObserver) OnFetch(mono.Time, ndn.Name, Fetch) {}
 
-// observeFetch tells of Data that answers an Interest for its stream's newest.
-func (f *Forwarder) observeFetch(now mono.Time, d *ndn.Data, arrival cs.Arrival) {
-	stream, _ := d.Name.Split()
-	for _, e := range f.matches {
-		if e.Name.Equal(stream) && !e.Timing {
-			f.observer.OnFetch(now, stream, Fetch{OK: true, Delay: arrival.Delay, Demand: !arrival.Collected})
-			return
-		}
-	}
-}
+// Admits implements Observer.
+func (NopObserver) Admits(mono.Time, ndn.Name) bool { return true }
 
-// noteUnanswered records that upstream has brought nothing for an entry.
-func (f *Forwarder) noteUnanswered(now mono.Time, e *pit.Entry) {
-	f.store.Unanswered(now, f.store.Key(e.Name))
-	if f.observer != nil && namesStream(e.Name) {
-		fetch := Fetch{Demand: !e.Collect}
-		for i := range e.Out {
-			fetch.Delay = max(fetch.Delay, now.Sub(e.Out[i].SentAt))
-		}
-		f.observer.OnFetch(now, e.Name, fetch)
-	}
-}
+// Victim implements Observer.
+func (NopObserver) Victim(mono.Time) *cs.Entry { return nil }

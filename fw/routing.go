@@ -46,6 +46,9 @@ func (f *Forwarder) RemoveRoute(now mono.Time, prefix ndn.Name, face, origin uin
 // Routes yields the RIB in name order.
 func (f *Forwarder) Routes() iter.Seq2[ndn.Name, []Route] { return f.rib.All() }
 
+// RouteChanges rises whenever the RIB changes.
+func (f *Forwarder) RouteChanges() uint64 { return f.rib.Changes() }
+
 // AddNextHop adds a hop straight to the FIB, or changes its cost.
 func (f *Forwarder) AddNextHop(now mono.Time, prefix ndn.Name, hop NextHop) error {
 	switch err := route.CheckPrefix(prefix); {

@@ -2,6 +2,7 @@ package core
 
 import (
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -18,19 +19,25 @@ type listener struct{ *Mesh }
 
 // From the forwarder.
 
-// Keeps reports whether an Interest names an alarm in custody or a recorded reading.
-func (l listener) Keeps(i *ndn.Interest) bool {
+// observer is the mesh as a fw.Observer. The mesh has no use for the events of requests.
+type observer struct {
+	fw.NopObserver
+	*Mesh
+}
+
+// Holds reports whether an Interest names an alarm in custody or a recorded reading.
+func (l observer) Holds(i *ndn.Interest) bool {
 	return !i.MustBeFresh && (l.History.Has(i.Name) || l.Custody.Find(i.Name) != nil)
 }
 
 // Welcomes lets a sensor push the readings of a stream that it has announced.
-func (l listener) Welcomes(face uint64, d *ndn.Data) bool {
+func (l observer) Welcomes(face uint64, d *ndn.Data) bool {
 	stream, _, ok := reading.Locate(d.Name)
 	return ok && l.streams.Producer(stream) == face
 }
 
-// OnReading is the way of every reading that passes through the node.
-func (l listener) OnReading(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin) {
+// OnData passes on each reading that goes through the node.
+func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin) {
 	stream, at, ok := reading.Locate(d.Name)
 	if !ok {
 		return
@@ -44,7 +51,7 @@ func (l listener) OnReading(now mono.Time, face uint64, d *ndn.Data, origin ndn.
 
 // From the port.
 
-// OnFetch answers an Interest for which Keeps was true.
+// OnFetch answers an Interest for which Holds was true.
 func (l listener) OnFetch(now mono.Time, r *rpc.Request) {
 	if held := l.Custody.Find(r.Name); held != nil {
 		r.Answer(now, held.Aged)

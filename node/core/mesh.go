@@ -80,7 +80,8 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 	if m.guard != nil {
 		m.guard.OnChange(m.onKeys)
 	}
-	m.forwarder.SetAgent(listener{m}, &m.port.Face)
+	m.forwarder.AddMeshFace(&m.port.Face)
+	m.forwarder.Observe(observer{Mesh: m}, fw.ReadingEvents)
 	return m, m.forwarder.AddNextHop(now, ndn.MustName(rpc.CallPrefix), fw.NextHop{Face: wellknown.MeshFace})
 }
 

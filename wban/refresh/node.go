@@ -72,8 +72,7 @@ type Node struct {
 func New(now mono.Time, config Config) *Node {
 	n := &Node{Config: config, Store: config.Forwarder.Store(), budget: newBudget(now, config.Budget)}
 	n.openPort(now)
-	n.Store.Adviser = hooks{n}
-	config.Forwarder.SetObserver(hooks{n})
+	config.Forwarder.Observe(hooks{n}, fw.AllEvents)
 	return n
 }
 

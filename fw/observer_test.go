@@ -7,19 +7,17 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// keeper is an agent that claims every reading.
-type keeper struct{}
+// holder is an observer that claims to hold every reading.
+type holder struct{ NopObserver }
 
-func (keeper) Keeps(*ndn.Interest) bool                           { return true }
-func (keeper) Welcomes(uint64, *ndn.Data) bool                    { return false }
-func (keeper) OnReading(mono.Time, uint64, *ndn.Data, ndn.Origin) {}
+func (holder) Holds(*ndn.Interest) bool { return true }
 
 func (n *node) keeper() *port {
 	p := n.app()
-	n.SetAgent(keeper{}, &p.Face)
+	n.AddMeshFace(&p.Face)
+	n.Observe(holder{}, ReadingEvents)
 	return p
 }
 

@@ -5,14 +5,6 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// Adviser has a say in what a store keeps, ahead of its policy. It must not change the store.
-type Adviser interface {
-	// Admits reports whether to take Data of a stream that has none in the store. An emergency is always taken.
-	Admits(now mono.Time, stream ndn.Name) bool
-	// Victim names an entry to evict, or nil to leave the choice to the policy.
-	Victim(now mono.Time) *Entry
-}
-
 // fullness is the share of the capacity that is in use.
 func (s *Store) fullness() float64 {
 	used := s.stats.Packets
@@ -45,10 +37,11 @@ func (s *Store) OldestOf(stream ndn.Name) *Entry {
 	return newest
 }
 
-// victim follows the adviser, unless the reading that has just come has made another worthless.
+// victim chooses the entry to evict. PreferredVictim goes before the policy, unless the reading
+// that has just come has superseded another: evicting that other reading costs nothing.
 func (s *Store) victim(now mono.Time) *Entry {
-	if s.Adviser != nil && !s.hasReplaced(now) {
-		if e := s.Adviser.Victim(now); e != nil {
+	if s.PreferredVictim != nil && !s.hasReplaced(now) {
+		if e := s.PreferredVictim(now); e != nil {
 			return e
 		}
 	}
