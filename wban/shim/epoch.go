@@ -95,7 +95,9 @@ func (s *shim) epochOf(st *stream) uint64 {
 
 func clockEpoch() uint64 { return reading.ClockEpoch(time.Now()) }
 
-// hear jumps past a reading that this shim did not make. The caller holds the lock.
+// hear starts an epoch above a reading that this shim did not make, if that reading would hide the stream's next
+// one. The stream's newest reading is hidden too, and so is repeated unless a new one comes soon. The caller holds
+// the lock.
 func (s *shim) hear(st *stream, at reading.Position) {
 	if !st.publisher.Overtaken(at) {
 		return
@@ -103,6 +105,7 @@ func (s *shim) hear(st *stream, at reading.Position) {
 	epoch := at.Epoch + 1
 	s.Log.Warn("an earlier run's readings would hide these, so a new epoch starts", "stream", st.name, "epoch", epoch)
 	s.jump(st, epoch)
+	wake(s.repeatDue)
 }
 
 func (s *shim) jump(st *stream, epoch uint64) {

@@ -82,8 +82,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 		case d := <-deliveries:
 			quiet.Reset(2 * publisher.BlockSpan)
 			err = s.take(ctx, d)
-		case <-s.outdatedDue:
-			err = s.flushOutdated()
+
 		case <-quiet.C:
 			if len(deliveries) == 0 {
 				err = s.flush(ctx, endOfTime)

@@ -76,11 +76,10 @@ type shim struct {
 	tempo    tempo
 	bySignal []*stream // by the source's index
 	paced    []*stream // those that have ever withheld a sample
-	// outdatedDue fires when outdated samples have waited long enough. It is nil if none waits.
-	outdatedDue <-chan time.Time
 
 	connections chan connection        // to keepJoined
 	added       chan struct{}          // tells keepJoined of a new stream
+	repeatDue   chan struct{}          // tells keepNewestLast that a newest reading may need repeating
 	joined      chan struct{}          // closed once the first streams can be reached
 	awayFor     atomic.Pointer[string] // the reason last logged, while the node is away
 
@@ -118,7 +117,7 @@ func newShim(src source.Source, config Config) *shim {
 	s := &shim{
 		Config: config, source: src, live: src.Live(), owner: rand.Text(),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
-		outbox: outbox{wake: make(chan struct{}, 1)},
+		repeatDue: make(chan struct{}, 1), outbox: outbox{wake: make(chan struct{}, 1)},
 	}
 	if _, isDevice := src.(source.Device); isDevice || s.Speed == 0 {
 		s.Speed = 1
@@ -144,6 +143,7 @@ func (s *shim) run(ctx context.Context) (err error) {
 	var workers sync.WaitGroup
 	workers.Go(func() { s.keepJoined(ctx) })
 	workers.Go(func() { s.deliver(ctx) })
+	workers.Go(func() { s.keepNewestLast(ctx) })
 	if !s.live {
 		select {
 		case <-s.joined:

@@ -1,15 +1,19 @@
 package shim
 
 import (
+	"context"
 	"time"
 
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
-// An outdated sample waits up to outdatedWait for its signal's next reading, and is
-// published just before that. At most maxOutdated of a signal wait.
-const outdatedWait, maxOutdated = 2 * time.Second, 4096
+const (
+	// repeatWait is how long a stream waits for a new reading before its newest one is published again.
+	repeatWait = 2 * time.Second
+	// maxOutdated bounds the outdated samples of one signal that wait to be published.
+	maxOutdated = 4096
+)
 
 // draftStored makes a reading of one sample from a device's memory. It passes by the stream's
 // block and pacer, since the rate at which such samples come says nothing about the signal.
@@ -42,32 +46,53 @@ func (s *shim) publishStored(st *stream, sample source.Sample) error {
 	return s.raise()
 }
 
-// holdOutdated keeps a sample that would hide a newer one if it were published now.
-// Rules do not see it, since they describe the present.
+// holdOutdated keeps a sample that would hide a newer one if it were published now. It goes out
+// just before the signal's next reading. Rules do not see it, since they describe the present.
 func (s *shim) holdOutdated(st *stream, sample source.Sample) error {
 	d, err := encode(s.draftStored(st, sample), sample.Inexact)
 	if err != nil {
 		return err
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	st.outdated = append(st.outdated, d)
-	if len(st.outdated) == maxOutdated {
-		return s.flushOutdated()
+	if len(st.outdated) >= maxOutdated {
+		return s.repeatNewest()
 	}
-	if s.outdatedDue == nil {
-		s.outdatedDue = time.After(outdatedWait)
-	}
+	wake(s.repeatDue)
 	return nil
 }
 
-// flushOutdated publishes the outdated samples that no new reading has come after.
-// Their signal's newest reading is repeated after them.
-func (s *shim) flushOutdated() error {
-	s.outdatedDue = nil
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, st := range s.bySignal {
-		// With no newest reading yet, one is on its way in the block.
-		if len(st.outdated) == 0 || st.newest.content == nil {
+// keepNewestLast calls repeatNewest a little after each wake of repeatDue, until ctx ends. It has
+// a goroutine of its own, because a slow replay sleeps from one sample to the next.
+func (s *shim) keepNewestLast(ctx context.Context) {
+	for {
+		select {
+		case <-s.repeatDue:
+		case <-ctx.Done():
+		}
+		if sleepUntil(ctx, time.Now().Add(repeatWait)) != nil {
+			return
+		}
+		s.mu.Lock()
+		select {
+		case <-s.repeatDue: // This round also serves the wakes that came during the wait.
+		default:
+		}
+		if err := s.repeatNewest(); err != nil {
+			s.fail(err)
+		}
+		s.mu.Unlock()
+	}
+}
+
+// repeatNewest publishes a stream's newest reading again, with its true age, where no new reading
+// has followed some outdated samples or the start of a higher epoch. The caller holds the lock.
+func (s *shim) repeatNewest() error {
+	for _, st := range s.streams {
+		epochIsEmpty := st.begun && st.publisher.Next().Seq == 0
+		// A stream with no newest reading yet has its first one on the way.
+		if st.newest.content == nil || len(st.outdated) == 0 && !epochIsEmpty {
 			continue
 		}
 		if err := s.emitUpToNewest(st); err != nil {

@@ -24,12 +24,12 @@ type stream struct {
 	block        publisher.Block
 	last         source.Sample // the latest that had a value
 	pacedInexact bool          // of the sample that the pacer saw last
-	newest       draft         // the reading of the newest sample so far
-	outdated     []draft       // readings older than that, which wait to be published
 
 	// The shim's lock guards these.
 	publisher *publisher.Publisher
 	pacer     *publisher.Pacer
+	newest    draft   // the reading of the newest sample so far
+	outdated  []draft // older readings, which wait to be published before the newest
 	// begun is set once a node has said which epochs are in use. Readings wait in early until then.
 	begun      bool
 	early      []draft
