@@ -80,6 +80,18 @@ func TestAnAlarmFromBeforeTheNodeOutlivesItsSensor(t *testing.T) {
 	runNodeAt(t, there).awaitAlarmRules("spo2 < 80")
 }
 
+func TestAnEarlierAlarmDoesNotWaitForAPipesFirstRow(t *testing.T) {
+	t.Parallel()
+	home, socket := t.TempDir(), filepath.Join(testkit.SocketDir(t), "node")
+	sensePipe(t, home, socket, "spo2:81\n", "--alarm", "spo2 < 90").await("alarm raised").stop(syscall.SIGKILL)
+
+	silent := sensePipe(t, home, socket, "", "--alarm", "spo2 < 80")
+	node := runNodeAt(t, socket)
+	node.awaitAlarmRules("spo2 < 90")
+	silent.write("spo2:71\n")
+	testkit.Eventually(t, "the node has both alarms", func() bool { return len(node.alarms()) == 2 })
+}
+
 func TestSensorsWithAndWithoutKeysShareTheDefaultState(t *testing.T) {
 	t.Parallel()
 	home, socket := t.TempDir(), filepath.Join(testkit.SocketDir(t), "s")

@@ -33,14 +33,14 @@ type delivery struct {
 // A recording's samples are due at its own pace. But one that had to be waited for has
 // only just come, so it is due now, and the pace counts on from there. A sample that was
 // read live says for itself when it was due.
-func (s *shim) read(ctx context.Context, src source.Source) <-chan delivery {
+func (s *shim) read(ctx context.Context) <-chan delivery {
 	deliveries := make(chan delivery, publisher.BlockSamples)
 	origin := time.Now()
 	go func() {
 		for d := (delivery{}); d.err == nil; {
 			asked, before := time.Now(), d.At
-			d.Sample, d.err = src.Next()
-			if s.live && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
+			d.Sample, d.err = s.source.Next()
+			if s.source.Live() && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
 				origin = time.Now().Add(-s.style.Real(d.At))
 			}
 			if d.Due.IsZero() {
@@ -159,7 +159,7 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 		return err
 	}
 	// A replayed reading is captured as it is published, and one row's all at once.
-	if s.live {
+	if s.source.Live() {
 		s.tempo.captured = st.last.Due.Add(-st.last.Earlier)
 	} else if !st.last.Due.Equal(s.tempo.row) {
 		s.tempo.captured, s.tempo.row = time.Now(), st.last.Due

@@ -7,6 +7,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -67,9 +69,9 @@ type shim struct {
 	vault  *vault.Vault // nil unless the state is encrypted
 	owner  string
 	source source.Source
-	live   bool
-	style  publisher.Style
-	fail   context.CancelCauseFunc
+
+	style publisher.Style
+	fail  context.CancelCauseFunc
 
 	// These belong to the goroutine that plays the source.
 	monitor  *alarm.Monitor // nil with no rules
@@ -92,7 +94,11 @@ type shim struct {
 // Run publishes until ctx ends, and then returns nil. It senses whether or not the node
 // is there, and after the source's end it goes on serving what it has.
 func Run(ctx context.Context, src source.Source, config Config) error {
-	s := newShim(src, config)
+	if _, isDevice := src.(source.Device); isDevice || config.Speed == 0 {
+		config.Speed = 1
+	}
+	s := newShim(config)
+	s.source = src
 	if err := Check(src, s.Config); err != nil {
 		return err
 	}
@@ -106,21 +112,43 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	if err := s.addFirstStreams(); err != nil {
 		return err
 	}
-	err := s.run(ctx)
+	err := s.connectWhile(ctx, s.sense)
 	if ctx.Err() != nil {
 		err = nil
 	}
 	return errors.Join(err, s.remember())
 }
 
-func newShim(src source.Source, config Config) *shim {
+// OfferEarlierAlarms offers the node the undelivered alarms that an earlier run saved, until stop
+// is called. It is for the time before Run, since opening a pipe waits for its first row and an
+// alarm must not. It leaves a fault in the state for Run to report.
+func OfferEarlierAlarms(ctx context.Context, config Config) (stop func()) {
+	s := newShim(Config{Prefix: config.Prefix, State: config.State, Client: config.Client, Log: slog.New(slog.DiscardHandler)})
+	_, err := os.Stat(filepath.Join(s.State, alarms))
+	if s.State == "" || err != nil || s.openState() != nil || s.openOutbox() != nil || len(s.outbox.alarms) == 0 {
+		return func() {}
+	}
+	s.Log = config.Log
+	s.Log.Info("offering the alarms of an earlier run", "count", len(s.outbox.alarms))
+	ctx, cancel := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	running.Go(func() {
+		_ = s.connectWhile(ctx, func(ctx context.Context) error { // Run meets the same fault, and reports it.
+			<-ctx.Done()
+			return nil
+		})
+	})
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+func newShim(config Config) *shim {
 	s := &shim{
-		Config: config, source: src, live: src.Live(), owner: rand.Text(),
+		Config: config, owner: rand.Text(),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
 		repeatDue: make(chan struct{}, 1), outbox: outbox{wake: make(chan struct{}, 1)},
-	}
-	if _, isDevice := src.(source.Device); isDevice || s.Speed == 0 {
-		s.Speed = 1
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
 	if len(s.Rules) > 0 {
@@ -129,8 +157,8 @@ func newShim(src source.Source, config Config) *shim {
 	return s
 }
 
-// run plays the source, while other goroutines keep up with the node and deliver alarms.
-func (s *shim) run(ctx context.Context) (err error) {
+// connectWhile does some work, while other goroutines keep up with the node and deliver alarms.
+func (s *shim) connectWhile(ctx context.Context, work func(context.Context) error) (err error) {
 	ctx, s.fail = context.WithCancelCause(ctx)
 	defer s.fail(nil)
 	options := s.Client
@@ -144,18 +172,23 @@ func (s *shim) run(ctx context.Context) (err error) {
 	workers.Go(func() { s.keepJoined(ctx) })
 	workers.Go(func() { s.deliver(ctx) })
 	workers.Go(func() { s.keepNewestLast(ctx) })
-	if !s.live {
+	err = work(ctx)
+	s.fail(nil)
+	workers.Wait()
+	_ = s.client.Close()
+	return err
+}
+
+// sense plays the source until ctx ends.
+func (s *shim) sense(ctx context.Context) error {
+	if !s.source.Live() {
 		select {
 		case <-s.joined:
 		case <-time.After(headStart):
 		case <-ctx.Done():
 		}
 	}
-	err = s.play(ctx, s.read(ctx, s.source))
-	s.fail(nil)
-	workers.Wait()
-	_ = s.client.Close()
-	return err
+	return s.play(ctx, s.read(ctx))
 }
 
 // wake tells a goroutine that there is work, unless it has been told already.

@@ -123,10 +123,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	for _, rule := range f.shim.Rules {
 		f.source.Numeric = append(f.source.Numeric, rule.Signals()...)
 	}
-	if !f.check {
-		f.source.Log = newLog(cmd)
-	}
-	src, err := source.Open(args[0], f.source)
+	src, err := f.open(cmd, args[0])
 	if err != nil {
 		return badInput(err)
 	}
@@ -142,16 +139,28 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 		note(cmd, text)
 	}
 	catchInterrupt(cmd)
-	f.shim.Client = clientOptions(cmd, 0)
-	f.shim.Log = newLog(cmd)
-	if err := f.chooseState(); err != nil {
-		return badInput(err)
-	}
 	err = shim.Run(cmd.Context(), src, f.shim)
 	if _, inSource := errors.AsType[shim.SourceError](err); inSource || errors.Is(err, shim.ErrState) {
 		return badInput(err)
 	}
 	return explainDial(err)
+}
+
+// open opens the source, which may wait long for a first row. Unless the source is only being
+// checked, it offers the node the undelivered alarms of an earlier run meanwhile.
+func (f *senseFlags) open(cmd *cobra.Command, uri string) (source.Source, error) {
+	if f.check {
+		return source.Open(uri, f.source)
+	}
+	f.source.Log = newLog(cmd)
+	f.shim.Log = f.source.Log
+	f.shim.Client = clientOptions(cmd, 0)
+	if err := f.chooseState(); err != nil {
+		return nil, err
+	}
+	stop := shim.OfferEarlierAlarms(cmd.Context(), f.shim)
+	defer stop()
+	return source.Open(uri, f.source)
 }
 
 // chooseState turns --state into a folder, or into none.
