@@ -69,6 +69,7 @@ func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Du
 	} else if st.class == ndn.Emergency && rule.NoEmergency {
 		st.class = ndn.Periodic
 	}
+	st.urgent = d.Class == ndn.Emergency
 	delay := (arrival.Delay + firstSet(d.SensingDelay, rule.SensingDelay)).Seconds()
 	weight := float32(smoothing)
 	if !st.answered {

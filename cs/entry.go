@@ -39,6 +39,9 @@ func (e *Entry) Wire() []byte { return e.wire }
 // Class is the stream's, after the store's rules.
 func (e *Entry) Class() ndn.Class { return e.stream.class }
 
+// Urgent reports whether the stream's Data states the Emergency class itself, as an alarm does.
+func (e *Entry) Urgent() bool { return e.stream.urgent }
+
 // Origin says how old the Data is, and how it came.
 func (e *Entry) Origin() ndn.Origin { return e.origin }
 

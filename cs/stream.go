@@ -39,6 +39,7 @@ type stream struct {
 	collected    uint8   // readings that came unasked, saturating
 	class        ndn.Class
 	answered     bool // Data has come, ever
+	urgent       bool // its latest Data stated the Emergency class
 }
 
 // streamTable finds streams, and forgets the idle one that was used longest ago.
@@ -179,4 +180,15 @@ func (s *Store) Class(key Key) (class ndn.Class, known bool) {
 	}
 	_, rule, _ := s.rules.Longest(key.Name)
 	return rule.Class, rule.Class != ndn.OnDemand || rule.NoEmergency
+}
+
+// Urgent reports whether the name is in a stream of alarms, as far as the store knows. The signed
+// class of the stream's Data decides. A rule counts only until Data has come, so that a rule which
+// makes a waveform valuable to store does not also make it compete with alarms for the links.
+func (s *Store) Urgent(key Key) bool {
+	if st := s.streams.find(key.streamHash); st != nil && st.answered {
+		return st.urgent
+	}
+	_, rule, _ := s.rules.Longest(key.Name)
+	return rule.Class == ndn.Emergency
 }

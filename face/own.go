@@ -11,8 +11,9 @@ import (
 // Framing is a Transport that carries packets in a form of its own, in place of
 // NDNLPv2. It gets Send and never Queue, and answers with Deliver.
 type Framing interface {
-	// Send copies a packet and its link fields, and reports whether it was taken.
-	Send(now mono.Time, header *ndn.Header, packet []byte) bool
+	// Send copies a packet and its link fields, and reports whether it was taken. The urgency is
+	// passed apart from the header, because an answer has an urgency but does not carry it as a field.
+	Send(now mono.Time, header *ndn.Header, packet []byte, urgency ndn.Urgency) bool
 	// Shake copies a message of an encrypted link's handshake. Such a link's packets go through Seal and Unseal.
 	Shake(now mono.Time, message []byte)
 }

@@ -56,14 +56,15 @@ func (f *Face) screen(now mono.Time, p *ndn.Packet) bool {
 
 func (f *Face) verify(arrival mono.Time, p *ndn.Packet) {
 	t := f.table
-	if !t.forwarder.Wants(&f.plane, &p.Data) {
+	wanted, urgent := t.forwarder.Wants(&f.plane, &p.Data)
+	if !wanted {
 		t.Drop(fw.DropUnsolicited)
 		return
 	}
 	kept, header := new(ndn.Packet), p.Header
 	header.PitToken = bytes.Clone(header.PitToken)
 	_ = kept.Parse(&header, bytes.Clone(p.Data.Wire)) // as it has just been
-	from := trust.Source{Face: f.ID(), Node: f.seal != nil, Holder: f.Holder, Urgent: wellknown.IsAlarm(p.Data.Name)}
+	from := trust.Source{Face: f.ID(), Node: f.seal != nil, Holder: f.Holder, Urgent: urgent}
 	t.guard.VerifyData(arrival, from, &kept.Data, func(now mono.Time, err error) {
 		switch {
 		case f.closed:

@@ -26,11 +26,15 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	if !f.LocalFields {
 		frame.IncomingFace = 0
 	}
+	urgency := header.Urgency
+	if kind != ndn.KindInterest {
+		frame.Urgency = ndn.NotUrgent // The node that gets the answer remembers how urgent its Interest was.
+	}
 	if f.congested(now) {
 		frame.CongestionMark = 1
 	}
 	if f.framing != nil {
-		if f.framing.Send(now, &frame.Header, wire) {
+		if f.framing.Send(now, &frame.Header, wire, urgency) {
 			f.Counters.Out[kind]++
 		}
 		return
@@ -48,7 +52,7 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 		t.wire = frame.Append(t.wire[:0])
 	}
 	var sent bool
-	urgent := f.overtakes(wire)
+	urgent := f.overtakes(wire, urgency)
 	if mtu == 0 || len(t.wire) <= mtu && !f.resends() {
 		sent = f.queue(now, t.wire, urgent)
 	} else {
@@ -61,7 +65,7 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 
 // strip removes soma's own fields.
 func strip(frame *ndn.Frame) {
-	frame.WantTrail, frame.Recheck, frame.Collect, frame.HasTrail, frame.Deadline = false, false, false, false, 0
+	frame.Header = frame.Standard()
 }
 
 func (f *Face) queue(now mono.Time, wire []byte, urgent bool) bool {

@@ -21,13 +21,11 @@ func nameOf(packet []byte) ndn.Name {
 	return name
 }
 
-// overtakes reports whether a packet goes ahead of a link's backlog: if there may be one,
-// and the packet is an alarm, asks for one, or keeps up the routes and receipts that alarms
-// need. A face that repeats lost frames keeps their order, by which it detects loss.
-func (f *Face) overtakes(packet []byte) bool {
+// overtakes reports whether a packet goes ahead of any backlog on its link. Urgent packets do, and so do
+// beacons and calls between nodes. A face that repeats lost frames keeps them in order, because it detects loss by their order.
+func (f *Face) overtakes(packet []byte, urgency ndn.Urgency) bool {
 	if f.lanes == nil || f.resends() || !f.lanes.Waiting() {
 		return false
 	}
-	name := nameOf(packet)
-	return wellknown.IsBetweenNodes(name) || wellknown.IsAlarm(name)
+	return urgency != ndn.NotUrgent || wellknown.IsBetweenNodes(nameOf(packet))
 }

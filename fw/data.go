@@ -23,19 +23,30 @@ type incoming struct {
 
 func (in *incoming) fresh(now mono.Time) bool { return now < in.origin.StaleAt(in.Freshness) }
 
-// reply is one copy of a Data to send downstream.
+// reply says where to send one answer, which is a Data or a Nack, and which Interest it answers.
 type reply struct {
 	face    uint64
 	token   []byte
 	nonce   ndn.Nonce
+	urgency ndn.Urgency
 	arrival mono.Time
 }
 
-func replyTo(r *pit.InRecord) reply { return reply{r.Face, r.Token, r.Nonce, r.Arrival} }
+func replyTo(r *pit.InRecord) reply { return reply{r.Face, r.Token, r.Nonce, r.Urgency, r.Arrival} }
 
-// addressReply fills in the part of the scratch header that differs by downstream.
-func (f *Forwarder) addressReply(now mono.Time, r reply) {
-	f.header.PitToken, f.header.Trail.Answers, f.header.Trail.Held = r.token, r.nonce, now.Sub(r.arrival)
+// reply addresses an answer to an Interest that has just come.
+func (o *offer) reply(now mono.Time) reply { return reply{o.from.ID, o.token, o.nonce, o.urgency, now} }
+
+// addressReply fills in the part of a Data's scratch header that differs by downstream.
+// The Data is as urgent as the Interest that it answers, and an emergency is always urgent.
+func (f *Forwarder) addressReply(now mono.Time, r reply, emergency bool) {
+	f.header.PitToken = r.token
+	f.header.Trail.Answers = r.nonce
+	f.header.Trail.Held = now.Sub(r.arrival)
+	f.header.Urgency = r.urgency
+	if emergency {
+		f.header.Urgency = ndn.UrgentAlarm
+	}
 }
 
 func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
@@ -80,7 +91,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	for _, r := range f.gatherReplies(now, from, satisfied) {
 		f.header = ndn.Header{IncomingFace: from.ID, CongestionMark: p.Header.CongestionMark, HasTrail: true, Trail: in.origin.Trail(now)}
 		f.header.Trail.Stored = !arrival.Firsthand
-		f.addressReply(now, r)
+		f.addressReply(now, r, in.Class == ndn.Emergency)
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
 	}
 	for _, e := range satisfied {
@@ -95,10 +106,12 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	}
 }
 
-// Wants reports whether Data would go any further, and so is worth verifying.
-func (f *Forwarder) Wants(from *Face, d *ndn.Data) bool {
+// Wants reports whether Data would go any further, and so is worth verifying. It is urgent if it is
+// an emergency, or answers an urgent Interest.
+func (f *Forwarder) Wants(from *Face, d *ndn.Data) (wanted, urgent bool) {
 	f.matches = f.pit.Match(f.matches[:0], f.store.Hash(d.Name), d)
-	return len(f.matches) > 0 || f.welcomes(from, d)
+	wanted = len(f.matches) > 0 || f.welcomes(from, d)
+	return wanted, d.Class == ndn.Emergency || slices.ContainsFunc(f.matches, (*pit.Entry).Urgent)
 }
 
 // offerToStore offers Data to the store and tells the observers of it. It returns the origin to pass downstream.
@@ -170,7 +183,7 @@ func measure(now mono.Time, from *Face, p *ndn.Packet, entries []*pit.Entry) cs.
 func (f *Forwarder) gatherReplies(now mono.Time, from *Face, entries []*pit.Entry) []reply {
 	f.replies = f.replies[:0]
 	for _, e := range entries {
-		earlier := f.replies
+		earlier := len(f.replies)
 	records:
 		for i := range e.In {
 			r := &e.In[i]
@@ -178,7 +191,8 @@ func (f *Forwarder) gatherReplies(now mono.Time, from *Face, entries []*pit.Entr
 				continue
 			}
 			for j := range earlier {
-				if same := &earlier[j]; same.face == r.Face && bytes.Equal(same.token, r.Token) {
+				if same := &f.replies[j]; same.face == r.Face && bytes.Equal(same.token, r.Token) {
+					same.urgency = max(same.urgency, r.Urgency)
 					continue records
 				}
 			}

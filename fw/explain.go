@@ -97,7 +97,7 @@ type ExplainedHop struct {
 func (f *Forwarder) Explain(name ndn.Name) Explanation {
 	o := offer{Interest: &ndn.Interest{Name: name}, from: &Face{Local: true}}
 	hops := f.lookup(&o)
-	x := Explanation{Strategy: f.strategyOver(name, hops), Class: f.classOf(name), Prefix: o.route}
+	x := Explanation{Strategy: f.strategyOver(name, hops), Class: f.classOf(&o), Prefix: o.route}
 	for _, hop := range hops {
 		x.Hops = append(x.Hops, ExplainedHop{hop, f.faces[hop.Face].bars(&o), f.paths[pathKey{f.store.Hash(o.route), hop.Face}]})
 	}

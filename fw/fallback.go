@@ -132,7 +132,7 @@ func (f *Forwarder) sendFallback(now mono.Time, e *pit.Entry) {
 		if r := &e.In[i]; now < r.Expiry {
 			f.counters.LastKnown++
 			f.header = storedHeader(now, e.Fallback.Origin, e.Fallback.StaleAt)
-			f.addressReply(now, replyTo(r))
+			f.addressReply(now, replyTo(r), false)
 			f.onOutgoingData(now, f.faces[r.Face], e.Fallback.Name, e.Fallback.Wire)
 		}
 	}

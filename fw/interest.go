@@ -28,6 +28,7 @@ type offer struct {
 	congestion uint64
 	token      []byte
 	collect    bool
+	urgency    ndn.Urgency
 	// recheck is set if a fresh copy from a store will not do.
 	recheck bool
 	// arrived is set if the forwarding hint names this node's region, and so is spent.
@@ -72,6 +73,9 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 	if final {
 		f.onContentStoreHit(now, &o, best)
 		return
+	}
+	if f.store.Urgent(key) {
+		o.urgency = ndn.UrgentAlarm
 	}
 	if !f.admits(&o, f.config.PITBytes, from.Quota) && !f.admitsFavoured(now, &o) {
 		f.onTableFull(now, &o, best)
@@ -121,7 +125,10 @@ func (f *Forwarder) newOffer(now mono.Time, from *Face, p *ndn.Packet) offer {
 	o := offer{
 		Interest: i, from: from, nonce: i.Nonce, expiry: now.Add(min(i.PendingFor(), maxLifetime)),
 		deadline: mono.Never, congestion: p.Header.CongestionMark, token: p.Header.PitToken, collect: p.Header.Collect,
-		recheck: wantsRecheck(p), arrived: f.inRegion(i.Hint),
+		recheck: wantsRecheck(p), arrived: f.inRegion(i.Hint), urgency: p.Header.Urgency,
+	}
+	if o.urgency == ndn.UrgentControl && from.Application && from != f.meshFace {
+		o.urgency = ndn.NotUrgent // Only nodes exchange routes and keys, so no program can crowd those out.
 	}
 	if !i.HasNonce {
 		binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
@@ -149,7 +156,7 @@ func loops(e *pit.Entry, o *offer) bool {
 func (f *Forwarder) onInterestLoop(now mono.Time, o *offer) {
 	f.drop(DropLoop, Failure{At: now, Name: o.Name, Cause: CauseLoop, Face: o.from.ID})
 	if f.strategyFor(o.Name).Traits().Nacks {
-		f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackDuplicate)
+		f.onOutgoingNack(now, o.reply(now), o.Wire, ndn.NackDuplicate)
 	}
 }
 
@@ -160,7 +167,7 @@ func (f *Forwarder) onTableFull(now mono.Time, o *offer, best *cs.Entry) {
 		return
 	}
 	f.drop(DropPITFull, Failure{At: now, Name: o.Name, Cause: CauseTableFull, Face: o.from.ID})
-	f.onOutgoingNack(now, o.from, o.Wire, o.token, ndn.NackCongestion)
+	f.onOutgoingNack(now, o.reply(now), o.Wire, ndn.NackCongestion)
 	if !o.collect && f.followsRequests(o.Name) {
 		f.observeOutcome(now, o.Name, Outcome{Result: Failed})
 	}
@@ -169,7 +176,7 @@ func (f *Forwarder) onTableFull(now mono.Time, o *offer, best *cs.Entry) {
 func (f *Forwarder) onContentStoreHit(now mono.Time, o *offer, hit *cs.Entry) {
 	f.counters.Satisfied++
 	f.header = storedHeader(now, hit.Origin(), hit.StaleAt())
-	f.addressReply(now, reply{token: o.token, nonce: o.nonce, arrival: now})
+	f.addressReply(now, o.reply(now), hit.Urgent())
 	f.onOutgoingData(now, o.from, hit.Name(), hit.Wire())
 	if !o.collect && f.followsRequests(o.Name) {
 		f.observeOutcome(now, o.Name, answered(now, Hit, hit.Origin(), hit.StaleAt()))
@@ -180,7 +187,7 @@ func (f *Forwarder) onContentStoreMiss(now mono.Time, e *pit.Entry, o *offer, ne
 	if len(e.In) == 0 {
 		e.Satisfied = false // the entry may be left over from an answered request
 	}
-	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Collect: o.collect, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token, Account: &o.from.pending})
+	f.pit.SetIn(e, pit.InRecord{Face: o.from.ID, Nonce: o.nonce, Collect: o.collect, Urgency: o.urgency, Arrival: now, Expiry: o.expiry, Interest: o.Wire, Token: o.token, Account: &o.from.pending})
 	f.holdFallback(now, e, o, best)
 
 	hops := []route.NextHop{{Face: nextHop}}
@@ -306,7 +313,7 @@ func (f *Forwarder) onOutgoingInterest(now mono.Time, e *pit.Entry, o *offer, to
 		f.wire = o.AppendForwarded(f.wire[:0], o.nonce, o.arrived)
 		wire = f.wire
 	}
-	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to), Recheck: e.Recheck, Collect: e.Collect}
+	f.header = ndn.Header{IncomingFace: o.from.ID, CongestionMark: o.congestion, Deadline: upstreamDeadline(now, e, o, to), Recheck: e.Recheck, Collect: e.Collect, Urgency: o.urgency}
 	f.send(now, to, ndn.KindInterest, wire)
 	return r
 }

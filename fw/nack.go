@@ -55,7 +55,7 @@ func (f *Forwarder) onRefusal(now mono.Time, from *Face, e *pit.Entry, reason nd
 	case awaited == 1 && traits.Nacks:
 		// If the last upstream is also waiting for us, neither would ever give up.
 		if r := e.Downstream(last); r != nil {
-			f.onOutgoingNack(now, f.faces[last], r.Interest, r.Token, mildest(e))
+			f.onOutgoingNack(now, replyTo(r), r.Interest, mildest(e))
 			f.pit.RemoveIn(e, last)
 		}
 	}
@@ -76,7 +76,7 @@ func mildest(e *pit.Entry) ndn.NackReason {
 func (f *Forwarder) refuse(now mono.Time, e *pit.Entry, traits strategy.Traits, reason ndn.NackReason) {
 	for i := range e.In {
 		if r := &e.In[i]; traits.Nacks && now < r.Expiry {
-			f.onOutgoingNack(now, f.faces[r.Face], r.Interest, r.Token, reason)
+			f.onOutgoingNack(now, replyTo(r), r.Interest, reason)
 		}
 	}
 	f.noteUnanswered(now, e)
@@ -85,9 +85,9 @@ func (f *Forwarder) refuse(now mono.Time, e *pit.Entry, traits strategy.Traits, 
 }
 
 // onOutgoingNack returns a downstream's own Interest to it.
-func (f *Forwarder) onOutgoingNack(now mono.Time, to *Face, interest, token []byte, reason ndn.NackReason) {
-	if to.Link == PointToPoint {
-		f.header = ndn.Header{PitToken: token, Nack: reason}
+func (f *Forwarder) onOutgoingNack(now mono.Time, r reply, interest []byte, reason ndn.NackReason) {
+	if to := f.faces[r.face]; to.Link == PointToPoint {
+		f.header = ndn.Header{PitToken: r.token, Nack: reason, Urgency: r.urgency}
 		f.send(now, to, ndn.KindNack, interest)
 	}
 }

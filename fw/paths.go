@@ -26,7 +26,7 @@ type pathKey struct{ prefixHash, face uint64 }
 
 // describePaths adds to a request what a measuring strategy needs.
 func (f *Forwarder) describePaths(r *strategy.Request, o *offer) {
-	r.Class, r.MayIdle = f.classOf(o.Name), wellknown.IsCall(o.Name)
+	r.Class, r.MayIdle = f.classOf(o), wellknown.IsCall(o.Name)
 	prefixHash := f.store.Hash(o.route)
 	for i := range r.Hops {
 		key := pathKey{prefixHash, r.Hops[i].Face}
@@ -40,10 +40,11 @@ func (f *Forwarder) describePaths(r *strategy.Request, o *offer) {
 	}
 }
 
-// classOf takes a stream of alarms for an emergency even before it has seen one.
-func (f *Forwarder) classOf(name ndn.Name) ndn.Class {
-	class, known := f.store.Class(f.store.Key(name))
-	if !known && wellknown.IsAlarm(name) {
+// classOf returns the class of the stream that an Interest asks for. Until the store knows the class, an
+// Interest that says it is for an alarm is believed. A call between nodes belongs to no stream.
+func (f *Forwarder) classOf(o *offer) ndn.Class {
+	class, known := f.store.Class(f.store.Key(o.Name))
+	if !known && o.urgency == ndn.UrgentAlarm && !wellknown.IsCall(o.Name) {
 		return ndn.Emergency
 	}
 	return class

@@ -71,7 +71,7 @@ func TestANewRequestDoesNotWaitOnAnOldProbe(t *testing.T) {
 
 func TestAnUnseenAlarmTakesEveryPath(t *testing.T) {
 	n, consumer, first, second := twoLearnedHops(t)
-	consumer.ask("/p/alarm/v=1/seq=0")
+	consumer.ask("/p/alarm/v=1/seq=0", urgent)
 	first.want("I /p/alarm/v=1/seq=0")
 	second.want("I /p/alarm/v=1/seq=0")
 	n.RemoveFace(n.now, second.ID)

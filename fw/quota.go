@@ -6,7 +6,6 @@ import (
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 const (
@@ -29,7 +28,7 @@ func (f *Forwarder) admitsFavoured(now mono.Time, o *offer) bool {
 		f.sweepAt = min(f.sweepAt, max(now, f.sweptAt.Add(sweepEvery)))
 	}
 	sixteenths, managed := 16, isManagement(o.Name)
-	if managed || o.collect || wellknown.IsAlarm(o.Name) {
+	if managed || o.collect || o.urgency == ndn.UrgentAlarm {
 		sixteenths += 2
 	} else if o.from.Application && o.from.pending < modest {
 		sixteenths++
@@ -52,7 +51,7 @@ func (f *Forwarder) sweep(now mono.Time) {
 		for i := len(e.In) - 1; i >= 0; i-- {
 			if r := &e.In[i]; *r.Account > free && now.Sub(r.Arrival) > ndn.DefaultLifetime {
 				f.counters.Drops[DropPITFull]++
-				f.onOutgoingNack(now, f.faces[r.Face], r.Interest, r.Token, ndn.NackCongestion)
+				f.onOutgoingNack(now, replyTo(r), r.Interest, ndn.NackCongestion)
 				f.pit.RemoveIn(e, r.Face)
 			}
 		}

@@ -155,6 +155,9 @@ type tweak func(*ndn.Packet)
 func canBePrefix(p *ndn.Packet) { p.Interest.CanBePrefix = true }
 func mustBeFresh(p *ndn.Packet) { p.Interest.MustBeFresh = true }
 
+func urgent(p *ndn.Packet)    { p.Header.Urgency = ndn.UrgentAlarm }
+func emergency(p *ndn.Packet) { p.Data.Class = ndn.Emergency }
+
 func nonce(n uint32) tweak {
 	return func(p *ndn.Packet) { binary.BigEndian.PutUint32(p.Interest.Nonce[:], n) }
 }

@@ -181,7 +181,7 @@ func (f *Forwarder) offerAgain(now mono.Time, r *pit.InRecord) (o offer, ok bool
 	if r.Expiry <= now || i.Parse(r.Interest) != nil {
 		return o, false
 	}
-	return offer{Interest: i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, deadline: mono.Never, arrived: f.inRegion(i.Hint)}, true
+	return offer{Interest: i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, urgency: r.Urgency, deadline: mono.Never, arrived: f.inRegion(i.Hint)}, true
 }
 
 // CheckPrefix reports whether a name is short enough for a route or a strategy choice.

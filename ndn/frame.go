@@ -60,9 +60,19 @@ type Header struct {
 	Recheck bool
 	// Collect marks an Interest that a node made for itself, which is no demand.
 	Collect bool
+	// Urgency, on an Interest, lets the Interest and its answer overtake other traffic.
+	Urgency Urgency
 	// Trail is on Data, if HasTrail is set.
 	HasTrail bool
 	Trail    Trail
+}
+
+// Standard returns the header without soma's own fields, as other NDN software would send it.
+func (h *Header) Standard() Header {
+	return Header{
+		PitToken: h.PitToken, Nack: h.Nack, IncomingFace: h.IncomingFace, NextHopFace: h.NextHopFace,
+		CongestionMark: h.CongestionMark, NoCache: h.NoCache,
+	}
 }
 
 // Frame is what one link-layer transmission carries: a packet, a piece of one,

@@ -22,6 +22,7 @@ func TestFrameKnownBytes(t *testing.T) {
 		"6202AABB FD03400101":            {Header: Header{PitToken: []byte{0xAA, 0xBB}, CongestionMark: 1}},
 		"FD032C0107 FD03300108":          {Header: Header{IncomingFace: 7, NextHopFace: 8}},
 		"FD033405 FD03350101":            {Header: Header{NoCache: true}},
+		"FD03A800 FD03AC0102":            {Header: Header{Collect: true, Urgency: UrgentAlarm}},
 		"FD038400 FD03880203E8 FD03A400": {Header: Header{WantTrail: true, Recheck: true, Deadline: time.Millisecond}},
 		"FD038C0203E8 FD03900105 FD03940102 FD039802012C FD039C0105 FD03A00401020304": {Header: Header{HasTrail: true, Trail: trail}},
 		"51080000000000000009 520101 530102":                                          {HasSequence: true, Sequence: 9, FragIndex: 1, FragCount: 2},

@@ -21,6 +21,7 @@ const (
 	typeAnswers      = 928
 	typeRecheck      = 932
 	typeCollect      = 936
+	typeUrgency      = 940
 )
 
 const (
@@ -67,6 +68,8 @@ func (h *Header) setExtension(typ uint32, value []byte) {
 	switch t := &h.Trail; typ {
 	case typeDeadline:
 		h.Deadline = tlv.Scale(n, time.Microsecond)
+	case typeUrgency:
+		h.Urgency = Urgency(min(n, uint64(UrgentAlarm)))
 	case typeAge:
 		h.HasTrail, t.Age = true, tlv.Scale(n, time.Microsecond)
 	case typeTrailFlags:
@@ -99,7 +102,7 @@ func (h *Header) appendExtensions(dst []byte) []byte {
 	if h.Collect {
 		dst = tlv.Append(dst, typeCollect, nil)
 	}
-	return dst
+	return appendNonZero(dst, typeUrgency, uint64(h.Urgency))
 }
 
 func (t *Trail) appendFields(dst []byte) []byte {

@@ -63,10 +63,11 @@ func (n *neighbour) crossed(now, aged mono.Time, header *ndn.Header, packet []by
 		return
 	}
 	stay := linger
+	subject := crc32.ChecksumIEEE(withoutDigest(name))
 	switch {
-	case laneOf(name, len(packet)) == alarmLane:
+	case n.concernsAlarm(now, &p, subject):
 		stay = alarmLinger
-		a := appointment{with: n, subject: crc32.ChecksumIEEE(withoutDigest(name)), from: now, born: now}
+		a := appointment{with: n, subject: subject, from: now, born: now}
 		if p.Kind == ndn.KindInterest { // and its answer cancels it
 			a.span, a.times = min(p.Interest.PendingFor(), longestAlarmWait), 1
 		}
@@ -78,6 +79,17 @@ func (n *neighbour) crossed(now, aged mono.Time, header *ndn.Header, packet []by
 	}
 	l.stayAwake(now.Add(stay))
 	n.awakeUntil = max(n.awakeUntil, now.Add(stay))
+}
+
+// concernsAlarm reports whether a packet is a step in an alarm's delivery. It uses only what both ends of the
+// link can see. An answer carries no urgency, so it is recognised by the appointment that its Interest made.
+func (n *neighbour) concernsAlarm(now mono.Time, p *ndn.Packet, subject uint32) bool {
+	if p.Kind == ndn.KindInterest {
+		return p.Header.Urgency == ndn.UrgentAlarm
+	}
+	return p.Data.Class == ndn.Emergency || slices.ContainsFunc(n.link.appointments, func(a appointment) bool {
+		return a.with == n && a.subject == subject && a.period == 0 && now < a.from.Add(a.span)
+	})
 }
 
 // longestPeriod keeps the sums of periods from overflowing.

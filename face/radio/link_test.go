@@ -176,11 +176,29 @@ func TestAnAlarmOvertakesBetweenFragments(t *testing.T) {
 	a.pass(50 * time.Millisecond)
 	producer.put("/p/bulk", 8000)
 	a.pass(20 * time.Millisecond)
-	producer.put("/p/alarm/v=1/seq=0", 200)
+	alarm := ndn.Data{Name: ndn.MustName("/p/alarm/v=1/seq=0"), MetaInfo: ndn.MetaInfo{Class: ndn.Emergency}, Content: make([]byte, 200)}
+	producer.app.Receive(a.now, 0, alarm.Append(nil))
 	a.pass(15 * time.Millisecond)
 	testkit.Equal(t, len(consumer.got), 1)
 	a.pass(time.Second)
 	testkit.Equal(t, consumer.got[1].Data.Wire, data("/p/bulk", 8000))
+}
+
+func (s *station) askUrgently(uri string) {
+	frame := ndn.Frame{Header: ndn.Header{Urgency: ndn.UrgentAlarm}, Payload: interest(uri)}
+	s.app.Receive(s.air.now, 0, frame.Append(nil))
+}
+
+func TestTheAnswerToAnUrgentInterestOvertakesWhateverItsName(t *testing.T) {
+	a, consumer, producer := pair(t, ByFrames, ByFrames)
+	consumer.ask("/p/alarm")
+	consumer.askUrgently("/p/receipt")
+	a.pass(50 * time.Millisecond)
+	producer.put("/p/alarm", 8000)
+	producer.put("/p/receipt", 1000)
+	a.pass(time.Second)
+	testkit.Equal(t, consumer.got[0].Data.Name, ndn.MustName("/p/receipt"))
+	testkit.Equal(t, consumer.got[1].Data.Name, ndn.MustName("/p/alarm"))
 }
 
 func TestAVitalSignOvertakesBulkAndAWaitCountsAsAge(t *testing.T) {

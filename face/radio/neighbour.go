@@ -76,22 +76,22 @@ type outgoing struct {
 	startedAt     mono.Time
 }
 
-func laneOf(name ndn.Name, size int) int {
-	switch verb := wellknown.Verb(name); {
-	case verb == wellknown.VerbAlarms || wellknown.IsAlarm(name):
+func laneOf(packet []byte, urgency ndn.Urgency) int {
+	switch {
+	case urgency == ndn.UrgentAlarm:
 		return alarmLane
-	case verb == wellknown.VerbRoutes || verb == wellknown.VerbRenew || verb == wellknown.VerbKeys || wellknown.IsBeacon(name):
+	case urgency == ndn.UrgentControl || face.IsBeacon(packet):
 		return routingLane
-	case size <= shortPacket:
+	case len(packet) <= shortPacket:
 		return shortLane
 	}
 	return longLane
 }
 
 // Send implements face.Framing.
-func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool {
+func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte, urgency ndn.Urgency) bool {
 	l := n.link
-	if !n.queue(now, header, packet, false) {
+	if !n.queue(now, header, packet, laneOf(packet, urgency), false) {
 		return false
 	}
 	if n == l.everyone && face.IsBeacon(packet) {
@@ -102,7 +102,7 @@ func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte) bool 
 	return true
 }
 
-func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repeated bool) bool {
+func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane int, repeated bool) bool {
 	l := n.link
 	var p ndn.Packet
 	if !l.up || p.Parse(header, packet) != nil {
@@ -114,7 +114,7 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, repe
 	if o.header.PitToken = bytes.Clone(header.PitToken); p.Kind == ndn.KindData {
 		name = p.Data.Name
 	}
-	o.lane = laneOf(name, len(packet))
+	o.lane = lane
 	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
 		return true // the Interest was repeated while its answer waited
 	}

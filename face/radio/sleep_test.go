@@ -35,3 +35,25 @@ func TestASleeperTakesNothingBetweenPolls(t *testing.T) {
 	a.pass(2 * time.Second) // the sender learns from the first poll, and may be resting then
 	testkit.Equal(t, len(producer.got), 1)
 }
+
+func TestBothEndsAgreeThatASleeperListensAroundAnUrgentExchange(t *testing.T) {
+	a, consumer, producer := pair(t, ByFrames, ByFrames)
+	consumer.config.Sleep = time.Second
+	consumer.startDuty(a.now)
+	a.pass(2 * firstScan)
+	consumer.askUrgently("/p/offer")
+	for range 2000 {
+		a.pass(step)
+		testkit.Equal(t, consumer.duty.asleep, false)
+	}
+	producer.put("/p/offer", 10)
+	a.pass(10 * step)
+	testkit.Equal(t, len(consumer.got), 1)
+	believed := producer.neighbours[1].awakeUntil
+	testkit.Equal(t, believed.Sub(a.now) > alarmLinger-10*step, true)
+	testkit.Equal(t, consumer.duty.until >= believed.Add(-lastStart), true)
+	for _, s := range a.stations {
+		_, _, waits := s.appointments[0].next(a.now)
+		testkit.Equal(t, waits, false)
+	}
+}

@@ -181,7 +181,7 @@ func (l *Link) repeatForSleepers(now mono.Time, header *ndn.Header, beacon []byt
 		if at := slices.IndexFunc(n.queues[routingLane], func(o *outgoing) bool { return o.repeated && !o.started }); at >= 0 {
 			n.remove(n.queues[routingLane][at])
 		}
-		n.queue(now, header, beacon, true)
+		n.queue(now, header, beacon, routingLane, true)
 	}
 }
 

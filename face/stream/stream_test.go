@@ -132,7 +132,9 @@ func TestAlarmsOvertakeAFullQueue(t *testing.T) {
 	for i := 0; n.Drops(fw.DropQueueFull) == 0; i++ {
 		ask(fmt.Sprintf("/bulk/%04000d", i), i)
 	}
-	ask("/alice/alarm/v=1/seq=0", 1)
+	alarm := ndn.Frame{Header: ndn.Header{Urgency: ndn.UrgentAlarm}, Payload: facetest.Interest("/alice/alarm/v=1/seq=0", 1)}
+	from.Receive(n.Lock(), 0, alarm.Append(nil))
+	n.Unlock()
 	ask("/32=soma/1/alarms/x", 2)
 
 	var order []string

@@ -44,7 +44,8 @@ type Entry struct {
 type InRecord struct {
 	Face            uint64
 	Nonce           ndn.Nonce
-	Collect         bool // a node asked for itself
+	Collect         bool        // a node asked for itself
+	Urgency         ndn.Urgency // which the answer gets too
 	Arrival, Expiry mono.Time
 	// Interest is the downstream's own packet, and Token its PIT token. The table owns both.
 	Interest, Token []byte
@@ -164,4 +165,9 @@ func (e *Entry) end() (end mono.Time, waits bool) {
 		}
 	}
 	return end, waits
+}
+
+// Urgent reports whether any downstream has asked urgently.
+func (e *Entry) Urgent() bool {
+	return slices.ContainsFunc(e.In, func(r InRecord) bool { return r.Urgency != ndn.NotUrgent })
 }

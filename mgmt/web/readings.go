@@ -12,7 +12,7 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/export"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
@@ -40,7 +40,7 @@ func describe(page []nodecall.Packet, elapsed time.Duration) []query.Answer {
 	answers := []query.Answer{}
 	for _, held := range page {
 		var d ndn.Data
-		if d.Parse(held.Wire) != nil || d.Class == ndn.Emergency && wellknown.IsAlarm(d.Name) {
+		if d.Parse(held.Wire) != nil || d.Class == ndn.Emergency && alarm.InStream(d.Name) {
 			continue
 		}
 		if a := query.Describe(&d, units.FromSeconds(held.Age)+elapsed, held.AgeExact, held.Fresh); a.Seq != nil && (a.Value != nil || a.Text != "") {

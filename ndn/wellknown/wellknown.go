@@ -1,5 +1,6 @@
-// Package wellknown recognises the names that the mesh gives a meaning, for the layers
-// below it, which treat some of them first or apart.
+// Package wellknown holds the name prefixes and face IDs that several layers must agree on: those of
+// a node's management, and those that nodes use between themselves. The forwarder and the faces use
+// the prefixes to keep such traffic in its scope. What follows a prefix is the upper layers' business.
 package wellknown
 
 import (
@@ -8,19 +9,10 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// As they are on the wire: /localhop/soma, /32=soma, and the last component of a stream of alarms.
+// As they are on the wire: /localhop/soma and /32=soma.
 const (
 	beacons = "\x08\x08localhop\x08\x04soma"
 	calls   = "\x20\x04soma"
-	alarms  = "\x08\x05alarm"
-)
-
-// The verbs of the calls that alarms depend on.
-const (
-	VerbAlarms = "alarms"
-	VerbRoutes = "routes"
-	VerbRenew  = "renew"
-	VerbKeys   = "keys"
 )
 
 // SomaManagement is where a node answers soma's own calls from programs on its host.
@@ -54,19 +46,3 @@ func IsCall(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(calls)) }
 
 // IsBetweenNodes reports whether a name is a beacon's or a call's.
 func IsBetweenNodes(name ndn.Name) bool { return IsBeacon(name) || IsCall(name) }
-
-// IsAlarm reports whether a name is in a stream of alarms.
-func IsAlarm(name ndn.Name) bool {
-	stream, _ := name.Split()
-	return bytes.HasSuffix(stream, []byte(alarms))
-}
-
-// Verb returns the verb of a call, or nothing if the name is not one.
-func Verb(name ndn.Name) string {
-	if !IsCall(name) {
-		return ""
-	}
-	_, afterVersion := name[len(calls):].Cut()
-	verb, _ := afterVersion.Cut()
-	return string(verb.Value)
-}

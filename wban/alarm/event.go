@@ -17,6 +17,21 @@ import (
 // too, so only the class of its Data tells an alarm from a reading.
 const Signal = "alarm"
 
+// InStream reports whether a name is that of a stream of alarms, or of one alarm in such a stream.
+func InStream(name ndn.Name) bool {
+	stream, _ := name.Split()
+	_, signal := stream.CutLast()
+	return signal.Type == ndn.TypeGeneric && string(signal.Value) == Signal
+}
+
+// Urgency is the urgency with which a node asks for a name that may be an alarm's or a reading's.
+func Urgency(name ndn.Name) ndn.Urgency {
+	if InStream(name) {
+		return ndn.UrgentAlarm
+	}
+	return ndn.NotUrgent
+}
+
 // Event is a rule being raised or cleared.
 type Event struct {
 	Rule   string

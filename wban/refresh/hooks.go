@@ -7,7 +7,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
 // hooks is a Node as a fw.Observer. It passes each event to the keepers of the stream that the event concerns.
@@ -46,7 +46,7 @@ func (h hooks) OnOutcome(now mono.Time, stream ndn.Name, o fw.Outcome) {
 }
 
 func (h hooks) OnFetch(now mono.Time, stream ndn.Name, f fw.Fetch) {
-	if f.OK && !wellknown.IsAlarm(stream) {
+	if f.OK && !alarm.InStream(stream) {
 		if s, isNew := h.adopt(now, stream); isNew && f.Demand {
 			s.onRequest(now) // The request came before the name was known to be a stream's.
 		}
@@ -58,7 +58,7 @@ func (h hooks) OnFetch(now mono.Time, stream ndn.Name, f fw.Fetch) {
 
 func (h hooks) OnData(now mono.Time, _ uint64, d *ndn.Data, origin ndn.Origin) {
 	stream, reading := d.Name.Split()
-	if wellknown.IsAlarm(stream) {
+	if alarm.InStream(stream) {
 		return
 	}
 	s, _ := h.adopt(now, stream)

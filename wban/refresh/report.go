@@ -7,7 +7,7 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
 // tally is what has become of a stream since it was taken on.
@@ -57,7 +57,7 @@ func (n *Node) Promise(now mono.Time, stream ndn.Name) *Promise {
 		return new(s.report(now))
 	}
 	_, st, needed := n.needs.Longest(stream)
-	if !needed || wellknown.IsAlarm(stream) {
+	if !needed || alarm.InStream(stream) {
 		return nil
 	}
 	p := Promise{Stream: stream, Method: string(st.need.Method), Need: st.need.String(), Problem: "no reading of it has come to this node"}

@@ -31,11 +31,15 @@ const (
 const (
 	timeUnit    = 100 * time.Microsecond
 	maxPitToken = 32
+	// urgencyMark is written before the Deadline, once for each level of urgency. It is a leading zero
+	// digit of that number, so a node that knows nothing of urgency reads the same Deadline. Such a node
+	// would drop a message with a new flag, and the byte of link flags is full.
+	urgencyMark = 0x80
 )
 
 // appendLinkFields appends nothing if there are none.
 func appendLinkFields(dst []byte, h *ndn.Header) []byte {
-	flags := flag(h.HasTrail, hasTrail) | flag(h.Deadline > 0, hasDeadline) | flag(h.Recheck, hasRecheck) |
+	flags := flag(h.HasTrail, hasTrail) | flag(h.Deadline > 0 || h.Urgency != ndn.NotUrgent, hasDeadline) | flag(h.Recheck, hasRecheck) |
 		flag(h.Collect, hasCollect) | flag(h.Nack != 0, hasNack) | flag(h.NoCache, hasNoCache) |
 		flag(h.CongestionMark != 0, hasCongestionMark) | flag(len(h.PitToken) > 0, hasPitToken)
 	if flags == 0 {
@@ -44,7 +48,10 @@ func appendLinkFields(dst []byte, h *ndn.Header) []byte {
 	if dst = append(dst, flags); h.HasTrail {
 		dst = appendTrail(dst, &h.Trail)
 	}
-	if h.Deadline > 0 {
+	if flags&hasDeadline != 0 {
+		for range h.Urgency {
+			dst = append(dst, urgencyMark)
+		}
 		dst = appendRoundedDown(dst, h.Deadline)
 	}
 	if h.Nack != 0 {
@@ -66,6 +73,10 @@ func (d *decoder) linkFields(h *ndn.Header) {
 		d.trail(&h.Trail)
 	}
 	if flags&hasDeadline != 0 {
+		for len(d.in) > 0 && d.in[0] == urgencyMark {
+			d.take(1)
+			h.Urgency = min(h.Urgency+1, ndn.UrgentAlarm)
+		}
 		h.Deadline = d.roundedDown()
 	}
 	if flags&hasNack != 0 {

@@ -35,11 +35,14 @@ func newNonce() (n ndn.Nonce) {
 	return n
 }
 
-// produce answers every Interest, until the link is closed.
-func produce(l link, size int) {
+// produce answers every Interest, until the link is closed. Urgent Data has the class of an alarm.
+func produce(l link, size int, urgent bool) {
 	var in parser
 	var wire, out []byte
 	data := ndn.Data{Content: make([]byte, size), MetaInfo: ndn.MetaInfo{Freshness: time.Minute}}
+	if urgent {
+		data.Class = ndn.Emergency
+	}
 	for frames, err := l.receive(); err == nil; frames, err = l.receive() {
 		out = out[:0]
 		for _, frame := range frames {

@@ -113,7 +113,7 @@ func (r *rig) pair(offload, urgent bool) (*consumer, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.running.Go(func() { produce(up, r.Size) })
+	r.running.Go(func() { produce(up, r.Size, urgent) })
 	down, err := r.connect(nil, offload, urgent)
 	if err != nil {
 		return nil, err

@@ -6,7 +6,6 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
@@ -14,7 +13,7 @@ import (
 )
 
 const (
-	verbOffer = wellknown.VerbAlarms
+	verbOffer = rpc.VerbAlarms
 	// offerEvery is how often an offer is repeated until its receiver has caught up.
 	offerEvery = 400 * time.Millisecond
 	// soonest spaces the offers that a sign of life brings forward.
@@ -138,7 +137,7 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 		}
 	}
 	for _, hop := range hops {
-		rpc.Call(now, t.Port, rpc.Via{Node: n.Name, Face: hop.Face}, verbOffer, o, offerLifetime, func(now mono.Time, receipt *offer) {
+		rpc.Call(now, t.Port, rpc.Via{Node: n.Name, Face: hop.Face, Urgency: ndn.UrgentAlarm}, verbOffer, o, offerLifetime, func(now mono.Time, receipt *offer) {
 			if receipt == nil {
 				return
 			}
@@ -179,7 +178,7 @@ func (t *Table) answer(now mono.Time, r *rpc.Request, o *offer) {
 // pull fetches an alarm the way that its offer came, which works even before there
 // is a route back.
 func (t *Table) pull(now mono.Time, full ndn.Name, r *rpc.Request, o *offer, it item) {
-	t.Port.Fetch(now, full, rpc.Via{Node: r.From, Face: r.Face}, pullLifetime, func(now mono.Time, got rpc.Outcome) {
+	t.Port.Fetch(now, full, rpc.Via{Node: r.From, Face: r.Face, Urgency: ndn.UrgentAlarm}, pullLifetime, func(now mono.Time, got rpc.Outcome) {
 		if got.Data == nil || t.DiskFails() {
 			return // the offer will come again
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
@@ -149,7 +150,7 @@ func (h *Handover) onCall(now mono.Time, r *rpc.Request, names [][]byte) {
 			continue
 		}
 		fetches.Add()
-		h.port.Fetch(now, name, rpc.Via{Node: r.From}, fetchLifetime, func(now mono.Time, o rpc.Outcome) {
+		h.port.Fetch(now, name, rpc.Via{Node: r.From, Urgency: alarm.Urgency(name)}, fetchLifetime, func(now mono.Time, o rpc.Outcome) {
 			if o.Data != nil {
 				taken++
 			}

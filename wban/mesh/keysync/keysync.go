@@ -16,13 +16,12 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 const (
-	verb     = wellknown.VerbKeys
+	verb     = "keys"
 	lifetime = 2 * time.Second
 	// The pause between two tries doubles between these, for as long as neither ledger changes.
 	shortestPause, longestPause = time.Second, 5 * time.Minute
@@ -188,6 +187,7 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 	if via.Node == nil {
 		via.Node = n.Peer().Holder
 	}
+	via.Urgency = ndn.UrgentControl
 	rpc.Call(now, s.port, via, verb, l, lifetime, func(now mono.Time, m *missing) {
 		more, rest := m != nil && s.take(now, n, l, m), now.Sub(began)*time.Duration(len(s.neighbours)-1)
 		if m == nil || len(m.Statements) == 0 {

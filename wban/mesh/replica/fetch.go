@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -91,7 +92,9 @@ func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
 
 func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading.Position, history bool) {
 	p.inFlight++
-	c.Port.Fetch(now, at.In(stream), c.via(p, stream), fetchLifetime, func(now mono.Time, o rpc.Outcome) {
+	via := c.via(p, stream)
+	via.Urgency = alarm.Urgency(stream)
+	c.Port.Fetch(now, at.In(stream), via, fetchLifetime, func(now mono.Time, o rpc.Outcome) {
 		p.inFlight--
 		c.due = now
 		if o.Data != nil { // It may have come from this node's own store, and so not be recorded yet.

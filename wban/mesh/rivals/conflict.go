@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 )
 
@@ -13,7 +13,7 @@ import (
 func (w *Watch) setConflict(stream ndn.Name, d *doubt, live []routing.Claim) {
 	// Sensors with different signals may share a prefix, and so a stream of alarms. Custody tells
 	// alarms apart by their digests, so nothing is mixed up there.
-	if wellknown.IsAlarm(stream) {
+	if alarm.InStream(stream) {
 		return
 	}
 	var nodes []ndn.Name

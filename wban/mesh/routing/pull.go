@@ -5,7 +5,6 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
@@ -16,6 +15,12 @@ const (
 	mostSlowness = 3
 	// mediumPage keeps an answer to a few radio frames, so that it comes in time on a busy channel.
 	mediumPage = 800
+)
+
+// The verbs of the calls that pull a neighbour's routes, and ask a node to renew its own.
+const (
+	verbRoutes = "routes"
+	verbRenew  = "renew"
 )
 
 type pull struct {
@@ -70,7 +75,7 @@ func (r *Router) onPull(now mono.Time, request *rpc.Request, p pull) {
 func (r *Router) fetch(now mono.Time, n *neighbour, own bool, cursor *uint64, done func(mono.Time, *delta)) {
 	asked := pull{n.last.Incarnation, *cursor, own, n.medium != nil && n.medium.radio}
 	asker := r.Name // The answer leaves out this name's parts, so it will not do once the node has taken an alias.
-	rpc.Call(now, r.Port, rpc.Via{Node: n.last.Name, Face: n.face}, wellknown.VerbRoutes, asked, pullLifetime<<n.slowness, func(now mono.Time, d *delta) {
+	rpc.Call(now, r.Port, rpc.Via{Node: n.last.Name, Face: n.face, Urgency: ndn.UrgentControl}, verbRoutes, asked, pullLifetime<<n.slowness, func(now mono.Time, d *delta) {
 		if d == nil && n.medium == nil && n.heard {
 			n.slowness = min(n.slowness+1, mostSlowness)
 		}
@@ -174,7 +179,7 @@ func (r *Router) askRenewal(now mono.Time, n *Node, face uint64) {
 			n.patience = soonestRenewal
 		}
 		n.renewAt = now.Add(n.patience + 2*r.Slack(n.Name, face))
-		rpc.Call(now, r.Port, rpc.Via{Node: n.Name, Face: face}, wellknown.VerbRenew, renewal{n.Incarnation, n.feasible.seq + 1}, pullLifetime, func(mono.Time, *bool) {})
+		rpc.Call(now, r.Port, rpc.Via{Node: n.Name, Face: face, Urgency: ndn.UrgentControl}, verbRenew, renewal{n.Incarnation, n.feasible.seq + 1}, pullLifetime, func(mono.Time, *bool) {})
 	}
 	r.renewAt = min(r.renewAt, n.renewAt)
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/mesh/changelog"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
@@ -137,8 +136,8 @@ func New(now mono.Time, config Config) *Router {
 	r.reincarnate(now, config.Incarnation)
 	r.SetInfo(now, config.Info)
 	config.Port.AttachRouter(r)
-	rpc.Handle(config.Port, wellknown.VerbRoutes, r.onPull)
-	rpc.Handle(config.Port, wellknown.VerbRenew, r.onRenewal)
+	rpc.Handle(config.Port, verbRoutes, r.onPull)
+	rpc.Handle(config.Port, verbRenew, r.onRenewal)
 	return r
 }
 

@@ -142,6 +142,8 @@ func (p *Port) finish(now mono.Time, name ndn.Name, o Outcome) {
 type Via struct {
 	Node ndn.Name
 	Face uint64
+	// Urgency lets the Interest and its answer overtake other traffic on the way.
+	Urgency ndn.Urgency
 }
 
 // Region is the name by which a forwarding hint reaches a node. It has a suffix so
@@ -171,7 +173,7 @@ func (p *Port) express(now mono.Time, i ndn.Interest, via Via, collect bool, don
 	}
 	p.byName[string(i.Name)], p.waiters = append(p.byName[string(i.Name)], w), append(p.waiters, w)
 	p.nextExpiry = min(p.nextExpiry, w.expiry)
-	p.inject(now, ndn.Header{NextHopFace: via.Face, Collect: collect}, i.Append(nil))
+	p.inject(now, ndn.Header{NextHopFace: via.Face, Collect: collect, Urgency: via.Urgency}, i.Append(nil))
 }
 
 // inject gives the forwarder a packet. One that is too large is lost.

@@ -5,10 +5,12 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 )
+
+// VerbAlarms is the call that offers alarms, and the only one that is signed from end to end.
+const VerbAlarms = "alarms"
 
 // A link vouches for a neighbour. Offers of alarms and their receipts cross several, so with
 // keys they are signed from end to end: an offer for its two ends, and a receipt for its offer.
@@ -27,7 +29,7 @@ type sealing struct {
 }
 
 func (p *Port) sealing(verb string, purpose trust.Purpose, context ...[]byte) sealing {
-	if p.guard == nil || verb != wellknown.VerbAlarms {
+	if p.guard == nil || verb != VerbAlarms {
 		return sealing{}
 	}
 	return sealing{p.guard, purpose, journal.Encode(context)}
