@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 	"github.com/soma-ndn/soma/tools/internal/lab/refreshstudy"
-	"github.com/soma-ndn/soma/tools/internal/lab/study"
 )
 
 func simRefreshCommand() *cobra.Command {
@@ -25,7 +25,7 @@ score over several signals. Every method gets the same requests and bodies. It t
 			if options.Quick && !cmd.Flags().Changed("seeds") {
 				options.Seeds = quickSeeds
 			}
-			if err := study.CheckSeeds(options.FirstSeed, options.Seeds); err != nil {
+			if err := experiment.CheckSeeds(options.FirstSeed, options.Seeds); err != nil {
 				return badInput(err)
 			}
 			result, err := refreshstudy.Run(cmd.Context(), options, showRuns(cmd.ErrOrStderr()))
@@ -42,7 +42,7 @@ score over several signals. Every method gets the same requests and bodies. It t
 }
 
 func printRefreshStudy(w io.Writer, result *refreshstudy.Result) {
-	within := func(i study.Interval, decimals int) string {
+	within := func(i experiment.Interval, decimals int) string {
 		return fmt.Sprintf("%.*f ±%.*f", decimals, i.Mean, decimals, i.Margin)
 	}
 	fmt.Fprintln(w, "WORKLOAD\tMETHOD\tSAMPLES/H\tFRAMES/H\tSEND µW\tAGE S\tEXPIRED %\tOFF %\tHITS %\tWAIT MS\tASLEEP: MW\tEXPIRED %\tWAIT MS")

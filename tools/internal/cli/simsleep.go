@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/tools/internal/lab/dutystudy"
+	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
 func simSleepCommand() *cobra.Command {
@@ -29,20 +30,16 @@ energy over what a backbone of 45 would spend on listening alone. Each field tak
 			if options.Sleep < radio.MinSleep || options.Sleep > radio.MaxSleep {
 				return badInput(fmt.Errorf("bad --sleep %v: use %v to %v", options.Sleep, radio.MinSleep, radio.MaxSleep))
 			}
-			var result struct {
-				Runs []dutystudy.Run `json:"runs"`
-			}
-			show := showRuns(cmd.ErrOrStderr())
+			var fields []uint64
 			for i := range seeds {
-				show(i, seeds)
-				run, err := dutystudy.Play(cmd.Context(), options, first+uint64(i))
-				if err != nil {
-					return err
-				}
-				result.Runs = append(result.Runs, run)
+				fields = append(fields, first+uint64(i))
 			}
-			show(seeds, seeds)
-			return printResult(cmd, result, func(w io.Writer) { printSleep(w, result.Runs) })
+			play := func(seed uint64) (dutystudy.Run, error) { return dutystudy.Play(cmd.Context(), options, seed) }
+			runs, err := experiment.RunAll(cmd.Context(), fields, play, showRuns(cmd.ErrOrStderr()))
+			if err != nil {
+				return err
+			}
+			return printResult(cmd, map[string][]dutystudy.Run{"runs": runs}, func(w io.Writer) { printSleep(w, runs) })
 		}),
 	})
 	cmd.Flags().IntVar(&seeds, "seeds", 3, "play `N` fields")

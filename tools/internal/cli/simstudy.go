@@ -35,7 +35,7 @@ never collide. The whole study takes some minutes, on all cores.`,
 			if err := prepareFolder(out); err != nil {
 				return badInput(err)
 			}
-			result, err := study.Run(options, showRuns(cmd.ErrOrStderr()))
+			result, err := study.Run(cmd.Context(), options, showRuns(cmd.ErrOrStderr()))
 			if err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@
 package dutystudy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -15,12 +16,11 @@ import (
 )
 
 const (
-	// The paper's radio draws these, in watts, and nothing while it sleeps.
+	// sendingPower and listeningPower are what the paper's radio draws, in watts. It draws nothing while it sleeps.
 	sendingPower, listeningPower = 0.0312, 0.0222
-	// alarmAllowance is the part of an alarm's bound that is not sleep: three trips along its path, with retries.
+	// alarmAllowance is the part of an alarm's bound that is not spent waiting for sleepers: three trips along its path, with retries.
 	alarmAllowance = time.Second
-	// missedPolls is how many polls the bound allows an alarm to miss, through loss and collisions.
-	missedPolls = 2
+	missedPolls    = 2
 )
 
 // Options size the experiment.
@@ -29,26 +29,26 @@ type Options struct {
 	Sleep, Duration time.Duration
 }
 
-// Paper is the paper's size, with a poll every second.
+// Paper returns the size of the paper's experiment, with a poll every second.
 func Paper() Options { return Options{paperNodes, time.Second, 1000 * time.Second} }
 
-// Run is what came of one field. Energies are a node's mean, the sink apart.
+// Run is the result of one field. Its energies leave out the sink, and Energy is the mean of the other nodes.
 type Run struct {
 	Seed uint64 `json:"seed"`
 	// Hops counts the links from the sink to the farthest node.
 	Hops    int     `json:"hops"`
 	StartUp float64 `json:"start_up_s"`
 	Energy  float64 `json:"energy_j"`
-	// MostEnergy is that of the node which spent most.
+	// MostEnergy is the energy of the node that spent most.
 	MostEnergy float64 `json:"most_energy_j"`
-	// Ratio is Energy over the least that a backbone can cost: its listening alone, with the other nodes free.
+	// Ratio divides Energy by the least that a backbone could cost, which is its listening alone, with the other nodes free.
 	Ratio float64 `json:"ratio"`
-	// Delivery is the share of updates that reached the sink, and MeanAge that of the newest there.
+	// Delivery is the share of updates that reached the sink. MeanAge is the mean age of the newest update there.
 	Delivery float64 `json:"delivery"`
 	MeanAge  float64 `json:"mean_age_s"`
 
 	Alarms int `json:"alarms"`
-	// InBound counts the alarms that were delivered within their bound, and InLossless those that needed no allowance for missed polls.
+	// InBound counts the alarms that were delivered within their bound. InLossless counts the alarms that needed no allowance for missed polls.
 	InBound    int     `json:"alarms_in_bound"`
 	InLossless int     `json:"alarms_in_lossless_bound"`
 	MeanDelay  float64 `json:"mean_alarm_delay_s"`
@@ -63,10 +63,7 @@ func Play(ctx context.Context, o Options, seed uint64) (Run, error) {
 		return Run{}, err
 	}
 	record, err := sim.Run(ctx, s, func(time.Duration) {})
-	if err == nil {
-		err = ctx.Err()
-	}
-	if err != nil {
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return Run{}, fmt.Errorf("seed %d: %w", seed, err)
 	}
 	r := Run{Seed: seed, Hops: slices.Max(f.levels), StartUp: record.StartUp.Seconds()}
@@ -80,36 +77,42 @@ func (r *Run) measureEnergy(record *report.Record) {
 	nodes := record.Radios[sink+1:]
 	for _, radio := range nodes {
 		spent := sendingPower*radio.Sending.Seconds() + listeningPower*radio.Listening.Seconds()
-		r.Energy, r.MostEnergy = r.Energy+spent/float64(len(nodes)), max(r.MostEnergy, spent)
+		r.Energy += spent / float64(len(nodes))
+		r.MostEnergy = max(r.MostEnergy, spent)
 	}
 	r.Ratio = r.Energy / (backboneShare * listeningPower * record.Played.Seconds())
 }
 
-// measureUpdates knows a new reading by its age, which is less than the last one's has become.
+// measureUpdates works from the sink's requests. It knows that an update has arrived when an answer
+// is younger than the previous answer would have become by then.
 func (r *Run) measureUpdates(record *report.Record, f *field) {
-	var arrived, sent, answered float64
+	var arrived, sent, answered, ages float64
 	for _, s := range f.sources {
-		var first, last *report.Request
-		for i := range record.Requests {
-			q := &record.Requests[i]
-			if !q.Answered || q.Stream.String() != "/"+nameOf(s.place)+"/temp" {
-				continue
-			}
-			if r.MeanAge, answered = r.MeanAge+q.Age.Seconds(), answered+1; first == nil {
-				first = q
-			} else if q.Age < last.Age+(q.At-last.At)-s.period/4 {
+		answers := slices.DeleteFunc(slices.Clone(record.Requests), func(q report.Request) bool {
+			return !q.Answered || q.Stream.String() != "/"+nameOf(s.place)+"/temp"
+		})
+		if len(answers) == 0 {
+			sent += float64(record.Played / s.period)
+			continue
+		}
+		for i, q := range answers {
+			ages += q.Age.Seconds()
+			if i > 0 && born(q) > born(answers[i-1])+s.period/4 {
 				arrived++
 			}
-			last = q
 		}
-		if first == nil {
-			sent += float64(record.Played / s.period)
-		} else { // one that is less than a period old may be on its way
-			born := first.At - first.Age
-			sent += float64(max((last.At-last.Age-born+s.period/2)/s.period, (last.At-born)/s.period-1))
-		}
+		answered += float64(len(answers))
+		// An update that is less than a period old may still be on its way, and counts only if it has arrived.
+		first, last := answers[0], answers[len(answers)-1]
+		sent += float64(max((born(last)-born(first)+s.period/2)/s.period, (last.At-born(first))/s.period-1))
 	}
-	r.Delivery, r.MeanAge = arrived/max(sent, 1), r.MeanAge/max(answered, 1)
+	r.Delivery = arrived / max(sent, 1)
+	r.MeanAge = ages / max(answered, 1)
+}
+
+// born is when the reading that answered a request was taken.
+func born(q report.Request) time.Duration {
+	return q.At - q.Age
 }
 
 // measureAlarms leaves out the alarms of the start-up, and any whose bound outlasts the run.
@@ -124,7 +127,8 @@ func (r *Run) measureAlarms(record *report.Record, o Options, f *field) {
 		if a.Delivered {
 			delay = a.DeliveredAt - a.RaisedAt
 		}
-		if r.Alarms++; delay <= bound {
+		r.Alarms++
+		if delay <= bound {
 			r.InBound++
 		}
 		if delay <= lossless {

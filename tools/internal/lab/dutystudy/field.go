@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// The paper's setting. A smaller field keeps its density and its shares.
+// These are the paper's setting. A smaller field has the same density, and the same shares of sources and backbone.
 const (
 	paperNodes, paperSide, radioRange = 100, 1500.0, 250.0 // metres
 	frameLoss                         = 0.05
@@ -19,7 +19,7 @@ const (
 	shortestPeriod, longestPeriod = 5 * time.Second, 15 * time.Second
 )
 
-// sink is the first place in a field.
+// sink is the index of the sink among a field's places.
 const sink = 0
 
 // field is a connected network, with its sink in the middle.
@@ -31,7 +31,7 @@ type field struct {
 	sources []source
 }
 
-// source sends an update every period. It raises an alarm at alarmAt, and clears that as long after.
+// source sends an update every period. It raises an alarm at alarmAt, and clears the alarm at twice that time.
 type source struct {
 	place           int
 	period, alarmAt time.Duration
@@ -45,7 +45,7 @@ func newField(o Options, seed uint64) *field {
 		for range o.Nodes {
 			f.places = append(f.places, [2]float64{math.Round(side * random.Float64()), math.Round(side * random.Float64())})
 		}
-		f.survey()
+		f.findLevels()
 	}
 	between := func(low, high time.Duration) time.Duration {
 		return (low + time.Duration(random.Int64N(int64(high-low)))).Truncate(time.Millisecond)
@@ -61,14 +61,15 @@ func newField(o Options, seed uint64) *field {
 	return f
 }
 
-// survey finds the levels, which are -1 for places that have no way to the sink.
-func (f *field) survey() {
+// findLevels counts each place's hops from the sink. A place with no way to the sink gets -1.
+func (f *field) findLevels() {
 	f.levels = slices.Repeat([]int{-1}, len(f.places))
 	f.levels[sink] = 0
 	for queue := []int{sink}; len(queue) > 0; queue = queue[1:] {
 		for next, q := range f.places {
 			if p := f.places[queue[0]]; f.levels[next] < 0 && math.Hypot(p[0]-q[0], p[1]-q[1]) <= radioRange {
-				f.levels[next], queue = f.levels[queue[0]]+1, append(queue, next)
+				f.levels[next] = f.levels[queue[0]] + 1
+				queue = append(queue, next)
 			}
 		}
 	}
@@ -89,7 +90,8 @@ func (f *field) scenario(o Options) string {
 		if place == sink {
 			role = "gateway"
 		}
-		if line("  %s:\n    role: %s\n    position: [%v, %v]", nameOf(place), role, p[0], p[1]); place != sink {
+		line("  %s:\n    role: %s\n    position: [%v, %v]", nameOf(place), role, p[0], p[1])
+		if place != sink {
 			line("    sleep: %v", o.Sleep)
 		}
 		if at := slices.IndexFunc(f.sources, func(s source) bool { return s.place == place }); at >= 0 {

@@ -48,19 +48,22 @@ type answer struct {
 	score     float64
 }
 
-// gather joins the requests of one moment. A score is as old as its oldest term, and as late as its last.
-func (m *method) gather(w *workload, parts []report.Request) (a answer) {
+// gather joins the requests of one moment. A score arrives when its last term does, and is as old as its oldest term is then.
+func (m *method) gather(w *workload, parts []report.Request) answer {
+	a := answer{complete: true}
 	var values []float64
 	for _, r := range parts {
 		if !r.Answered {
 			return answer{}
 		}
-		a.wait, values = max(a.wait, r.Wait), append(values, r.Estimate)
+		a.wait = max(a.wait, r.Wait)
+		values = append(values, r.Estimate)
 	}
 	for _, r := range parts {
 		a.age = max(a.age, r.Age+a.wait-r.Wait)
 	}
-	if a.complete, a.score = true, values[0]; !m.derives {
+	a.score = values[0]
+	if !m.derives {
 		a.score = w.score(values)
 	}
 	return a
@@ -82,7 +85,9 @@ func (t *tally) add(w *workload, a answer, actual float64) {
 		t.off++
 	}
 	if a.complete {
-		t.answered, t.age, t.wait = t.answered+1, t.age+a.age, t.wait+a.wait
+		t.answered++
+		t.age += a.age
+		t.wait += a.wait
 		if a.wait == 0 {
 			t.hits++
 		}

@@ -55,7 +55,7 @@ func stream(wearer int, t term) string { return "/" + node(wearer) + "/" + t.sig
 
 func derived(wearer int) string { return "/" + hub + "/" + node(wearer) }
 
-// asked lists the streams that the user asks for, to learn of a wearer.
+// asked lists the streams that the user asks for, in order to learn a wearer's score.
 func (m *method) asked(w *workload, wearer int) (streams []ndn.Name) {
 	if m.derives {
 		return []ndn.Name{ndn.MustName(derived(wearer))}
@@ -109,13 +109,14 @@ func (m *method) sensor(w *workload, seed uint64, wearer int) string {
 	return fmt.Sprintf("{source: %q, signal: [%s], period: %v%s}", w.body(seed, wearer), strings.Join(signals, ", "), w.period, style)
 }
 
-// settings are the hub's.
+// settings returns the hub's needs or derived streams, as more keys of its mapping.
 func (m *method) settings(w *workload) string {
 	var needs, rules []string
 	for wearer := range w.wearers {
 		rule := fmt.Sprintf("%s=%v", derived(wearer), w.base)
 		for _, t := range w.terms {
-			if rule += fmt.Sprintf(" + (%v) * %s", t.weight, stream(wearer, t)); m.need != nil {
+			rule += fmt.Sprintf(" + (%v) * %s", t.weight, stream(wearer, t))
+			if m.need != nil {
 				needs = append(needs, strconv.Quote(stream(wearer, t)+"="+m.need(w, t)))
 			}
 		}
@@ -127,7 +128,7 @@ func (m *method) settings(w *workload) string {
 	case m.need != nil:
 		return ", need: [" + strings.Join(needs, ", ") + "]"
 	case m.expires:
-		// A hub with any need spares its sensors the news of each on-demand reading. The baselines get that too.
+		// A hub with any need asks its sensors not to announce each on-demand reading. An unused need gives the baselines that saving too.
 		return `, need: "/unused=no older than 1m"`
 	}
 	return ""

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// workload is some wearers, each with a sensor node on the hub's radio, and a user at the hub who asks after them.
+// workload describes some wearers, each with a sensor node on the hub's radio, and a user at the hub who asks about them.
 type workload struct {
 	name, summary string
 	wearers       int
@@ -34,29 +34,34 @@ type term struct {
 	weight, tolerance float64
 }
 
-func workloads() []workload {
+// workloads returns the three workloads. Quick ones are a fifth as long.
+func workloads(quick bool) []workload {
+	minute := time.Minute
+	if quick {
+		minute /= 5
+	}
 	return []workload{{
 		name: "rare", summary: "2 temperatures, each asked for every 3 min; no older than 7 min, or within 0.25 °C",
 		wearers: 2, terms: []term{{"temp", "°C", 1, 0.25}}, period: 10 * time.Second,
 		limit: 7 * time.Minute, tolerance: 0.25,
-		every: 3 * time.Minute, warmUp: time.Hour, length: 4 * time.Hour,
+		every: 3 * time.Minute, warmUp: 60 * minute, length: 240 * minute,
 	}, {
 		name: "busy", summary: "3 heart rates, watched in turn for 5 min at a request a second; no older than 10 s, or within 5 bpm",
 		wearers: 3, terms: []term{{"hr", "bpm", 1, 5}}, period: time.Second,
 		limit: 10 * time.Second, tolerance: 5,
-		every: time.Minute, watched: time.Second, turn: 5 * time.Minute, warmUp: 5 * time.Minute, length: 15 * time.Minute,
+		every: time.Minute, watched: time.Second, turn: 5 * minute, warmUp: 5 * minute, length: 15 * minute,
 	}, {
 		// The score has a point for each 10 bpm above 60, 2 points of SpO2 below 100, and 0.5 °C above 36.
 		name: "score", summary: "a score over heart rate, SpO2 and temperature, asked for every 5 s; no older than 30 s, or within 1 point",
 		wearers: 1, terms: []term{{"hr", "bpm", 0.1, 7}, {"spo2", "%", -0.5, 1}, {"temp", "°C", 2, 0.25}}, base: -6 + 50 - 72, period: time.Second,
 		limit: 30 * time.Second, tolerance: 1,
-		every: 5 * time.Second, warmUp: 5 * time.Minute, length: 20 * time.Minute,
+		every: 5 * time.Second, warmUp: 5 * minute, length: 20 * minute,
 	}}
 }
 
 func (w *workload) end() time.Duration { return w.warmUp + w.length }
 
-// requests returns when a wearer is asked after.
+// requests returns the times at which the user asks about a wearer.
 func (w *workload) requests(seed uint64, wearer int) []time.Duration {
 	random := rand.New(rand.NewPCG(seed, uint64(wearer)))
 	times := poisson(random, w.every, w.end())
@@ -68,15 +73,16 @@ func (w *workload) requests(seed uint64, wearer int) []time.Duration {
 	return slices.Sorted(slices.Values(append(slices.DeleteFunc(times, isWatched), watching...)))
 }
 
-func poisson(random *rand.Rand, gap, end time.Duration) (times []time.Duration) {
-	for at := time.Duration(0); ; times = append(times, at) {
-		if at += time.Duration(random.ExpFloat64() * float64(gap)); at >= end {
-			return times
-		}
+// poisson returns the times before end of a Poisson process with the given mean gap.
+func poisson(random *rand.Rand, meanGap, end time.Duration) (times []time.Duration) {
+	gap := func() time.Duration { return time.Duration(random.ExpFloat64() * float64(meanGap)) }
+	for at := gap(); at < end; at += gap() {
+		times = append(times, at)
 	}
+	return times
 }
 
-// body is a wearer's source.
+// body returns the URI of a wearer's synthetic body.
 func (w *workload) body(seed uint64, wearer int) string {
 	return fmt.Sprintf("synth://body?seed=%d", seed*uint64(w.wearers)+uint64(wearer))
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/report/layout"
 )
 
 const (
@@ -99,13 +101,7 @@ func (c *chart) addTicks() {
 		unit, name = time.Minute, "min"
 	}
 	length := float64(c.duration) / float64(unit)
-	decade := math.Pow(10, math.Floor(math.Log10(length/mostSteps)))
-	step := 10 * decade
-	for _, factor := range []float64{5, 2, 1} {
-		if factor*decade*mostSteps >= length {
-			step = factor * decade
-		}
-	}
+	step := layout.RoundStep(length, mostSteps)
 	for i := 0.0; i*step <= length*(1+slack); i++ {
 		at := time.Duration(i * step * float64(unit))
 		c.Ticks = append(c.Ticks, tick{c.percent(at), short(i*step) + " " + name})

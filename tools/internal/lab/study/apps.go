@@ -10,88 +10,89 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// patience is how long a user waits for a fresh reading, before a stale one will do.
-const patience = 2 * time.Second
+// freshDeadline is how long a user waits for a fresh reading, before a stale one will do.
+const freshDeadline = 2 * time.Second
 
 // source is the application that takes a stream's readings, each when it is asked.
 type source struct {
 	fw.Face
-	world   *world
-	number  int32
+	stream
+	node    *node
 	name    ndn.Name
 	version uint64
 	busy    bool
-	// The latest Interest, by which the forwarder times the reading.
+	// nonce and askedAt belong to the latest Interest. The forwarder needs them to time the reading.
 	nonce   ndn.Nonce
 	askedAt mono.Time
 }
 
-func (w *world) addSource(number int) {
-	at := w.streams[number].sensor
-	s := &source{Face: fw.Face{Local: true, Application: true}, world: w, number: int32(number)}
-	s.name = append(sensorPrefix(at), ndn.MustName("/"+strconv.Itoa(number))...)
-	w.attach(w.nodes[at], &s.Face, s)
-	w.check(w.nodes[at].AddNextHop(w.now, s.name, fw.NextHop{Face: s.ID}))
-	w.sources = append(w.sources, s)
+func newSource(n *node, described stream, number int) *source {
+	name := sensorPrefix(described.sensor).Append(ndn.Generic(strconv.Itoa(number)))
+	s := &source{Face: fw.Face{Local: true, Application: true}, stream: described, node: n, name: name}
+	n.attach(&s.Face, s)
+	n.sim.check(n.AddNextHop(n.sim.Now(), name, fw.NextHop{Face: s.ID}))
+	return s
 }
 
-// Send implements fw.Output. A request that comes while a reading is being taken shares it.
+// Send implements fw.Output. A request that comes while a reading is being taken shares that reading.
 func (s *source) Send(now mono.Time, _ ndn.Kind, wire []byte, _ *ndn.Header) {
 	var i ndn.Interest
-	s.world.check(i.Parse(wire))
-	if s.nonce, s.askedAt = i.Nonce, now; !s.busy {
+	s.node.sim.check(i.Parse(wire))
+	s.nonce, s.askedAt = i.Nonce, now
+	if !s.busy {
 		s.busy = true
-		s.world.sensing.Set(s.number, now.Add(s.world.streams[s.number].sensing))
+		s.node.sim.After(s.sensing, s.publish)
 	}
 }
 
 func (s *source) publish() {
-	w, st := s.world, s.world.streams[s.number]
 	s.busy = false
 	s.version++
-	w.tally.readings++
+	s.node.sim.tally.readings++
 	data := ndn.Data{
 		Name:     s.name.Append(ndn.Numbered(ndn.TypeVersion, s.version)),
-		MetaInfo: ndn.MetaInfo{Freshness: st.period, Period: st.period, SensingDelay: st.sensing},
+		MetaInfo: ndn.MetaInfo{Freshness: s.period, Period: s.period, SensingDelay: s.sensing},
 	}
-	w.wire = data.Append(w.wire[:0])
-	header := ndn.Header{HasTrail: true, Trail: ndn.Trail{Answers: s.nonce, Held: w.now.Sub(s.askedAt)}}
-	w.deliver(w.nodes[st.sensor], &s.Face, &header, w.wire)
+	trail := ndn.Trail{Answers: s.nonce, Held: s.node.sim.Now().Sub(s.askedAt)}
+	s.node.receive(&s.Face, &ndn.Header{HasTrail: true, Trail: trail}, data.Append(nil))
 }
 
 // user is an application with one request at a time.
 type user struct {
 	fw.Face
-	world   *world
 	node    *node
 	askedAt mono.Time
 }
 
-// ask has a user at a node ask for a stream's newest reading.
-func (w *world) ask(at, stream int) {
-	n := w.nodes[at]
-	if len(n.idle) == 0 {
-		u := &user{Face: fw.Face{Local: true, Application: true}, world: w, node: n}
-		w.attach(n, &u.Face, u)
-		n.idle = append(n.idle, u)
-	}
-	u := n.idle[len(n.idle)-1]
-	n.idle, u.askedAt = n.idle[:len(n.idle)-1], w.now
-	w.asked++
-	w.tally.requests++
-	i := ndn.Interest{Name: w.sources[stream].name, CanBePrefix: true, HasNonce: true}
-	binary.BigEndian.PutUint32(i.Nonce[:], w.asked)
-	w.wire = i.Append(w.wire[:0])
-	w.deliver(n, &u.Face, &ndn.Header{Deadline: patience}, w.wire)
+// ask has a user at the node ask for a stream's newest reading.
+func (n *node) ask(stream ndn.Name) {
+	u := n.idleUser()
+	u.askedAt = n.sim.Now()
+	n.sim.tally.requests++
+	n.sim.lastNonce++
+	i := ndn.Interest{Name: stream, CanBePrefix: true, HasNonce: true}
+	binary.BigEndian.PutUint32(i.Nonce[:], uint32(n.sim.lastNonce))
+	n.receive(&u.Face, &ndn.Header{Deadline: freshDeadline}, i.Append(nil))
 }
 
-// Send implements fw.Output.
+func (n *node) idleUser() *user {
+	if last := len(n.idleUsers) - 1; last >= 0 {
+		u := n.idleUsers[last]
+		n.idleUsers = n.idleUsers[:last]
+		return u
+	}
+	u := &user{Face: fw.Face{Local: true, Application: true}, node: n}
+	n.attach(&u.Face, u)
+	return u
+}
+
+// Send implements fw.Output. It counts the answer to the user's request.
 func (u *user) Send(now mono.Time, kind ndn.Kind, _ []byte, header *ndn.Header) {
-	u.node.idle = append(u.node.idle, u)
+	u.node.idleUsers = append(u.node.idleUsers, u)
 	if kind != ndn.KindData {
 		return
 	}
-	t := &u.world.tally
+	t := &u.node.sim.tally
 	t.answered++
 	t.waited += now.Sub(u.askedAt)
 	if header.Trail.Stored && !header.Trail.Stale {

@@ -3,28 +3,30 @@ package study
 import (
 	"math"
 	"slices"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
-// chart is what a page shows.
+// chart is what one SVG file shows.
 type chart struct {
 	title, xLabel string
 	metric        metric
 	series        []Series
-	// Each series has a point at each of these places, whose labels they share.
+	// places are the x values at which every series has a point, and labels name them.
 	places []float64
 	labels []string
-	// categories is set if there is nothing between one place and the next.
+	// categories is set if the places are names and not numbers, so that no line joins the points.
 	categories  bool
 	legendTitle string
 }
 
 func (c chart) draw(seeds int) string {
 	p, info := newPage(c.title, seeds), c.metric.info()
-	values, differences := make([][]Interval, len(c.series)), make([][]Interval, len(c.series))
+	values, differences := make([][]experiment.Interval, len(c.series)), make([][]experiment.Interval, len(c.series))
 	for n, s := range c.series {
 		for _, point := range s.Points {
 			values[n] = append(values[n], point.Interval)
-			differences[n] = append(differences[n], Interval{-point.Difference.Mean, point.Difference.Margin})
+			differences[n] = append(differences[n], experiment.Interval{Mean: -point.Difference.Mean, Margin: point.Difference.Margin})
 		}
 		p.legend(n, s.Policy)
 	}
@@ -58,18 +60,18 @@ func (c chart) draw(seeds int) string {
 
 // chart shows voi, the paper's policies, and the best of the others.
 func (f *Figure) chart() chart {
-	c := chart{title: f.Title, xLabel: f.plan.label, metric: f.plan.metric, places: f.plan.values, legendTitle: "Policy"}
-	var others []Series
+	var series, others []Series
 	for _, s := range f.Series {
 		if slices.Contains(papersPolicies(), s.Policy) {
-			c.series = append(c.series, s)
+			series = append(series, s)
 		} else {
 			others = append(others, s)
 		}
 	}
 	if best := f.best(others); best != nil {
-		c.series = append(c.series, *best)
+		series = append(series, *best)
 	}
+	c := chart{title: f.Title, xLabel: f.plan.label, metric: f.plan.metric, series: series, places: f.plan.values, legendTitle: "Policy"}
 	for _, v := range c.places {
 		c.labels = append(c.labels, shortest(v))
 	}
@@ -80,16 +82,16 @@ func (f *Figure) chart() chart {
 func (r *Result) tableChart() chart {
 	c := chart{
 		title: "Hit ratio by the policy at each level", xLabel: "Policy at the sink and the cognitive nodes",
-		metric: hitRatio, categories: true, legendTitle: "At the relays",
+		metric: hitRatio, places: []float64{0, 1, 2}, labels: tablePolicies(), categories: true, legendTitle: "At the relays",
 	}
-	for n, policy := range tablePolicies() {
+	for _, policy := range tablePolicies() {
 		s := Series{Policy: policy}
 		for _, row := range r.Table {
 			if row.Relay == policy {
 				s.Points = append(s.Points, Point{Comparison: row.Hits})
 			}
 		}
-		c.series, c.places, c.labels = append(c.series, s), append(c.places, float64(n)), append(c.labels, policy)
+		c.series = append(c.series, s)
 	}
 	return c
 }

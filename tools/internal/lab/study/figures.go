@@ -17,6 +17,7 @@ type plan struct {
 	axis
 }
 
+// at returns the setting for one value on the figure's axis.
 func (p plan) at(x float64) setting {
 	p.set(&p.from, x)
 	return p.from
@@ -31,7 +32,8 @@ func plans(base setting) []plan {
 	skew := axis{"zipf_exponent", "Zipf exponent", []float64{0.4, 0.6, 0.8, 1, 1.2}, func(s *setting, x float64) { s.zipf = x }}
 	failed := axis{"failed_percent", "Nodes failed (%)", []float64{10, 20, 30, 40, 50, 60}, func(s *setting, x float64) { s.failed = int(x) }}
 	oneLevel, damaged := base, base
-	oneLevel.levels, damaged.failed = 1, 30
+	oneLevel.levels = 1
+	damaged.failed = 30
 	return []plan{
 		{"figure-02", "Hit ratio by store size, one level", hitRatio, oneLevel, size},
 		{"figure-03", "Hit ratio by store size, two levels", hitRatio, base, size},

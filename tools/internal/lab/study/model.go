@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// What the paper states.
+// The paper states these values.
 const (
 	radioRange  = 142.0 // mm
 	bitRate     = 25_000
@@ -22,8 +22,9 @@ type setting struct {
 	capacity int     // of each store, in readings
 	perHour  float64 // requests, in the whole network
 	zipf     float64
-	// These are percentages: of relays and cognitive nodes with a store, of the links that the
-	// network could do without, and of the nodes that fail. The sink always has a store, and never fails.
+	// These are percentages. stores is the share of relays and cognitive nodes with a store, links the share kept
+	// of the links that the network could do without, and failed the share of nodes that fail. The sink always
+	// has a store, and never fails.
 	stores, links, failed int
 	// The first warmUp requests are not counted. Nodes fail after them.
 	warmUp, requests int
@@ -33,7 +34,7 @@ func baseSetting() setting {
 	return setting{levels: 2, capacity: 20, perHour: 3000, zipf: 0.8, stores: 100, links: 100, warmUp: 500, requests: 1000}
 }
 
-// Each purpose draws from a generator of its own, so that a setting changes only what it names.
+// Each purpose draws from a generator of its own, so that changing one setting leaves all the other draws alone.
 const (
 	forPlaces = iota
 	forLinks
@@ -55,11 +56,11 @@ type stream struct {
 }
 
 type request struct {
-	gap          time.Duration // since the one before
+	gap          time.Duration // since the request before
 	node, stream int
 }
 
-// instance is all that a run is given beside its policies.
+// instance is the network, streams, requests and failures of one seed and setting. Every policy meets the same instance.
 type instance struct {
 	network
 	seed             uint64
@@ -94,13 +95,13 @@ func newInstance(seed uint64, s setting) *instance {
 	return in
 }
 
-// choose takes a percentage of the items. A larger one takes the same and more.
+// choose takes a percentage of the items at random. With the same seed, a larger percentage takes the same items and more.
 func choose[T any](random *rand.Rand, items []T, percent int) []T {
 	random.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
 	return items[:(len(items)*percent+50)/100]
 }
 
-// drawRequests makes a Poisson process, of which half is at the sink and half at the other nodes given.
+// drawRequests makes a Poisson process. Half of its requests are at the sink, and half are spread over the other nodes given.
 func drawRequests(random *rand.Rand, s setting, others []int) []request {
 	cumulative, total := make([]float64, streamCount), 0.0
 	for rank := range cumulative {
@@ -109,11 +110,13 @@ func drawRequests(random *rand.Rand, s setting, others []int) []request {
 	}
 	requests := make([]request, s.warmUp+s.requests)
 	for i := range requests {
-		r := &requests[i]
-		r.gap = time.Duration(random.ExpFloat64() / s.perHour * float64(time.Hour)).Round(time.Microsecond)
-		r.stream = sort.SearchFloat64s(cumulative, random.Float64()*total)
-		if r.node = sink; random.IntN(2) == 0 {
-			r.node = others[random.IntN(len(others))]
+		requests[i] = request{
+			gap:    time.Duration(random.ExpFloat64() / s.perHour * float64(time.Hour)).Round(time.Microsecond),
+			stream: sort.SearchFloat64s(cumulative, random.Float64()*total),
+			node:   sink,
+		}
+		if random.IntN(2) == 0 {
+			requests[i].node = others[random.IntN(len(others))]
 		}
 	}
 	return requests

@@ -11,7 +11,7 @@ const (
 	gateway role = iota
 	cognitive
 	relay
-	sensor // it forwards for nobody
+	sensor // a sensor forwards for nobody
 )
 
 const (
@@ -39,14 +39,12 @@ func (p point) within(distance float64, q point) bool {
 // and the given percentage of all the others in range.
 func newNetwork(seed uint64, links int) network {
 	size := 40 + 20*int((seed+5)%6)
-	n := network{roles: make([]role, size), neighbours: make([][]int, size)}
+	n := network{roles: slices.Repeat([]role{sensor}, size), neighbours: make([][]int, size)}
 	random := generator(seed, forPlaces)
-	for i := range n.roles {
-		n.roles[i] = sensor
-	}
 	n.roles[sink] = gateway
 	for i, place := range random.Perm(size/2 - 1) {
-		if n.roles[1+place] = relay; i < size/10-1 {
+		n.roles[1+place] = relay
+		if i < size/10-1 {
 			n.roles[1+place] = cognitive
 		}
 	}
@@ -107,7 +105,8 @@ func (n *network) towards(target int, dead []bool) []int {
 	for queue := []int{target}; len(queue) > 0; queue = queue[1:] {
 		for _, other := range n.neighbours[queue[0]] {
 			if next[other] == nowhere && !dead[other] && n.roles[other] != sensor {
-				next[other], queue = queue[0], append(queue, other)
+				next[other] = queue[0]
+				queue = append(queue, other)
 			}
 		}
 	}

@@ -6,6 +6,9 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
+	"github.com/soma-ndn/soma/tools/internal/lab/report/layout"
 )
 
 // Plots are written straight as SVG. A plotting library would load its fonts at the start
@@ -20,10 +23,10 @@ const (
 	lowerStart, bottom    = 336.0, 506.0
 )
 
-// style tells lines apart without colour too.
+// style is how one policy's line is drawn. The dashes and the marker tell lines apart without colour.
 type style struct{ colour, dashes, marker string }
 
-// styleOf gives each of the paper's policies its own, and one more to any other.
+// styleOf gives each of the paper's policies a style of its own. All other policies share the first style.
 func styleOf(policy string) style {
 	return [...]style{
 		{"#000000", "8 3 2 3", "m-4-4l8 8m0-8l-8 8"},
@@ -66,12 +69,7 @@ func ticks(low, high float64) (values []float64) {
 	if high-low < 0.01 {
 		high = low + 1
 	}
-	step := math.Pow(10, math.Floor(math.Log10((high-low)/6)))
-	for _, factor := range [...]float64{2, 2.5, 2} {
-		if (high-low)/step > 6 {
-			step *= factor
-		}
-	}
+	step := layout.RoundStep(high-low, 6)
 	for i := int(math.Floor(low / step)); i <= int(math.Ceil(high/step)); i++ {
 		values = append(values, float64(i)*step)
 	}
@@ -79,7 +77,7 @@ func ticks(low, high float64) (values []float64) {
 }
 
 // yAxis draws an axis and a grid that hold the curves, as far as the limits allow.
-func (p *page) yAxis(label string, limits scale, curves [][]Interval) scale {
+func (p *page) yAxis(label string, limits scale, curves [][]experiment.Interval) scale {
 	low, high := limits.high, limits.low
 	for _, i := range slices.Concat(curves...) {
 		low, high = min(low, i.Mean-i.Margin), max(high, i.Mean+i.Margin)
@@ -94,9 +92,9 @@ func (p *page) yAxis(label string, limits scale, curves [][]Interval) scale {
 	return y
 }
 
-// curve draws means at the given places, and their intervals shifted aside so that each shows.
-// Means that are joined stay in place, or a steep line would seem to be above its equal.
-func (p *page) curve(s style, xs []float64, shift float64, y scale, intervals []Interval, joined bool) {
+// curve draws means at the given places. Their intervals are shifted sideways, so that one policy's do not hide another's.
+// Means that a line joins are not shifted, or a steep line would seem to lie above an equal one.
+func (p *page) curve(s style, xs []float64, shift float64, y scale, intervals []experiment.Interval, joined bool) {
 	var line, bars, markers string
 	for n, i := range intervals {
 		x := xs[n]

@@ -7,6 +7,10 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
 // Result is a whole study.
@@ -41,13 +45,13 @@ type Point struct {
 
 // Comparison is a value, and how voi does against it.
 type Comparison struct {
-	Interval
-	// Difference is voi's value less this one, seed by seed.
-	Difference Interval `json:"difference"`
-	Verdict    Verdict  `json:"verdict"`
+	experiment.Interval
+	// Difference is voi's value less this value, seed by seed.
+	Difference experiment.Interval `json:"difference"`
+	Verdict    Verdict             `json:"verdict"`
 }
 
-// Verdict is on voi. It is a tie if the interval of the difference holds 0.
+// Verdict says how voi did against another policy. It is a tie if the interval of the difference holds 0.
 type Verdict string
 
 // The verdicts.
@@ -57,17 +61,19 @@ const (
 	Worse  Verdict = "worse"
 )
 
-// Row is one of Table 2: a policy for each level, and their hit ratios in percent.
+// Row is a row of the paper's Table 2: a policy for each level, and their hit ratios in percent.
 type Row struct {
-	Cognitive     string     `json:"cognitive"`
-	Relay         string     `json:"relay"`
-	CognitiveHits Interval   `json:"cognitive_hit_percent"`
-	RelayHits     Interval   `json:"relay_hit_percent"`
-	Hits          Comparison `json:"hit_percent"`
+	Cognitive     string              `json:"cognitive"`
+	Relay         string              `json:"relay"`
+	CognitiveHits experiment.Interval `json:"cognitive_hit_percent"`
+	RelayHits     experiment.Interval `json:"relay_hit_percent"`
+	Hits          Comparison          `json:"hit_percent"`
 }
 
+// compare judges voi's samples against another policy's, which are paired by seed. sign is 1 if more is better, and else -1.
 func compare(ours, theirs []float64, sign float64) Comparison {
-	c := Comparison{Estimate(theirs), estimateDifference(ours, theirs), Tie}
+	differences := floats.SubTo(make([]float64, len(ours)), ours, theirs)
+	c := Comparison{experiment.Estimate(theirs), experiment.Estimate(differences), Tie}
 	if gain := sign * c.Difference.Mean; gain > c.Difference.Margin {
 		c.Verdict = Better
 	} else if gain < -c.Difference.Margin {
@@ -76,13 +82,13 @@ func compare(ours, theirs []float64, sign float64) Comparison {
 	return c
 }
 
-func (t *trials) compare(one trial, m metric) Comparison {
+func (t trials) compare(one trial, m metric) Comparison {
 	return compare(t.samples(trial{one.setting, policies{subject, subject}}, m), t.samples(one, m), m.info().sign)
 }
 
-func (t *trials) figure(p plan) Figure {
+func (t trials) figure(p plan, policyNames []string) Figure {
 	f := Figure{Name: p.name, Title: p.title, X: p.key, Metric: p.metric.info().key, plan: p}
-	for _, policy := range t.Policies {
+	for _, policy := range policyNames {
 		s := Series{Policy: policy}
 		for _, x := range p.values {
 			s.Points = append(s.Points, Point{x, t.compare(trial{p.at(x), policies{policy, policy}}, p.metric)})
@@ -92,10 +98,14 @@ func (t *trials) figure(p plan) Figure {
 	return f
 }
 
-func (t *trials) table(s setting, pairs []policies) (rows []Row) {
+func (t trials) table(s setting, pairs []policies) (rows []Row) {
 	for _, p := range pairs {
 		one := trial{s, p}
-		rows = append(rows, Row{p.cognitive, p.relay, Estimate(t.samples(one, cognitiveHits)), Estimate(t.samples(one, relayHits)), t.compare(one, hitRatio)})
+		rows = append(rows, Row{
+			Cognitive: p.cognitive, CognitiveHits: experiment.Estimate(t.samples(one, cognitiveHits)),
+			Relay: p.relay, RelayHits: experiment.Estimate(t.samples(one, relayHits)),
+			Hits: t.compare(one, hitRatio),
+		})
 	}
 	return rows
 }
@@ -127,7 +137,7 @@ func (f *Figure) best(among []Series) (best *Series) {
 	return best
 }
 
-// Mean is over the points.
+// Mean averages the series over its points.
 func (s *Series) Mean() (mean float64) {
 	for _, p := range s.Points {
 		mean += p.Mean / float64(len(s.Points))
@@ -178,7 +188,7 @@ func (c Comparison) cells() []string {
 	return append(decimals(c.Interval, c.Difference), string(c.Verdict))
 }
 
-func decimals(intervals ...Interval) (cells []string) {
+func decimals(intervals ...experiment.Interval) (cells []string) {
 	for _, i := range intervals {
 		cells = append(cells, strconv.FormatFloat(i.Mean, 'f', 3, 64), strconv.FormatFloat(i.Margin, 'f', 3, 64))
 	}

@@ -1,12 +1,13 @@
 package study
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// pause ends each phase of a run. No Interest outlasts it.
+// pause ends each phase of a run. It is longer than an Interest's lifetime, so none is pending afterwards.
 const pause = ndn.DefaultLifetime + time.Second
 
 // tally counts what happens in one phase.
@@ -19,14 +20,14 @@ type tally struct {
 type metric int
 
 const (
-	hitRatio      metric = iota // of requests, those answered by a store with a fresh reading
-	publisherLoad               // of requests, those for which a sensor took a reading
-	timeToHit                   // air time for each request
-	latency                     // from a request to its answer, fresh or stale
-	answered                    // of requests, those that got a reading, fresh or stale
-	availability                // of streams, those of which the sink can get one at the end
-	cognitiveHits               // of lookups at the sink and the cognitive nodes, the fresh hits
-	relayHits                   // and at the relays
+	hitRatio      metric = iota // the share of requests that a store answered with a fresh reading
+	publisherLoad               // the share of requests for which a sensor took a reading
+	timeToHit                   // the air time for each request
+	latency                     // the time from a request to its answer, fresh or stale
+	answered                    // the share of requests that got a reading, fresh or stale
+	availability                // the share of streams of which the sink can get a reading at the end
+	cognitiveHits               // the share of lookups at the sink and the cognitive nodes that were fresh hits
+	relayHits                   // the same share at the relays
 	metrics
 )
 
@@ -34,49 +35,66 @@ const (
 type measures [metrics]float64
 
 // run plays an instance: the warm-up, the failures, the counted requests, and a roll call of the streams.
-func run(in *instance, p policies) (m measures, err error) {
-	w, err := newWorld(in, p)
+func run(in *instance, p policies) (measures, error) {
+	s, err := newSimulation(in, p)
 	if err != nil {
-		return m, err
+		return measures{}, err
 	}
-	w.play(in.warmUp)
-	w.fail()
-	upper, lower := w.lookups(gateway, cognitive), w.lookups(relay)
-	t := w.play(in.requests)
-	m[hitRatio], m[publisherLoad], m[answered] = percent(t.hits, t.requests), percent(t.readings, t.requests), percent(t.answered, t.requests)
-	m[timeToHit], m[latency] = meanMilliseconds(time.Duration(t.packets)*airTime, t.requests), meanMilliseconds(t.waited, t.answered)
-	m[cognitiveHits], m[relayHits] = w.lookups(gateway, cognitive).hitsSince(upper), w.lookups(relay).hitsSince(lower)
+	s.play(in.warmUp)
+	s.failNodes()
+	upper, lower := s.lookups(gateway, cognitive), s.lookups(relay)
+	t := s.play(in.requests)
+	m := measures{
+		hitRatio:      percent(t.hits, t.requests),
+		publisherLoad: percent(t.readings, t.requests),
+		answered:      percent(t.answered, t.requests),
+		timeToHit:     meanMilliseconds(time.Duration(t.packets)*airTime, t.requests),
+		latency:       meanMilliseconds(t.waited, t.answered),
+		cognitiveHits: s.lookups(gateway, cognitive).hitsSince(upper),
+		relayHits:     s.lookups(relay).hitsSince(lower),
+	}
 
-	for _, n := range w.nodes {
-		n.Store().Admit = false // or one stream's answer could evict another's before its turn
+	// Stores take nothing new during the roll call, or one stream's answer could evict another's before its turn.
+	for _, n := range s.nodes {
+		n.Store().Admit = false
 	}
 	rollCall := make([]request, len(in.streams))
 	for i := range rollCall {
 		rollCall[i] = request{gap: time.Second, node: sink, stream: i}
 	}
-	m[availability] = percent(w.play(rollCall).answered, len(rollCall))
-	return m, w.err
+	m[availability] = percent(s.play(rollCall).answered, len(rollCall))
+	return m, s.err
 }
 
-func (w *world) play(requests []request) tally {
-	w.tally = tally{}
+// play makes some requests, and counts what comes of them. The sink takes over the users of failed nodes.
+func (s *simulation) play(requests []request) tally {
+	s.tally = tally{}
 	for _, r := range requests {
-		if w.runUntil(w.now.Add(r.gap)); w.dead[r.node] {
+		s.check(s.pass(r.gap))
+		if s.dead[r.node] {
 			r.node = sink
 		}
-		w.ask(r.node, r.stream)
+		s.nodes[r.node].ask(s.sources[r.stream].name)
 	}
-	w.runUntil(w.now.Add(pause))
-	return w.tally
+	s.check(s.pass(pause))
+	return s.tally
+}
+
+func (s *simulation) pass(d time.Duration) error {
+	if !s.Pass(d) {
+		return fmt.Errorf("seed %d: a node spins, and never lets time pass", s.seed)
+	}
+	return nil
 }
 
 type lookups struct{ hits, all int }
 
-// lookups sums the counts of the stores at nodes with those roles.
-func (w *world) lookups(roles ...role) (sum lookups) {
-	for _, n := range w.having(roles...) {
-		if stats := w.nodes[n].Store().Stats(); w.capacities[n] > 0 {
-			sum.hits, sum.all = sum.hits+int(stats.Hits), sum.all+int(stats.Hits+stats.Misses)
+// lookups sums the counts of the stores at the nodes that have the given roles.
+func (s *simulation) lookups(roles ...role) (sum lookups) {
+	for _, n := range s.having(roles...) {
+		if stats := s.nodes[n].Store().Stats(); s.capacities[n] > 0 {
+			sum.hits += int(stats.Hits)
+			sum.all += int(stats.Hits + stats.Misses)
 		}
 	}
 	return sum

@@ -1,24 +1,21 @@
 // Package study repeats the evaluation of Al-Turjman, Imran and Vasilakos (2017) with the
 // forwarder and the store that nodes run, in virtual time. docs/research/study.md gives the model.
+//
+// A seed and a setting make an instance, which is run once for each policy. Every random draw
+// follows from the seed, so results repeat, and policies can be compared seed by seed.
 package study
 
 import (
-	"cmp"
+	"context"
 	"errors"
-	"fmt"
-	"math"
-	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
 // subject is the policy that the others are compared with.
 const subject = "voi"
-
-// MaxSeeds bounds a study, all of whose measures are kept in memory.
-const MaxSeeds = 1000
 
 // Options choose a study.
 type Options struct {
@@ -41,20 +38,9 @@ func Defaults(quick bool) Options {
 // papersPolicies are voi and those that the paper compares.
 func papersPolicies() []string { return []string{subject, "voi-sum", "lvf", "lru", "fifo"} }
 
-// CheckSeeds says what is wrong with a study's seeds, by the names of their flags.
-func CheckSeeds(first uint64, count int) error {
-	switch {
-	case count < 2 || count > MaxSeeds:
-		return fmt.Errorf("bad --seeds %d: use 2 to %d, since one seed gives no interval", count, MaxSeeds)
-	case first > math.MaxUint32:
-		return fmt.Errorf("bad --first-seed %d: use 0 to %d", first, uint32(math.MaxUint32))
-	}
-	return nil
-}
-
 // Check says what is wrong with the options, by the names of their flags.
 func (o Options) Check() error {
-	if err := CheckSeeds(o.FirstSeed, o.Seeds); err != nil {
+	if err := experiment.CheckSeeds(o.FirstSeed, o.Seeds); err != nil {
 		return err
 	}
 	if len(o.Policies) == 0 {
@@ -68,87 +54,74 @@ func (o Options) Check() error {
 	return nil
 }
 
-// Run does the study on all cores. Its result does not depend on their number. Progress hears
-// of the runs done and to do, from one goroutine at a time.
-func Run(o Options, progress func(done, total int)) (*Result, error) {
+// Run does the study on all cores. Its result does not depend on their number.
+func Run(ctx context.Context, o Options, progress experiment.Progress) (*Result, error) {
 	base := baseSetting()
 	if o.Quick {
 		base.warmUp, base.requests = base.warmUp/2, base.requests/2
 	}
-	return runFrom(base, o, progress)
+	return runFrom(ctx, base, o, progress)
 }
 
-func runFrom(base setting, o Options, progress func(done, total int)) (*Result, error) {
+func runFrom(ctx context.Context, base setting, o Options, progress experiment.Progress) (*Result, error) {
 	if err := o.Check(); err != nil {
 		return nil, err
 	}
 	o.Policies = slices.DeleteFunc(cs.PolicyNames(), func(p string) bool { return p != subject && !slices.Contains(o.Policies, p) })
-	t := trials{Options: o, measured: map[trial][]measures{}}
+	t := trials{}
 	for _, p := range plans(base) {
 		for _, x := range p.values {
 			for _, policy := range o.Policies {
-				t.add(trial{p.at(x), policies{policy, policy}})
+				t[trial{p.at(x), policies{policy, policy}}] = nil
 			}
 		}
 	}
 	tableSetting, rows := tablePlan(base)
 	for _, row := range rows {
-		t.add(trial{tableSetting, row})
+		t[trial{tableSetting, row}] = nil
 	}
-	if err := t.run(progress); err != nil {
+	if err := t.run(ctx, o, progress); err != nil {
 		return nil, err
 	}
 	result := &Result{Options: o, Table: t.table(tableSetting, rows)}
 	for _, p := range plans(base) {
-		result.Figures = append(result.Figures, t.figure(p))
+		result.Figures = append(result.Figures, t.figure(p, o.Policies))
 	}
 	return result, nil
 }
 
-// trial is run once for each seed, however many figures show it.
+// trial is a setting under some policies. It is run once for each seed, however many figures show it.
 type trial struct {
 	setting
 	policies
 }
 
-type trials struct {
-	Options
-	list     []trial
-	measured map[trial][]measures // by seed
+// trials has the measures of each trial, in the order of the seeds.
+type trials map[trial][]measures
+
+// run fills in the measures of every trial.
+func (t trials) run(ctx context.Context, o Options, progress experiment.Progress) error {
+	type job struct {
+		trial
+		seed uint64
+	}
+	var jobs []job
+	for one := range t {
+		for nth := range o.Seeds {
+			jobs = append(jobs, job{one, o.FirstSeed + uint64(nth)})
+		}
+	}
+	play := func(j job) (measures, error) { return run(newInstance(j.seed, j.setting), j.policies) }
+	measured, err := experiment.RunAll(ctx, jobs, play, progress)
+	for i, j := range jobs {
+		t[j.trial] = append(t[j.trial], measured[i])
+	}
+	return err
 }
 
-func (t *trials) add(one trial) {
-	if t.measured[one] == nil {
-		t.list, t.measured[one] = append(t.list, one), make([]measures, t.Seeds)
-	}
-}
-
-func (t *trials) run(progress func(done, total int)) (failure error) {
-	var workers sync.WaitGroup
-	var lock sync.Mutex
-	jobs, done, total := make(chan int), 0, len(t.list)*t.Seeds
-	for range runtime.GOMAXPROCS(0) {
-		workers.Go(func() {
-			for job := range jobs {
-				one, nth := t.list[job/t.Seeds], job%t.Seeds
-				m, err := run(newInstance(t.FirstSeed+uint64(nth), one.setting), one.policies)
-				lock.Lock()
-				t.measured[one][nth], failure, done = m, cmp.Or(failure, err), done+1
-				progress(done, total)
-				lock.Unlock()
-			}
-		})
-	}
-	for job := range total {
-		jobs <- job
-	}
-	close(jobs)
-	workers.Wait()
-	return failure
-}
-
-func (t *trials) samples(one trial, m metric) (samples []float64) {
-	for _, all := range t.measured[one] {
+// samples returns one metric of a trial, for each seed.
+func (t trials) samples(one trial, m metric) (samples []float64) {
+	for _, all := range t[one] {
 		samples = append(samples, all[m])
 	}
 	return samples

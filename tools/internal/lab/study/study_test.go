@@ -13,13 +13,6 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 
-func TestIntervalsMatchPublishedTables(t *testing.T) {
-	for degrees, want := range map[int]string{1: "12.706", 2: "4.303", 5: "2.571", 19: "2.093", 120: "1.980"} {
-		testkit.Equal(t, fmt.Sprintf("%.3f", studentT(degrees)), want)
-	}
-	testkit.Equal(t, decimals(Estimate([]float64{1, 2, 3})), []string{"2.000", "2.484"})
-}
-
 func TestVerdictsPairTheSeeds(t *testing.T) {
 	ours := []float64{10, 50, 90}
 	testkit.Equal(t, compare(ours, []float64{9, 49, 89.1}, 1).Verdict, Better)
@@ -40,7 +33,7 @@ func smallStudy(t *testing.T, threads int) map[string]string {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
 	base, left := baseSetting(), -1
 	base.warmUp, base.requests = 20, 40
-	result, err := runFrom(base, Options{FirstSeed: 1, Seeds: 2, Policies: []string{"lru"}}, func(done, total int) { left = total - done })
+	result, err := runFrom(t.Context(), base, Options{FirstSeed: 1, Seeds: 2, Policies: []string{"lru"}}, func(done, total int) { left = total - done })
 	testkit.Check(t, err)
 	testkit.Equal(t, left, 0)
 	dir, files := t.TempDir(), map[string]string{}

@@ -216,3 +216,15 @@ func Bounds(at []complex128) (low, high complex128) {
 	}
 	return low, high
 }
+
+// RoundStep returns the smallest of the steps 1, 2, 5, 10, 20 and so on, or of their tenths and hundredths,
+// that covers an axis of the given length in no more than mostSteps.
+func RoundStep(length, mostSteps float64) float64 {
+	decade := math.Pow(10, math.Floor(math.Log10(length/mostSteps)))
+	for _, factor := range []float64{1, 2, 5} {
+		if factor*decade*mostSteps >= length {
+			return factor * decade
+		}
+	}
+	return 10 * decade
+}
