@@ -23,13 +23,19 @@ func Check(src source.Source, config Config) error {
 	return checkNames(config.Rules, slices.Concat(namesForRules(src.Signals()), awaited(config.Rules, src)))
 }
 
-// CheckRules is the part of Check for rules, where the signals are fixed and each must keep its name.
+// CheckRules is the part of Check for rules, for a source whose signals are fixed.
 func CheckRules(rules []*alarm.Rule, signals []source.Signal) error {
+	return checkNames(rules, namesForRules(signals))
+}
+
+// StreamNames returns the last component of each signal's stream, for a source whose signals are fixed.
+// That is the signal's own name, unless the signal is named alarm and there are rules.
+func StreamNames(rules []*alarm.Rule, signals []source.Signal) []string {
 	names := namesForRules(signals)
-	if len(rules) > 0 && slices.Contains(names, alarm.Signal) {
-		return errors.New("a signal is named alarm, which is where alarms go; rename it with --signal")
+	if at := slices.Index(names, alarm.Signal); at >= 0 && len(rules) > 0 {
+		names[at] = names[len(signals)]
 	}
-	return checkNames(rules, names)
+	return names[:len(signals)]
 }
 
 func checkNames(rules []*alarm.Rule, names []string) (err error) {

@@ -57,7 +57,7 @@ type Sensor struct {
 	Prefix ndn.Name
 	// Settings are further flags of soma sense.
 	Settings []Setting
-	// Streams are those that it will publish, alarms aside.
+	// Streams has the stream of each of the source's signals, in their order. The stream of alarms is not among them.
 	Streams []ndn.Name
 }
 

@@ -142,8 +142,8 @@ func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
 	if len(s.Rules) > 0 {
 		r.alarms[node.Name] = append(r.alarms[node.Name], sensor.Prefix.Append(ndn.Generic(alarm.Signal)))
 	}
-	for _, signal := range signals {
-		stream := sensor.Prefix.Append(ndn.Generic(signal.Name))
+	for _, name := range shim.StreamNames(s.Rules, signals) {
+		stream := sensor.Prefix.Append(ndn.Generic(name))
 		r.addStream(item, stream)
 		sensor.Streams = append(sensor.Streams, stream)
 	}

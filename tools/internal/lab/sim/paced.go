@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/publisher"
@@ -44,7 +46,7 @@ func (s *sensor) emitDraft(now mono.Time, st *stream, d publisher.Draft) {
 func (s *sensor) spent() (samples, readings uint64) {
 	for _, st := range s.streams {
 		counts := st.pacer.Counts()
-		if samples, readings = samples+counts.Samples, readings+counts.Readings; !s.monitor.Watches(st.block.Name) {
+		if samples, readings = samples+counts.Samples, readings+counts.Readings; !slices.ContainsFunc(st.knownAs, s.monitor.Watches) {
 			samples -= counts.Spared
 		}
 	}

@@ -42,6 +42,8 @@ type sensor struct {
 
 type stream struct {
 	name ndn.Name
+	// knownAs has the names by which rules know the signal. One that is named alarm has its stream's name too.
+	knownAs []string
 	*publisher.Publisher
 	block publisher.Block
 	pacer *publisher.Pacer
@@ -72,11 +74,11 @@ func (s *sensor) start(now mono.Time) {
 	}
 	s.application, s.began, s.streams = s.host.attach(s.answer), now, nil
 	s.epoch, s.monitor = max(s.epoch+1, reading.ClockEpoch(wall(now))), alarm.NewMonitor(s.Rules)
-	for _, signal := range s.source.Signals() {
-		s.announce(now, signal)
+	for i, signal := range s.source.Signals() {
+		s.announce(now, s.Streams[i], signal)
 	}
 	if len(s.Rules) > 0 {
-		s.announce(now, source.Signal{Name: alarm.Signal})
+		s.announce(now, s.Prefix.Append(ndn.Generic(alarm.Signal)), source.Signal{Name: alarm.Signal})
 	}
 	if s.monitor.Timed() {
 		s.tick(0)
@@ -96,11 +98,14 @@ func (s *sensor) stop() {
 	}
 }
 
-func (s *sensor) announce(now mono.Time, signal source.Signal) {
-	name := s.Prefix.Append(ndn.Generic(signal.Name))
+// announce starts a stream, and claims its name at the node.
+func (s *sensor) announce(now mono.Time, name ndn.Name, signal source.Signal) {
 	pacer, err := s.Needs.Pacer(signal, s.Style)
 	s.fail(err)
-	s.streams = append(s.streams, &stream{name: name, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer})
+	_, last := name.CutLast()
+	knownAs := slices.Compact([]string{string(last.Value), signal.Name})
+	signal.Name = knownAs[0]
+	s.streams = append(s.streams, &stream{name: name, knownAs: knownAs, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer})
 	claim, err := json.Marshal(nodecall.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
 	call := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(claim)))
 	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
@@ -145,7 +150,9 @@ func (s *sensor) publish(now mono.Time, st *stream) {
 	b := &st.block
 	born := min(s.began.Add(s.Style.Real(b.Last)), now)
 	for _, sample := range b.Samples {
-		s.monitor.ObserveSample(s.next.At, sample.At, sample.At, b.Name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
+		for _, name := range st.knownAs {
+			s.monitor.ObserveSample(s.next.At, sample.At, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
+		}
 	}
 	s.submit(now, st, born)
 	s.raise(now)

@@ -120,3 +120,27 @@ func TestAnInterruptedRunReportsWhatWasPlayed(t *testing.T) {
 	testkit.Equal(t, record.Played, time.Minute)
 	testkit.Equal(t, report.Summarise(record).Passed, false)
 }
+
+func TestASignalNamedAlarmMakesWayForTheRulesEvents(t *testing.T) {
+	recording := filepath.Join(t.TempDir(), "monitor.csv")
+	testkit.Check(t, os.WriteFile(recording, []byte("time [s],hr,alarm\n0,70,0\n1,71,0\n2,72,1\n3,73,1\n4,74,1\n5,75,1\n"), 0o600))
+	for _, c := range []struct {
+		rules, stream string
+		delivered     int
+	}{
+		{"[]", "/s/alarm", 0},
+		{"[alarm > 0, alarm_signal > 0]", "/s/alarm_signal", 2},
+	} {
+		record := play(t, load(t, `duration: 5s
+nodes:
+  s: {role: sensor, sensors: [{source: "`+recording+`", alarm: `+c.rules+`}]}
+  g: gateway
+links: {s g: {delay: 5ms}}
+asks: [{stream: `+c.stream+`, from: 3500ms, to: 4s}]
+expectations: [{availability: 100%}]
+`))
+		testkit.Equal(t, record.Requests[0].Stream.String(), c.stream)
+		testkit.Equal(t, record.Requests[0].Estimate, 1.0)
+		testkit.Equal(t, report.Summarise(record).AlarmsDelivered, c.delivered)
+	}
+}
