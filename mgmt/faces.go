@@ -19,8 +19,13 @@ import (
 
 const faceSettings = nfd.HasPersistency | nfd.HasFlags | nfd.HasMask | nfd.HasTuning
 
-// ErrFaceExists is for Network.Open to report if the face was made while it dialled.
-var ErrFaceExists = errors.New("a face with that URI exists")
+// Errors that a Network reports, and that faces/create answers with a status of their own.
+var (
+	// ErrFaceExists means that the face was made by something else while the Network dialled.
+	ErrFaceExists = errors.New("a face with that URI exists")
+	// ErrBeyondHost means that the node's configuration forbids the link.
+	ErrBeyondHost = errors.New("the node has no keys, so a face beyond loopback would let anyone read and publish; give it keys (see 'soma keys --help'), or run it with --insecure")
+)
 
 var errGroup = errors.New("a multicast group is joined with --listen, not by a command")
 
@@ -109,6 +114,8 @@ func (m *Manager) created(c *command, f *face.Face, err error) nfd.Response {
 	switch {
 	case errors.Is(err, ErrFaceExists):
 		f, response = cmp.Or(f, m.config.Faces.Find(*c.URI)), refusal(nfd.StatusConflict, "%v", err)
+	case errors.Is(err, ErrBeyondHost):
+		return refusal(nfd.StatusForbidden, "%v", err)
 	case errors.Is(err, face.ErrTooManyFaces):
 		return refusal(nfd.StatusFull, "%v", err)
 	case err != nil:

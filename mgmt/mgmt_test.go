@@ -39,6 +39,8 @@ type rig struct {
 	now       mono.Time
 	app, peer *port
 	nonce     uint32
+	// refusal, if set, is the error of every face that the rig is asked to open.
+	refusal error
 }
 
 type port struct {
@@ -83,6 +85,10 @@ func (r *rig) addUDP(uri string, p face.Persistency) *port {
 func (r *rig) Listeners() []string { return []string{"unix:///s"} }
 
 func (r *rig) Open(now mono.Time, remote face.Endpoint, spec face.Spec, done func(mono.Time, *face.Face, error)) {
+	if r.refusal != nil {
+		done(now, nil, r.refusal)
+		return
+	}
 	if remote.Protocol == "tcp" {
 		done(now, nil, errors.New("connection refused"))
 		return

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
@@ -63,6 +64,14 @@ func TestOnlyAnAdministratorChangesTheNode(t *testing.T) {
 	}
 	testkit.Equal(t, user.refusalOf(call(api.VerbStatus, struct{}{})), "")
 	testkit.Equal(t, []uint64{user.code("rib/register", params{Name: name("/a")}), admin.code("cs/erase", params{Name: name("/")})}, []uint64{200, 200})
+}
+
+func TestAFaceThatTheConfigurationRulesOutIsForbiddenAndNotUnreachable(t *testing.T) {
+	r := newRig(t)
+	r.refusal = mgmt.ErrBeyondHost
+	response := r.try("faces/create", params{URI: new("udp4://192.0.2.2:6363")})
+	testkit.Equal(t, response.Code, nfd.StatusForbidden)
+	testkit.Contains(t, response.Text, "--insecure")
 }
 
 func TestPublishingTakesAKeyForThePrefix(t *testing.T) {

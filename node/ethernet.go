@@ -98,7 +98,7 @@ func (n *Node) onlyNamedInterface() string {
 // OpenEthernet implements mgmt.Network.
 func (w *network) OpenEthernet(now mono.Time, remote [6]byte, device string, p face.Persistency, done func(mono.Time, *face.Face, error)) {
 	if w.node.config.StaysOnHost() {
-		done(now, nil, errBeyondHost)
+		done(now, nil, mgmt.ErrBeyondHost)
 		return
 	}
 	if w.dialling == maxDialling {

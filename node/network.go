@@ -28,10 +28,7 @@ type network struct {
 // maxDialling bounds the faces/create commands that wait for a connection.
 const maxDialling = 64
 
-var (
-	errDialling   = errors.New("too many other faces are still connecting")
-	errBeyondHost = errors.New("the node has no keys, so a face beyond loopback would let anyone read and publish; give it keys (see 'soma keys --help'), or run it with --insecure")
-)
+var errDialling = errors.New("too many other faces are still connecting")
 
 type server interface {
 	io.Closer
@@ -83,7 +80,7 @@ func (w *network) listen(local face.Endpoint) error {
 // mayReach keeps a node with no keys to its host, unless it is insecure.
 func (w *network) mayReach(remote face.Endpoint) error {
 	if w.node.config.StaysOnHost() && !remote.Addr.Addr().IsLoopback() {
-		return errBeyondHost
+		return mgmt.ErrBeyondHost
 	}
 	return nil
 }
