@@ -1,13 +1,9 @@
 package mgmt
 
 import (
+	"encoding/json"
 	"errors"
-	"fmt"
-	"slices"
 
-	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw"
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -16,144 +12,104 @@ import (
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
-// pageBytes bounds the packets in one page of a listing, and so the time for
-// which a listing holds up forwarding.
-const pageBytes = 128 << 10
+var errUnknownVerb = errors.New("this node does not know that call; it may be older than its client")
 
-// serveCall answers one of soma's own calls.
+// call is an Interest named /localhost/soma/<verb>/<argument>, whose argument is a request in JSON.
+type call struct {
+	*request
+	manager  *Manager
+	argument []byte
+}
+
+// verb serves one kind of call. It may answer after it has returned.
+type verb func(now mono.Time, c call)
+
+// verbTable maps the socket's verbs to the Manager's typed methods. The methods that take
+// a call need to know which face it came on, so only the socket offers them.
+func (m *Manager) verbTable() map[string]verb {
+	return map[string]verb{
+		api.VerbStatus:        plain(m.statusWithoutCall),
+		api.VerbMembers:       plain(m.Members),
+		api.VerbTopology:      plain(m.Topology),
+		nodecall.VerbAlarms:   plain(m.Alarms),
+		nodecall.VerbList:     immediate(m.List),
+		api.VerbRecent:        immediate(m.Recent),
+		api.VerbRanking:       immediate(m.Ranking),
+		nodecall.VerbWhy:      immediate(m.why),
+		nodecall.VerbHistory:  deferred(m.History),
+		nodecall.VerbHolders:  deferred(m.holders),
+		api.VerbAck:           m.adminOnly(deferred(m.Acknowledge)),
+		api.VerbCapture:       m.adminOnly(decoded(m.serveCapture)),
+		nodecall.VerbAnnounce: decoded(m.announce),
+		nodecall.VerbAlarm:    decoded(m.takeAlarm),
+		wellknown.VerbLogin:   m.serveLogin,
+	}
+}
+
 func (m *Manager) serveCall(now mono.Time, r *request, rest ndn.Name) {
-	verb, rest := rest.Cut()
-	last, _ := rest.Cut()
-	c := call{request: r, manager: m, now: now, argument: last.Value}
-	if asked := string(verb.Value); (asked == api.VerbCapture || asked == api.VerbAck) && !m.isAdmin(now, r.from) {
-		answer(now, c, "", errNotAdmin)
+	name, rest := rest.Cut()
+	argument, _ := rest.Cut()
+	c := call{request: r, manager: m, argument: argument.Value}
+	serve, known := m.verbs[string(name.Value)]
+	if !known {
+		c.refuse(now, errUnknownVerb)
 		return
 	}
-	switch string(verb.Value) {
-	case wellknown.VerbLogin:
-		m.serveLogin(c)
-	case api.VerbStatus:
-		answer(now, c, m.status(now), nil)
-	case nodecall.VerbList:
-		with(c, func(q nodecall.ListRequest) { answer(now, c, m.list(now, q), nil) })
-	case api.VerbRanking:
-		with(c, func(q api.CountRequest) { answer(now, c, m.ranking(now, q), nil) })
-	case api.VerbRecent:
-		with(c, func(q api.CountRequest) { answer(now, c, m.recent(now, q), nil) })
-	case nodecall.VerbWhy:
-		with(c, func(q nodecall.NameRequest) { answer(now, c, m.why(now, q.Name), nil) })
-	case nodecall.VerbAnnounce:
-		with(c, func(a nodecall.Announcement) {
-			standing, err := m.announce(now, r.from, a)
-			answer(now, c, standing, err)
-		})
-	case api.VerbCapture:
-		with(c, func(q api.CaptureRequest) {
-			page, err := m.serveCapture(now, r.from, q)
-			answer(now, c, page, err)
-		})
-	default:
-		if !m.serveMesh(c, string(verb.Value)) {
-			answer(now, c, "", errors.New("this node does not know that call; it may be older than its client"))
+	serve(now, c)
+}
+
+// decoded serves a verb whose argument must be a Request.
+func decoded[Request any](serve func(mono.Time, call, Request)) verb {
+	return func(now mono.Time, c call) {
+		var request Request
+		if err := json.Unmarshal(c.argument, &request); err != nil {
+			c.refuse(now, err)
+			return
 		}
+		serve(now, c, request)
 	}
 }
 
-func (m *Manager) status(now mono.Time) api.Status {
-	f := m.config.Forwarder
-	store, stats, usage, counters := f.Store().Config(), f.Store().Stats(), f.Usage(), f.Counters()
-	s := api.Status{
-		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: units.Seconds(now.Sub(m.startedAt)),
-		Listen: m.config.Network.Listeners(), Faces: m.config.Faces.Len(), Keys: m.keys(now),
-		Store: api.Store{
-			Level: int(store.Level), Policy: store.Policy, Capacity: store.Capacity.String(),
-			Packets: stats.Packets, Bytes: stats.Bytes, Hits: stats.Hits, Misses: stats.Misses, Evictions: stats.Evictions,
-		},
-		PIT:     api.PIT{Entries: usage.PITEntries - 1, Bytes: usage.PITBytes, Limit: usage.PITLimit}, // less this call
-		Packets: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
-		LastKnown: counters.LastKnown, Drops: map[string]uint64{}, Air: map[uint64]api.Air{},
-	}
-	s.Undelivered = m.config.Custody.Undelivered()
-	s.Conflicts = m.config.Mesh.Conflicts()
-	s.Disk.Durable = m.config.Journal.Durable()
-	if err := m.config.Journal.Err(); err != nil {
-		s.Disk.Error = err.Error()
-	}
-	for _, face := range m.config.Faces.All() {
-		if face.Down() {
-			s.FacesDown = append(s.FacesDown, face.ID())
-		}
-		if a := face.Air; a != nil {
-			s.Air[face.ID()] = api.Air{
-				Frames: a.Frames, Retries: a.Retries, Lost: a.Lost, Time: units.Seconds(a.Time),
-				Listening: units.Seconds(a.Listening), Asleep: units.Seconds(a.Asleep), Sleep: units.Seconds(a.Sleep),
-				Interference: a.Interference, Energy: a.Energy / 1e9, Delivery: a.Delivery, LQI: a.LQI,
-			}
-		}
-	}
-	for _, routes := range f.Routes() {
-		s.Routes += len(routes)
-	}
-	for reason, count := range counters.Drops {
-		s.Drops[fw.Drop(reason).String()] = count
-	}
-	if m.config.Describe != nil {
-		m.config.Describe(&s)
-	}
-	if m.config.Refresh != nil {
-		s.Needs = m.config.Refresh.Promises(now)
-	}
-	return s
+// plain serves a method that takes no request.
+func plain[Answer any](method func(mono.Time) Answer) verb {
+	return func(now mono.Time, c call) { c.answer(now, method(now), nil) }
 }
 
-func (m *Manager) keys(now mono.Time) *api.Keys {
-	g := m.config.Guard
-	if g == nil {
-		return nil
-	}
-	k := &api.Keys{
-		Network: g.Network.Holder, Key: g.Self.KeyID(), KeyStatus: string(g.KeyStatus(g.Self.Statement, m.config.Wall(now))),
-		Statements: len(g.All()), Digest: fmt.Sprintf("%016x", g.Digest()), Links: map[uint64]ndn.Name{},
-	}
-	for _, f := range m.config.Faces.All() {
-		if peer := f.Peer(); peer != nil {
-			k.Links[f.ID()] = peer.Holder
-		}
-	}
-	return k
+// immediate serves a method that returns its answer.
+func immediate[Request, Answer any](method func(mono.Time, Request) Answer) verb {
+	return decoded(func(now mono.Time, c call, request Request) { c.answer(now, method(now, request), nil) })
 }
 
-func (m *Manager) list(now mono.Time, q nodecall.ListRequest) (page nodecall.Listing) {
-	if len(q.After) == 0 {
-		page.Recorded = slices.Collect(m.config.History.Streams(q.Prefix))
-		for stream := range m.config.Streams.Live(q.Prefix) {
-			page.Live = append(page.Live, stream)
-		}
-	}
-	size := 0
-	for e := range m.config.Forwarder.Store().Newest(q.Prefix, q.After) {
-		page.Held = append(page.Held, held(now, e))
-		if size += len(e.Wire()); size >= pageBytes {
-			page.Next = e.Name()
-			break
-		}
-	}
-	return page
+// deferred serves a method that may have to wait for the disk or for other nodes.
+func deferred[Request, Answer any](method func(mono.Time, Request, func(mono.Time, Answer, error))) verb {
+	return decoded(func(now mono.Time, c call, request Request) {
+		method(now, request, func(now mono.Time, answer Answer, err error) { c.answer(now, answer, err) })
+	})
 }
 
-func (m *Manager) announce(now mono.Time, from uint64, a nodecall.Announcement) (s nodecall.Claim, err error) {
-	if err := m.mayPublish(now, from, a.Stream); err != nil {
-		return s, err
+func (m *Manager) adminOnly(serve verb) verb {
+	return func(now mono.Time, c call) {
+		if !m.isAdmin(now, c.from) {
+			c.refuse(now, errNotAdmin)
+			return
+		}
+		serve(now, c)
 	}
-	s.Taken, s.RivalEpoch, err = m.config.Streams.Claim(a.Stream, from, a.Owner, a.Epoch)
-	if at, ok := m.config.Mesh.Newest(a.Stream); ok {
-		s.Newest = at.In(a.Stream)
-	}
-	return s, err
 }
 
-func (m *Manager) newestUnder(now mono.Time, name ndn.Name) *cs.Entry {
-	store := m.config.Forwarder.Store()
-	e, _ := store.Peek(now, store.Key(name), &ndn.Interest{CanBePrefix: true})
-	return e
+// answer sends a result in JSON, or refuses the call if err is set.
+func (c call) answer(now mono.Time, result any, err error) {
+	var content []byte
+	if err == nil {
+		content, err = json.Marshal(result)
+	}
+	if err != nil {
+		c.refuse(now, err)
+		return
+	}
+	c.manager.publish(now, c.request, content)
+}
+
+func (c call) refuse(now mono.Time, err error) {
+	c.manager.respond(now, c.request, ndn.ContentNack, refusal(nfd.StatusMalformed, "%v", err))
 }

@@ -60,7 +60,12 @@ func (m *Manager) captureOf(reader uint64) *capture {
 	return nil
 }
 
-func (m *Manager) serveCapture(now mono.Time, reader uint64, q api.CaptureRequest) (page api.CapturePage, err error) {
+func (m *Manager) serveCapture(now mono.Time, c call, q api.CaptureRequest) {
+	page, err := m.readCapture(now, c.from, q)
+	c.answer(now, page, err)
+}
+
+func (m *Manager) readCapture(now mono.Time, reader uint64, q api.CaptureRequest) (page api.CapturePage, err error) {
 	defer m.hookFrames()
 	c := m.captureOf(reader)
 	if q.Start && (c == nil || c.id != q.ID) {

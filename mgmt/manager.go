@@ -99,6 +99,7 @@ type Manager struct {
 	snapshots snapshots
 	events    events
 	services  nametree.Map[service]
+	verbs     map[string]verb
 	logins    logins
 	captures  []*capture
 	capturing bool // Faces.OnFrame is ours
@@ -126,6 +127,7 @@ func (in *inbox) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Heade
 func New(now mono.Time, config Config) (*Manager, error) {
 	m := &Manager{config: config, startedAt: now}
 	m.face = fw.Face{ID: internalFace, Local: true, Application: true, Output: &m.inbox}
+	m.verbs = m.verbTable()
 	config.Forwarder.AddFace(&m.face)
 	m.services.Set(ndn.MustName(nfd.Prefix), (*Manager).serveNFD)
 	m.services.Set(ndn.MustName(wellknown.SomaManagement), (*Manager).serveCall)
@@ -204,8 +206,8 @@ func (m *Manager) servePing(now mono.Time, r *request, _ ndn.Name) {
 	m.put(now, d.AppendSigned(nil, m.config.Guard.Signer()))
 }
 
-// put sends a Data. One that does not fit a packet, because its Interest's name
-// nearly filled one, is lost.
+// put hands a packet to the forwarder. An answer that is too large, because the
+// name of its Interest nearly filled a packet, is lost.
 func (m *Manager) put(now mono.Time, wire []byte) {
 	var p ndn.Packet
 	if p.Parse(&ndn.Header{NoCache: true}, wire) == nil {

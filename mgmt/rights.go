@@ -57,8 +57,8 @@ func (l *logins) note(now mono.Time, key uint64, signed []byte) error {
 	return nil
 }
 
-// holder is the key in force that the application on a face has shown, or nil.
-func (m *Manager) holder(now mono.Time, id uint64) *trust.Statement {
+// keyOf returns the key that the application on a face has shown, or nil if it has shown none that is in force.
+func (m *Manager) keyOf(now mono.Time, id uint64) *trust.Statement {
 	if f := m.config.Faces.Get(id); f != nil && m.config.Guard.Serves(now, f.Holder) == nil {
 		return f.Holder
 	}
@@ -69,12 +69,12 @@ func (m *Manager) isAdmin(now mono.Time, id uint64) bool {
 	if m.config.Admins == nil {
 		return true
 	}
-	f, key := m.config.Faces.Get(id), m.holder(now, id)
+	f, key := m.config.Faces.Get(id), m.keyOf(now, id)
 	return f != nil && f.User != nil && slices.Contains(m.config.Admins, *f.User) || key != nil && key.Kind == trust.Admin
 }
 
 func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
-	switch f, key := m.config.Faces.Get(id), m.holder(now, id); {
+	switch f, key := m.config.Faces.Get(id), m.keyOf(now, id); {
 	case wellknown.IsManagement(name) || wellknown.IsBetweenNodes(name):
 		return fmt.Errorf("%s is the node's own", name)
 	case !m.config.Guard.Protects(name) || wellknown.IsLocal(name):
@@ -100,18 +100,19 @@ func (m *Manager) mayRoute(c *command) error {
 	return m.mayPublish(c.now, c.request.from, c.Name)
 }
 
-// serveLogin takes a certificate, in an Interest that its key has signed. A node with no keys has no use for it.
-func (m *Manager) serveLogin(c call) {
+// serveLogin takes a certificate from an Interest that the certificate's key has signed.
+// The answer says whether the node has keys, since a node with none ignores a login.
+func (m *Manager) serveLogin(now mono.Time, c call) {
 	g := m.config.Guard
 	if g == nil {
-		answer(c.now, c, false, nil)
+		c.answer(now, false, nil)
 		return
 	}
-	if err := g.Learn(c.now, c.Parameters); err != nil {
-		answer(c.now, c, true, fmt.Errorf("its certificate is refused: %w", err))
+	if err := g.Learn(now, c.Parameters); err != nil {
+		c.refuse(now, fmt.Errorf("its certificate is refused: %w", err))
 		return
 	}
-	m.identify(c.now, c.request, func(now mono.Time, err error) { answer(now, c, true, err) })
+	m.identify(now, c.request, func(now mono.Time, err error) { c.answer(now, true, err) })
 }
 
 // showsNewKey reports whether a command claims to be signed by a key of the network that its face has yet to show.
@@ -120,7 +121,7 @@ func (m *Manager) showsNewKey(now mono.Time, r *request) bool {
 		return false
 	}
 	key := m.config.Guard.Locate(r.SignatureInfo)
-	return key != nil && key != m.holder(now, r.from)
+	return key != nil && key != m.keyOf(now, r.from)
 }
 
 // identify verifies a signed Interest, and then takes its key for that of its face.
@@ -149,14 +150,4 @@ func (m *Manager) identify(now mono.Time, r *request, done func(mono.Time, error
 	if !g.Submit(now, trust.Source{Face: r.from, Urgent: true}, 2*len(r.Wire), func() bool { return key.Verify(signed, r.SignatureValue) }, checked) {
 		done(now, errors.New("too much of this application's awaits verification"))
 	}
-}
-
-// verifyAlarm checks an alarm that an application hands over.
-func (m *Manager) verifyAlarm(c call, wire []byte, done func(mono.Time, error)) {
-	d := new(ndn.Data)
-	if err := d.Parse(wire); err != nil || !m.config.Guard.Protects(d.Name) {
-		done(c.now, err)
-		return
-	}
-	m.config.Guard.VerifyData(c.now, trust.Source{Face: c.from, Holder: m.holder(c.now, c.from), Urgent: true}, d, done)
 }

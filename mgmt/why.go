@@ -1,20 +1,23 @@
 package mgmt
 
 import (
-	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
 )
 
 // maxFailures is how many of a name's latest failures an explanation lists.
 const maxFailures = 8
 
-func (m *Manager) why(now mono.Time, name ndn.Name) api.Why {
-	store, x := m.config.Forwarder.Store(), m.config.Forwarder.Explain(name)
+// why explains where an Interest for a name would go, why recent ones failed, and what is stored under the name.
+func (m *Manager) why(now mono.Time, q nodecall.NameRequest) api.Why {
+	name := q.Name
+	store := m.config.Forwarder.Store()
+	x := m.config.Forwarder.Explain(name)
 	stream, _ := name.Split()
 	w := api.Why{
 		Name: name, Stream: stream, Strategy: x.Strategy.Traits().Name, Class: x.Class.String(), Pending: x.Pending,
@@ -32,14 +35,16 @@ func (m *Manager) why(now mono.Time, name ndn.Name) api.Why {
 		}
 		w.Failures = append(w.Failures, failure)
 	}
-	e := m.newestUnder(now, name)
+	e, _ := store.Peek(now, store.Key(name), &ndn.Interest{CanBePrefix: true})
 	if e != nil {
-		w.Stored = describeEntry(now, store, e)
+		w.Stored = new(describeEntry(now, store, e))
 	}
 	if m.config.Refresh != nil {
 		w.Need = m.config.Refresh.Promise(now, stream)
 	}
-	if d := new(ndn.Data); w.Need == nil && e != nil && !e.Superseded() && e.Stream().Equal(stream) && d.Parse(e.Wire()) == nil {
+	// A need that was stated elsewhere shows only in the content of the stream's newest reading.
+	isNewest := e != nil && !e.Superseded() && e.Stream().Equal(stream)
+	if d := new(ndn.Data); w.Need == nil && isNewest && d.Parse(e.Wire()) == nil {
 		w.Need = leaser.Overheard(stream, d.Content, now.Sub(e.Origin().Born))
 	}
 	if m.config.Derived != nil {
@@ -59,7 +64,7 @@ func (m *Manager) describeHop(hop fw.ExplainedHop) api.Hop {
 	return h
 }
 
-// remoteOf is empty for a face that has closed.
+// remoteOf returns the URI of a face's other end, or nothing if the face has closed.
 func (m *Manager) remoteOf(id uint64) string {
 	if isInternal(id) {
 		return internalURI
@@ -68,18 +73,4 @@ func (m *Manager) remoteOf(id uint64) string {
 		return f.RemoteURI
 	}
 	return ""
-}
-
-func describeEntry(now mono.Time, store *cs.Store, e *cs.Entry) *api.Stored {
-	origin, v := e.Origin(), store.Value(now, e)
-	return &api.Stored{
-		Name: e.Name(), Age: units.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: e.Fresh(now),
-		Hops: int(origin.Hops), Level: int(store.Config().Level), Policy: store.Config().Policy,
-		VoI: api.VoI{
-			Tier: v.Tier.String(), Score: v.Score, Rate: v.Rate, Popularity: v.Popularity,
-			Use: v.Use, Validity: units.Seconds(v.Validity),
-			Cost: v.Cost, Delay: units.Seconds(v.Delay), Interference: v.Interference, Class: v.Class.String(),
-			Silence: v.Silence, Size: v.Size,
-		},
-	}
 }

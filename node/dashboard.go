@@ -2,7 +2,6 @@ package node
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"fmt"
 	"net"
@@ -10,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/mgmt/web"
-	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/selfcert"
 )
@@ -97,7 +95,7 @@ func (n *Node) logCertificate(access web.Access) {
 	}
 }
 
-func (n *Node) serveHTTP(ctx context.Context) error {
+func (n *Node) serveHTTP() (err error) {
 	address, access := n.config.HTTP.Address, &n.outside.access
 	if address == "" {
 		return nil
@@ -105,10 +103,7 @@ func (n *Node) serveHTTP(ctx context.Context) error {
 	if err := n.supplyCertificate(&n.config, access); err != nil {
 		return err
 	}
-	c, err := client.Dial(ctx, client.Options{Dial: n.Dial})
-	if err == nil {
-		n.web, err = web.Listen(address, *access, c, n.host.Log)
-	}
+	n.web, err = web.Listen(address, *access, n.API(), n.host.Log)
 	if err != nil {
 		return fmt.Errorf("cannot serve http: %w", err)
 	}

@@ -39,7 +39,7 @@ func (n *Node) Listen(ctx context.Context) error {
 	if err := n.joinMesh(ctx); err != nil {
 		return err
 	}
-	if err := n.serveHTTP(ctx); err != nil {
+	if err := n.serveHTTP(); err != nil {
 		return err
 	}
 	n.publishTo(n.outside.broker)

@@ -48,6 +48,7 @@ type Node struct {
 	keys           *keys            // nil with none
 	knownGossipers []string
 	alarmed        chan struct{}
+	managing       chan struct{} // full while a call of the API waits for the lock or holds it
 
 	outside        outside
 	web            *web.Server      // nil unless it serves HTTP
@@ -94,7 +95,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (n *Node, err erro
 			_ = g.turn.Close()
 		}
 	}()
-	n = &Node{config: cfg, lock: g, alarmed: make(chan struct{}, 1), hosts: map[config.Address]*face.Face{}}
+	n = &Node{config: cfg, lock: g, alarmed: make(chan struct{}, 1), managing: make(chan struct{}, 1), hosts: map[config.Address]*face.Face{}}
 	n.publisher = &mqtt.Publisher{Source: outlet{n}, Log: log}
 	n.network = &network{node: n}
 	n.life, n.end = context.WithCancel(context.Background())

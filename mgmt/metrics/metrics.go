@@ -3,7 +3,10 @@
 package metrics
 
 import (
+	"cmp"
+	"context"
 	"net/http"
+	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -16,46 +19,44 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh"
 )
 
-// Snapshot is what a node has said of itself.
-type Snapshot struct {
-	Status  api.Status
-	Ranking api.Ranking
-	Alarms  []alarm.Report
-	Members []members.Member
-}
-
-// Handler serves a snapshot for each request.
-func Handler(take func() (*Snapshot, error)) http.Handler {
+// Handler asks the node for its figures at each request.
+func Handler(node api.Node) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector(take), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: "soma"}))
+	registry.MustRegister(collector{node}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{Namespace: "soma"}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 }
 
-type collector func() (*Snapshot, error)
+type collector struct{ node api.Node }
 
 // Describe lists nothing, since some metrics come and go with the configuration.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
-func (take collector) Collect(out chan<- prometheus.Metric) {
-	s, err := take()
-	if err != nil {
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	ctx := context.Background()
+	status, statusErr := c.node.Status(ctx)
+	ranking, rankingErr := c.node.Ranking(ctx, api.CountRequest{})
+	alarms, alarmsErr := c.node.Alarms(ctx)
+	nodes, nodesErr := c.node.Members(ctx)
+	if err := cmp.Or(statusErr, rankingErr, alarmsErr, nodesErr); err != nil {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
 		return
 	}
-	sink(out).forwarding(&s.Status)
-	sink(out).storing(s)
-	sink(out).mesh(s)
-	sink(out).needs(s.Status.Needs)
-	sink(out).outside(&s.Status)
+	sink(out).forwarding(&status)
+	sink(out).storage(&status, ranking)
+	sink(out).alarms(alarms.Alarms)
+	sink(out).members(nodes.Members)
+	sink(out).needs(status.Needs)
+	sink(out).broker(status.Broker)
 }
 
 type sink chan<- prometheus.Metric
 
-// add takes labels as names and values in turn.
+// add sends one sample. Labels has each label's name followed by its value.
 func (out sink) add(kind prometheus.ValueType, name, help string, value float64, labels ...string) {
 	var names, values []string
 	for i := 0; i < len(labels); i += 2 {
-		names, values = append(names, labels[i]), append(values, labels[i+1])
+		names = append(names, labels[i])
+		values = append(values, labels[i+1])
 	}
 	out <- prometheus.MustNewConstMetric(prometheus.NewDesc("soma_"+name, help, names, nil), kind, value, values...)
 }
@@ -103,62 +104,75 @@ func (out sink) forwarding(s *api.Status) {
 	}
 }
 
-func (out sink) storing(s *Snapshot) {
-	store := s.Status.Store
+func (out sink) storage(s *api.Status, ranking api.Ranking) {
+	store := s.Store
 	out.gauge("store_packets", "Packets in the store.", store.Packets)
 	out.gauge("store_bytes", "Memory of the store.", store.Bytes)
 	for outcome, count := range map[string]uint64{"hit": store.Hits, "miss": store.Misses} {
 		out.counter("store_lookups", "Lookups in the store.", count, "outcome", outcome)
 	}
 	out.counter("store_evictions", "Packets that the policy has evicted.", store.Evictions)
-	for state, count := range map[string]int{"fresh": s.Ranking.Fresh, "stale": s.Ranking.Streams - s.Ranking.Fresh} {
+	for state, count := range map[string]int{"fresh": ranking.Fresh, "stale": ranking.Streams - ranking.Fresh} {
 		out.gauge("streams", "Streams in the store, by the state of their newest reading.", count, "state", state)
 	}
-	out.gauge("disk_failing", "Whether writing the state fails at present.", one(s.Status.Disk.Error != ""))
+	out.gauge("disk_failing", "Whether writing the state fails at present.", one(s.Disk.Error != ""))
 }
 
-func (out sink) mesh(s *Snapshot) {
-	alarms, oldest := map[string]int{}, 0.0
-	for _, a := range s.Alarms {
-		if alarms[a.State]++; a.Event == "raised" && a.State != alarm.Acknowledged.String() {
+func (out sink) alarms(held []alarm.Report) {
+	byState := map[string]int{}
+	var oldest float64
+	for _, a := range held {
+		byState[a.State]++
+		if a.Event == "raised" && a.State != alarm.Acknowledged.String() {
 			oldest = max(oldest, a.Age)
 		}
 	}
 	for state := alarm.Held; state <= alarm.Acknowledged; state++ {
-		out.gauge("alarms", "Alarms that the node holds.", alarms[state.String()], "state", state.String())
+		out.gauge("alarms", "Alarms that the node holds.", byState[state.String()], "state", state.String())
 	}
 	out.add(prometheus.GaugeValue, "unacknowledged_alarm_age_seconds", "The age of the oldest raised alarm that nobody has acknowledged, or 0.", oldest)
-	members, lowest := map[string]int{}, 101
-	for _, m := range s.Members {
-		if members[m.State]++; m.Battery != nil && m.State == "alive" {
-			lowest = min(lowest, *m.Battery)
+}
+
+func (out sink) members(all []members.Member) {
+	byState := map[string]int{}
+	var batteries []int
+	for _, m := range all {
+		byState[m.State]++
+		if m.Battery != nil && m.State == members.Alive {
+			batteries = append(batteries, *m.Battery)
 		}
 	}
-	for _, state := range []string{"alive", "unreachable"} {
-		out.gauge("members", "Nodes that this one knows, with itself.", members[state], "state", state)
+	for _, state := range []string{members.Alive, members.Unreachable} {
+		out.gauge("members", "Nodes that this one knows, with itself.", byState[state], "state", state)
 	}
-	if lowest <= 100 {
-		out.add(prometheus.GaugeValue, "lowest_battery_ratio", "The lowest charge among the nodes within reach.", float64(lowest)/100)
+	if len(batteries) > 0 {
+		out.add(prometheus.GaugeValue, "lowest_battery_ratio", "The lowest charge among the nodes within reach.", float64(slices.Min(batteries))/100)
 	}
 }
 
 func (out sink) needs(promises []refresh.Promise) {
 	for _, method := range []need.Method{need.AoI, need.Drift, need.ACOCA} {
-		kept, missed := 0, 0
+		byState := map[string]int{"kept": 0, "missed": 0}
 		for _, p := range promises {
 			if p.Method == string(method) {
-				fails := p.Problem != "" || p.Promised != nil && p.Achieved != nil && *p.Achieved < *p.Promised
-				kept, missed = kept+one(!fails), missed+one(fails)
+				byState[stateOf(p)]++
 			}
 		}
-		for state, count := range map[string]int{"kept": kept, "missed": missed} {
+		for state, count := range byState {
 			out.gauge("needs", "Streams with a need, by whether what is achieved reaches what was promised.", count, "method", string(method), "state", state)
 		}
 	}
 }
 
-func (out sink) outside(s *api.Status) {
-	if b := s.Broker; b != nil {
+func stateOf(p refresh.Promise) string {
+	if p.Problem != "" || p.Promised != nil && p.Achieved != nil && *p.Achieved < *p.Promised {
+		return "missed"
+	}
+	return "kept"
+}
+
+func (out sink) broker(b *api.Broker) {
+	if b != nil {
 		out.gauge("mqtt_connected", "Whether the broker is connected.", one(b.Connected))
 		out.add(prometheus.GaugeValue, "mqtt_waiting", "Readings and alarms that the broker has yet to take.", float64(b.Waiting))
 		out.add(prometheus.GaugeValue, "mqtt_too_large", "Waiting readings and alarms that exceed the size which the broker accepts.", float64(b.TooLarge))

@@ -11,8 +11,8 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -31,7 +31,7 @@ func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([
 		a.Age = units.Seconds(units.FromSeconds(a.Age) + waited)
 		return alarmMessages(c.topic("alarms", source), a, limit)
 	}
-	r := recorded{topic: c.topic("readings", item.Stream), age: units.FromSeconds(item.Reading.Age) + waited, held: item.Reading}
+	r := recorded{topic: c.topic("readings", item.Stream), origin: item.Reading.Origin, now: item.At.Add(waited)}
 	readable := r.data.Parse(item.Reading.Wire) == nil
 	if !readable || r.data.Class == ndn.Emergency { // an alarm is recorded too, but goes in its own lane
 		return nil, nil
@@ -78,15 +78,14 @@ func alarmMessages(topic string, a alarm.Report, limit sizes) ([]*packets.Publis
 
 // recorded is a reading that is being made into messages.
 type recorded struct {
-	topic string
-	data  ndn.Data
-	held  nodecall.Packet
-	age   time.Duration
+	topic  string
+	data   ndn.Data
+	origin ndn.Origin
+	now    mono.Time
 }
 
 func (r recorded) message() *packets.Publish {
-	fresh := r.held.Fresh && r.age < r.data.Freshness
-	return newMessage(r.topic, r.data.Name, query.Describe(&r.data, r.age, r.held.AgeExact, fresh))
+	return newMessage(r.topic, r.data.Name, query.Describe(r.now, &r.data, r.origin))
 }
 
 func (r recorded) messages(limit sizes) ([]*packets.Publish, error) {
@@ -141,7 +140,7 @@ func (r recorded) part(block reading.Reading, from, to int) (_ recorded, err err
 	if !block.Time.IsZero() {
 		part.Time = block.Time.Add(-earlier)
 	}
-	r.age += earlier
+	r.origin.Born = r.origin.Born.Add(-earlier)
 	r.data.Name = r.data.Name.Append(ndn.Generic(fmt.Sprintf("%d-%d", from, to-1)))
 	r.data.Content, err = part.Encode()
 	return r, err

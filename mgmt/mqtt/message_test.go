@@ -11,8 +11,8 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -22,7 +22,7 @@ var anySize = sizes{most: math.MaxInt, block: math.MaxInt}
 func itemOf(name string, class ndn.Class, content []byte) cursor.Item {
 	d := ndn.Data{Name: ndn.MustName(name), MetaInfo: ndn.MetaInfo{Class: class, Freshness: 5 * time.Second}, Content: content}
 	stream, _ := d.Name.Split()
-	return cursor.Item{Stream: stream, Reading: nodecall.Packet{Wire: d.AppendSigned(nil, nil), Age: 1, AgeExact: true, Fresh: true}}
+	return cursor.Item{Stream: stream, Reading: ndn.Aged{Wire: d.AppendSigned(nil, nil)}, At: mono.Time(time.Second)}
 }
 
 func payloadOf(t *testing.T, item cursor.Item, waited time.Duration) string {

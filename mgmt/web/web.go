@@ -1,5 +1,8 @@
-// Package web serves a node's dashboard, its JSON API, its metrics and its health. It is an
-// application of the node's, so a slow browser holds up nothing but itself.
+// Package web serves a node's dashboard, its JSON API, its metrics and its health over HTTP.
+//
+// It reaches the node only through api.Node, and writes an answer after that call has returned, so a slow
+// browser never holds the node's lock. Who may ask is decided here: by a token, or else by the user's
+// identity on this host. The page's own files are embedded in the binary.
 package web
 
 import (
@@ -21,8 +24,8 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/metrics"
-	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/security/localuser"
 )
 
@@ -32,17 +35,17 @@ var page embed.FS
 const (
 	maxConnections = 256
 	maxHeaderBytes = 16 << 10
-	// patience bounds the reading of a request, and each write of an answer.
-	patience = 10 * time.Second
+	// ioTimeout bounds the reading of a request, and each write of an answer.
+	ioTimeout = 10 * time.Second
 	// contentPolicy lets the page load nothing from outside, and turn no text into markup.
 	contentPolicy = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 )
 
-// Access is what can change while the server runs.
+// Access says who may use the server. It can change while the server runs.
 type Access struct {
 	// Token is empty if none is asked for. Then only requests for a loopback host are served.
 	Token string
-	// Users, unless it is nil, are the only ones who are told of wearers when there is no token.
+	// Users limits the API to some of this host's users when there is no token. If it is nil, all may ask.
 	Users *localuser.Policy
 	// Certificate is nil without TLS, which cannot be turned on or off later.
 	Certificate *tls.Certificate
@@ -58,13 +61,13 @@ type Server struct {
 	access   atomic.Pointer[Access]
 }
 
-// Listen takes an address, and becomes the owner of a client of the node. Serve must follow.
-func Listen(address string, access Access, c *client.Client, log *slog.Logger) (*Server, error) {
+// Listen opens a server for a node at an address. Call Serve next.
+func Listen(address string, access Access, node api.Node, log *slog.Logger) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
-		return nil, errors.Join(err, c.Close())
+		return nil, err
 	}
-	s := &Server{listener: netutil.LimitListener(listener, maxConnections), api: newAPI(c)}
+	s := &Server{listener: netutil.LimitListener(listener, maxConnections), api: newHandler(node)}
 	s.SetAccess(access)
 	if access.Certificate != nil {
 		s.listener = tls.NewListener(s.listener, &tls.Config{
@@ -72,7 +75,7 @@ func Listen(address string, access Access, c *client.Client, log *slog.Logger) (
 		})
 	}
 	s.http = http.Server{
-		Handler: s.routes(), ReadTimeout: patience, WriteTimeout: patience, IdleTimeout: 3 * patience, MaxHeaderBytes: maxHeaderBytes,
+		Handler: s.routes(), ReadTimeout: ioTimeout, WriteTimeout: ioTimeout, IdleTimeout: 3 * ioTimeout, MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelDebug),
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
 			return context.WithValue(ctx, connKey{}, conn)
@@ -84,7 +87,7 @@ func Listen(address string, access Access, c *client.Client, log *slog.Logger) (
 // SetAccess applies to the requests to come.
 func (s *Server) SetAccess(access Access) { s.access.Store(&access) }
 
-// URL is that of the dashboard.
+// URL returns the dashboard's address.
 func (s *Server) URL() string {
 	if s.access.Load().Certificate != nil {
 		return "https://" + s.listener.Addr().String() + "/"
@@ -92,23 +95,22 @@ func (s *Server) URL() string {
 	return "http://" + s.listener.Addr().String() + "/"
 }
 
-// Serve returns after Close.
+// Serve answers requests until Close is called.
 func (s *Server) Serve() {
-	_, _ = s.api.topology(context.Background(), nil) // from now on the node keeps track of links, so it has them after a cut
+	// The first call makes the node keep track of links, so that it knows them after a cut even if no page was open.
+	_, _ = s.api.node.Topology(context.Background())
 	_ = s.http.Serve(s.listener)
 }
 
 // Close ends every connection.
-func (s *Server) Close() error {
-	return errors.Join(s.http.Close(), s.api.client.Close())
-}
+func (s *Server) Close() error { return s.http.Close() }
 
 func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
-	files, _ := fs.Sub(page, "page") // which is there
+	files, _ := fs.Sub(page, "page") // Sub fails only for a malformed path.
 	mux.Handle("GET /", http.FileServerFS(files))
 	mux.HandleFunc("GET /healthz", s.api.health)
-	mux.Handle("GET /metrics", s.guarded(metrics.Handler(s.api.snapshot)))
+	mux.Handle("GET /metrics", s.guarded(metrics.Handler(s.api.node)))
 	for pattern, handler := range s.api.routes() {
 		mux.Handle(pattern, s.guarded(s.private(handler)))
 	}
@@ -124,7 +126,8 @@ func (s *Server) routes() http.Handler {
 	})
 }
 
-// guarded asks for the token. Without one it checks the host's name, since a stranger's page can point its own at loopback.
+// guarded asks for the token. If the node has none, it checks the request's Host, because a
+// stranger's page can make its own domain resolve to loopback (DNS rebinding).
 func (s *Server) guarded(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		access := s.access.Load()
@@ -144,7 +147,8 @@ func (s *Server) guarded(next http.Handler) http.Handler {
 	})
 }
 
-// private refuses the host's other users, where no token does. Metrics name nobody, so a collector of any user may have those.
+// private refuses the host's other users when the node has no token. The metrics do without
+// this check: they name nobody, and Prometheus usually runs as another user.
 func (s *Server) private(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if access := s.access.Load(); access.Token == "" && access.Users != nil {
@@ -168,7 +172,7 @@ func hostOf(r *http.Request) string {
 	return strings.Trim(r.Host, "[]")
 }
 
-// IsLoopback reports whether a host is this one alone.
+// IsLoopback reports whether a host's name or address can be reached only from this machine.
 func IsLoopback(host string) bool {
 	ip, _ := netip.ParseAddr(host)
 	return ip.IsLoopback() || strings.EqualFold(host, "localhost")

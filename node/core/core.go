@@ -161,6 +161,13 @@ func (c *Core) openDisk(now mono.Time, world World) (err error) {
 	return nil
 }
 
+// Manage runs work with the node's management, and then handles the packets that the work has caused inside the node.
+func (c *Core) Manage(now mono.Time, work func(*mgmt.Manager)) {
+	work(c.manager)
+	c.serve(now)
+}
+
+// serve lets the applications inside the node handle the packets that the forwarder has queued for them.
 func (c *Core) serve(now mono.Time) {
 	c.manager.Serve(now)
 	if c.refresh != nil {

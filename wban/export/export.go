@@ -13,10 +13,8 @@ import (
 	"github.com/soma-ndn/soma/internal/heap"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
-	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -69,7 +67,7 @@ type cursor struct {
 }
 
 // Export writes the rows, and returns how many. Its memory is a page for each stream.
-func Export(ctx context.Context, c *client.Client, what Selection, w Writer) (rows int, err error) {
+func Export(ctx context.Context, c Source, what Selection, w Writer) (rows int, err error) {
 	began := time.Now()
 	cursors, err := openCursors(ctx, c, what.Prefix)
 	if err != nil {
@@ -104,12 +102,12 @@ func Export(ctx context.Context, c *client.Client, what Selection, w Writer) (ro
 	return rows, err
 }
 
-func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cursor, error) {
-	streams, err := query.List(ctx, c, prefix)
+func openCursors(ctx context.Context, c Source, prefix ndn.Name) ([]*cursor, error) {
+	streams, err := c.Streams(ctx, prefix)
 	if err != nil {
 		return nil, err
 	}
-	held, err := client.Call[nodecall.Alarms](ctx, c, nodecall.VerbAlarms, struct{}{})
+	held, err := c.Alarms(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +120,7 @@ func openCursors(ctx context.Context, c *client.Client, prefix ndn.Name) ([]*cur
 	slices.SortStableFunc(alarms.rows, func(a, b Row) int { return a.Time.Compare(b.Time) })
 	cursors := []*cursor{alarms}
 	for _, s := range streams {
-		cursors = append(cursors, &cursor{stream: s.Stream})
+		cursors = append(cursors, &cursor{stream: s})
 	}
 	return cursors, nil
 }
@@ -163,20 +161,20 @@ func timeOf(stated *time.Time, age float64) time.Time {
 }
 
 // fill reads a page. One that reaches past began is the last, or live streams would never end.
-func (cur *cursor) fill(ctx context.Context, c *client.Client, began time.Time) error {
-	var page nodecall.Listing
-	elapsed, err := time.Since(began), client.ErrNotSoma
-	for try := 0; try < pageTries && errors.Is(err, client.ErrNotSoma); try++ {
-		page, err = client.Call[nodecall.Listing](ctx, c, nodecall.VerbHistory, nodecall.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
+func (cur *cursor) fill(ctx context.Context, c Source, began time.Time) error {
+	var page nodecall.Page
+	elapsed, err := time.Since(began), nodecall.ErrNoAnswer
+	for try := 0; try < pageTries && errors.Is(err, nodecall.ErrNoAnswer); try++ {
+		page, err = c.History(ctx, nodecall.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
 	}
-	if errors.Is(err, client.ErrNotSoma) {
+	if errors.Is(err, nodecall.ErrNoAnswer) {
 		return errors.New("the node has stopped answering")
 	}
-	cur.ended = len(page.Held) == 0 || units.FromSeconds(page.Held[len(page.Held)-1].Age) < elapsed
-	for i := 0; i < len(page.Held) && err == nil; i++ {
+	cur.ended = len(page.Packets) == 0 || page.At.Sub(page.Packets[len(page.Packets)-1].Born) < elapsed
+	for i := 0; i < len(page.Packets) && err == nil; i++ {
 		var d ndn.Data
-		if err = d.Parse(page.Held[i].Wire); err == nil {
-			cur.add(&d, page.Held[i])
+		if err = d.Parse(page.Packets[i].Wire); err == nil {
+			cur.add(&d, nodecall.Pack(page.At, page.Packets[i]))
 		}
 	}
 	return err

@@ -6,9 +6,10 @@
 package nodecall
 
 import (
-	"github.com/soma-ndn/soma/internal/units"
+	"errors"
+	"time"
+
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 )
 
@@ -17,31 +18,17 @@ const (
 	VerbAnnounce = "announce" // Announcement, Claim
 	VerbAlarm    = "alarm"    // Packet, alarm.Receipt
 	VerbAlarms   = "alarms"   // none, Alarms
-	VerbList     = "list"     // ListRequest, Listing
-	VerbHistory  = "history"  // HistoryRequest, Listing
+	VerbList     = "list"     // ListRequest, Page
+	VerbHistory  = "history"  // HistoryRequest, Page
 	VerbHolders  = "holders"  // NameRequest, Holders
 	VerbWhy      = "why"      // NameRequest, api.Why
 )
 
-// Packet is an ndn.Aged in JSON. It has an age in place of an instant, since the two ends need not share a clock.
-type Packet struct {
-	Wire     []byte  `json:"wire"`
-	Age      float64 `json:"age_s"`
-	AgeExact bool    `json:"age_exact"`
-	// Fresh is false if the packet is stale, whatever its age seems to be.
-	Fresh bool `json:"fresh"`
-}
+// SensorWait is how long a listing of streams waits for a sensor on the node to supply a reading.
+const SensorWait = 100 * time.Millisecond
 
-// Pack prepares a packet that is sent now.
-func Pack(now mono.Time, p ndn.Aged) Packet {
-	return Packet{Wire: p.Wire, Age: units.Seconds(now.Sub(p.Born)), AgeExact: !p.AtLeast, Fresh: !p.Stale}
-}
-
-// Unpack is the reverse of Pack. Give it an instant no later than the packing, so that the age is never understated.
-func (p Packet) Unpack(packedAt mono.Time) ndn.Aged {
-	age := units.FromSeconds(min(max(p.Age, 0), units.MaxDuration.Seconds()))
-	return ndn.Aged{Wire: p.Wire, Origin: ndn.Origin{Born: packedAt.Add(-age), AtLeast: !p.AgeExact, Stale: !p.Fresh}}
-}
+// ErrNoAnswer means that a soma node has not answered a call in time.
+var ErrNoAnswer = errors.New("the node does not answer")
 
 // NameRequest is the request of a call that is about one name.
 type NameRequest struct {
@@ -51,17 +38,17 @@ type NameRequest struct {
 // Announcement tells the node that the caller produces a stream.
 type Announcement struct {
 	Stream ndn.Name `json:"stream"`
-	// Owner is a random token that the producer keeps while it runs, by which it
-	// is known again on a new connection.
+	// Owner is a random token that stays the same while the producer runs. The node
+	// recognises the producer by it on a new connection.
 	Owner string `json:"owner"`
 	Epoch uint64 `json:"epoch"`
 }
 
-// Claim is what has come of an Announcement.
+// Claim answers an Announcement.
 type Claim struct {
 	// Taken is set if another producer is live, and the announcement was refused.
 	Taken bool `json:"taken,omitempty"`
-	// RivalEpoch is the highest that an earlier producer announced, if any did.
+	// RivalEpoch is the highest epoch that an earlier producer announced, if any did.
 	RivalEpoch *uint64 `json:"rival_epoch,omitempty"`
 	// Newest is the stream's newest reading that the node holds or has heard of, if there is one.
 	Newest ndn.Name `json:"newest,omitempty"`
@@ -86,26 +73,15 @@ type HistoryRequest struct {
 	Seq    uint64   `json:"seq"`
 }
 
-// Listing is a page of packets.
-type Listing struct {
-	Held []Packet `json:"held"`
-	// Live, on the first page of streams, lists those that have a producer on this node.
-	Live []ndn.Name `json:"live,omitempty"`
-	// Recorded, likewise, lists the streams that have a history here.
-	Recorded []ndn.Name `json:"recorded,omitempty"`
-	// Next is empty on the last page.
-	Next ndn.Name `json:"next,omitempty"`
-}
-
 // Holders lists the nodes that have some of a stream's readings.
 type Holders struct {
 	Holders []Holder `json:"holders"`
 }
 
-// Holder is one of them.
+// Holder is a node that can supply some of a stream's readings.
 type Holder struct {
 	Node ndn.Name `json:"node"`
-	// Hint is the forwarding hint that reaches it.
+	// Hint is the forwarding hint that reaches the node.
 	Hint      ndn.Name `json:"hint"`
 	Reachable bool     `json:"reachable"`
 	// Spans are each an epoch, and a first and a last sequence number.

@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -46,9 +47,10 @@ type Answer struct {
 	Text string `json:"text,omitempty"`
 }
 
-// Describe reads what it can of any producer's parsed Data, whose age is known.
-func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
-	a := Answer{Name: d.Name, Age: units.Seconds(age), AgeExact: exact, Fresh: fresh}
+// Describe reads what it can of any producer's Data, and gives its age as of now.
+func Describe(now mono.Time, d *ndn.Data, origin ndn.Origin) Answer {
+	age := now.Sub(origin.Born)
+	a := Answer{Name: d.Name, Age: units.Seconds(age), AgeExact: !origin.AtLeast, Fresh: now < origin.StaleAt(d.Freshness)}
 	for c := range d.Name.Components() {
 		if n, ok := c.Number(ndn.TypeVersion); ok && a.Epoch == nil {
 			a.Epoch = &n
@@ -66,7 +68,7 @@ func Describe(d *ndn.Data, age time.Duration, exact, fresh bool) Answer {
 	if !last.InRange() {
 		a.Text, a.OutOfRange = last.Text(), last.OutOfRange()
 	}
-	if exact {
+	if a.AgeExact {
 		a.Estimate = estimate(r, age)
 	}
 	if !r.Time.IsZero() {
@@ -101,8 +103,7 @@ func (a *Answer) setText(text string) {
 }
 
 func answerOf(c *client.Client, r *client.Reply) Answer {
-	now := c.Now()
-	return Describe(&r.Data, now.Sub(r.Born), r.AgeExact, r.Fresh(now))
+	return Describe(c.Now(), &r.Data, ndn.Origin{Born: r.Born, AtLeast: !r.AgeExact, Stale: r.Stale})
 }
 
 // Stream is the stream that the reading belongs to.

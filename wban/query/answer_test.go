@@ -17,7 +17,7 @@ func TestAValueOutOfRangeIsNullAndSaysWhy(t *testing.T) {
 	}}
 	content, err := r.Encode()
 	testkit.Check(t, err)
-	a := Describe(&ndn.Data{Name: ndn.MustName("/a/ecg"), Content: content}, 0, true, true)
+	a := Describe(0, &ndn.Data{Name: ndn.MustName("/a/ecg"), Content: content}, ndn.Origin{})
 	testkit.Equal(t, a.Quantity(), "<-5 mV")
 	text, err := json.Marshal(a)
 	testkit.Check(t, err)

@@ -3,64 +3,86 @@ package query
 import (
 	"context"
 	"fmt"
-	"slices"
 
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 // Listed is a stream that a node knows.
 type Listed struct {
 	Stream ndn.Name `json:"stream"`
-	// Live is set if its producer is connected to that node.
+	// Live is set if the stream's producer is connected to that node.
 	Live bool `json:"live"`
-	// Answer is its last reading. It is nil if it has had none.
+	// Answer is the stream's newest stored reading, or nil if none is stored.
 	*Answer
 }
 
-// List returns the streams under a prefix that the node holds or produces, in
+// List returns the streams under a prefix that the node stores, records or produces, in
 // name order. Nothing is asked of other nodes.
 func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, error) {
-	streams := []Listed{}
-	var live, recorded []ndn.Name
-	for request := (nodecall.ListRequest{Prefix: prefix}); ; {
-		page, err := client.Call[nodecall.Listing](ctx, c, nodecall.VerbList, request)
+	streams, err := ListPages(ctx, prefix, func(ctx context.Context, q nodecall.ListRequest) (nodecall.Page, error) {
+		return client.Call[nodecall.Page](ctx, c, nodecall.VerbList, q)
+	})
+	for i, s := range streams {
+		// An on-demand reading is stored only once somebody has asked its sensor.
+		if s.Live && (s.Answer == nil || !s.Fresh) {
+			if r, err := c.Express(ctx, ndn.Interest{Name: s.Stream, CanBePrefix: true, Lifetime: nodecall.SensorWait}); err == nil {
+				streams[i].Answer = new(answerOf(c, r))
+			}
+		}
+	}
+	return streams, err
+}
+
+// ListPages joins all the pages that a node lists under a prefix. Unlike List, it asks no sensor.
+func ListPages(ctx context.Context, prefix ndn.Name, list func(context.Context, nodecall.ListRequest) (nodecall.Page, error)) ([]Listed, error) {
+	var byName nametree.Map[*Listed]
+	entry := func(stream ndn.Name) *Listed {
+		listed, known := byName.Get(stream)
+		if !known {
+			listed = &Listed{Stream: stream}
+			byName.Set(stream, listed)
+		}
+		return listed
+	}
+	request := nodecall.ListRequest{Prefix: prefix}
+	for {
+		page, err := list(ctx, request)
 		if err != nil {
 			return nil, err
 		}
-		live, recorded = append(live, page.Live...), append(recorded, page.Recorded...)
-		for _, held := range page.Held {
+		for _, stream := range page.Recorded { // The store may have evicted what the history still has.
+			entry(stream)
+		}
+		for _, stream := range page.Live {
+			entry(stream).Live = true
+		}
+		for _, packet := range page.Packets {
 			var d ndn.Data
-			if err := d.Parse(held.Wire); err != nil {
+			if err := d.Parse(packet.Wire); err != nil {
 				return nil, fmt.Errorf("the node listed a malformed packet: %w", err)
 			}
-			a := Describe(&d, units.FromSeconds(held.Age), held.AgeExact, held.Fresh)
-			streams = append(streams, Listed{Stream: a.Stream(), Answer: &a})
+			answer := Describe(page.At, &d, packet.Origin)
+			entry(answer.Stream()).Answer = &answer
 		}
-		if request.After = page.Next; len(page.Next) == 0 {
+		if len(page.Next) == 0 {
 			break
 		}
+		request.After = page.Next
 	}
-	byStream := func(l Listed, name ndn.Name) int { return l.Stream.Compare(name) }
-	slices.SortFunc(streams, func(a, b Listed) int { return byStream(a, b.Stream) })
-	for _, name := range recorded { // the store may have evicted what the disk still has
-		if at, held := slices.BinarySearchFunc(streams, name, byStream); !held {
-			streams = slices.Insert(streams, at, Listed{Stream: name})
-		}
-	}
-	for _, name := range live {
-		at, held := slices.BinarySearchFunc(streams, name, byStream)
-		if !held {
-			streams = slices.Insert(streams, at, Listed{Stream: name})
-		}
-		streams[at].Live = true
-		if !held || !streams[at].Fresh { // the store has only what somebody asked for
-			if r, err := c.Express(ctx, ndn.Interest{Name: name, CanBePrefix: true, Lifetime: retryPause}); err == nil {
-				streams[at].Answer = new(answerOf(c, r))
-			}
-		}
+	streams := []Listed{}
+	for _, listed := range byName.All() {
+		streams = append(streams, *listed)
 	}
 	return streams, nil
+}
+
+// Names returns the name of each stream.
+func Names(streams []Listed) (names []ndn.Name) {
+	for _, s := range streams {
+		names = append(names, s.Stream)
+	}
+	return names
 }

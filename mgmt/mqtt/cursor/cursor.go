@@ -14,7 +14,6 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/history"
-	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -67,8 +66,10 @@ type Item struct {
 	Stream ndn.Name
 	// Alarm is nil for a reading.
 	Alarm   *alarm.Report
-	Reading nodecall.Packet
-	// Settle records the outcome. Call it as the owner, and before the next Rewind.
+	Reading ndn.Aged
+	// At is when a reading was handed out, on the clock of its Origin.
+	At mono.Time
+	// Settle notes the outcome. Call it with the node's lock held, and before the next Rewind.
 	Settle func(mono.Time, Outcome)
 }
 

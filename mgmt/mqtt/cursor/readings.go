@@ -4,11 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/history"
-	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -173,11 +171,12 @@ func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 			r.progress.handedOut = r.progress.handedOut.Add(*found.Hole)
 			c.ledger.markReadings(now, s.number, *found.Hole)
 		case found.Wire != nil:
-			at, origin := r.positions[i], found.Origin
+			at := r.positions[i]
 			r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
 			items = append(items, Item{
 				Stream:  s.name,
-				Reading: nodecall.Packet{Wire: found.Wire, Age: units.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast, Fresh: !origin.Stale},
+				Reading: found.Aged,
+				At:      now,
 				Settle:  func(now mono.Time, outcome Outcome) { c.settle(now, r, at, outcome) },
 			})
 		}

@@ -31,9 +31,9 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 		Example: "  soma export /alice > alice.csv\n  soma export /alice/chest --format edf > chest.edf\n  soma export /alice --from 2h --format senml --state /var/lib/soma\n  soma export /alice --format fhir --subject Patient/123",
 		Args:    takes(1, 1), ValidArgsFunction: positions(completeStreams),
 	}
-	write := func(cmd *cobra.Command, c *client.Client) error {
+	write := func(cmd *cobra.Command, from export.Source) error {
 		w := exportWriter(cmd, format, fhir)
-		rows, err := export.Export(cmd.Context(), c, what, w)
+		rows, err := export.Export(cmd.Context(), from, what, w)
 		if err = errors.Join(err, w.Close()); err == nil && rows == 0 {
 			return fmt.Errorf("the node holds nothing under %s for that time; see 'soma ls'", what.Prefix)
 		}
@@ -47,7 +47,8 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 			return badInput(errors.New("--subject and --loinc are for --format fhir"))
 		}
 		if state == "" {
-			return withClient(briefWait, optionalPrefix(&what.Prefix), write)(cmd, args)
+			writeRemote := func(cmd *cobra.Command, c *client.Client) error { return write(cmd, export.Remote(c)) }
+			return withClient(briefWait, optionalPrefix(&what.Prefix), writeRemote)(cmd, args)
 		}
 		if err := optionalPrefix(&what.Prefix)(args); err != nil {
 			return err
@@ -63,12 +64,7 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 			return badInput(err)
 		}
 		defer n.Close()
-		c, err := client.Dial(cmd.Context(), client.Options{Dial: n.Dial})
-		if err != nil {
-			return err
-		}
-		defer c.Close()
-		return write(cmd, c)
+		return write(cmd, n.API())
 	})
 	cmd.Flags().StringVar(&state, "state", "", "read a stopped node's `DIR`, and change nothing in it")
 	choiceFlag(cmd, "format", "`csv|edf|senml|fhir` (default csv)", formats, func(i int) { format = formats[i] })

@@ -151,11 +151,7 @@ func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
 }
 
 func (w *network) serve(t *twin, o Options) error {
-	c, err := client.Dial(w.life, client.Options{Dial: t.node.Dial})
-	if err != nil {
-		return err
-	}
-	server, err := web.Listen(o.HTTP, web.Access{}, c, slog.New(slog.DiscardHandler))
+	server, err := web.Listen(o.HTTP, web.Access{}, t.node.API(), slog.New(slog.DiscardHandler))
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,32 @@
+package api
+
+import (
+	"context"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/nodecall"
+)
+
+// Node is the management of a node in this process. Each method but Streams answers
+// as the socket's verb of that name does.
+//
+// The methods are safe for concurrent use, and a result stays valid however the node changes.
+// They fail with nodecall.ErrNoAnswer if the node has closed, or is too slow.
+type Node interface {
+	Status(context.Context) (Status, error)
+	Members(context.Context) (Members, error)
+	Topology(context.Context) (members.Topology, error)
+
+	List(context.Context, nodecall.ListRequest) (nodecall.Page, error)
+	Recent(context.Context, CountRequest) (nodecall.Page, error)
+	Ranking(context.Context, CountRequest) (Ranking, error)
+	History(context.Context, nodecall.HistoryRequest) (nodecall.Page, error)
+	// Streams names all that the node stores, records or produces under a prefix, in order. As 'soma ls'
+	// does, it first asks the node's own sensors for the readings that are missing or stale.
+	Streams(ctx context.Context, prefix ndn.Name) ([]ndn.Name, error)
+
+	Alarms(context.Context) (nodecall.Alarms, error)
+	// Acknowledge acts with an administrator's rights, so the caller must check those of its user.
+	Acknowledge(context.Context, nodecall.NameRequest) (nodecall.Alarms, error)
+}

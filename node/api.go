@@ -1,0 +1,125 @@
+package node
+
+import (
+	"context"
+	"time"
+
+	"github.com/soma-ndn/soma/mgmt"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/query"
+)
+
+// callTimeout bounds the wait for the node's lock and its disk. A client of the socket waits as long.
+const callTimeout = 2 * time.Second
+
+// API returns the node's management, for callers in this process.
+func (n *Node) API() api.Node { return localAPI{n} }
+
+// localAPI runs the Manager's typed methods with the node's lock held.
+type localAPI struct{ node *Node }
+
+func (a localAPI) Status(ctx context.Context) (api.Status, error) {
+	return plain(ctx, a.node, (*mgmt.Manager).Status)
+}
+
+func (a localAPI) Members(ctx context.Context) (api.Members, error) {
+	return plain(ctx, a.node, (*mgmt.Manager).Members)
+}
+
+func (a localAPI) Topology(ctx context.Context) (members.Topology, error) {
+	return plain(ctx, a.node, (*mgmt.Manager).Topology)
+}
+
+func (a localAPI) Alarms(ctx context.Context) (nodecall.Alarms, error) {
+	return plain(ctx, a.node, (*mgmt.Manager).Alarms)
+}
+
+func (a localAPI) List(ctx context.Context, q nodecall.ListRequest) (nodecall.Page, error) {
+	return immediate(ctx, a.node, (*mgmt.Manager).List, q)
+}
+
+func (a localAPI) Recent(ctx context.Context, q api.CountRequest) (nodecall.Page, error) {
+	return immediate(ctx, a.node, (*mgmt.Manager).Recent, q)
+}
+
+func (a localAPI) Ranking(ctx context.Context, q api.CountRequest) (api.Ranking, error) {
+	return immediate(ctx, a.node, (*mgmt.Manager).Ranking, q)
+}
+
+func (a localAPI) History(ctx context.Context, q nodecall.HistoryRequest) (nodecall.Page, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).History, q)
+}
+
+func (a localAPI) Acknowledge(ctx context.Context, q nodecall.NameRequest) (nodecall.Alarms, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).Acknowledge, q)
+}
+
+func (a localAPI) Streams(ctx context.Context, prefix ndn.Name) ([]ndn.Name, error) {
+	asked, err := immediate(ctx, a.node, (*mgmt.Manager).AskSensors, prefix)
+	if err != nil {
+		return nil, err
+	}
+	if asked {
+		time.Sleep(nodecall.SensorWait)
+	}
+	streams, err := query.ListPages(ctx, prefix, a.List)
+	return query.Names(streams), err
+}
+
+// plain calls a method that takes no request.
+func plain[Answer any](ctx context.Context, n *Node, method func(*mgmt.Manager, mono.Time) Answer) (Answer, error) {
+	return manage(ctx, n, func(m *mgmt.Manager, now mono.Time, done func(mono.Time, Answer, error)) {
+		done(now, method(m, now), nil)
+	})
+}
+
+// immediate calls a method that returns its answer.
+func immediate[Request, Answer any](ctx context.Context, n *Node, method func(*mgmt.Manager, mono.Time, Request) Answer, q Request) (Answer, error) {
+	return plain(ctx, n, func(m *mgmt.Manager, now mono.Time) Answer { return method(m, now, q) })
+}
+
+// deferred calls a method that may have to wait for the disk.
+func deferred[Request, Answer any](ctx context.Context, n *Node, method func(*mgmt.Manager, mono.Time, Request, func(mono.Time, Answer, error)), q Request) (Answer, error) {
+	return manage(ctx, n, func(m *mgmt.Manager, now mono.Time, done func(mono.Time, Answer, error)) { method(m, now, q, done) })
+}
+
+// manage runs start with the node's lock held, and waits until start has had done called.
+//
+// A goroutine of its own takes the lock, so that the caller can give up on a node that hangs, as
+// /healthz must. One such goroutine runs at a time, so they cannot pile up.
+func manage[Answer any](ctx context.Context, n *Node, start func(*mgmt.Manager, mono.Time, func(mono.Time, Answer, error))) (Answer, error) {
+	type result struct {
+		answer Answer
+		err    error
+	}
+	results := make(chan result, 1)
+	done := func(_ mono.Time, answer Answer, err error) { results <- result{answer, err} }
+	run := func(now mono.Time) {
+		if n.life.Err() != nil {
+			results <- result{err: nodecall.ErrNoAnswer}
+			return
+		}
+		n.lock.core.Manage(now, func(m *mgmt.Manager) { start(m, now, done) })
+	}
+
+	ctx, cancel := context.WithTimeoutCause(ctx, callTimeout, nodecall.ErrNoAnswer)
+	defer cancel()
+	select {
+	case n.managing <- struct{}{}:
+		go func() {
+			n.withLock(run)
+			<-n.managing
+		}()
+	case <-ctx.Done():
+	}
+	select {
+	case r := <-results:
+		return r.answer, r.err
+	case <-ctx.Done():
+		return *new(Answer), context.Cause(ctx)
+	}
+}
