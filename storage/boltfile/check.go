@@ -12,15 +12,16 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// maxChecked is the largest file that is read through on opening. Alarms must not wait
-// for a long history, so that of a larger file is checked only as it is used.
+// maxChecked is the largest file that is read through on opening. In a larger file, history
+// records are checked only as they are used, so that a long history does not delay alarms.
 const maxChecked = 128 << 20
 
 func damaged(reason string, args ...any) error {
 	return fmt.Errorf("the store is damaged: "+reason, args...)
 }
 
-// check reads the format, the log and the counts. It looks for damage while the file is read-only.
+// check reads the file's format, counts and log into f. If the file is open read-only, as it
+// first is at every start, check also searches the records and pages for damage.
 func (f *file) check(tx *bolt.Tx) error {
 	if info, err := os.Stat(f.db.Path()); err != nil || info.Size() < tx.Size() {
 		return damaged("the file is cut short")
@@ -40,17 +41,21 @@ func (f *file) check(tx *bolt.Tx) error {
 		return err
 	}
 	for table, want := range f.counts {
-		if err == nil && (table != journal.History || tx.Size() <= maxChecked) {
-			err = f.checkTable(tx.Bucket([]byte(recordsBucket)).Cursor(), table, want)
+		if table == journal.History && tx.Size() > maxChecked {
+			continue
+		}
+		if err := f.checkTable(tx.Bucket([]byte(recordsBucket)).Cursor(), table, want); err != nil {
+			return err
 		}
 	}
-	if err == nil && tx.Size() <= maxChecked {
-		err = checkPages(tx)
+	if tx.Size() > maxChecked {
+		return nil
 	}
-	return err
+	return checkPages(tx)
 }
 
-// checkFormat also drops the vault of a file that is plain.
+// checkFormat fails unless this version can read the file with the vault that it was given.
+// If the file is not encrypted, it sets f.vault to nil.
 func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
 	var version []byte
 	if meta != nil {
@@ -74,7 +79,7 @@ func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
 }
 
 func (f *file) readLog(log *bolt.Bucket) error {
-	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // these options are valid
+	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // Constant, valid options cannot fail.
 	err := log.ForEach(func(key, sealed []byte) error {
 		if own := log.Bucket(key); own != nil {
 			sealed = own.Get(key)
@@ -84,10 +89,7 @@ func (f *file) readLog(log *bolt.Bucket) error {
 		if err == nil {
 			err = decoder.Unmarshal(value, &entries)
 		}
-		for _, e := range entries {
-			f.logged[journal.Key(e.Key)] = e.Value
-		}
-		f.logBytes, f.logLength = f.logBytes+len(value), f.logLength+1
+		f.noteLogged(entries, len(value))
 		return err
 	})
 	if err == nil && uint64(f.logLength) != log.Sequence() {
@@ -96,6 +98,7 @@ func (f *file) readLog(log *bolt.Bucket) error {
 	return err
 }
 
+// checkTable makes sure that a table has want records, all of them intact and in order.
 func (f *file) checkTable(c *bolt.Cursor, table journal.Table, want int) error {
 	var last []byte
 	found := 0
@@ -106,7 +109,8 @@ func (f *file) checkTable(c *bolt.Cursor, table journal.Table, want int) error {
 		if bytes.Compare(last, key) >= 0 {
 			return damaged("record %.32x is out of order", key)
 		}
-		last, found = key, found+1
+		last = key
+		found++
 	}
 	if found != want {
 		return damaged("table %c has %d records of %d", table, found, want)
@@ -114,10 +118,11 @@ func (f *file) checkTable(c *bolt.Cursor, table journal.Table, want int) error {
 	return nil
 }
 
-// checkPages makes sure that each page is either free or in use, since bbolt writes by that.
+// checkPages makes sure that the list of free pages agrees with the pages themselves. bbolt
+// trusts that list when it writes, so a wrong list would make it overwrite live records.
 func checkPages(tx *bolt.Tx) error {
 	free, end := 0, tx.Size()/int64(tx.DB().Info().PageSize)
-	for id := int64(2); id < end; id++ { // past the two meta pages
+	for id := int64(firstDataPage); id < end; id++ {
 		switch page, err := tx.Page(int(id)); {
 		case err != nil:
 			return err

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/soma-ndn/soma/internal/safefile"
@@ -13,10 +14,12 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// plainSuffix names the file that an encrypted one has replaced, until it has been overwritten.
+// plainSuffix is added to the name of a plain file from when its encrypted copy replaces it
+// until it has been overwritten.
 const plainSuffix = ".plain"
 
-// encrypt replaces a plain file with an encrypted copy, and closes it. A crash leaves one or the other, whole.
+// encrypt replaces a plain file with an encrypted copy, and closes f. A crash leaves either the
+// whole plain file or the whole copy under the file's name.
 func (f *file) encrypt(v *vault.Vault) error {
 	defer f.db.Close()
 	path, err := filepath.EvalSymlinks(f.db.Path())
@@ -36,13 +39,16 @@ func (f *file) encrypt(v *vault.Vault) error {
 		return err
 	}
 	defer plain.Close()
-	_ = os.Link(path, path+plainSuffix) // without links, only a crash leaves it unerased
+	// The second name lets the next start erase the plain file after a crash. On a file system
+	// without hard links, it is still erased below unless there is a crash.
+	_ = os.Link(path, path+plainSuffix)
 	if err := errors.Join(os.Rename(temporary, path), safefile.SyncDir(filepath.Dir(path))); err != nil {
 		return err
 	}
 	return erase(plain)
 }
 
+// copyTo writes all records into the empty, encrypted file at path, in batches of bounded size.
 func (f *file) copyTo(path string, v *vault.Vault) error {
 	to, err := openAs(path, false, v)
 	if err != nil {
@@ -51,32 +57,33 @@ func (f *file) copyTo(path string, v *vault.Vault) error {
 	var batch journal.Batch
 	size := 0
 	err = f.load(journal.Range{To: "\xff"}, func(r journal.Record) error {
-		if batch.Records, size = append(batch.Records, r), size+len(r.Value); size < maxLogBytes {
+		batch.Records = append(batch.Records, r)
+		size += len(r.Value)
+		if size < maxLogBytes {
 			return nil
 		}
 		full := batch
 		batch, size = journal.Batch{}, 0
-		return to.fileAway(full)
+		return to.checkpoint(full)
 	})
 	if err == nil {
-		err = to.fileAway(batch)
+		err = to.checkpoint(batch)
 	}
 	return errors.Join(err, to.db.Close())
 }
 
-// erase overwrites a replaced file, unless it has a name beside the one with plainSuffix: that is somebody's backup.
+// erase overwrites a plain file that has been replaced, and removes its name with plainSuffix.
+// If the file has any other hard link, somebody has made a backup, and it is not overwritten.
 func erase(plain *os.File) error {
 	info, err := plain.Stat()
 	if err != nil {
 		return err
 	}
-	name, names := plain.Name(), uint64(info.Sys().(*syscall.Stat_t).Nlink) //nolint:unconvert // its type varies
-	if filepath.Ext(name) != plainSuffix {
-		name += plainSuffix
-	}
+	links := uint64(info.Sys().(*syscall.Stat_t).Nlink) //nolint:unconvert // The field's type varies with the system.
+	name := strings.TrimSuffix(plain.Name(), plainSuffix) + plainSuffix
 	own, err := os.Stat(name)
 	named := err == nil && os.SameFile(info, own)
-	if names == 0 || names == 1 && named {
+	if links == 0 || links == 1 && named {
 		if err := vault.Shred(plain); err != nil {
 			return fmt.Errorf("cannot overwrite %s: %w", name, err)
 		}
@@ -87,8 +94,9 @@ func erase(plain *os.File) error {
 	return nil
 }
 
-// tidy finishes what a crash has cut short. Its caller has the file's lock.
-func tidy(path string) error {
+// cleanUp removes the temporary files, and erases the plain file, that a crash during creation
+// or encryption has left. The caller must hold the file's lock.
+func cleanUp(path string) error {
 	path, err := filepath.EvalSymlinks(path)
 	if err != nil {
 		return err

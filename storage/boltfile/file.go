@@ -1,8 +1,13 @@
-// Package boltfile is the disk.Device of a node with a state folder: one bbolt file.
+// Package boltfile writes a node's readings, history and alarms to the disk. It is the
+// journal.Device of a node with a state folder, and keeps everything in one bbolt file, soma.db.
+// The write itself is file.commit in write.go. Package journal says what is written, and when.
 //
-// bbolt rewrites a whole page for each key that changes, and a second's readings
-// touch a page for every stream. So a batch is first appended to a log, as one
-// value, and is filed under its keys later, together with many others.
+// bbolt rewrites a whole page for each key that changes, and a second's readings touch a page
+// for every stream. So a batch is first appended to a write-ahead log inside the file, as one
+// value. A later checkpoint moves many batches at once into the bucket of records.
+//
+// A batch is synced before it is reported as written. Every value has a checksum, or is
+// encrypted if the node has keys. A file that is found damaged on opening is never changed.
 package boltfile
 
 import (
@@ -29,67 +34,71 @@ import (
 )
 
 const (
-	// Name is the file's, within the state folder.
+	// Name is the file's name within the state folder.
 	Name = "soma.db"
-	// A format is the version of the buckets below, and of the records in them. The two differ
-	// in what follows a value: a checksum, or the tag of its encryption.
+	// The format is the version of the buckets below, and of the records in them. In the plain
+	// format a checksum follows each value, and in the other each value is encrypted.
 	plainFormat, encryptedFormat = 1, 2
 	temporaryPattern             = Name + ".new*"
 
-	formatBucket  = "soma"    // holds formatKey, countsKey and witnessKey
-	logBucket     = "log"     // by serial number, a bucket that holds one batch under the same key
-	recordsBucket = "records" // by disk.Key
+	formatBucket  = "soma"    // This bucket has formatKey, countsKey and witnessKey.
+	logBucket     = "log"     // This has a bucket for each batch, by serial number, with the batch under the same number.
+	recordsBucket = "records" // This has the checkpointed records, by journal.Key.
 	formatKey     = "format"
 	countsKey     = "counts"
-	witnessKey    = "witness" // an empty value, encrypted, which tells a wrong key from damage
+	witnessKey    = "witness" // This is an empty value, encrypted, which tells a wrong key from damage.
 
-	// The log is filed when it has maxLogBytes or maxLogBatches. Filing it takes about six times its
-	// size in memory, since bbolt holds a transaction's values and pages at once. It also writes a page
-	// for each stream, so a busy node waits for minLogBatches, up to maxBusyLogBytes.
+	// A checkpoint is made when the log has maxLogBytes or maxLogBatches. It takes about six times
+	// the log's size in memory, since bbolt holds a transaction's values and pages at once. It also
+	// writes a page for each stream, so a busy node waits for minLogBatches, up to maxBusyLogBytes.
 	maxLogBytes, maxBusyLogBytes = 2 << 20, 8 << 20
 	minLogBatches, maxLogBatches = 20, 300
 	// maxCleared bounds the records that one transaction deletes from a range, and so its memory.
 	maxCleared  = 1 << 16
 	lockTimeout = 200 * time.Millisecond
+	// firstDataPage follows bbolt's two meta pages.
+	firstDataPage = 2
 )
 
-// Errors of opening. In neither case has the file been changed.
+// Open wraps these errors. In neither case has the file been changed.
 var (
 	ErrInUse    = errors.New("a running node is using it")
 	ErrUnusable = errors.New("it has been left as it is")
 )
 
-// Options say how to open a store.
+// Options say how to open the file.
 type Options struct {
-	// ReadOnly makes the device take batches and forget them.
+	// ReadOnly makes the device accept batches without writing them.
 	ReadOnly bool
-	// Vault, if set, encrypts the store. One that is plain is then converted, unless it is ReadOnly.
+	// Vault, if set, encrypts the file. A plain file is then converted, unless ReadOnly is set.
 	Vault *vault.Vault
 	// Log may be nil.
 	Log *slog.Logger
 }
 
-// file is the store itself. One goroutine at a time may use it.
+// file is an open soma.db. It is not safe for concurrent use.
 type file struct {
 	db       *bolt.DB
 	readOnly bool
-	vault    *vault.Vault // nil if it is plain
-	// logged is what the log holds, which overrides the records bucket.
+	vault    *vault.Vault // It is nil if the file is not encrypted.
+	// logged is the latest value of each key in the log. It overrides the records bucket.
 	logged              map[journal.Key][]byte
 	logBytes, logLength int
 	counts              counts
 }
 
-// counts is how many records of each table are filed. It shows if any have vanished.
+// counts is how many records of each table the records bucket has. It is saved with them, so
+// that a check can tell if damage has made any vanish.
 type counts map[journal.Table]int
 
-// logEntry is a disk.Record in the log. Keys are bytes, and not text.
+// logEntry is a journal.Record in the log. Its key is a byte string, because CBOR's text must be UTF-8.
 type logEntry struct {
 	_          struct{} `cbor:",toarray"`
 	Key, Value []byte
 }
 
-// open checks the file without the right to write it, and only then takes that right.
+// open first opens the file read-only and checks it, so that a damaged file is never written to.
+// It then opens the file for writing, and encrypts it if the options ask for that.
 func open(dir string, o Options) (*file, error) {
 	path := filepath.Join(dir, Name)
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !o.ReadOnly {
@@ -116,7 +125,7 @@ func open(dir string, o Options) (*file, error) {
 	if o.ReadOnly {
 		return f, nil
 	}
-	if err := tidy(path); err != nil {
+	if err := cleanUp(path); err != nil {
 		return nil, errors.Join(err, f.db.Close())
 	}
 	if o.Vault == nil || f.vault != nil {
@@ -131,7 +140,7 @@ func open(dir string, o Options) (*file, error) {
 	return open(dir, o)
 }
 
-// create makes the file under another name first, so that a crash leaves none or a whole one.
+// create makes the file under another name first, so that a crash leaves no file or a whole one.
 func create(path string, v *vault.Vault) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
@@ -144,7 +153,7 @@ func create(path string, v *vault.Vault) error {
 	return errors.Join(os.Rename(temporary, path), safefile.SyncDir(filepath.Dir(path)))
 }
 
-// createTemporary makes an empty store beside a path.
+// createTemporary makes an empty database in the folder of path, and returns its name.
 func createTemporary(path string, v *vault.Vault) (string, error) {
 	raw, err := os.CreateTemp(filepath.Dir(path), temporaryPattern)
 	if err != nil {
@@ -156,6 +165,7 @@ func createTemporary(path string, v *vault.Vault) (string, error) {
 	return raw.Name(), err
 }
 
+// initialise gives a new database its buckets, format and counts.
 func initialise(path string, v *vault.Vault) error {
 	db, err := bolt.Open(path, 0o600, nil)
 	if err != nil {
@@ -170,13 +180,15 @@ func initialise(path string, v *vault.Vault) error {
 		}
 		format := byte(plainFormat)
 		if v != nil {
-			format, err = encryptedFormat, meta.Put([]byte(witnessKey), v.Seal([]byte(witnessKey), nil))
+			format = encryptedFormat
+			err = meta.Put([]byte(witnessKey), v.Seal([]byte(witnessKey), nil))
 		}
 		return errors.Join(err, meta.Put([]byte(formatKey), []byte{format}), (&file{vault: v}).saveCounts(tx, counts{}))
 	})
 	return errors.Join(err, db.Close())
 }
 
+// openAs opens the database in one mode, and reads and checks it.
 func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
 	f = &file{readOnly: readOnly, vault: v, logged: map[journal.Key][]byte{}}
 	var raw *os.File
@@ -185,7 +197,7 @@ func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
 		raw, err = os.OpenFile(name, flag, mode)
 		return raw, err
 	}
-	err = guarded(func() (err error) {
+	err = catchFaults(func() (err error) {
 		if f.db, err = bolt.Open(path, 0o600, &options); err != nil {
 			return fmt.Errorf("the store is damaged, or is none: %w", err)
 		}
@@ -194,14 +206,16 @@ func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
 	})
 	if err != nil && f.db != nil {
 		_ = f.db.Close()
-	} else if err != nil && raw != nil { // a panic in Open leaves the lock taken
-		_, _ = syscall.Flock(int(raw.Fd()), syscall.LOCK_UN), raw.Close()
+	} else if err != nil && raw != nil {
+		// If bolt.Open has panicked, it has left the file open and locked.
+		_ = syscall.Flock(int(raw.Fd()), syscall.LOCK_UN)
+		_ = raw.Close()
 	}
 	return f, err
 }
 
-// guarded turns the panics and faults that a damaged file causes in bbolt into an error.
-func guarded(work func() error) (err error) {
+// catchFaults turns the panics and memory faults that a damaged file causes in bbolt into an error.
+func catchFaults(work func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if fault := recover(); fault != nil {
@@ -219,7 +233,7 @@ func (f *file) seal(key, value []byte) []byte {
 	return binary.BigEndian.AppendUint32(slices.Clip(value), checksum(key, value))
 }
 
-// unseal returns a copy of the value.
+// unseal decrypts a value or verifies its checksum. It returns a copy, which outlives the transaction.
 func (f *file) unseal(key, sealed []byte) ([]byte, error) {
 	if f.vault != nil {
 		value, err := f.vault.Open(key, sealed)

@@ -46,7 +46,7 @@ func filled(t *testing.T) (dir string) {
 	for i := range uint64(400) {
 		batch.Records = append(batch.Records, journal.Record{Key: journal.History.Key(i), Value: bytes.Repeat([]byte("filed"), 10)})
 	}
-	testkit.Check(t, f.fileAway(batch))
+	testkit.Check(t, f.checkpoint(batch))
 	testkit.Check(t, f.commit(journal.Batch{Records: []journal.Record{{Key: journal.History.Key(400), Value: []byte("logged")}}}))
 	testkit.Check(t, f.db.Close())
 	return dir
@@ -189,7 +189,7 @@ func TestALongRangeIsClearedInParts(t *testing.T) {
 	for i := range uint64(2*maxCleared + 10) {
 		batch.Records = append(batch.Records, journal.Record{Key: journal.History.Key(i), Value: []byte("x")})
 	}
-	testkit.Check(t, f.fileAway(batch))
+	testkit.Check(t, f.checkpoint(batch))
 	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{{From: journal.History.Key(1), To: journal.History.Key(2*maxCleared + 9)}}}))
 	testkit.Check(t, f.db.Close())
 	testkit.Equal(t, everything(t, dir, Options{}), []string{"0=x", fmt.Sprint(2*maxCleared+9, "=x")})

@@ -11,18 +11,20 @@ import (
 // ErrMemoryFull is the error of a Memory that has reached its limit.
 var ErrMemoryFull = errors.New("the memory that stands in for a disk is full; give the node --state")
 
-// Memory is the Device of a node that has no disk.
+// Memory is the Device of a node that has no state folder.
 type Memory struct {
-	// Limit is the most bytes.
+	// Limit is the size in bytes above which Commit refuses batches.
 	Limit int
 
-	// groups are keyed by a key's table and first number, so that one stream's history
-	// is a slice of its own, which grows at its end.
+	// groups has the records in key order, divided by table and first number. One stream's
+	// history is thus a slice of its own, and a new reading is a cheap append.
 	groups map[Key][]Record
-	order  []Key
-	bytes  int
+	// order has the keys of groups, sorted.
+	order []Key
+	bytes int
 }
 
+// groupOf returns a key's table and first number.
 func groupOf(k Key) Key { return k[:min(len(k), 9)] }
 
 func byKey(r Record, k Key) int { return cmp.Compare(r.Key, k) }
@@ -30,7 +32,8 @@ func byKey(r Record, k Key) int { return cmp.Compare(r.Key, k) }
 // Durable implements Device.
 func (*Memory) Durable() bool { return false }
 
-// Commit implements Device. A batch that clears something is always taken.
+// Commit implements Device. A batch that clears a range is accepted even over the limit, so
+// that room can be made.
 func (m *Memory) Commit(now mono.Time, b Batch, done func(mono.Time, error)) {
 	if m.bytes > m.Limit && len(b.Clear) == 0 {
 		done(now, ErrMemoryFull)
@@ -40,7 +43,7 @@ func (m *Memory) Commit(now mono.Time, b Batch, done func(mono.Time, error)) {
 	done(now, nil)
 }
 
-// Apply is Commit, at once and with no limit.
+// Apply makes a batch's changes at once, whatever the limit.
 func (m *Memory) Apply(b Batch) {
 	for _, r := range b.Clear {
 		for _, group := range slices.Clone(m.groupsIn(r)) {
@@ -68,6 +71,7 @@ func within(records []Record, r Range) (from, to int) {
 	return from, max(from, to)
 }
 
+// replace puts with in the place of a group's records in a range.
 func (m *Memory) replace(group Key, r Range, with []Record) {
 	records := m.groups[group]
 	from, to := within(records, r)
@@ -96,11 +100,11 @@ func sizeOf(records []Record) (bytes int) {
 }
 
 // Load implements Device.
-func (m *Memory) Load(r Range, visit func(Record) error) error {
+func (m *Memory) Load(r Range, each func(Record) error) error {
 	for _, group := range m.groupsIn(r) {
 		from, to := within(m.groups[group], r)
 		for _, record := range m.groups[group][from:to] {
-			if err := visit(record); err != nil {
+			if err := each(record); err != nil {
 				return err
 			}
 		}
@@ -116,10 +120,13 @@ func (m *Memory) Scan(now mono.Time, r Range, maxBytes int, done func(mono.Time,
 
 var errEnough = errors.New("enough")
 
-// Collect does a Device's Scan with its Load.
+// Collect gathers the records of a range until it has maxBytes. A Device implements Scan by
+// passing its Load to Collect.
 func Collect(load func(Range, func(Record) error) error, r Range, maxBytes int) (found []Record, err error) {
 	err = load(r, func(record Record) error {
-		if found, maxBytes = append(found, record), maxBytes-len(record.Value); maxBytes <= 0 {
+		found = append(found, record)
+		maxBytes -= len(record.Value)
+		if maxBytes <= 0 {
 			return errEnough
 		}
 		return nil

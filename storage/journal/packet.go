@@ -2,7 +2,7 @@ package journal
 
 import "github.com/soma-ndn/soma/ndn"
 
-// Packet is an ndn.Aged as the disk holds it.
+// Packet is the saved form of an ndn.Aged. Its field numbers are in users' files.
 type Packet struct {
 	Wire         []byte `cbor:"1,keyasint"`
 	Born         Stamp  `cbor:"2,keyasint"`
