@@ -1,5 +1,8 @@
 // Package ether carries faces in Ethernet frames, as NFD does, with no need of IP.
-// Each interface in use has one socket, which its group and unicast faces share.
+//
+// Links watches the interfaces. Each interface in use has a port, with one packet socket that
+// its group and unicast faces share. A goroutine for each socket reads batches of frames, and
+// takes the node's lock to pass them to the link service in package face.
 package ether
 
 import (
@@ -22,17 +25,17 @@ import (
 // rewatchDelay is the pause after netlink has failed.
 const rewatchDelay = time.Second
 
-// Group asks for the face of a multicast group. Those that meet on an interface
-// share one face, which has the options of all.
+// Group asks for the face of a multicast group. Groups with the same address on the same
+// interface share one face, which has the options of them all.
 type Group struct {
 	Addr [6]byte
-	// Interface is the one to join on. If it is empty, every suitable one is joined.
+	// Interface is the interface to join on. If it is empty, every suitable interface is joined.
 	Interface string
 	// AdHoc lets packets be relayed on the face that they came by.
 	AdHoc bool
-	// Listen lets strangers open unicast faces. An interface's first such group carries beacons.
+	// Listen lets unknown hosts open unicast faces. The first such group on an interface carries beacons.
 	Listen bool
-	// OnFace, if set, hears of each new face, with the node's lock held.
+	// OnFace, if set, is called for each new face, with the node's lock held.
 	OnFace func(now mono.Time, f *face.Face)
 }
 
@@ -44,14 +47,14 @@ type Links struct {
 	life     context.Context
 	end      context.CancelFunc
 	readers  sync.WaitGroup
-	scanning sync.Mutex // so that an older list never replaces a newer one
+	scanning sync.Mutex // Scans take turns, so that an older list never replaces a newer one.
 
-	// The node's owner owns the rest.
+	// The node's lock protects the rest.
 	devices map[string]device
 	ports   map[string]*port
 }
 
-// Open joins groups, of which there may be none. Call it without the node's lock, and then Serve.
+// Open joins the groups, of which there may be none. Call it without the node's lock, and then call Serve.
 func Open(host face.Host, groups []Group) (*Links, error) {
 	s, err := newSystem()
 	if err != nil {
@@ -91,7 +94,8 @@ func (l *Links) Serve() {
 				restart()
 			}
 		})
-		if restart(); cmp.Or(err, scanErr) != nil {
+		restart()
+		if cmp.Or(err, scanErr) != nil {
 			l.host.Log.Warn("cannot follow the interfaces; trying again", "error", cmp.Or(err, scanErr))
 		}
 		select {
@@ -101,13 +105,13 @@ func (l *Links) Serve() {
 	}
 	l.host.Lock()
 	for _, p := range l.ports {
-		p.hangUp()
+		p.closeSocket()
 	}
 	l.host.Unlock()
 	l.readers.Wait()
 }
 
-// Rescan looks at the interfaces now. Call it without the node's lock.
+// Rescan lists the interfaces, and brings the faces in step with them. Call it without the node's lock.
 func (l *Links) Rescan() error {
 	l.scanning.Lock()
 	defer l.scanning.Unlock()
@@ -133,7 +137,7 @@ func (l *Links) Rescan() error {
 	return nil
 }
 
-// port returns an interface's port. One that is new needs an update.
+// port returns an interface's port, and makes it if there is none. A new port has no socket until attach is called.
 func (l *Links) port(name string) *port {
 	if l.ports[name] == nil {
 		l.ports[name] = &port{links: l, name: name, ends: map[ethernet.MAC]*end{}}
@@ -170,8 +174,8 @@ func (l *Links) Check(name string) error {
 	return nil
 }
 
-// Connect returns the face to a host on an interface, and whether it had to be made.
-// It is down until the interface is up. Call it with the node's lock held.
+// Connect returns the face to a host on an interface, and whether the face is new. The face
+// is down until the interface is up. Call it with the node's lock held.
 func (l *Links) Connect(now mono.Time, name string, remote [6]byte, persistency face.Persistency) (f *face.Face, made bool, err error) {
 	switch {
 	case l.life.Err() != nil:
@@ -192,7 +196,7 @@ func (l *Links) Connect(now mono.Time, name string, remote [6]byte, persistency 
 	return e.face, true, nil
 }
 
-// Listeners returns the URIs of the interfaces on which strangers may open faces.
+// Listeners returns the URIs of the interfaces on which unknown hosts may open faces.
 // Call it with the node's lock held.
 func (l *Links) Listeners() (uris []string) {
 	for _, name := range slices.Sorted(maps.Keys(l.ports)) {
@@ -203,8 +207,9 @@ func (l *Links) Listeners() (uris []string) {
 	return uris
 }
 
-// CapMTU takes the MTU that a face has been given as its most from now on, and lowers
-// it to its interface's. It ignores other transports' faces. Call it with the node's lock held.
+// CapMTU is called after a user has set a face's MTU. It remembers that MTU as the face's upper
+// limit, and lowers the face's MTU to the interface's if that is less. It ignores faces that are
+// not Ethernet faces. Call it with the node's lock held.
 func (l *Links) CapMTU(f *face.Face) {
 	remote, _ := ethernet.ParseURI(f.RemoteURI)
 	if p := l.ports[strings.TrimPrefix(f.LocalURI, ethernet.DeviceScheme)]; p != nil && p.ends[remote] != nil {

@@ -4,23 +4,23 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
-	"syscall"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/ether/ethernet"
+	"github.com/soma-ndn/soma/face/sockio"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const (
-	// outboxBytes bounds a port's queue. When it is full it is sent, not dropped.
+	// outboxBytes bounds a port's queue. A full queue is sent early, so nothing is dropped.
 	outboxBytes = 128 << 10
 	// retryDelay keeps a socket that fails at once from spinning.
 	retryDelay = 10 * time.Millisecond
 )
 
-// end is the transport of one face, to a host or to a group.
+// end is the face.Transport of one face, to a host or to a group.
 type end struct {
 	port   *port
 	remote ethernet.MAC
@@ -37,7 +37,7 @@ func (e *end) Queue(payload []byte) bool {
 		p.flush()
 	}
 	start := len(p.buffer)
-	// If this moves the buffer, earlier frames keep the old memory.
+	// If appending moves the buffer, the earlier frames stay valid in the old memory.
 	p.buffer = ethernet.Frame{To: e.remote, From: p.device.mac, Payload: payload}.Append(p.buffer)
 	p.outbox = append(p.outbox, p.buffer[start:])
 	return true
@@ -45,7 +45,7 @@ func (e *end) Queue(payload []byte) bool {
 
 func (e *end) Flush() { e.port.flush() }
 
-// Backlog is the whole interface's, since its faces share one queue.
+// Backlog returns the unsent bytes of the whole interface, since its faces share one queue.
 func (e *end) Backlog() int {
 	if e.port.socket == nil {
 		return 0
@@ -55,7 +55,8 @@ func (e *end) Backlog() int {
 
 func (e *end) Close() {
 	p := e.port
-	if p.flush(); p.medium == e.face.ID() {
+	p.flush()
+	if p.medium == e.face.ID() {
 		p.setMedium(0)
 	}
 	if !e.remote.IsGroup() {
@@ -64,20 +65,12 @@ func (e *end) Close() {
 	}
 }
 
-// flush sends the outbox. A frame that fails is counted and passed over.
+// flush sends the outbox, which is empty whenever there is no socket.
 func (p *port) flush() {
-	for rest := p.outbox; len(rest) > 0; {
-		sent, err := p.socket.write(rest)
-		if rest = rest[sent:]; err == nil {
-			continue
-		}
-		if rest = rest[1:]; errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.ENOBUFS) {
-			p.links.host.Faces.Drop(fw.DropQueueFull)
-		} else {
-			p.links.host.Faces.Drop(fw.DropSocketError)
-		}
+	if len(p.outbox) > 0 {
+		sockio.SendAll(p.outbox, p.socket.write, p.links.host.Faces)
+		p.outbox, p.buffer = p.outbox[:0], p.buffer[:0]
 	}
-	p.outbox, p.buffer = p.outbox[:0], p.buffer[:0]
 }
 
 // receive serves a socket until it is stopped.
@@ -102,6 +95,7 @@ func (p *port) receive(s socket) {
 	}
 }
 
+// deliver passes a frame to the face that it belongs to. A nil frame is one for another host or VLAN.
 func (p *port) deliver(now mono.Time, wire []byte) {
 	faces := p.links.host.Faces
 	frame, err := ethernet.Parse(wire)
@@ -109,7 +103,7 @@ func (p *port) deliver(now mono.Time, wire []byte) {
 	switch {
 	case wire != nil && err != nil:
 		faces.Drop(fw.DropMalformed)
-	case wire == nil || frame.From == p.device.mac: // a switch or an access point may send ours back
+	case wire == nil || frame.From == p.device.mac: // A switch or an access point may send this node's frames back.
 		faces.Drop(fw.DropForeign)
 	case frame.To == p.device.mac:
 		p.fromHost(now, frame)
@@ -135,7 +129,8 @@ func (p *port) fromHost(now mono.Time, frame ethernet.Frame) {
 	}
 }
 
-// senderOf returns nil for a stranger who is not admitted. Its first well-formed frame admits it.
+// senderOf returns the transport of a frame's sender. An unknown sender gets a face if the port
+// accepts new hosts and the face table admits the frame. Otherwise the result is nil.
 func (p *port) senderOf(now mono.Time, frame ethernet.Frame) *end {
 	e := p.ends[frame.From]
 	switch faces := p.links.host.Faces; {
@@ -143,7 +138,7 @@ func (p *port) senderOf(now mono.Time, frame ethernet.Frame) *end {
 	case !p.accept:
 		faces.Drop(fw.DropUnknownPeer)
 	case faces.Meets(now, frame.Payload):
-		e, _ = p.addHost(now, frame.From, face.OnDemand) // the table counts a refusal
+		e, _ = p.addHost(now, frame.From, face.OnDemand) // The face table counts its own refusals.
 	}
 	return e
 }

@@ -16,74 +16,75 @@ import (
 const (
 	// idleTimeout ends a face that the other end opened, as in NFD.
 	idleTimeout = 10 * time.Minute
-	// usualMTU stands in until an interface has been seen.
+	// usualMTU is assumed until the interface has been seen.
 	usualMTU = 1500
 )
 
-// port is the faces on the interface with one name, which need not exist. The node's
-// owner owns it.
+// port is the socket and the faces of the interface with one name. The interface need not
+// exist yet. A port is used with the node's lock held.
 type port struct {
 	links  *Links
 	name   string
-	device device // zero while there is none
-	socket socket // nil while down
+	device device // It is zero while there is no such interface.
+	socket socket // It is nil while the interface is down.
 	warned bool
-	// ends are by remote address. That of a group stays after its face is destroyed, so
-	// that the face is not made again.
+	// ends has the faces' transports, by remote address. A group's entry stays after a user has
+	// destroyed its face, so that the next scan does not make the face again.
 	ends   map[ethernet.MAC]*end
-	accept bool
-	medium uint64 // the face for beacons, or 0
+	accept bool   // This is set if unknown hosts may open faces.
+	medium uint64 // This is the ID of the group face that carries beacons, or 0.
 
 	outbox [][]byte
-	buffer []byte // the bytes of outbox
+	buffer []byte // The frames in outbox point into this buffer.
 }
 
 // update brings the socket and the faces in step with the interface.
 func (p *port) update(now mono.Time) {
 	p.attach(now)
 	wanted := p.wanted()
-	p.accept = slices.ContainsFunc(wanted, func(g Group) bool { return g.Listen || p.links.host.Faces.Keyed() }) // a group's keys come by unicast
+	// With keys, a group is of no use without unicast faces, over which neighbours send their group keys.
+	p.accept = slices.ContainsFunc(wanted, func(g Group) bool { return g.Listen || p.links.host.Faces.Keyed() })
 	for _, g := range wanted {
 		if p.ends[g.Addr] == nil {
 			p.addGroup(now, g.Addr, wanted)
 		}
 	}
-	faces := p.links.host.Faces
 	for _, e := range p.sortedEnds() {
-		switch {
-		case e.remote.IsGroup() && !slices.ContainsFunc(wanted, func(g Group) bool { return g.Addr == e.remote }):
+		unwanted := e.remote.IsGroup() && !slices.ContainsFunc(wanted, func(g Group) bool { return g.Addr == e.remote })
+		if unwanted {
 			delete(p.ends, e.remote)
-			faces.Close(now, e.face)
-		case p.device.index == 0 && e.face.Persistency != face.Permanent:
-			faces.Close(now, e.face)
+		}
+		if unwanted || p.device.index == 0 && e.face.Persistency != face.Permanent {
+			p.links.host.Faces.Close(now, e.face)
 		}
 	}
 	p.releaseIfUnused()
 }
 
-// attach opens or closes the socket, and tells the faces.
+// attach opens or closes the socket to match the interface, and updates the faces' MTU and state.
 func (p *port) attach(now mono.Time) {
-	faces, was := p.links.host.Faces, p.device
+	was := p.device
 	p.device = p.links.devices[p.name]
 	if p.socket != nil && (!p.device.running || p.device.index != was.index || !p.socket.attached()) {
-		p.hangUp()
+		p.closeSocket()
 		p.links.host.Log.Warn("an interface is down", "interface", p.name)
 	}
 	if p.socket == nil && p.device.running {
-		p.dial()
+		p.openSocket()
 	}
 	for _, e := range p.sortedEnds() {
 		e.face.MTU = min(e.maxMTU, p.mtu())
-		faces.SetDown(now, e.face, p.socket == nil)
+		p.links.host.Faces.SetDown(now, e.face, p.socket == nil)
 	}
 }
 
-func (p *port) dial() {
+func (p *port) openSocket() {
 	s, err := p.links.system.open(p.device.index)
 	if err != nil && !p.warned {
 		p.links.host.Log.Warn("cannot use an interface until it next changes", "interface", p.name, "error", err)
 	}
-	if p.warned = err != nil; err != nil {
+	p.warned = err != nil
+	if err != nil {
 		return
 	}
 	p.socket = s
@@ -102,7 +103,7 @@ func (p *port) join(group ethernet.MAC) {
 	}
 }
 
-func (p *port) hangUp() {
+func (p *port) closeSocket() {
 	if p.socket != nil {
 		p.flush()
 		p.socket.stop()
@@ -112,7 +113,7 @@ func (p *port) hangUp() {
 
 func (p *port) releaseIfUnused() {
 	if len(p.ends) == 0 && p.links.ports[p.name] == p {
-		p.hangUp()
+		p.closeSocket()
 		delete(p.links.ports, p.name)
 	}
 }
@@ -128,17 +129,20 @@ func (p *port) sortedEnds() []*end {
 	return slices.SortedFunc(maps.Values(p.ends), func(a, b *end) int { return cmp.Compare(a.face.ID(), b.face.ID()) })
 }
 
-// mtu is never above a packet's limit, since NFD reads no longer frame.
+// mtu returns the interface's MTU, but never more than NDN's packet limit, since NFD reads no longer frame.
 func (p *port) mtu() int {
 	return min(max(cmp.Or(p.device.mtu, usualMTU), face.MinMTU), ndn.MaxPacketSize)
 }
 
+// addGroup makes the face of a group address, with the options of all the wanted groups that have that address.
 func (p *port) addGroup(now mono.Time, addr ethernet.MAC, wanted []Group) {
 	askers := slices.DeleteFunc(slices.Clone(wanted), func(g Group) bool { return g.Addr != addr })
 	spec := face.Spec{Persistency: face.Permanent, Link: fw.MultiAccess}
 	for _, g := range askers {
-		// A neighbour has one face here, which can count only one series of beacons.
-		if spec.Beacons = spec.Beacons || g.Listen && p.medium == 0; g.AdHoc {
+		// Only one group on an interface carries beacons. A neighbour has one unicast face
+		// here, and that face can count only one series of them.
+		spec.Beacons = spec.Beacons || g.Listen && p.medium == 0
+		if g.AdHoc {
 			spec.Link = fw.AdHoc
 		}
 	}
@@ -160,6 +164,7 @@ func (p *port) addGroup(now mono.Time, addr ethernet.MAC, wanted []Group) {
 	}
 }
 
+// setMedium tells the unicast faces which group face carries their neighbours' beacons.
 func (p *port) setMedium(id uint64) {
 	p.medium = id
 	for remote, e := range p.ends {
@@ -178,7 +183,8 @@ func (p *port) addHost(now mono.Time, remote ethernet.MAC, persistency face.Pers
 
 func (p *port) add(now mono.Time, remote ethernet.MAC, spec face.Spec) (e *end, err error) {
 	spec.RemoteURI, spec.LocalURI = remote.URI(), ethernet.DeviceScheme+p.name
-	spec.MTU, spec.ByteCost = p.mtu(), face.WiredByteCost
+	spec.MTU = p.mtu()
+	spec.ByteCost = face.WiredByteCost
 	e = &end{port: p, remote: remote, maxMTU: ndn.MaxPacketSize}
 	if e.face, err = p.links.host.Faces.Add(now, spec, e); err != nil {
 		return nil, err

@@ -18,25 +18,25 @@ import (
 )
 
 const (
-	// socketBuffer is what we ask of the kernel, so that bursts are not lost.
+	// socketBuffer is the size asked for the kernel's buffers, so that bursts are not lost.
 	socketBuffer = 4 << 20
 	frameRoom    = ethernet.HeaderSize + ndn.MaxFrameSize
 )
 
-// packetConn is an AF_PACKET socket. Being bound to one EtherType, it is not shown
-// what this host sends.
+// packetConn is an AF_PACKET socket. It is bound to one EtherType, so the kernel does not show
+// it the frames that this host sends.
 type packetConn struct {
 	file    *os.File
 	raw     syscall.RawConn
 	index   int
 	in, out *mmsg.Call
 	gauge   *sockio.Gauge
-	buffers []byte // batchSize frames; pages that are never used are never resident
+	buffers []byte // This has room for batchSize frames. Pages that are never used take no memory.
 	about   [batchSize]unix.RawSockaddrLinklayer
 	batch   [batchSize][]byte
 }
 
-// packetSocket has no protocol, so that it hears nothing until it is bound.
+// packetSocket opens a socket with no protocol, so that it receives nothing until it is bound.
 func packetSocket() (int, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	return fd, os.NewSyscallError("packet socket", err)
@@ -48,7 +48,7 @@ func (linux) open(index int) (socket, error) {
 		return nil, err
 	}
 	for _, option := range []int{unix.SO_RCVBUF, unix.SO_SNDBUF} {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, socketBuffer) // the kernel may grant less
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, socketBuffer) // A smaller buffer still works.
 	}
 	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, ethernet.Type))
 	if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: index}); err != nil {
@@ -58,7 +58,8 @@ func (linux) open(index int) (socket, error) {
 	if c.raw, err = c.file.SyscallConn(); err != nil {
 		return nil, errors.Join(err, c.file.Close())
 	}
-	c.in, c.out, c.gauge = mmsg.Receiver(c.raw), mmsg.Sender(c.raw), sockio.NewGauge(c.raw)
+	c.in, c.out = mmsg.Receiver(c.raw), mmsg.Sender(c.raw)
+	c.gauge = sockio.NewGauge(c.raw)
 	for i := range batchSize {
 		c.in.SetVector(i, c.buffer(i))
 		c.in.SetHeader(i, i, 1, (*byte)(unsafe.Pointer(&c.about[i])), unix.SizeofSockaddrLinklayer)
@@ -74,13 +75,14 @@ func (c *packetConn) read() ([][]byte, error) {
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return nil, errors.Join(net.ErrClosed, c.file.Close())
-	case errors.Is(err, unix.ENETDOWN): // netlink tells of that
+	case errors.Is(err, unix.ENETDOWN): // Links.Serve learns of this from netlink, and stops the socket.
 		return nil, nil
 	}
 	for i := range n {
-		// The kernel has taken off any VLAN tag. Such a frame has that VLAN's index, or
-		// is marked as another host's.
-		if c.batch[i] = nil; c.about[i].Pkttype != unix.PACKET_OTHERHOST && int(c.about[i].Ifindex) == c.index {
+		// The kernel has removed any VLAN tag. A frame that had one either has the index of
+		// that VLAN's interface, or is marked as being for another host.
+		c.batch[i] = nil
+		if c.about[i].Pkttype != unix.PACKET_OTHERHOST && int(c.about[i].Ifindex) == c.index {
 			c.batch[i] = c.buffer(i)[:c.in.Headers[i].Length]
 		}
 	}

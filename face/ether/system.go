@@ -14,7 +14,7 @@ type device struct {
 	index int
 	mac   ethernet.MAC
 	mtu   int
-	// suitable is set if it does multicast, and is not part of a bridge or a bond.
+	// An interface is suitable if it does multicast, and is not part of a bridge or a bond.
 	running, suitable bool
 }
 
@@ -22,18 +22,19 @@ type device struct {
 type system interface {
 	// devices returns the Ethernet interfaces by name.
 	devices() (map[string]device, error)
-	// watch signals once it is watching, and then after changes, until ctx ends or it fails.
+	// watch calls changed once it has started watching, and again after each change. It returns
+	// when ctx ends or watching fails.
 	watch(ctx context.Context, changed func()) error
 	open(index int) (socket, error)
 }
 
 // socket carries whole frames of NDN's type on one interface.
 type socket interface {
-	// read waits for frames, which are valid until the next read. One that the kernel
-	// says is for another host or VLAN is nil. After stop it releases the socket, which
-	// takes the kernel milliseconds, and returns net.ErrClosed.
+	// read waits for frames, which are valid until the next read. A frame for another host or
+	// VLAN is returned as nil. After stop, read closes the socket and returns net.ErrClosed.
+	// Closing is left to read because it takes milliseconds, and read runs without the node's lock.
 	read() ([][]byte, error)
-	// write sends without waiting, and returns how many went. An error is the first frame's.
+	// write sends without waiting, and returns how many frames went. An error means that the first frame failed.
 	write(frames [][]byte) (int, error)
 	join(group ethernet.MAC) error
 	// unsent is the bytes that the kernel has yet to send.

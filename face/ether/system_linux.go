@@ -15,8 +15,8 @@ import (
 
 type linux struct{}
 
-// newSystem tries for a packet socket, so that a missing privilege shows at the start
-// and not when an interface comes.
+// newSystem opens a packet socket as a trial, so that a missing privilege is reported at the
+// start, and not later when an interface appears.
 func newSystem() (system, error) {
 	fd, err := packetSocket()
 	if errors.Is(err, os.ErrPermission) {
@@ -57,7 +57,8 @@ func (linux) watch(ctx context.Context, changed func()) error {
 		return err
 	}
 	changed()
-	for range updates { // which closes when ctx ends, or the kernel has had to drop an event
+	// The channel closes when ctx ends, or when the kernel has had to drop an event.
+	for range updates {
 		if len(updates) == 0 {
 			changed()
 		}

@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// None of these calls blocks, so Go's scheduler need not hear of them. Telling it wakes its
-// monitor thread after each idle moment, which costs more than forwarding a packet.
+// None of these calls blocks, so they are made raw, without telling Go's scheduler. Telling it
+// would wake its monitor thread after each idle moment, which costs more than forwarding a packet.
 
 func read(fd uintptr, b []byte) (int, error) {
 	return result(unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&b[0])), uintptr(len(b))))

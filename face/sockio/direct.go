@@ -1,4 +1,5 @@
-// Package sockio makes the system calls of the packet path on sockets that never block.
+// Package sockio makes the system calls of the packet path, on sockets that never block and
+// without allocating. The transports under face share it. Its subpackages move datagrams in batches.
 package sockio
 
 import (
@@ -19,10 +20,10 @@ type transfer struct {
 	bytes   []byte
 	done    int
 	err     error
-	attempt func(fd uintptr) bool // bound once, so that a call allocates nothing
+	attempt func(fd uintptr) bool // The closure is made once, so that a call allocates nothing.
 }
 
-// NewDirect returns nil if conn is no socket.
+// NewDirect returns nil if conn is not a socket of the operating system.
 func NewDirect(conn net.Conn) *Direct {
 	socket, ok := conn.(syscall.Conn)
 	if !ok {
@@ -58,8 +59,8 @@ func (d *Direct) Read(b []byte) (int, error) {
 	return d.in.done, nil
 }
 
-// Offer writes what the kernel takes at once, and returns how many bytes that was. An error
-// counts as none, and is left for an ordinary write to meet. A nil Direct takes nothing.
+// Offer writes as much as the kernel takes without waiting, and returns how many bytes that was.
+// An error gives 0, and the caller's next ordinary write will report it. A nil Direct gives 0 too.
 func (d *Direct) Offer(b []byte) int {
 	if d == nil || len(b) == 0 {
 		return 0

@@ -2,11 +2,11 @@ package sockio
 
 import "syscall"
 
-// Gauge asks the kernel how much of a socket's output is still waiting. It has one owner.
+// Gauge asks the kernel how much of a socket's output is still waiting. It is not safe for concurrent use.
 type Gauge struct {
 	raw   syscall.RawConn
 	bytes int
-	ask   func(fd uintptr) // bound once, so that asking allocates nothing
+	ask   func(fd uintptr) // The closure is made once, so that asking allocates nothing.
 }
 
 // NewGauge returns the gauge of a socket.
@@ -16,7 +16,7 @@ func NewGauge(raw syscall.RawConn) *Gauge {
 	return g
 }
 
-// Unsent is in bytes. It is 0 if the kernel will not say, or the gauge is nil.
+// Unsent returns the bytes that are waiting. It returns 0 if the kernel will not say, or the gauge is nil.
 func (g *Gauge) Unsent() int {
 	if g == nil || g.raw.Control(g.ask) != nil {
 		return 0

@@ -7,10 +7,10 @@ import (
 	"syscall"
 )
 
-// Turn lets a goroutine that always has input wait behind those whose input has just come.
-// runtime.Gosched does not: Go looks at sockets only when no goroutine can run, or from its
-// monitor thread, which does so 10 ms apart at best. So Turn waits on a pipe that it has
-// filled itself, and is woken together with every socket that is ready.
+// Turn lets a goroutine whose socket is flooded yield to goroutines whose input has just come.
+// runtime.Gosched is not enough: Go polls sockets only when no goroutine can run, or from its
+// monitor thread, at most every 10 ms. So Turn writes a byte to a pipe and waits to read it.
+// That forces a poll, which wakes every goroutine whose socket is ready.
 type Turn struct {
 	mu       sync.Mutex
 	from, to *os.File
@@ -32,11 +32,13 @@ func NewTurn() (t *Turn, err error) {
 	}
 	t.writeFD = t.to.Fd()
 	t.attempt = func(fd uintptr) bool {
-		if t.sent = !t.sent; t.sent {
+		// The first attempt of a Pass writes the byte and asks to wait. The second reads it.
+		if !t.sent {
 			_, err := write(t.writeFD, t.token[:])
 			t.sent = err == nil
 			return !t.sent
 		}
+		t.sent = false
 		_, _ = read(fd, t.token[:])
 		return true
 	}

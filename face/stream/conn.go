@@ -1,5 +1,9 @@
-// Package stream carries faces over byte streams, on which packets follow each
-// other with no other framing.
+// Package stream carries faces over byte streams, such as TCP and Unix sockets, on which packets
+// follow each other with no other framing. Package face/websocket builds on it too.
+//
+// A goroutine reads each connection, and takes the node's lock to pass frames to the face. Writing
+// never waits while the lock is held: what the kernel does not take at once is left to a
+// goroutine, behind a bounded queue.
 package stream
 
 import (
@@ -16,33 +20,34 @@ import (
 )
 
 const (
-	// maxQueue bounds the bytes that wait for a slow reader. Past it, its frames
-	// are dropped whole, and nobody else is held up.
+	// maxQueue bounds the bytes that wait for a slow reader. Beyond it, frames for that reader
+	// are dropped whole, and no other face is held up.
 	maxQueue = 2 << 20
-	// eagerFlush is how much may gather during one visit before it is sent.
+	// eagerFlush is how many bytes may gather while the node's lock is held before they are sent.
 	eagerFlush = 64 << 10
-	// maxUrgent bounds the frames that overtake. They wait for about one turn of the
-	// others here, and one more in the kernel.
+	// maxUrgent bounds the bytes of the frames that overtake the queue.
 	maxUrgent = 64 << 10
-	turn      = 16 << 10
-	// The faces beyond roomyFaces keep small buffers, so that many connections take little memory.
+	// writeChunk is how many bytes of a backlog are written at a time, and how many unsent bytes
+	// the kernel may hold. An urgent frame thus waits for about two chunks at most.
+	writeChunk = 16 << 10
+	// Once a node has roomyFaces faces, new ones keep small buffers, so that many connections take little memory.
 	roomyFaces = 32
 )
 
-// transport sends on one connection. The node's owner owns it.
+// transport is the face.Transport of one connection. It is used with the node's lock held.
 type transport struct {
 	host    face.Host
 	conn    net.Conn
-	direct  *sockio.Direct // nil if conn can only be written by waiting
+	direct  *sockio.Direct // It is nil if conn cannot be written without waiting.
 	gauge   *sockio.Gauge
 	pending []byte
 	urgent  []byte
-	// draining is how much a goroutine is writing. It is not 0 while one runs.
+	// draining is the bytes that the drain goroutine is writing, and is 0 if none is running.
 	draining int
-	// drawn is its part of the table's Backlog.
-	drawn  int
-	frugal bool
-	closed bool
+	// charged is the bytes that this connection has added to the face table's Backlog.
+	charged int
+	frugal  bool
+	closed  bool
 }
 
 func newTransport(host face.Host, conn net.Conn) *transport {
@@ -52,13 +57,13 @@ func newTransport(host face.Host, conn net.Conn) *transport {
 	}
 	t.gauge = sockio.NewGauge(t.direct.Raw)
 	if _, isTCP := conn.(*net.TCPConn); isTCP {
-		limitUnsent(t.direct.Raw, turn)
+		limitUnsent(t.direct.Raw, writeChunk)
 	}
 	return t
 }
 
-// Attach makes conn a face, or closes it. Call it with the node's lock held, and then serve
-// outside it, which runs the face until either end closes it.
+// Attach makes a face of conn, and closes conn on failure. Call it with the node's lock held.
+// Then call serve without the lock, which runs the face until either end closes it.
 func Attach(now mono.Time, host face.Host, conn net.Conn, spec face.Spec) (f *face.Face, serve func(), err error) {
 	t := newTransport(host, conn)
 	if f, err = host.Faces.Add(now, spec, t); err != nil {
@@ -85,13 +90,14 @@ func Serve(host face.Host, conn net.Conn, spec face.Spec) {
 
 // receive passes frames to f until conn fails.
 func (t *transport) receive(f *face.Face) {
-	host, conn := t.host, t.conn
-	var source io.Reader = conn
-	if direct := sockio.NewDirect(conn); direct != nil {
-		source = direct
+	host := t.host
+	var source io.Reader = t.conn
+	if t.direct != nil {
+		source = t.direct
 	}
 	scanner := tlv.NewScanner(source, ndn.MaxFrameSize)
-	for scanner.Frugal = t.frugal; ; {
+	scanner.Frugal = t.frugal
+	for {
 		frames, err := scanner.Next()
 		if len(frames) > 0 {
 			now := host.Lock()
@@ -113,29 +119,31 @@ func (t *transport) receive(f *face.Face) {
 }
 
 func (t *transport) Queue(frame []byte) bool {
-	if t.draining > 0 && (t.drawn+len(frame) > maxQueue || !t.hasRoom(len(frame))) {
+	if t.draining > 0 && (t.charged+len(frame) > maxQueue || !t.hasRoom(len(frame))) {
 		return false
 	}
 	t.pending = append(t.pending, frame...)
-	if t.draw(); len(t.pending) >= eagerFlush {
+	t.updateCharge()
+	if len(t.pending) >= eagerFlush {
 		t.Flush()
 	}
 	return true
 }
 
-// hasRoom always allows a reader to be one frame behind.
+// hasRoom reports whether more bytes fit this connection's share of the backlog that all faces
+// have together. One frame's worth always fits.
 func (t *transport) hasRoom(bytes int) bool {
-	return t.drawn+bytes <= ndn.MaxFrameSize || t.host.Faces.Backlog.Admits(t.drawn, bytes)
+	return t.charged+bytes <= ndn.MaxFrameSize || t.host.Faces.Backlog.Admits(t.charged, bytes)
 }
 
-// draw brings its part of the table's backlog up to date.
-func (t *transport) draw() {
-	drawn := 0
+// updateCharge brings this connection's part of the face table's Backlog up to date.
+func (t *transport) updateCharge() {
+	charge := 0
 	if t.draining > 0 && !t.closed {
-		drawn = t.draining + len(t.pending) + len(t.urgent)
+		charge = t.draining + len(t.pending) + len(t.urgent)
 	}
-	t.host.Faces.Backlog.Used += drawn - t.drawn
-	t.drawn = drawn
+	t.host.Faces.Backlog.Used += charge - t.charged
+	t.charged = charge
 }
 
 // Flush writes what the kernel takes at once, and leaves the rest to a goroutine.
@@ -145,18 +153,20 @@ func (t *transport) Flush() {
 	}
 	written := t.direct.Offer(t.pending)
 	if written == len(t.pending) {
-		if t.pending = t.pending[:0]; t.frugal && cap(t.pending) > turn/4 {
+		t.pending = t.pending[:0]
+		if t.frugal && cap(t.pending) > writeChunk/4 {
 			t.pending = nil
 		}
 		return
 	}
+	// The goroutine starts with only the rest of the frame that was cut, so that urgent frames can come next.
 	batch := t.takeFrames(written + 1)[written:]
 	t.draining = len(batch)
-	t.draw()
+	t.updateCharge()
 	go t.drain(batch)
 }
 
-// takeFrames removes whole frames from those pending, until it has so many bytes.
+// takeFrames removes and returns whole frames from the start of pending, until it has at least so many bytes.
 func (t *transport) takeFrames(bytes int) []byte {
 	all := t.pending
 	for len(t.pending) > 0 && len(all)-len(t.pending) < bytes {
@@ -168,18 +178,21 @@ func (t *transport) takeFrames(bytes int) []byte {
 	return all[:len(all)-len(t.pending)]
 }
 
+// drain writes a batch and then whatever else is queued, urgent frames first. It runs on its own goroutine.
 func (t *transport) drain(batch []byte) {
 	for len(batch) > 0 {
 		_, err := t.conn.Write(batch)
 		t.host.Lock()
-		if batch = t.takeFrames(turn); len(t.urgent) > 0 {
-			batch, t.urgent = append(t.urgent, batch...), nil
+		batch = t.takeFrames(writeChunk)
+		if len(t.urgent) > 0 {
+			batch = append(t.urgent, batch...)
+			t.urgent = nil
 		}
 		if err != nil || t.closed {
-			batch = nil // the reader sees the failure too, and ends the face
+			batch = nil // The reading goroutine sees the failure too, and closes the face.
 		}
 		t.draining = len(batch)
-		t.draw()
+		t.updateCharge()
 		t.host.Unlock()
 	}
 }
@@ -191,7 +204,7 @@ func (t *transport) QueueFirst(frame []byte) bool {
 		return false
 	}
 	t.urgent = append(t.urgent, frame...)
-	t.draw()
+	t.updateCharge()
 	return true
 }
 
@@ -206,7 +219,8 @@ func (t *transport) Close() {
 	if t.draining == 0 {
 		t.direct.Offer(t.pending)
 	}
-	t.closed, t.pending = true, nil
-	t.draw()
+	t.closed = true
+	t.pending = nil
+	t.updateCharge()
 	_ = t.conn.Close()
 }

@@ -13,7 +13,7 @@ func limitSilence(_, _ string, raw syscall.RawConn) error {
 	})
 }
 
-// limitUnsent keeps a backlog out of the kernel, where nothing could overtake it.
+// limitUnsent bounds the unsent bytes in the kernel, where an urgent frame could not overtake them.
 func limitUnsent(raw syscall.RawConn, bytes int) {
 	_ = raw.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, bytes) })
 }

@@ -4,7 +4,7 @@ package stream
 
 import "syscall"
 
-// limitSilence leaves the matter to keep-alives, where there is no TCP_USER_TIMEOUT.
+// limitSilence does nothing on systems without TCP_USER_TIMEOUT, where keep-alives detect a lost peer.
 func limitSilence(string, string, syscall.RawConn) error { return nil }
 
 // limitUnsent leaves the kernel's queue as it is.

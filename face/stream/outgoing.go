@@ -13,7 +13,7 @@ const (
 	dialTimeout = 4 * time.Second
 	// A permanent face dials again after a pause that doubles between these bounds.
 	minRedial, maxRedial = 100 * time.Millisecond, 2 * time.Second
-	// silenceLimit is how long a peer that we dialled may fail to acknowledge.
+	// silenceLimit is how long a peer that this node dialled may fail to acknowledge data.
 	silenceLimit = 15 * time.Second
 )
 
@@ -28,14 +28,14 @@ type Outgoing struct {
 	life context.Context
 	end  context.CancelFunc
 
-	// The node's owner owns the rest.
+	// The node's lock protects the rest.
 	face     *face.Face
-	current  *transport // nil while down
+	current  *transport // It is nil while the connection is down.
 	localURI string
 }
 
-// NewOutgoing prepares a face, which lasts no longer than ctx. Call Dial if it must
-// connect before it exists, and then Attach and Serve, or else Close.
+// NewOutgoing prepares a face, which lasts no longer than ctx. If the face should exist only
+// once it has connected, call Dial first. Then call either Attach and Serve, or Close.
 func NewOutgoing(ctx context.Context, host face.Host, dial Dialer) *Outgoing {
 	o := &Outgoing{host: host, dial: dial}
 	o.life, o.end = context.WithCancel(ctx)
@@ -52,7 +52,9 @@ func (o *Outgoing) Dial() error {
 	}
 	now := o.host.Lock()
 	defer o.host.Unlock()
-	if o.current, o.localURI = newTransport(o.host, conn), localURI; o.life.Err() != nil {
+	o.current = newTransport(o.host, conn)
+	o.localURI = localURI
+	if o.life.Err() != nil {
 		o.Close()
 		return o.life.Err()
 	}
@@ -65,7 +67,8 @@ func (o *Outgoing) Dial() error {
 
 // Attach makes the face, which is down unless Dial has succeeded. Call it with the node's lock held.
 func (o *Outgoing) Attach(now mono.Time, spec face.Spec) (f *face.Face, err error) {
-	spec.ByteCost, spec.Persistencies = face.WiredByteCost, []face.Persistency{face.Persistent, face.Permanent}
+	spec.ByteCost = face.WiredByteCost
+	spec.Persistencies = []face.Persistency{face.Persistent, face.Permanent}
 	if o.current != nil {
 		spec.LocalURI = o.localURI
 	}
@@ -77,16 +80,20 @@ func (o *Outgoing) Attach(now mono.Time, spec face.Spec) (f *face.Face, err erro
 
 // Serve runs the face until it is closed. Call it without the node's lock.
 func (o *Outgoing) Serve() {
-	for pause := time.Duration(0); ; pause = min(max(2*pause, minRedial), maxRedial) {
-		if began := time.Now(); o.receive() && time.Since(began) > maxRedial {
-			pause = 0
+	var pause time.Duration
+	for {
+		began := time.Now()
+		connected := o.receive()
+		if connected && time.Since(began) > maxRedial {
+			pause = 0 // The connection had lasted, so the first new attempt is made at once.
 		}
 		select {
 		case <-o.life.Done():
 			return
 		case <-time.After(pause):
-			_ = o.Dial() // the face stays down, which is all that a failure means
+			_ = o.Dial() // After a failure the face just stays down.
 		}
+		pause = min(max(2*pause, minRedial), maxRedial)
 	}
 }
 
@@ -136,7 +143,8 @@ func (o *Outgoing) Backlog() int {
 
 // Close implements face.Transport.
 func (o *Outgoing) Close() {
-	if o.end(); o.current != nil {
+	o.end()
+	if o.current != nil {
 		o.current.Close()
 		o.current = nil
 	}

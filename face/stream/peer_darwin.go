@@ -12,6 +12,6 @@ func peerOf(fd int) (user *uint32, process string) {
 	if err != nil {
 		return nil, ""
 	}
-	pid, _ := unix.GetsockoptInt(fd, unix.SOL_LOCAL, unix.LOCAL_PEERPID) // without it, all such peers are one owner
+	pid, _ := unix.GetsockoptInt(fd, unix.SOL_LOCAL, unix.LOCAL_PEERPID) // If this fails, the peer counts as process 0.
 	return &c.Uid, fmt.Sprint("process ", pid)
 }

@@ -2,5 +2,5 @@
 
 package stream
 
-// peerOf knows nothing here, so only a key makes an application an administrator.
+// peerOf cannot tell the user on this system, so an application needs a key to be an administrator.
 func peerOf(int) (user *uint32, process string) { return nil, "" }

@@ -17,7 +17,8 @@ func AddrOf(end net.Addr) netip.AddrPort {
 
 func tcpURI(end net.Addr) string { return face.Endpoint{Protocol: "tcp", Addr: AddrOf(end)}.String() }
 
-// ListenTCP listens for applications and other nodes. Only the users of a policy count as applications.
+// ListenTCP listens for applications and other nodes. A connection counts as a local application
+// only if the policy trusts its user.
 func ListenTCP(host face.Host, local netip.AddrPort, users localuser.Policy) (*Listener, error) {
 	listener, err := net.Listen(face.Endpoint{Protocol: "tcp", Addr: local}.Network(), local.String())
 	if err != nil {
@@ -34,8 +35,8 @@ func ListenTCP(host face.Host, local netip.AddrPort, users localuser.Policy) (*L
 	}}, nil
 }
 
-// MarkLocal makes spec that of a local application, which may manage the node, if a trusted user
-// has connected over loopback. On a node with keys, TCP is for other nodes only.
+// MarkLocal marks spec as the face of a local application, which may manage the node, if a trusted
+// user has connected over loopback. It does nothing on a node with keys, where TCP is only for other nodes.
 func MarkLocal(host face.Host, conn net.Conn, users localuser.Policy, spec *face.Spec) {
 	if host.Faces.Keyed() || !AddrOf(conn.RemoteAddr()).Addr().IsLoopback() {
 		return

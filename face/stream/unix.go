@@ -36,7 +36,7 @@ func ListenUnix(host face.Host, path string, mode fs.FileMode, group int) (*List
 		spec := face.Spec{RemoteURI: "fd://0", LocalURI: uri, Persistency: face.OnDemand, Local: true, Application: true}
 		if d := sockio.NewDirect(conn); d != nil {
 			_ = d.Raw.Control(func(fd uintptr) {
-				spec.RemoteURI = fmt.Sprintf("fd://%d", fd) // as NFD names it, since it has no address
+				spec.RemoteURI = fmt.Sprintf("fd://%d", fd) // The peer has no address, and NFD names it this way.
 				spec.User, spec.Owner = peerOf(int(fd))
 			})
 		}
@@ -55,7 +55,8 @@ func listenUnix(path string, mode fs.FileMode, group int) (net.Listener, error) 
 		return nil, err
 	}
 	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
-		return raw.Control(func(fd uintptr) { _ = syscall.Fchmod(int(fd), 0o600) }) // on Linux, so that nobody connects before the mode is set
+		// On Linux the file takes this mode when it is made, so no other user can connect before the Chmod below.
+		return raw.Control(func(fd uintptr) { _ = syscall.Fchmod(int(fd), 0o600) })
 	}}
 	listener, err := config.Listen(context.Background(), "unix", path)
 	if err != nil {

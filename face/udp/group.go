@@ -26,14 +26,14 @@ const (
 // GroupConfig describes a multicast group.
 type GroupConfig struct {
 	Addr netip.AddrPort
-	// Interface is the one to join on. If it is empty, all but loopback are joined.
+	// Interface is the interface to join on. If it is empty, all but loopback are joined.
 	Interface string
 	// AdHoc lets packets be relayed on the face that they came by.
 	AdHoc bool
-	// Beacons makes the faces ones for beacons. The sender of each gets a unicast face,
-	// between the ports that the two nodes send to the group from.
+	// Beacons makes the group's faces carry beacons. A node whose beacon is heard gets a unicast
+	// face, between the ports from which the two nodes send to the group.
 	Beacons bool
-	// OnFace, if set, hears of each new face, with the node's lock held.
+	// OnFace, if set, is called for each new face, with the node's lock held.
 	OnFace func(now mono.Time, f *face.Face, interfaceName string)
 }
 
@@ -45,16 +45,16 @@ type Group struct {
 	host    face.Host
 	life    context.Context
 	end     context.CancelFunc
-	members map[string]*member // by interface; only Rescan uses it
+	members map[string]*member // They are found by interface name. Only Rescan changes the map.
 	readers sync.WaitGroup
 }
 
-// member is the transport of one interface's face. The node's owner owns it.
+// member is the face.Transport of the group's face on one interface. It is used with the node's lock held.
 type member struct {
 	face      *face.Face
 	to        netip.AddrPort
-	sockets   *groupSockets // nil while down
-	seenAt    mono.Time     // when its interface last existed
+	sockets   *groupSockets // It is nil while the face is down.
+	seenAt    mono.Time     // This is when the interface was last known to exist.
 	destroyed bool
 	warned    bool
 }
@@ -93,13 +93,13 @@ func (g *Group) Serve() {
 // Rescan brings the faces in step with the interfaces, and returns how many are
 // up. Call it without the node's lock, and not while Serve runs.
 func (g *Group) Rescan() (up int) {
-	all, listErr := net.Interfaces() // a failure looks like having none up, until the next scan
+	all, listErr := net.Interfaces() // If this fails, all faces go down until the next scan.
 	present := g.usable(all)
 	now := g.host.Lock()
 	defer g.host.Unlock()
 	for name, m := range g.members {
 		if m.sockets != nil && !slices.ContainsFunc(present, m.sockets.on.same) {
-			m.hangUp()
+			m.closeSockets()
 			g.host.Faces.SetDown(now, m.face, true)
 		}
 		if listErr != nil || slices.ContainsFunc(all, func(i net.Interface) bool { return i.Name == name }) {
@@ -115,7 +115,7 @@ func (g *Group) Rescan() (up int) {
 		m := g.members[on.Name]
 		if m.sockets == nil && !m.destroyed {
 			err := g.join(now, m, on)
-			if err != nil && !m.warned { // an IPv6 address is unusable for its first seconds
+			if err != nil && !m.warned { // This often passes: an IPv6 address is unusable for its first seconds.
 				g.host.Log.Warn("cannot join the group yet", "group", g.Addr, "interface", on.Name, "error", err)
 			}
 			m.warned = err != nil
@@ -142,6 +142,7 @@ type attachment struct {
 
 func (a attachment) same(b attachment) bool { return a.Index == b.Index && a.addr == b.addr }
 
+// usable returns the running interfaces on which the group should be joined.
 func (g *Group) usable(all []net.Interface) (usable []attachment) {
 	for _, i := range all {
 		wanted := i.Name == g.Interface || g.Interface == "" && i.Flags&(net.FlagMulticast|net.FlagLoopback) == net.FlagMulticast
@@ -165,18 +166,20 @@ func (g *Group) join(now mono.Time, m *member, on attachment) error {
 	if err != nil {
 		return err
 	}
-	m.sockets, m.to = sockets, netip.AddrPortFrom(g.Addr.Addr().WithZone(on.Name), g.Addr.Port())
+	m.sockets = sockets
+	m.to = netip.AddrPortFrom(g.Addr.Addr().WithZone(on.Name), g.Addr.Port())
 	if m.face != nil {
 		m.face.LocalURI = sockets.out.local.String()
 		g.host.Faces.SetDown(now, m.face, false)
 	} else if err := g.addFace(now, m); err != nil {
-		m.hangUp()
+		m.closeSockets()
 		return err
 	}
 	if g.Beacons {
 		sockets.out.medium = m.face.ID()
 	}
-	if g.Beacons || g.host.Faces.Keyed() { // the key to a neighbour's broadcasts comes by its own face
+	// With keys, unicast faces are needed even without beacons, since neighbours send their group keys over them.
+	if g.Beacons || g.host.Faces.Keyed() {
 		sockets.out.accept = true
 		g.readers.Go(sockets.out.Serve)
 	}
@@ -200,13 +203,14 @@ func (g *Group) addFace(now mono.Time, m *member) (err error) {
 }
 
 func (g *Group) receive(sockets *groupSockets, f *face.Face) {
-	seed, buffer := maphash.MakeSeed(), make([]byte, ndn.MaxFrameSize)
+	seed := maphash.MakeSeed()
+	buffer := make([]byte, ndn.MaxFrameSize)
 	for {
 		n, from, err := sockets.read(buffer)
 		now := g.host.Lock()
 		switch {
 		case err != nil:
-			sockets.out.dismiss(now) // the next socket has another port, so its neighbours will be found again
+			sockets.out.closeFaces(now) // The next socket will have another port, so the neighbours must be found again.
 			g.host.Unlock()
 			return
 		case g.host.Faces.Keyed():
@@ -237,10 +241,10 @@ func (m *member) Flush() {
 
 func (m *member) Close() {
 	m.destroyed = true
-	m.hangUp()
+	m.closeSockets()
 }
 
-func (m *member) hangUp() {
+func (m *member) closeSockets() {
 	if m.sockets != nil {
 		m.sockets.close()
 		m.sockets = nil

@@ -13,15 +13,15 @@ import (
 	"github.com/soma-ndn/soma/face"
 )
 
-// groupSockets are one interface's pair. Sending has a port of its own, so that
-// nodes on one host hear each other and each can still tell its own datagrams.
+// groupSockets are the two sockets of a group on one interface. The sending socket has a port of
+// its own, so that nodes on one host hear each other and each can still recognise its own datagrams.
 type groupSockets struct {
 	on    attachment
 	group netip.Addr
 	in    *net.UDPConn
 	out   *Socket
-	// readFrom also says which interface a datagram came by, and where it was sent:
-	// the kernel gives every member of a port all that any of them has joined.
+	// readFrom also returns a datagram's interface and destination. They must be checked, because
+	// the kernel gives each socket on a port the traffic of every group that any of them has joined.
 	readFrom func([]byte) (n int, from net.Addr, index int, to net.IP, err error)
 }
 
@@ -31,8 +31,8 @@ func openGroupSockets(host face.Host, group netip.AddrPort, on attachment) (*gro
 	if err != nil {
 		return nil, err
 	}
-	_ = in.SetReadBuffer(socketBuffer) // the kernel may grant less
-	// The zone goes by number, since Go remembers a name's number past its interface's end.
+	_ = in.SetReadBuffer(socketBuffer) // A smaller buffer still works.
+	// The zone is given as a number. Go caches the index for a name, which is wrong once the interface has been made anew.
 	out, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(on.addr.WithZone(strconv.Itoa(on.Index)), 0)))
 	if err != nil {
 		return nil, errors.Join(err, in.Close())
@@ -91,7 +91,7 @@ func (s *groupSockets) read(buffer []byte) (int, netip.AddrPort, error) {
 		from := source.(*net.UDPAddr).AddrPort()
 		isOwn := from.Port() == own.Port() && from.Addr().Unmap().WithZone("") == own.Addr().WithZone("")
 		if index == s.on.Index && to.Equal(s.group.AsSlice()) && !isOwn {
-			// Written as the sending socket would, so that one neighbour has one face.
+			// The address is written as the sending socket would report it, so that one neighbour has one face.
 			addr := from.Addr().Unmap()
 			if addr.Zone() != "" {
 				addr = addr.WithZone(s.on.Name)
@@ -101,4 +101,4 @@ func (s *groupSockets) read(buffer []byte) (int, netip.AddrPort, error) {
 	}
 }
 
-func (s *groupSockets) close() { _, _ = s.in.Close(), s.out.Close() }
+func (s *groupSockets) close() { _ = errors.Join(s.in.Close(), s.out.Close()) }

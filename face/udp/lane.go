@@ -1,34 +1,35 @@
 package udp
 
 import (
-	"errors"
 	"net/netip"
 	"slices"
-	"syscall"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/sockio"
 	"github.com/soma-ndn/soma/face/sockio/datagram"
-	"github.com/soma-ndn/soma/fw"
 )
 
-// outboxBytes bounds a lane's queue. When it is full it is sent, not dropped.
+// outboxBytes bounds a lane's queue. A full queue is sent early, so nothing is dropped.
 const outboxBytes = 128 << 10
 
-// lane gathers the datagrams that one visit sends by a socket.
+// lane gathers the datagrams for one socket while the node's lock is held, to send them as a batch.
 type lane struct {
 	conn   datagram.Conn
 	faces  *face.Table
 	outbox []datagram.Datagram
-	buffer []byte // the bytes of outbox
+	buffer []byte // The payloads in outbox point into this buffer.
 }
 
-// queue puts a frame after the last one for its peer, since only a run for one peer can be offloaded.
+// queue puts a frame just after the last frame for the same peer, since only a run of datagrams
+// for one peer can be offloaded.
 func (l *lane) queue(frame []byte, to netip.AddrPort) {
 	if len(l.outbox) == datagram.BatchSize || len(l.buffer)+len(frame) > outboxBytes {
 		l.flush()
 	}
-	start, at := len(l.buffer), len(l.outbox)
-	l.buffer = append(l.buffer, frame...) // if this moves it, earlier datagrams keep the old memory
+	start := len(l.buffer)
+	// If appending moves the buffer, the earlier payloads stay valid in the old memory.
+	l.buffer = append(l.buffer, frame...)
+	at := len(l.outbox)
 	for at > 0 && l.outbox[at-1].Addr != to {
 		at--
 	}
@@ -38,19 +39,10 @@ func (l *lane) queue(frame []byte, to netip.AddrPort) {
 	l.outbox = slices.Insert(l.outbox, at, datagram.Datagram{Payload: l.buffer[start:], Addr: to})
 }
 
-// flush sends the outbox. A datagram that fails is counted and passed over, so
-// that one unreachable peer holds up no other.
+// flush sends the outbox, which is empty whenever the lane has no socket.
 func (l *lane) flush() {
-	for rest := l.outbox; len(rest) > 0; {
-		sent, err := l.conn.Write(rest)
-		if rest = rest[sent:]; err == nil {
-			continue
-		}
-		if rest = rest[1:]; errors.Is(err, syscall.EAGAIN) || errors.Is(err, syscall.ENOBUFS) {
-			l.faces.Drop(fw.DropQueueFull)
-		} else {
-			l.faces.Drop(fw.DropSocketError)
-		}
+	if len(l.outbox) > 0 {
+		sockio.SendAll(l.outbox, l.conn.Write, l.faces)
+		l.outbox, l.buffer = l.outbox[:0], l.buffer[:0]
 	}
-	l.outbox, l.buffer = l.outbox[:0], l.buffer[:0]
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 )
 
-// peer is the transport of one face.
+// peer is the face.Transport of one unicast face.
 type peer struct {
 	socket *Socket
 	addr   netip.AddrPort
@@ -23,7 +23,8 @@ func (p *peer) Flush() {
 	p.socket.ordinary.flush()
 }
 
-// Waiting always holds where there is a way round, since the queue at the other end cannot be seen.
+// Waiting reports whether an urgent frame should use QueueFirst. It always should if there is
+// an express socket, because the ordinary queue at the receiver may be long and cannot be seen from here.
 func (p *peer) Waiting() bool { return p.socket.express.conn != nil }
 
 func (p *peer) QueueFirst(frame []byte) bool {
@@ -31,7 +32,7 @@ func (p *peer) QueueFirst(frame []byte) bool {
 	return true
 }
 
-// Backlog is the whole socket's, since its peers share one queue.
+// Backlog returns the unsent bytes of the whole socket, since its peers share one queue.
 func (p *peer) Backlog() int { return p.socket.ordinary.conn.Unsent() }
 
 func (p *peer) Close() {

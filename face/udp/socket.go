@@ -1,5 +1,9 @@
-// Package udp carries faces over UDP, on IPv4 and IPv6. One socket serves many
-// faces, and moves their datagrams in batches.
+// Package udp carries faces over UDP, on IPv4 and IPv6. A Socket serves many unicast faces, and a
+// Group keeps a multicast face on each interface.
+//
+// A goroutine reads each socket in batches, and takes the node's lock to pass them to the link
+// service in package face. Outgoing datagrams are gathered while the lock is held, and are sent
+// without waiting when it is released. A unicast face allocates nothing for either.
 package udp
 
 import (
@@ -22,7 +26,7 @@ const (
 	idleTimeout = 10 * time.Minute
 	// pathMTU suits Ethernet, and the usual tunnels over it.
 	pathMTU = 1420
-	// socketBuffer is what we ask of the kernel, so that bursts are not lost.
+	// socketBuffer is the size asked for the kernel's buffers, so that bursts are not lost.
 	socketBuffer = 4 << 20
 	// retryDelay keeps a socket that fails at once from spinning.
 	retryDelay = 10 * time.Millisecond
@@ -33,16 +37,16 @@ type Socket struct {
 	host  face.Host
 	local face.Endpoint
 
-	// The node's owner owns the rest.
+	// The node's lock protects the rest.
 	accept bool
-	medium uint64 // the face of the group that the socket sends to, if any
+	medium uint64 // This is the ID of the group face whose beacons the socket sends, or 0.
 	peers  map[netip.AddrPort]*peer
-	// The express lane is for alarms, and the routes that they need. Its conn is nil if the system has none.
+	// The express lane is for alarms, and the routes that they need. Its conn is nil if the system cannot provide it.
 	ordinary, express lane
 }
 
-// Listen opens a socket. If accept is set, a stranger's first well-formed frame
-// makes it a face; otherwise the socket hears only those that Connect named.
+// Listen opens a socket. If accept is set, the first well-formed frame from an unknown address
+// makes a face for that address. Otherwise the socket only hears the peers given to Connect.
 func Listen(host face.Host, local netip.AddrPort, accept bool) (*Socket, error) {
 	e := face.Endpoint{Protocol: "udp", Addr: local}
 	conn, err := net.ListenUDP(e.Network(), net.UDPAddrFromAddrPort(local))
@@ -52,9 +56,9 @@ func Listen(host face.Host, local netip.AddrPort, accept bool) (*Socket, error) 
 	return adopt(host, conn, local.Addr(), accept)
 }
 
-// adopt makes a Socket of a connection that is bound to addr, or closes it.
+// adopt makes a Socket of a connection that is bound to addr, and closes the connection on failure.
 func adopt(host face.Host, conn *net.UDPConn, addr netip.Addr, accept bool) (*Socket, error) {
-	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer) // the kernel may grant less
+	_ = errors.Join(conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer)) // Smaller buffers still work.
 	local := netip.AddrPortFrom(addr, conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
 	batches, err := datagram.New(conn, true)
 	if err != nil {
@@ -126,7 +130,8 @@ func (s *Socket) deliver(now mono.Time, batch []datagram.Datagram) {
 	}
 }
 
-// peerOf returns a datagram's sender, or nil if that is a stranger who is not admitted.
+// peerOf returns a datagram's sender. An unknown sender gets a face if the socket accepts new
+// peers and the face table admits the datagram. Otherwise the result is nil.
 func (s *Socket) peerOf(now mono.Time, d datagram.Datagram) *peer {
 	if p := s.peers[d.Addr]; p != nil {
 		return p
@@ -134,7 +139,8 @@ func (s *Socket) peerOf(now mono.Time, d datagram.Datagram) *peer {
 	if !s.accept || d.Addr.Port() == 0 {
 		s.host.Faces.Drop(fw.DropUnknownPeer)
 	} else if s.host.Faces.Meets(now, d.Payload) {
-		_, _ = s.Connect(now, d.Addr, face.Spec{Persistency: face.OnDemand, Owner: d.Addr.Addr().String()}) // the table counts a refusal
+		// The face table counts its own refusals.
+		_, _ = s.Connect(now, d.Addr, face.Spec{Persistency: face.OnDemand, Owner: d.Addr.Addr().String()})
 	}
 	return s.peers[d.Addr]
 }
@@ -143,7 +149,9 @@ func (s *Socket) peerOf(now mono.Time, d datagram.Datagram) *peer {
 // takes the persistency from spec, and the MTU if that is set. Call it with the node's lock held.
 func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (*face.Face, error) {
 	spec.RemoteURI, spec.LocalURI = face.Endpoint{Protocol: "udp", Addr: remote}.String(), s.local.String()
-	spec.IdleTimeout, spec.ByteCost, spec.Medium = idleTimeout, face.WiredByteCost, s.medium
+	spec.IdleTimeout = idleTimeout
+	spec.ByteCost = face.WiredByteCost
+	spec.Medium = s.medium
 	spec.Persistencies = []face.Persistency{face.OnDemand, face.Persistent, face.Permanent}
 	if spec.MTU == 0 {
 		spec.MTU = defaultMTU(remote.Addr())
@@ -157,8 +165,8 @@ func (s *Socket) Connect(now mono.Time, remote netip.AddrPort, spec face.Spec) (
 	return p.face, nil
 }
 
-// dismiss closes the socket's faces, and admits no more.
-func (s *Socket) dismiss(now mono.Time) {
+// closeFaces closes the socket's faces, and accepts no new peers.
+func (s *Socket) closeFaces(now mono.Time) {
 	s.accept = false
 	for _, p := range s.peers {
 		s.host.Faces.Close(now, p.face)

@@ -1,4 +1,5 @@
-// Package websocket carries faces over WebSocket, with one packet in each message.
+// Package websocket carries faces over WebSocket, with one packet in each message. It makes the
+// connections and decides who may have one. Package face/stream then runs the faces.
 package websocket
 
 import (
@@ -16,7 +17,7 @@ import (
 // conn presents a WebSocket as a stream of packets, so that the stream package
 // does its queueing.
 type conn struct {
-	net.Conn // for addresses and deadlines
+	net.Conn // It is used only for addresses and deadlines.
 	socket   *websocket.Conn
 	host     face.Host
 	unread   []byte
@@ -28,8 +29,8 @@ func newConn(host face.Host, socket *websocket.Conn) *conn {
 	return c
 }
 
-// Read passes on only messages that are exactly one element, so a bad one cannot
-// spoil those after it.
+// Read passes on only the messages that are exactly one TLV element, so that a bad message cannot
+// spoil the framing of later ones.
 func (c *conn) Read(b []byte) (int, error) {
 	for len(c.unread) == 0 {
 		_, message, err := c.socket.Read(context.Background())
@@ -49,7 +50,7 @@ func (c *conn) Read(b []byte) (int, error) {
 	return n, nil
 }
 
-// Write takes whole frames.
+// Write sends each frame in b as a message. It must be given whole frames.
 func (c *conn) Write(b []byte) (written int, err error) {
 	for written < len(b) && err == nil {
 		var rest []byte

@@ -33,9 +33,10 @@ type Listener struct {
 
 // Access says who may connect, and who may manage the node.
 type Access struct {
-	// Origins are those of the web pages that may connect, in lower case. A program sends none, and always may.
+	// Origins lists the origins of the web pages that may connect, in lower case. A program that
+	// is not a browser sends no origin, and may always connect.
 	Origins []string
-	// Users are those who count as local applications.
+	// Users says which users count as local applications.
 	Users localuser.Policy
 }
 
@@ -55,7 +56,7 @@ func Listen(host face.Host, local netip.AddrPort, access Access) (*Listener, err
 // URI is where the listener can be reached.
 func (l *Listener) URI() string { return uriOf("ws", l.listener.Addr()) }
 
-// Serve accepts until the listener is closed. Its faces are the face table's to close.
+// Serve accepts until the listener is closed. It leaves closing the faces to the face table.
 func (l *Listener) Serve() { _ = l.server.Serve(netutil.LimitListener(l.listener, maxConnections)) }
 
 // Close makes Serve return.
@@ -64,30 +65,31 @@ func (l *Listener) Close() error { return l.server.Close() }
 func uriOf(scheme string, end net.Addr) string { return scheme + "://" + stream.AddrOf(end).String() }
 
 func accept(host face.Host, access Access, w http.ResponseWriter, r *http.Request) {
-	// The library's own check passes a page whose origin is the Host, and a page can point its own name at this node.
+	// The library's own check admits any page whose origin matches the Host header. That is not
+	// enough, because a hostile site can point its own DNS name at this node.
 	if origin := r.Header.Get("Origin"); origin != "" && !slices.Contains(access.Origins, strings.ToLower(origin)) {
 		http.Error(w, "this page's origin is not in the node's ws-origin", http.StatusForbidden)
 		return
 	}
 	socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 	if err != nil {
-		return // Accept has answered
+		return // Accept has already sent the error response.
 	}
 	c := newConn(host, socket)
 	spec := face.Spec{
 		RemoteURI: uriOf("wsclient", c.RemoteAddr()), LocalURI: uriOf("ws", c.LocalAddr()),
 		Persistency: face.OnDemand, ByteCost: face.WiredByteCost, Owner: stream.AddrOf(c.RemoteAddr()).Addr().String(),
 	}
-	if trusts(r.Header) {
+	if beganOnThisHost(r.Header) {
 		stream.MarkLocal(host, c, access.Users, &spec)
 	}
 	stream.Serve(host, c, spec)
 }
 
-// trusts reports whether a request over loopback really began on this host. A
-// browser makes one for any page that it shows, and a proxy for any client, and
-// neither should be able to manage the node.
-func trusts(header http.Header) bool {
+// beganOnThisHost reports whether a request over loopback really began on this host. A browser
+// makes such requests for any page that it shows, and a proxy for any client. Neither a foreign
+// page nor a proxy's client should be able to manage the node.
+func beganOnThisHost(header http.Header) bool {
 	if header.Get("Forwarded") != "" || header.Get("X-Forwarded-For") != "" {
 		return false
 	}

@@ -28,10 +28,10 @@ func ParseMAC(text string) (MAC, error) {
 	return m, nil
 }
 
-// String is in lower case, with colons.
+// String returns the address in lower case, with colons.
 func (m MAC) String() string { return strings.ReplaceAll(fmt.Sprintf("% x", m[:]), " ", ":") }
 
-// URI is the canonical one of a face to the address.
+// URI returns the canonical URI of a face to the address.
 func (m MAC) URI() string { return "ether://[" + m.String() + "]" }
 
 // IsGroup reports whether the address is multicast or broadcast.

@@ -10,7 +10,7 @@ import (
 const (
 	// Type is NDN's EtherType.
 	Type = 0x8624
-	// HeaderSize is what a frame has before its payload.
+	// HeaderSize is the bytes of a frame before its payload.
 	HeaderSize = 14
 	minPayload = 46
 )
@@ -27,7 +27,7 @@ type Frame struct {
 	Payload []byte
 }
 
-// Parse reads a frame, and points into it. What follows the element is padding.
+// Parse reads a frame, whose Payload then points into wire. Whatever follows the first TLV element is padding.
 func Parse(wire []byte) (Frame, error) {
 	if len(wire) < HeaderSize || binary.BigEndian.Uint16(wire[12:]) != Type {
 		return Frame{}, errHeader

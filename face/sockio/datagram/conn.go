@@ -1,5 +1,5 @@
 // Package datagram moves UDP datagrams in batches: on Linux many for each system call,
-// and elsewhere one.
+// and elsewhere one. Package face/udp builds faces on it.
 package datagram
 
 import "net/netip"
@@ -7,7 +7,7 @@ import "net/netip"
 const (
 	// BatchSize is the most datagrams that Write takes at once.
 	BatchSize = 64
-	// Expedited is the traffic class of an express lane: the DSCP for expedited forwarding.
+	// Expedited is the traffic class that an Express socket sends with: the DSCP for expedited forwarding.
 	Expedited = 46 << 2
 )
 
@@ -21,8 +21,8 @@ type Datagram struct {
 type Conn interface {
 	// Read waits for datagrams, which are valid until the next Read.
 	Read() ([]Datagram, error)
-	// Write sends without waiting, and returns how many went. If not all did, the
-	// error is that of the next one.
+	// Write sends without waiting, and returns how many datagrams went, which may not be all.
+	// An error belongs to the first datagram that did not go.
 	Write([]Datagram) (int, error)
 	// Unsent is the bytes that the kernel has yet to send.
 	Unsent() int

@@ -13,7 +13,7 @@ import (
 const (
 	// messageRoom holds any UDP message, and so any run of datagrams that arrives as one.
 	messageRoom = 64 << 10
-	// maxRead bounds what Read returns, so that its caller comes up for air.
+	// maxRead bounds the datagrams that one Read returns, and so how long its caller holds the node's lock.
 	maxRead = 2 * BatchSize
 )
 
@@ -22,17 +22,18 @@ type mmsgConn struct {
 	*net.UDPConn
 	*sockio.Gauge
 	in, out direction
-	offload bool // for sending
+	offload bool // This is set while runs may be sent as one message.
 
 	// buffers has room for BatchSize messages. It is mapped apart from Go's heap, so the
 	// collector does not count it, and pages that are never used are never resident.
 	buffers []byte
 	batch   [maxRead]Datagram
-	// Of so many messages received, Read has given out all before next, and part of that.
+	// The last system call received so many messages. Read has returned those before next, and
+	// the first taken bytes of message next.
 	received, next, taken int
 }
 
-// direction is a call, with the addresses and options of its messages.
+// direction is the system call for sending or for receiving, with the addresses and options of its messages.
 type direction struct {
 	*mmsg.Call
 	addrs   [BatchSize]sockaddr
@@ -40,7 +41,8 @@ type direction struct {
 	zones   zoneCache
 }
 
-// New takes over a socket, or closes it. With offload, runs of datagrams cross the kernel as one.
+// New takes over a socket, and closes it on failure. With offload, a run of datagrams to or from
+// one peer crosses the kernel as one message.
 func New(conn *net.UDPConn, offload bool) (Conn, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
@@ -61,27 +63,33 @@ func (c *mmsgConn) Read() ([]Datagram, error) {
 	batch := c.batch[:0]
 	for c.next < c.received && len(batch) < maxRead {
 		h := &c.in.Headers[c.next]
-		rest, from := c.buffers[c.next*messageRoom:][c.taken:h.Length], c.in.addrs[c.next].get(&c.in.zones)
+		rest := c.buffers[c.next*messageRoom:][c.taken:h.Length]
+		from := c.in.addrs[c.next].get(&c.in.zones)
 		size := c.in.options[c.next].datagramSize(&h.Msghdr, len(rest))
+		// Split the message into datagrams. Even an empty message is one.
 		for more := true; more && len(batch) < maxRead; more = len(rest) > 0 {
 			n := min(size, len(rest))
-			batch, rest, c.taken = append(batch, Datagram{rest[:n:n], from}), rest[n:], c.taken+n
+			batch = append(batch, Datagram{rest[:n:n], from})
+			rest = rest[n:]
+			c.taken += n
 		}
 		if len(rest) == 0 {
-			c.next, c.taken = c.next+1, 0
+			c.next++
+			c.taken = 0
 		}
 	}
 	return batch, nil
 }
 
-// receive maps the buffers on its first call, and releases them once the socket is closed.
+// receive waits for the next batch of messages. It maps the buffers on its first call, and
+// releases them once the socket is closed.
 func (c *mmsgConn) receive() (err error) {
-	used := c.received // the kernel has changed the headers of those
+	used := c.received // Only the headers that the kernel filled last time need resetting.
 	if c.buffers == nil {
 		if c.buffers, err = unix.Mmap(-1, 0, BatchSize*messageRoom, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE); err != nil {
 			return err
 		}
-		_ = unix.Madvise(c.buffers, unix.MADV_NOHUGEPAGE) // which a kernel without them refuses
+		_ = unix.Madvise(c.buffers, unix.MADV_NOHUGEPAGE) // This fails only on a kernel that has no huge pages.
 		used = BatchSize
 	}
 	for i := range used {
@@ -91,7 +99,8 @@ func (c *mmsgConn) receive() (err error) {
 	}
 	c.next = 0
 	if c.received, err = c.in.Do(BatchSize); errors.Is(err, net.ErrClosed) {
-		_, c.buffers = unix.Munmap(c.buffers), nil
+		_ = unix.Munmap(c.buffers)
+		c.buffers = nil
 	}
 	return err
 }
@@ -99,18 +108,20 @@ func (c *mmsgConn) receive() (err error) {
 func (c *mmsgConn) Write(batch []Datagram) (int, error) {
 	sent, err := c.send(batch, c.offload)
 	if err != nil && c.out.Headers[0].Iovlen > 1 {
-		c.offload = !errors.Is(err, unix.EIO) // which means that the interface cannot do it
+		// A run has failed, so send its datagrams singly. EIO means that the interface cannot offload at all.
+		c.offload = !errors.Is(err, unix.EIO)
 		return c.send(batch, false)
 	}
 	return sent, err
 }
 
 func (c *mmsgConn) send(batch []Datagram, offload bool) (sent int, err error) {
-	out, count := &c.out, 0
+	out := &c.out
 	for i, d := range batch {
 		out.SetVector(i, d.Payload)
 	}
-	for first, run := 0, 1; first < len(batch); first, count = first+run, count+1 {
+	count, run := 0, 1
+	for first := 0; first < len(batch); first += run {
 		if offload {
 			run = runLength(batch[first:])
 		}
@@ -119,6 +130,7 @@ func (c *mmsgConn) send(batch []Datagram, offload bool) (sent int, err error) {
 		if run > 1 {
 			out.options[count].attach(&out.Headers[count].Msghdr, len(batch[first].Payload))
 		}
+		count++
 	}
 	messages, err := out.Do(count)
 	for i := range messages {

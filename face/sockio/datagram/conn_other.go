@@ -7,8 +7,8 @@ import (
 	"net"
 )
 
-// New takes over a socket. Offload is for Linux alone.
+// New takes over a socket. Only Linux has offload.
 func New(conn *net.UDPConn, _ bool) (Conn, error) { return Portable(conn), nil }
 
-// Express is for Linux alone.
+// Express fails, because only Linux can steer datagrams to a second socket.
 func Express(*net.UDPConn) (Conn, error) { return nil, errors.ErrUnsupported }

@@ -9,11 +9,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Express opens a second socket at the address of conn. What it sends is marked for
-// expedited forwarding, and it alone receives what is marked so. It has queues of its own
-// in the kernel, so a flood that fills those of conn neither delays nor drops its datagrams.
+// Express opens a second socket at the address of conn, for urgent datagrams. What the socket
+// sends is marked for expedited forwarding, and it receives all datagrams that are marked so.
+// It has its own queues in the kernel, so a flood on conn neither delays nor drops its datagrams.
 //
-// The port is shared only now that conn holds it, so binding it again still fails.
+// SO_REUSEPORT is set only after conn has been bound, so a second node's attempt to bind the port still fails.
 func Express(conn *net.UDPConn) (Conn, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
@@ -31,14 +31,17 @@ func Express(conn *net.UDPConn) (Conn, error) {
 	return New(second.(*net.UDPConn), false)
 }
 
+// openBeside opens a socket that shares the address of the socket first.
 func openBeside(first int) (*os.File, error) {
 	address, err := unix.Getsockname(first)
 	if err != nil {
 		return nil, err
 	}
-	family, level, option, shift := unix.AF_INET, unix.IPPROTO_IP, unix.IP_TOS, 0
+	family, shift := unix.AF_INET, 0
+	level, option := unix.IPPROTO_IP, unix.IP_TOS
 	if _, is6 := address.(*unix.SockaddrInet6); is6 {
-		family, level, option, shift = unix.AF_INET6, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, 4
+		family, shift = unix.AF_INET6, 4
+		level, option = unix.IPPROTO_IPV6, unix.IPV6_TCLASS
 	}
 	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -59,13 +62,13 @@ func openBeside(first int) (*os.File, error) {
 	return os.NewFile(uintptr(fd), "express"), nil
 }
 
-// steer has the kernel choose between the two sockets by the traffic class, which lies so
-// many bits from the end of the IP header's first two bytes.
+// steer attaches a BPF program by which the kernel gives expedited datagrams to the second socket.
+// The traffic class is in the IP header's first 16 bits, shift bits from their low end.
 func steer(fd, shift int) error {
 	const ipHeader = math.MaxUint32 + 1 - 0x100000 // SKF_NET_OFF
 	program := []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_ABS, K: ipHeader},
-		{Code: unix.BPF_ALU | unix.BPF_AND | unix.BPF_K, K: 0xfc << shift}, // without the bits for congestion
+		{Code: unix.BPF_ALU | unix.BPF_AND | unix.BPF_K, K: 0xfc << shift}, // This masks the two ECN bits.
 		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: Expedited << shift, Jt: 1},
 		{Code: unix.BPF_RET | unix.BPF_K, K: 0},
 		{Code: unix.BPF_RET | unix.BPF_K, K: 1},

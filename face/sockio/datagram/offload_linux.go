@@ -20,12 +20,13 @@ const (
 	maxRun = 65000
 )
 
-// enableOffload reports whether runs can be sent. A kernel without offload would send one as one datagram.
+// enableOffload asks to receive runs whole, and reports whether runs can be sent. That must be
+// tested, because a kernel without GSO would send a run as one long datagram.
 func enableOffload(raw syscall.RawConn) (can bool) {
 	_ = raw.Control(func(fd uintptr) {
 		_, err := unix.GetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT)
 		can = err == nil
-		_ = unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_GRO, 1) // without it, the kernel splits runs
+		_ = unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_GRO, 1) // If this fails, the kernel splits runs itself.
 	})
 	return can
 }
@@ -35,7 +36,8 @@ func enableOffload(raw syscall.RawConn) (can bool) {
 func runLength(batch []Datagram) int {
 	size, n := len(batch[0].Payload), 1
 	for size <= maxSegment && n < len(batch) && (n+1)*size <= maxRun && batch[n].Addr == batch[0].Addr && len(batch[n].Payload) <= size {
-		if n++; len(batch[n-1].Payload) < size {
+		n++
+		if len(batch[n-1].Payload) < size {
 			break
 		}
 	}
@@ -54,7 +56,7 @@ func (o *runOption) expect(h *unix.Msghdr) {
 	h.SetControllen(unix.CmsgSpace(4))
 }
 
-// datagramSize is that of a received run's datagrams, or whole if the message is no run.
+// datagramSize returns the size of each datagram in a received run. For a message that is not a run, it returns whole.
 func (o *runOption) datagramSize(h *unix.Msghdr, whole int) int {
 	if h.Controllen == 0 || o.Level != unix.SOL_UDP || o.Type != unix.UDP_GRO {
 		return whole

@@ -50,7 +50,7 @@ type zoneCache struct {
 
 func (z *zoneCache) current() []net.Interface {
 	if time.Since(z.readAt) > 2*time.Second {
-		z.interfaces, _ = net.Interfaces() // on failure, zones are numbers
+		z.interfaces, _ = net.Interfaces() // If this fails, zones are written as numbers.
 		z.readAt = time.Now()
 	}
 	return z.interfaces

@@ -26,7 +26,7 @@ type Call struct {
 	done    int
 	errno   syscall.Errno
 	run     func(func(fd uintptr) bool) error
-	attempt func(fd uintptr) bool // bound once, so that a call allocates nothing
+	attempt func(fd uintptr) bool // The closure is made once, so that a call allocates nothing.
 }
 
 // Receiver returns a call that waits for at least one message.
@@ -38,7 +38,7 @@ func Sender(raw syscall.RawConn) *Call { return newCall(unix.SYS_SENDMMSG, raw.W
 func newCall(trap uintptr, run func(func(uintptr) bool) error) *Call {
 	c := &Call{run: run}
 	c.attempt = func(fd uintptr) bool {
-		// The socket never blocks, so the scheduler need not hear of the call.
+		// The socket never blocks, so the call can be made without telling Go's scheduler.
 		n, _, errno := unix.RawSyscall6(trap, fd, uintptr(unsafe.Pointer(&c.Headers[0])), uintptr(c.count), 0, 0, 0)
 		c.done, c.errno = int(n), errno
 		return errno != unix.EAGAIN || trap == unix.SYS_SENDMMSG
@@ -52,7 +52,7 @@ func (c *Call) SetVector(i int, buffer []byte) {
 	c.vectors[i].SetLen(len(buffer))
 }
 
-// SetHeader makes message i of count vectors, starting at first. The address may be nil.
+// SetHeader makes message i consist of count vectors, starting at vector first. The address may be nil.
 func (c *Call) SetHeader(i, first, count int, addr *byte, addrSize uint32) {
 	c.Headers[i].Msghdr = unix.Msghdr{Name: addr, Namelen: addrSize, Iov: &c.vectors[first]}
 	c.Headers[i].SetIovlen(count)
