@@ -47,7 +47,7 @@ func (l *Link) unseal(now mono.Time, a arrival, message []byte) {
 	if from == nil {
 		return
 	}
-	if kind.Shakes() {
+	if kind.IsHandshake() {
 		from.shaking(now)
 	}
 	a.mayBeacon = a.mayBeacon && kind == session.Beacon

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -18,7 +19,7 @@ import (
 
 const (
 	format = 1
-	// maxText fits a full ledger.
+	// maxText is the most bytes of a bundle, and is enough for a full ledger.
 	maxText = 16 << 20
 
 	networkBlock     = "SOMA NETWORK"
@@ -28,14 +29,15 @@ const (
 	certificateBlock = "SOMA CERTIFICATE"
 )
 
-// Bundle is what passes between key folders, as PEM text. With an Identity it is an invitation.
+// Bundle is the PEM text that people carry from one key folder to another. A bundle with an
+// Identity is an invitation, which gives a device its key.
 type Bundle struct {
 	Network    *trust.Statement
 	Statements []*trust.Statement
 	Identity   *trust.Identity
 }
 
-// Encode returns the text. Its first block counts the others, so that a copy which is cut short is noticed.
+// Encode returns the bundle's text. The first block counts the others, so that a copy which is cut short is noticed.
 func (b *Bundle) Encode() []byte {
 	var blocks []*pem.Block
 	for _, s := range b.Statements {
@@ -47,7 +49,7 @@ func (b *Bundle) Encode() []byte {
 		if id.NetworkSecret != nil {
 			blocks = append(blocks, &pem.Block{Type: secretBlock, Bytes: id.NetworkSecret})
 		}
-		private, _ := x509.MarshalPKCS8PrivateKey(id.Private) // which knows Ed25519
+		private, _ := x509.MarshalPKCS8PrivateKey(id.Private) // This cannot fail for an Ed25519 key.
 		blocks = append(blocks, &pem.Block{Type: keyBlock, Bytes: private}, &pem.Block{Type: certificateBlock, Bytes: id.Wire})
 	}
 	headers := map[string]string{"Format": strconv.Itoa(format), "Blocks": strconv.Itoa(len(blocks))}
@@ -61,7 +63,8 @@ func (b *Bundle) Encode() []byte {
 // readText undoes what mail, editors and terminals do to text: other encodings, line ends and indentation.
 func readText(r io.Reader) ([]byte, error) {
 	var text []byte
-	for lines := textfile.NewLines(r); len(text) <= maxText; {
+	lines := textfile.NewLines(r)
+	for len(text) <= maxText {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
 			return text, nil
@@ -69,7 +72,8 @@ func readText(r io.Reader) ([]byte, error) {
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", lines.Number(), err)
 		}
-		if line = strings.TrimSpace(line); line != "" {
+		line = strings.TrimSpace(line)
+		if line != "" {
 			text = append(append(text, line...), '\n')
 		}
 	}
@@ -89,13 +93,14 @@ func ReadBundle(r io.Reader) (*Bundle, error) {
 	if version, _ := strconv.Atoi(first.Headers["Format"]); version != format {
 		return nil, fmt.Errorf("it has format %q, and this soma reads %d", first.Headers["Format"], format)
 	}
-	b, id, count := new(Bundle), new(trust.Identity), 0
+	b, id := new(Bundle), new(trust.Identity)
+	count := 0
 	if b.Network, err = trust.Parse(first.Bytes); err == nil {
 		err = b.Network.CheckRoot()
 	}
 	for block, rest := pem.Decode(rest); block != nil && err == nil; block, rest = pem.Decode(rest) {
 		count++
-		err = b.take(block, id)
+		err = b.addBlock(block, id)
 	}
 	switch {
 	case err != nil:
@@ -107,11 +112,13 @@ func ReadBundle(r io.Reader) (*Bundle, error) {
 	case id.Statement == nil || id.Private == nil:
 		return nil, errors.New("it has a key without its certificate, or a certificate without its key")
 	}
-	id.Network, b.Identity = b.Network, id
+	id.Network = b.Network
+	b.Identity = id
 	return b, id.Check()
 }
 
-func (b *Bundle) take(block *pem.Block, id *trust.Identity) (err error) {
+// addBlock adds a statement to the bundle, or a part of a key to id. It ignores blocks of unknown types.
+func (b *Bundle) addBlock(block *pem.Block, id *trust.Identity) (err error) {
 	switch block.Type {
 	case statementBlock:
 		s, err := trust.Parse(block.Bytes)
@@ -126,7 +133,8 @@ func (b *Bundle) take(block *pem.Block, id *trust.Identity) (err error) {
 		id.Statement, err = trust.Parse(block.Bytes)
 	case keyBlock:
 		key, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
-		if id.Private, _ = key.(ed25519.PrivateKey); id.Private == nil {
+		id.Private, _ = key.(ed25519.PrivateKey)
+		if id.Private == nil {
 			err = errors.New("it is not an Ed25519 key")
 		}
 	case networkBlock:
@@ -136,7 +144,7 @@ func (b *Bundle) take(block *pem.Block, id *trust.Identity) (err error) {
 }
 
 // ReadPublicKey reads a key that was made elsewhere: PEM, or an NDN certificate in base64.
-// Only the second has a name for it.
+// The name is the key's NDN name, and is nil for PEM.
 func ReadPublicKey(r io.Reader) (name ndn.Name, spki []byte, err error) {
 	text, err := readText(r)
 	if err != nil {
@@ -154,11 +162,10 @@ func ReadPublicKey(r io.Reader) (name ndn.Name, spki []byte, err error) {
 	return name, d.Content, nil
 }
 
-// Base64 is a statement as ndnsec reads and writes certificates.
+// Base64 returns a statement in the form in which ndnsec reads and writes certificates.
 func Base64(s *trust.Statement) (text []byte) {
-	const width = 64
-	for digits := base64.StdEncoding.EncodeToString(s.Wire); digits != ""; digits = digits[min(width, len(digits)):] {
-		text = append(append(text, digits[:min(width, len(digits))]...), '\n')
+	for line := range slices.Chunk(base64.StdEncoding.AppendEncode(nil, s.Wire), 64) {
+		text = append(append(text, line...), '\n')
 	}
 	return text
 }

@@ -1,5 +1,14 @@
-// Package keyfolder keeps a device's keys in a folder that only its owner can read.
-// Running programs look at it again every PollEvery, so a change needs no restart.
+// Package keyfolder keeps a device's keys in a folder that only its user can read. It has the files
+// for the types of package trust:
+//
+//	root.pem    the network's root key, only in the folder where the network was created
+//	member.pem  this device's key and certificate
+//	store.key   the secret that encrypts this device's state
+//	ledger/     the network's certificates and revocations, a file for each
+//	withheld/   certificates of replacement keys that are not yet in use, only beside root.pem
+//
+// Every file is replaced atomically, and a secret that other users can read is refused. Running
+// programs look at the folder every PollEvery, so a change needs no restart.
 package keyfolder
 
 import (
@@ -22,13 +31,14 @@ import (
 const PollEvery = 2 * time.Second
 
 const (
-	// Environment names the default folder, or None.
+	// Environment is the variable that names the default folder. Its value may be None.
 	Environment = "SOMA_KEYS"
 	// None is what users write for no folder.
 	None = "none"
 
 	rootFile, memberFile, storeFile = "root.pem", "member.pem", "store.key"
-	// withheldDir has the certificates of new keys that their holders have yet to use. To spread one would end the old key.
+	// A replacement key's certificate waits in withheldDir until its holder starts to use the key.
+	// In the ledger it would spread to all nodes, which would then refuse the key still in use.
 	ledgerDir, withheldDir = "ledger", "withheld"
 	extension              = ".ndncert"
 )
@@ -36,10 +46,11 @@ const (
 // ErrNoMember means that a folder has no key of its own.
 var ErrNoMember = errors.New("this device has not joined a network")
 
-// Folder is the path of one.
+// Folder is the path of a key folder. The empty path means that there is none.
 type Folder string
 
-// Default is where keys go unless a folder is named. It is empty if there is no such place.
+// Default returns the folder to use when none is named. It is empty if the environment says
+// None, or the user has no configuration folder.
 func Default() Folder {
 	if path := os.Getenv(Environment); path != "" {
 		return Named(path)
@@ -51,7 +62,7 @@ func Default() Folder {
 	return Folder(filepath.Join(dir, "soma", "keys"))
 }
 
-// Named is the folder that a user has named.
+// Named returns the folder for a path that a user has written, which may be None.
 func Named(path string) Folder {
 	if path == None {
 		return ""
@@ -59,7 +70,7 @@ func Named(path string) Folder {
 	return Folder(path)
 }
 
-// InUse is the default folder, if that exists or the environment names it.
+// InUse returns the default folder if it exists or the environment names it, and is otherwise empty.
 func InUse() Folder {
 	f := Default()
 	if _, err := os.Stat(string(f)); err != nil && os.Getenv(Environment) == "" {
@@ -72,18 +83,21 @@ func (f Folder) path(names ...string) string {
 	return filepath.Join(string(f), filepath.Join(names...))
 }
 
+// readPrivate reads a file of secrets, and fails if other users have access to the file or the folder.
 func (f Folder) readPrivate(name string) ([]byte, error) {
 	for _, path := range []string{f.path(name), string(f)} {
-		if info, err := os.Stat(path); err != nil {
+		info, err := os.Stat(path)
+		if err != nil {
 			return nil, err
-		} else if info.Mode().Perm()&0o077 != 0 {
+		}
+		if info.Mode().Perm()&0o077 != 0 {
 			return nil, fmt.Errorf("other users have access to %s; run: chmod -R go= %s", path, f)
 		}
 	}
 	return os.ReadFile(f.path(name))
 }
 
-// prepare makes the folder, or makes an empty one private.
+// prepare makes sure that the folder exists and is private. It changes the permissions only of an empty folder.
 func (f Folder) prepare() error {
 	if entries, err := os.ReadDir(string(f)); err == nil && len(entries) == 0 {
 		return os.Chmod(string(f), 0o700)
@@ -118,7 +132,8 @@ func (f Folder) Member() (*trust.Identity, error) {
 	return id, err
 }
 
-// StoreSecret is what the device's state is encrypted with. It outlasts a change of key, or of network.
+// StoreSecret returns the secret that encrypts the device's state. It stays the same when the
+// device changes its key or its network.
 func (f Folder) StoreSecret() ([]byte, error) {
 	text, err := f.readPrivate(storeFile)
 	if err != nil {
@@ -143,7 +158,7 @@ func (f Folder) network() (*trust.Statement, error) {
 	return id.Network, nil
 }
 
-// Ledger reads and verifies the statements.
+// Ledger reads and verifies the folder's certificates and revocations.
 func (f Folder) Ledger() (*trust.Ledger, error) {
 	network, err := f.network()
 	if err != nil {
@@ -160,8 +175,9 @@ func (f Folder) addTo(l *trust.Ledger, dir string) error {
 	})
 }
 
-// each visits the statements whose files are not in seen, and adds them there. A bad one does not stop the rest.
-func (f Folder) each(dir string, seen map[string]bool, visit func(*trust.Statement) error) (first error) {
+// each calls use for the statements in dir whose file names are not in seen, and adds those
+// names to seen. It carries on past a bad file, and returns the first error.
+func (f Folder) each(dir string, seen map[string]bool, use func(*trust.Statement) error) (first error) {
 	entries, err := os.ReadDir(f.path(dir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -169,7 +185,7 @@ func (f Folder) each(dir string, seen map[string]bool, visit func(*trust.Stateme
 	for _, entry := range entries {
 		if name := entry.Name(); strings.HasSuffix(name, extension) && !seen[name] {
 			seen[name] = true
-			if err := visitFile(f.path(dir, name), visit); err != nil && first == nil {
+			if err := useFile(f.path(dir, name), use); err != nil && first == nil {
 				first = fmt.Errorf("%s: %w; delete it, and nodes or 'soma keys export' will supply it again", f.path(dir, name), err)
 			}
 		}
@@ -177,7 +193,7 @@ func (f Folder) each(dir string, seen map[string]bool, visit func(*trust.Stateme
 	return first
 }
 
-func visitFile(path string, visit func(*trust.Statement) error) error {
+func useFile(path string, use func(*trust.Statement) error) error {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
@@ -190,12 +206,12 @@ func visitFile(path string, visit func(*trust.Statement) error) error {
 	if err != nil {
 		return err
 	}
-	return visit(s)
+	return use(s)
 }
 
 func fileOf(s *trust.Statement) string { return fmt.Sprintf("%016x%s", s.ID, extension) }
 
-// Keep adds verified statements to the ledger, and returns how many were new.
+// Keep writes statements, which the caller has verified, to the ledger. It returns how many were new.
 func (f Folder) Keep(statements ...*trust.Statement) (added int, err error) {
 	for _, s := range statements {
 		path := f.path(ledgerDir, fileOf(s))
@@ -206,16 +222,17 @@ func (f Folder) Keep(statements ...*trust.Statement) (added int, err error) {
 			return added, err
 		}
 		added++
-		_ = os.Remove(f.path(withheldDir, fileOf(s))) // which only the root's folder can have
+		_ = os.Remove(f.path(withheldDir, fileOf(s))) // A certificate in the ledger is no longer withheld.
 	}
 	return added, nil
 }
 
-// Join takes in a bundle: its statements, and its key if it is an invitation.
+// Join adds a bundle's statements to the folder, and its key too if it is an invitation. It
+// returns how many statements were new.
 func (f Folder) Join(b *Bundle) (added int, err error) {
 	network, err := f.network()
 	switch isNew := errors.Is(err, ErrNoMember); {
-	case isNew && b.Identity != nil:
+	case isNew && b.Identity != nil: // An invitation may start a folder.
 	case err != nil:
 		return 0, err
 	case network.ID != b.Network.ID:
@@ -231,7 +248,7 @@ func (f Folder) Join(b *Bundle) (added int, err error) {
 		return 0, err
 	}
 	secret := make([]byte, trust.SecretSize)
-	_, _ = rand.Read(secret) // it never fails
+	_, _ = rand.Read(secret) // crypto/rand never returns an error.
 	err = safefile.Create(f.path(storeFile), []byte(base64.StdEncoding.EncodeToString(secret)+"\n"))
 	if err != nil && !errors.Is(err, fs.ErrExist) {
 		return 0, err
@@ -242,7 +259,8 @@ func (f Folder) Join(b *Bundle) (added int, err error) {
 	return f.Keep(append(b.Statements, b.Identity.Statement)...)
 }
 
-// checkSuccessor keeps an invitation from overwriting a key that it does not replace.
+// checkSuccessor fails unless the folder has no key yet, or an earlier key of the same holder.
+// A mistaken invitation thus cannot overwrite a key that is still needed.
 func (f Folder) checkSuccessor(id *trust.Identity) error {
 	switch old, _ := f.Member(); {
 	case id.Kind == trust.Root:

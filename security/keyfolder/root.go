@@ -13,7 +13,7 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// Create makes a network, whose root key the folder then has.
+// Create makes a new network, writes its root key to the folder, and returns the root's certificate.
 func (f Folder) Create(name ndn.Name) (*trust.Statement, error) {
 	if old, err := f.network(); err == nil {
 		return nil, fmt.Errorf("%s already has the keys of the network %s; name another folder with --keys", f, old.Holder)
@@ -30,12 +30,12 @@ func (f Folder) Create(name ndn.Name) (*trust.Statement, error) {
 	return a.Network, safefile.Create(f.path(rootFile), (&Bundle{Network: a.Network, Identity: a.Identity}).Encode())
 }
 
-// Root issues statements, and keeps them in its folder.
+// Root issues certificates and revocations, and writes them to the folder that has the root key.
 type Root struct {
 	folder    Folder
 	authority trust.Authority
-	// spread is the folder's ledger, and issued has what is withheld too.
-	spread, issued *trust.Ledger
+	// public is the folder's ledger. issued also has the withheld certificates.
+	public, issued *trust.Ledger
 }
 
 // Root opens the folder in which a network was created.
@@ -48,17 +48,18 @@ func (f Folder) Root() (*Root, error) {
 		return nil, err
 	}
 	r := &Root{folder: f, authority: trust.Authority{Identity: id, Random: rand.Reader, Latest: id.Issued}}
-	if r.spread, err = f.Ledger(); err != nil {
+	if r.public, err = f.Ledger(); err != nil {
 		return nil, err
 	}
-	r.issued = r.spread.Clone()
-	if err = f.addTo(r.issued, withheldDir); len(r.issued.All()) > 0 {
-		r.authority.Latest = r.issued.All()[len(r.issued.All())-1].Issued
+	r.issued = r.public.Clone()
+	err = f.addTo(r.issued, withheldDir)
+	if all := r.issued.All(); len(all) > 0 {
+		r.authority.Latest = all[len(all)-1].Issued
 	}
 	return r, err
 }
 
-// Withheld returns the new keys that the folder's ledger has yet to hear of.
+// Withheld returns the certificates of replacement keys that are not yet in the folder's ledger.
 func (f Folder) Withheld() (certificates []*trust.Statement, err error) {
 	err = f.each(withheldDir, map[string]bool{}, func(s *trust.Statement) error {
 		certificates = append(certificates, s)
@@ -70,9 +71,10 @@ func (f Folder) Withheld() (certificates []*trust.Statement, err error) {
 // Latest returns a holder's latest certificate, or nil if it has none that is not revoked.
 func (r *Root) Latest(holder ndn.Name) *trust.Statement { return r.issued.Latest(holder) }
 
-// record keeps a new statement. A certificate that replaces a key in use is withheld, if its holder can bring it.
-func (r *Root) record(s *trust.Statement, brought bool) error {
-	replaces := brought && r.Latest(s.Holder) != nil
+// save writes a new statement to the folder. If the certificate travels in an invitation and
+// replaces a key in use, it is withheld: its holder will bring it to the network with the new key.
+func (r *Root) save(s *trust.Statement, invited bool) error {
+	replaces := invited && r.Latest(s.Holder) != nil
 	if _, err := r.issued.Add(s); err != nil {
 		return err
 	}
@@ -83,7 +85,8 @@ func (r *Root) record(s *trust.Statement, brought bool) error {
 	return err
 }
 
-// Invite makes a key. Only a node's invitation has the ledger, which names every member.
+// Invite makes a key for a holder, and returns it as an invitation. Only the invitation of a node
+// or a gateway includes the ledger, because the ledger names every member of the network.
 func (r *Root) Invite(holder ndn.Name, t trust.Terms) (*Bundle, error) {
 	id, err := r.authority.Enrol(time.Now(), holder, t)
 	if err != nil {
@@ -91,12 +94,12 @@ func (r *Root) Invite(holder ndn.Name, t trust.Terms) (*Bundle, error) {
 	}
 	b := &Bundle{Network: id.Network, Identity: id}
 	if t.Kind.Links() {
-		b.Statements = slices.Clone(r.spread.All())
+		b.Statements = slices.Clone(r.public.All())
 	}
-	return b, r.record(id.Statement, true)
+	return b, r.save(id.Statement, true)
 }
 
-// Certify grants terms to a public key. Its name may be nil.
+// Certify grants terms to a public key that was made elsewhere. If key, its NDN name, is nil, a name is derived.
 func (r *Root) Certify(holder, key ndn.Name, spki []byte, t trust.Terms) (*trust.Statement, error) {
 	if key == nil {
 		key = trust.KeyName(holder, spki)
@@ -110,19 +113,20 @@ func (r *Root) Certify(holder, key ndn.Name, spki []byte, t trust.Terms) (*trust
 	case r.issued.KeyStatus(s, time.Time{}) == trust.Revoked:
 		return nil, errors.New("that key has been revoked; make another")
 	}
-	return s, r.record(s, false)
+	return s, r.save(s, false)
 }
 
-// Share makes an HMAC key.
+// Share makes an HMAC key for a holder. The statement contains the secret.
 func (r *Root) Share(holder ndn.Name, t trust.Terms) (*trust.Statement, error) {
 	s, err := r.authority.Share(time.Now(), holder, t)
 	if err != nil {
 		return nil, err
 	}
-	return s, r.record(s, false)
+	return s, r.save(s, false)
 }
 
-// Revoke ends all of a holder's keys, or the one with an ID, and returns their certificates.
+// Revoke revokes the holder's key with keyID, or all its keys if keyID is empty. It returns
+// the certificates of the keys that it has revoked.
 func (r *Root) Revoke(holder ndn.Name, keyID string) (revoked []*trust.Statement, err error) {
 	for _, c := range slices.Clone(r.issued.All()) {
 		if c.Certificate == nil || !c.Holder.Equal(holder) || keyID != "" && keyID != c.KeyID() || r.issued.KeyStatus(c, time.Time{}) == trust.Revoked {
@@ -130,7 +134,7 @@ func (r *Root) Revoke(holder ndn.Name, keyID string) (revoked []*trust.Statement
 		}
 		s, err := r.authority.Revoke(time.Now(), c.Key)
 		if err == nil {
-			err = r.record(s, false)
+			err = r.save(s, false)
 		}
 		if err != nil {
 			return revoked, err

@@ -7,10 +7,11 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// settled is how old a change must be for its time to tell it from the next, on any file system.
+// settled is longer than the coarsest step of a file system's modification times. A file that
+// changed more recently could change again without getting a new time, so it is read again.
 const settled = 3 * time.Second
 
-// Watch tells what has changed in a folder. Its first answers are all that the folder has.
+// Watch reports what has changed in a folder. The first call of each method reports all that the folder has.
 type Watch struct {
 	Folder
 	stamps map[string]time.Time
@@ -31,7 +32,7 @@ func (w *Watch) mayHaveChanged(name string) bool {
 	return true
 }
 
-// Successor returns the folder's key if that is no longer the one in use, or else nil.
+// Successor returns the folder's key if it differs from the key in use, and otherwise nil.
 func (w *Watch) Successor(inUse *trust.Identity) (*trust.Identity, error) {
 	if !w.mayHaveChanged(memberFile) {
 		return nil, nil
@@ -43,7 +44,7 @@ func (w *Watch) Successor(inUse *trust.Identity) (*trust.Identity, error) {
 	return id, nil
 }
 
-// Statements returns those that it has not returned before, unverified.
+// Statements returns the ledger's statements that it has not returned before. They are not verified.
 func (w *Watch) Statements() (wires [][]byte, err error) {
 	if w.mayHaveChanged(ledgerDir) {
 		err = w.each(ledgerDir, w.seen, func(s *trust.Statement) error {

@@ -1,6 +1,6 @@
 // Package localuser tells which user of this host has made a TCP connection over loopback,
-// and whether that user is trusted. A port has no permissions, as a Unix socket has, so
-// this gives it the socket's.
+// and whether that user is trusted. A TCP port has no file permissions, so a server uses this
+// package to admit the same users who could open the node's Unix socket.
 package localuser
 
 import (
@@ -46,7 +46,7 @@ func ownerOfFarEnd(near, far net.Addr) (uint32, error) {
 	return ownerOf(farTCP, nearTCP)
 }
 
-// isMember goes by the host's user database, in which a user that is not listed has no groups.
+// isMember looks the user up in the host's user database. A user who is not listed is in no group.
 func isMember(id uint32, group int) bool {
 	account, err := user.LookupId(strconv.FormatUint(uint64(id), 10))
 	if err != nil {

@@ -62,7 +62,8 @@ func ownerOf(local, remote *net.TCPAddr) (uint32, error) {
 	if _, err := binary.Decode(messages[0], binary.NativeEndian, &answer); err != nil {
 		return 0, fmt.Errorf("sock_diag: %w", err)
 	}
-	// A closed socket has no inode, and reads as root's. If it is gone, the kernel may offer a listener at its port.
+	// A closed socket has no inode, and the kernel reports it as root's. If the socket is gone
+	// altogether, the kernel may answer with a listener on the same port. Neither answer is trusted.
 	if answer.Inode == 0 || answer.ID.RemotePort != query.ID.RemotePort {
 		return 0, errors.New("the other end has closed")
 	}

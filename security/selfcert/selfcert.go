@@ -34,7 +34,7 @@ func Load(path string) (*tls.Certificate, error) {
 }
 
 // Make returns a certificate for a host and for this machine's present name and addresses.
-// It also writes that to a path for Load, unless the path is empty.
+// Unless path is empty, it also writes the certificate and its key there, for Load.
 func Make(host, path string) (*tls.Certificate, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
@@ -58,7 +58,8 @@ func Make(host, path string) (*tls.Certificate, error) {
 	return certificate, safefile.Replace(path, text)
 }
 
-// templateFor never expires, since the clock may be unset and people know the certificate by its fingerprint.
+// templateFor describes a certificate that never expires, since the device's clock may be unset
+// and people recognise the certificate by its fingerprint.
 func templateFor(host string) *x509.Certificate {
 	template := &x509.Certificate{
 		Subject:     pkix.Name{CommonName: "soma " + rand.Text()[:8]},
@@ -74,7 +75,7 @@ func templateFor(host string) *x509.Certificate {
 			template.DNSNames = append(template.DNSNames, name)
 		}
 	}
-	addresses, _ := net.InterfaceAddrs() // without them, the names and the fingerprint still serve
+	addresses, _ := net.InterfaceAddrs() // Without addresses, the certificate is still valid for the names.
 	for _, address := range addresses {
 		if network, ok := address.(*net.IPNet); ok {
 			template.IPAddresses = append(template.IPAddresses, network.IP)

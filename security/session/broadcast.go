@@ -11,8 +11,9 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// Each node encrypts its broadcasts with a key of its own, which it gives each neighbour over their
-// session, with the counter that it has reached. So an earlier broadcast cannot be replayed to a later neighbour.
+// Each node encrypts its broadcasts with a group key of its own. It announces that key to each
+// neighbour over their session, together with the counter that it has reached. The neighbour
+// refuses lower counters, so broadcasts from before it joined cannot be replayed to it.
 
 const (
 	seedSize         = 16
@@ -23,8 +24,8 @@ const (
 type groupKey struct {
 	seed     [seedSize]byte
 	cipher   noise.Cipher
-	sent     uint32 // at the sender
-	received window // elsewhere
+	sent     uint32 // The sender counts its broadcasts here.
+	received window // A neighbour notes here which broadcasts have come.
 }
 
 func (e *Endpoint) newGroupKey(seed [seedSize]byte) groupKey {
@@ -35,16 +36,17 @@ func (k *groupKey) announce() []byte {
 	return binary.BigEndian.AppendUint32(slices.Clone(k.seed[:]), k.sent)
 }
 
-// RenewBroadcasts takes a new key for them. A neighbour that is not told by Announce asks when it next hears one.
+// RenewBroadcasts makes a new group key. A neighbour that is not told by Announce fails to open
+// the next broadcast, and learns the key by starting a handshake.
 func (e *Endpoint) RenewBroadcasts() {
 	var seed [seedSize]byte
 	if _, err := io.ReadFull(e.random, seed[:]); err != nil {
-		panic(err) // nothing here is safe without randomness
+		panic(err) // It is not safe to carry on without randomness.
 	}
 	e.own = e.newGroupKey(seed)
 }
 
-// Announce gives the other end the present key for broadcasts, if its own key is active.
+// Announce sends this node's group key to the peer, unless the peer's key is no longer active.
 func (c *Channel) Announce(now mono.Time) {
 	if c.guard.Active(now, c.Peer()) == nil {
 		c.announceOver(now, c.current)
@@ -57,11 +59,13 @@ func (c *Channel) announceOver(now mono.Time, s *session) {
 	}
 }
 
+// hearGroupKey takes a neighbour's announcement. A repeat of the same key does not reset its replay window.
 func (e *Endpoint) hearGroupKey(from *trust.Statement, announcement []byte) {
 	if len(announcement) < announcementSize {
 		return
 	}
-	if old, seed := e.groups[from.ID], [seedSize]byte(announcement); old == nil || old.seed != seed {
+	seed := [seedSize]byte(announcement)
+	if old := e.groups[from.ID]; old == nil || old.seed != seed {
 		key := e.newGroupKey(seed)
 		key.received = windowFrom(binary.BigEndian.Uint32(announcement[seedSize:]))
 		e.groups[from.ID] = &key
@@ -78,7 +82,8 @@ func (e *Endpoint) SealForAll(dst []byte, kind Kind, plain []byte) []byte {
 		e.RenewBroadcasts()
 	}
 	start := len(dst)
-	if dst = binary.BigEndian.AppendUint32(dst, e.own.sent); kind == Beacon {
+	dst = binary.BigEndian.AppendUint32(dst, e.own.sent)
+	if kind == Beacon {
 		plain = slices.Concat(plain, e.guard.Self.Sign(e.own.beaconText(dst[start:], plain)))
 	}
 	dst = e.own.cipher.Encrypt(dst, nonce(kind, e.own.sent), nil, plain)
@@ -86,18 +91,19 @@ func (e *Endpoint) SealForAll(dst []byte, kind Kind, plain []byte) []byte {
 	return append(dst, e.mark(kind, nil, dst[start:])...)
 }
 
-// OpenForAll takes a message that the other end sent to all, and gives done what it carries.
-// A beacon waits for its signature to be checked, as a job of a face.
+// OpenForAll decrypts a Broadcast or Beacon from the peer, and calls done with its content. For a
+// Beacon, done is called only once the guard's queue has checked the signature, in the turn of face.
 func (c *Channel) OpenForAll(now mono.Time, face uint64, kind Kind, message []byte, done func(mono.Time, []byte, error)) {
 	plain, key, err := c.openForAll(now, kind, message)
 	if err != nil || kind == Broadcast {
 		done(now, plain, err)
 		return
 	}
-	peer, end := c.Peer(), len(plain)-signatureSize
+	peer := c.Peer()
+	end := len(plain) - signatureSize
 	text := key.beaconText(message[:counterSize], plain[:end])
-	checked := func(now mono.Time, sound bool) {
-		if sound && c.Peer() == peer {
+	checked := func(now mono.Time, valid bool) {
+		if valid && c.Peer() == peer {
 			done(now, plain[:end], nil)
 		} else {
 			done(now, nil, ErrUnsealed)
@@ -112,10 +118,12 @@ func (c *Channel) openForAll(now mono.Time, kind Kind, message []byte) (plain []
 	if !kind.ForAll() || len(message) < kind.Overhead() {
 		return nil, nil, ErrUnsealed
 	}
-	if message = c.unmark(kind, nil, message); message == nil {
+	message = c.unmark(kind, nil, message)
+	if message == nil {
 		return nil, nil, ErrUnsealed
 	}
-	if c.lapse(now); c.current != nil {
+	c.dropOverdue(now)
+	if c.current != nil {
 		key = c.groups[c.current.peer.ID]
 	}
 	counter := binary.BigEndian.Uint32(message)
@@ -131,6 +139,6 @@ func (c *Channel) openForAll(now mono.Time, kind Kind, message []byte) (plain []
 	case now >= c.current.renewAt:
 		c.Want(now)
 	}
-	c.heardAt, c.unanswered = now, 0
+	c.noteHeard(now)
 	return plain, key, nil
 }

@@ -13,40 +13,47 @@ import (
 )
 
 const (
-	// A session is replaced after one to two sessionLifes, or once a lane has used renewAfter nonces.
+	// A session is replaced after between one and two times sessionLife, or once either lane has
+	// used renewAfter nonces.
 	sessionLife = time.Hour
 	renewAfter  = math.MaxUint32 / 2
-	// stopAfter leaves nonces for whatever is already queued.
+	// After stopAfter nonces no more messages are accepted for sending. The remaining nonces are
+	// for the messages that are already queued.
 	stopAfter = math.MaxUint32 / 4 * 3
-	// A peer that has answered none of so many messages for so long may have lost the session.
+	// A peer that has sent nothing back for silentMessages and silentTime may have lost the
+	// session, so a new handshake starts.
 	silentMessages, silentTime = 4, 10 * time.Second
-	// doubtTime is how long nothing must have opened for a message that does not to mean the same.
+	// A message that cannot be decrypted starts a handshake only if no good message has come for
+	// doubtTime. Noise or forgery thus does not disturb a session that works.
 	doubtTime = 3 * time.Second
 )
 
-// Channel is one end of a link. Set its exported fields before use, and Close it after.
+// Channel is this node's end of a link with one peer. Set its exported fields before use, and Close it after.
 type Channel struct {
 	*Endpoint
-	// Send carries a message of the handshake. It must copy it, and not call back.
+	// Send transmits a handshake message. It must copy the message, and must not call the channel.
 	Send func(now mono.Time, kind Kind, message []byte)
-	// OnUp hears of each new session.
+	// OnUp is called for each new session.
 	OnUp func(now mono.Time)
 	// RetryInterval is the least time between two tries of a handshake.
 	RetryInterval time.Duration
-	// Contended marks a medium that would choke if all on it shook hands at once.
+	// Contended marks a shared medium that would be swamped if all its nodes started handshakes at once.
 	Contended bool
 
-	// current seals. previous still opens, since the ends do not change over together.
+	// Messages are sealed with current. The previous session still opens messages, because the
+	// two ends do not change over at the same instant.
 	current, previous *session
-	calling, called   *handshake
-	triedAt           mono.Time
-	tried             bool
+	// initiated is the handshake that this end began, and accepted the one that the peer began.
+	initiated, accepted *handshake
+	triedAt             mono.Time
+	tried               bool
 
+	// unanswered counts the messages sealed since heardAt. The first of them was sealed at askedAt.
 	heardAt, askedAt mono.Time
 	unanswered       int
 }
 
-// session is the keys that one handshake gave.
+// session is the keys that one handshake gave, with a counter and a replay window for each lane.
 type session struct {
 	peer          *trust.Statement
 	self          *trust.Identity
@@ -54,7 +61,7 @@ type session struct {
 	sent          [2]uint32
 	received      [2]window
 	renewAt       mono.Time
-	// agreed is the digest that both ledgers had, if they had the same.
+	// agreed is the digest of both ends' ledgers at the handshake, or 0 if they differed.
 	agreed uint64
 }
 
@@ -76,16 +83,23 @@ func (c *Channel) Agreed() uint64 {
 
 // Close forgets the sessions. The channel can be used again.
 func (c *Channel) Close() {
-	c.hangUp()
-	c.current, c.previous, c.calling, c.tried = nil, nil, nil, false
+	c.dropAccepted()
+	c.dropSessions()
+	c.tried = false
 }
 
-// Review ends the sessions with a key that has been revoked, and starts to replace one with a
-// key that is merely out of date. Call it after the guard has changed. It reports whether a session is left.
+func (c *Channel) dropSessions() {
+	c.current, c.previous = nil, nil
+	c.initiated = nil
+}
+
+// Review ends the sessions whose peer's key has been revoked. If either end's key has only been
+// replaced or has expired, it starts a new handshake. Call it after the guard has changed. It
+// reports whether a session is left.
 func (c *Channel) Review(now mono.Time) bool {
 	revoked := func(s *session) bool { return s != nil && c.guard.KeyStatus(s.peer, time.Time{}) == trust.Revoked }
-	if c.calling != nil && revoked(c.calling.session) {
-		c.calling = nil
+	if c.initiated != nil && revoked(c.initiated.session) {
+		c.initiated = nil
 	}
 	if revoked(c.previous) {
 		c.previous = nil
@@ -100,14 +114,22 @@ func (c *Channel) Review(now mono.Time) bool {
 	return c.current != nil
 }
 
-// lapse ends a session that has not been replaced in time, if its peer's key is no longer active.
-// Until then it carries on, so that changing a key loses nothing.
-func (c *Channel) lapse(now mono.Time) {
+// dropOverdue ends a session whose renewal is overdue, if the peer's key is no longer active.
+// Until then the session carries on, so that changing a key loses no messages.
+func (c *Channel) dropOverdue(now mono.Time) {
 	if s := c.current; s != nil && now >= s.renewAt.Add(silentTime) && c.guard.Active(now, s.peer) != nil {
-		c.current, c.previous, c.calling = nil, nil, nil
+		c.dropSessions()
 	}
 }
 
+// noteHeard notes that an authentic message has come from the peer.
+func (c *Channel) noteHeard(now mono.Time) {
+	c.heardAt = now
+	c.unanswered = 0
+}
+
+// laneOf returns which of a session's two counters a kind uses. Urgent messages have their own,
+// so that they can overtake any number of ordinary ones without pushing them out of the replay window.
 func laneOf(kind Kind) int {
 	if kind == Ordinary {
 		return 0
@@ -115,23 +137,25 @@ func laneOf(kind Kind) int {
 	return 1
 }
 
-// nonce keeps the kinds apart, so that a message of one cannot be passed off as another.
+// nonce includes the kind, so that a message of one kind cannot be passed off as another.
 func nonce(kind Kind, counter uint32) uint64 { return uint64(kind)<<32 | uint64(counter) }
 
 // Ready reports whether Seal would work. It starts or repeats a handshake if one is due.
 func (c *Channel) Ready(now mono.Time) bool {
 	s := c.current
-	if s == nil || c.calling != nil || now >= s.renewAt || max(s.sent[0], s.sent[1]) >= renewAfter ||
+	if s == nil || c.initiated != nil || now >= s.renewAt || max(s.sent[0], s.sent[1]) >= renewAfter ||
 		c.unanswered >= silentMessages && now.Sub(c.askedAt) >= silentTime {
-		c.lapse(now)
+		c.dropOverdue(now)
 		c.Want(now)
 	}
 	return c.current != nil && max(c.current.sent[0], c.current.sent[1]) < stopAfter
 }
 
-// Seal appends a message of the kind Ordinary or Urgent. Ready must have held when it was queued, and there must be a Peer.
+// Seal encrypts a message of the kind Ordinary or Urgent, and appends it to dst. Ready must have
+// returned true when the message was queued, and Peer must not be nil.
 func (c *Channel) Seal(dst []byte, now mono.Time, kind Kind, plain []byte) []byte {
-	if c.unanswered++; c.unanswered == 1 {
+	c.unanswered++
+	if c.unanswered == 1 {
 		c.askedAt = now
 	}
 	return c.current.seal(dst, kind, plain)
@@ -158,8 +182,8 @@ func (s *session) open(dst []byte, kind Kind, message []byte) ([]byte, error) {
 	return plain, nil
 }
 
-// Open takes a message that was sent to this node alone, and appends what it carries.
-// One of a handshake carries nothing.
+// Open decrypts a message that was sent to this node alone, and appends its content to dst.
+// A handshake message advances the handshake, and gives nil.
 func (c *Channel) Open(dst []byte, now mono.Time, kind Kind, message []byte) ([]byte, error) {
 	switch kind {
 	case hello:
@@ -172,23 +196,24 @@ func (c *Channel) Open(dst []byte, now mono.Time, kind Kind, message []byte) ([]
 	default:
 		return nil, ErrUnsealed
 	}
-	c.lapse(now)
-	plain, s, err := c.try(dst, kind, message)
+	c.dropOverdue(now)
+	plain, s, err := c.openWithAny(dst, kind, message)
 	if errors.Is(err, ErrUnsealed) {
-		return nil, c.doubt(now)
+		return nil, c.onUnreadable(now)
 	}
 	if err != nil {
 		return nil, err
 	}
-	c.heardAt, c.unanswered = now, 0
-	called := c.calling != nil && c.calling.session == s
+	c.noteHeard(now)
+	isInitiated := c.initiated != nil && c.initiated.session == s
 	if kind == confirm {
-		if c.hearGroupKey(s.peer, plain[len(dst):]); called {
-			c.calling = nil
+		c.hearGroupKey(s.peer, plain[len(dst):])
+		if isInitiated {
+			c.initiated = nil
 		}
 		plain = nil
 	}
-	if called && s != c.current && s != c.previous {
+	if isInitiated && s != c.current && s != c.previous {
 		c.establish(now, s)
 	} else if now >= c.current.renewAt {
 		c.Want(now)
@@ -196,10 +221,11 @@ func (c *Channel) Open(dst []byte, now mono.Time, kind Kind, message []byte) ([]
 	return plain, nil
 }
 
-func (c *Channel) try(dst []byte, kind Kind, message []byte) (plain []byte, s *session, err error) {
+// openWithAny tries each session that the peer could be using, and returns the one that fits.
+func (c *Channel) openWithAny(dst []byte, kind Kind, message []byte) (plain []byte, s *session, err error) {
 	sessions := [...]*session{c.current, c.previous, nil}
-	if c.calling != nil {
-		sessions[2] = c.calling.session
+	if c.initiated != nil {
+		sessions[2] = c.initiated.session
 	}
 	for _, s = range sessions {
 		if plain, err = s.open(dst, kind, message); !errors.Is(err, ErrUnsealed) {
@@ -209,8 +235,9 @@ func (c *Channel) try(dst []byte, kind Kind, message []byte) (plain []byte, s *s
 	return plain, s, err
 }
 
-// doubt takes a message that nothing opens. Its sender may have a session that this end lacks.
-func (c *Channel) doubt(now mono.Time) error {
+// onUnreadable returns the error for a message that no session opens. The sender may have a
+// session that this end has lost, so it may also start a handshake.
+func (c *Channel) onUnreadable(now mono.Time) error {
 	if c.current == nil {
 		c.Want(now)
 		return ErrNotYet
@@ -221,10 +248,12 @@ func (c *Channel) doubt(now mono.Time) error {
 	return ErrUnsealed
 }
 
+// establish makes a new session the current one.
 func (c *Channel) establish(now mono.Time, s *session) {
-	if c.previous = c.current; c.previous != nil && !c.previous.peer.Holder.Equal(s.peer.Holder) {
-		c.previous = nil // another node has the address now
+	c.previous, c.current = c.current, s
+	if c.previous != nil && !c.previous.peer.Holder.Equal(s.peer.Holder) {
+		c.previous = nil // A different node has the address now.
 	}
-	c.current, c.heardAt, c.unanswered = s, now, 0
+	c.noteHeard(now)
 	c.OnUp(now)
 }

@@ -5,7 +5,7 @@ const windowSize = 2048
 
 // window remembers which counters have come. The zero value has seen none.
 type window struct {
-	next uint64 // one above the highest
+	next uint64 // This is one more than the highest counter so far.
 	bits [windowSize / 64]uint64
 }
 
@@ -25,7 +25,8 @@ func (w *window) admit(counter uint32) bool {
 		return false
 	}
 	if n >= w.next+windowSize {
-		w.bits, w.next = [windowSize / 64]uint64{}, n+1
+		clear(w.bits[:])
+		w.next = n + 1
 	}
 	for ; w.next <= n; w.next++ {
 		w.bits[w.next%windowSize/64] &^= 1 << (w.next % 64)

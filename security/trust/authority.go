@@ -10,18 +10,18 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// certificateFreshness is what NDN recommends.
+// certificateFreshness is the FreshnessPeriod that NDN's certificate format recommends.
 const certificateFreshness = time.Hour
 
 // Authority issues statements with a network's root key.
 type Authority struct {
 	*Identity
 	Random io.Reader
-	// Latest is the highest Issued so far, which later statements pass even if the clock is set back.
+	// Latest is the highest Issued so far. Each new statement gets a higher one, even if the clock is set back.
 	Latest uint64
 }
 
-// NewAuthority makes a network.
+// NewAuthority makes a new network: its root key, the root's certificate and the network's secret.
 func NewAuthority(now time.Time, network ndn.Name, random io.Reader) (*Authority, error) {
 	a := &Authority{Random: random}
 	secret, err := a.secret()
@@ -70,7 +70,8 @@ func (a *Authority) Enrol(now time.Time, holder ndn.Name, t Terms) (*Identity, e
 	id := &Identity{Network: a.Network, Private: private}
 	var link []byte
 	if t.Kind.Links() {
-		id.NetworkSecret, link = a.NetworkSecret, LinkKey(private).PublicKey().Bytes()
+		id.NetworkSecret = a.NetworkSecret
+		link = LinkKey(private).PublicKey().Bytes()
 	}
 	id.Statement, err = a.issue(now, KeyName(holder, spki), certifies, spki, &t, link)
 	return id, err

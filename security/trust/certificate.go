@@ -19,7 +19,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// Kind is what a key is for. A kind that this version does not know may only publish.
+// Kind is what a key is for. A key of a kind that this version does not know may only publish.
 type Kind string
 
 // The kinds.
@@ -43,27 +43,27 @@ const (
 	// SecretSize is the bytes of each secret that soma makes.
 	SecretSize = 32
 	timeLayout = "20060102T150405"
-	// never is the end of a certificate that has none. It is within what ndn-cxx can count.
+	// never is the end date in a certificate that does not expire. A later date could overflow ndn-cxx's clock.
 	never = "22000101T000000"
 )
 
 // Terms are what a root grants a key.
 type Terms struct {
 	Kind Kind
-	// Prefixes are where it may publish, beside its holder's name.
+	// Prefixes are where the key may publish, in addition to under its holder's name.
 	Prefixes []ndn.Name
-	// Until is zero if it does not expire.
+	// Until is when the key expires, and is zero if it never does.
 	Until time.Time
 }
 
 // Certificate is a key and its terms.
 type Certificate struct {
 	Terms
-	// From is the root's clock at its issue.
+	// From is the root's clock when it issued the certificate. It is only shown, and never checked.
 	From time.Time
 	// Algorithm is one of ndn's signature types.
 	Algorithm uint64
-	// Link is the X25519 key of a kind that links.
+	// Link is the X25519 public key for handshakes. Only nodes and gateways have one.
 	Link []byte
 
 	public crypto.PublicKey
@@ -86,7 +86,7 @@ func parseCertificate(d *ndn.Data, secret bool) (c *Certificate, err error) {
 		}
 	}
 	start, _ := tlv.Find(validity, typeNotBefore)
-	c.From, _ = time.Parse(timeLayout, string(start)) // which nothing is judged by
+	c.From, _ = time.Parse(timeLayout, string(start))
 	described := description(info)
 	c.Kind = Kind(described["kind"])
 	for uri := range strings.FieldsSeq(described["prefixes"]) {
@@ -115,6 +115,7 @@ func parsePublicKey(spki []byte) (public crypto.PublicKey, algorithm uint64, err
 	return nil, 0, errors.New("its key is neither Ed25519 nor ECDSA on P-256")
 }
 
+// description returns the entries of a SignatureInfo's AdditionalDescription.
 func description(info []byte) map[string]string {
 	described := map[string]string{}
 	entries, _ := tlv.Find(info, typeDescription)
@@ -163,7 +164,7 @@ func (c *Certificate) Verify(signed, signature []byte) bool {
 	return hmac.Equal(mac.Sum(nil), signature)
 }
 
-// AlgorithmName is the Algorithm, for people.
+// AlgorithmName returns the name of the Algorithm, for people to read.
 func (c *Certificate) AlgorithmName() string {
 	return cmp.Or(map[uint64]string{ndn.SignatureECDSA: "ecdsa", ndn.SignatureHMAC: "hmac"}[c.Algorithm], "ed25519")
 }

@@ -4,13 +4,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// Why Data is not believed.
+// These errors say why Data is refused.
 var (
 	errUnsigned   = errors.New("it is not signed by a key of this network")
 	errOutside    = errors.New("its name is outside the prefixes of its key")
@@ -18,8 +19,9 @@ var (
 	errOverloaded = errors.New("too much from its sender awaits verification")
 )
 
-// Guard is one node's trust: its own key, its ledger, and the signatures that await
-// checking. It has one owner. A nil Guard is that of a node with no keys, where said so.
+// Guard is one node's trust: its own key, its ledger, and the signatures that await checking.
+// It is not safe for concurrent use. A node with no keys has a nil Guard, on which only
+// Protects, Signer and Acceptable may be called.
 type Guard struct {
 	*Ledger
 	Self *Identity
@@ -30,23 +32,15 @@ type Guard struct {
 	Queue
 
 	listeners []func(mono.Time, []*Statement)
-	renewedAt map[string]mono.Time // by holder
+	renewedAt map[string]mono.Time // This is when each holder's latest certificate was learnt.
 }
 
 // Protects reports whether Data with a name must be verified. A nil Guard protects nothing.
 func (g *Guard) Protects(name ndn.Name) bool {
-	if g == nil {
-		return false
-	}
-	for _, prefix := range g.Unprotected {
-		if name.HasPrefix(prefix) {
-			return false
-		}
-	}
-	return true
+	return g != nil && !slices.ContainsFunc(g.Unprotected, name.HasPrefix)
 }
 
-// Signer signs with whichever key the node has at the time. It is nil for a nil Guard.
+// Signer returns a signer that follows changes of the node's key. It is nil for a nil Guard.
 func (g *Guard) Signer() ndn.Signer {
 	if g == nil {
 		return nil
@@ -59,7 +53,7 @@ type ownKey struct{ *Guard }
 func (k ownKey) AppendInfo(dst []byte) []byte { return k.Self.AppendInfo(dst) }
 func (k ownKey) Sign(signed []byte) []byte    { return k.Self.Sign(signed) }
 
-// OnChange adds one who hears of new statements, and of a change of Self.
+// OnChange registers a function that is called when statements are added or Self changes.
 func (g *Guard) OnChange(listen func(now mono.Time, added []*Statement)) {
 	g.listeners = append(g.listeners, listen)
 }
@@ -80,7 +74,7 @@ func (g *Guard) Learn(now mono.Time, wires ...[]byte) (first error) {
 		}
 	}
 	if len(added) > 0 {
-		g.tell(now, added)
+		g.notify(now, added)
 	}
 	return first
 }
@@ -94,15 +88,17 @@ func (g *Guard) Become(now mono.Time, id *Identity) error {
 	if err != nil {
 		return err
 	}
-	if g.Self = id; added {
-		g.tell(now, []*Statement{id.Statement})
+	g.Self = id
+	if added {
+		g.notify(now, []*Statement{id.Statement})
 	} else {
-		g.tell(now, nil)
+		g.notify(now, nil)
 	}
 	return nil
 }
 
-func (g *Guard) tell(now mono.Time, added []*Statement) {
+// notify notes which holders have a new key, and calls the listeners.
+func (g *Guard) notify(now mono.Time, added []*Statement) {
 	for _, s := range added {
 		if g.renewedAt == nil {
 			g.renewedAt = map[string]mono.Time{}
@@ -116,7 +112,7 @@ func (g *Guard) tell(now mono.Time, added []*Statement) {
 	}
 }
 
-// Active fails unless a certificate, which may be nil, is in force.
+// Active fails unless the certificate's key status is Active. It fails for a nil certificate too.
 func (g *Guard) Active(now mono.Time, c *Statement) error {
 	if c == nil {
 		return errUnsigned
@@ -131,10 +127,12 @@ func (g *Guard) Active(now mono.Time, c *Statement) error {
 	return nil
 }
 
-// changeover is how long a replaced key still serves the programs that use it, which notice the new one in their own time.
+// changeover is how long a program may go on using a key that has been replaced. The program
+// needs that time to notice the new key in its folder.
 const changeover = 10 * time.Second
 
-// Serves is Active, but for a key that is already in use.
+// Serves is like Active, but is for a key with which a program has already logged in. It also
+// accepts a key that was replaced less than changeover ago.
 func (g *Guard) Serves(now mono.Time, c *Statement) error {
 	err := g.Active(now, c)
 	if err != nil && c != nil && g.KeyStatus(c, time.Time{}) == Replaced {
@@ -145,8 +143,8 @@ func (g *Guard) Serves(now mono.Time, c *Statement) error {
 	return err
 }
 
-// Author returns the certificate that parsed Data claims to be signed under, if that may
-// sign it. It is cheap, since it does not check the signature.
+// Author returns the certificate that parsed Data names as its signer. It fails if that key is
+// unknown, is revoked, or may not publish the Data's name. It is cheap, since it does not check the signature.
 func (g *Guard) Author(d *ndn.Data) (*Statement, error) {
 	_, info := d.Signed()
 	switch c := g.Locate(info); {
@@ -161,9 +159,10 @@ func (g *Guard) Author(d *ndn.Data) (*Statement, error) {
 	}
 }
 
-// Vouches reports whether other nodes would take Data that this one has already taken.
-// They would not if it is from before there were keys, or its key has been revoked.
-func (g *Guard) Vouches(wire []byte) bool {
+// Acceptable reports whether other nodes would accept Data that this node already holds. They
+// would not if the Data is from before the network had keys, or if its key has been revoked.
+// The signature is not checked again.
+func (g *Guard) Acceptable(wire []byte) bool {
 	var d ndn.Data
 	if g == nil || d.Parse(wire) != nil || !g.Protects(d.Name) {
 		return true
@@ -186,16 +185,18 @@ func (g *Guard) HasRevoked(wire []byte) bool {
 // Source is who has sent something to verify.
 type Source struct {
 	Face uint64
-	// Node is set for another node, which may pass on what an old key signed in its time.
+	// Node is set if the sender is another node. A node may pass on Data whose key has since been
+	// replaced or has expired.
 	Node bool
-	// Holder is the key that an application has shown, or nil. It may do so within its prefixes.
+	// Holder is the certificate with which an application has logged in, or nil. The application
+	// may pass on such Data too, but only under that certificate's prefixes.
 	Holder *Statement
-	// Urgent goes ahead of what else the face has sent.
+	// Urgent puts the check ahead of the face's other checks.
 	Urgent bool
 }
 
-// VerifyData checks parsed Data, which must stay as it is until done has been called.
-// That may be before it returns.
+// VerifyData checks parsed Data and calls done with the result, perhaps before it returns.
+// The Data must not change until then.
 func (g *Guard) VerifyData(now mono.Time, from Source, d *ndn.Data, done func(mono.Time, error)) {
 	c, err := g.Author(d)
 	if err == nil && !from.Node && (g.Serves(now, from.Holder) != nil || !from.Holder.Covers(d.Name)) {
@@ -205,9 +206,9 @@ func (g *Guard) VerifyData(now mono.Time, from Source, d *ndn.Data, done func(mo
 		done(now, err)
 		return
 	}
-	finish := func(now mono.Time, sound bool) {
-		_, err := g.Author(d) // it may have been revoked meanwhile
-		if !sound {
+	finish := func(now mono.Time, valid bool) {
+		_, err := g.Author(d) // The key may have been revoked while the check waited.
+		if !valid {
 			err = errSignature
 		}
 		done(now, err)
@@ -217,13 +218,14 @@ func (g *Guard) VerifyData(now mono.Time, from Source, d *ndn.Data, done func(mo
 	}
 }
 
-// IsOverload reports whether an error of VerifyData says nothing about the Data.
+// IsOverload reports whether an error of VerifyData means that the queue was full, and the Data was never checked.
 func IsOverload(err error) bool { return errors.Is(err, errOverloaded) }
 
-// IsUnknownKey reports whether an error of VerifyData may be for want of a certificate.
+// IsUnknownKey reports whether an error of VerifyData means that the ledger has no certificate for the signer.
 func IsUnknownKey(err error) bool { return errors.Is(err, errUnsigned) }
 
-// Prover returns the certificate that a proof claims to be made under, unless it is unknown or revoked.
+// Prover returns the certificate that a proof names, or nil if that certificate is unknown or
+// revoked. It does not check the signature.
 func (g *Guard) Prover(p Proof) *Statement {
 	if len(p) != ProofSize {
 		return nil
@@ -234,11 +236,12 @@ func (g *Guard) Prover(p Proof) *Statement {
 	return nil
 }
 
-// VerifyProof gives done the certificate whose key signed a text, or nil. It may do so before it returns.
+// VerifyProof calls done, perhaps before it returns, with the certificate whose key signed the
+// text. It passes nil if the proof is bad or the queue is full.
 func (g *Guard) VerifyProof(now mono.Time, face uint64, text []byte, p Proof, done func(mono.Time, *Statement)) {
 	c := g.Prover(p)
-	finish := func(now mono.Time, sound bool) {
-		if !sound {
+	finish := func(now mono.Time, valid bool) {
+		if !valid {
 			p = nil
 		}
 		done(now, g.Prover(p))

@@ -45,16 +45,16 @@ func (id *Identity) Check() error {
 func Derive(secret []byte, purpose string) []byte {
 	key, err := hkdf.Key(sha256.New, secret, nil, "soma "+purpose, SecretSize)
 	if err != nil {
-		panic(err) // only a length out of range can fail
+		panic(err) // Only a length out of range fails, and the length is constant.
 	}
 	return key
 }
 
-// LinkKey is the X25519 key that goes with a private key.
+// LinkKey derives the X25519 key for handshakes from a signing key.
 func LinkKey(private ed25519.PrivateKey) *ecdh.PrivateKey {
 	key, err := ecdh.X25519().NewPrivateKey(Derive(private.Seed(), "link"))
 	if err != nil {
-		panic(err) // any 32 bytes will do
+		panic(err) // Any 32 bytes are a valid key.
 	}
 	return key
 }
@@ -75,7 +75,8 @@ func (id *Identity) MayPublish(name ndn.Name) error {
 	return nil
 }
 
-// Purpose keeps apart the things that are signed outside NDN packets.
+// Purpose labels a message that is signed outside an NDN packet, so that a signature made for
+// one purpose is useless for another.
 type Purpose string
 
 // The purposes.
@@ -86,7 +87,8 @@ const (
 	ForDelivery Purpose = "delivery"
 )
 
-// Text returns the bytes to sign for a message. No packet's start with a zero.
+// Text returns the bytes to sign for a message. They start with a zero, which the signed part
+// of an NDN packet never does, so the signature cannot be passed off as a packet's.
 func (p Purpose) Text(message ...[]byte) []byte {
 	return append([]byte("\x00soma "+p+"\x00"), slices.Concat(message...)...)
 }

@@ -11,14 +11,15 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// MaxCertificates bounds a ledger. As many statements again are kept free for revocations.
+// MaxCertificates bounds the certificates in a ledger. There is room for as many revocations
+// again, so a full ledger can still revoke every key.
 const MaxCertificates = 4096
 
-// KeyStatus is what a key is worth now.
+// KeyStatus says whether a key may still be used.
 type KeyStatus string
 
-// A replaced or expired key opens no link and publishes nothing new, but what nodes
-// already hold of its readings still passes. Nothing of a revoked key's does.
+// A replaced or expired key cannot open a link or publish anything new, but nodes still accept
+// its earlier readings from each other. Nothing that a revoked key has signed is accepted.
 const (
 	Active   KeyStatus = "active"
 	Replaced KeyStatus = "replaced"
@@ -26,16 +27,16 @@ const (
 	Revoked  KeyStatus = "revoked"
 )
 
-// Ledger is the statements of one network that are known here. It only grows, so two
-// ledgers agree once each has what the other had, in whatever order. It has one owner.
+// Ledger is the statements of one network that are known here. It only grows, so two ledgers
+// that exchange their statements end up equal, whatever the order. It is not safe for concurrent use.
 type Ledger struct {
 	Network *Statement
 
-	all          []*Statement // by Issued, and then ID
+	all          []*Statement // They are sorted by Issued, and then by ID.
 	digest       uint64
 	certificates int
 	byID         map[uint64]*Statement
-	// These have the latest certificate.
+	// Where several certificates match, these indexes have the latest.
 	byKey, byHolder, byLink map[string]*Statement
 	byDigest                map[[sha256.Size]byte]*Statement
 	revoked                 map[string]bool
@@ -49,7 +50,7 @@ func NewLedger(network *Statement) *Ledger {
 	}
 }
 
-// Clone returns a ledger for another owner.
+// Clone returns a copy for use on another goroutine. The statements are shared, since they never change.
 func (l *Ledger) Clone() *Ledger {
 	clone := NewLedger(l.Network)
 	clone.Adopt(l.all...)
@@ -85,7 +86,9 @@ func order(a, b *Statement) int {
 
 func (l *Ledger) insert(s *Statement) {
 	at, _ := slices.BinarySearchFunc(l.all, s, order)
-	l.all, l.byID[s.ID], l.digest = slices.Insert(l.all, at, s), s, l.digest^s.ID
+	l.all = slices.Insert(l.all, at, s)
+	l.byID[s.ID] = s
+	l.digest ^= s.ID
 	if s.Certificate == nil {
 		l.revoked[string(s.Key)] = true
 		l.findLatest(s.Holder)
@@ -102,7 +105,8 @@ func (l *Ledger) insert(s *Statement) {
 	}
 }
 
-// findLatest passes over revoked keys. Else one that was lost on its way could still end the key that it was meant to replace.
+// findLatest finds a holder's latest certificate again after a revocation. Revoked keys do not
+// count, so if a replacement key is lost and revoked, the key that it was to replace is active again.
 func (l *Ledger) findLatest(holder ndn.Name) {
 	delete(l.byHolder, string(holder))
 	for _, s := range l.all {
@@ -130,11 +134,11 @@ func (l *Ledger) Get(id uint64) *Statement { return l.byID[id] }
 // Latest returns a holder's latest certificate that is not revoked, or nil.
 func (l *Ledger) Latest(holder ndn.Name) *Statement { return l.byHolder[string(holder)] }
 
-// Linking returns the certificate with a key for links, or nil.
+// Linking returns the certificate whose Link is key, or nil.
 func (l *Ledger) Linking(key []byte) *Statement { return l.byLink[string(key)] }
 
-// Locate returns the certificate that a SignatureInfo's KeyLocator means, or nil. That
-// may be the name of a key or of any certificate for it, or the key's digest.
+// Locate returns the certificate that a SignatureInfo's KeyLocator refers to, or nil. The
+// locator may be a key's name, the name of any certificate for that key, or the key's digest.
 func (l *Ledger) Locate(info []byte) *Statement {
 	locator, _ := tlv.Find(info, typeKeyLocator)
 	switch typ, value, _, _ := tlv.Cut(locator); {
@@ -151,7 +155,7 @@ func (l *Ledger) Locate(info []byte) *Statement {
 	}
 }
 
-// KeyStatus judges a certificate at a time of day. A clock that is unset expires nothing.
+// KeyStatus returns a certificate's status at a time of day. With the zero time, no key is Expired.
 func (l *Ledger) KeyStatus(c *Statement, now time.Time) KeyStatus {
 	switch latest := l.byHolder[string(c.Holder)]; {
 	case l.revoked[string(c.Key)]:

@@ -8,108 +8,128 @@ import (
 )
 
 const (
-	// These bound the bytes that await checking: of all faces, and of each in its two lanes.
+	// These bound the bytes that await checking: in all, in one face's ordinary lane, and in its urgent lane.
 	queueBytes, faceBytes, urgentBytes = 4 << 20, 1 << 20, 128 << 10
-	// jobOverhead is the memory of a job beside its message.
+	// jobOverhead is the memory that a job takes in addition to its message.
 	jobOverhead = 768
-	// batchSize is how many are checked between two visits to the node.
+	// batchSize is how many signatures are checked before the node's lock is taken to report them.
 	batchSize = 8
 )
 
-// Queue checks signatures beside forwarding, so that no packet waits for another's. Faces
-// take turns, so a flood of bad ones delays only its sender. The zero value checks in line.
+// Queue checks signatures without the node's lock, so that forwarding does not wait for them.
+// Faces take turns, so a flood of bad signatures delays only its sender.
 type Queue struct {
-	// Background, if set, calls step until it returns false, and then calls done as the owner.
+	// Background must call step without the node's lock until it returns false, and then call
+	// done with the lock held. If Background is nil, Submit checks each signature at once.
 	Background func(step func() (more bool), done func(mono.Time))
 
 	room    share.Pool
-	lines   []*line // those with jobs, next first
-	byFace  map[uint64]*line
+	turns   []*faceQueue // These are the faces with waiting jobs, in the order of their turns.
+	byFace  map[uint64]*faceQueue
 	running bool
 }
 
-// line is one face's jobs.
-type line struct {
-	face  uint64
-	lanes [2]lane // the urgent one first
-	// idle are called once the face has no jobs left.
-	idle []func(mono.Time)
+// faceQueue is one face's jobs.
+type faceQueue struct {
+	face             uint64
+	urgent, ordinary lane
+	// onIdle has the functions to call once the face has no jobs left.
+	onIdle []func(mono.Time)
 }
 
+// lane is a face's jobs of one priority, oldest first.
 type lane struct {
 	jobs  []*job
-	bytes int // with those that are being checked
+	bytes int // This includes the jobs that are being checked.
 }
 
+// job is one signature to check.
 type job struct {
-	line  *line
+	queue *faceQueue
 	lane  *lane
 	size  int
 	check func() bool
-	sound bool
+	valid bool
 	done  func(mono.Time, bool)
 }
 
-func (l *line) waits() bool { return len(l.lanes[0].jobs)+len(l.lanes[1].jobs) > 0 }
+func (f *faceQueue) hasWaiting() bool { return len(f.urgent.jobs)+len(f.ordinary.jobs) > 0 }
 
-// Submit has check called on any goroutine, and then done as the owner. It reports false,
-// and calls neither, if the face has too much waiting.
-func (q *Queue) Submit(now mono.Time, from Source, size int, check func() bool, done func(now mono.Time, sound bool)) bool {
+// pop removes and returns the face's next job. It must have one.
+func (f *faceQueue) pop() *job {
+	from := &f.urgent
+	if len(from.jobs) == 0 {
+		from = &f.ordinary
+	}
+	j := from.jobs[0]
+	from.jobs[0] = nil
+	from.jobs = from.jobs[1:]
+	return j
+}
+
+// Submit queues a check of size bytes. The function check may run on any goroutine, and done then
+// gets its result with the node's lock held. If the face has too much waiting, Submit returns
+// false and calls neither.
+func (q *Queue) Submit(now mono.Time, from Source, size int, check func() bool, done func(now mono.Time, valid bool)) bool {
 	if q.Background == nil {
 		done(now, check())
 		return true
 	}
 	if q.byFace == nil {
-		q.byFace, q.room.Limit = map[uint64]*line{}, queueBytes
+		q.byFace = map[uint64]*faceQueue{}
+		q.room.Limit = queueBytes
 	}
-	l := q.byFace[from.Face]
-	if l == nil {
-		l = &line{face: from.Face}
+	f := q.byFace[from.Face]
+	if f == nil {
+		f = &faceQueue{face: from.Face}
 	}
-	j, most := &job{line: l, lane: &l.lanes[1], size: size + jobOverhead, check: check, done: done}, faceBytes
+	lane, limit := &f.ordinary, faceBytes
 	if from.Urgent {
-		j.lane, most = &l.lanes[0], urgentBytes
+		lane, limit = &f.urgent, urgentBytes
 	}
-	if j.lane.bytes+j.size > most || !q.room.Admits(j.lane.bytes, j.size) {
+	size += jobOverhead
+	if lane.bytes+size > limit || !q.room.Admits(lane.bytes, size) {
 		return false
 	}
-	if q.byFace[from.Face] = l; !l.waits() {
-		q.lines = append(q.lines, l)
+	q.byFace[from.Face] = f
+	if !f.hasWaiting() {
+		q.turns = append(q.turns, f)
 	}
-	j.lane.jobs, j.lane.bytes, q.room.Used = append(j.lane.jobs, j), j.lane.bytes+j.size, q.room.Used+j.size
+	lane.jobs = append(lane.jobs, &job{queue: f, lane: lane, size: size, check: check, done: done})
+	lane.bytes += size
+	q.room.Used += size
 	q.start()
 	return true
 }
 
-// WhenIdle calls then once nothing of a face's awaits checking, which may be now.
-func (q *Queue) WhenIdle(now mono.Time, face uint64, then func(mono.Time)) {
-	if l := q.byFace[face]; l != nil {
-		l.idle = append(l.idle, then)
+// WhenIdle calls done once a face has no checks outstanding, which may be at once.
+func (q *Queue) WhenIdle(now mono.Time, face uint64, done func(mono.Time)) {
+	if f := q.byFace[face]; f != nil {
+		f.onIdle = append(f.onIdle, done)
 	} else {
-		then(now)
+		done(now)
 	}
 }
 
+// start hands the next batch to Background, with one job from each face in turn, unless a batch is running.
 func (q *Queue) start() {
-	if q.running || len(q.lines) == 0 {
+	if q.running || len(q.turns) == 0 {
 		return
 	}
 	var batch []*job
-	for len(batch) < batchSize && len(q.lines) > 0 {
-		l := q.lines[0]
-		from := &l.lanes[0]
-		if len(from.jobs) == 0 {
-			from = &l.lanes[1]
-		}
-		batch, from.jobs[0], from.jobs = append(batch, from.jobs[0]), nil, from.jobs[1:]
-		if q.lines = slices.Delete(q.lines, 0, 1); l.waits() {
-			q.lines = append(q.lines, l)
+	for len(batch) < batchSize && len(q.turns) > 0 {
+		f := q.turns[0]
+		q.turns = slices.Delete(q.turns, 0, 1)
+		batch = append(batch, f.pop())
+		if f.hasWaiting() {
+			q.turns = append(q.turns, f)
 		}
 	}
 	q.running = true
 	rest := batch
 	q.Background(func() bool {
-		rest[0].sound, rest = rest[0].check(), rest[1:]
+		rest[0].valid = rest[0].check()
+		rest = rest[1:]
 		return len(rest) > 0
 	}, func(now mono.Time) {
 		for _, j := range batch {
@@ -121,12 +141,13 @@ func (q *Queue) start() {
 }
 
 func (q *Queue) finish(now mono.Time, j *job) {
-	j.done(now, j.sound)
-	j.lane.bytes, q.room.Used = j.lane.bytes-j.size, q.room.Used-j.size
-	if l := j.line; l.lanes[0].bytes+l.lanes[1].bytes == 0 {
-		delete(q.byFace, l.face)
-		for _, then := range l.idle {
-			then(now)
+	j.done(now, j.valid)
+	j.lane.bytes -= j.size
+	q.room.Used -= j.size
+	if f := j.queue; f.urgent.bytes+f.ordinary.bytes == 0 {
+		delete(q.byFace, f.face)
+		for _, done := range f.onIdle {
+			done(now)
 		}
 	}
 }

@@ -2,7 +2,9 @@
 // statements: certificates and revocations. Every node holds them all in its Ledger, so it
 // can verify any reading while it is cut off from the root and from the reading's source.
 //
-// It is logic. Package keyfolder has the files.
+// An Authority issues statements, an Identity signs, and a node's Guard verifies. The package
+// does no I/O and reads no clock. Package keyfolder has the files, package session uses the keys
+// to encrypt links, and package wban/mesh/keysync spreads the statements between nodes.
 package trust
 
 import (
@@ -10,6 +12,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/tlv"
@@ -36,21 +39,21 @@ const (
 // A statement is Data named <key>/<what>/v=<Unix milliseconds>, where a key is <holder>/KEY/<id>.
 const (
 	keyMark = "KEY"
-	// These stand where NDN's certificates name their issuer.
+	// One of these is the <what> component, where NDN's certificates name their issuer.
 	certifies, shares, revokes = "soma", "secret", "revoked"
 )
 
 // ErrForeign means that the network's root did not sign a statement.
 var ErrForeign = errors.New("it is of another network")
 
-// Statement is one thing that a root has signed. It is never changed.
+// Statement is a certificate or a revocation that a root has signed. It is never changed.
 type Statement struct {
 	Wire []byte
-	// ID is the start of its digest.
+	// ID is the first eight bytes of the statement's digest.
 	ID uint64
-	// Issued orders statements. It is the root's clock in milliseconds, made to rise.
+	// Issued orders statements. It is the root's clock in milliseconds, raised if need be to pass all earlier statements.
 	Issued uint64
-	// Key is the name of the key that it is about, and Holder the name that has the key.
+	// Key is the name of the key that the statement is about, and Holder the name of whoever has that key.
 	Key, Holder ndn.Name
 	// Certificate is nil in a revocation.
 	*Certificate
@@ -71,12 +74,13 @@ func Parse(wire []byte) (*Statement, error) {
 	s.ID = binary.BigEndian.Uint64(digest[:])
 	rest, version := s.data.Name.CutLast()
 	key, what := rest.CutLast()
-	var named, numbered bool
-	s.Key = key
-	s.Holder, named = holderOf(key)
-	if s.Issued, numbered = version.Number(ndn.TypeVersion); !named || !numbered {
+	holder, named := holderOf(key)
+	issued, numbered := version.Number(ndn.TypeVersion)
+	if !named || !numbered {
 		return nil, fmt.Errorf("%s is not named as a certificate is", s.data.Name)
 	}
+	s.Key, s.Holder = key, holder
+	s.Issued = issued
 	if string(what.Value) == revokes {
 		return s, nil
 	}
@@ -93,7 +97,7 @@ func holderOf(key ndn.Name) (holder ndn.Name, ok bool) {
 	return holder, len(holder) > 0 && mark.Type == ndn.TypeGeneric && string(mark.Value) == keyMark
 }
 
-// KeyID is how people tell a holder's keys apart.
+// KeyID returns the last component of the key's name in hex, by which people tell a holder's keys apart.
 func (s *Statement) KeyID() string {
 	_, id := s.Key.CutLast()
 	return fmt.Sprintf("%x", id.Value)
@@ -121,12 +125,7 @@ func (s *Statement) Covers(name ndn.Name) bool {
 	if s.Kind == Root || s.Kind == Admin {
 		return false
 	}
-	for _, prefix := range s.Prefixes {
-		if name.HasPrefix(prefix) {
-			return true
-		}
-	}
-	return name.HasPrefix(s.Holder)
+	return name.HasPrefix(s.Holder) || slices.ContainsFunc(s.Prefixes, name.HasPrefix)
 }
 
 func appendLocator(dst []byte, algorithm uint64, key ndn.Name) []byte {

@@ -112,7 +112,7 @@ func TestWhatEachStandingMayDo(t *testing.T) {
 
 	testkit.Check(t, g.Learn(later, n.Revocation(old).Wire))
 	testkit.Fails(t, verify(g, later, trust.Source{Node: true}, reading), "revoked")
-	testkit.Equal(t, []bool{g.Vouches(reading), g.HasRevoked(reading), g.Vouches(signed("/alice/hr", successor))}, []bool{false, true, true})
+	testkit.Equal(t, []bool{g.Acceptable(reading), g.HasRevoked(reading), g.Acceptable(signed("/alice/hr", successor))}, []bool{false, true, true})
 }
 
 func TestLedgersAgreeInAnyOrderAndRefuseOtherRoots(t *testing.T) {

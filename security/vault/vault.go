@@ -1,4 +1,5 @@
 // Package vault encrypts what soma keeps on a disk, with XChaCha20-Poly1305 and random nonces.
+// Its secret is the key folder's store.key. Packages storage/boltfile and wban/shim use it for their files.
 package vault
 
 import (
@@ -15,31 +16,32 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// ErrSealed means that a value is damaged, is in another's place, or was sealed with another key.
+// ErrSealed means that a value is damaged, was sealed for another place, or was sealed with another key.
 var ErrSealed = errors.New("it cannot be decrypted")
 
-// Vault is safe for concurrent use.
+// Vault encrypts and decrypts values with one secret. It is safe for concurrent use.
 type Vault struct {
 	aead    cipher.AEAD
 	forName []byte
 }
 
-// New returns the vault of a secret, or nil if that is nil.
+// New returns the vault of a secret. A nil secret gives a nil vault.
 func New(secret []byte) *Vault {
 	if secret == nil {
 		return nil
 	}
 	aead, err := chacha20poly1305.NewX(trust.Derive(secret, "store"))
 	if err != nil {
-		panic(err) // a derived key has the right size
+		panic(err) // Only a key of the wrong size fails, and a derived key has the right size.
 	}
 	return &Vault{aead, trust.Derive(secret, "file names")}
 }
 
-// Seal encrypts a value so that it opens only in its place.
+// Seal encrypts a value. The place, such as a record's key, is authenticated with it, so a value
+// that is moved to another place does not open.
 func (v *Vault) Seal(place, value []byte) []byte {
 	nonce := make([]byte, v.aead.NonceSize(), v.aead.NonceSize()+len(value)+v.aead.Overhead())
-	_, _ = rand.Read(nonce) // it never fails
+	_, _ = rand.Read(nonce) // crypto/rand never returns an error.
 	return v.aead.Seal(nonce, nonce, value, place)
 }
 
@@ -53,7 +55,7 @@ func (v *Vault) Open(place, sealed []byte) ([]byte, error) {
 	return nil, ErrSealed
 }
 
-// Hide returns a digest of a name, from which nobody without the secret can guess it.
+// Hide returns a keyed digest of a name, for use in a file name. Without the secret, nobody can test a guess of the name.
 func (v *Vault) Hide(name []byte) []byte {
 	mac := hmac.New(sha256.New, v.forName)
 	mac.Write(name)

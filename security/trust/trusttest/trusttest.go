@@ -26,7 +26,7 @@ func must[V any](v V, err error) V {
 	return v
 }
 
-// Random is guessable randomness.
+// Random returns a seeded source of bytes, which is not fit for real keys.
 func Random(seed byte) io.Reader { return rand.NewChaCha8([32]byte{seed}) }
 
 // New returns one of 256 networks, which all have one name.
@@ -48,7 +48,7 @@ func (n Network) Revocation(id *trust.Identity) *trust.Statement {
 	return must(n.Revoke(Wall(0), id.Key))
 }
 
-// Guard returns that of a node which knows its own key, and some others.
+// Guard returns the guard of a node whose ledger has its own key and the known ones.
 func Guard(self *trust.Identity, known ...*trust.Identity) *trust.Guard {
 	g := &trust.Guard{Ledger: trust.NewLedger(self.Network), Self: self, Wall: Wall}
 	for _, id := range append(known, self) {

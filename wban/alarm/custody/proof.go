@@ -73,7 +73,7 @@ func (t *Table) keepProof(now mono.Time, a *Alarm, proof trust.Proof) {
 func (t *Table) Review(now mono.Time) (stranded []*Alarm) {
 	for _, a := range slices.Clone(t.alarms) {
 		t.Raise(now, a, a.State) // the node may have become a gateway, or changed its key
-		if a.unvouched = !t.Guard.Vouches(a.Wire); a.unvouched && a.target < alarm.Delivered {
+		if a.unvouched = !t.Guard.Acceptable(a.Wire); a.unvouched && a.target < alarm.Delivered {
 			stranded = append(stranded, a)
 		}
 	}

@@ -56,7 +56,7 @@ func (c *Catalog) wakeAudit(now mono.Time) {
 		next := a.recorded[len(a.recorded)-1] // so each stream's newest epoch comes first
 		a.recorded, a.reading = a.recorded[:len(a.recorded)-1], true
 		c.Archive.Get(now, next.stream, next.at, func(now mono.Time, kept ndn.Aged) {
-			if a.reading, a.due = false, now; !c.Guard.Vouches(kept.Wire) {
+			if a.reading, a.due = false, now; !c.Guard.Acceptable(kept.Wire) {
 				c.disown(now, next.stream, next.at)
 			}
 		})
@@ -78,7 +78,7 @@ func (c *Catalog) auditStore(now mono.Time) {
 	var revoked []ndn.Name
 	left := auditStep
 	for e := range c.Store.All(nil, c.audit.after) {
-		if !c.Guard.Vouches(e.Wire()) {
+		if !c.Guard.Acceptable(e.Wire()) {
 			if at, numbered := reading.PositionOf(e.Name()); numbered {
 				c.disown(now, e.Stream(), at)
 			}
