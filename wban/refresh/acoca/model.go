@@ -1,6 +1,6 @@
 // Package acoca keeps a deadline at the least cost, by adaptive context caching (Weerasinghe
 // et al., Sensors 23(10):4767, 2023). It decides which streams are worth a place in the store,
-// for how long, and whether to refresh them ahead of demand. docs/research/acoca.md gives the formulas,
+// for how long, and whether to refresh them ahead of demand. docs/internals/refresh.md gives the formulas,
 // and says where they depart from the paper.
 //
 // Inside the model, times are in seconds and rates are per second.
