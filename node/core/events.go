@@ -51,8 +51,8 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 
 // From the port.
 
-// OnFetch answers an Interest for which Holds was true.
-func (l listener) OnFetch(now mono.Time, r *rpc.Request) {
+// OnInterest answers an Interest for which Holds was true.
+func (l listener) OnInterest(now mono.Time, r *rpc.Request) {
 	if held := l.Custody.Find(r.Name); held != nil {
 		r.Answer(now, held.Aged)
 		return

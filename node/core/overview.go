@@ -13,10 +13,7 @@ import (
 
 // Newest returns the newest reading or alarm of a stream that this node holds or has heard of.
 func (m *Mesh) Newest(stream ndn.Name) (newest reading.Position, ok bool) {
-	known := m.Catalog.Rivals(stream)
-	if at, advertised := m.Collector.Advertised(stream); advertised {
-		known = known.Add(reading.Only(at))
-	}
+	known := m.Collector.Known(stream)
 	if at, inCustody := m.Custody.Positions(stream).Newest(); inCustody {
 		known = known.Add(reading.Only(at))
 	}

@@ -1,9 +1,13 @@
-// Package changelog remembers the order in which a table's rows last changed, so
-// that a reader with a cursor is sent only the difference.
+// Package changelog remembers the order in which a table's rows last changed, so that a reader with
+// a cursor is sent only the difference. Routing and replication use it for that, and as a queue.
+//
+// A row appears once, under the number of its latest change, so memory follows the number of rows
+// and not the number of changes. The package is logic, and is not safe for concurrent use.
 package changelog
 
 import (
 	"iter"
+	"slices"
 	"sort"
 )
 
@@ -15,7 +19,7 @@ type change[K comparable] struct {
 // Log numbers changes from 1. The zero value is empty.
 type Log[K comparable] struct {
 	latest  map[K]uint64
-	changes []change[K] // in order; one is outdated unless latest has its version
+	changes []change[K] // oldest first; a change is outdated unless latest has its version
 	version uint64
 }
 
@@ -31,13 +35,11 @@ func (l *Log[K]) Touch(key K) {
 		l.latest = map[K]uint64{}
 	}
 	l.version++
-	l.latest[key], l.changes = l.version, append(l.changes, change[K]{key, l.version})
+	l.latest[key] = l.version
+	l.changes = append(l.changes, change[K]{key, l.version})
 	if len(l.changes) > 2*len(l.latest)+16 {
-		var kept []change[K]
-		for key, version := range l.Since(0) {
-			kept = append(kept, change[K]{key, version})
-		}
-		l.changes = kept
+		// It is copied, because a caller may be ranging over Since.
+		l.changes = slices.DeleteFunc(slices.Clone(l.changes), func(c change[K]) bool { return l.latest[c.key] != c.version })
 	}
 }
 
@@ -61,12 +63,24 @@ func (l *Log[K]) Since(cursor uint64) iter.Seq2[K, uint64] {
 func (l *Log[K]) Pop() (key K, ok bool) {
 	for len(l.changes) > 0 {
 		c := l.changes[0]
-		if l.changes = l.changes[1:]; l.latest[c.key] == c.version {
+		l.changes = l.changes[1:]
+		if l.latest[c.key] == c.version {
 			l.Forget(c.key)
 			return c.key, true
 		}
 	}
 	return key, false
+}
+
+// Drain pops and yields rows until there are none, including any that are added meanwhile.
+func (l *Log[K]) Drain() iter.Seq[K] {
+	return func(yield func(K) bool) {
+		for {
+			if key, ok := l.Pop(); !ok || !yield(key) {
+				return
+			}
+		}
+	}
 }
 
 // Enqueue is Touch, except that a row which is there keeps its place.

@@ -1,10 +1,17 @@
-// Package replica advertises which readings a node holds, and fetches what its
-// partners hold and it lacks. One mechanism serves collection, replication and
-// healing. It is logic.
+// Package replica advertises which readings a node holds, and fetches those that other nodes hold
+// and it lacks. The same mechanism collects live readings, copies history, and catches up after a cut.
 //
-// A node numbers the changes to its holdings. A partner keeps one call waiting for
-// the changes after its cursor, so the cost follows what changed, and a stream that
-// is idle costs nothing.
+// A [Catalog] is the side that advertises. It numbers the changes to its node's holdings, and answers
+// polls for the changes after a cursor. A [Collector] is the side that fetches. It keeps one poll
+// waiting at each of its partners, which are the nodes that it collects from. So the traffic follows
+// what has changed, and an idle stream costs nothing.
+//
+// An advert is a hint and not a promise: a fetch may be refused, and is then tried again later. Each
+// stream's newest reading is fetched before any history. Alarms do not come this way, but by
+// package custody, so that they wait for neither.
+//
+// The package is logic, and is not safe for concurrent use. It calls other nodes through an
+// [rpc.Port], and node/core passes it the events of the router and the forwarder.
 package replica
 
 import (
@@ -18,7 +25,6 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
-	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/changelog"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
@@ -27,61 +33,55 @@ import (
 )
 
 const (
-	verbChanges = "changes"
-	// maxStreams bounds those that a node advertises, and that it remembers of each partner. Long names count for more.
+	// maxStreams bounds the streams that a node advertises, and those that it remembers of each
+	// partner. A long name counts as several streams, by share.Weight.
 	maxStreams = 16384
-	maxSpans   = 32 // in one advertisement
-	maxWaiting = 1024
-	// gatherTime lets readings that come together be advertised together.
-	gatherTime = 20 * time.Millisecond
+	// maxSpans bounds the spans in one advert.
+	maxSpans = 32
 )
 
-// advert is what a node holds of one stream.
-type advert struct {
-	_        struct{} `cbor:",toarray"`
-	Stream   []byte
-	Periodic bool
-	Spans    reading.Spans
+// Router is what the package uses of a routing.Router.
+type Router interface {
+	Self() *routing.Node
+	Node(name ndn.Name) *routing.Node
+	Others() iter.Seq[*routing.Node]
+	Claims(stream ndn.Name) []routing.Claim
+	HasRival(*routing.Node) bool
+	OverRadio(*routing.Node) bool
+	Slack(node ndn.Name, face uint64) time.Duration
 }
 
-type poll struct {
-	Incarnation uint64 `cbor:"1,keyasint"`
-	Cursor      uint64 `cbor:"2,keyasint,omitempty"`
-	// Brief asks for only the last span of each stream.
-	Brief bool `cbor:"3,keyasint,omitempty"`
-	// Sparing says that the caller has no use for news of each on-demand reading.
-	Sparing bool `cbor:"4,keyasint,omitempty"`
-}
-
-type changes struct {
-	Incarnation uint64   `cbor:"1,keyasint"`
-	Cursor      uint64   `cbor:"2,keyasint"`
-	Adverts     []advert `cbor:"3,keyasint,omitempty"`
+// Registry is what the package uses of a registry.Registry.
+type Registry interface {
+	Producer(stream ndn.Name) (face uint64)
+	Advance(stream ndn.Name, epoch uint64)
 }
 
 // Config is what the package needs of its node.
 type Config struct {
 	Port     *rpc.Port
-	Router   *routing.Router
+	Router   Router
 	Store    *cs.Store
-	Archive  *history.Archive
-	Registry *registry.Registry
+	Archive  Archive
+	Registry Registry
 	// Guard is nil with no keys.
 	Guard *trust.Guard
 	// OnPurge hears that a reading of a stream has left the store, since its key is revoked.
 	OnPurge func(stream ndn.Name)
 }
 
-// Catalog answers for what this node holds.
+// Catalog knows which readings this node holds: in its store, in its history, or at a producer
+// that is connected to it.
 type Catalog struct {
 	Config
-	log      changelog.Log[string]
-	holdings map[string]*holding // one for each row of the log
-	told     uint64              // the latest version that has left the node
+	log      changelog.Log[string] // of streams
+	holdings map[string]*holding   // one for each stream in the log
+	weight   int                   // of the holdings, against maxStreams
+	told     uint64                // the latest version of the log that another node may have heard of
+
 	waiting  []waitingPoll
 	answerAt mono.Time
-	weight   int // of the holdings
-	quiet    quiet
+	skipping skipping
 	audit    audit
 }
 
@@ -89,32 +89,26 @@ type Catalog struct {
 type holding struct {
 	stream  string
 	version uint64
-	// cached is what has entered the store. A store drops a stream's oldest readings
+	// stored is what has entered the store. A store evicts a stream's oldest readings
 	// first, so those from its oldest on are taken to be there still.
-	cached   reading.Spans
-	produced production // its face is 0 if there is none
+	stored   reading.Spans
+	produced production
 }
 
-// production is what a shim on this node still has of its stream.
+// production is what a producer on this node can still supply of its stream.
 type production struct {
-	face     uint64
+	face     uint64 // 0 if there has been no producer
 	span     reading.Span
-	onDemand bool // as its last reading was
+	onDemand bool // whether its last reading was
 }
 
-type waitingPoll struct {
-	*rpc.Request
-	poll
-}
-
-// NewCatalog lists what the store and the archive hold already.
+// NewCatalog returns a catalog of what the store and the archive have already.
 func NewCatalog(now mono.Time, config Config) *Catalog {
-	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never, audit: audit{due: mono.Never}}
+	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never}
+	c.audit = audit{due: mono.Never, disowned: map[string]reading.Spans{}}
 	for e := range config.Store.All(nil, nil) {
-		if at, numbered := reading.PositionOf(e.Name()); numbered {
-			if h := c.change(now, e.Stream()); h != nil {
-				h.cache(at)
-			}
+		if at, numbered := reading.PositionOf(e.Name()); numbered && len(e.Stream()) <= rpc.MaxName {
+			c.touch(now, e.Stream()).addStored(at)
 		}
 	}
 	for stream := range config.Archive.Streams(nil) {
@@ -125,31 +119,36 @@ func NewCatalog(now mono.Time, config Config) *Catalog {
 	return c
 }
 
-// Digest changes whenever the holdings have, since it was last asked for.
+// Digest returns a number that is higher than at the last call if the holdings have changed since.
+// Beacons and gossip carry it, so that a collector notices when it has missed a change.
 func (c *Catalog) Digest() uint64 {
 	c.told = c.log.Version()
 	return c.told
 }
 
-// Changed notes that a stream's holdings have changed.
-func (c *Catalog) Changed(now mono.Time, stream ndn.Name) { c.change(now, stream) }
-
-// change returns nil for a name that is too long to advertise.
-func (c *Catalog) change(now mono.Time, stream ndn.Name) *holding {
-	if len(stream) > rpc.MaxName {
-		return nil
+// Changed notes that a stream's holdings have changed. A name that is too long to advertise is ignored.
+func (c *Catalog) Changed(now mono.Time, stream ndn.Name) {
+	if len(stream) <= rpc.MaxName {
+		c.touch(now, stream)
 	}
+}
+
+// touch logs a change to a stream, and returns its holding. To make room for a new stream, it
+// forgets those that changed longest ago.
+func (c *Catalog) touch(now mono.Time, stream ndn.Name) *holding {
 	h := c.holdings[string(stream)]
 	if h == nil {
-		for c.weight += share.Weight(len(stream)); c.weight > maxStreams; {
+		c.weight += share.Weight(len(stream))
+		for c.weight > maxStreams {
 			oldest, _ := c.log.Pop()
 			c.forget(oldest)
 		}
 		h = &holding{stream: string(stream)}
 		c.holdings[h.stream] = h
 	}
-	// A row whose last change nobody has heard of needs no newer one, unless it is nearing its turn to go.
-	if h.version <= c.told || c.log.Version()-h.version > uint64(c.log.Len()/2) && c.weight > maxStreams/2 {
+	// If nobody has heard of the stream's last change, that entry covers this change too. But once the
+	// table is half full, a stream in the older half of the log moves up, so as not to be forgotten.
+	if h.version <= c.told || c.weight > maxStreams/2 && c.log.Version()-h.version > uint64(c.log.Len()/2) {
 		c.log.Touch(h.stream)
 		h.version = c.log.Version()
 	}
@@ -159,34 +158,47 @@ func (c *Catalog) change(now mono.Time, stream ndn.Name) *holding {
 	return h
 }
 
-// Saw notes a reading that has passed through the node.
+// Saw must hear of each reading that has passed through the node, with the face that it came by.
 func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, d *ndn.Data) {
-	h := c.withhold(now, stream, at, d.Class)
-	if h == nil {
-		h = c.change(now, stream)
-	}
-	if h == nil {
+	if len(stream) > rpc.MaxName {
 		return
 	}
-	h.cache(at)
+	h := c.holdings[string(stream)]
+	if c.maySkip(now, h, at, d.Class) {
+		c.skipping.streams.Enqueue(h.stream)
+	} else {
+		h = c.touch(now, stream)
+	}
+	h.addStored(at)
+
 	if c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
-		history := registry.ShimHistory
-		if face == wellknown.RefreshFace {
-			history = registry.OwnHistory
-		}
-		kept := uint64(history / (len(d.Wire) + registry.ReadingOverhead))
 		c.Registry.Advance(stream, at.Epoch)
-		h.produced = production{face, reading.Span{Epoch: at.Epoch, From: max(at.Seq+1, kept) - kept, To: at.Seq}, d.Class == ndn.OnDemand}
+		h.produced = productionUpTo(at, face, d)
 	}
 }
 
-func (h *holding) cache(at reading.Position) {
-	if h.cached = h.cached.Add(reading.Only(at)); len(h.cached) > maxSpans {
-		h.cached = slices.Delete(h.cached, 0, 1)
+// productionUpTo estimates what a producer can supply, from the size of its latest reading.
+func productionUpTo(latest reading.Position, face uint64, d *ndn.Data) production {
+	bytes := registry.ShimHistory
+	if face == wellknown.RefreshFace {
+		bytes = registry.OwnHistory
+	}
+	count := uint64(bytes / (len(d.Wire) + registry.ReadingOverhead))
+	return production{
+		face:     face,
+		span:     reading.Span{Epoch: latest.Epoch, From: max(latest.Seq+1, count) - count, To: latest.Seq},
+		onDemand: d.Class == ndn.OnDemand,
 	}
 }
 
-// producing returns what a shim on this node still has of a stream, if there is one.
+func (h *holding) addStored(at reading.Position) {
+	h.stored = h.stored.Add(reading.Only(at))
+	if len(h.stored) > maxSpans {
+		h.stored = slices.Delete(h.stored, 0, 1)
+	}
+}
+
+// producing returns what a producer on this node can supply of a stream, if one is connected and has published.
 func (c *Catalog) producing(stream ndn.Name) (p production, ok bool) {
 	h := c.holdings[string(stream)]
 	if h == nil || h.produced.face == 0 || c.Registry.Producer(stream) != h.produced.face {
@@ -196,80 +208,50 @@ func (c *Catalog) producing(stream ndn.Name) (p production, ok bool) {
 }
 
 // Produced returns the latest reading of a stream's producer on this node, and that producer's
-// face. The face is 0 if there is no producer, and the position if it has yet to publish.
+// face. The face is 0 if there is no producer. The position is zero if it has yet to publish.
 func (c *Catalog) Produced(stream ndn.Name) (latest reading.Position, face uint64) {
 	p, _ := c.producing(stream)
 	return p.span.Last(), c.Registry.Producer(stream)
 }
 
-// Stored yields a stream's readings in the store, oldest first. It starts past the
-// streams under this one, which sort before any version.
+// Stored yields a stream's readings in the store, oldest first. It leaves out the
+// streams under this one, whose names sort before any version.
 func (c *Catalog) Stored(stream ndn.Name) iter.Seq[*cs.Entry] {
 	return c.Store.All(stream, stream.Append(ndn.Numbered(ndn.TypeVersion, 0)))
 }
 
-func (c *Catalog) stillCached(stream ndn.Name) reading.Spans {
+// stillStored returns the readings of a stream that have entered the store, less those that it has evicted.
+func (c *Catalog) stillStored(stream ndn.Name) reading.Spans {
 	if h := c.holdings[string(stream)]; h != nil {
 		for e := range c.Stored(stream) {
 			oldest, _ := reading.PositionOf(e.Name())
-			return slices.Clone(h.cached).From(oldest)
+			return slices.Clone(h.stored).From(oldest)
 		}
 	}
 	return nil
+}
+
+// withNewestStored adds a stream's newest reading in the store to a set, which it may reuse.
+func (c *Catalog) withNewestStored(stream ndn.Name, spans reading.Spans) reading.Spans {
+	if e := c.Store.NewestOf(stream); e != nil {
+		if at, ok := reading.PositionOf(e.Name()); ok {
+			return spans.Add(reading.Only(at))
+		}
+	}
+	return spans
 }
 
 // Holds returns the readings of a stream that this node can be asked for by name.
 func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
 	recorded, _ := c.Archive.Spans(stream)
 	spans := slices.Clone(recorded)
-	for _, span := range c.stillCached(stream) {
+	for _, span := range c.stillStored(stream) {
 		spans = spans.Add(span)
 	}
 	if p, ok := c.producing(stream); ok {
 		spans = spans.Add(p.span)
 	}
-	if e := c.Store.NewestOf(stream); e != nil {
-		if at, ok := reading.PositionOf(e.Name()); ok {
-			spans = spans.Add(reading.Only(at))
-		}
-	}
-	return spans
-}
-
-func (c *Catalog) advertise(stream ndn.Name) advert {
-	e := c.Store.NewestOf(stream)
-	return advert{Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: c.vouched(stream).Coarsen(maxSpans)}
-}
-
-func (c *Catalog) onPoll(now mono.Time, r *rpc.Request, p poll) {
-	c.heed(now, p)
-	c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || w.From.Equal(r.From) })
-	if w := (waitingPoll{r, p}); !c.answer(now, w) && len(c.waiting) < maxWaiting {
-		c.waiting = append(c.waiting, w)
-	}
-}
-
-// answer reports false if there is nothing to say yet.
-func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
-	reply, size := changes{Incarnation: c.Router.Self().Incarnation, Cursor: c.Digest()}, 0
-	if w.Incarnation != reply.Incarnation {
-		w.Cursor = 0
-	} else if w.Cursor >= reply.Cursor {
-		return false
-	}
-	for stream, version := range c.log.Since(w.Cursor) {
-		a := c.advertise(ndn.Name(stream))
-		if w.Brief {
-			a.Spans = a.Spans[max(len(a.Spans)-1, 0):]
-		}
-		if size += len(stream) + 8 + 28*len(a.Spans); size > rpc.MaxPayload {
-			reply.Cursor = version - 1
-			break
-		}
-		reply.Adverts = append(reply.Adverts, a)
-	}
-	rpc.Reply(now, w.Request, reply)
-	return true
+	return c.withNewestStored(stream, spans)
 }
 
 // Erase stops advertising the streams under a prefix.
@@ -284,7 +266,7 @@ func (c *Catalog) Erase(under ndn.Name) {
 
 func (c *Catalog) forget(stream string) {
 	c.log.Forget(stream)
-	c.quiet.untold.Forget(stream)
+	c.skipping.streams.Forget(stream)
 	delete(c.holdings, stream)
 	c.weight -= share.Weight(len(stream))
 }
@@ -292,9 +274,12 @@ func (c *Catalog) forget(stream string) {
 // NextWake is when Wake next has work, or mono.Never.
 func (c *Catalog) NextWake() mono.Time { return min(c.answerAt, c.audit.due) }
 
-// Wake answers the partners that wait.
+// Wake takes the next step of an audit, and answers the polls that have been waiting for a change.
 func (c *Catalog) Wake(now mono.Time) {
-	if c.wakeAudit(now); c.answerAt <= now {
+	if c.audit.due <= now {
+		c.stepAudit(now)
+	}
+	if c.answerAt <= now {
 		c.answerAt = mono.Never
 		c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || c.answer(now, w) })
 	}

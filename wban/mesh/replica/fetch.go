@@ -10,8 +10,18 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// fill keeps a partner's window of fetches full: newest readings first, and then history within its budget.
-func (c *Collector) fill(now mono.Time, p *partner) {
+const (
+	fetchLifetime = time.Second
+	// window is the most fetches in flight to one partner, so that an alarm never queues behind many.
+	window = 16
+	// History is fetched at historyRate bytes a second, of which historyBurst's worth may come at once.
+	historyRate, historyBurst = 1 << 20, 100 * time.Millisecond
+	// retryRefusedAfter is the time until a reading that a partner has refused is asked for again.
+	retryRefusedAfter = 20 * time.Second
+)
+
+// fillWindow starts as many fetches from a partner as may be in flight: newest readings first, and then history.
+func (c *Collector) fillWindow(now mono.Time, p *partner) {
 	for p.inFlight < window {
 		if stream, ok := p.newest.Pop(); ok {
 			c.fetchNewest(now, p, ndn.Name(stream))
@@ -21,10 +31,10 @@ func (c *Collector) fill(now mono.Time, p *partner) {
 			return
 		}
 		if !c.Archive.Accepting() {
-			c.creditAt = max(c.creditAt, now.Add(time.Second))
+			c.historyAt = max(c.historyAt, now.Add(time.Second))
 		}
-		if now < c.creditAt {
-			c.due = min(c.due, c.creditAt)
+		if now < c.historyAt {
+			c.due = min(c.due, c.historyAt)
 			return
 		}
 		stream, _ := p.history.Pop()
@@ -32,6 +42,8 @@ func (c *Collector) fill(now mono.Time, p *partner) {
 	}
 }
 
+// fetchNewest fetches the newest reading that a partner has advertised, if this node wants it and has
+// none newer. If the stream is recorded, it also queues the stream's history.
 func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 	a := p.adverts[string(stream)]
 	recorded := c.Archive.Covers(stream)
@@ -42,7 +54,7 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 	if !offered || !recorded && !c.wants(now, stream, a.Periodic) {
 		return
 	}
-	held := c.vouched(stream)
+	held := c.advertisable(stream)
 	refused := p.refused[string(stream)]
 	newest, holdsAny := held.Newest()
 	if !holdsAny || theirs.Compare(newest) > 0 {
@@ -51,7 +63,7 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 			c.fetch(now, p, stream, theirs, false)
 		}
 	}
-	// A live producer's readings are news even if another's sort above them.
+	// A live producer's latest reading is fetched even if another producer's epoch is higher.
 	for _, claim := range c.Router.Claims(stream) {
 		latest, offered := lastOf(a.Spans, claim.Epoch)
 		ours, holdsSome := lastOf(held, claim.Epoch)
@@ -74,10 +86,10 @@ func lastOf(spans reading.Spans, epoch uint64) (last reading.Position, ok bool) 
 // fetchHistory asks for the oldest reading that is missing, since that is the next
 // to be lost, and then lets the other streams have their turn.
 func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
-	ours, at := c.Archive.Spans(stream)
-	for ; ; at = at.Next() {
-		var ok bool
-		if at, ok = p.adverts[string(stream)].Spans.FirstMissing(at, ours, p.refused[string(stream)]); !ok {
+	recorded, from := c.Archive.Spans(stream)
+	for {
+		at, missing := p.adverts[string(stream)].Spans.FirstMissing(from, recorded, p.refused[string(stream)])
+		if !missing {
 			return
 		}
 		if !c.Port.Fetching(at.In(stream)) {
@@ -85,11 +97,13 @@ func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
 			c.fetch(now, p, stream, at, true)
 			return
 		}
-		// Another partner may fail to bring it, so look again later.
-		p.forgiveAt = min(p.forgiveAt, now.Add(forgiveAfter))
+		// It has been asked for already. That fetch may fail at another partner, so look again later.
+		c.scheduleRescan(p, now.Add(retryRefusedAfter))
+		from = at.Next()
 	}
 }
 
+// fetch asks a partner for one reading. A fetch of history counts against historyRate.
 func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading.Position, history bool) {
 	p.inFlight++
 	via := c.via(p, stream)
@@ -100,16 +114,16 @@ func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading
 		if o.Data != nil { // It may have come from this node's own store, and so not be recorded yet.
 			c.Archive.Record(now, o.Data, o.Origin)
 		}
-		kept, floor := c.Archive.Spans(stream)
+		recorded, floor := c.Archive.Spans(stream)
 		switch {
 		case o.Data != nil && !history:
-		case o.Data != nil && (kept.Has(at) || at.Compare(floor) < 0):
-			c.creditAt = max(c.creditAt, now.Add(-time.Second/10)).Add(time.Duration(len(o.Data.Wire)) * time.Second / historyRate)
-		case o.Data != nil || o.Refused:
+		case o.Data != nil && (recorded.Has(at) || at.Compare(floor) < 0):
+			c.historyAt = max(c.historyAt, now.Add(-historyBurst)).Add(time.Duration(len(o.Data.Wire)) * time.Second / historyRate)
+		case o.Data != nil || o.Refused: // History that came but could not be recorded counts as refused.
 			p.refused[string(stream)] = p.refused[string(stream)].Add(reading.Only(at)).Coarsen(maxSpans)
-			p.forgiveAt = min(p.forgiveAt, now.Add(forgiveAfter))
+			c.scheduleRescan(p, now.Add(retryRefusedAfter))
 		default:
-			p.resumeAt = now.Add(pause)
+			p.resumeAt = now.Add(failurePause)
 			p.newest.Enqueue(string(stream))
 		}
 	})

@@ -14,7 +14,7 @@ import (
 
 const (
 	verbHolds = "holds"
-	// maxAsked is how many nodes one search asks: collectors first, and then the nearest.
+	// maxAsked is the most nodes that one search asks.
 	maxAsked      = 16
 	holdsLifetime = 300 * time.Millisecond
 )
@@ -33,67 +33,53 @@ func (c *Catalog) onHolds(now mono.Time, r *rpc.Request, wire []byte) {
 	}
 }
 
-// Rivals returns the readings of a stream that could hide a producer's next: in the store, or on offer to other nodes.
-func (c *Catalog) Rivals(stream ndn.Name) reading.Spans {
-	spans := c.vouched(stream)
-	if e := c.Store.NewestOf(stream); e != nil {
-		if at, ok := reading.PositionOf(e.Name()); ok {
-			spans = spans.Add(reading.Only(at))
-		}
-	}
-	return spans
-}
-
-// Advertised returns the newest reading of a stream that any partner has advertised.
-func (c *Collector) Advertised(stream ndn.Name) (newest reading.Position, ok bool) {
+// Known returns the readings of a stream that could hide a producer's next one: those that this node
+// advertises, the newest in its store, and the newest that each partner has advertised.
+func (c *Collector) Known(stream ndn.Name) reading.Spans {
+	known := c.withNewestStored(stream, c.advertisable(stream))
 	for _, p := range c.partners.All() {
-		if at, offered := p.adverts[string(stream)].Spans.Newest(); offered && (!ok || at.Compare(newest) > 0) {
-			newest, ok = at, true
+		if at, offered := p.adverts[string(stream)].Spans.Newest(); offered {
+			known = known.Add(reading.Only(at))
 		}
 	}
-	return newest, ok
+	return known
 }
 
-// Holders finds who has a stream's readings, this node included. It asks, since only
-// partners advertise, and only to collectors.
+// Holders finds the nodes that hold some of a stream's readings, this one included. It has to ask
+// them, because only a collector gets adverts, and only from its partners.
 func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time, []Holder)) {
-	holders := []Holder{{c.Router.Self().Name, true, c.vouched(stream).Coarsen(maxSpans)}}
-	var asked []*routing.Node
-	for n := range c.Router.Others() {
-		if n.Reachable() {
-			asked = append(asked, n)
-		}
-	}
-	rank := func(n *routing.Node) uint64 {
-		if n.Info.Collects {
-			return n.NextHops[0].Cost
-		}
-		return n.NextHops[0].Cost + 1<<32
-	}
-	slices.SortStableFunc(asked, func(a, b *routing.Node) int { return cmp.Compare(rank(a), rank(b)) })
-	asked = asked[:min(len(asked), maxAsked)]
-
-	left := len(asked) + 1
-	finish := func(now mono.Time) {
-		if left--; left > 0 {
-			return
-		}
+	holders := []Holder{{c.Router.Self().Name, true, c.advertise(stream).Spans}}
+	calls := rpc.NewGroup(func(now mono.Time) {
 		for name, p := range c.partners.All() {
 			if !slices.ContainsFunc(holders, func(h Holder) bool { return h.Node.Equal(name) }) {
 				holders = append(holders, Holder{name, false, p.adverts[string(stream)].Spans})
 			}
 		}
 		done(now, slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Spans) == 0 }))
-	}
-	for _, n := range asked {
+	})
+	for _, n := range c.likelyHolders() {
+		calls.Add()
 		rpc.Call(now, c.Port, n.Via(), verbHolds, []byte(stream), holdsLifetime, func(now mono.Time, a *advert) {
 			if a != nil {
-				holders = append(holders, Holder{n.Name, true, checked(a.Spans)})
+				holders = append(holders, Holder{n.Name, true, normalize(a.Spans)})
 			}
-			finish(now)
+			calls.Done(now)
 		})
 	}
-	finish(now)
+	calls.Done(now)
+}
+
+// likelyHolders returns at most maxAsked of the nodes within reach: collectors first, and then the nearest.
+func (c *Collector) likelyHolders() []*routing.Node {
+	rank := func(n *routing.Node) uint64 {
+		if n.Info.Collects {
+			return n.NextHops[0].Cost
+		}
+		return n.NextHops[0].Cost + 1<<32
+	}
+	nodes := slices.DeleteFunc(slices.Collect(c.Router.Others()), func(n *routing.Node) bool { return !n.Reachable() })
+	slices.SortStableFunc(nodes, func(a, b *routing.Node) int { return cmp.Compare(rank(a), rank(b)) })
+	return nodes[:min(len(nodes), maxAsked)]
 }
 
 // Salvage fetches a stream's newest reading from whichever node within reach holds it, unless this

@@ -7,8 +7,8 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// A producer gives its node each reading as it is made. Those that it made while the node was
-// down, or that the disk had no room for, are only in its own history, and have to be fetched.
+// A producer gives its node each reading as it is made. But only the producer has those that it made
+// while the node was down, or that the disk had no room for, so a recorder has to fetch them.
 
 // OnReading must hear of each reading that has passed through the node, after the catalog and the archive have.
 func (c *Collector) OnReading(now mono.Time, stream ndn.Name, class ndn.Class) {

@@ -33,7 +33,7 @@ func (c *Collector) CollectInput(stream, derived ndn.Name) {
 		in = new(input)
 		c.inputs.Set(stream, in)
 	}
-	if c.Archive.Covers(derived) || c.rules.Watches(derived) {
+	if c.Archive.Covers(derived) || c.config.Rules.Watches(derived) {
 		in.until = mono.Never
 	}
 }
@@ -42,13 +42,13 @@ func (c *Collector) CollectInput(stream, derived ndn.Name) {
 func (c *Collector) CollectUntil(stream ndn.Name, until mono.Time) {
 	if in, known := c.inputs.Get(stream); known {
 		in.until = max(in.until, until)
-		c.frugal = false
+		c.config.SkipOnDemandAdverts = false
 	}
 }
 
 // wantsAny reports whether this node has any reason to have partners.
 func (c *Collector) wantsAny() bool {
-	return c.Router.Self().Info.Collects || c.rules.HasRules() || c.inputs.Len() > 0
+	return c.Router.Self().Info.Collects || c.config.Rules.HasRules() || c.inputs.Len() > 0
 }
 
 // wants reports whether to fetch the newest reading of a stream that is not recorded.
@@ -56,13 +56,13 @@ func (c *Collector) wants(now mono.Time, stream ndn.Name, periodic bool) bool {
 	if in, known := c.inputs.Get(stream); known && (periodic || in.periodic || now < in.until) {
 		return true
 	}
-	return periodic && c.Router.Self().Info.Collects || c.rules.Watches(stream)
+	return periodic && c.Router.Self().Info.Collects || c.config.Rules.Watches(stream)
 }
 
 // skipsOnDemand reports whether partners need not announce each on-demand reading to this node.
 // A node that records, or has rules, needs every announcement.
 func (c *Collector) skipsOnDemand() bool {
-	return c.frugal && !c.Router.Self().Info.Records && !c.rules.HasRules()
+	return c.config.SkipOnDemandAdverts && !c.Router.Self().Info.Records && !c.config.Rules.HasRules()
 }
 
 // Stalled reports whether this node collects a stream, and yet has no fresh reading of it.

@@ -126,7 +126,7 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 			})
 		}
 	case !r.Name.HasPrefix(ndn.MustName("/localhop/soma")):
-		p.listener.OnFetch(now, r)
+		p.listener.OnInterest(now, r)
 	}
 }
 

@@ -25,8 +25,8 @@ type Forwarder interface {
 
 // Listener hears of what comes to a Port, other than calls and beacons.
 type Listener interface {
-	// OnFetch is given each Interest for a reading or an alarm, which it must answer.
-	OnFetch(now mono.Time, r *Request)
+	// OnInterest is given each Interest for a reading or an alarm, which it must answer.
+	OnInterest(now mono.Time, r *Request)
 	// OnContact hears that a beacon or a call has come, and so that some other node is within reach.
 	OnContact(now mono.Time)
 }

@@ -1,0 +1,364 @@
+package replica_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/meshtest"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+const second = time.Second
+
+// ward is a wearer's chest, a hub and a gateway in a row, once they know each other. The chest has a sensor.
+func ward(net *meshtest.Network) (hr *sensor, chest, hub, gateway *node) {
+	chest = add(net, "/chest", meshtest.Relay)
+	hub = add(net, "/hub", meshtest.Collector)
+	gateway = add(net, "/gateway", meshtest.Gateway)
+	net.Row(chest.Node, hub.Node, gateway.Node)
+	hr = chest.wear("/alice/hr", 1)
+	net.Pass(2 * second)
+	return hr, chest, hub, gateway
+}
+
+func TestPeriodicReadingsPassFromCollectorToCollector(t *testing.T) {
+	hr, chest, hub, gateway := ward(meshtest.New(t))
+	hr.publish(3)
+
+	hub.expect(hr, "1:0-2")
+	gateway.expect(hr, "1:0-2")
+	testkit.Equal(t, len(hub.AskedUnder("/alice")), 3)
+	testkit.Equal(t, chest.Calls("changes"), 0)
+	latest, _ := chest.catalog.Produced(hr.stream)
+	testkit.Equal(t, latest, reading.Position{Epoch: 1, Seq: 2})
+}
+
+func TestAnIdlePartnerIsPolledTwiceAMinute(t *testing.T) {
+	net := meshtest.New(t)
+	hr, _, _, gateway := ward(net)
+	hr.publish(1)
+	net.Pass(time.Minute)
+
+	gateway.Asked = nil
+	net.Pass(5 * time.Minute)
+	testkit.Equal(t, gateway.Calls("changes"), 10)
+	testkit.Equal(t, len(gateway.Asked), 10)
+	testkit.Equal(t, gateway.collector.Stalled(net.Now(), hr.stream), true)
+}
+
+func TestAfterACutACollectorTakesTheNewestAndARecorderTakesAll(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	hr.publish(2)
+	chest.linkTo(hub).Cut = true
+	hr.publish(20)
+	chest.linkTo(hub).Cut = false
+	net.Pass(5 * second)
+	hub.expect(hr, "1:0-1 1:21-21")
+
+	// The recorder has to reach past the hub, which lacks the rest.
+	gateway.record("/alice")
+	net.Pass(2 * second)
+	gateway.expectRecorded(hr, "1:0-21")
+}
+
+func TestARecorderFetchesTheNewestReadingFirstAndThenTheOldest(t *testing.T) {
+	net := meshtest.New(t)
+	chest, hub := add(net, "/chest", meshtest.Relay), add(net, "/hub", meshtest.Collector)
+	hub.record("/alice")
+	hr := chest.wear("/alice/hr", 1)
+	hr.make(3)
+	net.Connect(chest.Node, hub.Node)
+	net.Pass(2 * second)
+
+	testkit.Equal(t, hub.AskedUnder("/alice"), []string{"/alice/hr/v=1/seq=2", "/alice/hr/v=1/seq=0", "/alice/hr/v=1/seq=1"})
+}
+
+func TestAtMostSixteenFetchesAreInFlightToAPartner(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, _ := ward(net)
+	hub.record("/alice")
+	net.Pass(second)
+	chest.linkTo(hub).Delay = 200 * time.Millisecond
+	hr.make(100)
+
+	net.Pass(400 * time.Millisecond) // The advert has come, and no reading has.
+	testkit.Equal(t, len(hub.AskedUnder("/alice")), 16)
+	net.Pass(5 * second)
+	hub.expectRecorded(hr, "1:0-99")
+}
+
+func TestHistoryIsWholeDespiteLoss(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	gateway.record("/alice")
+	chest.linkTo(hub).Loss = 0.2
+	hub.linkTo(gateway).Loss = 0.2
+	hr.publish(60)
+	net.Pass(time.Minute)
+	gateway.expectRecorded(hr, "1:0-59")
+}
+
+func TestALostAdvertIsNoticedByTheNextBeacon(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, _ := ward(net)
+	net.Pass(65 * second) // The hub's poll now has most of 30 s left to wait.
+
+	chest.linkTo(hub).Cut = true
+	hr.publish(1)
+	chest.linkTo(hub).Cut = false
+	hub.expect(hr, "")
+	net.Pass(4 * second)
+	hub.expect(hr, "1:0-0")
+}
+
+func TestARefusedReadingIsAskedForAgainLaterAndBlocksNoOther(t *testing.T) {
+	net := meshtest.New(t)
+	hr, _, hub, _ := ward(net)
+	hub.record("/alice")
+	hr.disconnect()
+	hr.make(3)
+	lost := string(reading.Position{Epoch: 1, Seq: 1}.In(hr.stream))
+	wire := hr.past[lost]
+	delete(hr.past, lost)
+	hr.connect()
+	hr.publish(2)
+	hub.expectRecorded(hr, "1:0-0 1:2-4")
+
+	hub.Asked = nil
+	net.Pass(10 * second)
+	testkit.Equal(t, hub.AskedUnder("/alice"), nil)
+
+	hr.past[lost] = wire
+	hub.collector.RetryRefused(net.Now())
+	net.Pass(second)
+	hub.expectRecorded(hr, "1:0-4")
+}
+
+func TestARecorderFetchesFromItsOwnSensorWhatItsDiskHadNoRoomFor(t *testing.T) {
+	net := meshtest.New(t)
+	hub := add(net, "/hub", meshtest.Collector)
+	hub.record("/alice")
+	hr := hub.wear("/alice/hr", 1)
+	hr.publish(1)
+
+	hub.archive.full = true
+	hr.publish(5)
+	testkit.Equal(t, hub.AskedUnder("/alice"), nil)
+
+	hub.archive.full = false
+	net.Pass(2 * second)
+	hub.expectRecorded(hr, "1:0-5")
+}
+
+func TestARestartedRecorderAdvertisesItsHistoryToAnother(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	hub.record("/alice")
+	hub.linkTo(gateway).Cut = true
+	hr.publish(5)
+
+	chest.Crash()
+	hub.Restart()
+	gateway.record("/alice")
+	hub.linkTo(gateway).Cut = false
+	net.Pass(10 * second)
+	gateway.expectRecorded(hr, "1:0-4")
+}
+
+func TestACursorDoesNotOutlastItsPartnersRestart(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, _ := ward(net)
+	hr.publish(10)
+
+	chest.Restart()
+	chest.wear("/alice/hr", 2).publish(1)
+	net.Pass(3 * second)
+	hub.expect(hr, "1:0-9 2:0-0")
+}
+
+func TestAdvertsThatNeedSeveralPacketsAllArrive(t *testing.T) {
+	net := meshtest.New(t)
+	_, chest, _, gateway := ward(net)
+	var sensors []*sensor
+	for i := range 300 {
+		sensors = append(sensors, chest.wear(fmt.Sprint("/ward/bed/", i, "/hr"), 1))
+		sensors[i].make(1)
+	}
+	net.Pass(2 * second)
+	for _, s := range sensors {
+		gateway.expect(s, "1:0-0")
+	}
+}
+
+func TestOnDemandReadingsAreCollectedOnlyForARule(t *testing.T) {
+	net := meshtest.New(t)
+	hr, _, hub, _ := ward(net)
+	hr.class = ndn.OnDemand
+	hr.publish(2)
+	hub.expect(hr, "")
+	testkit.Equal(t, show(hub.collector.Known(hr.stream)), "1:1-1")
+
+	hub.watched = hr.stream
+	hub.collector.LookAgain(net.Now())
+	net.Pass(second)
+	hub.expect(hr, "1:1-1")
+}
+
+func TestTheInputOfADerivedStreamIsCollectedWhilePeriodicOrInDemand(t *testing.T) {
+	net := meshtest.New(t)
+	chest, wrist := add(net, "/chest", meshtest.Relay), add(net, "/wrist", meshtest.Relay)
+	hr := chest.wear("/alice/hr", 1)
+	wrist.collector.CollectInput(hr.stream, ndn.MustName("/alice/effort"))
+	net.Connect(chest.Node, wrist.Node)
+	net.Pass(2 * second)
+	hr.publish(2)
+
+	hr.class = ndn.OnDemand
+	hr.publish(3)
+	wrist.expect(hr, "1:0-2") // The first on-demand reading is how it learns of the change.
+
+	wrist.collector.CollectUntil(hr.stream, net.Now().Add(2*second))
+	hr.publish(4)
+	wrist.expect(hr, "1:0-2 1:5-6")
+}
+
+func TestOnDemandAdvertsAreSkippedUntilSomeCallerWantsThem(t *testing.T) {
+	net := meshtest.New(t)
+	chest, hub := add(net, "/chest", meshtest.Relay), add(net, "/hub", meshtest.Collector)
+	hub.skips = true
+	hub.Restart()
+	net.Connect(chest.Node, hub.Node)
+	hr := chest.wear("/alice/hr", 1)
+	hr.class = ndn.OnDemand
+	net.Pass(2 * second)
+
+	hr.publish(10)
+	testkit.Equal(t, hub.adverts, 1)
+	testkit.Equal(t, hub.holders(hr), []string{"/chest true 1:0-9"})
+
+	hub.record("/alice")
+	net.Pass(time.Minute)
+	hub.expectRecorded(hr, "1:0-9")
+}
+
+func TestBothOfTwoLiveProducersAreCollected(t *testing.T) {
+	net := meshtest.New(t)
+	hr, _, hub, gateway := ward(net)
+	wrist := add(net, "/wrist", meshtest.Relay)
+	net.Connect(wrist.Node, hub.Node)
+	rival := wrist.wear("/alice/hr", 5)
+	net.Pass(2 * second)
+
+	rival.publish(1)
+	hr.publish(2)
+	gateway.expect(hr, "1:0-1 5:0-0")
+}
+
+func TestCollectorsOnOneRadioAllGetEachReading(t *testing.T) {
+	net := meshtest.New(t)
+	chest := add(net, "/chest", meshtest.Relay)
+	a, b, c := add(net, "/a", meshtest.Collector), add(net, "/b", meshtest.Collector), add(net, "/c", meshtest.Collector)
+	net.Radio(chest.Node, a.Node, b.Node, c.Node)
+	hr := chest.wear("/alice/hr", 1)
+	net.Pass(10 * second)
+
+	hr.publish(5)
+	for _, n := range []*node{a, b, c} {
+		n.expect(hr, "1:0-4")
+	}
+}
+
+func TestHoldersIncludeAPartnerThatIsOutOfReach(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, _ := ward(net)
+	hr.publish(2)
+	chest.linkTo(hub).Cut = true
+	net.Pass(15 * second)
+
+	testkit.Equal(t, hub.holders(hr), []string{"/hub true 1:0-1", "/gateway true 1:0-1", "/chest false 1:0-1"})
+}
+
+func TestAReadingIsSalvagedFromAHolderOnceItsProducerHasGone(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, _, gateway := ward(net)
+	hr.publish(2)
+	chest.Crash()
+	visitor := add(net, "/visitor", meshtest.Relay)
+	net.Connect(visitor.Node, gateway.Node)
+	net.Pass(15 * second)
+
+	done := false
+	visitor.collector.Salvage(net.Now(), hr.stream, func(mono.Time) { done = true })
+	net.Pass(second)
+	testkit.Equal(t, done, true)
+	visitor.expect(hr, "1:1-1")
+}
+
+func TestPagesComeFromTheHistoryAndThenFromTheStore(t *testing.T) {
+	net := meshtest.New(t)
+	hr, _, hub, _ := ward(net)
+	hub.record("/alice")
+	hr.publish(2)
+	hub.record("/bob")
+	hr.publish(3)
+
+	for seq, want := range map[uint64]int{0: 1, 2: 3, 4: 1, 5: 0} {
+		got := -1
+		hub.catalog.ReadPage(net.Now(), hr.stream, reading.Position{Epoch: 1, Seq: seq}, func(_ mono.Time, page []ndn.Aged, _ error) { got = len(page) })
+		testkit.Equal(t, got, want)
+	}
+}
+
+func TestExpiredReadingsLeaveTheStoreButForTheLastKnownValue(t *testing.T) {
+	hr, _, hub, _ := ward(meshtest.New(t))
+	hr.publish(4)
+
+	hub.catalog.DropExpired(hr.stream, reading.Position{Epoch: 1, Seq: 2})
+	hub.expect(hr, "1:2-3")
+	hub.catalog.DropExpired(hr.stream, reading.Position{Epoch: 2})
+	hub.expect(hr, "1:3-3")
+}
+
+func TestAnErasedStreamIsNotAdvertised(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	other := chest.wear("/bob/hr", 1)
+	hub.linkTo(gateway).Cut = true
+	hr.publish(1)
+	other.publish(1)
+
+	hub.catalog.Erase(ndn.MustName("/alice"))
+	hub.linkTo(gateway).Cut = false
+	net.Pass(5 * second)
+	gateway.expect(hr, "")
+	gateway.expect(other, "1:0-0")
+}
+
+func TestAnAuditKeepsARevokedKeysReadingsFromHidingLaterOnes(t *testing.T) {
+	net := meshtest.New(t).UseKeys()
+	old, chest, hub, _ := ward(net)
+	old.next.Epoch = 9
+	hub.record("/alice")
+	old.publish(3)
+	old.disconnect()
+	hub.catalog.Audit(net.Now())
+	net.Pass(second)
+	testkit.Equal(t, hub.catalog.Disowns(), false)
+
+	net.Revoke(old.key)
+	chest.catalog.Audit(net.Now())
+	hub.catalog.Audit(net.Now())
+	net.Pass(second)
+	testkit.Equal(t, hub.catalog.Disowns(), true)
+	testkit.Equal(t, hub.purged, []string{"/alice/hr", "/alice/hr", "/alice/hr"})
+
+	hr := chest.wear("/alice/hr", 2)
+	hr.publish(2)
+	hub.expectRecorded(hr, "2:0-1 9:0-2")
+	testkit.Equal(t, hub.holders(hr)[0], "/hub true 2:0-1")
+}
