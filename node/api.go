@@ -87,7 +87,7 @@ func deferred[Request, Answer any](ctx context.Context, n *Node, method func(*mg
 	return manage(ctx, n, func(m *mgmt.Manager, now mono.Time, done func(mono.Time, Answer, error)) { method(m, now, q, done) })
 }
 
-// manage runs start with the node's lock held, and waits until start has had done called.
+// manage runs start with the node's lock held, and waits until the done that start is given has been called.
 //
 // A goroutine of its own takes the lock, so that the caller can give up on a node that hangs, as
 // /healthz must. One such goroutine runs at a time, so they cannot pile up.

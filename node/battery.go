@@ -9,23 +9,27 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
 )
 
 const batteryEvery = 5 * time.Second
 
-// findBattery returns the file that gives the system's own battery's charge, or "".
+// findBattery returns the file that gives the charge of the host's own battery, or "" if there is none.
 func findBattery() string {
 	supplies, _ := filepath.Glob("/sys/class/power_supply/*")
 	for _, dir := range supplies {
 		kind, _ := os.ReadFile(filepath.Join(dir, "type"))
-		scope, _ := os.ReadFile(filepath.Join(dir, "scope")) // a mouse's is "Device"
-		if _, err := readBattery(filepath.Join(dir, "capacity")); err == nil && strings.TrimSpace(string(kind)) == "Battery" && strings.TrimSpace(string(scope)) != "Device" {
+		scope, _ := os.ReadFile(filepath.Join(dir, "scope"))
+		_, err := readBattery(filepath.Join(dir, "capacity"))
+		// The battery of a peripheral, such as a mouse, has the scope "Device".
+		if err == nil && strings.TrimSpace(string(kind)) == "Battery" && strings.TrimSpace(string(scope)) != "Device" {
 			return filepath.Join(dir, "capacity")
 		}
 	}
 	return ""
 }
 
+// readBattery reads a percentage from the start of a file.
 func readBattery(path string) (int, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -41,13 +45,14 @@ func readBattery(path string) (int, error) {
 	return percent, nil
 }
 
-// watchBattery reads the charge now and then. A reading that fails leaves the last one standing.
+// watchBattery reads the charge now and every few seconds. Only the first read must succeed:
+// after a later failure the node goes on with the last charge that it read.
 func (n *Node) watchBattery() error {
 	path := n.config.Battery
 	if path == "" {
 		path = findBattery()
 	}
-	if path == "" || path == "none" {
+	if path == "" || path == config.None {
 		return nil
 	}
 	update := func() error {

@@ -14,13 +14,14 @@ import (
 )
 
 const (
-	// minToken is too long to guess.
+	// minToken is the fewest characters that a token may have, so that it cannot be guessed.
 	minToken = 16
-	// certificateFile is where, in the state folder, a self-made certificate and its key are kept.
+	// certificateFile is the file in the state folder in which a self-made certificate and its key are saved.
 	certificateFile = "dashboard.pem"
 )
 
-// loadAccess reads the dashboard's files. It leaves out a certificate that is yet to be made.
+// loadAccess reads the dashboard's token and certificate. It writes nothing, so a self-made
+// certificate that does not exist yet is left to supplyCertificate.
 func loadAccess(cfg *config.Config) (web.Access, error) {
 	users, err := socketUsers(cfg)
 	if err != nil {
@@ -62,7 +63,7 @@ func loadCertificate(cfg *config.Config) (*tls.Certificate, error) {
 	return &certificate, nil
 }
 
-// selfMadePath is empty for a node with no state.
+// selfMadePath returns where a self-made certificate is saved, or "" if the node has no state folder.
 func selfMadePath(cfg *config.Config) string {
 	if cfg.State == "" {
 		return ""
@@ -70,8 +71,8 @@ func selfMadePath(cfg *config.Config) string {
 	return filepath.Join(cfg.State, certificateFile)
 }
 
-// supplyCertificate makes one, if the dashboard needs one and has none. A node with no
-// state uses the same until it stops.
+// supplyCertificate makes a certificate if the dashboard needs one and has none. A node with no
+// state folder cannot save it, and so uses the same one across reloads until it stops.
 func (n *Node) supplyCertificate(cfg *config.Config, access *web.Access) error {
 	if !cfg.HTTP.ServesTLS() || access.Certificate != nil {
 		return nil
@@ -88,18 +89,20 @@ func (n *Node) supplyCertificate(cfg *config.Config, access *web.Access) error {
 	return nil
 }
 
-// logCertificate gives people what to compare with the fingerprint that their browser shows.
+// logCertificate logs the certificate's fingerprint, for people to compare with the one that their browser shows.
 func (n *Node) logCertificate(access web.Access) {
 	if access.Certificate != nil {
 		n.host.Log.Info("serving TLS", "sha256", selfcert.Fingerprint(access.Certificate))
 	}
 }
 
+// serveHTTP starts the dashboard, if the configuration has an address for it.
 func (n *Node) serveHTTP() (err error) {
-	address, access := n.config.HTTP.Address, &n.outside.access
+	address := n.config.HTTP.Address
 	if address == "" {
 		return nil
 	}
+	access := &n.services.access
 	if err := n.supplyCertificate(&n.config, access); err != nil {
 		return err
 	}

@@ -13,14 +13,14 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 )
 
-// ethernet is opened on first use, since it takes a privilege.
+// ethernet has the raw sockets of Ethernet faces. They are opened on first use, since that takes a privilege.
 type ethernet struct {
 	opening sync.Mutex   // taken without the node's lock
-	links   *ether.Links // set with both that and the gate, so either will do to read it
+	links   *ether.Links // written with both locks held, so either lock is enough to read it
 }
 
-// openEthernet joins all the configured groups, the first time, and later looks at the
-// interfaces again. Call it without the node's lock.
+// openEthernet joins all the configured Ethernet groups when it is first called. Later calls look for
+// new interfaces. Call it without the node's lock.
 func (n *Node) openEthernet() (*ether.Links, error) {
 	e := &n.network.ethernet
 	e.opening.Lock()
@@ -44,19 +44,11 @@ func (n *Node) ethernetGroups() (groups []ether.Group) {
 	}
 	for _, route := range n.config.Routes {
 		if a := route.To; a.IsEthernet() && a.IsGroup() {
-			onFace := func(now mono.Time, f *face.Face) { n.addConfiguredRoute(now, route, f) }
+			onFace := func(now mono.Time, f *face.Face) { n.addGroupRoute(now, route, f) }
 			groups = append(groups, ether.Group{Addr: a.MAC(), Interface: a.Interface, AdHoc: a.AdHoc, OnFace: onFace})
 		}
 	}
 	return groups
-}
-
-// joinEthernet serves a listener or a route that names a group.
-func (n *Node) joinEthernet(group config.Address) error {
-	if _, err := n.openEthernet(); err != nil {
-		return fmt.Errorf("%s: %w", group, err)
-	}
-	return nil
 }
 
 // ethernetFace returns a permanent face to a host. Call it without the node's lock.
@@ -77,7 +69,7 @@ func (n *Node) ethernetFace(host config.Address) (*face.Face, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", host, err)
 	}
-	f.SetPersistency(face.Permanent)
+	f.SetPersistency(face.Permanent) // The face may have existed, if the host sent a packet first.
 	return f, nil
 }
 
@@ -105,20 +97,19 @@ func (w *network) OpenEthernet(now mono.Time, remote [6]byte, device string, p f
 		done(now, nil, errDialling)
 		return
 	}
-	w.dialling++
-	w.node.running.Go(func() {
-		links, err := w.node.openEthernet()
-		now := w.node.lock.Lock()
-		defer w.node.lock.Unlock()
-		w.dialling--
-		if err = cmp.Or(err, w.node.life.Err()); err == nil {
-			err = links.Check(device)
+	open := func() error {
+		_, err := w.node.openEthernet()
+		return err
+	}
+	w.dial(open, func(now mono.Time, err error) {
+		if err == nil {
+			err = w.ethernet.links.Check(device)
 		}
 		if err != nil {
 			done(now, nil, err)
 			return
 		}
-		f, made, err := links.Connect(now, device, remote, p)
+		f, made, err := w.ethernet.links.Connect(now, device, remote, p)
 		if err == nil && !made {
 			err = mgmt.ErrFaceExists
 		}
@@ -128,7 +119,7 @@ func (w *network) OpenEthernet(now mono.Time, remote [6]byte, device string, p f
 
 // CapMTU implements mgmt.Network.
 func (w *network) CapMTU(f *face.Face) {
-	if links := w.ethernet.links; links != nil {
-		links.CapMTU(f)
+	if w.ethernet.links != nil {
+		w.ethernet.links.CapMTU(f)
 	}
 }

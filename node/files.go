@@ -27,12 +27,12 @@ func CheckFiles(cfg config.Config) error {
 			batteryErr = fmt.Errorf("battery: %w", err)
 		}
 	}
-	_, outsideErr := loadOutside(&cfg)
+	_, servicesErr := loadServices(&cfg)
 	_, adminsErr := admins(&cfg)
-	return errors.Join(keysErr, outsideErr, batteryErr, checkTrace(cfg.Trace), adminsErr)
+	return errors.Join(keysErr, servicesErr, batteryErr, checkTrace(cfg.Trace), adminsErr)
 }
 
-// checkState passes a state that is yet to be made, and one that a node is using.
+// checkState checks that the state can be opened. A state that does not exist yet is fine, and so is one that a node is using.
 func checkState(cfg *config.Config) error {
 	v, err := openVault(cfg.Keys)
 	if err != nil || cfg.State == "" {

@@ -23,12 +23,12 @@ type gossiping struct {
 	bind  netip.AddrPort
 	seeds []string
 
-	// These belong to whoever starts the member, and then to tend.
+	// These are used only by startGossip and afterwards by maintain, so they need no lock.
 	status     gossip.Status
 	advertised netip.Addr
 	leave      func() // ends the member, and waits for that
 
-	// These are used with the node's lock held. Only start and tend change member.
+	// These are used with the node's lock held. Only start and maintain change member.
 	member *gossip.Gossip // nil between one member's end and the next one's start
 	known  []string
 	peers  map[netip.AddrPort]uint64 // the faces of live members
@@ -49,7 +49,7 @@ func (n *Node) startGossip(ctx context.Context) error {
 	if err := s.start(gossip.ChooseAddress(ctx, s.bind.Addr(), s.seeds)); err != nil {
 		return err
 	}
-	n.every(statusEvery, s.tend)
+	n.every(statusEvery, s.maintain)
 	return nil
 }
 
@@ -63,7 +63,7 @@ func (s *gossiping) start(advertised netip.Addr) (err error) {
 		},
 	}
 	listenAt := s.bind.Addr()
-	if listenAt.IsUnspecified() { // which takes both families, where a UDP listener takes one
+	if listenAt.IsUnspecified() { // The gossip's wildcard covers both families, but a UDP listener's covers only one.
 		listenAt = unspecifiedLike(advertised)
 	}
 	n.withLock(func(mono.Time) {
@@ -96,22 +96,24 @@ func (s *gossiping) start(advertised netip.Addr) (err error) {
 	s.advertised = advertised
 	s.leave = func() {
 		n.withLock(func(mono.Time) { s.member = nil })
-		_ = member.Close() // it never fails
+		_ = member.Close() // Closing a member never fails.
 		<-left
 	}
 	return nil
 }
 
+// rekey passes new statements, and the node's present key, to the member. It is called with the node's lock held.
 func (s *gossiping) rekey(_ mono.Time, added []*trust.Statement) {
 	if s.member != nil {
 		s.member.Rekey(s.node.keys.guard.Self, added)
 	}
 }
 
-// tend tells the others of the node's status, and starts again at another address if
+// maintain tells the others of the node's status, and starts again at another address if
 // the host has lost the one that it advertised, or has gained a better one.
-func (s *gossiping) tend() {
-	n, alone := s.node, false
+func (s *gossiping) maintain() {
+	n := s.node
+	var alone bool
 	n.withLock(func(mono.Time) {
 		s.status.Battery = n.battery
 		s.status.Digest = n.lock.core.Mesh.Catalog.Digest()
@@ -122,7 +124,7 @@ func (s *gossiping) tend() {
 		best = gossip.ChooseAddress(n.life, s.bind.Addr(), s.seeds)
 	}
 	if s.member != nil {
-		if best == s.advertised || best.IsLoopback() { // an interface that is down may come back as it was
+		if best == s.advertised || best.IsLoopback() { // An interface that is down may come back with the same address.
 			s.member.Update(s.status)
 			return
 		}
@@ -136,6 +138,8 @@ func (s *gossiping) tend() {
 	}
 }
 
+// update makes each live member a peer, and drops the peers whose members have gone. It saves the
+// known addresses, so that the node can rejoin after a restart. It is called with the node's lock held.
 func (s *gossiping) update(now mono.Time, heard []gossip.Member, known []string) {
 	c := s.node.lock.core
 	if s.node.life.Err() != nil {
@@ -150,20 +154,23 @@ func (s *gossiping) update(now mono.Time, heard []gossip.Member, known []string)
 	s.peers = map[netip.AddrPort]uint64{}
 	for _, m := range heard {
 		live = append(live, members.Gossiper{Name: m.Name, Address: m.Address.String(), Role: m.Role, Battery: m.Battery, Digest: m.Digest})
-		if at := netip.AddrPortFrom(m.Address.Addr(), m.Port); !m.Self {
-			f, err := s.node.network.callBack(now, face.Endpoint{Protocol: "udp", Addr: at})
-			if err != nil {
-				s.node.host.Log.Warn("cannot reach a member of the gossip", "address", at, "error", err)
-				continue
-			}
-			if s.peers[at] = f.ID(); gone[at] != f.ID() {
-				c.Mesh.Router.Peer(now, f.ID(), true)
-			}
-			delete(gone, at)
+		if m.Self {
+			continue
 		}
+		at := netip.AddrPortFrom(m.Address.Addr(), m.Port)
+		f, err := s.node.network.onDemandFace(now, face.Endpoint{Protocol: "udp", Addr: at})
+		if err != nil {
+			s.node.host.Log.Warn("cannot reach a member of the gossip", "address", at, "error", err)
+			continue
+		}
+		s.peers[at] = f.ID()
+		if gone[at] != f.ID() {
+			c.Mesh.Router.Peer(now, f.ID(), true)
+		}
+		delete(gone, at)
 	}
 	for _, id := range gone {
-		if f := c.Faces.Get(id); f != nil && !slices.Contains(s.node.peers, id) {
+		if c.Faces.Get(id) != nil && !slices.Contains(s.node.peers, id) {
 			c.Mesh.Router.Peer(now, id, false)
 			c.Mesh.Router.Lose(now, id, false)
 		}

@@ -2,15 +2,18 @@ package node
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/udp"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node/config"
 )
 
-// sameGroup relies on config.Check, which refuses groups that overlap only in part.
+// sameGroup reports whether two addresses name one multicast group on the same interfaces.
+// Groups that overlap only in part cannot occur, since config.Check refuses them.
 func sameGroup(a, b config.Address) bool {
 	return a.Host == b.Host && a.Port == b.Port && a.Interface == b.Interface
 }
@@ -19,7 +22,10 @@ func sameGroup(a, b config.Address) bool {
 // now or later, gets the configured routes to the group.
 func (n *Node) joinGroup(ctx context.Context, address config.Address) error {
 	if address.IsEthernet() {
-		return n.joinEthernet(address)
+		if _, err := n.openEthernet(); err != nil {
+			return fmt.Errorf("%s: %w", address, err)
+		}
+		return nil
 	}
 	endpoints, err := address.Resolve(ctx)
 	if err != nil || slices.ContainsFunc(n.groups, func(joined config.Address) bool { return sameGroup(joined, address) }) {
@@ -33,7 +39,7 @@ func (n *Node) joinGroup(ctx context.Context, address config.Address) error {
 			n.host.Log.Info("joined", "group", f.RemoteURI, "interface", on)
 			for _, route := range n.config.Routes {
 				if sameGroup(route.To, address) {
-					n.addConfiguredRoute(now, route, f)
+					n.addGroupRoute(now, route, f)
 				}
 			}
 		},
@@ -45,8 +51,9 @@ func (n *Node) joinGroup(ctx context.Context, address config.Address) error {
 	return nil
 }
 
-func (n *Node) addConfiguredRoute(now mono.Time, route config.Route, f *face.Face) {
-	if err := n.addStaticRoute(now, route.Prefix, f, route.Cost); err != nil {
+// addGroupRoute routes to a new face of a group. Such a face can appear at any time, so a failure is only logged.
+func (n *Node) addGroupRoute(now mono.Time, route config.Route, f *face.Face) {
+	if err := n.addRoute(now, route, f, nfd.OriginStatic); err != nil {
 		n.host.Log.Warn("cannot add a route", "prefix", route.Prefix, "error", err)
 	}
 }

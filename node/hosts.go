@@ -11,17 +11,18 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/node/config"
 )
 
 const (
-	// A host's name is looked up this often while its face is missing, down, or has heard nothing for so long.
+	// A host's name is looked up this often while its face is missing, is down, or has been silent for this long.
 	lookUpEvery = 5 * time.Second
-	// A start or a reload waits only briefly for a name, and leaves a slow one to the later look-ups.
-	briefLookUp, patientLookUp = 2 * time.Second, 30 * time.Second
+	// firstLookUpTimeout is short, so that a slow name does not hold up a start or a reload.
+	firstLookUpTimeout = 2 * time.Second
+	// laterLookUpTimeout applies to the look-ups that follow in the background.
+	laterLookUpTimeout = 30 * time.Second
 )
 
 // isHost reports whether an address is one IP host's. Only routes to those can change while the node runs.
@@ -48,7 +49,7 @@ type lookup struct {
 	err       error
 }
 
-// lookUp looks up hosts side by side. Call it without the node's lock.
+// lookUp looks up hosts concurrently. Call it without the node's lock.
 func lookUp(ctx context.Context, hosts []config.Address, timeout time.Duration) []lookup {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -66,11 +67,10 @@ func lookUp(ctx context.Context, hosts []config.Address, timeout time.Duration) 
 
 // lookUpNew looks up the hosts of a configuration that have no face. A name that fails is logged, and followHosts tries it again.
 func (n *Node) lookUpNew(ctx context.Context, cfg *config.Config) []lookup {
-	var hosts []config.Address
-	n.withLock(func(mono.Time) {
-		hosts = filter(hostsOf(cfg), func(host config.Address) bool { return n.hosts[host] == nil })
+	hosts := locked(n, func(mono.Time) []config.Address {
+		return filter(hostsOf(cfg), func(host config.Address) bool { return n.hosts[host] == nil })
 	})
-	lookups := lookUp(ctx, hosts, briefLookUp)
+	lookups := lookUp(ctx, hosts, firstLookUpTimeout)
 	for _, l := range lookups {
 		if l.err != nil {
 			n.host.Log.Warn("cannot look up a host yet; still trying", "error", l.err)
@@ -80,27 +80,25 @@ func (n *Node) lookUpNew(ctx context.Context, cfg *config.Config) []lookup {
 }
 
 // connectHosts makes the faces, routes and peers of the configured IP hosts, and keeps them up to date.
-func (n *Node) connectHosts(ctx context.Context) (err error) {
+func (n *Node) connectHosts(ctx context.Context) error {
 	lookups := n.lookUpNew(ctx, &n.config)
-	n.withLock(func(now mono.Time) { err = n.rewire(now, &n.config, lookups) })
 	n.every(lookUpEvery, n.followHosts)
-	return err
+	return locked(n, func(now mono.Time) error { return n.updateHosts(now, &n.config, lookups) })
 }
 
-// followHosts looks up the names whose hosts are not heard, and moves each face whose host has moved.
+// followHosts looks up the names of the hosts that are silent, and gives a new face to each one whose address has changed.
 func (n *Node) followHosts() {
-	var unheard []config.Address
-	n.withLock(func(now mono.Time) {
-		unheard = filter(hostsOf(&n.config), func(host config.Address) bool {
+	silent := locked(n, func(now mono.Time) []config.Address {
+		return filter(hostsOf(&n.config), func(host config.Address) bool {
 			_, notAnIP := netip.ParseAddr(host.Host)
 			f := n.hosts[host]
 			return notAnIP != nil && (f == nil || f.Down() || now.Sub(f.HeardAt()) >= lookUpEvery)
 		})
 	})
-	if len(unheard) == 0 {
+	if len(silent) == 0 {
 		return
 	}
-	lookups := lookUp(n.life, unheard, patientLookUp)
+	lookups := lookUp(n.life, silent, laterLookUpTimeout)
 	n.withLock(func(now mono.Time) {
 		moved := filter(lookups, n.hasMoved)
 		if len(moved) == 0 || n.life.Err() != nil {
@@ -109,7 +107,7 @@ func (n *Node) followHosts() {
 		for _, l := range moved {
 			n.host.Log.Info("a host has a new address", "host", l.host, "address", l.endpoints[0])
 		}
-		if err := n.rewire(now, &n.config, moved); err != nil {
+		if err := n.updateHosts(now, &n.config, moved); err != nil {
 			n.host.Log.Error("cannot reach a host", "error", err)
 		}
 	})
@@ -121,26 +119,33 @@ func (n *Node) hasMoved(l lookup) bool {
 	return l.err == nil && (f == nil || !slices.ContainsFunc(l.endpoints, func(e face.Endpoint) bool { return e.String() == f.RemoteURI }))
 }
 
-// rewire takes the faces, routes and peers of IP hosts from the present configuration to the
-// next, with new faces for the hosts that were looked up. It does all that it can, and
-// returns what failed. Call it with the node's lock held.
-func (n *Node) rewire(now mono.Time, next *config.Config, lookups []lookup) error {
+// updateHosts changes the faces, routes and peers of IP hosts from those of the present configuration to
+// those of next. Each host in lookups gets a face to its new address. It goes on after a failure, and
+// returns all the failures. Call it with the node's lock held.
+func (n *Node) updateHosts(now mono.Time, next *config.Config, lookups []lookup) error {
 	var failures []error
-	before, wanted := maps.Clone(n.hosts), hostsOf(next)
+	before := maps.Clone(n.hosts)
+	wanted := hostsOf(next)
 	maps.DeleteFunc(n.hosts, func(host config.Address, _ *face.Face) bool { return !slices.Contains(wanted, host) })
 	for _, l := range lookups {
 		if l.err != nil || !slices.Contains(wanted, l.host) {
 			continue
 		}
 		plain := slices.ContainsFunc(next.PlainRoutes, func(r config.Route) bool { return r.To == l.host })
-		f, err := n.network.permanent(now, l.endpoints[0], plain)
+		f, err := n.network.permanentFace(now, l.endpoints[0], plain)
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", l.host, err))
 			continue
 		}
 		n.hosts[l.host] = f
 	}
-	failures = append(failures, n.replaceRoutes(now, before, next))
+	for _, route := range n.config.Routes {
+		if f := before[route.To]; f != nil {
+			n.lock.core.Forwarder.RemoveRoute(now, route.Prefix, f.ID(), nfd.OriginStatic)
+		}
+	}
+	// A plain route has an application's origin, so that other nodes learn its prefix.
+	failures = append(failures, n.addHostRoutes(now, next.Routes, nfd.OriginStatic), n.addHostRoutes(now, next.PlainRoutes, nfd.OriginApp))
 	n.replacePeers(now, facesOf(n.config.Peers, before), facesOf(next.Peers, n.hosts))
 	inUse := slices.Collect(maps.Values(n.hosts))
 	for _, f := range before {
@@ -151,32 +156,19 @@ func (n *Node) rewire(now mono.Time, next *config.Config, lookups []lookup) erro
 	return errors.Join(failures...)
 }
 
-func (n *Node) replaceRoutes(now mono.Time, before map[config.Address]*face.Face, next *config.Config) error {
-	var failures []error
-	forwarder := n.lock.core.Forwarder
-	for _, route := range n.config.Routes {
-		if f := before[route.To]; f != nil {
-			forwarder.RemoveRoute(now, route.Prefix, f.ID(), nfd.OriginStatic)
-		}
-	}
-	add := func(routes []config.Route, origin uint64) {
-		for _, route := range routes {
-			f := n.hosts[route.To]
-			if f == nil {
-				continue
-			}
-			err := forwarder.AddRoute(now, route.Prefix, fw.Route{Face: f.ID(), Origin: origin, Cost: route.Cost, ChildInherit: true, Expiry: mono.Never})
-			if err != nil {
-				failures = append(failures, fmt.Errorf("route to %s: %w", route.Prefix, err))
+// addHostRoutes adds those of the routes whose hosts have a face.
+func (n *Node) addHostRoutes(now mono.Time, routes []config.Route, origin uint64) (failures error) {
+	for _, route := range routes {
+		if f := n.hosts[route.To]; f != nil {
+			if err := n.addRoute(now, route, f, origin); err != nil {
+				failures = errors.Join(failures, fmt.Errorf("route to %s: %w", route.Prefix, err))
 			}
 		}
 	}
-	add(next.Routes, nfd.OriginStatic)
-	add(next.PlainRoutes, nfd.OriginApp) // such a device is as an application is, so other nodes learn its prefix
-	return errors.Join(failures...)
+	return failures
 }
 
-// facesOf returns the IDs of the faces that hosts have.
+// facesOf returns the face ID of each host that has a face.
 func facesOf(hosts []config.Address, faces map[config.Address]*face.Face) (ids []uint64) {
 	for _, host := range hosts {
 		if f := faces[host]; f != nil {
@@ -186,12 +178,12 @@ func facesOf(hosts []config.Address, faces map[config.Address]*face.Face) (ids [
 	return ids
 }
 
-// replacePeers leaves alone those that are in both lists.
+// replacePeers changes which faces are peers. A face that is in both lists keeps its routes.
 func (n *Node) replacePeers(now mono.Time, old, next []uint64) {
 	router := n.lock.core.Mesh.Router
 	for _, id := range old {
 		if !slices.Contains(next, id) {
-			n.peers = filter(n.peers, func(peer uint64) bool { return peer != id })
+			n.peers = slices.DeleteFunc(n.peers, func(peer uint64) bool { return peer == id })
 			router.Peer(now, id, false)
 		}
 	}

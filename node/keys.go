@@ -2,16 +2,12 @@ package node
 
 import (
 	"fmt"
-	"os"
-	"os/user"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/keyfolder"
-	"github.com/soma-ndn/soma/security/localuser"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/security/vault"
 )
@@ -20,13 +16,14 @@ import (
 type keys struct {
 	guard  *trust.Guard
 	watch  *keyfolder.Watch
-	warnAt time.Time
-	// unsaved is used with the node's lock held, and learned says that it has something.
+	warnAt time.Time // the earliest time for the next warning that the key expires
+	// unsaved has the certificates and revocations that are yet to be written to the folder. It is
+	// used with the node's lock held, and learned wakes the goroutine that writes them.
 	unsaved []*trust.Statement
 	learned chan struct{}
 }
 
-// loadKeys gives a node with keys the name on its certificate.
+// loadKeys reads the key folder, checks that the key suits the node's role, and sets cfg.Name to the name on its certificate.
 func loadKeys(cfg *config.Config) (*keys, error) {
 	folder := keyfolder.Folder(cfg.Keys)
 	self, err := folder.Member()
@@ -43,7 +40,7 @@ func loadKeys(cfg *config.Config) (*keys, error) {
 	}
 	cfg.Name = self.Holder
 	k := &keys{watch: folder.Watch(), learned: make(chan struct{}, 1)}
-	_, _ = k.watch.Statements() // which Ledger now reads, with its errors
+	_, _ = k.watch.Statements() // The watch skips what is there now, since Ledger reads it and reports any error.
 	ledger, err := folder.Ledger()
 	if err == nil {
 		_, err = ledger.Add(self.Statement)
@@ -56,6 +53,7 @@ func loadKeys(cfg *config.Config) (*keys, error) {
 	return k, err
 }
 
+// openVault returns what encrypts the state of a node with this key folder, or nil if the folder is "".
 func openVault(folder string) (*vault.Vault, error) {
 	if folder == "" {
 		return nil, nil
@@ -64,7 +62,8 @@ func openVault(folder string) (*vault.Vault, error) {
 	return vault.New(secret), err
 }
 
-// followKeys takes up what is put in the folder, and puts there what other nodes tell.
+// followKeys reads the keys and statements that appear in the key folder, and saves there the
+// statements that come from other nodes. A save that fails is tried again after each poll.
 func (n *Node) followKeys() {
 	n.every(keyfolder.PollEvery, func() {
 		n.readKeys()
@@ -87,8 +86,7 @@ func (n *Node) followKeys() {
 }
 
 func (n *Node) saveStatements() error {
-	var unsaved []*trust.Statement
-	n.withLock(func(mono.Time) { unsaved = slices.Clone(n.keys.unsaved) })
+	unsaved := locked(n, func(mono.Time) []*trust.Statement { return slices.Clone(n.keys.unsaved) })
 	_, err := n.keys.watch.Keep(unsaved...)
 	if err == nil && len(unsaved) > 0 {
 		n.withLock(func(mono.Time) { n.keys.unsaved = slices.Delete(n.keys.unsaved, 0, len(unsaved)) })
@@ -98,13 +96,13 @@ func (n *Node) saveStatements() error {
 
 func (n *Node) readKeys() {
 	g := n.keys.guard
-	successor, selfErr := n.keys.watch.Successor(g.Self) // only this goroutine changes Self
+	successor, selfErr := n.keys.watch.Successor(g.Self) // Reading Self needs no lock, since only this goroutine changes it.
 	wires, err := n.keys.watch.Statements()
 	if successor != nil {
 		n.withLock(func(now mono.Time) { selfErr = g.Become(now, successor) })
 	}
 	problems := []error{selfErr, err}
-	for batch := range slices.Chunk(wires, 16) { // each takes a verification
+	for batch := range slices.Chunk(wires, 16) { // Each signature is verified, so small batches keep the lock brief.
 		n.withLock(func(now mono.Time) { problems = append(problems, g.Learn(now, batch...)) })
 	}
 	for _, err := range problems {
@@ -117,59 +115,17 @@ func (n *Node) readKeys() {
 	}
 }
 
-// warnOfExpiry speaks each day of a key's last week, and then each hour.
+// warnOfExpiry logs a warning on each day of the key's last week, and an error each hour once it has expired.
 func (n *Node) warnOfExpiry() {
-	until, now := n.keys.guard.Self.Until, time.Now()
-	switch left := until.Sub(now); {
-	case until.IsZero() || left > 7*24*time.Hour || now.Before(n.keys.warnAt):
+	until := n.keys.guard.Self.Until
+	left := time.Until(until)
+	switch {
+	case until.IsZero() || left > 7*24*time.Hour || time.Now().Before(n.keys.warnAt):
 	case left < 0:
-		n.keys.warnAt = now.Add(time.Hour)
+		n.keys.warnAt = time.Now().Add(time.Hour)
 		n.host.Log.Error("this node's key has expired, so other nodes refuse it; see 'soma keys rotate'", "at", until)
 	default:
-		n.keys.warnAt = now.Add(min(left, 24*time.Hour))
+		n.keys.warnAt = time.Now().Add(min(left, 24*time.Hour))
 		n.host.Log.Warn("this node's key will expire; see 'soma keys rotate'", "at", until)
 	}
-}
-
-// admins returns the users who may change the node, or nil for whoever may open its socket.
-func admins(cfg *config.Config) ([]uint32, error) {
-	if cfg.Keys == "" && len(cfg.Admins) == 0 {
-		return nil, nil
-	}
-	ids := []uint32{0, uint32(os.Geteuid())}
-	for _, name := range cfg.Admins {
-		if u, err := user.Lookup(name); err == nil {
-			name = u.Uid
-		}
-		id, err := strconv.ParseUint(name, 10, 32)
-		if err != nil {
-			return nil, fmt.Errorf("admin: this host has no user %q; use a name or a number", name)
-		}
-		ids = append(ids, uint32(id))
-	}
-	return ids, nil
-}
-
-// socketUsers are those who may open the node's Unix socket, and so may use its ports on loopback too.
-func socketUsers(cfg *config.Config) (localuser.Policy, error) {
-	group, err := groupID(cfg.SocketGroup)
-	if group < 0 {
-		group = os.Getegid()
-	}
-	return localuser.Policy{Mode: cfg.Permissions(), Group: group}, err
-}
-
-// groupID is -1 for no name.
-func groupID(name string) (int, error) {
-	if name == "" {
-		return -1, nil
-	}
-	if g, err := user.LookupGroup(name); err == nil {
-		name = g.Gid
-	}
-	id, err := strconv.ParseUint(name, 10, 31)
-	if err != nil {
-		return 0, fmt.Errorf("socket-group: this host has no group %q; use a name or a number", name)
-	}
-	return int(id), nil
 }

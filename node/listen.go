@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/ndn/sockpath"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -42,27 +43,27 @@ func (n *Node) Listen(ctx context.Context) error {
 	if err := n.serveHTTP(); err != nil {
 		return err
 	}
-	n.publishTo(n.outside.broker)
+	n.publishTo(n.services.broker)
 	listener, err := n.listenUnix()
 	if err != nil {
 		return err
 	}
-	n.lock.Lock()
-	n.network.adopt(listener.URI(), listener)
-	n.lock.Unlock()
+	n.withLock(func(mono.Time) { n.network.addListener(listener.URI(), listener) })
 	if listener.URI() != "unix://"+sockpath.System() {
 		n.host.Log.Info("other NDN software finds this node with " + sockpath.Environment + "=" + listener.URI())
 	}
 	return nil
 }
 
-// joinMesh calls the peers and other hosts, and starts what watches the battery, gossips and notifies.
+// joinMesh connects to the peers and the hosts of routes. It then starts the on-alarm command,
+// the watch on the battery and the gossip.
 func (n *Node) joinMesh(ctx context.Context) error {
 	mesh := n.lock.core.Mesh
 	n.withLock(func(now mono.Time) {
+		// These nodes had this one as a peer before its restart. A failure is harmless, since they will call again.
 		for _, uri := range mesh.Callers.URIs() {
 			if remote, err := face.ParseEndpoint(uri); err == nil {
-				if f, err := n.network.callBack(now, remote); err == nil { // else it will call again
+				if f, err := n.network.onDemandFace(now, remote); err == nil {
 					mesh.Router.Peer(now, f.ID(), false)
 				}
 			}
@@ -88,6 +89,7 @@ func (n *Node) joinMesh(ctx context.Context) error {
 	return n.startGossip(ctx)
 }
 
+// listenAt opens one configured listener. An address with both families needs only its IPv4 to work on a host without IPv6.
 func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 	if address.Radio != "" {
 		_, err := n.openRadio(ctx, address.Radio, true)
@@ -104,14 +106,15 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 	defer n.lock.Unlock()
 	for i, local := range endpoints {
 		err := n.network.listen(local)
-		if noIPv6 := errors.Is(err, syscall.EAFNOSUPPORT) || errors.Is(err, syscall.EADDRNOTAVAIL); err != nil && (i == 0 || !noIPv6) {
+		noIPv6 := i > 0 && (errors.Is(err, syscall.EAFNOSUPPORT) || errors.Is(err, syscall.EADDRNOTAVAIL))
+		if err != nil && !noIPv6 {
 			return fmt.Errorf("cannot listen at %s: %w", local, err)
 		}
 	}
 	return nil
 }
 
-// openRoute opens a route over a group, a radio or Ethernet. It leaves one to an IP host to connectHosts.
+// openRoute opens a route over a group, a radio or Ethernet. Routes to IP hosts are left to connectHosts.
 func (n *Node) openRoute(ctx context.Context, route config.Route) (err error) {
 	var f *face.Face
 	switch {
@@ -127,12 +130,11 @@ func (n *Node) openRoute(ctx context.Context, route config.Route) (err error) {
 	if err != nil {
 		return err
 	}
-	n.withLock(func(now mono.Time) { err = n.addStaticRoute(now, route.Prefix, f, route.Cost) })
-	return err
+	return locked(n, func(now mono.Time) error { return n.addRoute(now, route, f, nfd.OriginStatic) })
 }
 
-// listenUnix takes the configured path, or the one that clients are sent to, or
-// NFD's. A user who may not write there gets a path of their own.
+// listenUnix opens the socket for applications. If no path was chosen and this user may not
+// write to NFD's default one, it uses a path in the user's own folder.
 func (n *Node) listenUnix() (*stream.Listener, error) {
 	group, err := groupID(n.config.SocketGroup)
 	if err != nil {

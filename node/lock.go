@@ -10,24 +10,25 @@ import (
 )
 
 const (
-	// turnLength is how long the node works without a pause before it looks at all its sockets.
+	// turnLength is how long the node may stay busy before it lets the goroutines of its other sockets run.
 	turnLength = 500 * time.Microsecond
-	// A gap this long between visits is taken for such a pause.
-	pause = 200 * time.Microsecond
+	// idleGap is how long the lock must have been free for the node to count as idle, which starts a new turn.
+	idleGap = 200 * time.Microsecond
 )
 
-// nodeLock gives the core one owner at a time. Whichever goroutine has read a batch
-// runs the core itself, which costs one lock a batch, and spares the wake-up that
-// handing the batch to a central loop would take.
+// nodeLock gives the core one owner at a time, and wakes the core when it has work due. The goroutine
+// that has read a batch of packets runs the core itself. That costs one lock for each batch, and avoids
+// the wake-up that handing the batch to a central loop would cost.
 type nodeLock struct {
 	mu     sync.Mutex
 	core   *core.Core
 	clock  *mono.Clock
-	timer  *time.Timer
-	wakeAt mono.Time // what the timer is set for
+	timer  *time.Timer // nil once the node has closed
+	wakeAt mono.Time   // what the timer is set for
 
-	turn              *sockio.Turn
-	busySince, leftAt mono.Time
+	turn      *sockio.Turn
+	busySince mono.Time // when the present turn began
+	leftAt    mono.Time // when the lock was last released
 }
 
 func newNodeLock() (l *nodeLock, err error) {
@@ -43,14 +44,14 @@ func newNodeLock() (l *nodeLock, err error) {
 func (l *nodeLock) Lock() mono.Time {
 	l.mu.Lock()
 	now := l.clock.Now()
-	if now.Sub(l.leftAt) >= pause {
+	if now.Sub(l.leftAt) >= idleGap {
 		l.busySince = now
 	}
 	return now
 }
 
-// Unlock implements face.NodeLock. The timer only ever moves earlier, so a busy node
-// seldom touches it and an idle one never wakes.
+// Unlock implements face.NodeLock. It flushes the faces, and sets the timer for the core's next work.
+// It only ever moves the timer earlier, so a busy node seldom resets it.
 func (l *nodeLock) Unlock() {
 	l.core.Faces.Flush()
 	l.leftAt = l.clock.Now()
@@ -64,7 +65,7 @@ func (l *nodeLock) Unlock() {
 	}
 	l.mu.Unlock()
 	if hadItsTurn {
-		l.turn.Pass() // or one flooded socket would starve the rest
+		l.turn.Pass() // Otherwise one flooded socket would starve the others.
 	}
 }
 
@@ -83,4 +84,33 @@ func (l *nodeLock) stop() {
 		l.timer.Stop()
 		l.timer = nil
 	}
+}
+
+// withLock runs work with the node's lock held.
+func (n *Node) withLock(work func(now mono.Time)) {
+	defer n.lock.Unlock()
+	work(n.lock.Lock())
+}
+
+// locked is withLock for work that has a result.
+func locked[V any](n *Node, work func(now mono.Time) V) V {
+	defer n.lock.Unlock()
+	return work(n.lock.Lock())
+}
+
+// runUnlocked runs slow work without the node's lock, and then calls done with the lock held.
+// The node has one thread, so the work lets waiting packets pass between its steps.
+func (n *Node) runUnlocked(step func() (more bool), done func(mono.Time)) {
+	if n.life.Err() != nil {
+		return
+	}
+	n.running.Go(func() {
+		for more := true; more; more = step() {
+			n.lock.turn.Pass()
+			if n.life.Err() != nil {
+				return
+			}
+		}
+		n.withLock(done)
+	})
 }

@@ -57,27 +57,26 @@ func loadBrokerTLS(m config.MQTT) (*tls.Config, error) {
 	return secure, nil
 }
 
-// publishTo replaces the broker, which may be nil.
+// publishTo stops the MQTT bridge, and starts it again for a broker unless that is nil.
 func (n *Node) publishTo(broker *mqtt.Config) {
-	if n.stopPublishing != nil {
-		n.stopPublishing()
-		n.stopPublishing = nil
-	}
+	n.stopPublishing()
+	n.withLock(func(mono.Time) { n.publishing = broker != nil })
 	if broker == nil {
-		n.withLock(func(mono.Time) { n.publishing = false })
 		return
 	}
 	ctx, cancel := context.WithCancel(n.life)
 	stopped := make(chan struct{})
-	n.stopPublishing = func() { cancel(); <-stopped }
-	n.withLock(func(mono.Time) { n.publishing = true })
+	n.stopPublishing = func() {
+		cancel()
+		<-stopped
+	}
 	n.running.Go(func() {
 		defer close(stopped)
 		n.publisher.Run(ctx, *broker)
 	})
 }
 
-// describeBroker is called with the node's lock held.
+// describeBroker returns nil unless the node publishes to a broker. Call it with the node's lock held.
 func (n *Node) describeBroker() *api.Broker {
 	if !n.publishing {
 		return nil
@@ -87,10 +86,10 @@ func (n *Node) describeBroker() *api.Broker {
 	return &b
 }
 
-// outlet is a node as its publisher sees it.
-type outlet struct{ *Node }
+// cursorSource lets the MQTT bridge use its cursor with the node's lock held.
+type cursorSource struct{ node *Node }
 
 // WithCursor implements mqtt.Source.
-func (o outlet) WithCursor(work func(mono.Time, *cursor.Cursor)) {
-	o.withLock(func(now mono.Time) { work(now, o.lock.core.Cursor) })
+func (s cursorSource) WithCursor(work func(mono.Time, *cursor.Cursor)) {
+	s.node.withLock(func(now mono.Time) { work(now, s.node.lock.core.Cursor) })
 }

@@ -9,14 +9,14 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// openedRadio is one that Listen has opened.
+// openedRadio is a radio that Listen has opened, with the face of its whole medium.
 type openedRadio struct {
 	spec device.Spec
 	face *face.Face
 }
 
-// openRadio returns the face of a radio's whole medium, and opens the radio if need
-// be. The first call decides on beacons. Call it without the node's lock.
+// openRadio returns the face of a radio's whole medium, and opens the radio unless it is open.
+// The call that opens it decides whether it sends beacons. Call it without the node's lock.
 func (n *Node) openRadio(ctx context.Context, uri string, beacons bool) (*face.Face, error) {
 	spec, err := device.ParseURI(uri)
 	if err != nil {
@@ -35,6 +35,6 @@ func (n *Node) openRadio(ctx context.Context, uri string, beacons bool) (*face.F
 		return nil, err
 	}
 	n.radios = append(n.radios, openedRadio{spec, r.Face()})
-	n.withLock(func(mono.Time) { n.network.adopt(spec.String(), r) })
+	n.withLock(func(mono.Time) { n.network.addListener(spec.String(), r) })
 	return r.Face(), nil
 }

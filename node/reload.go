@@ -1,13 +1,13 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
 
@@ -18,7 +18,8 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	if err := next.Check(); err != nil {
 		return nil, err
 	}
-	if next.Role != n.config.Role || next.State != n.config.State { // as in the wrong file, whose retention would delete history
+	// This may be another node's file, whose shorter retention would delete this node's history.
+	if next.Role != n.config.Role || next.State != n.config.State {
 		return nil, errors.New("it has another role or state, which takes a restart")
 	}
 	if old := n.config.HTTP; old.Address != "" && old.TokenFile != "" && next.HTTP.Address == old.Address && next.HTTP.TokenFile == "" {
@@ -31,61 +32,75 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	if err := applied.Check(); err != nil {
 		return nil, fmt.Errorf("without a restart, %w", err)
 	}
-	o, err := loadOutside(&applied)
+	loaded, err := loadServices(&applied)
 	if err != nil {
 		return nil, err
 	}
-	if err := n.supplyCertificate(&applied, &o.access); err != nil {
+	if err := n.supplyCertificate(&applied, &loaded.access); err != nil {
 		return nil, err
 	}
-	lookups := n.lookUpNew(ctx, &applied)
-	unapplied = differences(&applied, &next)
-	n.withLock(func(now mono.Time) {
-		if err = n.lock.core.Reload(now, &n.config, &applied); err != nil {
-			return
-		}
-		if err := n.rewire(now, &applied, lookups); err != nil {
-			n.host.Log.Error("cannot reach a host; the next reload tries again", "error", err)
-		}
-		n.config = applied
-	})
-	if err != nil {
+	if err := n.switchConfig(applied, n.lookUpNew(ctx, &applied)); err != nil {
 		return nil, err
 	}
 	if n.web != nil {
-		n.web.SetAccess(o.access)
-		n.logCertificate(o.access)
+		n.web.SetAccess(loaded.access)
+		n.logCertificate(loaded.access)
 	}
-	if !reflect.DeepEqual(o.broker, n.outside.broker) {
-		n.publishTo(o.broker)
+	if !reflect.DeepEqual(loaded.broker, n.services.broker) {
+		n.publishTo(loaded.broker)
 	}
-	n.outside = o
-	signal(n.alarmed)
-	return unapplied, nil
+	n.services = loaded
+	signal(n.alarmed) // A new on-alarm command must run for the alarms that are already held.
+	return differences(&applied, &next), nil
 }
 
-// replaceHosts returns the items of next that are about IP hosts, and the others of old.
+// switchConfig gives the core and the faces a new configuration, in one hold of the node's lock.
+func (n *Node) switchConfig(next config.Config, lookups []lookup) error {
+	now := n.lock.Lock()
+	defer n.lock.Unlock()
+	if err := n.lock.core.Reload(now, &n.config, &next); err != nil {
+		return err
+	}
+	if err := n.updateHosts(now, &next, lookups); err != nil {
+		n.host.Log.Error("cannot reach a host; the next reload tries again", "error", err)
+	}
+	n.config = next
+	return nil
+}
+
+// replaceHosts merges two lists of routes or peers. Those that lead to IP hosts come from next.
+// The others come from old, since they cannot change while the node runs.
 func replaceHosts[V any](old, next []V, address func(V) config.Address) []V {
 	fixed := func(v V) bool { return !isHost(address(v)) }
-	if slices.EqualFunc(filter(old, fixed), filter(next, fixed), func(a, b V) bool { return reflect.DeepEqual(a, b) }) {
+	if reflect.DeepEqual(filter(old, fixed), filter(next, fixed)) {
 		return next
 	}
-	return append(filter(old, fixed), filter(next, func(v V) bool { return !fixed(v) })...)
+	return append(filter(old, fixed), slices.DeleteFunc(slices.Clone(next), fixed)...)
 }
 
-func filter[V any](list []V, keep func(V) bool) []V {
-	return slices.DeleteFunc(slices.Clone(list), func(v V) bool { return !keep(v) })
-}
-
-// merge returns old with all of next that can change while the node runs.
-func merge(old, next config.Config) config.Config {
-	old.Capacity, old.Streams, old.DelayWeights = next.Capacity, next.Streams, next.DelayWeights
-	old.Record, old.Retain, old.Alarms, old.OnAlarm = next.Record, next.Retain, next.Alarms, next.OnAlarm
-	old.MQTT, old.Log.Level, old.FaceQuota = next.MQTT, next.Log.Level, next.FaceQuota
-	if next.HTTP.TokenFile != "" { // a listener that was to go must not be left open
-		old.HTTP.TokenFile = next.HTTP.TokenFile
+// filter returns a new list of the items that keep accepts. The list is nil if there are none.
+func filter[V any](list []V, keep func(V) bool) (kept []V) {
+	for _, item := range list {
+		if keep(item) {
+			kept = append(kept, item)
+		}
 	}
-	if old.HTTP.ServesTLS() && next.HTTP.ServesTLS() { // TLS itself cannot be turned on or off
+	return kept
+}
+
+// merge returns old with those settings of next that can change while the node runs.
+func merge(old, next config.Config) config.Config {
+	old.Capacity = next.Capacity
+	old.Streams = next.Streams
+	old.DelayWeights = next.DelayWeights
+	old.Record, old.Retain = next.Record, next.Retain
+	old.Alarms, old.OnAlarm = next.Alarms, next.OnAlarm
+	old.MQTT = next.MQTT
+	old.Log.Level = next.Log.Level
+	old.FaceQuota = next.FaceQuota
+	// The dashboard listens until a restart even if next has none, so it must keep its token.
+	old.HTTP.TokenFile = cmp.Or(next.HTTP.TokenFile, old.HTTP.TokenFile)
+	if old.HTTP.ServesTLS() && next.HTTP.ServesTLS() { // Only a restart can turn TLS on or off.
 		old.HTTP.Cert, old.HTTP.Key = next.HTTP.Cert, next.HTTP.Key
 	}
 	old.Routes = replaceHosts(old.Routes, next.Routes, func(r config.Route) config.Address { return r.To })
@@ -93,6 +108,7 @@ func merge(old, next config.Config) config.Config {
 	return old
 }
 
+// differences lists the keys of the settings in which two configurations differ.
 func differences(a, b *config.Config) (keys []string) {
 	first, second := a.Values(), b.Values()
 	for _, s := range config.Settings() {

@@ -10,37 +10,43 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const (
-	// A request is written after traceLag, by when a fetch has shown what its stream costs.
+	// traceLag is how long a request waits to be written. By then its fetch has shown what the stream costs.
 	traceLag = 2 * time.Second
-	// These bound the requests that wait for that, and the file.
-	maxTraceWaiting = 8 << 20 // bytes
-	maxTraceFile    = 1 << 30
+	// maxTraceWaiting bounds the bytes of the waiting requests, with requestOverhead counted for each.
+	maxTraceWaiting = 8 << 20
 	requestOverhead = 32
-	traceHeader     = "time_s,name,freshness_s,delay_s,interference\n"
+	// maxTraceFile is the size in bytes at which a trace ends.
+	maxTraceFile = 1 << 30
+	traceHeader  = "time_s,name,freshness_s,delay_s,interference\n"
 )
 
 // tracer writes a node's requests, in the form that soma sim trace reads.
 type tracer struct {
 	node  *Node
 	file  *os.File
-	began time.Time
+	began time.Time // the time of day at which the node's clock read zero
 
 	// These are used with the node's lock held.
-	waiting     []tracedRequest
-	bytes, lost int
+	store   *cs.Store
+	waiting []tracedRequest
+	bytes   int // the size of waiting
+	lost    int // the requests that found no room since the last write
 }
 
 type tracedRequest struct {
 	at     mono.Time
 	stream ndn.Name
+	// costs has the last three columns of the row. They are filled in when the request comes due.
+	costs [3]float64
 }
 
-// checkTrace fails if a trace cannot be added to the file at a path, because that holds something else.
+// checkTrace fails if the file at a path cannot be written, or holds something other than a trace.
 func checkTrace(path string) error {
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -57,7 +63,8 @@ func checkTrace(path string) error {
 	return nil
 }
 
-// startTrace adds to a trace that exists, so that a restart loses nothing. Its times are Unix times for that reason.
+// startTrace starts writing the trace, if one is configured. It appends to an existing trace, so that a
+// restart loses nothing. The rows have Unix times, which stay in order across restarts.
 func (n *Node) startTrace() error {
 	if n.config.Trace == "" {
 		return nil
@@ -75,9 +82,10 @@ func (n *Node) startTrace() error {
 			return fmt.Errorf("trace: %w", err)
 		}
 	}
-	t := &tracer{node: n, file: file}
+	t := &tracer{node: n, file: file, store: n.lock.core.Forwarder.Store()}
 	n.withLock(func(now mono.Time) {
-		t.began, n.lock.core.Forwarder.Store().OnRequest = time.Now().Add(-time.Duration(now)), t.note
+		t.began = time.Now().Add(-time.Duration(now))
+		t.store.OnRequest = t.note
 	})
 	n.running.Go(t.run)
 	return nil
@@ -88,9 +96,11 @@ func (t *tracer) note(now mono.Time, stream ndn.Name) {
 		t.lost++
 		return
 	}
-	t.waiting, t.bytes = append(t.waiting, tracedRequest{now, stream.Clone()}), t.bytes+len(stream)+requestOverhead
+	t.waiting = append(t.waiting, tracedRequest{at: now, stream: stream.Clone()})
+	t.bytes += len(stream) + requestOverhead
 }
 
+// run writes the requests as they come due, and all that remain when the node closes.
 func (t *tracer) run() {
 	defer t.file.Close()
 	for lag := traceLag; lag > 0; {
@@ -105,31 +115,37 @@ func (t *tracer) run() {
 		}
 		if err != nil {
 			t.node.host.Log.Error("the trace ends here", "error", err)
-			t.node.withLock(func(mono.Time) { t.node.lock.core.Forwarder.Store().OnRequest, t.waiting = nil, nil })
+			t.node.withLock(func(mono.Time) {
+				t.store.OnRequest = nil
+				t.waiting = nil
+			})
 			return
 		}
 	}
 }
 
-// take returns the rows of the requests that have waited that long. Only the lookups hold up the node.
+// take removes the requests that have waited for lag, and returns their rows. It holds the node's
+// lock only to look up the costs, and formats the rows afterwards.
 func (t *tracer) take(lag time.Duration) (rows [][]string) {
 	var due []tracedRequest
-	var costs [][3]float64
-	var lost int
 	t.node.withLock(func(now mono.Time) {
-		for all := t.waiting; len(t.waiting) > 0 && now.Sub(t.waiting[0].at) >= lag; t.waiting = t.waiting[1:] {
-			f := t.node.lock.core.Forwarder.Store().Fetching(t.waiting[0].stream)
-			due, costs = all[:len(due)+1], append(costs, [...]float64{f.Validity.Seconds(), f.Delay.Seconds(), f.Interference})
-			t.bytes -= len(t.waiting[0].stream) + requestOverhead
+		for len(t.waiting) > 0 && now.Sub(t.waiting[0].at) >= lag {
+			r := t.waiting[0]
+			t.waiting = t.waiting[1:]
+			t.bytes -= len(r.stream) + requestOverhead
+			f := t.store.Fetching(r.stream)
+			r.costs = [...]float64{f.Validity.Seconds(), f.Delay.Seconds(), f.Interference}
+			due = append(due, r)
 		}
-		lost, t.lost = t.lost, 0
+		if t.lost > 0 {
+			t.node.host.Log.Warn("requests came too fast for the trace, and are left out of it", "count", t.lost)
+			t.lost = 0
+		}
 	})
-	if lost > 0 {
-		t.node.host.Log.Warn("requests came too fast for the trace, and are left out of it", "count", lost)
-	}
-	for i, r := range due {
-		row := []string{strconv.FormatFloat(float64(t.began.Add(time.Duration(r.at)).UnixMicro())/1e6, 'f', 6, 64), r.stream.String()}
-		for _, cost := range costs[i] {
+	for _, r := range due {
+		unixSeconds := float64(t.began.Add(time.Duration(r.at)).UnixMicro()) / 1e6
+		row := []string{strconv.FormatFloat(unixSeconds, 'f', 6, 64), r.stream.String()}
+		for _, cost := range r.costs {
 			row = append(row, strconv.FormatFloat(cost, 'g', 6, 64))
 		}
 		rows = append(rows, row)

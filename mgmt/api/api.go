@@ -1,8 +1,10 @@
-// Package api is soma's own management: what a node can say that NFD's protocol has no words for.
+// Package api has the requests and answers of soma's own management, which covers what NFD's
+// protocol cannot express. It has only types: package mgmt does the work.
 //
-// A call is a dataset named /localhost/soma/<verb>/<request>, made with client.Call. The request and
-// the content are JSON. Keys are only ever added, so old and new versions mix. The calls that
-// sensors and readers make are in wban/nodecall.
+// Code in the node's process calls the interface Node. Other programs use client.Call, which fetches the
+// dataset /localhost/soma/<verb>/<request>. Both the request and the content are JSON. Keys are only ever
+// added, so programs and nodes of different versions work together. The calls that sensors and readers
+// make are in wban/nodecall.
 package api
 
 import (
@@ -19,12 +21,12 @@ const (
 	VerbAck     = "ack"     // nodecall.NameRequest, nodecall.Alarms
 )
 
-// Members answers VerbMembers.
+// Members lists the nodes of the mesh that a node knows of. It answers VerbMembers.
 type Members struct {
 	Members []members.Member `json:"members"`
 }
 
-// Status answers VerbStatus, which takes an empty request.
+// Status describes a node, and counts what it has done since it started. It answers VerbStatus.
 type Status struct {
 	Name      ndn.Name `json:"name"`
 	Role      string   `json:"role"`
@@ -33,7 +35,7 @@ type Status struct {
 	Listen    []string `json:"listen"`
 	Faces     int      `json:"faces"`
 	FacesDown []uint64 `json:"faces_down,omitempty"`
-	// Air has the radio faces, by ID.
+	// Air has the figures of each radio face, by its ID.
 	Air    map[uint64]Air `json:"air,omitempty"`
 	Routes int            `json:"routes"`
 	Store  Store          `json:"store"`
@@ -46,20 +48,20 @@ type Status struct {
 	Broker *Broker `json:"mqtt,omitempty"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
-	// Conflicts is empty unless names are used twice.
+	// Conflicts lists the names that are in use on more than one node.
 	Conflicts []Conflict `json:"conflicts"`
-	// Needs has the streams that a refresh method keeps.
+	// Needs has a report for each stream whose need a refresh method looks after.
 	Needs []refresh.Promise `json:"needs,omitempty"`
 
 	Packets     nfd.Traffic `json:"packets"`
 	Satisfied   uint64      `json:"satisfied"`
 	Unsatisfied uint64      `json:"unsatisfied"`
 	LastKnown   uint64      `json:"last_known_answers"`
-	// Drops has a count for every reason.
+	// Drops counts the dropped packets by reason. It has every reason, even those with a count of 0.
 	Drops map[string]uint64 `json:"drops"`
 }
 
-// Conflict is part of Status: a name that is in use on several live nodes.
+// Conflict is a name that is in use on several live nodes.
 type Conflict struct {
 	// Kind is NodeConflict or StreamConflict.
 	Kind  string     `json:"kind"`
@@ -69,33 +71,33 @@ type Conflict struct {
 
 // The kinds of conflict.
 const (
-	// NodeConflict is several nodes that were given one name. All but one go by an alias.
+	// NodeConflict means that several nodes were given one name. All but one go by an alias.
 	NodeConflict = "node"
-	// StreamConflict is a stream with several live producers.
+	// StreamConflict means that a stream has several live producers.
 	StreamConflict = "stream"
 )
 
-// Keys is part of Status.
+// Keys describes a node's key, and what the node knows of its network's keys.
 type Keys struct {
 	Network ndn.Name `json:"network"`
-	// Key is the ID of the node's own, and KeyStatus says whether that is active.
+	// Key is the ID of the node's own key, and KeyStatus says whether that key is active.
 	Key       string `json:"key"`
 	KeyStatus string `json:"standing"`
-	// Statements counts the certificates and revocations. Nodes that have the same have one Digest.
+	// Statements counts the certificates and revocations. Nodes that have the same ones have the same Digest.
 	Statements int    `json:"statements"`
 	Digest     string `json:"digest"`
 	// Links has the node at the other end of each encrypted face, by ID.
 	Links map[uint64]ndn.Name `json:"links"`
 }
 
-// Process is part of Status.
+// Process describes the program that runs the node.
 type Process struct {
 	Goroutines int `json:"goroutines"`
-	// Heap is what the last collection found in use.
+	// Heap is the memory that the last garbage collection found in use.
 	Heap uint64 `json:"heap_bytes"`
 }
 
-// Air is a face.Air.
+// Air says what a radio face has sent and what that has cost. It is the JSON form of face.Air.
 type Air struct {
 	Frames       uint64  `json:"frames"`
 	Retries      uint64  `json:"retries"`
@@ -110,7 +112,7 @@ type Air struct {
 	LQI          uint8   `json:"lqi,omitempty"`
 }
 
-// Store is part of Status.
+// Store describes the content store, and counts its lookups and evictions.
 type Store struct {
 	Level     int    `json:"level"`
 	Policy    string `json:"policy"`
@@ -122,7 +124,7 @@ type Store struct {
 	Evictions uint64 `json:"evictions"`
 }
 
-// Disk is part of Status.
+// Disk says where the node saves its state, and whether that works.
 type Disk struct {
 	// Durable is false for a node with no state folder.
 	Durable bool `json:"durable"`
@@ -132,9 +134,23 @@ type Disk struct {
 	Error string `json:"error,omitempty"`
 }
 
-// PIT is part of Status.
+// PIT describes the table of pending Interests.
 type PIT struct {
 	Entries int `json:"entries"`
 	Bytes   int `json:"bytes"`
 	Limit   int `json:"limit_bytes"`
+}
+
+// Broker describes the MQTT bridge.
+type Broker struct {
+	Connected bool `json:"connected"`
+	// Error is why publishing fails at present, if it does.
+	Error string `json:"error,omitempty"`
+	// Published counts the messages that the broker has taken since the node started, and Waiting those that it has not taken yet.
+	Published uint64 `json:"published"`
+	Waiting   uint64 `json:"waiting"`
+	// Expired counts the readings that left the history before the broker took them.
+	Expired uint64 `json:"expired"`
+	// TooLarge counts the waiting messages that exceed the broker's limit on size.
+	TooLarge uint64 `json:"too_large"`
 }

@@ -7,25 +7,25 @@ const VerbCapture = "capture"
 type CaptureRequest struct {
 	// ID is chosen at random, and keeps the calls of different readers apart.
 	ID uint32 `json:"id"`
-	// Start begins the capture, of Faces or else of every face that is not an application's.
+	// Start begins a capture of Faces. If Faces is empty, it captures every face that is not an application's.
 	Start bool     `json:"start,omitempty"`
 	Faces []uint64 `json:"faces,omitempty"`
-	// Cursor counts the frames that the reader has had, which the node then forgets.
+	// Cursor counts the frames that the reader has received so far. The node forgets those frames.
 	Cursor uint64 `json:"cursor"`
-	// Stop takes no more frames. Those that are held can still be read.
+	// Stop ends the capturing. The frames that are waiting can still be read.
 	Stop bool `json:"stop,omitempty"`
 }
 
 // CapturePage answers VerbCapture.
 type CapturePage struct {
-	// Links has those of this page's frames. On Start it has all that are captured so far.
+	// Links describes the links of this page's frames. After Start it has every link that is being captured.
 	Links  []CaptureLink   `json:"links,omitempty"`
 	Frames []CapturedFrame `json:"frames,omitempty"`
 	// More says that further frames are waiting.
 	More bool `json:"more,omitempty"`
 	// Ended marks the last page: the capture was stopped, or the faces that it named have closed.
 	Ended bool `json:"ended,omitempty"`
-	// Lost, on that page, counts the frames that found no room after the last one that did.
+	// Lost is set on the last page. It counts the frames that were dropped after the last frame, for lack of room.
 	Lost uint64 `json:"lost,omitempty"`
 }
 
@@ -43,7 +43,7 @@ type CapturedFrame struct {
 	Link uint64 `json:"link"`
 	Time int64  `json:"unix_ns"`
 	Sent bool   `json:"sent,omitempty"`
-	// Lost counts the frames that found no room between the one before and this.
+	// Lost counts the frames that were dropped just before this one, for lack of room.
 	Lost uint64 `json:"lost,omitempty"`
 	Wire []byte `json:"wire"`
 }

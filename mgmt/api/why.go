@@ -6,13 +6,13 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh"
 )
 
-// Why answers nodecall.VerbWhy.
+// Why explains what a node would do with an Interest for a name. It answers nodecall.VerbWhy.
 type Why struct {
 	Name     ndn.Name `json:"name"`
 	Stream   ndn.Name `json:"stream"`
 	Strategy string   `json:"strategy"`
 	Class    string   `json:"class"`
-	// Route is the FIB entry that matches, or nil.
+	// Route is the prefix of the FIB entry that matches, or nil.
 	Route    *ndn.Name `json:"route"`
 	NextHops []Hop     `json:"next_hops"`
 	Pending  int       `json:"pending"`
@@ -20,15 +20,15 @@ type Why struct {
 	Heard bool `json:"heard"`
 	// Stored is the newest match in the store, or nil.
 	Stored *Stored `json:"stored"`
-	// Failures are the latest at or under the name, latest first.
+	// Failures lists the recent Interests at or under the name that failed, the latest first.
 	Failures []Failure `json:"failures"`
-	// Need is nil unless a refresh method keeps the stream.
+	// Need is nil unless the stream has a need.
 	Need *refresh.Promise `json:"need,omitempty"`
 	// Derived is nil unless this node derives the stream.
 	Derived *derive.Explanation `json:"derived,omitempty"`
 }
 
-// Hop is part of Why.
+// Hop is one next hop of a route.
 type Hop struct {
 	Face   uint64 `json:"face"`
 	Remote string `json:"remote"`
@@ -41,7 +41,7 @@ type Hop struct {
 	Path *Path `json:"path,omitempty"`
 }
 
-// Path is a strategy.Path.
+// Path is what a strategy has measured of a next hop. It is the JSON form of strategy.Path.
 type Path struct {
 	Answers     uint64  `json:"answers"`
 	Misses      uint64  `json:"misses"`
@@ -51,7 +51,7 @@ type Path struct {
 	Throughput  float64 `json:"throughput_bytes_per_s"`
 }
 
-// Failure is part of Why.
+// Failure is an Interest that got no Data, with the cause.
 type Failure struct {
 	Name   ndn.Name `json:"name"`
 	Ago    float64  `json:"ago_s"`
@@ -61,7 +61,7 @@ type Failure struct {
 	Nack   string   `json:"nack,omitempty"`
 }
 
-// Stored is part of Why.
+// Stored describes a packet in the content store.
 type Stored struct {
 	Name     ndn.Name `json:"name"`
 	Age      float64  `json:"age_s"`
@@ -73,7 +73,7 @@ type Stored struct {
 	VoI      VoI      `json:"voi"`
 }
 
-// VoI is a cs.Value.
+// VoI is a stored packet's value of information, with the factors of its score. It is the JSON form of cs.Value.
 type VoI struct {
 	Tier         string  `json:"tier"`
 	Score        float64 `json:"score"`

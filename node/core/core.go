@@ -1,8 +1,12 @@
-// Package core assembles a node's logic. It opens no socket and reads no clock,
-// so a runtime can drive it in real time and a simulator in virtual time.
+// Package core assembles a node's logic: the forwarder and its store, the faces, the journal, the
+// parts of the mesh, the refresh methods and the management. It is the one place where they are wired together.
+//
+// A Core opens no socket, starts no goroutine and reads no clock. It has one owner at a time, who
+// passes it the present instant. Package node drives it in real time, and the simulator in virtual time.
 package core
 
 import (
+	"cmp"
 	"hash/crc32"
 	"io"
 	"log/slog"
@@ -27,14 +31,15 @@ import (
 	"github.com/soma-ndn/soma/wban/registry"
 )
 
-// World is all that a core is given of the outside.
+// World is everything that a core needs from the program that runs it.
 type World struct {
 	Random  *rand.Rand
 	Network mgmt.Network
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
-	// Disk is nil for a node that has none. Boot identifies the clock that instants are on.
+	// Disk is nil for a node that saves nothing.
 	Disk journal.Device
+	// Boot identifies the host's present boot, since instants from different boots cannot be compared.
 	Boot string
 	// Guard is nil for a node with no keys. Otherwise Secrets must be randomness that nobody can guess.
 	Guard   *trust.Guard
@@ -47,8 +52,8 @@ type World struct {
 	Log *slog.Logger
 	// OnAlarm, if set, hears that an alarm's state has risen.
 	OnAlarm func()
-	// Background, if set, calls step until it returns false, while the core goes on, and then
-	// calls done as the core's owner. Without it such work is done in line.
+	// Background, if set, runs slow work while the core goes on. It calls step until that returns
+	// false, and then calls done as the core's owner. Without it the core does such work itself, at once.
 	Background func(step func() (more bool), done func(mono.Time))
 	// NewRandom must be set if Background is. It returns randomness for such work, which cannot share Random.
 	NewRandom func() *rand.Rand
@@ -74,24 +79,25 @@ const memoryForDisk = 64 << 20
 // New returns a node with no faces. Opening the listeners and routes of cfg is
 // left to the caller.
 func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
-	storing := cfg.Store()
-	storing.Seed = uint64(crc32.ChecksumIEEE(cfg.Name)) // so that nodes do not all evict alike
-	store, err := cs.New(storing)
+	storeConfig := cfg.Store()
+	storeConfig.Seed = uint64(crc32.ChecksumIEEE(cfg.Name)) // Each node has its own seed, so that neighbours do not evict the same packets.
+	store, err := cs.New(storeConfig)
 	if err != nil {
 		return nil, err
 	}
 	regions := append([]ndn.Name{cfg.Name, rpc.Region(cfg.Name)}, cfg.Regions...)
-	c := &Core{Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions}), registry: new(registry.Registry)}
+	c := &Core{
+		Forwarder: fw.New(fw.Config{Store: store, Random: world.Random, PITBytes: cfg.PITBytes(), Regions: regions}),
+		registry:  new(registry.Registry),
+	}
 	for _, choice := range cfg.Strategies {
 		if err := c.Forwarder.SetStrategy(choice.Prefix, choice.Strategy); err != nil {
 			return nil, err
 		}
 	}
 	c.Faces = face.NewTable(c.Forwarder, world.Random)
-	if world.Log == nil {
-		world.Log = slog.New(slog.DiscardHandler)
-	}
 	c.Faces.Limit(cfg.Limits())
+	world.Log = cmp.Or(world.Log, slog.New(slog.DiscardHandler))
 	if err := c.protect(now, &cfg, world); err != nil {
 		return nil, err
 	}
@@ -130,17 +136,18 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 
 // Reload applies the settings that can change while the node runs. After an error nothing has changed.
 func (c *Core) Reload(now mono.Time, old, next *config.Config) error {
-	storing := next.Store()
 	if err := c.Mesh.configure(now, next); err != nil {
 		return err
 	}
-	if storing.Capacity != old.Store().Capacity { // else one that a command has set stays
-		c.Forwarder.Store().SetCapacity(now, storing.Capacity)
+	// A capacity that was set by a command stays, unless the configured one has changed.
+	if next.Store().Capacity != old.Store().Capacity {
+		c.Forwarder.Store().SetCapacity(now, next.Store().Capacity)
 	}
 	c.Faces.Limit(next.Limits())
 	return nil
 }
 
+// openDisk opens the journal, and fills the store with the packets that were saved.
 func (c *Core) openDisk(now mono.Time, world World) (err error) {
 	if world.Disk == nil {
 		world.Disk = &journal.Memory{Limit: memoryForDisk}
@@ -176,7 +183,7 @@ func (c *Core) serve(now mono.Time) {
 	c.Mesh.serve(now)
 }
 
-// NextWake is when Wake next has work, or mono.Never.
+// NextWake returns when Wake next has work, or mono.Never.
 func (c *Core) NextWake() mono.Time {
 	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.nextWake(), c.Journal.NextWake())
 	if c.refresh != nil {

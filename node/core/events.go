@@ -61,11 +61,12 @@ func (l listener) OnInterest(now mono.Time, r *rpc.Request) {
 	l.History.Get(now, stream, at, r.Answer)
 }
 
-// OnContact brings offers of alarms forward, in case a cut has just healed.
+// OnContact offers the held alarms again sooner than planned, in case a broken link has just come back.
 func (l listener) OnContact(now mono.Time) { l.Custody.Hasten(now) }
 
 // From the router.
 
+// OnNode hears of a change to a node. For this node itself, that means a new incarnation.
 func (l listener) OnNode(now mono.Time, n *routing.Node) {
 	if n == l.Router.Self() {
 		l.beginIncarnation(now)
@@ -100,7 +101,7 @@ func (l listener) Hurry() bool { return l.Custody.Undelivered() > 0 }
 
 // From custody, the history and the collector.
 
-// OnAlarmState has silent neighbours probed at once, since one of them may be the way to a gateway.
+// OnAlarmState probes the silent neighbours at once if the alarm is undelivered, since one of them may lead to a gateway.
 func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
 	if a.State < alarm.Delivered {
 		l.Router.Probe(now)

@@ -12,10 +12,10 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// refusalsEvery keeps a flood from filling the log.
+// refusalsEvery is the least time between two log lines about refused packets, so that a flood cannot fill the log.
 const refusalsEvery = 10 * time.Second
 
-// protect puts the node's keys to work, if it has any.
+// protect makes the faces encrypt their links and verify Data, if the node has keys.
 func (c *Core) protect(now mono.Time, cfg *config.Config, world World) error {
 	c.Faces.OnRefusal = c.onRefusal(now, world.Log)
 	g := world.Guard
@@ -47,13 +47,15 @@ func (c *Core) protect(now mono.Time, cfg *config.Config, world World) error {
 	return nil
 }
 
+// onRefusal returns the handler for packets that a face refuses. It logs nothing before next.
 func (c *Core) onRefusal(next mono.Time, log *slog.Logger) func(mono.Time, *face.Face, error) {
 	unlogged := 0
 	return func(now mono.Time, f *face.Face, why error) {
 		if f != nil && trust.IsUnknownKey(why) {
 			c.Mesh.keys.Doubt(now, f.ID())
 		}
-		if unlogged++; now < next {
+		unlogged++
+		if now < next {
 			return
 		}
 		from := "a stranger"
@@ -61,11 +63,13 @@ func (c *Core) onRefusal(next mono.Time, log *slog.Logger) func(mono.Time, *face
 			from = f.RemoteURI
 		}
 		log.Warn("refused a packet", "from", from, "reason", why, "count", unlogged)
-		next, unlogged = now.Add(refusalsEvery), 0
+		next = now.Add(refusalsEvery)
+		unlogged = 0
 	}
 }
 
-// onPurge keeps a revoked key's reading from hiding those to come, wherever else it is remembered as the newest.
+// onPurge hears that readings of a stream were dropped because their key is revoked. The parts that
+// remember a stream's newest reading must forget it, or they would ignore valid readings that sort below it.
 func (c *Core) onPurge(stream ndn.Name) {
 	if c.refresh != nil {
 		c.refresh.ForgetNewest(stream)

@@ -27,7 +27,7 @@ import (
 	"github.com/soma-ndn/soma/wban/registry"
 )
 
-// Mesh is the parts that join a node to the others. Use each part directly. This file builds
+// Mesh has the parts that join a node to the others. Use each part directly. This file builds
 // them, and events.go says which part hears of which event.
 type Mesh struct {
 	Router    *routing.Router
@@ -144,8 +144,8 @@ type holdings struct {
 	*Mesh
 }
 
-// beginIncarnation saves the node's incarnation, and numbers its alarms above those of any
-// earlier run or twin. It is called at the start, and whenever the incarnation has risen.
+// beginIncarnation saves the node's incarnation, and numbers its alarms above those of any earlier
+// run, and of any other node with the same name. It is called at the start, and whenever the incarnation has risen.
 func (m *Mesh) beginIncarnation(now mono.Time) {
 	incarnation := m.Router.Self().Incarnation
 	m.journal.Put(now, journal.Meta.Key(journal.MetaIncarnation), journal.Encode(incarnation))
@@ -170,7 +170,8 @@ func (m *Mesh) configure(now mono.Time, cfg *config.Config) error {
 	return nil
 }
 
-// serve handles what has come for the mesh. It is cheap when there is nothing.
+// serve handles the calls and the changes of routes that have come for the mesh. It runs after
+// every packet, and is cheap when there are none.
 func (m *Mesh) serve(now mono.Time) {
 	m.port.Serve(now)
 	m.Router.CheckRIB(now)

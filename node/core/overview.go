@@ -36,7 +36,7 @@ func (m *Mesh) Conflicts() []api.Conflict {
 	return conflicts
 }
 
-// Topology places the members by the links that they last told of, and has them asked again.
+// Topology says how the members are linked, by what they last reported. It also asks them to report again.
 func (m *Mesh) Topology(now mono.Time) members.Topology {
 	return m.Members.Topology(now, m.survey.Links(now))
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
 )
 
-// methods lists the ways to keep a need.
+// methods has the constructor of each refresh method.
 func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
 	return map[need.Method]func(mono.Time, *refresh.Node) refresh.Method{
 		need.AoI:   aoi.New,
@@ -22,7 +22,7 @@ func methods() map[need.Method]func(mono.Time, *refresh.Node) refresh.Method {
 	}
 }
 
-// startRefresh gives the node a frame, and the methods that its needs call for.
+// startRefresh starts the refresh methods that the configured needs call for, and the derived streams.
 func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World) (err error) {
 	if !cfg.Refreshes() {
 		return nil
@@ -49,7 +49,7 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World) (err
 	return err
 }
 
-// Promises sets what is needed of each stream beside what was achieved.
+// Promises reports, for each stream with a need, what was promised and what has been achieved.
 func (c *Core) Promises(now mono.Time) []refresh.Promise {
 	if c.refresh == nil {
 		return nil

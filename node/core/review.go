@@ -11,6 +11,7 @@ import (
 // from before there were keys, or by a key that is now revoked. A review finds those packets.
 
 type keyReview struct {
+	// due is when the next review runs, or mono.Never.
 	due mono.Time
 	// identity is the node's own key at the last review.
 	identity *trust.Identity
@@ -26,7 +27,8 @@ func (m *Mesh) onKeys(now mono.Time, added []*trust.Statement) {
 	}
 }
 
-// reviewKeys stops offering such readings and alarms, and raises the undelivered alarms again under the node's own key.
+// reviewKeys stops offering the readings and alarms that other nodes would refuse. It raises the
+// undelivered ones among those alarms again under the node's own key.
 func (m *Mesh) reviewKeys(now mono.Time) {
 	m.review.due = mono.Never
 	stranded := m.Custody.Review(now)

@@ -11,23 +11,23 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 )
 
-// outside is what a node needs to serve browsers and a broker, with the files read.
-type outside struct {
+// services has the settings of the dashboard and the MQTT bridge, with their tokens and certificates read from the files.
+type services struct {
 	access web.Access
-	broker *mqtt.Config // nil for none
+	broker *mqtt.Config // nil if the node publishes to no broker
 }
 
-func loadOutside(cfg *config.Config) (o outside, err error) {
+func loadServices(cfg *config.Config) (s services, err error) {
 	if cfg.HTTP.Address != "" {
-		o.access, err = loadAccess(cfg)
+		s.access, err = loadAccess(cfg)
 	}
 	if err == nil && cfg.MQTT.URL != "" {
-		o.broker, err = loadBroker(cfg)
+		s.broker, err = loadBroker(cfg)
 	}
-	return o, err
+	return s, err
 }
 
-// readSecret returns a file's first line.
+// readSecret returns a file's first line, which must not be blank.
 func readSecret(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
