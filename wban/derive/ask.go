@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// patience is how long a request waits for its inputs, before it gets what there is.
-	patience    = 700 * time.Millisecond
-	maxRequests = 1024
+	// requestTimeout is how long a request waits for its inputs to be fetched. It is then answered with what there
+	// is.
+	requestTimeout = 700 * time.Millisecond
+	maxRequests    = 1024
 	// askGap is the least time between the fetches of one source that requests can cause.
 	askGap = 100 * time.Millisecond
 	// Fetches that bring nothing fresh are repeated after a pause, which doubles between these.
@@ -33,13 +34,15 @@ type request struct {
 // fetching is how a source is fetched, and how that has gone.
 type fetching struct {
 	busy bool
-	// awaited is set from a fetch until upstream answers or refuses it, which on a slow link is after it has ended here.
+	// awaited is set from a fetch until upstream answers or refuses it. On a slow link that is later than the end
+	// of busy.
 	awaited bool
 	// askAt is the earliest fetch for a new request, and retryAt the earliest for any other reason.
 	askAt, retryAt mono.Time
 	pause          time.Duration
-	// owed counts the requests for it that the node has yet to hear of.
-	owed       int
+	// uncounted is the requests for derived streams that have yet to be counted, in the store, as requests for
+	// this input.
+	uncounted  int
 	unreadable bool
 	// heard is set once it has had a reading, even if that has been erased since.
 	heard bool
@@ -48,21 +51,22 @@ type fetching struct {
 	watchedUntil mono.Time
 
 	fetches, refreshes uint64
-	yield, delay       float64 // the share that brought something new, and seconds
+	yield, delay       float64 // These are the share of fetches that brought something new, and their mean seconds.
 }
 
-// ask takes an Interest under a derived stream, and keeps i and from. Own marks one that a
-// node sent of its own accord: that is no reason to spend a sensor's energy beyond the budget.
+// ask handles an Interest under a derived stream, and may retain i and from. Own is set if a node sent the
+// Interest of its own accord. Any fetch that it causes is then charged to the refresh budget.
 func (e *Engine) ask(now mono.Time, s *stream, i *ndn.Interest, own bool, from publisher.Asker) {
 	if lease.IsLease(s.name, i.Name) {
 		e.lease(now, s, i, from)
 		return
 	}
-	if at, ok := s.publisher.Claim(i); ok && s.outdo(at) && s.latest != nil {
+	if at, ok := s.publisher.Claim(i); ok && s.jumpPast(at) && s.latest != nil {
 		e.unsent = append(e.unsent, unsent{s, s.latest})
 	}
-	if e.tendAt = now; s.latest == nil {
-		e.workAt = now // it may have been erased, and not its inputs
+	e.serveAt = now
+	if s.latest == nil {
+		e.evaluateAt = now // The stream may have been erased while its inputs were not.
 	}
 	if !i.Name.Equal(s.name) || !i.CanBePrefix || len(e.requests) == maxRequests {
 		if !own && i.Name.HasPrefix(s.publisher.Next().In(s.name)) {
@@ -71,7 +75,7 @@ func (e *Engine) ask(now mono.Time, s *stream, i *ndn.Interest, own bool, from p
 		s.publisher.Ask(now, i, from)
 		return
 	}
-	for source := range s.sources() {
+	for _, source := range s.sources {
 		if !source.busy && !source.latest.fresh(now) && source.askAt <= now {
 			e.fetch(now, source, own)
 		}
@@ -79,7 +83,7 @@ func (e *Engine) ask(now mono.Time, s *stream, i *ndn.Interest, own bool, from p
 	if i.MustBeFresh && !own {
 		s.awaitedUntil = max(s.awaitedUntil, from.Expiry())
 	}
-	e.requests = append(e.requests, request{s, i, from, now.Add(min(patience, from.Expiry().Sub(now)*3/4))})
+	e.requests = append(e.requests, request{s, i, from, now.Add(min(requestTimeout, from.Expiry().Sub(now)*3/4))})
 }
 
 func (e *Engine) fetch(now mono.Time, s *stream, own bool) {
@@ -91,23 +95,29 @@ func (e *Engine) fetch(now mono.Time, s *stream, own bool) {
 		}
 		s.yield += smoothing * (news - s.yield)
 		s.delay += smoothing * (now.Sub(began).Seconds() - s.delay)
-		if s.busy, e.tendAt = false, now; !s.latest.fresh(now.Add(askGap)) {
+		s.busy = false
+		e.serveAt = now
+		if !s.latest.fresh(now.Add(askGap)) {
 			s.pause = min(max(2*s.pause, shortestPause), longestPause)
 			s.retryAt = now.Add(s.pause)
 		}
 	})
-	switch {
-	case !s.busy:
-		s.retryAt = now.Add(time.Second)
-	case own:
-		s.askAt, s.refreshes = now.Add(askGap), s.refreshes+1
-	default:
-		s.askAt, s.fetches, s.owed = now.Add(askGap), s.fetches+1, max(s.owed-1, 0)
+	if !s.busy {
+		s.retryAt = now.Add(time.Second) // The budget is spent.
+		return
+	}
+	s.askAt = now.Add(askGap)
+	if own {
+		s.refreshes++
+	} else {
+		s.fetches++
+		s.uncounted = max(s.uncounted-1, 0) // The fetch itself counts as a request.
 	}
 }
 
-// tend serves those who have asked, and works out when there will next be something to fetch.
-func (e *Engine) tend(now mono.Time) {
+// serve answers the requests that are ready, fetches for the Interests that still wait, and works out when there
+// will next be something to fetch.
+func (e *Engine) serve(now mono.Time) {
 	e.answer(now)
 	for _, s := range e.derived {
 		if s.awaitedUntil > now {
@@ -116,18 +126,16 @@ func (e *Engine) tend(now mono.Time) {
 	}
 	for _, s := range e.streams.All() {
 		if s.watched {
-			e.tendWatched(now, s)
+			e.serveWatched(now, s)
 		}
 	}
 	e.relaying = true
 	for _, s := range e.streams.All() {
-		for ; s.owed > 0; s.owed-- {
+		for ; s.uncounted > 0; s.uncounted-- {
 			e.node.count(now, s.name)
 		}
-		if s.rule == nil && !s.busy && s.latest != nil && s.evidence(now).used() {
-			if at := s.dueAt(); at > now {
-				e.reviewAt = min(e.reviewAt, at)
-			}
+		if s.rule == nil && !s.busy && s.latest != nil && s.evidence(now).used() && s.dueAt() > now {
+			e.reviewAt = min(e.reviewAt, s.dueAt())
 		}
 	}
 	e.relaying = false
@@ -141,19 +149,20 @@ func (s *stream) dueAt() mono.Time {
 	return max(s.latest.staleAt, s.retryAt)
 }
 
+// answer ends each request whose inputs have been fetched, or whose time is up.
 func (e *Engine) answer(now mono.Time) {
 	ready := func(r request) bool {
 		return r.deadline <= now || !slices.ContainsFunc(r.stream.below, func(s *stream) bool { return s.busy })
 	}
-	if slices.ContainsFunc(e.requests, ready) && e.workAt != mono.Never {
-		e.work(now)
+	if slices.ContainsFunc(e.requests, ready) && e.evaluateAt != mono.Never {
+		e.evaluate(now)
 		e.send(now)
 	}
-	e.tendAt = mono.Never
+	e.serveAt = mono.Never
 	e.requests = slices.DeleteFunc(e.requests, func(r request) bool {
 		switch {
 		case !ready(r):
-			e.tendAt = min(e.tendAt, r.deadline)
+			e.serveAt = min(e.serveAt, r.deadline)
 			return false
 		case r.stream.latest == nil && !slices.ContainsFunc(r.stream.below, func(s *stream) bool { return s.awaited && !s.unreadable }):
 			r.from.Refuse(ndn.NackNoRoute)
@@ -166,13 +175,13 @@ func (e *Engine) answer(now mono.Time) {
 
 // keepFresh fetches each source as it goes stale, for somebody who waits for the next reading.
 func (e *Engine) keepFresh(now mono.Time, s *stream, until mono.Time) {
-	for source := range s.sources() {
+	for _, source := range s.sources {
 		switch at := source.dueAt(); {
 		case source.busy:
 		case at <= now:
 			e.fetch(now, source, false)
 		case at < until:
-			e.tendAt = min(e.tendAt, at)
+			e.serveAt = min(e.serveAt, at)
 		}
 	}
 }

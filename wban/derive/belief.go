@@ -29,20 +29,21 @@ const (
 
 // evidence is what is known of one stream.
 type evidence struct {
-	// past and recent count its requests, with a long memory and a short one. rate is of recent ones, a second.
+	// past and recent count the stream's requests, with a long memory and a short one. rate is the recent requests
+	// a second.
 	past, recent, rate float64
 	// lifetime is how long a reading stays fresh, from its capture. It is 0 with no reading.
 	age, lifetime time.Duration
 	fresh         bool
-	// These lie between 0 and 1: the share of rules that need it, the share of its
-	// fetches that brought something new, and how long an asker would wait for one.
+	// These lie between 0 and 1. reach is the share of rules that need the stream, yield the share of its fetches
+	// that brought something new, and delay the time that a fetch takes as a share of requestTimeout.
 	reach, yield, delay float64
 }
 
 // used reports whether requests come often enough to be worth fetching ahead of.
 func (e evidence) used() bool { return e.rate*e.lifetime.Seconds() >= leastUse }
 
-// verdict is what the evidence comes to.
+// verdict is what judge concludes from a stream's evidence.
 type verdict struct {
 	access, freshness, belief float64
 	// priority orders refreshes, for when the budget does not cover them all.
@@ -59,15 +60,17 @@ func judge(all []evidence) ([]verdict, thresholds) {
 	for _, e := range all {
 		past, recent = past+e.past, recent+e.recent
 	}
-	weights := ahp.Weights(1, 2, 3) // reach, yield, delay
-	verdicts := make([]verdict, len(all))
-	for i, e := range all {
+	weights := ahp.Weights(1, 2, 3) // They are for reach, yield and delay.
+	var verdicts []verdict
+	for _, e := range all {
 		// The totals count as one request at least, so that every share fades once nobody asks.
 		share := pastWeight*e.past/max(past, 1) + (1-pastWeight)*e.recent/max(recent, 1)
-		v := verdict{access: mass(share, len(all)), freshness: freshness(e.age, e.lifetime)}
+		access, fresh := mass(share, len(all)), freshness(e.age, e.lifetime)
 		utility := weights[0]*e.reach + weights[1]*e.yield + weights[2]*e.delay
-		v.belief, v.priority = combine(v.freshness, v.access), utilityWeight*utility+(1-utilityWeight)*v.access
-		verdicts[i] = v
+		verdicts = append(verdicts, verdict{
+			access: access, freshness: fresh, belief: combine(fresh, access),
+			priority: utilityWeight*utility + (1-utilityWeight)*access,
+		})
 	}
 	limits := thresholdsOf(verdicts)
 	for i := range verdicts {
@@ -76,9 +79,9 @@ func judge(all []evidence) ([]verdict, thresholds) {
 	return verdicts, limits
 }
 
-// mass turns a share of requests among n streams into evidence. As it stands, a share
-// would speak against every stream once there are three. An even share gives one half,
-// which Dempster's rule treats as no evidence either way.
+// mass turns a stream's share of the requests among n streams into a Dempster-Shafer mass. The share itself would
+// count against every stream once there are three. So an even share is mapped to one half, which Dempster's rule
+// treats as no evidence either way.
 func mass(share float64, n int) float64 {
 	odds := share * float64(n)
 	return odds / (odds + 1)
@@ -114,9 +117,9 @@ func thresholdsOf(verdicts []verdict) thresholds {
 	return thresholds{refresh: mean - step, evict: mean - 2*step}
 }
 
-// decide adds to the thresholds, which only compare streams with each other. By them
-// alone, some fresh streams would always go, a popular stream would be evicted for
-// being stale, and streams that went stale together would all be kept.
+// decide picks a stream's action. The thresholds only compare streams with each other, so it applies two rules
+// before them. Otherwise some fresh streams would always be evicted, a popular stream would be evicted for being
+// stale, and streams that went stale together would never be refreshed.
 func decide(e evidence, v verdict, limits thresholds) action {
 	const evenShare = 0.5 - 1e-9
 	switch {

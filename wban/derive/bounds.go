@@ -32,16 +32,17 @@ func (r *Rule) evalOutOfRange(inputs []reading.Sample) (reading.Sample, error) {
 		return reading.Sample{}, err
 	}
 	if result.Exact() {
-		return reading.Sample{Value: result.Min + 0}, nil // which turns -0 into 0
+		return reading.Sample{Value: result.Min + 0}, nil // Adding 0 turns -0 into 0.
 	}
 	if result == interval.Anything() {
 		return reading.Sample{}, errors.New("an input is out of range, and the result could be anything")
 	}
 
-	// Of two finite ends, the one to publish is the one that the inputs' limits lead to.
+	// A sample can state only one bound. If both are finite, choose the one nearer to the result for inputs that
+	// are just at their limits.
 	low := math.IsInf(result.Min, -1)
 	if !low && !math.IsInf(result.Max, 1) {
-		near, _ := r.bound(atLimits) // a failure leaves either end, and both are true
+		near, _ := r.bound(atLimits) // If this fails either bound may be chosen, and both are true.
 		low = result.Max-near.Max <= near.Min-result.Min
 	}
 	sample, limit := reading.Sample{Value: math.Inf(1)}, result.Min
@@ -49,7 +50,7 @@ func (r *Rule) evalOutOfRange(inputs []reading.Sample) (reading.Sample, error) {
 		sample, limit = reading.Sample{Value: math.Inf(-1)}, result.Max
 	}
 	if stated {
-		// An input's bound is a hair inside its limit, which must not show in this one.
+		// An input's bound is the next float inside its limit. Rounding keeps that out of the published limit.
 		limit, _ = strconv.ParseFloat(strconv.FormatFloat(limit, 'f', 9, 64), 64)
 		sample.Limit = new(limit + 0)
 	}

@@ -11,16 +11,17 @@ import (
 )
 
 const (
-	// gatherTime lets readings that were taken together make one derived reading.
+	// gatherTime is how long a new reading waits for others, so that readings taken together make one derived
+	// reading.
 	gatherTime = 20 * time.Millisecond
-	// gatherFetches is how long a fetched reading waits for those that were asked for with it.
+	// gatherFetches replaces gatherTime for a reading that was fetched, since the other fetches may take longer.
 	gatherFetches = 150 * time.Millisecond
 )
 
 // node is what an engine needs of the node that it runs on.
 type node interface {
-	// fetch looks for a stream's newest reading, and later calls done. One of the node's own
-	// draws on the budget, and reports false if that is spent. Any other counts as a request.
+	// fetch looks for a stream's newest reading, and later calls done. If own is set, the fetch is charged to the
+	// refresh budget, and fetch reports false if that is spent. Otherwise it counts as a request.
 	fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.Time)) bool
 	// count notes a request for a stream that needed no fetch.
 	count(now mono.Time, stream ndn.Name)
@@ -36,62 +37,66 @@ type node interface {
 	newest(stream ndn.Name) (reading.Position, bool)
 }
 
-// Engine produces a node's derived streams. It has one owner.
+// Engine produces a node's derived streams. It is used with the node's lock held.
 type Engine struct {
-	signer  ndn.Signer // nil with no keys
+	signer  ndn.Signer // It is nil on a node with no keys.
 	node    node
 	streams nametree.Map[*stream]
-	derived []*stream // each after those that it needs
+	derived []*stream // Each comes after the streams that it needs.
 
 	unsent   []unsent
 	requests []request
-	// relaying is set while the engine passes a request on to inputs, which must not pass it on again.
+	// relaying is set while the engine counts a request for a stream's inputs. Those counts come back to it as
+	// requests, which must not be passed down again.
 	relaying bool
 
-	workAt, tendAt, reviewAt mono.Time
+	evaluateAt, serveAt, reviewAt mono.Time
 }
 
-// stream is a derived one, or a source: an input that no rule here derives.
+// stream is a derived stream, or a source: an input that no rule here derives.
 type stream struct {
 	name ndn.Name
 	// latest is nil until it has had a reading. changed is set until the rules have seen that.
 	latest  *value
 	changed bool
-	users   int // the rules that need it, at any depth
+	users   int // So many rules need the stream, at any depth.
 	demand  demand
 	verdict verdict
 
-	fetching // of a source
+	// sources are what must be fetched to renew the stream. A source has only itself.
+	sources  []*stream
+	fetching // Only a source is fetched.
 
-	// The rest is of a derived stream.
+	// Only a derived stream has the rest.
 	rule      *Rule
 	inputs    []*stream
-	below     []*stream // its inputs at any depth, each once
-	problem   error     // why its inputs, as they are, give no value
+	below     []*stream // These are its inputs at any depth, each once.
+	problem   error     // This says why the present inputs give no value.
 	publisher *publisher.Publisher
 	published uint64
 	// awaitedUntil is when the last Interest that may be waiting for its next reading ends.
 	awaitedUntil mono.Time
 }
 
-// newEngine starts the rules' streams at an epoch, or above any that the node knows.
+// newEngine starts each derived stream at the given epoch, or above the stream's newest reading if that is higher.
 func newEngine(now mono.Time, rules []*Rule, epoch uint64, node node) (*Engine, error) {
 	rules, err := Order(rules)
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{node: node, workAt: mono.Never, tendAt: mono.Never, reviewAt: now.Add(reviewEvery)}
+	e := &Engine{node: node, evaluateAt: mono.Never, serveAt: mono.Never, reviewAt: now.Add(reviewEvery)}
 	for _, r := range rules {
 		s := e.add(now, r.Stream)
-		s.rule, s.awaitedUntil, e.derived = r, now, append(e.derived, s)
+		s.rule = r
+		e.derived = append(e.derived, s)
 		for _, name := range r.Inputs {
-			s.need(e.add(now, name))
+			s.addInput(e.add(now, name))
 		}
-		first, previous := epoch, ndn.Name(nil)
 		if at, ok := node.newest(s.name); ok {
-			first, previous = max(epoch, at.Epoch+1), at.In(nil)
+			s.start(max(epoch, at.Epoch+1), at.In(nil))
+		} else {
+			s.start(epoch, nil)
 		}
-		s.start(first, previous)
 	}
 	return e, nil
 }
@@ -99,7 +104,11 @@ func newEngine(now mono.Time, rules []*Rule, epoch uint64, node node) (*Engine, 
 func (e *Engine) add(now mono.Time, name ndn.Name) *stream {
 	s, known := e.streams.Get(name)
 	if !known {
-		s = &stream{name: name, demand: demand{at: now}, verdict: verdict{action: toKeep}, fetching: fetching{askAt: now, retryAt: now, yield: 1}}
+		s = &stream{
+			name: name, demand: demand{at: now}, verdict: verdict{action: toKeep}, awaitedUntil: now,
+			fetching: fetching{askAt: now, retryAt: now, yield: 1},
+		}
+		s.sources = []*stream{s}
 		e.streams.Set(name, s)
 	}
 	return s
@@ -112,17 +121,20 @@ func (e *Engine) observe(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	if !known || s.rule != nil || s.latest != nil && d.Name.Compare(s.latest.name) < 0 || d.Damaged() {
 		return
 	}
-	if d.Class == ndn.Emergency { // an alarm can be read as a reading, but is none
+	if d.Class == ndn.Emergency { // An alarm's content would parse as a reading, but it is not one.
 		return
 	}
 	v, ok := valueOf(d, origin)
-	if s.unreadable = !ok; !ok || !v.replaces(now, s.latest) {
+	s.unreadable = !ok
+	if !ok || !v.replaces(now, s.latest) {
 		return
 	}
 	if s.changed {
-		e.work(now) // so that the rules, and alarms on them, see every reading
+		e.evaluate(now) // The rules have not seen the last reading, and alarms on them must miss none.
 	}
-	s.latest, s.changed, s.heard, s.retryAt, s.pause = v, true, true, now, 0
+	s.latest, s.changed = v, true
+	s.heard = true
+	s.retryAt, s.pause = now, 0
 	if s.watched && v.paced {
 		e.node.unpace(now, s.name)
 	}
@@ -130,7 +142,7 @@ func (e *Engine) observe(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	if s.busy {
 		wait = gatherFetches
 	}
-	e.workAt = min(e.workAt, now.Add(wait))
+	e.evaluateAt = min(e.evaluateAt, now.Add(wait))
 }
 
 // Forget drops the readings under a prefix, and those that were worked out from them.
@@ -140,7 +152,7 @@ func (e *Engine) Forget(under ndn.Name) {
 	}
 	e.unsent = nil
 	for _, s := range e.derived {
-		if s.latest == nil || s.lacks() != nil {
+		if s.latest == nil || s.lacksInput() {
 			s.latest = nil
 			s.start(s.publisher.Next().Epoch+1, nil)
 		}
@@ -148,15 +160,16 @@ func (e *Engine) Forget(under ndn.Name) {
 }
 
 // nextWake is when wake next has work.
-func (e *Engine) nextWake() mono.Time { return min(e.workAt, e.tendAt, e.reviewAt) }
+func (e *Engine) nextWake() mono.Time { return min(e.evaluateAt, e.serveAt, e.reviewAt) }
 
 // wake publishes, answers, fetches and evicts what has come due.
 func (e *Engine) wake(now mono.Time) {
-	if e.workAt <= now {
-		e.work(now)
+	if e.evaluateAt <= now {
+		e.evaluate(now)
 	}
-	if e.send(now); e.tendAt <= now {
-		e.tend(now)
+	e.send(now)
+	if e.serveAt <= now {
+		e.serve(now)
 	}
 	if e.reviewAt <= now {
 		e.review(now)

@@ -10,13 +10,14 @@ type Explanation struct {
 	Rule string `json:"rule"`
 	// Problem says why the inputs, as they are, give no value.
 	Problem string `json:"problem,omitempty"`
-	// Streams are the derived one, and after each derived stream its inputs. One that
-	// has been listed already is listed without them.
+	// Streams lists the derived stream and its inputs, depth first. A stream that appears again is listed without
+	// its inputs.
 	Streams []Believed `json:"streams"`
 	// RefreshBelow and EvictBelow are the thresholds of belief.
 	RefreshBelow float64 `json:"refresh_below"`
 	EvictBelow   float64 `json:"evict_below"`
-	// Published counts its readings. Fetches for requests, and refreshes ahead of them, are summed over Streams.
+	// Published counts the derived readings. Fetches counts the fetches that requests caused, and Refreshes those
+	// made ahead of requests, both summed over Streams.
 	Published uint64 `json:"published"`
 	Fetches   uint64 `json:"fetches"`
 	Refreshes uint64 `json:"refreshes"`

@@ -41,11 +41,11 @@ func Order(rules []*Rule) ([]*Rule, error) {
 
 type graph struct {
 	rules   nametree.Map[*Rule]
-	depth   map[*Rule]int // of those that are ordered
+	depth   map[*Rule]int // Only the rules that are already in ordered have a depth.
 	ordered []*Rule
 }
 
-// checkNames refuses a stream under a derived one, whose route and requests would take it in.
+// checkNames refuses a name that lies under a derived stream, whose route would capture the Interests for it.
 func (g *graph) checkNames(r *Rule) error {
 	for _, name := range append([]ndn.Name{r.Stream}, r.Inputs...) {
 		parent, _ := name.CutLast()
@@ -56,7 +56,8 @@ func (g *graph) checkNames(r *Rule) error {
 	return nil
 }
 
-// visit orders a rule, which is needed by way of a chain of others.
+// visit appends a rule to ordered, after the rules that it needs. Chain is the rules that have led to it, for
+// finding cycles.
 func (g *graph) visit(r *Rule, chain []*Rule) error {
 	if at := slices.Index(chain, r); at >= 0 {
 		var names []string
@@ -80,6 +81,7 @@ func (g *graph) visit(r *Rule, chain []*Rule) error {
 	if depth > maxDepth {
 		return fmt.Errorf("%s is nested %d rules deep, and %d is the most", r.Stream, depth, maxDepth)
 	}
-	g.depth[r], g.ordered = depth, append(g.ordered, r)
+	g.depth[r] = depth
+	g.ordered = append(g.ordered, r)
 	return nil
 }

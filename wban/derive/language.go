@@ -34,19 +34,20 @@ func (scope) Band(v float64, table ...float64) float64 {
 	return scores[at]
 }
 
-// termCounter measures an expression, which chained comparisons can double at each level.
-// Past the bound it cuts the tree, so that the walk ends soon.
+// termCounter counts an expression's terms. A chained comparison repeats its middle term, so nesting can double
+// the count at each level. Past maxTerms it cuts the tree, so that the walk ends soon.
 type termCounter int
 
 // Visit implements ast.Visitor.
 func (c *termCounter) Visit(node *ast.Node) {
-	if *c++; *c > maxTerms {
+	*c++
+	if *c > maxTerms {
 		*node = &ast.NilNode{}
 	}
 }
 
-// translator admits the part of expr's language that has no loops and no text. It writes
-// that out again over a scope, with every number a float, and notes the rule's inputs.
+// translator accepts only the part of the library's language that has no loops and no text. It rewrites the
+// expression to use a scope, with every number as a float, and collects the rule's inputs.
 type translator struct {
 	rule *Rule
 	err  error
@@ -131,7 +132,8 @@ func path(node ast.Node) (uri string, ok bool) {
 	return "", false
 }
 
-// input takes a relative name to start beside the rule's own stream.
+// input returns the source text that reads a stream's value. A relative name is resolved against the parent of the
+// rule's own stream.
 func (t *translator) input(node ast.Node, uri string) string {
 	if parent, _ := t.rule.Stream.CutLast(); !strings.HasPrefix(uri, "/") {
 		uri = strings.TrimSuffix(parent.String(), "/") + "/" + uri

@@ -12,7 +12,8 @@ import (
 const (
 	// A request's weight falls to 1/e over these times.
 	pastMemory, recentMemory = time.Hour, time.Minute
-	// reviewEvery is the longest time between reviews. One also comes as a source in use goes stale.
+	// reviewEvery is the longest time between reviews. There is also a review whenever a source that is in demand
+	// goes stale.
 	reviewEvery = 10 * time.Second
 )
 
@@ -33,22 +34,27 @@ func (d *demand) add(now mono.Time) {
 	d.recent++
 }
 
-// requested hears of each request. One for a derived stream is passed on to each input, at any depth, once.
+// requested counts a request. A request for a derived stream also counts once for each of its inputs, at any
+// depth.
 func (e *Engine) requested(now mono.Time, s *stream) {
-	if s.demand.add(now); e.relaying {
+	s.demand.add(now)
+	if e.relaying {
 		return
 	}
 	for _, input := range s.below {
-		input.owed++
+		input.uncounted++
 	}
-	e.tendAt = min(e.tendAt, now)
+	e.serveAt = min(e.serveAt, now)
 }
 
 func (s *stream) evidence(now mono.Time) evidence {
 	d := s.demand.asOf(now)
-	ev := evidence{past: d.past, recent: d.recent, rate: d.recent / recentMemory.Seconds(), yield: s.yield, delay: min(s.delay/patience.Seconds(), 1)}
+	ev := evidence{
+		past: d.past, recent: d.recent, rate: d.recent / recentMemory.Seconds(),
+		fresh: s.latest.fresh(now), yield: s.yield, delay: min(s.delay/requestTimeout.Seconds(), 1),
+	}
 	if v := s.latest; v != nil {
-		ev.age, ev.lifetime, ev.fresh = now.Sub(v.born), v.lifetime(), v.fresh(now)
+		ev.age, ev.lifetime = now.Sub(v.born), v.lifetime()
 	}
 	return ev
 }
@@ -69,6 +75,7 @@ func (e *Engine) weigh(now mono.Time) (streams []*stream, limits thresholds) {
 	return streams, limits
 }
 
+// review weighs the streams, and then evicts or refreshes each as its verdict says.
 func (e *Engine) review(now mono.Time) {
 	e.reviewAt = now.Add(reviewEvery)
 	streams, _ := e.weigh(now)
@@ -78,16 +85,17 @@ func (e *Engine) review(now mono.Time) {
 			from = now
 		}
 		e.node.expend(s.name, from)
-		for source := range s.sources() {
+		for _, source := range s.sources {
 			if s.verdict.action == toRefresh && !source.busy && source.dueAt() <= now && source.evidence(now).used() {
 				e.fetch(now, source, true)
 			}
 		}
 	}
-	for _, s := range streams { // a rule with no first reading can show no other node that it exists
+	// Other nodes learn of a derived stream from its readings, so keep trying for each source's first.
+	for _, s := range streams {
 		if s.rule == nil && !s.heard && !s.busy && s.dueAt() <= now {
 			e.fetch(now, s, true)
 		}
 	}
-	e.tendAt = now
+	e.serveAt = now
 }

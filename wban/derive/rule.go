@@ -1,6 +1,10 @@
-// Package derive makes derived streams: rules over other streams, which may nest. It
-// keeps, refreshes or evicts what they need by combined belief, as the Dynamic
-// Context Monitoring and Caching Framework does. It is logic.
+// Package derive makes derived streams, whose readings are computed from other streams by a Rule. A rule's input
+// may itself be derived. A stream that no rule here derives is called a source.
+//
+// A derived reading is as old as its oldest input, and is fresh only while all its inputs are. The Engine decides
+// whether to keep, refresh or evict each input by a belief that combines its freshness with the demand for it, as
+// the Dynamic Context Monitoring and Caching Framework (DCMF) does. It runs on a refresh.Node with the node's lock
+// held, does no I/O and reads no clock.
 package derive
 
 import (
@@ -23,9 +27,9 @@ import (
 const (
 	// The language has no loops, so a rule's length also bounds its run time.
 	maxText   = 1024
-	maxTerms  = 2 * maxText // with the middle of each a < b < c counted twice
+	maxTerms  = 2 * maxText // The middle of each a < b < c counts twice.
 	maxInputs = 16
-	maxName   = 256 // bytes on the wire
+	maxName   = 256 // This is in bytes on the wire.
 	maxUnit   = 16
 
 	example = "'/alice/gap=core - /alice/wrist/temp in °C'"
@@ -40,8 +44,8 @@ type Rule struct {
 
 	text    string
 	program *vm.Program
-	// tree is for inputs that are out of range, which the program cannot take.
-	// inputAt has the index into Inputs of each of its nodes that names a stream.
+	// tree is evaluated in place of the program when an input is out of range. For each of the tree's nodes that
+	// names a stream, inputAt has the index of that stream in Inputs.
 	tree    ast.Node
 	inputAt map[ast.Node]int
 }
@@ -49,7 +53,8 @@ type Rule struct {
 // ParseRule reads NAME=EXPRESSION [in UNIT].
 func ParseRule(text string) (*Rule, error) {
 	name, body, ok := strings.Cut(text, "=")
-	if name = strings.TrimSpace(name); !ok || !strings.HasPrefix(name, "/") || strings.ContainsAny(name, " <>!") {
+	name = strings.TrimSpace(name)
+	if !ok || !strings.HasPrefix(name, "/") || strings.ContainsAny(name, " <>!") {
 		return nil, fmt.Errorf("bad derived stream %.80q: use NAME=EXPRESSION, as in %s", text, example)
 	}
 	r := &Rule{text: strings.Join(strings.Fields(body), " ")}
@@ -97,7 +102,7 @@ func (r *Rule) compile() error {
 		return fmt.Errorf("a unit is one printable word of up to %d bytes", maxUnit)
 	}
 	source = quotePaths(source)
-	if regexp.MustCompile(`^(?:"[^"]*"|'[^']*'|[^"'])*?/[/*]`).MatchString(source) { // expr would drop the rest as a comment
+	if regexp.MustCompile(`^(?:"[^"]*"|'[^']*'|[^"'])*?/[/*]`).MatchString(source) { // The parser would drop the rest as a comment.
 		return errors.New("a rule has no // or /*; to divide and round down, write floor(a / b)")
 	}
 	tree, err := parser.Parse(source)
@@ -105,12 +110,14 @@ func (r *Rule) compile() error {
 		return plain(err)
 	}
 	var terms termCounter
-	if ast.Walk(&tree.Node, &terms); terms > maxTerms {
+	ast.Walk(&tree.Node, &terms)
+	if terms > maxTerms {
 		return errors.New("its chained comparisons nest too deep; split it into nested rules")
 	}
 	r.tree, r.inputAt = tree.Node, map[ast.Node]int{}
 	t := translator{rule: r}
-	switch source = t.translate(tree.Node); {
+	source = t.translate(tree.Node)
+	switch {
 	case t.err != nil:
 		return t.err
 	case len(r.Inputs) == 0:
@@ -144,8 +151,8 @@ func plain(err error) error {
 // String returns the expression and its unit as they were written, with single spaces.
 func (r *Rule) String() string { return r.text }
 
-// EvalSamples works the rule out from one sample for each input. A condition gives 1 or 0.
-// It fails if any step is not a finite number, unless that is for being out of range.
+// EvalSamples computes the rule from one sample for each input. A condition gives 1 or 0. It fails if any step is
+// not a finite number, except where that comes from an input that is out of range.
 func (r *Rule) EvalSamples(inputs []reading.Sample) (reading.Sample, error) {
 	values := make([]float64, len(inputs))
 	for i, input := range inputs {
@@ -166,7 +173,7 @@ func (r *Rule) Eval(values []float64) (float64, error) {
 	}
 	switch v := result.(type) {
 	case float64:
-		return v + 0, nil // which turns -0 into 0
+		return v + 0, nil // Adding 0 turns -0 into 0.
 	case bool:
 		if v {
 			return 1, nil

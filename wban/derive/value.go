@@ -13,7 +13,7 @@ import (
 
 // value is a reading, as far as rules need it.
 type value struct {
-	name   ndn.Name // of a source's Data
+	name   ndn.Name // This is the name of a source's Data, and is nil in a derived value.
 	sample reading.Sample
 	unit   string
 	// time is zero if the sensor's clock is not set.
@@ -21,7 +21,7 @@ type value struct {
 	// born and newest are the captures of the oldest and the newest sample that went into it.
 	born, newest mono.Time
 	staleAt      mono.Time
-	// due is when the next reading is, or mono.Never if nobody has said.
+	// due is when the next reading is expected, or mono.Never if the producer has not said.
 	due               mono.Time
 	atLeast, periodic bool
 	// paced is set on a source's value if its producer withholds samples.
@@ -49,7 +49,8 @@ func valueOf(d *ndn.Data, origin ndn.Origin) (v *value, ok bool) {
 
 func (v *value) fresh(now mono.Time) bool { return v != nil && now < v.staleAt }
 
-// replaces reports whether v is news. Under the same name it can be, since some producers never change theirs.
+// replaces reports whether v is newer than old. It can be so under the same name, since some producers never
+// change their names.
 func (v *value) replaces(now mono.Time, old *value) bool {
 	return old == nil || !v.name.Equal(old.name) || v.sample.Text() != old.sample.Text() || v.fresh(now) && !old.fresh(now)
 }
@@ -57,12 +58,14 @@ func (v *value) replaces(now mono.Time, old *value) bool {
 // join returns a value, with no sample yet, that is as old as the oldest input and fresh only while all are.
 func join(now mono.Time, inputs []*stream) *value {
 	v := *inputs[0].latest
-	v.name, v.due = nil, mono.Never
+	v.name = nil
+	v.due = mono.Never
 	for _, input := range inputs {
 		in := input.latest
-		v.born, v.newest, v.staleAt = min(v.born, in.born), max(v.newest, in.newest), min(v.staleAt, in.staleAt)
+		v.born, v.newest = min(v.born, in.born), max(v.newest, in.newest)
+		v.staleAt = min(v.staleAt, in.staleAt)
 		v.atLeast, v.periodic = v.atLeast || in.atLeast, v.periodic || in.periodic
-		if in.time.Before(v.time) { // as the zero time always is
+		if in.time.Before(v.time) { // So if one input has no time, the result has none.
 			v.time = in.time
 		}
 		if in.due > now {

@@ -7,7 +7,6 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // Why explains a derived stream. It returns nil for any other.
@@ -21,7 +20,8 @@ func (e *Engine) Why(now mono.Time, name ndn.Name) *Explanation {
 	var listed []*stream
 	var list func(s *stream, depth int)
 	list = func(s *stream, depth int) {
-		if d.Streams = append(d.Streams, s.describe(now, depth)); slices.Contains(listed, s) {
+		d.Streams = append(d.Streams, s.describe(now, depth))
+		if slices.Contains(listed, s) {
 			return
 		}
 		listed = append(listed, s)
@@ -58,7 +58,7 @@ func (s *stream) describe(now mono.Time, depth int) Believed {
 		b.Value, b.Unit = v.sample.Number(), v.unit
 		b.Age, b.AgeExact = new(units.Seconds(now.Sub(v.born))), !v.atLeast
 		if !v.sample.InRange() {
-			b.Text, b.OutOfRange = v.sample.Text(), (*reading.OutOfRange)(v.sample.OutOfRange())
+			b.Text, b.OutOfRange = v.sample.Text(), v.sample.OutOfRange()
 		}
 	}
 	return b

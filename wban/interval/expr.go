@@ -6,8 +6,8 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// Apply works out one node of an expression, and calls operand for the nodes under it.
-// Variables are the caller's to look up. What Apply does not know may be Anything.
+// Apply works out one node of an expression, and calls operand for the nodes under it. The caller must look up
+// variables itself. A node that Apply does not know gives Anything.
 func Apply(node ast.Node, operand func(ast.Node) Interval) Interval {
 	switch n := node.(type) {
 	case *ast.IntegerNode:

@@ -1,5 +1,7 @@
 // Package interval works out an expression whose variables are known only to lie between
 // two bounds. The result holds every value that the expression can take, and may hold more.
+//
+// Alarm rules and derived streams use it for a sample that is beyond its meter's range, such as "<40".
 package interval
 
 import (
@@ -68,7 +70,8 @@ func corners(x, y Interval, operation func(a, b float64) float64) Interval {
 	if x.Exact() && y.Exact() {
 		return Point(operation(x.Min, y.Min))
 	}
-	// A corner such as Inf - Inf or 0 * Inf has no value, and those beside it bound what is near it.
+	// A corner such as Inf - Inf or 0 * Inf has no value. It is left out, since the other corners bound the values
+	// near it.
 	ends := []float64{operation(x.Min, y.Min), operation(x.Min, y.Max), operation(x.Max, y.Min), operation(x.Max, y.Max)}
 	ends = slices.DeleteFunc(ends, math.IsNaN)
 	if len(ends) == 0 {
@@ -85,8 +88,8 @@ func multiply(x, y Interval) Interval {
 	return corners(x, y, func(a, b float64) float64 { return a * b })
 }
 
-// divide takes a divisor that is known only to be below a positive number to be positive too.
-// So a pulse over a pressure of "<40" is a high ratio, and not any number at all.
+// divide assumes that a divisor which is known only to be below a positive limit is itself positive. So a pulse
+// divided by a pressure of "<40" is a high ratio, rather than any number at all.
 func divide(x, y Interval) Interval {
 	switch {
 	case math.IsInf(y.Min, -1) && y.Max > 0 && !math.IsInf(y.Max, 1):
@@ -106,7 +109,7 @@ func power(x, y Interval) Interval {
 		return divide(Point(1), power(x, negate(y)))
 	case math.Mod(y.Min, 2) == 0:
 		x = abs(x)
-	case y.Min != math.Trunc(y.Min): // only what is not negative has a root
+	case y.Min != math.Trunc(y.Min): // A negative number has no fractional power.
 		x.Min = min(0, x.Max)
 	}
 	return corners(x, y, math.Pow)

@@ -11,9 +11,9 @@ const blank = "_"
 type role int
 
 const (
-	option  role = iota
-	promise      // always written
-	picks        // always written, and picks the method
+	option  role = iota // String leaves the clause out if it has its default value.
+	promise             // String always writes the clause.
+	picks               // String always writes the clause, and the clause picks the method.
 )
 
 // A clause is one thing that a need can say.
@@ -21,13 +21,15 @@ type clause struct {
 	role    role
 	methods []Method
 	value   value
-	example string   // of the value
-	forms   []string // the ways to say it, in lower case; the first is the usual one
+	example string   // This is an example of the value.
+	forms   []string // These are the ways to say it, in lower case. The first is the usual one.
 }
 
 // clauses lists all that a need can say, bound to the fields of n.
 func clauses(n *Need) []clause {
-	aoi, drift, acoca := []Method{AoI}, []Method{Drift}, []Method{ACOCA}
+	aoi := []Method{AoI}
+	drift := []Method{Drift}
+	acoca := []Method{ACOCA}
 	return []clause{
 		{picks, aoi, span{&n.MaxAge}, "420s", []string{"no older than _", "not older than _", "never older than _", "younger than _", "fresher than _", "at most _ old", "no more than _ old", "max age _", "max-age _"}},
 		{picks, drift, tolerance{&n.Tolerance, &n.Unit}, "3 bpm", []string{"within _", "to within _", "accurate to _", "tolerance _", "±_", "+/-_", "+-_"}},

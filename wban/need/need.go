@@ -5,6 +5,9 @@
 //	no older than 420s, 90% of the time
 //	within 3 bpm, 90% of the time
 //	deadline 2s, price 1, penalty 0.5, cost 0.1
+//
+// This package only parses and prints needs, and Parse reads back whatever String writes. Package
+// wban/refresh keeps them.
 package need
 
 import (
@@ -89,7 +92,8 @@ func (n Need) MarshalText() ([]byte, error) { return []byte(n.String()), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler. No text is the zero Need.
 func (n *Need) UnmarshalText(text []byte) (err error) {
-	if *n = (Need{}); len(text) > 0 {
+	*n = Need{}
+	if len(text) > 0 {
 		*n, err = Parse(string(text))
 	}
 	return err

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 )
 
@@ -64,12 +63,15 @@ func split(text string) ([]string, error) {
 	text = regexp.MustCompile(`(?i)(?:^| )(?:for )?(?:at least )?([\d.]+ ?(?:%|percent) of )`).ReplaceAllString(text, ",$1")
 	var parts []string
 	for _, part := range regexp.MustCompile(`(?i)[,;]| and `).Split(text, -1) {
-		if part = strings.TrimSpace(part); regexp.MustCompile(`^[\d.]+ ?%$`).MatchString(part) {
+		part = strings.TrimSpace(part)
+		if regexp.MustCompile(`^[\d.]+ ?%$`).MatchString(part) {
 			part += " of the time"
 		}
-		parts = append(parts, part)
+		if part != "" {
+			parts = append(parts, part)
+		}
 	}
-	if parts = slices.DeleteFunc(parts, func(p string) bool { return p == "" }); len(parts) == 0 {
+	if len(parts) == 0 {
 		return nil, errors.New("the need is empty: write one such as " + examples)
 	}
 	return parts, nil

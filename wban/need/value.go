@@ -35,37 +35,30 @@ func decimal(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64) }
 type span struct{ to *time.Duration }
 
 func (s span) Set(text string) error {
+	const day = 24 * time.Hour
+	timeUnits := map[string]time.Duration{
+		"ms": time.Millisecond, "msec": time.Millisecond, "millisecond": time.Millisecond, "milliseconds": time.Millisecond,
+		"s": time.Second, "sec": time.Second, "secs": time.Second, "second": time.Second, "seconds": time.Second,
+		"m": time.Minute, "min": time.Minute, "mins": time.Minute, "minute": time.Minute, "minutes": time.Minute,
+		"h": time.Hour, "hr": time.Hour, "hrs": time.Hour, "hour": time.Hour, "hours": time.Hour,
+		"d": day, "day": day, "days": day,
+	}
 	total := 0.0
 	for first := true; first || text != ""; first = false {
 		n, rest, ok := cutNumber(text)
 		text = strings.TrimLeftFunc(rest, unicode.IsLetter)
-		unit := timeUnit(strings.ToLower(rest[:len(rest)-len(text)]))
+		unit := timeUnits[strings.ToLower(rest[:len(rest)-len(text)])]
 		if !ok || unit == 0 {
 			return errors.New("give a number and a unit of time")
 		}
-		total, text = total+n*float64(unit), strings.TrimSpace(text)
+		total += n * float64(unit)
+		text = strings.TrimSpace(text)
 	}
 	if total < float64(time.Millisecond) || total > float64(maxSpan) {
 		return errors.New("give a time from 1 ms to 365 days")
 	}
 	*s.to = time.Duration(total).Round(time.Millisecond)
 	return nil
-}
-
-func timeUnit(word string) time.Duration {
-	switch word {
-	case "ms", "msec", "millisecond", "milliseconds":
-		return time.Millisecond
-	case "s", "sec", "secs", "second", "seconds":
-		return time.Second
-	case "m", "min", "mins", "minute", "minutes":
-		return time.Minute
-	case "h", "hr", "hrs", "hour", "hours":
-		return time.Hour
-	case "d", "day", "days":
-		return 24 * time.Hour
-	}
-	return 0
 }
 
 func (s span) String() string {
@@ -84,7 +77,7 @@ func (s span) String() string {
 // A share is a part of a whole: "90%", "90 percent" or "0.9". It is kept to six places.
 type share struct {
 	to          *float64
-	none, whole bool // whether it may be 0, and 1
+	none, whole bool // These allow the values 0 and 1.
 }
 
 func (s share) Set(text string) error {
@@ -92,7 +85,8 @@ func (s share) Set(text string) error {
 	if rest == "%" || strings.EqualFold(rest, "percent") {
 		n, rest = n/100, ""
 	}
-	switch n = math.Round(n*1e6) / 1e6; {
+	n = math.Round(n*1e6) / 1e6
+	switch {
 	case !ok || rest != "" || n > 1:
 		return errors.New("give a percentage up to 100%")
 	case n == 0 && !s.none:
@@ -160,5 +154,9 @@ func (t tolerance) String() string { return strings.TrimSpace(decimal(*t.to) + "
 // A flag is set by being said.
 type flag struct{ to *bool }
 
-func (f flag) Set(string) error { *f.to = true; return nil }
-func (f flag) String() string   { return strconv.FormatBool(*f.to) }
+func (f flag) Set(string) error {
+	*f.to = true
+	return nil
+}
+
+func (f flag) String() string { return strconv.FormatBool(*f.to) }

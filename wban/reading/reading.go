@@ -1,5 +1,9 @@
-// Package reading is what a sensor publishes: how readings are named, and their
-// content, which is SenML in CBOR (RFC 8428).
+// Package reading defines what a sensor publishes. A reading is named <stream>/v=<epoch>/seq=<seq>, and its
+// content is SenML in CBOR (RFC 8428).
+//
+// Readings are ordered by their Position and never by a clock, since a sensor's clock may be unset. Spans is a set
+// of positions, in which nodes tell each other what they hold. The shim encodes readings, and everything that
+// shows or evaluates them decodes them here. The package does no I/O and reads no clock.
 package reading
 
 import (
@@ -62,13 +66,13 @@ type Reading struct {
 	Samples []Sample
 	// Next is the time until the next reading, if the sensor withholds the samples between. It is 0 otherwise.
 	Next time.Duration
-	// Forecast, if not nil, says what the signal will do until then.
+	// Forecast, if not nil, says what the signal will do until the next reading.
 	Forecast *Forecast
 }
 
-// Forecast lets a reader estimate a signal as the reading's value plus Drift for each second
-// since. The sensor means that to be within Tolerance for the share Confidence of the time.
-// Fidelity is the share for which it has been so far. All are kept in single precision.
+// Forecast lets a reader estimate a signal as the reading's value, plus Drift for each second since. The sensor
+// aims to keep that estimate within Tolerance for the share Confidence of the time. Fidelity is the share that it
+// has achieved so far. All four are sent in single precision.
 type Forecast struct{ Drift, Tolerance, Confidence, Fidelity float64 }
 
 // record is a SenML record, with the labels of RFC 8428, table 4.
@@ -99,7 +103,7 @@ const (
 	// maxAbsoluteTime is the year 9999, and maxOffset a year.
 	maxAbsoluteTime = 253e9
 	maxOffset       = 31e6
-	// perWhole makes the usual shares whole numbers, which half precision holds.
+	// Shares are sent in parts of perWhole, which makes the usual ones whole numbers that fit in half precision.
 	perWhole = 1000
 )
 
@@ -144,7 +148,8 @@ func decimal(v float64) float64 {
 	return v
 }
 
-// outlook reads what a record says of the time after it, and ignores what is out of range.
+// outlook returns the time to the next reading and the forecast, if the record has them. It ignores values that
+// are out of range.
 func (rec *record) outlook() (next time.Duration, f *Forecast) {
 	if !(rec.Update >= 1e-6 && rec.Update < maxOffset) {
 		return 0, nil
@@ -187,7 +192,7 @@ func Decode(content []byte) (Reading, error) {
 		r.Signal, r.Unit = base.BaseName+rec.Name, cmp.Or(rec.Unit, base.BaseUnit)
 		r.Next, r.Forecast = rec.outlook()
 		if !sample.InRange() {
-			r.Forecast = nil // there is no number to estimate from
+			r.Forecast = nil // There is no number to estimate from.
 		}
 		r.Samples = append(r.Samples, sample)
 		times = append(times, at)
@@ -205,14 +210,15 @@ func Decode(content []byte) (Reading, error) {
 	return r, nil
 }
 
-// HeardPrefix is where a producer is told of a reading that would hide its own:
-// by an Interest for that reading's position under this prefix.
+// HeardPrefix returns the prefix under which a producer is told of a reading that would hide its own, such as one
+// from an earlier run with a higher epoch. The message is an Interest for that reading's position under the
+// prefix.
 func HeardPrefix(stream ndn.Name) ndn.Name {
 	return stream.Append(ndn.Component{Type: ndn.TypeKeyword, Value: []byte("heard")})
 }
 
-// ClockEpoch is the Unix time in seconds, or 0 if the clock is not set: a board
-// with no battery starts long before 2025.
+// ClockEpoch returns the Unix time in seconds, for use as an epoch. It returns 0 before 2025, because a board with
+// no battery starts with such a date, and its clock is then not set.
 func ClockEpoch(now time.Time) uint64 {
 	if now.Year() < 2025 {
 		return 0

@@ -86,11 +86,11 @@ func parseOutOfRange(text string) (s Sample, ok bool) {
 
 func isFinite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
-// A meter that does not say where its range ends is taken to end beyond any threshold that a
-// rule would name. Low may still be above zero, so that it meets "glucose > 0 and glucose < 70".
+// If a meter does not say where its range ends, it is taken to end beyond any threshold that a rule would name.
+// "Low" may still be just above zero, so that it can meet "glucose > 0 and glucose < 70".
 const unstatedLow, unstatedHigh = 1e-30, 1e30
 
-// Possible returns all that the true value may be.
+// Possible returns the interval in which the true value lies.
 func (s Sample) Possible() interval.Interval {
 	switch {
 	case s.InRange():

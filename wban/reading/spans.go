@@ -19,10 +19,10 @@ func Only(p Position) Span { return Span{Epoch: p.Epoch, From: p.Seq, To: p.Seq}
 // First is the span's oldest reading.
 func (s Span) First() Position { return Position{s.Epoch, s.From} }
 
-// Last is its newest.
+// Last is the span's newest reading.
 func (s Span) Last() Position { return Position{s.Epoch, s.To} }
 
-// Spans is a set of one stream's readings: in order, and none touching the next.
+// Spans is a set of one stream's readings. The spans are in order, and none overlaps or adjoins the next.
 type Spans []Span
 
 // search returns the first span that ends at or after p.
@@ -45,8 +45,8 @@ func (s Spans) Newest() (p Position, ok bool) {
 	return s[len(s)-1].Last(), true
 }
 
-// Add returns the set with a span in it. It may reuse s. A span that is upside
-// down, or that has no reading after it, is ignored.
+// Add returns the set with a span added, and may reuse s. It ignores a span whose From is above its To, or that
+// ends at the highest sequence number.
 func (s Spans) Add(span Span) Spans {
 	if span.From > span.To || span.To == math.MaxUint64 {
 		return s
@@ -68,8 +68,8 @@ func (s Spans) From(p Position) Spans {
 	return s
 }
 
-// Coarsen returns at most limit spans. It closes the smallest holes, and so claims
-// readings that are not there; failing that, it drops the oldest epochs. It may reuse s.
+// Coarsen returns at most limit spans, and may reuse s. It closes the smallest holes first, so the result may
+// claim readings that s lacks. If no holes are left, it drops the oldest epochs.
 func (s Spans) Coarsen(limit int) Spans {
 	for len(s) > limit {
 		best, smallest := -1, uint64(math.MaxUint64)

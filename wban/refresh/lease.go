@@ -2,9 +2,7 @@ package refresh
 
 import (
 	"cmp"
-	"context"
 	"fmt"
-	"log/slog"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -14,12 +12,13 @@ import (
 )
 
 const (
-	// firstTerm is that of a new lease. Each renewal doubles it, so that a node which
-	// was there only briefly is soon forgotten, and one which stays costs little.
+	// firstTerm is how long a new lease lasts. Each renewal doubles the term, so a sensor soon forgets a node that
+	// was there only briefly, and a node that stays seldom has to renew.
 	firstTerm = 15 * time.Second
-	// A lease that is not taken is sent again after fetchLifetime, and twice as late each time up to this.
+	// A lease that is refused or unanswered is sent again after fetchLifetime. The wait then doubles, up to
+	// longestRetry.
 	longestRetry = 5 * time.Minute
-	// silentAfter is how many must go unanswered before that is a problem.
+	// silentAfter is how many leases in a row must go unanswered before that is reported as a problem.
 	silentAfter = 2
 )
 
@@ -28,7 +27,7 @@ type Lease struct {
 	Terms lease.Terms
 	// Longest bounds the term, and so how long a sensor goes on after the node has gone.
 	Longest time.Duration
-	// OnAnswer, if set, hears each of the sensor's answers, which may be a refusal.
+	// OnAnswer, if set, is called with each of the sensor's answers, including refusals.
 	OnAnswer func(now mono.Time, a lease.Answer)
 }
 
@@ -36,27 +35,27 @@ type Lease struct {
 type leaseState struct {
 	Lease
 	timer     *Timer
-	asked     ndn.Name // of the one that awaits its answer
+	asked     ndn.Name // This is the name of the lease that was sent last.
 	askedAt   mono.Time
 	term      time.Duration
-	failures  int // sendings since one was taken
+	failures  int // This counts the leases sent since the sensor last accepted one.
 	heldUntil mono.Time
 	refusal   string
-	answered  bool // by a sensor that knows of leases
-	unpaced   bool // another holder wants every sample
+	answered  bool // This is set once the sensor has shown that it understands leases.
+	unpaced   bool // This is set while another node's lease asks for every sample.
 }
 
-// SetLease asks the stream's sensor to keep terms, and goes on renewing them. It replaces
-// the last. The frame reports a lease that is refused or unanswered as the stream's problem.
+// SetLease asks the stream's sensor to publish on some terms, in place of any earlier ones, and
+// goes on renewing the lease. If the sensor refuses or does not answer, the stream's Promise says so.
 func (s *Stream) SetLease(now mono.Time, wanted Lease) {
 	l := &s.lease
 	if l.timer == nil {
-		l.timer, l.term, l.heldUntil = s.Timer(s.sendLease), firstTerm, now
+		*l = leaseState{timer: s.Timer(s.sendLease), term: firstTerm, heldUntil: now}
 	}
-	changed := wanted.Terms != l.Terms
-	if l.Lease = wanted; changed {
+	if wanted.Terms != l.Terms {
 		s.renewLease(now)
 	}
+	l.Lease = wanted
 }
 
 // Leased reports whether the sensor holds a lease of this node's.
@@ -64,7 +63,7 @@ func (s *Stream) Leased(now mono.Time) bool { return s.lease.timer != nil && now
 
 func (s *Stream) renewLease(now mono.Time) {
 	if l := &s.lease; l.timer != nil {
-		delete(s.node.port.leases, string(l.asked)) // its answer would be about the past
+		delete(s.node.port.leases, string(l.asked)) // An answer to the earlier lease would be out of date.
 		l.timer.Set(now)
 	}
 }
@@ -86,9 +85,10 @@ func (s *Stream) sendLease(now mono.Time) {
 	}
 	delete(n.port.leases, string(l.asked))
 	l.term = min(l.term, max(l.Longest, firstTerm), lease.MaxTerm)
-	l.asked, l.askedAt = lease.Lease{Holder: n.Name, Serial: n.Random.Uint32(), Term: l.term, Terms: l.Terms}.Name(s.Name), now
+	l.asked = lease.Lease{Holder: n.Name, Serial: n.Random.Uint32(), Term: l.term, Terms: l.Terms}.Name(s.Name)
+	l.askedAt = now
 	n.port.leases[string(l.asked)] = s
-	n.express(now, ndn.Interest{Name: l.asked, Lifetime: fetchLifetime})
+	n.express(now, ndn.Header{Collect: true}, ndn.Interest{Name: l.asked, Lifetime: fetchLifetime})
 	s.tally.leases++
 	l.timer.Set(now.Add(min(fetchLifetime<<min(l.failures, 16), longestRetry)))
 	l.failures++
@@ -101,28 +101,43 @@ func (s *Stream) onLeaseAnswer(now mono.Time, content []byte) {
 	}
 	l := &s.lease
 	delete(s.node.port.leases, string(l.asked))
-	refusal := units.Printable(a.Refusal)
 	l.answered = true
-	if refusal == "" {
-		l.failures, l.term, l.heldUntil = 0, 2*l.term, l.askedAt.Add(a.Term)
-		l.unpaced = a.Kept == lease.Terms{}
-		l.timer.Set(l.askedAt.Add(max(a.Term*3/4, time.Second)))
-	} else if refusal = "the sensor refuses: " + refusal; refusal != l.refusal {
-		level := slog.LevelWarn
-		if a.Nearest != (lease.Terms{}) { // the method may yet do with those
-			level = slog.LevelInfo
-		}
-		s.node.Log.Log(context.Background(), level, "a lease was refused", "stream", s.Name, "problem", refusal)
+	if a.Refusal == "" {
+		l.onAccepted(a)
+	} else {
+		s.onLeaseRefused(a)
 	}
-	if l.refusal = refusal; l.OnAnswer != nil {
+	if l.OnAnswer != nil {
 		l.OnAnswer(now, a)
 	}
 }
 
-// lost reports whether a sensor that took leases has stopped answering, as it does behind a cut.
+func (l *leaseState) onAccepted(a lease.Answer) {
+	l.failures, l.refusal = 0, ""
+	l.term *= 2
+	l.heldUntil = l.askedAt.Add(a.Term)
+	l.unpaced = a.Kept == lease.Terms{}
+	l.timer.Set(l.askedAt.Add(max(a.Term*3/4, time.Second)))
+}
+
+// onLeaseRefused logs each new reason once. It is no warning if the sensor offers other terms, since
+// the method may be able to use those.
+func (s *Stream) onLeaseRefused(a lease.Answer) {
+	refusal := "the sensor refuses: " + units.Printable(a.Refusal)
+	log := s.node.Log.Warn
+	if a.Nearest != (lease.Terms{}) {
+		log = s.node.Log.Info
+	}
+	if refusal != s.lease.refusal {
+		log("a lease was refused", "stream", s.Name, "problem", refusal)
+	}
+	s.lease.refusal = refusal
+}
+
+// lost reports whether a sensor that used to accept leases has stopped answering, as it does when a link fails.
 func (l *leaseState) lost() bool { return l.answered && l.refusal == "" && l.failures > silentAfter }
 
-// problem says why the lease is not in force, unless it is or may yet be.
+// problem says why the lease is not in force. It is empty if the lease is in force, or an answer may still come.
 func (l *leaseState) problem(now mono.Time) string {
 	if l.refusal == "" && (l.failures > silentAfter || l.failures == silentAfter && now.Sub(l.askedAt) >= fetchLifetime) {
 		return "its producer does not answer leases: it is out of reach, or is not soma's, and so cannot be told when to publish"

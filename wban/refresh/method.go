@@ -1,9 +1,11 @@
-// Package refresh is the frame that the refresh methods share. It finds the streams that
-// needs apply to, tells each one's method what happens, acts for it within one budget,
-// and sets what was promised beside what was achieved. It is logic, with one owner.
+// Package refresh keeps users' needs, such as "no older than 420s", on one node. The methods that decide when to
+// refresh are in its subpackages and in wban/derive. A Node does what they have in common: it finds the streams
+// that needs apply to, tells each stream's method what happens, sends fetches and leases for it, and reports what
+// was promised and what was achieved.
 //
-// A method may call a Node or a Stream from any of its own functions. What it sends
-// leaves once the forwarder's pipeline has returned.
+// All the Interests that a node sends unasked come out of one budget. A method may call a Node or a Stream from
+// any of its own functions, because packets are queued until the forwarder's pipeline has returned. The package
+// does no I/O and reads no clock, and is used with the node's lock held.
 package refresh
 
 import (
@@ -13,32 +15,33 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// A Method is a way to refresh readings. A node has at most one of each, which holds what
-// its streams share. For a step that concerns them all, it takes a Node.Timer.
+// A Method is a way to refresh readings. A node has at most one value of each method, which has the state that its
+// streams share.
 type Method interface {
-	// Keep takes on a stream, whose first reading has come.
+	// Keep starts to keep a stream's need. It is called when the stream's first reading arrives.
 	Keep(now mono.Time, s *Stream) Keeper
 }
 
-// A Keeper is a method's part in one stream. It must copy what it keeps of a packet or an entry.
-// Embedding Passive gives it each function that it has no use for.
+// A Keeper is a method's state for one stream. It must copy whatever it retains of a packet or a store entry.
+// Embed Passive to leave out the functions that are of no interest.
 type Keeper interface {
-	// OnRequest hears that somebody has asked for the newest reading, and OnOutcome what they got.
+	// OnRequest is called when somebody asks for the newest reading, and OnOutcome when that request ends.
 	OnRequest(now mono.Time)
 	OnOutcome(now mono.Time, o fw.Outcome)
-	// OnFetch hears how asking upstream has ended, whether for a request or for Stream.Fetch.
+	// OnFetch is called when an Interest that went upstream ends, whether it was a request or came from
+	// Stream.Fetch.
 	OnFetch(now mono.Time, f fw.Fetch)
-	// OnReading hears of the newest reading each time that it comes, after the store has had its offer.
+	// OnReading is called each time that the newest reading arrives, after it has been offered to the store.
 	OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin)
 
-	// Serves reports whether a stored copy may answer without a look upstream.
+	// Serves reports whether a stored reading may answer a request. If not, the request goes upstream.
 	Serves(now mono.Time, stored *cs.Entry) bool
 	// Admits reports whether the store should take a reading, when it has none of the stream.
 	Admits(now mono.Time) bool
 
-	// Report adds the method's part to what the frame has filled in.
+	// Report adds the method's own figures to a Promise, whose counts are already filled in.
 	Report(now mono.Time, p *Promise)
-	// Close hears that the stream has been forgotten, to make room. Its timers have stopped.
+	// Close is called when the stream is forgotten to make room for another. Its timers have already stopped.
 	Close()
 }
 

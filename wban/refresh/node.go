@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/need"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/registry"
@@ -19,11 +20,12 @@ import (
 const (
 	// MaxStreams bounds the streams that needs are kept for.
 	MaxStreams = 4096
-	// A full table looks at so many streams for one that has been idle so long, and forgets it.
+	// When the table is full, a new stream replaces one that has been idle for idleAfter. Only idleLooks streams
+	// are examined each time, so that a flood of new names costs little.
 	idleLooks, idleAfter = 8, 10 * time.Minute
 )
 
-// Config describes a node's frame.
+// Config is what a Node needs from the rest of the node.
 type Config struct {
 	Name ndn.Name
 	// Budget is in refreshes a second.
@@ -41,7 +43,7 @@ type Config struct {
 	Newest func(stream ndn.Name) (reading.Position, bool)
 	// Background, if set, runs the work that Node.RunUnlocked is given.
 	Background func(step func() (more bool), done func(mono.Time))
-	// NewRandom goes with it, and returns randomness that nothing else uses.
+	// NewRandom must be set if Background is. It returns a generator that nothing else uses.
 	NewRandom func() *rand.Rand
 }
 
@@ -51,32 +53,34 @@ type stated struct {
 	method Method
 }
 
-// Node is one node's frame.
+// Node keeps the needs of one node.
 type Node struct {
 	Config
 	Store *cs.Store
 
 	needs   nametree.Map[stated]
 	streams nametree.Map[*Stream]
-	slots   []*Stream // the same, by number
-	hand    int       // the slot that was last looked at
-	crowded bool      // a stream has been turned away
+	slots   []*Stream // These are the same streams, indexed by their slot.
+	hand    int       // This is the slot that was last examined for an idle stream.
+	crowded bool      // This is set once a stream has been ignored for lack of room.
 
-	expendable heap.Heap[mono.Time] // by slot
+	expendable heap.Heap[mono.Time] // This orders slots by when their streams become expendable.
 	budget     budget
 	timers     timers
 	port       port
 }
 
-// New attaches a frame to its forwarder and store. It has no needs yet.
+// New returns a Node that observes the forwarder and has a face on it. It has no needs yet.
 func New(now mono.Time, config Config) *Node {
 	n := &Node{Config: config, Store: config.Forwarder.Store(), budget: newBudget(now, config.Budget)}
-	n.openPort(now)
-	config.Forwarder.Observe(hooks{n}, fw.AllEvents)
+	n.port = port{since: now, leases: map[string]*Stream{}}
+	n.port.face = fw.Face{ID: wellknown.RefreshFace, Local: true, Application: true, Output: observer{n}}
+	config.Forwarder.AddFace(&n.port.face)
+	config.Forwarder.Observe(observer{n}, fw.AllEvents)
 	return n
 }
 
-// Need has a method keep the streams under a prefix. The longest prefix applies.
+// Need makes a method keep a need for all streams under a prefix. Where prefixes nest, the longest applies.
 func (n *Node) Need(under ndn.Name, what need.Need, method Method) {
 	n.needs.Set(under, stated{what, method})
 }
@@ -86,14 +90,15 @@ func (n *Node) Need(under ndn.Name, what need.Need, method Method) {
 func (n *Node) Attach(now mono.Time, name ndn.Name, keep func(*Stream) Keeper) *Stream {
 	s, known := n.streams.Get(name)
 	if !known {
-		n.slots = append(n.slots, nil)
-		s = n.open(now, name, len(n.slots)-1)
+		s = n.open(now, name, n.newSlot())
 	}
-	s.attached, s.keepers = true, append(s.keepers, keep(s))
+	s.attached = true
+	s.keepers = append(s.keepers, keep(s))
 	return s
 }
 
-// adopt returns a stream that Data has come for. It is nil if no need applies, or there is no room.
+// adopt returns the stream that some Data belongs to, and starts to keep it if it is new. It returns nil if no
+// need applies, or there is no room.
 func (n *Node) adopt(now mono.Time, name ndn.Name) (s *Stream, isNew bool) {
 	if s, known := n.streams.Get(name); known {
 		return s, false
@@ -123,10 +128,15 @@ func (n *Node) open(now mono.Time, name ndn.Name, slot int) *Stream {
 	return s
 }
 
+func (n *Node) newSlot() int {
+	n.slots = append(n.slots, nil)
+	return len(n.slots) - 1
+}
+
+// freeSlot returns a slot for a new stream, for which it may forget an idle stream.
 func (n *Node) freeSlot(now mono.Time) (int, bool) {
 	if len(n.slots) < MaxStreams {
-		n.slots = append(n.slots, nil)
-		return len(n.slots) - 1, true
+		return n.newSlot(), true
 	}
 	for range idleLooks {
 		n.hand = (n.hand + 1) % len(n.slots)
@@ -150,8 +160,9 @@ func (n *Node) forget(s *Stream) {
 	n.streams.Delete(s.Name)
 }
 
-// RunUnlocked does long work off the packet path, and then calls done as the node's owner. The steps
-// should be short, and must touch nothing that the node uses meanwhile. In virtual time they run at once.
+// RunUnlocked calls step without the node's lock until it returns false, and then calls done with the lock held.
+// Each step should be short, and must touch nothing that the node uses meanwhile. With no Config.Background, as in
+// the simulator, it all happens before RunUnlocked returns.
 func (n *Node) RunUnlocked(now mono.Time, step func() (more bool), done func(mono.Time)) {
 	if n.Background != nil {
 		n.Background(step, done)
@@ -163,7 +174,7 @@ func (n *Node) RunUnlocked(now mono.Time, step func() (more bool), done func(mon
 	done(now)
 }
 
-// UnlockedRandom returns randomness for one piece of work that is done RunUnlocked.
+// UnlockedRandom returns a generator that is safe to use in the steps of RunUnlocked.
 func (n *Node) UnlockedRandom() *rand.Rand {
 	if n.NewRandom == nil {
 		return n.Random

@@ -8,25 +8,21 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
-// port is the frame's face on its forwarder. Packets wait, either way, until Serve.
+// port is a Node's face on the forwarder. Packets in both directions are queued until Serve, so that the forwarder
+// is never entered from inside its own pipeline.
 type port struct {
 	face      fw.Face
 	work      []func(now mono.Time)
-	since     mono.Time          // when work was last added
-	leases    map[string]*Stream // by the name of the lease that awaits its answer
+	since     mono.Time          // This is when work was last added.
+	leases    map[string]*Stream // These streams await an answer to the lease with that name.
 	producers nametree.Map[Producer]
 }
 
-func (n *Node) openPort(now mono.Time) {
-	n.port = port{face: fw.Face{ID: wellknown.RefreshFace, Local: true, Application: true, Output: hooks{n}}, since: now, leases: map[string]*Stream{}}
-	n.Forwarder.AddFace(&n.port.face)
-}
-
 func (n *Node) later(now mono.Time, do func(mono.Time)) {
-	n.port.work, n.port.since = append(n.port.work, do), now
+	n.port.work = append(n.port.work, do)
+	n.port.since = now
 }
 
 // Serve sends and handles the packets that wait. Call it after each packet; it is cheap when there are none.
@@ -39,13 +35,14 @@ func (n *Node) Serve(now mono.Time) {
 }
 
 // Send implements fw.Output.
-func (h hooks) Send(now mono.Time, _ ndn.Kind, wire []byte, header *ndn.Header) {
+func (n observer) Send(now mono.Time, _ ndn.Kind, wire []byte, header *ndn.Header) {
 	if p := new(ndn.Packet); p.Parse(header, bytes.Clone(wire)) == nil {
-		h.later(now, func(now mono.Time) { h.receive(now, p) })
+		n.later(now, func(now mono.Time) { n.receive(now, p) })
 	}
 }
 
-// receive ignores what answers a fetch, since the hooks have heard of that.
+// receive handles a packet from the forwarder. It ignores the answers to fetches, which the observer has already
+// seen.
 func (n *Node) receive(now mono.Time, p *ndn.Packet) {
 	switch {
 	case p.Kind == ndn.KindInterest:
@@ -59,12 +56,8 @@ func (n *Node) receive(now mono.Time, p *ndn.Packet) {
 	}
 }
 
-// express sends an Interest of the node's own.
-func (n *Node) express(now mono.Time, i ndn.Interest) {
-	n.ask(now, ndn.Header{Collect: true, Recheck: i.CanBePrefix}, i)
-}
-
-func (n *Node) ask(now mono.Time, header ndn.Header, i ndn.Interest) {
+// express gives an Interest a nonce, and sends it.
+func (n *Node) express(now mono.Time, header ndn.Header, i ndn.Interest) {
 	i.HasNonce = true
 	binary.BigEndian.PutUint32(i.Nonce[:], n.Random.Uint32())
 	n.inject(now, header, i.Append(nil))
@@ -75,7 +68,7 @@ func (n *Node) inject(now mono.Time, header ndn.Header, wire []byte) {
 	n.later(now, func(now mono.Time) { n.deliver(now, header, wire) })
 }
 
-// deliver loses a packet that is too large.
+// deliver gives the forwarder a packet now. A packet that is too large to parse is dropped.
 func (n *Node) deliver(now mono.Time, header ndn.Header, wire []byte) {
 	var p ndn.Packet
 	if p.Parse(&header, wire) == nil {

@@ -11,14 +11,15 @@ import (
 	"github.com/soma-ndn/soma/wban/publisher"
 )
 
-// owner stands for the node itself among the producers in its registry.
+// owner is the token under which the node's own streams are claimed in the registry.
 const owner = "node"
 
-// A Producer takes the Interests under a stream of the node's own that the store has not answered,
-// and may keep i and from. Own marks one that some node sent of its own accord.
+// A Producer handles the Interests for a stream that the node itself publishes, if the store has not answered
+// them. It may retain i and from. Own is set if a node sent the Interest of its own accord, with no user waiting.
 type Producer func(now mono.Time, i *ndn.Interest, own bool, from publisher.Asker)
 
-// Produce gives a stream a route that other nodes learn. To them it is a sensor's on this node.
+// Produce makes the node the producer of a stream. Other nodes learn a route to it, just as for a sensor on this
+// node.
 func (n *Node) Produce(now mono.Time, stream ndn.Name, epoch uint64, p Producer) error {
 	n.port.producers.Set(stream, p)
 	_, _, err := n.Registry.Claim(stream, wellknown.RefreshFace, owner, epoch)
@@ -28,7 +29,7 @@ func (n *Node) Produce(now mono.Time, stream ndn.Name, epoch uint64, p Producer)
 	return nil
 }
 
-// Push publishes a reading, of a stream that the node produces, that nobody is waiting for.
+// Push publishes a reading that no Interest is waiting for. The node must be the stream's producer.
 func (n *Node) Push(now mono.Time, wire []byte, trail ndn.Trail) {
 	n.inject(now, ndn.Header{HasTrail: true, Trail: trail}, wire)
 }

@@ -8,19 +8,20 @@ type Promise struct {
 	Method string   `json:"method"`
 	// Need is in the user's words, or for a derived stream its rule.
 	Need string `json:"need"`
-	// Elsewhere means that the need was stated at the sensor or on another node, so that nothing is counted here.
+	// Elsewhere means that the need was stated at the sensor or on another node, so the counts below are all 0.
 	Elsewhere bool `json:"elsewhere,omitempty"`
 	// Problem says why the need is not being kept, if it is not. Nearest is then the closest one that could be.
 	Problem string `json:"problem,omitempty"`
 	Nearest string `json:"nearest,omitempty"`
 
-	// Measure names what Promised and Achieved are the share of, as in "answers no older than 420s".
-	// Promised is nil if no share was, and Achieved until there is something to measure.
+	// Measure names what Promised and Achieved are the share of, as in "answers no older than 420s". Promised is
+	// nil if the need promises no share. Achieved is nil until there is something to measure.
 	Measure  string   `json:"measure,omitempty"`
 	Promised *float64 `json:"promised,omitempty"`
 	Achieved *float64 `json:"achieved,omitempty"`
 
-	// Requests have ended. Hits were answered from the store at once, Stale with a reading that was not fresh, and Failed not at all.
+	// Requests counts the requests that have ended. Of these, Hits were answered from the store at once, Stale got
+	// a reading that was not fresh, and Failed got no answer.
 	Requests uint64  `json:"requests"`
 	Hits     uint64  `json:"hits"`
 	Stale    uint64  `json:"stale"`

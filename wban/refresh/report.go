@@ -1,8 +1,6 @@
 package refresh
 
 import (
-	"time"
-
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
@@ -10,15 +8,16 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 )
 
-// tally is what has become of a stream since it was taken on.
+// tally counts what has happened to a stream since the node began to keep it.
 type tally struct {
 	requests, hits, stale, failed uint64
 	refreshes, leases, overBudget uint64
-	age, wait                     float64 // seconds, summed over the answers
+	age, wait                     float64 // These are in seconds, summed over the answers.
 }
 
 func (t *tally) add(o fw.Outcome) {
-	if t.requests++; o.Result == fw.Failed {
+	t.requests++
+	if o.Result == fw.Failed {
 		t.failed++
 		return
 	}
@@ -28,11 +27,12 @@ func (t *tally) add(o fw.Outcome) {
 	if !o.Fresh {
 		t.stale++
 	}
-	t.age, t.wait = t.age+o.Age.Seconds(), t.wait+o.Wait.Seconds()
+	t.age += o.Age.Seconds()
+	t.wait += o.Wait.Seconds()
 }
 
 func (t *tally) mean(sum float64) float64 {
-	return units.Seconds(time.Duration(sum / float64(max(t.requests-t.failed, 1)) * float64(time.Second)))
+	return units.Seconds(units.FromSeconds(sum / float64(max(t.requests-t.failed, 1))))
 }
 
 func (s *Stream) report(now mono.Time) Promise {
@@ -62,7 +62,7 @@ func (n *Node) Promise(now mono.Time, stream ndn.Name) *Promise {
 	}
 	p := Promise{Stream: stream, Method: string(st.need.Method), Need: st.need.String(), Problem: "no reading of it has come to this node"}
 	for range n.streams.Under(stream) {
-		return nil // it is a prefix of streams
+		return nil // The name is only a prefix, and the streams under it have their own reports.
 	}
 	if n.crowded && n.Store.Heard(n.Store.Key(stream)) {
 		p.Problem = "needs apply to more streams than a node keeps"
@@ -70,7 +70,7 @@ func (n *Node) Promise(now mono.Time, stream ndn.Name) *Promise {
 	return &p
 }
 
-// Promises reports on every stream in name order, and then on the needs that no stream has met.
+// Promises reports on every stream in name order, and then on the needs that apply to no stream yet.
 func (n *Node) Promises(now mono.Time) (all []Promise) {
 	for _, s := range n.streams.All() {
 		all = append(all, s.report(now))

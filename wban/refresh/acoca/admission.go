@@ -9,14 +9,15 @@ import (
 // verdict is the last decision on a stream's place in a crowded store.
 type verdict struct {
 	admitted bool
-	// until ends the cache lifetime of an admitted stream, or the delay time of a rejected one.
+	// until is when the decision lapses. The paper calls that span the cache lifetime for an admitted stream, and
+	// the delay time for a rejected one.
 	until mono.Time
 	// paidOff is whether demand was above the break-even rate. If not, the stream was not scored.
 	paidOff               bool
 	confidence, threshold float64
 }
 
-// stands reports whether the verdict still holds.
+// stands reports whether the verdict still applies. It lapses early if demand has crossed the break-even rate.
 func (v verdict) stands(now mono.Time, requests *requestLog, expiry float64) bool {
 	switch {
 	case now >= v.until:
@@ -27,13 +28,13 @@ func (v verdict) stands(now mono.Time, requests *requestLog, expiry float64) boo
 	return v.paidOff || !requests.demand().paysOff(expiry)
 }
 
-// selector decides among the streams of one need.
+// selector decides which of the streams with one need are admitted to a crowded store.
 type selector struct {
 	printed bool
 	tuning  tuning
 	scores  scores
-	// lifetimes and delays are those given in this window, in windows.
-	lifetimes, delays mean
+	// lifetimes and delays average the spans of the verdicts given in the present window, measured in windows.
+	lifetimes, delays spans
 }
 
 func (s *selector) confidence(x features, d demand) float64 {
@@ -51,19 +52,22 @@ func (s *selector) decide(now mono.Time, x features, d demand, expiry float64) v
 		v.admitted = v.confidence >= v.threshold
 		s.scores.add(v.confidence)
 	}
-	windows, ends := d.cacheLifetime(expiry)
-	given := &s.lifetimes
 	if !v.admitted {
-		windows, ends, given = d.delayTime(expiry), true, &s.delays
-	}
-	if ends {
-		given.add(windows)
-		v.until = now.Add(time.Duration(windows * float64(window)))
+		v.until = s.delays.give(now, d.delayTime(expiry))
+	} else if windows, ends := d.cacheLifetime(expiry); ends {
+		v.until = s.lifetimes.give(now, windows)
 	}
 	return v
 }
 
-type mean struct{ sum, count float64 }
+// spans sums the lengths of verdicts, in windows.
+type spans struct{ sum, count float64 }
 
-func (m *mean) add(v float64)  { m.sum, m.count = m.sum+v, m.count+1 }
-func (m *mean) value() float64 { return ratio(m.sum, m.count) }
+// give counts a verdict that starts now, and returns when it ends.
+func (s *spans) give(now mono.Time, windows float64) mono.Time {
+	s.sum += windows
+	s.count++
+	return now.Add(time.Duration(windows * float64(window)))
+}
+
+func (s *spans) mean() float64 { return ratio(s.sum, s.count) }

@@ -10,7 +10,7 @@ const (
 	// negligible is the size below which the paper's form drops a feature.
 	negligible = 0.001
 
-	// Bounds on a cache lifetime and on a delay time, in windows.
+	// These bound a cache lifetime and a delay time, and are in windows.
 	maxLifetime, maxDelay = 60, 10
 )
 
@@ -25,8 +25,8 @@ func fixedTuning() tuning {
 	return tuning{weights: [featureCount]float64{0.2, 0.2, 0.2, 0.2, 0.2}, bias: 0.5}
 }
 
-// confidence is the weighted mean of the features, each brought within 0 to 1. So more of any
-// feature never lowers it.
+// confidence is the weighted mean of the features, each scaled to lie between 0 and 1. Raising a feature thus
+// never lowers the confidence.
 func (t tuning) confidence(x features, rate float64) float64 {
 	scaled := features{
 		(1 + math.Tanh(ratio(x[accessTrend], rate))) / 2,
@@ -42,8 +42,8 @@ func (t tuning) confidence(x features, rate float64) float64 {
 	return sum / total
 }
 
-// printedConfidence is the paper's form: the weighted sum over the features' length. A feature
-// that dwarfs the others lowers it.
+// printedConfidence is the formula as the paper prints it: the weighted sum divided by the length of the feature
+// vector. With it, one very large feature lowers the confidence.
 func (t tuning) printedConfidence(x features) float64 {
 	var sum, squares float64
 	for i, v := range x {
@@ -67,25 +67,27 @@ func (s *scores) add(confidence float64) {
 	}
 	old := s.ring[s.next]
 	s.sum, s.squares = s.sum+confidence-old, s.squares+confidence*confidence-old*old
-	s.ring[s.next], s.next = confidence, (s.next+1)%keptScores
+	s.ring[s.next] = confidence
+	s.next = (s.next + 1) % keptScores
 }
 
-// threshold is the confidence that a share bias of scores would fall below, were they normal.
+// threshold returns the quantile at bias of a normal distribution that is fitted to the scores.
 func (s *scores) threshold(bias float64) float64 {
 	if len(s.ring) < leastScores {
 		return 0
 	}
-	const rounding = 1e-9 // so that equal scores all pass
+	const rounding = 1e-9 // This lets equal scores all pass.
 	n := float64(len(s.ring))
 	mean := s.sum / n
 	deviation := math.Sqrt(max(s.squares/n-mean*mean, 0))
 	return mean + deviation*math.Sqrt2*math.Erfinv(2*clamp(bias, extremeBias, 1-extremeBias)-1) - rounding
 }
 
-// paysOff reports whether a copy is asked for more than once in its life. The rate 1 ÷ expiry breaks even.
+// paysOff reports whether a stored reading can expect more than one request before it expires. The rate 1 ÷ expiry
+// breaks even.
 func (d demand) paysOff(expiry float64) bool { return d.rate*expiry > 1 }
 
-// windowsToBreakEven is how long the trend will take to reach that rate.
+// windowsToBreakEven is how long the trend will take to reach the break-even rate.
 func (d demand) windowsToBreakEven(expiry float64) float64 { return (1/expiry - d.rate) / d.trend }
 
 // cacheLifetime is for how many windows an admission stands. Unless demand is falling, it has no end.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/refresh"
@@ -25,27 +26,27 @@ type keeper struct {
 	refresh.Passive
 	group  *group
 	stream *refresh.Stream
-	timer  *refresh.Timer // for the next refresh
+	timer  *refresh.Timer // It starts the next refresh.
 
 	requests requestLog
 	fetches  fetchLog
-	account  ledger // since the stream was taken on
+	account  ledger // It covers all the time that the stream has been kept.
 	policy   shifter
 	verdict  verdict
 
-	// These are of the newest reading, once one has come.
-	heard     bool
-	meta      struct{ freshFor, period time.Duration }
-	emergency bool
-	expiresAt mono.Time
+	// These describe the newest reading. They are zero until one has come.
+	heard            bool
+	freshFor, period time.Duration
+	emergency        bool
+	expiresAt        mono.Time
 }
 
 func (k *keeper) source() provider {
 	n := &k.group.need
 	return k.fetches.describe(provider{
-		lifetime: cmp.Or(n.Lifetime, k.meta.freshFor, k.meta.period).Seconds(),
-		freshFor: k.meta.freshFor.Seconds(),
-		interval: cmp.Or(n.Sampling, k.meta.period).Seconds(),
+		lifetime: cmp.Or(n.Lifetime, k.freshFor, k.period).Seconds(),
+		freshFor: k.freshFor.Seconds(),
+		interval: cmp.Or(n.Sampling, k.period).Seconds(),
 	}, n.Deadline)
 }
 
@@ -63,7 +64,7 @@ func (k *keeper) OnRequest(now mono.Time) {
 func (k *keeper) OnOutcome(now mono.Time, o fw.Outcome) {
 	g := k.group
 	g.advance(now)
-	good := o.Fresh || k.meta.freshFor == 0 && (o.Result == fw.Hit || o.Result == fw.Fetched)
+	good := o.Fresh || k.freshFor == 0 && (o.Result == fw.Hit || o.Result == fw.Fetched)
 	for _, account := range []*ledger{&k.account, &g.account} {
 		account.book(&g.need, good && o.Wait <= g.need.Deadline, o.Result == fw.Hit)
 	}
@@ -75,39 +76,44 @@ func (k *keeper) OnFetch(now mono.Time, f fw.Fetch) {
 	g.account.pay(&g.need)
 	k.fetches.add(f.Delay, g.need.Deadline, f.OK)
 	k.requests.advance(now)
-	if k.policy.fetched(f.OK); f.OK { // or a source that has gone would start being refreshed, as unreliable
+	k.policy.fetched(f.OK)
+	// A failure is no occasion to change policy. It makes the source look unreliable, which favours
+	// refreshing, and a source that has gone would then be polled.
+	if f.OK {
 		k.policy.evaluate(g.need.MayRefresh && k.worthRefreshing(now))
 	}
 }
 
 func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	class, _ := k.group.node.Store.Class(k.group.node.Store.Key(k.stream.Name))
-	k.heard, k.emergency, k.meta.freshFor, k.meta.period = true, class == ndn.Emergency, d.Freshness, d.Period
-	k.requests.advance(now)
+	k.heard = true
+	k.emergency = class == ndn.Emergency
+	k.freshFor, k.period = d.Freshness, d.Period
 	k.review(now)
 
-	expiry := seconds(k.expiry())
-	lead := min(seconds(leadFactor*k.fetches.slowest)+leastLead, expiry*3/4)
-	if k.expiresAt = origin.Born.Add(expiry); k.expiresAt <= now {
-		k.expiresAt = now.Add(expiry) // upstream has nothing fresher, so asking again at once is no use
+	expiry := units.FromSeconds(k.expiry())
+	lead := min(units.FromSeconds(leadFactor*k.fetches.slowest)+leastLead, expiry*3/4)
+	k.expiresAt = origin.Born.Add(expiry)
+	if k.expiresAt <= now {
+		k.expiresAt = now.Add(expiry) // Upstream has nothing fresher, so it is no use to ask again at once.
 	}
 	if k.policy.proactive {
 		k.timer.Set(max(k.expiresAt.Add(-lead), now.Add(expiry/4)))
 	}
 }
 
-// Serves holds a copy to its expiry period, if it has a lifetime to work one out from.
+// Serves refuses a reading whose expiry period is over. A stream with no known lifetime has no such period.
 func (k *keeper) Serves(now mono.Time, _ *cs.Entry) bool {
 	return now < k.expiresAt || k.source().lifetime == 0
 }
 
 func (k *keeper) Admits(now mono.Time) bool {
-	k.requests.advance(now)
 	k.review(now)
 	return !k.rejected(now)
 }
 
-// exemption says why the stream is kept whatever its confidence. It is empty if it is not.
+// exemption says why the stream is stored whatever its confidence. It is empty if the stream must compete for its
+// place.
 func (k *keeper) exemption() string {
 	switch store := k.group.node.Store; {
 	case k.group.need.Critical:
@@ -124,8 +130,9 @@ func (k *keeper) exemption() string {
 
 func (k *keeper) rejected(now mono.Time) bool { return !k.verdict.admitted && now < k.verdict.until }
 
-// review renews a verdict that has lapsed, and tells the store from when the stream may go first.
+// review renews a verdict that has lapsed, and tells the store from when it may evict the stream first.
 func (k *keeper) review(now mono.Time) {
+	k.requests.advance(now)
 	if k.exemption() != "" {
 		k.verdict = verdict{}
 		k.stream.SetExpendable(mono.Never)
@@ -134,14 +141,15 @@ func (k *keeper) review(now mono.Time) {
 	if expiry := k.expiry(); !k.verdict.stands(now, &k.requests, expiry) {
 		k.verdict = k.group.decide(now, k.features(), k.requests.demand(), expiry)
 	}
-	if k.verdict.admitted { // with no more requests, nothing would review it after its two quiet windows
+	if k.verdict.admitted {
+		// Two quiet windows end an admission. If requests stop there is no review then, so allow for that now.
 		k.stream.SetExpendable(min(k.verdict.until, k.requests.began.Add(3*window)))
 	} else {
 		k.stream.SetExpendable(now)
 	}
 }
 
-// worthRefreshing is the policy rule.
+// worthRefreshing reports whether the stream should be fetched ahead of requests, and the budget can afford that.
 func (k *keeper) worthRefreshing(now mono.Time) bool {
 	expiry := k.expiry()
 	return k.source().suitsProactive(k.group.need.Freshness) && !k.rejected(now) &&
@@ -156,7 +164,5 @@ func (k *keeper) refresh(now mono.Time) {
 	if !k.stream.Fetch(now) {
 		k.policy.evaluate(false)
 	}
-	k.timer.Set(now.Add(max(seconds(k.expiry()), leastRetry)))
+	k.timer.Set(now.Add(max(units.FromSeconds(k.expiry()), leastRetry)))
 }
-
-func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }

@@ -16,10 +16,10 @@ const (
 
 // summary is what the learner is told of a window. Each number is within about 0 to 1.
 type summary struct {
-	fullness                   float64 // of the store
-	earned, penalties, fetches float64 // for each request, as shares of the most at stake
-	late, hits                 float64 // shares of requests
-	lifetime, delay            float64 // the means of those given, as shares of their bounds
+	fullness                   float64 // This is the share of the store that is in use.
+	earned, penalties, fetches float64 // These are per request, as shares of price + penalty + cost.
+	late, hits                 float64 // These are shares of the requests.
+	lifetime, delay            float64 // These are the verdicts' mean spans, as shares of their bounds.
 }
 
 func (s summary) state() []float64 {
@@ -28,13 +28,13 @@ func (s summary) state() []float64 {
 
 func (s summary) gain() float64 { return s.earned - s.penalties - s.fetches }
 
-// learner tunes the scoring rule, and never decides on a single stream. It shares nothing with
-// the rest of the node, so that it can work while that forwards.
+// learner tunes the weights and the bias, and never decides on a single stream. It shares no memory with the rest
+// of the node, so it can train without the node's lock.
 type learner struct {
 	agent  *td3.Agent
 	noise  float64
 	last   summary
-	action []float64 // taken after last; nil at first
+	action []float64 // This action was taken after the window last, and is nil at first.
 }
 
 func newLearner(random *rand.Rand) *learner {
@@ -45,8 +45,8 @@ func newLearner(random *rand.Rand) *learner {
 	}, random)}
 }
 
-// lesson returns the work that follows a window, in short steps. Once step has returned false,
-// tuning has the result.
+// lesson returns the training that follows a window, cut into short steps. Once step has returned false, the
+// method tuning gives the result.
 func (l *learner) lesson(s summary) (step func() (more bool)) {
 	steps := 0
 	return func() bool {
@@ -54,7 +54,8 @@ func (l *learner) lesson(s summary) (step func() (more bool)) {
 			l.remember(s)
 		}
 		l.agent.Train()
-		if steps++; steps < stepsPerWindow {
+		steps++
+		if steps < stepsPerWindow {
 			return true
 		}
 		l.last, l.action = s, l.agent.Act(s.state(), l.noise)

@@ -5,12 +5,13 @@ import "github.com/soma-ndn/soma/wban/need"
 // ledger is an account of requests and fetches.
 type ledger struct {
 	requests, onTime, hits     uint64
-	earned, penalties, fetches float64 // money
+	earned, penalties, fetches float64 // These are in the units of the need's price.
 }
 
 // book enters a request that has ended.
 func (l *ledger) book(t *need.Need, onTime, hit bool) {
-	if l.requests++; hit {
+	l.requests++
+	if hit {
 		l.hits++
 	}
 	if onTime {

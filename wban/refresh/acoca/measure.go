@@ -1,6 +1,7 @@
 package acoca
 
 import (
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -9,18 +10,18 @@ import (
 const (
 	// window is the span over which requests are counted, and after which the learner takes a step.
 	window = time.Minute
-	// keptWindows is how many the trend is fitted to.
+	// keptWindows is how many windows the trend is fitted to.
 	keptWindows = 10
 	// keptFetches is about how many fetches the source is judged by.
 	keptFetches = 32
 )
 
-// requestLog counts a stream's requests by window. It needs no timer: whoever reads it first brings it up to date.
+// requestLog counts a stream's requests by window. It has no timer, so call advance before using it.
 type requestLog struct {
-	began   mono.Time // the present window
-	present int       // its requests
-	rates   []float64 // of whole windows, oldest first
-	line    demand    // through rates
+	began   mono.Time // This is when the present window began.
+	present int       // This counts the present window's requests.
+	rates   []float64 // These are the rates of the finished windows, oldest first.
+	line    demand    // This line is fitted to rates.
 }
 
 // advance closes the windows that have ended.
@@ -30,30 +31,35 @@ func (l *requestLog) advance(now mono.Time) {
 		return
 	}
 	for range min(ended, keptWindows+1) {
-		if len(l.rates) == keptWindows {
-			l.rates = append(l.rates[:0], l.rates[1:]...)
-		}
-		l.rates, l.present = append(l.rates, float64(l.present)/window.Seconds()), 0
+		l.rates = append(l.rates, l.presentRate())
+		l.present = 0
 	}
-	l.began, l.line = l.began.Add(time.Duration(ended)*window), fitDemand(l.rates)
+	l.rates = slices.Delete(l.rates, 0, max(len(l.rates)-keptWindows, 0))
+	l.line = fitDemand(l.rates)
+	l.began = l.began.Add(time.Duration(ended) * window)
 }
 
-// demand is the line's, unless the present window has already had more. So a burst is seen at once.
+func (l *requestLog) presentRate() float64 {
+	return float64(l.present) / window.Seconds()
+}
+
+// demand returns the fitted line. The present window's rate so far is a floor under it, so that a burst is seen at
+// once.
 func (l *requestLog) demand() demand {
-	return demand{rate: max(l.line.rate, float64(l.present)/window.Seconds()), trend: l.line.trend}
+	return demand{rate: max(l.line.rate, l.presentRate()), trend: l.line.trend}
 }
 
 // quiet reports whether the last two whole windows both fell short of a rate.
 func (l *requestLog) quiet(rate float64) bool {
 	n := len(l.rates)
-	return n >= 2 && max(l.rates[n-2], l.rates[n-1], float64(l.present)/window.Seconds()) < rate
+	return n >= 2 && max(l.rates[n-2], l.rates[n-1], l.presentRate()) < rate
 }
 
-// fetchLog sums a stream's fetches. Each counts for less as others follow.
+// fetchLog has exponentially weighted sums over a stream's fetches.
 type fetchLog struct {
 	attempts, successes, timely float64
-	spent                       float64 // seconds
-	// slowest is the longest that a success took, likewise fading.
+	spent                       float64 // This is in seconds.
+	// slowest is the longest that a successful fetch took. It decays as the sums do.
 	slowest float64
 }
 
@@ -63,7 +69,8 @@ func (l *fetchLog) add(took, deadline time.Duration, ok bool) {
 	if !ok {
 		return
 	}
-	l.successes, l.slowest = l.successes+1, max(l.slowest, took.Seconds())
+	l.successes++
+	l.slowest = max(l.slowest, took.Seconds())
 	if took <= deadline {
 		l.timely++
 	}
@@ -73,7 +80,8 @@ func (l *fetchLog) add(took, deadline time.Duration, ok bool) {
 func (l *fetchLog) describe(p provider, deadline time.Duration) provider {
 	p.latency = ratio(l.spent, l.successes)
 	p.unreliability = ratio(l.attempts-l.timely, l.attempts)
-	if p.late = p.unreliability; p.latency >= deadline.Seconds() {
+	p.late = p.unreliability
+	if p.latency >= deadline.Seconds() {
 		p.late = 1
 	}
 	return p

@@ -9,10 +9,10 @@ import (
 // method implements refresh.Method.
 type method struct {
 	node   *refresh.Node
-	groups map[need.Need]*group // no more than the node has needs
+	groups map[need.Need]*group // The node's configured needs bound this map.
 }
 
-// New returns a node's method. It never wakes the node but to refresh a stream.
+// New returns the method for a node. It sets no timer except to refresh a stream.
 func New(_ mono.Time, node *refresh.Node) refresh.Method {
 	return &method{node: node, groups: map[need.Need]*group{}}
 }
@@ -21,7 +21,8 @@ func (m *method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
 	g := m.groups[s.Need]
 	if g == nil {
 		g = &group{node: m.node, need: s.Need, selector: selector{printed: s.Need.AsPrinted, tuning: fixedTuning()}, began: now}
-		if m.groups[s.Need] = g; s.Need.Learn {
+		m.groups[s.Need] = g
+		if s.Need.Learn {
 			g.learner = newLearner(m.node.UnlockedRandom())
 		}
 	}
@@ -36,10 +37,10 @@ type group struct {
 	need need.Need
 	selector
 
-	began   mono.Time // the present window
-	account ledger    // of that window
-	learner *learner  // nil unless the need asks for one
-	busy    bool      // the learner is at work, and nothing else may touch it
+	began   mono.Time // This is when the present window began.
+	account ledger    // It covers the present window.
+	learner *learner  // It is nil unless the need says "learn".
+	busy    bool      // While this is set the learner is training, and nothing else may touch it.
 	lessons int
 }
 
@@ -52,10 +53,14 @@ func (g *group) advance(now mono.Time) {
 	if g.learner != nil && !g.busy && g.account.requests > 0 {
 		g.busy = true
 		g.node.RunUnlocked(now, g.learner.lesson(g.summary()), func(mono.Time) {
-			g.tuning, g.busy, g.lessons = g.learner.tuning(), false, g.lessons+1
+			g.tuning = g.learner.tuning()
+			g.busy = false
+			g.lessons++
 		})
 	}
-	g.began, g.account, g.lifetimes, g.delays = now, ledger{}, mean{}, mean{}
+	g.began = now
+	g.account = ledger{}
+	g.lifetimes, g.delays = spans{}, spans{}
 }
 
 func (g *group) summary() summary {
@@ -67,6 +72,6 @@ func (g *group) summary() summary {
 		fullness: g.node.Store.Crowding(),
 		earned:   share(a.earned), penalties: share(a.penalties), fetches: share(a.fetches),
 		late: a.perRequest(float64(a.requests - a.onTime)), hits: a.perRequest(float64(a.hits)),
-		lifetime: g.lifetimes.value() / maxLifetime, delay: g.delays.value() / maxDelay,
+		lifetime: g.lifetimes.mean() / maxLifetime, delay: g.delays.mean() / maxDelay,
 	}
 }

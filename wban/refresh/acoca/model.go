@@ -3,7 +3,8 @@
 // for how long, and whether to refresh them ahead of demand. docs/internals/refresh.md gives the formulas,
 // and says where they depart from the paper.
 //
-// Inside the model, times are in seconds and rates are per second.
+// It is a refresh.Method, and so does no I/O and reads no clock. Inside the model, times are in
+// seconds and rates are per second.
 package acoca
 
 import (
@@ -14,11 +15,11 @@ import (
 
 // provider is what is known of a stream's source.
 type provider struct {
-	lifetime float64 // of a reading
-	freshFor float64 // its FreshnessPeriod, past which no store serves it; 0 if it has none
-	interval float64 // between samples, or 0 if it samples when asked
-	latency  float64 // time spent fetching, failures included, for each success
-	late     float64 // the chance that a fetch misses the deadline
+	lifetime float64 // This is how long a reading is of any use.
+	freshFor float64 // This is a reading's FreshnessPeriod, past which no store serves it, or 0.
+	interval float64 // This is the time between samples, or 0 if the source samples when asked.
+	latency  float64 // This is the time spent fetching for each success, failures included.
+	late     float64 // This is the chance that a fetch misses the deadline.
 	// unreliability is the share of fetches that failed or were late.
 	unreliability float64
 }
@@ -40,14 +41,14 @@ func (p provider) expiry(freshness float64) float64 {
 
 // suitsProactive is the paper's rule for refreshing ahead of demand.
 func (p provider) suitsProactive(freshness float64) bool {
-	const hopeless = 0.8 // unreliability at which a fetch on demand will not do
+	const hopeless = 0.8 // Above this unreliability, fetching on demand fails too often.
 	return p.interval == 0 || p.unreliability > hopeless || p.slack(freshness) >= p.interval
 }
 
 // demand is the line through a stream's recent request rates.
 type demand struct {
-	rate  float64 // expected in the next window
-	trend float64 // its change with each window
+	rate  float64 // This rate is expected in the next window.
+	trend float64 // The rate changes by this much with each window.
 }
 
 // fitDemand fits a line to the rates of whole windows, oldest first, by least squares.
@@ -56,7 +57,9 @@ func fitDemand(rates []float64) demand {
 	var mean, covariance, variance float64
 	for i, rate := range rates {
 		x := float64(i) - (n-1)/2
-		mean, covariance, variance = mean+rate/n, covariance+x*rate, variance+x*x
+		mean += rate / n
+		covariance += x * rate
+		variance += x * x
 	}
 	trend := ratio(covariance, variance)
 	return demand{rate: max(mean+trend*(n+1)/2, 0), trend: trend}
@@ -81,8 +84,9 @@ type features [featureCount]float64
 // maxEfficiency caps the saving on a stream that costs nothing once cached.
 const maxEfficiency = 32767
 
-// describe works out the features. Both efficiencies are a cost without the cache over that with
-// it: the first of time, the second of money. Beside a fetch, a lookup takes no time.
+// describe works out the features. Each efficiency is a cost without the cache divided by the cost with it: in
+// time for the cache efficiency, and in money for the retrieval efficiency. A lookup in the store is taken to need
+// no time.
 func describe(t *need.Need, p provider, d demand) features {
 	expiry := p.expiry(t.Freshness)
 	hitsPerFetch := 1 / missRatio(d.rate, expiry)

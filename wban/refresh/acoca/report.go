@@ -26,13 +26,14 @@ func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	}
 	policy := "reactive"
 	if k.policy.proactive {
-		policy, p.Figures["proactive"] = "proactive", 1
+		policy = "proactive"
+		p.Figures["proactive"] = 1
 	}
 	if k.rejected(now) {
 		p.Figures["admitted"] = 0
 	}
 	p.Plan = fmt.Sprintf("gain %.3f a request; %s, expiry %s; confidence %.2f against %.2f, %s",
-		k.account.gainPerRequest(), policy, units.Age(seconds(k.expiry())), confidence, threshold, k.standing(now))
+		k.account.gainPerRequest(), policy, units.Age(units.FromSeconds(k.expiry())), confidence, threshold, k.explainVerdict(now))
 	if g.learner != nil {
 		p.Figures["lessons"] = float64(g.lessons)
 		p.Plan += fmt.Sprintf("; weights %.2f and bias %.2f, lessons %d", g.tuning.weights, g.tuning.bias, g.lessons)
@@ -40,7 +41,8 @@ func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	k.reportProblem(now, p)
 }
 
-func (k *keeper) standing(now mono.Time) string {
+// explainVerdict says, for the Plan, whether the stream is stored and for how long.
+func (k *keeper) explainVerdict(now mono.Time) string {
 	v := k.verdict
 	switch left := units.Age(v.until.Sub(now)); {
 	case k.exemption() != "":
@@ -58,18 +60,19 @@ func (k *keeper) standing(now mono.Time) string {
 	}
 }
 
-// reportProblem tells of a source that is silent, or too slow for the deadline with no refreshing to hide that.
+// reportProblem reports a source that does not answer, or that is too slow for the deadline and is not refreshed
+// ahead of requests.
 func (k *keeper) reportProblem(now mono.Time, p *refresh.Promise) {
 	nearest, source := k.group.need, k.source()
 	switch {
 	case k.policy.givenUp():
 		p.Problem = "its source does not answer"
 	case source.late > 0.5 && k.fetches.slowest > nearest.Deadline.Seconds() && !k.policy.proactive:
-		p.Problem = fmt.Sprintf("a fetch takes %s, so each miss is late", units.Age(seconds(source.latency)))
+		p.Problem = fmt.Sprintf("a fetch takes %s, so each miss is late", units.Age(units.FromSeconds(source.latency)))
 		if !nearest.MayRefresh && k.worthRefreshing(now) {
 			nearest.MayRefresh = true
 		} else {
-			nearest.Deadline = seconds(leadFactor*k.fetches.slowest).Truncate(time.Millisecond) + time.Millisecond
+			nearest.Deadline = units.FromSeconds(leadFactor*k.fetches.slowest).Truncate(time.Millisecond) + time.Millisecond
 		}
 		p.Nearest = nearest.String()
 	}

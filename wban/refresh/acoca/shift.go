@@ -10,25 +10,31 @@ const (
 // shifter holds a stream's refresh policy. The zero value is reactive: it fetches only on a miss.
 type shifter struct {
 	proactive bool
-	dissent   int // evaluations in a row that favoured the other policy
-	failures  int // fetches in a row
+	dissent   int // So many evaluations in a row have favoured the other policy.
+	failures  int // So many fetches in a row have failed.
 }
 
-// evaluate takes the policy that the rule now favours.
+// evaluate notes which policy the rule favours now, and changes to it once enough evaluations agree.
 func (s *shifter) evaluate(proactive bool) {
 	if (proactive && !s.givenUp()) == s.proactive {
 		s.dissent = 0
-	} else if s.dissent++; s.dissent == agreeing {
+		return
+	}
+	s.dissent++
+	if s.dissent == agreeing {
 		s.proactive, s.dissent = !s.proactive, 0
 	}
 }
 
-// fetched takes how a fetch ended. A source that keeps failing is left alone until it answers a request.
+// fetched notes how a fetch ended. A source that keeps failing is not refreshed until it answers a request.
 func (s *shifter) fetched(ok bool) {
 	if ok {
 		s.failures = 0
-	} else if s.failures = min(s.failures+1, maxFailures); s.givenUp() {
-		s.proactive, s.dissent = false, 0
+		return
+	}
+	s.failures++
+	if s.failures >= maxFailures {
+		*s = shifter{failures: maxFailures}
 	}
 }
 

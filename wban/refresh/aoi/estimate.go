@@ -7,16 +7,17 @@ import (
 )
 
 const (
-	// The rate follows about the last rateMemory requests, and is unknown before leastGaps.
+	// The rate is estimated from about the last rateMemory requests. It is unknown until there are leastGaps gaps
+	// between requests.
 	rateMemory, leastGaps = 64, 4
-	// The share of young answers follows about the last shareMemory.
+	// The share of answers that are young enough is estimated from about the last shareMemory.
 	shareMemory = 256
 )
 
 // arrivals estimates the rate of requests. It forgets by requests, not by time, so it is as
 // exact for a quiet stream as for a busy one.
 type arrivals struct {
-	gaps, seconds float64 // both decayed
+	gaps, seconds float64 // These are exponentially weighted: the number of gaps between requests, and their total length.
 	last          mono.Time
 	began         bool
 }
@@ -48,19 +49,19 @@ type answers struct {
 	short bool
 }
 
-// add counts an outcome. About alike of them in a row come from one reading, and so are no independent evidence.
+// add counts an outcome. Alike is about how many answers in a row come from the same reading. Those are not
+// independent, so they weigh as one in the test for a shortfall.
 func (a *answers) add(young bool, promised, alike float64) {
 	keep := 1 - 1/(shareMemory*alike)
-	a.all, a.recentAll, a.recentYoung = a.all+1, a.recentAll*keep+1, a.recentYoung*keep
+	a.all++
+	a.recentAll, a.recentYoung = a.recentAll*keep+1, a.recentYoung*keep
 	if young {
 		a.young, a.recentYoung = a.young+1, a.recentYoung+1
 	}
 	deviation := max(math.Sqrt(promised*(1-promised)*alike/a.recentAll), 0.001)
-	if shortfall := promised - a.recent(); shortfall > 3*deviation {
-		a.short = true
-	} else if shortfall < deviation {
-		a.short = false
-	}
+	shortfall := promised - a.recent()
+	// The limit for clearing the flag is lower than that for setting it, so that it does not flap.
+	a.short = shortfall > 3*deviation || a.short && shortfall >= deviation
 }
 
 func (a *answers) recent() float64 { return a.recentYoung / a.recentAll }

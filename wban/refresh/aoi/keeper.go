@@ -15,10 +15,11 @@ import (
 )
 
 const (
-	// A plan stands until the rate passes the one it was made for, or falls below this part of it.
+	// A plan is kept until the rate of requests exceeds the rate that it was made for, or falls below this share
+	// of it.
 	replanBelow = 0.6
-	// A reading stays fresh a little past its window, for the next to arrive: by a part of
-	// the age allowed, and at most maxGrace. The plan leaves room for that.
+	// A reading stays fresh a little past its window, so that the next has time to arrive. That grace is the
+	// need's age divided by gracePart, and at most maxGrace. The plan leaves room for it.
 	gracePart, maxGrace = 200, 250 * time.Millisecond
 	// A lease grows to last leaseWindows, or minLease, so that renewals are few beside fetches.
 	leaseWindows, minLease = 30, time.Minute
@@ -40,10 +41,10 @@ type keeper struct {
 	arrivals arrivals
 	answers  answers
 	reserve  reserve
-	source   time.Duration // between the sensor's own samples; 0 until it has said
+	source   time.Duration // This is the time between the sensor's own samples, or 0 until it has answered.
 
 	plan       Plan
-	plannedFor float64 // a rate
+	plannedFor float64 // The plan was made for this rate of requests.
 	terms      lease.Terms
 	infeasible *Infeasible
 }
@@ -61,23 +62,26 @@ func (k *keeper) OnRequest(now mono.Time) {
 }
 
 func (k *keeper) OnOutcome(now mono.Time, o fw.Outcome) {
-	n, wasShort, alike := k.stream.Need, k.answers.short, 1.0
+	alike := 1.0
 	if rate := k.arrivals.rate(now); !math.IsInf(rate, 1) {
 		alike = min(1+rate*k.terms.Window.Seconds(), maxAlike)
 	}
-	if k.answers.add(o.Result != fw.Failed && o.Age <= n.MaxAge, n.Confidence, alike); k.answers.short != wasShort {
+	wasShort := k.answers.short
+	k.answers.add(o.Result != fw.Failed && o.Age <= k.stream.Need.MaxAge, k.stream.Need.Confidence, alike)
+	if k.answers.short != wasShort {
 		k.replan(now)
 	}
 }
 
-// Serves keeps to the present window, which may be shorter than the one that a copy was published with.
+// Serves applies the present window, which may be shorter than the FreshnessPeriod that the stored reading was
+// published with.
 func (k *keeper) Serves(now mono.Time, stored *cs.Entry) bool {
 	age := now.Sub(stored.Origin().Born)
 	return age < k.terms.Window && (!k.reserve.unasked || age <= k.stream.Need.MaxAge)
 }
 
 func (k *keeper) onAnswer(now mono.Time, a lease.Answer) {
-	if (a.SourcePeriod - k.source).Abs() > k.source/20 { // a measured period wavers
+	if (a.SourcePeriod - k.source).Abs() > k.source/20 { // The sensor measures its period, so small changes are noise.
 		k.source = min(a.SourcePeriod, lease.MaxInterval)
 		k.replan(now)
 	}
@@ -90,10 +94,11 @@ func (k *keeper) followRate(now mono.Time) {
 	}
 }
 
-// replan solves for a rate on the high side. If answers have been too old, requests are not
-// as the model has them, so it solves for an infinite rate, which assumes nothing of their number.
+// replan makes a plan for a high estimate of the rate, and leases it. If answers have been too old, the requests
+// are not Poisson as the model assumes. It then plans for an infinite rate, which is safe for any requests.
 func (k *keeper) replan(now mono.Time) {
-	if k.plannedFor = k.arrivals.upper(now); k.answers.short {
+	k.plannedFor = k.arrivals.upper(now)
+	if k.answers.short {
 		k.plannedFor = math.Inf(1)
 	}
 	n := k.stream.Need

@@ -13,13 +13,14 @@ import (
 const (
 	// MaxWindow bounds a window, which grows without end as requests grow rare.
 	MaxWindow = 1 << 30
-	// Windows are tried one by one up to fineness, and then in strides of that part of themselves.
+	// Every window is tried up to fineness. Larger windows are tried in steps of their size divided by fineness.
 	fineness = 32
 	// slack forgives rounding, so that a need which is met exactly counts as met.
 	slack = 1e-12
 )
 
-// Problem is a need, and the facts that bear on it. Times are in seconds.
+// Problem is what the optimiser solves: a need, the rate of requests and the sensor's limits. Times are in
+// seconds.
 type Problem struct {
 	// Rate is in requests a second, from 0 to infinity.
 	Rate               float64
@@ -46,8 +47,8 @@ func (q Problem) Freshest() Plan {
 
 // Solve returns the cheapest plan that keeps the need. If none does, it returns the freshest, and false.
 func (q Problem) Solve() (best Plan, feasible bool) {
-	if best = q.Freshest(); !q.keeps(best) {
-		return best, false
+	if !q.keeps(q.Freshest()) {
+		return q.Freshest(), false
 	}
 	best, _ = q.longestPeriod(1)
 	try := func(window int) bool {
@@ -68,8 +69,8 @@ func (q Problem) Solve() (best Plan, feasible bool) {
 	return best, true
 }
 
-// longestPeriod returns the cheapest plan with a window. As the period grows, both the cost and
-// the share of young answers fall, so that is the one on the edge of keeping the need.
+// longestPeriod returns the cheapest plan with a given window. As the period grows, both the cost and the share of
+// young answers fall, so it bisects for the longest period that still keeps the need.
 func (q Problem) longestPeriod(window int) (Plan, bool) {
 	low, high := Plan{window, q.Freshest().Period}, q.MaxAge/q.Confidence*(1+slack)
 	if !q.keeps(low) {
@@ -90,7 +91,8 @@ func (q Problem) longestPeriod(window int) (Plan, bool) {
 
 // Infeasible is a need that no plan keeps, because its sensor samples too seldom.
 type Infeasible struct {
-	// Nearest has the least age that can be kept as surely. Surest is the confidence that can be kept at the age asked.
+	// Nearest is the need with the least age that can be kept at the same confidence. Surest is the highest
+	// confidence that can be kept at the same age.
 	Nearest need.Need
 	Surest  float64
 	// Period is the shortest there can be, and Because says why.

@@ -9,16 +9,17 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh"
 )
 
-// reserveAges is how many times the age allowed may pass with no reading, before the node fetches one.
+// When no reading has come for reserveAges times the need's age, the node fetches one unasked.
 const reserveAges = 10
 
-// reserve bounds the age of the last known value. Collectors leave on-demand readings alone, so
-// a sensor that died would otherwise leave only the reading that was last asked for.
+// reserve bounds the age of a stream's last known value. Collectors do not fetch on-demand readings, so without it
+// a sensor that died would leave only the reading that somebody last asked for.
 type reserve struct {
 	timer  *refresh.Timer
 	newest ndn.Name
 	retry  time.Duration
-	// unasked is set while the stored copy is one that no request brought, which the model does not allow for.
+	// unasked is set while the stored reading is one that no request fetched. The model does not allow for such a
+	// reading, so it is served only while it is within the need's age.
 	unasked bool
 }
 
@@ -26,7 +27,8 @@ func (k *keeper) allowedAge() time.Duration { return max(k.stream.Need.MaxAge, k
 
 func (k *keeper) OnReading(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	if r := &k.reserve; !d.Name.Equal(r.newest) {
-		r.newest, r.retry = append(r.newest[:0], d.Name...), k.allowedAge()
+		r.newest = append(r.newest[:0], d.Name...)
+		r.retry = k.allowedAge()
 		r.timer.Set(max(origin.Born.Add(reserveAges*r.retry), now.Add(r.retry)))
 	}
 }
@@ -37,7 +39,7 @@ func (k *keeper) OnFetch(_ mono.Time, f fw.Fetch) {
 	}
 }
 
-// fetchReserve tries again, ever more seldom, until a new reading comes.
+// fetchReserve fetches the stream, and does so again at growing intervals until a new reading comes.
 func (k *keeper) fetchReserve(now mono.Time) {
 	r := &k.reserve
 	k.stream.Fetch(now)

@@ -1,11 +1,11 @@
 package drift
 
-// Hindsight finds the best fixed interval for a whole signal: what a scheduler is measured
-// against. Its readers take the last update's value, with no drift.
+// Hindsight finds the best fixed interval between updates for a whole signal, as a baseline for a Scheduler. It
+// assumes that readers take the last update's value, with no drift.
 type Hindsight struct {
 	promise Promise
 	samples uint64
-	held    [MaxLag + 1]float64 // by interval
+	held    [MaxLag + 1]float64 // Both arrays are indexed by the interval, in samples.
 	within  [MaxLag + 1]uint64
 }
 
@@ -30,7 +30,7 @@ func (h *Hindsight) Observe(value float64) {
 func (h *Hindsight) Best() (interval uint64, t Tally) {
 	for interval = max(min(MaxLag, h.samples), 1); ; interval-- {
 		t = Tally{Samples: h.samples, Updates: (h.samples + interval - 1) / interval, Within: h.within[interval]}
-		if t.Fidelity() >= h.promise.Confidence { // as it is at 1
+		if t.Fidelity() >= h.promise.Confidence { // An interval of 1 always passes, so the loop ends.
 			return interval, t
 		}
 	}

@@ -3,25 +3,26 @@ package drift
 import "time"
 
 const (
-	// Overdraft is the most by which the time outside the tolerance ever exceeds its
-	// share. Without one, a new scheduler would have to earn every long interval first.
+	// Overdraft is the most by which the time outside the tolerance may exceed the share that the promise allows.
+	// Without it, a new scheduler would have to build up credit before any long interval.
 	Overdraft = 10 * time.Second
 	// maxCredit pays for one longest interval that goes wholly wrong. More would let a
 	// quiet night excuse a bad morning.
 	maxCredit = MaxLag
 	// horizon is the number of samples over which credit is spent, or a debt made good.
 	horizon = 2 * MaxLag
-	// The error at a lag is averaged over about this many samples, and as many for each step of the lag.
+	// The error rate at a lag is averaged over about memory + memoryPerLag × lag samples.
 	memory, memoryPerLag = 60, 4
 )
 
-// errorsByLag holds, for each lag, how often lately an update of that age would have missed.
-// Every sample tries every lag, so long intervals are judged without being risked.
+// errorsByLag has, for each lag, how often an estimate from an update that many samples old would lately have been
+// outside the tolerance. Every sample is tested against every lag, so long intervals are judged without being
+// used.
 type errorsByLag struct {
 	// level is for an update with no drift, and trend for one with the recent trend. On
 	// a noisy signal the trend is noise too, and the level does better.
 	level, trend [MaxLag]float32
-	tried        int // samples, up to the longest memory
+	tried        int // This counts samples, and stops at the longest averaging span.
 }
 
 // learn tries a sample against each one before it.
@@ -30,7 +31,8 @@ func (e *errorsByLag) learn(p Promise, before []Update, now Update) {
 		then := before[len(before)-lag]
 		weight := 1 / float32(min(e.tried-lag+1, memory+memoryPerLag*lag))
 		note := func(rate *float32, estimate float64) {
-			if *rate -= weight * *rate; !p.covers(now.Value - estimate) {
+			*rate -= weight * *rate
+			if !p.covers(now.Value - estimate) {
 				*rate += weight
 			}
 		}
@@ -45,7 +47,8 @@ func longestWithin(rates []float32, budget float64) (lag int, misses float64) {
 	lag = 1
 	var sum float64
 	for i, rate := range rates {
-		if sum += float64(rate); sum <= budget*float64(i+1) {
+		sum += float64(rate)
+		if sum <= budget*float64(i+1) {
 			lag, misses = i+1, sum
 		}
 	}

@@ -2,7 +2,9 @@
 // share of the time, with few updates. It follows Zhu, Wang and Ravishankar's stochastic
 // consistency: each update gives a value, its drift, and when the next is due, so that
 // whoever waits for it can sleep. An update therefore never comes early, unless
-// the promise changes or the signal leaves its meter's range. It is logic.
+// the promise changes or the signal leaves its meter's range.
+//
+// The Scheduler runs in the sensor's shim, and does no I/O and reads no clock. Package leaser is the node's side.
 package drift
 
 import (
@@ -21,14 +23,14 @@ const (
 type Promise struct {
 	// The estimate is within Tolerance of the signal for the share Confidence of the samples.
 	Tolerance, Confidence float64
-	// Printed chooses the paper's formula, which does not look at how it is doing.
+	// Printed chooses the paper's formula, which does not adapt to the errors that it makes.
 	Printed bool
 	// Longest, if not 0, bounds the time between updates.
 	Longest time.Duration
 }
 
-// covers reports whether an error is within the tolerance. Decimal values that differ by
-// just the tolerance are, whichever way binary rounds them.
+// covers reports whether an error is within the tolerance. The margin lets decimal values that differ by exactly
+// the tolerance pass, however they were rounded to binary.
 func (p Promise) covers(err float64) bool { return math.Abs(err) <= p.Tolerance*(1+1e-9) }
 
 // Update is a sample that is published. Its times are the source's.
@@ -59,7 +61,7 @@ func (t Tally) Fidelity() float64 {
 type Scheduler struct {
 	Promise
 	tally  Tally
-	recent []Update // the latest samples, oldest first, each with the trend up to it
+	recent []Update // These are the latest samples, oldest first, each with the trend up to it.
 	last   Update
 	errors errorsByLag
 	// credit is how many more samples could have missed, with the promise still kept.
@@ -83,7 +85,7 @@ func (s *Scheduler) Observe(at time.Duration, value float64, period time.Duratio
 		s.errors.learn(s.Promise, s.recent, u)
 	}
 	s.remember(u)
-	if s.Longest > 0 { // it may have been set since the last update
+	if s.Longest > 0 { // Longest may have been set or lowered since the last update.
 		s.last.Next = min(s.last.Next, max(s.Longest/period, 1)*period)
 	}
 	due = s.tally.Updates == 0 || at+period/2 >= s.last.At+s.last.Next
@@ -124,7 +126,7 @@ func (s *Scheduler) restart(u Update) {
 func (s *Scheduler) remember(u Update) {
 	if n := len(s.recent); n > 0 {
 		from := s.recent[max(n-trendSteps, 0)]
-		if trend := (u.Value - from.Value) / (u.At - from.At).Seconds(); math.Abs(trend) <= maxDrift { // not so if no time has passed
+		if trend := (u.Value - from.Value) / (u.At - from.At).Seconds(); math.Abs(trend) <= maxDrift { // This fails if no time has passed.
 			u.Drift = trend
 		}
 	}
@@ -137,8 +139,8 @@ func (s *Scheduler) remember(u Update) {
 // maxDrift leaves room to send a drift in single precision, at any speed of replay.
 const maxDrift = 1e30
 
-// printed is the paper's Eq. 5, with the diffusion from Eq. 7. That equation takes the
-// drift from each step, where it means the drift times the step's length.
+// printed is the paper's Eq. 5, with the diffusion from Eq. 7. As printed, Eq. 7 subtracts the drift from each
+// step. This subtracts the drift times the step's length, which is what it means.
 func (s *Scheduler) printed(period time.Duration) (lag int, drift float64) {
 	n := len(s.recent)
 	if n <= trendSteps {

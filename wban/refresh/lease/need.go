@@ -7,15 +7,15 @@ import (
 	"github.com/soma-ndn/soma/wban/need"
 )
 
-// mostConfidence is the nearest to certainty that a schedule is asked for.
+// mostConfidence is the confidence that is suggested in place of 100%.
 const mostConfidence = 0.999
 
-// Writable rounds a least time up to the milliseconds that a need is written in.
+// Writable rounds a lower limit up to whole milliseconds, so that it can be written in a need.
 func Writable(least time.Duration) time.Duration {
 	return (least + time.Millisecond - 1).Truncate(time.Millisecond)
 }
 
-// ByTolerance returns the terms for a need of drift's.
+// ByTolerance returns the terms for a need such as "within 3 bpm".
 func ByTolerance(n need.Need) (Terms, error) {
 	if n.Confidence >= 1 {
 		n.Confidence = mostConfidence

@@ -28,7 +28,7 @@ const (
 	// MaxLeases is how many nodes may hold a lease on one stream.
 	MaxLeases = 16
 
-	maxHolder, maxUnit, maxRefusal = 256, 32, 512 // bytes
+	maxHolder, maxUnit, maxRefusal = 256, 32, 512 // These are in bytes.
 	keyword                        = "pace"
 )
 
@@ -44,7 +44,7 @@ type Terms struct {
 	Tolerance  float64 `cbor:"3,keyasint,omitempty"`
 	Unit       string  `cbor:"4,keyasint,omitempty"`
 	Confidence float64 `cbor:"5,keyasint,omitempty"`
-	// Printed schedules updates by the paper's formula, which does not check itself.
+	// Printed schedules updates by the paper's formula, which does not adapt to the errors that it makes.
 	Printed bool `cbor:"6,keyasint,omitempty"`
 	// Longest, if not 0, bounds the time between those updates.
 	Longest time.Duration `cbor:"7,keyasint,omitempty"`
@@ -72,11 +72,11 @@ func (t Terms) Check() error {
 	return nil
 }
 
-// Lease asks a sensor to keep terms for a while. It replaces its holder's last.
+// Lease asks a sensor to publish on some terms for a while. It replaces the same holder's earlier lease.
 type Lease struct {
 	// Holder is the node that asks.
 	Holder ndn.Name `cbor:"1,keyasint"`
-	// Serial keeps a renewal apart from the last in PITs. It has no order.
+	// Serial is random. It gives each renewal a new name, so that no PIT takes it for a repeat.
 	Serial uint32 `cbor:"2,keyasint,omitempty"`
 	// Term is how long the lease lasts from its arrival. Zero gives it up.
 	Term time.Duration `cbor:"3,keyasint,omitempty"`
@@ -94,7 +94,7 @@ func prefix(stream ndn.Name) ndn.Name {
 	return stream.Append(ndn.Component{Type: ndn.TypeKeyword, Value: []byte(keyword)})
 }
 
-// Name is that of the Interest which carries the lease to a stream's producer.
+// Name returns the name of the Interest that carries the lease to a stream's producer.
 func (l Lease) Name(stream ndn.Name) ndn.Name {
 	return prefix(stream).Append(ndn.Generic(string(encode(versioned{Version, l}))))
 }
@@ -106,7 +106,7 @@ func IsLease(stream, name ndn.Name) bool {
 	return last.Type == ndn.TypeKeyword && string(last.Value) == keyword && parent.Equal(stream)
 }
 
-// ParseLease is the reverse of Name. Its error is fit to be a Refusal.
+// ParseLease is the reverse of Name. The text of its error can be sent as an Answer's Refusal.
 func ParseLease(name ndn.Name) (Lease, error) {
 	var v versioned
 	_, last := name.CutLast()
@@ -146,8 +146,8 @@ type Achieved struct {
 	Within uint64 `cbor:"3,keyasint,omitempty"`
 }
 
-// Data encodes the answer to the lease with a name. No soma node stores it, or takes
-// it for one of the stream's readings.
+// Data returns the packet that answers the lease with the given name. No soma node stores that packet, or takes it
+// for one of the stream's readings.
 func (a Answer) Data(lease ndn.Name, signer ndn.Signer) []byte {
 	return (&ndn.Data{Name: lease, MetaInfo: ndn.MetaInfo{ContentType: ndn.ContentReply}, Content: encode(a)}).AppendSigned(nil, signer)
 }
@@ -166,7 +166,7 @@ func ParseAnswer(content []byte) (Answer, error) {
 func encode[V versioned | Answer](v V) []byte {
 	wire, err := cbor.Marshal(v)
 	if err != nil {
-		panic(err) // CBOR holds every value of these types
+		panic(err) // CBOR can represent every value of these types.
 	}
 	return wire
 }

@@ -15,8 +15,8 @@ const lastLayerScale = 0.01
 type network struct {
 	// weights has, for each unit of each layer in turn, a weight for every input and then the bias.
 	weights []float64
-	// values holds each layer's outputs from the last forward pass, the input first.
-	// slopes is backward's counterpart.
+	// values has each layer's outputs from the last forward pass, with the input first. slopes has the loss's
+	// derivative with respect to each of those values, from the last backward pass.
 	values, slopes [][]float64
 }
 
@@ -38,7 +38,7 @@ func newNetwork(random *rand.Rand, sizes ...int) *network {
 	return n
 }
 
-// forward returns the output for the parts of an input, end to end. It is valid until the next call.
+// forward returns the output for an input that is the concatenation of parts. It is valid until the next call.
 func (n *network) forward(parts ...[]float64) []float64 {
 	at := 0
 	for _, part := range parts {
@@ -48,7 +48,8 @@ func (n *network) forward(parts ...[]float64) []float64 {
 	for layer := 1; layer <= last; layer++ {
 		in, out := n.values[layer-1], n.values[layer]
 		for unit := range out {
-			if out[unit] = floats.Dot(weights[:len(in)], in) + weights[len(in)]; layer < last {
+			out[unit] = floats.Dot(weights[:len(in)], in) + weights[len(in)]
+			if layer < last {
 				out[unit] = max(out[unit], 0)
 			}
 			weights = weights[len(in)+1:]
@@ -57,8 +58,9 @@ func (n *network) forward(parts ...[]float64) []float64 {
 	return n.values[last]
 }
 
-// backward takes a loss's slope along each output of the last forward pass, and returns that
-// along each input. It adds the slope along each weight to gradient, unless that is nil.
+// backward takes the loss's derivative with respect to each output of the last forward pass, and returns the
+// derivative with respect to each input. Unless gradient is nil, it also adds the derivative with respect to each
+// weight to gradient.
 func (n *network) backward(gradient []float64, slope ...float64) []float64 {
 	end, last := len(n.weights), len(n.values)-1
 	copy(n.slopes[last], slope)
@@ -67,7 +69,8 @@ func (n *network) backward(gradient []float64, slope ...float64) []float64 {
 		clear(inSlope)
 		for unit, slope := range slices.Backward(n.slopes[layer]) {
 			start, bias := end-len(in)-1, end-1
-			if end = start; layer < last && n.values[layer][unit] == 0 {
+			end = start
+			if layer < last && n.values[layer][unit] == 0 {
 				continue
 			}
 			floats.AddScaled(inSlope, slope, n.weights[start:bias])
@@ -80,7 +83,8 @@ func (n *network) backward(gradient []float64, slope ...float64) []float64 {
 	return n.slopes[0]
 }
 
-// trainee is a network under training by Adam (Kingma and Ba, 2015), with its slow copy.
+// trainee is a network that is trained by Adam (Kingma and Ba, 2015), with the target network that slowly follows
+// it.
 type trainee struct {
 	*network
 	target *network
@@ -91,10 +95,12 @@ type trainee struct {
 }
 
 func newTrainee(random *rand.Rand, rate float64, sizes ...int) *trainee {
-	t := &trainee{network: newNetwork(random, sizes...), target: newNetwork(random, sizes...), rate: rate}
-	count := copy(t.target.weights, t.weights)
-	t.gradient, t.mean, t.square = make([]float64, count), make([]float64, count), make([]float64, count)
-	return t
+	trained, target := newNetwork(random, sizes...), newNetwork(random, sizes...)
+	count := copy(target.weights, trained.weights)
+	return &trainee{
+		network: trained, target: target, rate: rate,
+		gradient: make([]float64, count), mean: make([]float64, count), square: make([]float64, count),
+	}
 }
 
 // descend takes one step against the gathered gradient, and clears it.

@@ -6,7 +6,7 @@
 // the one that is learned from, that estimate is smoothed by noise on the action, and the actor
 // is trained less often than the critics.
 //
-// An Agent has one owner. The same seed and experience give the same actions.
+// An Agent is not safe for concurrent use. The same seed and experience give the same actions.
 package td3
 
 import (
@@ -18,17 +18,17 @@ import (
 // Config describes an agent. Each number of an action is within -1 to 1, and those of a state
 // and the reward should be of about that size.
 type Config struct {
-	States, Actions int // how many numbers each has
-	Hidden          int // units in each of a network's two hidden layers
+	States, Actions int // A state and an action have so many numbers.
+	Hidden          int // Each of a network's two hidden layers has so many units.
 
 	ActorRate, CriticRate float64
 	Discount              float64
-	Follow                float64 // how far the target networks move with each step of the actor
-	ActorDelay            int     // steps of the critics for each of the actor
-	Smoothing             float64 // deviation of the noise on a target's action, clipped at twice that
+	Follow                float64 // The target networks move this share of the way with each step of the actor.
+	ActorDelay            int     // The critics take so many steps for each step of the actor.
+	Smoothing             float64 // This is the deviation of the noise on a target's action, which is clipped at twice that.
 
-	Memory, Batch int // transitions that are kept, and that a step draws
-	WarmUp        int // transitions to gather by acting at random
+	Memory, Batch int // So many transitions are kept, and so many are drawn for a step.
+	WarmUp        int // The agent acts at random until it has so many transitions.
 }
 
 // Transition is one piece of experience.
@@ -44,7 +44,7 @@ type Agent struct {
 	random  *rand.Rand
 	actor   *trainee
 	critics [2]*trainee
-	memory  []Transition // a ring
+	memory  []Transition // This is a ring buffer.
 	seen    int
 	steps   int
 }
@@ -90,7 +90,8 @@ func (a *Agent) Train() {
 		batch[i] = a.memory[a.random.IntN(len(a.memory))]
 	}
 	a.trainCritics(batch)
-	if a.steps++; a.steps%a.config.ActorDelay != 0 {
+	a.steps++
+	if a.steps%a.config.ActorDelay != 0 {
 		return
 	}
 	for _, t := range batch {
@@ -131,7 +132,7 @@ func (a *Agent) gatherActorGradient(state []float64, share float64) {
 	a.critics[0].forward(state, action)
 	slope := a.critics[0].backward(nil, -share)[len(state):]
 	for i, y := range action {
-		slope[i] *= 1 - y*y // squash's derivative
+		slope[i] *= 1 - y*y // This is the derivative of tanh.
 	}
 	a.actor.backward(a.actor.gradient, slope...)
 }

@@ -1,5 +1,6 @@
-// Package leaser is drift's part on a node. The sensor does the scheduling, since only it sees
-// every sample, so the node leases the need to it and reports what it has measured. It is logic.
+// Package leaser is the refresh.Method for needs such as "within 3 bpm". Only the sensor sees every sample, so the
+// scheduler of package drift runs there. This package leases the need to the sensor, and reports what the sensor
+// has measured. It does no I/O and reads no clock.
 package leaser
 
 import (
@@ -42,11 +43,11 @@ type keeper struct {
 	refresh.Passive
 	method
 	stream  *refresh.Stream
-	invalid error // why the need makes no terms
+	invalid error // This says why the need cannot be leased, if it cannot.
 
-	answer *lease.Answer   // the latest
-	newest reading.Reading // and when it was captured
-	born   mono.Time
+	answer *lease.Answer // This is the sensor's latest answer.
+	newest reading.Reading
+	born   mono.Time // This is when newest was captured.
 }
 
 func (m method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
@@ -59,7 +60,7 @@ func (m method) Keep(now mono.Time, s *refresh.Stream) refresh.Keeper {
 }
 
 func (k *keeper) OnReading(_ mono.Time, d *ndn.Data, origin ndn.Origin) {
-	k.newest, _ = reading.Decode(d.Content) // another producer's may be anything
+	k.newest, _ = reading.Decode(d.Content) // Content that is not SenML leaves the zero reading.
 	k.born = origin.Born
 }
 
@@ -97,7 +98,7 @@ func (k *keeper) Report(now mono.Time, p *refresh.Promise) {
 	}
 }
 
-// nearest is the closest need that could be kept, if only its interval is in the way.
+// nearest returns the closest need that could be kept. It is empty unless the need asks for updates too often.
 func (k *keeper) nearest() string {
 	nearest := k.stream.Need
 	least := refresh.ShortestPeriod(k.budget)
@@ -111,8 +112,8 @@ func (k *keeper) nearest() string {
 	return nearest.String()
 }
 
-// Overheard reports on a stream that no need of this node's applies to, from a reading of
-// some age. It is nil unless the sensor keeps a tolerance for somebody else, or of its own.
+// Overheard reports on a stream that has no need on this node, from the content and the age of its newest reading.
+// It returns nil unless the reading shows that the sensor keeps a tolerance.
 func Overheard(stream ndn.Name, content []byte, age time.Duration) *refresh.Promise {
 	r, _ := reading.Decode(content)
 	f := r.Forecast

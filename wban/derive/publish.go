@@ -1,7 +1,6 @@
 package derive
 
 import (
-	"iter"
 	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -11,7 +10,7 @@ import (
 	"github.com/soma-ndn/soma/wban/registry"
 )
 
-// unsent is a reading that has been worked out, and waits for wake.
+// unsent is a derived reading that has been computed, and waits to be published.
 type unsent struct {
 	stream *stream
 	value  *value
@@ -22,7 +21,8 @@ func (s *stream) start(epoch uint64, previous ndn.Name) {
 	s.publisher.History = registry.OwnHistory
 }
 
-func (s *stream) need(input *stream) {
+// addInput must be called after the input has been given its own inputs.
+func (s *stream) addInput(input *stream) {
 	s.inputs = append(s.inputs, input)
 	for _, other := range append([]*stream{input}, input.below...) {
 		if !slices.Contains(s.below, other) {
@@ -30,35 +30,19 @@ func (s *stream) need(input *stream) {
 			other.users++
 		}
 	}
+	s.sources = slices.DeleteFunc(slices.Clone(s.below), func(other *stream) bool { return other.rule != nil })
 }
 
-// sources yields what must be fetched to renew a stream, which for a source is itself.
-func (s *stream) sources() iter.Seq[*stream] {
-	return func(yield func(*stream) bool) {
-		if s.rule == nil {
-			yield(s)
-		}
-		for _, other := range s.below {
-			if other.rule == nil && !yield(other) {
-				return
-			}
-		}
-	}
+func (s *stream) lacksInput() bool {
+	return slices.ContainsFunc(s.inputs, func(input *stream) bool { return input.latest == nil })
 }
 
-// lacks returns an input that has no value, or nil.
-func (s *stream) lacks() *stream {
-	if at := slices.IndexFunc(s.inputs, func(input *stream) bool { return input.latest == nil }); at >= 0 {
-		return s.inputs[at]
-	}
-	return nil
-}
-
-// work applies each rule that has a new input, once. A rule that gives no value leaves its last one to grow old.
-func (e *Engine) work(now mono.Time) {
+// evaluate applies each rule that has a new input, once. If a rule gives no value, its last value stays and grows
+// old.
+func (e *Engine) evaluate(now mono.Time) {
 	for _, s := range e.derived {
 		current := s.latest != nil && !slices.ContainsFunc(s.inputs, func(input *stream) bool { return input.changed })
-		if current || s.lacks() != nil {
+		if current || s.lacksInput() {
 			continue
 		}
 		samples := make([]reading.Sample, len(s.inputs))
@@ -69,13 +53,15 @@ func (e *Engine) work(now mono.Time) {
 		v.sample, s.problem = s.rule.EvalSamples(samples)
 		if s.problem == nil {
 			v.unit = s.rule.Unit
-			s.latest, s.changed, e.unsent = v, true, append(e.unsent, unsent{s, v})
+			s.latest, s.changed = v, true
+			e.unsent = append(e.unsent, unsent{s, v})
 		}
 	}
 	for _, s := range e.streams.All() {
 		s.changed = false
 	}
-	e.workAt, e.tendAt = mono.Never, now
+	e.evaluateAt = mono.Never
+	e.serveAt = now
 }
 
 func (e *Engine) send(now mono.Time) {
@@ -83,7 +69,7 @@ func (e *Engine) send(now mono.Time) {
 		next := e.unsent[0]
 		e.unsent = e.unsent[1:]
 		if at, ok := e.node.newest(next.stream.name); ok {
-			next.stream.outdo(at)
+			next.stream.jumpPast(at)
 		}
 		if err := e.publish(now, next.stream, next.value); err != nil {
 			next.stream.problem = err
@@ -91,8 +77,9 @@ func (e *Engine) send(now mono.Time) {
 	}
 }
 
-// outdo starts a higher epoch if a reading from an earlier run would hide the stream's next, and reports whether it did.
-func (s *stream) outdo(at reading.Position) bool {
+// jumpPast starts a higher epoch if a reading from an earlier run would hide the stream's next. It reports whether
+// it did.
+func (s *stream) jumpPast(at reading.Position) bool {
 	hidden := s.publisher.Overtaken(at)
 	if hidden {
 		s.publisher.Jump(at.Epoch + 1)
@@ -107,12 +94,14 @@ func (e *Engine) publish(now mono.Time, s *stream, v *value) error {
 	if err != nil {
 		return err
 	}
-	s.publisher.AtLeast, s.publisher.Signer = v.atLeast, e.signer
+	s.publisher.AtLeast = v.atLeast
+	s.publisher.Signer = e.signer
 	wire, wanted, err := s.publisher.Publish(now, v.born, v.meta(), content)
 	if err != nil {
 		return err
 	}
-	if s.published++; !wanted {
+	s.published++
+	if !wanted {
 		e.node.push(now, wire, ndn.Trail{Age: now.Sub(v.born), AtLeast: v.atLeast, Stale: !v.fresh(now)})
 	}
 	return nil
