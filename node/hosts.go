@@ -25,17 +25,14 @@ const (
 	laterLookUpTimeout = 30 * time.Second
 )
 
-// isHost reports whether an address is one IP host's. Only routes to those can change while the node runs.
-func isHost(a config.Address) bool { return a.Radio == "" && !a.IsEthernet() && !a.IsGroup() }
-
-// hostsOf lists the IP hosts of the peers and routes, each once.
+// hostsOf lists the IP hosts of the peers and routes, each once. Only the links to such hosts can change while the node runs.
 func hostsOf(cfg *config.Config) (hosts []config.Address) {
 	all := slices.Clone(cfg.Peers)
 	for _, route := range slices.Concat(cfg.Routes, cfg.PlainRoutes) {
 		all = append(all, route.To)
 	}
 	for _, address := range all {
-		if isHost(address) && !slices.Contains(hosts, address) {
+		if address.IsHost() && !slices.Contains(hosts, address) {
 			hosts = append(hosts, address)
 		}
 	}

@@ -118,7 +118,7 @@ func (n *Node) listenAt(ctx context.Context, address config.Address) error {
 func (n *Node) openRoute(ctx context.Context, route config.Route) (err error) {
 	var f *face.Face
 	switch {
-	case isHost(route.To):
+	case route.To.IsHost():
 		return nil
 	case route.To.IsGroup():
 		return n.joinGroup(ctx, route.To)

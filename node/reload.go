@@ -71,7 +71,7 @@ func (n *Node) switchConfig(next config.Config, lookups []lookup) error {
 // replaceHosts merges two lists of routes or peers. Those that lead to IP hosts come from next.
 // The others come from old, since they cannot change while the node runs.
 func replaceHosts[V any](old, next []V, address func(V) config.Address) []V {
-	fixed := func(v V) bool { return !isHost(address(v)) }
+	fixed := func(v V) bool { return !address(v).IsHost() }
 	if reflect.DeepEqual(filter(old, fixed), filter(next, fixed)) {
 		return next
 	}

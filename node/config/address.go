@@ -15,7 +15,7 @@ import (
 	"github.com/soma-ndn/soma/face/radio/device"
 )
 
-// NDN's ports.
+// These are the ports that NDN uses by convention.
 const (
 	unicastPort   = 6363
 	multicastPort = 56363
@@ -66,6 +66,9 @@ func (a Address) IsGroup() bool {
 	return ip.IsMulticast()
 }
 
+// IsHost reports whether the address is that of one IP host.
+func (a Address) IsHost() bool { return a.Radio == "" && !a.IsEthernet() && !a.IsGroup() }
+
 // ParseAddress reads a URI to listen at. It looks up no name.
 func ParseAddress(uri string) (a Address, err error) {
 	scheme, rest, _ := strings.Cut(uri, "://")
@@ -79,10 +82,11 @@ func ParseAddress(uri string) (a Address, err error) {
 	a.Protocol = strings.TrimRight(scheme, "46")
 	a.Family = scheme[len(a.Protocol):]
 	rest, a.AdHoc = strings.CutSuffix(rest, "?adhoc")
-	if rest = strings.TrimSuffix(rest, "/"); scheme == "dev" || scheme == "ether" {
+	rest = strings.TrimSuffix(rest, "/")
+	if scheme == "dev" || scheme == "ether" {
 		err = a.setEthernet(scheme, rest)
-	} else if err = a.setHostPort(rest); err == nil {
-		err = a.check()
+	} else {
+		err = a.setHostPort(rest)
 	}
 	if err != nil {
 		return a, fmt.Errorf("bad URI %q: %w", uri, err)
@@ -90,20 +94,23 @@ func ParseAddress(uri string) (a Address, err error) {
 	return a, nil
 }
 
+// setHostPort reads and checks what follows the scheme of an IP address, and fills in the default port.
 func (a *Address) setHostPort(text string) error {
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
 		host = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]")
 	}
-	if a.Host, a.Interface, _ = strings.Cut(host, "%"); !a.IsGroup() {
+	a.Host, a.Interface, _ = strings.Cut(host, "%")
+	if !a.IsGroup() { // An IPv6 host keeps its zone as part of its address.
 		a.Host, a.Interface = host, ""
 	}
 	switch {
 	case err == nil:
 		n, err := strconv.ParseUint(port, 10, 16)
-		if a.Port = uint16(n); err != nil {
+		if err != nil {
 			return errors.New("a port is a number from 0 to 65535")
 		}
+		a.Port = uint16(n)
 	case a.IsGroup():
 		a.Port = multicastPort
 	case a.Protocol == "ws":
@@ -111,7 +118,7 @@ func (a *Address) setHostPort(text string) error {
 	default:
 		a.Port = unicastPort
 	}
-	return nil
+	return a.check()
 }
 
 func (a *Address) check() error {
@@ -131,7 +138,7 @@ func (a *Address) check() error {
 // ParseRemote reads the URI of another node.
 func ParseRemote(uri string) (Address, error) {
 	a, err := ParseAddress(uri)
-	if ip, _ := netip.ParseAddr(a.Host); err == nil && a.Radio == "" && !a.IsEthernet() && (a.Host == "" || ip.IsUnspecified() || a.Port == 0) {
+	if err == nil && a.IsHost() && (a.isWildcard() || a.Port == 0) {
 		err = fmt.Errorf("bad URI %q: name the other node's own address and port, as in udp4://192.0.2.1:6363", uri)
 	}
 	return a, err
@@ -167,7 +174,7 @@ func (a Address) ResolveAll(ctx context.Context) (endpoints []face.Endpoint, err
 	return endpoints, nil
 }
 
-// family is "4", "6", or empty if the address has both or a host name.
+// family returns "4", "6", or empty if the address has both or a host name.
 func (a Address) family() string {
 	if ip, err := netip.ParseAddr(a.Host); err == nil {
 		return map[bool]string{true: "4", false: "6"}[ip.Is4()]
@@ -186,12 +193,9 @@ func (a Address) overlaps(b Address) bool {
 		(a.family() == "" || b.family() == "" || a.family() == b.family()) && (a.Host == b.Host || a.isWildcard() || b.isWildcard())
 }
 
-// checkGroups wants each UDP group written one way, so that an interface gets one face of it.
+// checkGroups requires a UDP group to have the same options wherever it is named, so that each interface gets only one face for it.
 func (c *Config) checkGroups() error {
-	all := slices.Clone(c.Listen)
-	for _, route := range c.Routes {
-		all = append(all, route.To)
-	}
+	all := c.listenersAndRoutes()
 	for i, a := range all {
 		for _, b := range all[:i] {
 			apart := a.Interface != "" && b.Interface != "" && a.Interface != b.Interface

@@ -28,7 +28,8 @@ func (a Address) ethernetURI() string {
 
 // setEthernet reads what follows dev:// or ether://.
 func (a *Address) setEthernet(scheme, text string) (err error) {
-	mac, name, named := ethernet.DefaultGroup(), text, true
+	mac := ethernet.DefaultGroup()
+	name, named := text, true
 	if scheme == "ether" {
 		inside, after, closed := strings.Cut(text, "]")
 		if !closed || !strings.HasPrefix(inside, "[") || after != "" && after[0] != '%' {
@@ -37,7 +38,7 @@ func (a *Address) setEthernet(scheme, text string) (err error) {
 		text, name, named = strings.Cut(inside[1:]+after, "%")
 		mac, err = ethernet.ParseMAC(text)
 	}
-	a.Protocol, a.Host, a.Interface = "ether", mac.String(), name
+	*a = Address{Protocol: "ether", Host: mac.String(), Interface: name, AdHoc: a.AdHoc}
 	switch {
 	case err != nil:
 		return err

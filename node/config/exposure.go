@@ -2,7 +2,6 @@ package config
 
 import (
 	"fmt"
-	"net"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -31,7 +30,7 @@ func (c *Config) checkExposure() error {
 	return fmt.Errorf("%s leads beyond loopback, where with no keys anyone can read and publish every wearer's data. "+keysAdvice, link, kind)
 }
 
-// linkBeyondHost names the first setting that reaches other hosts, or is empty.
+// linkBeyondHost describes the first setting that reaches other hosts, or returns "" if none does.
 func (c *Config) linkBeyondHost() string {
 	for _, address := range c.Listen {
 		if !address.isLoopback() {
@@ -54,7 +53,7 @@ func (c *Config) linkBeyondHost() string {
 	return ""
 }
 
-// isLoopback counts an emulated radio whose medium is on loopback.
+// isLoopback reports whether an address stays on this host. An emulated radio does if its medium is on loopback.
 func (a Address) isLoopback() bool {
 	if a.Radio == "" {
 		return isLoopback(a.Host)
@@ -68,26 +67,16 @@ func isLoopback(host string) bool {
 	return ip.IsLoopback() || strings.EqualFold(host, "localhost")
 }
 
-// ServesTLS reports whether the dashboard does: with a certificate, and by default beyond loopback.
-func (h HTTP) ServesTLS() bool {
-	if h.Cert != "" {
-		return h.Cert != None
-	}
-	host, _, _ := net.SplitHostPort(h.Address)
-	return h.Address != "" && !isLoopback(host)
-}
-
-// addOrigin keeps an origin as browsers send it: in lower case, with no path and no default port.
-func addOrigin(c *Config, value string) error {
+// parseOrigin returns an origin as browsers send it: in lower case, with no path and no default port.
+func parseOrigin(value string) (string, error) {
 	origin := strings.ToLower(value)
 	if origin != "null" && origin != "file://" {
 		u, err := url.Parse(origin)
 		if err != nil || u.Scheme == "" || u.Host == "" || strings.Contains(u.Host, "*") || strings.TrimSuffix(origin, "/") != u.Scheme+"://"+u.Host {
-			return fmt.Errorf("bad origin %q: use a page's scheme and host, as in https://ward.example or http://localhost:3000", value)
+			return "", fmt.Errorf("bad origin %q: use a page's scheme and host, as in https://ward.example or http://localhost:3000", value)
 		}
 		defaultPort := map[string]string{"http": ":80", "https": ":443"}[u.Scheme]
 		origin = u.Scheme + "://" + strings.TrimSuffix(u.Host, defaultPort)
 	}
-	c.Origins = append(c.Origins, origin)
-	return nil
+	return origin, nil
 }

@@ -18,15 +18,13 @@ func (c *Config) Load(path string) error {
 	if err != nil {
 		return err
 	}
-	var keys []string
-	for _, s := range Settings() {
-		keys = append(keys, s.Key)
-	}
+	settings := c.settings()
+	keys := each(settings, func(s Setting) string { return s.Key })
 	fields, err := root.Fields(append(keys, "streams")...)
 	if err != nil {
 		return err
 	}
-	for _, s := range Settings() {
+	for _, s := range settings {
 		if node, ok := fields[s.Key]; ok {
 			if err := c.loadSetting(s, node); err != nil {
 				return err
@@ -48,7 +46,7 @@ func (c *Config) loadSetting(s Setting, node textfile.Node) (err error) {
 		if s.Key == "route" && items[i].IsMapping() {
 			err = c.loadRoute(items[i])
 		} else {
-			err = items[i].Scalar(func(value string) error { return s.Set(c, value) })
+			err = items[i].Scalar(s.apply)
 		}
 	}
 	return err
@@ -60,10 +58,7 @@ func field[V any](fields map[string]textfile.Node, key string, target *V, parse 
 	if !ok {
 		return nil
 	}
-	return node.Scalar(func(text string) (err error) {
-		*target, err = parse(text)
-		return err
-	})
+	return node.Scalar(into(target, parse))
 }
 
 // loadRoute reads the long form of a route, which can have a cost.
@@ -93,7 +88,7 @@ func parseCost(text string) (uint64, error) {
 	return cost, nil
 }
 
-// loadStreams reads rules. What one leaves out it takes from the nearest rule above it.
+// loadStreams reads the rules for streams. A rule inherits the keys that it leaves out from the rule with the next shorter prefix.
 func (c *Config) loadStreams(items []textfile.Node) error {
 	type entry struct {
 		prefix ndn.Name
@@ -137,9 +132,6 @@ func (c *Config) loadStreams(items []textfile.Node) error {
 
 // parseFalse reports whether a truth value is false.
 func parseFalse(text string) (bool, error) {
-	value, err := strconv.ParseBool(text)
-	if err != nil {
-		return false, fmt.Errorf("bad value %q: use true or false", text)
-	}
-	return !value, nil
+	value, err := parseBool(text)
+	return !value, err
 }

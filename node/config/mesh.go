@@ -2,12 +2,8 @@ package config
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net"
-	"os"
-	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -21,10 +17,11 @@ import (
 
 const defaultRetain = 7 * 24 * time.Hour
 
-// Collects reports whether the node is at L2.
+// Collects reports whether the node is a collector, which cognitive nodes and gateways are.
 func (c *Config) Collects() bool { return c.Store().Level == cs.L2 }
 
-// Recorded lists the prefixes whose history is kept. A broker is fed from that, so with one the default is all.
+// Recorded lists the prefixes whose streams are recorded. The MQTT bridge publishes from the
+// history, so a node that has a broker records every stream by default.
 func (c *Config) Recorded() []ndn.Name {
 	if len(c.Record) == 0 && c.MQTT.URL != "" {
 		return []ndn.Name{{}}
@@ -40,55 +37,44 @@ func (c *Config) AlarmShare() int {
 	return 256
 }
 
-func meshSettings() []Setting {
+func (c *Config) meshSettings() []Setting {
 	return []Setting{
-		{"state", "keep readings, alarms and peers in `DIR`, across restarts, or none (default: for a cognitive node or a gateway, a folder under ~/.local/state/soma)", false, setState},
-		{"peer", "another soma node's `URI`; the two learn each other's routes", true, addPeer},
-		{"gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", false, setGossip},
-		{"join", "another member of the gossip, at `HOST:PORT`", true, addJoin},
-		{"insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", false, setInsecure},
-		{"record", "keep the whole history of the streams under `PREFIX`", true, addRecord},
-		{"retain", "keep that history for `D` (default: 7d)", false, setRetain},
-		{"alarm", "raise an alarm by a `PREFIX=RULE`, such as '/alice/chest=age(spo2) > 30s'", true, addAlarm},
-		{"on-alarm", "run the shell command `CMD` for each alarm, which it gets as JSON on standard input", false, text(func(c *Config) *string { return &c.OnAlarm })},
-		{"battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", false, text(func(c *Config) *string { return &c.Battery })},
-		{"voi-delay-weight", "the share of delay in a class's cost, as `CLASS=0.6`; interference has the rest", true, addWeight},
+		{"state", "keep readings, alarms and peers in `DIR`, across restarts, or none (default: for a cognitive node or a gateway, a folder under ~/.local/state/soma)", false, c.setState},
+		repeated("peer", "another soma node's `URI`; the two learn each other's routes", &c.Peers, parsePeer),
+		single("gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", &c.Gossip, pointer(parseGossipAddress)),
+		repeated("join", "another member of the gossip, at `HOST:PORT`", &c.Join, parseJoin),
+		single("insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", &c.Insecure, parseBool),
+		repeated("record", "keep the whole history of the streams under `PREFIX`", &c.Record, parseRecorded),
+		single("retain", "keep that history for `D` (default: 7d)", &c.Retain, parseRetention),
+		{"alarm", "raise an alarm by a `PREFIX=RULE`, such as '/alice/chest=age(spo2) > 30s'", true, c.addAlarm},
+		single("on-alarm", "run the shell command `CMD` for each alarm, which it gets as JSON on standard input", &c.OnAlarm, parseText),
+		single("battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", &c.Battery, parseText),
+		{"voi-delay-weight", "the share of delay in a class's cost, as `CLASS=0.6`; interference has the rest", true, c.addWeight},
 	}
 }
 
-func text(field func(*Config) *string) func(*Config, string) error {
-	return func(c *Config, value string) error {
-		if *field(c) = value; value == "" {
-			return errors.New("the value is empty")
-		}
-		return nil
-	}
-}
-
-// parsePath expands a leading ~, which no shell does for a value in a file.
-func parsePath(value string) (string, error) {
-	if rest, atHome := strings.CutPrefix(value, "~/"); atHome {
-		home, err := os.UserHomeDir()
-		return filepath.Join(home, rest), err
-	}
-	if value == "" {
-		return "", errors.New("the value is empty")
-	}
-	return value, nil
-}
-
-func addPeer(c *Config, value string) error {
-	address, err := ParseRemote(value)
-	if c.Peers = append(c.Peers, address); err == nil && address.IsGroup() {
-		return fmt.Errorf("bad peer %q: a peer is one node, and not a multicast group; to find the nodes there, --listen is enough", value)
-	}
-	if err == nil && address.Radio != "" {
-		return fmt.Errorf("bad peer %q: nodes on a radio find each other, so --listen with this URI is enough", value)
-	}
+func (c *Config) setState(value string) (err error) {
+	c.Stateless = value == None
+	c.State, err = parseFolder(value)
 	return err
 }
 
-func parseHostPort(value string) (Address, error) {
+// WantsDefaultState reports whether soma run has to choose the state folder. A node that
+// runs inside another program has a state folder only if State is set.
+func (c *Config) WantsDefaultState() bool { return c.Collects() && c.State == "" && !c.Stateless }
+
+func parsePeer(value string) (Address, error) {
+	address, err := ParseRemote(value)
+	if err == nil && address.IsGroup() {
+		err = fmt.Errorf("bad peer %q: a peer is one node, and not a multicast group; to find the nodes there, --listen is enough", value)
+	}
+	if err == nil && address.Radio != "" {
+		err = fmt.Errorf("bad peer %q: nodes on a radio find each other, so --listen with this URI is enough", value)
+	}
+	return address, err
+}
+
+func parseGossipAddress(value string) (Address, error) {
 	_, _, err := net.SplitHostPort(value)
 	address, addressErr := ParseAddress("udp://" + value)
 	if err != nil || addressErr != nil || address.IsGroup() {
@@ -97,41 +83,28 @@ func parseHostPort(value string) (Address, error) {
 	return address, nil
 }
 
-func setGossip(c *Config, value string) error {
-	address, err := parseHostPort(value)
-	c.Gossip = &address
-	return err
+// parseJoin leaves the address as text, since the gossip looks up its host at each attempt to join.
+func parseJoin(value string) (string, error) {
+	_, err := parseGossipAddress(value)
+	return value, err
 }
 
-func addJoin(c *Config, value string) error {
-	c.Join = append(c.Join, value)
-	_, err := parseHostPort(value)
-	return err
-}
-
-func setInsecure(c *Config, value string) error {
-	off, err := parseFalse(value)
-	c.Insecure = !off
-	return err
-}
-
-func addRecord(c *Config, value string) error {
+func parseRecorded(value string) (ndn.Name, error) {
 	if strings.ContainsAny(value, ",*") {
-		return fmt.Errorf("bad prefix %q: a prefix covers all that is under it, and several are given one at a time", value)
+		return nil, fmt.Errorf("bad prefix %q: a prefix covers all that is under it, and several are given one at a time", value)
 	}
-	prefix, err := parsePrefix(value)
-	c.Record = append(c.Record, prefix)
-	return err
+	return parsePrefix(value)
 }
 
-func setRetain(c *Config, value string) (err error) {
-	if c.Retain, err = units.ParseDuration(value); err == nil && c.Retain < time.Second {
-		return fmt.Errorf("bad duration %q: use 1s or more", value)
+func parseRetention(value string) (time.Duration, error) {
+	retention, err := units.ParseDuration(value)
+	if err == nil && retention < time.Second {
+		err = fmt.Errorf("bad duration %q: use 1s or more", value)
 	}
-	return err
+	return retention, err
 }
 
-func addAlarm(c *Config, value string) (err error) {
+func (c *Config) addAlarm(value string) error {
 	at := strings.IndexAny(value, "=:")
 	if at < 0 || !strings.HasPrefix(value, "/") || strings.ContainsAny(value[:at], "<>!") {
 		return fmt.Errorf("bad alarm %q: say whose signals it is about, as in '/alice/chest=age(spo2) > 30s'", value)
@@ -139,15 +112,13 @@ func addAlarm(c *Config, value string) (err error) {
 	if len(c.Alarms) == alarm.MaxRules*16 {
 		return fmt.Errorf("a node may have %d rules", len(c.Alarms))
 	}
-	var rule watchdog.Rule
-	if rule.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err == nil {
-		rule.Rule, err = alarm.ParseRule(value[at+1:])
-	}
-	c.Alarms = append(c.Alarms, rule)
-	return err
+	prefix, prefixErr := parsePrefix(strings.TrimSpace(value[:at]))
+	rule, err := alarm.ParseRule(value[at+1:])
+	c.Alarms = append(c.Alarms, watchdog.Rule{Prefix: prefix, Rule: rule})
+	return cmp.Or(prefixErr, err)
 }
 
-func addWeight(c *Config, value string) error {
+func (c *Config) addWeight(value string) error {
 	name, number, _ := strings.Cut(value, "=")
 	class, classErr := ndn.ParseClass(name)
 	weight, err := strconv.ParseFloat(number, 64)
@@ -159,20 +130,4 @@ func addWeight(c *Config, value string) error {
 	}
 	c.DelayWeights[class] = weight
 	return nil
-}
-
-// Check finds the settings that are each fine, and do not go together.
-func (c *Config) Check() error {
-	switch {
-	case len(c.Join) > 0 && c.Gossip == nil:
-		return errors.New("join needs gossip, which is where this node listens for it")
-	case !c.Collects() && (c.Gossip != nil || len(c.Record) > 0):
-		return fmt.Errorf("gossip and record are for the roles cognitive and gateway, and not %s", c.Role)
-	}
-	for i, a := range c.Listen {
-		if at := slices.IndexFunc(c.Listen[:i], a.overlaps); at >= 0 {
-			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
-		}
-	}
-	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkOutside(), c.checkExposure())
 }

@@ -11,12 +11,12 @@ import (
 	"unicode/utf8"
 )
 
-// MQTT says where a gateway publishes. All but URL, Topic and ClientID are paths, or empty.
+// MQTT says where a gateway publishes. PasswordFile, CA and Cert are paths, or empty.
 type MQTT struct {
-	// URL is empty for nowhere.
+	// URL is empty if the node has no broker.
 	URL   string
 	Topic string
-	// ClientID is empty for one that the gateway makes itself.
+	// ClientID is empty if the gateway is to choose its own.
 	ClientID     string
 	PasswordFile string
 	CA           string
@@ -30,7 +30,7 @@ const (
 	maxMQTTText = 256
 )
 
-// Address is the broker's HOST:PORT, or empty if there is no broker.
+// Address returns the broker's HOST:PORT, or empty if there is no broker.
 func (m MQTT) Address() string {
 	u, err := url.Parse(m.URL)
 	if err != nil || m.URL == "" {
@@ -51,45 +51,43 @@ func (m MQTT) Destination() string {
 	return m.Address() + "/" + m.Topic
 }
 
-func mqttSettings() []Setting {
+func (c *Config) mqttSettings() []Setting {
 	return []Setting{
-		{"mqtt", "publish recorded readings and alarms to the broker at `URL`, such as mqtts://user@host", false, setMQTT},
-		{"mqtt-topic", "start its topics with `TOPIC` (default: soma)", false, setTopic},
-		{"mqtt-client-id", "connect to it as the client `ID` (default: the node's name and a number of its own)", false, setClientID},
-		{"mqtt-password-file", "give it the password in `FILE`", false, path(func(c *Config) *string { return &c.MQTT.PasswordFile })},
-		{"mqtt-ca", "trust the certificates in the PEM `FILE` for it (default: the system's)", false, path(func(c *Config) *string { return &c.MQTT.CA })},
-		{"mqtt-cert", "show it the certificate in the PEM `FILE`, which has the key too", false, path(func(c *Config) *string { return &c.MQTT.Cert })},
+		single("mqtt", "publish recorded readings and alarms to the broker at `URL`, such as mqtts://user@host", &c.MQTT.URL, parseBrokerURL),
+		single("mqtt-topic", "start its topics with `TOPIC` (default: soma)", &c.MQTT.Topic, parseTopic),
+		single("mqtt-client-id", "connect to it as the client `ID` (default: the node's name and a number of its own)", &c.MQTT.ClientID, parseClientID),
+		single("mqtt-password-file", "give it the password in `FILE`", &c.MQTT.PasswordFile, parsePath),
+		single("mqtt-ca", "trust the certificates in the PEM `FILE` for it (default: the system's)", &c.MQTT.CA, parsePath),
+		single("mqtt-cert", "show it the certificate in the PEM `FILE`, which has the key too", &c.MQTT.Cert, parsePath),
 	}
 }
 
-func setMQTT(c *Config, value string) error {
+// parseBrokerURL never quotes the value in an error, since the value may contain a password.
+func parseBrokerURL(value string) (string, error) {
 	u, err := url.Parse(value)
 	if err != nil || u.Scheme != "mqtt" && u.Scheme != "mqtts" || u.Hostname() == "" || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" ||
 		u.Port() != "" && checkHostPort(u.Host) != nil {
-		return errors.New("bad URL: use mqtt://HOST[:PORT], or mqtts:// for TLS, with USER@ before the host if need be") // the value may hold a password
+		return "", errors.New("bad URL: use mqtt://HOST[:PORT], or mqtts:// for TLS, with USER@ before the host if need be")
 	}
 	if _, has := u.User.Password(); has {
-		return errors.New("other users can see a password in the URL; put it in a file, and name that as mqtt-password-file")
+		return "", errors.New("other users can see a password in the URL; put it in a file, and name that as mqtt-password-file")
 	}
-	c.MQTT.URL = value
-	return nil
+	return value, nil
 }
 
-func setTopic(c *Config, value string) error {
+func parseTopic(value string) (string, error) {
 	topic := strings.TrimSuffix(value, "/")
 	if !isMQTTText(topic) || topic[0] == '$' || strings.ContainsAny(topic, "+#") {
-		return fmt.Errorf("bad topic %q: use levels with no wildcard, such as hospital/ward7", value)
+		return "", fmt.Errorf("bad topic %q: use levels with no wildcard, such as hospital/ward7", value)
 	}
-	c.MQTT.Topic = topic
-	return nil
+	return topic, nil
 }
 
-func setClientID(c *Config, value string) error {
+func parseClientID(value string) (string, error) {
 	if !isMQTTText(value) {
-		return fmt.Errorf("bad client ID %q: use 1 to %d bytes of printable text, such as ward7desk", value, maxMQTTText)
+		return "", fmt.Errorf("bad client ID %q: use 1 to %d bytes of printable text, such as ward7desk", value, maxMQTTText)
 	}
-	c.MQTT.ClientID = value
-	return nil
+	return value, nil
 }
 
 // isMQTTText rules out the strings that a broker may hang up on (MQTT 5, section 1.5.4).

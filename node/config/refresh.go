@@ -16,7 +16,7 @@ import (
 
 const (
 	maxNeeds = 1024
-	// The budget is in refreshes a second: from one a day.
+	// These budgets are in refreshes a second. The least is one a day.
 	minBudget, defaultBudget, maxBudget = 1.0 / 86400, 10, 10000
 )
 
@@ -29,16 +29,17 @@ type Need struct {
 // Refreshes reports whether any setting calls for a refresh method.
 func (c *Config) Refreshes() bool { return len(c.Needs)+len(c.Derived) > 0 }
 
-func refreshSettings() []Setting {
+func (c *Config) refreshSettings() []Setting {
 	return []Setting{
-		{"derive", "publish a stream that is worked out from others, as `NAME=EXPRESSION`, such as '/alice/shock=hr / sbp'", true, addDerived},
-		{"refresh-budget", "the most that needs may fetch, or have one sensor sample, as a `RATE` such as 30/min (default: 10/s)", false, setBudget},
-		{"need", "keep the streams under a prefix as `PREFIX=NEED` says, such as '/ward/temp=no older than 420s, 90% of the time'", true, addNeed},
+		{"derive", "publish a stream that is worked out from others, as `NAME=EXPRESSION`, such as '/alice/shock=hr / sbp'", true, c.addDerived},
+		single("refresh-budget", "the most that needs may fetch, or have one sensor sample, as a `RATE` such as 30/min (default: 10/s)", &c.RefreshBudget, parseBudget),
+		{"need", "keep the streams under a prefix as `PREFIX=NEED` says, such as '/ward/temp=no older than 420s, 90% of the time'", true, c.addNeed},
 	}
 }
 
-func addNeed(c *Config, value string) (err error) {
-	// Both sides may hold "=", but only a name's is in the first word, after a slash and digits.
+func (c *Config) addNeed(value string) (err error) {
+	// A prefix may contain "=" too, as /a/32=b does. Such a sign follows a slash and digits, and
+	// another one comes after it before any space. The separator is the first sign that is not like that.
 	at := strings.IndexByte(value, '=')
 	for at > 0 && strings.HasSuffix(strings.TrimRight(value[:at], "0123456789"), "/") && value[at-1] != '/' {
 		next := strings.IndexAny(value[at+1:], "= ")
@@ -54,14 +55,16 @@ func addNeed(c *Config, value string) (err error) {
 	if n.Prefix, err = parsePrefix(strings.TrimSpace(value[:at])); err != nil {
 		return err
 	}
-	if n.Need, err = need.Parse(value[at+1:]); err == nil && n.Need.Method == need.Drift {
+	n.Need, err = need.Parse(value[at+1:])
+	if err == nil && n.Need.Method == need.Drift {
 		_, err = lease.ByTolerance(n.Need)
 	}
 	if err != nil {
 		return fmt.Errorf("bad need for %s: %w", n.Prefix, err)
 	}
-	// A later one replaces an earlier, as a flag does the file's.
-	if c.Needs = slices.DeleteFunc(c.Needs, func(old Need) bool { return old.Prefix.Equal(n.Prefix) }); len(c.Needs) == maxNeeds {
+	// A later need for a prefix replaces an earlier one, so a flag overrides the file.
+	c.Needs = slices.DeleteFunc(c.Needs, func(old Need) bool { return old.Prefix.Equal(n.Prefix) })
+	if len(c.Needs) == maxNeeds {
 		return fmt.Errorf("a node may have %d needs", maxNeeds)
 	}
 	c.Needs = append(c.Needs, n)
@@ -72,19 +75,17 @@ func addNeed(c *Config, value string) (err error) {
 func (c *Config) checkNeeds() error {
 	checks := map[need.Method]func(need.Need, float64) error{need.AoI: aoi.Check, need.Drift: leaser.Check}
 	for _, n := range c.Needs {
-		check := checks[n.Need.Method]
-		if check == nil {
-			continue
-		}
-		if err := check(n.Need, c.RefreshBudget); err != nil {
-			return fmt.Errorf("the need for %s cannot be met: %w", n.Prefix, err)
+		if check, ok := checks[n.Need.Method]; ok {
+			if err := check(n.Need, c.RefreshBudget); err != nil {
+				return fmt.Errorf("the need for %s cannot be met: %w", n.Prefix, err)
+			}
 		}
 	}
 	return nil
 }
 
-// addDerived refuses the rule that closes a cycle, so that the error has its place.
-func addDerived(c *Config, value string) error {
+// addDerived looks for a cycle after each rule, so that the error points to the rule that closes the cycle.
+func (c *Config) addDerived(value string) error {
 	rule, err := derive.ParseRule(value)
 	if err == nil {
 		c.Derived = append(c.Derived, rule)
@@ -93,9 +94,10 @@ func addDerived(c *Config, value string) error {
 	return err
 }
 
-func setBudget(c *Config, value string) (err error) {
-	if c.RefreshBudget, err = units.ParseRate(value); err == nil && (c.RefreshBudget < minBudget || c.RefreshBudget > maxBudget) {
-		return fmt.Errorf("bad budget %q: use a rate from 1/d to %d/s", value, maxBudget)
+func parseBudget(value string) (float64, error) {
+	rate, err := units.ParseRate(value)
+	if err == nil && (rate < minBudget || rate > maxBudget) {
+		err = fmt.Errorf("bad budget %q: use a rate from 1/d to %d/s", value, maxBudget)
 	}
-	return err
+	return rate, err
 }

@@ -11,25 +11,21 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 )
 
-func setSleep(c *Config, value string) error {
+func parseSleep(value string) (time.Duration, error) {
 	every, err := units.ParseDuration(value)
 	if err != nil || every < radio.MinSleep || every > radio.MaxSleep {
-		return fmt.Errorf("bad interval %q: give the time between polls, from %v to %v, as in 500ms; leave it out to stay awake", value, radio.MinSleep, radio.MaxSleep)
+		return 0, fmt.Errorf("bad interval %q: give the time between polls, from %v to %v, as in 500ms; leave it out to stay awake", value, radio.MinSleep, radio.MaxSleep)
 	}
-	c.Sleep = every.Truncate(time.Millisecond)
-	return nil
+	return every.Truncate(time.Millisecond), nil
 }
 
-// CheckSleep refuses a Sleep that could save nothing. It is apart from Check, since it needs the listeners to be final.
+// CheckSleep refuses a Sleep that could save nothing. It is not part of Check, because
+// the emulator checks a configuration before it adds the listeners.
 func (c *Config) CheckSleep() error {
 	if c.Sleep == 0 {
 		return nil
 	}
-	addresses := slices.Clone(c.Listen)
-	for _, route := range c.Routes {
-		addresses = append(addresses, route.To)
-	}
-	for _, a := range addresses {
+	for _, a := range c.listenersAndRoutes() {
 		if spec, err := device.ParseURI(a.Radio); err == nil && !spec.CanSleep() {
 			return fmt.Errorf("sleep: soma cannot switch off the receiver of %s, so it would save nothing; only zep:// radios can sleep", spec)
 		}

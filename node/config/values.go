@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/wban/derive"
 )
 
+// each turns every item of a list into text.
 func each[V any](list []V, write func(V) string) (texts []string) {
 	for _, item := range list {
 		texts = append(texts, write(item))
@@ -35,7 +36,7 @@ func (c *Config) Values() map[string][]string {
 		"need":             each(c.Needs, func(n Need) string { return n.Prefix.String() + "=" + n.Need.String() }),
 		"voi-delay-weight": each(slices.Sorted(maps.Keys(c.DelayWeights)), func(class ndn.Class) string { return fmt.Sprint(class, "=", c.DelayWeights[class]) }),
 	}
-	single := map[string]string{
+	singles := map[string]string{
 		"name": c.Name.String(), "role": string(c.Role), "socket": c.Socket, "cs-capacity": c.Store().Capacity.String(), "cs-policy": c.Policy, "trace": c.Trace,
 		"remote-routes": fmt.Sprint(c.RemoteRoutes), "state": c.State, "insecure": fmt.Sprint(c.Insecure), "retain": c.Retain.String(),
 		"on-alarm": c.OnAlarm, "battery": c.Battery, "refresh-budget": fmt.Sprint(c.RefreshBudget, "/s"),
@@ -46,15 +47,15 @@ func (c *Config) Values() map[string][]string {
 		"log-format": map[bool]string{false: "text", true: "json"}[c.Log.JSON], "log-level": strings.ToLower(c.Log.Level.String()),
 	}
 	if c.Stateless {
-		single["state"] = None
+		singles["state"] = None
 	}
 	if c.Gossip != nil {
-		single["gossip"] = strings.TrimPrefix(c.Gossip.String(), "udp://")
+		singles["gossip"] = strings.TrimPrefix(c.Gossip.String(), "udp://")
 	}
 	if c.Sleep > 0 {
-		single["sleep"] = c.Sleep.String()
+		singles["sleep"] = c.Sleep.String()
 	}
-	for key, value := range single {
+	for key, value := range singles {
 		if value != "" {
 			values[key] = []string{value}
 		}

@@ -1,0 +1,55 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+)
+
+// HTTP says where the dashboard, the API and the metrics are served. All but Address are paths, or empty.
+type HTTP struct {
+	// Address is HOST:PORT, or empty if they are not served.
+	Address   string
+	TokenFile string
+	// Cert may also be None. Key may be empty if the file of Cert has the key too.
+	Cert, Key string
+}
+
+func (c *Config) httpSettings() []Setting {
+	return []Setting{
+		single("http", "serve the dashboard, the API, /metrics and /healthz at `HOST:PORT`", &c.HTTP.Address, parseHostPort),
+		single("http-token-file", "ask there for the token in `FILE`; needed beyond loopback", &c.HTTP.TokenFile, parsePath),
+		single("http-cert", "serve TLS, with the certificate in the PEM `FILE`, or none for no TLS (default: beyond loopback, a self-made one)", &c.HTTP.Cert, parsePath),
+		single("http-key", "that certificate's key, in the PEM `FILE` (default: the same file)", &c.HTTP.Key, parsePath),
+	}
+}
+
+func checkHostPort(value string) error {
+	_, port, err := net.SplitHostPort(value)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		return fmt.Errorf("bad address %q: use HOST:PORT, such as 127.0.0.1:8080", value)
+	}
+	return nil
+}
+
+func parseHostPort(value string) (string, error) { return value, checkHostPort(value) }
+
+// ServesTLS reports whether the dashboard uses TLS. It does if it is given a certificate, and by default beyond loopback.
+func (h HTTP) ServesTLS() bool {
+	if h.Cert != "" {
+		return h.Cert != None
+	}
+	host, _, _ := net.SplitHostPort(h.Address)
+	return h.Address != "" && !isLoopback(host)
+}
+
+func (c *Config) checkHTTP() error {
+	switch host, _, _ := net.SplitHostPort(c.HTTP.Address); {
+	case c.HTTP.Address != "" && c.HTTP.TokenFile == "" && !isLoopback(host):
+		return fmt.Errorf("http at %q shows every wearer to whoever reaches it; use a loopback address, or name an http-token-file", c.HTTP.Address)
+	case c.HTTP.Key != "" && (c.HTTP.Cert == "" || c.HTTP.Cert == None):
+		return errors.New("http-key needs http-cert")
+	}
+	return nil
+}

@@ -1,0 +1,34 @@
+package config
+
+import (
+	"fmt"
+	"log/slog"
+)
+
+// Log says how a node logs.
+type Log struct {
+	JSON  bool
+	Level slog.Level
+}
+
+func (c *Config) logSettings() []Setting {
+	return []Setting{
+		single("log-format", "log in `FORMAT`: text (default) or json", &c.Log.JSON, parseLogFormat),
+		single("log-level", "log from `LEVEL` up: debug, info (default), warn or error", &c.Log.Level, parseLogLevel),
+	}
+}
+
+// parseLogFormat reports whether the format is JSON.
+func parseLogFormat(value string) (bool, error) {
+	if value != "text" && value != "json" {
+		return false, fmt.Errorf("unknown format %q: use text or json", value)
+	}
+	return value == "json", nil
+}
+
+func parseLogLevel(value string) (level slog.Level, err error) {
+	if level.UnmarshalText([]byte(value)) != nil {
+		return 0, fmt.Errorf("unknown level %q: use debug, info, warn or error", value)
+	}
+	return level, nil
+}

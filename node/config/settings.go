@@ -1,0 +1,121 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+)
+
+// Setting is a flag of soma run, and the key of the same name in the file.
+type Setting struct {
+	// In Usage, back quotes mark the name of the value.
+	Key, Usage string
+	// Repeats is set if each value adds to a list.
+	Repeats bool
+	// apply changes the Config whose table this row was made for.
+	apply func(value string) error
+}
+
+// Settings lists every setting, in the order in which a file's keys are applied.
+func Settings() []Setting { return new(Config).settings() }
+
+// Set applies a value to a configuration. Its error names the value and what is accepted.
+func (s Setting) Set(c *Config, value string) error {
+	table := c.settings()
+	at := slices.IndexFunc(table, func(row Setting) bool { return row.Key == s.Key })
+	return table[at].apply(value)
+}
+
+// IsSwitch reports whether the flag may stand alone, for "true".
+func (s Setting) IsSwitch() bool { return s.Key == "remote-routes" || s.Key == "insecure" }
+
+// settings returns the table whose rows change c.
+func (c *Config) settings() []Setting {
+	return slices.Concat(c.forwardingSettings(), c.meshSettings(), c.refreshSettings(), c.keySettings(), c.httpSettings(), c.mqttSettings(), c.logSettings())
+}
+
+// parser reads a value. Its result means nothing if there is an error.
+type parser[V any] = func(text string) (V, error)
+
+// single makes a setting whose value replaces a field.
+func single[V any](key, usage string, field *V, parse parser[V]) Setting {
+	return Setting{key, usage, false, into(field, parse)}
+}
+
+// into returns a function that parses a text into a field.
+func into[V any](field *V, parse parser[V]) func(string) error {
+	return func(text string) (err error) {
+		*field, err = parse(text)
+		return err
+	}
+}
+
+// repeated makes a setting each of whose values is added to a list.
+func repeated[V any](key, usage string, list *[]V, parse parser[V]) Setting {
+	return Setting{key, usage, true, func(text string) error {
+		item, err := parse(text)
+		*list = append(*list, item)
+		return err
+	}}
+}
+
+// pointer adapts a parser to a field that is nil until it is set.
+func pointer[V any](parse parser[V]) parser[*V] {
+	return func(text string) (*V, error) {
+		value, err := parse(text)
+		return &value, err
+	}
+}
+
+func parseText(value string) (string, error) {
+	if value == "" {
+		return "", errors.New("the value is empty")
+	}
+	return value, nil
+}
+
+// parsePath expands a leading ~, which no shell does for a value in a file.
+func parsePath(value string) (string, error) {
+	if rest, atHome := strings.CutPrefix(value, "~/"); atHome {
+		home, err := os.UserHomeDir()
+		return filepath.Join(home, rest), err
+	}
+	return parseText(value)
+}
+
+// None is the value of a setting that turns its default off.
+const None = "none"
+
+// parseFolder returns "" for None.
+func parseFolder(value string) (string, error) {
+	if value == None {
+		return "", nil
+	}
+	return parsePath(value)
+}
+
+func parseBool(text string) (bool, error) {
+	value, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, fmt.Errorf("bad value %q: use true or false", text)
+	}
+	return value, nil
+}
+
+func parsePrefix(uri string) (ndn.Name, error) {
+	if !strings.HasPrefix(uri, "/") && !strings.HasPrefix(uri, "ndn:") {
+		return nil, fmt.Errorf("bad name %q: a name starts with a slash, as in /alice/chest", uri)
+	}
+	name, err := ndn.ParseName(uri)
+	if err != nil {
+		return nil, err
+	}
+	return name, fw.CheckPrefix(name)
+}
