@@ -21,20 +21,19 @@ const (
 
 var errNoCapture = errors.New("the node has no capture for this connection; it may have restarted")
 
-// capture holds frames until its reader has had them. When it is full, new ones are lost.
+// capture queues frames until its reader has confirmed them. While it is full, new frames are dropped and counted.
 type capture struct {
 	id      uint32
-	reader  uint64
-	faces   []uint64 // none for all but applications'
+	faces   []uint64 // if empty, every face that is not an application's
 	stopped bool
 	// One reading of the wall clock dates every frame, so that they stay in order.
 	startedAt mono.Time
 	wall      time.Time
 
 	frames []capturedFrame
-	cursor uint64 // of frames[0]
+	cursor uint64 // the number of frames before frames[0]
 	bytes  int
-	lost   uint64 // since the last frame that was kept
+	lost   uint64 // the frames dropped since the last one that was queued
 }
 
 type capturedFrame struct {
@@ -51,23 +50,16 @@ func (c *capture) covers(f *face.Face) bool {
 	return slices.Contains(c.faces, f.ID()) || slices.Contains(c.faces, f.Medium)
 }
 
-func (m *Manager) captureOf(reader uint64) *capture {
-	for _, c := range m.captures {
-		if c.reader == reader {
-			return c
-		}
-	}
-	return nil
-}
-
 func (m *Manager) serveCapture(now mono.Time, c call, q api.CaptureRequest) {
 	page, err := m.readCapture(now, c.from, q)
 	c.answer(now, page, err)
 }
 
+// readCapture starts or stops a capture if the request says so, and returns the page at its cursor.
+// A request that is repeated gets the same frames again.
 func (m *Manager) readCapture(now mono.Time, reader uint64, q api.CaptureRequest) (page api.CapturePage, err error) {
 	defer m.hookFrames()
-	c := m.captureOf(reader)
+	c := m.captures[reader]
 	if q.Start && (c == nil || c.id != q.ID) {
 		if c, err = m.startCapture(now, reader, q); err != nil {
 			return page, err
@@ -81,9 +73,10 @@ func (m *Manager) readCapture(now mono.Time, reader uint64, q api.CaptureRequest
 	}
 	c.forget(int(q.Cursor - c.cursor))
 	c.stopped = c.stopped || q.Stop
-	if page = c.page(); q.Start {
+	page = c.page()
+	if q.Start {
 		for _, f := range m.config.Faces.All() {
-			if c.covers(f) && m.captureOf(f.ID()) == nil {
+			if c.covers(f) && m.captures[f.ID()] == nil {
 				page.Links = withLink(page.Links, m.linkOf(f))
 			}
 		}
@@ -99,25 +92,22 @@ func (m *Manager) startCapture(now mono.Time, reader uint64, q api.CaptureReques
 			return nil, fmt.Errorf("face %d is inside the node, and has no frames", id)
 		case m.config.Faces.Get(id) == nil:
 			return nil, fmt.Errorf("there is no face %d", id)
-		case id == reader || m.captureOf(id) != nil:
+		case id == reader || m.captures[id] != nil:
 			return nil, fmt.Errorf("face %d reads a capture, so capturing it would never end", id)
 		}
 	}
-	if m.endCapture(reader); len(m.captures) == maxCaptures {
+	delete(m.captures, reader)
+	if len(m.captures) == maxCaptures {
 		return nil, fmt.Errorf("the node already runs %d captures, which is its limit", maxCaptures)
 	}
-	c := &capture{id: q.ID, reader: reader, faces: q.Faces, startedAt: now, wall: m.config.Wall(now)}
-	m.captures = append(m.captures, c)
+	c := &capture{id: q.ID, faces: q.Faces, startedAt: now, wall: m.config.Wall(now)}
+	m.captures[reader] = c
 	return c, nil
-}
-
-func (m *Manager) endCapture(reader uint64) {
-	m.captures = slices.DeleteFunc(m.captures, func(c *capture) bool { return c.reader == reader })
 }
 
 // releaseCaptures ends the capture that a closed face read, and stops those that have no face left.
 func (m *Manager) releaseCaptures(closed uint64) {
-	m.endCapture(closed)
+	delete(m.captures, closed)
 	for _, c := range m.captures {
 		if len(c.faces) > 0 && !slices.ContainsFunc(c.faces, func(id uint64) bool { return m.config.Faces.Get(id) != nil }) {
 			c.stopped = true
@@ -126,19 +116,19 @@ func (m *Manager) releaseCaptures(closed uint64) {
 	m.hookFrames()
 }
 
-// hookFrames keeps the packet path free of captures while none runs.
+// hookFrames has the faces report their frames only while a capture runs, so that forwarding pays nothing otherwise.
 func (m *Manager) hookFrames() {
-	running := slices.ContainsFunc(m.captures, func(c *capture) bool { return !c.stopped })
-	if running == m.capturing {
-		return
-	}
-	if m.capturing, m.config.Faces.OnFrame = running, nil; running {
-		m.config.Faces.OnFrame = m.onFrame
+	m.config.Faces.OnFrame = nil
+	for _, c := range m.captures {
+		if !c.stopped {
+			m.config.Faces.OnFrame = m.onFrame
+		}
 	}
 }
 
+// onFrame never captures a reader's own face, since each page sent there would cause more frames.
 func (m *Manager) onFrame(now mono.Time, f *face.Face, sent bool, wire []byte) {
-	if m.captureOf(f.ID()) != nil {
+	if m.captures[f.ID()] != nil {
 		return
 	}
 	for _, c := range m.captures {
@@ -151,11 +141,14 @@ func (m *Manager) onFrame(now mono.Time, f *face.Face, sent bool, wire []byte) {
 			kept := capturedFrame{api.CapturedFrame{
 				Link: link.ID, Time: c.wall.Add(now.Sub(c.startedAt)).UnixNano(), Sent: sent, Lost: c.lost, Wire: bytes.Clone(wire),
 			}, link}
-			c.frames, c.bytes, c.lost = append(c.frames, kept), c.bytes+kept.size(), 0
+			c.frames = append(c.frames, kept)
+			c.bytes += kept.size()
+			c.lost = 0
 		}
 	}
 }
 
+// linkOf describes a face's link. All the faces of one radio share the radio's link.
 func (m *Manager) linkOf(f *face.Face) api.CaptureLink {
 	if radio := m.config.Faces.Get(f.Medium); f.Air != nil && radio != nil {
 		f = radio
@@ -168,18 +161,23 @@ func (c *capture) forget(count int) {
 		c.bytes -= f.size()
 	}
 	clear(c.frames[:count])
-	c.frames, c.cursor = c.frames[count:], c.cursor+uint64(count)
+	c.frames = c.frames[count:]
+	c.cursor += uint64(count)
 }
 
 func (c *capture) page() (page api.CapturePage) {
 	size := 0
 	for _, f := range c.frames {
-		if page.More = size >= pageBytes; page.More {
+		if size >= pageBytes {
+			page.More = true
 			return page
 		}
-		page.Frames, page.Links, size = append(page.Frames, f.CapturedFrame), withLink(page.Links, f.link), size+f.size()
+		page.Frames = append(page.Frames, f.CapturedFrame)
+		page.Links = withLink(page.Links, f.link)
+		size += f.size()
 	}
-	if page.Ended = c.stopped; page.Ended {
+	if c.stopped {
+		page.Ended = true
 		page.Lost = c.lost
 	}
 	return page

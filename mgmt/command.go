@@ -1,6 +1,7 @@
 package mgmt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,59 +13,47 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// command is a control command whose parameters are of the right shape.
+// command is one of NFD's control commands. A handler gets it only if it has the fields that the handler requires.
 type command struct {
 	request *request
 	nfd.Parameters
 	now mono.Time
 }
 
-// faceID is the face that the command is about: by default, the one it came on.
+// faceID returns the face that the command is about. By default that is the face it came on.
 func (c *command) faceID() uint64 {
-	if id := nfd.Or(c.FaceID, 0); id != 0 {
-		return id
-	}
-	return c.request.from
+	return cmp.Or(nfd.Or(c.FaceID, 0), c.request.from)
 }
 
 // handler is a row of the table of commands.
 type handler struct {
 	required, optional nfd.Fields
-	// run changes nothing unless it succeeds. It returns later if it answers by itself.
-	run func(*Manager, *command) nfd.Response
+	// run changes nothing unless it succeeds. It returns later() if it sends the answer itself.
+	run func(*command) nfd.Response
 }
 
-// later is the response of a handler that answers by itself.
+// later is what a handler returns when it sends the answer itself, now or afterwards.
 func later() nfd.Response { return nfd.Response{} }
 
-func handlerOf(name string) handler {
-	switch name {
-	case "rib/register":
-		return handler{nfd.HasName, nfd.HasFaceID | nfd.HasOrigin | nfd.HasCost | nfd.HasFlags | nfd.HasExpiration, (*Manager).register}
-	case "rib/unregister":
-		return handler{nfd.HasName, nfd.HasFaceID | nfd.HasOrigin, (*Manager).unregister}
-	case "faces/create":
-		return handler{nfd.HasURI, nfd.HasLocalURI | faceSettings, (*Manager).createFace}
-	case "faces/update":
-		return handler{0, nfd.HasFaceID | faceSettings, (*Manager).updateFace}
-	case "faces/destroy":
-		return handler{nfd.HasFaceID, 0, (*Manager).destroyFace}
-	case "fib/add-nexthop":
-		return handler{nfd.HasName, nfd.HasFaceID | nfd.HasCost, (*Manager).addNextHop}
-	case "fib/remove-nexthop":
-		return handler{nfd.HasName, nfd.HasFaceID, (*Manager).removeNextHop}
-	case "strategy-choice/set":
-		return handler{nfd.HasName | nfd.HasStrategy, 0, (*Manager).setStrategy}
-	case "strategy-choice/unset":
-		return handler{nfd.HasName, 0, (*Manager).unsetStrategy}
-	case "cs/config":
-		return handler{0, nfd.HasCapacity | nfd.HasFlags | nfd.HasMask, (*Manager).configureStore}
-	case "cs/erase":
-		return handler{nfd.HasName, nfd.HasCount, (*Manager).erase}
+// commandTable has NFD's commands, by module and verb.
+func (m *Manager) commandTable() map[string]handler {
+	return map[string]handler{
+		"rib/register":          {nfd.HasName, nfd.HasFaceID | nfd.HasOrigin | nfd.HasCost | nfd.HasFlags | nfd.HasExpiration, m.register},
+		"rib/unregister":        {nfd.HasName, nfd.HasFaceID | nfd.HasOrigin, m.unregister},
+		"faces/create":          {nfd.HasURI, nfd.HasLocalURI | faceSettings, m.createFace},
+		"faces/update":          {0, nfd.HasFaceID | faceSettings, m.updateFace},
+		"faces/destroy":         {nfd.HasFaceID, 0, m.destroyFace},
+		"fib/add-nexthop":       {nfd.HasName, nfd.HasFaceID | nfd.HasCost, m.addNextHop},
+		"fib/remove-nexthop":    {nfd.HasName, nfd.HasFaceID, m.removeNextHop},
+		"strategy-choice/set":   {nfd.HasName | nfd.HasStrategy, 0, m.setStrategy},
+		"strategy-choice/unset": {nfd.HasName, 0, m.unsetStrategy},
+		"cs/config":             {0, nfd.HasCapacity | nfd.HasFlags | nfd.HasMask, m.configureStore},
+		"cs/erase":              {nfd.HasName, nfd.HasCount, m.erase},
 	}
-	return handler{}
 }
 
+// command runs a command and answers it. If the command is signed by a key that its face has not
+// shown before, the signature is verified first.
 func (m *Manager) command(now mono.Time, r *request, name string, arguments ndn.Name) {
 	run := func(now mono.Time, keyErr error) {
 		response := refusal(nfd.StatusForbidden, "%v", keyErr)
@@ -82,8 +71,10 @@ func (m *Manager) command(now mono.Time, r *request, name string, arguments ndn.
 	}
 }
 
+// execute checks the sender's rights and the command's fields, and then runs its handler.
+// The command rib/announce has no row in the table, since it has no ControlParameters.
 func (m *Manager) execute(c *command, name string, arguments ndn.Name) nfd.Response {
-	h := handlerOf(name)
+	h := m.commands[name]
 	parameters, trailer := arguments.Cut()
 	switch err := c.Parse(parameters.Value); {
 	case h.run == nil && name != "rib/announce":
@@ -107,12 +98,12 @@ func (m *Manager) execute(c *command, name string, arguments ndn.Name) nfd.Respo
 	case c.request.remote && c.faceID() != c.request.from:
 		return refusal(nfd.StatusForbidden, "a neighbour may change only the routes to itself")
 	}
-	return h.run(m, c)
+	return h.run(c)
 }
 
 // isSigned reports whether a command has a signature, in the current form or in the
 // old one, which is four more components. Any signer will do, as in NFD's sample
-// configuration: rights come from the face.
+// configuration, because rights depend on the face that a command comes on.
 func isSigned(r *request, trailer ndn.Name) bool {
 	const signatureValue = 23
 	_, last := trailer.CutLast()
@@ -121,9 +112,9 @@ func isSigned(r *request, trailer ndn.Name) bool {
 }
 
 // flag returns what one bit becomes under the command's Flags and Mask.
-func (c *command) flag(bit uint64, now bool) bool {
+func (c *command) flag(bit uint64, current bool) bool {
 	if nfd.Or(c.Mask, 0)&bit == 0 {
-		return now
+		return current
 	}
 	return *c.Flags&bit != 0
 }

@@ -11,34 +11,24 @@ import (
 	"github.com/soma-ndn/soma/strategy"
 )
 
-// internalURI is that of the node's own faces.
+// internalURI is the URI of the faces through which parts of the node use its forwarder.
 const internalURI = "internal://"
 
 func isInternal(id uint64) bool {
 	return id == internalFace || id == wellknown.MeshFace || id == wellknown.RefreshFace
 }
 
-// datasetOf returns the function that lists a dataset, or nil.
-func datasetOf(name string) func(*Manager, mono.Time) []byte {
-	switch name {
-	case "status/general":
-		return (*Manager).generalStatus
-	case "faces/list":
-		return func(m *Manager, now mono.Time) []byte { return nfd.EncodeList(m.faceStatuses(now)) }
-	case "faces/channels":
-		return (*Manager).listChannels
-	case "fib/list":
-		return (*Manager).listFIB
-	case "rib/list":
-		return (*Manager).listRIB
-	case "strategy-choice/list":
-		return (*Manager).listStrategies
-	case "cs/info":
-		return func(m *Manager, _ mono.Time) []byte {
-			return nfd.EncodeList([]nfd.StoreInfo{storeInfo(m.config.Forwarder.Store())})
-		}
+// datasetTable has the function that encodes each of NFD's datasets.
+func (m *Manager) datasetTable() map[string]func(mono.Time) []byte {
+	return map[string]func(mono.Time) []byte{
+		"status/general":       m.generalStatus,
+		"faces/list":           func(now mono.Time) []byte { return nfd.EncodeList(m.faceStatuses(now)) },
+		"faces/channels":       m.listChannels,
+		"fib/list":             m.listFIB,
+		"rib/list":             m.listRIB,
+		"strategy-choice/list": m.listStrategies,
+		"cs/info":              func(mono.Time) []byte { return nfd.EncodeList([]nfd.StoreInfo{storeInfo(m.config.Forwarder.Store())}) },
 	}
-	return nil
 }
 
 func (m *Manager) generalStatus(now mono.Time) []byte {
@@ -55,7 +45,7 @@ func (m *Manager) unixMilli(at mono.Time) uint64 {
 	return uint64(max(m.config.Wall(at).UnixMilli(), 0))
 }
 
-// timeLeft is in milliseconds, or nil if there is no expiry.
+// timeLeft returns the milliseconds until an expiry, or nil if there is no expiry.
 func timeLeft(now, expiry mono.Time) *uint64 {
 	if expiry == mono.Never {
 		return nil

@@ -7,7 +7,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
-// keptEvents is how far a subscriber may fall behind.
+// keptEvents is how many events a subscriber may fall behind without missing any.
 const keptEvents = 256
 
 // events is the stream faces/events.
@@ -15,8 +15,8 @@ type events struct {
 	recent   [keptEvents][]byte // by sequence number
 	next     uint64
 	latestAt mono.Time
-	// The forwarder holds subscribers' Interests, so an event need only be sent. These
-	// say until when somebody waits for the next event, and for one after that.
+	// Subscribers' Interests wait in the forwarder, so an event only has to be sent while one is pending.
+	// These say when the last Interest expires that waits for the next event, and for any later one.
 	nextAwaited, laterAwaited mono.Time
 }
 
@@ -28,14 +28,16 @@ func (m *Manager) publishEvent(now mono.Time, f *face.Face, kind face.Event) {
 		Content:  nfd.EncodeList([]nfd.FaceEvent{{Kind: uint64(kind), FaceIdentity: identityOf(f), FaceTraits: traitsOf(f), Flags: flagsOf(f)}}),
 	}
 	wire := d.Append(nil)
-	s.recent[s.next%keptEvents], s.next, s.latestAt = wire, s.next+1, now
+	s.recent[s.next%keptEvents] = wire
+	s.next++
+	s.latestAt = now
 	if now < max(s.nextAwaited, s.laterAwaited) {
 		s.nextAwaited = now
 		m.put(now, wire)
 	}
 }
 
-// serveEvent answers with an event that is held, and leaves other Interests pending.
+// serveEvent answers with a recent event, and leaves other Interests pending.
 func (m *Manager) serveEvent(now mono.Time, r *request, arguments ndn.Name) {
 	s := &m.events
 	c, _ := arguments.Cut()

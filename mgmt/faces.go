@@ -27,7 +27,10 @@ var (
 	ErrBeyondHost = errors.New("the node has no keys, so a face beyond loopback would let anyone read and publish; give it keys (see 'soma keys --help'), or run it with --insecure")
 )
 
-var errGroup = errors.New("a multicast group is joined with --listen, not by a command")
+var (
+	errGroup = errors.New("a multicast group is joined with --listen, not by a command")
+	errMTU   = errors.New("only a UDP or Ethernet face has an MTU, of 64 or more")
+)
 
 func (m *Manager) createFace(c *command) nfd.Response {
 	switch {
@@ -66,7 +69,7 @@ func (m *Manager) createEthernetFace(c *command) nfd.Response {
 	case !named:
 		err = errors.New("an Ethernet face needs its interface as the LocalUri, such as dev://eth0")
 	default:
-		err = checkNewSettings(c, false, true)
+		err = checkNewSettings(c)
 	}
 	if err != nil {
 		return refusal(nfd.StatusUnacceptable, "%v", err)
@@ -79,6 +82,7 @@ func (c *command) newPersistency() face.Persistency {
 	return face.Persistency(nfd.Or(c.Persistency, uint64(face.Persistent)))
 }
 
+// whenOpen returns the callback that answers faces/create once the Network has finished.
 func (m *Manager) whenOpen(c *command) func(mono.Time, *face.Face, error) {
 	return func(now mono.Time, f *face.Face, err error) {
 		m.respond(now, c.request, ndn.ContentBlob, m.created(c, f, err))
@@ -93,27 +97,32 @@ func checkNewFace(c *command, remote face.Endpoint) error {
 		return errors.New("the URI is not one host's address and port")
 	case c.LocalURI != nil:
 		return errors.New("a UDP or TCP face cannot choose its LocalUri")
+	case c.MTU != nil && remote.Protocol != "udp":
+		return errMTU
 	}
-	return checkNewSettings(c, false, remote.Protocol == "udp")
+	return checkNewSettings(c)
 }
 
-func checkNewSettings(c *command, local, hasMTU bool) error {
+// checkNewSettings checks the settings of a face that is yet to be made. Such a face is never local.
+func checkNewSettings(c *command) error {
 	switch p := nfd.Or(c.Persistency, uint64(face.Persistent)); {
 	case p != uint64(face.Persistent) && p != uint64(face.Permanent):
 		return errors.New("a face that is asked for is persistent or permanent")
-	case c.flag(nfd.FaceLocalFields, false) && !local:
+	case c.flag(nfd.FaceLocalFields, false):
 		return errors.New("only a local face can have local fields")
-	case c.MTU != nil && (!hasMTU || *c.MTU < face.MinMTU):
-		return errors.New("only a UDP or Ethernet face has an MTU, of 64 or more")
+	case c.MTU != nil && *c.MTU < face.MinMTU:
+		return errMTU
 	}
 	return nil
 }
 
+// created returns the response to faces/create. If the face already exists, the response describes that face.
 func (m *Manager) created(c *command, f *face.Face, err error) nfd.Response {
 	response := success(nfd.Parameters{})
 	switch {
 	case errors.Is(err, ErrFaceExists):
-		f, response = cmp.Or(f, m.config.Faces.Find(*c.URI)), refusal(nfd.StatusConflict, "%v", err)
+		f = cmp.Or(f, m.config.Faces.Find(*c.URI))
+		response = refusal(nfd.StatusConflict, "%v", err)
 	case errors.Is(err, ErrBeyondHost):
 		return refusal(nfd.StatusForbidden, "%v", err)
 	case errors.Is(err, face.ErrTooManyFaces):
@@ -128,13 +137,15 @@ func (m *Manager) created(c *command, f *face.Face, err error) nfd.Response {
 	return response
 }
 
+// updateFace changes all the settings or none. As in NFD, a refusal lists those that the face cannot take.
 func (m *Manager) updateFace(c *command) nfd.Response {
 	f := m.config.Faces.Get(c.faceID())
 	if f == nil {
 		return refusal(nfd.StatusNotFound, "no such face")
 	}
 	var refused nfd.Parameters
-	if p := nfd.Or(c.Persistency, uint64(f.Persistency)); p > uint64(face.Permanent) || !slices.Contains(append(slices.Clip(f.Persistencies), f.Persistency), face.Persistency(p)) {
+	if p := nfd.Or(c.Persistency, uint64(f.Persistency)); p > uint64(face.Permanent) ||
+		face.Persistency(p) != f.Persistency && !slices.Contains(f.Persistencies, face.Persistency(p)) {
 		refused.Persistency = c.Persistency
 	}
 	if c.MTU != nil && (f.MTU == 0 || *c.MTU < face.MinMTU) {
@@ -159,7 +170,8 @@ func (m *Manager) apply(c *command, f *face.Face) {
 		f.MTU = int(min(*c.MTU, ndn.MaxPacketSize))
 		m.config.Network.CapMTU(f)
 	}
-	f.LocalFields, f.Reliable = c.flag(nfd.FaceLocalFields, f.LocalFields), c.flag(nfd.FaceReliability, f.Reliable)
+	f.LocalFields = c.flag(nfd.FaceLocalFields, f.LocalFields)
+	f.Reliable = c.flag(nfd.FaceReliability, f.Reliable)
 	f.Marking = face.Marking{
 		Enabled:   c.flag(nfd.FaceCongestionMarking, f.Marking.Enabled),
 		Interval:  tlv.Scale(nfd.Or(c.MarkingInterval, uint64(f.Marking.Interval)), time.Nanosecond),
@@ -176,10 +188,7 @@ func flagsOf(f *face.Face) uint64 {
 }
 
 func tuningOf(f *face.Face) nfd.Tuning {
-	mtu := uint64(f.MTU)
-	if mtu == 0 {
-		mtu = ndn.MaxPacketSize
-	}
+	mtu := uint64(cmp.Or(f.MTU, ndn.MaxPacketSize))
 	return nfd.Tuning{MarkingInterval: new(uint64(f.Marking.Interval)), CongestionThreshold: new(uint64(f.Marking.Threshold)), MTU: &mtu}
 }
 

@@ -1,12 +1,17 @@
-// Package mgmt answers management: NFD's protocol under /localhost/nfd, and
-// soma's own calls under /localhost/soma. It also answers the node's pings.
+// Package mgmt lets people and programs see and change a node. It answers NFD's management protocol
+// under /localhost/nfd, soma's own calls under /localhost/soma, and the node's pings.
 //
-// A Manager is an application on an internal face, so the /localhost rule keeps
-// other hosts out. Like the forwarder it is logic, with one owner.
+// A Manager is an application on an internal face, so the forwarder's rule for /localhost keeps other
+// hosts out. Its exported methods give the same answers to callers in the node's process, who must
+// check their users' rights themselves. The requests and answers are in mgmt/api and wban/nodecall.
+//
+// Like the forwarder, a Manager opens no socket, reads no clock, and has one owner at a time.
+// Each call does a bounded amount of work, since forwarding waits meanwhile.
 package mgmt
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -32,19 +37,20 @@ import (
 const (
 	// internalFace is management's FaceId, as in NFD.
 	internalFace = wellknown.ManagementFace
-	// replyFreshness is NFD's. No reply is cached here, so none is ever out of date.
+	// replyFreshness is the FreshnessPeriod that NFD gives its replies. This node never stores
+	// a reply, so it never serves an outdated one.
 	replyFreshness = time.Second
 	remotePrefix   = "/localhop/nfd/rib"
 	// pingCost lets an application that registers the node's ping prefix take it over.
 	pingCost = 1000
 )
 
-// Network opens faces, which takes the sockets that logic does not have.
+// Network opens faces for the Manager, which has no sockets of its own.
 type Network interface {
 	// Open makes a face with the persistency and MTU of spec. It calls done as the
 	// node's owner, perhaps before it returns.
 	Open(now mono.Time, remote face.Endpoint, spec face.Spec, done func(mono.Time, *face.Face, error))
-	// OpenEthernet is Open for a host on an interface. With ErrFaceExists it gives that face.
+	// OpenEthernet is Open for a host on an interface. With ErrFaceExists it passes the existing face.
 	OpenEthernet(now mono.Time, remote [6]byte, device string, p face.Persistency, done func(mono.Time, *face.Face, error))
 	// CapMTU hears that a face has been given an MTU, and lowers it if its link carries less.
 	CapMTU(f *face.Face)
@@ -100,34 +106,39 @@ type Manager struct {
 	events    events
 	services  nametree.Map[service]
 	verbs     map[string]verb
+	commands  map[string]handler
+	datasets  map[string]func(mono.Time) []byte
 	logins    logins
-	captures  []*capture
-	capturing bool // Faces.OnFrame is ours
+	captures  map[uint64]*capture // by the ID of the face that reads each
 }
 
 // request is a management Interest.
 type request struct {
 	ndn.Interest
-	from   uint64
-	remote bool // it came under /localhop
+	from   uint64 // the ID of the face that it came on
+	remote bool   // set if it came from a neighbour, under /localhop
 }
 
-// inbox holds Interests until the forwarder has finished with them. It is emptied
-// after every packet, which is its bound.
+// inbox queues Interests until the forwarder has finished with them, since the forwarder cannot
+// be re-entered. It needs no bound of its own, because it is emptied after every packet.
 type inbox []*request
 
 // Send implements fw.Output.
 func (in *inbox) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Header) {
-	if r := (&request{from: header.IncomingFace}); kind == ndn.KindInterest && r.Parse(bytes.Clone(wire)) == nil {
+	r := &request{from: header.IncomingFace}
+	if kind == ndn.KindInterest && r.Parse(bytes.Clone(wire)) == nil {
 		*in = append(*in, r)
 	}
 }
 
 // New attaches a Manager to its forwarder.
 func New(now mono.Time, config Config) (*Manager, error) {
-	m := &Manager{config: config, startedAt: now}
+	m := &Manager{config: config, startedAt: now, logins: logins{seen: map[[sha256.Size]byte]bool{}}, captures: map[uint64]*capture{}}
+	m.logins.room.Limit = maxLogins
 	m.face = fw.Face{ID: internalFace, Local: true, Application: true, Output: &m.inbox}
 	m.verbs = m.verbTable()
+	m.commands = m.commandTable()
+	m.datasets = m.datasetTable()
 	config.Forwarder.AddFace(&m.face)
 	m.services.Set(ndn.MustName(nfd.Prefix), (*Manager).serveNFD)
 	m.services.Set(ndn.MustName(wellknown.SomaManagement), (*Manager).serveCall)
@@ -181,15 +192,15 @@ func (m *Manager) serveNeighbour(now mono.Time, r *request, rest ndn.Name) {
 }
 
 func (m *Manager) serveVerb(now mono.Time, r *request, name string, arguments ndn.Name) {
-	switch list := datasetOf(name); {
+	switch list := m.datasets[name]; {
 	case name == "faces/events":
 		m.serveEvent(now, r, arguments)
 	case name == "faces/query":
 		m.queryFaces(now, r, withoutDigest(arguments))
 	case list == nil:
 		m.command(now, r, name, arguments)
-	case len(withoutDigest(arguments)) == 0: // as in NFD, a version that is not held gets no answer
-		m.publish(now, r, list(m, now))
+	case len(withoutDigest(arguments)) == 0: // As in NFD, a request for a particular version gets no answer.
+		m.publish(now, r, list(now))
 	}
 }
 
@@ -216,8 +227,7 @@ func (m *Manager) put(now mono.Time, wire []byte) {
 }
 
 func (m *Manager) respond(now mono.Time, r *request, contentType uint64, response nfd.Response) {
-	d := ndn.Data{Name: r.Name, Content: response.Append(nil)}
-	d.ContentType, d.Freshness = contentType, replyFreshness
+	d := ndn.Data{Name: r.Name, MetaInfo: ndn.MetaInfo{ContentType: contentType, Freshness: replyFreshness}, Content: response.Append(nil)}
 	m.put(now, d.Append(nil))
 }
 

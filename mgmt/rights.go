@@ -14,22 +14,23 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 )
 
-// Whoever can connect to the socket may read. To publish takes a key for the prefix, and
-// to change the node takes an administrator: by the user of the process, or by a key.
+// Whoever can connect to the socket may read. Publishing needs a key for the prefix. Changing the node
+// needs an administrator, who is recognised by the user of the process or by a key.
 
 const (
 	// loginWindow is how far a signed Interest's time may be from the node's.
 	loginWindow = 2 * time.Minute
-	// maxLogins bounds the signatures that are remembered meanwhile, so that none works twice.
+	// maxLogins bounds the signatures that are remembered.
 	maxLogins = 4096
 )
 
 var errNotAdmin = errors.New("that takes an administrator: a user in the node's --admin, or a key enrolled --as admin")
 
+// logins remembers the signatures of recent logins, so that none can be replayed.
 type logins struct {
 	order []login // oldest first
 	seen  map[[sha256.Size]byte]bool
-	room  share.Accounts[uint64]
+	room  share.Accounts[uint64] // shares maxLogins among the keys
 }
 
 type login struct {
@@ -38,10 +39,8 @@ type login struct {
 	expiry mono.Time
 }
 
+// note remembers a login's signature. It fails if the signature has been seen, or the key has used up its share.
 func (l *logins) note(now mono.Time, key uint64, signed []byte) error {
-	if l.seen == nil {
-		l.seen, l.room.Limit = map[[sha256.Size]byte]bool{}, maxLogins
-	}
 	for ; len(l.order) > 0 && l.order[0].expiry <= now; l.order = l.order[1:] {
 		delete(l.seen, l.order[0].digest)
 		l.room.Add(l.order[0].key, -1)
@@ -53,7 +52,8 @@ func (l *logins) note(now mono.Time, key uint64, signed []byte) error {
 	case !l.room.Take(key, 1):
 		return errors.New("that key has been shown too often; wait a few minutes")
 	}
-	l.seen[digest], l.order = true, append(l.order, login{digest, key, now.Add(2 * loginWindow)})
+	l.seen[digest] = true
+	l.order = append(l.order, login{digest, key, now.Add(2 * loginWindow)})
 	return nil
 }
 
@@ -73,6 +73,7 @@ func (m *Manager) isAdmin(now mono.Time, id uint64) bool {
 	return f != nil && f.User != nil && slices.Contains(m.config.Admins, *f.User) || key != nil && key.Kind == trust.Admin
 }
 
+// mayPublish fails unless the application on a face may publish under a name.
 func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
 	switch f, key := m.config.Faces.Get(id), m.keyOf(now, id); {
 	case wellknown.IsManagement(name) || wellknown.IsBetweenNodes(name):
@@ -89,7 +90,8 @@ func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
 	return nil
 }
 
-// mayRoute lets any application route to itself what it may publish.
+// mayRoute lets an administrator change any route. Any other application may change only its own
+// routes, for the prefixes that it may publish.
 func (m *Manager) mayRoute(c *command) error {
 	switch {
 	case m.isAdmin(c.now, c.request.from) || c.request.remote:
@@ -124,7 +126,7 @@ func (m *Manager) showsNewKey(now mono.Time, r *request) bool {
 	return key != nil && key != m.keyOf(now, r.from)
 }
 
-// identify verifies a signed Interest, and then takes its key for that of its face.
+// identify verifies a signed Interest. If that succeeds, the Interest's face gets the rights of the signing key.
 func (m *Manager) identify(now mono.Time, r *request, done func(mono.Time, error)) {
 	g := m.config.Guard
 	key := g.Locate(r.SignatureInfo)
@@ -137,9 +139,9 @@ func (m *Manager) identify(now mono.Time, r *request, done func(mono.Time, error
 		done(now, err)
 		return
 	}
-	checked := func(now mono.Time, sound bool) {
+	checked := func(now mono.Time, valid bool) {
 		err := errors.New("its signature is wrong")
-		if sound {
+		if valid {
 			err = m.logins.note(now, key.ID, signed)
 		}
 		if f := m.config.Faces.Get(r.from); err == nil && f != nil {

@@ -29,7 +29,7 @@ func (m *Manager) register(c *command) nfd.Response {
 	}
 	err := m.config.Forwarder.AddRoute(c.now, c.Name, route)
 	if errors.Is(err, fw.ErrNoFace) && !errors.Is(err, fw.ErrPrefixTooLong) {
-		err = nil // as in NFD: the face may have just closed, taking the route with it
+		err = nil // NFD reports success too, as if the face had closed just after the route was added.
 	}
 	return outcome(err, nfd.Parameters{
 		Name: c.Name, FaceID: &route.Face, Origin: &route.Origin, Cost: &route.Cost, Flags: &flags, Expiration: c.Expiration,
@@ -45,7 +45,7 @@ func (m *Manager) unregister(c *command) nfd.Response {
 	return success(nfd.Parameters{Name: c.Name, FaceID: &id, Origin: &origin})
 }
 
-// announcedCost is NFD's, for a route from a prefix announcement.
+// announcedCost is the cost that NFD gives to a route from a prefix announcement.
 const announcedCost = 2048
 
 // registerAnnounced runs rib/announce, whose Interest carries a prefix announcement.

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// segmentSize is NFD's.
+	// segmentSize is the most content in one segment, as in NFD.
 	segmentSize = 8000
 	// A snapshot is kept this long for its later segments, unless newer ones need the room.
 	snapshotLife  = 10 * time.Second
@@ -31,18 +31,21 @@ type snapshots struct {
 	version uint64
 }
 
-// size is the content of a segment: less than usual if a long name needs the room.
+// size returns how much content goes in each segment. It is less than segmentSize if a long name needs the room.
 func (s *snapshot) size() int { return max(min(segmentSize, ndn.MaxPacketSize-len(s.name)-200), 1) }
 
+// segment encodes one segment, or returns nil if n is past the last.
 func (s *snapshot) segment(n uint64) []byte {
 	size := s.size()
 	last := uint64(max(len(s.content)-1, 0) / size)
 	if n > last {
 		return nil
 	}
-	d := ndn.Data{Name: s.name.Append(ndn.Numbered(ndn.TypeSegment, n)), Content: s.content[int(n)*size:]}
-	d.Content = d.Content[:min(size, len(d.Content))]
-	d.Freshness, d.FinalBlock = replyFreshness, ndn.Numbered(ndn.TypeSegment, last)
+	d := ndn.Data{
+		Name:     s.name.Append(ndn.Numbered(ndn.TypeSegment, n)),
+		MetaInfo: ndn.MetaInfo{Freshness: replyFreshness, FinalBlock: ndn.Numbered(ndn.TypeSegment, last)},
+		Content:  s.content[int(n)*size : min(int(n+1)*size, len(s.content))],
+	}
 	return d.Append(nil)
 }
 
@@ -55,12 +58,13 @@ func (m *Manager) publish(now mono.Time, r *request, content []byte) {
 		all.bytes -= len(all.list[0].name) + len(all.list[0].content)
 		all.list = slices.Delete(all.list, 0, 1)
 	}
-	// Even one of a single segment is kept, since NDNts asks for that again by name.
-	all.list, all.bytes = append(all.list, s), all.bytes+len(s.name)+len(content)
+	// Even a snapshot of one segment is kept, because NDNts asks for that segment again by its full name.
+	all.list = append(all.list, s)
+	all.bytes += len(s.name) + len(content)
 	m.put(now, s.segment(0))
 }
 
-// sendSegment answers a request for a later segment. As in NFD, one that is not held gets no answer.
+// sendSegment answers a request for a later segment. As in NFD, a request for a snapshot that has gone gets no answer.
 func (m *Manager) sendSegment(now mono.Time, r *request) {
 	name, last := r.Name.CutLast()
 	n, ok := last.Number(ndn.TypeSegment)

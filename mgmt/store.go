@@ -15,7 +15,8 @@ func (m *Manager) configureStore(c *command) nfd.Response {
 	if c.Capacity != nil {
 		store.SetCapacity(c.now, cs.Capacity{Amount: int64(min(*c.Capacity, cs.MaxPackets))})
 	}
-	store.Admit, store.Serve = c.flag(nfd.StoreAdmit, store.Admit), c.flag(nfd.StoreServe, store.Serve)
+	store.Admit = c.flag(nfd.StoreAdmit, store.Admit)
+	store.Serve = c.flag(nfd.StoreServe, store.Serve)
 	info := storeInfo(store)
 	return success(nfd.Parameters{Capacity: &info.Capacity, Flags: &info.Flags})
 }
@@ -28,6 +29,7 @@ func storeInfo(store *cs.Store) nfd.StoreInfo {
 	}
 }
 
+// erase runs cs/erase. As in NFD, a Capacity in the response means that the caller should repeat the command.
 func (m *Manager) erase(c *command) nfd.Response {
 	wanted := nfd.Or(c.Count, maxErase+1)
 	if wanted == 0 {
@@ -42,7 +44,7 @@ func (m *Manager) erase(c *command) nfd.Response {
 		m.config.Journal.Touch(c.now)
 		return success(body)
 	}
-	// Nothing is left in the store, and the count allows more: so the rest goes too.
+	// The store has nothing more under the name and the count allows more, so the history and the alarms go too.
 	if m.config.Derived != nil {
 		m.config.Derived.Forget(c.Name)
 	}

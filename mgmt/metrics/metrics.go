@@ -1,5 +1,6 @@
 // Package metrics gives a node's figures to Prometheus. Every label has a fixed set of
-// values, and none names a wearer, a stream or a node.
+// values, and none names a wearer, a stream or a node. The package keeps no figures of its own: it
+// reads them from api.Node at each scrape. Package web serves its handler at /metrics.
 package metrics
 
 import (
@@ -69,6 +70,7 @@ func (out sink) counter(name, help string, value uint64, labels ...string) {
 	out.add(prometheus.CounterValue, name+"_total", help, float64(value), labels...)
 }
 
+// one returns 1 for true and 0 for false.
 func one(is bool) int {
 	if is {
 		return 1

@@ -28,14 +28,14 @@ const (
 // handler serves the JSON API and /healthz.
 type handler struct {
 	node api.Node
-	// calls has a place for each call that may be under way, and others wait for it.
+	// calls is a semaphore for the calls of the node. A request waits if it is full.
 	calls chan struct{}
-	// exports has a place for each export that may be under way, and others are refused.
+	// exports is a semaphore for downloads. A request is refused if it is full.
 	exports chan struct{}
 
 	mu        sync.Mutex
 	checkedAt time.Time
-	illness   error
+	healthErr error // the result of the check at checkedAt
 }
 
 func newHandler(node api.Node) *handler {
@@ -146,7 +146,7 @@ func (a *handler) acknowledge(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// health needs no token, so it tells nothing of the wearers, nor of the host.
+// health needs no token, so its answer says nothing about the wearers or the host.
 func (a *handler) health(w http.ResponseWriter, _ *http.Request) {
 	if err := a.checkHealth(); err != nil {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
@@ -159,7 +159,7 @@ func (a *handler) checkHealth() error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if time.Since(a.checkedAt) < healthEvery {
-		return a.illness
+		return a.healthErr
 	}
 	s, err := a.node.Status(context.Background())
 	switch {
@@ -168,7 +168,7 @@ func (a *handler) checkHealth() error {
 	case s.Keys != nil && s.Keys.KeyStatus != "active":
 		err = errors.New("the node's key is not in force")
 	}
-	a.illness = err
+	a.healthErr = err
 	a.checkedAt = time.Now()
 	return err
 }

@@ -1,5 +1,9 @@
-// Package query asks a network for readings: the newest that survived, or every
-// one in order.
+// Package query asks a network for readings, as an application does. Get returns a stream's newest
+// reading that survives, Watch follows a stream, and List names the streams that a node knows.
+//
+// An answer never understates a reading's age. Watch delivers each reading once and in order, and reports
+// a gap for those that nobody holds. The package needs only a client.Client. It works through any NDN
+// forwarder, and with a soma node it can also find the readings that other nodes hold.
 package query
 
 import (
@@ -33,9 +37,9 @@ type Answer struct {
 	AgeExact bool    `json:"age_exact"`
 	Fresh    bool    `json:"fresh"`
 
-	// Estimate is there only while the sensor vouches for one, and the age is exact.
+	// Estimate is set only if the age is exact, and within the time for which the sensor has promised one.
 	Estimate *Estimate `json:"estimate,omitempty"`
-	// OutOfRange is there if the value is beyond its meter's range.
+	// OutOfRange is set if the value is beyond its meter's range.
 	OutOfRange *reading.OutOfRange `json:"out_of_range,omitempty"`
 	// Samples are a block's values, and Offsets their seconds from Time. A sample that is out
 	// of range is infinite, or null in JSON, and SamplesOutOfRange describes it under its index.
@@ -94,6 +98,7 @@ func (a *Answer) setBlock(samples []reading.Sample) {
 	}
 }
 
+// setText takes content that is not a soma reading as a plain number, or else as text.
 func (a *Answer) setText(text string) {
 	if v, err := strconv.ParseFloat(text, 64); err == nil && !math.IsNaN(v) && !math.IsInf(v, 0) {
 		a.Value = &v
@@ -106,7 +111,7 @@ func answerOf(c *client.Client, r *client.Reply) Answer {
 	return Describe(c.Now(), &r.Data, ndn.Origin{Born: r.Born, AtLeast: !r.AgeExact, Stale: r.Stale})
 }
 
-// Stream is the stream that the reading belongs to.
+// Stream returns the stream that the reading belongs to.
 func (a Answer) Stream() ndn.Name {
 	stream, _ := a.Name.Split()
 	return stream

@@ -11,26 +11,26 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// Estimate is what a signal is taken to be now, from a reading that carries its drift. It is no measurement.
+// Estimate is a signal's likely present value, worked out from a reading that carries its drift. It is not a measurement.
 type Estimate struct {
 	Value float64 `json:"value"`
 	// Drift is per second.
 	Drift float64 `json:"drift_per_s"`
-	// The sensor means Value to be within Tolerance of the signal for the share Confidence of the time.
+	// The sensor aims for Value to be within Tolerance of the signal. Confidence is the share of the time for which it should be.
 	Tolerance  float64 `json:"tolerance"`
 	Confidence float64 `json:"confidence"`
 	// Valid is the seconds until the next update is due, when the estimate ends.
 	Valid float64 `json:"valid_s"`
 }
 
-// estimate is nil past the time for which the sensor has promised one.
+// estimate returns nil if the reading has no forecast, or if the sensor's next reading is due.
 func estimate(r reading.Reading, age time.Duration) *Estimate {
 	f := r.Forecast
 	if f == nil || age >= r.Next {
 		return nil
 	}
 	value := r.Samples[len(r.Samples)-1].Value + f.Drift*age.Seconds()
-	// Digits far below the tolerance would pass for precision.
+	// The value is rounded, since digits far below the tolerance would suggest a precision that it lacks.
 	digits := max(2-int(math.Floor(math.Log10(f.Tolerance))), 0)
 	value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'f', digits, 64), 64)
 	return &Estimate{value, f.Drift, f.Tolerance, f.Confidence, units.Seconds(r.Next - age)}

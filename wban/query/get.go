@@ -19,11 +19,11 @@ const (
 	resendAfter = 800 * time.Millisecond
 	// secondLook is how long Get waits for a fresh reading once it has a stale one.
 	secondLook = 300 * time.Millisecond
-	// retryPause follows a refusal.
+	// retryPause is the wait before an Interest that got a Nack is sent again.
 	retryPause = 100 * time.Millisecond
 )
 
-// Errors of Get and Watch.
+// Get and Watch wrap these errors, which tell a stream that nobody knows from one that cannot be reached.
 var (
 	ErrUnknown     = errors.New("never heard of it")
 	ErrUnreachable = errors.New("unreachable")
@@ -41,8 +41,8 @@ func Get(ctx context.Context, c *client.Client, stream ndn.Name) (Answer, error)
 	return answerOf(c, r), nil
 }
 
-// newest asks for a stream's newest reading. With recheck, a fresh copy in a store
-// is not enough.
+// newest asks for a stream's newest reading. With recheck it asks the producer, even
+// if a store on the way has a fresh copy.
 func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool) (*client.Reply, error) {
 	ask := func(ctx context.Context) (*client.Reply, error) {
 		if recheck {
@@ -52,7 +52,7 @@ func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool
 	}
 	first, cancel := context.WithTimeout(ctx, resendAfter)
 	defer cancel()
-	r, err := insist(first, ask)
+	r, err := expressWithRetries(first, ask)
 	if err != nil {
 		if held := fromHolders(ctx, c, stream, nil); held != nil {
 			return held, nil
@@ -60,7 +60,7 @@ func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool
 		if isNoRoute(err) {
 			return nil, err
 		}
-		if r, err = insist(ctx, ask); err != nil {
+		if r, err = expressWithRetries(ctx, ask); err != nil {
 			return nil, err
 		}
 	}
@@ -70,7 +70,8 @@ func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool
 	if r.AgeExact && (r.Fresh(c.Now()) || r.Name.Equal(stream)) {
 		return r, nil
 	}
-	if r = lookAgain(ctx, c, stream, r); !r.Fresh(c.Now()) {
+	r = lookAgain(ctx, c, stream, r)
+	if !r.Fresh(c.Now()) {
 		r = fromHolders(ctx, c, stream, r)
 	}
 	return r, nil
@@ -89,17 +90,17 @@ func lookAgain(ctx context.Context, c *client.Client, stream ndn.Name, first *cl
 	case !second.AgeExact || second.Born <= first.Born:
 		return first
 	}
-	// The live reading sorts below the dead one, so tell its producer to jump.
+	// The live reading sorts below that of an earlier run, so its producer is told to move to a higher epoch.
 	if at, ok := reading.PositionOf(first.Name); ok {
-		_, _ = c.Express(ctx, ndn.Interest{Name: at.In(reading.HeardPrefix(stream)), Lifetime: secondLook}) // it answers with a Nack
+		_, _ = c.Express(ctx, ndn.Interest{Name: at.In(reading.HeardPrefix(stream)), Lifetime: secondLook}) // The producer answers with a Nack.
 	}
 	return second
 }
 
-// insist repeats an Interest until ctx ends or the network says that there is no
-// route. It does so within the Interest's lifetime, so that forwarders see a
-// retransmission, and try another next hop.
-func insist(ctx context.Context, express func(context.Context) (*client.Reply, error)) (*client.Reply, error) {
+// expressWithRetries repeats an Interest until it is answered, ctx ends, or the network says that there is
+// no route. It repeats within the Interest's lifetime, so that forwarders see a retransmission and try
+// another next hop.
+func expressWithRetries(ctx context.Context, express func(context.Context) (*client.Reply, error)) (*client.Reply, error) {
 	for {
 		attempt, cancel := context.WithTimeout(ctx, resendAfter)
 		r, err := express(attempt)
@@ -144,7 +145,7 @@ func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, secondLook)
 	defer cancel()
-	why, _ := client.Call[diagnosis](ctx, c, nodecall.VerbWhy, nodecall.NameRequest{Name: stream}) // only soma can say more
+	why, _ := client.Call[diagnosis](ctx, c, nodecall.VerbWhy, nodecall.NameRequest{Name: stream}) // A forwarder that is not soma leaves this empty.
 	if why.Derived != nil && why.Derived.Problem != "" {
 		return fmt.Errorf("%s: %w: it cannot be worked out: %s", stream, ErrUnreachable, why.Derived.Problem)
 	}

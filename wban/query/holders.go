@@ -10,7 +10,7 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// holdersTimeout is a little more than a node waits for the others.
+// holdersTimeout is a little longer than the local node waits for the other nodes to say what they hold.
 const holdersTimeout = 450 * time.Millisecond
 
 // holder is a node that says it has some of a stream's readings.
@@ -23,7 +23,7 @@ type holder struct {
 
 type holders []holder
 
-// findHolders asks the local node. A forwarder that is not soma knows of none.
+// findHolders asks the local node who holds a stream's readings. A forwarder that is not soma knows of none.
 func findHolders(ctx context.Context, c *client.Client, stream ndn.Name) (found holders) {
 	ctx, cancel := context.WithTimeout(ctx, holdersTimeout)
 	defer cancel()
@@ -38,7 +38,7 @@ func findHolders(ctx context.Context, c *client.Client, stream ndn.Name) (found 
 	return found
 }
 
-// of returns a holder of a reading, and one that can be reached if there is any.
+// of returns a holder of a reading, or nil. It prefers a holder that can be reached.
 func (all holders) of(at reading.Position) (best *holder) {
 	for i := range all {
 		if h := &all[i]; h.spans.Has(at) && (best == nil || h.reachable && !best.reachable) {

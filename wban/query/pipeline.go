@@ -12,7 +12,7 @@ import (
 // endless is the last sequence number of an epoch that is still going.
 const endless = math.MaxUint64 - 1
 
-// pipeline fetches consecutive readings at once, and hands them over in order.
+// pipeline fetches consecutive readings concurrently, and hands them over in order.
 type pipeline struct {
 	ctx     context.Context
 	close   context.CancelFunc
@@ -30,9 +30,9 @@ func newPipeline(ctx context.Context, from reading.Position) *pipeline {
 // fetch that fails returns nil.
 func (p *pipeline) fill(width int, last uint64, fetch func(context.Context, reading.Position) *client.Reply) {
 	for ; len(p.results) < width && p.next.Seq <= last; p.next = p.next.Next() {
-		result, at := make(chan *client.Reply, 1), p.next
+		result := make(chan *client.Reply, 1)
 		p.results = append(p.results, result)
-		go func() { result <- fetch(p.ctx, at) }()
+		go func(at reading.Position) { result <- fetch(p.ctx, at) }(p.next)
 	}
 }
 
@@ -43,7 +43,8 @@ func (p *pipeline) take(slow func()) *client.Reply {
 		return nil
 	}
 	result := p.results[0]
-	if p.results = p.results[1:]; slow != nil {
+	p.results = p.results[1:]
+	if slow != nil {
 		select {
 		case r := <-result:
 			return r

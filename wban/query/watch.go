@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,11 +24,11 @@ const (
 	// maxPacedWait bounds the life of an Interest for a reading that is not due yet, and so how long a
 	// sensor's restart can go unnoticed.
 	maxPacedWait = 30 * time.Second
-	// pollPause is between looks at a stream that has no route, or no sequence numbers.
+	// pollPause is the wait between two looks at a stream that has no route, or no sequence numbers.
 	pollPause = 250 * time.Millisecond
 )
 
-// WatchOptions say where a watch starts, and whom it tells.
+// WatchOptions say where a watch starts, and where its readings go.
 type WatchOptions struct {
 	// Since starts at the oldest reading no older than this, and After just after
 	// that position. With neither, the watch starts at the newest reading.
@@ -37,7 +38,7 @@ type WatchOptions struct {
 	// that exists but cannot be reached before it is called a gap.
 	Timeout time.Duration
 
-	// Reading gets each reading once, in order, and Gap those that nobody holds. An
+	// Reading gets each reading once, in order, and Gap each run of readings that nobody holds. An
 	// error from either ends the watch.
 	Reading func(Answer) error
 	Gap     func(Gap) error
@@ -52,18 +53,20 @@ type Gap struct {
 	To    uint64 `json:"to"`
 }
 
+// watcher is the state of one Watch. It alternates between catching up to the newest reading,
+// and following the stream until a reading fails to come.
 type watcher struct {
 	WatchOptions
 	client *client.Client
 	stream ndn.Name
 
-	next    reading.Position
-	period  time.Duration
-	due     mono.Time // of the next reading, if the sensor is paced
-	behind  bool
-	foreign bool // the path has a forwarder that is not soma
-	gap     *Gap // not yet reported, since it may grow
-	stalled bool
+	next    reading.Position // the next reading to deliver
+	period  time.Duration    // the expected time between readings
+	due     mono.Time        // when a paced sensor has promised its next reading, or 0
+	behind  bool             // set if the last reading was old enough for more to be waiting
+	foreign bool             // set if the path has a forwarder that is not soma
+	gap     *Gap             // a gap that is not reported yet, since it may grow
+	waiting bool             // set once the user has been told of the present wait
 	// holders is replaced whole, and read by fetches in flight.
 	holders atomic.Pointer[holders]
 	// fetched holds readings that came before their turn.
@@ -84,7 +87,7 @@ func Watch(ctx context.Context, c *client.Client, stream ndn.Name, options Watch
 		return w.poll(ctx, head)
 	case w.After != nil:
 		w.next = w.After.Next()
-	case w.Since > 0 || w.stalled: // what came while we waited for the stream counts too
+	case w.Since > 0 || w.waiting: // The readings that were made while the watch waited count too.
 		w.next = w.rewind(ctx, head, began.Add(-w.Since))
 	default:
 		w.next = at
@@ -104,6 +107,7 @@ func Watch(ctx context.Context, c *client.Client, stream ndn.Name, options Watch
 	return context.Cause(ctx)
 }
 
+// awaitStream returns the stream's newest reading, and waits up to the Timeout for there to be one.
 func (w *watcher) awaitStream(ctx context.Context) (*client.Reply, error) {
 	for limit := time.Now().Add(w.Timeout); ; {
 		head, err := w.newest(ctx)
@@ -116,7 +120,7 @@ func (w *watcher) awaitStream(ctx context.Context) (*client.Reply, error) {
 		if errors.Is(err, ErrUnknown) || !time.Now().Before(limit) {
 			return nil, explain(ctx, w.client, w.stream, err)
 		}
-		w.stall("waiting for %s to appear", w.stream)
+		w.noteWait("waiting for %s to appear", w.stream)
 		sleep(ctx, pollPause)
 	}
 }
@@ -124,7 +128,8 @@ func (w *watcher) awaitStream(ctx context.Context) (*client.Reply, error) {
 func (w *watcher) newest(ctx context.Context) (*client.Reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, getTimeout)
 	defer cancel()
-	// Once the next reading has failed to come, a fresh copy may be a dead epoch's.
+	// Once an expected reading has failed to come, a fresh copy in a store may be from an epoch that has
+	// ended. So after the first reading, which sets the period, the producer itself is asked.
 	return newest(ctx, w.client, w.stream, w.period > 0)
 }
 
@@ -136,23 +141,23 @@ func (w *watcher) look(ctx context.Context, known *client.Reply) *client.Reply {
 		return known
 	case err != nil:
 		head = known
-		w.stall("%s cannot be reached; waiting", w.stream)
+		w.noteWait("%s cannot be reached; waiting", w.stream)
 	case head.Name.Compare(w.next.In(w.stream)) >= 0:
 		return head
-	case w.client.Now() < w.due.Add(minWait) && w.due != 0:
+	case w.client.Now() < w.due.Add(minWait) && w.due != 0: // A paced sensor's next reading is not late yet.
 	case !head.Fresh(w.client.Now()) || w.client.Now().Sub(head.Born) > 2*w.period+minWait:
-		w.stall("%s has nothing new; waiting", w.stream)
+		w.noteWait("%s has nothing new; waiting", w.stream)
 	}
 	sleep(ctx, pollPause)
 	return head
 }
 
-// stall gives one notice for each wait.
-func (w *watcher) stall(format string, args ...any) {
-	if !w.stalled && w.Notice != nil {
+// noteWait tells the user why the watch is waiting, once for each wait.
+func (w *watcher) noteWait(format string, args ...any) {
+	if !w.waiting && w.Notice != nil {
 		w.Notice(fmt.Sprintf(format, args...))
 	}
-	w.stalled = true
+	w.waiting = true
 }
 
 // follow takes readings as they are made, until one fails to come.
@@ -164,9 +169,10 @@ func (w *watcher) follow(ctx context.Context) error {
 		if !w.behind {
 			width = min(1+int(lead/max(w.period, time.Millisecond)), window)
 		}
-		// Behind a foreign store, only MustBeFresh shows that a reading is live.
-		lifetime, fresh := min(max(2*w.period, minWait), maxWait), w.foreign
-		if w.due != 0 { // each look for a newer epoch costs the sensor a transmission
+		// A forwarder that is not soma gives no ages, so only MustBeFresh shows that a reading is live.
+		fresh := w.foreign
+		lifetime := min(max(2*w.period, minWait), maxWait)
+		if w.due != 0 { // The Interest lasts until the reading is due, since each look costs the sensor a transmission.
 			lifetime = max(lifetime, min(w.due.Sub(w.client.Now())+minWait, maxPacedWait))
 		}
 		p.fill(width, endless, func(ctx context.Context, at reading.Position) *client.Reply {
@@ -188,10 +194,10 @@ func (w *watcher) emit(r *client.Reply) error {
 	if err := w.reportGap(); err != nil {
 		return err
 	}
-	w.next, w.stalled, w.foreign = w.next.Next(), false, !r.AgeExact
-	if w.period = r.Period; r.Period == 0 {
-		w.period = max(r.Freshness, minWait)
-	}
+	w.next = w.next.Next()
+	w.waiting = false
+	w.foreign = !r.AgeExact
+	w.period = cmp.Or(r.Period, max(r.Freshness, minWait))
 	w.due = 0
 	if content, _ := reading.Decode(r.Content); content.Next > 0 {
 		w.due = r.Born.Add(content.Next)
@@ -205,15 +211,17 @@ func (w *watcher) skip(last uint64) {
 	if w.gap == nil {
 		w.gap = &Gap{Epoch: w.next.Epoch, From: w.next.Seq}
 	}
-	w.gap.To, w.next.Seq = last, last+1
+	w.gap.To = last
+	w.next.Seq = last + 1
 }
 
 func (w *watcher) reportGap() error {
-	gap := w.gap
-	if w.gap = nil; gap == nil {
+	if w.gap == nil {
 		return nil
 	}
-	return w.Gap(*gap)
+	gap := *w.gap
+	w.gap = nil
+	return w.Gap(gap)
 }
 
 // poll follows a stream whose names cannot be guessed, by asking for its newest
@@ -223,11 +231,9 @@ func (w *watcher) poll(ctx context.Context, last *client.Reply) error {
 	for err == nil && sleep(ctx, max(last.Born.Add(last.Freshness).Sub(w.client.Now()), pollPause)) {
 		r, _ := w.newest(ctx)
 		if r != nil && (r.Name.Compare(last.Name) > 0 || r.Name.Equal(last.Name) && r.Digest() != last.Digest()) {
-			last, err = r, w.Reading(answerOf(w.client, r))
+			last = r
+			err = w.Reading(answerOf(w.client, r))
 		}
 	}
-	if err != nil {
-		return err
-	}
-	return context.Cause(ctx)
+	return cmp.Or(err, context.Cause(ctx))
 }
