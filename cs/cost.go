@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -32,7 +33,8 @@ const (
 	baseCost = 1
 	// emergencyWorth multiplies the cost of losing an emergency reading.
 	emergencyWorth = 4
-	// unaskedDemand lets cost order the streams that nobody has asked for.
+	// unaskedDemand is the demand of a stream that nobody has asked for. It is above 0 so that such streams are
+	// still ranked by cost.
 	unaskedDemand = 1e-3
 	// smoothing is the weight of a stream's latest fetch.
 	smoothing = 0.25
@@ -46,7 +48,8 @@ type costScale struct {
 
 // SetRanking replaces the rules and the weights. Of two rules for one prefix, the later holds.
 func (s *Store) SetRanking(rules []Rule, delayWeights map[ndn.Class]float64) {
-	s.config.Rules, s.config.DelayWeights, s.rules = rules, delayWeights, nametree.Map[Rule]{}
+	s.config.Rules, s.config.DelayWeights = rules, delayWeights
+	s.rules = nametree.Map[Rule]{}
 	for _, rule := range rules {
 		s.rules.Set(rule.Prefix, rule)
 	}
@@ -64,13 +67,12 @@ func (s *Store) SetRanking(rules []Rule, delayWeights map[ndn.Class]float64) {
 // Data is valid from its birth.
 func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Duration {
 	_, rule, _ := s.rules.Longest(key.Name)
-	if st.class = d.Class; st.class == ndn.OnDemand {
-		st.class = rule.Class
-	} else if st.class == ndn.Emergency && rule.NoEmergency {
+	st.class = cmp.Or(d.Class, rule.Class)
+	if d.Class == ndn.Emergency && rule.NoEmergency {
 		st.class = ndn.Periodic
 	}
 	st.urgent = d.Class == ndn.Emergency
-	delay := (arrival.Delay + firstSet(d.SensingDelay, rule.SensingDelay)).Seconds()
+	delay := (arrival.Delay + cmp.Or(d.SensingDelay, rule.SensingDelay)).Seconds()
 	weight := float32(smoothing)
 	if !st.answered {
 		weight = 1
@@ -80,30 +82,25 @@ func (s *Store) learn(st *stream, key Key, d *ndn.Data, arrival Arrival) time.Du
 	st.answered, st.unanswered = true, 0
 	switch {
 	case arrival.Collected:
-		if st.collected = min(st.collected+1, 2); st.asked == 0 {
+		st.collected = min(st.collected+1, 2)
+		if st.asked == 0 {
 			st.requests, st.countedAt = unaskedDemand, s.demand.clock
 		}
-	case st.asked == 0: // it was asked for by a shorter prefix, or by a later segment
-		st.asked, st.requests, st.countedAt = 1, 1, s.demand.clock
+	case st.asked == 0: // It was asked for by a shorter prefix, or by a later segment.
+		st.asked = 1
+		st.requests, st.countedAt = 1, s.demand.clock
 	}
 
 	c := &s.costs
 	c.fetches = min(c.fetches+1, meanOver)
 	c.delay += (delay - c.delay) / c.fetches
 	c.interference += (float64(arrival.Interference) - c.interference) / c.fetches
-	validity := firstSet(d.Freshness, firstSet(d.Period, rule.Period))
+	validity := cmp.Or(d.Freshness, d.Period, rule.Period)
 	st.validity = float32(validity.Seconds())
 	return validity
 }
 
-func firstSet(a, b time.Duration) time.Duration {
-	if a > 0 {
-		return a
-	}
-	return b
-}
-
-// cost is what fetching the stream again would take, where the mean fetch is about 2.
+// cost is what fetching the stream again would take, on a scale on which the mean fetch costs about 2.
 func (c *costScale) cost(st *stream) float64 {
 	delayWeight, worth := c.delayWeight[st.class], 1.0
 	if st.class == ndn.Emergency {

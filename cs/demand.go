@@ -11,9 +11,11 @@ const (
 	// a longer memory than that to tell streams apart.
 	halfLifeFactor = 8
 	minHalfLife    = 8192
-	// Recent demand halves every capacity ÷ recentDivisor requests, and is nothing after forgotten halvings.
+	// Recent demand halves every capacity ÷ recentDivisor requests, or every minRecentHalfLife if that is more. It
+	// counts as 0 once it has halved forgotten times.
 	recentDivisor, minRecentHalfLife, forgotten = 10, 16, 24
-	// Its weight follows the last weighOver requests, and stays far enough from 0 and 1 to move again.
+	// The weight of recent demand is learned over the last weighOver requests. It stays leastWeight away from 0
+	// and 1, from where it could not move again.
 	weighOver, leastWeight = 512, 0.002
 )
 
@@ -28,8 +30,9 @@ type demand struct {
 	seconds float64 // the decayed time that they took
 	last    mono.Time
 
-	// Recent demand is the same with a short memory. Its weight in a forecast is learned: each
-	// request moves it towards the share that recent demand had in foreseeing that request.
+	// Recent demand is counted in the same way, with a shorter half-life. A forecast mixes the two by
+	// recentWeight. Each request moves that weight towards the share that recent demand had in the forecast for
+	// the stream that was asked for.
 	recentHalfLife, recentKeep, recentTotal, recentWeight float64
 }
 
@@ -44,7 +47,9 @@ func (d *demand) tick(now mono.Time) {
 		d.seconds = d.seconds*d.keep + now.Sub(d.last).Seconds()
 	}
 	d.clock++
-	d.total, d.recentTotal, d.last = d.total*d.keep+1, d.recentTotal*d.recentKeep+1, now
+	d.total = d.total*d.keep + 1
+	d.recentTotal = d.recentTotal*d.recentKeep + 1
+	d.last = now
 }
 
 // decay is what is left of a request that was counted at the given tick.
@@ -58,13 +63,16 @@ func (d *demand) forecast(st *stream) (lasting, recent float64) {
 	return lasting, d.recentWeight * d.recent(st) * d.total / max(d.recentTotal, 1)
 }
 
-// catchUp decays a stream's counts to the present request, and learns from having foreseen it.
+// catchUp decays a stream's counts to the present request, and adjusts the weight of recent demand by how well it
+// predicted that request.
 func (d *demand) catchUp(st *stream) {
 	if lasting, recent := d.forecast(st); lasting > 0 {
 		d.recentWeight = min(max(d.recentWeight+(recent/(lasting+recent)-d.recentWeight)/weighOver, leastWeight), 1-leastWeight)
 	}
 	left := float32(d.decay(st.countedAt))
-	st.requests, st.history, st.recent = st.requests*left, st.history*left, float32(d.recent(st))
+	st.requests = st.requests * left
+	st.history = st.history * left
+	st.recent = float32(d.recent(st))
 }
 
 func (d *demand) recent(st *stream) float64 {
@@ -84,9 +92,10 @@ func (s *Store) Count(now mono.Time, key Key) {
 
 func (s *Store) count(now mono.Time, st *stream, key Key) {
 	if key.segment() > 0 {
-		return // the segments of one reading count as one request
+		return // The segments of one reading count as one request.
 	}
-	if s.demand.tick(now); s.OnRequest != nil {
+	s.demand.tick(now)
+	if s.OnRequest != nil {
 		s.OnRequest(now, key.Stream())
 	}
 	if st.requests > 0 || st.history > 0 {
@@ -119,11 +128,12 @@ func (s *Store) Unanswered(now mono.Time, key Key) {
 	s.policy.Update(now, st.newest)
 }
 
-// requests is the decayed count of those for an entry: its stream's, or its part of those for history.
+// requests is the decayed count of requests for an entry. The newest reading has those for its stream, and older
+// readings share those for history.
 func (s *Store) requests(e *Entry) float64 {
 	st := e.stream
 	if e.Superseded() {
-		return float64(st.history) * s.demand.decay(st.countedAt) / float64(st.held)
+		return float64(st.history) * s.demand.decay(st.countedAt) / float64(st.packets)
 	}
 	lasting, recent := s.demand.forecast(st)
 	return lasting + recent

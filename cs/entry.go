@@ -58,7 +58,7 @@ func (e *Entry) StaleAt() mono.Time { return e.node.Expiry() }
 // index its own state.
 func (e *Entry) Slot() int32 { return e.slot }
 
-// Superseded reports whether the store holds a newer reading of the stream.
+// Superseded reports whether a newer reading of the stream is stored.
 func (e *Entry) Superseded() bool {
 	newest := e.stream.newest
 	if newest == nil || newest == e {

@@ -5,24 +5,16 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// fullness is the share of the capacity that is in use.
-func (s *Store) fullness() float64 {
+// Crowding is about the share of the capacity that it would take to store one packet of each stored stream.
+func (s *Store) Crowding() float64 {
+	if s.config.Capacity.Amount == 0 {
+		return 1
+	}
 	used := s.stats.Packets
 	if s.config.Capacity.InBytes {
 		used = s.stats.Bytes
 	}
-	if s.config.Capacity.Amount == 0 {
-		return 1
-	}
-	return float64(used) / float64(s.config.Capacity.Amount)
-}
-
-// Crowding is about the share of the capacity that it takes to hold one packet of each stored stream.
-func (s *Store) Crowding() float64 {
-	if s.stats.Packets == 0 {
-		return s.fullness()
-	}
-	return s.fullness() * float64(s.streams.stored) / float64(s.stats.Packets)
+	return float64(used) / float64(s.config.Capacity.Amount) * float64(s.streams.stored) / float64(max(s.stats.Packets, 1))
 }
 
 // OldestOf returns a stream's first packet in name order, or nil.
@@ -48,8 +40,9 @@ func (s *Store) victim(now mono.Time) *Entry {
 	return s.policy.Victim(now)
 }
 
+// hasReplaced reports whether the latest arrival has superseded a reading that nobody wants.
 func (s *Store) hasReplaced(now mono.Time) bool {
-	if s.latest == nil || s.latest.stream.held < 2 {
+	if s.latest == nil || s.latest.stream.packets < 2 {
 		return false
 	}
 	before := s.latest.node.Prev()

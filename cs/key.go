@@ -20,7 +20,8 @@ type Key struct {
 func (s *Store) Key(name ndn.Name) Key {
 	stream, reading := name.Split()
 	key := Key{Name: name, Hash: s.Hash(name), streamLen: len(stream), readingLen: len(reading)}
-	if key.streamHash = key.Hash; len(stream) < len(name) {
+	key.streamHash = key.Hash
+	if len(stream) < len(name) {
 		key.streamHash = s.Hash(stream)
 	}
 	s.byName.Expect(uint32(key.Hash))
@@ -50,14 +51,4 @@ func (k Key) segment() uint64 {
 	}
 	n, _ := c.Number(ndn.TypeSegment)
 	return n
-}
-
-// digest splits off a trailing implicit digest. It is nil if there is none.
-func (k Key) digest() (name ndn.Name, digest []byte) {
-	if k.readingLen < len(k.Name) {
-		if parent, last := k.Name.CutLast(); last.Type == ndn.TypeImplicitDigest {
-			return parent, last.Value
-		}
-	}
-	return k.Name, nil
 }

@@ -3,13 +3,14 @@ package cs
 import "math"
 
 const (
-	// Scores within 1/linesPerOctave of a doubling share a line. So many lines cover any likely range.
+	// Each doubling of the score spans linesPerOctave lines, and lineCount lines cover any likely range of scores.
 	linesPerOctave, lineCount = 2, 32
 	// nobody is the end of a line.
 	nobody = -1
 )
 
-// lines hold slots in order of arrival, in a line for each coarse score. The zero value is empty.
+// lines is a set of first-in, first-out queues of slots, with one queue for each coarse range of score. The voi
+// policy ranks only the first slot of each. The zero value is empty.
 type lines struct {
 	places      []place // by slot
 	first, last [lineCount + 1]int32
@@ -31,19 +32,22 @@ func (l *lines) join(e *Entry, octaves float64) (first bool) {
 	} else {
 		l.first[line] = e.slot
 	}
-	*bySlot(&l.places, e), l.last[line] = place{ahead, nobody, line}, e.slot
+	*bySlot(&l.places, e) = place{ahead, nobody, line}
+	l.last[line] = e.slot
 	l.length[line]++
 	return ahead == nobody
 }
 
-func (l *lines) holds(slot int32) bool { return int(slot) < len(l.places) && l.places[slot].line != 0 }
+func (l *lines) contains(slot int32) bool {
+	return int(slot) < len(l.places) && l.places[slot].line != 0
+}
 
 // waits reports whether a slot is in a line, and not first.
-func (l *lines) waits(slot int32) bool { return l.holds(slot) && l.places[slot].ahead != nobody }
+func (l *lines) waits(slot int32) bool { return l.contains(slot) && l.places[slot].ahead != nobody }
 
 // leader returns the first of a slot's line, or the slot if it is in none.
 func (l *lines) leader(slot int32) int32 {
-	if !l.holds(slot) {
+	if !l.contains(slot) {
 		return slot
 	}
 	return l.first[l.places[slot].line]
@@ -53,7 +57,8 @@ func (l *lines) leader(slot int32) int32 {
 func (l *lines) leave(slot int32) int32 {
 	p := l.places[slot]
 	l.places[slot].line = 0
-	if l.length[p.line]--; p.behind == nobody {
+	l.length[p.line]--
+	if p.behind == nobody {
 		l.last[p.line] = p.ahead
 	} else {
 		l.places[p.behind].ahead = p.ahead

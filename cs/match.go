@@ -1,8 +1,6 @@
 package cs
 
 import (
-	"bytes"
-	"crypto/sha256"
 	"iter"
 	"math"
 
@@ -42,7 +40,7 @@ func (s *Store) Peek(now mono.Time, key Key, i *ndn.Interest) (e *Entry, final b
 	if i.MustBeFresh {
 		after = now
 	}
-	name, digest := key.digest()
+	name, digest := key.Name.CutDigest()
 	if i.CanBePrefix && digest == nil {
 		n := s.ordered.Last(name, after)
 		if n == nil {
@@ -61,19 +59,12 @@ func (s *Store) Peek(now mono.Time, key Key, i *ndn.Interest) (e *Entry, final b
 // named returns the latest arrival of a name that is fresh after an instant, or nil.
 func (s *Store) named(hash uint64, name ndn.Name, digest []byte, after mono.Time) *Entry {
 	for slot := range s.byName.Under(uint32(hash)) {
-		if e := s.entries.At(slot); e.node.Expiry() > after && e.Name().Equal(name) && e.hasDigest(digest) {
+		e := s.entries.At(slot)
+		if e.node.Expiry() > after && e.Name().Equal(name) && (digest == nil || ndn.IsDigestOf(digest, e.wire)) {
 			return e
 		}
 	}
 	return nil
-}
-
-func (e *Entry) hasDigest(digest []byte) bool {
-	if digest == nil {
-		return true
-	}
-	sum := sha256.Sum256(e.wire)
-	return bytes.Equal(sum[:], digest)
 }
 
 // NewestOf returns a stream's newest packet, or nil.

@@ -2,7 +2,6 @@ package cs
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -32,7 +31,8 @@ type savedDemand struct {
 	Seconds float64 `cbor:"3,keyasint"`
 }
 
-// mirror copies a store to disk, behind. What is evicted within a batch is never written.
+// mirror saves a store's packets to disk in batches, some time after they are stored. A packet that is evicted
+// before its batch is never written.
 type mirror struct {
 	journal *journal.Journal
 	changed []*Entry
@@ -46,13 +46,15 @@ func (s *Store) Mirror(now mono.Time, j *journal.Journal) error {
 	if err != nil {
 		return err
 	}
-	s.demand.clock, s.demand.total, s.demand.seconds, s.demand.last = d.Clock, d.Total, d.Seconds, now
+	s.demand.clock, s.demand.total, s.demand.seconds = d.Clock, d.Total, d.Seconds
+	s.demand.last = now
 	streams := map[uint64]savedStream{}
 	if err := journal.Load(j, journal.Demand.All(), func(k journal.Key, v savedStream) error { streams[k.Number(0)] = v; return nil }); err != nil {
 		return err
 	}
-	m, capacity := &mirror{journal: j}, s.config.Capacity
-	s.config.Capacity = Capacity{Amount: MaxPackets} // so that nothing goes before its value is known
+	m := &mirror{journal: j}
+	capacity := s.config.Capacity
+	s.config.Capacity = Capacity{Amount: MaxPackets} // Nothing is evicted until every packet's value is known.
 	err = journal.Load(j, journal.Packets.All(), func(k journal.Key, saved journal.Packet) error {
 		m.serial = k.Number(0)
 		return s.restore(now, m, saved, streams)
@@ -69,15 +71,18 @@ func (s *Store) restore(now mono.Time, m *mirror, saved journal.Packet, streams 
 		return fmt.Errorf("the store is damaged: packet %d: %w", m.serial, err)
 	}
 	key, known := s.Key(d.Name), streams[m.serial]
-	if s.twin(key, &d) != nil {
+	if s.duplicate(key, &d) != nil {
 		m.journal.Delete(journal.Packets.Key(m.serial))
 		return nil
 	}
-	s.Insert(now, key, &d, Arrival{Origin: m.journal.Unpack(saved).Origin, Delay: time.Duration(float64(known.Delay) * float64(time.Second))})
+	s.Insert(now, key, &d, Arrival{Origin: m.journal.Unpack(saved).Origin, Delay: seconds(known.Delay)})
 	e := s.named(key.Hash, d.Name, nil, anyAge)
-	if e.serial = m.serial; known != (savedStream{}) {
+	e.serial = m.serial
+	if known != (savedStream{}) {
 		st := e.stream
-		st.countedAt, st.requests, st.history, st.delay = min(known.CountedAt, s.demand.clock), known.Requests, known.History, known.Delay
+		st.countedAt = min(known.CountedAt, s.demand.clock)
+		st.requests, st.history = known.Requests, known.History
+		st.delay = known.Delay
 		st.asked, st.unanswered, st.collected = known.Asked, known.Unanswered, known.Collected
 		s.policy.Update(now, e)
 	}
@@ -117,6 +122,7 @@ func (s *Store) unmirror(e *Entry) {
 	}
 }
 
+// flush puts the entries that have changed since the last batch into the journal.
 func (s *Store) flush(now mono.Time) {
 	m, j := s.mirror, s.mirror.journal
 	if j.Full() {
@@ -124,13 +130,15 @@ func (s *Store) flush(now mono.Time) {
 	}
 	bulk := 0
 	for _, e := range m.changed {
-		if e.changed = false; e.wire == nil {
+		e.changed = false
+		if e.wire == nil {
 			continue
 		}
 		st := e.stream
 		if e.serial == 0 {
 			if lastKnown := e.versioned() && !e.bulk && !e.Superseded(); !lastKnown {
-				if bulk++; bulk > maxBulkWrites || j.Full() {
+				bulk++
+				if bulk > maxBulkWrites || j.Full() {
 					continue
 				}
 			}

@@ -84,8 +84,7 @@ func inherit[S any](table *[]S, e *Entry) {
 // bySlot returns the state of an entry in a policy's table, which grows to hold it.
 func bySlot[S any](table *[]S, e *Entry) *S {
 	for int(e.slot) >= len(*table) {
-		var zero S
-		*table = append(*table, zero)
+		*table = append(*table, *new(S))
 	}
 	return &(*table)[e.slot]
 }

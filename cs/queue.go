@@ -10,7 +10,8 @@ type queue struct {
 type queueLinks struct{ older, newer *Entry }
 
 func (q *queue) push(e *Entry) {
-	if *bySlot(&q.links, e) = (queueLinks{older: q.latest}); q.latest != nil {
+	*bySlot(&q.links, e) = (queueLinks{older: q.latest})
+	if q.latest != nil {
 		q.links[q.latest.slot].newer = e
 	} else {
 		q.oldest = e

@@ -15,10 +15,11 @@ const (
 type s3fifo struct {
 	small, main queue
 	states      []s3State
-	// ghosts gives each one's place in the order of dropping, and haunting is that order.
-	ghosts   map[uint64]uint64
-	haunting []uint64
-	dropped  uint64
+	// ghostOrder lists the hashes of the ghosts in the order in which they were dropped. ghosts maps each hash to
+	// the value that dropped had then.
+	ghosts     map[uint64]uint64
+	ghostOrder []uint64
+	dropped    uint64
 }
 
 type s3State struct {
@@ -56,7 +57,7 @@ func (p *s3fifo) Victim(mono.Time) *Entry {
 	for p.small.length > max(total/smallShare, 1) || p.main.length == 0 {
 		e := p.small.oldest
 		if p.states[e.slot].uses < promotionUses {
-			p.haunt(e, total-total/smallShare)
+			p.addGhost(e, total-total/smallShare)
 			return e
 		}
 		p.small.remove(e)
@@ -71,13 +72,14 @@ func (p *s3fifo) Victim(mono.Time) *Entry {
 	return p.main.oldest
 }
 
-func (p *s3fifo) haunt(e *Entry, most int) {
+func (p *s3fifo) addGhost(e *Entry, most int) {
 	if e.Superseded() {
-		return // its stream is still here
+		return // Its stream is still stored.
 	}
-	p.ghosts[e.stream.hash], p.haunting = p.dropped, append(p.haunting, e.stream.hash)
-	for p.dropped++; len(p.haunting) > most; p.haunting = p.haunting[1:] {
-		if oldest := p.haunting[0]; p.ghosts[oldest] == p.dropped-uint64(len(p.haunting)) {
+	p.ghosts[e.stream.hash] = p.dropped
+	p.ghostOrder = append(p.ghostOrder, e.stream.hash)
+	for p.dropped++; len(p.ghostOrder) > most; p.ghostOrder = p.ghostOrder[1:] {
+		if oldest := p.ghostOrder[0]; p.ghosts[oldest] == p.dropped-uint64(len(p.ghostOrder)) {
 			delete(p.ghosts, oldest)
 		}
 	}

@@ -1,6 +1,10 @@
 package cs
 
-import "github.com/soma-ndn/soma/ndn/mono"
+import (
+	"slices"
+
+	"github.com/soma-ndn/soma/ndn/mono"
+)
 
 // sampleSize is how many entries are compared for one eviction, by the policies whose
 // ranks drift with time. In a store no larger than this they are exact.
@@ -14,7 +18,8 @@ type population struct {
 }
 
 func (p *population) Add(_ mono.Time, e *Entry) {
-	*bySlot(&p.places, e), p.entries = int32(len(p.entries)), append(p.entries, e)
+	*bySlot(&p.places, e) = int32(len(p.entries))
+	p.entries = append(p.entries, e)
 }
 
 func (p *population) Use(mono.Time, *Entry)    {}
@@ -23,7 +28,7 @@ func (p *population) Update(mono.Time, *Entry) {}
 func (p *population) Remove(e *Entry) {
 	last := len(p.entries) - 1
 	p.swap(int(p.places[e.slot]), last)
-	p.entries[last], p.entries = nil, p.entries[:last]
+	p.entries = slices.Delete(p.entries, last, last+1)
 }
 
 func (p *population) swap(i, j int) {

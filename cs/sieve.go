@@ -27,9 +27,11 @@ func (p *sieve) Remove(e *Entry) {
 	p.remove(e)
 }
 
-// advance turns back before the latest entry, since the algorithm evicts before it adds.
+// advance moves the hand on. It wraps round before the latest entry, because the published algorithm evicts before
+// it adds, and so would not see that entry.
 func (p *sieve) advance() {
-	if p.hand = p.after(p.hand); p.hand == p.latest {
+	p.hand = p.after(p.hand)
+	if p.hand == p.latest {
 		p.hand = nil
 	}
 }

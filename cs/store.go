@@ -1,8 +1,9 @@
-// Package cs is the content store: Data kept for later Interests, with its true
-// age, and ranked for eviction by a Policy.
+// Package cs is the content store. It keeps Data for later Interests, with each packet's true age, and evicts in
+// the order that a Policy gives. Each policy has a file of its own. The forwarder is the store's main user, and
+// Mirror saves the store to disk.
 //
-// A Store has one owner. It reads no clock, and nothing on the packet path
-// takes time in proportion to its size.
+// A Store has one owner, and never exceeds its capacity once a call has returned. It reads no clock, and nothing
+// on the packet path takes time in proportion to its size.
 package cs
 
 import (
@@ -19,14 +20,13 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
-	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Level says what a store is for.
 type Level uint8
 
 const (
-	// L1 lives for fresh hits, and drops stale readings first.
+	// L1 is for answering with fresh readings, and evicts stale ones first.
 	L1 Level = 1
 	// L2 also keeps each stream's last known value.
 	L2 Level = 2
@@ -89,7 +89,7 @@ type Store struct {
 func New(config Config) (*Store, error) {
 	s := &Store{
 		Admit: true, Serve: true, config: config,
-		seed:   maphash.MakeSeed(), // no result depends on it, so runs still repeat
+		seed:   maphash.MakeSeed(), // No result depends on the seed, so runs still repeat.
 		demand: newDemand(config.Capacity), streams: newStreamTable(),
 	}
 	s.SetRanking(config.Rules, config.DelayWeights)
@@ -131,29 +131,37 @@ func (s *Store) Insert(now mono.Time, key Key, d *ndn.Data, arrival Arrival) ndn
 		return arrival.Origin
 	}
 	var serial uint64
-	if twin := s.twin(key, d); twin != nil {
-		if arrival.Origin = merge(twin.origin, arrival); arrival.Born == twin.origin.Born {
-			serial, twin.serial = twin.serial, 0 // the disk's copy is still right
+	if duplicate := s.duplicate(key, d); duplicate != nil {
+		arrival.Origin = merge(duplicate.origin, arrival)
+		if arrival.Born == duplicate.origin.Born {
+			serial, duplicate.serial = duplicate.serial, 0 // The saved copy is still right.
 		}
-		s.remove(twin) // so that it comes back as its name's latest arrival
+		s.remove(duplicate) // It comes back below, as its name's latest arrival.
 	}
 	stream := s.streams.get(key.streamHash)
 	validity := s.learn(stream, key, d, arrival)
 	if arrival.Declined && stream.class != ndn.Emergency || s.config.Capacity.exceeded(1, footprint(len(d.Wire))) {
 		return arrival.Origin
 	}
-	e := s.newEntry(key, d)
-	e.origin, e.stream, e.validity, e.serial = arrival.Origin, stream, validity, serial
+	slot, e := s.entries.Take()
+	*e = Entry{
+		stream: stream, origin: arrival.Origin, validity: validity, slot: slot, hash: uint32(key.Hash),
+		streamLen: uint16(key.streamLen), readingLen: uint16(key.readingLen),
+		whole: key.readingLen == len(key.Name), bulk: key.segment() >= maxReadingPackets,
+		changed: e.changed, wire: s.buffers.Clone(d.Wire), serial: serial,
+	}
+	e.node.Key, e.node.Value = ndn.NameOf(e.wire), e
 	s.byName.Add(e.hash, e.slot)
 	before := stream.newest
 	s.ordered.Insert(&e.node, s.likelyBefore(stream), arrival.StaleAt(d.Freshness), e.hash)
 	s.latest = e
 	s.stats.Packets++
 	s.stats.Bytes += footprint(len(e.wire))
-	s.streams.hold(stream)
+	s.streams.addPacket(stream)
 	s.promote(now, e)
 	s.policy.Add(now, e)
-	if s.touch(now, e); s.config.NewestOnly && before != nil {
+	s.touch(now, e)
+	if s.config.NewestOnly && before != nil {
 		if stream.newest != e {
 			before = e
 		}
@@ -171,9 +179,9 @@ func (s *Store) likelyBefore(st *stream) *order.Node[Entry] {
 	return nil
 }
 
-// twin returns the entry with d's very bytes. If there is none, it makes room
-// for one more variant of the name.
-func (s *Store) twin(key Key, d *ndn.Data) *Entry {
+// duplicate returns the entry that has exactly d's bytes, or nil. In that case it also makes room for one more variant
+// of the name.
+func (s *Store) duplicate(key Key, d *ndn.Data) *Entry {
 	variants := 0
 	for slot := range s.byName.Under(uint32(key.Hash)) {
 		e := s.entries.At(slot)
@@ -183,7 +191,8 @@ func (s *Store) twin(key Key, d *ndn.Data) *Entry {
 		if bytes.Equal(e.wire, d.Wire) {
 			return e
 		}
-		if variants++; variants == maxVariants {
+		variants++
+		if variants == maxVariants {
 			s.remove(e)
 			break
 		}
@@ -191,6 +200,8 @@ func (s *Store) twin(key Key, d *ndn.Data) *Entry {
 	return nil
 }
 
+// merge returns the origin of Data that is already stored and has come again. The age is lowered only by a copy
+// that came straight from the producer.
 func merge(known ndn.Origin, arrival Arrival) ndn.Origin {
 	if arrival.Firsthand && !arrival.AtLeast {
 		return arrival.Origin
@@ -202,17 +213,6 @@ func merge(known ndn.Origin, arrival Arrival) ndn.Origin {
 	return merged
 }
 
-func (s *Store) newEntry(key Key, d *ndn.Data) *Entry {
-	slot, e := s.entries.Take()
-	e.wire = s.buffers.Clone(d.Wire)
-	_, body, _, _ := tlv.Cut(e.wire)
-	_, e.node.Key, _, _ = tlv.Cut(body)
-	e.node.Value, e.slot, e.hash = e, slot, uint32(key.Hash)
-	e.streamLen, e.readingLen = uint16(key.streamLen), uint16(key.readingLen)
-	e.whole, e.bulk = key.readingLen == len(key.Name), key.segment() >= maxReadingPackets
-	return e
-}
-
 func (s *Store) evict(now mono.Time) {
 	for s.config.Capacity.exceeded(s.stats.Packets, s.stats.Bytes) {
 		s.remove(s.victim(now))
@@ -220,7 +220,7 @@ func (s *Store) evict(now mono.Time) {
 	}
 }
 
-// expectRemoval hints at what removing an entry will read.
+// expectRemoval has the processor prefetch the memory that removing an entry will read.
 func (s *Store) expectRemoval(e *Entry) {
 	s.byName.Expect(e.hash)
 	prefetch.Value(e.stream)
@@ -232,8 +232,9 @@ func (s *Store) remove(e *Entry) {
 	s.policy.Remove(e)
 	s.unmirror(e)
 	s.demote(e)
-	s.streams.release(e.stream)
-	if s.ordered.Remove(&e.node); s.latest == e {
+	s.streams.removePacket(e.stream)
+	s.ordered.Remove(&e.node)
+	if s.latest == e {
 		s.latest = nil
 	}
 	s.byName.Remove(e.hash, e.slot)

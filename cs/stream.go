@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// maxIdleStreams bounds the streams that are remembered with no packet held.
+	// maxIdleStreams bounds the streams that are remembered while none of their packets is stored.
 	maxIdleStreams = 16384
 	// maxReadingPackets is how many segments of one reading count as a last known
 	// value. The rest are bulk, or one file could displace every vital sign.
@@ -32,7 +32,7 @@ type stream struct {
 	delay        float32 // seconds, with the sensing delay
 	validity     float32 // seconds, of its latest Data
 	interference float32 // nanojoules
-	held         int32   // packets in the store
+	packets      int32   // packets in the store
 	pieces       int32   // packets of the newest reading
 	asked        uint8   // requests ever, saturating
 	unanswered   uint8   // failed fetches since the last Data, saturating
@@ -76,7 +76,7 @@ func (t *streamTable) get(hash uint64) *stream {
 		id, s = t.rows.Take()
 		*s = stream{hash: hash, id: id}
 		t.byHash.Add(uint32(hash), id)
-	case s.held == 0:
+	case s.packets == 0:
 		t.dequeue(s)
 	default:
 		return s
@@ -85,15 +85,17 @@ func (t *streamTable) get(hash uint64) *stream {
 	return s
 }
 
-func (t *streamTable) hold(s *stream) {
-	if s.held++; s.held == 1 {
+func (t *streamTable) addPacket(s *stream) {
+	s.packets++
+	if s.packets == 1 {
 		t.stored++
 		t.dequeue(s)
 	}
 }
 
-func (t *streamTable) release(s *stream) {
-	if s.held--; s.held == 0 {
+func (t *streamTable) removePacket(s *stream) {
+	s.packets--
+	if s.packets == 0 {
 		t.stored--
 		t.enqueue(s)
 	}
@@ -103,7 +105,8 @@ func (t *streamTable) enqueue(s *stream) {
 	ring := t.rows.At(0)
 	s.older, s.newer = ring.older, 0
 	t.rows.At(ring.older).newer, ring.older = s.id, s.id
-	if t.idle++; t.idle > maxIdleStreams {
+	t.idle++
+	if t.idle > maxIdleStreams {
 		oldest := t.rows.At(ring.newer)
 		t.dequeue(oldest)
 		t.byHash.Remove(uint32(oldest.hash), oldest.id)
@@ -125,7 +128,8 @@ func (s *Store) promote(now mono.Time, e *Entry) {
 	st := e.stream
 	old := st.newest
 	if old != nil && e.reading().Equal(old.reading()) && !e.Name().Equal(old.Name()) {
-		if st.pieces++; e.Name().Compare(old.Name()) > 0 {
+		st.pieces++
+		if e.Name().Compare(old.Name()) > 0 {
 			st.newest = e
 		}
 		return
@@ -139,7 +143,7 @@ func (s *Store) promote(now mono.Time, e *Entry) {
 		return
 	}
 	s.policy.Update(now, old)
-	if pieces > 1 { // the rest of a long reading is rescored as the policy comes to it
+	if pieces > 1 { // The later segments of a long reading are rescored when the policy comes to them.
 		n := s.ordered.Seek(old.reading())
 		for i := 0; i < maxReadingPackets && n != &old.node; i, n = i+1, n.Next() {
 			if n.Value != e {
@@ -149,7 +153,8 @@ func (s *Store) promote(now mono.Time, e *Entry) {
 	}
 }
 
-// demote passes the title of newest from an entry that is leaving to the one before it.
+// demote updates the stream of an entry that is leaving. If the entry was the newest, the one before it becomes
+// the newest.
 func (s *Store) demote(e *Entry) {
 	st := e.stream
 	if !e.Superseded() {
@@ -159,7 +164,7 @@ func (s *Store) demote(e *Entry) {
 		return
 	}
 	st.newest = nil
-	if st.held > 1 {
+	if st.packets > 1 {
 		if before := e.node.Prev(); before != nil && before.Value.stream == st {
 			st.newest = before.Value
 		}

@@ -15,7 +15,7 @@ type Tier uint8
 
 // The tiers, lowest first. The last three exist only at L2.
 const (
-	tierSuperseded  Tier = iota // a newer reading is held, and nobody asks for history
+	tierSuperseded  Tier = iota // a newer reading is stored, and nobody asks for history
 	tierStale                   // at L1
 	tierOrdinary                // all that is in no other tier
 	tierNewcomer                // the newest reading of a stream that was asked for once
@@ -30,9 +30,9 @@ func (t Tier) String() string {
 }
 
 const (
-	// Use is the chance of a request within lenience times the validity left. Within the validity
-	// alone would undervalue a short life, whose place is soon free for another reading.
-	lenience = 4
+	// A reading's Use is the chance of a request within validityFactor times its remaining validity. The validity alone
+	// would undervalue a short-lived reading, whose place is soon free for another.
+	validityFactor = 4
 	// lastKnownUse is how likely a stale reading is to be of use at L2.
 	lastKnownUse = 0.25
 	// maxUnanswered caps the failed fetches that add to a reading's value.
@@ -75,13 +75,15 @@ func (s *Store) Value(now mono.Time, e *Entry) Value {
 	}
 	requests, span := s.requests(e), s.demand.span(now)
 	if e.Superseded() {
-		if v.Tier = tierOrdinary; requests*float64(st.held) < minHistory {
+		v.Tier = tierOrdinary
+		if requests*float64(st.packets) < minHistory {
 			v.Tier = tierSuperseded
 		}
 	} else {
-		v.Tier, v.Size = s.tierOfNewest(e), float64(st.pieces)
+		v.Tier = s.tierOfNewest(e)
+		v.Size = float64(st.pieces)
 		v.Silence += float64(st.unanswered)
-		v.Use = -math.Expm1(-lenience * requests / span * v.Validity.Seconds())
+		v.Use = -math.Expm1(-validityFactor * requests / span * v.Validity.Seconds())
 		if s.config.Level == L2 {
 			v.Use = lastKnownUse + (1-lastKnownUse)*v.Use
 		}

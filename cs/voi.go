@@ -8,9 +8,10 @@ import (
 )
 
 const (
-	// Each eviction rescores so many entries in passing.
+	// Each eviction also rescores fastSweep other entries, or slowSweep of an entry while the policy approximates.
 	slowSweep, fastSweep = 0.25, 4
-	// Below these, the share of hits in about hitsOver events, and the weight of recent demand, are slight.
+	// The share of hits is averaged over about hitsOver events. Below slightHits the store counts as seldom hit,
+	// and below slightWeight recent demand counts as a poor predictor.
 	slightHits, hitsOver, slightWeight = 1.0 / 64, 4096, 4 * leastWeight
 	// fitsCache is about the most packets that a processor's cache holds.
 	fitsCache = 4096
@@ -43,9 +44,9 @@ func newVoI(s *Store) Policy { return &voi{store: s} }
 
 func (p *voi) large() bool { return p.store.stats.Packets > fitsCache }
 
-// hurries reports whether exactness would cost much and gain little: the store is too large for
-// the processor's cache, and is seldom hit, or recent demand, which drifts quickly, foresees little.
-func (p *voi) hurries() bool {
+// approximates reports whether exact ranking would cost much and gain little. That is so when the store is too large
+// for the processor's cache, and either it is seldom hit or recent demand predicts little.
+func (p *voi) approximates() bool {
 	return p.large() && (p.hitShare < slightHits || p.store.demand.recentWeight < slightWeight)
 }
 
@@ -60,7 +61,7 @@ func (p *voi) Add(now mono.Time, e *Entry) {
 	p.hitShare -= p.hitShare / hitsOver
 	tier, octaves := p.score(now, e)
 	*bySlot(&p.tiers, e) = tier
-	if !p.hurries() || !askedOnce(e, tier) || p.lines.join(e, octaves) {
+	if !p.approximates() || !askedOnce(e, tier) || p.lines.join(e, octaves) {
 		p.rank(e, tier, octaves)
 	}
 }
@@ -72,7 +73,7 @@ func (p *voi) Use(now mono.Time, e *Entry) {
 
 func (p *voi) Update(now mono.Time, e *Entry) {
 	tier, octaves := p.score(now, e)
-	if p.lines.waits(e.slot) || p.lines.holds(e.slot) && !askedOnce(e, tier) {
+	if p.lines.waits(e.slot) || p.lines.contains(e.slot) && !askedOnce(e, tier) {
 		p.leaveLine(e)
 	}
 	p.rank(e, tier, octaves)
@@ -92,7 +93,7 @@ func (p *voi) rank(e *Entry, tier Tier, octaves float64) {
 		p.ranks[*old].Remove(e.slot)
 		*old = tier
 	}
-	key := float64(e.origin.Born) // of readings that nobody wants, the oldest goes
+	key := float64(e.origin.Born) // Of the readings that nobody wants, the oldest goes first.
 	if d := &p.store.demand; tier != tierSuperseded {
 		key = octaves + float64(d.clock)/d.halfLife
 	}
@@ -101,13 +102,14 @@ func (p *voi) rank(e *Entry, tier Tier, octaves float64) {
 
 // leaveLine passes the key of a line's first on to the next, whose score is about the same.
 func (p *voi) leaveLine(e *Entry) {
-	if first, ranks := p.lines.leave(e.slot), &p.ranks[tierOrdinary]; first != nobody {
+	if first := p.lines.leave(e.slot); first != nobody {
+		ranks := &p.ranks[tierOrdinary]
 		ranks.Set(first, ranks.Key(e.slot))
 	}
 }
 
 func (p *voi) Remove(e *Entry) {
-	if p.lines.holds(e.slot) {
+	if p.lines.contains(e.slot) {
 		p.leaveLine(e)
 	}
 	p.ranks[p.tiers[e.slot]].Remove(e.slot)
@@ -129,13 +131,13 @@ func (p *voi) Victim(now mono.Time) *Entry {
 		p.expiry.Remove(slot)
 		p.Update(now, p.store.entries.At(slot))
 	}
-	if p.ranks[tierSuperseded].Len() == 0 { // else no score decides
+	if p.ranks[tierSuperseded].Len() == 0 { // A superseded reading would go whatever the scores.
 		p.sweep(now)
 	}
 	victim := p.lowest()
 	for range maxRechecks {
-		if p.lines.holds(victim.slot) && askedOnce(victim, tierOrdinary) {
-			break // the sweep keeps a line's key right
+		if p.lines.contains(victim.slot) && askedOnce(victim, tierOrdinary) {
+			break // The sweep keeps a line's key right.
 		}
 		p.Update(now, victim)
 		next := p.lowest()
@@ -148,12 +150,14 @@ func (p *voi) Victim(now mono.Time) *Entry {
 }
 
 func (p *voi) sweep(now mono.Time) {
-	entries, pace := &p.store.entries, float64(fastSweep)
-	if p.hurries() {
+	entries := &p.store.entries
+	pace := float64(fastSweep)
+	if p.approximates() {
 		pace = slowSweep
 	}
 	for p.owed += pace; p.owed >= 1; p.owed-- {
-		if p.swept++; p.swept >= entries.Made() {
+		p.swept++
+		if p.swept >= entries.Made() {
 			p.swept = 0
 		}
 		if e := entries.At(p.lines.leader(p.swept)); e.stream != nil {

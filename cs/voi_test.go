@@ -180,7 +180,7 @@ func TestALargeStoreStillKeepsWhatIsCostlyOrAskedForAgain(t *testing.T) {
 			r.getEach(100, "/again/%d")
 		}
 		r.getEach(3*fitsCache, "/after/%d")
-		testkit.Equal(t, r.policy.(*voi).hurries(), true)
+		testkit.Equal(t, r.policy.(*voi).approximates(), true)
 		testkit.Equal(t, []int{r.heldOf(100, "/costly/%d"), r.heldOf(100, "/again/%d"), r.heldOf(3*fitsCache, "/before/%d")}, []int{100, 100, 0})
 
 		r.Erase(ndn.MustName("/after"), fitsCache) // out of the middle of a line

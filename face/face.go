@@ -1,8 +1,9 @@
-// Package face is the link service: it turns frames into packets for the
-// forwarder and back, the same way over every transport.
+// Package face is the link service: it turns frames into packets for the forwarder and back, the same way over
+// every transport. It fragments and reassembles, repeats lost frames, marks congestion, and lets urgent packets
+// overtake. On a node with keys it also encrypts links and verifies Data.
 //
-// This package is logic, with one owner and no I/O. The transports in its
-// sub-packages own the sockets, and reach it through a Host.
+// This package is logic, with one owner and no I/O. The transports in its sub-packages own the sockets, and reach
+// it through a Host. Nothing that a transport passes in is kept without being copied.
 package face
 
 import (
@@ -29,12 +30,11 @@ type Transport interface {
 	Close()
 }
 
-// NodeLock makes its caller the node's owner for a while. A transport enters once
-// for each batch of frames.
+// NodeLock is the lock that guards all of a node's logic. A transport takes it once for each batch of frames.
 type NodeLock interface {
 	// Lock waits for the node, and returns the present instant.
 	Lock() mono.Time
-	// Unlock sends what the visit produced, and frees the node.
+	// Unlock sends whatever was queued while the lock was held, and releases the lock.
 	Unlock()
 }
 
@@ -154,7 +154,8 @@ func (f *Face) SetPersistency(p Persistency) {
 	f.table.idleCheck = min(f.table.idleCheck, f.Expiry())
 }
 
-// Carried counts a frame, and shows it to OnFrame. A Framing transport calls it itself.
+// Carried counts a frame's bytes, and shows the frame to OnFrame. A Framing transport calls it for each of its own
+// frames.
 func (f *Face) Carried(now mono.Time, sent bool, frame []byte) {
 	if sent {
 		f.Counters.OutBytes += uint64(len(frame))

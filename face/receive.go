@@ -13,7 +13,8 @@ func (f *Face) Receive(now mono.Time, sender uint64, wire []byte) {
 	if f.closed {
 		return
 	}
-	if f.Carried(now, false, wire); f.seal == nil {
+	f.Carried(now, false, wire)
+	if f.seal == nil {
 		f.receive(now, sender, wire)
 	} else if kind, message := cutSealed(wire); kind.ForAll() {
 		f.table.Drop(fw.DropUnsealed)
@@ -35,7 +36,7 @@ func (f *Face) receive(now mono.Time, sender uint64, wire []byte) {
 		return
 	}
 	if len(frame.Payload) == 0 {
-		return // an idle frame only keeps the face alive
+		return // An idle frame only keeps the face alive.
 	}
 	header, payload := &frame.Header, frame.Payload
 	if frame.FragCount != 1 || frame.FragIndex != 0 {
@@ -62,7 +63,7 @@ func (f *Face) deliver(now mono.Time, header *ndn.Header, payload []byte) {
 	}
 	f.somaPeer = f.somaPeer || f.Link == fw.PointToPoint && (header.WantTrail || header.HasTrail)
 	f.Counters.In[p.Kind]++
-	if t.guard == nil || f.screen(now, p) {
+	if t.guard == nil || f.mayForward(now, p) {
 		f.forward(now, p)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// maxAcks is the most in one frame.
+// maxAcks is the most Acks that one frame carries.
 const maxAcks = 64
 
 // resends reports whether the face repeats lost frames. A stream loses none.
@@ -31,7 +31,7 @@ func (f *Face) acknowledge(now mono.Time, frame *ndn.Frame) (repeat bool) {
 	return repeat
 }
 
-// track readies a frame for repeating, and lets Acks ride in the room that is left.
+// track keeps a frame for sending again, and fills the room that is left in it with Acks.
 func (f *Face) track(now mono.Time, frame *ndn.Frame, room int) {
 	f.reliability().Track(now, frame)
 	frame.Acks = f.reliable.TakeAcks(min(room/reliability.FieldSize, maxAcks))

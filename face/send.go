@@ -14,11 +14,11 @@ type output Face
 // Send implements fw.Output.
 func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Header) {
 	f, t := (*Face)(o), o.table
-	if len(wire) > ndn.MaxPacketSize { // an added nonce can do that
+	if len(wire) > ndn.MaxPacketSize { // Adding a nonce can make an Interest too large.
 		t.Drop(fw.DropTooLarge)
 		return
 	}
-	if t.guard != nil && !f.clears(now, kind, wire, header) {
+	if t.guard != nil && !f.maySend(now, kind, wire, header) {
 		return
 	}
 	frame := &t.out
@@ -26,51 +26,46 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	if !f.LocalFields {
 		frame.IncomingFace = 0
 	}
-	urgency := header.Urgency
 	if kind != ndn.KindInterest {
 		frame.Urgency = ndn.NotUrgent // The node that gets the answer remembers how urgent its Interest was.
 	}
 	if f.congested(now) {
 		frame.CongestionMark = 1
 	}
-	if f.framing != nil {
-		if f.framing.Send(now, &frame.Header, wire, urgency) {
-			f.Counters.Out[kind]++
-		}
-		return
-	}
-	if f.Application && !f.somaPeer {
-		strip(frame) // applications get bare packets unless they ask for more
-	}
-	// A forwarder on this host takes us for an application, so we have to ask.
-	frame.WantTrail = kind == ndn.KindInterest && f.SameHost
-
-	t.wire = frame.Append(t.wire[:0])
-	mtu := f.frameRoom(wire)
-	if mtu == 0 && len(t.wire) > ndn.MaxPacketSize && !f.somaPeer {
-		strip(frame) // other software ends a stream whose frame passes that size
-		t.wire = frame.Append(t.wire[:0])
-	}
-	var sent bool
-	urgent := f.overtakes(wire, urgency)
-	if mtu == 0 || len(t.wire) <= mtu && !f.resends() {
-		sent = f.queue(now, t.wire, urgent)
-	} else {
-		sent = f.fragment(now, frame, urgent)
-	}
-	if sent {
+	if f.sendFrame(now, kind, frame, header.Urgency) {
 		f.Counters.Out[kind]++
 	}
 }
 
-// strip removes soma's own fields.
-func strip(frame *ndn.Frame) {
-	frame.Header = frame.Standard()
+// sendFrame passes a whole packet to the transport, in fragments if need be, and reports whether it was taken.
+func (f *Face) sendFrame(now mono.Time, kind ndn.Kind, frame *ndn.Frame, urgency ndn.Urgency) bool {
+	if f.framing != nil {
+		return f.framing.Send(now, &frame.Header, frame.Payload, urgency)
+	}
+	if f.Application && !f.somaPeer {
+		frame.Header = frame.Standard() // Applications get bare packets unless they ask for more.
+	}
+	// A forwarder on this host takes this node for an application, so it sends soma's fields only if asked.
+	frame.WantTrail = kind == ndn.KindInterest && f.SameHost
+
+	t := f.table
+	t.wire = frame.Append(t.wire[:0])
+	mtu := f.frameRoom(frame.Payload)
+	if mtu == 0 && len(t.wire) > ndn.MaxPacketSize && !f.somaPeer {
+		frame.Header = frame.Standard() // Other software ends a stream that carries a larger frame.
+		t.wire = frame.Append(t.wire[:0])
+	}
+	urgent := f.overtakes(frame.Payload, urgency)
+	if mtu == 0 || len(t.wire) <= mtu && !f.resends() {
+		return f.queue(now, t.wire, urgent)
+	}
+	return f.fragment(now, frame, urgent)
 }
 
 func (f *Face) queue(now mono.Time, wire []byte, urgent bool) bool {
 	if f.seal != nil {
-		if wire = f.sealFrame(now, wire, urgent); wire == nil {
+		wire = f.sealFrame(now, wire, urgent)
+		if wire == nil {
 			return false
 		}
 	}
@@ -79,13 +74,15 @@ func (f *Face) queue(now mono.Time, wire []byte, urgent bool) bool {
 
 func (f *Face) transmit(now mono.Time, wire []byte, urgent bool) bool {
 	t := f.table
-	if queued := urgent && f.lanes.QueueFirst(wire) || f.transport.Queue(wire); !queued {
+	queued := urgent && f.lanes.QueueFirst(wire) || f.transport.Queue(wire)
+	if !queued {
 		t.Drop(fw.DropQueueFull)
 		return false
 	}
 	f.Carried(now, true, wire)
 	if !f.queued {
-		f.queued, t.queued = true, append(t.queued, f)
+		f.queued = true
+		t.queued = append(t.queued, f)
 	}
 	return true
 }
@@ -98,9 +95,10 @@ func (f *Face) queueFrame(now mono.Time, frame *ndn.Frame, urgent bool) bool {
 // fragment sends a packet in numbered pieces, which may be one. Only the first has
 // the packet's link fields.
 func (f *Face) fragment(now mono.Time, frame *ndn.Frame, urgent bool) (sent bool) {
-	rest, room, laterRoom := frame.Payload, f.room(frame.Header), f.room(ndn.Header{})
+	rest := frame.Payload
+	room, laterRoom := f.room(frame.Header), f.room(ndn.Header{})
 	if room < 1 {
-		strip(frame) // the receiver will then call the age a lower bound
+		frame.Header = frame.Standard() // The receiver will then take the age for a lower bound.
 		room = f.room(frame.Header)
 	}
 	count := 1 + (max(len(rest)-room, 0)+laterRoom-1)/laterRoom
@@ -110,21 +108,25 @@ func (f *Face) fragment(now mono.Time, frame *ndn.Frame, urgent bool) (sent bool
 	}
 	first := f.sequence
 	f.sequence += uint64(count)
+	frame.HasSequence, frame.FragCount = true, uint64(count)
 	for index := range uint64(count) {
 		size := min(room, len(rest))
-		frame.HasSequence, frame.Sequence, frame.FragIndex, frame.FragCount = true, first+index, index, uint64(count)
-		if frame.Payload, rest = rest[:size], rest[size:]; f.resends() {
+		frame.Sequence, frame.FragIndex = first+index, index
+		frame.Payload = rest[:size]
+		rest = rest[size:]
+		if f.resends() {
 			f.track(now, frame, room-size)
 		}
 		if !f.queueFrame(now, frame, urgent) {
 			return false
 		}
-		frame.Header, room = ndn.Header{}, laterRoom
+		frame.Header = ndn.Header{}
+		room = laterRoom
 	}
 	return true
 }
 
-// room is how much of a packet fits in a piece with those link fields.
+// room is how many bytes of a packet fit in a fragment that has those link fields.
 func (f *Face) room(header ndn.Header) int {
 	probe := ndn.Frame{
 		Header: header, HasSequence: true, HasTxSequence: f.resends(),

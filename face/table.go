@@ -54,9 +54,10 @@ type Table struct {
 	OnFrame func(now mono.Time, f *Face, sent bool, frame []byte)
 	// OnLink, if set, hears that a link has new keys.
 	OnLink func(now mono.Time, f *Face)
-	// OnRefusal, if set, hears why something was not believed. The face is nil for a stranger.
+	// OnRefusal, if set, hears why a frame failed decryption, or a Data failed verification. The face is nil if
+	// the sender has none.
 	OnRefusal func(now mono.Time, f *Face, why error)
-	// Backlog is what streams draw on.
+	// Backlog is the memory that all streams share for the frames that wait for slow readers.
 	Backlog share.Pool
 
 	limits      Limits
@@ -70,7 +71,7 @@ type Table struct {
 	nextID      uint64
 	queued      []*Face
 	idleCheck   mono.Time // no face expires before this
-	resendCheck mono.Time // nor has a frame or an Ack to send
+	resendCheck mono.Time // no face has a frame or an Ack to send before this
 	partials    reassembly.Table
 	links       []Timed
 
@@ -90,7 +91,11 @@ func NewTable(forwarder *fw.Forwarder, random *rand.Rand) *Table {
 }
 
 // Limit replaces the limits, for the faces to come.
-func (t *Table) Limit(l Limits) { t.limits, t.owners.Limit, t.Backlog.Limit = l, l.Faces, l.Backlog }
+func (t *Table) Limit(l Limits) {
+	t.limits = l
+	t.owners.Limit = l.Faces
+	t.Backlog.Limit = l.Backlog
+}
 
 // Len is the number of faces.
 func (t *Table) Len() int { return len(t.faces) }
@@ -111,13 +116,14 @@ func (t *Table) Add(now mono.Time, spec Spec, transport Transport) (*Face, error
 		ID: t.nextID, Local: spec.Local, Application: spec.Application, Link: spec.Link, ByteCost: spec.ByteCost,
 		Output: (*output)(f),
 	}
-	if f.framing, _ = transport.(Framing); spec.Application {
+	f.framing, _ = transport.(Framing)
+	if spec.Application {
 		f.plane.Quota = t.limits.Quota
 	}
 	if t.guard != nil && !spec.Local && !spec.Plain {
 		f.encrypt()
 	}
-	if !spec.Local { // an application is owed its answers in order
+	if !spec.Local { // An application gets its answers in order.
 		f.lanes, _ = transport.(Overtaking)
 	}
 	_, hasQueue := transport.(Backlogged)
@@ -138,7 +144,8 @@ func (t *Table) Close(now mono.Time, f *Face) {
 	f.closed = true
 	t.faces = slices.DeleteFunc(t.faces, func(other *Face) bool { return other == f })
 	t.forwarder.RemoveFace(now, f.ID())
-	if f.transport.Close(); f.Owner != "" {
+	f.transport.Close()
+	if f.Owner != "" {
 		t.owners.Add(f.Owner, -1)
 	}
 	if c := f.channel(); c != nil {
@@ -147,7 +154,7 @@ func (t *Table) Close(now mono.Time, f *Face) {
 	t.notify(now, f, Destroyed)
 }
 
-// Finish closes a face once what it has sent has been verified.
+// Finish closes a face once all the Data that came by it has been verified.
 func (t *Table) Finish(now mono.Time, f *Face) {
 	if t.guard == nil {
 		t.Close(now, f)
@@ -162,7 +169,7 @@ func (t *Table) SetDown(now mono.Time, f *Face, down bool) {
 		return
 	}
 	if c := f.channel(); c != nil && f.MTU == 0 && f.framing == nil {
-		c.Close() // a stream's next connection is a new face at the other end
+		c.Close() // A stream's next connection is a new face at the other end.
 	}
 	f.somaPeer = false
 	t.forwarder.SetDown(now, &f.plane, down)
@@ -196,7 +203,8 @@ func (t *Table) Drop(reason fw.Drop) { t.counters.Drops[reason]++ }
 // Flush starts sending all that has been queued since the last call.
 func (t *Table) Flush() {
 	for _, f := range t.queued {
-		if f.queued = false; !f.closed {
+		f.queued = false
+		if !f.closed {
 			f.transport.Flush()
 		}
 	}

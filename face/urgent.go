@@ -2,7 +2,6 @@ package face
 
 import (
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
@@ -14,18 +13,11 @@ type Overtaking interface {
 	QueueFirst(frame []byte) bool
 }
 
-// nameOf returns the name of a bare packet, unchecked.
-func nameOf(packet []byte) ndn.Name {
-	_, fields, _, _ := tlv.Cut(packet)
-	_, name, _, _ := tlv.Cut(fields)
-	return name
-}
-
 // overtakes reports whether a packet goes ahead of any backlog on its link. Urgent packets do, and so do
 // beacons and calls between nodes. A face that repeats lost frames keeps them in order, because it detects loss by their order.
 func (f *Face) overtakes(packet []byte, urgency ndn.Urgency) bool {
 	if f.lanes == nil || f.resends() || !f.lanes.Waiting() {
 		return false
 	}
-	return urgency != ndn.NotUrgent || wellknown.IsBetweenNodes(nameOf(packet))
+	return urgency != ndn.NotUrgent || wellknown.IsBetweenNodes(ndn.NameOf(packet))
 }

@@ -109,8 +109,8 @@ func TestFallbackAnswersWhenNothingNewerCanCome(t *testing.T) {
 		"nack":        func(_ *node, up *port) { up.nack(up.want("I /s"), ndn.NackNoRoute) },
 		"older":       func(_ *node, up *port) { up.put("/s/v=1", freshFor(time.Hour)) },
 		"face closed": func(n *node, up *port) { n.RemoveFace(n.now, up.ID) },
-		"deadline":    func(n *node, _ *port) { n.wait(patience) },
-		"evicted":     func(n *node, _ *port) { n.store.SetCapacity(n.now, cs.Capacity{}); n.wait(patience) },
+		"deadline":    func(n *node, _ *port) { n.wait(fallbackTimeout) },
+		"evicted":     func(n *node, _ *port) { n.store.SetCapacity(n.now, cs.Capacity{}); n.wait(fallbackTimeout) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			underEachStrategy(t, func(w *world, s strategy.Strategy) {
@@ -244,7 +244,7 @@ func TestReadingFromAForeignStoreIsFreshOnlyIfItHadToBe(t *testing.T) {
 
 func TestBackupRouteIsAskedBeforeAStaleAnswerAndThenUsed(t *testing.T) {
 	for name, fail := range map[string]func(n *node, cheap *port){
-		"silent": func(n *node, _ *port) { n.wait(patience / 4) },
+		"silent": func(n *node, _ *port) { n.wait(fallbackTimeout / 4) },
 		"nack":   func(_ *node, cheap *port) { cheap.nack(cheap.got[0], ndn.NackNoRoute) },
 		"stale": func(_ *node, cheap *port) {
 			cheap.put("/s/v=1", func(p *ndn.Packet) { p.Header.HasTrail, p.Header.Trail.Stale = true, true })

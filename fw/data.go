@@ -10,10 +10,11 @@ import (
 	"github.com/soma-ndn/soma/fw/pit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
-// incoming is a Data on its way through the forwarder.
-type incoming struct {
+// incomingData is a Data on its way through the forwarder.
+type incomingData struct {
 	*ndn.Data
 	from   *Face
 	origin ndn.Origin
@@ -21,7 +22,7 @@ type incoming struct {
 	askedByName bool
 }
 
-func (in *incoming) fresh(now mono.Time) bool { return now < in.origin.StaleAt(in.Freshness) }
+func (in *incomingData) fresh(now mono.Time) bool { return now < in.origin.StaleAt(in.Freshness) }
 
 // reply says where to send one answer, which is a Data or a Nack, and which Interest it answers.
 type reply struct {
@@ -35,7 +36,9 @@ type reply struct {
 func replyTo(r *pit.InRecord) reply { return reply{r.Face, r.Token, r.Nonce, r.Urgency, r.Arrival} }
 
 // reply addresses an answer to an Interest that has just come.
-func (o *offer) reply(now mono.Time) reply { return reply{o.from.ID, o.token, o.nonce, o.urgency, now} }
+func (in *incomingInterest) reply(now mono.Time) reply {
+	return reply{in.from.ID, in.token, in.nonce, in.urgency, now}
+}
 
 // addressReply fills in the part of a Data's scratch header that differs by downstream.
 // The Data is as urgent as the Interest that it answers, and an emergency is always urgent.
@@ -49,9 +52,11 @@ func (f *Forwarder) addressReply(now mono.Time, r reply, emergency bool) {
 	}
 }
 
+// onIncomingData works out a Data's age, offers it to the store, and sends it to each downstream that waits for
+// it.
 func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
-	in := incoming{Data: &p.Data, from: from}
-	if !from.Local && under(in.Name, localhost) {
+	in := incomingData{Data: &p.Data, from: from}
+	if !from.Local && wellknown.IsLocal(in.Name) {
 		f.counters.Drops[DropScope]++
 		return
 	}
@@ -68,21 +73,23 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	}
 	wantedFresh, collected := false, true
 	for _, e := range f.matches {
-		in.askedByName, wantedFresh = in.askedByName || !e.CanBePrefix, wantedFresh || e.MustBeFresh
+		in.askedByName = in.askedByName || !e.CanBePrefix
+		wantedFresh = wantedFresh || e.MustBeFresh
 		collected = collected && e.Collect
 	}
 	arrival := measure(now, from, p, f.matches)
 	notePath(now, &in, arrival, f.matches)
 	arrival.Collected = collected
 	arrival.Stale = mayBeStale(p, from, arrival, wantedFresh)
-	if in.origin = arrival.Origin; !p.Header.NoCache && !isReply && !isManagement(in.Name) {
+	in.origin = arrival.Origin
+	if !p.Header.NoCache && !isReply && !isManagement(in.Name) {
 		in.origin = f.offerToStore(now, key, &in, arrival)
 	}
 
 	satisfied := f.matches[:0]
 	for _, e := range f.matches {
 		switch {
-		case e.MustBeFresh && p.Header.Trail.Stale: // a store upstream meant it for another Interest
+		case e.MustBeFresh && p.Header.Trail.Stale: // A store upstream served it stale, to another Interest.
 		case e.Fallback.Wire != nil && !f.weighAgainstFallback(now, e, &in):
 		default:
 			satisfied = append(satisfied, e)
@@ -98,7 +105,8 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		if len(f.requestObservers) > 0 {
 			f.observeEnd(now, e, answered(now, Fetched, in.origin, in.origin.StaleAt(in.Freshness)))
 		}
-		if e.Satisfied = true; len(e.Out) > 1 && f.awaitOtherPaths(now, e) {
+		e.Satisfied = true
+		if len(e.Out) > 1 && f.awaitOtherPaths(now, e) {
 			continue
 		}
 		needsFresh := e.MustBeFresh || e.CanBePrefix
@@ -115,7 +123,7 @@ func (f *Forwarder) Wants(from *Face, d *ndn.Data) (wanted, urgent bool) {
 }
 
 // offerToStore offers Data to the store and tells the observers of it. It returns the origin to pass downstream.
-func (f *Forwarder) offerToStore(now mono.Time, key cs.Key, in *incoming, arrival cs.Arrival) ndn.Origin {
+func (f *Forwarder) offerToStore(now mono.Time, key cs.Key, in *incomingData, arrival cs.Arrival) ndn.Origin {
 	if len(f.requestObservers) > 0 {
 		f.observeFetched(now, key.Stream(), arrival)
 		arrival.Declined = f.declined(now, key.Stream())
@@ -138,10 +146,10 @@ func mayBeStale(p *ndn.Packet, from *Face, arrival cs.Arrival, wantedFresh bool)
 	return p.Header.Trail.Stale || untimed || p.Unvouched() && !from.Application && !wantedFresh
 }
 
-// lastAsked returns when a face was asked for a Data, and how many times. If the
-// Data names the Interest that it answers, timed says whether that one was found.
+// lastAsked returns when a face was asked for a Data, and how many times. A Data from a soma node names the nonce
+// that it answers. If that sending is remembered, timed is true and the time is exact.
 func lastAsked(now mono.Time, from *Face, h *ndn.Header, entries []*pit.Entry) (at mono.Time, sends uint8, timed bool) {
-	at, sends = now, 0
+	at = now
 	for _, e := range entries {
 		r := e.Upstream(from.ID)
 		if r == nil {
@@ -161,15 +169,15 @@ func lastAsked(now mono.Time, from *Face, h *ndn.Header, entries []*pit.Entry) (
 func measure(now mono.Time, from *Face, p *ndn.Packet, entries []*pit.Entry) cs.Arrival {
 	trail := p.Header.Trail
 	askedAt, sends, timed := lastAsked(now, from, &p.Header, entries)
-	a := cs.Arrival{Firsthand: !trail.Stored, Delay: now.Sub(askedAt)}
-	a.AtLeast = trail.AtLeast || !timed && !from.Application // its time on the link is unknown
+	a := cs.Arrival{Origin: ndn.Origin{Hops: trail.Hops}, Firsthand: !trail.Stored, Delay: now.Sub(askedAt)}
+	a.AtLeast = trail.AtLeast || !timed && !from.Application // Its time on the link is unknown.
 	if timed {
 		trail.Age += from.timeLink(trail.Transit(a.Delay))
 		if p.Data.Period > 0 {
-			a.Delay = min(a.Delay, trail.Age) // waiting for the next reading is no cost of fetching it
+			a.Delay = min(a.Delay, trail.Age) // Waiting for the reading to be taken is not a cost of fetching it.
 		}
 	}
-	a.Born, a.Hops = now.Add(-trail.Age), trail.Hops
+	a.Born = now.Add(-trail.Age)
 	if !from.Application && a.Hops < math.MaxUint8 {
 		a.Hops++
 	}
@@ -204,7 +212,7 @@ func (f *Forwarder) gatherReplies(now mono.Time, from *Face, entries []*pit.Entr
 
 // onOutgoingData sends Data with the scratch header.
 func (f *Forwarder) onOutgoingData(now mono.Time, to *Face, name ndn.Name, wire []byte) {
-	if !to.Local && under(name, localhost) {
+	if !to.Local && wellknown.IsLocal(name) {
 		f.counters.Drops[DropScope]++
 		return
 	}

@@ -63,7 +63,8 @@ func (l *failureLog) add(f Failure) {
 	}
 	slot := &l.ring[l.next]
 	f.Name = append(slot.Name[:0], f.Name[:end]...)
-	*slot, l.next = f, (l.next+1)%loggedFailures
+	*slot = f
+	l.next = (l.next + 1) % loggedFailures
 }
 
 func (f *Forwarder) drop(reason Drop, why Failure) {
@@ -95,11 +96,11 @@ type ExplainedHop struct {
 
 // Explain describes the forwarding of a name, and changes nothing.
 func (f *Forwarder) Explain(name ndn.Name) Explanation {
-	o := offer{Interest: &ndn.Interest{Name: name}, from: &Face{Local: true}}
-	hops := f.lookup(&o)
-	x := Explanation{Strategy: f.strategyOver(name, hops), Class: f.classOf(&o), Prefix: o.route}
+	in := incomingInterest{Interest: &ndn.Interest{Name: name}, from: &Face{Local: true}}
+	hops := f.lookup(&in)
+	x := Explanation{Strategy: f.strategyOver(name, hops), Class: f.classOf(&in), Prefix: in.route}
 	for _, hop := range hops {
-		x.Hops = append(x.Hops, ExplainedHop{hop, f.faces[hop.Face].bars(&o), f.paths[pathKey{f.store.Hash(o.route), hop.Face}]})
+		x.Hops = append(x.Hops, ExplainedHop{hop, f.faces[hop.Face].bars(&in), f.paths[pathKey{f.store.Hash(in.route), hop.Face}]})
 	}
 	for e := range f.pit.All() {
 		if e.Name.HasPrefix(name) && len(e.In) > 0 && !isManagement(e.Name) {

@@ -2,10 +2,12 @@ package fw
 
 import (
 	"cmp"
+	"maps"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/strategy"
 )
 
 // LinkType says who hears a face. The values are those of NFD's management protocol.
@@ -45,12 +47,12 @@ type Face struct {
 
 	pending   int           // bytes
 	roundTrip time.Duration // of the link alone, smoothed
-	// lagging is set once another face has bettered this one's stale answer or its
-	// silence, until this one brings something that is not stale.
+	// lagging is set when another face brought a fresh reading and this one brought a stale reading or none. It is
+	// cleared when this face next brings Data that is not stale.
 	lagging bool
 }
 
-// timeLink takes a Data's measured time on the link into the average, and returns it.
+// timeLink takes a Data's measured time on the link into the average, and returns that measured time.
 func (f *Face) timeLink(measured time.Duration) time.Duration {
 	f.roundTrip = cmp.Or(f.roundTrip, measured)
 	f.roundTrip += (measured - f.roundTrip) / 4
@@ -79,8 +81,8 @@ func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
 	delete(f.faces, id)
 	f.rib.RemoveFace(id)
 	f.fib.RemoveFace(id)
-	f.forgetPaths(id)
-	if f.pit.MayHold(id) {
+	maps.DeleteFunc(f.paths, func(key pathKey, _ *strategy.Path) bool { return key.face == id })
+	if f.pit.MayHaveRecords(id) {
 		for e := range f.pit.All() {
 			if e.Downstream(id) != nil || e.Upstream(id) != nil {
 				f.pit.RemoveIn(e, id)
@@ -94,7 +96,8 @@ func (f *Forwarder) RemoveFace(now mono.Time, id uint64) {
 // SetDown records that a face has lost its link, or has it back. The Interests that
 // were sent by it look elsewhere, and those that came by it stay.
 func (f *Forwarder) SetDown(now mono.Time, face *Face, down bool) {
-	if face.Down = down; !down {
+	face.Down = down
+	if !down {
 		return
 	}
 	for e := range f.pit.All() {
@@ -102,16 +105,6 @@ func (f *Forwarder) SetDown(now mono.Time, face *Face, down bool) {
 			f.onUpstreamLost(now, e, face.ID)
 		}
 	}
-}
-
-// Prefixes that limit how far a packet may go, as they are on the wire.
-const (
-	localhost = "\x08\x09localhost"
-	localhop  = "\x08\x08localhop"
-)
-
-func under(name ndn.Name, scope string) bool {
-	return len(name) >= len(scope) && string(name[:len(scope)]) == scope
 }
 
 // send passes the scratch header and a packet to a face.

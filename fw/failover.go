@@ -16,10 +16,10 @@ func (f *Forwarder) onUpstreamLost(now mono.Time, e *pit.Entry, face uint64) {
 		f.failures.add(Failure{At: now, Name: e.Name, Cause: CauseFaceDown, Face: face})
 		f.pit.RemoveOut(e, face)
 	}
-	switch awaited, _ := e.Awaited(now); {
+	switch {
 	case e.Fallback.Wire != nil:
 		f.fallBackIfExhausted(now, e)
-	case wasAwaited && awaited == 0 && !e.Steered:
+	case wasAwaited && !e.Awaits(now) && !e.Steered:
 		f.failOver(now, e)
 	}
 	f.settle(now, e)
@@ -29,26 +29,25 @@ func (f *Forwarder) onUpstreamLost(now mono.Time, e *pit.Entry, face uint64) {
 // Interest stays pending, for a retransmission or a new route.
 func (f *Forwarder) failOver(now mono.Time, e *pit.Entry) {
 	for i := len(e.In) - 1; i >= 0; i-- {
-		o, ok := f.offerAgain(now, &e.In[i])
+		in, ok := f.revive(now, &e.In[i])
 		if !ok {
 			continue
 		}
-		f.renew(&o)
-		hops := f.lookup(&o)
-		hops = slices.DeleteFunc(slices.Clone(hops), func(hop NextHop) bool { return e.Upstream(hop.Face) != nil })
-		if f.forward(now, e, &o, f.strategyOver(e.Name, hops), hops).Cause == 0 {
+		f.renewNonce(&in)
+		hops := slices.DeleteFunc(slices.Clone(f.lookup(&in)), func(hop NextHop) bool { return e.Upstream(hop.Face) != nil })
+		if f.forward(now, e, &in, f.strategyOver(e.Name, hops), hops).Cause == 0 {
 			return
 		}
 	}
 }
 
-// renew gives an offer another nonce. Where its two paths meet, the old one would be
-// taken for a loop.
-func (f *Forwarder) renew(o *offer) {
-	binary.BigEndian.PutUint32(o.nonce[:], f.config.Random.Uint32())
-	if o.HasNonce {
-		renewed := *o.Interest // the downstream's record keeps its own
-		renewed.Wire, renewed.Nonce = o.WithNonce(o.nonce), o.nonce
-		o.Interest = &renewed
+// renewNonce gives an Interest a new nonce. With the old one, a node that both of its paths cross would take it for a
+// loop.
+func (f *Forwarder) renewNonce(in *incomingInterest) {
+	binary.BigEndian.PutUint32(in.nonce[:], f.config.Random.Uint32())
+	if in.HasNonce {
+		renewed := *in.Interest // The downstream's record keeps the original.
+		renewed.Wire, renewed.Nonce = in.WithNonce(in.nonce), in.nonce
+		in.Interest = &renewed
 	}
 }

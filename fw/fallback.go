@@ -16,62 +16,63 @@ import (
 // strategy's choice brings nothing fresh, the others are asked too.
 
 const (
-	// patience is how long a node looks upstream, beyond the usual round trip.
-	patience = 200 * time.Millisecond
+	// fallbackTimeout is how long a node waits for something newer from upstream, beyond the stream's usual delay.
+	fallbackTimeout = 200 * time.Millisecond
 	// maxTimeout caps the whole wait.
 	maxTimeout = 2 * time.Second
 )
 
-// holdFallback gives the entry the store's best match, if there is one, and brings
+// keepFallback gives the entry the store's best match, if there is one, and brings
 // its deadline forward to suit this downstream.
-func (f *Forwarder) holdFallback(now mono.Time, e *pit.Entry, o *offer, best *cs.Entry) {
+func (f *Forwarder) keepFallback(now mono.Time, e *pit.Entry, in *incomingInterest, best *cs.Entry) {
 	if fb := &e.Fallback; best != nil {
 		f.pit.SetFallback(e, best.Name(), best.Wire(), best.Origin(), best.StaleAt())
-		if fb.Delay, fb.Deadline = best.Delay(), o.deadline; o.deadline == mono.Never {
-			fb.Deadline = now.Add(min(patience+fb.Delay, maxTimeout))
+		fb.Delay = best.Delay()
+		fb.Deadline = in.deadline
+		if in.deadline == mono.Never {
+			fb.Deadline = now.Add(min(fallbackTimeout+fb.Delay, maxTimeout))
 		}
-		fb.WidenAt = now.Add(min(fb.Deadline, o.expiry).Sub(now) / 4)
+		fb.WidenAt = now.Add(min(fb.Deadline, in.expiry).Sub(now) / 4)
 	}
 	if e.Fallback.Wire != nil {
-		inTime := now.Add(o.expiry.Sub(now) * 3 / 4)
-		e.Fallback.Deadline = min(e.Fallback.Deadline, o.deadline, inTime)
+		inTime := now.Add(in.expiry.Sub(now) * 3 / 4)
+		e.Fallback.Deadline = min(e.Fallback.Deadline, in.deadline, inTime)
 	}
 }
 
 // upstreamDeadline is the time that the next node gets: what is left here, less
 // the link's round trip, and less a margin if this node would answer too, so that
 // upstream always answers first. It is 0 if nobody has a deadline.
-func upstreamDeadline(now mono.Time, e *pit.Entry, o *offer, to *Face) time.Duration {
+func upstreamDeadline(now mono.Time, e *pit.Entry, in *incomingInterest, to *Face) time.Duration {
 	var left time.Duration
 	switch {
 	case e.Fallback.Wire != nil:
 		// The margin comes out of the slack, so a long path keeps the time that it needs.
 		left = e.Fallback.Deadline.Sub(now)
 		left -= max((left-e.Fallback.Delay)/8, left/32)
-	case o.deadline != mono.Never:
-		left = o.deadline.Sub(now)
+	case in.deadline != mono.Never:
+		left = in.deadline.Sub(now)
 	default:
 		return 0
 	}
 	return max(left-to.roundTrip, time.Microsecond)
 }
 
-// widen sends the Interest by each usable next hop that is not being waited for.
+// widen sends the Interest by each usable next hop that is not being waited for. It does so once for each
+// fallback.
 func (f *Forwarder) widen(now mono.Time, e *pit.Entry) {
 	if e.Fallback.WidenAt == mono.Never {
 		return
 	}
 	e.Fallback.WidenAt = mono.Never
-	if len(e.In) == 0 {
-		return
-	}
-	o, ok := f.offerAgain(now, &e.In[len(e.In)-1])
+	in, ok := f.reviveLatest(now, e)
 	if !ok {
 		return
 	}
-	for _, hop := range f.lookup(&o) {
-		if to, out := f.faces[hop.Face], e.Upstream(hop.Face); to.bars(&o) == 0 && (out == nil || out.Nonce != o.nonce && !out.Pending(now)) {
-			f.onOutgoingInterest(now, e, &o, to)
+	for _, hop := range f.lookup(&in) {
+		to, out := f.faces[hop.Face], e.Upstream(hop.Face)
+		if to.bars(&in) == 0 && (out == nil || out.Nonce != in.nonce && !out.Pending(now)) {
+			f.onOutgoingInterest(now, e, &in, to)
 		}
 	}
 }
@@ -86,17 +87,19 @@ func (f *Forwarder) fallBackIfExhausted(now mono.Time, e *pit.Entry) bool {
 	return true
 }
 
+// awaitsMore reports whether an upstream may still answer. When none may, it first asks the next hops that have
+// not been tried.
 func (f *Forwarder) awaitsMore(now mono.Time, e *pit.Entry) bool {
-	if awaited, _ := e.Awaited(now); awaited == 0 {
+	if !e.Awaits(now) {
 		f.widen(now, e)
 	}
-	awaited, _ := e.Awaited(now)
-	return awaited > 0
+	return e.Awaits(now)
 }
 
-// weighAgainstFallback handles Data for an entry that has a fallback. It reports
-// whether the Data is the answer as it stands; otherwise it has dealt with it.
-func (f *Forwarder) weighAgainstFallback(now mono.Time, e *pit.Entry, in *incoming) bool {
+// weighAgainstFallback handles Data for an entry that has a fallback. It returns true if the caller is to send
+// this Data downstream. Otherwise it has either sent the fallback, or kept the newer of the two while other
+// upstreams are waited for.
+func (f *Forwarder) weighAgainstFallback(now mono.Time, e *pit.Entry, in *incomingData) bool {
 	order := in.Name.Compare(e.Fallback.Name)
 	if order >= 0 && in.fresh(now) {
 		for i := range e.Out {
@@ -106,8 +109,8 @@ func (f *Forwarder) weighAgainstFallback(now mono.Time, e *pit.Entry, in *incomi
 		}
 		return true
 	}
-	// Data that somebody asked for by name may be history, and says nothing of
-	// what else its sender has.
+	// Data that was asked for by its exact name may be an old reading. It does not show that its sender has
+	// nothing newer, so the sender is still waited for.
 	if out := e.Upstream(in.from.ID); out != nil && !in.askedByName {
 		out.Answered = true
 	}

@@ -1,9 +1,10 @@
-// Package fw is the forwarding plane: the Interest, Data and Nack pipelines,
-// under NFD's names for them, and the tables that they use.
+// Package fw is the forwarding plane: the Interest, Data and Nack pipelines, under NFD's names for them, and the
+// tables that they use. Package face feeds it packets, cs stores Data for it, and strategy chooses its next hops.
+// The layers above follow it as an Observer, and it knows nothing else of them.
 //
-// A Forwarder has one owner. It opens no socket and reads no clock: packets and
-// the present instant go in, packets come out through each face's Output, and
-// NextWake says when it next needs to run.
+// A Forwarder has one owner. It opens no socket and reads no clock: packets and the present instant go in, packets
+// come out through each face's Output, and NextWake says when it next needs to run. Every table has a bound, and
+// forwarding a packet allocates nothing.
 package fw
 
 import (
@@ -43,14 +44,15 @@ type Forwarder struct {
 	fib      route.FIB
 	rib      *route.RIB
 	choices  nametree.Map[strategy.Strategy]
-	// forLearned serves learned routes in place of the root's strategy, unless that was chosen.
+	// forLearned is the strategy for routes that the mesh has learned. It gives way once an operator has chosen a
+	// strategy for the root, which rootChosen records.
 	forLearned strategy.Strategy
 	rootChosen bool
 	paths      map[pathKey]*strategy.Path
 	failures   failureLog
 	newHops    []newHop
 	meshFace   *Face     // nil in a forwarder that has no mesh
-	sweepAt    mono.Time // mono.Never unless a face has been refused for want of room
+	sweepAt    mono.Time // when to sweep the PIT; mono.Never unless it has lacked room
 	sweptAt    mono.Time
 
 	observers        []Observer
@@ -67,8 +69,10 @@ type Forwarder struct {
 
 // New returns a forwarder with no faces, and NFD's default strategy choices.
 func New(config Config) *Forwarder {
-	f := &Forwarder{config: config, store: config.Store, faces: map[uint64]*Face{}, pit: pit.New(config.Store.Hash), sweepAt: mono.Never}
-	f.forLearned, f.paths = strategy.NewQoI(), map[pathKey]*strategy.Path{}
+	f := &Forwarder{
+		config: config, store: config.Store, faces: map[uint64]*Face{}, pit: pit.New(config.Store.Hash),
+		forLearned: strategy.NewQoI(), paths: map[pathKey]*strategy.Path{}, sweepAt: mono.Never,
+	}
 	f.rib = route.NewRIB(&f.fib)
 	f.fib.OnNewHop = func(name ndn.Name, face uint64) { f.newHops = append(f.newHops, newHop{name, face}) }
 	f.choices.Set(nil, strategy.BestRoute{})
@@ -129,10 +133,10 @@ func (f *Forwarder) settle(now mono.Time, e *pit.Entry) {
 	f.onInterestFinalize(now, e, true)
 }
 
-// noteSilence records that the upstreams have had their time.
+// noteSilence records a timeout for each upstream that has neither answered nor refused.
 func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
 	if wellknown.IsCall(e.Name) {
-		return // a node that has nothing new says nothing
+		return // A call that waits for news gets no answer if there is none.
 	}
 	f.noteUnanswered(now, e)
 	for i := range e.Out {
@@ -142,16 +146,19 @@ func (f *Forwarder) noteSilence(now mono.Time, e *pit.Entry) {
 	}
 }
 
-// onInterestFinalize ends an entry. Unless its answer will stay in the store to
-// meet a late copy of the Interest, mayLoop must be set.
+// onInterestFinalize ends an entry. With mayLoop, its nonces join the dead nonce list. That is needed unless the
+// answer stays in the store, where it would stop a copy of the Interest that came round a loop.
 func (f *Forwarder) onInterestFinalize(now mono.Time, e *pit.Entry, mayLoop bool) {
-	if noteMisses(now, e); e.Satisfied {
+	noteMisses(now, e)
+	if e.Satisfied {
 		f.counters.Satisfied++
 	} else {
 		f.counters.Unsatisfied++
 	}
-	for i := 0; mayLoop && i < len(e.Out); i++ {
-		f.dead.Add(now, e.Hash, e.Out[i].Nonce)
+	if mayLoop {
+		for i := range e.Out {
+			f.dead.Add(now, e.Hash, e.Out[i].Nonce)
+		}
 	}
 	f.pit.Remove(e)
 }

@@ -32,8 +32,11 @@ func (f *Forwarder) Reject(now mono.Time, from *Face, d *ndn.Data) {
 	}
 }
 
+// onRefusal records an upstream's Nack. Once no upstream is left to wait for, the downstreams get the fallback or
+// a Nack.
 func (f *Forwarder) onRefusal(now mono.Time, from *Face, e *pit.Entry, reason ndn.NackReason) {
-	if e.Upstream(from.ID).Nack = reason; e.Timing {
+	e.Upstream(from.ID).Nack = reason
+	if e.Timing {
 		if !f.awaitOtherPaths(now, e) {
 			f.settle(now, e)
 		}
@@ -62,6 +65,7 @@ func (f *Forwarder) onRefusal(now mono.Time, from *Face, e *pit.Entry, reason nd
 	f.settle(now, e)
 }
 
+// mildest returns the least severe reason that any upstream gave, which is the one to pass downstream.
 func mildest(e *pit.Entry) ndn.NackReason {
 	reason := ndn.NackNone
 	for i := range e.Out {

@@ -12,14 +12,14 @@ import (
 // This file holds the pipelines' calls to their observers.
 
 // meshHolds reports whether an Interest for a reading should go to the mesh's face.
-func (f *Forwarder) meshHolds(e *pit.Entry, o *offer) bool {
-	if f.meshFace == nil || o.from == f.meshFace {
+func (f *Forwarder) meshHolds(e *pit.Entry, in *incomingInterest) bool {
+	if f.meshFace == nil || in.from == f.meshFace {
 		return false
 	}
 	if asked := e.Upstream(f.meshFace.ID); asked != nil && asked.Nack != 0 {
 		return false
 	}
-	return slices.ContainsFunc(f.observers, func(observer Observer) bool { return observer.Holds(o.Interest) })
+	return slices.ContainsFunc(f.observers, func(o Observer) bool { return o.Holds(in.Interest) })
 }
 
 // welcomes reports whether to accept Data that no Interest asked for.

@@ -1,7 +1,6 @@
 package fw
 
 import (
-	"maps"
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
@@ -16,7 +15,7 @@ import (
 // a prefix that has several. An out-record points to its path until the outcome is known.
 
 const (
-	// maxPaths bounds them. When it is reached, all are measured afresh.
+	// maxPaths bounds the measured paths. When it is reached, all are forgotten and measured afresh.
 	maxPaths = 8192
 	// lateAnswerWait is how long an answered Interest stays, to time the other paths that it took.
 	lateAnswerWait = time.Second
@@ -25,9 +24,10 @@ const (
 type pathKey struct{ prefixHash, face uint64 }
 
 // describePaths adds to a request what a measuring strategy needs.
-func (f *Forwarder) describePaths(r *strategy.Request, o *offer) {
-	r.Class, r.MayIdle = f.classOf(o), wellknown.IsCall(o.Name)
-	prefixHash := f.store.Hash(o.route)
+func (f *Forwarder) describePaths(r *strategy.Request, in *incomingInterest) {
+	r.Class = f.classOf(in)
+	r.MayIdle = wellknown.IsCall(in.Name)
+	prefixHash := f.store.Hash(in.route)
 	for i := range r.Hops {
 		key := pathKey{prefixHash, r.Hops[i].Face}
 		if f.paths[key] == nil {
@@ -42,50 +42,43 @@ func (f *Forwarder) describePaths(r *strategy.Request, o *offer) {
 
 // classOf returns the class of the stream that an Interest asks for. Until the store knows the class, an
 // Interest that says it is for an alarm is believed. A call between nodes belongs to no stream.
-func (f *Forwarder) classOf(o *offer) ndn.Class {
-	class, known := f.store.Class(f.store.Key(o.Name))
-	if !known && o.urgency == ndn.UrgentAlarm && !wellknown.IsCall(o.Name) {
+func (f *Forwarder) classOf(in *incomingInterest) ndn.Class {
+	class, known := f.store.Class(f.store.Key(in.Name))
+	if !known && in.urgency == ndn.UrgentAlarm && !wellknown.IsCall(in.Name) {
 		return ndn.Emergency
 	}
 	return class
 }
 
-func (f *Forwarder) forgetPaths(face uint64) {
-	maps.DeleteFunc(f.paths, func(key pathKey, _ *strategy.Path) bool { return key.face == face })
-}
-
 // onOverdue lets the strategy try another path, once. The Interest gets a new nonce,
 // since a node that saw the first would drop it as a loop.
 func (f *Forwarder) onOverdue(now mono.Time, e *pit.Entry) {
-	if e.OverdueAt = 0; len(e.In) == 0 {
-		return
-	}
-	o, ok := f.offerAgain(now, &e.In[len(e.In)-1])
+	e.OverdueAt = 0
+	in, ok := f.reviveLatest(now, e)
 	if !ok {
 		return
 	}
 	for i := range e.Out {
 		e.Out[i].Overdue = true
 	}
-	o.overdue = true
-	f.renew(&o)
-	hops := f.lookup(&o)
-	f.forward(now, e, &o, f.strategyOver(e.Name, hops), hops)
+	in.overdue = true
+	f.renewNonce(&in)
+	hops := f.lookup(&in)
+	f.forward(now, e, &in, f.strategyOver(e.Name, hops), hops)
 }
 
-// notePath tells the path that a Data came by, for each Interest that it answers.
-func notePath(now mono.Time, in *incoming, arrival cs.Arrival, entries []*pit.Entry) {
+// notePath records a Data as a success of the path that it came by, for each Interest that it answers.
+func notePath(now mono.Time, in *incomingData, arrival cs.Arrival, entries []*pit.Entry) {
 	for _, e := range entries {
 		if r := e.Upstream(in.from.ID); r != nil && r.Path != nil {
-			wait := now.Sub(r.SentAt)
-			r.Path.Answered(now, strategy.Answer{Wait: wait, Latency: arrival.Delay, Size: len(in.Wire), Interference: float64(arrival.Interference)})
+			r.Path.Answered(now, strategy.Answer{Wait: now.Sub(r.SentAt), Latency: arrival.Delay, Size: len(in.Wire), Interference: float64(arrival.Interference)})
 			r.Path = nil
 		}
 	}
 }
 
-// awaitOtherPaths keeps an answered entry for the paths that may still answer in good
-// time, and reports whether there is one. Those that were overdue or refused have missed.
+// awaitOtherPaths keeps an answered entry for a short while, to time the other paths that its Interest took. It
+// reports whether any of them may still answer. A path that was overdue or refused counts as a miss at once.
 func (f *Forwarder) awaitOtherPaths(now mono.Time, e *pit.Entry) (waits bool) {
 	for i := range e.Out {
 		switch r := &e.Out[i]; {
@@ -94,7 +87,8 @@ func (f *Forwarder) awaitOtherPaths(now mono.Time, e *pit.Entry) (waits bool) {
 			r.Path.Missed(now)
 			r.Path = nil
 		default:
-			r.Expiry, waits = min(r.Expiry, now.Add(lateAnswerWait)), true
+			r.Expiry = min(r.Expiry, now.Add(lateAnswerWait))
+			waits = true
 		}
 	}
 	if !waits {
@@ -103,14 +97,15 @@ func (f *Forwarder) awaitOtherPaths(now mono.Time, e *pit.Entry) (waits bool) {
 	for i := range e.Out {
 		e.Out[i].Answered = e.Out[i].Path == nil
 	}
-	e.Timing, e.OverdueAt = true, 0
+	e.Timing = true
+	e.OverdueAt = 0
 	f.pit.ClearIn(e)
 	f.pit.ClearFallback(e)
 	f.settle(now, e)
 	return true
 }
 
-// noteMisses tells the paths whose time has run out.
+// noteMisses records a miss for each path of an ending entry that timed out or was congested.
 func noteMisses(now mono.Time, e *pit.Entry) {
 	for i := range e.Out {
 		if r := &e.Out[i]; r.Path != nil && (r.Nack == 0 && r.Expiry <= now || r.Nack == ndn.NackCongestion) {

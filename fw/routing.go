@@ -40,7 +40,7 @@ func (f *Forwarder) AddRoute(now mono.Time, prefix ndn.Name, r Route) error {
 // RemoveRoute removes a route from the RIB, if it is there.
 func (f *Forwarder) RemoveRoute(now mono.Time, prefix ndn.Name, face, origin uint64) {
 	f.rib.Remove(prefix, face, origin)
-	f.onNewNextHops(now) // lifting a Capture lets inherited hops in
+	f.onNewNextHops(now) // Removing a Capture lets inherited hops in.
 }
 
 // Routes yields the RIB in name order.
@@ -105,8 +105,7 @@ func (f *Forwarder) strategyOver(name ndn.Name, hops []NextHop) strategy.Strateg
 
 // strategyFor returns the strategy that is chosen for a name.
 func (f *Forwarder) strategyFor(name ndn.Name) strategy.Strategy {
-	_, s, _ := f.choices.Longest(name)
-	return s
+	return f.strategyOver(name, nil)
 }
 
 // ReplaceRegion changes one of the names that this node answers to in a forwarding hint.
@@ -114,7 +113,7 @@ func (f *Forwarder) ReplaceRegion(old, next ndn.Name) {
 	f.config.Regions = append(slices.DeleteFunc(f.config.Regions, old.Equal), next)
 }
 
-// inRegion reports whether a hint has brought its Interest far enough.
+// inRegion reports whether a forwarding hint names this node, in which case the hint has done its job.
 func (f *Forwarder) inRegion(hint ndn.Hint) bool {
 	for name := range hint.Names() {
 		for _, region := range f.config.Regions {
@@ -128,13 +127,14 @@ func (f *Forwarder) inRegion(hint ndn.Hint) bool {
 
 // lookup finds an Interest's FIB entry: by the first hint that has a route while
 // the hint is in force, and otherwise by name.
-func (f *Forwarder) lookup(o *offer) (hops []NextHop) {
-	if len(o.Hint) == 0 || o.arrived {
-		o.route, hops = f.fib.Lookup(o.Name)
+func (f *Forwarder) lookup(in *incomingInterest) (hops []NextHop) {
+	if len(in.Hint) == 0 || in.arrived {
+		in.route, hops = f.fib.Lookup(in.Name)
 		return hops
 	}
-	for name := range o.Hint.Names() {
-		if o.route, hops = f.fib.Lookup(name); len(hops) > 0 {
+	for name := range in.Hint.Names() {
+		in.route, hops = f.fib.Lookup(name)
+		if len(hops) > 0 {
 			break
 		}
 	}
@@ -155,33 +155,47 @@ func (f *Forwarder) onNewNextHops(now mono.Time) {
 				continue
 			}
 			if s := f.strategyFor(e.Name); s.Traits().AwaitsRoutes {
-				f.reoffer(now, e, s, hop)
+				f.forwardByNewHop(now, e, s, hop)
 			}
 		}
 	}
 	f.newHops = nil
 }
 
-func (f *Forwarder) reoffer(now mono.Time, e *pit.Entry, s strategy.Strategy, hop newHop) {
+// forwardByNewHop forwards a pending Interest by a new next hop, if the hop's prefix is the route that the Interest now
+// matches.
+func (f *Forwarder) forwardByNewHop(now mono.Time, e *pit.Entry, s strategy.Strategy, hop newHop) {
 	for i := range e.In {
-		o, ok := f.offerAgain(now, &e.In[i])
+		in, ok := f.revive(now, &e.In[i])
 		if !ok {
 			continue
 		}
-		if f.lookup(&o); o.route.Equal(hop.prefix) && f.forward(now, e, &o, s, []NextHop{{Face: hop.face}}).Cause == 0 {
+		f.lookup(&in)
+		if in.route.Equal(hop.prefix) && f.forward(now, e, &in, s, []NextHop{{Face: hop.face}}).Cause == 0 {
 			return
 		}
 	}
 }
 
-// offerAgain brings back a downstream's Interest, if it still waits. The offer is
-// valid until the next call.
-func (f *Forwarder) offerAgain(now mono.Time, r *pit.InRecord) (o offer, ok bool) {
+// revive rebuilds a downstream's Interest from its record, to forward it again. It fails if the downstream no
+// longer waits. The result is valid until the next call.
+func (f *Forwarder) revive(now mono.Time, r *pit.InRecord) (in incomingInterest, ok bool) {
 	i := &f.revived
 	if r.Expiry <= now || i.Parse(r.Interest) != nil {
-		return o, false
+		return in, false
 	}
-	return offer{Interest: i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, urgency: r.Urgency, deadline: mono.Never, arrived: f.inRegion(i.Hint)}, true
+	return incomingInterest{
+		Interest: i, from: f.faces[r.Face], nonce: r.Nonce, expiry: r.Expiry, urgency: r.Urgency,
+		deadline: mono.Never, arrived: f.inRegion(i.Hint),
+	}, true
+}
+
+// reviveLatest is revive for the downstream that asked last.
+func (f *Forwarder) reviveLatest(now mono.Time, e *pit.Entry) (in incomingInterest, ok bool) {
+	if len(e.In) == 0 {
+		return in, false
+	}
+	return f.revive(now, &e.In[len(e.In)-1])
 }
 
 // CheckPrefix reports whether a name is short enough for a route or a strategy choice.

@@ -79,5 +79,11 @@ func (d *Data) AppendSigned(dst []byte, s Signer) []byte {
 	return tlv.Close(appendSignature(dst, typeSignatureValue, s, dst[mark:]), mark)
 }
 
+// FullName is the name of parsed Data, followed by its implicit digest.
+func (d *Data) FullName() Name {
+	digest := d.Digest()
+	return d.Name.Append(Component{TypeImplicitDigest, digest[:]})
+}
+
 // Digest is the implicit digest of parsed Data, which completes its full name.
 func (d *Data) Digest() [digestSize]byte { return sha256.Sum256(d.Wire) }

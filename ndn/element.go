@@ -87,6 +87,23 @@ func (s *sequence) accept(typ uint32, rank int) (bool, error) {
 	return false, nil
 }
 
+// appendIf appends an element if it is present.
+func appendIf(dst []byte, present bool, typ uint32, value []byte) []byte {
+	if !present {
+		return dst
+	}
+	return tlv.Append(dst, typ, value)
+}
+
+// appendNonZero appends an element that holds a number, unless the number is 0.
+func appendNonZero(dst []byte, typ uint32, n uint64) []byte {
+	if n == 0 {
+		return dst
+	}
+	return tlv.AppendUint(dst, typ, n)
+}
+
+// sized fails unless an element's value has the one size that its type allows.
 func sized(value []byte, size int) error {
 	if len(value) != size {
 		return errFieldSize

@@ -1,6 +1,7 @@
 package ndn
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"time"
@@ -67,6 +68,12 @@ type Header struct {
 	Trail    Trail
 }
 
+// Clone returns a copy that outlives the frame that h points into.
+func (h Header) Clone() Header {
+	h.PitToken = bytes.Clone(h.PitToken)
+	return h
+}
+
 // Standard returns the header without soma's own fields, as other NDN software would send it.
 func (h *Header) Standard() Header {
 	return Header{
@@ -111,7 +118,8 @@ func (f *Frame) Parse(wire []byte) error {
 			return err
 		}
 		if typ == typeFragment {
-			if f.Payload = value; len(b) > 0 {
+			f.Payload = value
+			if len(b) > 0 {
 				return errHeaderOrder
 			}
 			break
@@ -135,7 +143,8 @@ func (f *Frame) set(typ uint32, value []byte) (err error) {
 	case typeFragCount:
 		f.FragCount, err = tlv.Uint(value)
 	case typePitToken:
-		if f.PitToken = value; len(value) == 0 || len(value) > maxPitToken {
+		f.PitToken = value
+		if len(value) == 0 || len(value) > maxPitToken {
 			err = errFieldSize
 		}
 	case typeNack:

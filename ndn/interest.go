@@ -103,14 +103,18 @@ func (i *Interest) Parse(wire []byte) error {
 func (i *Interest) set(typ uint32, value []byte) (err error) {
 	switch typ {
 	case typeCanBePrefix:
-		i.CanBePrefix, err = true, sized(value, 0)
+		i.CanBePrefix = true
+		return sized(value, 0)
 	case typeMustBeFresh:
-		i.MustBeFresh, err = true, sized(value, 0)
+		i.MustBeFresh = true
+		return sized(value, 0)
 	case typeHint:
-		i.Hint, err = value, Hint(value).check()
+		i.Hint = value
+		return i.Hint.check()
 	case typeNonce:
-		i.HasNonce, err = true, sized(value, len(i.Nonce))
+		i.HasNonce = true
 		copy(i.Nonce[:], value)
+		return sized(value, len(i.Nonce))
 	case typeLifetime:
 		i.Lifetime, err = tlv.Duration(value, time.Millisecond)
 		i.Lifetime = max(i.Lifetime, 1)
@@ -128,7 +132,8 @@ func (i *Interest) set(typ uint32, value []byte) (err error) {
 	return err
 }
 
-// checkParameters wants one right digest in name if there are parameters, and none otherwise.
+// checkParameters fails unless the name has one right parameters digest if there are parameters, and none
+// otherwise.
 func checkParameters(name Name, digested []byte) error {
 	if digested == nil && bytes.IndexByte(name, TypeParametersDigest) < 0 {
 		return nil // the usual case, which needs no walk
@@ -143,10 +148,8 @@ func checkParameters(name Name, digested []byte) error {
 		}
 		stated = c.Value
 	}
-	if digested != nil {
-		if sum := sha256.Sum256(digested); !bytes.Equal(stated, sum[:]) {
-			return errParametersDigest
-		}
+	if digested != nil && !IsDigestOf(stated, digested) {
+		return errParametersDigest
 	}
 	return nil
 }
@@ -155,38 +158,21 @@ func checkParameters(name Name, digested []byte) error {
 func (i *Interest) Append(dst []byte) []byte {
 	dst, mark := tlv.Open(dst, typeInterest)
 	dst = tlv.Append(dst, typeName, i.Name)
-	if i.CanBePrefix {
-		dst = tlv.Append(dst, typeCanBePrefix, nil)
-	}
-	if i.MustBeFresh {
-		dst = tlv.Append(dst, typeMustBeFresh, nil)
-	}
-	if len(i.Hint) > 0 {
-		dst = tlv.Append(dst, typeHint, i.Hint)
-	}
-	if i.HasNonce {
-		dst = tlv.Append(dst, typeNonce, i.Nonce[:])
-	}
+	dst = appendIf(dst, i.CanBePrefix, typeCanBePrefix, nil)
+	dst = appendIf(dst, i.MustBeFresh, typeMustBeFresh, nil)
+	dst = appendIf(dst, len(i.Hint) > 0, typeHint, i.Hint)
+	dst = appendIf(dst, i.HasNonce, typeNonce, i.Nonce[:])
 	if i.Lifetime > 0 {
 		dst = tlv.AppendUint(dst, typeLifetime, uint64(i.Lifetime.Milliseconds()))
 	}
-	if i.HasHopLimit {
-		dst = append(dst, typeHopLimit, 1, i.HopLimit)
-	}
+	dst = appendIf(dst, i.HasHopLimit, typeHopLimit, []byte{i.HopLimit})
 	return tlv.Close(i.appendParameters(dst), mark)
 }
 
 func (i *Interest) appendParameters(dst []byte) []byte {
-	if i.Parameters != nil {
-		dst = tlv.Append(dst, typeParameters, i.Parameters)
-	}
-	if i.SignatureInfo != nil {
-		dst = tlv.Append(dst, typeInterestInfo, i.SignatureInfo)
-	}
-	if i.SignatureValue != nil {
-		dst = tlv.Append(dst, typeInterestValue, i.SignatureValue)
-	}
-	return dst
+	dst = appendIf(dst, i.Parameters != nil, typeParameters, i.Parameters)
+	dst = appendIf(dst, i.SignatureInfo != nil, typeInterestInfo, i.SignatureInfo)
+	return appendIf(dst, i.SignatureValue != nil, typeInterestValue, i.SignatureValue)
 }
 
 // SetParameters attaches parameters, and appends their digest to Name. Call it once.
@@ -210,8 +196,8 @@ func (i *Interest) Matches(d *Data) bool {
 	if d.Name.Equal(i.Name) || i.CanBePrefix && d.Name.HasPrefix(i.Name) {
 		return true
 	}
-	parent, last := i.Name.CutLast()
-	return last.Type == TypeImplicitDigest && parent.Equal(d.Name) && [digestSize]byte(last.Value) == d.Digest()
+	name, digest := i.Name.CutDigest()
+	return digest != nil && name.Equal(d.Name) && IsDigestOf(digest, d.Wire)
 }
 
 // AppendForwarded appends a parsed Interest as it leaves a forwarder: with one
@@ -226,7 +212,8 @@ func (i *Interest) AppendForwarded(dst []byte, nonce Nonce, dropHint bool) []byt
 		typ, _, rest, _ := tlv.Cut(b)
 		known, _ := order.accept(typ, interestRank(typ))
 		if needsNonce && order.reached > interestRank(typeNonce) {
-			dst, needsNonce = tlv.Append(dst, typeNonce, nonce[:]), false
+			dst = tlv.Append(dst, typeNonce, nonce[:])
+			needsNonce = false
 		}
 		if !known || typ != typeHint || !dropHint {
 			dst = append(dst, b[:len(b)-len(rest)]...)
@@ -236,13 +223,10 @@ func (i *Interest) AppendForwarded(dst []byte, nonce Nonce, dropHint bool) []byt
 		}
 		b = rest
 	}
-	if needsNonce {
-		dst = tlv.Append(dst, typeNonce, nonce[:])
-	}
-	return tlv.Close(dst, mark)
+	return tlv.Close(appendIf(dst, needsNonce, typeNonce, nonce[:]), mark)
 }
 
-// WithNonce returns a copy of the wire of a parsed Interest that has a nonce, with another.
+// WithNonce returns a copy of a parsed Interest's bytes, with its nonce replaced. The Interest must have a nonce.
 func (i *Interest) WithNonce(nonce Nonce) []byte {
 	wire := bytes.Clone(i.Wire)
 	_, fields, _, _ := tlv.Cut(wire)

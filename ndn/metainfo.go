@@ -13,6 +13,9 @@ const (
 	ContentKey          = 2
 	ContentNack         = 3
 	ContentAnnouncement = 5
+	// ContentReply is soma's own type, for a producer's answer to a call that is named under one of its
+	// streams. Such Data is not a reading, so it is not stored, and answers no Interest with CanBePrefix.
+	ContentReply = 9050
 )
 
 // soma's own MetaInfo fields. They are even and in the range that applications
@@ -145,23 +148,10 @@ func (m *MetaInfo) appendMetaInfo(dst []byte) []byte {
 	dst = appendNonZero(dst, typeClass, uint64(m.Class))
 	dst = appendNonZero(dst, typePeriod, uint64(m.Period.Milliseconds()))
 	dst = appendNonZero(dst, typeSensingDelay, uint64(m.SensingDelay.Milliseconds()))
-	if len(m.Previous) > 0 {
-		dst = tlv.Append(dst, typePrevious, m.Previous)
-	}
+	dst = appendIf(dst, len(m.Previous) > 0, typePrevious, m.Previous)
 	dst = appendNonZero(dst, typeSpread, uint64(m.Spread.Milliseconds()))
 	if len(dst) == mark {
 		return dst[:start]
 	}
 	return tlv.Close(dst, mark)
 }
-
-func appendNonZero(dst []byte, typ uint32, n uint64) []byte {
-	if n == 0 {
-		return dst
-	}
-	return tlv.AppendUint(dst, typ, n)
-}
-
-// ContentReply is the content type of a producer's answer to a call that is named under one of its
-// streams. It is no reading, so it is not stored, and answers no Interest with CanBePrefix.
-const ContentReply = 9050

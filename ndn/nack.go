@@ -29,7 +29,13 @@ func (r NackReason) String() string {
 
 func parseNack(header []byte) NackReason {
 	value, _ := tlv.Find(header, typeNackReason)
-	switch n, _ := tlv.Uint(value); n {
+	n, _ := tlv.Uint(value)
+	return NackReasonOf(n)
+}
+
+// NackReasonOf returns the reason that a number on the wire stands for, which is NackNone if it is unknown.
+func NackReasonOf(n uint64) NackReason {
+	switch n {
 	case uint64(NackCongestion), uint64(NackDuplicate), uint64(NackNoRoute):
 		return NackReason(n)
 	}

@@ -112,12 +112,24 @@ func (n Name) CutLast() (parent Name, last Component) {
 	return parent, last
 }
 
+// CutDigest splits off a trailing implicit digest. If there is none, it returns n and nil.
+func (n Name) CutDigest() (name Name, digest []byte) {
+	// A name is walked only if its last bytes could be such a component.
+	if at := len(n) - 2 - digestSize; at >= 0 && n[at] == TypeImplicitDigest {
+		if parent, last := n.CutLast(); last.Type == TypeImplicitDigest {
+			return parent, last.Value
+		}
+	}
+	return n, nil
+}
+
 // Components yields the components in order.
 func (n Name) Components() iter.Seq[Component] {
 	return func(yield func(Component) bool) {
 		for rest := n; len(rest) > 0; {
 			var c Component
-			if c, rest = rest.Cut(); !yield(c) {
+			c, rest = rest.Cut()
+			if !yield(c) {
 				return
 			}
 		}
@@ -151,7 +163,8 @@ func (n Name) Split() (stream, reading Name) {
 	streamEnd, readingEnd := len(n), 0
 	for end := 0; end < len(n); {
 		start, typ := end, uint16(n[end])
-		if end += tlv.Short(n[start:]); end == start {
+		end += tlv.Short(n[start:])
+		if end == start { // The component's header is longer than two bytes.
 			c, rest := n[start:].Cut()
 			typ, end = c.Type, len(n)-len(rest)
 		}

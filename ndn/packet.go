@@ -6,7 +6,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// Kind tells the three things that a forwarder handles apart.
+// Kind says whether a packet is an Interest, a Data or a Nack.
 type Kind uint8
 
 // The kinds of packet.
@@ -30,18 +30,35 @@ var errMisplacedHeader = errors.New("link header does not apply to this kind of 
 func (p *Packet) Parse(header *Header, payload []byte) error {
 	p.Header = *header
 	if typ, _, _, _ := tlv.Cut(payload); typ == typeData {
-		if p.Kind = KindData; header.Nack != 0 || header.NextHopFace != 0 {
+		p.Kind = KindData
+		if header.Nack != 0 || header.NextHopFace != 0 {
 			return errMisplacedHeader
 		}
 		return p.Data.Parse(payload)
 	}
-	if p.Kind = KindInterest; header.Nack != 0 {
+	p.Kind = KindInterest
+	if header.Nack != 0 {
 		p.Kind = KindNack
 	}
 	if header.NoCache || p.Kind == KindNack && header.NextHopFace != 0 {
 		return errMisplacedHeader
 	}
 	return p.Interest.Parse(payload)
+}
+
+// NameOf returns the name of an encoded Interest or Data, without checking the packet.
+func NameOf(packet []byte) Name {
+	_, fields, _, _ := tlv.Cut(packet)
+	_, name, _, _ := tlv.Cut(fields)
+	return name
+}
+
+// Name is the name of the packet, whatever its kind.
+func (p *Packet) Name() Name {
+	if p.Kind == KindData {
+		return p.Data.Name
+	}
+	return p.Interest.Name
 }
 
 // Unvouched reports whether a Data is a reading that should have come with its age

@@ -58,11 +58,13 @@ func (d *Data) Signed() (signed, info []byte) {
 // Damaged reports whether parsed Data has a digest signature that its bytes do
 // not match. Signatures of other types are not checked.
 func (d *Data) Damaged() bool {
-	if d.SignatureType != SignatureDigest {
-		return false
-	}
-	sum := sha256.Sum256(d.signed)
-	return !bytes.Equal(sum[:], d.SignatureValue)
+	return d.SignatureType == SignatureDigest && !IsDigestOf(d.SignatureValue, d.signed)
+}
+
+// IsDigestOf reports whether digest is the SHA-256 of content.
+func IsDigestOf(digest, content []byte) bool {
+	sum := sha256.Sum256(content)
+	return bytes.Equal(digest, sum[:])
 }
 
 // Sign makes i a signed Interest with the given parameters, as management commands

@@ -56,6 +56,24 @@ type Trail struct {
 // it to Age can overstate the age a little, and cannot understate it.
 func (t Trail) Transit(roundTrip time.Duration) time.Duration { return max(roundTrip-t.Held, 0) }
 
+// Delay adds a time for which the Data has waited in a queue of this node.
+func (t *Trail) Delay(waited time.Duration) {
+	t.Age += waited
+	t.Held += waited
+}
+
+// Flags returns AtLeast, Stored and Stale as the three bits that links carry.
+func (t *Trail) Flags() uint64 {
+	return uint64(tlv.Flag(t.AtLeast, flagAtLeast) | tlv.Flag(t.Stored, flagStored) | tlv.Flag(t.Stale, flagStale))
+}
+
+// SetFlags is the reverse of Flags. It ignores the higher bits.
+func (t *Trail) SetFlags(flags uint64) {
+	t.AtLeast = flags&flagAtLeast != 0
+	t.Stored = flags&flagStored != 0
+	t.Stale = flags&flagStale != 0
+}
+
 // setExtension skips what it cannot read, since other software may use the same types.
 func (h *Header) setExtension(typ uint32, value []byte) {
 	h.WantTrail = h.WantTrail || typ == typeWantTrail && len(value) == 0
@@ -73,7 +91,7 @@ func (h *Header) setExtension(typ uint32, value []byte) {
 	case typeAge:
 		h.HasTrail, t.Age = true, tlv.Scale(n, time.Microsecond)
 	case typeTrailFlags:
-		t.AtLeast, t.Stored, t.Stale = n&flagAtLeast != 0, n&flagStored != 0, n&flagStale != 0
+		t.SetFlags(n)
 	case typeHops:
 		t.Hops = uint8(min(n, math.MaxUint8))
 	case typeInterference:
@@ -107,7 +125,7 @@ func (h *Header) appendExtensions(dst []byte) []byte {
 
 func (t *Trail) appendFields(dst []byte) []byte {
 	dst = tlv.AppendUint(dst, typeAge, microsecondsUp(t.Age))
-	dst = appendNonZero(dst, typeTrailFlags, bit(t.AtLeast, flagAtLeast)|bit(t.Stored, flagStored)|bit(t.Stale, flagStale))
+	dst = appendNonZero(dst, typeTrailFlags, t.Flags())
 	dst = appendNonZero(dst, typeHops, uint64(t.Hops))
 	dst = appendNonZero(dst, typeInterference, uint64(t.Interference))
 	dst = appendNonZero(dst, typeHeld, uint64(max(t.Held, 0).Microseconds()))
@@ -116,11 +134,4 @@ func (t *Trail) appendFields(dst []byte) []byte {
 
 func microsecondsUp(d time.Duration) uint64 {
 	return uint64((max(d, 0) + time.Microsecond - 1).Microseconds())
-}
-
-func bit(set bool, flag uint64) uint64 {
-	if set {
-		return flag
-	}
-	return 0
 }

@@ -11,23 +11,14 @@ import (
 
 // typeLabel is what stands before "=" in the URI of the types that have a word.
 func typeLabel(typ uint16) string {
-	switch typ {
-	case TypeImplicitDigest:
-		return "sha256digest"
-	case TypeParametersDigest:
-		return "params-sha256"
-	case TypeSegment:
-		return "seg"
-	case TypeByteOffset:
-		return "off"
-	case TypeVersion:
-		return "v"
-	case TypeTimestamp:
-		return "t"
-	case TypeSequence:
-		return "seq"
+	labels := [...]string{
+		TypeImplicitDigest: "sha256digest", TypeParametersDigest: "params-sha256",
+		TypeSegment: "seg", TypeByteOffset: "off", TypeVersion: "v", TypeTimestamp: "t", TypeSequence: "seq",
 	}
-	return ""
+	if int(typ) >= len(labels) {
+		return ""
+	}
+	return labels[typ]
 }
 
 // ParseName reads a name in URI form, such as /alice/chest/hr/v=7/seq=0.
@@ -37,7 +28,8 @@ func ParseName(uri string) (Name, error) {
 		_, path, _ = strings.Cut(authority, "/")
 	}
 	name := Name{}
-	if path = strings.TrimPrefix(path, "/"); path == "" {
+	path = strings.TrimPrefix(path, "/")
+	if path == "" {
 		return name, nil
 	}
 	for step := range strings.SplitSeq(strings.TrimSuffix(path, "/"), "/") {
@@ -111,8 +103,7 @@ func (n Name) String() string {
 	}
 	var b strings.Builder
 	for c := range n.Components() {
-		b.WriteByte('/')
-		b.WriteString(c.String())
+		b.WriteString("/" + c.String())
 	}
 	return b.String()
 }
@@ -136,19 +127,13 @@ func (c Component) String() string {
 	if n, ok := c.Number(c.Type); label != "" && ok && len(Numbered(c.Type, n).Value) == len(c.Value) {
 		return label + "=" + strconv.FormatUint(n, 10)
 	}
-	var b []byte
-	if c.Type != TypeGeneric {
-		b = fmt.Appendf(b, "%d=", c.Type)
+	// A query escapes the same bytes as a name does, but writes a space as "+".
+	text := strings.ReplaceAll(url.QueryEscape(string(c.Value)), "+", "%20")
+	if strings.Trim(text, ".") == "" {
+		text += "..."
 	}
-	if strings.Trim(string(c.Value), ".") == "" {
-		b = append(b, "..."...)
+	if c.Type == TypeGeneric {
+		return text
 	}
-	for _, v := range c.Value {
-		if lower := v | 0x20; 'a' <= lower && lower <= 'z' || '0' <= v && v <= '9' || strings.IndexByte("-._~", v) >= 0 {
-			b = append(b, v)
-		} else {
-			b = fmt.Appendf(b, "%%%02X", v)
-		}
-	}
-	return string(b)
+	return fmt.Sprintf("%d=%s", c.Type, text)
 }

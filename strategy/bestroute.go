@@ -1,5 +1,7 @@
 package strategy
 
+import "slices"
+
 // BestRoute sends an Interest by the cheapest hop. A retransmission tries the
 // cheapest hop that is not pending, or else the one used longest ago.
 //
@@ -15,17 +17,20 @@ func (BestRoute) Choose(r *Request) {
 	if r.Entry.suppressed(r.Now) {
 		return
 	}
-	best := &r.Hops[0]
-	for i := 1; r.Entry.Pending && best.Pending && i < len(r.Hops); i++ {
-		if hop := &r.Hops[i]; !hop.Pending || hop.SentAt < best.SentAt {
-			best = hop
-		}
+	if r.Entry.Pending {
+		first(r.Hops, byIdleness).Chosen = true
+		return
 	}
-	best.Chosen = true
-	for i := 1; best.Lagging && !r.Entry.Pending && i < len(r.Hops); i++ {
-		if !r.Hops[i].Lagging {
-			r.Hops[i].Chosen = true
-			break
-		}
+	r.Hops[0].Chosen = true
+	if backup := slices.IndexFunc(r.Hops, func(h Hop) bool { return !h.Lagging }); backup > 0 {
+		r.Hops[backup].Chosen = true
 	}
+}
+
+// byIdleness puts the hops that are not pending first, and then those that were used longest ago.
+func byIdleness(a, b *Hop) int {
+	if a.Pending && b.Pending {
+		return bySentAt(a, b)
+	}
+	return falseFirst(a.Pending, b.Pending)
 }

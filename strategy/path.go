@@ -8,11 +8,12 @@ import (
 )
 
 const (
-	// A sample weighs between these. It weighs more the older the one before it is, so
-	// that a path which is only probed can still be seen to recover.
+	// A new sample's weight in an average lies between these. It rises with the time since the last sample, and
+	// would reach 1 after forgetting, so that a path which is seldom used can still be seen to recover.
 	leastWeight, mostWeight = 1.0 / 8, 1.0 / 2
 	forgetting              = 10 * time.Second
-	// The best of its first few answers counts, since one collision would condemn a path that is then seldom tried.
+	// Of a path's first fewAnswers, the best counts instead of the average. Otherwise one collision could make a
+	// path look so bad that it was seldom tried again.
 	fewAnswers = 4
 	// firstTimeout is for a path that has never answered, and slack is added to any other's.
 	firstTimeout, slack = 500 * time.Millisecond, 50 * time.Millisecond
@@ -67,8 +68,9 @@ func (p *Path) Answered(now mono.Time, a Answer) {
 	weight := p.weight(now)
 	p.Loss -= weight * p.Loss
 	p.Answers++
-	if weight = max(weight, 1/float64(p.Answers)); p.Answers == 1 {
-		p.wait = a.Wait.Seconds() / 2 // which makes that the first deviation
+	weight = max(weight, 1/float64(p.Answers))
+	if p.Answers == 1 {
+		p.wait = a.Wait.Seconds() / 2 // This makes the first deviation half of the wait.
 	}
 	p.deviation += weight * (math.Abs(a.Wait.Seconds()-p.wait) - p.deviation)
 	p.wait += weight * (a.Wait.Seconds() - p.wait)

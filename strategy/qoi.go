@@ -1,6 +1,7 @@
 package strategy
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -12,14 +13,15 @@ const (
 	latencyFloor = 0.002 // seconds
 	energyFloor  = 0.01  // nanojoules for a byte
 	worstLoss    = 0.98
-	// loyalty is how much better another path has to score than the one in use.
-	loyalty = 0.1
+	// hysteresis is how much better another path has to score than the one in use.
+	hysteresis = 0.1
 	// unmeasured puts a path that has never answered behind any that has.
 	unmeasured = 1000
-	// A rival loses less than rivalLoss, and scores within rivalBurden of the best: a factor of 2.7.
-	rivalLoss, rivalBurden = 0.25, 1
-	// Every probeEvery'th Interest probes, or more do while a path is little known or has gone
-	// untried for stalest. No path is probed twice within probeGap.
+	// A path is a rival of the best one if its loss is below rivalLoss, and its penalty is within rivalPenalty of
+	// the best's. Penalties are logarithms, so 1 is a factor of 2.7.
+	rivalLoss, rivalPenalty = 0.25, 1
+	// One Interest in probeEvery probes another path. One in probeEveryFew does while that path has few samples,
+	// or has gone untried for stalest. No path is probed twice within probeGap.
 	probeEvery, probeEveryFew = 16, 4
 	probeGap, stalest         = time.Second, 30 * time.Second
 )
@@ -59,19 +61,25 @@ func (q *QoI) Choose(r *Request) {
 	}
 }
 
+// chooseFirst sends a new Interest by the best path. It also takes a second path if the best one lags, or if
+// another is due for a probe. A rival is probed instead of the best path, and not as well.
 func (q *QoI) chooseFirst(r *Request) {
 	best := q.best(r, func(*Hop) bool { return true })
 	for i := range r.Hops {
 		r.Hops[i].Path.current = &r.Hops[i] == best
 	}
-	if best.Chosen = true; r.MayIdle {
+	if r.MayIdle {
+		best.Chosen = true
 		return
 	}
 	var other *Hop
 	if best.Lagging {
 		other = q.best(r, func(h *Hop) bool { return !h.Lagging })
-	} else if other = dueForProbe(r, best); other != nil && q.rivals(r.Class, other, best) {
-		best.Chosen, best, other = false, other, nil
+	} else {
+		other = dueForProbe(r, best)
+	}
+	if other != nil && !best.Lagging && q.rivals(r.Class, other, best) {
+		best, other = other, nil
 	}
 	take(r, best)
 	take(r, other)
@@ -81,26 +89,20 @@ func (q *QoI) chooseFirst(r *Request) {
 // rivals reports whether a path is good enough to be probed with the Interest itself. That
 // is the fairer test, since on a radio a copy has to contend with the original.
 func (q *QoI) rivals(class ndn.Class, h, best *Hop) bool {
-	return !h.Lagging && h.Path.Answers > 0 && h.Path.Loss < rivalLoss && q.burden(class, h) < q.burden(class, best)+rivalBurden
+	return !h.Lagging && h.Path.Answers > 0 && h.Path.Loss < rivalLoss && q.penalty(class, h) < q.penalty(class, best)+rivalPenalty
 }
 
 // chooseAgain sends a retransmission by the best path that is not pending, or else the one used longest ago.
 func (q *QoI) chooseAgain(r *Request) {
-	next := q.best(r, func(h *Hop) bool { return !h.Pending })
-	if next == nil {
-		next = &r.Hops[0]
-		for i := range r.Hops {
-			if r.Hops[i].SentAt < next.SentAt {
-				next = &r.Hops[i]
-			}
-		}
-	}
-	take(r, next)
+	idle := q.best(r, func(h *Hop) bool { return !h.Pending })
+	take(r, cmp.Or(idle, first(r.Hops, bySentAt)))
 }
 
+// take chooses a hop, which may be nil, and notes when its path was tried.
 func take(r *Request, h *Hop) {
 	if h != nil {
-		h.Chosen, h.Path.tried, h.Path.triedAt = true, true, r.Now
+		h.Chosen = true
+		h.Path.tried, h.Path.triedAt = true, r.Now
 	}
 }
 
@@ -111,19 +113,21 @@ func dueForProbe(r *Request, used *Hop) (oldest *Hop) {
 			oldest = h
 		}
 	}
-	p, every := oldest.Path, probeEvery
+	p := oldest.Path
+	every := probeEvery
 	idle := r.Now.Sub(p.triedAt)
 	if idle >= stalest || p.Answers+p.Misses < fewAnswers {
 		every = probeEveryFew
 	}
-	if used.Path.unprobed++; p.tried && (used.Path.unprobed < every || idle < probeGap) {
+	used.Path.unprobed++
+	if p.tried && (used.Path.unprobed < every || idle < probeGap) {
 		return nil
 	}
 	used.Path.unprobed = 0
 	return oldest
 }
 
-// best returns the eligible hop with the lowest burden, or nil.
+// best returns the eligible hop with the lowest penalty, or nil.
 func (q *QoI) best(r *Request, eligible func(*Hop) bool) (best *Hop) {
 	lowest := math.Inf(1)
 	for i := range r.Hops {
@@ -131,24 +135,25 @@ func (q *QoI) best(r *Request, eligible func(*Hop) bool) (best *Hop) {
 		if !eligible(h) {
 			continue
 		}
-		burden := q.burden(r.Class, h)
+		penalty := q.penalty(r.Class, h)
 		if h.Path.current {
-			burden -= loyalty
+			penalty -= hysteresis
 		}
-		if burden < lowest {
-			best, lowest = h, burden
+		if penalty < lowest {
+			best, lowest = h, penalty
 		}
 	}
 	return best
 }
 
-// burden is the logarithm of the attributes' weighted product, with each turned so that
-// less is better. In a product they need no common unit, and a third path cannot change
-// the order of two others. Loss counts in every attribute, since what is lost costs its
-// time and energy again. Energy is dearer by the square of the weakest relay's charge.
-func (q *QoI) burden(class ndn.Class, h *Hop) float64 {
+// penalty scores a path, and less is better. It is the logarithm of the weighted product of the path's attributes.
+// A product needs no common unit, and a third path cannot change the order of two others. Loss counts in every
+// attribute, since a lost packet costs its time and energy again. Energy is divided by the square of the weakest
+// relay's remaining charge.
+func (q *QoI) penalty(class ndn.Class, h *Hop) float64 {
 	p, w := h.Path, &q.weights[class]
-	charge, tries := 1-float64(min(h.Drain, 99))/100, 1/(1-min(p.Loss, worstLoss))
+	charge := 1 - float64(min(h.Drain, 99))/100
+	tries := 1 / (1 - min(p.Loss, worstLoss))
 	if p.Answers == 0 {
 		return unmeasured + math.Log(float64(h.Cost+1)*tries/charge)
 	}

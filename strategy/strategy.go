@@ -1,10 +1,12 @@
-// Package strategy chooses next hops: plain values in, choices out.
+// Package strategy chooses the next hops of an Interest, with a file for each strategy. The forwarder fills in a
+// Request, the strategy marks hops in it, and the forwarder sends.
 //
-// A strategy holds no tables and sends nothing. The forwarder has already
-// removed the hops that scope, the hop limit or the arrival face rule out.
+// A strategy holds no tables and sends nothing. The forwarder has already removed the hops that scope, the hop
+// limit or the arrival face rule out.
 package strategy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,6 +14,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Strategy decides where Interests go.
@@ -48,7 +51,7 @@ type Request struct {
 
 	// The rest is for a strategy that measures, when it has a choice of hops.
 	Class ndn.Class
-	// MayIdle is set if no answer is due, so that silence says nothing of a path.
+	// MayIdle is set if the Interest may rightly go unanswered, so that silence does not count against a path.
 	MayIdle bool
 	// Timeout is the strategy's to set. If that long passes with no answer, it is
 	// asked again with Overdue set.
@@ -71,6 +74,22 @@ type Hop struct {
 	Attempt
 	Chosen bool
 }
+
+// first returns the hop that an order puts first. Of equal hops it takes the cheapest.
+func first(hops []Hop, order func(a, b *Hop) int) *Hop {
+	best := &hops[0]
+	for i := range hops {
+		if order(&hops[i], best) < 0 {
+			best = &hops[i]
+		}
+	}
+	return best
+}
+
+func bySentAt(a, b *Hop) int { return cmp.Compare(a.SentAt, b.SentAt) }
+
+// falseFirst is cmp.Compare for booleans.
+func falseFirst(a, b bool) int { return cmp.Compare(tlv.Flag(a, 1), tlv.Flag(b, 1)) }
 
 // Attempt is how the same Interest has been sent before.
 type Attempt struct {
@@ -124,7 +143,8 @@ func Find(name string) (Strategy, error) {
 	var known []string
 	for _, s := range All() {
 		t := s.Traits()
-		if known = append(known, t.Name); t.Name != short {
+		known = append(known, t.Name)
+		if t.Name != short {
 			continue
 		}
 		suffix, _ := ndn.ParseName(rest)

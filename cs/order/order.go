@@ -8,6 +8,7 @@ package order
 
 import (
 	"bytes"
+	"cmp"
 
 	"github.com/soma-ndn/soma/internal/prefetch"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -35,7 +36,8 @@ type Tree[V any] struct{ root *Node[V] }
 // predicted by whoever picks the keys.
 func (t *Tree[V]) Insert(n, hint *Node[V], expiry mono.Time, weight uint32) {
 	n.left, n.right = nil, nil
-	n.expiry, n.latest, n.weight = expiry, expiry, weight
+	n.expiry, n.latest = expiry, expiry
+	n.weight = weight
 	parent, link := hint.placeAfter(n.Key)
 	if link == nil {
 		parent, link = t.place(n.Key)
@@ -53,7 +55,8 @@ func (t *Tree[V]) Insert(n, hint *Node[V], expiry mono.Time, weight uint32) {
 func (t *Tree[V]) place(key []byte) (parent *Node[V], link **Node[V]) {
 	for link = &t.root; *link != nil; {
 		parent = *link
-		if link = &parent.right; bytes.Compare(key, parent.Key) < 0 {
+		link = &parent.right
+		if bytes.Compare(key, parent.Key) < 0 {
 			link = &parent.left
 		}
 	}
@@ -75,7 +78,7 @@ func (n *Node[V]) placeAfter(key []byte) (parent *Node[V], link **Node[V]) {
 	}
 }
 
-// ExpectRemoval hints that n will soon be removed.
+// ExpectRemoval has the processor prefetch the nodes that removing n will touch.
 func (n *Node[V]) ExpectRemoval() {
 	for _, neighbour := range [...]*Node[V]{n.parent, n.left, n.right} {
 		if neighbour != nil {
@@ -93,14 +96,11 @@ func (t *Tree[V]) Remove(n *Node[V]) {
 			t.lift(n.right)
 		}
 	}
-	child := n.left
-	if child == nil {
-		child = n.right
-	}
-	t.replace(n, child)
+	t.replace(n, cmp.Or(n.left, n.right))
 	n.parent.propagate()
 }
 
+// propagate corrects the latest expiry of n and of its ancestors, as far up as it changes.
 func (n *Node[V]) propagate() {
 	for n != nil && n.recompute() {
 		n = n.parent
@@ -146,7 +146,8 @@ func (t *Tree[V]) lift(n *Node[V]) {
 		moved = n.left
 		p.right, n.left = moved, p
 	}
-	if p.parent = n; moved != nil {
+	p.parent = n
+	if moved != nil {
 		moved.parent = p
 	}
 	n.latest = p.latest

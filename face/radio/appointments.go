@@ -19,9 +19,10 @@ const (
 	updateSpan = time.Second
 	// updateTries is how many periods that is done for, since one update may be lost.
 	updateTries = 3
-	// alarmLinger bridges the steps of an alarm's delivery, and longestAlarmWait bounds the wait for one.
+	// Both ends listen for alarmLinger after each step of an alarm's delivery, and for at most longestAlarmWait
+	// for the answer to an urgent Interest.
 	alarmLinger, longestAlarmWait = 500 * time.Millisecond, 30 * time.Second
-	// maxAppointments bounds them. What has none waits for polls.
+	// maxAppointments bounds a link's appointments. Traffic that has none waits for the next poll.
 	maxAppointments = 256
 )
 
@@ -37,38 +38,37 @@ type appointment struct {
 	born mono.Time
 }
 
-// next returns the first of its times that is not over.
+// next returns the appointment's first span that is not over, if there is one.
 func (a *appointment) next(now mono.Time) (start, end mono.Time, ok bool) {
 	for i := range a.times {
 		start = a.from.Add(time.Duration(i) * a.period)
-		if end = start.Add(a.span); now < end {
+		end = start.Add(a.span)
+		if now < end {
 			return start, end, true
 		}
 	}
 	return 0, 0, false
 }
 
-// crossed takes a packet that has crossed a link, either way. A Data's age is as of an instant.
+// crossed is told of each packet that has crossed the link, in either direction, and works out when both ends will
+// listen next. A Data's age was right at the instant aged.
 func (n *neighbour) crossed(now, aged mono.Time, header *ndn.Header, packet []byte) {
 	l := n.link
 	var p ndn.Packet
 	if !l.sleeps() && !n.sleeps() || p.Parse(header, packet) != nil {
 		return
 	}
-	name := p.Interest.Name
-	if p.Kind == ndn.KindData {
-		name = p.Data.Name
-	}
-	if wellknown.IsBeacon(name) { // it has no answer
+	name, _ := p.Name().CutDigest()
+	if wellknown.IsBeacon(name) { // A beacon has no answer to stay awake for.
 		return
 	}
 	stay := linger
-	subject := crc32.ChecksumIEEE(withoutDigest(name))
+	subject := crc32.ChecksumIEEE(name)
 	switch {
 	case n.concernsAlarm(now, &p, subject):
 		stay = alarmLinger
 		a := appointment{with: n, subject: subject, from: now, born: now}
-		if p.Kind == ndn.KindInterest { // and its answer cancels it
+		if p.Kind == ndn.KindInterest { // Its answer replaces the appointment with an empty one.
 			a.span, a.times = min(p.Interest.PendingFor(), longestAlarmWait), 1
 		}
 		l.appoint(now, a)
@@ -77,8 +77,13 @@ func (n *neighbour) crossed(now, aged mono.Time, header *ndn.Header, packet []by
 		born, period := aged.Add(-header.Trail.Age), min(p.Data.Period, longestPeriod)
 		l.appoint(now, appointment{n, crc32.ChecksumIEEE(stream), born.Add(period), min(period, updateSpan), period, updateTries, born})
 	}
-	l.stayAwake(now.Add(stay))
-	n.awakeUntil = max(n.awakeUntil, now.Add(stay))
+	n.bothStayAwake(now.Add(stay))
+}
+
+// bothStayAwake keeps this link listening until an instant, and notes that the neighbour does the same.
+func (n *neighbour) bothStayAwake(until mono.Time) {
+	n.link.stayAwake(until)
+	n.awakeUntil = max(n.awakeUntil, until)
 }
 
 // concernsAlarm reports whether a packet is a step in an alarm's delivery. It uses only what both ends of the
@@ -94,13 +99,6 @@ func (n *neighbour) concernsAlarm(now mono.Time, p *ndn.Packet, subject uint32) 
 
 // longestPeriod keeps the sums of periods from overflowing.
 const longestPeriod = 365 * 24 * time.Hour
-
-func withoutDigest(name ndn.Name) ndn.Name {
-	if parent, last := name.CutLast(); last.Type == ndn.TypeImplicitDigest {
-		return parent
-	}
-	return name
-}
 
 // appoint replaces the appointment with the same subject, unless a later reading made that.
 func (l *Link) appoint(now mono.Time, a appointment) {

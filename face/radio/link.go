@@ -1,6 +1,9 @@
-// Package radio is the link layer for IEEE 802.15.4, the same over every kind of
-// radio. It gives one face for broadcasts and one for each neighbour, and under them
-// compresses, fragments, retries and counts the cost. It is logic, with one owner.
+// Package radio is the link layer for IEEE 802.15.4, the same over every kind of radio. It adds one face for
+// broadcasts, and one for each neighbour, to a face.Table. Under them it compresses, fragments, retries, lets the
+// receiver sleep, and counts the cost. Package device connects it to real radios, and package medium to a
+// simulated channel.
+//
+// It is logic, with one owner and no I/O. One frame is in flight at a time, and every queue has a bound.
 package radio
 
 import (
@@ -121,7 +124,9 @@ func (l *Link) Up(now mono.Time, pan uint16, address uint64) {
 // Down says that the radio has gone. What was queued is lost, and the faces stay.
 func (l *Link) Down(now mono.Time) {
 	l.listen(now)
-	l.flight, l.receipts, l.wakeAt = flight{}, nil, mono.Never
+	l.flight = flight{}
+	l.receipts = nil
+	l.wakeAt = mono.Never
 	for _, n := range l.neighbours {
 		n.discard()
 	}
@@ -139,12 +144,14 @@ func (l *Link) setUp(now mono.Time, up bool) {
 
 func (l *Link) add(now mono.Time, address ieee802154.Address, spec face.Spec) (*neighbour, error) {
 	n := &neighbour{link: l, address: address, air: face.Air{Delivery: 1}, overhead: 1, soma: l.faces.Keyed() && address != ieee802154.Broadcast()}
-	spec.Radio, spec.LocalURI, spec.ByteCost = true, l.config.URI, l.meter.byteCost(n)
+	spec.Radio, spec.LocalURI = true, l.config.URI
+	spec.ByteCost = l.meter.byteCost(n)
 	var err error
 	if n.face, err = l.faces.Add(now, spec, n); err != nil {
 		return nil, err
 	}
-	n.face.Air, n.face.Marking.Threshold = &n.air, congestedAt
+	n.face.Air = &n.air
+	n.face.Marking.Threshold = congestedAt
 	l.neighbours = append(l.neighbours, n)
 	return n, nil
 }
@@ -170,14 +177,14 @@ func (l *Link) meet(now mono.Time, address ieee802154.Address) *neighbour {
 		Persistency: face.OnDemand, Persistencies: []face.Persistency{face.OnDemand, face.Persistent, face.Permanent},
 	})
 	if n != nil {
-		n.seek(now) // it may sleep too
+		n.seek(now) // The new neighbour may sleep too.
 	}
 	return n
 }
 
 // NextWake implements face.Timed.
 func (l *Link) NextWake() mono.Time {
-	return min(l.wakeAt, l.duty.switchAt, l.nextVerdict(), l.partials.NextExpiry())
+	return min(l.wakeAt, l.duty.switchAt, l.nextGoneCheck(), l.partials.NextExpiry())
 }
 
 // Wake implements face.Timed.

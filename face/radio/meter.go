@@ -88,18 +88,22 @@ func addCost(total, air *face.Air) {
 	total.Energy += air.Energy
 }
 
-// observe takes in what became of a frame, of whose transmissions only the last can have arrived.
+// observe updates a neighbour's delivery rate with a frame that was sent some times. Only the last transmission
+// can have arrived.
 func (m *meter) observe(n *neighbour, delivered bool, transmissions int) {
-	if n.air.Delivery *= math.Pow(1-smoothing, float64(transmissions)); delivered {
+	n.air.Delivery *= math.Pow(1-smoothing, float64(transmissions))
+	if delivered {
 		n.air.Delivery = min(n.air.Delivery+smoothing, 1)
 	}
 	n.face.SetCost(m.byteCost(n))
 }
 
-// weigh takes in the bytes and frames that a packet of some size came in.
+// weigh updates a neighbour's overhead with a packet of size bytes, which arrived as so many bytes in so many
+// frames.
 func (m *meter) weigh(n *neighbour, bytes, frames, size int) {
 	onAir := ieee802154.AirTime(bytes) + time.Duration(frames-1)*ieee802154.AirTime(0) + time.Duration(frames)*ieee802154.AirTime(ieee802154.AckSize)
-	ratio, weight := float64(onAir)/float64(time.Duration(size)*ieee802154.ByteTime), 4*smoothing
+	ratio := float64(onAir) / float64(time.Duration(size)*ieee802154.ByteTime)
+	weight := 4 * smoothing
 	n.overhead += weight * (ratio - n.overhead)
 	n.face.SetCost(m.byteCost(n))
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 // The lanes, most urgent first. A packet overtakes later lanes between their fragments.
@@ -26,7 +25,8 @@ const (
 )
 
 const (
-	// laneBytes bounds each lane over all neighbours. One alone gets three quarters: 3.5 s of sending.
+	// laneBytes bounds each lane over all neighbours. A single neighbour may use three quarters of it, which is
+	// 3.5 s of sending.
 	laneBytes = 64 << 10
 	// shortPacket is the most bytes for the short lane: two frames, once compressed.
 	shortPacket = 256
@@ -56,11 +56,11 @@ type outgoing struct {
 	lane, size int
 	queuedAt   mono.Time
 	// header and wire are kept, so that a Data is not queued twice, and its age can be brought up to date.
-	header ndn.Header
-	wire   []byte
-	kind   ndn.Kind
-	nonce  ndn.Nonce // of an Interest
-	shakes byte      // the kind of a handshake's message, which has no wire
+	header        ndn.Header
+	wire          []byte
+	kind          ndn.Kind
+	nonce         ndn.Nonce // of an Interest
+	handshakeKind byte      // the kind of a handshake's message, which has no wire
 	// repeated marks a broadcast's copy for a sleeper.
 	repeated bool
 	compact  bool
@@ -102,6 +102,7 @@ func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte, urgen
 	return true
 }
 
+// queue encodes a packet and adds it to a lane, and reports whether it was taken.
 func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane int, repeated bool) bool {
 	l := n.link
 	var p ndn.Packet
@@ -109,20 +110,19 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane
 		l.faces.Drop(fw.DropSocketError)
 		return false
 	}
-	o, name := &outgoing{queuedAt: now, receipted: n.soma && l.config.Confirmation == ByNeighbour}, p.Interest.Name
-	o.header, o.wire, o.kind, o.nonce, o.repeated = *header, bytes.Clone(packet), p.Kind, p.Interest.Nonce, repeated
-	if o.header.PitToken = bytes.Clone(header.PitToken); p.Kind == ndn.KindData {
-		name = p.Data.Name
+	o := &outgoing{
+		lane: lane, queuedAt: now, header: header.Clone(), wire: bytes.Clone(packet), kind: p.Kind, nonce: p.Interest.Nonce,
+		repeated: repeated, compact: face.IsBeacon(packet) || l.faces.Keyed() || n.readsCompact(),
+		receipted: n.soma && l.config.Confirmation == ByNeighbour,
 	}
-	o.lane = lane
 	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
-		return true // the Interest was repeated while its answer waited
+		return true // The Interest was repeated while its answer waited.
 	}
-	o.compact = wellknown.IsBeacon(name) || l.faces.Keyed() || n.readsCompact()
 	if !o.compact && p.Kind == ndn.KindNack {
 		return false // RFC 9139 has no form for one
 	}
-	if o.payloads = n.encode(o, header, packet); o.payloads == nil {
+	o.payloads = n.encode(o)
+	if o.payloads == nil {
 		l.faces.Drop(fw.DropTooLarge)
 		return false
 	}
@@ -134,7 +134,8 @@ func (n *neighbour) enqueue(o *outgoing) bool {
 	for _, payload := range o.payloads {
 		o.size += len(payload)
 	}
-	if o.size += packetOverhead; !(&share.Pool{Limit: laneBytes, Used: l.backlog[o.lane]}).Admits(n.backlog[o.lane], o.size) {
+	o.size += packetOverhead
+	if room := (share.Pool{Limit: laneBytes, Used: l.backlog[o.lane]}); !room.Admits(n.backlog[o.lane], o.size) {
 		l.faces.Drop(fw.DropQueueFull)
 		return false
 	}
@@ -160,16 +161,16 @@ func (n *neighbour) readsCompact() bool {
 }
 
 // encode returns a packet's payloads, or nil if it is too large.
-func (n *neighbour) encode(o *outgoing, header *ndn.Header, packet []byte) [][]byte {
+func (n *neighbour) encode(o *outgoing) [][]byte {
 	if o.compact {
-		return n.cut(o, lowpan.AppendCompact(nil, header, packet))
+		return n.cut(o, lowpan.AppendCompact(nil, &o.header, o.wire))
 	}
 	n.link.tag++
-	return pieces.CutStandard(lowpan.AppendStandard(nil, packet), n.room(o), n.link.tag)
+	return pieces.CutStandard(lowpan.AppendStandard(nil, o.wire), n.room(o), n.link.tag)
 }
 
 func (n *neighbour) cut(o *outgoing, message []byte) [][]byte {
-	n.link.tag++ // only packets of different lanes can be under way together
+	n.link.tag++ // The tag includes the lane, since only packets of different lanes can be under way together.
 	return pieces.CutCompact(message, n.room(o), uint8(n.link.tag)<<2|uint8(o.lane))
 }
 
@@ -181,27 +182,27 @@ func (n *neighbour) room(o *outgoing) int {
 	return room
 }
 
-// begin stamps a Data with the time that it has waited for its first turn, and only then encrypts a packet.
+// begin prepares a packet when its first turn comes. It adds the time in the queue to a Data's age, and must
+// therefore encrypt only now.
 func (n *neighbour) begin(now mono.Time, o *outgoing) {
 	if o.started {
 		return
 	}
 	o.started, o.startedAt = true, now
-	waited, changed := now.Sub(o.queuedAt), false
+	waited := now.Sub(o.queuedAt)
+	aged := o.kind == ndn.KindData && waited > 0 && o.header.HasTrail && o.compact
 	switch {
 	case o.isHandshake():
 		return
-	case o.kind == ndn.KindData && waited > 0 && o.header.HasTrail && o.compact:
-		o.header.Trail.Age += waited
-		o.header.Trail.Held += waited
-		changed = true
+	case aged:
+		o.header.Trail.Delay(waited)
 	case o.kind == ndn.KindInterest && n.sleeps() && !o.repeated:
 		n.link.noteWait(wait{n, o.nonce, waited})
 	}
 	if n.link.faces.Keyed() {
 		o.payloads = n.cut(o, n.face.Seal(now, lowpan.AppendCompact(nil, &o.header, o.wire), face.IsBeacon(o.wire)))
-	} else if changed {
-		o.payloads = n.encode(o, &o.header, o.wire)
+	} else if aged {
+		o.payloads = n.encode(o)
 	}
 }
 
@@ -232,6 +233,14 @@ func (n *neighbour) remove(o *outgoing) {
 	n.link.backlog[o.lane] -= o.size
 }
 
+// withdraw removes the first packet of the routing lane that a newer one replaces, unless it has started to go.
+func (n *neighbour) withdraw(replaced func(*outgoing) bool) {
+	if at := slices.IndexFunc(n.queues[routingLane], func(o *outgoing) bool { return replaced(o) && !o.started }); at >= 0 {
+		n.remove(n.queues[routingLane][at])
+	}
+}
+
+// discard drops everything that waits for the neighbour.
 func (n *neighbour) discard() {
 	if l := n.link; l.flight.to == n {
 		l.flight.packet = nil // the device is still busy with its frame

@@ -19,7 +19,7 @@ import (
 const (
 	// repeatWindow outlasts all the rounds of a frame, but for their waits for polls.
 	repeatWindow = 2 * time.Second
-	// remembered is as many frames as can be sent to one radio in that time.
+	// remembered is the most frames that one radio can be sent within repeatWindow.
 	remembered  = 512
 	maxReceipts = 8
 )
@@ -30,7 +30,8 @@ func (l *Link) Receive(now mono.Time, wire []byte, lqi uint8) {
 	if !l.up || l.everyone.face.Closed() {
 		return
 	}
-	if l.switchReceiver(now); l.duty.asleep {
+	l.switchReceiver(now)
+	if l.duty.asleep {
 		return
 	}
 	defer l.switchReceiver(now)
@@ -42,16 +43,18 @@ func (l *Link) Receive(now mono.Time, wire []byte, lqi uint8) {
 		l.confirm(now)
 		return
 	}
-	from, forUs := l.everyone, f.To == l.address || f.To == ieee802154.Broadcast()
+	from := l.everyone
+	forUs := f.To == l.address || f.To == ieee802154.Broadcast()
 	if err == nil && forUs {
 		from = cmp.Or(l.find(f.From), from)
 	}
-	switch from.face.Carried(now, false, wire); {
+	from.face.Carried(now, false, wire)
+	switch {
 	case errors.Is(err, ieee802154.ErrChecksum):
 		l.faces.Drop(fw.DropChecksum)
 	case errors.Is(err, ieee802154.ErrSize):
 		l.faces.Drop(fw.DropMalformed)
-	case err == nil && f.Type == ieee802154.Ack: // another's, or late
+	case err == nil && f.Type == ieee802154.Ack: // It is for another radio, or has come too late.
 	case err != nil || f.Type != ieee802154.Data || f.From.Mode == ieee802154.Absent || f.From == ieee802154.Broadcast():
 		l.faces.Drop(fw.DropForeign)
 	case f.PAN != l.pan && f.PAN != ieee802154.AnyPAN:
@@ -69,7 +72,8 @@ func (l *Link) confirm(now mono.Time) {
 
 // accept confirms a data frame, and passes it on unless it is a repeat.
 func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, checksum uint16) {
-	payload, unicast := f.Payload, f.To == l.address
+	payload := f.Payload
+	unicast := f.To == l.address
 	if every := parsePoll(payload); every > 0 && !unicast {
 		if n := l.meet(now, f.From); n != nil {
 			n.onPoll(now, every)
@@ -94,7 +98,7 @@ func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, check
 	}
 	if l.recent.repeats(now, heard{f.From, f.Sequence, checksum, now}, repeatWindow+sleeperRounds*l.config.Sleep) {
 		l.faces.Drop(fw.DropRepeated)
-		l.stayAwake(now.Add(linger)) // its sender will count from this one
+		l.stayAwake(now.Add(linger)) // The sender takes this node to be awake from this copy on.
 		return
 	}
 	message, frames, err := l.partials.Add(now, pieces.Source{From: f.From, Unicast: unicast}, payload)
@@ -152,7 +156,8 @@ func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
 	if header.HasTrail || !from.soma {
 		l.meter.weigh(from, a.bytes, a.frames, len(packet))
 	}
-	if from.onHeard(now); a.unicast {
+	from.onHeard(now)
+	if a.unicast {
 		from.crossed(now, now, &header, packet)
 		if header.HasTrail {
 			l.creditWait(from, &header.Trail)
@@ -161,8 +166,9 @@ func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
 	if !a.unicast && (!a.mayBeacon || !face.IsBeacon(packet)) {
 		from = l.everyone
 	}
-	if from.face.Deliver(now, &header, packet); from.sleeps() {
-		l.sendNext(now) // it is listening now
+	from.face.Deliver(now, &header, packet)
+	if from.sleeps() {
+		l.sendNext(now) // The sleeper is listening now.
 	}
 }
 

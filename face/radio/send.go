@@ -22,9 +22,9 @@ const (
 	gap = 2 * time.Millisecond
 )
 
-// CSMA alone collapses when a dozen radios all have frames waiting. So between frames
-// a link yields for a random part of a window, less leastWindow. Alarms do not yield.
-// The window is bounded by the neighbours, so that a lossy link between few is not slowed.
+// CSMA alone collapses when a dozen radios all have frames waiting. So between frames a link yields the channel
+// for a random part of its window, less leastWindow. Alarms do not yield. The window is at most windowPerNeighbour
+// for each neighbour, so that a lossy link between a few nodes is not slowed.
 const leastWindow, windowPerNeighbour = 4 * time.Millisecond, 10 * time.Millisecond
 
 // The first bytes of the payloads that ask for a receipt, and give one.
@@ -36,7 +36,7 @@ const (
 // flight is the frame that the link is waiting on.
 type flight struct {
 	busy bool
-	// awaited is set if the wait ends in failure, unless something confirms the frame.
+	// awaited is set if the frame counts as lost unless something confirms it in time.
 	awaited bool
 	to      *neighbour
 	packet  *outgoing // nil for a receipt
@@ -72,7 +72,8 @@ func (l *Link) sendNext(now mono.Time) {
 				continue
 			}
 			l.turn = at
-			if n.begin(now, o); o.frame == nil {
+			n.begin(now, o)
+			if o.frame == nil {
 				o.frame = l.frameFor(n, o)
 			}
 			l.launch(now, n, o, o.frame)
@@ -93,7 +94,8 @@ func (n *neighbour) turnAt(now mono.Time, o *outgoing) mono.Time {
 	return max(rested, yielded)
 }
 
-// restsUntil is when a lane may be tried again. Less urgent ones would only meet the same fade.
+// restsUntil is when a lane may be tried again after a failed round. A lane also rests while a more urgent one
+// does, since its frames would be lost in the same fade.
 func (n *neighbour) restsUntil(lane int) (until mono.Time) {
 	for _, queue := range n.queues[:lane+1] {
 		if len(queue) > 0 {
@@ -105,7 +107,8 @@ func (n *neighbour) restsUntil(lane int) (until mono.Time) {
 
 func (l *Link) frameFor(n *neighbour, o *outgoing) []byte {
 	f := l.dataFrame(n.address, o.payloads[0])
-	if f.AckRequest = n != l.everyone; o.receipted {
+	f.AckRequest = n != l.everyone
+	if o.receipted {
 		f.Payload = append([]byte{dispatchWantsReceipt}, f.Payload...)
 	}
 	return f.Append(nil)
@@ -116,6 +119,7 @@ func (l *Link) dataFrame(to ieee802154.Address, payload []byte) ieee802154.Frame
 	return ieee802154.Frame{Type: ieee802154.Data, Sequence: l.sequence, PAN: l.pan, To: to, From: l.address, Payload: payload}
 }
 
+// launch transmits a frame, and starts the wait for its confirmation.
 func (l *Link) launch(now mono.Time, n *neighbour, o *outgoing, frame []byte) {
 	wait, awaited := gap, true
 	switch {
@@ -129,8 +133,10 @@ func (l *Link) launch(now mono.Time, n *neighbour, o *outgoing, frame []byte) {
 	default:
 		awaited = false
 	}
-	l.flight, l.wakeAt = flight{true, awaited, n, o, len(frame)}, now.Add(ieee802154.AirTime(len(frame))+wait)
-	if l.transmit(now, n, frame); o != nil && o.tries+o.rounds > 0 {
+	l.flight = flight{true, awaited, n, o, len(frame)}
+	l.wakeAt = now.Add(ieee802154.AirTime(len(frame)) + wait)
+	l.transmit(now, n, frame)
+	if o != nil && o.tries+o.rounds > 0 {
 		n.air.Retries++
 	}
 }
@@ -162,7 +168,8 @@ func (l *Link) Sent(now mono.Time, delivered bool, transmissions int) {
 func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 	f := l.flight
 	n, o := f.to, f.packet
-	if l.flight = (flight{}); o == nil {
+	l.flight = (flight{})
+	if o == nil {
 		return
 	}
 	if f.awaited && n != l.everyone {
@@ -182,12 +189,15 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 // advance moves a packet past a frame that has arrived.
 func (n *neighbour) advance(now mono.Time, o *outgoing) {
 	n.suspect = false
-	if o.payloads, o.frame, o.tries, o.rounds = o.payloads[1:], nil, 0, 0; len(o.payloads) > 0 {
+	o.payloads, o.frame = o.payloads[1:], nil
+	o.tries, o.rounds = 0, 0
+	if len(o.payloads) > 0 {
 		n.awakeUntil = max(n.awakeUntil, now.Add(linger))
 		return
 	}
-	if n.remove(o); o.isHandshake() {
-		n.shaking(now)
+	n.remove(o)
+	if o.isHandshake() {
+		n.bothStayAwake(now.Add(alarmLinger))
 	} else if n != n.link.everyone {
 		n.crossed(now, o.startedAt, &o.header, o.wire)
 	}
@@ -199,12 +209,15 @@ func (n *neighbour) fail(now mono.Time, o *outgoing) (givenUp bool) {
 	if n.sleeps() {
 		return n.missed(now, o)
 	}
-	if o.tries++; o.tries < l.config.Confirmation.tries() {
+	o.tries++
+	if o.tries < l.config.Confirmation.tries() {
 		return false
 	}
-	o.tries, o.restUntil = 0, now.Add(rest-rest/10+l.jitter(rest/5))
-	if o.rounds++; o.rounds == rounds {
-		n.seek(now) // it may sleep, with its polls unheard so far
+	o.tries = 0
+	o.restUntil = now.Add(rest - rest/10 + l.jitter(rest/5))
+	o.rounds++
+	if o.rounds == rounds {
+		n.seek(now) // It may be a sleeper whose polls have not been heard yet.
 	}
 	return o.rounds >= rounds || n == l.everyone
 }
@@ -214,9 +227,9 @@ func (c Confirmation) tries() int {
 	return [...]int{ByFrames: triesByFrames, ByDevice: 1, ByNeighbour: triesByNeighbour}[c]
 }
 
-// adapt widens the window after a failure and narrows it after a success, which holds
-// failures near a third. A frame's later failures are left out: they tell of a neighbour
-// that is gone, and not of a crowd.
+// adapt widens the window after a failure and narrows it after a success, which keeps failures near a third. Only
+// a frame's first failures count, since later ones point to a neighbour that has gone and not to a crowded
+// channel.
 func (l *Link) adapt(o *outgoing, delivered bool, transmissions int) {
 	if o.rounds == 0 && o.tries < 2 && (!delivered || transmissions > 2) {
 		l.window = min(2*max(l.window, leastWindow/2), time.Duration(len(l.neighbours)-1)*windowPerNeighbour)

@@ -26,7 +26,8 @@ const (
 	linger = 40 * time.Millisecond
 	// guard is how early it wakes for what it expects.
 	guard = 10 * time.Millisecond
-	// After one poll in scanEvery it listens until the next, to find other sleepers; or more often, if it has no neighbour.
+	// To find other sleepers, a sleeper listens for a whole interval after one poll in scanEvery, or after one in
+	// scanEveryAlone while it has no neighbour.
 	scanEvery, scanEveryAlone = 128, 8
 	// firstScan is how long it listens after it has started.
 	firstScan = 2 * MaxSleep
@@ -54,7 +55,8 @@ func (l *Link) sleeps() bool { return l.config.Sleep > 0 }
 // startDuty draws the polls' phase, so that nodes which start together do not poll together.
 func (l *Link) startDuty(now mono.Time) {
 	if l.sleeps() {
-		l.duty.pollAt, l.duty.until = now.Add(l.jitter(l.config.Sleep)), now.Add(firstScan)
+		l.duty.pollAt = now.Add(l.jitter(l.config.Sleep))
+		l.duty.until = now.Add(firstScan)
 		l.planScan(now)
 		l.switchReceiver(now)
 	}
@@ -72,14 +74,16 @@ func (l *Link) scanIsDue(now mono.Time) bool {
 
 func (l *Link) stayAwake(until mono.Time) { l.duty.until = max(l.duty.until, until) }
 
-// poll sends one if it is due. It does not wait for a frame in flight, since neighbours keep time by it.
+// poll broadcasts a poll if one is due. It does not wait for a frame in flight, since neighbours keep time by the
+// polls.
 func (l *Link) poll(now mono.Time) {
 	d, every := &l.duty, l.config.Sleep
 	if !l.sleeps() || !l.up || now < d.pollAt {
 		return
 	}
 	d.pollAt = d.pollAt.Add((now.Sub(d.pollAt)/every + 1) * every)
-	if l.stayAwake(now.Add(linger)); l.scanIsDue(now) {
+	l.stayAwake(now.Add(linger))
+	if l.scanIsDue(now) {
 		l.stayAwake(d.pollAt)
 		l.planScan(now)
 	}
@@ -107,7 +111,8 @@ func (l *Link) switchReceiver(now mono.Time) {
 	}
 	from, until := l.nextSpell(now)
 	asleep := now < from && !l.flight.busy
-	if d.switchAt = min(until, d.pollAt); now < from {
+	d.switchAt = min(until, d.pollAt)
+	if now < from {
 		d.switchAt = min(from, d.pollAt)
 	}
 	if asleep == d.asleep {
@@ -120,17 +125,19 @@ func (l *Link) switchReceiver(now mono.Time) {
 	}
 }
 
-// nextSpell is the first reason to listen that is not over. One that has begun starts at now.
+// nextSpell returns the earliest period of listening that is not over. If that has begun, from is now.
 func (l *Link) nextSpell(now mono.Time) (from, until mono.Time) {
 	from, until = mono.Never, mono.Never
 	consider := func(start, end mono.Time) {
-		if start = max(start, now); now < end && start < from {
+		start = max(start, now)
+		if now < end && start < from {
 			from, until = start, end
 		}
 	}
 	consider(now, l.duty.until)
 	for _, n := range l.neighbours {
-		if consider(now, n.soughtUntil); n.gone && n.sleeps() {
+		consider(now, n.soughtUntil)
+		if n.gone && n.sleeps() {
 			consider(n.nextPoll(now))
 		}
 	}

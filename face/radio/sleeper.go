@@ -14,13 +14,15 @@ const (
 	clearOfPoll, lastStart = 2 * time.Millisecond, 8 * time.Millisecond
 	// sleeperRounds replaces rounds, since a round after a poll has room for only two tries.
 	sleeperRounds = 6
-	// trustedRounds is how many may fail before a frame waits for polls alone. An alarm gets twice as many.
+	// trustedRounds is how many rounds may fail before a frame is sent only after polls, and no longer at
+	// appointments. An alarm gets twice as many.
 	trustedRounds = 2
-	// silentPolls is how many of its polls must then go unheard for it to count as gone.
+	// silentPolls is how many of a sleeper's polls must go unheard, after a packet to it was given up, for it to
+	// count as gone.
 	silentPolls = 6
 	// staleAfter is how long a poll tells the time of later ones: two clocks may drift 10 ms apart in it.
 	staleAfter = 2 * time.Minute
-	// driftsOneIn is the worst of two crystals together.
+	// Two crystals drift apart by at most one part in driftsOneIn.
 	driftsOneIn = 12_000
 	// maxWaits bounds the Interests whose waits are remembered.
 	maxWaits = 256
@@ -32,9 +34,10 @@ type sleeper struct {
 	awakeUntil mono.Time
 	// soughtUntil keeps this link's receiver on, until the neighbour's next poll at most.
 	soughtUntil mono.Time
-	// suspect is set once a packet has been given up, and until it is heard. At soughtUntil it is then taken to have gone.
+	// suspect is set from when a packet to the neighbour is given up until the neighbour is next heard. If it is
+	// still set at soughtUntil, the neighbour counts as gone.
 	suspect bool
-	// gone is set while its face is down for that.
+	// gone is set while the neighbour's face is down for that reason.
 	gone bool
 }
 
@@ -53,16 +56,19 @@ func (n *neighbour) onPoll(now mono.Time, every time.Duration) {
 	if every != n.air.Sleep || late > linger {
 		late = 0
 	}
-	n.soma, n.air.Sleep, n.polledAt, n.soughtUntil = true, every, now.Add(-late*7/8), now
+	n.soma = true
+	n.air.Sleep = every
+	n.polledAt = now.Add(-late * 7 / 8)
+	n.soughtUntil = now
 	n.onHeard(now)
 	n.link.sendNext(now)
 }
 
-// onHeard takes any sign of life.
+// onHeard notes that a poll or a packet has come from the neighbour.
 func (n *neighbour) onHeard(now mono.Time) {
 	n.suspect = false
 	if unpolled := now.Sub(n.polledAt); n.sleeps() && unpolled > 2*staleAfter {
-		n.air.Sleep = 0 // it has restarted, and no longer sleeps
+		n.air.Sleep = 0 // It has restarted, and no longer sleeps.
 	} else if n.sleeps() && unpolled > staleAfter {
 		n.seek(now)
 	}
@@ -82,6 +88,7 @@ func (n *neighbour) readyAt(o *outgoing, rested, yielded mono.Time) mono.Time {
 	return at
 }
 
+// listensAt is the first instant, at or after from, at which the sleeper is expected to be listening.
 func (n *neighbour) listensAt(o *outgoing, from mono.Time) mono.Time {
 	at := n.afterPoll(from, o.stagger)
 	if o.rounds >= trustedRounds && o.lane != alarmLane || o.rounds >= 2*trustedRounds {
@@ -91,10 +98,7 @@ func (n *neighbour) listensAt(o *outgoing, from mono.Time) mono.Time {
 		return from
 	}
 	for _, a := range n.link.appointments {
-		if a.with != n {
-			continue
-		}
-		if start, _, ok := a.next(from.Add(lastStart)); ok {
+		if start, _, ok := a.next(from.Add(lastStart)); ok && a.with == n {
 			at = min(at, max(start, from))
 		}
 	}
@@ -116,25 +120,29 @@ func (n *neighbour) afterPoll(from mono.Time, stagger time.Duration) mono.Time {
 	return max(from, poll.Add(clearOfPoll+stagger))
 }
 
-// missed takes a try at a sleeper that has failed. A round ends when it stops listening.
+// missed counts a failed try at a sleeper, and reports whether it was the packet's last. A round ends when the
+// sleeper stops listening.
 func (n *neighbour) missed(now mono.Time, o *outgoing) (givenUp bool) {
-	if o.tries++; o.tries < n.link.config.Confirmation.tries() && n.listensAt(o, now) == now {
+	o.tries++
+	if o.tries < n.link.config.Confirmation.tries() && n.listensAt(o, now) == now {
 		return false
 	}
-	o.tries, o.rounds = 0, o.rounds+1
+	o.tries = 0
+	o.rounds = o.rounds + 1
 	n.stagger(o)
 	o.restUntil = min(now.Add(n.link.jitter(rest)), n.afterPoll(now.Add(linger), 0))
-	if o.rounds == trustedRounds+1 && now.Sub(n.polledAt) > 2*n.air.Sleep { // its polls may not be when they were
+	if o.rounds == trustedRounds+1 && now.Sub(n.polledAt) > 2*n.air.Sleep { // Its polls may have moved.
 		n.seek(now)
 	}
 	if o.rounds == sleeperRounds && !n.suspect {
-		n.suspect, n.soughtUntil = true, now.Add(silentPolls*n.air.Sleep+linger)
+		n.suspect = true
+		n.soughtUntil = now.Add(silentPolls*n.air.Sleep + linger)
 	}
 	return o.rounds >= sleeperRounds
 }
 
-// stagger keeps apart those who wait for the same poll, and may not hear each other. A beacon
-// leaves the start to others, which then have time for a second try.
+// stagger draws how long after a poll a packet is sent. That keeps apart the nodes which wait for the same poll
+// and cannot hear each other. Beacons go late, so that other packets have time for a second try.
 func (n *neighbour) stagger(o *outgoing) {
 	const room = linger - lastStart - clearOfPoll
 	switch {
@@ -147,8 +155,8 @@ func (n *neighbour) stagger(o *outgoing) {
 	}
 }
 
-// nextVerdict is when takeDownGone may next have work.
-func (l *Link) nextVerdict() mono.Time {
+// nextGoneCheck is when takeDownGone may next have work.
+func (l *Link) nextGoneCheck() mono.Time {
 	at := mono.Never
 	for _, n := range l.neighbours {
 		if n.suspect {
@@ -160,7 +168,7 @@ func (l *Link) nextVerdict() mono.Time {
 
 // takeDownGone gives up the sleepers that neither answer nor poll, long before their beacons would be missed.
 func (l *Link) takeDownGone(now mono.Time) {
-	for { // taking one down may change the list
+	for { // Taking one down may change the list, so each search starts afresh.
 		at := slices.IndexFunc(l.neighbours, func(n *neighbour) bool { return n.suspect && now >= n.soughtUntil })
 		if at < 0 {
 			return
@@ -175,13 +183,10 @@ func (l *Link) takeDownGone(now mono.Time) {
 // repeatForSleepers queues a broadcast beacon for each sleeper, in place of any that it has yet to get.
 func (l *Link) repeatForSleepers(now mono.Time, header *ndn.Header, beacon []byte) {
 	for _, n := range l.neighbours {
-		if !n.sleeps() || n.gone || !n.face.Ready(now) {
-			continue
+		if n.sleeps() && !n.gone && n.face.Ready(now) {
+			n.withdraw(func(o *outgoing) bool { return o.repeated })
+			n.queue(now, header, beacon, routingLane, true)
 		}
-		if at := slices.IndexFunc(n.queues[routingLane], func(o *outgoing) bool { return o.repeated && !o.started }); at >= 0 {
-			n.remove(n.queues[routingLane][at])
-		}
-		n.queue(now, header, beacon, routingLane, true)
 	}
 }
 

@@ -1,4 +1,5 @@
-// Package reassembly joins NDNLPv2 fragments, within bounds of time and memory.
+// Package reassembly joins NDNLPv2 fragments into packets, for the link service in package face. A Table has one
+// owner. It bounds how long a partial packet waits, and the memory of all of them and of each sender's.
 package reassembly
 
 import (
@@ -42,12 +43,12 @@ type partial struct {
 	received int
 	size     int
 	expiry   mono.Time
-	holder   *holder
-	own      *list.Element // in its holder's list
+	sender   *sender
+	own      *list.Element // in its sender's list
 }
 
-// holder is what one source has.
-type holder struct {
+// sender lists the partial packets of one source, and counts their bytes.
+type sender struct {
 	partials list.List // of the queue's elements, oldest first
 	bytes    int
 }
@@ -60,7 +61,7 @@ type Table struct {
 	Abandoned *uint64
 
 	byKey   map[key]*list.Element
-	holders map[Source]*holder
+	senders map[Source]*sender
 	queue   list.List // of *partial, stalest first
 	bytes   int
 	whole   []byte
@@ -73,7 +74,7 @@ func (t *Table) Add(now mono.Time, from Source, f *ndn.Frame) (*ndn.Header, []by
 		return nil, nil, errBadFragment
 	}
 	t.Expire(now)
-	k := key{from, f.Sequence - f.FragIndex} // which may wrap
+	k := key{from, f.Sequence - f.FragIndex} // The subtraction may wrap round.
 	element := t.byKey[k]
 	if element == nil {
 		element = t.open(now, k, int(f.FragCount))
@@ -87,17 +88,18 @@ func (t *Table) Add(now mono.Time, from Source, f *ndn.Frame) (*ndn.Header, []by
 		return nil, nil, errBadFragment
 	}
 	if f.FragIndex == 0 {
-		p.header = f.Header
-		p.header.PitToken = bytes.Clone(f.PitToken)
+		p.header = f.Header.Clone()
 	}
-	p.pieces[f.FragIndex], p.expiry = bytes.Clone(f.Payload), now.Add(Timeout)
+	p.pieces[f.FragIndex] = bytes.Clone(f.Payload)
+	p.expiry = now.Add(Timeout)
 	p.received++
 	p.size += len(f.Payload)
 	t.charge(p, len(f.Payload))
 	if p.received < len(p.pieces) {
 		t.queue.MoveToBack(element)
-		for h := p.holder; h.bytes > SourceBytes; *t.Abandoned++ {
-			t.remove(h.partials.Front().Value.(*list.Element))
+		for p.sender.bytes > SourceBytes {
+			t.remove(p.sender.partials.Front().Value.(*list.Element))
+			*t.Abandoned++
 		}
 		t.Expire(now)
 		return nil, nil, nil
@@ -112,30 +114,32 @@ func (t *Table) Add(now mono.Time, from Source, f *ndn.Frame) (*ndn.Header, []by
 
 func (t *Table) open(now mono.Time, k key, count int) *list.Element {
 	if t.byKey == nil {
-		t.byKey, t.holders = map[key]*list.Element{}, map[Source]*holder{}
+		t.byKey, t.senders = map[key]*list.Element{}, map[Source]*sender{}
 	}
-	if t.holders[k.Source] == nil {
-		t.holders[k.Source] = new(holder)
+	if t.senders[k.Source] == nil {
+		t.senders[k.Source] = new(sender)
 	}
-	p := &partial{key: k, pieces: make([][]byte, count), expiry: now.Add(Timeout), holder: t.holders[k.Source]}
+	p := &partial{key: k, pieces: make([][]byte, count), expiry: now.Add(Timeout), sender: t.senders[k.Source]}
 	t.charge(p, p.footprint())
 	element := t.queue.PushBack(p)
-	t.byKey[k], p.own = element, p.holder.partials.PushBack(element)
+	t.byKey[k] = element
+	p.own = p.sender.partials.PushBack(element)
 	return element
 }
 
 func (t *Table) charge(p *partial, bytes int) {
 	t.bytes += bytes
-	p.holder.bytes += bytes
+	p.sender.bytes += bytes
 }
 
 func (t *Table) remove(element *list.Element) {
 	p := partialAt(element)
 	t.queue.Remove(element)
-	p.holder.partials.Remove(p.own)
+	p.sender.partials.Remove(p.own)
 	delete(t.byKey, p.key)
-	if t.charge(p, -p.footprint()); p.holder.bytes == 0 {
-		delete(t.holders, p.Source)
+	t.charge(p, -p.footprint())
+	if p.sender.bytes == 0 {
+		delete(t.senders, p.Source)
 	}
 }
 

@@ -50,19 +50,21 @@ type Link struct {
 // has a Sequence, by which the receiver knows a repeat.
 func (l *Link) Track(now mono.Time, f *ndn.Frame) {
 	if l.nextTx == 0 {
-		l.nextTx = f.Sequence // which is random, so a restart does not repeat it
+		l.nextTx = f.Sequence // The Sequence is random, so a restart does not repeat it.
 	}
-	u := unacked{frame: *f}
-	u.frame.Payload, u.frame.PitToken, u.frame.Acks = bytes.Clone(f.Payload), bytes.Clone(f.PitToken), nil
-	f.HasTxSequence, f.TxSequence = true, l.enter(now, u)
+	f.HasTxSequence = true
+	kept := *f
+	kept.Header, kept.Payload = f.Header.Clone(), bytes.Clone(f.Payload)
+	kept.Acks = nil
+	f.TxSequence = l.await(now, kept, 0).TxSequence
 }
 
-func (l *Link) enter(now mono.Time, u unacked) (txSequence uint64) {
+// await gives a frame the next TxSequence, starts to wait for its Ack, and returns the numbered frame.
+func (l *Link) await(now mono.Time, f ndn.Frame, resends int) ndn.Frame {
 	l.nextTx++
-	u.frame.HasTxSequence, u.frame.TxSequence = true, l.nextTx
-	u.sentAt, u.deadline, u.overtaken = now, now.Add(l.estimate.Timeout()), 0
-	l.unacked = push(l.unacked, u)
-	return l.nextTx
+	f.TxSequence = l.nextTx
+	l.unacked = push(l.unacked, unacked{frame: f, sentAt: now, deadline: now.Add(l.estimate.Timeout()), resends: resends})
+	return f
 }
 
 func push[V any](queue []V, v V) []V {
@@ -72,8 +74,8 @@ func push[V any](queue []V, v V) []V {
 	return append(queue, v)
 }
 
-// Receive takes a frame's Acks and owes one for it. It reports whether the frame
-// is a repeat, to be dropped.
+// Receive handles the Acks in a frame, and queues an Ack for the frame itself. It reports whether the frame is a
+// repeat, which the caller drops.
 func (l *Link) Receive(now mono.Time, f *ndn.Frame) (repeat bool) {
 	for _, ack := range f.Acks {
 		l.onAck(now, ack)
@@ -84,7 +86,8 @@ func (l *Link) Receive(now mono.Time, f *ndn.Frame) (repeat bool) {
 	if len(l.acks) == 0 {
 		l.ackDue = now.Add(ackDelay)
 	}
-	if l.acks = push(l.acks, f.TxSequence); !f.HasSequence {
+	l.acks = push(l.acks, f.TxSequence)
+	if !f.HasSequence {
 		return false
 	}
 	if slices.Contains(l.seen, f.Sequence) {
@@ -99,9 +102,10 @@ func (l *Link) onAck(now mono.Time, ack uint64) {
 	if at < 0 {
 		return
 	}
-	l.estimate.Add(now.Sub(l.unacked[at].sentAt)) // each sending has its own number, so this is never ambiguous
+	l.estimate.Add(now.Sub(l.unacked[at].sentAt)) // Each sending has its own number, so the round trip is never ambiguous.
 	for i := range at {
-		if l.unacked[i].overtaken++; l.unacked[i].overtaken == lossAfter {
+		l.unacked[i].overtaken++
+		if l.unacked[i].overtaken == lossAfter {
 			l.unacked[i].deadline = now
 		}
 	}
@@ -128,12 +132,11 @@ func (l *Link) Overdue(now mono.Time) (again []ndn.Frame, lost int) {
 		return u.deadline <= now
 	})
 	for _, u := range overdue {
-		if u.resends++; u.resends > maxResends {
+		if u.resends == maxResends {
 			lost++
-			continue
+		} else {
+			again = append(again, l.await(now, u.frame, u.resends+1))
 		}
-		u.frame.TxSequence = l.enter(now, u)
-		again = append(again, u.frame)
 	}
 	return again, lost
 }

@@ -1,5 +1,5 @@
-// Package deadnonce remembers the nonces of Interests that are no longer
-// pending, so that a loop which outlasts its PIT entry is still seen.
+// Package deadnonce remembers the nonces of Interests that are no longer pending, so that the forwarder still sees
+// a loop which outlasts its PIT entry. A List has one owner and a fixed bound.
 package deadnonce
 
 import (

@@ -24,7 +24,8 @@ type Entry struct {
 	Collect bool
 	// Steered is set if the latest Interest chose its own face, so that no other will do.
 	Steered bool
-	// Timing is set once it is answered, if it stays only to time its other paths.
+	// Timing is set if the entry has been answered, and stays only to measure the other paths that its Interest
+	// took.
 	Timing bool
 	// OverdueAt is when the strategy wants to be asked again, or 0.
 	OverdueAt mono.Time
@@ -44,12 +45,13 @@ type Entry struct {
 type InRecord struct {
 	Face            uint64
 	Nonce           ndn.Nonce
-	Collect         bool        // a node asked for itself
+	Collect         bool        // set if a node asked for itself
 	Urgency         ndn.Urgency // which the answer gets too
 	Arrival, Expiry mono.Time
 	// Interest is the downstream's own packet, and Token its PIT token. The table owns both.
 	Interest, Token []byte
-	// Account, if set, is charged for the record, as if the entry were its alone.
+	// Account, if set, is the byte count of the downstream's face. It is charged what a whole entry with this one
+	// record would cost.
 	Account *int
 }
 
@@ -66,11 +68,12 @@ type OutRecord struct {
 	Sending
 	earlier  [3]Sending
 	Nack     ndn.NackReason
-	Answered bool  // with something stale, while others may have better
+	Answered bool  // set if it answered with stale Data, while others may have better
 	Sends    uint8 // saturating
 	Expiry   mono.Time
 	Backoff  time.Duration
-	// Path, if set, has yet to hear what became of the Interest. Overdue says that it is late.
+	// Path, if set, is the measurement that the outcome of the Interest is still to be added to. Overdue says that
+	// the answer is late.
 	Path    *strategy.Path
 	Overdue bool
 }
@@ -84,8 +87,11 @@ type Sending struct {
 // Resend records that the Interest has gone out, perhaps again.
 func (r *OutRecord) Resend(s Sending, expiry mono.Time) {
 	copy(r.earlier[1:], r.earlier[:])
-	r.earlier[0], r.Sending = r.Sending, s
-	r.Nack, r.Answered, r.Overdue, r.Expiry, r.Sends = 0, false, false, expiry, min(r.Sends, math.MaxUint8-1)+1
+	r.earlier[0] = r.Sending
+	*r = OutRecord{
+		Face: r.Face, Sending: s, earlier: r.earlier, Sends: min(r.Sends, math.MaxUint8-1) + 1,
+		Expiry: expiry, Backoff: r.Backoff, Path: r.Path,
+	}
 }
 
 // FirstSent returns when a nonce first went out, as far as the record remembers.
@@ -135,6 +141,11 @@ func (e *Entry) Upstream(face uint64) *OutRecord {
 	return nil
 }
 
+// Awaits reports whether any upstream may still answer.
+func (e *Entry) Awaits(now mono.Time) bool {
+	return slices.ContainsFunc(e.Out, func(r OutRecord) bool { return r.Pending(now) })
+}
+
 // Awaited counts the upstreams that may still answer, and returns one of them.
 func (e *Entry) Awaited(now mono.Time) (count int, face uint64) {
 	for i := range e.Out {
@@ -153,18 +164,19 @@ func (e *Entry) Saw(nonce ndn.Nonce) bool {
 
 // end is when the last downstream stops waiting. An entry that was answered by
 // its fallback lives on while its upstreams may answer, to catch the late Data.
-func (e *Entry) end() (end mono.Time, waits bool) {
+func (e *Entry) end() mono.Time {
+	end := -mono.Never
 	for i := range e.In {
-		if !waits || e.In[i].Expiry > end {
-			end, waits = e.In[i].Expiry, true
+		end = max(end, e.In[i].Expiry)
+	}
+	if len(e.In) == 0 && e.Satisfied {
+		for i := range e.Out {
+			if r := &e.Out[i]; r.Nack == 0 && !r.Answered {
+				end = max(end, r.Expiry)
+			}
 		}
 	}
-	for i := 0; len(e.In) == 0 && e.Satisfied && i < len(e.Out); i++ {
-		if r := &e.Out[i]; r.Nack == 0 && !r.Answered && (!waits || r.Expiry > end) {
-			end, waits = r.Expiry, true
-		}
-	}
-	return end, waits
+	return end
 }
 
 // Urgent reports whether any downstream has asked urgently.

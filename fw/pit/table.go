@@ -1,9 +1,11 @@
-// Package pit is the Pending Interest Table. It has one owner, and allocates
-// nothing in a steady state.
+// Package pit is the Pending Interest Table. An entry records which faces wait for a name, and which have been
+// asked for it. The table only keeps these records and their timers: package fw decides what happens to them.
+//
+// A Table has one owner. It copies the bytes that it keeps and counts them, so that the forwarder can bound it,
+// and it allocates nothing in a steady state.
 package pit
 
 import (
-	"crypto/sha256"
 	"iter"
 	"slices"
 
@@ -33,7 +35,8 @@ type Table struct {
 	timers  heap.Heap[mono.Time]
 	buffers bufpool.Pool
 
-	// These counts let Match skip hashing that could find nothing.
+	// prefixes counts the entries with CanBePrefix by the length of their names, and digests counts those whose
+	// names end in a digest. They let Match skip the hashing that could find nothing.
 	prefixes [maxDepth + 1]int32
 	wild     int // the sum of prefixes
 	digests  int
@@ -68,24 +71,20 @@ func (t *Table) Find(hash uint64, i *ndn.Interest) *Entry {
 // Insert adds an entry for an Interest that has none. Schedule or Remove must follow.
 func (t *Table) Insert(hash uint64, i *ndn.Interest) *Entry {
 	id, e := t.entries.Take()
-	e.id, e.Name, e.Hash, e.CanBePrefix, e.MustBeFresh = id, t.keep(i.Name), hash, i.CanBePrefix, i.MustBeFresh
-	t.byHash.Add(uint32(hash), id)
-	if e.digest = endsInDigest(i.Name); e.CanBePrefix {
+	_, digest := i.Name.CutDigest()
+	e.id, e.Hash = id, hash
+	e.Name = t.keep(i.Name)
+	e.CanBePrefix, e.MustBeFresh = i.CanBePrefix, i.MustBeFresh
+	e.digest = digest != nil
+	if e.CanBePrefix {
 		e.depth = uint8(min(i.Name.Len(), maxDepth))
 	}
+	t.byHash.Add(uint32(hash), id)
 	t.tally(e, 1)
 	return e
 }
 
-// endsInDigest walks only a name whose last bytes could be such a component.
-func endsInDigest(name ndn.Name) bool {
-	if at := len(name) - 2 - sha256.Size; at < 0 || name[at] != ndn.TypeImplicitDigest {
-		return false
-	}
-	_, last := name.CutLast()
-	return last.Type == ndn.TypeImplicitDigest
-}
-
+// tally adds an entry to the table's counts if change is 1, and takes it out if change is -1.
 func (t *Table) tally(e *Entry, change int) {
 	t.bytes += change * entryOverhead
 	if e.digest {
@@ -100,8 +99,7 @@ func (t *Table) tally(e *Entry, change int) {
 // Remove ends an entry.
 func (t *Table) Remove(e *Entry) {
 	t.ClearIn(e)
-	t.release(e.Fallback.Wire)
-	t.release(e.Fallback.Name)
+	t.ClearFallback(e)
 	for i := range e.Out {
 		t.note(e.Out[i].Face, -1)
 	}
@@ -114,8 +112,7 @@ func (t *Table) Remove(e *Entry) {
 	}
 	t.entries.Free(e.id)
 	in, out := e.In, e.Out[:0]
-	*e = Entry{}
-	e.In, e.Out = in, out
+	*e = Entry{In: in, Out: out}
 }
 
 // Match appends the entries that d satisfies. The hash is that of its name.
@@ -131,8 +128,7 @@ func (t *Table) Match(found []*Entry, hash uint64, d *ndn.Data) []*Entry {
 		}
 	}
 	if t.digests > 0 {
-		digest := d.Digest()
-		full := d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
+		full := d.FullName()
 		found = t.collect(found, t.hash(full), full, false)
 	}
 	return found
@@ -161,8 +157,8 @@ func (t *Table) All() iter.Seq[*Entry] {
 // Schedule sets the entry's timer from its records. It reports false if nothing
 // is left to wait for, and the entry should be removed.
 func (t *Table) Schedule(now mono.Time, e *Entry) bool {
-	at, waits := e.end()
-	if !waits || at <= now {
+	at := e.end()
+	if at <= now {
 		return false
 	}
 	if e.Fallback.Wire != nil {
@@ -244,18 +240,21 @@ func (t *Table) RemoveOut(e *Entry, face uint64) {
 	}
 }
 
-// MayHold reports false only if no entry has a record of a face.
-func (t *Table) MayHold(face uint64) bool { return t.records[face%uint64(len(t.records))] > 0 }
+// MayHaveRecords reports false only if no entry has a record of a face.
+func (t *Table) MayHaveRecords(face uint64) bool { return t.records[face%uint64(len(t.records))] > 0 }
 
+// note counts a face's record that has been added or removed.
 func (t *Table) note(face uint64, change int) {
 	t.records[face%uint64(len(t.records))] += int32(change)
 	t.bytes += change * recordOverhead
 }
 
-// SetFallback copies a Data in as the entry's fallback, and keeps the timing.
+// SetFallback copies a Data in as the entry's fallback. It leaves the fallback's deadlines as they are.
 func (t *Table) SetFallback(e *Entry, name ndn.Name, wire []byte, origin ndn.Origin, staleAt mono.Time) {
 	f := e.Fallback
-	f.Wire, f.Name, f.Origin, f.StaleAt = t.keep(wire), t.keep(name), origin, staleAt
+	f.Aged = ndn.Aged{Wire: t.keep(wire), Origin: origin}
+	f.Name = t.keep(name)
+	f.StaleAt = staleAt
 	t.ClearFallback(e)
 	e.Fallback = f
 }
@@ -277,9 +276,8 @@ func (t *Table) keep(b []byte) []byte {
 }
 
 func (t *Table) release(b []byte) {
-	if b == nil {
-		return
+	if b != nil {
+		t.bytes -= cap(b)
+		t.buffers.Release(b)
 	}
-	t.bytes -= cap(b)
-	t.buffers.Release(b)
 }

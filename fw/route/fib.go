@@ -1,5 +1,6 @@
-// Package route holds the two routing tables: the RIB, which is what
-// applications and operators asked for, and the FIB, which Interests follow.
+// Package route holds the forwarder's two routing tables. The RIB is what applications, operators and the mesh
+// have asked for, and the FIB is what Interests follow. Every change to the RIB is applied to the FIB at once.
+// Both have one owner, and are bounded.
 package route
 
 import (
@@ -101,7 +102,8 @@ func (f *FIB) Remove(name ndn.Name, face uint64) {
 	if at < 0 {
 		return
 	}
-	if f.hops--; len(hops) == 1 {
+	f.hops--
+	if len(hops) == 1 {
 		f.entries.Delete(name)
 	} else {
 		f.entries.Set(name, slices.Delete(hops, at, at+1))

@@ -109,7 +109,8 @@ func (r *RIB) removeIf(name ndn.Name, e *ribEntry, gone func(Route) bool) {
 			r.room.Add(route.Face, -share.Weight(len(name)))
 		}
 	}
-	if e.routes = slices.DeleteFunc(e.routes, gone); len(e.routes) < before {
+	e.routes = slices.DeleteFunc(e.routes, gone)
+	if len(e.routes) < before {
 		r.install(name)
 	}
 }

@@ -80,7 +80,8 @@ type Client struct {
 	conn    net.Conn // nil while it is being replaced
 	clock   *mono.Clock
 	pending map[string][]*call // by the Interest's name
-	// sent says when the latest Interests went out. When it is full it replaces sentBefore.
+	// sent says when each of the latest Interests went out, by nonce. When it is full, it becomes sentBefore and a
+	// new one starts.
 	sent, sentBefore map[ndn.Nonce]mono.Time
 	handlers         nametree.Map[func(*Request)]
 	commandAt        time.Time
@@ -154,8 +155,8 @@ func (c *Client) Now() mono.Time {
 	return c.clock.Now()
 }
 
-// run serves one connection after another until the client is closed. The first
-// needs no restoring if Dial is setting it up.
+// run serves one connection after another until the client is closed. With restore false, the first connection is
+// left for Dial to set up.
 func (c *Client) run(conn net.Conn, restore bool) {
 	for conn != nil {
 		c.reportDisconnect(c.serve(conn, restore))
@@ -251,8 +252,8 @@ func (c *Client) receive(conn net.Conn) error {
 // on any link.
 func (c *Client) send(header ndn.Header, packet []byte) {
 	wire := (&ndn.Frame{Header: header, Payload: packet}).Append(nil)
-	if len(wire) > ndn.MaxPacketSize { // NFD would hang up, so do without our own fields
-		wire = (&ndn.Frame{Header: ndn.Header{PitToken: header.PitToken, Nack: header.Nack}, Payload: packet}).Append(nil)
+	if len(wire) > ndn.MaxPacketSize { // NFD would hang up, so soma's own fields are left out.
+		wire = (&ndn.Frame{Header: header.Standard(), Payload: packet}).Append(nil)
 	}
 	c.mu.Lock()
 	conn := c.conn

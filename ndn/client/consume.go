@@ -94,22 +94,23 @@ func (c *Client) express(ctx context.Context, interest ndn.Interest, header ndn.
 	}
 }
 
-// stamp readies a call for sending. The caller holds the lock.
+// stamp gives a call a new nonce, notes when it is sent, and returns its Interest. The caller holds the lock.
 func (c *Client) stamp(k *call) (wire []byte) {
 	k.interest.HasNonce = true
 	binary.BigEndian.PutUint32(k.interest.Nonce[:], rand.Uint32())
 	if len(c.sent) == maxSendings {
 		c.sent, c.sentBefore = map[ndn.Nonce]mono.Time{}, c.sent
 	}
-	c.sent[k.interest.Nonce] = c.clock.Now()
-	k.sentAt = c.sent[k.interest.Nonce]
+	k.sentAt = c.clock.Now()
+	c.sent[k.interest.Nonce] = k.sentAt
 	return k.interest.Append(nil)
 }
 
 func (c *Client) forget(key string, k *call) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.pending[key] = slices.DeleteFunc(c.pending[key], func(other *call) bool { return other == k }); len(c.pending[key]) == 0 {
+	c.pending[key] = slices.DeleteFunc(c.pending[key], func(other *call) bool { return other == k })
+	if len(c.pending[key]) == 0 {
 		delete(c.pending, key)
 	}
 }
@@ -137,8 +138,7 @@ func (k *call) finish(o outcome) {
 
 func (c *Client) onData(p *ndn.Packet) {
 	d, trail := &p.Data, p.Header.Trail
-	digest := d.Digest()
-	full := d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
+	full := d.FullName()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var answered []*call
@@ -153,11 +153,13 @@ func (c *Client) onData(p *ndn.Packet) {
 	now := c.clock.Now()
 	reply := Reply{Data: *d, Born: now.Add(-trail.Age), Congested: p.Header.CongestionMark > 0}
 	if sentAt, ok := c.whenSent(trail.Answers, answered); ok && p.Header.HasTrail {
-		reply.Born, reply.AgeExact = reply.Born.Add(-trail.Transit(now.Sub(sentAt))), !trail.AtLeast
+		reply.Born = reply.Born.Add(-trail.Transit(now.Sub(sentAt)))
+		reply.AgeExact = !trail.AtLeast
 	}
 	for _, k := range answered {
 		r := reply
-		if r.Stale = trail.Stale || p.Unvouched() && !k.interest.MustBeFresh; d.Damaged() {
+		r.Stale = trail.Stale || p.Unvouched() && !k.interest.MustBeFresh
+		if d.Damaged() {
 			k.finish(outcome{err: ErrDamaged})
 		} else {
 			k.finish(outcome{reply: &r})

@@ -103,12 +103,8 @@ func (r *Request) reply(header ndn.Header, data []byte) error {
 	return nil
 }
 
-// Push hands the node a reading that nobody has asked for. A soma node takes it if
-// this client has announced the stream, and other forwarders drop it.
-func (c *Client) Push(data []byte, age time.Duration) { c.PushAged(data, ndn.Trail{Age: age}) }
-
-// PushAged is Push for a reading whose age may be only a lower bound. Of the trail it
-// uses Age, AtLeast and Stale.
+// PushAged hands the node a reading that nobody has asked for. A soma node takes it if this client has
+// announced the stream, and other forwarders drop it. Of the trail it uses Age, AtLeast and Stale.
 func (c *Client) PushAged(data []byte, trail ndn.Trail) {
 	trail = ndn.Trail{Age: trail.Age, AtLeast: trail.AtLeast, Stale: trail.Stale, Stored: true}
 	c.send(ndn.Header{HasTrail: true, Trail: trail}, data)

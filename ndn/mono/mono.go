@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// Time is nanoseconds since an origin that only differences hide. It may be
-// negative, as the birth of a reading that is older than this boot is.
+// Time counts nanoseconds from an arbitrary origin, so only differences have a meaning. It may be negative, as it
+// is for a reading that was captured before this boot.
 type Time int64
 
 // Never is later than every other instant.

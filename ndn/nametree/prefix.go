@@ -1,4 +1,5 @@
-// Package nametree is a table keyed by NDN names, with longest-prefix match.
+// Package nametree is a table keyed by NDN names, with longest-prefix match. The FIB, the strategy choices and the
+// store's rules are built on it. Lookups allocate nothing.
 package nametree
 
 import (
@@ -32,9 +33,7 @@ func (m *Map[V]) Get(name ndn.Name) (V, bool) {
 func (m *Map[V]) Set(name ndn.Name, v V) {
 	if at, found := slices.BinarySearchFunc(m.names, name, ndn.Name.Compare); !found {
 		m.names = slices.Insert(m.names, at, name.Clone())
-		for len(m.lengths) <= len(name) {
-			m.lengths = append(m.lengths, 0)
-		}
+		m.lengths = append(m.lengths, make([]int32, max(len(name)+1-len(m.lengths), 0))...)
 		m.lengths[len(name)]++
 	}
 	if m.values == nil {
@@ -81,7 +80,8 @@ func (m *Map[V]) Under(root ndn.Name) iter.Seq2[ndn.Name, V] {
 				return
 			}
 			var stayed bool
-			if at, stayed = slices.BinarySearchFunc(m.names, name, ndn.Name.Compare); stayed {
+			at, stayed = slices.BinarySearchFunc(m.names, name, ndn.Name.Compare)
+			if stayed {
 				at++
 			}
 		}

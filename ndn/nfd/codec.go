@@ -1,8 +1,9 @@
-// Package nfd is the wire format of NFD's management protocol: commands, their
-// responses, datasets and notifications.
+// Package nfd is the wire format of NFD's management protocol: commands, their responses, datasets and
+// notifications. A node's management and its clients both use it. It only encodes and decodes, and keeps no state.
 package nfd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -82,6 +83,7 @@ func unwrap(wire []byte, want uint32, m Message) error {
 
 var errMissing = errors.New("missing")
 
+// codec writes a message's fields to wire, or reads them from it. It keeps the first error.
 type codec struct {
 	wire    []byte
 	writing bool
@@ -100,69 +102,80 @@ func (c *codec) require(typ uint32, present bool) {
 	}
 }
 
-func (c *codec) optionalUint(typ uint32, n **uint64) {
+// required returns the value of a field that is being read, and fails if there is none.
+func (c *codec) required(typ uint32) []byte {
+	value, ok := tlv.Find(c.wire, typ)
+	c.require(typ, ok)
+	return value
+}
+
+// present reports whether an optional field is to be handled. When writing, set says so; when reading, the wire does.
+func (c *codec) present(typ uint32, set bool) bool {
 	if c.writing {
-		if *n != nil {
-			c.wire = tlv.AppendUint(c.wire, typ, **n)
-		}
-	} else if value, ok := tlv.Find(c.wire, typ); ok {
-		read, err := tlv.Uint(value)
-		*n = &read
-		c.fail(typ, err)
+		return set
+	}
+	_, found := tlv.Find(c.wire, typ)
+	return found
+}
+
+func (c *codec) optionalUint(typ uint32, n **uint64) {
+	if c.present(typ, *n != nil) {
+		*n = cmp.Or(*n, new(uint64))
+		c.uint(typ, *n)
 	}
 }
 
 func (c *codec) uint(typ uint32, n *uint64) {
-	var field *uint64
 	if c.writing {
-		field = n
+		c.wire = tlv.AppendUint(c.wire, typ, *n)
+		return
 	}
-	c.optionalUint(typ, &field)
-	if c.require(typ, field != nil); field != nil {
-		*n = *field
-	}
+	var err error
+	*n, err = tlv.Uint(c.required(typ))
+	c.fail(typ, err)
 }
 
 func (c *codec) optionalText(typ uint32, s **string) {
-	if c.writing {
-		if *s != nil {
-			c.wire = tlv.Append(c.wire, typ, []byte(**s))
-		}
-	} else if value, ok := tlv.Find(c.wire, typ); ok {
-		*s = new(string(value))
+	if c.present(typ, *s != nil) {
+		*s = cmp.Or(*s, new(string))
+		c.text(typ, *s)
 	}
 }
 
 func (c *codec) text(typ uint32, s *string) {
-	var field *string
 	if c.writing {
-		field = s
-	}
-	c.optionalText(typ, &field)
-	if c.require(typ, field != nil); field != nil {
-		*s = *field
+		c.wire = tlv.Append(c.wire, typ, []byte(*s))
+	} else {
+		*s = string(c.required(typ))
 	}
 }
 
 // optionalName treats nil as absent, and the empty name as "/".
 func (c *codec) optionalName(name *ndn.Name) {
-	if c.writing {
-		if *name != nil {
-			c.wire = tlv.Append(c.wire, typeName, *name)
-		}
-	} else if value, ok := tlv.Find(c.wire, typeName); ok {
-		var err error
-		*name, err = ndn.NameFromWire(value)
-		c.fail(typeName, err)
+	if c.present(typeName, *name != nil) {
+		c.name(name)
 	}
 }
 
 func (c *codec) name(name *ndn.Name) {
-	if c.writing && *name == nil {
-		*name = ndn.Name{}
+	if c.writing {
+		c.wire = tlv.Append(c.wire, typeName, *name)
+		return
 	}
-	c.optionalName(name)
-	c.require(typeName, *name != nil)
+	var err error
+	*name, err = ndn.NameFromWire(c.required(typeName))
+	c.fail(typeName, err)
+}
+
+// nested handles a message inside an element of its own, if that is present.
+func (c *codec) nested(typ uint32, set bool, m Message) {
+	switch {
+	case !c.present(typ, set):
+	case c.writing:
+		c.wire = wrap(c.wire, typ, m)
+	default:
+		c.fail(typ, Decode(c.required(typ), m))
+	}
 }
 
 // strategyName is a name inside a Strategy element.
@@ -171,13 +184,7 @@ type strategyName ndn.Name
 func (s *strategyName) fields(c *codec) { c.name((*ndn.Name)(s)) }
 
 func (c *codec) optionalStrategy(name *ndn.Name) {
-	if c.writing {
-		if *name != nil {
-			c.wire = wrap(c.wire, typeStrategy, (*strategyName)(name))
-		}
-	} else if value, ok := tlv.Find(c.wire, typeStrategy); ok {
-		c.fail(typeStrategy, Decode(value, (*strategyName)(name)))
-	}
+	c.nested(typeStrategy, *name != nil, (*strategyName)(name))
 }
 
 // repeated handles any number of messages, each in an element of type want.
@@ -190,7 +197,8 @@ func repeated[M any, P Pointer[M]](c *codec, want uint32, list *[]M) {
 	}
 	for b := c.wire; len(b) > 0 && c.err == nil; {
 		typ, value, rest, err := tlv.Cut(b)
-		if b = rest; typ == want {
+		b = rest
+		if typ == want {
 			var m M
 			err = Decode(value, P(&m))
 			*list = append(*list, m)

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // Prefix is where a forwarder answers management.
@@ -130,9 +129,7 @@ func (p *Parameters) Present() (set Fields) {
 		p.Capacity != nil, p.Count != nil, p.Flags != nil, p.Mask != nil, p.Strategy != nil, p.Expiration != nil,
 		p.Persistency != nil, p.Tuning != Tuning{},
 	} {
-		if has {
-			set |= 1 << i
-		}
+		set |= Fields(Flag(has, 1<<i))
 	}
 	return set
 }
@@ -168,11 +165,7 @@ type Response struct {
 func (r *Response) fields(c *codec) {
 	c.uint(typeStatusCode, &r.Code)
 	c.text(typeStatusText, &r.Text)
-	if c.writing {
-		c.wire = wrap(c.wire, typeParameters, &r.Body)
-	} else if value, ok := tlv.Find(c.wire, typeParameters); ok {
-		c.fail(typeParameters, Decode(value, &r.Body))
-	}
+	c.nested(typeParameters, true, &r.Body)
 }
 
 // Append appends the response as the content of its Data.

@@ -40,7 +40,8 @@ func NewScanner(source io.Reader, limit int) *Scanner {
 // are valid until the next call. An error is final, short of Resume.
 func (s *Scanner) Next() ([][]byte, error) {
 	cutShort := len(s.batch) == maxBatch
-	if s.batch = s.batch[:0]; cutShort {
+	s.batch = s.batch[:0]
+	if cutShort {
 		s.split()
 	}
 	for len(s.batch) == 0 {
@@ -81,6 +82,7 @@ func (s *Scanner) split() {
 			return
 		}
 		end := head + int(length)
-		s.batch, s.rest = append(s.batch, s.rest[:end:end]), s.rest[end:]
+		s.batch = append(s.batch, s.rest[:end:end])
+		s.rest = s.rest[end:]
 	}
 }

@@ -120,6 +120,14 @@ func Scale(n uint64, unit time.Duration) time.Duration {
 // Critical reports whether an unknown or misplaced element fails its packet.
 func Critical(typ uint32) bool { return typ <= 31 || typ&1 == 1 }
 
+// Flag returns bit if set is true, and otherwise 0. It is for building a field of flags.
+func Flag(set bool, bit byte) byte {
+	if set {
+		return bit
+	}
+	return 0
+}
+
 // HeaderSize is the length of the shortest header for such an element.
 func HeaderSize(typ uint32, length int) int {
 	return varSize(uint64(typ)) + varSize(uint64(length))

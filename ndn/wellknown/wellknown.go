@@ -9,10 +9,12 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// As they are on the wire: /localhop/soma and /32=soma.
+// These are /localhost, /localhop, /localhop/soma and /32=soma, as they are on the wire.
 const (
-	beacons = "\x08\x08localhop\x08\x04soma"
-	calls   = "\x20\x04soma"
+	localhost = "\x08\x09localhost"
+	localhop  = "\x08\x08localhop"
+	beacons   = localhop + "\x08\x04soma"
+	calls     = "\x20\x04soma"
 )
 
 // SomaManagement is where a node answers soma's own calls from programs on its host.
@@ -28,10 +30,11 @@ const (
 	RefreshFace    = 3
 )
 
-const localhost = "\x08\x09localhost"
-
 // IsLocal reports whether a name is under /localhost.
 func IsLocal(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(localhost)) }
+
+// IsLocalHop reports whether a name is under /localhop.
+func IsLocalHop(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(localhop)) }
 
 // IsManagement reports whether a name is under /localhost/nfd or /localhost/soma.
 func IsManagement(name ndn.Name) bool {

@@ -73,11 +73,14 @@ func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio
 	}
 	switch spec.scheme {
 	case "zep":
-		link.Confirmation, r.open = radio.ByFrames, zepOpener(spec, config.Name)
+		link.Confirmation = radio.ByFrames
+		r.open = zepOpener(spec, config.Name)
 	case "slip":
-		link.Confirmation, r.open = radio.ByDevice, func(ctx context.Context) (port, error) { return openSLIP(ctx, spec, r) }
+		link.Confirmation = radio.ByDevice
+		r.open = func(ctx context.Context) (port, error) { return openSLIP(ctx, spec, r) }
 	default:
-		link.Confirmation, r.open = radio.ByNeighbour, func(context.Context) (port, error) { return openWPAN(spec) }
+		link.Confirmation = radio.ByNeighbour
+		r.open = func(context.Context) (port, error) { return openWPAN(spec) }
 	}
 	p, err := r.open(ctx)
 	if errors.Is(err, errNoMedium) {
@@ -93,7 +96,8 @@ func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio
 		}
 		return nil, fmt.Errorf("%s: %w", spec, err)
 	}
-	if r.life, r.end = context.WithCancel(context.WithoutCancel(ctx)); p != nil {
+	r.life, r.end = context.WithCancel(context.WithoutCancel(ctx))
+	if p != nil {
 		r.up(p)
 	}
 	return r, nil
@@ -113,7 +117,8 @@ func (r *Radio) Serve() {
 	for reported := ""; ; {
 		var err error
 		if r.port != nil {
-			err, reported = r.use(r.port, r.waiting), ""
+			err = r.use(r.port, r.waiting)
+			reported = ""
 		} else if err = r.reopen(); err == nil {
 			continue
 		}
@@ -159,7 +164,7 @@ func (r *Radio) use(p port, waiting <-chan []byte) error {
 	}()
 	context.AfterFunc(ctx, func() {
 		defer close(closed)
-		select { // a serial port must not be closed just as a write begins, nor wait for one that never ends
+		select { // A serial port must not be closed just as a write begins, but a write may also never end.
 		case <-written:
 		case <-time.After(stuckAfter):
 		}
@@ -175,7 +180,7 @@ func (r *Radio) use(p port, waiting <-chan []byte) error {
 	return fmt.Errorf("it has gone away: %w", err)
 }
 
-// write leaves it to the reader to find that a port has failed.
+// write sends the waiting messages. It only counts a failure, since the reader finds out when the port has gone.
 func (r *Radio) write(ctx context.Context, p port, waiting <-chan []byte) {
 	for ctx.Err() == nil {
 		select {

@@ -79,7 +79,8 @@ func (p *slipPort) askAddress(ctx context.Context) error {
 		default:
 			_, err = p.read(func(n notice) {
 				if n.kind == ownAddress {
-					p.address, answered = n.address, true
+					p.address = n.address
+					answered = true
 				}
 			})
 		}

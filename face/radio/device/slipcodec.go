@@ -21,18 +21,9 @@ const maxMessage = 1024
 
 // slipEncode returns a message as it goes on the line. The first delimiter ends any noise.
 func slipEncode(message []byte) []byte {
-	line := append(make([]byte, 0, len(message)+8), slipEnd)
-	for _, b := range message {
-		switch b {
-		case slipEnd:
-			line = append(line, slipEscape, slipEscapedEnd)
-		case slipEscape:
-			line = append(line, slipEscape, slipEscapedEsc)
-		default:
-			line = append(line, b)
-		}
-	}
-	return append(line, slipEnd)
+	escaped := bytes.ReplaceAll(message, []byte{slipEscape}, []byte{slipEscape, slipEscapedEsc})
+	escaped = bytes.ReplaceAll(escaped, []byte{slipEnd}, []byte{slipEscape, slipEscapedEnd})
+	return slices.Concat([]byte{slipEnd}, escaped, []byte{slipEnd})
 }
 
 // slipDecoder gathers messages from a line.
@@ -46,7 +37,8 @@ type slipDecoder struct {
 func (d *slipDecoder) feed(line []byte, handle func(message []byte)) {
 	for _, b := range line {
 		escaped := d.escaped
-		switch d.escaped = false; {
+		d.escaped = false
+		switch {
 		case b == slipEnd:
 			if d.spoiled || escaped {
 				handle(nil)

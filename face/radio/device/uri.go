@@ -69,7 +69,8 @@ func (s *Spec) checkPlace() (options []string, err error) {
 		s.place, err = hostAndPort(s.place)
 		return []string{"pan", "channel", "power", "address"}, err
 	case "slip":
-		if s.place = path.Clean(s.place); !path.IsAbs(s.place) || s.place == "/" {
+		s.place = path.Clean(s.place)
+		if !path.IsAbs(s.place) || s.place == "/" {
 			err = errors.New("name the serial device by its whole path, as in slip:///dev/ttyACM0")
 		}
 		return []string{"pan", "channel", "power", "baud"}, err
@@ -101,46 +102,41 @@ func (s *Spec) setOptions(query string, known []string) error {
 	if err != nil {
 		return fmt.Errorf("write options as in ?pan=0xabcd&power=0: %w", err)
 	}
+	s.hasOptions = len(values) > 0
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		switch s.hasOptions = true; {
+		switch {
 		case !slices.Contains(known, key):
 			return fmt.Errorf("%s:// has no option %q: use %s", s.scheme, key, strings.Join(known, ", "))
 		case len(values[key]) > 1:
 			return fmt.Errorf("%s is given twice", key)
 		}
-		if want := s.set(key, values.Get(key)); want != "" {
+		if want, ok := s.set(key, values.Get(key)); !ok {
 			return fmt.Errorf("%s is %q: use %s", key, values.Get(key), want)
 		}
 	}
 	return nil
 }
 
-// set returns what it wanted, if the value is not that.
-func (s *Spec) set(key, value string) (want string) {
+// set applies one option. It returns the values that the option accepts, and whether this is one of them.
+func (s *Spec) set(key, value string) (want string, ok bool) {
 	n, err := strconv.ParseInt(value, 10, 32)
-	ok := err == nil
 	switch key {
-	case "pan": // always hexadecimal, since 0023 would be ambiguous
+	case "pan": // It is always hexadecimal, since 0023 would be ambiguous.
 		digits, prefixed := strings.CutPrefix(strings.ToLower(value), "0x")
 		pan, err := strconv.ParseUint(digits, 16, 16)
 		s.pan, s.hasPAN = uint16(pan), true
-		ok, want = err == nil && prefixed && pan != ieee802154.AnyPAN, "0x0000 to 0xfffe"
+		return "0x0000 to 0xfffe", err == nil && prefixed && pan != ieee802154.AnyPAN
 	case "channel":
 		s.channel = uint8(n)
-		ok, want = ok && n == int64(s.channel) && zep.IsChannel(s.channel), "11 to 26"
+		return "11 to 26", err == nil && n == int64(s.channel) && zep.IsChannel(s.channel)
 	case "power":
 		s.power, s.hasPower = int(n), true
-		ok, want = ok && n >= -40 && n <= 20, "whole dBm, from -40 to 20"
+		return "whole dBm, from -40 to 20", err == nil && n >= -40 && n <= 20
 	case "baud":
 		s.baud = int(n)
-		ok, want = ok && n >= 9600 && n <= 4_000_000, "9600 to 4000000"
-	default:
-		address, err := ieee802154.ParseLong(value)
-		s.address = address.Value
-		ok, want = err == nil && s.address != 0, "eight bytes, not all zero, as in 02:00:00:00:00:00:00:01"
+		return "9600 to 4000000", err == nil && n >= 9600 && n <= 4_000_000
 	}
-	if ok {
-		return ""
-	}
-	return want
+	address, err := ieee802154.ParseLong(value)
+	s.address = address.Value
+	return "eight bytes, not all zero, as in 02:00:00:00:00:00:00:01", err == nil && s.address != 0
 }

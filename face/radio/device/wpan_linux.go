@@ -96,8 +96,8 @@ func panIn(replies [][]byte) (uint16, error) {
 	return 0, errors.New("the reply has no PAN")
 }
 
-// choosePAN takes the URI's word only if the kernel cannot be asked, since the kernel
-// filters by its own.
+// choosePAN returns the interface's PAN. The one in the URI is used only if the kernel could not be asked, since
+// the kernel drops the frames of any PAN but its own.
 func choosePAN(spec Spec, kernel uint16, unasked error) (uint16, error) {
 	fix := fmt.Sprintf("run 'ip link set %[1]s down; iwpan dev %[1]s set pan_id %#04[2]x; ip link set %[1]s up'", spec.place, spec.pan)
 	switch {

@@ -60,7 +60,7 @@ func AppendCompact(dst []byte, header *ndn.Header, packet []byte) []byte {
 	start := len(dst)
 	dst = appendLinkFields(append(dst, compactDispatch), header)
 	body := len(dst)
-	dst[start] |= flag(body > start+1, hasLinkFields)
+	dst[start] |= tlv.Flag(body > start+1, hasLinkFields)
 
 	var i ndn.Interest
 	form := byte(formInterest)
@@ -69,9 +69,11 @@ func AppendCompact(dst []byte, header *ndn.Header, packet []byte) []byte {
 	} else if i.Parse(packet) == nil {
 		dst = appendCompactInterest(dst, &i)
 	}
-	// Whatever is unusual about a packet shows here, so the writers need not look for it.
+	// The message is decoded again and compared with the packet. That catches every unusual packet, so the writers
+	// need no checks.
 	check := checker(dst, body)
-	if check.packet(form); !check.gave(packet) || len(dst)-body > len(packet) {
+	check.packet(form)
+	if !check.gave(packet) || len(dst)-body > len(packet) {
 		return append(dst[:body], packet...)
 	}
 	dst[start] |= form
@@ -98,15 +100,10 @@ func (d *decoder) packet(form byte) {
 }
 
 func appendCompactInterest(dst []byte, i *ndn.Interest) []byte {
-	dst = append(dst, flag(i.CanBePrefix, hasCanBePrefix)|flag(i.MustBeFresh, hasMustBeFresh)|flag(len(i.Hint) > 0, hasHint)|
-		flag(i.HasNonce, hasNonce)|flag(i.Lifetime > 0, hasLifetime)|flag(i.HasHopLimit, hasHopLimit))
+	dst = append(dst, tlv.Flag(i.CanBePrefix, hasCanBePrefix)|tlv.Flag(i.MustBeFresh, hasMustBeFresh)|tlv.Flag(len(i.Hint) > 0, hasHint)|
+		tlv.Flag(i.HasNonce, hasNonce)|tlv.Flag(i.Lifetime > 0, hasLifetime)|tlv.Flag(i.HasHopLimit, hasHopLimit))
 	dst = appendName(dst, i.Name)
-	if hint := len(dst); len(i.Hint) > 0 {
-		for name := range i.Hint.Names() {
-			dst = appendName(dst, name)
-		}
-		dst = insertLength(dst, hint)
-	}
+	dst = appendHint(dst, i.Hint, appendName)
 	if i.HasNonce {
 		dst = append(dst, i.Nonce[:]...)
 	}
@@ -133,7 +130,8 @@ func (d *decoder) compactInterest() {
 		d.element(typeMustBeFresh, nil)
 	}
 	if flags&hasHint != 0 {
-		after, hint := d.enter(), d.open(typeHint)
+		after := d.enter()
+		hint := d.open(typeHint)
 		for len(d.in) > 0 {
 			d.name(typeName)
 		}
@@ -162,7 +160,8 @@ func appendCompactData(dst []byte, p dataParts) (out []byte, form byte) {
 		if !ok {
 			continue
 		}
-		if dst[flags] |= 1 << bit; holdsName(field) {
+		dst[flags] |= 1 << bit
+		if holdsName(field) {
 			dst = appendName(dst, value)
 		} else {
 			n, _ := tlv.Uint(value)
@@ -171,7 +170,7 @@ func appendCompactData(dst []byte, p dataParts) (out []byte, form byte) {
 	}
 	var start [maxReadingStart]byte
 	content, isReading := bytes.CutPrefix(p.content, appendReadingStart(start[:0], p.name))
-	dst[flags] |= flag(isReading, hasReading)
+	dst[flags] |= tlv.Flag(isReading, hasReading)
 	dst = appendSized(dst, content)
 	if string(p.info) == digestInfo {
 		return append(dst, p.signature[:min(digestSent, len(p.signature))]...), formDigested

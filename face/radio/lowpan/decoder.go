@@ -2,6 +2,7 @@ package lowpan
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"math/bits"
 
@@ -18,9 +19,8 @@ type decoder struct {
 }
 
 func (d *decoder) fail(err error) {
-	if d.in = nil; d.err == nil {
-		d.err = err
-	}
+	d.in = nil
+	d.err = cmp.Or(d.err, err)
 }
 
 // bound stops a message that grows past the largest packet.
@@ -31,7 +31,8 @@ func (d *decoder) bound() {
 }
 
 func (d *decoder) finish() error {
-	if d.bound(); len(d.in) > 0 {
+	d.bound()
+	if len(d.in) > 0 {
 		d.fail(errTrailing)
 	}
 	return d.err
@@ -59,7 +60,8 @@ func (d *decoder) byte() byte {
 func (d *decoder) number(most uint64) (n uint64) {
 	for n <= math.MaxUint64>>7 {
 		b := d.byte()
-		if n = n<<7 | uint64(b&0x7F); n > most {
+		n = n<<7 | uint64(b&0x7F)
+		if n > most {
 			break
 		}
 		if b < 0x80 {
@@ -109,7 +111,8 @@ func (d *decoder) close(mark int) {
 	d.bound()
 }
 
-// checker returns a decoder for what was just written at dst[start:]. It writes behind that.
+// checker returns a decoder for the message that was just written at dst[start:]. Its output goes into dst's spare
+// capacity.
 func checker(dst []byte, start int) decoder {
 	return decoder{in: dst[start:], out: dst[len(dst):], limit: ndn.MaxPacketSize}
 }
@@ -128,17 +131,23 @@ func appendSized(dst, value []byte) []byte {
 	return append(appendNumber(dst, uint64(len(value))), value...)
 }
 
-func flag(set bool, bit byte) byte {
-	if set {
-		return bit
+// appendHint appends the names of a forwarding hint, if there are any, after their total length.
+func appendHint(dst []byte, hint ndn.Hint, appendName func([]byte, ndn.Name) []byte) []byte {
+	if len(hint) == 0 {
+		return dst
 	}
-	return 0
+	start := len(dst)
+	for name := range hint.Names() {
+		dst = appendName(dst, name)
+	}
+	return insertLength(dst, start)
 }
 
 // dataParts are the values of a Data's elements, or nil for those that it lacks.
 type dataParts struct{ name, meta, content, info, signature []byte }
 
-// splitData checks nothing. A writer finds what it has missed by decoding its own work.
+// splitData finds the elements of a Data without checking them. A writer detects any mistake by decoding its own
+// output.
 func splitData(packet []byte) (p dataParts) {
 	_, body, _, _ := tlv.Cut(packet)
 	p.name, _ = tlv.Find(body, typeName)

@@ -20,13 +20,8 @@ const (
 	hasPitToken
 )
 
-// A trail's flags. Its hops are in the same number, above them.
-const (
-	trailAtLeast = 1 << iota
-	trailStored
-	trailStale
-	trailHopsShift = iota
-)
+// trailHopsShift puts a trail's hops above its three flags, in the same number.
+const trailHopsShift = 3
 
 const (
 	timeUnit    = 100 * time.Microsecond
@@ -39,13 +34,14 @@ const (
 
 // appendLinkFields appends nothing if there are none.
 func appendLinkFields(dst []byte, h *ndn.Header) []byte {
-	flags := flag(h.HasTrail, hasTrail) | flag(h.Deadline > 0 || h.Urgency != ndn.NotUrgent, hasDeadline) | flag(h.Recheck, hasRecheck) |
-		flag(h.Collect, hasCollect) | flag(h.Nack != 0, hasNack) | flag(h.NoCache, hasNoCache) |
-		flag(h.CongestionMark != 0, hasCongestionMark) | flag(len(h.PitToken) > 0, hasPitToken)
+	flags := tlv.Flag(h.HasTrail, hasTrail) | tlv.Flag(h.Deadline > 0 || h.Urgency != ndn.NotUrgent, hasDeadline) | tlv.Flag(h.Recheck, hasRecheck) |
+		tlv.Flag(h.Collect, hasCollect) | tlv.Flag(h.Nack != 0, hasNack) | tlv.Flag(h.NoCache, hasNoCache) |
+		tlv.Flag(h.CongestionMark != 0, hasCongestionMark) | tlv.Flag(len(h.PitToken) > 0, hasPitToken)
 	if flags == 0 {
 		return dst
 	}
-	if dst = append(dst, flags); h.HasTrail {
+	dst = append(dst, flags)
+	if h.HasTrail {
 		dst = appendTrail(dst, &h.Trail)
 	}
 	if flags&hasDeadline != 0 {
@@ -68,8 +64,8 @@ func appendLinkFields(dst []byte, h *ndn.Header) []byte {
 
 func (d *decoder) linkFields(h *ndn.Header) {
 	flags := d.byte()
-	h.Recheck, h.Collect, h.NoCache = flags&hasRecheck != 0, flags&hasCollect != 0, flags&hasNoCache != 0
-	if h.HasTrail = flags&hasTrail != 0; h.HasTrail {
+	*h = ndn.Header{HasTrail: flags&hasTrail != 0, Recheck: flags&hasRecheck != 0, Collect: flags&hasCollect != 0, NoCache: flags&hasNoCache != 0}
+	if h.HasTrail {
 		d.trail(&h.Trail)
 	}
 	if flags&hasDeadline != 0 {
@@ -80,24 +76,21 @@ func (d *decoder) linkFields(h *ndn.Header) {
 		h.Deadline = d.roundedDown()
 	}
 	if flags&hasNack != 0 {
-		h.Nack = ndn.NackReason(d.byte())
-		if h.Nack != ndn.NackCongestion && h.Nack != ndn.NackDuplicate && h.Nack != ndn.NackNoRoute {
-			h.Nack = ndn.NackNone
-		}
+		h.Nack = ndn.NackReasonOf(uint64(d.byte()))
 	}
 	if flags&hasCongestionMark != 0 {
 		h.CongestionMark = d.number(math.MaxUint64)
 	}
 	if flags&hasPitToken != 0 {
-		if h.PitToken = d.sized(); len(h.PitToken) == 0 || len(h.PitToken) > maxPitToken {
+		h.PitToken = d.sized()
+		if len(h.PitToken) == 0 || len(h.PitToken) > maxPitToken {
 			d.fail(errUndefined)
 		}
 	}
 }
 
 func appendTrail(dst []byte, t *ndn.Trail) []byte {
-	flags := flag(t.AtLeast, trailAtLeast) | flag(t.Stored, trailStored) | flag(t.Stale, trailStale)
-	dst = appendNumber(dst, uint64(t.Hops)<<trailHopsShift|uint64(flags))
+	dst = appendNumber(dst, uint64(t.Hops)<<trailHopsShift|t.Flags())
 	dst = appendNumber(dst, uint64((min(max(t.Age, 0), tlv.MaxDuration)+timeUnit-1)/timeUnit))
 	dst = appendNumber(appendRoundedDown(dst, t.Held), uint64(t.Interference))
 	return append(dst, t.Answers[:]...)
@@ -105,7 +98,8 @@ func appendTrail(dst []byte, t *ndn.Trail) []byte {
 
 func (d *decoder) trail(t *ndn.Trail) {
 	n := d.number((math.MaxUint8+1)<<trailHopsShift - 1)
-	t.Hops, t.AtLeast, t.Stored, t.Stale = uint8(n>>trailHopsShift), n&trailAtLeast != 0, n&trailStored != 0, n&trailStale != 0
+	t.Hops = uint8(n >> trailHopsShift)
+	t.SetFlags(n)
 	t.Age = tlv.Scale(d.number(math.MaxUint64), timeUnit)
 	t.Held = d.roundedDown()
 	t.Interference = uint32(d.number(math.MaxUint32))

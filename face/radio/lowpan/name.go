@@ -2,6 +2,7 @@ package lowpan
 
 import (
 	"math"
+	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
 )
@@ -41,19 +42,12 @@ func words() [wordCount]string {
 	}
 }
 
-func cutWord(name ndn.Name) (index int, rest ndn.Name, ok bool) {
-	for index, word := range words() {
-		if len(name) >= len(word) && string(name[:len(word)]) == word {
-			return index, name[len(word):], true
-		}
-	}
-	return 0, name, false
-}
-
 func appendName(dst []byte, name ndn.Name) []byte {
+	words := words()
 	for len(name) > 0 {
-		if index, rest, ok := cutWord(name); ok {
-			dst, name = append(dst, tagWord+byte(index)), rest
+		if index := slices.IndexFunc(words[:], func(word string) bool { return name.HasPrefix(ndn.Name(word)) }); index >= 0 {
+			dst = append(dst, tagWord+byte(index))
+			name = name[len(words[index]):]
 			continue
 		}
 		var c ndn.Component

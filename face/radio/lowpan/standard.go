@@ -35,11 +35,13 @@ const (
 // It compresses only what Decode gives back exactly, but for the HopLimit that the
 // RFC adds to an Interest without one.
 func AppendStandard(dst, packet []byte) []byte {
-	start, plain := len(dst), byte(plainInterest)
+	start := len(dst)
+	plain := byte(plainInterest)
 	var i ndn.Interest
 	if typ, _, _, _ := tlv.Cut(packet); typ == typeData {
-		plain, dst = plainData, appendStandardData(dst, splitData(packet))
-		if check := checker(dst, start); check.standardGives(packet) {
+		plain = plainData
+		dst = appendStandardData(dst, splitData(packet))
+		if standardGives(dst, start, packet) {
 			return dst
 		}
 	} else if i.Parse(packet) == nil && slices.Equal(i.Append(nil), packet) {
@@ -47,14 +49,16 @@ func AppendStandard(dst, packet []byte) []byte {
 			i.HasHopLimit, i.HopLimit = true, addedHopLimit
 		}
 		dst = appendStandardInterest(dst, &i)
-		if check := checker(dst, start); check.standardGives(i.Append(nil)) {
+		if standardGives(dst, start, i.Append(nil)) {
 			return dst
 		}
 	}
 	return append(append(dst[:start], pageSwitch, plain), packet...)
 }
 
-func (d *decoder) standardGives(packet []byte) bool {
+// standardGives reports whether the message at dst[start:] decodes to exactly packet.
+func standardGives(dst []byte, start int, packet []byte) bool {
+	d := checker(dst, start)
 	d.standard()
 	return d.gave(packet)
 }
@@ -99,20 +103,12 @@ func (d *decoder) secondDispatch() byte {
 }
 
 func appendStandardInterest(dst []byte, i *ndn.Interest) []byte {
-	name, digest := i.Name.CutLast()
-	if digest.Type != ndn.TypeImplicitDigest {
-		name, digest = i.Name, ndn.Component{}
-	}
-	first := compressedInterest | flag(i.CanBePrefix, bitPFX) | flag(i.MustBeFresh, bitFRE) | flag(len(i.Hint) > 0, bitFWD)
-	dst = append(dst, pageSwitch, first, flag(digest.Type != 0, bitDIG))
+	name, digest := i.Name.CutDigest()
+	first := compressedInterest | tlv.Flag(i.CanBePrefix, bitPFX) | tlv.Flag(i.MustBeFresh, bitFRE) | tlv.Flag(len(i.Hint) > 0, bitFWD)
+	dst = append(dst, pageSwitch, first, tlv.Flag(digest != nil, bitDIG))
 	body := len(dst)
-	dst = append(appendNibbleName(dst, name), digest.Value...)
-	if hint := len(dst); len(i.Hint) > 0 {
-		for name := range i.Hint.Names() {
-			dst = appendNibbleName(dst, name)
-		}
-		dst = insertLength(dst, hint)
-	}
+	dst = append(appendNibbleName(dst, name), digest...)
+	dst = appendHint(dst, i.Hint, appendNibbleName)
 	dst = append(dst, i.HopLimit)
 	if i.HasNonce {
 		dst = append(dst, i.Nonce[:]...)
@@ -144,7 +140,8 @@ func (d *decoder) standardInterest(first, second byte) {
 	if digest != nil {
 		i.Name = i.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest})
 	}
-	if i.HasNonce = len(d.in) >= len(i.Nonce); i.HasNonce {
+	i.HasNonce = len(d.in) >= len(i.Nonce)
+	if i.HasNonce {
 		copy(i.Nonce[:], d.take(len(i.Nonce)))
 	}
 	if len(d.in) == 1 {
@@ -159,7 +156,7 @@ func appendStandardData(dst []byte, p dataParts) []byte {
 	finalBlock, hasFinal := tlv.Find(p.meta, typeFinalBlock)
 	locator, _ := tlv.Find(p.info, typeKeyLocator)
 	keyDigest, hasDigest := tlv.Find(locator, typeKeyDigest)
-	dst = append(dst, pageSwitch, compressedData|flag(hasFinal, bitFBI)|flag(hasType, bitCON)|flag(hasDigest, bitKLO), 0)
+	dst = append(dst, pageSwitch, compressedData|tlv.Flag(hasFinal, bitFBI)|tlv.Flag(hasType, bitCON)|tlv.Flag(hasDigest, bitKLO), 0)
 	body := len(dst)
 	dst = appendNibbleName(dst, p.name)
 	if hasType {
@@ -207,7 +204,8 @@ func (d *decoder) standardData(first byte) {
 
 	mark := d.open(typeData)
 	d.element(typeName, name)
-	if meta = append(meta, finalBlock...); len(meta) > 0 {
+	meta = append(meta, finalBlock...)
+	if len(meta) > 0 {
 		d.element(typeMetaInfo, meta)
 	}
 	d.element(typeContent, content)
@@ -236,7 +234,8 @@ func appendNibbleName(dst []byte, name ndn.Name) []byte {
 		first, name = name.Cut()
 		second, name = name.Cut()
 		dst = append(dst, byte(len(first.Value)<<4|len(second.Value)&maxNibble))
-		if dst = append(append(dst, first.Value...), second.Value...); len(second.Value) == 0 {
+		dst = append(append(dst, first.Value...), second.Value...)
+		if len(second.Value) == 0 {
 			return dst
 		}
 	}

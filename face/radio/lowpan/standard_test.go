@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // rfcInterest is the 39-byte Interest that appendix A of RFC 9139 describes.
@@ -71,7 +72,7 @@ func TestStandardLeavesUncompressedWhatItWouldChange(t *testing.T) {
 		"a period":                 wrap(typeData, "0703080141 1403F20164 1500 16031B0103 1700"),
 	} {
 		t.Run(why, func(t *testing.T) {
-			testkit.Equal(t, AppendStandard(nil, packet), slices.Concat([]byte{0xFE, flag(packet[0] == typeData, 0x20)}, packet))
+			testkit.Equal(t, AppendStandard(nil, packet), slices.Concat([]byte{0xFE, tlv.Flag(packet[0] == typeData, 0x20)}, packet))
 		})
 	}
 }

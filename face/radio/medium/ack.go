@@ -21,7 +21,7 @@ const (
 // ackSlot is from the end of a frame to the end of its acknowledgement.
 func ackSlot() time.Duration { return ieee802154.Turnaround + ieee802154.AirTime(ieee802154.AckSize) }
 
-// debt is an acknowledgement that a station may send.
+// debt is an acknowledgement that a station is expected to send, for a frame that it has received.
 type debt struct {
 	arrival  // at the station that awaits it; to is nil if there is no path back
 	sequence uint8
@@ -71,7 +71,8 @@ func (s *Station) acknowledge(now mono.Time, sequence uint8, wire []byte) {
 	}
 	d := s.debts[at]
 	d.due, d.wire = max(d.due, now), bytes.Clone(wire)
-	s.debts, s.paid = slices.Delete(s.debts, at, at+1), append(s.paid, d)
+	s.debts = slices.Delete(s.debts, at, at+1)
+	s.paid = append(s.paid, d)
 }
 
 func (a *acknowledger) nextAck() mono.Time {
@@ -96,7 +97,8 @@ func (m *Medium) deliverAck(now mono.Time, s *Station) {
 	if d.to.onSince == mono.Never {
 		d.fate = unheard
 	}
-	if d.to.Counters.count(d.fate); d.fate == received {
+	d.to.Counters.count(d.fate)
+	if d.fate == received {
 		d.to.receive(now, d.wire, d.lqi)
 	}
 }

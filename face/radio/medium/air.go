@@ -41,7 +41,7 @@ func (s *Station) Listen(now mono.Time, on bool) {
 	}
 }
 
-// occupy fills a station's air, which spoils the signal and whatever it overlaps.
+// occupy marks a station's air as busy for a time. Signals that overlap there spoil each other.
 func (l *listener) occupy(from, until mono.Time) {
 	if from < l.quietAt {
 		l.overlaps++
@@ -61,7 +61,7 @@ func (m *Medium) reachesFrom(s *Station) []reach {
 	return s.reaches
 }
 
-// probe decides how a signal fares on one path, collisions apart.
+// probe decides whether a signal fades or is lost on one path. Collisions are settled later, when the frame ends.
 func (m *Medium) probe(at mono.Time, r reach) arrival {
 	a := arrival{to: r.to, overlaps: r.to.overlaps}
 	margin := m.paths.Power - r.Attenuation - m.paths.Sensitivity
@@ -88,7 +88,8 @@ func (m *Medium) radiate(from, until mono.Time, s *Station) {
 	s.arrivals = s.arrivals[:0]
 	for _, r := range m.reachesFrom(s) {
 		a := m.probe(from, r)
-		if s.arrivals = append(s.arrivals, a); a.fate != faded {
+		s.arrivals = append(s.arrivals, a)
+		if a.fate != faded {
 			r.to.occupy(from, until)
 		}
 	}

@@ -71,7 +71,8 @@ const (
 type fade uint64
 
 func newFade(seed uint64, a, b string) fade {
-	ends, h := unordered(a, b), fnv.New64a()
+	ends := unordered(a, b)
+	h := fnv.New64a()
 	_, _ = h.Write([]byte(ends.from + "\x00" + ends.to)) // which cannot fail
 	return fade(scramble(seed ^ h.Sum64()))
 }

@@ -57,16 +57,6 @@ const (
 )
 
 func (c *Counters) count(f fate) {
-	switch f {
-	case received:
-		c.Received++
-	case collided:
-		c.Collisions++
-	case faded:
-		c.Faded++
-	case lost:
-		c.Lost++
-	case unheard:
-		c.Unheard++
-	}
+	byFate := [...]*uint64{received: &c.Received, collided: &c.Collisions, faded: &c.Faded, lost: &c.Lost, unheard: &c.Unheard}
+	*byFate[f]++
 }

@@ -48,7 +48,8 @@ type sender struct {
 
 // contend starts on the first frame of the queue, if there is one.
 func (m *Medium) contend(at mono.Time, s *Station) {
-	if s.stepAt, s.backoffs = mono.Never, 0; len(s.queue) > 0 {
+	s.stepAt, s.backoffs = mono.Never, 0
+	if len(s.queue) > 0 {
 		m.backOff(max(at, s.readyAt), s)
 	}
 }

@@ -104,7 +104,8 @@ func (m *Map) Path(from, to string) (Path, bool) {
 }
 
 func (m *Map) declare(name string) string {
-	if name = Name(name); !m.named[name] {
+	name = Name(name)
+	if !m.named[name] {
 		m.named[name] = true
 		m.names = append(m.names, name)
 	}

@@ -78,13 +78,17 @@ func (m *Medium) Attach(name string, receive Receiver) (*Station, error) {
 	}
 	id := slices.Index(m.stations, nil)
 	if id < 0 {
-		if id = len(m.stations); id == MaxStations {
+		id = len(m.stations)
+		if id == MaxStations {
 			return nil, ErrFull
 		}
 		m.stations = append(m.stations, nil)
 	}
-	s := &Station{name: Name(name), id: int32(id), receive: receive}
-	s.stepAt, s.quietAt, s.readyAt, s.onSince = mono.Never, -mono.Never, -mono.Never, -mono.Never
+	s := &Station{
+		name: Name(name), id: int32(id), receive: receive,
+		sender:   sender{stepAt: mono.Never, readyAt: -mono.Never},
+		listener: listener{quietAt: -mono.Never, onSince: -mono.Never},
+	}
 	m.stations[id] = s
 	m.version++
 	return s, nil
@@ -95,7 +99,8 @@ func (m *Medium) Detach(s *Station) {
 	if s.detached {
 		return
 	}
-	s.detached, m.stations[s.id] = true, nil
+	s.detached = true
+	m.stations[s.id] = nil
 	m.version++
 	m.due.Remove(s.id)
 	m.departed.Add(s.Counters)
@@ -156,7 +161,8 @@ func (m *Medium) Transmit(now mono.Time, s *Station, wire []byte) {
 	default:
 		m.SetAddress(s, f.From)
 		wantsAck := f.AckRequest && f.To != ieee802154.Broadcast()
-		if s.queue = append(s.queue, outgoing{bytes.Clone(wire), f.To, f.Sequence, wantsAck}); len(s.queue) == 1 {
+		s.queue = append(s.queue, outgoing{bytes.Clone(wire), f.To, f.Sequence, wantsAck})
+		if len(s.queue) == 1 {
 			m.contend(now, s)
 		}
 	}

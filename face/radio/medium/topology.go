@@ -34,7 +34,8 @@ func NewTopology() *Topology { return &Topology{NewMap(), map[ieee802154.Address
 // Read takes a statement from each line of a file, which then says all that can be heard.
 // An error names the file and the line.
 func (t *Topology) Read(file string, r io.Reader) error {
-	lines, statements := textfile.NewLines(r), 0
+	lines := textfile.NewLines(r)
+	statements := 0
 	for t.Restrict(); ; {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
@@ -42,7 +43,8 @@ func (t *Topology) Read(file string, r io.Reader) error {
 		}
 		line, _, _ = strings.Cut(line, "#")
 		if words := strings.Fields(line); err == nil && len(words) > 0 {
-			statements, err = statements+1, t.Add(words...)
+			statements = statements + 1
+			err = t.Add(words...)
 		}
 		if err != nil {
 			return fmt.Errorf("%s, line %d: %w", file, lines.Number(), err)
@@ -63,7 +65,8 @@ func (t *Topology) Add(words ...string) error {
 	if err := t.checkName(name); err != nil {
 		return err
 	}
-	switch t.declare(name); {
+	t.declare(name)
+	switch {
 	case len(words) == 1:
 		return nil
 	case words[1] != "@" && words[1] != ":=":
@@ -88,7 +91,8 @@ func (t *Topology) checkName(name string) error {
 	odd := func(r rune) bool {
 		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-._~/%", r)
 	}
-	switch name = Name(name); {
+	name = Name(name)
+	switch {
 	case strings.Trim(name, "-./") == "" || strings.ContainsFunc(name, odd):
 		return fmt.Errorf("%.40q is not a station's name, which is written as in a URI: letters, digits and -._~/%%", name)
 	case len(t.names) >= MaxStations && !t.named[name]:

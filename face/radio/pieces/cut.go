@@ -51,7 +51,8 @@ func CutStandard(message []byte, room int, tag uint16) (payloads [][]byte) {
 		if free := room - len(payload); size > free {
 			size = free / unit * unit
 		}
-		payloads, offset = append(payloads, append(payload, message[offset:offset+size]...)), offset+size
+		payloads = append(payloads, append(payload, message[offset:offset+size]...))
+		offset = offset + size
 	}
 	return payloads
 }

@@ -69,22 +69,26 @@ func (t *Table) Add(now mono.Time, from Source, payload []byte) (message []byte,
 	if p == nil {
 		return nil, 0, errMisfit
 	}
-	if p.frames++; whole {
+	p.frames++
+	if whole {
 		return p.message, p.frames, nil
 	}
-	p.expiry, t.partials = now.Add(Timeout), append(t.partials, p)
+	p.expiry = now.Add(Timeout)
+	t.partials = append(t.partials, p)
 	t.trim(from)
 	t.Expire(now)
 	return nil, 0, nil
 }
 
+// trim abandons a source's stalest partial message if the source has more than maxEach.
 func (t *Table) trim(from Source) {
 	count := 0
 	for at, p := range slices.Backward(t.partials) {
 		if p.Source != from {
 			continue
 		}
-		if count++; count > maxEach {
+		count++
+		if count > maxEach {
 			t.partials = slices.Delete(t.partials, at, at+1)
 			t.OnAbandon()
 			return
@@ -124,7 +128,8 @@ func (t *Table) addStandard(from Source, payload []byte) (p *partial, whole bool
 	if len(payload) <= nextHeader {
 		return nil, false
 	}
-	size, offset, piece := int(binary.BigEndian.Uint16(payload)&maxStandard), 0, payload[firstHeader:]
+	size := int(binary.BigEndian.Uint16(payload) & maxStandard)
+	offset, piece := 0, payload[firstHeader:]
 	if payload[0]&standardMask == dispatchNext {
 		offset, piece = unit*int(piece[0]), piece[1:]
 	}
@@ -137,12 +142,12 @@ func (t *Table) addStandard(from Source, payload []byte) (p *partial, whole bool
 	if p.frames > 0 && !slices.Contains(p.filled[first:last], false) {
 		return p, false // a repeat
 	}
-	if p.frames > 0 && slices.Contains(p.filled[first:last], true) { // an overlap voids what was gathered
+	if p.frames > 0 && slices.Contains(p.filled[first:last], true) { // An overlap voids what was gathered.
 		t.OnAbandon()
-		p = &partial{key: p.key}
+		p.frames = 0
 	}
 	if p.frames == 0 {
-		p.message, p.filled, p.missing = make([]byte, size), make([]bool, (size+unit-1)/unit), size
+		p = &partial{key: p.key, message: make([]byte, size), filled: make([]bool, (size+unit-1)/unit), missing: size}
 	}
 	for i := first; i < last; i++ {
 		p.filled[i] = true

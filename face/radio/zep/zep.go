@@ -93,7 +93,8 @@ func (d *Datagram) Parse(wire []byte) error {
 	if !bytes.HasPrefix(wire, []byte(preamble)) || len(wire) <= atType {
 		return ErrForeign
 	}
-	switch *d = (Datagram{Type: Type(wire[atType])}); {
+	*d = (Datagram{Type: Type(wire[atType])})
+	switch {
 	case d.Type == Ack:
 		return nil
 	case d.Type != Data && d.Type != Hello:
@@ -107,7 +108,9 @@ func (d *Datagram) Parse(wire []byte) error {
 	case size > len(body), d.Type == Data && size < ieee802154.AckSize, d.Type == Hello && size != 0 && size != addressSize:
 		return ErrMalformed
 	case d.Type == Data:
-		d.Frame, d.LQI, d.Sequence = body[:size], wire[atLQI], binary.BigEndian.Uint32(wire[atSequence:])
+		d.Frame = body[:size]
+		d.LQI = wire[atLQI]
+		d.Sequence = binary.BigEndian.Uint32(wire[atSequence:])
 		d.Named = bytes.HasPrefix(wire[atReserved:], []byte(namedMark))
 		if wire[atMode] != modeChecksum && body[size-1]&checksumGood != 0 {
 			d.Frame = ieee802154.AppendChecksum(bytes.Clone(body[:size-ieee802154.ChecksumSize]))
@@ -120,19 +123,22 @@ func (d *Datagram) Parse(wire []byte) error {
 
 // Append appends the datagram, stamped with a time. A name is cut to MaxName.
 func (d *Datagram) Append(dst []byte, at time.Time) []byte {
-	var h [headerSize]byte
+	h := [headerSize]byte{atType: byte(d.Type), atChannel: d.Channel}
 	copy(h[:], preamble)
-	h[atType], h[atChannel] = byte(d.Type), d.Channel
 	if d.Type == Hello {
-		if copy(h[atReserved:], helloMark); d.Address.Mode == ieee802154.Absent {
+		copy(h[atReserved:], helloMark)
+		if d.Address.Mode == ieee802154.Absent {
 			return append(dst, h[:]...)
 		}
 		h[atLength] = addressSize
 		return append(binary.BigEndian.AppendUint64(append(dst, h[:]...), d.Address.Value), d.Name[:min(len(d.Name), MaxName)]...)
 	}
-	h[atMode], h[atLQI], h[atLength] = modeChecksum, d.LQI, byte(len(d.Frame))
+	h[atMode] = modeChecksum
+	h[atLQI] = d.LQI
+	h[atLength] = byte(len(d.Frame))
 	binary.BigEndian.PutUint64(h[atTime:], uint64(at.Unix()+ntpToUnix)<<32|uint64(at.Nanosecond())<<32/uint64(time.Second))
-	if binary.BigEndian.PutUint32(h[atSequence:], d.Sequence); d.Named {
+	binary.BigEndian.PutUint32(h[atSequence:], d.Sequence)
+	if d.Named {
 		copy(h[atReserved:], namedMark)
 	}
 	return append(append(dst, h[:]...), d.Frame...)

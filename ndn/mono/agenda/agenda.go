@@ -1,4 +1,5 @@
-// Package agenda is virtual time: things to do, in order of when and then of asking.
+// Package agenda is virtual time for simulations and tests. It runs scheduled functions in order of their time,
+// and those of one time in the order in which they were scheduled, so that every run is the same.
 package agenda
 
 import (
@@ -38,7 +39,7 @@ func (e *events) Pop() any {
 // Now is the present.
 func (a *Agenda) Now() mono.Time { return a.now }
 
-// Added counts all that has ever been put on it.
+// Added counts the functions that have ever been scheduled.
 func (a *Agenda) Added() uint64 { return a.added }
 
 // After does something later, or if d is not positive, after all that is already due.
@@ -57,7 +58,8 @@ func (a *Agenda) Pass(d time.Duration) bool {
 	defer func() { a.now = end }()
 	for atOnce := 0; len(a.events) > 0 && a.events[0].at <= end; atOnce++ {
 		e := a.events[0]
-		if heap.Pop(&a.events); e.at > a.now {
+		heap.Pop(&a.events)
+		if e.at > a.now {
 			atOnce = 0
 		} else if atOnce > maxAtOnce {
 			return false

@@ -14,8 +14,9 @@ type Framing interface {
 	// Send copies a packet and its link fields, and reports whether it was taken. The urgency is
 	// passed apart from the header, because an answer has an urgency but does not carry it as a field.
 	Send(now mono.Time, header *ndn.Header, packet []byte, urgency ndn.Urgency) bool
-	// Shake copies a message of an encrypted link's handshake. Such a link's packets go through Seal and Unseal.
-	Shake(now mono.Time, message []byte)
+	// SendHandshake copies a message of an encrypted link's handshake, and sends it. The transport passes that link's
+	// packets through Seal and Unseal.
+	SendHandshake(now mono.Time, message []byte)
 }
 
 // Timed is a link layer that needs waking.
@@ -42,7 +43,7 @@ type Air struct {
 	LQI uint8
 }
 
-// Drive makes the table's Wake serve a link layer too.
+// Drive adds a link layer to those that the table's Wake and NextWake serve.
 func (t *Table) Drive(link Timed) { t.links = append(t.links, link) }
 
 // Deliver handles a packet from a Framing transport, and keeps nothing of it.
@@ -61,4 +62,4 @@ func (f *Face) Closed() bool { return f.closed }
 
 // IsBeacon reports whether a frame is a soma beacon. One that was sent to a whole
 // medium belongs to the face of its sender, and not to the medium's.
-func IsBeacon(frame []byte) bool { return wellknown.IsBeacon(nameOf(frame)) }
+func IsBeacon(frame []byte) bool { return wellknown.IsBeacon(ndn.NameOf(frame)) }
