@@ -30,9 +30,8 @@ func allLines(r io.Reader) (all []string, err error) {
 func TestEncodingsAndLineEnds(t *testing.T) {
 	want := []string{"temp °C", "", "36,5", strings.Repeat("x", readSize+1), "end"}
 	for _, code := range []encoding.Encoding{
-		unicode.UTF8, unicode.UTF8BOM, charmap.Windows1252,
+		unicode.UTF8, unicode.UTF8BOM,
 		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
 	} {
 		for _, end := range []string{"\n", "\r\n", "\r"} {
 			for _, last := range []string{"", end} {
@@ -43,6 +42,31 @@ func TestEncodingsAndLineEnds(t *testing.T) {
 				testkit.Equal(t, got, want)
 			}
 		}
+	}
+}
+
+func TestOtherEncodingsAreRefusedAndNeverMisread(t *testing.T) {
+	for code, want := range map[encoding.Encoding]string{
+		charmap.Windows1252: "save it as UTF-8",
+		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM): "not text in UTF-8",
+		unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM):    "not text in UTF-8",
+	} {
+		text, err := code.NewEncoder().String("temp °C\n36.5\n")
+		testkit.Check(t, err)
+		_, err = allLines(strings.NewReader(text))
+		testkit.Fails(t, err, want)
+		testkit.Equal(t, IsBadLine(err), true)
+	}
+}
+
+func TestReadingGoesOnAfterABadLine(t *testing.T) {
+	for _, bad := range []string{"\xb0C", "a\x00b", strings.Repeat("x", 3*MaxLine)} {
+		lines := NewLines(strings.NewReader(bad + "\r\n72\r\n"))
+		_, err := lines.Next()
+		testkit.Equal(t, IsBadLine(err), true)
+		line, err := lines.Next()
+		testkit.Check(t, err)
+		testkit.Equal(t, []any{lines.Number(), line}, []any{2, "72"})
 	}
 }
 
@@ -67,9 +91,6 @@ func FuzzLines(f *testing.F) {
 	f.Add("a,b\r\n\r\nc\rd\n\xb0")
 	f.Add("\xff\xfea\x00\r\x00\n\x00b\x00")
 	f.Fuzz(func(t *testing.T, text string) {
-		if strings.ContainsAny(text[:min(len(text), 3)], "\r\n") && !strings.HasPrefix(text, "\xff\xfe") {
-			return // so short a line is not held back to look for UTF-16
-		}
 		whole, wholeErr := allLines(strings.NewReader(text))
 		trickled, trickledErr := allLines(iotest.OneByteReader(strings.NewReader(text)))
 		testkit.Equal(t, trickled, whole)

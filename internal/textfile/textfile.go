@@ -1,4 +1,7 @@
-// Package textfile reads text as editors and spreadsheets really save it.
+// Package textfile reads text files line by line, and YAML files with the place of each value, so that every error
+// can name its line. It never guesses an encoding: text is UTF-8 unless a byte-order mark says UTF-16, and a line
+// that is neither is an error. Lines and whole files are bounded in size. Tables, configurations, scenarios and
+// key bundles are all read through it.
 package textfile
 
 import (
@@ -12,7 +15,7 @@ import (
 // maxFile is the largest file that is read whole, in bytes.
 const maxFile = 1 << 20
 
-// ReadAll returns a file's Lines, each ended by LF.
+// ReadAll returns a file's text, with each line ended by LF.
 func ReadAll(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -25,7 +28,8 @@ func ReadAll(path string) (string, error) {
 		if errors.Is(err, io.EOF) {
 			return text.String(), nil
 		}
-		if text.WriteString(line + "\n"); err == nil && text.Len() > maxFile {
+		text.WriteString(line + "\n")
+		if err == nil && text.Len() > maxFile {
 			err = fmt.Errorf("the file is larger than %d MiB", maxFile>>20)
 		}
 		if err != nil {

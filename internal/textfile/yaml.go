@@ -16,7 +16,7 @@ type Node struct {
 	node *yaml.Node
 }
 
-// ReadYAML reads a file of one document. An empty one is an empty mapping.
+// ReadYAML reads a file of one document. An empty file is an empty mapping.
 func ReadYAML(path string) (Node, error) {
 	text, err := ReadAll(path)
 	if err != nil {
@@ -26,16 +26,18 @@ func ReadYAML(path string) (Node, error) {
 }
 
 // ParseYAML is ReadYAML for text that has been read from path.
-func ParseYAML(path, text string) (_ Node, err error) {
+func ParseYAML(path, text string) (Node, error) {
 	var document, second yaml.Node
 	decoder := yaml.NewDecoder(strings.NewReader(text))
-	if err = decoder.Decode(&document); errors.Is(err, io.EOF) {
+	err := decoder.Decode(&document)
+	if errors.Is(err, io.EOF) {
 		return Node{path, &yaml.Node{Kind: yaml.MappingNode}}, nil
 	}
 	if err == nil {
-		if err = decoder.Decode(&second); err == nil && !(Node{path, second.Content[0]}).IsEmpty() {
-			return Node{}, Node{path, &second}.Wrap(errors.New("a second document starts here; use one"))
-		}
+		err = decoder.Decode(&second)
+	}
+	if err == nil && !(Node{path, second.Content[0]}).IsEmpty() {
+		return Node{}, Node{path, &second}.Wrap(errors.New("a second document starts here; use one"))
 	}
 	if syntax, ok := errors.AsType[*yaml.LoadError](err); ok {
 		return Node{}, fmt.Errorf("%s, line %d: not valid YAML: %s%s", path, syntax.Mark.Line, syntax.Message, hint(text, syntax.Mark.Line))
@@ -46,7 +48,7 @@ func ParseYAML(path, text string) (_ Node, err error) {
 	return Node{path, document.Content[0]}, nil
 }
 
-// hint explains the slip on a line that YAML's own message does not.
+// hint explains a common typing mistake on a line, where the YAML parser's own message does not.
 func hint(text string, line int) string {
 	switch lines := strings.Split(text, "\n"); {
 	case line < 1 || line > len(lines):
@@ -64,7 +66,7 @@ func hint(text string, line int) string {
 // Line is where the node starts, from 1.
 func (n Node) Line() int { return n.node.Line }
 
-// Wrap adds the node's place to an error, if there is one.
+// Wrap adds the node's file and line to an error. It returns nil for nil.
 func (n Node) Wrap(err error) error {
 	if err == nil {
 		return nil
@@ -92,7 +94,7 @@ func (n Node) IsList() bool { return n.node.Kind == yaml.SequenceNode }
 // Entry is a key of a mapping, and its value.
 type Entry struct{ Key, Value Node }
 
-// Entries returns those of a mapping, in order and with any repeats. Other values have none.
+// Entries returns a mapping's entries, in order and with any repeated keys. It returns none for any other value.
 func (n Node) Entries() (entries []Entry) {
 	for i := 0; n.IsMapping() && i < len(n.node.Content); i += 2 {
 		entries = append(entries, Entry{n.child(i), n.child(i + 1)})

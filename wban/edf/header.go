@@ -10,9 +10,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding/charmap"
 )
 
 const (
@@ -119,12 +116,12 @@ type fields struct {
 	err  error
 }
 
+// text reads the next field as UTF-8, of which the ASCII that the format demands is a part. U+FFFD stands for bytes
+// that are not UTF-8, and Open then adds a note.
 func (f *fields) text(width int) string {
 	field := bytes.Trim(f.data[f.at:f.at+width], " \x00")
-	if f.at += width; !utf8.Valid(field) { // only ASCII is allowed, but µ and ° are common
-		field, _ = charmap.Windows1252.NewDecoder().Bytes(field)
-	}
-	return string(field)
+	f.at += width
+	return strings.ToValidUTF8(string(field), "\uFFFD")
 }
 
 func (f *fields) refuse(width int, what, text, want string) {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strings"
 )
 
 // onsetSlack is the seconds by which a record's onset may be off through rounding.
@@ -57,6 +58,9 @@ func Open(file io.ReaderAt, size int64) (*Reader, error) {
 		offset += s.Samples * r.sampleSize()
 		if fault := r.fault(i); fault != "" {
 			r.note("signal %d (%q) was skipped: %s", i+1, s.Label, fault)
+		} else if strings.Contains(s.Label+s.Unit, "\uFFFD") {
+			r.note("the label or unit of signal %d (%q, %q) is neither ASCII nor UTF-8, so \uFFFD stands for what cannot be read; "+
+				"write it in ASCII, such as uV or degC, with an editor of EDF headers", i+1, s.Label, s.Unit)
 		}
 	}
 	if err := r.checkShape(); err != nil {

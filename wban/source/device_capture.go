@@ -67,7 +67,8 @@ func (c *capture) readLine() error {
 	if err == nil && text != "" {
 		err = c.take(text)
 	}
-	if c.lenient && (textfile.IsBadLine(err) || errors.Is(err, errLongLine)) {
+	isStartUpNoise := c.rows == 0 && errors.Is(err, textfile.ErrNotUTF8)
+	if isStartUpNoise || c.lenient && (textfile.IsBadLine(err) || errors.Is(err, errLongLine)) {
 		c.skips.add("lines that cannot be read", 1, "line", c.text.Number(), "error", err)
 		return nil
 	}

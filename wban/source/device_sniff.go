@@ -28,7 +28,7 @@ func isCapture(r io.Reader, patience int) (captured bool) {
 	for text.Number() < sniffLines {
 		raw, err := text.Next()
 		switch line := lines.Parse(raw, nil); {
-		case err != nil:
+		case err != nil && !errors.Is(err, textfile.ErrNotUTF8):
 			return captured
 		case lines.IsExported(raw):
 			return true

@@ -16,7 +16,7 @@ func TestWFDB(t *testing.T) {
 	for name, c := range map[string]struct{ header, data, open, want, note string }{
 		"odd count":        {header: "r 1 1 5\nr.dat 212 1 12 0 1 289 0 X", data: packed, want: five},
 		"padded":           {header: "r 1 1 5\nr.dat 212 1 12 0 1 289 0 X", data: packed + "\x00", open: "r.dat", want: five},
-		"no length":        {header: "\uFEFF# note\r\n\r\nr\t1 1/10(2)\r\nr.dat 212 1 12 0 1 0 0 X\r\n#end", data: packed, open: "r", want: five},
+		"no length":        {header: "\uFEFF# 37 \xb0C\r\n\r\nr\t1 1/10(2)\r\nr.dat 212 1 12 0 1 0 0 X\r\n#end", data: packed, open: "r", want: five},
 		"bad checksum":     {header: "r 1 1 5\nr.dat 212 1 12 0 1 290 0 X", data: packed, want: five, note: "checksum 289, and the header says 290"},
 		"unsigned sum":     {header: "r 1 1 1\nr.dat 16 1 12 0 0 65535 0 X", data: words16(-1), want: "x@0=-1"},
 		"cut short":        {header: "r 1 1 9\nr.dat 212 1 12 0 1 0 0 X", data: packed, want: five, note: "byte 8, after 5 of its 9 frames"},
@@ -48,6 +48,7 @@ func TestBadWFDBIsRefusedWithThePlace(t *testing.T) {
 		"line 2: signal format 80 cannot":        "r 1\nr.dat 80",
 		`line 2: the gain is "2,5"`:              "r 1\nr.dat 16 2,5/mV",
 		`line 2: the checksum is "II"`:           "r 1\nr.dat 16 200 12 0 0 II",
+		"line 2: the text is not UTF-8":          "r 1\nr.dat 16 200/\xb5V",
 		"line 1: the sampling frequency":         "r 1 0\nr.dat 16",
 		"line 1: the number of signals":          "r 99999",
 		"ends after 1 of its 2 signals":          "r 2\nr.dat 16",

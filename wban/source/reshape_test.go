@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -240,8 +239,8 @@ func (r *reshaper) write(t *testing.T) (plain, saved string) {
 		lines = append(lines, "", r.joinPlainly("Rows", "42"), "End of report")
 	}
 	plain = strings.Join(lines, oneOf(r, "\n", "\r\n", "\r"))
-	saved, err := oneOf[encoding.Encoding](r, unicode.UTF8, unicode.UTF8BOM, charmap.Windows1252,
-		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM), unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
+	saved, err := oneOf[encoding.Encoding](r, unicode.UTF8, unicode.UTF8BOM,
+		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 	).NewEncoder().String(plain)
 	testkit.Check(t, err)
 	testkit.Equal(t, r.asked <= ways, true)

@@ -53,7 +53,7 @@ func TestOneTableSavedManyWays(t *testing.T) {
 		"Windows":        "\uFEFF" + strings.ReplaceAll(clean, "\n", "\r\n"),
 		"old Mac":        strings.ReplaceAll(clean, "\n", "\r"),
 		"UTF-16":         wide,
-		"Windows-1252":   "t (s),hr,temp 1 (\xb0C)\n0,72,36.5\n1.5,,36.75",
+		"round brackets": "t (s),hr,temp 1 (°C)\n0,72,36.5\n1.5,,36.75",
 		"semicolons":     "sep=;\nTime [s];HR;Temp 1;\n0;72;36,5;\n1,5;;36,75;\n",
 		"quoted commas":  `"Time [s]","HR","Temp 1"` + "\n" + `0,72,"36,5"` + "\n" + `"1,5",n/a,"36,75"`,
 		"tabs and units": "Time\tHR\tTemp 1\nms\tbpm\tC\n100\t72\t36.5\n1600\t-\t36.75\n",
@@ -73,6 +73,27 @@ func TestOneTableSavedManyWays(t *testing.T) {
 				testkit.Equal(t, got, "hr@0=72 temp_1@0=36.5 hr@1.5=? temp_1@1.5=36.75")
 			}
 		})
+	}
+}
+
+func TestTextThatIsNotUTF8IsNeverMisread(t *testing.T) {
+	piped := func(text string) (string, error) { return dump(Open("-", Options{Stdin: strings.NewReader(text)})) }
+	for _, text := range []string{"t (s),temp (\xb0C)\n0,36.5\n", "Night 3\nt,temp\ns,\xb0C\n0,36.5\n"} {
+		_, err := openText(t, text, Options{})
+		testkit.Fails(t, err, "a.csv, line", "CSV UTF-8")
+		_, err = piped(text)
+		testkit.Fails(t, err, "standard input", "CSV UTF-8")
+	}
+	got, err := dump(openText(t, "\xe8\x9f\ntime:0,hr:70\ntime:1,hr:71\ntime:2,hr:72\n", Options{}))
+	testkit.Check(t, err)
+	testkit.Equal(t, got, "hr@0=70 hr@1=71 hr@2=72")
+	_, err = openText(t, "time:0,hr:70\ntime:1,hr:71\ntime:2,temp:36\xb0C\n", Options{})
+	testkit.Fails(t, err, "a.csv, line 3", "not UTF-8")
+	// A pipe outlasts noise from a board that is starting, and a remark that cannot be decoded.
+	for _, text := range []string{"\xe8\x9f\nt (s),hr,note\n0,70,ok\n1,71,caf\xe9\n", "\xe8\x9f\ntime:0,hr:70\ntime:1,hr:71\n"} {
+		got, err := piped(text)
+		testkit.Check(t, err)
+		testkit.Equal(t, got, "hr@0=70 hr@1=71")
 	}
 }
 

@@ -250,10 +250,10 @@ func TestFaultsAreFoundBeforeAnythingIsRead(t *testing.T) {
 }
 
 func TestTheDescriptionSaysWhatWasSkipped(t *testing.T) {
-	s, err := openMemory("Title\nDate;Time;hr;note\n13.1.2024;10:00:00;60;ok\n;;61\nMean;;60\n\xb0", Options{})
+	s, err := openMemory("Title\nDate;Time;hr;note\n13.1.2024;10:00:00;60;ok\n;;61\nMean;;60\n°", Options{})
 	testkit.Check(t, err)
 	testkit.Equal(t, s.(Describer).Describe(), Description{
-		Format: "table", Encoding: "Windows-1252", Separator: "semicolon", HeaderLine: 2,
+		Format: "table", Encoding: "UTF-8", Separator: "semicolon", HeaderLine: 2,
 		TimeColumn: "Date, Time", Time: "date and time, day first", Start: "2024-01-13T10:00:00",
 		Skipped: []string{
 			`lines above the data: 1, the first at line 1 ("Title")`, `summary rows: 1, the first at line 5 ("Mean;;60")`,

@@ -5,8 +5,11 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
+	"unicode/utf8"
 
+	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/wban/source/table"
 )
 
@@ -59,6 +62,9 @@ func (s *tablePipe) chooseColumns(first *table.Row) error {
 	if err := s.pick(all, usable, s.options.Signals); err != nil {
 		return err
 	}
+	if i := slices.IndexFunc(s.signals, hasUnreadableLabel); i >= 0 {
+		return locate(s.place, fmt.Errorf("in the label or unit of %s, %w", s.signals[i].Name, textfile.ErrNotUTF8))
+	}
 	s.shownAt = slices.Repeat([]int{-1}, len(s.signals))
 	for signal := range s.signals {
 		column := slices.Index(s.index, signal)
@@ -69,6 +75,11 @@ func (s *tablePipe) chooseColumns(first *table.Row) error {
 		}
 	}
 	return nil
+}
+
+// hasUnreadableLabel reports whether a signal would be published under a name or unit that was not decoded.
+func hasUnreadableLabel(signal Signal) bool {
+	return strings.ContainsRune(signal.Label+signal.Unit, utf8.RuneError)
 }
 
 func (s *tablePipe) show(signal int) {

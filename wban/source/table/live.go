@@ -1,6 +1,7 @@
 package table
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -21,6 +22,9 @@ func (r *Reader) isLive() bool { return r.options.Live && !r.preview }
 // lines that have come already, and if it is not closed there, each is a record of its own.
 func nextLiveRecord(lines *textfile.Lines) (records []record, err error) {
 	text, err := lines.Next()
+	if errors.Is(err, textfile.ErrNotUTF8) { // The row's other cells can still be read.
+		err = nil
+	}
 	if textfile.IsBadLine(err) {
 		return nil, &Error{lines.Number(), err}
 	}

@@ -90,7 +90,9 @@ func ReadHeader(r io.Reader) (*Header, error) {
 			return h, fmt.Errorf("the header ends after %d of its %d signals", len(h.Signals), stated)
 		case errors.Is(err, io.EOF):
 			return h, nil
-		case err != nil, line == "", line[0] == '#':
+		case strings.HasPrefix(line, "#"): // A comment is passed over, even if it is not UTF-8.
+			continue
+		case err != nil, line == "":
 		case stated == 0:
 			stated, err = h.recordLine(line)
 		case len(h.Signals) == stated:
