@@ -188,7 +188,7 @@ func (s *tableFile) isClockChange(worst lapse, steps int) bool {
 // suspectTimes points out times that are possible, but more likely misread or of a clock that was not set.
 func (s *tableFile) suspectTimes(found *survey) (warnings []string) {
 	period := s.longestPeriod()
-	if unit := s.reader.GuessedUnit(); unit > 0 && period > 10*time.Minute && period%time.Minute != 0 {
+	if s.reader.GuessedUnit() && period > 10*time.Minute && period%time.Minute != 0 {
 		warnings = append(warnings, fmt.Sprintf("the time was taken for Unix time by its size, so rows are about %v apart; pass --time-unit if that is wrong", period.Round(time.Second)))
 	}
 	gap := slices.MaxFunc(found.courses, func(a, b course) int { return cmp.Compare(a.gap.size, b.gap.size) }).gap

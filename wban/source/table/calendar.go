@@ -7,31 +7,8 @@ import (
 	"time"
 )
 
-// fillerWords say nothing that a stamp's numbers do not.
-const fillerWords = " st nd rd th er at of de um à uhr h 年 月 日 mon tue tues wed thu thur thurs fri sat sun " +
-	"monday tuesday wednesday thursday friday saturday sunday mo di mi do fr sa so " +
-	"montag dienstag mittwoch donnerstag freitag samstag sonntag lun mer jeu ven sam dim lundi mardi mercredi jeudi vendredi samedi dimanche "
-
-// monthNumber knows English, German, French, Spanish, Italian and Dutch names. It is 0 for another word.
-func monthNumber(word string) int {
-	names := [...]string{
-		" jan january januar jän jänner janv janvier ene enero gen gennaio januari ",
-		" feb february februar févr fév fevr février febrero febbraio februari ",
-		" mar march mär mrz märz mars marzo mrt maart ",
-		" apr april avr avril abr abril aprile ",
-		" may mai mayo mag maggio mei ",
-		" jun june juni juin junio giu giugno ",
-		" jul july juli juil juillet julio lug luglio ",
-		" aug august août aout ago agosto augustus ",
-		" sep sept september septembre septiembre set settembre ",
-		" oct october okt oktober octobre octubre ott ottobre ",
-		" nov november novembre noviembre ",
-		" dec december dez dezember déc décembre dic diciembre dicembre ",
-	}
-	return 1 + slices.IndexFunc(names[:], func(list string) bool { return among(list, word) })
-}
-
-// zoneOffset knows the zones that change for the summer, since only a change alters elapsed times.
+// zoneOffset returns the offset of a named zone. It knows the zones that change for the summer, since only a change
+// alters elapsed times.
 func zoneOffset(name string) (offset int64, known bool) {
 	for _, zone := range [...]struct {
 		names string
@@ -47,12 +24,10 @@ func zoneOffset(name string) (offset int64, known bool) {
 	return 0, name == ""
 }
 
+// fullYear takes a year of two digits to lie between 1970 and 2069.
 func fullYear(year int) int {
-	switch {
-	case year < 70:
-		return 2000 + year
-	case year < 100:
-		return 1900 + year
+	if year < 100 {
+		return 1970 + (year+30)%100
 	}
 	return year
 }
@@ -75,25 +50,24 @@ func CheckDateOrder(order string) error {
 	return nil
 }
 
-// days counts from 1970, if the date exists in that order.
+// days returns the days since 1970 of a date whose fields are in some order, and whether there is such a date.
 func (d date) days(order int) (int64, bool) {
-	y, m, n := d.fields[0], d.fields[1], d.fields[2]
+	f := d.fields // to be year, month and day
 	switch {
 	case d.known:
 	case order == dmy:
-		y, n = n, y
+		f = [3]int{f[2], f[1], f[0]}
 	case order == mdy:
-		y, m, n = n, y, m
+		f = [3]int{f[2], f[0], f[1]}
 	case !d.shortYear:
 		return 0, false
 	}
-	t := time.Date(fullYear(y), time.Month(m), n, 0, 0, 0, 0, time.UTC)
-	return t.Unix() / (day / second), t.Day() == n && int(t.Month()) == m
+	t := time.Date(fullYear(f[0]), time.Month(f[1]), f[2], 0, 0, 0, 0, time.UTC)
+	return t.Unix() / (day / second), t.Day() == f[2] && int(t.Month()) == f[1]
 }
 
 // calendar reads dates in every order at once, until the file rules orders out.
 type calendar struct {
-	given    bool
 	order    int // the one in use
 	ruledOut [orders]bool
 	// differ is set for two orders that put some date at different distances from the first.
@@ -105,16 +79,16 @@ type calendar struct {
 
 	started               bool
 	first, last           date
-	origin                [orders]int64 // the first date
+	origin                [orders]int64 // the first date, as each order reads it
 	lastDays              int64
-	firstMoves, lastMoves bool    // those fields have had other values
-	open                  example // the first date whose order is not plain
+	firstMoves, lastMoves bool  // the first field has had other values, and so has the last
+	open                  tally // the dates whose order is not plain
 }
 
+// newCalendar takes the name of the only order to allow, or "" to allow all.
 func newCalendar(order string) (c calendar) {
 	if at := slices.Index(orderNames(), order); at >= 0 {
-		c.given, c.order, c.ruledOut = true, at, [orders]bool{true, true, true}
-		c.ruledOut[at] = false
+		return calendar{order: at, ruledOut: [orders]bool{at != dmy, at != mdy, at != ymd}}
 	}
 	return c
 }
@@ -122,15 +96,8 @@ func newCalendar(order string) (c calendar) {
 // statedOrder finds the order in a label such as "Date (MM/DD/YYYY)", or returns "".
 func statedOrder(c Column) string {
 	form := strings.NewReplacer("/", "", "-", "", ".", "").Replace(strings.ToLower(c.Label + c.Unit))
-	switch {
-	case strings.Contains(form, "yymmdd"):
-		return "ymd"
-	case strings.Contains(form, "ddmmyy"):
-		return "dmy"
-	case strings.Contains(form, "mmddyy"):
-		return "mdy"
-	}
-	return ""
+	isStated := func(pattern string) bool { return strings.Contains(form, pattern) }
+	return get([]string{"ymd", "dmy", "mdy"}, slices.IndexFunc([]string{"yymmdd", "ddmmyy", "mmddyy"}, isStated))
 }
 
 // passMidnight is told of a new date, and how far the time of day moved with it. If that was from just
@@ -170,10 +137,11 @@ func (c *calendar) read(d date, text string, line int) (int64, bool) {
 		return 0, false
 	}
 	if !c.started {
-		c.started, c.first, c.origin = true, d, days
+		c.started = true
+		c.first, c.origin = d, days
 	}
 	if !d.known {
-		c.open.keep(line, text)
+		c.open.add(line, text)
 	}
 	c.stale = c.stale || c.differ[c.order][order]
 	c.order, c.ruledOut = order, ruledOut
@@ -182,7 +150,8 @@ func (c *calendar) read(d date, text string, line int) (int64, bool) {
 			c.differ[a][b] = c.differ[a][b] || days[a]-c.origin[a] != days[b]-c.origin[b]
 		}
 	}
-	c.firstMoves, c.lastMoves = c.firstMoves || d.fields[0] != c.first.fields[0], c.lastMoves || d.fields[2] != c.first.fields[2]
+	c.firstMoves = c.firstMoves || d.fields[0] != c.first.fields[0]
+	c.lastMoves = c.lastMoves || d.fields[2] != c.first.fields[2]
 	c.last, c.lastDays = d, days[order]-c.origin[order]
 	return c.lastDays, true
 }
@@ -199,13 +168,10 @@ func (c *calendar) rivals() (rivals []int) {
 	return rivals
 }
 
+// doubt returns an error if a rival order would change the time between rows.
 func (c *calendar) doubt() error {
-	var flags []string
-	for _, rival := range c.rivals() {
-		if c.differ[c.order][rival] {
-			flags = append(flags, orderNames()[rival])
-		}
-	}
+	differing := filter(c.rivals(), func(rival int) bool { return c.differ[c.order][rival] })
+	flags := collect(differing, func(rival int) string { return orderNames()[rival] })
 	if len(flags) == 0 {
 		return nil
 	}
@@ -218,6 +184,7 @@ func (c *calendar) startIsSure() bool {
 	return !slices.ContainsFunc(c.rivals(), func(rival int) bool { return c.origin[rival] != c.origin[c.order] })
 }
 
+// String describes the order, as the end of a phrase. It is empty if every date was plain.
 func (c *calendar) String() string {
 	switch {
 	case c.open.line == 0:

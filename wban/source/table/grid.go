@@ -7,196 +7,55 @@ import (
 	"github.com/soma-ndn/soma/wban/source/beyond"
 )
 
-// kind is what a cell of the first lines looks like.
-type kind uint8
-
-const (
-	blank kind = iota // empty, or a word for no value
-	text
-	numeric
-	clockOnly
-	dateOnly
-	dated
-	kinds
-)
-
-func (k kind) isValue() bool { return k >= numeric }
-func (k kind) isStamp() bool { return k >= clockOnly }
-
-type cell struct {
-	text string
-	kind kind
-}
-
-func classify(field string, absent *absence) cell {
-	digits, _ := cutUnit(field)
-	if _, ok := parseNumber(field); ok {
-		return cell{field, numeric}
-	}
-	if _, ok := parseNumber(digits); ok {
-		return cell{field, numeric}
-	}
-	switch s, ok := parseStamp(field); {
-	case ok && s.hasDate && s.hasClock:
-		return cell{field, dated}
-	case ok && s.hasDate:
-		return cell{field, dateOnly}
-	case ok:
-		return cell{field, clockOnly}
-	case absent.isWord(field):
-		return cell{field, blank}
-	}
-	return cell{field, text}
-}
-
-// row is one of the first lines, split.
-type row struct {
-	record
-	comment       bool
-	cells         []cell
-	values, texts int
-}
-
-func (r *row) set(fields []string, absent *absence) {
-	r.cells, r.values, r.texts = make([]cell, len(fields)), 0, 0
-	for i, field := range fields {
-		if r.cells[i] = classify(field, absent); r.cells[i].kind.isValue() {
-			r.values++
-		} else if r.cells[i].kind == text {
-			r.texts++
-		}
-	}
-}
-
-func (r *row) at(column int) cell {
-	if column < len(r.cells) {
-		return r.cells[column]
-	}
-	return cell{}
-}
-
-func (r *row) fields() (fields []string) {
-	for _, c := range r.cells {
-		fields = append(fields, c.text)
-	}
-	return fields
-}
-
-// isSetting reports whether a row could be a key and its value.
-func (r *row) isSetting() bool { return r.values == 1 && r.cells[0].kind == text }
-
-// shape is where a row has its first stamp, and of what sort. Rows of data have the same.
-type shape struct {
-	column  int
-	hasDate bool
-}
-
-func (r *row) shape() shape {
-	column := slices.IndexFunc(r.cells, func(c cell) bool { return c.kind.isStamp() })
-	return shape{column, column >= 0 && r.cells[column].kind != clockOnly}
-}
-
-// grid is the first lines, split at one separator.
+// grid is the head of a table, split at one separator.
 type grid struct {
 	sep    separator
-	absent *absence
-	rows   []row
-	ruler  *ruler // if sep is blank
+	ruler  *ruler // nil unless the separator is spaces
+	absent absence
+	rows   []*row // without the empty ones
 
-	// data are the rows that look like readings, and kinds what most of them hold, by column.
+	// findData sets data to the rows that look like readings, and kinds to what most of them hold in each column.
 	data  []*row
 	kinds []kind
+	header
 }
 
-func newGrid(head []record, sep separator, absent *absence) *grid {
+func newGrid(head []record, sep separator, absent absence) *grid {
 	g := &grid{sep: sep, absent: absent}
 	for _, rec := range head {
-		r := row{record: rec}
+		r := &row{record: rec}
 		r.text, r.comment = uncomment(r.text)
-		fields := sep.split(nil, r.text)
-		if _, isHint := declared(r.text); !isHint && len(trimEmpty(fields)) > 0 {
-			r.set(fields, absent)
+		r.setFields(sep.split(nil, r.text), absent)
+		if _, isHint := declared(r.text); !isHint && len(trimEmpty(r.fields)) > 0 {
 			g.rows = append(g.rows, r)
 		}
 	}
 	return g
 }
 
-func (g *grid) count(match func(*row) bool) (n int) {
-	for i := range g.rows {
-		if match(&g.rows[i]) {
-			n++
-		}
-	}
-	return n
+// mayBeData reports whether a row has values, and was split.
+func (g *grid) mayBeData(r *row) bool {
+	return !r.comment && r.values > 0 && (len(r.fields) > 1 || g.sep == oneColumn)
 }
 
-// commonest returns the key that most rows have, and of equals the one that is last to get there.
-func commonest[K comparable](rows []*row, key func(*row) K) (best K) {
-	counts := map[K]int{}
-	for _, r := range rows {
-		k := key(r)
-		if counts[k]++; counts[k] >= counts[best] {
-			best = k
-		}
-	}
-	return best
-}
-
-// candidates are the rows with values below a line. Settings count only if there are no others.
+// candidates returns the rows below a line that show what the data is like. Rows that could be settings count only
+// if there are no others.
 func (g *grid) candidates(below int) []*row {
-	var rows, settings []*row
-	for i := range g.rows {
-		switch r := &g.rows[i]; {
-		case r.line <= below || r.comment || r.values == 0 || len(r.cells) == 1 && g.sep != oneColumn:
-		case r.isSetting():
-			settings = append(settings, r)
-		default:
-			rows = append(rows, r)
-		}
+	rows := filter(g.rows, func(r *row) bool { return r.line > below && g.mayBeData(r) })
+	if every(rows, (*row).isSetting) {
+		return rows
 	}
-	if len(rows) == 0 {
-		return settings
-	}
-	return rows
+	return slices.DeleteFunc(rows, (*row).isSetting)
 }
 
-// usualShape is the commonest, unless some rows start with a time and most have an empty cell in its place.
+// usualShape is the commonest shape, unless some rows start with a time and most have an empty cell in its place.
 func usualShape(rows []*row) shape {
 	usual := commonest(rows, (*row).shape)
-	stamped := slices.DeleteFunc(slices.Clone(rows), func(r *row) bool { return r.shape().column != 0 })
-	if usual.column < 0 && len(stamped) > 0 && commonest(rows, func(r *row) bool { return r.cells[0].text == "" || r.isSummary() }) {
+	stamped := filter(rows, func(r *row) bool { return r.kinds[0].isStamp() })
+	if usual.column < 0 && len(stamped) > 0 && commonest(rows, func(r *row) bool { return r.fields[0] == "" || r.isSummary() }) {
 		return commonest(stamped, (*row).shape)
 	}
 	return usual
-}
-
-// countBeyondAsNumbers takes cells such as Low and <40 for numbers, in columns that have some.
-// It leaves a row with no other value as it is, since "time,low,high" is a header.
-func (g *grid) countBeyondAsNumbers() {
-	hasNumbers := map[int]bool{}
-	for _, r := range g.rows {
-		for i, c := range r.cells {
-			hasNumbers[i] = hasNumbers[i] || c.kind == numeric
-		}
-	}
-	for n := range g.rows {
-		r := &g.rows[n]
-		for i, c := range r.cells {
-			if c.kind != text {
-				continue
-			}
-			digits, _ := cutUnit(strings.TrimLeft(c.text, "<> "))
-			_, limit, isBeyond := beyond.Cut(c.text)
-			_, hasLimit := parseNumber(digits)
-			isReading := r.values > 0 || len(r.cells) == 1 && n > 0
-			if isBeyond && isReading && (hasLimit || limit == "" && hasNumbers[i]) {
-				r.cells[i].kind = numeric
-				r.values++
-				r.texts--
-			}
-		}
-	}
 }
 
 // findData sets data and kinds from the rows below a line.
@@ -204,70 +63,70 @@ func (g *grid) findData(below int) {
 	g.countBeyondAsNumbers()
 	rows := g.candidates(below)
 	usual := usualShape(rows)
-	rows = slices.DeleteFunc(rows, func(r *row) bool { return r.shape() != usual })
-	var counts [][kinds]int
-	for _, r := range rows {
-		for i, c := range r.cells {
-			if i == len(counts) {
-				counts = append(counts, [kinds]int{})
-			}
-			if c.kind != blank && !r.isSummary() {
-				counts[i][c.kind]++
-			}
+	rows = filter(rows, func(r *row) bool { return r.shape() == usual })
+	g.kinds = make([]kind, widest(rows))
+	rows = slices.DeleteFunc(rows, (*row).isSummary)
+	for i := range g.kinds {
+		var counts [kinds]int
+		for _, r := range rows {
+			counts[get(r.kinds, i)]++
 		}
-	}
-	g.kinds, g.data = nil, nil
-	for _, n := range counts {
-		best := blank
 		for k := text; k < kinds; k++ {
-			if n[k] > 0 && n[k] >= n[best] {
-				best = k
+			if counts[k] > 0 && counts[k] == slices.Max(counts[text:]) {
+				g.kinds[i] = k
 			}
 		}
-		g.kinds = append(g.kinds, best)
 	}
-	for i := range g.rows {
-		if r := &g.rows[i]; r.line > below && g.fits(r, usual) {
-			g.data = append(g.data, r)
-		}
-	}
+	g.data = filter(g.rows, func(r *row) bool { return r.line > below && g.mayBeData(r) && r.shape() == usual && g.fits(r) })
 }
 
-func (r *row) isSummary() bool {
-	return r.cells[0].kind == text && r.shape().column < 0 && r.texts == 1 && isSummary(r.cells[0].text)
+// widest returns the most fields that any of the rows has.
+func widest(rows []*row) int {
+	return slices.Max(append(collect(rows, func(r *row) int { return len(r.fields) }), 0))
 }
 
-// isSummary reports whether a cell labels a row of totals or the like.
-func isSummary(text string) bool {
-	if text == "" || isDigit(text[0]) {
-		return false
-	}
-	all := words(text)
-	return len(all) <= 3 && slices.ContainsFunc(all, func(word string) bool { return among(summaryWords, word) })
-}
-
-// fits reports whether a row is like the others.
-func (g *grid) fits(r *row, usual shape) bool {
-	if r.comment || r.values == 0 || len(r.cells) == 1 && g.sep != oneColumn || r.shape() != usual {
-		return false
-	}
-	agree, clash := 0, 0
-	for i, k := range g.kinds {
-		switch c := r.at(i); {
-		case c.kind == text && k.isValue() && i == 0:
+// fits reports whether a row has values, at least as often as text, in the columns where most rows have values.
+func (g *grid) fits(r *row) bool {
+	var values, texts int
+	for i, k := range r.kinds {
+		switch {
+		case !get(g.kinds, i).isValue():
+		case k == text && i == 0:
 			return false
-		case c.kind == text && k.isValue():
-			clash++
-		case c.kind.isValue() && k.isValue():
-			agree++
+		case k == text:
+			texts++
+		case k.isValue():
+			values++
 		}
 	}
-	full := slices.IndexFunc(g.kinds[min(len(r.cells), len(g.kinds)):], kind.isValue) < 0
-	return agree > 0 && agree >= clash && (full || !r.isSetting())
+	isShort := slices.ContainsFunc(g.kinds[min(len(r.kinds), len(g.kinds)):], kind.isValue)
+	return values > 0 && values >= texts && (!isShort || !r.isSetting())
 }
 
-// width is the number of columns up to the last in which the data has anything.
-func (g *grid) width() int {
+// countBeyondAsNumbers takes cells such as <40 for numbers, and cells such as Low too in columns that have numbers.
+// It leaves a row with no other value as it is, since "time,low,high" is a header.
+func (g *grid) countBeyondAsNumbers() {
+	hasNumbers := map[int]bool{}
+	for _, r := range g.rows {
+		for i, k := range r.kinds {
+			hasNumbers[i] = hasNumbers[i] || k == numeric
+		}
+	}
+	for n, r := range g.rows {
+		isReading := r.values > 0 || len(r.fields) == 1 && n > 0
+		for i, field := range r.fields {
+			_, limit, isBeyond := beyond.Cut(field)
+			digits, _ := cutUnit(strings.TrimLeft(limit, "<> "))
+			if isReading && isBeyond && r.kinds[i] == text && (isNumber(digits) || limit == "" && hasNumbers[i]) {
+				r.kinds[i] = numeric
+			}
+		}
+		r.setKinds(r.kinds)
+	}
+}
+
+// dataWidth is the number of columns up to the last in which the data has anything.
+func (g *grid) dataWidth() int {
 	n := len(g.kinds)
 	for n > 0 && g.kinds[n-1] == blank {
 		n--
@@ -275,50 +134,35 @@ func (g *grid) width() int {
 	return n
 }
 
-// alignBlanks finds the empty cells between spaces, so that what follows them is in its column.
-func (g *grid) alignBlanks() {
-	rows := g.candidates(0)
-	texts := commonest(rows, func(r *row) int { return r.texts })
-	first := commonest(rows, func(r *row) bool { return r.cells[0].kind == text })
-	rows = slices.DeleteFunc(rows, func(r *row) bool { return r.texts > texts+1 || (r.cells[0].kind == text) != first })
-	width := 0
-	for _, r := range rows {
-		width = max(width, len(r.cells))
-	}
-	var full []string
-	for _, r := range rows {
-		if len(r.cells) == width {
-			full = append(full, r.text)
+// columnsOf lists the columns of some kinds.
+func (g *grid) columnsOf(want ...kind) (columns []int) {
+	for i, k := range g.kinds {
+		if slices.Contains(want, k) {
+			columns = append(columns, i)
 		}
 	}
-	g.ruler = newRuler(g.sep, width, full)
-	for i := range g.rows {
-		if r := &g.rows[i]; len(r.cells) < width && r.values > 0 {
-			fields, _ := g.ruler.spread(r.text, r.fields())
-			r.set(fields, g.absent)
-		}
-	}
+	return columns
 }
 
-// column returns the cells of the data in one column that are not blank.
-func (g *grid) column(i int) (cells []string) {
-	for _, r := range g.data {
-		if c := r.at(i); c.kind != blank {
-			cells = append(cells, c.text)
-		}
-	}
-	return cells
+// cells returns the data's fields in a column, without the blank ones.
+func (g *grid) cells(column int) []string {
+	filled := filter(g.data, func(r *row) bool { return get(r.kinds, column) != blank })
+	return collect(filled, func(r *row) string { return r.fields[column] })
 }
 
-// suffix returns the unit that is typed after a column's numbers, if there is just one.
-func (g *grid) suffix(i int) (suffix string) {
+// distinct counts the different cells of a column.
+func (g *grid) distinct(column int) int { return distinct(g.cells(column)) }
+
+// suffix returns the unit that is typed after a column's numbers, or "".
+func (g *grid) suffix(column int) (suffix string) {
 	for _, r := range g.data {
-		if _, unit := cutUnit(r.at(i).text); r.at(i).kind == numeric && suffix == "" {
-			suffix = unit
+		if suffix == "" && get(r.kinds, column) == numeric {
+			_, suffix = cutUnit(r.fields[column])
 		}
 	}
-	if slices.ContainsFunc(g.column(i), func(text string) bool { return isDigit(text[len(text)-1]) }) && !strings.ContainsAny(suffix, "%°") && len(suffix) < 3 {
-		return "" // 7g among plain numbers is a slip
+	isPlain := func(cell string) bool { return isDigit(cell[len(cell)-1]) }
+	if len(suffix) < 3 && !strings.ContainsAny(suffix, "%°") && slices.ContainsFunc(g.cells(column), isPlain) {
+		return "" // Among plain numbers, 7g is a typing mistake.
 	}
 	return suffix
 }

@@ -3,7 +3,6 @@ package table
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"slices"
@@ -17,16 +16,15 @@ import (
 // Reader reads a table's rows in the order of the file.
 type Reader struct {
 	*layout
-	options Options
-	absent  absence
-	marks   []marks // by Column
-	lines   *textfile.Lines
-	head    []record // lines that were read to find the layout, and come first
-	preview bool     // the table ends with them
-	byOwner bool     // it is known to have several
+	in *records
+	// preview is set while only the head is read, to gather evidence before the first row is returned.
+	preview bool
+	// byOwner is set once the table is known to have several wearers or sensors.
+	byOwner bool
 
 	progress
-	fields []string
+	rec    record   // the one that is being read
+	fields []string // of rec
 	row    Row
 }
 
@@ -34,40 +32,36 @@ type Reader struct {
 type progress struct {
 	groups   groups
 	readings int
+	lastLine int // of the latest reading
 	counts   [reasons]tally
 	// fault is about a line that is a trailer if no reading follows it.
 	fault error
-	// foreign is set within a table of other columns. If only the look of its header says so, a row
-	// of more than foreignWidth fields shows that to have been a remark.
-	foreign      bool
-	foreignWidth int
-	// lastLine is that of the latest reading.
-	lastLine int
-	// empty counts rows of empty cells. With no time column they take their turn, if a reading follows.
-	empty    int
-	previous float64 // the pace's counter
-	// firstLead is the first text of the first reading.
+	// inOtherTable is set under the header of a table with other columns. If that line only looked like a header,
+	// otherFields is its width, and a wider row shows that it was a remark.
+	inOtherTable bool
+	otherFields  int
+	// emptyRows counts the rows of empty cells that take their turn in time, if a reading follows them.
+	emptyRows   int
+	lastCounter float64 // the latest value of the pace's counter
+	// firstLead is the first field of the first reading, if that is text.
 	firstLead string
-	// lastOwner is that of the latest reading, and owners how often that has changed.
+	// lastOwner is that of the latest reading, and owners counts how often that has changed.
 	lastOwner string
 	owners    int
 }
 
-// NewReader reads the first lines, to find the layout.
+// NewReader reads the head of a table, to find its layout.
 func NewReader(in io.Reader, options Options) (*Reader, error) {
-	r := &Reader{lines: textfile.NewLines(in), options: options, absent: newAbsence(options.Missing)}
-	var head []record
-	var err error
-	if r.layout, head, err = readLayout(r.lines, options); err != nil {
+	source := &records{lines: textfile.NewLines(in), live: options.Live}
+	found, head, err := readLayout(source, options)
+	if err != nil {
 		return nil, err
 	}
-	r.row.Cells = make([]Cell, len(r.columns))
-	for i, suffix := range r.suffixes {
-		r.marks = append(r.marks, marks{suffix: suffix, counts: saysOnly(r.columns[i].Label, countWords)})
-	}
-	// The first lines nearly always settle what the whole file would, and so save a pass.
+	found.rows, found.data = nil, nil // The split head is needed no more.
+	r := &Reader{layout: found, in: source, preview: true, row: Row{Cells: make([]Cell, len(found.columns))}}
+	// The head nearly always settles what the whole file would, and so saves a pass.
 	r.restart(head)
-	for r.preview = true; err == nil; {
+	for err == nil {
 		_, err = r.Next()
 	}
 	r.Settle()
@@ -76,22 +70,24 @@ func NewReader(in io.Reader, options Options) (*Reader, error) {
 	return r, nil
 }
 
-// Rewind starts again, with in at the start of the same text.
+// Rewind starts again, with in at the start of the same text. What has been settled stays so.
 func (r *Reader) Rewind(in io.Reader) {
-	r.lines = textfile.NewLines(in)
+	r.in.lines = textfile.NewLines(in)
 	r.restart(nil)
 }
 
 func (r *Reader) restart(head []record) {
-	if r.head, r.progress = head, (progress{groups: groups{index: map[string]int{}}}); r.clock != nil {
+	r.in.queue = head
+	r.progress = progress{groups: groups{index: map[groupKey]int{}}}
+	if r.clock != nil {
 		r.clock.pass = pass{}
 	}
 }
 
-// Columns lists those that may hold values.
+// Columns lists the columns that may hold values.
 func (r *Reader) Columns() []Column { return r.columns }
 
-// Groups lists those of the rows so far.
+// Groups lists the groups of the rows so far.
 func (r *Reader) Groups() []Group { return r.groups.all }
 
 // IsLong reports whether rows name their signals.
@@ -100,212 +96,203 @@ func (r *Reader) IsLong() bool { return r.name > 0 }
 // HasOwners reports whether rows are of several wearers or sensors.
 func (r *Reader) HasOwners() bool { return r.byOwner }
 
-// Text returns a cell of the last row as it was written.
-func (r *Reader) Text(column int) string { return fieldAt(r.fields, r.columns[column].Number-1) }
+// Text returns a cell of the latest row as it was written. The column is an index into Columns.
+func (r *Reader) Text(column int) string { return get(r.fields, r.columns[column].Number-1) }
 
 // Next returns the next reading, or io.EOF.
 func (r *Reader) Next() (*Row, error) {
-	for {
-		rec, err := r.nextRecord()
-		if errors.Is(err, io.EOF) && r.readings == 0 && r.fault != nil {
-			err = r.fault
-		}
-		if err != nil {
-			return nil, err
-		}
-		if rec.line < r.body {
-			continue
-		}
-		switch ok, err := r.take(rec); {
-		case err != nil:
-			return nil, err
-		case ok && r.fault != nil:
-			return nil, r.fault
-		case ok:
-			r.readings, r.lastLine = r.readings+1, rec.line
-			return &r.row, nil
-		}
+	err := errSkipped
+	for errors.Is(err, errSkipped) {
+		err = r.readRecord()
 	}
+	// A line that could not be read is no trailer if a reading follows it, or if none came before.
+	if r.fault != nil && (err == nil || errors.Is(err, io.EOF) && r.readings == 0) {
+		err = r.fault
+	}
+	if err != nil {
+		return nil, err
+	}
+	r.readings++
+	r.lastLine = r.rec.line
+	return &r.row, nil
 }
 
-func (r *Reader) nextRecord() (rec record, err error) {
-	switch {
-	case len(r.head) > 0:
-		rec, r.head = r.head[0], r.head[1:]
-		return rec, nil
-	case r.preview:
-		return rec, io.EOF
-	case r.options.Live:
-		records, err := nextLiveRecord(r.lines)
-		if err != nil {
-			return rec, err
-		}
-		r.head = records[1:]
-		return records[0], nil
+// readRecord fills in the row from the next record. It returns errSkipped if that is no reading.
+func (r *Reader) readRecord() (err error) {
+	if r.preview && len(r.in.queue) == 0 {
+		return io.EOF
 	}
-	return nextRecord(r.lines)
-}
-
-// take fills in the row, unless the line is no reading.
-func (r *Reader) take(rec record) (ok bool, err error) {
-	if _, isComment := uncomment(rec.text); isComment {
-		return r.skip(comments, rec)
+	if r.rec, err = r.in.next(); err != nil {
+		return err
 	}
-	r.fields = r.sep.split(r.fields[:0], rec.text)
-	placed := r.ruler == nil || r.repeatsHeader(trimEmpty(r.fields)) || r.place(rec.text)
+	if r.rec.line < r.firstLine {
+		return errSkipped
+	}
+	if _, isComment := uncomment(r.rec.text); isComment {
+		return r.skip(comments)
+	}
+	r.fields = r.sep.split(r.fields[:0], r.rec.text)
+	aligned := r.ruler == nil || r.repeatsHeader(trimEmpty(r.fields)) || r.align()
 	for _, s := range r.respellings {
 		s.apply(r.fields)
 	}
 	used := trimEmpty(r.fields)
-	if len(used) == 0 {
-		return r.takeEmpty(rec)
+	if err := r.screen(used); err != nil {
+		return err
 	}
-	if why, skip := r.screen(used, rec.line); skip {
-		return r.skip(why, rec)
-	}
-	named, group := r.groupOfRow()
-	if r.isSetting(used, group) {
-		if r.kindOf(0) == numeric {
-			return r.suspect(rec, notANumber(used[0]))
-		}
-		return r.skip(headers, rec)
-	}
-	if ok, err := r.readTime(rec, group < 0); !ok {
-		return false, err
-	}
-	switch {
-	case r.isLive() && r.isOtherOwner():
-		return false, faultAt(rec.line, "the row is of another wearer or sensor than the first")
-	case r.name > 0 && named.Label == "":
-		return r.skip(unnamed, rec)
-	case len(used) > r.width:
-		return r.suspect(rec, fmt.Errorf("the row has %d fields and the table %d; a value that holds the separator needs quotes", len(used), r.width))
-	case !placed:
-		return r.suspect(rec, fmt.Errorf("the row has %d fields and the table %d, and its spaces do not show which are empty; write NaN in those", len(used), r.width))
-	}
-	if !r.readCells(rec.line) && r.clock == nil {
-		return r.suspect(rec, notANumber(used[0]))
-	}
-	if r.empty > 0 {
-		return r.repay(rec)
-	}
-	return r.admit(rec, group, named)
+	return r.readRow(used, aligned)
 }
 
-// groupOfRow returns what the row names, and its index, or -1 if it is new.
-func (r *Reader) groupOfRow() (named Group, group int) {
-	named = Group{Label: fieldAt(r.fields, r.name-1), Unit: fieldAt(r.fields, r.unit-1)}
-	if r.byOwner {
-		named.Owner = cmp.Or(fieldAt(r.fields, r.owner-1), r.lastOwner)
-	}
-	if r.name+r.unit > 0 || r.byOwner || len(r.groups.all) == 0 {
-		group = r.groups.find(named)
-	}
-	return named, group
-}
-
-func notANumber(text string) error {
-	return fmt.Errorf("%.40q is not a number; if it means no value pass --missing %.40[1]q", text)
-}
-
-// admit makes a reading of the row.
-func (r *Reader) admit(rec record, group int, named Group) (ok bool, err error) {
-	if owner := fieldAt(r.fields, r.owner-1); owner != "" && owner != r.lastOwner {
-		r.lastOwner, r.owners = strings.Clone(owner), r.owners+1
-	}
-	if group < 0 {
-		if group, err = r.groups.add(named, len(r.columns)); err != nil {
-			return false, &Error{rec.line, err}
-		}
-	}
-	if len(r.fields) < r.least {
-		r.counts[short].add(rec.line, rec.text)
-	}
-	if rec.joined {
-		r.counts[joined].add(rec.line, rec.text)
-	}
-	if r.row.Line, r.row.Group = rec.line, group; r.clock == nil || r.options.Period > 0 {
-		err = r.space(rec, group)
-	}
-	return err == nil, err
-}
-
-// place finds the empty cells between spaces, and reports false if it cannot.
-func (r *Reader) place(line string) bool {
+// align puts the fields of a line between spaces in their columns. It reports false if it cannot.
+func (r *Reader) align() (ok bool) {
 	switch n := len(r.fields); {
-	case n > r.width && r.least < r.width: // the last column is text, with spaces in it
-		r.fields = append(r.fields[:r.width-1], strings.Join(r.fields[r.width-1:], " "))
-	case n < r.width && r.fields[0] != "":
-		fields, ok := r.ruler.spread(line, r.fields)
-		r.fields = fields
-		return ok || n >= r.least
+	case n > r.maxFields && r.minFields < r.maxFields: // The last column is text, with spaces in it.
+		r.fields = append(r.fields[:r.maxFields-1], strings.Join(r.fields[r.maxFields-1:], " "))
+	case n < r.maxFields && r.fields[0] != "":
+		r.fields, ok = r.ruler.spread(r.rec.text, r.fields)
+		return ok || n >= r.minFields
 	}
 	return true
 }
 
-func (r *Reader) readTime(rec record, startsSignal bool) (ok bool, err error) {
-	if r.clock == nil {
-		return true, nil
+// readRow reads a line that looks like a reading. The used fields are those up to the last that is not empty.
+func (r *Reader) readRow(used []string, aligned bool) error {
+	group := r.findGroup()
+	if r.isSetting(used, group) {
+		if r.kinds[0] == numeric {
+			return r.suspect(notANumber, used[0])
+		}
+		return r.skip(headers)
 	}
-	r.row.At, err = r.clock.read(r.fields, rec.line, startsSignal)
-	r.row.stamp = r.row.At
-	if err == nil {
-		return true, nil
+	if err := r.readTime(group < 0); err != nil {
+		return err
 	}
-	if errors.Is(err, errNoTime) {
-		return r.skip(untimed, rec)
-	}
-	var texts []string
-	for _, column := range r.clock.columns() {
-		texts = append(texts, fieldAt(r.fields, column))
-	}
-	err = fmt.Errorf("cannot read the time %.60q: %w", strings.Join(texts, " "), err)
 	switch {
+	case r.isLive() && r.lastOwner != "" && r.ownerOfRow() != r.lastOwner:
+		return faultAt(r.rec.line, "the row is of another wearer or sensor than the first")
+	case r.name > 0 && r.name.in(r.fields) == "":
+		return r.skip(unnamed)
+	case len(used) > r.maxFields:
+		return r.suspect("the row has %d fields and the table %d; a value that holds the separator needs quotes", len(used), r.maxFields)
+	case !aligned:
+		return r.suspect("the row has %d fields and the table %d, and its spaces do not show which are empty; write NaN in those", len(used), r.maxFields)
+	}
+	if onlyText := r.readCells(); onlyText && r.clock == nil && r.name == 0 {
+		return r.suspect(notANumber, used[0])
+	}
+	if r.emptyRows > 0 {
+		r.yieldToEmptyRow()
+		group = r.findGroup()
+	}
+	return r.admit(group)
+}
+
+const notANumber = "%.40q is not a number; if it means no value pass --missing %.40[1]q"
+
+// ownerOfRow returns the row's wearer or sensor. An empty cell stands for that of the row before.
+func (r *Reader) ownerOfRow() string { return cmp.Or(r.owner.in(r.fields), r.lastOwner) }
+
+// named returns the group that the row names.
+func (r *Reader) named() Group {
+	g := Group{Label: r.name.in(r.fields), Unit: r.unit.in(r.fields)}
+	if r.byOwner {
+		g.Owner = r.ownerOfRow()
+	}
+	return g
+}
+
+// findGroup returns the index of the row's group, or -1 if it is new.
+func (r *Reader) findGroup() int {
+	if r.name+r.unit == 0 && !r.byOwner {
+		return len(r.groups.all) - 1 // A wide table has one group, which needs no lookup.
+	}
+	return r.groups.find(r.named())
+}
+
+func (r *Reader) readTime(startsSignal bool) (err error) {
+	if r.clock == nil {
+		return nil
+	}
+	r.row.stamp, err = r.clock.read(r.fields, r.rec.line, startsSignal)
+	r.row.At = r.row.stamp
+	switch {
+	case errors.Is(err, errNoTime):
+		return r.skip(untimed)
 	case errors.Is(err, errUnreadable):
-		return r.suspect(rec, err)
-	case r.options.Period > 0:
-		return true, nil
+		return r.suspect(badTime, r.clock.textOf(r.fields), err)
+	case err != nil && r.options.Period == 0:
+		return faultAt(r.rec.line, badTime, r.clock.textOf(r.fields), err)
 	}
-	return false, &Error{rec.line, err}
+	return nil
 }
 
-// readCells reports false for a row of text with no numbers.
-func (r *Reader) readCells(line int) bool {
-	numbers, texts := false, false
+const badTime = "cannot read the time %.60q: %w"
+
+// readCells fills in the row's cells. It reports whether there is text where numbers should be, and no value at all.
+func (r *Reader) readCells() (onlyText bool) {
+	var hasValue, hasText bool
 	for i := range r.columns {
-		field := fieldAt(r.fields, r.columns[i].Number-1)
-		v, ok := r.marks[i].read(field, line)
-		switch {
-		case ok && !slices.Contains(r.absent.values, v):
-			r.row.Cells[i], numbers = Cell{Kind: Number, Value: v}, true
-		case ok || r.absent.isWord(field):
-			r.row.Cells[i] = Cell{}
-		default:
-			r.row.Cells[i] = r.marks[i].readBeyond(field, line)
-			numbers = numbers || r.row.Cells[i].Kind == Beyond
-			texts = texts || r.kindOf(r.columns[i].Number-1) == numeric
-		}
+		cell := r.marks[i].readCell(r.Text(i), r.rec.line, &r.absent)
+		r.row.Cells[i] = cell
+		hasValue = hasValue || cell.Kind == Number || cell.Kind == Beyond
+		hasText = hasText || cell.Kind == Text && get(r.kinds, r.columns[i].Number-1) == numeric
 	}
-	return numbers || !texts || r.name > 0
+	return hasText && !hasValue
 }
 
-// space times a row by how many came before it.
-func (r *Reader) space(rec record, group int) error {
-	turn := &r.groups.rows[group]
-	if n, ok := parseNumber(fieldAt(r.fields, r.pace.counter-1)); ok && r.options.Period == 0 {
-		if step := math.Mod(math.Mod(n.value-r.previous, r.pace.wrap)+r.pace.wrap, r.pace.wrap); step > 1 && *turn > 0 {
-			*turn += int64(step) - 1
-			r.counts[lost].add(rec.line, rec.text)
+// admit makes a reading of the row, in a group that may be -1 for a new one.
+func (r *Reader) admit(group int) error {
+	if owner := r.ownerOfRow(); owner != r.lastOwner {
+		r.lastOwner = strings.Clone(owner)
+		r.owners++
+	}
+	if group < 0 {
+		group = len(r.groups.all)
+		if err := r.groups.add(r.named(), len(r.columns)); err != nil {
+			return &Error{r.rec.line, err}
 		}
-		r.previous = n.value
+	}
+	if len(r.fields) < r.minFields {
+		r.note(short)
+	}
+	if r.rec.joined {
+		r.note(joined)
+	}
+	r.row.Line, r.row.Group = r.rec.line, group
+	if r.clock != nil && r.options.Period == 0 {
+		return nil
+	}
+	return r.timeByTurn(&r.groups.rows[group])
+}
+
+// timeByTurn times a row by how many its group has had, and counts it among them.
+func (r *Reader) timeByTurn(turn *int64) error {
+	if n, ok := parseNumber(r.pace.counter.in(r.fields)); ok && r.options.Period == 0 {
+		if step := math.Mod(math.Mod(n.value-r.lastCounter, r.pace.wrap)+r.pace.wrap, r.pace.wrap); step > 1 && *turn > 0 {
+			*turn += int64(step) - 1
+			r.note(lost)
+		}
+		r.lastCounter = n.value
 	}
 	nanos := float64(*turn) * float64(r.options.Period)
 	if r.options.Period == 0 && r.pace.rate > 0 {
 		nanos = math.Round(float64(*turn) * 1e9 / r.pace.rate)
 	}
 	if nanos > float64(tlv.MaxDuration) {
-		return faultAt(rec.line, "the row would be more than 50 years after the first; see --period")
+		return faultAt(r.rec.line, "the row would be more than 50 years after the first; see --period")
 	}
-	r.row.At, *turn = time.Duration(nanos), *turn+1
+	r.row.At = time.Duration(nanos)
+	*turn++
 	return nil
+}
+
+// yieldToEmptyRow puts the reading back, and makes the row one of missing values, for an empty row that came before.
+func (r *Reader) yieldToEmptyRow() {
+	r.in.queue = slices.Concat([]record{r.rec}, r.in.queue)
+	r.counts[turns].add(r.rec.line-r.emptyRows, "")
+	r.counts[empty].count--
+	r.emptyRows--
+	r.rec = record{line: r.rec.line}
+	clear(r.row.Cells)
+	clear(r.fields)
 }

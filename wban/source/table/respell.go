@@ -26,98 +26,88 @@ func (s respelling) apply(fields []string) {
 // someYear stands in where dates have none. It is not a leap year.
 const someYear = 2001
 
+// replacing returns a rewrite by a regular expression.
 func replacing(pattern, with string) func(string) string {
 	re := regexp.MustCompile(pattern)
 	return func(text string) string { return re.ReplaceAllString(text, with) }
 }
 
-// respell rewrites the dates, and then the times that may stand beside them.
-func (l *layout) respell(g *grid, options Options) {
-	if l.line == 0 {
-		return
-	}
-	var timely []int
-	for i, label := range l.labels {
-		if len(timely) < maxTimes && (timeRank(label) == isTime || mentions(label, dateWords)) {
-			timely = append(timely, i)
-		}
-	}
+// respell finds the respellings of the dates, and then of the times that may stand beside them.
+func (l *layout) respell() {
+	timely := filter(l.columnsOf(blank, text, numeric, clockOnly, dateOnly, dated), func(i int) bool {
+		return namesTime(l.label(i)) || mentions(l.label(i), dateWords)
+	})
+	timely = timely[:min(len(timely), maxTimes)]
 	inDays := false
 	for _, i := range timely {
-		inDays = l.respellDate(g, i) || inDays
+		inDays = l.respellDate(i) || inDays
 	}
-	date := slices.IndexFunc(l.labels, func(label string) bool { return timeRank(label) == isTime && mentions(label, dateWords) })
-	if s, ok := parseStamp(fieldAt(g.column(max(date, 0)), 0)); !ok || !s.hasDate || s.clock != 0 {
+	date := slices.IndexFunc(l.labels, func(label string) bool { return namesTime(label) && mentions(label, dateWords) })
+	if s, ok := parseStamp(get(l.cells(date), 0)); !ok || !s.hasDate || s.clock != 0 {
 		date = -1
 	}
 	for _, i := range timely {
-		if label := l.labels[i]; timeRank(label) == isTime && !mentions(label, dateWords) {
-			l.respellClock(g, i, date, inDays, options)
+		if !mentions(l.label(i), dateWords) {
+			l.respellClock(i, date, inDays)
 		}
 	}
 }
 
-// try adopts a way to rewrite a column if it makes a stamp of every cell.
-func (l *layout) try(g *grid, i int, rewrite func(string) string) bool {
-	cells := slices.DeleteFunc(g.column(i), isSummary)
-	if len(cells) == 0 || slices.ContainsFunc(cells, func(text string) bool {
-		_, ok := parseStamp(rewrite(text))
-		return !ok || rewrite(text) == text
-	}) {
+// try adopts the first of some rewrites that makes a stamp of every cell of a column, and reports whether one does.
+func (l *layout) try(column int, rewrites ...func(string) string) bool {
+	cells := slices.DeleteFunc(l.cells(column), isSummary)
+	at := slices.IndexFunc(rewrites, func(rewrite func(string) string) bool {
+		return every(cells, func(cell string) bool { return rewrite(cell) != cell && isStamp(rewrite(cell)) })
+	})
+	if at < 0 || len(cells) == 0 {
 		return false
 	}
-	s := respelling{i, rewrite}
-	for i := range g.rows {
-		if r := &g.rows[i]; r.line > l.line {
-			fields := r.fields()
-			s.apply(fields)
-			r.set(fields, g.absent)
-		}
+	s := respelling{column, rewrites[at]}
+	for _, r := range filter(l.rows, func(r *row) bool { return r.line > l.labelsLine }) {
+		fields := slices.Clone(r.fields) // The header may share them.
+		s.apply(fields)
+		r.setFields(fields, l.absent)
 	}
 	l.respellings = append(l.respellings, s)
-	g.findData(max(l.line, l.unitsLine))
+	l.findData(max(l.labelsLine, l.unitsLine))
 	return true
 }
 
-// respellDate reports whether the column held a spreadsheet's days.
-func (l *layout) respellDate(g *grid, i int) (inDays bool) {
-	label := l.labels[i]
+// respellDate tries the forms of dates on a column. It reports whether that held a spreadsheet's days.
+func (l *layout) respellDate(i int) (inDays bool) {
+	label := l.label(i)
 	isDate := mentions(label, dateWords) && len(words(label)) == 1
-	if i >= len(g.kinds) || !isDate && timeRank(label) != isTime {
-		return false
+	hasClock := slices.Contains(l.kinds, clockOnly)
+	hasTime := slices.ContainsFunc(l.labels, func(other string) bool { return other != label && namesTime(other) })
+	afterNumbers := replacing(`^(\d\d?([./-])\d\d?)\.?( |$)`, fmt.Sprint("${1}${2}", someYear, "${3}"))
+	addedYear := false
+	switch k := get(l.kinds, i); {
+	case k == text && (isDate || namesTime(label)):
+		addedYear = !l.try(i, replacing(`(\d+)[時时](\d+)分(?:(\d+)秒)`, "$1:$2:$3")) && l.try(i, afterNumbers, withYearAtEnd)
+	case k != numeric || !isDate:
+	case (hasClock || hasTime) && l.try(i, daysSince(1899, time.December, 30, sheetFrom, sheetTo)):
+		return true
+	case hasClock && l.partColumns()[monthPart] == 0: // It is day 1, 2, 3 of a study, or a day and a month such as 13.03.
+		l.yearless = l.yearless || l.try(i, daysSince(someYear, time.January, 1, 0, 1000))
+		addedYear = l.try(i, afterNumbers)
 	}
-	hasClock := slices.Contains(g.kinds, clockOnly)
-	withYear := replacing(`^(\d\d?([./-])\d\d?)\.?( |$)`, fmt.Sprint("${1}${2}", someYear, "${3}"))
-	noYear := false
-	switch g.kinds[i] {
-	case text:
-		if l.try(g, i, replacing(`(\d+)[時时](\d+)分(?:(\d+)秒)`, "$1:$2:$3")) {
-			return false
-		}
-		noYear = l.try(g, i, withYear) || l.try(g, i, func(text string) string {
-			if s, ok := parseStamp(fmt.Sprint(text, " ", someYear)); ok && s.date.known {
-				return fmt.Sprint(text, " ", someYear)
-			}
-			return text
-		})
-	case numeric:
-		hasTime := slices.ContainsFunc(l.labels, func(other string) bool { return other != label && timeRank(other) == isTime })
-		if isDate && (hasClock || hasTime) && l.try(g, i, daysSince(1899, time.December, 30, sheetFrom, sheetTo)) {
-			return true
-		}
-		if isDate && hasClock && g.partColumns(&l.header)[monthPart] == 0 {
-			l.relative = l.relative || l.try(g, i, daysSince(someYear, time.January, 1, 0, 1000))
-			noYear = l.try(g, i, withYear)
-		}
-	default: // a stamp already, or nothing
-	}
-	if noYear {
-		l.relative = true
-		l.warnings = append(l.warnings, fmt.Sprintf("the dates in %s have no year, and were read as those of %d, which had no 29 February", l.column(i), someYear))
+	if addedYear {
+		l.yearless = true
+		l.warn("the dates in %s have no year, and were read as those of %d, which had no 29 February", l.column(i), someYear)
 	}
 	return false
 }
 
+// withYearAtEnd completes a date such as Mar 1.
+func withYearAtEnd(text string) string {
+	whole := fmt.Sprint(text, " ", someYear)
+	if s, ok := parseStamp(whole); ok && s.date.known {
+		return whole
+	}
+	return text
+}
+
+// daysSince returns a rewrite of a whole number of days, within some bounds, as a date.
 func daysSince(year int, month time.Month, day int, least, most float64) func(string) string {
 	return func(text string) string {
 		n, ok := parseNumber(text)
@@ -128,41 +118,32 @@ func daysSince(year int, month time.Month, day int, least, most float64) func(st
 	}
 }
 
-// respellClock is given the column of dates, or -1.
-func (l *layout) respellClock(g *grid, i, date int, inDays bool, options Options) {
-	const hh, mm = `([01]\d|2[0-3])`, `([0-5]\d)`
-	if i >= len(g.kinds) {
-		return
-	}
+// respellClock tries the forms of times of day on a column: 10.05.10, 100510, 1005, 10.05, or a number of some unit
+// since midnight. It is given the column of dates, or -1, and whether those were a spreadsheet's days.
+func (l *layout) respellClock(i, date int, inDays bool) {
+	const hh, h, mm = `([01]\d|2[0-3])`, `([01]?\d|2[0-3])`, `([0-5]\d)`
 	c := l.column(i)
-	isNoDate := func(text string) bool { return !classify(text, g.absent).kind.isStamp() }
-	if g.kinds[i] != numeric {
-		if g.kinds[i] == text || g.kinds[i] == dateOnly && (date >= 0 || slices.ContainsFunc(g.column(i), isNoDate)) {
-			l.try(g, i, replacing(`^([01]?\d|2[0-3])[.-]`+mm+`[.-]`+mm+`([.,]\d+)?$`, "$1:$2:$3$4"))
-		}
-		return
-	}
-	// Beside dates that differ in every row, "Time" is as likely to be how long something took.
 	ofDay := mentions(c.Label, ofDayWords) || strings.Contains(strings.ToLower(c.Label+c.Unit), "hhmm")
-	if !ofDay && (date < 0 || g.distinct(date) == len(g.data)) {
-		return
-	}
-	unit := cmp.Or(options.TimeUnit, labelUnit(c))
-	if unit == 0 && inDays {
-		unit = 24 * time.Hour
-	}
-	if moves, _ := g.trendOf(timing{count: i + 1}, &l.header); unit > 0 && date >= 0 && (inDays || moves.up > 0 && moves.down > 0) {
-		l.try(g, i, sinceMidnight(unit))
-	}
-	if unit == 0 && !l.try(g, i, replacing(`^`+hh+mm+mm+`(\.\d+)?$`, "$1:$2:$3$4")) && !l.try(g, i, replacing(`^`+hh+mm+`$`, "$1:$2:00")) {
-		hours := hh
+	unit := cmp.Or(l.options.TimeUnit, labelUnit(c))
+	isStamp := func(cell string) bool { return l.absent.classify(cell).isStamp() }
+	switch k := get(l.kinds, i); {
+	case k == text, k == dateOnly && (date >= 0 || !every(l.cells(i), isStamp)):
+		l.try(i, replacing(`^`+h+`[.-]`+mm+`[.-]`+mm+`([.,]\d+)?$`, "$1:$2:$3$4"))
+	case k != numeric:
+	case !ofDay && (date < 0 || l.distinct(date) == len(l.data)):
+		// Beside dates that differ in every row, "Time" is as likely to be how long something took.
+	case date >= 0 && (inDays || unit > 0 && l.trendOfCount(i).wavers()):
+		l.try(i, sinceMidnight(cmp.Or(unit, sheetDay)))
+	case unit == 0 && !inDays:
+		dotted := replacing(`^`+hh+`\.`+mm+`$`, "$1:$2:00")
 		if ofDay {
-			hours = `([01]?\d|2[0-3])`
+			dotted = replacing(`^`+h+`\.`+mm+`$`, "$1:$2:00")
 		}
-		l.try(g, i, replacing(`^`+hours+`\.`+mm+`$`, "$1:$2:00"))
+		l.try(i, replacing(`^`+hh+mm+mm+`(\.\d+)?$`, "$1:$2:$3$4"), replacing(`^`+hh+mm+`$`, "$1:$2:00"), dotted)
 	}
 }
 
+// sinceMidnight returns a rewrite of a number of some unit as a time of day.
 func sinceMidnight(unit time.Duration) func(string) string {
 	return func(text string) string {
 		n, ok := parseNumber(text)
@@ -171,23 +152,5 @@ func sinceMidnight(unit time.Duration) func(string) string {
 			return text
 		}
 		return time.UnixMilli(int64(millis)).UTC().Format("15:04:05.000")
-	}
-}
-
-// checkUnread looks for a column that should have been part of the time, and is not.
-func (l *layout) checkUnread(g *grid, t timing) {
-	if l.clock == nil || t.count > 0 {
-		return
-	}
-	first, err := l.clock.compose(g.data[0].fields())
-	moves, _ := g.trendOf(t, &l.header)
-	for i, label := range l.labels[:min(len(l.labels), len(g.kinds))] {
-		switch {
-		case err != nil || timeRank(label) != isTime && !mentions(label, " day weekday ") || g.distinct(i) < 2:
-		case !first.hasClock && moves.level > 0 && !slices.Contains(t.columns(), i) && !mentions(label, dateWords+"weekday "):
-			l.unread = fmt.Errorf("rows share a date, and the time in %s cannot be read; write it as 14:30:00, or pass --time-unit or --period", l.column(i))
-		case !first.hasDate && mentions(label, dateWords+"weekday ") && g.kinds[i] != clockOnly:
-			l.warnings = append(l.warnings, fmt.Sprintf("%s was not read as a date, so each row is taken to be within 12 hours of the one before", l.column(i)))
-		}
 	}
 }

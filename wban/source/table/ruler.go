@@ -10,44 +10,58 @@ type extent struct{ from, to int }
 
 // ruler finds the empty cells of a table whose fields have only spaces between them.
 type ruler struct {
-	sep   separator
 	width int
-	// run is the spaces between fields, if they are always the same.
+	// run is the spaces between two fields, if they are always the same.
 	run string
-	// extents are the columns', if they are padded to line up.
+	// extents says where each column lies, if the fields are padded to line up.
 	extents []extent
 }
 
+// extentsOf finds where each of the fields lies on the line that they were split from.
 func extentsOf(line string, fields []string) (extents []extent) {
 	at := 0
 	for _, field := range fields {
 		skip := max(strings.Index(line, field), 0)
 		from := at + len([]rune(line[:skip]))
-		at, line = from+len([]rune(field)), line[min(skip+len(field), len(line)):]
+		at = from + len([]rune(field))
+		line = line[min(skip+len(field), len(line)):]
 		extents = append(extents, extent{from, at})
 	}
 	return extents
 }
 
-// newRuler measures the lines that have every field.
-func newRuler(sep separator, width int, full []string) *ruler {
-	r := &ruler{sep: sep, width: width}
-	runs := map[int]bool{}
-	for _, line := range full {
-		extents := extentsOf(line, sep.split(nil, line))
+// alignBlanks measures the rows of data that have every field, and moves the fields of shorter rows into their columns.
+func (g *grid) alignBlanks() {
+	rows := g.candidates(0)
+	texts := commonest(rows, func(r *row) int { return r.texts })
+	startsWithText := commonest(rows, func(r *row) bool { return r.kinds[0] == text })
+	rows = filter(rows, func(r *row) bool { return r.texts <= texts+1 && (r.kinds[0] == text) == startsWithText })
+	width := widest(rows)
+	g.ruler = newRuler(filter(rows, func(r *row) bool { return len(r.fields) == width }))
+	for _, r := range filter(g.rows, func(r *row) bool { return len(r.fields) < width && r.values > 0 }) {
+		fields, _ := g.ruler.spread(r.text, r.fields)
+		r.setFields(fields, g.absent)
+	}
+}
+
+// newRuler measures rows that have every field.
+func newRuler(full []*row) *ruler {
+	r := &ruler{width: widest(full)}
+	var runs []int // the lengths of the spaces between fields
+	for _, row := range full {
+		extents := extentsOf(row.text, row.fields)
 		if r.extents == nil {
 			r.extents = slices.Clone(extents)
 		}
 		for i, e := range extents {
-			if r.extents[i] = (extent{min(e.from, r.extents[i].from), max(e.to, r.extents[i].to)}); i > 0 {
-				runs[e.from-extents[i-1].to] = true
+			r.extents[i] = extent{min(e.from, r.extents[i].from), max(e.to, r.extents[i].to)}
+			if i > 0 {
+				runs = append(runs, e.from-extents[i-1].to)
 			}
 		}
 	}
-	for run := range runs {
-		if len(runs) == 1 && run > 0 {
-			r.run = strings.Repeat(" ", run)
-		}
+	if len(slices.Compact(runs)) == 1 {
+		r.run = strings.Repeat(" ", runs[0])
 	}
 	for i := 1; i < len(r.extents); i++ {
 		if r.extents[i].from <= r.extents[i-1].to || r.run == " " {
@@ -59,20 +73,20 @@ func newRuler(sep separator, width int, full []string) *ruler {
 
 // spread puts the fields of a short line in their columns, if the spaces show which those are.
 func (r *ruler) spread(line string, fields []string) ([]string, bool) {
-	if r.run != "" {
-		if exact := strings.Split(line, r.run); len(exact) == r.width &&
-			slices.Equal(slices.DeleteFunc(slices.Clone(exact), func(field string) bool { return field == "" }), fields) {
-			return exact, true
-		}
+	exact := strings.Split(line, r.run)
+	if r.run != "" && len(exact) == r.width && slices.Equal(filter(exact, func(field string) bool { return field != "" }), fields) {
+		return exact, true
 	}
-	placed, next := make([]string, r.width), 0
+	placed := make([]string, r.width)
+	next := 0
 	for i, e := range extentsOf(line, fields) {
 		overlaps := func(column extent) bool { return e.from < column.to && column.from < e.to }
 		column := slices.IndexFunc(r.extents, overlaps)
 		if column < next || slices.ContainsFunc(r.extents[column+1:], overlaps) {
 			return fields, false
 		}
-		placed[column], next = fields[i], column+1
+		placed[column] = fields[i]
+		next = column + 1
 	}
 	return placed, true
 }

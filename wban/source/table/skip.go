@@ -1,23 +1,34 @@
 package table
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 )
 
-// reason is why a line is worth a mention. Those before short are skipped for it.
+const (
+	// maxTrailer is how many lines that look like readings, but cannot be read, may end a table.
+	maxTrailer = 50
+	// maxInnerTrailer is how many such lines may end each of several files that were joined.
+	maxInnerTrailer = 9
+)
+
+// errSkipped tells Reader.Next to go on with the next record.
+var errSkipped = errors.New("the line is no reading")
+
+// reason is why a line is mentioned to the user. Those before short are skipped, and the others are warnings.
 type reason int
 
 const (
 	comments reason = iota
-	emptyRows
+	empty
 	headers
 	summaries
 	untimed
 	unnamed
 	events
-	foreign
+	otherTable
 	trailer
 	short
 	joined
@@ -35,150 +46,155 @@ func (why reason) String() string {
 	}[why]
 }
 
-// tally counts lines of one kind.
+// tally counts lines or cells of one kind, and remembers the first.
 type tally struct {
 	count int
-	first example
+	line  int
+	text  string
 }
 
 func (t *tally) add(line int, text string) {
+	if t.line == 0 {
+		t.line, t.text = line, strings.Clone(text[:min(len(text), maxLabel)])
+	}
 	t.count++
-	t.first.keep(line, text)
 }
 
+// note returns a phrase for the user, or none if nothing was counted.
 func (t *tally) note(what string) []string {
-	switch text := strings.Trim(t.first.text, usualSeparators+" "); {
-	case t.count == 0:
+	if t.count == 0 {
 		return nil
-	case text == "":
-		return []string{fmt.Sprintf("%s: %d, the first at line %d", what, t.count, t.first.line)}
-	default:
-		return []string{fmt.Sprintf("%s: %d, the first at line %d (%.40q)", what, t.count, t.first.line, text)}
 	}
+	phrase := fmt.Sprintf("%s: %d, the first at line %d", what, t.count, t.line)
+	if text := strings.Trim(t.text, usualSeparators+" "); text != "" {
+		phrase += fmt.Sprintf(" (%.40q)", text)
+	}
+	return []string{phrase}
 }
 
-func (r *Reader) skip(why reason, rec record) (ok bool, err error) {
-	r.counts[why].add(rec.line, rec.text)
+// note counts the present line.
+func (r *Reader) note(why reason) { r.counts[why].add(r.rec.line, r.rec.text) }
+
+// skip counts the present line, and returns errSkipped.
+func (r *Reader) skip(why reason) error {
+	r.note(why)
 	if r.isLive() && r.options.Skipped != nil && why > headers {
-		r.options.Skipped(why.String(), rec.line)
+		r.options.Skipped(why.String(), r.rec.line)
 	}
-	return false, nil
+	return errSkipped
 }
 
-// suspect skips a line as a trailer. If a reading follows, it was a fault instead.
-func (r *Reader) suspect(rec record, fault error) (ok bool, err error) {
-	switch {
+// suspect handles a line that looks like a reading, and has a fault. In a file it is skipped as a trailer, and the
+// fault is returned if a reading follows or the trailer grows too long.
+func (r *Reader) suspect(format string, args ...any) error {
+	switch fault := faultAt(r.rec.line, format, args...); {
 	case r.isLive():
-		return false, &Error{rec.line, fault}
-	case r.options.Live: // the first lines are read again, and it is reported then
-		return false, nil
-	}
-	if r.fault == nil {
-		r.fault = &Error{rec.line, fault}
+		return fault
+	case r.options.Live: // The head is read again after the preview, and the fault is reported then.
+		return errSkipped
+	case r.fault == nil:
+		r.fault = fault
 	}
 	if r.counts[trailer].count >= min(maxTrailer, max(r.readings, 3)) {
-		return false, r.fault
+		return r.fault
 	}
-	return r.skip(trailer, rec)
+	return r.skip(trailer)
 }
 
-// maxTrailer is how many lines that look like readings, but cannot be read, may end a table.
-const maxTrailer = 50
-
-// screen finds the lines that are no readings, though they may have a time.
-func (r *Reader) screen(used []string, line int) (why reason, skip bool) {
-	first := slices.IndexFunc(used, func(field string) bool { return field != "" })
-	lead := used[first]
-	if r.foreign && r.foreignWidth > 0 && len(used) > r.foreignWidth {
-		r.foreign = false
-	}
-	if isDigit(lead[0]) && !r.foreign && r.event == 0 {
-		return untimed, len(r.fields) == 1 && r.clock != nil
-	}
-	inValues := r.kindOf(first) != text && first+1 != r.name
-	switch {
-	case r.repeatsHeader(used):
-		if r.foreign = false; r.counts[trailer].count < 10 && r.readings > 0 { // files that were joined each have a trailer
-			r.counts[untimed].merge(&r.counts[trailer])
-			r.fault = nil
+// screen skips a line that is no reading, even if it has a time. It returns nil for any other line.
+func (r *Reader) screen(used []string) error {
+	if len(used) == 0 {
+		if r.clock == nil && r.name == 0 && (len(r.fields) > 1 || strings.Contains(r.rec.text, `"`)) {
+			r.emptyRows++
 		}
-		return headers, true
-	case r.foreign:
-		return foreign, true
-	case fieldAt(used, r.event-1) != "":
-		return events, true
+		return r.skip(empty)
+	}
+	if r.otherFields > 0 && len(used) > r.otherFields {
+		r.inOtherTable = false
+	}
+	first := slices.IndexFunc(used, func(field string) bool { return field != "" })
+	isPlain := isDigit(used[first][0]) && !r.inOtherTable && r.event == 0 // as nearly every row is
+	switch {
+	case !isPlain && r.repeatsHeader(used):
+		r.startJoinedFile()
+		return r.skip(headers)
+	case r.inOtherTable:
+		return r.skip(otherTable)
+	case r.event.in(used) != "":
+		return r.skip(events)
 	case len(r.fields) == 1 && r.clock != nil:
-		return untimed, true
-	case lead[0] == '-' || !inValues && (first+1 == r.name || r.clock != nil && r.clock.count == 0):
-	case isSummary(lead) && (inValues || first == 0 && r.readings > 0 && !isSummary(r.firstLead)):
-		return summaries, true
-	case inValues && slices.Contains(r.settings, lead) && !r.absent.isWord(lead):
-		return headers, true
+		return r.skip(untimed)
+	case isPlain:
+		return nil
 	}
-	if r.readings == 0 {
+	return r.screenText(used, first)
+}
+
+// screenText is screen for a line whose first field that is not empty is no plain number.
+func (r *Reader) screenText(used []string, first int) error {
+	lead := used[first]
+	isText := get(r.kinds, first) == text
+	switch {
+	case lead[0] == '-', first == r.name.index(), isText && r.clock != nil && r.clock.count == 0:
+	case isSummary(lead) && (!isText || first == 0 && r.readings > 0 && !isSummary(r.firstLead)):
+		return r.skip(summaries)
+	case !isText && slices.Contains(r.settings, lead) && !r.absent.isWord(lead):
+		return r.skip(headers)
+	}
+	switch {
+	case r.readings == 0:
 		r.firstLead = strings.Clone(lead)
+		return nil
+	case r.isOtherHeader(used):
+		r.otherFields = 0
+	case r.mayBeOtherHeader(used):
+		r.otherFields = len(used)
+	default:
+		return nil
 	}
-	if r.options.Live { // a remark that looks like a header must not silence all that follows
-		r.foreign = r.isOtherHeader(used) && r.namesTime(used)
-		return foreign, r.foreign
-	}
-	if r.foreign, r.foreignWidth = r.isOtherHeader(used), 0; !r.foreign && line > r.lastLine+1 && r.couldBeHeader(used) {
-		r.foreign, r.foreignWidth = true, len(used)
-	}
-	return foreign, r.foreign
+	r.inOtherTable = true
+	return r.skip(otherTable)
 }
 
 func (r *Reader) repeatsHeader(used []string) bool {
-	return slices.ContainsFunc(r.repeats, func(fields []string) bool { return slices.EqualFunc(fields, used, strings.EqualFold) })
+	return slices.ContainsFunc(r.lines, func(fields []string) bool { return slices.EqualFunc(fields, used, strings.EqualFold) })
+}
+
+// startJoinedFile is called where the header comes again. The suspect lines before it were that file's trailer.
+func (r *Reader) startJoinedFile() {
+	r.inOtherTable = false
+	ending := r.counts[trailer]
+	if ending.count > 0 && ending.count <= maxInnerTrailer && r.readings > 0 {
+		r.counts[untimed].add(ending.line, ending.text)
+		r.counts[untimed].count += ending.count - 1
+		r.counts[trailer] = tally{}
+		r.fault = nil
+	}
 }
 
 // isSetting finds a line such as "Rows,42", whose value happens to stand in the column of times.
 func (r *Reader) isSetting(used []string, group int) bool {
-	if len(used) != 2 || r.width < 3 || r.clock == nil || r.clock.count != 2 || classify(used[0], &r.absent).kind != text {
-		return false
-	}
-	return r.kindOf(0) == numeric || len(r.fields) < r.least && (r.name != 1 || group < 0)
+	return len(used) == 2 && r.maxFields >= 3 && r.timing().count == 2 && r.absent.classify(used[0]) == text &&
+		(r.kinds[0] == numeric || len(r.fields) < r.minFields && (r.name != 1 || group < 0))
 }
 
-func (t *tally) merge(other *tally) {
-	if t.count == 0 {
-		t.first = other.first
-	}
-	t.count, *other = t.count+other.count, tally{}
-}
-
-// isOtherHeader reports whether a line is the header of a table whose columns are not these.
+// isOtherHeader reports whether a line is surely the header of another table: it has no values, and has a label of
+// this table or of a time. In a live table it must have this table's time, so that a remark cannot silence all
+// that follows.
 func (r *Reader) isOtherHeader(used []string) bool {
-	if len(used) < 2 || r.readings == 0 || slices.ContainsFunc(used, func(field string) bool { return field != "" && isDigit(field[0]) }) {
-		return false
+	isKnown := func(field string) bool {
+		if r.options.Live {
+			return r.clock != nil && field != "" && strings.EqualFold(field, r.clock.column.Label)
+		}
+		return field != "" && (slices.Contains(r.labels, field) || namesTime(field))
 	}
-	return slices.ContainsFunc(used, func(field string) bool {
-		return field != "" && (slices.Contains(r.labels, field) || timeRank(field) == isTime)
-	}) && !slices.ContainsFunc(used, func(field string) bool { return classify(field, &r.absent).kind.isValue() })
+	isLabel := func(field string) bool { return field == "" || !isDigit(field[0]) }
+	return len(used) >= 2 && every(used, isLabel) && slices.ContainsFunc(used, isKnown) && !slices.ContainsFunc(used, isValue)
 }
 
-// couldBeHeader reports whether a line has words, none twice, where the time and numbers should be.
-func (r *Reader) couldBeHeader(used []string) bool {
-	return len(used) >= 2 && r.readings > 0 && r.clock != nil && r.ruler == nil &&
-		!slices.ContainsFunc(used, func(field string) bool { return classify(field, &r.absent).kind != text }) &&
+// mayBeOtherHeader reports whether a line that stands apart from a file's readings has only words, and none twice running.
+func (r *Reader) mayBeOtherHeader(used []string) bool {
+	return !r.options.Live && r.rec.line > r.lastLine+1 && len(used) >= 2 && r.clock != nil && r.ruler == nil &&
+		every(used, func(field string) bool { return r.absent.classify(field) == text }) &&
 		len(slices.Compact(slices.Clone(used))) == len(used)
-}
-
-func (r *Reader) takeEmpty(rec record) (ok bool, err error) {
-	if r.clock == nil && r.name == 0 && (len(r.fields) > 1 || strings.Contains(rec.text, `"`)) {
-		r.empty++
-	}
-	return r.skip(emptyRows, rec)
-}
-
-// repay puts a reading back, and gives the turn to an empty row that came before it.
-func (r *Reader) repay(rec record) (ok bool, err error) {
-	r.head = slices.Insert(slices.Clip(r.head), 0, rec)
-	r.counts[turns].add(rec.line-r.empty, "")
-	r.counts[emptyRows].count--
-	r.empty--
-	clear(r.row.Cells)
-	clear(r.fields)
-	named, group := r.groupOfRow()
-	return r.admit(record{line: rec.line}, group, named)
 }

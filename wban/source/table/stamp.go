@@ -15,13 +15,16 @@ const (
 	day    = 24 * hour
 )
 
-// date is one as it was written.
+// maxStamp is the longest stamp, in bytes.
+const maxStamp = 80
+
+// date is a date as it was written, whose fields may be in any order.
 type date struct {
 	fields [3]int
 	// known is set if the fields are year, month and day whatever the file's order.
 	known     bool
-	shortYear bool
-	dotted    bool
+	shortYear bool // the last field has two digits, so the year may as well be the first
+	dotted    bool // it is written with dots, and so is not month first
 }
 
 // stamp is a date, a time or both.
@@ -46,32 +49,19 @@ type stampParser struct {
 	text string
 	at   int
 
+	// The date has had count numbers so far, each of some digits.
 	numbers, digits [3]int
 	count           int
-	month, monthAt  int // of a month's name, and how many numbers came before it
-	days            int // of an elapsed time
-	meridiem        byte
+	month, monthAt  int  // of a month's name, and how many numbers came before it
+	days            int  // of an elapsed time
+	meridiem        byte // 'a' for AM, 'p' for PM, or 0
 }
 
+// parseStamp reads a date, a time or both, in nearly any spelling.
 func parseStamp(text string) (stamp, bool) {
 	p := stampParser{text: text}
-	for ok := len(text) <= 80; p.at < len(text); {
-		switch c := text[p.at]; {
-		case isDigit(c):
-			ok = ok && p.readNumber()
-		case (c == '+' || c == '-') && p.hasClock && (p.count == 0 && p.month == 0 || p.dateIsWhole() || p.zoned):
-			ok = ok && p.readOffset()
-		case (c == '(' || c == '[') && p.zoned: // the zone's long name
-			p.at = len(text)
-		case c == '-' && p.at == 0, c == ',' && p.month == 0 && p.count > 0 && p.count < 3: // 1,2,24 is three values
-			ok = false
-		case c == '-' || c == ' ' || c == '/' || c == '.' || c == ',' || c == '_' || c == '[' || c == ']' || c == ':' && p.dateIsWhole():
-			p.date.dotted = p.date.dotted || c == '.' && p.count == 1
-			p.at++
-		default:
-			ok = ok && p.readWord()
-		}
-		if !ok {
+	for p.at < len(text) {
+		if len(text) > maxStamp || !p.readPart() {
 			return stamp{}, false
 		}
 	}
@@ -79,11 +69,38 @@ func parseStamp(text string) (stamp, bool) {
 	return p.stamp, ok && (p.hasDate || p.hasClock)
 }
 
+func isStamp(text string) bool {
+	_, ok := parseStamp(text)
+	return ok
+}
+
+// readPart reads a number, a zone, a word or a mark between those. Like all the parser's methods, it reports false
+// if the text can be no stamp.
+func (p *stampParser) readPart() bool {
+	switch c := p.text[p.at]; {
+	case isDigit(c):
+		return p.readNumber()
+	case (c == '+' || c == '-') && p.hasClock && (p.count == 0 && p.month == 0 || p.dateIsWhole() || p.zoned):
+		return p.readOffset()
+	case (c == '(' || c == '[') && p.zoned: // The rest is the zone's long name.
+		p.at = len(p.text)
+	case c == '-' && p.at == 0, c == ',' && p.month == 0 && p.count > 0 && p.count < 3: // 1,2,24 is three values.
+		return false
+	case c == '-' || c == ' ' || c == '/' || c == '.' || c == ',' || c == '_' || c == '[' || c == ']' || c == ':' && p.dateIsWhole():
+		p.date.dotted = p.date.dotted || c == '.' && p.count == 1
+		p.at++
+	default:
+		return p.readWord()
+	}
+	return true
+}
+
 func (p *stampParser) dateIsWhole() bool { return p.count == 3 || p.count == 2 && p.month > 0 }
 
 func (p *stampParser) integer() (n int64, digits int) {
 	for ; p.at < len(p.text) && isDigit(p.text[p.at]); p.at++ {
-		n, digits = n*10+int64(p.text[p.at]-'0'), digits+1
+		n = n*10 + int64(p.text[p.at]-'0')
+		digits++
 	}
 	return n, digits
 }
@@ -131,48 +148,58 @@ func (p *stampParser) packedDate(n int64, digits int) bool {
 		}
 		n /= 1e6
 	}
-	p.numbers, p.digits, p.count = [3]int{int(n / 1e4), int(n / 100 % 100), int(n % 100)}, [3]int{4, 2, 2}, 3
+	p.numbers = [3]int{int(n / 1e4), int(n / 100 % 100), int(n % 100)}
+	p.digits, p.count = [3]int{4, 2, 2}, 3
 	return n/1e4 >= 1970 && n/1e4 < 2100
 }
 
+// packedClock reads 141826, which may run on with a fraction.
 func (p *stampParser) packedClock(n int64) bool {
-	if p.hasClock, p.clock = true, n/1e4*hour+n/100%100*minute+n%100*second; p.skip('.') {
+	p.hasClock, p.clock = true, n/1e4*hour+n/100%100*minute+n%100*second
+	if p.skip('.') {
 		p.clock += p.readFraction()
 	}
 	return n/100%100 < 60 && n%100 <= 60
 }
 
+// readClock reads what follows the hours. The same mark stands between the minutes and any seconds.
 func (p *stampParser) readClock(hours int64, between byte) bool {
 	minutes, digits := p.integer()
-	if p.hasClock, p.clock = true, hours*hour+minutes*minute; digits > 2 || minutes > 59 {
+	p.hasClock, p.clock = true, hours*hour+minutes*minute
+	if digits > 2 || minutes > 59 {
 		return false
 	}
 	if !p.skip(between) {
-		if p.short, p.hasFraction = true, p.skip('.') || p.skip(','); p.hasFraction {
-			p.fraction = p.readFraction()
-		}
+		p.short = true
+		p.hasFraction = p.skip('.') || p.skip(',')
+		p.fraction = p.readFraction()
 		return true
 	}
 	seconds, digits := p.integer()
-	if p.clock += seconds * second; p.skip('.') || p.skip(',') {
+	p.clock += seconds * second
+	if p.skip('.') || p.skip(',') {
 		p.clock += p.readFraction()
-	} else if p.skip(':') { // milliseconds; two digits would be frames or hundredths
+	} else if p.skip(':') { // Three digits are milliseconds. Two would be frames or hundredths.
 		ms, digits := p.integer()
-		if p.clock += ms * 1000; digits != 3 {
+		p.clock += ms * 1000
+		if digits != 3 {
 			return false
 		}
 	}
 	return digits <= 2 && seconds <= 60
 }
 
+// readFraction reads any digits as a fraction of a second, in microseconds.
 func (p *stampParser) readFraction() int64 {
 	tenths := int64(0) // of a microsecond
 	for scale := second; p.at < len(p.text) && isDigit(p.text[p.at]); p.at++ {
-		tenths, scale = tenths+scale*int64(p.text[p.at]-'0'), scale/10
+		tenths += scale * int64(p.text[p.at]-'0')
+		scale /= 10
 	}
 	return (tenths + 5) / 10
 }
 
+// readOffset reads a zone such as +01:00, -0500 or +1.
 func (p *stampParser) readOffset() bool {
 	sign := int64(1)
 	if p.text[p.at] == '-' {
@@ -186,43 +213,35 @@ func (p *stampParser) readOffset() bool {
 	} else if p.skip(':') {
 		minutes, _ = p.integer()
 	}
-	p.zoned, p.zoneName, p.offset = true, "", sign*(hours*hour+minutes*minute)
+	p.zoned, p.zoneName = true, ""
+	p.offset = sign * (hours*hour + minutes*minute)
 	return digits > 0 && digits <= 4 && hours <= 14 && minutes >= 0 && minutes < 60 && minutes%15 == 0
 }
 
+// readWord reads a run of letters, or a space such as the narrow one before PM.
 func (p *stampParser) readWord() bool {
-	start := p.at
-	for p.at < len(p.text) {
-		r, size := utf8.DecodeRuneInString(p.text[p.at:])
-		if p.at == start && unicode.IsSpace(r) { // such as the narrow one before PM
-			p.at += size
-			return true
-		}
-		if !unicode.IsLetter(r) {
-			break
-		}
+	rest := p.text[p.at:]
+	if r, size := utf8.DecodeRuneInString(rest); unicode.IsSpace(r) {
 		p.at += size
+		return true
 	}
-	switch word := p.text[start:p.at]; word {
-	case "":
-		return false
+	word := rest[:len(rest)-len(strings.TrimLeftFunc(rest, unicode.IsLetter))]
+	p.at += len(word)
+	switch word {
 	case "T":
 		return p.count > 0
 	case "Z", "z", "UTC", "GMT":
 		p.zoned = true
 		return p.hasClock
-	default:
-		return p.takeWord(word)
 	}
+	return word != "" && p.takeWord(word)
 }
 
 func (p *stampParser) takeWord(word string) bool {
 	lower := strings.ToLower(word)
-	if month := monthNumber(lower); month > 0 && !p.dateIsWhole() {
-		p.month, p.monthAt = month, p.count // the later of two, since mar is also a Tuesday
-		return true
-	}
-	switch {
+	switch month := monthNumber(lower); {
+	case month > 0 && !p.dateIsWhole():
+		p.month, p.monthAt = month, p.count // The later of two counts, since "mar" is also a French Tuesday.
 	case p.hasClock && among(" am pm a p ", lower):
 		p.meridiem = lower[0]
 	case (lower == "day" || lower == "days") && p.count == 1:
@@ -237,28 +256,35 @@ func (p *stampParser) takeWord(word string) bool {
 	return true
 }
 
+// finishClock applies AM or PM and any elapsed days. Beside those, a zone or a date, 12:30 is surely hours and
+// minutes.
 func (p *stampParser) finishClock() bool {
 	if p.meridiem != 0 {
 		if p.clock >= 13*hour {
 			return false
 		}
-		if p.clock %= 12 * hour; p.meridiem == 'p' {
+		p.clock %= 12 * hour
+		if p.meridiem == 'p' {
 			p.clock += 12 * hour
 		}
 	}
 	if p.meridiem != 0 || p.zoned || p.count > 0 || p.days > 0 {
-		p.short, p.clock = false, p.clock+int64(p.days)*day
+		p.short = false
+		p.clock += int64(p.days) * day
 		return !p.hasFraction && (p.count == 0 || p.clock <= day)
 	}
 	return true
 }
 
+// finishDate puts the date's fields in order, if a month's name or a year of four digits at the start shows it.
 func (p *stampParser) finishDate() bool {
 	if p.count == 0 && p.month == 0 {
 		return true
 	}
-	n, digits, d := p.numbers, p.digits, &p.date
-	switch p.hasDate = true; {
+	n, digits := p.numbers, p.digits
+	d := &p.date
+	p.hasDate = true
+	switch {
 	case !p.dateIsWhole() || p.month > 0 && p.count == 3:
 		return false
 	case p.month > 0 && digits[0] == 4:

@@ -1,11 +1,3 @@
-// Package table reads delimited text of a layout that it has to work out.
-//
-// The first lines are held in memory, and show the layout: the separator
-// (separator.go), where the data starts (grid.go), the header (header.go), the time
-// (timing.go) and what names the signals (groups.go). The rest is streamed
-// (reader.go). What only the whole file can show, such as the order of day and
-// month, is assumed while evidence is gathered, and Reader.Settle says whether the
-// rows must then be read again.
 package table
 
 import (
@@ -14,9 +6,9 @@ import (
 )
 
 const (
-	// The data must begin within this many lines and bytes.
+	// The head, within which the data must begin, has at most this many lines and bytes.
 	headLines, headBytes = 1000, 256 << 10
-	// maxColumns also bounds the signals of a table in long form.
+	// maxColumns bounds the fields of a row, and the signals of a table in long form.
 	maxColumns = 4096
 	// maxLabel is the longest name or unit that a row may give its signal, in bytes.
 	maxLabel = 256
@@ -26,7 +18,7 @@ const (
 	maxQuotedLines = 20
 )
 
-// Options settle what a table cannot say for itself. Most are those of the source package.
+// Options settle what a table cannot say for itself. Those with no comment are as in source.Options.
 type Options struct {
 	Missing            []string
 	Period, TimeUnit   time.Duration
@@ -36,7 +28,7 @@ type Options struct {
 	// Live asks for the layout to be chosen from the lines at hand, rather than wait for more.
 	// A row that cannot be read is then an Error, after which Next goes on.
 	Live bool
-	// Skipped, if set, hears of each line of a live table that is no reading, and is not a comment or the like.
+	// Skipped, if set, is told of each line that a live table skips, except comments, empty rows and headers.
 	Skipped func(what string, line int)
 }
 
@@ -53,7 +45,7 @@ func faultAt(line int, format string, args ...any) error {
 	return &Error{line, fmt.Errorf(format, args...)}
 }
 
-// Column is one that may hold values.
+// Column is a column that may hold values.
 type Column struct {
 	Number int // from 1, among all columns
 	// Label is the header's text, which is the Quantity and perhaps a Unit.
@@ -91,12 +83,12 @@ type Cell struct {
 	Limit *float64
 }
 
-// Row is a reading. It is valid until the next.
+// Row is a reading. It is valid until the next call of Reader.Next.
 type Row struct {
 	Line  int
 	At    time.Duration // since the first row, and negative before it
-	Group int
-	Cells []Cell // one for each Column
+	Group int           // an index into Reader.Groups
+	Cells []Cell        // one for each Column
 
 	stamp time.Duration // the At of the time column, which --period does not replace
 }

@@ -10,14 +10,16 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/soma-ndn/soma/wban/source/heading"
 )
 
 // pace times the rows of a table that has no time column, by what its first lines say.
 type pace struct {
 	rate  float64 // in Hz
-	start string
-	// counter is a column, from 1, that counts samples up to wrap, and so shows those that were lost.
-	counter int
+	start string  // the first row's time in ISO 8601, if it is given
+	// counter is a column that counts samples up to wrap, and so shows those that were lost.
+	counter position
 	wrap    float64
 	// unit is that of a lone column.
 	unit string
@@ -25,52 +27,48 @@ type pace struct {
 
 func isLikelyRate(hz float64) bool { return hz >= 1e-5 && hz <= 1e6 }
 
-// recognise knows the layouts that have no header of the usual sort.
-func (l *layout) recognise(g *grid, options Options) (bool, error) {
-	isOpenSignals := func(r row) bool { return r.comment && strings.HasPrefix(r.text, "OpenSignals") }
+// recognise reads the header of a maker whose files have none of the usual sort, and then sets the format.
+func (l *layout) recognise() error {
+	isOpenSignals := func(r *row) bool { return r.comment && strings.HasPrefix(r.text, "OpenSignals") }
 	// Someone may have typed a title above.
-	at := slices.IndexFunc(g.rows, func(r row) bool { return isOpenSignals(r) || r.cells[0].kind.isValue() })
-	switch {
-	case at < 0 || at+1 == len(g.rows):
-		return false, nil
-	case isOpenSignals(g.rows[at]):
-		return true, l.readOpenSignals(g, g.rows[at+1])
+	switch at := slices.IndexFunc(l.rows, func(r *row) bool { return isOpenSignals(r) || r.kinds[0].isValue() }); {
+	case at < 0 || at+1 == len(l.rows):
+	case isOpenSignals(l.rows[at]):
+		return l.readOpenSignals(l.rows[at+1])
+	default:
+		l.readEmpatica(l.rows[at], l.rows[at+1])
 	}
-	return l.readEmpatica(g, g.rows[at:], options.FileName), nil
+	return nil
 }
 
-// readEmpatica knows the files of an E4. Each column has its start and then its rate above
-// its samples, but for the beat intervals, which have their own times.
-func (l *layout) readEmpatica(g *grid, rows []row, fileName string) bool {
-	first, second := trimEmpty(rows[0].fields()), trimEmpty(rows[1].fields())
-	n, _ := parseNumber(first[0])
-	if unixUnit(n.value) == time.Second {
-		l.pace.start = time.UnixMicro(int64(math.Round(n.value * 1e6))).UTC().Format(time.RFC3339Nano)
-	} else if t, err := time.Parse(time.DateTime, first[0]); err == nil {
-		l.pace.start = t.Format(time.RFC3339Nano)
+// readEmpatica recognises the files of an E4 by their first two rows. Each column has its start and then its rate
+// above its samples. The exception is the file of beat intervals, which have their own times.
+func (l *layout) readEmpatica(startRow, rateRow *row) {
+	starts, rates := trimEmpty(startRow.fields), trimEmpty(rateRow.fields)
+	start, err := time.Parse(time.DateTime, starts[0])
+	if seconds := valueOf(starts[0]); unixUnit(seconds) == time.Second {
+		start = time.UnixMicro(int64(math.Round(seconds * 1e6))).UTC()
+	} else if err != nil {
+		return
 	}
-	rate, _ := parseNumber(second[0])
-	alike := func(fields []string) bool { return len(slices.Compact(slices.Clone(fields))) == 1 }
-	switch {
-	case l.pace.start != "" && len(first) == 2 && first[1] == "IBI":
-		l.labels, l.body = []string{"time [s]", "IBI [s]"}, rows[0].line+1
-	case l.pace.start != "" && len(first) == len(second) && alike(first) && alike(second) && isLikelyRate(rate.value):
-		l.pace.rate, l.body = rate.value, rows[1].line+1
-		if l.labels = empaticaLabels(len(first), rate.value, fileName); l.labels == nil {
-			l.labels = slices.Repeat([]string{"value"}, len(first))
-			l.warnings = append(l.warnings, "neither the file nor its name says what it measures; --signal value=NAME names it")
-		}
+	switch rate := valueOf(rates[0]); {
+	case len(starts) == 2 && starts[1] == "IBI":
+		l.labels = []string{"time [s]", "IBI [s]"}
+		l.firstLine = startRow.line + 1
+	case len(starts) == len(rates) && distinct(starts) == 1 && distinct(rates) == 1 && isLikelyRate(rate):
+		l.pace.rate = rate
+		l.labels = l.empaticaLabels(len(starts), rate)
+		l.firstLine = rateRow.line + 1
 	default:
-		l.pace.start = ""
-		return false
+		return
 	}
 	l.format = "Empatica"
-	g.findData(l.body - 1)
-	return true
+	l.pace.start = start.Format(time.RFC3339Nano)
+	l.findData(l.firstLine - 1)
 }
 
 // empaticaLabels goes by each sensor's rate. Two have the same, and only the file's name tells them apart.
-func empaticaLabels(columns int, rate float64, fileName string) []string {
+func (l *layout) empaticaLabels(columns int, rate float64) []string {
 	switch {
 	case columns == 3 && rate == 32:
 		return []string{"ACC x [1/64 g]", "ACC y [1/64 g]", "ACC z [1/64 g]"}
@@ -79,12 +77,13 @@ func empaticaLabels(columns int, rate float64, fileName string) []string {
 		return []string{"BVP"}
 	case rate == 1:
 		return []string{"HR [bpm]"}
-	case rate == 4 && mentions(fileName, " eda gsr "):
+	case rate == 4 && mentions(l.options.FileName, " eda gsr "):
 		return []string{"EDA [µS]"}
-	case rate == 4 && mentions(fileName, " temp temperature "):
+	case rate == 4 && mentions(l.options.FileName, " temp temperature "):
 		return []string{"TEMP [°C]"}
 	}
-	return nil
+	l.warn("neither the file nor its name says what it measures; --signal value=NAME names it")
+	return slices.Repeat([]string{"value"}, columns)
 }
 
 type openSignalsDevice struct {
@@ -97,15 +96,12 @@ type openSignalsDevice struct {
 }
 
 // readOpenSignals reads a header of JSON, in which each device lists its columns.
-func (l *layout) readOpenSignals(g *grid, r row) error {
+func (l *layout) readOpenSignals(r *row) error {
 	var byAddress map[string]openSignalsDevice
 	if err := json.Unmarshal([]byte(strings.TrimRight(r.text, usualSeparators)), &byAddress); err != nil || len(byAddress) == 0 {
 		return faultAt(r.line, "this is not the header of an OpenSignals file: %w", cmp.Or(err, errors.New("it lists no device")))
 	}
-	var devices []openSignalsDevice
-	for _, address := range slices.Sorted(maps.Keys(byAddress)) {
-		devices = append(devices, byAddress[address])
-	}
+	devices := collect(slices.Sorted(maps.Keys(byAddress)), func(address string) openSignalsDevice { return byAddress[address] })
 	slices.SortStableFunc(devices, func(a, b openSignalsDevice) int { return cmp.Compare(a.Position, b.Position) })
 	first := devices[0]
 	for i, d := range devices {
@@ -119,39 +115,38 @@ func (l *layout) readOpenSignals(g *grid, r row) error {
 			l.labels = append(l.labels, label)
 		}
 	}
-	l.format, l.line, l.body, l.pace.rate = "OpenSignals", r.line, r.line+1, first.Rate
+	l.format = "OpenSignals"
+	l.labelsLine, l.firstLine = r.line, r.line+1
+	l.pace.rate = first.Rate
 	if first.Columns[0] == "nSeq" {
 		// A BITalino lists the bits of every column; other devices, only those of their channels.
-		if l.pace.counter, l.pace.wrap = 1, 1<<16; len(first.Resolution) == len(first.Columns) {
+		l.pace.counter, l.pace.wrap = 1, 1<<16
+		if len(first.Resolution) == len(first.Columns) {
 			l.pace.wrap = math.Exp2(float64(min(max(first.Resolution[0], 1), 32)))
 		}
 	}
 	if t, err := time.Parse("2006-1-2 15:4:5", first.Date+" "+first.Time); err == nil {
 		l.pace.start = t.Format("2006-01-02T15:04:05.999999")
 	}
-	g.findData(r.line)
+	l.findData(r.line)
 	return nil
 }
 
-// nameFormat names the makers whose files the general rules read.
-func (l *layout) nameFormat() {
-	switch first := strings.ToLower(fieldAt(l.labels, 0)); {
+// nameFormat names the kind of a table that the general rules read. The name changes nothing else.
+func (l *layout) nameFormat() string {
+	switch first := strings.ToLower(l.label(0)); {
 	case l.event > 0:
-		l.format = "soma export"
+		return "soma export"
 	case l.name > 0:
-		l.format = "table in long form"
+		return "table in long form"
 	case strings.HasPrefix(first, "phone ") && strings.HasSuffix(first, "timestamp"):
-		l.format = "Polar Sensor Logger"
-	case first == "sample rate" && fieldAt(l.labels, 1) == "Time":
-		l.format = "Polar Flow"
+		return "Polar Sensor Logger"
+	case first == "sample rate" && l.label(1) == "Time":
+		return "Polar Flow"
 	case l.unitsLine > 0 && strings.Contains(first, "_timestamp") && strings.HasSuffix(first, "cal"):
-		l.format = "Shimmer"
+		return "Shimmer"
 	}
-}
-
-func isRate(label string) bool {
-	return among(" samplerate samplingrate samplingfrequency samplefrequency samplingfreq fs abtastrate messrate fréquencedéchantillonnage ",
-		strings.Join(words(label), ""))
+	return "table"
 }
 
 // readSetting takes the rate from a line such as "Sample rate: 250 Hz", and the unit from "Unit,mV".
@@ -161,7 +156,7 @@ func (l *layout) readSetting(line string) {
 	if at < 0 || l.clock != nil {
 		return
 	}
-	key, unit := splitUnit(strings.Trim(line[:at], padding))
+	key, unit := heading.SplitUnit(strings.Trim(line[:at], padding))
 	value := strings.Trim(line[at:], padding)
 	if among(unitWords, strings.ToLower(key)) && l.sep == oneColumn {
 		l.pace.unit = value
@@ -173,11 +168,11 @@ func (l *layout) readSetting(line string) {
 		return
 	}
 	hz := 0.0
-	isInterval := among(" interval sampleinterval samplinginterval sampleperiod samplingperiod logginginterval intervall ", strings.Join(words(key), ""))
+	isInterval := among(intervalWords, strings.Join(words(key), ""))
 	switch {
 	case (isInterval || isRate(key)) && timeUnit(unit) > 0:
 		hz = 1 / (n.value * timeUnit(unit).Seconds())
-	case isRate(key) && among(" hz hertz sps samples/s ", unit): // with no unit, some programs mean seconds
+	case isRate(key) && among(" hz hertz sps samples/s ", unit): // With no unit, some programs mean seconds.
 		hz = n.value
 	case isRate(key) && unit == "khz":
 		hz = n.value * 1000
@@ -187,7 +182,7 @@ func (l *layout) readSetting(line string) {
 	}
 }
 
-// refuseOtherFormats names text that could pass for a table, and be misread.
+// refuseOtherFormats returns an error for a first line of XML or JSON, which could pass for a table and be misread.
 func refuseOtherFormats(first string) error {
 	switch first = strings.TrimSpace(first); {
 	case strings.HasPrefix(first, "<?xml"), strings.HasPrefix(strings.ToLower(first), "<!doctype"):

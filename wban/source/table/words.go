@@ -5,6 +5,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/soma-ndn/soma/wban/source/heading"
 )
 
 // The words that tables are known by, in lower case, with a space on each side.
@@ -13,9 +15,19 @@ const (
 		"tiempo hora fecha tempo ora tijd tid czas aika время 时间 時間 時刻 日時 "
 	dateWords = " date datetime datum fecha data day tag jour "
 	// lateWords mark a time that is not the sample's own.
-	lateWords    = " end stop creation created modified updated update upload uploaded received sync ende fin birth "
-	elapsedWords = " elapsed duration dauer durée runtime "
-	ofDayWords   = " clock day local uhrzeit heure hora ora "
+	lateWords     = " end stop creation created modified updated update upload uploaded received sync ende fin birth "
+	birthWords    = " dob birth birthday born geburtsdatum naissance "
+	durationWords = " pace duration sleep active "
+	elapsedWords  = " elapsed duration dauer durée runtime "
+	ofDayWords    = " clock day local uhrzeit heure hora ora "
+	// fillerWords say nothing that a stamp's numbers do not.
+	fillerWords = " st nd rd th er at of de um à uhr h 年 月 日 mon tue tues wed thu thur thurs fri sat sun " +
+		"monday tuesday wednesday thursday friday saturday sunday mo di mi do fr sa so " +
+		"montag dienstag mittwoch donnerstag freitag samstag sonntag lun mer jeu ven sam dim lundi mardi mercredi jeudi vendredi samedi dimanche "
+
+	// These name settings, and are written without the spaces between their words.
+	rateWords     = " samplerate samplingrate samplingfrequency samplefrequency samplingfreq fs abtastrate messrate fréquencedéchantillonnage "
+	intervalWords = " interval sampleinterval samplinginterval sampleperiod samplingperiod logginginterval intervall "
 
 	valueWords = " value val valuenum qty amount reading result measurement measure wert messwert valeur mesure valor valore waarde "
 	// A column with one of nameWords names signals. One with vagueNameWords does so only beside a column of valueWords.
@@ -37,50 +49,71 @@ const (
 		"kcal cal w lux db a.u. au nu no_units percent "
 )
 
+// among reports whether a word is in a list, which has a space on each side of each word.
 func among(list, word string) bool {
-	for at := 0; word != "" && !strings.Contains(word, " "); at++ {
-		n := strings.Index(list[at:], word)
-		if n < 0 {
-			break
-		}
-		if at += n; list[at-1] == ' ' && list[at+len(word)] == ' ' {
-			return true
-		}
-	}
-	return false
+	return word != "" && !strings.Contains(word, " ") && strings.Contains(list, " "+word+" ")
 }
 
-// mentions reports whether a label has one of the words, its unit aside.
+// listOf returns the index of the first list that has a word, or -1.
+func listOf(word string, lists ...string) int {
+	return slices.IndexFunc(lists, func(list string) bool { return among(list, word) })
+}
+
+// mentions reports whether a label, without its unit, has one of the words of a list.
 func mentions(label, list string) bool {
-	quantity, _ := splitUnit(label)
+	quantity, _ := heading.SplitUnit(label)
 	return slices.ContainsFunc(words(quantity), func(word string) bool { return among(list, word) })
 }
 
-// words splits a label at all but letters, and in camelCase, into lower case.
+// saysOnly reports whether a label has a word of a list, and no other words but those such as "id".
+func saysOnly(label, list string) bool {
+	return mentions(label, list) && every(words(label), func(word string) bool { return among(list+"id no nr number name code ", word) })
+}
+
+// words returns the runs of letters in a label, in lower case.
 func words(label string) []string {
-	var spaced []rune
-	for _, r := range label[:min(len(label), maxLabel)] {
-		if n := len(spaced); n > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[n-1]) {
-			spaced = append(spaced, ' ')
-		}
-		spaced = append(spaced, r)
-	}
-	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.IsLetter(r) })
+	return heading.Words(label[:min(len(label), maxLabel)], unicode.Letter)
 }
 
-// splitUnit takes a trailing [unit] or (unit) off a label.
-func splitUnit(label string) (quantity, unit string) {
-	for _, pair := range [...]string{"[]", "()"} {
-		if open := strings.IndexByte(label, pair[0]); open > 0 && strings.HasSuffix(label, pair[1:]) {
-			return strings.TrimSpace(label[:open]), strings.TrimSpace(label[open+1 : len(label)-1])
-		}
-	}
-	return label, ""
+// isSummary reports whether a cell labels a row of totals or the like.
+func isSummary(cell string) bool {
+	return cell != "" && !isDigit(cell[0]) && len(words(cell)) <= 3 &&
+		slices.ContainsFunc(words(cell), func(word string) bool { return among(summaryWords, word) })
 }
 
-// bareUnit is a cell of a row of units without its brackets.
+func isRate(label string) bool { return among(rateWords, strings.Join(words(label), "")) }
+
+// monthNumber returns the number of a month that is named in English, German, French, Spanish, Italian or Dutch, in
+// lower case. It returns 0 for any other word.
+func monthNumber(word string) int {
+	return 1 + listOf(word,
+		" jan january januar jän jänner janv janvier ene enero gen gennaio januari ",
+		" feb february februar févr fév fevr février febrero febbraio februari ",
+		" mar march mär mrz märz mars marzo mrt maart ",
+		" apr april avr avril abr abril aprile ",
+		" may mai mayo mag maggio mei ",
+		" jun june juni juin junio giu giugno ",
+		" jul july juli juil juillet julio lug luglio ",
+		" aug august août aout ago agosto augustus ",
+		" sep sept september septembre septiembre set settembre ",
+		" oct october okt oktober octobre octubre ott ottobre ",
+		" nov november novembre noviembre ",
+		" dec december dez dezember déc décembre dic diciembre dicembre ",
+	)
+}
+
+// partNamed returns the part of a time that a word names, such as yearPart, or -1.
+func partNamed(word string) int {
+	return listOf(strings.ToLower(word),
+		" year yyyy yy yr jahr année annee año ", " month mon mo monat mois mes ", " day dd tag jour día dia ",
+		" hour hours hh h stunde heure hora ", " minute minutes min mm mi m minuto ", " second seconds sec secs ss s sekunde seconde segundo ",
+		" millisecond milliseconds millis msec ms ",
+	)
+}
+
+// bareUnit returns a cell of a row of units without its brackets. Dashes stand for no unit.
 func bareUnit(text string) string {
-	if rest, inner := splitUnit("x " + text); rest == "x" {
+	if rest, inner := heading.SplitUnit("x " + text); rest == "x" {
 		text = inner
 	}
 	if strings.Trim(text, "-") == "" {
@@ -93,32 +126,25 @@ func isUnit(text string) bool {
 	return len(text) < 16 && (among(knownUnits, strings.ToLower(text)) || timeUnit(text) > 0)
 }
 
-// looksLikeUnit also accepts what only a row of units would hold.
+// looksLikeUnit is isUnit for a row of units, which may also hold any text in brackets, or the form of a time.
 func looksLikeUnit(text string) bool {
 	lower := strings.ToLower(text)
 	return isUnit(text) || text != "" && bareUnit(text) != text || strings.HasPrefix(lower, "hh:mm") ||
 		strings.HasPrefix(lower, "mm:ss") || strings.Contains(lower, "yyyy") && !strings.ContainsAny(lower, "([")
 }
 
-// timeUnit is 0 for a word that is none.
+// timeUnit returns the unit of time that a word names, or 0.
 func timeUnit(word string) time.Duration {
-	switch strings.ToLower(word) {
-	case "ns", "nsec", "nsecs", "nanos", "nanosecond", "nanoseconds":
-		return time.Nanosecond
-	case "us", "µs", "μs", "usec", "micros", "microsecond", "microseconds":
-		return time.Microsecond
-	case "ms", "msec", "msecs", "millis", "millisec", "millisecond", "milliseconds", "millisekunden":
-		return time.Millisecond
-	case "s", "sec", "secs", "second", "seconds", "sek", "sekunde", "sekunden", "seconde", "secondes", "segundos":
-		return time.Second
-	case "min", "mins", "minute", "minutes", "minuten", "minutos":
-		return time.Minute
-	case "h", "hour", "hours", "hrs", "stunde", "stunden", "heures":
-		return time.Hour
-	case "d", "day", "days", "tage", "jours":
-		return 24 * time.Hour
-	}
-	return 0
+	units := []time.Duration{time.Nanosecond, time.Microsecond, time.Millisecond, time.Second, time.Minute, time.Hour, 24 * time.Hour}
+	return get(units, listOf(strings.ToLower(word),
+		" ns nsec nsecs nanos nanosecond nanoseconds ",
+		" us µs μs usec micros microsecond microseconds ",
+		" ms msec msecs millis millisec millisecond milliseconds millisekunden ",
+		" s sec secs second seconds sek sekunde sekunden seconde secondes segundos ",
+		" min mins minute minutes minuten minutos ",
+		" h hour hours hrs stunde stunden heures ",
+		" d day days tage jours ",
+	))
 }
 
 // labelUnit finds the unit of time in a column's label.
@@ -127,17 +153,17 @@ func labelUnit(c Column) time.Duration {
 		return time.Minute
 	}
 	if strings.ContainsAny(c.Unit, "0123456789") && !strings.Contains(c.Unit, "1970") {
-		return 0 // such as 1/256 s or 10 ms
+		return 0 // It is a multiple, such as 1/256 s or 10 ms.
 	}
 	for _, word := range append(words(c.Unit), words(c.Quantity)...) {
-		if unit := timeUnit(word); unit > 0 && word != "day" { // as in time of day
+		if unit := timeUnit(word); unit > 0 && word != "day" { // "Time of day" is not in days.
 			return unit
 		}
 	}
 	return 0
 }
 
-// How surely a label is the time's.
+// The ranks of a label, by how surely it names the time.
 const (
 	notTime   = iota
 	maybeTime // epoch, seconds
@@ -145,35 +171,28 @@ const (
 	isTime    // Time [s], t
 )
 
+func namesTime(label string) bool { return timeRank(label) == isTime }
+
 func timeRank(label string) int {
-	quantity, _ := splitUnit(label)
+	quantity, unit := heading.SplitUnit(label)
 	all := words(quantity)
 	named := slices.DeleteFunc(slices.Clone(all), func(word string) bool {
 		return timeUnit(word) > 0 || among(" in of since stamp utc local unix ", word)
 	})
 	timely := func(word string) bool { return among(timeWords, word) }
+	// A lone T may be a temperature.
+	isT := len(named) == 1 && among(" t ts ", named[0]) && !strings.ContainsAny(quantity, "0123456789")
 	switch {
-	case slices.Contains(all, "zone"):
+	case slices.Contains(all, "zone"), isT && unit != "" && timeUnit(unit) == 0:
 		return notTime
-	case len(named) > 0 && !slices.ContainsFunc(named, func(word string) bool { return !timely(word) }):
+	case isT && unit == "" && quantity == "T":
+		return maybeTime
+	case isT, len(named) > 0 && every(named, timely):
 		return isTime
-	case len(named) == 1 && (named[0] == "t" || named[0] == "ts") && !strings.ContainsAny(quantity, "0123456789"):
-		return rankOfT(label)
 	case slices.ContainsFunc(named, timely):
 		return likeTime
 	case slices.Contains(named, "epoch"), slices.Contains(named, "uptime"), len(all) > 0 && len(named) == 0:
 		return maybeTime
 	}
 	return notTime
-}
-
-// rankOfT allows that T may be a temperature.
-func rankOfT(label string) int {
-	switch quantity, unit := splitUnit(label); {
-	case unit != "" && timeUnit(unit) == 0:
-		return notTime
-	case unit == "" && quantity == "T":
-		return maybeTime
-	}
-	return isTime
 }

@@ -1,0 +1,31 @@
+// Package heading takes apart the text that labels a value, such as "skinTemp [°C]". Tables and boards' lines
+// share it, so that one label names the same quantity and unit in both.
+package heading
+
+import (
+	"strings"
+	"unicode"
+)
+
+// SplitUnit takes a trailing [unit] or (unit) off a label. The unit is empty if there is none.
+func SplitUnit(label string) (quantity, unit string) {
+	for _, pair := range [...]string{"[]", "()"} {
+		if open := strings.IndexByte(label, pair[0]); open > 0 && strings.HasSuffix(label, pair[1:]) {
+			return strings.TrimSpace(label[:open]), strings.TrimSpace(label[open+1 : len(label)-1])
+		}
+	}
+	return label, ""
+}
+
+// Words returns a label's words in lower case. A word is a run of characters of the given classes,
+// and also ends where camelCase starts another.
+func Words(label string, classes ...*unicode.RangeTable) []string {
+	var spaced []rune
+	for _, r := range label {
+		if n := len(spaced); n > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[n-1]) {
+			spaced = append(spaced, ' ')
+		}
+		spaced = append(spaced, r)
+	}
+	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.In(r, classes...) })
+}
