@@ -14,22 +14,24 @@ type Faces interface {
 	Keyed() bool
 }
 
-// OnFaceEvent must hear of every change to a face.
+// OnFaceEvent must hear of every change to a face. Broadcasts start on a new face that is a shared medium.
 func (r *Router) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	switch {
 	case event != face.Created:
 		r.Lose(now, f.ID(), event == face.Destroyed)
 	case f.Beacons:
-		r.Share(now, f.ID(), f.Radio)
+		m := &medium{face: f.ID(), radio: f.Radio, beaconAt: mono.Never, chooseAt: mono.Never, pullAt: mono.Never}
+		r.media = append(r.media, m)
+		r.resetMediumTrickle(now, m)
 	}
 }
 
-// mediumOf returns the face of the shared medium that a neighbour's face lies on, or 0.
-func (r *Router) mediumOf(id uint64) uint64 {
+// mediumUnder returns the shared medium that a neighbour's face lies on, or nil.
+func (r *Router) mediumUnder(id uint64) *medium {
 	if f := r.Faces.Get(id); f != nil {
-		return f.Medium
+		return r.mediumAt(f.Medium)
 	}
-	return 0
+	return nil
 }
 
 // airOf returns what a radio's link layer knows of a face, or nil.

@@ -21,7 +21,7 @@ type Producers interface {
 	Changes() uint64
 }
 
-// Claim is a node's word that a stream has a live producer there.
+// Claim is a node's statement that a stream has a live producer there.
 type Claim struct {
 	Node  *Node
 	Epoch uint64
@@ -89,10 +89,9 @@ func (r *Router) updateClaims(now mono.Time, n *Node) {
 	if n == r.self || n.Reachable() {
 		n.produces = n.decodeEpochs()
 	}
-	either := map[string]uint64{}
-	maps.Copy(either, before)
-	maps.Copy(either, n.produces)
-	for _, stream := range slices.Sorted(maps.Keys(either)) {
+	streams := slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(n.produces))
+	slices.Sort(streams)
+	for _, stream := range slices.Compact(streams) {
 		was, had := before[stream]
 		is, has := n.produces[stream]
 		if had != has || was != is {

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"iter"
-	"maps"
 	"slices"
 	"time"
 
@@ -17,10 +16,10 @@ import (
 // from its relays: a few neighbours that between them hear all that it does not.
 
 const (
-	// coverage is how many relays are kept for each node beyond them.
+	// coverage is how many relays are chosen for each node that is only reached through them.
 	coverage = 3
-	// chooseEvery lets the links that come up together settle first.
-	chooseEvery = 250 * time.Millisecond
+	// chooseAfter is the delay before relays are chosen again, so that links which come up together settle first.
+	chooseAfter = 250 * time.Millisecond
 )
 
 // hearing lists a node's neighbours on a medium in four bytes each: 24 bits of tag, 4 of
@@ -33,10 +32,12 @@ type heardLink struct {
 }
 
 const (
-	nibble   = 15
-	costStep = perfectCost / 2
+	hearingEntry = 4 // bytes
+	nibble       = 15
+	costStep     = perfectCost / 2
 )
 
+// tagOf returns the 24 bits that stand for a node in a hearing.
 func tagOf(name []byte, incarnation uint64) uint32 {
 	return (crc32.ChecksumIEEE(name) ^ uint32(incarnation)) & (1<<24 - 1)
 }
@@ -44,13 +45,13 @@ func tagOf(name []byte, incarnation uint64) uint32 {
 func (n *neighbour) tag() uint32 { return tagOf(n.last.Name, n.last.Incarnation) }
 
 func (h hearing) add(n *neighbour) hearing {
-	share := max((uint32(n.share())*nibble+127)/255, 1)
+	share := max((uint32(n.heardShare())*nibble+127)/255, 1)
 	return binary.BigEndian.AppendUint32(h, n.tag()<<8|share<<4|uint32(min(n.cost/costStep, nibble)))
 }
 
 func (h hearing) all() iter.Seq2[uint32, heardLink] {
 	return func(yield func(uint32, heardLink) bool) {
-		for rest := h; len(rest) >= 4; rest = rest[4:] {
+		for rest := h; len(rest) >= hearingEntry; rest = rest[hearingEntry:] {
 			if !yield(binary.BigEndian.Uint32(rest)>>8, heardLink{rest[3] >> 4 * (255 / nibble), uint64(rest[3]&nibble) * costStep}) {
 				return
 			}
@@ -58,6 +59,7 @@ func (h hearing) all() iter.Seq2[uint32, heardLink] {
 	}
 }
 
+// shareOf returns the share of a node's beacons that arrive, out of 255, or 0 if it is not listed.
 func (h hearing) shareOf(wanted uint32) uint8 {
 	for tag, link := range h.all() {
 		if tag == wanted {
@@ -67,6 +69,7 @@ func (h hearing) shareOf(wanted uint32) uint8 {
 	return 0
 }
 
+// candidate is a neighbour that could be a relay.
 type candidate struct {
 	*neighbour
 	through uint64 // the cost of going this way, raised if its battery is low
@@ -79,7 +82,7 @@ func (r *Router) candidate(n *neighbour, cost uint64) candidate {
 	return candidate{n, cost}
 }
 
-// byMerit favours a relay that is in use, since a new one's whole table has to be pulled.
+// byMerit puts the cheapest first. It favours a relay that is in use, since a new one's whole table has to be pulled.
 func byMerit(a, b candidate) int {
 	merit := func(c candidate) uint64 {
 		if c.relay {
@@ -90,30 +93,38 @@ func byMerit(a, b candidate) int {
 	return cmp.Or(cmp.Compare(merit(a), merit(b)), cmp.Compare(a.tag(), b.tag()))
 }
 
-// chooseRelays takes each neighbour that has other links, and the best for each node that
-// is heard badly or not at all. There is always one, whose table shows this node what the
-// others believe of it.
+func (r *Router) chooseRelaysSoon(now mono.Time, m *medium) {
+	m.chooseAt = min(m.chooseAt, now.Add(chooseAfter))
+	r.linksAt = min(r.linksAt, m.chooseAt)
+}
+
+// chooseRelays takes each neighbour that has links elsewhere, and the best few for each node that this
+// one hears badly or not at all. It always takes at least one, because a relay's table is how
+// this node learns that others remember a higher incarnation of it.
 func (r *Router) chooseRelays(now mono.Time, m *medium) {
 	m.chooseAt = mono.Never
 	var all []candidate
 	direct := map[uint32]uint64{tagOf(r.Name, r.self.Incarnation): 0}
 	for _, n := range r.neighbours {
 		if n.medium == m && n.cost > 0 {
-			all, direct[n.tag()] = append(all, r.candidate(n, n.cost)), n.cost
+			all = append(all, r.candidate(n, n.cost))
+			direct[n.tag()] = n.cost
 		}
 	}
-	chosen, ways := map[*neighbour]bool{}, map[uint32][]candidate{}
+	chosen := map[*neighbour]bool{}
+	ways := map[uint32][]candidate{} // by the tag of the node that they lead to
 	for _, c := range all {
-		if c.last.Bridges || c.relay && c.drowsy() { // dropping one would cost renewals, which are dear among sleepers
+		// Among sleepers a relay is never dropped, because the renewals that would follow are costly there.
+		if c.last.Bridges || c.relay && c.involvesSleeper() {
 			chosen[c.neighbour] = true
 		}
 		for tag, link := range c.last.Hears.all() {
-			if cost, heard := direct[tag]; link.cost > 0 && (!heard || 4*(c.cost+link.cost) < 3*cost) {
+			if cost, heard := direct[tag]; link.cost > 0 && (!heard || muchCheaper(c.cost+link.cost, cost)) {
 				ways[tag] = append(ways[tag], r.candidate(c.neighbour, c.cost+link.cost))
 			}
 		}
 	}
-	for way := range maps.Values(ways) {
+	for _, way := range ways {
 		slices.SortFunc(way, byMerit)
 		for _, c := range way[:min(len(way), coverage)] {
 			chosen[c.neighbour] = true

@@ -1,10 +1,17 @@
-// Package routing finds the other soma nodes, and installs routes to them and to
-// their applications' prefixes. It is logic.
+// Package routing finds the other soma nodes, and installs routes to them and to their applications'
+// prefixes in the forwarder's RIB. The other parts of the mesh learn from it which nodes there are.
 //
-// It is distance vector with Babel's feasibility condition (RFC 8966), which keeps
-// it free of loops. Nothing is repeated periodically but a small beacon: that gives
-// the version of its sender's table, and a neighbour that is behind pulls the rows
-// that have changed. A neighbour's rows expire with its beacons.
+// It is a distance-vector protocol with Babel's feasibility condition (RFC 8966), so the installed
+// routes never form a loop, even while they are changing. choose.go is where a route is chosen.
+//
+// A node's table has a row for each node, which gives the distance to it, and that node's parts,
+// which say what it is and which prefixes it serves. Only a small beacon is sent periodically. It
+// gives the version of its sender's table, and a neighbour that is behind pulls what has changed.
+// A neighbour's routes are withdrawn when its beacons stop. All that a node has said is void once
+// it has a higher incarnation, which it takes each time that it starts.
+//
+// The package is logic, and is not safe for concurrent use. It calls its neighbours through an
+// [rpc.Port], and tells the rest of the node of changes through a [Listener].
 package routing
 
 import (
@@ -26,14 +33,14 @@ const (
 	Origin = 130
 	// maxNodes bounds the table. When it is full, the node lost longest ago is forgotten.
 	maxNodes = 1024
-	// settleTime gathers changes that come together.
+	// settleTime is the delay before acting on a change, so that changes which come together are handled together.
 	settleTime = 10 * time.Millisecond
 )
 
 // Info is what a node says about itself.
 type Info struct {
 	Role string `cbor:"1,keyasint"`
-	// Collects is set at L2, and Gateway where alarms are delivered.
+	// Collects is set on a collector, Gateway where alarms are delivered, and Records on a node that records history.
 	Collects bool `cbor:"2,keyasint,omitempty"`
 	Gateway  bool `cbor:"3,keyasint,omitempty"`
 	Records  bool `cbor:"4,keyasint,omitempty"`
@@ -41,7 +48,8 @@ type Info struct {
 	Battery *int `cbor:"5,keyasint,omitempty"`
 }
 
-// drain is the percentage of the battery that is used, in steps, since each change is news for every route.
+// drain is the percentage of the battery that is used. It moves in steps of ten, because
+// each change has to be advertised for every route through the node.
 func (i Info) drain() uint8 {
 	if i.Battery == nil {
 		return 0
@@ -59,17 +67,18 @@ type Node struct {
 	NextHops []fw.NextHop
 	// BehindCollector is set if a collecting node lies on the way to it.
 	BehindCollector bool
-	LostAt          mono.Time
+	// LostAt is when it last went out of reach.
+	LostAt mono.Time
 
-	advertised row
-	feasible   distance // the best that this node has ever advertised for it
-	// starved is set while a better route waits for a renewal, which is next asked for at renewAt.
-	starved   bool
-	renewAt   mono.Time
-	patience  time.Duration
-	parts     map[uint8]part
-	installed []string          // the prefixes that are routed to it
-	produces  map[string]uint64 // the epochs of the streams that it claims
+	advertised row      // what this node tells its neighbours of it
+	feasible   distance // the best that this node has advertised for this incarnation of it
+	// starved is set while a better route is unfeasible. A renewal is then next asked for at renewAt.
+	starved    bool
+	renewAt    mono.Time
+	renewPause time.Duration
+	parts      map[uint8]part
+	installed  []string          // the prefixes that are routed to it
+	produces   map[string]uint64 // the epochs of the streams that it claims
 }
 
 // Reachable reports whether there is a route.
@@ -78,13 +87,13 @@ func (n *Node) Reachable() bool { return len(n.NextHops) > 0 }
 // Via is how to call the node.
 func (n *Node) Via() rpc.Via { return rpc.Via{Node: n.Name} }
 
-// Config is what a Router needs.
+// Config is what a Router needs of its node.
 type Config struct {
 	Name        ndn.Name
 	Incarnation uint64
 	Info        Info
 	Port        *rpc.Port
-	Forwarder   *fw.Forwarder
+	Forwarder   RIB
 	Random      *rand.Rand
 	Faces       Faces
 	Producers   Producers
@@ -93,9 +102,9 @@ type Config struct {
 
 // Listener is the rest of the node, as a Router sees it.
 type Listener interface {
-	// Digest is that of the readings which this node holds. It rides on the beacons.
+	// Digest returns a number that rises when the readings which this node holds have changed. Beacons carry it.
 	Digest() uint64
-	// Hurry reports whether to look harder for neighbours that have gone.
+	// Hurry reports whether to probe lost neighbours more often, as while an alarm is undelivered.
 	Hurry() bool
 	// OnNode hears that a node has changed, this one included.
 	OnNode(mono.Time, *Node)
@@ -103,11 +112,11 @@ type Listener interface {
 	OnClaim(now mono.Time, stream ndn.Name)
 	// OnDigest hears the digest in a neighbour's beacon.
 	OnDigest(now mono.Time, node ndn.Name, digest uint64)
-	// OnCaller hears of a neighbour that has this node as its peer.
+	// OnCaller hears each beacon of a neighbour that is configured with this node as its peer.
 	OnCaller(now mono.Time, node ndn.Name, face uint64)
 }
 
-// Router has one owner.
+// Router is one node's routing.
 type Router struct {
 	Config
 	self       *Node
@@ -115,24 +124,24 @@ type Router struct {
 	neighbours []*neighbour
 	media      []*medium
 	log        changelog.Log[rowKey]
-	said       share.Accounts[*Node] // the bytes of other nodes' parts
+	partBytes  share.Accounts[*Node] // of other nodes' parts, against maxPartBytes
 	forgot     bool                  // a node has been pushed out of the table
-	refutedAt  []mono.Time
+	refutedAt  []mono.Time           // when this node has lately had to raise its incarnation
 
-	dirty     changelog.Log[string] // nodes whose routes need choosing again
-	prefixes  map[string]*learned
-	ribSeen   uint64
-	settleAt  mono.Time
-	renewAt   mono.Time
-	neighbour mono.Time // no neighbour needs attention before this
+	dirty    changelog.Log[string] // nodes whose routes need choosing again
+	prefixes map[string]*learned
+	ribSeen  uint64 // ownChanges, as of the last time that they were advertised
+	settleAt mono.Time
+	renewAt  mono.Time
+	linksAt  mono.Time // no neighbour or medium needs attention before this
 }
 
 // New returns a router that knows only its own node.
 func New(now mono.Time, config Config) *Router {
-	r := &Router{Config: config, prefixes: map[string]*learned{}, settleAt: mono.Never, renewAt: mono.Never, neighbour: mono.Never}
+	r := &Router{Config: config, prefixes: map[string]*learned{}, settleAt: mono.Never, renewAt: mono.Never, linksAt: mono.Never}
 	r.self = &Node{Name: config.Name, Info: config.Info, parts: map[uint8]part{}}
 	r.nodes.Set(config.Name, r.self)
-	r.said.Limit = maxSaid
+	r.partBytes.Limit = maxPartBytes
 	r.reincarnate(now, config.Incarnation)
 	r.SetInfo(now, config.Info)
 	config.Port.AttachRouter(r)
@@ -141,8 +150,8 @@ func New(now mono.Time, config Config) *Router {
 	return r
 }
 
-// NextIncarnation returns one above last, and no lower than a count of seconds. Its
-// low bits are random, so that two nodes with one name never agree.
+// NextIncarnation returns an incarnation that is above last, and no lower than a count of seconds. Its
+// low 16 bits are random, so that two nodes with one name are unlikely to get the same.
 func NextIncarnation(last, seconds uint64, random *rand.Rand) uint64 {
 	return max(SecondsOf(last)+1, seconds)<<16 | random.Uint64N(1<<16)
 }
@@ -185,12 +194,12 @@ func (r *Router) CheckRIB(now mono.Time) {
 func (r *Router) settleSoon(now mono.Time) { r.settleAt = min(r.settleAt, now.Add(settleTime)) }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (r *Router) NextWake() mono.Time { return min(r.settleAt, r.renewAt, r.neighbour) }
+func (r *Router) NextWake() mono.Time { return min(r.settleAt, r.renewAt, r.linksAt) }
 
 // Wake sends the beacons that are due, and acts on what has changed.
 func (r *Router) Wake(now mono.Time) {
-	if r.neighbour <= now {
-		r.tendNeighbours(now)
+	if r.linksAt <= now {
+		r.wakeNeighbours(now)
 	}
 	if r.renewAt <= now {
 		r.renewAt = mono.Never
@@ -205,10 +214,10 @@ func (r *Router) Wake(now mono.Time) {
 	}
 	r.settleAt = mono.Never
 	if r.ownChanges() != r.ribSeen {
-		r.claimOwnPrefixes(now)
+		r.advertisePrefixes(now)
 		r.updateClaims(now, r.self)
 	}
-	for name, ok := r.dirty.Pop(); ok; name, ok = r.dirty.Pop() {
+	for name := range r.dirty.Drain() {
 		if n := r.Node(ndn.Name(name)); n != nil {
 			r.choose(now, n)
 			r.install(now, n)
@@ -219,6 +228,7 @@ func (r *Router) Wake(now mono.Time) {
 	r.ribSeen = r.ownChanges()
 }
 
+// reconsider has the routes to a node chosen again, after settleTime.
 func (r *Router) reconsider(now mono.Time, name ndn.Name) {
 	r.dirty.Enqueue(string(name))
 	r.settleSoon(now)

@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"math"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -11,14 +10,15 @@ import (
 const (
 	// sleeperCost is added to a link that leads to a sleeper, so that a way round it wins if that is up to three hops longer.
 	sleeperCost = 4 * perfectCost
-	// drowsiness slows a sleeper's beacons, each of which it has to take to every other
-	// sleeper. The link layer notices sooner than they would that one has gone.
-	drowsiness = 10
-	// pollsPerBeacon spaces them after a change, so that few wait for the same poll.
+	// sleeperSlowdown is the factor that slows a sleeper's beacons, each of which has to be sent separately
+	// to every other sleeper. Little is lost, since the link layer notices first when a sleeper has gone.
+	sleeperSlowdown = 10
+	// pollsPerBeacon is the fewest polls between two of a sleeper's beacons, so that few wait for the same poll.
 	pollsPerBeacon = 4
 )
 
-// sleepOn is the interval at which a radio face's other end polls, or this end if it is the medium's. It is 0 for one that is awake.
+// sleepOn is the time between the polls of the neighbour on a radio face, or of this node if the face
+// is the medium's own. It is 0 for a node that stays awake.
 func sleepOn(air *face.Air) time.Duration {
 	if air == nil {
 		return 0
@@ -26,17 +26,10 @@ func sleepOn(air *face.Air) time.Duration {
 	return air.Sleep
 }
 
-// drowsy reports whether either end of the link to a neighbour sleeps.
-func (n *neighbour) drowsy() bool {
+// involvesSleeper reports whether either end of the link to a neighbour sleeps.
+func (n *neighbour) involvesSleeper() bool {
 	return sleepOn(n.air) > 0 || n.medium != nil && sleepOn(n.medium.air) > 0
 }
-
-// sleepVia sums the sleepers' intervals on the way that a neighbour offers.
-func (n *neighbour) sleepVia(offer row) time.Duration {
-	return time.Duration(offer.Sleep)*time.Millisecond + sleepOn(n.air)
-}
-
-func milliseconds(d time.Duration) uint16 { return uint16(min(d.Milliseconds(), math.MaxUint16)) }
 
 // Sleep is the most that sleepers add to a packet's way to the node, if none is lost.
 func (n *Node) Sleep() time.Duration {
@@ -46,7 +39,7 @@ func (n *Node) Sleep() time.Duration {
 	return n.NextHops[0].Sleep
 }
 
-// KnowsSleepers reports whether one lies on the way to any node, or at its end.
+// KnowsSleepers reports whether a sleeper lies on the way to any node, or at its end.
 func (r *Router) KnowsSleepers() bool {
 	for n := range r.Others() {
 		if n.Sleep() > 0 {

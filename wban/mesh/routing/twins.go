@@ -11,9 +11,9 @@ import (
 // A node that has to raise its incarnation this often has a live twin: another node with its name.
 const twinRefutations, twinWindow = 3, time.Minute
 
-// refute rises above an incarnation of this node's name that is not its own. That is usually an
-// earlier run's, which a node with no clock and no state cannot know of. A twin rises again in
-// its turn, until one of the two gives way.
+// refute takes a higher incarnation than one that another node has under this node's name. That is
+// usually from an earlier run, which a node with no clock and no state cannot know of. If it is a
+// twin's, the two keep passing each other, until one of them gives way.
 func (r *Router) refute(now mono.Time, rival uint64) {
 	r.refutedAt = slices.DeleteFunc(r.refutedAt, func(at mono.Time) bool { return now.Sub(at) > twinWindow })
 	if len(r.refutedAt) >= twinRefutations {

@@ -1,0 +1,135 @@
+package routing
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+)
+
+// A neighbour's offer of a route is feasible if its distance is better than any that this node has
+// advertised, since the neighbour then cannot be routing through this node. Only feasible offers are
+// used. If a far better route is unfeasible, this node is starved, and asks the destination for a
+// renewal: a higher sequence number, which makes every route that carries it feasible.
+
+const (
+	verbRenew = "renew"
+	// A renewal is asked for until it shows, with a pause that doubles from the first to the second.
+	shortestRenewPause, longestRenewPause = 500 * time.Millisecond, 8 * time.Second
+)
+
+type distance struct {
+	seq  uint32
+	cost uint16
+}
+
+func (r row) distance() distance { return distance{r.Seq, r.Cost} }
+
+// betters reports whether d has a later sequence number than another, or the same and a lower cost.
+func (d distance) betters(other distance) bool {
+	return d.seq > other.seq || d.seq == other.seq && d.cost < other.cost
+}
+
+// muchCheaper reports whether a cost is under three quarters of another.
+func muchCheaper(cost, other uint64) bool { return 4*cost < 3*other }
+
+// hopTo returns the next hop that a neighbour offers to a node, and its offer, if it has one that works.
+// On a medium, only a relay is used for nodes other than itself.
+func (n *neighbour) hopTo(node *Node) (hop fw.NextHop, offer row, ok bool) {
+	offer, ok = n.offers[string(node.Name)]
+	sleep := time.Duration(offer.Sleep)*time.Millisecond + sleepOn(n.air)
+	hop = fw.NextHop{Face: n.face, Cost: uint64(offer.Cost) + n.cost, Learning: fw.Learning{Learned: true, Drain: offer.Drain, Sleep: sleep}}
+	used := n.medium == nil || n.relay || node.Name.Equal(n.last.Name)
+	return hop, offer, ok && used && offer.Incarnation == node.Incarnation && n.cost > 0 && hop.Cost < infinity
+}
+
+// choose sets a node's next hops to all that are feasible, and advertises the best of them.
+func (r *Router) choose(now mono.Time, n *Node) {
+	wasReachable := n.Reachable()
+	best := row{Name: n.Name, Incarnation: n.Incarnation, Seq: n.advertised.Seq, Cost: infinity}
+	bestUnfeasible := fw.NextHop{Cost: infinity}
+	offered := map[uint64]distance{} // by face
+	n.NextHops = nil
+	for _, from := range r.neighbours {
+		hop, offer, ok := from.hopTo(n)
+		switch {
+		case !ok:
+		case offer.distance().betters(n.feasible):
+			n.NextHops = append(n.NextHops, hop)
+			offered[hop.Face] = offer.distance()
+			// Of two ways by sleepers that cost the same, the one with the fuller batteries wins.
+			through := r.rowThrough(hop, offer)
+			if through.Cost < best.Cost || through.Cost == best.Cost && hop.Sleep > 0 && through.Drain < best.Drain {
+				best = through
+				n.BehindCollector = offer.BehindCollector
+			}
+		case hop.Cost < bestUnfeasible.Cost:
+			bestUnfeasible = hop
+		}
+	}
+
+	starved := bestUnfeasible.Cost < infinity && n.feasible.seq < math.MaxUint32 &&
+		(best.Cost == infinity || muchCheaper(bestUnfeasible.Cost, uint64(best.Cost)))
+	if starved {
+		r.askRenewal(now, n, bestUnfeasible.Face)
+	}
+	n.starved = starved
+
+	// Advertising a better distance makes the condition stricter, and some next hops may then fail it.
+	if best.Cost < infinity && best.distance().betters(n.feasible) {
+		n.feasible = best.distance()
+	}
+	n.NextHops = slices.DeleteFunc(n.NextHops, func(h fw.NextHop) bool { return !offered[h.Face].betters(n.feasible) })
+	slices.SortStableFunc(n.NextHops, func(a, b fw.NextHop) int { return cmp.Compare(a.Cost, b.Cost) })
+	if wasReachable && !n.Reachable() {
+		n.LostAt = now
+	}
+
+	best.BehindCollector = n.Reachable() && (n.BehindCollector || r.self.Info.Collects)
+	if old := n.advertised; best.distance() != old.distance() || best.BehindCollector != old.BehindCollector || best.Drain != old.Drain || best.Sleep != old.Sleep {
+		n.advertised = best
+		r.changed(now, rowKey{node: string(n.Name)})
+	}
+}
+
+// rowThrough is the row that this node would advertise if it took a neighbour's offer.
+func (r *Router) rowThrough(hop fw.NextHop, offer row) row {
+	return row{
+		Name: offer.Name, Incarnation: offer.Incarnation, Seq: offer.Seq, Cost: uint16(hop.Cost),
+		Drain: max(offer.Drain, r.self.Info.drain()), Sleep: uint16(min(hop.Sleep.Milliseconds(), math.MaxUint16)),
+	}
+}
+
+// renewal asks a node to raise the sequence number of its own row.
+type renewal struct {
+	Incarnation uint64 `cbor:"1,keyasint"`
+	Seq         uint32 `cbor:"2,keyasint"`
+}
+
+// askRenewal sends a renewal along an unfeasible route, unless the last was sent too recently. The
+// answer is of no use, since the new sequence number comes back with the node's row.
+func (r *Router) askRenewal(now mono.Time, n *Node, face uint64) {
+	if !n.starved {
+		n.renewAt, n.renewPause = now, shortestRenewPause
+	}
+	if n.renewAt <= now {
+		n.renewAt = now.Add(n.renewPause + 2*r.Slack(n.Name, face))
+		n.renewPause = min(2*n.renewPause, longestRenewPause)
+		via := rpc.Via{Node: n.Name, Face: face, Urgency: ndn.UrgentControl}
+		rpc.Call(now, r.Port, via, verbRenew, renewal{n.Incarnation, n.feasible.seq + 1}, pullLifetime, func(mono.Time, *bool) {})
+	}
+	r.renewAt = min(r.renewAt, n.renewAt)
+}
+
+func (r *Router) onRenewal(now mono.Time, request *rpc.Request, wanted renewal) {
+	if own := &r.self.advertised; wanted.Incarnation == own.Incarnation && wanted.Seq > own.Seq {
+		own.Seq = wanted.Seq
+		r.changed(now, rowKey{node: string(r.Name)})
+	}
+	rpc.Reply(now, request, true)
+}
