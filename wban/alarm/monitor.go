@@ -12,8 +12,8 @@ import (
 // TickEvery is how often a monitor with timed rules needs Tick.
 const TickEvery = 250 * time.Millisecond
 
-// Monitor applies rules to one wearer's signals. Its times are since its start, in
-// the source's time.
+// Monitor applies rules to one wearer's signals. Every time that it is given is counted from the
+// monitor's start, by the source's clock. A hold is the time after "for" in a rule.
 //
 // A missing sample neither raises nor clears, and does not restart a hold: a probe
 // that flickers during a desaturation must not put the alarm off.
@@ -25,10 +25,12 @@ type Monitor struct {
 	events []Event
 }
 
+// watched is a rule with its state.
 type watched struct {
 	*Rule
-	raised  bool
-	holding bool // the condition that would change raised has been true since
+	raised bool
+	// holding is set while the condition that would change raised is true, and since is when it became so.
+	holding bool
 	since   time.Duration
 }
 
@@ -69,7 +71,7 @@ func (m *Monitor) Watches(signal string) bool {
 // MaxGap is the longest gap between a watched signal's samples that makes no difference to
 // any rule. It is 0 unless each that names the signal is only a limit on its age.
 func (m *Monitor) MaxGap(signal string) time.Duration {
-	patience := time.Duration(math.MaxInt64)
+	maxGap := time.Duration(math.MaxInt64)
 	for _, w := range m.rules {
 		if !slices.Contains(w.Signals(), signal) {
 			continue
@@ -77,9 +79,9 @@ func (m *Monitor) MaxGap(signal string) time.Duration {
 		if !w.clear.negated {
 			return 0
 		}
-		patience = min(patience, w.raise.silence)
+		maxGap = min(maxGap, w.raise.silence)
 	}
-	return patience
+	return maxGap
 }
 
 // Timed reports whether any rule needs Tick.
@@ -119,6 +121,7 @@ func (m *Monitor) Tick(now time.Duration) {
 	}
 }
 
+// awaited returns the condition that would change the rule's state.
 func (w *watched) awaited() *condition {
 	if w.raised {
 		return &w.clear
@@ -126,7 +129,8 @@ func (w *watched) awaited() *condition {
 	return &w.raise
 }
 
-// evaluate counts holds by at, which is a sample's capture, and ages by now.
+// evaluate applies a rule, and queues an event if its state changes. Holds are measured up to at,
+// which is a sample's time of capture, and ages up to now.
 func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	c := w.awaited()
 	for _, variable := range c.variables {
@@ -145,13 +149,14 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	if at-w.since < c.hold {
 		return
 	}
-	w.raised, w.holding = !w.raised, false
+	w.raised = !w.raised
+	w.holding = false
 	e := Event{Rule: w.text, Raised: w.raised, Count: 1}
 	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(values[v].Value) }); known >= 0 {
 		first := values[c.variables[known]]
 		e.Value, e.Limit = first.Value, first.Limit
 	}
-	// While the owner has no room, repeats merge, and the latest state stays last.
+	// Repeats of an event that has not been taken are merged, and the latest state stays last.
 	if same := slices.IndexFunc(m.events, func(old Event) bool { return old.Rule == e.Rule && old.Raised == e.Raised }); same >= 0 {
 		e.Count += m.events[same].Count
 		m.events = slices.Delete(m.events, same, same+1)

@@ -1,5 +1,9 @@
-// Package alarm turns readings into alarms: the rules, a monitor that applies them,
-// and the events that it publishes. It is logic.
+// Package alarm turns readings into alarms. A [Rule] says when to raise and clear one, a [Monitor]
+// applies rules to a wearer's samples, and an [Event] is what gets published. Shims use it for their
+// own rules, and package watchdog for a node's. Package custody then delivers the events.
+//
+// A rule's events alternate between raised and cleared. A value that is only known to lie beyond a
+// meter's range may raise an alarm, but clears one only if there is no doubt. The package is logic.
 package alarm
 
 import (
@@ -35,10 +39,11 @@ type Rule struct {
 	raise, clear condition
 }
 
+// condition is one half of a rule. It counts once it has been true for hold.
 type condition struct {
 	program   *vm.Program
 	tree      ast.Node // for values that are out of range, which the program cannot take
-	negated   bool
+	negated   bool     // it is the opposite of the raising condition, because the rule has no clear
 	hold      time.Duration
 	variables []string // signals, and their ages under agePrefix
 	// silence is D if the whole condition is age(SIGNAL) > D, and otherwise 0.

@@ -1,5 +1,10 @@
-// Package registry knows which streams have a producer on this node, and which
-// epochs their producers have used. It is logic, with one owner.
+// Package registry knows which streams have a producer on this node, and which epochs their
+// producers have used. A shim claims its streams here, routing advertises the claims, and
+// replication asks where to fetch a stream's past readings.
+//
+// A stream has at most one live producer on a node. Its epoch is remembered after the producer has
+// gone, so that the next one can be told to start above it. The package is logic, and is not safe
+// for concurrent use.
 package registry
 
 import (
@@ -54,7 +59,8 @@ func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint6
 		return false, nil, fmt.Errorf("a stream's name may have %d bytes, and its owner 1 to %d", maxName, maxOwner)
 	}
 	rec, known := r.streams.Get(stream)
-	if r.room.Limit = maxStreams; (!known || rec.face != face) && !r.room.Admits(r.room.Held(face), share.Weight(len(stream))) {
+	r.room.Limit = maxStreams
+	if (!known || rec.face != face) && !r.room.Admits(r.room.Held(face), share.Weight(len(stream))) {
 		return false, nil, fmt.Errorf("this producer has its share of the %d streams that a node may have", maxStreams)
 	}
 	if !known {
@@ -82,7 +88,9 @@ func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint6
 		r.live[face] = append(r.live[face], rec)
 		r.room.Add(face, rec.weight)
 	}
-	rec.face, rec.owner, rec.epoch = face, owner, epoch
+	rec.face = face
+	rec.owner = owner
+	rec.epoch = epoch
 	r.changes++
 	return false, rec.rival, nil
 }
@@ -106,7 +114,8 @@ func (r *Registry) Epoch(stream ndn.Name) (epoch uint64, live bool) {
 // Changes rises whenever a producer has come, gone or taken another epoch.
 func (r *Registry) Changes() uint64 { return r.changes }
 
-// makeRoom frees a sixteenth more than is needed, so that it is seldom called on.
+// makeRoom forgets streams whose producers have gone, if the table is over its bound. It frees a
+// sixteenth of the table, so that it seldom has to go through it.
 func (r *Registry) makeRoom() {
 	if r.weight <= maxStreams {
 		return

@@ -15,7 +15,7 @@ import (
 
 func (t *Table) onDisk(a *Alarm) bool { return t.Journal.Durable() && !a.InMemory }
 
-// Report describes an alarm as it stands now.
+// Report describes an alarm as it is now.
 func (t *Table) Report(now mono.Time, a *Alarm) alarm.Report {
 	report := a.Event.Report(now, a.Name, a.Origin)
 	report.State = a.State.String()
@@ -58,7 +58,7 @@ func (t *Table) Acknowledge(now mono.Time, name ndn.Name, done func(mono.Time, [
 		return
 	}
 	for _, a := range seen {
-		t.Raise(now, a, alarm.Acknowledged)
+		t.raise(now, a, alarm.Acknowledged)
 	}
 	t.afterWrite(now, func(now mono.Time) {
 		var reports []alarm.Report
@@ -78,21 +78,21 @@ func (t *Table) mayAcknowledge(name ndn.Name, seen []*Alarm) error {
 		return errors.New("this gateway runs with --state none, so it cannot take delivery of the alarm; restart it with a state folder")
 	case seen[0].State < alarm.Delivered:
 		return errors.New("the alarm has not reached a gateway yet, and only that may release it")
-	case t.DiskFails():
+	case t.diskFails():
 		return fmt.Errorf("this node cannot write to its disk: %w", t.Journal.Err())
 	}
 	return nil
 }
 
 // NextToNotify returns the oldest alarm that the node's on-alarm command has yet to be run for,
-// passing over those for which skip is true. Call notified, as the owner, once the command has
+// passing over those for which skip is true. Call notified, with the node's lock held, once the command has
 // succeeded. Notified is nil if there is no such alarm.
 func (t *Table) NextToNotify(now mono.Time, skip func(ndn.Name) bool) (next alarm.Report, notified func(mono.Time)) {
 	for _, a := range t.alarms {
 		if a.State > 0 && a.State < alarm.Acknowledged && !a.Notified && !skip(a.Name) {
 			return t.Report(now, a), func(now mono.Time) {
 				a.Notified = true
-				t.Save(now, a)
+				t.save(now, a)
 			}
 		}
 	}

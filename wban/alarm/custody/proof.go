@@ -7,6 +7,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 // Only delivery lets a node drop an alarm. So with keys, a node's word for that is not enough:
@@ -14,57 +15,54 @@ import (
 
 func (t *Table) proven(a *Alarm) bool { return t.Guard == nil || t.Guard.Prover(a.proof) != nil }
 
-// told is the state that other nodes are told of.
-func (t *Table) told(a *Alarm) alarm.State {
+// toldState is the state that other nodes are told of. It is no higher than Safe unless the delivery can be proved.
+func (t *Table) toldState(a *Alarm) alarm.State {
 	if a.State >= alarm.Delivered && !t.proven(a) {
 		return alarm.Safe
 	}
 	return a.State
 }
 
-// tell adds an alarm to an offer for a node that has it in a state.
-func (t *Table) tell(o *offer, a *Alarm, theirs alarm.State) {
-	o.Items = append(o.Items, item{Full: a.full, State: t.told(a)})
-	if t.Guard != nil && t.told(a) >= alarm.Delivered && theirs < alarm.Delivered {
+// addItem adds an alarm to an offer for a node whose own state of it is theirs. The proof goes too, if that node may lack it.
+func (t *Table) addItem(o *offer, a *Alarm, theirs alarm.State) {
+	o.Items = append(o.Items, item{Full: a.full, State: t.toldState(a)})
+	if t.Guard != nil && t.toldState(a) >= alarm.Delivered && theirs < alarm.Delivered {
 		o.Proofs = append(append(o.Proofs, make([][]byte, len(o.Items)-1-len(o.Proofs))...), a.proof)
 	}
 }
 
-// vet lowers the states in an offer that nothing proves, and then goes on with it.
-func (t *Table) vet(now mono.Time, face uint64, o *offer, then func(mono.Time)) {
+// verifyProofs lowers to Safe each state in an offer that claims delivery with no gateway's proof, and then calls then.
+func (t *Table) verifyProofs(now mono.Time, face uint64, o *offer, then func(mono.Time)) {
 	o.Items = o.Items[:min(len(o.Items), maxItems)]
-	left := 1
-	finish := func(now mono.Time) {
-		if left--; left == 0 {
-			then(now)
-		}
-	}
+	checks := rpc.NewGroup(then)
 	for i := range o.Items {
 		it := &o.Items[i]
 		if a := t.byFull[string(it.Full)]; t.Guard == nil || it.State < alarm.Delivered || a != nil && t.proven(a) {
 			continue
 		}
 		var proof trust.Proof
-		if left++; i < len(o.Proofs) {
+		if i < len(o.Proofs) {
 			proof = o.Proofs[i]
 		}
+		checks.Add()
 		t.Guard.VerifyProof(now, face, trust.ForDelivery.Text(it.Full), proof, func(now mono.Time, c *trust.Statement) {
 			if c != nil && c.Kind == trust.Gateway {
 				it.proof = proof
 			} else {
 				it.State = alarm.Safe
 			}
-			finish(now)
+			checks.Done(now)
 		})
 	}
-	finish(now)
+	checks.Done(now)
 }
 
-// keepProof stores one, unless the alarm has one that still holds.
+// keepProof saves a proof with an alarm, unless that has one which is still valid.
 func (t *Table) keepProof(now mono.Time, a *Alarm, proof trust.Proof) {
 	if proof != nil && !t.proven(a) {
-		a.proof, t.offerAt = proof, min(t.offerAt, now.Add(offerEvery))
-		t.Save(now, a)
+		a.proof = proof
+		t.offerSoon(now)
+		t.save(now, a)
 	}
 }
 
@@ -72,8 +70,9 @@ func (t *Table) keepProof(now mono.Time, a *Alarm, proof trust.Proof) {
 // those of a revoked key. It stops offering them, and returns the ones that are undelivered.
 func (t *Table) Review(now mono.Time) (stranded []*Alarm) {
 	for _, a := range slices.Clone(t.alarms) {
-		t.Raise(now, a, a.State) // the node may have become a gateway, or changed its key
-		if a.unvouched = !t.Guard.Acceptable(a.Wire); a.unvouched && a.target < alarm.Delivered {
+		t.raise(now, a, a.State) // The node may have become a gateway, or changed its key.
+		a.unacceptable = !t.Guard.Acceptable(a.Wire)
+		if a.unacceptable && a.target < alarm.Delivered {
 			stranded = append(stranded, a)
 		}
 	}
@@ -88,8 +87,9 @@ func (t *Table) Replace(now mono.Time, old *Alarm, wire []byte) error {
 		return err
 	}
 	t.remove(old)
-	a.own, a.Notified = true, old.Notified
+	a.own = true
+	a.Notified = old.Notified
 	t.add(a)
-	t.Raise(now, a, alarm.Held)
+	t.raise(now, a, alarm.Held)
 	return nil
 }

@@ -1,8 +1,16 @@
-// Package custody keeps alarms until they are delivered. It is logic.
+// Package custody keeps each alarm until a gateway has it, and passes it from node to node.
 //
-// A node says that it has an alarm only once that is on its disk, so what it says is
-// its receipt. States only rise, and each node repeats its own to those that are
-// behind, so all that can reach each other come to agree.
+// An alarm's state rises from held, through safe and delivered, to acknowledged. A node offers its
+// alarms to the collectors and gateways whose state of them is lower. They fetch those that they lack,
+// and answer with their own states, which is the receipt (offer.go and receipt.go). Offers are
+// repeated until the receiver has caught up, so all nodes that can reach each other come to agree.
+//
+// Three things always hold. A state never falls. A node that has a disk reports a state only once that
+// is saved, unless the disk fails to take one of its own alarms. And an undelivered alarm is never
+// dropped to make room: a node whose share is full refuses new ones instead.
+//
+// The package is logic, and is not safe for concurrent use. It calls other nodes through an
+// [rpc.Port], and saves alarms through the node's journal.
 package custody
 
 import (
@@ -32,25 +40,26 @@ type Alarm struct {
 	alarm.Event
 	Name ndn.Name
 	ndn.Aged
-	// State is as the disk has it; 0 until the alarm is there.
+	// State is the one that has been saved. It is 0 until the alarm is on the disk.
 	State alarm.State
 	// InMemory marks the exception: an alarm of this node's own, which is Held and
 	// offered although the disk has failed to take it.
 	InMemory bool
 	// Notified is set once the node's own command has been run for it.
 	Notified bool
-	// Serial is the number under which the alarm is stored. Once the alarm is removed, another may get it.
+	// Serial is the number under which the alarm is saved. Once the alarm is removed, another may get it.
 	Serial uint64
 
-	own bool
-	// With keys, proof is a gateway's of its delivery, and unvouched keeps it from being offered.
-	proof     trust.Proof
-	unvouched bool
-	// full has the digest too. A source with no clock and no state can use a name
+	own bool // it comes from a sensor or a rule on this node
+	// proof is a gateway's signature on its delivery. It is nil with no keys.
+	proof trust.Proof
+	// unacceptable is set if other nodes would refuse its signature. It is then not offered.
+	unacceptable bool
+	// full is Name with the digest. A source with no clock and no state can use a name
 	// twice, and the second alarm must not be taken for the first.
 	full    ndn.Name
-	target  alarm.State // what State will be once the disk has caught up
-	views   map[string]view
+	target  alarm.State        // what State will be once the disk has caught up
+	views   map[string]view    // by node
 	offered map[string]offered // by node, where sleepers lie on the way
 }
 
@@ -93,7 +102,7 @@ type Config struct {
 	OnState func(mono.Time, *Alarm)
 }
 
-// Table has one owner.
+// Table is the alarms that one node has in custody.
 type Table struct {
 	Config
 	follower Follower // nil for none
@@ -103,7 +112,8 @@ type Table struct {
 	byFull map[string]*Alarm
 	serial uint64
 
-	offerAt, offeredAt mono.Time
+	offerAt   mono.Time // when offers are next made
+	offeredAt mono.Time // when they last were
 }
 
 var errFull = errors.New("this node's share for alarms is full")
@@ -111,7 +121,7 @@ var errFull = errors.New("this node's share for alarms is full")
 // Open reads the alarms that the disk holds.
 func Open(config Config) (*Table, error) {
 	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, offerAt: mono.Never}
-	rpc.Handle(config.Port, verbOffer, t.onOffer)
+	rpc.Handle(config.Port, rpc.VerbAlarms, t.onOffer)
 	return t, journal.Load(config.Journal, journal.Alarms.All(), func(k journal.Key, r record) error {
 		a, err := parse(config.Journal.Unpack(r.Packet))
 		if err != nil {
@@ -135,9 +145,7 @@ func parse(packet ndn.Aged) (*Alarm, error) {
 		return nil, fmt.Errorf("an alarm must be undamaged, and at most %d bytes", maxWire)
 	}
 	event, err := alarm.Decode(d.Content)
-	digest := d.Digest()
-	full := d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
-	return &Alarm{Event: event, Name: d.Name, Aged: ndn.Aged{Wire: d.Wire, Origin: packet.Origin}, full: full, views: map[string]view{}}, err
+	return &Alarm{Event: event, Name: d.Name, Aged: ndn.Aged{Wire: d.Wire, Origin: packet.Origin}, full: rpc.FullName(&d), views: map[string]view{}}, err
 }
 
 func (t *Table) add(a *Alarm) {
@@ -163,7 +171,7 @@ func (t *Table) Find(name ndn.Name) *Alarm {
 	return t.byFull[string(name)]
 }
 
-// Undelivered counts the alarms that are pinned.
+// Undelivered counts the alarms that no gateway is known to have. They count against the share.
 func (t *Table) Undelivered() (count int) {
 	for _, a := range t.alarms {
 		if a.target < alarm.Delivered {
@@ -175,15 +183,15 @@ func (t *Table) Undelivered() (count int) {
 
 // HasRoom reports whether the share allows a new alarm in a state.
 func (t *Table) HasRoom(state alarm.State) bool {
-	return state >= alarm.Delivered || t.Delivers() || t.Undelivered() < t.Share
+	return state >= alarm.Delivered || t.delivers() || t.Undelivered() < t.Share
 }
 
-// Delivers reports whether an alarm that reaches this node is delivered. Every other holder may then
+// delivers reports whether an alarm that reaches this node is delivered. Every other holder may then
 // let it go, so a gateway that has no disk only holds alarms, as any other node does.
-func (t *Table) Delivers() bool { return t.Router.Self().Info.Gateway && t.Journal.Durable() }
+func (t *Table) delivers() bool { return t.Router.Self().Info.Gateway && t.Journal.Durable() }
 
-// DiskFails reports whether the node has a disk, and cannot write to it.
-func (t *Table) DiskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
+// diskFails reports whether the node has a disk, and cannot write to it.
+func (t *Table) diskFails() bool { return t.Journal.Durable() && t.Journal.Err() != nil }
 
 // TakeOwn puts an alarm from a source on this node in custody. A failing disk does not
 // refuse it, since it has no other way out. If it is here already, that one is returned.
@@ -191,21 +199,22 @@ func (t *Table) TakeOwn(now mono.Time, packet ndn.Aged) (*Alarm, error) {
 	a, err := t.take(now, packet, alarm.Held)
 	if err == nil && a.State == 0 {
 		a.own = true
-		t.tendOwn(now, a)
+		t.watchOwn(now, a)
 	}
 	return a, err
 }
 
-// tendOwn watches an alarm until the disk has either taken it or failed.
-func (t *Table) tendOwn(now mono.Time, a *Alarm) {
-	if !t.DiskFails() {
-		t.offerAt = min(t.offerAt, now.Add(offerEvery))
+// watchOwn checks on one of this node's own alarms that is not saved yet. If the disk has failed, the alarm is held in memory.
+func (t *Table) watchOwn(now mono.Time, a *Alarm) {
+	if !t.diskFails() {
+		t.offerSoon(now)
 		return
 	}
 	a.InMemory = true
-	t.enter(now, a, alarm.Held)
+	t.publish(now, a, alarm.Held)
 }
 
+// take adds an alarm unless it is here already, and raises it to a state.
 func (t *Table) take(now mono.Time, packet ndn.Aged, state alarm.State) (*Alarm, error) {
 	a, err := parse(packet)
 	if err != nil {
@@ -220,7 +229,7 @@ func (t *Table) take(now mono.Time, packet ndn.Aged, state alarm.State) (*Alarm,
 		t.makeRoom()
 		t.add(a)
 	}
-	t.Raise(now, a, state)
+	t.raise(now, a, state)
 	return a, nil
 }
 
@@ -256,22 +265,23 @@ func (t *Table) remove(a *Alarm) {
 	}
 }
 
-// Raise moves an alarm on to a state, once the disk has that.
-func (t *Table) Raise(now mono.Time, a *Alarm, state alarm.State) {
-	if t.Delivers() {
+// raise moves an alarm up to a state, which takes effect once it is saved. On a gateway the state is at least Delivered.
+func (t *Table) raise(now mono.Time, a *Alarm, state alarm.State) {
+	if t.delivers() {
 		state = max(state, alarm.Delivered)
 		if !t.proven(a) {
 			t.keepProof(now, a, t.Guard.Self.Prove(trust.ForDelivery.Text(a.full)))
 		}
 	}
-	if state = min(state, alarm.Acknowledged); state <= a.target {
+	state = min(state, alarm.Acknowledged)
+	if state <= a.target {
 		return
 	}
 	a.target = state
-	t.Save(now, a)
+	t.save(now, a)
 	t.afterWrite(now, func(now mono.Time) {
 		a.InMemory = false
-		t.enter(now, a, state)
+		t.publish(now, a, state)
 	})
 }
 
@@ -284,8 +294,8 @@ func (t *Table) afterWrite(now mono.Time, then func(mono.Time)) {
 	}
 }
 
-// enter makes a state public. From here on it is what this node's offers and receipts say.
-func (t *Table) enter(now mono.Time, a *Alarm, state alarm.State) {
+// publish makes a state take effect. From here on it is what this node's offers and receipts say.
+func (t *Table) publish(now mono.Time, a *Alarm, state alarm.State) {
 	a.State = max(a.State, state)
 	t.offerAt = now
 	t.Log.Info("alarm", "name", a.Name, "state", a.State)
@@ -295,8 +305,8 @@ func (t *Table) enter(now mono.Time, a *Alarm, state alarm.State) {
 	t.OnState(now, a)
 }
 
-// Save writes an alarm with the next batch.
-func (t *Table) Save(now mono.Time, a *Alarm) {
+// save writes an alarm with the journal's next batch, unless it has been removed.
+func (t *Table) save(now mono.Time, a *Alarm) {
 	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
 		t.Journal.Put(now, journal.Alarms.Key(a.Serial), journal.Encode(record{t.Journal.Pack(a.Aged), a.target, a.Notified, a.proof}))
 	}

@@ -102,11 +102,11 @@ func (w *Watchdog) OnClaim(stream ndn.Name) {
 	}
 	claims := w.config.Claims(stream)
 	maps.DeleteFunc(w.latest[string(stream)].rivals, func(node string, last reading.Position) bool {
-		stands := slices.ContainsFunc(claims, func(c routing.Claim) bool { return string(c.Node.Name) == node && c.Epoch == last.Epoch })
-		if !stands {
+		claimed := slices.ContainsFunc(claims, func(c routing.Claim) bool { return string(c.Node.Name) == node && c.Epoch == last.Epoch })
+		if !claimed {
 			state.monitor.DismissRival(node, signal)
 		}
-		return !stands
+		return !claimed
 	})
 }
 

@@ -57,7 +57,7 @@ type Config struct {
 	Log    *slog.Logger
 }
 
-// Watchdog has one owner.
+// Watchdog has the state of one node's rules. It is not safe for concurrent use.
 type Watchdog struct {
 	config  Config
 	wearers nametree.Map[*wearer] // by the prefix of their rules

@@ -4,6 +4,9 @@
 // To memberlist each run of a node is a new member, with a random name. The node's
 // own name is in its metadata. So no old death notice can outrank a restarted node,
 // and a node may come back at another address.
+//
+// Gossip carries no readings and decides no routes. Package node makes a peer of each member that it
+// reports. Unlike the rest of the mesh it has sockets and goroutines, and its own lock.
 package gossip
 
 import (
@@ -34,10 +37,10 @@ const (
 	rejoinEvery = time.Second
 	joinTimeout = 2 * time.Second
 	maxJoining  = 8
-	// MaxKnown bounds the addresses that are remembered.
-	MaxKnown   = 256
+	// maxKnown bounds the addresses that are remembered.
+	maxKnown   = 256
 	maxMembers = 1024
-	// probeEvery is slower than memberlist's own, to spare batteries. Beacons also tell of a loss.
+	// probeEvery is slower than memberlist's own, to save batteries. Beacons also tell of a loss.
 	probeEvery = 3 * time.Second
 )
 
@@ -57,7 +60,7 @@ type Member struct {
 	Address netip.AddrPort
 	Self    bool
 
-	heard uint64 // orders the news of members
+	heard uint64 // the value of Gossip.news when it last changed
 }
 
 // Config describes this node's part.
@@ -100,10 +103,16 @@ func Start(config Config) (*Gossip, error) {
 		return nil, err
 	}
 	c := memberlist.DefaultLANConfig()
-	c.Name, c.BindAddr, c.BindPort, c.AdvertisePort = g.id, config.Bind.Addr().String(), int(config.Bind.Port()), int(config.Bind.Port())
-	c.Delegate, c.Events, c.LogOutput, c.Transport = (*delegate)(g), (*delegate)(g), io.Discard, config.Transport
-	c.ProbeInterval, c.ProbeTimeout, c.SuspicionMult, c.SuspicionMaxTimeoutMult = probeEvery, time.Second, 2, 2
-	c.TCPTimeout, c.GossipInterval, c.PushPullInterval = joinTimeout, time.Second/2, 2*time.Minute
+	c.Name = g.id
+	c.BindAddr = config.Bind.Addr().String()
+	c.BindPort, c.AdvertisePort = int(config.Bind.Port()), int(config.Bind.Port())
+	c.Transport = config.Transport
+	c.Delegate, c.Events = (*delegate)(g), (*delegate)(g)
+	c.LogOutput = io.Discard
+	c.ProbeInterval, c.ProbeTimeout = probeEvery, time.Second
+	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 2, 2
+	c.GossipInterval, c.PushPullInterval = time.Second/2, 2*time.Minute
+	c.TCPTimeout = joinTimeout
 	if config.Advertise.IsValid() {
 		c.AdvertiseAddr = config.Advertise.WithZone("").String()
 	}
@@ -131,7 +140,8 @@ func (g *Gossip) encrypt(c *memberlist.Config) error {
 		}
 	}
 	g.sealed = seal(c.Transport, g.config.Guard)
-	c.Transport, c.UDPBufferSize = g.sealed, c.UDPBufferSize-1-session.Ordinary.Overhead()
+	c.Transport = g.sealed
+	c.UDPBufferSize -= 1 + session.Ordinary.Overhead()
 	return nil
 }
 
@@ -147,13 +157,13 @@ func (g *Gossip) Address() netip.AddrPort {
 
 // Update changes this node's status, if it differs.
 func (g *Gossip) Update(status Status) {
-	meta, _ := cbor.Marshal(status) // Start has shown that it can
+	meta, _ := cbor.Marshal(status) // Start has encoded one already, so this cannot fail.
 	g.mu.Lock()
 	same := slices.Equal(meta, g.meta)
 	g.meta = meta
 	g.mu.Unlock()
 	if !same {
-		_ = g.list.UpdateNode(time.Millisecond) // it spreads whether or not we wait
+		_ = g.list.UpdateNode(time.Millisecond) // The update spreads even if this times out.
 	}
 }
 
@@ -172,7 +182,7 @@ func (g *Gossip) Serve() {
 		case <-g.changed:
 			g.config.OnChange(g.snapshot())
 		case <-g.life.Done():
-			_ = g.list.Leave(time.Second) // the others' probes tell them otherwise
+			_ = g.list.Leave(time.Second) // If this fails, the others' probes will notice.
 			_ = g.list.Shutdown()
 			joining.Wait()
 			return
@@ -207,7 +217,7 @@ func (g *Gossip) rejoin() {
 		}
 		var attempts sync.WaitGroup
 		for i := range min(len(missing), maxJoining) {
-			attempts.Go(func() { _, _ = g.list.Join([]string{missing[(turn+i)%len(missing)]}) }) // there is always a next time
+			attempts.Go(func() { _, _ = g.list.Join([]string{missing[(turn+i)%len(missing)]}) }) // A failure is tried again at the next turn.
 		}
 		attempts.Wait()
 		select {
@@ -249,7 +259,7 @@ func (d *delegate) NotifyUpdate(n *memberlist.Node) {
 	ip, _ := netip.AddrFromSlice(n.Addr)
 	m := Member{Address: netip.AddrPortFrom(ip.Unmap(), n.Port), Self: n.Name == d.id}
 	if cbor.Unmarshal(n.Meta, &m.Status) != nil {
-		return // it is not soma
+		return // It is not a soma node.
 	}
 	if name, err := ndn.NameFromWire(m.Name); err != nil || len(name) == 0 {
 		return
@@ -267,7 +277,7 @@ func (d *delegate) NotifyUpdate(n *memberlist.Node) {
 		d.members[n.Name] = m
 		if known := d.config.Known; !m.Self && !slices.Contains(known, m.Address.String()) {
 			known = append(known, m.Address.String())
-			d.config.Known = known[max(len(known)-MaxKnown, 0):]
+			d.config.Known = known[max(len(known)-maxKnown, 0):]
 		}
 	})
 }

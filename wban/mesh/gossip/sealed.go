@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"maps"
@@ -22,11 +23,12 @@ import (
 // encryption would not do: it has one key for all, which a revoked member keeps.
 
 const (
-	// maxUnproven bounds the addresses, and apart from them the connections, that have yet to finish a handshake. Past it the first goes.
+	// maxUnproven bounds the addresses, and apart from them the connections, that have yet to finish a handshake. Past it the oldest is dropped.
 	maxUnproven = 64
-	// maxHeld is how many packets wait for one.
-	maxHeld  = 4
-	patience = 200 * time.Millisecond
+	// maxQueued is how many packets wait for a handshake to end.
+	maxQueued = 4
+	// handshakeRetry is the time after which a handshake over UDP is repeated.
+	handshakeRetry = 200 * time.Millisecond
 )
 
 // sealed is a transport that encrypts another's traffic.
@@ -38,17 +40,17 @@ type sealed struct {
 	end     context.CancelFunc
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	clock    *mono.Clock
-	guard    *trust.Guard
-	endpoint *session.Endpoint
-	peers    map[string]*peer // by address
-	shaking  []net.Conn       // those that were accepted, oldest first
+	mu          sync.Mutex
+	clock       *mono.Clock
+	guard       *trust.Guard
+	endpoint    *session.Endpoint
+	peers       map[string]*peer // by address
+	handshaking []net.Conn       // those that were accepted, oldest first
 }
 
 type peer struct {
 	session.Channel
-	held   [][]byte
+	queued [][]byte
 	usedAt mono.Time
 }
 
@@ -104,7 +106,8 @@ func (s *sealed) receive() {
 	for {
 		select {
 		case packet := <-s.Transport.PacketCh():
-			if s.locked(func(now mono.Time) { packet.Buf = s.open(now, packet.From.String(), packet.Buf) }); len(packet.Buf) > 0 {
+			s.locked(func(now mono.Time) { packet.Buf = s.open(now, packet.From.String(), packet.Buf) })
+			if len(packet.Buf) > 0 {
 				select {
 				case s.packets <- packet:
 				case <-s.life.Done():
@@ -126,7 +129,7 @@ func (s *sealed) open(now mono.Time, from string, packet []byte) []byte {
 	if s.peers[from] == nil && s.endpoint.Meets(now, kind, message) != nil {
 		return nil
 	}
-	plain, _ := s.peer(now, from).Open(nil, now, kind, message) // gossip expects losses
+	plain, _ := s.peer(now, from).Open(nil, now, kind, message) // Gossip tolerates a lost packet.
 	return plain
 }
 
@@ -135,15 +138,15 @@ func (s *sealed) peer(now mono.Time, address string) *peer {
 		return p
 	}
 	s.makeRoom()
-	p := &peer{usedAt: now, Channel: session.Channel{Endpoint: s.endpoint, RetryInterval: patience}}
+	p := &peer{usedAt: now, Channel: session.Channel{Endpoint: s.endpoint, RetryInterval: handshakeRetry}}
 	p.Send = func(_ mono.Time, kind session.Kind, message []byte) {
-		_, _ = s.Transport.WriteTo(append([]byte{byte(kind)}, message...), address) // a handshake repeats itself
+		_, _ = s.Transport.WriteTo(append([]byte{byte(kind)}, message...), address) // A handshake that is lost is repeated.
 	}
 	p.OnUp = func(now mono.Time) {
-		for _, packet := range p.held {
+		for _, packet := range p.queued {
 			p.Send(now, session.Ordinary, p.Seal(nil, now, session.Ordinary, packet))
 		}
-		p.held = nil
+		p.queued = nil
 	}
 	s.peers[address] = p
 	return p
@@ -151,27 +154,29 @@ func (s *sealed) peer(now mono.Time, address string) *peer {
 
 // makeRoom drops the address that was written to longest ago: an unproven one, or in a full table any.
 func (s *sealed) makeRoom() {
-	spare := slices.Collect(maps.Keys(s.peers))
-	if len(spare) < maxMembers+maxUnproven {
-		if spare = slices.DeleteFunc(spare, func(address string) bool { return s.peers[address].Peer() != nil }); len(spare) < maxUnproven {
+	candidates := slices.Collect(maps.Keys(s.peers))
+	if len(candidates) < maxMembers+maxUnproven {
+		candidates = slices.DeleteFunc(candidates, func(address string) bool { return s.peers[address].Peer() != nil })
+		if len(candidates) < maxUnproven {
 			return
 		}
 	}
-	oldest := slices.MinFunc(spare, func(a, b string) int { return int(min(max(s.peers[a].usedAt-s.peers[b].usedAt, -1), 1)) })
+	oldest := slices.MinFunc(candidates, func(a, b string) int { return cmp.Compare(s.peers[a].usedAt, s.peers[b].usedAt) })
 	s.peers[oldest].Close()
 	delete(s.peers, oldest)
 }
 
 func (s *sealed) WriteTo(packet []byte, address string) (time.Time, error) {
-	if at, err := netip.ParseAddrPort(address); err == nil { // as it is written in what comes back
+	if at, err := netip.ParseAddrPort(address); err == nil { // Replies will come from this form of the address.
 		address = netip.AddrPortFrom(at.Addr().Unmap(), at.Port()).String()
 	}
 	s.locked(func(now mono.Time) {
 		p := s.peer(now, address)
-		if p.usedAt = now; p.Ready(now) {
+		p.usedAt = now
+		if p.Ready(now) {
 			p.Send(now, session.Ordinary, p.Seal(nil, now, session.Ordinary, packet))
 		} else {
-			p.held = append(p.held[max(len(p.held)+1-maxHeld, 0):], bytes.Clone(packet))
+			p.queued = append(p.queued[max(len(p.queued)+1-maxQueued, 0):], bytes.Clone(packet))
 		}
 	})
 	return time.Now(), nil

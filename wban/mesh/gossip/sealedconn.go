@@ -32,19 +32,22 @@ func (s *sealed) DialTimeout(address string, timeout time.Duration) (net.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	return s.shake(conn, true)
+	return s.handshake(conn, true)
 }
 
 func (s *sealed) accept(conn net.Conn) {
 	s.locked(func(mono.Time) {
-		if s.shaking = append(s.shaking, conn); len(s.shaking) > maxUnproven {
-			_ = s.shaking[0].Close()
-			s.shaking = slices.Delete(s.shaking, 0, 1)
+		s.handshaking = append(s.handshaking, conn)
+		if len(s.handshaking) > maxUnproven {
+			_ = s.handshaking[0].Close()
+			s.handshaking = slices.Delete(s.handshaking, 0, 1)
 		}
 	})
 	s.running.Go(func() {
-		sealed, err := s.shake(conn, false)
-		s.locked(func(mono.Time) { s.shaking = slices.DeleteFunc(s.shaking, func(c net.Conn) bool { return c == conn }) })
+		sealed, err := s.handshake(conn, false)
+		s.locked(func(mono.Time) {
+			s.handshaking = slices.DeleteFunc(s.handshaking, func(c net.Conn) bool { return c == conn })
+		})
 		if err != nil {
 			return
 		}
@@ -56,10 +59,11 @@ func (s *sealed) accept(conn net.Conn) {
 	})
 }
 
-// shake closes the connection unless it succeeds.
-func (s *sealed) shake(conn net.Conn, calls bool) (net.Conn, error) {
+// handshake starts a session on a connection, as the caller if calls is set. It closes the connection if that fails.
+func (s *sealed) handshake(conn net.Conn, calls bool) (net.Conn, error) {
 	defer context.AfterFunc(s.life, func() { _ = conn.Close() })()
-	c, up := &sealedConn{Conn: conn, transport: s}, false
+	c := &sealedConn{Conn: conn, transport: s}
+	up := false
 	c.channel = session.Channel{Endpoint: s.endpoint, Send: c.queue, OnUp: func(mono.Time) { up = true }, RetryInterval: time.Hour}
 	if calls {
 		s.locked(c.channel.Want)
@@ -82,7 +86,8 @@ func (c *sealedConn) queue(_ mono.Time, kind session.Kind, message []byte) {
 
 func (c *sealedConn) flush() (err error) {
 	var wire []byte
-	if c.transport.locked(func(mono.Time) { wire, c.unsent = c.unsent, nil }); len(wire) > 0 {
+	c.transport.locked(func(mono.Time) { wire, c.unsent = c.unsent, nil })
+	if len(wire) > 0 {
 		_, err = c.Conn.Write(wire)
 	}
 	return err

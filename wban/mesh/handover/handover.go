@@ -36,7 +36,7 @@ type Router interface {
 	SetInfo(mono.Time, routing.Info)
 }
 
-// Handover is both ends of it, on one node. It has one owner.
+// Handover hands its own node's readings over, and takes those of others. It is not safe for concurrent use.
 type Handover struct {
 	port   *rpc.Port
 	router Router
@@ -46,7 +46,7 @@ type Handover struct {
 	busy bool
 }
 
-// New returns one that takes over other nodes' readings, if its node is a collector.
+// New returns a Handover, which takes over other nodes' readings, if its node is a collector.
 func New(port *rpc.Port, router Router, store *cs.Store) *Handover {
 	h := &Handover{port: port, router: router, store: store, due: mono.Never}
 	rpc.Handle(port, verb, h.onCall)

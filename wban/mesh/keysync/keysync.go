@@ -1,8 +1,12 @@
-// Package keysync spreads a network's certificates and revocations from link to link. It is logic.
+// Package keysync spreads a network's certificates and revocations, which are both called statements,
+// from each node to its neighbours. It uses only encrypted links, and needs no routes.
 //
-// A node whose ledger differs from a neighbour's lists its own statements, the newest first, and
-// is given those that it lacks. The call also shows the neighbour that they differ, so it does
-// the same. News is nearly always the newest, so one small call is usually enough.
+// A node whose ledger has a different digest from a neighbour's lists its own statements, the newest
+// first, and is given those that it lacks. The call also shows the neighbour that they differ, so it
+// does the same. What is missing is nearly always the newest, so one small call is usually enough.
+// Ledgers only grow, and the guard verifies each statement, so a neighbour need not be trusted.
+//
+// The package is logic, and is not safe for concurrent use.
 package keysync
 
 import (
@@ -25,14 +29,15 @@ const (
 	lifetime = 2 * time.Second
 	// The pause between two tries doubles between these, for as long as neither ledger changes.
 	shortestPause, longestPause = time.Second, 5 * time.Minute
-	// On radios there is one call at a time. A rest follows it, of its length times the number of other neighbours, so
-	// that however many share a channel, they leave room for readings. After one that brings nothing it is fruitlessRest times that.
-	fruitlessRest, longestRest = 4, 30 * time.Second
+	// On radios there is one call at a time, followed by a rest as long as the call for each other neighbour.
+	// That leaves room for readings, however many nodes share the channel. After a call that brings
+	// nothing, the rest is emptyRestFactor times as long.
+	emptyRestFactor, longestRest = 4, 30 * time.Second
 	// doubtEvery is how often one neighbour may be called out of turn.
 	doubtEvery = 5 * time.Second
-	// A list has firstList statements, and four times as many with each step back, up to the most.
+	// The first list has firstList statements. Each list of older ones has four times as many, up to the limit for the link.
 	firstList, wiredList, radioList = 4, 64, 32
-	// These keep an answer to a few frames.
+	// These bound the bytes in an answer, so that it takes only a few frames.
 	wiredPage, radioPage = 4000, 800
 )
 
@@ -46,6 +51,7 @@ type list struct {
 	Older uint64 `cbor:"5,keyasint,omitempty"`
 }
 
+// missing is the answer to a list. It has the statements of that range which the caller lacks.
 type missing struct {
 	Digest     uint64   `cbor:"1,keyasint"`
 	Statements [][]byte `cbor:"2,keyasint,omitempty"`
@@ -60,15 +66,15 @@ type neighbour struct {
 	due    mono.Time
 	pause  time.Duration
 	busy   bool
-	// urgent has it called out of turn, which it can next be at doubtAt.
+	// urgent is set while it is to be called out of turn. That cannot happen again before doubtAt.
 	urgent  bool
 	doubtAt mono.Time
-	// to and count are those of the next list.
+	// The next list is of the last count statements that were issued before to.
 	to    uint64
 	count int
 }
 
-// Sync has one owner.
+// Sync keeps one node's ledger in step with those of its neighbours.
 type Sync struct {
 	guard      *trust.Guard
 	port       *rpc.Port
@@ -76,10 +82,10 @@ type Sync struct {
 	random     *rand.Rand
 	neighbours map[uint64]*neighbour // by face
 	due        mono.Time
-	radioAt    mono.Time // mono.Never during a call
+	radioAt    mono.Time // when the next call on a radio may start; mono.Never during one
 }
 
-// New returns one with no links. With a nil guard it never gets any. NameOn returns the name that
+// New returns a Sync with no links. With a nil guard it never gets any. NameOn returns the name that
 // the neighbour on a face goes by, which may be an alias, or nil if that is not known yet.
 func New(guard *trust.Guard, p *rpc.Port, nameOn func(face uint64) ndn.Name, random *rand.Rand) *Sync {
 	s := &Sync{guard: guard, port: p, nameOn: nameOn, random: random, neighbours: map[uint64]*neighbour{}, due: mono.Never}
@@ -87,7 +93,7 @@ func New(guard *trust.Guard, p *rpc.Port, nameOn func(face uint64) ndn.Name, ran
 		rpc.Handle(p, verb, s.onList)
 		guard.OnChange(func(now mono.Time, _ []*trust.Statement) {
 			for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
-				s.soon(now, s.neighbours[id])
+				s.callSoon(now, s.neighbours[id])
 			}
 		})
 	}
@@ -102,28 +108,33 @@ func (s *Sync) OnLink(now mono.Time, f *face.Face) {
 		s.neighbours[f.ID()] = n
 	}
 	n.digest = f.Agreed()
-	s.soon(now, n)
+	s.callSoon(now, n)
 }
 
-// Doubt hears that something from a face was not believed. It may have been signed by a key that only that neighbour knows.
+// Doubt hears that a packet from a face was signed by an unknown key. That neighbour may have the certificate, and is called at once.
 func (s *Sync) Doubt(now mono.Time, id uint64) {
 	if n := s.neighbours[id]; n != nil && n.doubtAt <= now {
-		n.digest, n.urgent, n.doubtAt, n.due, s.due = 0, true, now.Add(doubtEvery), now, now
+		n.digest = 0
+		n.urgent = true
+		n.doubtAt = now.Add(doubtEvery)
+		n.due, s.due = now, now
 	}
 }
 
 // OnClose must hear of each face that has closed.
 func (s *Sync) OnClose(id uint64) { delete(s.neighbours, id) }
 
-func (s *Sync) soon(now mono.Time, n *neighbour) {
+// callSoon has a neighbour called after a random delay, if its ledger differs.
+func (s *Sync) callSoon(now mono.Time, n *neighbour) {
 	if n.digest == s.guard.Digest() {
 		return
 	}
 	spread := 20 * time.Millisecond
-	if n.Radio { // where all have just had the same news
+	if n.Radio { // Every node on the channel has just had the same news.
 		spread *= 10 * time.Duration(len(s.neighbours))
 	}
-	n.pause, n.due = shortestPause, min(n.due, now.Add(time.Duration(s.random.Int64N(int64(spread)))))
+	n.pause = shortestPause
+	n.due = min(n.due, now.Add(time.Duration(s.random.Int64N(int64(spread)))))
 	s.due = min(s.due, n.due)
 }
 
@@ -141,7 +152,8 @@ func (s *Sync) Wake(now mono.Time) {
 		switch n := s.neighbours[id]; {
 		case n == nil || n.busy:
 		case n.Peer() == nil || n.digest == s.guard.Digest():
-			n.due, n.to, n.count = mono.Never, math.MaxUint64, firstList
+			n.due = mono.Never
+			n.to, n.count = math.MaxUint64, firstList
 		case now < n.due:
 			s.due = min(s.due, n.due)
 		case !n.Radio:
@@ -171,8 +183,10 @@ func digestOf(statements []*trust.Statement) (digest uint64) {
 	return digest
 }
 
+// ask sends a neighbour the next list.
 func (s *Sync) ask(now mono.Time, n *neighbour) {
-	l, own := list{Digest: s.guard.Digest(), To: n.to}, s.before(n.to)
+	l := list{Digest: s.guard.Digest(), To: n.to}
+	own := s.before(n.to)
 	if len(own) > n.count {
 		l.From = own[len(own)-n.count].Issued
 	}
@@ -182,35 +196,42 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 		l.IDs = append(l.IDs, statement.ID)
 	}
 	began, turn := now, n.due
-	n.busy, n.due = true, mono.Never
-	via := rpc.Via{Node: s.nameOn(n.ID()), Face: n.ID()}
+	n.busy = true
+	n.due = mono.Never
+	via := rpc.Via{Node: s.nameOn(n.ID()), Face: n.ID(), Urgency: ndn.UrgentControl}
 	if via.Node == nil {
 		via.Node = n.Peer().Holder
 	}
-	via.Urgency = ndn.UrgentControl
 	rpc.Call(now, s.port, via, verb, l, lifetime, func(now mono.Time, m *missing) {
-		more, rest := m != nil && s.take(now, n, l, m), now.Sub(began)*time.Duration(len(s.neighbours)-1)
-		if m == nil || len(m.Statements) == 0 {
-			rest *= fruitlessRest
-		}
-		if n.busy, s.due = false, now; n.Radio {
+		more := m != nil && s.take(now, n, l, m)
+		n.busy = false
+		s.due = now
+		if n.Radio {
+			rest := now.Sub(began) * time.Duration(len(s.neighbours)-1)
+			if m == nil || len(m.Statements) == 0 {
+				rest *= emptyRestFactor
+			}
 			s.radioAt = now.Add(min(rest, longestRest))
 		}
 		if more {
-			n.due, n.pause = turn, shortestPause // it goes first again
+			n.due, n.pause = turn, shortestPause // It keeps its turn.
 			return
 		}
-		if n.urgent = false; m != nil { // after a loss it goes on from where it was
+		n.urgent = false
+		if m != nil { // After a loss, the same list is sent again instead.
 			n.to, n.count = math.MaxUint64, firstList
 		}
-		n.due, n.pause = min(n.due, now.Add(n.pause)), min(2*n.pause, longestPause)
+		n.due = min(n.due, now.Add(n.pause))
+		n.pause = min(2*n.pause, longestPause)
 	})
 }
 
-// take reports whether the neighbour may have more, and then says where to look.
+// take learns the statements in an answer. It reports whether the neighbour may have more, and if so sets the range of the next list.
 func (s *Sync) take(now mono.Time, n *neighbour, l list, m *missing) bool {
 	had := s.guard.Digest()
-	if n.digest, n.count = m.Digest, min(4*n.count, wiredList); n.Radio {
+	n.digest = m.Digest
+	n.count = min(4*n.count, wiredList)
+	if n.Radio {
 		n.count = min(n.count, radioList)
 	}
 	if err := s.guard.Learn(now, m.Statements...); err == nil && m.More && had != s.guard.Digest() {
@@ -227,9 +248,10 @@ func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
 	}
 	if n.digest != l.Digest {
 		n.digest = l.Digest
-		s.soon(now, n)
+		s.callSoon(now, n)
 	}
-	older, room := s.before(min(l.From, l.To)), wiredPage
+	older := s.before(min(l.From, l.To))
+	room := wiredPage
 	if n.Radio {
 		room = radioPage
 	}
@@ -239,7 +261,8 @@ func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
 		if _, has := slices.BinarySearch(l.IDs, statement.ID); has {
 			continue
 		}
-		if room -= len(statement.Wire); room < 0 && len(m.Statements) > 0 {
+		room -= len(statement.Wire)
+		if room < 0 && len(m.Statements) > 0 {
 			m.More = true
 			break
 		}

@@ -13,7 +13,7 @@ import (
 const maxCallers = 256
 
 // Callers remembers, on disk, the neighbours that have this node as their peer. After a restart
-// the node calls them back, and need not wait for their next beacons. It has one owner.
+// the node calls them back, and need not wait for their next beacons.
 type Callers struct {
 	journal *journal.Journal
 	all     []caller // oldest first

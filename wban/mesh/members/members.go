@@ -61,7 +61,7 @@ type Router interface {
 	Twins() [][]*routing.Node
 }
 
-// Roster lists the nodes. It has one owner.
+// Roster lists the nodes. It is not safe for concurrent use.
 type Roster struct {
 	router Router
 	log    *slog.Logger
@@ -73,7 +73,7 @@ type Roster struct {
 	sharedNames []string
 }
 
-// NewRoster returns one that lists the nodes of a router.
+// NewRoster returns a roster of the nodes that a router knows.
 func NewRoster(router Router, log *slog.Logger) *Roster { return &Roster{router: router, log: log} }
 
 // SetGossipers replaces the list of the gossip's live members.

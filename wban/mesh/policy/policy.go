@@ -49,7 +49,8 @@ type Router interface {
 	SetPolicy(now mono.Time, policy []byte)
 }
 
-// Policy keeps one store's ranking in step with its node's settings and the gateway's. It has one owner.
+// Policy keeps one store's ranking in step with its node's settings and the gateway's.
+// It is not safe for concurrent use.
 type Policy struct {
 	router Router
 	store  *cs.Store
@@ -60,7 +61,7 @@ type Policy struct {
 	adoptedWire []byte
 }
 
-// New returns one that has yet to be configured.
+// New returns a Policy that has yet to be configured.
 func New(router Router, store *cs.Store) *Policy { return &Policy{router: router, store: store} }
 
 // Configure takes the node's own rules and weights, and publishes them if it is a gateway. After an error nothing has changed.

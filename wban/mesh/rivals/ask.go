@@ -1,6 +1,7 @@
 package rivals
 
 import (
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -57,22 +58,16 @@ func (w *Watch) askAll(now mono.Time, stream ndn.Name, claims []routing.Claim, d
 		done(now, claims)
 		return
 	}
-	confirmed := make([]bool, len(claims))
-	unanswered := len(claims)
-	for i, claim := range claims {
-		w.ask(now, claim.Node, question{Stream: stream}, func(now mono.Time, live bool) {
-			confirmed[i] = live
-			unanswered--
-			if unanswered > 0 {
-				return
-			}
-			var kept []routing.Claim
-			for j, claim := range claims {
-				if confirmed[j] {
-					kept = append(kept, claim)
-				}
-			}
-			done(now, kept)
+	live := map[routing.Claim]bool{}
+	questions := rpc.NewGroup(func(now mono.Time) {
+		done(now, slices.DeleteFunc(slices.Clone(claims), func(claim routing.Claim) bool { return !live[claim] }))
+	})
+	for _, claim := range claims {
+		questions.Add()
+		w.ask(now, claim.Node, question{Stream: stream}, func(now mono.Time, confirmed bool) {
+			live[claim] = confirmed
+			questions.Done(now)
 		})
 	}
+	questions.Done(now)
 }

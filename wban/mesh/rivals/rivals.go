@@ -45,10 +45,16 @@ type Conflict struct {
 	Nodes  []ndn.Name
 }
 
-// Watch has one owner.
+// Router is what a Watch uses of a routing.Router.
+type Router interface {
+	Self() *routing.Node
+	Claims(stream ndn.Name) []routing.Claim
+}
+
+// Watch looks for hidden producers and conflicts. It is not safe for concurrent use.
 type Watch struct {
 	port     *rpc.Port
-	router   *routing.Router
+	router   Router
 	holdings Holdings
 	log      *slog.Logger
 
@@ -69,7 +75,7 @@ type doubt struct {
 }
 
 // New returns a watch that answers other nodes' questions about this one's producers.
-func New(p *rpc.Port, router *routing.Router, holdings Holdings, log *slog.Logger) *Watch {
+func New(p *rpc.Port, router Router, holdings Holdings, log *slog.Logger) *Watch {
 	w := &Watch{port: p, router: router, holdings: holdings, log: log, doubts: map[string]*doubt{}, due: mono.Never}
 	rpc.Handle(p, verb, w.onQuestion)
 	return w

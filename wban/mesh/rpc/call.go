@@ -13,12 +13,13 @@ import (
 
 // A call is an Interest /32=soma/<version>/<verb>/<envelope>, steered by a forwarding
 // hint, and its answer is that Interest's Data. A beacon is an Interest
-// /localhop/soma/<version>/<payload> that gets none. Payloads are CBOR maps whose
+// /localhop/soma/<version>/<payload> that gets no answer. Payloads are CBOR maps whose
 // numbered fields are only ever added to; anything else takes a new version.
 const (
+	// CallPrefix is the start of every call's name.
 	CallPrefix = "/32=soma"
 	version    = "1"
-	// MaxPayload is what a message's rows may take of a packet.
+	// MaxPayload is the most bytes that a list in a call or an answer may have, so that the packet is not too large.
 	MaxPayload = 6000
 )
 
@@ -39,7 +40,6 @@ type Request struct {
 
 	port    *Port
 	verb    string
-	body    []byte
 	arrival mono.Time
 }
 
@@ -61,31 +61,31 @@ func (r *Request) Answer(now mono.Time, packet ndn.Aged) {
 
 // Reply answers a call.
 func Reply[V any](now mono.Time, r *Request, v V) {
-	content := r.port.sealing(r.verb, trust.ForReply, r.Name).sign(journal.Encode(v))
+	content := r.port.signing(r.verb, trust.ForReply, r.Name).sign(journal.Encode(v))
 	r.port.inject(now, ndn.Header{NoCache: true}, (&ndn.Data{Name: r.Name, Content: content}).Append(nil))
 }
 
-// Handle registers the answerer of a verb. Calls that do not decode are dropped.
+// Handle registers the handler of a verb, which may Reply now or later. Calls that do not decode are dropped.
 func Handle[V any](p *Port, verb string, handle func(mono.Time, *Request, V)) {
-	p.handlers[verb] = func(now mono.Time, r *Request) {
+	p.handlers[verb] = func(now mono.Time, r *Request, body []byte) {
 		var v V
-		if cbor.Unmarshal(r.body, &v) == nil {
+		if cbor.Unmarshal(body, &v) == nil {
 			handle(now, r, v)
 		}
 	}
 }
 
-// Call asks another node. The response is nil if none came within lifetime.
+// Call asks another node. Done gets nil if the call is refused, or if no valid response comes within lifetime.
 func Call[Response, Request any](now mono.Time, p *Port, via Via, verb string, request Request, lifetime time.Duration, done func(mono.Time, *Response)) {
-	body := p.sealing(verb, trust.ForCall, via.Node, p.self).sign(journal.Encode(request))
-	sealed := journal.Encode(envelope{To: via.Node, From: p.self, Serial: p.random.Uint32(), Body: body})
-	i := ndn.Interest{Name: p.calls.Append(ndn.Generic(verb), ndn.Generic(string(sealed))), Lifetime: lifetime}
+	body := p.signing(verb, trust.ForCall, via.Node, p.self).sign(journal.Encode(request))
+	wrapped := journal.Encode(envelope{To: via.Node, From: p.self, Serial: p.random.Uint32(), Body: body})
+	i := ndn.Interest{Name: p.calls.Append(ndn.Generic(verb), ndn.Generic(string(wrapped))), Lifetime: lifetime}
 	p.express(now, i, via, false, func(now mono.Time, o Outcome) {
 		if o.Data == nil {
 			done(now, nil)
 			return
 		}
-		p.sealing(verb, trust.ForReply, i.Name).open(now, o.Face, via.Node, o.Data.Content, func(now mono.Time, body []byte) {
+		p.signing(verb, trust.ForReply, i.Name).verify(now, o.Face, via.Node, o.Data.Content, func(now mono.Time, body []byte) {
 			response := new(Response)
 			if cbor.Unmarshal(body, response) != nil {
 				response = nil
@@ -110,30 +110,32 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 			p.router.OnBeacon(now, packet.Header.IncomingFace, last.Value)
 		}
 	case parent.HasPrefix(p.calls):
-		var sealed envelope
-		_, verb := parent.CutLast()
-		handle := p.handlers[string(verb.Value)]
-		if handle == nil || cbor.Unmarshal(last.Value, &sealed) != nil || !p.self.Equal(sealed.To) {
-			return
-		}
-		var ok bool
-		if r.From, ok = NodeName(sealed.From); ok {
-			r.verb = string(verb.Value)
-			p.listener.OnContact(now)
-			p.sealing(r.verb, trust.ForCall, p.self, r.From).open(now, r.Face, r.From, sealed.Body, func(now mono.Time, body []byte) {
-				r.body = body
-				handle(now, r)
-			})
-		}
+		p.onCall(now, r)
 	case !r.Name.HasPrefix(ndn.MustName("/localhop/soma")):
 		p.listener.OnInterest(now, r)
+	}
+}
+
+// onCall gives a call to the handler of its verb, if it is well formed and is for this node.
+func (p *Port) onCall(now mono.Time, r *Request) {
+	parent, last := r.Name.CutLast()
+	_, verb := parent.CutLast()
+	handle := p.handlers[string(verb.Value)]
+	var e envelope
+	if handle == nil || cbor.Unmarshal(last.Value, &e) != nil || !p.self.Equal(e.To) {
+		return
+	}
+	if from, ok := NodeName(e.From); ok {
+		r.From, r.verb = from, string(verb.Value)
+		p.listener.OnContact(now)
+		p.signing(r.verb, trust.ForCall, p.self, from).verify(now, r.Face, from, e.Body, func(now mono.Time, body []byte) { handle(now, r, body) })
 	}
 }
 
 // MaxName bounds the names in messages, in bytes.
 const MaxName = 1024
 
-// Name checks a name that came in a message.
+// Name reports whether a name that came in a message is well formed, not empty, and within MaxName.
 func Name(wire []byte) (ndn.Name, bool) {
 	name, err := ndn.NameFromWire(wire)
 	return name, err == nil && len(name) > 0 && len(name) <= MaxName
@@ -142,7 +144,7 @@ func Name(wire []byte) (ndn.Name, bool) {
 // MaxNodeName bounds a node's name, in bytes.
 const MaxNodeName = 128
 
-// NodeName checks a node's name that came in a message.
+// NodeName is Name for a node's name. An alias may exceed MaxNodeName by its suffix.
 func NodeName(wire []byte) (ndn.Name, bool) {
 	name, ok := Name(wire)
 	return name, ok && len(GivenName(name)) <= MaxNodeName && len(name) <= MaxNodeName+aliasBytes

@@ -1,5 +1,11 @@
-// Package rpc is the mesh's face on its forwarder. Through it a node calls other
-// nodes, answers them, and fetches readings. It is logic.
+// Package rpc is the mesh's face on its node's forwarder. Through a [Port], the other parts of the
+// mesh call other nodes, answer their calls, send beacons and fetch readings, all as Interests.
+//
+// Nothing is sent again: each call or fetch ends exactly once, with an answer, a refusal or a
+// timeout, and the caller decides whether to repeat it. Handlers and callbacks never run inside the
+// forwarder's pipelines, so they may send packets of their own.
+//
+// The package is logic, and is not safe for concurrent use.
 package rpc
 
 import (
@@ -25,7 +31,7 @@ type Forwarder interface {
 
 // Listener hears of what comes to a Port, other than calls and beacons.
 type Listener interface {
-	// OnInterest is given each Interest for a reading or an alarm, which it must answer.
+	// OnInterest is given each Interest for a reading or an alarm, and must call its Answer.
 	OnInterest(now mono.Time, r *Request)
 	// OnContact hears that a beacon or a call has come, and so that some other node is within reach.
 	OnContact(now mono.Time)
@@ -34,7 +40,7 @@ type Listener interface {
 // Router is the part that takes a Port's beacons, and knows the way to other nodes.
 type Router interface {
 	OnBeacon(now mono.Time, face uint64, payload []byte)
-	// Slack is what sleepers may add to a round trip. Each Interest lives that much longer.
+	// Slack is the time that sleepers may add to a round trip. It is added to the lifetime of each Interest.
 	Slack(node ndn.Name, face uint64) time.Duration
 }
 
@@ -48,7 +54,7 @@ type Config struct {
 	Listener Listener
 }
 
-// Port has one owner. What comes in waits in its inbox until Serve, so that nothing re-enters the forwarder.
+// Port sends and receives for the mesh. What comes in waits in its inbox until Serve, so that nothing re-enters the forwarder.
 type Port struct {
 	// Face is for the forwarder to attach.
 	Face      fw.Face
@@ -58,21 +64,28 @@ type Port struct {
 	listener  Listener
 	router    Router // nil until one is attached
 	random    *rand.Rand
-	calls     ndn.Name
-	beacons   ndn.Name
-	handlers  map[string]func(mono.Time, *Request)
+	calls     ndn.Name // the prefix of all calls
+	beacons   ndn.Name // the prefix of all beacons
+	handlers  map[string]func(mono.Time, *Request, []byte)
 
 	inbox      []*ndn.Packet
 	inboxAt    mono.Time // when the latest of them came
 	byName     map[string][]*waiter
-	waiters    []*waiter // in order of asking, with some that are over
+	waiters    []*waiter // oldest first, including some that have ended
 	nextExpiry mono.Time
 }
 
+// waiter is an Interest that this node has sent.
 type waiter struct {
 	name   ndn.Name
 	expiry mono.Time
-	done   func(mono.Time, Outcome) // nil once it is over
+	done   func(mono.Time, Outcome) // nil once it has ended
+}
+
+func (w *waiter) end(now mono.Time, o Outcome) {
+	done := w.done
+	w.done = nil
+	done(now, o)
 }
 
 // Outcome is what became of an Interest. With no Data and no refusal, it timed out.
@@ -90,7 +103,7 @@ func New(config Config) *Port {
 		self: config.Name, forwarder: config.Forwarder, guard: config.Guard, listener: config.Listener, random: config.Random,
 		nextExpiry: mono.Never,
 		calls:      ndn.MustName(CallPrefix + "/" + version), beacons: ndn.MustName("/localhop/soma/" + version),
-		handlers: map[string]func(mono.Time, *Request){}, byName: map[string][]*waiter{},
+		handlers: map[string]func(mono.Time, *Request, []byte){}, byName: map[string][]*waiter{},
 	}
 	p.Face = fw.Face{ID: wellknown.MeshFace, Local: true, Application: true, Output: p}
 	return p
@@ -112,15 +125,15 @@ func (p *Port) AttachRouter(r Router) { p.router = r }
 func (p *Port) Serve(now mono.Time) {
 	for len(p.inbox) > 0 {
 		packet := p.inbox[0]
-		switch p.inbox = p.inbox[1:]; packet.Kind {
+		p.inbox = p.inbox[1:]
+		switch packet.Kind {
 		case ndn.KindInterest:
 			p.onInterest(now, packet)
 		case ndn.KindData:
 			o := Outcome{Data: &packet.Data, Face: packet.Header.IncomingFace, Origin: packet.Header.Trail.Origin(now)}
-			digest := packet.Data.Digest()
 			if !packet.Data.Damaged() {
 				p.finish(now, packet.Data.Name, o)
-				p.finish(now, packet.Data.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]}), o)
+				p.finish(now, FullName(&packet.Data), o)
 			}
 		case ndn.KindNack:
 			p.finish(now, packet.Interest.Name, Outcome{Refused: packet.Header.Nack == ndn.NackNoRoute})
@@ -128,13 +141,18 @@ func (p *Port) Serve(now mono.Time) {
 	}
 }
 
+// FullName is a packet's name followed by its digest, which no other packet has.
+func FullName(d *ndn.Data) ndn.Name {
+	digest := d.Digest()
+	return d.Name.Append(ndn.Component{Type: ndn.TypeImplicitDigest, Value: digest[:]})
+}
+
+// finish ends every Interest for a name.
 func (p *Port) finish(now mono.Time, name ndn.Name, o Outcome) {
 	waiters := p.byName[string(name)]
 	delete(p.byName, string(name))
 	for _, w := range waiters {
-		done := w.done
-		w.done = nil
-		done(now, o)
+		w.end(now, o)
 	}
 }
 
@@ -158,6 +176,7 @@ func (p *Port) Fetch(now mono.Time, name ndn.Name, via Via, lifetime time.Durati
 // Fetching reports whether a name has been asked for and not answered.
 func (p *Port) Fetching(name ndn.Name) bool { return len(p.byName[string(name)]) > 0 }
 
+// express sends an Interest. Collect marks it as a fetch that no consumer has asked for.
 func (p *Port) express(now mono.Time, i ndn.Interest, via Via, collect bool, done func(mono.Time, Outcome)) {
 	if via.Node != nil {
 		i.Hint = ndn.NewHint(Region(via.Node))
@@ -171,9 +190,14 @@ func (p *Port) express(now mono.Time, i ndn.Interest, via Via, collect bool, don
 	if len(p.waiters) > 2*len(p.byName)+256 {
 		p.waiters = slices.DeleteFunc(p.waiters, func(w *waiter) bool { return w.done == nil })
 	}
-	p.byName[string(i.Name)], p.waiters = append(p.byName[string(i.Name)], w), append(p.waiters, w)
-	p.nextExpiry = min(p.nextExpiry, w.expiry)
+	p.byName[string(i.Name)] = append(p.byName[string(i.Name)], w)
+	p.await(w)
 	p.inject(now, ndn.Header{NextHopFace: via.Face, Collect: collect, Urgency: via.Urgency}, i.Append(nil))
+}
+
+func (p *Port) await(w *waiter) {
+	p.waiters = append(p.waiters, w)
+	p.nextExpiry = min(p.nextExpiry, w.expiry)
 }
 
 // inject gives the forwarder a packet. One that is too large is lost.
@@ -198,18 +222,20 @@ func (p *Port) Wake(now mono.Time) {
 		return
 	}
 	all := p.waiters
-	p.waiters, p.nextExpiry = nil, mono.Never
+	p.waiters = nil
+	p.nextExpiry = mono.Never
 	for _, w := range all {
-		switch done, key := w.done, string(w.name); {
-		case done == nil:
+		switch {
+		case w.done == nil:
 		case now < w.expiry:
-			p.waiters, p.nextExpiry = append(p.waiters, w), min(p.nextExpiry, w.expiry)
+			p.await(w)
 		default:
-			w.done = nil
-			if p.byName[key] = slices.DeleteFunc(p.byName[key], func(other *waiter) bool { return other == w }); len(p.byName[key]) == 0 {
-				delete(p.byName, key)
+			name := string(w.name)
+			p.byName[name] = slices.DeleteFunc(p.byName[name], func(other *waiter) bool { return other == w })
+			if len(p.byName[name]) == 0 {
+				delete(p.byName, name)
 			}
-			done(now, Outcome{})
+			w.end(now, Outcome{})
 		}
 	}
 }

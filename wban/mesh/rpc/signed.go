@@ -12,8 +12,9 @@ import (
 // VerbAlarms is the call that offers alarms, and the only one that is signed from end to end.
 const VerbAlarms = "alarms"
 
-// A link vouches for a neighbour. Offers of alarms and their receipts cross several, so with
-// keys they are signed from end to end: an offer for its two ends, and a receipt for its offer.
+// An encrypted link authenticates only a neighbour. Offers of alarms and their receipts cross several
+// links, so with keys they are signed from end to end. An offer's signature also covers the names of its
+// two ends, and a receipt's covers its offer, so that neither is valid anywhere else.
 
 type signed struct {
 	_     struct{} `cbor:",toarray"`
@@ -21,29 +22,29 @@ type signed struct {
 	Proof []byte
 }
 
-// sealing is how one message is signed. With no guard it is not.
-type sealing struct {
+// signing is how one message is signed. With no guard it is not.
+type signing struct {
 	guard   *trust.Guard
 	purpose trust.Purpose
 	context []byte
 }
 
-func (p *Port) sealing(verb string, purpose trust.Purpose, context ...[]byte) sealing {
+func (p *Port) signing(verb string, purpose trust.Purpose, context ...[]byte) signing {
 	if p.guard == nil || verb != VerbAlarms {
-		return sealing{}
+		return signing{}
 	}
-	return sealing{p.guard, purpose, journal.Encode(context)}
+	return signing{p.guard, purpose, journal.Encode(context)}
 }
 
-func (s sealing) sign(body []byte) []byte {
+func (s signing) sign(body []byte) []byte {
 	if s.guard == nil {
 		return body
 	}
 	return journal.Encode(signed{Body: body, Proof: s.guard.Self.Prove(s.purpose.Text(s.context, body))})
 }
 
-// open gives done the body of a message that came by a face, or nil unless a node's key in force has signed it.
-func (s sealing) open(now mono.Time, face uint64, author ndn.Name, message []byte, done func(mono.Time, []byte)) {
+// verify gives done the body of a message that came by a face, or nil unless its author's active key has signed it.
+func (s signing) verify(now mono.Time, face uint64, author ndn.Name, message []byte, done func(mono.Time, []byte)) {
 	var m signed
 	switch {
 	case s.guard == nil:

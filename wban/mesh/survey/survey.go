@@ -1,10 +1,13 @@
-// Package survey finds out how the nodes are linked, which routing does not need to know. It
-// asks each for its neighbours, and only on a node where somebody has wanted to see that. It is logic.
+// Package survey finds out how the nodes are linked, for the map that package members draws.
+// Distance-vector routing does not know that, so the survey asks each node for its neighbours.
+//
+// It sends nothing until somebody has wanted to see the links on this node, and then spaces its
+// calls out. The package is logic, and is not safe for concurrent use.
 package survey
 
 import (
+	"iter"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -20,32 +23,43 @@ const (
 	askEvery, askSleepersEvery = 10 * time.Second, 5 * time.Minute
 	// askGap spaces the calls, so that a radio hardly notices them.
 	askGap = 200 * time.Millisecond
-	// maxLinks bounds what is kept of one node's answer, and maxBytes that answer.
+	// maxLinks bounds the names that are kept from one answer, and maxBytes the size of this node's own.
 	maxLinks, maxBytes = 256, 4000
 )
 
+// report is what a node last said of its links.
 type report struct {
 	neighbours []ndn.Name
-	wanted     bool
-	askAt      mono.Time // at the earliest
+	wanted     bool      // it is to be asked again
+	askAt      mono.Time // but not before this
 }
 
-// Survey has one owner.
+// Router is what a Survey uses of a routing.Router.
+type Router interface {
+	Self() *routing.Node
+	Node(name ndn.Name) *routing.Node
+	Others() iter.Seq[*routing.Node]
+	Neighbours() []ndn.Name
+}
+
+// Survey asks the other nodes for their links, and answers when they ask.
 type Survey struct {
-	router  *routing.Router
+	router  Router
 	port    *rpc.Port
 	reports map[string]*report // by node; nil until somebody has looked
 	due     mono.Time
-	restAt  mono.Time
+	restAt  mono.Time // no call is made before this
 }
 
-// New returns one that answers other nodes.
-func New(router *routing.Router, p *rpc.Port) *Survey {
+// New returns a survey that so far only answers other nodes.
+func New(router Router, p *rpc.Port) *Survey {
 	s := &Survey{router: router, port: p, due: mono.Never}
 	rpc.Handle(p, verb, func(now mono.Time, r *rpc.Request, _ bool) {
-		names, size := [][]byte{}, 0
+		names := [][]byte{}
+		size := 0
 		for _, name := range router.Neighbours() {
-			if size += len(name) + 2; size <= maxBytes {
+			size += len(name) + 2
+			if size <= maxBytes {
 				names = append(names, name)
 			}
 		}
@@ -65,7 +79,8 @@ func (s *Survey) want(now mono.Time, node ndn.Name) {
 	if s.reports[string(node)] == nil {
 		s.reports[string(node)] = &report{askAt: now}
 	}
-	s.reports[string(node)].wanted, s.due = true, min(s.due, max(now, s.restAt))
+	s.reports[string(node)].wanted = true
+	s.due = min(s.due, max(now, s.restAt))
 }
 
 // Links returns each node's neighbours, as it last gave them, and has them asked for again.
@@ -73,7 +88,7 @@ func (s *Survey) Links(now mono.Time) map[string][]ndn.Name {
 	if s.reports == nil {
 		s.reports = map[string]*report{}
 	}
-	links := map[string][]ndn.Name{string(s.router.Name): s.router.Neighbours()}
+	links := map[string][]ndn.Name{string(s.router.Self().Name): s.router.Neighbours()}
 	for n := range s.router.Others() {
 		s.want(now, n.Name)
 		links[string(n.Name)] = s.reports[string(n.Name)].neighbours
@@ -106,7 +121,9 @@ func (s *Survey) Wake(now mono.Time) {
 
 func (s *Survey) ask(now mono.Time, n *routing.Node) {
 	r := s.reports[string(n.Name)]
-	if r.wanted, r.askAt = false, now.Add(askEvery); n.Sleep() > 0 {
+	r.wanted = false
+	r.askAt = now.Add(askEvery)
+	if n.Sleep() > 0 {
 		r.askAt = now.Add(askSleepersEvery)
 	}
 	rpc.Call(now, s.port, n.Via(), verb, true, lifetime, func(now mono.Time, names *[][]byte) {
@@ -118,10 +135,9 @@ func (s *Survey) ask(now mono.Time, n *routing.Node) {
 		for _, wire := range (*names)[:min(len(*names), maxLinks)] {
 			if known := s.router.Node(wire); known != nil {
 				r.neighbours = append(r.neighbours, known.Name)
-			} else if s.router.Name.Equal(wire) {
-				r.neighbours = append(r.neighbours, s.router.Name)
+			} else if s.router.Self().Name.Equal(wire) {
+				r.neighbours = append(r.neighbours, s.router.Self().Name)
 			}
 		}
-		r.neighbours = slices.Clip(r.neighbours)
 	})
 }

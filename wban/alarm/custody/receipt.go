@@ -1,0 +1,88 @@
+package custody
+
+import (
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+)
+
+// This file is how a node answers an offer, and what it learns from offers and receipts.
+
+// maxViews bounds the nodes whose states one alarm remembers.
+const maxViews = 1024
+
+// view is the state that another node has reported for an alarm. It counts only until that node restarts.
+type view struct {
+	incarnation uint64
+	state       alarm.State
+}
+
+func (t *Table) onOffer(now mono.Time, r *rpc.Request, o offer) {
+	t.verifyProofs(now, r.Face, &o, func(now mono.Time) { t.giveReceipt(now, r, &o) })
+}
+
+// giveReceipt answers an offer with this node's state of each alarm, which is 0 for one that it lacks.
+// A collector that has room also fetches those, and its receipt for them follows with a later offer.
+func (t *Table) giveReceipt(now mono.Time, r *rpc.Request, o *offer) {
+	receipt := t.newOffer()
+	for _, it := range o.Items {
+		t.learn(now, r.From, o, it)
+		// An alarm on its way to the disk is left out, because a 0 would make the sender forget that this node has it.
+		if a := t.byFull[string(it.Full)]; a == nil {
+			t.fetch(now, r, o, it)
+			receipt.Items = append(receipt.Items, item{Full: it.Full})
+		} else if a.State > 0 {
+			t.addItem(&receipt, a, it.State)
+		}
+	}
+	rpc.Reply(now, r, receipt)
+}
+
+// fetch takes an offered alarm into custody, if this node collects and can save it. It asks by the face
+// that the offer came by, which works even before there is a route back. After a failure the offer will come again.
+func (t *Table) fetch(now mono.Time, r *rpc.Request, o *offer, it item) {
+	full, ok := rpc.Name(it.Full)
+	if !ok || it.State == 0 || !t.Router.Self().Info.Collects || !t.HasRoom(it.State) || t.diskFails() {
+		return
+	}
+	t.Port.Fetch(now, full, rpc.Via{Node: r.From, Face: r.Face, Urgency: ndn.UrgentAlarm}, fetchLifetime, func(now mono.Time, got rpc.Outcome) {
+		if got.Data == nil || t.diskFails() {
+			return
+		}
+		if _, err := t.take(now, ndn.Aged{Wire: got.Data.Wire, Origin: got.Origin}, t.jointState(o, it)); err == nil {
+			t.learn(now, r.From, o, it)
+		}
+	})
+}
+
+// learn notes another node's state of an alarm that this one has, and raises the alarm to match.
+func (t *Table) learn(now mono.Time, from ndn.Name, o *offer, it item) {
+	a := t.byFull[string(it.Full)]
+	switch {
+	case a == nil:
+	case it.State == 0:
+		delete(a.views, string(from))
+	default:
+		earlier, known := a.views[string(from)]
+		if earlier.incarnation == o.Incarnation {
+			it.State = max(it.State, earlier.state) // Messages can overtake each other.
+		}
+		if known || len(a.views) < maxViews {
+			a.views[string(from)] = view{o.Incarnation, it.State}
+		}
+		t.keepProof(now, a, it.proof)
+		t.raise(now, a, t.jointState(o, it))
+		if it.State < t.toldState(a) {
+			t.offerSoon(now)
+		}
+	}
+}
+
+// jointState is the state of an alarm that both this node and the sender of an offer have. With a copy on each disk, it is at least Safe.
+func (t *Table) jointState(o *offer, it item) alarm.State {
+	if o.OnDisk && t.Journal.Durable() {
+		return max(it.State, alarm.Safe)
+	}
+	return it.State
+}
