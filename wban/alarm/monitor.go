@@ -36,7 +36,7 @@ type watched struct {
 
 // NewMonitor starts with no alarm raised.
 func NewMonitor(rules []*Rule) *Monitor {
-	m := new(Monitor)
+	m := &Monitor{rivals: map[string]map[string]reading.Sample{}}
 	m.SetRules(0, rules)
 	return m
 }

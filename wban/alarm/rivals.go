@@ -18,9 +18,6 @@ func (m *Monitor) ObserveRival(now, oldest, newest time.Duration, rival, signal 
 	if !m.Watches(signal) {
 		return
 	}
-	if m.rivals == nil {
-		m.rivals = map[string]map[string]reading.Sample{}
-	}
 	if m.rivals[rival] == nil {
 		m.rivals[rival] = map[string]reading.Sample{}
 	}

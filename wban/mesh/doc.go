@@ -14,5 +14,7 @@
 //   - members and survey tell people which nodes there are, and how they are linked.
 //   - gossip, which has sockets, finds peers that nobody has configured.
 //
+// Package changelog is a table that routing and replica both use, and meshtest runs parts on a simulated network for their tests.
+//
 // Custody of alarms and recorded history use the same port and router. They are in wban/alarm/custody and wban/history.
 package mesh

@@ -79,9 +79,6 @@ func refusalIn(o rpc.Outcome) string {
 	if o.Data == nil {
 		return ""
 	}
-	answer, err := lease.ParseAnswer(o.Data.Content)
-	if err != nil {
-		return ""
-	}
+	answer, _ := lease.ParseAnswer(o.Data.Content) // An answer that cannot be read has no refusal.
 	return answer.Refusal
 }

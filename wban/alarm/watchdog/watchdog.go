@@ -63,7 +63,6 @@ type Watchdog struct {
 	wearers nametree.Map[*wearer] // by the prefix of their rules
 	latest  map[string]observed   // by stream
 	next    reading.Position      // of this node's alarms
-	timed   bool                  // some rule depends on an age, and so needs ticks
 	due     mono.Time
 
 	unpacer unpacer
@@ -93,7 +92,6 @@ func (w *Watchdog) SetRules(now mono.Time, rules []Rule) {
 	}
 	before := w.wearers
 	w.wearers = nametree.Map[*wearer]{}
-	w.timed = false
 	for prefix, own := range byPrefix.All() {
 		state, known := before.Get(prefix)
 		if !known {
@@ -101,11 +99,8 @@ func (w *Watchdog) SetRules(now mono.Time, rules []Rule) {
 		}
 		state.monitor.SetRules(now.Sub(state.since), own)
 		w.wearers.Set(prefix, state)
-		if state.monitor.Timed() {
-			w.timed = true
-			w.due = now
-		}
 	}
+	w.due = now
 	w.checker.unchecked = slices.Clone(rules)
 	w.checker.due = now
 }
@@ -144,11 +139,11 @@ func (w *Watchdog) Wake(now mono.Time) {
 		return
 	}
 	w.due = mono.Never
-	if w.timed {
-		w.due = now.Add(alarm.TickEvery)
-	}
 	w.sendLeases(now)
 	for prefix, state := range w.wearers.All() {
+		if state.monitor.Timed() {
+			w.due = now.Add(alarm.TickEvery)
+		}
 		state.monitor.Tick(now.Sub(state.since))
 		w.raiseWaiting(now, prefix, state.monitor)
 	}

@@ -214,7 +214,8 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 			s.radioAt = now.Add(min(rest, longestRest))
 		}
 		if more {
-			n.due, n.pause = turn, shortestPause // It keeps its turn.
+			n.due = turn // It keeps its turn.
+			n.pause = shortestPause
 			return
 		}
 		n.urgent = false

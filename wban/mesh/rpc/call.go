@@ -126,7 +126,8 @@ func (p *Port) onCall(now mono.Time, r *Request) {
 		return
 	}
 	if from, ok := NodeName(e.From); ok {
-		r.From, r.verb = from, string(verb.Value)
+		r.From = from
+		r.verb = string(verb.Value)
 		p.listener.OnContact(now)
 		p.signing(r.verb, trust.ForCall, p.self, from).verify(now, r.Face, from, e.Body, func(now mono.Time, body []byte) { handle(now, r, body) })
 	}
