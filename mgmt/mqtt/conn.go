@@ -24,10 +24,11 @@ type terms struct {
 	inFlight, packetSize int
 }
 
-// conn is one connection to a broker. It is only ever closed, and never says goodbye, so that the broker publishes the will.
+// conn is one connection to a broker. It never sends DISCONNECT, so that the broker publishes the will ("offline")
+// however the connection ends.
 type conn struct {
 	terms
-	// life ends with the connection, and its cause says why. Fail ends it.
+	// life ends with the connection, and its cause says why. Calling fail ends it.
 	life context.Context
 	fail context.CancelCauseFunc
 
@@ -36,7 +37,8 @@ type conn struct {
 	pinger  *pinger
 }
 
-// connect asks for less of the will if the broker refuses it. A broker states its terms only to a client that it has accepted.
+// connect connects with a retained will at QoS 1. If the broker refuses either feature, it tries again without. It
+// cannot know in advance, because a broker states its limits only after accepting a client.
 func connect(ctx context.Context, config Config) (*conn, error) {
 	will := paho.WillMessage{Topic: config.statusTopic(), Payload: []byte("offline"), QoS: 1, Retain: true}
 	for {
@@ -104,19 +106,17 @@ func termsOf(stated *paho.ConnackProperties, will paho.WillMessage) terms {
 }
 
 func (c *conn) onDisconnect(d *paho.Disconnect) {
-	var words string
-	if d.Properties != nil {
-		words = d.Properties.ReasonString
-	}
-	c.fail(fmt.Errorf("the broker hung up: %w", reason(d.ReasonCode).explained(words)))
+	c.fail(fmt.Errorf("the broker hung up: %w", reason(d.ReasonCode).explained(d.Properties.ReasonString)))
 }
 
 // receipt gives the broker's answer to a message. It gives the zero packet, or nothing, if the connection ends first.
 type receipt = <-chan packets.ControlPacket
 
-// send writes a message, and does not wait for its receipt. The client's own Publish either waits or hides a refusal.
+// send writes a message, and does not wait for its receipt. The library's Publish is not used, because it either
+// waits or hides a refusal.
 //
-// At QoS 0 a broker acknowledges nothing. A ping then follows the message, and its answer shows that the broker has read that far.
+// At QoS 0 a broker acknowledges nothing. A ping then follows the message, and the answer to the ping shows that
+// the broker has read that far.
 func (c *conn) send(m *packets.Publish) (answer receipt, err error) {
 	m.QoS = c.qos
 	if m.QoS > 0 {
@@ -140,9 +140,5 @@ func refusalIn(answer packets.ControlPacket) error {
 	if !ok || reason(ack.ReasonCode) < firstFailure {
 		return nil
 	}
-	var words string
-	if ack.Properties != nil {
-		words = ack.Properties.ReasonString
-	}
-	return reason(ack.ReasonCode).explained(words)
+	return reason(ack.ReasonCode).explained(ack.Properties.ReasonString)
 }

@@ -17,13 +17,13 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// topic is safe for any name, whose URI escapes MQTT's wildcards.
+// topic returns the topic for a name. It has no wildcards, because a name's URI escapes + and #.
 func (c Config) topic(kind string, name ndn.Name) string { return c.Topic + "/" + kind + name.String() }
 
 func (c Config) statusTopic() string { return c.topic("status", c.Node) }
 
-// messages returns what carries an item that has waited since its age was taken. The error tells of an item that
-// is too large. It then has no message, or, if it is an alarm, perhaps a short one.
+// messages returns the messages for an item, with waited added to its age. An error means that the item is too
+// large. There is then no message, except that an alarm may still get a short one.
 func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([]*packets.Publish, error) {
 	if item.Alarm != nil {
 		source, _ := item.Stream.CutLast()
@@ -32,17 +32,17 @@ func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([
 		return alarmMessages(c.topic("alarms", source), a, limit)
 	}
 	r := recorded{topic: c.topic("readings", item.Stream), origin: item.Reading.Origin, now: item.At.Add(waited)}
-	readable := r.data.Parse(item.Reading.Wire) == nil
-	if !readable || r.data.Class == ndn.Emergency { // an alarm is recorded too, but goes in its own lane
+	if r.data.Parse(item.Reading.Wire) != nil || r.data.Class == ndn.Emergency { // An alarm is recorded too, but has its own lane.
 		return nil, nil
 	}
 	return r.messages(limit)
 }
 
-// newMessage is not retained, since a late subscriber would take it for live.
+// newMessage returns a message with JSON content. It is not retained, since a late subscriber would take it for
+// live data.
 func newMessage(topic string, name ndn.Name, content any) *packets.Publish {
 	payload, err := json.Marshal(content)
-	if err != nil { // a time past the year 9999, which no retry would mend
+	if err != nil { // Only a time past the year 9999 fails, and no retry would mend that.
 		payload, _ = json.Marshal(map[string]string{"name": name.String(), "error": err.Error()})
 	}
 	return &packets.Publish{Topic: topic, Payload: payload, QoS: 1, Properties: &packets.Properties{ContentType: "application/json"}}
@@ -55,7 +55,7 @@ func checkSize(m *packets.Publish, limit sizes) error {
 	return nil
 }
 
-// shortAlarm is the least that tells of an alarm.
+// shortAlarm is sent in place of an alarm's report if the broker does not take a packet that large.
 type shortAlarm struct {
 	Name  ndn.Name `json:"name"`
 	Event string   `json:"event"`
@@ -129,8 +129,8 @@ func (r recorded) fit(block reading.Reading, from, to int, limit sizes) ([]*pack
 	return []*packets.Publish{m}, checkSize(m, limit)
 }
 
-// part makes some samples of a block a reading of their own, with the time and the age of the last of them.
-// Its name ends with their indexes, so that a subscriber who drops repeats by name keeps every part.
+// part makes a reading of some of a block's samples, with the time and the age of the last of them. Its name ends
+// with their indexes, so that a subscriber which drops repeats by name keeps every part.
 func (r recorded) part(block reading.Reading, from, to int) (_ recorded, err error) {
 	earlier := -block.Samples[to-1].Offset
 	part := reading.Reading{Signal: block.Signal, Unit: block.Unit, Samples: slices.Clone(block.Samples[from:to])}

@@ -1,8 +1,8 @@
 // Package mqtt publishes a gateway's readings and alarms to an MQTT 5 broker, at least once.
 //
-// It queues nothing itself. The node's cursor says what the broker lacks, in three lanes: alarms,
-// live readings and the backlog. A session sends each lane from a goroutine of its own, through
-// a window that they share, and tells the cursor what the broker answers.
+// It queues nothing itself. Package cursor says what the broker lacks, in three lanes: alarms, live readings and
+// the backlog. A session sends each lane from its own goroutine, through a shared window of messages in flight,
+// and tells the cursor what the broker answers. Nothing here waits for the broker while the node's lock is held.
 package mqtt
 
 import (
@@ -12,6 +12,7 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/soma-ndn/soma/mgmt/api"
@@ -25,15 +26,15 @@ const (
 	answerTimeout = 10 * time.Second
 	// The pause before the next connection doubles between these.
 	minRedial, maxRedial = 100 * time.Millisecond, 5 * time.Second
-	// troubleShown is how long the status shows a refusal that has not come again.
+	// troubleShown is how long the status goes on showing a refusal after it last happened.
 	troubleShown = 10 * time.Second
-	// tagLength is that of the random part of a client's ID, in characters of 5 bits.
+	// tagLength is the length of the random part of a client ID, in characters of 5 bits each.
 	tagLength = 8
 )
 
-// Source is the node.
+// Source gives access to the node's cursor.
 type Source interface {
-	// WithCursor calls work as the node's owner. It is safe for concurrent use.
+	// WithCursor calls work with the node's lock held. It is safe for concurrent use.
 	WithCursor(work func(mono.Time, *cursor.Cursor))
 }
 
@@ -43,7 +44,7 @@ type Config struct {
 	// Address is HOST:PORT. TLS is nil for none.
 	Address string
 	TLS     *tls.Config
-	// Destination names the broker in the cursor's account.
+	// Destination identifies the broker to the cursor, which remembers separately what each broker has taken.
 	Destination string
 	// ClientID and User may be empty, and Password nil.
 	ClientID string
@@ -53,17 +54,20 @@ type Config struct {
 	Topic string
 }
 
-// Publisher is safe for concurrent use.
+// Publisher keeps a connection to a broker, and publishes over it. It is safe for concurrent use.
 type Publisher struct {
 	Source Source
 	Log    *slog.Logger
+
+	published atomic.Uint64
 
 	mu         sync.Mutex
 	status     api.Broker
 	troubledAt time.Time
 }
 
-// Run connects again and again, until ctx ends. Call it once at a time.
+// Run publishes until ctx ends, and connects again whenever the connection fails. Only one Run may be active at a
+// time.
 func (p *Publisher) Run(ctx context.Context, config Config) {
 	p.Source.WithCursor(func(now mono.Time, c *cursor.Cursor) {
 		c.Rewind(now, config.Destination)
@@ -82,7 +86,7 @@ func (p *Publisher) Run(ctx context.Context, config Config) {
 		}
 		p.disconnected(err)
 		if !errors.Is(err, packetTooLarge) {
-			limit = new(sizeLimit) // the broker may come back with another
+			limit = new(sizeLimit) // The broker may come back with a different limit.
 		}
 		if time.Since(began) > answerTimeout+maxRedial {
 			pause = minRedial
@@ -98,11 +102,12 @@ func sleep(ctx context.Context, d time.Duration) {
 	}
 }
 
-// Status lacks the counts that the cursor keeps.
+// Status describes the connection. Cursor.Count fills in the counts of what waits.
 func (p *Publisher) Status() api.Broker {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	status := p.status
+	status.Published = p.published.Load()
 	if status.Connected && time.Since(p.troubledAt) > troubleShown {
 		status.Error = ""
 	}
@@ -117,7 +122,8 @@ func (p *Publisher) connected(config Config) {
 	p.Log.Info("publishing to the MQTT broker", "client", config.ClientID)
 }
 
-// disconnected logs a cause only if it is the first since there was a connection, or the broker's word after a silence.
+// disconnected notes the end of a connection or of an attempt. So that retries do not flood the log, it logs only
+// the first failure, and after that each new reason that the broker itself gives.
 func (p *Publisher) disconnected(cause error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -134,7 +140,7 @@ func (p *Publisher) disconnected(cause error) {
 	}
 }
 
-// troubled notes a message that a connected broker does not get. Of a spell of them, it logs the first.
+// troubled notes that a connected broker has not got a message. It logs only the first of a series of such errors.
 func (p *Publisher) troubled(err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -143,10 +149,4 @@ func (p *Publisher) troubled(err error) {
 	}
 	p.status.Error = err.Error()
 	p.troubledAt = time.Now()
-}
-
-func (p *Publisher) countPublished() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.status.Published++
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/eclipse/paho.golang/packets"
@@ -15,11 +16,11 @@ var errSilent = errors.New("the broker has stopped answering")
 
 // pinger implements paho.Pinger. Unlike the library's own, it pairs each ping with its answer, so that a ping can serve as a receipt.
 type pinger struct {
-	// writing keeps the pings in the order of unanswered.
+	// writing makes pings go out in the same order as they have in unanswered.
 	writing    sync.Mutex
 	mu         sync.Mutex
 	unanswered []chan packets.ControlPacket
-	heardAt    time.Time
+	heardAt    atomic.Pointer[time.Time]
 }
 
 func (p *pinger) ping(socket net.Conn) (receipt, error) {
@@ -35,7 +36,7 @@ func (p *pinger) ping(socket net.Conn) (receipt, error) {
 
 // Run pings twice in each period of the keep-alive, and fails once the broker has said nothing for a period and answerTimeout.
 func (p *pinger) Run(ctx context.Context, socket net.Conn, seconds uint16) error {
-	if seconds == 0 { // the broker needs no pings, but we still need to know that it is there
+	if seconds == 0 { // The broker needs no pings, but only they show that it is still there.
 		seconds = keepAlive
 	}
 	period := time.Duration(min(seconds, keepAlive)) * time.Second
@@ -46,7 +47,7 @@ func (p *pinger) Run(ctx context.Context, socket net.Conn, seconds uint16) error
 		case <-ctx.Done():
 			return nil
 		}
-		if p.silence() > period+answerTimeout {
+		if time.Since(*p.heardAt.Load()) > period+answerTimeout {
 			return errSilent
 		}
 		if _, err := p.ping(socket); err != nil {
@@ -55,17 +56,7 @@ func (p *pinger) Run(ctx context.Context, socket net.Conn, seconds uint16) error
 	}
 }
 
-func (p *pinger) silence() time.Duration {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return time.Since(p.heardAt)
-}
-
-func (p *pinger) PacketReceived() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.heardAt = time.Now()
-}
+func (p *pinger) PacketReceived() { p.heardAt.Store(new(time.Now())) }
 
 func (p *pinger) PingResp() {
 	p.mu.Lock()

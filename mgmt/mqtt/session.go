@@ -14,7 +14,8 @@ import (
 )
 
 const (
-	// batchSize is how many items a lane takes from the cursor at once. Two lanes leave most of the journal's reads to others.
+	// batchSize is how many items a lane takes from the cursor at once. It is small, so that the two lanes of
+	// readings leave most of the journal's concurrent reads to the rest of the node.
 	batchSize = 32
 	// idlePause is how soon a lane that had nothing looks again.
 	idlePause = 50 * time.Millisecond
@@ -40,10 +41,11 @@ type flight struct {
 	receipt receipt
 }
 
-// delivery is an item on its way, in one message or in several. Once the first is sent, only collect changes it.
+// delivery is an item on its way, in one message or in several. Once its first message is sent, only the goroutine
+// that runs collect changes it.
 type delivery struct {
 	lane   cursor.Lane
-	settle func(mono.Time, cursor.Outcome) // nil for the status
+	settle func(mono.Time, cursor.Outcome) // It is nil for the "online" message.
 	// missing counts the messages that the broker has not taken.
 	missing int
 }
@@ -54,7 +56,6 @@ func (p *Publisher) runSession(ctx context.Context, config Config, limit *sizeLi
 	if err != nil {
 		return err
 	}
-	limit.state(c.packetSize)
 	s := &session{Publisher: p, config: config, conn: c, limit: limit, window: newWindow(c.inFlight), unanswered: make(chan flight, maxWindow)}
 	context.AfterFunc(c.life, s.window.close)
 	p.connected(config)
@@ -106,12 +107,13 @@ func (s *session) next(lane cursor.Lane) []cursor.Item {
 	}
 }
 
-// deliver sends an item whose age is as of asked. It makes the messages once it has a place for the first, so that the age is true.
+// deliver sends an item that the cursor handed out at the time asked. It builds the messages only when the window
+// has a place for the first, so that the age in them includes the wait.
 func (s *session) deliver(lane cursor.Lane, item cursor.Item, asked time.Time) {
 	if !s.window.enter(lane) {
 		return
 	}
-	messages, err := s.config.messages(item, time.Since(asked), s.limit.get())
+	messages, err := s.config.messages(item, time.Since(asked), s.limit.within(s.conn.packetSize))
 	if len(messages) == 0 {
 		s.window.giveBack(lane)
 		s.passOver(item, err)
@@ -127,7 +129,7 @@ func (s *session) deliver(lane cursor.Lane, item cursor.Item, asked time.Time) {
 	}
 }
 
-// passOver settles an item that has no message: either it needs none, or tooLarge says why it can have none.
+// passOver settles an item for which no message is sent. If tooLarge is nil, the item needed none.
 func (s *session) passOver(item cursor.Item, tooLarge error) {
 	if tooLarge == nil {
 		s.settle(item.Settle, cursor.Taken)
@@ -153,13 +155,14 @@ func (s *session) send(d *delivery, m *packets.Publish) {
 
 func (s *session) write(d *delivery, m *packets.Publish) {
 	f := flight{delivery: d, topic: m.Topic, size: sizeOf(m), sentAt: time.Now()}
-	// A write that fails needs no report. The connection's reader fails too, and may have the broker's reason;
-	// failing that, the receipt never comes.
+	// A failed write needs no report here. The connection's reader fails too, perhaps with the broker's reason. If
+	// it does not, the wait for the receipt times out.
 	f.receipt, _ = s.conn.send(m)
 	s.unanswered <- f
 }
 
-// collect handles the broker's answers until the connection ends. It returns the size of the message that it was waiting for then.
+// collect handles the broker's answers until the connection ends. It returns the size of the message whose answer
+// it was waiting for, or 0.
 func (s *session) collect() (size int) {
 	for {
 		select {
@@ -176,7 +179,8 @@ func (s *session) collect() (size int) {
 	}
 }
 
-// await returns false once the connection has ended, which it brings about if the broker does not answer.
+// await waits for a receipt, and returns false if the connection ends first. It ends the connection itself if the
+// broker does not answer in time.
 func (s *session) await(r receipt) (answer packets.ControlPacket, ok bool) {
 	timeout := time.After(answerTimeout)
 	for {
@@ -185,7 +189,7 @@ func (s *session) await(r receipt) (answer packets.ControlPacket, ok bool) {
 			if answer.Type != 0 {
 				return answer, true
 			}
-			r = nil // the connection is ending, and its cause is on the way
+			r = nil // The connection is ending. Wait for that, so that its cause is known.
 		case <-timeout:
 			s.conn.fail(errSilent)
 		case <-s.conn.life.Done():
@@ -196,7 +200,7 @@ func (s *session) await(r receipt) (answer packets.ControlPacket, ok bool) {
 
 func (s *session) onAnswer(f flight, refusal error) {
 	switch {
-	case f.settle == nil: // a broker may allow only the other topics
+	case f.settle == nil: // A refusal of "online" is ignored, since a broker may allow only the data's topics.
 	case refusal != nil:
 		if errors.Is(refusal, packetTooLarge) {
 			s.limit.learn(f.size)
@@ -206,7 +210,7 @@ func (s *session) onAnswer(f flight, refusal error) {
 	default:
 		f.missing--
 		if f.missing == 0 {
-			s.countPublished()
+			s.published.Add(1)
 			s.settle(f.settle, cursor.Taken)
 		}
 	}

@@ -23,8 +23,8 @@ type window struct {
 	changed sync.Cond
 	closed  bool
 
-	places   int // for all lanes together
-	readings int // the present bound for both lanes of readings
+	places   int // This bounds all lanes together.
+	readings int // This is the present bound on the two lanes of readings.
 	inFlight [cursor.Lanes]int
 	waiting  [cursor.Lanes]bool
 	bestTrip time.Duration
@@ -37,7 +37,7 @@ func newWindow(receiveMaximum int) *window {
 	return w
 }
 
-// allBut returns what is left of some places when a part is set aside. Of a single place, none is.
+// allBut returns how many places are left after reserving 1/part of them, or at least one. It always leaves one.
 func allBut(places, part int) int { return max(places-max(places/part, 1), 1) }
 
 func (w *window) mostReadings() int { return allBut(w.places, 8) }
@@ -86,7 +86,7 @@ func (w *window) leave(lane cursor.Lane, trip time.Duration) {
 	case w.readings > minWindow:
 		w.readings--
 	default:
-		w.bestTrip = trip / 2 // so few messages make no queue: the path itself has become slower
+		w.bestTrip = trip / 2 // So few messages cannot be queueing, so the path itself has become slower.
 	}
 	w.changed.Broadcast()
 }

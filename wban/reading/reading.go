@@ -133,10 +133,7 @@ func (r *Reading) Encode() ([]byte, error) {
 	if r.Time.Unix() >= minAbsoluteTime {
 		pack[0].BaseTime = new(float64(r.Time.UnixMicro()) / 1e6)
 	}
-	mode, err := cbor.EncOptions{ShortestFloat: cbor.ShortestFloat16}.EncMode()
-	if err != nil {
-		return nil, err
-	}
+	mode, _ := cbor.EncOptions{ShortestFloat: cbor.ShortestFloat16}.EncMode() // Constant, valid options cannot fail.
 	return mode.Marshal(pack)
 }
 

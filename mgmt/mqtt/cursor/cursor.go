@@ -1,7 +1,8 @@
-// Package cursor is the MQTT bridge's account of what each broker has taken, and so of what to send next.
+// Package cursor remembers what each MQTT broker has taken, and so decides what package mqtt sends next.
 //
-// The node's history and its alarms are the queue, so nothing is written twice, and history that
-// is filled in late is sent too. This package is logic, and a Cursor has the node's owner.
+// The node's history and its alarms serve as the queue, so no reading is written to disk twice, and history that
+// is filled in late is sent too. An item counts as taken only once the broker has acknowledged it, so delivery is
+// at least once. The package does no I/O and reads no clock, and a Cursor is used with the node's lock held.
 package cursor
 
 import (
@@ -53,11 +54,11 @@ type Outcome int
 
 // The outcomes.
 const (
-	// Taken is for good.
+	// Taken means that the broker has the item, which is never handed out again.
 	Taken Outcome = iota
-	// Refused has the item handed out again after a pause, in which other streams go on.
+	// Refused means that the item is handed out again after a pause. Other streams go on meanwhile.
 	Refused
-	// TooLarge leaves the item waiting for the next connection, while its stream goes on.
+	// TooLarge means that the item waits for the next connection. The rest of its stream goes on.
 	TooLarge
 )
 
@@ -85,7 +86,8 @@ type Cursor struct {
 	expired uint64
 }
 
-// Open reads the account from the journal. Destination is that of the broker which the node starts with, or empty.
+// Open reads what the brokers have taken from the journal. Destination is the broker that the node starts with,
+// and is empty if there is none.
 func Open(now mono.Time, j *journal.Journal, recorded History, alarms Custody, destination string) (*Cursor, error) {
 	l, err := openLedger(now, j, destination)
 	if err != nil {
@@ -107,7 +109,8 @@ func (c *Cursor) Rewind(now mono.Time, destination string) {
 	}
 }
 
-// Tag returns a text that tells this node from others of its name. The first candidate that it is given stays for good.
+// Tag returns a text that tells this node from others with the same name. The first candidate that it is ever
+// given is saved, and is returned from then on.
 func (c *Cursor) Tag(now mono.Time, candidate string) string { return c.ledger.tag(now, candidate) }
 
 // Next hands out up to limit items of a lane, and may hand out none. It needs a Rewind first.
@@ -139,7 +142,8 @@ func (c *Cursor) Count(b *api.Broker) {
 
 // attempt is the state of one stream in one lane, since the connection began or the broker last refused it.
 type attempt struct {
-	// probing is set from a refusal until the broker takes a message again. Meanwhile it gets one at a time.
+	// probing is set from a refusal until the broker takes a message again. Meanwhile the stream sends one item
+	// after each pause.
 	probing  bool
 	resumeAt mono.Time
 	tooLarge uint64

@@ -16,14 +16,14 @@ const (
 	maxSpans = 2048
 )
 
-// A key of disk.Brokers is a broker's number, one of these kinds, and a stream's number or an alarm's serial.
-// Brokers count from 1, and the key with only the number 0 is the index's.
+// A key in the table journal.Brokers is a broker's number, one of these kinds, and then a stream's number or an
+// alarm's serial. Brokers are numbered from 1, and the key with only the number 0 has the index.
 const (
 	kindStream = iota
 	kindAlarm
 )
 
-// ledger is the lasting part of the account.
+// ledger is the part of a Cursor that is saved: for each broker, the readings and alarms that it has taken.
 type ledger struct {
 	journal *journal.Journal
 	index   index
@@ -33,7 +33,7 @@ type ledger struct {
 
 type index struct {
 	Tag string `cbor:"1,keyasint,omitempty"`
-	// Brokers has the present one first, and the others in the order in which they were left.
+	// Brokers has the present broker first, and then the others, most recently used first.
 	Brokers []*broker `cbor:"2,keyasint,omitempty"`
 }
 
@@ -67,8 +67,8 @@ func openLedger(now mono.Time, j *journal.Journal, destination string) (*ledger,
 	l := &ledger{journal: j, unsaved: map[streamOf]struct{}{}}
 	j.BeforeFlush(l.flush)
 	indexed := false
-	err := journal.Load(j, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, stored index) error {
-		l.index = stored
+	err := journal.Load(j, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, saved index) error {
+		l.index = saved
 		indexed = true
 		return nil
 	})
@@ -131,7 +131,7 @@ func (l *ledger) choose(now mono.Time, destination string) {
 		switch {
 		case b.Destination == destination:
 			chosen = b
-		case len(b.readings)+len(b.alarms) > 0: // so a mistyped address takes no place
+		case len(b.readings)+len(b.alarms) > 0: // A broker that has taken nothing, such as a mistyped one, is dropped.
 			others = append(others, b)
 		}
 	}
@@ -146,23 +146,19 @@ func (l *ledger) choose(now mono.Time, destination string) {
 	l.saveIndex(now)
 }
 
-func (l *ledger) present() *broker { return l.index.Brokers[0] }
+// present returns the broker in use. Until one has been chosen it is a broker that has taken nothing.
+func (l *ledger) present() *broker {
+	if len(l.index.Brokers) == 0 {
+		return new(broker)
+	}
+	return l.index.Brokers[0]
+}
 
 // readings returns what the present broker has of a stream.
-func (l *ledger) readings(number uint64) reading.Spans {
-	if len(l.index.Brokers) == 0 {
-		return nil
-	}
-	return l.present().readings[number]
-}
+func (l *ledger) readings(number uint64) reading.Spans { return l.present().readings[number] }
 
 // alarm returns the state in which the present broker has an alarm, or 0.
-func (l *ledger) alarm(serial uint64) alarm.State {
-	if len(l.index.Brokers) == 0 {
-		return 0
-	}
-	return l.present().alarms[serial]
-}
+func (l *ledger) alarm(serial uint64) alarm.State { return l.present().alarms[serial] }
 
 func (l *ledger) markReadings(now mono.Time, number uint64, span reading.Span) {
 	b := l.present()
@@ -187,7 +183,8 @@ func (l *ledger) flush(now mono.Time) {
 	clear(l.unsaved)
 }
 
-// forgetReadings only frees memory. Marks of expired readings do no harm on the disk, and go with the stream's next write.
+// forgetReadings frees the memory for readings below floor. The saved record is left alone, since it does no harm
+// and the stream's next write replaces it.
 func (l *ledger) forgetReadings(number uint64, floor reading.Position) {
 	for _, b := range l.index.Brokers {
 		if taken, ok := b.readings[number]; ok {

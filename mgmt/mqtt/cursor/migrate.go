@@ -7,13 +7,14 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// oldMark is what a state with no index has in each stream's and each alarm's own record. It names no broker.
+// oldMark reads the field in which an earlier format, with no index, noted what had been sent. The field is in
+// each stream's and each alarm's own record, and does not say which broker it means.
 type oldMark[V any] struct {
 	Taken V `cbor:"5,keyasint"`
 }
 
-// migrate credits such marks to the broker that the node starts with. If there is none they are
-// dropped, since a broker that comes later may be a new one, which must get everything.
+// migrate credits the old marks to the broker that the node starts with. If there is none they are dropped, since
+// a broker that is configured later may be a new one, which must get everything.
 func (l *ledger) migrate(now mono.Time) error {
 	hasBroker, hasMarks := len(l.index.Brokers) > 0, false
 	err := journal.Load(l.journal, journal.Recorded.All(), func(k journal.Key, old oldMark[reading.Spans]) error {
@@ -38,7 +39,7 @@ func (l *ledger) migrate(now mono.Time) error {
 		return nil
 	})
 	if hasMarks {
-		l.saveIndex(now) // with it, the old marks are never read again
+		l.saveIndex(now) // Once there is an index, the old marks are never read again.
 	}
 	return err
 }

@@ -24,7 +24,8 @@ type stream struct {
 	queued   [Lanes]bool
 }
 
-// progress is replaced when its lane starts over, by which late outcomes are known to be late.
+// progress is what one lane has done with one stream. It is replaced when the lane starts over, so an outcome that
+// refers to an earlier progress is known to be out of date.
 type progress struct {
 	attempt
 	handedOut reading.Spans
@@ -91,7 +92,7 @@ type run struct {
 
 func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]Item)) {
 	runs := c.takeTurns(now, lane, limit)
-	unfinished := 1 // the reads, and the loop that starts them
+	unfinished := 1 // This counts the reads, plus one for the loop that starts them.
 	finish := func(now mono.Time) {
 		unfinished--
 		if unfinished > 0 {
@@ -156,11 +157,12 @@ func (c *Cursor) due(s *stream, lane Lane, limit int) (due []reading.Position) {
 	return due
 }
 
-// handOut passes over a reading that the disk has failed to give, which stays due.
+// handOut turns a run that has been read into items. A reading that the disk has failed to give is skipped, and
+// stays due.
 func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 	s := r.stream
 	if c.streams[s.number] != s || s.progress[r.lane] != r.progress {
-		return nil // the stream was erased, or started over, while the disk was being read
+		return nil // The stream was erased, or started over, while the disk was being read.
 	}
 	if r.lane == Live && !c.advanceLive(now, r) {
 		return nil
@@ -184,8 +186,8 @@ func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 	return items
 }
 
-// advanceLive moves the live lane past a run, and reports whether that is recent enough for it.
-// If not, the lane skips to the newest reading, and the run is left to the backlog.
+// advanceLive moves the live lane past a run, and reports whether the run is recent enough to be sent as live. If
+// not, the lane skips to the newest reading, and the run is left to the backlog.
 func (c *Cursor) advanceLive(now mono.Time, r run) (recent bool) {
 	s := r.stream
 	c.enqueue(s)
