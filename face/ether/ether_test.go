@@ -34,7 +34,7 @@ type fakeSocket struct {
 
 func (s *fakeSocket) read() ([][]byte, error)   { <-s.stopped; return nil, net.ErrClosed }
 func (s *fakeSocket) join(g ethernet.MAC) error { s.joined = append(s.joined, g); return nil }
-func (s *fakeSocket) unsent() int               { return 0 }
+func (s *fakeSocket) Unsent() int               { return 0 }
 func (s *fakeSocket) attached() bool            { return true }
 func (s *fakeSocket) stop()                     { close(s.stopped) }
 

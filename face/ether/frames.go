@@ -50,7 +50,7 @@ func (e *end) Backlog() int {
 	if e.port.socket == nil {
 		return 0
 	}
-	return e.port.socket.unsent()
+	return e.port.socket.Unsent()
 }
 
 func (e *end) Close() {

@@ -30,7 +30,7 @@ type packetConn struct {
 	raw     syscall.RawConn
 	index   int
 	in, out *mmsg.Call
-	gauge   *sockio.Gauge
+	*sockio.Gauge
 	buffers []byte // This has room for batchSize frames. Pages that are never used take no memory.
 	about   [batchSize]unix.RawSockaddrLinklayer
 	batch   [batchSize][]byte
@@ -59,7 +59,7 @@ func (linux) open(index int) (socket, error) {
 		return nil, errors.Join(err, c.file.Close())
 	}
 	c.in, c.out = mmsg.Receiver(c.raw), mmsg.Sender(c.raw)
-	c.gauge = sockio.NewGauge(c.raw)
+	c.Gauge = sockio.NewGauge(c.raw)
 	for i := range batchSize {
 		c.in.SetVector(i, c.buffer(i))
 		c.in.SetHeader(i, i, 1, (*byte)(unsafe.Pointer(&c.about[i])), unix.SizeofSockaddrLinklayer)
@@ -104,8 +104,6 @@ func (c *packetConn) join(group ethernet.MAC) (err error) {
 	})
 	return errors.Join(closed, os.NewSyscallError("joining "+group.String(), err))
 }
-
-func (c *packetConn) unsent() int { return c.gauge.Unsent() }
 
 func (c *packetConn) attached() (attached bool) {
 	_ = c.raw.Control(func(fd uintptr) {

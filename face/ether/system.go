@@ -37,8 +37,8 @@ type socket interface {
 	// write sends without waiting, and returns how many frames went. An error means that the first frame failed.
 	write(frames [][]byte) (int, error)
 	join(group ethernet.MAC) error
-	// unsent is the bytes that the kernel has yet to send.
-	unsent() int
+	// Unsent is the bytes that the kernel has yet to send.
+	Unsent() int
 	// attached is false once the interface has gone, even if another has its index now.
 	attached() bool
 	stop()

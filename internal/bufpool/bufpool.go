@@ -3,13 +3,13 @@
 package bufpool
 
 const (
-	grain    = 32        // capacities are multiples of this
-	maxSpare = 256 << 10 // bytes kept for reuse; the collector gets the rest
+	grain    = 32        // Capacities are multiples of this.
+	maxSpare = 256 << 10 // So many bytes are kept for reuse, and the garbage collector gets the rest.
 )
 
-// Pool has one owner and no lock. The zero value is ready.
+// Pool is a set of free buffers. It is not safe for concurrent use. The zero value is ready.
 type Pool struct {
-	free  [][][]byte // by capacity in grains
+	free  [][][]byte // They are indexed by capacity, in grains.
 	spare int
 }
 

@@ -1,6 +1,6 @@
-// Package hashindex finds small integer ids by hash. It does less than a Go map, and
-// so a lookup reads one cache line, hashes nothing again, and leaves the collector
-// no pointer to follow. The caller keeps the keys, and compares them.
+// Package hashindex finds small integer ids by hash, for the tables on the packet path. The caller keeps the keys
+// and compares them. Unlike with a Go map, a lookup thus reads one cache line and computes no second hash, and the
+// garbage collector has no pointers to follow.
 package hashindex
 
 import (
@@ -20,7 +20,7 @@ type slot struct {
 // Index is a table with linear probing. Hashes must be seeded, or whoever picks the
 // keys can make probes long. It never shrinks. The zero value is empty.
 type Index struct {
-	slots []slot // a power of two, at most three quarters full
+	slots []slot // Their number is a power of two, and at most three quarters are in use.
 	count int
 }
 
@@ -40,7 +40,7 @@ func (x *Index) Under(hash uint32) iter.Seq[int32] {
 	}
 }
 
-// Expect hints that a hash will soon be used.
+// Expect prefetches the slot of a hash that will soon be looked up.
 func (x *Index) Expect(hash uint32) {
 	if len(x.slots) > 0 {
 		prefetch.Value(&x.slots[hash&uint32(len(x.slots)-1)])
@@ -49,7 +49,8 @@ func (x *Index) Expect(hash uint32) {
 
 // Add files an id, which is not negative, under a hash.
 func (x *Index) Add(hash uint32, id int32) {
-	if x.count++; x.count > len(x.slots)/4*3 {
+	x.count++
+	if x.count > len(x.slots)/4*3 {
 		x.grow()
 	}
 	mask, carried := uint32(len(x.slots)-1), id+1
@@ -62,7 +63,7 @@ func (x *Index) Add(hash uint32, id int32) {
 	x.slots[at] = slot{hash, carried}
 }
 
-// grow starts copying at a gap, so that ids under one hash keep their order.
+// grow doubles the table. It starts copying at an empty slot, so that the ids under one hash keep their order.
 func (x *Index) grow() {
 	old, gap := x.slots, 0
 	for gap < len(old) && old[gap].idPlusOne != 0 {

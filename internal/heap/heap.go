@@ -5,7 +5,7 @@ package heap
 
 import "cmp"
 
-// fanOut of four keeps an item's children in one cache line.
+// fanOut is four so that an item's children share one cache line.
 const fanOut = 4
 
 type item[K cmp.Ordered] struct {
@@ -17,7 +17,7 @@ type item[K cmp.Ordered] struct {
 // zero value is empty.
 type Heap[K cmp.Ordered] struct {
 	items []item[K]
-	place []int32 // by id: index in items plus one, or 0 when absent
+	place []int32 // For each id, this has its index in items plus one, or 0 if it is absent.
 }
 
 // Len is the number of ids held.
@@ -76,7 +76,7 @@ func (h *Heap[K]) settle(at int, it item[K]) {
 	h.put(at, it)
 }
 
-// leastChild is for an item that has one.
+// leastChild returns the index of the child with the lowest key. The parent must have a child.
 func (h *Heap[K]) leastChild(parent int) int {
 	first := parent*fanOut + 1
 	children := h.items[first:min(first+fanOut, len(h.items))]

@@ -7,7 +7,7 @@ import "unsafe"
 
 const lineSize = 64
 
-// Value hints at the whole of a value.
+// Value prefetches every cache line of a value.
 func Value[T any](p *T) {
 	start := uintptr(unsafe.Pointer(p))
 	for at := start &^ (lineSize - 1); at < start+unsafe.Sizeof(*p); at += lineSize {

@@ -1,6 +1,7 @@
 package serialport
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,7 +10,8 @@ import (
 
 // Found is a serial port of this machine.
 type Found struct {
-	// Path is the name that outlasts replugging, if there is one.
+	// Path is the port's name under /dev/serial/by-id, which stays the same when it is plugged in again. A port
+	// with no such name has its name in /dev.
 	Path    string
 	Product string
 }
@@ -31,15 +33,11 @@ func List(sysfs, dev string) (found []Found, err error) {
 	for _, entry := range entries {
 		name := entry.Name()
 		hardware, err := filepath.EvalSymlinks(filepath.Join(class, name, "device"))
-		const noUART = "0" // the kernel makes ttyS0 and so on whether or not they exist
+		const noUART = "0" // The kernel lists ttyS0 and so on even where there is no hardware.
 		if err != nil && !strings.HasPrefix(name, "rfcomm") || attribute(filepath.Join(class, name), "type") == noUART {
 			continue
 		}
-		port := Found{Path: filepath.Join(dev, name), Product: product(hardware)}
-		if link, ok := lasting[name]; ok {
-			port.Path = link
-		}
-		found = append(found, port)
+		found = append(found, Found{Path: cmp.Or(lasting[name], filepath.Join(dev, name)), Product: product(hardware)})
 	}
 	return found, nil
 }
@@ -55,7 +53,7 @@ func product(dir string) string {
 	return ""
 }
 
-// attribute is empty if there is none.
+// attribute returns the text of a sysfs file, which is empty if there is no such file.
 func attribute(dir, name string) string {
 	text, _ := os.ReadFile(filepath.Join(dir, name))
 	return strings.TrimSpace(string(text))

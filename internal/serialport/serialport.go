@@ -12,8 +12,7 @@ import (
 // DefaultBaud is the rate of a line whose URI gives none.
 const DefaultBaud = 115200
 
-// Open opens a line for this process alone, as 8N1. Its errors call what is at the
-// far end by a noun, such as "dongle".
+// Open opens a line for this process alone, as 8N1. Its errors use noun, such as "dongle", for the device.
 func Open(path string, baud int, noun string) (serial.Port, error) {
 	port, err := serial.Open(path, &serial.Mode{BaudRate: baud})
 	var code serial.PortErrorCode = -1

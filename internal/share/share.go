@@ -1,13 +1,14 @@
-// Package share divides a bound among those who draw on it, so that none can take it all.
+// Package share divides a bounded resource, such as a table's entries, among holders such as faces, so that no one
+// holder can take it all.
 package share
 
-// Pool lets each holder have at most three times what is still free. One alone gets three
-// quarters, and there is room left for the next. The zero value admits nothing.
+// Pool lets each holder have at most three times what is still free. A holder that is alone thus gets three
+// quarters, which leaves room for the next. The zero value admits nothing.
 type Pool struct {
 	Limit, Used int
 }
 
-// Admits reports whether one who holds own may take more.
+// Admits reports whether a holder that already has own may take more.
 func (p *Pool) Admits(own, more int) bool { return own+more <= 3*(p.Limit-p.Used-more) }
 
 // Accounts is a Pool that keeps each holder's account.
@@ -34,10 +35,12 @@ func (a *Accounts[K]) Add(holder K, change int) {
 		a.held = map[K]int{}
 	}
 	a.Used += change
-	if a.held[holder] += change; a.held[holder] == 0 {
+	a.held[holder] += change
+	if a.held[holder] == 0 {
 		delete(a.held, holder)
 	}
 }
 
-// Weight is how many entries of a table one with a name counts for. So a bound on entries bounds their bytes.
+// Weight is how many entries of a table an entry counts as, given the length of its name. Long names count as
+// several, so that a bound on entries also bounds their memory.
 func Weight(nameBytes int) int { return 1 + nameBytes/96 }

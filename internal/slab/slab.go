@@ -1,10 +1,10 @@
-// Package slab keeps a table's rows side by side, under small integer ids. Rows
-// never move, so pointers to them hold; and growing copies nothing.
+// Package slab keeps a table's rows side by side, under small integer ids. Rows never move, so pointers to them
+// stay valid and growing copies nothing.
 package slab
 
 const chunk = 64
 
-// Slab has one owner. Its memory follows the most rows ever held. The zero value is empty.
+// Slab is not safe for concurrent use. It never gives memory back. The zero value is empty.
 type Slab[T any] struct {
 	chunks []*[chunk]T
 	free   []int32
@@ -17,7 +17,7 @@ func (s *Slab[T]) Made() int32 { return s.made }
 // At returns the row of an id.
 func (s *Slab[T]) At(id int32) *T { return &s.chunks[uint32(id)/chunk][uint32(id)%chunk] }
 
-// Take returns a row: the one freed last, as it was left, or else a zero one.
+// Take returns an unused row. That is the row freed last, with its old contents, or else a new zero row.
 func (s *Slab[T]) Take() (id int32, row *T) {
 	if last := len(s.free) - 1; last >= 0 {
 		id, s.free = s.free[last], s.free[:last]

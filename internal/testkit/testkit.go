@@ -22,7 +22,7 @@ type T interface {
 // Main runs a package's tests with property tests seeded, so that every run
 // tries the same cases. Pass -rapid.seed to try others.
 func Main(m *testing.M) {
-	_ = flag.Set("rapid.seed", "1") // absent from packages with no property tests
+	_ = flag.Set("rapid.seed", "1") // A package with no property tests has no such flag.
 	os.Exit(m.Run())
 }
 
@@ -122,7 +122,7 @@ func Shared(t testing.TB, name string) string {
 // SocketDir is a temporary folder whose path, unlike that of t.TempDir, is short
 // enough for a Unix socket.
 func SocketDir(t testing.TB) string {
-	dir, err := os.MkdirTemp("", "soma") //nolint:usetesting // see above
+	dir, err := os.MkdirTemp("", "soma") //nolint:usetesting // The path of t.TempDir is too long.
 	Check(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	return dir
@@ -131,6 +131,6 @@ func SocketDir(t testing.TB) string {
 // CPUTime is what this process has used, which other work on the machine disturbs less than the clock.
 func CPUTime() time.Duration {
 	var usage syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // which fails only for bad arguments
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // This fails only for bad arguments.
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

@@ -1,4 +1,5 @@
-// Package units reads and writes quantities as people do.
+// Package units reads and writes durations, rates, sizes and times in the forms that people use, so that every
+// command and page agrees on them.
 package units
 
 import (
@@ -18,10 +19,10 @@ func ParseDuration(text string) (time.Duration, error) {
 	d, err := time.ParseDuration(text)
 	if digits, ok := strings.CutSuffix(text, "d"); ok {
 		var days float64
-		if days, err = strconv.ParseFloat(digits, 64); days >= 0 && days < 1e5 {
+		days, err = strconv.ParseFloat(digits, 64)
+		d = -1 // This stays for a number of days that is NaN, or that would overflow.
+		if days >= 0 && days < 1e5 {
 			d = time.Duration(days * 24 * float64(time.Hour))
-		} else {
-			d = -1
 		}
 	}
 	if err != nil || d < 0 || d > MaxDuration {

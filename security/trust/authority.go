@@ -16,22 +16,17 @@ const certificateFreshness = time.Hour
 // Authority issues statements with a network's root key.
 type Authority struct {
 	*Identity
+	// Random makes keys and secrets. Like crypto/rand.Reader, it must never fail.
 	Random io.Reader
 	// Latest is the highest Issued so far. Each new statement gets a higher one, even if the clock is set back.
 	Latest uint64
 }
 
 // NewAuthority makes a new network: its root key, the root's certificate and the network's secret.
-func NewAuthority(now time.Time, network ndn.Name, random io.Reader) (*Authority, error) {
-	a := &Authority{Random: random}
-	secret, err := a.secret()
-	if err != nil {
-		return nil, err
-	}
-	private, spki, err := a.newKey()
-	if err != nil {
-		return nil, err
-	}
+func NewAuthority(now time.Time, network ndn.Name, random io.Reader) (a *Authority, err error) {
+	a = &Authority{Random: random}
+	secret := a.secret()
+	private, spki := a.newKey()
 	key := KeyName(network, spki)
 	a.Identity = &Identity{Statement: &Statement{Key: key}, NetworkSecret: secret, Private: private}
 	a.Network, err = a.issue(now, key, certifies, spki, &Terms{Kind: Root}, nil)
@@ -39,20 +34,18 @@ func NewAuthority(now time.Time, network ndn.Name, random io.Reader) (*Authority
 	return a, err
 }
 
-func (a *Authority) secret() ([]byte, error) {
+func (a *Authority) secret() []byte {
 	secret := make([]byte, SecretSize)
-	_, err := io.ReadFull(a.Random, secret)
-	return secret, err
+	if _, err := io.ReadFull(a.Random, secret); err != nil {
+		panic(err) // It is not safe to carry on without randomness.
+	}
+	return secret
 }
 
-func (a *Authority) newKey() (private ed25519.PrivateKey, spki []byte, err error) {
-	seed, err := a.secret()
-	if err != nil {
-		return nil, nil, err
-	}
-	private = ed25519.NewKeyFromSeed(seed)
-	spki, err = x509.MarshalPKIXPublicKey(private.Public())
-	return private, spki, err
+func (a *Authority) newKey() (private ed25519.PrivateKey, spki []byte) {
+	private = ed25519.NewKeyFromSeed(a.secret())
+	spki, _ = x509.MarshalPKIXPublicKey(private.Public()) // This cannot fail for an Ed25519 key.
+	return private, spki
 }
 
 // KeyName names a holder's key by the start of its digest.
@@ -62,12 +55,9 @@ func KeyName(holder ndn.Name, key []byte) ndn.Name {
 }
 
 // Enrol makes a key, and certifies it.
-func (a *Authority) Enrol(now time.Time, holder ndn.Name, t Terms) (*Identity, error) {
-	private, spki, err := a.newKey()
-	if err != nil {
-		return nil, err
-	}
-	id := &Identity{Network: a.Network, Private: private}
+func (a *Authority) Enrol(now time.Time, holder ndn.Name, t Terms) (id *Identity, err error) {
+	private, spki := a.newKey()
+	id = &Identity{Network: a.Network, Private: private}
 	var link []byte
 	if t.Kind.Links() {
 		id.NetworkSecret = a.NetworkSecret
@@ -84,10 +74,7 @@ func (a *Authority) Certify(now time.Time, key ndn.Name, spki []byte, t Terms) (
 
 // Share makes an HMAC key. Its statement holds the secret.
 func (a *Authority) Share(now time.Time, holder ndn.Name, t Terms) (*Statement, error) {
-	secret, err := a.secret()
-	if err != nil {
-		return nil, err
-	}
+	secret := a.secret()
 	return a.issue(now, KeyName(holder, secret), shares, secret, &t, nil)
 }
 

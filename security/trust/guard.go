@@ -1,6 +1,7 @@
 package trust
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -69,9 +70,8 @@ func (g *Guard) Learn(now mono.Time, wires ...[]byte) (first error) {
 		}
 		if isNew {
 			added = append(added, s)
-		} else if first == nil {
-			first = err
 		}
+		first = cmp.Or(first, err)
 	}
 	if len(added) > 0 {
 		g.notify(now, added)

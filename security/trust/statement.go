@@ -122,10 +122,8 @@ func (s *Statement) CheckRoot() error {
 
 // Covers reports whether a certificate's holder may publish a name.
 func (s *Statement) Covers(name ndn.Name) bool {
-	if s.Kind == Root || s.Kind == Admin {
-		return false
-	}
-	return name.HasPrefix(s.Holder) || slices.ContainsFunc(s.Prefixes, name.HasPrefix)
+	publishes := s.Kind != Root && s.Kind != Admin
+	return publishes && (name.HasPrefix(s.Holder) || slices.ContainsFunc(s.Prefixes, name.HasPrefix))
 }
 
 func appendLocator(dst []byte, algorithm uint64, key ndn.Name) []byte {

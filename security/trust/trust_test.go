@@ -92,7 +92,7 @@ func TestAPublicKeyIsNoSecretForHMAC(t *testing.T) {
 	testkit.Fails(t, verify(trusttest.Guard(n.Key("/hub", trust.Node), victim), 0, trust.Source{}, forged), "wrong")
 }
 
-func TestWhatEachStandingMayDo(t *testing.T) {
+func TestWhatEachKeyStatusAllows(t *testing.T) {
 	n, later := trusttest.New(1), mono.Time(time.Hour)
 	old := n.Key("/alice", trust.Sensor)
 	brief, err := n.Enrol(trusttest.Wall(0), ndn.MustName("/bob"), trust.Terms{Kind: trust.Sensor, Until: trusttest.Wall(0).Add(time.Minute)})

@@ -69,7 +69,7 @@ func (r *Rule) bound(inputs []interval.Interval) (result interval.Interval, err 
 		case *ast.CallNode:
 			return highestBand(evaluate(n.Arguments[0]), numbers(n.Arguments[1]), numbers(n.Arguments[2]))
 		case *ast.ConditionalNode:
-			return highestBranch(n, evaluate)
+			return interval.Branch(n, evaluate, interval.Greatest)
 		}
 		step := interval.Apply(node, evaluate)
 		if step.Exact() && err == nil {
@@ -88,16 +88,6 @@ func highestBand(value interval.Interval, edges, scores []float64) interval.Inte
 	first, _ := slices.BinarySearch(edges, value.Min)
 	last, _ := slices.BinarySearch(edges, value.Max)
 	return interval.Point(slices.Max(scores[first : last+1]))
-}
-
-func highestBranch(n *ast.ConditionalNode, evaluate func(ast.Node) interval.Interval) interval.Interval {
-	switch test := evaluate(n.Cond); {
-	case test.MustHold():
-		return evaluate(n.Exp1)
-	case !test.MayHold():
-		return evaluate(n.Exp2)
-	}
-	return interval.Greatest(evaluate(n.Exp1), evaluate(n.Exp2))
 }
 
 // isCondition reports whether an expression is true or false, rather than a number.

@@ -118,10 +118,8 @@ func (e *Engine) add(now mono.Time, name ndn.Name) *stream {
 func (e *Engine) observe(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	name, _ := d.Name.Split()
 	s, known := e.streams.Get(name)
-	if !known || s.rule != nil || s.latest != nil && d.Name.Compare(s.latest.name) < 0 || d.Damaged() {
-		return
-	}
-	if d.Class == ndn.Emergency { // An alarm's content would parse as a reading, but it is not one.
+	isAlarm := d.Class == ndn.Emergency // Its content would parse as a reading.
+	if !known || s.rule != nil || isAlarm || s.latest != nil && d.Name.Compare(s.latest.name) < 0 || d.Damaged() {
 		return
 	}
 	v, ok := valueOf(d, origin)

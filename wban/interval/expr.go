@@ -21,13 +21,7 @@ func Apply(node ast.Node, operand func(ast.Node) Interval) Interval {
 	case *ast.BinaryNode:
 		return binary(n.Operator, operand(n.Left), operand(n.Right))
 	case *ast.ConditionalNode:
-		switch test := operand(n.Cond); {
-		case test.MustHold():
-			return operand(n.Exp1)
-		case !test.MayHold():
-			return operand(n.Exp2)
-		}
-		return either(operand(n.Exp1), operand(n.Exp2))
+		return Branch(n, operand, either)
 	case *ast.BuiltinNode:
 		var arguments []Interval
 		for _, argument := range n.Arguments {
@@ -36,6 +30,17 @@ func Apply(node ast.Node, operand func(ast.Node) Interval) Interval {
 		return builtin(n.Name, arguments)
 	}
 	return Anything()
+}
+
+// Branch works out a conditional expression. If the condition could go either way, it joins the results of both branches.
+func Branch(n *ast.ConditionalNode, operand func(ast.Node) Interval, join func(x, y Interval) Interval) Interval {
+	switch test := operand(n.Cond); {
+	case test.MustHold():
+		return operand(n.Exp1)
+	case !test.MayHold():
+		return operand(n.Exp2)
+	}
+	return join(operand(n.Exp1), operand(n.Exp2))
 }
 
 func unary(operator string, x Interval) Interval {

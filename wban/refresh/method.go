@@ -41,8 +41,6 @@ type Keeper interface {
 
 	// Report adds the method's own figures to a Promise, whose counts are already filled in.
 	Report(now mono.Time, p *Promise)
-	// Close is called when the stream is forgotten to make room for another. Its timers have already stopped.
-	Close()
 }
 
 // Passive is a Keeper that changes nothing.
@@ -68,6 +66,3 @@ func (Passive) Admits(mono.Time) bool { return true }
 
 // Report implements Keeper.
 func (Passive) Report(mono.Time, *Promise) {}
-
-// Close implements Keeper.
-func (Passive) Close() {}

@@ -152,9 +152,6 @@ func (n *Node) forget(s *Stream) {
 	for _, t := range s.timers {
 		n.timers.free(t)
 	}
-	for _, k := range s.keepers {
-		k.Close()
-	}
 	n.expendable.Remove(s.slot)
 	delete(n.port.leases, string(s.lease.asked))
 	n.streams.Delete(s.Name)
@@ -168,8 +165,7 @@ func (n *Node) RunUnlocked(now mono.Time, step func() (more bool), done func(mon
 		n.Background(step, done)
 		return
 	}
-	for more := true; more; {
-		more = step()
+	for step() {
 	}
 	done(now)
 }

@@ -29,11 +29,8 @@ func (n observer) OnRequest(now mono.Time, stream ndn.Name, stored *cs.Entry) (m
 	if s, known := n.streams.Get(stream); known {
 		s.onRequest(now)
 	}
-	if stored == nil {
-		return true
-	}
 	// The request may name a prefix of the stream whose reading would answer it.
-	return !slices.ContainsFunc(n.keepersOf(stored.Stream()), func(k Keeper) bool { return !k.Serves(now, stored) })
+	return stored == nil || !slices.ContainsFunc(n.keepersOf(stored.Stream()), func(k Keeper) bool { return !k.Serves(now, stored) })
 }
 
 func (n observer) OnOutcome(now mono.Time, stream ndn.Name, o fw.Outcome) {

@@ -137,10 +137,13 @@ func TestAFullTableForgetsOnlyIdleStreams(t *testing.T) {
 	testkit.Equal(t, r.fetch("/ward/late") == nil, true)
 	testkit.Contains(t, r.problem("/ward/late"), "more streams")
 	r.pass(idleAfter + time.Second)
-	busy, idle := r.fetch("/ward/9"), r.spies["/ward/10"]
-	idle.SetLease(r.now, Lease{Terms: lease.Terms{Period: time.Second, Window: time.Second}})
+	r.fetch("/ward/9")
+	r.spies["/ward/10"].SetLease(r.now, Lease{Terms: lease.Terms{Period: time.Second, Window: time.Second}})
 	r.hand = 8
-	testkit.Equal(t, []bool{r.fetch("/ward/late") != nil, busy.closed, idle.closed}, []bool{true, false, true})
+	testkit.Equal(t, r.fetch("/ward/late") != nil, true)
+	_, hasBusy := r.streams.Get(ndn.MustName("/ward/9"))
+	_, hasIdle := r.streams.Get(ndn.MustName("/ward/10"))
+	testkit.Equal(t, []bool{hasBusy, hasIdle}, []bool{true, false})
 	r.pass(time.Minute)
 	testkit.Equal(t, []int{len(r.Promises(r.now)), len(r.sensor.got)}, []int{MaxStreams, 0})
 }

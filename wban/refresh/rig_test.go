@@ -37,10 +37,10 @@ func (e *end) take() (got []*ndn.Packet) {
 type spy struct {
 	Passive
 	*Stream
-	requests              int
-	outcomes              []fw.Outcome
-	fetches               []fw.Fetch
-	expired, shut, closed bool
+	requests      int
+	outcomes      []fw.Outcome
+	fetches       []fw.Fetch
+	expired, shut bool
 }
 
 func (s *spy) OnRequest(mono.Time)                 { s.requests++ }
@@ -51,7 +51,6 @@ func (s *spy) OnFetch(_ mono.Time, f fw.Fetch) {
 }
 func (s *spy) Serves(mono.Time, *cs.Entry) bool { return !s.expired }
 func (s *spy) Admits(mono.Time) bool            { return !s.shut }
-func (s *spy) Close()                           { s.closed = true }
 
 // rig is a forwarder between an asker and a sensor, with a spy on each stream under /ward.
 type rig struct {

@@ -6,6 +6,7 @@ package leaser
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -128,10 +129,8 @@ func Overheard(stream ndn.Name, content []byte, age time.Duration) *refresh.Prom
 }
 
 func measure(n need.Need) string {
-	if n.Unit != "" {
-		n.Unit = " " + n.Unit
-	}
-	return fmt.Sprintf("samples within %v%s of the estimate, as measured at the source", n.Tolerance, n.Unit)
+	tolerance := strings.TrimSpace(fmt.Sprintf("%v %s", n.Tolerance, n.Unit))
+	return "samples within " + tolerance + " of the estimate, as measured at the source"
 }
 
 // overdue is the problem of a stream whose announced update has not come, or empty.
