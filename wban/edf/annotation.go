@@ -13,15 +13,15 @@ const beforeDuration, afterText, afterList = "\x15", "\x14", "\x00"
 // AppendAnnotation writes a list of one annotation, whose text must be printable. Onset
 // counts from the header's start. Each record begins with one that has no text.
 func AppendAnnotation(b []byte, onset, duration time.Duration, text string) []byte {
-	seconds := func(d time.Duration) {
-		b = strconv.AppendFloat(b, float64(d.Round(time.Microsecond).Microseconds())/1e6, 'f', -1, 64)
+	seconds := func(d time.Duration) string {
+		return strconv.FormatFloat(float64(d.Round(time.Microsecond).Microseconds())/1e6, 'f', -1, 64)
 	}
 	if onset >= 0 {
 		b = append(b, '+')
 	}
-	if seconds(onset); duration > 0 {
-		b = append(b, beforeDuration...)
-		seconds(duration)
+	b = append(b, seconds(onset)...)
+	if duration > 0 {
+		b = append(b, beforeDuration+seconds(duration)...)
 	}
 	return append(b, afterText+text+afterText+afterList...)
 }

@@ -1,4 +1,8 @@
-// Package edf is the European Data Format: EDF, EDF+, and BioSemi's 24-bit BDF.
+// Package edf reads and writes the European Data Format: EDF, EDF+, and BioSemi's 24-bit BDF. Open reads a file
+// through, so that damage is known before the first record is used. Damage that leaves the file readable is a note,
+// and any other is an error with its byte. A reader's memory is bounded by one record.
+//
+// Package source makes samples of what is read. Package export writes EDF+ with Header.Append and AppendAnnotation.
 package edf
 
 import (
@@ -21,20 +25,21 @@ const (
 	MaxRecord = 8 << 20
 	// MaxRecords is what the header's field can count.
 	MaxRecords = 99_999_999
-	// NumberWidth is the characters of a number or a unit.
+	// NumberWidth is how many characters a number or a unit has.
 	NumberWidth = 8
-	// LabelWidth is those of a label.
+	// LabelWidth is how many characters a label has.
 	LabelWidth = 16
 	// AnnotationLabel marks a signal of EDF+ that holds text.
 	AnnotationLabel = "EDF Annotations"
-	// FirstYear begins the hundred that a header's two digits can name.
+	// FirstYear is the first of the hundred years that a header's two digits can name.
 	FirstYear = 1985
 
 	textWidth              = 80
 	startField, sizeField  = 168, 184 // after the version, the patient and the recording
 	startLayout            = "02.01.0615.04.05"
 	edfVersion, bdfVersion = "0       ", "\xffBIOSEMI"
-	// fillerMark is soma's own. The format has no way to say that a sample is missing.
+	// fillerMark starts a signal's prefiltering field, to name the value that stands for a missing sample. It is
+	// soma's own, since the format has no way to say that.
 	fillerMark = "NoValue:"
 	// maxSeconds keeps any time within a Duration. It is about 30 years.
 	maxSeconds = 1e9
@@ -91,7 +96,7 @@ func (h *Header) sampleSize() int {
 
 func (h *Header) size() int64 { return Block * int64(1+len(h.Signals)) }
 
-// RecordSize is in bytes.
+// RecordSize returns the size of a record, in bytes.
 func (h *Header) RecordSize() (size int64) {
 	for _, s := range h.Signals {
 		size += int64(s.Samples) * int64(h.sampleSize())
@@ -103,7 +108,7 @@ func (h *Header) RecordSize() (size int64) {
 // starts with a 0 and spaces has a line's end soon after; so may a patient's address,
 // but then the start's date and time follow in their place.
 func Recognize(start []byte) bool {
-	start = bytes.ReplaceAll(start[:min(len(start), Block)], []byte{0}, []byte{' '}) // some pad with zeroes
+	start = bytes.ReplaceAll(start[:min(len(start), Block)], []byte{0}, []byte{' '}) // Some recorders pad with zero bytes.
 	_, err := time.Parse(startLayout, string(start[min(len(start), startField):min(len(start), sizeField)]))
 	return bytes.HasPrefix(start, []byte(bdfVersion)) ||
 		bytes.HasPrefix(start, []byte(edfVersion)) && (err == nil || !bytes.ContainsAny(start, "\r\n"))
@@ -124,6 +129,7 @@ func (f *fields) text(width int) string {
 	return strings.ToValidUTF8(string(field), "\uFFFD")
 }
 
+// refuse notes a fault in the field that has just been read, unless there is an earlier one.
 func (f *fields) refuse(width int, what, text, want string) {
 	if f.err == nil {
 		f.err = fmt.Errorf("byte %d: %s is %q, and must be %s", f.at-width, what, text, want)
@@ -141,7 +147,7 @@ func (f *fields) number(what string, least, most float64) float64 {
 
 func (f *fields) integer(width int, what string, least, most int) int {
 	text := f.text(width)
-	v, err := strconv.ParseFloat(text, 64) // some write 2047.0
+	v, err := strconv.ParseFloat(text, 64) // Some recorders write 2047.0.
 	if err != nil || v != math.Trunc(v) || v < float64(least) || v > float64(most) {
 		f.refuse(width, what, text, fmt.Sprintf("a whole number from %d to %d", least, most))
 		return least
@@ -164,7 +170,8 @@ func readHeader(file io.ReaderAt) (h Header, err error) {
 		return h, err
 	}
 	h.BDF = bytes.HasPrefix(f.data, []byte(bdfVersion))
-	if h.Start, err = time.Parse(startLayout, f.text(2*NumberWidth)); err == nil && h.Start.Year() < FirstYear {
+	h.Start, err = time.Parse(startLayout, f.text(2*NumberWidth))
+	if err == nil && h.Start.Year() < FirstYear {
 		h.Start = h.Start.AddDate(100, 0, 0)
 	}
 	size := f.integer(NumberWidth, "the header's size", 0, MaxRecords)
@@ -183,7 +190,8 @@ func readHeader(file io.ReaderAt) (h Header, err error) {
 	if err := f.load(file, h.size()); err != nil {
 		return h, err
 	}
-	if f.signals(h.Signals); f.err == nil && h.RecordSize() > MaxRecord {
+	f.signals(h.Signals)
+	if f.err == nil && h.RecordSize() > MaxRecord {
 		return h, fmt.Errorf("a record has %d bytes, and the most that can be read is %d MiB", h.RecordSize(), MaxRecord>>20)
 	}
 	return h, f.err
@@ -197,6 +205,7 @@ func (f *fields) signals(signals []Signal) {
 			read(&signals[i], fmt.Sprintf("the %s of signal %d (%q)", field, i+1, signals[i].Label))
 		}
 	}
+	// A signal of annotations has no range, so anything may stand in those fields.
 	scale := func(field string, read func(s *Signal, what string)) {
 		each(field, func(s *Signal, what string) {
 			if s.Annotations() {

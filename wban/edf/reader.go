@@ -26,10 +26,15 @@ type Reader struct {
 	scales  []Scale
 	clock   int // the signal that gives each record's onset, or -1
 
+	progress
+	pauses, adrift tally // records after a pause, and records with a bad onset
+}
+
+// progress is what a Reader forgets when it starts again.
+type progress struct {
 	read           int64   // records
 	first, resumed float64 // the onsets of the first record, and of the one after the last pause
 	since          int64   // records since then
-	pauses, adrift tally
 }
 
 // tally counts the records or samples of which something is true.
@@ -38,10 +43,12 @@ type tally struct {
 	first string
 }
 
+// add counts one more. It calls place only for the first, since that builds a text.
 func (t *tally) add(place func() string) {
-	if t.count++; t.count == 1 {
+	if t.count == 0 {
 		t.first = place()
 	}
+	t.count++
 }
 
 // Open reads a file through, so that its faults are known before its first record is used.
@@ -54,7 +61,8 @@ func Open(file io.ReaderAt, size int64) (*Reader, error) {
 	r.clock = slices.IndexFunc(r.Signals, func(s Signal) bool { return s.Annotations() })
 	offset := 0
 	for i, s := range r.Signals {
-		r.offsets, r.scales = append(r.offsets, offset), append(r.scales, s.Scale())
+		r.offsets = append(r.offsets, offset)
+		r.scales = append(r.scales, s.Scale())
 		offset += s.Samples * r.sampleSize()
 		if fault := r.fault(i); fault != "" {
 			r.note("signal %d (%q) was skipped: %s", i+1, s.Label, fault)
@@ -80,8 +88,10 @@ func (r *Reader) note(format string, args ...any) {
 	r.Notes = append(r.Notes, fmt.Sprintf(format, args...))
 }
 
+// fault says why a signal cannot be read, or returns "".
 func (r *Reader) fault(signal int) string {
-	s, limit := &r.Signals[signal], 1<<(8*r.sampleSize()-1)
+	s := &r.Signals[signal]
+	limit := 1 << (8*r.sampleSize() - 1)
 	switch {
 	case s.Annotations():
 	case s.Samples == 0:
@@ -99,6 +109,7 @@ func (r *Reader) Usable(signal int) bool {
 	return !r.Signals[signal].Annotations() && r.fault(signal) == ""
 }
 
+// checkShape refuses a header that gives no samples, or no times for them.
 func (r *Reader) checkShape() error {
 	most := 0
 	for i, s := range r.Signals {
@@ -121,6 +132,7 @@ func (r *Reader) checkShape() error {
 	return nil
 }
 
+// countRecords sets Records by the bytes that follow the header, and notes where the header disagrees.
 func (r *Reader) countRecords(bytes int64) error {
 	whole, rest := bytes/r.RecordSize(), bytes%r.RecordSize()
 	switch {
@@ -137,7 +149,8 @@ func (r *Reader) countRecords(bytes int64) error {
 		}
 		return nil
 	}
-	if r.Records = whole; rest > 0 {
+	r.Records = whole
+	if rest > 0 {
 		r.note("%s was skipped: it has only %d of its %d bytes", r.place(whole), rest, r.RecordSize())
 	}
 	return nil
@@ -151,13 +164,15 @@ func (r *Reader) here() string { return r.place(r.read - 1) }
 
 func (r *Reader) rewind() {
 	r.in = bufio.NewReaderSize(io.NewSectionReader(r.file, r.size(), r.Records*r.RecordSize()), 64<<10)
-	r.read, r.first, r.resumed, r.since = 0, 0, 0, 0
+	r.progress = progress{}
 }
 
+// survey reads every record, and notes what is odd in them.
 func (r *Reader) survey() error {
 	var annotations tally
 	outside := make([]tally, len(r.Signals))
-	for r.rewind(); r.read < r.Records; {
+	r.rewind()
+	for r.read < r.Records {
 		if _, err := r.Next(); err != nil {
 			return err
 		}
@@ -213,13 +228,15 @@ func (r *Reader) Next() (onset float64, err error) {
 			return 0, fmt.Errorf("%s: %w", r.here(), err)
 		}
 	}
-	if onset = r.expected() - r.first; onset+r.Duration > maxSeconds {
+	onset = r.expected() - r.first
+	if onset+r.Duration > maxSeconds {
 		return 0, fmt.Errorf("%s: the recording is longer than 30 years", r.here())
 	}
 	r.since++
 	return onset, nil
 }
 
+// expected returns the onset of the next record, if there is no pause.
 func (r *Reader) expected() float64 { return r.resumed + float64(r.since)*r.Duration }
 
 // keepTime compares a record's onset with the end of the one before.
@@ -230,7 +247,8 @@ func (r *Reader) keepTime() error {
 		r.first, r.resumed = stated, stated
 	case ok && math.Abs(pause) < min(onsetSlack, r.Duration/2):
 	case ok && pause >= 0:
-		if r.resumed, r.since = stated, 0; r.Duration > 0 {
+		r.resumed, r.since = stated, 0
+		if r.Duration > 0 {
 			r.pauses.add(r.here)
 		}
 	case !r.Discontinuous:

@@ -21,24 +21,24 @@ func (r Range) Digital(physical float64) int {
 	return r.DigitalMin + int(min(max(math.Round((physical-r.Min)/r.Step()), 0), float64(r.DigitalMax-r.DigitalMin)))
 }
 
-// Scale converts digital values.
+// Scale converts digital values to physical ones.
 type Scale struct{ gain, offset, divisor float64 }
 
-// Scale works in whole numbers until its one division, so 36.6 does not come out as 36.599999999999994.
+// Scale returns the range's conversion. That works in whole numbers until its one division, so 36.6 does not come out
+// as 36.599999999999994.
 func (r Range) Scale() Scale {
-	low, high, divisor := r.Min, r.Max, 1.0
+	from, to := float64(r.DigitalMin), float64(r.DigitalMax)
 	for digits := range NumberWidth {
 		ten := math.Pow10(digits)
-		if a, b := math.Round(r.Min*ten), math.Round(r.Max*ten); a/ten == r.Min && b/ten == r.Max {
-			low, high, divisor = a, b, ten
-			break
+		low, high := math.Round(r.Min*ten), math.Round(r.Max*ten)
+		if low/ten == r.Min && high/ten == r.Max {
+			return Scale{high - low, low*to - high*from, (to - from) * ten}
 		}
 	}
-	from, to := float64(r.DigitalMin), float64(r.DigitalMax)
-	return Scale{high - low, low*to - high*from, (to - from) * divisor}
+	return Scale{r.Max - r.Min, r.Min*to - r.Max*from, to - from}
 }
 
-// Physical converts one.
+// Physical returns the physical value of a digital one.
 func (s Scale) Physical(digital int) float64 { return (s.gain*float64(digital) + s.offset) / s.divisor }
 
 // Nearest returns the number nearest to v that a header's field can hold.

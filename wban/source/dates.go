@@ -72,7 +72,7 @@ func (j *dateJudge) judge(d date, seen, now time.Time) verdict {
 		believed = j.leastLag
 	}
 	if believed < time.Second && d.Nanosecond() == 0 {
-		believed = 0 // the date names the second in which the value came
+		believed = 0 // The date names the second in which the value came.
 	}
 	return verdict{
 		earlier:  max(believed, 0),

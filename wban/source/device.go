@@ -34,9 +34,9 @@ const (
 	// A lost device is tried again after minRetry, and then less and less often.
 	minRetry, maxRetry = 250 * time.Millisecond, 2 * time.Second
 	// A connection that has had no reading for this long is explained in the log.
-	patience = 5 * time.Second
+	silenceTimeout = 5 * time.Second
 	// Open waits this long for a first attempt to connect, so that it can report a mistake itself.
-	openLimit = 3 * time.Second
+	openTimeout = 3 * time.Second
 	// A check listens for checkLength, or up to checkLimit for its first reading.
 	checkLength, checkLimit = 5 * time.Second, 15 * time.Second
 )
@@ -48,12 +48,13 @@ type driver interface {
 	listen(ctx context.Context) error
 }
 
-// errLater marks a failure to connect that is worth waiting out even in a check.
-type errLater struct{ error }
+// asleepError marks a failure to connect to a device that may be asleep. Even a check waits for it.
+type asleepError struct{ error }
 
-// errMistake marks a failure to connect that waiting cannot cure.
-type errMistake struct{ error }
+// permanentError marks a failure to connect that waiting cannot cure.
+type permanentError struct{ error }
 
+// device is a Device. One goroutine runs its driver, and hands samples to Next through the queue.
 type device struct {
 	deviceURI
 	options Options
@@ -63,6 +64,7 @@ type device struct {
 	stop    context.CancelFunc
 	stopped chan struct{}
 
+	// mu guards all that follows.
 	mu          sync.Mutex
 	roster      roster
 	timelines   []timeline // by signal
@@ -81,35 +83,34 @@ func openDevice(uri string, options Options) (Source, error) {
 	if err != nil {
 		return nil, fmt.Errorf("bad source %q: %w", uri, err)
 	}
-	d := &device{
-		deviceURI: parsed, options: options, start: time.Now(),
-		queue: make(chan Sample, maxQueued), stopped: make(chan struct{}),
-	}
-	d.log = cmp.Or(options.Log, slog.New(slog.DiscardHandler)).With("device", d.String())
-	d.skips = newSkips(d.log)
-	if d.roster, err = newRoster(options); err != nil {
+	roster, err := newRoster(options)
+	if err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	d.stop = stop
+	log := cmp.Or(options.Log, slog.New(slog.DiscardHandler)).With("device", parsed.String())
+	d := &device{
+		deviceURI: parsed, options: options, log: log, start: time.Now(), stop: stop, roster: roster, skips: newSkips(log),
+		queue: make(chan Sample, maxQueued), stopped: make(chan struct{}),
+	}
 	var kind driver
 	switch d.scheme {
 	case "serial":
 		kind = newSerial(d)
 	case "ble":
-		kind = &bleDriver{device: d, stalls: watchStalls(ctx, d.now)}
+		kind = &bleDriver{device: d, stalls: watchStalls(ctx, d.now), heard: make(chan notification, maxHeard), published: map[string]bool{}}
 	default:
 		kind = &iioDriver{device: d}
 	}
 	opened := make(chan error, 1)
 	go d.run(ctx, kind, opened)
-	var impatient <-chan time.Time
+	var timeout <-chan time.Time
 	if !options.Check {
-		impatient = time.After(openLimit)
+		timeout = time.After(openTimeout)
 	}
 	select {
 	case err = <-opened:
-	case <-impatient:
+	case <-timeout:
 		d.log.Info("waiting for the device")
 	}
 	if err != nil {
@@ -124,8 +125,8 @@ func openDevice(uri string, options Options) (Source, error) {
 
 // givesUp reports whether a failure of the first attempt to connect is final.
 func (d *device) givesUp(err error) bool {
-	_, isMistake := errors.AsType[errMistake](err)
-	_, isAsleep := errors.AsType[errLater](err)
+	_, isMistake := errors.AsType[permanentError](err)
+	_, isAsleep := errors.AsType[asleepError](err)
 	return isMistake || err != nil && d.options.Check && !isAsleep
 }
 
@@ -187,9 +188,10 @@ func (d *device) countDropout(ctx context.Context) {
 	}
 }
 
+// listen runs the driver for one connection, and logs the cause if no reading comes for a while.
 func (d *device) listen(ctx context.Context, kind driver) error {
 	before, _ := d.progress()
-	defer time.AfterFunc(patience, func() {
+	defer time.AfterFunc(silenceTimeout, func() {
 		if readings, why := d.progress(); readings == before {
 			d.log.Warn("no readings yet", "cause", why)
 		}
@@ -197,6 +199,7 @@ func (d *device) listen(ctx context.Context, kind driver) error {
 	return kind.listen(ctx)
 }
 
+// progress returns how many readings there have been, and what would explain a lack of them.
 func (d *device) progress() (readings int, silence string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -206,6 +209,7 @@ func (d *device) progress() (readings int, silence string) {
 	return d.readings, cmp.Or(d.silence, "it sent none of the signals that --signal names")
 }
 
+// explain notes why there may be no readings.
 func (d *device) explain(silence string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -38,15 +38,11 @@ type notification struct {
 	characteristic gatt.Characteristic
 	value          []byte
 	at             time.Duration
-	// heldUp means that this process was stopped, so that at is only the earliest that it can have come.
-	heldUp bool
+	// stalled means that this process was stopped, so that at is only the earliest that it can have come.
+	stalled bool
 }
 
 func (b *bleDriver) connect(ctx context.Context) error {
-	if b.heard == nil {
-		b.heard = make(chan notification, maxHeard)
-		b.published = map[string]bool{}
-	}
 	if b.link != nil && b.link.Lost() {
 		b.closeLink()
 	}
@@ -59,8 +55,8 @@ func (b *bleDriver) connect(ctx context.Context) error {
 		b.keepLink = context.AfterFunc(ctx, link.Close)
 	}
 	err := b.deliverDuring(ctx, b.link.Connect)
-	if errors.Is(err, bluez.ErrUnreachable) { // a cuff or a thermometer sleeps until it is used
-		err = errLater{err}
+	if errors.Is(err, bluez.ErrUnreachable) { // A cuff or a thermometer sleeps until it is used.
+		err = asleepError{err}
 	}
 	if err != nil && (ctx.Err() != nil || b.givesUp(err)) {
 		b.closeLink()
@@ -140,7 +136,7 @@ func (b *bleDriver) Notify(c gatt.Characteristic, value []byte) {
 	now := b.now()
 	at := b.stalls.earliest(now)
 	select {
-	case b.heard <- notification{characteristic: c, value: value, at: at, heldUp: at < now}:
+	case b.heard <- notification{characteristic: c, value: value, at: at, stalled: at < now}:
 	default:
 		b.skip(fmt.Sprint("measurements that came while ", maxHeard, " were waiting"), 1)
 	}
@@ -160,7 +156,7 @@ func (b *bleDriver) deliverMeasurement(n notification) {
 	for _, v := range m.Values {
 		a := arrival{
 			Signal: bleSignals(v.Signal)[0], at: n.at - v.Before, value: v.Number,
-			dated: m.Dated, taken: m.Time, stored: m.Stored, inexact: n.heldUp && agedByArrival,
+			dated: m.Dated, taken: m.Time, stored: m.Stored, inexact: n.stalled && agedByArrival,
 		}
 		if v.Invalid != "" {
 			a.invalid = "invalid values (" + v.Invalid + ")"

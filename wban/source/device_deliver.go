@@ -29,7 +29,7 @@ type arrival struct {
 	guessedZone bool
 	// stored means that the device says that it comes from its memory.
 	stored bool
-	// inexact means that at is an estimate, as it is after this process was held up.
+	// inexact means that at is an estimate, as it is after this process stalled.
 	inexact bool
 }
 
@@ -86,7 +86,7 @@ func (d *device) date(sample *Sample, a arrival) {
 		v = d.dates.judge(date{a.taken, a.guessedZone}, d.start.Add(a.at), time.Now())
 	}
 	trusted := dated && !v.doubtful
-	if trusted && d.now()-a.at > storedAfter { // it came in one burst with much newer ones
+	if trusted && d.now()-a.at > storedAfter { // It came in one burst with much newer values.
 		a.stored = true
 	}
 	// A device that dates its measurements can store them, so one that it cannot date may be of any age.
@@ -134,7 +134,7 @@ func (d *device) offer(always, maybe []Signal, description Description, silence 
 	d.description = description
 	d.silence = silence
 	if err := d.roster.offer(always, maybe); err != nil {
-		return errMistake{err}
+		return permanentError{err}
 	}
 	return nil
 }

@@ -18,6 +18,7 @@ const defaultPoll, minPoll = time.Second, time.Millisecond
 // sysfs is where Linux shows its devices.
 func sysfs() string { return cmp.Or(os.Getenv("SOMA_SYSFS"), "/sys") }
 
+// iioDriver polls the channels of a chip that a Linux driver shows in sysfs.
 type iioDriver struct {
 	*device
 	chip     iio.Device
@@ -32,7 +33,7 @@ func (d *iioDriver) signal(c iio.Channel) Signal {
 
 func (d *iioDriver) connect(context.Context) error {
 	if d.period() < minPoll {
-		return errMistake{fmt.Errorf("bad --period %v: use %v or more", d.period(), minPoll)}
+		return permanentError{fmt.Errorf("bad --period %v: use %v or more", d.period(), minPoll)}
 	}
 	devices, err := iio.List(sysfs())
 	if err != nil {
@@ -40,25 +41,26 @@ func (d *iioDriver) connect(context.Context) error {
 	}
 	chip, err := iio.Find(devices, d.place)
 	if errors.Is(err, iio.ErrAmbiguous) {
-		return errMistake{err}
+		return permanentError{err}
 	}
 	if err != nil {
 		return err
 	}
-	if d.chip.ID != "" && chip.Name != d.chip.Name { // numbers are used again
+	if d.chip.ID != "" && chip.Name != d.chip.Name { // Linux gives the number of a removed device to the next.
 		return fmt.Errorf("it is now %q, and was %q", chip.Name, d.chip.Name)
 	}
 	if d.channels, err = iio.Channels(os.DirFS(chip.Dir)); err != nil {
 		return err
 	}
 	if len(d.channels) == 0 {
-		return errMistake{errors.New("it has no in_*_raw or in_*_input to poll; a driver that only fills a buffer cannot be read")}
+		return permanentError{errors.New("it has no in_*_raw or in_*_input to poll; a driver that only fills a buffer cannot be read")}
 	}
 	var signals []Signal
 	for _, c := range d.channels {
 		signals = append(signals, d.signal(c))
 	}
-	d.chip, d.channels = chip, slices.DeleteFunc(d.channels, func(c iio.Channel) bool { return !d.roster.wants(nameOf(c.Name)) })
+	d.chip = chip
+	d.channels = slices.DeleteFunc(d.channels, func(c iio.Channel) bool { return !d.roster.wants(nameOf(c.Name)) })
 	return d.offer(signals, nil, Description{Format: fmt.Sprintf("IIO: %s (%s)", chip.Name, chip.ID), Time: fmt.Sprint("polled every ", d.period())}, "")
 }
 
@@ -71,7 +73,8 @@ func (d *iioDriver) listen(ctx context.Context) error {
 			return errors.New("the device was removed")
 		}
 		if err := d.poll(); err != nil {
-			if d.explain(err.Error()); err.Error() != warned {
+			d.explain(err.Error())
+			if err.Error() != warned {
 				warned = err.Error()
 				d.log.Warn("a channel cannot be read", "error", err)
 			}
@@ -91,7 +94,8 @@ func (d *iioDriver) poll() (first error) {
 		a := arrival{Signal: d.signal(c), at: d.now()}
 		var err error
 		if a.value, err = c.Read(os.DirFS(d.chip.Dir)); err != nil {
-			a.invalid, first = "values that could not be read", cmp.Or(first, err)
+			a.invalid = "values that could not be read"
+			first = cmp.Or(first, err)
 		}
 		d.deliver(a)
 	}

@@ -35,7 +35,8 @@ func Scan(ctx context.Context) (found []Found, warnings []string) {
 		scan   func(context.Context) ([]Found, error)
 	}{{"serial", scanSerial}, {"ble", scanBLE}, {"iio", scanIIO}} {
 		some, err := kind.scan(ctx)
-		if found = append(found, some...); err != nil {
+		found = append(found, some...)
+		if err != nil {
 			warnings = append(warnings, fmt.Sprintf("%s:// was not looked at: %v", kind.scheme, err))
 		}
 	}
@@ -64,7 +65,7 @@ func scanBLE(ctx context.Context) (found []Found, err error) {
 				signals = append(signals, service.Always...)
 			}
 		}
-		if len(signals) > 0 || d.Near && d.Name != "" { // not every device advertises its services
+		if len(signals) > 0 || d.Near && d.Name != "" { // Not every device advertises its services.
 			found = append(found, Found{"ble://" + d.Address, d.Name, signals})
 		}
 	}
@@ -80,7 +81,7 @@ func scanIIO(context.Context) (found []Found, err error) {
 				f.URI = "iio://" + lasting
 			}
 		}
-		channels, _ := iio.Channels(os.DirFS(d.Dir)) // Open says what is wrong with one that has none
+		channels, _ := iio.Channels(os.DirFS(d.Dir)) // If there are none, Open says why.
 		for _, c := range channels {
 			f.Signals = append(f.Signals, nameOf(c.Name))
 		}

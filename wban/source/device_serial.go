@@ -14,12 +14,13 @@ import (
 )
 
 const (
-	// A read waits no longer than readLimit, so one that took heldUpAfter shows that this process was held up.
-	readLimit, heldUpAfter = 100 * time.Millisecond, 200 * time.Millisecond
+	// A read waits no longer than readLimit, so one that took stalledAfter shows that this process stalled.
+	readLimit, stalledAfter = 100 * time.Millisecond, 200 * time.Millisecond
 	// A burst ends at a pause of burstGap, or after burstSpan or burstBytes.
 	burstGap, burstSpan, burstBytes = 2 * time.Millisecond, 20 * time.Millisecond, 64 << 10
 )
 
+// serialDriver reads a board that prints its readings to a serial port.
 type serialDriver struct {
 	*device
 	board  *lines.Board
@@ -39,13 +40,13 @@ func newSerial(d *device) *serialDriver {
 func (s *serialDriver) connect(context.Context) (err error) {
 	if s.port, err = serialport.Open(s.place, s.baud, "board"); err != nil {
 		if info, absent := os.Stat(s.place); absent == nil && info.Mode()&os.ModeCharDevice == 0 {
-			return errMistake{err}
+			return permanentError{err}
 		}
 		return err
 	}
 	waiting, _, err := s.burst(0)
 	if err != nil {
-		_ = s.port.Close() // it has failed already
+		_ = s.port.Close() // It has failed already.
 		return err
 	}
 	s.board.Open(waiting, s.now())
@@ -57,13 +58,14 @@ func (s *serialDriver) connect(context.Context) (err error) {
 func (s *serialDriver) burst(wait time.Duration) (bytes []byte, at time.Duration, err error) {
 	n := 0
 	for got := 1; err == nil && got > 0 && n < len(s.buffer) && (n == 0 || s.now()-s.looked < burstSpan); wait = burstGap {
-		if err = s.port.SetReadTimeout(wait); err == nil {
+		err = s.port.SetReadTimeout(wait)
+		if err == nil {
 			got, err = s.port.Read(s.buffer[n:])
 		}
 		if n == 0 {
 			now := s.now()
 			at = now
-			if now-s.looked > heldUpAfter { // they may have waited all that time
+			if now-s.looked > stalledAfter { // The bytes may have waited all that time.
 				at = s.looked
 			}
 			s.looked = now
@@ -84,7 +86,8 @@ func (s *serialDriver) listen(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("the board was unplugged, or its port failed (%w)", err)
 		}
-		if flowing = flowing || len(values) > 0; len(bytes) > 0 {
+		flowing = flowing || len(values) > 0
+		if len(bytes) > 0 {
 			s.update(flowing)
 		}
 	}
@@ -109,7 +112,8 @@ func (s *serialDriver) update(flowing bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.description = Description{Format: strings.Join(s.board.Formats, ", "), TimeColumn: s.board.TimeLabel, Time: s.board.Timing()}
-	if s.notes = nil; !flowing {
+	s.notes = nil
+	if !flowing {
 		s.silence = diagnose(s.board.Heard, s.baud)
 	}
 	if labels := s.board.Unconfirmed(); len(labels) > 0 {
@@ -117,6 +121,7 @@ func (s *serialDriver) update(flowing bool) {
 	}
 }
 
+// diagnose explains why what the port has heard holds no readings.
 func diagnose(heard lines.Heard, baud int) string {
 	const rate = "give the rate of the sketch's Serial.begin, as in ?baud="
 	other := 9600

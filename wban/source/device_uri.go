@@ -38,16 +38,21 @@ func parseDeviceURI(uri string) (deviceURI, error) {
 	known := []string{"for"}
 	switch u.scheme {
 	case "serial":
-		if u.place, known = path.Clean(u.place), append(known, "baud", "clock"); !path.IsAbs(u.place) || u.place == "/" {
+		known = append(known, "baud", "clock")
+		u.place = path.Clean(u.place)
+		if !path.IsAbs(u.place) || u.place == "/" {
 			return u, errors.New("name the port by its whole path, as in serial:///dev/ttyUSB0")
 		}
 	case "ble":
+		known = append(known, "clock")
 		address, err := net.ParseMAC(strings.TrimSuffix(u.place, "/"))
-		if u.place, known = strings.ToUpper(address.String()), append(known, "clock"); err != nil || len(address) != 6 {
+		u.place = strings.ToUpper(address.String())
+		if err != nil || len(address) != 6 {
 			return u, errors.New("name the device by its address, as in ble://C0:11:22:33:44:55; 'soma sense --scan' lists them")
 		}
 	default:
-		if u.place = strings.TrimSuffix(u.place, "/"); u.place == "" {
+		u.place = strings.TrimSuffix(u.place, "/")
+		if u.place == "" {
 			return u, errors.New("name the device, as in iio://tmp117 or iio://iio:device0; 'soma sense --scan' lists them")
 		}
 	}
@@ -66,6 +71,7 @@ func parseDeviceURI(uri string) (deviceURI, error) {
 	return u, nil
 }
 
+// set applies an option. It returns what the option takes, and whether the value is that.
 func (u *deviceURI) set(key, value string) (want string, ok bool) {
 	var err error
 	switch key {

@@ -60,7 +60,7 @@ type pipe struct {
 	recording bool
 	begin     sync.Once
 
-	// mu guards format, and all that follows. It is held except while waiting.
+	// mu guards format, and all that follows. It is locked except while waiting.
 	mu      sync.Mutex
 	changed *sync.Cond
 	mode    pipeMode
@@ -80,8 +80,7 @@ type pipe struct {
 }
 
 func newPipe(input *timedInput, format pipedFormat, skips *skips, options Options) *pipe {
-	p := &pipe{input: input, format: format, skips: skips, recording: options.Recording}
-	p.clock.skips = skips
+	p := &pipe{input: input, format: format, skips: skips, recording: options.Recording, clock: pipeClock{skips: skips}}
 	p.changed = sync.NewCond(&p.mu)
 	return p
 }
@@ -108,6 +107,7 @@ func (p *pipe) readAhead() {
 	}
 }
 
+// endBatch queues the samples that came out of the latest read.
 func (p *pipe) endBatch() {
 	if len(p.pending) == 0 {
 		return
@@ -125,7 +125,7 @@ func (p *pipe) awaitRoom() {
 		p.full = true
 		p.changed.Broadcast()
 		p.changed.Wait()
-		p.pacedSince = time.Time{} // what comes next has been held to the pace of the replay
+		p.pacedSince = time.Time{} // What comes next has waited for the replay, so its pace shows nothing.
 	}
 }
 
@@ -181,7 +181,7 @@ func (p *pipe) opensLive(first, last pipedSample) bool {
 	span := (last.At - first.At).Abs()
 	isRecent := func(s pipedSample) bool { return s.dated && time.Since(s.date.Time).Abs() < recent }
 	switch {
-	case span == 0: // there is no pace to replay
+	case span == 0: // There is no pace to replay.
 		return true
 	case p.ended != nil || p.full:
 		return false

@@ -45,7 +45,7 @@ func (in *timedInput) Read(b []byte) (int, error) {
 	}
 
 	switch {
-	case !in.drained && !in.waitingSince.IsZero() && came.Sub(asked) < heartbeat: // more of the same backlog
+	case !in.drained && !in.waitingSince.IsZero() && came.Sub(asked) < heartbeat: // This is more of the same backlog.
 	case stalledAt < now && stalledAt != in.stallSeen:
 		in.waitingSince = in.start.Add(stalledAt)
 		in.stallSeen = stalledAt

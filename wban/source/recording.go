@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -31,24 +32,31 @@ type channel struct {
 	step        float64 // between neighbouring values
 }
 
-// rate is the chosen signals that have the same number of samples to a frame.
+// rate groups the chosen signals that have the same number of samples to a frame.
 type rate struct {
-	samples, next int
-	signals       []int
+	samples int
+	next    int // the index, within the frame, of the sample that is due
+	signals []int
 }
 
 // blank is a number of Options.Missing. A converter may not be able to give it exactly,
 // so it stands for the nearest value that can be given, if that rounds to it.
 type blank struct{ value, within float64 }
 
+// opened is what opening a recording of either format gives.
+type opened struct {
+	frames   frames
+	format   string
+	start    time.Time // zero if not known
+	duration float64   // of a frame, in seconds
+	notes    []string
+}
+
 // recording yields the samples of frames in order of time.
 type recording struct {
-	place, format string
-	start         time.Time // zero if not known
-	frames        frames
-	duration      float64 // of a frame, in seconds
-	notes         []string
-	files         []io.Closer
+	place string
+	files []io.Closer
+	opened
 
 	signals  []Signal
 	channels []channel // by signal
@@ -59,32 +67,36 @@ type recording struct {
 	read    int64              // frames
 	onset   float64            // of the present frame
 	order   heap.Heap[float64] // the rates, by how far into the frame their next samples are
-	at      time.Duration
-	n       int   // which of their samples in the frame
-	waiting []int // these signals have yet to give
+	at      time.Duration      // of the latest sample
+	n       int                // the index, within the frame, of the samples at that time
+	waiting []int              // the signals that have yet to give their sample at that time
 }
 
 // choose applies the options.
 func (r *recording) choose(channels []channel, options Options) error {
 	signals, index, err := choose(signalsOf(channels), options.Signals)
 	if err != nil {
-		return fmt.Errorf("%s: %w", r.place, err)
+		return locate(r.place, err)
 	}
-	r.signals, r.channels = signals, make([]channel, len(signals))
+	r.signals = signals
+	r.channels = make([]channel, len(signals))
 	fastest := 0
 	for i, c := range channels {
 		if index[i] >= 0 {
-			r.channels[index[i]], fastest = c, max(fastest, c.samples)
+			r.channels[index[i]] = c
+			fastest = max(fastest, c.samples)
 		}
 	}
-	if r.respaced = options.Period > 0; r.respaced {
+	r.respaced = options.Period > 0
+	if r.respaced {
 		r.duration = options.Period.Seconds() * float64(fastest)
 	}
 	for i, c := range r.channels {
 		r.signals[i].Period = fromSeconds(r.duration / float64(c.samples))
 		at := slices.IndexFunc(r.rates, func(g rate) bool { return g.samples == c.samples })
 		if at < 0 {
-			at, r.rates = len(r.rates), append(r.rates, rate{samples: c.samples})
+			at = len(r.rates)
+			r.rates = append(r.rates, rate{samples: c.samples})
 		}
 		r.rates[at].signals = append(r.rates[at].signals, i)
 	}
@@ -103,13 +115,7 @@ func signalsOf(channels []channel) (all []Signal) {
 	taken := map[string]bool{}
 	for _, c := range channels {
 		base := nameOf(strings.NewReplacer("["+c.unit+"]", "", "("+c.unit+")", "").Replace(c.label))
-		if base == "" {
-			base = fmt.Sprint("signal_", c.number+1)
-		}
-		name := base
-		for n := 2; taken[name]; n++ {
-			name = fmt.Sprint(base, "_", n)
-		}
+		name := uniqueName(cmp.Or(base, fmt.Sprint("signal_", c.number+1)), taken)
 		taken[name] = true
 		all = append(all, Signal{Name: name, Label: c.label, Unit: c.unit})
 	}
@@ -160,18 +166,16 @@ func (r *recording) Next() (Sample, error) {
 		ok = ok && !(math.Abs(value-b.value) <= min(b.within, c.step/2))
 	}
 	if !ok {
-		value = 0
+		return Sample{Signal: signal, At: r.at, Missing: true}, nil
 	}
-	return Sample{Signal: signal, At: r.at, Value: value, Missing: !ok}, nil
+	return Sample{Signal: signal, At: r.at, Value: value}, nil
 }
 
 // advance moves to the next instant at which some rate has a sample.
 func (r *recording) advance() (err error) {
 	if r.order.Len() == 0 {
-		if r.onset, err = r.frames.Next(); errors.Is(err, io.EOF) {
-			return io.EOF
-		} else if err != nil {
-			return fmt.Errorf("%s: %w", r.place, err)
+		if r.onset, err = r.frames.Next(); err != nil {
+			return locate(r.place, err)
 		}
 		if r.respaced {
 			r.onset = float64(r.read) * r.duration
@@ -184,8 +188,10 @@ func (r *recording) advance() (err error) {
 	}
 	i, part := r.order.Min()
 	g := &r.rates[i]
-	r.at, r.n, r.waiting = max(r.at, fromSeconds(r.onset+part*r.duration)), g.next, g.signals
-	if g.next++; g.next < g.samples {
+	r.at = max(r.at, fromSeconds(r.onset+part*r.duration))
+	r.n, r.waiting = g.next, g.signals
+	g.next++
+	if g.next < g.samples {
 		r.order.Set(i, float64(g.next)/float64(g.samples))
 	} else {
 		r.order.Remove(i)

@@ -32,7 +32,8 @@ func openRecording(path string, options Options) (Source, error) {
 	return r, nil
 }
 
-// open opens a regular file, until the recording is closed. Opening a pipe could wait for ever.
+// open opens a regular file, which stays open until the recording is closed. It refuses a pipe, whose opening could
+// wait for ever.
 func (r *recording) open(path string) (*io.SectionReader, error) {
 	info, err := os.Stat(path)
 	if err != nil {
@@ -60,6 +61,7 @@ func (r *recording) findHeader(record string) (path string, h *wfdb.Header, err 
 	return "", nil, nil
 }
 
+// recognize opens the recording that a path leads to, by its content and the files beside it.
 func (r *recording) recognize(path string) ([]channel, error) {
 	file, err := r.open(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -71,8 +73,9 @@ func (r *recording) recognize(path string) ([]channel, error) {
 		return nil, errNoRecording
 	}
 	start := make([]byte, 4*edf.Block)
-	n, _ := file.ReadAt(start, 0) // whoever reads on meets any fault again
-	if start = start[:n]; edf.Recognize(start) {
+	n, _ := file.ReadAt(start, 0) // Whoever reads on meets any fault again.
+	start = start[:n]
+	if edf.Recognize(start) {
 		return r.openEDF(file)
 	}
 	extension := strings.ToLower(filepath.Ext(path))
@@ -114,10 +117,9 @@ func unrecognized(path string, start []byte) error {
 func (r *recording) openEDF(file *io.SectionReader) (channels []channel, err error) {
 	reader, err := edf.Open(file, file.Size())
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", r.place, err)
+		return nil, locate(r.place, err)
 	}
-	r.frames, r.duration, r.notes = reader, reader.Duration, reader.Notes
-	r.format, r.start = reader.Format(), reader.Start
+	r.opened = opened{frames: reader, format: reader.Format(), start: reader.Start, duration: reader.Duration, notes: reader.Notes}
 	for i, s := range reader.Signals {
 		if reader.Usable(i) {
 			channels = append(channels, channel{i, s.Label, s.Unit, s.Samples, math.Abs(s.Step())})
@@ -128,8 +130,9 @@ func (r *recording) openEDF(file *io.SectionReader) (channels []channel, err err
 
 // openWFDB takes a header with the fault that reading it met, if any.
 func (r *recording) openWFDB(path string, h *wfdb.Header, fault error) (channels []channel, err error) {
-	if r.place = path; fault != nil {
-		return nil, fmt.Errorf("%s: %w", path, fault)
+	r.place = path
+	if fault != nil {
+		return nil, locate(path, fault)
 	}
 	reader, err := wfdb.Open(h, func(name string) (wfdb.File, error) {
 		if !filepath.IsLocal(name) {
@@ -138,10 +141,9 @@ func (r *recording) openWFDB(path string, h *wfdb.Header, fault error) (channels
 		return r.open(filepath.Join(filepath.Dir(path), name))
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, locate(path, err)
 	}
-	r.frames, r.duration, r.notes = reader, 1/h.Rate, reader.Notes
-	r.format, r.start = "WFDB", h.Start
+	r.opened = opened{frames: reader, format: "WFDB", start: h.Start, duration: 1 / h.Rate, notes: reader.Notes}
 	for i, s := range h.Signals {
 		channels = append(channels, channel{i, s.Label, s.Unit, s.Samples, math.Abs(1 / s.Gain)})
 	}

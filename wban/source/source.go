@@ -1,4 +1,10 @@
-// Package source reads samples from recordings and sensors.
+// Package source reads samples from recordings and sensors, for the shim to publish. Open takes a file, a pipe, a
+// device or a synthetic body, and returns a Source of signals and their samples. The formats are in packages of their
+// own: table, lines, wfdb, edf, gatt and iio.
+//
+// A file is read through before its first sample, so a fault is found before anything is published, and its samples
+// come in order of time. A live source is the opposite: it outlasts any bad input, which it skips and counts, and it
+// never lets a sample pass for newer than it is. Every queue and every list of signals has a bound.
 package source
 
 import (
@@ -7,10 +13,8 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"slices"
 	"strings"
 	"time"
-	"unicode"
 )
 
 // MaxSignals is the most that one source can have.
@@ -44,7 +48,7 @@ type Sample struct {
 	Earlier time.Duration
 	// Inexact is set if its age is an estimate, for want of a clock that can be trusted.
 	Inexact bool
-	// Stored is set if it comes from a device's memory, so that it must never count as fresh.
+	// Stored is set if it comes from the device's own memory, so that it must never count as fresh.
 	Stored bool
 	// Outdated is set if a newer sample of its signal has come before it.
 	Outdated bool
@@ -111,10 +115,12 @@ func Open(uri string, options Options) (Source, error) {
 		return nil, err
 	}
 	var s Source
-	switch info, _ := file.Stat(); {
-	case info != nil && info.IsDir():
+	info, err := file.Stat()
+	switch {
+	case err != nil:
+	case info.IsDir():
 		err = fmt.Errorf("%s is a folder; name a file in it", uri)
-	case info != nil && info.Mode().IsRegular():
+	case info.Mode().IsRegular():
 		s, err = openRegular(uri, file, options)
 	default:
 		s, err = openPiped(uri, file, options)
@@ -123,53 +129,4 @@ func Open(uri string, options Options) (Source, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	return s, nil
-}
-
-// nameOf turns a label, without its unit, into a name: "SpO2 1" gives "spo2_1".
-func nameOf(label string) string {
-	return strings.Join(strings.FieldsFunc(strings.ToLower(label), func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
-	}), "_")
-}
-
-// choose applies Options.Signals. It returns the signals to read, and for each of
-// all, its index among those, or -1.
-func choose(all []Signal, wanted []string) (chosen []Signal, index []int, err error) {
-	index = slices.Repeat([]int{-1}, len(all))
-	for i := 0; len(wanted) == 0 && i < len(all); i++ {
-		chosen, index[i] = append(chosen, all[i]), i
-	}
-	for _, want := range wanted {
-		label, name, renamed := strings.Cut(want, "=")
-		label, name = strings.TrimSpace(label), strings.TrimSpace(name)
-		i := slices.IndexFunc(all, func(s Signal) bool { return s.Label == label })
-		if i < 0 {
-			i = slices.IndexFunc(all, func(s Signal) bool { return s.Name == nameOf(label) })
-		}
-		switch {
-		case i < 0:
-			return nil, nil, fmt.Errorf("--signal %q: there is no such signal; there are %s", want, listNames(all))
-		case !renamed:
-			name = all[i].Name
-		case name == "" || name != nameOf(name):
-			return nil, nil, fmt.Errorf("--signal %q: a name has lower-case letters and digits, joined by _", want)
-		}
-		if index[i] >= 0 || slices.ContainsFunc(chosen, func(s Signal) bool { return s.Name == name }) {
-			return nil, nil, fmt.Errorf("--signal %q: that signal or name is already in use", want)
-		}
-		index[i] = len(chosen)
-		chosen = append(chosen, Signal{name, all[i].Label, all[i].Unit, all[i].Period})
-	}
-	if len(chosen) > MaxSignals {
-		return nil, nil, fmt.Errorf("there are %d signals; pick at most %d with --signal", len(chosen), MaxSignals)
-	}
-	return chosen, index, nil
-}
-
-func listNames(signals []Signal) string {
-	var names []string
-	for _, s := range signals {
-		names = append(names, s.Name)
-	}
-	return strings.Join(names, ", ")
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Summary describes the values of one signal. Those that need a number are nil if there was none.
+// Summary describes the values of one signal. The fields that need a number are nil if there was none.
 type Summary struct {
 	Name    string   `json:"name"`
 	Unit    string   `json:"unit"`
@@ -37,10 +37,11 @@ func Summarize(s Source) ([]Summary, error) {
 	if file, ok := s.(*tableFile); ok && file.summaries != nil {
 		return file.summaries, nil
 	}
-	summaries, starts := []Summary{}, make([]time.Duration, MaxSignals)
+	summaries := []Summary{}
+	starts := make([]time.Duration, MaxSignals)
 	for {
 		sample, err := s.Next()
-		if err != nil || sample.Signal >= len(summaries) { // a source may gain signals
+		if err != nil || sample.Signal >= len(summaries) { // A source may gain signals.
 			for _, signal := range s.Signals()[len(summaries):] {
 				summaries = append(summaries, Summary{Name: signal.Name, Unit: signal.Unit})
 			}
@@ -53,7 +54,8 @@ func Summarize(s Source) ([]Summary, error) {
 		}
 		summary := &summaries[sample.Signal]
 		if summary.Span == nil {
-			summary.Span, starts[sample.Signal] = new(0.0), sample.At
+			summary.Span = new(0.0)
+			starts[sample.Signal] = sample.At
 		}
 		*summary.Span = (sample.At - starts[sample.Signal]).Seconds()
 		summary.add(sample)
@@ -61,24 +63,24 @@ func Summarize(s Source) ([]Summary, error) {
 }
 
 func (s *Summary) add(sample Sample) {
-	v := sample.Value
 	if sample.Missing {
 		s.Missing++
 		return
 	}
 	s.Count++
-	switch {
+	switch v, numbers := sample.Value, float64(s.Count-s.Below-s.Above); {
 	case math.IsInf(v, -1):
 		s.Below++
-		return
 	case math.IsInf(v, 1):
 		s.Above++
-		return
+	case numbers == 1:
+		s.First, s.Last = new(v), new(v)
+		s.Min, s.Max = new(v), new(v)
+		s.Mean = new(0.0)
+		fallthrough
+	default:
+		*s.Last = v
+		*s.Min, *s.Max = min(*s.Min, v), max(*s.Max, v)
+		*s.Mean += v/numbers - *s.Mean/numbers
 	}
-	numbers := float64(s.Count - s.Below - s.Above)
-	if numbers == 1 {
-		s.First, s.Last, s.Min, s.Max, s.Mean = new(v), new(v), new(v), new(v), new(v)
-	}
-	*s.Last, *s.Min, *s.Max = v, min(*s.Min, v), max(*s.Max, v)
-	*s.Mean += v/numbers - *s.Mean/numbers
 }

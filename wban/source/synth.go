@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -64,7 +65,8 @@ func openSynth(uri string, options Options) (Source, error) {
 	if err != nil || u.Host != "body" || u.Path != "" {
 		return nil, usage
 	}
-	s, seed := new(synth), uint64(1)
+	s := new(synth)
+	seed := uint64(1)
 	for key, values := range u.Query() {
 		switch key {
 		case "seed":
@@ -101,12 +103,7 @@ func (s *synth) Close() error      { return nil }
 // Next advances every vital sign, chosen or not, so that one seed is one body.
 func (s *synth) Next() (Sample, error) {
 	for {
-		next := 0
-		for i, at := range s.due {
-			if at < s.due[next] {
-				next = i
-			}
-		}
+		next := slices.Index(s.due[:], slices.Min(s.due[:]))
 		at := s.due[next]
 		if s.length > 0 && at >= s.length {
 			return Sample{}, io.EOF

@@ -10,18 +10,15 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/soma-ndn/soma/wban/source/table"
 )
 
-// CheckDateOrder refuses what Options.DateOrder cannot be.
-func CheckDateOrder(order string) error { return table.CheckDateOrder(order) }
+var errNoRows = errors.New("no row has a time and values")
 
-// CheckDecimal refuses what Options.Decimal cannot be.
-func CheckDecimal(name string) error { return table.CheckDecimal(name) }
-
-// tableSource is what a table in a file and one in a pipe share. A track is one column
-// of one group of rows, and may be a signal.
+// tableSource is what a table in a file and a table in a pipe share. A track is one column of one group of rows.
+// The tracks that hold numbers, and that the user wants, are the signals.
 type tableSource struct {
 	io.Closer
 	place   string
@@ -30,23 +27,11 @@ type tableSource struct {
 	index   []int // by track: its signal, or -1
 
 	warnings, skipped []string
-
-	row    *table.Row
-	column int // the next of row
 }
 
-// newTable reads a table's first lines. It is a live one if there is somewhere to count its skipped rows.
+// newTable reads a table's first lines. The table is live if live is not nil, and its skipped rows are then counted
+// there.
 func newTable(place string, r io.ReadCloser, options Options, live *skips) (*tableSource, error) {
-	if options.DateOrder != "" {
-		if err := CheckDateOrder(options.DateOrder); err != nil {
-			return nil, err
-		}
-	}
-	if options.Decimal != "" {
-		if err := CheckDecimal(options.Decimal); err != nil {
-			return nil, err
-		}
-	}
 	reader, err := table.NewReader(r, table.Options{
 		Missing: options.Missing, Period: options.Period, TimeUnit: options.TimeUnit, DateOrder: options.DateOrder,
 		Decimal: options.Decimal, FileName: filepath.Base(place), Live: live != nil,
@@ -58,7 +43,12 @@ func newTable(place string, r io.ReadCloser, options Options, live *skips) (*tab
 	return &tableSource{Closer: r, place: place, reader: reader}, nil
 }
 
+// locate puts the name of a file or pipe before an error, and before its line if it has one. It returns nil and io.EOF
+// as they are.
 func locate(place string, err error) error {
+	if err == nil || errors.Is(err, io.EOF) {
+		return err
+	}
 	if _, hasLine := errors.AsType[*table.Error](err); hasLine {
 		return fmt.Errorf("%s, %w", place, err)
 	}
@@ -67,39 +57,49 @@ func locate(place string, err error) error {
 
 func (s *tableSource) Signals() []Signal { return s.signals }
 
-// tracks returns a signal for each, with names that differ.
+// tracks returns a signal for each track, with names that differ.
 func (s *tableSource) tracks() (all []Signal) {
 	groups, columns := s.reader.Groups(), s.reader.Columns()
-	taken, ends := map[string]bool{}, map[string]int{}
+	endings := map[string]int{}
 	for _, g := range groups {
-		ends[g.Owner+streamName(g.Label)]++
+		endings[g.Owner+streamName(g.Label)]++
 	}
+	taken := map[string]bool{}
 	for _, g := range groups {
+		// Two wearers' streams may end alike, and then each keeps its whole name.
+		name := streamName(g.Label)
+		if name == "" || endings[g.Owner+name] > 1 {
+			name = nameOf(g.Quantity)
+		}
 		for _, c := range columns {
-			signal := Signal{Name: cmp.Or(nameOf(c.Quantity), fmt.Sprint("column_", c.Number)), Label: c.Label, Unit: cmp.Or(g.Unit, c.Unit)}
-			// Two wearers' streams may end alike, and then each keeps its whole name.
-			name := streamName(g.Label)
-			if name == "" || ends[g.Owner+name] > 1 {
-				name = cmp.Or(nameOf(g.Quantity), fmt.Sprint("signal_", len(all)+1))
-			}
-			if s.reader.IsLong() && len(columns) == 1 {
-				signal.Name, signal.Label = name, g.Label
-			} else if s.reader.IsLong() {
-				signal.Name, signal.Label = name+"_"+signal.Name, g.Label+" "+c.Label
-			}
-			if g.Owner != "" {
-				signal.Name, signal.Label = nameOf(g.Owner+" "+signal.Name), g.Owner+" "+signal.Label
-			}
+			signal := s.signalOf(g, c, cmp.Or(name, fmt.Sprint("signal_", len(all)+1)))
 			if taken[signal.Name] && s.reader.IsLong() && len(columns) == 1 {
-				s.warnings = append(s.warnings, fmt.Sprintf("the rows of %.60q differ from those of %s in spelling or unit, and are a signal of their own", g.Label, signal.Name))
+				s.warn("the rows of %.60q differ from those of %s in spelling or unit, and are a signal of their own", g.Label, signal.Name)
 			}
-			for base, n := signal.Name, 2; taken[signal.Name]; n++ {
-				signal.Name = fmt.Sprint(base, "_", n)
-			}
-			taken[signal.Name], all = true, append(all, signal)
+			signal.Name = uniqueName(signal.Name, taken)
+			taken[signal.Name] = true
+			all = append(all, signal)
 		}
 	}
 	return all
+}
+
+// signalOf names a track by its owner, its group and its column, as far as the table has more than one of those.
+func (s *tableSource) signalOf(g table.Group, c table.Column, groupName string) Signal {
+	name, label := cmp.Or(nameOf(c.Quantity), fmt.Sprint("column_", c.Number)), c.Label
+	if s.reader.IsLong() && len(s.reader.Columns()) == 1 {
+		name, label = groupName, g.Label
+	} else if s.reader.IsLong() {
+		name, label = groupName+"_"+name, g.Label+" "+label
+	}
+	if g.Owner != "" {
+		name, label = nameOf(g.Owner+" "+name), g.Owner+" "+label
+	}
+	return Signal{Name: name, Label: label, Unit: cmp.Or(g.Unit, c.Unit)}
+}
+
+func (s *tableSource) warn(format string, args ...any) {
+	s.warnings = append(s.warnings, fmt.Sprintf(format, args...))
 }
 
 // streamName is the name of the signal that a stream such as /alice/chest/hr carries, or "".
@@ -111,13 +111,14 @@ func streamName(label string) string {
 	return nameOf(last)
 }
 
-// pick chooses among the usable tracks.
+// pick makes signals of those usable tracks that the user wants.
 func (s *tableSource) pick(all []Signal, usable func(track int) bool, wanted []string) error {
 	var candidates []Signal
 	var tracks []int
 	for track, signal := range all {
 		if usable(track) {
-			candidates, tracks = append(candidates, signal), append(tracks, track)
+			candidates = append(candidates, signal)
+			tracks = append(tracks, track)
 		}
 	}
 	if len(candidates) == 0 {
@@ -127,14 +128,16 @@ func (s *tableSource) pick(all []Signal, usable func(track int) bool, wanted []s
 	if err != nil {
 		return locate(s.place, err)
 	}
-	s.signals, s.index = signals, slices.Repeat([]int{-1}, len(all))
+	s.signals = signals
+	s.index = slices.Repeat([]int{-1}, len(all))
 	for i, track := range tracks {
 		s.index[track] = index[i]
 	}
 	return nil
 }
 
-// isMeasured reports whether more than its values shows a signal to be a measurement.
+// isMeasured reports whether a signal is known to be a measurement, whatever its cells hold. It is if it has a unit,
+// or the user has picked it or set a rule on it.
 func isMeasured(signal Signal, options Options) bool {
 	isPicked := slices.ContainsFunc(options.Signals, func(pick string) bool {
 		label, _, _ := strings.Cut(pick, "=")
@@ -159,42 +162,20 @@ func (s *tableSource) notANumber(row *table.Row, column int) error {
 		s.reader.Text(column), s.reader.Columns()[column])}
 }
 
-// nextCell yields the chosen cells of the rows that nextRow gives.
-func (s *tableSource) nextCell(nextRow func() (*table.Row, error)) (Sample, error) {
-	for {
-		if s.row == nil || s.column == len(s.row.Cells) {
-			row, err := nextRow()
-			if errors.Is(err, io.EOF) {
-				return Sample{}, io.EOF
-			}
-			if err != nil {
-				return Sample{}, locate(s.place, err)
-			}
-			s.row, s.column = row, 0
-		}
-		column, track := s.column, s.row.Group*len(s.row.Cells)+s.column
-		switch s.column++; {
-		case track >= len(s.index):
-			return Sample{}, locate(s.place, &table.Error{Line: s.row.Line, Err: errors.New("the row has a signal or unit that the table did not have when it was opened")})
-		case s.index[track] < 0:
-		case s.row.Cells[column].Kind == table.Text:
-			return Sample{}, locate(s.place, s.notANumber(s.row, column))
-		default:
-			cell := s.row.Cells[column]
-			return Sample{Signal: s.index[track], At: s.row.At, Value: cell.Value, Limit: cell.Limit, Missing: cell.Kind == table.Missing}, nil
-		}
+// describe adds the tracks that were skipped to what the reader found.
+func (s *tableSource) describe(start time.Duration) Description {
+	d := s.reader.Describe()
+	return Description{
+		Format: d.Format, Encoding: d.Encoding, Separator: d.Separator, HeaderLine: d.HeaderLine,
+		TimeColumn: d.TimeColumn, Time: d.Time, Start: s.reader.Start(start), Skipped: slices.Concat(d.Skipped, s.skipped),
 	}
 }
 
-// describe adds what was found here to what the reader found.
-func (s *tableSource) describe(d table.Description, start string) (_ Description, notes []string) {
-	skipped := slices.Concat(d.Skipped, s.skipped)
-	notes = slices.Concat(s.warnings, d.Warnings)
-	for _, text := range skipped {
+// Notes covers the rows that the reader has read so far.
+func (s *tableSource) Notes() []string {
+	notes := slices.Concat(s.warnings, s.reader.Describe().Warnings)
+	for _, text := range s.describe(0).Skipped {
 		notes = append(notes, "skipped "+text)
 	}
-	return Description{
-		Format: d.Format, Encoding: d.Encoding, Separator: d.Separator, HeaderLine: d.HeaderLine,
-		TimeColumn: d.TimeColumn, Time: d.Time, Start: start, Skipped: skipped,
-	}, notes
+	return notes
 }

@@ -3,7 +3,6 @@ package source
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"slices"
@@ -19,14 +18,16 @@ type tableFile struct {
 	file        io.ReadSeeker
 	description Description
 	notes       []string
-	// summaries is set if the survey saw each signal's values in their order.
+	// summaries is nil unless the survey saw each signal's values in order of time.
 	summaries []Summary
 
 	order
-	rewound bool
-	latest  []time.Duration // by group
-	rows    int             // that the survey saw, and are yet to come
-	sorter  *reorder.Sorter
+	rewound  bool            // the second pass has begun
+	latest   []time.Duration // by group, the time of the latest row
+	rowsLeft int             // of those that the survey saw
+	row      *table.Row
+	column   int             // the next cell of row
+	sorter   *reorder.Sorter // nil unless the rows are out of order
 }
 
 func openFile(path string, file io.ReadSeekCloser, options Options) (Source, error) {
@@ -44,24 +45,24 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 	}
 	doubts := s.reader.Doubts(s.isWanted)
 	if len(doubts) == 0 {
-		var doubt error
-		if s.order, doubt = s.findOrder(found); doubt != nil {
-			doubts = append(doubts, doubt)
-		}
-	}
-	if len(doubts) > 0 && !options.Check {
-		return nil, locate(path, doubts[0])
+		doubts = s.findOrder(found)
 	}
 	for i, doubt := range doubts {
-		s.warnings, s.order = slices.Insert(s.warnings, i, doubt.Error()), order{unknown: true}
+		if !options.Check {
+			return nil, locate(path, doubt)
+		}
+		s.warnings = slices.Insert(s.warnings, i, doubt.Error())
+		s.order = order{unknown: true}
 	}
-	s.rows = found.all.rows
+	s.rowsLeft = found.all.rows
 	s.summarize(found)
-	if s.description, s.notes = s.describe(s.reader.Describe(), s.reader.Start(s.origin)); s.reversed {
+	// The second pass starts the reader's counts again, so these are taken now.
+	s.description, s.notes = s.describe(s.origin), s.tableSource.Notes()
+	if s.reversed {
 		s.description.Time += ", newest first"
 	}
 	if !options.Check {
-		err = s.prepare() // sorting takes time, which must not come out of the replay's
+		err = s.prepare() // Sorting takes time, so it is done before the replay starts.
 	}
 	return s, err
 }
@@ -72,136 +73,85 @@ func (s *tableFile) rewind() error {
 	return err
 }
 
-// surveyUntilSettled reads the file a second time if its later rows overturn what the first suggested.
-func (s *tableFile) surveyUntilSettled() (*survey, error) {
-	found, err := s.survey()
-	if err != nil || !s.reader.Settle() {
-		return found, err
-	}
-	if err := s.rewind(); err != nil {
-		return nil, err
-	}
-	return s.survey()
-}
-
-// chooseTracks takes those that hold numbers. Text among a signal's numbers is a fault.
-func (s *tableFile) chooseTracks(found *survey, options Options) error {
-	all, columns := s.tracks(), s.reader.Columns()
-	usable := make([]bool, len(all))
-	var firstText error
-	for i := range all {
-		t, what := &found.tracks[i], columns[i%len(columns)].String()
-		if all[i].Period = t.period(options.Period); s.reader.IsLong() {
-			what = fmt.Sprintf("the rows of %.60q", all[i].Label)
-		}
-		if t.isCategories(isMeasured(all[i], options)) {
-			t.texts += t.Count
-			t.Summary = Summary{}
-			t.example = cmp.Or(t.example, t.word)
-		}
-		switch {
-		case t.Count == 0 && t.texts > 0:
-			s.skipped = append(s.skipped, fmt.Sprintf("%s: no numbers, but text such as %.40q", what, t.example))
-		case t.texts > t.Count && len(options.Signals) == 0:
-			s.skipped = append(s.skipped, fmt.Sprintf("%s: mostly text such as %.40q; if that means no value, pass it to --missing", what, t.example))
-			if firstText == nil {
-				firstText = t.text
-			}
-		default:
-			usable[i] = t.Count > 0 || all[i].Label != "" && (len(columns) == 1 || !s.reader.IsLong())
-		}
-	}
-	if firstText != nil && !slices.Contains(usable, true) {
-		return locate(s.place, firstText)
-	}
-	if err := s.pick(all, func(i int) bool { return usable[i] }, options.Signals); err != nil {
-		return err
-	}
-	labelled := slices.ContainsFunc(columns, func(c table.Column) bool { return c.Label != "" })
-	for i, t := range found.tracks {
-		switch {
-		case usable[i] && all[i].Label == "" && labelled:
-			s.warnings = append(s.warnings, all[i].Name+" has numbers but no label; check that the labels before it sit over the right columns")
-		case s.index[i] >= 0:
-			s.warnings = append(s.warnings, t.suspectCodes(all[i].Name)...)
-		}
-		if s.index[i] >= 0 && t.text != nil {
-			return locate(s.place, t.text)
-		}
-	}
-	return nil
-}
-
-// summarize keeps what the survey found, so that checking a file takes one pass.
-func (s *tableFile) summarize(found *survey) {
-	if s.scrambled {
-		return
-	}
-	s.summaries = make([]Summary, len(s.signals))
-	for i, t := range found.tracks {
-		if s.index[i] < 0 {
-			continue
-		}
-		if t.Name, t.Unit = s.signals[s.index[i]].Name, s.signals[s.index[i]].Unit; s.reversed {
-			t.First, t.Last = t.Last, t.First
-		}
-		if c := &found.courses[i/len(s.reader.Columns())]; !s.unknown {
-			t.Span = new((c.highest - s.startOf(c)).Seconds())
-		}
-		s.summaries[s.index[i]] = t.Summary
-	}
-}
-
 // prepare starts the second pass, and sorts its samples if they are not in order.
 func (s *tableFile) prepare() error {
-	s.rewound, s.latest = true, slices.Repeat([]time.Duration{math.MinInt64}, len(s.reader.Groups()))
+	s.rewound = true
+	s.latest = slices.Repeat([]time.Duration{math.MinInt64}, len(s.reader.Groups()))
 	if err := s.rewind(); err != nil || !s.sorted {
 		return err
 	}
 	s.sorter = reorder.New(reorder.RunLength)
 	for {
-		sample, err := s.nextCell(s.nextRow)
+		sample, err := s.nextInFile()
 		if errors.Is(err, io.EOF) {
 			return s.sorter.Sort()
+		}
+		if err == nil {
+			err = s.addToSorter(sample)
 		}
 		if err != nil {
 			return errors.Join(err, s.sorter.Close())
 		}
-		item := reorder.Item{At: sample.At, Rank: int64(s.row.Line), Value: sample.Value, Limit: math.NaN(), Signal: uint16(sample.Signal)}
-		if sample.Limit != nil {
-			item.Limit = *sample.Limit
+	}
+}
+
+// addToSorter adds a sample of the present row. Samples of one time keep the order of the file, or its reverse.
+func (s *tableFile) addToSorter(sample Sample) error {
+	item := reorder.Item{
+		At: sample.At, Rank: int64(s.row.Line), Signal: uint16(sample.Signal),
+		Value: sample.Value, Limit: *cmp.Or(sample.Limit, new(math.NaN())),
+	}
+	if s.reversed {
+		item.Rank = -item.Rank
+	}
+	if sample.Missing {
+		item.Value = math.NaN()
+	}
+	return locate(s.place, s.sorter.Add(item))
+}
+
+// nextInFile returns the next cell that belongs to a signal, in the order of the file.
+func (s *tableFile) nextInFile() (Sample, error) {
+	for {
+		if s.row == nil || s.column == len(s.row.Cells) {
+			if err := s.nextRow(); err != nil {
+				return Sample{}, locate(s.place, err)
+			}
 		}
-		if s.reversed {
-			item.Rank = -item.Rank
-		}
-		if sample.Missing {
-			item.Value = math.NaN()
-		}
-		if err := s.sorter.Add(item); err != nil {
-			return errors.Join(locate(s.place, err), s.sorter.Close())
+		column := s.column
+		s.column++
+		switch signal, cell := s.index[s.row.Group*len(s.row.Cells)+column], s.row.Cells[column]; {
+		case signal < 0:
+		case cell.Kind == table.Text:
+			return Sample{}, locate(s.place, s.notANumber(s.row, column))
+		default:
+			return Sample{Signal: signal, At: s.row.At, Value: cell.Value, Limit: cell.Limit, Missing: cell.Kind == table.Missing}, nil
 		}
 	}
 }
 
-// nextRow ends where the survey did, since rows that were added later have not been checked.
-func (s *tableFile) nextRow() (*table.Row, error) {
-	if s.rows == 0 {
-		return nil, io.EOF
+// nextRow moves to the next row. It ends where the survey did, since rows that were added later have not been checked.
+func (s *tableFile) nextRow() error {
+	if s.rowsLeft == 0 {
+		return io.EOF
 	}
+	s.rowsLeft--
 	row, err := s.reader.Next()
 	if errors.Is(err, io.EOF) || err == nil && row.Group >= len(s.latest) {
-		err = errors.New("the file changed while it was being read")
+		return errors.New("the file changed while it was being read")
 	}
-	if s.rows--; err != nil {
-		return nil, err
+	if err != nil {
+		return err
 	}
-	if row.At -= s.origin; s.unknown {
+	row.At -= s.origin
+	if s.unknown {
 		row.At = 0
-	} else if s.held {
+	} else if s.clamped {
 		row.At = max(row.At, s.latest[row.Group])
 		s.latest[row.Group] = row.At
 	}
-	return row, nil
+	s.row, s.column = row, 0
+	return nil
 }
 
 func (s *tableFile) Next() (Sample, error) {
@@ -211,7 +161,7 @@ func (s *tableFile) Next() (Sample, error) {
 		}
 	}
 	if s.sorter == nil {
-		return s.nextCell(s.nextRow)
+		return s.nextInFile()
 	}
 	item, err := s.sorter.Next()
 	if math.IsNaN(item.Value) {

@@ -21,6 +21,7 @@ type tablePipe struct {
 	options      Options
 	skips        *skips
 
+	// shown lists the signals that have appeared.
 	shown []Signal
 	// shownAt gives each signal's index in shown, or -1 until it has appeared.
 	shownAt []int
@@ -38,7 +39,7 @@ func newTablePipe(place string, r io.ReadCloser, skips *skips, options Options) 
 	s := &tablePipe{tableSource: t, options: options, skips: skips}
 	row, err := s.nextRow()
 	if errors.Is(err, io.EOF) {
-		err = errors.New("no row has a time and values")
+		err = errNoRows
 	}
 	if err != nil {
 		return nil, locate(place, err)
@@ -116,9 +117,6 @@ func (s *tablePipe) nextRow() (*table.Row, error) {
 func (s *tablePipe) nextPiped() (pipedSample, error) {
 	for len(s.pending) == 0 {
 		row, err := s.nextRow()
-		if errors.Is(err, io.EOF) {
-			return pipedSample{}, io.EOF
-		}
 		if err != nil {
 			return pipedSample{}, locate(s.place, err)
 		}
@@ -138,23 +136,19 @@ func (s *tablePipe) takeRow(row *table.Row) {
 			continue
 		}
 		isValue := s.isValue(signal, cell)
-		if s.shownAt[signal] < 0 {
-			if !isValue {
-				continue
-			}
+		if s.shownAt[signal] < 0 && isValue {
 			s.show(signal)
 		}
 		switch {
+		case s.shownAt[signal] < 0:
+			continue
 		case isValue && s.reader.TakeAmbiguous(column):
 			s.skipCell("numbers whose mark could be decimal or group thousands (pass --decimal)", row, column)
-			isValue = false
+			cell = table.Cell{}
 		case cell.Kind == table.Text:
 			s.skipCell("values that are not numbers", row, column)
 		}
-		sample := Sample{Signal: s.shownAt[signal], At: row.At, Missing: !isValue}
-		if isValue {
-			sample.Value, sample.Limit = cell.Value, cell.Limit
-		}
+		sample := Sample{Signal: s.shownAt[signal], At: row.At, Value: cell.Value, Limit: cell.Limit, Missing: cell.Kind == table.Missing || !isValue}
 		s.pending = append(s.pending, pipedSample{Sample: sample, dated: dated, date: date{taken, !zoned}})
 	}
 	s.reader.SettleTime()
@@ -167,17 +161,12 @@ func (s *tablePipe) skipCell(what string, row *table.Row, column int) {
 func (s *tablePipe) Signals() []Signal { return slices.Clip(s.shown) }
 
 func (s *tablePipe) MayGain(name string) bool {
-	signal := slices.IndexFunc(s.signals, func(signal Signal) bool { return signal.Name == name })
+	signal := indexByName(s.signals, name)
 	return signal >= 0 && s.shownAt[signal] < 0
 }
 
 func (s *tablePipe) Describe() Description {
-	d, _ := s.describe(s.reader.Describe(), s.reader.Start(0))
+	d := s.describe(0)
 	d.Skipped = append(d.Skipped, s.skips.phrases()...)
 	return d
-}
-
-func (s *tablePipe) Notes() []string {
-	_, notes := s.describe(s.reader.Describe(), "")
-	return notes
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/soma-ndn/soma/wban/source/reorder"
 )
 
-// checkPiped judges a piped table as a file is judged, since in a check nothing is waiting for its rows.
+// checkPiped judges a piped table as a file is judged, since in a check nobody is waiting for its rows.
 func checkPiped(place string, r io.ReadCloser, options Options) (Source, error) {
 	copied, err := reorder.TempFile()
 	if err != nil {
@@ -38,7 +38,8 @@ func (s *spool) Read(p []byte) (int, error) {
 		return s.copied.Read(p)
 	}
 	n, err := io.TeeReader(s.in, s.copied).Read(p)
-	if s.size += int64(n); s.size > maxSpool {
+	s.size += int64(n)
+	if s.size > maxSpool {
 		return n, fmt.Errorf("at most %d GiB of a pipe can be checked; save it as a file", maxSpool>>30)
 	}
 	return n, err

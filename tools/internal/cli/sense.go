@@ -25,6 +25,7 @@ import (
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 // --speed must lie between these.
@@ -94,11 +95,11 @@ func sourceFlags(cmd *cobra.Command, options *source.Options) {
 	})
 	flags.Func("date-order", "the `ORDER` of dates such as 01/02/2024: dmy, mdy or ymd", func(order string) error {
 		options.DateOrder = order
-		return source.CheckDateOrder(order)
+		return table.CheckDateOrder(order)
 	})
 	flags.Func("decimal", "the decimal `MARK` in numbers such as 1,234: point or comma", func(name string) error {
 		options.Decimal = name
-		return source.CheckDecimal(name)
+		return table.CheckDecimal(name)
 	})
 	durationFlag(cmd, &options.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
 }

@@ -1,4 +1,5 @@
-// Package beyond reads what a meter writes in place of a value that is outside its range.
+// Package beyond reads what a meter writes in place of a value that is outside its range, such as Low or >400. Tables
+// and boards' lines share it, so that both give an infinite value for the same spellings.
 package beyond
 
 import (

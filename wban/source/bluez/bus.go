@@ -1,4 +1,8 @@
-// Package bluez reaches Bluetooth Low Energy devices through BlueZ, on the system's D-Bus.
+// Package bluez reaches Bluetooth Low Energy devices through BlueZ, on the system's D-Bus. A Bus finds devices, and a
+// Link stays subscribed to one device across its connections. Every call has a timeout, and every error says what the
+// user can do. A value that BlueZ has cached is never passed on, since its age is unknown.
+//
+// Package gatt decodes the bytes that arrive, and package source decides when to connect again.
 package bluez
 
 import (
@@ -25,8 +29,8 @@ const (
 	busAPI          = "org.freedesktop.DBus"
 	standardUUIDEnd = "-0000-1000-8000-00805f9b34fb"
 
-	callLimit = 10 * time.Second
-	pollEvery = 200 * time.Millisecond
+	callTimeout = 10 * time.Second
+	pollEvery   = 200 * time.Millisecond
 )
 
 // Bus is a connection to BlueZ.
@@ -41,7 +45,7 @@ type Bus struct {
 func Dial(ctx context.Context) (*Bus, error) {
 	// A bus that never answers is left by ending the connection's own context.
 	life, hangUp := context.WithCancel(context.WithoutCancel(ctx))
-	limited, cancel := context.WithTimeout(ctx, callLimit)
+	limited, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	defer context.AfterFunc(limited, hangUp)()
 	// The default handler may reorder signals.
@@ -50,7 +54,8 @@ func Dial(ctx context.Context) (*Bus, error) {
 		return nil, fmt.Errorf("cannot reach the system's D-Bus (%w): start dbus, or set DBUS_SYSTEM_BUS_ADDRESS", err)
 	}
 	b := &Bus{conn: conn}
-	if _, err = b.objects(ctx); err == nil { // which starts BlueZ, if it starts on demand
+	_, err = b.objects(ctx) // This starts BlueZ, if it starts on demand.
+	if err == nil {
 		b.owner, err = b.currentOwner(ctx)
 	}
 	if err != nil {
@@ -61,7 +66,7 @@ func Dial(ctx context.Context) (*Bus, error) {
 }
 
 func (b *Bus) currentOwner(ctx context.Context) (owner string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	err = b.conn.BusObject().CallWithContext(ctx, busAPI+".GetNameOwner", 0, service).Store(&owner)
 	return owner, explain(err)
@@ -70,14 +75,11 @@ func (b *Bus) currentOwner(ctx context.Context) (owner string, err error) {
 // Close ends the connection, and with it any discovery and notifications.
 func (b *Bus) Close() { _ = b.conn.Close() }
 
-// call invokes a method that takes no argument, or one dictionary of options.
-func (b *Bus) call(ctx context.Context, limit time.Duration, path dbus.ObjectPath, method string, options ...properties) *dbus.Call {
+// call invokes a method of one of BlueZ's objects, with a timeout.
+func (b *Bus) call(ctx context.Context, limit time.Duration, path dbus.ObjectPath, method string, args ...any) *dbus.Call {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	if len(options) > 0 {
-		return b.conn.Object(service, path).CallWithContext(ctx, method, 0, options[0])
-	}
-	return b.conn.Object(service, path).CallWithContext(ctx, method, 0)
+	return b.conn.Object(service, path).CallWithContext(ctx, method, 0, args...)
 }
 
 type properties = map[string]dbus.Variant
@@ -86,7 +88,7 @@ type properties = map[string]dbus.Variant
 type objects map[dbus.ObjectPath]map[string]properties
 
 func (b *Bus) objects(ctx context.Context) (all objects, err error) {
-	err = b.call(ctx, callLimit, "/", objectsAPI+".GetManagedObjects").Store(&all)
+	err = b.call(ctx, callTimeout, "/", objectsAPI+".GetManagedObjects").Store(&all)
 	return all, explain(err)
 }
 
@@ -98,7 +100,7 @@ func (o objects) with(api string) []dbus.ObjectPath {
 	})
 }
 
-// get is zero for a property that is absent or has another type.
+// get returns a property, or zero if it is absent or has another type.
 func get[V bool | string | []string](p properties, name string) V {
 	v, _ := p[name].Value().(V)
 	return v
@@ -121,6 +123,7 @@ func errorName(err error) string {
 	return e.Name[strings.LastIndexByte(e.Name, '.')+1:]
 }
 
+// explain replaces D-Bus's common errors with ones that say what to do.
 func explain(err error) error {
 	switch name := errorName(err); {
 	case errors.Is(err, context.DeadlineExceeded):

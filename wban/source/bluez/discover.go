@@ -12,10 +12,10 @@ import (
 	"github.com/godbus/dbus/v5"
 )
 
-// searchLimit is how long a device that BlueZ does not know is looked for.
-const searchLimit = 10 * time.Second
+// searchTimeout is how long a device that BlueZ does not know is looked for.
+const searchTimeout = 10 * time.Second
 
-// Device is one that BlueZ has heard or remembers.
+// Device is a device that BlueZ has heard or remembers.
 type Device struct {
 	Address, Name string
 	// Services are the standard ones that it advertises, or had when it was last connected.
@@ -27,19 +27,20 @@ type Device struct {
 	connected bool
 }
 
-// adapters lists those that are on.
+// adapters lists the adapters that are on.
 func (o objects) adapters() ([]dbus.ObjectPath, error) {
 	all := o.with(adapterAPI)
 	if len(all) == 0 {
 		return nil, errors.New("there is no Bluetooth adapter: plug one in, and check 'bluetoothctl list'")
 	}
-	if all = slices.DeleteFunc(all, func(path dbus.ObjectPath) bool { return !get[bool](o[path][adapterAPI], "Powered") }); len(all) == 0 {
+	all = slices.DeleteFunc(all, func(path dbus.ObjectPath) bool { return !get[bool](o[path][adapterAPI], "Powered") })
+	if len(all) == 0 {
 		return nil, errors.New("the Bluetooth adapter is off: run 'rfkill unblock bluetooth' and 'bluetoothctl power on'")
 	}
 	return all, nil
 }
 
-// devices lists those of the adapters that are on, each once.
+// devices lists the devices of the adapters that are on, each once.
 func (o objects) devices() (devices []Device) {
 	adapters, _ := o.adapters()
 	for _, path := range o.with(deviceAPI) {
@@ -73,11 +74,12 @@ func (b *Bus) discover(ctx context.Context, limit time.Duration, done func(objec
 		return all, err
 	}
 	adapter := adapters[0]
-	err = b.call(ctx, callLimit, adapter, adapterAPI+".SetDiscoveryFilter", properties{"Transport": dbus.MakeVariant("le")}).Err
-	if err = cmp.Or(err, b.call(ctx, callLimit, adapter, adapterAPI+".StartDiscovery").Err); err != nil && errorName(err) != "InProgress" {
+	err = b.call(ctx, callTimeout, adapter, adapterAPI+".SetDiscoveryFilter", properties{"Transport": dbus.MakeVariant("le")}).Err
+	err = cmp.Or(err, b.call(ctx, callTimeout, adapter, adapterAPI+".StartDiscovery").Err)
+	if err != nil && errorName(err) != "InProgress" {
 		return nil, fmt.Errorf("cannot search for devices: %w", explain(err))
 	}
-	defer b.call(ctx, callLimit, adapter, adapterAPI+".StopDiscovery")
+	defer b.call(ctx, callTimeout, adapter, adapterAPI+".StopDiscovery")
 	all, _, err = b.await(ctx, limit, done)
 	return all, err
 }
@@ -90,7 +92,7 @@ func (b *Bus) Scan(ctx context.Context, length time.Duration) ([]Device, error) 
 
 // Find returns a device by its address in upper case, and searches if BlueZ does not know it.
 func (b *Bus) Find(ctx context.Context, address string) (found Device, err error) {
-	_, err = b.discover(ctx, searchLimit, func(all objects) bool {
+	_, err = b.discover(ctx, searchTimeout, func(all objects) bool {
 		for _, d := range all.devices() {
 			if d.Address == address {
 				found = d
@@ -99,7 +101,7 @@ func (b *Bus) Find(ctx context.Context, address string) (found Device, err error
 		return found.path != ""
 	})
 	if err == nil && found.path == "" {
-		err = fmt.Errorf("no such device was heard in %v: wake it, disconnect it from any phone, and check its address with 'soma sense --scan'", searchLimit)
+		err = fmt.Errorf("no such device was heard in %v: wake it, disconnect it from any phone, and check its address with 'soma sense --scan'", searchTimeout)
 	}
 	return found, err
 }

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	connectLimit = 30 * time.Second
-	partingLimit = 2 * time.Second
+	connectTimeout    = 30 * time.Second
+	disconnectTimeout = 2 * time.Second
 	// BatteryEvery is how often the battery is read, since few notify.
 	BatteryEvery = time.Minute
 )
@@ -35,7 +35,7 @@ type Receiver interface {
 	Notify(gatt.Characteristic, []byte)
 }
 
-// Link is a standing interest in one device, which outlasts the device's connections.
+// Link is a subscription to one device, which outlasts the device's connections.
 //
 // A bonded device sends what it has as soon as it connects. BlueZ confirms that whether or not anybody
 // has subscribed, and the device may then delete it. But BlueZ keeps a subscription for as long as the
@@ -79,8 +79,8 @@ func Open(ctx context.Context, address string, receiver Receiver) (*Link, error)
 // Lost reports whether the link is of no more use, and must be closed and opened anew.
 func (l *Link) Lost() bool { return l.lost.Err() != nil }
 
-// whileThere does some work, and cuts it short if BlueZ goes.
-func (l *Link) whileThere(ctx context.Context, work func(context.Context) error) error {
+// untilLost does some work, and cuts it short if BlueZ goes.
+func (l *Link) untilLost(ctx context.Context, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(l.lost, cancel)()
@@ -92,7 +92,7 @@ func (l *Link) whileThere(ctx context.Context, work func(context.Context) error)
 }
 
 // Connect returns once the device is connected, and its measurements are subscribed to.
-func (l *Link) Connect(ctx context.Context) error { return l.whileThere(ctx, l.connect) }
+func (l *Link) Connect(ctx context.Context) error { return l.untilLost(ctx, l.connect) }
 
 func (l *Link) connect(ctx context.Context) error {
 	device, err := l.bus.Find(ctx, l.address)
@@ -107,7 +107,7 @@ func (l *Link) connect(ctx context.Context) error {
 			return err
 		}
 	}
-	all, resolved, err := l.bus.await(ctx, callLimit, func(all objects) bool { return get[bool](all[device.path][deviceAPI], "ServicesResolved") })
+	all, resolved, err := l.bus.await(ctx, callTimeout, func(all objects) bool { return get[bool](all[device.path][deviceAPI], "ServicesResolved") })
 	if err != nil {
 		return err
 	}
@@ -129,12 +129,12 @@ func (l *Link) dial(ctx context.Context, device dbus.ObjectPath) error {
 		return err
 	}
 	for _, path := range l.survey(all).measurements {
-		_ = l.startNotify(ctx, path) // it is asked for again once the device is there, and a failure is told of then
+		_ = l.startNotify(ctx, path) // It is asked for again once the device is there, and a failure is reported then.
 	}
 	l.mu.Lock()
 	l.dialled = true
 	l.mu.Unlock()
-	err = l.bus.call(ctx, connectLimit, device, deviceAPI+".Connect").Err
+	err = l.bus.call(ctx, connectTimeout, device, deviceAPI+".Connect").Err
 	switch name := errorName(err); {
 	case err == nil || name == "AlreadyConnected" || name == "InProgress":
 		return nil
@@ -146,7 +146,7 @@ func (l *Link) dial(ctx context.Context, device dbus.ObjectPath) error {
 }
 
 // Wait tends a connection until it is lost or ctx ends, and returns why. The subscriptions stay.
-func (l *Link) Wait(ctx context.Context) error { return l.whileThere(ctx, l.wait) }
+func (l *Link) Wait(ctx context.Context) error { return l.untilLost(ctx, l.wait) }
 
 // wait subscribes again whenever it looks. BlueZ silently drops a subscription that it fails to renew, and that of a service which changes.
 func (l *Link) wait(ctx context.Context) error {
@@ -183,7 +183,7 @@ func (l *Link) readBattery(ctx context.Context, all objects, path dbus.ObjectPat
 	var value []byte
 	if level, ok := all[path][batteryAPI]["Percentage"].Value().(byte); ok {
 		l.receiver.Notify(gatt.BatteryLevel, []byte{level})
-	} else if path != "" && l.bus.call(ctx, callLimit, path, valueAPI+".ReadValue", properties{}).Store(&value) == nil {
+	} else if path != "" && l.bus.call(ctx, callTimeout, path, valueAPI+".ReadValue", properties{}).Store(&value) == nil {
 		l.receiver.Notify(gatt.BatteryLevel, value)
 	}
 }
@@ -195,7 +195,7 @@ func (l *Link) hangUp() {
 	l.dialled = false
 	l.mu.Unlock()
 	if dialled && !l.Lost() {
-		l.bus.call(context.Background(), partingLimit, device, deviceAPI+".Disconnect")
+		l.bus.call(context.Background(), disconnectTimeout, device, deviceAPI+".Disconnect")
 	}
 }
 

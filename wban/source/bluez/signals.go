@@ -47,7 +47,7 @@ func (l *Link) checkOwner(ctx context.Context) error {
 var errStopped = errors.New("BlueZ stopped")
 
 func (l *Link) match(ctx context.Context, options ...dbus.MatchOption) error {
-	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	return explain(l.bus.conn.AddMatchSignalContext(ctx, options...))
 }

@@ -22,7 +22,7 @@ type inventory struct {
 	battery dbus.ObjectPath
 }
 
-// survey takes stock, and from then on passes on what those characteristics send.
+// survey lists what the device has. From then on, what those characteristics send is passed to the receiver.
 func (l *Link) survey(all objects) inventory {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -54,14 +54,14 @@ func (l *Link) survey(all objects) inventory {
 
 // startNotify may be repeated. For a subscription that it has already, BlueZ answers either with success or with InProgress.
 func (l *Link) startNotify(ctx context.Context, path dbus.ObjectPath) error {
-	err := l.bus.call(ctx, connectLimit, path, valueAPI+".StartNotify").Err
+	err := l.bus.call(ctx, connectTimeout, path, valueAPI+".StartNotify").Err
 	if errorName(err) == "InProgress" {
 		return nil
 	}
 	return explain(err)
 }
 
-// subscribe fails only if no measurement at all can be had.
+// subscribe asks for notifications of every measurement. It fails only if none at all can be had.
 func (l *Link) subscribe(ctx context.Context, has inventory) error {
 	failures := map[gatt.Characteristic]error{}
 	var cause error
@@ -72,7 +72,7 @@ func (l *Link) subscribe(ctx context.Context, has inventory) error {
 			continue
 		}
 		failures[has.kinds[path]] = err
-		if !errors.Is(cause, ErrPairing) { // which the user can mend
+		if !errors.Is(cause, ErrPairing) { // The need for pairing is reported first, since the user can mend it.
 			cause = err
 		}
 	}
@@ -80,17 +80,17 @@ func (l *Link) subscribe(ctx context.Context, has inventory) error {
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case cause == nil || len(failures) < len(has.measurements):
-		l.tellOf(failures)
+		l.reportRefusals(failures)
 		return nil
 	case errors.Is(cause, ErrPairing):
 		return cause
 	default:
-		l.hangUp() // a new connection may fare better
+		l.hangUp() // A new connection may fare better.
 		return fmt.Errorf("%w (it sends none of its measurements: %w)", ErrUnreachable, cause)
 	}
 }
 
-func (l *Link) tellOf(failures map[gatt.Characteristic]error) {
+func (l *Link) reportRefusals(failures map[gatt.Characteristic]error) {
 	for c, err := range failures {
 		if !l.refused[c] {
 			l.refused[c] = true

@@ -53,28 +53,29 @@ func medicalFloat(word uint32, mantissaBits, exponentBits int) float64 {
 	mantissa := float64(int32(word<<(32-mantissaBits)) >> (32 - mantissaBits))
 	exponent := int(int32(word<<(32-mantissaBits-exponentBits)) >> (32 - exponentBits))
 	if exponent < 0 {
-		return mantissa / math.Pow10(-exponent) // which rounds 365e-1 to 36.5 exactly
+		return mantissa / math.Pow10(-exponent) // Dividing gives exactly 36.5 for 365e-1.
 	}
 	return mantissa * math.Pow10(exponent)
 }
 
+// add appends a value, and marks it invalid if no body could give it.
 func (d *decoder) add(signal string, number float64) {
 	v := Value{Signal: signal, Number: number}
 	switch {
 	case math.IsNaN(number):
 		v.Number, v.Invalid = 0, "not a number"
-	case math.IsInf(number, 0): // beyond the meter's range
+	case math.IsInf(number, 0): // It is beyond the meter's range.
 	case signal == "temp" || signal == "energy":
 	case number < 0, Unit(signal) == "%" && number > 100:
 		v.Invalid = "out of range"
-	case number == 0 && signal != "battery" && signal != "perfusion": // which devices send while they search for a pulse
+	case number == 0 && signal != "battery" && signal != "perfusion": // Devices send it while they search for a pulse.
 		v.Invalid = "zero"
 	}
 	d.Values = append(d.Values, v)
 }
 
-// condemn marks some signals invalid, or all if none is named.
-func (d *decoder) condemn(when bool, why string, signals ...string) {
+// invalidate marks some signals invalid if a condition holds, or all signals if none is named.
+func (d *decoder) invalidate(when bool, why string, signals ...string) {
 	for i, v := range d.Values {
 		if when && (len(signals) == 0 || slices.Contains(signals, v.Signal)) {
 			d.Values[i].Invalid = cmp.Or(v.Invalid, why)
@@ -82,12 +83,15 @@ func (d *decoder) condemn(when bool, why string, signals ...string) {
 	}
 }
 
+// stamp reads a time stamp, if its flag is set.
 func (d *decoder) stamp(flag uint32) {
 	d.Dated = flag != 0
 	if !d.Dated {
 		return
 	}
-	year, month, day := int(d.uint(2)), time.Month(d.uint(1)), int(d.uint(1))
+	year := int(d.uint(2))
+	month := time.Month(d.uint(1))
+	day := int(d.uint(1))
 	t := time.Date(year, month, day, int(d.uint(1)), int(d.uint(1)), int(d.uint(1)), 0, d.zone)
 	if year != 0 && t.Month() == month && t.Day() == day { // 0 stands for unknown
 		d.Time = t
@@ -103,7 +107,7 @@ func (d *decoder) heartRate() {
 		const full = 0xFFFF
 		energy := d.uint(2)
 		d.add("energy", float64(energy))
-		d.condemn(energy == full, "out of range", "energy")
+		d.invalidate(energy == full, "out of range", "energy")
 	}
 	first := len(d.Values)
 	for flags&hasIntervals != 0 && len(d.rest) > 0 {
@@ -115,7 +119,7 @@ func (d *decoder) heartRate() {
 		before += time.Duration(d.Values[i].Number * float64(time.Millisecond))
 		d.Values[i].Before = before
 	}
-	d.condemn(flags&(sensesTouch|touching) == sensesTouch, "no skin contact", "hr", "rr")
+	d.invalidate(flags&(sensesTouch|touching) == sensesTouch, "no skin contact", "hr", "rr")
 }
 
 func (d *decoder) temperature() {
@@ -167,15 +171,16 @@ func (d *decoder) oximeterStatus(flags uint32) {
 		// Every bit of the sensor's status is a fault but 0 and 9, which say only that it is busy.
 		faults = 0xFFFF &^ (1<<0 | 1<<9)
 	)
-	status, sensor := d.optional(flags&hasStatus, 2), d.optional(flags&hasSensorStatus, 3)
+	status := d.optional(flags&hasStatus, 2)
+	sensor := d.optional(flags&hasSensorStatus, 3)
 	if flags&hasAmplitude != 0 {
 		d.add("perfusion", d.sfloat())
 	}
 	d.Stored = status&stored != 0
-	d.condemn(status&(unavailable|questionable|invalid) != 0, "unavailable, questionable or invalid")
-	d.condemn(status&(early|calibrating) != 0, "an early estimate, or calibrating")
-	d.condemn(status&(demonstration|test) != 0, "demonstration or test data")
-	d.condemn(sensor&faults != 0, "a poor signal, or a probe that is off or faulty")
+	d.invalidate(status&(unavailable|questionable|invalid) != 0, "unavailable, questionable or invalid")
+	d.invalidate(status&(early|calibrating) != 0, "an early estimate, or calibrating")
+	d.invalidate(status&(demonstration|test) != 0, "demonstration or test data")
+	d.invalidate(sensor&faults != 0, "a poor signal, or a probe that is off or faulty")
 }
 
 func (d *decoder) bloodPressure() {
@@ -205,6 +210,6 @@ func (d *decoder) bloodPressure() {
 	case flags&hasPulse != 0:
 		d.add("pulse", pulse)
 	}
-	d.condemn(status&(moved|looseCuff|misplaced) != 0, "movement, or a loose or misplaced cuff")
-	d.condemn(status&pulseRange == pulseRange, "both above and below the range", "pulse")
+	d.invalidate(status&(moved|looseCuff|misplaced) != 0, "movement, or a loose or misplaced cuff")
+	d.invalidate(status&pulseRange == pulseRange, "both above and below the range", "pulse")
 }

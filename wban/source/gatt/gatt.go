@@ -1,13 +1,16 @@
-// Package gatt decodes the measurements of Bluetooth's standard health services.
+// Package gatt decodes the measurements of Bluetooth's standard health services: heart rate, temperature, pulse
+// oximetry, blood pressure and battery. Values come out in fixed units, and one that the device itself doubts is
+// marked invalid. It does no I/O: package bluez brings the bytes, and package source makes samples of the values.
 package gatt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 )
 
-// Characteristic is the 16-bit number of one.
+// Characteristic is the 16-bit number that Bluetooth assigns to a kind of value.
 type Characteristic uint16
 
 // The characteristics that are read.
@@ -20,7 +23,7 @@ const (
 	Oximetry      Characteristic = 0x2A5F
 )
 
-// Service is one of those that are read.
+// Service is a standard service whose measurements can be decoded.
 type Service struct {
 	ID              uint16
 	Name            string
@@ -29,7 +32,7 @@ type Service struct {
 	Always, Maybe []string
 }
 
-// Services lists them all.
+// Services lists the services that can be decoded.
 func Services() []Service {
 	return []Service{
 		{0x180D, "heart rate", []Characteristic{HeartRate}, []string{"hr"}, []string{"rr", "energy"}},
@@ -40,21 +43,11 @@ func Services() []Service {
 	}
 }
 
-// Unit is that of a signal, whichever one the device used.
+// Unit returns the unit of a signal, to which Decode converts whichever unit the device used.
 func Unit(signal string) string {
-	switch signal {
-	case "hr", "pulse":
-		return "bpm"
-	case "rr":
-		return "ms"
-	case "energy":
-		return "kJ"
-	case "temp":
-		return "°C"
-	case "systolic", "diastolic", "mean_arterial":
-		return "mmHg"
-	}
-	return "%"
+	return cmp.Or(map[string]string{
+		"hr": "bpm", "pulse": "bpm", "rr": "ms", "energy": "kJ", "temp": "°C", "systolic": "mmHg", "diastolic": "mmHg", "mean_arterial": "mmHg",
+	}[signal], "%")
 }
 
 // Value is one number of a measurement.

@@ -17,7 +17,7 @@ type Channel struct {
 	// Unit is empty for a plain count, and for a raw value with no scale.
 	Unit string
 
-	// The attributes. The last two are empty if there are none.
+	// These name its files in sysfs. The offset and the scale are empty if it has none.
 	value, offset, scale string
 	factor               float64 // from the kernel's unit
 }
@@ -52,10 +52,11 @@ func Channels(dir fs.FS) (channels []Channel, err error) {
 		}
 		c := Channel{Name: name, value: file}
 		kind := name[:strings.IndexAny(name+"_", "0123456789_")]
-		if c.Unit, c.factor = unitOf(kind); raw {
+		c.Unit, c.factor = unitOf(kind)
+		if raw {
 			c.offset, c.scale = nearest(files, name, kind, "offset"), nearest(files, name, kind, "scale")
 		}
-		if raw && c.scale == "" { // many converters leave it out, and their counts are in no unit
+		if raw && c.scale == "" { // Many converters give no scale, and their counts have no unit.
 			c.Unit, c.factor = "", 1
 		}
 		channels = append(channels, c)

@@ -1,4 +1,6 @@
-// Package iio reads the sensors of Linux's industrial I/O subsystem, through sysfs.
+// Package iio reads the sensors of Linux's industrial I/O subsystem, through sysfs. It lists chips and their channels,
+// and converts a channel's value to a common unit. It only reads files, and never changes a chip's settings. Package
+// source polls it.
 package iio
 
 import (
@@ -42,8 +44,10 @@ var ErrAmbiguous = errors.New("several devices have that name")
 func Find(devices []Device, wanted string) (found Device, err error) {
 	var all, matching []string
 	for _, d := range devices {
-		if all = append(all, fmt.Sprintf("%s (%s)", d.ID, d.Name)); wanted != "" && (d.ID == wanted || d.Name == wanted || d.Label == wanted) {
-			found, matching = d, append(matching, "iio://"+d.ID)
+		all = append(all, fmt.Sprintf("%s (%s)", d.ID, d.Name))
+		if wanted != "" && (d.ID == wanted || d.Name == wanted || d.Label == wanted) {
+			found = d
+			matching = append(matching, "iio://"+d.ID)
 		}
 	}
 	switch len(matching) {

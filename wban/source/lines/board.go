@@ -3,6 +3,7 @@ package lines
 import (
 	"bytes"
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -40,19 +41,24 @@ type Board struct {
 	Formats   []string
 	TimeLabel string
 
-	partial  []byte
-	began    time.Duration // when partial did, at the earliest
-	seen     time.Duration // when its start was read
-	first    bool          // partial is the first line since the port was opened
-	old      bool          // partial began before that
-	overflow bool          // partial is the tail of a line that was too long
-
-	opened  time.Duration
-	lines   int
+	connection
+	lines   int // with values, since the board was made
 	columns columns
 	labels  map[string]*label
-	held    int
-	clock   clock
+	pending int // values that wait for their labels to be judged
+}
+
+// connection is what a Board forgets when its port is opened again.
+type connection struct {
+	opened time.Duration
+	clock  clock
+
+	partial  []byte        // the start of a line whose end has not come
+	began    time.Duration // when partial began, at the earliest
+	seen     time.Duration // when its start was read
+	first    bool          // partial is the first line since the port was opened
+	old      bool          // partial began before the port was opened
+	overflow bool          // partial is the tail of a line that was too long
 }
 
 // Heard describes the input since the port was opened, to explain a lack of readings.
@@ -69,15 +75,15 @@ func NewBoard(options Options) *Board { return &Board{Options: options, labels: 
 func (b *Board) Open(waiting []byte, now time.Duration) {
 	b.forgetUndecided()
 	b.Skipped(skipWidth, b.columns.forget())
-	b.partial, b.first, b.overflow, b.opened, b.Heard = nil, true, false, now, Heard{}
-	b.columns.settled, b.clock = false, clock{run: b.clock.run, last: 1<<63 - 1}
-	b.old = true
+	b.columns.settled = false
+	b.Heard = Heard{}
+	b.connection = connection{opened: now, first: true, old: true, clock: clock{run: b.clock.run, last: math.MaxInt64}}
 	b.split(waiting, now, now, true)
 	b.old = len(b.partial) > 0
 }
 
 // Read takes bytes that came together, and returns the samples that they complete.
-// The bytes came between since and now, which differ only if the reader was held up.
+// The bytes came between since and now, which differ only if the reader stalled.
 // No sample is dated after its line began to be read.
 func (b *Board) Read(burst []byte, since, now time.Duration) []Value {
 	values := b.split(burst, since, now, false)
@@ -96,6 +102,8 @@ func (b *Board) Timing() string {
 	return "by arrival"
 }
 
+// split cuts bytes into lines, and returns the values of those that it completes. If old is set, the bytes came before
+// the port was opened.
 func (b *Board) split(burst []byte, since, now time.Duration, old bool) (values []Value) {
 	b.Heard.Bytes += len(burst)
 	for _, c := range burst {
@@ -111,8 +119,10 @@ func (b *Board) split(burst []byte, since, now time.Duration, old bool) (values 
 		if end < 0 {
 			end = len(burst)
 		}
-		if b.partial = append(b.partial, burst[:end]...); len(b.partial) > MaxLine {
-			b.partial, b.overflow = b.partial[:0], true
+		b.partial = append(b.partial, burst[:end]...)
+		if len(b.partial) > MaxLine {
+			b.partial = b.partial[:0]
+			b.overflow = true
 		}
 		if end == len(burst) {
 			break
@@ -122,11 +132,13 @@ func (b *Board) split(burst []byte, since, now time.Duration, old bool) (values 
 		} else if text != "" {
 			values = b.line(values, text)
 		}
-		burst, b.partial, b.first, b.old, b.overflow = burst[end+1:], b.partial[:0], false, old, false
+		burst = burst[end+1:]
+		b.connection = connection{opened: b.opened, clock: b.clock, partial: b.partial[:0], old: old}
 	}
 	return values
 }
 
+// line appends the values that a line releases, which may include those of earlier lines.
 func (b *Board) line(values []Value, text string) []Value {
 	if garbled(text) {
 		b.Skipped(skipGarbled, 1)
@@ -144,7 +156,7 @@ func (b *Board) line(values []Value, text string) []Value {
 		}
 	case b.old:
 		b.Skipped(skipBacklog, 1)
-	case b.first && line.Format != JSON && (line.Format != SenML || text[0] != '['): // whose brackets show that they are whole
+	case b.first && line.Format != JSON && (line.Format != SenML || text[0] != '['): // Brackets show that a line is whole.
 		b.Skipped(skipPartial, 1)
 	case line.Format == Bare:
 		ready, dropped := b.columns.take(line, len(b.Formats) > 0)
@@ -159,19 +171,22 @@ func (b *Board) line(values []Value, text string) []Value {
 	return values
 }
 
+// accept appends those values of a line whose labels are known to be signals.
 func (b *Board) accept(values []Value, line Line) []Value {
 	b.lines++
-	stamp, before := b.stamp(line), len(values)
+	stamp := b.stamp(line)
+	before := len(values)
 	for _, v := range line.Values {
 		l := b.labelOf(v, line)
-		if v.run = b.clock.run; line.Format != SenML {
+		v.run = b.clock.run
+		if line.Format != SenML {
 			v.Stamp = stamp
 		}
 		switch {
 		case l == nil:
 			b.Skipped(skipLabels, 1)
 		case l.verdict == undecided:
-			values = append(values, b.hold(l, v)...)
+			values = append(values, b.postpone(l, v)...)
 		case l.verdict == isSignal:
 			values = append(values, v)
 		}
@@ -189,7 +204,8 @@ func (b *Board) stamp(line Line) (stamp Stamp) {
 		case line.Format == SenML && v.Stamp.Seconds > stamp.Seconds:
 			stamp = v.Stamp
 		case l != nil && l.verdict == isTime && stamp.Kind == Unstamped:
-			stamp, b.TimeLabel = stampOf(v, cmp.Or(b.TimeUnit, l.unit)), v.Label
+			stamp = stampOf(v, cmp.Or(b.TimeUnit, l.unit))
+			b.TimeLabel = v.Label
 		}
 	}
 	if stamp.Kind != Unstamped {

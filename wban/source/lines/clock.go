@@ -22,17 +22,18 @@ type clock struct {
 	stepped   bool
 	steppedAt time.Duration
 
-	lagging bool
-	since   time.Duration
-	unfit   bool
+	lagging bool          // it is more than maxLag behind
+	since   time.Duration // when it began to lag
+	unfit   bool          // it has lagged for so long that it is not used
 }
 
+// observe takes a line's stamp, and the time at which the line arrived.
 func (c *clock) observe(stamp, arrived time.Duration) {
 	offset := arrived - stamp
 	// Until lines have come at two times, a leap is more likely the next line of a backlog.
 	leapt := c.heard > c.began && offset < c.offset-maxLag-slack(stamp-c.last)
 	switch {
-	case c.run == 0 || stamp < c.last: // a reset, or a counter that wrapped
+	case c.run == 0 || stamp < c.last: // The board was reset, or its counter wrapped.
 		c.restart(offset, arrived)
 	case leapt:
 		c.restart(offset, arrived)
@@ -85,7 +86,8 @@ func (b *Board) date(values []Value) {
 	for key, samples := range bySignal {
 		s := b.labels[key]
 		for len(samples) > 0 {
-			n, at := 1, samples[0].At
+			at := samples[0].At
+			n := 1
 			for n < len(samples) && samples[n].At == at {
 				n++
 			}
@@ -93,7 +95,8 @@ func (b *Board) date(values []Value) {
 			for i, v := range samples[:n] {
 				v.At = at - step*time.Duration(n-1-i)
 			}
-			samples, s.last = samples[n:], at
+			s.last = at
+			samples = samples[n:]
 		}
 	}
 }

@@ -15,15 +15,16 @@ const (
 )
 
 // columns labels Bare lines. Noise can drop a separator or a line's end, so a line
-// with an unusual number of values is held until more like it follow.
+// with an unusual number of values waits until more like it follow.
 type columns struct {
 	headers []header
 	labels  []string
 	named   bool // by a header
 	settled bool // a line has come since the port was opened, so more text is not a header
-	held    []Line
+	pending []Line
 }
 
+// offer takes a line of text as a possible header, and reports whether it looks like one.
 func (c *columns) offer(text string) (isHeader bool) {
 	h, ok := parseHeader(text)
 	if !ok {
@@ -40,19 +41,20 @@ func (c *columns) offer(text string) (isHeader bool) {
 // A board that has other signals is less likely to mean a stray number.
 func (c *columns) take(line Line, others bool) (ready []Line, dropped int) {
 	width := len(line.Values)
-	if len(c.held) > 0 && len(c.held[0].Values) != width {
+	if len(c.pending) > 0 && len(c.pending[0].Values) != width {
 		dropped = c.forget()
 	}
-	c.held = append(c.held, line)
+	c.pending = append(c.pending, line)
 	need := firstRun
 	if others {
 		need = laterRun
 	}
-	if width != len(c.labels) && len(c.held) < need {
+	if width != len(c.labels) && len(c.pending) < need {
 		return nil, dropped
 	}
 	c.name(width, line.separator)
-	ready, c.held, c.headers, c.settled = c.held, nil, nil, true
+	ready = c.pending
+	*c = columns{labels: c.labels, named: c.named, settled: true}
 	for _, line := range ready {
 		for i, v := range line.Values {
 			line.Values[i] = labelled(c.labels[i], v)
@@ -62,12 +64,15 @@ func (c *columns) take(line Line, others bool) (ready []Line, dropped int) {
 	return ready, dropped
 }
 
+// forget drops the lines that wait, and returns how many they were.
 func (c *columns) forget() (dropped int) {
-	dropped, c.held = len(c.held), nil
+	dropped = len(c.pending)
+	c.pending = nil
 	return dropped
 }
 
-// name prefers the latest header with the line's own separator.
+// name sets the labels for lines of some width. It prefers the latest header with the line's own separator, and
+// numbers the columns if there is none.
 func (c *columns) name(width int, separator byte) {
 	for _, exact := range []bool{true, false} {
 		for _, h := range slices.Backward(c.headers) {

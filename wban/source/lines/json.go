@@ -57,16 +57,18 @@ func (w words) parseJSON(text string) Line {
 	case members.text("n", "bn") != "":
 		return w.parseSenML("["+text+"]", []object{members})
 	}
-	name, unit := members.text("signal", "name", "sensor"), members.text("unit")
+	name, unit := cmp.Or(members.text("signal", "name", "sensor"), "value"), members.text("unit")
 	values := w.flatten(nil, "", members, maxDepth)
 	for i, v := range values {
-		if v.Label == "value" { // a line for each sample
-			values[i].Label, values[i].Quantity, values[i].Unit = cmp.Or(name, v.Label), cmp.Or(name, v.Label), unit
+		if v.Label == "value" { // The line holds one sample, and names its signal.
+			values[i].Label, values[i].Quantity = name, name
+			values[i].Unit = unit
 		}
 	}
 	return lineOf(JSON, values)
 }
 
+// lineOf makes a line of the values whose labels can name a signal.
 func lineOf(format string, values []Value) Line {
 	values = slices.DeleteFunc(values, func(v Value) bool {
 		return v.Label == "" || len(v.Label) > 2*maxLabel || len(v.Unit) > maxLabel || garbled(v.Label+v.Unit)
@@ -88,6 +90,7 @@ func nullForNaN(text string) string {
 	return strings.NewReplacer(pairs...).Replace(text)
 }
 
+// flatten appends the numbers of an object and of those inside it, with labels such as "acc.x".
 func (w words) flatten(values []Value, prefix string, members object, depth int) []Value {
 	for _, key := range slices.Sorted(maps.Keys(members)) {
 		var inner object
@@ -116,6 +119,7 @@ func (w words) flatten(values []Value, prefix string, members object, depth int)
 	return values
 }
 
+// elements appends the numbers of an array: as axes if it is short, and otherwise as samples of one signal.
 func (w words) elements(values []Value, label string, list []json.RawMessage) []Value {
 	for i, raw := range list {
 		if v, ok := w.scalar(raw); ok && len(list) > maxAxes {
@@ -169,14 +173,14 @@ func (w words) parseSenML(text string, pack []object) Line {
 	base := record{BaseName: new(""), BaseUnit: new(""), BaseTime: new(0.0), BaseValue: new(0.0)}
 	for i, r := range records {
 		for key := range pack[i] {
-			if strings.HasSuffix(key, "_") { // an extension that must be understood
+			if strings.HasSuffix(key, "_") { // It marks an extension that a reader must understand.
 				return Line{}
 			}
 		}
 		base.BaseName, base.BaseUnit = cmp.Or(r.BaseName, base.BaseName), cmp.Or(r.BaseUnit, base.BaseUnit)
 		base.BaseTime, base.BaseValue = cmp.Or(r.BaseTime, base.BaseTime), cmp.Or(r.BaseValue, base.BaseValue)
 		v := Value{Label: *base.BaseName + r.Name, Quantity: quantityOf(*base.BaseName, r.Name), Unit: cmp.Or(r.Unit, *base.BaseUnit)}
-		v.Unit = cmp.Or(pack[i].text("unit"), v.Unit) // where soma's export keeps the source's own spelling
+		v.Unit = cmp.Or(pack[i].text("unit"), v.Unit) // soma's export has the source's own spelling there.
 		outside, isOutside := w.number(r.Text)
 		switch {
 		case r.Text != "" && isOutside && math.IsInf(outside.Number, 0):

@@ -9,8 +9,8 @@ import (
 const (
 	// maxLabels bounds the labels that are remembered. Those seen only once are forgotten first.
 	maxLabels = 1024
-	// maxHeld bounds the values that wait for their labels to be judged.
-	maxHeld = 16384
+	// maxPending bounds the values that wait for their labels to be judged.
+	maxPending = 16384
 	// A number that may be the time is watched for this long, and on this many lines.
 	trialSpan, trialLines = time.Second, 3
 )
@@ -23,32 +23,34 @@ const (
 	isTime
 )
 
-// label is what is known of one. A start-up line such as "Free heap: 23456" looks
+// label is what is known of one label. A start-up line such as "Free heap: 23456" looks
 // like a reading, so a label is a signal only from its second line; nothing is lost,
-// since its values are held meanwhile.
+// since its values wait meanwhile.
 type label struct {
 	verdict verdict
 	role    role
 	unit    time.Duration // of a time; 0 if not known
-	held    []Value
-	lines   int
-	line    int // the latest to have it
-	last    time.Duration
+	pending []Value
+	lines   int           // how many have had it
+	line    int           // the latest to have it
+	last    time.Duration // when its latest sample was taken
 }
 
-// judge looks at the values that are held. A time rises at the pace of our own.
+// judge decides by the pending values whether a label is a signal or the time, if it can yet. A time rises at the pace
+// of this machine's own.
 func (l *label) judge() {
 	if l.lines < 2 {
 		return
 	}
-	first, before, last := l.held[0], l.held[len(l.held)-2], l.held[len(l.held)-1]
+	first := l.pending[0]
+	before, last := l.pending[len(l.pending)-2], l.pending[len(l.pending)-1]
 	rising := l.role != measured && !last.Missing && last.Number > before.Number
 	span := last.At - first.At
-	if rising && (span < trialSpan || l.lines < trialLines) && len(l.held) < maxHeld/2 {
+	if rising && (span < trialSpan || l.lines < trialLines) && len(l.pending) < maxPending/2 {
 		return
 	}
 	units := []time.Duration{time.Millisecond, time.Microsecond}
-	if l.role == timing || last.Label != firstColumn { // or a count of lines would pass for seconds
+	if l.role == timing || last.Label != firstColumn { // Otherwise a count of lines would pass for seconds.
 		units = append(units, time.Second)
 	}
 	for _, unit := range units {
@@ -57,12 +59,13 @@ func (l *label) judge() {
 			return
 		}
 	}
-	if l.verdict = isSignal; l.role == timing {
+	l.verdict = isSignal
+	if l.role == timing {
 		l.verdict = isTime
 	}
 }
 
-// labelOf returns nil if there is no room for a new one.
+// labelOf returns what is known of a value's label. It returns nil if the label is new, and there is no room for it.
 func (b *Board) labelOf(v Value, line Line) *label {
 	l := b.labels[v.key()]
 	if l == nil && len(b.labels) >= maxLabels {
@@ -76,7 +79,8 @@ func (b *Board) labelOf(v Value, line Line) *label {
 		l.role, l.unit = roleOf(v)
 	}
 	if line.Format == Bare && v.Label == firstColumn && len(line.Values) > 1 && l.role == measured {
-		if l.role = doubtful; l.unit > 0 || isUnix(v.Number) || isUnix(v.Number/1e3) {
+		l.role = doubtful
+		if l.unit > 0 || isUnix(v.Number) || isUnix(v.Number/1e3) {
 			l.role, l.unit = roleOf(labelled("time", v))
 		}
 	}
@@ -90,42 +94,46 @@ func (b *Board) labelOf(v Value, line Line) *label {
 	return l
 }
 
-// hold keeps a value of an undecided label, and returns them all once it is a signal.
-func (b *Board) hold(l *label, v Value) (released []Value) {
-	if b.held >= maxHeld {
+// postpone keeps a value of an undecided label, and returns them all once it is a signal.
+func (b *Board) postpone(l *label, v Value) (released []Value) {
+	if b.pending >= maxPending {
 		b.forgetUndecided()
 		b.Skipped(skipUnconfirmed, 1)
 		return nil
 	}
 	if l.line != b.lines {
-		l.line, l.lines = b.lines, l.lines+1
+		l.line = b.lines
+		l.lines++
 	}
-	l.held, b.held = append(l.held, v), b.held+1
-	if l.judge(); l.verdict == undecided {
+	l.pending = append(l.pending, v)
+	b.pending++
+	l.judge()
+	if l.verdict == undecided {
 		return nil
 	}
-	if b.held -= len(l.held); l.verdict == isSignal {
-		released = l.held
+	b.pending -= len(l.pending)
+	if l.verdict == isSignal {
+		released = l.pending
 	}
-	l.held = nil
+	l.pending = nil
 	return released
 }
 
 func (b *Board) forgetUndecided() {
 	for key, l := range b.labels {
 		if l.verdict == undecided {
-			b.Skipped(skipUnconfirmed, len(l.held))
+			b.Skipped(skipUnconfirmed, len(l.pending))
 			delete(b.labels, key)
 		}
 	}
-	b.held = 0
+	b.pending = 0
 }
 
 // Unconfirmed lists the labels that have had one line, and are not signals until they have another.
 func (b *Board) Unconfirmed() (labels []string) {
 	for _, l := range b.labels {
-		if l.lines == 1 && len(l.held) > 0 && l.role != timing {
-			labels = append(labels, l.held[0].Label)
+		if l.lines == 1 && len(l.pending) > 0 && l.role != timing {
+			labels = append(labels, l.pending[0].Label)
 		}
 	}
 	slices.Sort(labels)

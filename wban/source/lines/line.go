@@ -1,8 +1,13 @@
-// Package lines reads what boards print: plotter lines, CSV, JSON lines and SenML.
-// It is given text and the time of its arrival, and reads no clock.
+// Package lines reads what boards print: plotter lines, CSV, JSON lines and SenML. Parse reads one line by itself. A
+// Board follows a live stream, in which it tells readings from start-up text and noise, and dates them by the board's
+// clock without ever making one newer than its arrival.
+//
+// The package is given text and the time of its arrival, and reads no clock. Package source gives it the bytes of a
+// serial port, a pipe or a file.
 package lines
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -12,6 +17,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/soma-ndn/soma/wban/source/beyond"
+	"github.com/soma-ndn/soma/wban/source/heading"
 )
 
 const (
@@ -45,7 +51,7 @@ type Value struct {
 	// Inexact is set by Board.Read if At is an estimate.
 	Inexact bool
 
-	run  int           // of the board's clock
+	run  int           // which run of the board's clock it was stamped by
 	read time.Duration // when its line was first seen, which is after At if it may have waited
 }
 
@@ -90,7 +96,8 @@ func Parse(text string, missing []string) Line {
 		line = words(missing).parseJSON(text)
 	} else {
 		text = closeUpLimits(text)
-		if line = words(missing).parseBare(text); line.Format == "" {
+		line = words(missing).parseBare(text)
+		if line.Format == "" {
 			line = words(missing).parseLabelled(text)
 		}
 	}
@@ -105,17 +112,14 @@ func closeUpLimits(text string) string {
 
 // heedFlags takes away the values that a line itself marks invalid, as in "HR=-999, HRvalid=0".
 func (l Line) heedFlags() {
-	var invalid map[string]bool
+	invalid := map[string]bool{}
 	for _, v := range l.Values {
 		if subject, isFlag := flagged(v.Quantity); isFlag && v.Number == 0 {
-			if invalid == nil {
-				invalid = map[string]bool{}
-			}
 			invalid[subject] = true
 		}
 	}
 	for i, v := range l.Values {
-		if invalid != nil && invalid[strings.ToLower(v.Quantity)] {
+		if invalid[strings.ToLower(v.Quantity)] {
 			l.Values[i].Number, l.Values[i].Missing = 0, true
 		}
 	}
@@ -140,8 +144,7 @@ type words []string
 
 // number reads a value. Arduino prints "ovf" for a float that is too large.
 func (w words) number(text string) (v Value, ok bool) {
-	n, err := strconv.ParseFloat(text, 64)
-	if err == nil && !math.IsNaN(n) && !math.IsInf(n, 0) && !strings.ContainsAny(text, "xX_") {
+	if n, ok := parseDecimal(text); ok {
 		return Value{Number: n}, true
 	}
 	switch strings.ToLower(strings.TrimLeft(text, "+-")) {
@@ -152,6 +155,12 @@ func (w words) number(text string) (v Value, ok bool) {
 		return Value{Missing: true}, true
 	}
 	return outOfRange(text)
+}
+
+// parseDecimal reads a finite number, and refuses the forms that only Go allows.
+func parseDecimal(text string) (float64, bool) {
+	n, err := strconv.ParseFloat(text, 64)
+	return n, err == nil && !math.IsNaN(n) && !math.IsInf(n, 0) && !strings.ContainsAny(text, "xX_")
 }
 
 // outOfRange reads the likes of "Low", ">400" and "<2,2".
@@ -165,13 +174,13 @@ func outOfRange(text string) (v Value, ok bool) {
 	}
 	whole, fraction, hasComma := strings.Cut(limit, ",")
 	switch {
-	case hasComma && len(fraction) == 3 && whole != "0": // no meter's range ends at three decimals
+	case hasComma && len(fraction) == 3 && whole != "0": // No meter's range ends at three decimals.
 		limit = whole + fraction
 	case hasComma:
 		limit = whole + "." + fraction
 	}
-	n, err := strconv.ParseFloat(limit, 64)
-	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) || strings.ContainsAny(limit, "xX_") {
+	n, ok := parseDecimal(limit)
+	if !ok {
 		return Value{Missing: true}, false
 	}
 	return Value{Number: value, Limit: &n}, true
@@ -182,18 +191,15 @@ func (v Value) IsWord() bool { return beyond.IsWord(v.Number, v.Limit) }
 
 // labelled gives a value a label, which may end in a [unit] or (unit).
 func labelled(label string, v Value) Value {
-	v.Label, v.Quantity = label, label
-	for _, pair := range []string{"[]", "()"} {
-		if open := strings.IndexByte(label, pair[0]); open > 0 && strings.HasSuffix(label, pair[1:]) {
-			v.Quantity, v.Unit = strings.TrimSpace(label[:open]), strings.TrimSpace(label[open+1:len(label)-1])
-		}
-	}
+	quantity, unit := heading.SplitUnit(label)
+	v.Label, v.Quantity = label, quantity
+	v.Unit = cmp.Or(unit, v.Unit)
 	return v
 }
 
 // isLabel accepts up to four words that start with a letter, and a unit in brackets.
 func isLabel(label string) bool {
-	quantity := labelled(label, Value{}).Quantity
+	quantity, _ := heading.SplitUnit(label)
 	first, _ := utf8.DecodeRuneInString(quantity)
 	return len(label) <= maxLabel && unicode.IsLetter(first) && len(strings.Fields(quantity)) <= 4 &&
 		!strings.HasSuffix(quantity, ".") && !strings.ContainsFunc(quantity, func(r rune) bool {
@@ -201,13 +207,4 @@ func isLabel(label string) bool {
 	})
 }
 
-func wordsOf(text string) []string {
-	var spaced []rune
-	for _, r := range text {
-		if n := len(spaced); n > 0 && unicode.IsUpper(r) && unicode.IsLower(spaced[n-1]) {
-			spaced = append(spaced, ' ')
-		}
-		spaced = append(spaced, r)
-	}
-	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
-}
+func wordsOf(text string) []string { return heading.Words(text, unicode.Letter, unicode.Digit) }

@@ -13,7 +13,7 @@ func fields(text string) (all []string, separator byte) {
 			continue
 		}
 		all = strings.Split(strings.TrimSuffix(text, string(separator)), string(separator))
-		if separator == '\t' { // tabs are doubled to line columns up
+		if separator == '\t' { // Tabs are doubled to line columns up.
 			all = slices.DeleteFunc(all, func(field string) bool { return field == "" })
 		}
 		for i := range all {
@@ -24,6 +24,7 @@ func fields(text string) (all []string, separator byte) {
 	return strings.Fields(text), ' '
 }
 
+// parseBare reads a line of numbers with no labels, which may start with a time.
 func (w words) parseBare(text string) Line {
 	all, separator := fields(text)
 	line := Line{Format: Bare, separator: separator}
@@ -35,7 +36,7 @@ func (w words) parseBare(text string) Line {
 			line.Values = append(line.Values, Value{Missing: true, Stamp: stamp})
 			continue
 		}
-		parts := strings.Fields(field) // the plotter lets separators mix
+		parts := strings.Fields(field) // Arduino's plotter lets separators mix.
 		if len(parts) == 0 {
 			parts = []string{""}
 		}
@@ -47,7 +48,7 @@ func (w words) parseBare(text string) Line {
 			line.Values = append(line.Values, v)
 		}
 	}
-	if len(line.Values) > maxColumns || strings.Trim(text, "-+ \t") == "" { // a rule between readings
+	if len(line.Values) > maxColumns || strings.Trim(text, "-+ \t") == "" { // Dashes are a rule between readings.
 		return Line{}
 	}
 	if len(line.Values) > 1 && !slices.ContainsFunc(line.Values, func(v Value) bool { return !v.IsWord() }) {
@@ -64,11 +65,12 @@ type header struct {
 
 func parseHeader(text string) (h header, ok bool) {
 	h.labels, h.separator = fields(strings.TrimLeft(strings.TrimSpace(text), "# "))
-	if h.separator == ' ' { // a unit belongs to the word before it
+	if h.separator == ' ' { // A unit belongs to the word before it.
 		h.labels = strings.Fields(strings.NewReplacer(" (", "(", " [", "[").Replace(strings.Join(h.labels, " ")))
 	}
 	for i, label := range h.labels {
-		if h.labels[i] = strings.TrimSuffix(label, ":"); !isLabel(h.labels[i]) || slices.Contains(h.labels[:i], h.labels[i]) {
+		h.labels[i] = strings.TrimSuffix(label, ":")
+		if !isLabel(h.labels[i]) || slices.Contains(h.labels[:i], h.labels[i]) {
 			return header{}, false
 		}
 	}
@@ -83,7 +85,7 @@ func isGreeting(word string) bool {
 }
 
 // parseLabelled reads "hr:72,spo2:98" and "Heart rate = 72 bpm  SpO2 = 98%". One part
-// that makes no sense condemns the line, since boot loaders print the likes of
+// that makes no sense rejects the whole line, since boot loaders print the likes of
 // "load:0x3fff0018,len:4".
 func (w words) parseLabelled(text string) Line {
 	line := Line{Format: Labelled}
@@ -97,12 +99,13 @@ func (w words) parseLabelled(text string) Line {
 			v := labelled(strings.TrimSpace(field[:at]), Value{})
 			token, rest := cutToken(field[at+1:])
 			var ok bool
-			switch v, field, ok = w.measure(v, token, rest); {
+			v, field, ok = w.measure(v, token, rest)
+			switch {
 			case ok:
 				line.Values = append(line.Values, v)
 			case strings.ContainsFunc(token, func(r rune) bool { return !unicode.IsLetter(r) && r != '_' }):
 				return Line{}
-			} // otherwise it is a word, as in "status:ok"
+			} // Otherwise it is a word, as in "status:ok".
 		}
 	}
 	if len(line.Values) == 0 {
@@ -130,9 +133,11 @@ func (w words) measure(v Value, token, rest string) (_ Value, after string, ok b
 		n, ok = w.number(token[:at])
 		v.Unit = token[at:]
 	} else if next, further := cutToken(rest); ok && isUnit(next) && strings.IndexAny(further, ":=") != 0 {
-		v.Unit, rest = strings.Trim(next, "[]()"), further
+		v.Unit = strings.Trim(next, "[]()")
+		rest = further
 	}
-	v.Number, v.Limit, v.Missing = n.Number, n.Limit, n.Missing
+	v.Number, v.Limit = n.Number, n.Limit
+	v.Missing = n.Missing
 	return v, rest, ok && token != ""
 }
 

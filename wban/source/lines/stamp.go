@@ -64,7 +64,8 @@ const (
 	timing
 )
 
-// roleOf also returns the unit of a time, or 0 if neither its label nor its size gives one.
+// roleOf says whether a value's label names the time. It also returns the unit of a time, or 0 if neither its label
+// nor its size gives one.
 func roleOf(v Value) (role, time.Duration) {
 	all := wordsOf(v.Quantity)
 	unit := timeUnit(strings.ToLower(v.Unit))
@@ -87,7 +88,7 @@ func roleOf(v Value) (role, time.Duration) {
 	return measured, 0
 }
 
-// isUnix holds from 2004, so that an uptime does not pass for Unix time.
+// isUnix reports whether some seconds are a Unix time from 2004 on. Anything less is more likely an uptime.
 func isUnix(seconds float64) bool { return seconds > 4*minAbsoluteTime && seconds < maxSeconds }
 
 // stampOf reads a value as a time in a unit, which may be 0 for unknown.
@@ -120,7 +121,8 @@ func (l Line) TakeTime(unit time.Duration) (values []Value, assumed bool) {
 		case role == measured, role == doubtful && l.Format == Labelled && unit == 0:
 			values = append(values, v)
 		case stamp.Kind == Unstamped:
-			stamp, assumed = stampOf(v, cmp.Or(unit, own, time.Second)), cmp.Or(unit, own) == 0 && v.Stamp.Kind == Unstamped
+			stamp = stampOf(v, cmp.Or(unit, own, time.Second))
+			assumed = cmp.Or(unit, own) == 0 && v.Stamp.Kind == Unstamped
 		}
 	}
 	for i := range values {

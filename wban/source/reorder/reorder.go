@@ -1,5 +1,5 @@
 // Package reorder sorts samples by time in bounded memory. What does not fit goes to a
-// temporary file in sorted runs, which are then merged.
+// temporary file in sorted runs, which are then merged. Package source uses it for tables whose rows are out of order.
 package reorder
 
 import (
@@ -35,16 +35,13 @@ type Item struct {
 }
 
 func compare(a, b Item) int {
-	if a.At != b.At {
-		return cmp.Compare(a.At, b.At)
-	}
-	return cmp.Or(cmp.Compare(a.Rank, b.Rank), cmp.Compare(a.Signal, b.Signal))
+	return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(a.Rank, b.Rank), cmp.Compare(a.Signal, b.Signal))
 }
 
 // Sorter takes every item, and then yields them.
 type Sorter struct {
 	runLength int
-	held      []Item
+	buffer    []Item
 	file      *os.File
 	size      int64
 	runs      runs
@@ -67,12 +64,14 @@ func TempFile() (*os.File, error) {
 
 // Add takes an item.
 func (s *Sorter) Add(item Item) error {
-	if s.held = append(s.held, item); len(s.held) < s.runLength {
+	s.buffer = append(s.buffer, item)
+	if len(s.buffer) < s.runLength {
 		return nil
 	}
 	return s.spill()
 }
 
+// spill writes the buffer to the temporary file, as one sorted run.
 func (s *Sorter) spill() (err error) {
 	if len(s.runs) == maxRuns {
 		return fmt.Errorf("more than %d samples are out of order; sort the rows oldest first", int64(maxRuns)*int64(s.runLength))
@@ -82,28 +81,29 @@ func (s *Sorter) spill() (err error) {
 			return err
 		}
 	}
-	slices.SortFunc(s.held, compare)
+	slices.SortFunc(s.buffer, compare)
 	w := bufio.NewWriterSize(s.file, 64<<10)
-	for _, item := range s.held {
+	for _, item := range s.buffer {
 		b := binary.LittleEndian.AppendUint64(w.AvailableBuffer(), uint64(item.At))
 		b = binary.LittleEndian.AppendUint64(b, uint64(item.Rank))
 		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Value))
 		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Limit))
 		_, _ = w.Write(binary.LittleEndian.AppendUint16(b, item.Signal)) // Flush reports a failure
 	}
-	length := int64(len(s.held)) * itemSize
+	length := int64(len(s.buffer)) * itemSize
 	s.runs = append(s.runs, &run{reader: bufio.NewReader(io.NewSectionReader(s.file, s.size, length))})
-	s.size, s.held = s.size+length, s.held[:0]
+	s.size += length
+	s.buffer = s.buffer[:0]
 	return w.Flush()
 }
 
 // Sort must be called after the last Add, and before the first Next.
 func (s *Sorter) Sort() error {
 	if s.file == nil {
-		slices.SortFunc(s.held, compare)
+		slices.SortFunc(s.buffer, compare)
 		return nil
 	}
-	if len(s.held) > 0 {
+	if len(s.buffer) > 0 {
 		if err := s.spill(); err != nil {
 			return err
 		}
@@ -113,15 +113,16 @@ func (s *Sorter) Sort() error {
 			return err
 		}
 	}
-	s.held = nil
+	s.buffer = nil
 	heap.Init(&s.runs)
 	return nil
 }
 
 // Next returns the earliest item that is left, or io.EOF.
 func (s *Sorter) Next() (item Item, err error) {
-	if len(s.held) > 0 {
-		item, s.held = s.held[0], s.held[1:]
+	if len(s.buffer) > 0 {
+		item = s.buffer[0]
+		s.buffer = s.buffer[1:]
 		return item, nil
 	}
 	if len(s.runs) == 0 {
@@ -175,6 +176,7 @@ func (r runs) Swap(i, j int)      { r[i], r[j] = r[j], r[i] }
 func (r *runs) Push(x any)        { *r = append(*r, x.(*run)) }
 
 func (r *runs) Pop() (last any) {
-	last, *r = (*r)[len(*r)-1], (*r)[:len(*r)-1]
+	last = (*r)[len(*r)-1]
+	*r = (*r)[:len(*r)-1]
 	return last
 }

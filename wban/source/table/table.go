@@ -22,7 +22,7 @@ const (
 type Options struct {
 	Missing            []string
 	Period, TimeUnit   time.Duration
-	DateOrder, Decimal string
+	DateOrder, Decimal string // empty, or accepted by CheckDateOrder and CheckDecimal
 	// FileName tells apart files that Empatica lays out alike.
 	FileName string
 	// Live asks for the layout to be chosen from the lines at hand, rather than wait for more.

@@ -1,4 +1,7 @@
-// Package wfdb reads PhysioNet's WFDB records, in signal formats 16 and 212.
+// Package wfdb reads PhysioNet's WFDB records, in signal formats 16 and 212. ReadHeader parses the .hea file, and Open
+// reads the signal files through, so that damage is known before the first frame is used. Damage that leaves the
+// record readable is a note, and any other is an error with its line or frame. Memory is bounded whatever the header
+// says. The caller opens the files, and package source makes samples of the frames.
 package wfdb
 
 import (
@@ -51,6 +54,7 @@ type Signal struct {
 // numbers converts a line's fields, and keeps the first fault.
 type numbers struct{ err error }
 
+// integer returns the value of a field, or absent if the field is empty or bad.
 func (n *numbers) integer(what, text string, absent, least, most int64) int64 {
 	v, err := strconv.ParseInt(text, 10, 64)
 	if err == nil && v >= least && v <= most {
@@ -70,7 +74,8 @@ func (n *numbers) int32(what, text string, absent int64) int64 {
 func cut(line string, count int) (fields []string, rest string) {
 	for range count {
 		end := strings.IndexAny(line+" ", " \t")
-		fields, line = append(fields, line[:end]), strings.TrimSpace(line[end:])
+		fields = append(fields, line[:end])
+		line = strings.TrimSpace(line[end:])
 	}
 	return fields, line
 }
@@ -78,10 +83,13 @@ func cut(line string, count int) (fields []string, rest string) {
 // ReadHeader reads a .hea file. On a fault it still returns the signals read so far.
 func ReadHeader(r io.Reader) (*Header, error) {
 	limited := &io.LimitedReader{R: r, N: maxHeader + 1}
-	h, stated, lines := new(Header), 0, textfile.NewLines(limited)
+	lines := textfile.NewLines(limited)
+	h := new(Header)
+	stated := 0 // the number of signals, once the record line has given it
 	for {
 		line, err := lines.Next()
-		switch line = strings.TrimSpace(line); {
+		line = strings.TrimSpace(line)
+		switch {
 		case limited.N == 0:
 			return h, fmt.Errorf("the header is larger than %d MiB", maxHeader>>20)
 		case errors.Is(err, io.EOF) && stated == 0:
@@ -115,13 +123,15 @@ func (h *Header) recordLine(line string) (signals int, err error) {
 	if fields[1] == "" {
 		return 0, fmt.Errorf("%.40q is not a WFDB record line, such as \"100 2 360 650000\"", line)
 	}
-	h.Start, _ = time.Parse("15:4:5 2/1/2006", fields[4]+" "+fields[5]) // nothing depends on it
+	h.Start, _ = time.Parse("15:4:5 2/1/2006", fields[4]+" "+fields[5]) // It is only reported.
 	var n numbers
 	signals = int(n.integer("the number of signals", fields[1], 0, 1, maxSignals))
 	h.frames = n.integer("the number of samples", fields[3], 0, 0, 1<<40)
 	rate, _, _ := strings.Cut(fields[2], "/")
-	if h.Rate, err = strconv.ParseFloat(rate, 64); fields[2] == "" {
-		h.Rate, h.Notes = defaultRate, append(h.Notes, "the header gives no sampling frequency, so it is WFDB's default of 250 Hz; --period overrides it")
+	h.Rate, err = strconv.ParseFloat(rate, 64)
+	if fields[2] == "" {
+		h.Rate = defaultRate
+		h.note("the header gives no sampling frequency, so it is WFDB's default of 250 Hz; --period overrides it")
 	} else if err != nil || !(h.Rate >= 1e-6 && h.Rate <= 1e9) {
 		return 0, cmp.Or(n.err, fmt.Errorf("the sampling frequency is %.40q, and must be a number from 1e-6 to 1e9", rate))
 	}
@@ -161,16 +171,22 @@ func (h *Header) signalLine(line string) error {
 	if gain == nil {
 		return fmt.Errorf("%.40q is not a gain, such as 200 or 200(1024)/mV", fields[2])
 	}
-	s.baseline, s.Unit = float64(n.int32("the baseline", gain[2], zero)), cmp.Or(gain[3], defaultUnit)
+	s.baseline = float64(n.int32("the baseline", gain[2], zero))
+	s.Unit = cmp.Or(gain[3], defaultUnit)
 	var err error
-	if s.Gain, err = strconv.ParseFloat(cmp.Or(gain[1], "0"), 64); err == nil && s.Gain == 0 {
+	s.Gain, err = strconv.ParseFloat(cmp.Or(gain[1], "0"), 64)
+	if err == nil && s.Gain == 0 {
 		s.Gain = defaultGain
-		h.Notes = append(h.Notes, fmt.Sprintf("%s is not calibrated, so it has WFDB's default gain of 200 to the %s", h.name(len(h.Signals)-1), s.Unit))
+		h.note("%s is not calibrated, so it has WFDB's default gain of 200 to the %s", h.name(len(h.Signals)-1), s.Unit)
 	}
 	if size := math.Abs(s.Gain); err != nil || !(size > 1e-99 && size < 1e99) {
 		return fmt.Errorf("the gain is %.40q, and must be a number", gain[1])
 	}
 	return n.err
+}
+
+func (h *Header) note(format string, args ...any) {
+	h.Notes = append(h.Notes, fmt.Sprintf(format, args...))
 }
 
 func (h *Header) name(signal int) string {

@@ -45,10 +45,10 @@ func Open(h *Header, open func(name string) (File, error)) (*Reader, error) {
 	if float64(r.length)/h.Rate > maxSeconds {
 		return nil, errors.New("the recording is longer than 30 years")
 	}
-	return r, r.aim(groups)
+	return r, r.placeCursors(groups)
 }
 
-// groups opens the files.
+// groups opens the signal files, and returns the signals of each.
 func (h *Header) groups(open func(name string) (File, error)) (groups []*group, err error) {
 	for i, s := range h.Signals {
 		at := slices.IndexFunc(groups, func(g *group) bool { return g.name == s.File })
@@ -57,13 +57,15 @@ func (h *Header) groups(open func(name string) (File, error)) (groups []*group, 
 			if err != nil {
 				return nil, fmt.Errorf("the samples of %s: %w", h.name(i), err)
 			}
-			at, groups = len(groups), append(groups, &group{File: file, name: s.File, format: s.Format, offset: s.offset, from: i, until: i})
+			at = len(groups)
+			groups = append(groups, &group{File: file, name: s.File, format: s.Format, offset: s.offset, from: i, until: i})
 		}
 		g := groups[at]
 		if g.until != i || g.format != s.Format || g.offset != cmp.Or(s.offset, g.offset) {
 			return nil, fmt.Errorf("%s: the signals of %s must be listed together, with one format and one byte offset", h.name(i), s.File)
 		}
-		g.until, g.width = i+1, g.width+s.Samples
+		g.until = i + 1
+		g.width += s.Samples
 		if g.width > maxFrame {
 			return nil, fmt.Errorf("a frame of %s has more than %d samples", s.File, maxFrame)
 		}
@@ -71,8 +73,8 @@ func (h *Header) groups(open func(name string) (File, error)) (groups []*group, 
 	return groups, nil
 }
 
-// aim gives each signal a cursor. A skewed signal's first sample lies that many frames into its file.
-func (r *Reader) aim(groups []*group) error {
+// placeCursors gives each signal a cursor. A skewed signal's first sample lies that many frames into its file.
+func (r *Reader) placeCursors(groups []*group) error {
 	const maxBuffered = 16 * maxFrame
 	buffered := 0
 	for _, g := range groups {
@@ -80,36 +82,39 @@ func (r *Reader) aim(groups []*group) error {
 		for _, s := range r.Signals[g.from:g.until] {
 			at := slices.IndexFunc(r.cursors, func(c *cursor) bool { return c.group == g && c.at == s.skew })
 			if at < 0 {
-				at, r.cursors, buffered = len(r.cursors), append(r.cursors, g.cursorAt(s.skew)), buffered+g.width
+				at = len(r.cursors)
+				r.cursors = append(r.cursors, g.cursorAt(s.skew))
+				buffered += g.width
 			}
 			if buffered > maxBuffered {
 				return fmt.Errorf("the frames of all files and skews have more than %d samples", maxBuffered)
 			}
-			r.places, first = append(r.places, place{r.cursors[at], first}), first+s.Samples
+			r.places = append(r.places, place{r.cursors[at], first})
+			first += s.Samples
 		}
 	}
 	return nil
 }
 
+// countFrames sets how many frames of a file can be read, and notes where its size disagrees with the header.
 func (r *Reader) countFrames(g *group) {
 	whole, rest := g.measure()
 	var skew int64
 	for _, s := range r.Signals[g.from:g.until] {
 		skew = max(skew, s.skew)
 	}
-	switch g.frames = min(whole, cmp.Or(r.frames, whole)); {
+	g.frames = min(whole, cmp.Or(r.frames, whole))
+	switch {
 	case whole < r.frames:
-		r.Notes = append(r.Notes, fmt.Sprintf(
-			"%s is cut short: it ends at byte %d, after %d of its %d frames, so its checksums cannot be checked", g.name, g.Size(), whole, r.frames))
+		r.note("%s is cut short: it ends at byte %d, after %d of its %d frames, so its checksums cannot be checked", g.name, g.Size(), whole, r.frames)
 	case r.frames == 0 && rest > 0:
-		r.Notes = append(r.Notes, fmt.Sprintf("%s ends inside frame %d, which was skipped", g.name, whole+1))
+		r.note("%s ends inside frame %d, which was skipped", g.name, whole+1)
 	case r.frames > 0 && g.Size() > g.offset+g.bytesOf(r.frames+skew):
-		r.Notes = append(r.Notes, fmt.Sprintf(
-			"%s was skipped from byte %d on: the header counts only %d frames", g.name, g.offset+g.bytesOf(r.frames), r.frames))
+		r.note("%s was skipped from byte %d on: the header counts only %d frames", g.name, g.offset+g.bytesOf(r.frames), r.frames)
 	}
 }
 
-// checkSums adds up the samples as they are stored, without skew.
+// checkSums adds up the samples in the order of the file, without skew, and notes a sum that is not the header's.
 func (r *Reader) checkSums(g *group) error {
 	if r.frames == 0 || g.frames < r.frames {
 		return nil
@@ -124,13 +129,14 @@ func (r *Reader) checkSums(g *group) error {
 		}
 	}
 	for i := g.from; i < g.until; i++ {
-		s, sum := r.Signals[i], int16(0)
+		s := r.Signals[i]
+		var sum int16
 		for _, part := range sums[:s.Samples] {
 			sum += part
 		}
-		if sums = sums[s.Samples:]; s.checksum != nil && int16(*s.checksum) != sum {
-			r.Notes = append(r.Notes, fmt.Sprintf(
-				"%s has the checksum %d, and the header says %d: %s is damaged, or is not this header's", r.name(i), sum, *s.checksum, g.name))
+		sums = sums[s.Samples:]
+		if s.checksum != nil && int16(*s.checksum) != sum {
+			r.note("%s has the checksum %d, and the header says %d: %s is damaged, or is not this header's", r.name(i), sum, *s.checksum, g.name)
 		}
 	}
 	return nil

@@ -43,7 +43,7 @@ func (g *group) measure() (frames, rest int64) {
 	return frames, max(size-g.bytesOf(frames), 0)
 }
 
-// bytesOf counts the padding that may follow an odd number of 12-bit samples.
+// bytesOf returns the size of some frames, with the padding that may follow an odd number of 12-bit samples.
 func (g *group) bytesOf(frames int64) int64 {
 	samples := frames * int64(g.width)
 	if g.format == 212 {
@@ -68,11 +68,12 @@ func (g *group) cursorAt(frame int64) *cursor {
 	sample := frame * int64(g.width)
 	start := 2 * sample
 	if g.format == 212 {
-		start, c.second = sample/2*3+sample%2, sample%2 == 1
+		start = sample/2*3 + sample%2
+		c.second = sample%2 == 1
 	}
 	c.in = bufio.NewReaderSize(io.NewSectionReader(g, g.offset+start, max(g.Size()-g.offset-start, 0)), 16<<10)
 	if c.second {
-		c.middle, _ = c.in.ReadByte() // the next read fails too
+		c.middle, _ = c.in.ReadByte() // If this fails, so does the next read.
 	}
 	return c
 }
@@ -80,11 +81,13 @@ func (g *group) cursorAt(frame int64) *cursor {
 // advance reads a frame. Past the last, every sample is invalid.
 func (c *cursor) advance() (err error) {
 	for i := 0; i < len(c.frame) && err == nil; i++ {
-		if c.frame[i] = c.invalid(); c.at < c.frames {
+		c.frame[i] = c.invalid()
+		if c.at < c.frames {
 			c.frame[i], err = c.sample()
 		}
 	}
-	if c.at++; errors.Is(err, io.EOF) {
+	c.at++
+	if errors.Is(err, io.EOF) {
 		return errors.New("the file was cut short while it was being read")
 	}
 	return err

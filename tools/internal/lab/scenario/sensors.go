@@ -17,6 +17,7 @@ import (
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 // Sensing is what the flags of soma sense say about a source, its rules and its readings.
@@ -76,11 +77,11 @@ func (s *Sensing) flags() []senseFlag {
 		}},
 		{"date-order", false, func(text string) (string, error) {
 			s.Options.DateOrder = text
-			return text, source.CheckDateOrder(text)
+			return text, table.CheckDateOrder(text)
 		}},
 		{"decimal", false, func(text string) (string, error) {
 			s.Options.Decimal = text
-			return text, source.CheckDecimal(text)
+			return text, table.CheckDecimal(text)
 		}},
 		{"time-unit", false, func(text string) (_ string, err error) {
 			if s.Options.TimeUnit, err = units.ParseDuration("1" + text); err != nil || strings.ContainsAny(text, "0123456789.") {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"math"
 	"strings"
@@ -17,14 +16,15 @@ import (
 // sniffLines is how many lines of a file may pass before it shows itself to be a board's.
 const sniffLines = 50
 
-// isCapture tells a board's lines from a table, whose title can look like one reading.
-// A label that comes twice settles it, unless more than patience lines of text come first, and
-// the last of them could be a table's row. On a pipe, so does a line of JSON after a greeting.
-// A first line as terse as "hr:72" does too, if no row of numbers came with it: a pipe's
-// next line may be minutes away.
-func isCapture(r io.Reader, patience int) (captured bool) {
+// isCapture tells a board's lines from a table, whose title can look like one reading. A label that comes twice shows
+// a board, and a row of bare numbers shows a table. A pipe's next line may be minutes away, so less will do there:
+// JSON after a greeting, or a first line as terse as "hr:72", shows a board, and a second line of other text that has
+// a digit shows a table.
+func isCapture(r io.Reader, piped bool) (captured bool) {
 	input := &io.LimitedReader{R: r, N: math.MaxInt64}
-	text, seen, others := textfile.NewLines(input), map[string]bool{}, 0
+	text := textfile.NewLines(input)
+	seen := map[string]bool{}
+	others := 0 // lines with no reading
 	for text.Number() < sniffLines {
 		raw, err := text.Next()
 		switch line := lines.Parse(raw, nil); {
@@ -37,18 +37,18 @@ func isCapture(r io.Reader, patience int) (captured bool) {
 		case raw == "":
 		case line.Format == "":
 			others++
-			mayBeRow := others > 1 && strings.ContainsAny(raw, "0123456789")
-			if others > patience && mayBeRow && !captured {
+			if piped && !captured && others > 1 && strings.ContainsAny(raw, "0123456789") {
 				return false
 			}
-		case patience == 0 && others > 0 && (line.Format == lines.JSON || line.Format == lines.SenML):
+		case piped && others > 0 && (line.Format == lines.JSON || line.Format == lines.SenML):
 			return true
-		case seen[line.Values[0].Label] && (others < text.Number()/2 || patience == 0 && !strings.Contains(raw, " ")):
+		case seen[line.Values[0].Label] && (others < text.Number()/2 || piped && !strings.Contains(raw, " ")):
 			return true
 		default:
 			seen[line.Values[0].Label] = true
-			if others == 0 && (line.Format != lines.Labelled || patience == 0 && !strings.Contains(raw, " ")) {
-				captured, input.N = true, 0
+			if others == 0 && (line.Format != lines.Labelled || piped && !strings.Contains(raw, " ")) {
+				captured = true
+				input.N = 0 // Only the lines that have come already may still show a table.
 			}
 		}
 	}
@@ -64,7 +64,8 @@ type sniffed struct {
 
 func (s *sniffed) Write(b []byte) (int, error) {
 	if time.Since(s.since) > readLimit {
-		s.since, s.stale = time.Now(), bytes.Count(s.Bytes(), []byte("\n"))
+		s.since = time.Now()
+		s.stale = bytes.Count(s.Bytes(), []byte("\n"))
 	}
 	return s.Buffer.Write(b)
 }
@@ -78,7 +79,7 @@ func openPiped(place string, r io.ReadCloser, options Options) (_ Source, err er
 		}
 	}()
 	var head sniffed
-	captured := isCapture(io.TeeReader(input, &head), 0)
+	captured := isCapture(io.TeeReader(input, &head), true)
 	r = struct {
 		io.Reader
 		io.Closer
@@ -108,8 +109,7 @@ func newPipedCapture(place string, r io.ReadCloser, stale int, options Options) 
 	if err != nil {
 		return nil, err
 	}
-	c.live = true
-	c.lenient = !options.Check
+	c.live, c.lenient = true, !options.Check
 	for range stale {
 		if text, _ := c.text.Next(); text != "" {
 			c.skips.add("first lines, which grew old before the format was clear", 1)
@@ -118,9 +118,9 @@ func newPipedCapture(place string, r io.ReadCloser, stale int, options Options) 
 	return c, c.readLine()
 }
 
-// openRegular reads a board's lines, or else a table.
+// openRegular reads a file of a board's lines, or else a table. Like a table, the lines are first read through.
 func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, error) {
-	captured := isCapture(file, sniffLines)
+	captured := isCapture(file, false)
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return nil, err
 	}
@@ -135,9 +135,9 @@ func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, 
 		return nil, err
 	}
 	if _, _, err := choose(survey.roster.all, options.Signals); err != nil || len(survey.roster.all) == 0 {
-		return nil, fmt.Errorf("%s: %w", path, cmp.Or(err, errors.New("no line has a number beside its time")))
+		return nil, locate(path, cmp.Or(err, errors.New("no line has a number beside its time")))
 	}
-	c, _ := newCapture(path, file, options) // as it did above
+	c, _ := newCapture(path, file, options) // It succeeded above.
 	c.roster, c.assumed = survey.roster, survey.assumed
 	_, err = file.Seek(0, io.SeekStart)
 	return c, err

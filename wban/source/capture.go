@@ -29,15 +29,15 @@ type capture struct {
 
 	text    *textfile.Lines
 	pending []pipedSample
-	rows    int      // with a labelled reading
-	bare    int      // with only columns of numbers
+	rows    int      // lines with a labelled reading
+	bare    int      // lines with only columns of numbers
 	origin  *float64 // the first stamp
 	last    time.Duration
 
 	roster      roster
 	description Description
 	skips       *skips
-	assumed     bool
+	assumed     bool // a time with no unit was taken for seconds
 }
 
 func newCapture(place string, r io.ReadCloser, options Options) (c *capture, err error) {
@@ -85,7 +85,8 @@ func (c *capture) take(text string) error {
 	line := lines.Parse(text, c.options.Missing)
 	values, assumed := line.TakeTime(c.options.TimeUnit)
 	if line.Format == lines.Bare && len(line.Values) > 1 {
-		if c.bare++; c.bare >= tableRows && c.bare > c.rows && (!c.lenient || c.rows < tableRows) {
+		c.bare++
+		if c.bare >= tableRows && c.bare > c.rows && (!c.lenient || c.rows < tableRows) {
 			return errors.New("this is a table's row, but the first line was read as a board's; leave that line out")
 		}
 	}
@@ -93,7 +94,8 @@ func (c *capture) take(text string) error {
 		c.skips.add("lines with no labelled reading", 1, "line", c.text.Number())
 		return nil
 	}
-	c.description.Format, c.assumed = line.Format, c.assumed || assumed && c.options.Period == 0
+	c.description.Format = line.Format
+	c.assumed = c.assumed || assumed && c.options.Period == 0
 	slices.SortStableFunc(values, func(a, b lines.Value) int { return cmp.Compare(a.Stamp.Seconds, b.Stamp.Seconds) })
 	for _, v := range values {
 		if err := c.takeValue(v); err != nil {
@@ -133,9 +135,11 @@ func (c *capture) advance(stamp lines.Stamp) (bool, error) {
 	var at time.Duration
 	switch stamped := stamp.Kind == lines.Unix || stamp.Kind == lines.Uptime; {
 	case c.options.Period > 0:
-		at, c.description.Time = time.Duration(c.rows)*c.options.Period, "lines are --period apart"
+		at = time.Duration(c.rows) * c.options.Period
+		c.description.Time = "lines are --period apart"
 	case stamped:
-		c.origin, c.description.Time = cmp.Or(c.origin, &stamp.Seconds), "by the lines' own times"
+		c.origin = cmp.Or(c.origin, &stamp.Seconds)
+		c.description.Time = "by the lines' own times"
 		at = time.Duration((stamp.Seconds - *c.origin) * 1e9).Round(time.Microsecond)
 	case c.lenient:
 		c.description.Time = cmp.Or(c.description.Time, "by arrival")
@@ -143,7 +147,8 @@ func (c *capture) advance(stamp lines.Stamp) (bool, error) {
 	case c.origin != nil:
 		return false, nil
 	case c.live:
-		at, c.description.Time = time.Since(c.start), "by arrival"
+		at = time.Since(c.start)
+		c.description.Time = "by arrival"
 	default:
 		return false, errors.New("the line has no time; pass --period, or --time-unit if t is the time")
 	}

@@ -3,6 +3,7 @@ package source
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -36,7 +37,10 @@ type roster struct {
 }
 
 func newRoster(options Options) (roster, error) {
-	r := roster{picks: options.Signals, numeric: options.Numeric, period: options.Period, renames: map[string]string{}, index: map[[2]string]int{}, taken: map[string]bool{}, wordsOnly: map[string]bool{}}
+	r := roster{
+		picks: options.Signals, numeric: options.Numeric, period: options.Period,
+		renames: map[string]string{}, index: map[[2]string]int{}, taken: map[string]bool{}, wordsOnly: map[string]bool{},
+	}
 	for _, word := range options.Missing {
 		if v, err := strconv.ParseFloat(strings.TrimSpace(word), 64); err == nil {
 			r.missing = append(r.missing, v)
@@ -59,13 +63,13 @@ func (r *roster) isMissing(value float64) bool { return slices.Contains(r.missin
 
 // isMeasured reports whether a word such as Low is a value of a signal, and does not name a category.
 func (r *roster) isMeasured(signal Signal) bool {
-	return signal.Unit != "" || r.renames[signal.Name] != "" || slices.Contains(r.numeric, signal.Name) ||
-		slices.ContainsFunc(r.all, func(s Signal) bool { return s.Label == signal.Label })
+	return signal.Unit != "" || r.renames[signal.Name] != "" || slices.Contains(r.numeric, signal.Name) || indexByLabel(r.all, signal.Label) >= 0
 }
 
 func (r *roster) wants(name string) bool { return len(r.renames) == 0 || r.renames[name] != "" }
 
-// offer takes the full list of a source that has one. After the first, it only adds.
+// offer takes the full list of a source that has one: the signals that it always sends, and those that it may. Only
+// the first list must satisfy --signal, and later ones add to it.
 func (r *roster) offer(always, maybe []Signal) error {
 	all := slices.Concat(always, maybe)
 	if _, _, err := choose(all, r.picks); err != nil && r.possible == nil {
@@ -77,7 +81,7 @@ func (r *roster) offer(always, maybe []Signal) error {
 		}
 	}
 	for _, signal := range always {
-		_, _ = r.find(signal, true) // one too many is counted when its values come
+		_, _ = r.find(signal, true) // A signal past the limit is counted when its values come.
 	}
 	return nil
 }
@@ -86,12 +90,7 @@ func (r *roster) mayGain(name string) bool {
 	if r.possible != nil {
 		return slices.Contains(r.possible, name)
 	}
-	for _, renamed := range r.renames {
-		if renamed == name {
-			return true
-		}
-	}
-	return len(r.renames) == 0 && name == nameOf(name)
+	return slices.Contains(slices.Collect(maps.Values(r.renames)), name) || len(r.renames) == 0 && name == nameOf(name)
 }
 
 // findValue is find for a sample. A meter that writes "82 mg/dL" may write "Low" with no unit,
@@ -100,7 +99,7 @@ func (r *roster) findValue(signal Signal, value float64, hasValue bool) (int, er
 	if !math.IsInf(value, 0) || signal.Unit != "" {
 		return r.find(signal, hasValue)
 	}
-	if i := slices.IndexFunc(r.all, func(s Signal) bool { return s.Label == signal.Label }); i >= 0 {
+	if i := indexByLabel(r.all, signal.Label); i >= 0 {
 		signal.Unit = r.all[i].Unit
 		return r.find(signal, hasValue)
 	}
@@ -124,20 +123,18 @@ func (r *roster) find(signal Signal, hasValue bool) (int, error) {
 		return i, nil
 	}
 	if !hasValue && signal.Unit == "" {
-		return slices.IndexFunc(r.signals, func(s Signal) bool { return s.Label == signal.Label }), nil
+		return indexByLabel(r.signals, signal.Label), nil
 	}
-	base := cmp.Or(signal.Name, "value")
-	name := base
-	for n := 2; r.taken[name]; n++ {
-		name = fmt.Sprint(base, "_", n)
-	}
+	name := uniqueName(cmp.Or(signal.Name, "value"), r.taken)
 	if len(r.index) == maxRoster || r.wants(name) && len(r.signals) == MaxSignals {
 		return -1, errTooMany
 	}
 	r.all = append(r.all, Signal{Name: name, Label: signal.Label, Unit: signal.Unit})
-	if r.taken[name], r.index[key] = true, -1; r.wants(name) {
-		signal.Name, signal.Period = cmp.Or(r.renames[name], name), cmp.Or(signal.Period, r.period)
-		r.index[key], r.signals = len(r.signals), append(r.signals, signal)
+	r.taken[name] = true
+	r.index[key] = -1
+	if r.wants(name) {
+		r.index[key] = len(r.signals)
+		r.signals = append(r.signals, Signal{cmp.Or(r.renames[name], name), signal.Label, signal.Unit, cmp.Or(signal.Period, r.period)})
 	}
 	return r.index[key], nil
 }

@@ -13,7 +13,7 @@ const heartbeat = 500 * time.Millisecond
 // after may have waited all that time, and must not pass for new.
 type stalls struct {
 	mu           sync.Mutex
-	running      time.Duration // when it was last seen to be
+	running      time.Duration // when the process was last seen to be running
 	began, ended time.Duration // the latest stall
 }
 
@@ -37,7 +37,8 @@ func (s *stalls) earliest(now time.Duration) time.Duration {
 	if now-s.running > 2*heartbeat {
 		s.began, s.ended = s.running, now
 	}
-	if s.running = max(s.running, now); now < s.ended+heartbeat {
+	s.running = max(s.running, now)
+	if now < s.ended+heartbeat {
 		return s.began
 	}
 	return now
