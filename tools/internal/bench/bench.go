@@ -1,14 +1,18 @@
-// Package bench measures a forwarder on this host from outside. It needs only NFD's
-// management protocol, so every forwarder is judged by the same work.
+// Package bench is soma bench. It measures a forwarder on this host from outside, as its consumers and producers. It needs
+// only NFD's management protocol, so every forwarder is judged by the same work. Its traffic stays on this host, and each run
+// removes the faces that it made.
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // The tests.
@@ -20,14 +24,14 @@ const (
 	Alarm   = "alarm"   // alarms, one at a time, through more Interests than it can take
 )
 
-// Tests lists them in the order to run: Idle before any has filled the store.
+// Tests lists the tests in the order to run them. Idle comes first, before another test has filled the store.
 func Tests() []string { return []string{Idle, Forward, Hit, Latency, Alarm} }
 
 // Config describes the forwarder and the load.
 type Config struct {
 	// Dial connects to the forwarder as an application.
 	Dial func(context.Context) (net.Conn, error)
-	// UDP is the listener that the traffic goes by. If it is not set, it goes by Dial.
+	// UDP is the forwarder's listener, to which the traffic is sent. If it is not set, the traffic uses connections from Dial.
 	UDP netip.AddrPort
 	// Offload moves runs of datagrams as one, as another soma node would.
 	Offload bool
@@ -48,7 +52,8 @@ type Result struct {
 	Face         string   `json:"face"`
 	PerSecond    *float64 `json:"per_second"`
 	PerCPUSecond *float64 `json:"per_cpu_second"`
-	// These three are of round trips. In the Alarm test they are the alarms', and the rates the flood's.
+	// These three describe round trips. In the Alarm test they are the alarms' round trips, while the rates above are the
+	// flood's.
 	Median *float64 `json:"p50_us"`
 	P99    *float64 `json:"p99_us"`
 	Lost   *float64 `json:"lost_share"`
@@ -69,24 +74,29 @@ func Run(ctx context.Context, test string, config Config) (Result, error) {
 	if config.UDP.IsValid() {
 		result.Face = "udp"
 	}
-	values := make([][]float64, len(result.figures()))
+	var runs []Result
 	for range config.Runs {
 		one, err := runOnce(ctx, test, config)
 		if err != nil {
 			return result, fmt.Errorf("%s, by %s faces: %w", test, result.Face, err)
 		}
-		for i, figure := range one.figures() {
-			if *figure != nil {
-				values[i] = append(values[i], **figure)
-			}
-		}
+		runs = append(runs, one)
 	}
 	for i, figure := range result.figures() {
-		if slices.Sort(values[i]); len(values[i]) > 0 {
-			*figure = &values[i][len(values[i])/2]
-		}
+		values := each.Map(runs, func(run Result) *float64 { return *run.figures()[i] })
+		*figure = median(values)
 	}
 	return result, nil
+}
+
+// median returns the median of the values that are not nil, or nil if there is none.
+func median(values []*float64) *float64 {
+	values = each.Where(values, func(v *float64) bool { return v != nil })
+	if len(values) == 0 {
+		return nil
+	}
+	slices.SortFunc(values, func(a, b *float64) int { return cmp.Compare(*a, *b) })
+	return values[len(values)/2]
 }
 
 func runOnce(ctx context.Context, test string, config Config) (result Result, err error) {
@@ -99,11 +109,13 @@ func runOnce(ctx context.Context, test string, config Config) (result Result, er
 	if err != nil {
 		return result, err
 	}
-	before, began := r.process.usage(), time.Now()
+	before := r.process.usage()
+	began := time.Now()
 	running, stop := context.WithTimeout(ctx, config.Time)
 	defer stop()
 	t, err := measure(running)
-	after, seconds := r.process.usage(), time.Since(began).Seconds()
+	after := r.process.usage()
+	seconds := time.Since(began).Seconds()
 	if ctx.Err() != nil {
 		return result, ctx.Err()
 	}
@@ -112,8 +124,10 @@ func runOnce(ctx context.Context, test string, config Config) (result Result, er
 	}
 	if before != nil && after != nil {
 		cpu := (after.cpu - before.cpu).Seconds()
-		result.Cores, result.Wakes = new(cpu/seconds), new(float64(after.wakes-before.wakes)/seconds)
-		if result.PeakMiB, result.AnonMiB = &after.peakMiB, &after.anonMiB; t != nil && cpu > 0 {
+		result.Cores = new(cpu / seconds)
+		result.Wakes = new(float64(after.wakes-before.wakes) / seconds)
+		result.PeakMiB, result.AnonMiB = &after.peakMiB, &after.anonMiB
+		if t != nil && cpu > 0 {
 			result.PerCPUSecond = new(float64(t.exchanges) / cpu)
 		}
 	}

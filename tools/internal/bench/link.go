@@ -13,9 +13,9 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// link is one face of the forwarder, from its far end. One goroutine may send while another receives.
+// link is the far end of one of the forwarder's faces. One goroutine may send while another receives.
 type link interface {
-	// send takes frames that lie back to back. What fails to go shows as loss.
+	// send sends frames that lie back to back in one slice. A frame that cannot be sent counts as lost.
 	send(frames []byte)
 	// receive returns frames that are valid until the next call, or none once the deadline has passed.
 	receive() ([][]byte, error)
@@ -66,9 +66,11 @@ func newUDPLink(to netip.AddrPort, offload bool) (l *udpLink, err error) {
 }
 
 func (l *udpLink) send(frames []byte) {
-	for l.out = l.out[:0]; len(frames) > 0; {
+	l.out = l.out[:0]
+	for len(frames) > 0 {
 		_, _, rest, _ := tlv.Cut(frames)
-		l.out, frames = append(l.out, datagram.Datagram{Payload: frames[:len(frames)-len(rest)], Addr: l.to}), rest
+		l.out = append(l.out, datagram.Datagram{Payload: frames[:len(frames)-len(rest)], Addr: l.to})
+		frames = rest
 	}
 	for batch := range slices.Chunk(l.out, datagram.BatchSize) {
 		for len(batch) > 0 {

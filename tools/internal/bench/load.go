@@ -73,7 +73,8 @@ type consumer struct {
 
 // appendNext appends the Interest for the next number.
 func (c *consumer) appendNext(out []byte) []byte {
-	if c.next++; c.distinct > 0 {
+	c.next++
+	if c.distinct > 0 {
 		c.next %= c.distinct
 	}
 	streams := max(c.streams, 1)
@@ -101,7 +102,7 @@ func (c *consumer) answered(frame []byte) (number uint64, ok bool) {
 func (c *consumer) reach(ctx context.Context) error {
 	for limit := time.Now().Add(commandTimeout); time.Now().Before(limit) && ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
 		c.send(c.appendNext(nil))
-		_ = c.SetReadDeadline(time.Now().Add(patience))
+		_ = c.SetReadDeadline(time.Now().Add(lossTimeout))
 		frames, err := c.receive()
 		if err != nil {
 			return fmt.Errorf("the forwarder has gone: %w", err)
@@ -113,9 +114,10 @@ func (c *consumer) reach(ctx context.Context) error {
 	return cmp.Or(ctx.Err(), errNoData)
 }
 
-// keepWindow keeps so many Interests in flight, and pauses before it sends more.
+// keepWindow keeps a number of Interests in flight until ctx ends. It pauses for the given time before it replaces any.
 func (c *consumer) keepWindow(ctx context.Context, window int, pause time.Duration) (*tally, error) {
-	t, pending := new(tally), map[uint64]time.Time{}
+	t := new(tally)
+	pending := map[uint64]time.Time{}
 	var out []byte
 	var swept time.Time
 	for ctx.Err() == nil {
@@ -125,11 +127,15 @@ func (c *consumer) keepWindow(ctx context.Context, window int, pause time.Durati
 		now := time.Now()
 		if now.Sub(swept) >= sweepEvery {
 			before := len(pending)
-			maps.DeleteFunc(pending, func(_ uint64, sent time.Time) bool { return now.Sub(sent) > patience })
-			t.lost, swept, _ = t.lost+before-len(pending), now, c.SetReadDeadline(now.Add(2*sweepEvery))
+			maps.DeleteFunc(pending, func(_ uint64, sent time.Time) bool { return now.Sub(sent) > lossTimeout })
+			t.lost += before - len(pending)
+			swept = now
+			_ = c.SetReadDeadline(now.Add(2 * sweepEvery))
 		}
-		for out = out[:0]; len(pending) < window; pending[c.next] = now {
+		out = out[:0]
+		for len(pending) < window {
 			out = c.appendNext(out)
+			pending[c.next] = now
 		}
 		c.send(out)
 		frames, err := c.receive()
@@ -174,7 +180,8 @@ func (c *consumer) throughFlood(ctx context.Context, flood *consumer) (*tally, e
 	t, err := c.keepWindow(ctx, 1, alarmPause)
 	<-ctx.Done()
 	_ = flood.Close()
-	if flooding.Wait(); err == nil {
+	flooding.Wait()
+	if err == nil {
 		t.exchanges = exchanges
 	}
 	return t, err

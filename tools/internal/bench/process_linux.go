@@ -28,7 +28,7 @@ func processAt(conn net.Conn) (p process) {
 	return p
 }
 
-// usage is nil if the process cannot be seen.
+// usage returns nil if the process cannot be seen in /proc.
 func (p process) usage() *usage {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p))
 	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", p))
@@ -45,7 +45,8 @@ func (p process) usage() *usage {
 		var running, waiting, turns int64
 		text, _ := os.ReadFile(thread) // a thread that has ended counts for nothing
 		_, _ = fmt.Sscan(string(text), &running, &waiting, &turns)
-		u.cpu, u.wakes = u.cpu+time.Duration(running), u.wakes+turns
+		u.cpu += time.Duration(running)
+		u.wakes += turns
 	}
 	return u
 }

@@ -52,7 +52,8 @@ func (r *rig) close() {
 	_ = r.control.Close()
 }
 
-// command sends by a link of its own, and not by a client, since a route leads to whoever registers it.
+// command sends a management command over the given link. It uses no client, because a route leads to the face that registered
+// it.
 func command(by link, verb string, p nfd.Parameters) (nfd.Parameters, error) {
 	time.Sleep(2 * time.Millisecond) // a command's timestamp must rise
 	interest := nfd.Command(verb, p, rand.Uint64(), time.Now())
@@ -75,8 +76,8 @@ func command(by link, verb string, p nfd.Parameters) (nfd.Parameters, error) {
 	return p, nil
 }
 
-// connect makes a face, and routes the prefix to it unless that is nil. What it sends by
-// UDP is marked as soma marks alarms, if it is urgent.
+// connect makes a face, and routes the prefix to it unless the prefix is nil. If urgent is set, its datagrams are marked for
+// expedited forwarding, as soma marks alarms.
 func (r *rig) connect(prefix ndn.Name, offload, urgent bool) (link, error) {
 	if !r.UDP.IsValid() {
 		conn, err := r.Dial(r.ctx)
@@ -84,7 +85,8 @@ func (r *rig) connect(prefix ndn.Name, offload, urgent bool) (link, error) {
 			return nil, err
 		}
 		l := newStreamLink(conn)
-		if r.links = append(r.links, l); prefix != nil {
+		r.links = append(r.links, l)
+		if prefix != nil {
 			_, err = command(l, "rib/register", nfd.Parameters{Name: prefix})
 		}
 		return l, err
@@ -93,14 +95,16 @@ func (r *rig) connect(prefix ndn.Name, offload, urgent bool) (link, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.links = append(r.links, l); urgent {
+	r.links = append(r.links, l)
+	if urgent {
 		_ = ipv4.NewConn(l.UDPConn).SetTOS(datagram.Expedited) // unmarked, it is only slower
 	}
 	made, err := command(r.control, "faces/create", nfd.Parameters{URI: new("udp4://" + l.LocalAddr().String())})
 	if err != nil {
 		return nil, err
 	}
-	if r.faces = append(r.faces, nfd.Or(made.FaceID, 0)); prefix != nil {
+	r.faces = append(r.faces, nfd.Or(made.FaceID, 0))
+	if prefix != nil {
 		_, err = command(r.control, "rib/register", nfd.Parameters{Name: prefix, FaceID: made.FaceID})
 	}
 	return l, err
@@ -129,7 +133,10 @@ func (r *rig) pair(offload, urgent bool) (*consumer, error) {
 func (r *rig) prepare(test string) (func(context.Context) (*tally, error), error) {
 	if test == Idle {
 		time.Sleep(settleTime)
-		return func(ctx context.Context) (*tally, error) { <-ctx.Done(); return nil, nil }, nil
+		return func(ctx context.Context) (*tally, error) {
+			<-ctx.Done()
+			return nil, nil
+		}, nil
 	}
 	c, err := r.pair(r.Offload || test == Alarm, false)
 	if err != nil {

@@ -1,4 +1,6 @@
-// Package capture reads the frames of a node's faces, and writes them as pcapng.
+// Package capture is soma capture. It reads the frames of a node's faces through the management API, a page at a time, and
+// writes them as pcapng for Wireshark. The file is valid after every page. A node sees NDN frames without their IP or Ethernet
+// headers, so those are made up.
 package capture
 
 import (
@@ -31,7 +33,7 @@ type Capture struct {
 	first  api.CapturePage
 }
 
-// Start captures faces by ID, or with none all that are not applications'.
+// Start begins to capture the faces with the given IDs. With no IDs it captures every face that is not an application's.
 func Start(ctx context.Context, c *client.Client, faces []uint64) (*Capture, error) {
 	id := rand.Uint32()
 	page, err := client.Call[api.CapturePage](ctx, c, api.VerbCapture, api.CaptureRequest{ID: id, Start: true, Faces: faces})
@@ -41,14 +43,13 @@ func Start(ctx context.Context, c *client.Client, faces []uint64) (*Capture, err
 	return &Capture{c, id, page}, nil
 }
 
-// Write writes frames until it has count of them, if that is not 0, or until the faces
-// close or ctx ends. Those from before ctx ended are still fetched. Unless w fails, the
-// file is whole after every page, and when Write returns.
+// Write writes frames until the faces close, ctx ends, or it has written count of them, if count is not 0. Frames that were
+// captured before ctx ended are still fetched and written. Unless w fails, the file is whole after every page.
 func (c *Capture) Write(ctx context.Context, w io.Writer, count uint64) (Summary, error) {
 	f := newFile(w)
 	for page := c.first; ; {
 		if left := count - f.Frames; count > 0 && uint64(len(page.Frames)) >= left {
-			page.Frames, page.Ended, page.Lost = page.Frames[:left], true, 0
+			page = api.CapturePage{Links: page.Links, Frames: page.Frames[:left], Ended: true}
 		}
 		if err := f.write(page); err != nil {
 			return f.Summary, err

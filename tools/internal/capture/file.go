@@ -42,7 +42,8 @@ func (f *file) write(page api.CapturePage) error {
 			return err
 		}
 	}
-	if f.Lost += page.Lost; f.writer == nil {
+	f.Lost += page.Lost
+	if f.writer == nil {
 		return nil
 	}
 	return f.writer.Flush()
@@ -84,10 +85,12 @@ func (f *file) writeFrame(frame api.CapturedFrame) error {
 	if frame.Sent {
 		options.Flags.Direction = pcapgo.NgEpbFlagDirectionOutbound
 	}
-	if frame.Lost > 0 { // not a DropCount, which is of one interface
+	if frame.Lost > 0 { // pcapng's DropCount would not do, since it counts for one interface only
 		options.Comments = []string{fmt.Sprintf("the capture lost %d frames before this one", frame.Lost)}
 	}
-	f.Frames, f.Bytes, f.Lost = f.Frames+1, f.Bytes+uint64(len(frame.Wire)), f.Lost+frame.Lost
+	f.Frames++
+	f.Bytes += uint64(len(frame.Wire))
+	f.Lost += frame.Lost
 	info := gopacket.CaptureInfo{Timestamp: time.Unix(0, frame.Time), CaptureLength: len(wire), Length: len(wire), InterfaceIndex: i.index}
 	return f.writer.WritePacketWithOptions(info, wire, options)
 }

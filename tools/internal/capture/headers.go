@@ -72,9 +72,10 @@ func datagram(from, to netip.AddrPort, payload []byte) ([]byte, error) {
 	return out.Bytes(), err
 }
 
-// inEthernet does not use layers.Ethernet, which would pad a short frame.
+// inEthernet puts an Ethernet header before each frame. It does not use layers.Ethernet, which would pad a short frame.
 func inEthernet(link api.CaptureLink) wrapper {
-	local, unknown := []byte{2, 0, 0, 0, 0, 0}, binary.BigEndian.AppendUint32([]byte{6, 0}, uint32(link.ID))
+	local := []byte{2, 0, 0, 0, 0, 0}
+	unknown := binary.BigEndian.AppendUint32([]byte{6, 0}, uint32(link.ID))
 	remote, err := net.ParseMAC(strings.TrimSuffix(strings.TrimPrefix(link.Remote, "ether://["), "]"))
 	if err != nil || len(remote) != len(local) {
 		remote = unknown

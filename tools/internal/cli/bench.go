@@ -102,12 +102,14 @@ func (b *bencher) run(cmd *cobra.Command, c *client.Client) error {
 	for _, test := range b.tests {
 		for _, config := range configs {
 			r, err := bench.Run(cmd.Context(), test, config)
-			if err == nil {
-				err = printResult(cmd, r, func(w io.Writer) {
-					fmt.Fprintf(w, row, r.Test, r.Face, figure(r.PerSecond, 1, 0), figure(r.PerCPUSecond, 1, 0), figure(r.Median, 1, 0), figure(r.P99, 1, 0),
-						figure(r.Lost, 100, 2), figure(r.Cores, 1, 2), figure(r.Wakes, 1, 1), figure(r.PeakMiB, 1, 1), figure(r.AnonMiB, 1, 1))
-				})
+			if err != nil {
+				return err
 			}
+			err = printResult(cmd, r, func(w io.Writer) {
+				fmt.Fprintf(w, row, r.Test, r.Face, formatOrDash("%.0f", r.PerSecond), formatOrDash("%.0f", r.PerCPUSecond),
+					formatOrDash("%.0f", r.Median), formatOrDash("%.0f", r.P99), percentOrDash("%.2f", r.Lost), formatOrDash("%.2f", r.Cores),
+					formatOrDash("%.1f", r.Wakes), formatOrDash("%.1f", r.PeakMiB), formatOrDash("%.1f", r.AnonMiB))
+			})
 			if err != nil {
 				return err
 			}
@@ -119,17 +121,11 @@ func (b *bencher) run(cmd *cobra.Command, c *client.Client) error {
 	return nil
 }
 
-func figure(value *float64, scale float64, decimals int) string {
-	if value == nil {
-		return "-"
-	}
-	return fmt.Sprintf("%.*f", decimals, *value*scale)
-}
-
 // byFace returns a configuration for each kind of face to measure by.
 func (b *bencher) byFace(cmd *cobra.Command, c *client.Client) (configs []bench.Config, err error) {
 	local, udp := b.Config, b.Config
-	if local.UDP = (netip.AddrPort{}); b.faces != "udp" {
+	local.UDP = netip.AddrPort{}
+	if b.faces != "udp" {
 		configs = append(configs, local)
 	}
 	if b.faces == "local" {
@@ -150,7 +146,8 @@ func (b *bencher) byFace(cmd *cobra.Command, c *client.Client) (configs []bench.
 	return configs, nil
 }
 
-// udpListener is not valid if the forwarder has none, or cannot list them.
+// udpListener returns the address at which the forwarder listens for UDP on IPv4 loopback. The address is not valid if it has
+// no such listener, or cannot list them.
 func udpListener(ctx context.Context, c *client.Client) netip.AddrPort {
 	channels, _ := admin.List[nfd.Channel](ctx, c, "faces/channels")
 	for _, channel := range channels {

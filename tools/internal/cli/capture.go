@@ -43,9 +43,10 @@ frames, and other faces NDN frames under made-up headers. A summary goes to stan
 	cmd.RunE = withClient(longWait, func(args []string) error {
 		for _, arg := range args {
 			ref, err := parseFaceRef(arg)
-			if o.faces = append(o.faces, ref); err != nil {
+			if err != nil {
 				return err
 			}
+			o.faces = append(o.faces, ref)
 		}
 		if o.path == "-" && isTerminal(cmd.OutOrStdout()) {
 			return errCaptureToTerminal
@@ -63,9 +64,10 @@ func (o *captureOptions) run(cmd *cobra.Command, c *client.Client) error {
 	var ids []uint64
 	for _, ref := range o.faces {
 		f, err := ref.find(cmd.Context(), c)
-		if ids = append(ids, f.ID); err != nil {
+		if err != nil {
 			return err
 		}
+		ids = append(ids, f.ID)
 	}
 	running, err := capture.Start(cmd.Context(), c, ids)
 	if err != nil {
@@ -74,7 +76,8 @@ func (o *captureOptions) run(cmd *cobra.Command, c *client.Client) error {
 	if o.path == "-" {
 		return o.write(cmd, running, cmd.OutOrStdout())
 	}
-	// Only now, so that a capture which is refused leaves an older file alone. Frames hold readings, which are private.
+	// The file is opened only now, so that a capture which is refused leaves an older file alone. It is private, since frames
+	// hold readings.
 	file, err := os.OpenFile(o.path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return badInput(err)

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
-	"io"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -28,14 +27,15 @@ output. It adapts its rate to loss and to congestion marks, and shows progress o
 		Example: "  soma cat /lab/scan > scan.edf",
 		Args:    takes(1, 1), ValidArgsFunction: positions(completePrefixes),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
-			finish := func() {}
+			progress := newProgress(cmd, progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(), progressbar.OptionFullWidth())
 			watched := !quiet && isTerminal(cmd.ErrOrStderr()) && !isTerminal(cmd.OutOrStdout())
 			if watched {
-				options.Progress, finish = showProgress(cmd.ErrOrStderr())
+				options.Progress = progress.show
 			}
-			began, out := time.Now(), bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)
+			began := time.Now()
+			out := bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)
 			stats, err := transfer.Fetch(cmd.Context(), c, name, out, options)
-			finish()
+			progress.clear()
 			if err = errors.Join(err, out.Flush()); err == nil && watched {
 				took := time.Since(began)
 				note(cmd, fmt.Sprintf("%s: %s in %s (%s/s); repeats %d, congestion marks %d", stats.Name, units.Bytes(stats.Bytes),
@@ -48,23 +48,4 @@ output. It adapts its rate to loss and to congestion marks, and shows progress o
 	cmd.Flags().BoolVarP(&quiet, "quiet", "q", false, "show no progress")
 	durationFlag(cmd, &options.Timeout, "wait", "give up after this long with no progress")
 	return cmd
-}
-
-// showProgress starts a bar once the first segment shows how large the object is.
-func showProgress(w io.Writer) (update func(written, total int64), finish func()) {
-	var bar *progressbar.ProgressBar
-	return func(written, total int64) {
-			if bar == nil {
-				if total == 0 {
-					return
-				}
-				bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(w), progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true),
-					progressbar.OptionShowCount(), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(), progressbar.OptionFullWidth())
-			}
-			_ = bar.Set64(written) // a bar that cannot be drawn is no reason to stop
-		}, func() {
-			if bar != nil {
-				_ = bar.Finish()
-			}
-		}
 }

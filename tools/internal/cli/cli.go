@@ -1,5 +1,9 @@
-// Package cli is the soma command: a file for each subcommand, which reads its
-// flags, calls the package that does the work, and prints the result.
+// Package cli is the soma command. Each subcommand has a file, which reads its flags, calls the package that does the work,
+// and prints the result.
+//
+// A command checks its arguments before it connects to a node. It prints its result to standard output, as text or with --json
+// as JSON, and everything else to standard error. It exits 0 when done, 1 on a failure, 2 on bad usage or input, and 3 if only
+// a stale reading was found. Commands, flags and JSON keys are promised to users.
 package cli
 
 import (
@@ -14,6 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/version"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // Exit codes.
@@ -24,7 +29,7 @@ const (
 	exitStale  = 3
 )
 
-// exitError ends the command with a code. Its cause is nil if all has been said.
+// exitError ends the command with an exit code. Its cause is nil if there is nothing more to print.
 type exitError struct {
 	code  int
 	cause error
@@ -43,9 +48,12 @@ func badInput(err error) error {
 
 // Main runs a command line, and returns its exit code.
 func Main(args []string) int {
-	root := Root()
+	return execute(context.Background(), Root(), args)
+}
+
+func execute(ctx context.Context, root *cobra.Command, args []string) int {
 	root.SetArgs(args)
-	cmd, err := root.ExecuteContextC(context.Background())
+	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitDone
 	}
@@ -96,33 +104,33 @@ func group(root *cobra.Command, title string, commands ...*cobra.Command) {
 	}
 }
 
-// family is a command with subcommands. Alone, it does what the first of them does.
+// family makes a command with subcommands that all take --json. Run alone, it does what the first of them does.
 func family(use, short string, commands ...*cobra.Command) *cobra.Command {
-	first := commands[0]
-	cmd := reports(&cobra.Command{Use: use, Short: short, RunE: first.RunE, Args: noneBut(commands)})
-	for _, sub := range commands {
-		example, _, _ := strings.Cut(sub.Example, "\n")
-		cmd.Example = strings.TrimPrefix(cmd.Example+"\n"+example, "\n")
-		cmd.AddCommand(reports(sub))
-	}
+	examples := each.Map(commands, func(sub *cobra.Command) string { return strings.Split(sub.Example, "\n")[0] })
+	cmd := reports(&cobra.Command{Use: use, Short: short, Example: strings.Join(examples, "\n"), RunE: commands[0].RunE, Args: noneBut(commands)})
+	cmd.AddCommand(each.Map(commands, reports)...)
 	return cmd
 }
 
-// noneBut refuses any argument that is not one of some subcommands.
+// menu makes a command with subcommands. Run alone, it prints its help.
+func menu(use, short, example string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Example: example, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd.AddCommand(commands...)
+	cmd.Args = noneBut(cmd.Commands())
+	return cmd
+}
+
+// noneBut refuses every argument, and lists the subcommands that could have been meant.
 func noneBut(commands []*cobra.Command) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return nil
 		}
-		var names []string
-		for _, sub := range commands {
-			names = append(names, sub.Name())
-		}
-		return fmt.Errorf("unknown command %q for %q: use %s", args[0], cmd.CommandPath(), strings.Join(names, ", "))
+		return fmt.Errorf("unknown command %q for %q: use %s", args[0], cmd.CommandPath(), strings.Join(each.Map(commands, (*cobra.Command).Name), ", "))
 	}
 }
 
-// action is the body of a command. An error with no exit code of its own is a failure.
+// action wraps the body of a command. An error that has no exit code of its own gets that of a failure.
 func action(run func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		err := run(cmd, args)

@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/strategy"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 )
@@ -19,7 +20,7 @@ import (
 // completionTimeout keeps a shell from hanging on a node that does not answer.
 const completionTimeout = time.Second
 
-// addCompletion finishes cobra's completion command, and the flags that take fixed words.
+// addCompletion adds the completion command, and completes the flags of soma run that take fixed words.
 func addCompletion(root *cobra.Command) {
 	root.InitDefaultCompletionCmd()
 	if cmd, _, err := root.Find([]string{"completion"}); err == nil {
@@ -50,28 +51,19 @@ func positions(completers ...completer) cobra.CompletionFunc {
 	}
 }
 
-func completeStreams(ctx context.Context, c *client.Client) (words []string) {
+func completeStreams(ctx context.Context, c *client.Client) []string {
 	streams, _ := query.List(ctx, c, nil)
-	for _, s := range streams {
-		words = append(words, s.Stream.String())
-	}
-	return words
+	return each.Map(streams, func(s query.Listed) string { return s.Stream.String() })
 }
 
-func completeFaces(ctx context.Context, c *client.Client) (words []string) {
+func completeFaces(ctx context.Context, c *client.Client) []string {
 	faces, _ := admin.List[nfd.FaceStatus](ctx, c, "faces/list")
-	for _, f := range faces {
-		words = append(words, cobra.CompletionWithDesc(fmt.Sprint(f.ID), f.URI))
-	}
-	return words
+	return each.Map(faces, func(f nfd.FaceStatus) string { return cobra.CompletionWithDesc(fmt.Sprint(f.ID), f.URI) })
 }
 
-func completePrefixes(ctx context.Context, c *client.Client) (words []string) {
+func completePrefixes(ctx context.Context, c *client.Client) []string {
 	entries, _ := admin.List[nfd.RIBEntry](ctx, c, "rib/list")
-	for _, e := range entries {
-		words = append(words, e.Name.String())
-	}
-	return words
+	return each.Map(entries, func(e nfd.RIBEntry) string { return e.Name.String() })
 }
 
 func completeStrategies(context.Context, *client.Client) (words []string) {

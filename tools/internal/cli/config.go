@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 func configCommand() *cobra.Command {
@@ -60,22 +61,15 @@ type staticRouteReport struct {
 	Cost   uint64 `json:"cost"`
 }
 
-func convert[From, To any](list []From, one func(From) To) []To {
-	converted := []To{}
-	for _, item := range list {
-		converted = append(converted, one(item))
-	}
-	return converted
-}
-
 func encoded[V string | []string | []staticRouteReport | []streamRuleReport](v V) json.RawMessage {
 	text, _ := json.Marshal(v) // which holds every value of these types
 	return text
 }
 
-// printConfig uses the file's own keys, so its JSON is a configuration too.
+// printConfig prints a configuration under the file's own keys, so the JSON that it prints is a valid configuration too.
 func printConfig(cmd *cobra.Command, cfg *config.Config) error {
-	values, file := cfg.Values(), map[string]json.RawMessage{}
+	values := cfg.Values()
+	file := map[string]json.RawMessage{}
 	for _, s := range config.Settings() {
 		switch v := values[s.Key]; {
 		case s.Repeats:
@@ -86,14 +80,14 @@ func printConfig(cmd *cobra.Command, cfg *config.Config) error {
 			file[s.Key] = encoded(v[0])
 		}
 	}
-	routes := convert(cfg.Routes, func(r config.Route) staticRouteReport {
+	routes := each.Map(cfg.Routes, func(r config.Route) staticRouteReport {
 		return staticRouteReport{r.Prefix.String(), r.To.String(), r.Cost}
 	})
-	rules := convert(cfg.Streams, func(r cs.Rule) streamRuleReport {
+	rules := each.Map(cfg.Streams, func(r cs.Rule) streamRuleReport {
 		return streamRuleReport{r.Prefix.String(), r.Class.String(), r.Period.String(), r.SensingDelay.String(), !r.NoEmergency}
 	})
 	file["route"], file["streams"] = encoded(routes), encoded(rules)
-	values["route"] = convert(routes, func(r staticRouteReport) string { return fmt.Sprintf("%s=%s, cost %d", r.Prefix, r.URI, r.Cost) })
+	values["route"] = each.Map(routes, func(r staticRouteReport) string { return fmt.Sprintf("%s=%s, cost %d", r.Prefix, r.URI, r.Cost) })
 	return printResult(cmd, file, func(w io.Writer) {
 		for _, s := range config.Settings() {
 			if len(values[s.Key]) == 0 {

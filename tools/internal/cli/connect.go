@@ -22,16 +22,17 @@ const (
 	longWait  = 5 * time.Second
 )
 
-// signing annotates a command that publishes.
+// signing is the annotation of a command that publishes.
 const signing = "signing"
 
-// publishes marks a command as one that signs with the key folder in use.
+// publishes marks a command as one that signs Data with the key folder in use.
 func publishes(cmd *cobra.Command) *cobra.Command {
 	annotate(cmd, signing, "yes")
 	return cmd
 }
 
-// clientOptions has a key if the command publishes, or the key is an administrator's. Reading takes none.
+// clientOptions returns how a command connects to its node. It includes a key only if the command publishes or the key is an
+// administrator's, since reading needs none.
 func clientOptions(cmd *cobra.Command, wait time.Duration) client.Options {
 	socket, _ := cmd.Flags().GetString("socket")
 	folder := keysInUse(cmd)

@@ -75,7 +75,8 @@ func storeEraseCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				result.Erased, more = result.Erased+nfd.Or(body.Count, 0), body.Capacity != nil
+				result.Erased += nfd.Or(body.Count, 0)
+				more = body.Capacity != nil
 			}
 			return printResult(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "packets erased under %s: %d\n", result.Prefix, result.Erased) })
 		}),

@@ -1,17 +1,20 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu/supervisor"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -29,7 +32,7 @@ is automatic. FILE is a scenario in YAML, or a wired topology of Mini-NDN's.
 It needs Linux, and no root where user namespaces are allowed. The host's network is not touched.`
 	cmd.PersistentFlags().String("id", "default", "the emulation's `NAME`, so that several can run at once")
 	cmd.AddCommand(&cobra.Command{
-		Use: emu.SupervisorCommand, Hidden: true, RunE: action(func(*cobra.Command, []string) error { return emu.Supervise() }),
+		Use: emu.SupervisorCommand, Hidden: true, RunE: action(func(*cobra.Command, []string) error { return supervisor.Main() }),
 	})
 	return cmd
 }
@@ -56,7 +59,8 @@ func onScenario(cmd *cobra.Command, run func(*cobra.Command, *emu.Emulation, *sc
 	var options emu.Options
 	cmd.Flags().StringVar(&options.Shaping, "link-model", "auto", "carry links that have delay, loss or a rate by `MODEL`: netem, user (space), or auto")
 	cmd.Flags().StringVar(&options.Logs, "logs", "", "keep the nodes' logs in `DIR`")
-	cmd.Args, cmd.RunE = takes(1, 1), onEmulation(func(cmd *cobra.Command, e *emu.Emulation, args []string) error {
+	cmd.Args = takes(1, 1)
+	cmd.RunE = onEmulation(func(cmd *cobra.Command, e *emu.Emulation, args []string) error {
 		s, err := scenario.Load(args[0])
 		if err != nil {
 			return badInput(err)
@@ -74,8 +78,8 @@ func emuRunCommand() *cobra.Command {
 		Long:    "Start a scenario's network, play its timeline, report, and remove it all. It exits 1 if an expectation fails.",
 		Example: "  soma emu run scenarios/nurse.yaml --html nurse.html",
 	}, func(cmd *cobra.Command, e *emu.Emulation, s *scenario.Scenario, options emu.Options) error {
-		if err := checkWritable(page); err != nil {
-			return badInput(fmt.Errorf("--html: %w", err))
+		if err := checkPage(page); err != nil {
+			return err
 		}
 		record, err := e.Run(cmd.Context(), s, options,
 			func(started emu.Started) {
@@ -95,22 +99,6 @@ func emuRunCommand() *cobra.Command {
 	return cmd
 }
 
-// checkWritable finds a bad path before the work that is to be written there, and leaves the path as it was.
-func checkWritable(path string) error {
-	if path == "" {
-		return nil
-	}
-	_, missing := os.Lstat(path)
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
-	if err != nil {
-		return err
-	}
-	if missing != nil {
-		return errors.Join(file.Close(), os.Remove(path))
-	}
-	return file.Close()
-}
-
 func describeEvent(e scenario.Event) string {
 	text := strings.TrimSpace(fmt.Sprintf("at %.1f s: %s %s %s", e.At.Seconds(), e.Action, e.A, e.B))
 	if e.Action == scenario.Battery {
@@ -123,19 +111,10 @@ func describeEvent(e scenario.Event) string {
 }
 
 func describeStart(s emu.Started) string {
-	state, counts, models := "up and routed", map[string]int{}, []string{}
-	if !s.Routed {
-		state = "up"
-	}
-	for _, l := range s.Links {
-		if counts[l.Model]++; counts[l.Model] == 1 {
-			models = append(models, l.Model)
-		}
-	}
-	for i, model := range models {
-		models[i] = fmt.Sprint(counts[model], " by ", model)
-	}
-	return fmt.Sprintf("%s in %.1f s; nodes: %d; links: %s", state, s.StartUp, len(s.Nodes), strings.ReplaceAll(listOrDash(models), ",", ", "))
+	byModel := each.Group(s.Links, func(l plan.Link) string { return l.Model })
+	counts := each.Map(byModel, func(links []plan.Link) string { return fmt.Sprint(len(links), " by ", links[0].Model) })
+	return fmt.Sprintf("%s in %.1f s; nodes: %d; links: %s",
+		either(s.Routed, "up and routed", "up"), s.StartUp, len(s.Nodes), cmp.Or(strings.Join(counts, ", "), "-"))
 }
 
 func emuUpCommand() *cobra.Command {
@@ -168,11 +147,11 @@ func emuStatusCommand() *cobra.Command {
 			return printResult(cmd, status, func(w io.Writer) {
 				fmt.Fprintln(w, "NODE\tROLE\tSTATE\tMEMORY\tSOCKET")
 				for _, n := range status.Nodes {
-					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", n.Name, n.Role, map[bool]string{true: "running", false: "dead"}[n.Running], units.Bytes(n.Memory), n.Socket)
+					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", n.Name, n.Role, either(n.Running, "running", "dead"), units.Bytes(n.Memory), n.Socket)
 				}
 				fmt.Fprintln(w, "\nA\tB\tTRANSPORT\tMODEL\tSTATE\tAT A\tAT B")
 				for _, l := range status.Links {
-					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", l.A, l.B, l.Transport, l.Model, map[bool]string{true: "cut", false: "up"}[l.Cut], l.Ends[0], l.Ends[1])
+					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", l.A, l.B, l.Transport, l.Model, either(l.Cut, "cut", "up"), l.Ends[0], l.Ends[1])
 				}
 				fmt.Fprintln(w, "\nLogs are in", status.Logs)
 				for _, fault := range status.Faults {
@@ -184,7 +163,7 @@ func emuStatusCommand() *cobra.Command {
 }
 
 func emuExecCommand() *cobra.Command {
-	cmd := &cobra.Command{
+	return &cobra.Command{
 		Use: "exec NODE -- COMMAND...", Short: "Run a command beside a node",
 		Long:    "Run a command in a node's namespace, and exit as it does. soma and other NDN programs find that node there.",
 		Example: "  soma emu exec gateway -- soma why /alice/chest/hr",
@@ -199,7 +178,6 @@ func emuExecCommand() *cobra.Command {
 			return err
 		}),
 	}
-	return cmd
 }
 
 func emuEventCommand(what scenario.Action, arguments, short, example string) *cobra.Command {

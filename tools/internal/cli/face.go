@@ -8,7 +8,6 @@ import (
 	"io"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +17,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 func faceCommand() *cobra.Command {
@@ -27,7 +27,7 @@ func faceCommand() *cobra.Command {
 
 func persistencies() []string { return []string{"persistent", "on-demand", "permanent"} }
 
-// faceView is a face, in words.
+// faceView is a face, with words in place of the protocol's numbers.
 type faceView struct {
 	nfd.FaceIdentity
 	Scope       string   `json:"scope"`
@@ -61,30 +61,27 @@ func reportFace(s nfd.FaceStatus) faceReport {
 	return faceReport{viewFace(s.FaceIdentity, s.FaceTraits, s.Flags), "", s.Tuning, secondsOf(s.Expiration), s.Traffic, s.InBytes, s.OutBytes, nil}
 }
 
-// reportWithStates adds what NFD's protocol does not tell: which faces are down, and what radios have cost.
+// reportWithStates reports on faces, and adds what NFD's protocol does not tell: which faces are down, and what their radios
+// have cost. Only a soma node can say those.
 func reportWithStates(ctx context.Context, c *client.Client, statuses ...nfd.FaceStatus) ([]faceReport, error) {
 	var node api.Status
 	general, err := generalStatus(ctx, c)
-	known := err == nil && isSoma(general) // others would leave the call to time out
+	known := err == nil && isSoma(general) // another forwarder would let the call time out
 	if known {
 		if node, err = client.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}); err != nil {
 			return nil, err
 		}
 	}
-	faces := []faceReport{}
-	for _, s := range statuses {
+	return each.Map(statuses, func(s nfd.FaceStatus) faceReport {
 		f := reportFace(s)
-		if slices.Contains(node.FacesDown, s.ID) {
-			f.State = "down"
-		} else if known {
-			f.State = "up"
+		if known {
+			f.State = either(slices.Contains(node.FacesDown, s.ID), "down", "up")
 		}
 		if air, ok := node.Air[s.ID]; ok {
 			f.Air = &air
 		}
-		faces = append(faces, f)
-	}
-	return faces, nil
+		return f
+	}), nil
 }
 
 func secondsOf(milliseconds *uint64) *float64 {
@@ -106,12 +103,9 @@ func faceListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, map[string][]faceReport{"faces": faces}, func(w io.Writer) {
-				fmt.Fprintln(w, "ID\tREMOTE\tLOCAL\tSCOPE\tPERSISTENCY\tSTATE\tIN\tOUT")
-				for _, f := range faces {
-					fmt.Fprintf(w, "%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", f.ID, f.URI, f.LocalURI, f.Scope, f.Persistency, cmp.Or(f.State, "-"),
-						units.Bytes(int64(f.InBytes)), units.Bytes(int64(f.OutBytes)))
-				}
+			return printList(cmd, "faces", faces, "ID\tREMOTE\tLOCAL\tSCOPE\tPERSISTENCY\tSTATE\tIN\tOUT", func(f faceReport) string {
+				return fmt.Sprintf("%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s", f.ID, f.URI, f.LocalURI, f.Scope, f.Persistency, cmp.Or(f.State, "-"),
+					units.Bytes(int64(f.InBytes)), units.Bytes(int64(f.OutBytes)))
 			})
 		}),
 	}
@@ -120,10 +114,12 @@ func faceListCommand() *cobra.Command {
 // onFace makes a command whose one argument is a face.
 func onFace(cmd *cobra.Command, run func(*cobra.Command, *client.Client, faceRef) error) *cobra.Command {
 	var ref faceRef
-	cmd.Args, cmd.ValidArgsFunction = takes(1, 1), positions(completeFaces)
-	cmd.RunE = withClient(briefWait,
-		func(args []string) (err error) { ref, err = parseFaceRef(args[0]); return err },
-		func(cmd *cobra.Command, c *client.Client) error { return run(cmd, c, ref) })
+	cmd.Args = takes(1, 1)
+	cmd.ValidArgsFunction = positions(completeFaces)
+	cmd.RunE = withClient(briefWait, func(args []string) (err error) {
+		ref, err = parseFaceRef(args[0])
+		return err
+	}, func(cmd *cobra.Command, c *client.Client) error { return run(cmd, c, ref) })
 	return cmd
 }
 
@@ -138,38 +134,39 @@ func faceShowCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			f := faces[0]
-			return printResult(cmd, f, func(w io.Writer) {
-				fmt.Fprintf(w, "face\t%d\nremote\t%s\nlocal\t%s\n", f.ID, f.URI, f.LocalURI)
-				if f.State != "" {
-					fmt.Fprintf(w, "state\t%s\n", f.State)
-				}
-				fmt.Fprintf(w, "kind\t%s, %s, %s\nflags\t%s\n", f.Scope, f.Persistency, f.Link, listOrDash(f.Flags))
-				if f.MTU != nil {
-					fmt.Fprintf(w, "mtu\t%d\n", *f.MTU)
-				}
-				fmt.Fprintf(w, "expires\t%s\n", expiryText(f.Expires))
-				fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.InInterests, f.InData, f.InNacks, f.InBytes)
-				fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
-				if a := f.Air; a != nil {
-					fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(units.FromSeconds(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
-					if a.Listening > 0 {
-						fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(units.FromSeconds(a.Listening)), units.Age(units.FromSeconds(a.Asleep)))
-					}
-					if a.Sleep > 0 {
-						fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(units.FromSeconds(a.Sleep)))
-					}
-					fmt.Fprintf(w, "cost\tinterference %.0f nJ, energy %.3g J\n", a.Interference, a.Energy)
-				}
-			})
+			return printResult(cmd, faces[0], faces[0].print)
 		})
+}
+
+func (f *faceReport) print(w io.Writer) {
+	fmt.Fprintf(w, "face\t%d\nremote\t%s\nlocal\t%s\n", f.ID, f.URI, f.LocalURI)
+	if f.State != "" {
+		fmt.Fprintf(w, "state\t%s\n", f.State)
+	}
+	fmt.Fprintf(w, "kind\t%s, %s, %s\nflags\t%s\n", f.Scope, f.Persistency, f.Link, listOrDash(f.Flags))
+	if f.MTU != nil {
+		fmt.Fprintf(w, "mtu\t%d\n", *f.MTU)
+	}
+	fmt.Fprintf(w, "expires\t%s\n", expiryText(f.Expires))
+	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.InInterests, f.InData, f.InNacks, f.InBytes)
+	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d, bytes %d\n", f.OutInterests, f.OutData, f.OutNacks, f.OutBytes)
+	if a := f.Air; a != nil {
+		fmt.Fprintf(w, "air\t%s, frames %d, retries %d, lost packets %d, delivery %.0f%%\n", units.Age(units.FromSeconds(a.Time)), a.Frames, a.Retries, a.Lost, 100*a.Delivery)
+		if a.Listening > 0 {
+			fmt.Fprintf(w, "receiver\ton for %s, off for %s\n", units.Age(units.FromSeconds(a.Listening)), units.Age(units.FromSeconds(a.Asleep)))
+		}
+		if a.Sleep > 0 {
+			fmt.Fprintf(w, "sleeps\tand polls every %s\n", units.Age(units.FromSeconds(a.Sleep)))
+		}
+		fmt.Fprintf(w, "cost\tinterference %.0f nJ, energy %.3g J\n", a.Interference, a.Energy)
+	}
 }
 
 func expiryText(seconds *float64) string {
 	if seconds == nil {
 		return "never"
 	}
-	return "in " + units.Age(time.Duration(*seconds*float64(time.Second)))
+	return "in " + units.Age(units.FromSeconds(*seconds))
 }
 
 func faceSettingFlags(cmd *cobra.Command, p *nfd.Parameters) {
@@ -179,7 +176,8 @@ func faceSettingFlags(cmd *cobra.Command, p *nfd.Parameters) {
 		if err != nil {
 			return errors.New("use true or false")
 		}
-		if p.Persistency = new(uint64(face.Persistent)); permanent {
+		p.Persistency = new(uint64(face.Persistent))
+		if permanent {
 			*p.Persistency = uint64(face.Permanent)
 		}
 		return nil
@@ -212,10 +210,13 @@ func faceCreateCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return reportChange(cmd, c, id, map[bool]string{false: "created", true: "exists"}[existed])
+		return reportChange(cmd, c, id, either(existed, "exists", "created"))
 	})
 	faceSettingFlags(cmd, &settings)
-	cmd.Flags().Func("local", "the interface of an Ethernet face, as a `URI` such as dev://eth0", func(uri string) error { settings.LocalURI = &uri; return nil })
+	cmd.Flags().Func("local", "the interface of an Ethernet face, as a `URI` such as dev://eth0", func(uri string) error {
+		settings.LocalURI = &uri
+		return nil
+	})
 	return cmd
 }
 
@@ -224,7 +225,8 @@ func faceUpdateCommand() *cobra.Command {
 	cmd := onFace(&cobra.Command{Use: "update FACE", Short: "Change a face's settings", Example: "  soma face update 256 --mtu 1200 --reliability on"},
 		func(cmd *cobra.Command, c *client.Client, ref faceRef) error {
 			status, err := ref.find(cmd.Context(), c)
-			if settings.FaceID = &status.ID; err == nil {
+			if err == nil {
+				settings.FaceID = &status.ID
 				_, err = admin.Command(cmd.Context(), c, "faces/update", settings)
 			}
 			if err != nil {

@@ -37,7 +37,7 @@ func faceEventsCommand() *cobra.Command {
 	}
 }
 
-// follower reads the stream faces/events, whose numbers start again with the forwarder.
+// follower reads the notification stream faces/events, whose sequence numbers start again when the forwarder does.
 type follower struct {
 	client      *client.Client
 	lost        chan struct{} // signals that the connection broke
@@ -121,9 +121,9 @@ func (f *follower) resume(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if restarted := int64(status.StartedAt) > f.connectedAt.UnixMilli(); !isSoma(status) {
-			f.next = nil // it keeps no past events
-		} else if restarted {
+		if !isSoma(status) {
+			f.next = nil // other forwarders keep no past events
+		} else if restarted := int64(status.StartedAt) > f.connectedAt.UnixMilli(); restarted {
 			f.next = new(uint64(0))
 		}
 		f.connectedAt = time.Now()

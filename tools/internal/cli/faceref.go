@@ -45,7 +45,7 @@ func parseFaceRef(text string) (faceRef, error) {
 	return ref, err
 }
 
-// uri is the canonical form, which management demands.
+// uri returns the face's URI in the canonical form, which the management protocol demands.
 func (ref faceRef) uri(ctx context.Context) (string, error) {
 	if ref.address == nil {
 		return ref.text, nil
@@ -70,8 +70,8 @@ func (ref faceRef) device() *string {
 	return new(ethernet.DeviceScheme + ref.address.Interface)
 }
 
-// localURI completes the one that was given. A new Ethernet face needs one, and failing
-// all else takes the only interface that the forwarder listens on.
+// localURI returns the local URI to create the face with, which is the one given if there is any. A new Ethernet face needs
+// one. If nothing names its interface, it takes the only interface that the forwarder listens on.
 func (ref faceRef) localURI(ctx context.Context, c *client.Client, given *string) (*string, error) {
 	named := ref.device()
 	switch {
@@ -148,11 +148,13 @@ func (ref faceRef) create(ctx context.Context, c *client.Client, settings nfd.Pa
 	settings.URI = &uri
 	body, err := admin.Command(ctx, c, "faces/create", settings)
 	refusal, refused := errors.AsType[*nfd.Response](err)
-	if existed = refused && refusal.Code == nfd.StatusConflict && nfd.Or(body.URI, "") == uri; existed {
+	existed = refused && refusal.Code == nfd.StatusConflict && nfd.Or(body.URI, "") == uri
+	if existed {
 		if settings.Persistency == nil && nfd.Or(body.Persistency, 0) == uint64(face.OnDemand) {
 			settings.Persistency = new(uint64(face.Persistent)) // a face that is asked for should not idle away
 		}
-		settings.URI, settings.LocalURI, settings.FaceID = nil, nil, body.FaceID
+		settings.URI, settings.LocalURI = nil, nil
+		settings.FaceID = body.FaceID
 		_, err = admin.Command(ctx, c, "faces/update", settings)
 	}
 	return nfd.Or(body.FaceID, 0), existed, err

@@ -16,7 +16,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/nfd"
 )
 
-// explainFlagError adds what would have been accepted.
+// explainFlagError adds the list of a command's flags to the error for an unknown flag.
 func explainFlagError(cmd *cobra.Command, err error) error {
 	if _, unknown := errors.AsType[*pflag.NotExistError](err); !unknown {
 		return err
@@ -26,7 +26,7 @@ func explainFlagError(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w; the flags are %s", err, strings.Join(known, ", "))
 }
 
-// takes accepts a number of arguments, and shows the command's form otherwise.
+// takes accepts from least to most arguments, and shows the command's form if there are more or fewer.
 func takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {
@@ -90,7 +90,8 @@ func choiceFlag(cmd *cobra.Command, name, usage string, words []string, set func
 // bitFlag is a flag that turns one bit of a command's Flags on or off.
 func bitFlag(cmd *cobra.Command, p *nfd.Parameters, bit uint64, name, usage string) {
 	choiceFlag(cmd, name, "`on|off`: "+usage, []string{"off", "on"}, func(on int) {
-		p.Flags, p.Mask = new(nfd.Or(p.Flags, 0)&^bit|nfd.Flag(on == 1, bit)), new(nfd.Or(p.Mask, 0)|bit)
+		p.Flags = new(nfd.Or(p.Flags, 0)&^bit | nfd.Flag(on == 1, bit))
+		p.Mask = new(nfd.Or(p.Mask, 0) | bit)
 	})
 }
 
@@ -98,9 +99,10 @@ func bitFlag(cmd *cobra.Command, p *nfd.Parameters, bit uint64, name, usage stri
 func numberFlag(cmd *cobra.Command, field **uint64, name, usage string) {
 	cmd.Flags().Func(name, usage, func(text string) error {
 		n, err := strconv.ParseUint(text, 10, 64)
-		if *field = &n; err != nil {
+		if err != nil {
 			return errors.New("use a whole number, 0 or more")
 		}
+		*field = &n
 		return nil
 	})
 }

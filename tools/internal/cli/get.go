@@ -45,10 +45,7 @@ It ends within three seconds, and exits 3 if the reading is stale.`,
 
 func printAnswer(cmd *cobra.Command, a query.Answer) error {
 	return printResult(cmd, a, func(w io.Writer) {
-		block := ""
-		if len(a.Samples) > 0 {
-			block = fmt.Sprintf(" (last of %d samples)", len(a.Samples))
-		}
+		block := either(len(a.Samples) > 0, fmt.Sprintf(" (last of %d samples)", len(a.Samples)), "")
 		fmt.Fprintf(w, "%s%s  %s, %s old  %s  %s\n", a.Quantity(), block, freshness(a.Fresh), a.AgeText(), a.Name, a.EstimateText())
 	})
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/security/keyfolder"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 func keysCommand() *cobra.Command {
@@ -32,7 +33,7 @@ func namedKeys(cmd *cobra.Command) (folder keyfolder.Folder, given bool) {
 	return keyfolder.Named(path), path != ""
 }
 
-// keysInUse is empty if there are none.
+// keysInUse returns the folder of --keys, or else the default folder if that exists, or else "".
 func keysInUse(cmd *cobra.Command) keyfolder.Folder {
 	if folder, given := namedKeys(cmd); given {
 		return folder
@@ -40,7 +41,7 @@ func keysInUse(cmd *cobra.Command) keyfolder.Folder {
 	return keyfolder.InUse()
 }
 
-// withFolder makes the body of a command that works on a key folder. What goes wrong there is the input's fault.
+// withFolder makes the body of a command that works on a key folder. Any error in it counts as bad input.
 func withFolder(run func(cmd *cobra.Command, folder keyfolder.Folder, args []string) error) func(*cobra.Command, []string) error {
 	return action(func(cmd *cobra.Command, args []string) error {
 		folder, given := namedKeys(cmd)
@@ -112,18 +113,13 @@ func keysListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, map[string][]keyReport{"keys": keys}, func(w io.Writer) {
-				fmt.Fprintln(w, "NAME\tKIND\tID\tALGORITHM\tSTANDING\tUNTIL\tPREFIXES")
-				for _, k := range keys {
-					until := "-"
-					if k.Until != nil {
-						until = k.Until.Format(time.RFC3339)
-					}
-					if k.Own {
-						k.KeyStatus += ", own"
-					}
-					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", k.Name, k.Kind, k.ID, k.Algorithm, k.KeyStatus, until, listOrDash(convert(k.Prefixes, ndn.Name.String)))
+			return printList(cmd, "keys", keys, "NAME\tKIND\tID\tALGORITHM\tSTANDING\tUNTIL\tPREFIXES", func(k keyReport) string {
+				until := "-"
+				if k.Until != nil {
+					until = k.Until.Format(time.RFC3339)
 				}
+				return fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s", k.Name, k.Kind, k.ID, k.Algorithm, k.KeyStatus+either(k.Own, ", own", ""),
+					until, listOrDash(each.Map(k.Prefixes, ndn.Name.String)))
 			})
 		}),
 	}

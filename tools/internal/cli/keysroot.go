@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -13,9 +14,10 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/keyfolder"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
-// The commands that take a network's root key.
+// This file has the commands that need a network's root key.
 
 const spreadHint = "nodes learn of it from any one that has it: soma keys export | ssh NODE soma keys join"
 
@@ -27,7 +29,7 @@ func parseHolder(uri string) (ndn.Name, error) {
 	return name, err
 }
 
-// enrolment is the flags of enrol and rotate.
+// enrolment holds the flags that enrol and rotate share.
 type enrolment struct {
 	terms     trust.Terms
 	life      time.Duration
@@ -35,13 +37,23 @@ type enrolment struct {
 	hmac      bool
 }
 
-func (e *enrolment) flags(cmd *cobra.Command, defaults string) {
+// command completes cmd, which issues a key to the holder that its argument names. settle is given the holder's
+// present key, or nil. It may refuse, or fill in the terms that the flags left open.
+func (e *enrolment) command(cmd *cobra.Command, defaults string, settle func(cmd *cobra.Command, holder ndn.Name, old *trust.Statement) error) *cobra.Command {
+	cmd.Args = takes(1, 1)
+	cmd.RunE = withRoot(func(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name) error {
+		if err := settle(cmd, holder, root.Latest(holder)); err != nil {
+			return err
+		}
+		return e.issue(cmd, root, holder)
+	})
 	kinds := []trust.Kind{trust.Sensor, trust.Node, trust.Gateway, trust.Admin}
 	choiceFlag(cmd, "as", "the key's `KIND`: sensor, node, gateway or admin (default: "+defaults+")",
-		convert(kinds, func(k trust.Kind) string { return string(k) }), func(i int) { e.terms.Kind = kinds[i] })
+		each.Map(kinds, func(k trust.Kind) string { return string(k) }), func(i int) { e.terms.Kind = kinds[i] })
 	cmd.Flags().Func("prefix", "let it publish under `PREFIX`, beside its own name; may be repeated", func(uri string) error {
 		prefix, err := parsePrefix(uri)
-		if e.terms.Prefixes = append(e.terms.Prefixes, prefix); err == nil && (wellknown.IsLocal(prefix) || wellknown.IsBetweenNodes(prefix)) {
+		e.terms.Prefixes = append(e.terms.Prefixes, prefix)
+		if err == nil && (wellknown.IsLocal(prefix) || wellknown.IsBetweenNodes(prefix)) {
 			return errors.New("that prefix is not for readings")
 		}
 		return err
@@ -50,6 +62,7 @@ func (e *enrolment) flags(cmd *cobra.Command, defaults string) {
 	cmd.Flags().StringVar(&e.publicKey, "public-key", "", "certify the ECDSA P-256 or Ed25519 key in `FILE`, which is PEM or an NDN certificate, and write its certificate")
 	cmd.Flags().BoolVar(&e.hmac, "hmac", false, "make a secret for HMAC-SHA256, for a board that can do no more")
 	cmd.MarkFlagsMutuallyExclusive("public-key", "hmac")
+	return cmd
 }
 
 func (e *enrolment) check(cmd *cobra.Command) error {
@@ -130,7 +143,7 @@ func withRoot(run func(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name
 
 func keysEnrolCommand() *cobra.Command {
 	e := enrolment{terms: trust.Terms{Kind: trust.Sensor}}
-	cmd := &cobra.Command{
+	return e.command(&cobra.Command{
 		Use:     "enrol NAME",
 		Aliases: []string{"enroll"},
 		Short:   "Make a key for a sensor or a node, and write its invitation",
@@ -139,49 +152,44 @@ secret key. The key may publish under NAME, and under each --prefix. A node's al
 		Example: `  soma keys enrol /hub --as node --prefix /alice > hub.pem
   soma keys enrol /gateway --as gateway | ssh gateway soma keys join
   soma keys enrol /alice/wrist --public-key board.pem --for 90d`,
-		Args: takes(1, 1),
-		RunE: withRoot(func(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name) error {
-			if root.Latest(holder) != nil {
-				return fmt.Errorf("%s has a key already; replace it with 'soma keys rotate'", holder)
-			}
-			return e.issue(cmd, root, holder)
-		}),
-	}
-	e.flags(cmd, "sensor")
-	return cmd
+	}, "sensor", func(_ *cobra.Command, holder ndn.Name, old *trust.Statement) error {
+		if old != nil {
+			return fmt.Errorf("%s has a key already; replace it with 'soma keys rotate'", holder)
+		}
+		return nil
+	})
 }
 
 func keysRotateCommand() *cobra.Command {
 	var e enrolment
-	cmd := &cobra.Command{
+	return e.command(&cobra.Command{
 		Use:   "rotate NAME",
 		Short: "Make a new key in place of a member's",
 		Long: `Make a new key for NAME, as 'enrol' does, on the same terms unless flags give others. The old key ends
 when the new one is first used, and what it has signed stays good. For a key that may be stolen, use 'revoke'.`,
 		Example: "  soma keys rotate /hub | ssh hub soma keys join",
-		Args:    takes(1, 1),
-		RunE: withRoot(func(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name) error {
-			old := root.Latest(holder)
-			if old == nil {
-				return fmt.Errorf("%s has no key in force; make one with 'soma keys enrol'", holder)
-			}
-			if e.terms.Kind == "" {
-				e.terms.Kind = old.Kind
-			}
-			if e.terms.Prefixes == nil && e.terms.Kind != trust.Admin {
-				e.terms.Prefixes = old.Prefixes
-			}
-			if e.life == 0 && !old.Until.IsZero() {
-				e.life = max(old.Until.Sub(old.From), time.Second)
-			}
-			if e.hmac = e.hmac || old.Secret() != nil && e.publicKey == "" && !cmd.Flags().Changed("hmac"); old.Algorithm == ndn.SignatureECDSA && e.publicKey == "" && !e.hmac {
-				return fmt.Errorf("%s made its own key, so give the next with --public-key", holder)
-			}
-			return e.issue(cmd, root, holder)
-		}),
+	}, "as before", e.inherit)
+}
+
+// inherit takes the terms that the flags leave open from the key that is being replaced.
+func (e *enrolment) inherit(cmd *cobra.Command, holder ndn.Name, old *trust.Statement) error {
+	if old == nil {
+		return fmt.Errorf("%s has no key in force; make one with 'soma keys enrol'", holder)
 	}
-	e.flags(cmd, "as before")
-	return cmd
+	e.terms.Kind = cmp.Or(e.terms.Kind, old.Kind)
+	if e.terms.Prefixes == nil && e.terms.Kind != trust.Admin {
+		e.terms.Prefixes = old.Prefixes
+	}
+	if e.life == 0 && !old.Until.IsZero() {
+		e.life = max(old.Until.Sub(old.From), time.Second)
+	}
+	if old.Secret() != nil && e.publicKey == "" && !cmd.Flags().Changed("hmac") {
+		e.hmac = true
+	}
+	if old.Algorithm == ndn.SignatureECDSA && e.publicKey == "" && !e.hmac {
+		return fmt.Errorf("%s made its own key, so give the next with --public-key", holder)
+	}
+	return nil
 }
 
 func keysRevokeCommand() *cobra.Command {
@@ -201,7 +209,7 @@ the readings in its store that they signed. Recorded histories and undelivered a
 			if err != nil {
 				return err
 			}
-			keys := convert(revoked, func(c *trust.Statement) keyReport { return reportKey(c, trust.Revoked) })
+			keys := each.Map(revoked, func(c *trust.Statement) keyReport { return reportKey(c, trust.Revoked) })
 			defer note(cmd, spreadHint)
 			if left := root.Latest(holder); left != nil {
 				defer note(cmd, fmt.Sprintf("the key %s of %s is in force", left.KeyID(), holder))

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
@@ -34,19 +33,12 @@ func listCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, map[string][]query.Listed{"streams": streams}, func(w io.Writer) {
-				fmt.Fprintln(w, "STREAM\tVALUE\tAGE\tSTATE\tPRODUCER")
-				for _, s := range streams {
-					producer := "not here"
-					if s.Live {
-						producer = "here"
-					}
-					if s.Answer == nil {
-						fmt.Fprintf(w, "%s\t-\t-\t%s\t%s\n", s.Stream, map[bool]string{true: "no reading yet", false: "recorded"}[s.Live], producer)
-					} else {
-						fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", s.Stream, s.Quantity(), s.AgeText(), freshness(s.Fresh), producer)
-					}
+			return printList(cmd, "streams", streams, "STREAM\tVALUE\tAGE\tSTATE\tPRODUCER", func(s query.Listed) string {
+				producer := either(s.Live, "here", "not here")
+				if s.Answer == nil {
+					return fmt.Sprintf("%s\t-\t-\t%s\t%s", s.Stream, either(s.Live, "no reading yet", "recorded"), producer)
 				}
+				return fmt.Sprintf("%s\t%s\t%s\t%s\t%s", s.Stream, s.Quantity(), s.AgeText(), freshness(s.Fresh), producer)
 			})
 		}),
 	})

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -45,16 +44,16 @@ The sites are ` + strings.Join(medium.SiteNames(), ", ") + ".",
 		Args: takes(0, 0),
 		RunE: action(func(cmd *cobra.Command, _ []string) error { return f.run(cmd) }),
 	})
-	flags, paths := cmd.Flags(), f.topology.Map
+	flags := cmd.Flags()
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:17754", "accept stations at the UDP address `HOST:PORT`")
-	flags.Float64Var(&paths.Loss, "loss", 0, "the `SHARE` of frames that each receiver misses, from 0 to 1")
+	flags.Float64Var(&f.topology.Loss, "loss", 0, "the `SHARE` of frames that each receiver misses, from 0 to 1")
 	flags.Uint64Var(&f.seed, "seed", 0, "the `NUMBER` that backoffs, losses and fades follow from (default: random)")
 	flags.StringArrayVar(&f.links, "link", nil, "two stations that hear each other, as `A,B[,QUALITY]`; may be repeated")
 	flags.StringVar(&f.file, "topology", "", "read links and sites from a `FILE`")
 	flags.StringArrayVar(&f.worn, "wear", nil, "put a station on the body, as `NAME=SITE`; may be repeated")
-	flags.BoolVar(&paths.Fading, "fading", false, "make every path fade, as on a moving body")
-	flags.Float64Var(&paths.Power, "power", paths.Power, "every transmitter's power, in `DBM` (default 0)")
-	flags.Float64Var(&paths.Sensitivity, "sensitivity", paths.Sensitivity, "the weakest signal that is received, in `DBM`")
+	flags.BoolVar(&f.topology.Fading, "fading", false, "make every path fade, as on a moving body")
+	flags.Float64Var(&f.topology.Power, "power", f.topology.Power, "every transmitter's power, in `DBM` (default 0)")
+	flags.Float64Var(&f.topology.Sensitivity, "sensitivity", f.topology.Sensitivity, "the weakest signal that is received, in `DBM`")
 	return cmd
 }
 
@@ -96,11 +95,11 @@ func (f *mediumFlags) describe(cmd *cobra.Command) error {
 		return fmt.Errorf("--sensitivity is %v: use dBm from -130 to -30", t.Sensitivity)
 	}
 	for _, link := range f.links {
-		words, err := strings.Fields(strings.ReplaceAll(link, ",", " ")), errors.New("write two names with a comma between, as in hub,chest or hub,chest,0.9")
-		if len(words) >= 2 {
-			err = f.topology.Add(words...)
+		words := strings.Fields(strings.ReplaceAll(link, ",", " "))
+		if len(words) < 2 {
+			return fmt.Errorf("--link %s: write two names with a comma between, as in hub,chest or hub,chest,0.9", link)
 		}
-		if err != nil {
+		if err := f.topology.Add(words...); err != nil {
 			return fmt.Errorf("--link %s: %w", link, err)
 		}
 	}

@@ -57,7 +57,8 @@ func (f *peekFlags) prepare(cmd *cobra.Command, uri string) (err error) {
 		}
 		f.interest.Hint = append(f.interest.Hint, ndn.NewHint(name)...)
 	}
-	if f.interest.Name, err = parseName(uri); cmd.Flags().Changed("app-params") {
+	f.interest.Name, err = parseName(uri)
+	if cmd.Flags().Changed("app-params") {
 		f.interest.SetParameters(f.parameters)
 	}
 	return err

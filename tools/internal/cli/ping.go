@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,7 +16,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/client"
 )
 
-// maxPings bounds those in flight. Past it, sending waits.
+// maxPings bounds the pings in flight. At that number, sending waits.
 const maxPings = 4096
 
 type pinger struct {
@@ -102,11 +103,11 @@ func (p *pinger) send(ctx context.Context, c *client.Client) <-chan chan pingRes
 		defer close(pings)
 		ticks := time.NewTicker(p.interval)
 		defer ticks.Stop()
-		for n := uint64(0); ctx.Err() == nil; {
-			result, seq := make(chan pingResult, 1), p.start+n
-			go func() { result <- p.ping(ctx, c, seq) }()
+		for n := uint64(0); ctx.Err() == nil; n++ {
+			result := make(chan pingResult, 1)
+			go func() { result <- p.ping(ctx, c, p.start+n) }()
 			pings <- result
-			if n++; n == p.count {
+			if n+1 == p.count {
 				return
 			}
 			select {
@@ -132,23 +133,21 @@ func (p *pinger) ping(ctx context.Context, c *client.Client, seq uint64) pingRes
 }
 
 func (s *pingSummary) add(r pingResult) {
-	if s.Sent++; r.RTT == nil {
+	s.Sent++
+	if r.RTT == nil {
 		return
 	}
-	if s.Received++; s.Received == 1 {
-		s.Min, s.Mean, s.Max = new(*r.RTT), new(*r.RTT), new(*r.RTT)
-	}
-	*s.Min, *s.Max = min(*s.Min, *r.RTT), max(*s.Max, *r.RTT)
-	*s.Mean += (*r.RTT - *s.Mean) / float64(s.Received)
+	s.Received++
+	s.Min = new(min(*cmp.Or(s.Min, r.RTT), *r.RTT))
+	s.Max = new(max(*cmp.Or(s.Max, r.RTT), *r.RTT))
+	mean := *cmp.Or(s.Mean, r.RTT)
+	s.Mean = new(mean + (*r.RTT-mean)/float64(s.Received))
 }
 
 func pingServerCommand() *cobra.Command {
 	var prefix ndn.Name
 	var size, limit uint
 	meta := ndn.MetaInfo{Freshness: time.Second}
-	answer := func(name ndn.Name, signer ndn.Signer) []byte {
-		return (&ndn.Data{Name: name, MetaInfo: meta, Content: make([]byte, size)}).AppendSigned(nil, signer)
-	}
 	cmd := &cobra.Command{
 		Use: "pingserver PREFIX", Short: "Answer pings under a prefix, until interrupted", Example: "  soma pingserver /lab/bench", Args: takes(1, 1),
 		RunE: withClient(longWait, func(args []string) error {
@@ -162,10 +161,13 @@ func pingServerCommand() *cobra.Command {
 			defer done()
 			var answered uint
 			err := c.Serve(ctx, prefix.Append(ndn.Generic("ping")), func(r *client.Request) {
-				if r.Reply(answer(r.Name, c.Signer())) == nil {
-					if answered++; answered == limit {
-						done()
-					}
+				answer := ndn.Data{Name: r.Name, MetaInfo: meta, Content: make([]byte, size)}
+				if r.Reply(answer.AppendSigned(nil, c.Signer())) != nil {
+					return
+				}
+				answered++
+				if answered == limit {
+					done()
 				}
 			})
 			if err != nil && ctx.Err() == nil {

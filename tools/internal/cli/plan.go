@@ -19,13 +19,7 @@ const planResolution = time.Millisecond
 
 func planCommand() *cobra.Command {
 	aoi := planAoICommand()
-	cmd := &cobra.Command{
-		Use: "plan", Short: "Work out how to keep a need for the least energy", Example: aoi.Example,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(aoi)
-	cmd.Args = noneBut(cmd.Commands())
-	return cmd
+	return menu("plan", "Work out how to keep a need for the least energy", aoi.Example, aoi)
 }
 
 type aoiPlan struct {
@@ -52,10 +46,8 @@ A node does the same by itself for a --need such as "no older than 420s" (docs/r
 				return badInput(err)
 			}
 			p, _ := aoi.ProblemOf(n, rate, planResolution).Solve()
-			r := aoiPlan{p.Window, p.Period, p.MeanAge(rate), p.Share(rate, n.MaxAge.Seconds()), p.BetweenFetches(rate)}
-			for _, v := range []*float64{&r.Period, &r.MeanAge, &r.Confidence, &r.BetweenFetches} {
-				*v = math.Round(*v*1e6) / 1e6
-			}
+			round := func(v float64) float64 { return math.Round(v*1e6) / 1e6 }
+			r := aoiPlan{p.Window, round(p.Period), round(p.MeanAge(rate)), round(p.Share(rate, n.MaxAge.Seconds())), round(p.BetweenFetches(rate))}
 			return printResult(cmd, r, func(w io.Writer) {
 				fmt.Fprintf(w, "period\t%.5g s between samples\n", r.Period)
 				fmt.Fprintf(w, "window\t%d × the period: each sample is served until it is %.5g s old\n", r.Window, float64(r.Window)*r.Period)

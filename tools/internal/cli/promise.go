@@ -10,7 +10,7 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh"
 )
 
-// listedPromises is how many soma status shows as text.
+// listedPromises is the most needs that soma status lists as text.
 const listedPromises = 20
 
 // achievement sets a stream's promise beside what was achieved, in one line.
@@ -33,11 +33,7 @@ func printPromises(w io.Writer, all []refresh.Promise) {
 	all = slices.Clone(all)
 	slices.SortStableFunc(all, func(a, b refresh.Promise) int { return cmp.Compare(min(len(b.Problem), 1), min(len(a.Problem), 1)) })
 	for _, p := range all[:min(len(all), listedPromises)] {
-		if p.Problem != "" {
-			fmt.Fprintf(w, "need\t%s (%s) NOT KEPT: %s\n", p.Stream, p.Method, p.Problem)
-		} else {
-			fmt.Fprintf(w, "need\t%s (%s) %s\n", p.Stream, p.Method, achievement(&p))
-		}
+		fmt.Fprintf(w, "need\t%s (%s) %s\n", p.Stream, p.Method, either(p.Problem != "", "NOT KEPT: "+p.Problem, achievement(&p)))
 	}
 	if len(all) > listedPromises {
 		fmt.Fprintf(w, "need\tand %d more, which --json lists\n", len(all)-listedPromises)

@@ -1,11 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
 	"time"
 
@@ -15,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 )
 
@@ -34,9 +35,10 @@ func originFlag(cmd *cobra.Command, origin **uint64, usage string) {
 				n, err = number, nil
 			}
 		}
-		if *origin = &n; err != nil {
+		if err != nil {
 			return errors.New("use app, autoreg, client, autoconf, nlsr, prefixann, static or a number")
 		}
+		*origin = &n
 		return nil
 	})
 }
@@ -59,10 +61,7 @@ type routeReport struct {
 }
 
 func reportRoute(prefix ndn.Name, r nfd.Route, remote string) routeReport {
-	origin, named := origins()[r.Origin]
-	if !named {
-		origin = fmt.Sprint(r.Origin)
-	}
+	origin := cmp.Or(origins()[r.Origin], fmt.Sprint(r.Origin))
 	return routeReport{hopReport{prefix, r.FaceID, remote, r.Cost}, origin, namedBits(r.Flags, "child-inherit", "capture"), secondsOf(r.Expiration), r.Origin}
 }
 
@@ -100,11 +99,8 @@ func routeListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, map[string][]routeReport{"routes": routes}, func(w io.Writer) {
-				fmt.Fprintln(w, "PREFIX\tFACE\tREMOTE\tCOST\tORIGIN\tFLAGS\tEXPIRES")
-				for _, r := range routes {
-					fmt.Fprintf(w, "%s\t%d\t%s\t%d\t%s\t%s\t%s\n", r.Prefix, r.Face, r.Remote, r.Cost, r.Origin, listOrDash(r.Flags), expiryText(r.Expires))
-				}
+			return printList(cmd, "routes", routes, "PREFIX\tFACE\tREMOTE\tCOST\tORIGIN\tFLAGS\tEXPIRES", func(r routeReport) string {
+				return fmt.Sprintf("%s\t%d\t%s\t%d\t%s\t%s\t%s", r.Prefix, r.Face, r.Remote, r.Cost, r.Origin, listOrDash(r.Flags), expiryText(r.Expires))
 			})
 		}),
 	}
@@ -113,7 +109,8 @@ func routeListCommand() *cobra.Command {
 // onRoute makes a command whose arguments are a prefix and a face.
 func onRoute(cmd *cobra.Command, p *nfd.Parameters, run func(*cobra.Command, *client.Client, faceRef) error) *cobra.Command {
 	var ref faceRef
-	cmd.Args, cmd.ValidArgsFunction = takes(2, 2), positions(completePrefixes, completeFaces)
+	cmd.Args = takes(2, 2)
+	cmd.ValidArgsFunction = positions(completePrefixes, completeFaces)
 	cmd.RunE = withClient(briefWait, func(args []string) (err error) {
 		if p.Name, err = parsePrefix(args[0]); err == nil {
 			ref, err = parseFaceRef(args[1])
@@ -135,7 +132,8 @@ func routeAddCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		p.FaceID, p.Flags = &f.ID, new(nfd.Flag(!noInherit, nfd.RouteChildInherit)|nfd.Flag(capture, nfd.RouteCapture))
+		p.FaceID = &f.ID
+		p.Flags = new(nfd.Flag(!noInherit, nfd.RouteChildInherit) | nfd.Flag(capture, nfd.RouteCapture))
 		if cmd.Flags().Changed("expires") {
 			p.Expiration = new(uint64(expires.Milliseconds()))
 		}
@@ -168,8 +166,8 @@ func routeRemoveCommand() *cobra.Command {
 				return err
 			}
 			routes, err := listRoutes(cmd.Context(), c, p.Name)
-			routes = slices.DeleteFunc(routes, func(r routeReport) bool {
-				return !r.Prefix.Equal(p.Name) || r.Face != f.ID || r.origin != nfd.Or(p.Origin, r.origin)
+			routes = each.Where(routes, func(r routeReport) bool {
+				return r.Prefix.Equal(p.Name) && r.Face == f.ID && r.origin == nfd.Or(p.Origin, r.origin)
 			})
 			if err == nil && len(routes) == 0 {
 				err = fmt.Errorf("there is no such route to %s by face %d; see 'soma route list'", p.Name, f.ID)
@@ -203,11 +201,8 @@ func fibCommand() *cobra.Command {
 					hops = append(hops, hopReport{e.Name, hop.FaceID, remote[hop.FaceID], hop.Cost})
 				}
 			}
-			return printResult(cmd, map[string][]hopReport{"next_hops": hops}, func(w io.Writer) {
-				fmt.Fprintln(w, "PREFIX\tFACE\tREMOTE\tCOST")
-				for _, h := range hops {
-					fmt.Fprintf(w, "%s\t%d\t%s\t%d\n", h.Prefix, h.Face, h.Remote, h.Cost)
-				}
+			return printList(cmd, "next_hops", hops, "PREFIX\tFACE\tREMOTE\tCOST", func(h hopReport) string {
+				return fmt.Sprintf("%s\t%d\t%s\t%d", h.Prefix, h.Face, h.Remote, h.Cost)
 			})
 		}),
 	}

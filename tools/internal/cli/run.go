@@ -86,8 +86,8 @@ SIGHUP reads the file again, and keeps the old configuration if the new one is b
 	return cmd
 }
 
-// completeConfig fills in the default state folder, if the node takes one, and checks the
-// whole. It returns that folder, or nil. A running node passes the one that it has.
+// completeConfig fills in the default state folder, if the node takes one, and checks the whole configuration. It returns that
+// folder, or nil. On a reload, current is the folder that the node already has.
 func completeConfig(cfg *config.Config, current *nodestate.Folder) (*nodestate.Folder, error) {
 	var folder *nodestate.Folder
 	if cfg.WantsDefaultState() {
@@ -145,7 +145,7 @@ func reload(cmd *cobra.Command, n *node.Node, load func() (config.Config, error)
 		_, err = completeConfig(&cfg, folder)
 	}
 	if info, statErr := os.Stat(cmd.Flag("config").Value.String()); statErr == nil && info.Size() == 0 {
-		err = errors.New("the file is empty") // as while it is being written
+		err = errors.New("the file is empty") // an editor may be part way through writing it
 	}
 	var unapplied []string
 	if err == nil {
@@ -165,7 +165,7 @@ func reload(cmd *cobra.Command, n *node.Node, load func() (config.Config, error)
 	log.Info("reloaded the configuration")
 }
 
-// tuneRuntime leaves alone what the environment sets.
+// tuneRuntime sets Go's runtime up for a node. It leaves alone whatever the environment sets.
 func tuneRuntime(cfg *config.Config) {
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(1) // the core has one owner, so more threads would only spin and wake each other

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/refresh/drift"
 	"github.com/soma-ndn/soma/wban/source"
@@ -31,11 +32,13 @@ type freshnessReport struct {
 	Samples  uint64  `json:"samples"`
 	Updates  uint64  `json:"updates"`
 	// BestFixed is the longest fixed interval, in samples, that would have kept the promise.
-	BestFixed struct {
-		Interval uint64  `json:"interval"`
-		Fidelity float64 `json:"fidelity"`
-		Updates  uint64  `json:"updates"`
-	} `json:"best_fixed"`
+	BestFixed fixedSchedule `json:"best_fixed"`
+}
+
+type fixedSchedule struct {
+	Interval uint64  `json:"interval"`
+	Fidelity float64 `json:"fidelity"`
+	Updates  uint64  `json:"updates"`
 }
 
 func simFreshnessCommand() *cobra.Command {
@@ -83,7 +86,8 @@ func (f *freshnessFlags) run(cmd *cobra.Command, args []string) error {
 	if err := f.validate(cmd, args[0]); err != nil {
 		return badInput(err)
 	}
-	if f.source.Stdin = cmd.InOrStdin(); f.signal != "" {
+	f.source.Stdin = cmd.InOrStdin()
+	if f.signal != "" {
 		f.source.Signals = []string{f.signal}
 	}
 	src, err := source.Open(args[0], f.source)
@@ -102,10 +106,7 @@ func (f *freshnessFlags) run(cmd *cobra.Command, args []string) error {
 		fmt.Fprintf(w, "%s: %d samples, to be within %s, %.4g%% of the time\n\n", r.Signal, r.Samples,
 			strings.TrimSpace(fmt.Sprint(f.promise.Tolerance, " ", units.Printable(r.Unit))), 100*f.promise.Confidence)
 		fmt.Fprintln(w, "SCHEDULE\tFIDELITY\tUPDATES\tSAMPLES PER UPDATE")
-		name := "drift"
-		if f.promise.Printed {
-			name += ", as printed"
-		}
+		name := either(f.promise.Printed, "drift, as printed", "drift")
 		fmt.Fprintf(w, "%s\t%.1f%%\t%d\t%.1f\n", name, 100*r.Fidelity, r.Updates, float64(r.Samples)/float64(r.Updates))
 		fmt.Fprintf(w, "best fixed, in hindsight\t%.1f%%\t%d\t%d\n", 100*r.BestFixed.Fidelity, r.BestFixed.Updates, r.BestFixed.Interval)
 	})
@@ -114,10 +115,7 @@ func (f *freshnessFlags) run(cmd *cobra.Command, args []string) error {
 func (f *freshnessFlags) replay(cmd *cobra.Command, src source.Source) (r freshnessReport, err error) {
 	signals := src.Signals()
 	if len(signals) != 1 {
-		var names []string
-		for _, signal := range signals {
-			names = append(names, signal.Name)
-		}
+		names := each.Map(signals, func(s source.Signal) string { return s.Name })
 		return r, fmt.Errorf("--signal is missing: choose one of %s", strings.Join(names, ", "))
 	}
 	scheduler, hindsight := drift.NewScheduler(f.promise), drift.NewHindsight(f.promise)
@@ -147,7 +145,8 @@ func (f *freshnessFlags) replay(cmd *cobra.Command, src source.Source) (r freshn
 		note(cmd, block.Name+" is a waveform, which a live sensor sends whole, whatever the need")
 	}
 	interval, fixed := hindsight.Best()
-	r = freshnessReport{Signal: block.Name, Unit: block.Unit, Fidelity: got.Fidelity(), Samples: got.Samples, Updates: got.Updates}
-	r.BestFixed.Interval, r.BestFixed.Fidelity, r.BestFixed.Updates = interval, fixed.Fidelity(), fixed.Updates
-	return r, nil
+	return freshnessReport{
+		Signal: block.Name, Unit: block.Unit, Fidelity: got.Fidelity(), Samples: got.Samples, Updates: got.Updates,
+		BestFixed: fixedSchedule{interval, fixed.Fidelity(), fixed.Updates},
+	}, nil
 }

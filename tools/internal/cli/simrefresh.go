@@ -28,7 +28,7 @@ score over several signals. Every method gets the same requests and bodies. It t
 			if err := experiment.CheckSeeds(options.FirstSeed, options.Seeds); err != nil {
 				return badInput(err)
 			}
-			result, err := refreshstudy.Run(cmd.Context(), options, showRuns(cmd.ErrOrStderr()))
+			result, err := refreshstudy.Run(cmd.Context(), options, showRuns(cmd))
 			if err != nil {
 				return err
 			}

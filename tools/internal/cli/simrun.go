@@ -1,10 +1,8 @@
 package cli
 
 import (
-	"fmt"
 	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
@@ -25,17 +23,17 @@ replication that nodes run. The same seed gives the same bytes. It exits 1 if an
 			if err != nil {
 				return badInput(err)
 			}
-			if err := checkWritable(page); err != nil {
-				return badInput(fmt.Errorf("--html: %w", err))
+			if err := checkPage(page); err != nil {
+				return err
 			}
 			if cmd.Flags().Changed("seed") {
 				s.Seed = seed
 			}
 			catchInterrupt(cmd)
-			bar := progressbar.NewOptions64(max(s.Duration.Milliseconds(), 1), progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionClearOnFinish(),
-				progressbar.OptionThrottle(200*time.Millisecond), progressbar.OptionSetVisibility(isTerminal(cmd.ErrOrStderr())))
-			record, err := sim.Run(cmd.Context(), s, func(played time.Duration) { _ = bar.Set64(played.Milliseconds()) })
-			if _ = bar.Finish(); err != nil {
+			progress := newProgress(cmd)
+			record, err := sim.Run(cmd.Context(), s, func(played time.Duration) { progress.show(played.Milliseconds(), s.Duration.Milliseconds()) })
+			progress.clear()
+			if err != nil {
 				return err
 			}
 			return reportOutcome(cmd, record, page)

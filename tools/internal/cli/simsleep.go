@@ -2,12 +2,12 @@ package cli
 
 import (
 	"fmt"
-	"io"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/face/radio"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/dutystudy"
 	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
@@ -30,16 +30,12 @@ energy over what a backbone of 45 would spend on listening alone. Each field tak
 			if options.Sleep < radio.MinSleep || options.Sleep > radio.MaxSleep {
 				return badInput(fmt.Errorf("bad --sleep %v: use %v to %v", options.Sleep, radio.MinSleep, radio.MaxSleep))
 			}
-			var fields []uint64
-			for i := range seeds {
-				fields = append(fields, first+uint64(i))
-			}
-			play := func(seed uint64) (dutystudy.Run, error) { return dutystudy.Play(cmd.Context(), options, seed) }
-			runs, err := experiment.RunAll(cmd.Context(), fields, play, showRuns(cmd.ErrOrStderr()))
+			play := func(nth int) (dutystudy.Run, error) { return dutystudy.Play(cmd.Context(), options, first+uint64(nth)) }
+			runs, err := experiment.RunAll(cmd.Context(), each.Index(seeds), play, showRuns(cmd))
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, map[string][]dutystudy.Run{"runs": runs}, func(w io.Writer) { printSleep(w, runs) })
+			return printList(cmd, "runs", runs, sleepHeader, sleepLine)
 		}),
 	})
 	cmd.Flags().IntVar(&seeds, "seeds", 3, "play `N` fields")
@@ -48,10 +44,9 @@ energy over what a backbone of 45 would spend on listening alone. Each field tak
 	return cmd
 }
 
-func printSleep(w io.Writer, runs []dutystudy.Run) {
-	fmt.Fprintln(w, "SEED\tHOPS\tSTART-UP\tENERGY\tMOST\tRATIO\tDELIVERED\tMEAN AGE\tALARMS\tIN BOUND\tIN LOSSLESS BOUND\tMEAN DELAY\tMAX DELAY")
-	for _, r := range runs {
-		fmt.Fprintf(w, "%d\t%d\t%.0f s\t%.2f J\t%.1f J\t%.3f\t%.1f%%\t%.1f s\t%d\t%d\t%d\t%.1f s\t%.1f s\n", r.Seed, r.Hops, r.StartUp,
-			r.Energy, r.MostEnergy, r.Ratio, 100*r.Delivery, r.MeanAge, r.Alarms, r.InBound, r.InLossless, r.MeanDelay, r.MaxDelay)
-	}
+const sleepHeader = "SEED\tHOPS\tSTART-UP\tENERGY\tMOST\tRATIO\tDELIVERED\tMEAN AGE\tALARMS\tIN BOUND\tIN LOSSLESS BOUND\tMEAN DELAY\tMAX DELAY"
+
+func sleepLine(r dutystudy.Run) string {
+	return fmt.Sprintf("%d\t%d\t%.0f s\t%.2f J\t%.1f J\t%.3f\t%.1f%%\t%.1f s\t%d\t%d\t%d\t%.1f s\t%.1f s", r.Seed, r.Hops, r.StartUp,
+		r.Energy, r.MostEnergy, r.Ratio, 100*r.Delivery, r.MeanAge, r.Alarms, r.InBound, r.InLossless, r.MeanDelay, r.MaxDelay)
 }

@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/cs"
@@ -35,7 +33,7 @@ never collide. The whole study takes some minutes, on all cores.`,
 			if err := prepareFolder(out); err != nil {
 				return badInput(err)
 			}
-			result, err := study.Run(cmd.Context(), options, showRuns(cmd.ErrOrStderr()))
+			result, err := study.Run(cmd.Context(), options, showRuns(cmd))
 			if err != nil {
 				return err
 			}
@@ -81,25 +79,11 @@ func prepareFolder(dir string) error {
 	return errors.Join(probe.Close(), os.Remove(probe.Name()))
 }
 
-// showRuns draws a bar, if w is a terminal.
-func showRuns(w io.Writer) func(done, total int) {
-	if !isTerminal(w) {
-		return func(int, int) {}
-	}
-	var bar *progressbar.ProgressBar
-	return func(done, total int) {
-		if bar == nil {
-			bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(w), progressbar.OptionShowCount(), progressbar.OptionSetDescription("runs"),
-				progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(), progressbar.OptionFullWidth())
-		}
-		_ = bar.Set(done) // a bar that cannot be drawn is no reason to stop
-	}
-}
-
 func printStudy(w io.Writer, result *study.Result, out string) {
 	fmt.Fprintln(w, "FILE\tSHOWS\tVOI\tBEST OTHER\tBETTER\tTIE\tWORSE")
 	for _, f := range result.Figures {
-		other, verdicts := "-", f.Verdicts()
+		verdicts := f.Verdicts()
+		other := "-"
 		if rival := f.Rival(); rival != nil {
 			other = fmt.Sprintf("%.1f %s", rival.Mean(), rival.Policy)
 		}

@@ -56,7 +56,7 @@ as soma run --trace writes. It may be gzipped, or - for standard input.`,
 	return cmd
 }
 
-// listedPolicies reads the items of a --policy flag, where all stands for those given.
+// listedPolicies returns the policies that a --policy flag names, each once. The item "all" stands for every policy in all.
 func listedPolicies(items, all []string) (names []string) {
 	for _, item := range items {
 		meant := []string{strings.TrimSpace(item)}
@@ -101,16 +101,12 @@ func printReplays(cmd *cobra.Command, results []trace.Result) (err error) {
 		}
 		return err
 	}
-	percent := func(share *float64) string {
-		if share == nil {
-			return "-"
-		}
-		return fmt.Sprintf("%.2f%%", 100**share)
-	}
+	const share = "%.2f%%"
 	return printResult(cmd, results, func(w io.Writer) {
 		fmt.Fprintln(w, "CAPACITY\tPOLICY\tREQUESTS\tHITS\tHIT RATIO\tDELAY SAVED\tINTERFERENCE SAVED")
 		for _, r := range results {
-			fmt.Fprintf(w, "%d\t%s\t%d\t%d\t%s\t%s\t%s\n", r.Capacity, r.Policy, r.Requests, r.Hits, percent(&r.HitRatio), percent(r.DelaySaved), percent(r.InterferenceSaved))
+			fmt.Fprintf(w, "%d\t%s\t%d\t%d\t%s\t%s\t%s\n", r.Capacity, r.Policy, r.Requests, r.Hits,
+				percentOrDash(share, &r.HitRatio), percentOrDash(share, r.DelaySaved), percentOrDash(share, r.InterferenceSaved))
 		}
 	})
 }

@@ -12,7 +12,9 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 func statusCommand() *cobra.Command {
@@ -22,23 +24,14 @@ func statusCommand() *cobra.Command {
 		Example: "  soma status\n  soma status --socket /tmp/hub.sock --json",
 		Args:    takes(0, 0),
 		RunE: withClient(briefWait, nil, func(cmd *cobra.Command, c *client.Client) error {
-			s, err := client.Call[api.Status](cmd.Context(), c, api.VerbStatus, struct{}{})
-			if err != nil {
-				return err
-			}
-			return printResult(cmd, s, func(w io.Writer) { printStatus(w, &s) })
+			return printCall(cmd, c, api.VerbStatus, struct{}{}, printStatus)
 		}),
 	})
 }
 
 func printStatus(w io.Writer, s *api.Status) {
-	var drops []string
-	for _, reason := range slices.Sorted(maps.Keys(s.Drops)) {
-		if s.Drops[reason] > 0 {
-			drops = append(drops, fmt.Sprint(reason, " ", s.Drops[reason]))
-		}
-	}
-	store, p := s.Store, s.Packets
+	reasons := each.Where(slices.Sorted(maps.Keys(s.Drops)), func(reason string) bool { return s.Drops[reason] > 0 })
+	drops := each.Map(reasons, func(reason string) string { return fmt.Sprint(reason, " ", s.Drops[reason]) })
 	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(units.FromSeconds(s.Uptime)))
 	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
 	if k := s.Keys; k != nil {
@@ -47,7 +40,7 @@ func printStatus(w io.Writer, s *api.Status) {
 		fmt.Fprintln(w, "keys\tnone; whoever reaches this node can read and publish")
 	}
 	fmt.Fprintf(w, "tables\tfaces %d, routes %d, pending Interests %d\n", s.Faces, s.Routes, s.PIT.Entries)
-	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", store.Level, store.Policy, store.Capacity, store.Packets, units.Bytes(int64(store.Bytes)))
+	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", s.Store.Level, s.Store.Policy, s.Store.Capacity, s.Store.Packets, units.Bytes(int64(s.Store.Bytes)))
 	switch {
 	case s.Disk.Error != "":
 		fmt.Fprintf(w, "disk\tFAILING: %s\n", s.Disk.Error)
@@ -60,21 +53,18 @@ func printStatus(w io.Writer, s *api.Status) {
 	for _, c := range s.Conflicts {
 		printConflict(w, c)
 	}
-	fmt.Fprintf(w, "lookups\thits %d, misses %d, last known answers %d, evictions %d\n", store.Hits, store.Misses, s.LastKnown, store.Evictions)
-	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", p.InInterests, p.InData, p.InNacks)
-	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", p.OutInterests, p.OutData, p.OutNacks)
+	fmt.Fprintf(w, "lookups\thits %d, misses %d, last known answers %d, evictions %d\n", s.Store.Hits, s.Store.Misses, s.LastKnown, s.Store.Evictions)
+	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", s.Packets.InInterests, s.Packets.InData, s.Packets.InNacks)
+	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", s.Packets.OutInterests, s.Packets.OutData, s.Packets.OutNacks)
 	fmt.Fprintf(w, "drops\t%s\n", cmp.Or(strings.Join(drops, ", "), "none"))
 	printPromises(w, s.Needs)
 }
 
 func printConflict(w io.Writer, c api.Conflict) {
-	var nodes []string
-	for _, node := range c.Nodes {
-		nodes = append(nodes, node.String())
-	}
+	nodes := strings.Join(each.Map(c.Nodes, ndn.Name.String), " and ")
 	if c.Kind == api.NodeConflict {
-		fmt.Fprintf(w, "conflict\t%d nodes are named %s, and go by %s; give each its own --name\n", len(nodes), c.Name, strings.Join(nodes, " and "))
-		return
+		fmt.Fprintf(w, "conflict\t%d nodes are named %s, and go by %s; give each its own --name\n", len(c.Nodes), c.Name, nodes)
+	} else {
+		fmt.Fprintf(w, "conflict\t%s has live producers on %s; give each its own --prefix\n", c.Name, nodes)
 	}
-	fmt.Fprintf(w, "conflict\t%s has live producers on %s; give each its own --prefix\n", c.Name, strings.Join(nodes, " and "))
 }

@@ -30,11 +30,8 @@ func strategyListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, map[string][]nfd.StrategyChoice{"strategies": choices}, func(w io.Writer) {
-				fmt.Fprintln(w, "PREFIX\tSTRATEGY")
-				for _, choice := range choices {
-					fmt.Fprintf(w, "%s\t%s\n", choice.Name, shortStrategy(choice))
-				}
+			return printList(cmd, "strategies", choices, "PREFIX\tSTRATEGY", func(choice nfd.StrategyChoice) string {
+				return fmt.Sprintf("%s\t%s", choice.Name, shortStrategy(choice))
 			})
 		}),
 	}

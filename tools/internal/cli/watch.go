@@ -78,7 +78,8 @@ func (f *watchFlags) run(cmd *cobra.Command, c *client.Client) error {
 	}
 	f.options.Reading = func(a query.Answer) error {
 		err := printAnswer(cmd, a)
-		if printed++; err == nil && printed == f.count {
+		printed++
+		if err == nil && printed == f.count {
 			return errEnough
 		}
 		return err

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -26,34 +27,29 @@ beside what was achieved. It sends no Interest for NAME.`,
 		Args:              takes(1, 1),
 		ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, nameArgument(&name), func(cmd *cobra.Command, c *client.Client) error {
-			why, err := client.Call[api.Why](cmd.Context(), c, nodecall.VerbWhy, nodecall.NameRequest{Name: name})
-			if err != nil {
-				return err
-			}
-			return printResult(cmd, why, func(w io.Writer) {
-				fmt.Fprintf(w, "%s: %s\n", why.Name, verdict(&why))
-				if why.Need != nil {
-					printPromise(w, why.Need)
-				}
-				if why.Derived != nil {
-					printDerived(w, why.Derived)
-				}
-				printForwarding(w, &why)
-				if why.Stored != nil {
-					printStored(w, why.Stored)
-				}
-			})
+			return printCall(cmd, c, nodecall.VerbWhy, nodecall.NameRequest{Name: name}, printWhy)
 		}),
 	})
+}
+
+func printWhy(w io.Writer, why *api.Why) {
+	fmt.Fprintf(w, "%s: %s\n", why.Name, verdict(why))
+	if why.Need != nil {
+		printPromise(w, why.Need)
+	}
+	if why.Derived != nil {
+		printDerived(w, why.Derived)
+	}
+	printForwarding(w, why)
+	if why.Stored != nil {
+		printStored(w, why.Stored)
+	}
 }
 
 // verdict says what an Interest for the newest reading would meet now.
 func verdict(why *api.Why) string {
 	usable := slices.ContainsFunc(why.NextHops, func(h api.Hop) bool { return h.Barred == "" })
-	obstacle := "there is no route"
-	if len(why.NextHops) > 0 {
-		obstacle = "no next hop can be used"
-	}
+	obstacle := either(len(why.NextHops) > 0, "no next hop can be used", "there is no route")
 	switch {
 	case why.Stored != nil && why.Stored.Fresh:
 		return "answered from the store, where it is fresh"
@@ -76,10 +72,7 @@ func printForwarding(w io.Writer, why *api.Why) {
 		fmt.Fprintf(w, "\nRoute %s, strategy %s, pending Interests %d\n", why.Route, why.Strategy, why.Pending)
 	}
 	for _, hop := range why.NextHops {
-		state := "usable"
-		if hop.Barred != "" {
-			state = describeCause(api.Failure{Cause: hop.Barred})
-		}
+		state := cmp.Or(describeCause(api.Failure{Cause: hop.Barred}), "usable")
 		if hop.Battery > 0 {
 			state += fmt.Sprintf("; a relay's battery is at %d%% or less", hop.Battery)
 		}
@@ -94,17 +87,15 @@ func printForwarding(w io.Writer, why *api.Why) {
 	}
 	for _, f := range why.Failures {
 		where := ""
-		if f.Remote != "" {
-			where = fmt.Sprintf(" (face %d, %s)", f.Face, f.Remote)
-		} else if f.Face != 0 {
-			where = fmt.Sprintf(" (face %d, now closed)", f.Face)
+		if f.Face != 0 || f.Remote != "" {
+			where = fmt.Sprintf(" (face %d, %s)", f.Face, cmp.Or(f.Remote, "now closed"))
 		}
 		fmt.Fprintf(w, "  %s ago\t%s\t%s%s\n", units.Age(units.FromSeconds(f.Ago)), f.Name, describeCause(f), where)
 	}
 }
 
 func describeCause(f api.Failure) string {
-	if text, known := map[string]string{
+	texts := map[string]string{
 		"no_route":   "no route",
 		"face_down":  "face down",
 		"same_face":  "the only route leads back to the asker",
@@ -115,10 +106,8 @@ func describeCause(f api.Failure) string {
 		"pit_full":   "too many Interests were pending",
 		"nack":       "Nack " + f.Nack + " from upstream",
 		"timeout":    "no answer in time",
-	}[f.Cause]; known {
-		return text
 	}
-	return f.Cause
+	return cmp.Or(texts[f.Cause], f.Cause)
 }
 
 func printStored(w io.Writer, s *api.Stored) {

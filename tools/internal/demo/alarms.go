@@ -18,7 +18,7 @@ import (
 
 const (
 	wristRule = "spo2 < 90 for 2s"
-	// silenceRule takes a signal's name.
+	// silenceRule is a format, which takes a signal's name.
 	silenceRule = "age(%s) > 4s"
 	// listEvery is how often nodes are asked for their alarms, so a sighting is up to that late.
 	listEvery = 100 * time.Millisecond
@@ -31,7 +31,8 @@ type Sighting struct {
 	alarm.Report
 }
 
-// rulesFor gives the wrist a rule if it has the signal for it. The gateway's suits any source.
+// rulesFor returns the alarm rules. The wrist gets one only if it has SpO2. The gateway's rule watches for silence, which
+// suits any source.
 func rulesFor(signals []source.Signal) (onWrist []*alarm.Rule, onGateway watchdog.Rule, err error) {
 	if slices.ContainsFunc(signals, func(s source.Signal) bool { return s.Name == "spo2" }) {
 		rule, err := alarm.ParseRule(wristRule)
@@ -45,7 +46,7 @@ func rulesFor(signals []source.Signal) (onWrist []*alarm.Rule, onGateway watchdo
 	return onWrist, onGateway, err
 }
 
-// sightings are one twin's, oldest first.
+// sightings lists the alarms that one twin's nodes have listed, oldest first.
 type sightings struct {
 	mu   sync.Mutex
 	seen []Sighting
@@ -101,7 +102,8 @@ func deliveries(seen []Sighting) (held, delivered int, lastAt float64) {
 		if s.Node == wristPrefix {
 			held++
 		} else if s.Name.HasPrefix(ndn.MustName(wristPrefix)) {
-			delivered, lastAt = delivered+1, s.At
+			delivered++
+			lastAt = s.At
 		}
 	}
 	return held, delivered, lastAt

@@ -1,6 +1,6 @@
-// Package demo runs a body network in one process, cuts it and heals it, and
-// reports what a gateway could still learn. A separate twin with LRU stores has
-// sensors that read the same, and is asked the same things at the same moments.
+// Package demo is soma demo. It runs a body network of real nodes in one process, cuts it and heals it, and reports what the
+// gateway could still learn. A twin network with LRU stores shares no node with the first. Its sensors read the same values,
+// and it is asked the same things at the same moments. All links are in memory.
 package demo
 
 import (
@@ -30,7 +30,7 @@ const (
 
 	firstRound = 500 * time.Millisecond
 	roundEvery = 3 * time.Second
-	// encore is how long each later cut, and each healing, lasts.
+	// With a dashboard, the demo goes on cutting and healing after its report. encore is how long each of those phases lasts.
 	encore = 25 * time.Second
 	// askTimeout is how long a round waits before it calls a stream unreachable.
 	askTimeout = 1500 * time.Millisecond
@@ -96,7 +96,7 @@ func OpenWrists(recording ...string) (*Wrists, error) {
 // Close closes both.
 func (w *Wrists) Close() error { return errors.Join(w.voi.Close(), w.lru.Close()) }
 
-// Options say where a run is told of.
+// Options say where a run's narration and result go.
 type Options struct {
 	Narration io.Writer
 	// Done gets the result.
@@ -123,8 +123,8 @@ func Run(ctx context.Context, wrists *Wrists, o Options) error {
 	if err == nil {
 		err = o.Done(result)
 	}
-	for cut := false; err == nil && o.HTTP != ""; cut = !cut {
-		w.wristCut.Store(cut)
+	for isCut := false; err == nil && o.HTTP != ""; isCut = !isCut {
+		w.wristCut.Store(isCut)
 		err = w.await(time.Now().Add(encore))
 	}
 	if o.HTTP != "" && ctx.Err() != nil {
@@ -147,7 +147,8 @@ func (w *network) play(wrists *Wrists, voi, lru *twin, narration io.Writer) (*Re
 	introduce(narration)
 	phases := []string{live, live, cut, cut, cut, healed, healed}
 	for i, phase := range phases {
-		if w.wristCut.Store(phase == cut); i == 0 || phase != phases[i-1] {
+		w.wristCut.Store(phase == cut)
+		if i == 0 || phase != phases[i-1] {
 			result.begin(phase, w.elapsed())
 			voi.alarms.tell(narration)
 			announce(narration, phase)

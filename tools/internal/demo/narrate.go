@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/query"
 )
 
@@ -62,20 +63,17 @@ func cell(a *query.Answer) string {
 	return fmt.Sprintf("%-9s last known, %s old", a.Quantity(), a.AgeText())
 }
 
-// count returns how many looks of a phase there were, and how many of each
-// gateway's answers pass a test.
-func (r *Result) count(phase string, passes func(*query.Answer) bool) (looks, voi, lru int) {
+// count returns the number of looks in a phase, and how many of each gateway's answers pass a test.
+func (r *Result) count(phase string, passes func(*query.Answer) bool) (all, voi, lru int) {
+	var looks []Look
 	for _, round := range r.Rounds {
-		for i := 0; round.Phase == phase && i < len(round.Looks); i++ {
-			if looks++; passes(round.Looks[i].VoI) {
-				voi++
-			}
-			if passes(round.Looks[i].LRU) {
-				lru++
-			}
+		if round.Phase == phase {
+			looks = append(looks, round.Looks...)
 		}
 	}
-	return looks, voi, lru
+	voi = len(each.Where(looks, func(l Look) bool { return passes(l.VoI) }))
+	lru = len(each.Where(looks, func(l Look) bool { return passes(l.LRU) }))
+	return len(looks), voi, lru
 }
 
 func isKnown(a *query.Answer) bool { return a != nil }

@@ -67,7 +67,7 @@ func (w *network) close() {
 
 func (w *network) addNode(name string, role config.Role, policy string, rules ...watchdog.Rule) (*node.Node, error) {
 	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules}
-	if role == config.Gateway { // which confirms an alarm only once that is on a disk
+	if role == config.Gateway { // a gateway confirms an alarm only once it has saved it
 		state, err := os.MkdirTemp("", "soma-demo")
 		if err != nil {
 			return nil, fmt.Errorf("the demo's gateway needs a scratch folder: %w", err)
@@ -125,7 +125,8 @@ func (w *network) addTwin(policy string, wristSource source.Source) (*twin, erro
 	if err := errors.Join(chestErr, wristErr, relayErr, hubErr, gatewayErr); err != nil {
 		return nil, err
 	}
-	t, never := &twin{node: gateway}, new(atomic.Bool)
+	t := &twin{node: gateway}
+	never := new(atomic.Bool)
 	if err := errors.Join(
 		w.link(relay, chest, never), w.link(relay, wrist, &w.wristCut), w.link(hub, relay, never), w.link(gateway, hub, never),
 		w.watchAlarms(wrist, wristPrefix, &t.alarms), w.watchAlarms(gateway, gatewayName, &t.alarms),
@@ -143,8 +144,11 @@ func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
 		defer t.gateway.Close()
 		w.end(query.Watch(w.life, t.gateway, ndn.MustName(chestPrefix+"/ecg"), query.WatchOptions{
 			Timeout: routeTimeout,
-			Reading: func(query.Answer) error { t.blocks.Add(1); return nil },
-			Gap:     func(query.Gap) error { return nil },
+			Reading: func(query.Answer) error {
+				t.blocks.Add(1)
+				return nil
+			},
+			Gap: func(query.Gap) error { return nil },
 		}))
 	})
 	return nil

@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -45,11 +46,7 @@ func list(parent *cobra.Command) {
 }
 
 func describe(cmd *cobra.Command) {
-	text := cmd.Long
-	if text == "" {
-		text = cmd.Short + "."
-	}
-	fmt.Println(strings.ReplaceAll(escape(text), "\n\n", "\n.PP\n"))
+	fmt.Println(strings.ReplaceAll(escape(cmp.Or(cmd.Long, cmd.Short+".")), "\n\n", "\n.PP\n"))
 	cmd.LocalFlags().VisitAll(func(f *pflag.Flag) {
 		value, usage := pflag.UnquoteUsage(f)
 		fmt.Printf(".TP\n\\fB%s\\fR %s\n%s\n", escape("--"+f.Name), escape(value), escape(usage))
@@ -59,7 +56,8 @@ func describe(cmd *cobra.Command) {
 	}
 }
 
-// escape keeps roff from taking text for its own, and from turning hyphens and quotes into what no shell reads.
+// escape quotes text for roff, which would otherwise read parts of it as requests, and would turn hyphens and quotes into
+// characters that no shell reads.
 func escape(text string) string {
 	var out strings.Builder
 	for _, r := range strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, `"`, `\(dq`, "\n.", "\n\\&.").Replace(text) {

@@ -15,29 +15,31 @@ const (
 	// discoveryWait is the lifetime of the first round of discovery. It doubles.
 	discoveryWait = 500 * time.Millisecond
 	// freshOnly is how long only a fresh version will do, since a stale one may have
-	// been replaced. It is at most half of the patience.
+	// been replaced. It is at most half of the timeout.
 	freshOnly = 3 * time.Second
 )
 
 // discover finds the name that an object's segments are under. It asks for
 // metadata and for anything fresh, and after a while for whatever has survived. If
 // the name has plain Data and no segments, it returns that instead.
-func discover(ctx context.Context, c *client.Client, name ndn.Name, patience time.Duration) (ndn.Name, *client.Reply, error) {
+func discover(ctx context.Context, c *client.Client, name ndn.Name, timeout time.Duration) (ndn.Name, *client.Reply, error) {
 	if _, last := name.CutLast(); last.Type == ndn.TypeVersion {
 		return name, nil, nil
 	}
-	asking, cancel := context.WithTimeout(ctx, patience)
+	asking, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	staleFrom, trouble := time.Now().Add(min(freshOnly, patience/2)), client.ErrTimeout
+	staleFrom := time.Now().Add(min(freshOnly, timeout/2))
+	lastErr := client.ErrTimeout
 	for wait := discoveryWait; asking.Err() == nil; wait = min(2*wait, ndn.DefaultLifetime) {
 		if time.Now().Before(staleFrom) {
-			wait = max(min(wait, patience/8), time.Millisecond) // which leaves time to ask for a stale one
+			wait = max(min(wait, timeout/8), time.Millisecond) // which leaves time to ask for a stale one
 		}
 		for _, i := range []ndn.Interest{{Name: metadataName(name), MustBeFresh: true}, {Name: name, MustBeFresh: true}, {Name: name}} {
 			if !i.MustBeFresh && time.Now().Before(staleFrom) {
 				break
 			}
-			i.CanBePrefix, i.Lifetime = true, wait
+			i.CanBePrefix = true
+			i.Lifetime = wait
 			r, err := c.Express(asking, i)
 			_, refused := errors.AsType[client.Nack](err)
 			switch {
@@ -46,7 +48,7 @@ func discover(ctx context.Context, c *client.Client, name ndn.Name, patience tim
 			case err == nil && !i.MustBeFresh:
 				return nil, nil, fmt.Errorf("%s: its producer says that there is no such object", name)
 			case refused, errors.Is(err, client.ErrTimeout):
-				trouble = err
+				lastErr = err
 			case err != nil && asking.Err() == nil:
 				return nil, nil, fmt.Errorf("%s: %w", name, err)
 			}
@@ -59,9 +61,11 @@ func discover(ctx context.Context, c *client.Client, name ndn.Name, patience tim
 	if ctx.Err() != nil {
 		return nil, nil, context.Cause(ctx)
 	}
-	return nil, nil, fmt.Errorf("%s: gave up after %v: %w", name, patience, trouble)
+	return nil, nil, fmt.Errorf("%s: gave up after %v: %w", name, timeout, lastErr)
 }
 
+// interpret returns the name of the object that a reply to discovery belongs to or tells of. If the reply is plain Data and no
+// segment, it returns the reply too.
 func interpret(name ndn.Name, r *client.Reply) (ndn.Name, *client.Reply, error) {
 	if r.Name.HasPrefix(metadataName(name)) {
 		value, _ := tlv.Find(r.Content, typeName)

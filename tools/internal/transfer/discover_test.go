@@ -41,8 +41,8 @@ func TestStaleVersionIsTheLastResort(t *testing.T) {
 				}))
 				fetch(t, consumer, content)
 				time.Sleep(10 * time.Second)
-				for _, patience := range []time.Duration{100 * time.Millisecond, 15 * time.Second} {
-					stats, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: patience})
+				for _, timeout := range []time.Duration{100 * time.Millisecond, 15 * time.Second} {
+					stats, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: timeout})
 					testkit.Check(t, err)
 					testkit.Equal(t, stats.Name.String(), old.Name.String())
 				}
@@ -59,11 +59,11 @@ func TestDiscoveryLastsAsLongAsItsTimeout(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				producer, consumer := connect(t)
 				testkit.Check(t, producer.Serve(t.Context(), prefix, outage))
-				for _, patience := range []time.Duration{200 * time.Millisecond, 15 * time.Second} {
+				for _, timeout := range []time.Duration{200 * time.Millisecond, 15 * time.Second} {
 					began := time.Now()
-					_, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: patience})
+					_, err := Fetch(t.Context(), consumer, prefix, io.Discard, Options{Timeout: timeout})
 					testkit.Fails(t, err, "gave up after", map[string]string{"silent": "no answer", "refused": "NoRoute"}[name])
-					testkit.Equal(t, time.Since(began), patience)
+					testkit.Equal(t, time.Since(began), timeout)
 				}
 			})
 		})

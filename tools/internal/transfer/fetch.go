@@ -34,7 +34,7 @@ type Options struct {
 	Timeout time.Duration
 	// Fresh makes every segment come fresh.
 	Fresh bool
-	// Progress, if set, hears the bytes written so far, and an estimate of the whole, or -1.
+	// Progress, if set, is told the bytes written so far, and an estimate of the total or -1.
 	Progress func(written, total int64)
 }
 
@@ -64,15 +64,15 @@ type fetcher struct {
 	client  *client.Client
 	results chan attempt
 
-	window, threshold float64
-	inFlight          int
-	serial, calmAfter uint64 // only attempts after calmAfter can shrink the window again
-	estimate          rtt.Estimator
+	window, threshold   float64
+	inFlight            int
+	serial, recoveredAt uint64 // only an attempt whose serial is above recoveredAt can shrink the window again
+	estimate            rtt.Estimator
 
 	next, last uint64
 	again      []attempt
 	early      map[uint64][]byte
-	trouble    error // of the segment that is wanted next
+	lastErr    error // why the segment that is wanted next has not come
 }
 
 // Fetch writes an object's content to w, in order.
@@ -89,7 +89,7 @@ func Fetch(ctx context.Context, c *client.Client, name ndn.Name, w io.Writer, op
 	defer cancel()
 	f := &fetcher{
 		Options: options, Stats: Stats{Name: name}, client: c, results: make(chan attempt, maxWindow),
-		window: firstWindow, threshold: maxWindow, last: unknown, early: map[uint64][]byte{}, trouble: client.ErrTimeout,
+		window: firstWindow, threshold: maxWindow, last: unknown, early: map[uint64][]byte{}, lastErr: client.ErrTimeout,
 	}
 	err = f.run(ctx, w)
 	return f.Stats, err
@@ -106,7 +106,7 @@ func (f *fetcher) run(ctx context.Context, w io.Writer) error {
 				return err
 			}
 		case <-stalled.C:
-			return fmt.Errorf("%s: gave up on segment %d after %v: %w", f.Name, f.Segments, f.Timeout, f.trouble)
+			return fmt.Errorf("%s: gave up on segment %d after %v: %w", f.Name, f.Segments, f.Timeout, f.lastErr)
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
@@ -140,13 +140,14 @@ func (f *fetcher) fill(ctx context.Context) {
 	}
 }
 
-// ask runs apart from the fetcher, and reads only what does not change.
+// ask sends one Interest. It runs in a goroutine of its own, so it reads only the fields that never change.
 func (f *fetcher) ask(ctx context.Context, a attempt, timeout time.Duration) {
 	waiting, cancel := context.WithTimeoutCause(ctx, timeout, client.ErrTimeout)
 	defer cancel()
 	began := time.Now()
 	a.reply, a.err = f.client.Express(waiting, ndn.Interest{Name: f.Name.Append(ndn.Numbered(ndn.TypeSegment, a.segment)), MustBeFresh: f.Fresh})
-	if a.took = time.Since(began); a.err == nil && a.reply.ContentType == ndn.ContentNack {
+	a.took = time.Since(began)
+	if a.err == nil && a.reply.ContentType == ndn.ContentNack {
 		a.err = errors.New("its producer says that there is no such segment")
 	}
 	if a.err != nil && !errors.Is(a.err, client.ErrTimeout) {
@@ -162,8 +163,9 @@ func (f *fetcher) take(a attempt) error {
 	case errors.Is(a.err, client.ErrDamaged), errors.Is(a.err, client.ErrClosed):
 		return fmt.Errorf("%s, segment %d: %w", f.Name, a.segment, a.err)
 	case a.err != nil:
-		if f.slowDown(a); a.segment == f.Segments {
-			f.trouble = a.err
+		f.slowDown(a)
+		if a.segment == f.Segments {
+			f.lastErr = a.err
 		}
 		// The lowest goes first, so that asking past an unknown end starves nothing.
 		at, _ := slices.BinarySearchFunc(f.again, a, func(x, y attempt) int { return cmp.Compare(x.segment, y.segment) })
@@ -195,9 +197,10 @@ func (f *fetcher) accept(a attempt) {
 }
 
 func (f *fetcher) slowDown(a attempt) {
-	if a.serial > f.calmAfter {
+	if a.serial > f.recoveredAt {
 		f.threshold = max(f.window/2, minWindow)
-		f.window, f.calmAfter = f.threshold, f.serial
+		f.window = f.threshold
+		f.recoveredAt = f.serial
 	}
 }
 
@@ -207,12 +210,14 @@ func (f *fetcher) write(w io.Writer) error {
 			return err
 		}
 		delete(f.early, f.Segments)
-		f.Segments, f.Bytes = f.Segments+1, f.Bytes+int64(len(content))
-		if total := int64(-1); f.Progress != nil {
-			if f.last != unknown {
-				total = f.Bytes + int64(min(f.last+1-f.Segments, 1<<40))*int64(len(content))
-			}
-			f.Progress(f.Bytes, total)
+		f.Segments++
+		f.Bytes += int64(len(content))
+		switch {
+		case f.Progress == nil:
+		case f.last == unknown:
+			f.Progress(f.Bytes, -1)
+		default:
+			f.Progress(f.Bytes, f.Bytes+int64(min(f.last+1-f.Segments, 1<<40))*int64(len(content)))
 		}
 	}
 	return nil

@@ -1,6 +1,6 @@
-// Package transfer moves a file as a segmented object, as ndnputchunks and
-// ndncatchunks do: <name>/v=<version>/seg=<n>, with the version found through
-// <name>/32=metadata.
+// Package transfer is soma put and soma cat. It moves a file as a segmented object, as ndnputchunks and ndncatchunks do: the
+// segments are <name>/v=<version>/seg=<n>, and the version is found through <name>/32=metadata. Content is written in order,
+// and neither side's memory grows with the size of the object.
 package transfer
 
 import (
@@ -54,8 +54,8 @@ func (o *Object) Check() error {
 }
 
 func (o *Object) encode(n uint64, content []byte) []byte {
-	d := ndn.Data{Name: o.Name.Append(ndn.Numbered(ndn.TypeSegment, n)), Content: content}
-	d.Freshness, d.FinalBlock = o.Freshness, ndn.Numbered(ndn.TypeSegment, o.Segments()-1)
+	meta := ndn.MetaInfo{Freshness: o.Freshness, FinalBlock: ndn.Numbered(ndn.TypeSegment, o.Segments()-1)}
+	d := ndn.Data{Name: o.Name.Append(ndn.Numbered(ndn.TypeSegment, n)), MetaInfo: meta, Content: content}
 	return d.AppendSigned(nil, o.signer)
 }
 
@@ -79,7 +79,8 @@ func (o *Object) Serve(ctx context.Context, c *client.Client, ready func()) erro
 		return err
 	}
 	ready()
-	if <-serving.Done(); ctx.Err() != nil {
+	<-serving.Done()
+	if ctx.Err() != nil {
 		return nil
 	}
 	return context.Cause(serving)
@@ -87,11 +88,14 @@ func (o *Object) Serve(ctx context.Context, c *client.Client, ready func()) erro
 
 func (o *Object) answer(prefix ndn.Name, r *client.Request) error {
 	if r.CanBePrefix && r.Name.Equal(metadataName(prefix)) {
-		d := ndn.Data{Content: tlv.Append(nil, typeName, o.Name), MetaInfo: ndn.MetaInfo{Freshness: metadataFreshness}}
-		d.Name = r.Name.Append(ndn.Numbered(ndn.TypeVersion, uint64(time.Now().UnixMilli())), ndn.Numbered(ndn.TypeSegment, 0))
+		d := ndn.Data{
+			Name:     r.Name.Append(ndn.Numbered(ndn.TypeVersion, uint64(time.Now().UnixMilli())), ndn.Numbered(ndn.TypeSegment, 0)),
+			MetaInfo: ndn.MetaInfo{Freshness: metadataFreshness}, Content: tlv.Append(nil, typeName, o.Name),
+		}
 		return r.Reply(d.AppendSigned(nil, o.signer))
 	}
-	n, ok := uint64(0), r.CanBePrefix && o.Name.HasPrefix(r.Name)
+	var n uint64 // an Interest for a prefix of the object's name gets the first segment
+	ok := r.CanBePrefix && o.Name.HasPrefix(r.Name)
 	if !ok && r.Name.HasPrefix(o.Name) {
 		c, _ := r.Name[len(o.Name):].Cut()
 		n, ok = c.Number(ndn.TypeSegment)

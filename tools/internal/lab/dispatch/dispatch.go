@@ -1,5 +1,6 @@
-// Package dispatch runs the channel model in real time, for stations that speak ZEP
-// over UDP as they would to RIOT's zep_dispatch.
+// Package dispatch is soma medium. It runs the channel model of package medium in real time, for stations that speak ZEP over
+// UDP as they would to RIOT's zep_dispatch. One goroutine does all its work, and its tables of senders and sniffers are
+// bounded.
 package dispatch
 
 import (
@@ -18,7 +19,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// Dispatcher is the sixteen channels, and those who use them. It has one owner.
+// Dispatcher runs the sixteen channels, and knows the stations on them. It is not safe for concurrent use.
 type Dispatcher struct {
 	topology *medium.Topology
 	seed     uint64
@@ -30,7 +31,7 @@ type Dispatcher struct {
 	holders  map[string]*peer // by station name
 	sniffers []netip.AddrPort
 	sweepAt  mono.Time
-	arrivals int // of stations that were given a number for a name
+	arrivals int // counts the stations that were given a numbered name
 	sequence uint32
 
 	departed map[string]medium.Counters
@@ -54,7 +55,8 @@ func (d *Dispatcher) Serve(ctx context.Context, conn *net.UDPConn) error {
 		_, err := conn.WriteToUDPAddrPort(datagram, to)
 		return err
 	}
-	clock, buffer := mono.NewClock(), make([]byte, zep.MaxDatagram+1)
+	clock := mono.NewClock()
+	buffer := make([]byte, zep.MaxDatagram+1)
 	for {
 		var deadline time.Time
 		if next := d.nextWake(); next != mono.Never {
@@ -63,7 +65,8 @@ func (d *Dispatcher) Serve(ctx context.Context, conn *net.UDPConn) error {
 		_ = conn.SetReadDeadline(deadline) // if it is closed, the read says so
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		now := clock.Now()
-		switch d.wake(now); {
+		d.wake(now)
+		switch {
 		case err == nil:
 			d.receive(now, netip.AddrPortFrom(from.Addr().Unmap(), from.Port()), buffer[:n])
 		case errors.Is(err, net.ErrClosed):
@@ -95,7 +98,8 @@ func (d *Dispatcher) receive(now mono.Time, from netip.AddrPort, wire []byte) {
 	var datagram zep.Datagram
 	err := datagram.Parse(wire)
 	if datagram.Type == zep.Hello && datagram.Channel == 0 {
-		if datagram.Channel = zep.DefaultChannel; d.peers[from] != nil {
+		datagram.Channel = zep.DefaultChannel
+		if d.peers[from] != nil {
 			datagram.Channel = d.peers[from].channel
 		}
 	}
@@ -115,7 +119,8 @@ func (d *Dispatcher) receive(now mono.Time, from netip.AddrPort, wire []byte) {
 	}
 }
 
-// channel has randomness of its own, so that traffic on another does not change its draws.
+// channel returns a channel, and makes it on first use. Each has its own generator, so that traffic on another does not change
+// its draws.
 func (d *Dispatcher) channel(number uint8) *medium.Medium {
 	if d.channels[number] == nil {
 		m := medium.New(d.topology.Map, rand.New(rand.NewPCG(d.seed, uint64(number))))
@@ -132,7 +137,8 @@ func (d *Dispatcher) channel(number uint8) *medium.Medium {
 func (d *Dispatcher) deliver(to netip.AddrPort, channel uint8, frame []byte, lqi uint8) {
 	d.sequence++
 	datagram := zep.Datagram{Type: zep.Data, Channel: channel, Frame: frame, LQI: lqi, Sequence: d.sequence}
-	if d.datagram = datagram.Append(d.datagram[:0], time.Now()); d.send(to, d.datagram) != nil {
+	d.datagram = datagram.Append(d.datagram[:0], time.Now())
+	if d.send(to, d.datagram) != nil {
 		d.drops.SocketError++
 	}
 }

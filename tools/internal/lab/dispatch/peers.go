@@ -19,7 +19,7 @@ import (
 const (
 	// maxPeers bounds the senders that are known, on all channels together.
 	maxPeers = medium.MaxStations
-	// maxSniffers bounds those, who never expire. A new one displaces the oldest.
+	// maxSniffers bounds the sniffers, which never expire. A new one displaces the oldest.
 	maxSniffers = 8
 	// A peer with a name repeats its hello, so its silence soon means that it has gone.
 	namedIdle   = 15 * zep.HelloPeriod
@@ -43,9 +43,11 @@ func (p *peer) expiry() mono.Time {
 	return p.heardAt.Add(unnamedIdle)
 }
 
-// meet returns a datagram's sender, with a station on the datagram's channel; or nil.
+// meet returns the peer that sent a datagram, and gives it a station on the datagram's channel. It returns nil if there is no
+// room, or if the sender has a name but its hello has not come.
 func (d *Dispatcher) meet(now mono.Time, from netip.AddrPort, datagram *zep.Datagram) *peer {
-	p, sent := d.peers[from], medium.Name(strings.Map(printable, datagram.Name))
+	p := d.peers[from]
+	sent := medium.Name(strings.Map(printable, datagram.Name))
 	if p != nil && datagram.Type == zep.Hello && sent != p.sent { // another program has its port
 		d.forget(p)
 		p = nil
@@ -86,8 +88,8 @@ func sourceOf(datagram *zep.Datagram) ieee802154.Address {
 	return datagram.Address
 }
 
-// nameFor names a peer as it asks, or else by its pinned address, as the station that
-// had its long address before a restart, or with the topology's first free name.
+// nameFor chooses a peer's name. In order of preference that is the name in its hello, the name to which its address is
+// pinned, the name that its long address had before a restart, the topology's first free name, or a number.
 func (d *Dispatcher) nameFor(p *peer) string {
 	if p.sent != "" {
 		return p.sent
@@ -115,8 +117,8 @@ func (d *Dispatcher) number(base string) string {
 	return fmt.Sprintf("%s#%d", base, d.arrivals)
 }
 
-// join gives a peer a station. It takes the name from whoever has it, who has most
-// likely restarted as this peer. One that sent no name was only borrowing it.
+// join gives a peer a station with the given name. If another peer has that name it loses it, since it has most likely
+// restarted as this peer. If the other peer had sent no name, it joins again under a new one.
 func (d *Dispatcher) join(p *peer, name string) {
 	old := d.holders[name]
 	if old != nil {
@@ -128,7 +130,8 @@ func (d *Dispatcher) join(p *peer, name string) {
 		d.log.Warn("cannot join", "name", name, "error", err)
 		return
 	}
-	p.station, d.holders[name] = station, p
+	p.station = station
+	d.holders[name] = p
 	m.SetAddress(station, p.address)
 	d.log.Info("joined", "name", name, "channel", p.channel, "address", p.address, "from", p.endpoint)
 	if !d.topology.Admits(name) {

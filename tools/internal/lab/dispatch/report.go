@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/face/radio/medium"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // Report is what has happened on all channels.
@@ -15,7 +16,7 @@ type Report struct {
 	Drops    Drops     `json:"dropped_datagrams"`
 }
 
-// Station is all that have had one name.
+// Station adds up the counts of all the stations that have had one name.
 type Station struct {
 	Name string `json:"name"`
 	Counts
@@ -39,7 +40,7 @@ type Counts struct {
 // Drops count the datagrams that reached no channel, or could not be sent.
 type Drops struct {
 	Unreadable uint64 `json:"unreadable"`
-	// NoStation ones came when there was no room, or before their sender's hello.
+	// NoStation counts those that came when there was no room for their sender, or before its hello.
 	NoStation   uint64 `json:"no_station"`
 	SocketError uint64 `json:"socket_error"`
 }
@@ -48,7 +49,7 @@ func countsOf(c medium.Counters) Counts {
 	return Counts{c.Frames, c.Acks, c.AirTime.Seconds(), c.Busy, c.Overflow, c.Repeated, c.Stray, c.Received, c.Collisions, c.Faded, c.Lost}
 }
 
-// Report may be called once Serve has returned.
+// Report returns the counts. Call it only after Serve has returned.
 func (d *Dispatcher) Report() Report {
 	var total medium.Counters
 	for _, m := range d.channels {
@@ -60,9 +61,6 @@ func (d *Dispatcher) Report() Report {
 		sum.Add(p.station.Counters)
 		byName[name] = sum
 	}
-	r := Report{Seed: d.seed, Counts: countsOf(total), Stations: []Station{}, Drops: d.drops}
-	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		r.Stations = append(r.Stations, Station{name, countsOf(byName[name])})
-	}
-	return r
+	stations := each.Map(slices.Sorted(maps.Keys(byName)), func(name string) Station { return Station{name, countsOf(byName[name])} })
+	return Report{Seed: d.seed, Counts: countsOf(total), Stations: stations, Drops: d.drops}
 }

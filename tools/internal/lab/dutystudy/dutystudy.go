@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/tools/internal/lab/sim"
@@ -88,8 +89,8 @@ func (r *Run) measureEnergy(record *report.Record) {
 func (r *Run) measureUpdates(record *report.Record, f *field) {
 	var arrived, sent, answered, ages float64
 	for _, s := range f.sources {
-		answers := slices.DeleteFunc(slices.Clone(record.Requests), func(q report.Request) bool {
-			return !q.Answered || q.Stream.String() != "/"+nameOf(s.place)+"/temp"
+		answers := each.Where(record.Requests, func(q report.Request) bool {
+			return q.Answered && q.Stream.String() == "/"+nameOf(s.place)+"/temp"
 		})
 		if len(answers) == 0 {
 			sent += float64(record.Played / s.period)
@@ -120,7 +121,8 @@ func (r *Run) measureAlarms(record *report.Record, o Options, f *field) {
 	for _, a := range record.Alarms {
 		place := f.sources[slices.IndexFunc(f.sources, func(s source) bool { return nameOf(s.place) == a.Node })].place
 		lossless := time.Duration(f.levels[place]-1)*o.Sleep + alarmAllowance
-		bound, delay := lossless+missedPolls*o.Sleep, record.Played-a.RaisedAt
+		bound := lossless + missedPolls*o.Sleep
+		delay := record.Played - a.RaisedAt
 		if a.RaisedAt < 0 || !a.Delivered && delay <= bound {
 			continue
 		}

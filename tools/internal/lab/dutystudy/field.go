@@ -8,6 +8,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
+	"github.com/soma-ndn/soma/tools/internal/lab/graph"
 )
 
 // These are the paper's setting. A smaller field has the same density, and the same shares of sources and backbone.
@@ -38,9 +41,10 @@ type source struct {
 }
 
 func newField(o Options, seed uint64) *field {
-	random, side := rand.New(rand.NewPCG(seed, 0)), paperSide*math.Sqrt(float64(o.Nodes)/paperNodes)
+	random := rand.New(rand.NewPCG(seed, 0))
+	side := paperSide * math.Sqrt(float64(o.Nodes)/paperNodes)
 	f := &field{seed: seed}
-	for f.levels == nil || slices.Contains(f.levels, -1) {
+	for f.levels == nil || slices.Contains(f.levels, graph.Unreachable) {
 		f.places = [][2]float64{{math.Round(side / 2), math.Round(side / 2)}}
 		for range o.Nodes {
 			f.places = append(f.places, [2]float64{math.Round(side * random.Float64()), math.Round(side * random.Float64())})
@@ -50,10 +54,7 @@ func newField(o Options, seed uint64) *field {
 	between := func(low, high time.Duration) time.Duration {
 		return (low + time.Duration(random.Int64N(int64(high-low)))).Truncate(time.Millisecond)
 	}
-	var farthest []int
-	for place := range f.places {
-		farthest = append(farthest, place)
-	}
+	farthest := each.Index(len(f.places))
 	slices.SortStableFunc(farthest, func(a, b int) int { return cmp.Compare(f.levels[b], f.levels[a]) })
 	for _, place := range farthest[:int(math.Round(sourceShare*float64(o.Nodes)))] {
 		f.sources = append(f.sources, source{place, between(shortestPeriod, longestPeriod), between(o.Duration/4, o.Duration)})
@@ -61,18 +62,17 @@ func newField(o Options, seed uint64) *field {
 	return f
 }
 
-// findLevels counts each place's hops from the sink. A place with no way to the sink gets -1.
+// findLevels counts each place's hops from the sink.
 func (f *field) findLevels() {
-	f.levels = slices.Repeat([]int{-1}, len(f.places))
-	f.levels[sink] = 0
-	for queue := []int{sink}; len(queue) > 0; queue = queue[1:] {
-		for next, q := range f.places {
-			if p := f.places[queue[0]]; f.levels[next] < 0 && math.Hypot(p[0]-q[0], p[1]-q[1]) <= radioRange {
-				f.levels[next] = f.levels[queue[0]] + 1
-				queue = append(queue, next)
+	inRange := make(graph.Graph, len(f.places))
+	for i, p := range f.places {
+		for j, q := range f.places[:i] {
+			if math.Hypot(p[0]-q[0], p[1]-q[1]) <= radioRange {
+				inRange.Join(i, j)
 			}
 		}
 	}
+	f.levels = inRange.Hops(sink)
 }
 
 func nameOf(place int) string { return fmt.Sprint("n", place) }
@@ -95,10 +95,10 @@ func (f *field) scenario(o Options) string {
 			line("    sleep: %v", o.Sleep)
 		}
 		if at := slices.IndexFunc(f.sources, func(s source) bool { return s.place == place }); at >= 0 {
-			s, name := f.sources[at], nameOf(place)
+			s := f.sources[at]
 			line("    sensors:\n      - {source: 'synth://body?seed=%d', signal: temp, period: %v, freshness: 30d}", place, s.period)
-			line("      - {source: 'synth://body?dip=%v', prefix: /%s/watch, signal: spo2, period: %v, class: on-demand, alarm: spo2 < 90}", s.alarmAt-midDip, name, s.alarmAt)
-			streams = append(streams, "/"+name+"/temp")
+			line("      - {source: 'synth://body?dip=%v', prefix: /%s/watch, signal: spo2, period: %v, class: on-demand, alarm: spo2 < 90}", s.alarmAt-midDip, nameOf(place), s.alarmAt)
+			streams = append(streams, "/"+nameOf(place)+"/temp")
 		}
 	}
 	line("asks: {stream: [%s]}", strings.Join(streams, ", "))

@@ -1,6 +1,9 @@
-// Package emu emulates a scenario's network, with a real soma run for each node in a network
-// namespace of its own. A supervisor process holds the network. This package starts one,
-// commands it, and plays timelines against it, from outside its namespaces.
+// Package emu emulates a scenario's network, with a real soma run for each node in a network namespace of its own.
+//
+// The network belongs to a separate process, which package supervisor implements and package fabric wires up. This package
+// starts that process, sends it the requests of package plan, and plays timelines against it, always from outside its
+// namespaces. Each emulation has a folder. Whoever holds the folder's lock owns it, and nothing is left of an emulation once
+// the folder is gone.
 package emu
 
 import (
@@ -22,25 +25,20 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// SupervisorCommand is the subcommand of soma emu that must call Supervise.
+// SupervisorCommand is the hidden subcommand of soma emu that must call supervisor.Main.
 const SupervisorCommand = "supervise"
 
-// Supervise is the whole of the supervisor's process.
-func Supervise() error { return supervisor.Main() }
-
-// MistakeError is the fault of an argument.
+// MistakeError is an error that the user's arguments caused, rather than the system.
 type MistakeError string
 
 func (e MistakeError) Error() string { return string(e) }
 
-// Status is the present state of an emulation.
-type Status = plan.Status
-
-// Emulation is one that may be running.
+// Emulation is a handle on the emulation with some ID, which may or may not be running.
 type Emulation struct {
 	id   string
 	home plan.Home
-	// These are set only for the process that started it.
+	// These are set only in the process that started the emulation. The lifeline is a socket to the supervisor, whose closing
+	// ends an emulation that has not been detached.
 	supervisor *exec.Cmd
 	lifeline   *os.File
 }
@@ -55,16 +53,16 @@ func Find(id string) (*Emulation, error) {
 type Options struct {
 	// Shaping is "netem" or "user", or empty or "auto" for the first that the kernel allows.
 	Shaping string
-	// Logs is where the nodes' output goes. If it is empty, that ends with the emulation.
+	// Logs is the folder for the nodes' output. If it is empty, the output is removed with the emulation.
 	Logs string
 }
 
 func (e *Emulation) planFor(s *scenario.Scenario, o Options) (p *plan.Plan, err error) {
-	p = &plan.Plan{Home: e.home, Seed: s.Seed, Nodes: s.Nodes, Switches: s.Switches, Links: s.Links, Radio: s.Radio}
-	var known bool
-	if p.Shaping, known = map[string]string{"auto": "", "netem": plan.ModelNetem, "user": plan.ModelUser}[cmp.Or(o.Shaping, "auto")]; !known {
+	shaping, known := map[string]string{"": "", "auto": "", "netem": plan.ModelNetem, "user": plan.ModelUser}[o.Shaping]
+	if !known {
 		return nil, MistakeError(fmt.Sprintf("bad --link-model %q: use auto, netem or user", o.Shaping))
 	}
+	p = &plan.Plan{Home: e.home, Shaping: shaping, Seed: s.Seed, Nodes: s.Nodes, Switches: s.Switches, Links: s.Links, Radio: s.Radio}
 	if p.Logs, err = filepath.Abs(cmp.Or(o.Logs, filepath.Join(string(e.home), "logs"))); err != nil {
 		return nil, err
 	}
@@ -77,22 +75,21 @@ func (e *Emulation) planFor(s *scenario.Scenario, o Options) (p *plan.Plan, err 
 	return p, err
 }
 
-// start builds the network and starts its nodes. Unless it is detached, it ends with this process.
+// start builds the network and starts its nodes. Until it is detached, the emulation ends with this process.
 func (e *Emulation) start(ctx context.Context, p *plan.Plan) (err error) {
-	held, err := lock(e.home)
+	folderLock, err := lock(e.home)
 	if errors.Is(err, errLocked) {
 		return fmt.Errorf("the emulation %q is running; end it with 'soma emu --id %[1]s down', or give this one another --id", e.id)
 	}
 	if err != nil {
 		return err
 	}
-	if err = furnish(p); err == nil {
-		err = e.launch(p.Program, held)
+	defer folderLock.Close() // the supervisor has a copy, which keeps the folder locked
+	if err = prepareHome(p); err == nil {
+		err = e.launch(p.Program, folderLock)
 	}
 	if err != nil {
 		_ = os.RemoveAll(string(e.home))
-	}
-	if _ = held.Close(); err != nil {
 		return err
 	}
 	defer context.AfterFunc(ctx, func() { _ = e.lifeline.SetDeadline(time.Now()) })()
@@ -106,6 +103,7 @@ func (e *Emulation) start(ctx context.Context, p *plan.Plan) (err error) {
 	return errorOf(reply)
 }
 
+// launch starts the supervisor's process, and hands it the lifeline and the folder's lock.
 func (e *Emulation) launch(program string, lock *os.File) error {
 	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
 	if err != nil {
@@ -113,19 +111,16 @@ func (e *Emulation) launch(program string, lock *os.File) error {
 	}
 	syscall.CloseOnExec(fds[0])
 	syscall.CloseOnExec(fds[1])
-	_ = syscall.SetNonblock(fds[0], true) // for deadlines
+	_ = syscall.SetNonblock(fds[0], true) // only a non-blocking file can have a deadline
 	near, far := os.NewFile(uintptr(fds[0]), "lifeline"), os.NewFile(uintptr(fds[1]), "lifeline")
 	defer far.Close()
-	cmd, err := supervisor.Start(func() *exec.Cmd {
-		cmd := exec.Command(program, "emu", "--id", e.id, SupervisorCommand)
-		cmd.ExtraFiles = []*os.File{far, lock}
-		return cmd
-	})
+	cmd, err := supervisor.Start(program, []string{"emu", "--id", e.id, SupervisorCommand}, far, lock)
 	if err != nil {
 		_ = near.Close()
 		return err
 	}
-	e.supervisor, e.lifeline = cmd, near
+	e.supervisor = cmd
+	e.lifeline = near
 	return os.WriteFile(pidFile(e.home), []byte(strconv.Itoa(cmd.Process.Pid)), 0o600)
 }
 
@@ -137,24 +132,24 @@ func (e *Emulation) abandon() {
 	_ = e.lifeline.Close()
 	defer time.AfterFunc(downTimeout, func() { _ = e.supervisor.Process.Kill() }).Stop()
 	if e.supervisor.Wait() != nil {
-		_ = e.sweep() // it was killed, and could not do that itself
+		_ = e.sweep() // the supervisor was killed before it could remove the folder
 	}
 }
 
 // sweep removes the folder of an emulation that is not running.
 func (e *Emulation) sweep() error {
-	held, err := lock(e.home)
+	folderLock, err := lock(e.home)
 	if err != nil {
 		return err
 	}
-	defer held.Close()
+	defer folderLock.Close()
 	return os.RemoveAll(string(e.home))
 }
 
 // downTimeout is how long a supervisor gets to end by itself.
 const downTimeout = 10 * time.Second
 
-// Down ends the emulation, or clears up after one that was killed. It reports whether there was either.
+// Down ends the emulation, or clears up after one that was killed. It reports whether there was anything to end or clear.
 func (e *Emulation) Down() (found bool, err error) {
 	if _, err := os.Stat(string(e.home)); err != nil {
 		return false, nil
@@ -182,7 +177,7 @@ func (e *Emulation) Apply(ctx context.Context, event scenario.Event) error {
 }
 
 // Status describes the nodes and links.
-func (e *Emulation) Status(ctx context.Context) (Status, error) {
+func (e *Emulation) Status(ctx context.Context) (plan.Status, error) {
 	reply, err := e.ask(ctx, plan.Request{Verb: plan.Report})
 	return reply.Status, err
 }
@@ -198,6 +193,7 @@ func (e *Emulation) ask(ctx context.Context, request plan.Request) (plan.Reply, 
 	return reply, cmp.Or(ctx.Err(), err)
 }
 
+// send connects to the supervisor and sends a request, together with any file descriptors.
 func (e *Emulation) send(request plan.Request, fds ...int) (*net.UnixConn, error) {
 	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: e.home.Control()})
 	if err != nil {

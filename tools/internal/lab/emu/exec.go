@@ -14,10 +14,10 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 )
 
-// Exec runs a command in a node's namespace, on this process's standard streams, and returns
-// its exit code. NDN programs find the node there, and soma is the one that runs it.
+// Exec runs a command in a node's namespace, on this process's standard streams, and returns its exit code. NDN programs that
+// it runs find that node, and the name soma means the program that runs the emulation.
 //
-// The supervisor starts it, because a Go program cannot enter a user namespace.
+// The supervisor starts the command, because a Go program cannot enter a user namespace.
 func (e *Emulation) Exec(node string, args []string) (exitCode int, err error) {
 	c := plan.Command{Node: node, Args: args, Path: filepath.Join(e.home.Bin(), "soma")}
 	if args[0] != "soma" {
@@ -30,11 +30,12 @@ func (e *Emulation) Exec(node string, args []string) (exitCode int, err error) {
 
 	signals := make(chan os.Signal, 1)
 	for _, s := range []os.Signal{syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH, syscall.SIGUSR1, syscall.SIGUSR2} {
-		if s != syscall.SIGHUP || !signal.Ignored(s) { // as under nohup
+		if s != syscall.SIGHUP || !signal.Ignored(s) { // under nohup, SIGHUP must stay ignored
 			signal.Notify(signals, s)
 		}
 	}
-	defer func() { signal.Stop(signals); close(signals) }()
+	defer close(signals)
+	defer signal.Stop(signals)
 	conn, err := e.send(plan.Request{Verb: plan.Exec, Command: c}, syscall.Stdin, syscall.Stdout, syscall.Stderr)
 	if err != nil {
 		return 0, err

@@ -61,8 +61,8 @@ func lock(home plan.Home) (*os.File, error) {
 	}
 }
 
-// furnish clears out what a killed emulation has left, and makes the folders of a new one.
-func furnish(p *plan.Plan) error {
+// prepareHome clears out what a killed emulation has left, and makes the folders of a new one.
+func prepareHome(p *plan.Plan) error {
 	entries, err := os.ReadDir(string(p.Home))
 	for _, entry := range entries {
 		err = errors.Join(err, os.RemoveAll(filepath.Join(string(p.Home), entry.Name())))

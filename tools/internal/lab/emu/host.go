@@ -18,7 +18,7 @@ import (
 	"github.com/soma-ndn/soma/wban/query"
 )
 
-// alarmsEvery is how finely the delivery of alarms is timed.
+// alarmsEvery is how often nodes are asked for their alarms, and so how finely deliveries are timed.
 const alarmsEvery = 100 * time.Millisecond
 
 // host is a player's view of one node.
@@ -29,7 +29,7 @@ type host struct {
 	store  report.Store
 }
 
-// connect starts to use a node that runs.
+// connect opens a connection to a running node, unless there is one already.
 func (h *host) connect(ctx context.Context) error {
 	if h.client.Load() != nil {
 		return nil
@@ -42,11 +42,9 @@ func (h *host) connect(ctx context.Context) error {
 	return nil
 }
 
-// disconnect takes in what the node has counted and seen, before it is killed or the run ends.
+// disconnect adds the node's alarms and counters to the record, and closes the connection. Call it before the node is killed,
+// and when the run ends.
 func (h *host) disconnect(ctx context.Context) {
-	if h.store.Level = 1; h.Role == config.Cognitive || h.Role == config.Gateway {
-		h.store.Level = 2
-	}
 	c := h.client.Swap(nil)
 	if c == nil {
 		return
@@ -55,13 +53,14 @@ func (h *host) disconnect(ctx context.Context) {
 	if h.seesAlarmsFirst() {
 		h.listAlarms(ctx, c)
 	}
-	status, _ := client.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}) // one that crashed is among the faults
+	status, _ := client.Call[api.Status](ctx, c, api.VerbStatus, struct{}{}) // a node that has crashed is reported among the faults
 	h.store.Hits += status.Store.Hits
 	h.store.Misses += status.Store.Misses
 	h.store.LastKnown += status.LastKnown
 }
 
-// keepAsking makes requests on time, whether or not the last is over, and lets those finish.
+// keepAsking makes each of an ask's requests at its time, even if the one before has not ended. The end of ctx stops new
+// requests, but not those that are under way.
 func (h *host) keepAsking(ctx context.Context, ask scenario.Ask, number int) {
 	p := h.player
 	for at := range p.scenario.Times(number) {
@@ -103,8 +102,8 @@ func (h *host) watchAlarms(ctx context.Context) {
 
 func (h *host) listAlarms(ctx context.Context, c *client.Client) {
 	p := h.player
-	listed, _ := client.Call[nodecall.Alarms](ctx, c, nodecall.VerbAlarms, struct{}{}) // the next call will do
-	now := p.now()
+	listed, _ := client.Call[nodecall.Alarms](ctx, c, nodecall.VerbAlarms, struct{}{}) // after a failure, the next call lists the same alarms
+	now := p.now()                                                                     // taken before the lock, so that waiting for the lock does not count as delay
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.record.SeeAlarms(p.alarms, now, h.Role == config.Gateway, listed)

@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
@@ -27,9 +27,9 @@ type player struct {
 	working  sync.WaitGroup
 	hosts    map[string]*host
 
-	mu     sync.Mutex // for the rest
+	mu     sync.Mutex // guards the fields below
 	record report.Record
-	alarms map[string]int // their places in the record, by name
+	alarms map[string]int // each alarm's index in the record, by its name
 }
 
 // Run starts a scenario's network, plays its timeline, and ends it. It tells onEvent of each
@@ -42,9 +42,9 @@ func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, on
 	}
 	onStart(started)
 	p := &player{Emulation: e, scenario: s, hosts: map[string]*host{}, alarms: map[string]int{}}
-	p.record = report.Record{Scenario: s, StartUp: units.FromSeconds(started.StartUp), Notes: started.Notes}
-	for _, l := range started.Links {
-		p.record.Models = append(p.record.Models, l.Model)
+	p.record = report.Record{
+		Scenario: s, StartUp: units.FromSeconds(started.StartUp), Notes: started.Notes,
+		Models: each.Map(started.Links, func(l plan.Link) string { return l.Model }),
 	}
 	if s.Duration == 0 {
 		p.record.Notes = append(p.record.Notes, "a topology has no timeline, so this only shows that it starts; soma emu up leaves it running")
@@ -57,7 +57,8 @@ func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, on
 		ended.Store(ctx.Err() == nil)
 		stop()
 	}()
-	if err = p.play(playing, onEvent); ended.Load() {
+	err = p.play(playing, onEvent)
+	if ended.Load() {
 		err = e.ended()
 	} else {
 		status, _ := e.Status(context.WithoutCancel(ctx)) // if it has only just ended, nothing was missed
@@ -66,7 +67,6 @@ func (e *Emulation) Run(ctx context.Context, s *scenario.Scenario, o Options, on
 	if err != nil && !errors.Is(err, context.Canceled) {
 		p.record.Faults = append(p.record.Faults, err.Error())
 	}
-	slices.SortStableFunc(p.record.Requests, func(a, b report.Request) int { return cmp.Compare(a.At, b.At) })
 	return &p.record, nil
 }
 
@@ -74,9 +74,9 @@ func (p *player) now() time.Duration { return time.Since(p.began) }
 
 func (p *player) play(ctx context.Context, onEvent func(scenario.Event)) (err error) {
 	for _, n := range p.scenario.Nodes {
-		h := &host{player: p, Node: n}
-		if p.hosts[n.Name] = h; !n.Off {
-			err = cmp.Or(err, h.connect(ctx))
+		p.hosts[n.Name] = &host{player: p, Node: n}
+		if !n.Off {
+			err = cmp.Or(err, p.hosts[n.Name].connect(ctx))
 		}
 	}
 	p.began = time.Now()
@@ -96,9 +96,8 @@ func (p *player) play(ctx context.Context, onEvent func(scenario.Event)) (err er
 	stop()
 	p.working.Wait()
 	for _, n := range p.scenario.Nodes {
-		h := p.hosts[n.Name]
-		h.disconnect(context.WithoutCancel(ctx))
-		p.record.Stores = append(p.record.Stores, h.store)
+		p.hosts[n.Name].disconnect(context.WithoutCancel(ctx))
+		p.record.Stores = append(p.record.Stores, p.hosts[n.Name].store)
 	}
 	return err
 }

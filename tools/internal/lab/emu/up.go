@@ -22,10 +22,11 @@ const (
 	pollEvery = 50 * time.Millisecond
 )
 
-// Started is how an emulation came up.
+// Started describes an emulation that has just started.
 type Started struct {
-	Status
-	// StartUp is in seconds. Routed says that by then each node had a route to all that it can reach.
+	plan.Status
+	// StartUp is the time that starting took, in seconds. Routed says that by then each node had a route to every node that
+	// its links reach.
 	StartUp float64  `json:"start_up_s"`
 	Routed  bool     `json:"routed"`
 	Notes   []string `json:"notes"`
@@ -56,7 +57,8 @@ func (e *Emulation) up(ctx context.Context, s *scenario.Scenario, o Options) (st
 		return started, err
 	}
 	shortfall, err := e.awaitRoutes(ctx, s)
-	if started = (Started{StartUp: units.Seconds(time.Since(began)), Routed: shortfall == "", Notes: []string{}}); !started.Routed {
+	started = Started{StartUp: units.Seconds(time.Since(began)), Routed: shortfall == "", Notes: []string{}}
+	if !started.Routed {
 		started.Notes = append(started.Notes, shortfall)
 	}
 	if err == nil {
@@ -84,13 +86,14 @@ func call[Response, Request any](ctx context.Context, e *Emulation, node, verb s
 	return client.Call[Response](ctx, c, verb, request)
 }
 
-// reached lists the nodes that one has routes to and knows the role of, itself included.
+// reached lists the nodes that a node has routes to and knows the role of, itself included.
 func (e *Emulation) reached(ctx context.Context, node string) []string {
-	all, _ := call[api.Members](ctx, e, node, api.VerbMembers, struct{}{}) // one that is too busy to answer is not done
+	all, _ := call[api.Members](ctx, e, node, api.VerbMembers, struct{}{}) // a node that is too busy to answer reaches none yet
 	return report.Reached(all.Members)
 }
 
-// awaitRoutes waits until each node reaches all that its links allow. If that stalls, it says where.
+// awaitRoutes waits until each node reaches every node that its links allow. If routing stalls, it returns a note that says
+// where.
 func (e *Emulation) awaitRoutes(ctx context.Context, s *scenario.Scenario) (shortfall string, err error) {
 	reach := report.Reach(s)
 	for _, n := range s.Nodes {
@@ -112,7 +115,8 @@ func (e *Emulation) awaitRoutes(ctx context.Context, s *scenario.Scenario) (shor
 
 // awaitStreams waits until each asker has a route to its stream, if it reaches the sensor's node.
 func (e *Emulation) awaitStreams(ctx context.Context, s *scenario.Scenario) error {
-	limit, reached := time.Now().Add(stallTime), map[string][]string{}
+	limit := time.Now().Add(stallTime)
+	reached := map[string][]string{}
 	for _, ask := range s.Asks {
 		if reached[ask.Node] == nil {
 			reached[ask.Node] = e.reached(ctx, ask.Node)

@@ -3,6 +3,7 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"sync"
 
+	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
 )
@@ -34,30 +36,23 @@ type Progress func(done, total int)
 // RunAll plays every run, on all cores, and returns the results in the order of the runs. So the
 // results do not depend on the number of cores. The first failure, or the end of ctx, stops it.
 func RunAll[Run, Result any](ctx context.Context, runs []Run, play func(Run) (Result, error), progress Progress) ([]Result, error) {
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
+	playing, unfailed := errgroup.WithContext(ctx)
+	playing.SetLimit(runtime.GOMAXPROCS(0))
 	results := make([]Result, len(runs))
-	busyCores := make(chan struct{}, runtime.GOMAXPROCS(0))
-	var playing sync.WaitGroup
 	var progressLock sync.Mutex
 	done := 0
 	progress(done, len(runs))
-	for i := 0; i < len(runs) && ctx.Err() == nil; i++ {
-		busyCores <- struct{}{}
-		playing.Go(func() {
-			var err error
-			if results[i], err = play(runs[i]); err != nil {
-				stop(err)
-			}
+	for i := 0; i < len(runs) && unfailed.Err() == nil; i++ {
+		playing.Go(func() (err error) {
+			results[i], err = play(runs[i])
 			progressLock.Lock()
+			defer progressLock.Unlock()
 			done++
 			progress(done, len(runs))
-			progressLock.Unlock()
-			<-busyCores
+			return err
 		})
 	}
-	playing.Wait()
-	return results, context.Cause(ctx)
+	return results, cmp.Or(playing.Wait(), context.Cause(ctx))
 }
 
 // Interval is a mean, and the margin either side of it that gives 95% confidence.

@@ -16,11 +16,8 @@ type truth struct {
 }
 
 func (w *workload) truth(seed uint64, wearer int, until time.Duration) (truth, error) {
-	options, t := source.Options{Period: w.period}, truth{period: w.period}
-	for _, term := range w.terms {
-		options.Signals = append(options.Signals, term.signal)
-	}
-	body, err := source.Open(w.body(seed, wearer), options)
+	t := truth{period: w.period}
+	body, err := source.Open(w.body(seed, wearer), source.Options{Period: w.period, Signals: w.signals()})
 	if err != nil {
 		return t, err
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/tools/internal/lab/sim"
 )
@@ -56,14 +57,11 @@ func stream(wearer int, t term) string { return "/" + node(wearer) + "/" + t.sig
 func derived(wearer int) string { return "/" + hub + "/" + node(wearer) }
 
 // asked lists the streams that the user asks for, in order to learn a wearer's score.
-func (m *method) asked(w *workload, wearer int) (streams []ndn.Name) {
+func (m *method) asked(w *workload, wearer int) []ndn.Name {
 	if m.derives {
 		return []ndn.Name{ndn.MustName(derived(wearer))}
 	}
-	for _, t := range w.terms {
-		streams = append(streams, ndn.MustName(stream(wearer, t)))
-	}
-	return streams
+	return each.Map(w.terms, func(t term) ndn.Name { return ndn.MustName(stream(wearer, t)) })
 }
 
 // trial sets a workload up. Its requests and its bodies depend on the seed alone.
@@ -98,15 +96,11 @@ func (m *method) scenario(w *workload, seed uint64, sleep bool) string {
 }
 
 func (m *method) sensor(w *workload, seed uint64, wearer int) string {
-	var signals []string
-	for _, t := range w.terms {
-		signals = append(signals, t.signal)
-	}
 	style := ""
 	if m.expires {
 		style = fmt.Sprintf(", class: on-demand, freshness: %v", w.limit)
 	}
-	return fmt.Sprintf("{source: %q, signal: [%s], period: %v%s}", w.body(seed, wearer), strings.Join(signals, ", "), w.period, style)
+	return fmt.Sprintf("{source: %q, signal: [%s], period: %v%s}", w.body(seed, wearer), strings.Join(w.signals(), ", "), w.period, style)
 }
 
 // settings returns the hub's needs or derived streams, as more keys of its mapping.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 	"github.com/soma-ndn/soma/tools/internal/lab/sim"
 )
@@ -116,11 +117,7 @@ func Run(ctx context.Context, o Options, progress experiment.Progress) (*Result,
 // summarise estimates each measure from runs of the workload that differ only in their seeds.
 func (w *workload) summarise(outcomes []outcome) Measures {
 	over := func(measure func(outcome) float64) experiment.Interval {
-		samples := make([]float64, len(outcomes))
-		for i, o := range outcomes {
-			samples[i] = measure(o)
-		}
-		return experiment.Estimate(samples)
+		return experiment.Estimate(each.Map(outcomes, measure))
 	}
 	hours, seconds := w.length.Hours()*float64(w.wearers), w.length.Seconds()*float64(w.wearers)
 	return Measures{

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // workload describes some wearers, each with a sensor node on the hub's radio, and a user at the hub who asks about them.
@@ -69,7 +71,7 @@ func (w *workload) requests(seed uint64, wearer int) []time.Duration {
 		return times
 	}
 	isWatched := func(at time.Duration) bool { return int(at/w.turn)%w.wearers == wearer }
-	watching := slices.DeleteFunc(poisson(random, w.watched, w.end()), func(at time.Duration) bool { return !isWatched(at) })
+	watching := each.Where(poisson(random, w.watched, w.end()), isWatched)
 	return slices.Sorted(slices.Values(append(slices.DeleteFunc(times, isWatched), watching...)))
 }
 
@@ -94,4 +96,9 @@ func (w *workload) score(values []float64) float64 {
 		sum += t.weight * values[i]
 	}
 	return sum
+}
+
+// signals lists the signals of the terms.
+func (w *workload) signals() []string {
+	return each.Map(w.terms, func(t term) string { return t.signal })
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/report/layout"
 )
 
@@ -21,7 +22,8 @@ const (
 // chart is the timeline.
 type chart struct {
 	Ticks []tick
-	// Grid is the path of the ticks' lines. Unplayed is where an interrupted run ended, or "".
+	// Grid is the SVG path of the ticks' lines. Unplayed is the place at which an interrupted run ended, or "" for a whole
+	// run.
 	Grid, Unplayed string
 	Bands          []band
 	duration       time.Duration
@@ -29,7 +31,7 @@ type chart struct {
 
 type tick struct{ X, Text string }
 
-// band is the tracks of one kind. Key names its legend in page.html.
+// band is a group of tracks of one kind. Key names its legend in page.html.
 type band struct {
 	Title, Key, Note string
 	Tracks           []track
@@ -41,7 +43,7 @@ type track struct {
 	Paths        []path
 	// Marks are symbols, which keep their shape.
 	Marks []mark
-	// concern ranks it, should there be too many to show.
+	// concern decides which tracks are shown when a band has too many. The highest are.
 	concern float64
 }
 
@@ -71,19 +73,14 @@ func (r *Report) drawChart(h history) *chart {
 	return c
 }
 
-// add keeps a band's tracks of most concern, in their order. worst says what those are.
+// add adds a band, unless it is empty. If it has too many tracks, those of most concern stay, in their order. The word worst
+// describes those in the band's note.
 func (c *chart) add(b band, worst string) {
 	if n := len(b.Tracks); n > mostTracks {
-		order := make([]int, n)
-		for i := range order {
-			order[i] = i
-		}
+		order := each.Index(n)
 		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(b.Tracks[j].concern, b.Tracks[i].concern) })
-		var kept []track
-		for _, i := range slices.Sorted(slices.Values(order[:mostTracks])) {
-			kept = append(kept, b.Tracks[i])
-		}
-		b.Tracks, b.Note = kept, strings.TrimSpace(fmt.Sprintf("%s These are the %d %s of %d.", b.Note, mostTracks, worst, n))
+		b.Tracks = each.Map(slices.Sorted(slices.Values(order[:mostTracks])), func(i int) track { return b.Tracks[i] })
+		b.Note = strings.TrimSpace(fmt.Sprintf("%s These are the %d %s of %d.", b.Note, mostTracks, worst, n))
 	}
 	if len(b.Tracks) > 0 {
 		c.Bands = append(c.Bands, b)
@@ -117,7 +114,7 @@ func (c *chart) x(at time.Duration) int { return int(math.Round(c.along(at) * ch
 
 func (c *chart) percent(at time.Duration) string { return fmt.Sprintf("%.1f%%", c.along(at)*100) }
 
-// cover gives the columns of a stretch of time: at least one, so that nothing is too brief to see.
+// cover returns the columns that a stretch of time covers. It returns at least one, so that nothing is too brief to see.
 func (c *chart) cover(from, to time.Duration) (first, end int) {
 	first = min(int(math.Round(c.along(from)*columns)), columns-1)
 	return first, max(int(math.Round(c.along(to)*columns)), first+1)
@@ -126,7 +123,7 @@ func (c *chart) cover(from, to time.Duration) (first, end int) {
 // skyline is the height of a bar in each column.
 type skyline [columns]int
 
-// path draws the bars, standing on a line at y.
+// path draws the bars upwards from a line at y.
 func (s *skyline) path(class string, y int) path {
 	var d strings.Builder
 	from, height := 0, 0

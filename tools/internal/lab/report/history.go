@@ -25,8 +25,8 @@ func (s spans) total() (sum time.Duration) {
 	return sum
 }
 
-// history is when each node was dead, each link was cut, and each of the pairs that
-// expectations name had no path.
+// history has the times at which each node was dead and each link was cut. apart has the times at which each of pairs, which
+// are those that expectations name, had no path.
 type history struct {
 	dead, cut, apart []spans
 	pairs            [][2]string
@@ -37,7 +37,8 @@ func historyOf(r *Record) history {
 	h := history{dead: make([]spans, len(s.Nodes)), cut: make([]spans, len(s.Links))}
 	for _, e := range s.Expectations {
 		if e.Measure == scenario.Connected && !slices.Contains(h.pairs, e.Between) {
-			h.pairs, h.apart = append(h.pairs, e.Between), append(h.apart, nil)
+			h.pairs = append(h.pairs, e.Between)
+			h.apart = append(h.apart, nil)
 		}
 	}
 	r.replay(func(n *network, from, to time.Duration) {

@@ -7,10 +7,11 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// verdict is an expectation, judged.
+// verdict is an expectation, with the value that was measured and whether that meets it.
 type verdict struct {
 	Text    string           `json:"text"`
 	Line    int              `json:"line"`
@@ -36,9 +37,11 @@ func judge(r *Record, e scenario.Expectation) verdict {
 	case scenario.Availability, scenario.Fresh, scenario.MeanAge, scenario.MaxAge:
 		lacking = v.measureRequests(r, e)
 	case scenario.AlarmsRaised, scenario.AlarmsDelivered, scenario.AlarmDelay:
-		lacking, undelivered = "no such alarm was raised", v.measureAlarms(r, e)
+		undelivered = v.measureAlarms(r, e)
+		lacking = "no such alarm was raised"
 	case scenario.Connected:
-		lacking, v.Value = "none of that time was played", connected(r, e)
+		v.Value = connected(r, e)
+		lacking = "none of that time was played"
 	default:
 		lacking = fmt.Sprintf("%q is no measure", e.Measure)
 	}
@@ -57,14 +60,9 @@ func judge(r *Record, e scenario.Expectation) verdict {
 	return v
 }
 
-// measureRequests returns what is lacking, should there be no value.
+// measureRequests sets the value of a measure of requests. It returns the reason to give if there turns out to be no value.
 func (v *verdict) measureRequests(r *Record, e scenario.Expectation) (lacking string) {
-	var chosen []Request
-	for _, q := range r.Requests {
-		if r.counts(e, q.Node, q.Stream, q.At) {
-			chosen = append(chosen, q)
-		}
-	}
+	chosen := each.Where(r.Requests, func(q Request) bool { return r.counts(e, q.Node, q.Stream, q.At) })
 	if len(chosen) == 0 {
 		return "no such request was made"
 	}
@@ -81,19 +79,16 @@ func (v *verdict) measureRequests(r *Record, e scenario.Expectation) (lacking st
 	return "no such request was answered"
 }
 
-// measureAlarms returns how many alarms leave the longest delay unknown, if that is the
-// measure. Judging only those that arrived would reward losing the slowest.
+// measureAlarms sets the value of a measure of alarms. If the measure is the longest delay, it returns the number of alarms
+// that never arrived, which fail the expectation. Judging only those that arrived would reward losing the slowest.
 func (v *verdict) measureAlarms(r *Record, e scenario.Expectation) (undelivered int) {
-	var chosen []Alarm
+	chosen := each.Where(r.Alarms, func(a Alarm) bool { return r.counts(e, a.Node, a.Name, a.RaisedAt) })
 	var longest time.Duration
-	for _, a := range r.Alarms {
-		if r.counts(e, a.Node, a.Name, a.RaisedAt) {
-			chosen = append(chosen, a)
-			if !a.Delivered {
-				a.DeliveredAt = r.Played
-			}
-			longest = max(longest, a.delay())
+	for _, a := range chosen {
+		if !a.Delivered {
+			a.DeliveredAt = r.Played
 		}
+		longest = max(longest, a.delay())
 	}
 	d := measureDeliveries(chosen)
 	switch {
@@ -108,9 +103,9 @@ func (v *verdict) measureAlarms(r *Record, e scenario.Expectation) (undelivered 
 	return undelivered
 }
 
-// counts tells whether a request or an alarm falls under an expectation. From is inside
-// and To is not, but either is no bound at its end of the timeline, so that alarms from
-// the start-up and from the last instant count. A To of 0 is none.
+// counts reports whether a request or an alarm falls under an expectation. The time From counts and the time To does not. But
+// a From at the timeline's start and a To at its end, or of 0, set no limit, so that alarms from the start-up and from the
+// last instant count.
 func (r *Record) counts(e scenario.Expectation, node string, name ndn.Name, at time.Duration) bool {
 	return (e.Node == "" || e.Node == node) && name.HasPrefix(e.Stream) &&
 		(e.From <= 0 || at >= e.From) && (e.To <= 0 || e.To >= r.Scenario.Duration || at < e.To)
@@ -157,11 +152,7 @@ func (r *Report) failures() []string {
 	return reasons
 }
 
-func (r *Report) met() (n int) {
-	for _, v := range r.Expectations {
-		if v.Passed {
-			n++
-		}
-	}
-	return n
+// met counts the expectations that passed.
+func (r *Report) met() int {
+	return len(each.Where(r.Expectations, func(v verdict) bool { return v.Passed }))
 }

@@ -3,6 +3,8 @@ package report
 import (
 	"slices"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // answers measures some requests.
@@ -15,7 +17,7 @@ type answers struct {
 	MeanAge      *seconds `json:"mean_age_s"`
 	P95Age       *seconds `json:"p95_age_s"`
 	MaxAge       *seconds `json:"max_age_s"`
-	// AgeLowerBound is set if any age was only that, which makes the three above so too.
+	// AgeLowerBound is set if any age was only a lower bound, which makes the three ages above lower bounds too.
 	AgeLowerBound bool `json:"age_lower_bound"`
 }
 
@@ -37,7 +39,9 @@ func measureAnswers(requests []Request) answers {
 	if n := len(ages); n > 0 {
 		slices.Sort(ages)
 		// The percentile is by nearest rank, so it is an age that was seen.
-		a.MeanAge, a.P95Age, a.MaxAge = mean(ages), new(seconds(ages[(n*95+99)/100-1])), new(seconds(ages[n-1]))
+		a.P95Age = new(seconds(ages[(n*95+99)/100-1]))
+		a.MaxAge = new(seconds(ages[n-1]))
+		a.MeanAge = mean(ages)
 	}
 	return a
 }
@@ -70,12 +74,7 @@ type deliveries struct {
 }
 
 func measureDeliveries(alarms []Alarm) deliveries {
-	var delays []time.Duration
-	for _, a := range alarms {
-		if a.Delivered {
-			delays = append(delays, a.delay())
-		}
-	}
+	delays := each.Map(each.Where(alarms, func(a Alarm) bool { return a.Delivered }), Alarm.delay)
 	d := deliveries{AlarmsRaised: len(alarms), AlarmsDelivered: len(delays)}
 	if len(delays) > 0 {
 		d.MeanDelay, d.MaxDelay = mean(delays), new(seconds(slices.Max(delays)))
@@ -86,7 +85,7 @@ func measureDeliveries(alarms []Alarm) deliveries {
 // delay is never negative, though its two ends may come from different clocks.
 func (a Alarm) delay() time.Duration { return max(a.DeliveredAt-a.RaisedAt, 0) }
 
-// share is nil if there is no whole.
+// share returns part divided by whole, or nil if whole is 0.
 func share[N int | uint64 | time.Duration](part, whole N) *float64 {
 	if whole <= 0 {
 		return nil

@@ -3,10 +3,12 @@ package report
 import (
 	"time"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
+	"github.com/soma-ndn/soma/tools/internal/lab/graph"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// network is which nodes run and which links hold, at one instant. Its vertices are the
+// network is the state of a scenario's network at one instant: which nodes run and which links are cut. Its vertices are the
 // scenario's nodes, and then its switches, which always run.
 type network struct {
 	vertex map[string]int
@@ -16,17 +18,20 @@ type network struct {
 	cut    []bool
 }
 
+// startOf returns the network as it is before any event.
 func startOf(s *scenario.Scenario) *network {
-	n := &network{vertex: map[string]int{}, link: map[[2]string]int{}}
-	for _, node := range s.Nodes {
-		n.vertex[node.Name], n.dead = len(n.dead), append(n.dead, node.Off)
+	n := &network{vertex: map[string]int{}, link: map[[2]string]int{}, dead: make([]bool, len(s.Nodes)+len(s.Switches))}
+	for i, node := range s.Nodes {
+		n.vertex[node.Name] = i
+		n.dead[i] = node.Off
 	}
-	for _, name := range s.Switches {
-		n.vertex[name], n.dead = len(n.dead), append(n.dead, false)
+	for i, name := range s.Switches {
+		n.vertex[name] = len(s.Nodes) + i
 	}
 	for i, l := range s.Links {
 		n.link[[2]string{l.A, l.B}], n.link[[2]string{l.B, l.A}] = i, i
-		n.ends, n.cut = append(n.ends, [2]int{n.vertex[l.A], n.vertex[l.B]}), append(n.cut, l.Cut)
+		n.ends = append(n.ends, [2]int{n.vertex[l.A], n.vertex[l.B]})
+		n.cut = append(n.cut, l.Cut)
 	}
 	return n
 }
@@ -41,39 +46,28 @@ func (n *network) apply(e scenario.Event) {
 	}
 }
 
-// parts gives each vertex a number, which it shares with just those that it can reach.
-func (n *network) parts() []int {
-	part := make([]int, len(n.dead))
-	for i := range part {
-		part[i] = i
-	}
-	root := func(i int) int {
-		for ; part[i] != i; i = part[i] {
-			part[i] = part[part[i]]
-		}
-		return i
-	}
+// working returns the graph of the links that are uncut and have no dead end.
+func (n *network) working() graph.Graph {
+	g := make(graph.Graph, len(n.dead))
 	for i, ends := range n.ends {
 		if !n.cut[i] && !n.dead[ends[0]] && !n.dead[ends[1]] {
-			a, b := root(ends[0]), root(ends[1])
-			part[max(a, b)] = min(a, b)
+			g.Join(ends[0], ends[1])
 		}
 	}
-	for i := range part {
-		part[i] = root(i)
-	}
-	return part
+	return g
 }
 
+// joins reports whether a path of running nodes and uncut links joins two nodes.
 func (n *network) joins(pair [2]string) bool {
-	part, a, b := n.parts(), n.vertex[pair[0]], n.vertex[pair[1]]
-	return part[a] == part[b] && !n.dead[a]
+	a, b := n.vertex[pair[0]], n.vertex[pair[1]]
+	return !n.dead[a] && n.working().Hops(a)[b] != graph.Unreachable
 }
 
 // replay visits, in order, each stretch of the played time that has no event inside it.
 // None is empty, so events at one instant apply together.
 func (r *Record) replay(visit func(n *network, from, to time.Duration)) {
-	n, from, end := startOf(r.Scenario), time.Duration(0), r.end()
+	n := startOf(r.Scenario)
+	from, end := time.Duration(0), r.end()
 	for _, e := range r.Scenario.Timeline {
 		if e.At >= end {
 			break
@@ -112,14 +106,11 @@ func connected(r *Record, e scenario.Expectation) *float64 {
 // Reach tells, for each node that runs at the start, how many running nodes it can reach
 // before any event, itself included.
 func Reach(s *scenario.Scenario) map[string]int {
-	part, size := startOf(s).parts(), map[int]int{}
-	for i := range s.Nodes {
-		size[part[i]]++
-	}
+	links := startOf(s).working()
 	reach := map[string]int{}
 	for i, node := range s.Nodes {
 		if !node.Off {
-			reach[node.Name] = size[part[i]]
+			reach[node.Name] = len(each.Where(links.Hops(i)[:len(s.Nodes)], func(hops int) bool { return hops != graph.Unreachable }))
 		}
 	}
 	return reach

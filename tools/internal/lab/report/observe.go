@@ -18,15 +18,15 @@ func Reached(members []members.Member) (names []string) {
 	return names
 }
 
-// SeeAlarms takes in those that a node lists. The index, which starts empty, keeps their places by name.
+// SeeAlarms adds the alarms that a node lists to the record, and marks them as delivered if the node is a gateway. The caller
+// passes the same index each time, which starts empty and maps each alarm's name to its place in r.Alarms.
 func (r *Record) SeeAlarms(index map[string]int, now time.Duration, atGateway bool, listed nodecall.Alarms) {
 	for _, a := range listed.Alarms {
-		at, known := index[string(a.Name)]
-		if !known {
-			at, index[string(a.Name)] = len(r.Alarms), len(r.Alarms)
+		if _, known := index[string(a.Name)]; !known {
+			index[string(a.Name)] = len(r.Alarms)
 			r.Alarms = append(r.Alarms, Alarm{Name: a.Name, Node: r.Scenario.Raiser(a.Name), Rule: a.Rule, Event: a.Event, RaisedAt: now - units.FromSeconds(a.Age)})
 		}
-		if seen := &r.Alarms[at]; atGateway && !seen.Delivered {
+		if seen := &r.Alarms[index[string(a.Name)]]; atGateway && !seen.Delivered {
 			seen.Delivered, seen.DeliveredAt = true, now
 		}
 	}

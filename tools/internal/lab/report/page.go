@@ -30,7 +30,7 @@ type page struct {
 
 // WriteHTML writes the report as one page, which loads nothing and has no script.
 func (r *Report) WriteHTML(w io.Writer) error {
-	t, err := template.New("page").Parse(pageTemplate)
+	pageLayout, err := template.New("page").Parse(pageTemplate)
 	if err != nil {
 		return err
 	}
@@ -49,5 +49,5 @@ func (r *Report) WriteHTML(w io.Writer) error {
 			p.Tables = append(p.Tables, t.first(pageRows))
 		}
 	}
-	return t.Execute(w, p)
+	return pageLayout.Execute(w, p)
 }

@@ -1,5 +1,8 @@
-// Package report turns what was seen in a run of a scenario into a report, and judges
-// its expectations. It does not know whether the run was emulated or simulated.
+// Package report turns what was seen in a run of a scenario into a report, as JSON, as text and as one HTML page, and judges
+// the scenario's expectations.
+//
+// Packages emu and sim both fill in a Record, and this package does not know which did. The same Record always gives the same
+// bytes, whatever the order of its requests and alarms.
 package report
 
 import (
@@ -20,13 +23,13 @@ type Record struct {
 	Played   time.Duration
 	Requests []Request
 	Alarms   []Alarm
-	// Stores has one for each of the scenario's nodes.
+	// Stores has an entry for each of the scenario's nodes.
 	Stores []Store
-	// Radios has one for each of them too, or none if the run did not meter them.
+	// Radios has an entry for each node too, or none if the run did not meter radios.
 	Radios []Radio
 	// Notes are warnings, beside the scenario's own.
 	Notes []string
-	// Faults are what went wrong with the run itself, such as a node that crashed. Any fails it.
+	// Faults are what went wrong with the run itself, such as a node that crashed. A run with a fault fails.
 	Faults []string
 }
 
@@ -35,14 +38,12 @@ type Request struct {
 	At     time.Duration
 	Node   string
 	Stream ndn.Name
-	// The rest holds if it was Answered.
+	// The other fields mean something only if the request was Answered.
 	Answered, Fresh, AgeExact bool
 	Age                       time.Duration
-	// Only the simulator notes these. Wait is 0 if its own node had the answer, and Value is the last sample of the Reading.
-	Wait    time.Duration
-	Reading ndn.Name
-	Value   float64
-	// Estimate is what get gives as one, or else Value.
+	// Only the simulator notes these. Wait is 0 if the node itself had the answer. Estimate is the value that
+	// soma get would give for that moment.
+	Wait     time.Duration
 	Estimate float64
 }
 
@@ -69,8 +70,6 @@ type Radio struct {
 
 // Store is what one node's store did, over all its runs.
 type Store struct {
-	// Level is 1 or 2.
-	Level        int
 	Hits, Misses uint64
 	// LastKnown counts the misses that it answered with a stale reading.
 	LastKnown uint64

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -16,7 +17,7 @@ type Report struct {
 	Scenario    string `json:"scenario"`
 	Description string `json:"description"`
 	Seed        uint64 `json:"seed"`
-	// Passed is set if there are no Failures, each of which is a reason in words.
+	// Passed is set if there are no Failures. Each failure is a reason in words.
 	Passed   bool     `json:"passed"`
 	Failures []string `json:"failures"`
 	Duration seconds  `json:"duration_s"`
@@ -45,7 +46,7 @@ type streamRow struct {
 	Stream string `json:"stream"`
 	Node   string `json:"node"`
 	answers
-	// asked is in order of time.
+	// asked has the requests, in order of time.
 	asked []Request
 }
 
@@ -128,7 +129,7 @@ func Summarise(r *Record) *Report {
 		answers: measureAnswers(r.Requests), Streams: streamRows(r),
 		deliveries: measureDeliveries(r.Alarms), Alarms: alarmRows(r.Alarms),
 		Switches: append([]string{}, s.Switches...), Links: linkRows(r), Timeline: eventRows(r),
-		Expectations: []verdict{},
+		Expectations: each.Map(s.Expectations, func(e scenario.Expectation) verdict { return judge(r, e) }),
 		Notes:        append(append([]string{}, s.Notes...), r.Notes...),
 		Faults:       append([]string{}, r.Faults...),
 		record:       r,
@@ -136,9 +137,6 @@ func Summarise(r *Record) *Report {
 	report.Levels, report.Nodes = storeRows(r)
 	if slices.ContainsFunc(s.Links, func(l scenario.Link) bool { return l.Transport == scenario.Wireless }) {
 		report.Radio = &channel{Power: s.Radio.Power, Fading: s.Radio.Fading}
-	}
-	for _, e := range s.Expectations {
-		report.Expectations = append(report.Expectations, judge(r, e))
 	}
 	report.Failures = report.failures()
 	report.Passed = len(report.Failures) == 0
@@ -168,14 +166,13 @@ func streamRows(r *Record) []streamRow {
 }
 
 func alarmRows(alarms []Alarm) []alarmRow {
-	rows := []alarmRow{}
-	for _, a := range alarms {
+	rows := each.Map(alarms, func(a Alarm) alarmRow {
 		row := alarmRow{Name: a.Name.String(), Node: a.Node, Rule: a.Rule, Event: a.Event, RaisedAt: seconds(a.RaisedAt), Delivered: a.Delivered}
 		if a.Delivered {
 			row.DeliveredAt, row.Delay = new(seconds(a.DeliveredAt)), new(seconds(a.delay()))
 		}
-		rows = append(rows, row)
-	}
+		return row
+	})
 	slices.SortFunc(rows, func(a, b alarmRow) int {
 		return cmp.Or(cmp.Compare(a.RaisedAt, b.RaisedAt), cmp.Compare(a.Name, b.Name), cmp.Compare(a.Node, b.Node))
 	})
@@ -183,15 +180,15 @@ func alarmRows(alarms []Alarm) []alarmRow {
 }
 
 func storeRows(r *Record) ([]levelRow, []nodeRow) {
-	levels, nodes := []levelRow{{Level: "L1"}, {Level: "L2"}}, []nodeRow{}
+	levels := []levelRow{{Level: "L1"}, {Level: "L2"}}
+	nodes := []nodeRow{}
 	for i, node := range r.Scenario.Nodes {
 		var store Store
 		if i < len(r.Stores) {
 			store = r.Stores[i]
 		}
-		// A node that never ran has told no level, but its role does.
 		level := &levels[0]
-		if store.Level == 2 || store.Level == 0 && (node.Role == config.Cognitive || node.Role == config.Gateway) {
+		if node.Role == config.Cognitive || node.Role == config.Gateway {
 			level = &levels[1]
 		}
 		level.Nodes++
@@ -223,8 +220,7 @@ func linkRows(r *Record) []linkRow {
 }
 
 func eventRows(r *Record) []eventRow {
-	rows := []eventRow{}
-	for _, e := range r.Scenario.Timeline {
+	return each.Map(r.Scenario.Timeline, func(e scenario.Event) eventRow {
 		row := eventRow{At: seconds(e.At), Action: e.Action, Nodes: []string{e.A}, Cause: e.Cause, Played: e.At <= r.Played}
 		switch e.Action {
 		case scenario.Cut, scenario.Heal:
@@ -233,9 +229,8 @@ func eventRows(r *Record) []eventRow {
 			row.Percent = new(e.Percent)
 		case scenario.Kill, scenario.Start:
 		}
-		rows = append(rows, row)
-	}
-	return rows
+		return row
+	})
 }
 
 func unlessZero[N int | float64](n N) *N {

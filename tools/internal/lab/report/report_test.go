@@ -57,7 +57,7 @@ func small() *Record {
 			{Name: ndn.MustName("/a/alarm/2"), Node: "a", Rule: "low", Event: "cleared", RaisedAt: 3 * s, Delivered: true, DeliveredAt: 7 * s},
 			{Name: ndn.MustName("/hub/alarm/1"), Node: "hub", Rule: "fall", Event: "raised", RaisedAt: 8 * s},
 		},
-		Stores: []Store{{Level: 1, Hits: 1, Misses: 3}, {Level: 2, Hits: 6, Misses: 2, LastKnown: 2}, {}},
+		Stores: []Store{{Hits: 1, Misses: 3}, {Hits: 6, Misses: 2, LastKnown: 2}, {}},
 		Notes:  []string{"slow start"},
 	}
 }

@@ -6,9 +6,10 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
-// table is one of those that the terminal and the page share.
+// table is a part of the report that both the terminal and the page can show.
 type table struct {
 	Title string
 	Head  []string
@@ -32,11 +33,7 @@ func (t table) first(n int) table {
 // WriteTable writes the report for a terminal, with tabs between columns and the verdict last.
 func (r *Report) WriteTable(w io.Writer) {
 	line := func(cells ...string) {
-		printable := make([]string, len(cells))
-		for i, cell := range cells {
-			printable[i] = units.Printable(cell)
-		}
-		fmt.Fprintln(w, strings.Join(printable, "\t"))
+		fmt.Fprintln(w, strings.Join(each.Map(cells, units.Printable), "\t"))
 	}
 	line("scenario", fmt.Sprintf("%s: %s", r.Scenario, r.size()))
 	if r.Radio != nil {
@@ -73,7 +70,7 @@ func (r *Report) WriteTable(w io.Writer) {
 	line(passOrFail(r.Passed) + ": " + r.conclusion())
 }
 
-// figure is a headline.
+// figure is one of the headline numbers at the top of a report.
 type figure struct{ Name, Value, Detail string }
 
 // figures leaves out what the run has no data for.
@@ -97,32 +94,20 @@ func (r *Report) figures() (all []figure) {
 	return all
 }
 
-// modelTable has a row for each model and transport, with the parameters if there are few sets of them.
+// modelTable counts the links of each model and transport. If those have few different sets of parameters,
+// each set gets a row of its own.
 func (r *Report) modelTable() table {
 	const mostShapes = 4
-	type kind struct{ model, transport string }
-	var kinds []kind
-	shapes, links := map[kind][]string{}, map[kind]map[string]int{}
-	for _, l := range r.Links {
-		k, shape := kind{l.Model, string(l.Transport)}, l.shape()
-		if links[k] == nil {
-			kinds, links[k] = append(kinds, k), map[string]int{}
-		}
-		if links[k][shape]++; links[k][shape] == 1 {
-			shapes[k] = append(shapes[k], shape)
-		}
-	}
 	t := table{Title: "Link models", Head: []string{"link model", "transport", "links", "parameters"}}
-	for _, k := range kinds {
-		all := 0
-		for _, shape := range shapes[k] {
-			all += links[k][shape]
-			if len(shapes[k]) <= mostShapes {
-				t.add(k.model, k.transport, fmt.Sprint(links[k][shape]), shape)
-			}
+	for _, links := range each.Group(r.Links, func(l linkRow) string { return l.Model + " " + string(l.Transport) }) {
+		model, transport := links[0].Model, string(links[0].Transport)
+		shapes := each.Group(links, linkRow.shape)
+		if len(shapes) > mostShapes {
+			t.add(model, transport, fmt.Sprint(len(links)), fmt.Sprint(len(shapes), " different sets"))
+			continue
 		}
-		if len(shapes[k]) > mostShapes {
-			t.add(k.model, k.transport, fmt.Sprint(all), fmt.Sprint(len(shapes[k]), " different sets"))
+		for _, alike := range shapes {
+			t.add(model, transport, fmt.Sprint(len(alike)), alike[0].shape())
 		}
 	}
 	return t
@@ -145,14 +130,16 @@ func (r *Report) linkTable() table {
 func (r *Report) timelineTable() table {
 	t := table{Title: "Events", Head: []string{"at", "event", "of", "cause"}}
 	for rest := r.Timeline; len(rest) > 0; {
-		e, n := rest[0], 1
+		e := rest[0]
+		n := 1 // the events that share e's row
 		for n < len(rest) && rest[n].continues(e) {
 			n++
 		}
-		action, of := string(e.Action), someOf(rest[:n], eventRow.what)
+		of := someOf(rest[:n], eventRow.what)
 		if last := rest[n-1]; e.Percent != nil && n > 1 {
 			of = fmt.Sprintf("%s, to %d%% at %s", e.what(), *last.Percent, last.At.instant())
 		}
+		action := string(e.Action)
 		if !e.Played {
 			action += " (not played)"
 		}
@@ -162,6 +149,7 @@ func (r *Report) timelineTable() table {
 	return t
 }
 
+// continues reports whether an event shares the row of an earlier one in the table of events.
 func (e eventRow) continues(first eventRow) bool {
 	if e.Action != first.Action || e.Cause != first.Cause || e.Played != first.Played {
 		return false
@@ -208,7 +196,7 @@ func (r *Report) levelTable() table {
 	return t
 }
 
-// nodeTable may leave out the nodes whose stores were never asked.
+// nodeTable lists each node's lookups. Unless idle is set, it leaves out the nodes whose stores were never asked.
 func (r *Report) nodeTable(idle bool) table {
 	t := table{Title: "Hits by node", Head: lookupHead("node", "role", "level")}
 	for _, n := range r.Nodes {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/report/layout"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
@@ -16,7 +17,7 @@ import (
 const (
 	mostVertices = 1000
 	mostEdges    = 3000
-	// mostKinds of link get a letter, and at most mostTags links of a transport show one.
+	// At most mostKinds kinds of link of one transport get a letter, and at most mostTags of its links show one.
 	mostKinds = 8
 	mostTags  = 60
 )
@@ -24,7 +25,7 @@ const (
 // topology is the drawing of the network, in pixels.
 type topology struct {
 	Width, Height int
-	// Narrowest is how far it may shrink and still be read; below that it scrolls.
+	// Narrowest is the least width at which the drawing can still be read. In a narrower window it scrolls.
 	Narrowest int
 	Vertices  []vertex
 	Edges     []edge
@@ -38,7 +39,7 @@ type topology struct {
 type vertex struct {
 	X, Y        int
 	Name, Shape string
-	// Dead is set if it does not run at some time. LabelY puts its name on the clearer side.
+	// Dead is set if the node is not running at some time. LabelY puts its name on the side with fewer links.
 	Dead   bool
 	LabelY int
 }
@@ -46,7 +47,7 @@ type vertex struct {
 type edge struct {
 	X1, Y1, X2, Y2, MidX, MidY int
 	Transport                  scenario.Transport
-	// Cut is set if it is so at some time.
+	// Cut is set if the link is cut at some time.
 	Cut        bool
 	Tag, Title string
 }
@@ -77,11 +78,9 @@ func (r *Report) drawTopology(h history) *topology {
 	for _, name := range s.Switches {
 		t.Vertices = append(t.Vertices, vertex{Name: name, Shape: "switch"})
 	}
-	for _, shape := range []string{"sensor", "relay", "cognitive", "gateway", "switch"} {
-		if slices.ContainsFunc(t.Vertices, func(v vertex) bool { return v.Shape == shape }) {
-			t.Shapes = append(t.Shapes, shape)
-		}
-	}
+	t.Shapes = each.Where([]string{"sensor", "relay", "cognitive", "gateway", "switch"}, func(shape string) bool {
+		return slices.ContainsFunc(t.Vertices, func(v vertex) bool { return v.Shape == shape })
+	})
 	t.Positioned = len(given) > 1
 	t.place(layout.Stress(len(t.Vertices), n.ends, given), n.ends)
 	t.placeLabels(n.ends)
@@ -160,23 +159,15 @@ func (l linkRow) kind() string {
 // tag makes the key to the links. The commonest kind of each transport is known by its
 // line, and the others by a letter too, as far as letters can be read.
 func (t *topology) tag(links []linkRow) {
-	index := map[string]int{}
-	var kinds []linkKind
-	for i, l := range links {
-		text := l.kind()
-		if _, ok := index[text]; !ok {
-			index[text], kinds = len(kinds), append(kinds, linkKind{Text: text, Transport: l.Transport})
-		}
-		kinds[index[text]].links = append(kinds[index[text]].links, i)
-	}
+	groups := each.Group(each.Index(len(links)), func(i int) string { return links[i].kind() })
+	kinds := each.Map(groups, func(alike []int) linkKind {
+		return linkKind{Text: links[alike[0]].kind(), Transport: links[alike[0]].Transport, links: alike}
+	})
 	slices.SortStableFunc(kinds, func(a, b linkKind) int { return cmp.Compare(len(b.links), len(a.links)) })
 	letter := 'A'
 	for _, transport := range []scenario.Transport{scenario.UDP, scenario.Ethernet, scenario.Wireless} {
-		same := slices.DeleteFunc(slices.Clone(kinds), func(k linkKind) bool { return k.Transport != transport })
-		total := 0
-		for _, k := range same {
-			total += len(k.links)
-		}
+		same := each.Where(kinds, func(k linkKind) bool { return k.Transport == transport })
+		total := len(each.Where(links, func(l linkRow) bool { return l.Transport == transport }))
 		if len(same) > mostKinds || len(same) > 0 && total-len(same[0].links) > mostTags {
 			text := fmt.Sprintf("%s: %s, with various parameters (see Links)", count(total, "link"), transport)
 			t.Kinds = append(t.Kinds, linkKind{Text: text, Transport: transport})
@@ -184,7 +175,8 @@ func (t *topology) tag(links []linkRow) {
 		}
 		for j, k := range same {
 			if j > 0 {
-				k.Letter, letter = string(letter), letter+1
+				k.Letter = string(letter)
+				letter++
 			}
 			for _, i := range k.links {
 				t.Edges[i].Tag = k.Letter

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -34,7 +35,8 @@ func (c *chart) streamTracks(r *Report) (results, ages []track) {
 		}
 		t := track{Name: s.Stream, Detail: "at " + s.Node + ", never asked", Paths: lanes(&tally)}
 		if s.Requests > 0 {
-			t.Detail, t.concern = fmt.Sprintf("at %s, %s answered", s.Node, percent(s.Availability)), 2-*s.Availability-*s.FreshShare*1e-6
+			t.Detail = fmt.Sprintf("at %s, %s answered", s.Node, percent(s.Availability))
+			t.concern = 2 - *s.Availability - *s.FreshShare*1e-6 // the share of fresh answers only breaks ties
 		}
 		results = append(results, t)
 		if s.Answered > 0 {
@@ -64,13 +66,9 @@ func lanes(tally *[columns][unanswered + 1]int) (paths []path) {
 // outageTracks gives one track to the links, or the nodes, that were out at just the same times.
 func (c *chart) outageTracks(r *Report, h history) (tracks []track) {
 	add := func(class, state string, all []spans, name func(int) string) {
-		alike := map[string][]int{}
-		for i, out := range all {
-			alike[fmt.Sprint(out)] = append(alike[fmt.Sprint(out)], i)
-		}
-		for i, out := range all {
-			same := alike[fmt.Sprint(out)]
-			if same[0] != i || len(out) == 0 && class != "apart" {
+		for _, same := range each.Group(each.Index(len(all)), func(i int) string { return fmt.Sprint(all[i]) }) {
+			out := all[same[0]]
+			if len(out) == 0 && class != "apart" {
 				continue
 			}
 			var s skyline
@@ -79,9 +77,10 @@ func (c *chart) outageTracks(r *Report, h history) (tracks []track) {
 					s[x] = trackHeight / 2
 				}
 			}
-			t := track{Name: someOf(same, name), Detail: fmt.Sprintf("%s for %s", state, seconds(out.total()).instant()), concern: float64(out.total())}
-			t.Paths = []path{s.path(class, trackHeight*3/4)}
-			tracks = append(tracks, t)
+			tracks = append(tracks, track{
+				Name: someOf(same, name), Detail: fmt.Sprintf("%s for %s", state, seconds(out.total()).instant()),
+				Paths: []path{s.path(class, trackHeight*3/4)}, concern: float64(out.total()),
+			})
 		}
 	}
 	add("cut", "cut", h.cut, func(i int) string { return linkName(r.Links[i].A, r.Links[i].B) })
@@ -122,17 +121,18 @@ func (c *chart) batteryTracks(r *Record) (tracks []track) {
 	return tracks
 }
 
-func (c *chart) alarmTracks(r *Report) (tracks []track) {
-	for _, a := range r.Alarms {
-		from, to, class, end := time.Duration(a.RaisedAt), r.record.end(), "lost", "lost"
-		t := track{Name: a.Rule, Detail: a.Event + " at " + a.Node + ", never delivered", concern: math.Inf(1)}
-		if a.Delivered {
-			to, class, end = time.Duration(*a.DeliveredAt), "carried", "delivered"
-			t.Detail, t.concern = fmt.Sprintf("%s at %s, took %s", a.Event, a.Node, a.Delay), float64(*a.Delay)
+func (c *chart) alarmTracks(r *Report) []track {
+	return each.Map(r.Alarms, func(a alarmRow) track {
+		if !a.Delivered {
+			paths, marks := c.journey(time.Duration(a.RaisedAt), r.record.end(), "lost", "lost")
+			return track{a.Rule, a.Event + " at " + a.Node + ", never delivered", paths, marks, math.Inf(1)}
 		}
-		t.Paths = []path{{class, fmt.Sprintf("M%d %dH%d", c.x(from), trackHeight/2, c.x(to))}}
-		t.Marks = []mark{{"raised", c.percent(from)}, {end, c.percent(to)}}
-		tracks = append(tracks, t)
-	}
-	return tracks
+		paths, marks := c.journey(time.Duration(a.RaisedAt), time.Duration(*a.DeliveredAt), "carried", "delivered")
+		return track{a.Rule, fmt.Sprintf("%s at %s, took %s", a.Event, a.Node, a.Delay), paths, marks, float64(*a.Delay)}
+	})
+}
+
+// journey draws an alarm's way as a line of the given class, from the mark of its raising to the given end mark.
+func (c *chart) journey(from, to time.Duration, class, endMark string) ([]path, []mark) {
+	return []path{{class, fmt.Sprintf("M%d %dH%d", c.x(from), trackHeight/2, c.x(to))}}, []mark{{"raised", c.percent(from)}, {endMark, c.percent(to)}}
 }

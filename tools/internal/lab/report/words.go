@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -38,7 +39,7 @@ func (s *seconds) text() string {
 	return s.String()
 }
 
-// instant writes a point of the timeline, as finely late in a long run as early.
+// instant writes a point of the timeline to a tenth of a second, however late in the run it is.
 func (s seconds) instant() string {
 	if s < 0 {
 		return "start-up"
@@ -50,7 +51,7 @@ func (s seconds) instant() string {
 	return d.String()
 }
 
-// percent keeps 0% for none and 100% for all.
+// percent writes a share as a percentage. It never rounds to 0% or 100%, which are for none and all.
 func percent(share *float64) string {
 	switch {
 	case share == nil:
@@ -100,7 +101,8 @@ func (l linkRow) parameters() []string {
 		set = append(set, short(l.Loss*100)+"% loss")
 	}
 	if l.Rate != nil {
-		rate, prefixes := *l.Rate, []string{"", "k", "M", "G"}
+		rate := *l.Rate
+		prefixes := []string{"", "k", "M", "G"}
 		for ; rate >= 1000 && len(prefixes) > 1; prefixes = prefixes[1:] {
 			rate /= 1000
 		}
@@ -122,11 +124,7 @@ func someOf[T any](things []T, name func(T) string) string {
 	if len(things) > 3 {
 		return fmt.Sprintf("%s, %s and %d more", name(things[0]), name(things[1]), len(things)-2)
 	}
-	var names []string
-	for _, thing := range things {
-		names = append(names, name(thing))
-	}
-	return strings.Join(names, ", ")
+	return strings.Join(each.Map(things, name), ", ")
 }
 
 func (c channel) String() string {

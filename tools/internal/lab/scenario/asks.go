@@ -7,6 +7,7 @@ import (
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 const minEvery = 10 * time.Millisecond
@@ -21,7 +22,8 @@ func (r *reader) readAsks(n, root textfile.Node) {
 		get(r, f["every"], &ask.Every, atLeast(minEvery))
 		get(r, f["random"], &ask.Random, parseBool)
 		ask.From, ask.To = r.window(f, 0)
-		nodes, streams := r.nodes(f["node"]), r.askedStreams(f["stream"])
+		nodes := r.nodes(f["node"])
+		streams := r.askedStreams(f["stream"])
 		for _, node := range nodes {
 			if !r.runs(node, ask.From, ask.To) {
 				r.fail(f["node"], "%s is not running from %v to %v, so it cannot ask", node.Name, ask.From, ask.To)
@@ -40,12 +42,12 @@ func (r *reader) readAsks(n, root textfile.Node) {
 	}
 }
 
-// usualAskers are the gateways, or if there are none the cognitive nodes.
-func (r *reader) usualAskers() (nodes []*Node) {
-	if nodes = r.withRole(config.Gateway); len(nodes) == 0 {
-		return r.withRole(config.Cognitive)
+// usualAskers returns the gateways, or the cognitive nodes if there is no gateway.
+func (r *reader) usualAskers() []*Node {
+	if gateways := r.withRole(config.Gateway); len(gateways) > 0 {
+		return gateways
 	}
-	return nodes
+	return r.withRole(config.Cognitive)
 }
 
 func (r *reader) withRole(role config.Role) (nodes []*Node) {
@@ -57,7 +59,7 @@ func (r *reader) withRole(role config.Role) (nodes []*Node) {
 	return nodes
 }
 
-// askedStreams returns the streams under some prefixes, or with none given all.
+// askedStreams returns the streams under the prefixes that n lists, or all streams if it lists none.
 func (r *reader) askedStreams(n textfile.Node) []ndn.Name {
 	if r.skips(n) {
 		return r.streams
@@ -67,11 +69,11 @@ func (r *reader) askedStreams(n textfile.Node) []ndn.Name {
 		var prefix ndn.Name
 		get(r, item, &prefix, parsePrefix)
 		if r.err == nil && !slices.ContainsFunc(r.streams, func(s ndn.Name) bool { return s.HasPrefix(prefix) }) {
-			r.fail(item, "no sensor publishes %s, or anything under it; the streams are %s", prefix, someNames(r.streams))
+			r.fail(item, "no sensor publishes %s, or anything under it; the streams are %s", prefix, listNames(r.streams))
 		}
 		prefixes = append(prefixes, prefix)
 	}
-	return slices.DeleteFunc(slices.Clone(r.streams), func(s ndn.Name) bool { return !slices.ContainsFunc(prefixes, s.HasPrefix) })
+	return each.Where(r.streams, func(s ndn.Name) bool { return slices.ContainsFunc(prefixes, s.HasPrefix) })
 }
 
 func (r *reader) addAsks(at textfile.Node, nodes []*Node, streams []ndn.Name, ask Ask) {
@@ -87,7 +89,7 @@ func (r *reader) addAsks(at textfile.Node, nodes []*Node, streams []ndn.Name, as
 	}
 }
 
-// window reads "from" and "to".
+// window reads the keys "from" and "to". They default to start and to the scenario's end.
 func (r *reader) window(f fields, start time.Duration) (from, to time.Duration) {
 	from, to = start, r.Duration
 	get(r, f["from"], &from, parseTime)
@@ -103,10 +105,5 @@ func (r *reader) window(f fields, start time.Duration) (from, to time.Duration) 
 	return from, to
 }
 
-func someNames(names []ndn.Name) string {
-	texts := make([]string, len(names))
-	for i, name := range names {
-		texts[i] = name.String()
-	}
-	return some(texts)
-}
+// listNames is listSome for NDN names.
+func listNames(names []ndn.Name) string { return listSome(each.Map(names, ndn.Name.String)) }

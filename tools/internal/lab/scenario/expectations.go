@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // beforeStart is early enough for an alarm of the start-up to count.
@@ -22,20 +23,19 @@ func measures() []Measure {
 
 // readExpectations reads one or more measures, which share their filters.
 func (r *reader) readExpectations(item textfile.Node) {
-	var keys []string
-	for _, m := range measures() {
-		keys = append(keys, string(m))
-	}
+	keys := each.Map(measures(), func(m Measure) string { return string(m) })
 	f := r.fields(item, append(keys, "node", "stream", "between", "from", "to")...)
 	filter, words := r.readFilter(f)
 	before := len(r.Expectations)
 	for _, entry := range item.Entries() {
 		e := filter
-		if e.Measure = Measure(r.text(entry.Key)); !slices.Contains(measures(), e.Measure) {
+		e.Measure = Measure(r.text(entry.Key))
+		if !slices.Contains(measures(), e.Measure) {
 			continue
 		}
 		bound := r.text(entry.Value)
-		e.Text, e.Line = fmt.Sprintf("%s %s%s", e.Measure, bound, words), entry.Key.Line()
+		e.Text = fmt.Sprintf("%s %s%s", e.Measure, bound, words)
+		e.Line = entry.Key.Line()
 		r.check(entry.Value, e.setBound(bound))
 		r.checkData(&e, entry.Key, f)
 		r.Expectations = append(r.Expectations, e)
@@ -45,7 +45,7 @@ func (r *reader) readExpectations(item textfile.Node) {
 	}
 }
 
-// readFilter also returns the filter in words.
+// readFilter reads the keys that narrow what an expectation counts. It also returns them in words, for the report.
 func (r *reader) readFilter(f fields) (e Expectation, words string) {
 	if nodes := r.nodes(f["node"]); len(nodes) == 1 {
 		e.Node = nodes[0].Name
@@ -83,8 +83,8 @@ func (r *reader) checkData(e *Expectation, at textfile.Node, f fields) {
 			r.fail(at, `"connected" needs two nodes, as in "between: [a, b]"`)
 		}
 	case AlarmsRaised, AlarmsDelivered, AlarmDelay:
-		if all := r.alarmPrefixes(""); !slices.ContainsFunc(r.alarmPrefixes(e.Node), func(n ndn.Name) bool { return n.HasPrefix(e.Stream) }) {
-			r.fail(at, `no alarm rule could count here: "node" is where it is raised, "stream" is a prefix of its name, and the alarms are %s`, someNames(all))
+		if !slices.ContainsFunc(r.alarmPrefixes(e.Node), func(n ndn.Name) bool { return n.HasPrefix(e.Stream) }) {
+			r.fail(at, `no alarm rule could count here: "node" is where it is raised, "stream" is a prefix of its name, and the alarms are %s`, listNames(r.alarmPrefixes("")))
 		}
 		if e.Measure != AlarmsRaised && len(r.withRole(config.Gateway)) == 0 {
 			r.fail(at, "no alarm can be delivered, since no node has the role gateway")
@@ -96,16 +96,17 @@ func (r *reader) checkData(e *Expectation, at textfile.Node, f fields) {
 	}
 }
 
-// alarmPrefixes returns those of a node, or with no name of all.
+// alarmPrefixes returns the prefixes of the alarms that a node can raise, or that any node can if the name is empty.
 func (r *reader) alarmPrefixes(name string) (prefixes []ndn.Name) {
-	for i := range r.Nodes {
-		if name == "" || name == r.Nodes[i].Name {
-			prefixes = append(prefixes, r.alarms[r.Nodes[i].Name]...)
+	for _, n := range r.Nodes {
+		if name == "" || name == n.Name {
+			prefixes = append(prefixes, r.alarms[n.Name]...)
 		}
 	}
 	return prefixes
 }
 
+// counts reports whether any request of an ask could fall under an expectation.
 func (r *reader) counts(e *Expectation, a Ask) bool {
 	from, to := max(e.From, a.From), min(e.To, a.To)
 	if e.Node != "" && e.Node != a.Node || !a.Stream.HasPrefix(e.Stream) || from >= to {
@@ -133,8 +134,16 @@ func (e *Expectation) setBound(text string) (err error) {
 		return fmt.Errorf(`bad bound %q: use ">= X", "<= X" or "X to Y"`, text)
 	case operator == "" && e.Measure != AlarmsRaised && value != 0 && (value != 1 || !e.Measure.isShare()):
 		return fmt.Errorf(`a run will hardly give exactly %s: write ">= %[1]s" or "<= %[1]s"`, text)
+	case operator == ">=":
+		e.Least = value
+	case operator == "<=":
+		e.Most = value
+	case operator == ">":
+		e.Least = value + strictly*max(value, 1)
+	case operator == "<":
+		e.Most = value - strictly*max(value, 1)
 	default:
-		e.compare(operator, value)
+		e.Least, e.Most = value, value
 	}
 	if err == nil && (e.Least > e.Most || e.Most < 0 || e.Measure.isShare() && e.Least > 1) {
 		return fmt.Errorf("no value is %s", text)
@@ -144,21 +153,6 @@ func (e *Expectation) setBound(text string) (err error) {
 
 // strictly turns an exclusive bound into an inclusive one. It is well above the rounding that a report forgives.
 const strictly = 1e-9
-
-func (e *Expectation) compare(operator string, value float64) {
-	switch operator {
-	case ">=":
-		e.Least = value
-	case "<=":
-		e.Most = value
-	case ">":
-		e.Least = value + strictly*max(value, 1)
-	case "<":
-		e.Most = value - strictly*max(value, 1)
-	default:
-		e.Least, e.Most = value, value
-	}
-}
 
 func (m Measure) isShare() bool {
 	return m == Availability || m == Fresh || m == AlarmsDelivered || m == Connected

@@ -23,11 +23,9 @@ func (r *reader) readRadio(n textfile.Node) {
 func (r *reader) readLinks(n textfile.Node) {
 	keys := []string{"between", "transport", "delay", "jitter", "loss", "rate", "queue", "attenuation", "cut"}
 	r.subjects(n, "between", keys, func(between, body textfile.Node) {
-		var f fields
+		f := fields{"transport": body} // a single value is the transport
 		if r.skips(body) || body.IsMapping() || body.IsEmpty() {
 			f = r.fields(body, keys...)
-		} else {
-			f = fields{"transport": body}
 		}
 		if f["between"] != between {
 			r.refuse(f, "the ends are named already", "between")
@@ -43,22 +41,23 @@ func (r *reader) readLinks(n textfile.Node) {
 		for i, a := range ends {
 			for j := i + 1; j < len(ends) && r.err == nil; j++ {
 				l.A, l.B = a.text, ends[j].text
-				r.check(between, r.addLink(r.worn(l), between.Line()))
+				r.check(between, r.addLink(r.withBodyLoss(l), between.Line()))
 			}
 		}
 	})
 }
 
-// readLink reads all but the ends. A switch's links take the transport of its first.
+// readLink reads everything about a link but its ends. A link to a switch takes the transport of that switch's first link,
+// unless it gives one.
 func (r *reader) readLink(f fields, ends []word) Link {
 	l := Link{Transport: UDP}
 	for _, end := range ends {
-		m, err := r.member(end.text)
-		if r.check(end.at, err); m.lan != nil && m.lan.transport != "" {
+		if m := r.declared(end); m.lan != nil && m.lan.transport != "" {
 			l.Transport = m.lan.transport
 		}
 	}
-	if get(r, f["transport"], &l.Transport, parseTransport); l.Transport == Wireless {
+	get(r, f["transport"], &l.Transport, parseTransport)
+	if l.Transport == Wireless {
 		l.Loss = r.radioLoss
 		r.refuse(f, "a radio's timing and queue are those of 802.15.4; its links take loss, attenuation and cut", "delay", "jitter", "rate", "queue")
 	} else {
@@ -74,8 +73,8 @@ func (r *reader) readLink(f fields, ends []word) Link {
 	return l
 }
 
-// worn gives a radio link the attenuation between its ends' sites, if it has none.
-func (r *reader) worn(l Link) Link {
+// withBodyLoss gives a radio link the attenuation between its ends' sites on the body, unless it has one already.
+func (r *reader) withBodyLoss(l Link) Link {
 	a, wornA := r.sites[l.A]
 	b, wornB := r.sites[l.B]
 	if l.Transport == Wireless && l.Attenuation == 0 && wornA && wornB {
@@ -84,7 +83,8 @@ func (r *reader) worn(l Link) Link {
 	return l
 }
 
-// noteUnusedRadio needs the links that positions bring.
+// noteUnusedRadio notes the radio settings that have no effect. Call it after the timeline is read, which adds the links
+// between nodes in range.
 func (r *reader) noteUnusedRadio(radio textfile.Node) {
 	if r.err != nil {
 		return
@@ -99,16 +99,16 @@ func (r *reader) noteUnusedRadio(radio textfile.Node) {
 		r.note(radio.Line(), `"radio" has no effect, since no link is a radio's and no two nodes are in range`)
 	}
 	var idle []string
-	for i := range r.Nodes {
-		if at, sleeps := r.sleeps[r.Nodes[i].Name]; sleeps && !onAir[r.Nodes[i].Name] {
-			r.fail(at, "only a radio can sleep, and %s has no radio link", r.Nodes[i].Name)
+	for _, n := range r.Nodes {
+		if at, sleeps := r.sleeps[n.Name]; sleeps && !onAir[n.Name] {
+			r.fail(at, "only a radio can sleep, and %s has no radio link", n.Name)
 		}
-		if _, worn := r.sites[r.Nodes[i].Name]; (worn || r.Nodes[i].Position != nil) && !onAir[r.Nodes[i].Name] {
-			idle = append(idle, r.Nodes[i].Name)
+		if _, worn := r.sites[n.Name]; (worn || n.Position != nil) && !onAir[n.Name] {
+			idle = append(idle, n.Name)
 		}
 	}
 	if len(idle) > 0 {
 		first, _ := r.member(idle[0])
-		r.note(first.line, "a site or a position has no effect without a radio link, or a node within %v m: %s", r.reach, some(idle))
+		r.note(first.line, "a site or a position has no effect without a radio link, or a node within %v m: %s", r.reach, listSome(idle))
 	}
 }

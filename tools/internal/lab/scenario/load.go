@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -35,7 +34,7 @@ const (
 	minRate, maxRate = 1e3, 1e12
 )
 
-// defaultSeed is that of a file that gives none.
+// defaultSeed is the seed of a file that gives none.
 const defaultSeed = 1
 
 // Load reads a file in either format. Its error names the file, and the line if there is one.
@@ -53,7 +52,7 @@ func Load(path string) (*Scenario, error) {
 	return Parse(path, text)
 }
 
-// Parse reads what a file at that path would hold.
+// Parse reads a scenario from its text. The path names it in errors, and is where its recordings are found from.
 func Parse(path, text string) (*Scenario, error) {
 	lines := strings.Split(text, "\n")
 	first := slices.IndexFunc(lines, func(line string) bool { return !isBlank(line) })
@@ -72,14 +71,10 @@ func isBlank(line string) bool {
 	return line == "" || line[0] == '#' || line[0] == ';'
 }
 
-// newScenario returns one that is named after its file.
-func newScenario(path string) *Scenario {
-	return &Scenario{Name: strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), Seed: defaultSeed}
-}
-
 // Config returns the node's configuration, with its name, role and settings applied.
 func (n *Node) Config() (config.Config, error) {
-	c, table := config.Default(), config.Settings()
+	c := config.Default()
+	table := config.Settings()
 	for _, s := range append([]Setting{{"name", "/" + n.Name}, {"role", string(n.Role)}}, n.Settings...) {
 		at := slices.IndexFunc(table, func(known config.Setting) bool { return known.Key == s.Key })
 		if at < 0 {

@@ -15,13 +15,12 @@ import (
 // maxNotes bounds the kinds of thing that a topology's notes name one by one.
 const maxNotes = 20
 
-// tcTime is a time as tc takes it.
+// tcTime matches a time in any of the spellings that the tc command takes.
 var tcTime = regexp.MustCompile(`^([0-9.]+[mu]?s)(?:ecs?)?$`)
 
 // topology reads a Mini-NDN file.
 type topology struct {
 	network
-	path     string
 	sections map[string]*section
 	unused   []unused
 }
@@ -38,14 +37,14 @@ type row struct {
 	words []string
 }
 
-// unused is something with no effect, where it first appears, and how often.
+// unused is a part of the file that has no effect, with the line where it first appears and the number of times that it does.
 type unused struct {
 	text        string
 	line, count int
 }
 
 func readMiniNDN(path string, lines []string) (*Scenario, error) {
-	t := topology{network: newNetwork(path), path: path, sections: map[string]*section{}}
+	t := topology{network: newNetwork(path), sections: map[string]*section{}}
 	if err := t.split(lines); err != nil {
 		return nil, err
 	}
@@ -60,11 +59,11 @@ func readMiniNDN(path string, lines []string) (*Scenario, error) {
 		case s == nil:
 			return nil, fmt.Errorf("%s: there is no [%s] section; a Mini-NDN topology needs [nodes] and [links]", path, part.name)
 		case len(s.rows) == 0 && part.name == "nodes":
-			return nil, t.wrap(s.line, errors.New(`[nodes] is empty; give each node a line, such as "a: _"`))
+			return nil, t.errorAt(s.line, errors.New(`[nodes] is empty; give each node a line, such as "a: _"`))
 		}
 		for _, r := range s.rows {
 			if err := part.read(r); err != nil {
-				return nil, t.wrap(r.line, err)
+				return nil, t.errorAt(r.line, err)
 			}
 		}
 	}
@@ -79,19 +78,17 @@ func readMiniNDN(path string, lines []string) (*Scenario, error) {
 	return t.Scenario, nil
 }
 
-func (t *topology) wrap(line int, err error) error {
-	return fmt.Errorf("%s, line %d: %w", t.path, line, err)
-}
-
+// note counts something that has no effect. Past maxNotes kinds, all further kinds share one note.
 func (t *topology) note(line int, text string) {
-	find := func() int { return slices.IndexFunc(t.unused, func(u unused) bool { return u.text == text }) }
-	if find() < 0 && len(t.unused) >= maxNotes {
-		text = "there is more that has no effect"
+	const more = "there is more that has no effect"
+	switch at := slices.IndexFunc(t.unused, func(u unused) bool { return u.text == text }); {
+	case at >= 0:
+		t.unused[at].count++
+	case len(t.unused) < maxNotes || text == more:
+		t.unused = append(t.unused, unused{text, line, 1})
+	default:
+		t.note(line, more)
 	}
-	if find() < 0 {
-		t.unused = append(t.unused, unused{text: text, line: line})
-	}
-	t.unused[find()].count++
 }
 
 // split sorts the lines into sections, which may come in any order.
@@ -112,7 +109,7 @@ func (t *topology) split(lines []string) (err error) {
 			t.note(i+1, fmt.Sprintf("the section %q has no effect", name))
 		}
 		if err != nil {
-			return t.wrap(i+1, err)
+			return t.errorAt(i+1, err)
 		}
 	}
 	return nil

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sort"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // point is a place, in metres east and north.
@@ -26,7 +28,8 @@ type track struct {
 	legs   []leg
 }
 
-// during returns the places at the two ends of a time in which no leg starts or ends.
+// during returns where the node is at the start and at the end of a stretch of time. No leg may start or end inside that
+// stretch.
 func (t *track) during(start, end time.Duration) (from, to point) {
 	begun := sort.Search(len(t.legs), func(i int) bool { return t.legs[i].start > start })
 	if begun == 0 {
@@ -76,22 +79,20 @@ func crossings(a, b *track, reach float64) (startsNear bool, changes []time.Dura
 	return startsNear, changes
 }
 
-// within follows an offset along a line. It reports whether that is within reach as it
-// sets out, and the shares of the way at which that changes.
+// within follows the offset between two nodes as it moves along a straight line. It reports whether they are within reach at
+// the start, and returns the shares of the way at which that changes.
 func within(from, to point, reach float64) (near bool, changes []float64) {
 	// The slack keeps a node that stands at the very edge in range, however its place was rounded.
 	const slack = 1 + 1e-12
 	way := to - from
-	a, b, c := dot(way, way), dot(from, way), dot(from, from)-reach*reach*slack
+	// The offset is exactly at the reach where a·share² + 2b·share + c is 0.
+	a := dot(way, way)
+	b := dot(from, way)
+	c := dot(from, from) - reach*reach*slack
 	if a == 0 {
 		return c <= 0, nil
 	}
 	root := math.Sqrt(max(0, b*b-a*c))
 	enter, leave := (-b-root)/a, (-b+root)/a
-	for _, share := range []float64{enter, leave} {
-		if share > 0 && share < 1 {
-			changes = append(changes, share)
-		}
-	}
-	return enter <= 0 && leave > 0, changes
+	return enter <= 0 && leave > 0, each.Where([]float64{enter, leave}, func(share float64) bool { return share > 0 && share < 1 })
 }

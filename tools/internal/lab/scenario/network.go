@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"regexp"
 	"strings"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 var goodName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`)
@@ -13,9 +16,10 @@ var goodName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]*$`)
 // network builds the nodes, switches and links of a scenario, by the rules that both formats share.
 type network struct {
 	*Scenario
-	// members are by name in lower case, since some file systems tell no more apart.
+	path string
+	// members is keyed by name in lower case, since nodes get folders, and some file systems ignore case.
 	members map[string]member
-	// linked has each link's index, and linkLines where each was given.
+	// linked has each link's index, by its two ends. linkLines has the line on which each link was given.
 	linked    map[[2]string]int
 	linkLines []int
 }
@@ -24,7 +28,7 @@ type network struct {
 type member struct {
 	name string
 	line int
-	// node is its index in Nodes, if it has no lan.
+	// node is the index in Nodes of a node, and lan is set only for a switch.
 	node int
 	lan  *lan
 }
@@ -33,7 +37,15 @@ type member struct {
 type lan struct{ transport Transport }
 
 func newNetwork(path string) network {
-	return network{Scenario: newScenario(path), members: map[string]member{}, linked: map[[2]string]int{}}
+	return network{
+		Scenario: &Scenario{Name: strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), Seed: defaultSeed},
+		path:     path, members: map[string]member{}, linked: map[[2]string]int{},
+	}
+}
+
+// errorAt puts the file and a line before an error.
+func (n *network) errorAt(line int, err error) error {
+	return fmt.Errorf("%s, line %d: %w", n.path, line, err)
 }
 
 func (n *network) declare(m member) error {
@@ -66,17 +78,14 @@ func (n *network) addSwitch(name string, line int) error {
 	return n.declare(member{name: name, line: line, lan: new(lan)})
 }
 
-func (n *network) memberNames() (names []string) {
-	for i := range n.Nodes {
-		names = append(names, n.Nodes[i].Name)
-	}
-	return append(names, n.Switches...)
+func (n *network) memberNames() []string {
+	return append(each.Map(n.Nodes, func(node Node) string { return node.Name }), n.Switches...)
 }
 
 func (n *network) member(name string) (member, error) {
 	m, ok := n.members[strings.ToLower(name)]
 	if !ok || m.name != name {
-		return m, fmt.Errorf("%q is not a declared node or switch: there are %s", name, some(n.memberNames()))
+		return m, fmt.Errorf("%q is not a declared node or switch: there are %s", name, listSome(n.memberNames()))
 	}
 	return m, nil
 }
@@ -110,10 +119,13 @@ func (n *network) addLink(l Link, line int) error {
 		return fmt.Errorf("the jitter, %v, is more than the delay, %v, which it is added to and taken from", l.Jitter, l.Delay)
 	}
 	n.linked[pair(l.A, l.B)] = len(n.Links)
-	n.Links, n.linkLines = append(n.Links, l), append(n.linkLines, line)
+	n.Links = append(n.Links, l)
+	n.linkLines = append(n.linkLines, line)
 	return n.joinSwitches(a, b, l.Transport)
 }
 
+// joinSwitches checks a new link against the switches at its ends. All their links must have one transport, and they may form
+// no loop.
 func (n *network) joinSwitches(a, b member, transport Transport) error {
 	for _, end := range []member{a, b} {
 		switch {
@@ -141,8 +153,8 @@ func (n *network) joinSwitches(a, b member, transport Transport) error {
 	return nil
 }
 
-// some lists the first few names.
-func some(names []string) string {
+// listSome lists names for an error message, and leaves out all but the first few.
+func listSome(names []string) string {
 	const most = 12
 	switch {
 	case len(names) == 0:

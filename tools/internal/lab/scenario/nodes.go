@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/alarm"
 )
 
@@ -28,20 +29,19 @@ func passedOn() []config.Setting {
 }
 
 func (r *reader) readNodes(n textfile.Node) {
-	keys := []string{"role", "sensors", "state", "battery", "off", "position", "site"}
-	for _, s := range passedOn() {
-		keys = append(keys, s.Key)
-	}
+	keys := append([]string{"role", "sensors", "state", "battery", "off", "position", "site"},
+		each.Map(passedOn(), func(s config.Setting) string { return s.Key })...)
 	r.subjects(n, "name", keys, func(name, body textfile.Node) {
 		f := r.nodeFields(name, body, keys)
 		node := Node{Name: r.unreserved(word{r.text(name), name}), Role: config.Cognitive, State: true}
-		if r.check(name, r.addNode(node, name.Line())); r.err == nil {
+		r.check(name, r.addNode(node, name.Line()))
+		if r.err == nil {
 			r.readNode(&r.Nodes[len(r.Nodes)-1], name, f)
 		}
 	})
 }
 
-// nodeFields takes a single value to be the role.
+// nodeFields returns a node's fields. If the node has a single value in place of a mapping, that is its role.
 func (r *reader) nodeFields(name, body textfile.Node, keys []string) fields {
 	if r.skips(body) || body.IsEmpty() {
 		return nil
@@ -72,7 +72,8 @@ func (r *reader) readNode(node *Node, at textfile.Node, f fields) {
 	get(r, f["off"], &node.Off, parseBool)
 	if f.has("battery") {
 		node.Battery = new(int)
-		if get(r, f["battery"], node.Battery, parseCharge); *node.Battery == 0 && !node.Off {
+		get(r, f["battery"], node.Battery, parseCharge)
+		if *node.Battery == 0 && !node.Off {
 			r.fail(f["battery"], `a node cannot run on a flat battery: give it 1%% or more, or "off: true"`)
 		}
 	}
@@ -86,7 +87,8 @@ func (r *reader) readNode(node *Node, at textfile.Node, f fields) {
 	}
 	r.readSettings(node, at, f)
 	for _, item := range r.items(f["sensors"], MaxSensors, "sensors") {
-		if r.sensors++; r.sensors > MaxSensors {
+		r.sensors++
+		if r.sensors > MaxSensors {
 			r.fail(item, "a scenario may have %d sensors", MaxSensors)
 		}
 		node.Sensors = append(node.Sensors, r.readSensor(node, item))
@@ -118,7 +120,7 @@ func (r *reader) readSettings(node *Node, at textfile.Node, f fields) {
 	}
 }
 
-// values returns those of a flag.
+// values returns the values of a setting: the items of a list if the setting may be repeated, and otherwise the one value.
 func (r *reader) values(n textfile.Node, repeats bool) []textfile.Node {
 	if repeats || r.skips(n) {
 		return r.items(n, maxValues, "values of one setting")

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // chargeStep is in percent.
@@ -29,11 +30,13 @@ type battery struct {
 	until   time.Duration
 }
 
-// change is an event, or one of the two things that a link needs in order to be up.
+// change is a candidate for an event. A link is up only while it is both uncut and in range, so a change to one of those
+// becomes an event only if it takes the link up or down.
 type change struct {
 	Event
 	source textfile.Node
-	// link is the index of a Cut's or a Heal's, and moved says that it is one of range.
+	// link is the index of the link that a Cut or a Heal is about. moved says that its ends went out of range or came into
+	// range.
 	link  int
 	moved bool
 }
@@ -59,9 +62,10 @@ func (p *plan) add(c change) {
 	p.changes = append(p.changes, c)
 }
 
-// move takes steps in order of time.
+// move adds a leg to a node's track. Call it for the moves in order of time.
 func (p *plan) move(s step) {
-	nodes, to := p.nodes(s.subject), pointOf(p.position(s.to))
+	nodes := p.nodes(s.subject)
+	to := pointOf(p.position(s.to))
 	if len(nodes) != 1 {
 		p.fail(s.subject, "move one node in each event")
 		return
@@ -82,7 +86,7 @@ func (p *plan) move(s step) {
 }
 
 func (p *plan) addRadioLinks() {
-	placed := slices.DeleteFunc(p.memberNames(), func(name string) bool { return p.tracks[name] == nil })
+	placed := each.Where(p.memberNames(), func(name string) bool { return p.tracks[name] != nil })
 	for i, a := range placed {
 		for j := i + 1; j < len(placed) && p.err == nil; j++ {
 			p.addRadioLink(a, placed[j])
@@ -90,7 +94,8 @@ func (p *plan) addRadioLinks() {
 	}
 }
 
-// addRadioLink leaves alone two nodes that are wired together.
+// addRadioLink links two nodes if they are ever in range, and adds a change for each time that they go out of range or come
+// back. It leaves alone two nodes that are wired together.
 func (p *plan) addRadioLink(a, b string) {
 	at, given := p.linked[pair(a, b)]
 	if given && p.Links[at].Transport != Wireless {
@@ -99,14 +104,14 @@ func (p *plan) addRadioLink(a, b string) {
 	near, times := crossings(p.tracks[a], p.tracks[b], p.reach)
 	switch ever := near || len(times) > 0; {
 	case !ever && given:
-		p.err = fmt.Errorf("%s, line %d: %s and %s are never within the radio's range, %v m; move one, or raise the range", p.path, p.linkLines[at], a, b, p.reach)
+		p.err = p.errorAt(p.linkLines[at], fmt.Errorf("%s and %s are never within the radio's range, %v m; move one, or raise the range", a, b, p.reach))
 		return
 	case !ever:
 		return
 	case !given:
 		m, _ := p.member(b)
-		if err := p.addLink(p.worn(Link{A: a, B: b, Transport: Wireless, Shape: Shape{Loss: p.radioLoss}}), m.line); err != nil {
-			p.err = fmt.Errorf("%s, line %d: %w", p.path, m.line, err)
+		if err := p.addLink(p.withBodyLoss(Link{A: a, B: b, Transport: Wireless, Shape: Shape{Loss: p.radioLoss}}), m.line); err != nil {
+			p.err = p.errorAt(m.line, err)
 			return
 		}
 		at = len(p.Links) - 1
@@ -114,14 +119,15 @@ func (p *plan) addRadioLink(a, b string) {
 	p.far[at] = !near
 	for _, when := range times {
 		e := Event{At: when, Action: Cut, Cause: fmt.Sprintf("%s and %s go out of range", a, b)}
-		if near = !near; near {
+		near = !near
+		if near {
 			e.Action, e.Cause = Heal, fmt.Sprintf("%s and %s come into range", a, b)
 		}
 		p.add(change{e, p.root, at, true})
 	}
 }
 
-// take takes steps in order of time, once all links are known.
+// take adds the changes that a step makes. Call it for the steps in order of time, once all links are known.
 func (p *plan) take(s step) {
 	switch s.verb {
 	case "cut", "heal":
@@ -169,18 +175,20 @@ func (p *plan) changeCharge(s step, name string) {
 			p.add(change{Event: Event{At: at, Action: Battery, A: name, Percent: percent}, source: s.subject})
 		}
 	}
-	if *b = (battery{target, s.at + s.over}); target == 0 {
+	*b = battery{target, s.at + s.over}
+	if target == 0 {
 		p.add(change{Event: Event{At: b.until, Action: Kill, A: name, Cause: "its battery is flat"}, source: s.subject})
 	}
 }
 
 // finish writes the timeline. A link is down while it is cut or out of range.
 func (p *plan) finish() {
-	cut, flat := map[int]bool{}, map[string]bool{}
+	cut := map[int]bool{}
 	for i := range p.Links {
 		cut[i] = p.Links[i].Cut
 		p.Links[i].Cut = cut[i] || p.far[i]
 	}
+	flat := map[string]bool{}
 	for _, node := range p.Nodes {
 		flat[node.Name] = node.Battery != nil && *node.Battery == 0
 	}
@@ -188,11 +196,13 @@ func (p *plan) finish() {
 	for _, c := range p.changes {
 		switch c.Action {
 		case Cut, Heal:
-			state, wasDown := cut, cut[c.link] || p.far[c.link]
+			wasDown := cut[c.link] || p.far[c.link]
 			if c.moved {
-				state = p.far
+				p.far[c.link] = c.Action == Cut
+			} else {
+				cut[c.link] = c.Action == Cut
 			}
-			if state[c.link] = c.Action == Cut; wasDown == (cut[c.link] || p.far[c.link]) {
+			if wasDown == (cut[c.link] || p.far[c.link]) {
 				continue
 			}
 			c.A, c.B = p.Links[c.link].A, p.Links[c.link].B

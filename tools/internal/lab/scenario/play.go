@@ -29,15 +29,14 @@ func (s *Scenario) Times(ask int) iter.Seq[time.Duration] {
 	}
 }
 
-// Raiser returns the node whose sensor or own rule names its alarms so, or "".
+// Raiser returns the node that raised the alarm with a given name, through one of its sensors or its own rules, or "" if none
+// could have.
 func (s *Scenario) Raiser(alarm ndn.Name) string {
 	stream, _ := alarm.Split()
 	prefix, _ := stream.CutLast()
 	for _, n := range s.Nodes {
-		for _, sensor := range n.Sensors {
-			if sensor.Prefix.Equal(prefix) {
-				return n.Name
-			}
+		if slices.ContainsFunc(n.Sensors, func(sensor Sensor) bool { return sensor.Prefix.Equal(prefix) }) {
+			return n.Name
 		}
 	}
 	for _, n := range s.Nodes {

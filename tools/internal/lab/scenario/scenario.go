@@ -1,11 +1,15 @@
-// Package scenario reads the files that describe a network and what happens to it: soma's
-// own YAML, and Mini-NDN's wired topologies. What it returns has been checked, and is
-// reduced to a few kinds of event, so that whatever plays it has little to interpret.
+// Package scenario reads the files that describe a network and what happens to it: soma's own YAML, and Mini-NDN's wired
+// topologies. Packages emu and sim play the result, and package report judges its expectations.
+//
+// A Scenario that is returned has been checked in full and is within the bounds in load.go. Moves, partitions and draining
+// batteries are reduced to five kinds of Event, so a player has little to interpret. Every error names its file, and its line
+// where there is one.
 package scenario
 
 import (
 	"time"
 
+	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
 )
@@ -19,7 +23,8 @@ type Scenario struct {
 	Nodes             []Node
 	// Switches join their links into one Ethernet. They form no loop.
 	Switches []string
-	// Links has at most one between any two. A radio's are all the pairs that are ever in range.
+	// Links has at most one link between any two ends. It has a radio link for every pair of nodes that are ever in range of
+	// each other.
 	Links []Link
 	Radio Radio
 	Asks  []Ask
@@ -36,7 +41,7 @@ type Node struct {
 	Role config.Role
 	// Settings are further flags of soma run.
 	Settings []Setting
-	// State gives it a disk, which outlasts a kill.
+	// State gives the node a state folder, which outlasts a kill.
 	State bool
 	// Battery is its charge at the start, in percent, or nil if it has none.
 	Battery *int
@@ -75,17 +80,18 @@ const (
 type Link struct {
 	A, B      string
 	Transport Transport
-	// Shape of a radio link has only Loss.
+	// Shape has only its Loss set on a radio link.
 	Shape
 	// Attenuation is a radio link's mean path loss in dB, or 0 for a typical one.
 	Attenuation float64
-	// Cut is set if it starts so.
+	// Cut is set if the link is cut at the start.
 	Cut bool
 }
 
 // Shape is what a link does to each frame.
 type Shape struct {
-	// Delay is one way. It varies evenly by up to Jitter more or less, which does not exceed it.
+	// Delay is the time in one direction. Each frame's delay varies evenly by up to Jitter either way, and Jitter is at most
+	// Delay.
 	Delay, Jitter time.Duration
 	// Loss is a share, from 0 to 1.
 	Loss float64
@@ -95,7 +101,7 @@ type Shape struct {
 	Queue int
 }
 
-// DefaultQueue is netem's.
+// DefaultQueue is the queue of a link that gives none, in frames. It is netem's default.
 const DefaultQueue = 1000
 
 // Radio describes the one channel that all radio links share.
@@ -105,7 +111,15 @@ type Radio struct {
 	Power float64
 }
 
-// Ask is a consumer, which does a soma get now and then.
+// NewMap returns a map of the channel in which stations hear each other only once they are linked.
+func (r Radio) NewMap() *medium.Map {
+	paths := medium.NewMap()
+	paths.Fading, paths.Power = r.Fading, r.Power
+	paths.Restrict()
+	return paths
+}
+
+// Ask is a consumer on a node, which does a soma get of one stream again and again.
 type Ask struct {
 	Node   string
 	Stream ndn.Name
@@ -142,7 +156,7 @@ type Event struct {
 
 // Expectation is a bound on a measure of a run.
 type Expectation struct {
-	// Text is how the file puts it, and Line where.
+	// Text is the expectation as the file words it, and Line is its line there.
 	Text    string
 	Line    int
 	Measure Measure

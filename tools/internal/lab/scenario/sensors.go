@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/shim"
@@ -28,7 +29,7 @@ type Sensing struct {
 	Style   publisher.Style
 }
 
-// Sensing applies the sensor's settings.
+// Sensing returns the result of applying the sensor's settings.
 func (sensor Sensor) Sensing() Sensing {
 	s := Sensing{Style: publisher.Style{Speed: 1}}
 	for _, flag := range s.flags() {
@@ -41,7 +42,8 @@ func (sensor Sensor) Sensing() Sensing {
 	return s
 }
 
-// senseFlag is a flag of soma sense. set checks a value, and returns it as the command takes it.
+// senseFlag is a flag of soma sense. Its set function checks and applies a value, and returns it in the form that the command
+// line takes.
 type senseFlag struct {
 	key     string
 	repeats bool
@@ -94,9 +96,10 @@ func (s *Sensing) flags() []senseFlag {
 
 func (s *Sensing) setClass(text string) (string, error) {
 	class, err := ndn.ParseClass(text)
-	if s.Style.OnDemand = class == ndn.OnDemand; err != nil || class == ndn.Emergency {
+	if err != nil || class == ndn.Emergency {
 		return "", fmt.Errorf("bad class %q: use periodic or on-demand", text)
 	}
+	s.Style.OnDemand = class == ndn.OnDemand
 	return text, nil
 }
 
@@ -107,15 +110,13 @@ func (s *Sensing) setSpeed(text string) (_ string, err error) {
 	return text, nil
 }
 
-// readSensor takes a single value to be the source.
+// readSensor reads one of a node's sensors. If it has a single value in place of a mapping, that is its source.
 func (r *reader) readSensor(node *Node, item textfile.Node) Sensor {
 	s := Sensing{Style: publisher.Style{Speed: 1}}
-	f, keys := fields{"source": item}, []string{"source", "prefix"}
-	for _, flag := range s.flags() {
-		keys = append(keys, flag.key)
-	}
+	f := fields{"source": item}
 	if item.IsMapping() {
-		f = r.fields(item, keys...)
+		flagKeys := each.Map(s.flags(), func(flag senseFlag) string { return flag.key })
+		f = r.fields(item, append([]string{"source", "prefix"}, flagKeys...)...)
 	}
 	if !f.has("source") {
 		r.fail(item, `a sensor needs a "source": synth://body, or a file`)
@@ -156,7 +157,8 @@ func (r *reader) addStream(item textfile.Node, stream ndn.Name) {
 	if line, taken := r.publishers[stream.String()]; taken {
 		r.fail(item, "the sensor or rule on line %d publishes %s too; give one of them another prefix", line, stream)
 	}
-	r.publishers[stream.String()], r.streams = item.Line(), append(r.streams, stream)
+	r.publishers[stream.String()] = item.Line()
+	r.streams = append(r.streams, stream)
 }
 
 // signals opens a source to see what it has.
@@ -173,7 +175,8 @@ func (r *reader) signals(uri string, options source.Options, f fields) []source.
 	return src.Signals()
 }
 
-// locate finds a file from the scenario's folder. It must be one that can be read again at each start.
+// locate returns a source's URI, or its absolute path from the scenario's folder. It refuses a source that could not be read
+// again each time its node starts.
 func (r *reader) locate(text string) (string, error) {
 	if source.IsDevice(text) {
 		return "", errors.New("a sensor in a scenario cannot be a device: use synth://body or a file, or run soma sense under soma emu exec")

@@ -7,12 +7,14 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 const (
-	// everything stands for every link.
+	// everything is the name that stands for every link in a cut or a heal.
 	everything = "all"
-	// settle is how long a scenario with no duration goes on after its last event: enough to lose a neighbour.
+	// settle is how long a scenario with no duration goes on after its last event. It is long enough for a node to notice a
+	// lost neighbour.
 	settle = 15 * time.Second
 )
 
@@ -28,13 +30,15 @@ func verbs() []string {
 	return []string{"cut", "heal", "partition", "kill", "start", "drain", "charge", "move"}
 }
 
-// readTimeline also settles the duration, and adds the links that positions bring.
+// readTimeline reads the timeline and reduces it to events. It also sets the duration if the file gives none, and adds the
+// radio links between nodes that come into range.
 func (r *reader) readTimeline(n, root textfile.Node) {
 	var steps []step
 	var last time.Duration
 	for _, item := range r.items(n, maxEntries, "events in a timeline") {
 		s := r.readStep(item)
-		steps, last = append(steps, s), max(last, s.at+s.over)
+		steps = append(steps, s)
+		last = max(last, s.at+s.over)
 	}
 	if r.err != nil {
 		return
@@ -83,11 +87,10 @@ func (r *reader) readStep(item textfile.Node) (s step) {
 func (r *reader) chosenLinks(n textfile.Node) []int {
 	names := r.names(n)
 	if len(names) == 1 && names[0].text == everything {
-		return r.linksWhere(func(*Link) bool { return true })
+		return each.Index(len(r.Links))
 	}
 	for _, name := range names {
-		_, err := r.member(name.text)
-		r.check(name.at, err)
+		r.declared(name)
 	}
 	if len(names) != 1 && len(names) != 2 {
 		r.fail(n, "name the two ends of a link, as in [a, b]; or one, for all its links; or all")
@@ -100,28 +103,26 @@ func (r *reader) chosenLinks(n textfile.Node) []int {
 	own := r.linksWhere(func(l *Link) bool { return l.A == a || l.B == a })
 	switch {
 	case len(names) == 2:
-		var others []string
-		for _, at := range own {
-			others = append(others, map[bool]string{true: r.Links[at].B, false: r.Links[at].A}[r.Links[at].A == a])
-		}
-		r.fail(n, "there is no link between %s and %s; %s is linked to %s", a, names[1].text, a, some(others))
+		others := each.Map(own, func(at int) string {
+			if r.Links[at].A == a {
+				return r.Links[at].B
+			}
+			return r.Links[at].A
+		})
+		r.fail(n, "there is no link between %s and %s; %s is linked to %s", a, names[1].text, a, listSome(others))
 	case len(own) == 0:
 		r.fail(n, "%s has no link", a)
 	}
 	return own
 }
 
-func (r *reader) linksWhere(match func(*Link) bool) (indexes []int) {
-	for i := range r.Links {
-		if match(&r.Links[i]) {
-			indexes = append(indexes, i)
-		}
-	}
-	return indexes
+// linksWhere returns the indexes of the links that match.
+func (r *reader) linksWhere(match func(*Link) bool) []int {
+	return each.Where(each.Index(len(r.Links)), func(i int) bool { return match(&r.Links[i]) })
 }
 
-// crossingLinks returns the indexes of the links between a partition's groups. One group
-// is set against all the rest.
+// crossingLinks returns the indexes of the links between a partition's groups. If only one group is given, all other nodes and
+// switches make the second.
 func (r *reader) crossingLinks(n textfile.Node) []int {
 	groups := r.items(n, MaxNodes+MaxSwitches, "groups")
 	if !slices.ContainsFunc(groups, func(g textfile.Node) bool { return g.IsList() || len(r.names(g)) > 1 }) {
@@ -130,15 +131,16 @@ func (r *reader) crossingLinks(n textfile.Node) []int {
 	side := map[string]int{}
 	for i, group := range groups {
 		for _, name := range r.names(group) {
-			_, err := r.member(name.text)
-			if r.check(name.at, err); side[name.text] != 0 {
+			r.declared(name)
+			if side[name.text] != 0 {
 				r.fail(name.at, "%s is named twice; each belongs to one group", name.text)
 			}
 			side[name.text] = i + 1
 		}
 	}
-	if rest := slices.DeleteFunc(r.memberNames(), func(name string) bool { return side[name] != 0 }); len(groups) > 1 && len(rest) > 0 {
-		r.fail(n, "no group has %s; put every node and switch in one, or give a single group to part it from the rest", some(rest))
+	rest := slices.DeleteFunc(r.memberNames(), func(name string) bool { return side[name] != 0 })
+	if len(groups) > 1 && len(rest) > 0 {
+		r.fail(n, "no group has %s; put every node and switch in one, or give a single group to part it from the rest", listSome(rest))
 	}
 	crossing := r.linksWhere(func(l *Link) bool { return side[l.A] != side[l.B] })
 	if len(crossing) == 0 {
@@ -147,7 +149,7 @@ func (r *reader) crossingLinks(n textfile.Node) []int {
 	return crossing
 }
 
-// runs reports whether a node is running at some time from one to another.
+// runs reports whether a node is running at any time between from and to.
 func (r *reader) runs(node *Node, from, to time.Duration) bool {
 	running := !node.Off
 	for _, e := range r.lives[node.Name] {

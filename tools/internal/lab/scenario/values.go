@@ -85,7 +85,7 @@ func parseDelay(text string) (time.Duration, error) {
 	return d, err
 }
 
-// parseShare refuses a bare 1, which is everything here and a hundredth to Mini-NDN.
+// parseShare reads a percentage or a fraction. It refuses a bare 1, which would mean 100% here and 1% in a Mini-NDN file.
 func parseShare(text string) (float64, error) {
 	if strings.HasSuffix(text, "%") {
 		return parsePercent(text)

@@ -11,20 +11,19 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// reader reads a YAML scenario. It keeps its first error, and after one its helpers
-// return nothing, so a caller checks only where it would use what is missing.
+// reader reads a YAML scenario. It keeps its first error, and after that its methods return zero values. So a caller needs to
+// check r.err only where it would use a value that may be missing.
 type reader struct {
 	network
-	path string
-	err  error
+	err error
 
 	sites map[string]medium.Site
-	// sleeps has the setting of each node that sleeps.
+	// sleeps has the sleep setting of each node that sleeps, so that an error can point at it.
 	sleeps map[string]textfile.Node
-	// reach is the radio's range in metres, and radioLoss that of a link that gives none.
+	// reach is the radio's range in metres, and radioLoss is the loss of a radio link that gives none.
 	reach, radioLoss float64
 	sensors          int
-	// streams are all that are published, and publishers has the line of each.
+	// streams lists every stream that is published, and publishers has the line of the sensor or rule that publishes each.
 	streams    []ndn.Name
 	publishers map[string]int
 	// alarms has, by node, the prefixes of the alarms that it can raise.
@@ -44,7 +43,7 @@ func readYAML(path, text string) (*Scenario, error) {
 		return nil, err
 	}
 	r := &reader{
-		network: newNetwork(path), path: path, reach: defaultRange, sites: map[string]medium.Site{}, sleeps: map[string]textfile.Node{},
+		network: newNetwork(path), reach: defaultRange, sites: map[string]medium.Site{}, sleeps: map[string]textfile.Node{},
 		publishers: map[string]int{}, alarms: map[string][]ndn.Name{}, lives: map[string][]Event{},
 	}
 	f := r.fields(root, "name", "description", "seed", "duration", "nodes", "switches", "links", "radio", "asks", "timeline", "expectations")
@@ -54,7 +53,8 @@ func readYAML(path, text string) (*Scenario, error) {
 	}
 	get(r, f["seed"], &r.Seed, parseSeed)
 	get(r, f["duration"], &r.Duration, atLeast(time.Second))
-	if r.readNodes(f["nodes"]); len(r.Nodes) == 0 {
+	r.readNodes(f["nodes"])
+	if len(r.Nodes) == 0 {
 		r.fail(root, `there are no nodes; list them under "nodes:"`)
 	}
 	for _, name := range r.names(f["switches"]) {
@@ -88,7 +88,7 @@ func (r *reader) note(line int, format string, args ...any) {
 	r.Notes = append(r.Notes, fmt.Sprintf("%s, line %d: ", r.path, line)+fmt.Sprintf(format, args...))
 }
 
-// skips reports whether there is nothing to read at n.
+// skips reports whether there is nothing to read at n, because the key is missing or reading has failed already.
 func (r *reader) skips(n textfile.Node) bool { return r.err != nil || n == textfile.Node{} }
 
 // get reads a single value into target, if it is given.
@@ -134,7 +134,7 @@ func (r *reader) items(n textfile.Node, most int, what string) []textfile.Node {
 	return items
 }
 
-// word is a name, and where it stands.
+// word is a name, and its place in the file.
 type word struct {
 	text string
 	at   textfile.Node
@@ -160,7 +160,8 @@ func (r *reader) names(n textfile.Node) (names []word) {
 func (r *reader) nodes(n textfile.Node) (nodes []*Node) {
 	for _, name := range r.names(n) {
 		node, err := r.node(name.text)
-		if r.check(name.at, err); slices.Contains(nodes, node) {
+		r.check(name.at, err)
+		if slices.Contains(nodes, node) {
 			r.fail(name.at, "%s is named twice", name.text)
 		}
 		if r.err != nil {
@@ -174,7 +175,7 @@ func (r *reader) nodes(n textfile.Node) (nodes []*Node) {
 	return nodes
 }
 
-// unreserved returns a name that is being declared.
+// unreserved returns a name that is being declared, and fails if that name has a meaning of its own.
 func (r *reader) unreserved(name word) string {
 	if name.text == everything {
 		r.fail(name.at, "bad name %q: in a timeline it means every link", name.text)
@@ -182,9 +183,11 @@ func (r *reader) unreserved(name word) string {
 	return name.text
 }
 
-// subjects reads things that are written as a mapping by their subject, or as a list. An
-// item of the list is a subject, or "subject: fields", or has its subject under key. Each
-// is passed to read, with the zero Node if it has no fields.
+// subjects reads a collection such as the nodes or the links, in which each item has a subject, such as a name, and may have
+// fields. The collection is a mapping from subjects to their fields, or a list. An item of the list is a bare subject, or
+// "subject: fields", or a mapping that has its subject under key.
+//
+// Each item is passed to read. Its body is the zero Node if it has no fields.
 func (r *reader) subjects(n textfile.Node, key string, known []string, read func(subject, body textfile.Node)) {
 	if r.skips(n) {
 		return
@@ -210,4 +213,11 @@ func (r *reader) subjects(n textfile.Node, key string, known []string, read func
 			}
 		}
 	}
+}
+
+// declared returns the node or switch with a name, and fails if there is none.
+func (r *reader) declared(name word) member {
+	m, err := r.member(name.text)
+	r.check(name.at, err)
+	return m
 }

@@ -1,5 +1,5 @@
-// Package shaper decides when each frame reaches the far end of a link with delay,
-// jitter, loss and a rate, as netem does. It is logic.
+// Package shaper decides when each frame reaches the far end of a link that has delay, jitter, loss and a rate, as netem does.
+// It reads no clock and moves no frame, so the emulator and the simulator both use it.
 package shaper
 
 import (
@@ -26,13 +26,15 @@ func (d *Direction) Admit(now mono.Time, size int) (at mono.Time, ok bool) {
 	if d.onTheirWay >= cmp.Or(d.Queue, scenario.DefaultQueue) || d.Loss > 0 && d.Random.Float64() < d.Loss {
 		return 0, false
 	}
-	if at = now.Add(d.Delay); d.Jitter > 0 {
+	at = now.Add(d.Delay)
+	if d.Jitter > 0 {
 		at = at.Add(time.Duration(d.Random.Int64N(int64(2*d.Jitter)+1)) - d.Jitter)
 	}
 	if d.Rate > 0 {
 		at = max(at, d.last).Add(time.Duration(float64(8*size) / d.Rate * float64(time.Second)))
 	}
-	d.onTheirWay, d.last = d.onTheirWay+1, at
+	d.onTheirWay++
+	d.last = at
 	return at, true
 }
 

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"slices"
 	"time"
@@ -13,21 +14,22 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// These are the times of query.Get, whose steps an asker follows without its goroutines.
+// These are the timeouts of query.Get. An asker takes the same steps, with callbacks in place of goroutines.
 const (
 	getTimeout, resendAfter, secondLook = 2400 * time.Millisecond, 800 * time.Millisecond, 300 * time.Millisecond
 	longestGet                          = 2 * getTimeout
 )
 
-// asker stands in for soma get, on one run of a node.
+// asker stands in for soma get. It lasts until its node is killed.
 type asker struct {
 	application
 	waiting []*question
 }
 
+// question is an Interest that awaits its answer.
 type question struct {
 	ndn.Interest
-	// done gets nil if no Data came. It is nil once it has been called.
+	// done is called once, with nil if no Data came.
 	done func(got *answer, noRoute bool)
 }
 
@@ -38,16 +40,18 @@ type answer struct {
 	content       []byte
 }
 
-// values are 0 for Data that is no reading.
-func (a *answer) values(age time.Duration) (value, estimate float64) {
+// estimate returns the value that soma get would give for now: the last sample, carried forward by any forecast.
+// It is 0 for Data that is no reading.
+func (a *answer) estimate(age time.Duration) float64 {
 	r, err := reading.Decode(a.content)
 	if err != nil {
-		return 0, 0
+		return 0
 	}
-	if value = r.Samples[len(r.Samples)-1].Value; r.Forecast != nil && a.exact && age < r.Next {
-		return value, value + r.Forecast.Drift*age.Seconds()
+	value := r.Samples[len(r.Samples)-1].Value
+	if r.Forecast != nil && a.exact && age < r.Next {
+		return value + r.Forecast.Drift*age.Seconds()
 	}
-	return value, value
+	return value
 }
 
 func newAsker(h *host) *asker {
@@ -56,7 +60,7 @@ func newAsker(h *host) *asker {
 	return a
 }
 
-// keepAsking makes a request at each of some times, whether or not the last is over.
+// keepAsking makes a request at each of the times that next gives, even if the request before has not ended.
 func (h *host) keepAsking(stream ndn.Name, next func() (time.Duration, bool)) {
 	w := h.world
 	at, more := next()
@@ -68,13 +72,15 @@ func (h *host) keepAsking(stream ndn.Name, next func() (time.Duration, bool)) {
 			return
 		}
 		h.keepAsking(stream, next)
-		h.visit(func(now mono.Time) {
+		h.run(func(now mono.Time) {
 			h.asker.get(stream, now.Add(getTimeout), true, func(got *answer) {
 				r := report.Request{At: at, Node: h.Name, Stream: stream}
 				if got != nil {
-					r.Answered, r.Fresh, r.AgeExact, r.Age = true, w.Now() < got.staleAt, got.exact, w.Now().Sub(got.born)
-					r.Wait, r.Reading = w.Now().Sub(now), got.name
-					r.Value, r.Estimate = got.values(r.Age)
+					age := w.Now().Sub(got.born)
+					r = report.Request{
+						At: at, Node: h.Name, Stream: stream, Answered: true, Fresh: w.Now() < got.staleAt,
+						Age: age, AgeExact: got.exact, Wait: w.Now().Sub(now), Estimate: got.estimate(age),
+					}
 				}
 				w.record.Requests = append(w.record.Requests, r)
 			})
@@ -84,7 +90,8 @@ func (h *host) keepAsking(stream ndn.Name, next func() (time.Duration, bool)) {
 
 func (a *asker) now() mono.Time { return a.host.world.Now() }
 
-// get asks for the newest reading until a deadline. With none, or only a stale one, it turns to the stream's holders.
+// get asks for the newest reading until a deadline. If none comes, or only a stale one, it turns to the nodes that hold the
+// stream's readings.
 func (a *asker) get(stream ndn.Name, deadline mono.Time, first bool, done func(*answer)) {
 	a.express(ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: getTimeout}, min(resendAfter, deadline.Sub(a.now())), func(got *answer, noRoute bool) {
 		again := func(held *answer) {
@@ -107,6 +114,7 @@ func (a *asker) get(stream ndn.Name, deadline mono.Time, first bool, done func(*
 	})
 }
 
+// lookAgain asks once more, for a fresh reading only, since a store on the way may have answered with a stale one.
 func (a *asker) lookAgain(stream ndn.Name, best *answer, done func(*answer)) {
 	a.express(ndn.Interest{Name: stream, CanBePrefix: true, MustBeFresh: true, Lifetime: secondLook}, secondLook, func(got *answer, _ bool) {
 		if got != nil && got.name.Compare(best.name) >= 0 {
@@ -120,6 +128,7 @@ func (a *asker) lookAgain(stream ndn.Name, best *answer, done func(*answer)) {
 	})
 }
 
+// fromHolders fetches the newest reading that any reachable node holds, if that is newer than the one known.
 func (a *asker) fromHolders(stream ndn.Name, known *answer, done func(*answer)) {
 	a.host.core.Mesh.Collector.Holders(a.now(), stream, func(_ mono.Time, found []replica.Holder) {
 		var newest ndn.Interest
@@ -134,29 +143,25 @@ func (a *asker) fromHolders(stream ndn.Name, known *answer, done func(*answer)) 
 			a.host.later(0, func(mono.Time) { done(known) })
 			return
 		}
-		a.express(newest, resendAfter, func(got *answer, _ bool) {
-			if got == nil {
-				got = known
-			}
-			done(got)
-		})
+		a.express(newest, resendAfter, func(got *answer, _ bool) { done(cmp.Or(got, known)) })
 	})
 }
 
-// express sends an Interest, and waits that long for it.
-func (a *asker) express(i ndn.Interest, patience time.Duration, done func(got *answer, noRoute bool)) {
+// express sends an Interest, and calls done with its answer, or with nil after the timeout.
+func (a *asker) express(i ndn.Interest, timeout time.Duration, done func(got *answer, noRoute bool)) {
 	i.HasNonce = true
 	binary.BigEndian.PutUint32(i.Nonce[:], a.host.world.random.Uint32())
 	q := &question{i, done}
 	a.waiting = append(a.waiting, q)
 	a.host.later(0, func(mono.Time) { a.send(ndn.Header{WantTrail: true}, i.Append(nil)) })
-	a.host.later(patience, func(mono.Time) { a.settle(q, nil, false) })
+	a.host.later(timeout, func(mono.Time) { a.settle(q, nil, false) })
 }
 
+// settle ends a question, unless it has ended already.
 func (a *asker) settle(q *question, got *answer, noRoute bool) {
-	if done := q.done; done != nil {
-		q.done, a.waiting = nil, slices.DeleteFunc(a.waiting, func(other *question) bool { return other == q })
-		done(got, noRoute)
+	if at := slices.Index(a.waiting, q); at >= 0 {
+		a.waiting = slices.Delete(a.waiting, at, at+1)
+		q.done(got, noRoute)
 	}
 }
 
@@ -167,9 +172,10 @@ func (a *asker) receive(now mono.Time, p *ndn.Packet) {
 		case p.Kind == ndn.KindNack && p.Header.Nack == ndn.NackNoRoute && p.Interest.Name.Equal(q.Name) && p.Interest.MustBeFresh == q.MustBeFresh:
 			a.settle(q, nil, true)
 		case p.Kind == ndn.KindData && q.Matches(&p.Data) && (!q.MustBeFresh || !trail.Stale):
-			got := &answer{name: p.Data.Name, born: now.Add(-trail.Age), exact: !trail.AtLeast, content: p.Data.Content}
-			if got.staleAt = got.born; !trail.Stale {
-				got.staleAt = got.born.Add(p.Data.Freshness)
+			born := now.Add(-trail.Age)
+			got := &answer{name: p.Data.Name, born: born, staleAt: born, exact: !trail.AtLeast, content: p.Data.Content}
+			if !trail.Stale {
+				got.staleAt = born.Add(p.Data.Freshness)
 			}
 			a.settle(q, got, false)
 		}

@@ -16,18 +16,14 @@ func (h *host) spent() report.Radio {
 	return total
 }
 
-// meterRadios returns a function that gives what each node's radio has cost since this call.
-func (w *world) meterRadios() func() []report.Radio {
-	var before []report.Radio
-	w.each(func(h *host) { before = append(before, h.spent()) })
-	return func() (since []report.Radio) {
-		w.each(func(h *host) {
-			r, old := h.spent(), before[len(since)]
-			since = append(since, report.Radio{
-				Frames: r.Frames - old.Frames, Energy: r.Energy - old.Energy,
-				Sending: r.Sending - old.Sending, Listening: r.Listening - old.Listening, Asleep: r.Asleep - old.Asleep,
-			})
+// radiosSince returns what each node's radio has cost since the given totals, which has one for each node.
+func (w *world) radiosSince(before []report.Radio) (since []report.Radio) {
+	for i, h := range w.ordered {
+		r, old := h.spent(), before[i]
+		since = append(since, report.Radio{
+			Frames: r.Frames - old.Frames, Energy: r.Energy - old.Energy,
+			Sending: r.Sending - old.Sending, Listening: r.Listening - old.Listening, Asleep: r.Asleep - old.Asleep,
 		})
-		return since
 	}
+	return since
 }

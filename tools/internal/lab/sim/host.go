@@ -3,7 +3,6 @@ package sim
 import (
 	"bytes"
 	"math"
-	"math/rand/v2"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -32,10 +31,10 @@ type host struct {
 	drive   drive
 	sensors []*sensor
 	asker   *asker
-	done    bool // with asking
+	done    bool // set once the timeline has ended, so that it makes no more requests
 	store   report.Store
 	link    *radio.Link  // nil without a radio
-	earlier report.Radio // what that cost in the runs that have ended
+	earlier report.Radio // what the radio cost before the node was last killed
 }
 
 func newHost(w *world, n scenario.Node) (h *host, err error) {
@@ -46,9 +45,9 @@ func newHost(w *world, n scenario.Node) (h *host, err error) {
 	if h.config.OnAlarm != "" {
 		w.record.Notes = append(w.record.Notes, "the simulator does not run the on-alarm command of "+n.Name)
 	}
-	h.drive, h.store.Level = drive{journal.Memory{Limit: math.MaxInt}, h}, int(h.config.Store().Level)
+	h.drive = drive{journal.Memory{Limit: math.MaxInt}, h}
 	for _, described := range n.Sensors {
-		h.sensors = append(h.sensors, newSensor(h, described))
+		h.sensors = append(h.sensors, &sensor{Sensor: described, Sensing: described.Sensing(), application: application{host: h}})
 	}
 	return h, nil
 }
@@ -70,8 +69,8 @@ func (h *host) start() {
 		return
 	}
 	w := h.world
-	outside := core.World{Random: rand.New(rand.NewPCG(w.random.Uint64(), 0)), Wall: wall, Boot: "simulated"}
-	if outside.OnAlarm = func() { h.later(0, h.listAlarms) }; h.State {
+	outside := core.World{Random: w.newRandom(), Wall: wall, Boot: "simulated", OnAlarm: func() { h.later(0, h.listAlarms) }}
+	if h.State {
 		outside.Disk = &h.drive
 	}
 	c, err := core.New(w.Now(), h.config, outside)
@@ -79,8 +78,9 @@ func (h *host) start() {
 		w.fail(err)
 		return
 	}
-	h.core, h.timer = c, new(agenda.Timer)
-	h.visit(func(now mono.Time) {
+	h.core = c
+	h.timer = new(agenda.Timer)
+	h.run(func(now mono.Time) {
 		h.asker = newAsker(h)
 		w.network.plug(now, h)
 		c.Mesh.Handover.SetBattery(now, h.Battery)
@@ -92,7 +92,7 @@ func (h *host) start() {
 
 func (h *host) sense() {
 	for _, s := range h.sensors {
-		h.visit(s.start)
+		h.run(s.start)
 	}
 }
 
@@ -113,30 +113,31 @@ func (h *host) kill() {
 
 func (h *host) charge(percent int) {
 	h.Battery = &percent
-	h.visit(func(now mono.Time) { h.core.Mesh.Handover.SetBattery(now, h.Battery) })
+	h.run(func(now mono.Time) { h.core.Mesh.Handover.SetBattery(now, h.Battery) })
 }
 
-// visit does some work as the owner of a node that runs, as the runtime's gate does.
-func (h *host) visit(work func(now mono.Time)) {
-	run := h.core
-	if run == nil {
+// run does some work on the node, unless it is dead. Afterwards it flushes the faces and sets the timer, as a real
+// node does before it releases its lock.
+func (h *host) run(work func(now mono.Time)) {
+	c := h.core
+	if c == nil {
 		return
 	}
 	work(h.world.Now())
-	run.Faces.Flush()
-	h.timer.Set(&h.world.Agenda, run.NextWake(), func() {
-		if h.core == run {
-			h.visit(run.Wake)
+	c.Faces.Flush()
+	h.timer.Set(&h.world.Agenda, c.NextWake(), func() {
+		if h.core == c {
+			h.run(c.Wake)
 		}
 	})
 }
 
-// later visits the node after a while, unless it has died by then.
+// later runs work on the node after a while, unless the node has been killed in the meantime.
 func (h *host) later(d time.Duration, work func(now mono.Time)) {
-	run := h.core
+	c := h.core
 	h.world.After(d, func() {
-		if h.core == run {
-			h.visit(work)
+		if h.core == c {
+			h.run(work)
 		}
 	})
 }
@@ -157,9 +158,12 @@ func (h *host) listAlarms(now mono.Time) {
 // transport is a face.Transport made of a function, which owns the frame that it is given.
 type transport func(frame []byte)
 
-func (t transport) Queue(frame []byte) bool { t(bytes.Clone(frame)); return true }
-func (transport) Flush()                    {}
-func (transport) Close()                    {}
+func (t transport) Queue(frame []byte) bool {
+	t(bytes.Clone(frame))
+	return true
+}
+func (transport) Flush() {}
+func (transport) Close() {}
 
 // addFace fails the run if the node has no room, which a scenario's bounds rule out.
 func (h *host) addFace(spec face.Spec, t face.Transport) *face.Face {
@@ -185,7 +189,7 @@ func (h *host) attach(receive func(now mono.Time, p *ndn.Packet)) application {
 	}))}
 }
 
-// send is for use within a visit, but not within one of the node's own callbacks.
+// send gives the node a packet. Call it within host.run, but not from one of the node's own callbacks.
 func (a application) send(header ndn.Header, packet []byte) {
 	a.face.Receive(a.host.world.Now(), 0, (&ndn.Frame{Header: header, Payload: packet}).Append(nil))
 }

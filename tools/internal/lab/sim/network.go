@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"math/rand/v2"
 	"slices"
 
 	"github.com/soma-ndn/soma/face/radio"
@@ -15,7 +14,7 @@ import (
 // network is a world's links: its wires, and the one radio channel.
 type network struct {
 	world *world
-	// ends has those of each node's and switch's wires.
+	// ends has the ends of the wires at each node and switch, by its name.
 	ends   map[string][]*end
 	paths  *medium.Map
 	medium *medium.Medium
@@ -23,30 +22,19 @@ type network struct {
 }
 
 func newNetwork(w *world) *network {
-	n := &network{world: w, ends: map[string][]*end{}, paths: medium.NewMap()}
-	n.paths.Fading, n.paths.Power = w.scenario.Radio.Fading, w.scenario.Radio.Power
-	n.paths.Restrict()
-	n.medium = medium.New(n.paths, rand.New(rand.NewPCG(w.random.Uint64(), 0)))
+	n := &network{world: w, ends: map[string][]*end{}, paths: w.scenario.Radio.NewMap()}
+	n.medium = medium.New(n.paths, w.newRandom())
 	for _, l := range w.scenario.Links {
 		if l.Transport == scenario.Wireless {
+			w.record.Models = append(w.record.Models, "simulated 802.15.4 medium")
 			n.paths.Link(l.A, l.B, medium.Path{Loss: l.Loss, Attenuation: l.Attenuation})
 		} else {
+			w.record.Models = append(w.record.Models, "simulated wire")
 			n.lay(l)
 		}
 		n.setCut(l.A, l.B, l.Cut)
 	}
 	return n
-}
-
-func (n *network) models() (models []string) {
-	for _, l := range n.world.scenario.Links {
-		if l.Transport == scenario.Wireless {
-			models = append(models, "simulated 802.15.4 medium")
-		} else {
-			models = append(models, "simulated wire")
-		}
-	}
-	return models
 }
 
 func (n *network) setCut(a, b string, cut bool) {
@@ -70,7 +58,7 @@ func (n *network) plug(now mono.Time, h *host) {
 	}
 }
 
-// antenna is a radio.Device.
+// antenna is a node's radio.Device on the simulated channel.
 type antenna struct {
 	*network
 	station *medium.Station
@@ -83,6 +71,7 @@ func (a *antenna) Transmit(frame []byte) {
 
 func (a *antenna) Listen(on bool) { a.station.Listen(a.world.Now(), on) }
 
+// wake sets the timer for the channel's next event.
 func (n *network) wake() {
 	n.timer.Set(&n.world.Agenda, n.medium.NextWake(), func() {
 		n.medium.Wake(n.world.Now())
@@ -90,20 +79,22 @@ func (n *network) wake() {
 	})
 }
 
-// simulatedPAN is any.
+// simulatedPAN is the PAN ID of every simulated radio. Its value does not matter.
 const simulatedPAN = 0xABCD
 
+// tune gives a node that has just started a radio, in place of the radio of its last run.
 func (n *network) tune(now mono.Time, h *host) error {
 	if old := n.medium.Station(h.Name); old != nil {
 		n.medium.Detach(old)
 	}
-	a, random := &antenna{network: n}, rand.New(rand.NewPCG(n.world.random.Uint64(), 0))
+	a := &antenna{network: n}
+	random := n.world.newRandom()
 	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Sleep: h.config.Sleep, Random: random})
 	if err != nil {
 		return err
 	}
 	if a.station, err = n.medium.Attach(h.Name, func(_ mono.Time, frame []byte, lqi uint8) {
-		h.visit(func(now mono.Time) { link.Receive(now, frame, lqi) })
+		h.run(func(now mono.Time) { link.Receive(now, frame, lqi) })
 	}); err != nil {
 		return err
 	}

@@ -34,10 +34,17 @@ func newestAt(t *testing.T, h *host, stream string) (reading.Reading, time.Durat
 }
 
 func (w *world) readingsIn(d time.Duration) uint64 {
-	_, before := w.hosts["s"].sensors[0].spent()
+	before := w.readings()
 	w.pass(d)
-	_, after := w.hosts["s"].sensors[0].spent()
-	return after - before
+	return w.readings() - before
+}
+
+// readings counts those that the sensor on the node s has published.
+func (w *world) readings() (count uint64) {
+	for _, st := range w.hosts["s"].sensors[0].streams {
+		count += st.pacer.Counts().Readings
+	}
+	return count
 }
 
 func TestAReaderAcrossARelayGetsThePromisedFidelityUntilTheNodeGoes(t *testing.T) {
@@ -57,7 +64,7 @@ links: {s r: {delay: 5ms}, r g: {delay: 5ms}}
 		if r.Forecast != nil {
 			estimate += r.Forecast.Drift * age.Seconds()
 		}
-		if truth, _ := w.hosts["s"].sensors[0].truth(ndn.MustName("/s/temp")); math.Abs(truth-estimate) <= 0.1+1e-9 {
+		if truth := w.hosts["s"].sensors[0].streams[0].latest; math.Abs(truth-estimate) <= 0.1+1e-9 {
 			within++
 		}
 	}
@@ -124,7 +131,7 @@ links: {s g: {delay: 5ms}}
 		testkit.Equal(t, []float64{r.Samples[0].Value, age.Round(time.Second).Seconds()}, []float64{float64(check[1]), float64(check[0] - check[1])})
 		testkit.Equal(t, r.Forecast, nil)
 	}
-	samples, readings := w.hosts["s"].sensors[0].spent()
+	samples, readings := w.hosts["s"].sensors[0].samplesTaken(), w.readings()
 	testkit.Equal(t, samples == 300 && readings < 30, true)
 }
 

@@ -32,10 +32,10 @@ type sensor struct {
 	epoch  uint64
 	outbox []*outgoing
 
-	// These are for one run of the node.
+	// These last until the node is killed.
 	source  source.Source
 	began   mono.Time
-	streams []*stream // the signals', and then that of alarms
+	streams []*stream // one for each signal, and last the stream of alarms
 	monitor *alarm.Monitor
 	next    source.Sample
 }
@@ -47,17 +47,14 @@ type stream struct {
 	*publisher.Publisher
 	block publisher.Block
 	pacer *publisher.Pacer
-	// value is that of the latest sample, published or not.
-	value float64
+	// latest is the value of the latest sample, published or not, against which a reader's estimate can be checked.
+	latest float64
 }
 
+// outgoing is an alarm that the node has not yet taken into custody.
 type outgoing struct {
 	wire []byte
 	born mono.Time
-}
-
-func newSensor(h *host, described scenario.Sensor) *sensor {
-	return &sensor{Sensor: described, Sensing: described.Sensing(), application: application{host: h}}
 }
 
 func (s *sensor) fail(err error) {
@@ -72,8 +69,11 @@ func (s *sensor) start(now mono.Time) {
 		s.fail(err)
 		return
 	}
-	s.application, s.began, s.streams = s.host.attach(s.answer), now, nil
-	s.epoch, s.monitor = max(s.epoch+1, reading.ClockEpoch(wall(now))), alarm.NewMonitor(s.Rules)
+	s.application = s.host.attach(s.answer)
+	s.began = now
+	s.streams = nil
+	s.epoch = max(s.epoch+1, reading.ClockEpoch(wall(now)))
+	s.monitor = alarm.NewMonitor(s.Rules)
 	for i, signal := range s.source.Signals() {
 		s.announce(now, s.Streams[i], signal)
 	}
@@ -93,7 +93,8 @@ func (s *sensor) stop() {
 	if s.source != nil {
 		s.fail(s.source.Close())
 	}
-	if s.source = nil; !s.host.State {
+	s.source = nil
+	if !s.host.State {
 		s.outbox = nil
 	}
 }
@@ -147,20 +148,20 @@ func (s *sensor) read() {
 }
 
 func (s *sensor) publish(now mono.Time, st *stream) {
-	b := &st.block
-	born := min(s.began.Add(s.Style.Real(b.Last)), now)
-	for _, sample := range b.Samples {
+	for _, sample := range st.block.Samples {
 		for _, name := range st.knownAs {
 			s.monitor.ObserveSample(s.next.At, sample.At, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
 		}
 	}
-	s.submit(now, st, born)
+	s.submit(now, st, min(s.began.Add(s.Style.Real(st.block.Last)), now))
 	s.raise(now)
 }
 
+// emit signs a reading or an alarm and returns it. If no Interest was waiting for it, it is pushed to the node's store.
 func (s *sensor) emit(now mono.Time, st *stream, born mono.Time, meta ndn.MetaInfo, content []byte) []byte {
 	wire, wanted, err := st.Publish(now, born, meta, content)
-	if s.fail(err); err == nil && !wanted {
+	s.fail(err)
+	if err == nil && !wanted {
 		s.send(ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: now.Sub(born), Stored: true}}, wire)
 	}
 	return wire
@@ -185,7 +186,7 @@ func (s *sensor) raise(now mono.Time) {
 	}
 }
 
-// offer keeps an alarm until the node has it.
+// offer submits an alarm to the node, again and again until the node takes it into custody.
 func (s *sensor) offer(a *outgoing) {
 	s.host.core.Mesh.Custody.Submit(s.host.world.Now(), ndn.Aged{Wire: a.wire, Origin: ndn.Origin{Born: a.born}}, func(_ mono.Time, receipt alarm.Receipt) {
 		if receipt.State == 0 {
@@ -208,7 +209,7 @@ func (s *sensor) answer(now mono.Time, p *ndn.Packet) {
 	}
 }
 
-// request is a publisher.Asker.
+// request is an Interest that waits at a publisher. It implements publisher.Asker.
 type request struct {
 	application
 	*ndn.Interest
@@ -220,7 +221,9 @@ func (r request) Expiry() mono.Time { return r.arrival.Add(r.PendingFor()) }
 func (r request) Refuse(reason ndn.NackReason) { r.send(ndn.Header{Nack: reason}, r.Wire) }
 
 func (r request) ReplyAged(data []byte, trail ndn.Trail) error {
-	trail.Stored, trail.Answers, trail.Held = true, r.Nonce, r.host.world.Now().Sub(r.arrival)
+	trail.Stored = true
+	trail.Answers = r.Nonce
+	trail.Held = r.host.world.Now().Sub(r.arrival)
 	r.send(ndn.Header{HasTrail: true, Trail: trail}, data)
 	return nil
 }

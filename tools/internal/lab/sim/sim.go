@@ -1,6 +1,8 @@
-// Package sim plays a scenario in virtual time. Each node is a core, as in soma run: the
-// forwarder, link service, routing, replication and alarms are the code that ships. Sockets,
-// disks and the two clients are stood in for. It has one goroutine, so a seed repeats exactly.
+// Package sim plays a scenario in virtual time, and returns a record for package report.
+//
+// Each node is a core, as in soma run, so the forwarder, link service, routing, replication and alarms are the code that
+// ships. This package stands in for sockets, disks, soma sense and soma get. Everything happens in the order of one agenda,
+// and every random draw follows from the scenario's seed, so a run repeats exactly.
 package sim
 
 import (
@@ -20,10 +22,10 @@ import (
 )
 
 const (
-	// step is how often the run is looked at: for its routes, and for an interruption.
+	// step is how much time passes between checks for finished routing and for an interruption.
 	step = 50 * time.Millisecond
-	// settleTime is the most that is given to finding routes, and to the sensors' being found.
-	// Where nodes sleep it is sleepySettleTime.
+	// settleTime limits the wait for routes to nodes, and then the wait for routes to streams. If any node sleeps, the limit
+	// is sleepySettleTime.
 	settleTime, sleepySettleTime = 2 * time.Minute, 20 * time.Minute
 	// steadyTime is how long sleepers' routes must stay as they are.
 	steadyTime = 20 * time.Second
@@ -34,16 +36,17 @@ var errSpins = errors.New("a node spins, and never lets time pass")
 // world is one run.
 type world struct {
 	agenda.Agenda
-	scenario *scenario.Scenario
-	random   *rand.Rand
-	hosts    map[string]*host
-	network  *network
-	sensing  bool
-	patience time.Duration // for settling
-	began    mono.Time     // the timeline
-	record   report.Record
-	alarms   map[string]int // their places in the record, by name
-	err      error
+	scenario      *scenario.Scenario
+	random        *rand.Rand
+	hosts         map[string]*host
+	ordered       []*host // in the scenario's order
+	network       *network
+	sensing       bool
+	settleTimeout time.Duration
+	began         mono.Time // when the timeline began
+	record        report.Record
+	alarms        map[string]int // each alarm's index in the record, by its name
+	err           error
 }
 
 // wall makes every run start at the same time of day.
@@ -51,7 +54,8 @@ func wall(at mono.Time) time.Time {
 	return time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(at))
 }
 
-// Run plays a scenario, and tells onProgress how much of it has been. If ctx ends, the record covers that much.
+// Run plays a scenario, and tells onProgress how much of the timeline has been played. If ctx ends, the record covers what was
+// played until then.
 func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.Duration)) (*report.Record, error) {
 	w := newWorld(s)
 	defer w.each((*host).kill) // which closes the sensors' files
@@ -63,16 +67,20 @@ func Run(ctx context.Context, s *scenario.Scenario, onProgress func(played time.
 }
 
 func newWorld(s *scenario.Scenario) *world {
-	w := &world{scenario: s, patience: settleTime, random: rand.New(rand.NewPCG(s.Seed, 0)), hosts: map[string]*host{}, alarms: map[string]int{}}
-	w.record.Scenario = s
-	return w
+	return &world{
+		scenario: s, settleTimeout: settleTime, random: rand.New(rand.NewPCG(s.Seed, 0)),
+		hosts: map[string]*host{}, record: report.Record{Scenario: s}, alarms: map[string]int{},
+	}
 }
 
-// play follows startUp.
+// newRandom returns a generator for one part of the world, so that its draws do not disturb those of other parts.
+func (w *world) newRandom() *rand.Rand { return rand.New(rand.NewPCG(w.random.Uint64(), 0)) }
+
+// play plays the timeline. startUp must have been called.
 func (w *world) play(ctx context.Context, onProgress func(played time.Duration)) {
 	s := w.scenario
 	w.began = w.Now()
-	radios := w.meterRadios()
+	startUpCosts := w.radiosSince(make([]report.Radio, len(w.ordered)))
 	for _, event := range s.Timeline {
 		w.After(event.At, func() { w.apply(event) })
 	}
@@ -86,7 +94,7 @@ func (w *world) play(ctx context.Context, onProgress func(played time.Duration))
 		w.record.Played = w.played()
 		onProgress(w.record.Played)
 	}
-	w.record.Radios = radios()
+	w.record.Radios = w.radiosSince(startUpCosts)
 	w.finish()
 }
 
@@ -101,22 +109,22 @@ func (w *world) pass(d time.Duration) {
 }
 
 func (w *world) each(visit func(*host)) {
-	for _, n := range w.scenario.Nodes {
-		if h := w.hosts[n.Name]; h != nil {
-			visit(h)
-		}
+	for _, h := range w.ordered {
+		visit(h)
 	}
 }
 
-// startUp is what the emulator does before a timeline.
+// startUp starts the nodes, waits for their routes, and then starts the sensors, as the emulator does before a timeline.
 func (w *world) startUp(ctx context.Context) error {
 	for _, n := range w.scenario.Nodes {
 		h, err := newHost(w, n)
-		if w.hosts[n.Name] = h; err != nil {
+		if err != nil {
 			return fmt.Errorf("%s: %w", n.Name, err)
 		}
+		w.hosts[n.Name] = h
+		w.ordered = append(w.ordered, h)
 		if h.config.Sleep > 0 {
-			w.patience = sleepySettleTime
+			w.settleTimeout = sleepySettleTime
 		}
 	}
 	w.network = newNetwork(w)
@@ -128,11 +136,12 @@ func (w *world) startUp(ctx context.Context) error {
 	reach := report.Reach(w.scenario)
 	w.each(func(h *host) {
 		if !w.await(ctx, 0, func() bool { return len(h.reached()) >= reach[h.Name] }) && len(w.record.Notes) == 0 {
-			w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", h.Name, w.patience))
+			w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", h.Name, w.settleTimeout))
 		}
 	})
 	w.awaitSteadyRoutes(ctx)
-	w.record.StartUp, w.sensing = time.Duration(w.Now()), true
+	w.record.StartUp = time.Duration(w.Now())
+	w.sensing = true
 	w.each((*host).sense)
 	sensed := w.Now()
 	for _, ask := range w.scenario.Asks {
@@ -148,9 +157,10 @@ func (w *world) startUp(ctx context.Context) error {
 	return cmp.Or(w.err, ctx.Err())
 }
 
-// awaitSteadyRoutes is for sleepers, whose routes go on improving long after each has one.
+// awaitSteadyRoutes waits until no route has changed for a while, if any node sleeps. Sleepers' routes go on improving long
+// after each has its first.
 func (w *world) awaitSteadyRoutes(ctx context.Context) {
-	if w.patience != sleepySettleTime {
+	if w.settleTimeout != sleepySettleTime {
 		return
 	}
 	var seen uint64
@@ -169,10 +179,11 @@ func (w *world) awaitSteadyRoutes(ctx context.Context) {
 	})
 }
 
-// await passes time until a condition holds, or the patience has run out since an instant.
+// await passes time until done reports true. It reports false if settleTimeout has passed since the given instant, or the run
+// has failed.
 func (w *world) await(ctx context.Context, since mono.Time, done func() bool) bool {
 	for !done() {
-		if w.Now().Sub(since) >= w.patience || ctx.Err() != nil || w.err != nil {
+		if w.Now().Sub(since) >= w.settleTimeout || ctx.Err() != nil || w.err != nil {
 			return false
 		}
 		w.pass(step)
@@ -193,11 +204,12 @@ func (w *world) apply(e scenario.Event) {
 	}
 }
 
-// finish lets the last requests end. What else happens meanwhile is after the run.
+// finish lets the last requests end, and kills the nodes. Alarms that are raised or delivered meanwhile are after the
+// timeline, and do not count.
 func (w *world) finish() {
 	alarms := slices.Clone(w.record.Alarms)
-	for i := range w.scenario.Asks {
-		w.hosts[w.scenario.Asks[i].Node].done = true
+	for _, ask := range w.scenario.Asks {
+		w.hosts[ask.Node].done = true
 	}
 	w.pass(longestGet)
 	w.record.Alarms = alarms
@@ -205,6 +217,5 @@ func (w *world) finish() {
 		h.kill()
 		w.record.Stores = append(w.record.Stores, h.store)
 	})
-	w.record.Models = w.network.models()
 	slices.SortStableFunc(w.record.Requests, func(a, b report.Request) int { return cmp.Compare(a.At, b.At) })
 }

@@ -82,7 +82,7 @@ asks: [{every: 10s, random: true}]
 			hits++
 		}
 		age += r.Age.Seconds()
-		testkit.Equal(t, r.Value > 35 && r.Value < 39 && r.Reading.HasPrefix(r.Stream), true)
+		testkit.Equal(t, r.Estimate > 35 && r.Estimate < 39, true)
 	}
 	// One request in each minute is a miss, and a gap is below its mean with a chance of 1 - 1/e.
 	for what, pair := range map[string][2]float64{"requests": {n, 1080}, "short gaps": {short / n, 1 - 1/math.E}, "hits": {hits / n, 5.0 / 6}, "age": {age / n, 30}} {

@@ -12,7 +12,7 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// Trial is a scenario with what a study needs and a file cannot say. Its nodes run from start to end.
+// Trial is a scenario together with what a study needs and a scenario file cannot say. None of its nodes may be killed.
 type Trial struct {
 	*scenario.Scenario
 	// Asker is the node that makes the Requests, beside the scenario's own.
@@ -20,7 +20,7 @@ type Trial struct {
 	Requests []Requests
 	// NoCache keeps the asker's store from taking or giving Data.
 	NoCache bool
-	// WarmUp passes before anything is Spent.
+	// WarmUp is the first part of the timeline, whose costs are left out of Spent.
 	WarmUp time.Duration
 }
 
@@ -30,10 +30,10 @@ type Requests struct {
 	At     []time.Duration
 }
 
-// Spent is what the nodes with sensors have spent, between them.
+// Spent is the total cost to the nodes that have sensors.
 type Spent struct {
 	Samples uint64
-	// Frames went on the air, acknowledgements and repeats among them. Broadcasts are not counted.
+	// Frames counts the frames that went on the air, including acknowledgements and repeats, but not broadcasts.
 	Frames uint64
 	// Sending is the air time of all frames, and Energy all that the radios drew, in joules.
 	Sending time.Duration
@@ -55,20 +55,22 @@ func Measure(ctx context.Context, t Trial) (Measured, error) {
 	if err := w.startUp(ctx); err != nil {
 		return Measured{}, err
 	}
-	m, asker := Measured{Lead: time.Duration(w.Now()) - w.record.StartUp}, w.hosts[t.Asker]
+	m := Measured{Lead: time.Duration(w.Now()) - w.record.StartUp}
+	asker := w.hosts[t.Asker]
 	if store := asker.core.Forwarder.Store(); t.NoCache {
 		store.Admit, store.Serve = false, false
 	}
 	w.began = w.Now()
 	for _, r := range t.Requests {
 		asker.keepAsking(r.Stream, func() (at time.Duration, more bool) {
-			if more = len(r.At) > 0; more {
-				at, r.At = r.At[0], r.At[1:]
+			if len(r.At) == 0 {
+				return 0, false
 			}
-			return at, more
+			at, r.At = r.At[0], r.At[1:]
+			return at, true
 		})
 	}
-	var frames uint64
+	var frames uint64 // since the world began
 	w.network.medium.OnAir = func(_ mono.Time, from *medium.Station, wire []byte) {
 		var f ieee802154.Frame
 		if len(w.hosts[from.Name()].sensors) > 0 && f.Parse(wire) == nil && f.To != ieee802154.Broadcast() {
@@ -76,10 +78,10 @@ func Measure(ctx context.Context, t Trial) (Measured, error) {
 		}
 	}
 	var before Spent
-	w.After(t.WarmUp, func() { before, frames = w.spent(), 0 })
+	w.After(t.WarmUp, func() { before = w.spent(frames) })
 	w.After(t.Duration, func() {
-		after := w.spent()
-		m.Spent = Spent{after.Samples - before.Samples, frames, after.Sending - before.Sending, after.Energy - before.Energy}
+		after := w.spent(frames)
+		m.Spent = Spent{after.Samples - before.Samples, after.Frames - before.Frames, after.Sending - before.Sending, after.Energy - before.Energy}
 	})
 	w.play(ctx, func(time.Duration) {})
 	w.fail(ctx.Err())
@@ -87,17 +89,17 @@ func Measure(ctx context.Context, t Trial) (Measured, error) {
 	return m, w.err
 }
 
-// spent is all so far, but for the frames.
-func (w *world) spent() (s Spent) {
-	w.each(func(h *host) {
+// spent returns the costs so far. The caller counts the frames.
+func (w *world) spent(frames uint64) Spent {
+	s := Spent{Frames: frames}
+	for _, h := range w.ordered {
 		if len(h.sensors) > 0 {
-			radio := h.spent()
-			s.Sending, s.Energy = s.Sending+radio.Sending, s.Energy+radio.Energy
+			s.Sending += h.spent().Sending
+			s.Energy += h.spent().Energy
 		}
 		for _, sensor := range h.sensors {
-			samples, _ := sensor.spent()
-			s.Samples += samples
+			s.Samples += sensor.samplesTaken()
 		}
-	})
+	}
 	return s
 }

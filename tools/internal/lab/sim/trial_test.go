@@ -38,7 +38,7 @@ timeline: [{at: 2m, start: r}]
 	defer w.each((*host).kill)
 	var recorded uint64
 	w.After(4*time.Minute, func() {
-		w.hosts["r"].visit(func(now mono.Time) {
+		w.hosts["r"].run(func(now mono.Time) {
 			w.hosts["r"].core.Mesh.Collector.Holders(now, ndn.MustName("/s/hr"), func(_ mono.Time, found []replica.Holder) {
 				if own := found[0]; own.Node.String() == "/r" && len(own.Spans) == 1 && own.Spans[0].From == 0 {
 					recorded = own.Spans[0].To

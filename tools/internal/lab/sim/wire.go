@@ -24,14 +24,15 @@ type end struct {
 	far     *end
 	out     shaper.Direction
 	cut     bool
-	// peered is set for UDP between two nodes. On any other wire a node beacons to a group.
+	// peered is set for UDP between two nodes, which are each other's peers. On any other wire a node sends beacons to a
+	// group.
 	peered       bool
 	mtu, headers int
 
-	// These are a node's, in its present run.
+	// group and neighbours are the faces of a node's end, and last until the node is killed.
 	group      *face.Face
 	neighbours map[*end]*face.Face
-	// behind has, at a switch, the nodes' ends whose frames have come in here.
+	// behind has, for a switch's port, the nodes' ends whose frames have come in by that port.
 	behind map[*end]bool
 }
 
@@ -41,21 +42,27 @@ type frame struct {
 	bytes    []byte
 }
 
+// lay makes the two ends of a wired link.
 func (n *network) lay(l scenario.Link) {
+	a, b := n.newEnd(l, l.A), n.newEnd(l, l.B)
+	a.far, b.far = b, a
+}
+
+func (n *network) newEnd(l scenario.Link, owner string) *end {
 	w := n.world
-	var ends [2]*end
-	for i, owner := range []string{l.A, l.B} {
-		e := &end{network: n, owner: owner, number: w.random.Uint64(), mtu: ethernetMTU, headers: ethernetHeaders, behind: map[*end]bool{}}
-		if e.out = (shaper.Direction{Shape: l.Shape, Random: rand.New(rand.NewPCG(e.number, 0))}); l.Transport == scenario.UDP {
-			e.mtu, e.headers, e.peered = udpMTU, udpHeaders, w.hosts[l.A] != nil && w.hosts[l.B] != nil
-		}
-		ends[i], n.ends[owner] = e, append(n.ends[owner], e)
+	e := &end{network: n, owner: owner, number: w.random.Uint64(), mtu: ethernetMTU, headers: ethernetHeaders, behind: map[*end]bool{}}
+	e.out = shaper.Direction{Shape: l.Shape, Random: rand.New(rand.NewPCG(e.number, 0))}
+	if l.Transport == scenario.UDP {
+		e.mtu, e.headers = udpMTU, udpHeaders
+		e.peered = w.hosts[l.A] != nil && w.hosts[l.B] != nil
 	}
-	ends[0].far, ends[1].far = ends[1], ends[0]
+	n.ends[owner] = append(n.ends[owner], e)
+	return e
 }
 
 func (e *end) plug(now mono.Time, h *host) {
-	if e.group, e.neighbours = nil, map[*end]*face.Face{}; e.peered {
+	e.neighbours = map[*end]*face.Face{}
+	if e.peered {
 		h.core.Mesh.Router.Peer(now, e.faceTo(h, e.far).ID(), true)
 		return
 	}
@@ -81,7 +88,8 @@ func (e *end) send(f frame) {
 	w := e.network.world
 	if at, ok := e.out.Admit(w.Now(), len(f.bytes)+e.headers); ok {
 		w.After(at.Sub(w.Now()), func() {
-			if e.out.Arrived(); !e.cut {
+			e.out.Arrived()
+			if !e.cut {
 				e.far.receive(f)
 			}
 		})
@@ -92,16 +100,17 @@ func (e *end) receive(f frame) {
 	h := e.network.world.hosts[e.owner]
 	switch {
 	case h == nil:
-		e.pass(f)
+		e.forward(f)
 	case f.to == e || f.to == nil && face.IsBeacon(f.bytes):
-		h.visit(func(now mono.Time) { e.faceTo(h, f.from).Receive(now, 0, f.bytes) })
+		h.run(func(now mono.Time) { e.faceTo(h, f.from).Receive(now, 0, f.bytes) })
 	case f.to == nil:
-		h.visit(func(now mono.Time) { e.group.Receive(now, f.from.number, f.bytes) })
+		h.run(func(now mono.Time) { e.group.Receive(now, f.from.number, f.bytes) })
 	}
 }
 
-// pass is a switch's work. A node is only ever sent to after it has been heard, so nothing need be flooded.
-func (e *end) pass(f frame) {
+// forward is what a switch does with a frame. A node is only ever sent to after it has been heard, so no unicast frame need be
+// flooded.
+func (e *end) forward(f frame) {
 	e.behind[f.from] = true
 	for _, port := range e.network.ends[e.owner] {
 		if port != e && (f.to == nil || port.behind[f.to]) {

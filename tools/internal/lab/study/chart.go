@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
@@ -21,7 +22,8 @@ type chart struct {
 }
 
 func (c chart) draw(seeds int) string {
-	p, info := newPage(c.title, seeds), c.metric.info()
+	p := newPage(c.title, seeds)
+	info := c.metric.info()
 	values, differences := make([][]experiment.Interval, len(c.series)), make([][]experiment.Interval, len(c.series))
 	for n, s := range c.series {
 		for _, point := range s.Points {
@@ -45,10 +47,9 @@ func (c chart) draw(seeds int) string {
 		margin, apart = 80, 24
 	}
 	x := scale{c.places[0], c.places[len(c.places)-1], left + margin, right - margin}
-	var xs []float64
-	for i, v := range c.places {
-		xs = append(xs, x.place(v))
-		p.text(xs[i], bottom+18, `text-anchor="middle"`, c.labels[i])
+	xs := each.Map(c.places, x.place)
+	for i, label := range c.labels {
+		p.text(xs[i], bottom+18, `text-anchor="middle"`, label)
 	}
 	for n, s := range slices.Backward(c.series) {
 		shift := apart * (float64(n) - float64(len(c.series)-1)/2)
@@ -60,22 +61,15 @@ func (c chart) draw(seeds int) string {
 
 // chart shows voi, the paper's policies, and the best of the others.
 func (f *Figure) chart() chart {
-	var series, others []Series
-	for _, s := range f.Series {
-		if slices.Contains(papersPolicies(), s.Policy) {
-			series = append(series, s)
-		} else {
-			others = append(others, s)
-		}
-	}
+	series := each.Where(f.Series, func(s Series) bool { return slices.Contains(papersPolicies(), s.Policy) })
+	others := each.Where(f.Series, func(s Series) bool { return !slices.Contains(papersPolicies(), s.Policy) })
 	if best := f.best(others); best != nil {
 		series = append(series, *best)
 	}
-	c := chart{title: f.Title, xLabel: f.plan.label, metric: f.plan.metric, series: series, places: f.plan.values, legendTitle: "Policy"}
-	for _, v := range c.places {
-		c.labels = append(c.labels, shortest(v))
+	return chart{
+		title: f.Title, xLabel: f.plan.label, metric: f.plan.metric, series: series,
+		places: f.plan.values, labels: each.Map(f.plan.values, shortest), legendTitle: "Policy",
 	}
-	return c
 }
 
 // tableChart groups the table's rows by the cognitive nodes' policy.
@@ -84,14 +78,8 @@ func (r *Result) tableChart() chart {
 		title: "Hit ratio by the policy at each level", xLabel: "Policy at the sink and the cognitive nodes",
 		metric: hitRatio, places: []float64{0, 1, 2}, labels: tablePolicies(), categories: true, legendTitle: "At the relays",
 	}
-	for _, policy := range tablePolicies() {
-		s := Series{Policy: policy}
-		for _, row := range r.Table {
-			if row.Relay == policy {
-				s.Points = append(s.Points, Point{Comparison: row.Hits})
-			}
-		}
-		c.series = append(c.series, s)
+	for _, rows := range each.Group(r.Table, func(row Row) string { return row.Relay }) {
+		c.series = append(c.series, Series{rows[0].Relay, each.Map(rows, func(row Row) Point { return Point{Comparison: row.Hits} })})
 	}
 	return c
 }

@@ -1,10 +1,10 @@
 package study
 
 import (
-	"math"
 	"math/rand/v2"
-	"sort"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/zipf"
 )
 
 // The paper states these values.
@@ -81,7 +81,8 @@ func newInstance(seed uint64, s setting) *instance {
 	}
 	in.failing = choose(generator(seed, forFailures), in.having(cognitive, relay, sensor), s.failed)
 
-	random, sensors := generator(seed, forStreams), in.having(sensor)
+	random := generator(seed, forStreams)
+	sensors := in.having(sensor)
 	for i := range streamCount {
 		in.streams = append(in.streams, stream{
 			sensor:  sensors[i%len(sensors)],
@@ -103,16 +104,12 @@ func choose[T any](random *rand.Rand, items []T, percent int) []T {
 
 // drawRequests makes a Poisson process. Half of its requests are at the sink, and half are spread over the other nodes given.
 func drawRequests(random *rand.Rand, s setting, others []int) []request {
-	cumulative, total := make([]float64, streamCount), 0.0
-	for rank := range cumulative {
-		total += math.Pow(float64(rank+1), -s.zipf)
-		cumulative[rank] = total
-	}
+	popularity := zipf.New(streamCount, s.zipf)
 	requests := make([]request, s.warmUp+s.requests)
 	for i := range requests {
 		requests[i] = request{
 			gap:    time.Duration(random.ExpFloat64() / s.perHour * float64(time.Hour)).Round(time.Microsecond),
-			stream: sort.SearchFloat64s(cumulative, random.Float64()*total),
+			stream: popularity.Draw(random),
 			node:   sink,
 		}
 		if random.IntN(2) == 0 {

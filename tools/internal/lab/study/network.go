@@ -3,6 +3,9 @@ package study
 import (
 	"math/rand/v2"
 	"slices"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
+	"github.com/soma-ndn/soma/tools/internal/lab/graph"
 )
 
 type role uint8
@@ -22,7 +25,7 @@ const (
 // network is a connected graph, whose nodes are numbered.
 type network struct {
 	roles      []role
-	neighbours [][]int
+	neighbours graph.Graph
 }
 
 type point struct{ x, y float64 }
@@ -39,7 +42,7 @@ func (p point) within(distance float64, q point) bool {
 // and the given percentage of all the others in range.
 func newNetwork(seed uint64, links int) network {
 	size := 40 + 20*int((seed+5)%6)
-	n := network{roles: slices.Repeat([]role{sensor}, size), neighbours: make([][]int, size)}
+	n := network{roles: slices.Repeat([]role{sensor}, size), neighbours: make(graph.Graph, size)}
 	random := generator(seed, forPlaces)
 	n.roles[sink] = gateway
 	for i, place := range random.Perm(size/2 - 1) {
@@ -48,21 +51,18 @@ func newNetwork(seed uint64, links int) network {
 			n.roles[1+place] = cognitive
 		}
 	}
-	places, spare := []point{{}}, [][2]int{}
+	places := []point{{}}
+	var spare [][2]int
 	for len(places) < size {
-		place, node := inDisc(random, 10*float64(size)), len(places)
-		var near []int
-		for other, p := range places {
-			if n.roles[other] != sensor && place.within(radioRange, p) {
-				near = append(near, other)
-			}
-		}
+		node := len(places)
+		place := inDisc(random, 10*float64(size))
+		near := each.Where(each.Index(node), func(other int) bool { return n.roles[other] != sensor && place.within(radioRange, places[other]) })
 		if len(near) == 0 {
 			continue
 		}
 		places = append(places, place)
 		kept := near[random.IntN(len(near))]
-		n.link(node, kept)
+		n.neighbours.Join(node, kept)
 		for _, other := range near {
 			if other != kept {
 				spare = append(spare, [2]int{node, other})
@@ -70,7 +70,7 @@ func newNetwork(seed uint64, links int) network {
 		}
 	}
 	for _, pair := range choose(generator(seed, forLinks), spare, links) {
-		n.link(pair[0], pair[1])
+		n.neighbours.Join(pair[0], pair[1])
 	}
 	return n
 }
@@ -83,17 +83,9 @@ func inDisc(random *rand.Rand, radius float64) point {
 	}
 }
 
-func (n *network) link(a, b int) {
-	n.neighbours[a], n.neighbours[b] = append(n.neighbours[a], b), append(n.neighbours[b], a)
-}
-
-func (n *network) having(roles ...role) (nodes []int) {
-	for node, r := range n.roles {
-		if slices.Contains(roles, r) {
-			nodes = append(nodes, node)
-		}
-	}
-	return nodes
+// having returns the nodes that have any of the given roles.
+func (n *network) having(roles ...role) []int {
+	return each.Where(each.Index(len(n.roles)), func(node int) bool { return slices.Contains(roles, n.roles[node]) })
 }
 
 // towards returns each node's next hop on a shortest path to the target that avoids the dead, or nowhere.

@@ -84,11 +84,12 @@ func sensorPrefix(sensor int) ndn.Name { return ndn.MustName("/" + strconv.Itoa(
 func (s *simulation) route() {
 	askers := s.having(gateway, cognitive)
 	for _, target := range s.having(sensor) {
-		next, prefix := s.towards(target, s.dead), sensorPrefix(target)
+		next := s.towards(target, s.dead)
+		prefix := sensorPrefix(target)
 		for _, asker := range askers {
 			for at := asker; next[at] != nowhere; at = next[at] {
-				n, face := s.nodes[at], s.faceBetween(at, next[at]).ID
-				if n.routes[target] != face {
+				n := s.nodes[at]
+				if face := s.faceBetween(at, next[at]).ID; n.routes[target] != face {
 					n.RemoveNextHop(prefix, n.routes[target])
 					s.check(n.AddNextHop(s.Now(), prefix, fw.NextHop{Face: face}))
 					n.routes[target] = face
@@ -126,7 +127,8 @@ func (s *simulation) failNodes() {
 
 func (n *node) attach(face *fw.Face, output fw.Output) {
 	n.sim.lastFace++
-	face.ID, face.Output = n.sim.lastFace, output
+	face.ID = n.sim.lastFace
+	face.Output = output
 	n.AddFace(face)
 }
 

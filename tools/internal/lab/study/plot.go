@@ -119,7 +119,8 @@ func (p *page) stroke(s style, line, markers string) {
 }
 
 func (p *page) legend(entry int, policy string) {
-	s, y := styleOf(policy), top+10+22*float64(entry)
+	s := styleOf(policy)
+	y := top + 10 + 22*float64(entry)
 	p.stroke(s, fmt.Sprintf("M%g %gh32", right+14, y), fmt.Sprintf("M%g %g%s", right+30, y, s.marker))
 	p.text(right+52, y+4, `fill="black"`, policy)
 }

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
@@ -87,27 +88,23 @@ func (t trials) compare(one trial, m metric) Comparison {
 }
 
 func (t trials) figure(p plan, policyNames []string) Figure {
-	f := Figure{Name: p.name, Title: p.title, X: p.key, Metric: p.metric.info().key, plan: p}
-	for _, policy := range policyNames {
-		s := Series{Policy: policy}
-		for _, x := range p.values {
-			s.Points = append(s.Points, Point{x, t.compare(trial{p.at(x), policies{policy, policy}}, p.metric)})
-		}
-		f.Series = append(f.Series, s)
-	}
-	return f
+	series := each.Map(policyNames, func(policy string) Series {
+		return Series{policy, each.Map(p.values, func(x float64) Point {
+			return Point{x, t.compare(trial{p.at(x), policies{policy, policy}}, p.metric)}
+		})}
+	})
+	return Figure{Name: p.name, Title: p.title, X: p.key, Metric: p.metric.info().key, Series: series, plan: p}
 }
 
-func (t trials) table(s setting, pairs []policies) (rows []Row) {
-	for _, p := range pairs {
+func (t trials) table(s setting, pairs []policies) []Row {
+	return each.Map(pairs, func(p policies) Row {
 		one := trial{s, p}
-		rows = append(rows, Row{
+		return Row{
 			Cognitive: p.cognitive, CognitiveHits: experiment.Estimate(t.samples(one, cognitiveHits)),
 			Relay: p.relay, RelayHits: experiment.Estimate(t.samples(one, relayHits)),
 			Hits: t.compare(one, hitRatio),
-		})
-	}
-	return rows
+		}
+	})
 }
 
 // Verdicts counts a figure's points by voi's worst verdict against any other policy.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/tools/internal/each"
 )
 
 // pause ends each phase of a run. It is longer than an Interest's lifetime, so none is pending afterwards.
@@ -58,10 +59,7 @@ func run(in *instance, p policies) (measures, error) {
 	for _, n := range s.nodes {
 		n.Store().Admit = false
 	}
-	rollCall := make([]request, len(in.streams))
-	for i := range rollCall {
-		rollCall[i] = request{gap: time.Second, node: sink, stream: i}
-	}
+	rollCall := each.Map(each.Index(len(in.streams)), func(i int) request { return request{gap: time.Second, node: sink, stream: i} })
 	m[availability] = percent(s.play(rollCall).answered, len(rollCall))
 	return m, s.err
 }
@@ -70,21 +68,20 @@ func run(in *instance, p policies) (measures, error) {
 func (s *simulation) play(requests []request) tally {
 	s.tally = tally{}
 	for _, r := range requests {
-		s.check(s.pass(r.gap))
+		s.pass(r.gap)
 		if s.dead[r.node] {
 			r.node = sink
 		}
 		s.nodes[r.node].ask(s.sources[r.stream].name)
 	}
-	s.check(s.pass(pause))
+	s.pass(pause)
 	return s.tally
 }
 
-func (s *simulation) pass(d time.Duration) error {
+func (s *simulation) pass(d time.Duration) {
 	if !s.Pass(d) {
-		return fmt.Errorf("seed %d: a node spins, and never lets time pass", s.seed)
+		s.check(fmt.Errorf("seed %d: a node spins, and never lets time pass", s.seed))
 	}
-	return nil
 }
 
 type lookups struct{ hits, all int }

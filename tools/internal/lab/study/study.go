@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/experiment"
 )
 
@@ -83,11 +84,8 @@ func runFrom(ctx context.Context, base setting, o Options, progress experiment.P
 	if err := t.run(ctx, o, progress); err != nil {
 		return nil, err
 	}
-	result := &Result{Options: o, Table: t.table(tableSetting, rows)}
-	for _, p := range plans(base) {
-		result.Figures = append(result.Figures, t.figure(p, o.Policies))
-	}
-	return result, nil
+	figures := each.Map(plans(base), func(p plan) Figure { return t.figure(p, o.Policies) })
+	return &Result{Options: o, Figures: figures, Table: t.table(tableSetting, rows)}, nil
 }
 
 // trial is a setting under some policies. It is run once for each seed, however many figures show it.
@@ -120,9 +118,6 @@ func (t trials) run(ctx context.Context, o Options, progress experiment.Progress
 }
 
 // samples returns one metric of a trial, for each seed.
-func (t trials) samples(one trial, m metric) (samples []float64) {
-	for _, all := range t[one] {
-		samples = append(samples, all[m])
-	}
-	return samples
+func (t trials) samples(one trial, m metric) []float64 {
+	return each.Map(t[one], func(all measures) float64 { return all[m] })
 }

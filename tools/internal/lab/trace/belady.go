@@ -8,7 +8,8 @@ import (
 	"github.com/soma-ndn/soma/internal/heap"
 )
 
-// The offline policies. The second may also refuse a newcomer, as voi may, so it is the fair bound on that.
+// These are the offline policies, which know the future. The second may also refuse to store a newcomer, as voi may, so it is
+// the fair bound for voi.
 const (
 	belady       = "belady"
 	beladyBypass = "belady-bypass"
@@ -19,25 +20,28 @@ const (
 // Where readings expire a while after their fetch, no such rule is optimal. The result is then
 // only a bound: the lesser of MIN's hits with nothing expiring, and an unlimited cache's.
 func (t *Trace) bound(policy string, capacity int) Result {
-	following, nextOf := make([]int32, len(t.Requests)), slices.Repeat([]int32{math.MaxInt32}, t.Streams)
+	following := make([]int32, len(t.Requests)) // for each request, the index of the next request for its stream
+	nextOf := slices.Repeat([]int32{math.MaxInt32}, t.Streams)
 	for i, r := range slices.Backward(t.Requests) {
-		following[i], nextOf[r.Stream] = nextOf[r.Stream], int32(i)
+		following[i] = nextOf[r.Stream]
+		nextOf[r.Stream] = int32(i)
 	}
 	var farthest heap.Heap[int32]
-	held := make([]bool, t.Streams)
+	stored := make([]bool, t.Streams)
 	evictDownTo := func(size int) {
 		for farthest.Len() > size {
 			stream, _ := farthest.Min()
 			farthest.Remove(stream)
-			held[stream] = false
+			stored[stream] = false
 		}
 	}
-	result := t.tally(policy, capacity, func(r *Request) (hit bool) {
-		if hit = held[r.Stream]; !hit && policy == belady {
+	result := t.tally(policy, capacity, func(i int, r *Request) bool {
+		hit := stored[r.Stream]
+		if !hit && policy == belady {
 			evictDownTo(max(capacity-1, 0))
 		}
-		farthest.Set(r.Stream, -following[0])
-		held[r.Stream], following = true, following[1:]
+		farthest.Set(r.Stream, -following[i])
+		stored[r.Stream] = true
 		evictDownTo(capacity)
 		return hit
 	})
@@ -45,12 +49,14 @@ func (t *Trace) bound(policy string, capacity int) Result {
 		return result
 	}
 	staleAt := make([]time.Duration, t.Streams)
-	if unlimited := t.tally(policy, capacity, func(r *Request) (hit bool) {
-		if hit = r.At < staleAt[r.Stream]; !hit {
+	unlimited := t.tally(policy, capacity, func(_ int, r *Request) bool {
+		hit := r.At < staleAt[r.Stream]
+		if !hit {
 			staleAt[r.Stream] = r.At + r.Freshness
 		}
 		return hit
-	}); unlimited.Hits < result.Hits {
+	})
+	if unlimited.Hits < result.Hits {
 		result = unlimited
 	}
 	result.DelaySaved, result.InterferenceSaved = nil, nil

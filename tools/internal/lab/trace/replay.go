@@ -18,15 +18,16 @@ type Result struct {
 	Requests int     `json:"requests"`
 	Hits     int     `json:"hits"`
 	HitRatio float64 `json:"hit_ratio"`
-	// These are the hits' shares of the totals. They are nil where only a bound on hits is known.
+	// These are the shares of all delay and of all interference that hits avoided. They are nil where only a bound on hits is
+	// known.
 	DelaySaved        *float64 `json:"delay_saved"`
 	InterferenceSaved *float64 `json:"interference_saved"`
 }
 
-// Policies lists all that Replay takes.
+// Policies lists the policies that Replay takes.
 func Policies() []string { return append(cs.PolicyNames(), belady, beladyBypass) }
 
-// CheckPolicy fails for one that Replay does not take.
+// CheckPolicy fails for a policy that Replay does not take.
 func CheckPolicy(name string) error {
 	if slices.Contains(Policies(), name) {
 		return nil
@@ -47,8 +48,9 @@ func (t *Trace) Replay(policy string, capacity int, seed uint64) (Result, error)
 	}
 	var wire []byte
 	var data ndn.Data
-	stream, version := ndn.Name{ndn.TypeGeneric, 4, 0, 0, 0, 0}, uint64(0)
-	return t.tally(policy, capacity, func(r *Request) bool {
+	stream := ndn.Name{ndn.TypeGeneric, 4, 0, 0, 0, 0} // one component, whose four bytes are the stream's number
+	var version uint64
+	return t.tally(policy, capacity, func(_ int, r *Request) bool {
 		now := mono.Time(r.At)
 		binary.BigEndian.PutUint32(stream[2:], uint32(r.Stream))
 		if _, hit := store.Lookup(now, store.Key(stream), &ndn.Interest{Name: stream, CanBePrefix: true}); hit {
@@ -57,23 +59,25 @@ func (t *Trace) Replay(policy string, capacity int, seed uint64) (Result, error)
 		version++
 		wire = (&ndn.Data{Name: stream.Append(ndn.Numbered(ndn.TypeVersion, version))}).Append(wire[:0])
 		_ = data.Parse(wire)         // which has just been made
-		data.Freshness = r.Freshness // finer than a packet can say it
+		data.Freshness = r.Freshness // a packet could give it only in whole milliseconds
 		origin := ndn.Origin{Born: now, Interference: uint32(min(r.Interference*cs.FrameInterference, math.MaxUint32))}
 		store.Insert(now, store.Key(data.Name), &data, cs.Arrival{Origin: origin, Delay: r.Delay, Firsthand: true})
 		return false
 	}), nil
 }
 
-// tally puts each request to a cache.
-func (t *Trace) tally(policy string, capacity int, hits func(*Request) bool) Result {
+// tally puts each request, with its index, to a cache that reports whether it is a hit.
+func (t *Trace) tally(policy string, capacity int, hits func(int, *Request) bool) Result {
 	result := Result{Policy: policy, Capacity: capacity, Requests: len(t.Requests)}
 	var delay, delaySaved, interference, interferenceSaved float64
 	for i := range t.Requests {
 		r := &t.Requests[i]
-		delay, interference = delay+r.Delay.Seconds(), interference+r.Interference
-		if hits(r) {
+		delay += r.Delay.Seconds()
+		interference += r.Interference
+		if hits(i, r) {
 			result.Hits++
-			delaySaved, interferenceSaved = delaySaved+r.Delay.Seconds(), interferenceSaved+r.Interference
+			delaySaved += r.Delay.Seconds()
+			interferenceSaved += r.Interference
 		}
 	}
 	result.HitRatio = float64(result.Hits) / float64(result.Requests)

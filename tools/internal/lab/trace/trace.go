@@ -1,4 +1,6 @@
-// Package trace reads request traces, and replays them against the real store.
+// Package trace reads traces of requests, makes up a ward's, and replays them against the store that nodes run and against
+// Belady's offline bound. It is behind soma sim trace and soma sim ward. A trace is in order of time and of bounded size, and
+// the same trace and seed give the same result.
 package trace
 
 import (
@@ -19,7 +21,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// A trace is held in memory, since Belady's bound needs its future: 40 bytes for a request.
+// A whole trace is kept in memory, at 40 bytes for a request, since Belady's bound needs to know the future.
 const (
 	maxRequests = 20_000_000
 	maxKeyBytes = 256 << 20
@@ -38,7 +40,7 @@ type Request struct {
 	Interference     float64
 }
 
-// Trace is requests in order of time.
+// Trace is a list of requests, in order of time.
 type Trace struct {
 	Requests []Request
 	Streams  int
@@ -83,7 +85,8 @@ func Read(place string, r io.Reader) (*Trace, error) {
 		}
 		r = unzipped
 	}
-	p, lines := parser{streams: map[string]int32{}}, textfile.NewLines(r)
+	p := parser{streams: map[string]int32{}}
+	lines := textfile.NewLines(r)
 	for {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
@@ -92,8 +95,8 @@ func Read(place string, r io.Reader) (*Trace, error) {
 		if errors.Is(err, io.ErrUnexpectedEOF) {
 			err = errors.New("the compressed file is cut short")
 		}
-		if line = strings.TrimSpace(line); err == nil && !isRemark(line) {
-			err = p.take(line)
+		if err == nil {
+			err = p.take(strings.TrimSpace(line))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s, line %d: %w", place, lines.Number(), err)
@@ -112,8 +115,8 @@ func isRemark(line string) bool {
 		return strings.Trim(line, separators) == ""
 	}
 	cell := line[:max(strings.IndexAny(line, separators), 0)]
-	failed := cell == "#N/A" || !strings.Contains(cell, " ") && strings.ContainsAny(cell, "!?")
-	return !failed
+	isError := cell == "#N/A" || !strings.Contains(cell, " ") && strings.ContainsAny(cell, "!?")
+	return !isError
 }
 
 type parser struct {
@@ -121,16 +124,16 @@ type parser struct {
 	streams   map[string]int32
 	keyBytes  int
 	separator rune
-	columns   []int // what each field is, or -1 if it is ignored; nil for keys
+	columns   []int // the column that each field is, or -1 if it is ignored; nil in a trace of bare keys
 	origin    float64
 }
 
 func (p *parser) take(line string) error {
-	if len(p.Requests) == maxRequests {
+	switch at := strings.IndexAny(line, separators); {
+	case isRemark(line):
+		return nil
+	case len(p.Requests) == maxRequests:
 		return fmt.Errorf("a trace may have %d requests", maxRequests)
-	}
-	at := strings.IndexAny(line, separators)
-	switch {
 	case p.columns != nil:
 		return p.takeRow(line)
 	case at >= 0 && len(p.Requests) == 0:
@@ -162,7 +165,7 @@ func (p *parser) takeHeader(line string) error {
 	fields, err := p.split(strings.TrimRight(line, string(p.separator)))
 	for _, field := range fields {
 		column := slices.Index(columnNames(), strings.ToLower(field))
-		spare := len(p.columns) >= len(columnNames()) // before then it may be a misspelling
+		spare := len(p.columns) >= len(columnNames()) // an unknown name among the first five may be a misspelling
 		if column < 0 && !spare || column >= 0 && slices.Contains(p.columns, column) {
 			return fmt.Errorf("the column %.40q is unknown or repeated: a header names some of %s", field, strings.Join(columnNames(), ","))
 		}
@@ -193,9 +196,10 @@ func (p *parser) takeRow(line string) error {
 			continue
 		}
 		v, err := strconv.ParseFloat(fields[i], 64)
-		if values[column] = v; err != nil || !(v >= 0) || math.IsInf(v, 0) && column != columnFreshness {
+		if err != nil || !(v >= 0) || math.IsInf(v, 0) && column != columnFreshness {
 			return fmt.Errorf("%s is %.40q: use a number, 0 or more, with a decimal point", columnNames()[column], fields[i])
 		}
+		values[column] = v
 	}
 	if len(p.Requests) == 0 {
 		p.origin = values[columnTime]
@@ -217,15 +221,17 @@ func duration(seconds float64) time.Duration {
 	return time.Duration(math.Round(max(min(seconds, Forever.Seconds()), -1)*1e6)) * time.Microsecond
 }
 
+// add appends a request for the stream with the given key, and numbers the stream if it is new.
 func (p *parser) add(key string, r Request) error {
-	var known bool
-	if r.Stream, known = p.streams[key]; !known {
-		if p.keyBytes += len(key); p.keyBytes > maxKeyBytes {
+	if _, known := p.streams[key]; !known {
+		p.keyBytes += len(key)
+		if p.keyBytes > maxKeyBytes {
 			return fmt.Errorf("a trace's different names may take %d MiB", maxKeyBytes>>20)
 		}
-		r.Stream = int32(p.Streams)
-		p.streams[strings.Clone(key)], p.Streams = r.Stream, p.Streams+1
+		p.streams[strings.Clone(key)] = int32(p.Streams)
+		p.Streams++
 	}
+	r.Stream = p.streams[key]
 	p.Requests = append(p.Requests, r)
 	return nil
 }

@@ -4,11 +4,11 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"math"
 	"math/rand/v2"
-	"sort"
 	"strings"
 	"time"
+
+	"github.com/soma-ndn/soma/tools/internal/lab/zipf"
 )
 
 // A made-up ward has 50 patients with 8 signals each, which are asked for 20 times a second.
@@ -20,26 +20,27 @@ const (
 	hopDelay          = 20 * time.Millisecond
 )
 
-// Ward makes a trace of that many requests. Each stream draws its popularity, freshness,
-// sensing delay and distance apart from the others, and its interference grows with the distance.
+// Ward makes a trace with the given number of requests. Each stream's popularity, freshness, sensing delay and distance are
+// drawn independently, and its interference grows with its distance.
 func Ward(seed uint64, requests int) *Trace {
 	random := rand.New(rand.NewPCG(seed, 0))
 	t := &Trace{Streams: patients * signals}
-	byRank, cumulative, total := make([]Request, t.Streams), make([]float64, t.Streams), 0.0
+	byRank := make([]Request, t.Streams)
 	for rank, stream := range random.Perm(t.Streams) {
-		r, hops := &byRank[rank], 1+random.IntN(mostHops)
-		r.Stream = int32(stream)
-		r.Freshness = [...]time.Duration{1, 5, 30, 300}[random.IntN(4)] * time.Second
-		r.Delay = time.Duration(hops)*hopDelay + [...]time.Duration{2, 50, 1000, 8000}[random.IntN(4)]*time.Millisecond
-		for range hops {
-			r.Interference += float64(100+random.IntN(201)) / 100
+		hops := 1 + random.IntN(mostHops)
+		byRank[rank] = Request{
+			Stream:    int32(stream),
+			Freshness: [...]time.Duration{1, 5, 30, 300}[random.IntN(4)] * time.Second,
+			Delay:     time.Duration(hops)*hopDelay + [...]time.Duration{2, 50, 1000, 8000}[random.IntN(4)]*time.Millisecond,
 		}
-		total += math.Pow(float64(rank+1), -zipfExponent)
-		cumulative[rank] = total
+		for range hops {
+			byRank[rank].Interference += float64(100+random.IntN(201)) / 100
+		}
 	}
+	popularity := zipf.New(t.Streams, zipfExponent)
 	var at time.Duration
 	for range requests {
-		r := byRank[sort.SearchFloat64s(cumulative, random.Float64()*total)]
+		r := byRank[popularity.Draw(random)]
 		at += duration(random.ExpFloat64() / requestRate).Round(time.Millisecond)
 		r.At = at
 		t.Requests = append(t.Requests, r)

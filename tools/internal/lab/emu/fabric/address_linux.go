@@ -19,6 +19,7 @@ const (
 	segmentBase, segmentBits = 10<<24 | 128<<16, 20
 )
 
+// segment is one Ethernet of joined switches. hosts counts the addresses that it has given out.
 type segment struct{ number, hosts int }
 
 // segmentsOf gives switches that are joined the same segment.
@@ -28,17 +29,17 @@ func segmentsOf(p *plan.Plan) map[string]*segment {
 		segments[name] = &segment{number: number}
 	}
 	for _, l := range p.Links {
-		if a, b := segments[l.A], segments[l.B]; a != nil && b != nil {
-			for name, s := range segments {
-				if s == b {
-					segments[name] = a
-				}
+		a, b := segments[l.A], segments[l.B]
+		for name, s := range segments {
+			if a != nil && s == b {
+				segments[name] = a
 			}
 		}
 	}
 	return segments
 }
 
+// hostIn returns the address of a host in one of the numbered networks of a given size that start at base.
 func hostIn(base uint32, bits, network, host int) netip.Prefix {
 	return netip.PrefixFrom(netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, base+uint32(network<<(32-bits)+host)))), bits)
 }
@@ -47,21 +48,21 @@ func hostIn(base uint32, bits, network, host int) netip.Prefix {
 func (f *Fabric) address(l *link) error {
 	names := [2]string{l.A, l.B}
 	for i, node := range names {
-		near, far, shared := &l.ends[i], &l.ends[1-i], f.segments[names[1-i]]
-		switch {
+		near, far := &l.ends[i], &l.ends[1-i]
+		switch shared := f.segments[names[1-i]]; {
 		case near.ns.bridge != nil:
 			continue
 		case l.Transport == scenario.Ethernet:
-			f.flag(node, "--listen=dev://"+near.name)
+			f.addFlag(node, "--listen=dev://"+near.name)
 			continue
 		case shared != nil:
 			shared.hosts++
 			near.addr = hostIn(segmentBase, segmentBits, shared.number, shared.hosts)
-			f.flag(node, "--listen=udp4://224.0.23.170%"+near.name)
+			f.addFlag(node, "--listen=udp4://224.0.23.170%"+near.name)
 		default:
 			near.addr, far.addr = hostIn(pairBase, pairBits, l.number, 1+i), hostIn(pairBase, pairBits, l.number, 2-i)
-			f.flag(node, "--listen=udp4://0.0.0.0:6363")
-			f.flag(node, fmt.Sprint("--peer=udp4://", far.addr.Addr()))
+			f.addFlag(node, "--listen=udp4://0.0.0.0:6363")
+			f.addFlag(node, fmt.Sprint("--peer=udp4://", far.addr.Addr()))
 		}
 		if err := near.assign(far); err != nil {
 			return err
@@ -70,8 +71,8 @@ func (f *Fabric) address(l *link) error {
 	return nil
 }
 
-// assign gives an end its address. If the far end has one, that is entered for good: ARP would
-// delay a healed link, and all namespaces share the kernel's one small table for it.
+// assign gives an end its address. If the far end has an address too, it becomes a permanent neighbour entry, because ARP
+// would delay a healed link, and all namespaces share the kernel's one small ARP table.
 func (e *end) assign(far *end) error {
 	err := e.ns.AddrAdd(e.device, &netlink.Addr{IPNet: &net.IPNet{IP: e.addr.Addr().AsSlice(), Mask: net.CIDRMask(e.addr.Bits(), 32)}})
 	if err != nil || !far.addr.IsValid() {

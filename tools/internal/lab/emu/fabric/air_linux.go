@@ -14,7 +14,7 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// radioURI is where each node finds the air: on its own loopback, so a radio needs no interface.
+// radioURI is where each node finds the radio channel. It is on the node's own loopback, so a radio needs no interface.
 const radioURI = "zep://127.0.0.1:17754"
 
 // air runs the radio channel in real time. It is safe for concurrent use.
@@ -27,15 +27,14 @@ type air struct {
 }
 
 func newAir(radio scenario.Radio, random *rand.Rand) *air {
-	a := &air{paths: medium.NewMap(), clock: mono.NewClock()}
-	a.paths.Fading, a.paths.Power = radio.Fading, radio.Power
-	a.paths.Restrict()
+	a := &air{paths: radio.NewMap(), clock: mono.NewClock()}
 	a.medium = medium.New(a.paths, random)
-	a.timer = time.AfterFunc(time.Duration(mono.Never), func() { a.visit(func(mono.Time) {}) })
+	a.timer = time.AfterFunc(time.Duration(mono.Never), func() { a.withLock(func(mono.Time) {}) })
 	return a
 }
 
-func (a *air) visit(work func(now mono.Time)) {
+// withLock brings the channel up to the present, runs work under the lock, and sets the timer for the channel's next event.
+func (a *air) withLock(work func(now mono.Time)) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	now := a.clock.Now()
@@ -47,18 +46,19 @@ func (a *air) visit(work func(now mono.Time)) {
 }
 
 func (a *air) join(l scenario.Link) (setCut func(bool) error) {
-	a.visit(func(mono.Time) { a.paths.Link(l.A, l.B, medium.Path{Loss: l.Loss, Attenuation: l.Attenuation}) })
+	a.withLock(func(mono.Time) { a.paths.Link(l.A, l.B, medium.Path{Loss: l.Loss, Attenuation: l.Attenuation}) })
 	return func(cut bool) error {
-		change := a.paths.Heal
 		if cut {
-			change = a.paths.Cut
+			a.withLock(func(mono.Time) { a.paths.Cut(l.A, l.B) })
+		} else {
+			a.withLock(func(mono.Time) { a.paths.Heal(l.A, l.B) })
 		}
-		a.visit(func(mono.Time) { change(l.A, l.B) })
 		return nil
 	}
 }
 
-// tune gives a node a station, which belongs to whoever in its namespace spoke to it last.
+// tune gives a node a station on the channel. The station's frames go to whichever socket in the node's namespace sent to it
+// last, so a node that restarts takes it over.
 func (a *air) tune(node string, ns *namespace) (err error) {
 	var conn *net.UDPConn
 	if err := ns.within(func() (err error) {
@@ -69,7 +69,7 @@ func (a *air) tune(node string, ns *namespace) (err error) {
 	}
 	var station *medium.Station
 	var user netip.AddrPort
-	a.visit(func(mono.Time) {
+	a.withLock(func(mono.Time) {
 		station, err = a.medium.Attach(node, func(_ mono.Time, frame []byte, lqi uint8) {
 			d := zep.Datagram{Type: zep.Data, Channel: zep.DefaultChannel, Frame: frame, LQI: lqi}
 			_, _ = conn.WriteToUDPAddrPort(d.Append(nil, time.Now()), user) // which fails until the node has started
@@ -89,8 +89,9 @@ func (a *air) tune(node string, ns *namespace) (err error) {
 			if err != nil || d.Parse(buffer[:n]) != nil {
 				continue
 			}
-			a.visit(func(now mono.Time) {
-				if user = from; d.Type == zep.Data {
+			a.withLock(func(now mono.Time) {
+				user = from
+				if d.Type == zep.Data {
 					a.medium.Transmit(now, station, d.Frame)
 				} else {
 					a.medium.SetAddress(station, d.Address)

@@ -8,21 +8,22 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vishvananda/netlink"
-
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// Fabric is a network with no nodes running on it. It has one owner, and lasts as long as the process.
+// Fabric is the namespaces and links of a network, without its processes. It is not safe for concurrent use, and it lasts as
+// long as the process.
 type Fabric struct {
 	plan       *plan.Plan
 	namespaces map[string]*namespace
 	links      []*link
-	// flags are what each node's soma run needs, to use its links.
+	// flags has, by node, the flags that its soma run needs in order to use its links.
 	flags    map[string][]string
 	segments map[string]*segment // by switch
 
+	// netem and blackhole say whether those queueing disciplines can be used.
 	netem, blackhole bool
 	wire             *wire
 	air              *air
@@ -33,14 +34,17 @@ type link struct {
 	number int
 	model  string
 	ends   [2]end
-	// setCut makes it drop all frames, with no sign of that at either end; or stop doing so.
+	// setCut cuts or heals the link. A cut link drops every frame, and neither end gets any sign of that.
 	setCut func(cut bool) error
 }
 
 // Build makes the namespaces and the links.
 func Build(p *plan.Plan) (f *Fabric, err error) {
-	f = &Fabric{plan: p, namespaces: map[string]*namespace{}, flags: map[string][]string{}, segments: segmentsOf(p)}
-	if f.wire, err = newWire(); err != nil {
+	f = &Fabric{
+		plan: p, namespaces: map[string]*namespace{}, flags: map[string][]string{}, segments: segmentsOf(p),
+		wire: &wire{ways: map[int]*way{}, socket: -1},
+	}
+	if f.wire.namespace, err = newNamespace(); err != nil {
 		return nil, fmt.Errorf("cannot make a network namespace: %w", err)
 	}
 	f.blackhole = f.wire.has(blackhole(loopback()))
@@ -70,7 +74,7 @@ func Build(p *plan.Plan) (f *Fabric, err error) {
 	return f, nil
 }
 
-// random gives each direction of each link draws of its own.
+// random returns the generator for one direction of one link, so that traffic on other links does not change its draws.
 func (f *Fabric) random(link, direction int) *rand.Rand {
 	return rand.New(rand.NewPCG(f.plan.Seed, uint64(2*link+direction)))
 }
@@ -80,7 +84,8 @@ func (f *Fabric) addSwitch(name string) error {
 	if err != nil {
 		return err
 	}
-	f.namespaces[name], ns.bridge = ns, &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "switch", TxQLen: -1}, MulticastSnooping: new(false)}
+	f.namespaces[name] = ns
+	ns.bridge = newBridge("switch")
 	if err := ns.LinkAdd(ns.bridge); err != nil {
 		return err
 	}
@@ -100,18 +105,20 @@ func (f *Fabric) add(l *link) error {
 
 func (f *Fabric) addRadio(l *link) error {
 	for i, node := range []string{l.A, l.B} {
-		if l.ends[i].name = "radio"; f.flag(node, "--listen="+radioURI) {
+		l.ends[i].name = "radio"
+		if f.addFlag(node, "--listen="+radioURI) {
 			if err := f.air.tune(node, f.namespaces[node]); err != nil {
 				return err
 			}
 		}
 	}
-	l.model, l.setCut = plan.ModelMedium, f.air.join(l.Link)
+	l.model = plan.ModelMedium
+	l.setCut = f.air.join(l.Link)
 	return nil
 }
 
-// flag gives a node a flag, and reports whether that is new.
-func (f *Fabric) flag(node, flag string) bool {
+// addFlag gives a node a flag, and reports whether the node lacked it until now.
+func (f *Fabric) addFlag(node, flag string) bool {
 	if slices.Contains(f.flags[node], flag) {
 		return false
 	}
@@ -119,13 +126,13 @@ func (f *Fabric) flag(node, flag string) bool {
 	return true
 }
 
-// Flags returns what a node's soma run needs, to use its links.
+// Flags returns the flags that a node's soma run needs in order to use its links.
 func (f *Fabric) Flags(node string) []string { return f.flags[node] }
 
 // Within runs work in a node's namespace. The processes that it starts stay there.
 func (f *Fabric) Within(node string, work func() error) error { return f.namespaces[node].within(work) }
 
-// ErrNoLink is the error of SetCut for two that have none.
+// ErrNoLink is returned by SetCut for two names that no link joins.
 var ErrNoLink = errors.New("no link")
 
 // SetCut cuts or heals the link between two nodes or switches.
@@ -133,17 +140,16 @@ func (f *Fabric) SetCut(a, b string, cut bool) error {
 	var neighbours []string
 	for _, l := range f.links {
 		other, touches := map[string]string{l.A: l.B, l.B: l.A}[a]
-		if !touches {
-			continue
-		}
-		if neighbours = append(neighbours, other); other != b {
-			continue
-		}
-		if l.Cut == cut {
+		switch {
+		case !touches:
+		case other != b:
+			neighbours = append(neighbours, other)
+		case l.Cut == cut:
 			return nil
+		default:
+			l.Cut = cut
+			return l.setCut(cut)
 		}
-		l.Cut = cut
-		return l.setCut(cut)
 	}
 	if f.namespaces[a] == nil {
 		return fmt.Errorf("%w joins %s and %s; no node or switch is named %[2]s", ErrNoLink, a, b)
@@ -151,13 +157,11 @@ func (f *Fabric) SetCut(a, b string, cut bool) error {
 	return fmt.Errorf("%w joins %s and %s; %[2]s has links to %[4]s", ErrNoLink, a, b, cmp.Or(strings.Join(neighbours, ", "), "nothing"))
 }
 
-// Links describes them, in the plan's order.
+// Links describes the links, in the plan's order.
 func (f *Fabric) Links() []plan.Link {
-	links := []plan.Link{}
-	for _, l := range f.links {
-		links = append(links, plan.Link{
+	return each.Map(f.links, func(l *link) plan.Link {
+		return plan.Link{
 			A: l.A, B: l.B, Transport: string(l.Transport), Model: l.model, Cut: l.Cut, Ends: [2]string{l.ends[0].String(), l.ends[1].String()},
-		})
-	}
-	return links
+		}
+	})
 }

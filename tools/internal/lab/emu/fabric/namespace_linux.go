@@ -15,13 +15,13 @@ import (
 type namespace struct {
 	handle netns.NsHandle
 	*netlink.Handle
-	ioctls     int
-	interfaces int
+	ioctls     int          // a socket to make ioctl calls on
+	interfaces int          // how many have been named
 	bridge     netlink.Link // of a switch
 }
 
-// onOwnThread runs work on a thread that then ends, so that no other goroutine ever
-// finds itself in the namespace that it has entered.
+// onOwnThread runs work on a thread that ends afterwards, so that no other goroutine ever runs in a namespace that work has
+// entered.
 func onOwnThread(work func() error) error {
 	result := make(chan error)
 	go func() {
@@ -30,7 +30,8 @@ func onOwnThread(work func() error) error {
 			result <- work()
 			return
 		}
-		// The first thread cannot end, and stands for the process in /proc. Hold it while another works.
+		// The process's first thread cannot end, and /proc shows its namespaces as the process's. So it is kept busy here
+		// while another thread does the work.
 		defer runtime.UnlockOSThread()
 		result <- onOwnThread(work)
 	}()
@@ -43,8 +44,7 @@ func newNamespace() (ns *namespace, err error) {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return err
 		}
-		fd, err := unix.Open("/proc/thread-self/ns/net", unix.O_RDONLY|unix.O_CLOEXEC, 0)
-		if ns.handle = netns.NsHandle(fd); err != nil {
+		if ns.handle, err = netns.GetFromPath("/proc/thread-self/ns/net"); err != nil {
 			return err
 		}
 		// IPv6 would only chatter on the links. If it stays on, it does no harm.
@@ -74,9 +74,9 @@ func (ns *namespace) within(work func() error) error {
 // has reports whether the kernel has a queueing discipline.
 func (ns *namespace) has(q netlink.Qdisc) bool { return ns.QdiscAdd(q) == nil && ns.QdiscDel(q) == nil }
 
-// finishFrames makes an interface send whole frames with their checksums. A veth otherwise
-// leaves checksums and segmentation to a receiver, which user space cannot pass on.
-func (ns *namespace) finishFrames(name string) error {
+// disableOffload makes an interface send whole frames with their checksums. A veth otherwise leaves checksums and segmentation
+// to the receiver, and a frame that is carried through user space would lose them.
+func (ns *namespace) disableOffload(name string) error {
 	value := struct{ command, on uint32 }{command: unix.ETHTOOL_STXCSUM}
 	request := struct {
 		name  [unix.IFNAMSIZ]byte

@@ -15,7 +15,7 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
-// end is an interface.
+// end is the network interface at one end of a link.
 type end struct {
 	ns     *namespace
 	name   string
@@ -43,7 +43,9 @@ func (f *Fabric) addWired(l *link) error {
 	err := errNoNetem
 	switch shaped := l.Shape != (scenario.Shape{}); {
 	case !shaped && f.blackhole:
-		l.model, l.setCut, err = plan.ModelVeth, queues{ends: l.ends[:]}.setCut, pair(a, b)
+		l.model = plan.ModelVeth
+		l.setCut = queues{ends: l.ends[:]}.setCut
+		err = pair(a, b)
 	case f.netem:
 		l.model = plan.ModelNetem
 		l.setCut, err = carryByNetem(l, f.wire.namespace)
@@ -61,7 +63,7 @@ func (f *Fabric) addWired(l *link) error {
 // maxNetemJitter is what the kernel silently cuts a larger jitter down to.
 const maxNetemJitter = math.MaxInt32 * time.Nanosecond
 
-// errNoNetem leaves a link untouched, for user space to carry.
+// errNoNetem says that netem cannot carry a link. Nothing has been built yet, so user space can carry it instead.
 var errNoNetem = errors.New("netem cannot carry it")
 
 // carryByNetem puts netem on the two ports of a bridge between the ends. On a node's own
@@ -71,29 +73,45 @@ func carryByNetem(l *link, between *namespace) (setCut func(bool) error, err err
 	if l.Jitter > maxNetemJitter {
 		return nil, fmt.Errorf("%w: its jitter is over %v; leave the link model to be chosen", errNoNetem, maxNetemJitter.Truncate(time.Millisecond))
 	}
-	bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("link", l.number), TxQLen: -1}, MulticastSnooping: new(false)}
+	bridge := newBridge(fmt.Sprint("link", l.number))
 	if err := between.LinkAdd(bridge); err != nil {
 		return nil, fmt.Errorf("%w without the kernel's bridge module: %w", errNoNetem, err)
 	}
-	q := queues{shape: &l.Shape}
-	for i := range l.ends {
-		outer, inner := &l.ends[i], newEnd(between, l.number, 2+i)
-		if err := pair(outer, &inner); err != nil {
-			return nil, err
-		}
-		if err := errors.Join(outer.ns.finishFrames(outer.name), between.LinkSetMaster(inner.device, bridge)); err != nil {
-			return nil, err
-		}
-		q.ends = append(q.ends, inner)
+	ports, err := leadInto(between, l)
+	if err != nil {
+		return nil, err
 	}
-	return q.setCut, errors.Join(q.setCut(false), between.LinkSetUp(bridge))
+	q := queues{ends: ports[:], shape: &l.Shape}
+	return q.setCut, errors.Join(
+		between.LinkSetMaster(ports[0].device, bridge), between.LinkSetMaster(ports[1].device, bridge),
+		q.setCut(false), between.LinkSetUp(bridge))
+}
+
+func newBridge(name string) netlink.Link {
+	return &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: name, TxQLen: -1}, MulticastSnooping: new(false)}
+}
+
+// leadInto joins each end of a link to a new port in the namespace that will carry its frames, and returns the ports.
+func leadInto(carrier *namespace, l *link) (ports [2]end, err error) {
+	for i := range l.ends {
+		ports[i] = newEnd(carrier, l.number, 2+i)
+		if err := pair(&l.ends[i], &ports[i]); err != nil {
+			return ports, err
+		}
+		if err := l.ends[i].ns.disableOffload(l.ends[i].name); err != nil {
+			return ports, err
+		}
+	}
+	return ports, nil
 }
 
 // pair makes two ends a veth pair, and brings it up.
 func pair(a, b *end) error {
-	veth := &netlink.Veth{LinkAttrs: netlink.NewLinkAttrs(), PeerName: b.name, PeerHardwareAddr: b.mac, PeerNamespace: netlink.NsFd(b.ns.handle), PeerTxQLen: -1}
-	// The kernel takes up to a second to start a pair whose ends have the same index.
-	veth.Name, veth.HardwareAddr, veth.Index = a.name, a.mac, 1<<20+a.ns.interfaces
+	veth := &netlink.Veth{
+		// The kernel takes up to a second to start a pair whose ends have the same index, so one end gets a high index.
+		LinkAttrs: netlink.LinkAttrs{Name: a.name, HardwareAddr: a.mac, Index: 1<<20 + a.ns.interfaces, TxQLen: -1, NetNsID: -1},
+		PeerName:  b.name, PeerHardwareAddr: b.mac, PeerNamespace: netlink.NsFd(b.ns.handle), PeerTxQLen: -1,
+	}
 	if err := a.ns.LinkAdd(veth); err != nil {
 		return fmt.Errorf("adding a veth pair: %w", err)
 	}

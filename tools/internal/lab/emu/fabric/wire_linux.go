@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// wireBuffer is what the wire asks to have waiting to be read, in bytes.
+	// wireBuffer is the receive buffer that the wire's socket asks for, in bytes.
 	wireBuffer = 16 << 20
 	// readsAtOnce keeps a flood from holding up the frames that are due.
 	readsAtOnce = 64
@@ -28,7 +28,8 @@ type wire struct {
 	socket int
 	ways   map[int]*way // by the index of the interface that frames come in by
 
-	flying []frame // by id
+	// flying has the frames on their way, by ID. free has the IDs that are unused, and due orders the others by arrival.
+	flying []frame
 	free   []int32
 	due    heap.Heap[mono.Time]
 }
@@ -45,18 +46,12 @@ type frame struct {
 	bytes []byte
 }
 
-func newWire() (w *wire, err error) {
-	w = &wire{ways: map[int]*way{}, socket: -1}
-	w.namespace, err = newNamespace()
-	return w, err
-}
-
 func (w *wire) open() (err error) {
 	everything := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	if w.socket, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, int(everything)); err != nil {
 		return err
 	}
-	if unix.SetsockoptInt(w.socket, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, wireBuffer) != nil { // which is for root
+	if unix.SetsockoptInt(w.socket, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, wireBuffer) != nil { // only root may force the size
 		return unix.SetsockoptInt(w.socket, unix.SOL_SOCKET, unix.SO_RCVBUF, wireBuffer)
 	}
 	return nil
@@ -69,28 +64,25 @@ func (w *wire) carry(l *link, randoms ...*rand.Rand) (setCut func(bool) error, e
 			return nil, err
 		}
 	}
-	var indexes [2]int
-	for i := range l.ends {
-		outer, inner := &l.ends[i], newEnd(w.namespace, l.number, 2+i)
-		if err := pair(outer, &inner); err != nil {
-			return nil, err
-		}
-		if err := outer.ns.finishFrames(outer.name); err != nil {
-			return nil, err
-		}
-		indexes[i] = inner.device.Attrs().Index
+	ports, err := leadInto(w.namespace, l)
+	if err != nil {
+		return nil, err
 	}
-	cut := new(atomic.Bool)
-	for i, index := range indexes {
-		w.ways[index] = &way{shaper.Direction{Shape: l.Shape, Random: randoms[i]}, indexes[1-i], cut}
+	isCut := new(atomic.Bool)
+	for i, port := range ports {
+		w.ways[port.device.Attrs().Index] = &way{shaper.Direction{Shape: l.Shape, Random: randoms[i]}, ports[1-i].device.Attrs().Index, isCut}
 	}
-	return func(now bool) error { cut.Store(now); return nil }, nil
+	return func(cut bool) error {
+		isCut.Store(cut)
+		return nil
+	}, nil
 }
 
 // run moves frames for as long as the process lasts. It sleeps in ppoll, since Go's
 // timers would add up to a millisecond to every delay.
 func (w *wire) run() {
-	clock, buffer := mono.NewClock(), make([]byte, 1<<16)
+	clock := mono.NewClock()
+	var buffer [1 << 16]byte
 	for w.socket >= 0 {
 		var timeout *unix.Timespec
 		if next := w.deliver(clock.Now()); next != mono.Never {
@@ -98,7 +90,7 @@ func (w *wire) run() {
 		}
 		_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(w.socket), Events: unix.POLLIN}}, timeout, nil) // a signal only cuts it short
 		for range readsAtOnce {
-			n, from, err := unix.Recvfrom(w.socket, buffer, 0)
+			n, from, err := unix.Recvfrom(w.socket, buffer[:], 0)
 			if errors.Is(err, unix.EAGAIN) {
 				break
 			}
@@ -117,11 +109,13 @@ func (w *wire) admit(now mono.Time, by *way, wire []byte) {
 	if !ok {
 		return
 	}
-	if len(w.free) == 0 {
-		w.flying, w.free = append(w.flying, frame{}), append(w.free, int32(len(w.flying)))
+	id := int32(len(w.flying))
+	if last := len(w.free) - 1; last >= 0 {
+		id, w.free = w.free[last], w.free[:last]
+	} else {
+		w.flying = append(w.flying, frame{})
 	}
-	id := w.free[len(w.free)-1]
-	w.free, w.flying[id] = w.free[:len(w.free)-1], frame{by, bytes.Clone(wire)}
+	w.flying[id] = frame{by, bytes.Clone(wire)}
 	w.due.Set(id, at)
 }
 
@@ -134,8 +128,10 @@ func (w *wire) deliver(now mono.Time) mono.Time {
 		}
 		f := w.flying[id]
 		w.due.Remove(id)
-		w.flying[id], w.free = frame{}, append(w.free, id)
-		if f.way.Arrived(); !f.way.cut.Load() {
+		w.flying[id] = frame{}
+		w.free = append(w.free, id)
+		f.way.Arrived()
+		if !f.way.cut.Load() {
 			_ = unix.Sendto(w.socket, f.bytes, 0, &unix.SockaddrLinklayer{Ifindex: f.way.out}) // a receiver that is down loses it
 		}
 	}

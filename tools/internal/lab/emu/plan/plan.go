@@ -1,4 +1,5 @@
-// Package plan is what the emulator's commands and its supervisor say to each other, as JSON.
+// Package plan defines the messages between the emulator's commands and its supervisor process, and the layout of an
+// emulation's folder. Messages travel as JSON. Only Status is shown to users, so only its keys are promised.
 package plan
 
 import (
@@ -9,9 +10,10 @@ import (
 
 // The supervisor inherits these descriptors.
 const (
-	// Lifeline brings it a Plan, and takes back a Reply. If it closes before a Detach, the emulation ends.
+	// Lifeline is a socket on which the supervisor reads a Plan and writes a Reply. If it closes before a Detach, the
+	// emulation ends.
 	Lifeline = 3 + iota
-	// Lock is held for as long as the emulation runs.
+	// Lock is the emulation's folder, which stays locked for as long as the emulation runs.
 	Lock
 )
 
@@ -47,10 +49,10 @@ func (h Home) Control() string { return filepath.Join(string(h), "control") }
 // Node is the folder of a node's socket and state.
 func (h Home) Node(name string) string { return filepath.Join(string(h), "nodes", name) }
 
-// Socket is a node's.
+// Socket is the path of a node's Unix socket.
 func (h Home) Socket(node string) string { return filepath.Join(h.Node(node), "sock") }
 
-// Bin is a folder in which soma has that name.
+// Bin is a folder for PATH, in which the name soma leads to the program that runs the emulation.
 func (h Home) Bin() string { return filepath.Join(string(h), "bin") }
 
 // Verb is what a request asks for.
@@ -60,13 +62,16 @@ type Verb string
 const (
 	// Apply makes an event happen.
 	Apply Verb = "apply"
-	// Sense starts the sensors, which wait for it so that their time is the timeline's.
-	Sense  Verb = "sense"
+	// Sense starts the sensors. They wait for this request so that their time starts with the timeline's.
+	Sense Verb = "sense"
+	// Detach lets the emulation outlive the process that started it.
 	Detach Verb = "detach"
+	// Report asks for the Status.
 	Report Verb = "report"
 	// Exec runs a command on the three descriptors. Each number that follows on the connection
 	// is a signal for it, and if the connection closes it is killed.
 	Exec Verb = "exec"
+	// Down ends the emulation.
 	Down Verb = "down"
 )
 
@@ -74,7 +79,8 @@ const (
 type Request struct {
 	Verb  Verb
 	Event scenario.Event
-	// Timeline marks the event as one of the timeline that is being played. No other is taken then.
+	// Timeline marks the event as part of the timeline that is being played. Until the emulation is detached, every other
+	// event is refused.
 	Timeline bool
 	Command  Command
 }
@@ -87,7 +93,7 @@ type Command struct {
 
 // Reply answers a Request or a Plan.
 type Reply struct {
-	// Error is empty for success. Mistake puts it down to the request.
+	// Error is empty on success. Mistake says that the request was at fault, and not the system.
 	Error    string
 	Mistake  bool
 	ExitCode int
@@ -99,7 +105,7 @@ type Status struct {
 	Logs  string `json:"logs"`
 	Nodes []Node `json:"nodes"`
 	Links []Link `json:"links"`
-	// Faults tell of the processes that ended unasked.
+	// Faults describe the processes that ended without being told to.
 	Faults []string `json:"faults"`
 }
 
@@ -109,7 +115,7 @@ type Node struct {
 	Role    string `json:"role"`
 	Running bool   `json:"running"`
 	Socket  string `json:"socket"`
-	// Memory is its process's proportional share, which counts what all nodes share once between them.
+	// Memory is the process's proportional set size, in which pages that nodes share are divided among them.
 	Memory int64 `json:"memory_bytes"`
 }
 

@@ -10,8 +10,8 @@ import (
 	"syscall"
 )
 
-// children is the only waiter for processes. The supervisor inherits every orphan in its
-// namespace, and could not wait for those without also taking what another waiter is due.
+// children starts processes, and is the only code that waits for them. The supervisor inherits every orphan in its namespace
+// and must reap those, and a second waiter would lose its own children to that.
 type children struct {
 	mu     sync.Mutex
 	living map[int]*child
@@ -25,7 +25,8 @@ type child struct {
 }
 
 func newChildren() *children {
-	c, deaths := &children{living: map[int]*child{}}, make(chan os.Signal, 1)
+	c := &children{living: map[int]*child{}}
+	deaths := make(chan os.Signal, 1)
 	signal.Notify(deaths, syscall.SIGCHLD)
 	go func() {
 		for range deaths {
@@ -37,6 +38,7 @@ func newChildren() *children {
 	return c
 }
 
+// reap collects the processes that have ended. The caller holds the lock. With options of 0 it waits for them all.
 func (c *children) reap(options int) {
 	for {
 		var status syscall.WaitStatus
@@ -52,7 +54,7 @@ func (c *children) reap(options int) {
 	}
 }
 
-// start starts a command whose streams are files.
+// start starts a command. Its standard streams must be files, since nothing calls its Wait to copy them.
 func (c *children) start(cmd *exec.Cmd) (*child, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -64,7 +66,7 @@ func (c *children) start(cmd *exec.Cmd) (*child, error) {
 	return started, cmd.Process.Release()
 }
 
-// signal reaches a child's process group, if the child still lives.
+// signal sends a signal to a child's process group, if the child is still running.
 func (c *children) signal(to *child, s syscall.Signal) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -73,7 +75,7 @@ func (c *children) signal(to *child, s syscall.Signal) {
 	}
 }
 
-// killAll ends every other process of the namespace, and lets none start again.
+// killAll ends every other process of the PID namespace. It never releases the lock, so none can start again.
 func (c *children) killAll() {
 	c.mu.Lock()
 	_ = syscall.Kill(-1, syscall.SIGKILL)
@@ -89,7 +91,7 @@ func (c *child) running() bool {
 	}
 }
 
-// exitCode is as a shell gives it.
+// exitCode follows the shell's convention, in which a signal gives 128 and its number.
 func (c *child) exitCode() int {
 	if c.status.Signaled() {
 		return 128 + int(c.status.Signal())

@@ -21,13 +21,14 @@ import (
 const (
 	// startTimeout is only there to end a wait that has already failed.
 	startTimeout = time.Minute
-	manyNodes    = 32
-	maxFaults    = 64
-	// noKeys keeps the host's own out of an emulated network.
+	// The processes of a network with more than manyNodes run at a lower priority.
+	manyNodes = 32
+	maxFaults = 64
+	// noKeys stops the emulated nodes from using the host's keys.
 	noKeys = keyfolder.Environment + "=" + keyfolder.None
 )
 
-// node is a host. It runs while it has processes, of which the first is soma run.
+// node is an emulated machine. Its first process is soma run, and the others are its sensors.
 type node struct {
 	scenario.Node
 	processes []*process
@@ -39,7 +40,7 @@ type process struct {
 	killed    atomic.Bool
 }
 
-// failure tells how a process ended, with the last thing that it said.
+// failure describes how a process ended, with the last line of its log.
 func (p *process) failure(node string) string {
 	output, _ := os.ReadFile(p.log)
 	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
@@ -64,10 +65,11 @@ func (s *supervisor) startAll() error {
 		}
 	}
 	for _, n := range s.plan.Nodes {
-		if !n.Off {
-			if err := s.await(s.nodes[n.Name]); err != nil {
-				return err
-			}
+		if n.Off {
+			continue
+		}
+		if err := s.await(s.nodes[n.Name]); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -91,8 +93,8 @@ func (s *supervisor) boot(n *node) error {
 	if n.Battery != nil {
 		battery = s.file(n, "battery")
 	}
-	args := append([]string{"run", "--name=/" + n.Name, "--role=" + string(n.Role), "--battery=" + battery}, s.fabric.Flags(n.Name)...)
-	args = append(args, "--insecure") // its links lead only to the emulation's other nodes
+	// A node needs no keys, since its links lead only to the emulation's other nodes.
+	args := append([]string{"run", "--name=/" + n.Name, "--role=" + string(n.Role), "--battery=" + battery, "--insecure"}, s.fabric.Flags(n.Name)...)
 	if err := os.Remove(s.plan.Home.Socket(n.Name)); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
@@ -121,7 +123,8 @@ func (s *supervisor) sense(n *node) error {
 	return nil
 }
 
-// spawn runs soma on a node. Its log and its state are told from the node's others by a suffix.
+// spawn runs soma on a node. The suffix sets the names of the process's log and state folder apart from those of the node's
+// other processes.
 func (s *supervisor) spawn(n *node, suffix string, args []string, settings []scenario.Setting) error {
 	state := config.None
 	if n.State {
@@ -131,20 +134,23 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	for _, setting := range settings {
 		args = append(args, "--"+setting.Key+"="+setting.Value)
 	}
-	p, cmd := &process{verb: args[0], log: filepath.Join(s.plan.Logs, n.Name+suffix+".log")}, exec.Command(s.plan.Program, args...)
+	p := &process{verb: args[0], log: filepath.Join(s.plan.Logs, n.Name+suffix+".log")}
 	log, err := os.OpenFile(p.log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	cmd.Env = append(os.Environ(), noKeys)
-	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, &syscall.SysProcAttr{Setpgid: true}
-	if err := s.fabric.Within(n.Name, func() (err error) { p.child, err = s.startNicely(cmd); return err }); err != nil {
+	cmd := &exec.Cmd{
+		Path: s.plan.Program, Args: append([]string{s.plan.Program}, args...), Env: append(os.Environ(), noKeys),
+		Stdout: log, Stderr: log, SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
+	}
+	if p.child, err = s.startOn(n, cmd, s.lowerPriority); err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)
 	}
 	n.processes = append(n.processes, p)
 	go func() {
-		if <-p.ended; !p.killed.Load() {
+		<-p.ended
+		if !p.killed.Load() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.faults = append(s.faults[max(len(s.faults)+1-maxFaults, 0):], p.failure(n.Name))
@@ -153,16 +159,26 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	return nil
 }
 
-// startNicely starts the processes of a large network at a lower priority, so that the supervisor,
-// which carries the links, is not one among hundreds. It lowers that of its own thread, which must then end.
-func (s *supervisor) startNicely(cmd *exec.Cmd) (*child, error) {
-	if len(s.plan.Nodes) > manyNodes {
-		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // it may be lower already
-	}
-	return s.children.start(cmd)
+// startOn starts a command in a node's namespace. It first calls prepare, on a thread that ends afterwards.
+// The command inherits whatever prepare changes about that thread.
+func (s *supervisor) startOn(n *node, cmd *exec.Cmd, prepare func()) (started *child, err error) {
+	err = s.fabric.Within(n.Name, func() (err error) {
+		prepare()
+		started, err = s.children.start(cmd)
+		return err
+	})
+	return started, err
 }
 
-// kill is a loss of power: the node and its sensors get no warning.
+// lowerPriority lowers the calling thread's priority if the network is large. The supervisor carries the links,
+// so it must not have to compete as an equal with hundreds of nodes.
+func (s *supervisor) lowerPriority() {
+	if len(s.plan.Nodes) > manyNodes {
+		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // which fails if it is lower already
+	}
+}
+
+// kill ends a node and its sensors with no warning, as a loss of power would.
 func (s *supervisor) kill(n *node) {
 	for _, p := range n.processes {
 		p.killed.Store(true)
@@ -174,13 +190,10 @@ func (s *supervisor) kill(n *node) {
 	n.processes = nil
 }
 
-// memory is 0 if it cannot be had.
+// memory returns the proportional set size of the node's process, or 0 if that cannot be read.
 func (n *node) memory() (size int64) {
-	if !n.running() {
-		return 0
-	}
-	// Where /proc is the host's, this number would be another process's there.
-	if self, _ := os.Readlink("/proc/self"); self != "1" {
+	// Where /proc is still the host's, the node's process ID would name another process in it.
+	if self, _ := os.Readlink("/proc/self"); self != "1" || !n.running() {
 		return 0
 	}
 	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/smaps_rollup", n.processes[0].pid))

@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/soma-ndn/soma/ndn/sockpath"
+	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/fabric"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
@@ -33,7 +34,7 @@ func (s *supervisor) accept(listener *net.UnixListener) {
 	for {
 		conn, err := listener.AcceptUnix()
 		if err != nil {
-			s.end() // nobody could end it otherwise
+			s.end() // with no control socket, soma emu down could not end it
 			return
 		}
 		go s.serve(conn)
@@ -62,7 +63,8 @@ func (s *supervisor) serve(conn *net.UnixConn) {
 		s.detached.Store(true)
 	case plan.Exec:
 		started, err := s.exec(request.Command, files)
-		if closeFiles(); err != nil {
+		closeFiles() // the command has its own copies, and a reader of its output waits until all are closed
+		if err != nil {
 			reply = replyFor(err)
 		} else {
 			reply.ExitCode = s.follow(started, decoder)
@@ -109,7 +111,8 @@ func (s *supervisor) answer(request plan.Request) plan.Reply {
 	return replyFor(err)
 }
 
-// spell forgives the case of a name, since Mini-NDN's are read in lower case.
+// spell returns a name as the plan has it. A name that matches nothing is tried in lower case, which is how Mini-NDN's names
+// are read.
 func (s *supervisor) spell(name string) string {
 	if s.nodes[name] != nil || slices.Contains(s.plan.Switches, name) {
 		return name
@@ -122,12 +125,9 @@ func (s *supervisor) find(name string) (*node, error) {
 		return n, nil
 	}
 	const listed = 12
-	var names []string
-	for _, n := range s.plan.Nodes[:min(len(s.plan.Nodes), listed)] {
-		names = append(names, n.Name)
-	}
-	if len(s.plan.Nodes) > listed {
-		names = append(names, "...")
+	names := each.Map(s.plan.Nodes, func(n scenario.Node) string { return n.Name })
+	if len(names) > listed {
+		names = append(names[:listed], "...")
 	}
 	return nil, fmt.Errorf("%w is named %q: use one of %s", errNoNode, name, strings.Join(names, ", "))
 }
@@ -163,7 +163,8 @@ func (s *supervisor) status() plan.Status {
 	return status
 }
 
-func (s *supervisor) exec(c plan.Command, files []*os.File) (started *child, err error) {
+// exec starts a user's command beside a node, with the three files as its standard streams.
+func (s *supervisor) exec(c plan.Command, files []*os.File) (*child, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	n, err := s.find(c.Node)
@@ -175,17 +176,17 @@ func (s *supervisor) exec(c plan.Command, files []*os.File) (started *child, err
 	}
 	cmd := &exec.Cmd{
 		Path: c.Path, Args: c.Args, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2], SysProcAttr: &syscall.SysProcAttr{Setsid: true},
-		Env: append(c.Env, noKeys, "STATE_DIRECTORY="+s.file(n, "exec"), sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // the last of a name holds
+		Env: append(c.Env, noKeys, "STATE_DIRECTORY="+s.file(n, "exec"), sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // a later variable overrides an earlier one
 	}
-	err = s.fabric.Within(n.Name, func() (err error) {
-		// A fresh /sys shows the node's interfaces. Where that is refused, the host's stays.
-		if syscall.Unshare(syscall.CLONE_NEWNS) == nil && syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, "") == nil {
-			_ = syscall.Mount("sysfs", "/sys", "sysfs", syscall.MS_RDONLY|syscall.MS_NOSUID|syscall.MS_NODEV|syscall.MS_NOEXEC, "")
-		}
-		started, err = s.children.start(cmd)
-		return err
-	})
-	return started, err
+	return s.startOn(n, cmd, mountSys)
+}
+
+// mountSys gives the calling thread a fresh /sys, which shows the interfaces of its network namespace.
+// Where that is refused, the host's /sys stays.
+func mountSys() {
+	if syscall.Unshare(syscall.CLONE_NEWNS) == nil && syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, "") == nil {
+		_ = syscall.Mount("sysfs", "/sys", "sysfs", syscall.MS_RDONLY|syscall.MS_NOSUID|syscall.MS_NODEV|syscall.MS_NOEXEC, "")
+	}
 }
 
 // follow passes a caller's signals to its command, and returns the exit code.

@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -20,20 +21,21 @@ import (
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 )
 
-// Start starts a command that calls Main, in namespaces of its own and apart from the
-// terminal. Without the privilege for that, it takes a user namespace too.
-func Start(command func() *exec.Cmd) (*exec.Cmd, error) {
+// Start runs a program whose arguments make it call Main, in namespaces of its own and detached from the terminal.
+// Without the privilege to make those namespaces, it makes a user namespace too.
+func Start(program string, args []string, lifeline, lock *os.File) (*exec.Cmd, error) {
 	const flags = syscall.CLONE_NEWNET | syscall.CLONE_NEWPID | syscall.CLONE_NEWNS
-	cmd := command()
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Cloneflags: flags}
+	command := func(attributes *syscall.SysProcAttr) *exec.Cmd {
+		return &exec.Cmd{Path: program, Args: append([]string{program}, args...), ExtraFiles: []*os.File{lifeline, lock}, SysProcAttr: attributes}
+	}
+	cmd := command(&syscall.SysProcAttr{Setsid: true, Cloneflags: flags})
 	if err := cmd.Start(); !errors.Is(err, syscall.EPERM) {
 		return cmd, err
 	}
-	cmd = command()
-	cmd.SysProcAttr = &syscall.SysProcAttr{
+	cmd = command(&syscall.SysProcAttr{
 		Setsid: true, Cloneflags: flags | syscall.CLONE_NEWUSER,
 		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}, GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
-	}
+	})
 	if err := cmd.Start(); err != nil {
 		return nil, fmt.Errorf("cannot make namespaces: %w; %s", err, needsNamespaces)
 	}
@@ -45,11 +47,11 @@ const needsNamespaces = "run it as root, or allow user namespaces (the sysctls u
 
 type supervisor struct {
 	plan     plan.Plan
-	stop     chan os.Signal
+	end      context.CancelFunc // makes Main return
 	detached atomic.Bool
 	children *children
 
-	mu      sync.Mutex // for the rest
+	mu      sync.Mutex // guards the fields below
 	fabric  *fabric.Fabric
 	nodes   map[string]*node
 	sensing bool
@@ -68,27 +70,24 @@ func Main() error {
 	if syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_SLAVE, "") == nil {
 		_ = syscall.Mount("proc", "/proc", "proc", syscall.MS_NOSUID|syscall.MS_NODEV|syscall.MS_NOEXEC, "")
 	}
-	s, lifeline := &supervisor{stop: make(chan os.Signal, 1), children: newChildren(), nodes: map[string]*node{}}, os.NewFile(plan.Lifeline, "lifeline")
-	signal.Notify(s.stop, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	signalled, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	running, end := context.WithCancel(signalled)
+	s := &supervisor{end: end, children: newChildren(), nodes: map[string]*node{}}
+	lifeline := os.NewFile(plan.Lifeline, "lifeline")
 	if err := json.NewDecoder(lifeline).Decode(&s.plan); err != nil {
 		return err
 	}
 	go func() {
-		if _, _ = io.Copy(io.Discard, lifeline); !s.detached.Load() {
+		_, _ = io.Copy(io.Discard, lifeline) // which returns once the process that started this one has gone
+		if !s.detached.Load() {
 			s.end()
 		}
 	}()
 	go func() { _ = json.NewEncoder(lifeline).Encode(replyFor(s.build())) }()
-	<-s.stop
+	<-running.Done()
 	s.children.killAll() // so that none writes to the folder again
 	return os.RemoveAll(string(s.plan.Home))
-}
-
-func (s *supervisor) end() {
-	select {
-	case s.stop <- syscall.SIGTERM:
-	default:
-	}
 }
 
 // dropInherited closes the descriptors that the user's shell had open, such as a pipe that it
@@ -111,9 +110,11 @@ func (s *supervisor) build() (err error) {
 		return err
 	}
 	go s.accept(listener)
-	if s.fabric, err = fabric.Build(&s.plan); errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.ENOSPC) {
+	s.fabric, err = fabric.Build(&s.plan)
+	if errors.Is(err, syscall.EPERM) || errors.Is(err, syscall.ENOSPC) {
 		return fmt.Errorf("%w; %s", err, needsNamespaces)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	return s.startAll()

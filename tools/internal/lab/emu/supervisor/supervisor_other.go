@@ -4,13 +4,14 @@ package supervisor
 
 import (
 	"errors"
+	"os"
 	"os/exec"
 )
 
 var errNeedsLinux = errors.New("the emulator needs Linux, for its network namespaces")
 
-// Start fails.
-func Start(func() *exec.Cmd) (*exec.Cmd, error) { return nil, errNeedsLinux }
+// Start always fails, since this is not Linux.
+func Start(string, []string, *os.File, *os.File) (*exec.Cmd, error) { return nil, errNeedsLinux }
 
-// Main fails.
+// Main always fails, since this is not Linux.
 func Main() error { return errNeedsLinux }

@@ -1,4 +1,5 @@
-// Package layout places the vertices of a graph for drawing. It uses no randomness.
+// Package layout places the vertices of a graph for the drawing in a report, and chooses the steps of charts' axes. It uses no
+// randomness, so the same graph is always drawn the same way. A point is a complex number.
 package layout
 
 import (
@@ -6,18 +7,20 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/soma-ndn/soma/tools/internal/each"
+	"github.com/soma-ndn/soma/tools/internal/lab/graph"
 )
 
-// Stress places n vertices so that their distances resemble their counts of hops, an edge
-// being about 1 long. Those in given keep their places, but for scale. Points are complex
-// numbers. It takes time and memory in the square of n.
+// Stress places n vertices so that their distances resemble their hop counts, with an edge about 1 long. The vertices in given
+// keep their places, apart from the scale. Its time and memory grow with the square of n.
 func Stress(n int, edges [][2]int, given map[int]complex128) []complex128 {
 	if n < 2 {
 		return make([]complex128, n)
 	}
-	next := make([][]int, n)
+	next := make(graph.Graph, n)
 	for _, e := range edges {
-		next[e[0]], next[e[1]] = append(next[e[0]], e[1]), append(next[e[1]], e[0])
+		next.Join(e[0], e[1])
 	}
 	hops, joined := countHops(next)
 	at := project(hops)
@@ -40,30 +43,20 @@ func Stress(n int, edges [][2]int, given map[int]complex128) []complex128 {
 	return at
 }
 
-// countHops puts vertices that no path joins far enough apart to keep their parts distinct.
-func countHops(next [][]int) (hops [][]float64, joined bool) {
-	n, farthest := len(next), 0.0
-	hops, joined = make([][]float64, n), true
-	for i := range hops {
-		row := slices.Repeat([]float64{-1}, n)
-		row[i] = 0
-		for queue := []int{i}; len(queue) > 0; queue = queue[1:] {
-			for _, j := range next[queue[0]] {
-				if row[j] < 0 {
-					row[j], queue = row[queue[0]]+1, append(queue, j)
-				}
+// countHops returns the hops between every two vertices, and whether the graph is connected. Vertices that no path
+// joins get a count that is large enough to keep their parts of the drawing distinct.
+func countHops(g graph.Graph) (hops [][]float64, connected bool) {
+	counts := each.Map(each.Index(len(g)), g.Hops)
+	farthest := slices.Max(each.Map(counts, slices.Max))
+	for _, row := range counts {
+		hops = append(hops, each.Map(row, func(count int) float64 {
+			if count == graph.Unreachable {
+				return float64(farthest)/2 + 1.5
 			}
-		}
-		hops[i], farthest = row, max(farthest, slices.Max(row))
+			return float64(count)
+		}))
 	}
-	for _, row := range hops {
-		for j := range row {
-			if row[j] < 0 {
-				row[j], joined = farthest/2+1.5, false
-			}
-		}
-	}
-	return hops, joined
+	return hops, !slices.Contains(counts[0], graph.Unreachable)
 }
 
 // project makes a first guess, whose axes are the differences in hops from two pairs of
@@ -79,26 +72,18 @@ func project(hops [][]float64) []complex128 {
 			}
 		}
 	}
-	at := make([]complex128, len(hops))
-	for i := range at {
-		at[i] = complex(pivots[1][i]-pivots[0][i], pivots[3][i]-pivots[2][i])/2 + heading(i)/20
-	}
-	return at
+	return each.Map(each.Index(len(hops)), func(i int) complex128 {
+		return complex(pivots[1][i]-pivots[0][i], pivots[3][i]-pivots[2][i])/2 + heading(i)/20
+	})
 }
 
 // fan is the first guess for a tree: rings about its centre, on which each leaf has an
 // equal angle, in the order of the edges. No two edges cross.
 func fan(next [][]int, hops [][]float64) []complex128 {
-	centre, leaves := 0, 0.0
-	for i := range next {
-		if slices.Max(hops[i]) < slices.Max(hops[centre]) {
-			centre = i
-		}
-		if len(next[i]) == 1 {
-			leaves++
-		}
-	}
-	at, placed := make([]complex128, len(next)), 0.0
+	centre := slices.MinFunc(each.Index(len(next)), func(a, b int) int { return cmp.Compare(slices.Max(hops[a]), slices.Max(hops[b])) })
+	leaves := float64(len(each.Where(next, func(neighbours []int) bool { return len(neighbours) == 1 })))
+	at := make([]complex128, len(next))
+	placed := 0.0 // leaves
 	var visit func(i, parent int)
 	visit = func(i, parent int) {
 		first := placed
@@ -128,7 +113,8 @@ func pin(at []complex128, hops [][]float64, given map[int]complex128) []bool {
 	for i := range at {
 		if p, ok := given[i]; ok {
 			for _, j := range placed {
-				inHops, asGiven = inHops+hops[i][j], asGiven+cmplx.Abs(p-given[j])
+				inHops += hops[i][j]
+				asGiven += cmplx.Abs(p - given[j])
 			}
 			placed = append(placed, i)
 		}
@@ -149,12 +135,14 @@ func pin(at []complex128, hops [][]float64, given map[int]complex128) []bool {
 func relax(at []complex128, hops []float64, i int) complex128 {
 	var x, y, weights float64
 	for j, h := range hops {
-		dx, dy := real(at[i]-at[j]), imag(at[i]-at[j])
 		if j == i {
 			continue
 		}
-		weight, stretch := 1/(h*h), h/max(math.Sqrt(dx*dx+dy*dy), 1e-9)
-		x, y, weights = x+weight*(real(at[j])+dx*stretch), y+weight*(imag(at[j])+dy*stretch), weights+weight
+		dx, dy := real(at[i]-at[j]), imag(at[i]-at[j])
+		stretch := h / max(math.Sqrt(dx*dx+dy*dy), 1e-9)
+		weight := 1 / (h * h)
+		x, y = x+weight*(real(at[j])+dx*stretch), y+weight*(imag(at[j])+dy*stretch)
+		weights += weight
 	}
 	return complex(x/weights, y/weights)
 }
@@ -190,10 +178,7 @@ func fold(at []complex128) {
 	if size := high - low; len(at) <= shortestRow || real(size) < 0.9*float64(len(at)-1) {
 		return
 	}
-	order := make([]int, len(at))
-	for i := range order {
-		order[i] = i
-	}
+	order := each.Index(len(at))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(real(at[a]), real(at[b])) })
 	width := max(shortestRow, int(math.Sqrt(2*float64(len(at)))))
 	for k, i := range order {

@@ -9,8 +9,8 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 
-// graph joins each vertex to those of the earlier ones that a function names.
-func graph(n int, earlier func(i int) []int) (edges [][2]int) {
+// edgesOf joins each vertex to those of the earlier ones that a function names.
+func edgesOf(n int, earlier func(i int) []int) (edges [][2]int) {
 	for i := range n {
 		for _, j := range earlier(i) {
 			if j >= 0 && j < i {
@@ -29,7 +29,7 @@ func grid(i int) []int {
 }
 
 func TestAGridComesOutInRowsAndColumns(t *testing.T) {
-	edges := graph(200, grid)
+	edges := edgesOf(200, grid)
 	at := Stress(200, edges, nil)
 	for _, e := range edges {
 		step := at[e[1]] - at[e[0]]
@@ -43,7 +43,7 @@ func TestAGridComesOutInRowsAndColumns(t *testing.T) {
 }
 
 func TestAChainIsFolded(t *testing.T) {
-	low, high := Bounds(Stress(50, graph(50, func(i int) []int { return []int{i - 1} }), nil))
+	low, high := Bounds(Stress(50, edgesOf(50, func(i int) []int { return []int{i - 1} }), nil))
 	testkit.Equal(t, high-low, 9+4i)
 }
 
@@ -60,7 +60,7 @@ func TestNothingOverlaps(t *testing.T) {
 		"tree":     func(i int) []int { return []int{(i - 1) / 3} },
 		"no edges": func(int) []int { return nil },
 	} {
-		edges := graph(200, earlier)
+		edges := edgesOf(200, earlier)
 		at := Stress(200, edges, map[int]complex128{0: 5, 1: 5})
 		for i := range at {
 			at[i] *= 60

@@ -12,7 +12,7 @@ import (
 func Separate(at []complex128, edges [][2]int, widths []float64, height float64) {
 	const rounds, roundsForEdges = 400, 60
 	for round, moved := 0, true; moved && round < rounds; round++ {
-		moved = round < roundsForEdges && len(edges) <= 3*len(at) && stepAside(at, edges, height*0.4)
+		moved = round < roundsForEdges && len(edges) <= 3*len(at) && stepOffEdges(at, edges, height*0.4)
 		moved = stepApart(at, widths, height) || moved
 	}
 }
@@ -29,13 +29,14 @@ func stepApart(at []complex128, widths []float64, height float64) (moved bool) {
 			if room > 0.01 {
 				push = gap * complex((1.04/room-1)/2, 0)
 			}
-			at[i], at[j], moved = at[i]+push, at[j]-push, true
+			at[i], at[j] = at[i]+push, at[j]-push
+			moved = true
 		}
 	}
 	return moved
 }
 
-func stepAside(at []complex128, edges [][2]int, clearance float64) (moved bool) {
+func stepOffEdges(at []complex128, edges [][2]int, clearance float64) (moved bool) {
 	for _, e := range edges {
 		from := at[e[0]]
 		length, angle := cmplx.Polar(at[e[1]] - from)
@@ -44,7 +45,8 @@ func stepAside(at []complex128, edges [][2]int, clearance float64) (moved bool) 
 			// Seen from the edge, the real part is along it and the imaginary across.
 			p := (at[i] - from) * cmplx.Conj(along)
 			if i != e[0] && i != e[1] && real(p) > 0 && real(p) < length && math.Abs(imag(p)) < clearance {
-				at[i], moved = from+along*complex(real(p), math.Copysign(clearance*1.1, imag(p))), true
+				at[i] = from + along*complex(real(p), math.Copysign(clearance*1.1, imag(p)))
+				moved = true
 			}
 		}
 	}
