@@ -1,0 +1,112 @@
+package emu_test
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/tools/internal/cli"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu"
+	"github.com/soma-ndn/soma/tools/internal/lab/report"
+	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+)
+
+// TestMain makes the test's program soma when it is given a subcommand, since an emulation runs the program that started it.
+func TestMain(m *testing.M) {
+	if len(os.Args) > 1 && !strings.HasPrefix(os.Args[1], "-") {
+		os.Exit(cli.Main(os.Args[1:]))
+	}
+	testkit.Main(m)
+}
+
+// find returns an emulation with an ID of this process's own, which ends with the test.
+func find(t *testing.T) *emu.Emulation {
+	e, err := emu.Find(fmt.Sprint("test-", os.Getpid()))
+	testkit.Check(t, err)
+	t.Cleanup(func() {
+		_, err := e.Down()
+		testkit.Check(t, err)
+	})
+	return e
+}
+
+func parse(t *testing.T, text string) *scenario.Scenario {
+	s, err := scenario.Parse("net.yaml", text)
+	testkit.Check(t, err)
+	return s
+}
+
+func checkStarted(t *testing.T, err error) {
+	t.Helper()
+	if err != nil && strings.Contains(err.Error(), "allow user namespaces") {
+		testkit.Missing(t, "needs root or user namespaces")
+	}
+	testkit.Check(t, err)
+}
+
+func isMistake(err error) bool {
+	_, mistake := errors.AsType[emu.MistakeError](err)
+	return mistake
+}
+
+func TestAnEmulationIsWorkedByHandUntilItIsTakenDown(t *testing.T) {
+	e := find(t)
+	s := parse(t, "nodes: {a: relay, b: relay}\nlinks: [a b]")
+	started, err := e.Up(t.Context(), s, emu.Options{})
+	checkStarted(t, err)
+	testkit.Equal(t, started.Routed, true)
+	_, err = find(t).Up(t.Context(), s, emu.Options{})
+	testkit.Fails(t, err, "is running")
+
+	code, err := e.Exec("a", []string{"soma", "ping", "/b", "--count=1"})
+	testkit.Check(t, err)
+	testkit.Equal(t, code, 0)
+
+	testkit.Check(t, e.Apply(t.Context(), scenario.Event{Action: scenario.Kill, A: "b"}))
+	testkit.Equal(t, isMistake(e.Apply(t.Context(), scenario.Event{Action: scenario.Kill, A: "z"})), true)
+	status, err := e.Status(t.Context())
+	testkit.Check(t, err)
+	testkit.Equal(t, []bool{status.Nodes[0].Running, status.Nodes[1].Running}, []bool{true, false})
+
+	for _, wasThere := range []bool{true, false} {
+		found, err := e.Down()
+		testkit.Check(t, err)
+		testkit.Equal(t, found, wasThere)
+	}
+}
+
+func TestARunPlaysItsTimelineAndLeavesNothing(t *testing.T) {
+	e := find(t)
+	var played []scenario.Action
+	record, err := e.Run(t.Context(), parse(t, `
+duration: 1s
+nodes:
+  s: {role: sensor, state: false, sensors: [{source: "synth://body", signal: hr, period: 100ms}]}
+  g: {role: gateway, state: false}
+  r: relay
+links: [s g, g r]
+asks: [{every: 200ms}]
+timeline: [{at: 300ms, cut: [g, r]}, {at: 600ms, kill: r}]
+`), emu.Options{}, func(emu.Started) {}, func(event scenario.Event) { played = append(played, event.Action) })
+	checkStarted(t, err)
+
+	testkit.Equal(t, played, []scenario.Action{scenario.Cut, scenario.Kill})
+	summary := report.Summarise(record)
+	testkit.Equal(t, summary.Failures, []string{})
+	testkit.Equal(t, summary.Answered > 0, true)
+	_, err = e.Status(t.Context())
+	testkit.Fails(t, err, "no emulation", "is running")
+}
+
+func TestBadArgumentsAreMistakes(t *testing.T) {
+	_, badID := emu.Find("two words")
+	_, badModel := find(t).Up(t.Context(), parse(t, "nodes: [a]"), emu.Options{Shaping: "fast"})
+	_, badCommand := find(t).Exec("a", []string{"no-such-program"})
+	for text, err := range map[string]error{"bad --id": badID, "bad --link-model": badModel, "cannot run": badCommand} {
+		testkit.Fails(t, err, text)
+		testkit.Equal(t, isMistake(err), true)
+	}
+}
