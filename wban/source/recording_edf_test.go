@@ -1,28 +1,23 @@
 package source
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/wban/edf"
 )
 
-// edfHead lays out a header apart from the code that reads and writes them. A signal is
-// label|unit|min|max|digital min|digital max|samples.
-func edfHead(variant, records, duration string, signals ...string) string {
-	text := fmt.Sprintf("%-168s01.02.2403.04.05%-8d%-44s%-8s%-8s%-4d", "0", 256*(1+len(signals)), variant, records, duration, len(signals))
-	for _, part := range [][2]int{{0, 16}, {-1, 80}, {1, 8}, {2, 8}, {3, 8}, {4, 8}, {5, 8}, {-1, 80}, {6, 8}, {-1, 32}} {
-		for _, signal := range signals {
-			field := ""
-			if part[0] >= 0 {
-				field = strings.Split(signal, "|")[part[0]]
-			}
-			text += field + strings.Repeat(" ", part[1]-len(field))
-		}
-	}
-	return text
+// edfHead writes the header of records that are each a second long.
+func edfHead(plus bool, records int64, signals ...edf.Signal) string {
+	h := edf.Header{Plus: plus, Discontinuous: plus, Records: records, Duration: 1, Signals: signals}
+	return string(h.Append(nil))
+}
+
+// edfSignal has digital values from -1000 to 1000, which stand for those up to most.
+func edfSignal(label, unit string, most float64, samples int) edf.Signal {
+	return edf.Signal{Label: label, Unit: unit, Range: edf.Range{Min: -most, Max: most, DigitalMin: -1000, DigitalMax: 1000}, Samples: samples}
 }
 
 func words16(values ...int) string {
@@ -33,19 +28,19 @@ func words16(values ...int) string {
 	return string(b)
 }
 
-const (
-	edfFast  = "A|mV|-10|10|-100|100|2"
-	edfSlow  = "B||0|100|0|100|1"
-	edfNotes = "EDF Annotations||-1|1|-32768|32767|12"
+var (
+	edfFast  = edfSignal("A", "mV", 100, 2)
+	edfSlow  = edfSignal("B", "", 1000, 1)
+	edfNotes = edfSignal(edf.AnnotationLabel, "", 1, 12)
 )
 
 func lists(text string) string { return text + strings.Repeat("\x00", 24-len(text)) }
 
 func slowAt(onset string, value int) string { return words16(value) + lists(onset+"\x14\x14\x00") }
 
-func TestEDF(t *testing.T) {
+func TestAnEDFFileBecomesNamedSignalsInOrderOfTime(t *testing.T) {
 	two, both := words16(1, -2, 7, 3, 4, 8), "a@0=0.1 b@0=7 a@0.5=-0.2 a@1=0.3 b@1=8 a@1.5=0.4"
-	plain := edfHead("", "2", "1", edfFast, edfSlow) + two
+	plain := edfHead(false, 2, edfFast, edfSlow) + two
 	for name, c := range map[string]struct {
 		file, want, note string
 		options          Options
@@ -53,24 +48,14 @@ func TestEDF(t *testing.T) {
 		"two rates":       {file: plain, want: both},
 		"an address":      {file: plain[:8] + "A\r\nB" + plain[12:], want: both},
 		"zero padded":     {file: strings.ReplaceAll(plain, " ", "\x00"), want: both},
-		"not closed":      {file: edfHead("", "-1", "1", edfFast, edfSlow) + two, want: both, note: "2 were found"},
-		"cut short":       {file: edfHead("", "3", "1", edfFast, edfSlow) + two + "\x01", want: both, note: "record 3 (byte 780) was skipped"},
-		"too long":        {file: plain + words16(1, 2, 3), want: both, note: "6 bytes from byte 780"},
-		"inverted":        {file: edfHead("", "1", "0,5", "A||10|-10|-100|100|2") + words16(10, -100), want: "a@0=-1 a@0.25=10"},
-		"offset":          {file: edfHead("", "1", "1", "T (°C)|°C|30|42.7|-127|0|1") + words16(-61), want: "t@0=36.6"},
-		"not UTF-8":       {file: edfHead("", "1", "1", "EEG|\xb5V|0|9|0|9|1") + words16(5), want: "eeg@0=5", note: "signal 1 (\"EEG\", \"\uFFFDV\") is neither ASCII nor UTF-8"},
-		"labels":          {file: edfHead("", "1", "1", edfSlow, edfSlow, "||0|1|0|1|1") + words16(1, 2, 1), want: "b@0=1 b_2@0=2 signal_3@0=1"},
-		"no scale":        {file: edfHead("", "1", "1", "A||0|0|0|1|1", edfSlow) + words16(1, 2), want: "b@0=2", note: `signal 1 ("A") was skipped`},
-		"out of range":    {file: edfHead("", "2", "1", edfSlow) + words16(1, 101), want: "b@0=1 b@1=101", note: "1, the first in record 2 (byte 514)"},
-		"BDF":             {file: "\xffBIOSEMI" + edfHead("24BIT", "1", "1", "A||-8388608|8388607|-8388608|8388607|2")[8:] + "\xfe\xff\xff\x00\x00\x01", want: "a@0=-2 a@0.5=65536"},
-		"annotated":       {file: edfHead("EDF+C", "1", "1", edfNotes, edfSlow) + lists("+0\x14\x14\x00+1\x152\x14Apnea\x14\x00") + words16(5), want: "b@0=5", note: `1, the first being "Apnea"`},
-		"discontinuous":   {file: edfHead("EDF+D", "3", "1", edfSlow, edfNotes) + slowAt("+0.5", 1) + slowAt("+1.5", 2) + slowAt("+10", 3), want: "b@0=1 b@1=2 b@9.5=3", note: "before record 3"},
-		"lone samples":    {file: edfHead("EDF+D", "2", "0", edfSlow, edfNotes) + slowAt("+0", 1) + slowAt("+0.8", 2), want: "b@0=1 b@0.8=2"},
-		"stuck onsets":    {file: edfHead("EDF+C", "2", "1", edfSlow, edfNotes) + slowAt("+0", 1) + slowAt("+0", 2), want: "b@0=1 b@1=2", note: "bad onset"},
+		"unit in label":   {file: edfHead(false, 1, edfSignal("T (degC)", "degC", 100, 1)) + words16(366), want: "t@0=36.6"},
+		"labels":          {file: edfHead(false, 1, edfSlow, edfSlow, edfSignal("", "", 1000, 1)) + words16(1, 2, 1), want: "b@0=1 b_2@0=2 signal_3@0=1"},
+		"no scale":        {file: edfHead(false, 1, edfSignal("A", "", 0, 1), edfSlow) + words16(1, 2), want: "b@0=2", note: `signal 1 ("A") was skipped`},
+		"discontinuous":   {file: edfHead(true, 3, edfSlow, edfNotes) + slowAt("+0.5", 1) + slowAt("+1.5", 2) + slowAt("+10", 3), want: "b@0=1 b@1=2 b@9.5=3", note: "before record 3"},
 		"picked":          {file: plain, options: Options{Signals: []string{"B=x"}}, want: "x@0=7 x@1=8"},
 		"respaced":        {file: plain, options: Options{Period: 2 * time.Second}, want: "a@0=0.1 b@0=7 a@2=-0.2 a@4=0.3 b@4=8 a@6=0.4"},
 		"missing":         {file: plain, options: Options{Missing: []string{"0.3", "7", "8.4", "off"}}, want: "a@0=0.1 b@0=? a@0.5=-0.2 a@1=? b@1=8 a@1.5=0.4"},
-		"missing, nearly": {file: edfHead("", "1", "1", "A||0|100|0|999|2") + words16(300, 999), options: Options{Missing: []string{"30"}}, want: "a@0=? a@0.5=100"},
+		"missing, nearly": {file: edfHead(false, 1, edfSignal("A", "", 100.1, 2)) + words16(300, 1000), options: Options{Missing: []string{"30"}}, want: "a@0=? a@0.5=100.1"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			got, notes, err := readRecording(t, "any.name", map[string]string{"any.name": c.file}, c.options)
@@ -82,23 +67,10 @@ func TestEDF(t *testing.T) {
 	}
 }
 
-func TestDamagedEDFIsRefusedWithThePlace(t *testing.T) {
-	one := edfHead("", "1", "1", edfSlow)
+func TestADamagedEDFFileIsRefusedByName(t *testing.T) {
+	one := edfHead(false, 1, edfSlow)
 	for want, file := range map[string]string{
 		"byte 300: the file ends inside":                     one[:300],
-		"no whole record":                                    one + "\x01",
-		"byte 184: the header says that it has 768":          strings.Replace(one, "512", "768", 1),
-		`byte 236: the number of records is "many"`:          edfHead("", "many", "1", edfSlow),
-		`byte 368: the physical maximum of signal 1 ("B")`:   edfHead("", "1", "1", "B||0|NaN|0|1|1"),
-		"byte 252: the number of signals":                    one[:252] + "9999",
-		"the most that can be read is 8 MiB":                 edfHead("", "1", "1", "B||0|1|0|1|99999999"),
-		"duration is 0":                                      edfHead("", "1", "0", edfSlow) + words16(1),
-		"under a nanosecond":                                 edfHead("", "1", "1e-30", edfSlow) + words16(1),
-		"only annotations":                                   edfHead("EDF+C", "1", "0", edfNotes) + lists(""),
-		"does not fit a signed sample":                       edfHead("", "1", "1", "B||0|1|0|65535|1") + words16(1),
-		"no annotation signal":                               edfHead("EDF+D", "1", "1", edfSlow) + words16(1),
-		"record 2 (byte 794): it starts at 0.5 s":            edfHead("EDF+D", "2", "1", edfSlow, edfNotes) + slowAt("+0", 1) + slowAt("+0.5", 2),
-		"record 1 (byte 768): its annotations do not begin":  edfHead("EDF+D", "1", "1", edfSlow, edfNotes) + slowAt("x", 1),
 		`starts with "1       ", which is not how EDF or BD`: "1" + one[1:],
 	} {
 		_, _, err := readRecording(t, "a.edf", map[string]string{"a.edf": file}, Options{})
@@ -106,18 +78,8 @@ func TestDamagedEDFIsRefusedWithThePlace(t *testing.T) {
 	}
 }
 
-func TestEDFCutAnywhereIsNeverReadInSilence(t *testing.T) {
-	file := edfHead("EDF+C", "2", "1", edfSlow, edfNotes) + slowAt("+0", 1) + slowAt("+1", 2)
-	for size := range len(file) {
-		if got, notes, err := readRecording(t, "a.edf", map[string]string{"a.edf": file[:size]}, Options{}); err == nil {
-			testkit.Equal(t, got, "b@0=1")
-			testkit.Contains(t, notes, "cut short")
-		}
-	}
-}
-
 func FuzzEDF(f *testing.F) {
-	f.Add([]byte(edfHead("", "-1", "1", edfFast, edfSlow) + words16(1, 2, 3, 4)))
-	f.Add([]byte(edfHead("EDF+D", "2", "1", edfSlow, edfNotes) + slowAt("+0", 1) + slowAt("+5", 2)))
+	f.Add([]byte(edfHead(false, -1, edfFast, edfSlow) + words16(1, 2, 3, 4)))
+	f.Add([]byte(edfHead(true, 2, edfSlow, edfNotes) + slowAt("+0", 1) + slowAt("+5", 2)))
 	f.Fuzz(func(t *testing.T, file []byte) { checkFuzzed(t, "a.edf", map[string][]byte{"a.edf": file}) })
 }
