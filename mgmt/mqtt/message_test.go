@@ -66,7 +66,7 @@ func TestThePartsOfABlockKeepEachSampleAndItsTime(t *testing.T) {
 		testkit.Equal(t, *part.Seq, 7)
 		names[part.Name.String()] = true
 		for i, value := range part.Samples {
-			testkit.Equal(t, value, reading.Number(next))
+			testkit.Equal(t, value, float64(next))
 			at := part.Time.Add(units.FromSeconds(part.Offsets[i]))
 			testkit.Equal(t, at.Sub(block.Time).Round(time.Millisecond), block.Samples[next].Offset)
 			next++

@@ -43,7 +43,7 @@ type Answer struct {
 	OutOfRange *reading.OutOfRange `json:"out_of_range,omitempty"`
 	// Samples are a block's values, and Offsets their seconds from Time. A sample that is out
 	// of range is infinite, or null in JSON, and SamplesOutOfRange describes it under its index.
-	Samples           []reading.Number            `json:"samples,omitempty"`
+	Samples           reading.Numbers             `json:"samples,omitempty"`
 	SamplesOutOfRange map[int]*reading.OutOfRange `json:"samples_out_of_range,omitempty"`
 	Offsets           []float64                   `json:"offsets_s,omitempty"`
 	// Text is a value that is out of range, such as "Low" or "<40", or else content that
@@ -86,7 +86,7 @@ func Describe(now mono.Time, d *ndn.Data, origin ndn.Origin) Answer {
 
 func (a *Answer) setBlock(samples []reading.Sample) {
 	for i, s := range samples {
-		a.Samples = append(a.Samples, reading.Number(s.Value))
+		a.Samples = append(a.Samples, s.Value)
 		a.Offsets = append(a.Offsets, units.Seconds(s.Offset))
 		if s.InRange() {
 			continue
