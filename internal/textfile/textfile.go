@@ -15,7 +15,8 @@ import (
 // maxFile is the largest file that is read whole, in bytes.
 const maxFile = 1 << 20
 
-// ReadAll returns a file's text, with each line ended by LF.
+// ReadAll returns a file's text, with each line ended by LF. A line that starts with # is a comment in every
+// format that is read whole, so it need not be UTF-8.
 func ReadAll(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -27,6 +28,9 @@ func ReadAll(path string) (string, error) {
 		line, err := lines.Next()
 		if errors.Is(err, io.EOF) {
 			return text.String(), nil
+		}
+		if errors.Is(err, ErrNotUTF8) && strings.HasPrefix(strings.TrimSpace(line), "#") {
+			err = nil
 		}
 		text.WriteString(line + "\n")
 		if err == nil && text.Len() > maxFile {
