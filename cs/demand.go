@@ -70,8 +70,8 @@ func (d *demand) catchUp(st *stream) {
 		d.recentWeight = min(max(d.recentWeight+(recent/(lasting+recent)-d.recentWeight)/weighOver, leastWeight), 1-leastWeight)
 	}
 	left := float32(d.decay(st.countedAt))
-	st.requests = st.requests * left
-	st.history = st.history * left
+	st.requests *= left
+	st.history *= left
 	st.recent = float32(d.recent(st))
 }
 

@@ -11,11 +11,10 @@ import (
 )
 
 // wantUrgency is want for one packet, and also checks how urgently it was sent.
-func (p *port) wantUrgency(packet string, urgency ndn.Urgency) *ndn.Packet {
+func (p *port) wantUrgency(packet string, urgency ndn.Urgency) {
 	p.node.Helper()
 	got := p.want(packet)
 	testkit.Equal(p.node, got.Header.Urgency, urgency)
-	return got
 }
 
 func TestUrgencyGoesUpstreamAndTheAnswerInheritsIt(t *testing.T) {

@@ -85,7 +85,7 @@ func sense(t *testing.T, n *Node, cfg shim.Config) {
 		ended <- shim.Run(t.Context(), src, cfg)
 		close(ended)
 	}()
-	t.Cleanup(func() { <-ended })
+	t.Cleanup(func() { <-ended }) //nolint:errcheck // The sensor ends only because the test has.
 	select {
 	case <-ready:
 	case err := <-ended:

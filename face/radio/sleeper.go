@@ -128,7 +128,7 @@ func (n *neighbour) missed(now mono.Time, o *outgoing) (givenUp bool) {
 		return false
 	}
 	o.tries = 0
-	o.rounds = o.rounds + 1
+	o.rounds++
 	n.stagger(o)
 	o.restUntil = min(now.Add(n.link.jitter(rest)), n.afterPoll(now.Add(linger), 0))
 	if o.rounds == trustedRounds+1 && now.Sub(n.polledAt) > 2*n.air.Sleep { // Its polls may have moved.

@@ -88,7 +88,7 @@ func (t *Table) Add(now mono.Time, from Source, f *ndn.Frame) (*ndn.Header, []by
 		return nil, nil, errBadFragment
 	}
 	if f.FragIndex == 0 {
-		p.header = f.Header.Clone()
+		p.header = f.Clone()
 	}
 	p.pieces[f.FragIndex] = bytes.Clone(f.Payload)
 	p.expiry = now.Add(Timeout)

@@ -54,7 +54,7 @@ func (l *Link) Track(now mono.Time, f *ndn.Frame) {
 	}
 	f.HasTxSequence = true
 	kept := *f
-	kept.Header, kept.Payload = f.Header.Clone(), bytes.Clone(f.Payload)
+	kept.Header, kept.Payload = f.Clone(), bytes.Clone(f.Payload)
 	kept.Acks = nil
 	f.TxSequence = l.await(now, kept, 0).TxSequence
 }

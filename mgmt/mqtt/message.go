@@ -32,7 +32,8 @@ func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([
 		return alarmMessages(c.topic("alarms", source), a, limit)
 	}
 	r := recorded{topic: c.topic("readings", item.Stream), origin: item.Reading.Origin, now: item.At.Add(waited)}
-	if r.data.Parse(item.Reading.Wire) != nil || r.data.Class == ndn.Emergency { // An alarm is recorded too, but has its own lane.
+	readable := r.data.Parse(item.Reading.Wire) == nil
+	if !readable || r.data.Class == ndn.Emergency { // An alarm is recorded too, but has its own lane.
 		return nil, nil
 	}
 	return r.messages(limit)

@@ -54,7 +54,7 @@ func TestGetRepeatsALostInterest(t *testing.T) {
 func TestGetAsksAHolderOnceTheRouteHasGone(t *testing.T) {
 	scenario(t, func(t *testing.T, n *network) {
 		n.publish(1, 0, 4)
-		n.leaveWithHolder(1, 0, 3, true)
+		n.leaveWithHolder(0, 3, true)
 		n.change(func() { n.noRoute = true })
 		testkit.Equal(t, n.get().Quantity(), "1003 bpm")
 	})
@@ -63,7 +63,7 @@ func TestGetAsksAHolderOnceTheRouteHasGone(t *testing.T) {
 func TestGetPrefersAHoldersNewerReadingToAStaleOne(t *testing.T) {
 	scenario(t, func(t *testing.T, n *network) {
 		n.publish(1, 0, 9)
-		n.leaveWithHolder(1, 3, 9, true)
+		n.leaveWithHolder(3, 9, true)
 		testkit.Equal(t, n.get().Quantity(), "1009 bpm")
 	})
 }

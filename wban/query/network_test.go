@@ -73,13 +73,12 @@ func (n *network) change(edit func()) {
 func at(epoch, seq uint64) reading.Position { return reading.Position{Epoch: epoch, Seq: seq} }
 
 // put adds a Data that is captured now.
-func (n *network) put(name ndn.Name, content []byte) *published {
+func (n *network) put(name ndn.Name, content []byte) {
 	p := &published{born: time.Now(), Data: ndn.Data{Name: name, Content: content, MetaInfo: ndn.MetaInfo{Freshness: 2 * time.Second, Period: time.Second}}}
 	n.change(func() {
 		n.readings = append(n.readings, p)
 		slices.SortStableFunc(n.readings, func(a, b *published) int { return a.Name.Compare(b.Name) })
 	})
-	return p
 }
 
 // publish makes an epoch's readings from first to last, a second apart. The value of
@@ -105,8 +104,9 @@ func (n *network) forget(epoch, first, last uint64) {
 	})
 }
 
-// leaveWithHolder leaves readings only with the node /hub.
-func (n *network) leaveWithHolder(epoch, first, last uint64, reachable bool) {
+// leaveWithHolder leaves readings of epoch 1 only with the node /hub.
+func (n *network) leaveWithHolder(first, last uint64, reachable bool) {
+	const epoch = 1
 	n.change(func() {
 		for _, p := range n.readings {
 			if p.within(epoch, first, last) {
@@ -141,8 +141,8 @@ func (n *network) holdUntilAnswered(conn net.Conn, i *ndn.Interest) {
 	}
 	for arrival := time.Now(); time.Since(arrival) < i.PendingFor(); {
 		if frame := n.answer(i); frame != nil {
-			frame.Header.Trail.Answers = i.Nonce
-			frame.Header.Trail.Held = time.Since(arrival)
+			frame.Trail.Answers = i.Nonce
+			frame.Trail.Held = time.Since(arrival)
 			_, _ = conn.Write(frame.Append(nil))
 			return
 		}

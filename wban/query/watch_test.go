@@ -112,11 +112,11 @@ func TestWatchFinishesEachEpochBeforeTheNext(t *testing.T) {
 func TestWatchWaitsForAHolderThatIsOutOfReach(t *testing.T) {
 	scenario(t, func(_ *testing.T, n *network) {
 		n.publish(1, 0, 3)
-		n.leaveWithHolder(1, 1, 2, false)
+		n.leaveWithHolder(1, 2, false)
 		w := n.watch(WatchOptions{After: new(at(1, 0))})
 		n.change(func() { n.noRoute = true })
 		time.Sleep(10 * time.Second)
-		n.leaveWithHolder(1, 1, 2, true)
+		n.leaveWithHolder(1, 2, true)
 		w.want("1001, 1002, 1003")
 		w.wantNotice("waiting for /hub")
 	})
@@ -132,7 +132,7 @@ func TestWatchSinceStartsAtTheOldestReadingWithinThatTime(t *testing.T) {
 func TestWatchSinceFindsAnEpochThatOnlyAHolderKnows(t *testing.T) {
 	scenario(t, func(_ *testing.T, n *network) {
 		n.publish(1, 0, 1)
-		n.leaveWithHolder(1, 0, 1, true)
+		n.leaveWithHolder(0, 1, true)
 		n.publish(2, 0, 1)
 		n.watch(WatchOptions{Since: time.Hour}).want("1000, 1001, 2000, 2001")
 	})

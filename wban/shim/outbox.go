@@ -201,7 +201,7 @@ func (s *shim) settle(a *outgoing, custody alarm.Receipt) (delivered bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	a.taken = true
-	if alarm.State(custody.State) < alarm.Delivered {
+	if custody.State < alarm.Delivered {
 		return false
 	}
 	s.forget(a)

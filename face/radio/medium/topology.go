@@ -43,7 +43,7 @@ func (t *Topology) Read(file string, r io.Reader) error {
 		}
 		line, _, _ = strings.Cut(line, "#")
 		if words := strings.Fields(line); err == nil && len(words) > 0 {
-			statements = statements + 1
+			statements++
 			err = t.Add(words...)
 		}
 		if err != nil {

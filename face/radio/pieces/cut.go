@@ -52,7 +52,7 @@ func CutStandard(message []byte, room int, tag uint16) (payloads [][]byte) {
 			size = free / unit * unit
 		}
 		payloads = append(payloads, append(payload, message[offset:offset+size]...))
-		offset = offset + size
+		offset += size
 	}
 	return payloads
 }

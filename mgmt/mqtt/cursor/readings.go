@@ -192,7 +192,7 @@ func (c *Cursor) advanceLive(now mono.Time, r run) (recent bool) {
 	s := r.stream
 	c.enqueue(s)
 	s.liveFrom = r.positions[len(r.positions)-1].Next()
-	lagging := r.found[0].Wire == nil || now.Sub(r.found[0].Origin.Born) > maxLiveLag
+	lagging := r.found[0].Wire == nil || now.Sub(r.found[0].Born) > maxLiveLag
 	if !lagging || len(c.due(s, Live, 1)) == 0 {
 		return true
 	}

@@ -17,7 +17,7 @@ func (t *Table) onDisk(a *Alarm) bool { return t.Journal.Durable() && !a.InMemor
 
 // Report describes an alarm as it is now.
 func (t *Table) Report(now mono.Time, a *Alarm) alarm.Report {
-	report := a.Event.Report(now, a.Name, a.Origin)
+	report := a.Report(now, a.Name, a.Origin)
 	report.State = a.State.String()
 	report.OnDisk = t.onDisk(a)
 	return report

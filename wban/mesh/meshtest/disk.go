@@ -23,7 +23,7 @@ type Disk struct {
 func (*Disk) Durable() bool { return true }
 
 // Commit implements journal.Device.
-func (d *Disk) Commit(now mono.Time, b journal.Batch, done func(mono.Time, error)) {
+func (d *Disk) Commit(_ mono.Time, b journal.Batch, done func(mono.Time, error)) {
 	d.node.after(d.Delay, func(now mono.Time) {
 		if d.Full {
 			done(now, errors.New("no space left on device"))

@@ -53,7 +53,7 @@ func read(header string, files map[string]string) (samples, notes string, err er
 			return "", "", err
 		}
 		for i, s := range r.Signals {
-			for n := 0; n < s.Samples; n++ {
+			for n := range s.Samples {
 				value, ok := r.Value(i, n)
 				all = append(all, newSample(cmp.Or(strings.ToLower(s.Label), fmt.Sprint("signal_", i+1)), onset+float64(n)/float64(s.Samples)/r.Rate, value, ok))
 			}

@@ -84,7 +84,8 @@ func (e *Emulation) start(ctx context.Context, p *plan.Plan) (err error) {
 	if err != nil {
 		return err
 	}
-	defer folderLock.Close() // the supervisor has a copy, which keeps the folder locked
+	// The supervisor has a copy of the lock, which keeps the folder locked after this one is closed.
+	defer folderLock.Close()
 	if err = prepareHome(p); err == nil {
 		err = e.launch(p.Program, folderLock)
 	}
