@@ -1,6 +1,7 @@
 package fw
 
 import (
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/strategy"
@@ -88,7 +89,7 @@ type Explanation struct {
 
 // ExplainedHop is a next hop, and what keeps the Interest from it, if anything.
 type ExplainedHop struct {
-	NextHop
+	route.NextHop
 	Barred Cause
 	// Path is nil unless the hop has been measured. It is not to be changed.
 	Path *strategy.Path

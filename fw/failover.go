@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/fw/pit"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -34,7 +35,7 @@ func (f *Forwarder) failOver(now mono.Time, e *pit.Entry) {
 			continue
 		}
 		f.renewNonce(&in)
-		hops := slices.DeleteFunc(slices.Clone(f.lookup(&in)), func(hop NextHop) bool { return e.Upstream(hop.Face) != nil })
+		hops := slices.DeleteFunc(slices.Clone(f.lookup(&in)), func(hop route.NextHop) bool { return e.Upstream(hop.Face) != nil })
 		if f.forward(now, e, &in, f.strategyOver(e.Name, hops), hops).Cause == 0 {
 			return
 		}

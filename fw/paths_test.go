@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -15,7 +16,7 @@ func twoLearnedHops(t *testing.T) (n *node, consumer, first, second *port) {
 	n = newWorld(t).node()
 	consumer, first, second = n.app(), n.remote(), n.remote()
 	for cost, p := range []*port{first, second} {
-		testkit.Check(t, n.AddRoute(0, ndn.MustName("/p"), Route{Face: p.ID, Cost: uint64(cost), Expiry: mono.Never, Learning: Learning{Learned: true}}))
+		testkit.Check(t, n.AddRoute(0, ndn.MustName("/p"), route.Route{Face: p.ID, Cost: uint64(cost), Expiry: mono.Never, Learning: route.Learning{Learned: true}}))
 	}
 	consumer.ask("/p/0")
 	testkit.Equal(t, first.want("I /p/0").Interest.Nonce != second.want("I /p/0").Interest.Nonce, true)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -139,7 +140,7 @@ func (p *port) Send(now mono.Time, _ ndn.Kind, wire []byte, h *ndn.Header) {
 }
 
 func (p *port) route(prefix string, cost uint64) *port {
-	r := Route{Face: p.ID, Cost: cost, ChildInherit: true, Expiry: mono.Never}
+	r := route.Route{Face: p.ID, Cost: cost, ChildInherit: true, Expiry: mono.Never}
 	testkit.Check(p.node, p.node.AddRoute(p.node.now, ndn.MustName(prefix), r))
 	return p
 }

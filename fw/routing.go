@@ -12,24 +12,11 @@ import (
 	"github.com/soma-ndn/soma/strategy"
 )
 
-type (
-	// Route is an entry of the RIB.
-	Route = route.Route
-	// NextHop is an entry of the FIB.
-	NextHop = route.NextHop
-	// Learning is part of both.
-	Learning = route.Learning
-)
-
-// Errors of the methods that change routing.
-var (
-	ErrNoFace        = errors.New("no such face")
-	ErrPrefixTooLong = route.ErrTooLong
-	ErrTableFull     = route.ErrFull
-)
+// ErrNoFace means that a route or a next hop names a face that the forwarder does not have.
+var ErrNoFace = errors.New("no such face")
 
 // AddRoute adds a route to the RIB, or replaces the one with its face and origin.
-func (f *Forwarder) AddRoute(now mono.Time, prefix ndn.Name, r Route) error {
+func (f *Forwarder) AddRoute(now mono.Time, prefix ndn.Name, r route.Route) error {
 	if f.faces[r.Face] == nil {
 		return errors.Join(route.CheckPrefix(prefix), ErrNoFace)
 	}
@@ -44,20 +31,20 @@ func (f *Forwarder) RemoveRoute(now mono.Time, prefix ndn.Name, face, origin uin
 }
 
 // Routes yields the RIB in name order.
-func (f *Forwarder) Routes() iter.Seq2[ndn.Name, []Route] { return f.rib.All() }
+func (f *Forwarder) Routes() iter.Seq2[ndn.Name, []route.Route] { return f.rib.All() }
 
 // RouteChanges rises whenever the RIB changes.
 func (f *Forwarder) RouteChanges() uint64 { return f.rib.Changes() }
 
 // AddNextHop adds a hop straight to the FIB, or changes its cost.
-func (f *Forwarder) AddNextHop(now mono.Time, prefix ndn.Name, hop NextHop) error {
+func (f *Forwarder) AddNextHop(now mono.Time, prefix ndn.Name, hop route.NextHop) error {
 	switch err := route.CheckPrefix(prefix); {
 	case err != nil:
 		return err
 	case f.faces[hop.Face] == nil:
 		return ErrNoFace
 	case f.fib.Hops() >= 4*route.MaxEntries:
-		return ErrTableFull
+		return route.ErrFull
 	}
 	f.fib.Add(prefix, hop)
 	f.onNewNextHops(now)
@@ -68,7 +55,7 @@ func (f *Forwarder) AddNextHop(now mono.Time, prefix ndn.Name, hop NextHop) erro
 func (f *Forwarder) RemoveNextHop(prefix ndn.Name, face uint64) { f.fib.Remove(prefix, face) }
 
 // NextHops yields the FIB in name order.
-func (f *Forwarder) NextHops() iter.Seq2[ndn.Name, []NextHop] { return f.fib.All() }
+func (f *Forwarder) NextHops() iter.Seq2[ndn.Name, []route.NextHop] { return f.fib.All() }
 
 // SetStrategy chooses the strategy for the names under a prefix.
 func (f *Forwarder) SetStrategy(prefix ndn.Name, s strategy.Strategy) error {
@@ -76,7 +63,7 @@ func (f *Forwarder) SetStrategy(prefix ndn.Name, s strategy.Strategy) error {
 		return err
 	}
 	if _, set := f.choices.Get(prefix); !set && f.choices.Len() >= route.MaxEntries {
-		return ErrTableFull
+		return route.ErrFull
 	}
 	f.choices.Set(prefix, s)
 	f.rootChosen = f.rootChosen || len(prefix) == 0
@@ -95,7 +82,7 @@ func (f *Forwarder) Strategies() iter.Seq2[ndn.Name, strategy.Strategy] { return
 
 // strategyOver returns the strategy that forwards a name over its next hops. Learned
 // routes have a default of their own.
-func (f *Forwarder) strategyOver(name ndn.Name, hops []NextHop) strategy.Strategy {
+func (f *Forwarder) strategyOver(name ndn.Name, hops []route.NextHop) strategy.Strategy {
 	chosenAt, s, _ := f.choices.Longest(name)
 	if len(chosenAt) == 0 && !f.rootChosen && len(hops) > 0 && hops[0].Learned {
 		return f.forLearned
@@ -127,7 +114,7 @@ func (f *Forwarder) inRegion(hint ndn.Hint) bool {
 
 // lookup finds an Interest's FIB entry: by the first hint that has a route while
 // the hint is in force, and otherwise by name.
-func (f *Forwarder) lookup(in *incomingInterest) (hops []NextHop) {
+func (f *Forwarder) lookup(in *incomingInterest) (hops []route.NextHop) {
 	if len(in.Hint) == 0 || in.arrived {
 		in.route, hops = f.fib.Lookup(in.Name)
 		return hops
@@ -171,7 +158,7 @@ func (f *Forwarder) forwardByNewHop(now mono.Time, e *pit.Entry, s strategy.Stra
 			continue
 		}
 		f.lookup(&in)
-		if in.route.Equal(hop.prefix) && f.forward(now, e, &in, s, []NextHop{{Face: hop.face}}).Cause == 0 {
+		if in.route.Equal(hop.prefix) && f.forward(now, e, &in, s, []route.NextHop{{Face: hop.face}}).Cause == 0 {
 			return
 		}
 	}
@@ -197,6 +184,3 @@ func (f *Forwarder) reviveLatest(now mono.Time, e *pit.Entry) (in incomingIntere
 	}
 	return f.revive(now, &e.In[len(e.In)-1])
 }
-
-// CheckPrefix reports whether a name is short enough for a route or a strategy choice.
-func CheckPrefix(prefix ndn.Name) error { return route.CheckPrefix(prefix) }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nfd"
@@ -132,8 +133,8 @@ func outcome(err error, body nfd.Parameters) nfd.Response {
 	switch {
 	case err == nil:
 		return success(body)
-	case errors.Is(err, fw.ErrPrefixTooLong):
-		return refusal(nfd.StatusTooLong, "%v", fw.ErrPrefixTooLong)
+	case errors.Is(err, route.ErrTooLong):
+		return refusal(nfd.StatusTooLong, "%v", route.ErrTooLong)
 	case errors.Is(err, fw.ErrNoFace):
 		return refusal(nfd.StatusGone, "%v", err)
 	}

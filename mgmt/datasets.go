@@ -15,7 +15,7 @@ import (
 const internalURI = "internal://"
 
 func isInternal(id uint64) bool {
-	return id == internalFace || id == wellknown.MeshFace || id == wellknown.RefreshFace
+	return id == wellknown.ManagementFace || id == wellknown.MeshFace || id == wellknown.RefreshFace
 }
 
 // datasetTable has the function that encodes each of NFD's datasets.
@@ -63,7 +63,7 @@ func traitsOf(f *face.Face) nfd.FaceTraits {
 
 func (m *Manager) faceStatuses(now mono.Time) []nfd.FaceStatus {
 	var statuses []nfd.FaceStatus
-	internal := []uint64{internalFace, wellknown.MeshFace}
+	internal := []uint64{wellknown.ManagementFace, wellknown.MeshFace}
 	if m.config.Refresh != nil {
 		internal = append(internal, wellknown.RefreshFace)
 	}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -35,8 +36,6 @@ import (
 )
 
 const (
-	// internalFace is management's FaceId, as in NFD.
-	internalFace = wellknown.ManagementFace
 	// replyFreshness is the FreshnessPeriod that NFD gives its replies. This node never stores
 	// a reply, so it never serves an outdated one.
 	replyFreshness = time.Second
@@ -135,7 +134,7 @@ func (in *inbox) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Heade
 func New(now mono.Time, config Config) (*Manager, error) {
 	m := &Manager{config: config, startedAt: now, logins: logins{seen: map[[sha256.Size]byte]bool{}}, captures: map[uint64]*capture{}}
 	m.logins.room.Limit = maxLogins
-	m.face = fw.Face{ID: internalFace, Local: true, Application: true, Output: &m.inbox}
+	m.face = fw.Face{ID: wellknown.ManagementFace, Local: true, Application: true, Output: &m.inbox}
 	m.verbs = m.verbTable()
 	m.commands = m.commandTable()
 	m.datasets = m.datasetTable()
@@ -146,13 +145,13 @@ func New(now mono.Time, config Config) (*Manager, error) {
 		m.services.Set(ndn.MustName(remotePrefix), (*Manager).serveNeighbour)
 	}
 	for name := range m.services.All() {
-		if err := config.Forwarder.AddNextHop(now, name, fw.NextHop{Face: internalFace}); err != nil {
+		if err := config.Forwarder.AddNextHop(now, name, route.NextHop{Face: wellknown.ManagementFace}); err != nil {
 			return nil, err
 		}
 	}
 	pings := config.Name.Append(ndn.Generic("ping"))
 	m.services.Set(pings, (*Manager).servePing)
-	return m, config.Forwarder.AddNextHop(now, pings, fw.NextHop{Face: internalFace, Cost: pingCost})
+	return m, config.Forwarder.AddNextHop(now, pings, route.NextHop{Face: wellknown.ManagementFace, Cost: pingCost})
 }
 
 // Serve handles the Interests that have come. Call it after each packet, so that

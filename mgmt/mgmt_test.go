@@ -23,14 +23,9 @@ import (
 	"github.com/soma-ndn/soma/security/trust/trusttest"
 )
 
-type params = nfd.Parameters
-
 func n(v uint64) *uint64 { return &v }
 
-var (
-	name  = ndn.MustName
-	epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
-)
+var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // rig is a core with an application, 256, and a UDP peer, 257.
 type rig struct {
@@ -55,7 +50,7 @@ func newRig(t testing.TB, changes ...func(*config.Config)) *rig {
 
 func newGuardedRig(t testing.TB, guard *trust.Guard, admins []uint32, changes ...func(*config.Config)) *rig {
 	r, cfg := &rig{TB: t}, config.Default()
-	cfg.Name = name("/hub")
+	cfg.Name = ndn.MustName("/hub")
 	for _, change := range changes {
 		change(&cfg)
 	}
@@ -143,12 +138,12 @@ func (p *port) respond(i ndn.Interest) (response nfd.Response) {
 	return response
 }
 
-func (r *rig) try(command string, p params) nfd.Response {
+func (r *rig) try(command string, p nfd.Parameters) nfd.Response {
 	r.Helper()
 	return r.app.respond(nfd.Command(command, p, 1, epoch))
 }
 
-func (r *rig) must(command string, p params) params {
+func (r *rig) must(command string, p nfd.Parameters) nfd.Parameters {
 	r.Helper()
 	response := r.try(command, p)
 	testkit.Equal(r, response.Text, "OK")
@@ -158,7 +153,7 @@ func (r *rig) must(command string, p params) params {
 // dataset fetches every segment, and checks the conventions that nfdc relies on.
 func (r *rig) dataset(path string, more ...ndn.Component) (content []byte) {
 	r.Helper()
-	request := name(nfd.Prefix + "/" + path).Append(more...)
+	request := ndn.MustName(nfd.Prefix + "/" + path).Append(more...)
 	d := r.app.ask(ndn.Interest{Name: request, CanBePrefix: true, MustBeFresh: true})
 	testkit.Equal(r, r.app.ask(ndn.Interest{Name: d.Name}).Wire, d.Wire)
 	for n := uint64(0); ; n++ {
@@ -190,102 +185,102 @@ func (r *rig) state() string {
 }
 
 func TestBadCommandGetsItsCodeAndChangesNothing(t *testing.T) {
-	r, a, long := newRig(t), name("/a"), name(strings.Repeat("/a", 33))
-	udp, strategy := new("udp4://192.0.2.9:6363"), func(s string) ndn.Name { return name(nfd.Prefix + "/strategy/" + s) }
+	r, a, long := newRig(t), ndn.MustName("/a"), ndn.MustName(strings.Repeat("/a", 33))
+	udp, strategy := new("udp4://192.0.2.9:6363"), func(s string) ndn.Name { return ndn.MustName(nfd.Prefix + "/strategy/" + s) }
 	before := r.state()
 	mac, dev := new("ether://[02:00:00:00:00:02]"), new("dev://eth0")
 	for _, c := range []struct {
 		command string
-		params
+		nfd.Parameters
 		want uint64
 	}{
-		{"rib/register", params{}, 400},
-		{"rib/register", params{Name: a, URI: udp}, 400},
-		{"rib/register", params{Name: long}, 414},
-		{"rib/register", params{Name: a, FaceID: n(999)}, 200},
-		{"rib/register", params{Name: name(nfd.Prefix), FaceID: n(1)}, 403},
-		{"rib/unregister", params{Name: a}, 200},
-		{"rib/announce", params{}, 400},
-		{"rib/frobnicate", params{}, 501},
-		{"faces/create", params{}, 400},
-		{"faces/create", params{URI: new("udp://192.0.2.9")}, 400},
-		{"faces/create", params{URI: new("unix:///s")}, 400},
-		{"faces/create", params{URI: new("ws://192.0.2.9:9696")}, 400},
-		{"faces/create", params{URI: new("fd://3")}, 400},
-		{"faces/create", params{URI: udp, Flags: n(1)}, 400},
-		{"faces/create", params{URI: udp, Persistency: n(1)}, 406},
-		{"faces/create", params{URI: udp, Persistency: n(256)}, 406},
-		{"faces/create", params{URI: udp, LocalURI: udp}, 406},
-		{"faces/create", params{URI: udp, Flags: n(1), Mask: n(1)}, 406},
-		{"faces/create", params{URI: udp, Tuning: nfd.Tuning{MTU: n(63)}}, 406},
-		{"faces/create", params{URI: new("udp4://224.0.23.170:56363")}, 406},
-		{"faces/create", params{URI: mac}, 406},
-		{"faces/create", params{URI: mac, LocalURI: udp}, 406},
-		{"faces/create", params{URI: mac, LocalURI: dev, Persistency: n(1)}, 406},
-		{"faces/create", params{URI: mac, LocalURI: dev, Flags: n(1), Mask: n(1)}, 406},
-		{"faces/create", params{URI: mac, LocalURI: dev, Tuning: nfd.Tuning{MTU: n(63)}}, 406},
-		{"faces/create", params{URI: new("ether://[01:00:5e:00:17:aa]"), LocalURI: dev}, 406},
-		{"faces/create", params{URI: dev}, 406},
-		{"faces/create", params{URI: new("ether://[02:00:00:00:00:0A]"), LocalURI: dev}, 400},
-		{"faces/create", params{URI: mac, LocalURI: new("dev://")}, 400},
-		{"faces/create", params{URI: mac, LocalURI: dev}, 504},
-		{"faces/create", params{URI: new("tcp4://192.0.2.9:6363"), Tuning: nfd.Tuning{MTU: n(1000)}}, 406},
-		{"faces/create", params{URI: &r.peer.RemoteURI, Persistency: n(2)}, 409},
-		{"faces/create", params{URI: new("tcp4://192.0.2.9:6363")}, 504},
-		{"faces/update", params{FaceID: n(999)}, 404},
-		{"faces/update", params{Mask: n(1)}, 400},
-		{"faces/update", params{Persistency: n(2), Flags: n(1), Mask: n(1)}, 409},
-		{"faces/update", params{Tuning: nfd.Tuning{MTU: n(1000)}}, 409},
-		{"faces/update", params{FaceID: n(257), Persistency: n(2), Flags: n(1), Mask: n(1)}, 409},
-		{"faces/destroy", params{FaceID: n(0)}, 400},
-		{"faces/destroy", params{FaceID: n(1)}, 403},
-		{"faces/destroy", params{FaceID: n(999)}, 200},
-		{"fib/add-nexthop", params{Name: a, FaceID: n(999)}, 410},
-		{"fib/add-nexthop", params{Name: long}, 414},
-		{"fib/remove-nexthop", params{Name: a}, 200},
-		{"fib/remove-nexthop", params{Name: name(nfd.Prefix), FaceID: n(1)}, 403},
-		{"strategy-choice/set", params{Name: a}, 400},
-		{"strategy-choice/set", params{Name: a, Strategy: strategy("nope")}, 404},
-		{"strategy-choice/set", params{Name: a, Strategy: name("/multicast")}, 404},
-		{"strategy-choice/set", params{Name: a, Strategy: strategy("multicast/v=6")}, 404},
-		{"strategy-choice/set", params{Name: a, Strategy: strategy("multicast/v=3")}, 409},
-		{"strategy-choice/set", params{Name: long, Strategy: strategy("multicast")}, 414},
-		{"strategy-choice/unset", params{Name: name("/")}, 400},
-		{"cs/config", params{Capacity: n(1), Flags: n(0)}, 400},
-		{"cs/erase", params{Name: a, Count: n(0)}, 400},
+		{"rib/register", nfd.Parameters{}, 400},
+		{"rib/register", nfd.Parameters{Name: a, URI: udp}, 400},
+		{"rib/register", nfd.Parameters{Name: long}, 414},
+		{"rib/register", nfd.Parameters{Name: a, FaceID: n(999)}, 200},
+		{"rib/register", nfd.Parameters{Name: ndn.MustName(nfd.Prefix), FaceID: n(1)}, 403},
+		{"rib/unregister", nfd.Parameters{Name: a}, 200},
+		{"rib/announce", nfd.Parameters{}, 400},
+		{"rib/frobnicate", nfd.Parameters{}, 501},
+		{"faces/create", nfd.Parameters{}, 400},
+		{"faces/create", nfd.Parameters{URI: new("udp://192.0.2.9")}, 400},
+		{"faces/create", nfd.Parameters{URI: new("unix:///s")}, 400},
+		{"faces/create", nfd.Parameters{URI: new("ws://192.0.2.9:9696")}, 400},
+		{"faces/create", nfd.Parameters{URI: new("fd://3")}, 400},
+		{"faces/create", nfd.Parameters{URI: udp, Flags: n(1)}, 400},
+		{"faces/create", nfd.Parameters{URI: udp, Persistency: n(1)}, 406},
+		{"faces/create", nfd.Parameters{URI: udp, Persistency: n(256)}, 406},
+		{"faces/create", nfd.Parameters{URI: udp, LocalURI: udp}, 406},
+		{"faces/create", nfd.Parameters{URI: udp, Flags: n(1), Mask: n(1)}, 406},
+		{"faces/create", nfd.Parameters{URI: udp, Tuning: nfd.Tuning{MTU: n(63)}}, 406},
+		{"faces/create", nfd.Parameters{URI: new("udp4://224.0.23.170:56363")}, 406},
+		{"faces/create", nfd.Parameters{URI: mac}, 406},
+		{"faces/create", nfd.Parameters{URI: mac, LocalURI: udp}, 406},
+		{"faces/create", nfd.Parameters{URI: mac, LocalURI: dev, Persistency: n(1)}, 406},
+		{"faces/create", nfd.Parameters{URI: mac, LocalURI: dev, Flags: n(1), Mask: n(1)}, 406},
+		{"faces/create", nfd.Parameters{URI: mac, LocalURI: dev, Tuning: nfd.Tuning{MTU: n(63)}}, 406},
+		{"faces/create", nfd.Parameters{URI: new("ether://[01:00:5e:00:17:aa]"), LocalURI: dev}, 406},
+		{"faces/create", nfd.Parameters{URI: dev}, 406},
+		{"faces/create", nfd.Parameters{URI: new("ether://[02:00:00:00:00:0A]"), LocalURI: dev}, 400},
+		{"faces/create", nfd.Parameters{URI: mac, LocalURI: new("dev://")}, 400},
+		{"faces/create", nfd.Parameters{URI: mac, LocalURI: dev}, 504},
+		{"faces/create", nfd.Parameters{URI: new("tcp4://192.0.2.9:6363"), Tuning: nfd.Tuning{MTU: n(1000)}}, 406},
+		{"faces/create", nfd.Parameters{URI: &r.peer.RemoteURI, Persistency: n(2)}, 409},
+		{"faces/create", nfd.Parameters{URI: new("tcp4://192.0.2.9:6363")}, 504},
+		{"faces/update", nfd.Parameters{FaceID: n(999)}, 404},
+		{"faces/update", nfd.Parameters{Mask: n(1)}, 400},
+		{"faces/update", nfd.Parameters{Persistency: n(2), Flags: n(1), Mask: n(1)}, 409},
+		{"faces/update", nfd.Parameters{Tuning: nfd.Tuning{MTU: n(1000)}}, 409},
+		{"faces/update", nfd.Parameters{FaceID: n(257), Persistency: n(2), Flags: n(1), Mask: n(1)}, 409},
+		{"faces/destroy", nfd.Parameters{FaceID: n(0)}, 400},
+		{"faces/destroy", nfd.Parameters{FaceID: n(1)}, 403},
+		{"faces/destroy", nfd.Parameters{FaceID: n(999)}, 200},
+		{"fib/add-nexthop", nfd.Parameters{Name: a, FaceID: n(999)}, 410},
+		{"fib/add-nexthop", nfd.Parameters{Name: long}, 414},
+		{"fib/remove-nexthop", nfd.Parameters{Name: a}, 200},
+		{"fib/remove-nexthop", nfd.Parameters{Name: ndn.MustName(nfd.Prefix), FaceID: n(1)}, 403},
+		{"strategy-choice/set", nfd.Parameters{Name: a}, 400},
+		{"strategy-choice/set", nfd.Parameters{Name: a, Strategy: strategy("nope")}, 404},
+		{"strategy-choice/set", nfd.Parameters{Name: a, Strategy: ndn.MustName("/multicast")}, 404},
+		{"strategy-choice/set", nfd.Parameters{Name: a, Strategy: strategy("multicast/v=6")}, 404},
+		{"strategy-choice/set", nfd.Parameters{Name: a, Strategy: strategy("multicast/v=3")}, 409},
+		{"strategy-choice/set", nfd.Parameters{Name: long, Strategy: strategy("multicast")}, 414},
+		{"strategy-choice/unset", nfd.Parameters{Name: ndn.MustName("/")}, 400},
+		{"cs/config", nfd.Parameters{Capacity: n(1), Flags: n(0)}, 400},
+		{"cs/erase", nfd.Parameters{Name: a, Count: n(0)}, 400},
 	} {
-		if got := r.try(c.command, c.params); got.Code != c.want || r.state() != before {
+		if got := r.try(c.command, c.Parameters); got.Code != c.want || r.state() != before {
 			t.Errorf("%s with fields %b: %v, want %d and no change", c.command, c.Present(), &got, c.want)
 		}
 	}
-	garbled := ndn.Interest{Name: name(nfd.Prefix + "/faces/create/%68%05")}
+	garbled := ndn.Interest{Name: ndn.MustName(nfd.Prefix + "/faces/create/%68%05")}
 	testkit.Equal(t, r.app.respond(garbled).Code, 400)
 }
 
 // ndn-cxx refuses a success whose body has a field too many or too few.
 func TestSuccessBodies(t *testing.T) {
-	r, a := newRig(t), name("/a")
+	r, a := newRig(t), ndn.MustName("/a")
 	tuning := nfd.Tuning{MarkingInterval: n(1e8), CongestionThreshold: n(65536), MTU: n(1200)}
-	multicast := name(nfd.Prefix + "/strategy/multicast")
+	multicast := ndn.MustName(nfd.Prefix + "/strategy/multicast")
 	for _, c := range []struct {
 		command       string
-		request, want params
+		request, want nfd.Parameters
 	}{
-		{"rib/register", params{Name: a}, params{Name: a, FaceID: n(256), Origin: n(0), Cost: n(0), Flags: n(1)}},
-		{"rib/unregister", params{Name: a, FaceID: n(0)}, params{Name: a, FaceID: n(256), Origin: n(0)}},
-		{"fib/add-nexthop", params{Name: a}, params{Name: a, FaceID: n(256), Cost: n(0)}},
-		{"fib/remove-nexthop", params{Name: a}, params{Name: a, FaceID: n(256)}},
-		{"strategy-choice/set", params{Name: a, Strategy: multicast}, params{Name: a, Strategy: multicast.Append(ndn.Numbered(ndn.TypeVersion, 5))}},
-		{"strategy-choice/unset", params{Name: a}, params{Name: a}},
-		{"cs/config", params{Capacity: n(7), Flags: n(0), Mask: n(2)}, params{Capacity: n(7), Flags: n(1)}},
-		{"cs/erase", params{Name: a}, params{Name: a, Count: n(0)}},
+		{"rib/register", nfd.Parameters{Name: a}, nfd.Parameters{Name: a, FaceID: n(256), Origin: n(0), Cost: n(0), Flags: n(1)}},
+		{"rib/unregister", nfd.Parameters{Name: a, FaceID: n(0)}, nfd.Parameters{Name: a, FaceID: n(256), Origin: n(0)}},
+		{"fib/add-nexthop", nfd.Parameters{Name: a}, nfd.Parameters{Name: a, FaceID: n(256), Cost: n(0)}},
+		{"fib/remove-nexthop", nfd.Parameters{Name: a}, nfd.Parameters{Name: a, FaceID: n(256)}},
+		{"strategy-choice/set", nfd.Parameters{Name: a, Strategy: multicast}, nfd.Parameters{Name: a, Strategy: multicast.Append(ndn.Numbered(ndn.TypeVersion, 5))}},
+		{"strategy-choice/unset", nfd.Parameters{Name: a}, nfd.Parameters{Name: a}},
+		{"cs/config", nfd.Parameters{Capacity: n(7), Flags: n(0), Mask: n(2)}, nfd.Parameters{Capacity: n(7), Flags: n(1)}},
+		{"cs/erase", nfd.Parameters{Name: a}, nfd.Parameters{Name: a, Count: n(0)}},
 		{
-			"faces/create", params{URI: new("udp4://192.0.2.9:1"), Tuning: nfd.Tuning{MTU: n(1200)}},
-			params{FaceID: n(258), URI: new("udp4://192.0.2.9:1"), LocalURI: new("udp4://0.0.0.0:6363"), Flags: n(0), Persistency: n(0), Tuning: tuning},
+			"faces/create", nfd.Parameters{URI: new("udp4://192.0.2.9:1"), Tuning: nfd.Tuning{MTU: n(1200)}},
+			nfd.Parameters{FaceID: n(258), URI: new("udp4://192.0.2.9:1"), LocalURI: new("udp4://0.0.0.0:6363"), Flags: n(0), Persistency: n(0), Tuning: tuning},
 		},
-		{"faces/update", params{FaceID: n(258), Persistency: n(2)}, params{FaceID: n(258), Flags: n(0), Persistency: n(2), Tuning: tuning}},
-		{"faces/destroy", params{FaceID: n(258)}, params{FaceID: n(258)}},
-		{"faces/destroy", params{FaceID: n(256)}, params{FaceID: n(256)}},
+		{"faces/update", nfd.Parameters{FaceID: n(258), Persistency: n(2)}, nfd.Parameters{FaceID: n(258), Flags: n(0), Persistency: n(2), Tuning: tuning}},
+		{"faces/destroy", nfd.Parameters{FaceID: n(258)}, nfd.Parameters{FaceID: n(258)}},
+		{"faces/destroy", nfd.Parameters{FaceID: n(256)}, nfd.Parameters{FaceID: n(256)}},
 	} {
 		testkit.Equal(t, r.must(c.command, c.request), c.want)
 	}
@@ -294,9 +289,9 @@ func TestSuccessBodies(t *testing.T) {
 
 func TestBothSignedFormsWorkAndAnUnsignedRouteDoesNot(t *testing.T) {
 	r := newRig(t)
-	unsigned, _ := nfd.Command("rib/register", params{Name: name("/a")}, 1, epoch).Name.CutLast()
+	unsigned, _ := nfd.Command("rib/register", nfd.Parameters{Name: ndn.MustName("/a")}, 1, epoch).Name.CutLast()
 	testkit.Equal(t, r.app.respond(ndn.Interest{Name: unsigned}).Code, 403)
-	old := slices.Concat(unsigned, name("/%01%02/%03%04/%16%03%1B%01%00/%17%02ab"))
+	old := slices.Concat(unsigned, ndn.MustName("/%01%02/%03%04/%16%03%1B%01%00/%17%02ab"))
 	testkit.Equal(t, r.app.respond(ndn.Interest{Name: old}).Code, 200)
 }
 
@@ -304,13 +299,13 @@ func TestDatasetsAreSegmentedWhenEmptyAndWhenLarge(t *testing.T) {
 	r := newRig(t)
 	testkit.Equal(t, len(r.dataset("rib/list")), 0)
 	for i := range 500 {
-		r.must("rib/register", params{Name: name(fmt.Sprint("/ward/bed/", i)), FaceID: n(257)})
+		r.must("rib/register", nfd.Parameters{Name: ndn.MustName(fmt.Sprint("/ward/bed/", i)), FaceID: n(257)})
 	}
 	testkit.Equal(t, len(list[nfd.RIBEntry](r, "rib/list")), 500)
 
-	first := r.app.ask(ndn.Interest{Name: name(nfd.Prefix + "/rib/list"), CanBePrefix: true})
+	first := r.app.ask(ndn.Interest{Name: ndn.MustName(nfd.Prefix + "/rib/list"), CanBePrefix: true})
 	version, _ := first.Name.CutLast()
-	r.must("faces/destroy", params{FaceID: n(257)})
+	r.must("faces/destroy", nfd.Parameters{FaceID: n(257)})
 	testkit.Equal(t, len(r.app.ask(ndn.Interest{Name: version.Append(ndn.Numbered(ndn.TypeSegment, 1))}).Content) > 0, true)
 	testkit.Equal(t, r.app.ask(ndn.Interest{Name: version.Append(ndn.Numbered(ndn.TypeSegment, 99))}), nil)
 }
@@ -337,7 +332,7 @@ func TestFaceRecordsAreWrappedAndInOrder(t *testing.T) {
 func TestExactlyTheMaskedFlagChanges(t *testing.T) {
 	r := newRig(t)
 	for _, step := range []struct{ flags, mask, want uint64 }{{7, 1, 1}, {7, 2, 3}, {7, 4, 7}, {0, 2, 5}, {0, 1, 4}, {0, 4, 0}} {
-		reply := r.must("faces/update", params{Flags: &step.flags, Mask: &step.mask})
+		reply := r.must("faces/update", nfd.Parameters{Flags: &step.flags, Mask: &step.mask})
 		listed := list[nfd.FaceStatus](r, "faces/query", (&nfd.FaceFilter{ID: n(256)}).Component())
 		testkit.Equal(t, [2]uint64{*reply.Flags, listed[0].Flags}, [2]uint64{step.want, step.want})
 	}
@@ -356,13 +351,13 @@ func TestFaceQuery(t *testing.T) {
 	} {
 		testkit.Equal(t, len(list[nfd.FaceStatus](r, "faces/query", c.Component())), c.want)
 	}
-	bad := ndn.Interest{Name: name(nfd.Prefix + "/faces/query/x"), CanBePrefix: true}
+	bad := ndn.Interest{Name: ndn.MustName(nfd.Prefix + "/faces/query/x"), CanBePrefix: true}
 	testkit.Equal(t, r.app.respond(bad).Code, 400)
 	testkit.Equal(t, r.app.ask(bad).ContentType, ndn.ContentNack)
 }
 
 func announcement(validity string) []byte {
-	d := ndn.Data{Name: name("/p/32=PA/v=1/seg=0"), Content: tlv.AppendUint(nil, 109, 60000)}
+	d := ndn.Data{Name: ndn.MustName("/p/32=PA/v=1/seg=0"), Content: tlv.AppendUint(nil, 109, 60000)}
 	if from, until, ok := strings.Cut(validity, "-"); ok {
 		d.Content = tlv.Append(d.Content, 253, tlv.Append(tlv.Append(nil, 254, []byte(from)), 255, []byte(until)))
 	}
@@ -373,13 +368,13 @@ func announcement(validity string) []byte {
 func TestAnnouncedRouteIsInstalledAndExpires(t *testing.T) {
 	r := newRig(t)
 	announce := func(validity string) nfd.Response {
-		i := ndn.Interest{Name: name(nfd.Prefix + "/rib/announce")}
+		i := ndn.Interest{Name: ndn.MustName(nfd.Prefix + "/rib/announce")}
 		i.Sign(nil, announcement(validity), 1, epoch)
 		return r.app.respond(i)
 	}
 	testkit.Equal(t, announce("20200101T000000-20210101T000000").Code, 403)
 	testkit.Equal(t, *announce("20200101T000000-20300101T000010").Body.Expiration, 10000)
-	testkit.Equal(t, announce("").Body, params{Name: name("/p"), FaceID: n(256), Origin: n(129), Cost: n(2048), Flags: n(1), Expiration: n(60000)})
+	testkit.Equal(t, announce("").Body, nfd.Parameters{Name: ndn.MustName("/p"), FaceID: n(256), Origin: n(129), Cost: n(2048), Flags: n(1), Expiration: n(60000)})
 	r.wait(59 * time.Second)
 	testkit.Equal(t, list[nfd.RIBEntry](r, "rib/list")[0].Routes, []nfd.Route{{FaceID: 256, Origin: 129, Cost: 2048, Flags: 1, Expiration: n(1000)}})
 	testkit.Equal(t, r.Forwarder.NextWake(), r.now.Add(time.Second))
@@ -389,20 +384,20 @@ func TestAnnouncedRouteIsInstalledAndExpires(t *testing.T) {
 
 func TestEraseWorksInBatches(t *testing.T) {
 	r := newRig(t)
-	r.must("rib/register", params{Name: name("/a"), FaceID: n(257)})
+	r.must("rib/register", nfd.Parameters{Name: ndn.MustName("/a"), FaceID: n(257)})
 	for i := range 600 {
-		d := ndn.Data{Name: name(fmt.Sprint("/a/", i))}
+		d := ndn.Data{Name: ndn.MustName(fmt.Sprint("/a/", i))}
 		r.app.ask(ndn.Interest{Name: d.Name})
 		r.peer.Receive(r.now, 0, d.Append(nil))
 	}
-	a := name("/a")
-	testkit.Equal(t, r.must("cs/erase", params{Name: a}), params{Name: a, Count: n(256), Capacity: n(256)})
-	testkit.Equal(t, r.must("cs/erase", params{Name: a, Count: n(256)}), params{Name: a, Count: n(256)})
-	testkit.Equal(t, r.must("cs/erase", params{Name: a}), params{Name: a, Count: n(88)})
+	a := ndn.MustName("/a")
+	testkit.Equal(t, r.must("cs/erase", nfd.Parameters{Name: a}), nfd.Parameters{Name: a, Count: n(256), Capacity: n(256)})
+	testkit.Equal(t, r.must("cs/erase", nfd.Parameters{Name: a, Count: n(256)}), nfd.Parameters{Name: a, Count: n(256)})
+	testkit.Equal(t, r.must("cs/erase", nfd.Parameters{Name: a}), nfd.Parameters{Name: a, Count: n(88)})
 }
 
 func TestFaceEvents(t *testing.T) {
-	r, stream := newRig(t), name(nfd.Prefix+"/faces/events")
+	r, stream := newRig(t), ndn.MustName(nfd.Prefix+"/faces/events")
 	describe := func(d *ndn.Data) string {
 		events, err := nfd.DecodeList[nfd.FaceEvent](d.Content)
 		testkit.Check(t, err)
@@ -423,33 +418,33 @@ func TestFaceEvents(t *testing.T) {
 	testkit.Equal(t, r.Forwarder.Counters().Drops[fw.DropUnsolicited], 0)
 }
 
-func asNeighbour(command string, p params) ndn.Interest {
+func asNeighbour(command string, p nfd.Parameters) ndn.Interest {
 	local, _ := nfd.Command(command, p, 1, epoch).Name.CutLast()
 	_, rest := local.Cut()
-	i := ndn.Interest{Name: append(name("/localhop"), rest...)}
+	i := ndn.Interest{Name: append(ndn.MustName("/localhop"), rest...)}
 	i.Sign(nil, nil, 1, epoch)
 	return i
 }
 
 func TestOtherHostsCanPingButNotManage(t *testing.T) {
-	r, route := newRig(t), params{Name: name("/a")}
+	r, route := newRig(t), nfd.Parameters{Name: ndn.MustName("/a")}
 	before := r.state()
 	testkit.Equal(t, r.peer.ask(nfd.Command("rib/register", route, 1, epoch)), nil)
 	testkit.Equal(t, r.peer.ask(asNeighbour("rib/register", route)), nil)
-	testkit.Equal(t, r.peer.ask(ndn.Interest{Name: name("/localhost/soma/status"), CanBePrefix: true}), nil)
+	testkit.Equal(t, r.peer.ask(ndn.Interest{Name: ndn.MustName("/localhost/soma/status"), CanBePrefix: true}), nil)
 	steered := nfd.Command("rib/register", route, 1, epoch)
-	steered.Hint = ndn.NewHint(name("/hub/ping"))
+	steered.Hint = ndn.NewHint(ndn.MustName("/hub/ping"))
 	testkit.Equal(t, r.peer.ask(steered), nil)
 	testkit.Equal(t, r.state(), before)
-	testkit.Equal(t, r.peer.ask(ndn.Interest{Name: name("/hub/ping/1"), MustBeFresh: true}) != nil, true)
+	testkit.Equal(t, r.peer.ask(ndn.Interest{Name: ndn.MustName("/hub/ping/1"), MustBeFresh: true}) != nil, true)
 }
 
 func TestRemoteRoutesOpenOnlyANeighboursOwnRoutes(t *testing.T) {
 	r := newRig(t, func(c *config.Config) { c.RemoteRoutes = true })
-	testkit.Equal(t, *r.peer.respond(asNeighbour("rib/register", params{Name: name("/a")})).Body.FaceID, 257)
-	testkit.Equal(t, r.peer.respond(asNeighbour("rib/register", params{Name: name("/a"), FaceID: n(256)})).Code, 403)
-	testkit.Equal(t, r.peer.respond(asNeighbour("rib/register", params{Name: name("/localhost/nfd/rib")})).Code, 403)
-	testkit.Equal(t, r.peer.ask(asNeighbour("faces/destroy", params{FaceID: n(256)})), nil)
+	testkit.Equal(t, *r.peer.respond(asNeighbour("rib/register", nfd.Parameters{Name: ndn.MustName("/a")})).Body.FaceID, 257)
+	testkit.Equal(t, r.peer.respond(asNeighbour("rib/register", nfd.Parameters{Name: ndn.MustName("/a"), FaceID: n(256)})).Code, 403)
+	testkit.Equal(t, r.peer.respond(asNeighbour("rib/register", nfd.Parameters{Name: ndn.MustName("/localhost/nfd/rib")})).Code, 403)
+	testkit.Equal(t, r.peer.ask(asNeighbour("faces/destroy", nfd.Parameters{FaceID: n(256)})), nil)
 }
 
 // Whatever a local application asks, the node lives on and can still be managed.

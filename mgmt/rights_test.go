@@ -33,16 +33,16 @@ func (p *port) refusalOf(i ndn.Interest) string {
 
 func call(verb string, request any) ndn.Interest {
 	argument, _ := json.Marshal(request)
-	return ndn.Interest{Name: name(wellknown.SomaManagement).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
+	return ndn.Interest{Name: ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(verb), ndn.Generic(string(argument))), CanBePrefix: true}
 }
 
 func login(certificate, signer *trust.Identity, at time.Time) ndn.Interest {
-	i := ndn.Interest{Name: name(wellknown.SomaManagement + "/" + wellknown.VerbLogin), CanBePrefix: true}
+	i := ndn.Interest{Name: ndn.MustName(wellknown.SomaManagement + "/" + wellknown.VerbLogin), CanBePrefix: true}
 	i.Sign(signer, certificate.Wire, 1, at)
 	return i
 }
 
-func (p *port) code(command string, parameters params) uint64 {
+func (p *port) code(command string, parameters nfd.Parameters) uint64 {
 	return p.respond(nfd.Command(command, parameters, 1, epoch)).Code
 }
 
@@ -50,26 +50,26 @@ func TestOnlyAnAdministratorChangesTheNode(t *testing.T) {
 	r := newGuardedRig(t, nil, []uint32{0, 1000})
 	admin, user := r.addUser(1000), r.addUser(1001)
 	before := r.state()
-	for command, parameters := range map[string]params{
-		"cs/erase": {Name: name("/")}, "cs/config": {Capacity: new(uint64(1))}, "faces/destroy": {FaceID: new(r.peer.ID())}, "faces/update": {},
-		"faces/create": {URI: new("udp4://192.0.2.2:6363")}, "fib/add-nexthop": {Name: name("/a")}, "strategy-choice/unset": {Name: name("/a")},
-		"rib/register": {Name: name("/a"), FaceID: new(r.peer.ID())}, "rib/unregister": {Name: name("/a"), FaceID: new(admin.ID())},
+	for command, parameters := range map[string]nfd.Parameters{
+		"cs/erase": {Name: ndn.MustName("/")}, "cs/config": {Capacity: new(uint64(1))}, "faces/destroy": {FaceID: new(r.peer.ID())}, "faces/update": {},
+		"faces/create": {URI: new("udp4://192.0.2.2:6363")}, "fib/add-nexthop": {Name: ndn.MustName("/a")}, "strategy-choice/unset": {Name: ndn.MustName("/a")},
+		"rib/register": {Name: ndn.MustName("/a"), FaceID: new(r.peer.ID())}, "rib/unregister": {Name: ndn.MustName("/a"), FaceID: new(admin.ID())},
 	} {
 		testkit.Equal(t, []uint64{user.code(command, parameters), r.app.code(command, parameters)}, []uint64{403, 403})
 	}
-	testkit.Equal(t, user.code("rib/register", params{Name: name("/localhost/nfd/rib")}), 403)
+	testkit.Equal(t, user.code("rib/register", nfd.Parameters{Name: ndn.MustName("/localhost/nfd/rib")}), 403)
 	testkit.Equal(t, r.state(), before)
 	for _, verb := range []string{api.VerbCapture, api.VerbAck} {
 		testkit.Contains(t, user.refusalOf(call(verb, struct{}{})), "administrator")
 	}
 	testkit.Equal(t, user.refusalOf(call(api.VerbStatus, struct{}{})), "")
-	testkit.Equal(t, []uint64{user.code("rib/register", params{Name: name("/a")}), admin.code("cs/erase", params{Name: name("/")})}, []uint64{200, 200})
+	testkit.Equal(t, []uint64{user.code("rib/register", nfd.Parameters{Name: ndn.MustName("/a")}), admin.code("cs/erase", nfd.Parameters{Name: ndn.MustName("/")})}, []uint64{200, 200})
 }
 
 func TestAFaceThatTheConfigurationRulesOutIsForbiddenAndNotUnreachable(t *testing.T) {
 	r := newRig(t)
 	r.refusal = mgmt.ErrBeyondHost
-	response := r.try("faces/create", params{URI: new("udp4://192.0.2.2:6363")})
+	response := r.try("faces/create", nfd.Parameters{URI: new("udp4://192.0.2.2:6363")})
 	testkit.Equal(t, response.Code, nfd.StatusForbidden)
 	testkit.Contains(t, response.Text, "--insecure")
 }
@@ -77,10 +77,10 @@ func TestAFaceThatTheConfigurationRulesOutIsForbiddenAndNotUnreachable(t *testin
 func TestPublishingTakesAKeyForThePrefix(t *testing.T) {
 	n := trusttest.New(1)
 	guard, alice := trusttest.Guard(n.Key("/hub", trust.Node)), n.Key("/alice", trust.Sensor)
-	r := newGuardedRig(t, guard, []uint32{0}, func(c *config.Config) { c.Unprotected = []ndn.Name{name("/lab")} })
+	r := newGuardedRig(t, guard, []uint32{0}, func(c *config.Config) { c.Unprotected = []ndn.Name{ndn.MustName("/lab")} })
 	sensor, thief := r.addUser(1001), r.addUser(1002)
 	announce := func(p *port, stream string) string {
-		return p.refusalOf(call(nodecall.VerbAnnounce, nodecall.Announcement{Stream: name(stream), Owner: "o", Epoch: 1 << 40}))
+		return p.refusalOf(call(nodecall.VerbAnnounce, nodecall.Announcement{Stream: ndn.MustName(stream), Owner: "o", Epoch: 1 << 40}))
 	}
 	testkit.Contains(t, announce(r.addUser(0), "/alice/hr"), "takes one too")
 	testkit.Contains(t, thief.refusalOf(login(alice, n.Key("/x", trust.Sensor), epoch)), "not signed")
@@ -93,10 +93,10 @@ func TestPublishingTakesAKeyForThePrefix(t *testing.T) {
 	testkit.Equal(t, announce(sensor, "/alice/hr"), "")
 	testkit.Contains(t, announce(sensor, "/bob/hr"), "outside")
 	for prefix, want := range map[string][]uint64{"/alice/hr": {200, 403}, "/bob": {403, 403}, "/": {403, 403}, "/lab/x": {200, 200}} {
-		testkit.Equal(t, []uint64{sensor.code("rib/register", params{Name: name(prefix)}), thief.code("rib/register", params{Name: name(prefix)})}, want)
+		testkit.Equal(t, []uint64{sensor.code("rib/register", nfd.Parameters{Name: ndn.MustName(prefix)}), thief.code("rib/register", nfd.Parameters{Name: ndn.MustName(prefix)})}, want)
 	}
 	testkit.Check(t, guard.Learn(r.now, n.Revocation(alice).Wire))
-	testkit.Equal(t, len(r.Forwarder.Explain(name("/alice/hr")).Hops), 0)
+	testkit.Equal(t, len(r.Forwarder.Explain(ndn.MustName("/alice/hr")).Hops), 0)
 }
 
 func TestACommandThatAnAdministratorsKeyHasSignedIsRun(t *testing.T) {
@@ -106,7 +106,7 @@ func TestACommandThatAnAdministratorsKeyHasSignedIsRun(t *testing.T) {
 	impostor := *admin
 	impostor.Private = sensor.Private
 	for signer, want := range map[*trust.Identity]uint64{admin: 200, sensor: 403, &impostor: 403} {
-		i := nfd.Command("cs/erase", params{Name: name("/")}, 1, epoch)
+		i := nfd.Command("cs/erase", nfd.Parameters{Name: ndn.MustName("/")}, 1, epoch)
 		i.Name, _ = i.Name.CutLast()
 		i.Sign(signer, nil, 1, epoch)
 		testkit.Equal(t, r.addUser(1001).respond(i).Code, want)

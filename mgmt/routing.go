@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nfd"
@@ -17,22 +18,22 @@ func (m *Manager) register(c *command) nfd.Response {
 		return refusal(nfd.StatusForbidden, "%v", err)
 	}
 	flags := nfd.Or(c.Flags, nfd.RouteChildInherit)
-	route := fw.Route{
+	r := route.Route{
 		Face: c.faceID(), Origin: nfd.Or(c.Origin, nfd.OriginApp), Cost: nfd.Or(c.Cost, 0),
 		ChildInherit: flags&nfd.RouteChildInherit != 0, Capture: flags&nfd.RouteCapture != 0, Expiry: mono.Never,
 	}
 	if c.Expiration != nil {
-		route.Expiry = c.now.Add(tlv.Scale(*c.Expiration, time.Millisecond))
+		r.Expiry = c.now.Add(tlv.Scale(*c.Expiration, time.Millisecond))
 	}
 	if c.request.remote && c.Name.HasPrefix(ndn.MustName("/localhost")) {
 		return refusal(nfd.StatusForbidden, "a neighbour cannot serve /localhost")
 	}
-	err := m.config.Forwarder.AddRoute(c.now, c.Name, route)
-	if errors.Is(err, fw.ErrNoFace) && !errors.Is(err, fw.ErrPrefixTooLong) {
+	err := m.config.Forwarder.AddRoute(c.now, c.Name, r)
+	if errors.Is(err, fw.ErrNoFace) && !errors.Is(err, route.ErrTooLong) {
 		err = nil // NFD reports success too, as if the face had closed just after the route was added.
 	}
 	return outcome(err, nfd.Parameters{
-		Name: c.Name, FaceID: &route.Face, Origin: &route.Origin, Cost: &route.Cost, Flags: &flags, Expiration: c.Expiration,
+		Name: c.Name, FaceID: &r.Face, Origin: &r.Origin, Cost: &r.Cost, Flags: &flags, Expiration: c.Expiration,
 	})
 }
 
@@ -65,7 +66,7 @@ func (m *Manager) registerAnnounced(c *command) nfd.Response {
 }
 
 func (m *Manager) addNextHop(c *command) nfd.Response {
-	hop := fw.NextHop{Face: c.faceID(), Cost: nfd.Or(c.Cost, 0)}
+	hop := route.NextHop{Face: c.faceID(), Cost: nfd.Or(c.Cost, 0)}
 	return outcome(m.config.Forwarder.AddNextHop(c.now, c.Name, hop), nfd.Parameters{Name: c.Name, FaceID: &hop.Face, Cost: &hop.Cost})
 }
 

@@ -13,10 +13,10 @@ func TestASignedRequestForADatasetIsAnswered(t *testing.T) {
 	r := newRig(t)
 	const faceQueryFilter = "\x96\x03\x69\x01\x01" // face 1
 	for _, dataset := range []ndn.Name{
-		name("/status/general"), name("/faces/list"), name("/faces/channels"), name("/fib/list"), name("/rib/list"),
-		name("/strategy-choice/list"), name("/cs/info"), name("/faces/query").Append(ndn.Generic(faceQueryFilter)),
+		ndn.MustName("/status/general"), ndn.MustName("/faces/list"), ndn.MustName("/faces/channels"), ndn.MustName("/fib/list"), ndn.MustName("/rib/list"),
+		ndn.MustName("/strategy-choice/list"), ndn.MustName("/cs/info"), ndn.MustName("/faces/query").Append(ndn.Generic(faceQueryFilter)),
 	} {
-		i := ndn.Interest{Name: append(name(nfd.Prefix), dataset...), CanBePrefix: true, MustBeFresh: true}
+		i := ndn.Interest{Name: append(ndn.MustName(nfd.Prefix), dataset...), CanBePrefix: true, MustBeFresh: true}
 		unsigned := r.app.ask(i)
 		i.Sign(nil, []byte{}, 1, epoch)
 		signed := r.app.ask(i)

@@ -8,7 +8,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/stream"
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nfd"
@@ -58,6 +58,6 @@ func (n *Node) attach(conn net.Conn, spec face.Spec, setUp func(mono.Time, *face
 }
 
 // addRoute adds a route that never expires. Call it with the node's lock held.
-func (n *Node) addRoute(now mono.Time, route config.Route, to *face.Face, origin uint64) error {
-	return n.lock.core.Forwarder.AddRoute(now, route.Prefix, fw.Route{Face: to.ID(), Origin: origin, Cost: route.Cost, ChildInherit: true, Expiry: mono.Never})
+func (n *Node) addRoute(now mono.Time, r config.Route, to *face.Face, origin uint64) error {
+	return n.lock.core.Forwarder.AddRoute(now, r.Prefix, route.Route{Face: to.ID(), Origin: origin, Cost: r.Cost, ChildInherit: true, Expiry: mono.Never})
 }

@@ -26,12 +26,12 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/mqtt"
 	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/storage/boltfile"
@@ -86,7 +86,7 @@ func Inspect(state, keys string) (*Node, error) {
 	cfg.State = state
 	// With these limits nothing that was saved is evicted or expired.
 	cfg.Capacity = &cs.Capacity{Amount: cs.MaxPackets}
-	cfg.Retain = tlv.MaxDuration
+	cfg.Retain = units.MaxDuration
 	return open(cfg, slog.New(slog.DiscardHandler), true)
 }
 

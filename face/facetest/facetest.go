@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -61,7 +62,7 @@ func (n *Node) List() []*face.Face {
 // Route sends every name to a face.
 func (n *Node) Route(t testkit.T, f *face.Face) {
 	defer n.Unlock()
-	testkit.Check(t, n.Forwarder.AddRoute(n.Lock(), nil, fw.Route{Face: f.ID(), Expiry: mono.Never}))
+	testkit.Check(t, n.Forwarder.AddRoute(n.Lock(), nil, route.Route{Face: f.ID(), Expiry: mono.Never}))
 }
 
 // Interest encodes an Interest whose nonce is n.

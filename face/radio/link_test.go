@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/face/radio/ieee802154"
 	"github.com/soma-ndn/soma/face/radio/lowpan"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -100,7 +101,7 @@ func (a *air) carry(from *station, frame []byte) {
 }
 
 func (s *station) route(prefix string, to *face.Face) {
-	testkit.Check(s.air, s.forwarder.AddRoute(s.air.now, ndn.MustName(prefix), fw.Route{Face: to.ID(), Expiry: mono.Never}))
+	testkit.Check(s.air, s.forwarder.AddRoute(s.air.now, ndn.MustName(prefix), route.Route{Face: to.ID(), Expiry: mono.Never}))
 }
 
 func (s *station) drops(reason fw.Drop) uint64 { return s.forwarder.Counters().Drops[reason] }

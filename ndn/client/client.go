@@ -31,12 +31,6 @@ const (
 	maxSendings  = 1024
 )
 
-// Errors of Dial: the forwarder's address could not be understood, or nothing answers there.
-var (
-	ErrBadTransport = sockpath.ErrBadTransport
-	ErrNoForwarder  = sockpath.ErrNoForwarder
-)
-
 // ErrClosed is the error of calls on a closed Client.
 var ErrClosed = errors.New("client is closed")
 
@@ -88,6 +82,7 @@ type Client struct {
 }
 
 // Dial connects to the forwarder. The context covers only that first attempt.
+// An address that cannot be understood gives sockpath.ErrBadTransport, and one where nothing answers sockpath.ErrNoForwarder.
 func Dial(ctx context.Context, options Options) (*Client, error) {
 	id, err := loadKey(options.Keys)
 	if err != nil {

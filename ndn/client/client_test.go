@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/sockpath"
 )
 
 func TestAReplysAgeIncludesItsTimeOnTheLink(t *testing.T) {
@@ -139,13 +140,13 @@ func TestDialWaitsForTheForwarderOnlyAsLongAsItIsTold(t *testing.T) {
 		upAt := time.Now().Add(time.Minute)
 		dial := func(context.Context) (net.Conn, error) {
 			if time.Now().Before(upAt) {
-				return nil, ErrNoForwarder
+				return nil, sockpath.ErrNoForwarder
 			}
 			conn, _ := net.Pipe()
 			return conn, nil
 		}
 		_, err := Dial(t.Context(), Options{Dial: dial, Wait: time.Second})
-		testkit.Equal(t, errors.Is(err, ErrNoForwarder), true)
+		testkit.Equal(t, errors.Is(err, sockpath.ErrNoForwarder), true)
 
 		connected := make(chan struct{})
 		background, err := Dial(t.Context(), Options{Dial: dial, Background: true, OnReconnect: func(context.Context, *Client) error {

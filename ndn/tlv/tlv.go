@@ -19,9 +19,6 @@ var (
 	ErrInteger   = errors.New("integer is not 1, 2, 4 or 8 bytes long")
 )
 
-// MaxDuration caps durations read from the wire, so that sums of them cannot overflow.
-const MaxDuration = units.MaxDuration
-
 // Cut splits the first element off b. It accepts types and lengths that are
 // not in their shortest form, as ndn-cxx does.
 func Cut(b []byte) (typ uint32, value, rest []byte, err error) {
@@ -106,15 +103,15 @@ func Uint(value []byte) (uint64, error) {
 	return 0, ErrInteger
 }
 
-// Duration reads a NonNegativeInteger that counts unit, up to MaxDuration.
+// Duration reads a NonNegativeInteger that counts unit, up to units.MaxDuration.
 func Duration(value []byte, unit time.Duration) (time.Duration, error) {
 	n, err := Uint(value)
 	return Scale(n, unit), err
 }
 
-// Scale returns n times unit, up to MaxDuration.
+// Scale returns n times unit, up to units.MaxDuration.
 func Scale(n uint64, unit time.Duration) time.Duration {
-	return time.Duration(min(n, uint64(MaxDuration/unit))) * unit
+	return time.Duration(min(n, uint64(units.MaxDuration/unit))) * unit
 }
 
 // Critical reports whether an unknown or misplaced element fails its packet.

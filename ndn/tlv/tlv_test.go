@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 func TestMain(m *testing.M) { testkit.Main(m) }
@@ -55,7 +56,7 @@ func TestCutAcceptsLongForms(t *testing.T) {
 func TestDurationSaturates(t *testing.T) {
 	d, err := Duration(testkit.Hex("FFFFFFFFFFFFFFFF"), time.Millisecond)
 	testkit.Check(t, err)
-	testkit.Equal(t, d, MaxDuration)
+	testkit.Equal(t, d, units.MaxDuration)
 }
 
 func TestRoundTrip(t *testing.T) {

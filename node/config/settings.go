@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -117,5 +117,5 @@ func parsePrefix(uri string) (ndn.Name, error) {
 	if err != nil {
 		return nil, err
 	}
-	return name, fw.CheckPrefix(name)
+	return name, route.CheckPrefix(name)
 }

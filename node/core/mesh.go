@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
@@ -82,7 +83,7 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 	}
 	m.forwarder.AddMeshFace(&m.port.Face)
 	m.forwarder.Observe(observer{Mesh: m}, fw.ReadingEvents)
-	return m, m.forwarder.AddNextHop(now, ndn.MustName(rpc.CallPrefix), fw.NextHop{Face: wellknown.MeshFace})
+	return m, m.forwarder.AddNextHop(now, ndn.MustName(rpc.CallPrefix), route.NextHop{Face: wellknown.MeshFace})
 }
 
 func (m *Mesh) buildRouting(now mono.Time, cfg *config.Config, world World) error {

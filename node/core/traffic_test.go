@@ -10,7 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -90,7 +90,7 @@ func newTraffic(t testing.TB, role config.Role, s shape) *traffic {
 		}
 	}
 	for i := range s.routes {
-		testkit.Check(t, r.Forwarder.AddRoute(0, routeName(i), fw.Route{Face: r.producers[i%len(r.producers)].ID(), Expiry: mono.Never}))
+		testkit.Check(t, r.Forwarder.AddRoute(0, routeName(i), route.Route{Face: r.producers[i%len(r.producers)].ID(), Expiry: mono.Never}))
 	}
 	name := routeName(0).Append(ndn.Generic("chest"), ndn.Generic("0000"), ndn.Generic("0000"))
 	if s.streams > 0 {

@@ -8,7 +8,7 @@ import (
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/face/radio/medium"
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/mono/agenda"
@@ -71,7 +71,7 @@ func (h *host) answerWith(prefix string, answer func(ndn.Name) *ndn.Data) {
 	var f *face.Face
 	f = h.attach(func(p *ndn.Packet) { h.send(f, ndn.Header{}, answer(p.Interest.Name).AppendSigned(nil, h.signer())) })
 	h.visit(func(now mono.Time) {
-		must(0, h.core.Forwarder.AddRoute(now, ndn.MustName(prefix), fw.Route{Face: f.ID(), Expiry: mono.Never}))
+		must(0, h.core.Forwarder.AddRoute(now, ndn.MustName(prefix), route.Route{Face: f.ID(), Expiry: mono.Never}))
 	})
 }
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
@@ -53,7 +53,7 @@ func (s *sensor) connect() {
 		argument := must(json.Marshal(nodecall.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch}))
 		name := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(argument)))
 		h.send(s.face, ndn.Header{}, (&ndn.Interest{Name: name, CanBePrefix: true, MustBeFresh: true}).Append(nil))
-		must(0, h.core.Forwarder.AddRoute(h.clock(), stream, fw.Route{Face: s.face.ID(), Expiry: mono.Never}))
+		must(0, h.core.Forwarder.AddRoute(h.clock(), stream, route.Route{Face: s.face.ID(), Expiry: mono.Never}))
 	}
 	h.later(0, s.tick)
 }

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -93,12 +93,12 @@ type Style struct {
 
 // Real converts the source's time to ours.
 func (s Style) Real(d time.Duration) time.Duration {
-	return time.Duration(max(min(float64(d)/s.Speed, float64(tlv.MaxDuration)), -float64(tlv.MaxDuration)))
+	return time.Duration(max(min(float64(d)/s.Speed, float64(units.MaxDuration)), -float64(units.MaxDuration)))
 }
 
 // ofSource is the reverse of Real.
 func (s Style) ofSource(d time.Duration) time.Duration {
-	return time.Duration(min(float64(d)*s.Speed, float64(tlv.MaxDuration)))
+	return time.Duration(min(float64(d)*s.Speed, float64(units.MaxDuration)))
 }
 
 // take empties the block into a reading.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
@@ -23,7 +23,7 @@ type Producer func(now mono.Time, i *ndn.Interest, own bool, from publisher.Aske
 func (n *Node) Produce(now mono.Time, stream ndn.Name, epoch uint64, p Producer) error {
 	n.port.producers.Set(stream, p)
 	_, _, err := n.Registry.Claim(stream, wellknown.RefreshFace, owner, epoch)
-	if err = errors.Join(err, n.Forwarder.AddRoute(now, stream, fw.Route{Face: wellknown.RefreshFace, Expiry: mono.Never})); err != nil {
+	if err = errors.Join(err, n.Forwarder.AddRoute(now, stream, route.Route{Face: wellknown.RefreshFace, Expiry: mono.Never})); err != nil {
 		return fmt.Errorf("producing %s: %w", stream, err)
 	}
 	return nil

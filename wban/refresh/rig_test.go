@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -73,7 +74,7 @@ func newRig(t *testing.T, capacity int64) *rig {
 		e.Face = fw.Face{ID: uint64(300 + i), Local: true, Application: true, Output: e}
 		f.AddFace(&e.Face)
 	}
-	testkit.Check(t, f.AddRoute(0, nil, fw.Route{Face: r.sensor.ID, Expiry: mono.Never}))
+	testkit.Check(t, f.AddRoute(0, nil, route.Route{Face: r.sensor.ID, Expiry: mono.Never}))
 	r.Node = New(0, Config{
 		Name: ndn.MustName("/hub"), Budget: 1, Forwarder: f, Random: random, Log: slog.New(slog.NewTextHandler(&r.log, nil)),
 	})

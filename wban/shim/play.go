@@ -7,7 +7,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -19,7 +19,7 @@ const (
 	minBlocked, maxBlocked = time.Millisecond, 20 * time.Millisecond
 	// A replay that falls this far behind does not catch up, but goes on from where it is.
 	maxLate   = time.Second
-	endOfTime = 2 * tlv.MaxDuration
+	endOfTime = 2 * units.MaxDuration
 )
 
 // delivery is a sample whose Due is set, or an error.

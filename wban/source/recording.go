@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/heap"
-	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 // frames is a binary recording: a series of frames, in each of which every signal
@@ -123,7 +123,7 @@ func signalsOf(channels []channel) (all []Signal) {
 }
 
 func fromSeconds(seconds float64) time.Duration {
-	return time.Duration(min(seconds*1e9+0.5, float64(tlv.MaxDuration)))
+	return time.Duration(min(seconds*1e9+0.5, float64(units.MaxDuration)))
 }
 
 func (r *recording) Signals() []Signal { return r.signals }

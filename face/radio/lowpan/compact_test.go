@@ -9,8 +9,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -89,7 +89,7 @@ func TestUnusualPacketsTravelVerbatim(t *testing.T) {
 func drawHeader(t *rapid.T) ndn.Header {
 	maybe := func(label string) bool { return rapid.Bool().Draw(t, label) }
 	span := func(label string) time.Duration {
-		return time.Duration(rapid.Int64Range(0, int64(tlv.MaxDuration)).Draw(t, label))
+		return time.Duration(rapid.Int64Range(0, int64(units.MaxDuration)).Draw(t, label))
 	}
 	h := ndn.Header{
 		Nack:           rapid.SampledFrom([]ndn.NackReason{0, ndn.NackCongestion, ndn.NackDuplicate, ndn.NackNoRoute, ndn.NackNone}).Draw(t, "nack"),

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
@@ -91,7 +92,7 @@ func (d *decoder) linkFields(h *ndn.Header) {
 
 func appendTrail(dst []byte, t *ndn.Trail) []byte {
 	dst = appendNumber(dst, uint64(t.Hops)<<trailHopsShift|t.Flags())
-	dst = appendNumber(dst, uint64((min(max(t.Age, 0), tlv.MaxDuration)+timeUnit-1)/timeUnit))
+	dst = appendNumber(dst, uint64((min(max(t.Age, 0), units.MaxDuration)+timeUnit-1)/timeUnit))
 	dst = appendNumber(appendRoundedDown(dst, t.Held), uint64(t.Interference))
 	return append(dst, t.Answers[:]...)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/ndn/sockpath"
 	"github.com/soma-ndn/soma/security/trust"
 )
 
@@ -65,11 +66,11 @@ func withClient(wait time.Duration, prepare func(args []string) error, run func(
 
 func explainDial(err error) error {
 	switch {
-	case errors.Is(err, client.ErrBadTransport):
+	case errors.Is(err, sockpath.ErrBadTransport):
 		return badInput(err)
 	case errors.Is(err, client.ErrBadKeys):
 		return badInput(fmt.Errorf("%w; or pass --keys none", err))
-	case errors.Is(err, client.ErrNoForwarder):
+	case errors.Is(err, sockpath.ErrNoForwarder):
 		return fmt.Errorf("%w; start one with 'soma run', or name its socket with --socket", err)
 	}
 	return err

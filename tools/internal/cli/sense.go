@@ -16,7 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/sockpath"
@@ -222,7 +222,7 @@ func (f *senseFlags) validate(cmd *cobra.Command) error {
 	if stream, _ := f.shim.Prefix.Split(); len(stream) < len(f.shim.Prefix) {
 		return fmt.Errorf("bad --prefix %q: v=, t=, seq= and seg= belong to readings, not to their prefix", f.prefix)
 	}
-	return fw.CheckPrefix(f.shim.Prefix.Append(ndn.Generic("signal")))
+	return route.CheckPrefix(f.shim.Prefix.Append(ndn.Generic("signal")))
 }
 
 func checkSource(cmd *cobra.Command, src source.Source) error {

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
@@ -48,7 +48,7 @@ type Config struct {
 	// Claims lists the live producers of a stream.
 	Claims func(stream ndn.Name) []routing.Claim
 	// Routes yields the node's routes, which show what signals a wearer has.
-	Routes func() iter.Seq2[ndn.Name, []fw.Route]
+	Routes func() iter.Seq2[ndn.Name, []route.Route]
 	// Guard is nil with no keys.
 	Guard *trust.Guard
 	// Wall converts an instant to the time of day.

@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -129,7 +130,7 @@ func (n *Node) start() {
 	})
 	n.Forwarder.AddMeshFace(&n.Port.Face)
 	n.Forwarder.Observe(n.Parts, fw.ReadingEvents)
-	testkit.Check(net, n.Forwarder.AddNextHop(now, ndn.MustName(rpc.CallPrefix), fw.NextHop{Face: wellknown.MeshFace}))
+	testkit.Check(net, n.Forwarder.AddNextHop(now, ndn.MustName(rpc.CallPrefix), route.NextHop{Face: wellknown.MeshFace}))
 	n.Faces.OnEvent = n.Router.OnFaceEvent
 	n.Faces.OnLink = func(now mono.Time, f *face.Face) { n.Router.Greet(now, f.ID()) }
 	n.Drive(n.Faces, n.Forwarder, n.Port, n.Router, n.Journal)
@@ -202,7 +203,7 @@ func (n *Node) AddProducer(stream ndn.Name, epoch uint64, onFrame func(now mono.
 	})
 	_, _, err := n.Registry.Claim(stream, f.ID(), fmt.Sprint(f.ID()), epoch)
 	testkit.Check(n.net, err)
-	testkit.Check(n.net, n.Forwarder.AddRoute(n.net.Now(), stream, fw.Route{Face: f.ID(), Expiry: mono.Never}))
+	testkit.Check(n.net, n.Forwarder.AddRoute(n.net.Now(), stream, route.Route{Face: f.ID(), Expiry: mono.Never}))
 	return f
 }
 

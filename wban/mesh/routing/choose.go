@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
@@ -40,10 +40,10 @@ func muchCheaper(cost, other uint64) bool { return 4*cost < 3*other }
 
 // hopTo returns the next hop that a neighbour offers to a node, and its offer, if it has one that works.
 // On a medium, only a relay is used for nodes other than itself.
-func (n *neighbour) hopTo(node *Node) (hop fw.NextHop, offer row, ok bool) {
+func (n *neighbour) hopTo(node *Node) (hop route.NextHop, offer row, ok bool) {
 	offer, ok = n.offers[string(node.Name)]
 	sleep := time.Duration(offer.Sleep)*time.Millisecond + sleepOn(n.air)
-	hop = fw.NextHop{Face: n.face, Cost: uint64(offer.Cost) + n.cost, Learning: fw.Learning{Learned: true, Drain: offer.Drain, Sleep: sleep}}
+	hop = route.NextHop{Face: n.face, Cost: uint64(offer.Cost) + n.cost, Learning: route.Learning{Learned: true, Drain: offer.Drain, Sleep: sleep}}
 	used := n.medium == nil || n.relay || node.Name.Equal(n.last.Name)
 	return hop, offer, ok && used && offer.Incarnation == node.Incarnation && n.cost > 0 && hop.Cost < infinity
 }
@@ -52,7 +52,7 @@ func (n *neighbour) hopTo(node *Node) (hop fw.NextHop, offer row, ok bool) {
 func (r *Router) choose(now mono.Time, n *Node) {
 	wasReachable := n.Reachable()
 	best := row{Name: n.Name, Incarnation: n.Incarnation, Seq: n.advertised.Seq, Cost: infinity}
-	bestUnfeasible := fw.NextHop{Cost: infinity}
+	bestUnfeasible := route.NextHop{Cost: infinity}
 	offered := map[uint64]distance{} // by face
 	n.NextHops = nil
 	for _, from := range r.neighbours {
@@ -84,8 +84,8 @@ func (r *Router) choose(now mono.Time, n *Node) {
 	if best.Cost < infinity && best.distance().betters(n.feasible) {
 		n.feasible = best.distance()
 	}
-	n.NextHops = slices.DeleteFunc(n.NextHops, func(h fw.NextHop) bool { return !offered[h.Face].betters(n.feasible) })
-	slices.SortStableFunc(n.NextHops, func(a, b fw.NextHop) int { return cmp.Compare(a.Cost, b.Cost) })
+	n.NextHops = slices.DeleteFunc(n.NextHops, func(h route.NextHop) bool { return !offered[h.Face].betters(n.feasible) })
+	slices.SortStableFunc(n.NextHops, func(a, b route.NextHop) int { return cmp.Compare(a.Cost, b.Cost) })
 	if wasReachable && !n.Reachable() {
 		n.LostAt = now
 	}
@@ -98,7 +98,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 }
 
 // rowThrough is the row that this node would advertise if it took a neighbour's offer.
-func (r *Router) rowThrough(hop fw.NextHop, offer row) row {
+func (r *Router) rowThrough(hop route.NextHop, offer row) row {
 	return row{
 		Name: offer.Name, Incarnation: offer.Incarnation, Seq: offer.Seq, Cost: uint16(hop.Cost),
 		Drain: max(offer.Drain, r.self.Info.drain()), Sleep: uint16(min(hop.Sleep.Milliseconds(), math.MaxUint16)),

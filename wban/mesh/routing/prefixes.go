@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -20,9 +20,9 @@ const maxLearned = 16384
 // RIB is what a Router uses of a fw.Forwarder. It advertises the prefixes that applications have
 // registered there, and adds routes to those of other nodes.
 type RIB interface {
-	Routes() iter.Seq2[ndn.Name, []fw.Route]
+	Routes() iter.Seq2[ndn.Name, []route.Route]
 	RouteChanges() uint64
-	AddRoute(now mono.Time, prefix ndn.Name, route fw.Route) error
+	AddRoute(now mono.Time, prefix ndn.Name, r route.Route) error
 	RemoveRoute(now mono.Time, prefix ndn.Name, face, origin uint64)
 }
 
@@ -36,7 +36,7 @@ func routable(name ndn.Name) bool {
 func (r *Router) advertisePrefixes(now mono.Time) {
 	var bodies [prefixParts]ndn.Hint
 	for name, routes := range r.Forwarder.Routes() {
-		byApplication := slices.ContainsFunc(routes, func(route fw.Route) bool { return route.Origin != Origin && route.Origin != nfd.OriginStatic })
+		byApplication := slices.ContainsFunc(routes, func(rt route.Route) bool { return rt.Origin != Origin && rt.Origin != nfd.OriginStatic })
 		if !byApplication || !routable(name) {
 			continue
 		}
@@ -65,7 +65,7 @@ func (n *Node) Prefixes() (prefixes []ndn.Name) {
 // learned is a prefix that other nodes serve, and its routes.
 type learned struct {
 	nodes []*Node
-	hops  map[uint64]fw.NextHop // as they are in the RIB, by face
+	hops  map[uint64]route.NextHop // as they are in the RIB, by face
 }
 
 // install brings the RIB in step with a node's next hops and prefixes.
@@ -100,7 +100,7 @@ func (r *Router) install(now mono.Time, n *Node) {
 
 // installPrefix gives a prefix a route by each face that leads to one of its nodes, at the lowest cost by that face.
 func (r *Router) installPrefix(now mono.Time, name ndn.Name, l *learned) {
-	hops := map[uint64]fw.NextHop{}
+	hops := map[uint64]route.NextHop{}
 	for _, n := range l.nodes {
 		for _, hop := range n.NextHops {
 			if other, ok := hops[hop.Face]; !ok || hop.Cost < other.Cost {
@@ -109,9 +109,9 @@ func (r *Router) installPrefix(now mono.Time, name ndn.Name, l *learned) {
 		}
 	}
 	for _, face := range slices.Sorted(maps.Keys(hops)) {
-		route := fw.Route{Face: face, Origin: Origin, Cost: hops[face].Cost, Expiry: mono.Never, Learning: hops[face].Learning}
+		learned := route.Route{Face: face, Origin: Origin, Cost: hops[face].Cost, Expiry: mono.Never, Learning: hops[face].Learning}
 		// A route that the RIB has no room for is tried again at the node's next change.
-		if hops[face] != l.hops[face] && r.Forwarder.AddRoute(now, name, route) != nil {
+		if hops[face] != l.hops[face] && r.Forwarder.AddRoute(now, name, learned) != nil {
 			delete(hops, face)
 		}
 	}

@@ -19,7 +19,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -64,7 +64,7 @@ type Node struct {
 	Incarnation uint64
 	Info        Info
 	// NextHops are the faces that lead to it, cheapest first; none if it is out of reach.
-	NextHops []fw.NextHop
+	NextHops []route.NextHop
 	// BehindCollector is set if a collecting node lies on the way to it.
 	BehindCollector bool
 	// LostAt is when it last went out of reach.

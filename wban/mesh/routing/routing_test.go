@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -87,7 +87,7 @@ func loops(nodes []*meshtest.Node, from *meshtest.Node, to ndn.Name, path ...*me
 		return true
 	}
 	known := from.Router.Node(to)
-	return known != nil && slices.ContainsFunc(known.NextHops, func(hop fw.NextHop) bool {
+	return known != nil && slices.ContainsFunc(known.NextHops, func(hop route.NextHop) bool {
 		next := slices.IndexFunc(nodes, func(n *meshtest.Node) bool { return n.Name.Equal(from.Router.NameOn(hop.Face)) })
 		return next >= 0 && loops(nodes, nodes[next], to, append(path, from)...)
 	})
@@ -163,7 +163,7 @@ func TestStaticRoutesAndScopedNamesAreNotAdvertised(t *testing.T) {
 	net := meshtest.New(t)
 	a, b, c := threeInARow(net)
 
-	static := fw.Route{Face: b.FaceTo(c).ID(), Origin: nfd.OriginStatic, Expiry: mono.Never}
+	static := route.Route{Face: b.FaceTo(c).ID(), Origin: nfd.OriginStatic, Expiry: mono.Never}
 	testkit.Check(t, b.Forwarder.AddRoute(net.Now(), ndn.MustName("/elsewhere"), static))
 	wear(b, "/localhop/private", 1)
 	wear(b, "/public", 1)

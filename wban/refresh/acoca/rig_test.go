@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -65,7 +66,7 @@ func newRig(t testing.TB, role config.Role, capacity int64, text string, options
 	}
 	r.sources = fw.Face{ID: 1001, Local: true, Application: true, Output: output(r.produce)}
 	r.node.Forwarder.AddFace(&r.sources)
-	testkit.Check(t, r.node.Forwarder.AddRoute(0, ndn.MustName("/ward"), fw.Route{Face: r.sources.ID, Expiry: mono.Never}))
+	testkit.Check(t, r.node.Forwarder.AddRoute(0, ndn.MustName("/ward"), route.Route{Face: r.sources.ID, Expiry: mono.Never}))
 	return r
 }
 

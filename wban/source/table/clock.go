@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 var (
@@ -108,11 +108,11 @@ func (c *clock) read(fields []string, line int, startsSignal bool) (time.Duratio
 	} else {
 		at, err = c.readStamp(fields, line, startsSignal)
 	}
-	years := int64(50) // as in tlv.MaxDuration
+	years := int64(50) // as in units.MaxDuration
 	if c.live {        // Its clock may be set from 1970 to the present.
 		years = 100
 	}
-	if err == nil && max(at, -at) > years/50*tlv.MaxDuration.Microseconds() {
+	if err == nil && max(at, -at) > years/50*units.MaxDuration.Microseconds() {
 		return 0, fmt.Errorf("it is more than %d years from the first row's", years)
 	}
 	return time.Duration(at) * time.Microsecond, err

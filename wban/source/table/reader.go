@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
-	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 // Reader reads a table's rows in the order of the file.
@@ -278,7 +278,7 @@ func (r *Reader) timeByTurn(turn *int64) error {
 	if r.options.Period == 0 && r.pace.rate > 0 {
 		nanos = math.Round(float64(*turn) * 1e9 / r.pace.rate)
 	}
-	if nanos > float64(tlv.MaxDuration) {
+	if nanos > float64(units.MaxDuration) {
 		return faultAt(r.rec.line, "the row would be more than 50 years after the first; see --period")
 	}
 	r.row.At = time.Duration(nanos)

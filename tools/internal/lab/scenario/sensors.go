@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
@@ -204,5 +204,5 @@ func parseSensorPrefix(text string) (ndn.Name, error) {
 	if stream, _ := prefix.Split(); len(prefix) == 0 || len(stream) < len(prefix) {
 		return nil, fmt.Errorf("bad prefix %q: use plain components, as in /alice/chest", text)
 	}
-	return prefix, fw.CheckPrefix(prefix.Append(ndn.Generic("signal")))
+	return prefix, route.CheckPrefix(prefix.Append(ndn.Generic("signal")))
 }

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
@@ -110,7 +110,7 @@ func (s *sensor) announce(now mono.Time, name ndn.Name, signal source.Signal) {
 	claim, err := json.Marshal(nodecall.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
 	call := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(claim)))
 	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
-	s.fail(errors.Join(err, s.host.core.Forwarder.AddRoute(now, name, fw.Route{Face: s.face.ID(), Expiry: mono.Never})))
+	s.fail(errors.Join(err, s.host.core.Forwarder.AddRoute(now, name, route.Route{Face: s.face.ID(), Expiry: mono.Never})))
 }
 
 // at does something when the source's time reaches an instant.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -30,7 +31,7 @@ func newSource(n *node, described stream, number int) *source {
 	name := sensorPrefix(described.sensor).Append(ndn.Generic(strconv.Itoa(number)))
 	s := &source{Face: fw.Face{Local: true, Application: true}, stream: described, node: n, name: name}
 	n.attach(&s.Face, s)
-	n.sim.check(n.AddNextHop(n.sim.Now(), name, fw.NextHop{Face: s.ID}))
+	n.sim.check(n.AddNextHop(n.sim.Now(), name, route.NextHop{Face: s.ID}))
 	return s
 }
 

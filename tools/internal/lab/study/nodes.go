@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/mono/agenda"
@@ -91,7 +92,7 @@ func (s *simulation) route() {
 				n := s.nodes[at]
 				if face := s.faceBetween(at, next[at]).ID; n.routes[target] != face {
 					n.RemoveNextHop(prefix, n.routes[target])
-					s.check(n.AddNextHop(s.Now(), prefix, fw.NextHop{Face: face}))
+					s.check(n.AddNextHop(s.Now(), prefix, route.NextHop{Face: face}))
 					n.routes[target] = face
 				}
 			}

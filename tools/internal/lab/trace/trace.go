@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
-	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 // A whole trace is kept in memory, at 40 bytes for a request, since Belady's bound needs to know the future.
@@ -28,7 +28,7 @@ const (
 )
 
 // Forever is the freshness of what never expires.
-const Forever = tlv.MaxDuration
+const Forever = units.MaxDuration
 
 // Request asks for a stream's current reading.
 type Request struct {
