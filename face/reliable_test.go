@@ -81,7 +81,8 @@ func TestLastingBacklogIsMarkedEverMoreOften(t *testing.T) {
 	n.Route(t, up.Face)
 	var marked []int
 	for ms := range 600 {
-		if up.backlog = 0; ms >= 10 && ms < 60 || ms >= 200 && ms < 450 { // a burst, and then a standing queue
+		up.backlog = 0
+		if ms >= 10 && ms < 60 || ms >= 200 && ms < 450 { // a burst, and then a lasting backlog
 			up.backlog = 100 << 10
 		}
 		down.Receive(mono.Time(time.Duration(ms)*time.Millisecond), 0, facetest.Interest(fmt.Sprint("/", ms), ms))

@@ -253,10 +253,10 @@ func TestAStoredMeasurementIsNeverFreshAndHidesNothing(t *testing.T) {
 			synctest.Wait()
 			return get(t, c)
 		}
-		undated := measure(source.Sample{Value: 50, Stored: true, Inexact: true})
+		undated := measure(source.Sample{Value: 50, FromMemory: true, Inexact: true})
 		testkit.Equal(t, []any{*undated.Value, undated.Fresh, undated.AgeExact}, []any{50.0, false, false})
 		testkit.Equal(t, measure(source.Sample{Value: 70}).Fresh, true)
-		testkit.Equal(t, *measure(source.Sample{Value: 60, Stored: true, Outdated: true, Earlier: time.Hour}).Value, 70)
+		testkit.Equal(t, *measure(source.Sample{Value: 60, FromMemory: true, Outdated: true, Earlier: time.Hour}).Value, 70)
 		pass(5)
 		testkit.Equal(t, *get(t, c).Value, 70)
 

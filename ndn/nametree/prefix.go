@@ -56,7 +56,8 @@ func (m *Map[V]) Longest(name ndn.Name) (match ndn.Name, v V, ok bool) {
 	for end := 0; end < len(m.lengths); {
 		if m.lengths[end] > 0 {
 			if found, has := m.values[string(name[:end])]; has {
-				match, v, ok = name[:end:end], found, true
+				match, v = name[:end:end], found
+				ok = true
 			}
 		}
 		if size := tlv.Short(name[end:]); size > 0 {

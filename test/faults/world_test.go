@@ -154,7 +154,7 @@ func (h *host) crash(reboot bool) {
 	}
 }
 
-// visit does some work as the node's owner, as the runtime's gate does.
+// visit does some work as the node's only owner, as a real node does under its lock.
 func (h *host) visit(work func(mono.Time)) {
 	if h.core == nil {
 		return

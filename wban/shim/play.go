@@ -110,7 +110,7 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if err := cmp.Or(s.flush(ctx, d.At), s.releaseBefore(ctx, d.At)); err != nil {
 		return err
 	}
-	if d.Missing && (d.Stored || d.Outdated) {
+	if d.Missing && (d.FromMemory || d.Outdated) {
 		return nil
 	}
 	if d.Outdated {
@@ -124,7 +124,7 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 		}
 		st.last = d.Sample
 	}
-	if d.Stored {
+	if d.FromMemory {
 		return s.publishStored(st, d.Sample)
 	}
 	if !st.block.Add(d.Sample) {
@@ -135,7 +135,7 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 
 // shareClock reports whether two samples can go in one block, which has one age and one time.
 func shareClock(a, b source.Sample) bool {
-	return !b.Stored && a.Inexact == b.Inexact && (a.Earlier-b.Earlier).Abs() < publisher.BlockSpan
+	return !b.FromMemory && a.Inexact == b.Inexact && (a.Earlier-b.Earlier).Abs() < publisher.BlockSpan
 }
 
 // flush publishes the blocks that are overdue at a time of the source.

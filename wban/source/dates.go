@@ -9,9 +9,9 @@ import (
 const (
 	// Two clocks agree if they differ by no more than clockSlack, which allows for dates in whole seconds.
 	clockSlack = 1500 * time.Millisecond
-	// A value that is older than storedAfter when it comes is from a device's memory,
+	// A value that is older than fromMemoryAfter when it comes is from a device's memory,
 	// unless its clock is seen to be running that far behind.
-	storedAfter = 5 * time.Minute
+	fromMemoryAfter = 5 * time.Minute
 	// A clock is seen to be running once it has kept pace with ours for runningAfter.
 	runningAfter = 500 * time.Millisecond
 )
@@ -55,8 +55,8 @@ type verdict struct {
 	stepped, running bool
 }
 
-// isStored reports whether the value seems to come from a device's memory.
-func (v verdict) isStored() bool { return v.earlier > storedAfter && !v.running }
+// isFromMemory reports whether the value seems to come from a device's memory.
+func (v verdict) isFromMemory() bool { return v.earlier > fromMemoryAfter && !v.running }
 
 // judge takes the date of a value that would otherwise count as taken at seen, and is read at now.
 func (j *dateJudge) judge(d date, seen, now time.Time) verdict {

@@ -156,7 +156,7 @@ func (b *bleDriver) deliverMeasurement(n notification) {
 	for _, v := range m.Values {
 		a := arrival{
 			Signal: bleSignals(v.Signal)[0], at: n.at - v.Before, value: v.Number,
-			dated: m.Dated, taken: m.Time, stored: m.Stored, inexact: n.stalled && agedByArrival,
+			dated: m.Dated, taken: m.Time, fromMemory: m.FromMemory, inexact: n.stalled && agedByArrival,
 		}
 		if v.Invalid != "" {
 			a.invalid = "invalid values (" + v.Invalid + ")"

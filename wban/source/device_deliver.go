@@ -13,8 +13,8 @@ const maxReorder = 2 * time.Second
 
 // arrival is a value from a driver.
 //
-// A measurement from a device's memory is delivered as any other, with stored set if the device
-// says so, and with its date if it has one. With stored and no date, its age is only a lower bound.
+// A measurement from a device's memory is delivered as any other, with fromMemory set if the device
+// says so, and with its date if it has one. With fromMemory and no date, its age is only a lower bound.
 type arrival struct {
 	Signal  Signal
 	at      time.Duration // the latest at which it can have been taken
@@ -27,8 +27,8 @@ type arrival struct {
 	taken time.Time
 	// guessedZone means that the date had no zone, and no standard says which one it is in.
 	guessedZone bool
-	// stored means that the device says that it comes from its memory.
-	stored bool
+	// fromMemory means that the device says that it comes from its memory.
+	fromMemory bool
 	// inexact means that at is an estimate, as it is after this process stalled.
 	inexact bool
 }
@@ -37,7 +37,7 @@ type arrival struct {
 type timeline struct {
 	last   time.Duration // the At of the latest sample
 	newest time.Duration // when the newest sample was taken
-	// liveOn is the connection on which the latest sample came that was not stored, or -1.
+	// liveOn is the connection on which the latest sample came that was not from memory, or -1.
 	liveOn int
 }
 
@@ -86,13 +86,13 @@ func (d *device) date(sample *Sample, a arrival) {
 		v = d.dates.judge(date{a.taken, a.guessedZone}, d.start.Add(a.at), time.Now())
 	}
 	trusted := dated && !v.doubtful
-	if trusted && d.now()-a.at > storedAfter { // It came in one burst with much newer values.
-		a.stored = true
+	if trusted && d.now()-a.at > fromMemoryAfter { // It came in one burst with much newer values.
+		a.fromMemory = true
 	}
 	// A device that dates its measurements can store them, so one that it cannot date may be of any age.
 	undatable := dated && a.taken.IsZero()
-	sample.Stored = a.stored || undatable || v.isStored()
-	sample.Inexact = a.inexact && !trusted || v.doubtful || v.stepped && v.running || a.stored && !dated
+	sample.FromMemory = a.fromMemory || undatable || v.isFromMemory()
+	sample.Inexact = a.inexact && !trusted || v.doubtful || v.stepped && v.running || a.fromMemory && !dated
 
 	for len(d.timelines) <= sample.Signal {
 		d.timelines = append(d.timelines, timeline{last: math.MinInt64 / 2, newest: math.MinInt64 / 2, liveOn: -1})
@@ -105,17 +105,17 @@ func (d *device) date(sample *Sample, a arrival) {
 	sample.Earlier = sample.At - taken
 
 	switch {
-	case a.stored && !trusted:
-		// It was stored before this connection began, which is all that is known of it.
+	case a.fromMemory && !trusted:
+		// It was measured before this connection began, which is all that is known of it.
 		sample.Outdated = line.liveOn == d.dropouts
-	case a.stored || !v.running:
+	case a.fromMemory || !v.running:
 		sample.Outdated = taken < line.newest-maxReorder
 	}
 	if sample.Outdated || sample.Missing {
 		return
 	}
 	line.newest = taken
-	if !sample.Stored {
+	if !sample.FromMemory {
 		line.liveOn = d.dropouts
 	}
 }

@@ -26,9 +26,9 @@ func (d *device) measure(after, ago time.Duration, a arrival) string {
 	d.deliver(a)
 	sample := <-d.queue
 	text := (time.Since(sample.Due) + sample.Earlier).String()
-	for i, set := range []bool{sample.Inexact, sample.Stored, sample.Outdated} {
+	for i, set := range []bool{sample.Inexact, sample.FromMemory, sample.Outdated} {
 		if set {
-			text += []string{" inexact", " stored", " outdated"}[i]
+			text += []string{" inexact", " from memory", " outdated"}[i]
 		}
 	}
 	return text
@@ -36,18 +36,18 @@ func (d *device) measure(after, ago time.Duration, a arrival) string {
 
 const undated = -1
 
-func TestStoredMeasurementsKeepTheirDates(t *testing.T) {
+func TestMeasurementsFromMemoryKeepTheirDates(t *testing.T) {
 	inThePresent(t, func(t *testing.T) {
 		d := newTestDevice(t)
-		testkit.Equal(t, d.measure(0, undated, arrival{stored: true}), "0s inexact stored")
+		testkit.Equal(t, d.measure(0, undated, arrival{fromMemory: true}), "0s inexact from memory")
 		d = newTestDevice(t)
-		testkit.Equal(t, d.measure(0, 48*time.Hour, arrival{}), "48h0m0s stored")
-		testkit.Equal(t, d.measure(time.Second, time.Minute, arrival{stored: true}), "1m0s stored")
+		testkit.Equal(t, d.measure(0, 48*time.Hour, arrival{}), "48h0m0s from memory")
+		testkit.Equal(t, d.measure(time.Second, time.Minute, arrival{fromMemory: true}), "1m0s from memory")
 		testkit.Equal(t, d.measure(time.Second, 0, arrival{}), "0s")
-		testkit.Equal(t, d.measure(time.Second, 3*time.Hour, arrival{}), "3h0m0s stored outdated")
-		testkit.Equal(t, d.measure(time.Second, 2*time.Hour, arrival{inexact: true}), "2h0m0s stored outdated")
-		testkit.Equal(t, d.measure(time.Second, undated, arrival{stored: true}), "0s inexact stored outdated")
-		testkit.Equal(t, d.measure(time.Second, undated, arrival{dated: true}), "0s inexact stored")
+		testkit.Equal(t, d.measure(time.Second, 3*time.Hour, arrival{}), "3h0m0s from memory outdated")
+		testkit.Equal(t, d.measure(time.Second, 2*time.Hour, arrival{inexact: true}), "2h0m0s from memory outdated")
+		testkit.Equal(t, d.measure(time.Second, undated, arrival{fromMemory: true}), "0s inexact from memory outdated")
+		testkit.Equal(t, d.measure(time.Second, undated, arrival{dated: true}), "0s inexact from memory")
 		testkit.Equal(t, d.measure(time.Second, -time.Hour, arrival{}), "0s inexact")
 	})
 }

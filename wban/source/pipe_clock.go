@@ -141,7 +141,7 @@ func (c *pipeClock) advance(s pipedSample, passed time.Duration) (step time.Dura
 func (c *pipeClock) believeDate(sample *Sample, d date) (trusted bool) {
 	v := c.dates.judge(d, sample.Due, time.Now())
 	sample.Earlier = v.earlier
-	sample.Stored = v.isStored()
+	sample.FromMemory = v.isFromMemory()
 	sample.Inexact = v.doubtful || v.stepped
 	return !sample.Inexact
 }

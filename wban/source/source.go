@@ -48,8 +48,8 @@ type Sample struct {
 	Earlier time.Duration
 	// Inexact is set if its age is an estimate, for want of a clock that can be trusted.
 	Inexact bool
-	// Stored is set if it comes from the device's own memory, so that it must never count as fresh.
-	Stored bool
+	// FromMemory is set if it comes from the device's own memory, so that it must never count as fresh.
+	FromMemory bool
 	// Outdated is set if a newer sample of its signal has come before it.
 	Outdated bool
 }

@@ -1,6 +1,6 @@
 // The token goes in a header and never in a cookie, so no other page can have it sent.
 
-const patienceMs = 5000;
+const timeoutMs = 5000;
 
 /** The node wants its token, or another one. */
 export class Unauthorized extends Error {}
@@ -35,12 +35,12 @@ async function request(path, query, init) {
  * @returns {Promise<Answers[Path]>}
  */
 export async function get(path, query = {}) {
-  return (await request(path, query, { signal: AbortSignal.timeout(patienceMs) })).json();
+  return (await request(path, query, { signal: AbortSignal.timeout(timeoutMs) })).json();
 }
 
 /** @param {string} name */
 export async function acknowledge(name) {
-  await request("alarms/ack", {}, { method: "POST", body: JSON.stringify({ name }), signal: AbortSignal.timeout(patienceMs) });
+  await request("alarms/ack", {}, { method: "POST", body: JSON.stringify({ name }), signal: AbortSignal.timeout(timeoutMs) });
 }
 
 /** @param {string} prefix */
@@ -49,5 +49,5 @@ export async function download(prefix) {
   link.href = URL.createObjectURL(await (await request("export", { prefix, from: "1d" }, {})).blob());
   link.download = `${prefix.slice(1).replaceAll(/[^\w-]+/g, "-") || "soma"}.csv`;
   link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), patienceMs);
+  setTimeout(() => URL.revokeObjectURL(link.href), timeoutMs);
 }

@@ -76,9 +76,10 @@ EDF+ has evenly spaced samples of 16 bits. Standard error says what had to be fi
 
 func fhirFlags(cmd *cobra.Command, options *export.FHIROptions) {
 	cmd.Flags().Func("subject", "in FHIR, whom the readings are of, as a `REFERENCE` such as Patient/123", func(text string) error {
-		if options.Subject = text; !regexp.MustCompile(`^(https?://\S+/)?[A-Z][A-Za-z]+/[A-Za-z0-9.-]{1,64}$`).MatchString(text) {
+		if !regexp.MustCompile(`^(https?://\S+/)?[A-Z][A-Za-z]+/[A-Za-z0-9.-]{1,64}$`).MatchString(text) {
 			return errors.New("use a type and an ID, as in Patient/123")
 		}
+		options.Subject = text
 		return nil
 	})
 	cmd.Flags().Func("loinc", "in FHIR, a signal's code, as `SIGNAL=CODE`; an empty one means none; may be repeated", func(text string) error {

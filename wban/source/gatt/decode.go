@@ -166,8 +166,8 @@ func (d *decoder) oximeterStatus(flags uint32) {
 	const (
 		hasStatus, hasSensorStatus, hasAmplitude = 0x01, 0x02, 0x04
 
-		early, stored, demonstration, test, calibrating = 1 << 6, 1 << 9, 1 << 10, 1 << 11, 1 << 12
-		unavailable, questionable, invalid              = 1 << 13, 1 << 14, 1 << 15
+		early, fromMemory, demonstration, test, calibrating = 1 << 6, 1 << 9, 1 << 10, 1 << 11, 1 << 12
+		unavailable, questionable, invalid                  = 1 << 13, 1 << 14, 1 << 15
 		// Every bit of the sensor's status is a fault but 0 and 9, which say only that it is busy.
 		faults = 0xFFFF &^ (1<<0 | 1<<9)
 	)
@@ -176,7 +176,7 @@ func (d *decoder) oximeterStatus(flags uint32) {
 	if flags&hasAmplitude != 0 {
 		d.add("perfusion", d.sfloat())
 	}
-	d.Stored = status&stored != 0
+	d.FromMemory = status&fromMemory != 0
 	d.invalidate(status&(unavailable|questionable|invalid) != 0, "unavailable, questionable or invalid")
 	d.invalidate(status&(early|calibrating) != 0, "an early estimate, or calibrating")
 	d.invalidate(status&(demonstration|test) != 0, "demonstration or test data")

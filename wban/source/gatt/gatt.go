@@ -68,8 +68,8 @@ type Measurement struct {
 	// Time is then that stamp, or zero if the device's clock is not set.
 	Dated bool
 	Time  time.Time
-	// Stored means that the device says it comes from its memory.
-	Stored bool
+	// FromMemory means that the device says it comes from its memory.
+	FromMemory bool
 	// Identity is the same whenever the device sends this measurement, live or from its memory. It is
 	// empty if there is no time stamp, since two measurements may well have the same values.
 	Identity string

@@ -37,7 +37,7 @@ var vectors = []struct {
 	{Oximetry, "04 6200 4800 0080", "spo2! pulse!"},
 	{Oximetry, "04 6200 4800 0004", "spo2! pulse!"},
 	{Oximetry, "08 6200 4800 000800", "spo2! pulse!"},
-	{SpotCheck, "02 6200 4800 0002", "spo2=98 pulse=72 stored"},
+	{SpotCheck, "02 6200 4800 0002", "spo2=98 pulse=72 from memory"},
 	{SpotCheck, "11 6200 4800 EA07 03 01 0C 22 38", "spo2=98 pulse=72 0001-01-01 00:00:00"},
 	{BloodPressure, "1C 7800 5000 FF07 4800 01 0400", "systolic=120 diastolic=80 mean_arterial! pulse=72"},
 	{BloodPressure, "01 A0F0 6BF0 7CF0", "systolic=120 diastolic=80.3 mean_arterial=93"},
@@ -65,8 +65,8 @@ func show(m Measurement) string {
 	if m.Dated {
 		parts = append(parts, m.Time.Format(time.DateTime))
 	}
-	if m.Stored {
-		parts = append(parts, "stored")
+	if m.FromMemory {
+		parts = append(parts, "from memory")
 	}
 	return strings.Join(parts, " ")
 }
