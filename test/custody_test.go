@@ -28,14 +28,14 @@ type cable struct {
 	uri string
 	cut atomic.Bool
 	// carried has all that it has, one way and the other.
-	carried *output
+	carried *testkit.Output
 }
 
 func cableTo(t testing.TB, d *daemon) *cable {
 	conn, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	c, far := &cable{uri: "udp4://" + conn.LocalAddr().String(), carried: new(output)}, netip.MustParseAddrPort(strings.TrimPrefix(d.uri("udp4"), "udp4://"))
+	c, far := &cable{uri: "udp4://" + conn.LocalAddr().String(), carried: new(testkit.Output)}, netip.MustParseAddrPort(strings.TrimPrefix(d.uri("udp4"), "udp4://"))
 	go func() {
 		var near netip.AddrPort
 		for packet := make([]byte, 1<<16); ; {
@@ -125,7 +125,7 @@ func TestAnAlarmAndItsBacklogOutliveACutASensorAndACrash(t *testing.T) {
 	sensor := runNode(t, "--name", "/sensor", "--role", "sensor", "--state", t.TempDir(), "--peer", hub.uri("udp4"))
 	probe := sensor.oximeter("/alice/finger")
 
-	var watched output
+	var watched testkit.Output
 	const stream, readings = "/alice/finger/spo2", 300
 	cmd := gateway.command(binary, "watch", stream, "--since", "1h", "--wait", "1m", "--json", "--count", fmt.Sprint(readings))
 	cmd.Stdout = &watched

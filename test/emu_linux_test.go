@@ -99,14 +99,14 @@ func TestTheScenariosMeetTheirExpectations(t *testing.T) {
 		*process
 		e      *emulation
 		page   string
-		report *output
+		report *testkit.Output
 	}
 	plays := map[string]play{}
 	for _, name := range []string{"body", "ward", "miner", "nurse"} {
 		text, err := os.ReadFile(filepath.Join(testkit.Root(), "scenarios", name+".yaml"))
 		testkit.Check(t, err)
 		file := sharedFile(t, name+".yaml", string(text))
-		p := play{e: newEmulation(t, name == "ward"), page: file + ".html", report: new(output)}
+		p := play{e: newEmulation(t, name == "ward"), page: file + ".html", report: new(testkit.Output)}
 		cmd := p.e.command("run", file, "--json", "--html", p.page)
 		cmd.Stdout = p.report
 		p.process = launch(t, cmd)

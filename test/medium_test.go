@@ -13,7 +13,7 @@ import (
 // air is a running soma medium.
 type air struct {
 	daemon
-	stdout output
+	stdout testkit.Output
 }
 
 type airCounts struct {

@@ -1,7 +1,6 @@
 package test
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -84,29 +83,11 @@ func useScratchState(t testing.TB, cmd *exec.Cmd) {
 	cmd.Env = append([]string{"XDG_STATE_HOME=" + stateHome(t, uid)}, cmd.Environ()...)
 }
 
-// output gathers what a process writes.
-type output struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (o *output) Write(b []byte) (int, error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.text.Write(b)
-}
-
-func (o *output) String() string {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return o.text.String()
-}
-
 // process is a program that runs until the test ends.
 type process struct {
 	t      testing.TB
 	cmd    *exec.Cmd
-	log    output
+	log    testkit.Output
 	exited chan struct{}
 }
 

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -39,25 +38,7 @@ func (sh shell) write(name, text string) string {
 	return sh.path(name)
 }
 
-// screen collects output, which several goroutines of a command may write.
-type screen struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (s *screen) Write(b []byte) (int, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.Write(b)
-}
-
-func (s *screen) String() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.String()
-}
-
-func runLine(ctx context.Context, line, input string, stdout, stderr *screen) int {
+func runLine(ctx context.Context, line, input string, stdout, stderr *testkit.Output) int {
 	root := Root()
 	root.SetIn(strings.NewReader(input))
 	root.SetOut(stdout)
@@ -68,7 +49,7 @@ func runLine(ctx context.Context, line, input string, stdout, stderr *screen) in
 // exits runs a command line, checks its exit code, and returns what it printed on both streams.
 func (sh shell) exits(code int, line, input string) (stdout, stderr string) {
 	sh.t.Helper()
-	var out, errs screen
+	var out, errs testkit.Output
 	if got := runLine(sh.t.Context(), line, input, &out, &errs); got != code {
 		sh.t.Fatalf("soma %s exits %d, want %d:\n%s%s", line, got, code, &out, &errs)
 	}
@@ -94,7 +75,7 @@ func (sh shell) fails(code int, line, complaint string) {
 // command has ended by itself, it is interrupted when the test ends, before any command that was started earlier.
 func (sh shell) start(line, input, ready string) (hasEnded func() bool) {
 	sh.t.Helper()
-	var out, errs screen
+	var out, errs testkit.Output
 	ctx, interrupt := context.WithCancel(context.WithoutCancel(sh.t.Context()))
 	ended := make(chan int, 1)
 	go func() { ended <- runLine(ctx, line, input, &out, &errs) }()
