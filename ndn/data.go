@@ -23,15 +23,15 @@ type Data struct {
 var errUnsigned = errors.New("a Data lacks its signature")
 
 func dataRank(typ uint32) int {
-	if typ < typeMetaInfo || typ > typeSignatureValue {
+	if typ < TypeMetaInfo || typ > TypeSignatureValue {
 		return 0
 	}
-	return int(typ-typeMetaInfo) + 1
+	return int(typ-TypeMetaInfo) + 1
 }
 
 // Parse reads exactly one Data from wire. It does not verify the signature.
 func (d *Data) Parse(wire []byte) error {
-	name, body, b, err := openPacket(wire, typeData)
+	name, body, b, err := openPacket(wire, TypeData)
 	if err != nil {
 		return err
 	}
@@ -45,14 +45,14 @@ func (d *Data) Parse(wire []byte) error {
 		use, err := order.accept(typ, dataRank(typ))
 		switch {
 		case !use:
-		case typ == typeMetaInfo:
+		case typ == TypeMetaInfo:
 			err = d.parse(value)
-		case typ == typeContent:
+		case typ == TypeContent:
 			d.Content = value
-		case typ == typeSignatureInfo:
+		case typ == TypeSignatureInfo:
 			d.signed = body[:len(body)-len(rest)]
 			d.SignatureType, err = signatureType(value)
-		case typ == typeSignatureValue:
+		case typ == TypeSignatureValue:
 			d.SignatureValue = value
 		}
 		if err != nil {
@@ -72,11 +72,11 @@ func (d *Data) Append(dst []byte) []byte { return d.AppendSigned(dst, nil) }
 
 // AppendSigned is Append with a signer.
 func (d *Data) AppendSigned(dst []byte, s Signer) []byte {
-	dst, mark := tlv.Open(dst, typeData)
-	dst = d.appendMetaInfo(tlv.Append(dst, typeName, d.Name))
-	dst, info := tlv.Open(tlv.Append(dst, typeContent, d.Content), typeSignatureInfo)
+	dst, mark := tlv.Open(dst, TypeData)
+	dst = d.appendMetaInfo(tlv.Append(dst, TypeName, d.Name))
+	dst, info := tlv.Open(tlv.Append(dst, TypeContent, d.Content), TypeSignatureInfo)
 	dst = tlv.Close(appendInfo(dst, s), info)
-	return tlv.Close(appendSignature(dst, typeSignatureValue, s, dst[mark:]), mark)
+	return tlv.Close(appendSignature(dst, TypeSignatureValue, s, dst[mark:]), mark)
 }
 
 // FullName is the name of parsed Data, followed by its implicit digest.

@@ -15,7 +15,7 @@ import (
 func knownData() []byte {
 	signed := testkit.Hex("0703080141 141B 180103 190203E8 1A03320105 F00101 F20164 F40102 F604 3A020100 15026869 16031B0100")
 	sum := sha256.Sum256(signed)
-	return tlv.Append(nil, typeData, slices.Concat(signed, []byte{0x17, 32}, sum[:]))
+	return tlv.Append(nil, TypeData, slices.Concat(signed, []byte{0x17, 32}, sum[:]))
 }
 
 func TestDataKnownBytes(t *testing.T) {
@@ -48,7 +48,7 @@ func TestDataEvolvability(t *testing.T) {
 		"0700 7F00 16031B0100 1700":                    errCritical,
 	} {
 		var d Data
-		testkit.Equal(t, d.Parse(tlv.Append(nil, typeData, testkit.Hex(elements))), want)
+		testkit.Equal(t, d.Parse(tlv.Append(nil, TypeData, testkit.Hex(elements))), want)
 	}
 }
 

@@ -11,29 +11,31 @@ const MaxPacketSize = 8800
 
 // Element types of packet format v0.3.
 const (
-	typeInterest       = 5
-	typeData           = 6
-	typeName           = 7
-	typeNonce          = 10
-	typeLifetime       = 12
-	typeMustBeFresh    = 18
-	typeMetaInfo       = 20
-	typeContent        = 21
-	typeSignatureInfo  = 22
-	typeSignatureValue = 23
-	typeContentType    = 24
-	typeFreshness      = 25
-	typeFinalBlock     = 26
-	typeSignatureType  = 27
-	typeHint           = 30
-	typeDelegation     = 31
-	typeCanBePrefix    = 33
-	typeHopLimit       = 34
-	typeParameters     = 36
-	typeSignatureNonce = 38
-	typeSignatureTime  = 40
-	typeInterestInfo   = 44
-	typeInterestValue  = 46
+	TypeInterest       = 5
+	TypeData           = 6
+	TypeName           = 7
+	TypeNonce          = 10
+	TypeLifetime       = 12
+	TypeMustBeFresh    = 18
+	TypeMetaInfo       = 20
+	TypeContent        = 21
+	TypeSignatureInfo  = 22
+	TypeSignatureValue = 23
+	TypeContentType    = 24
+	TypeFreshness      = 25
+	TypeFinalBlock     = 26
+	TypeSignatureType  = 27
+	TypeKeyLocator     = 28
+	TypeKeyDigest      = 29
+	TypeHint           = 30
+	TypeDelegation     = 31
+	TypeCanBePrefix    = 33
+	TypeHopLimit       = 34
+	TypeParameters     = 36
+	TypeSignatureNonce = 38
+	TypeSignatureTime  = 40
+	TypeInterestInfo   = 44
+	TypeInterestValue  = 46
 )
 
 var (
@@ -63,7 +65,7 @@ func openPacket(wire []byte, want uint32) (name Name, body, rest []byte, err err
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	if typ != typeName {
+	if typ != TypeName {
 		return nil, nil, nil, errNoName
 	}
 	name, err = NameFromWire(value)

@@ -20,7 +20,7 @@ const (
 	typeFragIndex    = 82
 	typeFragCount    = 83
 	typePitToken     = 98
-	typeLpPacket     = 100
+	TypeLpPacket     = 100
 	typeNack         = 800
 	typeNackReason   = 801
 	typeIncomingFace = 812
@@ -106,10 +106,10 @@ func (f *Frame) Parse(wire []byte) error {
 		return err
 	case len(after) > 0:
 		return errTrailing
-	case typ == typeInterest || typ == typeData:
+	case typ == TypeInterest || typ == TypeData:
 		f.Payload = wire
 		return nil
-	case typ != typeLpPacket:
+	case typ != TypeLpPacket:
 		return errPacketType
 	}
 	for last := uint32(0); len(b) > 0; last = typ {
@@ -187,12 +187,12 @@ func fixed(value []byte) (uint64, bool) {
 // Append appends the frame. A packet with no link fields goes bare.
 func (f *Frame) Append(dst []byte) []byte {
 	start := len(dst)
-	dst, mark := tlv.Open(dst, typeLpPacket)
+	dst, mark := tlv.Open(dst, TypeLpPacket)
 	dst = f.appendFields(dst)
 	if len(f.Payload) == 0 {
 		return tlv.Close(dst, mark)
 	}
-	if len(dst) == mark && (f.Payload[0] == typeInterest || f.Payload[0] == typeData) {
+	if len(dst) == mark && (f.Payload[0] == TypeInterest || f.Payload[0] == TypeData) {
 		return append(dst[:start], f.Payload...)
 	}
 	return tlv.Close(tlv.Append(dst, typeFragment, f.Payload), mark)

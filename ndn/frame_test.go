@@ -12,7 +12,7 @@ import (
 
 const smallInterest = "0505 0703080141"
 
-func frameOf(fields string) []byte { return tlv.Append(nil, typeLpPacket, testkit.Hex(fields)) }
+func frameOf(fields string) []byte { return tlv.Append(nil, TypeLpPacket, testkit.Hex(fields)) }
 
 func TestFrameKnownBytes(t *testing.T) {
 	trail := Trail{Age: time.Millisecond, AtLeast: true, Stale: true, Hops: 2, Interference: 300, Held: 5 * time.Microsecond, Answers: Nonce{1, 2, 3, 4}}

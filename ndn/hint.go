@@ -12,7 +12,7 @@ type Hint []byte
 // NewHint encodes names as a hint.
 func NewHint(names ...Name) (h Hint) {
 	for _, name := range names {
-		h = tlv.Append(h, typeName, name)
+		h = tlv.Append(h, TypeName, name)
 	}
 	return h
 }
@@ -42,13 +42,13 @@ func cutHint(b []byte) (name Name, rest []byte, err error) {
 	typ, value, rest, err := tlv.Cut(b)
 	switch {
 	case err != nil:
-	case typ == typeDelegation: // the retired form, which ndn-cxx still reads
-		inner, ok := tlv.Find(value, typeName)
+	case typ == TypeDelegation: // the retired form, which ndn-cxx still reads
+		inner, ok := tlv.Find(value, TypeName)
 		if !ok {
 			return nil, nil, errNoName
 		}
 		name, err = NameFromWire(inner)
-	case typ == typeName:
+	case typ == TypeName:
 		name, err = NameFromWire(value)
 	case tlv.Critical(typ):
 		err = errCritical

@@ -46,23 +46,23 @@ var (
 
 func interestRank(typ uint32) int {
 	switch typ {
-	case typeCanBePrefix:
+	case TypeCanBePrefix:
 		return 1
-	case typeMustBeFresh:
+	case TypeMustBeFresh:
 		return 2
-	case typeHint:
+	case TypeHint:
 		return 3
-	case typeNonce:
+	case TypeNonce:
 		return 4
-	case typeLifetime:
+	case TypeLifetime:
 		return 5
-	case typeHopLimit:
+	case TypeHopLimit:
 		return 6
-	case typeParameters:
+	case TypeParameters:
 		return 7
-	case typeInterestInfo:
+	case TypeInterestInfo:
 		return 8
-	case typeInterestValue:
+	case TypeInterestValue:
 		return 9
 	}
 	return 0
@@ -70,7 +70,7 @@ func interestRank(typ uint32) int {
 
 // Parse reads exactly one Interest from wire.
 func (i *Interest) Parse(wire []byte) error {
-	name, _, b, err := openPacket(wire, typeInterest)
+	name, _, b, err := openPacket(wire, TypeInterest)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (i *Interest) Parse(wire []byte) error {
 		use, err := order.accept(typ, interestRank(typ))
 		if use {
 			err = i.set(typ, value)
-			if typ == typeParameters {
+			if typ == TypeParameters {
 				digested = b
 			}
 		}
@@ -102,31 +102,31 @@ func (i *Interest) Parse(wire []byte) error {
 
 func (i *Interest) set(typ uint32, value []byte) (err error) {
 	switch typ {
-	case typeCanBePrefix:
+	case TypeCanBePrefix:
 		i.CanBePrefix = true
 		return sized(value, 0)
-	case typeMustBeFresh:
+	case TypeMustBeFresh:
 		i.MustBeFresh = true
 		return sized(value, 0)
-	case typeHint:
+	case TypeHint:
 		i.Hint = value
 		return i.Hint.check()
-	case typeNonce:
+	case TypeNonce:
 		i.HasNonce = true
 		copy(i.Nonce[:], value)
 		return sized(value, len(i.Nonce))
-	case typeLifetime:
+	case TypeLifetime:
 		i.Lifetime, err = tlv.Duration(value, time.Millisecond)
 		i.Lifetime = max(i.Lifetime, 1)
-	case typeHopLimit:
+	case TypeHopLimit:
 		if err = sized(value, 1); err == nil {
 			i.HasHopLimit, i.HopLimit = true, value[0]
 		}
-	case typeParameters:
+	case TypeParameters:
 		i.Parameters = value
-	case typeInterestInfo:
+	case TypeInterestInfo:
 		i.SignatureInfo = value
-	case typeInterestValue:
+	case TypeInterestValue:
 		i.SignatureValue = value
 	}
 	return err
@@ -156,23 +156,23 @@ func checkParameters(name Name, digested []byte) error {
 
 // Append appends the encoding of the fields. It ignores Wire.
 func (i *Interest) Append(dst []byte) []byte {
-	dst, mark := tlv.Open(dst, typeInterest)
-	dst = tlv.Append(dst, typeName, i.Name)
-	dst = appendIf(dst, i.CanBePrefix, typeCanBePrefix, nil)
-	dst = appendIf(dst, i.MustBeFresh, typeMustBeFresh, nil)
-	dst = appendIf(dst, len(i.Hint) > 0, typeHint, i.Hint)
-	dst = appendIf(dst, i.HasNonce, typeNonce, i.Nonce[:])
+	dst, mark := tlv.Open(dst, TypeInterest)
+	dst = tlv.Append(dst, TypeName, i.Name)
+	dst = appendIf(dst, i.CanBePrefix, TypeCanBePrefix, nil)
+	dst = appendIf(dst, i.MustBeFresh, TypeMustBeFresh, nil)
+	dst = appendIf(dst, len(i.Hint) > 0, TypeHint, i.Hint)
+	dst = appendIf(dst, i.HasNonce, TypeNonce, i.Nonce[:])
 	if i.Lifetime > 0 {
-		dst = tlv.AppendUint(dst, typeLifetime, uint64(i.Lifetime.Milliseconds()))
+		dst = tlv.AppendUint(dst, TypeLifetime, uint64(i.Lifetime.Milliseconds()))
 	}
-	dst = appendIf(dst, i.HasHopLimit, typeHopLimit, []byte{i.HopLimit})
+	dst = appendIf(dst, i.HasHopLimit, TypeHopLimit, []byte{i.HopLimit})
 	return tlv.Close(i.appendParameters(dst), mark)
 }
 
 func (i *Interest) appendParameters(dst []byte) []byte {
-	dst = appendIf(dst, i.Parameters != nil, typeParameters, i.Parameters)
-	dst = appendIf(dst, i.SignatureInfo != nil, typeInterestInfo, i.SignatureInfo)
-	return appendIf(dst, i.SignatureValue != nil, typeInterestValue, i.SignatureValue)
+	dst = appendIf(dst, i.Parameters != nil, TypeParameters, i.Parameters)
+	dst = appendIf(dst, i.SignatureInfo != nil, TypeInterestInfo, i.SignatureInfo)
+	return appendIf(dst, i.SignatureValue != nil, TypeInterestValue, i.SignatureValue)
 }
 
 // SetParameters attaches parameters, and appends their digest to Name. Call it once.
@@ -205,32 +205,32 @@ func (i *Interest) Matches(d *Data) bool {
 // set. Every other element, known or not, keeps its bytes.
 func (i *Interest) AppendForwarded(dst []byte, nonce Nonce, dropHint bool) []byte {
 	_, b, _, _ := tlv.Cut(i.Wire)
-	dst, mark := tlv.Open(dst, typeInterest)
+	dst, mark := tlv.Open(dst, TypeInterest)
 	var order sequence
 	needsNonce := !i.HasNonce
 	for len(b) > 0 {
 		typ, _, rest, _ := tlv.Cut(b)
 		known, _ := order.accept(typ, interestRank(typ))
-		if needsNonce && order.reached > interestRank(typeNonce) {
-			dst = tlv.Append(dst, typeNonce, nonce[:])
+		if needsNonce && order.reached > interestRank(TypeNonce) {
+			dst = tlv.Append(dst, TypeNonce, nonce[:])
 			needsNonce = false
 		}
-		if !known || typ != typeHint || !dropHint {
+		if !known || typ != TypeHint || !dropHint {
 			dst = append(dst, b[:len(b)-len(rest)]...)
 		}
-		if known && typ == typeHopLimit && i.HopLimit > 0 {
+		if known && typ == TypeHopLimit && i.HopLimit > 0 {
 			dst[len(dst)-1]--
 		}
 		b = rest
 	}
-	return tlv.Close(appendIf(dst, needsNonce, typeNonce, nonce[:]), mark)
+	return tlv.Close(appendIf(dst, needsNonce, TypeNonce, nonce[:]), mark)
 }
 
 // WithNonce returns a copy of a parsed Interest's bytes, with its nonce replaced. The Interest must have a nonce.
 func (i *Interest) WithNonce(nonce Nonce) []byte {
 	wire := bytes.Clone(i.Wire)
 	_, fields, _, _ := tlv.Cut(wire)
-	old, _ := tlv.Find(fields, typeNonce)
+	old, _ := tlv.Find(fields, TypeNonce)
 	copy(old, nonce[:])
 	return wire
 }

@@ -15,7 +15,7 @@ import (
 
 const fullInterest = "051D 0703080141 2100 1200 1E05 0703080148 0A0401020304 0C0203E8 220109"
 
-func interestOf(elements string) []byte { return tlv.Append(nil, typeInterest, testkit.Hex(elements)) }
+func interestOf(elements string) []byte { return tlv.Append(nil, TypeInterest, testkit.Hex(elements)) }
 
 func TestInterestKnownBytes(t *testing.T) {
 	want := Interest{

@@ -21,11 +21,11 @@ const (
 // soma's own MetaInfo fields. They are even and in the range that applications
 // own, so other software skips them, and the signature covers them.
 const (
-	typeClass        = 240
-	typePeriod       = 242
-	typeSensingDelay = 244
-	typePrevious     = 246
-	typeSpread       = 252
+	TypeClass        = 240
+	TypePeriod       = 242
+	TypeSensingDelay = 244
+	TypePrevious     = 246
+	TypeSpread       = 252
 )
 
 // MetaInfo describes a Data. Zero fields are left out of the packet.
@@ -90,8 +90,8 @@ func (m *MetaInfo) parse(b []byte) error {
 			continue
 		}
 		rank := 0
-		if typ >= typeContentType && typ <= typeFinalBlock {
-			rank = int(typ-typeContentType) + 1
+		if typ >= TypeContentType && typ <= TypeFinalBlock {
+			rank = int(typ-TypeContentType) + 1
 		}
 		use, err := order.accept(typ, rank)
 		if use {
@@ -106,11 +106,11 @@ func (m *MetaInfo) parse(b []byte) error {
 
 func (m *MetaInfo) set(typ uint32, value []byte) (err error) {
 	switch typ {
-	case typeContentType:
+	case TypeContentType:
 		m.ContentType, err = tlv.Uint(value)
-	case typeFreshness:
+	case TypeFreshness:
 		m.Freshness, err = tlv.Duration(value, time.Millisecond)
-	case typeFinalBlock:
+	case TypeFinalBlock:
 		var name Name
 		name, err = NameFromWire(value)
 		m.FinalBlock, _ = name.Cut()
@@ -122,34 +122,34 @@ func (m *MetaInfo) set(typ uint32, value []byte) (err error) {
 // same types another meaning.
 func (m *MetaInfo) setExtension(typ uint32, value []byte) {
 	switch typ {
-	case typeClass:
+	case TypeClass:
 		if n, _ := tlv.Uint(value); n <= uint64(Emergency) {
 			m.Class = Class(n)
 		}
-	case typePeriod:
+	case TypePeriod:
 		m.Period, _ = tlv.Duration(value, time.Millisecond)
-	case typeSensingDelay:
+	case TypeSensingDelay:
 		m.SensingDelay, _ = tlv.Duration(value, time.Millisecond)
-	case typePrevious:
+	case TypePrevious:
 		m.Previous, _ = NameFromWire(value)
-	case typeSpread:
+	case TypeSpread:
 		m.Spread, _ = tlv.Duration(value, time.Millisecond)
 	}
 }
 
 func (m *MetaInfo) appendMetaInfo(dst []byte) []byte {
 	start := len(dst)
-	dst, mark := tlv.Open(dst, typeMetaInfo)
-	dst = appendNonZero(dst, typeContentType, m.ContentType)
-	dst = appendNonZero(dst, typeFreshness, uint64(m.Freshness.Milliseconds()))
+	dst, mark := tlv.Open(dst, TypeMetaInfo)
+	dst = appendNonZero(dst, TypeContentType, m.ContentType)
+	dst = appendNonZero(dst, TypeFreshness, uint64(m.Freshness.Milliseconds()))
 	if m.FinalBlock.Type != 0 {
-		dst = tlv.Append(dst, typeFinalBlock, Name{}.Append(m.FinalBlock))
+		dst = tlv.Append(dst, TypeFinalBlock, Name{}.Append(m.FinalBlock))
 	}
-	dst = appendNonZero(dst, typeClass, uint64(m.Class))
-	dst = appendNonZero(dst, typePeriod, uint64(m.Period.Milliseconds()))
-	dst = appendNonZero(dst, typeSensingDelay, uint64(m.SensingDelay.Milliseconds()))
-	dst = appendIf(dst, len(m.Previous) > 0, typePrevious, m.Previous)
-	dst = appendNonZero(dst, typeSpread, uint64(m.Spread.Milliseconds()))
+	dst = appendNonZero(dst, TypeClass, uint64(m.Class))
+	dst = appendNonZero(dst, TypePeriod, uint64(m.Period.Milliseconds()))
+	dst = appendNonZero(dst, TypeSensingDelay, uint64(m.SensingDelay.Milliseconds()))
+	dst = appendIf(dst, len(m.Previous) > 0, TypePrevious, m.Previous)
+	dst = appendNonZero(dst, TypeSpread, uint64(m.Spread.Milliseconds()))
 	if len(dst) == mark {
 		return dst[:start]
 	}

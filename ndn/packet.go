@@ -29,7 +29,7 @@ var errMisplacedHeader = errors.New("link header does not apply to this kind of 
 // Parse reads the whole payload of a frame, or of a reassembled series.
 func (p *Packet) Parse(header *Header, payload []byte) error {
 	p.Header = *header
-	if typ, _, _, _ := tlv.Cut(payload); typ == typeData {
+	if typ, _, _, _ := tlv.Cut(payload); typ == TypeData {
 		p.Kind = KindData
 		if header.Nack != 0 || header.NextHopFace != 0 {
 			return errMisplacedHeader

@@ -25,7 +25,7 @@ type Signer interface {
 }
 
 func signatureType(info []byte) (uint64, error) {
-	value, ok := tlv.Find(info, typeSignatureType)
+	value, ok := tlv.Find(info, TypeSignatureType)
 	if !ok {
 		return 0, errUnsigned
 	}
@@ -34,7 +34,7 @@ func signatureType(info []byte) (uint64, error) {
 
 func appendInfo(dst []byte, s Signer) []byte {
 	if s == nil {
-		return append(dst, typeSignatureType, 1, SignatureDigest)
+		return append(dst, TypeSignatureType, 1, SignatureDigest)
 	}
 	return s.AppendInfo(dst)
 }
@@ -70,10 +70,10 @@ func IsDigestOf(digest, content []byte) bool {
 // Sign makes i a signed Interest with the given parameters, as management commands
 // must be. Call it once, in place of SetParameters.
 func (i *Interest) Sign(s Signer, parameters []byte, nonce uint64, at time.Time) {
-	info := tlv.AppendFixed(appendInfo(nil, s), typeSignatureNonce, nonce)
-	i.SignatureInfo = tlv.AppendUint(info, typeSignatureTime, uint64(at.UnixMilli()))
+	info := tlv.AppendFixed(appendInfo(nil, s), TypeSignatureNonce, nonce)
+	i.SignatureInfo = tlv.AppendUint(info, TypeSignatureTime, uint64(at.UnixMilli()))
 	i.Parameters, i.SignatureValue = append([]byte{}, parameters...), nil
-	_, i.SignatureValue, _, _ = tlv.Cut(appendSignature(nil, typeInterestValue, s, i.appendParameters(i.Name.Clone())))
+	_, i.SignatureValue, _, _ = tlv.Cut(appendSignature(nil, TypeInterestValue, s, i.appendParameters(i.Name.Clone())))
 	i.SetParameters(parameters)
 }
 
@@ -84,10 +84,10 @@ func (i *Interest) Signed() (signed []byte, at time.Time) {
 	if last.Type != TypeParametersDigest || i.SignatureInfo == nil || i.SignatureValue == nil {
 		return nil, at
 	}
-	if stated, ok := tlv.Find(i.SignatureInfo, typeSignatureTime); ok {
+	if stated, ok := tlv.Find(i.SignatureInfo, TypeSignatureTime); ok {
 		since, _ := tlv.Uint(stated)
 		at = time.UnixMilli(int64(min(since, 1<<62)))
 	}
-	signed = tlv.Append(name.Clone(), typeParameters, i.Parameters)
-	return tlv.Append(signed, typeInterestInfo, i.SignatureInfo), at
+	signed = tlv.Append(name.Clone(), TypeParameters, i.Parameters)
+	return tlv.Append(signed, TypeInterestInfo, i.SignatureInfo), at
 }

@@ -140,11 +140,11 @@ func (l *Ledger) Linking(key []byte) *Statement { return l.byLink[string(key)] }
 // Locate returns the certificate that a SignatureInfo's KeyLocator refers to, or nil. The
 // locator may be a key's name, the name of any certificate for that key, or the key's digest.
 func (l *Ledger) Locate(info []byte) *Statement {
-	locator, _ := tlv.Find(info, typeKeyLocator)
+	locator, _ := tlv.Find(info, ndn.TypeKeyLocator)
 	switch typ, value, _, _ := tlv.Cut(locator); {
-	case typ == typeKeyDigest && len(value) == sha256.Size:
+	case typ == ndn.TypeKeyDigest && len(value) == sha256.Size:
 		return l.byDigest[[sha256.Size]byte(value)]
-	case typ != typeName:
+	case typ != ndn.TypeName:
 		return nil
 	case l.byKey[string(value)] != nil:
 		return l.byKey[string(value)]

@@ -21,19 +21,15 @@ import (
 // MaxStatement bounds a statement's bytes, so that a handshake with one fits any link's frame.
 const MaxStatement = 1200
 
-// Element types of NDN's signatures and certificates.
+// Element types of NDN's certificates.
 const (
-	typeName          = 7
-	typeSignatureType = 27
-	typeKeyLocator    = 28
-	typeKeyDigest     = 29
-	typeValidity      = 253
-	typeNotBefore     = 254
-	typeNotAfter      = 255
-	typeDescription   = 258
-	typeEntry         = 512
-	typeEntryKey      = 513
-	typeEntryValue    = 514
+	typeValidity    = 253
+	typeNotBefore   = 254
+	typeNotAfter    = 255
+	typeDescription = 258
+	typeEntry       = 512
+	typeEntryKey    = 513
+	typeEntryValue  = 514
 )
 
 // A statement is Data named <key>/<what>/v=<Unix milliseconds>, where a key is <holder>/KEY/<id>.
@@ -127,5 +123,5 @@ func (s *Statement) Covers(name ndn.Name) bool {
 }
 
 func appendLocator(dst []byte, algorithm uint64, key ndn.Name) []byte {
-	return tlv.Append(tlv.AppendUint(dst, typeSignatureType, algorithm), typeKeyLocator, tlv.Append(nil, typeName, key))
+	return tlv.Append(tlv.AppendUint(dst, ndn.TypeSignatureType, algorithm), ndn.TypeKeyLocator, tlv.Append(nil, ndn.TypeName, key))
 }

@@ -43,10 +43,10 @@ const (
 
 // metaFields lists MetaInfo's elements in the order of the packet, and of the Data flags from bit 0.
 func metaFields() [7]uint32 {
-	return [...]uint32{typeContentType, typeFreshness, typeFinalBlock, typeClass, typePeriod, typeSensingDelay, typePrevious}
+	return [...]uint32{ndn.TypeContentType, ndn.TypeFreshness, ndn.TypeFinalBlock, ndn.TypeClass, ndn.TypePeriod, ndn.TypeSensingDelay, ndn.TypePrevious}
 }
 
-func holdsName(field uint32) bool { return field == typeFinalBlock || field == typePrevious }
+func holdsName(field uint32) bool { return field == ndn.TypeFinalBlock || field == ndn.TypePrevious }
 
 // IsCompact reports whether a message is in soma's own encoding.
 func IsCompact(message []byte) bool {
@@ -64,7 +64,7 @@ func AppendCompact(dst []byte, header *ndn.Header, packet []byte) []byte {
 
 	var i ndn.Interest
 	form := byte(formInterest)
-	if len(packet) > 0 && packet[0] == typeData {
+	if len(packet) > 0 && packet[0] == ndn.TypeData {
 		dst, form = appendCompactData(dst, splitData(packet))
 	} else if i.Parse(packet) == nil {
 		dst = appendCompactInterest(dst, &i)
@@ -121,31 +121,31 @@ func (d *decoder) compactInterest() {
 	if flags > interestFlags {
 		d.fail(errUndefined)
 	}
-	mark := d.open(typeInterest)
-	d.name(typeName)
+	mark := d.open(ndn.TypeInterest)
+	d.name(ndn.TypeName)
 	if flags&hasCanBePrefix != 0 {
-		d.element(typeCanBePrefix, nil)
+		d.element(ndn.TypeCanBePrefix, nil)
 	}
 	if flags&hasMustBeFresh != 0 {
-		d.element(typeMustBeFresh, nil)
+		d.element(ndn.TypeMustBeFresh, nil)
 	}
 	if flags&hasHint != 0 {
 		after := d.enter()
-		hint := d.open(typeHint)
+		hint := d.open(ndn.TypeHint)
 		for len(d.in) > 0 {
-			d.name(typeName)
+			d.name(ndn.TypeName)
 		}
 		d.close(hint)
 		d.leave(after)
 	}
 	if flags&hasNonce != 0 {
-		d.element(typeNonce, d.take(len(ndn.Nonce{})))
+		d.element(ndn.TypeNonce, d.take(len(ndn.Nonce{})))
 	}
 	if flags&hasLifetime != 0 {
-		d.integer(typeLifetime)
+		d.integer(ndn.TypeLifetime)
 	}
 	if flags&hasHopLimit != 0 {
-		d.element(typeHopLimit, d.take(1))
+		d.element(ndn.TypeHopLimit, d.take(1))
 	}
 	d.close(mark)
 }
@@ -180,12 +180,12 @@ func appendCompactData(dst []byte, p dataParts) (out []byte, form byte) {
 
 func (d *decoder) compactData(form byte) {
 	flags := d.byte()
-	mark := d.open(typeData)
-	d.name(typeName)
+	mark := d.open(ndn.TypeData)
+	d.name(ndn.TypeName)
 	if flags&^hasReading != 0 {
 		d.metaInfo(flags)
 	}
-	content := d.open(typeContent)
+	content := d.open(ndn.TypeContent)
 	if flags&hasReading != 0 {
 		_, name, _, _ := tlv.Cut(d.out[mark:])
 		d.out = appendReadingStart(d.out, name)
@@ -193,21 +193,21 @@ func (d *decoder) compactData(form byte) {
 	d.copy(d.sized())
 	d.close(content)
 	if form == formSigned {
-		d.element(typeSignatureInfo, d.sized())
-		d.element(typeSignatureValue, d.sized())
+		d.element(ndn.TypeSignatureInfo, d.sized())
+		d.element(ndn.TypeSignatureValue, d.sized())
 	} else {
-		d.element(typeSignatureInfo, []byte(digestInfo))
+		d.element(ndn.TypeSignatureInfo, []byte(digestInfo))
 		sum := sha256.Sum256(d.out[mark:])
 		if !bytes.Equal(d.take(digestSent), sum[:digestSent]) {
 			d.fail(errDigest)
 		}
-		d.element(typeSignatureValue, sum[:])
+		d.element(ndn.TypeSignatureValue, sum[:])
 	}
 	d.close(mark)
 }
 
 func (d *decoder) metaInfo(flags byte) {
-	mark := d.open(typeMetaInfo)
+	mark := d.open(ndn.TypeMetaInfo)
 	for bit, field := range metaFields() {
 		switch {
 		case flags&(1<<bit) == 0:

@@ -75,9 +75,9 @@ func TestUnusualPacketsTravelVerbatim(t *testing.T) {
 		"a digest that is wrong past the bytes sent": wrongDigest,
 		"parameters":         signed.Append(nil),
 		"a wide length":      testkit.Hex("05 FD0005 0703080141"),
-		"a wide number":      wrap(typeInterest, "0703080141 0C020001"),
-		"an unknown element": wrap(typeData, "0703080141 14028000 1500 16031B0103 1700"),
-		"an empty digest":    wrap(typeData, "0703080141 1500 16031B0100 1700"),
+		"a wide number":      wrap(ndn.TypeInterest, "0703080141 0C020001"),
+		"an unknown element": wrap(ndn.TypeData, "0703080141 14028000 1500 16031B0103 1700"),
+		"an empty digest":    wrap(ndn.TypeData, "0703080141 1500 16031B0100 1700"),
 		"nothing":            nil,
 	} {
 		t.Run(why, func(t *testing.T) {

@@ -150,10 +150,10 @@ type dataParts struct{ name, meta, content, info, signature []byte }
 // output.
 func splitData(packet []byte) (p dataParts) {
 	_, body, _, _ := tlv.Cut(packet)
-	p.name, _ = tlv.Find(body, typeName)
-	p.meta, _ = tlv.Find(body, typeMetaInfo)
-	p.content, _ = tlv.Find(body, typeContent)
-	p.info, _ = tlv.Find(body, typeSignatureInfo)
-	p.signature, _ = tlv.Find(body, typeSignatureValue)
+	p.name, _ = tlv.Find(body, ndn.TypeName)
+	p.meta, _ = tlv.Find(body, ndn.TypeMetaInfo)
+	p.content, _ = tlv.Find(body, ndn.TypeContent)
+	p.info, _ = tlv.Find(body, ndn.TypeSignatureInfo)
+	p.signature, _ = tlv.Find(body, ndn.TypeSignatureValue)
 	return p
 }

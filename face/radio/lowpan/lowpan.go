@@ -11,34 +11,6 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// Element types of NDN v0.3 and NDNLPv2, and soma's MetaInfo fields.
-const (
-	typeInterest       = 5
-	typeData           = 6
-	typeName           = 7
-	typeNonce          = 10
-	typeLifetime       = 12
-	typeMustBeFresh    = 18
-	typeMetaInfo       = 20
-	typeContent        = 21
-	typeSignatureInfo  = 22
-	typeSignatureValue = 23
-	typeContentType    = 24
-	typeFreshness      = 25
-	typeFinalBlock     = 26
-	typeSignatureType  = 27
-	typeKeyLocator     = 28
-	typeKeyDigest      = 29
-	typeHint           = 30
-	typeCanBePrefix    = 33
-	typeHopLimit       = 34
-	typeLpPacket       = 100
-	typeClass          = 240
-	typePeriod         = 242
-	typeSensingDelay   = 244
-	typePrevious       = 246
-)
-
 // ErrForeign marks a message of a protocol that soma does not speak, as opposed to a broken one.
 var ErrForeign = errors.New("message is of another protocol")
 
@@ -67,7 +39,7 @@ func Decode(dst, message []byte, header *ndn.Header) (packet []byte, err error) 
 		d.compact(header)
 	case message[0] == pageSwitch:
 		d.standard()
-	case message[0] == typeInterest, message[0] == typeData, message[0] == typeLpPacket:
+	case message[0] == ndn.TypeInterest, message[0] == ndn.TypeData, message[0] == ndn.TypeLpPacket:
 		d.plain(header)
 	default:
 		d.fail(ErrForeign)

@@ -129,7 +129,7 @@ func TestNoTruncatedMessageGivesAPacket(t *testing.T) {
 }
 
 func TestUncompressedFrames(t *testing.T) {
-	packet := wrap(typeInterest, "0703080141")
+	packet := wrap(ndn.TypeInterest, "0703080141")
 	for _, want := range []ndn.Header{{}, {Nack: ndn.NackNoRoute, PitToken: []byte{1}}} {
 		got, header := decode(t, (&ndn.Frame{Header: want, Payload: packet}).Append(nil))
 		testkit.Equal(t, got, packet)

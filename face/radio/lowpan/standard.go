@@ -38,7 +38,7 @@ func AppendStandard(dst, packet []byte) []byte {
 	start := len(dst)
 	plain := byte(plainInterest)
 	var i ndn.Interest
-	if typ, _, _, _ := tlv.Cut(packet); typ == typeData {
+	if typ, _, _, _ := tlv.Cut(packet); typ == ndn.TypeData {
 		plain = plainData
 		dst = appendStandardData(dst, splitData(packet))
 		if standardGives(dst, start, packet) {
@@ -67,9 +67,9 @@ func (d *decoder) standard() {
 	d.take(1)
 	switch first := d.byte(); {
 	case first == plainInterest:
-		d.uncompressed(typeInterest)
+		d.uncompressed(ndn.TypeInterest)
 	case first == plainData:
-		d.uncompressed(typeData)
+		d.uncompressed(ndn.TypeData)
 	case first&dispatchKind == compressedInterest:
 		d.standardInterest(first, d.secondDispatch())
 	case first&dispatchKind == compressedData:
@@ -129,7 +129,7 @@ func (d *decoder) standardInterest(first, second byte) {
 	if first&bitFWD != 0 {
 		afterHint := d.enter()
 		for len(d.in) > 0 {
-			i.Hint = tlv.Append(i.Hint, typeName, d.nibbleName())
+			i.Hint = tlv.Append(i.Hint, ndn.TypeName, d.nibbleName())
 		}
 		d.leave(afterHint)
 	}
@@ -152,10 +152,10 @@ func (d *decoder) standardInterest(first, second byte) {
 }
 
 func appendStandardData(dst []byte, p dataParts) []byte {
-	contentType, hasType := tlv.Find(p.meta, typeContentType)
-	finalBlock, hasFinal := tlv.Find(p.meta, typeFinalBlock)
-	locator, _ := tlv.Find(p.info, typeKeyLocator)
-	keyDigest, hasDigest := tlv.Find(locator, typeKeyDigest)
+	contentType, hasType := tlv.Find(p.meta, ndn.TypeContentType)
+	finalBlock, hasFinal := tlv.Find(p.meta, ndn.TypeFinalBlock)
+	locator, _ := tlv.Find(p.info, ndn.TypeKeyLocator)
+	keyDigest, hasDigest := tlv.Find(locator, ndn.TypeKeyDigest)
 	dst = append(dst, pageSwitch, compressedData|tlv.Flag(hasFinal, bitFBI)|tlv.Flag(hasType, bitCON)|tlv.Flag(hasDigest, bitKLO), 0)
 	body := len(dst)
 	dst = appendNibbleName(dst, p.name)
@@ -168,16 +168,16 @@ func appendStandardData(dst []byte, p dataParts) []byte {
 	dst = appendSized(dst, p.content)
 
 	signature := len(dst)
-	signatureType, _ := tlv.Find(p.info, typeSignatureType)
+	signatureType, _ := tlv.Find(p.info, ndn.TypeSignatureType)
 	dst = appendSized(dst, signatureType)
 	if hasDigest {
 		dst = appendSized(dst, keyDigest)
-	} else if key, ok := tlv.Find(locator, typeName); ok {
+	} else if key, ok := tlv.Find(locator, ndn.TypeName); ok {
 		dst = appendNibbleName(dst, key)
 	}
 	dst = insertLength(appendSized(insertLength(dst, signature), p.signature), signature)
 
-	if freshness, ok := tlv.Find(p.meta, typeFreshness); ok {
+	if freshness, ok := tlv.Find(p.meta, ndn.TypeFreshness); ok {
 		ms, _ := tlv.Uint(freshness)
 		dst = append(dst, timeCode(ms))
 	}
@@ -189,39 +189,39 @@ func (d *decoder) standardData(first byte) {
 	name := d.nibbleName()
 	var meta, finalBlock []byte
 	if first&bitCON != 0 {
-		meta = tlv.Append(meta, typeContentType, d.sized())
+		meta = tlv.Append(meta, ndn.TypeContentType, d.sized())
 	}
 	if first&bitFBI != 0 {
-		finalBlock = tlv.Append(nil, typeFinalBlock, d.nibbleName())
+		finalBlock = tlv.Append(nil, ndn.TypeFinalBlock, d.nibbleName())
 	}
 	content := d.sized()
 	afterSignature := d.enter()
 	info, signature := d.signatureInfo(first&bitKLO != 0), d.sized()
 	d.leave(afterSignature)
 	if len(d.in) == 1 {
-		meta = tlv.AppendUint(meta, typeFreshness, milliseconds(d.byte()))
+		meta = tlv.AppendUint(meta, ndn.TypeFreshness, milliseconds(d.byte()))
 	}
 
-	mark := d.open(typeData)
-	d.element(typeName, name)
+	mark := d.open(ndn.TypeData)
+	d.element(ndn.TypeName, name)
 	meta = append(meta, finalBlock...)
 	if len(meta) > 0 {
-		d.element(typeMetaInfo, meta)
+		d.element(ndn.TypeMetaInfo, meta)
 	}
-	d.element(typeContent, content)
-	d.element(typeSignatureInfo, info)
-	d.element(typeSignatureValue, signature)
+	d.element(ndn.TypeContent, content)
+	d.element(ndn.TypeSignatureInfo, info)
+	d.element(ndn.TypeSignatureValue, signature)
 	d.close(mark)
 	d.leave(after)
 }
 
 func (d *decoder) signatureInfo(keyDigest bool) []byte {
 	after := d.enter()
-	info := tlv.Append(nil, typeSignatureType, d.sized())
+	info := tlv.Append(nil, ndn.TypeSignatureType, d.sized())
 	if keyDigest {
-		info = tlv.Append(info, typeKeyLocator, tlv.Append(nil, typeKeyDigest, d.sized()))
+		info = tlv.Append(info, ndn.TypeKeyLocator, tlv.Append(nil, ndn.TypeKeyDigest, d.sized()))
 	} else if len(d.in) > 0 {
-		info = tlv.Append(info, typeKeyLocator, tlv.Append(nil, typeName, d.nibbleName()))
+		info = tlv.Append(info, ndn.TypeKeyLocator, tlv.Append(nil, ndn.TypeName, d.nibbleName()))
 	}
 	d.leave(after)
 	return info
