@@ -7,6 +7,7 @@
 package face
 
 import (
+	"bytes"
 	"log/slog"
 	"time"
 
@@ -29,6 +30,21 @@ type Transport interface {
 	// Close releases the transport. No call follows it.
 	Close()
 }
+
+// TransportFunc is a Transport for simulations and tests. It passes a copy of each frame to a function at once.
+type TransportFunc func(frame []byte)
+
+// Queue implements Transport, and always has room.
+func (send TransportFunc) Queue(frame []byte) bool {
+	send(bytes.Clone(frame))
+	return true
+}
+
+// Flush implements Transport.
+func (TransportFunc) Flush() {}
+
+// Close implements Transport.
+func (TransportFunc) Close() {}
 
 // NodeLock is the lock that guards all of a node's logic. A transport takes it once for each batch of frames.
 type NodeLock interface {

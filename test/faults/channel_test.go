@@ -11,50 +11,29 @@ import (
 	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/mono/agenda"
 )
 
 // channel is a medium on which every host of a world has a radio.
 type channel struct {
-	*medium.Medium
+	medium.Virtual
 	paths *medium.Map
-	world *world
-	timer agenda.Timer
 }
 
 func (w *world) openChannel() *channel {
-	w.channel = &channel{paths: medium.NewMap(), world: w}
+	w.channel = &channel{paths: medium.NewMap()}
+	w.channel.Agenda = &w.Agenda
 	w.channel.Medium = medium.New(w.channel.paths, rand.New(rand.NewPCG(w.random.Uint64(), 0)))
 	return w.channel
 }
-
-func (c *channel) arm() {
-	c.timer.Set(&c.world.Agenda, c.NextWake(), func() {
-		c.Wake(c.world.Now())
-		c.arm()
-	})
-}
-
-type antenna struct {
-	*channel
-	station *medium.Station
-}
-
-func (a *antenna) Transmit(frame []byte) {
-	a.Medium.Transmit(a.world.Now(), a.station, frame)
-	a.arm()
-}
-
-func (a *antenna) Listen(on bool) { a.station.Listen(a.world.Now(), on) }
 
 // tune gives a host that has just started its radio, at a new address.
 func (c *channel) tune(h *host) {
 	if old := c.Station(h.String()); old != nil {
 		c.Detach(old)
 	}
-	a := &antenna{channel: c}
+	a := &medium.Antenna{Medium: &c.Virtual}
 	link := must(radio.New(h.clock(), h.core.Faces, radio.Config{URI: "zep://", Device: a, Beacons: true, Sleep: h.config.Sleep, Random: rand.New(rand.NewPCG(h.random.Uint64(), 0))}))
-	a.station = must(c.Attach(h.String(), func(_ mono.Time, frame []byte, lqi uint8) {
+	a.Station = must(c.Attach(h.String(), func(_ mono.Time, frame []byte, lqi uint8) {
 		h.visit(func(now mono.Time) { link.Receive(now, frame, lqi) })
 	}))
 	link.Up(h.clock(), 0xABCD, h.random.Uint64())

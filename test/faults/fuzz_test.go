@@ -20,8 +20,8 @@ func FuzzNeighbour(f *testing.F) {
 			w.useKeys()
 		}
 		from, sent := w.uplink.ends[1], uint8(0)
-		honest := from.transport
-		from.transport = func(frame []byte) {
+		honest := from.TransportFunc
+		from.TransportFunc = func(frame []byte) {
 			if sent == which%64 {
 				frame[len(frame)-1-int(at)%len(frame)] = with
 			}

@@ -31,8 +31,8 @@ func newKeyedWard(t *testing.T) *ward {
 func (l *link) tap() *[2][][]byte {
 	var sent [2][][]byte
 	for i, e := range l.ends {
-		honest := e.transport
-		e.transport = func(frame []byte) { sent[i] = append(sent[i], frame); honest(frame) }
+		honest := e.TransportFunc
+		e.TransportFunc = func(frame []byte) { sent[i] = append(sent[i], frame); honest(frame) }
 	}
 	return &sent
 }

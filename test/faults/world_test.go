@@ -1,7 +1,6 @@
 package faults
 
 import (
-	"bytes"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -189,25 +188,18 @@ type link struct {
 }
 
 type end struct {
-	transport
+	face.TransportFunc
 	host *host
 	face *face.Face
 	// listens is set if the host is not configured with its peer.
 	listens bool
 }
 
-// transport is a face.Transport made of a function.
-type transport func(frame []byte)
-
-func (t transport) Queue(frame []byte) bool { t(bytes.Clone(frame)); return true }
-func (transport) Flush()                    {}
-func (transport) Close()                    {}
-
 func (w *world) join(a, b *host) *link {
 	l := &link{ends: [2]*end{{host: a}, {host: b}}, delay: 2 * time.Millisecond}
 	for i, from := range l.ends {
 		to := l.ends[1-i]
-		from.transport = func(frame []byte) {
+		from.TransportFunc = func(frame []byte) {
 			if l.bytes += len(frame); !l.cut && w.random.Float64() >= l.loss {
 				w.After(l.delay+w.between(0, l.jitter), func() { to.host.visit(func(now mono.Time) { to.face.Receive(now, 0, frame) }) })
 			}
@@ -221,7 +213,7 @@ func (l *link) String() string { return fmt.Sprint(l.ends[0].host, "-", l.ends[1
 
 // attach connects an application.
 func (h *host) attach(receive func(*ndn.Packet)) *face.Face {
-	return must(h.core.Faces.Add(h.clock(), face.Spec{Local: true, Application: true}, transport(func(wire []byte) {
+	return must(h.core.Faces.Add(h.clock(), face.Spec{Local: true, Application: true}, face.TransportFunc(func(wire []byte) {
 		h.later(0, func(mono.Time) {
 			var frame ndn.Frame
 			var packet ndn.Packet

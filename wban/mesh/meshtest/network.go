@@ -9,7 +9,6 @@
 package meshtest
 
 import (
-	"bytes"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -178,14 +177,3 @@ func (n *Node) openMedium() {
 	})
 	n.Medium.Air = &face.Air{Sleep: n.Sleep}
 }
-
-// transport is a face.Transport that passes a copy of each frame to a function.
-type transport func(frame []byte)
-
-func (t transport) Queue(frame []byte) bool {
-	t(bytes.Clone(frame))
-	return true
-}
-
-func (transport) Flush() {}
-func (transport) Close() {}

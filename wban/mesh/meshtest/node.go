@@ -147,7 +147,7 @@ func (n *Node) loadKeys() {
 	n.Faces.Protect(n.Guard, n.net.secrets)
 }
 
-func (n *Node) addFace(spec face.Spec, send transport) *face.Face {
+func (n *Node) addFace(spec face.Spec, send face.TransportFunc) *face.Face {
 	f, err := n.Faces.Add(n.net.Now(), spec, send)
 	testkit.Check(n.net, err)
 	return f

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"bytes"
 	"math"
 	"time"
 
@@ -155,16 +154,6 @@ func (h *host) listAlarms(now mono.Time) {
 	w.record.SeeAlarms(w.alarms, w.played(), h.Role == config.Gateway, nodecall.Alarms{Alarms: h.core.Mesh.Custody.Reports(now)})
 }
 
-// transport is a face.Transport made of a function, which owns the frame that it is given.
-type transport func(frame []byte)
-
-func (t transport) Queue(frame []byte) bool {
-	t(bytes.Clone(frame))
-	return true
-}
-func (transport) Flush() {}
-func (transport) Close() {}
-
 // addFace fails the run if the node has no room, which a scenario's bounds rule out.
 func (h *host) addFace(spec face.Spec, t face.Transport) *face.Face {
 	f, err := h.core.Faces.Add(h.world.Now(), spec, t)
@@ -179,7 +168,7 @@ type application struct {
 }
 
 func (h *host) attach(receive func(now mono.Time, p *ndn.Packet)) application {
-	return application{h, h.addFace(face.Spec{Local: true, Application: true}, transport(func(wire []byte) {
+	return application{h, h.addFace(face.Spec{Local: true, Application: true}, face.TransportFunc(func(wire []byte) {
 		h.later(0, func(now mono.Time) {
 			var frame ndn.Frame
 			if p := new(ndn.Packet); frame.Parse(wire) == nil && p.Parse(&frame.Header, frame.Payload) == nil {

@@ -7,7 +7,6 @@ import (
 	"github.com/soma-ndn/soma/face/radio/ieee802154"
 	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/mono/agenda"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -17,13 +16,12 @@ type network struct {
 	// ends has the ends of the wires at each node and switch, by its name.
 	ends   map[string][]*end
 	paths  *medium.Map
-	medium *medium.Medium
-	timer  agenda.Timer
+	medium *medium.Virtual
 }
 
 func newNetwork(w *world) *network {
 	n := &network{world: w, ends: map[string][]*end{}, paths: w.scenario.Radio.NewMap()}
-	n.medium = medium.New(n.paths, w.newRandom())
+	n.medium = &medium.Virtual{Medium: medium.New(n.paths, w.newRandom()), Agenda: &w.Agenda}
 	for _, l := range w.scenario.Links {
 		if l.Transport == scenario.Wireless {
 			w.record.Models = append(w.record.Models, "simulated 802.15.4 medium")
@@ -58,27 +56,6 @@ func (n *network) plug(now mono.Time, h *host) {
 	}
 }
 
-// antenna is a node's radio.Device on the simulated channel.
-type antenna struct {
-	*network
-	station *medium.Station
-}
-
-func (a *antenna) Transmit(frame []byte) {
-	a.medium.Transmit(a.world.Now(), a.station, frame)
-	a.wake()
-}
-
-func (a *antenna) Listen(on bool) { a.station.Listen(a.world.Now(), on) }
-
-// wake sets the timer for the channel's next event.
-func (n *network) wake() {
-	n.timer.Set(&n.world.Agenda, n.medium.NextWake(), func() {
-		n.medium.Wake(n.world.Now())
-		n.wake()
-	})
-}
-
 // simulatedPAN is the PAN ID of every simulated radio. Its value does not matter.
 const simulatedPAN = 0xABCD
 
@@ -87,19 +64,19 @@ func (n *network) tune(now mono.Time, h *host) error {
 	if old := n.medium.Station(h.Name); old != nil {
 		n.medium.Detach(old)
 	}
-	a := &antenna{network: n}
+	a := &medium.Antenna{Medium: n.medium}
 	random := n.world.newRandom()
 	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Sleep: h.config.Sleep, Random: random})
 	if err != nil {
 		return err
 	}
-	if a.station, err = n.medium.Attach(h.Name, func(_ mono.Time, frame []byte, lqi uint8) {
+	if a.Station, err = n.medium.Attach(h.Name, func(_ mono.Time, frame []byte, lqi uint8) {
 		h.run(func(now mono.Time) { link.Receive(now, frame, lqi) })
 	}); err != nil {
 		return err
 	}
 	address := ieee802154.Address{Mode: ieee802154.Long, Value: random.Uint64()}
-	n.medium.SetAddress(a.station, address)
+	n.medium.SetAddress(a.Station, address)
 	h.link = link
 	link.Up(now, simulatedPAN, address.Value)
 	return nil

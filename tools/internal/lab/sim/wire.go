@@ -67,7 +67,7 @@ func (e *end) plug(now mono.Time, h *host) {
 		return
 	}
 	e.group = h.addFace(face.Spec{MTU: e.mtu, ByteCost: face.WiredByteCost, Persistency: face.Permanent, Link: fw.MultiAccess, Beacons: true},
-		transport(func(bytes []byte) { e.send(frame{e, nil, bytes}) }))
+		face.TransportFunc(func(bytes []byte) { e.send(frame{e, nil, bytes}) }))
 }
 
 func (e *end) faceTo(h *host, other *end) *face.Face {
@@ -76,7 +76,7 @@ func (e *end) faceTo(h *host, other *end) *face.Face {
 		if e.group != nil {
 			spec.Medium = e.group.ID()
 		}
-		e.neighbours[other] = h.addFace(spec, transport(func(bytes []byte) { e.send(frame{e, other, bytes}) }))
+		e.neighbours[other] = h.addFace(spec, face.TransportFunc(func(bytes []byte) { e.send(frame{e, other, bytes}) }))
 	}
 	return e.neighbours[other]
 }
