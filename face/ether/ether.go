@@ -19,6 +19,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/face/ether/ethernet"
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -98,10 +99,7 @@ func (l *Links) Serve() {
 		if cmp.Or(err, scanErr) != nil {
 			l.host.Log.Warn("cannot follow the interfaces; trying again", "error", cmp.Or(err, scanErr))
 		}
-		select {
-		case <-time.After(rewatchDelay):
-		case <-l.life.Done():
-		}
+		sleep.For(l.life, rewatchDelay)
 	}
 	l.host.Lock()
 	for _, p := range l.ports {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -87,12 +88,10 @@ func (o *Outgoing) Serve() {
 		if connected && time.Since(began) > maxRedial {
 			pause = 0 // The connection had lasted, so the first new attempt is made at once.
 		}
-		select {
-		case <-o.life.Done():
+		if !sleep.For(o.life, pause) {
 			return
-		case <-time.After(pause):
-			_ = o.Dial() // After a failure the face just stays down.
 		}
+		_ = o.Dial() // After a failure the face just stays down.
 		pause = min(max(2*pause, minRedial), maxRedial)
 	}
 }

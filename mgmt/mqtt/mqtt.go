@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
@@ -91,14 +92,7 @@ func (p *Publisher) Run(ctx context.Context, config Config) {
 		if time.Since(began) > answerTimeout+maxRedial {
 			pause = minRedial
 		}
-		sleep(ctx, pause)
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
+		sleep.For(ctx, pause)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/eclipse/paho.golang/packets"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -89,7 +90,7 @@ func (s *session) drain(lane cursor.Lane) {
 			s.deliver(lane, item, asked)
 		}
 		if len(batch) == 0 {
-			sleep(s.conn.life, idlePause)
+			sleep.For(s.conn.life, idlePause)
 		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
@@ -114,7 +115,7 @@ func Dial(ctx context.Context, options Options) (*Client, error) {
 func (c *Client) connect(ctx context.Context) error {
 	limit := time.Now().Add(c.options.Wait)
 	conn, err := c.options.Dial(ctx)
-	for err != nil && time.Now().Before(limit) && sleep(ctx, minRedial) {
+	for err != nil && time.Now().Before(limit) && sleep.For(ctx, minRedial) {
 		conn, err = c.options.Dial(ctx)
 	}
 	if err != nil {
@@ -176,7 +177,7 @@ func (c *Client) serve(conn net.Conn, restore bool) error {
 	if restore {
 		c.setConn(conn)
 		restoring.Go(func() {
-			if err := c.restore(connected); err != nil && sleep(connected, maxRedial) {
+			if err := c.restore(connected); err != nil && sleep.For(connected, maxRedial) {
 				hangUp(err)
 			}
 		})
@@ -187,7 +188,7 @@ func (c *Client) serve(conn net.Conn, restore bool) error {
 
 // redial returns a new connection, or nil once the client is closed.
 func (c *Client) redial() net.Conn {
-	for delay := minRedial; sleep(c.life, delay); delay = min(2*delay, maxRedial) {
+	for delay := minRedial; sleep.For(c.life, delay); delay = min(2*delay, maxRedial) {
 		if conn, err := c.options.Dial(c.life); err == nil {
 			return conn
 		}
@@ -269,14 +270,4 @@ func checkSize(packet []byte) error {
 		return fmt.Errorf("a packet of %d bytes exceeds the limit of %d", len(packet), ndn.MaxPacketSize)
 	}
 	return nil
-}
-
-// sleep reports false if the context ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/nfd"
 	"github.com/soma-ndn/soma/ndn/wellknown"
@@ -64,7 +65,7 @@ func (c *Client) login(ctx context.Context, id *trust.Identity) (taken bool, err
 // followKeys takes up a later key once the node has it, so that nothing is signed with a key that it cannot know.
 func (c *Client) followKeys() {
 	var next *trust.Identity
-	for watch := keyfolder.Folder(c.options.Keys).Watch(); sleep(c.life, keyfolder.PollEvery); {
+	for watch := keyfolder.Folder(c.options.Keys).Watch(); sleep.For(c.life, keyfolder.PollEvery); {
 		if id, _ := watch.Successor(c.identity.Load()); id != nil { // a folder that cannot be read changes nothing
 			next = id
 		}

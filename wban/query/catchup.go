@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -32,7 +33,7 @@ func (w *watcher) ask(ctx context.Context, interest ndn.Interest, timeout time.D
 	interest.Lifetime = getTimeout
 	for began := time.Now(); ; {
 		r, err := expressWithRetries(ctx, func(ctx context.Context) (*client.Reply, error) { return w.client.Express(ctx, interest) })
-		if !isNoRoute(err) || time.Since(began) >= min(timeout, noRouteGrace) || !sleep(ctx, retryPause) {
+		if !isNoRoute(err) || time.Since(began) >= min(timeout, noRouteGrace) || !sleep.For(ctx, retryPause) {
 			return r
 		}
 	}
@@ -49,7 +50,7 @@ func (w *watcher) fetch(ctx context.Context, at reading.Position, timeout time.D
 			}
 		}
 		r := w.ask(ctx, ndn.Interest{Name: at.In(w.stream)}, timeout)
-		if r != nil || h == nil || h.reachable || time.Now().After(limit) || !sleep(ctx, pollPause) {
+		if r != nil || h == nil || h.reachable || time.Now().After(limit) || !sleep.For(ctx, pollPause) {
 			return r
 		}
 		w.findHolders(ctx)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -112,7 +113,7 @@ func expressWithRetries(ctx context.Context, express func(context.Context) (*cli
 		switch {
 		case isNoRoute(err), !refused && !errors.Is(err, client.ErrTimeout), ctx.Err() != nil:
 			return r, err
-		case refused && !sleep(ctx, retryPause):
+		case refused && !sleep.For(ctx, retryPause):
 			return nil, err
 		}
 	}
@@ -158,14 +159,4 @@ func explain(ctx context.Context, c *client.Client, stream ndn.Name, err error) 
 		return fmt.Errorf("%s: %w: its source has gone, and no node within reach holds a reading", stream, ErrUnreachable)
 	}
 	return fmt.Errorf("%s: %w: no node within reach has a route to it or a reading of it", stream, ErrUnknown)
-}
-
-// sleep reports false if the context ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }

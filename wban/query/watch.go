@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -121,7 +122,7 @@ func (w *watcher) awaitStream(ctx context.Context) (*client.Reply, error) {
 			return nil, explain(ctx, w.client, w.stream, err)
 		}
 		w.noteWait("waiting for %s to appear", w.stream)
-		sleep(ctx, pollPause)
+		sleep.For(ctx, pollPause)
 	}
 }
 
@@ -148,7 +149,7 @@ func (w *watcher) look(ctx context.Context, known *client.Reply) *client.Reply {
 	case !head.Fresh(w.client.Now()) || w.client.Now().Sub(head.Born) > 2*w.period+minWait:
 		w.noteWait("%s has nothing new; waiting", w.stream)
 	}
-	sleep(ctx, pollPause)
+	sleep.For(ctx, pollPause)
 	return head
 }
 
@@ -228,7 +229,7 @@ func (w *watcher) reportGap() error {
 // again and again. It cannot know what it misses.
 func (w *watcher) poll(ctx context.Context, last *client.Reply) error {
 	err := w.Reading(answerOf(w.client, last))
-	for err == nil && sleep(ctx, max(last.Born.Add(last.Freshness).Sub(w.client.Now()), pollPause)) {
+	for err == nil && sleep.For(ctx, max(last.Born.Add(last.Freshness).Sub(w.client.Now()), pollPause)) {
 		r, _ := w.newest(ctx)
 		if r != nil && (r.Name.Compare(last.Name) > 0 || r.Name.Equal(last.Name) && r.Digest() != last.Digest()) {
 			last = r

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/soma-ndn/soma/internal/sleep"
 )
 
 // Growing is a Source that can gain signals. Signals then returns a longer list,
@@ -162,9 +164,7 @@ func (d *device) run(ctx context.Context, kind driver, opened chan<- error) {
 			logged = err.Error()
 			d.log.Warn("waiting for the device", "error", err)
 		}
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
+		if !sleep.For(ctx, wait) {
 			return
 		}
 		wait = min(2*wait, maxRetry)

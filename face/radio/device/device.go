@@ -17,6 +17,7 @@ import (
 	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/face/radio/ieee802154"
 	"github.com/soma-ndn/soma/fw"
+	"github.com/soma-ndn/soma/internal/sleep"
 )
 
 const (
@@ -133,10 +134,8 @@ func (r *Radio) Serve() {
 }
 
 func (r *Radio) reopen() error {
-	select {
-	case <-r.life.Done():
+	if !sleep.For(r.life, reopenPause) {
 		return r.life.Err()
-	case <-time.After(reopenPause):
 	}
 	p, err := r.open(r.life)
 	if err == nil {

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
 )
@@ -58,10 +59,7 @@ func (c *Capture) Write(ctx context.Context, w io.Writer, count uint64) (Summary
 			return f.Summary, f.finish()
 		}
 		if !page.More {
-			select {
-			case <-ctx.Done():
-			case <-time.After(pollInterval):
-			}
+			sleep.For(ctx, pollInterval)
 		}
 		var err error
 		if page, err = c.read(ctx, f.Frames); err != nil {

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/source"
@@ -134,12 +135,8 @@ func Run(ctx context.Context, wrists *Wrists, o Options) error {
 }
 
 func (w *network) await(at time.Time) error {
-	select {
-	case <-time.After(time.Until(at)):
-		return nil
-	case <-w.life.Done():
-		return context.Cause(w.life)
-	}
+	sleep.For(w.life, time.Until(at))
+	return context.Cause(w.life)
 }
 
 func (w *network) play(wrists *Wrists, voi, lru *twin, narration io.Writer) (*Result, error) {

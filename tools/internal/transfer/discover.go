@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/tlv"
@@ -53,10 +54,7 @@ func discover(ctx context.Context, c *client.Client, name ndn.Name, timeout time
 				return nil, nil, fmt.Errorf("%s: %w", name, err)
 			}
 		}
-		select {
-		case <-time.After(min(refusalPause, wait)):
-		case <-asking.Done():
-		}
+		sleep.For(asking, min(refusalPause, wait))
 	}
 	if ctx.Err() != nil {
 		return nil, nil, context.Cause(ctx)

@@ -27,6 +27,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/hashicorp/memberlist"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/security/session"
 	"github.com/soma-ndn/soma/security/trust"
@@ -220,9 +221,7 @@ func (g *Gossip) rejoin() {
 			attempts.Go(func() { _, _ = g.list.Join([]string{missing[(turn+i)%len(missing)]}) }) // A failure is tried again at the next turn.
 		}
 		attempts.Wait()
-		select {
-		case <-time.After(rejoinEvery):
-		case <-g.life.Done():
+		if !sleep.For(g.life, rejoinEvery) {
 			return
 		}
 	}

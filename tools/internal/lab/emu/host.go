@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -64,7 +65,7 @@ func (h *host) disconnect(ctx context.Context) {
 func (h *host) keepAsking(ctx context.Context, ask scenario.Ask, number int) {
 	p := h.player
 	for at := range p.scenario.Times(number) {
-		if !sleep(ctx, at-p.now()) {
+		if !sleep.For(ctx, at-p.now()) {
 			return
 		}
 		c := h.client.Load()
@@ -93,7 +94,7 @@ func (h *host) seesAlarmsFirst() bool {
 }
 
 func (h *host) watchAlarms(ctx context.Context) {
-	for sleep(ctx, alarmsEvery) {
+	for sleep.For(ctx, alarmsEvery) {
 		if c := h.client.Load(); c != nil {
 			h.listAlarms(ctx, c)
 		}

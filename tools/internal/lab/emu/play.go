@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
@@ -106,7 +107,7 @@ func (p *player) play(ctx context.Context, onEvent func(scenario.Event)) (err er
 func (p *player) follow(ctx context.Context, onEvent func(scenario.Event)) error {
 	var latest time.Duration
 	for _, event := range p.scenario.Timeline {
-		if !sleep(ctx, event.At-p.now()) {
+		if !sleep.For(ctx, event.At-p.now()) {
 			return ctx.Err()
 		}
 		latest = max(latest, p.now()-event.At)
@@ -125,6 +126,6 @@ func (p *player) follow(ctx context.Context, onEvent func(scenario.Event)) error
 	if latest > lateEnough {
 		p.record.Notes = append(p.record.Notes, fmt.Sprintf("the machine is too busy: an event came %v late", latest.Round(time.Millisecond)))
 	}
-	sleep(ctx, p.scenario.Duration-p.now())
+	sleep.For(ctx, p.scenario.Duration-p.now())
 	return ctx.Err()
 }

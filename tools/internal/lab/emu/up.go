@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -105,7 +106,7 @@ func (e *Emulation) awaitRoutes(ctx context.Context, s *scenario.Scenario) (shor
 			case most >= reach[n.Name]:
 			case time.Since(gainedAt) > stallTime:
 				return fmt.Sprintf("routing is not complete: %s reaches %d of the %d other nodes that its links allow", n.Name, max(most-1, 0), reach[n.Name]-1), nil
-			case !sleep(ctx, pollEvery):
+			case !sleep.For(ctx, pollEvery):
 				return "", ctx.Err()
 			}
 		}
@@ -124,19 +125,10 @@ func (e *Emulation) awaitStreams(ctx context.Context, s *scenario.Scenario) erro
 		expected := slices.Contains(reached[ask.Node], s.Producer(ask.Stream))
 		for expected && time.Now().Before(limit) {
 			why, _ := call[api.Why](ctx, e, ask.Node, nodecall.VerbWhy, nodecall.NameRequest{Name: ask.Stream})
-			if why.Route != nil && why.Route.Equal(ask.Stream) || !sleep(ctx, pollEvery) {
+			if why.Route != nil && why.Route.Equal(ask.Stream) || !sleep.For(ctx, pollEvery) {
 				break
 			}
 		}
 	}
 	return ctx.Err()
-}
-
-// sleep reports false if the context ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }
