@@ -22,9 +22,13 @@ contents:
   - {src: "${DIST}/share/fish", dst: /usr/share/fish/vendor_completions.d/soma.fish, expand: true}
   - {src: "${DIST}/share/licenses", dst: /usr/share/doc/soma/licenses, expand: true}
   - {src: LICENSE, dst: /usr/share/doc/soma/copyright}
+  - {src: copyright, dst: /usr/share/doc/soma/LICENSE, type: symlink}
   - {src: README.md, dst: /usr/share/doc/soma/README.md}
   - {src: SECURITY.md, dst: /usr/share/doc/soma/SECURITY.md}
+  - {src: CHANGELOG.md, dst: /usr/share/doc/soma/CHANGELOG.md}
+  - {src: CONTRIBUTING.md, dst: /usr/share/doc/soma/CONTRIBUTING.md}
   - {src: docs, dst: /usr/share/doc/soma/docs, type: tree}
+  - {src: examples, dst: /usr/share/doc/soma/examples, type: tree}
   - {src: scenarios, dst: /usr/share/doc/soma/scenarios, type: tree}
 scripts:
   postinstall: packaging/postinst

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"testing"
 
@@ -33,6 +34,19 @@ func TestDistPackage(t *testing.T) {
 	}
 	finish(t, exec.Command(root+"/usr/bin/soma", "config", "check", root+"/etc/soma/soma.yaml")).ok(t)
 	demoRuns(t, root+"/usr/bin/soma")
+	linkedFilesAreInstalled(t, root+"/usr/share/doc/soma")
+}
+
+func linkedFilesAreInstalled(t *testing.T, folder string) {
+	for path, page := range pages(t) {
+		inTree, err := filepath.Rel(testkit.Root(), path)
+		testkit.Check(t, err)
+		for _, link := range regexp.MustCompile(`\]\(([^):#\s]+)[#)]`).FindAllStringSubmatch(page, -1) {
+			if _, err := os.Stat(filepath.Join(folder, filepath.Dir(inTree), link[1])); err != nil {
+				t.Errorf("%s links to %s, which the package lacks", inTree, link[1])
+			}
+		}
+	}
 }
 
 func TestDistBinariesAreStaticAndRunUnderQEMU(t *testing.T) {
