@@ -2,11 +2,10 @@ package cs
 
 import (
 	"fmt"
-	"math"
 	"strconv"
-	"strings"
 
 	"github.com/soma-ndn/soma/internal/bufpool"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 const (
@@ -26,36 +25,21 @@ type Capacity struct {
 	InBytes bool
 }
 
-type byteUnit struct {
-	suffix string
-	size   int64
-}
-
-func byteUnits() [7]byteUnit {
-	return [...]byteUnit{{"GiB", 1 << 30}, {"MiB", 1 << 20}, {"KiB", 1 << 10}, {"GB", 1e9}, {"MB", 1e6}, {"kB", 1e3}, {"B", 1}}
-}
-
 // ParseCapacity reads a count of packets, such as 200, or a size, such as 64MiB.
 func ParseCapacity(text string) (Capacity, error) {
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil && n >= 0 && n <= MaxPackets {
 		return Capacity{Amount: n}, nil
 	}
-	for _, unit := range byteUnits() {
-		digits, ok := strings.CutSuffix(strings.ToLower(text), strings.ToLower(unit.suffix))
-		n, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
-		if size := n * float64(unit.size); ok && err == nil && size >= 0 && size <= MaxPackets*entryOverhead {
-			return Capacity{Amount: int64(math.Round(size)), InBytes: true}, nil
-		}
+	if size, err := units.ParseBytes(text); err == nil && size <= MaxPackets*entryOverhead {
+		return Capacity{Amount: size, InBytes: true}, nil
 	}
 	return Capacity{}, fmt.Errorf("bad capacity %q: use a number of packets up to %d, such as 200, or a size up to 384GiB in B, kB, MB, GB, KiB, MiB or GiB", text, MaxPackets)
 }
 
 // String returns the form that ParseCapacity reads.
 func (c Capacity) String() string {
-	for _, unit := range byteUnits() {
-		if c.InBytes && (c.Amount%unit.size == 0 && c.Amount > 0 || unit.size == 1) {
-			return strconv.FormatInt(c.Amount/unit.size, 10) + unit.suffix
-		}
+	if c.InBytes {
+		return units.ExactBytes(c.Amount)
 	}
 	return strconv.FormatInt(c.Amount, 10)
 }

@@ -31,6 +31,18 @@ type savedDemand struct {
 	Seconds float64 `cbor:"3,keyasint"`
 }
 
+// Copy says what else saves a stream's readings, so that the mirror need not.
+type Copy int
+
+const (
+	// NoCopy has every stored reading saved.
+	NoCopy Copy = iota
+	// RecordedCopy is for a stream that has a history on this node. Only its newest reading is saved.
+	RecordedCopy
+	// SyncedCopy is for one whose sensor also syncs each reading to the same disk. Saving it then causes no sync.
+	SyncedCopy
+)
+
 // mirror saves a store's packets to disk in batches, some time after they are stored. A packet that is evicted
 // before its batch is never written.
 type mirror struct {
@@ -38,10 +50,13 @@ type mirror struct {
 	changed []*Entry
 	plain   int // how many of changed are plain Data
 	serial  uint64
+	copyOf  func(stream ndn.Name) Copy
+	// newest has the serial of the saved reading of each stream that has a copy, by the stream's hash.
+	newest map[uint64]uint64
 }
 
 // Mirror fills the store from a journal, and from then on keeps the journal in step.
-func (s *Store) Mirror(now mono.Time, j *journal.Journal) error {
+func (s *Store) Mirror(now mono.Time, j *journal.Journal, copyOf func(stream ndn.Name) Copy) error {
 	d, err := journal.LoadMeta[savedDemand](j, journal.MetaDemand)
 	if err != nil {
 		return err
@@ -52,7 +67,7 @@ func (s *Store) Mirror(now mono.Time, j *journal.Journal) error {
 	if err := journal.Load(j, journal.Demand.All(), func(k journal.Key, v savedStream) error { streams[k.Number(0)] = v; return nil }); err != nil {
 		return err
 	}
-	m := &mirror{journal: j}
+	m := &mirror{journal: j, copyOf: copyOf, newest: map[uint64]uint64{}}
 	capacity := s.config.Capacity
 	s.config.Capacity = Capacity{Amount: MaxPackets} // Nothing is evicted until every packet's value is known.
 	err = journal.Load(j, journal.Packets.All(), func(k journal.Key, saved journal.Packet) error {
@@ -116,10 +131,19 @@ func (e *Entry) isPlain() bool {
 
 // unmirror deletes an entry that is leaving.
 func (s *Store) unmirror(e *Entry) {
-	if s.mirror != nil && e.serial != 0 {
-		s.mirror.journal.Delete(journal.Packets.Key(e.serial))
-		s.mirror.journal.Delete(journal.Demand.Key(e.serial))
+	m := s.mirror
+	if m == nil || e.serial == 0 {
+		return
 	}
+	m.delete(e.serial)
+	if m.newest[e.stream.hash] == e.serial {
+		delete(m.newest, e.stream.hash)
+	}
+}
+
+func (m *mirror) delete(serial uint64) {
+	m.journal.Delete(journal.Packets.Key(serial))
+	m.journal.Delete(journal.Demand.Key(serial))
 }
 
 // flush puts the entries that have changed since the last batch into the journal.
@@ -134,25 +158,48 @@ func (s *Store) flush(now mono.Time) {
 		if e.wire == nil {
 			continue
 		}
-		st := e.stream
-		if e.serial == 0 {
-			if lastKnown := e.versioned() && !e.bulk && !e.Superseded(); !lastKnown {
-				bulk++
-				if bulk > maxBulkWrites || j.Full() {
-					continue
-				}
+		copied := NoCopy
+		if e.versioned() && !e.bulk {
+			copied = m.copyOf(e.Stream())
+		}
+		if lastKnown := e.versioned() && !e.bulk && !e.Superseded(); !lastKnown && e.serial == 0 {
+			bulk++
+			if copied != NoCopy || bulk > maxBulkWrites || j.Full() {
+				continue
 			}
-			m.serial++
-			e.serial = m.serial
-			j.Put(now, journal.Packets.Key(e.serial), journal.Encode(j.Pack(e.Aged())))
 		}
-		if st.newest == e {
-			j.Put(now, journal.Demand.Key(e.serial), journal.Encode(savedStream{st.countedAt, st.requests, st.history, st.delay, st.asked, st.unanswered, st.collected}))
-		}
+		m.save(now, e, copied)
 	}
 	if len(m.changed) > 0 {
-		j.Put(now, journal.Meta.Key(journal.MetaDemand), journal.Encode(savedDemand{s.demand.clock, s.demand.total, s.demand.seconds}))
+		j.PutCopy(now, journal.Meta.Key(journal.MetaDemand), journal.Encode(savedDemand{s.demand.clock, s.demand.total, s.demand.seconds}))
 	}
 	m.changed = m.changed[:0]
 	m.plain = 0
+}
+
+// save puts a packet if it is new, and its stream's demand if it is the newest.
+func (m *mirror) save(now mono.Time, e *Entry, copied Copy) {
+	st := e.stream
+	put := m.journal.Put
+	if copied == SyncedCopy {
+		put = m.journal.PutCopy
+	}
+	if e.serial == 0 {
+		m.serial++
+		e.serial = m.serial
+		put(now, journal.Packets.Key(e.serial), journal.Encode(m.journal.Pack(e.Aged())))
+		if copied != NoCopy {
+			m.replaceNewest(e)
+		}
+	}
+	if st.newest == e {
+		put(now, journal.Demand.Key(e.serial), journal.Encode(savedStream{st.countedAt, st.requests, st.history, st.delay, st.asked, st.unanswered, st.collected}))
+	}
+}
+
+func (m *mirror) replaceNewest(e *Entry) {
+	if before, saved := m.newest[e.stream.hash]; saved {
+		m.delete(before)
+	}
+	m.newest[e.stream.hash] = e.serial
 }

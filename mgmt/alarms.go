@@ -32,10 +32,15 @@ func (m *Manager) takeAlarm(now mono.Time, c call, p nodecall.Packet) {
 		}
 		m.config.Custody.Submit(now, packet, func(now mono.Time, receipt alarm.Receipt) { c.answer(now, receipt, nil) })
 	}
+	m.verify(now, c, packet.Wire, true, submit)
+}
+
+// verify checks the signature of a packet that has come inside a call.
+func (m *Manager) verify(now mono.Time, c call, wire []byte, urgent bool, done func(mono.Time, error)) {
 	d := new(ndn.Data)
-	if err := d.Parse(packet.Wire); err != nil || !m.config.Guard.Protects(d.Name) {
-		submit(now, err)
+	if err := d.Parse(wire); err != nil || !m.config.Guard.Protects(d.Name) {
+		done(now, err)
 		return
 	}
-	m.config.Guard.VerifyData(now, trust.Source{Face: c.from, Holder: m.keyOf(now, c.from), Urgent: true}, d, submit)
+	m.config.Guard.VerifyData(now, trust.Source{Face: c.from, Holder: m.keyOf(now, c.from), Urgent: urgent}, d, done)
 }

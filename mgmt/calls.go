@@ -42,6 +42,7 @@ func (m *Manager) verbTable() map[string]verb {
 		api.VerbCapture:       m.adminOnly(decoded(m.serveCapture)),
 		nodecall.VerbAnnounce: decoded(m.announce),
 		nodecall.VerbAlarm:    decoded(m.takeAlarm),
+		nodecall.VerbBlock:    decoded(m.takeBlock),
 		wellknown.VerbLogin:   m.serveLogin,
 	}
 }

@@ -62,6 +62,8 @@ type Mesh interface {
 	// Newest returns the newest reading of a stream that the node holds or has heard of.
 	Newest(stream ndn.Name) (reading.Position, bool)
 	Conflicts() []api.Conflict
+	OtherVersions(mono.Time) []api.OtherVersion
+	RecordingGateway() (is, reaches bool)
 	Topology(mono.Time) members.Topology
 	// Erase deletes the history and the alarms under a prefix, and calls done once they are gone from the disk.
 	Erase(now mono.Time, under ndn.Name, done func(mono.Time, error))
@@ -81,8 +83,9 @@ type Config struct {
 	Members       *members.Roster
 	Refresh       *refresh.Node  // nil unless a need has been stated
 	Derived       *derive.Engine // nil unless the node derives streams
-	Journal       *journal.Journal
-	Network       Network
+	// Journal has the alarms, and Latest the latest readings.
+	Journal, Latest *journal.Journal
+	Network         Network
 	// Guard is nil with no keys.
 	Guard *trust.Guard
 	// Admins are the users who may change the node. If it is nil, anyone may.

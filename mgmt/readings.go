@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -71,33 +72,6 @@ func copyOut(now mono.Time, e *cs.Entry) ndn.Aged {
 	return packet
 }
 
-// History gives done a page of a stream's readings: the recorded ones, or else the stored ones.
-func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mono.Time, nodecall.Page, error)) {
-	from := reading.Position{Epoch: q.Epoch, Seq: q.Seq}
-	m.config.Collector.ReadPage(now, q.Stream, from, func(now mono.Time, packets []ndn.Aged, err error) {
-		page := nodecall.Page{At: now}
-		for _, p := range packets {
-			p.Wire = bytes.Clone(p.Wire) // The bytes may be the store's.
-			p.Stale = true               // History is never called fresh.
-			page.Packets = append(page.Packets, p)
-		}
-		done(now, page, err)
-	})
-}
-
-// AskSensors sends an Interest for each stream under a prefix whose producer is on this node and whose
-// stored reading is missing or stale, and reports whether there was any. The answers only go to the store.
-func (m *Manager) AskSensors(now mono.Time, prefix ndn.Name) (asked bool) {
-	for _, stream := range slices.Collect(m.config.Streams.Live(prefix)) {
-		if newest := m.config.Forwarder.Store().NewestOf(stream); newest == nil || !newest.Fresh(now) {
-			interest := ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: nodecall.SensorWait}
-			m.put(now, interest.Append(nil))
-			asked = true
-		}
-	}
-	return asked
-}
-
 // holders asks the other nodes which of a stream's readings they can supply.
 func (m *Manager) holders(now mono.Time, q nodecall.NameRequest, done func(mono.Time, nodecall.Holders, error)) {
 	m.config.Collector.Holders(now, q.Name, func(now mono.Time, found []replica.Holder) {
@@ -120,7 +94,10 @@ func (m *Manager) announce(now mono.Time, c call, a nodecall.Announcement) {
 		return
 	}
 	taken, rivalEpoch, err := m.config.Streams.Claim(a.Stream, c.from, a.Owner, a.Epoch)
-	claim := nodecall.Claim{Taken: taken, RivalEpoch: rivalEpoch}
+	if !taken && err == nil {
+		m.config.Streams.SetHabits(a.Stream, a.Habits)
+	}
+	claim := nodecall.Claim{Taken: taken, RivalEpoch: rivalEpoch, Sync: units.Seconds(m.config.Latest.Interval)}
 	if at, ok := m.config.Mesh.Newest(a.Stream); ok {
 		claim.Newest = at.In(a.Stream)
 	}

@@ -19,21 +19,19 @@ func (m *Manager) Status(now mono.Time) api.Status {
 	usage, counters := forwarder.Usage(), forwarder.Counters()
 	s := api.Status{
 		Name: m.config.Name, Role: m.config.Role, Version: m.config.Version, Uptime: units.Seconds(now.Sub(m.startedAt)),
-		Listen:      m.config.Network.Listeners(),
-		Faces:       m.config.Faces.Len(),
-		Air:         map[uint64]api.Air{},
-		Store:       m.describeStore(),
-		PIT:         api.PIT{Entries: usage.PITEntries, Bytes: usage.PITBytes, Limit: usage.PITLimit},
-		Disk:        api.Disk{Durable: m.config.Journal.Durable()},
-		Keys:        m.describeKeys(now),
-		Undelivered: m.config.Custody.Undelivered(),
-		Conflicts:   m.config.Mesh.Conflicts(),
-		Packets:     nfd.TrafficOf(counters.In, counters.Out),
-		Satisfied:   counters.Satisfied, Unsatisfied: counters.Unsatisfied, LastKnown: counters.LastKnown,
+		Listen:        m.config.Network.Listeners(),
+		Faces:         m.config.Faces.Len(),
+		Air:           map[uint64]api.Air{},
+		Store:         m.describeStore(),
+		PIT:           api.PIT{Entries: usage.PITEntries, Bytes: usage.PITBytes, Limit: usage.PITLimit},
+		Disk:          m.describeDisk(now),
+		Keys:          m.describeKeys(now),
+		Undelivered:   m.config.Custody.Undelivered(),
+		Conflicts:     m.config.Mesh.Conflicts(),
+		OtherVersions: m.config.Mesh.OtherVersions(now),
+		Packets:       nfd.TrafficOf(counters.In, counters.Out),
+		Satisfied:     counters.Satisfied, Unsatisfied: counters.Unsatisfied, LastKnown: counters.LastKnown,
 		Drops: map[string]uint64{},
-	}
-	if err := m.config.Journal.Err(); err != nil {
-		s.Disk.Error = err.Error()
 	}
 	for _, f := range m.config.Faces.All() {
 		if f.Down() {

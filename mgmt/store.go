@@ -41,7 +41,7 @@ func (m *Manager) erase(c *command) nfd.Response {
 		body.Capacity = new(uint64(maxErase))
 	}
 	if more || uint64(erased) == wanted {
-		m.config.Journal.Touch(c.now)
+		m.config.Latest.Touch(c.now)
 		return success(body)
 	}
 	// The store has nothing more under the name and the count allows more, so the history and the alarms go too.

@@ -6,11 +6,10 @@ import (
 
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/mgmt/api"
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
-	"github.com/soma-ndn/soma/wban/query"
 )
 
 // callTimeout bounds the wait for the node's lock and its disk. A client of the socket waits as long.
@@ -50,24 +49,12 @@ func (a localAPI) Ranking(ctx context.Context, q api.CountRequest) (api.Ranking,
 	return immediate(ctx, a.node, (*mgmt.Manager).Ranking, q)
 }
 
-func (a localAPI) History(ctx context.Context, q nodecall.HistoryRequest) (nodecall.Page, error) {
+func (a localAPI) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
 	return deferred(ctx, a.node, (*mgmt.Manager).History, q)
 }
 
 func (a localAPI) Acknowledge(ctx context.Context, q nodecall.NameRequest) (nodecall.Alarms, error) {
 	return deferred(ctx, a.node, (*mgmt.Manager).Acknowledge, q)
-}
-
-func (a localAPI) Streams(ctx context.Context, prefix ndn.Name) ([]ndn.Name, error) {
-	asked, err := immediate(ctx, a.node, (*mgmt.Manager).AskSensors, prefix)
-	if err != nil {
-		return nil, err
-	}
-	if asked {
-		time.Sleep(nodecall.SensorWait)
-	}
-	streams, err := query.ListPages(ctx, prefix, a.List)
-	return query.Names(streams), err
 }
 
 // plain calls a method that takes no request.

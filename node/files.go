@@ -4,9 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/storage/boltfile"
+	"github.com/soma-ndn/soma/storage/statedir"
 )
 
 // CheckFiles reads every file that a node with this configuration would read, and looks
@@ -38,12 +41,37 @@ func checkState(cfg *config.Config) error {
 	if err != nil || cfg.State == "" {
 		return err
 	}
-	device, err := boltfile.Open(cfg.State, boltfile.Options{ReadOnly: true, Vault: v}, nil)
+	state, err := statedir.Open(cfg.State, statedir.Options{ReadOnly: true, Vault: v, Log: slog.New(slog.DiscardHandler)})
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, boltfile.ErrInUse):
 		return nil
 	case err != nil:
 		return fmt.Errorf("state: %w", err)
 	}
-	return device.Close()
+	state.Close()
+	return nil
+}
+
+var errHalfConverted = errors.New("its history is only partly converted from an earlier release; run the node to finish that")
+
+// openDisk opens the state folder for the core.
+func (n *Node) openDisk(log *slog.Logger, readOnly bool) (*core.Disk, error) {
+	v, err := openVault(n.config.Keys)
+	if err != nil {
+		return nil, err
+	}
+	state, err := statedir.Open(n.config.State, statedir.Options{ReadOnly: readOnly, Vault: v, WithLock: n.withLock, Log: log})
+	if err != nil {
+		return nil, err
+	}
+	if state.HalfConverted {
+		state.Close()
+		return nil, fmt.Errorf("%s: %w", n.config.State, errHalfConverted)
+	}
+	n.disk = state
+	disk := &core.Disk{Alarms: state.Alarms, Latest: state.Latest, History: state.History}
+	if state.Old != nil {
+		disk.Old = state.Old
+	}
+	return disk, nil
 }

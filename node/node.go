@@ -13,12 +13,10 @@ import (
 	"context"
 	secrets "crypto/rand"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
-	"path/filepath"
 	"runtime"
 	"runtime/metrics"
 	"sync"
@@ -36,6 +34,7 @@ import (
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/storage/statedir"
 )
 
 // Node is a running forwarder. Its methods are safe for concurrent use.
@@ -47,11 +46,11 @@ type Node struct {
 
 	groups         []config.Address // the UDP multicast groups that Listen has joined
 	radios         []openedRadio
-	disk           *boltfile.Device // nil if the node has no state folder
-	keys           *keys            // nil if the node has no keys
-	knownGossipers []string         // the members of the gossip that the last run saved
-	alarmed        chan struct{}    // wakes the goroutine that runs the on-alarm command
-	managing       chan struct{}    // full while a call of the API waits for the lock or holds it
+	disk           *statedir.State // nil if the node has no state folder
+	keys           *keys           // nil if the node has no keys
+	knownGossipers []string        // the members of the gossip that the last run saved
+	alarmed        chan struct{}   // wakes the goroutine that runs the on-alarm command
+	managing       chan struct{}   // full while a call of the API waits for the lock or holds it
 
 	services       services
 	web            *web.Server      // nil unless the node serves HTTP
@@ -84,9 +83,9 @@ func Inspect(state, keys string) (*Node, error) {
 	cfg := config.Default()
 	cfg.Keys = keys
 	cfg.State = state
-	// With these limits nothing that was saved is evicted or expired.
+	// With this capacity nothing that was saved is evicted, and with this floor nothing is dropped.
 	cfg.Capacity = &cs.Capacity{Amount: cs.MaxPackets}
-	cfg.Retain = units.MaxDuration
+	cfg.KeepFree = 1
 	return open(cfg, slog.New(slog.DiscardHandler), true)
 }
 
@@ -127,7 +126,8 @@ func (n *Node) buildCore(log *slog.Logger, readOnly bool) error {
 		n.knownGossipers, err = journal.LoadMeta[[]string](n.lock.core.Journal, journal.MetaGossip)
 	}
 	if err != nil && n.disk != nil {
-		return errors.Join(fmt.Errorf("%s: %w; %w", filepath.Join(n.config.State, boltfile.Name), err, boltfile.ErrUnusable), n.disk.Close())
+		n.disk.Close()
+		return fmt.Errorf("%s: %w; %w", n.config.State, err, boltfile.ErrUnusable)
 	}
 	return err
 }
@@ -152,12 +152,7 @@ func (n *Node) openWorld(log *slog.Logger, readOnly bool) (w core.World, err err
 	if err != nil || n.config.State == "" {
 		return w, err
 	}
-	v, err := openVault(n.config.Keys)
-	if err != nil {
-		return w, err
-	}
-	n.disk, err = boltfile.Open(n.config.State, boltfile.Options{ReadOnly: readOnly, Vault: v, Log: log}, n.withLock)
-	w.Disk = n.disk
+	w.Disk, err = n.openDisk(log, readOnly)
 	return w, err
 }
 
@@ -166,6 +161,9 @@ func (n *Node) describe(s *api.Status) {
 	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(heap)
 	s.Disk.Folder = n.config.State
+	if n.disk != nil {
+		s.Disk.Bytes = s.Disk.HistoryBytes + statedir.BytesBesideHistory(n.config.State)
+	}
 	s.Broker = n.describeBroker()
 	s.Process = &api.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
 }
@@ -209,7 +207,7 @@ func (n *Node) Stop() {
 	}
 	if n.disk != nil {
 		written := make(chan struct{})
-		n.withLock(func(now mono.Time) { c.Journal.Sync(now, func(mono.Time) { close(written) }) })
+		n.withLock(func(now mono.Time) { c.Flush(now, func(mono.Time) { close(written) }) })
 		select {
 		case <-written:
 		case <-time.After(stopTimeout):
@@ -233,7 +231,7 @@ func (n *Node) Close() {
 		n.running.Wait()
 		_ = n.lock.turn.Close()
 		if n.disk != nil {
-			_ = n.disk.Close() // Whatever was reported as saved is on the disk already.
+			n.disk.Close()
 		}
 	})
 }

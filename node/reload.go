@@ -93,7 +93,9 @@ func merge(old, next config.Config) config.Config {
 	old.Capacity = next.Capacity
 	old.Streams = next.Streams
 	old.DelayWeights = next.DelayWeights
-	old.Record, old.Retain = next.Record, next.Retain
+	old.Record, old.RecordsNothing = next.Record, next.RecordsNothing
+	old.Retain, old.Sync = next.Retain, next.Sync
+	old.HistorySize, old.KeepFree = next.HistorySize, next.KeepFree
 	old.Alarms, old.OnAlarm = next.Alarms, next.OnAlarm
 	old.MQTT = next.MQTT
 	old.Log.Level = next.Log.Level

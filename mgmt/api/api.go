@@ -50,6 +50,8 @@ type Status struct {
 	Undelivered int `json:"undelivered_alarms"`
 	// Conflicts lists the names that are in use on more than one node.
 	Conflicts []Conflict `json:"conflicts"`
+	// OtherVersions lists the neighbours that speak another version of the mesh's protocol.
+	OtherVersions []OtherVersion `json:"other_versions,omitempty"`
 	// Needs has a report for each stream whose need a refresh method looks after.
 	Needs []refresh.Promise `json:"needs,omitempty"`
 
@@ -59,6 +61,12 @@ type Status struct {
 	LastKnown   uint64      `json:"last_known_answers"`
 	// Drops counts the dropped packets by reason. It has every reason, even those with a count of 0.
 	Drops map[string]uint64 `json:"drops"`
+}
+
+// OtherVersion is a neighbour with which no routes, readings or alarms can be shared until one of the two is upgraded.
+type OtherVersion struct {
+	URI     string `json:"uri"`
+	Version string `json:"version"`
 }
 
 // Conflict is a name that is in use on several live nodes.
@@ -130,6 +138,17 @@ type Disk struct {
 	Durable bool `json:"durable"`
 	// Folder is the state folder, if the node has one.
 	Folder string `json:"folder,omitempty"`
+	// Bytes is what the whole state folder takes, and HistoryBytes what its blocks take.
+	Bytes        int64 `json:"bytes"`
+	HistoryBytes int64 `json:"history_bytes"`
+	// RoomBytes is how much more history fits before some is dropped. DaysLeft is how long that takes
+	// at the present rate, or nil if it is not known yet, or if the retention frees room first.
+	RoomBytes int64    `json:"room_bytes"`
+	DaysLeft  *float64 `json:"days_left"`
+	// Backlog counts the readings here that no recording gateway is known to have.
+	Backlog uint64 `json:"backlog"`
+	// Converting is set while the history of an earlier release is being converted.
+	Converting bool `json:"converting,omitempty"`
 	// Error is why writing fails at present, if it does.
 	Error string `json:"error,omitempty"`
 }

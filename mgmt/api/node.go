@@ -3,7 +3,7 @@ package api
 import (
 	"context"
 
-	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -21,10 +21,7 @@ type Node interface {
 	List(context.Context, nodecall.ListRequest) (nodecall.Page, error)
 	Recent(context.Context, CountRequest) (nodecall.Page, error)
 	Ranking(context.Context, CountRequest) (Ranking, error)
-	History(context.Context, nodecall.HistoryRequest) (nodecall.Page, error)
-	// Streams names all that the node stores, records or produces under a prefix, in order. As 'soma ls'
-	// does, it first asks the node's own sensors for the readings that are missing or stale.
-	Streams(ctx context.Context, prefix ndn.Name) ([]ndn.Name, error)
+	History(context.Context, nodecall.HistoryRequest) (history.Page, error)
 
 	Alarms(context.Context) (nodecall.Alarms, error)
 	// Acknowledge acts with an administrator's rights, so the caller must check those of its user.

@@ -118,6 +118,9 @@ func (out sink) storage(s *api.Status, ranking api.Ranking) {
 		out.gauge("streams", "Streams in the store, by the state of their newest reading.", count, "state", state)
 	}
 	out.gauge("disk_failing", "Whether writing the state fails at present.", one(s.Disk.Error != ""))
+	out.add(prometheus.GaugeValue, "disk_bytes", "What the state folder takes of the disk.", float64(s.Disk.Bytes))
+	out.add(prometheus.GaugeValue, "history_room_bytes", "How much more history fits before some is dropped.", float64(s.Disk.RoomBytes))
+	out.add(prometheus.GaugeValue, "backlog_readings", "Readings here that no recording gateway is known to have.", float64(s.Disk.Backlog))
 }
 
 func (out sink) alarms(held []alarm.Report) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/strategy"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
@@ -64,9 +65,14 @@ type Config struct {
 	Gossip   *Address
 	Join     []string
 	Insecure bool
-	Record   []ndn.Name
-	Retain   time.Duration
-	Alarms   []watchdog.Rule
+	// Record lists the prefixes that were chosen for recording, and RecordsNothing is set by "record: none".
+	Record         []ndn.Name
+	RecordsNothing bool
+	// Retain, HistorySize and KeepFree are as in a history.Policy, and Sync is the log's journal.Interval.
+	Retain, Sync          time.Duration
+	HistorySize, KeepFree int64
+
+	Alarms []watchdog.Rule
 	// OnAlarm is a shell command, or empty.
 	OnAlarm string
 	// Battery is a file that holds a percentage, or "none", or empty to look for one.
@@ -118,7 +124,7 @@ func Default() Config {
 	}
 	return Config{
 		Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0],
-		Retain: defaultRetain, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic},
+		Sync: journal.DefaultInterval, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic},
 	}
 }
 
@@ -156,5 +162,5 @@ func (c *Config) Check() error {
 			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
 		}
 	}
-	return cmp.Or(c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkHTTP(), c.checkMQTT(), c.checkExposure())
+	return cmp.Or(c.checkHistory(), c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkHTTP(), c.checkMQTT(), c.checkExposure())
 }

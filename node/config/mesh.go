@@ -6,28 +6,15 @@ import (
 	"net"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/soma-ndn/soma/cs"
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 )
 
-const defaultRetain = 7 * 24 * time.Hour
-
 // Collects reports whether the node is a collector, which cognitive nodes and gateways are.
 func (c *Config) Collects() bool { return c.Store().Level == cs.L2 }
-
-// Recorded lists the prefixes whose streams are recorded. The MQTT bridge publishes from the
-// history, so a node that has a broker records every stream by default.
-func (c *Config) Recorded() []ndn.Name {
-	if len(c.Record) == 0 && c.MQTT.URL != "" {
-		return []ndn.Name{{}}
-	}
-	return c.Record
-}
 
 // AlarmShare bounds the alarms that the node holds for a gateway.
 func (c *Config) AlarmShare() int {
@@ -39,13 +26,11 @@ func (c *Config) AlarmShare() int {
 
 func (c *Config) meshSettings() []Setting {
 	return []Setting{
-		{"state", "keep readings, alarms and peers in `DIR`, across restarts, or none (default: for a cognitive node or a gateway, a folder under ~/.local/state/soma)", false, c.setState},
+		{"state", "keep readings, alarms and peers in `DIR`, across restarts, or none (default: for any node but a relay, a folder under ~/.local/state/soma)", false, c.setState},
 		repeated("peer", "another soma node's `URI`; the two learn each other's routes", &c.Peers, parsePeer),
 		single("gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", &c.Gossip, pointer(parseGossipAddress)),
 		repeated("join", "another member of the gossip, at `HOST:PORT`", &c.Join, parseJoin),
 		single("insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", &c.Insecure, parseBool),
-		repeated("record", "keep the whole history of the streams under `PREFIX`", &c.Record, parseRecorded),
-		single("retain", "keep that history for `D` (default: 7d)", &c.Retain, parseRetention),
 		{"alarm", "raise an alarm by a `PREFIX=RULE`, such as '/alice/chest=age(spo2) > 30s'", true, c.addAlarm},
 		single("on-alarm", "run the shell command `CMD` for each alarm, which it gets as JSON on standard input", &c.OnAlarm, parseText),
 		single("battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", &c.Battery, parseText),
@@ -61,7 +46,7 @@ func (c *Config) setState(value string) (err error) {
 
 // WantsDefaultState reports whether soma run has to choose the state folder. A node that
 // runs inside another program has a state folder only if State is set.
-func (c *Config) WantsDefaultState() bool { return c.Collects() && c.State == "" && !c.Stateless }
+func (c *Config) WantsDefaultState() bool { return c.Role != Relay && c.State == "" && !c.Stateless }
 
 func parsePeer(value string) (Address, error) {
 	address, err := ParseRemote(value)
@@ -87,21 +72,6 @@ func parseGossipAddress(value string) (Address, error) {
 func parseJoin(value string) (string, error) {
 	_, err := parseGossipAddress(value)
 	return value, err
-}
-
-func parseRecorded(value string) (ndn.Name, error) {
-	if strings.ContainsAny(value, ",*") {
-		return nil, fmt.Errorf("bad prefix %q: a prefix covers all that is under it, and several are given one at a time", value)
-	}
-	return parsePrefix(value)
-}
-
-func parseRetention(value string) (time.Duration, error) {
-	retention, err := units.ParseDuration(value)
-	if err == nil && retention < time.Second {
-		err = fmt.Errorf("bad duration %q: use 1s or more", value)
-	}
-	return retention, err
 }
 
 func (c *Config) addAlarm(value string) error {

@@ -38,7 +38,7 @@ func (c *Config) Values() map[string][]string {
 	}
 	singles := map[string]string{
 		"name": c.Name.String(), "role": string(c.Role), "socket": c.Socket, "cs-capacity": c.Store().Capacity.String(), "cs-policy": c.Policy, "trace": c.Trace,
-		"remote-routes": fmt.Sprint(c.RemoteRoutes), "state": c.State, "insecure": fmt.Sprint(c.Insecure), "retain": c.Retain.String(),
+		"remote-routes": fmt.Sprint(c.RemoteRoutes), "state": c.State, "insecure": fmt.Sprint(c.Insecure),
 		"on-alarm": c.OnAlarm, "battery": c.Battery, "refresh-budget": fmt.Sprint(c.RefreshBudget, "/s"),
 		"keys": cmp.Or(c.Keys, keyfolder.None), "socket-mode": fmt.Sprintf("%o", uint32(c.Permissions())), "socket-group": c.SocketGroup,
 		"face-quota": cs.Capacity{Amount: int64(c.Limits().Quota), InBytes: true}.String(),
@@ -46,6 +46,7 @@ func (c *Config) Values() map[string][]string {
 		"mqtt": c.MQTT.URL, "mqtt-topic": c.MQTT.Topic, "mqtt-client-id": c.MQTT.ClientID, "mqtt-password-file": c.MQTT.PasswordFile, "mqtt-ca": c.MQTT.CA, "mqtt-cert": c.MQTT.Cert,
 		"log-format": map[bool]string{false: "text", true: "json"}[c.Log.JSON], "log-level": strings.ToLower(c.Log.Level.String()),
 	}
+	maps.Copy(singles, c.historyValues())
 	if c.Stateless {
 		singles["state"] = None
 	}

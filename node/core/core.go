@@ -38,7 +38,7 @@ type World struct {
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 	// Disk is nil for a node that saves nothing.
-	Disk journal.Device
+	Disk *Disk
 	// Boot identifies the host's present boot, since instants from different boots cannot be compared.
 	Boot string
 	// Guard is nil for a node with no keys. Otherwise Secrets must be randomness that nobody can guess.
@@ -65,16 +65,14 @@ type Core struct {
 	Forwarder *fw.Forwarder
 	Faces     *face.Table
 	Mesh      *Mesh
-	Journal   *journal.Journal
-	Cursor    *cursor.Cursor // what MQTT brokers have taken
+	Journal   *journal.Journal // of alarms and settings
+	Latest    *journal.Journal // of the latest readings
+	Cursor    *cursor.Cursor   // what MQTT brokers have taken
 	registry  *registry.Registry
 	manager   *mgmt.Manager
 	refresh   *refresh.Node  // nil unless a need has been stated
 	derived   *derive.Engine // nil unless it derives streams
 }
-
-// memoryForDisk bounds the history of a node that has no disk.
-const memoryForDisk = 64 << 20
 
 // New returns a node with no faces. Opening the listeners and routes of cfg is
 // left to the caller.
@@ -101,14 +99,15 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err := c.protect(now, &cfg, world); err != nil {
 		return nil, err
 	}
-	if err := c.openDisk(now, world); err != nil {
+	world.Disk = cmp.Or(world.Disk, noDisk(&cfg))
+	if err := c.openJournals(now, world); err != nil {
 		return nil, err
 	}
 	c.Mesh, err = c.newMesh(now, &cfg, world)
 	if err != nil {
 		return nil, err
 	}
-	c.Cursor, err = cursor.Open(now, c.Journal, c.Mesh.History, c.Mesh.Custody, cfg.MQTT.Destination())
+	c.Cursor, err = cursor.Open(now, cursor.Journals{Alarms: c.Journal, Readings: c.Latest}, c.Mesh.History, c.Mesh.Custody, cfg.MQTT.Destination())
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +117,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
 		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe,
-		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Network: world.Network, Wall: world.Wall,
+		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Latest: c.Latest, Network: world.Network, Wall: world.Wall,
 		Mesh: c.Mesh, Custody: c.Mesh.Custody, History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members,
 		Refresh: c.refresh, Derived: c.derived,
 	})
@@ -147,27 +146,6 @@ func (c *Core) Reload(now mono.Time, old, next *config.Config) error {
 	return nil
 }
 
-// openDisk opens the journal, and fills the store with the packets that were saved.
-func (c *Core) openDisk(now mono.Time, world World) (err error) {
-	if world.Disk == nil {
-		world.Disk = &journal.Memory{Limit: memoryForDisk}
-	}
-	if c.Journal, err = journal.Open(now, world.Disk, world.Boot); err != nil {
-		return err
-	}
-	c.Journal.OnHealth = func(err error) {
-		if err != nil {
-			world.Log.Error("cannot write to the disk; still forwarding, but taking no alarms into custody until there is room", "error", err)
-		} else {
-			world.Log.Info("the disk can be written again")
-		}
-	}
-	if c.Journal.Durable() {
-		return c.Forwarder.Store().Mirror(now, c.Journal)
-	}
-	return nil
-}
-
 // Manage runs work with the node's management, and then handles the packets that the work has caused inside the node.
 func (c *Core) Manage(now mono.Time, work func(*mgmt.Manager)) {
 	work(c.manager)
@@ -185,7 +163,7 @@ func (c *Core) serve(now mono.Time) {
 
 // NextWake returns when Wake next has work, or mono.Never.
 func (c *Core) NextWake() mono.Time {
-	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.nextWake(), c.Journal.NextWake())
+	next := min(c.Forwarder.NextWake(), c.Faces.NextWake(), c.Mesh.nextWake(), c.Journal.NextWake(), c.Latest.NextWake())
 	if c.refresh != nil {
 		return min(next, c.refresh.NextWake())
 	}
@@ -201,5 +179,6 @@ func (c *Core) Wake(now mono.Time) {
 		c.refresh.Wake(now)
 	}
 	c.Journal.Wake(now)
+	c.Latest.Wake(now)
 	c.serve(now)
 }

@@ -25,7 +25,7 @@ type observer struct {
 	*Mesh
 }
 
-// Holds reports whether an Interest names an alarm in custody or a recorded reading.
+// Holds reports whether an Interest names an alarm in custody, a recorded reading or a block.
 func (l observer) Holds(i *ndn.Interest) bool {
 	return !i.MustBeFresh && (l.History.Has(i.Name) || l.Custody.Find(i.Name) != nil)
 }
@@ -57,8 +57,7 @@ func (l listener) OnInterest(now mono.Time, r *rpc.Request) {
 		r.Answer(now, held.Aged)
 		return
 	}
-	stream, at, _ := reading.Locate(r.Name)
-	l.History.Get(now, stream, at, r.Answer)
+	l.answerFromHistory(now, r)
 }
 
 // OnContact offers the held alarms again sooner than planned, in case a broken link has just come back.
@@ -111,10 +110,17 @@ func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
 	}
 }
 
-func (l listener) OnRecorded(now mono.Time, stream ndn.Name) { l.Catalog.Changed(now, stream) }
+func (l listener) OnChanged(now mono.Time, stream ndn.Name) { l.Catalog.Changed(now, stream) }
 
-func (l listener) OnExpired(stream ndn.Name, floor reading.Position) {
-	l.Catalog.DropExpired(stream, floor)
+func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
+	l.announceBlocks(now)
+	l.Collector.OnSealed(now, stream)
+}
+
+func (l listener) OnDamaged(now mono.Time, stream ndn.Name) { l.Collector.OnDamaged(now, stream) }
+
+func (l listener) OnExpired(stream ndn.Name, expired reading.Spans) {
+	l.Catalog.DropExpired(stream, expired)
 }
 
 func (l listener) OnAdvert(now mono.Time, stream ndn.Name, newest reading.Position) {

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"log/slog"
 
 	"github.com/soma-ndn/soma/face"
@@ -50,19 +51,26 @@ type Mesh struct {
 	forwarder *fw.Forwarder
 	faces     *face.Table
 	journal   *journal.Journal
+	latest    *journal.Journal
 	streams   *registry.Registry
 	guard     *trust.Guard // nil with no keys
 	log       *slog.Logger
 	onAlarm   func() // may be nil
 	review    keyReview
+	versions  otherVersions
 }
 
 // newMesh builds the parts from the bottom up. Each is given those below it, and tells
 // of its events through the listener, which passes them to those above.
 func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, error) {
 	m := &Mesh{
-		forwarder: c.Forwarder, faces: c.Faces, journal: c.Journal, streams: c.registry,
-		guard: world.Guard, log: world.Log, onAlarm: world.OnAlarm,
+		forwarder: c.Forwarder, faces: c.Faces, journal: c.Journal, latest: c.Latest, streams: c.registry,
+		guard: world.Guard, log: world.Log, onAlarm: world.OnAlarm, versions: otherVersions{},
+	}
+	if m.latest.Durable() {
+		if err := m.forwarder.Store().Mirror(now, m.latest, m.copyOf); err != nil {
+			return nil, err
+		}
 	}
 	if err := m.buildRouting(now, cfg, world); err != nil {
 		return nil, err
@@ -70,7 +78,7 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 	if err := m.buildAlarms(now, cfg, world); err != nil {
 		return nil, err
 	}
-	if err := m.buildReplication(now, cfg, c.onPurge); err != nil {
+	if err := m.buildReplication(now, cfg, world, c.onPurge); err != nil {
 		return nil, err
 	}
 	m.beginIncarnation(now)
@@ -123,8 +131,10 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	return err
 }
 
-func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(stream ndn.Name)) (err error) {
-	m.History, err = history.Open(now, m.journal, listener{m})
+func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, world World, onPurge func(stream ndn.Name)) (err error) {
+	m.History, err = history.Open(now, history.Config{
+		Owner: listener{m}, Journal: m.latest, Files: world.Disk.History, Old: world.Disk.Old, Signer: m.guard.Signer(), Wall: world.Wall, Log: m.log,
+	})
 	if err != nil {
 		return err
 	}
@@ -133,7 +143,11 @@ func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(
 	})
 	m.Collector = replica.NewCollector(m.Catalog, replica.CollectorConfig{
 		Rules: m.Watchdog, SkipOnDemandAdverts: cfg.Refreshes(), OnAdvert: listener{m}.OnAdvert,
+		GivesReceipts: cfg.Role == config.Gateway && m.latest.Durable(),
 	})
+	if m.History.Usage(now).Bytes > 0 {
+		m.announceBlocks(now)
+	}
 	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
 	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())
 	return nil
@@ -162,7 +176,9 @@ func (m *Mesh) configure(now mono.Time, cfg *config.Config) error {
 	if err := m.policy.Configure(now, cfg.Store()); err != nil {
 		return err
 	}
-	m.History.Configure(now, cfg.Recorded(), cfg.Retain)
+	m.latest.Interval = cmp.Or(cfg.Sync, journal.DefaultInterval)
+	m.History.Configure(now, history.Policy{Prefixes: cfg.Recorded(), Retain: cfg.Retain, MaxBytes: cfg.HistorySize, KeepFree: cfg.KeepFree})
+	m.Collector.LeavesOnDemand = cfg.RecordsByDefault()
 	m.Watchdog.SetRules(now, cfg.Alarms)
 	info := m.Router.Self().Info
 	info.Records = len(cfg.Recorded()) > 0

@@ -1,9 +1,12 @@
 package core
 
 import (
+	"cmp"
+
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -44,22 +47,25 @@ func (m *Mesh) Topology(now mono.Time) members.Topology {
 // Erase deletes the history and the alarms under a prefix. It calls done once they, and all
 // else that has been deleted, are overwritten on the disk.
 func (m *Mesh) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
-	m.History.Erase(now, under)
 	for _, name := range m.Custody.Erase(under) {
 		m.forwarder.Store().Erase(name, 1)
 	}
 	m.Catalog.Erase(under)
+	m.History.Erase(now, under, func(now mono.Time, historyErr error) {
+		scrub(now, m.latest, func(now mono.Time, latestErr error) {
+			scrub(now, m.journal, func(now mono.Time, err error) { done(now, cmp.Or(historyErr, latestErr, err)) })
+		})
+	})
+}
 
-	scrubbed := func(mono.Time) {}
-	switch {
-	case !m.journal.Durable():
-		done(now, nil)
-	case m.journal.Err() != nil:
-		done(now, m.journal.Err()) // The scrub follows once the disk works again.
-	default:
-		scrubbed = func(now mono.Time) { done(now, nil) }
+// scrub does not wait for a disk that is failing. The scrub then follows once the disk works again.
+func scrub(now mono.Time, j *journal.Journal, done func(mono.Time, error)) {
+	if err := j.Err(); err != nil {
+		j.Scrub(now, func(mono.Time) {})
+		done(now, err)
+		return
 	}
-	m.journal.Scrub(now, scrubbed)
+	j.Scrub(now, func(now mono.Time) { done(now, nil) })
 }
 
 // Settled reports whether nothing is being handed over, and every node within reach has

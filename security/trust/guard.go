@@ -147,12 +147,16 @@ func (g *Guard) Serves(now mono.Time, c *Statement) error {
 // unknown, is revoked, or may not publish the Data's name. It is cheap, since it does not check the signature.
 func (g *Guard) Author(d *ndn.Data) (*Statement, error) {
 	_, info := d.Signed()
-	switch c := g.Locate(info); {
+	return g.author(d.Name, info)
+}
+
+func (g *Guard) author(name ndn.Name, signatureInfo []byte) (*Statement, error) {
+	switch c := g.Locate(signatureInfo); {
 	case c == nil:
 		return nil, errUnsigned
 	case g.revoked[string(c.Key)]:
 		return nil, fmt.Errorf("the key of %s is %s", c.Holder, Revoked)
-	case !c.Covers(d.Name):
+	case !c.Covers(name):
 		return nil, errOutside
 	default:
 		return c, nil
@@ -164,10 +168,19 @@ func (g *Guard) Author(d *ndn.Data) (*Statement, error) {
 // The signature is not checked again.
 func (g *Guard) Acceptable(wire []byte) bool {
 	var d ndn.Data
-	if g == nil || d.Parse(wire) != nil || !g.Protects(d.Name) {
+	if g == nil || d.Parse(wire) != nil {
 		return true
 	}
-	_, err := g.Author(&d)
+	_, info := d.Signed()
+	return g.Accepts(d.Name, info)
+}
+
+// Accepts is Acceptable for Data that is known only by its name and its SignatureInfo.
+func (g *Guard) Accepts(name ndn.Name, signatureInfo []byte) bool {
+	if !g.Protects(name) {
+		return true
+	}
+	_, err := g.author(name, signatureInfo)
 	return err == nil
 }
 

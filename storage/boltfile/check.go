@@ -6,21 +6,20 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/fxamacker/cbor/v2"
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// maxChecked is the largest file that is read through on opening. In a larger file, history
-// records are checked only as they are used, so that a long history does not delay alarms.
+// maxChecked is the largest file that is read through on opening. Only one of an earlier format is larger,
+// by its history. That is then checked as it is converted, so that it does not delay alarms.
 const maxChecked = 128 << 20
 
 func damaged(reason string, args ...any) error {
 	return fmt.Errorf("the store is damaged: "+reason, args...)
 }
 
-// check reads the file's format, counts and log into f. If the file is open read-only, as it
+// check reads the file's format and counts into f. If the file is open read-only, as it
 // first is at every start, check also searches the records and pages for damage.
 func (f *file) check(tx *bolt.Tx) error {
 	if info, err := os.Stat(f.db.Path()); err != nil || info.Size() < tx.Size() {
@@ -34,14 +33,11 @@ func (f *file) check(tx *bolt.Tx) error {
 	if err == nil {
 		f.counts, err = journal.Decode[counts](journal.Record{Key: countsKey, Value: value})
 	}
-	if err == nil {
-		err = f.readLog(tx.Bucket([]byte(logBucket)))
-	}
 	if err != nil || !f.readOnly {
 		return err
 	}
 	for table, want := range f.counts {
-		if table == journal.History && tx.Size() > maxChecked {
+		if table == journal.OldHistory && tx.Size() > maxChecked {
 			continue
 		}
 		if err := f.checkTable(tx.Bucket([]byte(recordsBucket)).Cursor(), table, want); err != nil {
@@ -64,9 +60,12 @@ func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
 	switch {
 	case len(version) > 0 && version[0] > encryptedFormat:
 		return fmt.Errorf("the store has format %d, from a newer soma, and this one reads up to %d", version[0], encryptedFormat)
-	case len(version) == 0 || tx.Bucket([]byte(logBucket)) == nil || tx.Bucket([]byte(recordsBucket)) == nil:
+	case len(version) == 0 || tx.Bucket([]byte(recordsBucket)) == nil:
 		return errors.New("the store is damaged, or is not soma's")
-	case version[0] != encryptedFormat:
+	}
+	f.format = version[0]
+	switch {
+	case f.format != encryptedFormat && f.format != oldEncryptedFormat:
 		f.vault = nil
 		return nil
 	case f.vault == nil:
@@ -76,26 +75,6 @@ func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
 		return errors.New("the store was encrypted with the store.key of another key folder, or is damaged")
 	}
 	return nil
-}
-
-func (f *file) readLog(log *bolt.Bucket) error {
-	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // Constant, valid options cannot fail.
-	err := log.ForEach(func(key, sealed []byte) error {
-		if own := log.Bucket(key); own != nil {
-			sealed = own.Get(key)
-		}
-		value, err := f.unseal(key, sealed)
-		var entries []logEntry
-		if err == nil {
-			err = decoder.Unmarshal(value, &entries)
-		}
-		f.noteLogged(entries, len(value))
-		return err
-	})
-	if err == nil && uint64(f.logLength) != log.Sequence() {
-		return damaged("its log has %d batches of %d", f.logLength, log.Sequence())
-	}
-	return err
 }
 
 // checkTable makes sure that a table has want records, all of them intact and in order.

@@ -20,20 +20,30 @@ const plainSuffix = ".plain"
 
 // encrypt replaces a plain file with an encrypted copy, and closes f. A crash leaves either the
 // whole plain file or the whole copy under the file's name.
-func (f *file) encrypt(v *vault.Vault) error {
+func (f *file) encrypt(o Options) error {
 	defer f.db.Close()
+	if o.BeforeEncrypting != nil {
+		if err := o.BeforeEncrypting(); err != nil {
+			return err
+		}
+	}
+	var records []journal.Record
+	err := f.load(journal.Everything(), func(r journal.Record) error {
+		records = append(records, r)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
 	path, err := filepath.EvalSymlinks(f.db.Path())
 	if err != nil {
 		return err
 	}
-	temporary, err := createTemporary(path, v)
+	temporary, err := createTemporary(path, o.Vault, records)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.Remove(temporary) }()
-	if err := f.copyTo(temporary, v); err != nil {
-		return err
-	}
 	plain, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return err
@@ -46,30 +56,6 @@ func (f *file) encrypt(v *vault.Vault) error {
 		return err
 	}
 	return erase(plain)
-}
-
-// copyTo writes all records into the empty, encrypted file at path, in batches of bounded size.
-func (f *file) copyTo(path string, v *vault.Vault) error {
-	to, err := openAs(path, false, v)
-	if err != nil {
-		return err
-	}
-	var batch journal.Batch
-	size := 0
-	err = f.load(journal.Range{To: "\xff"}, func(r journal.Record) error {
-		batch.Records = append(batch.Records, r)
-		size += len(r.Value)
-		if size < maxLogBytes {
-			return nil
-		}
-		full := batch
-		batch, size = journal.Batch{}, 0
-		return to.checkpoint(full)
-	})
-	if err == nil {
-		err = to.checkpoint(batch)
-	}
-	return errors.Join(err, to.db.Close())
 }
 
 // erase overwrites a plain file that has been replaced, and removes its name with plainSuffix.
@@ -105,7 +91,12 @@ func cleanUp(path string) error {
 	for _, name := range left {
 		_ = os.Remove(filepath.Join(filepath.Dir(path), name))
 	}
-	plain, err := os.OpenFile(path+plainSuffix, os.O_RDWR, 0)
+	return erasePlain(path + plainSuffix)
+}
+
+// erasePlain is erase for a file that may not exist.
+func erasePlain(path string) error {
+	plain, err := os.OpenFile(path, os.O_RDWR, 0)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}

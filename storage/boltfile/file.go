@@ -1,13 +1,11 @@
-// Package boltfile writes a node's readings, history and alarms to the disk. It is the
-// journal.Device of a node with a state folder, and keeps everything in one bbolt file, soma.db.
-// The write itself is file.commit in write.go. Package journal says what is written, and when.
+// Package boltfile writes a node's alarms and settings to the disk. It is a journal.Device that keeps
+// its records in one small bbolt file, soma.db. The write itself is file.commit in write.go.
 //
-// bbolt rewrites a whole page for each key that changes, and a second's readings touch a page
-// for every stream. So a batch is first appended to a write-ahead log inside the file, as one
-// value. A later checkpoint moves many batches at once into the bucket of records.
+// The file has room set aside, so that a full disk does not stop an alarm. A batch is synced before
+// it is reported as written. Every value has a checksum, or is encrypted if the node has keys. A file
+// that is found damaged on opening is never changed. The lock on the file is that of the whole state folder.
 //
-// A batch is synced before it is reported as written. Every value has a checksum, or is
-// encrypted if the node has keys. A file that is found damaged on opening is never changed.
+// In its first two formats the file held readings too. Those are read by old.go.
 package boltfile
 
 import (
@@ -17,7 +15,6 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io/fs"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -38,30 +35,25 @@ const (
 	Name = "soma.db"
 	// The format is the version of the buckets below, and of the records in them. In the plain
 	// format a checksum follows each value, and in the other each value is encrypted.
-	plainFormat, encryptedFormat = 1, 2
+	plainFormat, encryptedFormat = 3, 4
 	temporaryPattern             = Name + ".new*"
 
 	formatBucket  = "soma"    // This bucket has formatKey, countsKey and witnessKey.
-	logBucket     = "log"     // This has a bucket for each batch, by serial number, with the batch under the same number.
-	recordsBucket = "records" // This has the checkpointed records, by journal.Key.
+	recordsBucket = "records" // This has the records, by journal.Key.
 	formatKey     = "format"
 	countsKey     = "counts"
 	witnessKey    = "witness" // This is an empty value, encrypted, which tells a wrong key from damage.
 
-	// A checkpoint is made when the log has maxLogBytes or maxLogBatches. It takes about six times
-	// the log's size in memory, since bbolt holds a transaction's values and pages at once. It also
-	// writes a page for each stream, so a busy node waits for minLogBatches, up to maxBusyLogBytes.
-	maxLogBytes, maxBusyLogBytes = 2 << 20, 8 << 20
-	minLogBatches, maxLogBatches = 20, 300
-	// maxCleared bounds the records that one transaction deletes from a range, and so its memory.
-	maxCleared  = 1 << 16
+	// reserved is the room that is set aside. It is several times what the most alarms that a node holds can take.
+	reserved    = 8 << 20
 	lockTimeout = 200 * time.Millisecond
 	// firstDataPage follows bbolt's two meta pages.
 	firstDataPage = 2
 )
 
-// Open wraps these errors. In neither case has the file been changed.
+// Open wraps these errors. In no case has the file been changed.
 var (
+	ErrOld      = errors.New("it has an earlier format")
 	ErrInUse    = errors.New("a running node is using it")
 	ErrUnusable = errors.New("it has been left as it is")
 )
@@ -72,8 +64,8 @@ type Options struct {
 	ReadOnly bool
 	// Vault, if set, encrypts the file. A plain file is then converted, unless ReadOnly is set.
 	Vault *vault.Vault
-	// Log may be nil.
-	Log *slog.Logger
+	// BeforeEncrypting, if set, is called before such a conversion. An error from it stops that.
+	BeforeEncrypting func() error
 }
 
 // file is an open soma.db. It is not safe for concurrent use.
@@ -81,31 +73,42 @@ type file struct {
 	db       *bolt.DB
 	readOnly bool
 	vault    *vault.Vault // It is nil if the file is not encrypted.
-	// logged is the latest value of each key in the log. It overrides the records bucket.
-	logged              map[journal.Key][]byte
-	logBytes, logLength int
-	counts              counts
+	format   byte
+	counts   counts
 }
 
 // counts is how many records of each table the records bucket has. It is saved with them, so
 // that a check can tell if damage has made any vanish.
 type counts map[journal.Table]int
 
-// logEntry is a journal.Record in the log. Its key is a byte string, because CBOR's text must be UTF-8.
-type logEntry struct {
-	_          struct{} `cbor:",toarray"`
-	Key, Value []byte
-}
-
-// open first opens the file read-only and checks it, so that a damaged file is never written to.
-// It then opens the file for writing, and encrypts it if the options ask for that.
+// open opens the file of a state folder for use, and encrypts it if the options ask for that.
 func open(dir string, o Options) (*file, error) {
 	path := filepath.Join(dir, Name)
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !o.ReadOnly {
-		if err := create(path, o.Vault); err != nil {
-			return nil, fmt.Errorf("cannot create %s: %w", path, err)
-		}
-	} else if err != nil {
+	f, err := openChecked(path, o)
+	if err != nil {
+		return nil, err
+	}
+	if f.isOld() {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, ErrOld), f.db.Close())
+	}
+	if o.ReadOnly {
+		return f, nil
+	}
+	if err := cleanUp(path); err != nil {
+		return nil, errors.Join(err, f.db.Close())
+	}
+	if o.Vault == nil || f.vault != nil {
+		return f, nil
+	}
+	if err := f.encrypt(o); err != nil {
+		return nil, fmt.Errorf("cannot encrypt %s, which takes room for a copy: %w", path, err)
+	}
+	return open(dir, o)
+}
+
+// openChecked first opens a file read-only and checks it, so that a damaged file is never written to.
+func openChecked(path string, o Options) (*file, error) {
+	if _, err := os.Stat(path); err != nil {
 		return nil, err
 	}
 	f, err := openAs(path, true, o.Vault)
@@ -122,60 +125,44 @@ func open(dir string, o Options) (*file, error) {
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w; %w", path, err, ErrUnusable)
 	}
-	if o.ReadOnly {
-		return f, nil
-	}
-	if err := cleanUp(path); err != nil {
-		return nil, errors.Join(err, f.db.Close())
-	}
-	if o.Vault == nil || f.vault != nil {
-		return f, nil
-	}
-	if o.Log != nil {
-		o.Log.Info("encrypting the store", "file", path)
-	}
-	if err := f.encrypt(o.Vault); err != nil {
-		return nil, fmt.Errorf("cannot encrypt %s, which takes room for a copy: %w", path, err)
-	}
-	return open(dir, o)
+	return f, nil
 }
 
-// create makes the file under another name first, so that a crash leaves no file or a whole one.
-func create(path string, v *vault.Vault) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	temporary, err := createTemporary(path, v)
+// Create makes the file of a state folder, with its first records. It does so under another name,
+// so that a crash leaves no file or a whole one.
+func Create(dir string, v *vault.Vault, records []journal.Record) error {
+	path := filepath.Join(dir, Name)
+	temporary, err := createTemporary(path, v, records)
 	if err != nil {
-		return err
+		return fmt.Errorf("cannot create %s: %w", path, err)
 	}
 	defer func() { _ = os.Remove(temporary) }()
-	return errors.Join(os.Rename(temporary, path), safefile.SyncDir(filepath.Dir(path)))
+	return errors.Join(os.Rename(temporary, path), safefile.SyncDir(dir))
 }
 
-// createTemporary makes an empty database in the folder of path, and returns its name.
-func createTemporary(path string, v *vault.Vault) (string, error) {
+// createTemporary makes a database in the folder of path, and returns its name.
+func createTemporary(path string, v *vault.Vault, records []journal.Record) (string, error) {
 	raw, err := os.CreateTemp(filepath.Dir(path), temporaryPattern)
 	if err != nil {
 		return "", err
 	}
-	if err = errors.Join(raw.Close(), initialise(raw.Name(), v)); err != nil {
+	if err = errors.Join(raw.Close(), initialise(raw.Name(), v, records)); err != nil {
 		_ = os.Remove(raw.Name())
 	}
 	return raw.Name(), err
 }
 
-// initialise gives a new database its buckets, format and counts.
-func initialise(path string, v *vault.Vault) error {
+// initialise gives a new database its buckets, its format and its first records.
+func initialise(path string, v *vault.Vault, records []journal.Record) error {
 	db, err := bolt.Open(path, 0o600, nil)
 	if err != nil {
 		return err
 	}
+	f := &file{db: db, vault: v, counts: counts{}}
 	err = db.Update(func(tx *bolt.Tx) error {
-		_, logErr := tx.CreateBucket([]byte(logBucket))
 		_, recordsErr := tx.CreateBucket([]byte(recordsBucket))
 		meta, err := tx.CreateBucket([]byte(formatBucket))
-		if err = errors.Join(logErr, recordsErr, err); err != nil {
+		if err = errors.Join(recordsErr, err); err != nil {
 			return err
 		}
 		format := byte(plainFormat)
@@ -183,14 +170,14 @@ func initialise(path string, v *vault.Vault) error {
 			format = encryptedFormat
 			err = meta.Put([]byte(witnessKey), v.Seal([]byte(witnessKey), nil))
 		}
-		return errors.Join(err, meta.Put([]byte(formatKey), []byte{format}), (&file{vault: v}).saveCounts(tx, counts{}))
+		return errors.Join(err, meta.Put([]byte(formatKey), []byte{format}), f.apply(tx, f.counts, journal.Batch{Records: records}))
 	})
 	return errors.Join(err, db.Close())
 }
 
 // openAs opens the database in one mode, and reads and checks it.
 func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
-	f = &file{readOnly: readOnly, vault: v, logged: map[journal.Key][]byte{}}
+	f = &file{readOnly: readOnly, vault: v}
 	var raw *os.File
 	options := bolt.Options{ReadOnly: readOnly, Timeout: lockTimeout, FreelistType: bolt.FreelistMapType, PreLoadFreelist: true}
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {

@@ -1,8 +1,8 @@
 package journal
 
 import (
-	"errors"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -10,33 +10,32 @@ import (
 )
 
 const (
-	// flushAfter is how long a change waits for others to share its write, since each write wears
-	// flash. It leaves the device time to sync within a second of the change.
-	flushAfter = 700 * time.Millisecond
+	// DefaultInterval is the Interval of a new journal.
+	DefaultInterval = time.Second
+	// gatherTime lets changes that come together share a write, since each write wears flash.
+	gatherTime = 50 * time.Millisecond
 	retryAfter = 2 * time.Second
 	// maxPending is the bytes of unwritten changes above which the journal reports that it is Full.
 	maxPending = 8 << 20
-	// maxReads bounds the reads that wait for the device.
-	maxReads = 256
 	// recordOverhead is the memory that a record takes in addition to its value.
 	recordOverhead = 80
 )
-
-var errBusy = errors.New("too many reads are waiting for the disk")
 
 // Journal gathers writes into batches for a Device. It is not safe for concurrent use.
 type Journal struct {
 	// OnHealth, if set, is called with the error when writing starts to fail, and with nil when it works again.
 	OnHealth func(error)
 
+	// Interval is the longest that a change waits to be on the disk, and about the shortest time between writes.
+	Interval time.Duration
+
 	device      Device
-	timeline    timeline
+	timeline    *timeline
 	beforeFlush []func(mono.Time)
 
 	// pending will be the next batch. writing is the batch that the device has, and is empty if it has none.
 	pending, writing changes
-	due              mono.Time
-	reads            int
+	due, wroteAt     mono.Time
 	err              error
 }
 
@@ -46,7 +45,9 @@ type changes struct {
 	records map[Key][]byte
 	bytes   int
 	scrub   bool
-	waiters []func(mono.Time)
+	// needsSync is set if more has changed than copies.
+	needsSync bool
+	waiters   []func(mono.Time)
 }
 
 func (c *changes) put(key Key, value []byte) {
@@ -79,16 +80,36 @@ func (c *changes) merge(later changes) {
 		c.put(key, value)
 	}
 	c.scrub = c.scrub || later.scrub
+	c.needsSync = c.needsSync || later.needsSync
 	c.waiters = append(c.waiters, later.waiters...)
 }
 
 // Open starts a journal. The string boot identifies this boot of the machine, so that the journal
 // can tell whether the instants that it saved earlier are on the same clock as now.
-func Open(now mono.Time, device Device, boot string) (j *Journal, err error) {
-	j = &Journal{device: device, due: mono.Never}
-	j.timeline, err = LoadMeta[timeline](j, MetaTimeline)
-	j.timeline.begin(now, boot)
-	return j, err
+func Open(now mono.Time, device Device, boot string) (*Journal, error) {
+	journals, err := OpenAll(now, boot, device)
+	if err != nil {
+		return nil, err
+	}
+	return journals[0], nil
+}
+
+// OpenAll starts a journal on each device. They share a timeline, which goes on from the latest write to any of them.
+func OpenAll(now mono.Time, boot string, devices ...Device) (journals []*Journal, err error) {
+	shared := new(timeline)
+	for _, device := range devices {
+		j := &Journal{Interval: DefaultInterval, device: device, timeline: shared, due: mono.Never, wroteAt: math.MinInt64}
+		saved, err := LoadMeta[timeline](j, MetaTimeline)
+		if err != nil {
+			return nil, err
+		}
+		if saved.Reached >= shared.Reached && saved != (timeline{}) {
+			*shared = saved
+		}
+		journals = append(journals, j)
+	}
+	shared.begin(now, boot)
+	return journals, nil
 }
 
 // Durable reports whether what is written outlasts a restart.
@@ -105,20 +126,30 @@ func (j *Journal) Full() bool { return j.pending.bytes+j.writing.bytes > maxPend
 // has changed. A record that changes often is then encoded only once for each batch.
 func (j *Journal) BeforeFlush(put func(now mono.Time)) { j.beforeFlush = append(j.beforeFlush, put) }
 
-// Touch schedules a batch for within flushAfter.
-func (j *Journal) Touch(now mono.Time) { j.due = min(j.due, now.Add(flushAfter)) }
+// Touch schedules a batch. A tenth of the Interval is left for the device to write it.
+func (j *Journal) Touch(now mono.Time) {
+	j.due = min(j.due, max(now.Add(gatherTime), j.wroteAt.Add(j.Interval-j.Interval/10)))
+}
 
 // Delete removes a record with the next batch, but does not schedule that batch.
 func (j *Journal) Delete(key Key) { j.pending.put(key, nil) }
 
 // Put schedules a record to be written. The caller must not change value afterwards.
 func (j *Journal) Put(now mono.Time, key Key, value []byte) {
+	j.pending.needsSync = true
+	j.PutCopy(now, key, value)
+}
+
+// PutCopy is Put for a record that can be had again after a loss of power, such as a reading that its
+// sensor has saved on the same disk. It outlasts a crash of the process, and causes no sync of its own.
+func (j *Journal) PutCopy(now mono.Time, key Key, value []byte) {
 	j.pending.put(key, value)
 	j.Touch(now)
 }
 
 // Clear schedules a range to be deleted.
 func (j *Journal) Clear(now mono.Time, r Range) {
+	j.pending.needsSync = true
 	j.pending.clearRange(r)
 	j.Touch(now)
 }
@@ -126,11 +157,11 @@ func (j *Journal) Clear(now mono.Time, r Range) {
 // Sync makes a batch due at once, and calls done when everything that has been put is on the
 // device. While the device is failing, done is not called until a retry succeeds.
 func (j *Journal) Sync(now mono.Time, done func(mono.Time)) {
+	j.pending.needsSync = true
 	j.pending.waiters = append(j.pending.waiters, done)
 	if j.err == nil {
 		j.due = now
 	}
-	j.Touch(now)
 }
 
 // Scrub is like Sync, and also has the device overwrite what has been deleted.
@@ -160,12 +191,13 @@ func (j *Journal) Wake(now mono.Time) {
 	}
 	j.timeline.Reached = now + j.timeline.Offset
 	j.pending.put(Meta.Key(MetaTimeline), Encode(j.timeline))
-	batch := Batch{Clear: j.pending.clear, Scrub: j.pending.scrub}
+	batch := Batch{Clear: j.pending.clear, Scrub: j.pending.scrub, Copies: !j.pending.needsSync}
 	for _, key := range slices.Sorted(maps.Keys(j.pending.records)) {
 		batch.Records = append(batch.Records, Record{key, j.pending.records[key]})
 	}
 	j.writing, j.pending = j.pending, changes{}
 	j.due = mono.Never
+	j.wroteAt = now
 	j.device.Commit(now, batch, j.onCommitted)
 }
 
@@ -190,40 +222,4 @@ func (j *Journal) onCommitted(now mono.Time, err error) {
 	for _, waiter := range batch.waiters {
 		waiter(now)
 	}
-}
-
-// Get reads one record, whether or not it has been written yet. The record's value is nil if
-// there is no such record or the read fails.
-func (j *Journal) Get(now mono.Time, key Key, done func(mono.Time, Record)) {
-	for _, c := range []*changes{&j.pending, &j.writing} {
-		if value, ok := c.records[key]; ok || slices.ContainsFunc(c.clear, func(r Range) bool { return r.Has(key) }) {
-			done(now, Record{key, value})
-			return
-		}
-	}
-	j.read(now, Only(key), 1, func(now mono.Time, found []Record, _ error) {
-		done(now, append(found, Record{Key: key})[0])
-	})
-}
-
-// Scan reads a range in order, and stops once it has maxBytes. It first writes the pending
-// changes, so that the result includes them, unless the device is failing.
-func (j *Journal) Scan(now mono.Time, r Range, maxBytes int, done func(mono.Time, []Record, error)) {
-	if j.err != nil || j.due == mono.Never && !j.isWriting() {
-		j.read(now, r, maxBytes, done)
-		return
-	}
-	j.Sync(now, func(now mono.Time) { j.read(now, r, maxBytes, done) })
-}
-
-func (j *Journal) read(now mono.Time, r Range, maxBytes int, done func(mono.Time, []Record, error)) {
-	if j.reads == maxReads {
-		done(now, nil, errBusy)
-		return
-	}
-	j.reads++
-	j.device.Scan(now, r, maxBytes, func(now mono.Time, found []Record, err error) {
-		j.reads--
-		done(now, found, err)
-	})
 }

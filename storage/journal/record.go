@@ -1,15 +1,16 @@
-// Package journal is how a node saves readings, history and alarms across a restart. It is an
-// ordered table of records, which are written in batches and read without blocking.
+// Package journal is how a node or a shim saves its state across a restart. A journal is an ordered
+// table of records, which is read once at the start, and from then on written in batches.
+//
+// A node has two. Alarms and settings go to soma.db (package boltfile), which has room set aside. The
+// latest readings go to an append-only log (package logfile), so they can never hold up an alarm.
 //
 // A reading goes to the disk in three steps:
 //
-//  1. The part that has it calls Journal.Put. The content store does so for the latest readings (package cs,
-//     table Packets), package wban/history for recorded ones (table History), and package
-//     wban/alarm/custody for alarms (table Alarms).
-//  2. Within 700 ms, or at once after Journal.Sync, Journal.Wake hands all pending changes to a
+//  1. The part that has it calls Journal.Put. The content store does so for the table Packets (package cs),
+//     and package wban/history for the table Loose. That package later moves readings on into files of blocks.
+//  2. Within Journal.Interval, or at once after Journal.Sync, Journal.Wake hands all pending changes to a
 //     Device as one Batch.
-//  3. The Device of package storage/boltfile writes the batch to soma.db in the state folder, and
-//     syncs it. A node with no state folder has a Memory instead.
+//  3. The Device writes the batch and syncs it.
 //
 // At most one batch is with the device at a time. A batch that fails is tried again, so nothing
 // that was put is lost while the node runs. The package does no I/O and reads no clock, and it is
@@ -33,11 +34,16 @@ const (
 	Alarms   Table = 'a' // alarms in custody, by serial number
 	Brokers  Table = 'b' // what the MQTT bridge has sent, by broker number
 	Demand   Table = 'd' // a stream's request statistics, by the serial number of its newest packet
-	History  Table = 'h' // recorded readings, by stream number, epoch and sequence number
+	Files    Table = 'f' // summaries of the files of blocks, by stream number and file number
+	Packs    Table = 'k' // small blocks of readings that are in no file yet, by stream number, epoch and first sequence number
+	Loose    Table = 'l' // recorded readings that are in no block yet, by stream number, epoch and sequence number
 	Meta     Table = 'm' // single records, by one of the numbers below
 	Packets  Table = 'p' // the content store's packets, by serial number
 	Recorded Table = 'r' // the streams that have a history, by stream number
 )
+
+// OldHistory is the table in which soma.db's formats 1 and 2 have recorded readings, with the keys and values of Loose.
+const OldHistory Table = 'h'
 
 // These number the records of the table Meta.
 const (
@@ -46,6 +52,7 @@ const (
 	MetaIncarnation
 	MetaPeers
 	MetaGossip
+	MetaConverted
 )
 
 // Key is a table's letter followed by big-endian numbers. It never contains an NDN name, so
@@ -75,6 +82,9 @@ func (k Key) Number(i int) uint64 {
 // Range is the keys from From, up to but not including To.
 type Range struct{ From, To Key }
 
+// Everything is the range of all tables.
+func Everything() Range { return Range{To: "\xff"} }
+
 // Only is the range of one key.
 func Only(k Key) Range { return Range{k, k + "\x00"} }
 
@@ -88,21 +98,20 @@ type Record struct {
 }
 
 // Batch is a set of changes that is applied whole or not at all: first Clear, then Records.
-// The one exception is that a crash may leave only the start of a very long range cleared.
 type Batch struct {
 	Clear   []Range
 	Records []Record
 	// Scrub asks the device to overwrite the space of all deleted records, so that they cannot be recovered.
 	Scrub bool
+	// Copies is set if the batch has nothing that must outlast a loss of power, so that the device need not sync it.
+	Copies bool
 }
 
 // Device is where a Journal's records are saved. It handles requests in order. It calls each
 // done function with the node's lock held, perhaps before the request returns.
 type Device interface {
-	// Commit reports success only once the batch would survive a loss of power.
+	// Commit reports success only once the batch would survive a loss of power, unless it is only Copies.
 	Commit(now mono.Time, b Batch, done func(mono.Time, error))
-	// Scan reads a range in order, and stops once it has maxBytes.
-	Scan(now mono.Time, r Range, maxBytes int, done func(mono.Time, []Record, error))
 	// Load calls each for the records of a range, and blocks until it has. It may only be
 	// used before the node starts.
 	Load(r Range, each func(Record) error) error

@@ -1,6 +1,11 @@
 package journal
 
-import "github.com/soma-ndn/soma/ndn/mono"
+import (
+	"fmt"
+	"hash/crc32"
+
+	"github.com/soma-ndn/soma/ndn/mono"
+)
 
 // timeline joins the monotonic clocks of successive boots end to end, so that a saved instant
 // has a meaning after a reboot. It leaves out the time for which the machine was off, so an age
@@ -8,16 +13,18 @@ import "github.com/soma-ndn/soma/ndn/mono"
 // may have been wrong before the reboot or after it.
 type timeline struct {
 	Boot   string    `cbor:"1,keyasint"`
-	Serial uint32    `cbor:"2,keyasint"` // Serial counts boots.
+	Serial uint32    `cbor:"2,keyasint"` // Serial tells the boots apart.
 	Offset mono.Time `cbor:"3,keyasint"` // Adding Offset to this boot's clock gives the timeline's time.
 	// Reached is the timeline's time at the last write.
 	Reached mono.Time `cbor:"4,keyasint"`
 }
 
 // begin continues the timeline from its last write, unless the machine is known not to have rebooted.
+// The serial is not a count, since a count that never reached the disk would be used again.
 func (t *timeline) begin(now mono.Time, boot string) {
 	if boot == "" || boot != t.Boot || now+t.Offset < t.Reached {
-		*t = timeline{Boot: boot, Serial: t.Serial + 1, Offset: t.Reached, Reached: t.Reached}
+		serial := crc32.ChecksumIEEE(fmt.Append(nil, boot, t.Serial, t.Reached, now))
+		*t = timeline{Boot: boot, Serial: serial, Offset: t.Reached, Reached: t.Reached}
 	}
 }
 

@@ -165,3 +165,17 @@ func (b *Block) SignedBy(signer ndn.Signer) *Block {
 
 // Sendable reports whether the block fits a packet.
 func (b *Block) Sendable() bool { return len(b.Wire) <= ndn.MaxPacketSize }
+
+// BodySize is the bytes that the readings take, without the name, the header and the signature.
+func (b *Block) BodySize() int { return len(b.body) }
+
+// Times bounds the times of the block's samples, in Unix microseconds. Captured is the time of its Origin, which places the undated ones.
+func (h *Header) Times(captured int64) (from, to int64) {
+	switch {
+	case !h.Undated:
+		return h.From, h.To
+	case h.To == 0:
+		return captured - h.Length.Microseconds(), captured
+	}
+	return min(h.From, captured-h.Length.Microseconds()), max(h.To, captured)
+}

@@ -24,7 +24,7 @@ func (w csvWriter) Write(r Row) error {
 		value = r.sample().Text()
 	}
 	return w.Writer.Write([]string{
-		r.Time.UTC().Format("2006-01-02T15:04:05.000000Z"), r.Stream.String(), value, inert(r.Unit),
+		r.Time.UTC().Format(timeLayout), r.Stream.String(), value, inert(r.Unit),
 		strconv.FormatUint(r.Epoch, 10), strconv.FormatUint(r.Seq, 10), r.Event, inert(r.Detail),
 	})
 }

@@ -1,25 +1,27 @@
-// Package export writes what a node holds as a file: readings in order of time,
-// with their units, and the gaps and alarms among them.
+// Package export writes what a node holds as a file: readings in order of time, with their units,
+// and the gaps and alarms among them.
+//
+// The node only finds blocks and sends them. Unpacking, merging and finding gaps all happen here, in the
+// reader's process. The history is read by windows of time (windows.go), so memory holds a few blocks
+// of each stream, however long the export is. Each format is a Writer.
 package export
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/heap"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// pageTries is how often a page is asked for, since a busy disk can outlast one call.
-const pageTries = 15
+// timeLayout writes a time in UTC, to the microsecond.
+const timeLayout = "2006-01-02T15:04:05.000000Z"
 
 // Row is a sample, a gap or an alarm.
 type Row struct {
@@ -35,8 +37,10 @@ type Row struct {
 	Unit  string
 	// Event is empty for a sample, or else "gap", "raised" or "cleared".
 	Event string
-	// Detail is a gap's extent or an alarm's rule. For a sample it says if Time is only an estimate.
+	// Detail is a gap's cause and extent, or an alarm's rule. For a sample it says if Time is only an estimate.
 	Detail string
+	// Gap is nil unless the row is one.
+	Gap *Gap
 }
 
 // sample is the value of a row that is no gap.
@@ -55,74 +59,42 @@ type Writer interface {
 type Selection struct {
 	Prefix   ndn.Name
 	From, To time.Time
+	// OnProgress, if set, is called now and then.
+	OnProgress func(Progress)
 }
 
-// cursor walks one stream, a page at a time.
-type cursor struct {
-	stream ndn.Name
-	next   reading.Position
-	begun  bool
-	ended  bool
-	rows   []Row
+// Progress is how far an export has come.
+type Progress struct {
+	// Done is the share of the selected time that has been written, from 0 to 1.
+	Done float64
+	// Converting is set while the export waits for the node to convert the history of an earlier release.
+	Converting bool
 }
 
-// Export writes the rows, and returns how many. Its memory is a page for each stream.
-func Export(ctx context.Context, c Source, what Selection, w Writer) (rows int, err error) {
-	began := time.Now()
-	cursors, err := openCursors(ctx, c, what.Prefix)
+// Export writes the rows, and returns how many.
+func Export(ctx context.Context, source Source, what Selection, w Writer) (rows int, err error) {
+	m := &merger{from: beforeAll, to: history.NoTime, streams: map[string]*stream{}}
+	if !what.From.IsZero() {
+		m.from = what.From.UnixMicro()
+	}
+	if !what.To.IsZero() {
+		m.to = what.To.UnixMicro()
+	}
+	m.write = func(r Row) error {
+		rows++
+		return cmp.Or(w.Write(r), ctx.Err())
+	}
+	held, err := source.Alarms(ctx)
 	if err != nil {
 		return 0, err
 	}
-	var order heap.Heap[int64]
-	advance := func(i int32) error {
-		cur := cursors[i]
-		for len(cur.rows) == 0 && !cur.ended {
-			if err := cur.fill(ctx, c, began); err != nil {
-				return fmt.Errorf("%s: %w", cur.stream, err)
-			}
-		}
-		if order.Remove(i); len(cur.rows) > 0 {
-			order.Set(i, cur.rows[0].Time.UnixMicro())
-		}
-		return nil
-	}
-	for i := 0; i < len(cursors) && err == nil; i++ {
-		err = advance(int32(i))
-	}
-	for err == nil && order.Len() > 0 {
-		i, _ := order.Min()
-		row := cursors[i].rows[0]
-		if cursors[i].rows = cursors[i].rows[1:]; !row.Time.Before(what.From) && (what.To.IsZero() || row.Time.Before(what.To)) {
-			if rows, err = rows+1, w.Write(row); err != nil {
-				break
-			}
-		}
-		err = advance(i)
-	}
-	return rows, err
-}
-
-func openCursors(ctx context.Context, c Source, prefix ndn.Name) ([]*cursor, error) {
-	streams, err := c.Streams(ctx, prefix)
-	if err != nil {
-		return nil, err
-	}
-	held, err := c.Alarms(ctx)
-	if err != nil {
-		return nil, err
-	}
-	alarms := &cursor{ended: true}
 	for _, a := range held.Alarms {
-		if a.Name.HasPrefix(prefix) || (alarm.Event{Rule: a.Rule}).Concerns(prefix) {
-			alarms.rows = append(alarms.rows, alarmRow(a))
+		if a.Name.HasPrefix(what.Prefix) || (alarm.Event{Rule: a.Rule}).Concerns(what.Prefix) {
+			m.addRow(alarmRow(a))
 		}
 	}
-	slices.SortStableFunc(alarms.rows, func(a, b Row) int { return a.Time.Compare(b.Time) })
-	cursors := []*cursor{alarms}
-	for _, s := range streams {
-		cursors = append(cursors, &cursor{stream: s})
-	}
-	return cursors, nil
+	err = (&reader{source: source, what: what, merger: m}).run(ctx)
+	return rows, err
 }
 
 func alarmRow(a alarm.Report) Row {
@@ -158,62 +130,4 @@ func timeOf(stated *time.Time, age float64) time.Time {
 		return *stated
 	}
 	return time.Now().Add(-units.FromSeconds(age)).UTC()
-}
-
-// fill reads a page. One that reaches past began is the last, or live streams would never end.
-func (cur *cursor) fill(ctx context.Context, c Source, began time.Time) error {
-	var page nodecall.Page
-	elapsed, err := time.Since(began), nodecall.ErrNoAnswer
-	for try := 0; try < pageTries && errors.Is(err, nodecall.ErrNoAnswer); try++ {
-		page, err = c.History(ctx, nodecall.HistoryRequest{Stream: cur.stream, Epoch: cur.next.Epoch, Seq: cur.next.Seq})
-	}
-	if errors.Is(err, nodecall.ErrNoAnswer) {
-		return errors.New("the node has stopped answering")
-	}
-	cur.ended = len(page.Packets) == 0 || page.At.Sub(page.Packets[len(page.Packets)-1].Born) < elapsed
-	for i := 0; i < len(page.Packets) && err == nil; i++ {
-		var d ndn.Data
-		if err = d.Parse(page.Packets[i].Wire); err == nil {
-			cur.add(&d, nodecall.Pack(page.At, page.Packets[i]))
-		}
-	}
-	return err
-}
-
-func (cur *cursor) add(d *ndn.Data, held nodecall.Packet) {
-	at, _ := reading.PositionOf(d.Name)
-	expected, begun := cur.next, cur.begun
-	if at.Compare(expected) < 0 || at.Next().Seq == 0 {
-		cur.ended = true // the node is not moving on
-		return
-	}
-	cur.next, cur.begun = at.Next(), true
-	r, err := reading.Decode(d.Content)
-	if err != nil || d.Class == ndn.Emergency { // alarms are listed apart
-		return
-	}
-	taken, detail := timeOf(&r.Time, held.Age), ""
-	if r.Time.IsZero() {
-		detail = timeCaveat(held.AgeExact)
-	}
-	gap := func(from reading.Position, to uint64) {
-		cur.rows = append(cur.rows, Row{
-			Time: taken.Add(r.Samples[0].Offset), Stream: cur.stream, Position: from, Event: "gap", Detail: fmt.Sprintf("missing seq %d to %d", from.Seq, to),
-		})
-	}
-	if begun && at.Epoch > expected.Epoch {
-		if last, ok := reading.PositionOf(d.Previous); ok && last.Epoch == expected.Epoch && last.Seq >= expected.Seq {
-			gap(expected, last.Seq)
-		}
-		expected = reading.Position{Epoch: at.Epoch}
-	}
-	if begun && at.Seq > expected.Seq {
-		gap(expected, at.Seq-1)
-	}
-	for i, s := range r.Samples {
-		cur.rows = append(cur.rows, Row{
-			Time: taken.Add(s.Offset), Stream: cur.stream, Position: at, Index: i, Samples: len(r.Samples),
-			Value: &s.Value, Limit: s.Limit, Unit: r.Unit, Detail: detail,
-		})
-	}
 }

@@ -38,7 +38,7 @@ func TestEveryKindOfObservationMeetsItsProfiles(t *testing.T) {
 	} {
 		limited := sampled(signal, unit, 3, 3000, high)
 		limited.Limit, limited.Detail = new(300.0), "time from age"
-		rows = append(rows, block(signal, unit, 0, 70, low, 72)...)
+		rows = append(rows, waveform(signal, unit, 0, 70, low, 72)...)
 		rows = append(rows, sampled(signal, unit, 1, 1000, 70), limited)
 	}
 	raised := sampled("alarm", "", 0, 5, low)

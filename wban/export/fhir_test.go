@@ -21,8 +21,8 @@ func sampled(signal, unit string, seq uint64, milliseconds time.Duration, value 
 	}
 }
 
-// block makes the rows of one reading, 10 ms apart.
-func block(signal, unit string, seq uint64, values ...float64) (rows []Row) {
+// waveform makes the rows of one reading, 10 ms apart.
+func waveform(signal, unit string, seq uint64, values ...float64) (rows []Row) {
 	for i, value := range values {
 		r := sampled(signal, unit, seq, time.Duration(200*int(seq)+10*i), value)
 		r.Index, r.Samples = i, len(values)
@@ -95,7 +95,7 @@ func TestPressuresArePairedAndBlocksAreSampledData(t *testing.T) {
 
 	raised, gap := sampled("alarm", "", 0, 5, 82), sampled("ecg", "mV", 1, 20, 0)
 	raised.Event, raised.Detail, gap.Event, gap.Value = "raised", "spo2 < 90", "gap", nil
-	even, uneven := block("ecg", "mV", 0, 0.1, -0.2, 3), block("ecg", "mV", 2, 1, 2, 3)
+	even, uneven := waveform("ecg", "mV", 0, 0.1, -0.2, 3), waveform("ecg", "mV", 2, 1, 2, 3)
 	uneven[1].Time = uneven[1].Time.Add(-9 * time.Millisecond)
 	all, _ = bundleOf(t, FHIROptions{}, inTimeOrder(even, []Row{raised, gap}, uneven)...)
 	testkit.Equal(t, []string{all[0].Code.Text, all[0].String, all[1].Sampled.Data}, []string{"Alarm raised", "spo2 < 90", "0.1 -0.2 3"})
@@ -110,7 +110,7 @@ func TestANodesAlarmIsAboutTheWearer(t *testing.T) {
 }
 
 func TestEachPressureOfABlockHasItsOwnIDAndItsOwnOtherHalf(t *testing.T) {
-	high, low := block("sbp", "mmHg", 0, 120, 121, 122, 123), block("dbp", "mmHg", 0, 80, 81, 82, 83)
+	high, low := waveform("sbp", "mmHg", 0, 120, 121, 122, 123), waveform("dbp", "mmHg", 0, 80, 81, 82, 83)
 	all, text := bundleOf(t, FHIROptions{}, inTimeOrder(high[1:], low)...)
 	ids := map[string]bool{}
 	for _, o := range all {
@@ -125,7 +125,7 @@ func TestEachPressureOfABlockHasItsOwnIDAndItsOwnOtherHalf(t *testing.T) {
 }
 
 func TestAnIDMeansTheSameSamplesWhereverAnExportStarts(t *testing.T) {
-	pulse, ecg := block("hr", "bpm", 0, 70, 71, 72), block("ecg", "mV", 0, 1, 2, 3)
+	pulse, ecg := waveform("hr", "bpm", 0, 70, 71, 72), waveform("ecg", "mV", 0, 1, 2, 3)
 	whole, _ := bundleOf(t, FHIROptions{}, slices.Concat(pulse, ecg)...)
 	part, _ := bundleOf(t, FHIROptions{}, slices.Concat(pulse[1:], ecg[1:])...)
 	testkit.Equal(t, part[:2], whole[1:3])
@@ -159,7 +159,7 @@ func TestAChosenCodeKeepsWhatAProfileRequires(t *testing.T) {
 func TestFHIRGivesAValueOutOfRangeAsOffTheScale(t *testing.T) {
 	low, above := sampled("glucose", "mg/dL", 0, 0, math.Inf(-1)), sampled("glucose", "mg/dL", 1, 1000, math.Inf(1))
 	above.Limit = new(400.0)
-	ecg := block("ecg", "mV", 0, 1, math.Inf(1), math.Inf(-1))
+	ecg := waveform("ecg", "mV", 0, 1, math.Inf(1), math.Inf(-1))
 	ecg[1].Limit = new(5.0)
 	all, _ := bundleOf(t, FHIROptions{}, append([]Row{low, above}, ecg...)...)
 	testkit.Equal(t, []any{all[0].Quantity == nil, all[0].Absent.Text, codesOf(all[0].Interpretation[0])}, []any{true, "Low", []string{"<"}})

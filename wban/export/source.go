@@ -4,20 +4,17 @@ import (
 	"context"
 	"errors"
 
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
-	"github.com/soma-ndn/soma/wban/query"
 )
 
 // Source is the node that an export reads. An api.Node is the Source for a node
 // in this process, and Remote for a node behind a socket.
 type Source interface {
-	// Streams names the streams under a prefix, in order.
-	Streams(ctx context.Context, prefix ndn.Name) ([]ndn.Name, error)
 	Alarms(context.Context) (nodecall.Alarms, error)
 	// History fails with nodecall.ErrNoAnswer if the page is worth asking for again.
-	History(context.Context, nodecall.HistoryRequest) (nodecall.Page, error)
+	History(context.Context, nodecall.HistoryRequest) (history.Page, error)
 }
 
 // Remote returns the node that a client is connected to.
@@ -25,18 +22,13 @@ func Remote(c *client.Client) Source { return remote{c} }
 
 type remote struct{ client *client.Client }
 
-func (r remote) Streams(ctx context.Context, prefix ndn.Name) ([]ndn.Name, error) {
-	streams, err := query.List(ctx, r.client, prefix)
-	return query.Names(streams), err
-}
-
 func (r remote) Alarms(ctx context.Context) (nodecall.Alarms, error) {
 	return client.Call[nodecall.Alarms](ctx, r.client, nodecall.VerbAlarms, struct{}{})
 }
 
-func (r remote) History(ctx context.Context, q nodecall.HistoryRequest) (nodecall.Page, error) {
-	page, err := client.Call[nodecall.Page](ctx, r.client, nodecall.VerbHistory, q)
-	if errors.Is(err, client.ErrNotSoma) { // The node has listed its streams, so it is soma, and only slow.
+func (r remote) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
+	page, err := client.Call[history.Page](ctx, r.client, nodecall.VerbHistory, q)
+	if errors.Is(err, client.ErrNotSoma) { // The node has listed its alarms, so it is soma, and only slow.
 		err = nodecall.ErrNoAnswer
 	}
 	return page, err

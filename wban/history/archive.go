@@ -1,258 +1,236 @@
-// Package history records whole histories, outside the store's eviction. The
-// readings are on disk, and memory holds only which of them there are. It is logic.
+// Package history records whole histories, apart from the store and its eviction. A node has one
+// Archive, and so does a shim, for the readings that it has yet to hand to its node.
+//
+// A reading passes through three forms:
+//
+//  1. It comes as a packet, and joins its stream's tail. The tail is in memory, and in the log.
+//  2. Every few packets become a pack, which is a small block that is still part of the tail.
+//  3. The tail is sealed into full blocks, which are appended to the stream's files.
+//
+// The producer does the sealing, and signs each block. Any other node waits for those blocks, which
+// replace its tail. It seals a tail itself only if they fail to come, and must then keep each reading's signature.
+//
+// The files are the truth about what has been sealed. Memory and the log have only a summary of each,
+// which is made again whenever it does not match its file. A reading leaves the tail only after its
+// block has been synced. Blocks may overlap, so readers must skip a reading that they have seen.
+//
+// The package is logic, and is used with its owner's lock held. Files are read and written by the
+// worker of a segment.Store. Package replica moves blocks between nodes, and package export reads them.
 package history
 
 import (
 	"iter"
-	"math"
-	"slices"
+	"log/slog"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/storage/segment"
+	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
+// maxStreams bounds the streams that have a history.
+const maxStreams = 16384
+
+// Producer says where a stream's readings come from, as far as that matters to an archive.
+type Producer int
+
 const (
-	maxStreams = 16384
-	// maxSpans bounds a stream's index. Past it small holes are taken as filled.
-	maxSpans = 1024
-	// marksPerRetention sets how late a reading may be deleted: a 32nd of the retention.
-	marksPerRetention = 32
-	// A sweep deletes at most sweepStep readings, and then waits for sweepPause, so that alarms never wait long for the disk.
-	sweepStep, sweepPause = 1 << 15, time.Second
+	// Elsewhere is another node, or a program here that makes no blocks. Its streams are recorded only by Policy.
+	Elsewhere Producer = iota
+	// Shim is a shim on this node. Its streams are always recorded, since it hands its blocks to the node.
+	Shim
+	// SavingShim is a Shim that saves each reading on its own disk, so that the node need not sync it.
+	SavingShim
+	// Self is the archive's owner, which seals and signs the stream's blocks itself.
+	Self
 )
 
-// stream is both the index in memory and its record on disk.
-type stream struct {
-	Name  []byte        `cbor:"1,keyasint"`
-	Spans reading.Spans `cbor:"2,keyasint"`
-	// Floor is the first reading that has not expired.
-	Floor [2]uint64 `cbor:"3,keyasint"`
-	// Marks give the births of some readings, oldest first. The last is the newest reading's. The
-	// others seldom change, so on disk they are in a second record, which has nothing else.
-	Marks []mark `cbor:"4,keyasint"`
-	// Field 5 is retired, and older records may have it.
-
-	number  uint64
-	changed bool
-	// earlier are the marks in that record.
-	earlier []mark
+// Owner is the node or the shim that has an archive.
+type Owner interface {
+	ProducerOf(stream ndn.Name) Producer
+	// OnChanged hears of each change to a stream's blocks or to their delivery, and OnSealed of new blocks.
+	OnChanged(now mono.Time, stream ndn.Name)
+	OnSealed(now mono.Time, stream ndn.Name)
+	// OnDamaged hears that some readings of a stream could not be read, and are wanted again.
+	OnDamaged(now mono.Time, stream ndn.Name)
+	// OnExpired hears that readings have passed the retention.
+	OnExpired(stream ndn.Name, expired reading.Spans)
 }
 
-type mark struct {
-	_          struct{} `cbor:",toarray"`
-	Epoch, Seq uint64
-	Born       journal.Stamp
+// Follower reads an archive at its own pace, and keeps its own account of how far it has come.
+// It knows a stream by the number under which that is saved.
+type Follower interface {
+	// StreamChanged tells of a stream that may have new readings, at any position.
+	StreamChanged(number uint64, name ndn.Name)
+	// ReadingsDropped tells of readings that have been deleted for their age, or for room.
+	ReadingsDropped(number uint64, dropped reading.Spans)
+	// StreamRemoved tells of a stream that has been erased. Another may get its number later.
+	StreamRemoved(number uint64)
 }
 
-func (s *stream) floor() reading.Position {
-	return reading.Position{Epoch: s.Floor[0], Seq: s.Floor[1]}
+// Config is what an Archive needs of its owner.
+type Config struct {
+	Owner Owner
+	// Journal has the tails and the summaries, and Files the blocks.
+	Journal *journal.Journal
+	Files   *segment.Store
+	// Old, if not nil, is history in an earlier format, which the archive converts while it runs.
+	Old Old
+	// Signer signs the blocks of the owner's own streams. It is nil with no keys.
+	Signer ndn.Signer
+	Wall   func(mono.Time) time.Time
+	Log    *slog.Logger
 }
 
-func (s *stream) key(at reading.Position) journal.Key {
-	return journal.History.Key(s.number, at.Epoch, at.Seq)
+// Policy says what to record, and how much of it to keep. The zero value keeps all for which there is room.
+type Policy struct {
+	Prefixes []ndn.Name
+	// Retain, if not 0, is the age at which readings are deleted.
+	Retain time.Duration
+	// MaxBytes, if not 0, bounds the files. KeepFree, if not 0, is the disk space that they leave free, in place of the default.
+	MaxBytes, KeepFree int64
 }
 
-func (s *stream) all() journal.Range {
-	return journal.Range{From: journal.History.Key(s.number), To: journal.History.Key(s.number + 1)}
-}
-
-// Listener hears of changes to an Archive.
-type Listener interface {
-	// OnRecorded hears of each stream whose recorded readings have changed.
-	OnRecorded(now mono.Time, stream ndn.Name)
-	// OnExpired hears that a stream's readings below floor have passed the retention.
-	OnExpired(stream ndn.Name, floor reading.Position)
-}
-
-// Archive has one owner.
+// Archive is the recorded history of a node or a shim.
 type Archive struct {
-	listener Listener
+	Config
 	follower Follower // nil for none
-	journal  *journal.Journal
+	policy   Policy
 	prefixes nametree.Map[struct{}]
-	retain   time.Duration
-	streams  nametree.Map[*stream]
-	changed  []*stream
-	last     uint64 // the highest stream number
-	sweepAt  mono.Time
-	sweeping bool // the last sweep is not done
+	codec    block.Codec
+
+	streams nametree.Map[*stream]
+	// Numbers are not used twice while the archive is open, so that late results cannot be mistaken.
+	lastStream, lastFile uint64
+	tailBytes            int
+
+	writes     writes
+	reads      reads
+	space      space
+	conversion conversion
+	removals   []string // the files that are waiting to be deleted
+	sweepAt    mono.Time
 }
 
-// Open reads the index. Call Configure before anything else.
-func Open(now mono.Time, j *journal.Journal, listener Listener) (*Archive, error) {
-	a := &Archive{listener: listener, journal: j, sweepAt: mono.Never}
-	j.BeforeFlush(a.flush)
-	var last *stream
-	return a, journal.Load(j, journal.Recorded.All(), func(k journal.Key, s stream) error {
-		if k.Number(1) == 1 && last != nil {
-			last.earlier, last.Marks = s.Marks, slices.Concat(s.Marks, last.Marks)
-			return nil
-		}
-		name, err := ndn.NameFromWire(s.Name)
-		s.number, a.last, a.sweepAt, last = k.Number(0), k.Number(0), now, &s
-		a.streams.Set(name, &s)
-		return err
-	})
-}
-
-// Configure says what to record from now on, and how long to keep all.
-// What was recorded under other prefixes stays until it expires.
-func (a *Archive) Configure(now mono.Time, prefixes []ndn.Name, retain time.Duration) {
-	a.prefixes, a.retain = nametree.Map[struct{}]{}, retain
-	for _, name := range prefixes {
+// Configure says what to record from now on. What was recorded under other prefixes stays.
+func (a *Archive) Configure(now mono.Time, p Policy) {
+	a.policy = p
+	a.prefixes = nametree.Map[struct{}]{}
+	for _, name := range p.Prefixes {
 		a.prefixes.Set(name, struct{}{})
 	}
-	if !a.Empty() {
+	if a.streams.Len() > 0 {
 		a.sweepAt = now
+	}
+}
+
+// Follow sets the follower, and tells it of every stream.
+func (a *Archive) Follow(f Follower) {
+	a.follower = f
+	for _, s := range a.streams.All() {
+		f.StreamChanged(s.number, s.name)
 	}
 }
 
 // Covers reports whether a stream is to be recorded.
 func (a *Archive) Covers(stream ndn.Name) bool {
-	_, _, ok := a.prefixes.Longest(stream)
-	return ok
+	if _, _, chosen := a.prefixes.Longest(stream); chosen {
+		return true
+	}
+	producer := a.Owner.ProducerOf(stream)
+	return producer == Shim || producer == SavingShim
 }
 
-// Empty reports whether no stream has been recorded.
-func (a *Archive) Empty() bool { return a.streams.Len() == 0 }
-
-// Overlaps reports whether anything under a prefix is to be recorded.
+// Overlaps reports whether the policy records anything under a prefix.
 func (a *Archive) Overlaps(under ndn.Name) bool {
 	for range a.prefixes.Under(under) {
 		return true
 	}
-	return a.Covers(under)
+	_, _, chosen := a.prefixes.Longest(under)
+	return chosen
 }
 
 // Accepting is false while the disk is too far behind to take more.
-func (a *Archive) Accepting() bool { return !a.journal.Full() }
-
-// Spans returns a stream's readings, which the caller must not change, and the
-// first that has not expired.
-func (a *Archive) Spans(name ndn.Name) (spans reading.Spans, floor reading.Position) {
-	if s, ok := a.streams.Get(name); ok {
-		return s.Spans, s.floor()
-	}
-	return nil, floor
+func (a *Archive) Accepting() bool {
+	return !a.Journal.Full() && a.writes.bytes < maxQueuedBytes && a.tailBytes < maxTailBytes
 }
 
 // Streams yields the streams under a prefix that have readings.
 func (a *Archive) Streams(under ndn.Name) iter.Seq[ndn.Name] {
 	return func(yield func(ndn.Name) bool) {
 		for name, s := range a.streams.Under(under) {
-			if len(s.Spans) > 0 && !yield(name) {
+			if len(s.live)+len(s.sealed) > 0 && !yield(name) {
 				return
 			}
 		}
 	}
 }
 
-// Has reports whether a name is exactly that of a recorded reading.
+// Spans returns the readings of a stream that can be asked for by name, which imported ones cannot.
+// The caller must not change the result.
+func (a *Archive) Spans(name ndn.Name) reading.Spans {
+	if s, ok := a.streams.Get(name); ok {
+		return s.live
+	}
+	return nil
+}
+
+// Dropped returns the readings of a stream that were deleted on purpose, and so are not wanted again.
+// The caller must not change the result.
+func (a *Archive) Dropped(name ndn.Name) reading.Spans {
+	if s, ok := a.streams.Get(name); ok {
+		return s.dropped
+	}
+	return nil
+}
+
+// Has reports whether a name is exactly that of a recorded reading, or may be that of a block.
 func (a *Archive) Has(name ndn.Name) bool {
-	if a.Empty() {
+	if a.streams.Len() == 0 {
 		return false
 	}
-	stream, at, ok := reading.Locate(name)
-	spans, _ := a.Spans(stream)
-	return ok && spans.Has(at)
+	if stream, at, ok := reading.Locate(name); ok {
+		return a.Spans(stream).Has(at)
+	}
+	stream, span, ok := block.Locate(name)
+	return ok && a.Sealed(stream).Covers(span)
 }
 
-// Record writes a reading to the disk with the journal's next batch, if its stream is covered and it is not there yet.
-func (a *Archive) Record(now mono.Time, d *ndn.Data, origin ndn.Origin) {
-	name, at, ok := reading.Locate(d.Name)
-	if !ok || !a.Covers(name) || !a.Accepting() || at.Seq == math.MaxUint64 || d.Damaged() {
-		return
-	}
-	s, ok := a.streams.Get(name)
-	if !ok {
-		if a.streams.Len() == maxStreams {
-			return
-		}
-		a.last++
-		s = &stream{Name: name.Clone(), number: a.last}
-		a.streams.Set(name, s)
-	}
-	if at.Compare(s.floor()) < 0 || s.Spans.Has(at) {
-		return
-	}
-	if now.Sub(origin.Born) > a.retain {
-		a.expire(now, s, at)
-		return
-	}
-	a.journal.Put(now, s.key(at), journal.Encode(a.journal.Pack(ndn.Aged{Wire: d.Wire, Origin: origin})))
-	if newest, ok := s.Spans.Newest(); !ok || at.Compare(newest) > 0 {
-		m := mark{Epoch: at.Epoch, Seq: at.Seq, Born: a.journal.Stamp(origin.Born)}
-		if n := len(s.Marks); n > 1 && m.Born.At.Sub(s.Marks[n-2].Born.At) < a.retain/marksPerRetention {
-			s.Marks = s.Marks[:n-1]
-		}
-		s.Marks = append(s.Marks, m)
-	}
-	s.Spans = s.Spans.Add(reading.Only(at)).Coarsen(maxSpans)
-	a.sweepAt = min(a.sweepAt, now.Add(a.retain/marksPerRetention))
-	a.touch(now, s)
+// changed tells the owner and the follower that a stream's files have changed.
+func (a *Archive) changed(now mono.Time, s *stream) {
+	a.Owner.OnChanged(now, s.name)
+	a.grown(now, s)
 }
 
-func (a *Archive) touch(now mono.Time, s *stream) {
-	if !s.changed {
-		s.changed = true
-		a.changed = append(a.changed, s)
-	}
-	a.journal.Touch(now)
-	a.listener.OnRecorded(now, s.Name)
+// grown tells only the follower. That is enough for a new reading, which the owner has passed in itself.
+func (a *Archive) grown(now mono.Time, s *stream) {
+	a.sweepAt = min(a.sweepAt, now.Add(a.sweepEvery()))
 	if a.follower != nil {
-		a.follower.StreamChanged(s.number, s.Name)
+		a.follower.StreamChanged(s.number, s.name)
 	}
 }
 
-func (a *Archive) flush(now mono.Time) {
-	for _, s := range a.changed {
-		if current, _ := a.streams.Get(s.Name); current == s {
-			record, earlier := *s, s.Marks[:max(len(s.Marks)-1, 0)]
-			record.Marks = s.Marks[len(earlier):]
-			if a.journal.Put(now, journal.Recorded.Key(s.number), journal.Encode(record)); !slices.Equal(earlier, s.earlier) {
-				s.earlier = slices.Clone(earlier)
-				a.journal.Put(now, journal.Recorded.Key(s.number, 1), journal.Encode(stream{Marks: earlier}))
-			}
-		}
-		s.changed = false
+// NextWake is when Wake next has work, or mono.Never.
+func (a *Archive) NextWake() mono.Time {
+	if a.writes.busy {
+		return mono.Never
 	}
-	a.changed = nil
+	return min(a.writes.due, a.sweepAt, a.conversion.due)
 }
 
-func (a *Archive) decode(r journal.Record) (ndn.Aged, error) {
-	saved, err := journal.Decode[journal.Packet](r)
-	return a.journal.Unpack(saved), err
-}
-
-// Get reads one reading. Its Wire is nil if it cannot be had.
-func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
-	s, ok := a.streams.Get(name)
-	if !ok {
-		done(now, ndn.Aged{})
-		return
+// Wake does what has come due. It waits for a write to end, so that no file is deleted while it is being added to.
+func (a *Archive) Wake(now mono.Time) {
+	switch {
+	case now < a.NextWake():
+	case a.sweepAt <= now:
+		a.sweep(now)
+	case a.writes.due <= now:
+		a.write(now)
+	default:
+		a.convertSome(now)
 	}
-	a.journal.Get(now, s.key(at), func(now mono.Time, r journal.Record) {
-		kept, _ := a.decode(r)
-		done(now, kept)
-	})
-}
-
-// Read reads a stream's readings from a position on, until it has maxBytes.
-func (a *Archive) Read(now mono.Time, name ndn.Name, from reading.Position, maxBytes int, done func(mono.Time, []ndn.Aged, error)) {
-	s, ok := a.streams.Get(name)
-	if !ok {
-		done(now, nil, nil)
-		return
-	}
-	a.journal.Scan(now, journal.Range{From: s.key(from), To: s.all().To}, maxBytes, func(now mono.Time, records []journal.Record, err error) {
-		page := make([]ndn.Aged, len(records))
-		for i := 0; i < len(records) && err == nil; i++ {
-			page[i], err = a.decode(records[i])
-		}
-		done(now, page, err)
-	})
 }

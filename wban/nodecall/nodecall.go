@@ -7,10 +7,12 @@ package nodecall
 
 import (
 	"errors"
-	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
 )
 
 // The verbs, each with its request and its answer.
@@ -19,13 +21,11 @@ const (
 	VerbAlarm    = "alarm"    // Packet, alarm.Receipt
 	VerbAlarms   = "alarms"   // none, Alarms
 	VerbList     = "list"     // ListRequest, Page
-	VerbHistory  = "history"  // HistoryRequest, Page
+	VerbHistory  = "windows"  // HistoryRequest, history.Page
+	VerbBlock    = "block"    // BlockOffer, BlockReceipt
 	VerbHolders  = "holders"  // NameRequest, Holders
 	VerbWhy      = "why"      // NameRequest, api.Why
 )
-
-// SensorWait is how long a listing of streams waits for a sensor on the node to supply a reading.
-const SensorWait = 100 * time.Millisecond
 
 // ErrNoAnswer means that a soma node has not answered a call in time.
 var ErrNoAnswer = errors.New("the node does not answer")
@@ -42,6 +42,7 @@ type Announcement struct {
 	// recognises the producer by it on a new connection.
 	Owner string `json:"owner"`
 	Epoch uint64 `json:"epoch"`
+	registry.Habits
 }
 
 // Claim answers an Announcement.
@@ -52,6 +53,8 @@ type Claim struct {
 	RivalEpoch *uint64 `json:"rival_epoch,omitempty"`
 	// Newest is the stream's newest reading that the node holds or has heard of, if there is one.
 	Newest ndn.Name `json:"newest,omitempty"`
+	// Sync is the node's setting of that name, in seconds. A shim follows it, so that one setting serves a whole device.
+	Sync float64 `json:"sync_s,omitempty"`
 }
 
 // Alarms lists alarms that the node holds.
@@ -66,11 +69,28 @@ type ListRequest struct {
 	After ndn.Name `json:"after,omitempty"`
 }
 
-// HistoryRequest asks for a page of a stream's readings, from a position on. After the last page comes an empty one.
+// HistoryRequest asks for a page of history.
 type HistoryRequest struct {
+	history.Query
+	// Stored asks instead for the readings that are only in the store, whatever their times.
+	Stored bool `json:"stored,omitempty"`
+}
+
+// BlockOffer hands the node a block of a stream. With no block, it only asks for the receipt.
+type BlockOffer struct {
 	Stream ndn.Name `json:"stream"`
-	Epoch  uint64   `json:"epoch"`
-	Seq    uint64   `json:"seq"`
+	Block  *Packet  `json:"block,omitempty"`
+	// From is the first reading that the receipt is to be about.
+	From reading.Position `json:"from"`
+}
+
+// BlockReceipt answers a BlockOffer.
+type BlockReceipt struct {
+	// Held is what the node has in blocks. Safe is what the producer may let go of: all that is on
+	// the node's disk if it is Durable, and else what a gateway has.
+	Held    reading.Spans `json:"held"`
+	Safe    reading.Spans `json:"safe"`
+	Durable bool          `json:"durable"`
 }
 
 // Holders lists the nodes that have some of a stream's readings.

@@ -92,12 +92,13 @@ func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []by
 	return k.wire, wanted, nil
 }
 
-// Latest returns the newest reading, or nil.
-func (p *Publisher) Latest() (wire []byte, born mono.Time) {
+// Latest returns the newest reading. It has no Wire if there is none.
+func (p *Publisher) Latest() ndn.Aged {
 	if len(p.history) == 0 {
-		return nil, 0
+		return ndn.Aged{}
 	}
-	return p.history[len(p.history)-1].wire, p.history[len(p.history)-1].born
+	last := p.history[len(p.history)-1]
+	return ndn.Aged{Wire: last.wire, Origin: ndn.Origin{Born: last.born, AtLeast: last.atLeast}}
 }
 
 // answer reports false if the reading is too old for the Interest.

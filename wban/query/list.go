@@ -3,6 +3,7 @@ package query
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
@@ -19,6 +20,9 @@ type Listed struct {
 	*Answer
 }
 
+// sensorWait is how long a listing waits for a sensor on the node to supply a reading.
+const sensorWait = 100 * time.Millisecond
+
 // List returns the streams under a prefix that the node stores, records or produces, in
 // name order. Nothing is asked of other nodes.
 func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, error) {
@@ -28,7 +32,7 @@ func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, err
 	for i, s := range streams {
 		// An on-demand reading is stored only once somebody has asked its sensor.
 		if s.Live && (s.Answer == nil || !s.Fresh) {
-			if r, err := c.Express(ctx, ndn.Interest{Name: s.Stream, CanBePrefix: true, Lifetime: nodecall.SensorWait}); err == nil {
+			if r, err := c.Express(ctx, ndn.Interest{Name: s.Stream, CanBePrefix: true, Lifetime: sensorWait}); err == nil {
 				streams[i].Answer = new(answerOf(c, r))
 			}
 		}
@@ -77,12 +81,4 @@ func ListPages(ctx context.Context, prefix ndn.Name, list func(context.Context, 
 		streams = append(streams, *listed)
 	}
 	return streams, nil
-}
-
-// Names returns the name of each stream.
-func Names(streams []Listed) (names []ndn.Name) {
-	for _, s := range streams {
-		names = append(names, s.Stream)
-	}
-	return names
 }

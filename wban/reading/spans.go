@@ -22,6 +22,9 @@ func (s Span) First() Position { return Position{s.Epoch, s.From} }
 // Last is the span's newest reading.
 func (s Span) Last() Position { return Position{s.Epoch, s.To} }
 
+// Has reports whether a reading is in the span.
+func (s Span) Has(p Position) bool { return p.Epoch == s.Epoch && s.From <= p.Seq && p.Seq <= s.To }
+
 // Spans is a set of one stream's readings. The spans are in order, and none overlaps or adjoins the next.
 type Spans []Span
 
@@ -103,4 +106,64 @@ search:
 		return p, true
 	}
 	return p, false
+}
+
+// Union returns a new set with the readings of both.
+func (s Spans) Union(other Spans) Spans {
+	union := slices.Clone(s)
+	for _, span := range other {
+		union = union.Add(span)
+	}
+	return union
+}
+
+// Without returns a new set with the readings of s that are not in other.
+func (s Spans) Without(other Spans) (rest Spans) {
+	for _, span := range s {
+		for _, cut := range other[other.search(span.First()):] {
+			if cut.First().Compare(span.Last()) > 0 {
+				break
+			}
+			if cut.From > span.From {
+				rest = append(rest, Span{Epoch: span.Epoch, From: span.From, To: cut.From - 1})
+			}
+			span.From = cut.To + 1
+		}
+		if span.From <= span.To {
+			rest = append(rest, span)
+		}
+	}
+	return rest
+}
+
+// Within returns a new set with the readings that are in both.
+func (s Spans) Within(other Spans) Spans { return s.Without(s.Without(other)) }
+
+// Covers reports whether the set has every reading of a span.
+func (s Spans) Covers(span Span) bool {
+	at := s.search(span.Last())
+	return at < len(s) && s[at].First().Compare(span.First()) <= 0
+}
+
+// Overlaps reports whether the set has any reading of a span.
+func (s Spans) Overlaps(span Span) bool {
+	at := s.search(span.First())
+	return at < len(s) && s[at].First().Compare(span.Last()) <= 0
+}
+
+// Count is the number of readings in the set.
+func (s Spans) Count() (count uint64) {
+	for _, span := range s {
+		count += span.To - span.From + 1
+	}
+	return count
+}
+
+// Before returns the last reading of the set that comes before p.
+func (s Spans) Before(p Position) (last Position, ok bool) {
+	at := s.search(p)
+	if at < len(s) && s[at].First().Compare(p) < 0 {
+		return Position{p.Epoch, p.Seq - 1}, true
+	}
+	return s[:at].Newest()
 }

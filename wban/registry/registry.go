@@ -34,11 +34,20 @@ const (
 	ReadingOverhead = 128
 )
 
+// Habits is what a producer does about its streams' history.
+type Habits struct {
+	// MakesBlocks is set if it packs its readings into blocks, and hands those to its node.
+	MakesBlocks bool `json:"makes_blocks,omitempty"`
+	// Saves is set if it also keeps each reading on its own disk until then.
+	Saves bool `json:"saves,omitempty"`
+}
+
 type record struct {
 	weight int
 	face   uint64 // 0 once the producer has gone
 	owner  string
 	epoch  uint64
+	habits Habits
 	rival  *uint64 // the highest epoch of the owners before this one
 }
 
@@ -93,6 +102,21 @@ func (r *Registry) Claim(stream ndn.Name, face uint64, owner string, epoch uint6
 	rec.epoch = epoch
 	r.changes++
 	return false, rec.rival, nil
+}
+
+// SetHabits notes those of a stream's producer, after it has claimed the stream.
+func (r *Registry) SetHabits(stream ndn.Name, habits Habits) {
+	if rec, known := r.streams.Get(stream); known {
+		rec.habits = habits
+	}
+}
+
+// HabitsOf returns the face and the habits of a stream's live producer. Both are zero if it has none.
+func (r *Registry) HabitsOf(stream ndn.Name) (face uint64, habits Habits) {
+	if rec, known := r.streams.Get(stream); known && rec.face != 0 {
+		return rec.face, rec.habits
+	}
+	return 0, Habits{}
 }
 
 // Advance notes that a stream's producer has published in an epoch, which may be above the one that it claimed.

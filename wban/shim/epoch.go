@@ -19,11 +19,11 @@ type past struct {
 }
 
 // learn adds what the node knows.
-func (p *past) learn(standing nodecall.Claim) {
-	if standing.RivalEpoch != nil {
-		p.epoch = max(p.epoch, *standing.RivalEpoch)
+func (p *past) learn(claim nodecall.Claim) {
+	if claim.RivalEpoch != nil {
+		p.epoch = max(p.epoch, *claim.RivalEpoch)
 	}
-	if newest, ok := reading.PositionOf(standing.Newest); ok && (p.last == nil || newest.Compare(*p.last) > 0) {
+	if newest, ok := reading.PositionOf(claim.Newest); ok && (p.last == nil || newest.Compare(*p.last) > 0) {
 		p.epoch = max(p.epoch, newest.Epoch)
 		p.last = &newest
 	}
@@ -44,12 +44,12 @@ func (p *past) previous() ndn.Name {
 // knows. It then publishes what was made meanwhile, which older readings can no longer hide.
 func (s *shim) begin(ctx context.Context, st *stream) error {
 	epoch := s.epochOf(st)
-	standing, err := s.announce(ctx, st.name, epoch)
+	claim, err := s.announce(ctx, st.name, epoch)
 	if err != nil {
 		return err
 	}
 	known := st.past
-	known.learn(standing)
+	known.learn(claim)
 	if known.epoch >= epoch {
 		epoch = known.epoch + 1
 		if _, err := s.announce(ctx, st.name, epoch); err != nil {
@@ -59,28 +59,47 @@ func (s *shim) begin(ctx context.Context, st *stream) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.beginAt(st, epoch, known)
+}
+
+// beginAlone lets the streams that wait for a node go on without one, so that their readings reach the
+// disk. That is safe if the state or the clock gives an epoch that no earlier run can have used.
+func (s *shim) beginAlone() (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, st := range s.streams {
+		if !st.begun && st != s.outbox.stream && (st.past.epoch > 0 || clockEpoch() > 0) {
+			err = errors.Join(err, s.beginAt(st, max(st.publisher.Next().Epoch, clockEpoch()), st.past))
+		}
+	}
+	return err
+}
+
+// beginAt starts a stream's epoch, and publishes what was made before. The caller holds the lock.
+func (s *shim) beginAt(st *stream, epoch uint64, known past) error {
 	s.saveEpoch(st, epoch)
 	st.publisher = publisher.New(st.name, epoch, known.previous())
 	st.begun = true
 	if st == s.outbox.stream {
 		return s.renameAlarms()
 	}
+	s.push(st)
 	return s.emitEarly(st)
 }
 
-// resume claims a stream from a node that has restarted, and gives it the latest reading.
+// resume claims a stream from a node that has restarted or come late, and gives it the latest reading.
 func (s *shim) resume(ctx context.Context, st *stream) error {
 	epoch := s.epochOf(st)
-	standing, err := s.announce(ctx, st.name, epoch)
+	claim, err := s.announce(ctx, st.name, epoch)
 	if err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if newest, ok := reading.PositionOf(standing.Newest); ok {
+	if newest, ok := reading.PositionOf(claim.Newest); ok {
 		s.hear(st, newest)
 	}
-	if rival := standing.RivalEpoch; rival != nil && *rival >= epoch {
+	if rival := claim.RivalEpoch; rival != nil && *rival >= epoch {
 		s.hear(st, reading.Position{Epoch: *rival, Seq: math.MaxUint64})
 	}
 	s.push(st)

@@ -2,6 +2,7 @@ package shim
 
 import (
 	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -46,7 +47,7 @@ func (s *shim) openState() error {
 	case err != nil:
 		return fmt.Errorf("%w: %w; name another folder with --state, or pass --state none", ErrState, err)
 	}
-	s.Log.Info("keeping epochs and undelivered alarms", "state", s.State)
+	s.Log.Info("keeping epochs, readings and undelivered alarms", "state", s.State)
 	if s.SharedState {
 		return nil
 	}
@@ -66,11 +67,20 @@ func (s *shim) openState() error {
 }
 
 func (m memory) path(kind string) string {
+	ending := ".json"
 	if m.vault != nil {
-		return filepath.Join(m.dir, kind, fmt.Sprintf("%x%s", m.vault.Hide(m.stream)[:16], sealed))
+		ending = sealed
 	}
-	sum := sha256.Sum256(m.stream)
-	return filepath.Join(m.dir, kind, fmt.Sprintf("%x.json", sum[:16]))
+	return filepath.Join(m.dir, kind, hashOf(m.vault, m.stream)+ending)
+}
+
+// hashOf stands for a name in the names of files. With a vault, nobody who lacks its secret can guess the name.
+func hashOf(v *vault.Vault, name ndn.Name) string {
+	if v != nil {
+		return hex.EncodeToString(v.Hide(name)[:16])
+	}
+	sum := sha256.Sum256(name)
+	return hex.EncodeToString(sum[:16])
 }
 
 // placeOf is the end of a path, which stays when the state is moved.

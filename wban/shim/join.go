@@ -9,10 +9,14 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/registry"
 )
 
 // joinAgain is how soon a new stream that the node has refused is tried again.
 const joinAgain = 500 * time.Millisecond
+
+// aloneAfter is how long a new stream waits for the node before it begins without one.
+const aloneAfter = time.Second
 
 // connection is a new connection to the node.
 type connection struct {
@@ -55,7 +59,7 @@ func (s *shim) hasJoined() bool {
 // in for all of them: at the start, when the node comes late or restarts, and when a signal appears.
 func (s *shim) keepJoined(ctx context.Context) {
 	var present context.Context // the life of the latest connection
-	var retry <-chan time.Time
+	var retry, alone <-chan time.Time
 	for {
 		select {
 		case c := <-s.connections:
@@ -63,6 +67,15 @@ func (s *shim) keepJoined(ctx context.Context) {
 			c.joined <- s.joinAnew(ctx, present)
 			continue
 		case <-s.added:
+			if alone == nil {
+				alone = time.After(aloneAfter)
+			}
+		case <-alone:
+			alone = nil
+			if err := s.beginAlone(); err != nil {
+				s.fail(err)
+			}
+			continue
 		case <-retry:
 		case <-ctx.Done():
 			return
@@ -96,6 +109,7 @@ func (s *shim) joinAnew(ctx, connected context.Context) error {
 	}
 	s.offerAgain()
 	wasAway := s.awayFor.Swap(nil) != nil
+	defer wake(s.blocksDue)
 	if s.hasJoined() {
 		s.Log.Info("the node is back")
 		return nil
@@ -157,17 +171,21 @@ func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (nod
 	if s.isForeign() {
 		return nodecall.Claim{}, nil
 	}
-	claim := nodecall.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
-	standing, err := client.Call[nodecall.Claim](ctx, s.client, nodecall.VerbAnnounce, claim)
+	announcement := nodecall.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
+	if s.outbox.stream == nil || !stream.Equal(s.outbox.stream.name) {
+		announcement.Habits = registry.Habits{MakesBlocks: true, Saves: s.spools[0].dir != ""}
+	}
+	claim, err := client.Call[nodecall.Claim](ctx, s.client, nodecall.VerbAnnounce, announcement)
+	s.followSync(claim)
 	switch {
 	case errors.Is(err, client.ErrNotSoma):
 		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")
 		s.setForeign(true)
-		return standing, nil
-	case standing.Taken:
-		return standing, ErrTaken
+		return claim, nil
+	case claim.Taken:
+		return claim, ErrTaken
 	}
-	return standing, err
+	return claim, err
 }
 
 func (s *shim) allStreams() []*stream {

@@ -82,7 +82,6 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 		case d := <-deliveries:
 			quiet.Reset(2 * publisher.BlockSpan)
 			err = s.take(ctx, d)
-
 		case <-quiet.C:
 			if len(deliveries) == 0 {
 				err = s.flush(ctx, endOfTime)
@@ -97,6 +96,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 func (s *shim) take(ctx context.Context, d delivery) error {
 	if errors.Is(d.err, io.EOF) {
 		defer s.Log.Info("the source has ended; its readings are served until this is stopped")
+		defer s.sealSpools(ctx)
 		return cmp.Or(s.flush(ctx, endOfTime), s.releaseAll())
 	}
 	if d.err != nil {
@@ -155,7 +155,7 @@ func (s *shim) flush(ctx context.Context, at time.Duration) error {
 func (s *shim) publish(ctx context.Context, st *stream) error {
 	b := &st.block
 	due := st.last.Due.Add(s.tempo.slip)
-	if err := s.await(ctx, b.Last, due); err != nil {
+	if err := cmp.Or(s.awaitDisk(ctx), s.await(ctx, b.Last, due)); err != nil {
 		return err
 	}
 	// A replayed reading is captured as it is published, and one row's all at once.

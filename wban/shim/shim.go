@@ -1,5 +1,10 @@
-// Package shim turns a source's samples into named, signed readings, and serves
-// them through a forwarder.
+// Package shim is soma sense: it turns a source's samples into named, signed readings, and serves them through a node.
+//
+// A shim senses whether or not its node is there. One goroutine plays the source (play.go), and
+// others keep the streams claimed at the node (join.go), deliver alarms (outbox.go) and hand over history (handoff.go).
+//
+// With a state folder, nothing is lost to a restart. An epoch is on the disk before it is used, an
+// alarm until a gateway has it, and a reading until the node has saved its block (spool.go).
 package shim
 
 import (
@@ -38,11 +43,13 @@ type Config struct {
 	Rules []*alarm.Rule
 	// Needs, by signal, are kept whether or not a node asks. They must be of the method drift.
 	Needs map[string]need.Need
-	// State, if not empty, is a folder in which epochs and alarms outlast the shim and its node.
+	// State, if not empty, is a folder in which epochs, readings and alarms outlast the shim and its node.
 	State string
 	// SharedState says that the user did not choose the folder for this shim, so that
 	// it may well hold the files of shims with other keys.
 	SharedState bool
+	// Sync is how often readings are written to that folder. Zero means as often as the node writes its own.
+	Sync time.Duration
 	// Client says where the node is. It is waited for however long that takes.
 	Client client.Options
 	Log    *slog.Logger
@@ -72,6 +79,10 @@ type shim struct {
 
 	style publisher.Style
 	fail  context.CancelCauseFunc
+	// spools do not change once the source plays. New readings go to the first.
+	spools []*spool
+	// survivors has the newest reading of each stream from a run that crashed.
+	survivors map[string]ndn.Aged
 
 	// These belong to the goroutine that plays the source.
 	monitor  *alarm.Monitor // nil with no rules
@@ -82,6 +93,7 @@ type shim struct {
 	connections chan connection        // to keepJoined
 	added       chan struct{}          // tells keepJoined of a new stream
 	repeatDue   chan struct{}          // tells keepNewestLast that a newest reading may need repeating
+	blocksDue   chan struct{}          // tells keepHandingOver that there may be blocks to offer
 	joined      chan struct{}          // closed once the first streams can be reached
 	awayFor     atomic.Pointer[string] // the reason last logged, while the node is away
 
@@ -109,6 +121,14 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 		return err
 	}
 	defer s.closeOutbox()
+	defer s.closeSpools()
+	if err := s.openSpools(); err != nil {
+		return err
+	}
+	s.survivors = s.spools[0].newest()
+	for _, sp := range s.spools {
+		sp.withLock(sp.archive.SealAll) // Their epochs have ended.
+	}
 	if err := s.addFirstStreams(); err != nil {
 		return err
 	}
@@ -148,7 +168,7 @@ func newShim(config Config) *shim {
 	s := &shim{
 		Config: config, owner: rand.Text(),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
-		repeatDue: make(chan struct{}, 1), outbox: outbox{wake: make(chan struct{}, 1)},
+		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1), outbox: outbox{wake: make(chan struct{}, 1)},
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
 	if len(s.Rules) > 0 {
@@ -157,7 +177,7 @@ func newShim(config Config) *shim {
 	return s
 }
 
-// connectWhile does some work, while other goroutines keep up with the node and deliver alarms.
+// connectWhile does some work, while other goroutines keep up with the node and deliver alarms and history.
 func (s *shim) connectWhile(ctx context.Context, work func(context.Context) error) (err error) {
 	ctx, s.fail = context.WithCancelCause(ctx)
 	defer s.fail(nil)
@@ -172,9 +192,11 @@ func (s *shim) connectWhile(ctx context.Context, work func(context.Context) erro
 	workers.Go(func() { s.keepJoined(ctx) })
 	workers.Go(func() { s.deliver(ctx) })
 	workers.Go(func() { s.keepNewestLast(ctx) })
+	workers.Go(func() { s.keepHandingOver(ctx) })
 	err = work(ctx)
 	s.fail(nil)
 	workers.Wait()
+	s.handOverLast()
 	_ = s.client.Close()
 	return err
 }

@@ -30,7 +30,7 @@ type stream struct {
 	pacer     *publisher.Pacer
 	newest    draft   // the reading of the newest sample so far
 	outdated  []draft // older readings, which wait to be published before the newest
-	// begun is set once a node has said which epochs are in use. Readings wait in early until then.
+	// begun is set once the stream has an epoch that no other run can have used. Readings wait in early until then.
 	begun      bool
 	early      []draft
 	earlyBytes int
@@ -137,16 +137,27 @@ func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 	}
 	st.publisher.AtLeast = d.inexact
 	wire, wanted, err := st.publisher.Publish(s.client.Now(), d.born, d.meta, d.content)
-	if err == nil && !wanted {
+	if err != nil {
+		return nil, err
+	}
+	if !wanted {
 		s.push(st)
 	}
-	return wire, err
+	if st != s.outbox.stream {
+		s.spools[0].record(st.publisher.Latest())
+	}
+	return wire, nil
 }
 
-// push gives the node a stream's latest reading. The caller holds the lock.
+// push gives the node a stream's latest reading. Until there is one, that is the last of an
+// earlier run, which the node may have missed. The caller holds the lock.
 func (s *shim) push(st *stream) {
-	if wire, born := st.publisher.Latest(); wire != nil && st.begun && !s.foreign {
-		s.client.PushAged(wire, ndn.Trail{Age: s.client.Now().Sub(born), AtLeast: st.publisher.AtLeast})
+	latest := st.publisher.Latest()
+	if latest.Wire == nil {
+		latest = s.survivors[string(st.name)]
+	}
+	if latest.Wire != nil && st.begun && !s.foreign {
+		s.client.PushAged(latest.Wire, latest.Trail(s.client.Now()))
 	}
 }
 

@@ -2,7 +2,6 @@ package lowpan
 
 import (
 	"math"
-	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
 )
@@ -17,13 +16,13 @@ const (
 	tagKeyword  = 0x70 // plus the length
 	tagGeneric  = 0x80 // plus the length
 
-	wordCount   = 12
+	wordCount   = 15
 	maxNumbered = 8
 	maxKeyword  = tagGeneric - tagKeyword - 1
 	maxGeneric  = math.MaxUint8 - tagGeneric
 )
 
-// words is the dictionary, of encoded components. The first match is taken. It is part
+// words is the dictionary, of encoded components. The longest match is taken. It is part
 // of the format: a node drops a message with a word that it does not know.
 func words() [wordCount]string {
 	return [...]string{
@@ -39,13 +38,27 @@ func words() [wordCount]string {
 		"\x08\x04ping",
 		"\x20\x05heard",
 		"\x20\x08metadata",
+		"\x08\x08localhop\x08\x04soma\x08\x012",
+		"\x20\x04soma\x08\x012",
+		"\x08\x06blocks",
 	}
+}
+
+// longestWord returns the index of the longest word that a name starts with, or -1.
+func longestWord(words *[wordCount]string, name ndn.Name) int {
+	longest := -1
+	for i, word := range words {
+		if name.HasPrefix(ndn.Name(word)) && (longest < 0 || len(word) > len(words[longest])) {
+			longest = i
+		}
+	}
+	return longest
 }
 
 func appendName(dst []byte, name ndn.Name) []byte {
 	words := words()
 	for len(name) > 0 {
-		if index := slices.IndexFunc(words[:], func(word string) bool { return name.HasPrefix(ndn.Name(word)) }); index >= 0 {
+		if index := longestWord(&words, name); index >= 0 {
 			dst = append(dst, tagWord+byte(index))
 			name = name[len(words[index]):]
 			continue

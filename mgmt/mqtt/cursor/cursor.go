@@ -24,8 +24,8 @@ const refusalPause = time.Second
 // History is what a Cursor uses of a history.Archive.
 type History interface {
 	Follow(history.Follower)
-	Spans(stream ndn.Name) (spans reading.Spans, floor reading.Position)
-	Look(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, history.Found))
+	Spans(stream ndn.Name) reading.Spans
+	Get(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged))
 }
 
 // Custody is what a Cursor uses of a custody.Table.
@@ -34,6 +34,9 @@ type Custody interface {
 	All() []*custody.Alarm
 	Report(mono.Time, *custody.Alarm) alarm.Report
 }
+
+// Journals says where a Cursor saves what the brokers have taken: each mark beside what it is about.
+type Journals struct{ Alarms, Readings *journal.Journal }
 
 // Lane is a kind of traffic. Within a lane, each stream's messages are handed out in order.
 type Lane int
@@ -86,9 +89,9 @@ type Cursor struct {
 	expired uint64
 }
 
-// Open reads what the brokers have taken from the journal. Destination is the broker that the node starts with,
+// Open reads what the brokers have taken from the journals. Destination is the broker that the node starts with,
 // and is empty if there is none.
-func Open(now mono.Time, j *journal.Journal, recorded History, alarms Custody, destination string) (*Cursor, error) {
+func Open(now mono.Time, j Journals, recorded History, alarms Custody, destination string) (*Cursor, error) {
 	l, err := openLedger(now, j, destination)
 	if err != nil {
 		return nil, err
@@ -127,7 +130,7 @@ func (c *Cursor) Next(now mono.Time, lane Lane, limit int, done func([]Item)) {
 func (c *Cursor) Count(b *api.Broker) {
 	b.Expired = c.expired
 	for _, s := range c.streams {
-		b.Waiting += countMissing(c.recorded(s.name), c.ledger.readings(s.number))
+		b.Waiting += c.history.Spans(s.name).Without(c.ledger.readings(s.number)).Count()
 		b.TooLarge += s.progress[Live].tooLarge + s.progress[Backlog].tooLarge
 	}
 	for _, a := range c.custody.All() {
@@ -164,10 +167,4 @@ func (a *attempt) allow(now mono.Time, share int) int {
 		a.resumeAt = now.Add(refusalPause)
 		return 1
 	}
-}
-
-// recorded returns the readings of a stream that the history has, which the caller must not change.
-func (c *Cursor) recorded(stream ndn.Name) reading.Spans {
-	spans, _ := c.history.Spans(stream)
-	return spans
 }

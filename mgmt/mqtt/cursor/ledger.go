@@ -25,8 +25,8 @@ const (
 
 // ledger is the part of a Cursor that is saved: for each broker, the readings and alarms that it has taken.
 type ledger struct {
-	journal *journal.Journal
-	index   index
+	journals Journals
+	index    index
 	// unsaved has the streams whose marks have changed since the journal's last batch.
 	unsaved map[streamOf]struct{}
 }
@@ -63,11 +63,11 @@ func (b *broker) records(kind uint64) journal.Range {
 	return journal.Range{From: journal.Brokers.Key(b.Number, kind), To: journal.Brokers.Key(b.Number, kind+1)}
 }
 
-func openLedger(now mono.Time, j *journal.Journal, destination string) (*ledger, error) {
-	l := &ledger{journal: j, unsaved: map[streamOf]struct{}{}}
-	j.BeforeFlush(l.flush)
+func openLedger(now mono.Time, j Journals, destination string) (*ledger, error) {
+	l := &ledger{journals: j, unsaved: map[streamOf]struct{}{}}
+	j.Readings.BeforeFlush(l.flush)
 	indexed := false
-	err := journal.Load(j, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, saved index) error {
+	err := journal.Load(j.Alarms, journal.Only(journal.Brokers.Key(0)), func(_ journal.Key, saved index) error {
 		l.index = saved
 		indexed = true
 		return nil
@@ -91,28 +91,28 @@ func openLedger(now mono.Time, j *journal.Journal, destination string) (*ledger,
 
 func (l *ledger) load(b *broker) error {
 	b.init()
-	err := journal.Load(l.journal, b.records(kindStream), func(k journal.Key, taken reading.Spans) error {
+	err := journal.Load(l.journals.Readings, b.records(kindStream), func(k journal.Key, taken reading.Spans) error {
 		b.readings[k.Number(2)] = taken
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return journal.Load(l.journal, b.records(kindAlarm), func(k journal.Key, state alarm.State) error {
+	return journal.Load(l.journals.Alarms, b.records(kindAlarm), func(k journal.Key, state alarm.State) error {
 		b.alarms[k.Number(2)] = state
 		return nil
 	})
 }
 
 func (l *ledger) saveIndex(now mono.Time) {
-	l.journal.Put(now, journal.Brokers.Key(0), journal.Encode(l.index))
+	l.journals.Alarms.Put(now, journal.Brokers.Key(0), journal.Encode(l.index))
 }
 
 func (l *ledger) tag(now mono.Time, candidate string) string {
 	if l.index.Tag == "" {
 		l.index.Tag = candidate
 		l.saveIndex(now)
-		l.journal.Sync(now, func(mono.Time) {})
+		l.journals.Alarms.Sync(now, func(mono.Time) {})
 	}
 	return l.index.Tag
 }
@@ -165,30 +165,30 @@ func (l *ledger) markReadings(now mono.Time, number uint64, span reading.Span) {
 	taken := b.readings[number].Add(span)
 	b.readings[number] = taken[max(len(taken)-maxSpans, 0):]
 	l.unsaved[streamOf{b, number}] = struct{}{}
-	l.journal.Touch(now)
+	l.journals.Readings.Touch(now)
 }
 
 func (l *ledger) markAlarm(now mono.Time, serial uint64, state alarm.State) {
 	b := l.present()
 	b.alarms[serial] = max(b.alarms[serial], state)
-	l.journal.Put(now, b.key(kindAlarm, serial), journal.Encode(b.alarms[serial]))
+	l.journals.Alarms.Put(now, b.key(kindAlarm, serial), journal.Encode(b.alarms[serial]))
 }
 
 func (l *ledger) flush(now mono.Time) {
 	for s := range l.unsaved {
 		if taken, ok := s.broker.readings[s.number]; ok {
-			l.journal.Put(now, s.broker.key(kindStream, s.number), journal.Encode(taken))
+			l.journals.Readings.Put(now, s.broker.key(kindStream, s.number), journal.Encode(taken))
 		}
 	}
 	clear(l.unsaved)
 }
 
-// forgetReadings frees the memory for readings below floor. The saved record is left alone, since it does no harm
+// forgetReadings frees the memory for readings that are gone. The saved record is left alone, since it does no harm
 // and the stream's next write replaces it.
-func (l *ledger) forgetReadings(number uint64, floor reading.Position) {
+func (l *ledger) forgetReadings(number uint64, dropped reading.Spans) {
 	for _, b := range l.index.Brokers {
 		if taken, ok := b.readings[number]; ok {
-			b.readings[number] = taken.From(floor)
+			b.readings[number] = taken.Without(dropped)
 		}
 	}
 }
@@ -196,18 +196,19 @@ func (l *ledger) forgetReadings(number uint64, floor reading.Position) {
 func (l *ledger) forgetStream(number uint64) {
 	for _, b := range l.index.Brokers {
 		delete(b.readings, number)
-		l.journal.Delete(b.key(kindStream, number))
+		l.journals.Readings.Delete(b.key(kindStream, number))
 	}
 }
 
 func (l *ledger) forgetAlarm(serial uint64) {
 	for _, b := range l.index.Brokers {
 		delete(b.alarms, serial)
-		l.journal.Delete(b.key(kindAlarm, serial))
+		l.journals.Alarms.Delete(b.key(kindAlarm, serial))
 	}
 }
 
 func (l *ledger) forgetBroker(now mono.Time, b *broker) {
 	clear(b.readings)
-	l.journal.Clear(now, journal.Range{From: journal.Brokers.Key(b.Number), To: journal.Brokers.Key(b.Number + 1)})
+	l.journals.Readings.Clear(now, b.records(kindStream))
+	l.journals.Alarms.Clear(now, b.records(kindAlarm))
 }

@@ -17,7 +17,7 @@ type oldMark[V any] struct {
 // a broker that is configured later may be a new one, which must get everything.
 func (l *ledger) migrate(now mono.Time) error {
 	hasBroker, hasMarks := len(l.index.Brokers) > 0, false
-	err := journal.Load(l.journal, journal.Recorded.All(), func(k journal.Key, old oldMark[reading.Spans]) error {
+	err := journal.Load(l.journals.Readings, journal.Recorded.All(), func(k journal.Key, old oldMark[reading.Spans]) error {
 		for _, span := range old.Taken {
 			hasMarks = true
 			if hasBroker {
@@ -29,7 +29,7 @@ func (l *ledger) migrate(now mono.Time) error {
 	if err != nil {
 		return err
 	}
-	err = journal.Load(l.journal, journal.Alarms.All(), func(k journal.Key, old oldMark[alarm.State]) error {
+	err = journal.Load(l.journals.Alarms, journal.Alarms.All(), func(k journal.Key, old oldMark[alarm.State]) error {
 		if old.Taken > 0 {
 			hasMarks = true
 			if hasBroker {

@@ -6,13 +6,15 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // maxLiveLag is how far a stream's live lane may fall behind before it skips to the newest reading.
 // So a short outage or a burst leaves the stream in order, and a long one does not hold up the present.
 const maxLiveLag = 3 * time.Second
+
+// backlogRun is the least that a stream's turn in the backlog takes, since each turn unpacks a whole block.
+const backlogRun = 64
 
 // stream is the progress of one recorded stream on the present connection.
 type stream struct {
@@ -47,18 +49,16 @@ func (c *Cursor) StreamChanged(number uint64, name ndn.Name) {
 	c.enqueue(s)
 }
 
-// ReadingsExpiring implements history.Follower.
-func (c *Cursor) ReadingsExpiring(number uint64, floor reading.Position) {
+// ReadingsDropped implements history.Follower.
+func (c *Cursor) ReadingsDropped(number uint64, dropped reading.Spans) {
 	s := c.streams[number]
 	if s == nil {
 		return
 	}
-	recorded, taken := c.recorded(s.name), c.ledger.readings(number)
-	staying := slices.Clone(recorded).From(floor)
-	c.expired += countMissing(recorded, taken) - countMissing(staying, taken)
-	c.ledger.forgetReadings(number, floor)
+	c.expired += dropped.Without(c.ledger.readings(number)).Count()
+	c.ledger.forgetReadings(number, dropped)
 	for _, p := range s.progress[Live:] {
-		p.handedOut = p.handedOut.From(floor)
+		p.handedOut = p.handedOut.Without(dropped)
 	}
 }
 
@@ -87,7 +87,7 @@ type run struct {
 	lane      Lane
 	progress  *progress
 	positions []reading.Position
-	found     []history.Found
+	found     []ndn.Aged
 }
 
 func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]Item)) {
@@ -107,7 +107,7 @@ func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]I
 	for _, r := range runs {
 		for i, at := range r.positions {
 			unfinished++
-			c.history.Look(now, r.stream.name, at, func(now mono.Time, found history.Found) {
+			c.history.Get(now, r.stream.name, at, func(now mono.Time, found ndn.Aged) {
 				r.found[i] = found
 				finish(now)
 			})
@@ -120,6 +120,9 @@ func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]I
 func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
 	waiting := len(c.turns[lane])
 	share := max(limit/max(waiting, 1), 1)
+	if lane == Backlog {
+		share = max(share, backlogRun)
+	}
 	for ; waiting > 0 && limit > 0; waiting-- {
 		s := c.turns[lane][0]
 		c.turns[lane] = c.turns[lane][1:]
@@ -132,7 +135,7 @@ func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
 		p := s.progress[lane]
 		due = due[:p.allow(now, len(due))]
 		if len(due) > 0 {
-			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due, found: make([]history.Found, len(due))})
+			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due, found: make([]ndn.Aged, len(due))})
 			limit -= len(due)
 		}
 	}
@@ -141,7 +144,7 @@ func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
 
 // due returns the first readings that a lane has yet to hand out.
 func (c *Cursor) due(s *stream, lane Lane, limit int) (due []reading.Position) {
-	recorded, taken := c.recorded(s.name), c.ledger.readings(s.number)
+	recorded, taken := c.history.Spans(s.name), c.ledger.readings(s.number)
 	var from reading.Position
 	if lane == Live {
 		from = s.liveFrom
@@ -168,20 +171,17 @@ func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 		return nil
 	}
 	for i, found := range r.found {
-		switch {
-		case found.Hole != nil:
-			r.progress.handedOut = r.progress.handedOut.Add(*found.Hole)
-			c.ledger.markReadings(now, s.number, *found.Hole)
-		case found.Wire != nil:
-			at := r.positions[i]
-			r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
-			items = append(items, Item{
-				Stream:  s.name,
-				Reading: found.Aged,
-				At:      now,
-				Settle:  func(now mono.Time, outcome Outcome) { c.settle(now, r, at, outcome) },
-			})
+		if found.Wire == nil {
+			continue
 		}
+		at := r.positions[i]
+		r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
+		items = append(items, Item{
+			Stream:  s.name,
+			Reading: found,
+			At:      now,
+			Settle:  func(now mono.Time, outcome Outcome) { c.settle(now, r, at, outcome) },
+		})
 	}
 	return items
 }
@@ -196,7 +196,7 @@ func (c *Cursor) advanceLive(now mono.Time, r run) (recent bool) {
 	if !lagging || len(c.due(s, Live, 1)) == 0 {
 		return true
 	}
-	s.liveFrom, _ = c.recorded(s.name).Newest()
+	s.liveFrom, _ = c.history.Spans(s.name).Newest()
 	return false
 }
 
@@ -217,21 +217,4 @@ func (c *Cursor) settle(now mono.Time, r run, at reading.Position, outcome Outco
 	case TooLarge:
 		r.progress.tooLarge++
 	}
-}
-
-// countMissing counts the readings of a set that another lacks.
-func countMissing(set, other reading.Spans) (count uint64) {
-	for _, span := range set {
-		count += span.To - span.From + 1
-		for len(other) > 0 && other[0].Last().Compare(span.First()) < 0 {
-			other = other[1:]
-		}
-		for _, overlap := range other {
-			if overlap.First().Compare(span.Last()) > 0 {
-				break
-			}
-			count -= min(overlap.To, span.To) - max(overlap.From, span.From) + 1
-		}
-	}
-	return count
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/sockpath"
+	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/storage/statehome"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/publisher"
@@ -66,7 +67,7 @@ A node or a device that is not there yet is waited for.`,
 	flags := cmd.Flags()
 	flags.StringVar(&f.prefix, "prefix", "", "the `PREFIX` of the streams, such as /alice/chest")
 	flags.BoolVar(&f.check, "check", false, "show how SOURCE is understood, and publish nothing")
-	flags.StringVar(&f.shim.State, "state", "", "keep epochs and undelivered alarms in `DIR`, or none (default: under ~/.local/state/soma)")
+	flags.StringVar(&f.shim.State, "state", "", "keep epochs, readings and undelivered alarms in `DIR`, or none (default: under ~/.local/state/soma)")
 	flags.Float64Var(&f.shim.Speed, "speed", 1, "replay `X` times as fast")
 	flags.StringVar(&f.class, "class", ndn.Periodic.String(), "the streams' `CLASS`: periodic or on-demand")
 	flags.StringArrayVar(&f.source.Signals, "signal", nil, "read only this signal, as `LABEL[=NAME]`; may be repeated")
@@ -76,6 +77,10 @@ A node or a device that is not there yet is waited for.`,
 		return err
 	})
 	flags.Func("need", "publish a signal only as often as `SIGNAL=NEED` takes, such as 'hr=within 3 bpm, 90% of the time'; may be repeated", f.needs.Add)
+	flags.Func("sync", "write readings to the disk every `D`, which is the most that a crash loses (default: as the node does)", func(text string) (err error) {
+		f.shim.Sync, err = config.ParseSync(text)
+		return err
+	})
 	sourceFlags(cmd, &f.source)
 	logFormatFlag(cmd)
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")

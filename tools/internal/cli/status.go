@@ -41,23 +41,38 @@ func printStatus(w io.Writer, s *api.Status) {
 	}
 	fmt.Fprintf(w, "tables\tfaces %d, routes %d, pending Interests %d\n", s.Faces, s.Routes, s.PIT.Entries)
 	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", s.Store.Level, s.Store.Policy, s.Store.Capacity, s.Store.Packets, units.Bytes(int64(s.Store.Bytes)))
-	switch {
-	case s.Disk.Error != "":
-		fmt.Fprintf(w, "disk\tFAILING: %s\n", s.Disk.Error)
-	case s.Disk.Durable:
-		fmt.Fprintf(w, "disk\tin use, at %s\n", units.Printable(s.Disk.Folder))
-	default:
-		fmt.Fprintln(w, "disk\tnone; this node keeps nothing when it stops, and never confirms an alarm as delivered")
-	}
+	printDisk(w, s.Disk)
 	fmt.Fprintf(w, "alarms\tundelivered %d\n", s.Undelivered)
 	for _, c := range s.Conflicts {
 		printConflict(w, c)
+	}
+	for _, other := range s.OtherVersions {
+		fmt.Fprintf(w, "UPGRADE\tthe node at %s runs another release (mesh protocol %s), so nothing is shared with it\n", units.Printable(other.URI), other.Version)
 	}
 	fmt.Fprintf(w, "lookups\thits %d, misses %d, last known answers %d, evictions %d\n", s.Store.Hits, s.Store.Misses, s.LastKnown, s.Store.Evictions)
 	fmt.Fprintf(w, "in\tInterests %d, Data %d, Nacks %d\n", s.Packets.InInterests, s.Packets.InData, s.Packets.InNacks)
 	fmt.Fprintf(w, "out\tInterests %d, Data %d, Nacks %d\n", s.Packets.OutInterests, s.Packets.OutData, s.Packets.OutNacks)
 	fmt.Fprintf(w, "drops\t%s\n", cmp.Or(strings.Join(drops, ", "), "none"))
 	printPromises(w, s.Needs)
+}
+
+func printDisk(w io.Writer, d api.Disk) {
+	switch {
+	case d.Error != "":
+		fmt.Fprintf(w, "disk\tFAILING: %s\n", d.Error)
+	case d.Durable:
+		fmt.Fprintf(w, "disk\tin use, at %s; %s\n", units.Printable(d.Folder), units.Bytes(d.Bytes))
+	default:
+		fmt.Fprintln(w, "disk\tnone; this node keeps nothing when it stops, and never confirms an alarm as delivered")
+	}
+	fmt.Fprintf(w, "history\t%s, with room for %s more", units.Bytes(d.HistoryBytes), units.Bytes(d.RoomBytes))
+	if d.DaysLeft != nil {
+		fmt.Fprintf(w, " (%.1f days)", *d.DaysLeft)
+	}
+	if d.Converting {
+		fmt.Fprint(w, "; still converting that of an earlier release")
+	}
+	fmt.Fprintf(w, "\nbacklog\treadings that no gateway has yet: %d\n", d.Backlog)
 }
 
 func printConflict(w io.Writer, c api.Conflict) {

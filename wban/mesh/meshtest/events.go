@@ -27,6 +27,9 @@ func (NopListener) OnInterest(mono.Time, *rpc.Request) {}
 // OnContact implements rpc.Listener.
 func (NopListener) OnContact(mono.Time) {}
 
+// OnOtherVersion implements rpc.Listener.
+func (NopListener) OnOtherVersion(mono.Time, uint64, string) {}
+
 // OnNode implements routing.Listener.
 func (NopListener) OnNode(mono.Time, *routing.Node) {}
 

@@ -114,7 +114,7 @@ func (n *Node) start() {
 		n.loadKeys()
 	}
 
-	var device journal.Device = &journal.Memory{Limit: 1 << 20}
+	var device journal.Device = journal.Nowhere{}
 	if n.Disk != nil {
 		device = n.Disk
 	}

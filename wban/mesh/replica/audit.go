@@ -16,11 +16,8 @@ const auditStep = 512
 // that they are no longer advertised. Otherwise one could pass for its stream's newest, and hide the rest.
 // It goes through the store first, and then through the archive.
 type audit struct {
-	due      mono.Time
-	inStore  bool       // the store has packets left to check
-	after    ndn.Name   // the last of its packets that was checked
-	recorded []recorded // the archive's readings that are left to check
-	reading  bool       // one of them is being read from the disk
+	due   mono.Time
+	after ndn.Name // the last stored packet that was checked
 
 	// disowned has, for each stream, every epoch from its start to its last refused reading.
 	disowned map[string]reading.Spans
@@ -29,46 +26,27 @@ type audit struct {
 	found map[string]reading.Spans
 }
 
-type recorded struct {
-	stream ndn.Name
-	at     reading.Position
-}
-
 // Audit starts to check the signatures of all that the node holds, in place of any audit that is under
-// way. Readings of a revoked key also leave the store. In the archive only each epoch's last
-// reading is checked, since a producer takes a new epoch with a new key.
+// way. Readings of a revoked key also leave the store.
 func (c *Catalog) Audit(now mono.Time) {
-	a := &c.audit
-	*a = audit{due: now, inStore: true, reading: a.reading, disowned: a.disowned, found: map[string]reading.Spans{}}
-	for stream := range c.Archive.Streams(nil) {
-		spans, _ := c.Archive.Spans(stream)
-		for i, span := range spans {
-			if i+1 == len(spans) || spans[i+1].Epoch != span.Epoch {
-				a.recorded = append(a.recorded, recorded{stream, span.Last()})
-			}
-		}
-	}
+	c.audit = audit{due: now, disowned: c.audit.disowned, found: map[string]reading.Spans{}}
 }
 
 // Disowns reports whether an audit has found readings that other nodes would refuse.
 func (c *Catalog) Disowns() bool { return len(c.audit.disowned) > 0 }
 
 func (c *Catalog) stepAudit(now mono.Time) {
-	c.audit.due = mono.Never
-	switch {
-	case c.audit.inStore:
+	if more := c.auditStore(now); more {
 		c.audit.due = now + 1
-		c.auditStore(now)
-	case c.audit.reading: // The end of the read sets the timer again.
-	case len(c.audit.recorded) > 0:
-		c.auditRecorded(now)
-	default:
-		c.finishAudit(now)
+		return
 	}
+	c.audit.due = mono.Never
+	c.auditArchive(now)
+	c.finishAudit(now)
 }
 
-// auditStore checks the store's next auditStep packets.
-func (c *Catalog) auditStore(now mono.Time) {
+// auditStore checks the store's next auditStep packets, and reports whether there may be more.
+func (c *Catalog) auditStore(now mono.Time) (more bool) {
 	var revoked []ndn.Name
 	left := auditStep
 	for e := range c.Store.All(nil, c.audit.after) {
@@ -86,27 +64,22 @@ func (c *Catalog) auditStore(now mono.Time) {
 			break
 		}
 	}
-	c.audit.inStore = left == 0
 	for _, name := range revoked {
 		stream, _ := name.Split()
 		c.Store.Erase(name, 1)
 		c.OnPurge(stream)
 	}
+	return left == 0
 }
 
-// auditRecorded checks one recorded reading. It takes them from the end, so that each stream's newest epoch comes first.
-func (c *Catalog) auditRecorded(now mono.Time) {
-	a := &c.audit
-	next := a.recorded[len(a.recorded)-1]
-	a.recorded = a.recorded[:len(a.recorded)-1]
-	a.reading = true
-	c.Archive.Get(now, next.stream, next.at, func(now mono.Time, packet ndn.Aged) {
-		a.reading = false
-		a.due = now
-		if !c.Guard.Acceptable(packet.Wire) {
-			c.disown(now, next.stream, next.at)
+func (c *Catalog) auditArchive(now mono.Time) {
+	for stream := range c.Archive.Streams(nil) {
+		for signed := range c.Archive.Signers(stream) {
+			if !c.Guard.Accepts(stream, signed.Signer) {
+				c.disown(now, stream, signed.Span.Last())
+			}
 		}
-	})
+	}
 }
 
 // finishAudit advertises again whatever an earlier audit disowned and this one did not.
@@ -131,14 +104,5 @@ func (c *Catalog) disown(now mono.Time, stream ndn.Name, last reading.Position) 
 
 // advertisable returns the readings of a stream that this node holds and has not disowned.
 func (c *Catalog) advertisable(stream ndn.Name) reading.Spans {
-	spans := c.Holds(stream)
-	for _, bad := range c.audit.disowned[string(stream)] {
-		spans = slices.DeleteFunc(spans, func(s reading.Span) bool { return s.Epoch == bad.Epoch && s.To <= bad.To })
-		for i := range spans {
-			if spans[i].Epoch == bad.Epoch {
-				spans[i].From = max(spans[i].From, bad.To+1)
-			}
-		}
-	}
-	return spans
+	return c.Holds(stream).Without(c.audit.disowned[string(stream)])
 }

@@ -7,8 +7,8 @@
 // what has changed, and an idle stream costs nothing.
 //
 // An advert is a hint and not a promise: a fetch may be refused, and is then tried again later. Each
-// stream's newest reading is fetched before any history. Alarms do not come this way, but by
-// package custody, so that they wait for neither.
+// stream's newest reading is fetched first. History comes next, as blocks (catchup.go), and last come the
+// single readings that are in no block yet. Alarms do not come this way, but by package custody.
 //
 // The package is logic, and is not safe for concurrent use. It calls other nodes through an
 // [rpc.Port], and node/core passes it the events of the router and the forwarder.
@@ -116,6 +116,7 @@ func NewCatalog(now mono.Time, config Config) *Catalog {
 	}
 	rpc.Handle(config.Port, verbChanges, c.onPoll)
 	rpc.Handle(config.Port, verbHolds, c.onHolds)
+	rpc.Handle(config.Port, rpc.VerbBlocks, c.onList)
 	return c
 }
 
@@ -214,6 +215,12 @@ func (c *Catalog) Produced(stream ndn.Name) (latest reading.Position, face uint6
 	return p.span.Last(), c.Registry.Producer(stream)
 }
 
+// ProducerHas reports whether a producer on this node can supply a reading.
+func (c *Catalog) ProducerHas(stream ndn.Name, at reading.Position) bool {
+	p, ok := c.producing(stream)
+	return ok && p.span.Has(at)
+}
+
 // Stored yields a stream's readings in the store, oldest first. It leaves out the
 // streams under this one, whose names sort before any version.
 func (c *Catalog) Stored(stream ndn.Name) iter.Seq[*cs.Entry] {
@@ -243,8 +250,7 @@ func (c *Catalog) withNewestStored(stream ndn.Name, spans reading.Spans) reading
 
 // Holds returns the readings of a stream that this node can be asked for by name.
 func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
-	recorded, _ := c.Archive.Spans(stream)
-	spans := slices.Clone(recorded)
+	spans := slices.Clone(c.Archive.Spans(stream))
 	for _, span := range c.stillStored(stream) {
 		spans = spans.Add(span)
 	}

@@ -19,6 +19,8 @@ type CollectorConfig struct {
 	// SkipOnDemandAdverts asks partners not to announce each on-demand reading, because on a radio the
 	// announcement costs more than fetching the reading. A node that records or has rules ignores this.
 	SkipOnDemandAdverts bool
+	// GivesReceipts is set on a gateway with a disk. It tells its partners which blocks it has, so that they may drop those.
+	GivesReceipts bool
 	// OnAdvert hears of the newest reading in each advert.
 	OnAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
 }
@@ -28,11 +30,15 @@ type Collector struct {
 	*Catalog
 	config CollectorConfig
 	inputs nametree.Map[*input]
+	// LeavesOnDemand has a recorder wait for the blocks of an on-demand stream, rather than fetch each
+	// reading. Call LookAgain after changing it.
+	LeavesOnDemand bool
 
 	partners nametree.Map[*partner]
 	// local stands for the producers on this node, whose past readings a recorder fetches as it does a partner's.
 	local     *partner
-	historyAt mono.Time // no history is fetched before this
+	inRound   map[string]bool // the streams whose blocks are being fetched
+	historyAt mono.Time       // no history is fetched before this
 	due       mono.Time
 }
 
@@ -58,15 +64,20 @@ type partner struct {
 	resumeAt        mono.Time                // nothing is fetched before this
 	refused         map[string]reading.Spans // by stream
 	rescanAt        mono.Time                // when to forget the refusals, and go through all the adverts again
+
+	blocks catchUp
 }
 
 // NewCollector returns a collector with no partners.
 func NewCollector(catalog *Catalog, config CollectorConfig) *Collector {
-	return &Collector{Catalog: catalog, config: config, local: newPartner(catalog.Router.Self()), due: mono.Never}
+	return &Collector{Catalog: catalog, config: config, local: newPartner(catalog.Router.Self()), inRound: map[string]bool{}, due: mono.Never}
 }
 
 func newPartner(n *routing.Node) *partner {
-	return &partner{node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, pollAt: mono.Never, rescanAt: mono.Never}
+	return &partner{
+		node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, pollAt: mono.Never, rescanAt: mono.Never,
+		blocks: catchUp{streams: map[string]*progress{}},
+	}
 }
 
 // OnNode must hear of each change to another node, which may make it a partner or end that.
@@ -80,6 +91,9 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 		if !active {
 			return
 		}
+		if known {
+			p.deactivate(now)
+		}
 		p = newPartner(n)
 		c.partners.Set(n.Name, p)
 	}
@@ -88,8 +102,12 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 		c.schedulePoll(p, now, shortestPoll)
 		c.scheduleRescan(p, now)
 	}
-	p.active = active
-	p.radio = active && c.Router.OverRadio(n)
+	if !active {
+		p.deactivate(now)
+		return
+	}
+	p.active = true
+	p.radio = c.Router.OverRadio(n)
 }
 
 // shouldPoll chooses the partners. They are the nodes with no other collector on the way, since a
@@ -99,16 +117,16 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 func (c *Collector) shouldPoll(n *routing.Node) bool {
 	// The holdings of a node that only relays change with every reading that it passes on. Where sleepers
 	// lie on the way, those adverts cost more than the readings, so only Holders asks such a node.
-	onlyRelays := !n.Info.Collects && len(n.Prefixes()) == 0
+	onlyRelays := !n.Info.Collects && !n.Info.HasBlocks && len(n.Prefixes()) == 0
 	if !n.Reachable() || n.Info.Role == "" || onlyRelays && n.Sleep() > 0 {
 		return false
 	}
 	return !n.BehindCollector || c.mayHaveHistory(n) || c.Router.HasRival(n)
 }
 
-// mayHaveHistory reports whether this node records something that another may record or produce.
+// mayHaveHistory reports whether this node records something that another may record, produce or have produced.
 func (c *Collector) mayHaveHistory(n *routing.Node) bool {
-	return c.Router.Self().Info.Records && (n.Info.Records || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps))
+	return c.Router.Self().Info.Records && (n.Info.Records || n.Info.HasBlocks || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps))
 }
 
 // OnClaim must hear of each change to a stream's claims. A new producer's readings may be worth
@@ -131,7 +149,7 @@ func (c *Collector) OnClaim(now mono.Time, stream ndn.Name) {
 // RetryRefused asks again, at once, for the readings that partners have failed to supply.
 func (c *Collector) RetryRefused(now mono.Time) {
 	for _, p := range c.partners.All() {
-		if len(p.refused) > 0 {
+		if p.rescanAt != mono.Never {
 			c.scheduleRescan(p, now)
 		}
 	}
@@ -165,6 +183,7 @@ func (c *Collector) Wake(now mono.Time) {
 	for name, p := range c.partners.All() {
 		if c.Router.Node(name) != p.node {
 			c.partners.Delete(name)
+			p.deactivate(now)
 		} else if p.active {
 			c.wakePartner(now, p)
 		}
@@ -179,6 +198,7 @@ func (c *Collector) wakePartner(now mono.Time, p *partner) {
 	if p.rescanAt <= now {
 		p.rescanAt = mono.Never
 		clear(p.refused)
+		p.blocks.retrySkipped()
 		for _, stream := range slices.Sorted(maps.Keys(p.adverts)) {
 			p.newest.Enqueue(stream)
 		}
@@ -187,6 +207,7 @@ func (c *Collector) wakePartner(now mono.Time, p *partner) {
 		c.due = min(c.due, p.resumeAt)
 	} else {
 		c.fillWindow(now, p)
+		c.fetchBlocks(now, p)
 	}
 	c.due = min(c.due, p.pollAt, p.rescanAt)
 }

@@ -14,7 +14,7 @@ const (
 	fetchLifetime = time.Second
 	// window is the most fetches in flight to one partner, so that an alarm never queues behind many.
 	window = 16
-	// History is fetched at historyRate bytes a second, of which historyBurst's worth may come at once.
+	// Single readings of history are fetched at historyRate bytes a second, of which historyBurst's worth may come at once.
 	historyRate, historyBurst = 1 << 20, 100 * time.Millisecond
 	// retryRefusedAfter is the time until a reading that a partner has refused is asked for again.
 	retryRefusedAfter = 20 * time.Second
@@ -43,11 +43,13 @@ func (c *Collector) fillWindow(now mono.Time, p *partner) {
 }
 
 // fetchNewest fetches the newest reading that a partner has advertised, if this node wants it and has
-// none newer. If the stream is recorded, it also queues the stream's history.
+// none newer. If the stream is recorded, it also queues the stream's blocks, or once it has those, the rest of its history.
 func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 	a := p.adverts[string(stream)]
-	recorded := c.Archive.Covers(stream)
-	if recorded {
+	recorded := c.recordsLive(stream, a.Periodic)
+	if c.Archive.Covers(stream) && p.lacksBlocks(stream) {
+		p.blocks.due.Enqueue(string(stream))
+	} else if recorded {
 		p.history.Enqueue(string(stream))
 	}
 	theirs, offered := a.Spans.Newest()
@@ -86,9 +88,12 @@ func lastOf(spans reading.Spans, epoch uint64) (last reading.Position, ok bool) 
 // fetchHistory asks for the oldest reading that is missing, since that is the next
 // to be lost, and then lets the other streams have their turn.
 func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
-	recorded, from := c.Archive.Spans(stream)
+	if p.lacksBlocks(stream) {
+		return // The end of the pass queues the stream again.
+	}
+	var from reading.Position
 	for {
-		at, missing := p.adverts[string(stream)].Spans.FirstMissing(from, recorded, p.refused[string(stream)])
+		at, missing := p.adverts[string(stream)].Spans.FirstMissing(from, c.Archive.Spans(stream), c.Archive.Dropped(stream), p.refused[string(stream)])
 		if !missing {
 			return
 		}
@@ -114,10 +119,9 @@ func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading
 		if o.Data != nil { // It may have come from this node's own store, and so not be recorded yet.
 			c.Archive.Record(now, o.Data, o.Origin)
 		}
-		recorded, floor := c.Archive.Spans(stream)
 		switch {
 		case o.Data != nil && !history:
-		case o.Data != nil && (recorded.Has(at) || at.Compare(floor) < 0):
+		case o.Data != nil && (c.Archive.Spans(stream).Has(at) || c.Archive.Dropped(stream).Has(at)):
 			c.historyAt = max(c.historyAt, now.Add(-historyBurst)).Add(time.Duration(len(o.Data.Wire)) * time.Second / historyRate)
 		case o.Data != nil || o.Refused: // History that came but could not be recorded counts as refused.
 			p.refused[string(stream)] = p.refused[string(stream)].Add(reading.Only(at)).Coarsen(maxSpans)

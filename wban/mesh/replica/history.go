@@ -1,75 +1,71 @@
 package replica
 
 import (
+	"bytes"
 	"iter"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// Archive is what the package uses of the node's recorded history.
+// Archive is what the package uses of a history.Archive, which describes each method.
 type Archive interface {
-	// Covers reports whether a stream is to be recorded, and Overlaps whether any under a prefix is.
 	Covers(stream ndn.Name) bool
 	Overlaps(under ndn.Name) bool
-	// Accepting is false while the disk is too far behind to take more readings.
 	Accepting() bool
-	// Record adds a reading, if its stream is covered and it is not there yet.
 	Record(now mono.Time, d *ndn.Data, origin ndn.Origin)
+	Add(now mono.Time, b *block.Block) error
+	AfterWriting(now mono.Time, done func(mono.Time, error))
 
-	// Streams yields the streams under a prefix that have recorded readings.
 	Streams(under ndn.Name) iter.Seq[ndn.Name]
-	// Spans returns a stream's recorded readings, which must not be changed, and the first position that has not expired.
-	Spans(stream ndn.Name) (spans reading.Spans, floor reading.Position)
-	// Get reads one reading. The packet has no Wire if it cannot be read.
-	Get(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged))
-	// Read reads a stream's readings from a position on, until it has maxBytes.
-	Read(now mono.Time, stream ndn.Name, from reading.Position, maxBytes int, done func(mono.Time, []ndn.Aged, error))
+	Spans(stream ndn.Name) reading.Spans
+	Sealed(stream ndn.Name) reading.Spans
+	Dropped(stream ndn.Name) reading.Spans
+	Signers(stream ndn.Name) iter.Seq[history.Signed]
+	Item(now mono.Time, p ndn.Aged) history.Item
+
+	Supply(stream ndn.Name) history.Supply
+	Blocks(now mono.Time, stream ndn.Name, wanted reading.Spans, accept func(signer []byte) bool, done func(mono.Time, []*block.Block, error))
+	MarkDelivered(now mono.Time, stream ndn.Name, spans reading.Spans)
 }
 
-// pageBytes is about the size of a page of history.
-const pageBytes = 32 << 10
-
-// ReadPage reads a stream's readings from a position on: those that are recorded, or if no more
-// are, those in the store. An empty page is the end. Done must copy what it keeps.
-func (c *Catalog) ReadPage(now mono.Time, stream ndn.Name, from reading.Position, done func(mono.Time, []ndn.Aged, error)) {
-	c.Archive.Read(now, stream, from, pageBytes, func(now mono.Time, page []ndn.Aged, err error) {
-		if len(page) == 0 {
-			page = c.storedPage(stream, from)
-		}
-		done(now, page, err)
-	})
-}
-
-func (c *Catalog) storedPage(stream ndn.Name, from reading.Position) (page []ndn.Aged) {
-	// The store lists what comes after a name. An epoch's name comes just before its first reading.
-	after := stream.Append(ndn.Numbered(ndn.TypeVersion, from.Epoch))
-	if from.Seq > 0 {
-		after = reading.Position{Epoch: from.Epoch, Seq: from.Seq - 1}.In(stream)
-	}
+// StoredPage lists the readings under a prefix that the store has and the archive has not, for an export.
+// After is the name in the Resume of the page before, or empty.
+func (c *Catalog) StoredPage(now mono.Time, prefix, after ndn.Name) history.Page {
+	page := history.Page{Later: history.NoTime}
 	size := 0
-	for e := range c.Store.All(stream, after) {
-		if owner, _, ok := reading.Locate(e.Name()); ok && owner.Equal(stream) {
-			page = append(page, e.Aged())
+	for e := range c.Store.All(prefix, after) {
+		const costOfLooking = 16 // so that a page which finds nothing ends too
+		size += costOfLooking
+		stream, at, numbered := reading.Locate(e.Name())
+		if numbered && !c.Archive.Spans(stream).Has(at) {
+			if len(page.Streams) == 0 || !page.Streams[len(page.Streams)-1].Name.Equal(stream) {
+				page.Streams = append(page.Streams, history.StreamPage{Name: stream.Clone()})
+			}
+			part := &page.Streams[len(page.Streams)-1]
+			part.Held = part.Held.Add(reading.Only(at))
+			part.Items = append(part.Items, c.Archive.Item(now, ndn.Aged{Wire: bytes.Clone(e.Wire()), Origin: e.Origin()}))
 			size += len(e.Wire())
 		}
-		if size > pageBytes {
+		if size >= history.PageBytes {
+			page.Resume = &history.Resume{Name: e.Name().Clone()}
 			break
 		}
 	}
 	return page
 }
 
-// DropExpired erases a stream's readings below floor from the store, so that the history's retention
-// holds there too. The stream's newest reading stays, as its last known value.
-func (c *Catalog) DropExpired(stream ndn.Name, floor reading.Position) {
+// DropExpired erases readings from the store, so that the history's retention holds there too.
+// The stream's newest reading stays, as its last known value.
+func (c *Catalog) DropExpired(stream ndn.Name, spans reading.Spans) {
 	var expired []ndn.Name
 	for e := range c.Stored(stream) {
-		if !e.Superseded() || e.Name().Compare(floor.In(stream)) >= 0 {
-			break
+		if at, _ := reading.PositionOf(e.Name()); e.Superseded() && spans.Has(at) {
+			expired = append(expired, e.Name().Clone())
 		}
-		expired = append(expired, e.Name().Clone())
 	}
 	for _, name := range expired {
 		c.Store.Erase(name, 1)

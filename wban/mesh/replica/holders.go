@@ -61,7 +61,7 @@ func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time,
 		calls.Add()
 		rpc.Call(now, c.Port, n.Via(), verbHolds, []byte(stream), holdsLifetime, func(now mono.Time, a *advert) {
 			if a != nil {
-				holders = append(holders, Holder{n.Name, true, normalize(a.Spans)})
+				holders = append(holders, Holder{n.Name, true, normalize(a.Spans, maxSpans)})
 			}
 			calls.Done(now)
 		})

@@ -20,8 +20,8 @@ func (c *Collector) OnReading(now mono.Time, stream ndn.Name, class ndn.Class) {
 		return
 	}
 	offered := reading.Spans{produced.span}
-	recorded, floor := c.Archive.Spans(stream)
-	if _, missing := offered.FirstMissing(floor, recorded, c.local.refused[string(stream)]); missing {
+	_, missing := offered.FirstMissing(reading.Position{}, c.Archive.Spans(stream), c.Archive.Dropped(stream), c.local.refused[string(stream)])
+	if missing {
 		c.local.adverts[string(stream)] = advert{Stream: stream.Clone(), Spans: offered}
 		c.local.history.Enqueue(string(stream))
 		c.due = now

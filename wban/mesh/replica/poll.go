@@ -88,6 +88,7 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, news *changes) {
 		p.weight = 0
 		clear(p.adverts)
 		clear(p.refused)
+		clear(p.blocks.streams)
 	}
 	p.Incarnation, p.Cursor = news.Incarnation, news.Cursor
 	for _, a := range news.Adverts {
@@ -99,7 +100,7 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, news *changes) {
 		if !known {
 			p.weight += share.Weight(len(stream))
 		}
-		a.Spans = normalize(a.Spans)
+		a.Spans = normalize(a.Spans, maxSpans)
 		p.adverts[string(stream)] = a
 		p.newest.Enqueue(string(stream))
 		if newest, offered := a.Spans.Newest(); offered {
@@ -109,9 +110,9 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, news *changes) {
 	c.due = now
 }
 
-// normalize makes a valid set, of at most maxSpans, from whatever spans another node has sent.
-func normalize(sent reading.Spans) (spans reading.Spans) {
-	for _, span := range sent[:min(len(sent), maxSpans)] {
+// normalize makes a valid set, of a bounded size, from whatever spans another node has sent.
+func normalize(sent reading.Spans, limit int) (spans reading.Spans) {
+	for _, span := range sent[:min(len(sent), limit)] {
 		spans = spans.Add(span)
 	}
 	return spans

@@ -47,6 +47,10 @@ type advert struct {
 	Stream   []byte
 	Periodic bool
 	Spans    reading.Spans
+	// Blocks is the version of the stream's blocks, or 0 if there are none.
+	Blocks uint64
+	// Undelivered is set if some of those lack a gateway's receipt.
+	Undelivered bool
 }
 
 type waitingPoll struct {
@@ -98,7 +102,7 @@ func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
 	} else if w.Cursor >= reply.Cursor {
 		return false
 	}
-	const advertBytes, spanBytes = 8, 28 // at most, once encoded
+	const advertBytes, spanBytes = 18, 28 // at most, once encoded
 	size := 0
 	for stream, version := range c.log.Since(w.Cursor) {
 		a := c.advertise(ndn.Name(stream))
@@ -118,5 +122,14 @@ func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
 
 func (c *Catalog) advertise(stream ndn.Name) advert {
 	e := c.Store.NewestOf(stream)
-	return advert{Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: c.advertisable(stream).Coarsen(maxSpans)}
+	supply := c.Archive.Supply(stream)
+	return advert{
+		Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: abridge(c.advertisable(stream)),
+		Blocks: supply.Version, Undelivered: len(supply.Undelivered) > 0,
+	}
+}
+
+// abridge fits a set into an advert. Of a very long one it keeps only the end, since the rest travels as blocks.
+func abridge(spans reading.Spans) reading.Spans {
+	return spans[max(len(spans)-8*maxSpans, 0):].Coarsen(maxSpans)
 }

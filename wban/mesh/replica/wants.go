@@ -33,7 +33,7 @@ func (c *Collector) CollectInput(stream, derived ndn.Name) {
 		in = new(input)
 		c.inputs.Set(stream, in)
 	}
-	if c.Archive.Covers(derived) || c.config.Rules.Watches(derived) {
+	if c.recordsLive(derived, false) || c.config.Rules.Watches(derived) {
 		in.until = mono.Never
 	}
 }
@@ -44,6 +44,11 @@ func (c *Collector) CollectUntil(stream ndn.Name, until mono.Time) {
 		in.until = max(in.until, until)
 		c.config.SkipOnDemandAdverts = false
 	}
+}
+
+// recordsLive reports whether each reading of a stream is fetched for the history as it is made.
+func (c *Collector) recordsLive(stream ndn.Name, periodic bool) bool {
+	return c.Archive.Covers(stream) && (periodic || !c.LeavesOnDemand)
 }
 
 // wantsAny reports whether this node has any reason to have partners.
@@ -60,9 +65,10 @@ func (c *Collector) wants(now mono.Time, stream ndn.Name, periodic bool) bool {
 }
 
 // skipsOnDemand reports whether partners need not announce each on-demand reading to this node.
-// A node that records, or has rules, needs every announcement.
+// A node that records those, or has rules, needs every announcement.
 func (c *Collector) skipsOnDemand() bool {
-	return c.config.SkipOnDemandAdverts && !c.Router.Self().Info.Records && !c.config.Rules.HasRules()
+	recordsOnDemand := c.Router.Self().Info.Records && !c.LeavesOnDemand
+	return c.config.SkipOnDemandAdverts && !recordsOnDemand && !c.config.Rules.HasRules()
 }
 
 // Stalled reports whether this node collects a stream, and yet has no fresh reading of it.

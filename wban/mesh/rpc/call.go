@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 )
@@ -18,7 +19,8 @@ import (
 const (
 	// CallPrefix is the start of every call's name.
 	CallPrefix = "/32=soma"
-	version    = "1"
+	// Version is that of the mesh's protocol. Nodes of different versions do not link.
+	Version = "2"
 	// MaxPayload is the most bytes that a list in a call or an answer may have, so that the packet is not too large.
 	MaxPayload = 6000
 )
@@ -111,7 +113,10 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 		}
 	case parent.HasPrefix(p.calls):
 		p.onCall(now, r)
-	case !r.Name.HasPrefix(ndn.MustName("/localhop/soma")):
+	case wellknown.IsBeacon(r.Name):
+		_, version := parent.CutLast()
+		p.listener.OnOtherVersion(now, r.Face, string(version.Value))
+	case !wellknown.IsCall(r.Name):
 		p.listener.OnInterest(now, r)
 	}
 }

@@ -35,6 +35,8 @@ type Listener interface {
 	OnInterest(now mono.Time, r *Request)
 	// OnContact hears that a beacon or a call has come, and so that some other node is within reach.
 	OnContact(now mono.Time)
+	// OnOtherVersion hears of each beacon that is in another version of the protocol, and so is ignored.
+	OnOtherVersion(now mono.Time, face uint64, version string)
 }
 
 // Router is the part that takes a Port's beacons, and knows the way to other nodes.
@@ -102,7 +104,7 @@ func New(config Config) *Port {
 	p := &Port{
 		self: config.Name, forwarder: config.Forwarder, guard: config.Guard, listener: config.Listener, random: config.Random,
 		nextExpiry: mono.Never,
-		calls:      ndn.MustName(CallPrefix + "/" + version), beacons: ndn.MustName("/localhop/soma/" + version),
+		calls:      ndn.MustName(CallPrefix + "/" + Version), beacons: ndn.MustName("/localhop/soma/" + Version),
 		handlers: map[string]func(mono.Time, *Request, []byte){}, byName: map[string][]*waiter{},
 	}
 	p.Face = fw.Face{ID: wellknown.MeshFace, Local: true, Application: true, Output: p}

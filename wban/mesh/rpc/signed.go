@@ -9,12 +9,12 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// VerbAlarms is the call that offers alarms, and the only one that is signed from end to end.
-const VerbAlarms = "alarms"
+// These are the calls that are signed from end to end, since each carries a receipt: for alarms, and for blocks of history.
+const VerbAlarms, VerbBlocks = "alarms", "blocks"
 
-// An encrypted link authenticates only a neighbour. Offers of alarms and their receipts cross several
-// links, so with keys they are signed from end to end. An offer's signature also covers the names of its
-// two ends, and a receipt's covers its offer, so that neither is valid anywhere else.
+// An encrypted link authenticates only a neighbour. These calls and their answers cross several
+// links, so with keys they are signed from end to end. A call's signature also covers the names of its
+// two ends, and an answer's covers its call, so that neither is valid anywhere else.
 
 type signed struct {
 	_     struct{} `cbor:",toarray"`
@@ -30,7 +30,7 @@ type signing struct {
 }
 
 func (p *Port) signing(verb string, purpose trust.Purpose, context ...[]byte) signing {
-	if p.guard == nil || verb != VerbAlarms {
+	if p.guard == nil || verb != VerbAlarms && verb != VerbBlocks {
 		return signing{}
 	}
 	return signing{p.guard, purpose, journal.Encode(context)}

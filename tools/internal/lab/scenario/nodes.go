@@ -112,6 +112,10 @@ func (r *reader) readSettings(node *Node, at textfile.Node, f fields) {
 			}
 		}
 	}
+	// Fetching history takes air time that a scenario would not expect, so its gateways record only if it says so.
+	if c.RecordsByDefault() {
+		node.Settings = append(node.Settings, Setting{"record", config.None})
+	}
 	if c.Sleep > 0 {
 		r.sleeps[node.Name] = f["sleep"]
 	}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"bytes"
 	"math"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -27,7 +29,7 @@ type host struct {
 	config  config.Config
 	core    *core.Core // nil while it is dead
 	timer   *agenda.Timer
-	drive   drive
+	disk    core.Disk
 	sensors []*sensor
 	asker   *asker
 	done    bool // set once the timeline has ended, so that it makes no more requests
@@ -44,12 +46,15 @@ func newHost(w *world, n scenario.Node) (h *host, err error) {
 	if h.config.OnAlarm != "" {
 		w.record.Notes = append(w.record.Notes, "the simulator does not run the on-alarm command of "+n.Name)
 	}
-	h.drive = drive{journal.Memory{Limit: math.MaxInt}, h}
+	h.disk = core.Disk{Alarms: &drive{host: h}, Latest: &drive{host: h}, History: segment.InMemory(diskSize)}
 	for _, described := range n.Sensors {
 		h.sensors = append(h.sensors, &sensor{Sensor: described, Sensing: described.Sensing(), application: application{host: h}})
 	}
 	return h, nil
 }
+
+// diskSize is the room that a simulated node has for history.
+const diskSize = 1 << 30
 
 // drive is a disk in memory. A batch that is under way when its node dies is lost.
 type drive struct {
@@ -70,7 +75,7 @@ func (h *host) start() {
 	w := h.world
 	outside := core.World{Random: w.newRandom(), Wall: wall, Boot: "simulated", OnAlarm: func() { h.later(0, h.listAlarms) }}
 	if h.State {
-		outside.Disk = &h.drive
+		outside.Disk = &h.disk
 	}
 	c, err := core.New(w.Now(), h.config, outside)
 	if err != nil {

@@ -1,0 +1,100 @@
+package mgmt
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/nodecall"
+)
+
+var (
+	errOtherStream = errors.New("the block is of another stream")
+	errNoRoom      = errors.New("the node has no state folder, and its memory is full of readings that no gateway has")
+)
+
+// History gives done a page of the recorded history, or of the readings that are only in the store.
+func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mono.Time, history.Page, error)) {
+	if !q.Stored {
+		m.config.History.Page(now, q.Query, done)
+		return
+	}
+	var after ndn.Name
+	if q.Resume != nil {
+		after = q.Resume.Name
+	}
+	done(now, m.config.Collector.StoredPage(now, q.Prefix, after), nil)
+}
+
+// takeBlock adds a producer's block to the history, and answers once it is on the disk.
+func (m *Manager) takeBlock(now mono.Time, c call, offer nodecall.BlockOffer) {
+	giveReceipt := func(now mono.Time, err error) { c.answer(now, m.blockReceipt(offer), err) }
+	if err := m.mayPublish(now, c.from, offer.Stream); err != nil || offer.Block == nil {
+		giveReceipt(now, err)
+		return
+	}
+	packet := offer.Block.Unpack(now)
+	m.verify(now, c, packet.Wire, false, func(now mono.Time, err error) {
+		if err == nil {
+			err = m.addBlock(now, offer.Stream, packet)
+		}
+		if err != nil {
+			giveReceipt(now, err)
+			return
+		}
+		m.config.History.AfterWriting(now, giveReceipt)
+	})
+}
+
+func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) error {
+	b, err := block.Parse(packet)
+	switch {
+	case err != nil:
+		return err
+	case !b.Stream.Equal(stream):
+		return errOtherStream
+	case !m.config.Journal.Durable() && !m.config.History.HasRoomFor(now, len(b.Wire)):
+		return errNoRoom
+	}
+	return m.config.History.Add(now, b)
+}
+
+// blockReceipt says what is safe. On a node with no disk, that is only what a gateway has.
+func (m *Manager) blockReceipt(offer nodecall.BlockOffer) nodecall.BlockReceipt {
+	archive := m.config.History
+	r := nodecall.BlockReceipt{
+		Held:    slices.Clone(archive.Sealed(offer.Stream)).From(offer.From),
+		Safe:    slices.Clone(archive.Delivered(offer.Stream)).From(offer.From),
+		Durable: m.config.Journal.Durable(),
+	}
+	if r.Durable {
+		r.Safe = r.Held.Union(archive.Dropped(offer.Stream)).From(offer.From)
+	}
+	return r
+}
+
+// describeDisk counts the readings that are in no block yet as backlog only while no gateway can fetch them live.
+func (m *Manager) describeDisk(now mono.Time) api.Disk {
+	usage := m.config.History.Usage(now)
+	d := api.Disk{Durable: m.config.Journal.Durable(), HistoryBytes: usage.Bytes, RoomBytes: usage.Room, Converting: m.config.History.IsConverting()}
+	if err := cmp.Or(m.config.Journal.Err(), m.config.Latest.Err(), m.config.History.Err()); err != nil {
+		d.Error = err.Error()
+	}
+	if usage.Lasts != nil {
+		d.DaysLeft = new(units.Seconds(*usage.Lasts) / (24 * 60 * 60))
+	}
+	switch isGateway, reachesGateway := m.config.Mesh.RecordingGateway(); {
+	case isGateway:
+	case reachesGateway:
+		d.Backlog = usage.Undelivered
+	default:
+		d.Backlog = usage.Undelivered + usage.Unsealed
+	}
+	return d
+}

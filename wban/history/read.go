@@ -1,0 +1,196 @@
+package history
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+const (
+	// maxReads bounds the reads that wait for the worker.
+	maxReads = 256
+	// cachedFiles is how many files the worker keeps parsed, until the next patrol.
+	cachedFiles = 8
+)
+
+var errBusy = errors.New("too many reads are waiting for the disk")
+
+// reads is the state of reading.
+type reads struct {
+	waiting   int
+	patrolAt  mono.Time
+	patrolled uint64 // the number of the file that was checked last
+	// Only the worker uses the cache.
+	cache cache
+}
+
+// cache spares a reader who goes through a file, or through a block, from reading it for each step.
+type cache struct {
+	files []cachedFile
+	codec block.Codec
+	// rows are those of the block that was unpacked last.
+	unpacked *block.Block
+	rows     []block.Row
+}
+
+type cachedFile struct {
+	name   string
+	size   int64
+	blocks []saved
+}
+
+func (c *cache) clear() { *c = cache{} }
+
+// fileView is a copy of a summary, which the worker may use while the owner changes the original.
+type fileView struct {
+	file
+	stream *stream
+}
+
+func viewOf(s *stream, f *file) fileView {
+	view := fileView{file: *f, stream: s}
+	view.Spans = slices.Clone(f.Spans)
+	return view
+}
+
+// fileReader is what one job on the worker reads files with.
+type fileReader struct {
+	archive *Archive
+	cache   *cache
+	// damaged has the files that lacked some of their readings, each with those as its Spans.
+	damaged []fileView
+}
+
+// read runs work on the worker. Whatever damage that comes across is dealt with before done is called.
+func (a *Archive) read(now mono.Time, work func(*fileReader) error, done func(mono.Time, error)) {
+	if a.reads.waiting == maxReads {
+		done(now, errBusy)
+		return
+	}
+	a.reads.waiting++
+	files := &fileReader{archive: a, cache: &a.reads.cache}
+	var err error
+	a.Files.Do(now, func() { err = work(files) }, func(now mono.Time) {
+		a.reads.waiting--
+		for _, lost := range files.damaged {
+			a.noteDamage(now, lost)
+		}
+		done(now, err)
+	})
+}
+
+// blocks returns the sound blocks of a file, in the order in which they were written.
+func (r *fileReader) blocks(f fileView) ([]saved, error) {
+	name := f.name(f.stream)
+	for _, cached := range r.cache.files {
+		if cached.name == name && cached.size == f.Size {
+			return cached.blocks, nil
+		}
+	}
+	blocks, _, err := r.archive.readFile(name)
+	if err != nil {
+		return nil, err
+	}
+	r.cache.files = append(r.cache.files[max(len(r.cache.files)+1-cachedFiles, 0):], cachedFile{name, f.Size, blocks})
+	var found reading.Spans
+	for _, b := range blocks {
+		found = found.Add(b.Span)
+	}
+	f.Spans = f.Spans.Without(found)
+	if len(f.Spans) > 0 {
+		r.damaged = append(r.damaged, f)
+	}
+	return blocks, nil
+}
+
+// noteDamage forgets the readings that a file has lost, so that they are fetched again.
+func (a *Archive) noteDamage(now mono.Time, lost fileView) {
+	s := lost.stream
+	i := slices.IndexFunc(s.files, func(f *file) bool { return f.number == lost.number })
+	if s.erased || i < 0 {
+		return
+	}
+	f := s.files[i]
+	a.Log.Error("history on the disk is damaged, and will be fetched again if any node has it", "stream", s.name, "file", f.name(s), "readings", lost.Spans.Count())
+	f.Spans = f.Spans.Without(lost.Spans)
+	f.Blocks = maxFileBlocks // Nothing more is trusted to this file.
+	a.saveFile(now, s, f)
+	s.reindex()
+	a.changed(now, s)
+	a.Owner.OnDamaged(now, s.name)
+}
+
+// Get reads one reading. Its Wire is nil if it cannot be had. If it was in a block that its
+// producer signed, it is signed with a digest, unless this archive's owner is that producer.
+func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
+	s, known := a.streams.Get(name)
+	if !known {
+		done(now, ndn.Aged{})
+		return
+	}
+	if i, found := slices.BinarySearchFunc(s.tail.loose, at, byPosition); found {
+		done(now, s.tail.loose[i].Aged)
+		return
+	}
+	finish := func(now mono.Time, row *block.Row) {
+		if row == nil || s.erased {
+			done(now, ndn.Aged{})
+			return
+		}
+		done(now, a.packetOf(s, row))
+	}
+	for _, pack := range s.tail.packs {
+		if pack.Span.Has(at) {
+			rows, _ := a.codec.Rows(pack)
+			finish(now, rowAt(rows, at))
+			return
+		}
+	}
+	a.getFromFiles(now, s, at, finish)
+}
+
+func (a *Archive) getFromFiles(now mono.Time, s *stream, at reading.Position, done func(mono.Time, *block.Row)) {
+	i := slices.IndexFunc(s.files, func(f *file) bool { return !f.Kind.Imported && f.Spans.Has(at) })
+	if i < 0 {
+		done(now, nil)
+		return
+	}
+	view := viewOf(s, s.files[i])
+	var row *block.Row
+	a.read(now, func(files *fileReader) error {
+		blocks, err := files.blocks(view)
+		if i := slices.IndexFunc(blocks, func(b saved) bool { return b.Span.Has(at) }); i >= 0 {
+			row = rowAt(files.cache.rowsOf(blocks[i].Block), at)
+		}
+		return err
+	}, func(now mono.Time, _ error) { done(now, row) })
+}
+
+// rowsOf returns none for a block that cannot be unpacked.
+func (c *cache) rowsOf(b *block.Block) []block.Row {
+	if c.unpacked != b {
+		c.unpacked = b
+		c.rows, _ = c.codec.Rows(b)
+	}
+	return c.rows
+}
+
+func rowAt(rows []block.Row, at reading.Position) *block.Row {
+	if len(rows) == 0 {
+		return nil
+	}
+	return &rows[at.Seq-rows[0].At.Seq]
+}
+
+func (a *Archive) packetOf(s *stream, row *block.Row) ndn.Aged {
+	packet := row.Packet(s.name)
+	var d ndn.Data
+	if a.Signer != nil && a.Owner.ProducerOf(s.name) == Self && d.Parse(packet.Wire) == nil {
+		packet.Wire = d.AppendSigned(nil, a.Signer)
+	}
+	return packet
+}

@@ -1,0 +1,203 @@
+package history
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/storage/segment"
+)
+
+const (
+	// defaultKeepFree is left free on a disk that has plenty. It is enough for the log to be compacted.
+	defaultKeepFree = 64 << 20
+	// warnWithin is how long before history is dropped for room the log says so, and warnEvery how often.
+	warnWithin, warnEvery = 72 * time.Hour, time.Hour
+	// A stream counts towards the rate at which the disk fills if it has sealed a block this recently.
+	activeWithin = 3 * time.Hour
+)
+
+// space is the account of the disk.
+type space struct {
+	// room is as the worker last saw it.
+	room segment.Room
+	// used is what the files take, and mostUsed the most that they have taken since the start.
+	used, mostUsed int64
+	// The log is not told again of little room, or of a loss, before these.
+	warnAt, mournAt mono.Time
+}
+
+// Usage is what an archive takes of its disk, and what it holds that no gateway has.
+type Usage struct {
+	// Bytes is what the files take, and Room how much more they may take before any is dropped.
+	Bytes, Room int64
+	// Lasts is how long the room lasts at the present rate. It is nil if that is not known, or if the retention frees room first.
+	Lasts *time.Duration
+	// Undelivered counts the sealed readings that no gateway has said that it has, and Unsealed the other readings.
+	Undelivered, Unsealed uint64
+}
+
+// allowance is how much the files may take without going below the floor of free space. By default
+// they may always take half of what is open to them, so that a small disk holds some history too.
+func (a *Archive) allowance() int64 {
+	available := a.space.used + a.space.room.Free
+	floor := cmp.Or(a.policy.KeepFree, min(defaultKeepFree, a.space.room.Total/20, available/2))
+	return a.withinMaxBytes(max(available-floor, 0))
+}
+
+// limit is the size above which even readings that no gateway has are dropped. If something else
+// fills the disk, the history stops growing, but does not give up such readings to make way.
+func (a *Archive) limit() int64 { return a.withinMaxBytes(max(a.allowance(), a.space.mostUsed)) }
+
+func (a *Archive) withinMaxBytes(bytes int64) int64 {
+	if a.policy.MaxBytes == 0 {
+		return bytes
+	}
+	return min(bytes, a.policy.MaxBytes)
+}
+
+// victim is a file that may be dropped.
+type victim struct {
+	stream    *stream
+	file      *file
+	delivered bool
+	age       time.Duration
+}
+
+// victims lists the files in the order in which they go: those that a gateway has, and then the rest, each oldest first.
+func (a *Archive) victims(now mono.Time) []victim {
+	var delivered, others []victim
+	clock := a.clock(now)
+	for _, s := range a.streams.All() {
+		for _, f := range s.files {
+			v := victim{stream: s, file: f, delivered: len(f.Spans.Without(s.delivered)) == 0, age: clock.ageOf(f.Newest)}
+			if v.delivered {
+				delivered = append(delivered, v)
+			} else {
+				others = append(others, v)
+			}
+		}
+	}
+	oldestFirst := func(a, b victim) int { return cmp.Compare(b.age, a.age) }
+	slices.SortStableFunc(delivered, oldestFirst)
+	slices.SortStableFunc(others, oldestFirst)
+	return append(delivered, others...)
+}
+
+// makeRoom drops files until a number of bytes more can be written. It frees a little extra, so that it is seldom needed.
+func (a *Archive) makeRoom(now mono.Time, bytes int64) {
+	allowance, limit := a.allowance(), a.limit()
+	if a.space.used+bytes <= allowance || a.IsConverting() {
+		return
+	}
+	if a.space.used+bytes > limit {
+		bytes += limit / 256
+	}
+	for _, v := range a.victims(now) {
+		if needed := a.space.used + bytes; needed <= allowance || !v.delivered && needed <= limit {
+			return
+		}
+		if !v.delivered && now >= a.space.mournAt {
+			a.space.mournAt = now.Add(warnEvery)
+			a.Log.Error("there is no more room for history, so the oldest readings are being dropped", "bytes", a.space.used)
+		}
+		a.drop(now, v.stream, v.file, false)
+	}
+}
+
+// HasRoomFor reports whether a number of bytes can be added without dropping anything that no gateway has.
+func (a *Archive) HasRoomFor(now mono.Time, bytes int) bool {
+	needed := a.space.used + int64(a.writes.bytes+bytes) + a.limit()/128
+	if needed <= a.limit() {
+		return true
+	}
+	for _, v := range a.victims(now) {
+		if v.delivered {
+			needed -= v.file.footprint()
+		}
+	}
+	return needed <= a.limit()
+}
+
+// drop deletes a file for its age or for room, and remembers its readings as lost.
+func (a *Archive) drop(now mono.Time, s *stream, f *file, expired bool) {
+	before := slices.Clone(s.live)
+	a.removeFile(now, s, f)
+	for _, span := range f.Spans.Without(s.sealed) {
+		s.lose(Loss{Span: span, From: f.From, To: f.To, Expired: expired})
+	}
+	if a.pruneTail(s, s.sealed.Union(s.dropped)) {
+		s.reindex()
+	}
+	a.saveStream(now, s)
+	gone := before.Without(s.live)
+	if a.follower != nil {
+		a.follower.ReadingsDropped(s.number, gone)
+	}
+	if expired {
+		a.Owner.OnExpired(s.name, gone)
+	}
+	a.changed(now, s)
+}
+
+// removeFile takes a file out of its stream at once, and off the disk in the worker's time.
+func (a *Archive) removeFile(now mono.Time, s *stream, f *file) {
+	s.files = slices.DeleteFunc(s.files, func(other *file) bool { return other == f })
+	s.reindex()
+	a.space.used -= f.footprint()
+	a.space.room.Free += f.footprint()
+	a.Journal.Delete(f.key(s))
+	a.Journal.Touch(now)
+	a.removeLater(now, f.name(s))
+}
+
+// Usage adds up the archive's streams.
+func (a *Archive) Usage(now mono.Time) Usage {
+	u := Usage{Bytes: a.space.used, Room: max(a.allowance()-a.space.used, 0)}
+	clock := a.clock(now)
+	var bytesPerSecond float64
+	for _, s := range a.streams.All() {
+		u.Undelivered += s.sealed.Without(s.delivered).Count()
+		u.Unsealed += s.tail.spans.Without(s.sealed).Count()
+		bytesPerSecond += s.rate(clock)
+	}
+	if bytesPerSecond == 0 {
+		return u
+	}
+	if a.policy.Retain > 0 && bytesPerSecond*a.policy.Retain.Seconds() < float64(u.Bytes+u.Room) {
+		return u
+	}
+	u.Lasts = new(time.Duration(min(float64(u.Room)/bytesPerSecond, units.MaxDuration.Seconds()) * float64(time.Second)))
+	return u
+}
+
+// rate is the bytes a second that a stream has added in its last two files, or 0 if it has stopped.
+func (s *stream) rate(c clock) float64 {
+	var bytes int64
+	var took time.Duration
+	active := false
+	for _, f := range s.files[max(len(s.files)-2, 0):] {
+		if !f.Kind.Imported {
+			bytes += f.Size
+			took += f.Newest.Stamp.At.Sub(f.Began)
+			active = active || c.ageOf(f.Newest) < activeWithin
+		}
+	}
+	if !active || took < time.Second {
+		return 0
+	}
+	return float64(bytes) / took.Seconds()
+}
+
+func (a *Archive) warnOfRoom(now mono.Time) {
+	if now < a.space.warnAt {
+		return
+	}
+	if u := a.Usage(now); u.Lasts != nil && *u.Lasts < warnWithin && u.Room > 0 {
+		a.space.warnAt = now.Add(warnEvery)
+		a.Log.Warn("room for history is running short; after that, what a gateway already has goes first", "left", units.Age(*u.Lasts), "bytes", u.Room)
+	}
+}

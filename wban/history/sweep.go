@@ -1,0 +1,147 @@
+package history
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/storage/segment"
+)
+
+// A sweep comes every minute, or more often if the retention is short.
+const shortestSweep, longestSweep = 100 * time.Millisecond, time.Minute
+
+var errConverting = errors.New("the history of an earlier release has yet to be converted; see the log")
+
+// lateness is how long a reading may wait in a tail, and how long a file may stay open, if there is a retention.
+func (a *Archive) lateness() time.Duration { return a.policy.Retain / 32 }
+
+func (a *Archive) sweepEvery() time.Duration {
+	if a.policy.Retain == 0 {
+		return longestSweep
+	}
+	return min(max(a.lateness(), shortestSweep), longestSweep)
+}
+
+func (a *Archive) hasExpired(age time.Duration) bool {
+	return a.policy.Retain > 0 && age > a.policy.Retain
+}
+
+// sweep seals old tails, deletes what has expired or has no room, and checks one file for damage.
+func (a *Archive) sweep(now mono.Time) {
+	a.sweepAt = mono.Never
+	clock := a.clock(now)
+	for _, s := range a.streams.All() {
+		if a.tailIsOld(now, s) {
+			a.seal(now, s)
+		}
+		for _, f := range slices.Clone(s.files) {
+			if a.hasExpired(clock.ageOf(f.Newest)) {
+				a.drop(now, s, f, true)
+			}
+		}
+		if len(s.files)+len(s.tail.spans) > 0 {
+			a.sweepAt = now.Add(a.sweepEvery())
+		} else if a.streams.Len() == maxStreams && a.writes.bytes == 0 {
+			a.forget(now, s) // Until room is needed, an empty stream remembers what not to fetch again.
+		}
+	}
+	a.makeRoom(now, 0)
+	a.warnOfRoom(now)
+	a.patrol(now)
+}
+
+// patrol reads the next file in turn, so that damage is found while other nodes still have the readings.
+func (a *Archive) patrol(now mono.Time) {
+	r := &a.reads
+	if now < r.patrolAt {
+		return
+	}
+	r.patrolAt = now.Add(longestSweep)
+	var next []fileView
+	for _, s := range a.streams.All() {
+		for _, f := range s.files {
+			// The subtraction wraps around, so that the first file comes after the last.
+			if len(next) == 0 || f.number-r.patrolled-1 < next[0].number-r.patrolled-1 {
+				next = []fileView{viewOf(s, f)}
+			}
+		}
+	}
+	var room segment.Room
+	a.read(now, func(files *fileReader) error {
+		room = a.Files.Room()
+		defer files.cache.clear()
+		files.cache.clear()
+		for _, f := range next {
+			if _, err := files.blocks(f); err != nil {
+				return err
+			}
+		}
+		return nil
+	}, func(_ mono.Time, err error) {
+		if errors.Is(err, errBusy) {
+			return
+		}
+		a.space.room = room
+		if err != nil {
+			a.Log.Error("a file of history cannot be read", "error", err)
+		}
+	})
+	for _, f := range next {
+		r.patrolled = f.number
+	}
+}
+
+// removeLater has a file deleted. Many files share one job, so that the worker's queue stays short.
+func (a *Archive) removeLater(now mono.Time, name string) {
+	a.removals = append(a.removals, name)
+	if len(a.removals) == 1 {
+		a.removeQueued(now)
+	}
+}
+
+func (a *Archive) removeQueued(now mono.Time) {
+	names := slices.Clone(a.removals)
+	a.Files.Do(now, func() {
+		for _, name := range names {
+			_ = a.Files.Remove(name) // If it stays, the next start finds it again.
+		}
+	}, func(now mono.Time) {
+		a.removals = a.removals[len(names):]
+		if len(a.removals) > 0 {
+			a.removeQueued(now)
+		}
+	})
+}
+
+// Erase deletes the streams under a prefix, and calls done once their files are overwritten and gone.
+// What the journal has of them is gone after its next Scrub.
+func (a *Archive) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
+	if a.Old != nil {
+		done(now, errConverting)
+		return
+	}
+	erased := map[uint64]bool{}
+	for _, s := range a.streams.Under(under) {
+		erased[s.number] = true
+		a.forget(now, s)
+	}
+	a.unqueueErased()
+	if !a.writes.busy {
+		a.callWaiters(now)
+	}
+	var err error
+	a.Files.Do(now, func() {
+		a.reads.cache.clear()
+		var files []segment.File
+		// The folder is listed, because a write that was under way may have made a file that no summary has.
+		files, err = a.Files.List()
+		for _, f := range files {
+			if number, _, ours := parseFileName(f.Name); ours && erased[number] {
+				err = errors.Join(err, a.Files.Shred(f.Name))
+			}
+		}
+	}, func(now mono.Time) { done(now, err) })
+}

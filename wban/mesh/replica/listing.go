@@ -1,0 +1,86 @@
+package replica
+
+import (
+	"slices"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// This file is how a Catalog tells a recorder which blocks to fetch. The recorder says what it has, so
+// the same call is a gateway's receipt.
+
+// maxListed bounds the spans in a listing, and in the request for one.
+const maxListed = 128
+
+// listRequest asks for the blocks of a stream that have readings which the caller lacks.
+type listRequest struct {
+	Stream []byte `cbor:"1,keyasint"`
+	// From and Until bound the readings that the request is about. Until is not included, and is nil for no bound.
+	From  reading.Position  `cbor:"2,keyasint"`
+	Until *reading.Position `cbor:"3,keyasint,omitempty"`
+	// Have is what the caller has in blocks, or has dropped on purpose. Skip is what it has failed to fetch.
+	Have reading.Spans `cbor:"4,keyasint,omitempty"`
+	Skip reading.Spans `cbor:"5,keyasint,omitempty"`
+	// Receipt is set by a gateway that has Have on its disk.
+	Receipt bool `cbor:"6,keyasint,omitempty"`
+}
+
+// listing is the answer. It has some of the blocks, so the caller asks again until it has none.
+type listing struct {
+	Blocks []reading.Span `cbor:"1,keyasint,omitempty"`
+	// Version and Rewound are those of the stream's history.Supply.
+	Version uint64 `cbor:"2,keyasint,omitempty"`
+	Rewound uint64 `cbor:"3,keyasint,omitempty"`
+	// ResumeEpoch is where the caller's next pass may start, unless the blocks have been rewound by then.
+	ResumeEpoch uint64 `cbor:"4,keyasint,omitempty"`
+}
+
+// lacking returns the readings of a set that the caller wants.
+func (q listRequest) lacking(sealed reading.Spans) reading.Spans {
+	lacking := sealed.Without(normalize(q.Have, maxListed)).Without(normalize(q.Skip, maxSpans))
+	lacking = lacking.From(q.From)
+	if q.Until == nil {
+		return lacking
+	}
+	return lacking.Without(slices.Clone(lacking).From(*q.Until))
+}
+
+func (c *Catalog) onList(now mono.Time, r *rpc.Request, q listRequest) {
+	stream, ok := rpc.Name(q.Stream)
+	if !ok {
+		return
+	}
+	if q.Receipt && c.isGateway(r.From) {
+		c.Archive.MarkDelivered(now, stream, normalize(q.Have, maxListed))
+	}
+	supply := c.Archive.Supply(stream)
+	answer := listing{Version: supply.Version, Rewound: supply.Rewound, ResumeEpoch: supply.NewestEpoch}
+	if q.Receipt && len(supply.Undelivered) > 0 {
+		answer.ResumeEpoch = min(answer.ResumeEpoch, supply.Undelivered[0].Epoch)
+	}
+	verifiable := func(signer []byte) bool { return c.Guard.Accepts(stream, signer) }
+	c.Archive.Blocks(now, stream, q.lacking(c.Archive.Sealed(stream)), verifiable, func(now mono.Time, blocks []*block.Block, err error) {
+		if err != nil {
+			return // The caller asks again.
+		}
+		for _, b := range blocks[:min(len(blocks), maxListed)] {
+			answer.Blocks = append(answer.Blocks, b.Span)
+		}
+		rpc.Reply(now, r, answer)
+	})
+}
+
+// isGateway takes a node's word for it only if there are no keys, since a receipt lets readings be deleted.
+func (c *Catalog) isGateway(node ndn.Name) bool {
+	if c.Guard != nil {
+		key := c.Guard.Latest(rpc.GivenName(node))
+		return key != nil && key.Kind == trust.Gateway
+	}
+	n := c.Router.Node(node)
+	return n != nil && n.Info.Gateway
+}
