@@ -9,17 +9,22 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
+// copyOf has the streams under /recorded and /synced saved elsewhere too.
+func copyOf(stream ndn.Name) Copy {
+	return map[string]Copy{"/recorded/hr": RecordedCopy, "/synced/hr": SyncedCopy}[stream.String()]
+}
+
 // mirroredRig returns a store that holds what a device does, and its journal.
 func mirroredRig(t *testing.T, device journal.Device) (*rig, *journal.Journal) {
 	r := newRig(t, L2, "voi", "10000", Rule{Prefix: ndn.MustName("/room"), Class: ndn.Periodic})
 	journal, err := journal.Open(r.now, device, "boot")
 	testkit.Check(t, err)
-	testkit.Check(t, r.Mirror(r.now, journal))
+	testkit.Check(t, r.Mirror(r.now, journal, copyOf))
 	return r, journal
 }
 
 func TestForwardingPlainDataWritesNothing(t *testing.T) {
-	r, journal := mirroredRig(t, &journal.Memory{Limit: 1 << 30})
+	r, journal := mirroredRig(t, new(journal.Memory))
 	journal.Wake(journal.NextWake())
 	r.getEach(1000, "/web/page%d")
 	r.get("/film/v=1/seg=100")
@@ -27,7 +32,7 @@ func TestForwardingPlainDataWritesNothing(t *testing.T) {
 }
 
 func TestReadingsAndABoundedShareOfPolledDataOutlastARestart(t *testing.T) {
-	device := &journal.Memory{Limit: 1 << 30}
+	device := new(journal.Memory)
 	r, journal := mirroredRig(t, device)
 	r.get("/alice/hr/v=1/seq=1")
 	r.get("/room/temp")

@@ -15,7 +15,7 @@ func everything(t *testing.T, dir string, o Options) []string {
 	f, err := open(dir, o)
 	testkit.Check(t, err)
 	defer f.db.Close()
-	all, err := records(f, journal.History.All())
+	all, err := records(f, journal.Alarms.All())
 	testkit.Check(t, err)
 	return all
 }

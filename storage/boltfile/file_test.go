@@ -18,6 +18,9 @@ import (
 )
 
 func mustOpen(t *testing.T, dir string) *file {
+	if _, err := os.Stat(filepath.Join(dir, Name)); err != nil {
+		testkit.Check(t, Create(dir, nil, nil))
+	}
 	f, err := open(dir, Options{})
 	testkit.Check(t, err)
 	f.db.NoSync = true
@@ -39,15 +42,15 @@ func records(f *file, r journal.Range) (all []string, err error) {
 	return all, err
 }
 
-// filled returns a closed store whose records are "filed" and, in its log, "logged".
+// filled returns a closed store whose records are "filed" and, from a later batch, "logged".
 func filled(t *testing.T) (dir string) {
 	dir = t.TempDir()
 	f, batch := mustOpen(t, dir), journal.Batch{}
 	for i := range uint64(400) {
-		batch.Records = append(batch.Records, journal.Record{Key: journal.History.Key(i), Value: bytes.Repeat([]byte("filed"), 10)})
+		batch.Records = append(batch.Records, journal.Record{Key: journal.Alarms.Key(i), Value: bytes.Repeat([]byte("filed"), 10)})
 	}
-	testkit.Check(t, f.checkpoint(batch))
-	testkit.Check(t, f.commit(journal.Batch{Records: []journal.Record{{Key: journal.History.Key(400), Value: []byte("logged")}}}))
+	testkit.Check(t, f.commit(batch))
+	testkit.Check(t, f.commit(journal.Batch{Records: []journal.Record{{Key: journal.Alarms.Key(400), Value: []byte("logged")}}}))
 	testkit.Check(t, f.db.Close())
 	return dir
 }
@@ -55,14 +58,14 @@ func filled(t *testing.T) (dir string) {
 func TestItBehavesAsAnOrderedMapAcrossReopening(t *testing.T) {
 	dir, random, model := t.TempDir(), rand.New(rand.NewPCG(1, 1)), map[uint64]string{}
 	f := mustOpen(t, dir)
-	for step := range 3 * maxLogBatches {
+	for step := range 600 {
 		var batch journal.Batch
-		if from := random.Uint64N(50); step > 2*maxLogBatches && step%10 == 0 {
-			batch.Clear = []journal.Range{{From: journal.History.Key(from), To: journal.History.Key(from + 9)}}
+		if from := random.Uint64N(50); step%10 == 0 {
+			batch.Clear = []journal.Range{{From: journal.Alarms.Key(from), To: journal.Alarms.Key(from + 9)}}
 			maps.DeleteFunc(model, func(n uint64, _ string) bool { return from <= n && n < from+9 })
 		}
 		n := random.Uint64N(50)
-		batch.Records = []journal.Record{{Key: journal.History.Key(n)}}
+		batch.Records = []journal.Record{{Key: journal.Alarms.Key(n)}}
 		if delete(model, n); random.IntN(3) > 0 {
 			model[n] = fmt.Sprint(step)
 			batch.Records[0].Value = []byte(model[n])
@@ -75,7 +78,7 @@ func TestItBehavesAsAnOrderedMapAcrossReopening(t *testing.T) {
 		for _, n := range slices.Sorted(maps.Keys(model)) {
 			want = append(want, fmt.Sprint(n, "=", model[n]))
 		}
-		got, err := records(f, journal.History.All())
+		got, err := records(f, journal.Alarms.All())
 		testkit.Check(t, err)
 		testkit.Equal(t, got, want)
 	}
@@ -97,12 +100,12 @@ func TestAnUnusableFileIsLeftAsItIs(t *testing.T) {
 		content []byte
 		reason  string
 	}{
-		"newer":   {content(t, newer), "format 3, from a newer soma"},
+		"newer":   {content(t, newer), "format 5, from a newer soma"},
 		"foreign": {content(t, foreign), "is not soma's"},
 		"empty":   {[]byte{}, "damaged"},
 		"text":    {bytes.Repeat([]byte("hello\n"), 9000), "damaged"},
 		"short":   {good[:4*os.Getpagesize()], "damaged"},
-		"log":     {bytes.ReplaceAll(good, []byte("logged"), []byte("lagged")), "fails its checksum"},
+		"value":   {bytes.ReplaceAll(good, []byte("logged"), []byte("lagged")), "fails its checksum"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
@@ -119,7 +122,7 @@ func TestAnUnusableFileIsLeftAsItIs(t *testing.T) {
 func TestADamagedPageIsFoundOnOpening(t *testing.T) {
 	source := filled(t)
 	good, size, f := content(t, source), os.Getpagesize(), mustOpen(t, source)
-	want, err := records(f, journal.History.All())
+	want, err := records(f, journal.Alarms.All())
 	testkit.Check(t, err)
 	var used int
 	testkit.Check(t, f.db.View(func(tx *bolt.Tx) error { used = int(tx.Size()); return nil }))
@@ -138,7 +141,7 @@ func TestADamagedPageIsFoundOnOpening(t *testing.T) {
 					testkit.Equal(t, bytes.Equal(content(t, dir), damaged), true)
 					continue
 				}
-				if got, err := records(f, journal.History.All()); err != nil || !slices.Equal(got, want) {
+				if got, err := records(f, journal.Alarms.All()); err != nil || !slices.Equal(got, want) {
 					t.Errorf("page %d, bytes %v, zeroes %v: opened, with %d of %d records: %v", page/size, part, zeroes, len(got), len(want), err)
 				}
 				testkit.Check(t, f.db.Close())
@@ -161,7 +164,7 @@ func TestReadingChangesNothing(t *testing.T) {
 	before := content(t, dir)
 	f, err := open(dir, Options{ReadOnly: true})
 	testkit.Check(t, err)
-	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{journal.History.All()}, Scrub: true}))
+	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{journal.Alarms.All()}, Scrub: true}))
 	testkit.Check(t, f.db.Close())
 	testkit.Equal(t, bytes.Equal(content(t, dir), before), true)
 	_, err = open(filepath.Join(dir, "none"), Options{ReadOnly: true})
@@ -171,7 +174,7 @@ func TestReadingChangesNothing(t *testing.T) {
 func TestScrubOverwritesWhatWasDeletedAndNothingElse(t *testing.T) {
 	dir := filled(t)
 	f, kept := mustOpen(t, dir), bytes.Repeat([]byte("k"), 3*os.Getpagesize())
-	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{journal.History.All()}, Records: []journal.Record{{Key: journal.Packets.Key(1), Value: kept}}}))
+	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{journal.Alarms.All()}, Records: []journal.Record{{Key: journal.Packets.Key(1), Value: kept}}}))
 	testkit.Equal(t, bytes.Contains(content(t, dir), []byte("filed")), true)
 	testkit.Check(t, f.commit(journal.Batch{Scrub: true}))
 	for _, word := range []string{"filed", "logged"} {
@@ -183,14 +186,15 @@ func TestScrubOverwritesWhatWasDeletedAndNothingElse(t *testing.T) {
 	testkit.Equal(t, got, []string{"1=" + string(kept)})
 }
 
-func TestALongRangeIsClearedInParts(t *testing.T) {
+func TestARangeOfManyPagesIsCleared(t *testing.T) {
+	const last = 10_000
 	dir, batch := t.TempDir(), journal.Batch{}
 	f := mustOpen(t, dir)
-	for i := range uint64(2*maxCleared + 10) {
-		batch.Records = append(batch.Records, journal.Record{Key: journal.History.Key(i), Value: []byte("x")})
+	for i := range uint64(last + 1) {
+		batch.Records = append(batch.Records, journal.Record{Key: journal.Alarms.Key(i), Value: []byte("x")})
 	}
-	testkit.Check(t, f.checkpoint(batch))
-	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{{From: journal.History.Key(1), To: journal.History.Key(2*maxCleared + 9)}}}))
+	testkit.Check(t, f.commit(batch))
+	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{{From: journal.Alarms.Key(1), To: journal.Alarms.Key(last)}}}))
 	testkit.Check(t, f.db.Close())
-	testkit.Equal(t, everything(t, dir, Options{}), []string{"0=x", fmt.Sprint(2*maxCleared+9, "=x")})
+	testkit.Equal(t, everything(t, dir, Options{}), []string{"0=x", fmt.Sprint(last, "=x")})
 }

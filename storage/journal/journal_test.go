@@ -26,7 +26,7 @@ func (f *flaky) Commit(now mono.Time, b Batch, done func(mono.Time, error)) {
 }
 
 func (f *flaky) history() (values string) {
-	_ = f.Load(History.All(), func(r Record) error { values += string(r.Value); return nil })
+	_ = f.Load(Loose.All(), func(r Record) error { values += string(r.Value); return nil })
 	return values
 }
 
@@ -36,30 +36,38 @@ func open(t *testing.T, now mono.Time, device Device, boot string) *Journal {
 	return j
 }
 
-func TestWritesAreGatheredForUnderASecond(t *testing.T) {
-	device := new(flaky)
-	j := open(t, 0, device, "a")
-	for n, value := range []string{"a", "b", "c"} {
-		now := mono.Time(n) * second / 4
-		j.Put(now, History.Key(1, uint64(n)), []byte(value))
-		j.Wake(now)
+func TestWritesAreGatheredForUnderAnInterval(t *testing.T) {
+	for _, interval := range []time.Duration{DefaultInterval, time.Minute} {
+		device := new(flaky)
+		j := open(t, 0, device, "a")
+		j.Interval = interval
+		j.Put(0, Loose.Key(1), []byte("a"))
+		first := j.NextWake()
+		testkit.Equal(t, first, mono.Time(gatherTime))
+		j.Wake(first)
+
+		for n, value := range []string{"b", "c", "d"} {
+			now := first.Add(time.Duration(n) * interval / 4)
+			j.Put(now, Loose.Key(2, uint64(n)), []byte(value))
+			j.Wake(now)
+		}
+		testkit.Equal(t, device.commits == 1 && j.NextWake() < first.Add(interval), true)
+		j.Wake(j.NextWake())
+		testkit.Equal(t, []any{device.commits, device.history(), j.NextWake()}, []any{2, "abcd", mono.Never})
 	}
-	testkit.Equal(t, device.commits == 0 && j.NextWake() < second, true)
-	j.Wake(j.NextWake())
-	testkit.Equal(t, []any{device.commits, device.history(), j.NextWake()}, []any{1, "abc", mono.Never})
 }
 
 func TestAFailedBatchIsKeptInOrder(t *testing.T) {
 	device, synced := &flaky{err: errors.New("full")}, false
 	j := open(t, 0, device, "a")
-	j.Put(0, History.Key(1, 1), []byte("a"))
-	j.Put(0, History.Key(2, 1), []byte("b"))
+	j.Put(0, Loose.Key(1, 1), []byte("a"))
+	j.Put(0, Loose.Key(2, 1), []byte("b"))
 	j.Sync(0, func(mono.Time) { synced = true })
 	j.Wake(0)
 	testkit.Equal(t, []any{j.Err(), synced}, []any{device.err, false})
 
-	j.Clear(second, Range{History.Key(1), History.Key(2)})
-	j.Put(second, History.Key(1, 2), []byte("c"))
+	j.Clear(second, Range{Loose.Key(1), Loose.Key(2)})
+	j.Put(second, Loose.Key(1, 2), []byte("c"))
 	device.err = nil
 	j.Wake(j.NextWake())
 	testkit.Equal(t, []any{j.Err(), synced, device.history()}, []any{nil, true, "cb"})

@@ -20,27 +20,26 @@ import (
 // rig is a history with one stream, whose number is 1. A reading's wire is its seq, as text.
 type rig struct {
 	*Cursor
-	t       *testing.T
-	now     mono.Time
-	device  journal.Memory
-	journal *journal.Journal
+	t   *testing.T
+	now mono.Time
+
+	alarmsDevice, readingsDevice journal.Memory
+	journals                     []*journal.Journal
 
 	recorded reading.Spans
-	born     map[uint64]mono.Time // a recorded reading that is not here is a hole
+	born     map[uint64]mono.Time // a recorded reading that is not here is damaged
 	alarms   []*custody.Alarm
 }
 
 const hr = "/alice/hr"
 
 func newRig(t *testing.T) *rig {
-	return &rig{t: t, device: journal.Memory{Limit: 1 << 30}, born: map[uint64]mono.Time{}}
+	return &rig{t: t, born: map[uint64]mono.Time{}}
 }
 
 func (r *rig) Follow(f history.Follower) { f.StreamChanged(1, ndn.MustName(hr)) }
 
-func (r *rig) Spans(ndn.Name) (reading.Spans, reading.Position) {
-	return r.recorded, reading.Position{}
-}
+func (r *rig) Spans(ndn.Name) reading.Spans { return r.recorded }
 
 // inCustody is the rig's alarms.
 type inCustody struct{ *rig }
@@ -52,26 +51,26 @@ func (inCustody) Report(_ mono.Time, a *custody.Alarm) alarm.Report {
 	return alarm.Report{Rule: fmt.Sprint(a.Serial)}
 }
 
-func (r *rig) Look(now mono.Time, _ ndn.Name, at reading.Position, done func(mono.Time, history.Found)) {
-	var found history.Found
-	if born, ok := r.born[at.Seq]; ok {
-		found.Wire, found.Origin = fmt.Append(nil, at.Seq), ndn.Origin{Born: born}
-	} else {
-		found.Hole = new(reading.Only(at))
+func (r *rig) Get(now mono.Time, _ ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
+	born, sound := r.born[at.Seq]
+	if !sound {
+		r.recorded = r.recorded.Without(reading.Spans{reading.Only(at)})
+		done(now, ndn.Aged{})
+		return
 	}
-	done(now, found)
+	done(now, ndn.Aged{Wire: fmt.Append(nil, at.Seq), Origin: ndn.Origin{Born: born}})
 }
 
 // start writes what is pending, and starts the node again with a broker, or with none.
 func (r *rig) start(destination string) {
 	r.now = r.now.Add(time.Second)
-	if r.journal != nil {
-		r.journal.Wake(r.now)
+	for _, j := range r.journals {
+		j.Wake(r.now)
 	}
 	var err error
-	r.journal, err = journal.Open(r.now, &r.device, "boot")
+	r.journals, err = journal.OpenAll(r.now, "boot", &r.alarmsDevice, &r.readingsDevice)
 	testkit.Check(r.t, err)
-	r.Cursor, err = Open(r.now, r.journal, r, inCustody{r}, destination)
+	r.Cursor, err = Open(r.now, Journals{Alarms: r.journals[0], Readings: r.journals[1]}, r, inCustody{r}, destination)
 	testkit.Check(r.t, err)
 	if destination != "" {
 		r.Rewind(r.now, destination)
@@ -184,6 +183,7 @@ func TestANumberThatIsUsedAgainInheritsNoMarks(t *testing.T) {
 	r.take(Alarms, 9)
 	r.start("b")
 	r.StreamRemoved(1)
+	r.journals[1].Touch(r.now) // An archive that removes a stream schedules the batch.
 	r.AlarmRemoved(1)
 	r.start("a")
 	testkit.Equal(t, r.counts().Waiting, 4)
@@ -195,7 +195,7 @@ func TestOnlyWhatTheBrokerLackedCountsAsExpired(t *testing.T) {
 	r.start("a")
 	r.take(Live, 3)
 	floor := reading.Position{Epoch: 1, Seq: 5}
-	r.ReadingsExpiring(1, floor)
+	r.ReadingsDropped(1, reading.Spans{{Epoch: 1, From: 0, To: 4}})
 	r.recorded = r.recorded.From(floor)
 	testkit.Equal(t, r.counts(), api.Broker{Waiting: 5, Expired: 2})
 }
@@ -233,8 +233,10 @@ func TestOldMarksCountOnlyForTheBrokerOfTheFirstStart(t *testing.T) {
 		r := newRig(t)
 		r.record(0, 2)
 		r.raise("/alice")
-		r.device.Apply(journal.Batch{Records: []journal.Record{
+		r.readingsDevice.Apply(journal.Batch{Records: []journal.Record{
 			{Key: journal.Recorded.Key(1), Value: journal.Encode(map[int]any{1: []byte("name"), 5: [][3]int{{1, 0, 1}}})},
+		}})
+		r.alarmsDevice.Apply(journal.Batch{Records: []journal.Record{
 			{Key: journal.Alarms.Key(1), Value: journal.Encode(map[int]any{2: alarm.Delivered, 5: alarm.Delivered})},
 		}})
 		r.start(first)
