@@ -120,6 +120,9 @@ func (p *port) ask(i ndn.Interest) *ndn.Data {
 	i.HasNonce, i.Nonce = true, ndn.Nonce{byte(p.rig.nonce >> 16), byte(p.rig.nonce >> 8), byte(p.rig.nonce)}
 	p.got = nil
 	p.Receive(p.rig.now, 0, i.Append(nil))
+	for len(p.got) == 0 && p.rig.NextWake() <= p.rig.now { // An erasure is answered after each journal has had its turn.
+		p.rig.Wake(p.rig.now)
+	}
 	if len(p.got) == 0 || p.got[0].Kind != ndn.KindData {
 		return nil
 	}

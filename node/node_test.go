@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
@@ -130,14 +131,20 @@ func TestACommandMakesAFaceOnlyOnce(t *testing.T) {
 	testkit.Fails(t, err, "exists")
 }
 
-func TestTheAPIAsksAnOnDemandSensorBeforeItListsStreams(t *testing.T) {
+var allHistory = nodecall.HistoryRequest{Query: history.Query{To: history.NoTime, Opening: true}}
+
+// hasReadings reports whether a page has readings of hr, and of no other stream.
+func hasReadings(page history.Page) bool {
+	return len(page.Streams) == 1 && page.Streams[0].Name.Equal(hr) && len(page.Streams[0].Items) > 0
+}
+
+func TestTheAPIHasTheHistoryOfAnOnDemandSensorThatNobodyHasAsked(t *testing.T) {
 	n := start(t, configure(t))
 	sense(t, n, shim.Config{OnDemand: true})
-	testkit.Eventually(t, "the reading is stored", func() bool {
-		streams, err := n.API().Streams(t.Context(), nil)
+	testkit.Eventually(t, "a reading is recorded", func() bool {
+		page, err := n.API().History(t.Context(), allHistory)
 		testkit.Check(t, err)
-		testkit.Equal(t, streams, []ndn.Name{hr})
-		return status(t, n).Store.Packets > 0
+		return hasReadings(page)
 	})
 }
 
@@ -174,9 +181,9 @@ func TestWhatAStoppedNodeRecordedCanBeInspected(t *testing.T) {
 	stopped, err := Inspect(state, "")
 	testkit.Check(t, err)
 	defer stopped.Close()
-	page, err := stopped.API().History(t.Context(), nodecall.HistoryRequest{Stream: hr})
+	page, err := stopped.API().History(t.Context(), allHistory)
 	testkit.Check(t, err)
-	testkit.Equal(t, len(page.Packets) > 0, true)
+	testkit.Equal(t, hasReadings(page), true)
 }
 
 func TestTheOnAlarmCommandGetsTheAlarmAsJSON(t *testing.T) {

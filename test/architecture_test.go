@@ -26,7 +26,7 @@ var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "st
 var logic = strings.Fields(`
 	node/core
 	mgmt mgmt/api mgmt/mqtt/cursor
-	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/history wban/derive
+	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/block wban/history wban/derive
 	wban/alarm wban/alarm/custody wban/alarm/watchdog
 	wban/refresh wban/refresh/lease wban/refresh/aoi wban/refresh/drift wban/refresh/drift/leaser wban/refresh/acoca wban/refresh/acoca/td3
 	wban/mesh/rpc wban/mesh/routing wban/mesh/replica wban/mesh/rivals wban/mesh/keysync wban/mesh/policy
@@ -36,7 +36,7 @@ var logic = strings.Fields(`
 	fw fw/pit fw/route fw/deadnonce
 	strategy strategy/ahp
 	cs cs/order
-	storage/journal
+	storage/journal storage/segment storage/logfile
 	security/trust security/session
 	ndn ndn/wellknown ndn/nametree
 	internal/hashindex internal/slab internal/share

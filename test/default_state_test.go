@@ -102,9 +102,14 @@ func TestCheckReloadAndExportAgreeOnTheDefaultState(t *testing.T) {
 	testkit.Contains(t, d.soma("export", "/alice", "--state", checked.State).ok(t), ",raised,")
 }
 
+func TestASensorNodeHasADefaultStateToo(t *testing.T) {
+	t.Parallel()
+	testkit.Contains(t, runNode(t, "--role", "sensor").stateFolder(), stateHome(t, os.Getuid()))
+}
+
 func TestSomeNodesKeepNoStateAndAMissingHomeIsAnError(t *testing.T) {
 	t.Parallel()
-	for _, args := range [][]string{{"--state", "none"}, {"--role", "relay"}, {"--role", "sensor"}} {
+	for _, args := range [][]string{{"--state", "none"}, {"--role", "relay"}} {
 		testkit.Equal(t, runNode(t, args...).status().Disk.Durable, false)
 	}
 	_, err := os.Stat(stateHome(t, os.Getuid()))

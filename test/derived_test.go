@@ -118,7 +118,7 @@ func TestEvictionByBeliefSparesOnlyAnL2NodesLastKnownValue(t *testing.T) {
 			sense("/carol", 1) // a newcomer, which makes no room by replacing a reading
 			pass(0.3)
 			held := func() int {
-				page, err := client.Call[nodecall.Listing](t.Context(), c, nodecall.VerbHistory, nodecall.HistoryRequest{Stream: ndn.MustName("/bob/hr")})
+				page, err := client.Call[nodecall.Listing](t.Context(), c, api.VerbRecent, api.CountRequest{Name: ndn.MustName("/bob/hr"), Count: 10})
 				testkit.Check(t, err)
 				return len(page.Held)
 			}

@@ -194,32 +194,33 @@ func TestWatchLosesNothingOnALossyLink(t *testing.T) {
 }
 
 func TestWatchCrossesRestartsAndReportsWhatIsGone(t *testing.T) {
-	state := t.TempDir()
-	virtually(t, func(t *testing.T) {
-		sensor, hub, cut := newHost(t, 5), newHost(t, 100), new(atomic.Bool)
-		hub.linkTo(sensor, cut.Load)
-		stop := sensor.sense(counting(t, 0, 100), state)
-		w := watch(t, hub.client(), query.WatchOptions{})
-		pass(3.5)
-		cut.Store(true)
-		pass(7)
-		testkit.Check(t, stop())
-		sensor.sense(counting(t, 1000, 3), state)
-		cut.Store(false)
-		pass(60)
-		w.want(t, span(0, 3), "gap:4-6", span(7, 10), span(1000, 1002))
-	})
+	for retain, missed := range map[time.Duration]string{0: span(4, 10), 5 * time.Second: "gap:4-10"} {
+		state := t.TempDir()
+		virtually(t, func(t *testing.T) {
+			sensor, hub, cut := newHost(t, 5), newHost(t, 100), new(atomic.Bool)
+			sensor.retainOnly(retain)
+			hub.linkTo(sensor, cut.Load)
+			stop := sensor.sense(counting(t, 0, 100), state)
+			w := watch(t, hub.client(), query.WatchOptions{})
+			pass(3.5)
+			cut.Store(true)
+			pass(7)
+			testkit.Check(t, stop())
+			sensor.sense(counting(t, 1000, 3), state)
+			pass(6)
+			cut.Store(false)
+			pass(60)
+			w.want(t, span(0, 3), missed, span(1000, 1002))
+		})
+	}
 }
 
 func TestWatchFindsEpochsThatNothingLinksTo(t *testing.T) {
 	virtually(t, func(t *testing.T) {
 		h := newHost(t, 100)
-		for run := range 3 {
-			stop := h.sense(counting(t, 10*run, 3), "")
-			pass(2.5)
-			testkit.Check(t, stop())
-			pass(1)
-		}
+		h.publishPlainly(1, 0, 1, 2)
+		h.publishPlainly(2, 10, 11, 12)
+		h.publishPlainly(3, 20, 21, 22)
 		first := reading.Position{Epoch: *get(t, h.client()).Epoch}.In(hr)
 		_, err := admin.Command(t.Context(), h.client(), "cs/erase", nfd.Parameters{Name: first})
 		testkit.Check(t, err)
@@ -365,7 +366,9 @@ func TestWatchSeesARestartBehindAFreshCopy(t *testing.T) {
 
 func TestWatchFindsWhereALongOutagesHistoryBegins(t *testing.T) {
 	virtually(t, func(t *testing.T) {
-		sensor, hub, _ := sensorAndHub(t)
+		sensor, hub := newHost(t, 100), newHost(t, 100)
+		sensor.retainOnly(time.Hour)
+		hub.linkTo(sensor, func() bool { return false })
 		sensor.sense(counting(t, 0, 12000), "")
 		pass(12000)
 		w := watch(t, hub.client(), query.WatchOptions{After: &reading.Position{Epoch: 1}})
@@ -398,9 +401,11 @@ func TestLiveInputAgesFromWhenItCame(t *testing.T) {
 		testkit.Check(t, err)
 		options := h.options()
 		options.Wait = time.Minute
+		ended := make(chan error)
 		go func() {
-			_ = shim.Run(t.Context(), src, shim.Config{Prefix: ndn.MustName("/alice"), Client: options, Log: quiet})
+			ended <- shim.Run(t.Context(), src, shim.Config{Prefix: ndn.MustName("/alice"), Client: options, Log: quiet})
 		}()
+		t.Cleanup(func() { testkit.Check(t, <-ended) })
 		began := time.Now()
 		pass(0.5)
 		h.start()

@@ -20,7 +20,9 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/query"
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -40,6 +42,7 @@ type host struct {
 	t         *testing.T
 	capacity  int64
 	freshness time.Duration // of the shims that start here
+	retain    time.Duration // of the node's history, from its next start
 	current   atomic.Pointer[node.Node]
 }
 
@@ -53,12 +56,20 @@ func newHost(t *testing.T, capacity int64) *host {
 func (h *host) start() {
 	cfg := config.Default()
 	cfg.Name, cfg.Capacity = ndn.MustName("/node"), &cs.Capacity{Amount: h.capacity}
+	cfg.Retain = h.retain
 	n, err := node.New(cfg, quiet)
 	testkit.Check(h.t, err)
 	h.current.Store(n)
 }
 
 func (h *host) stop() { h.current.Load().Close() }
+
+// retainOnly restarts the node, to have it delete history at an age.
+func (h *host) retainOnly(age time.Duration) {
+	h.stop()
+	h.retain = age
+	h.start()
+}
 
 func (h *host) options() client.Options {
 	return client.Options{Dial: func(ctx context.Context) (net.Conn, error) { return h.current.Load().Dial(ctx) }}
@@ -117,6 +128,22 @@ func (h *host) sense(src source.Source, state string) (stop func() error) {
 	h.t.Cleanup(func() { _ = stop() })
 	synctest.Wait()
 	return stop
+}
+
+// publishPlainly is one run of a program that makes no blocks, and names no earlier run. The node only stores its readings of hr.
+func (h *host) publishPlainly(epoch uint64, values ...float64) {
+	c := h.client()
+	defer c.Close()
+	_, err := client.Call[nodecall.Claim](h.t.Context(), c, nodecall.VerbAnnounce, nodecall.Announcement{Stream: hr, Owner: fmt.Sprint(epoch), Epoch: epoch})
+	testkit.Check(h.t, err)
+	testkit.Check(h.t, c.Serve(h.t.Context(), hr, func(r *client.Request) { r.Refuse(ndn.NackNoRoute) }))
+	for seq, value := range values {
+		d := ndn.Data{Name: reading.Position{Epoch: epoch, Seq: uint64(seq)}.In(hr), MetaInfo: ndn.MetaInfo{Freshness: time.Second}}
+		d.Content, err = (&reading.Reading{Samples: []reading.Sample{{Value: value}}}).Encode()
+		testkit.Check(h.t, err)
+		c.PushAged(d.Append(nil), ndn.Trail{})
+		pass(1)
+	}
 }
 
 func get(t *testing.T, c *client.Client) query.Answer {

@@ -128,7 +128,11 @@ func TestListJoinsStoredRecordedAndLiveStreamsAndAsksTheLiveOnes(t *testing.T) {
 		})
 		streams, err := List(t.Context(), n.client, nil)
 		testkit.Check(t, err)
-		testkit.Equal(t, fmt.Sprint(Names(streams)), "[/bob/temp /alice/hr /carol/hr]") // NDN orders shorter components first.
+		var names []ndn.Name
+		for _, s := range streams {
+			names = append(names, s.Stream)
+		}
+		testkit.Equal(t, fmt.Sprint(names), "[/bob/temp /alice/hr /carol/hr]") // NDN orders shorter components first.
 		testkit.Equal(t, streams[0].Quantity(), "36.6")
 		testkit.Equal(t, streams[1].Live, true)
 		testkit.Equal(t, streams[1].Quantity(), "1000 bpm")

@@ -27,7 +27,7 @@ func runCommand() *cobra.Command {
 		Short: "Run a node",
 		Long: `Run a node until it is interrupted. It listens on nothing but its Unix socket until told to.
 
-A cognitive node or a gateway keeps its state in a folder of its own, which the log names.
+Every node but a relay keeps its state in a folder of its own, which the log names.
 Links beyond loopback need keys (see 'soma keys --help'), or --insecure.
 
 The YAML file takes each flag's name as a key. A flag overrides the file, or adds to its list.

@@ -67,7 +67,9 @@ func (w *network) close() {
 
 func (w *network) addNode(name string, role config.Role, policy string, rules ...watchdog.Rule) (*node.Node, error) {
 	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules}
-	if role == config.Gateway { // a gateway confirms an alarm only once it has saved it
+	// The demo compares what two stores keep, and a history would answer for both.
+	cfg.RecordsNothing = true
+	if role == config.Gateway { // A gateway confirms an alarm only once it has saved it.
 		state, err := os.MkdirTemp("", "soma-demo")
 		if err != nil {
 			return nil, fmt.Errorf("the demo's gateway needs a scratch folder: %w", err)
