@@ -7,7 +7,6 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -70,30 +69,6 @@ func (h *host) newest(stream ndn.Name) ndn.Name {
 		return e.Name()
 	}
 	return nil
-}
-
-// history reads all that the node has of a stream, as soma export does.
-func (h *host) history(stream ndn.Name) (positions []reading.Position) {
-	for from, more := (reading.Position{}), true; more; {
-		answered := false
-		h.visit(func(now mono.Time) {
-			h.core.Mesh.Catalog.ReadPage(now, stream, from, func(now mono.Time, page []ndn.Aged, _ error) {
-				answered, more = true, len(page) > 0
-				for _, held := range page {
-					var d ndn.Data
-					must(0, d.Parse(held.Wire))
-					at, _ := reading.PositionOf(d.Name)
-					positions, from = append(positions, at), at.Next()
-					h.checkAge(d.Name, now.Sub(held.Born), !held.AtLeast)
-				}
-			})
-		})
-		if h.until(func() bool { return answered }); !answered {
-			h.fail("%v does not answer for its history", h)
-			break
-		}
-	}
-	return positions
 }
 
 // checkAlarmsAgree wants each alarm that is on any disk delivered, known to every

@@ -13,7 +13,6 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
-	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/alarm"
 )
 
@@ -78,7 +77,8 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 	case choice == 10 && h.drive != nil && h != gateway && w.random.IntN(2) == 0:
 		w.tell("%v loses its disk", h)
 		h.crash(true)
-		h.drive.Memory, h.promised = journal.Memory{}, map[string]bool{}
+		h.drive.wipe()
+		h.promised = map[string]bool{}
 		w.After(lasts, h.start)
 	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
 		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
@@ -99,7 +99,7 @@ func (w *world) storm(disksLie bool) *world {
 	gateway, sensors := w.build()
 	for _, h := range w.hosts {
 		if w.tell("%v is a %s; disk: %v; records: %v", h, h.config.Role, h.drive != nil, h.config.Record); h.drive != nil {
-			h.drive.lies = disksLie
+			h.drive.liesOfAlarms = disksLie
 		}
 	}
 	w.tell("links: %v", w.links)

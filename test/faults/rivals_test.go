@@ -187,7 +187,7 @@ func TestAGatewayWithNoDiskNeverConfirmsDelivery(t *testing.T) {
 	testkit.Equal(t, w.gateway.alarms()[name], "safe")
 
 	w.gateway.crash(false)
-	w.gateway.drive = &drive{host: w.gateway}
+	w.gateway.drive = newDrive(w.gateway)
 	w.gateway.start()
 	w.pass(5 * time.Second)
 	testkit.Equal(t, w.hub.alarms()[name], "delivered")

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/wban/block"
 )
 
 // world is one run. It has one goroutine and one source of randomness, so a seed repeats exactly.
@@ -25,6 +26,7 @@ type world struct {
 	network *trust.Authority // nil with no keys
 	// born is the truth about every reading and alarm, by name.
 	born     map[string]time.Duration
+	codec    block.Codec
 	problems []string
 	story    []string
 }
@@ -93,7 +95,9 @@ type host struct {
 
 func (w *world) add(name string, role config.Role, adjust ...func(*config.Config)) *host {
 	h := &host{world: w, config: config.Default(), wall: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), promised: map[string]bool{}}
-	h.config.Name, h.config.Role, h.drive = ndn.MustName(name), role, &drive{host: h}
+	h.config.Name = ndn.MustName(name)
+	h.config.Role = role
+	h.drive = newDrive(h)
 	for _, change := range adjust {
 		change(&h.config)
 	}
@@ -119,7 +123,7 @@ func (h *host) start() {
 		Wall: func(at mono.Time) time.Time { return h.wall.Add(h.bootedAt + time.Duration(at)) },
 	}
 	if h.drive != nil {
-		outside.Disk = h.drive
+		outside.Disk = h.drive.mount()
 	}
 	h.unlock(&outside)
 	h.core, h.timer = must(core.New(h.clock(), h.config, outside)), new(agenda.Timer)
@@ -143,10 +147,11 @@ func (h *host) start() {
 	}
 }
 
-// crash ends the node with no warning. A reboot also restarts its clock.
+// crash ends the node with no warning. A reboot is a loss of power, and also restarts its clock.
 func (h *host) crash(reboot bool) {
-	if h.core = nil; h.drive != nil {
-		h.drive.crash()
+	h.core = nil
+	if h.drive != nil {
+		h.drive.crash(reboot)
 	}
 	if reboot {
 		h.boots, h.bootedAt = h.boots+1, h.now()

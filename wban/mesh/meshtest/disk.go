@@ -33,3 +33,11 @@ func (d *Disk) Commit(_ mono.Time, b journal.Batch, done func(mono.Time, error))
 		done(now, nil)
 	})
 }
+
+// Do implements segment.Worker. Work that the node's crash overtakes is not done.
+func (d *Disk) Do(_ mono.Time, work func(), done func(mono.Time)) {
+	d.node.after(d.Delay, func(now mono.Time) {
+		work()
+		done(now)
+	})
+}

@@ -218,7 +218,9 @@ func (n *Node) AskedUnder(prefix string) (uris []string) {
 }
 
 // Calls counts the calls with a verb that are in Asked.
-func (n *Node) Calls(verb string) int { return len(n.AskedUnder(rpc.CallPrefix + "/1/" + verb)) }
+func (n *Node) Calls(verb string) int {
+	return len(n.AskedUnder(rpc.CallPrefix + "/" + rpc.Version + "/" + verb))
+}
 
 // tap notes the Interests that a port gives its forwarder.
 type tap struct {

@@ -2,9 +2,6 @@ package replica_test
 
 import (
 	"fmt"
-	"iter"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -12,6 +9,9 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/segment"
+	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/meshtest"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
@@ -19,7 +19,7 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// This file has the nodes and sensors of the scenarios in replica_test.go.
+// This file has the nodes and sensors of the scenarios in this package's tests.
 
 // node is a machine with routing and replication, and no other part of the mesh.
 type node struct {
@@ -27,7 +27,12 @@ type node struct {
 	net       *meshtest.Network
 	catalog   *replica.Catalog
 	collector *replica.Collector
-	archive   archive
+	archive   *history.Archive
+	// files has the archive's blocks, and policy what it records. Both outlast a restart.
+	files  segment.Memory
+	policy history.Policy
+	// behind makes the archive seem too far behind its disk to take more.
+	behind bool
 	// watched is the stream that its alarm rule names, if it has one.
 	watched ndn.Name
 	// skips is its SkipOnDemandAdverts, from the next restart on.
@@ -38,20 +43,47 @@ type node struct {
 }
 
 func add(net *meshtest.Network, name string, role meshtest.Role) *node {
-	n := &node{net: net}
-	n.archive = archive{node: n, spans: map[string]reading.Spans{}, packets: map[string]ndn.Aged{}}
-	n.Node = net.Add(name, role, func(m *meshtest.Node) {
-		n.catalog = replica.NewCatalog(net.Now(), replica.Config{
-			Port: m.Port, Router: m.Router, Store: m.Forwarder.Store(), Archive: &n.archive, Registry: m.Registry, Guard: m.Guard,
-			OnPurge: func(stream ndn.Name) { n.purged = append(n.purged, stream.String()) },
-		})
-		n.collector = replica.NewCollector(n.catalog, replica.CollectorConfig{
-			Rules: n, SkipOnDemandAdverts: n.skips, OnAdvert: func(mono.Time, ndn.Name, reading.Position) { n.adverts++ },
-		})
-		m.Listener = listener{n: n}
-		m.Drive(n.catalog, n.collector)
-	})
+	n := &node{net: net, files: segment.Memory{Size: 1 << 30}}
+	net.Add(name, role, n.install)
 	return n
+}
+
+func (n *node) install(m *meshtest.Node) {
+	n.Node = m
+	now := n.net.Now()
+	files := segment.InMemory(n.files.Size)
+	if m.Disk != nil {
+		files = &segment.Store{Folder: &n.files, Worker: m.Disk}
+	}
+	var err error
+	n.archive, err = history.Open(now, history.Config{Owner: listener{n: n}, Journal: m.Journal, Files: files, Wall: meshtest.Wall, Log: m.Log})
+	testkit.Check(n.net, err)
+	n.catalog = replica.NewCatalog(now, replica.Config{
+		Port: m.Port, Router: m.Router, Store: m.Forwarder.Store(), Archive: archive{n.archive, n}, Registry: m.Registry, Guard: m.Guard,
+		OnPurge: func(stream ndn.Name) { n.purged = append(n.purged, stream.String()) },
+	})
+	n.collector = replica.NewCollector(n.catalog, replica.CollectorConfig{
+		Rules: n, SkipOnDemandAdverts: n.skips, OnAdvert: func(mono.Time, ndn.Name, reading.Position) { n.adverts++ },
+		GivesReceipts: m.Role == meshtest.Gateway && m.Disk != nil,
+	})
+	m.Listener = listener{n: n}
+	m.Drive(n.catalog, n.collector, n.archive)
+	n.configure()
+}
+
+// configure applies the node's policy, and tells other nodes what it records and has.
+func (n *node) configure() {
+	now := n.net.Now()
+	n.archive.Configure(now, n.policy)
+	n.announce(now)
+	n.collector.LookAgain(now)
+}
+
+func (n *node) announce(now mono.Time) {
+	info := n.Router.Self().Info
+	info.Records = len(n.policy.Prefixes) > 0
+	info.HasBlocks = n.archive.Usage(now).Bytes > 0
+	n.Router.SetInfo(now, info)
 }
 
 func (n *node) HasRules() bool               { return n.watched != nil }
@@ -59,11 +91,8 @@ func (n *node) Watches(stream ndn.Name) bool { return n.watched.Equal(stream) }
 
 // record has the node record the streams under a prefix from now on.
 func (n *node) record(prefix string) {
-	n.archive.prefix = ndn.MustName(prefix)
-	info := n.Router.Self().Info
-	info.Records = true
-	n.Router.SetInfo(n.net.Now(), info)
-	n.collector.LookAgain(n.net.Now())
+	n.policy.Prefixes = []ndn.Name{ndn.MustName(prefix)}
+	n.configure()
 }
 
 func (n *node) linkTo(other *node) *meshtest.Link { return n.net.Link(n.Node, other.Node) }
@@ -85,7 +114,7 @@ func (n *node) expect(s *sensor, spans string) {
 // expectRecorded checks which of them it has recorded.
 func (n *node) expectRecorded(s *sensor, spans string) {
 	n.net.Helper()
-	testkit.Equal(n.net, show(n.archive.spans[string(s.stream)]), spans)
+	testkit.Equal(n.net, show(n.archive.Spans(s.stream)), spans)
 }
 
 // holders asks who holds a sensor's readings.
@@ -105,15 +134,27 @@ type listener struct {
 	n *node
 }
 
-func (l listener) Holds(i *ndn.Interest) bool { return l.n.archive.packets[string(i.Name)].Wire != nil }
+func (l listener) Holds(i *ndn.Interest) bool { return l.n.archive.Has(i.Name) }
 
+// OnInterest answers with whatever the archive has, and leaves it to the asker to check signatures.
 func (l listener) OnInterest(now mono.Time, r *rpc.Request) {
-	r.Answer(now, l.n.archive.packets[string(r.Name)])
+	if stream, at, isReading := reading.Locate(r.Name); isReading {
+		l.n.archive.Get(now, stream, at, r.Answer)
+		return
+	}
+	stream, span, _ := block.Locate(r.Name)
+	l.n.archive.Block(now, stream, span, func(now mono.Time, b *block.Block) {
+		if b == nil {
+			r.Answer(now, ndn.Aged{})
+			return
+		}
+		r.Answer(now, b.Aged)
+	})
 }
 
 func (l listener) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin) {
 	if stream, at, ok := reading.Locate(d.Name); ok {
-		l.n.archive.Record(now, d, origin)
+		l.n.catalog.Archive.Record(now, d, origin)
 		l.n.catalog.Saw(now, face, stream, at, d)
 		l.n.collector.OnReading(now, stream, d.Class)
 	}
@@ -127,51 +168,32 @@ func (l listener) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
 	l.n.collector.OnDigest(now, node, digest)
 }
 
-// archive is a replica.Archive in memory, which outlasts its node's restarts.
+func (listener) ProducerOf(ndn.Name) history.Producer       { return history.Elsewhere }
+func (l listener) OnChanged(now mono.Time, stream ndn.Name) { l.n.catalog.Changed(now, stream) }
+func (l listener) OnDamaged(now mono.Time, stream ndn.Name) { l.n.collector.OnDamaged(now, stream) }
+func (l listener) OnExpired(stream ndn.Name, spans reading.Spans) {
+	l.n.catalog.DropExpired(stream, spans)
+}
+
+func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
+	if !l.n.Router.Self().Info.HasBlocks {
+		l.n.announce(now)
+	}
+	l.n.collector.OnSealed(now, stream)
+}
+
+// archive is a node's real archive, which takes nothing while the node is behind.
 type archive struct {
-	node    *node
-	prefix  ndn.Name // nil if nothing is to be recorded
-	full    bool
-	spans   map[string]reading.Spans // by stream
-	packets map[string]ndn.Aged      // by name
+	*history.Archive
+	node *node
 }
 
-func (a *archive) Covers(stream ndn.Name) bool  { return a.prefix != nil && stream.HasPrefix(a.prefix) }
-func (a *archive) Overlaps(under ndn.Name) bool { return a.Covers(under) || a.prefix.HasPrefix(under) }
-func (a *archive) Accepting() bool              { return !a.full }
+func (a archive) Accepting() bool { return !a.node.behind && a.Archive.Accepting() }
 
-func (a *archive) Record(now mono.Time, d *ndn.Data, origin ndn.Origin) {
-	stream, at, _ := reading.Locate(d.Name)
-	if a.Covers(stream) && !a.full && !a.spans[string(stream)].Has(at) {
-		a.spans[string(stream)] = a.spans[string(stream)].Add(reading.Only(at))
-		a.packets[string(d.Name)] = ndn.Aged{Wire: slices.Clone(d.Wire), Origin: origin}
-		a.node.catalog.Changed(now, stream)
+func (a archive) Record(now mono.Time, d *ndn.Data, origin ndn.Origin) {
+	if !a.node.behind {
+		a.Archive.Record(now, d, origin)
 	}
-}
-
-func (a *archive) Streams(ndn.Name) iter.Seq[ndn.Name] {
-	var streams []ndn.Name
-	for _, stream := range slices.Sorted(maps.Keys(a.spans)) {
-		streams = append(streams, ndn.Name(stream))
-	}
-	return slices.Values(streams)
-}
-
-func (a *archive) Spans(stream ndn.Name) (reading.Spans, reading.Position) {
-	return a.spans[string(stream)], reading.Position{}
-}
-
-func (a *archive) Get(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
-	done(now, a.packets[string(at.In(stream))])
-}
-
-// Read gives one reading at a time.
-func (a *archive) Read(now mono.Time, stream ndn.Name, from reading.Position, _ int, done func(mono.Time, []ndn.Aged, error)) {
-	var page []ndn.Aged
-	if at, ok := a.spans[string(stream)].FirstMissing(from); ok {
-		page = append(page, a.packets[string(at.In(stream))])
-	}
-	done(now, page, nil)
 }
 
 // sensor is the producer of one stream. Like a shim, it gives its node each reading as it is made,

@@ -146,11 +146,11 @@ func TestARecorderFetchesFromItsOwnSensorWhatItsDiskHadNoRoomFor(t *testing.T) {
 	hr := hub.wear("/alice/hr", 1)
 	hr.publish(1)
 
-	hub.archive.full = true
+	hub.behind = true
 	hr.publish(5)
 	testkit.Equal(t, hub.AskedUnder("/alice"), nil)
 
-	hub.archive.full = false
+	hub.behind = false
 	net.Pass(2 * second)
 	hub.expectRecorded(hr, "1:0-5")
 }
@@ -299,7 +299,7 @@ func TestAReadingIsSalvagedFromAHolderOnceItsProducerHasGone(t *testing.T) {
 	visitor.expect(hr, "1:1-1")
 }
 
-func TestPagesComeFromTheHistoryAndThenFromTheStore(t *testing.T) {
+func TestAStoredPageHasOnlyWhatTheHistoryLacks(t *testing.T) {
 	net := meshtest.New(t)
 	hr, _, hub, _ := ward(net)
 	hub.record("/alice")
@@ -307,20 +307,19 @@ func TestPagesComeFromTheHistoryAndThenFromTheStore(t *testing.T) {
 	hub.record("/bob")
 	hr.publish(3)
 
-	for seq, want := range map[uint64]int{0: 1, 2: 3, 4: 1, 5: 0} {
-		got := -1
-		hub.catalog.ReadPage(net.Now(), hr.stream, reading.Position{Epoch: 1, Seq: seq}, func(_ mono.Time, page []ndn.Aged, _ error) { got = len(page) })
-		testkit.Equal(t, got, want)
-	}
+	page := hub.catalog.StoredPage(net.Now(), hr.stream, nil)
+	testkit.Equal(t, len(page.Streams), 1)
+	testkit.Equal(t, show(page.Streams[0].Held), "1:2-4")
+	testkit.Equal(t, len(page.Streams[0].Items), 3)
 }
 
 func TestExpiredReadingsLeaveTheStoreButForTheLastKnownValue(t *testing.T) {
 	hr, _, hub, _ := ward(meshtest.New(t))
 	hr.publish(4)
 
-	hub.catalog.DropExpired(hr.stream, reading.Position{Epoch: 1, Seq: 2})
+	hub.catalog.DropExpired(hr.stream, reading.Spans{{Epoch: 1, To: 1}})
 	hub.expect(hr, "1:2-3")
-	hub.catalog.DropExpired(hr.stream, reading.Position{Epoch: 2})
+	hub.catalog.DropExpired(hr.stream, reading.Spans{{Epoch: 1, To: 3}})
 	hub.expect(hr, "1:3-3")
 }
 
