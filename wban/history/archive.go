@@ -105,8 +105,8 @@ type Archive struct {
 
 	streams nametree.Map[*stream]
 	// Numbers are not used twice while the archive is open, so that late results cannot be mistaken.
-	lastStream, lastFile uint64
-	tailBytes            int
+	lastStream, lastFile, lastVersion uint64
+	tailBytes                         int
 
 	writes     writes
 	reads      reads

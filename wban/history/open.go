@@ -38,7 +38,8 @@ func Open(now mono.Time, config Config) (*Archive, error) {
 		s.reindex()
 		a.pruneTail(s, s.sealed)
 		if len(s.files) > 0 {
-			s.version = 1
+			a.lastVersion++
+			s.version = a.lastVersion
 		}
 	}
 	a.space.mostUsed = a.space.used

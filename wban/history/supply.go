@@ -17,7 +17,7 @@ import (
 type Supply struct {
 	// Version rises whenever blocks are added, and is 0 if there have been none. It starts again with the archive.
 	Version uint64
-	// Rewound is the last version that added a block below NewestEpoch.
+	// Rewound is the last version that added the stream's first block, or one below NewestEpoch.
 	Rewound     uint64
 	NewestEpoch uint64
 	// Undelivered is the sealed readings that no gateway has said that it has.

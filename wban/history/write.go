@@ -255,7 +255,12 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 	a.space.used += f.footprint()
 	a.space.mostUsed = max(a.space.mostUsed, a.space.used)
 
-	s.version++
+	// Versions are counted for the whole archive, so that a stream which is erased and comes back repeats none.
+	a.lastVersion++
+	if s.version == 0 {
+		s.rewound = a.lastVersion
+	}
+	s.version = a.lastVersion
 	newestEpoch := s.newestSealedEpoch()
 	for _, b := range to.blocks {
 		if b.Span.Epoch < newestEpoch {

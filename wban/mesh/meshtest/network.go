@@ -95,6 +95,11 @@ type Link struct {
 	// Loss is the share of frames that are lost.
 	Loss  float64
 	Delay time.Duration
+	// Rate, if not 0, is in bits a second. Frames then wait their turn, and one that would wait longer than Buffer is lost.
+	Rate   int
+	Buffer time.Duration
+	// Bytes counts all that has been sent.
+	Bytes int
 }
 
 // end is one node's side of a link.
@@ -107,6 +112,8 @@ type end struct {
 	dials bool
 	// onMedium is set if the two nodes hear each other on a shared medium.
 	onMedium bool
+	// freeAt is when the link has sent all that this end has queued.
+	freeAt mono.Time
 }
 
 // Connect joins two nodes. The first is configured with the second as its peer, and the second only listens.
@@ -136,7 +143,7 @@ func (net *Network) Radio(nodes ...*Node) {
 func (net *Network) Link(a, b *Node) *Link { return a.endTo(b).link }
 
 func join(a, b *end) *Link {
-	link := &Link{Delay: 2 * time.Millisecond}
+	link := &Link{Delay: 2 * time.Millisecond, Buffer: time.Second}
 	a.far, b.far = b, a
 	for _, e := range []*end{a, b} {
 		e.link = link
@@ -161,8 +168,18 @@ func (e *end) open() {
 }
 
 func (e *end) send(frame []byte) {
-	if !e.link.Cut && e.node.net.random.Float64() >= e.link.Loss {
-		e.far.node.after(e.link.Delay, func(now mono.Time) { e.far.face.Receive(now, 0, frame) })
+	link, net := e.link, e.node.net
+	link.Bytes += len(frame)
+	start := max(e.freeAt, net.Now())
+	if link.Cut || start.Sub(net.Now()) > link.Buffer {
+		return
+	}
+	e.freeAt = start
+	if link.Rate > 0 {
+		e.freeAt = start.Add(time.Duration(8*len(frame)) * time.Second / time.Duration(link.Rate))
+	}
+	if net.random.Float64() >= link.Loss {
+		e.far.node.after(e.freeAt.Sub(net.Now())+link.Delay, func(now mono.Time) { e.far.face.Receive(now, 0, frame) })
 	}
 }
 

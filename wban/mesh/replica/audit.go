@@ -86,6 +86,7 @@ func (c *Catalog) auditArchive(now mono.Time) {
 func (c *Catalog) finishAudit(now mono.Time) {
 	for _, stream := range slices.Sorted(maps.Keys(c.audit.disowned)) {
 		if !slices.Equal(c.audit.disowned[stream], c.audit.found[stream]) {
+			c.restorations++
 			c.Changed(now, ndn.Name(stream))
 		}
 	}

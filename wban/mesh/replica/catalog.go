@@ -83,6 +83,8 @@ type Catalog struct {
 	answerAt mono.Time
 	skipping skipping
 	audit    audit
+	// restorations counts the times that an audit has taken back readings which an earlier one disowned.
+	restorations uint64
 }
 
 // holding is what the catalog remembers of a stream.

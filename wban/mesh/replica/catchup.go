@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -12,59 +13,52 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// This file is how a recorder fetches blocks. It works on a stream in rounds: it asks a partner for a listing,
-// fetches those blocks, and waits until they are on the disk. A pass is the rounds up to an empty listing.
-// All that a pass goes by is what the disk has, so after a cut or a crash it resumes where it stopped.
+// This file is how a recorder fetches blocks. Each stream that a partner has new blocks of gets a pass (pass.go),
+// and the requests of all passes share the partner's flow (flow.go). A pass goes only by what the disk has,
+// so after a cut or a crash the next one resumes where it stopped.
 
 const (
-	// maxRounds bounds the streams that are being fetched from one partner at a time.
-	maxRounds    = 4
-	listLifetime = 2 * time.Second
-	// maxTries is how often a block is asked for before its round gives up on it.
-	maxTries = 4
+	// maxPasses bounds the streams that are being fetched from one partner at a time.
+	maxPasses = 32
+	// A listing lives at least this long, since the partner reads its disk for it.
+	listLifetime = time.Second
+	// listAhead is how many round trips' worth of blocks are kept listed, which outlasts a listing that is lost.
+	listAhead = 8
+	// listingSize is what a listing counts as in a flow.
+	listingSize = 512
+	// maxTries is how often a block or a listing is asked for before its pass gives up on it.
+	maxTries = 6
 )
 
 // catchUp is the fetching of blocks from one partner.
 type catchUp struct {
-	streams map[string]*progress
-	// due queues the streams that need a round, and waiting the blocks that rounds have yet to ask for.
-	due     changelog.Log[string]
-	waiting []*blockFetch
-	rounds  int
-	flow    flow
-}
-
-// progress is how far one stream has come with one partner.
-type progress struct {
-	// version is that of the partner's blocks when the last pass began, once that pass is complete.
-	version uint64
-	// from is where the next round starts.
-	from reading.Position
-	// passVersion is the partner's version at the start of the present pass, and 0 between passes.
-	passVersion uint64
-	// whole is set if the present pass began at the start of the stream.
-	whole bool
-	skip  reading.Spans
-}
-
-type round struct {
-	*rpc.Group
-	stream   ndn.Name
-	progress *progress
-	failed   bool
+	progress map[string]progress // by stream
+	// due queues the streams that need a pass.
+	due    changelog.Log[string]
+	passes []*pass
+	// unlisted queues the passes that need a listing, and waiting the blocks that have yet to be asked for.
+	unlisted []*pass
+	waiting  []*blockFetch
+	flow     flow
 }
 
 type blockFetch struct {
-	round *round
+	pass  *pass
 	span  reading.Span
+	size  int
 	tries int
 }
 
 // lacksBlocks reports whether a partner has advertised blocks of a stream that no pass has gone through.
 func (p *partner) lacksBlocks(stream ndn.Name) bool {
-	advertised := p.adverts[string(stream)].Blocks
-	done := p.blocks.streams[string(stream)]
-	return advertised > 0 && (done == nil || done.version < advertised)
+	return p.blocks.progress[string(stream)].version < p.adverts[string(stream)].Blocks
+}
+
+// queuePass has a stream's new blocks fetched. A pass that is under way looks for more as it ends.
+func (c *Collector) queuePass(p *partner, stream ndn.Name) {
+	if ps := c.passes[string(stream)]; ps == nil || ps.partner != p {
+		p.blocks.due.Enqueue(string(stream))
+	}
 }
 
 // OnSealed must hear of each stream that has new blocks on this node. A gateway then gives its receipt to the partners that lack one.
@@ -72,8 +66,10 @@ func (c *Collector) OnSealed(now mono.Time, stream ndn.Name) {
 	if !c.config.GivesReceipts {
 		return
 	}
+	ps := c.passes[string(stream)]
 	for _, p := range c.partners.All() {
-		if p.adverts[string(stream)].Undelivered {
+		willList := ps != nil && ps.partner == p && ps.unsettled
+		if p.adverts[string(stream)].Undelivered && !willList {
 			p.blocks.due.Enqueue(string(stream))
 			c.due = now
 		}
@@ -82,146 +78,200 @@ func (c *Collector) OnSealed(now mono.Time, stream ndn.Name) {
 
 // OnDamaged must hear of each stream that has lost readings to a damaged disk. They are fetched again.
 func (c *Collector) OnDamaged(now mono.Time, stream ndn.Name) {
+	if ps := c.passes[string(stream)]; ps != nil {
+		c.abandon(now, ps)
+	}
 	for _, p := range c.partners.All() {
 		if _, advertised := p.adverts[string(stream)]; advertised {
-			delete(p.blocks.streams, string(stream))
+			delete(p.blocks.progress, string(stream))
 			p.newest.Enqueue(string(stream))
 			c.due = now
 		}
 	}
 }
 
-// retrySkipped has the next pass try the blocks that could not be fetched.
-func (u *catchUp) retrySkipped() {
-	for stream, done := range u.streams {
-		if len(done.skip) > 0 && done.passVersion == 0 {
-			delete(u.streams, stream)
-		}
-	}
+// retryIncomplete has whole passes made again of the streams that lack some block.
+func (u *catchUp) retryIncomplete() {
+	maps.DeleteFunc(u.progress, func(_ string, done progress) bool { return done.incomplete })
 }
 
-// fetchBlocks starts as many rounds and fetches as may be under way.
+// fetchBlocks starts as many passes and requests as may be under way.
 func (c *Collector) fetchBlocks(now mono.Time, p *partner) {
 	u := &p.blocks
-	if !c.Archive.Accepting() && u.due.Len()+len(u.waiting) > 0 {
-		c.due = min(c.due, now.Add(failurePause))
+	c.startPasses(p)
+	for len(u.unlisted)+len(u.waiting) > 0 && c.maySend(now, p) {
+		// Listings run ahead of the blocks, so that the link is never idle for want of one.
+		if len(u.unlisted) > 0 && len(u.waiting) <= listAhead*len(u.flow.inFlight) {
+			next := u.unlisted[0]
+			u.unlisted = u.unlisted[1:]
+			c.list(now, next)
+		} else {
+			next := u.waiting[0]
+			u.waiting = u.waiting[1:]
+			c.fetchBlock(now, next)
+		}
+	}
+}
+
+// startPasses lets one partner at a time supply a stream, or two that both have its blocks would both send them.
+func (c *Collector) startPasses(p *partner) {
+	u := &p.blocks
+	for turns := u.due.Len(); turns > 0 && len(u.passes) < maxPasses; turns-- {
+		stream, _ := u.due.Pop()
+		if c.passes[stream] != nil {
+			u.due.Enqueue(stream)
+		} else if c.Archive.Covers(ndn.Name(stream)) {
+			ps := newPass(p, ndn.Name(stream))
+			c.passes[stream] = ps
+			u.passes = append(u.passes, ps)
+			u.unlisted = append(u.unlisted, ps)
+		}
+	}
+}
+
+// maySend reports whether a request may go to a partner now. If only time has to pass, it schedules a wake.
+func (c *Collector) maySend(now mono.Time, p *partner) bool {
+	f := &p.blocks.flow
+	at := f.sendAt
+	switch {
+	case !f.hasRoom() || p.radio && len(f.inFlight) > 0:
+		return false
+	case c.diskIsBehind():
+		at = now.Add(failurePause)
+	case p.radio:
+		at = c.airtime.freeAt
+	}
+	if now < at {
+		c.due = min(c.due, at)
+	}
+	return now >= at
+}
+
+// diskIsBehind is also true while writing fails, since the blocks that wait for the disk would be fetched again and again.
+func (c *Collector) diskIsBehind() bool { return !c.Archive.Accepting() || c.Archive.Err() != nil }
+
+func (c *Collector) send(now mono.Time, p *partner, size int) *request {
+	if p.radio {
+		c.airtime.take(now)
+	}
+	return p.blocks.flow.send(now, size)
+}
+
+func (c *Collector) list(now mono.Time, ps *pass) {
+	p := ps.partner
+	q := ps.request(c.Archive.Sealed(ps.stream).Union(c.Archive.Dropped(ps.stream)), c.config.GivesReceipts)
+	sent := c.send(now, p, listingSize)
+	rpc.Call(now, c.Port, p.node.Via(), rpc.VerbBlocks, q, max(listLifetime, p.blocks.flow.timeout()), func(now mono.Time, l *listing) {
+		c.due = now
+		c.airtime.giveBack(now, sent.sentAt)
+		if l == nil {
+			p.blocks.flow.onFailure(now, sent)
+		} else {
+			p.blocks.flow.release(now, sent) // Calls overtake blocks, so they show no queue.
+		}
+		switch {
+		case ps.ended:
+		case l == nil:
+			c.onLostListing(now, ps)
+		default:
+			c.onListing(now, ps, q, l)
+		}
+	})
+}
+
+// onLostListing gives the stream up after a few tries, so that another partner may supply it.
+func (c *Collector) onLostListing(now mono.Time, ps *pass) {
+	p := ps.partner
+	ps.lostListings++
+	if ps.lostListings < maxTries {
+		p.blocks.unlisted = append(p.blocks.unlisted, ps)
+		p.blocks.flow.pauseIfIdle(now.Add(failurePause))
 		return
 	}
-	// One partner at a time supplies a stream, or two that both have its blocks would both send them.
-	for turns := u.due.Len(); turns > 0 && u.rounds < maxRounds && now >= u.flow.restUntil; turns-- {
-		stream, _ := u.due.Pop()
-		if c.inRound[stream] {
-			u.due.Enqueue(stream)
-		} else {
-			c.startRound(now, p, ndn.Name(stream))
-		}
-	}
-	for len(u.waiting) > 0 && u.flow.maySend(now) {
-		next := u.waiting[0]
-		u.waiting = u.waiting[1:]
-		c.fetchBlock(now, p, next)
-	}
-	if now < u.flow.restUntil {
-		c.due = min(c.due, u.flow.restUntil)
-	}
+	ps.next = progress{version: ps.next.version, incomplete: true}
+	p.retry.failures++
+	c.finish(now, ps)
 }
 
-func (c *Collector) startRound(now mono.Time, p *partner, stream ndn.Name) {
-	u := &p.blocks
-	if u.streams[string(stream)] == nil {
-		u.streams[string(stream)] = new(progress)
-	}
-	r := &round{stream: stream, progress: u.streams[string(stream)]}
-	r.Group = rpc.NewGroup(func(now mono.Time) {
-		c.Archive.AfterWriting(now, func(now mono.Time, err error) {
-			r.failed = r.failed || err != nil
-			c.endRound(now, p, r)
-		})
+func (c *Collector) onListing(now mono.Time, ps *pass, q listRequest, l *listing) {
+	u := &ps.partner.blocks
+	ps.lostListings = 0
+	rewound := !ps.begun && ps.begin(l)
+	// A block that was not asked for is ignored, or a faulty partner could keep the pass going for ever.
+	listed := slices.DeleteFunc(l.Blocks[:min(len(l.Blocks), maxListed)], func(span reading.Span) bool {
+		return len(q.lacking(reading.Spans{}.Add(span))) == 0
 	})
-	u.rounds++
-	c.inRound[string(stream)] = true
-
-	request := c.listRequest(stream, r.progress)
-	rpc.Call(now, c.Port, p.node.Via(), rpc.VerbBlocks, request, max(listLifetime, u.flow.timeout()), func(now mono.Time, l *listing) {
-		r.failed = l == nil || !p.active
-		if !r.failed {
-			r.progress.advance(request, l)
-			for _, span := range l.Blocks[:min(len(l.Blocks), maxListed)] {
-				r.Add()
-				u.waiting = append(u.waiting, &blockFetch{round: r, span: span})
-			}
-		}
-		c.due = now
-		r.Done(now)
-	})
-}
-
-func (c *Collector) listRequest(stream ndn.Name, done *progress) listRequest {
-	q := listRequest{Stream: stream, From: done.from, Skip: done.skip, Receipt: c.config.GivesReceipts}
-	q.Have = c.Archive.Sealed(stream).Union(c.Archive.Dropped(stream)).From(done.from)
-	if len(q.Have) > maxListed {
-		q.Until = new(q.Have[maxListed].First())
-		q.Have = q.Have[:maxListed]
-	}
-	return q
-}
-
-// advance moves a pass on by a listing.
-func (done *progress) advance(q listRequest, l *listing) {
-	if done.passVersion == 0 {
-		done.passVersion = max(l.Version, 1)
-		done.whole = q.From == reading.Position{}
+	for _, span := range listed {
+		u.waiting = append(u.waiting, &blockFetch{pass: ps, span: span, size: min(max(l.BlockSize, 1), ndn.MaxPacketSize)})
+		ps.asked = ps.asked.Add(span)
+		ps.pending++
+		ps.unsettled = true
 	}
 	switch {
-	case !done.whole && l.Rewound > done.version:
-		done.from = reading.Position{}
-		done.passVersion = l.Version
-		done.whole = true
-	case len(l.Blocks) > 0:
+	case rewound || len(listed) > 0 && l.More:
+		u.unlisted = append(u.unlisted, ps)
+	case ps.unsettled:
+		ps.waits = true
+		c.settle(now, ps)
 	case q.Until != nil:
-		done.from = *q.Until
+		ps.from = *q.Until
+		u.unlisted = append(u.unlisted, ps)
 	default:
-		done.from = reading.Position{Epoch: l.ResumeEpoch}
-		done.version = done.passVersion
-		done.passVersion = 0
+		c.finish(now, ps)
 	}
 }
 
-// endRound queues the stream's next round, or else the fetching of those of its readings that are in no block.
-func (c *Collector) endRound(now mono.Time, p *partner, r *round) {
-	p.blocks.rounds--
-	delete(c.inRound, string(r.stream))
-	c.due = now
-	if r.failed {
-		p.blocks.flow.restUntil = now.Add(listLifetime)
+// settle has a waiting pass ask for its next listing once its blocks are on the disk. That request is a gateway's receipt for them.
+func (c *Collector) settle(now mono.Time, ps *pass) {
+	if !ps.waits || ps.pending > 0 {
+		return
 	}
-	if r.failed || r.progress.passVersion > 0 {
-		p.blocks.due.Enqueue(string(r.stream))
-	} else {
-		p.newest.Enqueue(string(r.stream))
-	}
-}
-
-func (c *Collector) fetchBlock(now mono.Time, p *partner, f *blockFetch) {
-	u, r := &p.blocks, f.round
-	f.tries++
-	sent := u.flow.send(now)
-	c.Port.Fetch(now, block.Name(r.stream, f.span), p.node.Via(), u.flow.timeout(), func(now mono.Time, o rpc.Outcome) {
-		c.due = now
-		u.flow.end(now, sent, o, p.radio)
-		timedOut := o.Data == nil && !o.Refused
-		switch {
-		case timedOut && f.tries < maxTries && p.active:
-			u.waiting = slices.Insert(u.waiting, 0, f)
-			return
-		case !p.active:
-			r.failed = true
-		case !c.keepBlock(now, o):
-			r.progress.skip = r.progress.skip.Add(f.span).Coarsen(maxSpans)
-			c.scheduleRescan(p, now.Add(retryRefusedAfter))
+	ps.waits = false
+	// After an error the request is held back until the archive has written the blocks after all.
+	c.Archive.AfterWriting(now, func(now mono.Time, _ error) {
+		if !ps.ended {
+			ps.unsettled = false
+			ps.partner.blocks.unlisted = append(ps.partner.blocks.unlisted, ps)
+			c.due = now
 		}
-		r.Done(now)
 	})
+}
+
+func (c *Collector) fetchBlock(now mono.Time, f *blockFetch) {
+	ps, p := f.pass, f.pass.partner
+	u := &p.blocks
+	f.tries++
+	sent := c.send(now, p, f.size)
+	c.Port.Fetch(now, block.Name(ps.stream, f.span), p.node.Via(), u.flow.timeout(), func(now mono.Time, o rpc.Outcome) {
+		c.due = now
+		c.airtime.giveBack(now, sent.sentAt)
+		switch {
+		case o.Data == nil:
+			u.flow.onFailure(now, sent)
+		case f.tries == 1:
+			u.flow.onAnswer(now, sent, len(o.Data.Wire))
+		default:
+			u.flow.release(now, sent)
+		}
+		if !ps.ended {
+			c.onBlock(now, f, o)
+		}
+	})
+}
+
+func (c *Collector) onBlock(now mono.Time, f *blockFetch, o rpc.Outcome) {
+	ps, p := f.pass, f.pass.partner
+	if !c.keepBlock(now, o) {
+		// A refusal is tried again too, since a partner whose disk is busy refuses.
+		if f.tries < maxTries && (o.Data == nil || c.diskIsBehind()) {
+			p.blocks.waiting = slices.Insert(p.blocks.waiting, min(len(p.blocks.waiting), f.tries), f)
+			return
+		}
+		ps.next.incomplete = true
+		p.retry.failures++
+	}
+	ps.pending--
+	c.settle(now, ps)
 }
 
 // keepBlock reports whether a fetch has brought a block that the archive has taken. The face has verified its signature.
@@ -233,14 +283,36 @@ func (c *Collector) keepBlock(now mono.Time, o rpc.Outcome) bool {
 	return err == nil && c.Archive.Add(now, b) == nil
 }
 
-// deactivate ends the rounds of a node that is no longer a partner, so that others may take over their streams.
-func (p *partner) deactivate(now mono.Time) {
-	p.active = false
-	p.radio = false
-	waiting := p.blocks.waiting
-	p.blocks.waiting = nil
-	for _, f := range waiting {
-		f.round.failed = true
-		f.round.Done(now)
+// finish ends a pass, and queues the stream for those of its readings that are in no block.
+func (c *Collector) finish(now mono.Time, ps *pass) {
+	ps.partner.blocks.progress[string(ps.stream)] = ps.next
+	if ps.next.incomplete {
+		c.retryLater(now, ps.partner)
 	}
+	c.end(now, ps)
+	ps.partner.newest.Enqueue(string(ps.stream))
+}
+
+// abandon ends a pass as if it had not been made, and queues another.
+func (c *Collector) abandon(now mono.Time, ps *pass) {
+	c.end(now, ps)
+	ps.partner.blocks.due.Enqueue(string(ps.stream))
+}
+
+// abandonAll lets other partners take over the streams of one that has restarted, or is a partner no longer.
+func (c *Collector) abandonAll(now mono.Time, p *partner) {
+	for _, ps := range slices.Clone(p.blocks.passes) {
+		c.abandon(now, ps)
+	}
+}
+
+func (c *Collector) end(now mono.Time, ps *pass) {
+	u := &ps.partner.blocks
+	ps.ended = true
+	delete(c.passes, string(ps.stream))
+	isThis := func(other *pass) bool { return other == ps }
+	u.passes = slices.DeleteFunc(u.passes, isThis)
+	u.unlisted = slices.DeleteFunc(u.unlisted, isThis)
+	u.waiting = slices.DeleteFunc(u.waiting, func(f *blockFetch) bool { return f.pass == ps })
+	c.due = now
 }

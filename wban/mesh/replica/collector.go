@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -37,8 +36,9 @@ type Collector struct {
 	partners nametree.Map[*partner]
 	// local stands for the producers on this node, whose past readings a recorder fetches as it does a partner's.
 	local     *partner
-	inRound   map[string]bool // the streams whose blocks are being fetched
-	historyAt mono.Time       // no history is fetched before this
+	passes    map[string]*pass // by stream
+	airtime   airtime
+	historyAt mono.Time // no history is fetched before this
 	due       mono.Time
 }
 
@@ -64,19 +64,20 @@ type partner struct {
 	resumeAt        mono.Time                // nothing is fetched before this
 	refused         map[string]reading.Spans // by stream
 	rescanAt        mono.Time                // when to forget the refusals, and go through all the adverts again
+	retry           retry
 
 	blocks catchUp
 }
 
 // NewCollector returns a collector with no partners.
 func NewCollector(catalog *Catalog, config CollectorConfig) *Collector {
-	return &Collector{Catalog: catalog, config: config, local: newPartner(catalog.Router.Self()), inRound: map[string]bool{}, due: mono.Never}
+	return &Collector{Catalog: catalog, config: config, local: newPartner(catalog.Router.Self()), passes: map[string]*pass{}, due: mono.Never}
 }
 
 func newPartner(n *routing.Node) *partner {
 	return &partner{
 		node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, pollAt: mono.Never, rescanAt: mono.Never,
-		blocks: catchUp{streams: map[string]*progress{}},
+		blocks: catchUp{progress: map[string]progress{}},
 	}
 }
 
@@ -92,7 +93,7 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 			return
 		}
 		if known {
-			p.deactivate(now)
+			c.deactivate(now, p)
 		}
 		p = newPartner(n)
 		c.partners.Set(n.Name, p)
@@ -100,14 +101,20 @@ func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	if active && (!p.active || p.Incarnation != n.Incarnation) {
 		p.resumeAt = now
 		c.schedulePoll(p, now, shortestPoll)
-		c.scheduleRescan(p, now)
+		c.rescanNow(now, p)
 	}
 	if !active {
-		p.deactivate(now)
+		c.deactivate(now, p)
 		return
 	}
 	p.active = true
 	p.radio = c.Router.OverRadio(n)
+}
+
+func (c *Collector) deactivate(now mono.Time, p *partner) {
+	p.active = false
+	p.radio = false
+	c.abandonAll(now, p)
 }
 
 // shouldPoll chooses the partners. They are the nodes with no other collector on the way, since a
@@ -146,29 +153,14 @@ func (c *Collector) OnClaim(now mono.Time, stream ndn.Name) {
 	}
 }
 
-// RetryRefused asks again, at once, for the readings that partners have failed to supply.
-func (c *Collector) RetryRefused(now mono.Time) {
-	for _, p := range c.partners.All() {
-		if p.rescanAt != mono.Never {
-			c.scheduleRescan(p, now)
-		}
-	}
-}
-
 // LookAgain chooses partners anew, and goes through all their adverts. Call it after the node's rules or recorded prefixes have changed.
 func (c *Collector) LookAgain(now mono.Time) {
 	for n := range c.Router.Others() {
 		c.OnNode(now, n)
 	}
 	for _, p := range c.partners.All() {
-		c.scheduleRescan(p, now)
+		c.rescanNow(now, p)
 	}
-}
-
-// scheduleRescan has a partner's adverts gone through again, no later than an instant.
-func (c *Collector) scheduleRescan(p *partner, at mono.Time) {
-	p.rescanAt = min(p.rescanAt, at)
-	c.due = min(c.due, at)
 }
 
 // NextWake is when Wake next has work, or mono.Never.
@@ -183,7 +175,7 @@ func (c *Collector) Wake(now mono.Time) {
 	for name, p := range c.partners.All() {
 		if c.Router.Node(name) != p.node {
 			c.partners.Delete(name)
-			p.deactivate(now)
+			c.deactivate(now, p)
 		} else if p.active {
 			c.wakePartner(now, p)
 		}
@@ -196,18 +188,14 @@ func (c *Collector) wakePartner(now mono.Time, p *partner) {
 		c.sendPoll(now, p)
 	}
 	if p.rescanAt <= now {
-		p.rescanAt = mono.Never
-		clear(p.refused)
-		p.blocks.retrySkipped()
-		for _, stream := range slices.Sorted(maps.Keys(p.adverts)) {
-			p.newest.Enqueue(stream)
-		}
+		p.rescan(now)
 	}
 	if now < p.resumeAt {
 		c.due = min(c.due, p.resumeAt)
 	} else {
-		c.fillWindow(now, p)
+		c.fetchAllNewest(now, p)
 		c.fetchBlocks(now, p)
+		c.fetchAllHistory(now, p)
 	}
 	c.due = min(c.due, p.pollAt, p.rescanAt)
 }

@@ -16,25 +16,30 @@ const (
 	window = 16
 	// Single readings of history are fetched at historyRate bytes a second, of which historyBurst's worth may come at once.
 	historyRate, historyBurst = 1 << 20, 100 * time.Millisecond
-	// retryRefusedAfter is the time until a reading that a partner has refused is asked for again.
-	retryRefusedAfter = 20 * time.Second
+	// maxRefused bounds the spans of a stream that are remembered as refused. It is above the epochs that an advert can have.
+	maxRefused = 4 * maxSpans
 )
 
-// fillWindow starts as many fetches from a partner as may be in flight: newest readings first, and then history.
-func (c *Collector) fillWindow(now mono.Time, p *partner) {
-	for p.inFlight < window {
-		if stream, ok := p.newest.Pop(); ok {
-			c.fetchNewest(now, p, ndn.Name(stream))
-			continue
-		}
-		if p.history.Len() == 0 {
-			return
-		}
+// fetchAllNewest starts as many fetches of a partner's newest readings as may be in flight.
+func (c *Collector) fetchAllNewest(now mono.Time, p *partner) {
+	for p.inFlight < window && p.newest.Len() > 0 {
+		stream, _ := p.newest.Pop()
+		c.fetchNewest(now, p, ndn.Name(stream))
+	}
+}
+
+// fetchAllHistory fills what is left of the window with older readings.
+func (c *Collector) fetchAllHistory(now mono.Time, p *partner) {
+	for p.inFlight < window && p.history.Len() > 0 {
 		if !c.Archive.Accepting() {
 			c.historyAt = max(c.historyAt, now.Add(time.Second))
 		}
-		if now < c.historyAt {
-			c.due = min(c.due, c.historyAt)
+		at := c.historyAt
+		if p.takesTurns() {
+			at = max(at, c.airtime.freeAt)
+		}
+		if now < at {
+			c.due = min(c.due, at)
 			return
 		}
 		stream, _ := p.history.Pop()
@@ -42,13 +47,16 @@ func (c *Collector) fillWindow(now mono.Time, p *partner) {
 	}
 }
 
+// takesTurns reports whether single readings of history come from a partner one at a time. From a sleeper that would be one for each time that it wakes.
+func (p *partner) takesTurns() bool { return p.radio && p.node.Sleep() == 0 }
+
 // fetchNewest fetches the newest reading that a partner has advertised, if this node wants it and has
 // none newer. If the stream is recorded, it also queues the stream's blocks, or once it has those, the rest of its history.
 func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 	a := p.adverts[string(stream)]
 	recorded := c.recordsLive(stream, a.Periodic)
 	if c.Archive.Covers(stream) && p.lacksBlocks(stream) {
-		p.blocks.due.Enqueue(string(stream))
+		c.queuePass(p, stream)
 	} else if recorded {
 		p.history.Enqueue(string(stream))
 	}
@@ -103,7 +111,7 @@ func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
 			return
 		}
 		// It has been asked for already. That fetch may fail at another partner, so look again later.
-		c.scheduleRescan(p, now.Add(retryRefusedAfter))
+		c.retryLater(now, p)
 		from = at.Next()
 	}
 }
@@ -111,11 +119,18 @@ func (c *Collector) fetchHistory(now mono.Time, p *partner, stream ndn.Name) {
 // fetch asks a partner for one reading. A fetch of history counts against historyRate.
 func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading.Position, history bool) {
 	p.inFlight++
+	sentAt := now
+	if history && p.takesTurns() {
+		c.airtime.take(now)
+	}
 	via := c.via(p, stream)
 	via.Urgency = alarm.Urgency(stream)
 	c.Port.Fetch(now, at.In(stream), via, fetchLifetime, func(now mono.Time, o rpc.Outcome) {
 		p.inFlight--
 		c.due = now
+		if history {
+			c.airtime.giveBack(now, sentAt)
+		}
 		if o.Data != nil { // It may have come from this node's own store, and so not be recorded yet.
 			c.Archive.Record(now, o.Data, o.Origin)
 		}
@@ -124,9 +139,13 @@ func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading
 		case o.Data != nil && (c.Archive.Spans(stream).Has(at) || c.Archive.Dropped(stream).Has(at)):
 			c.historyAt = max(c.historyAt, now.Add(-historyBurst)).Add(time.Duration(len(o.Data.Wire)) * time.Second / historyRate)
 		case o.Data != nil || o.Refused: // History that came but could not be recorded counts as refused.
-			p.refused[string(stream)] = p.refused[string(stream)].Add(reading.Only(at)).Coarsen(maxSpans)
-			c.scheduleRescan(p, now.Add(retryRefusedAfter))
+			p.refused[string(stream)] = p.refused[string(stream)].Add(reading.Only(at)).Coarsen(maxRefused)
+			p.retry.failures++
+			c.retryLater(now, p)
 		default:
+			if p.takesTurns() {
+				c.airtime.yield(now)
+			}
 			p.resumeAt = now.Add(failurePause)
 			p.newest.Enqueue(string(stream))
 		}

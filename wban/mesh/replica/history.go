@@ -16,6 +16,7 @@ type Archive interface {
 	Covers(stream ndn.Name) bool
 	Overlaps(under ndn.Name) bool
 	Accepting() bool
+	Err() error
 	Record(now mono.Time, d *ndn.Data, origin ndn.Origin)
 	Add(now mono.Time, b *block.Block) error
 	AfterWriting(now mono.Time, done func(mono.Time, error))

@@ -6,7 +6,9 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -14,8 +16,12 @@ import (
 // This file is how a Catalog tells a recorder which blocks to fetch. The recorder says what it has, so
 // the same call is a gateway's receipt.
 
-// maxListed bounds the spans in a listing, and in the request for one.
-const maxListed = 128
+const (
+	// maxHave bounds the spans that a request says its caller has.
+	maxHave = 128
+	// maxListed bounds the blocks in a listing. That is a whole file of them, if their numbers are small enough to fit a packet.
+	maxListed = 256
+)
 
 // listRequest asks for the blocks of a stream that have readings which the caller lacks.
 type listRequest struct {
@@ -23,7 +29,8 @@ type listRequest struct {
 	// From and Until bound the readings that the request is about. Until is not included, and is nil for no bound.
 	From  reading.Position  `cbor:"2,keyasint"`
 	Until *reading.Position `cbor:"3,keyasint,omitempty"`
-	// Have is what the caller has in blocks, or has dropped on purpose. Skip is what it has failed to fetch.
+	// Have is what the caller has in blocks, or has dropped on purpose. Skip is what it has asked for already,
+	// which may be part of Have unless the request is a receipt.
 	Have reading.Spans `cbor:"4,keyasint,omitempty"`
 	Skip reading.Spans `cbor:"5,keyasint,omitempty"`
 	// Receipt is set by a gateway that has Have on its disk.
@@ -38,11 +45,33 @@ type listing struct {
 	Rewound uint64 `cbor:"3,keyasint,omitempty"`
 	// ResumeEpoch is where the caller's next pass may start, unless the blocks have been rewound by then.
 	ResumeEpoch uint64 `cbor:"4,keyasint,omitempty"`
+	// BlockSize is the mean size of the Blocks, in bytes. More is set if the caller may lack others.
+	BlockSize int  `cbor:"5,keyasint,omitempty"`
+	More      bool `cbor:"6,keyasint,omitempty"`
+}
+
+// add lists as many blocks as fit some room, of those that have readings which the caller lacks.
+func (l *listing) add(blocks []*block.Block, lacking reading.Spans, room int) {
+	var listed reading.Spans
+	payload, bytes := 0, 0
+	for _, b := range blocks[:min(len(blocks), maxListed)] {
+		payload += len(journal.Encode(b.Span))
+		if payload > room {
+			break
+		}
+		l.Blocks = append(l.Blocks, b.Span)
+		listed = listed.Add(b.Span)
+		bytes += len(b.Wire)
+	}
+	if len(listed) > 0 {
+		l.BlockSize = bytes / len(l.Blocks)
+		l.More = len(lacking.Without(listed)) > 0
+	}
 }
 
 // lacking returns the readings of a set that the caller wants.
 func (q listRequest) lacking(sealed reading.Spans) reading.Spans {
-	lacking := sealed.Without(normalize(q.Have, maxListed)).Without(normalize(q.Skip, maxSpans))
+	lacking := sealed.Without(normalize(q.Have, maxHave)).Without(normalize(q.Skip, maxSpans))
 	lacking = lacking.From(q.From)
 	if q.Until == nil {
 		return lacking
@@ -56,23 +85,33 @@ func (c *Catalog) onList(now mono.Time, r *rpc.Request, q listRequest) {
 		return
 	}
 	if q.Receipt && c.isGateway(r.From) {
-		c.Archive.MarkDelivered(now, stream, normalize(q.Have, maxListed))
+		c.Archive.MarkDelivered(now, stream, normalize(q.Have, maxHave))
 	}
-	supply := c.Archive.Supply(stream)
+	supply := c.supply(stream)
 	answer := listing{Version: supply.Version, Rewound: supply.Rewound, ResumeEpoch: supply.NewestEpoch}
 	if q.Receipt && len(supply.Undelivered) > 0 {
 		answer.ResumeEpoch = min(answer.ResumeEpoch, supply.Undelivered[0].Epoch)
 	}
 	verifiable := func(signer []byte) bool { return c.Guard.Accepts(stream, signer) }
-	c.Archive.Blocks(now, stream, q.lacking(c.Archive.Sealed(stream)), verifiable, func(now mono.Time, blocks []*block.Block, err error) {
+	lacking := q.lacking(c.Archive.Sealed(stream))
+	c.Archive.Blocks(now, stream, lacking, verifiable, func(now mono.Time, blocks []*block.Block, err error) {
 		if err != nil {
 			return // The caller asks again.
 		}
-		for _, b := range blocks[:min(len(blocks), maxListed)] {
-			answer.Blocks = append(answer.Blocks, b.Span)
-		}
+		answer.add(blocks, lacking, r.Room())
 		rpc.Reply(now, r, answer)
 	})
+}
+
+// supply describes a stream's blocks to other nodes. When an audit restores blocks that were left
+// out of listings, it is as if all had been added again, under a version above any earlier one.
+func (c *Catalog) supply(stream ndn.Name) history.Supply {
+	s := c.Archive.Supply(stream)
+	if s.Version > 0 {
+		s.Version += c.restorations << 32
+		s.Rewound += c.restorations << 32
+	}
+	return s
 }
 
 // isGateway takes a node's word for it only if there are no keys, since a receipt lets readings be deleted.

@@ -88,7 +88,8 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, news *changes) {
 		p.weight = 0
 		clear(p.adverts)
 		clear(p.refused)
-		clear(p.blocks.streams)
+		clear(p.blocks.progress)
+		c.abandonAll(now, p)
 	}
 	p.Incarnation, p.Cursor = news.Incarnation, news.Cursor
 	for _, a := range news.Adverts {

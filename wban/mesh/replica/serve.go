@@ -122,7 +122,7 @@ func (c *Catalog) answer(now mono.Time, w waitingPoll) bool {
 
 func (c *Catalog) advertise(stream ndn.Name) advert {
 	e := c.Store.NewestOf(stream)
-	supply := c.Archive.Supply(stream)
+	supply := c.supply(stream)
 	return advert{
 		Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Spans: abridge(c.advertisable(stream)),
 		Blocks: supply.Version, Undelivered: len(supply.Undelivered) > 0,

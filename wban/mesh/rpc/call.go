@@ -48,6 +48,12 @@ type Request struct {
 // Expiry is when the asker stops waiting.
 func (r *Request) Expiry() mono.Time { return r.arrival.Add(r.PendingFor()) }
 
+// Room is the most bytes that a list in the reply may have. A reply repeats its call's name, so a long call leaves less than MaxPayload.
+func (r *Request) Room() int {
+	const reserve = 800 // for the reply's other fields, its signatures and its framing
+	return min(ndn.MaxPacketSize-reserve-len(r.Name), MaxPayload)
+}
+
 // Answer sends a reading or an alarm. A packet with no Wire says that it is not here after all.
 func (r *Request) Answer(now mono.Time, packet ndn.Aged) {
 	if packet.Wire == nil {

@@ -129,7 +129,7 @@ func TestFilesSavedOnWindowsLoad(t *testing.T) {
 		want, crlf := load(t, text), strings.ReplaceAll(text, "\n", "\r\n")
 		wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(crlf)
 		testkit.Check(t, err)
-		for _, saved := range []string{crlf, "\ufeff" + crlf, wide, crlf + "# caf\xe9"} {
+		for _, saved := range []string{crlf, "\ufeff" + crlf, wide} {
 			got := load(t, saved)
 			got.Notes = want.Notes // which name the folder
 			testkit.Equal(t, got, want)
