@@ -160,7 +160,7 @@ func TestEDFCutAnywhereIsNeverReadInSilence(t *testing.T) {
 
 func TestWhatIsWrittenIsReadBack(t *testing.T) {
 	celsius := Range{Min: 30, Max: 42.7, DigitalMin: -127, DigitalMax: 0}
-	h := Header{Plus: true, Start: time.Date(2070, 3, 1, 10, 0, 0, 0, time.UTC), Records: 1, Duration: 2, Signals: []Signal{
+	h := Header{Plus: true, Zone: "UTC", Start: time.Date(2070, 3, 1, 10, 0, 0, 0, time.UTC), Records: 1, Duration: 2, Signals: []Signal{
 		{Label: "T", Unit: "degC", Range: celsius, Filler: new(-127), Samples: 2},
 		{Label: AnnotationLabel, Samples: 12},
 	}}

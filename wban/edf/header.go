@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -45,11 +46,15 @@ const (
 	maxSeconds = 1e9
 )
 
+var zoneMark = regexp.MustCompile(`TZ=([A-Z0-9:+-]+)`)
+
 // Header describes a file.
 type Header struct {
 	BDF, Plus, Discontinuous bool
-	// Start is to the second. A file states no zone. It is zero if it cannot be read.
+	// Start is to the second, and in no zone. It is zero if it cannot be read.
 	Start time.Time
+	// Zone is empty unless the recorder has written one after "TZ=", such as UTC or +0200. The format has no field for it.
+	Zone string
 	// Records is -1 if the recorder never filled it in.
 	Records int64
 	// Duration is a record's, in seconds.
@@ -71,6 +76,9 @@ type Signal struct {
 func (s *Signal) Annotations() bool {
 	return s.Label == AnnotationLabel || s.Label == "BDF Annotations"
 }
+
+// IsAnonymous reports whether Start has the date that stands in for one that was removed, or never set.
+func (h *Header) IsAnonymous() bool { return h.Start.Year() == FirstYear && h.Start.YearDay() == 1 }
 
 // Format names the variant.
 func (h *Header) Format() string {
@@ -170,6 +178,9 @@ func readHeader(file io.ReaderAt) (h Header, err error) {
 		return h, err
 	}
 	h.BDF = bytes.HasPrefix(f.data, []byte(bdfVersion))
+	if zone := zoneMark.FindSubmatch(f.data[startField-textWidth : startField]); zone != nil {
+		h.Zone = string(zone[1])
+	}
 	h.Start, err = time.Parse(startLayout, f.text(2*NumberWidth))
 	if err == nil && h.Start.Year() < FirstYear {
 		h.Start = h.Start.AddDate(100, 0, 0)

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 )
 
 // onsetSlack is the seconds by which a record's onset may be off through rounding.
@@ -18,6 +19,8 @@ type Reader struct {
 	Header
 	// Notes says what was assumed or skipped, a sentence each.
 	Notes []string
+	// FirstOnset is how long after Start the first record begins.
+	FirstOnset time.Duration
 
 	file    io.ReaderAt
 	in      *bufio.Reader
@@ -80,6 +83,7 @@ func Open(file io.ReaderAt, size int64) (*Reader, error) {
 	if err := r.survey(); err != nil {
 		return nil, err
 	}
+	r.FirstOnset = time.Duration(math.Round(min(max(r.first, -maxSeconds), maxSeconds) * 1e9))
 	r.rewind()
 	return r, nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/wban/source/lines"
+	"github.com/soma-ndn/soma/wban/source/wallclock"
 )
 
 // tableRows is how many rows of numbers show that what began like a board's lines is a table.
@@ -33,6 +34,8 @@ type capture struct {
 	bare    int      // lines with only columns of numbers
 	origin  *float64 // the first stamp
 	last    time.Duration
+	began   wallclock.Start // by the first stamp, if that has a date
+	clock   wallclock.Clock
 
 	roster      roster
 	description Description
@@ -42,6 +45,7 @@ type capture struct {
 
 func newCapture(place string, r io.ReadCloser, options Options) (c *capture, err error) {
 	c = &capture{Closer: r, place: place, options: options, start: time.Now(), text: textfile.NewLines(r), skips: newSkips(options.Log)}
+	c.clock.Zone = options.zone
 	c.roster, err = newRoster(options)
 	return c, err
 }
@@ -107,7 +111,11 @@ func (c *capture) take(text string) error {
 }
 
 func (c *capture) takeValue(v lines.Value) error {
-	timed, err := c.advance(v.Stamp)
+	stamp, err := c.follow(v.Stamp)
+	if err != nil {
+		return err
+	}
+	timed, err := c.advance(stamp)
 	if err != nil {
 		return err
 	}
@@ -129,6 +137,28 @@ func (c *capture) takeValue(v lines.Value) error {
 	}
 	return nil
 }
+
+// follow notes the capture's start, and makes an instant of a date that has no zone if such dates are followed.
+func (c *capture) follow(stamp lines.Stamp) (_ lines.Stamp, err error) {
+	date, isDated := stamp.Date(time.UTC)
+	kind := wallclock.Zoned
+	switch {
+	case !isDated:
+		return stamp, nil
+	case stamp.Zoneless && c.clock.Zone != nil && c.options.Period == 0:
+		kind = wallclock.Followed
+		date, err = c.clock.Read(date, 0)
+		stamp.Seconds = float64(date.UnixMicro()) / 1e6
+	case stamp.Zoneless:
+		kind = wallclock.Zoneless
+	}
+	if isFirst := c.origin == nil && (c.rows == 0 || c.options.Period == 0); isFirst && c.began.Kind == wallclock.Unstated {
+		c.began = wallclock.Start{Kind: kind, Time: date}
+	}
+	return stamp, err
+}
+
+func (c *capture) stated() wallclock.Start { return c.began }
 
 // advance moves on to a value's time, and reports whether it has one.
 func (c *capture) advance(stamp lines.Stamp) (bool, error) {

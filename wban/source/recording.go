@@ -13,6 +13,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/heap"
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/wban/source/wallclock"
 )
 
 // frames is a binary recording: a series of frames, in each of which every signal
@@ -47,8 +48,9 @@ type blank struct{ value, within float64 }
 type opened struct {
 	frames   frames
 	format   string
-	start    time.Time // zero if not known
-	duration float64   // of a frame, in seconds
+	start    time.Time // as the header has it, or zero
+	began    wallclock.Start
+	duration float64 // of a frame, in seconds
 	notes    []string
 }
 
@@ -129,6 +131,8 @@ func fromSeconds(seconds float64) time.Duration {
 func (r *recording) Signals() []Signal { return r.signals }
 func (r *recording) Live() bool        { return false }
 func (r *recording) Notes() []string   { return r.notes }
+
+func (r *recording) stated() wallclock.Start { return r.began }
 
 func (r *recording) Describe() Description {
 	d := Description{Format: r.format, Time: "each record's onset"}

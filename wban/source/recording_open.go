@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/wban/edf"
+	"github.com/soma-ndn/soma/wban/source/wallclock"
 	"github.com/soma-ndn/soma/wban/source/wfdb"
 )
 
@@ -30,6 +31,21 @@ func openRecording(path string, options Options) (Source, error) {
 		return nil, errors.Join(err, r.Close())
 	}
 	return r, nil
+}
+
+// openCopiedEDF is openRecording for what has come through a pipe.
+func openCopiedEDF(place string, file *spool, options Options) (Source, error) {
+	start := make([]byte, edf.Block)
+	n, _ := file.copied.ReadAt(start, 0) // Whoever reads on meets any fault again.
+	if !edf.Recognize(start[:n]) {
+		return nil, errNoRecording
+	}
+	r := &recording{place: place, files: []io.Closer{file}}
+	channels, err := r.openEDF(io.NewSectionReader(file.copied, 0, file.size))
+	if err != nil {
+		return nil, err
+	}
+	return r, r.choose(channels, options)
 }
 
 // open opens a regular file, which stays open until the recording is closed. It refuses a pipe, whose opening could
@@ -120,12 +136,38 @@ func (r *recording) openEDF(file *io.SectionReader) (channels []channel, err err
 		return nil, locate(r.place, err)
 	}
 	r.opened = opened{frames: reader, format: reader.Format(), start: reader.Start, duration: reader.Duration, notes: reader.Notes}
+	r.began = startOfEDF(reader)
 	for i, s := range reader.Signals {
 		if reader.Usable(i) {
 			channels = append(channels, channel{i, s.Label, s.Unit, s.Samples, math.Abs(s.Step())})
 		}
 	}
 	return channels, nil
+}
+
+// startOfEDF adds the first record's onset, which gives the fraction of a second that the header cannot.
+func startOfEDF(reader *edf.Reader) wallclock.Start {
+	start := wallclock.Start{Kind: wallclock.Zoneless, Time: reader.Start.Add(reader.FirstOnset)}
+	switch zone := wallclock.Fixed(reader.Zone); {
+	case reader.Start.IsZero():
+		return wallclock.Start{}
+	case reader.IsAnonymous():
+		start.Kind = wallclock.TimeOfDay
+	case zone != nil:
+		instant, _, _ := wallclock.Instants(start.Time, zone) // A fixed zone skips no time.
+		start = wallclock.Start{Kind: wallclock.Zoned, Time: instant.In(zone)}
+	}
+	return start
+}
+
+func startOfWFDB(h *wfdb.Header) wallclock.Start {
+	switch {
+	case !h.Start.IsZero():
+		return wallclock.Start{Kind: wallclock.Zoneless, Time: h.Start}
+	case h.TimeOfDay != nil:
+		return wallclock.Start{Kind: wallclock.TimeOfDay, Time: *h.TimeOfDay}
+	}
+	return wallclock.Start{}
 }
 
 // openWFDB takes a header with the fault that reading it met, if any.
@@ -144,6 +186,7 @@ func (r *recording) openWFDB(path string, h *wfdb.Header, fault error) (channels
 		return nil, locate(path, err)
 	}
 	r.opened = opened{frames: reader, format: "WFDB", start: h.Start, duration: 1 / h.Rate, notes: reader.Notes}
+	r.began = startOfWFDB(h)
 	for i, s := range h.Signals {
 		channels = append(channels, channel{i, s.Label, s.Unit, s.Samples, math.Abs(1 / s.Gain)})
 	}

@@ -72,6 +72,9 @@ func (s *sniffed) Write(b []byte) (int, error) {
 
 // openPiped reads a board's lines, or else a table.
 func openPiped(place string, r io.ReadCloser, options Options) (_ Source, err error) {
+	if options.dated {
+		return openCopy(place, r, options)
+	}
 	input := newTimedInput(place, r)
 	defer func() {
 		if err != nil {
@@ -128,8 +131,12 @@ func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, 
 		return openFile(path, file, options)
 	}
 	survey, err := newCapture(path, file, options)
+	tracks := make([]track, MaxSignals)
 	for err == nil {
-		_, err = survey.Next()
+		var sample Sample
+		if sample, err = survey.Next(); err == nil && !sample.Missing {
+			tracks[sample.Signal].addValue(sample.At, sample.Value)
+		}
 	}
 	if !errors.Is(err, io.EOF) {
 		return nil, err
@@ -139,6 +146,12 @@ func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, 
 	}
 	c, _ := newCapture(path, file, options) // It succeeded above.
 	c.roster, c.assumed = survey.roster, survey.assumed
+	c.began = survey.began
+	if options.dated { // A replay learns the periods as it goes.
+		for i := range c.roster.signals {
+			c.roster.signals[i].Period = tracks[i].period(options.Period)
+		}
+	}
 	_, err = file.Seek(0, io.SeekStart)
 	return c, err
 }

@@ -1,6 +1,7 @@
 // Package source reads samples from recordings and sensors, for the shim to publish. Open takes a file, a pipe, a
 // device or a synthetic body, and returns a Source of signals and their samples. The formats are in packages of their
 // own: table, lines, wfdb, edf, gatt and iio.
+// OpenDated also places a recording in time, for package importer.
 //
 // A file is read through before its first sample, so a fault is found before anything is published, and its samples
 // come in order of time. A live source is the opposite: it outlasts any bad input, which it skips and counts, and it
@@ -92,6 +93,10 @@ type Options struct {
 	Stdin io.Reader
 	// Log, if set, is where a live source tells of what it waits for, and of what it skips.
 	Log *slog.Logger
+
+	// dated is set by OpenDated. If zone is not nil, dates that state no zone are followed in it.
+	dated bool
+	zone  *time.Location
 }
 
 // Open opens a table, an EDF or WFDB recording, "-", a device or synth://body. A regular
@@ -99,7 +104,7 @@ type Options struct {
 func Open(uri string, options Options) (Source, error) {
 	switch scheme, _, isURI := strings.Cut(uri, "://"); {
 	case uri == "-":
-		return openPiped("standard input", io.NopCloser(options.Stdin), options)
+		return openPiped(placeOf(uri), io.NopCloser(options.Stdin), options)
 	case scheme == "synth" && isURI:
 		return openSynth(uri, options)
 	case IsDevice(uri):

@@ -34,7 +34,7 @@ type tableSource struct {
 func newTable(place string, r io.ReadCloser, options Options, live *skips) (*tableSource, error) {
 	reader, err := table.NewReader(r, table.Options{
 		Missing: options.Missing, Period: options.Period, TimeUnit: options.TimeUnit, DateOrder: options.DateOrder,
-		Decimal: options.Decimal, FileName: filepath.Base(place), Live: live != nil,
+		Decimal: options.Decimal, FileName: filepath.Base(place), Zone: options.zone, Live: live != nil,
 		Skipped: func(what string, line int) { live.add(what, 1, "line", line) },
 	})
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/wban/source/reorder"
 	"github.com/soma-ndn/soma/wban/source/table"
+	"github.com/soma-ndn/soma/wban/source/wallclock"
 )
 
 // tableFile is a table that is surveyed to its end before it yields a sample.
@@ -18,6 +19,9 @@ type tableFile struct {
 	file        io.ReadSeeker
 	description Description
 	notes       []string
+	start       wallclock.Start
+	// dated is set if it is opened by OpenDated, and so will not be replayed. zoned is set if its dates are followed in a zone.
+	dated, zoned bool
 	// summaries is nil unless the survey saw each signal's values in order of time.
 	summaries []Summary
 
@@ -35,7 +39,7 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 	if err != nil {
 		return nil, err
 	}
-	s := &tableFile{tableSource: t, file: file}
+	s := &tableFile{tableSource: t, file: file, dated: options.dated, zoned: options.zone != nil}
 	found, err := s.surveyUntilSettled()
 	if err != nil {
 		return nil, locate(path, err)
@@ -58,6 +62,7 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 	s.summarize(found)
 	// The second pass starts the reader's counts again, so these are taken now.
 	s.description, s.notes = s.describe(s.origin), s.tableSource.Notes()
+	s.start = s.reader.Stated(s.origin)
 	if s.reversed {
 		s.description.Time += ", newest first"
 	}
@@ -177,6 +182,8 @@ func (s *tableFile) Next() (Sample, error) {
 func (s *tableFile) Live() bool            { return false }
 func (s *tableFile) Notes() []string       { return s.notes }
 func (s *tableFile) Describe() Description { return s.description }
+
+func (s *tableFile) stated() wallclock.Start { return s.start }
 
 func (s *tableFile) Close() error {
 	if s.sorter == nil {

@@ -90,7 +90,11 @@ func (s *tableFile) warnOfTimes(found *survey) {
 		s.warn("the time was taken for Unix time by its size, so rows are about %v apart; pass --time-unit if that is wrong", period.Round(time.Second))
 	}
 	gap := slices.MaxFunc(found.courses, func(a, b course) int { return cmp.Compare(a.gap.size, b.gap.size) }).gap
-	if gap.size > time.Hour && gap.size/1000 > period {
+	switch {
+	case gap.size <= time.Hour || gap.size/1000 <= period:
+	case s.dated:
+		s.warn("the time jumps by %v at line %d", gap.size.Round(time.Second), gap.line)
+	default:
 		s.warn("the time jumps by %v at line %d, and a replay waits that long", gap.size.Round(time.Second), gap.line)
 	}
 }
@@ -123,6 +127,9 @@ func (s *tableFile) findOrder(found *survey) (doubts []error) {
 	case worst.size <= jitter && isWaveform && !s.reversed && down*2 <= up:
 		s.clamped = true
 		s.warn("time steps back by up to %v, as at line %d; such rows take the time of the one before", worst.size, worst.line)
+	case worst.size > jitter && worst.size <= time.Hour && isClockChange && s.zoned && s.reader.IsDated():
+		return []error{&table.Error{Line: worst.line, Err: fmt.Errorf(
+			"the time steps back by %v, as if the clocks went back; pass --zone with a zone in which they did on that day, such as Europe/Berlin", worst.size)}}
 	case worst.size > jitter && (!s.reader.IsDated() || isClockChange):
 		return []error{&table.Error{Line: worst.line, Err: fmt.Errorf(
 			"the time is out of order by %v, as if the clock was set or started again; sort or split the rows, or space them evenly with --period", worst.size)}}

@@ -22,7 +22,7 @@ func checkPiped(place string, r io.ReadCloser, options Options) (Source, error) 
 	return s, nil
 }
 
-// maxSpool is how much of a pipe can be checked, in bytes.
+// maxSpool is how much of a pipe can be copied, in bytes.
 const maxSpool int64 = 4 << 30
 
 // spool copies what is read from a pipe, so that it can be read again once it has ended.
@@ -40,7 +40,7 @@ func (s *spool) Read(p []byte) (int, error) {
 	n, err := io.TeeReader(s.in, s.copied).Read(p)
 	s.size += int64(n)
 	if s.size > maxSpool {
-		return n, fmt.Errorf("at most %d GiB of a pipe can be checked; save it as a file", maxSpool>>30)
+		return n, fmt.Errorf("at most %d GiB of a pipe can be read in advance; save it as a file", maxSpool>>30)
 	}
 	return n, err
 }

@@ -184,6 +184,13 @@ func (c *calendar) startIsSure() bool {
 	return !slices.ContainsFunc(c.rivals(), func(rival int) bool { return c.origin[rival] != c.origin[c.order] })
 }
 
+// doubtOfStart is the error for a first date that is not sure.
+func (c *calendar) doubtOfStart() error {
+	flags := collect(c.rivals(), func(rival int) string { return orderNames()[rival] })
+	return faultAt(c.open.line, "the order of day and month in dates such as %.40q is ambiguous; pass --date-order %s or %s",
+		c.open.text, orderNames()[c.order], strings.Join(flags, " or "))
+}
+
 // String describes the order, as the end of a phrase. It is empty if every date was plain.
 func (c *calendar) String() string {
 	switch {

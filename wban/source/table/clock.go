@@ -36,6 +36,8 @@ type clock struct {
 	live     bool
 	marks    marks
 	calendar calendar
+	// labelZone is the zone that the labels state, and zone that in which rows are followed. Either may be nil.
+	labelZone, zone *time.Location
 
 	// short counts the times such as 12:30. Other rows may show that they are minutes and seconds, or times of day.
 	short              tally
@@ -54,6 +56,9 @@ type pass struct {
 	turns      int64 // what is added for the midnights that a time with no date has passed
 	moves      trend
 	carried    stamp // the latest date, or the latest time if there are no dates
+	zoning     zoning
+	// followedFrom is the epoch as it was read when zoning began.
+	followedFrom int64
 }
 
 func newClock(t timing, g *grid, options Options) *clock {
@@ -279,7 +284,9 @@ func (c *clock) addParts(s *stamp, fields []string) error {
 
 // settle decides what 12:30 means, and reports whether the times so far were misread.
 func (c *clock) settle() (changed bool) {
-	changed, c.calendar.stale = c.calendar.stale, false
+	hasMoved := !c.zoning.first.IsZero() && c.followedFrom != c.epoch() // The clocks changed on other days, then.
+	changed = c.calendar.stale || hasMoved
+	c.calendar.stale = false
 	if c.short.line == 0 || c.stated {
 		return changed
 	}
@@ -297,7 +304,7 @@ func (c *clock) settle() (changed bool) {
 func (c *clock) doubt() error {
 	switch {
 	case c.unit > 0 || c.count == 0 && c.short.line == 0:
-		return c.calendar.doubt()
+		return cmp.Or(c.calendar.doubt(), c.zoning.skipped)
 	case c.count == 0:
 		return faultAt(c.short.line, "the time %.40q is ambiguous: pass --time-unit s if it is minutes and seconds, or --time-unit m if it is hours and minutes", c.short.text)
 	case c.column.Unit != "":

@@ -57,6 +57,7 @@ func NewReader(in io.Reader, options Options) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
+	found.setZones()
 	found.rows, found.data = nil, nil // The split head is needed no more.
 	r := &Reader{layout: found, in: source, preview: true, row: Row{Cells: make([]Cell, len(found.columns))}}
 	// The head nearly always settles what the whole file would, and so saves a pass.
@@ -260,6 +261,7 @@ func (r *Reader) admit(group int) error {
 	}
 	r.row.Line, r.row.Group = r.rec.line, group
 	if r.clock != nil && r.options.Period == 0 {
+		r.row.At = r.clock.follow(r.row.At, group, r.rec.line)
 		return nil
 	}
 	return r.timeByTurn(&r.groups.rows[group])

@@ -90,6 +90,6 @@ func (r *Reader) MayBeClockChange(at, back, period time.Duration) bool {
 	if back > time.Hour {
 		return back <= 24*time.Hour && (24*time.Hour-back)%(12*time.Hour) <= min(3*period, 30*time.Minute)
 	}
-	ofDay := ((c.origin+at.Microseconds())%day + day) % day
+	ofDay := c.timeOfDay(at)
 	return ofDay >= hour && ofDay < 4*hour
 }

@@ -25,6 +25,8 @@ type Options struct {
 	DateOrder, Decimal string // empty, or accepted by CheckDateOrder and CheckDecimal
 	// FileName tells apart files that Empatica lays out alike.
 	FileName string
+	// Zone, if not nil, is where dates that state no zone are read, so that a Row's At allows for a change of the clocks.
+	Zone *time.Location
 	// Live asks for the layout to be chosen from the lines at hand, rather than wait for more.
 	// A row that cannot be read is then an Error, after which Next goes on.
 	Live bool

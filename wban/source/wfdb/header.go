@@ -32,6 +32,8 @@ type Header struct {
 	Signals []Signal
 	// Start is zero unless both a time and a date are given. A header states no zone.
 	Start time.Time
+	// TimeOfDay is nil unless a time is given.
+	TimeOfDay *time.Time
 	// Notes says what was assumed or skipped, a sentence each.
 	Notes  []string
 	frames int64 // 0 if not stated
@@ -123,7 +125,10 @@ func (h *Header) recordLine(line string) (signals int, err error) {
 	if fields[1] == "" {
 		return 0, fmt.Errorf("%.40q is not a WFDB record line, such as \"100 2 360 650000\"", line)
 	}
-	h.Start, _ = time.Parse("15:4:5 2/1/2006", fields[4]+" "+fields[5]) // It is only reported.
+	h.Start, _ = time.Parse("15:4:5 2/1/2006", fields[4]+" "+fields[5]) // A record need not have one.
+	if t, err := time.Parse("15:4:5", fields[4]); err == nil {
+		h.TimeOfDay = &t
+	}
 	var n numbers
 	signals = int(n.integer("the number of signals", fields[1], 0, 1, maxSignals))
 	h.frames = n.integer("the number of samples", fields[3], 0, 0, 1<<40)
