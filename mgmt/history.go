@@ -3,6 +3,7 @@ package mgmt
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -15,8 +16,9 @@ import (
 )
 
 var (
-	errOtherStream = errors.New("the block is of another stream")
-	errNoRoom      = errors.New("the node has no state folder, and its memory is full of readings that no gateway has")
+	errOtherStream    = errors.New("the block is of another stream")
+	errNoRoom         = errors.New("the node has no state folder, and its memory is full of readings that no gateway has")
+	errNoRoomToImport = errors.New("the node has no more room for history; raise its history-size, or free some of its disk")
 )
 
 // History gives done a page of the recorded history, or of the readings that are only in the store.
@@ -34,9 +36,13 @@ func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mo
 
 // takeBlock adds a producer's block to the history, and answers once it is on the disk.
 func (m *Manager) takeBlock(now mono.Time, c call, offer nodecall.BlockOffer) {
-	giveReceipt := func(now mono.Time, err error) { c.answer(now, m.blockReceipt(offer), err) }
-	if err := m.mayPublish(now, c.from, offer.Stream); err != nil || offer.Block == nil {
+	giveReceipt := func(now mono.Time, err error) { c.answer(now, m.blockReceipt(now, offer), err) }
+	if err := m.mayPublish(now, c.from, offer.Stream); err != nil || offer.Block == nil && !offer.AfterWriting {
 		giveReceipt(now, err)
+		return
+	}
+	if offer.Block == nil {
+		m.config.History.AfterWriting(now, giveReceipt)
 		return
 	}
 	packet := offer.Block.Unpack(now)
@@ -61,17 +67,21 @@ func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) erro
 		return errOtherStream
 	case !m.config.Journal.Durable() && !m.config.History.HasRoomFor(now, len(b.Wire)):
 		return errNoRoom
+	case b.Imported && !m.config.History.HasRoomFor(now, len(b.Wire)):
+		return errNoRoomToImport
 	}
 	return m.config.History.Add(now, b)
 }
 
 // blockReceipt says what is safe. On a node with no disk, that is only what a gateway has.
-func (m *Manager) blockReceipt(offer nodecall.BlockOffer) nodecall.BlockReceipt {
+func (m *Manager) blockReceipt(now mono.Time, offer nodecall.BlockOffer) nodecall.BlockReceipt {
 	archive := m.config.History
 	r := nodecall.BlockReceipt{
 		Held:    slices.Clone(archive.Sealed(offer.Stream)).From(offer.From),
 		Safe:    slices.Clone(archive.Delivered(offer.Stream)).From(offer.From),
 		Durable: m.config.Journal.Durable(),
+		NoRoom:  offer.Bytes > 0 && !archive.HasRoomFor(now, int(min(offer.Bytes, math.MaxInt/2))),
+		Retain:  units.Seconds(archive.Retain()),
 	}
 	if r.Durable {
 		r.Safe = r.Held.Union(archive.Dropped(offer.Stream)).From(offer.From)

@@ -35,6 +35,8 @@ type Row struct {
 	Value *float64
 	Limit *float64
 	Unit  string
+	// Imported is set for a sample that comes from a recording, and was never live.
+	Imported bool
 	// Event is empty for a sample, or else "gap", "raised" or "cleared".
 	Event string
 	// Detail is a gap's cause and extent, or an alarm's rule. For a sample it says if Time is only an estimate.

@@ -194,7 +194,7 @@ func (m *merger) writeSample(s *stream, next sample) error {
 	}
 	return m.write(Row{
 		Time: time.UnixMicro(next.time).UTC(), Stream: s.name, Position: next.position(), Index: int(next.index), Samples: int(next.count),
-		Value: new(next.value), Limit: next.limit, Unit: next.unit, Detail: next.caveat,
+		Value: new(next.value), Limit: next.limit, Unit: next.unit, Imported: next.imported, Detail: next.caveat,
 	})
 }
 

@@ -25,6 +25,9 @@ func (a *Archive) sweepEvery() time.Duration {
 	return min(max(a.lateness(), shortestSweep), longestSweep)
 }
 
+// Retain is the age at which readings are deleted, or 0 if there is none.
+func (a *Archive) Retain() time.Duration { return a.policy.Retain }
+
 func (a *Archive) hasExpired(age time.Duration) bool {
 	return a.policy.Retain > 0 && age > a.policy.Retain
 }

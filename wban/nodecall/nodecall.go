@@ -82,6 +82,10 @@ type BlockOffer struct {
 	Block  *Packet  `json:"block,omitempty"`
 	// From is the first reading that the receipt is to be about.
 	From reading.Position `json:"from"`
+	// AfterWriting makes an offer with no block wait until the blocks that the node has already taken are on its disk.
+	AfterWriting bool `json:"after_writing,omitempty"`
+	// Bytes, if not 0, asks whether that much more history would fit.
+	Bytes int64 `json:"bytes,omitempty"`
 }
 
 // BlockReceipt answers a BlockOffer.
@@ -91,6 +95,10 @@ type BlockReceipt struct {
 	Held    reading.Spans `json:"held"`
 	Safe    reading.Spans `json:"safe"`
 	Durable bool          `json:"durable"`
+	// NoRoom is set if the offer's Bytes would push out readings that no gateway has.
+	NoRoom bool `json:"no_room,omitempty"`
+	// Retain is the node's setting of that name, in seconds, or 0 if it has none.
+	Retain float64 `json:"retain_s,omitempty"`
 }
 
 // Holders lists the nodes that have some of a stream's readings.

@@ -70,8 +70,11 @@ func (b *Block) period() time.Duration { return cmp.Or(b.Period, b.step, assumed
 // IsWaveform reports whether a signal with a period, which is 0 if unknown, goes out in blocks.
 func IsWaveform(period time.Duration) bool { return period > 0 && period < waveformPeriod }
 
-func (b *Block) size() int {
-	if period := b.period(); IsWaveform(period) {
+func (b *Block) size() int { return SamplesPerReading(b.period()) }
+
+// SamplesPerReading is how many samples make a full reading of a signal with a period.
+func SamplesPerReading(period time.Duration) int {
+	if IsWaveform(period) {
 		return int(min(BlockSpan/period, BlockSamples))
 	}
 	return 1

@@ -98,8 +98,8 @@ type record struct {
 }
 
 const (
-	// SenML reads a time below this as relative to "now".
-	minAbsoluteTime = 1 << 28
+	// MinAbsoluteTime is the earliest date of a reading, in Unix seconds. SenML reads a lower time as relative to "now".
+	MinAbsoluteTime = 1 << 28
 	// maxAbsoluteTime is the year 9999, and maxOffset a year.
 	maxAbsoluteTime = 253e9
 	maxOffset       = 31e6
@@ -130,7 +130,7 @@ func (r *Reading) Encode() ([]byte, error) {
 		last.Drift, last.Tolerance = single(f.Drift), single(f.Tolerance)
 		last.Confidence, last.Fidelity = single(f.Confidence*perWhole), single(f.Fidelity*perWhole)
 	}
-	if r.Time.Unix() >= minAbsoluteTime {
+	if r.Time.Unix() >= MinAbsoluteTime {
 		pack[0].BaseTime = new(float64(r.Time.UnixMicro()) / 1e6)
 	}
 	mode, _ := cbor.EncOptions{ShortestFloat: cbor.ShortestFloat16}.EncMode() // Constant, valid options cannot fail.
@@ -198,7 +198,7 @@ func Decode(content []byte) (Reading, error) {
 		return Reading{}, errors.New("the SenML pack has no numeric value")
 	}
 	last := times[len(times)-1]
-	if last >= minAbsoluteTime {
+	if last >= MinAbsoluteTime {
 		r.Time = time.UnixMicro(int64(math.Round(last * 1e6))).UTC()
 	}
 	for i, at := range times {

@@ -221,13 +221,20 @@ func (f *senseFlags) validate(cmd *cobra.Command) error {
 	case f.prefix == "":
 		return errors.New("--prefix is missing: say where the streams go, as in --prefix /alice/chest, or pass --check")
 	}
-	if f.shim.Prefix, err = parseName(f.prefix); err != nil {
-		return err
+	f.shim.Prefix, err = parseStreamPrefix(f.prefix)
+	return err
+}
+
+// parseStreamPrefix reads the --prefix under which a source's signals go.
+func parseStreamPrefix(text string) (ndn.Name, error) {
+	prefix, err := parseName(text)
+	if err != nil {
+		return nil, err
 	}
-	if stream, _ := f.shim.Prefix.Split(); len(stream) < len(f.shim.Prefix) {
-		return fmt.Errorf("bad --prefix %q: v=, t=, seq= and seg= belong to readings, not to their prefix", f.prefix)
+	if stream, _ := prefix.Split(); len(stream) < len(prefix) {
+		return nil, fmt.Errorf("bad --prefix %q: v=, t=, seq= and seg= belong to readings, not to their prefix", text)
 	}
-	return route.CheckPrefix(f.shim.Prefix.Append(ndn.Generic("signal")))
+	return prefix, route.CheckPrefix(prefix.Append(ndn.Generic("signal")))
 }
 
 func checkSource(cmd *cobra.Command, src source.Source) error {
