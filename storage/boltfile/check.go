@@ -2,7 +2,6 @@ package boltfile
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
 
@@ -11,70 +10,38 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// maxChecked is the largest file that is read through on opening. Only one of an earlier format is larger,
-// by its history. That is then checked as it is converted, so that it does not delay alarms.
-const maxChecked = 128 << 20
-
 func damaged(reason string, args ...any) error {
 	return fmt.Errorf("the store is damaged: "+reason, args...)
 }
 
-// check reads the file's format and counts into f. If the file is open read-only, as it
-// first is at every start, check also searches the records and pages for damage.
-func (f *file) check(tx *bolt.Tx) error {
+// check reads the file's counts into f, and takes f's vault away if the file is not encrypted. If the
+// file is open read-only, as it first is at every start, check also searches the records and pages for damage.
+func (f *file) check(tx *bolt.Tx) (err error) {
 	if info, err := os.Stat(f.db.Path()); err != nil || info.Size() < tx.Size() {
 		return damaged("the file is cut short")
 	}
-	meta := tx.Bucket([]byte(formatBucket))
-	if err := f.checkFormat(tx, meta); err != nil {
+	meta, records := tx.Bucket([]byte(formatBucket)), tx.Bucket([]byte(recordsBucket))
+	if meta == nil {
+		return errNotOurs
+	}
+	version := meta.Get([]byte(formatKey))
+	f.sealer, err = sealerFor(version, meta.Get([]byte(witnessKey)), f.vault)
+	if err != nil {
 		return err
 	}
-	value, err := f.unseal([]byte(countsKey), meta.Get([]byte(countsKey)))
-	if err == nil {
-		f.counts, err = journal.Decode[counts](journal.Record{Key: countsKey, Value: value})
+	if records == nil || version[0] <= oldEncryptedFormat { // A sound file of an earlier format does not come here.
+		return errNotOurs
 	}
+	f.counts, err = f.unsealCounts(meta.Get([]byte(countsKey)))
 	if err != nil || !f.readOnly {
 		return err
 	}
 	for table, want := range f.counts {
-		if table == journal.OldHistory && tx.Size() > maxChecked {
-			continue
-		}
-		if err := f.checkTable(tx.Bucket([]byte(recordsBucket)).Cursor(), table, want); err != nil {
+		if err := f.checkTable(records.Cursor(), table, want); err != nil {
 			return err
 		}
 	}
-	if tx.Size() > maxChecked {
-		return nil
-	}
 	return checkPages(tx)
-}
-
-// checkFormat fails unless this version can read the file with the vault that it was given.
-// If the file is not encrypted, it sets f.vault to nil.
-func (f *file) checkFormat(tx *bolt.Tx, meta *bolt.Bucket) error {
-	var version []byte
-	if meta != nil {
-		version = meta.Get([]byte(formatKey))
-	}
-	switch {
-	case len(version) > 0 && version[0] > encryptedFormat:
-		return fmt.Errorf("the store has format %d, from a newer soma, and this one reads up to %d", version[0], encryptedFormat)
-	case len(version) == 0 || tx.Bucket([]byte(recordsBucket)) == nil:
-		return errors.New("the store is damaged, or is not soma's")
-	}
-	f.format = version[0]
-	switch {
-	case f.format != encryptedFormat && f.format != oldEncryptedFormat:
-		f.vault = nil
-		return nil
-	case f.vault == nil:
-		return errors.New("the store is encrypted; name the key folder that it was written with, by --keys")
-	}
-	if _, err := f.vault.Open([]byte(witnessKey), meta.Get([]byte(witnessKey))); err != nil {
-		return errors.New("the store was encrypted with the store.key of another key folder, or is damaged")
-	}
-	return nil
 }
 
 // checkTable makes sure that a table has want records, all of them intact and in order.

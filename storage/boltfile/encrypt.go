@@ -10,7 +10,6 @@ import (
 	"syscall"
 
 	"github.com/soma-ndn/soma/internal/safefile"
-	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
@@ -65,12 +64,15 @@ func erase(plain *os.File) error {
 	if err != nil {
 		return err
 	}
-	links := uint64(info.Sys().(*syscall.Stat_t).Nlink) //nolint:unconvert // The field's type varies with the system.
+	links, err := countLinks(plain)
+	if err != nil {
+		return err
+	}
 	name := strings.TrimSuffix(plain.Name(), plainSuffix) + plainSuffix
 	own, err := os.Stat(name)
 	named := err == nil && os.SameFile(info, own)
 	if links == 0 || links == 1 && named {
-		if err := vault.Shred(plain); err != nil {
+		if err := errors.Join(overwrite(plain, 0, toTheEnd), plain.Sync()); err != nil {
 			return fmt.Errorf("cannot overwrite %s: %w", name, err)
 		}
 	}
@@ -78,6 +80,12 @@ func erase(plain *os.File) error {
 		return os.Remove(name)
 	}
 	return nil
+}
+
+func countLinks(raw *os.File) (uint64, error) {
+	var info syscall.Stat_t
+	err := syscall.Fstat(int(raw.Fd()), &info)
+	return uint64(info.Nlink), err //nolint:unconvert // The field's type varies with the system.
 }
 
 // cleanUp removes the temporary files, and erases the plain file, that a crash during creation

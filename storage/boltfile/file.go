@@ -5,20 +5,16 @@
 // it is reported as written. Every value has a checksum, or is encrypted if the node has keys. A file
 // that is found damaged on opening is never changed. The lock on the file is that of the whole state folder.
 //
-// In its first two formats the file held readings too. Those are read by old.go.
+// In its first two formats the file held readings too. Those are read by old.go, without bbolt.
 package boltfile
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"slices"
 	"syscall"
 	"time"
 
@@ -70,10 +66,9 @@ type Options struct {
 
 // file is an open soma.db. It is not safe for concurrent use.
 type file struct {
+	sealer
 	db       *bolt.DB
 	readOnly bool
-	vault    *vault.Vault // It is nil if the file is not encrypted.
-	format   byte
 	counts   counts
 }
 
@@ -84,12 +79,12 @@ type counts map[journal.Table]int
 // open opens the file of a state folder for use, and encrypts it if the options ask for that.
 func open(dir string, o Options) (*file, error) {
 	path := filepath.Join(dir, Name)
+	if IsOld(path) {
+		return nil, fmt.Errorf("%s: %w", path, ErrOld)
+	}
 	f, err := openChecked(path, o)
 	if err != nil {
 		return nil, err
-	}
-	if f.isOld() {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, ErrOld), f.db.Close())
 	}
 	if o.ReadOnly {
 		return f, nil
@@ -158,7 +153,7 @@ func initialise(path string, v *vault.Vault, records []journal.Record) error {
 	if err != nil {
 		return err
 	}
-	f := &file{db: db, vault: v, counts: counts{}}
+	f := &file{db: db, sealer: sealer{v}, counts: counts{}}
 	err = db.Update(func(tx *bolt.Tx) error {
 		_, recordsErr := tx.CreateBucket([]byte(recordsBucket))
 		meta, err := tx.CreateBucket([]byte(formatBucket))
@@ -177,7 +172,7 @@ func initialise(path string, v *vault.Vault, records []journal.Record) error {
 
 // openAs opens the database in one mode, and reads and checks it.
 func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
-	f = &file{readOnly: readOnly, vault: v}
+	f = &file{readOnly: readOnly, sealer: sealer{v}}
 	var raw *os.File
 	options := bolt.Options{ReadOnly: readOnly, Timeout: lockTimeout, FreelistType: bolt.FreelistMapType, PreLoadFreelist: true}
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
@@ -185,7 +180,11 @@ func openAs(path string, readOnly bool, v *vault.Vault) (f *file, err error) {
 		return raw, err
 	}
 	err = catchFaults(func() (err error) {
-		if f.db, err = bolt.Open(path, 0o600, &options); err != nil {
+		f.db, err = bolt.Open(path, 0o600, &options)
+		if errors.Is(err, syscall.ENOMEM) {
+			return fmt.Errorf("there is too little memory to open the store: %w", err)
+		}
+		if err != nil {
 			return fmt.Errorf("the store is damaged, or is none: %w", err)
 		}
 		f.db.AllocSize = 1 << 20
@@ -210,32 +209,4 @@ func catchFaults(work func() error) (err error) {
 		}
 	}()
 	return work()
-}
-
-// seal encrypts a value, or else adds a checksum, since bbolt has none for its data.
-func (f *file) seal(key, value []byte) []byte {
-	if f.vault != nil {
-		return f.vault.Seal(key, value)
-	}
-	return binary.BigEndian.AppendUint32(slices.Clip(value), checksum(key, value))
-}
-
-// unseal decrypts a value or verifies its checksum. It returns a copy, which outlives the transaction.
-func (f *file) unseal(key, sealed []byte) ([]byte, error) {
-	if f.vault != nil {
-		value, err := f.vault.Open(key, sealed)
-		if err != nil {
-			return nil, damaged("record %.32x cannot be decrypted", key)
-		}
-		return value, nil
-	}
-	end := len(sealed) - crc32.Size
-	if end < 0 || binary.BigEndian.Uint32(sealed[end:]) != checksum(key, sealed[:end]) {
-		return nil, damaged("record %.32x fails its checksum", key)
-	}
-	return bytes.Clone(sealed[:end]), nil
-}
-
-func checksum(key, value []byte) uint32 {
-	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, value)
 }

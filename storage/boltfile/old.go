@@ -4,14 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 	"syscall"
+	"time"
 
 	"github.com/fxamacker/cbor/v2"
-	bolt "go.etcd.io/bbolt"
 
+	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
@@ -28,174 +26,176 @@ type logEntry struct {
 	Key, Value []byte
 }
 
-func (f *file) isOld() bool { return f.format <= oldEncryptedFormat }
-
 // Old is a file of format 1 or 2, which is open to be converted. It is not safe for concurrent use.
 type Old struct {
-	file *file
-	// logged has the log's batches, in order.
-	logged []journal.Batch
-	// loggedHistory has the recorded readings in the log.
-	loggedHistory journal.Memory
+	sealer
+	tree     *tree
+	records  bucket
+	readOnly bool
 	// shred is set if the file is in the clear, and what replaces it is not.
 	shred bool
+
+	// tables has all but the history, and loggedHistory the recorded readings that are in the log.
+	tables, loggedHistory journal.Memory
+	// Leaves of history may have been released up to soundFrom, and have been up to releasedTo.
+	soundFrom, releasedTo journal.Key
 }
 
-// OpenOld opens and checks such a file. It changes nothing.
+// IsOld reports whether a file can be seen to have format 1 or 2.
+func IsOld(path string) bool {
+	raw, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer raw.Close()
+	t, err := readTree(raw)
+	if err != nil {
+		return false
+	}
+	meta, _ := parseBucket(t.get(t.top, []byte(formatBucket)))
+	version := t.get(meta, []byte(formatKey))
+	return len(version) > 0 && version[0] <= oldEncryptedFormat
+}
+
+// OpenOld opens such a file, and changes nothing. It checks all but the history, which is checked as it is read.
 func OpenOld(path string, o Options) (*Old, error) {
-	f, err := openChecked(path, o)
+	mode, lock := os.O_RDWR, syscall.LOCK_EX
+	if o.ReadOnly {
+		mode, lock = os.O_RDONLY, syscall.LOCK_SH
+	}
+	raw, err := os.OpenFile(path, mode, 0)
 	if err != nil {
 		return nil, err
 	}
-	old := &Old{file: f, shred: o.Vault != nil && f.vault == nil}
-	if err := catchFaults(func() error { return f.db.View(old.readLog) }); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w; %w", path, err, ErrUnusable), f.db.Close())
+	if err := Lock(raw, lock); err != nil {
+		return nil, errors.Join(err, raw.Close())
 	}
+	old := &Old{readOnly: o.ReadOnly, releasedTo: journal.OldHistory.Key()}
+	if err := old.read(raw, o.Vault); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w; %w", path, err, ErrUnusable), raw.Close())
+	}
+	old.shred = o.Vault != nil && old.vault == nil
 	return old, nil
 }
 
-func (o *Old) readLog(tx *bolt.Tx) error {
-	log := tx.Bucket([]byte(logBucket))
-	if log == nil {
-		return damaged("it has no log")
-	}
-	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // Constant, valid options cannot fail.
-	err := log.ForEach(func(key, sealed []byte) error {
-		if own := log.Bucket(key); own != nil {
-			sealed = own.Get(key)
-		}
-		value, err := o.file.unseal(key, sealed)
-		if err != nil {
+// Lock takes a lock of flock(2), as bbolt does. The error matches ErrInUse if another process keeps it.
+func Lock(raw *os.File, how int) error {
+	const tries = 4
+	for range tries {
+		if err := syscall.Flock(int(raw.Fd()), how|syscall.LOCK_NB); !errors.Is(err, syscall.EWOULDBLOCK) {
 			return err
 		}
-		var entries []logEntry
-		err = decoder.Unmarshal(value, &entries)
-		o.noteLogged(entries)
+		time.Sleep(lockTimeout / tries)
+	}
+	return fmt.Errorf("%s: %w", raw.Name(), ErrInUse)
+}
+
+func (o *Old) read(raw *os.File, v *vault.Vault) error {
+	t, err := readTree(raw)
+	if err != nil {
 		return err
-	})
-	if err == nil && uint64(len(o.logged)) != log.Sequence() {
-		return damaged("its log has %d batches of %d", len(o.logged), log.Sequence())
 	}
-	return err
-}
-
-func (o *Old) noteLogged(entries []logEntry) {
-	var history, others journal.Batch
-	for _, e := range entries {
-		r := journal.Record{Key: journal.Key(e.Key), Value: e.Value}
-		if journal.OldHistory.All().Has(r.Key) {
-			history.Records = append(history.Records, r)
-		} else {
-			others.Records = append(others.Records, r)
+	o.tree = t
+	meta, hasMeta := parseBucket(t.get(t.top, []byte(formatBucket)))
+	log, hasLog := parseBucket(t.get(t.top, []byte(logBucket)))
+	records, hasRecords := parseBucket(t.get(t.top, []byte(recordsBucket)))
+	if !hasMeta || !hasLog || !hasRecords {
+		return errNotOurs
+	}
+	o.records = records
+	o.sealer, err = sealerFor(t.get(meta, []byte(formatKey)), t.get(meta, []byte(witnessKey)), v)
+	if err != nil {
+		return err
+	}
+	want, err := o.unsealCounts(t.get(meta, []byte(countsKey)))
+	if err != nil {
+		return err
+	}
+	delete(want, journal.OldHistory)
+	for table, count := range want {
+		if err := o.readTable(table, count); err != nil {
+			return err
 		}
 	}
-	o.loggedHistory.Apply(history)
-	o.logged = append(o.logged, others)
+	return o.readLog(log)
 }
 
-// AllButHistory reads the other tables, which are small.
-func (o *Old) AllButHistory() (*journal.Memory, error) {
-	var filed journal.Batch
-	collect := func(r journal.Record) error {
-		filed.Records = append(filed.Records, r)
-		return nil
-	}
-	history := journal.OldHistory.All()
-	before := o.file.load(journal.Range{To: history.From}, collect)
-	after := o.file.load(journal.Range{From: history.To, To: journal.Everything().To}, collect)
-	tables := new(journal.Memory)
-	tables.Apply(filed)
-	for _, b := range o.logged {
-		tables.Apply(b)
-	}
-	return tables, errors.Join(before, after)
-}
-
-var errEnough = errors.New("enough")
-
-// History reads up to limit recorded readings from a key on, in order. A damaged one has no value.
-func (o *Old) History(from journal.Key, limit int) ([]journal.Record, error) {
-	defer o.unmapPages()
-	rest := journal.Range{From: from, To: journal.OldHistory.All().To}
+// readTable finds damaged pages by the count of records, since a page beside the table may be one of released history.
+func (o *Old) readTable(table journal.Table, want int) error {
 	var found []journal.Record
-	err := o.file.loadSealed(rest, func(key, sealed []byte) error {
-		if len(found) == limit {
-			return errEnough
-		}
-		value, _ := o.file.unseal(key, sealed)
-		found = append(found, journal.Record{Key: journal.Key(key), Value: value})
-		return nil
-	})
-	if err != nil && !errors.Is(err, errEnough) {
-		return nil, err
-	}
-	logged := 0
-	for r := range o.loggedHistory.In(rest) {
-		if logged == limit {
+	for leaf := range o.tree.leaves(o.records, []byte(table.Key())) {
+		if journal.Key(leaf.first) >= table.All().To {
 			break
 		}
-		found = append(found, r)
-		logged++
-	}
-	slices.SortFunc(found, func(a, b journal.Record) int { return strings.Compare(string(a.Key), string(b.Key)) })
-	return found[:min(len(found), limit)], nil
-}
-
-// unmapPages stops the pages that have been read from counting as the process's memory.
-// The call is only advice to the kernel, so a failure is ignored.
-func (o *Old) unmapPages() {
-	_ = o.file.db.View(func(tx *bolt.Tx) error {
-		_, _, _ = syscall.Syscall(syscall.SYS_MADVISE, o.file.db.Info().Data, uintptr(tx.Size()), syscall.MADV_DONTNEED)
-		return nil
-	})
-}
-
-// releaseStep bounds the records that one transaction deletes, and so the memory and the room that it takes.
-const releaseStep = 1 << 12
-
-// Release deletes the recorded readings before a key, and gives their disk space back.
-func (o *Old) Release(before journal.Key) error {
-	if o.file.readOnly {
-		return nil
-	}
-	defer o.unmapPages()
-	for {
-		var step journal.Batch
-		err := o.file.loadSealed(journal.Range{From: journal.OldHistory.Key(), To: before}, func(key, _ []byte) error {
-			if len(step.Records) == releaseStep {
-				return errEnough
+		for _, e := range leaf.entries {
+			if journal.Table(e.key[0]) != table {
+				continue
 			}
-			step.Records = append(step.Records, journal.Record{Key: journal.Key(key)})
-			return nil
-		})
-		if err != nil && !errors.Is(err, errEnough) {
-			return err
-		}
-		if len(step.Records) == 0 {
-			return catchFaults(func() error { return o.file.eachFreeRun(deallocate) })
-		}
-		if err := o.file.commit(step); err != nil {
-			return err
+			value, err := o.unseal(e.key, e.value)
+			if err != nil {
+				return err
+			}
+			found = append(found, journal.Record{Key: journal.Key(e.key), Value: value})
 		}
 	}
+	if len(found) != want {
+		return damaged("table %c has %d records of %d", table, len(found), want)
+	}
+	o.tables.Apply(journal.Batch{Records: found})
+	return nil
 }
 
-// Close releases the file, and may be called more than once.
-func (o *Old) Close() error { return o.file.db.Close() }
-
-// Remove deletes the file, once it has been converted. One in the clear is overwritten too, if the node now has keys.
-func (o *Old) Remove() error {
-	path := o.file.db.Path()
-	if err := o.Close(); err != nil || o.file.readOnly {
-		return err
+func (o *Old) readLog(log bucket) error {
+	var batches uint64
+	for leaf := range o.tree.leaves(log, nil) {
+		if leaf.err != nil {
+			return leaf.err
+		}
+		for _, e := range leaf.entries {
+			if err := o.applyLogged(e); err != nil {
+				return err
+			}
+			batches++
+		}
 	}
-	if !o.shred {
-		return os.Remove(path)
+	if batches != log.sequence {
+		return damaged("its log has %d batches of %d", batches, log.sequence)
 	}
-	// Under this name, the next start goes on with the overwriting after a crash.
-	plain := filepath.Join(filepath.Dir(path), Name+plainSuffix)
-	if err := os.Rename(path, plain); err != nil {
-		return err
-	}
-	return erasePlain(plain)
+	return nil
 }
+
+func (o *Old) applyLogged(batch entry) error {
+	sealed := batch.value
+	if batch.isBucket {
+		own, _ := parseBucket(batch.value)
+		sealed = o.tree.get(own, batch.key)
+	}
+	value, err := o.unseal(batch.key, sealed)
+	if err != nil {
+		return err
+	}
+	var entries []logEntry
+	decoder, _ := cbor.DecOptions{MaxArrayElements: 1 << 24}.DecMode() // Constant, valid options cannot fail.
+	if err := decoder.Unmarshal(value, &entries); err != nil {
+		return damaged("a batch of its log: %v", err)
+	}
+	for _, e := range entries {
+		r := journal.Record{Key: journal.Key(e.Key), Value: e.Value}
+		to := &o.tables
+		if journal.OldHistory.All().Has(r.Key) {
+			to = &o.loggedHistory
+		}
+		to.Apply(journal.Batch{Records: []journal.Record{r}})
+	}
+	return nil
+}
+
+// AllButHistory returns the other tables, which are small. They are the caller's from then on.
+func (o *Old) AllButHistory() *journal.Memory {
+	tables := o.tables
+	o.tables = journal.Memory{}
+	return &tables
+}
+
+// Close releases the file.
+func (o *Old) Close() error { return o.tree.raw.Close() }

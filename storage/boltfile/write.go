@@ -3,6 +3,7 @@ package boltfile
 import (
 	"bytes"
 	"errors"
+	"io"
 	"maps"
 	"os"
 
@@ -23,7 +24,7 @@ func (f *file) commit(b journal.Batch) error {
 		}
 		f.counts = n
 		if b.Scrub {
-			return f.eachFreeRun(overwrite)
+			return f.scrub()
 		}
 		return nil
 	})
@@ -68,9 +69,9 @@ func (n counts) clearRange(bucket *bolt.Bucket, r journal.Range) error {
 	return nil
 }
 
-// eachFreeRun does something to each run of pages that holds no live data. Pages in use
-// have no leftovers of deleted records, because bbolt builds each of them in a zeroed buffer.
-func (f *file) eachFreeRun(do func(raw *os.File, offset, length int64) error) error {
+// scrub overwrites every page that holds no live data. Pages in use have no
+// leftovers of deleted records, because bbolt builds each of them in a zeroed buffer.
+func (f *file) scrub() error {
 	// bbolt keeps the last two versions of its tree, and the older may refer to pages that are
 	// now free. After two empty transactions, neither version does.
 	for range 2 {
@@ -84,29 +85,43 @@ func (f *file) eachFreeRun(do func(raw *os.File, offset, length int64) error) er
 	}
 	size := int64(f.db.Info().PageSize)
 	err = f.db.View(func(tx *bolt.Tx) error {
-		runStart := firstDataPage
-		for id := firstDataPage; ; id++ {
-			page, err := tx.Page(id) // It is nil past the last page that has been used.
+		for id := int64(firstDataPage); id*size < tx.Size(); id++ {
+			page, err := tx.Page(int(id))
 			if err != nil {
 				return err
 			}
-			if page != nil && page.Type == "free" {
-				continue
-			}
-			if id > runStart {
-				err = do(raw, int64(runStart)*size, int64(id-runStart)*size)
-			}
-			if page == nil || err != nil {
+			if page.Type != "free" {
+				id += int64(page.OverflowCount)
+			} else if err := overwrite(raw, id*size, size); err != nil {
 				return err
 			}
-			id += page.OverflowCount
-			runStart = id + 1
 		}
+		return overwrite(raw, tx.Size(), toTheEnd) // A transaction that never finished may have written there.
 	})
 	return errors.Join(err, raw.Sync(), raw.Close())
 }
 
+// toTheEnd is a length beyond that of any file.
+const toTheEnd = 1 << 62
+
+// overwrite fills part of a file with zeros. It skips what is blank already, so that a hole stays one and takes no room.
 func overwrite(raw *os.File, offset, length int64) error {
-	_, err := raw.WriteAt(make([]byte, length), offset)
-	return err
+	page := make([]byte, 4<<10)
+	for end := offset + length; offset < end; offset += int64(len(page)) {
+		n, err := raw.ReadAt(page[:min(int64(len(page)), end-offset)], offset)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return err
+		}
+		if n == 0 {
+			break
+		}
+		if isBlank(page[:n]) {
+			continue
+		}
+		clear(page)
+		if _, err := raw.WriteAt(page[:n], offset); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -43,5 +43,10 @@ func (j *Journal) Stamp(at mono.Time) Stamp {
 // Instant converts a saved instant to this boot's clock. If the machine has rebooted since it
 // was saved, the true instant is earlier than the result by an unknown time.
 func (j *Journal) Instant(s Stamp) (at mono.Time, rebooted bool) {
-	return s.At - j.timeline.Offset, s.Boot != j.timeline.Serial
+	at = s.At - j.timeline.Offset
+	if s.Boot == j.timeline.Serial {
+		return at, false
+	}
+	// A file of history may have been written after the timeline last was, but not after this boot began.
+	return min(at, 0), true
 }

@@ -15,6 +15,8 @@ import (
 // element with a key. For a put and a clear, a second element follows: the value, or the end of the range.
 const (
 	format = 1
+	// maxBatchSize is many times what a journal gathers before it is full.
+	maxBatchSize = 256 << 20
 
 	typePut, typeDelete, typeClear, typeOperand = 1, 2, 3, 4
 )
@@ -45,6 +47,9 @@ func decode(record []byte) (b journal.Batch, size int, err error) {
 	}
 	if record[0] != format {
 		return b, 0, fmt.Errorf("it has format %d, from a newer soma, and this one reads %d", record[0], format)
+	}
+	if size, err := s2.DecodedLen(record[1:]); err != nil || size > maxBatchSize {
+		return b, 0, errMalformed
 	}
 	changes, err := s2.Decode(nil, record[1:])
 	if err != nil {

@@ -38,6 +38,8 @@ type Device struct {
 	// Only the store's worker uses these.
 	end               int64
 	logged, compactAt int
+	// endUnknown is set after a compaction has failed, which may have left the old file, the new, or the two half exchanged.
+	endUnknown bool
 }
 
 // Open reads the log of a folder. It writes nothing, and a log that does not exist is empty.
@@ -97,6 +99,9 @@ func (d *Device) Commit(now mono.Time, b journal.Batch, done func(mono.Time, err
 
 // write appends a batch to the file. Every reading that is saved goes through here.
 func (d *Device) write(b journal.Batch) error {
+	if err := d.findEnd(); err != nil {
+		return err
+	}
 	if b.Scrub || d.end == 0 {
 		return d.compact(b)
 	}
@@ -105,6 +110,7 @@ func (d *Device) write(b journal.Batch) error {
 			return nil
 		}
 		d.compactAt = d.logged + slack // A disk with no room for a copy may still have room for the batch.
+		return d.write(b)
 	}
 	record, size := encode(b)
 	end, err := d.store.Append(Name, d.end, [][]byte{record}, !b.Copies)
@@ -113,6 +119,22 @@ func (d *Device) write(b journal.Batch) error {
 	}
 	d.end = end
 	d.logged += size
+	return nil
+}
+
+func (d *Device) findEnd() error {
+	if !d.endUnknown {
+		return nil
+	}
+	if err := d.store.Recover(); err != nil {
+		return err
+	}
+	contents, err := d.store.Records(Name)
+	if segment.IgnoreMissing(err) != nil {
+		return err
+	}
+	d.end = contents.End
+	d.endUnknown = false
 	return nil
 }
 
@@ -125,6 +147,7 @@ func (d *Device) compact(last journal.Batch) error {
 	past.records.Apply(last)
 	end, err := Create(d.store, past.records, last.Scrub)
 	if err != nil {
+		d.endUnknown = true
 		return err
 	}
 	d.end = end

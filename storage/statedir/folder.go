@@ -28,7 +28,9 @@ func (f folder) List() (files []segment.File, err error) {
 		if err != nil {
 			return nil, err
 		}
-		files = append(files, segment.File{Name: entry.Name(), Size: info.Size()})
+		if info.Mode().IsRegular() { // A folder that is a disk of its own has lost+found.
+			files = append(files, segment.File{Name: entry.Name(), Size: info.Size()})
+		}
 	}
 	return files, nil
 }
@@ -99,11 +101,15 @@ func (f folder) Shred(name string) error {
 	return errors.Join(vault.Shred(file), file.Close(), f.Remove(name), safefile.SyncDir(string(f)))
 }
 
-// Room asks about the state folder, which exists even if this one does not yet. A file system
+// Room asks about the state folder, if this one does not exist yet. A file system
 // that gives no figures is taken to have room, until a write fails.
 func (f folder) Room() segment.Room {
 	var disk syscall.Statfs_t
-	if syscall.Statfs(filepath.Dir(string(f)), &disk) != nil || disk.Blocks == 0 {
+	err := syscall.Statfs(string(f), &disk)
+	if err != nil {
+		err = syscall.Statfs(filepath.Dir(string(f)), &disk)
+	}
+	if err != nil || disk.Blocks == 0 {
 		return segment.Room{Free: math.MaxInt64 / 2, Total: math.MaxInt64 / 2}
 	}
 	unit := int64(disk.Bsize) //nolint:unconvert // The field's type varies with the system.

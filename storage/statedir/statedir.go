@@ -42,7 +42,7 @@ type State struct {
 	Alarms, Latest journal.Device
 	History        *segment.Store
 	// Old is nil unless history of an earlier format has yet to be converted.
-	Old *boltfile.Old
+	Old *Old
 	// HalfConverted is set if a folder that is open read-only has such history, which only a running node can convert.
 	HalfConverted bool
 
@@ -55,9 +55,13 @@ type State struct {
 func Open(dir string, o Options) (*State, error) {
 	s := new(State)
 	err := s.open(dir, o)
-	if errors.Is(err, boltfile.ErrOld) && o.ReadOnly {
+	isOld, isMissing := errors.Is(err, boltfile.ErrOld), errors.Is(err, errNoFile)
+	switch {
+	case o.ReadOnly && isOld:
 		err = s.inspectOld(dir, o)
-	} else if !o.ReadOnly && (errors.Is(err, boltfile.ErrOld) || errors.Is(err, errNoFile)) {
+	case o.ReadOnly && isMissing && exists(filepath.Join(dir, oldName)):
+		return &State{HalfConverted: true}, nil
+	case !o.ReadOnly && (isOld || isMissing):
 		err = prepare(dir, o)
 		if err == nil {
 			err = s.open(dir, o)
@@ -87,13 +91,16 @@ func (s *State) open(dir string, o Options) error {
 	s.Alarms = alarms
 	// All that the device has reported as written is on the disk, so closing it can lose nothing.
 	s.closers = append(s.closers, func() { _ = alarms.Close() }, w.close)
-	if !o.ReadOnly {
+	reserve := func() {
 		if err := alarms.Reserve(); err != nil {
 			o.Log.Warn("no room could be set aside for alarms, so a full disk will stop them", "error", err)
 		}
 	}
-	if err := s.openOld(dir, o); err != nil {
+	if err := s.openOld(dir, o, reserve); err != nil {
 		return err
+	}
+	if !o.ReadOnly && (s.Old == nil || folder(dir).Room().Free >= roomToConvert) {
+		reserve()
 	}
 	readings, err := OpenReadings(dir, o)
 	if err != nil {
