@@ -51,7 +51,7 @@ type mirror struct {
 	plain   int // how many of changed are plain Data
 	serial  uint64
 	copyOf  func(stream ndn.Name) Copy
-	// newest has the serial of the saved reading of each stream that has a copy, by the stream's hash.
+	// newest has the serial of the saved reading that the next will replace if its stream has a copy, by the stream's hash.
 	newest map[uint64]uint64
 }
 
@@ -93,6 +93,9 @@ func (s *Store) restore(now mono.Time, m *mirror, saved journal.Packet, streams 
 	s.Insert(now, key, &d, Arrival{Origin: m.journal.Unpack(saved).Origin, Delay: seconds(known.Delay)})
 	e := s.named(key.Hash, d.Name, nil, anyAge)
 	e.serial = m.serial
+	if e.versioned() && !e.bulk && !e.Superseded() {
+		m.newest[e.stream.hash] = e.serial
+	}
 	if known != (savedStream{}) {
 		st := e.stream
 		st.countedAt = min(known.CountedAt, s.demand.clock)
@@ -163,10 +166,10 @@ func (s *Store) flush(now mono.Time) {
 			copied = m.copyOf(e.Stream())
 		}
 		if lastKnown := e.versioned() && !e.bulk && !e.Superseded(); !lastKnown && e.serial == 0 {
-			bulk++
-			if copied != NoCopy || bulk > maxBulkWrites || j.Full() {
+			if copied != NoCopy || bulk == maxBulkWrites || j.Full() {
 				continue
 			}
+			bulk++
 		}
 		m.save(now, e, copied)
 	}

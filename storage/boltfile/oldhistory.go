@@ -88,7 +88,7 @@ func (o *Old) Release(before journal.Key) error {
 			return err
 		}
 	}
-	o.releasedTo = journal.Key(leaves[len(leaves)-1].first)
+	o.releasedTo = max(o.releasedTo, journal.Key(leaves[len(leaves)-1].first))
 	return o.Release(before)
 }
 

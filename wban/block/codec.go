@@ -77,10 +77,12 @@ func describe(stream ndn.Name, rows []Row) *Block {
 	b := &Block{Stream: stream, Span: reading.Span{Epoch: first.At.Epoch, From: first.At.Seq, To: last.At.Seq}}
 	b.Header = Header{encoding: plainColumns, From: math.MaxInt64, Author: last.signature.info}
 	b.Born = first.Born
+	b.AtLeast = true // It stays set only if no reading has an exact age.
 	oldest := first.Born
 	for i := range rows {
 		r := &rows[i]
 		b.Born = max(b.Born, r.Born)
+		b.AtLeast = b.AtLeast && r.AtLeast
 		b.Undated = b.Undated || r.date() == 0
 		oldest = min(oldest, r.Born)
 		for _, s := range r.Reading.Samples {

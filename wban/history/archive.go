@@ -216,13 +216,14 @@ func (a *Archive) grown(now mono.Time, s *stream) {
 
 // NextWake is when Wake next has work, or mono.Never.
 func (a *Archive) NextWake() mono.Time {
-	if a.writes.busy {
+	if a.writes.busy || len(a.removals) > 0 {
 		return mono.Never
 	}
 	return min(a.writes.due, a.sweepAt, a.conversion.due)
 }
 
-// Wake does what has come due. It waits for a write to end, so that no file is deleted while it is being added to.
+// Wake does what has come due. It waits for a write to end, so that no file is deleted while it is being added to,
+// and for files to be deleted, so that their room is there to be used.
 func (a *Archive) Wake(now mono.Time) {
 	switch {
 	case now < a.NextWake():

@@ -64,6 +64,24 @@ func (c clock) ageOf(i instant) time.Duration {
 	return age
 }
 
+// ageOfFile is the age of a file's newest reading.
+func (c clock) ageOfFile(f *file) time.Duration {
+	age := c.ageOf(f.Newest)
+	if f.Kind.AgedByDate && c.isSet() {
+		return max(age, c.wall.Sub(time.UnixMicro(f.Newest.Wall)))
+	}
+	return age
+}
+
+// jumpFrom is how far the two clocks have moved apart between two captures, because one was set or the host was off.
+func (i instant) jumpFrom(other instant) time.Duration {
+	if i.Wall == 0 || other.Wall == 0 {
+		return 0
+	}
+	byWall := time.UnixMicro(i.Wall).Sub(time.UnixMicro(other.Wall))
+	return (byWall - i.Stamp.At.Sub(other.Stamp.At)).Abs()
+}
+
 // item describes a packet that is in memory.
 func (c clock) item(p ndn.Aged) Item {
 	return Item{Wire: p.Wire, Captured: c.wallOf(p.Born), Exact: !p.AtLeast}

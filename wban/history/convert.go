@@ -4,6 +4,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
+	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -19,7 +20,7 @@ const (
 type Old interface {
 	// History reads up to limit records of the table journal.OldHistory, from a key on. A damaged one has no value.
 	History(from journal.Key, limit int) ([]journal.Record, error)
-	// Release deletes the records before a key, and gives their disk space back.
+	// Release gives back the disk space of the records before a key, which may then no longer be read.
 	Release(before journal.Key) error
 	// Remove deletes the whole file.
 	Remove() error
@@ -63,6 +64,7 @@ func (a *Archive) convertSome(now mono.Time) {
 	c.due = mono.Never
 	from := c.next
 	var s step
+	var room segment.Room
 	var err error
 	a.Files.Do(now, func() {
 		if a.Files.Room().Free < convertRoom {
@@ -72,11 +74,14 @@ func (a *Archive) convertSome(now mono.Time) {
 		if err == nil && s.next == "" {
 			err = a.Old.Remove()
 		}
+		room = a.Files.Room()
 	}, func(now mono.Time) {
+		a.noteRoom(room)
+		a.space.mostUsed = max(a.space.mostUsed, a.space.used)
 		switch {
 		case err != nil:
 			c.failed = true
-			a.Log.Error("the history of an earlier release cannot be converted, and what is left of it stays in history.old", "error", err)
+			a.Log.Error("the history of an earlier release cannot be converted, and what is left of it stays in history.old; restart to try again, or delete that file to give it up", "error", err)
 		case s.next == "":
 			a.finishConversion(now)
 		default:
@@ -131,7 +136,7 @@ func (a *Archive) addStep(now mono.Time, s step) {
 			return
 		}
 		if s.damaged > 0 {
-			a.Log.Error("some readings in the history of an earlier release are damaged, and are left out", "readings", s.damaged)
+			a.Log.Error("some readings in the history of an earlier release are damaged, and are left out", "at_least", s.damaged)
 		}
 		c.next = s.next
 		c.readings += s.sound

@@ -44,6 +44,8 @@ type kind struct {
 	// Signer is the SignatureInfo of the blocks, and Author that of their readings, if those have kept theirs.
 	Signer cbor.ByteString `cbor:"4,keyasint"`
 	Author cbor.ByteString `cbor:"5,keyasint,omitempty"`
+	// AgedByDate is set if the blocks' ages were lower bounds, and their own dates said more.
+	AgedByDate bool `cbor:"6,keyasint,omitempty"`
 }
 
 // instant is a capture by both of this host's clocks. Only the wall clock counts the time for which the host is off.
@@ -88,6 +90,7 @@ func (b saved) kind() kind {
 	return kind{
 		Imported: b.Imported, Undated: b.Undated, ClockUnset: b.captured.Wall == 0,
 		Signer: cbor.ByteString(b.SignatureInfo), Author: cbor.ByteString(b.Author),
+		AgedByDate: b.atLeast && !b.Imported && b.To != 0 && b.captured.Wall == b.To,
 	}
 }
 

@@ -2,6 +2,7 @@ package history
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -56,6 +57,9 @@ func (l loader) loadStreams() error {
 		s := l.addStream(k.Number(0), name)
 		s.delivered = r.Delivered
 		s.losses = r.Losses
+		if r.Floor != nil && r.Floor[1] > 0 {
+			s.lose(Loss{Span: reading.Span{Epoch: r.Floor[0], To: r.Floor[1] - 1}, Expired: true})
+		}
 		l.byNumber[s.number] = s
 		return err
 	})
@@ -87,6 +91,7 @@ func (l loader) loadFiles() error {
 	}
 	err = journal.Load(l.Journal, journal.Files.All(), func(k journal.Key, f file) error {
 		f.number = k.Number(1)
+		l.lastFile = max(l.lastFile, f.number) // A summary whose file is gone must never be taken for that of a new one.
 		s, name := l.byNumber[k.Number(0)], fileName(k.Number(0), f.number)
 		if size, exists := unmatched[name]; s == nil || !exists || size != f.Size {
 			l.Journal.Delete(k)
@@ -110,11 +115,19 @@ func (l loader) summarise(name string) error {
 	}
 	l.lastStream = max(l.lastStream, streamNumber)
 	l.lastFile = max(l.lastFile, fileNumber)
-	blocks, size, err := l.readFile(name)
-	if err != nil {
+	blocks, contents, err := l.readFile(name)
+	// If the log has the stream, then the key that has opened the log is also that of the file.
+	mayBeSound := len(contents.Records) > 0 || contents.HasSealed && l.byNumber[streamNumber] == nil
+	switch {
+	case errors.Is(err, segment.ErrEncrypted):
 		return fmt.Errorf("the history cannot be read: %w", err)
-	}
-	if len(blocks) == 0 {
+	case err != nil:
+		l.Log.Error("a file of history cannot be read, and is left alone", "file", name, "error", err)
+		return nil
+	case len(blocks) == 0 && mayBeSound:
+		l.Log.Warn("a file of history is for another key or a newer soma, and is left alone", "file", name)
+		return nil
+	case len(blocks) == 0:
 		_ = l.Files.Shred(name) // If it stays, the next start tries again.
 		return nil
 	}
@@ -123,7 +136,9 @@ func (l loader) summarise(name string) error {
 		l.Log.Warn("a file of history belongs to another state folder, and is left alone", "file", name)
 		return nil
 	}
-	f := &file{number: fileNumber, Size: size}
+	// A crash may have come between a write and its sync, and from now on these blocks count as being on the disk.
+	_ = l.Files.Write(name, contents.Size, nil, true) // A folder that is open read-only refuses.
+	f := &file{number: fileNumber, Size: contents.Size}
 	for _, b := range blocks {
 		f.add(b)
 	}
@@ -139,14 +154,14 @@ func (a *Archive) addFile(s *stream, f *file) {
 }
 
 // readFile returns the sound blocks of a file. A missing file has none.
-func (a *Archive) readFile(name string) (blocks []saved, size int64, err error) {
-	contents, err := a.Files.Records(name)
+func (a *Archive) readFile(name string) (blocks []saved, contents segment.Contents, err error) {
+	contents, err = a.Files.Records(name)
 	for _, record := range contents.Records {
 		if b, err := parseRecord(a.Journal, record); err == nil {
 			blocks = append(blocks, b)
 		}
 	}
-	return blocks, contents.Size, segment.IgnoreMissing(err)
+	return blocks, contents, segment.IgnoreMissing(err)
 }
 
 func (l loader) loadTails() error {
@@ -157,6 +172,8 @@ func (l loader) loadTails() error {
 		}
 		if s := l.streamOf(k.Number(0), pack.Stream); s != nil {
 			l.addPack(l.now, s, pack)
+		} else {
+			l.Journal.Delete(k)
 		}
 		return nil
 	})
@@ -171,6 +188,8 @@ func (l loader) loadTails() error {
 		name, at, _ := reading.Locate(d.Name)
 		if s := l.streamOf(k.Number(0), name); s != nil {
 			l.addLoose(l.now, s, loose{at, l.Journal.Unpack(p)})
+		} else {
+			l.Journal.Delete(k)
 		}
 		return nil
 	})

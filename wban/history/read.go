@@ -127,47 +127,101 @@ func (a *Archive) noteDamage(now mono.Time, lost fileView) {
 // Get reads one reading. Its Wire is nil if it cannot be had. If it was in a block that its
 // producer signed, it is signed with a digest, unless this archive's owner is that producer.
 func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
-	s, known := a.streams.Get(name)
-	if !known {
-		done(now, ndn.Aged{})
-		return
-	}
-	if i, found := slices.BinarySearchFunc(s.tail.loose, at, byPosition); found {
-		done(now, s.tail.loose[i].Aged)
-		return
-	}
-	finish := func(now mono.Time, row *block.Row) {
-		if row == nil || s.erased {
-			done(now, ndn.Aged{})
-			return
-		}
-		done(now, a.packetOf(s, row))
-	}
-	for _, pack := range s.tail.packs {
-		if pack.Span.Has(at) {
-			rows, _ := a.codec.Rows(pack)
-			finish(now, rowAt(rows, at))
-			return
-		}
-	}
-	a.getFromFiles(now, s, at, finish)
+	a.GetAll(now, name, []reading.Position{at}, func(now mono.Time, found []ndn.Aged, _ error) { done(now, found[0]) })
 }
 
-func (a *Archive) getFromFiles(now mono.Time, s *stream, at reading.Position, done func(mono.Time, *block.Row)) {
-	i := slices.IndexFunc(s.files, func(f *file) bool { return !f.Kind.Imported && f.Spans.Has(at) })
-	if i < 0 {
-		done(now, nil)
+// GetAll is Get for several readings, and unpacks a block once for a run of them. With an
+// error, some that it has not found may be had later.
+func (a *Archive) GetAll(now mono.Time, name ndn.Name, positions []reading.Position, done func(mono.Time, []ndn.Aged, error)) {
+	found := make([]ndn.Aged, len(positions))
+	s, known := a.streams.Get(name)
+	if !known {
+		done(now, found, nil)
 		return
 	}
-	view := viewOf(s, s.files[i])
-	var row *block.Row
-	a.read(now, func(files *fileReader) error {
-		blocks, err := files.blocks(view)
-		if i := slices.IndexFunc(blocks, func(b saved) bool { return b.Span.Has(at) }); i >= 0 {
-			row = rowAt(files.cache.rowsOf(blocks[i].Block), at)
+	a.getFromTail(s, positions, found)
+	views := s.filesWith(positions, found)
+	if len(views) == 0 {
+		done(now, found, nil)
+		return
+	}
+	rows := make([]*block.Row, len(positions))
+	a.read(now, func(files *fileReader) (err error) {
+		for i := 0; i < len(positions) && err == nil; i++ {
+			if found[i].Wire == nil {
+				rows[i], err = files.row(views, positions[i])
+			}
 		}
 		return err
-	}, func(now mono.Time, _ error) { done(now, row) })
+	}, func(now mono.Time, err error) {
+		for i, row := range rows {
+			if row != nil {
+				found[i] = a.packetOf(s, row)
+			}
+		}
+		if s.erased {
+			clear(found)
+		}
+		done(now, found, err)
+	})
+}
+
+func (a *Archive) getFromTail(s *stream, positions []reading.Position, found []ndn.Aged) {
+	var rows []block.Row
+	for i, at := range positions {
+		if !s.tail.spans.Has(at) {
+			continue
+		}
+		if n, isLoose := slices.BinarySearchFunc(s.tail.loose, at, byPosition); isLoose {
+			found[i] = s.tail.loose[n].Aged
+			continue
+		}
+		if rowAt(rows, at) == nil {
+			n := slices.IndexFunc(s.tail.packs, func(pack *block.Block) bool { return pack.Span.Has(at) })
+			rows, _ = a.codec.Rows(s.tail.packs[n])
+		}
+		if row := rowAt(rows, at); row != nil {
+			found[i] = a.packetOf(s, row)
+		}
+	}
+}
+
+// filesWith returns the files that have readings which have not been found yet.
+func (s *stream) filesWith(positions []reading.Position, found []ndn.Aged) (views []fileView) {
+	var wanted reading.Spans
+	for i, at := range positions {
+		if found[i].Wire == nil {
+			wanted = wanted.Add(reading.Only(at))
+		}
+	}
+	for _, f := range s.files {
+		if !f.Kind.Imported && slices.ContainsFunc(wanted, f.Spans.Overlaps) {
+			views = append(views, viewOf(s, f))
+		}
+	}
+	return views
+}
+
+// row returns nil if none of the files has a reading in a block that can be unpacked.
+func (r *fileReader) row(views []fileView, at reading.Position) (*block.Row, error) {
+	for _, view := range views {
+		if !view.Spans.Has(at) {
+			continue
+		}
+		blocks, err := r.blocks(view)
+		if err != nil {
+			return nil, err
+		}
+		for _, b := range blocks {
+			if !b.Span.Has(at) {
+				continue
+			}
+			if row := rowAt(r.cache.rowsOf(b.Block), at); row != nil {
+				return row, nil
+			}
+		}
+	}
+	return nil, nil
 }
 
 // rowsOf returns none for a block that cannot be unpacked.
@@ -179,8 +233,9 @@ func (c *cache) rowsOf(b *block.Block) []block.Row {
 	return c.rows
 }
 
+// rowAt returns nil unless the rows of a block have a reading.
 func rowAt(rows []block.Row, at reading.Position) *block.Row {
-	if len(rows) == 0 {
+	if len(rows) == 0 || at.Compare(rows[0].At) < 0 || at.Compare(rows[len(rows)-1].At) > 0 {
 		return nil
 	}
 	return &rows[at.Seq-rows[0].At.Seq]

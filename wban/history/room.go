@@ -24,7 +24,7 @@ const (
 type space struct {
 	// room is as the worker last saw it.
 	room segment.Room
-	// used is what the files take, and mostUsed the most that they have taken since the start.
+	// used is what the files take, and mostUsed the most that they have rightly taken since the start.
 	used, mostUsed int64
 	// The log is not told again of little room, or of a loss, before these.
 	warnAt, mournAt mono.Time
@@ -38,6 +38,13 @@ type Usage struct {
 	Lasts *time.Duration
 	// Undelivered counts the sealed readings that no gateway has said that it has, and Unsealed the other readings.
 	Undelivered, Unsealed uint64
+}
+
+// noteRoom takes a figure from the worker, unless that lacks the room of files that are waiting to be deleted.
+func (a *Archive) noteRoom(room segment.Room) {
+	if len(a.removals) == 0 {
+		a.space.room = room
+	}
 }
 
 // allowance is how much the files may take without going below the floor of free space. By default
@@ -73,7 +80,7 @@ func (a *Archive) victims(now mono.Time) []victim {
 	clock := a.clock(now)
 	for _, s := range a.streams.All() {
 		for _, f := range s.files {
-			v := victim{stream: s, file: f, delivered: len(f.Spans.Without(s.delivered)) == 0, age: clock.ageOf(f.Newest)}
+			v := victim{stream: s, file: f, delivered: len(f.Spans.Without(s.delivered)) == 0, age: clock.ageOfFile(f)}
 			if v.delivered {
 				delivered = append(delivered, v)
 			} else {

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -39,9 +40,11 @@ type Loss struct {
 	Expired bool `cbor:"4,keyasint,omitempty" json:"expired,omitempty"`
 }
 
-// streamRecord is a stream in the table journal.Recorded. Fields 2 to 5 are retired.
+// streamRecord is a stream in the table journal.Recorded. Fields 2, 4 and 5 are retired.
 type streamRecord struct {
-	Name      []byte        `cbor:"1,keyasint"`
+	Name []byte `cbor:"1,keyasint"`
+	// Floor is only in a record of soma.db's formats 1 and 2. It is the epoch and the number of the first reading that had not expired.
+	Floor     *[2]uint64    `cbor:"3,keyasint,omitempty"`
 	Delivered reading.Spans `cbor:"6,keyasint,omitempty"`
 	Losses    []Loss        `cbor:"7,keyasint,omitempty"`
 }
@@ -95,17 +98,22 @@ func (s *stream) noteSealed(span reading.Span, imported bool) {
 
 // lose notes a loss, and joins it to one of the same cause that it continues.
 func (s *stream) lose(loss Loss) {
+	if s.dropped.Covers(loss.Span) {
+		return
+	}
 	s.dropped = s.dropped.Add(loss.Span)
 	for i := range s.losses {
 		earlier := &s.losses[i]
 		if earlier.Expired == loss.Expired && earlier.Span.Last().Next() == loss.Span.First() {
 			earlier.Span.To = loss.Span.To
+			earlier.From = cmp.Or(earlier.From, loss.From)
 			earlier.To = max(earlier.To, loss.To)
 			return
 		}
 	}
 	s.losses = append(s.losses, loss)
 	if len(s.losses) > maxLosses {
+		s.dropped = s.dropped.Without(reading.Spans{s.losses[0].Span})
 		s.losses = slices.Delete(s.losses, 0, 1)
 	}
 }
@@ -116,6 +124,7 @@ func (a *Archive) forget(now mono.Time, s *stream) {
 	a.streams.Delete(s.name)
 	for _, f := range s.files {
 		a.space.used -= f.footprint()
+		a.space.room.Free += f.footprint()
 	}
 	if a.follower != nil {
 		a.follower.StreamRemoved(s.number)

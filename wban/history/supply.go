@@ -65,11 +65,14 @@ func (a *Archive) MarkDelivered(now mono.Time, name ndn.Name, spans reading.Span
 	if !known {
 		return
 	}
-	news := spans.Within(s.sealed).Without(s.delivered)
+	news := s.sealed.Within(reading.Spans(nil).Union(spans)).Without(s.delivered)
 	if len(news) == 0 {
 		return
 	}
 	s.delivered = s.delivered.Union(news)
+	if len(s.delivered) > maxLosses {
+		s.delivered = s.delivered.Within(s.sealed) // Receipts for what is gone are kept only while they are few.
+	}
 	a.saveStream(now, s)
 	a.Owner.OnChanged(now, s.name)
 }

@@ -41,13 +41,13 @@ func (a *Archive) sweep(now mono.Time) {
 			a.seal(now, s)
 		}
 		for _, f := range slices.Clone(s.files) {
-			if a.hasExpired(clock.ageOf(f.Newest)) {
+			if a.hasExpired(clock.ageOfFile(f)) {
 				a.drop(now, s, f, true)
 			}
 		}
 		if len(s.files)+len(s.tail.spans) > 0 {
 			a.sweepAt = now.Add(a.sweepEvery())
-		} else if a.streams.Len() == maxStreams && a.writes.bytes == 0 {
+		} else if a.streams.Len() == maxStreams && a.writes.bytes == 0 && a.Old == nil {
 			a.forget(now, s) // Until room is needed, an empty stream remembers what not to fetch again.
 		}
 	}
@@ -87,7 +87,7 @@ func (a *Archive) patrol(now mono.Time) {
 		if errors.Is(err, errBusy) {
 			return
 		}
-		a.space.room = room
+		a.noteRoom(room)
 		if err != nil {
 			a.Log.Error("a file of history cannot be read", "error", err)
 		}
@@ -107,12 +107,15 @@ func (a *Archive) removeLater(now mono.Time, name string) {
 
 func (a *Archive) removeQueued(now mono.Time) {
 	names := slices.Clone(a.removals)
+	var room segment.Room
 	a.Files.Do(now, func() {
 		for _, name := range names {
 			_ = a.Files.Remove(name) // If it stays, the next start finds it again.
 		}
+		room = a.Files.Room()
 	}, func(now mono.Time) {
 		a.removals = a.removals[len(names):]
+		a.noteRoom(room)
 		if len(a.removals) > 0 {
 			a.removeQueued(now)
 		}
@@ -126,6 +129,10 @@ func (a *Archive) Erase(now mono.Time, under ndn.Name, done func(mono.Time, erro
 		done(now, errConverting)
 		return
 	}
+	if a.reads.waiting == maxReads {
+		done(now, errBusy)
+		return
+	}
 	erased := map[uint64]bool{}
 	for _, s := range a.streams.Under(under) {
 		erased[s.number] = true
@@ -135,16 +142,20 @@ func (a *Archive) Erase(now mono.Time, under ndn.Name, done func(mono.Time, erro
 	if !a.writes.busy {
 		a.callWaiters(now)
 	}
-	var err error
-	a.Files.Do(now, func() {
-		a.reads.cache.clear()
-		var files []segment.File
+	var room segment.Room
+	a.read(now, func(reader *fileReader) error {
+		reader.cache.clear()
 		// The folder is listed, because a write that was under way may have made a file that no summary has.
-		files, err = a.Files.List()
+		files, err := a.Files.List()
 		for _, f := range files {
 			if number, _, ours := parseFileName(f.Name); ours && erased[number] {
 				err = errors.Join(err, a.Files.Shred(f.Name))
 			}
 		}
-	}, func(now mono.Time) { done(now, err) })
+		room = a.Files.Room()
+		return err
+	}, func(now mono.Time, err error) {
+		a.noteRoom(room)
+		done(now, err)
+	})
 }

@@ -37,8 +37,8 @@ type tail struct {
 	bytes int
 	// since is when the tail last began to fill.
 	since mono.Time
-	// sealing is set while blocks that were made of it wait for the disk.
-	sealing bool
+	// sealing is the readings whose blocks wait for the disk.
+	sealing reading.Spans
 }
 
 type loose struct {
@@ -78,7 +78,7 @@ func (a *Archive) Record(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	packet := ndn.Aged{Wire: bytes.Clone(d.Wire), Origin: origin}
 	a.addLoose(now, s, loose{at, packet})
 	a.putInTail(now, s, s.looseKey(at), packet)
-	if a.tailIsFull(s) {
+	if len(s.tail.sealing) == 0 && a.tailIsFull(s) {
 		a.seal(now, s)
 	}
 	a.grown(now, s)
@@ -178,7 +178,19 @@ func (a *Archive) tailIsOld(now mono.Time, s *stream) bool {
 	if a.policy.Retain > 0 {
 		wait = min(wait, a.lateness())
 	}
-	return len(s.tail.spans) > 0 && now.Sub(s.tail.since) >= wait
+	t := &s.tail
+	if len(t.spans) == 0 || len(t.sealing) > 0 {
+		return false
+	}
+	return now.Sub(t.since) >= wait || a.hasExpired(now.Sub(t.first().Born))
+}
+
+// first returns the packet or the pack with which a tail begins. Unlike since, its age outlasts a restart.
+func (t *tail) first() ndn.Aged {
+	if len(t.packs) > 0 {
+		return t.packs[0].Aged
+	}
+	return t.loose[0].Aged
 }
 
 // SealAll seals every tail, as a producer does when its readings end.
@@ -190,22 +202,19 @@ func (a *Archive) SealAll(now mono.Time) {
 
 // seal queues a tail's readings for the files. They stay in the tail until they are there.
 func (a *Archive) seal(now mono.Time, s *stream) {
-	if s.tail.sealing {
-		return
-	}
 	rows := s.tail.looseRows()
 	for _, pack := range s.tail.packs {
 		packed, _ := a.codec.Rows(pack) // This archive made the pack, and the log has a checksum for it.
 		rows = append(rows, packed...)
 	}
-	rows = slices.DeleteFunc(rows, func(r block.Row) bool { return s.sealed.Has(r.At) || s.dropped.Has(r.At) })
+	rows = slices.DeleteFunc(rows, func(r block.Row) bool { return s.sealed.Has(r.At) || s.dropped.Has(r.At) || s.tail.sealing.Has(r.At) })
 	slices.SortFunc(rows, func(a, b block.Row) int { return a.At.Compare(b.At) })
 	for _, b := range a.pack(s, rows) {
-		s.tail.sealing = true
+		s.tail.sealing = s.tail.sealing.Add(b.Span)
 		a.enqueue(now, s, b)
 	}
-	if len(rows) == 0 {
-		a.pruneTail(s, s.tail.spans)
+	if len(s.tail.sealing) == 0 && a.pruneTail(s, s.tail.spans) {
+		s.reindex()
 		a.Journal.Touch(now)
 	}
 }

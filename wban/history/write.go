@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 const (
@@ -31,16 +32,17 @@ var (
 type writes struct {
 	queue []queued
 	bytes int // of the queue, and of the write in progress
-	// added and ended count blocks. A waiter is called once as many have ended as had been added when it came.
-	added, ended uint64
-	waiters      []waiter
-	due          mono.Time
-	busy         bool
-	err          error
+	// added is the serial of the last block. A waiter is called once no block that came before it is left.
+	added   uint64
+	waiters []waiter
+	due     mono.Time
+	busy    bool
+	err     error
 }
 
 type queued struct {
 	stream *stream
+	serial uint64
 	saved
 }
 
@@ -80,9 +82,9 @@ func (a *Archive) Add(now mono.Time, b *block.Block) error {
 
 func (a *Archive) enqueue(now mono.Time, s *stream, b *block.Block) {
 	w := &a.writes
-	w.queue = append(w.queue, queued{s, a.clock(now).save(b)})
-	w.bytes += len(b.Wire)
 	w.added++
+	w.queue = append(w.queue, queued{stream: s, serial: w.added, saved: a.clock(now).save(b)})
+	w.bytes += len(b.Wire)
 	if w.err == nil {
 		w.due = now
 	}
@@ -92,7 +94,7 @@ func (a *Archive) enqueue(now mono.Time, s *stream, b *block.Block) {
 func (a *Archive) AfterWriting(now mono.Time, done func(mono.Time, error)) {
 	w := &a.writes
 	switch {
-	case w.ended == w.added || w.err != nil:
+	case w.bytes == 0 || w.err != nil:
 		done(now, w.err)
 	case len(w.waiters) == maxWaiters:
 		done(now, errBehind)
@@ -107,9 +109,12 @@ func (a *Archive) Err() error { return a.writes.err }
 // write appends the start of the queue to the files, and syncs them.
 func (a *Archive) write(now mono.Time) {
 	w := &a.writes
+	a.makeRoom(now, int64(w.bytes))
+	if len(a.removals) > 0 {
+		return // The write stays due, and follows once the room is really there.
+	}
 	w.due = mono.Never
 	w.busy = true
-	a.makeRoom(now, int64(w.bytes))
 	appendages := a.planWrite()
 	var room segment.Room
 	var err error
@@ -119,7 +124,7 @@ func (a *Archive) write(now mono.Time) {
 		}
 		room = a.Files.Room()
 	}, func(now mono.Time) {
-		a.space.room = room
+		a.noteRoom(room)
 		a.onWritten(now, appendages, err)
 	})
 }
@@ -130,9 +135,12 @@ func (a *Archive) append(to *appendage) error {
 	for _, b := range to.blocks {
 		records = append(records, b.record())
 	}
-	end, err := a.Files.Append(to.file.name(to.stream), to.file.Size, records, true)
+	name := to.file.name(to.stream)
+	end, err := a.Files.Append(name, to.file.Size, records, true)
 	if err == nil {
 		to.end = end
+	} else if to.file.Size == 0 {
+		_ = a.Files.Remove(name) // The next try starts another file. If this one stays, the next start deals with it.
 	}
 	return err
 }
@@ -173,20 +181,35 @@ func (a *Archive) appendageFor(b queued, planned []*appendage) *appendage {
 		return to
 	}
 	a.lastFile++
-	return &appendage{stream: b.stream, file: &file{number: a.lastFile, Kind: b.kind(), Began: b.captured.Stamp.At}}
+	return &appendage{stream: b.stream, file: &file{number: a.lastFile, Kind: b.kind(), Began: b.captured.Stamp.At, Newest: b.captured}}
 }
 
 // fits keeps files small enough to be deleted one at a time, whether for room or for their age.
+// It also keeps blocks apart whose times or ages could not be told from the file's summary.
 func (a *Archive) fits(b saved, to *appendage) bool {
 	f := to.file
-	share := a.limit() / int64(8*max(a.streams.Len(), 1))
-	hasRoom := f.Blocks+len(to.blocks) < maxFileBlocks && f.Size+to.bytes < min(max(share, pageSize), maxFileBytes)
-	return hasRoom && (a.policy.Retain == 0 || b.captured.Stamp.At.Sub(f.Began).Abs() < a.lateness())
+	if f.Blocks+len(to.blocks) >= maxFileBlocks || f.Size+to.bytes >= a.fileSize() {
+		return false
+	}
+	jump := b.captured.jumpFrom(f.Newest)
+	if f.Kind.Undated && jump >= clockStep {
+		return false
+	}
+	return a.policy.Retain == 0 || b.captured.Stamp.At.Sub(f.Began).Abs()+jump < a.lateness()
+}
+
+// fileSize is the size at which a file is closed: an eighth of a stream's share of the room.
+func (a *Archive) fileSize() int64 {
+	room := a.limit()
+	if a.IsConverting() {
+		room = a.withinMaxBytes(a.space.room.Total) // The old file has yet to give up its room.
+	}
+	share := room / int64(8*max(a.streams.Len(), 1))
+	return min(max(share, pageSize), maxFileBytes)
 }
 
 func (a *Archive) onWritten(now mono.Time, appendages []*appendage, err error) {
 	w := &a.writes
-	w.busy = false
 	a.noteHealth(err)
 	var unwritten []queued
 	for _, to := range appendages {
@@ -194,23 +217,23 @@ func (a *Archive) onWritten(now mono.Time, appendages []*appendage, err error) {
 			unwritten = append(unwritten, to.blocks...)
 			continue
 		}
-		w.bytes -= int(to.bytes)
-		w.ended += uint64(len(to.blocks))
 		if !to.stream.erased {
 			a.noteAppended(now, to)
 		}
+		w.bytes -= int(to.bytes)
 	}
+	w.busy = false
 	w.queue = append(unwritten, w.queue...)
 	a.unqueueErased()
-	for _, to := range appendages {
-		to.stream.tail.sealing = to.stream.tail.sealing && slices.ContainsFunc(w.queue, func(b queued) bool { return b.stream == to.stream })
-	}
 	switch {
 	case err != nil:
 		w.due = now.Add(retryAfter)
 	case len(w.queue) > 0:
 		w.due = now
 	}
+	// Files grow by whole pages, so a write may have gone a little too far. That must not raise the limit.
+	a.space.mostUsed = max(a.space.mostUsed, min(a.space.used, a.allowance()))
+	a.makeRoom(now, 0)
 	a.callWaiters(now)
 }
 
@@ -219,7 +242,6 @@ func (a *Archive) unqueueErased() {
 	w.queue = slices.DeleteFunc(w.queue, func(b queued) bool {
 		if b.stream.erased {
 			w.bytes -= len(b.Wire)
-			w.ended++
 		}
 		return b.stream.erased
 	})
@@ -227,7 +249,11 @@ func (a *Archive) unqueueErased() {
 
 func (a *Archive) callWaiters(now mono.Time) {
 	w := &a.writes
-	for len(w.waiters) > 0 && (w.err != nil || w.waiters[0].added <= w.ended) {
+	oldest := w.added + 1
+	for _, b := range w.queue {
+		oldest = min(oldest, b.serial)
+	}
+	for len(w.waiters) > 0 && (w.err != nil || w.waiters[0].added < oldest) {
 		next := w.waiters[0]
 		w.waiters = w.waiters[1:]
 		next.done(now, w.err)
@@ -253,7 +279,6 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 	a.space.used -= f.footprint()
 	f.Size = to.end
 	a.space.used += f.footprint()
-	a.space.mostUsed = max(a.space.mostUsed, a.space.used)
 
 	// Versions are counted for the whole archive, so that a stream which is erased and comes back repeats none.
 	a.lastVersion++
@@ -268,6 +293,7 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 		}
 		f.add(b.saved)
 		s.noteSealed(b.Span, b.Imported)
+		s.tail.sealing = s.tail.sealing.Without(reading.Spans{b.Span})
 	}
 	a.saveFile(now, s, f)
 	if a.pruneTail(s, s.sealed) {

@@ -119,6 +119,7 @@ func (s Spans) Union(other Spans) Spans {
 
 // Without returns a new set with the readings of s that are not in other.
 func (s Spans) Without(other Spans) (rest Spans) {
+spans:
 	for _, span := range s {
 		for _, cut := range other[other.search(span.First()):] {
 			if cut.First().Compare(span.Last()) > 0 {
@@ -126,6 +127,9 @@ func (s Spans) Without(other Spans) (rest Spans) {
 			}
 			if cut.From > span.From {
 				rest = append(rest, Span{Epoch: span.Epoch, From: span.From, To: cut.From - 1})
+			}
+			if cut.To >= span.To {
+				continue spans
 			}
 			span.From = cut.To + 1
 		}

@@ -25,7 +25,7 @@ const refusalPause = time.Second
 type History interface {
 	Follow(history.Follower)
 	Spans(stream ndn.Name) reading.Spans
-	Get(now mono.Time, stream ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged))
+	GetAll(now mono.Time, stream ndn.Name, positions []reading.Position, done func(mono.Time, []ndn.Aged, error))
 }
 
 // Custody is what a Cursor uses of a custody.Table.

@@ -1,7 +1,9 @@
 package cursor
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -29,6 +31,9 @@ type rig struct {
 	recorded reading.Spans
 	born     map[uint64]mono.Time // a recorded reading that is not here is damaged
 	alarms   []*custody.Alarm
+	// unreadable is recorded, in blocks that cannot be unpacked. While readErr is set, nothing can be read.
+	unreadable reading.Spans
+	readErr    error
 }
 
 const hr = "/alice/hr"
@@ -51,14 +56,19 @@ func (inCustody) Report(_ mono.Time, a *custody.Alarm) alarm.Report {
 	return alarm.Report{Rule: fmt.Sprint(a.Serial)}
 }
 
-func (r *rig) Get(now mono.Time, _ ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
-	born, sound := r.born[at.Seq]
-	if !sound {
-		r.recorded = r.recorded.Without(reading.Spans{reading.Only(at)})
-		done(now, ndn.Aged{})
-		return
+func (r *rig) GetAll(now mono.Time, _ ndn.Name, positions []reading.Position, done func(mono.Time, []ndn.Aged, error)) {
+	found := make([]ndn.Aged, len(positions))
+	for i, at := range positions {
+		born, sound := r.born[at.Seq]
+		switch {
+		case r.readErr != nil || r.unreadable.Has(at):
+		case sound:
+			found[i] = ndn.Aged{Wire: fmt.Append(nil, at.Seq), Origin: ndn.Origin{Born: born}}
+		default:
+			r.recorded = r.recorded.Without(reading.Spans{reading.Only(at)})
+		}
 	}
-	done(now, ndn.Aged{Wire: fmt.Append(nil, at.Seq), Origin: ndn.Origin{Born: born}})
+	done(now, found, r.readErr)
 }
 
 // start writes what is pending, and starts the node again with a broker, or with none.
@@ -243,4 +253,52 @@ func TestOldMarksCountOnlyForTheBrokerOfTheFirstStart(t *testing.T) {
 		r.start("a")
 		testkit.Equal(t, r.counts().Waiting, waiting)
 	}
+}
+
+func TestOldMarksOutlastACrashBetweenTheTwoJournals(t *testing.T) {
+	for written := range 2 {
+		for second, waiting := range map[string]uint64{"a": 1, "b": 3} {
+			r := newRig(t)
+			r.record(0, 2)
+			old := journal.Record{Key: journal.Recorded.Key(1), Value: journal.Encode(map[int]any{1: []byte("name"), 5: [][3]int{{1, 0, 1}}})}
+			r.readingsDevice.Apply(journal.Batch{Records: []journal.Record{old}})
+			r.start("a")
+			r.journals = r.journals[written:][:1]
+			r.start(second)
+			testkit.Equal(t, r.counts().Waiting, waiting)
+			r.start(second)
+			testkit.Equal(t, r.counts().Waiting, waiting)
+		}
+	}
+}
+
+func TestABlockThatCannotBeUnpackedHoldsUpNothingAndABusyDiskLosesNothing(t *testing.T) {
+	r := newRig(t)
+	r.start("a")
+	r.record(9, 9)
+	r.take(Live, 9)
+	r.record(0, 5)
+	r.unreadable = reading.Spans{{Epoch: 1, From: 0, To: 2}}
+	r.readErr = errors.New("busy")
+	testkit.Equal(t, r.take(Backlog, 9), "")
+	r.readErr = nil
+	testkit.Equal(t, r.take(Backlog, 3)+r.take(Backlog, 3), "3 4 5")
+
+	r.unreadable = nil
+	r.Rewind(r.now, "a")
+	testkit.Equal(t, r.take(Live, 9), "0 1 2")
+}
+
+func TestStreamsTakeTurnsOfABlockInTheBacklog(t *testing.T) {
+	r := newRig(t)
+	r.start("a")
+	r.record(0, 3*backlogTurn)
+	r.StreamChanged(2, ndn.MustName("/bob/hr"))
+	r.now = r.now.Add(2 * maxLiveLag)
+	r.take(Live, 2)
+	var streams []string
+	for range 4 * backlogTurn / 32 {
+		r.Next(r.now, Backlog, 32, func(batch []Item) { streams = append(streams, batch[0].Stream.String()) })
+	}
+	testkit.Equal(t, slices.Compact(streams), []string{hr, "/bob/hr", hr, "/bob/hr"})
 }

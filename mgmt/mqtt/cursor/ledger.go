@@ -84,9 +84,11 @@ func openLedger(now mono.Time, j Journals, destination string) (*ledger, error) 
 		l.choose(now, destination)
 	}
 	if !indexed {
-		err = l.migrate(now)
+		if err := l.migrateAlarms(now); err != nil {
+			return nil, err
+		}
 	}
-	return l, err
+	return l, l.migrateReadings(now, indexed)
 }
 
 func (l *ledger) load(b *broker) error {
@@ -137,6 +139,8 @@ func (l *ledger) choose(now mono.Time, destination string) {
 	}
 	if chosen.Number == 0 {
 		chosen.Number = highest + 1
+		// The index is in the other journal, so a crash may have left marks under a number that it never saved.
+		l.journals.Readings.Clear(now, chosen.records(kindStream))
 	}
 	if len(others) == maxBrokers {
 		l.forgetBroker(now, others[maxBrokers-1])

@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -13,8 +14,9 @@ import (
 // So a short outage or a burst leaves the stream in order, and a long one does not hold up the present.
 const maxLiveLag = 3 * time.Second
 
-// backlogRun is the least that a stream's turn in the backlog takes, since each turn unpacks a whole block.
-const backlogRun = 64
+// backlogTurn is how many readings a stream may send before the next has its turn in the backlog. It lasts
+// for several batches, since each turn reads a whole file and unpacks a whole block.
+const backlogTurn = block.MaxRows
 
 // stream is the progress of one recorded stream on the present connection.
 type stream struct {
@@ -31,6 +33,8 @@ type stream struct {
 type progress struct {
 	attempt
 	handedOut reading.Spans
+	// inTurn counts the readings of the stream's present turn.
+	inTurn int
 }
 
 func (s *stream) rewind() {
@@ -88,6 +92,8 @@ type run struct {
 	progress  *progress
 	positions []reading.Position
 	found     []ndn.Aged
+	// failed is set if the disk was busy, or gave an error.
+	failed bool
 }
 
 func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]Item)) {
@@ -104,14 +110,14 @@ func (c *Cursor) nextReadings(now mono.Time, lane Lane, limit int, done func([]I
 		}
 		done(batch)
 	}
-	for _, r := range runs {
-		for i, at := range r.positions {
-			unfinished++
-			c.history.Get(now, r.stream.name, at, func(now mono.Time, found ndn.Aged) {
-				r.found[i] = found
-				finish(now)
-			})
-		}
+	for i := range runs {
+		r := &runs[i]
+		unfinished++
+		c.history.GetAll(now, r.stream.name, r.positions, func(now mono.Time, found []ndn.Aged, err error) {
+			r.found = found
+			r.failed = err != nil
+			finish(now)
+		})
 	}
 	finish(now)
 }
@@ -121,22 +127,26 @@ func (c *Cursor) takeTurns(now mono.Time, lane Lane, limit int) (runs []run) {
 	waiting := len(c.turns[lane])
 	share := max(limit/max(waiting, 1), 1)
 	if lane == Backlog {
-		share = max(share, backlogRun)
+		share = limit
 	}
 	for ; waiting > 0 && limit > 0; waiting-- {
 		s := c.turns[lane][0]
-		c.turns[lane] = c.turns[lane][1:]
 		due := c.due(s, lane, min(share, limit))
 		if len(due) == 0 {
+			c.turns[lane] = c.turns[lane][1:]
 			s.queued[lane] = false
 			continue
 		}
-		c.turns[lane] = append(c.turns[lane], s)
 		p := s.progress[lane]
 		due = due[:p.allow(now, len(due))]
 		if len(due) > 0 {
-			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due, found: make([]ndn.Aged, len(due))})
+			runs = append(runs, run{stream: s, lane: lane, progress: p, positions: due})
 			limit -= len(due)
+		}
+		p.inTurn += len(due)
+		if lane == Live || limit > 0 || p.inTurn >= backlogTurn {
+			p.inTurn = 0
+			c.turns[lane] = append(c.turns[lane][1:], s)
 		}
 	}
 	return runs
@@ -160,8 +170,8 @@ func (c *Cursor) due(s *stream, lane Lane, limit int) (due []reading.Position) {
 	return due
 }
 
-// handOut turns a run that has been read into items. A reading that the disk has failed to give is skipped, and
-// stays due.
+// handOut turns a run that has been read into items. A reading that the disk has failed to give is skipped, and stays
+// due. One in a block that cannot be unpacked waits for the next connection, so that the rest of its stream goes on.
 func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 	s := r.stream
 	if c.streams[s.number] != s || s.progress[r.lane] != r.progress {
@@ -171,10 +181,13 @@ func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 		return nil
 	}
 	for i, found := range r.found {
+		at := r.positions[i]
 		if found.Wire == nil {
+			if !r.failed && c.history.Spans(s.name).Has(at) {
+				r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
+			}
 			continue
 		}
-		at := r.positions[i]
 		r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
 		items = append(items, Item{
 			Stream:  s.name,
