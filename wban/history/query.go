@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -138,10 +139,14 @@ func (p *pager) describe(s *stream) StreamPage {
 }
 
 // isIndexed reports whether a file's From and To can be relied on. For undated readings, they
-// cannot if this host's clock was not set when those came, or has been set again since.
+// cannot if this host's clock was not set when those came, or has been set again meanwhile or since.
 func (p *pager) isIndexed(f *file) bool {
+	if !f.Kind.Undated {
+		return true
+	}
 	date, _ := p.clock.dateOf(f.Newest)
-	return !f.Kind.Undated || !f.Kind.ClockUnset && date == f.Newest.Wall
+	byWall, byAge := time.UnixMicro(f.To).Sub(time.UnixMicro(f.From)), f.Newest.Stamp.At.Sub(f.Began)
+	return !f.Kind.ClockUnset && date == f.Newest.Wall && (byWall-byAge).Abs() < clockStep
 }
 
 // choose returns the files of a stream that the window needs, by their numbers.
@@ -167,10 +172,11 @@ func (p *pager) choose(s *stream) (chosen []fileView) {
 			chosen = append(chosen, viewOf(s, f))
 		}
 	}
-	if p.Opening && before != nil && !slices.ContainsFunc(chosen, func(f fileView) bool { return f.From < p.From }) {
+	// Files may overlap in time, so a neighbour is needless only if a chosen file surely has a nearer sample.
+	if p.Opening && before != nil && !slices.ContainsFunc(chosen, func(f fileView) bool { return before.To <= f.From && f.From < p.From && p.isIndexed(&f.file) }) {
 		chosen = append(chosen, viewOf(s, before))
 	}
-	if p.Closing && after != nil && !slices.ContainsFunc(chosen, func(f fileView) bool { return f.To >= p.To }) {
+	if p.Closing && after != nil && !slices.ContainsFunc(chosen, func(f fileView) bool { return p.To <= f.To && f.To <= after.From }) {
 		chosen = append(chosen, viewOf(s, after))
 	}
 	slices.SortFunc(chosen, func(a, b fileView) int { return cmp.Compare(a.number, b.number) })
