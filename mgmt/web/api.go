@@ -12,6 +12,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -30,8 +32,9 @@ type handler struct {
 	node api.Node
 	// calls is a semaphore for the calls of the node. A request waits if it is full.
 	calls chan struct{}
-	// exports is a semaphore for downloads. A request is refused if it is full.
-	exports chan struct{}
+	// A request for a download or for history is refused if its semaphore is full.
+	exports, histories *semaphore.Weighted
+	breaks             breaks
 
 	mu        sync.Mutex
 	checkedAt time.Time
@@ -39,7 +42,7 @@ type handler struct {
 }
 
 func newHandler(node api.Node) *handler {
-	return &handler{node: node, calls: make(chan struct{}, 1), exports: make(chan struct{}, 2)}
+	return &handler{node: node, calls: make(chan struct{}, 1), exports: semaphore.NewWeighted(maxExports), histories: semaphore.NewWeighted(maxHistories)}
 }
 
 func (a *handler) routes() map[string]http.Handler {
@@ -51,6 +54,7 @@ func (a *handler) routes() map[string]http.Handler {
 		"GET /api/v1/streams":     endpoint(a, a.streams),
 		"GET /api/v1/recent":      endpoint(a, a.recent),
 		"GET /api/v1/export":      http.HandlerFunc(a.export),
+		"GET /api/v1/history":     http.HandlerFunc(a.history),
 		"POST /api/v1/alarms/ack": http.HandlerFunc(a.acknowledge),
 		"GET /api/": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			refuse(w, http.StatusNotFound, fmt.Errorf("there is no GET %s", r.URL.Path))
@@ -61,8 +65,16 @@ func (a *handler) routes() map[string]http.Handler {
 // badRequest marks an error as the caller's.
 type badRequest struct{ error }
 
+var errNoStreamNamed = badRequest{errors.New("name a stream, as in ?stream=/alice/chest/hr")}
+
 func refuse(w http.ResponseWriter, code int, err error) {
 	send(w, code, map[string]string{"error": err.Error()})
+}
+
+// refuseForNow answers a request that may succeed once others have ended.
+func refuseForNow(w http.ResponseWriter, why string) {
+	w.Header().Set("Retry-After", "1")
+	refuse(w, http.StatusTooManyRequests, errors.New(why))
 }
 
 func send[V any](w http.ResponseWriter, code int, v V) {

@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -13,6 +12,9 @@ import (
 	"github.com/soma-ndn/soma/wban/export"
 )
 
+// maxExports bounds the downloads that are under way.
+const maxExports = 2
+
 // format is a kind of file that can be downloaded.
 type format struct {
 	newWriter         func(io.Writer) export.Writer
@@ -20,20 +22,27 @@ type format struct {
 }
 
 var formats = map[string]format{
-	"csv":   {export.NewCSV, "text/csv; charset=utf-8", "soma.csv"},
-	"senml": {export.NewSenML, "application/senml+json", "soma.json"},
-	"fhir":  {func(w io.Writer) export.Writer { return export.NewFHIR(w, export.FHIROptions{}) }, "application/fhir+json", "soma.json"},
+	"csv":     {export.NewCSV, "text/csv; charset=utf-8", "soma.csv"},
+	"parquet": {export.NewParquet, "application/vnd.apache.parquet", "soma.parquet"},
+	"senml":   {export.NewSenML, "application/senml+json", "soma.json"},
+	"fhir":    {func(w io.Writer) export.Writer { return export.NewFHIR(w, export.FHIROptions{}) }, "application/fhir+json", "soma.json"},
 }
 
-func selectionIn(q url.Values) (what export.Selection, err error) {
+// selectionIn takes an empty time for no bound, as a form sends it.
+func selectionIn(q url.Values, nameKey string) (what export.Selection, err error) {
+	now := time.Now()
 	for key, bound := range map[string]*time.Time{"from": &what.From, "to": &what.To} {
-		if q.Has(key) {
-			if *bound, err = units.ParseTime(q.Get(key), time.Now()); err != nil {
-				return what, badRequest{fmt.Errorf("%s: %w", key, err)}
-			}
+		if q.Get(key) == "" {
+			continue
+		}
+		if *bound, err = units.ParseTime(q.Get(key), now); err != nil {
+			return what, badRequest{fmt.Errorf("%s: %w", key, err)}
 		}
 	}
-	what.Prefix, err = nameIn(q, "prefix")
+	if err := what.Check(); err != nil {
+		return what, badRequest{fmt.Errorf("from and to: %w", err)}
+	}
+	what.Prefix, err = nameIn(q, nameKey)
 	return what, err
 }
 
@@ -46,28 +55,33 @@ func (w deadlineWriter) Write(b []byte) (int, error) {
 }
 
 func (a *handler) export(w http.ResponseWriter, r *http.Request) {
-	what, err := selectionIn(r.URL.Query())
+	what, err := selectionIn(r.URL.Query(), "prefix")
 	name := cmp.Or(r.URL.Query().Get("format"), "csv")
 	format, known := formats[name]
 	if !known {
-		err = badRequest{fmt.Errorf("bad format %q: use csv, senml or fhir", name)}
+		err = badRequest{fmt.Errorf("bad format %q: use csv, parquet, senml or fhir", name)}
 	}
 	if err != nil {
 		fail(w, err)
 		return
 	}
-	select {
-	case a.exports <- struct{}{}:
-		defer func() { <-a.exports }()
-	default:
-		refuse(w, http.StatusTooManyRequests, errors.New("too many other exports are under way"))
+	if !a.exports.TryAcquire(1) {
+		refuseForNow(w, "too many other exports are under way")
 		return
 	}
+	defer a.exports.Release(1)
 	w.Header().Set("Content-Type", format.contentType)
 	w.Header().Set("Content-Disposition", `attachment; filename="`+format.file+`"`)
-	_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // The server's deadline would cancel a long export.
 	out := format.newWriter(deadlineWriter{w})
-	if _, err := export.Export(r.Context(), a.node, what, out); err != nil || out.Close() != nil {
+	if a.runExport(w, r, what, out) != nil || out.Close() != nil {
 		panic(http.ErrAbortHandler) // Breaking the connection keeps a part from being taken for the whole.
 	}
+}
+
+// runExport takes as long as it needs, but ends when the client goes, and takes breaks for the node's other work.
+func (a *handler) runExport(w http.ResponseWriter, r *http.Request, what export.Selection, out export.Writer) error {
+	_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // The server's deadline would cancel the request.
+	what.OnProgress = func(export.Progress) { a.breaks.take() }
+	_, err := export.Export(r.Context(), a.node, what, out)
+	return err
 }

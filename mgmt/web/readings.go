@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"errors"
 	"net/url"
 	"time"
 
@@ -76,7 +75,7 @@ func (a *handler) recent(ctx context.Context, q url.Values) (readingList, error)
 		return readingList{}, err
 	}
 	if len(request.Name) == 0 {
-		return readingList{}, badRequest{errors.New("name a stream, as in ?stream=/alice/chest/hr")}
+		return readingList{}, errNoStreamNamed
 	}
 	asked := time.Now()
 	page, err := a.node.Recent(ctx, request)

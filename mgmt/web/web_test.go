@@ -16,6 +16,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -32,6 +33,8 @@ type fakeNode struct {
 	// err, if set, is the error of Status, Acknowledge and History.
 	err          error
 	acknowledged chan ndn.Name
+	// reading, if not nil, makes History wait until its caller gives up. It is sent to at the start and at the end.
+	reading chan struct{}
 }
 
 func (n fakeNode) Status(context.Context) (api.Status, error) { return n.status, n.err }
@@ -62,12 +65,25 @@ func (n fakeNode) Recent(context.Context, api.CountRequest) (nodecall.Page, erro
 	return nodecall.Page{At: mono.Time(time.Hour), Packets: n.stored}, nil
 }
 
-func (n fakeNode) Streams(context.Context, ndn.Name) ([]ndn.Name, error) {
-	return []ndn.Name{ndn.MustName("/alice/hr")}, nil
-}
-
-func (n fakeNode) History(context.Context, nodecall.HistoryRequest) (nodecall.Page, error) {
-	return nodecall.Page{Packets: n.stored}, n.err
+// History has every stored packet, whatever is asked for.
+func (n fakeNode) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
+	if n.reading != nil {
+		n.reading <- struct{}{}
+		<-ctx.Done()
+		n.reading <- struct{}{}
+		return history.Page{}, ctx.Err()
+	}
+	page := history.Page{Later: history.NoTime}
+	for _, p := range n.stored {
+		var d ndn.Data
+		if err := d.Parse(p.Wire); err != nil {
+			return page, err
+		}
+		if stream, at, _ := reading.Locate(d.Name); q.Opening && stream.HasPrefix(q.Prefix) {
+			page.Streams = append(page.Streams, history.StreamPage{Name: stream, Held: reading.Spans{reading.Only(at)}, Items: []history.Item{{Wire: p.Wire}}})
+		}
+	}
+	return page, n.err
 }
 
 func packet(t *testing.T, name string, class ndn.Class, value float64) ndn.Aged {
@@ -152,11 +168,16 @@ func TestABadRequestIsToldItsMistake(t *testing.T) {
 	s := serve(t, Access{}, fakeNode{})
 	testkit.Contains(t, s.want(200, "api/v1/store?count=1000", ""), `"streams":1000`)
 	for path, mistake := range map[string]string{
-		"store?count=1001":     "use 1 to 1000",
-		"recent":               "name a stream",
-		"streams?prefix=/%25z": "prefix:",
-		"export?from=soon":     "from:",
-		"export?format=pdf":    "use csv, senml or fhir",
+		"store?count=1001":               "use 1 to 1000",
+		"recent":                         "name a stream",
+		"streams?prefix=/%25z":           "prefix:",
+		"export?from=soon":               "from:",
+		"export?format=pdf":              "use csv, parquet, senml or fhir",
+		"export?from=1h&to=2h":           "is not before the end",
+		"history":                        "name a stream",
+		"history?stream=/a&to=soon":      "to:",
+		"history?stream=/a&points=0":     "use 1 to 10000",
+		"history?stream=/a&points=10001": "use 1 to 10000",
 	} {
 		testkit.Contains(t, s.want(400, "api/v1/"+path, ""), mistake)
 	}
@@ -169,6 +190,7 @@ func TestATokenGuardsAllButThePageAndTheHealth(t *testing.T) {
 	s.want(200, "", "")
 	s.want(200, "healthz", "")
 	s.want(401, "metrics", "")
+	s.want(401, "api/v1/history?stream=/a", "")
 	s.want(401, "api/v1/status", "", "Authorization", "Bearer "+token+"0")
 	s.want(200, "api/v1/status", "", "Authorization", "Bearer "+token)
 
@@ -180,6 +202,7 @@ func TestWithoutATokenOnlyALoopbackHostIsServed(t *testing.T) {
 	s := serve(t, Access{}, fakeNode{})
 	s.want(200, "api/v1/status", "", "Host", "localhost")
 	s.want(403, "api/v1/status", "", "Host", "ward.example")
+	s.want(403, "api/v1/history?stream=/a", "", "Host", "ward.example")
 }
 
 func TestOnlyTheDashboardsOwnPageAcknowledgesAnAlarm(t *testing.T) {

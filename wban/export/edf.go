@@ -33,6 +33,9 @@ type edfWriter struct {
 	// annotations has an entry for each: its time and duration, and then its text.
 	annotations *spool
 	first, last int64 // times are Unix microseconds
+	// gaps has the same for each gap, and is nil if there is none.
+	gaps     *spool
+	firstGap Row
 }
 
 type trackName struct{ stream, unit string }
@@ -51,7 +54,8 @@ func (w *edfWriter) Write(r Row) error {
 	return w.err
 }
 
-func (w *edfWriter) add(r Row) (err error) {
+// extendTo makes the file reach a row's time.
+func (w *edfWriter) extendTo(r Row) (err error) {
 	if year := r.Time.UTC().Year(); year < edf.FirstYear || year >= edf.FirstYear+100 {
 		return fmt.Errorf("%s has a time in the year %d, which EDF cannot hold; leave it out with --from or --to", r.Stream, year)
 	}
@@ -63,8 +67,19 @@ func (w *edfWriter) add(r Row) (err error) {
 		w.first, w.last = at, at
 	}
 	w.first, w.last = min(w.first, at), max(w.last, at)
+	return nil
+}
+
+func (w *edfWriter) add(r Row) (err error) {
+	if r.Gap != nil {
+		return w.addGap(r)
+	}
+	if err := w.extendTo(r); err != nil {
+		return err
+	}
+	at := r.Time.UnixMicro()
 	if r.Event != "" {
-		w.addEvent(r)
+		w.annotate(at, 0, eventText(r))
 		return nil
 	}
 	if !w.noteRange(r) {
@@ -89,35 +104,36 @@ func (w *edfWriter) add(r Row) (err error) {
 	return t.add(at, *r.Value)
 }
 
-func (w *edfWriter) addEvent(r Row) {
-	text := fmt.Sprintf("%s %s: %s", r.Stream, r.Event, r.Detail)
-	if r.Value != nil {
-		text += ", at " + r.sample().Text()
-	}
-	w.annotate(r.Time.UnixMicro(), 0, text)
+func (w *edfWriter) annotate(at, duration int64, text string) {
+	_ = w.annotations.add(entry{at, uint64(duration)}, annotationText(text)) // reading the spool reports a failure
 }
 
-func (w *edfWriter) annotate(at, duration int64, text string) {
+func annotationText(text string) string {
 	text = units.Printable(text)
-	text = strings.ToValidUTF8(text[:min(len(text), maxAnnotation)], "")
-	_ = w.annotations.add(entry{at, uint64(duration)}, text) // reading the spool reports a failure
+	return strings.ToValidUTF8(text[:min(len(text), maxAnnotation)], "")
 }
 
 // Close writes nothing after a failed Write, which has already said why.
 func (w *edfWriter) Close() (err error) {
-	if w.annotations == nil {
-		return nil
-	}
-	if w.err == nil {
+	if w.err == nil && (w.annotations != nil || w.gaps != nil) {
 		err = w.finish()
 	}
+	spools := []*spool{w.annotations, w.gaps}
 	for _, t := range w.tracks {
-		err = errors.Join(err, t.close())
+		spools = append(spools, t.spool)
 	}
-	return errors.Join(err, w.annotations.close())
+	for _, s := range spools {
+		if s != nil {
+			err = errors.Join(err, s.close())
+		}
+	}
+	return err
 }
 
 func (w *edfWriter) finish() error {
+	if err := w.annotateGaps(); err != nil {
+		return err
+	}
 	w.finishExcursions()
 	slices.SortStableFunc(w.tracks, func(a, b *track) int { return strings.Compare(a.stream, b.stream) })
 	seconds, err := recordSeconds(w.tracks, w.last-w.first)

@@ -87,7 +87,7 @@ func TestEDFKeepsRatesHolesAndAlarms(t *testing.T) {
 	ecg, temp := series("/a/ecg", "µV", 0, 4*time.Millisecond, wave...), series("/a/temp", "°C", 0, 4*time.Second, 36.6, 36.75)
 	e := exportEDF(t, t.TempDir(), ecg, temp, []Row{
 		{Time: start.Add(time.Second), Stream: ndn.MustName("/a/alarm"), Event: "raised", Detail: "temp\x14 > 36", Value: new(36.6)},
-		{Time: start.Add(2 * time.Second), Stream: ndn.MustName("/a/ecg"), Event: "gap", Detail: "missing seq 5 to 7"},
+		{Time: start.Add(2 * time.Second), Stream: ndn.MustName("/a/ecg"), Event: "gap", Detail: "missing seq 5 to 7", Gap: &Gap{From: start.Add(time.Second), To: start.Add(2 * time.Second)}},
 	})
 	testkit.Equal(t, e.signals, []source.Signal{
 		{Name: "ecg", Label: "ecg", Unit: "uV", Period: 4 * time.Millisecond}, {Name: "temp", Label: "temp", Unit: "degC", Period: 4 * time.Second},

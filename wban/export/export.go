@@ -3,12 +3,12 @@
 //
 // The node only finds blocks and sends them. Unpacking, merging and finding gaps all happen here, in the
 // reader's process. The history is read by windows of time (windows.go), so memory holds a few blocks
-// of each stream, however long the export is. Each format is a Writer.
+// of each stream, however long the export is. Each format is a Writer, and so is the Summary for a chart.
 package export
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -50,6 +50,15 @@ func (r Row) sample() reading.Sample { return reading.Sample{Value: *r.Value, Li
 
 func (r Row) inBlock() bool { return r.Samples > 1 }
 
+// eventText describes a gap or an alarm in one line.
+func eventText(r Row) string {
+	text := fmt.Sprintf("%s %s: %s", r.Stream, r.Event, r.Detail)
+	if r.Value != nil {
+		text += ", at " + r.sample().Text()
+	}
+	return text
+}
+
 // Writer is a file format.
 type Writer interface {
 	Write(Row) error
@@ -61,8 +70,21 @@ type Writer interface {
 type Selection struct {
 	Prefix   ndn.Name
 	From, To time.Time
-	// OnProgress, if set, is called now and then.
+	// OneStream leaves out the streams under Prefix, and all alarms.
+	OneStream bool
+	// OnProgress, if set, is called after each small amount of work, so it may also slow the export down.
 	OnProgress func(Progress)
+}
+
+// ErrNoStream is the error of a selection of one stream, if the node has nothing of that stream at any time.
+var ErrNoStream = errors.New("the node has no readings of that stream")
+
+// Check fails if no time is selected.
+func (s Selection) Check() error {
+	if !s.From.IsZero() && !s.To.IsZero() && !s.From.Before(s.To) {
+		return fmt.Errorf("the start, %s, is not before the end, %s", s.From.Format(time.RFC3339), s.To.Format(time.RFC3339))
+	}
+	return nil
 }
 
 // Progress is how far an export has come.
@@ -73,30 +95,43 @@ type Progress struct {
 	Converting bool
 }
 
-// Export writes the rows, and returns how many.
+// Export writes the rows, and returns how many. It does not close the Writer.
 func Export(ctx context.Context, source Source, what Selection, w Writer) (rows int, err error) {
-	m := &merger{from: beforeAll, to: history.NoTime, streams: map[string]*stream{}}
+	if err := what.Check(); err != nil {
+		return 0, err
+	}
+	m := &merger{from: beforeAll, to: history.NoTime, out: w, streams: map[string]*stream{}}
 	if !what.From.IsZero() {
 		m.from = what.From.UnixMicro()
 	}
 	if !what.To.IsZero() {
 		m.to = what.To.UnixMicro()
 	}
-	m.write = func(r Row) error {
-		rows++
-		return cmp.Or(w.Write(r), ctx.Err())
+	r := &reader{source: source, what: what, merger: m}
+	m.onBreak = func() error {
+		r.report(false)
+		return ctx.Err()
 	}
-	held, err := source.Alarms(ctx)
-	if err != nil {
-		return 0, err
-	}
-	for _, a := range held.Alarms {
-		if a.Name.HasPrefix(what.Prefix) || (alarm.Event{Rule: a.Rule}).Concerns(what.Prefix) {
-			m.addRow(alarmRow(a))
+	if !what.OneStream {
+		if err := r.addAlarms(ctx); err != nil {
+			return 0, err
 		}
 	}
-	err = (&reader{source: source, what: what, merger: m}).run(ctx)
-	return rows, err
+	err = r.run(ctx)
+	return m.written, err
+}
+
+func (r *reader) addAlarms(ctx context.Context) error {
+	held, err := r.source.Alarms(ctx)
+	if err != nil {
+		return err
+	}
+	for _, a := range held.Alarms {
+		if a.Name.HasPrefix(r.what.Prefix) || (alarm.Event{Rule: a.Rule}).Concerns(r.what.Prefix) {
+			r.merger.addRow(alarmRow(a))
+		}
+	}
+	return nil
 }
 
 func alarmRow(a alarm.Report) Row {

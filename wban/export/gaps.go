@@ -34,20 +34,23 @@ const (
 	NoSamples Cause = "no samples"
 )
 
-// minPause is the shortest time without samples that is a gap within one run of a sensor, whose samples may come a little late.
-const minPause = time.Second
-
 // stream is what an export knows of one stream.
 type stream struct {
 	name ndn.Name
 	// recorded is clear if the node has only what happens to be in its store, so that nothing is missing before that.
 	recorded bool
-	// held is what the node has, and accounted what it has deleted on purpose.
-	held, accounted reading.Spans
-	unpacked        reading.Spans
-	// last is the latest sample so far. Its traits are nil if there has been none.
-	last   sample
-	traits *traits // those that were made last
+	// held is what the node has, and deleted what it has deleted on purpose. Losses has the times of that.
+	held, deleted reading.Spans
+	losses        []history.Loss
+	// unpacked is the readings that have been seen, and fromMemory those of them that came from a device's memory.
+	unpacked, fromMemory reading.Spans
+	traits               *traits // those that were made last
+
+	// last is the latest sample so far, and lastStart the latest that began an undated reading. Their traits are nil if there has been none.
+	last, lastStart sample
+	// repeat is the latest undated reading that has repeated another.
+	repeat *reading.Position
+	rhythm rhythm
 }
 
 // addLosses returns the gaps of readings that were dropped. Those that have expired are no gap, since the user chose that.
@@ -56,53 +59,89 @@ func (s *stream) addLosses(losses []history.Loss) (gaps []Row) {
 		if !loss.Expired && loss.To == 0 {
 			continue // With no times of its own, it shows as missing between its neighbours.
 		}
-		s.accounted = s.accounted.Add(loss.Span)
+		s.deleted = s.deleted.Add(loss.Span)
+		spans := reading.Spans{loss.Span}.Without(s.held)
+		if len(spans) > 0 {
+			s.losses = append(s.losses, loss)
+		}
 		if loss.Expired {
 			continue
 		}
-		for _, span := range (reading.Spans{loss.Span}).Without(s.held) {
-			gaps = append(gaps, s.gapRow(span.First(), loss.From, loss.To, Dropped, &span))
+		for _, span := range spans {
+			gaps = append(gaps, *s.gapRow(span.First(), loss.From, loss.To, Dropped, &span))
 		}
 	}
 	return gaps
 }
 
-// gapBefore returns the gap that ends at a sample, if there is one.
-func (s *stream) gapBefore(next sample) (gap Row, found bool) {
-	if next.index > 0 {
-		return gap, false
-	}
+// moveTo makes a sample the stream's latest, and returns the gap that ends at it, or nil.
+func (s *stream) moveTo(next *sample) (gap *Row) {
 	began := s.last.traits != nil
-	if absent, lacks := s.absentBefore(next); lacks {
-		missing := reading.Spans{absent}.Without(s.accounted)
-		if len(missing) == 0 || !began && !s.recorded {
-			return gap, false
+	if next.index == 0 && (began || s.recorded) {
+		gap = s.missingBefore(next)
+	}
+	if gap == nil && began {
+		gap = s.pauseBefore(next)
+	}
+	if began && next.index == 0 && next.position() == s.last.position().Next() {
+		s.rhythm.note(&s.last, next)
+	}
+	s.last = *next
+	return gap
+}
+
+// missingBefore returns the gap of the readings just before a sample's that have never reached the node, or nil.
+func (s *stream) missingBefore(next *sample) *Row {
+	absent, lacks := s.absentBefore(next)
+	if !lacks {
+		return nil
+	}
+	missing := reading.Spans{absent}.Without(s.deleted)
+	if len(missing) == 0 {
+		return nil
+	}
+	span := reading.Span{Epoch: absent.Epoch, From: missing[0].From, To: missing[len(missing)-1].To}
+	from := s.last.time
+	if s.last.traits == nil {
+		took := int64(min(missing.Count(), 1<<30)) * min(next.period, time.Hour).Microseconds()
+		from = max(next.time-took, min(next.time, 0))
+	}
+	if span.From > absent.From {
+		from = s.afterLosses(from, next.time)
+	}
+	return s.gapRow(span.First(), from, next.time, Missing, &span)
+}
+
+// pauseBefore returns the gap before a sample in which the sensor made no readings, or nil.
+func (s *stream) pauseBefore(next *sample) *Row {
+	cause, isGap := NoSamples, s.rhythm.isPause
+	if next.epoch != s.last.epoch && !next.imported && !s.last.imported {
+		cause, isGap = SensorOff, isOutage
+	}
+	if !isGap(&s.last, next) {
+		return nil
+	}
+	last := s.last
+	last.time = s.afterLosses(last.time, next.time)
+	if !isGap(&last, next) {
+		return nil
+	}
+	return s.gapRow(next.position(), last.time, next.time, cause, nil)
+}
+
+// afterLosses moves the start of a gap past the readings in it that were deleted, so that those are not given a second cause.
+func (s *stream) afterLosses(from, to int64) int64 {
+	for _, loss := range s.losses {
+		if loss.From <= to && loss.To > from {
+			from = min(loss.To, to)
 		}
-		absent.From, absent.To = missing[0].From, missing[len(missing)-1].To
-		from := s.last.time
-		if !began {
-			from = next.time - int64(min(missing.Count(), 1<<30))*min(next.interval*time.Duration(next.count), time.Hour).Microseconds()
-		}
-		return s.gapRow(absent.First(), max(from, min(next.time, 0)), next.time, Missing, &absent), true
 	}
-	if !began {
-		return gap, false
-	}
-	pause := time.Duration(next.time-s.last.time) * time.Microsecond
-	usual := max(s.last.interval, next.interval)
-	switch restarted := next.epoch != s.last.epoch && !next.imported; {
-	case usual == 0:
-	case restarted && pause > usual*3/2:
-		return s.gapRow(next.position(), s.last.time, next.time, SensorOff, nil), true
-	case pause > max(usual*5/2, minPause):
-		return s.gapRow(next.position(), s.last.time, next.time, NoSamples, nil), true
-	}
-	return gap, false
+	return from
 }
 
 // absentBefore returns the readings just before a sample's that the node lacks. Before an epoch's
 // first reading, that is the end of the epoch before, unless the node has nothing so old.
-func (s *stream) absentBefore(next sample) (absent reading.Span, lacks bool) {
+func (s *stream) absentBefore(next *sample) (absent reading.Span, lacks bool) {
 	last := reading.Position{Epoch: next.epoch, Seq: next.seq - 1}
 	if next.seq == 0 {
 		if next.previous == nil {
@@ -110,8 +149,11 @@ func (s *stream) absentBefore(next sample) (absent reading.Span, lacks bool) {
 		}
 		last = *next.previous
 	}
+	if s.held.Has(last) {
+		return absent, false
+	}
 	before, holdsOlder := s.held.Before(last)
-	if s.held.Has(last) || next.seq == 0 && !holdsOlder {
+	if next.seq == 0 && !holdsOlder {
 		return absent, false
 	}
 	absent = reading.Span{Epoch: last.Epoch, To: last.Seq}
@@ -121,21 +163,12 @@ func (s *stream) absentBefore(next sample) (absent reading.Span, lacks bool) {
 	return absent, true
 }
 
-// isRepeat reports whether a sample is the last one over again. A shim repeats its newest reading after
-// older ones, or in a new epoch, so that it stays the newest by name. Neighbours that are equal are a source's own.
-func (s *stream) isRepeat(next sample) bool {
-	if s.last.traits == nil || next.time != s.last.time || next.value != s.last.value {
-		return false
-	}
-	return next.position() != s.last.position() && next.position() != s.last.position().Next()
-}
-
-func (s *stream) gapRow(at reading.Position, from, to int64, cause Cause, readings *reading.Span) Row {
+func (s *stream) gapRow(at reading.Position, from, to int64, cause Cause, readings *reading.Span) *Row {
 	gap := &Gap{From: time.UnixMicro(from).UTC(), To: time.UnixMicro(to).UTC(), Cause: cause, Readings: readings}
 	detail := string(cause)
 	if readings != nil {
 		detail += fmt.Sprintf(" seq %d to %d", readings.From, readings.To)
 	}
 	detail += fmt.Sprintf("; from %s to %s", gap.From.Format(timeLayout), gap.To.Format(timeLayout))
-	return Row{Time: gap.To, Stream: s.name, Position: at, Event: "gap", Detail: detail, Gap: gap}
+	return &Row{Time: gap.To, Stream: s.name, Position: at, Event: "gap", Detail: detail, Gap: gap}
 }

@@ -12,14 +12,24 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
+// stepsPerBreak is how many samples a merger handles between two breaks.
+const stepsPerBreak = 256
+
 // merger puts the samples of many blocks in order of time. A block stays packed until its first sample is due.
 // All its times are in Unix microseconds.
 type merger struct {
 	from, to int64
-	write    func(Row) error
-	codec    block.Codec
-	streams  map[string]*stream
-	runs     runHeap
+	out      Writer
+	// onBreak is called after each small amount of work. An error from it ends the export.
+	onBreak func() error
+	codec   block.Codec
+	streams map[string]*stream
+	runs    runHeap
+	steps   int // since the last break
+
+	// written counts the rows. First and reached are the times of the first and the latest of them.
+	written        int
+	first, reached int64
 }
 
 // run is a packed block, or its samples in order of time, or one row that is no sample.
@@ -38,8 +48,8 @@ type sample struct {
 	time  int64
 	value float64
 	seq   uint64
-	// interval is the usual time to the next sample, or 0 if there is no such thing.
-	interval     time.Duration
+	// period is the usual time to the next reading, or 0 if there is no such thing.
+	period       time.Duration
 	index, count uint16
 	*traits
 }
@@ -49,12 +59,14 @@ type traits struct {
 	epoch        uint64
 	unit, caveat string
 	imported     bool
-	limit        *float64
+	// paced is set if the sensor withholds samples, and has announced when its next reading is due.
+	paced bool
+	limit *float64
 	// previous is the last reading of the epoch before, if an epoch's first reading names that.
 	previous *reading.Position
 }
 
-func (s sample) position() reading.Position { return reading.Position{Epoch: s.epoch, Seq: s.seq} }
+func (s *sample) position() reading.Position { return reading.Position{Epoch: s.epoch, Seq: s.seq} }
 
 // addPage takes in one stream's part of a page.
 func (m *merger) addPage(part history.StreamPage, recorded bool) error {
@@ -68,7 +80,7 @@ func (m *merger) addPage(part history.StreamPage, recorded bool) error {
 	for _, gap := range s.addLosses(part.Losses) {
 		m.addRow(gap)
 	}
-	singles := &run{stream: s}
+	singles := &run{stream: s, next: beforeAll}
 	for _, item := range part.Items {
 		if b, err := block.Parse(ndn.Aged{Wire: item.Wire}); err == nil {
 			m.addBlock(s, b, item)
@@ -78,10 +90,10 @@ func (m *merger) addPage(part history.StreamPage, recorded bool) error {
 		if err := d.Parse(item.Wire); err != nil {
 			return err
 		}
-		singles.addSamples(block.RowOf(&d, ndn.Origin{}), item, false)
+		singles.addSamples(new(block.RowOf(&d, ndn.Origin{})), item, false)
 	}
 	m.pushSamples(singles)
-	return nil
+	return m.step(len(part.Items))
 }
 
 func (m *merger) addBlock(s *stream, b *block.Block, item history.Item) {
@@ -95,47 +107,60 @@ func (m *merger) addRow(row Row) {
 }
 
 // addSamples adds those of a reading, unless another block has had it. Alarms are listed apart.
-func (r *run) addSamples(row block.Row, item history.Item, imported bool) {
+func (r *run) addSamples(row *block.Row, item history.Item, imported bool) {
 	s := r.stream
-	if s.unpacked.Has(row.At) || row.Meta.Class == ndn.Emergency {
+	samples := row.Reading.Samples
+	if len(samples) == 0 || row.Meta.Class == ndn.Emergency || s.unpacked.Has(row.At) {
 		return
 	}
 	s.unpacked = s.unpacked.Add(reading.Only(row.At))
-	common := traits{epoch: row.At.Epoch, unit: row.Reading.Unit, imported: imported}
+	common := traits{epoch: row.At.Epoch, unit: row.Reading.Unit, imported: imported, paced: row.Reading.Next > 0}
+	period := row.Meta.Period
+	fromMemory := row.Meta.Freshness == 0 && !imported
+	if fromMemory {
+		period = 0 // A measurement from a device's memory is never fresh, and keeps to no period.
+		s.fromMemory = s.fromMemory.Add(reading.Only(row.At))
+	}
 	taken := row.Reading.Time.UnixMicro()
 	if row.Reading.Time.IsZero() {
-		taken = item.Captured + time.Duration(row.Born).Microseconds() // The item's own instant is 0.
+		taken = r.timeFromAge(row, item)
 		common.caveat = timeCaveat(item.Exact && !row.AtLeast)
 	}
-	if previous, named := reading.PositionOf(row.Meta.Previous); named {
-		common.previous = new(previous)
+	if len(row.Meta.Previous) > 0 {
+		if previous, named := reading.PositionOf(row.Meta.Previous); named {
+			common.previous = new(previous)
+		}
 	}
-	count := len(row.Reading.Samples)
-	for i, value := range row.Reading.Samples {
+	for i, value := range samples {
 		common.limit = value.Limit
 		if s.traits == nil || *s.traits != common {
 			s.traits = new(common)
 		}
 		r.samples = append(r.samples, sample{
 			time: taken + value.Offset.Microseconds(), value: value.Value, seq: row.At.Seq,
-			interval: intervalOf(row.Meta, imported) / time.Duration(count), index: uint16(i), count: uint16(count), traits: s.traits,
+			period: period, index: uint16(i), count: uint16(len(samples)), traits: s.traits,
 		})
 	}
 }
 
-// intervalOf is 0 for a measurement from a device's memory, which is never fresh and keeps to no period.
-func intervalOf(meta ndn.MetaInfo, imported bool) time.Duration {
-	if meta.Freshness == 0 && !imported {
-		return 0
+// timeFromAge dates a reading that has no date. A block may overstate a reading's age a
+// little, which must not put any sample before the time at which the block is known to begin.
+func (r *run) timeFromAge(row *block.Row, item history.Item) int64 {
+	taken := item.Captured + time.Duration(row.Born).Microseconds() // The item's own instant is 0.
+	for _, s := range row.Reading.Samples {
+		taken = max(taken, r.next-s.Offset.Microseconds())
 	}
-	return meta.Period
+	return taken
 }
 
 func (m *merger) pushSamples(r *run) {
 	if len(r.samples) == 0 {
 		return
 	}
-	slices.SortStableFunc(r.samples, func(a, b sample) int { return cmp.Compare(a.time, b.time) })
+	byTime := func(a, b sample) int { return cmp.Compare(a.time, b.time) }
+	if !slices.IsSortedFunc(r.samples, byTime) {
+		slices.SortStableFunc(r.samples, byTime)
+	}
 	r.next = r.samples[0].time
 	heap.Push(&m.runs, r)
 }
@@ -151,11 +176,24 @@ func (m *merger) writeBefore(limit int64) (err error) {
 			heap.Pop(&m.runs)
 			err = m.unpack(r)
 		default:
-			err = m.writeSample(r.stream, r.samples[0])
+			err = m.writeSample(r.stream, &r.samples[0])
 			m.advance(r)
+		}
+		if err == nil {
+			err = m.step(1)
 		}
 	}
 	return err
+}
+
+// step counts work, and takes a break when one is due.
+func (m *merger) step(steps int) error {
+	m.steps += steps
+	if m.steps < stepsPerBreak {
+		return nil
+	}
+	m.steps = 0
+	return m.onBreak()
 }
 
 // advance moves the first run past a sample.
@@ -171,30 +209,36 @@ func (m *merger) advance(r *run) {
 
 func (m *merger) unpack(packed *run) error {
 	rows, err := m.codec.Rows(packed.packed)
-	r := &run{stream: packed.stream}
-	for _, row := range rows {
-		r.addSamples(row, packed.item, packed.packed.Imported)
+	if err != nil {
+		return err
+	}
+	count := 0
+	for i := range rows {
+		count += len(rows[i].Reading.Samples)
+	}
+	r := &run{stream: packed.stream, next: packed.next, samples: make([]sample, 0, count)}
+	for i := range rows {
+		r.addSamples(&rows[i], packed.item, packed.packed.Imported)
 	}
 	m.pushSamples(r)
-	return err
+	return m.step(count)
 }
 
 // writeSample sees the samples just outside the selection too, since they bound the gaps that reach into it.
-func (m *merger) writeSample(s *stream, next sample) error {
-	gap, found := s.gapBefore(next)
+func (m *merger) writeSample(s *stream, next *sample) error {
 	repeated := s.isRepeat(next)
-	s.last = next
-	if found {
-		if err := m.writeEvent(gap); err != nil {
+	if gap := s.moveTo(next); gap != nil {
+		if err := m.writeEvent(*gap); err != nil {
 			return err
 		}
 	}
 	if repeated || next.time < m.from || next.time >= m.to {
 		return nil
 	}
-	return m.write(Row{
+	m.noteWritten(next.time)
+	return m.out.Write(Row{
 		Time: time.UnixMicro(next.time).UTC(), Stream: s.name, Position: next.position(), Index: int(next.index), Samples: int(next.count),
-		Value: new(next.value), Limit: next.limit, Unit: next.unit, Imported: next.imported, Detail: next.caveat,
+		Value: &next.value, Limit: next.limit, Unit: next.unit, Imported: next.imported, Detail: next.caveat,
 	})
 }
 
@@ -204,13 +248,24 @@ func (m *merger) writeEvent(row Row) error {
 	if row.Gap != nil {
 		begins = row.Gap.From.UnixMicro()
 	}
+	if begins < ends && row.Gap.Cause != Dropped {
+		ends-- // The sample at which a gap ends is no part of it.
+	}
 	if ends < m.from || begins >= m.to {
 		return nil
 	}
-	if ends >= m.to {
-		row.Time = time.UnixMicro(m.to - 1).UTC()
+	at := min(row.Time.UnixMicro(), m.to-1)
+	row.Time = time.UnixMicro(at).UTC()
+	m.noteWritten(at)
+	return m.out.Write(row)
+}
+
+func (m *merger) noteWritten(at int64) {
+	if m.written == 0 {
+		m.first = at
 	}
-	return m.write(row)
+	m.reached = at
+	m.written++
 }
 
 // runHeap orders runs by time. At one time, packed blocks come first so that their samples take their

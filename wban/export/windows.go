@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/wban/history"
@@ -20,55 +21,94 @@ const (
 	// A window starts at firstWindow, and is doubled or halved so that its blocks take about windowBytes.
 	firstWindow, shortestWindow, longestWindow = time.Hour, time.Minute, 365 * 24 * time.Hour
 	windowBytes                                = 8 << 20
+	// A window that turns out to have more than maxWindowBytes is given up for a much shorter one.
+	maxWindowBytes = 4 * windowBytes
 
 	// beforeAll stands for a time that is earlier than any other, and leaves room to add to it.
 	beforeAll = math.MinInt64 / 2
 )
+
+var errWindowTooLarge = errors.New("the window has too many blocks")
 
 // reader goes through a node's history by one window of time after another, and feeds a merger.
 type reader struct {
 	source Source
 	what   Selection
 	merger *merger
+	// length is that of the next window.
+	length time.Duration
+	// last is the time of the last selected sample that was in a block when the export began.
+	last int64
 }
 
-// window is what a query has shown, over all its pages.
+// window is the answer to a query, over all its pages.
 type window struct {
+	parts         []history.StreamPage
 	later, latest int64
 	bytes         int
 }
 
 func (r *reader) run(ctx context.Context) error {
 	m := r.merger
-	length := firstWindow
-	q := history.Query{Prefix: r.what.Prefix, From: m.from, To: min(m.from+length.Microseconds(), m.to), Opening: true}
-	w, err := r.read(ctx, nodecall.HistoryRequest{Query: q})
+	r.length = firstWindow
+	// The store comes first, so that a reading which is recorded meanwhile is seen twice and not never.
+	if err := r.addAll(ctx, nodecall.HistoryRequest{Query: history.Query{Prefix: r.what.Prefix}, Stored: true}); err != nil {
+		return err
+	}
+	w, err := r.addWindow(ctx, history.Query{Prefix: r.what.Prefix, From: m.from, Opening: true})
 	if err != nil {
 		return err
 	}
-	if _, err := r.read(ctx, nodecall.HistoryRequest{Query: q, Stored: true}); err != nil {
-		return err
+	if r.what.OneStream && len(m.streams) == 0 {
+		return ErrNoStream
 	}
-	// Blocks that come during the export are left out, or a live stream would never end.
-	first, last := w.later, min(w.latest, m.to-1)
-	for w.later <= last {
+	// Blocks that begin later have come during the export. They are left out, or a live stream would never end.
+	r.last = min(w.latest, m.to-1)
+	for w.later <= r.last {
 		if err := m.writeBefore(w.later); err != nil {
 			return err
 		}
-		r.report(Progress{Done: float64(w.later-first) / float64(last-first+1)})
-		length = nextLength(length, w.bytes)
-		q = history.Query{Prefix: q.Prefix, From: w.later, To: min(w.later+length.Microseconds(), m.to)}
-		if w, err = r.read(ctx, nodecall.HistoryRequest{Query: q}); err != nil {
+		if w, err = r.addWindow(ctx, history.Query{Prefix: r.what.Prefix, From: w.later}); err != nil {
 			return err
 		}
 	}
 	if m.to != history.NoTime && w.later != history.NoTime {
-		q = history.Query{Prefix: q.Prefix, From: m.to, To: m.to, Closing: true}
-		if _, err := r.read(ctx, nodecall.HistoryRequest{Query: q}); err != nil {
+		closing := history.Query{Prefix: r.what.Prefix, From: m.to, To: m.to, Closing: true}
+		if err := r.addAll(ctx, nodecall.HistoryRequest{Query: closing}); err != nil {
 			return err
 		}
 	}
 	return m.writeBefore(history.NoTime)
+}
+
+// addAll gives the merger the answer to a request that cannot be made smaller.
+func (r *reader) addAll(ctx context.Context, q nodecall.HistoryRequest) error {
+	w, err := r.read(ctx, q, math.MaxInt)
+	if err != nil {
+		return err
+	}
+	return r.add(w, !q.Stored)
+}
+
+// addWindow chooses where a query ends, and gives the merger its answer.
+func (r *reader) addWindow(ctx context.Context, q history.Query) (window, error) {
+	for {
+		q.To = min(q.From+r.length.Microseconds(), r.merger.to)
+		limit := maxWindowBytes
+		if r.length == shortestWindow {
+			limit = math.MaxInt
+		}
+		w, err := r.read(ctx, nodecall.HistoryRequest{Query: q}, limit)
+		if errors.Is(err, errWindowTooLarge) {
+			r.length = max(r.length/16, shortestWindow)
+			continue
+		}
+		if err != nil {
+			return w, err
+		}
+		r.length = nextLength(r.length, w.bytes)
+		return w, r.add(w, true)
+	}
 }
 
 func nextLength(length time.Duration, bytes int) time.Duration {
@@ -81,8 +121,17 @@ func nextLength(length time.Duration, bytes int) time.Duration {
 	return length
 }
 
-// read gives the merger all the pages of one window.
-func (r *reader) read(ctx context.Context, q nodecall.HistoryRequest) (window, error) {
+func (r *reader) add(w window, recorded bool) error {
+	for _, part := range w.parts {
+		if err := r.merger.addPage(part, recorded); err != nil {
+			return fmt.Errorf("%s: %w", part.Name, err)
+		}
+	}
+	return nil
+}
+
+// read gathers the pages of one window, unless their packets take more than a limit of bytes.
+func (r *reader) read(ctx context.Context, q nodecall.HistoryRequest, limit int) (window, error) {
 	w := window{later: history.NoTime}
 	for {
 		page, err := r.page(ctx, q)
@@ -91,23 +140,33 @@ func (r *reader) read(ctx context.Context, q nodecall.HistoryRequest) (window, e
 		}
 		w.later = min(w.later, page.Later)
 		w.latest = max(w.latest, page.Latest)
-		for _, part := range page.Streams {
+		for _, part := range slices.DeleteFunc(page.Streams, r.isUnwanted) {
+			w.parts = append(w.parts, part)
 			for _, item := range part.Items {
 				w.bytes += len(item.Wire)
 			}
-			if err := r.merger.addPage(part, !q.Stored); err != nil {
-				return w, fmt.Errorf("%s: %w", part.Name, err)
-			}
 		}
-		if page.Resume == nil {
+		// In the recorded history, a stream comes before all those under it.
+		if page.Resume == nil || !q.Stored && r.isUnwanted(history.StreamPage{Name: page.Resume.Name}) {
 			return w, nil
 		}
+		if w.bytes > limit {
+			return w, errWindowTooLarge
+		}
 		q.Resume = page.Resume
+		r.report(false)
 	}
+}
+
+func (r *reader) isUnwanted(part history.StreamPage) bool {
+	return r.what.OneStream && !part.Name.Equal(r.what.Prefix)
 }
 
 func (r *reader) page(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
 	for unanswered := 0; unanswered < pageTries; {
+		if err := ctx.Err(); err != nil {
+			return history.Page{}, err
+		}
 		page, err := r.source.History(ctx, q)
 		switch {
 		case errors.Is(err, nodecall.ErrNoAnswer):
@@ -115,15 +174,20 @@ func (r *reader) page(ctx context.Context, q nodecall.HistoryRequest) (history.P
 		case err != nil || !page.Converting:
 			return page, err
 		default:
-			r.report(Progress{Converting: true})
+			r.report(true)
 			time.Sleep(convertingPause)
 		}
 	}
 	return history.Page{}, errors.New("the node has stopped answering")
 }
 
-func (r *reader) report(p Progress) {
-	if r.what.OnProgress != nil {
-		r.what.OnProgress(p)
+func (r *reader) report(converting bool) {
+	if r.what.OnProgress == nil {
+		return
 	}
+	p := Progress{Converting: converting}
+	if m := r.merger; m.written > 0 && r.last > m.first {
+		p.Done = min(float64(m.reached-m.first)/float64(r.last-m.first), 1)
+	}
+	r.what.OnProgress(p)
 }

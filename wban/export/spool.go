@@ -31,7 +31,7 @@ func spoolError(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("EDF needs temporary files, in the folder that TMPDIR names: %w", err)
+	return fmt.Errorf("this export needs temporary files, in the folder that TMPDIR names: %w", err)
 }
 
 func newSpool() (*spool, error) {
