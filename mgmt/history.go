@@ -65,6 +65,8 @@ func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) erro
 		return err
 	case !b.Stream.Equal(stream):
 		return errOtherStream
+	case m.config.History.Err() != nil: // The block may be waiting for the disk already, and each offer would add a copy.
+		return m.config.History.Err()
 	case !m.config.Journal.Durable() && !m.config.History.HasRoomFor(now, len(b.Wire)):
 		return errNoRoom
 	case b.Imported && !m.config.History.HasRoomFor(now, len(b.Wire)):

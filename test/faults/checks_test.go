@@ -6,7 +6,10 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -93,7 +96,7 @@ func (w *world) checkAlarmsAgree(gateway *host) {
 }
 
 // checkReadingsAgree wants every collector to have the newest reading that any node
-// has, and every recorder all that the sensor still has.
+// has, and every recorder all that the sensor has saved.
 func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 	var newest ndn.Name
 	for _, h := range w.hosts {
@@ -101,18 +104,83 @@ func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 			newest = name
 		}
 	}
+	// With keys, a later reading that is left only in its block hides that one, and cannot be fetched alone.
+	last, _ := s.host.core.Mesh.History.Spans(stream).Newest()
+	hidden := s.key != nil && last.In(stream).Compare(newest) > 0
 	for _, h := range w.hosts {
-		if h.config.Collects() && !h.newest(stream).Equal(newest) {
+		if h.config.Collects() && !h.newest(stream).Equal(newest) && !hidden {
 			w.fail("%v has %v, and not %v", h, h.newest(stream), newest)
 		}
-		if len(h.config.Record) == 0 {
-			continue
-		}
-		recorded := slices.DeleteFunc(h.history(stream), func(at reading.Position) bool { return at.Epoch != s.next.Epoch })
-		if uint64(len(recorded)) != s.next.Seq {
-			w.fail("%v has recorded %d of the %d readings of %v", h, len(recorded), s.next.Seq, stream)
+		if len(h.config.Record) > 0 {
+			h.checkRecorded(stream, s.spool.of(stream).saved)
 		}
 	}
+	if left := len(s.spool.of(stream).blocks); left > 0 {
+		w.fail("%v has not taken %d blocks from its sensor", s.host, left)
+	}
+}
+
+// checkRecorded wants each of some readings in the node's history, with its exact content and no understated age.
+func (h *host) checkRecorded(stream ndn.Name, want contents) {
+	recorded := h.export(stream, false)
+	var missing reading.Spans
+	for _, at := range want.positions() {
+		name := at.In(stream)
+		content, found := recorded[at]
+		switch {
+		case !found && !h.mayLack(stream, at):
+			missing = missing.Add(reading.Only(at))
+		case found && content != want[at]:
+			h.fail("%v has %q for %v, and not %q", h, content, name, want[at])
+		case found && h.born[string(name)] != 0:
+			h.checkRecordedAge(stream, at)
+		}
+	}
+	if len(missing) > 0 {
+		h.fail("%v has not recorded %v of %v", h, missing, stream)
+	}
+}
+
+// mayLack reports whether faults have destroyed every copy of a reading, or the node has given its own up for
+// room once a gateway had it.
+func (h *host) mayLack(stream ndn.Name, at reading.Position) bool {
+	gaveUp := func(h *host) bool {
+		archive := h.core.Mesh.History
+		return archive.Dropped(stream).Has(at) && archive.Delivered(stream).Has(at)
+	}
+	sourceGaveUp := slices.ContainsFunc(h.hosts, func(source *host) bool { return source.sensor != nil && gaveUp(source) })
+	name := string(at.In(stream))
+	return h.destroyed[name] || gaveUp(h) || h.flipped[name] && sourceGaveUp
+}
+
+func (h *host) checkRecordedAge(stream ndn.Name, at reading.Position) {
+	answered := false
+	h.visit(func(now mono.Time) {
+		h.core.Mesh.History.Get(now, stream, at, func(now mono.Time, packet ndn.Aged) {
+			answered = true
+			if packet.Wire == nil {
+				h.fail("%v exports %v, and cannot read it by name", h, at.In(stream))
+			}
+			h.checkAge(at.In(stream), now.Sub(packet.Born), !packet.AtLeast)
+		})
+	})
+	h.until(func() bool { return answered })
+}
+
+// checkNoBacklog wants a gateway's receipt for every block of every node.
+func (w *world) checkNoBacklog() {
+	for _, h := range w.hosts {
+		if backlog := h.status().Disk.Backlog; backlog > 0 {
+			w.fail("%v has a backlog of %d readings", h, backlog)
+		}
+	}
+}
+
+func (h *host) status() (status api.Status) {
+	h.visit(func(now mono.Time) {
+		h.core.Manage(now, func(m *mgmt.Manager) { status = m.Status(now) })
+	})
+	return status
 }
 
 func (w *world) checkRoutes() {

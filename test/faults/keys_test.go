@@ -165,6 +165,7 @@ func TestARevokedKeysEpochStopsHidingTheStream(t *testing.T) {
 	w.pass(5 * time.Second)
 	w.wrist.crash(true)
 	w.wrist.drive = nil
+	s.loseSpool()
 	w.hub.learn(must(w.network.Revoke(w.hub.wall, s.key.Key)))
 	w.pass(time.Second)
 	testkit.Equal(t, w.hub.newest(w.hr), nil)
@@ -192,6 +193,7 @@ func TestRulesSeeAStreamAgainAfterARevocation(t *testing.T) {
 	w.wrist.crash(true)
 	w.hub.learn(must(w.network.Revoke(w.hub.wall, s.key.Key)))
 	w.wrist.drive, s.key, s.next.Epoch = nil, nil, 1
+	s.loseSpool()
 	w.wrist.start()
 	w.pass(30 * time.Second)
 	testkit.Equal(t, len(w.gateway.alarms()), 1)

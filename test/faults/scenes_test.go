@@ -219,6 +219,7 @@ func TestGatewaysRankingReachesTheSensor(t *testing.T) {
 func TestHistoryExpiresAndStaysExpired(t *testing.T) {
 	w := newWard(t)
 	w.gateway.config.Retain = 320 * time.Second
+	w.wrist.sensor.spool.blockRows = 10 // A block expires with its last reading.
 	w.startAll()
 	w.pass(1000 * time.Second)
 	w.gateway.crash(false)

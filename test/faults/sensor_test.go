@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/registry"
 )
 
 // sensor stands in for the shim, which needs goroutines. It speaks to its node as
@@ -28,6 +29,9 @@ type sensor struct {
 	key     *trust.Identity
 	// value, if not 0, is that of every reading.
 	value float64
+	// noisy gives readings random values, in place of their sequence numbers.
+	noisy bool
+	spool spool
 	// jumps counts the times that it was told of a reading that hid its own.
 	jumps int
 
@@ -37,7 +41,7 @@ type sensor struct {
 }
 
 func (h *host) wear(prefix string, signals ...string) *sensor {
-	h.sensor = &sensor{host: h, prefix: ndn.MustName(prefix)}
+	h.sensor = &sensor{host: h, prefix: ndn.MustName(prefix), spool: newSpool()}
 	for _, signal := range signals {
 		h.sensor.streams = append(h.sensor.streams, h.sensor.prefix.Append(ndn.Generic(signal)))
 	}
@@ -50,18 +54,30 @@ func (s *sensor) connect() {
 	s.nextAlarm, s.face = s.next, h.attach(s.answer)
 	s.login(s.face)
 	for _, stream := range s.streams {
-		argument := must(json.Marshal(nodecall.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch}))
-		name := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(argument)))
-		h.send(s.face, ndn.Header{}, (&ndn.Interest{Name: name, CanBePrefix: true, MustBeFresh: true}).Append(nil))
+		habits := registry.Habits{MakesBlocks: true, Saves: true}
+		s.call(nodecall.VerbAnnounce, nodecall.Announcement{Stream: stream, Owner: "sensor", Epoch: s.next.Epoch, Habits: habits})
 		must(0, h.core.Forwarder.AddRoute(h.clock(), stream, route.Route{Face: s.face.ID(), Expiry: mono.Never}))
 	}
+	s.spool.forgetNode()
 	h.later(0, s.tick)
+}
+
+func callPrefix(verb string) ndn.Name {
+	return ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(verb))
+}
+
+func (s *sensor) call(verb string, request any) {
+	name := callPrefix(verb).Append(ndn.Generic(string(must(json.Marshal(request)))))
+	s.host.send(s.face, ndn.Header{}, (&ndn.Interest{Name: name, CanBePrefix: true, MustBeFresh: true}).Append(nil))
 }
 
 func (s *sensor) tick(mono.Time) {
 	h := s.host
 	h.later(time.Second, s.tick)
-	if s.offer(); s.paused {
+	s.offer()
+	s.handOver()
+	if s.paused {
+		s.sealAll()
 		return
 	}
 	for _, stream := range s.streams {
@@ -69,9 +85,13 @@ func (s *sensor) tick(mono.Time) {
 		if s.value != 0 {
 			r.Samples[0].Value = s.value
 		}
+		if s.noisy {
+			r.Samples[0].Value = h.noise()
+		}
 		d := ndn.Data{Name: s.next.In(stream), Content: must(r.Encode())}
 		d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, time.Second
 		s.history[string(d.Name)], h.born[string(d.Name)] = s.sign(&d), h.now()
+		s.save(stream, &d)
 		h.send(s.face, ndn.Header{HasTrail: true, Trail: ndn.Trail{Stored: true}}, s.history[string(d.Name)])
 	}
 	s.next = s.next.Next()
@@ -82,6 +102,9 @@ func (s *sensor) latest(stream ndn.Name) ndn.Name {
 }
 
 func (s *sensor) answer(p *ndn.Packet) {
+	if p.Kind == ndn.KindData && p.Data.Name.HasPrefix(callPrefix(nodecall.VerbBlock)) {
+		s.onReceipt(&p.Data)
+	}
 	if p.Kind != ndn.KindInterest {
 		return
 	}

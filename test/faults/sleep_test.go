@@ -158,10 +158,7 @@ func TestPromiseHoldsAmongSleepers(t *testing.T) {
 				w.disturb(gateway, sensors)
 				w.followCuts()
 			}
-			for _, s := range sensors {
-				s.paused = true
-			}
-			w.pass(20 * time.Second)
+			w.calmDown(sensors)
 			w.followCuts()
 			w.pass(5 * time.Minute)
 			w.checkRoutes()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/mono/agenda"
@@ -25,14 +26,17 @@ type world struct {
 	channel *channel         // nil unless the hosts have radios
 	network *trust.Authority // nil with no keys
 	// born is the truth about every reading and alarm, by name.
-	born     map[string]time.Duration
-	codec    block.Codec
-	problems []string
-	story    []string
+	born map[string]time.Duration
+	// destroyed has the readings of which a fault may have destroyed the only copy, and flipped those
+	// that were in a block which has been damaged on any node. Both are by name.
+	destroyed, flipped map[string]bool
+	codec              block.Codec
+	problems           []string
+	story              []string
 }
 
 func newWorld(seed uint64) *world {
-	w := &world{random: rand.New(rand.NewPCG(seed, 0)), born: map[string]time.Duration{}}
+	w := &world{random: rand.New(rand.NewPCG(seed, 0)), born: map[string]time.Duration{}, destroyed: map[string]bool{}, flipped: map[string]bool{}}
 	if *alwaysKeyed {
 		w.useKeys()
 	}
@@ -119,7 +123,7 @@ func (h *host) start() {
 		return
 	}
 	outside := core.World{
-		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.notePromises, Log: h.log,
+		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.notePromises, Log: h.log, Network: noSockets{},
 		Wall: func(at mono.Time) time.Time { return h.wall.Add(h.bootedAt + time.Duration(at)) },
 	}
 	if h.drive != nil {
@@ -146,6 +150,11 @@ func (h *host) start() {
 		h.sensor.connect()
 	}
 }
+
+// noSockets is the mgmt.Network of a simulated host. Only its status is ever asked for.
+type noSockets struct{ mgmt.Network }
+
+func (noSockets) Listeners() []string { return nil }
 
 // crash ends the node with no warning. A reboot is a loss of power, and also restarts its clock.
 func (h *host) crash(reboot bool) {

@@ -7,7 +7,6 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/ndn/tlv"
 	"github.com/soma-ndn/soma/storage/segment"
 )
 
@@ -16,6 +15,8 @@ const (
 	defaultKeepFree = 64 << 20
 	// warnWithin is how long before history is dropped for room the log says so, and warnEvery how often.
 	warnWithin, warnEvery = 72 * time.Hour, time.Hour
+	// fullGrace is how long blocks wait for a disk that has no room at all, before older ones make way for them.
+	fullGrace = 10 * time.Minute
 	// A stream counts towards the rate at which the disk fills if it has sealed a block this recently.
 	activeWithin = 3 * time.Hour
 )
@@ -28,6 +29,9 @@ type space struct {
 	used, mostUsed int64
 	// The log is not told again of little room, or of a loss, before these.
 	warnAt, mournAt mono.Time
+	// fullAt is when the disk was found to have no room at all, if it wasFull at the last look.
+	fullAt  mono.Time
+	wasFull bool
 }
 
 // Usage is what an archive takes of its disk, and what it holds that no gateway has.
@@ -94,9 +98,22 @@ func (a *Archive) victims(now mono.Time) []victim {
 	return append(delivered, others...)
 }
 
+// waitsForRoom reports whether something else has just filled the disk to the last page. That is often
+// brief, and whoever made a block keeps it until it is written, so no reading's only copy is dropped yet.
+func (a *Archive) waitsForRoom(now mono.Time) bool {
+	s := &a.space
+	isFull := s.room.Free < pageSize
+	if isFull && !s.wasFull {
+		s.fullAt = now
+	}
+	s.wasFull = isFull
+	return isFull && now.Sub(s.fullAt) < fullGrace && a.writes.bytes < maxQueuedBytes/2
+}
+
 // makeRoom drops files until a number of bytes more can be written. It frees a little extra, so that it is seldom needed.
 func (a *Archive) makeRoom(now mono.Time, bytes int64) {
 	allowance, limit := a.allowance(), a.limit()
+	waits := a.waitsForRoom(now)
 	if a.space.used+bytes <= allowance || a.IsConverting() {
 		return
 	}
@@ -104,7 +121,7 @@ func (a *Archive) makeRoom(now mono.Time, bytes int64) {
 		bytes += limit / 256
 	}
 	for _, v := range a.victims(now) {
-		if needed := a.space.used + bytes; needed <= allowance || !v.delivered && needed <= limit {
+		if needed := a.space.used + bytes; needed <= allowance || !v.delivered && (needed <= limit || waits) {
 			return
 		}
 		if !v.delivered && now >= a.space.mournAt {

@@ -6,7 +6,7 @@
 // waiting at each of its partners, which are the nodes that it collects from. So the traffic follows
 // what has changed, and an idle stream costs nothing.
 //
-// An advert is a hint and not a promise: a fetch may be refused, and is then tried again later. Each
+// An advert is a hint and not a promise: a fetch may be refused, and is then tried again later (retry.go). Each
 // stream's newest reading is fetched first. History comes next, as blocks (catchup.go), and last come the
 // single readings that are in no block yet. Alarms do not come this way, but by package custody.
 //

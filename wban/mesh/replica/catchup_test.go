@@ -78,9 +78,10 @@ func (n *node) blocksAsked() []string {
 
 func (n *node) backlog() uint64 { return n.archive.Usage(n.net.Now()).Undelivered }
 
-// expectIdle checks that the node does nothing but poll.
+// expectIdle checks that the node soon does nothing but poll.
 func (n *node) expectIdle() {
 	n.net.Helper()
+	n.net.Pass(30 * second)
 	n.Asked = nil
 	n.net.Pass(5 * time.Minute)
 	testkit.Equal(n.net, len(n.Asked), n.Calls("changes"))
@@ -460,4 +461,15 @@ func TestWhatCanNeverBeHadIsAskedForOnceAnHour(t *testing.T) {
 	hub.Asked = nil
 	net.Pass(time.Hour)
 	testkit.Equal(t, len(hub.AskedUnder("/alice")), 3)
+}
+
+func TestTheNewestReadingReachesTheStoreEvenIfItsBlockCameFirst(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, gateway, link := pair(net)
+	blocks := hr.blocks(1, 0, 1)
+	chest.take(blocks)
+	gateway.take(blocks)
+	heal(net, link)
+	testkit.Equal(t, gateway.Forwarder.Store().NewestOf(hr.stream).Name().String(), "/alice/hr/v=1/seq=9")
+	gateway.expectIdle()
 }

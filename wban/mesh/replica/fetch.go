@@ -64,7 +64,7 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 	if !offered || !recorded && !c.wants(now, stream, a.Periodic) {
 		return
 	}
-	held := c.advertisable(stream)
+	held := c.outsideBlocks(stream)
 	refused := p.refused[string(stream)]
 	newest, holdsAny := held.Newest()
 	if !holdsAny || theirs.Compare(newest) > 0 {
@@ -81,6 +81,13 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 			c.fetch(now, p, stream, latest, false)
 		}
 	}
+}
+
+// outsideBlocks returns what this node advertises of a stream, less the readings that have only come in blocks.
+// Those are history: neither the store nor the alarm rules have seen them.
+func (c *Collector) outsideBlocks(stream ndn.Name) reading.Spans {
+	onlyInBlocks := c.Archive.Sealed(stream).Without(c.withNewestStored(stream, c.stillStored(stream)))
+	return c.advertisable(stream).Without(onlyInBlocks)
 }
 
 // lastOf returns the last reading of one epoch in a set.
@@ -140,8 +147,10 @@ func (c *Collector) fetch(now mono.Time, p *partner, stream ndn.Name, at reading
 			c.historyAt = max(c.historyAt, now.Add(-historyBurst)).Add(time.Duration(len(o.Data.Wire)) * time.Second / historyRate)
 		case o.Data != nil || o.Refused: // History that came but could not be recorded counts as refused.
 			p.refused[string(stream)] = p.refused[string(stream)].Add(reading.Only(at)).Coarsen(maxRefused)
-			p.retry.failures++
-			c.retryLater(now, p)
+			if !c.Archive.Sealed(stream).Has(at) { // With keys, a reading that is only in its block is always refused.
+				p.retry.failures++
+				c.retryLater(now, p)
+			}
 		default:
 			if p.takesTurns() {
 				c.airtime.yield(now)
