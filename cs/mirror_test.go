@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -47,4 +48,43 @@ func TestReadingsAndABoundedShareOfPolledDataOutlastARestart(t *testing.T) {
 		testkit.Equal(t, restarted.answer(name, ""), name)
 	}
 	testkit.Equal(t, restarted.heldOf(1000, "/web/page%d"), maxPlainWrites-1)
+}
+
+func TestOnlyTheNewestOfARecordedStreamIsSavedAcrossRestarts(t *testing.T) {
+	device := new(journal.Memory)
+	for epoch := 1; epoch <= 3; epoch++ {
+		r, j := mirroredRig(t, device)
+		for seq := range 4 {
+			r.get(fmt.Sprintf("/recorded/hr/v=%d/seq=%d", epoch, seq))
+			r.get(fmt.Sprintf("/alice/hr/v=%d/seq=%d", epoch, seq))
+			j.Wake(j.NextWake())
+		}
+	}
+	restarted, _ := mirroredRig(t, device)
+	testkit.Equal(t, restarted.heldOf(4, "/alice/hr/v=1/seq=%d"), 4)
+	testkit.Equal(t, restarted.heldOf(4, "/recorded/hr/v=%d/seq=3"), 1)
+	testkit.Equal(t, restarted.heldOf(3, "/recorded/hr/v=3/seq=%d"), 0)
+}
+
+// syncCounter counts the batches that must be synced.
+type syncCounter struct {
+	journal.Memory
+	syncs int
+}
+
+func (c *syncCounter) Commit(now mono.Time, b journal.Batch, done func(mono.Time, error)) {
+	if !b.Copies {
+		c.syncs++
+	}
+	c.Memory.Commit(now, b, done)
+}
+
+func TestAReadingThatItsSensorHasSyncedCausesNoSync(t *testing.T) {
+	for stream, syncs := range map[string]int{"/synced/hr": 0, "/recorded/hr": 1} {
+		device := new(syncCounter)
+		r, j := mirroredRig(t, device)
+		r.get(stream + "/v=1/seq=1")
+		j.Wake(j.NextWake())
+		testkit.Equal(t, device.syncs, syncs)
+	}
 }

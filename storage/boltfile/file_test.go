@@ -14,6 +14,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
@@ -197,4 +198,20 @@ func TestARangeOfManyPagesIsCleared(t *testing.T) {
 	testkit.Check(t, f.commit(journal.Batch{Clear: []journal.Range{{From: journal.Alarms.Key(1), To: journal.Alarms.Key(last)}}}))
 	testkit.Check(t, f.db.Close())
 	testkit.Equal(t, everything(t, dir, Options{}), []string{"0=x", fmt.Sprint(last, "=x")})
+}
+
+func TestScrubOverwritesWhatAnUnfinishedTransactionWrote(t *testing.T) {
+	dir := filled(t)
+	testkit.Check(t, os.WriteFile(filepath.Join(dir, Name), append(content(t, dir), "unfinished"...), 0o600))
+	testkit.Check(t, mustOpen(t, dir).commit(journal.Batch{Scrub: true}))
+	testkit.Equal(t, bytes.Contains(content(t, dir), []byte("unfinished")), false)
+}
+
+func TestANewFileHasFormat3Or4(t *testing.T) {
+	for format, v := range map[byte]*vault.Vault{3: nil, 4: vault.New([]byte("secret"))} {
+		dir := t.TempDir()
+		testkit.Check(t, Create(dir, v, []journal.Record{{Key: journal.Alarms.Key(7), Value: []byte("first")}}))
+		testkit.Equal(t, bytes.Contains(content(t, dir), append([]byte(formatKey), format)), true)
+		testkit.Equal(t, everything(t, dir, Options{Vault: v}), []string{"7=first"})
+	}
 }

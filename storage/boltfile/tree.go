@@ -204,7 +204,7 @@ func (t *tree) readNode(id uint64) node {
 }
 
 func isBlank(data []byte) bool {
-	return !slices.ContainsFunc(data, func(b byte) bool { return b != 0 })
+	return bytes.Count(data, []byte{0}) == len(data)
 }
 
 func parseNode(data []byte) node {

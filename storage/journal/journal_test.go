@@ -15,11 +15,14 @@ const second = mono.Time(time.Second)
 type flaky struct {
 	Memory
 	commits int
+	last    Batch
 	err     error
 }
 
 func (f *flaky) Commit(now mono.Time, b Batch, done func(mono.Time, error)) {
-	if f.commits++; f.err == nil {
+	f.commits++
+	f.last = b
+	if f.err == nil {
 		f.Apply(b)
 	}
 	done(now, f.err)
@@ -86,4 +89,60 @@ func TestTimeOffIsLeftOutOfAges(t *testing.T) {
 		born, rebooted := open(t, c.now, device, c.boot).Instant(stamp)
 		testkit.Equal(t, []any{c.now - born, rebooted}, []any{c.age, c.boot != "a"})
 	}
+}
+
+func TestOnlyABatchOfCopiesNeedsNoSync(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(*Journal)
+		copies bool
+	}{
+		"copy":   {func(*Journal) {}, true},
+		"delete": {func(j *Journal) { j.Delete(Loose.Key(2)) }, true},
+		"put":    {func(j *Journal) { j.Put(0, Loose.Key(2), []byte("b")) }, false},
+		"clear":  {func(j *Journal) { j.Clear(0, Packets.All()) }, false},
+		"sync":   {func(j *Journal) { j.Sync(0, func(mono.Time) {}) }, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			device := &flaky{err: errors.New("full")}
+			j := open(t, 0, device, "a")
+			c.change(j)
+			j.Touch(0)
+			j.Wake(j.NextWake())
+			device.err = nil
+			j.PutCopy(second, Loose.Key(1), []byte("a"))
+			j.Wake(j.NextWake())
+			testkit.Equal(t, []any{device.commits, device.last.Copies}, []any{2, c.copies})
+		})
+	}
+}
+
+func TestJournalsGoOnFromTheLatestWriteToAnyOfThem(t *testing.T) {
+	for latest := range 2 {
+		devices := []Device{new(flaky), new(flaky)}
+		before, err := OpenAll(0, "a", devices...)
+		testkit.Check(t, err)
+		stamp := before[0].Stamp(10 * second)
+		for i, at := range []mono.Time{50 * second, 20 * second} {
+			j := before[(latest+i)%2]
+			j.Sync(at, func(mono.Time) {})
+			j.Wake(at)
+		}
+		after, err := OpenAll(0, "b", devices...)
+		testkit.Check(t, err)
+		for _, j := range after {
+			born, rebooted := j.Instant(stamp)
+			testkit.Equal(t, []any{born, rebooted}, []any{-40 * second, true})
+		}
+		testkit.Equal(t, after[0].Stamp(second), after[1].Stamp(second))
+	}
+}
+
+func TestAnInstantOfAnEarlierBootIsNeverInThisOne(t *testing.T) {
+	device := new(flaky)
+	j := open(t, 0, device, "a")
+	j.Sync(second, func(mono.Time) {})
+	j.Wake(second)
+	afterTheLastWrite := j.Stamp(600 * second)
+	born, _ := open(t, 5*second, device, "b").Instant(afterTheLastWrite)
+	testkit.Equal(t, born, 0)
 }

@@ -13,6 +13,8 @@ import (
 const (
 	// defaultKeepFree is left free on a disk that has plenty. It is enough for the log to be compacted.
 	defaultKeepFree = 64 << 20
+	// leastKeepFree is left free whatever the policy says, since a write takes a little more room than its blocks.
+	leastKeepFree = maxAppends * pageSize
 	// warnWithin is how long before history is dropped for room the log says so, and warnEvery how often.
 	warnWithin, warnEvery = 72 * time.Hour, time.Hour
 	// fullGrace is how long blocks wait for a disk that has no room at all, before older ones make way for them.
@@ -55,7 +57,10 @@ func (a *Archive) noteRoom(room segment.Room) {
 // they may always take half of what is open to them, so that a small disk holds some history too.
 func (a *Archive) allowance() int64 {
 	available := a.space.used + a.space.room.Free
-	floor := cmp.Or(a.policy.KeepFree, min(defaultKeepFree, a.space.room.Total/20, available/2))
+	floor := min(defaultKeepFree, a.space.room.Total/20, available/2)
+	if a.policy.KeepFree > 0 {
+		floor = max(a.policy.KeepFree, min(floor, leastKeepFree))
+	}
 	return a.withinMaxBytes(max(available-floor, 0))
 }
 
