@@ -29,10 +29,13 @@ type Block struct {
 	Samples []source.Sample
 	Last    time.Duration
 
-	missing int // among and after the samples
+	// missing counts the samples with no value, among and after Samples.
+	missing int
 	started bool
-	paused  bool          // the last step was unusually long
-	step    time.Duration // smoothed, for a source that states no period
+	// paused is set if the last step was unusually long.
+	paused bool
+	// step is the smoothed time between samples, for a source that states no period.
+	step time.Duration
 }
 
 // Add takes a sample, and reports whether a reading is complete. A missing sample fills
@@ -56,12 +59,14 @@ func (b *Block) Time(at time.Duration) time.Duration {
 	if step := at - b.Last; b.started && step > 0 {
 		b.step = cmp.Or(b.step, step)
 		long := step > 4*b.step
-		if !long || b.paused { // one long step is a gap, which must not make later readings fresh for longer
+		// One long step is a gap, which must not make later readings fresh for longer.
+		if !long || b.paused {
 			b.step += (step - b.step) / 4
 		}
 		b.paused = long
 	}
-	b.Last, b.started = at, true
+	b.Last = at
+	b.started = true
 	return b.period()
 }
 
@@ -110,7 +115,8 @@ func (b *Block) take(style Style, born mono.Time, captured time.Time) Draft {
 	for _, sample := range b.Samples {
 		d.Reading.Samples = append(d.Reading.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value, Limit: sample.Limit})
 	}
-	b.Samples, b.missing = b.Samples[:0], 0
+	b.Samples = b.Samples[:0]
+	b.missing = 0
 	period := max(style.Real(b.period()*time.Duration(b.size())), time.Millisecond)
 	d.Meta = ndn.MetaInfo{Freshness: cmp.Or(style.Freshness, Freshness(period)), Period: period, SensingDelay: style.SensingDelay}
 	if !style.OnDemand {

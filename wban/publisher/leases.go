@@ -15,7 +15,7 @@ import (
 )
 
 type heldLease struct {
-	holder string // empty for the sensor's own need
+	holder string // It is empty for the sensor's own need.
 	terms  lease.Terms
 	expiry mono.Time
 }
@@ -41,26 +41,30 @@ func (p *Pacer) Lease(now mono.Time, name ndn.Name, signer ndn.Signer) []byte {
 		p.leases = append(p.leases, heldLease{string(l.Holder), l.Terms, now.Add(answer.Term)})
 		p.settle(now)
 	}
-	if answer.Kept, answer.Achieved = p.terms, p.achieved; p.terms.Period > 0 {
+	answer.Kept = p.terms
+	answer.Achieved = p.achieved
+	if p.terms.Period > 0 {
 		answer.Kept.Period = p.style.Real(p.interval())
 	}
 	return answer.Data(name, signer)
 }
 
-// vet fails if the stream cannot keep the terms, with the nearest that it can if there are any.
+// vet fails if the stream cannot keep the terms. It then also returns the nearest terms that it can keep, if there are any.
 func (p *Pacer) vet(t lease.Terms) (nearest lease.Terms, err error) {
 	own := p.sourcePeriod()
 	least := own
 	if p.signal.Period == 0 {
-		least -= own / 20 // a measured period wavers
+		least -= own / 20 // A measured period wavers.
 	}
-	switch nearest = t; {
+	nearest = t
+	switch {
 	case t == lease.Terms{}:
 		return t, nil
 	case IsWaveform(p.period):
 		return lease.Terms{}, fmt.Errorf("%s is a waveform, with a sample every %s: it goes out whole, in blocks", clip(p.signal.Name), units.Age(p.period))
 	case t.Period > 0 && t.Period < least:
-		nearest.Period, nearest.Window = own, max(t.Window, own)
+		nearest.Period = own
+		nearest.Window = max(t.Window, own)
 		err = fmt.Errorf("the source has a sample only every %v, so it cannot give one every %v", own, t.Period)
 	case t.Longest > 0 && t.Longest < least:
 		nearest.Longest = own
@@ -98,30 +102,35 @@ func usualSpelling(unit string) string {
 	return unit
 }
 
-// strictest returns terms that keep every lease. Beside a tolerance, a period bounds the
-// time between updates, and window how long they are fresh.
+// strictest returns terms that keep every lease, and the shortest time for which any lease lets a reading be fresh.
+// If one lease has a tolerance and another a period, the period becomes the longest time between updates.
 func strictest(leases []heldLease) (t lease.Terms, window time.Duration) {
 	for _, l := range leases {
 		switch asked := l.terms; {
 		case asked == lease.Terms{}:
 			return asked, 0
 		case asked.Period > 0:
-			t.Period, window = shorter(t.Period, asked.Period), shorter(window, asked.Window)
+			t.Period = shorter(t.Period, asked.Period)
+			window = shorter(window, asked.Window)
 		case t.Tolerance == 0:
 			asked.Period = t.Period
 			t = asked
 		default:
-			t.Tolerance, t.Confidence = min(t.Tolerance, asked.Tolerance), max(t.Confidence, asked.Confidence)
-			t.Printed, t.Longest = t.Printed && asked.Printed, shorter(t.Longest, asked.Longest)
+			t.Tolerance = min(t.Tolerance, asked.Tolerance)
+			t.Confidence = max(t.Confidence, asked.Confidence)
+			t.Printed = t.Printed && asked.Printed
+			t.Longest = shorter(t.Longest, asked.Longest)
 		}
 	}
-	if t.Unit = ""; t.Tolerance > 0 {
-		t.Period, t.Longest = 0, shorter(t.Longest, t.Period)
+	t.Unit = ""
+	if t.Tolerance > 0 {
+		t.Longest = shorter(t.Longest, t.Period)
+		t.Period = 0
 	} else {
 		t.Window = window
 	}
 	return t, window
 }
 
-// shorter takes 0 for no bound.
+// shorter returns the lesser of two bounds, of which 0 means no bound.
 func shorter(a, b time.Duration) time.Duration { return min(cmp.Or(a, b), cmp.Or(b, a)) }

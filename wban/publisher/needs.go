@@ -19,7 +19,8 @@ type Needs map[string]need.Need
 // Add reads SIGNAL=NEED.
 func (needs *Needs) Add(text string) error {
 	signal, stated, ok := strings.Cut(text, "=")
-	if signal = strings.TrimSpace(signal); !ok || signal == "" {
+	signal = strings.TrimSpace(signal)
+	if !ok || signal == "" {
 		return errors.New("use SIGNAL=NEED, as in 'hr=within 3 bpm, 90% of the time'")
 	}
 	n, err := need.Parse(stated)
@@ -61,7 +62,7 @@ func (needs Needs) CheckSource(src source.Source, style Style) error {
 	return needs.Check(signals, style)
 }
 
-// Pacer returns a signal's pacer, which keeps its need if it has one. With an error, it has none.
+// Pacer returns a signal's pacer, which keeps the signal's need if it has one. After an error, the pacer publishes every sample.
 func (needs Needs) Pacer(signal source.Signal, style Style) (*Pacer, error) {
 	p := NewPacer(signal, style)
 	n, stated := needs[signal.Name]
@@ -76,7 +77,8 @@ func (needs Needs) Pacer(signal source.Signal, style Style) (*Pacer, error) {
 	if err == nil {
 		nearest, err = p.vet(terms)
 	}
-	if n.MaxInterval = lease.Writable(nearest.Longest); nearest.Longest > 0 {
+	if nearest.Longest > 0 {
+		n.MaxInterval = lease.Writable(nearest.Longest)
 		err = fmt.Errorf("%w; the nearest need is %q", err, n)
 	}
 	if err != nil {

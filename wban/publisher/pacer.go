@@ -20,18 +20,21 @@ import (
 type Pacer struct {
 	signal source.Signal
 	style  Style
-	period time.Duration // between samples, in the source's time; 0 until it is known
+	// period is the time between samples, in the source's time. It is 0 until it is known.
+	period time.Duration
 
-	leases    []heldLease
-	terms     lease.Terms   // the strictest of them
-	window    time.Duration // their shortest, if any has one
+	leases []heldLease
+	// terms are the strictest of the leases, and window is their shortest bound on freshness, or 0.
+	terms     lease.Terms
+	window    time.Duration
 	scheduler *drift.Scheduler
 	achieved  lease.Achieved
 
 	// The last paced reading was of a sample at last, and announced another at due, in the source's time.
 	last, due time.Duration
-	withheld  *Draft // the latest sample, if it was not published
-	counts    Counts
+	// withheld is the latest sample, if that was not published.
+	withheld *Draft
+	counts   Counts
 }
 
 // Draft is a reading that has yet to be named.
@@ -120,7 +123,8 @@ func (p *Pacer) interval() time.Duration {
 func (p *Pacer) byTolerance(at time.Duration, d *Draft) bool {
 	before := p.scheduler.Tally().Within
 	u, due := p.scheduler.Observe(at, d.Reading.Samples[0].Value, p.period)
-	if p.achieved.Within += p.scheduler.Tally().Within - before; !due {
+	p.achieved.Within += p.scheduler.Tally().Within - before
+	if !due {
 		return false
 	}
 	grace := Freshness(d.Meta.Period) - d.Meta.Period
@@ -128,13 +132,14 @@ func (p *Pacer) byTolerance(at time.Duration, d *Draft) bool {
 	d.Meta.Freshness = shorter(cmp.Or(p.style.Freshness, d.Meta.Period+grace), p.window)
 	d.Reading.Forecast = &reading.Forecast{
 		Drift: u.Drift * p.style.Speed, Tolerance: p.terms.Tolerance, Confidence: p.terms.Confidence,
-		Fidelity: math.Floor(1000*p.scheduler.Tally().Fidelity()) / 1000, // which is shorter to send
+		Fidelity: math.Floor(1000*p.scheduler.Tally().Fidelity()) / 1000, // A rounded number is shorter to send.
 	}
 	return true
 }
 
 func (p *Pacer) announce(at, next time.Duration, d *Draft) {
-	p.last, p.due = at, at+next
+	p.last = at
+	p.due = at + next
 	d.Meta.Period = max(p.style.Real(next), time.Millisecond)
 	d.Reading.Next = d.Meta.Period
 }
@@ -151,7 +156,8 @@ func (p *Pacer) Release() (d Draft, publish bool) {
 	if p.withheld == nil {
 		return Draft{}, false
 	}
-	d, p.withheld = *p.withheld, nil
+	d = *p.withheld
+	p.withheld = nil
 	d.Meta.Freshness = shorter(d.Meta.Freshness, p.window)
 	p.counts.Readings++
 	p.achieved.Updates++
@@ -162,20 +168,26 @@ func (p *Pacer) Release() (d Draft, publish bool) {
 func (p *Pacer) settle(now mono.Time) {
 	p.leases = slices.DeleteFunc(p.leases, func(l heldLease) bool { return l.expiry <= now })
 	was := p.terms
-	if p.terms, p.window = strictest(p.leases); p.terms == was {
+	p.terms, p.window = strictest(p.leases)
+	if p.terms == was {
 		return
 	}
 	promise := drift.Promise{Tolerance: p.terms.Tolerance, Confidence: p.terms.Confidence, Printed: p.terms.Printed, Longest: p.style.ofSource(p.terms.Longest)}
-	if was.Longest = p.terms.Longest; p.terms == was { // what the scheduler has learned still holds
-		if p.scheduler.Longest = promise.Longest; promise.Longest > 0 {
+	// If only the longest interval has changed, what the scheduler has learned still holds.
+	was.Longest = p.terms.Longest
+	if p.terms == was {
+		p.scheduler.Longest = promise.Longest
+		if promise.Longest > 0 {
 			p.due = min(p.due, p.last+promise.Longest)
 		}
 		return
 	}
-	if p.scheduler, p.achieved = nil, (lease.Achieved{}); promise.Tolerance > 0 {
+	p.scheduler = nil
+	p.achieved = lease.Achieved{}
+	if promise.Tolerance > 0 {
 		p.scheduler = drift.NewScheduler(promise)
 	}
-	if was.Period == 0 { // only a change of period keeps to the old schedule
+	if was.Period == 0 { // Only a change of period keeps to the old schedule.
 		p.due = 0
 	}
 }

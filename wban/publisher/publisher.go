@@ -1,5 +1,7 @@
-// Package publisher is the logic of one stream's producer: it names and signs
-// readings, keeps the recent ones, and answers Interests. It has one owner.
+// Package publisher is the logic of one stream's producer. A Block gathers samples into readings, and a
+// Pacer decides which of those go out. A Publisher names and signs them, keeps the recent ones, and answers Interests.
+//
+// None of them is safe for concurrent use.
 package publisher
 
 import (
@@ -30,12 +32,14 @@ type Asker interface {
 	Refuse(reason ndn.NackReason)
 }
 
+// kept is a reading that has been published.
 type kept struct {
-	name          ndn.Name
-	wire          []byte
-	born, staleAt mono.Time
-	atLeast       bool
+	ndn.Aged
+	name      ndn.Name
+	freshness time.Duration
 }
+
+func (k *kept) size() int { return len(k.Wire) + registry.ReadingOverhead }
 
 type waiter struct {
 	interest *ndn.Interest
@@ -48,13 +52,13 @@ type Publisher struct {
 	History int
 	// AtLeast marks the age of the readings to come as only a lower bound.
 	AtLeast bool
-	// Signer signs them, unless it is nil.
+	// Signer signs the readings. If it is nil they are signed with a digest.
 	Signer ndn.Signer
 
 	stream   ndn.Name
 	next     reading.Position
-	previous ndn.Name // for the epoch's first reading
-	history  []kept   // in name order
+	previous ndn.Name // The epoch's first reading names this.
+	history  []kept   // It is in name order.
 	bytes    int
 	waiting  []waiter
 }
@@ -78,18 +82,26 @@ func (p *Publisher) Publish(now, born mono.Time, meta ndn.MetaInfo, content []by
 		return nil, false, fmt.Errorf("publishing %s: %w", p.stream, err)
 	}
 	p.next = p.next.Next()
-	k := kept{d.Name, d.Wire, born, born.Add(d.Freshness), p.AtLeast}
-	p.history, p.bytes = append(p.history, k), p.bytes+len(k.wire)+registry.ReadingOverhead
-	for p.bytes > p.History {
-		p.bytes -= len(p.history[0].wire) + registry.ReadingOverhead
-		p.history[0], p.history = kept{}, p.history[1:]
-	}
+	packet := ndn.Aged{Wire: d.Wire, Origin: ndn.Origin{Born: born, AtLeast: p.AtLeast}}
+	k := kept{Aged: packet, name: d.Name, freshness: d.Freshness}
+	p.keep(k)
 	p.waiting = slices.DeleteFunc(p.waiting, func(w waiter) bool {
 		answered := now < w.Expiry() && w.interest.Matches(&d) && k.answer(now, w.interest, w.Asker)
 		wanted = wanted || answered
 		return answered || w.Expiry() <= now
 	})
-	return k.wire, wanted, nil
+	return k.Wire, wanted, nil
+}
+
+// keep adds a reading to the history, and drops the oldest ones for which there is then no room.
+func (p *Publisher) keep(k kept) {
+	p.history = append(p.history, k)
+	p.bytes += k.size()
+	for p.bytes > p.History {
+		p.bytes -= p.history[0].size()
+		p.history[0] = kept{}
+		p.history = p.history[1:]
+	}
 }
 
 // Latest returns the newest reading. It has no Wire if there is none.
@@ -97,17 +109,17 @@ func (p *Publisher) Latest() ndn.Aged {
 	if len(p.history) == 0 {
 		return ndn.Aged{}
 	}
-	last := p.history[len(p.history)-1]
-	return ndn.Aged{Wire: last.wire, Origin: ndn.Origin{Born: last.born, AtLeast: last.atLeast}}
+	return p.history[len(p.history)-1].Aged
 }
 
 // answer reports false if the reading is too old for the Interest.
 func (k *kept) answer(now mono.Time, i *ndn.Interest, to Asker) bool {
-	stale := now >= k.staleAt
-	if stale && i.MustBeFresh {
+	trail := k.Trail(now)
+	trail.Stale = now >= k.StaleAt(k.freshness)
+	if trail.Stale && i.MustBeFresh {
 		return false
 	}
-	_ = to.ReplyAged(k.wire, ndn.Trail{Age: now.Sub(k.born), Stale: stale, AtLeast: k.atLeast}) // Publish has checked the size
+	_ = to.ReplyAged(k.Wire, trail) // Publish has checked the size.
 	return true
 }
 
@@ -118,13 +130,15 @@ func (p *Publisher) Ask(now mono.Time, i *ndn.Interest, from Asker) {
 		return
 	}
 	at, exact := reading.PositionOf(i.Name)
-	toCome := exact && at.Epoch == p.next.Epoch && at.Seq >= p.next.Seq || i.CanBePrefix && p.next.In(p.stream).HasPrefix(i.Name)
+	namesLaterReading := exact && at.Epoch == p.next.Epoch && at.Seq >= p.next.Seq
+	matchesNextReading := i.CanBePrefix && p.next.In(p.stream).HasPrefix(i.Name)
+	// A repeated Interest replaces the one that is waiting.
 	p.waiting = slices.DeleteFunc(p.waiting, func(w waiter) bool {
 		old := w.interest
 		return w.Expiry() <= now || old.Name.Equal(i.Name) && old.CanBePrefix == i.CanBePrefix && old.MustBeFresh == i.MustBeFresh
 	})
 	switch {
-	case !toCome:
+	case !namesLaterReading && !matchesNextReading:
 		from.Refuse(ndn.NackNoRoute)
 	case len(p.waiting) >= maxWaiting:
 		from.Refuse(ndn.NackCongestion)
@@ -134,11 +148,11 @@ func (p *Publisher) Ask(now mono.Time, i *ndn.Interest, from Asker) {
 }
 
 func (p *Publisher) newestMatch(i *ndn.Interest) *kept {
-	_, name := i.Name.Split() // without a digest
+	_, name := i.Name.Split() // This leaves out any digest.
 	end := sort.Search(len(p.history), func(n int) bool {
 		return p.history[n].name.Compare(name) > 0 && !p.history[n].name.HasPrefix(name)
 	})
-	if end > 0 && i.Matches(&ndn.Data{Name: p.history[end-1].name, Wire: p.history[end-1].wire}) {
+	if end > 0 && i.Matches(&ndn.Data{Name: p.history[end-1].name, Wire: p.history[end-1].Wire}) {
 		return &p.history[end-1]
 	}
 	return nil
@@ -149,7 +163,9 @@ func (p *Publisher) newestMatch(i *ndn.Interest) *kept {
 func (p *Publisher) Claim(i *ndn.Interest) (at reading.Position, ok bool) {
 	at, ok = reading.PositionOf(i.Name)
 	stream, _ := i.Name.Split()
-	return at, ok && (stream.Equal(reading.HeardPrefix(p.stream)) || stream.Equal(p.stream) && at.Epoch > p.next.Epoch && at.Epoch < maxLikelyEpoch)
+	isReport := stream.Equal(reading.HeardPrefix(p.stream))
+	asksForLaterEpoch := stream.Equal(p.stream) && at.Epoch > p.next.Epoch && at.Epoch < maxLikelyEpoch
+	return at, ok && (isReport || asksForLaterEpoch)
 }
 
 // Overtaken reports whether a reading that exists would hide this producer's next one.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -14,8 +15,8 @@ import (
 
 // past is what is known of a stream's earlier runs.
 type past struct {
-	epoch uint64            // the highest that was used, or 0
-	last  *reading.Position // the newest reading, if that is known
+	epoch uint64            // It is the highest that was used, or 0.
+	last  *reading.Position // It is the newest reading, or nil if that is not known.
 }
 
 // learn adds what the node knows.
@@ -23,7 +24,8 @@ func (p *past) learn(claim nodecall.Claim) {
 	if claim.RivalEpoch != nil {
 		p.epoch = max(p.epoch, *claim.RivalEpoch)
 	}
-	if newest, ok := reading.PositionOf(claim.Newest); ok && (p.last == nil || newest.Compare(*p.last) > 0) {
+	newest, ok := reading.PositionOf(claim.Newest)
+	if ok && (p.last == nil || newest.Compare(*p.last) > 0) {
 		p.epoch = max(p.epoch, newest.Epoch)
 		p.last = &newest
 	}
@@ -68,11 +70,21 @@ func (s *shim) beginAlone() (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, st := range s.streams {
-		if !st.begun && st != s.outbox.stream && (st.past.epoch > 0 || clockEpoch() > 0) {
+		if s.isWaiting(st) && (st.past.epoch > 0 || clockEpoch() > 0) {
 			err = errors.Join(err, s.beginAt(st, max(st.publisher.Next().Epoch, clockEpoch()), st.past))
 		}
 	}
 	return err
+}
+
+// isWaiting reports whether a signal's stream has yet to begin. The caller holds the lock.
+func (s *shim) isWaiting(st *stream) bool { return !st.begun && st != s.outbox.stream }
+
+// anyIsWaiting reports whether any signal's stream has yet to begin.
+func (s *shim) anyIsWaiting() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(s.streams, s.isWaiting)
 }
 
 // beginAt starts a stream's epoch, and publishes what was made before. The caller holds the lock.

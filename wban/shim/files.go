@@ -23,8 +23,8 @@ const epochs, alarms, sealed = "epochs", "alarms", ".sealed"
 // memory keeps one stream's state in files of its own, so that shims can share a
 // folder. Their names do not show the wearer's. With keys they are encrypted.
 type memory struct {
-	dir    string       // empty for no memory
-	vault  *vault.Vault // nil with no keys
+	dir    string       // It is empty with no state folder.
+	vault  *vault.Vault // It is nil with no keys.
 	stream ndn.Name
 }
 
@@ -43,7 +43,7 @@ func (s *shim) openState() error {
 		s.vault = vault.New(secret)
 	}
 	switch err := os.MkdirAll(filepath.Join(s.State, epochs), 0o700); {
-	case errors.Is(err, syscall.ENOSPC): // each write that fails is logged, and sensing goes on
+	case errors.Is(err, syscall.ENOSPC): // Each write that fails is logged, and sensing goes on.
 	case err != nil:
 		return fmt.Errorf("%w: %w; name another folder with --state, or pass --state none", ErrState, err)
 	}

@@ -40,7 +40,9 @@ func (s *shim) keepHandingOver(ctx context.Context) {
 		if left {
 			again = time.After(offerEvery)
 		}
-		if err != nil && ctx.Err() == nil && !errors.Is(err, client.ErrNotSoma) && err.Error() != warned {
+		if err == nil {
+			warned = ""
+		} else if ctx.Err() == nil && !errors.Is(err, client.ErrNotSoma) && err.Error() != warned {
 			warned = err.Error()
 			s.Log.Warn("some history stays here for now", "reason", err)
 		}
@@ -49,13 +51,11 @@ func (s *shim) keepHandingOver(ctx context.Context) {
 
 // handOver offers the node what it lacks of every spool, and reports whether any block is left.
 func (s *shim) handOver(ctx context.Context) (left bool, err error) {
-	if !s.hasJoined() || s.awayFor.Load() != nil || s.isForeign() {
+	if !s.canHandOver() {
 		return false, nil // The next connection wakes this again.
 	}
 	for _, sp := range s.spools {
-		var streams []ndn.Name
-		sp.withLock(func(mono.Time) { streams = slices.Collect(sp.archive.Streams(nil)) })
-		for _, stream := range streams {
+		for _, stream := range sp.streams() {
 			err = cmp.Or(s.handOverStream(ctx, sp, stream), err)
 			if errors.Is(err, client.ErrNotSoma) {
 				return true, err
@@ -66,6 +66,12 @@ func (s *shim) handOver(ctx context.Context) (left bool, err error) {
 	return left, err
 }
 
+// canHandOver reports whether the shim is connected to a soma node.
+func (s *shim) canHandOver() bool {
+	return s.hasJoined() && s.awayFor.Load() == nil && !s.isForeign()
+}
+
+// handOverStream asks the node what it has, so that no block is sent twice, and then offers it the rest.
 func (s *shim) handOverStream(ctx context.Context, sp *spool, stream ndn.Name) error {
 	sealed := sp.sealedOf(stream)
 	if len(sealed) == 0 {
@@ -77,11 +83,13 @@ func (s *shim) handOverStream(ctx context.Context, sp *spool, stream ndn.Name) e
 		sp.withLock(func(now mono.Time) { sp.archive.Release(now, stream, receipt.Safe) })
 		sealed = sealed.Without(receipt.Held).Without(receipt.Safe)
 		var blocks []*block.Block
-		if blocks, err = sp.blocks(ctx, stream, sealed); len(blocks) == 0 {
+		blocks, err = sp.blocks(ctx, stream, sealed)
+		if len(blocks) == 0 {
 			break
 		}
 		for i := 0; i < len(blocks) && err == nil; i++ {
-			offer.Block = new(nodecall.Pack(s.client.Now(), blocks[i].SignedBy(s.client.Signer()).Aged))
+			signed := blocks[i].SignedBy(s.client.Signer())
+			offer.Block = new(nodecall.Pack(s.client.Now(), signed.Aged))
 			receipt, err = client.Call[nodecall.BlockReceipt](ctx, s.client, nodecall.VerbBlock, offer)
 			sealed = sealed.Without(reading.Spans{blocks[i].Span})
 		}
@@ -100,7 +108,8 @@ func (sp *spool) blocks(ctx context.Context, stream ndn.Name, wanted reading.Spa
 	var readErr error
 	err := sp.await(ctx, func(now mono.Time, done func()) {
 		sp.archive.Blocks(now, stream, wanted, func([]byte) bool { return true }, func(_ mono.Time, found []*block.Block, err error) {
-			blocks, readErr = found, err
+			blocks = found
+			readErr = err
 			done()
 		})
 	})
@@ -119,20 +128,37 @@ func (s *shim) sealSpools(ctx context.Context) {
 
 // handOverLast is a stopping shim's last offer. What the node does not take now waits for the next run.
 func (s *shim) handOverLast() {
-	for _, step := range []func(context.Context){s.sealSpools, func(ctx context.Context) { _, _ = s.handOver(ctx) }} {
-		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
-		step(ctx)
-		cancel()
+	// Streams that still wait for the node begin now, or their readings would reach no disk.
+	if err := s.beginAlone(); err != nil {
+		s.Log.Error("the last readings cannot be saved", "error", err)
 	}
+	sealing, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	s.sealSpools(sealing)
+
+	offering, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	_, err := s.handOver(offering)
+	s.handedOver = err == nil && s.canHandOver()
 }
 
+// closeSpools saves the readings that stay with the shim, and says what has become of them.
 func (s *shim) closeSpools() {
 	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
 	defer cancel()
+	lost := slices.ContainsFunc(s.allStreams(), func(st *stream) bool { return len(st.early) > 0 })
 	for _, sp := range s.spools {
-		if empty := sp.close(ctx); !empty && sp.dir != "" {
+		switch {
+		case len(sp.streams()) == 0:
+		case sp.sync(ctx):
 			s.Log.Info("some readings stay on the disk until this sensor is run again", "folder", sp.dir)
+		case !s.handedOver:
+			lost = true
 		}
+		sp.close()
+	}
+	if lost {
+		s.Log.Warn("stopping with readings that are not saved; those that the node has missed are lost")
 	}
 }
 

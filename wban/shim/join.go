@@ -20,8 +20,8 @@ const aloneAfter = time.Second
 
 // connection is a new connection to the node.
 type connection struct {
-	life   context.Context // ends when it breaks
-	joined chan error      // takes the outcome of claiming the streams on it
+	life   context.Context // It ends when the connection breaks.
+	joined chan error      // It takes the outcome of claiming the streams on the connection.
 }
 
 // onConnect has the streams claimed before the client registers their routes again.
@@ -58,7 +58,7 @@ func (s *shim) hasJoined() bool {
 // keepJoined sees to it that the node knows every stream, until ctx ends. It is the one way
 // in for all of them: at the start, when the node comes late or restarts, and when a signal appears.
 func (s *shim) keepJoined(ctx context.Context) {
-	var present context.Context // the life of the latest connection
+	var present context.Context // This is the life of the latest connection.
 	var retry, alone <-chan time.Time
 	for {
 		select {
@@ -74,6 +74,9 @@ func (s *shim) keepJoined(ctx context.Context) {
 			alone = nil
 			if err := s.beginAlone(); err != nil {
 				s.fail(err)
+			}
+			if s.anyIsWaiting() {
+				alone = time.After(aloneAfter) // The clock may have been set by then.
 			}
 			continue
 		case <-retry:
@@ -103,12 +106,13 @@ func (s *shim) joinAnew(ctx, connected context.Context) error {
 	}
 	if err := s.join(ctx, connected); err != nil {
 		if !s.hasJoined() && connected.Err() == nil {
-			s.fail(err) // the node is there and refuses, which waiting will not cure
+			s.fail(err) // The node is there and refuses, which waiting will not cure.
 		}
 		return err
 	}
 	s.offerAgain()
 	wasAway := s.awayFor.Swap(nil) != nil
+	// Blocks are handed over only once the shim has joined, so the wake comes last.
 	defer wake(s.blocksDue)
 	if s.hasJoined() {
 		s.Log.Info("the node is back")
@@ -157,7 +161,7 @@ func (s *shim) join(ctx, connected context.Context) error {
 func (s *shim) claim(ctx context.Context, st *stream) (err error) {
 	switch {
 	case st.claimed:
-	case st.begun: // only this goroutine sets it
+	case st.begun: // Only this goroutine sets it, so it needs no lock here.
 		err = s.resume(ctx, st)
 	default:
 		err = s.begin(ctx, st)
@@ -179,7 +183,7 @@ func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (nod
 	s.followSync(claim)
 	switch {
 	case errors.Is(err, client.ErrNotSoma):
-		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, and a second producer would go unnoticed")
+		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, a second producer would go unnoticed, and history stays here")
 		s.setForeign(true)
 		return claim, nil
 	case claim.Taken:

@@ -8,10 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -25,20 +23,18 @@ const (
 
 // outbox keeps a shim's alarms until a gateway has them. The shim's lock guards it.
 type outbox struct {
-	stream *stream     // nil with no rules
-	alarms []*outgoing // oldest first
+	stream *stream     // It is nil with no rules.
+	alarms []*outgoing // The oldest comes first.
 	wake   chan struct{}
 	// unlock gives up the file, which a shim with rules holds for as long as it runs.
 	unlock func()
 }
 
+// outgoing is an alarm that no gateway is known to have.
 type outgoing struct {
-	Wire []byte `json:"wire"`
-	// Born is on the clock of the boot that the file names.
-	Born    mono.Time `json:"born_ns"`
-	AtLeast bool      `json:"at_least,omitempty"`
-
-	taken bool // by the node, on this connection
+	ndn.Aged
+	// taken is set once the node has taken it on the present connection.
+	taken bool
 	// provisional is set if it was named before the node could say which names are in use.
 	provisional bool
 }
@@ -62,16 +58,16 @@ func (s *shim) raise() error {
 		if err != nil {
 			return err
 		}
-		now := s.client.Now()
+		origin := ndn.Origin{Born: s.client.Now()}
 		st := s.outbox.stream
 		if !st.begun && st.publisher.Next().Seq == 0 {
 			s.saveEpoch(st, st.publisher.Next().Epoch)
 		}
-		wire, err := s.emit(st, draft{born: now, meta: alarm.Meta(), content: content})
+		wire, err := s.emit(st, draft{Origin: origin, meta: alarm.Meta(), content: content})
 		if err != nil {
 			return err
 		}
-		s.outbox.alarms = append(s.outbox.alarms, &outgoing{Wire: wire, Born: now, provisional: !st.begun})
+		s.outbox.alarms = append(s.outbox.alarms, &outgoing{Aged: ndn.Aged{Wire: wire, Origin: origin}, provisional: !st.begun})
 		s.saveOutbox()
 		s.Log.Warn("alarm "+e.Kind(), "rule", e.Rule, "value", e.Sample().Text())
 		wake(s.outbox.wake)
@@ -91,7 +87,7 @@ func (s *shim) renameAlarms() error {
 		if err := d.Parse(a.Wire); err != nil {
 			return err
 		}
-		wire, err := s.emit(s.outbox.stream, draft{born: a.Born, meta: alarm.Meta(), content: d.Content})
+		wire, err := s.emit(s.outbox.stream, draft{Origin: a.Origin, meta: alarm.Meta(), content: d.Content})
 		if err != nil {
 			return err
 		}
@@ -128,10 +124,11 @@ func (s *shim) warnOfLoss() {
 func (s *shim) deliver(ctx context.Context) {
 	defer s.warnOfLoss()
 	select {
-	case <-s.joined: // alarms have their final names from then on
+	case <-s.joined: // Alarms have their final names from then on.
 	case <-ctx.Done():
 	}
-	for warned := ""; ctx.Err() == nil; {
+	warned := ""
+	for ctx.Err() == nil {
 		s.mu.Lock()
 		waiting := slices.Clone(s.outbox.alarms)
 		s.mu.Unlock()
@@ -139,7 +136,8 @@ func (s *shim) deliver(ctx context.Context) {
 		if len(waiting) > 0 {
 			again = time.After(askEvery)
 		}
-		if problem := s.offer(ctx, waiting); problem != "" && problem != warned && ctx.Err() == nil {
+		problem := s.offer(ctx, waiting)
+		if problem != "" && problem != warned && ctx.Err() == nil {
 			warned = problem
 			s.Log.Warn("an alarm stays here for now", "reason", problem)
 		}
@@ -162,7 +160,8 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			if skip {
 				continue
 			}
-			held := nodecall.Packet{Wire: a.Wire, Age: units.Seconds(s.client.Now().Sub(a.Born) + time.Microsecond), AgeExact: !a.AtLeast}
+			// The extra microsecond keeps rounding from making the alarm younger.
+			held := nodecall.Pack(s.client.Now().Add(time.Microsecond), a.Aged)
 			custody, err := client.Call[alarm.Receipt](ctx, s.client, nodecall.VerbAlarm, held)
 			if err == nil && custody.State == 0 {
 				s.signAgain(a)
@@ -174,7 +173,8 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			if err != nil {
 				return err.Error()
 			}
-			if delivered := s.settle(a, custody); asking && !delivered {
+			delivered := s.settle(a, custody)
+			if asking && !delivered {
 				return ""
 			}
 		}
@@ -197,6 +197,7 @@ func (s *shim) signAgain(a *outgoing) {
 	}
 }
 
+// settle notes that the node has an alarm, and forgets the alarm if a gateway has it too.
 func (s *shim) settle(a *outgoing, custody alarm.Receipt) (delivered bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -33,7 +33,7 @@ func (r *rig) outboxPath(state string) string {
 func TestAnEarlierAlarmIsOfferedBeforeThereIsASource(t *testing.T) {
 	withRig(t, func(r *rig) {
 		config := r.config(r.leaveAlarm(), "hr < 40")
-		stop := shim.OfferEarlierAlarms(r.t.Context(), config)
+		stop := shim.OfferLeftovers(r.t.Context(), config)
 		pass(time.Minute)
 		r.startNode()
 		pass(5 * time.Second)
@@ -49,7 +49,7 @@ func TestAnEarlierAlarmIsOfferedBeforeThereIsASource(t *testing.T) {
 func TestWithNoEarlierAlarmNothingIsWritten(t *testing.T) {
 	withRig(t, func(r *rig) {
 		state := r.t.TempDir()
-		shim.OfferEarlierAlarms(r.t.Context(), r.config(state, "hr < 40"))()
+		shim.OfferLeftovers(r.t.Context(), r.config(state, "hr < 40"))()
 		entries, err := os.ReadDir(state)
 		testkit.Check(r.t, err)
 		testkit.Equal(r.t, len(entries), 0)
@@ -88,7 +88,7 @@ func TestAnUnusableOutboxIsReportedAndLeftAlone(t *testing.T) {
 			path := r.outboxPath(config.State)
 			testkit.Check(r.t, os.WriteFile(path, []byte(text), 0o600))
 
-			shim.OfferEarlierAlarms(r.t.Context(), config)()
+			shim.OfferLeftovers(r.t.Context(), config)()
 			err := shim.Run(r.t.Context(), every(time.Second, 70), config)
 			testkit.Fails(r.t, err, path, want)
 			testkit.Equal(r.t, errors.Is(err, shim.ErrState), true)

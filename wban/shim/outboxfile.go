@@ -27,10 +27,18 @@ const locks = "locks"
 const lockRetry, lockLimit = 20 * time.Millisecond, 2 * time.Second
 
 type outboxFile struct {
-	Format int         `json:"format"`
-	Boot   string      `json:"boot"`
-	Saved  mono.Time   `json:"saved_ns"`
-	Alarms []*outgoing `json:"alarms"`
+	Format int           `json:"format"`
+	Boot   string        `json:"boot"`
+	Saved  mono.Time     `json:"saved_ns"`
+	Alarms []*savedAlarm `json:"alarms"`
+}
+
+// savedAlarm is an alarm in an outboxFile.
+type savedAlarm struct {
+	Wire []byte `json:"wire"`
+	// Born is on the clock of the boot that the file names.
+	Born    mono.Time `json:"born_ns"`
+	AtLeast bool      `json:"at_least,omitempty"`
 }
 
 // openOutbox takes up the alarms of an earlier run, whether or not this one has rules.
@@ -72,13 +80,14 @@ func (s *shim) closeOutbox() {
 func (s *shim) lockOutbox() (unlock func(), free bool) {
 	paths := []string{s.alarmMemory().lockPath()}
 	plain := s.alarmMemory().plain().lockPath()
-	if _, err := os.Stat(plain); err == nil && s.vault != nil {
+	_, err := os.Stat(plain)
+	if err == nil && s.vault != nil {
 		paths = append(paths, plain)
 	}
 	var held []*os.File
 	unlock = func() {
 		for _, file := range held {
-			_ = file.Close() // nothing was written to it
+			_ = file.Close() // Nothing was written to it.
 		}
 	}
 	for _, path := range paths {
@@ -108,24 +117,35 @@ func (m memory) readAlarms() ([]*outgoing, error) {
 	if err := readState(m, alarms, &file, &file.Format); err != nil {
 		return nil, err
 	}
-	file.Alarms = slices.DeleteFunc(file.Alarms, func(a *outgoing) bool { return a == nil })
-	if boot := mono.BootID(); boot == "" || boot != file.Boot {
-		for _, a := range file.Alarms { // the time for which the machine was off is unknown
-			a.Born -= file.Saved
-			a.AtLeast = true
+	boot := mono.BootID()
+	var all []*outgoing
+	for _, saved := range file.Alarms {
+		if saved == nil {
+			continue
 		}
+		origin := ndn.Origin{Born: saved.Born, AtLeast: saved.AtLeast}
+		if boot == "" || boot != file.Boot {
+			// The time for which the machine was off is unknown.
+			origin = ndn.Origin{Born: saved.Born - file.Saved, AtLeast: true}
+		}
+		all = append(all, &outgoing{Aged: ndn.Aged{Wire: saved.Wire, Origin: origin}})
 	}
-	return file.Alarms, nil
+	return all, nil
 }
 
 func (m memory) writeAlarms(all []*outgoing) error {
-	return writeState(m, alarms, outboxFile{memoryFormat, mono.BootID(), mono.NewClock().Now(), all})
+	file := outboxFile{Format: memoryFormat, Boot: mono.BootID(), Saved: mono.NewClock().Now()}
+	for _, a := range all {
+		file.Alarms = append(file.Alarms, &savedAlarm{Wire: a.Wire, Born: a.Born, AtLeast: a.AtLeast})
+	}
+	return writeState(m, alarms, file)
 }
 
 // loadOutbox reads the alarms. With keys, it takes over those that a run without them has left.
 func (s *shim) loadOutbox() (err error) {
 	m := s.alarmMemory()
-	if s.outbox.alarms, err = m.readAlarms(); err != nil || !m.hasPlain(alarms) {
+	s.outbox.alarms, err = m.readAlarms()
+	if err != nil || !m.hasPlain(alarms) {
 		return err
 	}
 	plain, err := m.plain().readAlarms()

@@ -40,7 +40,8 @@ func (s *shim) read(ctx context.Context) <-chan delivery {
 		for d := (delivery{}); d.err == nil; {
 			asked, before := time.Now(), d.At
 			d.Sample, d.err = s.source.Next()
-			if s.source.Live() && time.Since(asked) >= min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked) {
+			halfStep := min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked)
+			if s.source.Live() && time.Since(asked) >= halfStep {
 				origin = time.Now().Add(-s.style.Real(d.At))
 			}
 			if d.Due.IsZero() {
@@ -58,7 +59,7 @@ func (s *shim) read(ctx context.Context) <-chan delivery {
 
 // play publishes each sample when its time comes, until ctx ends.
 func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error) {
-	quiet := time.NewTimer(0) // a source that pauses must not hold back half a block
+	quiet := time.NewTimer(0) // A source that pauses must not hold back half a block.
 	defer quiet.Stop()
 	s.tempo.due = time.Now()
 	for err == nil {
@@ -95,9 +96,7 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 
 func (s *shim) take(ctx context.Context, d delivery) error {
 	if errors.Is(d.err, io.EOF) {
-		defer s.Log.Info("the source has ended; its readings are served until this is stopped")
-		defer s.sealSpools(ctx)
-		return cmp.Or(s.flush(ctx, endOfTime), s.releaseAll())
+		return s.finish(ctx)
 	}
 	if d.err != nil {
 		return SourceError{d.err}
@@ -106,7 +105,8 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if err != nil {
 		return err
 	}
-	s.tempo.at, s.tempo.due = d.At, d.Due
+	s.tempo.at = d.At
+	s.tempo.due = d.Due
 	if err := cmp.Or(s.flush(ctx, d.At), s.releaseBefore(ctx, d.At)); err != nil {
 		return err
 	}
@@ -131,6 +131,16 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 		return nil
 	}
 	return s.publish(ctx, st)
+}
+
+// finish publishes and seals what is left at the source's end.
+func (s *shim) finish(ctx context.Context) error {
+	if err := cmp.Or(s.flush(ctx, endOfTime), s.releaseAll()); err != nil {
+		return err
+	}
+	s.sealSpools(ctx)
+	s.Log.Info("the source has ended; its readings are served until this is stopped")
+	return nil
 }
 
 // shareClock reports whether two samples can go in one block, which has one age and one time.
@@ -162,15 +172,18 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 	if s.source.Live() {
 		s.tempo.captured = st.last.Due.Add(-st.last.Earlier)
 	} else if !st.last.Due.Equal(s.tempo.row) {
-		s.tempo.captured, s.tempo.row = time.Now(), st.last.Due
+		s.tempo.captured = time.Now()
+		s.tempo.row = st.last.Due
 		if late := time.Since(due); late > maxLate+s.style.Real(publisher.BlockSpan) {
-			s.tempo.slip, due = s.tempo.slip+late, due.Add(late)
+			s.tempo.slip += late
+			due = due.Add(late)
 		}
 	}
 	captured := s.tempo.captured
 	var wall time.Time
 	if clockEpoch() > 0 {
-		wall = wallTime(due.Add(-st.last.Earlier)) // which keeps samples evenly spaced, however late the timer wakes
+		// The time at which it was due keeps samples evenly spaced, however late the timer wakes.
+		wall = wallTime(due.Add(-st.last.Earlier))
 	}
 	for _, sample := range b.Samples {
 		s.observe(st, b.Last, sample)
@@ -210,7 +223,8 @@ func (s *shim) realTime(at time.Duration) time.Time {
 
 // tempo ties the source's time to ours.
 type tempo struct {
-	at  time.Duration // of the latest sample, which was due at due
+	// The latest sample has the source's time at, and was due at the real time due.
+	at  time.Duration
 	due time.Time
 	// Rules that depend on age were last applied at ticked, in the source's time.
 	ticked, nextTick time.Duration

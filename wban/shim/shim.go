@@ -12,8 +12,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -73,34 +71,38 @@ const headStart = 2 * time.Second
 type shim struct {
 	Config
 	client *client.Client
-	vault  *vault.Vault // nil unless the state is encrypted
+	vault  *vault.Vault // It is nil unless the state is encrypted.
 	owner  string
 	source source.Source
 
 	style publisher.Style
 	fail  context.CancelCauseFunc
-	// spools do not change once the source plays. New readings go to the first.
+	// spools do not change while the shim is connected. New readings go to the first.
 	spools []*spool
 	// survivors has the newest reading of each stream from a run that crashed.
 	survivors map[string]ndn.Aged
+	// handedOver is set if the node held every block when the shim stopped.
+	handedOver bool
 
 	// These belong to the goroutine that plays the source.
-	monitor  *alarm.Monitor // nil with no rules
+	monitor  *alarm.Monitor // It is nil with no rules.
 	tempo    tempo
-	bySignal []*stream // by the source's index
-	paced    []*stream // those that have ever withheld a sample
+	bySignal []*stream // The index is that of the source's signals.
+	paced    []*stream // These have withheld a sample at some time.
 
-	connections chan connection        // to keepJoined
-	added       chan struct{}          // tells keepJoined of a new stream
-	repeatDue   chan struct{}          // tells keepNewestLast that a newest reading may need repeating
-	blocksDue   chan struct{}          // tells keepHandingOver that there may be blocks to offer
-	joined      chan struct{}          // closed once the first streams can be reached
-	awayFor     atomic.Pointer[string] // the reason last logged, while the node is away
+	connections chan connection        // It passes each new connection to keepJoined.
+	added       chan struct{}          // It tells keepJoined of a new stream.
+	repeatDue   chan struct{}          // It tells keepNewestLast that a newest reading may need repeating.
+	blocksDue   chan struct{}          // It tells keepHandingOver that there may be blocks to offer.
+	joined      chan struct{}          // It is closed once the first streams can be reached.
+	awayFor     atomic.Pointer[string] // While the node is away, this is the reason that was last logged.
 
-	mu      sync.Mutex
-	streams []*stream // the signals', and that of alarms
+	mu sync.Mutex
+	// streams has those of the signals, and that of alarms. The outbox's stream is set before any goroutine starts.
+	streams []*stream
 	outbox  outbox
-	foreign bool // the forwarder is not soma
+	// foreign is set while the forwarder is not soma.
+	foreign bool
 }
 
 // Run publishes until ctx ends, and then returns nil. It senses whether or not the node
@@ -121,47 +123,19 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 		return err
 	}
 	defer s.closeOutbox()
+	s.takeSpools()
 	defer s.closeSpools()
-	if err := s.openSpools(); err != nil {
+	if err := s.ensureSpool(); err != nil {
 		return err
-	}
-	s.survivors = s.spools[0].newest()
-	for _, sp := range s.spools {
-		sp.withLock(sp.archive.SealAll) // Their epochs have ended.
 	}
 	if err := s.addFirstStreams(); err != nil {
 		return err
 	}
-	err := s.connectWhile(ctx, s.sense)
+	err := s.connectWhile(ctx, s.sense, s.handOverLast)
 	if ctx.Err() != nil {
 		err = nil
 	}
 	return errors.Join(err, s.remember())
-}
-
-// OfferEarlierAlarms offers the node the undelivered alarms that an earlier run saved, until stop
-// is called. It is for the time before Run, since opening a pipe waits for its first row and an
-// alarm must not. It leaves a fault in the state for Run to report.
-func OfferEarlierAlarms(ctx context.Context, config Config) (stop func()) {
-	s := newShim(Config{Prefix: config.Prefix, State: config.State, Client: config.Client, Log: slog.New(slog.DiscardHandler)})
-	_, err := os.Stat(filepath.Join(s.State, alarms))
-	if s.State == "" || err != nil || s.openState() != nil || s.openOutbox() != nil || len(s.outbox.alarms) == 0 {
-		return func() {}
-	}
-	s.Log = config.Log
-	s.Log.Info("offering the alarms of an earlier run", "count", len(s.outbox.alarms))
-	ctx, cancel := context.WithCancel(ctx)
-	var running sync.WaitGroup
-	running.Go(func() {
-		_ = s.connectWhile(ctx, func(ctx context.Context) error { // Run meets the same fault, and reports it.
-			<-ctx.Done()
-			return nil
-		})
-	})
-	return func() {
-		cancel()
-		running.Wait()
-	}
 }
 
 func newShim(config Config) *shim {
@@ -178,16 +152,19 @@ func newShim(config Config) *shim {
 }
 
 // connectWhile does some work, while other goroutines keep up with the node and deliver alarms and history.
-func (s *shim) connectWhile(ctx context.Context, work func(context.Context) error) (err error) {
+// It calls last once those have ended, and before the connection does.
+func (s *shim) connectWhile(ctx context.Context, work func(context.Context) error, last func()) (err error) {
 	ctx, s.fail = context.WithCancelCause(ctx)
 	defer s.fail(nil)
 	options := s.Client
 	options.Background = true
 	options.OnReconnect = s.onConnect
 	options.OnDisconnect = s.onDisconnect
-	if s.client, err = client.Dial(ctx, options); err != nil {
+	s.client, err = client.Dial(ctx, options)
+	if err != nil {
 		return err
 	}
+	defer s.client.Close()
 	var workers sync.WaitGroup
 	workers.Go(func() { s.keepJoined(ctx) })
 	workers.Go(func() { s.deliver(ctx) })
@@ -196,8 +173,7 @@ func (s *shim) connectWhile(ctx context.Context, work func(context.Context) erro
 	err = work(ctx)
 	s.fail(nil)
 	workers.Wait()
-	s.handOverLast()
-	_ = s.client.Close()
+	last()
 	return err
 }
 

@@ -3,15 +3,10 @@ package shim
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
-	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -23,17 +18,11 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-const (
-	// readingsFolder has a folder for each spool, whose name starts with a hash of its prefix.
-	readingsFolder = "readings"
-	// spoolMemory bounds the spool of a shim that has no state folder.
-	spoolMemory = 64 << 20
-)
+// spoolMemory bounds the blocks of a shim that has no state folder.
+const spoolMemory = 64 << 20
 
 // spool keeps a shim's readings until its node has them. It is a history.Archive with a lock and a timer of its own.
-//
-// A shim takes every spool of its prefix that no other shim is using. It adds to the first, and
-// only empties the others, which are left when several shims have shared the prefix.
+// Its lock may be taken while the shim's is held, and never the other way round.
 type spool struct {
 	// dir is empty for a spool in memory.
 	dir   string
@@ -44,113 +33,51 @@ type spool struct {
 
 	mu      sync.Mutex
 	clock   *mono.Clock
-	timer   *time.Timer // nil once the spool is closed
+	timer   *time.Timer // It is nil once the spool is closed.
 	wakeAt  mono.Time
 	journal *journal.Journal
 	archive *history.Archive
 }
 
-// openSpools takes up what earlier runs have left, or else starts a spool.
-func (s *shim) openSpools() error {
-	dirs, err := s.findSpools()
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrState, err)
-	}
-	for _, dir := range dirs {
-		if err := s.openSpool(dir); err != nil && !errors.Is(err, syscall.EWOULDBLOCK) && !errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("%w: %w", ErrState, err)
-		}
-	}
-	if len(s.spools) == 0 && s.State != "" {
-		dir := s.newSpoolDir()
-		if err := cmp.Or(statedir.Make(dir), s.openSpool(dir)); err != nil {
-			s.Log.Error("readings cannot be saved, and wait in memory until the node has them", "error", err)
-		}
-	}
-	if len(s.spools) == 0 {
-		return s.openSpool("")
-	}
-	return nil
-}
-
-// findSpools also gives the spools of a run without keys to this run's keys.
-func (s *shim) findSpools() ([]string, error) {
-	if s.State == "" {
-		return nil, nil
-	}
-	if s.vault != nil {
-		for _, plain := range s.spoolDirs(hashOf(nil, s.Prefix)) {
-			lock, err := lockDir(plain)
-			if err != nil {
-				continue // Another shim is using it.
-			}
-			err = cmp.Or(statedir.MarkForEncryption(plain), os.Rename(plain, s.newSpoolDir()), lock.Close())
-			if err != nil {
-				return nil, err
-			}
-		}
-	}
-	return s.spoolDirs(hashOf(s.vault, s.Prefix)), nil
-}
-
-func (s *shim) spoolDirs(hash string) (dirs []string) {
-	names, _ := fs.Glob(os.DirFS(s.State), readingsFolder+"/"+hash+"-*") // The pattern is valid.
-	for _, name := range names {
-		dirs = append(dirs, filepath.Join(s.State, name))
-	}
-	return dirs
-}
-
-func (s *shim) newSpoolDir() string {
-	return filepath.Join(s.State, readingsFolder, hashOf(s.vault, s.Prefix)+"-"+rand.Text()[:8])
-}
-
-func lockDir(dir string) (*os.File, error) {
-	lock, err := os.Open(dir)
-	if err != nil {
-		return nil, err
-	}
-	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		return nil, errors.Join(err, lock.Close())
-	}
-	// The shim that had the folder may have removed it just before it let go.
-	if _, err := os.Stat(dir); err != nil {
-		return nil, errors.Join(err, lock.Close())
-	}
-	return lock, nil
-}
-
-func (s *shim) openSpool(dir string) (err error) {
+// addSpool opens the spool in a folder, or one in memory if dir is empty.
+func (s *shim) addSpool(dir string) (err error) {
 	sp := &spool{dir: dir, sealed: s.blocksDue, clock: mono.NewClock(), wakeAt: mono.Never}
 	var log journal.Device = journal.Nowhere{}
 	files := segment.InMemory(spoolMemory)
 	if dir != "" {
-		if sp.lock, err = lockDir(dir); err != nil {
+		sp.lock, err = lockDir(dir)
+		if err != nil {
 			return err
 		}
 		sp.files, err = statedir.OpenReadings(dir, statedir.Options{Vault: s.vault, WithLock: sp.withLock, Log: s.Log})
 		if err != nil {
 			return errors.Join(err, sp.lock.Close())
 		}
-		log, files = sp.files.Latest, sp.files.History
+		log = sp.files.Latest
+		files = sp.files.History
 	}
 	if err := sp.start(s, log, files); err != nil {
-		sp.release()
-		return fmt.Errorf("%s: %w", dir, err)
+		sp.release(false)
+		return err
 	}
 	s.spools = append(s.spools, sp)
 	return nil
 }
 
 func (sp *spool) start(s *shim, log journal.Device, files *segment.Store) (err error) {
+	sp.mu.Lock()
+	defer sp.mu.Unlock()
 	now := sp.clock.Now()
-	if sp.journal, err = journal.Open(now, log, mono.BootID()); err != nil {
+	sp.journal, err = journal.Open(now, log, mono.BootID())
+	if err != nil {
 		return err
 	}
 	sp.journal.Interval = cmp.Or(s.Sync, journal.DefaultInterval)
 	sp.journal.OnHealth = func(err error) {
 		if err != nil {
 			s.Log.Error("cannot write readings to the disk; they wait in memory for now", "error", err)
+		} else {
+			s.Log.Info("readings can be written again")
 		}
 	}
 	wall := func(at mono.Time) time.Time { return time.Now().Add(at.Sub(sp.clock.Now())) }
@@ -169,7 +96,8 @@ func (sp *spool) withLock(work func(now mono.Time)) {
 	defer sp.mu.Unlock()
 	now := sp.clock.Now()
 	work(now)
-	if next := min(sp.archive.NextWake(), sp.journal.NextWake()); next < sp.wakeAt && sp.timer != nil {
+	next := min(sp.archive.NextWake(), sp.journal.NextWake())
+	if next < sp.wakeAt && sp.timer != nil {
 		sp.wakeAt = next
 		sp.timer.Reset(next.Sub(now))
 	}
@@ -201,15 +129,34 @@ func (sp *spool) isBehind() (behind bool) {
 	return behind
 }
 
-// newest returns the last reading of each stream that is in no block yet. Those alone still have their own signatures.
-func (sp *spool) newest() map[string]ndn.Aged {
-	found := map[string]ndn.Aged{}
+// noteNewest adds the last reading of each stream to a table by stream, unless that has a later
+// one. It takes only readings that are in no block yet, since those alone still have their own signatures.
+func (sp *spool) noteNewest(newest map[string]ndn.Aged) {
 	sp.withLock(func(mono.Time) {
 		for name := range sp.archive.Streams(nil) {
-			found[string(name)] = sp.archive.NewestPacket(name)
+			packet := sp.archive.NewestPacket(name)
+			known, isKnown := newest[string(name)]
+			if packet.Wire != nil && (!isKnown || packet.Born > known.Born) {
+				newest[string(name)] = packet
+			}
 		}
 	})
-	return found
+}
+
+// newestEpoch returns the highest epoch in which the spool has readings of a stream, or 0.
+func (sp *spool) newestEpoch(stream ndn.Name) (epoch uint64) {
+	sp.withLock(func(mono.Time) {
+		if newest, ok := sp.archive.Spans(stream).Newest(); ok {
+			epoch = newest.Epoch
+		}
+	})
+	return epoch
+}
+
+// streams lists those of which the spool has readings.
+func (sp *spool) streams() (names []ndn.Name) {
+	sp.withLock(func(mono.Time) { names = slices.Collect(sp.archive.Streams(nil)) })
+	return names
 }
 
 // await runs start with the lock held, and waits until the function that start is given has been called, or ctx ends.
@@ -234,30 +181,40 @@ func (sp *spool) seal(ctx context.Context) error {
 	return cmp.Or(sp.await(ctx, sealOnce), sp.await(ctx, sealOnce))
 }
 
-// close writes what is pending. It removes a spool whose readings the node has all taken.
-func (sp *spool) close(ctx context.Context) (empty bool) {
-	_ = sp.await(ctx, func(now mono.Time, done func()) { sp.journal.Sync(now, func(mono.Time) { done() }) }) // A failure has been logged.
+// sync writes what is pending, and reports whether all the spool's readings are now on a disk.
+// It does not wait for a disk that is failing.
+func (sp *spool) sync(ctx context.Context) bool {
+	var failure error
+	err := sp.await(ctx, func(now mono.Time, done func()) {
+		failure = sp.journal.Err()
+		if failure != nil {
+			done()
+			return
+		}
+		sp.journal.Sync(now, func(mono.Time) { done() })
+	})
+	return sp.dir != "" && failure == nil && err == nil
+}
+
+// close stops the spool, and removes it if it has no readings.
+func (sp *spool) close() {
 	sp.withLock(func(mono.Time) {
 		sp.timer.Stop()
 		sp.timer = nil
-		empty = len(slices.Collect(sp.archive.Streams(nil))) == 0
 	})
-	if sp.files != nil {
-		sp.files.Close()
-		if empty {
-			_ = os.RemoveAll(sp.dir) // If it stays, the next run uses it.
-		}
-		_ = sp.lock.Close()
-	}
-	return empty
+	sp.release(len(sp.streams()) == 0)
 }
 
-// release lets go of a spool that could not be started.
-func (sp *spool) release() {
-	if sp.files != nil {
-		sp.files.Close()
-		_ = sp.lock.Close()
+// release lets go of the spool's folder, if it has one.
+func (sp *spool) release(remove bool) {
+	if sp.files == nil {
+		return
 	}
+	sp.files.Close()
+	if remove {
+		_ = os.RemoveAll(sp.dir) // If it stays, the next run uses it.
+	}
+	_ = sp.lock.Close()
 }
 
 // The methods of a history.Owner. A shim signs a block only as it hands that over, with the key that it has by then.

@@ -26,7 +26,8 @@ func (s *shim) draftStored(st *stream, sample source.Sample) publisher.Draft {
 	block := publisher.Block{Signal: st.block.Signal}
 	block.Add(sample)
 	now := s.client.Now()
-	d, _ := publisher.NewPacer(block.Signal, s.style).Take(now, &block, now.Add(-time.Since(taken)), wall) // with no lease it withholds nothing
+	unleased := publisher.NewPacer(block.Signal, s.style) // With no lease it withholds nothing.
+	d, _ := unleased.Take(now, &block, now.Add(-time.Since(taken)), wall)
 	d.Meta.Freshness = 0
 	return d
 }

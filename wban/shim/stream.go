@@ -5,7 +5,6 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/refresh/lease"
@@ -15,35 +14,35 @@ import (
 
 // stream is one signal, or the alarms.
 type stream struct {
-	name    ndn.Name
-	knownAs []string // to rules
+	name ndn.Name
+	// knownAs has the names by which rules may refer to it.
+	knownAs []string
 	memory  memory
 	past    past
 
 	// These belong to the goroutine that plays the source.
 	block        publisher.Block
-	last         source.Sample // the latest that had a value
-	pacedInexact bool          // of the sample that the pacer saw last
+	last         source.Sample // It is the latest that had a value.
+	pacedInexact bool          // It describes the sample that the pacer saw last.
 
 	// The shim's lock guards these.
 	publisher *publisher.Publisher
 	pacer     *publisher.Pacer
-	newest    draft   // the reading of the newest sample so far
-	outdated  []draft // older readings, which wait to be published before the newest
+	newest    draft   // It is the reading of the newest sample so far.
+	outdated  []draft // These older readings wait to be published before the newest.
 	// begun is set once the stream has an epoch that no other run can have used. Readings wait in early until then.
 	begun      bool
 	early      []draft
 	earlyBytes int
 
-	// These belong to keepJoined.
-	claimed bool // on the present connection
+	// These belong to keepJoined. A claim lasts only as long as its connection.
+	claimed bool
 	served  bool
 }
 
 // draft is a reading that has yet to be named.
 type draft struct {
-	born    mono.Time
-	inexact bool
+	ndn.Origin
 	meta    ndn.MetaInfo
 	content []byte
 }
@@ -52,7 +51,7 @@ func (d draft) size() int { return len(d.content) + registry.ReadingOverhead }
 
 func encode(d publisher.Draft, inexact bool) (draft, error) {
 	content, err := d.Reading.Encode()
-	return draft{born: d.Born, inexact: inexact, meta: d.Meta, content: content}, err
+	return draft{Origin: ndn.Origin{Born: d.Born, AtLeast: inexact}, meta: d.Meta, content: content}, err
 }
 
 // addStream starts a signal's stream under a name. It needs no node: keepJoined claims it.
@@ -62,14 +61,20 @@ func (s *shim) addStream(signal source.Signal, name string) (*stream, error) {
 		st.knownAs = append(st.knownAs, signal.Name)
 	}
 	var err error
-	if st.pacer, err = publisher.Needs(s.Needs).Pacer(signal, s.style); err != nil {
-		s.Log.Error("every sample is published", "error", err) // Check has seen all but the signals that came late
+	st.pacer, err = publisher.Needs(s.Needs).Pacer(signal, s.style)
+	if err != nil {
+		s.Log.Error("every sample is published", "error", err) // Check has seen all but the signals that came late.
 	}
 	signal.Name = name
 	st.block = publisher.Block{Signal: signal}
 	st.memory = s.memoryOf(st.name)
-	if st.past, err = st.memory.load(); err != nil {
+	st.past, err = st.memory.load()
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", st.name, err)
+	}
+	// The spools may know of an epoch whose file could not be written. To use it again would hide new readings.
+	for _, sp := range s.spools {
+		st.past.epoch = max(st.past.epoch, sp.newestEpoch(st.name))
 	}
 	st.publisher = publisher.New(st.name, max(st.past.epoch+1, clockEpoch()), st.past.previous())
 
@@ -96,14 +101,16 @@ func (s *shim) emitUpToNewest(st *stream) error {
 	for _, d := range append(outdated, st.newest) {
 		if !st.begun {
 			st.keepEarly(d)
-		} else if _, err := s.emit(st, d); err != nil {
+			continue
+		}
+		if _, err := s.emit(st, d); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// keepEarly holds as many readings as the stream's history would.
+// keepEarly holds as many readings as the stream's publisher would, and drops the oldest beyond that.
 func (st *stream) keepEarly(d draft) {
 	st.early = append(st.early, d)
 	st.earlyBytes += d.size()
@@ -135,8 +142,8 @@ func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 			s.jump(st, max(next.Epoch+1, clockEpoch()))
 		}
 	}
-	st.publisher.AtLeast = d.inexact
-	wire, wanted, err := st.publisher.Publish(s.client.Now(), d.born, d.meta, d.content)
+	st.publisher.AtLeast = d.AtLeast
+	wire, wanted, err := st.publisher.Publish(s.client.Now(), d.Born, d.meta, d.content)
 	if err != nil {
 		return nil, err
 	}
@@ -165,7 +172,7 @@ func (s *shim) onRequest(st *stream, r *client.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if lease.IsLease(st.name, r.Name) {
-		_ = r.Reply(st.pacer.Lease(s.client.Now(), r.Name, s.client.Signer())) // too large only if the lease is no node's
+		_ = r.Reply(st.pacer.Lease(s.client.Now(), r.Name, s.client.Signer())) // The answer is too large only if no node made the lease.
 		return
 	}
 	if at, ok := st.publisher.Claim(&r.Interest); ok {

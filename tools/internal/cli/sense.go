@@ -153,7 +153,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 }
 
 // open opens the source, which may wait long for a first row. Unless the source is only being
-// checked, it offers the node the undelivered alarms of an earlier run meanwhile.
+// checked, it offers the node the alarms and readings of an earlier run meanwhile.
 func (f *senseFlags) open(cmd *cobra.Command, uri string) (source.Source, error) {
 	if f.check {
 		return source.Open(uri, f.source)
@@ -164,7 +164,7 @@ func (f *senseFlags) open(cmd *cobra.Command, uri string) (source.Source, error)
 	if err := f.chooseState(); err != nil {
 		return nil, err
 	}
-	stop := shim.OfferEarlierAlarms(cmd.Context(), f.shim)
+	stop := shim.OfferLeftovers(cmd.Context(), f.shim)
 	defer stop()
 	return source.Open(uri, f.source)
 }

@@ -33,9 +33,11 @@ const plain = "plain"
 
 // Folder is a node's default state folder, which need not exist yet.
 type Folder struct {
-	node string // holds a part for each key folder that the node has been run with
+	// node is a folder with one part for each key folder that the node has been run with.
+	node string
 	part string
-	link string // empty unless the socket's path is relative
+	// link is empty unless the socket's path is relative.
+	link string
 }
 
 // Path is the folder to give the node as its state.
@@ -62,9 +64,11 @@ func Find(cfg *config.Config) (Folder, error) {
 	}
 	// The same command in another working directory is the same node, unless that one still runs.
 	f.link = filepath.Join(home, "relative", entryName(socket, name.String()+" "+filepath.Clean(socket)))
-	if earlier, err := os.Readlink(f.link); err == nil && !exists(f.node) {
-		if node := filepath.Join(home, "nodes", filepath.Base(earlier)); !slices.ContainsFunc(parts(node), isInUse) {
-			f.node = node
+	target, err := os.Readlink(f.link)
+	if err == nil && !exists(f.node) {
+		earlier := filepath.Join(home, "nodes", filepath.Base(target))
+		if !isRunning(earlier) {
+			f.node = earlier
 		}
 	}
 	return f, nil
@@ -87,7 +91,7 @@ func identify(cfg *config.Config) (name ndn.Name, part string, err error) {
 	return member.Holder, fmt.Sprintf("keys-%.4x", vault.New(secret).Hide([]byte("state folder"))), nil
 }
 
-// entryName joins the socket's file name, for people, to a digest of what tells nodes apart.
+// entryName starts with the socket's file name, which people can recognise. A digest of the identity follows, to tell nodes apart.
 func entryName(socket, identity string) string {
 	label := regexp.MustCompile(`[^\w.-]|^\.`).ReplaceAllString(filepath.Base(socket), "_")
 	digest := sha256.Sum256([]byte(identity))
@@ -97,7 +101,7 @@ func entryName(socket, identity string) string {
 // Make creates the folder. A node that has new keys takes its plain state along, and
 // encrypts it on opening. The error is boltfile.ErrInUse if the node is running already.
 func (f Folder) Make() error {
-	if slices.ContainsFunc(parts(f.node), isInUse) {
+	if isRunning(f.node) {
 		return fmt.Errorf("%s: %w", f.node, boltfile.ErrInUse)
 	}
 	if err := f.create(); err != nil {
@@ -107,7 +111,8 @@ func (f Folder) Make() error {
 }
 
 func (f Folder) create() error {
-	if unencrypted := filepath.Join(f.node, plain); !exists(f.Path()) && exists(unencrypted) {
+	unencrypted := filepath.Join(f.node, plain)
+	if !exists(f.Path()) && exists(unencrypted) {
 		if err := os.Rename(unencrypted, f.Path()); err != nil {
 			return err
 		}
@@ -137,7 +142,7 @@ func (f Folder) replaceLink() error {
 	}
 	err := os.Symlink(filepath.Join("..", "nodes", filepath.Base(f.node)), f.link)
 	if errors.Is(err, fs.ErrExist) {
-		return nil // a namesake in another directory has started at the same moment
+		return nil // A node of the same name has started in another directory at the same moment.
 	}
 	return err
 }
@@ -160,6 +165,9 @@ func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
 }
+
+// isRunning reports whether any of a node's state folders is in use.
+func isRunning(node string) bool { return slices.ContainsFunc(parts(node), isInUse) }
 
 // isInUse reports whether a running node holds the lock on a state folder's file.
 func isInUse(state string) bool {
