@@ -75,12 +75,12 @@ func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) erro
 	return m.config.History.Add(now, b)
 }
 
-// blockReceipt says what is safe. On a node with no disk, that is only what a gateway has.
+// blockReceipt says what is safe. On a node with no disk, that is only what a gateway has, or what has passed the retention.
 func (m *Manager) blockReceipt(now mono.Time, offer nodecall.BlockOffer) nodecall.BlockReceipt {
 	archive := m.config.History
 	r := nodecall.BlockReceipt{
 		Held:    slices.Clone(archive.Sealed(offer.Stream)).From(offer.From),
-		Safe:    slices.Clone(archive.Delivered(offer.Stream)).From(offer.From),
+		Safe:    archive.Expired(offer.Stream).Union(archive.Delivered(offer.Stream)).From(offer.From),
 		Durable: m.config.Journal.Durable(),
 		NoRoom:  offer.Bytes > 0 && !archive.HasRoomFor(now, int(min(offer.Bytes, math.MaxInt/2))),
 		Retain:  units.Seconds(archive.Retain()),

@@ -145,6 +145,9 @@ func (j *Journal) Put(now mono.Time, key Key, value []byte) {
 func (j *Journal) PutCopy(now mono.Time, key Key, value []byte) {
 	j.pending.put(key, value)
 	j.Touch(now)
+	if j.err == nil && j.pending.bytes > maxPending/2 {
+		j.due = now // However long the Interval is, a device that works must not leave the journal Full.
+	}
 }
 
 // Clear schedules a range to be deleted.

@@ -59,6 +59,20 @@ func (a *Archive) Delivered(name ndn.Name) reading.Spans {
 	return nil
 }
 
+// Expired returns the readings of a stream that have passed the retention.
+func (a *Archive) Expired(name ndn.Name) (expired reading.Spans) {
+	s, known := a.streams.Get(name)
+	if !known {
+		return nil
+	}
+	for _, loss := range s.losses {
+		if loss.Expired {
+			expired = expired.Add(loss.Span)
+		}
+	}
+	return expired
+}
+
 // MarkDelivered notes readings that a gateway has on its disk. Those are the first to go when room is short.
 func (a *Archive) MarkDelivered(now mono.Time, name ndn.Name, spans reading.Spans) {
 	s, known := a.streams.Get(name)

@@ -27,7 +27,7 @@ const (
 // node's disk, so a device keeps one copy. With a node that has no disk, it stays until a gateway has it.
 func (s *shim) keepHandingOver(ctx context.Context) {
 	var again <-chan time.Time
-	warned := ""
+	warned := false
 	for {
 		select {
 		case <-s.blocksDue:
@@ -41,9 +41,9 @@ func (s *shim) keepHandingOver(ctx context.Context) {
 			again = time.After(offerEvery)
 		}
 		if err == nil {
-			warned = ""
-		} else if ctx.Err() == nil && !errors.Is(err, client.ErrNotSoma) && err.Error() != warned {
-			warned = err.Error()
+			warned = false
+		} else if ctx.Err() == nil && !errors.Is(err, client.ErrNotSoma) && !warned {
+			warned = true
 			s.Log.Warn("some history stays here for now", "reason", err)
 		}
 	}

@@ -46,12 +46,24 @@ func withRig(t *testing.T, test func(r *rig)) {
 	})
 }
 
-func (r *rig) startNode() {
+// startNode starts the shims' node. It has no disk, unless a change gives it one.
+func (r *rig) startNode(changes ...func(*config.Config)) {
+	r.node.Store(r.newNode("/node", changes...))
+}
+
+func (r *rig) newNode(name string, changes ...func(*config.Config)) *node.Node {
 	cfg := config.Default()
-	cfg.Name = ndn.MustName("/node")
+	cfg.Name = ndn.MustName(name)
+	for _, change := range changes {
+		change(&cfg)
+	}
 	n, err := node.New(cfg, quiet)
 	testkit.Check(r.t, err)
-	r.node.Store(n)
+	return n
+}
+
+func savingTo(state string) func(*config.Config) {
+	return func(cfg *config.Config) { cfg.State = state }
 }
 
 func (r *rig) stopNode() {
@@ -125,6 +137,7 @@ func (r *rig) alarms() (rules []string) {
 type recording struct {
 	signal  source.Signal
 	samples []source.Sample
+	live    bool
 }
 
 // every returns a recording of hr, with its values a period apart.
@@ -137,7 +150,7 @@ func every(period time.Duration, values ...float64) *recording {
 }
 
 func (r *recording) Signals() []source.Signal { return []source.Signal{r.signal} }
-func (*recording) Live() bool                 { return false }
+func (r *recording) Live() bool               { return r.live }
 func (*recording) Notes() []string            { return nil }
 func (*recording) Close() error               { return nil }
 
