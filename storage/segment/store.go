@@ -37,7 +37,11 @@ type File struct {
 }
 
 // Room is the bytes that are free on a Folder's disk, and all that the disk has.
-type Room struct{ Free, Total int64 }
+type Room struct {
+	Free, Total int64
+	// Log is what the owner's log of the latest readings takes of the disk, or 0 if that is not known.
+	Log int64
+}
 
 // Worker keeps slow work away from a node's lock.
 type Worker interface {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/safefile"
 	"github.com/soma-ndn/soma/security/vault"
+	"github.com/soma-ndn/soma/storage/logfile"
 	"github.com/soma-ndn/soma/storage/segment"
 )
 
@@ -113,5 +114,9 @@ func (f folder) Room() segment.Room {
 		return segment.Room{Free: math.MaxInt64 / 2, Total: math.MaxInt64 / 2}
 	}
 	unit := int64(disk.Bsize) //nolint:unconvert // The field's type varies with the system.
-	return segment.Room{Free: int64(disk.Bavail) * unit, Total: int64(disk.Blocks) * unit}
+	room := segment.Room{Free: int64(disk.Bavail) * unit, Total: int64(disk.Blocks) * unit}
+	if log, err := os.Stat(filepath.Join(filepath.Dir(string(f)), latestFolder, logfile.Name)); err == nil {
+		room.Log = log.Size()
+	}
+	return room
 }

@@ -48,9 +48,12 @@ type Usage struct {
 
 // noteRoom takes a figure from the worker, unless that lacks the room of files that are waiting to be deleted.
 func (a *Archive) noteRoom(room segment.Room) {
-	if len(a.removals) == 0 {
-		a.space.room = room
+	if len(a.removals) > 0 {
+		return
 	}
+	// The files do make way for the owner's own log. Otherwise the two could fill the disk, and neither would ever shrink.
+	a.space.mostUsed -= room.Log - a.space.room.Log
+	a.space.room = room
 }
 
 // allowance is how much the files may take without going below the floor of free space. By default
