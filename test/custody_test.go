@@ -104,6 +104,18 @@ func (d *daemon) awaitHeld(stream string, samples int) {
 	})
 }
 
+// awaitSaved waits until a crash would leave the node with so many samples. It exports from copies of the state folder.
+func (d *daemon) awaitSaved(stream string, samples int) {
+	d.t.Helper()
+	testkit.Eventually(d.t, fmt.Sprintf("the node has saved %d samples of %s", samples, stream), func() bool {
+		copied := d.t.TempDir()
+		if os.CopyFS(copied, os.DirFS(d.stateFolder())) != nil {
+			return false // A file has gone meanwhile.
+		}
+		return strings.Count(d.soma("export", stream, "--state", copied).stdout, ",,\n") == samples
+	})
+}
+
 func (d *daemon) member(name string) members.Member {
 	all := decode[api.Members](d.t, d.soma("members", "--json").ok(d.t)).Members
 	if at := slices.IndexFunc(all, func(m members.Member) bool { return m.Name.String() == name }); at >= 0 {
@@ -137,7 +149,7 @@ func TestAnAlarmAndItsBacklogOutliveACutASensorAndACrash(t *testing.T) {
 	hub.awaitHeld(stream, readings-1)
 	probe.read(85, 1)
 	hub.awaitAlarms("raised safe")
-	hub.awaitHeld(stream, readings) // an export writes what is pending first
+	hub.awaitSaved(stream, readings)
 	probe.stop(syscall.SIGKILL)
 	sensor.stop(syscall.SIGKILL)
 	hub.stop(syscall.SIGKILL)

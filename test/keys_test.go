@@ -2,7 +2,6 @@ package test
 
 import (
 	"bytes"
-	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -60,18 +59,6 @@ func shows(t testing.TB, content []byte) (count int) {
 		}
 	}
 	return count
-}
-
-func contentOf(t testing.TB, dir string) (all []byte) {
-	testkit.Check(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		content, err := os.ReadFile(path)
-		all = append(append(all, entry.Name()...), content...)
-		return err
-	}))
-	return all
 }
 
 func TestWithKeysNoLinkOrStateShowsAWearerAndOldStateIsKept(t *testing.T) {

@@ -82,7 +82,7 @@ func TestTheBrokerGetsEveryReadingAndAlarmAcrossOutages(t *testing.T) {
 	oximeter.read(80, 1)
 	oximeter.read(97, 500)
 	held := desk.awaitAlarms("raised delivered", "cleared delivered")
-	desk.awaitHeld("/alice/spo2", 1504)
+	desk.awaitSaved("/alice/spo2", 1504)
 	status := desk.status().Broker
 	testkit.Equal(t, !status.Connected && status.Error != "" && status.Waiting > 500, true)
 

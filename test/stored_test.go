@@ -2,6 +2,7 @@ package test
 
 import (
 	"io/fs"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -39,12 +40,20 @@ func TestWhatEarlierVersionsStoredOpensWhole(t *testing.T) {
 			dir := restore(t, folder.Name())
 			want, err := os.ReadFile(filepath.Join(dir, "export.csv"))
 			testkit.Check(t, err)
-			sensorKeys, deskKeys := "--keys=none", "--keys=none"
+			hubKeys, sensorKeys, deskKeys := "--keys=none", "--keys=none", "--keys=none"
 			if _, err := os.Stat(filepath.Join(dir, "root")); err == nil {
 				network := &authority{t, filepath.Join(dir, "root")}
 				testkit.Contains(t, network.keys("list"), "revoked", "pending", "hmac")
-				sensorKeys, deskKeys = "--keys="+filepath.Join(dir, "sensor-keys"), network.enrol("/desk", "gateway")
+				hubKeys = "--keys=" + filepath.Join(dir, "hub-keys")
+				sensorKeys = "--keys=" + filepath.Join(dir, "sensor-keys")
+				deskKeys = network.enrol("/desk", "gateway")
 			}
+			state := filepath.Join(dir, "state")
+			before := filesIn(t, state)
+			offline := finish(t, exec.Command(binary, "export", "/alice", "--state", state, hubKeys))
+			testkit.Equal(t, offline.ok(t), string(want))
+			testkit.Equal(t, maps.Equal(filesIn(t, state), before), true)
+
 			run := exec.Command(binary, "run", "--config", "soma.yaml", "--socket", "s")
 			run.Dir = dir
 			hub := &daemon{launch(t, run).await("running"), filepath.Join(dir, "s")}
@@ -57,7 +66,10 @@ func TestWhatEarlierVersionsStoredOpensWhole(t *testing.T) {
 			desk := runNode(t, deskKeys, "--name", "/desk", "--role", "gateway", "--record", "/alice", "--peer", hub.uri("udp4"))
 			desk.awaitAlarms("raised delivered", "cleared delivered")
 			desk.awaitHeld("/alice/spo2", strings.Count(string(want), "/alice/spo2,")+3)
+			converted := hub.soma("export", "/alice").ok(t)
 			testkit.Equal(t, hub.stop(syscall.SIGTERM), 0)
+			offline = finish(t, exec.Command(binary, "export", "/alice", "--state", state, hubKeys))
+			testkit.Equal(t, offline.ok(t), converted)
 		})
 	}
 }
