@@ -7,11 +7,12 @@ import (
 	"unicode"
 )
 
-// SplitUnit takes a trailing [unit] or (unit) off a label. The unit is empty if there is none.
+// SplitUnit takes a trailing [unit] or (unit) off a label, also in the wide brackets of East Asian text. The unit is empty if there is none.
 func SplitUnit(label string) (quantity, unit string) {
-	for _, pair := range [...]string{"[]", "()"} {
-		if open := strings.IndexByte(label, pair[0]); open > 0 && strings.HasSuffix(label, pair[1:]) {
-			return strings.TrimSpace(label[:open]), strings.TrimSpace(label[open+1 : len(label)-1])
+	for _, pair := range [...][2]string{{"[", "]"}, {"(", ")"}, {"（", "）"}, {"［", "］"}} {
+		before, rest, _ := strings.Cut(label, pair[0])
+		if inside, isClosed := strings.CutSuffix(rest, pair[1]); isClosed && before != "" {
+			return strings.TrimSpace(before), strings.TrimSpace(inside)
 		}
 	}
 	return label, ""
