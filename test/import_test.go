@@ -127,8 +127,8 @@ func TestAnImportOutlastsItsNodeAndReachesAGateway(t *testing.T) {
 	file, state := spo2File(t, rows), t.TempDir()
 
 	hub := runNode(t, "--name", "/hub", "--state", state, hubKeys)
-	testkit.Contains(t, hub.soma("import", file, "--prefix", "/alice/finger").stderr, "this node has keys", "Nothing was stored")
-	testkit.Contains(t, hub.soma("import", file, "--prefix", "/bob", sensorKeys).stderr, "outside the prefixes", "Nothing was stored")
+	testkit.Contains(t, hub.soma("import", file, "--prefix", "/alice/finger").stderr, "this node has keys", "nothing was stored")
+	testkit.Contains(t, hub.soma("import", file, "--prefix", "/bob", sensorKeys).stderr, "outside the prefixes", "nothing was stored")
 	testkit.Equal(t, hub.importCounts(file, "--prefix", "/alice/finger", sensorKeys), [2]int{len(rows), 0})
 	hub.stop(syscall.SIGKILL)
 

@@ -114,12 +114,12 @@ func Import(ctx context.Context, node *client.Client, recording *source.Dated, c
 		err = j.checkRoom(ctx)
 	}
 	if err != nil {
-		return Report{}, fmt.Errorf("%w\nNothing was stored", err)
+		return Report{}, fmt.Errorf("nothing was stored: %w", err)
 	}
 	j.report.Signals = c.summaries()
 	j.report.Bytes = spool.bytes
 	if err := j.store(ctx); err != nil {
-		return Report{}, fmt.Errorf("%w\nPart of the recording may be stored; import it again for the rest", err)
+		return Report{}, fmt.Errorf("the recording may be stored only in part, so import it again: %w", err)
 	}
 	return j.report, nil
 }
