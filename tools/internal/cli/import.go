@@ -65,7 +65,7 @@ func (f *importFlags) run(cmd *cobra.Command, args []string) error {
 		return badInput(err)
 	}
 	f.source.Stdin = cmd.InOrStdin()
-	checking := newProgress(cmd, progressbar.OptionSetDescription("checking the file"))
+	checking := newProgress(cmd, progressbar.OptionSetDescription("checking the file"), progressbar.OptionSetRenderBlankState(true))
 	checking.show(0, -1)
 	recording, err := source.OpenDated(args[0], f.source, f.dating)
 	checking.clear()
