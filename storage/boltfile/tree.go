@@ -230,7 +230,8 @@ func parseNode(data []byte) node {
 func parseEntry(data []byte, inLeaf bool) (e entry, ok bool) {
 	var start, keySize, valueSize int64
 	if inLeaf {
-		start, keySize, valueSize = uint32At(data, 4), uint32At(data, 8), uint32At(data, 12)
+		start, keySize = uint32At(data, 4), uint32At(data, 8)
+		valueSize = uint32At(data, 12)
 		e.isBucket = uint32At(data, 0)&bucketFlag != 0
 	} else {
 		start, keySize = uint32At(data, 0), uint32At(data, 4)
