@@ -144,13 +144,14 @@ func (h *host) checkRecorded(stream ndn.Name, want contents) {
 // mayLack reports whether faults have destroyed every copy of a reading, or the node has given its own up for
 // room once a gateway had it.
 func (h *host) mayLack(stream ndn.Name, at reading.Position) bool {
-	gaveUp := func(h *host) bool {
-		archive := h.core.Mesh.History
-		return archive.Dropped(stream).Has(at) && archive.Delivered(stream).Has(at)
-	}
-	sourceGaveUp := slices.ContainsFunc(h.hosts, func(source *host) bool { return source.sensor != nil && gaveUp(source) })
 	name := string(at.In(stream))
-	return h.destroyed[name] || gaveUp(h) || h.flipped[name] && sourceGaveUp
+	archive := h.core.Mesh.History
+	gaveUp := archive.Dropped(stream).Has(at) && archive.Delivered(stream).Has(at)
+	// A sensor's node with a full disk drops what a gateway has, and may crash before it has noted that.
+	sourceHasIt := slices.ContainsFunc(h.hosts, func(source *host) bool {
+		return source.sensor != nil && source.core.Mesh.History.Sealed(stream).Has(at)
+	})
+	return h.destroyed[name] || gaveUp || h.flipped[name] && !sourceHasIt
 }
 
 func (h *host) checkRecordedAge(stream ndn.Name, at reading.Position) {

@@ -29,12 +29,12 @@ func (h *host) history(stream ndn.Name) []reading.Position {
 }
 
 // export reads a stream's history, or else what only the store has. Blocks may overlap, but no two copies
-// of a reading may differ, and no block may be there twice.
+// of a reading may differ, and no block may be there twice, unless a loss of power has brought back a file that was removed.
 func (h *host) export(stream ndn.Name, stored bool) contents {
 	found := contents{}
 	seen := map[string]bool{}
 	for _, item := range h.items(stream, stored) {
-		if seen[string(item.Wire)] {
+		if seen[string(item.Wire)] && (h.drive == nil || !h.drive.history.revived) {
 			h.fail("%v has %v twice", h, ndn.NameOf(item.Wire))
 		}
 		seen[string(item.Wire)] = true

@@ -20,6 +20,8 @@ type folder struct {
 	files  map[string]*file
 	// removed has the files that a loss of power may bring back.
 	removed map[string]*file
+	// revived is set once one has come back.
+	revived bool
 	// While the folder is dying, it makes only stepsLeft more changes.
 	dying     bool
 	stepsLeft int
@@ -169,6 +171,7 @@ func (f *folder) crash(powerLost bool) {
 	for _, name := range slices.Sorted(maps.Keys(f.removed)) {
 		if w.random.IntN(2) == 0 {
 			f.files[name] = f.removed[name]
+			f.revived = true
 		}
 	}
 	clear(f.removed)

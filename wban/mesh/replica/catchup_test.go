@@ -473,3 +473,13 @@ func TestTheNewestReadingReachesTheStoreEvenIfItsBlockCameFirst(t *testing.T) {
 	testkit.Equal(t, gateway.Forwarder.Store().NewestOf(hr.stream).Name().String(), "/alice/hr/v=1/seq=9")
 	gateway.expectIdle()
 }
+
+func TestAReceiptCountsEvenIfRoutingHasYetToLearnThatItsSenderIsAGateway(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, gateway, link := pair(net)
+	heal(net, link)
+	chest.Router.Node(gateway.Name).Info.Gateway = false
+	chest.take(hr.blocks(1, 0, 1))
+	net.Pass(second)
+	testkit.Equal(t, chest.backlog(), 0)
+}

@@ -84,7 +84,7 @@ func (c *Catalog) onList(now mono.Time, r *rpc.Request, q listRequest) {
 	if !ok {
 		return
 	}
-	if q.Receipt && c.isGateway(r.From) {
+	if q.Receipt && c.mayGiveReceipts(r.From) {
 		c.Archive.MarkDelivered(now, stream, normalize(q.Have, maxHave))
 	}
 	supply := c.supply(stream)
@@ -114,12 +114,12 @@ func (c *Catalog) supply(stream ndn.Name) history.Supply {
 	return s
 }
 
-// isGateway takes a node's word for it only if there are no keys, since a receipt lets readings be deleted.
-func (c *Catalog) isGateway(node ndn.Name) bool {
-	if c.Guard != nil {
-		key := c.Guard.Latest(rpc.GivenName(node))
-		return key != nil && key.Kind == trust.Gateway
+// mayGiveReceipts wants a gateway's key, since a receipt lets readings be deleted. With no keys it takes
+// the caller's word. Routing has no more than that word, and may not have it yet after a restart.
+func (c *Catalog) mayGiveReceipts(node ndn.Name) bool {
+	if c.Guard == nil {
+		return true
 	}
-	n := c.Router.Node(node)
-	return n != nil && n.Info.Gateway
+	key := c.Guard.Latest(rpc.GivenName(node))
+	return key != nil && key.Kind == trust.Gateway
 }
