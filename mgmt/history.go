@@ -79,7 +79,7 @@ func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) erro
 func (m *Manager) blockReceipt(now mono.Time, offer nodecall.BlockOffer) nodecall.BlockReceipt {
 	archive := m.config.History
 	r := nodecall.BlockReceipt{
-		Held:    slices.Clone(archive.Sealed(offer.Stream)).From(offer.From),
+		Held:    slices.Clone(archive.Portable(offer.Stream)).From(offer.From),
 		Safe:    archive.Expired(offer.Stream).Union(archive.Delivered(offer.Stream)).From(offer.From),
 		Durable: m.config.Journal.Durable(),
 		NoRoom:  offer.Bytes > 0 && !archive.HasRoomFor(now, int(min(offer.Bytes, math.MaxInt/2))),

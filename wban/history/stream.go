@@ -26,6 +26,8 @@ type stream struct {
 
 	// These follow from the fields above. Live is all that is in the tail or the files, and was not imported.
 	live, sealed, dropped reading.Spans
+	// portable is the part of sealed that is in blocks which stand on their own signature.
+	portable reading.Spans
 	// version rises whenever blocks are added. Rewound is the last version that added one below the newest epoch.
 	version, rewound uint64
 }
@@ -78,10 +80,11 @@ func (a *Archive) saveStream(now mono.Time, s *stream) {
 func (s *stream) reindex() {
 	s.live = slices.Clone(s.tail.spans)
 	s.sealed = nil
+	s.portable = nil
 	s.dropped = nil
 	for _, f := range s.files {
 		for _, span := range f.Spans {
-			s.noteSealed(span, f.Kind.Imported)
+			s.noteSealed(span, f.Kind)
 		}
 	}
 	for _, loss := range s.losses {
@@ -89,9 +92,12 @@ func (s *stream) reindex() {
 	}
 }
 
-func (s *stream) noteSealed(span reading.Span, imported bool) {
+func (s *stream) noteSealed(span reading.Span, k kind) {
 	s.sealed = s.sealed.Add(span)
-	if !imported {
+	if k.Author == "" {
+		s.portable = s.portable.Add(span)
+	}
+	if !k.Imported {
 		s.live = s.live.Add(span)
 	}
 }

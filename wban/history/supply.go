@@ -51,6 +51,15 @@ func (a *Archive) Sealed(name ndn.Name) reading.Spans {
 	return nil
 }
 
+// Portable is Sealed without the readings that are only in blocks which this node has packed for a producer with keys.
+// No other node accepts such a block, so the producer's own is still wanted. The caller must not change the result.
+func (a *Archive) Portable(name ndn.Name) reading.Spans {
+	if s, known := a.streams.Get(name); known {
+		return s.portable
+	}
+	return nil
+}
+
 // Delivered returns the readings of a stream that a gateway has. The caller must not change the result.
 func (a *Archive) Delivered(name ndn.Name) reading.Spans {
 	if s, known := a.streams.Get(name); known {
@@ -164,7 +173,11 @@ func (a *Archive) Block(now mono.Time, name ndn.Name, span reading.Span, done fu
 	var views []fileView
 	if s, known := a.streams.Get(name); known {
 		for _, f := range s.files {
-			if f.Spans.Covers(span) {
+			switch {
+			case !f.Spans.Covers(span):
+			case f.Kind.Author == "": // The producer's own block comes before one that this node has packed.
+				views = slices.Insert(views, 0, viewOf(s, f))
+			default:
 				views = append(views, viewOf(s, f))
 			}
 		}

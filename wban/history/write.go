@@ -68,7 +68,7 @@ func (a *Archive) Add(now mono.Time, b *block.Block) error {
 	switch {
 	case s == nil:
 		return errTooManyStreams
-	case s.sealed.Covers(b.Span):
+	case s.portable.Covers(b.Span), b.Author != nil && s.sealed.Covers(b.Span):
 	case a.hasExpired(now.Sub(b.Born)):
 		s.lose(Loss{Span: b.Span, From: b.From, To: b.To, Expired: true})
 		a.saveStream(now, s)
@@ -292,7 +292,7 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 			s.rewound = s.version
 		}
 		f.add(b.saved)
-		s.noteSealed(b.Span, b.Imported)
+		s.noteSealed(b.Span, f.Kind)
 		s.tail.sealing = s.tail.sealing.Without(reading.Spans{b.Span})
 	}
 	a.saveFile(now, s, f)

@@ -2,9 +2,11 @@ package shim_test
 
 import (
 	"context"
+	"errors"
 	"net"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -18,6 +20,8 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/keyfolder"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 func (r *rig) status() api.Status {
@@ -232,5 +236,40 @@ func TestBlocksThatARevokedKeyCannotHandOverGoWithTheNextKey(t *testing.T) {
 		pass(time.Hour)
 		testkit.Equal(r.t, r.recorded(), count(0, 1500))
 		testkit.Equal(r.t, len(r.blockFiles(settings.State)), 0)
+	})
+}
+
+// A node packs the readings of a sensor that has crashed by itself, but cannot sign those blocks.
+func TestANodeTakesTheSignedBlocksOfReadingsThatItHasPackedItself(t *testing.T) {
+	withRig(t, func(r *rig) {
+		network := r.createNetwork()
+		network.startKeyedNode()
+		settings := r.config(r.t.TempDir())
+		settings.Client.Keys = network.keys
+		var cut atomic.Bool
+		var conn net.Conn
+		settings.Client.Dial = func(ctx context.Context) (_ net.Conn, err error) {
+			if cut.Load() {
+				return nil, errors.New("the node is away")
+			}
+			conn, err = r.dial(ctx)
+			return conn, err
+		}
+		stop := r.run(counting(0, 100), settings)
+		pass(9500 * time.Millisecond)
+		cut.Store(true)
+		testkit.Check(r.t, conn.Close())
+		stop()
+		pass(2*time.Hour + 2*time.Minute)
+		testkit.Equal(r.t, r.status().Disk.HistoryBytes > 0, true)
+
+		cut.Store(false)
+		r.run(every(time.Second), settings)
+		pass(time.Second)
+		name := block.Name(hr, reading.Span{Epoch: 1, To: 9})
+		reply, err := r.client().Express(r.t.Context(), ndn.Interest{Name: name, Lifetime: time.Second})
+		testkit.Check(r.t, err)
+		testkit.Equal(r.t, reply.SignatureType != ndn.SignatureDigest, true)
+		testkit.Equal(r.t, r.recorded(), count(0, 10))
 	})
 }
