@@ -62,6 +62,7 @@ fuzz:
 
 soak:
 	go test -count=1 -timeout=2h ./test/faults -run UnderFaults -seeds 10000
+	go test -count=1 -timeout=1h ./test -v -run ANightOutOfRange -night 8h
 	go test -count=1 -timeout=1h ./test -v -run NoKill -kills 200 -bench Soak -benchtime 1x
 
 lint: $(LINTER) $(TSC)
