@@ -12,7 +12,7 @@ import (
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
-var errUnknownVerb = errors.New("this node does not know that call; it may be older than its client")
+var errUnknownVerb = errors.New("this node does not know that call; it and its client may be of different releases")
 
 // call is an Interest named /localhost/soma/<verb>/<argument>, whose argument is a request in JSON.
 type call struct {
