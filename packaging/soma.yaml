@@ -13,7 +13,10 @@ socket-mode: 660
 # name: /hub
 # listen: [udp4://0.0.0.0:6363]
 # peer: [udp4://192.0.2.1:6363]
+
+# A gateway records everything, and any node its own sensors, for as long as there is room.
 # record: [/alice]
+# history-size: 20GB
 
 # For the role gateway:
 # http: 127.0.0.1:8080
