@@ -43,6 +43,9 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 		return
 	}
 	l.History.Record(now, d, origin)
+	if _, habits := l.streams.HabitsOf(stream); habits.MakesBlocks {
+		l.announceHistory(now) // If the shim dies before its first block, this node has the only copy.
+	}
 	l.Catalog.Saw(now, face, stream, at, d)
 	l.Collector.OnReading(now, stream, d.Class)
 	l.rivals.OnReading(now, stream, at)
@@ -113,7 +116,7 @@ func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
 func (l listener) OnChanged(now mono.Time, stream ndn.Name) { l.Catalog.Changed(now, stream) }
 
 func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
-	l.announceBlocks(now)
+	l.announceHistory(now)
 	l.Collector.OnSealed(now, stream)
 }
 

@@ -67,10 +67,10 @@ func (m *Mesh) takesOurWord(faceID uint64, stream ndn.Name, at reading.Position)
 	return asker != nil && asker.Local && asker.Application && !m.Catalog.ProducerHas(stream, at)
 }
 
-// announceBlocks tells other nodes that this one has blocks, so that recorders reach past collectors to it.
-func (m *Mesh) announceBlocks(now mono.Time) {
-	if info := m.Router.Self().Info; !info.HasBlocks {
-		info.HasBlocks = true
+// announceHistory tells other nodes that this one has history, so that recorders reach past collectors to it.
+func (m *Mesh) announceHistory(now mono.Time) {
+	if info := m.Router.Self().Info; !info.HasHistory {
+		info.HasHistory = true
 		m.Router.SetInfo(now, info)
 	}
 }

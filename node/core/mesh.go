@@ -145,8 +145,8 @@ func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, world World, 
 		Rules: m.Watchdog, SkipOnDemandAdverts: cfg.Refreshes(), OnAdvert: listener{m}.OnAdvert,
 		GivesReceipts: cfg.Role == config.Gateway && m.latest.Durable(),
 	})
-	if m.History.Usage(now).Bytes > 0 {
-		m.announceBlocks(now)
+	if usage := m.History.Usage(now); usage.Bytes > 0 || usage.Unsealed > 0 {
+		m.announceHistory(now)
 	}
 	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
 	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())

@@ -32,7 +32,7 @@ func (a *Archive) hasExpired(age time.Duration) bool {
 	return a.policy.Retain > 0 && age > a.policy.Retain
 }
 
-// sweep seals old tails, deletes what has expired or has no room, and checks one file for damage.
+// sweep seals old tails, deletes what has expired, has been replaced or has no room, and checks one file for damage.
 func (a *Archive) sweep(now mono.Time) {
 	a.sweepAt = mono.Never
 	clock := a.clock(now)
@@ -43,6 +43,8 @@ func (a *Archive) sweep(now mono.Time) {
 		for _, f := range slices.Clone(s.files) {
 			if a.hasExpired(clock.ageOfFile(f)) {
 				a.drop(now, s, f, true)
+			} else if f.Kind.Author != "" && len(f.Spans.Without(s.portable)) == 0 {
+				a.removeFile(now, s, f) // The producer's own blocks have come after all, and take far less room.
 			}
 		}
 		if len(s.files)+len(s.tail.spans) > 0 {

@@ -54,6 +54,7 @@ type Router interface {
 // Registry is what the package uses of a registry.Registry.
 type Registry interface {
 	Producer(stream ndn.Name) (face uint64)
+	HabitsOf(stream ndn.Name) (face uint64, habits registry.Habits)
 	Advance(stream ndn.Name, epoch uint64)
 }
 

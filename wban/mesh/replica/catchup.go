@@ -159,7 +159,12 @@ func (c *Collector) send(now mono.Time, p *partner, size int) *request {
 
 func (c *Collector) list(now mono.Time, ps *pass) {
 	p := ps.partner
-	q := ps.request(c.Archive.Sealed(ps.stream).Union(c.Archive.Dropped(ps.stream)), c.config.GivesReceipts)
+	sealed := c.Archive.Sealed(ps.stream)
+	var again reading.Spans
+	if c.Guard.Protects(ps.stream) {
+		again = sealed.Without(c.Archive.Portable(ps.stream))
+	}
+	q := ps.request(sealed.Union(c.Archive.Dropped(ps.stream)), again, c.config.GivesReceipts)
 	sent := c.send(now, p, listingSize)
 	rpc.Call(now, c.Port, p.node.Via(), rpc.VerbBlocks, q, max(listLifetime, p.blocks.flow.timeout()), func(now mono.Time, l *listing) {
 		c.due = now

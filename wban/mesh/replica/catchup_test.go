@@ -447,6 +447,24 @@ func TestWithKeysAHoldersOwnBlocksTravelByName(t *testing.T) {
 	testkit.Equal(t, chest.backlog(), 0)
 }
 
+func TestWithKeysTheProducersBlocksReplaceThoseThatARecorderHasPacked(t *testing.T) {
+	net := meshtest.New(t).UseKeys()
+	hr, chest, gateway, link := pair(net)
+	hr.rows = 50
+	hr.author = net.Enrol(hr.stream, trust.Sensor)
+	gateway.take(hr.blocks(1, 0, 5))
+	before := gateway.archive.Usage(net.Now()).Bytes
+
+	hr.Signer, hr.author = hr.author, nil
+	chest.take(hr.blocks(1, 0, 5))
+	heal(net, link)
+	net.Pass(time.Minute)
+	testkit.Equal(t, show(gateway.archive.Portable(hr.stream)), "1:0-249")
+	testkit.Equal(t, gateway.archive.Usage(net.Now()).Bytes < before/2, true)
+	testkit.Equal(t, chest.backlog(), 0)
+	gateway.expectIdle()
+}
+
 func TestWhatCanNeverBeHadIsAskedForOnceAnHour(t *testing.T) {
 	net := meshtest.New(t)
 	hr, _, hub, _ := ward(net)

@@ -124,7 +124,7 @@ func (c *Collector) deactivate(now mono.Time, p *partner) {
 func (c *Collector) shouldPoll(n *routing.Node) bool {
 	// The holdings of a node that only relays change with every reading that it passes on. Where sleepers
 	// lie on the way, those adverts cost more than the readings, so only Holders asks such a node.
-	onlyRelays := !n.Info.Collects && !n.Info.HasBlocks && len(n.Prefixes()) == 0
+	onlyRelays := !n.Info.Collects && !n.Info.HasHistory && len(n.Prefixes()) == 0
 	if !n.Reachable() || n.Info.Role == "" || onlyRelays && n.Sleep() > 0 {
 		return false
 	}
@@ -133,7 +133,7 @@ func (c *Collector) shouldPoll(n *routing.Node) bool {
 
 // mayHaveHistory reports whether this node records something that another may record, produce or have produced.
 func (c *Collector) mayHaveHistory(n *routing.Node) bool {
-	return c.Router.Self().Info.Records && (n.Info.Records || n.Info.HasBlocks || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps))
+	return c.Router.Self().Info.Records && (n.Info.Records || n.Info.HasHistory || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps))
 }
 
 // OnClaim must hear of each change to a stream's claims. A new producer's readings may be worth

@@ -24,6 +24,7 @@ type Archive interface {
 	Streams(under ndn.Name) iter.Seq[ndn.Name]
 	Spans(stream ndn.Name) reading.Spans
 	Sealed(stream ndn.Name) reading.Spans
+	Portable(stream ndn.Name) reading.Spans
 	Dropped(stream ndn.Name) reading.Spans
 	Signers(stream ndn.Name) iter.Seq[history.Signed]
 	Item(now mono.Time, p ndn.Aged) history.Item

@@ -19,6 +19,8 @@ import (
 const (
 	// maxHave bounds the spans that a request says its caller has.
 	maxHave = 128
+	// maxAgain bounds those that it wants again. The newest go first, and the rest wait for a later request.
+	maxAgain = 8
 	// maxListed bounds the blocks in a listing. That is a whole file of them, if their numbers are small enough to fit a packet.
 	maxListed = 256
 )
@@ -35,6 +37,9 @@ type listRequest struct {
 	Skip reading.Spans `cbor:"5,keyasint,omitempty"`
 	// Receipt is set by a gateway that has Have on its disk.
 	Receipt bool `cbor:"6,keyasint,omitempty"`
+	// Again is readings in Have whose producer's blocks are wanted all the same. The caller has packed those
+	// itself, each with its signature, which takes many times the room.
+	Again reading.Spans `cbor:"7,keyasint,omitempty"`
 }
 
 // listing is the answer. It has some of the blocks, so the caller asks again until it has none.
@@ -71,7 +76,8 @@ func (l *listing) add(blocks []*block.Block, lacking reading.Spans, room int) {
 
 // lacking returns the readings of a set that the caller wants.
 func (q listRequest) lacking(sealed reading.Spans) reading.Spans {
-	lacking := sealed.Without(normalize(q.Have, maxHave)).Without(normalize(q.Skip, maxSpans))
+	unwanted := normalize(q.Have, maxHave).Without(normalize(q.Again, maxAgain))
+	lacking := sealed.Without(unwanted).Without(normalize(q.Skip, maxSpans))
 	lacking = lacking.From(q.From)
 	if q.Until == nil {
 		return lacking

@@ -3,6 +3,7 @@ package replica
 import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -18,6 +19,10 @@ func (c *Collector) OnReading(now mono.Time, stream ndn.Name, class ndn.Class) {
 	produced, live := c.producing(stream)
 	if !live || !c.Archive.Covers(stream) {
 		return
+	}
+	// If the producer makes blocks, all but its last readings come in those, and far more cheaply.
+	if _, habits := c.Registry.HabitsOf(stream); habits.MakesBlocks {
+		produced.span.From = max(produced.span.From+block.MaxRows, produced.span.To) - block.MaxRows
 	}
 	offered := reading.Spans{produced.span}
 	_, missing := offered.FirstMissing(reading.Position{}, c.Archive.Spans(stream), c.Archive.Dropped(stream), c.local.refused[string(stream)])

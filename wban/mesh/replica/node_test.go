@@ -82,7 +82,7 @@ func (n *node) configure() {
 func (n *node) announce(now mono.Time) {
 	info := n.Router.Self().Info
 	info.Records = len(n.policy.Prefixes) > 0
-	info.HasBlocks = n.archive.Usage(now).Bytes > 0
+	info.HasHistory = n.archive.Usage(now).Bytes > 0
 	n.Router.SetInfo(now, info)
 }
 
@@ -176,7 +176,7 @@ func (l listener) OnExpired(stream ndn.Name, spans reading.Spans) {
 }
 
 func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
-	if !l.n.Router.Self().Info.HasBlocks {
+	if !l.n.Router.Self().Info.HasHistory {
 		l.n.announce(now)
 	}
 	l.n.collector.OnSealed(now, stream)

@@ -50,10 +50,12 @@ func newPass(p *partner, stream ndn.Name) *pass {
 }
 
 // request returns the next request for a listing. It may reuse have, which is what the node has or has dropped.
-func (ps *pass) request(have reading.Spans, givesReceipts bool) listRequest {
+func (ps *pass) request(have, again reading.Spans, givesReceipts bool) listRequest {
 	q := listRequest{Stream: ps.stream, From: ps.from, Have: have.From(ps.from), Receipt: givesReceipts && !ps.unsettled}
-	ps.asked = slices.DeleteFunc(ps.asked.From(ps.from), q.Have.Covers)
+	ps.asked = slices.DeleteFunc(ps.asked.From(ps.from), q.Have.Without(again).Covers)
 	ps.asked = ps.asked[:min(len(ps.asked), maxRemembered)]
+	again = again.Without(ps.asked).From(ps.from)
+	q.Again = again[max(len(again)-maxAgain, 0):]
 	if q.Receipt {
 		q.Skip = slices.Clone(ps.asked)
 	} else {

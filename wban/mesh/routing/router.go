@@ -46,8 +46,8 @@ type Info struct {
 	Records  bool `cbor:"4,keyasint,omitempty"`
 	// Battery is in percent, or nil.
 	Battery *int `cbor:"5,keyasint,omitempty"`
-	// HasBlocks is set on a node that has blocks of history, even if it records only its own sensors.
-	HasBlocks bool `cbor:"6,keyasint,omitempty"`
+	// HasHistory is set on a node that has history, even if it records only its own sensors.
+	HasHistory bool `cbor:"6,keyasint,omitempty"`
 }
 
 // drain is the percentage of the battery that is used. It moves in steps of ten, because
