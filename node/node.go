@@ -24,7 +24,6 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/mqtt"
 	"github.com/soma-ndn/soma/mgmt/web"

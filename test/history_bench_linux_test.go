@@ -34,7 +34,7 @@ func chooseKeys(b *testing.B, keyed bool) keyChoice {
 	return keyChoice{network.enrol("/hub", "node"), network.enrol("/alice/chest", "sensor"), network.enrol("/desk", "gateway")}
 }
 
-func withAndWithoutKeys(b *testing.B, name string, measure func(*testing.B, keyChoice)) {
+func benchWithAndWithoutKeys(b *testing.B, name string, measure func(*testing.B, keyChoice)) {
 	b.Run(name, func(b *testing.B) { measure(b, chooseKeys(b, false)) })
 	b.Run(name+" with keys", func(b *testing.B) { measure(b, chooseKeys(b, true)) })
 }
@@ -72,7 +72,7 @@ func BenchmarkDiskPerSample(b *testing.B) {
 		"ECG":         {"v102s.hea", "--speed", "100", "--signal", "II"},
 		"4 waveforms": {"v102s.hea", "--speed", "100"},
 	} {
-		withAndWithoutKeys(b, name, func(b *testing.B, keys keyChoice) {
+		benchWithAndWithoutKeys(b, name, func(b *testing.B, keys keyChoice) {
 			state := b.TempDir()
 			hub := runNode(b, keys.node, "--name", "/hub", "--role", "sensor")
 			gateway := runNode(b, keys.gateway, "--name", "/desk", "--role", "gateway", "--state", state, "--peer", hub.uri("udp4"))
@@ -191,7 +191,7 @@ func heartRates(b *testing.B, count int) string {
 // BenchmarkCatchUp times a new gateway from its first datagram until the hub has its receipt for the last block.
 func BenchmarkCatchUp(b *testing.B) {
 	for _, count := range []int{50_000, 500_000} {
-		withAndWithoutKeys(b, fmt.Sprint(count, " readings"), func(b *testing.B, keys keyChoice) {
+		benchWithAndWithoutKeys(b, fmt.Sprint(count, " readings"), func(b *testing.B, keys keyChoice) {
 			hub := runNode(b, keys.node, "--name", "/hub", "--role", "sensor")
 			replayAll(b, hub, keys, heartRates(b, count), "--speed", "20000")
 			testkit.Equal(b, hub.status().Disk.Backlog, uint64(count))

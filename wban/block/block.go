@@ -26,9 +26,6 @@ import (
 // keyword is the name component that sets a stream's blocks apart from its readings.
 const keyword = "block"
 
-// The elements of a Data packet, in NDN packet format v0.3.
-const typeData, typeName, typeContent, typeSignatureInfo = 6, 7, 21, 22
-
 // plainColumns is the one encoding of a body so far: columns, compressed by Zstandard.
 const plainColumns = 1
 
@@ -94,8 +91,8 @@ func Locate(name ndn.Name) (stream ndn.Name, span reading.Span, ok bool) {
 // Parse reads a block's name and header, and does not verify its signature. It also takes a block
 // that is too large to send, which a single reading of nearly a packet's size makes.
 func Parse(packet ndn.Aged) (*Block, error) {
-	data, _ := tlv.Find(packet.Wire, typeData)
-	nameValue, _ := tlv.Find(data, typeName)
+	data, _ := tlv.Find(packet.Wire, ndn.TypeData)
+	nameValue, _ := tlv.Find(data, ndn.TypeName)
 	name, err := ndn.NameFromWire(nameValue)
 	if err != nil {
 		return nil, errNotABlock
@@ -105,8 +102,8 @@ func Parse(packet ndn.Aged) (*Block, error) {
 		return nil, errNotABlock
 	}
 	b := &Block{Aged: packet, Stream: stream, Span: span}
-	b.SignatureInfo, _ = tlv.Find(data, typeSignatureInfo)
-	content, _ := tlv.Find(data, typeContent)
+	b.SignatureInfo, _ = tlv.Find(data, ndn.TypeSignatureInfo)
+	content, _ := tlv.Find(data, ndn.TypeContent)
 	in := reader{rest: content}
 	header := in.bytes(in.count(len(content)))
 	b.body = in.rest

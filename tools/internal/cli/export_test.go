@@ -32,7 +32,7 @@ func TestExportWritesAWideTable(t *testing.T) {
 	sh := withNode(t)
 	sh.start("sense "+sh.write("a.csv", "time (s),hr (bpm)\n0,70\n0.1,70\n")+" --prefix /a", "", "")
 	testkit.Eventually(t, "a reading is there", func() bool {
-		var out, errs screen
+		var out, errs testkit.Output
 		return runLine(t.Context(), "export /a", "", &out, &errs) == exitDone
 	})
 	sh.prints("export /a --every 1h", "time,hr (bpm),events", ":00:00.000000Z,70,")
@@ -56,7 +56,7 @@ func (n *lossyNode) History(_ context.Context, q nodecall.HistoryRequest) (histo
 }
 
 func TestExportSaysWhyItWaitsAndThatItHasOnlyGaps(t *testing.T) {
-	var out, errs screen
+	var out, errs testkit.Output
 	cmd := &cobra.Command{}
 	cmd.SetContext(t.Context())
 	cmd.SetOut(&out)

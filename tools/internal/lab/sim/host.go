@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"bytes"
-	"math"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
