@@ -65,7 +65,7 @@ func (l *Lines) Encoding() string {
 // Ready reports whether Next has a line that it need not wait for.
 func (l *Lines) Ready() bool { return strings.Contains(l.text, "\n") }
 
-// Next returns the next line without its end, or io.EOF. Lines share their memory, so clone
+// Next returns the next line without its line ending, or io.EOF. Lines share their memory, so clone
 // what is kept of a large file.
 func (l *Lines) Next() (string, error) {
 	for !l.Ready() && l.err == nil && len(l.text) <= MaxLine {

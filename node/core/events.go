@@ -101,7 +101,7 @@ func (l listener) Digest() uint64 { return l.Catalog.Digest() }
 
 func (l listener) Hurry() bool { return l.Custody.Undelivered() > 0 }
 
-// From custody, the history and the collector.
+// The methods below handle the events of custody, the history and the collector.
 
 // OnAlarmState probes the silent neighbours at once if the alarm is undelivered, since one of them may lead to a gateway.
 func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {

@@ -97,7 +97,7 @@ func (d *Device) Commit(now mono.Time, b journal.Batch, done func(mono.Time, err
 	d.store.Do(now, func() { err = d.write(b) }, func(now mono.Time) { done(now, err) })
 }
 
-// write appends a batch to the file. Every reading that is saved goes through here.
+// write appends a batch to the file. A live reading first reaches the disk here.
 func (d *Device) write(b journal.Batch) error {
 	if err := d.findEnd(); err != nil {
 		return err

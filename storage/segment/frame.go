@@ -28,8 +28,8 @@ type Contents struct {
 	End, Size int64
 	// Damaged is set if anything before End could not be read.
 	Damaged bool
-	// HasSealed is set if the file has a whole encrypted frame, whether or not that could be opened.
-	HasSealed bool
+	// HasEncrypted is set if the file has a whole encrypted frame, whether or not that could be opened.
+	HasEncrypted bool
 
 	hasPlain bool
 }
@@ -77,7 +77,7 @@ func (s *Store) Records(name string) (Contents, error) {
 	c := Contents{Size: int64(len(data))}
 	for at := 0; at < len(data); {
 		kind, payload := cutFrame(data[at:])
-		c.HasSealed = c.HasSealed || kind == kindSealed
+		c.HasEncrypted = c.HasEncrypted || kind == kindSealed
 		record, sound := s.unseal(place(name, int64(at)), kind, payload)
 		if !sound {
 			at = nextMarker(data, at+1)
@@ -89,7 +89,7 @@ func (s *Store) Records(name string) (Contents, error) {
 		at += headerSize + len(payload)
 		c.End = int64(at)
 	}
-	if c.HasSealed && s.Sealer == nil && len(c.Records) == 0 {
+	if c.HasEncrypted && s.Sealer == nil && len(c.Records) == 0 {
 		return Contents{}, fmt.Errorf("%s: %w", name, ErrEncrypted)
 	}
 	return c, nil

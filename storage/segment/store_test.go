@@ -120,7 +120,7 @@ func TestAnEncryptedFileAsksForItsKey(t *testing.T) {
 	_, err := disk.Store(nil).Records("file")
 	testkit.Equal(t, errors.Is(err, segment.ErrEncrypted), true)
 	got, c := read(t, disk.Store(vault.New([]byte("another"))), "file")
-	testkit.Equal(t, len(got) == 0 && c.HasSealed, true)
+	testkit.Equal(t, len(got) == 0 && c.HasEncrypted, true)
 }
 
 // crashAtEachStep runs a change on a fresh disk that breaks one step later each time, until the change gets through.

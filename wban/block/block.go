@@ -2,7 +2,8 @@
 //
 // A live reading is a signed packet of its own, which is right for the newest value and wasteful for
 // last night. So a producer also packs its readings into blocks, and signs each block once. Nothing
-// is rounded: a reading's content comes back byte for byte, and only its age may grow, by at most 20 ms.
+// is rounded: a reading's content comes back byte for byte, and only its age may grow, by at most 20 ms
+// each time that it is packed.
 //
 // A block is small enough for a single packet. Every node on the way can therefore verify it as it
 // does any other Data, and no segment can be lost or replaced apart from the rest.

@@ -22,7 +22,7 @@ type Row struct {
 }
 
 // signature is a reading's own. It is zero for a digest, which can be worked out again.
-// As an ndn.Signer it repeats itself.
+// It implements ndn.Signer by returning the stored signature, so that the packet can be rebuilt.
 type signature struct{ info, value []byte }
 
 func (s signature) AppendInfo(dst []byte) []byte { return append(dst, s.info...) }

@@ -16,7 +16,7 @@ import (
 // maxDecimals is the most digits after the point in the decimal form. One more than that marks the form with levels.
 const maxDecimals, byLevels = 9, 10
 
-// maxWhole is the largest whole number below which a float holds every other.
+// A float64 holds each whole number up to maxWhole exactly.
 const maxWhole = 1 << 53
 
 func (w *writer) values(values []float64) {

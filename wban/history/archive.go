@@ -114,6 +114,8 @@ type Archive struct {
 	conversion conversion
 	removals   []string // the files that are waiting to be deleted
 	sweepAt    mono.Time
+	// refusalLogAt is when the log may next be told that the table of streams is full.
+	refusalLogAt mono.Time
 }
 
 // Configure says what to record from now on. What was recorded under other prefixes stays.
@@ -163,7 +165,7 @@ func (a *Archive) Accepting() bool {
 func (a *Archive) Streams(under ndn.Name) iter.Seq[ndn.Name] {
 	return func(yield func(ndn.Name) bool) {
 		for name, s := range a.streams.Under(under) {
-			if len(s.live)+len(s.sealed) > 0 && !yield(name) {
+			if len(s.fetchable)+len(s.sealed) > 0 && !yield(name) {
 				return
 			}
 		}
@@ -174,7 +176,7 @@ func (a *Archive) Streams(under ndn.Name) iter.Seq[ndn.Name] {
 // The caller must not change the result.
 func (a *Archive) Spans(name ndn.Name) reading.Spans {
 	if s, ok := a.streams.Get(name); ok {
-		return s.live
+		return s.fetchable
 	}
 	return nil
 }
@@ -222,8 +224,8 @@ func (a *Archive) NextWake() mono.Time {
 	return min(a.writes.due, a.sweepAt, a.conversion.due)
 }
 
-// Wake does what has come due. It waits for a write to end, so that no file is deleted while it is being added to,
-// and for files to be deleted, so that their room is there to be used.
+// Wake does what has come due. It does nothing while a write or a deletion is in progress. So no file
+// is deleted while it is being added to, and no write begins before its room is really free.
 func (a *Archive) Wake(now mono.Time) {
 	switch {
 	case now < a.NextWake():

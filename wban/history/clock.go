@@ -10,7 +10,7 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// clockStep is how far the wall clock must have moved against the other for it to count as having been set again.
+// clockStep is how far the wall clock must have moved against the monotonic clock for it to count as having been set again.
 const clockStep = 2 * time.Second
 
 // clock is one look at both of the host's clocks. It is a value, so the worker may use it.
@@ -27,8 +27,8 @@ func (c clock) isSet() bool { return reading.ClockEpoch(c.wall) > 0 }
 // wallOf converts an instant to Unix microseconds.
 func (c clock) wallOf(at mono.Time) int64 { return c.wall.Add(at.Sub(c.now)).UnixMicro() }
 
-// save notes when a block that has just come was captured.
-func (c clock) save(b *block.Block) saved {
+// stamp notes when a block that has just come was captured.
+func (c clock) stamp(b *block.Block) saved {
 	s := saved{Block: b, atLeast: b.AtLeast}
 	s.captured.Stamp = c.journal.Stamp(b.Born)
 	if !c.isSet() {
@@ -42,7 +42,7 @@ func (c clock) save(b *block.Block) saved {
 	return s
 }
 
-// dateOf returns the time of a capture in Unix microseconds, and whether that is more than an upper bound.
+// dateOf returns the time of a capture in Unix microseconds, and whether that is exact. If not, it is an upper bound.
 // The time that was noted for it is used, unless the clock has been set since and the age can correct it.
 func (c clock) dateOf(i instant) (date int64, exact bool) {
 	born, rebooted := c.journal.Instant(i.Stamp)

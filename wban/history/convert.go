@@ -1,6 +1,8 @@
 package history
 
 import (
+	"errors"
+
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
@@ -80,8 +82,7 @@ func (a *Archive) convertSome(now mono.Time) {
 		a.space.mostUsed = max(a.space.mostUsed, a.space.used)
 		switch {
 		case err != nil:
-			c.failed = true
-			a.Log.Error("the history of an earlier release cannot be converted, and what is left of it stays in history.old; restart to try again, or delete that file to give it up", "error", err)
+			a.giveUpConversion(err)
 		case s.next == "":
 			a.finishConversion(now)
 		default:
@@ -125,7 +126,11 @@ func (a *Archive) addStep(now mono.Time, s step) {
 		return
 	}
 	for _, b := range s.blocks {
-		if err := a.Add(now, b); err != nil {
+		switch err := a.Add(now, b); {
+		case errors.Is(err, errTooManyStreams):
+			a.giveUpConversion(err)
+			return
+		case err != nil:
 			c.due = now.Add(retryAfter)
 			return
 		}
@@ -143,6 +148,12 @@ func (a *Archive) addStep(now mono.Time, s step) {
 		c.due = now
 		a.Journal.PutCopy(now, journal.Meta.Key(journal.MetaConverted), journal.Encode([]byte(c.next)))
 	})
+}
+
+// giveUpConversion stops until the next start. Meanwhile what has been converted can be read.
+func (a *Archive) giveUpConversion(err error) {
+	a.conversion.failed = true
+	a.Log.Error("the history of an earlier release cannot be converted, and what is left of it stays in history.old; restart to try again, or delete that file to give it up", "error", err)
 }
 
 func (a *Archive) finishConversion(now mono.Time) {

@@ -116,8 +116,8 @@ func (l loader) summarise(name string) error {
 	l.lastStream = max(l.lastStream, streamNumber)
 	l.lastFile = max(l.lastFile, fileNumber)
 	blocks, contents, err := l.readFile(name)
-	// If the log has the stream, then the key that has opened the log is also that of the file.
-	mayBeSound := len(contents.Records) > 0 || contents.HasSealed && l.byNumber[streamNumber] == nil
+	// If the log knows this stream then our key is the right one, so records that cannot be decrypted are damaged.
+	mayBeSound := len(contents.Records) > 0 || contents.HasEncrypted && l.byNumber[streamNumber] == nil
 	switch {
 	case errors.Is(err, segment.ErrEncrypted):
 		return fmt.Errorf("the history cannot be read: %w", err)

@@ -87,7 +87,7 @@ func TestTheFilesAreEnoughIfTheLogIsLost(t *testing.T) {
 
 func TestABlockThatACrashLeftUnsyncedIsSyncedBeforeItCounts(t *testing.T) {
 	r := newRig(t, plenty, Policy{})
-	record := r.clock(r.now).save(r.block(alice, span(0, 9), false)).record()
+	record := r.clock(r.now).stamp(r.block(alice, span(0, 9), false)).record()
 	_, err := r.Files.Append("1-1", 0, [][]byte{record}, false)
 	testkit.Check(t, err)
 	r.restart()

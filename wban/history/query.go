@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// PageBytes is about the most that a Page has of packets.
+	// A Page takes no further file once it has PageBytes of packets, so it may exceed that by one file and the tails.
 	PageBytes = 256 << 10
 	// pageFiles bounds the files that are read for one Page.
 	pageFiles = 256
@@ -128,7 +128,7 @@ func (p *pager) plan(a *Archive) {
 
 // describe returns what an opening window has of a stream, apart from its files.
 func (p *pager) describe(s *stream) StreamPage {
-	part := StreamPage{Name: s.name, Held: s.live.Union(s.sealed), Losses: slices.Clone(s.losses)}
+	part := StreamPage{Name: s.name, Held: s.fetchable.Union(s.sealed), Losses: slices.Clone(s.losses)}
 	for _, pack := range s.tail.packs {
 		part.Items = append(part.Items, p.clock.item(pack.Aged))
 	}

@@ -27,10 +27,10 @@ const (
 type space struct {
 	// room is as the worker last saw it.
 	room segment.Room
-	// used is what the files take, and mostUsed the most that they have rightly taken since the start.
+	// used is what the files take. mostUsed is its peak since the start, as far as that was within the allowance.
 	used, mostUsed int64
-	// The log is not told again of little room, or of a loss, before these.
-	warnAt, mournAt mono.Time
+	// The warning of little room is not logged again before warnAt, and a loss not before lossLogAt.
+	warnAt, lossLogAt mono.Time
 	// fullAt is when the disk was found to have no room at all, if it wasFull at the last look.
 	fullAt  mono.Time
 	wasFull bool
@@ -51,7 +51,8 @@ func (a *Archive) noteRoom(room segment.Room) {
 	if len(a.removals) > 0 {
 		return
 	}
-	// The files do make way for the owner's own log. Otherwise the two could fill the disk, and neither would ever shrink.
+	// mostUsed falls as the owner's log grows, so that history is dropped to make room for the log.
+	// Otherwise the two could fill the disk, and neither would ever shrink.
 	a.space.mostUsed -= room.Log - a.space.room.Log
 	a.space.room = room
 }
@@ -132,8 +133,8 @@ func (a *Archive) makeRoom(now mono.Time, bytes int64) {
 		if needed := a.space.used + bytes; needed <= allowance || !v.delivered && (needed <= limit || waits) {
 			return
 		}
-		if !v.delivered && now >= a.space.mournAt {
-			a.space.mournAt = now.Add(warnEvery)
+		if !v.delivered && now >= a.space.lossLogAt {
+			a.space.lossLogAt = now.Add(warnEvery)
 			a.Log.Error("there is no more room for history, so the oldest readings are being dropped", "bytes", a.space.used)
 		}
 		a.drop(now, v.stream, v.file, false)
@@ -156,7 +157,7 @@ func (a *Archive) HasRoomFor(now mono.Time, bytes int) bool {
 
 // drop deletes a file for its age or for room, and remembers its readings as lost.
 func (a *Archive) drop(now mono.Time, s *stream, f *file, expired bool) {
-	before := slices.Clone(s.live)
+	before := slices.Clone(s.fetchable)
 	a.removeFile(now, s, f)
 	for _, span := range f.Spans.Without(s.sealed) {
 		s.lose(Loss{Span: span, From: f.From, To: f.To, Expired: expired})
@@ -165,7 +166,7 @@ func (a *Archive) drop(now mono.Time, s *stream, f *file, expired bool) {
 		s.reindex()
 	}
 	a.saveStream(now, s)
-	gone := before.Without(s.live)
+	gone := before.Without(s.fetchable)
 	if a.follower != nil {
 		a.follower.ReadingsDropped(s.number, gone)
 	}

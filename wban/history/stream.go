@@ -10,8 +10,12 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// maxLosses bounds a stream's list of losses. What it forgets may be fetched, and dropped, once more.
-const maxLosses = 1024
+const (
+	// maxLosses bounds a stream's list of losses. What it forgets may be fetched, and dropped, once more.
+	maxLosses = 1024
+	// Beyond maxDeliveredSpans, a stream forgets the delivery of the readings that it has since deleted.
+	maxDeliveredSpans = 1024
+)
 
 // stream is what memory holds of one stream's history.
 type stream struct {
@@ -24,8 +28,12 @@ type stream struct {
 	losses    []Loss
 	erased    bool
 
-	// These follow from the fields above. Live is all that is in the tail or the files, and was not imported.
-	live, sealed, dropped reading.Spans
+	// The sets below follow from the fields above.
+
+	// fetchable is the readings that can be asked for by name: those in the tail or the files, unless they were imported.
+	fetchable reading.Spans
+	// sealed is the readings in the files, and dropped those in the losses.
+	sealed, dropped reading.Spans
 	// portable is the part of sealed that is in blocks which stand on their own signature.
 	portable reading.Spans
 	// version rises whenever blocks are added. Rewound is the last version that added one below the newest epoch.
@@ -57,11 +65,21 @@ func (a *Archive) streamFor(now mono.Time, name ndn.Name) *stream {
 		return s
 	}
 	if a.streams.Len() >= maxStreams {
+		a.noteRefused(now, name)
 		return nil
 	}
 	s := a.addStream(a.lastStream+1, name)
 	a.saveStream(now, s)
 	return s
+}
+
+// noteRefused logs that the table is full, and has a sweep look for empty streams that can make way.
+func (a *Archive) noteRefused(now mono.Time, name ndn.Name) {
+	a.sweepAt = min(a.sweepAt, now.Add(a.sweepEvery()))
+	if now >= a.refusalLogAt {
+		a.refusalLogAt = now.Add(warnEvery)
+		a.Log.Error("a new stream is not recorded; erase the streams that are no longer needed", "stream", name, "error", errTooManyStreams)
+	}
 }
 
 func (a *Archive) addStream(number uint64, name ndn.Name) *stream {
@@ -78,7 +96,7 @@ func (a *Archive) saveStream(now mono.Time, s *stream) {
 
 // reindex works out the sets that follow from a stream's parts, after some of those have gone.
 func (s *stream) reindex() {
-	s.live = slices.Clone(s.tail.spans)
+	s.fetchable = slices.Clone(s.tail.spans)
 	s.sealed = nil
 	s.portable = nil
 	s.dropped = nil
@@ -98,7 +116,7 @@ func (s *stream) noteSealed(span reading.Span, k kind) {
 		s.portable = s.portable.Add(span)
 	}
 	if !k.Imported {
-		s.live = s.live.Add(span)
+		s.fetchable = s.fetchable.Add(span)
 	}
 }
 

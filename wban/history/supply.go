@@ -93,8 +93,8 @@ func (a *Archive) MarkDelivered(now mono.Time, name ndn.Name, spans reading.Span
 		return
 	}
 	s.delivered = s.delivered.Union(news)
-	if len(s.delivered) > maxLosses {
-		s.delivered = s.delivered.Within(s.sealed) // Receipts for what is gone are kept only while they are few.
+	if len(s.delivered) > maxDeliveredSpans {
+		s.delivered = s.delivered.Within(s.sealed)
 	}
 	a.saveStream(now, s)
 	a.Owner.OnChanged(now, s.name)
@@ -196,6 +196,7 @@ func (a *Archive) Block(now mono.Time, name ndn.Name, span reading.Span, done fu
 }
 
 // Release deletes the files of a stream whose readings are all safe elsewhere. Unlike dropping, it is no loss.
+// It does nothing while a write is in progress, so the owner calls it again later.
 func (a *Archive) Release(now mono.Time, name ndn.Name, safe reading.Spans) {
 	s, known := a.streams.Get(name)
 	if !known || a.writes.busy {

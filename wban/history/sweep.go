@@ -36,6 +36,7 @@ func (a *Archive) hasExpired(age time.Duration) bool {
 func (a *Archive) sweep(now mono.Time) {
 	a.sweepAt = mono.Never
 	clock := a.clock(now)
+	isFull := a.streams.Len() == maxStreams
 	for _, s := range a.streams.All() {
 		if a.tailIsOld(now, s) {
 			a.seal(now, s)
@@ -49,7 +50,7 @@ func (a *Archive) sweep(now mono.Time) {
 		}
 		if len(s.files)+len(s.tail.spans) > 0 {
 			a.sweepAt = now.Add(a.sweepEvery())
-		} else if a.streams.Len() == maxStreams && a.writes.bytes == 0 && a.Old == nil {
+		} else if isFull && a.writes.bytes == 0 && a.Old == nil {
 			a.forget(now, s) // Until room is needed, an empty stream remembers what not to fetch again.
 		}
 	}

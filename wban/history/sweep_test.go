@@ -1,10 +1,13 @@
 package history
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -119,4 +122,20 @@ func TestErasingLeavesNoTraceEvenOfAWriteInProgress(t *testing.T) {
 	r.cutPower(0)
 	testkit.Equal(t, r.readable(alice), nil)
 	testkit.Equal(t, r.readable(bob), spans(0, rowsInBlock-1))
+}
+
+func TestAFullTableOfStreamsSaysSoAndGivesUpAllItsEmptyOnes(t *testing.T) {
+	r := newRig(t, plenty, Policy{})
+	for i := range maxStreams {
+		r.streamFor(r.now, ndn.MustName(fmt.Sprint("/gone/", i)))
+	}
+	r.run(time.Second)
+	r.record(alice, 0, 0)
+	testkit.Equal(t, strings.Contains(r.logged.String(), "a new stream is not recorded"), true)
+
+	r.run(longestSweep)
+	r.record(alice, 1, 1)
+	r.record(bob, 0, 0)
+	testkit.Equal(t, r.Spans(alice), spans(1, 1))
+	testkit.Equal(t, r.Spans(bob), spans(0, 0))
 }

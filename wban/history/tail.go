@@ -64,7 +64,7 @@ func (a *Archive) Record(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 		return
 	}
 	s := a.streamFor(now, name)
-	if s == nil || s.live.Has(at) || s.sealed.Has(at) || s.dropped.Has(at) {
+	if s == nil || s.fetchable.Has(at) || s.sealed.Has(at) || s.dropped.Has(at) {
 		return
 	}
 	if a.hasExpired(now.Sub(origin.Born)) {
@@ -109,7 +109,7 @@ func (a *Archive) growTail(now mono.Time, s *stream, span reading.Span, wire []b
 		s.tail.since = now
 	}
 	s.tail.spans = s.tail.spans.Add(span)
-	s.live = s.live.Add(span)
+	s.fetchable = s.fetchable.Add(span)
 	a.countTailBytes(s, len(wire)+itemOverhead)
 }
 
@@ -204,7 +204,10 @@ func (a *Archive) SealAll(now mono.Time) {
 func (a *Archive) seal(now mono.Time, s *stream) {
 	rows := s.tail.looseRows()
 	for _, pack := range s.tail.packs {
-		packed, _ := a.codec.Rows(pack) // This archive made the pack, and the log has a checksum for it.
+		packed, err := a.codec.Rows(pack)
+		if err != nil {
+			a.Log.Error("some readings in the log cannot be decoded, and are left out", "stream", s.name, "error", err)
+		}
 		rows = append(rows, packed...)
 	}
 	rows = slices.DeleteFunc(rows, func(r block.Row) bool { return s.sealed.Has(r.At) || s.dropped.Has(r.At) || s.tail.sealing.Has(r.At) })

@@ -83,7 +83,7 @@ func (a *Archive) Add(now mono.Time, b *block.Block) error {
 func (a *Archive) enqueue(now mono.Time, s *stream, b *block.Block) {
 	w := &a.writes
 	w.added++
-	w.queue = append(w.queue, queued{stream: s, serial: w.added, saved: a.clock(now).save(b)})
+	w.queue = append(w.queue, queued{stream: s, serial: w.added, saved: a.clock(now).stamp(b)})
 	w.bytes += len(b.Wire)
 	if w.err == nil {
 		w.due = now

@@ -82,7 +82,7 @@ type Options struct {
 	// Decimal, if not empty, is the decimal mark in numbers such as 1,234 and 1.234: point or comma.
 	Decimal string
 	// Numeric names signals that are known to be measurements, such as those that alarm rules watch.
-	// Low and High are values of theirs even before a number has shown that.
+	// For these signals the words "Low" and "High" are values beyond the range, even if no number has come yet.
 	Numeric []string
 	// Recording says that a pipe carries a recording, however its rows come.
 	Recording bool

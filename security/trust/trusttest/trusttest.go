@@ -43,7 +43,7 @@ func (n Network) Key(holder string, kind trust.Kind, prefixes ...string) *trust.
 	return must(n.Enrol(Wall(0), ndn.MustName(holder), terms))
 }
 
-// Revocation ends a key.
+// Revocation returns a statement that revokes an identity's key.
 func (n Network) Revocation(id *trust.Identity) *trust.Statement {
 	return must(n.Revoke(Wall(0), id.Key))
 }

@@ -58,7 +58,7 @@ type Result struct {
 type Round struct {
 	At    float64 `json:"at_s"`
 	Phase string  `json:"phase"`
-	// VoIBlocks and LRUBlocks count the ECG blocks that have reached each gateway.
+	// VoIBlocks and LRUBlocks count the ECG readings, each a block of samples, that have reached each gateway.
 	VoIBlocks int64  `json:"voi_ecg_blocks"`
 	LRUBlocks int64  `json:"lru_ecg_blocks"`
 	Looks     []Look `json:"streams"`

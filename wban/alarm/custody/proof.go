@@ -31,7 +31,7 @@ func (t *Table) addItem(o *offer, a *Alarm, theirs alarm.State) {
 	}
 }
 
-// verifyProofs lowers to Safe each state in an offer that claims delivery with no gateway's proof, and then calls then.
+// verifyProofs lowers to Safe each state in an offer or a receipt that claims delivery with no gateway's proof, and then calls then.
 func (t *Table) verifyProofs(now mono.Time, face uint64, o *offer, then func(mono.Time)) {
 	o.Items = o.Items[:min(len(o.Items), maxItems)]
 	checks := rpc.NewGroup(then)

@@ -162,7 +162,7 @@ func (c *Catalog) touch(now mono.Time, stream ndn.Name) *holding {
 	return h
 }
 
-// Saw must hear of each reading that has passed through the node, with the face that it came by.
+// Saw notes that the node now holds a reading. Call it for each reading that passes through, with the face on which it arrived.
 func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, d *ndn.Data) {
 	if len(stream) > rpc.MaxName {
 		return

@@ -48,7 +48,7 @@ func (n *neighbour) hopTo(node *Node) (hop route.NextHop, offer row, ok bool) {
 	return hop, offer, ok && used && offer.Incarnation == node.Incarnation && n.cost > 0 && hop.Cost < infinity
 }
 
-// choose sets a node's next hops to all that are feasible, and advertises the best of them.
+// choose makes every feasible neighbour a next hop towards a node, and advertises the best of them.
 func (r *Router) choose(now mono.Time, n *Node) {
 	wasReachable := n.Reachable()
 	best := row{Name: n.Name, Incarnation: n.Incarnation, Seq: n.advertised.Seq, Cost: infinity}
