@@ -24,6 +24,8 @@ type packer struct {
 	stream ndn.Name
 	// rows is the readings in a block, and size the bytes of noise in a reading.
 	rows, size int
+	// firstSeq is the number of each epoch's first reading.
+	firstSeq uint64
 	block.Options
 	// author, if set, signs each reading.
 	author ndn.Signer
@@ -47,7 +49,7 @@ func (p *packer) blocks(epoch uint64, first, count int) (blocks []*block.Block) 
 	for number := first; number < first+count; number++ {
 		var rows []block.Row
 		for i := range p.rows {
-			at := reading.Position{Epoch: epoch, Seq: uint64(number*p.rows + i)}
+			at := reading.Position{Epoch: epoch, Seq: p.firstSeq + uint64(number*p.rows+i)}
 			d := ndn.Data{Name: at.In(p.stream), Content: make([]byte, p.size)}
 			_, _ = p.noise.Read(d.Content) // It never fails.
 			testkit.Check(p.net, d.Parse(d.AppendSigned(nil, p.author)))
@@ -162,9 +164,11 @@ func TestCatchingUpResumesWhereItStopped(t *testing.T) {
 func TestAStreamWithHundredsOfEpochsArrivesWhole(t *testing.T) {
 	net := meshtest.New(t)
 	hr, chest, gateway, link := pair(net)
-	const firstEpoch = 1 << 40 // so that spans take their full size in a packet
+	// The numbers are large, so that spans take their full size in a packet.
+	const firstEpoch = 1 << 40
+	hr.firstSeq = 1 << 32
 	for epoch := range uint64(600) {
-		chest.take(hr.blocks(firstEpoch+epoch, 1<<32, 1))
+		chest.take(hr.blocks(firstEpoch+epoch, 0, 1))
 	}
 	heal(net, link)
 	gateway.expectSealed(hr, show(chest.archive.Sealed(hr.stream)))
