@@ -53,7 +53,7 @@ func TestRequestsForHistoryAreBoundedAndEndWithTheirClients(t *testing.T) {
 		testkit.Check(t, err)
 		go func() {
 			if response, err := s.browser.RoundTrip(r); err == nil {
-				response.Body.Close()
+				_ = response.Body.Close()
 			}
 		}()
 		<-node.reading

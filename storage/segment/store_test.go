@@ -67,7 +67,7 @@ func TestATornWriteCostsOnlyItsRecord(t *testing.T) {
 	inBothForms(t, func(t *testing.T, disk *segmenttest.Disk, s *segment.Store) {
 		texts, ends := fill(t, s)
 		whole := disk.Content("file")
-		for cut := range len(whole) {
+		for cut := range whole {
 			sound, _ := slices.BinarySearch(ends, int64(cut)+1)
 			// A file may also have grown before its content was written.
 			for _, rest := range [][]byte{nil, bytes.Repeat([]byte{^whole[cut]}, len(whole)-cut)} {

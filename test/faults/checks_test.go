@@ -144,14 +144,14 @@ func (h *host) checkRecorded(stream ndn.Name, want contents) {
 // mayLack reports whether faults have destroyed every copy of a reading, or the node has given its own up for
 // room once a gateway had it.
 func (h *host) mayLack(stream ndn.Name, at reading.Position) bool {
-	name := string(at.In(stream))
+	name := at.In(stream)
 	archive := h.core.Mesh.History
 	gaveUp := archive.Dropped(stream).Has(at) && archive.Delivered(stream).Has(at)
 	// A sensor's node with a full disk drops what a gateway has, and may crash before it has noted that.
 	sourceHasIt := slices.ContainsFunc(h.hosts, func(source *host) bool {
 		return source.sensor != nil && source.core.Mesh.History.Sealed(stream).Has(at)
 	})
-	return h.destroyed[name] || gaveUp || h.flipped[name] && !sourceHasIt
+	return h.destroyed[string(name)] || gaveUp || h.flipped[string(name)] && !sourceHasIt
 }
 
 func (h *host) checkRecordedAge(stream ndn.Name, at reading.Position) {

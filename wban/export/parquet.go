@@ -18,7 +18,7 @@ const (
 
 // parquetFile takes rows value by value, and passes them to their columns in batches.
 type parquetFile struct {
-	out *parquet.Writer
+	out *parquet.GenericWriter[any]
 	// batch has the waiting values of each column, and column is the one that the next value is for.
 	batch  [][]parquet.Value
 	column int
@@ -46,7 +46,7 @@ func newParquetFile(w io.Writer, columns []parquetColumn) *parquetFile {
 		group.Group[c.name] = c.node
 		group.fields = append(group.fields, parquet.Group{c.name: c.node}.Fields()...)
 	}
-	out := parquet.NewWriter(w, parquet.NewSchema("soma", group), parquet.Compression(&parquet.Zstd), parquet.PageBufferSize(max(pageBytes/len(columns), 4<<10)))
+	out := parquet.NewGenericWriter[any](w, parquet.NewSchema("soma", group), parquet.Compression(&parquet.Zstd), parquet.PageBufferSize(max(pageBytes/len(columns), 4<<10)))
 	return &parquetFile{out: out, batch: make([][]parquet.Value, len(columns))}
 }
 

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// A Page takes no further file once it has PageBytes of packets, so it may exceed that by one file and the tails.
+	// PageBytes is the size of packets at which a Page takes no further file. A Page may exceed it by one file and the tails.
 	PageBytes = 256 << 10
 	// pageFiles bounds the files that are read for one Page.
 	pageFiles = 256

@@ -211,6 +211,7 @@ func (d *Dated) Notes() []string {
 			changed, start.Format("-07:00")))
 	case wallclock.TimeOfDay, wallclock.Zoneless:
 		return append(notes, changed+", and the recording's times were taken to run on evenly")
+	default:
+		return notes
 	}
-	return notes
 }

@@ -430,7 +430,7 @@ func TestBlocksAreFetchedOnceTheirHolderHasTheirCertificate(t *testing.T) {
 	gateway.expectSealed(hr, "2:0-19")
 
 	for _, n := range []*node{chest, gateway} {
-		testkit.Check(t, n.Guard.Learn(net.Now(), key.Statement.Wire))
+		testkit.Check(t, n.Guard.Learn(net.Now(), key.Wire))
 	}
 	chest.catalog.Audit(net.Now())
 	net.Pass(5 * second)

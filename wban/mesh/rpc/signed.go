@@ -10,7 +10,10 @@ import (
 )
 
 // These are the calls that are signed from end to end, since each carries a receipt: for alarms, and for blocks of history.
-const VerbAlarms, VerbBlocks = "alarms", "blocks"
+const (
+	VerbAlarms = "alarms"
+	VerbBlocks = "blocks"
+)
 
 // An encrypted link authenticates only a neighbour. These calls and their answers cross several
 // links, so with keys they are signed from end to end. A call's signature also covers the names of its
