@@ -13,11 +13,16 @@ import (
 // These bound the history of a node that has no disk.
 const collectorMemory, relayMemory = 64 << 20, 16 << 20
 
+// logbookMemory bounds the logbook of a node that has no disk.
+const logbookMemory = 4 << 20
+
 // Disk is where a node saves its state. The parts are apart, so that readings can never crowd out or hold up an alarm.
 type Disk struct {
 	// Alarms has the alarms and the settings, and Latest the store and the readings that are in no block yet.
 	Alarms, Latest journal.Device
 	History        *segment.Store
+	// Logbook has the alarms that have ended, and the log of who did what.
+	Logbook *segment.Store
 	// Old is nil unless history of an earlier format has yet to be converted.
 	Old history.Old
 }
@@ -27,7 +32,7 @@ func noDisk(cfg *config.Config) *Disk {
 	if cfg.Collects() {
 		size = collectorMemory
 	}
-	return &Disk{Alarms: journal.Nowhere{}, Latest: journal.Nowhere{}, History: segment.InMemory(size)}
+	return &Disk{Alarms: journal.Nowhere{}, Latest: journal.Nowhere{}, History: segment.InMemory(size), Logbook: segment.InMemory(logbookMemory)}
 }
 
 func (c *Core) openJournals(now mono.Time, world World) error {

@@ -1,7 +1,6 @@
 package statedir
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -14,7 +13,7 @@ import (
 )
 
 const (
-	latestFolder, historyFolder = "latest", "history"
+	latestFolder, historyFolder, logbookFolder = "latest", "history", "logbook"
 	// encryptingMark is an empty file that exists while some of the others may still be in the clear.
 	encryptingMark = "encrypting"
 )
@@ -42,11 +41,12 @@ func MarkForEncryption(dir string) error {
 }
 
 // OpenReadings opens the readings of a folder, whose lock the caller holds.
-func OpenReadings(dir string, o Options) (*Readings, error) {
+// One mark stands for the whole folder, so any other stores that it has must be given, to be recovered and encrypted too.
+func OpenReadings(dir string, o Options, others ...*segment.Store) (*Readings, error) {
 	latest := newStore(dir, latestFolder, o.Vault)
 	r := &Readings{History: newStore(dir, historyFolder, o.Vault)}
 	if !o.ReadOnly {
-		if err := tidy(dir, o, latest, r.History); err != nil {
+		if err := tidy(dir, o, append(others, latest, r.History)); err != nil {
 			return nil, fmt.Errorf("%s: %w", dir, err)
 		}
 	}
@@ -65,17 +65,21 @@ func OpenReadings(dir string, o Options) (*Readings, error) {
 }
 
 // tidy finishes what a crash has cut short, and encrypts the files if the folder is marked for that.
-func tidy(dir string, o Options, latest, history *segment.Store) error {
-	if err := errors.Join(latest.Recover(), history.Recover()); err != nil {
-		return err
+func tidy(dir string, o Options, stores []*segment.Store) error {
+	for _, s := range stores {
+		if err := s.Recover(); err != nil {
+			return err
+		}
 	}
 	mark := filepath.Join(dir, encryptingMark)
 	if _, err := os.Stat(mark); err != nil || o.Vault == nil {
 		return segment.IgnoreMissing(err)
 	}
 	o.Log.Info("encrypting the saved readings", "folder", dir)
-	if err := errors.Join(latest.Encrypt(), history.Encrypt()); err != nil {
-		return fmt.Errorf("cannot encrypt it: %w", err)
+	for _, s := range stores {
+		if err := s.Encrypt(); err != nil {
+			return fmt.Errorf("cannot encrypt it: %w", err)
+		}
 	}
 	return os.Remove(mark)
 }

@@ -3,6 +3,7 @@
 //	soma.db      alarms and settings (package boltfile)
 //	latest/log   the latest readings (package logfile)
 //	history/     files of blocks (packages segment and wban/history)
+//	logbook/     files of blocks too, of ended alarms and of who did what
 //	history.old  a soma.db of an earlier format, until its history has been converted
 //
 // Each part is written by a goroutine of its own, so none waits for another. Opening converts a
@@ -15,6 +16,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"slices"
 	"syscall"
@@ -39,8 +41,8 @@ type Options struct {
 
 // State is a node's open state folder.
 type State struct {
-	Alarms, Latest journal.Device
-	History        *segment.Store
+	Alarms, Latest   journal.Device
+	History, Logbook *segment.Store
 	// Old is nil unless history of an earlier format has yet to be converted.
 	Old *Old
 	// HalfConverted is set if a folder that is open read-only has such history, which only a running node can convert.
@@ -102,16 +104,20 @@ func (s *State) open(dir string, o Options) error {
 	if !o.ReadOnly && (s.Old == nil || folder(dir).Room().Free >= roomToConvert) {
 		reserve()
 	}
-	readings, err := OpenReadings(dir, o)
+	s.Logbook = newStore(dir, logbookFolder, o.Vault)
+	readings, err := OpenReadings(dir, o, s.Logbook)
 	if err != nil {
 		return err
 	}
-	s.closers = append(s.closers, readings.Close)
+	logbookWorker := startWorker(o.WithLock)
+	s.Logbook.Worker = logbookWorker
+	s.closers = append(s.closers, readings.Close, logbookWorker.close)
 	s.History = readings.History
 	s.Latest = readings.Latest
 	if o.ReadOnly {
 		s.Latest = readOnly{readings.Latest}
 		s.History.Folder = readOnlyFolder{s.History.Folder}
+		s.Logbook.Folder = readOnlyFolder{s.Logbook.Folder}
 	}
 	return nil
 }
@@ -139,10 +145,15 @@ func (readOnlyFolder) Rename(string, string) error             { return fs.ErrPe
 func (readOnlyFolder) Remove(string) error                     { return fs.ErrPermission }
 func (readOnlyFolder) Shred(string) error                      { return fs.ErrPermission }
 
-// BytesBesideHistory is the disk space that a state folder takes without its files of blocks.
+// BytesBesideHistory is the disk space that a state folder takes without the files in history/.
 func BytesBesideHistory(dir string) (bytes int64) {
 	const statBlock = 512
-	for _, name := range []string{boltfile.Name, oldName, filepath.Join(latestFolder, logfile.Name)} {
+	names := []string{boltfile.Name, oldName, filepath.Join(latestFolder, logfile.Name)}
+	logbook, _ := os.ReadDir(filepath.Join(dir, logbookFolder)) // What cannot be listed is not counted.
+	for _, file := range logbook {
+		names = append(names, filepath.Join(logbookFolder, file.Name()))
+	}
+	for _, name := range names {
 		var info syscall.Stat_t
 		if syscall.Stat(filepath.Join(dir, name), &info) == nil {
 			bytes += info.Blocks * statBlock

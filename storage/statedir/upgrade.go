@@ -63,7 +63,8 @@ func exists(path string) bool {
 
 // create makes soma.db. An encrypted one stands for a folder with nothing in the clear, so any files of blocks are marked first.
 func create(dir string, o Options, records []journal.Record) error {
-	if o.Vault != nil && (exists(filepath.Join(dir, historyFolder)) || exists(filepath.Join(dir, latestFolder))) {
+	has := func(name string) bool { return exists(filepath.Join(dir, name)) }
+	if o.Vault != nil && (has(latestFolder) || has(historyFolder) || has(logbookFolder)) {
 		if err := MarkForEncryption(dir); err != nil {
 			return err
 		}
@@ -159,6 +160,7 @@ func (s *State) inspectOld(dir string, o Options) error {
 	s.Alarms = readOnly{alarms}
 	s.Latest = readOnly{latest}
 	s.History = &segment.Store{Folder: &segment.Memory{Size: math.MaxInt64 / 2}, Worker: w}
+	s.Logbook = &segment.Store{Folder: readOnlyFolder{new(segment.Memory)}, Worker: w}
 	s.Old = &Old{Old: old, afterRemoving: func() {}}
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 // lateBy is how long a disk that lies takes to write what it has reported as written.
 const lateBy = 10 * time.Second
 
-// drive is a disk that takes its time, and can fill up. The real log and the real history run on its two
+// drive is a disk that takes its time, and can fill up. The real log and the real history run on its three
 // folders. Only soma.db has a stand-in, since bbolt needs a real file.
 type drive struct {
 	host *host
@@ -24,9 +24,9 @@ type drive struct {
 	// liesOfAlarms and liesOfBlocks make it report those writes long before they would survive a crash.
 	liesOfAlarms, liesOfBlocks bool
 
-	alarms          *alarmFile
-	latest, history *folder
-	old             *oldHistory // nil for none
+	alarms                   *alarmFile
+	latest, history, logbook *folder
+	old                      *oldHistory // nil for none
 }
 
 func newDrive(h *host) *drive {
@@ -39,6 +39,7 @@ func (d *drive) wipe() {
 	d.alarms = &alarmFile{drive: d, worker: worker{host: d.host}}
 	d.latest = newFolder(d)
 	d.history = newFolder(d)
+	d.logbook = newFolder(d)
 	d.old = nil
 }
 
@@ -46,9 +47,11 @@ func (d *drive) wipe() {
 func (d *drive) mount() *core.Disk {
 	latest := &segment.Store{Folder: d.latest, Worker: &d.latest.worker}
 	history := &segment.Store{Folder: d.history, Worker: &d.history.worker}
+	logbook := &segment.Store{Folder: d.logbook, Worker: &d.logbook.worker}
 	must(0, latest.Recover())
 	must(0, history.Recover())
-	disk := &core.Disk{Alarms: d.alarms, Latest: must(logfile.Open(latest)), History: history}
+	must(0, logbook.Recover())
+	disk := &core.Disk{Alarms: d.alarms, Latest: must(logfile.Open(latest)), History: history, Logbook: logbook}
 	if d.old != nil {
 		disk.Old = d.old
 	}
@@ -59,6 +62,7 @@ func (d *drive) crash(powerLost bool) {
 	d.alarms.crash()
 	d.latest.crash(powerLost)
 	d.history.crash(powerLost)
+	d.logbook.crash(powerLost)
 }
 
 // worker is a segment.Worker that takes up to 30 ms for each job.

@@ -44,14 +44,14 @@ func newHost(w *world, n scenario.Node) (h *host, err error) {
 	if h.config.OnAlarm != "" {
 		w.record.Notes = append(w.record.Notes, "the simulator does not run the on-alarm command of "+n.Name)
 	}
-	h.disk = core.Disk{Alarms: &drive{host: h}, Latest: &drive{host: h}, History: segment.InMemory(diskSize)}
+	h.disk = core.Disk{Alarms: &drive{host: h}, Latest: &drive{host: h}, History: segment.InMemory(diskSize), Logbook: segment.InMemory(diskSize)}
 	for _, described := range n.Sensors {
 		h.sensors = append(h.sensors, &sensor{Sensor: described, Sensing: described.Sensing(), application: application{host: h}})
 	}
 	return h, nil
 }
 
-// diskSize is the room that a simulated node has for history.
+// diskSize is the room that a simulated node has for history, and again for its logbook.
 const diskSize = 1 << 30
 
 // drive is a disk in memory. A batch that is under way when its node dies is lost.
