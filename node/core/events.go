@@ -75,7 +75,7 @@ func (l listener) OnNode(now mono.Time, n *routing.Node) {
 	} else {
 		l.Collector.OnNode(now, n)
 		l.Custody.OnNode(now)
-		l.policy.OnNode(n)
+		l.policy.OnNode(now, n)
 		l.survey.OnNode(now, n)
 	}
 	l.Members.OnNode(n)

@@ -112,7 +112,10 @@ func (m *Mesh) buildRouting(now mono.Time, cfg *config.Config, world World) erro
 		Listener:    listener{m},
 	})
 	m.keys = keysync.New(m.guard, m.port, m.Router.NameOn, world.Random)
-	m.policy = policy.New(m.Router, m.forwarder.Store())
+	m.policy, err = policy.Open(m.Router, m.forwarder.Store(), m.journal)
+	if err != nil {
+		return err
+	}
 	m.survey = survey.New(m.Router, m.port)
 	m.Members = members.NewRoster(m.Router, m.log)
 	m.Callers, err = members.OpenCallers(m.journal)

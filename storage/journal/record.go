@@ -53,6 +53,7 @@ const (
 	MetaPeers
 	MetaGossip
 	MetaConverted
+	MetaPolicy
 )
 
 // Key is a table's letter followed by big-endian numbers. It never contains an NDN name, so

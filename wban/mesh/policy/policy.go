@@ -1,7 +1,8 @@
 // Package policy spreads a gateway's rules for streams and its weights, so that they are written
 // once and every store ranks alike. It is logic.
 //
-// The policy travels with the gateway's routes. A node's own settings always win over it.
+// The policy travels with the gateway's routes. A node's own settings always win over it. A node saves
+// the policy that it has adopted, and so has it after a restart even if no gateway is within reach.
 package policy
 
 import (
@@ -49,11 +50,17 @@ type Router interface {
 	SetPolicy(now mono.Time, policy []byte)
 }
 
+// Store is what a Policy uses of a cs.Store.
+type Store interface {
+	SetRanking(rules []cs.Rule, delayWeights map[ndn.Class]float64)
+}
+
 // Policy keeps one store's ranking in step with its node's settings and the gateway's.
 // It is not safe for concurrent use.
 type Policy struct {
-	router Router
-	store  *cs.Store
+	router  Router
+	store   Store
+	journal *journal.Journal
 
 	own cs.Config
 	// adopted is the gateway's ranking, and adoptedWire the same as it came.
@@ -61,8 +68,21 @@ type Policy struct {
 	adoptedWire []byte
 }
 
-// New returns a Policy that has yet to be configured.
-func New(router Router, store *cs.Store) *Policy { return &Policy{router: router, store: store} }
+// Open returns a Policy that has yet to be configured, with what the node had adopted in its last run.
+// A node that has since become a gateway forgets that.
+func Open(router Router, store Store, j *journal.Journal) (*Policy, error) {
+	p := &Policy{router: router, store: store, journal: j}
+	saved, err := journal.LoadMeta[[]byte](j, journal.MetaPolicy)
+	if err != nil {
+		return nil, err
+	}
+	if !router.Self().Info.Gateway {
+		p.adopt(saved)
+	} else if len(saved) > 0 {
+		j.Delete(journal.Meta.Key(journal.MetaPolicy))
+	}
+	return p, nil
+}
 
 // Configure takes the node's own rules and weights, and publishes them if it is a gateway. After an error nothing has changed.
 func (p *Policy) Configure(now mono.Time, own cs.Config) error {
@@ -100,8 +120,9 @@ func encodeRanking(own cs.Config) ([]byte, error) {
 }
 
 // OnNode must hear of each change to another node. It follows the first gateway, by name,
-// that has published a policy, whether or not that can be reached now.
-func (p *Policy) OnNode(changed *routing.Node) {
+// that has published a policy, whether or not that can be reached now. It drops the policy
+// if none of the gateways that it knows has one.
+func (p *Policy) OnNode(now mono.Time, changed *routing.Node) {
 	if p.router.Self().Info.Gateway || !changed.Info.Gateway {
 		return
 	}
@@ -111,16 +132,28 @@ func (p *Policy) OnNode(changed *routing.Node) {
 		if len(encoded) > 0 {
 			break
 		}
+		if n.Info.HasPolicy {
+			return // Its policy is still on the way, and is most likely the one that the node has.
+		}
 	}
 	if bytes.Equal(encoded, p.adoptedWire) {
 		return
 	}
+	if p.adopt(encoded) {
+		p.journal.Put(now, journal.Meta.Key(journal.MetaPolicy), journal.Encode(encoded))
+		p.apply()
+	}
+}
+
+// adopt takes a gateway's policy, which may be empty. It reports false, and changes nothing, if the policy is malformed.
+func (p *Policy) adopt(encoded []byte) bool {
 	var decoded ranking
 	if len(encoded) > 0 && cbor.Unmarshal(encoded, &decoded) != nil {
-		return
+		return false
 	}
-	p.adopted, p.adoptedWire = decoded, encoded
-	p.apply()
+	p.adopted = decoded
+	p.adoptedWire = encoded
+	return true
 }
 
 // apply gives the store the gateway's settings, and then the node's own over them.

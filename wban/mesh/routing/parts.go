@@ -42,7 +42,12 @@ func (r *Router) SetInfo(now mono.Time, info Info) {
 }
 
 // SetPolicy publishes a gateway's policy, of at most MaxPart bytes.
-func (r *Router) SetPolicy(now mono.Time, policy []byte) { r.setPart(now, policyPart, policy) }
+func (r *Router) SetPolicy(now mono.Time, policy []byte) {
+	info := r.self.Info
+	info.HasPolicy = len(policy) > 0
+	r.SetInfo(now, info)
+	r.setPart(now, policyPart, policy)
+}
 
 // Policy is what the node has published with SetPolicy.
 func (n *Node) Policy() []byte { return n.parts[policyPart].Body }

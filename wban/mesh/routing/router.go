@@ -48,6 +48,8 @@ type Info struct {
 	Battery *int `cbor:"5,keyasint,omitempty"`
 	// HasHistory is set on a node that has history, even if it records only its own sensors.
 	HasHistory bool `cbor:"6,keyasint,omitempty"`
+	// HasPolicy is kept by SetPolicy. It tells a policy that has yet to arrive from none at all.
+	HasPolicy bool `cbor:"7,keyasint,omitempty"`
 }
 
 // drain is the percentage of the battery that is used. It moves in steps of ten, because
