@@ -89,6 +89,35 @@ func TestNodesFindEachOtherOverEthernetAndFollowTheInterface(t *testing.T) {
 	testkit.Equal(t, near.stop(syscall.SIGTERM), 0)
 }
 
+func TestAnAlarmOvertakesTheQueueOfAnEthernetInterface(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	if _, err := exec.LookPath("tc"); err != nil {
+		testkit.Missing(t, "needs the program tc")
+	}
+	hub := runNode(t, "--listen", "dev://near", "--name", "/hub")
+	gateway := runNodeApart(t, "--listen", "dev://far", "--name", "/gateway", "--role", "gateway", "--state", t.TempDir())
+	plugBare(t, gateway)
+	hub.serveLarge("/bulk")
+	sensor := hub.oximeter("/alice")
+	gateway.awaitReach("/bulk")
+
+	// The answers to these pings take the link over two minutes to send.
+	shell(t, `
+		tc qdisc add dev near root handle 1: tbf rate 32kbit burst 3k limit 1m
+		tc qdisc replace dev near parent 1:1 pfifo_fast`)
+	gateway.soma("ping", "/bulk", "-c80", "-i1ms", "-o1s")
+	queued := func() int {
+		return decode[[]struct{ Qlen int }](t, finish(t, exec.Command("tc", "-s", "-j", "qdisc", "show", "dev", "near")).ok(t))[0].Qlen
+	}
+	testkit.Eventually(t, "the queue is long", func() bool { return queued() > 120 })
+
+	sensor.read(80, 1)
+	hub.awaitAlarms("raised delivered")
+	testkit.Equal(t, queued() > 30, true)
+}
+
 func TestEthernetFacesByConfigurationAndByCommand(t *testing.T) {
 	if !isolated(t) {
 		return

@@ -1,8 +1,8 @@
 // Package ether carries faces in Ethernet frames, as NFD does, with no need of IP.
 //
 // Links watches the interfaces. Each interface in use has a port, with one packet socket that
-// its group and unicast faces share. A goroutine for each socket reads batches of frames, and
-// takes the node's lock to pass them to the link service in package face.
+// its group and unicast faces share, and a second that only sends urgent frames. A goroutine for each
+// port reads batches of frames, and takes the node's lock to pass them to the link service in package face.
 package ether
 
 import (

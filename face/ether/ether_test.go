@@ -1,6 +1,7 @@
 package ether
 
 import (
+	"bytes"
 	"context"
 	"maps"
 	"net"
@@ -29,7 +30,10 @@ type rig struct {
 type fakeSocket struct {
 	stopped chan struct{}
 	joined  []ethernet.MAC
-	err     error
+	err     error // It fails write, but not writeUrgent.
+	// lanes names the lane of each frame that was sent, and last is the latest frame.
+	lanes []string
+	last  []byte
 }
 
 func (s *fakeSocket) read() ([][]byte, error)   { <-s.stopped; return nil, net.ErrClosed }
@@ -42,7 +46,17 @@ func (s *fakeSocket) write(frames [][]byte) (int, error) {
 	if s.err != nil {
 		return 0, s.err
 	}
-	return len(frames), nil
+	return s.send("ordinary", frames), nil
+}
+
+func (s *fakeSocket) writeUrgent(frames [][]byte) (int, error) { return s.send("urgent", frames), nil }
+
+func (s *fakeSocket) send(lane string, frames [][]byte) int {
+	for _, frame := range frames {
+		s.lanes = append(s.lanes, lane)
+		s.last = bytes.Clone(frame)
+	}
+	return len(frames)
 }
 
 func (r *rig) devices() (map[string]device, error)       { return maps.Clone(r.present), nil }
@@ -151,4 +165,35 @@ func TestFullSocketCostsFramesAndTheLastFaceReleasesIt(t *testing.T) {
 	testkit.Equal(t, r.Drops(fw.DropQueueFull), 2*batchSize)
 	testkit.Equal(t, len(r.links.ports), 0)
 	<-r.opened[0].stopped
+}
+
+func TestUrgentFramesGoFirstAndPassAFullSocket(t *testing.T) {
+	r := newRig(t)
+	r.connect(other, face.Persistent)
+	socket, e := r.opened[0], r.links.ports["eth0"].ends[other]
+	reading, alarm := facetest.Interest("/reading", 1), facetest.Interest("/alarm", 2)
+	e.Queue(reading)
+	e.QueueFirst(alarm)
+	e.Flush()
+	testkit.Equal(t, socket.lanes, []string{"urgent", "ordinary"})
+
+	socket.err = syscall.EAGAIN
+	e.Queue(reading)
+	e.QueueFirst(alarm)
+	e.Flush()
+	testkit.Equal(t, socket.last, ethernet.Frame{To: other, From: own, Payload: alarm}.Append(nil))
+	testkit.Equal(t, r.Drops(fw.DropQueueFull), 1)
+
+	r.change(nil)
+	testkit.Equal(t, e.QueueFirst(alarm), false)
+}
+
+func TestAFacePutsOnlyUrgentPacketsInTheLane(t *testing.T) {
+	r := newRig(t)
+	r.Route(t, r.connect(other, face.Persistent))
+	r.connect(third, face.Persistent)
+	urgent := ndn.Frame{Header: ndn.Header{Urgency: ndn.UrgentControl}, Payload: facetest.Interest("/b", 2)}
+	r.hear(own, third, facetest.Interest("/a", 1))
+	r.hear(own, third, urgent.Append(nil))
+	testkit.Equal(t, r.opened[0].lanes, []string{"ordinary", "urgent"})
 }

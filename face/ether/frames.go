@@ -14,11 +14,23 @@ import (
 )
 
 const (
-	// outboxBytes bounds a port's queue. A full queue is sent early, so nothing is dropped.
+	// outboxBytes bounds an outbox. A full one is sent early, so nothing is dropped.
 	outboxBytes = 128 << 10
 	// retryDelay keeps a socket that fails at once from spinning.
 	retryDelay = 10 * time.Millisecond
 )
+
+// outbox has frames that wait for the next flush.
+type outbox struct {
+	frames [][]byte
+	buffer []byte // The frames point into this buffer.
+}
+
+func (o *outbox) send(write func([][]byte) (int, error), faces *face.Table) {
+	sockio.SendAll(o.frames, write, faces)
+	o.frames = o.frames[:0]
+	o.buffer = o.buffer[:0]
+}
 
 // end is the face.Transport of one face, to a host or to a group.
 type end struct {
@@ -28,18 +40,25 @@ type end struct {
 	maxMTU int
 }
 
-func (e *end) Queue(payload []byte) bool {
+func (e *end) Queue(payload []byte) bool { return e.queue(&e.port.ordinary, payload) }
+
+// Waiting is always true, because the interface's queue may be full of other programs' frames, which cannot be seen from here.
+func (e *end) Waiting() bool { return true }
+
+func (e *end) QueueFirst(payload []byte) bool { return e.queue(&e.port.urgent, payload) }
+
+func (e *end) queue(o *outbox, payload []byte) bool {
 	p := e.port
 	if p.socket == nil {
 		return false
 	}
-	if len(p.outbox) == batchSize || len(p.buffer)+ethernet.HeaderSize+len(payload) > outboxBytes {
+	if len(o.frames) == batchSize || len(o.buffer)+ethernet.HeaderSize+len(payload) > outboxBytes {
 		p.flush()
 	}
-	start := len(p.buffer)
+	start := len(o.buffer)
 	// If appending moves the buffer, the earlier frames stay valid in the old memory.
-	p.buffer = ethernet.Frame{To: e.remote, From: p.device.mac, Payload: payload}.Append(p.buffer)
-	p.outbox = append(p.outbox, p.buffer[start:])
+	o.buffer = ethernet.Frame{To: e.remote, From: p.device.mac, Payload: payload}.Append(o.buffer)
+	o.frames = append(o.frames, o.buffer[start:])
 	return true
 }
 
@@ -65,11 +84,11 @@ func (e *end) Close() {
 	}
 }
 
-// flush sends the outbox, which is empty whenever there is no socket.
+// flush sends the urgent frames, and then the others. There are none while there is no socket.
 func (p *port) flush() {
-	if len(p.outbox) > 0 {
-		sockio.SendAll(p.outbox, p.socket.write, p.links.host.Faces)
-		p.outbox, p.buffer = p.outbox[:0], p.buffer[:0]
+	if p.socket != nil {
+		p.urgent.send(p.socket.writeUrgent, p.links.host.Faces)
+		p.ordinary.send(p.socket.write, p.links.host.Faces)
 	}
 }
 

@@ -34,8 +34,7 @@ type port struct {
 	accept bool   // This is set if unknown hosts may open faces.
 	medium uint64 // This is the ID of the group face that carries beacons, or 0.
 
-	outbox [][]byte
-	buffer []byte // The frames in outbox point into this buffer.
+	urgent, ordinary outbox
 }
 
 // update brings the socket and the faces in step with the interface.

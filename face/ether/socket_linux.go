@@ -21,15 +21,26 @@ const (
 	// socketBuffer is the size asked for the kernel's buffers, so that bursts are not lost.
 	socketBuffer = 4 << 20
 	frameRoom    = ethernet.HeaderSize + ndn.MaxFrameSize
+	// These are the kernel's TC_PRIO_BESTEFFORT and TC_PRIO_INTERACTIVE. The second is the
+	// highest that needs no CAP_NET_ADMIN, and pfifo_fast and prio send it first.
+	priorityBestEffort, priorityInteractive = 0, 6
 )
 
-// packetConn is an AF_PACKET socket. It is bound to one EtherType, so the kernel does not show
+// sender is an AF_PACKET socket that sends batches of frames on one interface.
+type sender struct {
+	file *os.File
+	raw  syscall.RawConn
+	to   unix.RawSockaddrLinklayer
+	out  *mmsg.Call
+}
+
+// packetConn is a sender that also receives. It is bound to one EtherType, so the kernel does not show
 // it the frames that this host sends.
 type packetConn struct {
-	file    *os.File
-	raw     syscall.RawConn
-	index   int
-	in, out *mmsg.Call
+	*sender
+	urgent *sender // It is never bound, and so receives nothing.
+	index  int
+	in     *mmsg.Call
 	*sockio.Gauge
 	buffers []byte // This has room for batchSize frames. Pages that are never used take no memory.
 	about   [batchSize]unix.RawSockaddrLinklayer
@@ -42,31 +53,68 @@ func packetSocket() (int, error) {
 	return fd, os.NewSyscallError("packet socket", err)
 }
 
-func (linux) open(index int) (socket, error) {
+func openSender(index, priority int) (*sender, error) {
 	fd, err := packetSocket()
 	if err != nil {
 		return nil, err
 	}
-	for _, option := range []int{unix.SO_RCVBUF, unix.SO_SNDBUF} {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, socketBuffer) // A smaller buffer still works.
-	}
+	// The socket still works with smaller buffers, or with no priority.
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, socketBuffer)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, priority)
 	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, ethernet.Type))
-	if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: index}); err != nil {
-		return nil, errors.Join(os.NewSyscallError("bind", err), unix.Close(fd))
+	s := &sender{
+		file: os.NewFile(uintptr(fd), "packet"),
+		to:   unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: protocol, Ifindex: int32(index)},
 	}
-	c := &packetConn{file: os.NewFile(uintptr(fd), "packet"), index: index, buffers: make([]byte, batchSize*frameRoom)}
-	if c.raw, err = c.file.SyscallConn(); err != nil {
-		return nil, errors.Join(err, c.file.Close())
+	if s.raw, err = s.file.SyscallConn(); err != nil {
+		return nil, errors.Join(err, s.file.Close())
 	}
-	c.in, c.out = mmsg.Receiver(c.raw), mmsg.Sender(c.raw)
+	s.out = mmsg.Sender(s.raw)
+	for i := range batchSize {
+		s.out.SetHeader(i, i, 1, (*byte)(unsafe.Pointer(&s.to)), unix.SizeofSockaddrLinklayer)
+	}
+	return s, nil
+}
+
+func (s *sender) write(frames [][]byte) (int, error) {
+	for i, frame := range frames {
+		s.out.SetVector(i, frame)
+	}
+	return s.out.Do(len(frames))
+}
+
+// bind has the socket receive the frames of the type that it sends, from the same interface.
+func (s *sender) bind() (err error) {
+	closed := s.raw.Control(func(fd uintptr) {
+		err = unix.Bind(int(fd), &unix.SockaddrLinklayer{Protocol: s.to.Protocol, Ifindex: int(s.to.Ifindex)})
+	})
+	return errors.Join(closed, os.NewSyscallError("bind", err))
+}
+
+func (linux) open(index int) (socket, error) {
+	ordinary, err := openSender(index, priorityBestEffort)
+	if err != nil {
+		return nil, err
+	}
+	urgent, err := openSender(index, priorityInteractive)
+	if err != nil {
+		return nil, errors.Join(err, ordinary.file.Close())
+	}
+	c := &packetConn{sender: ordinary, urgent: urgent, index: index, buffers: make([]byte, batchSize*frameRoom)}
+	if err := c.bind(); err != nil {
+		return nil, errors.Join(err, c.close())
+	}
+	c.in = mmsg.Receiver(c.raw)
 	c.Gauge = sockio.NewGauge(c.raw)
 	for i := range batchSize {
 		c.in.SetVector(i, c.buffer(i))
 		c.in.SetHeader(i, i, 1, (*byte)(unsafe.Pointer(&c.about[i])), unix.SizeofSockaddrLinklayer)
-		c.out.SetHeader(i, i, 1, nil, 0)
 	}
 	return c, nil
 }
+
+func (c *packetConn) close() error { return errors.Join(c.file.Close(), c.urgent.file.Close()) }
 
 func (c *packetConn) buffer(i int) []byte { return c.buffers[i*frameRoom:][:frameRoom] }
 
@@ -74,7 +122,7 @@ func (c *packetConn) read() ([][]byte, error) {
 	n, err := c.in.Do(batchSize)
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, errors.Join(net.ErrClosed, c.file.Close())
+		return nil, errors.Join(net.ErrClosed, c.close())
 	case errors.Is(err, unix.ENETDOWN): // Links.Serve learns of this from netlink, and stops the socket.
 		return nil, nil
 	}
@@ -89,12 +137,7 @@ func (c *packetConn) read() ([][]byte, error) {
 	return c.batch[:n], err
 }
 
-func (c *packetConn) write(frames [][]byte) (int, error) {
-	for i, frame := range frames {
-		c.out.SetVector(i, frame)
-	}
-	return c.out.Do(len(frames))
-}
+func (c *packetConn) writeUrgent(frames [][]byte) (int, error) { return c.urgent.write(frames) }
 
 func (c *packetConn) join(group ethernet.MAC) (err error) {
 	request := unix.PacketMreq{Ifindex: int32(c.index), Type: unix.PACKET_MR_MULTICAST, Alen: uint16(len(group))}

@@ -36,8 +36,10 @@ type socket interface {
 	read() ([][]byte, error)
 	// write sends without waiting, and returns how many frames went. An error means that the first frame failed.
 	write(frames [][]byte) (int, error)
+	// writeUrgent is write at a higher priority, and with a send buffer that write cannot fill.
+	writeUrgent(frames [][]byte) (int, error)
 	join(group ethernet.MAC) error
-	// Unsent is the bytes that the kernel has yet to send.
+	// Unsent is the bytes from write that the kernel has yet to send.
 	Unsent() int
 	// attached is false once the interface has gone, even if another has its index now.
 	attached() bool
