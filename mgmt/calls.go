@@ -31,14 +31,20 @@ func (m *Manager) verbTable() map[string]verb {
 		api.VerbStatus:        plain(m.statusWithoutCall),
 		api.VerbMembers:       plain(m.Members),
 		api.VerbTopology:      plain(m.Topology),
-		nodecall.VerbAlarms:   plain(m.Alarms),
+		nodecall.VerbAlarms:   immediate(m.Alarms),
+		api.VerbRules:         immediate(m.Rules),
 		nodecall.VerbList:     immediate(m.List),
 		api.VerbRecent:        immediate(m.Recent),
 		api.VerbRanking:       immediate(m.Ranking),
 		nodecall.VerbWhy:      immediate(m.why),
 		nodecall.VerbHistory:  deferred(m.History),
 		nodecall.VerbHolders:  deferred(m.holders),
-		api.VerbAck:           m.adminOnly(deferred(m.Acknowledge)),
+		api.VerbAck:           m.adminOnly(personal(m.Acknowledge)),
+		api.VerbEnd:           m.adminOnly(personal(m.End)),
+		api.VerbPause:         m.adminOnly(personal(m.Pause)),
+		api.VerbSetRule:       m.adminOnly(personal(m.SetRule)),
+		api.VerbRemoveRule:    m.adminOnly(personal(m.RemoveRule)),
+		nodecall.VerbCheckIn:  decoded(m.checkIn),
 		api.VerbCapture:       m.adminOnly(decoded(m.serveCapture)),
 		nodecall.VerbAnnounce: decoded(m.announce),
 		nodecall.VerbAlarm:    decoded(m.takeAlarm),
@@ -85,6 +91,14 @@ func immediate[Request, Answer any](method func(mono.Time, Request) Answer) verb
 func deferred[Request, Answer any](method func(mono.Time, Request, func(mono.Time, Answer, error))) verb {
 	return decoded(func(now mono.Time, c call, request Request) {
 		method(now, request, func(now mono.Time, answer Answer, err error) { c.answer(now, answer, err) })
+	})
+}
+
+// personal serves a method that logs who has called it. What the node knows of the caller is never taken from the request.
+func personal[Answer any](method func(mono.Time, api.Act, func(mono.Time, Answer, error))) verb {
+	return decoded(func(now mono.Time, c call, act api.Act) {
+		act.Via = c.manager.describeCaller(now, c.from)
+		method(now, act, func(now mono.Time, answer Answer, err error) { c.answer(now, answer, err) })
 	})
 }
 

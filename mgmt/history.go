@@ -21,8 +21,12 @@ var (
 	errNoRoomToImport = errors.New("the node has no more room for history; raise its history-size, or free some of its disk")
 )
 
-// History gives done a page of the recorded history, or of the readings that are only in the store.
+// History gives done a page of the recorded history, of the logbook, or of the readings that are only in the store.
 func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mono.Time, history.Page, error)) {
+	if q.Logbook {
+		m.config.Logbook.Page(now, q.Query, done)
+		return
+	}
 	if !q.Stored {
 		m.config.History.Page(now, q.Query, done)
 		return

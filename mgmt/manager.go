@@ -26,6 +26,10 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
+	"github.com/soma-ndn/soma/wban/alarm/logbook"
+	"github.com/soma-ndn/soma/wban/alarm/rulebook"
+	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
@@ -63,6 +67,8 @@ type Mesh interface {
 	Newest(stream ndn.Name) (reading.Position, bool)
 	Conflicts() []api.Conflict
 	OtherVersions(mono.Time) []api.OtherVersion
+	// WhyAlarmsCannotLeave is empty unless the node's configuration gives its alarms no way to a gateway.
+	WhyAlarmsCannotLeave() string
 	RecordingGateway() (is, reaches bool)
 	Topology(mono.Time) members.Topology
 	// Erase deletes the history and the alarms under a prefix, and calls done once they are gone from the disk.
@@ -78,6 +84,11 @@ type Config struct {
 	Streams       *registry.Registry
 	Mesh          Mesh
 	Custody       *custody.Table
+	Desk          *desk.Desk
+	Logbook       *logbook.Logbook
+	Rulebook      *rulebook.Book
+	Courier       *rulebook.Courier
+	Watchdog      *watchdog.Watchdog
 	History       *history.Archive
 	Collector     *replica.Collector
 	Members       *members.Roster

@@ -73,6 +73,17 @@ func (m *Manager) isAdmin(now mono.Time, id uint64) bool {
 	return f != nil && f.User != nil && slices.Contains(m.config.Admins, *f.User) || key != nil && key.Kind == trust.Admin
 }
 
+// describeCaller says what the node knows of the application on a face.
+func (m *Manager) describeCaller(now mono.Time, id uint64) string {
+	if key := m.keyOf(now, id); key != nil {
+		return "key " + key.Holder.String()
+	}
+	if f := m.config.Faces.Get(id); f != nil && f.User != nil {
+		return fmt.Sprint("uid ", *f.User)
+	}
+	return "socket"
+}
+
 // mayPublish fails unless the application on a face may publish under a name.
 func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
 	switch f, key := m.config.Faces.Get(id), m.keyOf(now, id); {

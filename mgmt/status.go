@@ -27,6 +27,7 @@ func (m *Manager) Status(now mono.Time) api.Status {
 		Disk:          m.describeDisk(now),
 		Keys:          m.describeKeys(now),
 		Undelivered:   m.config.Custody.Undelivered(),
+		AlarmsBlocked: m.config.Mesh.WhyAlarmsCannotLeave(),
 		Conflicts:     m.config.Mesh.Conflicts(),
 		OtherVersions: m.config.Mesh.OtherVersions(now),
 		Packets:       nfd.TrafficOf(counters.In, counters.Out),

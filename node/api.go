@@ -7,6 +7,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -33,8 +34,12 @@ func (a localAPI) Topology(ctx context.Context) (members.Topology, error) {
 	return plain(ctx, a.node, (*mgmt.Manager).Topology)
 }
 
-func (a localAPI) Alarms(ctx context.Context) (nodecall.Alarms, error) {
-	return plain(ctx, a.node, (*mgmt.Manager).Alarms)
+func (a localAPI) Alarms(ctx context.Context, filter desk.Filter) (nodecall.Alarms, error) {
+	return immediate(ctx, a.node, (*mgmt.Manager).Alarms, filter)
+}
+
+func (a localAPI) Rules(ctx context.Context, q nodecall.NameRequest) (api.Rules, error) {
+	return immediate(ctx, a.node, (*mgmt.Manager).Rules, q)
 }
 
 func (a localAPI) List(ctx context.Context, q nodecall.ListRequest) (nodecall.Page, error) {
@@ -53,8 +58,24 @@ func (a localAPI) History(ctx context.Context, q nodecall.HistoryRequest) (histo
 	return deferred(ctx, a.node, (*mgmt.Manager).History, q)
 }
 
-func (a localAPI) Acknowledge(ctx context.Context, q nodecall.NameRequest) (nodecall.Alarms, error) {
-	return deferred(ctx, a.node, (*mgmt.Manager).Acknowledge, q)
+func (a localAPI) Acknowledge(ctx context.Context, act api.Act) (nodecall.Alarms, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).Acknowledge, act)
+}
+
+func (a localAPI) End(ctx context.Context, act api.Act) (nodecall.Alarms, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).End, act)
+}
+
+func (a localAPI) Pause(ctx context.Context, act api.Act) (nodecall.Alarms, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).Pause, act)
+}
+
+func (a localAPI) SetRule(ctx context.Context, act api.Act) (api.Rules, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).SetRule, act)
+}
+
+func (a localAPI) RemoveRule(ctx context.Context, act api.Act) (api.Rules, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).RemoveRule, act)
 }
 
 // plain calls a method that takes no request.

@@ -82,7 +82,7 @@ func (n *Node) joinMesh(ctx context.Context) error {
 			mesh.Router.Peer(now, f.ID(), true)
 		})
 	}
-	n.running.Go(n.notify)
+	n.startNotifiers()
 	if err := n.watchBattery(); err != nil || n.config.Gossip == nil {
 		return err
 	}

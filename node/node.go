@@ -1,6 +1,6 @@
 // Package node runs a soma node. Package core has the node's logic, and this package gives that
 // logic its sockets, its disk, its keys and the real clock. It also starts the services that need
-// goroutines: the dashboard, the MQTT bridge, the gossip and the on-alarm command.
+// goroutines: the dashboard, the MQTT bridge, the gossip, the on-alarm command and the webhook.
 //
 // One lock guards the whole core. A goroutine that has work for the core takes the lock and does
 // the work itself. Slow work, such as dialling or writing to the disk, runs without the lock.
@@ -48,8 +48,8 @@ type Node struct {
 	disk           *statedir.State // nil if the node has no state folder
 	keys           *keys           // nil if the node has no keys
 	knownGossipers []string        // the members of the gossip that the last run saved
-	alarmed        chan struct{}   // wakes the goroutine that runs the on-alarm command
-	managing       chan struct{}   // full while a call of the API waits for the lock or holds it
+	notifiers      []*notifier
+	managing       chan struct{} // full while a call of the API waits for the lock or holds it
 
 	services       services
 	web            *web.Server      // nil unless the node serves HTTP
@@ -97,10 +97,11 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (*Node, error) {
 	}
 	n := &Node{
 		config: cfg, lock: lock, hosts: map[config.Address]*face.Face{},
-		alarmed: make(chan struct{}, 1), managing: make(chan struct{}, 1), stopPublishing: func() {},
+		managing: make(chan struct{}, 1), stopPublishing: func() {},
 	}
 	n.publisher = &mqtt.Publisher{Source: cursorSource{n}, Log: log}
 	n.network = &network{node: n}
+	n.notifiers = n.newNotifiers()
 	n.life, n.end = context.WithCancel(context.Background())
 	if err := n.buildCore(log, readOnly); err != nil {
 		_ = lock.turn.Close()
@@ -135,7 +136,7 @@ func (n *Node) buildCore(log *slog.Logger, readOnly bool) error {
 func (n *Node) openWorld(log *slog.Logger, readOnly bool) (w core.World, err error) {
 	w = core.World{
 		Random: newRandom(), NewRandom: newRandom, Secrets: secrets.Reader, Network: n.network, Boot: mono.BootID(), Log: log,
-		Background: n.runUnlocked, Describe: n.describe, OnAlarm: func() { signal(n.alarmed) },
+		Background: n.runUnlocked, Describe: n.describe, OnAlarm: n.wakeNotifiers,
 		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.lock.clock.Now())) },
 	}
 	if w.Admins, err = admins(&n.config); err != nil {

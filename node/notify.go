@@ -4,85 +4,110 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"io"
 	"os"
 	"os/exec"
 	"syscall"
 	"time"
 
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 )
 
-const (
-	commandTimeout = 30 * time.Second
-	// A command that fails is run again after a pause that doubles between these.
-	minRetry, maxRetry = time.Second, 5 * time.Minute
-)
+// notifyTimeout bounds one run of the command, and one request to the webhook.
+const notifyTimeout = 30 * time.Second
 
-// notify runs the on-alarm command for each alarm, one at a time, and repeats it until it succeeds.
-// The success is saved afterwards, so a crash can make the command run twice but cannot skip it.
-func (n *Node) notify() {
-	failed := map[string]bool{} // These alarms wait for the next retry.
-	pause := minRetry
-	var retry <-chan time.Time
-	for {
-		if n.notifyNext(failed) {
+// notifier tells one sink of the alarms of one priority, one at a time. Each has a goroutine,
+// so that neither a slow sink nor a flood of lesser alarms can hold up an urgent one.
+type notifier struct {
+	node     *Node
+	sink     desk.Sink
+	priority alarm.Priority
+	wake     chan struct{}
+}
+
+func (n *Node) newNotifiers() (all []*notifier) {
+	for _, sink := range []desk.Sink{desk.Command, desk.Webhook} {
+		for _, priority := range alarm.Priorities() {
+			all = append(all, &notifier{node: n, sink: sink, priority: priority, wake: make(chan struct{}, 1)})
+		}
+	}
+	return all
+}
+
+func (n *Node) startNotifiers() {
+	for _, each := range n.notifiers {
+		n.running.Go(each.run)
+	}
+}
+
+func (n *Node) wakeNotifiers() {
+	for _, each := range n.notifiers {
+		signal(each.wake)
+	}
+}
+
+func (nf *notifier) run() {
+	n := nf.node
+	for n.life.Err() == nil {
+		wait, isIdle := nf.notifyNext()
+		if !isIdle {
 			continue
 		}
-		if len(failed) == 0 {
-			pause = minRetry
-		} else if retry == nil {
-			retry = time.After(pause)
-			pause = min(2*pause, maxRetry)
-		}
 		select {
-		case <-n.alarmed:
-		case <-retry:
-			retry = nil
-			clear(failed)
+		case <-nf.wake:
+		case <-wait:
 		case <-n.life.Done():
-			return
 		}
 	}
 }
 
-// notifyNext runs the command for one alarm that is not in failed, and reports whether there was one.
-func (n *Node) notifyNext(failed map[string]bool) bool {
+// notifyNext makes one notification. If none is due, it returns a channel that fires when one will be, or else nil.
+func (nf *notifier) notifyNext() (wait <-chan time.Time, isIdle bool) {
+	n := nf.node
+	var next *desk.Notification
 	var command string
-	var next alarm.Report
-	var markNotified func(mono.Time)
+	var hook webhook
 	n.withLock(func(now mono.Time) {
-		command = n.config.OnAlarm
-		if command != "" {
-			next, markNotified = n.lock.core.Mesh.Custody.NextToNotify(now, func(name ndn.Name) bool { return failed[string(name)] })
+		var again mono.Time
+		next, again = n.lock.core.Mesh.Desk.Next(now, nf.sink, nf.priority)
+		if next == nil && again != mono.Never {
+			wait = time.After(again.Sub(now))
 		}
+		command = n.config.OnAlarm
+		hook = webhook{url: n.config.Webhook, token: n.services.webhookToken}
 	})
-	if markNotified == nil || n.life.Err() != nil {
-		return false
+	if next == nil {
+		return wait, true
 	}
-	if err := n.runCommand(command, next); err != nil {
-		n.host.Log.Error("the on-alarm command failed, and will be run again", "alarm", next.Name, "error", err)
-		failed[string(next.Name)] = true
-	} else {
-		n.withLock(markNotified)
+	ctx, cancel := context.WithTimeout(n.life, notifyTimeout)
+	defer cancel()
+	var body bytes.Buffer
+	encoder := json.NewEncoder(&body)
+	encoder.SetEscapeHTML(false)
+	err := encoder.Encode(next.Report)
+	failure := "the on-alarm command failed, and will be run again"
+	switch {
+	case err != nil:
+	case nf.sink == desk.Command:
+		err = runCommand(ctx, command, &body)
+	default:
+		err = hook.post(ctx, &body)
+		failure = "the webhook failed, and will be called again"
 	}
-	return true
+	if err != nil && n.life.Err() == nil {
+		n.host.Log.Error(failure, "alarm", next.Name, "error", err)
+	}
+	n.withLock(func(now mono.Time) { n.lock.core.Mesh.Desk.Settle(now, next, err == nil) })
+	return nil, false
 }
 
 // runCommand passes the alarm on standard input only, because the alarm's text comes from the
 // network and must never reach a shell. A command that takes too long is killed with its children.
-func (n *Node) runCommand(command string, alarm alarm.Report) error {
-	var input bytes.Buffer
-	encoder := json.NewEncoder(&input)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(alarm); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(n.life, commandTimeout)
-	defer cancel()
+func runCommand(ctx context.Context, command string, alarm io.Reader) error {
 	cmd := exec.CommandContext(ctx, "/bin/sh", "-c", command)
-	cmd.Stdin = &input
+	cmd.Stdin = alarm
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	cmd.WaitDelay = time.Second
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}

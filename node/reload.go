@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
 
@@ -49,8 +50,8 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	if !reflect.DeepEqual(loaded.broker, n.services.broker) {
 		n.publishTo(loaded.broker)
 	}
-	n.services = loaded
-	signal(n.alarmed) // A new on-alarm command must run for the alarms that are already held.
+	n.withLock(func(mono.Time) { n.services = loaded })
+	n.wakeNotifiers() // A new command or webhook must hear of the alarms that are already held.
 	return differences(&applied, &next), nil
 }
 
@@ -97,6 +98,8 @@ func merge(old, next config.Config) config.Config {
 	old.Retain, old.Sync = next.Retain, next.Sync
 	old.HistorySize, old.KeepFree = next.HistorySize, next.KeepFree
 	old.Alarms, old.OnAlarm = next.Alarms, next.OnAlarm
+	old.Webhook, old.WebhookTokenFile = next.Webhook, next.WebhookTokenFile
+	old.Escalate, old.Silence = next.Escalate, next.Silence
 	old.MQTT = next.MQTT
 	old.Log.Level = next.Log.Level
 	old.FaceQuota = next.FaceQuota

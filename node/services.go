@@ -11,10 +11,12 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 )
 
-// services has the settings of the dashboard and the MQTT bridge, with their tokens and certificates read from the files.
+// services has the settings of the dashboard, the MQTT bridge and the webhook, with their tokens and certificates read from the files.
 type services struct {
 	access web.Access
 	broker *mqtt.Config // nil if the node publishes to no broker
+	// webhookToken is empty if there is none.
+	webhookToken string
 }
 
 func loadServices(cfg *config.Config) (s services, err error) {
@@ -23,6 +25,11 @@ func loadServices(cfg *config.Config) (s services, err error) {
 	}
 	if err == nil && cfg.MQTT.URL != "" {
 		s.broker, err = loadBroker(cfg)
+	}
+	if err == nil && cfg.WebhookTokenFile != "" {
+		if s.webhookToken, err = readSecret(cfg.WebhookTokenFile); err != nil {
+			err = fmt.Errorf("webhook-token-file: %w", err)
+		}
 	}
 	return s, err
 }

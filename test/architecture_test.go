@@ -27,7 +27,7 @@ var logic = strings.Fields(`
 	node/core
 	mgmt mgmt/api mgmt/mqtt/cursor
 	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/block wban/history wban/derive
-	wban/alarm wban/alarm/custody wban/alarm/watchdog
+	wban/alarm wban/alarm/custody wban/alarm/watchdog wban/alarm/desk wban/alarm/logbook wban/alarm/rulebook wban/alarm/technical
 	wban/refresh wban/refresh/lease wban/refresh/aoi wban/refresh/drift wban/refresh/drift/leaser wban/refresh/acoca wban/refresh/acoca/td3
 	wban/mesh/rpc wban/mesh/routing wban/mesh/replica wban/mesh/rivals wban/mesh/keysync wban/mesh/policy
 	wban/mesh/handover wban/mesh/members wban/mesh/survey wban/mesh/changelog

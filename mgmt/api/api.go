@@ -18,7 +18,6 @@ import (
 const (
 	VerbStatus  = "status"  // none, Status
 	VerbMembers = "members" // none, Members
-	VerbAck     = "ack"     // nodecall.NameRequest, nodecall.Alarms
 )
 
 // Members lists the nodes of the mesh that a node knows of. It answers VerbMembers.
@@ -48,6 +47,8 @@ type Status struct {
 	Broker *Broker `json:"mqtt,omitempty"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
+	// AlarmsBlocked says why this node's alarms have no way to a gateway, if that is so.
+	AlarmsBlocked string `json:"alarms_blocked,omitempty"`
 	// Conflicts lists the names that are in use on more than one node.
 	Conflicts []Conflict `json:"conflicts"`
 	// OtherVersions lists the neighbours that speak another version of the mesh's protocol.

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -23,7 +24,14 @@ type Node interface {
 	Ranking(context.Context, CountRequest) (Ranking, error)
 	History(context.Context, nodecall.HistoryRequest) (history.Page, error)
 
-	Alarms(context.Context) (nodecall.Alarms, error)
-	// Acknowledge acts with an administrator's rights, so the caller must check those of its user.
-	Acknowledge(context.Context, nodecall.NameRequest) (nodecall.Alarms, error)
+	Alarms(context.Context, desk.Filter) (nodecall.Alarms, error)
+	Rules(context.Context, nodecall.NameRequest) (Rules, error)
+
+	// These act with an administrator's rights, so the caller must check those of its user.
+
+	Acknowledge(context.Context, Act) (nodecall.Alarms, error)
+	End(context.Context, Act) (nodecall.Alarms, error)
+	Pause(context.Context, Act) (nodecall.Alarms, error)
+	SetRule(context.Context, Act) (Rules, error)
+	RemoveRule(context.Context, Act) (Rules, error)
 }

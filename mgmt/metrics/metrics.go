@@ -15,6 +15,7 @@ import (
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/need"
 	"github.com/soma-ndn/soma/wban/refresh"
@@ -36,7 +37,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	ctx := context.Background()
 	status, statusErr := c.node.Status(ctx)
 	ranking, rankingErr := c.node.Ranking(ctx, api.CountRequest{})
-	alarms, alarmsErr := c.node.Alarms(ctx)
+	alarms, alarmsErr := c.node.Alarms(ctx, desk.Filter{})
 	nodes, nodesErr := c.node.Members(ctx)
 	if err := cmp.Or(statusErr, rankingErr, alarmsErr, nodesErr); err != nil {
 		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
@@ -125,12 +126,20 @@ func (out sink) storage(s *api.Status, ranking api.Ranking) {
 
 func (out sink) alarms(held []alarm.Report) {
 	byState := map[string]int{}
+	active, isCounted := map[alarm.Priority]int{}, map[string]bool{}
 	var oldest float64
 	for _, a := range held {
 		byState[a.State]++
+		if a.Active && !isCounted[a.Episode] {
+			isCounted[a.Episode] = true
+			active[a.Priority]++
+		}
 		if a.Event == "raised" && a.State != alarm.Acknowledged.String() {
 			oldest = max(oldest, a.Age)
 		}
+	}
+	for _, priority := range alarm.Priorities() {
+		out.gauge("active_alarms", "Episodes that go on, acknowledged or not.", active[priority], "priority", priority.String())
 	}
 	for state := alarm.Held; state <= alarm.Acknowledged; state++ {
 		out.gauge("alarms", "Alarms that the node holds.", byState[state.String()], "state", state.String())

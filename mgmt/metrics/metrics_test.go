@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/refresh"
@@ -30,7 +31,7 @@ func (n fakeNode) Ranking(context.Context, api.CountRequest) (api.Ranking, error
 	return api.Ranking{}, nil
 }
 
-func (n fakeNode) Alarms(context.Context) (nodecall.Alarms, error) {
+func (n fakeNode) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
 	return nodecall.Alarms{Alarms: n.alarms}, nil
 }
 

@@ -16,7 +16,6 @@ import (
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
 const (
@@ -47,15 +46,21 @@ func newHandler(node api.Node) *handler {
 
 func (a *handler) routes() map[string]http.Handler {
 	return map[string]http.Handler{
-		"GET /api/v1/status":      endpoint(a, withoutParameters(a.node.Status)),
-		"GET /api/v1/alarms":      endpoint(a, withoutParameters(a.node.Alarms)),
-		"GET /api/v1/topology":    endpoint(a, withoutParameters(a.node.Topology)),
-		"GET /api/v1/store":       endpoint(a, a.store),
-		"GET /api/v1/streams":     endpoint(a, a.streams),
-		"GET /api/v1/recent":      endpoint(a, a.recent),
-		"GET /api/v1/export":      http.HandlerFunc(a.export),
-		"GET /api/v1/history":     http.HandlerFunc(a.history),
-		"POST /api/v1/alarms/ack": http.HandlerFunc(a.acknowledge),
+		"GET /api/v1/status":        endpoint(a, withoutParameters(a.node.Status)),
+		"GET /api/v1/alarms":        endpoint(a, a.alarms),
+		"GET /api/v1/alarms/log":    endpoint(a, a.deeds),
+		"GET /api/v1/rules":         endpoint(a, a.rules),
+		"GET /api/v1/topology":      endpoint(a, withoutParameters(a.node.Topology)),
+		"GET /api/v1/store":         endpoint(a, a.store),
+		"GET /api/v1/streams":       endpoint(a, a.streams),
+		"GET /api/v1/recent":        endpoint(a, a.recent),
+		"GET /api/v1/export":        http.HandlerFunc(a.export),
+		"GET /api/v1/history":       http.HandlerFunc(a.history),
+		"POST /api/v1/alarms/ack":   act(a.node.Acknowledge, namesAnAlarm),
+		"POST /api/v1/alarms/end":   act(a.node.End, namesAnAlarm),
+		"POST /api/v1/alarms/pause": act(a.node.Pause, namesAnAlarm),
+		"POST /api/v1/rules/set":    act(a.node.SetRule, namesAPrefix),
+		"POST /api/v1/rules/remove": act(a.node.RemoveRule, namesAPrefix),
 		"GET /api/": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			refuse(w, http.StatusNotFound, fmt.Errorf("there is no GET %s", r.URL.Path))
 		}),
@@ -145,17 +150,6 @@ func (a *handler) store(ctx context.Context, q url.Values) (api.Ranking, error) 
 		return api.Ranking{}, err
 	}
 	return a.node.Ranking(ctx, request)
-}
-
-func (a *handler) acknowledge(w http.ResponseWriter, r *http.Request) {
-	var request nodecall.NameRequest
-	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody)).Decode(&request); err != nil || len(request.Name) == 0 {
-		refuse(w, http.StatusBadRequest, errors.New(`the body must be JSON that names an alarm, as in {"name": "/alice/chest/alarm/v=1/seq=0"}`))
-	} else if seen, err := a.node.Acknowledge(r.Context(), request); err != nil {
-		refuse(w, http.StatusConflict, err)
-	} else {
-		send(w, http.StatusOK, seen)
-	}
 }
 
 // health needs no token, so its answer says nothing about the wearers or the host.

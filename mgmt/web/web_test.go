@@ -16,6 +16,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -41,7 +42,9 @@ func (n fakeNode) Status(context.Context) (api.Status, error) { return n.status,
 
 func (n fakeNode) Topology(context.Context) (members.Topology, error) { return members.Topology{}, nil }
 
-func (n fakeNode) Alarms(context.Context) (nodecall.Alarms, error) { return nodecall.Alarms{}, nil }
+func (n fakeNode) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
+	return nodecall.Alarms{}, nil
+}
 
 func (n fakeNode) Ranking(_ context.Context, q api.CountRequest) (api.Ranking, error) {
 	return api.Ranking{Streams: q.Count}, nil

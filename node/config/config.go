@@ -75,6 +75,10 @@ type Config struct {
 	Alarms []watchdog.Rule
 	// OnAlarm is a shell command, or empty.
 	OnAlarm string
+	// Webhook is a URL, or empty. WebhookTokenFile may name a file that has its bearer token.
+	Webhook, WebhookTokenFile string
+	// Escalate and Silence are as in desk.Settings and technical.Watch.
+	Escalate, Silence time.Duration
 	// Battery is a file that holds a percentage, or "none", or empty to look for one.
 	Battery string
 	// Sleep is the time between the polls of radios that sleep, or 0 if they stay awake.
@@ -124,6 +128,7 @@ func Default() Config {
 	}
 	return Config{
 		Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0],
+		Escalate: defaultEscalate, Silence: defaultSilence,
 		Sync: journal.DefaultInterval, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic},
 	}
 }
@@ -162,5 +167,5 @@ func (c *Config) Check() error {
 			return fmt.Errorf("listen: %s and %s need the same port; keep one", c.Listen[at], a)
 		}
 	}
-	return cmp.Or(c.checkHistory(), c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkHTTP(), c.checkMQTT(), c.checkExposure())
+	return cmp.Or(c.checkHistory(), c.checkWebhook(), c.checkNeeds(), c.checkGroups(), c.checkKeys(), c.checkHTTP(), c.checkMQTT(), c.checkExposure())
 }

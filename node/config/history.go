@@ -19,7 +19,7 @@ const (
 func (c *Config) historySettings() []Setting {
 	return []Setting{
 		{"record", "keep the whole history of the streams under `PREFIX`, or none (default: / on a gateway, and on a node with a broker)", true, c.addRecorded},
-		single("retain", "delete history once it is `D` old, or none (default: keep it while there is room)", &c.Retain, parseRetention),
+		single("retain", "delete history once it is `D` old, or none (default: keep it while there is room)", &c.Retain, parseDurationOrNone),
 		single("history-size", "let history take at most `SIZE` of the disk, such as 20GB, or none (default: what there is room for)", &c.HistorySize, parseHistorySize),
 		single("keep-free", "let history leave `SIZE` of the disk free (default: 64MiB, or less on a small disk)", &c.KeepFree, parseKeepFree),
 		single("sync", "write readings to the disk every `D`, which is the most that a crash loses; longer spares flash (default: 1s)", &c.Sync, ParseSync),
@@ -63,15 +63,15 @@ func (c *Config) checkHistory() error {
 	return nil
 }
 
-func parseRetention(value string) (time.Duration, error) {
+func parseDurationOrNone(value string) (time.Duration, error) {
 	if value == None {
 		return 0, nil
 	}
-	retention, err := units.ParseDuration(value)
-	if err == nil && retention < time.Second {
+	d, err := units.ParseDuration(value)
+	if err == nil && d < time.Second {
 		err = fmt.Errorf("bad duration %q: use 1s or more, or none", value)
 	}
-	return retention, err
+	return d, err
 }
 
 // ParseSync reads the setting sync, which soma sense has too.
@@ -102,12 +102,9 @@ func parseKeepFree(value string) (int64, error) {
 
 // historyValues is the history's part of Values.
 func (c *Config) historyValues() map[string]string {
-	values := map[string]string{"retain": None, "history-size": None, "sync": c.Sync.String()}
+	values := map[string]string{"retain": durationOrNone(c.Retain), "history-size": None, "sync": c.Sync.String()}
 	if c.RecordsNothing {
 		values["record"] = None
-	}
-	if c.Retain > 0 {
-		values["retain"] = c.Retain.String()
 	}
 	if c.HistorySize > 0 {
 		values["history-size"] = units.ExactBytes(c.HistorySize)

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"fmt"
 	"net"
 	"strconv"
@@ -9,20 +8,10 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 )
 
 // Collects reports whether the node is a collector, which cognitive nodes and gateways are.
 func (c *Config) Collects() bool { return c.Store().Level == cs.L2 }
-
-// AlarmShare bounds the alarms that the node holds for a gateway.
-func (c *Config) AlarmShare() int {
-	if c.Collects() {
-		return 1024
-	}
-	return 256
-}
 
 func (c *Config) meshSettings() []Setting {
 	return []Setting{
@@ -31,8 +20,6 @@ func (c *Config) meshSettings() []Setting {
 		single("gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", &c.Gossip, pointer(parseGossipAddress)),
 		repeated("join", "another member of the gossip, at `HOST:PORT`", &c.Join, parseJoin),
 		single("insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", &c.Insecure, parseBool),
-		{"alarm", "raise an alarm by a `PREFIX=RULE`, such as '/alice/chest=age(spo2) > 30s'", true, c.addAlarm},
-		single("on-alarm", "run the shell command `CMD` for each alarm, which it gets as JSON on standard input", &c.OnAlarm, parseText),
 		single("battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", &c.Battery, parseText),
 		{"voi-delay-weight", "the share of delay in a class's cost, as `CLASS=0.6`; interference has the rest", true, c.addWeight},
 	}
@@ -72,20 +59,6 @@ func parseGossipAddress(value string) (Address, error) {
 func parseJoin(value string) (string, error) {
 	_, err := parseGossipAddress(value)
 	return value, err
-}
-
-func (c *Config) addAlarm(value string) error {
-	at := strings.IndexAny(value, "=:")
-	if at < 0 || !strings.HasPrefix(value, "/") || strings.ContainsAny(value[:at], "<>!") {
-		return fmt.Errorf("bad alarm %q: say whose signals it is about, as in '/alice/chest=age(spo2) > 30s'", value)
-	}
-	if len(c.Alarms) == alarm.MaxRules*16 {
-		return fmt.Errorf("a node may have %d rules", len(c.Alarms))
-	}
-	prefix, prefixErr := parsePrefix(strings.TrimSpace(value[:at]))
-	rule, err := alarm.ParseRule(value[at+1:])
-	c.Alarms = append(c.Alarms, watchdog.Rule{Prefix: prefix, Rule: rule})
-	return cmp.Or(prefixErr, err)
 }
 
 func (c *Config) addWeight(value string) error {

@@ -38,7 +38,7 @@ func (s Setting) IsSwitch() bool { return s.Key == "remote-routes" || s.Key == "
 
 // settings returns the table whose rows change c.
 func (c *Config) settings() []Setting {
-	return slices.Concat(c.forwardingSettings(), c.meshSettings(), c.historySettings(), c.refreshSettings(), c.keySettings(), c.httpSettings(), c.mqttSettings(), c.logSettings())
+	return slices.Concat(c.forwardingSettings(), c.meshSettings(), c.alarmSettings(), c.historySettings(), c.refreshSettings(), c.keySettings(), c.httpSettings(), c.mqttSettings(), c.logSettings())
 }
 
 // parser reads a value. Its result means nothing if there is an error.

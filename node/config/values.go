@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
 )
@@ -31,7 +32,7 @@ func (c *Config) Values() map[string][]string {
 		"region": each(c.Regions, ndn.Name.String), "record": each(c.Recorded(), ndn.Name.String), "unprotected": each(c.Unprotected, ndn.Name.String),
 		"join": slices.Clone(c.Join), "admin": slices.Clone(c.Admins), "ws-origin": slices.Clone(c.Origins),
 		"strategy":         each(c.Strategies, func(c Choice) string { return c.Prefix.String() + "=" + c.Strategy.Traits().Name }),
-		"alarm":            each(c.Alarms, func(r watchdog.Rule) string { return r.Prefix.String() + "=" + r.String() }),
+		"alarm":            each(c.Alarms, func(r watchdog.Rule) string { return alarm.PatternString(r.Prefix) + "=" + r.String() }),
 		"derive":           each(c.Derived, func(r *derive.Rule) string { return r.Stream.String() + "=" + r.String() }),
 		"need":             each(c.Needs, func(n Need) string { return n.Prefix.String() + "=" + n.Need.String() }),
 		"voi-delay-weight": each(slices.Sorted(maps.Keys(c.DelayWeights)), func(class ndn.Class) string { return fmt.Sprint(class, "=", c.DelayWeights[class]) }),
@@ -39,6 +40,7 @@ func (c *Config) Values() map[string][]string {
 	singles := map[string]string{
 		"name": c.Name.String(), "role": string(c.Role), "socket": c.Socket, "cs-capacity": c.Store().Capacity.String(), "cs-policy": c.Policy, "trace": c.Trace,
 		"remote-routes": fmt.Sprint(c.RemoteRoutes), "state": c.State, "insecure": fmt.Sprint(c.Insecure),
+		"webhook": c.Webhook, "webhook-token-file": c.WebhookTokenFile, "escalate": durationOrNone(c.Escalate), "silence": durationOrNone(c.Silence),
 		"on-alarm": c.OnAlarm, "battery": c.Battery, "refresh-budget": fmt.Sprint(c.RefreshBudget, "/s"),
 		"keys": cmp.Or(c.Keys, keyfolder.None), "socket-mode": fmt.Sprintf("%o", uint32(c.Permissions())), "socket-group": c.SocketGroup,
 		"face-quota": cs.Capacity{Amount: int64(c.Limits().Quota), InBytes: true}.String(),

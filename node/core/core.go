@@ -50,7 +50,7 @@ type World struct {
 	Describe func(*api.Status)
 	// Log may be nil.
 	Log *slog.Logger
-	// OnAlarm, if set, hears that an alarm's state has risen.
+	// OnAlarm, if set, hears that there may be something new to notify.
 	OnAlarm func()
 	// Background, if set, runs slow work while the core goes on. It calls step until that returns
 	// false, and then calls done as the core's owner. Without it the core does such work itself, at once.
@@ -118,7 +118,8 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
 		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe,
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Latest: c.Latest, Network: world.Network, Wall: world.Wall,
-		Mesh: c.Mesh, Custody: c.Mesh.Custody, History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members,
+		Mesh: c.Mesh, Custody: c.Mesh.Custody, Desk: c.Mesh.Desk, Logbook: c.Mesh.Logbook, Rulebook: c.Mesh.Rulebook, Courier: c.Mesh.Courier, Watchdog: c.Mesh.Watchdog,
+		History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members,
 		Refresh: c.refresh, Derived: c.derived,
 	})
 	if err != nil {

@@ -50,6 +50,7 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 	l.Collector.OnReading(now, stream, d.Class)
 	l.rivals.OnReading(now, stream, at)
 	l.Watchdog.OnReading(now, stream, at, d, origin)
+	l.technical.OnReading(stream, d, origin)
 }
 
 // From the port.
@@ -75,6 +76,7 @@ func (l listener) OnNode(now mono.Time, n *routing.Node) {
 	} else {
 		l.Collector.OnNode(now, n)
 		l.Custody.OnNode(now)
+		l.Courier.OnNode(now, n)
 		l.policy.OnNode(now, n)
 		l.survey.OnNode(now, n)
 	}
@@ -84,7 +86,7 @@ func (l listener) OnNode(now mono.Time, n *routing.Node) {
 func (l listener) OnClaim(now mono.Time, stream ndn.Name) {
 	l.rivals.OnClaim(now, stream)
 	l.Collector.OnClaim(now, stream)
-	l.Watchdog.OnClaim(stream)
+	l.Watchdog.OnClaim(now, stream)
 }
 
 func (l listener) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
@@ -108,8 +110,18 @@ func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
 	if a.State < alarm.Delivered {
 		l.Router.Probe(now)
 	}
-	if l.onAlarm != nil {
-		l.onAlarm()
+	l.onAlarm()
+}
+
+// OnEpisodeEnded has this node's own rules let go of an episode that a person has ended. A sensor hears of that when it checks in.
+func (l listener) OnEpisodeEnded(now mono.Time, e *custody.Episode) {
+	l.Watchdog.Forget(now, e.Subject, e.ID)
+	for _, wearer := range l.technical.Forget(now, e.ID) {
+		l.Watchdog.Dismiss(now, wearer)
+		l.dismissSensors(now, wearer)
+	}
+	if e.Lead().Fault == alarm.SourceEnded {
+		l.dismissSensors(now, e.Subject)
 	}
 }
 
@@ -118,6 +130,7 @@ func (l listener) OnChanged(now mono.Time, stream ndn.Name) { l.Catalog.Changed(
 func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
 	l.announceHistory(now)
 	l.Collector.OnSealed(now, stream)
+	l.Watchdog.OnHistory(now, stream)
 }
 
 func (l listener) OnDamaged(now mono.Time, stream ndn.Name) { l.Collector.OnDamaged(now, stream) }
@@ -135,6 +148,7 @@ func (l listener) OnAdvert(now mono.Time, stream ndn.Name, newest reading.Positi
 func (l listener) onFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	if event == face.Destroyed {
 		l.keys.OnClose(f.ID())
+		l.Courier.OnFaceClosed(f.ID())
 		l.Callers.Remove(now, f.RemoteURI)
 	}
 	l.Router.OnFaceEvent(now, f, event)

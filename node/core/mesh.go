@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"log/slog"
+	"time"
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
@@ -14,6 +15,10 @@ import (
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
+	"github.com/soma-ndn/soma/wban/alarm/logbook"
+	"github.com/soma-ndn/soma/wban/alarm/rulebook"
+	"github.com/soma-ndn/soma/wban/alarm/technical"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/handover"
@@ -38,15 +43,21 @@ type Mesh struct {
 	Collector *replica.Collector
 	Custody   *custody.Table
 	Watchdog  *watchdog.Watchdog
+	Desk      *desk.Desk
+	Logbook   *logbook.Logbook
+	Rulebook  *rulebook.Book
+	Courier   *rulebook.Courier
 	Handover  *handover.Handover
 	Members   *members.Roster
 	Callers   *members.Callers
 
-	port   *rpc.Port
-	keys   *keysync.Sync
-	policy *policy.Policy
-	rivals *rivals.Watch
-	survey *survey.Survey
+	port      *rpc.Port
+	keys      *keysync.Sync
+	policy    *policy.Policy
+	rivals    *rivals.Watch
+	survey    *survey.Survey
+	technical *technical.Watch
+	health    health
 
 	forwarder *fw.Forwarder
 	faces     *face.Table
@@ -55,7 +66,8 @@ type Mesh struct {
 	streams   *registry.Registry
 	guard     *trust.Guard // nil with no keys
 	log       *slog.Logger
-	onAlarm   func() // may be nil
+	wall      func(mono.Time) time.Time
+	onAlarm   func()
 	review    keyReview
 	versions  otherVersions
 }
@@ -65,7 +77,10 @@ type Mesh struct {
 func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, error) {
 	m := &Mesh{
 		forwarder: c.Forwarder, faces: c.Faces, journal: c.Journal, latest: c.Latest, streams: c.registry,
-		guard: world.Guard, log: world.Log, onAlarm: world.OnAlarm, versions: otherVersions{},
+		guard: world.Guard, log: world.Log, wall: world.Wall, onAlarm: world.OnAlarm, versions: otherVersions{},
+	}
+	if m.onAlarm == nil {
+		m.onAlarm = func() {}
 	}
 	if m.latest.Durable() {
 		if err := m.forwarder.Store().Mirror(now, m.latest, m.copyOf); err != nil {
@@ -75,12 +90,13 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 	if err := m.buildRouting(now, cfg, world); err != nil {
 		return nil, err
 	}
+	if err := m.openHistory(now, world); err != nil {
+		return nil, err
+	}
 	if err := m.buildAlarms(now, cfg, world); err != nil {
 		return nil, err
 	}
-	if err := m.buildReplication(now, cfg, world, c.onPurge); err != nil {
-		return nil, err
-	}
+	m.buildReplication(now, cfg, c.onPurge)
 	m.beginIncarnation(now)
 	if err := m.configure(now, cfg); err != nil {
 		return nil, err
@@ -122,25 +138,14 @@ func (m *Mesh) buildRouting(now mono.Time, cfg *config.Config, world World) erro
 	return err
 }
 
-func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err error) {
-	m.Custody, err = custody.Open(custody.Config{
-		Port: m.port, Router: m.Router, Journal: m.journal, Guard: m.guard, Random: world.Random, Log: m.log,
-		Share: cfg.AlarmShare(), OnState: listener{m}.OnAlarmState,
-	})
-	m.Watchdog = watchdog.New(now, watchdog.Config{
-		Name: cfg.Name, Port: m.port, Custody: m.Custody, Store: m.forwarder.Store(), Claims: m.Router.Claims, Routes: m.forwarder.Routes,
-		Guard: m.guard, Wall: world.Wall, Random: world.Random, Log: m.log,
+func (m *Mesh) openHistory(now mono.Time, world World) (err error) {
+	m.History, err = history.Open(now, history.Config{
+		Owner: listener{m}, Journal: m.latest, Files: world.Disk.History, Old: world.Disk.Old, Signer: m.guard.Signer(), Wall: world.Wall, Log: m.log,
 	})
 	return err
 }
 
-func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, world World, onPurge func(stream ndn.Name)) (err error) {
-	m.History, err = history.Open(now, history.Config{
-		Owner: listener{m}, Journal: m.latest, Files: world.Disk.History, Old: world.Disk.Old, Signer: m.guard.Signer(), Wall: world.Wall, Log: m.log,
-	})
-	if err != nil {
-		return err
-	}
+func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(stream ndn.Name)) {
 	m.Catalog = replica.NewCatalog(now, replica.Config{
 		Port: m.port, Router: m.Router, Store: m.forwarder.Store(), Archive: m.History, Registry: m.streams, Guard: m.guard, OnPurge: onPurge,
 	})
@@ -153,7 +158,6 @@ func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, world World, 
 	}
 	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
 	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())
-	return nil
 }
 
 // holdings is what the watch for rivals asks of the other parts.
@@ -182,7 +186,7 @@ func (m *Mesh) configure(now mono.Time, cfg *config.Config) error {
 	m.latest.Interval = cmp.Or(cfg.Sync, journal.DefaultInterval)
 	m.History.Configure(now, history.Policy{Prefixes: cfg.Recorded(), Retain: cfg.Retain, MaxBytes: cfg.HistorySize, KeepFree: cfg.KeepFree})
 	m.Collector.LeavesOnDemand = cfg.RecordsByDefault()
-	m.Watchdog.SetRules(now, cfg.Alarms)
+	m.configureAlarms(now, cfg)
 	info := m.Router.Self().Info
 	info.Records = len(cfg.Recorded()) > 0
 	m.Router.SetInfo(now, info)
@@ -199,7 +203,7 @@ func (m *Mesh) serve(now mono.Time) {
 
 func (m *Mesh) nextWake() mono.Time {
 	return min(
-		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.review.due, m.Watchdog.NextWake(), m.Custody.NextWake(),
+		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.review.due, m.nextAlarmWake(),
 		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.rivals.NextWake(),
 	)
 }
@@ -212,8 +216,7 @@ func (m *Mesh) wake(now mono.Time) {
 	if m.review.due <= now {
 		m.reviewKeys(now)
 	}
-	m.Watchdog.Wake(now)
-	m.Custody.Wake(now)
+	m.wakeAlarms(now)
 	m.Catalog.Wake(now)
 	m.Collector.Wake(now)
 	m.History.Wake(now)

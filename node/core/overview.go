@@ -47,13 +47,13 @@ func (m *Mesh) Topology(now mono.Time) members.Topology {
 // Erase deletes the history and the alarms under a prefix. It calls done once they, and all
 // else that has been deleted, are overwritten on the disk.
 func (m *Mesh) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
-	for _, name := range m.Custody.Erase(under) {
-		m.forwarder.Store().Erase(name, 1)
-	}
+	m.eraseAlarms(now, under)
 	m.Catalog.Erase(under)
 	m.History.Erase(now, under, func(now mono.Time, historyErr error) {
-		scrub(now, m.latest, func(now mono.Time, latestErr error) {
-			scrub(now, m.journal, func(now mono.Time, err error) { done(now, cmp.Or(historyErr, latestErr, err)) })
+		m.Logbook.Erase(now, under, func(now mono.Time, logbookErr error) {
+			scrub(now, m.latest, func(now mono.Time, latestErr error) {
+				scrub(now, m.journal, func(now mono.Time, err error) { done(now, cmp.Or(historyErr, logbookErr, latestErr, err)) })
+			})
 		})
 	})
 }

@@ -40,6 +40,10 @@ const (
 	Meta     Table = 'm' // single records, by one of the numbers below
 	Packets  Table = 'p' // the content store's packets, by serial number
 	Recorded Table = 'r' // the streams that have a history, by stream number
+	Retired  Table = 't' // the digests of alarms that have left custody for the logbook, by serial number
+	Orders   Table = 'u' // the rules that were set at this gateway, by serial number
+	Duties   Table = 'v' // what each wearer's sensors have told this gateway of their rules, by serial number
+	Wearers  Table = 'w' // the state of a node's own rules on each wearer, by serial number
 )
 
 // OldHistory is the table in which soma.db's formats 1 and 2 have recorded readings, with the keys and values of Loose.
@@ -54,6 +58,8 @@ const (
 	MetaGossip
 	MetaConverted
 	MetaPolicy
+	MetaPauses
+	MetaFaults
 )
 
 // Key is a table's letter followed by big-endian numbers. It never contains an NDN name, so

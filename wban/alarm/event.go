@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -32,18 +33,30 @@ func Urgency(name ndn.Name) ndn.Urgency {
 	return ndn.NotUrgent
 }
 
-// Event is a rule being raised or cleared.
+// Event is an alarm being raised or cleared. Sources save events that they have yet to publish, so its fields are numbered.
 type Event struct {
-	Rule   string
-	Raised bool
+	// Rule is the rule's text, or describes the Fault. A node's rule starts with the wearer's prefix and a colon.
+	Rule   string `cbor:"1,keyasint,omitempty"`
+	Raised bool   `cbor:"2,keyasint,omitempty"`
 	// Value is that of the first signal or age in the condition. It is infinite if that was
 	// beyond its meter's range, and Limit is then as in a reading.Sample.
-	Value float64
-	Limit *float64
-	// Count is above 1 if repeats were merged, because the source was full.
-	Count uint64
+	Value float64  `cbor:"3,keyasint,omitempty"`
+	Limit *float64 `cbor:"4,keyasint,omitempty"`
+	Unit  string   `cbor:"5,keyasint,omitempty"`
+	// Count is how often the condition has become true in the episode so far.
+	Count uint64 `cbor:"6,keyasint,omitempty"`
+	// Episode joins the events of one spell of trouble. It is empty if the source is of a release that had no episodes.
+	Episode  string   `cbor:"7,keyasint,omitempty"`
+	Priority Priority `cbor:"8,keyasint,omitempty"`
+	// Technical is set if the alarm is about the equipment. Fault is empty if a rule has raised it.
+	Technical bool  `cbor:"9,keyasint,omitempty"`
+	Fault     Fault `cbor:"10,keyasint,omitempty"`
+	// Wearers lists those whom a node's technical alarm is about.
+	Wearers []ndn.Name `cbor:"11,keyasint,omitempty"`
+	// Note says why an episode has ended, if that is not because its condition has cleared.
+	Note string `cbor:"12,keyasint,omitempty"`
 	// Time is zero if the source's clock is not set.
-	Time time.Time
+	Time time.Time `cbor:"-"`
 }
 
 // Kind is "raised" or "cleared".
@@ -64,10 +77,10 @@ func (e Event) Watched() (prefix ndn.Name, ok bool) {
 	return prefix, strings.HasPrefix(uri, "/") && err == nil
 }
 
-// Concerns reports whether the rule is a node's, and is about streams under a prefix.
+// Concerns reports whether a node has raised the alarm about a wearer under a prefix.
 func (e Event) Concerns(under ndn.Name) bool {
 	watched, ok := e.Watched()
-	return ok && watched.HasPrefix(under)
+	return ok && watched.HasPrefix(under) || slices.ContainsFunc(e.Wearers, func(w ndn.Name) bool { return w.HasPrefix(under) })
 }
 
 // Meta is the MetaInfo of an alarm's Data.
@@ -77,6 +90,7 @@ func Meta() ndn.MetaInfo { return ndn.MetaInfo{Class: ndn.Emergency, Freshness: 
 type record struct {
 	BaseTime float64  `cbor:"-3,keyasint,omitempty"`
 	Name     string   `cbor:"0,keyasint"`
+	Unit     string   `cbor:"1,keyasint,omitempty"`
 	Value    *float64 `cbor:"2,keyasint,omitempty"`
 	Text     string   `cbor:"3,keyasint,omitempty"`
 }
@@ -87,7 +101,7 @@ func (e Event) Encode() ([]byte, error) {
 	if math.IsNaN(e.Value) {
 		return nil, errors.New("an alarm's value must be a number")
 	}
-	pack := []record{{Name: "value", Value: e.Sample().Number()}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
+	pack := []record{{Name: "value", Unit: e.Unit, Value: e.Sample().Number()}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
 	if !e.Sample().InRange() {
 		pack[0].Text = e.Sample().Text()
 	}
@@ -97,7 +111,49 @@ func (e Event) Encode() ([]byte, error) {
 	if e.Count > 1 {
 		pack = append(pack, record{Name: "count", Value: new(float64(e.Count))})
 	}
-	return cbor.Marshal(pack)
+	return cbor.Marshal(append(pack, e.details()...))
+}
+
+// details returns a record for each text that does not have its default.
+func (e Event) details() (pack []record) {
+	add := func(name, text string) {
+		if text != "" {
+			pack = append(pack, record{Name: name, Text: text})
+		}
+	}
+	add("episode", e.Episode)
+	add("fault", string(e.Fault))
+	add("note", e.Note)
+	if e.Priority != Medium {
+		add("priority", e.Priority.String())
+	}
+	if e.Technical {
+		add("kind", technical)
+	}
+	for _, wearer := range e.Wearers {
+		add("wearer", wearer.String())
+	}
+	return pack
+}
+
+// readDetail is the reverse of details, for one record. It skips what this version does not know.
+func (e *Event) readDetail(rec record) {
+	switch rec.Name {
+	case "episode":
+		e.Episode = rec.Text
+	case "fault":
+		e.Fault = Fault(rec.Text)
+	case "note":
+		e.Note = rec.Text
+	case "priority":
+		_ = e.Priority.UnmarshalText([]byte(rec.Text)) // An unknown priority counts as medium.
+	case "kind":
+		e.Technical = rec.Text == technical
+	case "wearer":
+		if wearer, err := ndn.ParseName(rec.Text); err == nil {
+			e.Wearers = append(e.Wearers, wearer)
+		}
+	}
 }
 
 // Decode reads what Encode wrote.
@@ -110,7 +166,7 @@ func Decode(content []byte) (Event, error) {
 	if err != nil {
 		return Event{}, fmt.Errorf("not an alarm: %w", err)
 	}
-	e := Event{Value: r.Samples[0].Value, Limit: r.Samples[0].Limit, Time: r.Time, Count: 1}
+	e := Event{Value: r.Samples[0].Value, Limit: r.Samples[0].Limit, Unit: r.Unit, Time: r.Time, Count: 1}
 	var kind string
 	for _, rec := range pack {
 		switch {
@@ -120,6 +176,8 @@ func Decode(content []byte) (Event, error) {
 			kind = rec.Text
 		case rec.Name == "count" && rec.Value != nil && *rec.Value >= 1 && *rec.Value < 1<<53:
 			e.Count = uint64(*rec.Value)
+		default:
+			e.readDetail(rec)
 		}
 	}
 	e.Raised = kind == "raised"
@@ -138,7 +196,7 @@ const (
 	Held State = iota + 1
 	// Safe is on two nodes' disks.
 	Safe
-	// Delivered is at a gateway. Until then it is never evicted.
+	// Delivered is at a gateway. Until then no node lets go of it.
 	Delivered
 	// Acknowledged is seen by a person.
 	Acknowledged

@@ -1,6 +1,8 @@
 package alarm
 
 import (
+	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -9,8 +11,12 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// TickEvery is how often a monitor with timed rules needs Tick.
-const TickEvery = 250 * time.Millisecond
+const (
+	// TickEvery is how often a monitor with timed rules needs Tick.
+	TickEvery = 250 * time.Millisecond
+	// A probe counts as off once it has given no value for probeOffAfter, and for probeOffGaps of its usual gaps.
+	probeOffAfter, probeOffGaps = 10 * time.Second, 3
+)
 
 // Monitor applies rules to one wearer's signals. Every time that it is given is counted from the
 // monitor's start, by the source's clock. A hold is the time after "for" in a rule.
@@ -18,25 +24,40 @@ const TickEvery = 250 * time.Millisecond
 // A missing sample neither raises nor clears, and does not restart a hold: a probe
 // that flickers during a desaturation must not put the alarm off.
 type Monitor struct {
-	rules  []watched
-	values map[string]reading.Sample // NaN until a signal has had a sample
-	seenAt map[string]time.Duration
-	rivals map[string]map[string]reading.Sample // by rival, and then by signal
-	events []Event
+	// Episodes has a condition for each rule and each fault, whose key is its text.
+	Episodes
+	rules   []*watched
+	signals map[string]*signal
+	values  map[string]reading.Sample            // NaN until a signal has had a sample
+	rivals  map[string]map[string]reading.Sample // by rival, and then by signal
 }
 
 // watched is a rule with its state.
 type watched struct {
 	*Rule
-	raised bool
-	// holding is set while the condition that would change raised is true, and since is when it became so.
+	// holding is set while the condition that would raise or clear the rule is true, and since is when it became so.
 	holding bool
 	since   time.Duration
+	// isSaved is set if the last Save had this hold.
+	isSaved bool
 }
 
-// NewMonitor starts with no alarm raised.
-func NewMonitor(rules []*Rule) *Monitor {
-	m := &Monitor{rivals: map[string]map[string]reading.Sample{}}
+// signal is what a monitor knows of a signal, apart from its value.
+type signal struct {
+	unit   string
+	seenAt time.Duration
+	// gaps are the last two times between its samples, the latest first.
+	gaps [2]time.Duration
+	// isSaved is set if the last Save had its age.
+	isSaved bool
+}
+
+// usualGap is the shorter of the last two gaps, so that one outage does not count. It is 0 until there has been one.
+func (s *signal) usualGap() time.Duration { return min(s.gaps[0], cmp.Or(s.gaps[1], s.gaps[0])) }
+
+// NewMonitor starts with no alarm raised. NewID is as in Episodes.
+func NewMonitor(rules []*Rule, newID func() string) *Monitor {
+	m := &Monitor{Episodes: Episodes{NewID: newID}, rivals: map[string]map[string]reading.Sample{}}
 	m.SetRules(0, rules)
 	return m
 }
@@ -46,26 +67,67 @@ func (m *Monitor) SetRules(now time.Duration, rules []*Rule) {
 	old := *m
 	m.rules = nil
 	m.values = map[string]reading.Sample{}
-	m.seenAt = map[string]time.Duration{}
+	m.signals = map[string]*signal{}
 	for _, r := range rules {
-		w := watched{Rule: r}
-		if at := slices.IndexFunc(old.rules, func(w watched) bool { return w.text == r.text }); at >= 0 {
-			w = old.rules[at]
+		if m.rule(r.text) != nil {
+			continue
 		}
-		m.rules = append(m.rules, w)
-		for _, signal := range r.Signals() {
-			m.values[signal], m.seenAt[signal] = reading.Sample{Value: math.NaN()}, now
-			if old.Watches(signal) {
-				m.values[signal], m.seenAt[signal] = old.values[signal], old.seenAt[signal]
+		m.rules = append(m.rules, cmp.Or(old.rule(r.text), &watched{Rule: r}))
+		for _, name := range r.Signals() {
+			m.values[name] = reading.Sample{Value: math.NaN()}
+			m.signals[name] = &signal{seenAt: now}
+			if old.Watches(name) {
+				m.values[name] = old.values[name]
+				m.signals[name] = old.signals[name]
 			}
+		}
+	}
+	m.matchEpisodes(now)
+}
+
+// matchEpisodes ends the episodes whose rules have gone. If a rule with the same topic has taken
+// one's place, the episode goes on under that rule: a new threshold does not make a wearer well.
+func (m *Monitor) matchEpisodes(now time.Duration) {
+	for _, t := range m.tracks {
+		isFault := t.Latest.Event.Fault != ""
+		switch {
+		case !t.Open || m.rule(t.Key) != nil:
+		case isFault && len(m.rules) > 0 && (t.Topic == "" || m.Watches(t.Topic)):
+		default:
+			heir := slices.IndexFunc(m.rules, func(w *watched) bool { return w.Topic() == t.Topic && m.find(w.text) == nil })
+			if heir < 0 {
+				m.abandon(now, t, "its rule has been removed")
+				continue
+			}
+			t.Key = m.rules[heir].text
+			m.changed = true
 		}
 	}
 }
 
+func (m *Monitor) rule(text string) *watched {
+	for _, w := range m.rules {
+		if w.text == text {
+			return w
+		}
+	}
+	return nil
+}
+
+// HasRules reports whether there is any rule.
+func (m *Monitor) HasRules() bool { return len(m.rules) > 0 }
+
 // Watches reports whether any rule names a signal.
-func (m *Monitor) Watches(signal string) bool {
-	_, ok := m.values[signal]
-	return ok && !strings.HasPrefix(signal, agePrefix)
+func (m *Monitor) Watches(signal string) bool { return m.signals[signal] != nil }
+
+// Watched lists the signals that the rules name, in order.
+func (m *Monitor) Watched() []string { return slices.Sorted(maps.Keys(m.signals)) }
+
+// SetUnit gives the unit for a signal's alarms.
+func (m *Monitor) SetUnit(signal, unit string) {
+	if s := m.signals[signal]; s != nil {
+		s.unit = unit
+	}
 }
 
 // MaxGap is the longest gap between a watched signal's samples that makes no difference to
@@ -84,91 +146,129 @@ func (m *Monitor) MaxGap(signal string) time.Duration {
 	return maxGap
 }
 
+// LimitsAge reports whether some rule is raised by nothing but a signal's age.
+func (m *Monitor) LimitsAge(signal string) bool {
+	return slices.ContainsFunc(m.rules, func(w *watched) bool { return w.raise.silence > 0 && w.raise.variables[0] == agePrefix+signal })
+}
+
 // Timed reports whether any rule needs Tick.
 func (m *Monitor) Timed() bool {
-	return slices.ContainsFunc(m.rules, func(w watched) bool { return w.raise.timed() || w.clear.timed() })
+	return slices.ContainsFunc(m.rules, func(w *watched) bool { return w.raise.timed() || w.clear.timed() })
 }
 
 // ObserveSample takes a sample that is seen now. Oldest and newest are both its capture, unless
 // it was derived from samples captured between those times. Its age counts from the oldest, and
 // holds from the newest: one input that is cut off must not stop the clock on what the others show.
 func (m *Monitor) ObserveSample(now, oldest, newest time.Duration, signal string, sample reading.Sample) {
-	if !m.Watches(signal) {
+	s := m.signals[signal]
+	if s == nil {
 		return
 	}
-	m.values[signal], m.seenAt[signal] = sample, oldest
+	if !math.IsNaN(m.values[signal].Value) && oldest > s.seenAt {
+		s.gaps = [2]time.Duration{oldest - s.seenAt, s.gaps[0]}
+	}
+	s.seenAt = oldest
+	m.values[signal] = sample
+	for _, t := range m.tracks {
+		if e := &t.Latest.Event; e.Fault != "" && (t.Topic == signal || t.Topic == "") {
+			m.Clear(now, t.Key, *e)
+		}
+	}
 	m.apply(now, newest, signal)
+}
+
+// ObserveMissing takes a sample that has no value. Period is the source's own for the signal, or 0.
+func (m *Monitor) ObserveMissing(now time.Duration, signal string, period time.Duration) {
+	s := m.signals[signal]
+	if s != nil && now-s.seenAt >= max(probeOffAfter, probeOffGaps*max(period, s.usualGap())) {
+		m.RaiseFault(now, signal, ProbeOffEvent(signal))
+	}
+}
+
+// RaiseFault raises a technical alarm that lasts until a signal's next sample, or until any sample if signal is empty.
+func (m *Monitor) RaiseFault(now time.Duration, signal string, e Event) {
+	m.raise(now, e.Rule, signal, e)
 }
 
 // apply evaluates the rules that a signal's new sample may change.
 func (m *Monitor) apply(now, newest time.Duration, signal string) {
-	for i := range m.rules {
-		switch c := m.rules[i].awaited(); {
+	for _, w := range m.rules {
+		switch c := m.awaited(w); {
 		case c.timed():
-			m.evaluate(now, now, &m.rules[i])
+			m.evaluate(now, now, w)
 		case slices.Contains(c.variables, signal):
-			m.evaluate(now, newest, &m.rules[i])
+			m.evaluate(now, newest, w)
 		}
 	}
 }
 
 // Tick applies the rules that depend on age.
 func (m *Monitor) Tick(now time.Duration) {
-	for i := range m.rules {
-		if m.rules[i].awaited().timed() {
-			m.evaluate(now, now, &m.rules[i])
+	for _, w := range m.rules {
+		if m.awaited(w).timed() {
+			m.evaluate(now, now, w)
 		}
 	}
 }
 
-// awaited returns the condition that would change the rule's state.
-func (w *watched) awaited() *condition {
-	if w.raised {
+// awaited returns the condition that would change a rule's state.
+func (m *Monitor) awaited(w *watched) *condition {
+	if m.IsRaised(w.text) {
 		return &w.clear
 	}
 	return &w.raise
 }
 
-// evaluate applies a rule, and queues an event if its state changes. Holds are measured up to at,
-// which is a sample's time of capture, and ages up to now.
+// evaluate applies a rule, and raises or clears it. Holds are measured up to at, which is a sample's time of capture, and ages up to now.
 func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
-	c := w.awaited()
+	c := m.awaited(w)
+	raising := c == &w.raise
 	for _, variable := range c.variables {
 		if signal, isAge := strings.CutPrefix(variable, agePrefix); isAge {
-			m.values[variable] = reading.Sample{Value: (now - m.seenAt[signal]).Seconds()}
+			m.values[variable] = reading.Sample{Value: (now - m.signals[signal].seenAt).Seconds()}
 		}
 	}
-	values, met := m.decide(c, !w.raised)
+	if !raising && c.timed() && m.awaitsFirstSample(c) {
+		return
+	}
+	values, met := m.decide(c, raising)
 	if !met {
 		w.holding = false
 		return
 	}
 	if !w.holding {
-		w.holding, w.since = true, at
+		w.holding = true
+		w.since = at
 	}
 	if at-w.since < c.hold {
 		return
 	}
-	w.raised = !w.raised
 	w.holding = false
-	e := Event{Rule: w.text, Raised: w.raised, Count: 1}
-	if known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(values[v].Value) }); known >= 0 {
-		first := values[c.variables[known]]
-		e.Value, e.Limit = first.Value, first.Limit
+	if raising {
+		m.raise(at, w.text, w.Topic(), m.eventOf(w, c, values))
+	} else {
+		m.Clear(at, w.text, m.eventOf(w, c, values))
 	}
-	// Repeats of an event that has not been taken are merged, and the latest state stays last.
-	if same := slices.IndexFunc(m.events, func(old Event) bool { return old.Rule == e.Rule && old.Raised == e.Raised }); same >= 0 {
-		e.Count += m.events[same].Count
-		m.events = slices.Delete(m.events, same, same+1)
-	}
-	m.events = append(m.events, e)
 }
 
-// Take returns the oldest event that has not been taken. Its Time is not set.
-func (m *Monitor) Take() (e Event, ok bool) {
-	if len(m.events) == 0 {
-		return e, false
+// awaitsFirstSample reports whether none of a condition's signals has had a sample since the start.
+// Time alone must not then clear an alarm from an earlier run.
+func (m *Monitor) awaitsFirstSample(c *condition) bool {
+	return !slices.ContainsFunc(c.variables, func(v string) bool { return !math.IsNaN(m.values[strings.TrimPrefix(v, agePrefix)].Value) })
+}
+
+// eventOf describes a rule by the first of a condition's variables that has a value.
+func (m *Monitor) eventOf(w *watched, c *condition, values map[string]reading.Sample) Event {
+	e := Event{Rule: w.text, Priority: w.priority, Technical: w.IsTechnical()}
+	known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(values[v].Value) })
+	if known < 0 {
+		return e
 	}
-	e, m.events = m.events[0], m.events[1:]
-	return e, true
+	variable := c.variables[known]
+	e.Value, e.Limit = values[variable].Value, values[variable].Limit
+	e.Unit = "s"
+	if s := m.signals[variable]; s != nil {
+		e.Unit = s.unit
+	}
+	return e
 }

@@ -26,13 +26,45 @@ type Report struct {
 	AgeExact bool       `json:"age_exact"`
 	// OnDisk is false if this node has no disk, or could not write the alarm to it.
 	OnDisk bool `json:"on_disk"`
+
+	Unit string `json:"unit"`
+	// Wearer is whom the alarm is about, or the node whose equipment it is about. If Wearers lists several, it is the first.
+	Wearer   ndn.Name   `json:"wearer"`
+	Wearers  []ndn.Name `json:"wearers,omitempty"`
+	Priority Priority   `json:"priority"`
+	// Kind is "physiological" or "technical".
+	Kind  string `json:"kind"`
+	Fault Fault  `json:"fault,omitempty"`
+	Note  string `json:"note,omitempty"`
+
+	// The rest is the same for every event of an episode.
+	Episode string `json:"episode"`
+	Active  bool   `json:"active"`
+	// AcknowledgedBy and AcknowledgedAt are nil until then, and where they were not recorded.
+	AcknowledgedBy *string    `json:"acknowledged_by"`
+	AcknowledgedAt *time.Time `json:"acknowledged_at"`
+	PausedUntil    *time.Time `json:"paused_until,omitempty"`
+	// Level is only in a notification. It is 1 at first, and rises with each reminder.
+	Level int `json:"level,omitempty"`
 }
 
-// Report describes an event. The caller adds how far it has got.
+// The kinds of alarm.
+const physiological, technical = "physiological", "technical"
+
+// Concerns reports whether an alarm was raised by or about anybody under a prefix.
+func (r Report) Concerns(under ndn.Name) bool {
+	return r.Name.HasPrefix(under) || r.Wearer.HasPrefix(under) || Event{Rule: r.Rule, Wearers: r.Wearers}.Concerns(under)
+}
+
+// Report describes an event. The caller adds its wearer, how far it has got, and what has become of its episode.
 func (e Event) Report(now mono.Time, name ndn.Name, origin ndn.Origin) Report {
 	report := Report{
 		Name: name, Rule: e.Rule, Event: e.Kind(), Value: reading.Number(e.Value), Count: e.Count,
 		Age: units.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast,
+		Unit: e.Unit, Wearers: e.Wearers, Priority: e.Priority, Kind: physiological, Fault: e.Fault, Note: e.Note, Episode: e.Episode,
+	}
+	if e.Technical {
+		report.Kind = technical
 	}
 	if value := e.Sample(); !value.InRange() {
 		report.Text = value.Text()

@@ -22,7 +22,7 @@ func (m *Monitor) ObserveRival(now, oldest, newest time.Duration, rival, signal 
 		m.rivals[rival] = map[string]reading.Sample{}
 	}
 	m.rivals[rival][signal] = sample
-	m.seenAt[signal] = max(m.seenAt[signal], oldest)
+	m.signals[signal].seenAt = max(m.signals[signal].seenAt, oldest)
 	m.apply(now, newest, signal)
 }
 

@@ -2,8 +2,9 @@
 // applies rules to a wearer's samples, and an [Event] is what gets published. Shims use it for their
 // own rules, and package watchdog for a node's. Package custody then delivers the events.
 //
-// A rule's events alternate between raised and cleared. A value that is only known to lie beyond a
-// meter's range may raise an alarm, but clears one only if there is no doubt. The package is logic.
+// The events of one spell of trouble make an episode, which [Episodes] keeps. Every episode that is
+// raised is also cleared, even across a restart. A value that is only known to lie beyond a meter's
+// range may raise an alarm, but clears one only if there is no doubt. The package is logic.
 package alarm
 
 import (
@@ -30,13 +31,14 @@ const (
 	maxText  = 256
 	// agePrefix turns age(spo2) into a variable.
 	agePrefix = "age__"
-	form      = "CONDITION [for D] [clear CONDITION [for D]], as in 'spo2 < 90 for 10s clear spo2 > 92'"
+	form      = "CONDITION [for D] [clear CONDITION [for D]] [priority low|medium|high], as in 'spo2 < 90 for 10s clear spo2 > 92'"
 )
 
 // Rule says when to raise an alarm, and when to clear it.
 type Rule struct {
 	text         string
 	raise, clear condition
+	priority     Priority
 }
 
 // condition is one half of a rule. It counts once it has been true for hold.
@@ -53,19 +55,34 @@ type condition struct {
 // ParseRule reads a rule. With no clear condition it clears as soon as it is no longer true.
 func ParseRule(text string) (*Rule, error) {
 	r := &Rule{text: strings.Join(strings.Fields(text), " ")}
-	raise, clearing, hasClear := strings.Cut(r.text, " clear ")
-	var err error
-	if len(text) > maxText {
-		err = fmt.Errorf("it is longer than %d bytes", maxText)
-	} else if r.raise, err = parseCondition(raise); err == nil && hasClear {
-		r.clear, err = parseCondition(clearing)
-	} else {
-		r.clear = condition{program: r.raise.program, tree: r.raise.tree, negated: true, variables: r.raise.variables}
-	}
-	if err != nil {
+	if err := r.parse(); err != nil {
 		return nil, fmt.Errorf("bad rule %.80q: %w; use %s", text, err, form)
 	}
 	return r, nil
+}
+
+func (r *Rule) parse() (err error) {
+	if len(r.text) > maxText {
+		return fmt.Errorf("it is longer than %d bytes", maxText)
+	}
+	conditions := r.text
+	// The word is a keyword only between a value and a word, since a signal may be called priority too.
+	if match := regexp.MustCompile(`^(.*[\pL\d_)]) priority (\pL+)$`).FindStringSubmatch(r.text); match != nil {
+		conditions = match[1]
+		if err := r.priority.UnmarshalText([]byte(match[2])); err != nil {
+			return err
+		}
+	}
+	raise, clearing, hasClear := strings.Cut(conditions, " clear ")
+	if r.raise, err = parseCondition(raise); err != nil {
+		return err
+	}
+	if !hasClear {
+		r.clear = condition{program: r.raise.program, tree: r.raise.tree, negated: true, variables: r.raise.variables}
+		return nil
+	}
+	r.clear, err = parseCondition(clearing)
+	return err
 }
 
 func parseCondition(text string) (c condition, err error) {
@@ -122,6 +139,30 @@ func (c *condition) timed() bool {
 
 // String returns the rule as it was written, with single spaces.
 func (r *Rule) String() string { return r.text }
+
+// Priority is medium unless the rule gives another.
+func (r *Rule) Priority() Priority { return r.priority }
+
+// Topic says what a rule guards against, whatever its numbers: which signals, in which direction, and at what
+// priority. A rule that is set for a wearer takes the place of one with the same topic.
+func (r *Rule) Topic() string {
+	direction := ""
+	if comparison, ok := r.raise.tree.(*ast.BinaryNode); ok {
+		direction = strings.TrimSuffix(comparison.Operator, "=")
+		if _, signalIsRight := comparison.Right.(*ast.IdentifierNode); signalIsRight {
+			direction = strings.NewReplacer("<", ">", ">", "<").Replace(direction)
+		}
+	}
+	return fmt.Sprint(slices.Sorted(slices.Values(r.raise.variables)), direction, r.priority)
+}
+
+// SharesTopic reports whether two rules have the same Topic.
+func (r *Rule) SharesTopic(other *Rule) bool { return r.Topic() == other.Topic() }
+
+// IsTechnical reports whether the rule is raised by ages alone, and so is about the equipment.
+func (r *Rule) IsTechnical() bool {
+	return !slices.ContainsFunc(r.raise.variables, func(v string) bool { return !strings.HasPrefix(v, agePrefix) })
+}
 
 // Signals lists the signals that the rule names.
 func (r *Rule) Signals() (signals []string) {

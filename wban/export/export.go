@@ -16,7 +16,10 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
+	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -122,16 +125,28 @@ func Export(ctx context.Context, source Source, what Selection, w Writer) (rows 
 }
 
 func (r *reader) addAlarms(ctx context.Context) error {
-	held, err := r.source.Alarms(ctx)
+	held, err := r.source.Alarms(ctx, desk.Filter{})
 	if err != nil {
 		return err
 	}
+	// The logbook comes second, so that an alarm which is retired meanwhile is seen twice and not never.
+	entries, err := logbook.Read(r.what.Prefix, r.what.From, func(q history.Query) (history.Page, error) {
+		return r.page(ctx, nodecall.HistoryRequest{Query: q, Logbook: true})
+	})
+	isHeld := map[string]bool{}
 	for _, a := range held.Alarms {
-		if a.Name.HasPrefix(r.what.Prefix) || (alarm.Event{Rule: a.Rule}).Concerns(r.what.Prefix) {
+		isHeld[a.Episode+string(a.Name)] = true
+		if a.Concerns(r.what.Prefix) {
 			r.merger.addRow(alarmRow(a))
 		}
 	}
-	return nil
+	for _, entry := range entries {
+		if a := entry.Alarm; a != nil && !isHeld[a.Episode+string(a.Name)] {
+			a.Age += time.Since(entry.Time).Seconds()
+			r.merger.addRow(alarmRow(*a))
+		}
+	}
+	return err
 }
 
 func alarmRow(a alarm.Report) Row {
@@ -146,6 +161,9 @@ func alarmRow(a alarm.Report) Row {
 	}
 	if a.Count > 1 {
 		row.Detail += fmt.Sprintf(" (%d times)", a.Count)
+	}
+	if a.Note != "" {
+		row.Detail += " (" + a.Note + ")"
 	}
 	if a.Time == nil {
 		row.Detail += " (" + timeCaveat(a.AgeExact) + ")"

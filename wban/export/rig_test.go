@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/segment"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -53,7 +54,7 @@ func (*rig) OnSealed(mono.Time, ndn.Name)         {}
 func (*rig) OnDamaged(mono.Time, ndn.Name)        {}
 func (*rig) OnExpired(ndn.Name, reading.Spans)    {}
 
-func (r *rig) Alarms(context.Context) (nodecall.Alarms, error) { return r.alarms, nil }
+func (r *rig) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) { return r.alarms, nil }
 
 func (r *rig) History(_ context.Context, q nodecall.HistoryRequest) (page history.Page, err error) {
 	if q.Stored {

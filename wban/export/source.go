@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -12,7 +13,7 @@ import (
 // Source is the node that an export reads. An api.Node is the Source for a node
 // in this process, and Remote for a node behind a socket.
 type Source interface {
-	Alarms(context.Context) (nodecall.Alarms, error)
+	Alarms(context.Context, desk.Filter) (nodecall.Alarms, error)
 	// History fails with nodecall.ErrNoAnswer if the page is worth asking for again.
 	History(context.Context, nodecall.HistoryRequest) (history.Page, error)
 }
@@ -22,8 +23,8 @@ func Remote(c *client.Client) Source { return remote{c} }
 
 type remote struct{ client *client.Client }
 
-func (r remote) Alarms(ctx context.Context) (nodecall.Alarms, error) {
-	return client.Call[nodecall.Alarms](ctx, r.client, nodecall.VerbAlarms, struct{}{})
+func (r remote) Alarms(ctx context.Context, filter desk.Filter) (nodecall.Alarms, error) {
+	return client.Call[nodecall.Alarms](ctx, r.client, nodecall.VerbAlarms, filter)
 }
 
 func (r remote) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {

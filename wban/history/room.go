@@ -17,6 +17,8 @@ const (
 	leastKeepFree = maxAppends * pageSize
 	// warnWithin is how long before history is dropped for room the log says so, and warnEvery how often.
 	warnWithin, warnEvery = 72 * time.Hour, time.Hour
+	// A disk is nearly full with less than lowFree, or a tenth of a small one.
+	lowFree = 512 << 20
 	// fullGrace is how long blocks wait for a disk that has no room at all, before older ones make way for them.
 	fullGrace = 10 * time.Minute
 	// A stream counts towards the rate at which the disk fills if it has sealed a block this recently.
@@ -42,6 +44,8 @@ type Usage struct {
 	Bytes, Room int64
 	// Lasts is how long the room lasts at the present rate. It is nil if that is not known, or if the retention frees room first.
 	Lasts *time.Duration
+	// IsDiskLow is set if the disk itself has little room left, whatever the policy allows.
+	IsDiskLow bool
 	// Undelivered counts the sealed readings that no gateway has said that it has, and Unsealed the other readings.
 	Undelivered, Unsealed uint64
 }
@@ -197,6 +201,7 @@ func (a *Archive) Usage(now mono.Time) Usage {
 		u.Unsealed += s.tail.spans.Without(s.sealed).Count()
 		bytesPerSecond += s.rate(clock)
 	}
+	u.IsDiskLow = a.space.room.Free < min(a.space.room.Total/10, lowFree)
 	if bytesPerSecond == 0 {
 		return u
 	}
@@ -204,6 +209,7 @@ func (a *Archive) Usage(now mono.Time) Usage {
 		return u
 	}
 	u.Lasts = new(time.Duration(min(float64(u.Room)/bytesPerSecond, units.MaxDuration.Seconds()) * float64(time.Second)))
+	u.IsDiskLow = u.IsDiskLow || a.policy.MaxBytes == 0 && *u.Lasts < warnWithin
 	return u
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/export"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -158,7 +159,9 @@ type ownHistory struct {
 	tracks []*track
 }
 
-func (ownHistory) Alarms(context.Context) (nodecall.Alarms, error) { return nodecall.Alarms{}, nil }
+func (ownHistory) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
+	return nodecall.Alarms{}, nil
+}
 
 // History joins the pages of all the streams for one window.
 func (h ownHistory) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {

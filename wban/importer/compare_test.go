@@ -11,6 +11,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/export"
 	"github.com/soma-ndn/soma/wban/history"
@@ -32,7 +33,9 @@ type shelf struct {
 	blocks []packed
 }
 
-func (*shelf) Alarms(context.Context) (nodecall.Alarms, error) { return nodecall.Alarms{}, nil }
+func (*shelf) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
+	return nodecall.Alarms{}, nil
+}
 
 func (s *shelf) History(_ context.Context, q nodecall.HistoryRequest) (history.Page, error) {
 	page := history.Page{Later: history.NoTime}

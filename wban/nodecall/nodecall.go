@@ -9,7 +9,9 @@ import (
 	"errors"
 
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/registry"
@@ -19,7 +21,8 @@ import (
 const (
 	VerbAnnounce = "announce" // Announcement, Claim
 	VerbAlarm    = "alarm"    // Packet, alarm.Receipt
-	VerbAlarms   = "alarms"   // none, Alarms
+	VerbAlarms   = "alarms"   // desk.Filter, Alarms
+	VerbCheckIn  = "check-in" // alarm.CheckIn, alarm.Briefing
 	VerbList     = "list"     // ListRequest, Page
 	VerbHistory  = "windows"  // HistoryRequest, history.Page
 	VerbBlock    = "block"    // BlockOffer, BlockReceipt
@@ -60,6 +63,11 @@ type Claim struct {
 // Alarms lists alarms that the node holds.
 type Alarms struct {
 	Alarms []alarm.Report `json:"alarms"`
+	Pauses []desk.Pause   `json:"pauses,omitempty"`
+	// Blocked says why the node's alarms have no way to a gateway, if that is so.
+	Blocked string `json:"blocked,omitempty"`
+	// Now answers a filter that has Since. It is the Since for the next request.
+	Now *mono.Time `json:"now,omitempty"`
 }
 
 // ListRequest asks for one page of streams, each with its newest packet.
@@ -74,6 +82,8 @@ type HistoryRequest struct {
 	history.Query
 	// Stored asks instead for the readings that are only in the store, whatever their times.
 	Stored bool `json:"stored,omitempty"`
+	// Logbook asks instead for a page of the logbook.
+	Logbook bool `json:"logbook,omitempty"`
 }
 
 // BlockOffer hands the node a block of a stream. With no block, it only asks for the receipt.

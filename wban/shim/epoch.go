@@ -46,7 +46,7 @@ func (p *past) previous() ndn.Name {
 // knows. It then publishes what was made meanwhile, which older readings can no longer hide.
 func (s *shim) begin(ctx context.Context, st *stream) error {
 	epoch := s.epochOf(st)
-	claim, err := s.announce(ctx, st.name, epoch)
+	claim, err := s.announce(ctx, st, epoch)
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (s *shim) begin(ctx context.Context, st *stream) error {
 	known.learn(claim)
 	if known.epoch >= epoch {
 		epoch = known.epoch + 1
-		if _, err := s.announce(ctx, st.name, epoch); err != nil {
+		if _, err := s.announce(ctx, st, epoch); err != nil {
 			return err
 		}
 	}
@@ -78,7 +78,7 @@ func (s *shim) beginAlone() (err error) {
 }
 
 // isWaiting reports whether a signal's stream has yet to begin. The caller holds the lock.
-func (s *shim) isWaiting(st *stream) bool { return !st.begun && st != s.outbox.stream }
+func (s *shim) isWaiting(st *stream) bool { return !st.begun && !st.hasAlarms }
 
 // anyIsWaiting reports whether any signal's stream has yet to begin.
 func (s *shim) anyIsWaiting() bool {
@@ -92,7 +92,7 @@ func (s *shim) beginAt(st *stream, epoch uint64, known past) error {
 	s.saveEpoch(st, epoch)
 	st.publisher = publisher.New(st.name, epoch, known.previous())
 	st.begun = true
-	if st == s.outbox.stream {
+	if st.hasAlarms {
 		return s.renameAlarms()
 	}
 	s.push(st)
@@ -102,7 +102,7 @@ func (s *shim) beginAt(st *stream, epoch uint64, known past) error {
 // resume claims a stream from a node that has restarted or come late, and gives it the latest reading.
 func (s *shim) resume(ctx context.Context, st *stream) error {
 	epoch := s.epochOf(st)
-	claim, err := s.announce(ctx, st.name, epoch)
+	claim, err := s.announce(ctx, st, epoch)
 	if err != nil {
 		return err
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/registry"
@@ -171,12 +170,12 @@ func (s *shim) claim(ctx context.Context, st *stream) (err error) {
 }
 
 // announce tells the node of a stream. Another forwarder keeps no such claims, which is no error.
-func (s *shim) announce(ctx context.Context, stream ndn.Name, epoch uint64) (nodecall.Claim, error) {
+func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall.Claim, error) {
 	if s.isForeign() {
 		return nodecall.Claim{}, nil
 	}
-	announcement := nodecall.Announcement{Stream: stream, Owner: s.owner, Epoch: epoch}
-	if s.outbox.stream == nil || !stream.Equal(s.outbox.stream.name) {
+	announcement := nodecall.Announcement{Stream: st.name, Owner: s.owner, Epoch: epoch}
+	if !st.hasAlarms {
 		announcement.Habits = registry.Habits{MakesBlocks: true, Saves: s.spools[0].dir != ""}
 	}
 	claim, err := client.Call[nodecall.Claim](ctx, s.client, nodecall.VerbAnnounce, announcement)

@@ -29,7 +29,7 @@ func OfferLeftovers(ctx context.Context, config Config) (stop func()) {
 
 func offerAlarms(ctx context.Context, config Config) {
 	s, opened := openSourceless(config, alarms)
-	if !opened || s.openOutbox() != nil || len(s.outbox.alarms) == 0 {
+	if !opened || s.readOutbox() != nil || len(s.outbox.alarms) == 0 {
 		return
 	}
 	s.Log = config.Log

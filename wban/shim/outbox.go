@@ -17,6 +17,8 @@ import (
 const (
 	// maxOutbox bounds the undelivered alarms. Past it, repeats are merged and counted.
 	maxOutbox = 256
+	// highReserve of those places are kept for alarms of high priority.
+	highReserve = 32
 	// askEvery is how often the node is asked whether the oldest has been delivered.
 	askEvery = time.Second
 )
@@ -25,53 +27,42 @@ const (
 type outbox struct {
 	stream *stream     // It is nil with no rules.
 	alarms []*outgoing // The oldest comes first.
+	rules  *savedRules // It is nil if there have never been any.
 	wake   chan struct{}
-	// unlock gives up the file, which a shim with rules holds for as long as it runs.
+	// unlock gives up the file, which a shim with rules holds for as long as it runs. It is nil unless the file is this shim's.
 	unlock func()
 }
 
 // outgoing is an alarm that no gateway is known to have.
 type outgoing struct {
 	ndn.Aged
+	event alarm.Event
 	// taken is set once the node has taken it on the present connection.
 	taken bool
 	// provisional is set if it was named before the node could say which names are in use.
 	provisional bool
 }
 
-// raise publishes the monitor's events, for as long as there is room.
-func (s *shim) raise() error {
-	if s.monitor == nil {
-		return nil
+func (o *outbox) hasRoom(priority alarm.Priority) bool {
+	return len(o.alarms) < maxOutbox-highReserve || priority == alarm.High && len(o.alarms) < maxOutbox
+}
+
+// send publishes an event, and puts it in the outbox. The caller holds the lock, and saves the outbox before releasing it.
+func (s *shim) send(e alarm.Event, origin ndn.Origin) error {
+	content, err := e.Encode()
+	if err != nil {
+		return err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for len(s.outbox.alarms) < maxOutbox {
-		e, ok := s.monitor.Take()
-		if !ok {
-			break
-		}
-		if clockEpoch() > 0 {
-			e.Time = time.Now()
-		}
-		content, err := e.Encode()
-		if err != nil {
-			return err
-		}
-		origin := ndn.Origin{Born: s.client.Now()}
-		st := s.outbox.stream
-		if !st.begun && st.publisher.Next().Seq == 0 {
-			s.saveEpoch(st, st.publisher.Next().Epoch)
-		}
-		wire, err := s.emit(st, draft{Origin: origin, meta: alarm.Meta(), content: content})
-		if err != nil {
-			return err
-		}
-		s.outbox.alarms = append(s.outbox.alarms, &outgoing{Aged: ndn.Aged{Wire: wire, Origin: origin}, provisional: !st.begun})
-		s.saveOutbox()
-		s.Log.Warn("alarm "+e.Kind(), "rule", e.Rule, "value", e.Sample().Text())
-		wake(s.outbox.wake)
+	st := s.outbox.stream
+	if !st.begun && st.publisher.Next().Seq == 0 {
+		s.saveEpoch(st, st.publisher.Next().Epoch)
 	}
+	wire, err := s.emit(st, draft{Origin: origin, meta: alarm.Meta(), content: content})
+	if err != nil {
+		return err
+	}
+	s.outbox.alarms = append(s.outbox.alarms, &outgoing{Aged: ndn.Aged{Wire: wire, Origin: origin}, event: e, provisional: !st.begun})
+	wake(s.outbox.wake)
 	return nil
 }
 
@@ -97,6 +88,7 @@ func (s *shim) renameAlarms() error {
 	}
 	if renamed {
 		s.saveOutbox()
+		wake(s.outbox.wake)
 	}
 	return nil
 }
@@ -132,6 +124,7 @@ func (s *shim) deliver(ctx context.Context) {
 		s.mu.Lock()
 		waiting := slices.Clone(s.outbox.alarms)
 		s.mu.Unlock()
+		slices.SortStableFunc(waiting, func(a, b *outgoing) int { return cmp.Compare(b.event.Priority, a.event.Priority) })
 		var again <-chan time.Time
 		if len(waiting) > 0 {
 			again = time.After(askEvery)
@@ -149,13 +142,13 @@ func (s *shim) deliver(ctx context.Context) {
 	}
 }
 
-// offer hands the node what it has not taken, and then asks after the oldest until
+// offer hands the node what it has not taken, the most urgent first, and then asks after the others until
 // one is undelivered. It returns what went wrong, if anything.
 func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) {
 	for _, asking := range []bool{false, true} {
 		for _, a := range waiting {
 			s.mu.Lock()
-			skip := a.taken != asking || !slices.Contains(s.outbox.alarms, a)
+			skip := a.taken != asking || a.provisional || !slices.Contains(s.outbox.alarms, a)
 			s.mu.Unlock()
 			if skip {
 				continue

@@ -2,6 +2,7 @@ package shim
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -31,6 +32,7 @@ type outboxFile struct {
 	Boot   string        `json:"boot"`
 	Saved  mono.Time     `json:"saved_ns"`
 	Alarms []*savedAlarm `json:"alarms"`
+	Rules  *savedRules   `json:"rules,omitempty"`
 }
 
 // savedAlarm is an alarm in an outboxFile.
@@ -41,26 +43,34 @@ type savedAlarm struct {
 	AtLeast bool      `json:"at_least,omitempty"`
 }
 
-// openOutbox takes up the alarms of an earlier run, whether or not this one has rules.
-func (s *shim) openOutbox() error {
+// readOutbox takes up the alarms of an earlier run, unless another shim has the file.
+func (s *shim) readOutbox() error {
 	if s.State == "" {
 		return nil
 	}
 	unlock, free := s.lockOutbox()
-	if s.monitor == nil {
-		if !free {
-			return nil
-		}
-		defer unlock()
-		return s.loadOutbox()
+	if !free {
+		return nil
 	}
-	for limit := time.Now().Add(lockLimit); !free && time.Now().Before(limit); {
+	defer unlock()
+	return s.loadOutbox()
+}
+
+// takeOutbox makes the file this shim's, and takes up what it holds. It waits for up to a time for another shim to let go.
+func (s *shim) takeOutbox(wait time.Duration) error {
+	unlock, free := func() {}, true
+	if s.State != "" {
+		unlock, free = s.lockOutbox()
+	}
+	for limit := time.Now().Add(wait); !free && time.Now().Before(limit); {
 		time.Sleep(lockRetry)
 		unlock, free = s.lockOutbox()
 	}
 	if !free {
 		return fmt.Errorf("%s: %w", s.alarmStream(), ErrTaken)
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if err := s.loadOutbox(); err != nil {
 		unlock()
 		return err
@@ -70,8 +80,11 @@ func (s *shim) openOutbox() error {
 }
 
 func (s *shim) closeOutbox() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.outbox.unlock != nil {
 		s.outbox.unlock()
+		s.outbox.unlock = nil
 	}
 }
 
@@ -111,11 +124,11 @@ func (m memory) lockPath() string {
 	return strings.TrimSuffix(path, filepath.Ext(path))
 }
 
-// readAlarms returns those on disk, with their births on this boot's clock.
-func (m memory) readAlarms() ([]*outgoing, error) {
+// readAlarms returns those on disk, with their births on this boot's clock, and the state of the rules, which may be nil.
+func (m memory) readAlarms() ([]*outgoing, *savedRules, error) {
 	var file outboxFile
 	if err := readState(m, alarms, &file, &file.Format); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	boot := mono.BootID()
 	var all []*outgoing
@@ -128,13 +141,18 @@ func (m memory) readAlarms() ([]*outgoing, error) {
 			// The time for which the machine was off is unknown.
 			origin = ndn.Origin{Born: saved.Born - file.Saved, AtLeast: true}
 		}
-		all = append(all, &outgoing{Aged: ndn.Aged{Wire: saved.Wire, Origin: origin}})
+		a := &outgoing{Aged: ndn.Aged{Wire: saved.Wire, Origin: origin}}
+		var d ndn.Data
+		if d.Parse(a.Wire) == nil {
+			a.event, _ = alarm.Decode(d.Content) // The node refuses one that is damaged, and says why.
+		}
+		all = append(all, a)
 	}
-	return all, nil
+	return all, file.Rules, nil
 }
 
-func (m memory) writeAlarms(all []*outgoing) error {
-	file := outboxFile{Format: memoryFormat, Boot: mono.BootID(), Saved: mono.NewClock().Now()}
+func (m memory) writeAlarms(all []*outgoing, rules *savedRules) error {
+	file := outboxFile{Format: memoryFormat, Boot: mono.BootID(), Saved: mono.NewClock().Now(), Rules: rules}
 	for _, a := range all {
 		file.Alarms = append(file.Alarms, &savedAlarm{Wire: a.Wire, Born: a.Born, AtLeast: a.AtLeast})
 	}
@@ -144,21 +162,22 @@ func (m memory) writeAlarms(all []*outgoing) error {
 // loadOutbox reads the alarms. With keys, it takes over those that a run without them has left.
 func (s *shim) loadOutbox() (err error) {
 	m := s.alarmMemory()
-	s.outbox.alarms, err = m.readAlarms()
+	s.outbox.alarms, s.outbox.rules, err = m.readAlarms()
 	if err != nil || !m.hasPlain(alarms) {
 		return err
 	}
-	plain, err := m.plain().readAlarms()
+	plain, plainRules, err := m.plain().readAlarms()
 	if err != nil {
 		return err
 	}
+	s.outbox.rules = cmp.Or(plainRules, s.outbox.rules)
 	for _, a := range plain {
 		// A crash may have come between copying them and destroying their file.
 		if !slices.ContainsFunc(s.outbox.alarms, func(held *outgoing) bool { return bytes.Equal(held.Wire, a.Wire) }) {
 			s.outbox.alarms = append(s.outbox.alarms, a)
 		}
 	}
-	if err := m.writeAlarms(s.outbox.alarms); err != nil {
+	if err := m.writeAlarms(s.outbox.alarms, s.outbox.rules); err != nil {
 		return err
 	}
 	return m.shredPlain(alarms)
@@ -166,10 +185,10 @@ func (s *shim) loadOutbox() (err error) {
 
 // saveOutbox writes the alarms to disk, if the file is this shim's. The caller holds the lock.
 func (s *shim) saveOutbox() {
-	if s.monitor == nil {
+	if s.outbox.unlock == nil {
 		return
 	}
-	if err := s.alarmMemory().writeAlarms(s.outbox.alarms); err != nil {
+	if err := s.alarmMemory().writeAlarms(s.outbox.alarms, s.outbox.rules); err != nil {
 		s.Log.Error("alarms are held in memory only", "error", err)
 	}
 }
@@ -177,7 +196,7 @@ func (s *shim) saveOutbox() {
 // forget takes a delivered alarm out of the outbox. The caller holds the lock.
 func (s *shim) forget(delivered *outgoing) {
 	s.outbox.alarms = slices.DeleteFunc(s.outbox.alarms, func(a *outgoing) bool { return a == delivered })
-	if s.monitor != nil {
+	if s.outbox.unlock != nil {
 		s.saveOutbox()
 		return
 	}
@@ -187,10 +206,10 @@ func (s *shim) forget(delivered *outgoing) {
 		return
 	}
 	defer unlock()
-	onDisk, err := s.alarmMemory().readAlarms()
+	onDisk, rules, err := s.alarmMemory().readAlarms()
 	if err == nil {
 		onDisk = slices.DeleteFunc(onDisk, func(a *outgoing) bool { return a.name().Equal(delivered.name()) })
-		err = s.alarmMemory().writeAlarms(onDisk)
+		err = s.alarmMemory().writeAlarms(onDisk, rules)
 	}
 	if err != nil {
 		s.Log.Warn("a delivered alarm is still on disk, and will be offered again", "error", err)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -80,6 +81,8 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 			if len(deliveries) == 0 {
 				err = s.tick()
 			}
+		case b := <-s.briefings:
+			err = s.takeBriefing(ctx, b)
 		case d := <-deliveries:
 			quiet.Reset(2 * publisher.BlockSpan)
 			err = s.take(ctx, d)
@@ -113,6 +116,11 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	if d.Missing && (d.FromMemory || d.Outdated) {
 		return nil
 	}
+	if d.Missing {
+		if err := s.observeMissing(ctx, st, d.Sample); err != nil {
+			return err
+		}
+	}
 	if d.Outdated {
 		return s.holdOutdated(st, d.Sample)
 	}
@@ -139,6 +147,12 @@ func (s *shim) finish(ctx context.Context) error {
 		return err
 	}
 	s.sealSpools(ctx)
+	if s.monitor != nil && s.monitor.HasRules() {
+		s.monitor.RaiseFault(s.tempo.now(), "", alarm.SourceEnded.Event("the source has ended, so its rules cannot be evaluated"))
+	}
+	if err := s.raise(0); err != nil {
+		return err
+	}
 	s.Log.Info("the source has ended; its readings are served until this is stopped")
 	return nil
 }
@@ -191,7 +205,7 @@ func (s *shim) publish(ctx context.Context, st *stream) error {
 	if err := s.submit(st, captured, wall); err != nil {
 		return err
 	}
-	return s.raise()
+	return s.raise(st.last.Earlier)
 }
 
 // observe shows the rules a sample, at a time of the source. Its age counts from when it was
@@ -200,20 +214,56 @@ func (s *shim) observe(st *stream, now time.Duration, sample source.Sample) {
 	if s.monitor == nil {
 		return
 	}
-	now = max(now, s.tempo.ticked)
+	s.tempo.observed = max(s.tempo.observed, now)
 	for _, name := range st.knownAs {
-		s.monitor.ObserveSample(now, sample.At-sample.Earlier, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
+		s.monitor.SetUnit(name, st.block.Unit)
+		s.monitor.ObserveSample(s.tempo.now(), sample.At-sample.Earlier, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
 	}
 }
 
-// await sleeps until a time of the source, which is due at a real one. Rules tick meanwhile.
-func (s *shim) await(ctx context.Context, at time.Duration, due time.Time) error {
-	for s.monitor != nil && s.tempo.nextTick < at {
-		if err := cmp.Or(sleepUntil(ctx, due.Add(s.style.Real(s.tempo.nextTick-at))), s.tick()); err != nil {
-			return err
-		}
+// observeMissing shows the rules a sample that has no value, once its time has come.
+func (s *shim) observeMissing(ctx context.Context, st *stream, sample source.Sample) error {
+	if s.monitor == nil || !slices.ContainsFunc(st.knownAs, s.monitor.Watches) {
+		return nil
 	}
-	return sleepUntil(ctx, due)
+	if err := s.await(ctx, sample.At, sample.Due.Add(s.tempo.slip)); err != nil {
+		return err
+	}
+	s.tempo.observed = max(s.tempo.observed, sample.At)
+	for _, name := range st.knownAs {
+		s.monitor.ObserveMissing(s.tempo.now(), name, st.block.Period)
+	}
+	return s.raise(0)
+}
+
+// await sleeps until a time of the source, which is due at a real one. Meanwhile rules tick, and orders are obeyed.
+func (s *shim) await(ctx context.Context, at time.Duration, due time.Time) (err error) {
+	for err == nil {
+		ticks := s.monitor != nil && s.tempo.nextTick < at
+		wakeAt := due
+		if ticks {
+			wakeAt = due.Add(s.style.Real(s.tempo.nextTick - at))
+		}
+		if wait := time.Until(wakeAt); wait > 0 {
+			select {
+			case <-time.After(wait):
+			case <-ctx.Done():
+			case b := <-s.briefings:
+				err = s.takeBriefing(ctx, b)
+				continue
+			}
+		}
+		if !ticks || ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		err = s.tick()
+	}
+	return err
+}
+
+// sourceNow is the reverse of realTime, for the present.
+func (s *shim) sourceNow() time.Duration {
+	return max(s.tempo.at+time.Duration(float64(time.Since(s.tempo.due.Add(s.tempo.slip)))*s.Speed), 0)
 }
 
 // realTime is when a time of the source is due.
@@ -228,11 +278,16 @@ type tempo struct {
 	due time.Time
 	// Rules that depend on age were last applied at ticked, in the source's time.
 	ticked, nextTick time.Duration
+	// observed is the time of the latest sample that the rules have seen.
+	observed time.Duration
 	// captured is when the readings that were due at row were captured.
 	row, captured time.Time
 	// slip is how much later than they were due samples now go out.
 	slip time.Duration
 }
+
+// now is the source's time as the rules know it.
+func (t *tempo) now() time.Duration { return max(t.ticked, t.observed) }
 
 // wallTime is an instant by the wall clock, which may have been set since the instant was worked out.
 func wallTime(t time.Time) time.Time {
@@ -250,7 +305,12 @@ func (s *shim) tick() error {
 	s.tempo.ticked = s.tempo.nextTick
 	s.tempo.nextTick += max(alarm.TickEvery, time.Duration(float64(minTick)*s.Speed))
 	s.monitor.Tick(s.tempo.ticked)
-	return s.raise()
+	for _, signal := range s.watch.awaited {
+		if s.tempo.ticked >= unknownAfter {
+			s.monitor.RaiseFault(s.tempo.ticked, signal, alarm.UnknownSignalEvent(signal))
+		}
+	}
+	return s.raise(0)
 }
 
 func sleepUntil(ctx context.Context, at time.Time) error {

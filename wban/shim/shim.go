@@ -1,7 +1,8 @@
 // Package shim is soma sense: it turns a source's samples into named, signed readings, and serves them through a node.
 //
 // A shim senses whether or not its node is there. One goroutine plays the source (play.go), and
-// others keep the streams claimed at the node (join.go), deliver alarms (outbox.go) and hand over history (handoff.go).
+// others keep the streams claimed at the node (join.go), deliver alarms (outbox.go), ask for the rules
+// that a gateway has set (checkin.go) and hand over history (handoff.go).
 //
 // With a state folder, nothing is lost to a restart. An epoch is on the disk before it is used, an
 // alarm until a gateway has it, and a reading until the node has saved its block (spool.go).
@@ -85,7 +86,8 @@ type shim struct {
 	handedOver bool
 
 	// These belong to the goroutine that plays the source.
-	monitor  *alarm.Monitor // It is nil with no rules.
+	monitor  *alarm.Monitor // It is nil until there is a rule.
+	watch    watch
 	tempo    tempo
 	bySignal []*stream // The index is that of the source's signals.
 	paced    []*stream // These have withheld a sample at some time.
@@ -94,13 +96,16 @@ type shim struct {
 	added       chan struct{}          // It tells keepJoined of a new stream.
 	repeatDue   chan struct{}          // It tells keepNewestLast that a newest reading may need repeating.
 	blocksDue   chan struct{}          // It tells keepHandingOver that there may be blocks to offer.
+	briefings   chan briefing          // It passes the node's answers to the goroutine that plays the source.
 	joined      chan struct{}          // It is closed once the first streams can be reached.
 	awayFor     atomic.Pointer[string] // While the node is away, this is the reason that was last logged.
 
 	mu sync.Mutex
-	// streams has those of the signals, and that of alarms. The outbox's stream is set before any goroutine starts.
+	// streams has those of the signals, and that of alarms.
 	streams []*stream
 	outbox  outbox
+	// duty is what the node is told of the rules.
+	duty alarm.Duty
 	// foreign is set while the forwarder is not soma.
 	foreign bool
 }
@@ -119,10 +124,10 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	if err := s.openState(); err != nil {
 		return err
 	}
-	if err := s.openOutbox(); err != nil {
+	defer s.closeOutbox()
+	if err := s.openRules(); err != nil {
 		return err
 	}
-	defer s.closeOutbox()
 	s.takeSpools()
 	defer s.closeSpools()
 	if err := s.ensureSpool(); err != nil {
@@ -135,19 +140,17 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	if ctx.Err() != nil {
 		err = nil
 	}
+	s.closeRules()
 	return errors.Join(err, s.remember())
 }
 
 func newShim(config Config) *shim {
 	s := &shim{
-		Config: config, owner: rand.Text(),
+		Config: config, owner: rand.Text(), watch: newWatch(), briefings: make(chan briefing),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
 		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1), outbox: outbox{wake: make(chan struct{}, 1)},
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
-	if len(s.Rules) > 0 {
-		s.monitor = alarm.NewMonitor(s.Rules)
-	}
 	return s
 }
 
@@ -170,6 +173,9 @@ func (s *shim) connectWhile(ctx context.Context, work func(context.Context) erro
 	workers.Go(func() { s.deliver(ctx) })
 	workers.Go(func() { s.keepNewestLast(ctx) })
 	workers.Go(func() { s.keepHandingOver(ctx) })
+	if s.source != nil {
+		workers.Go(func() { s.keepCheckingIn(ctx) })
+	}
 	err = work(ctx)
 	s.fail(nil)
 	workers.Wait()

@@ -87,7 +87,7 @@ func awaited(rules []*alarm.Rule, src source.Source) (names []string) {
 }
 
 // addFirstStreams starts those of the signals that the source has already, and that of alarms.
-func (s *shim) addFirstStreams() (err error) {
+func (s *shim) addFirstStreams() error {
 	if known := len(s.source.Signals()); known > 0 {
 		if _, err := s.streamOf(known - 1); err != nil {
 			return err
@@ -96,13 +96,17 @@ func (s *shim) addFirstStreams() (err error) {
 	if s.monitor == nil {
 		return nil
 	}
-	for _, name := range awaited(s.Rules, s.source) {
+	for _, name := range s.watch.awaited {
 		s.Log.Warn("a rule names a signal that has not appeared yet", "signal", name)
 	}
+	return s.addAlarmStream()
+}
+
+func (s *shim) addAlarmStream() error {
 	if s.State == "" {
 		s.Log.Warn("with no state folder, an alarm is held in memory until the node has it on disk")
 	}
-	s.outbox.stream, err = s.addStream(source.Signal{Name: alarm.Signal}, alarm.Signal)
+	_, err := s.addStream(source.Signal{Name: alarm.Signal}, alarm.Signal, true)
 	return err
 }
 
@@ -112,11 +116,12 @@ func (s *shim) streamOf(index int) (*stream, error) {
 		signals := s.source.Signals()
 		signal := signals[len(s.bySignal)]
 		name := s.nameOf(signal, signals)
-		st, err := s.addStream(signal, name)
+		st, err := s.addStream(signal, name, false)
 		if err != nil {
 			return nil, err
 		}
 		s.bySignal = append(s.bySignal, st)
+		s.applyRules()
 	}
 	return s.bySignal[index], nil
 }

@@ -44,7 +44,7 @@ func (s *shim) publishStored(st *stream, sample source.Sample) error {
 	if err != nil {
 		return err
 	}
-	return s.raise()
+	return s.raise(0)
 }
 
 // holdOutdated keeps a sample that would hide a newer one if it were published now. It goes out

@@ -14,7 +14,8 @@ import (
 
 // stream is one signal, or the alarms.
 type stream struct {
-	name ndn.Name
+	name      ndn.Name
+	hasAlarms bool
 	// knownAs has the names by which rules may refer to it.
 	knownAs []string
 	memory  memory
@@ -55,8 +56,8 @@ func encode(d publisher.Draft, inexact bool) (draft, error) {
 }
 
 // addStream starts a signal's stream under a name. It needs no node: keepJoined claims it.
-func (s *shim) addStream(signal source.Signal, name string) (*stream, error) {
-	st := &stream{name: s.Prefix.Append(ndn.Generic(name)), knownAs: []string{name}}
+func (s *shim) addStream(signal source.Signal, name string, hasAlarms bool) (*stream, error) {
+	st := &stream{hasAlarms: hasAlarms, name: s.Prefix.Append(ndn.Generic(name)), knownAs: []string{name}}
 	if signal.Name == alarm.Signal && name != signal.Name {
 		st.knownAs = append(st.knownAs, signal.Name)
 	}
@@ -81,6 +82,9 @@ func (s *shim) addStream(signal source.Signal, name string) (*stream, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.streams = append(s.streams, st)
+	if hasAlarms {
+		s.outbox.stream = st
+	}
 	wake(s.added)
 	return st, nil
 }
@@ -150,7 +154,7 @@ func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 	if !wanted {
 		s.push(st)
 	}
-	if st != s.outbox.stream {
+	if !st.hasAlarms {
 		s.spools[0].record(st.publisher.Latest())
 	}
 	return wire, nil

@@ -76,8 +76,10 @@ func (c *Cursor) handOutAlarm(now mono.Time, stream ndn.Name, a *custody.Alarm) 
 	return Item{Stream: stream, Alarm: new(c.custody.Report(now, a)), Settle: settle}
 }
 
-// HasPassedOn implements custody.Follower, for the present broker.
-func (c *Cursor) HasPassedOn(serial uint64) bool { return c.ledger.alarm(serial) > 0 }
+// Awaits implements custody.Follower, for the present broker.
+func (c *Cursor) Awaits(a *custody.Alarm) bool {
+	return len(c.ledger.index.Brokers) > 0 && c.ledger.alarm(a.Serial) == 0
+}
 
 // AlarmRemoved implements custody.Follower.
 func (c *Cursor) AlarmRemoved(serial uint64) {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -43,7 +44,9 @@ func TestExportWritesAWideTable(t *testing.T) {
 // lossyNode is converting its history when it is first asked, and then has nothing but a loss.
 type lossyNode struct{ asked int }
 
-func (*lossyNode) Alarms(context.Context) (nodecall.Alarms, error) { return nodecall.Alarms{}, nil }
+func (*lossyNode) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
+	return nodecall.Alarms{}, nil
+}
 
 func (n *lossyNode) History(_ context.Context, q nodecall.HistoryRequest) (history.Page, error) {
 	n.asked++

@@ -43,6 +43,9 @@ func printStatus(w io.Writer, s *api.Status) {
 	fmt.Fprintf(w, "store\tL%d, %s, capacity %s; packets %d (%s)\n", s.Store.Level, s.Store.Policy, s.Store.Capacity, s.Store.Packets, units.Bytes(int64(s.Store.Bytes)))
 	printDisk(w, s.Disk)
 	fmt.Fprintf(w, "alarms\tundelivered %d\n", s.Undelivered)
+	if s.AlarmsBlocked != "" {
+		fmt.Fprintf(w, "ALARMS\t%s\n", s.AlarmsBlocked)
+	}
 	for _, c := range s.Conflicts {
 		printConflict(w, c)
 	}

@@ -1,6 +1,7 @@
 package custody
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -37,6 +38,10 @@ type item struct {
 	_     struct{} `cbor:",toarray"`
 	Full  []byte
 	State alarm.State
+	// Account and Priority are the alarm's claim to room.
+	Account  uint32
+	Priority alarm.Priority
+	Marks    Marks
 
 	proof trust.Proof // once it has been verified
 }
@@ -94,7 +99,7 @@ func (t *Table) Settled() bool {
 	return true
 }
 
-// owedTo lists the alarms to offer a node, because its state of them is lower. The nearest collectors
+// owedTo lists the alarms to offer a node, because its state of them is lower or it lacks their marks. The nearest collectors
 // are told of every alarm, and pass it on. A gateway is told directly too, in case they refuse. Any
 // other node is told only of the alarms that it holds.
 func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
@@ -102,9 +107,13 @@ func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
 		return nil
 	}
 	for _, a := range t.alarms {
-		_, holds := a.views[string(n.Name)]
-		spreads := a.State < alarm.Acknowledged || t.Router.Self().Info.Collects
-		if !a.unacceptable && a.stateAt(n) < t.toldState(a) && (holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.BehindCollector)) {
+		v, holds := a.views[string(n.Name)]
+		isBehind := a.stateAt(n) < t.toldState(a) || v.marks.join(a.marks) != v.marks
+		if a.unacceptable || !isBehind || a.State == 0 {
+			continue
+		}
+		spreads := a.State < alarm.Acknowledged || t.Router.Self().Info.Collects || a.Of.Active()
+		if holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.BehindCollector) {
 			owed = append(owed, a)
 		}
 	}
@@ -121,12 +130,7 @@ func (a *Alarm) stateAt(n *routing.Node) alarm.State {
 
 // offer sends a node as many of the owed alarms as fit. It uses every next hop if one of them is undelivered, and otherwise only the best.
 func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
-	// Those that the node keeps refusing must not keep the rest waiting. So a quarter of
-	// the places go to alarms at random, and the others to those with the lowest states.
-	if len(owed) > maxItems {
-		t.Random.Shuffle(len(owed), func(i, j int) { owed[i], owed[j] = owed[j], owed[i] })
-		slices.SortStableFunc(owed[maxItems/4:], func(a, b *Alarm) int { return int(a.State) - int(b.State) })
-	}
+	t.putInTurn(n, owed)
 	o := t.newOffer()
 	hops := n.NextHops[:1]
 	size := 0
@@ -134,7 +138,7 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 		if t.Guard != nil {
 			size += trust.ProofSize + 2
 		}
-		size += len(a.full) + 8
+		size += len(a.full) + len(a.marks.By) + 28
 		if size > rpc.MaxPayload/2 { // The receipt has the whole offer in its name, and then its own items.
 			break
 		}
@@ -154,6 +158,28 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 				}
 			})
 		})
+	}
+}
+
+// putInTurn orders the alarms that are owed to a node, if one offer may not take them all. Those that the node lacks go
+// first, then those of the highest priority, and then each wearer's first. Chance settles the rest, and also
+// fills every fourth place, so that alarms which the node keeps refusing cannot keep the others waiting.
+func (t *Table) putInTurn(n *routing.Node, owed []*Alarm) {
+	if len(owed) <= maxItems/4 {
+		return
+	}
+	turn, taken := map[*Alarm]int{}, map[claim]int{}
+	for _, a := range owed {
+		turn[a] = taken[a.claim]
+		taken[a.claim]++
+	}
+	t.Random.Shuffle(len(owed), func(i, j int) { owed[i], owed[j] = owed[j], owed[i] })
+	slices.SortStableFunc(owed, func(a, b *Alarm) int {
+		return cmp.Or(cmp.Compare(min(a.stateAt(n), alarm.Held), min(b.stateAt(n), alarm.Held)), cmp.Compare(b.Priority, a.Priority), cmp.Compare(turn[a], turn[b]))
+	})
+	for place := 3; place < min(len(owed), maxItems); place += 4 {
+		other := place + t.Random.IntN(len(owed)-place)
+		owed[place], owed[other] = owed[other], owed[place]
 	}
 }
 

@@ -25,7 +25,7 @@ func (t *Table) toldState(a *Alarm) alarm.State {
 
 // addItem adds an alarm to an offer for a node whose own state of it is theirs. The proof goes too, if that node may lack it.
 func (t *Table) addItem(o *offer, a *Alarm, theirs alarm.State) {
-	o.Items = append(o.Items, item{Full: a.full, State: t.toldState(a)})
+	o.Items = append(o.Items, item{Full: a.full, State: t.toldState(a), Account: a.claim.account, Priority: a.Priority, Marks: a.marks})
 	if t.Guard != nil && t.toldState(a) >= alarm.Delivered && theirs < alarm.Delivered {
 		o.Proofs = append(append(o.Proofs, make([][]byte, len(o.Items)-1-len(o.Proofs))...), a.proof)
 	}
@@ -82,13 +82,13 @@ func (t *Table) Review(now mono.Time) (stranded []*Alarm) {
 
 // Replace puts an alarm of this node's own in the place of another, in one write.
 func (t *Table) Replace(now mono.Time, old *Alarm, wire []byte) error {
-	a, err := parse(ndn.Aged{Wire: wire, Origin: old.Origin})
+	a, err := t.parse(ndn.Aged{Wire: wire, Origin: old.Origin})
 	if err != nil {
 		return err
 	}
 	t.remove(old)
 	a.own = true
-	a.Notified = old.Notified
+	a.Notices = old.Notices
 	t.add(a)
 	t.raise(now, a, alarm.Held)
 	return nil

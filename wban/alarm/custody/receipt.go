@@ -16,6 +16,7 @@ const maxViews = 1024
 type view struct {
 	incarnation uint64
 	state       alarm.State
+	marks       Marks
 }
 
 func (t *Table) onOffer(now mono.Time, r *rpc.Request, o offer) {
@@ -28,11 +29,13 @@ func (t *Table) giveReceipt(now mono.Time, r *rpc.Request, o *offer) {
 	receipt := t.newOffer()
 	for _, it := range o.Items {
 		t.learn(now, r.From, o, it)
-		// An alarm on its way to the disk is left out, because a 0 would make the sender forget that this node has it.
-		if a := t.byFull[string(it.Full)]; a == nil {
+		switch a := t.byFull[string(it.Full)]; {
+		case a == nil && it.State >= alarm.Delivered && t.retired.has[markOf(it.Full)]:
+			receipt.Items = append(receipt.Items, it) // This node is done with it, and wants to hear no more.
+		case a == nil:
 			t.fetch(now, r, o, it)
 			receipt.Items = append(receipt.Items, item{Full: it.Full})
-		} else if a.State > 0 {
+		case a.State > 0: // One on its way to the disk is left out, because a 0 would make the sender forget that this node has it.
 			t.addItem(&receipt, a, it.State)
 		}
 	}
@@ -43,7 +46,7 @@ func (t *Table) giveReceipt(now mono.Time, r *rpc.Request, o *offer) {
 // that the offer came by, which works even before there is a route back. After a failure the offer will come again.
 func (t *Table) fetch(now mono.Time, r *rpc.Request, o *offer, it item) {
 	full, ok := rpc.Name(it.Full)
-	if !ok || it.State == 0 || !t.Router.Self().Info.Collects || !t.HasRoom(it.State) || t.diskFails() {
+	if !ok || it.State == 0 || !t.Router.Self().Info.Collects || !t.admits(claim{it.Account, it.Priority}, it.State) || t.diskFails() {
 		return
 	}
 	t.Port.Fetch(now, full, rpc.Via{Node: r.From, Face: r.Face, Urgency: ndn.UrgentAlarm}, fetchLifetime, func(now mono.Time, got rpc.Outcome) {
@@ -67,13 +70,17 @@ func (t *Table) learn(now mono.Time, from ndn.Name, o *offer, it item) {
 		earlier, known := a.views[string(from)]
 		if earlier.incarnation == o.Incarnation {
 			it.State = max(it.State, earlier.state) // Messages can overtake each other.
+			it.Marks = it.Marks.join(earlier.marks)
 		}
 		if known || len(a.views) < maxViews {
-			a.views[string(from)] = view{o.Incarnation, it.State}
+			a.views[string(from)] = view{o.Incarnation, it.State, it.Marks}
 		}
 		t.keepProof(now, a, it.proof)
 		t.raise(now, a, t.jointState(o, it))
-		if it.State < t.toldState(a) {
+		if it.State >= alarm.Delivered {
+			t.mark(now, a.Of, it.Marks)
+		}
+		if it.State < t.toldState(a) || it.Marks != a.marks {
 			t.offerSoon(now)
 		}
 	}

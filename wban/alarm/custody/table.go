@@ -6,8 +6,10 @@
 // repeated until the receiver has caught up, so all nodes that can reach each other come to agree.
 //
 // Three things always hold. A state never falls. A node that has a disk reports a state only once that
-// is saved, unless the disk fails to take one of its own alarms. And an undelivered alarm is never
-// dropped to make room: a node whose share is full refuses new ones instead.
+// is saved, unless the disk fails to take one of its own alarms. And an alarm that is undelivered or
+// active is never dropped to make room: a node refuses new ones instead, fairly among wearers (room.go).
+//
+// The alarms of one spell of trouble make an Episode, which is acknowledged and retired as a whole (episode.go).
 //
 // The package is logic, and is not safe for concurrent use. It calls other nodes through an
 // [rpc.Port], and saves alarms through the node's journal.
@@ -15,6 +17,7 @@ package custody
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -32,8 +35,8 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
-// maxWire is the largest alarm, in bytes.
-const maxWire = 2048
+// maxWire is the largest alarm, in bytes. Only one that names hundreds of wearers comes near it.
+const maxWire = 8000
 
 // Alarm is one event in custody.
 type Alarm struct {
@@ -45,12 +48,21 @@ type Alarm struct {
 	// InMemory marks the exception: an alarm of this node's own, which is Held and
 	// offered although the disk has failed to take it.
 	InMemory bool
-	// Notified is set once the node's own command has been run for it.
-	Notified bool
+	// Of is its episode.
+	Of *Episode
+	// Notices has what the node's command and its webhook have been told of it.
+	Notices [2]Notice
 	// Serial is the number under which the alarm is saved. Once the alarm is removed, another may get it.
 	Serial uint64
 
-	own bool // it comes from a sensor or a rule on this node
+	own     bool // it comes from a sensor or a rule on this node
+	subject ndn.Name
+	claim   claim
+	// condition is as for its episode.
+	condition string
+	marks     Marks
+	// folded counts the raisings of earlier, unacknowledged episodes that were retired in favour of this one.
+	folded uint64
 	// proof is a gateway's signature on its delivery. It is nil with no keys.
 	proof trust.Proof
 	// unacceptable is set if other nodes would refuse its signature. It is then not offered.
@@ -63,20 +75,37 @@ type Alarm struct {
 	offered map[string]offered // by node, where sleepers lie on the way
 }
 
-// Follower passes alarms on to some place outside the mesh, and keeps its own account of them by their serials.
+// Notice is the last successful notification of an alarm. Its Level is 0 if there has been none.
+type Notice struct {
+	Level int
+	At    mono.Time
+}
+
+// Follower passes alarms on to some place outside the mesh.
 type Follower interface {
-	// HasPassedOn reports whether an alarm has a copy in that place.
-	HasPassedOn(serial uint64) bool
+	// Awaits reports whether it has yet to pass an alarm on.
+	Awaits(*Alarm) bool
 	// AlarmRemoved is called in time for the follower's writes to join the batch that deletes the alarm.
 	AlarmRemoved(serial uint64)
 }
 
 type record struct {
-	Packet   journal.Packet `cbor:"1,keyasint"`
-	State    alarm.State    `cbor:"2,keyasint"`
-	Notified bool           `cbor:"3,keyasint,omitempty"`
-	Proof    []byte         `cbor:"4,keyasint,omitempty"`
+	Packet journal.Packet `cbor:"1,keyasint"`
+	State  alarm.State    `cbor:"2,keyasint"`
+	// Notified is only in a record of the first release. It says that the command has run.
+	Notified bool   `cbor:"3,keyasint,omitempty"`
+	Proof    []byte `cbor:"4,keyasint,omitempty"`
 	// Field 5 is retired, and older records may have it.
+	Marks   Marks               `cbor:"6,keyasint,omitzero"`
+	Notices map[int]savedNotice `cbor:"7,keyasint,omitempty"`
+	Own     bool                `cbor:"8,keyasint,omitempty"`
+	Folded  uint64              `cbor:"9,keyasint,omitempty"`
+}
+
+type savedNotice struct {
+	_     struct{} `cbor:",toarray"`
+	Level int
+	At    journal.Stamp
 }
 
 // Router is what a Table uses of a routing.Router.
@@ -96,21 +125,29 @@ type Config struct {
 	Log     *slog.Logger
 	// Guard is nil with no keys.
 	Guard *trust.Guard
-	// Share bounds the alarms that are not yet delivered. Four times as many are kept in all.
+	// Share bounds the alarms that are not yet delivered.
 	Share int
 	// OnState hears each time that an alarm's State has risen.
 	OnState func(mono.Time, *Alarm)
+	// OnEnded, if set, hears that a person has ended an episode, on this node or another.
+	OnEnded func(mono.Time, *Episode)
+	// OnRetired, if set, is given each alarm that leaves the table for the history.
+	OnRetired func(mono.Time, alarm.Report, ndn.Origin)
 }
 
 // Table is the alarms that one node has in custody.
 type Table struct {
 	Config
-	follower Follower // nil for none
+	followers []Follower
 
 	alarms []*Alarm            // oldest first
 	byName map[string][]*Alarm // likewise
 	byFull map[string]*Alarm
 	serial uint64
+
+	episodes  []*Episode // oldest first
+	bySubject map[string][]*Episode
+	retired   retiredSet
 
 	offerAt   mono.Time // when offers are next made
 	offeredAt mono.Time // when they last were
@@ -119,24 +156,42 @@ type Table struct {
 var errFull = errors.New("this node's share for alarms is full")
 
 // Open reads the alarms that the disk holds.
-func Open(config Config) (*Table, error) {
-	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, offerAt: mono.Never}
+func Open(now mono.Time, config Config) (*Table, error) {
+	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, bySubject: map[string][]*Episode{}, offerAt: mono.Never}
 	rpc.Handle(config.Port, rpc.VerbAlarms, t.onOffer)
+	if err := t.retired.load(config.Journal); err != nil {
+		return nil, err
+	}
 	return t, journal.Load(config.Journal, journal.Alarms.All(), func(k journal.Key, r record) error {
-		a, err := parse(config.Journal.Unpack(r.Packet))
+		a, err := t.parse(config.Journal.Unpack(r.Packet))
 		if err != nil {
 			return fmt.Errorf("the store is damaged: alarm %d: %w", k.Number(0), err)
 		}
 		t.serial = k.Number(0) - 1
-		a.State, a.target = r.State, r.State
-		a.Notified = r.Notified
-		a.proof = r.Proof
+		t.restore(now, a, r)
 		t.add(a)
 		return nil
 	})
 }
 
-func parse(packet ndn.Aged) (*Alarm, error) {
+func (t *Table) restore(now mono.Time, a *Alarm, r record) {
+	a.State, a.target = r.State, r.State
+	a.proof = r.Proof
+	a.marks = r.Marks
+	a.own = r.Own
+	a.folded = r.Folded
+	if r.Notified {
+		a.Notices[0] = Notice{Level: 1, At: now}
+	}
+	for sink := range a.Notices {
+		if saved, ok := r.Notices[sink]; ok {
+			at, _ := t.Journal.Instant(saved.At)
+			a.Notices[sink] = Notice{saved.Level, at}
+		}
+	}
+}
+
+func (t *Table) parse(packet ndn.Aged) (*Alarm, error) {
 	var d ndn.Data
 	if err := d.Parse(bytes.Clone(packet.Wire)); err != nil {
 		return nil, err
@@ -145,7 +200,33 @@ func parse(packet ndn.Aged) (*Alarm, error) {
 		return nil, fmt.Errorf("an alarm must be undamaged, and at most %d bytes", maxWire)
 	}
 	event, err := alarm.Decode(d.Content)
-	return &Alarm{Event: event, Name: d.Name, Aged: ndn.Aged{Wire: d.Wire, Origin: packet.Origin}, full: rpc.FullName(&d), views: map[string]view{}}, err
+	if err != nil {
+		return nil, err
+	}
+	a := &Alarm{Event: event, Name: d.Name, Aged: ndn.Aged{Wire: d.Wire, Origin: packet.Origin}, full: rpc.FullName(&d), views: map[string]view{}}
+	a.subject = a.Source()
+	if watched, ok := event.Watched(); ok && !t.isSensors(&d) {
+		a.subject = watched
+	}
+	a.claim = claimOf(a.subject, a.Priority)
+	a.condition = string(a.Source()) + cmp.Or(string(a.Fault), a.Rule)
+	return a, nil
+}
+
+// Source is the prefix of the sensor, or the name of the node, that has published the alarm.
+func (a *Alarm) Source() ndn.Name {
+	stream, _ := a.Name.Split()
+	source, _ := stream.CutLast()
+	return source
+}
+
+// isSensors reports whether a sensor's key has signed an alarm. Unlike a node, a sensor may not speak of other wearers.
+func (t *Table) isSensors(d *ndn.Data) bool {
+	if t.Guard == nil {
+		return false
+	}
+	author, err := t.Guard.Author(d)
+	return err == nil && !author.Kind.Links()
 }
 
 func (t *Table) add(a *Alarm) {
@@ -154,10 +235,11 @@ func (t *Table) add(a *Alarm) {
 	t.alarms = append(t.alarms, a)
 	t.byName[string(a.Name)] = append(t.byName[string(a.Name)], a)
 	t.byFull[string(a.full)] = a
+	t.group(a)
 }
 
-// Follow sets the table's one follower.
-func (t *Table) Follow(f Follower) { t.follower = f }
+// Follow adds a follower.
+func (t *Table) Follow(f Follower) { t.followers = append(t.followers, f) }
 
 // All returns the alarms, oldest first. Those whose State is 0 are not held yet.
 func (t *Table) All() []*Alarm { return t.alarms }
@@ -181,11 +263,6 @@ func (t *Table) Undelivered() (count int) {
 	return count
 }
 
-// HasRoom reports whether the share allows a new alarm in a state.
-func (t *Table) HasRoom(state alarm.State) bool {
-	return state >= alarm.Delivered || t.delivers() || t.Undelivered() < t.Share
-}
-
 // delivers reports whether an alarm that reaches this node is delivered. Every other holder may then
 // let it go, so a gateway that has no disk only holds alarms, as any other node does.
 func (t *Table) delivers() bool { return t.Router.Self().Info.Gateway && t.Journal.Durable() }
@@ -199,6 +276,7 @@ func (t *Table) TakeOwn(now mono.Time, packet ndn.Aged) (*Alarm, error) {
 	a, err := t.take(now, packet, alarm.Held)
 	if err == nil && a.State == 0 {
 		a.own = true
+		t.save(now, a)
 		t.watchOwn(now, a)
 	}
 	return a, err
@@ -216,39 +294,23 @@ func (t *Table) watchOwn(now mono.Time, a *Alarm) {
 
 // take adds an alarm unless it is here already, and raises it to a state.
 func (t *Table) take(now mono.Time, packet ndn.Aged, state alarm.State) (*Alarm, error) {
-	a, err := parse(packet)
+	a, err := t.parse(packet)
 	if err != nil {
 		return nil, err
 	}
 	switch known := t.byFull[string(a.full)]; {
 	case known != nil:
 		a = known
-	case !t.HasRoom(state):
+	case !t.admits(a.claim, state):
 		return nil, errFull
 	default:
-		t.makeRoom()
+		t.makeRoom(now)
 		t.add(a)
+		a.marks = a.Of.Marks()
 	}
 	t.raise(now, a, state)
 	return a, nil
 }
-
-// makeRoom drops the oldest acknowledged alarm, or else the oldest delivered one.
-// Those that have been passed on go before any that have not.
-func (t *Table) makeRoom() {
-	for _, passedOn := range []bool{true, false} {
-		for _, state := range []alarm.State{alarm.Acknowledged, alarm.Delivered} {
-			if len(t.alarms) < 4*t.Share {
-				return
-			}
-			if at := slices.IndexFunc(t.alarms, func(a *Alarm) bool { return a.State == state && t.passedOn(a) == passedOn }); at >= 0 {
-				t.remove(t.alarms[at])
-			}
-		}
-	}
-}
-
-func (t *Table) passedOn(a *Alarm) bool { return t.follower != nil && t.follower.HasPassedOn(a.Serial) }
 
 func (t *Table) remove(a *Alarm) {
 	same := func(other *Alarm) bool { return other == a }
@@ -260,8 +322,9 @@ func (t *Table) remove(a *Alarm) {
 	}
 	delete(t.byFull, string(a.full))
 	t.Journal.Delete(journal.Alarms.Key(a.Serial))
-	if t.follower != nil {
-		t.follower.AlarmRemoved(a.Serial)
+	t.ungroup(a)
+	for _, f := range t.followers {
+		f.AlarmRemoved(a.Serial)
 	}
 }
 
@@ -273,20 +336,23 @@ func (t *Table) raise(now mono.Time, a *Alarm, state alarm.State) {
 			t.keepProof(now, a, t.Guard.Self.Prove(trust.ForDelivery.Text(a.full)))
 		}
 	}
+	if state >= alarm.Delivered && a.marks.By != "" {
+		state = alarm.Acknowledged
+	}
 	state = min(state, alarm.Acknowledged)
 	if state <= a.target {
 		return
 	}
 	a.target = state
 	t.save(now, a)
-	t.afterWrite(now, func(now mono.Time) {
+	t.AfterWrite(now, func(now mono.Time) {
 		a.InMemory = false
 		t.publish(now, a, state)
 	})
 }
 
-// afterWrite calls then once all that has been saved is on the disk, or at once if the node has none.
-func (t *Table) afterWrite(now mono.Time, then func(mono.Time)) {
+// AfterWrite calls then once all that has been saved is on the disk, or at once if the node has none.
+func (t *Table) AfterWrite(now mono.Time, then func(mono.Time)) {
 	if t.Journal.Durable() {
 		t.Journal.Sync(now, then)
 	} else {
@@ -297,6 +363,7 @@ func (t *Table) afterWrite(now mono.Time, then func(mono.Time)) {
 // publish makes a state take effect. From here on it is what this node's offers and receipts say.
 func (t *Table) publish(now mono.Time, a *Alarm, state alarm.State) {
 	a.State = max(a.State, state)
+	a.Of.ChangedAt = now
 	t.offerAt = now
 	t.Log.Info("alarm", "name", a.Name, "state", a.State)
 	if a.State == alarm.Held && !t.onDisk(a) {
@@ -307,7 +374,14 @@ func (t *Table) publish(now mono.Time, a *Alarm, state alarm.State) {
 
 // save writes an alarm with the journal's next batch, unless it has been removed.
 func (t *Table) save(now mono.Time, a *Alarm) {
-	if t.byFull[string(a.full)] == a && t.Journal.Durable() {
-		t.Journal.Put(now, journal.Alarms.Key(a.Serial), journal.Encode(record{t.Journal.Pack(a.Aged), a.target, a.Notified, a.proof}))
+	if t.byFull[string(a.full)] != a || !t.Journal.Durable() {
+		return
 	}
+	r := record{Packet: t.Journal.Pack(a.Aged), State: a.target, Proof: a.proof, Marks: a.marks, Notices: map[int]savedNotice{}, Own: a.own, Folded: a.folded}
+	for sink, notice := range a.Notices {
+		if notice.Level > 0 {
+			r.Notices[sink] = savedNotice{Level: notice.Level, At: t.Journal.Stamp(notice.At)}
+		}
+	}
+	t.Journal.Put(now, journal.Alarms.Key(a.Serial), journal.Encode(r))
 }

@@ -1,57 +1,101 @@
 package watchdog
 
 import (
+	"fmt"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
 )
 
-const (
-	// checkEvery is how often a rule's wearer is looked for, until it appears.
-	checkEvery = 10 * time.Second
-	// absentAfter is when, after the node's start, a wearer that has not appeared is reported.
-	absentAfter = 20 * time.Second
-)
+// A node cannot know at its start which signals its wearers have. So a rule that can never fire is
+// found out later, once it has been in that state for suspectFor.
+const suspectFor = 15 * time.Second
 
-// checker warns of rules that can never fire. A node cannot know at its start which signals a wearer has.
-type checker struct {
-	unchecked      []Rule // those whose wearers have yet to appear
-	began          mono.Time
-	due            mono.Time
-	reportedAbsent bool
-}
-
-func (w *Watchdog) checkRules(now mono.Time) {
-	c := &w.checker
-	overdue := now.Sub(c.began) >= absentAfter
-	c.unchecked = slices.DeleteFunc(c.unchecked, func(rule Rule) bool {
-		signals := w.signalsUnder(rule.Prefix)
-		if len(signals) == 0 {
-			if overdue && !c.reportedAbsent {
-				w.config.Log.Warn("a rule may never fire, since no stream directly under its prefix has appeared", "prefix", rule.Prefix, "rule", rule.Rule)
-			}
-			return false
+// Faults has an event for each rule that names a signal which none of its wearers has, by a key that stays the same.
+// A rule for one prefix is at fault too if that has no stream at all. One with a wildcard just waits for its first wearer.
+func (w *Watchdog) Faults(now mono.Time) map[string]alarm.Event {
+	faults, suspects := map[string]alarm.Event{}, map[string]mono.Time{}
+	var published map[string][]string
+	for _, rule := range w.rules {
+		missing := w.missingSignal(rule)
+		if missing == "" {
+			continue
 		}
-		if err := rule.Check(signals); err != nil {
-			w.config.Log.Warn("a rule may never fire", "prefix", rule.Prefix, "error", err)
+		if published == nil {
+			published = w.published()
 		}
-		return true
-	})
-	c.reportedAbsent = overdue
-	c.due = mono.Never
-	if len(c.unchecked) > 0 {
-		c.due = now.Add(checkEvery)
+		reason := whyNot(rule, missing, published)
+		if reason == "" {
+			continue
+		}
+		key := alarm.PatternString(rule.Prefix) + "=" + rule.String()
+		since, isKnown := w.suspects[key]
+		if !isKnown {
+			since = now
+		}
+		suspects[key] = since
+		if now.Sub(since) >= suspectFor {
+			faults[key] = alarm.UnknownSignal.Event(fmt.Sprintf("%s: the rule %q cannot be evaluated: %s", alarm.PatternString(rule.Prefix), rule, reason))
+		}
 	}
+	w.suspects = suspects
+	return faults
 }
 
-// signalsUnder names the streams directly under a prefix that have a route.
-func (w *Watchdog) signalsUnder(prefix ndn.Name) (signals []string) {
+// missingSignal returns a signal that a rule names, and that none of its wearers has been seen to have. It is empty if there is none.
+func (w *Watchdog) missingSignal(rule Rule) string {
+	missing := rule.Signals()
+	var under ndn.Name
+	if alarm.IsLiteral(rule.Prefix) {
+		under = rule.Prefix
+	}
+	for name, p := range w.wearers.Under(under) {
+		if alarm.Covers(rule.Prefix, name) {
+			missing = slices.DeleteFunc(missing, func(signal string) bool { return p.signals[signal] != nil })
+		}
+		if len(missing) == 0 {
+			return ""
+		}
+	}
+	return missing[0]
+}
+
+// published lists, by wearer, the signals that have a live producer within reach.
+func (w *Watchdog) published() map[string][]string {
+	signals := map[string][]string{}
 	for name := range w.config.Routes() {
-		if parent, last := name.CutLast(); parent.Equal(prefix) && last.Type == ndn.TypeGeneric {
-			signals = append(signals, string(last.Value))
+		if wearer, last := name.CutLast(); len(w.config.Claims(name)) > 0 && !alarm.InStream(name) {
+			signals[string(wearer)] = append(signals[string(wearer)], string(last.Value))
 		}
 	}
 	return signals
+}
+
+// whyNot says why a rule cannot be evaluated, or nothing if it may be yet.
+func whyNot(rule Rule, missing string, published map[string][]string) string {
+	const mostShown = 20
+	existing := map[string]bool{}
+	for wearer, signals := range published {
+		if !alarm.Covers(rule.Prefix, ndn.Name(wearer)) {
+			continue
+		}
+		for _, signal := range signals {
+			existing[signal] = true
+		}
+	}
+	switch {
+	case existing[missing]:
+		return ""
+	case len(existing) > 0:
+		names := slices.Sorted(maps.Keys(existing))
+		return fmt.Sprintf("there is no signal %q; there are %.600s", missing, strings.Join(names[:min(len(names), mostShown)], ", "))
+	case alarm.IsLiteral(rule.Prefix) && !rule.IsTechnical(): // A rule on an age says so by itself.
+		return "no stream has appeared under its prefix"
+	}
+	return ""
 }

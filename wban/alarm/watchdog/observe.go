@@ -13,8 +13,12 @@ import (
 	"github.com/soma-ndn/soma/wban/refresh/lease"
 )
 
-// observed is the newest reading of a stream that the rules have seen.
+// observed is what the rules have seen of a stream.
 type observed struct {
+	// seen is the readings that need no review.
+	seen reading.Spans
+	// The rest is about the newest reading of this run, if hasNewest.
+	hasNewest bool
 	reading.Position
 	born   mono.Time
 	author *trust.Statement // nil with no keys
@@ -22,65 +26,86 @@ type observed struct {
 	rivals map[string]reading.Position
 }
 
-// OnReading gives the rules a reading that has reached the node, unless it is history.
+// OnReading gives the rules a reading that has reached the node. If it is history, it waits for a review.
 func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin ndn.Origin) {
-	state, signal := w.wearerOf(stream)
-	if state == nil {
+	p, signal := w.discover(now, stream)
+	if p == nil {
 		return
 	}
-	latest, seen := w.latest[string(stream)]
+	latest := p.signals[signal]
 	var rival ndn.Name
-	if seen && at.Compare(latest.Position) <= 0 {
+	if latest.hasNewest && at.Compare(latest.Position) <= 0 {
 		recent := now < origin.StaleAt(d.Freshness) || origin.Born > latest.born
 		rival = w.rivalOf(stream, at, latest)
 		if rival == nil || !recent {
+			w.noteLate(now, p, latest.seen.Has(at))
 			return
 		}
+	}
+	if newest, _ := latest.seen.Newest(); !latest.hasNewest && at.Compare(newest) < 0 && origin.Born < p.savedAt && now > origin.StaleAt(d.Freshness) {
+		w.noteLate(now, p, latest.seen.Has(at)) // The last run has seen later readings.
+		return
 	}
 	r, err := reading.Decode(d.Content)
 	if err != nil || d.Damaged() {
 		return
 	}
-	w.latest[string(stream)] = w.advance(latest, rival, at, d, origin.Born)
-	w.due = now
+	if latest.hasNewest && rival == nil && at != latest.Next() {
+		p.noteSkip(now)
+	}
+	w.advance(latest, rival, at, d, origin.Born)
+	p.isInexact = origin.AtLeast
+	p.monitor.SetUnit(signal, r.Unit)
+	w.touch(now, p)
+	if now.Sub(p.savedAt) >= saveEvery {
+		w.save(now, p)
+	}
 	if r.Next > 0 {
-		if maxGap := state.monitor.MaxGap(signal); r.Next > maxGap/2 {
+		if maxGap := p.monitor.MaxGap(signal); r.Next > maxGap/2 {
 			w.queueLease(now, stream, min(maxGap, lease.MaxInterval))
 		}
 	}
 
 	if r.Next > 0 && now < origin.Born.Add(r.Next) { // A sensor that keeps to its schedule was not silent before the rules began.
-		origin.Born = max(origin.Born, state.since)
+		origin.Born = max(origin.Born, p.since)
 	}
 	for _, sample := range r.Samples {
-		captured := origin.Born.Add(sample.Offset).Sub(state.since)
+		captured := origin.Born.Add(sample.Offset).Sub(p.since)
 		if rival != nil {
-			state.monitor.ObserveRival(now.Sub(state.since), captured, captured+d.Spread, string(rival), signal, sample)
+			p.monitor.ObserveRival(now.Sub(p.since), captured, captured+d.Spread, string(rival), signal, sample)
 		} else {
-			state.monitor.ObserveSample(now.Sub(state.since), captured, captured+d.Spread, signal, sample)
+			p.monitor.ObserveSample(now.Sub(p.since), captured, captured+d.Spread, signal, sample)
 		}
 	}
 }
 
+func (w *Watchdog) noteLate(now mono.Time, p *wearer, isSeen bool) {
+	if !isSeen {
+		p.review.soon(now)
+		w.tickSoon(now)
+	}
+}
+
 // advance adds a reading to what has been seen of its stream. Rival is nil unless it is that node's.
-func (w *Watchdog) advance(latest observed, rival ndn.Name, at reading.Position, d *ndn.Data, born mono.Time) observed {
+func (w *Watchdog) advance(latest *observed, rival ndn.Name, at reading.Position, d *ndn.Data, born mono.Time) {
+	latest.seen = latest.seen.Add(reading.Only(at)).Coarsen(maxSeen)
 	if rival != nil {
 		if latest.rivals == nil {
 			latest.rivals = map[string]reading.Position{}
 		}
 		latest.rivals[string(rival)] = at
-		return latest
+		return
 	}
+	latest.hasNewest = true
 	latest.Position = at
 	latest.born = born
 	if w.config.Guard != nil {
 		latest.author, _ = w.config.Guard.Author(d)
 	}
-	return latest
 }
 
 // rivalOf names the node of a live producer, if a reading is its next although it sorts below the stream's newest.
-func (w *Watchdog) rivalOf(stream ndn.Name, at reading.Position, latest observed) ndn.Name {
+func (w *Watchdog) rivalOf(stream ndn.Name, at reading.Position, latest *observed) ndn.Name {
 	if at.Epoch == latest.Epoch {
 		return nil
 	}
@@ -93,18 +118,26 @@ func (w *Watchdog) rivalOf(stream ndn.Name, at reading.Position, latest observed
 	return nil
 }
 
-// OnClaim must hear of each change to a stream's claims. The rules then forget each rival
-// that has gone, or that has left the epoch in which they saw it.
-func (w *Watchdog) OnClaim(stream ndn.Name) {
-	state, signal := w.wearerOf(stream)
-	if state == nil {
+// OnClaim must hear of each change to a stream's claims. That is how the rules learn of a new wearer. They also
+// forget each rival that has gone, or that has left the epoch in which they saw it.
+func (w *Watchdog) OnClaim(now mono.Time, stream ndn.Name) {
+	if !w.Watches(stream) {
 		return
 	}
 	claims := w.config.Claims(stream)
-	maps.DeleteFunc(w.latest[string(stream)].rivals, func(node string, last reading.Position) bool {
+	name, last := stream.CutLast()
+	signal := string(last.Value)
+	if len(claims) > 0 {
+		w.discover(now, stream)
+	}
+	p, known := w.wearers.Get(name)
+	if !known || p.signals[signal] == nil {
+		return
+	}
+	maps.DeleteFunc(p.signals[signal].rivals, func(node string, last reading.Position) bool {
 		claimed := slices.ContainsFunc(claims, func(c routing.Claim) bool { return string(c.Node.Name) == node && c.Epoch == last.Epoch })
 		if !claimed {
-			state.monitor.DismissRival(node, signal)
+			p.monitor.DismissRival(node, signal)
 		}
 		return !claimed
 	})
@@ -112,7 +145,11 @@ func (w *Watchdog) OnClaim(stream ndn.Name) {
 
 // ForgetRevoked keeps the readings of a revoked key from hiding those to come.
 func (w *Watchdog) ForgetRevoked() {
-	maps.DeleteFunc(w.latest, func(_ string, o observed) bool {
-		return o.author != nil && w.config.Guard.KeyStatus(o.author, time.Time{}) == trust.Revoked
-	})
+	for _, p := range w.wearers.All() {
+		for _, o := range p.signals {
+			if o.author != nil && w.config.Guard.KeyStatus(o.author, time.Time{}) == trust.Revoked {
+				*o = observed{seen: o.seen}
+			}
+		}
+	}
 }

@@ -1,6 +1,10 @@
 package watchdog
 
 import (
+	"fmt"
+	"hash/crc32"
+	"time"
+
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -17,24 +21,28 @@ func (w *Watchdog) BeginEpoch(least uint64) {
 	w.next = reading.Position{Epoch: max(least, w.next.Epoch+1)}
 }
 
-// raiseWaiting takes a monitor's events for as long as custody has room. The monitor merges repeats of those that have to wait.
-func (w *Watchdog) raiseWaiting(now mono.Time, prefix ndn.Name, monitor *alarm.Monitor) {
-	for w.config.Custody.HasRoom(alarm.Held) {
-		e, ok := monitor.Take()
+// NewID returns an ID for an episode of this node's.
+func (w *Watchdog) NewID() string {
+	w.episodes++
+	run := crc32.ChecksumIEEE(w.config.Name.Append(ndn.Numbered(ndn.TypeVersion, w.next.Epoch)))
+	return fmt.Sprintf("%08x-%d", run, w.episodes)
+}
+
+// PublishAll raises the events of some episodes for as long as custody has room. Now is the instant that their time at stands for.
+func (w *Watchdog) PublishAll(now mono.Time, at time.Duration, episodes *alarm.Episodes) {
+	for {
+		e, age, ok := episodes.Take(at, func(priority alarm.Priority) bool { return w.config.Custody.HasRoom(w.config.Name, priority) })
 		if !ok {
 			return
 		}
-		e.Rule = prefix.String() + ": " + e.Rule
-		w.raise(now, e)
+		w.raise(now, e, ndn.Origin{Born: now.Add(-age)})
 	}
-	w.due = now.Add(alarm.TickEvery)
 }
 
-func (w *Watchdog) raise(now mono.Time, e alarm.Event) {
-	if at := w.config.Wall(now); reading.ClockEpoch(at) > 0 {
+func (w *Watchdog) raise(now mono.Time, e alarm.Event, origin ndn.Origin) {
+	if at := w.config.Wall(origin.Born); reading.ClockEpoch(at) > 0 {
 		e.Time = at
 	}
-	origin := ndn.Origin{Born: now}
 	d, err := w.encode(e)
 	if err == nil {
 		_, err = w.config.Custody.TakeOwn(now, ndn.Aged{Wire: d.Wire, Origin: origin})
@@ -52,10 +60,8 @@ func (w *Watchdog) raise(now mono.Time, e alarm.Event) {
 // signature other nodes would refuse, since that alarm may well be true.
 func (w *Watchdog) Reissue(now mono.Time, old *custody.Alarm) {
 	e := old.Event
-	if _, fromNode := e.Watched(); !fromNode {
-		stream, _ := old.Name.Split()
-		sensor, _ := stream.CutLast()
-		e.Rule = sensor.String() + ": " + e.Rule
+	if _, fromNode := e.Watched(); !fromNode && len(e.Wearers) == 0 {
+		e.Rule = old.Source().String() + ": " + e.Rule
 	}
 	d, err := w.encode(e)
 	if err == nil {

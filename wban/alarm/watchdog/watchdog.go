@@ -1,13 +1,15 @@
 // Package watchdog applies a node's own alarm rules to the readings that reach it. So a wearer who
 // is cut off can raise an alarm on the far side of the cut. It is logic.
 //
-// The rules see each stream's readings in order, and never its history. The alarms that they raise
-// are named after the node, and go into custody as a sensor's do.
+// Each wearer that a rule covers has a monitor of its own, which is saved (wearer.go). It sees each stream's
+// newest readings as they come (observe.go), and a review later sees those that it skipped (review.go).
+// The alarms are named after the node, are dated at the capture, and go into custody as a sensor's do (raise.go).
 package watchdog
 
 import (
 	"iter"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -18,6 +20,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
@@ -25,7 +28,7 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// Rule is an alarm rule over the signals directly under one prefix.
+// Rule is an alarm rule for each wearer that a pattern covers.
 type Rule struct {
 	Prefix ndn.Name
 	*alarm.Rule
@@ -33,9 +36,16 @@ type Rule struct {
 
 // Custody is what a Watchdog uses of a custody.Table.
 type Custody interface {
-	HasRoom(alarm.State) bool
+	HasRoom(subject ndn.Name, priority alarm.Priority) bool
 	TakeOwn(now mono.Time, packet ndn.Aged) (*custody.Alarm, error)
 	Replace(now mono.Time, old *custody.Alarm, wire []byte) error
+	Uncleared(source, wearer ndn.Name) []*custody.Episode
+}
+
+// History is what a Watchdog uses of a history.Archive.
+type History interface {
+	Spans(stream ndn.Name) reading.Spans
+	GetAll(now mono.Time, stream ndn.Name, positions []reading.Position, done func(mono.Time, []ndn.Aged, error))
 }
 
 // Config is what a Watchdog needs of its node.
@@ -44,6 +54,9 @@ type Config struct {
 	Name    ndn.Name
 	Port    *rpc.Port
 	Custody Custody
+	History History
+	// Journal is custody's, so that an alarm and the state of its rule are saved in one write.
+	Journal *journal.Journal
 	Store   *cs.Store
 	// Claims lists the live producers of a stream.
 	Claims func(stream ndn.Name) []routing.Claim
@@ -59,92 +72,189 @@ type Config struct {
 
 // Watchdog has the state of one node's rules. It is not safe for concurrent use.
 type Watchdog struct {
-	config  Config
-	wearers nametree.Map[*wearer] // by the prefix of their rules
-	latest  map[string]observed   // by stream
-	next    reading.Position      // of this node's alarms
-	due     mono.Time
+	config     Config
+	rules      []Rule
+	bySignal   map[string][]Rule
+	rulesSetAt mono.Time
+	wearers    nametree.Map[*wearer]
+	serial     uint64           // of the latest wearer
+	next       reading.Position // of this node's alarms
+	episodes   uint64           // how many IDs have been given out
+
+	// touched has the wearers whose monitors have news, and resumed the reviews that have their readings.
+	touched []*wearer
+	resumed []*pass
+	// Wake has work at each of these.
+	due, tickAt, resumeAt mono.Time
 
 	unpacer unpacer
-	checker checker
+	// suspects has since when each rule has lacked a signal.
+	suspects map[string]mono.Time
 }
 
-// wearer is the state of the rules on one prefix. The monitor's times count from since.
-type wearer struct {
-	monitor *alarm.Monitor
-	since   mono.Time
-}
-
-// New returns a watchdog with no rules. Call BeginEpoch before it can raise an alarm.
-func New(now mono.Time, config Config) *Watchdog {
-	return &Watchdog{
-		config: config, latest: map[string]observed{}, due: mono.Never,
-		unpacer: unpacer{asking: map[string]bool{}}, checker: checker{began: now, due: mono.Never},
+// Open returns a watchdog that goes on from where the last run stopped. Call BeginEpoch before it can raise an alarm.
+func Open(now mono.Time, config Config, rules []Rule) (*Watchdog, error) {
+	w := &Watchdog{config: config, due: mono.Never, tickAt: mono.Never, resumeAt: mono.Never, unpacer: unpacer{asking: map[string]bool{}}}
+	w.index(now, rules)
+	if err := w.load(now); err != nil {
+		return nil, err
 	}
+	w.SetRules(now, rules)
+	for _, p := range w.wearers.All() {
+		w.adopt(now, p)
+	}
+	return w, nil
 }
 
-// SetRules replaces the rules. Those that stay keep what they have seen.
-func (w *Watchdog) SetRules(now mono.Time, rules []Rule) {
-	var byPrefix nametree.Map[[]*alarm.Rule]
+func (w *Watchdog) index(now mono.Time, rules []Rule) {
+	w.rules = rules
+	w.rulesSetAt = now
+	w.bySignal = map[string][]Rule{}
 	for _, rule := range rules {
-		others, _ := byPrefix.Get(rule.Prefix)
-		byPrefix.Set(rule.Prefix, append(others, rule.Rule))
-	}
-	before := w.wearers
-	w.wearers = nametree.Map[*wearer]{}
-	for prefix, own := range byPrefix.All() {
-		state, known := before.Get(prefix)
-		if !known {
-			state = &wearer{monitor: alarm.NewMonitor(nil), since: now}
+		for _, signal := range rule.Signals() {
+			w.bySignal[signal] = append(w.bySignal[signal], rule)
 		}
-		state.monitor.SetRules(now.Sub(state.since), own)
-		w.wearers.Set(prefix, state)
 	}
-	w.due = now
-	w.checker.unchecked = slices.Clone(rules)
-	w.checker.due = now
 }
+
+// SetRules replaces the rules. Those that stay keep what they have seen, and the episodes of the others end.
+func (w *Watchdog) SetRules(now mono.Time, rules []Rule) {
+	w.index(now, rules)
+	for _, rule := range rules {
+		if alarm.IsLiteral(rule.Prefix) {
+			w.wearerNamed(rule.Prefix)
+		}
+	}
+	for _, p := range w.wearers.All() {
+		w.applyRules(now, p)
+	}
+	for stream := range w.config.Routes() {
+		w.OnClaim(now, stream)
+	}
+}
+
+// Rules returns the rules. The caller must not change the result.
+func (w *Watchdog) Rules() []Rule { return w.rules }
 
 // HasRules reports whether there is any rule.
-func (w *Watchdog) HasRules() bool { return w.wearers.Len() > 0 }
+func (w *Watchdog) HasRules() bool { return len(w.rules) > 0 }
 
 // Watches reports whether some rule names a stream.
 func (w *Watchdog) Watches(stream ndn.Name) bool {
-	state, _ := w.wearerOf(stream)
-	return state != nil
+	if !w.HasRules() {
+		return false
+	}
+	name, last := stream.CutLast()
+	return len(name) > 0 && slices.ContainsFunc(w.bySignal[string(last.Value)], func(rule Rule) bool { return alarm.Covers(rule.Prefix, name) })
 }
 
-// wearerOf returns the state of the rules that name a stream, or nil, and what they call it.
-func (w *Watchdog) wearerOf(stream ndn.Name) (state *wearer, signal string) {
-	if !w.HasRules() {
-		return nil, ""
+// Watched lists the known streams whose silence would go unnoticed: those that a rule names, unless a rule limits their age.
+func (w *Watchdog) Watched() (streams []ndn.Name) {
+	for _, p := range w.wearers.All() {
+		for signal := range p.signals {
+			if !p.monitor.LimitsAge(signal) {
+				streams = append(streams, p.stream(signal))
+			}
+		}
 	}
-	prefix, last := stream.CutLast()
-	state, known := w.wearers.Get(prefix)
-	if !known || !state.monitor.Watches(string(last.Value)) {
-		return nil, ""
-	}
-	return state, string(last.Value)
+	return streams
 }
+
+// Forget drops an episode that a person has ended. If its wearer has no sensor within reach, the wearer is dropped too.
+func (w *Watchdog) Forget(now mono.Time, name ndn.Name, episode string) {
+	p, known := w.wearers.Get(name)
+	if !known {
+		return
+	}
+	if _, wasOpen := p.monitor.Forget(episode); wasOpen {
+		w.Dismiss(now, name)
+	}
+}
+
+// Dismiss stops expecting those of a wearer's signals that have no producer within reach, until they come again.
+func (w *Watchdog) Dismiss(now mono.Time, name ndn.Name) {
+	if p, known := w.wearers.Get(name); known {
+		maps.DeleteFunc(p.signals, func(signal string, _ *observed) bool { return len(w.config.Claims(p.stream(signal))) == 0 })
+		w.applyRules(now, p)
+		w.save(now, p)
+	}
+}
+
+// Erase deletes the state of the wearers under a prefix.
+func (w *Watchdog) Erase(now mono.Time, under ndn.Name) {
+	for _, p := range w.wearers.Under(under) {
+		w.remove(now, p)
+	}
+	w.touched = nil
+	w.SetRules(now, w.rules)
+}
+
+// touch has a wearer's events published at the next Wake, outside the forwarder's pipeline.
+func (w *Watchdog) touch(now mono.Time, p *wearer) {
+	w.touched = append(w.touched, p)
+	w.due = now
+	w.tickSoon(now)
+}
+
+func (w *Watchdog) tickSoon(now mono.Time) { w.tickAt = min(w.tickAt, now.Add(alarm.TickEvery)) }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (w *Watchdog) NextWake() mono.Time { return min(w.due, w.checker.due) }
+func (w *Watchdog) NextWake() mono.Time { return min(w.due, w.tickAt, w.resumeAt) }
 
 // Wake applies the rules that depend on age, and raises the alarms that are waiting.
 func (w *Watchdog) Wake(now mono.Time) {
-	if w.checker.due <= now {
-		w.checkRules(now)
+	if w.resumeAt <= now {
+		resumed := w.resumed
+		w.resumed = nil
+		w.resumeAt = mono.Never
+		for _, r := range resumed {
+			w.continueReview(now, r)
+		}
 	}
-	if now < w.due {
+	if w.due <= now {
+		touched := w.touched
+		w.touched = nil
+		w.due = mono.Never
+		w.sendLeases(now)
+		for _, p := range touched {
+			w.publish(now, p)
+		}
+	}
+	if w.tickAt <= now {
+		w.tickAt = mono.Never
+		for _, p := range w.wearers.All() {
+			w.tick(now, p)
+		}
+	}
+}
+
+func (w *Watchdog) tick(now mono.Time, p *wearer) {
+	p.monitor.Tick(now.Sub(p.since))
+	w.startReview(now, p)
+	w.publish(now, p)
+	switch {
+	case !p.monitor.HasRules() && p.monitor.Idle():
+		w.remove(now, p)
+	case p.monitor.Timed() || p.monitor.Waiting() || p.review.due != mono.Never:
+		w.tickSoon(now)
+	}
+}
+
+// publish raises a wearer's events, and saves its state in the same write.
+func (w *Watchdog) publish(now mono.Time, p *wearer) {
+	if present, _ := w.wearers.Get(p.name); present != p {
 		return
 	}
-	w.due = mono.Never
-	w.sendLeases(now)
-	for prefix, state := range w.wearers.All() {
-		if state.monitor.Timed() {
-			w.due = now.Add(alarm.TickEvery)
+	at := now.Sub(p.since)
+	for {
+		e, age, ok := p.monitor.Take(at, func(priority alarm.Priority) bool { return w.config.Custody.HasRoom(p.name, priority) })
+		if !ok {
+			break
 		}
-		state.monitor.Tick(now.Sub(state.since))
-		w.raiseWaiting(now, prefix, state.monitor)
+		e.Rule = p.name.String() + ": " + e.Rule
+		w.raise(now, e, ndn.Origin{Born: now.Add(-age), AtLeast: p.isInexact && !e.Technical})
+	}
+	if p.monitor.Changed(at) {
+		w.save(now, p)
 	}
 }

@@ -50,6 +50,10 @@ type Info struct {
 	HasHistory bool `cbor:"6,keyasint,omitempty"`
 	// HasPolicy is kept by SetPolicy. It tells a policy that has yet to arrive from none at all.
 	HasPolicy bool `cbor:"7,keyasint,omitempty"`
+	// DiskLow is set while the node's disk is nearly full, or cannot be written.
+	DiskLow bool `cbor:"8,keyasint,omitempty"`
+	// Rulebook changes with the rules that a gateway has set for sensors. It is 0 if the gateway knows of no rules at all.
+	Rulebook uint32 `cbor:"9,keyasint,omitempty"`
 }
 
 // drain is the percentage of the battery that is used. It moves in steps of ten, because

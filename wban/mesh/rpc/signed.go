@@ -9,10 +9,11 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// These are the calls that are signed from end to end, since each carries a receipt: for alarms, and for blocks of history.
+// These are the calls that are signed from end to end, since they carry receipts for alarms and for blocks of history, or alarm rules.
 const (
 	VerbAlarms = "alarms"
 	VerbBlocks = "blocks"
+	VerbRules  = "rules"
 )
 
 // An encrypted link authenticates only a neighbour. These calls and their answers cross several
@@ -33,7 +34,7 @@ type signing struct {
 }
 
 func (p *Port) signing(verb string, purpose trust.Purpose, context ...[]byte) signing {
-	if p.guard == nil || verb != VerbAlarms && verb != VerbBlocks {
+	if p.guard == nil || verb != VerbAlarms && verb != VerbBlocks && verb != VerbRules {
 		return signing{}
 	}
 	return signing{p.guard, purpose, journal.Encode(context)}

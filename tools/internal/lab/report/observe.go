@@ -22,6 +22,9 @@ func Reached(members []members.Member) (names []string) {
 // passes the same index each time, which starts empty and maps each alarm's name to its place in r.Alarms.
 func (r *Record) SeeAlarms(index map[string]int, now time.Duration, atGateway bool, listed nodecall.Alarms) {
 	for _, a := range listed.Alarms {
+		if a.Fault != "" {
+			continue // A report is about the alarms of the scenario's own rules.
+		}
 		if _, known := index[string(a.Name)]; !known {
 			index[string(a.Name)] = len(r.Alarms)
 			r.Alarms = append(r.Alarms, Alarm{Name: a.Name, Node: r.Scenario.Raiser(a.Name), Rule: a.Rule, Event: a.Event, RaisedAt: now - units.FromSeconds(a.Age)})

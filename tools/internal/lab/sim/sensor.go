@@ -29,8 +29,10 @@ type sensor struct {
 	scenario.Sensor
 	scenario.Sensing
 	application
-	epoch  uint64
-	outbox []*outgoing
+	epoch uint64
+	// episodes counts those that it has begun.
+	episodes uint32
+	outbox   []*outgoing
 
 	// These last until the node is killed.
 	source  source.Source
@@ -73,14 +75,14 @@ func (s *sensor) start(now mono.Time) {
 	s.began = now
 	s.streams = nil
 	s.epoch = max(s.epoch+1, reading.ClockEpoch(wall(now)))
-	s.monitor = alarm.NewMonitor(s.Rules)
+	s.monitor = alarm.NewMonitor(s.Rules, s.newEpisodeID)
 	for i, signal := range s.source.Signals() {
 		s.announce(now, s.Streams[i], signal)
 	}
 	if len(s.Rules) > 0 {
 		s.announce(now, s.Prefix.Append(ndn.Generic(alarm.Signal)), source.Signal{Name: alarm.Signal})
 	}
-	if s.monitor.Timed() {
+	if s.monitor.HasRules() {
 		s.tick(0)
 	}
 	for _, a := range s.outbox {
@@ -150,11 +152,12 @@ func (s *sensor) read() {
 func (s *sensor) publish(now mono.Time, st *stream) {
 	for _, sample := range st.block.Samples {
 		for _, name := range st.knownAs {
+			s.monitor.SetUnit(name, st.block.Unit)
 			s.monitor.ObserveSample(s.next.At, sample.At, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
 		}
 	}
 	s.submit(now, st, min(s.began.Add(s.Style.Real(st.block.Last)), now))
-	s.raise(now)
+	s.raise(now, s.next.At)
 }
 
 // emit signs a reading or an alarm and returns it. If no Interest was waiting for it, it is pushed to the node's store.
@@ -170,14 +173,25 @@ func (s *sensor) emit(now mono.Time, st *stream, born mono.Time, meta ndn.MetaIn
 func (s *sensor) tick(instant time.Duration) {
 	s.at(instant, func(now mono.Time) {
 		s.monitor.Tick(instant)
-		s.raise(now)
+		s.raise(now, instant)
 		s.tick(instant + max(alarm.TickEvery, time.Duration(s.Style.Speed*float64(time.Millisecond))))
 	})
 }
 
-func (s *sensor) raise(now mono.Time) {
-	for e, ok := s.monitor.Take(); ok; e, ok = s.monitor.Take() {
-		e.Time = wall(now)
+// newEpisodeID gives IDs as long as the shim's, so that alarms take the same time on the air.
+func (s *sensor) newEpisodeID() string {
+	s.episodes++
+	return fmt.Sprintf("%08x-%d", uint32(s.epoch), s.episodes)
+}
+
+// raise publishes the monitor's events at a time of the source.
+func (s *sensor) raise(now mono.Time, at time.Duration) {
+	for {
+		e, age, ok := s.monitor.Take(at, func(alarm.Priority) bool { return true })
+		if !ok {
+			return
+		}
+		e.Time = wall(now.Add(-s.Style.Real(age)))
 		content, err := e.Encode()
 		s.fail(err)
 		a := &outgoing{s.emit(now, s.streams[len(s.streams)-1], now, alarm.Meta(), content), now}

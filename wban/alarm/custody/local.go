@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -20,6 +21,25 @@ func (t *Table) Report(now mono.Time, a *Alarm) alarm.Report {
 	report := a.Report(now, a.Name, a.Origin)
 	report.State = a.State.String()
 	report.OnDisk = t.onDisk(a)
+	report.Episode = a.Of.ID
+	report.Active = a.Of.Active()
+	report.Wearer = a.subject
+	if len(a.Wearers) > 0 {
+		report.Wearer = a.Wearers[0]
+	}
+	if a == a.Of.Lead() {
+		report.Count = a.Of.Count()
+	}
+	marks := a.Of.Marks()
+	if marks.By != "" {
+		report.AcknowledgedBy = &marks.By
+	}
+	if marks.At != 0 {
+		report.AcknowledgedAt = new(time.UnixMicro(marks.At).UTC())
+	}
+	if marks.Ended {
+		report.Note = "a person has ended it"
+	}
 	return report
 }
 
@@ -50,33 +70,34 @@ func (t *Table) Submit(now mono.Time, packet ndn.Aged, done func(mono.Time, alar
 	}
 }
 
-// Acknowledge records that a person has seen the alarms with a name, and calls done once that is on the disk.
-func (t *Table) Acknowledge(now mono.Time, name ndn.Name, done func(mono.Time, []alarm.Report, error)) {
-	seen := slices.DeleteFunc(slices.Clone(t.byName[string(name)]), func(a *Alarm) bool { return a.State == 0 })
-	if err := t.mayAcknowledge(name, seen); err != nil {
-		done(now, nil, err)
-		return
-	}
-	for _, a := range seen {
-		t.raise(now, a, alarm.Acknowledged)
-	}
-	t.afterWrite(now, func(now mono.Time) {
-		var reports []alarm.Report
-		for _, a := range seen {
-			reports = append(reports, t.Report(now, a))
+// Named returns the episodes of the held alarms with a name. There is more than one only if a source has used the name twice.
+func (t *Table) Named(name ndn.Name) (episodes []*Episode, err error) {
+	for _, a := range t.byName[string(name)] {
+		if a.State > 0 && !slices.Contains(episodes, a.Of) {
+			episodes = append(episodes, a.Of)
 		}
-		done(now, reports, nil)
-	})
+	}
+	if len(episodes) == 0 {
+		return nil, fmt.Errorf("this node holds no alarm %s; see 'soma alarms'", name)
+	}
+	return episodes, nil
+}
+
+// Mark records what a person has done about an episode. Call AfterWrite to learn when that is on the disk.
+func (t *Table) Mark(now mono.Time, e *Episode, marks Marks) error {
+	if err := t.mayAcknowledge(e.Lead()); err != nil {
+		return err
+	}
+	t.mark(now, e, marks)
+	return nil
 }
 
 // mayAcknowledge refuses an undelivered alarm, since every node may drop one that is acknowledged.
-func (t *Table) mayAcknowledge(name ndn.Name, seen []*Alarm) error {
+func (t *Table) mayAcknowledge(a *Alarm) error {
 	switch {
-	case len(seen) == 0:
-		return fmt.Errorf("this node holds no alarm %s; see 'soma alarms'", name)
-	case seen[0].State < alarm.Delivered && t.Router.Self().Info.Gateway && !t.Journal.Durable():
+	case a.State < alarm.Delivered && t.Router.Self().Info.Gateway && !t.Journal.Durable():
 		return errors.New("this gateway runs with --state none, so it cannot take delivery of the alarm; restart it with a state folder")
-	case seen[0].State < alarm.Delivered:
+	case a.State < alarm.Delivered:
 		return errors.New("the alarm has not reached a gateway yet, and only that may release it")
 	case t.diskFails():
 		return fmt.Errorf("this node cannot write to its disk: %w", t.Journal.Err())
@@ -84,19 +105,21 @@ func (t *Table) mayAcknowledge(name ndn.Name, seen []*Alarm) error {
 	return nil
 }
 
-// NextToNotify returns the oldest alarm that the node's on-alarm command has yet to be run for,
-// passing over those for which skip is true. Call notified, with the node's lock held, once the command has
-// succeeded. Notified is nil if there is no such alarm.
-func (t *Table) NextToNotify(now mono.Time, skip func(ndn.Name) bool) (next alarm.Report, notified func(mono.Time)) {
-	for _, a := range t.alarms {
-		if a.State > 0 && a.State < alarm.Acknowledged && !a.Notified && !skip(a.Name) {
-			return t.Report(now, a), func(now mono.Time) {
-				a.Notified = true
-				t.save(now, a)
-			}
+// Notify records that the command or the webhook has been told of an alarm.
+func (t *Table) Notify(now mono.Time, a *Alarm, sink, level int) {
+	a.Notices[sink] = Notice{level, now}
+	t.save(now, a)
+}
+
+// Uncleared returns the episodes of a wearer that a source on this node has raised, and has yet to clear.
+// The first release did not save which alarms were a node's own, so all of its alarms count.
+func (t *Table) Uncleared(source, wearer ndn.Name) (open []*Episode) {
+	for _, e := range t.EpisodesOf(wearer) {
+		if lead := e.Lead(); e.IsUncleared() && (lead.own || lead.Episode == "") && lead.Source().Equal(source) {
+			open = append(open, e)
 		}
 	}
-	return next, nil
+	return open
 }
 
 // Positions returns those of a stream's alarms that are in custody, but for any of a revoked key.

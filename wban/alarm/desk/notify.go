@@ -1,0 +1,197 @@
+package desk
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
+)
+
+// Sink is a way of telling people about alarms. The numbers are saved with each alarm.
+type Sink int
+
+// The sinks.
+const (
+	Command Sink = iota
+	Webhook
+)
+
+const (
+	// After a failure, an episode waits for a time that doubles between these.
+	minRetry, maxRetry = time.Second, 5 * time.Minute
+	// An alarm of low priority waits lowFactor times as long for each reminder.
+	lowFactor = 5
+	// lastLevelOnceEnded is the highest level for an episode that has ended.
+	lastLevelOnceEnded = 3
+	// maxServed bounds the wearers whose last turn is remembered.
+	maxServed = 16384
+)
+
+// queue is what one sink has in memory. What it has been told is saved with each alarm.
+type queue struct {
+	// turns counts the notifications, and served has the turn that each subject had last.
+	turns  uint64
+	served map[string]uint64
+	// delays has the episodes that wait after a failure, or whose reminder is due early, by the serial of their first event.
+	delays map[uint64]delay
+}
+
+type delay struct {
+	retryAt mono.Time
+	pause   time.Duration
+	remind  bool
+}
+
+// Notification is one alarm for one sink. Call Settle once the sink has answered.
+type Notification struct {
+	alarm.Report
+	alarm *custody.Alarm
+	sink  Sink
+}
+
+// candidate is a notification that is or will be due.
+type candidate struct {
+	alarm *custody.Alarm
+	level int
+	due   mono.Time
+}
+
+// Next returns what a sink should be told now, among the alarms of one priority. If there is nothing, it
+// returns when to ask again, unless an alarm changes first. Call it for one priority from one goroutine only.
+//
+// News goes before reminders. Wearers take turns, so one who floods delays another by a single notification.
+func (d *Desk) Next(now mono.Time, sink Sink, priority alarm.Priority) (n *Notification, again mono.Time) {
+	again = mono.Never
+	if !d.Has[sink] {
+		return nil, again
+	}
+	q := &d.queues[sink]
+	var best *candidate
+	for _, e := range d.Custody.Episodes() {
+		if e.Events[0].Priority != priority {
+			continue
+		}
+		c, ok := d.candidateOf(e, sink)
+		switch {
+		case !ok:
+		case c.due > now:
+			again = min(again, c.due)
+		case best == nil || q.compare(&c, best) < 0:
+			best = &c
+		}
+	}
+	if best == nil {
+		return nil, again
+	}
+	q.serve(string(best.alarm.Of.Subject))
+	n = &Notification{Report: d.report(now, best.alarm), alarm: best.alarm, sink: sink}
+	n.Level = best.level
+	return n, now
+}
+
+func (q *queue) compare(a, b *candidate) int {
+	return cmp.Or(cmp.Compare(min(a.level, 2), min(b.level, 2)), cmp.Compare(q.served[string(a.alarm.Of.Subject)], q.served[string(b.alarm.Of.Subject)]))
+}
+
+func (q *queue) serve(subject string) {
+	if q.served == nil || len(q.served) == maxServed {
+		q.served = map[string]uint64{}
+	}
+	q.turns++
+	q.served[subject] = q.turns
+}
+
+func (q *queue) setDelay(e *custody.Episode, d delay) {
+	if q.delays == nil {
+		q.delays = map[uint64]delay{}
+	}
+	q.delays[e.Events[0].Serial] = d
+}
+
+// candidateOf returns an episode's first event that a sink has yet to hear of, or else its next reminder.
+func (d *Desk) candidateOf(e *custody.Episode, sink Sink) (c candidate, ok bool) {
+	wait := d.queues[sink].delays[e.Events[0].Serial]
+	for _, a := range e.Events {
+		if isNews(a, sink) && (!a.Raised && wasRaisedTo(e, sink) || d.pauseOf(e) == nil) {
+			return candidate{a, 1, wait.retryAt}, true
+		}
+	}
+	lead := e.Lead()
+	last := lead.Notices[sink]
+	if last.Level == 0 || !lead.Raised || e.Acknowledged() || d.pauseOf(e) != nil {
+		return c, false
+	}
+	if wait.remind {
+		return candidate{lead, last.Level + 1, wait.retryAt}, true
+	}
+	if d.Escalate == 0 || !e.Active() && (lead.Technical || last.Level >= lastLevelOnceEnded || d.isSuperseded(e)) {
+		return c, false
+	}
+	interval := d.Escalate
+	if lead.Priority == alarm.Low {
+		interval *= lowFactor
+	}
+	return candidate{lead, last.Level + 1, max(last.At.Add(interval), wait.retryAt)}, true
+}
+
+// isNews reports whether a sink has yet to hear of an event. An acknowledgement spares it the
+// event, unless that clears an alarm which the sink has heard of: a siren must be switched off again.
+func isNews(a *custody.Alarm, sink Sink) bool {
+	if a.State == 0 || a.Notices[sink].Level > 0 {
+		return false
+	}
+	return a.State < alarm.Acknowledged || !a.Raised && wasRaisedTo(a.Of, sink)
+}
+
+func wasRaisedTo(e *custody.Episode, sink Sink) bool {
+	return slices.ContainsFunc(e.Events, func(a *custody.Alarm) bool { return a.Raised && a.Notices[sink].Level > 0 })
+}
+
+// isSuperseded reports whether a later episode of the same condition has come.
+func (d *Desk) isSuperseded(e *custody.Episode) bool {
+	for _, other := range slices.Backward(d.Custody.EpisodesOf(e.Subject)) {
+		if other.Condition() == e.Condition() {
+			return other != e
+		}
+	}
+	return false
+}
+
+// remindNow makes an episode's next reminder due.
+func (d *Desk) remindNow(e *custody.Episode) {
+	for sink := range d.queues {
+		if e.Lead().Notices[sink].Level > 0 {
+			d.queues[sink].setDelay(e, delay{remind: true})
+		}
+	}
+}
+
+// Settle takes the outcome of a notification. A success is saved only now, so a crash can repeat a notification but cannot skip one.
+func (d *Desk) Settle(now mono.Time, n *Notification, succeeded bool) {
+	q := &d.queues[n.sink]
+	e := n.alarm.Of
+	wait := q.delays[e.Events[0].Serial]
+	if succeeded {
+		delete(q.delays, e.Events[0].Serial)
+		d.Custody.Notify(now, n.alarm, int(n.sink), n.Level)
+		return
+	}
+	wait.pause = min(max(2*wait.pause, minRetry), maxRetry)
+	wait.retryAt = now.Add(wait.pause)
+	q.setDelay(e, wait)
+}
+
+// Awaits implements custody.Follower.
+func (d *Desk) Awaits(a *custody.Alarm) bool {
+	return d.Has[Command] && isNews(a, Command) || d.Has[Webhook] && isNews(a, Webhook)
+}
+
+// AlarmRemoved implements custody.Follower.
+func (d *Desk) AlarmRemoved(serial uint64) {
+	for _, q := range d.queues {
+		delete(q.delays, serial)
+	}
+}

@@ -1,0 +1,74 @@
+package shim
+
+import (
+	"context"
+	"reflect"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/nodecall"
+)
+
+// checkInEvery is how often a shim tells its node of its rules, and asks for orders.
+const checkInEvery = time.Second
+
+// briefing is the node's answer on its way to the goroutine that plays the source, which closes obeyed once it has acted on it.
+type briefing struct {
+	alarm.Briefing
+	obeyed chan struct{}
+}
+
+// keepCheckingIn does so until ctx ends. An order is reported as in force only after it has been applied and saved.
+func (s *shim) keepCheckingIn(ctx context.Context) {
+	select {
+	case <-s.joined:
+	case <-ctx.Done():
+	}
+	var last alarm.Briefing
+	for ctx.Err() == nil {
+		duty := s.presentDuty()
+		answer, err := client.Call[alarm.Briefing](ctx, s.client, nodecall.VerbCheckIn, alarm.CheckIn{Wearer: s.Prefix, Duty: duty})
+		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer, last)) {
+			last = answer
+			s.brief(ctx, answer)
+		}
+		if err != nil || reflect.DeepEqual(duty, s.presentDuty()) {
+			_ = sleepUntil(ctx, time.Now().Add(checkInEvery)) // The loop ends with ctx.
+		}
+		for s.isForeign() && ctx.Err() == nil {
+			_ = sleepUntil(ctx, time.Now().Add(checkInEvery))
+		}
+	}
+}
+
+// presentDuty leaves out the texts of the shim's own rules beyond what fits in a call.
+func (s *shim) presentDuty() alarm.Duty {
+	const mostBytes = 2000
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	duty := s.duty
+	bytes := 0
+	for i, text := range duty.Own {
+		bytes += len(text)
+		if bytes > mostBytes {
+			duty.Own = duty.Own[:i]
+			break
+		}
+	}
+	return duty
+}
+
+func (s *shim) brief(ctx context.Context, answer alarm.Briefing) {
+	b := briefing{answer, make(chan struct{})}
+	select {
+	case s.briefings <- b:
+		<-b.obeyed
+	case <-ctx.Done():
+	}
+}
+
+func (s *shim) takeBriefing(ctx context.Context, b briefing) error {
+	defer close(b.obeyed)
+	return s.obey(ctx, b.Briefing)
+}
