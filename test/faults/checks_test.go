@@ -3,6 +3,7 @@ package faults
 import (
 	"maps"
 	"slices"
+	"testing"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -10,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -25,6 +27,27 @@ func (h *host) alarms() map[string]string {
 		h.checkAge(a.Name, units.FromSeconds(a.Age), a.AgeExact)
 	}
 	return states
+}
+
+// episodes gives the leading event of each of the node's episodes of a fault. The empty fault stands for rules.
+func (h *host) episodes(fault alarm.Fault) (leads []alarm.Report) {
+	table := h.core.Mesh.Custody
+	for _, e := range table.Episodes() {
+		if lead := e.Lead(); lead.State > 0 && lead.Fault == fault {
+			leads = append(leads, table.Report(h.clock(), lead))
+		}
+	}
+	return leads
+}
+
+// only is as episodes, and ends the test unless there is exactly one.
+func (h *host) only(t *testing.T, fault alarm.Fault) alarm.Report {
+	t.Helper()
+	leads := h.episodes(fault)
+	if len(leads) != 1 {
+		t.Fatalf("%v has %d episodes of %q, and not one: %+v", h, len(leads), fault, leads)
+	}
+	return leads[0]
 }
 
 func (h *host) notePromises() {

@@ -17,6 +17,7 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/block"
 )
 
@@ -95,7 +96,7 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
 		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
 		gateway.visit(func(now mono.Time) {
-			gateway.core.Mesh.Custody.Acknowledge(now, name, func(mono.Time, []alarm.Report, error) {})
+			gateway.core.Mesh.Desk.Acknowledge(now, name, logbook.Person{By: "carer"}, func(mono.Time, []alarm.Report, error) {})
 		})
 	case choice < 15:
 		w.tell("%v raises %v", s.host, s.raise())

@@ -105,7 +105,9 @@ func TestAMemberCannotForgeAReadingOrAReceipt(t *testing.T) {
 	forger.raise()
 	w.pass(time.Minute)
 	testkit.Equal(t, liar.alarms()[name], "delivered")
-	testkit.Equal(t, w.hub.alarms(), map[string]string{name: "safe"})
+	held := w.hub.alarms()
+	delete(held, liar.only(t, alarm.NameConflict).Name.String()) // Any member may raise alarms under its own name.
+	testkit.Equal(t, held, map[string]string{name: "safe"})
 	testkit.Equal(t, w.hub.newest(w.hr), w.wrist.newest(w.hr))
 	testkit.Equal(t, w.hub.drops(fw.DropUnverified) > 0, true)
 	w.uplink.cut = false
