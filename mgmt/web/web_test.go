@@ -50,7 +50,7 @@ func (n fakeNode) Ranking(_ context.Context, q api.CountRequest) (api.Ranking, e
 	return api.Ranking{Streams: q.Count}, nil
 }
 
-func (n fakeNode) Acknowledge(_ context.Context, q nodecall.NameRequest) (nodecall.Alarms, error) {
+func (n fakeNode) Acknowledge(_ context.Context, q api.Act) (nodecall.Alarms, error) {
 	n.acknowledged <- q.Name
 	return nodecall.Alarms{}, n.err
 }

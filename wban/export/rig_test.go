@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
+	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -25,6 +26,7 @@ var midnight = time.Date(2026, 1, 31, 0, 0, 0, 0, time.UTC)
 type rig struct {
 	t       testkit.T
 	archive *history.Archive
+	logbook *logbook.Logbook
 	codec   block.Codec
 	now     mono.Time
 	// clockStep is how far the wall clock has been set forward.
@@ -39,12 +41,17 @@ func newRig(t testkit.T) *rig {
 	r := &rig{t: t, now: mono.Time(365 * 24 * time.Hour)}
 	j, err := journal.Open(r.now, &journal.Memory{}, "boot")
 	testkit.Check(t, err)
-	r.archive, err = history.Open(r.now, history.Config{
-		Owner: r, Journal: j, Files: segment.InMemory(1 << 30), Log: slog.New(slog.DiscardHandler),
-		Wall: func(at mono.Time) time.Time { return midnight.Add(time.Duration(at) + r.clockStep) },
-	})
+	wall := func(at mono.Time) time.Time { return midnight.Add(time.Duration(at) + r.clockStep) }
+	log := slog.New(slog.DiscardHandler)
+	r.archive, err = history.Open(r.now, history.Config{Owner: r, Journal: j, Files: segment.InMemory(1 << 30), Log: log, Wall: wall})
 	testkit.Check(t, err)
 	r.configure(history.Policy{})
+
+	j, err = journal.Open(r.now, &journal.Memory{}, "boot")
+	testkit.Check(t, err)
+	r.logbook, err = logbook.Open(r.now, j, segment.InMemory(1<<30), wall, log)
+	testkit.Check(t, err)
+	r.logbook.Configure(r.now, 0)
 	return r
 }
 
@@ -57,6 +64,10 @@ func (*rig) OnExpired(ndn.Name, reading.Spans)    {}
 func (r *rig) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) { return r.alarms, nil }
 
 func (r *rig) History(_ context.Context, q nodecall.HistoryRequest) (page history.Page, err error) {
+	if q.Logbook {
+		r.logbook.Page(r.now, q.Query, func(_ mono.Time, p history.Page, pageErr error) { page, err = p, pageErr })
+		return page, err
+	}
 	if q.Stored {
 		return history.Page{Streams: r.stored, Later: history.NoTime}, nil
 	}

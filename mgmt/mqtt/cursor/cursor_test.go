@@ -165,13 +165,13 @@ func TestEachBrokerHasItsOwnAccount(t *testing.T) {
 	r.start("a")
 	testkit.Equal(t, r.take(Live, 2)+"; "+r.take(Alarms, 9), "0 1; 1")
 	r.start("b")
-	testkit.Equal(t, r.HasPassedOn(1), false)
+	testkit.Equal(t, r.Awaits(r.alarms[0]), true)
 	testkit.Equal(t, r.take(Live, 9)+"; "+r.take(Alarms, 9), "0 1 2; 1")
 	for n := range 2 * maxBrokers {
 		r.Rewind(r.now, fmt.Sprint("mistyped", n))
 	}
 	r.start("a")
-	testkit.Equal(t, r.HasPassedOn(1), true)
+	testkit.Equal(t, r.Awaits(r.alarms[0]), false)
 	testkit.Equal(t, r.take(Live, 9)+"; "+r.take(Alarms, 9), "2; ")
 
 	for n := range maxBrokers - 1 {
