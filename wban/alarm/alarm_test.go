@@ -8,14 +8,41 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-func monitor(t *testing.T, text string) *alarm.Monitor {
-	rule, err := alarm.ParseRule(text)
-	testkit.Check(t, err)
-	return alarm.NewMonitor([]*alarm.Rule{rule})
+func rules(t *testing.T, texts ...string) (all []*alarm.Rule) {
+	for _, text := range texts {
+		rule, err := alarm.ParseRule(text)
+		testkit.Check(t, err)
+		all = append(all, rule)
+	}
+	return all
+}
+
+// counter gives the IDs a1, a2 and so on, for the letter a.
+func counter(letter string) func() string {
+	count := 0
+	return func() string {
+		count++
+		return fmt.Sprint(letter, count)
+	}
+}
+
+func monitor(t *testing.T, texts ...string) *alarm.Monitor {
+	return alarm.NewMonitor(rules(t, texts...), counter("a"))
+}
+
+func takeAll(m *alarm.Monitor, now time.Duration) (events []alarm.Event) {
+	for {
+		e, _, ok := m.Take(now, func(alarm.Priority) bool { return true })
+		if !ok {
+			return events
+		}
+		events = append(events, e)
+	}
 }
 
 // sampleOf reads a number, Low, High, <40 or >400.
@@ -90,7 +117,7 @@ func TestMonitor(t *testing.T) {
 			m := monitor(t, c.rule)
 			var got []string
 			play(t, m, c.steps, func(second int) {
-				for e, ok := m.Take(); ok; e, ok = m.Take() {
+				for _, e := range takeAll(m, time.Duration(second)*time.Second) {
 					got = append(got, fmt.Sprint(second, "s ", e.Kind(), " ", e.Sample().Text()))
 				}
 			})
@@ -102,17 +129,14 @@ func TestMonitor(t *testing.T) {
 func TestRepeatsMergeUntilTheyAreTaken(t *testing.T) {
 	m := monitor(t, "spo2  <  90")
 	play(t, m, "85 95 84 96 83", func(int) {})
-	for _, want := range []alarm.Event{{Rule: "spo2 < 90", Value: 96, Count: 2}, {Rule: "spo2 < 90", Raised: true, Value: 83, Count: 3}, {}} {
-		got, _ := m.Take()
-		testkit.Equal(t, got, want)
-	}
+	testkit.Equal(t, takeAll(m, 5*time.Second), []alarm.Event{{Rule: "spo2 < 90", Raised: true, Value: 85, Count: 3, Episode: "a1"}})
 }
 
 func TestALateReadingIsAsOldAsItsCapture(t *testing.T) {
 	m := monitor(t, "age(spo2) > 30s")
 	m.ObserveSample(time.Minute, time.Second, time.Second, "spo2", reading.Sample{Value: 97})
-	got, _ := m.Take()
-	testkit.Equal(t, got, alarm.Event{Rule: "age(spo2) > 30s", Raised: true, Value: 59, Count: 1})
+	want := alarm.Event{Rule: "age(spo2) > 30s", Raised: true, Value: 59, Unit: "s", Count: 1, Episode: "a1", Technical: true}
+	testkit.Equal(t, takeAll(m, time.Minute), []alarm.Event{want})
 }
 
 func TestBadRules(t *testing.T) {
@@ -124,6 +148,7 @@ func TestBadRules(t *testing.T) {
 		"spo2 < 90 for 10":                `bad duration "10"`,
 		"spo2 < 90 clear 92":              "expected bool",
 		"age(spo2) > 9999999d":            `bad duration "9999999d"`,
+		"spo2 < 90 priority urgent":       `bad priority "urgent"`,
 		"spo2 < 'low'":                    "mismatched types",
 		strings.Repeat("1+", 200) + "a<1": "longer than 256",
 	} {
@@ -144,6 +169,7 @@ func TestAnEventSurvivesEncodingAndReadsAsAReading(t *testing.T) {
 	for _, want := range []alarm.Event{
 		{Rule: "spo2 < 90", Raised: true, Value: 85.5, Count: 7, Time: time.UnixMicro(1767225600123456).UTC()},
 		{Rule: "hr < 1", Count: 1},
+		{Rule: "no readings", Count: 1, Unit: "s", Episode: "a1", Priority: alarm.Low, Technical: true, Fault: alarm.Silent, Note: "gone", Wearers: []ndn.Name{ndn.MustName("/a"), ndn.MustName("/b")}},
 		{Rule: "glucose < 70", Raised: true, Value: math.Inf(-1), Count: 2},
 		{Rule: "glucose > 250", Raised: true, Value: math.Inf(1), Limit: new(400.0), Count: 1},
 	} {
@@ -172,14 +198,15 @@ func FuzzRule(f *testing.F) {
 		if err != nil {
 			return
 		}
-		m, signals, raised := alarm.NewMonitor([]*alarm.Rule{rule}), rule.Signals(), false
+		m, signals, open := alarm.NewMonitor([]*alarm.Rule{rule}, counter("a")), rule.Signals(), map[string]bool{}
 		for i, sample := range samples[:min(len(samples), 32)] {
 			now := time.Duration(i) * time.Second
 			m.ObserveSample(now, now, now, signals[i%len(signals)], reading.Sample{Value: float64(sample)})
 			m.Tick(now)
-			for e, ok := m.Take(); ok; e, ok = m.Take() {
-				raised = !raised
-				testkit.Equal(t, e.Raised, raised)
+			for _, e := range takeAll(m, now) {
+				isOpen, isKnown := open[e.Episode]
+				testkit.Equal(t, isOpen || !isKnown && e.Raised, true)
+				open[e.Episode] = e.Raised
 				_, err := e.Encode()
 				testkit.Check(t, err)
 			}

@@ -123,12 +123,14 @@ func (r *rig) get(name ndn.Name) seen {
 	return seen{*answer.Epoch, *answer.Seq, *answer.Value, math.Floor(answer.Age)}
 }
 
-// alarms returns the rules of the alarms that the node holds.
+// alarms returns the rules of the alarms that the node holds, but for faults.
 func (r *rig) alarms() (rules []string) {
 	held, err := client.Call[nodecall.Alarms](r.t.Context(), r.client(), nodecall.VerbAlarms, struct{}{})
 	testkit.Check(r.t, err)
 	for _, report := range held.Alarms {
-		rules = append(rules, report.Rule)
+		if report.Fault == "" {
+			rules = append(rules, report.Rule)
+		}
 	}
 	return rules
 }

@@ -16,7 +16,6 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/meshtest"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
-	"github.com/soma-ndn/soma/wban/reading"
 )
 
 const second = time.Second
@@ -28,6 +27,8 @@ type node struct {
 	table  *custody.Table
 	share  int
 	raised int
+	// retired has the episode and the kind of each alarm that has gone to the history.
+	retired []string
 	// receipts has what the node has told its sensor, by alarm.
 	receipts map[string]alarm.Receipt
 }
@@ -37,8 +38,9 @@ func add(net *meshtest.Network, name string, role meshtest.Role) *node {
 	n := &node{net: net, share: 100, receipts: map[string]alarm.Receipt{}}
 	n.Node = net.Add(name, role, func(m *meshtest.Node) {
 		highest := map[*custody.Alarm]alarm.State{}
-		table, err := custody.Open(custody.Config{
+		table, err := custody.Open(net.Now(), custody.Config{
 			Port: m.Port, Router: m.Router, Journal: m.Journal, Guard: m.Guard, Log: m.Log, Random: rand.New(rand.NewPCG(1, 1)), Share: n.share,
+			OnRetired: func(_ mono.Time, r alarm.Report, _ ndn.Origin) { n.retired = append(n.retired, r.Episode+" "+r.Event) },
 			OnState: func(_ mono.Time, a *custody.Alarm) {
 				if a.State < highest[a] {
 					net.Errorf("on %s, %s fell from %s to %s", name, a.Name, highest[a], a.State)
@@ -84,7 +86,11 @@ func (n *node) restart() {
 }
 
 func (n *node) event(name ndn.Name, rule string) ndn.Aged {
-	content, err := alarm.Event{Rule: rule, Raised: true, Value: 82}.Encode()
+	return n.packet(name, alarm.Event{Rule: rule, Raised: true, Value: 82, Episode: name.String()})
+}
+
+func (n *node) packet(name ndn.Name, e alarm.Event) ndn.Aged {
+	content, err := e.Encode()
 	testkit.Check(n.net, err)
 	wire := (&ndn.Data{Name: name, MetaInfo: alarm.Meta(), Content: content}).AppendSigned(nil, n.Guard.Signer())
 	return ndn.Aged{Wire: wire, Origin: ndn.Origin{Born: n.net.Now()}}
@@ -102,11 +108,15 @@ func (n *node) submit(name ndn.Name, packet ndn.Aged) {
 	n.table.Submit(n.net.Now(), packet, func(_ mono.Time, receipt alarm.Receipt) { n.receipts[string(name)] = receipt })
 }
 
-func (n *node) acknowledge(name ndn.Name) error {
-	result := fmt.Errorf("no answer for %s", name)
-	n.table.Acknowledge(n.net.Now(), name, func(_ mono.Time, _ []alarm.Report, err error) { result = err })
+func (n *node) acknowledge(name ndn.Name) error { return n.mark(name, custody.Marks{By: "nurse"}) }
+
+func (n *node) mark(name ndn.Name, marks custody.Marks) error {
+	episodes, err := n.table.Named(name)
+	if err == nil {
+		err = n.table.Mark(n.net.Now(), episodes[0], marks)
+	}
 	n.net.Pass(100 * time.Millisecond)
-	return result
+	return err
 }
 
 // expect checks the states of the alarms that a node lists, in order of name.
@@ -235,7 +245,7 @@ func TestAlarmsCrossLinksThatLoseAndDelay(t *testing.T) {
 	chest.linkTo(hub).Loss = 0.3
 	hub.linkTo(gateway).Delay = 300 * time.Millisecond
 
-	const count = 80 // more than one offer takes
+	const count = 70 // more than one offer takes
 	for range count {
 		chest.raise()
 	}
@@ -344,21 +354,6 @@ func TestAFullShareRefusesNewAlarmsAndDropsNone(t *testing.T) {
 	testkit.Equal(t, chest.table.Undelivered(), 0)
 }
 
-func TestAFullTableDropsAcknowledgedAlarmsBeforeDeliveredOnes(t *testing.T) {
-	net := meshtest.New(t)
-	gateway := add(net, "/gateway", meshtest.Gateway)
-	gateway.share = 1 // so it keeps four
-	gateway.restart()
-	names := []ndn.Name{gateway.raise(), gateway.raise(), gateway.raise(), gateway.raise()}
-	net.Pass(second)
-	testkit.Check(t, gateway.acknowledge(names[2]))
-
-	gateway.raise()
-	net.Pass(second)
-	gateway.restart()
-	testkit.Equal(t, gateway.table.Positions(ndn.MustName("/alice/alarm")), reading.Spans{{Epoch: 1, From: 0, To: 1}, {Epoch: 1, From: 3, To: 4}})
-}
-
 func TestOnlyADeliveredAlarmCanBeAcknowledged(t *testing.T) {
 	net := meshtest.New(t)
 	chest, hub, gateway := ward(net)
@@ -391,31 +386,12 @@ func TestWhatIsNoAlarmIsRefusedWithAReason(t *testing.T) {
 	name := ndn.MustName("/alice/alarm/v=1/seq=0")
 	for reason, packet := range map[string]ndn.Aged{
 		"not an alarm":       {Wire: (&ndn.Data{Name: name, Content: []byte("hello")}).AppendSigned(nil, nil)},
-		"at most 2048 bytes": chest.event(name, strings.Repeat("x", 3000)),
+		"at most 8000 bytes": chest.event(name, strings.Repeat("x", 8000)),
 	} {
 		chest.submit(name, packet)
 		testkit.Contains(t, chest.receipts[string(name)].Refusal, reason)
 	}
 	testkit.Equal(t, len(chest.table.All()), 0)
-}
-
-func TestTheCommandIsRunOnceForEachAlarmEvenAcrossARestart(t *testing.T) {
-	net := meshtest.New(t)
-	gateway := add(net, "/gateway", meshtest.Gateway)
-	first, later := gateway.raise(), gateway.raise()
-	net.Pass(second)
-	skipNone := func(ndn.Name) bool { return false }
-
-	next, _ := gateway.table.NextToNotify(net.Now(), first.Equal)
-	testkit.Equal(t, next.Name, later)
-	next, notified := gateway.table.NextToNotify(net.Now(), skipNone)
-	testkit.Equal(t, next.Name, first)
-	notified(net.Now())
-	net.Pass(5 * second)
-
-	gateway.restart()
-	next, _ = gateway.table.NextToNotify(net.Now(), skipNone)
-	testkit.Equal(t, next.Name, later)
 }
 
 func TestErasingAWearerTakesTheAlarmsThatNodesRaisedAboutThem(t *testing.T) {

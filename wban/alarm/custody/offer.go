@@ -162,7 +162,7 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 }
 
 // putInTurn orders the alarms that are owed to a node, if one offer may not take them all. Those that the node lacks go
-// first, then those of the highest priority, and then each wearer's first. Chance settles the rest, and also
+// first, then those of high priority, and then each wearer's first. Chance settles the rest, and also
 // fills every fourth place, so that alarms which the node keeps refusing cannot keep the others waiting.
 func (t *Table) putInTurn(n *routing.Node, owed []*Alarm) {
 	if len(owed) <= maxItems/4 {
@@ -175,7 +175,12 @@ func (t *Table) putInTurn(n *routing.Node, owed []*Alarm) {
 	}
 	t.Random.Shuffle(len(owed), func(i, j int) { owed[i], owed[j] = owed[j], owed[i] })
 	slices.SortStableFunc(owed, func(a, b *Alarm) int {
-		return cmp.Or(cmp.Compare(min(a.stateAt(n), alarm.Held), min(b.stateAt(n), alarm.Held)), cmp.Compare(b.Priority, a.Priority), cmp.Compare(turn[a], turn[b]))
+		return cmp.Or(
+			cmp.Compare(min(a.stateAt(n), alarm.Held), min(b.stateAt(n), alarm.Held)),
+			cmp.Compare(max(b.Priority, alarm.Medium), max(a.Priority, alarm.Medium)),
+			cmp.Compare(turn[a], turn[b]),
+			cmp.Compare(b.Priority, a.Priority),
+		)
 	})
 	for place := 3; place < min(len(owed), maxItems); place += 4 {
 		other := place + t.Random.IntN(len(owed)-place)
