@@ -31,9 +31,12 @@ func (w *ward) addSpare(neighbour *host, above uint64) *host {
 	return spare
 }
 
+// events lists those of rules.
 func (h *host) events() (events []string) {
 	for _, a := range h.core.Mesh.Custody.Reports(h.clock()) {
-		events = append(events, a.Event)
+		if a.Fault == "" {
+			events = append(events, a.Event)
+		}
 	}
 	return events
 }

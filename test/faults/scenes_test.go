@@ -2,8 +2,6 @@ package faults
 
 import (
 	"fmt"
-	"log/slog"
-	"strings"
 	"testing"
 	"time"
 
@@ -155,7 +153,8 @@ func TestSourceKeepsWhatAFullShareRefuses(t *testing.T) {
 		w.wrist.sensor.raise()
 		w.pass(100 * time.Millisecond)
 	}
-	testkit.Equal(t, len(w.wrist.sensor.outbox), 10)
+	// One wearer may have three quarters of the share.
+	testkit.Equal(t, len(w.wrist.sensor.outbox), w.wrist.config.AlarmShare()/4+10)
 	w.body.cut = false
 	w.pass(time.Minute)
 	testkit.Equal(t, len(w.gateway.alarms()), w.wrist.config.AlarmShare()+10)
@@ -176,18 +175,13 @@ func TestGatewayRaisesAnAlarmForASilentWearer(t *testing.T) {
 	testkit.Equal(t, events, []string{"raised", "cleared"})
 }
 
-func TestANodeWarnsOfAMisspeltSignal(t *testing.T) {
-	var log strings.Builder
+func TestAMisspeltSignalIsAnAlarm(t *testing.T) {
 	w := newWard(t, "spo2")
-	w.gateway.log = slog.New(slog.NewTextHandler(&log, nil))
-	for _, rule := range []string{"hr > 1000000", "sp02 < 90"} {
-		w.gateway.config.Alarms = append(w.gateway.config.Alarms, watchdog.Rule{Prefix: w.wrist.sensor.prefix, Rule: must(alarm.ParseRule(rule))})
-	}
-	w.gateway.config.Alarms = append(w.gateway.config.Alarms, watchdog.Rule{Prefix: ndn.MustName("/ward"), Rule: must(alarm.ParseRule("hr > 1"))})
+	w.watch("hr > 1000000")
+	w.watch("sp02 < 90")
 	w.startAll()
 	w.pass(time.Minute)
-	testkit.Equal(t, strings.Count(log.String(), "may never fire"), 2)
-	testkit.Contains(t, log.String(), "sp02", "hr, spo2", "no stream directly under")
+	testkit.Contains(t, w.gateway.only(t, alarm.UnknownSignal).Rule, "sp02", "hr, spo2")
 }
 
 func TestLowBatteryHandsOverWhatNobodyCollects(t *testing.T) {
