@@ -3,6 +3,7 @@ package shim
 import (
 	"context"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/client"
@@ -28,7 +29,11 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 	var last alarm.Briefing
 	for ctx.Err() == nil {
 		duty := s.presentDuty()
+		isNodeBehind := s.hasUntakenClearing()
 		answer, err := client.Call[alarm.Briefing](ctx, s.client, nodecall.VerbCheckIn, alarm.CheckIn{Wearer: s.Prefix, Duty: duty})
+		if isNodeBehind {
+			answer.Open = nil // An episode that the node takes to be open may have ended.
+		}
 		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer, last)) {
 			last = answer
 			s.brief(ctx, answer)
@@ -40,6 +45,13 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 			_ = sleepUntil(ctx, time.Now().Add(checkInEvery))
 		}
 	}
+}
+
+// hasUntakenClearing reports whether the outbox has a cleared event that the node has yet to take.
+func (s *shim) hasUntakenClearing() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(s.outbox.alarms, func(a *outgoing) bool { return !a.taken && !a.event.Raised })
 }
 
 // presentDuty leaves out the texts of the shim's own rules beyond what fits in a call.
