@@ -63,14 +63,22 @@ type oximeter struct {
 	rows  int
 }
 
+// oximeter starts one that has a rule and a healthy wearer.
 func (d *daemon) oximeter(prefix string, args ...string) *oximeter {
-	cmd := d.command(binary, append([]string{"sense", "-", "--prefix", prefix, "--speed", "100", "--alarm", "spo2 < 90"}, args...)...)
+	o := d.oximeterAt(97, prefix, append([]string{"--alarm", "spo2 < 90"}, args...)...)
+	o.await("stream=" + prefix + "/alarm")
+	return o
+}
+
+// oximeterAt starts one whose first three samples have a value. Its only rules are those in args.
+func (d *daemon) oximeterAt(value float64, prefix string, args ...string) *oximeter {
+	cmd := d.command(binary, append([]string{"sense", "-", "--prefix", prefix, "--speed", "100"}, args...)...)
 	input, err := cmd.StdinPipe()
 	testkit.Check(d.t, err)
 	o := &oximeter{process: launch(d.t, cmd), input: input}
 	fmt.Fprintln(input, "time (s),SpO2 (%)")
-	o.read(97, 3)
-	o.await("stream=" + prefix + "/alarm")
+	o.read(value, 3)
+	o.await("stream=" + prefix + "/spo2")
 	return o
 }
 
@@ -86,11 +94,16 @@ func (d *daemon) alarms() []alarm.Report {
 	return decode[nodecall.Alarms](d.t, d.soma("alarms", "--json").ok(d.t)).Alarms
 }
 
-// awaitAlarms waits until the node lists exactly these, each as "EVENT STATE".
+// ruleAlarms leaves out the alarms for faults, such as the end of a recording.
+func (d *daemon) ruleAlarms() []alarm.Report {
+	return slices.DeleteFunc(d.alarms(), func(a alarm.Report) bool { return a.Fault != "" })
+}
+
+// awaitAlarms waits until the node lists exactly these alarms of rules, each as "EVENT STATE".
 func (d *daemon) awaitAlarms(want ...string) (held []alarm.Report) {
 	d.t.Helper()
 	testkit.Eventually(d.t, fmt.Sprintf("the alarms are %q", want), func() bool {
-		held = d.alarms()
+		held = d.ruleAlarms()
 		return slices.EqualFunc(held, want, func(a alarm.Report, text string) bool { return a.Event+" "+a.State == text })
 	})
 	return held
@@ -265,7 +278,7 @@ func TestARecordedDesaturationRaisesOnceAndClearsOnce(t *testing.T) {
 	recording := testkit.Shared(t, "data/hypoxemia_100001.csv")
 	gateway := runNode(t, "--name", "/gateway", "--role", "gateway", "--state", t.TempDir())
 	sensor := gateway.sense(recording, "--prefix", "/bob/finger", "--signal", "spo2_1", "--speed", "2000", "--alarm", "spo2_1 < 90 for 10s")
-	testkit.Equal(t, strings.Count(sensor.await("the source has ended").log.String(), `msg="alarm `), 2)
+	testkit.Equal(t, strings.Count(sensor.await("the source has ended").log.String(), `rule="spo2_1 < 90 for 10s"`), 2)
 	held := gateway.awaitAlarms("raised delivered", "cleared delivered")
 	testkit.Equal(t, []reading.Number{held[0].Value, held[1].Value}, []reading.Number{89.4, 90.1})
 }

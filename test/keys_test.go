@@ -91,7 +91,9 @@ func TestWithKeysNoLinkOrStateShowsAWearerAndOldStateIsKept(t *testing.T) {
 	gateway, hub, sensor, c = run(network.enrol("/desk", "gateway"), hubKeys, network.enrol("/alice", "sensor"), false)
 	hub.awaitHeld("/alice/spo2", 17)
 	gateway.awaitHeld("/alice/spo2", 16) // less the one that only the hub had, which nothing vouches for
-	gateway.awaitAlarms("raised delivered", "raised delivered")
+	for _, a := range gateway.awaitAlarms("raised delivered", "raised delivered", "cleared delivered") {
+		testkit.Equal(t, a.Active, false) // The hub's signed copy ends with the sensor's own.
+	}
 	stop(sensor.process, hub.process, gateway.process)
 	testkit.Equal(t, []int{shows(t, []byte(c.carried.String())), shows(t, contentOf(t, state))}, []int{0, 0})
 

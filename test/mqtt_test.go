@@ -119,7 +119,11 @@ func TestABrokerWithTLSAPasswordAndRulesOfAccess(t *testing.T) {
 		"password_file "+passwords, "acl_file "+writeFile(t, "acl", "user ward\ntopic write w7/+/alice/#\n"))
 	password := writeFile(t, "password", "wrong\n")
 	desk := runNode(t, "--role", "gateway", "--state", t.TempDir(), "--mqtt", "mqtts://ward@"+address, "--mqtt-topic", "w7", "--mqtt-ca", cert, "--mqtt-cert", cert, "--mqtt-password-file", password)
-	bob, alice := desk.oximeter("/bob"), desk.oximeter("/alice")
+	var manyRules []string
+	for limit := 30; limit < 80; limit++ {
+		manyRules = append(manyRules, fmt.Sprint("--alarm=spo2 < ", limit))
+	}
+	bob, alice := desk.oximeter("/bob", manyRules...), desk.oximeter("/alice")
 	desk.await("refuses the connection")
 	testkit.Check(t, os.WriteFile(password, []byte("open sesame\n"), 0o600))
 	testkit.Check(t, desk.cmd.Process.Signal(syscall.SIGHUP))
@@ -127,11 +131,9 @@ func TestABrokerWithTLSAPasswordAndRulesOfAccess(t *testing.T) {
 	desk.await("refuses the topic w7/readings/bob/spo2")
 	testkit.Eventually(t, "bob's readings wait", func() bool { return desk.status().Broker.Waiting == 3 })
 
-	for range 70 {
-		bob.read(80, 1)
-		bob.read(97, 1)
-	}
-	testkit.Eventually(t, "more of bob's alarms wait than make a batch", func() bool { return desk.status().Broker.Waiting >= 3+140+130 })
+	bob.read(20, 1)
+	bob.read(97, 1)
+	testkit.Eventually(t, "more of bob's alarms wait than make a batch", func() bool { return desk.status().Broker.Waiting >= uint64(5+2*len(manyRules)) })
 	alice.read(80, 1)
 	b.received.await("w7/alarms/alice ")
 }

@@ -2,6 +2,7 @@ package test
 
 import (
 	"encoding/json"
+	"slices"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -16,6 +17,7 @@ func TestAValueBeyondAMetersRangeRaisesAlarmsAndIsShownAsSuch(t *testing.T) {
 	desk.awaitAlarms("raised delivered", "raised delivered")
 
 	alarms := decode[struct{ Alarms []map[string]json.RawMessage }](t, desk.soma("alarms", "--json").ok(t)).Alarms
+	alarms = slices.DeleteFunc(alarms, func(a map[string]json.RawMessage) bool { return a["fault"] != nil })
 	for i, want := range []string{`{"side":"low","limit":2.5}`, `{"side":"low","limit":40}`} { // the node's, and the sensor's
 		testkit.Equal(t, []string{string(alarms[i]["value"]), string(alarms[i]["out_of_range"])}, []string{"null", want})
 	}

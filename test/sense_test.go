@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -49,12 +50,15 @@ func (s *pipedSensor) write(text string) {
 	testkit.Check(s.t, err)
 }
 
+// awaitAlarmRules waits until the node's raised events are those of exactly these rules.
 func (d *daemon) awaitAlarmRules(want string) {
 	d.t.Helper()
 	testkit.Eventually(d.t, "the node has the alarms "+want, func() bool {
 		var rules []string
-		for _, a := range d.alarms() {
-			rules = append(rules, a.Rule)
+		for _, a := range d.ruleAlarms() {
+			if a.Event == "raised" {
+				rules = append(rules, a.Rule)
+			}
 		}
 		return strings.Join(rules, ", ") == want
 	})
@@ -85,7 +89,7 @@ func TestAnEarlierAlarmDoesNotWaitForAPipesFirstRow(t *testing.T) {
 	home, socket := t.TempDir(), filepath.Join(testkit.SocketDir(t), "node")
 	sensePipe(t, home, socket, "spo2:81\n", "--alarm", "spo2 < 90").await("alarm raised").stop(syscall.SIGKILL)
 
-	silent := sensePipe(t, home, socket, "", "--alarm", "spo2 < 80")
+	silent := sensePipe(t, home, socket, "", "--alarm", "spo2 < 90", "--alarm", "spo2 < 80")
 	node := runNodeAt(t, socket)
 	node.awaitAlarmRules("spo2 < 90")
 	silent.write("spo2:71\n")
@@ -105,7 +109,8 @@ func TestSensorsWithAndWithoutKeysShareTheDefaultState(t *testing.T) {
 		return folder
 	}
 	raise := func(rule string, args ...string) {
-		s := sensePipe(t, home, socket, "spo2:50\n", append(args, "--alarm", rule)...)
+		// The healthy row ends the episode of the run before, which a new threshold alone would not.
+		s := sensePipe(t, home, socket, "spo2:99\nspo2:50\n", append(args, "--alarm", rule)...)
 		s.await("alarm raised")
 		s.stop(syscall.SIGKILL)
 	}
@@ -221,7 +226,8 @@ func TestReadingsFromBeforeTheNodeIsReachedAreNotHidden(t *testing.T) {
 		testkit.Equal(t, []float64{*first.Value, first.Age}, []float64{100, time.Since(began).Seconds()})
 		alarms, err := client.Call[nodecall.Alarms](t.Context(), c, nodecall.VerbAlarms, struct{}{})
 		testkit.Check(t, err)
-		testkit.Equal(t, len(alarms.Alarms), 2)
+		raised := slices.DeleteFunc(alarms.Alarms, func(a alarm.Report) bool { return a.Fault != "" || a.Event != "raised" })
+		testkit.Equal(t, len(raised), 2) // With no state folder, each run raises its own.
 	})
 }
 

@@ -102,12 +102,12 @@ func TestExportHasUnitsGapsAndAlarmsAndReadsBack(t *testing.T) {
 	hub = runNode(t, flags...)
 	hub.oximeter("/alice", "--state", senseState)
 	hub.awaitSaved("/alice/spo2", 6)
-	hub.awaitAlarms("raised delivered")
+	hub.awaitAlarms("raised delivered", "cleared delivered")
 
 	csv, senml := hub.soma("export", "/alice").ok(t), hub.soma("export", "/alice", "--format", "senml").ok(t)
 	testkit.Contains(t, csv, "time,stream,value,unit,epoch,seq,event,detail\n", ",/alice/spo2,97,%,", ",gap,missing seq 3 to 4; from ", ",/alice/alarm,85,", ",raised,spo2 < 90\n")
 	records := decode[[]map[string]any](t, senml)
-	testkit.Equal(t, len(records), 8)
+	testkit.Equal(t, len(records), 9)
 	testkit.Equal(t, []any{records[0]["n"], records[0]["u"], records[0]["v"], records[3]["vs"]}, []any{"ndn:/alice/spo2", "/100", 97.0, "raised: spo2 < 90"})
 	testkit.Contains(t, hub.soma("export", "/alice", "--to", "1h").stderr, "holds nothing")
 
