@@ -136,7 +136,7 @@ func (n *Node) buildCore(log *slog.Logger, readOnly bool) error {
 func (n *Node) openWorld(log *slog.Logger, readOnly bool) (w core.World, err error) {
 	w = core.World{
 		Random: newRandom(), NewRandom: newRandom, Secrets: secrets.Reader, Network: n.network, Boot: mono.BootID(), Log: log,
-		Background: n.runUnlocked, Describe: n.describe, OnAlarm: n.wakeNotifiers,
+		Background: n.runUnlocked, Describe: n.describe, IsInspecting: readOnly, OnAlarm: n.wakeNotifiers,
 		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.lock.clock.Now())) },
 	}
 	if w.Admins, err = admins(&n.config); err != nil {

@@ -33,7 +33,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	if err != nil {
 		return err
 	}
-	m.Rulebook, err = rulebook.Open(now, rulebook.Config{Port: m.port, Router: m.Router, Journal: m.journal, Logbook: m.Logbook, Wall: world.Wall})
+	m.Rulebook, err = rulebook.Open(now, rulebook.Config{Port: m.port, Router: m.Router, Journal: m.journal, Logbook: m.Logbook, Wall: world.Wall, IsProduced: m.isProduced})
 	if err != nil {
 		return err
 	}
@@ -48,7 +48,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	m.technical, err = technical.Open(now, technical.Config{
 		Publisher: m.Watchdog, Journal: m.journal, Store: m.forwarder.Store(), Faults: m.faults, IsExplained: m.isSilenceExplained,
 		Expected:   func() []ndn.Name { return slices.Concat(m.Watchdog.Watched(), m.Rulebook.Watched()) },
-		IsProduced: func(stream ndn.Name) bool { return len(m.Router.Claims(stream)) > 0 },
+		IsProduced: m.isProduced,
 	})
 	return err
 }
@@ -65,10 +65,16 @@ func (m *Mesh) configureAlarms(now mono.Time, cfg *config.Config) {
 }
 
 func (m *Mesh) nextAlarmWake() mono.Time {
+	if m.isInspecting {
+		return mono.Never
+	}
 	return min(m.Watchdog.NextWake(), m.technical.NextWake(), m.Custody.NextWake(), m.Desk.NextWake(), m.Courier.NextWake(), m.Logbook.NextWake())
 }
 
 func (m *Mesh) wakeAlarms(now mono.Time) {
+	if m.isInspecting {
+		return
+	}
 	m.Watchdog.Wake(now)
 	m.technical.Wake(now)
 	m.Custody.Wake(now)
@@ -96,18 +102,13 @@ func (m *Mesh) isSilenceExplained(stream ndn.Name) bool {
 	wearer, signal := stream.CutLast()
 	return slices.ContainsFunc(m.Custody.EpisodesOf(wearer), func(e *custody.Episode) bool {
 		lead := e.Lead()
-		isProbeOff := lead.Rule == alarm.ProbeOffEvent(string(signal.Value)).Rule && len(m.Router.Claims(stream)) > 0
+		isProbeOff := lead.Rule == alarm.ProbeOffEvent(string(signal.Value)).Rule && m.isProduced(stream)
 		isUnknown := lead.Rule == alarm.UnknownSignalEvent(string(signal.Value)).Rule
 		return (isProbeOff || isUnknown || lead.Fault == alarm.SourceEnded) && e.Active()
 	})
 }
 
-// dismissSensors stops expecting a wearer whose sensors are out of reach.
-func (m *Mesh) dismissSensors(now mono.Time, wearer ndn.Name) {
-	if len(m.Router.Claims(wearer.Append(ndn.Generic(alarm.Signal)))) == 0 {
-		m.Rulebook.Forget(now, wearer)
-	}
-}
+func (m *Mesh) isProduced(stream ndn.Name) bool { return len(m.Router.Claims(stream)) > 0 }
 
 // eraseAlarms deletes all that the parts above have of the wearers under a prefix, but for the logbook.
 func (m *Mesh) eraseAlarms(now mono.Time, under ndn.Name) {

@@ -39,6 +39,8 @@ type World struct {
 	Wall func(mono.Time) time.Time
 	// Disk is nil for a node that saves nothing.
 	Disk *Disk
+	// IsInspecting is set if the node only shows what another has left on the disk. Lacking that node's rules, it must raise and clear nothing.
+	IsInspecting bool
 	// Boot identifies the host's present boot, since instants from different boots cannot be compared.
 	Boot string
 	// Guard is nil for a node with no keys. Otherwise Secrets must be randomness that nobody can guess.

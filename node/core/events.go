@@ -5,6 +5,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/mesh/members"
@@ -49,8 +50,10 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 	l.Catalog.Saw(now, face, stream, at, d)
 	l.Collector.OnReading(now, stream, d.Class)
 	l.rivals.OnReading(now, stream, at)
-	l.Watchdog.OnReading(now, stream, at, d, origin)
-	l.technical.OnReading(stream, d, origin)
+	if face != wellknown.MeshFace { // A reading that this node serves from its own history is no news to its rules.
+		l.Watchdog.OnReading(now, stream, at, d, origin)
+		l.technical.OnReading(stream, d, origin)
+	}
 }
 
 // From the port.
@@ -118,10 +121,10 @@ func (l listener) OnEpisodeEnded(now mono.Time, e *custody.Episode) {
 	l.Watchdog.Forget(now, e.Subject, e.ID)
 	for _, wearer := range l.technical.Forget(now, e.ID) {
 		l.Watchdog.Dismiss(now, wearer)
-		l.dismissSensors(now, wearer)
+		l.Rulebook.Dismiss(now, wearer)
 	}
 	if e.Lead().Fault == alarm.SourceEnded {
-		l.dismissSensors(now, e.Subject)
+		l.Rulebook.Dismiss(now, e.Subject)
 	}
 }
 

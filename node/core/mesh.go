@@ -68,8 +68,10 @@ type Mesh struct {
 	log       *slog.Logger
 	wall      func(mono.Time) time.Time
 	onAlarm   func()
-	review    keyReview
-	versions  otherVersions
+	// isInspecting is as in World.
+	isInspecting bool
+	review       keyReview
+	versions     otherVersions
 }
 
 // newMesh builds the parts from the bottom up. Each is given those below it, and tells
@@ -77,7 +79,7 @@ type Mesh struct {
 func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, error) {
 	m := &Mesh{
 		forwarder: c.Forwarder, faces: c.Faces, journal: c.Journal, latest: c.Latest, streams: c.registry,
-		guard: world.Guard, log: world.Log, wall: world.Wall, onAlarm: world.OnAlarm, versions: otherVersions{},
+		guard: world.Guard, log: world.Log, wall: world.Wall, isInspecting: world.IsInspecting, onAlarm: world.OnAlarm, versions: otherVersions{},
 	}
 	if m.onAlarm == nil {
 		m.onAlarm = func() {}

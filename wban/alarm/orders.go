@@ -45,7 +45,7 @@ func Digest(rule string) uint32 { return crc32.ChecksumIEEE([]byte(rule)) }
 
 // Duty is what the sensors of one wearer do about alarms.
 type Duty struct {
-	// Watched lists the signals that some rule in force names.
+	// Watched lists the sensors' signals that some rule in force names.
 	Watched []string `json:"watched,omitempty" cbor:"1,keyasint,omitempty"`
 	// Own has the rules that the sensor was started with, and Replaced those of them that an order has taken the place of.
 	Own      []string `json:"own,omitempty" cbor:"2,keyasint,omitempty"`

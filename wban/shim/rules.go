@@ -170,7 +170,7 @@ func (s *shim) applyRules() {
 	}
 	s.watch.awaited = slices.DeleteFunc(s.monitor.Watched(), func(name string) bool { return s.hasSignals([]string{name}, false) })
 	duty.InForce = digests(fitting)
-	duty.Watched = s.monitor.Watched()
+	duty.Watched = slices.DeleteFunc(s.monitor.Watched(), func(name string) bool { return slices.Contains(s.watch.awaited, name) })
 	s.setDuty(duty)
 }
 

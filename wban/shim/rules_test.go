@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
@@ -168,5 +169,25 @@ func TestAnEpisodeThatAPersonEndsIsRaisedAgainIfItIsStillTrue(t *testing.T) {
 		testkit.Check(r.t, err)
 		pass(5 * time.Second)
 		testkit.Equal(r.t, r.story(), "1 raised hr > 120, 2 raised hr > 120")
+	})
+}
+
+func TestInspectingAStoppedNodeClearsNoneOfItsAlarms(t *testing.T) {
+	withRig(t, func(r *rig) {
+		state := r.t.TempDir()
+		rule, err := config.ParseAlarm("/alice=hr > 120")
+		testkit.Check(r.t, err)
+		r.startNode(asGateway, savingTo(state), func(cfg *config.Config) { cfg.Alarms = append(cfg.Alarms, rule) })
+		r.run(steady(150), r.config(""))
+		pass(5 * time.Second)
+		r.stopNode()
+
+		inspector, err := node.Inspect(state, "")
+		testkit.Check(r.t, err)
+		defer inspector.Close()
+		pass(time.Minute)
+		held, err := inspector.API().Alarms(r.t.Context(), desk.Filter{})
+		testkit.Check(r.t, err)
+		testkit.Equal(r.t, len(held.Alarms), 1)
 	})
 }

@@ -178,3 +178,18 @@ func TestAnEpisodeThatIsStillToBePassedOnIsRetiredLast(t *testing.T) {
 	gateway.tellAll("/alice", "+a -a +b -b +c -c +d -d +e")
 	testkit.Equal(t, gateway.retired, []string{"b raised", "b cleared"})
 }
+
+func TestANodeThatMissedADeliveryDoesNotBringBackARetiredEpisode(t *testing.T) {
+	net := meshtest.New(t).UseKeys()
+	gateway, hub := smallGateway(net), add(net, "/hub", meshtest.Collector)
+	net.Row(hub.Node, gateway.Node)
+	hub.linkTo(gateway).Cut = true
+	name := gateway.tell("/gateway", "+a", alarm.Medium)
+	hub.submit(name, gateway.table.Find(name).Aged)
+	gateway.tellAll("/gateway", "-a +b -b +c -c +d -d +e")
+
+	hub.linkTo(gateway).Cut = false
+	net.Pass(10 * second)
+	testkit.Equal(t, gateway.table.Find(name) == nil, true)
+	testkit.Equal(t, hub.table.Undelivered(), 0)
+}

@@ -3,6 +3,7 @@ package custody
 import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
@@ -32,6 +33,8 @@ func (t *Table) giveReceipt(now mono.Time, r *rpc.Request, o *offer) {
 		switch a := t.byFull[string(it.Full)]; {
 		case a == nil && it.State >= alarm.Delivered && t.retired.has[markOf(it.Full)]:
 			receipt.Items = append(receipt.Items, it) // This node is done with it, and wants to hear no more.
+		case a == nil && t.delivers() && t.retired.has[markOf(it.Full)]:
+			t.addItem(&receipt, t.deliveredEarlier(it), it.State)
 		case a == nil:
 			t.fetch(now, r, o, it)
 			receipt.Items = append(receipt.Items, item{Full: it.Full})
@@ -40,6 +43,16 @@ func (t *Table) giveReceipt(now mono.Time, r *rpc.Request, o *offer) {
 		}
 	}
 	rpc.Reply(now, r, receipt)
+}
+
+// deliveredEarlier stands in for an alarm that this gateway has retired, in a receipt for a node that never heard of
+// its delivery. To take it again would bring back half of an episode, which nothing would ever clear.
+func (t *Table) deliveredEarlier(it item) *Alarm {
+	a := &Alarm{full: it.Full, State: alarm.Delivered}
+	if t.Guard != nil {
+		a.proof = t.Guard.Self.Prove(trust.ForDelivery.Text(a.full))
+	}
+	return a
 }
 
 // fetch takes an offered alarm into custody, if this node collects and can save it. It asks by the face

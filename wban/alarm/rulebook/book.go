@@ -46,6 +46,8 @@ type Config struct {
 	Logbook *logbook.Logbook
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
+	// IsProduced reports whether a stream has a live producer within reach.
+	IsProduced func(stream ndn.Name) bool
 }
 
 // Book is a gateway's orders, and what it has been told of each wearer. On any other node it stays empty.
@@ -242,11 +244,46 @@ func (b *Book) answer(now mono.Time, told wearer) answer {
 	return a
 }
 
+// noteDuty goes on watching the signals whose sensor has stopped. Another sensor of the same wearer cannot speak for that one.
 func (b *Book) noteDuty(now mono.Time, told wearer) {
+	if w, known := b.wearers.Get(told.Name); known {
+		_, stopped := b.divide(w)
+		told.Duty.Watched = slices.Compact(slices.Sorted(slices.Values(slices.Concat(told.Duty.Watched, stopped))))
+	}
+	b.setDuty(now, told)
+}
+
+// divide sorts a wearer's watched signals by whether they have a sensor within reach.
+func (b *Book) divide(w *wearer) (produced, stopped []string) {
+	for _, signal := range w.Duty.Watched {
+		if b.IsProduced(w.Name.Append(ndn.Generic(signal))) {
+			produced = append(produced, signal)
+		} else {
+			stopped = append(stopped, signal)
+		}
+	}
+	return produced, stopped
+}
+
+// Dismiss stops expecting those of a wearer's signals that have no sensor within reach, until that is next heard of. Its orders stay.
+func (b *Book) Dismiss(now mono.Time, name ndn.Name) {
+	w, known := b.wearers.Get(name)
+	if !known {
+		return
+	}
+	left := *w
+	left.Duty.Watched, _ = b.divide(w)
+	if len(left.Duty.Watched) == 0 {
+		left.Duty = alarm.Duty{}
+	}
+	b.setDuty(now, left)
+}
+
+func (b *Book) setDuty(now mono.Time, told wearer) {
 	w, known := b.wearers.Get(told.Name)
 	switch {
 	case told.Duty.IsEmpty():
-		b.Forget(now, told.Name)
+		b.forget(now, told.Name)
 		return
 	case known && sameDuty(w.Duty, told.Duty), !known && b.wearers.Len() >= maxWearers:
 		return
@@ -262,8 +299,7 @@ func (b *Book) noteDuty(now mono.Time, told wearer) {
 
 func sameDuty(a, b alarm.Duty) bool { return slices.Equal(journal.Encode(a), journal.Encode(b)) }
 
-// Forget stops expecting a wearer, until its sensors are next heard of. Its orders stay.
-func (b *Book) Forget(now mono.Time, name ndn.Name) {
+func (b *Book) forget(now mono.Time, name ndn.Name) {
 	if w, known := b.wearers.Get(name); known {
 		b.wearers.Delete(name)
 		b.Journal.Delete(journal.Duties.Key(w.serial))
@@ -276,7 +312,7 @@ func (b *Book) Forget(now mono.Time, name ndn.Name) {
 func (b *Book) Erase(now mono.Time, under ndn.Name) {
 	b.drop(now, func(o *order) bool { return o.Pattern.HasPrefix(under) })
 	for name := range b.wearers.Under(under) {
-		b.Forget(now, name)
+		b.forget(now, name)
 	}
 	b.advertise(now)
 }

@@ -27,6 +27,8 @@ type node struct {
 	courier *rulebook.Courier
 	duty    alarm.Duty
 	applied []string
+	// seesNoProducer is set on a gateway once the sensor has stopped.
+	seesNoProducer bool
 }
 
 type listener struct {
@@ -42,7 +44,10 @@ func add(net *meshtest.Network, name string, role meshtest.Role) *node {
 		log, err := logbook.Open(net.Now(), m.Journal, segment.InMemory(1<<20), meshtest.Wall, m.Log)
 		testkit.Check(net, err)
 		log.Configure(net.Now(), 0)
-		n.book, err = rulebook.Open(net.Now(), rulebook.Config{Port: m.Port, Router: m.Router, Journal: m.Journal, Logbook: log, Wall: meshtest.Wall})
+		n.book, err = rulebook.Open(net.Now(), rulebook.Config{
+			Port: m.Port, Router: m.Router, Journal: m.Journal, Logbook: log, Wall: meshtest.Wall,
+			IsProduced: func(ndn.Name) bool { return !n.seesNoProducer },
+		})
 		testkit.Check(net, err)
 		n.courier = rulebook.NewCourier(n.book, m.Guard)
 		m.Listener = listener{courier: n.courier}
@@ -167,4 +172,18 @@ func TestAWearerMayHaveSixteenRules(t *testing.T) {
 	testkit.Fails(t, gateway.set("/alice", "spo2 < 90"), "16 rules")
 	testkit.Check(t, gateway.set("/alice", "signal1 > 2"))
 	testkit.Check(t, gateway.set("/alice/wrist", "spo2 < 90"))
+}
+
+func TestAStoppedSensorIsExpectedUntilItIsDismissedWhateverAnotherSays(t *testing.T) {
+	hub, gateway, _ := ward(meshtest.New(t))
+	hub.courier.CheckIn(hub.net.Now(), 1, alarm.CheckIn{Wearer: chest, Duty: alarm.Duty{Watched: []string{"spo2"}}})
+	hub.net.Pass(time.Second)
+	hub.courier.OnFaceClosed(1)
+	gateway.seesNoProducer = true
+	hub.courier.CheckIn(hub.net.Now(), 2, alarm.CheckIn{Wearer: chest})
+	hub.net.Pass(time.Second)
+	testkit.Equal(t, len(gateway.book.Watched()), 1)
+
+	gateway.book.Dismiss(hub.net.Now(), chest)
+	testkit.Equal(t, len(gateway.book.Watched()), 0)
 }

@@ -28,7 +28,14 @@ type observed struct {
 
 // OnReading gives the rules a reading that has reached the node. If it is history, it waits for a review.
 func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position, d *ndn.Data, origin ndn.Origin) {
-	p, signal := w.discover(now, stream)
+	if !w.HasRules() {
+		return
+	}
+	p, signal := w.known(stream)
+	// Other nodes still hold the last readings of wearers who left long ago. Those are no news, unless a rule names that very wearer.
+	if name, _ := stream.CutLast(); p == nil && (origin.Born >= w.rulesSetAt || w.isNamed(name)) {
+		p, signal = w.discover(now, stream)
+	}
 	if p == nil {
 		return
 	}
@@ -79,6 +86,11 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 	}
 }
 
+func (w *Watchdog) isNamed(wearer ndn.Name) bool {
+	_, known := w.wearers.Get(wearer)
+	return known
+}
+
 func (w *Watchdog) noteLate(now mono.Time, p *wearer, isSeen bool) {
 	if !isSeen {
 		p.review.soon(now)
@@ -125,13 +137,11 @@ func (w *Watchdog) OnClaim(now mono.Time, stream ndn.Name) {
 		return
 	}
 	claims := w.config.Claims(stream)
-	name, last := stream.CutLast()
-	signal := string(last.Value)
 	if len(claims) > 0 {
 		w.discover(now, stream)
 	}
-	p, known := w.wearers.Get(name)
-	if !known || p.signals[signal] == nil {
+	p, signal := w.known(stream)
+	if p == nil {
 		return
 	}
 	maps.DeleteFunc(p.signals[signal].rivals, func(node string, last reading.Position) bool {

@@ -49,7 +49,7 @@ func (p *wearer) noteSkip(now mono.Time) {
 
 // OnHistory must hear whenever a stream's history has gained blocks.
 func (w *Watchdog) OnHistory(now mono.Time, stream ndn.Name) {
-	if p, _ := w.discover(now, stream); p != nil {
+	if p, _ := w.known(stream); p != nil {
 		p.review.soon(now)
 		w.tickSoon(now)
 	}

@@ -416,3 +416,10 @@ func TestAnEpisodeThatAPersonEndsIsRaisedAgainIfItIsStillTrue(t *testing.T) {
 	h.expect("raised x1", "raised x1")
 	testkit.Equal(t, h.events[0].Episode == h.events[1].Episode, false)
 }
+
+func TestTheLastReadingOfAWearerWhoLeftLongAgoRaisesNothing(t *testing.T) {
+	h := start(meshtest.New(t), "/ spo2 < 90", "/ age(spo2) > 30s")
+	h.readOf(spo2, reading.Position{Epoch: 1}, 85, 24*time.Hour)
+	h.net.Pass(time.Minute)
+	h.expect()
+}

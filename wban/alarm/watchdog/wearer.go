@@ -63,16 +63,22 @@ func (w *Watchdog) wearerNamed(name ndn.Name) *wearer {
 	return p
 }
 
+// known returns the wearer of a stream that the rules are being applied to, or nil.
+func (w *Watchdog) known(stream ndn.Name) (p *wearer, signal string) {
+	name, last := stream.CutLast()
+	if p, _ = w.wearers.Get(name); p == nil || p.signals[string(last.Value)] == nil {
+		return nil, ""
+	}
+	return p, string(last.Value)
+}
+
 // discover returns what is known of a stream, and starts applying the rules to it if it is new. It returns nil if no rule names the stream.
 func (w *Watchdog) discover(now mono.Time, stream ndn.Name) (p *wearer, signal string) {
-	if !w.HasRules() {
-		return nil, ""
+	if p, signal = w.known(stream); p != nil {
+		return p, signal
 	}
 	name, last := stream.CutLast()
 	signal = string(last.Value)
-	if p, known := w.wearers.Get(name); known && p.signals[signal] != nil {
-		return p, signal
-	}
 	if !w.Watches(stream) {
 		return nil, ""
 	}
