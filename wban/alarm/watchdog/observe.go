@@ -74,7 +74,7 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 	}
 
 	if r.Next > 0 && now < origin.Born.Add(r.Next) { // A sensor that keeps to its schedule was not silent before the rules began.
-		origin.Born = max(origin.Born, p.since)
+		origin.Born = max(origin.Born, w.rulesSetAt)
 	}
 	for _, sample := range r.Samples {
 		captured := origin.Born.Add(sample.Offset).Sub(p.since)
