@@ -56,6 +56,21 @@ func (r Report) Concerns(under ndn.Name) bool {
 	return r.Name.HasPrefix(under) || r.Wearer.HasPrefix(under) || Event{Rule: r.Rule, Wearers: r.Wearers}.Concerns(under)
 }
 
+// ByWearer divides an alarm that is about several wearers into one for each, which names none of the others.
+func (r Report) ByWearer() (each []Report) {
+	if len(r.Wearers) <= 1 {
+		return []Report{r}
+	}
+	for _, wearer := range r.Wearers {
+		own := r
+		own.Wearer = wearer
+		own.Wearers = nil
+		own.Rule = wearer.String() + ": " + string(r.Fault)
+		each = append(each, own)
+	}
+	return each
+}
+
 // Report describes an event. The caller adds its wearer, how far it has got, and what has become of its episode.
 func (e Event) Report(now mono.Time, name ndn.Name, origin ndn.Origin) Report {
 	report := Report{

@@ -136,8 +136,10 @@ func (r *reader) addAlarms(ctx context.Context) error {
 	isHeld := map[string]bool{}
 	for _, a := range held.Alarms {
 		isHeld[a.Episode+string(a.Name)] = true
-		if a.Concerns(r.what.Prefix) {
-			r.merger.addRow(alarmRow(a))
+		for _, own := range a.ByWearer() {
+			if own.Concerns(r.what.Prefix) {
+				r.merger.addRow(alarmRow(own))
+			}
 		}
 	}
 	for _, entry := range entries {
@@ -158,6 +160,9 @@ func alarmRow(a alarm.Report) Row {
 		if beyond.Side == "low" {
 			*row.Value = math.Inf(-1)
 		}
+	}
+	if len(a.Wearers) == 1 { // As with a node's rule, the wearer comes first, which is where FHIR finds its subject.
+		row.Detail = a.Wearer.String() + ": " + row.Detail
 	}
 	if a.Count > 1 {
 		row.Detail += fmt.Sprintf(" (%d times)", a.Count)

@@ -71,16 +71,8 @@ func (l *Logbook) Configure(now mono.Time, retain time.Duration) {
 // AddAlarm enters an alarm under its wearer. One that is about several is entered for each,
 // without the others' names, so that erasing a wearer leaves no trace in another's entries.
 func (l *Logbook) AddAlarm(now mono.Time, report alarm.Report, origin ndn.Origin) {
-	wearers := report.Wearers
-	if len(wearers) <= 1 {
-		l.add(now, report.Wearer, Entry{Alarm: &report}, origin)
-		return
-	}
-	for _, wearer := range wearers {
-		report.Wearer = wearer
-		report.Wearers = nil
-		report.Rule = wearer.String() + ": " + string(report.Fault)
-		l.add(now, wearer, Entry{Alarm: &report}, origin)
+	for _, own := range report.ByWearer() {
+		l.add(now, own.Wearer, Entry{Alarm: &own}, origin)
 	}
 }
 
