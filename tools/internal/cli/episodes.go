@@ -21,7 +21,13 @@ type episode struct {
 	events []alarm.Report
 }
 
-func (e *episode) key() string { return e.lead.Episode }
+// episodeKey is the same for the events of one episode. A source chooses its own ids, so two wearers may have
+// the same one. An alarm that lists wearers goes by its id alone, since its list changes as it goes on.
+func episodeKey(a alarm.Report) string {
+	return a.Episode + " " + either(len(a.Wearers) > 0, "", a.Wearer.String())
+}
+
+func (e *episode) key() string { return episodeKey(e.lead) }
 
 func (e *episode) isAcknowledged() bool { return e.lead.State == alarm.Acknowledged.String() }
 
@@ -38,12 +44,12 @@ func (e *episode) rank() int {
 
 // episodesOf groups events, and puts the worst episode first.
 func episodesOf(events []alarm.Report) (episodes []*episode) {
-	byID := map[string]*episode{}
+	byKey := map[string]*episode{}
 	for _, a := range events {
-		e := byID[a.Episode]
+		e := byKey[episodeKey(a)]
 		if e == nil {
 			e = &episode{lead: a}
-			byID[a.Episode] = e
+			byKey[episodeKey(a)] = e
 			episodes = append(episodes, e)
 		}
 		e.events = append(e.events, a)
