@@ -16,7 +16,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/alarm/desk"
+	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -30,10 +30,12 @@ type fakeNode struct {
 	api.Node
 	status api.Status
 	// stored has the packets of the store, which List gives out one to a page.
-	stored []ndn.Aged
-	// err, if set, is the error of Status, Acknowledge and History.
-	err          error
-	acknowledged chan ndn.Name
+	stored  []ndn.Aged
+	logbook []logbook.Entry
+	// err, if set, is the error of Status, History and every change.
+	err error
+	// acts is told of each change that is asked for.
+	acts chan string
 	// reading, if not nil, makes History wait until its caller gives up. It is sent to at the start and at the end.
 	reading chan struct{}
 }
@@ -42,17 +44,8 @@ func (n fakeNode) Status(context.Context) (api.Status, error) { return n.status,
 
 func (n fakeNode) Topology(context.Context) (members.Topology, error) { return members.Topology{}, nil }
 
-func (n fakeNode) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
-	return nodecall.Alarms{}, nil
-}
-
 func (n fakeNode) Ranking(_ context.Context, q api.CountRequest) (api.Ranking, error) {
 	return api.Ranking{Streams: q.Count}, nil
-}
-
-func (n fakeNode) Acknowledge(_ context.Context, q api.Act) (nodecall.Alarms, error) {
-	n.acknowledged <- q.Name
-	return nodecall.Alarms{}, n.err
 }
 
 func (n fakeNode) List(_ context.Context, q nodecall.ListRequest) (nodecall.Page, error) {
@@ -70,6 +63,9 @@ func (n fakeNode) Recent(context.Context, api.CountRequest) (nodecall.Page, erro
 
 // History has every stored packet, whatever is asked for.
 func (n fakeNode) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
+	if q.Logbook {
+		return n.logbookPage(q.Prefix)
+	}
 	if n.reading != nil {
 		n.reading <- struct{}{}
 		<-ctx.Done()
@@ -206,19 +202,6 @@ func TestWithoutATokenOnlyALoopbackHostIsServed(t *testing.T) {
 	s.want(200, "api/v1/status", "", "Host", "localhost")
 	s.want(403, "api/v1/status", "", "Host", "ward.example")
 	s.want(403, "api/v1/history?stream=/a", "", "Host", "ward.example")
-}
-
-func TestOnlyTheDashboardsOwnPageAcknowledgesAnAlarm(t *testing.T) {
-	const body = `{"name": "/alice/alarm/v=1/seq=0"}`
-	node := fakeNode{acknowledged: make(chan ndn.Name, 3)}
-	s := serve(t, Access{ReadOnly: true}, node)
-	s.want(403, "api/v1/alarms/ack", body)
-	s.SetAccess(Access{})
-	s.want(403, "api/v1/alarms/ack", body, "Sec-Fetch-Site", "cross-site")
-	testkit.Equal(t, len(node.acknowledged), 0)
-
-	s.want(200, "api/v1/alarms/ack", body, "Sec-Fetch-Site", "same-origin")
-	testkit.Equal(t, (<-node.acknowledged).String(), "/alice/alarm/v=1/seq=0")
 }
 
 func TestHealthNamesTheTroubleWithoutItsDetails(t *testing.T) {
