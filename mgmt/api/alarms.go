@@ -2,6 +2,7 @@ package api
 
 import (
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/alarm/rulebook"
 )
@@ -38,11 +39,13 @@ type Deeds struct {
 	Log []logbook.Entry `json:"log"`
 }
 
-// DeedsIn leaves the retired alarms out of a logbook's entries.
-func DeedsIn(entries []logbook.Entry) Deeds {
+// DeedsIn chooses from all of a logbook's entries the deeds that concern any wearer under a prefix.
+// Those include a rule or a pause for a pattern that covers such a wearer.
+func DeedsIn(entries []logbook.Entry, under ndn.Name) Deeds {
 	deeds := Deeds{Log: []logbook.Entry{}}
 	for _, entry := range entries {
-		if entry.Alarm == nil {
+		pattern, err := ndn.ParseName(entry.Prefix)
+		if entry.Alarm == nil && err == nil && alarm.Overlap(pattern, under) {
 			deeds.Log = append(deeds.Log, entry)
 		}
 	}

@@ -40,10 +40,10 @@ func (a *handler) deeds(ctx context.Context, q url.Values) (api.Deeds, error) {
 	if err != nil {
 		return api.Deeds{}, err
 	}
-	entries, err := logbook.Read(prefix, time.Time{}, func(q history.Query) (history.Page, error) {
+	entries, err := logbook.Read(nil, time.Time{}, func(q history.Query) (history.Page, error) {
 		return a.node.History(ctx, nodecall.HistoryRequest{Query: q, Logbook: true})
 	})
-	return api.DeedsIn(entries), err
+	return api.DeedsIn(entries, prefix), err
 }
 
 // act serves a change that a person makes. Check is given the request's body, which is zero if that is not JSON.

@@ -154,13 +154,13 @@ func alarmLogCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "log [PREFIX]", Short: "Show who acknowledged, paused and changed what", Example: "  soma alarms log /alice", Args: takes(0, 1),
 		RunE: withClient(briefWait, optionalPrefix(&prefix), func(cmd *cobra.Command, c *client.Client) error {
-			entries, err := logbook.Read(prefix, time.Time{}, func(q history.Query) (history.Page, error) {
+			entries, err := logbook.Read(nil, time.Time{}, func(q history.Query) (history.Page, error) {
 				return export.Remote(c).History(cmd.Context(), nodecall.HistoryRequest{Query: q, Logbook: true})
 			})
 			if err != nil {
 				return err
 			}
-			deeds := api.DeedsIn(entries)
+			deeds := api.DeedsIn(entries, prefix)
 			return printResult(cmd, deeds, func(w io.Writer) { printDeeds(w, deeds) })
 		}),
 	}
