@@ -211,7 +211,7 @@ func TestASensorKeepsItsAlarmWhileItHasNoNode(t *testing.T) {
 
 	gateway := runNode(t, "--name", "/gateway", "--role", "gateway", "--state", t.TempDir())
 	gateway.oximeter("/alice/finger", "--state", state)
-	testkit.Equal(t, gateway.awaitAlarms("raised delivered")[0].Value, 85.0)
+	testkit.Equal(t, gateway.awaitAlarms("raised delivered", "cleared delivered")[0].Value, 85.0)
 }
 
 func TestOnAlarmRunsUntilItSucceedsAndAnAcknowledgementLasts(t *testing.T) {
@@ -239,7 +239,7 @@ func TestOnAlarmRunsUntilItSucceedsAndAnAcknowledgementLasts(t *testing.T) {
 	gateway.stop(syscall.SIGKILL)
 	gateway = runNodeAt(t, gateway.socket, flags...)
 	probe.read(95, 1)
-	gateway.awaitAlarms("raised acknowledged", "cleared delivered")
+	gateway.awaitAlarms("raised acknowledged", "cleared acknowledged")
 	testkit.Equal(t, decode[alarm.Report](t, told(2)[1]).Event, "cleared")
 }
 
