@@ -54,6 +54,25 @@ func (b *browser) shows(selector, text string) {
 	testkit.Eventually(b.t, fmt.Sprintf("%s shows %q", selector, text), func() bool { return b.holds(condition) })
 }
 
+// press tabs to the control that has a label, and presses Enter.
+func (b *browser) press(label string) {
+	b.t.Helper()
+	hasFocus := fmt.Sprintf("document.activeElement.ariaLabel === %q", label)
+	testkit.Eventually(b.t, "Tab reaches "+label, func() bool {
+		if b.holds(hasFocus) {
+			return true
+		}
+		b.do(chromedp.KeyEvent(kb.Tab))
+		return false
+	})
+	b.do(chromedp.KeyEvent(kb.Enter))
+}
+
+func (b *browser) awaits(condition string) {
+	b.t.Helper()
+	testkit.Eventually(b.t, condition, func() bool { return b.holds(condition) })
+}
+
 func TestTheDashboardFollowsACutAndAnAlarmOnAPhoneByKeyboard(t *testing.T) {
 	t.Parallel()
 	const markup, hr = `<img src=x onerror=document.title='taken'>`, `[data-stream="/alice/chest/hr"]`
@@ -84,16 +103,16 @@ func TestTheDashboardFollowsACutAndAnAlarmOnAPhoneByKeyboard(t *testing.T) {
 	uplink.cut.Store(false)
 	b.shows(hr+".live", "live")
 
+	b.shows(".alarm.technical.active", "/bed: the battery is low")
 	oximeter.read(80, 1)
 	b.shows(".alarm.urgent", "/bob: spo2 < 90")
 	testkit.Equal(t, b.holds("document.documentElement.scrollWidth <= innerWidth"), true)
-	testkit.Eventually(t, "Tab reaches the button", func() bool {
-		b.do(chromedp.KeyEvent(kb.Tab))
-		return b.holds("document.activeElement.textContent === 'Acknowledge'")
-	})
-	b.do(chromedp.KeyEvent(kb.Enter))
-	desk.awaitAlarms("raised acknowledged")
-	b.shows("#alarm-summary", "No raised alarm")
+	b.press("Acknowledge: /bob: spo2 < 90")
+	b.shows(".alarm.active:not(.urgent)", "acknowledged by http 127.0.0.1")
+	b.press("Pause 20 min: /bob: spo2 < 90")
+	b.shows(".alarm", "paused until")
+	b.press("Resume: /bob: spo2 < 90")
+	b.awaits("!document.querySelector('#alarms').textContent.includes('aused until')")
 
 	testkit.Check(t, desk.cmd.Process.Signal(syscall.SIGSTOP)) // so that requests hang, as on a dead network
 	b.shows("#connection", "No connection")
@@ -102,6 +121,64 @@ func TestTheDashboardFollowsACutAndAnAlarmOnAPhoneByKeyboard(t *testing.T) {
 	testkit.Check(t, desk.cmd.Process.Signal(syscall.SIGCONT))
 	b.shows(hr+".live", "live")
 	testkit.Equal(t, b.holds("performance.getEntriesByType('resource').every(r => r.name.startsWith(location.origin))"), true)
+}
+
+func TestTheDashboardShowsAnEpisodeForAsLongAsItGoesOn(t *testing.T) {
+	t.Parallel()
+	const markup = "<b>night shift</b>"
+	desk := runNode(t, "--name", "/desk", "--role", "gateway", "--http", "127.0.0.1:0", "--state", t.TempDir(), "--silence", "none")
+	alice, bob := desk.oximeter("/alice"), desk.oximeter("/bob", "--alarm", "spo2 < 70 priority high")
+	b := openBrowser(t, desk.dashboard(), 1200, 800)
+	b.shows("#alarm-summary", "No active alarm, none to acknowledge.")
+	rowsAre := func(want string) {
+		t.Helper()
+		b.awaits(fmt.Sprintf("[...document.querySelectorAll('.alarm .what strong')].map(e => e.textContent).join() === %q", want))
+	}
+
+	alice.read(80, 1)
+	b.shows(".alarm", "raised at 80\u00a0%")
+	desk.soma("alarms", "ack", desk.awaitAlarms("raised delivered")[0].Name.String(), "--by", markup)
+	b.shows(".alarm.active", "acknowledged by "+markup)
+	b.shows(".wearer.urgent", "/alice")
+	testkit.Equal(t, b.holds("document.querySelector('main b')"), false)
+
+	bob.read(60, 1)
+	rowsAre("/bob: spo2 < 70 priority high,/bob: spo2 < 90,/alice: spo2 < 90")
+	bob.read(97, 1)
+	rowsAre("/alice: spo2 < 90,/bob: spo2 < 70 priority high,/bob: spo2 < 90")
+	b.shows("#alarm-summary", "1 active alarm, 2 to acknowledge.")
+
+	desk.soma("alarms", "pause", "/alice", "--for", "1h")
+	b.shows(".alarm", "paused until")
+	b.press("Resume: /alice: every alarm")
+	b.awaits("!document.querySelector('#pause-list li')")
+
+	alice.read(97, 1)
+	rowsAre("/bob: spo2 < 70 priority high,/bob: spo2 < 90")
+	b.awaits("document.querySelectorAll('.wearer.urgent').length === 1")
+	b.do(chromedp.Click("#show-seen"))
+	rowsAre("/bob: spo2 < 70 priority high,/bob: spo2 < 90,/alice: spo2 < 90")
+}
+
+func TestTheDashboardSaysWhichRulesAreInForce(t *testing.T) {
+	t.Parallel()
+	desk := runNode(t, "--role", "gateway", "--http", "127.0.0.1:0", "--state", t.TempDir())
+	desk.sense("synth://body", "--prefix", "/alice", "--signal", "hr")
+	for _, rule := range []string{"/alice=hr > 200", "/alice=glucose < 70", "/bob=hr > 190"} {
+		desk.soma("rules", "set", rule)
+	}
+	b := openBrowser(t, desk.dashboard(), 360, 740)
+	b.shows(`[data-state="in force"]`, "/alice: hr > 200")
+	b.shows(`[data-state="pending"]`, "/bob: hr > 190")
+	b.shows(`[data-state="refused"]:first-child`, "lacks a signal")
+	testkit.Equal(t, b.holds("document.documentElement.scrollWidth <= innerWidth"), true)
+}
+
+func TestTheDashboardWarnsThatAlarmsCannotLeave(t *testing.T) {
+	t.Parallel()
+	desk := runNode(t, "--name", "/desk", "--role", "gateway", "--listen", "tcp4://127.0.0.1:0")
+	hub := runNode(t, "--name", "/hub", "--http", "127.0.0.1:0", "--route", "/="+desk.uri("tcp4"), "--alarm", "/alice=hr > 200")
+	openBrowser(t, hub.dashboard(), 1200, 800).shows("#trouble", "alarms cannot leave this node")
 }
 
 func TestTheDashboardNeverCallsALowerBoundLive(t *testing.T) {

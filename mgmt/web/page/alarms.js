@@ -1,69 +1,151 @@
-import { acknowledge } from "./api.js";
+import { acknowledge, pause } from "./api.js";
 import { find, html, list, say } from "./dom.js";
-import { age, count, parentOf, readable, valueOf } from "./words.js";
+import { episodesOf, needsAttention } from "./episodes.js";
+import { abridge, age, clock, count, parentOf, readable, valueOf } from "./words.js";
 
-const mostShown = 200;
+/** @typedef {import("./episodes.js").Episode} Episode */
+/** @typedef {{episode: Episode, pauses: Pause[], since: number}} Row */
+
+// This bounds only the episodes that have ended. An active one is always shown.
+const mostEnded = 200;
+const pauseMinutes = 20;
 const showSeen = find("show-seen", HTMLInputElement);
 
 /**
- * Splits off whom an alarm is about: the prefix that a node's rule starts with, or else the alarm's own.
- * @param {Alarm} alarm
+ * Asks the node for a change, and shows why if that fails.
+ * @param {string} failure
+ * @param {Promise<void>} change
  */
-function subjectOf(alarm) {
-  const [, prefix, rule] = alarm.rule.match(/^(\/\S*): (.*)$/s) ?? [];
-  const source = parentOf(parentOf(parentOf(alarm.name)));
-  return prefix ? { prefix, rule, by: source } : { prefix: source, rule: alarm.rule, by: "" };
+async function attempt(failure, change) {
+  const problem = await change.then(() => "", (error) => `${failure}: ${error instanceof Error ? error.message : error}`);
+  say(find("alarm-error", HTMLElement), problem);
+  return problem === "";
 }
 
-/** @param {Alarm} alarm */
-const isUrgent = (alarm) => alarm.event === "raised" && alarm.state !== "acknowledged";
+/**
+ * A node's rule starts with its wearer, and a sensor's does not.
+ * @param {string} wearer
+ * @param {string} rule
+ */
+const withoutWearer = (wearer, rule) => rule.startsWith(`${wearer}: `) ? rule.slice(wearer.length + 2) : rule;
 
-/** @type {(items: {key: string, alarm: Alarm, since: number}[]) => void} */
-const show = list(find("alarm-list", HTMLElement), (item) => item.key, ({ alarm }) => {
-  const { prefix, rule, by } = subjectOf(alarm);
-  const detail = html("span", "quiet");
-  const button = html("button", "", "Acknowledge");
-  const what = html("span", "what", html("strong", "", html("bdi", "", `${readable(prefix)}: ${rule}`)), detail);
-  const element = html("li", "alarm", html("span", "event", alarm.event), what, button);
-  button.setAttribute("aria-label", `Acknowledge: ${alarm.event}, ${readable(prefix)}, ${rule}`);
-  button.addEventListener("click", async () => {
-    try {
-      await acknowledge(alarm.name);
-      say(find("alarm-error", HTMLElement), "");
+/** @param {Episode} episode */
+const titleOf = ({ wearers, rule }) => `${abridge(wearers.map(readable))}: ${withoutWearer(wearers[0], rule)}`;
+
+/** @param {Episode} episode */
+function stateOf({ lead, acknowledged }) {
+  if (acknowledged) {
+    return lead.acknowledged_by ? `acknowledged by ${lead.acknowledged_by}` : "acknowledged";
+  }
+  return lead.state === "delivered" ? "not acknowledged" : `${lead.state}, not yet at a gateway`;
+}
+
+/** @param {Row} row */
+function detailOf({ episode, since }) {
+  const { lead } = episode;
+  const source = parentOf(parentOf(parentOf(lead.name)));
+  const hasValue = valueOf(lead) !== "" && !(lead.fault && lead.value === 0);
+  return [
+    hasValue && `${lead.event} at ${valueOf(lead)}\u00a0${lead.unit}`.trim(),
+    episode.count > 1 && `${episode.count} times`,
+    `${age(lead, since)} ago`,
+    !episode.wearers.includes(source) && `from ${readable(source)}`,
+    lead.note,
+    stateOf(episode),
+    lead.paused_until && `paused until ${clock(lead.paused_until)}`,
+  ].filter(Boolean).join(" · ");
+}
+
+/**
+ * An episode may also be held back by a pause of a whole prefix, which only that prefix's own button ends.
+ * @param {Row} row
+ */
+const hasOwnPause = ({ episode, pauses }) =>
+  pauses.some(({ prefix, rule }) => rule && episode.wearers.includes(prefix) && [episode.rule, episode.lead.fault].includes(rule));
+
+/** @param {Row} row */
+function makeRow(row) {
+  const priority = html("strong", ""), phase = html("span", ""), title = html("bdi", ""), detail = html("span", "quiet");
+  const acknowledgeButton = html("button", "", "Acknowledge"), pauseButton = html("button", "pause");
+  const element = html("li", "alarm", html("span", "event", priority, phase), html("span", "what", html("strong", "", title), detail),
+    html("span", "actions", acknowledgeButton, pauseButton));
+  acknowledgeButton.addEventListener("click", async () => {
+    if (await attempt("The alarm is not acknowledged", acknowledge(row.episode.lead.name))) {
       find("alarms", HTMLElement).focus({ preventScroll: true }); // and not the next alarm, which a second press would take unseen
-      button.hidden = true;
-    } catch (error) {
-      say(find("alarm-error", HTMLElement), `The alarm is not acknowledged: ${error instanceof Error ? error.message : error}`);
+      acknowledgeButton.hidden = true;
     }
+  });
+  pauseButton.addEventListener("click", () => {
+    const { name, paused_until } = row.episode.lead;
+    attempt(paused_until ? "The alarm is still paused" : "The alarm is not paused", pause(name, paused_until ? 0 : pauseMinutes));
   });
   return {
     element,
-    update({ alarm, since }) {
-      const state = alarm.state === "held" || alarm.state === "safe" ? `${alarm.state}, not yet at a gateway` : alarm.state;
-      const parts = [`value ${valueOf(alarm)}`, alarm.count > 1 && `${alarm.count} times`, `${age(alarm, since)} ago`, by && `by ${readable(by)}`, state];
-      say(detail, parts.filter(Boolean).join(" · "));
-      element.classList.toggle("urgent", isUrgent(alarm));
-      button.hidden = alarm.state !== "delivered";
+    /** @param {Row} next */
+    update(next) {
+      row = next;
+      const { lead, acknowledged } = row.episode;
+      const text = titleOf(row.episode), pauseVerb = lead.paused_until ? "Resume" : `Pause ${pauseMinutes} min`;
+      say(priority, lead.priority);
+      say(phase, `${lead.active ? "active" : "ended"}${lead.kind === "technical" ? ", technical" : ""}`);
+      say(title, text);
+      say(detail, detailOf(row));
+      say(pauseButton, pauseVerb);
+      element.classList.toggle("active", lead.active);
+      element.classList.toggle("urgent", !acknowledged);
+      element.classList.toggle("technical", lead.kind === "technical");
+      element.classList.toggle("high", lead.priority === "high");
+      acknowledgeButton.setAttribute("aria-label", `Acknowledge: ${text}`);
+      acknowledgeButton.hidden = acknowledged || lead.state !== "delivered";
+      pauseButton.setAttribute("aria-label", `${pauseVerb}: ${text}`);
+      pauseButton.hidden = !lead.active || (Boolean(lead.paused_until) && !hasOwnPause(row));
     },
+  };
+}
+
+/** @type {(rows: Row[]) => void} */
+const showRows = list(find("alarm-list", HTMLElement), (row) => row.episode.key, makeRow);
+
+/** @type {(pauses: Pause[]) => void} */
+const showPauses = list(find("pause-list", HTMLElement), ({ prefix, rule }) => `${prefix} ${rule}`, ({ prefix, rule }) => {
+  const what = `${readable(prefix)}: ${rule ? withoutWearer(prefix, rule) : "every alarm"}`;
+  const text = html("bdi", ""), button = html("button", "", "Resume");
+  button.setAttribute("aria-label", `Resume: ${what}`);
+  button.addEventListener("click", () => attempt("The alarms are still paused", pause(prefix, 0)));
+  button.hidden = Boolean(rule); // The pause of one rule is ended by the name of its alarm.
+  return {
+    element: html("li", "quiet", text, button),
+    update: ({ until, by }) => say(text, `Paused until ${clock(until)}, by ${by} · ${what}`),
   };
 });
 
+/** @param {Episode[]} open */
+function summaryOf(open) {
+  const active = open.filter((episode) => episode.lead.active).length, unseen = open.filter((episode) => !episode.acknowledged).length;
+  return `${active ? count(active, "active alarm") : "No active alarm"}, ${unseen || "none"} to acknowledge.`;
+}
+
 /**
- * @param {Alarm[]} alarms
+ * @param {Answers["alarms"]} answer
  * @param {number} since
- * @returns {Set<string>} the prefixes with a raised alarm that nobody has acknowledged
+ * @returns {Map<string, Alarm["kind"]>} the wearers with an alarm that is active or unacknowledged. A physiological one outranks a technical one
  */
-export function showAlarms(alarms, since) {
-  const urgent = alarms.filter(isUrgent);
-  // A source with no clock and no state can use a name twice.
-  const listed = alarms.map((alarm) => ({ alarm, since, key: JSON.stringify([alarm.name, alarm.rule, alarm.event, valueOf(alarm)]) }))
-    .filter(({ alarm }) => showSeen.checked || alarm.state !== "acknowledged")
-    .sort((a, b) => Number(isUrgent(b.alarm)) - Number(isUrgent(a.alarm)) || a.alarm.age_s - b.alarm.age_s);
-  show(listed.slice(0, mostShown));
-  const more = listed.length > mostShown ? ` The first ${mostShown} of ${listed.length} are shown.` : "";
-  say(find("alarm-summary", HTMLElement), (urgent.length ? `${count(urgent.length, "raised alarm")} to acknowledge.` : "No raised alarm to acknowledge.") + more);
+export function showAlarms({ alarms, pauses = [] }, since) {
+  const episodes = episodesOf(alarms), open = episodes.filter(needsAttention);
+  const listed = showSeen.checked ? episodes : open;
+  const shown = listed.slice(0, open.filter((episode) => episode.lead.active).length + mostEnded);
+  showRows(shown.map((episode) => ({ episode, pauses, since })));
+  showPauses(pauses);
+  const more = listed.length > shown.length ? ` The first ${shown.length} of ${listed.length} are shown.` : "";
+  say(find("alarm-summary", HTMLElement), summaryOf(open) + more);
   const badge = find("alarm-count", HTMLElement);
-  say(badge, String(urgent.length));
-  badge.hidden = urgent.length === 0;
-  return new Set(urgent.map((alarm) => subjectOf(alarm).prefix));
+  say(badge, String(open.length));
+  badge.hidden = open.length === 0;
+
+  /** @type {Map<string, Alarm["kind"]>} */
+  const flagged = new Map();
+  for (const { wearers, lead } of open) {
+    wearers.filter((wearer) => flagged.get(wearer) !== "physiological").forEach((wearer) => flagged.set(wearer, lead.kind));
+  }
+  return flagged;
 }

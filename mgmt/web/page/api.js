@@ -38,10 +38,22 @@ export async function get(path, query = {}) {
   return (await request(path, query, { signal: AbortSignal.timeout(timeoutMs) })).json();
 }
 
-/** @param {string} name */
-export async function acknowledge(name) {
-  await request("alarms/ack", {}, { method: "POST", body: JSON.stringify({ name }), signal: AbortSignal.timeout(timeoutMs) });
+/**
+ * @param {string} path
+ * @param {Record<string, string>} body
+ */
+async function post(path, body) {
+  await request(path, {}, { method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(timeoutMs) });
 }
+
+/** @param {string} name */
+export const acknowledge = (name) => post("alarms/ack", { name });
+
+/**
+ * @param {string} name an alarm's, or a prefix
+ * @param {number} minutes or 0, which ends the pause
+ */
+export const pause = (name, minutes) => post("alarms/pause", { name, for: minutes ? `${minutes}m` : "0s" });
 
 /** @param {string} prefix */
 export async function download(prefix) {

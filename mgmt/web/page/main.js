@@ -2,17 +2,18 @@ import { showAlarms } from "./alarms.js";
 import { get, hasToken, setToken, Unauthorized } from "./api.js";
 import { find, say } from "./dom.js";
 import { showNetwork } from "./network.js";
+import { showRules } from "./rules.js";
 import { showStore } from "./store.js";
 import { showWearers } from "./wearers.js";
 import { count, duration, parentOf, readable } from "./words.js";
 
 const pollMs = 1000;
-// The network and the store are asked for less often.
+// The rules, the network and the store are asked for less often.
 const slowMs = 3000;
 // After this long without an answer, nothing on the page is called live.
 const lostSeconds = 4;
 
-/** @type {{alarms: Alarm[], streams: Answers["streams"], at: number, wallAt: number} | undefined} */
+/** @type {{alarms: Answers["alarms"], streams: Answers["streams"], at: number, wallAt: number} | undefined} */
 let heard;
 let failure = "";
 let name = "soma";
@@ -35,7 +36,7 @@ function render() {
 
 async function pollReadings() {
   const at = performance.now(), wallAt = Date.now(); // before asking, so that no age is understated
-  const [{ alarms }, streams] = await Promise.all([get("alarms"), get("streams")]);
+  const [alarms, streams] = await Promise.all([get("alarms"), get("streams")]);
   heard = { alarms, streams, at, wallAt };
 }
 
@@ -50,11 +51,12 @@ function describeConflicts(conflicts) {
 }
 
 async function pollNode() {
-  const [status, topology, ranking] = await Promise.all([get("status"), get("topology"), get("store", { count: "30" })]);
+  const [status, topology, ranking, { rules }] = await Promise.all([get("status"), get("topology"), get("store", { count: "30" }), get("rules")]);
   name = `soma ${status.name}`;
   say(find("node", HTMLElement), `${status.name}, ${status.role}`);
   say(find("version", HTMLElement), status.version);
   const troubles = [
+    status.alarms_blocked && `Warning: ${status.alarms_blocked}.`,
     status.disk.error && "The node cannot write to its disk, and takes no alarms from others.",
     status.mqtt?.error && `The MQTT broker is not being reached, and lacks ${count(status.mqtt.waiting, "message")}.`,
     status.role === "gateway" && !status.disk.durable && "This gateway has no state folder, so it cannot take delivery of alarms.",
@@ -62,6 +64,7 @@ async function pollNode() {
   ].filter(Boolean);
   say(find("trouble", HTMLElement), troubles.join(" "));
   find("trouble", HTMLElement).hidden = troubles.length === 0;
+  showRules(rules);
   showNetwork(topology);
   showStore(ranking, status.store);
 }

@@ -35,6 +35,38 @@ interface Alarm {
   count: number;
   age_s: number;
   age_exact: boolean;
+  unit: string;
+  wearer: string;
+  wearers?: string[];
+  priority: Priority;
+  kind: "physiological" | "technical";
+  fault?: string;
+  note?: string;
+  episode: string;
+  active: boolean;
+  acknowledged_by: string | null;
+  paused_until?: string;
+}
+
+type Priority = "high" | "medium" | "low";
+
+interface Pause {
+  prefix: string;
+  rule?: string;
+  by: string;
+  until: string;
+}
+
+type RuleState = "refused" | "pending" | "withdrawn" | "in force" | "replaced";
+
+interface Rule {
+  prefix: string;
+  rule: string;
+  priority: Priority;
+  source: "desk" | "sensor" | "node";
+  state: RuleState;
+  set_by?: string;
+  wearers?: { wearer: string; state: RuleState; reason?: string }[];
 }
 
 interface Member {
@@ -73,13 +105,15 @@ interface Status {
   version: string;
   store: { level: number; policy: string; capacity: string; packets: number; evictions: number };
   disk: { durable: boolean; error?: string };
+  alarms_blocked?: string;
   conflicts: Conflict[];
   mqtt?: { error?: string; waiting: number };
 }
 
 interface Answers {
   status: Status;
-  alarms: { alarms: Alarm[] };
+  alarms: { alarms: Alarm[]; pauses?: Pause[] };
+  rules: { rules: Rule[] };
   streams: { streams: Stream[]; more: boolean };
   recent: { readings: Reading[] };
   topology: { nodes: Member[]; links: Link[] };

@@ -40,14 +40,14 @@ function makeTile({ stream: { stream: name } }) {
   };
 }
 
-/** @typedef {{prefix: string, streams: Stream[], urgent: boolean, moment: Moment}} Wearer */
+/** @typedef {{prefix: string, streams: Stream[], alarm: Alarm["kind"] | undefined, moment: Moment}} Wearer */
 
 /** @type {Set<Element>} */
 let onScreen = new Set();
 
 /** @type {(wearers: Wearer[]) => void} */
 const show = list(find("wearer-list", HTMLElement), (wearer) => wearer.prefix, ({ prefix }) => {
-  const tiles = html("div", "tiles"), flag = html("span", "flag", "ALARM"), button = html("button", "", "CSV");
+  const tiles = html("div", "tiles"), flag = html("span", "flag"), button = html("button", "", "CSV");
   const element = html("article", "wearer", html("div", "heading", html("h3", "", html("bdi", "", readable(prefix))), flag, button), tiles);
   /** @type {(items: {stream: Stream, moment: Moment, visible: boolean}[]) => void} */
   const showTiles = list(tiles, (item) => item.stream.stream, makeTile);
@@ -56,8 +56,10 @@ const show = list(find("wearer-list", HTMLElement), (wearer) => wearer.prefix, (
     .then((text) => say(find("wearer-error", HTMLElement), text)));
   return {
     element,
-    update({ streams, urgent, moment }) {
-      flag.hidden = !element.classList.toggle("urgent", urgent);
+    update({ streams, alarm, moment }) {
+      flag.hidden = !element.classList.toggle("urgent", alarm !== undefined);
+      element.classList.toggle("technical", alarm === "technical");
+      say(flag, alarm === "technical" ? "TECHNICAL ALARM" : "ALARM");
       showTiles(streams.map((stream) => ({ stream, moment, visible: onScreen.has(element) })));
     },
   };
@@ -65,7 +67,7 @@ const show = list(find("wearer-list", HTMLElement), (wearer) => wearer.prefix, (
 
 /**
  * @param {Answers["streams"]} answer
- * @param {Set<string>} alarmed
+ * @param {Map<string, Alarm["kind"]>} alarmed
  * @param {Moment} moment
  */
 export function showWearers({ streams, more }, alarmed, moment) {
@@ -73,7 +75,7 @@ export function showWearers({ streams, more }, alarmed, moment) {
   const wearers = new Map();
   for (const stream of streams) {
     const prefix = parentOf(stream.stream);
-    const wearer = wearers.get(prefix) ?? { prefix, streams: [], urgent: alarmed.has(prefix), moment };
+    const wearer = wearers.get(prefix) ?? { prefix, streams: [], alarm: alarmed.get(prefix), moment };
     wearers.set(prefix, wearer);
     wearer.streams.push(stream);
   }

@@ -32,6 +32,12 @@ export const valueOf = ({ value, text }) => text ?? (value === null ? "" : numbe
  */
 export const count = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 
+/** @param {string[]} names */
+export const abridge = (names) => names.length > 4 ? `${names.slice(0, 3).join(", ")} and ${names.length - 3} more` : names.join(", ");
+
+/** @param {string} time in RFC 3339 */
+export const clock = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
+
 /** Undoes a name's escapes, but for those that could pass it off as another. @param {string} uri */
 export function readable(uri) {
   return uri.replaceAll(/(%[0-9A-F]{2})+/g, (escaped) => {
