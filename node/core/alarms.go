@@ -37,6 +37,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	if err != nil {
 		return err
 	}
+	m.health.reclaimFrom = now.Add(meetWithin)
 	m.Courier = rulebook.NewCourier(m.Rulebook, m.guard)
 	m.Watchdog, err = watchdog.Open(now, watchdog.Config{
 		Name: cfg.Name, Port: m.port, Custody: m.Custody, History: m.History, Journal: m.journal, Store: m.forwarder.Store(),
@@ -86,6 +87,7 @@ func (m *Mesh) wakeAlarms(now mono.Time) {
 // faults lists what is wrong at present. Any node tells of its own rules, and a gateway also of the whole network.
 func (m *Mesh) faults(now mono.Time) map[string]alarm.Event {
 	m.checkHealth(now)
+	m.reclaimEpisodes(now)
 	faults := m.Watchdog.Faults(now)
 	if m.Router.Self().Info.Gateway {
 		maps.Copy(faults, m.Rulebook.Faults())
@@ -94,6 +96,23 @@ func (m *Mesh) faults(now mono.Time) map[string]alarm.Event {
 		m.addKeyFaults(now, faults)
 	}
 	return faults
+}
+
+// reclaimEpisodes has the node's own forgotten episodes taken up. It does nothing once another node
+// has been seen with this one's name, since their alarms cannot be told apart.
+func (m *Mesh) reclaimEpisodes(now mono.Time) {
+	self := m.Router.Self()
+	for _, twins := range m.Router.Twins() {
+		m.health.hasMetTwin = m.health.hasMetTwin || slices.Contains(twins, self)
+	}
+	if m.health.hasMetTwin || now < m.health.reclaimFrom {
+		return
+	}
+	for _, e := range slices.Clone(m.Custody.Episodes()) {
+		if e.Active() && !m.technical.Has(e.ID) {
+			m.Watchdog.Reclaim(now, e)
+		}
+	}
 }
 
 // isSilenceExplained reports whether an active alarm says that a stream's source has ended, lacks the

@@ -22,6 +22,8 @@ const (
 	keyNotice = 7 * 24 * time.Hour
 	// diskEvery is how often a node looks at its own disk, which takes a walk through its streams.
 	diskEvery = 30 * time.Second
+	// meetWithin is how long a node that has started takes to learn of the others.
+	meetWithin = 15 * time.Second
 )
 
 // health is what a node has found out about itself.
@@ -30,21 +32,28 @@ type health struct {
 	// hasOnlyStaticRoutes is set if it is configured with routes, and with no peer.
 	hasOnlyStaticRoutes bool
 	isBlocked           bool
+	// Its forgotten episodes are taken up from reclaimFrom, unless it has met a node with its own name.
+	reclaimFrom mono.Time
+	hasMetTwin  bool
 }
 
 // checkHealth tells the gateways of this node's disk, and the log of alarms that cannot leave.
 func (m *Mesh) checkHealth(now mono.Time) {
 	if m.journal.Durable() && now >= m.health.diskAt {
 		m.health.diskAt = now.Add(diskEvery)
-		info := m.Router.Self().Info
-		info.DiskLow = m.History.Usage(now).IsDiskLow || cmp.Or(m.journal.Err(), m.latest.Err(), m.History.Err()) != nil
-		m.Router.SetInfo(now, info)
+		m.History.MeasureRoom(now, m.advertiseDisk)
 	}
 	why := m.WhyAlarmsCannotLeave()
 	if why != "" && !m.health.isBlocked {
 		m.log.Error(why)
 	}
 	m.health.isBlocked = why != ""
+}
+
+func (m *Mesh) advertiseDisk(now mono.Time) {
+	info := m.Router.Self().Info
+	info.DiskLow = m.History.Usage(now).IsDiskLow || cmp.Or(m.journal.Err(), m.latest.Err(), m.History.Err()) != nil
+	m.Router.SetInfo(now, info)
 }
 
 // WhyAlarmsCannotLeave is empty unless the node has alarms or rules, and only static routes, which carry no alarms.

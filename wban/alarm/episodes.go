@@ -75,6 +75,12 @@ func (s *Episodes) find(key string) *track {
 	return nil
 }
 
+// Has reports whether an episode is one of these, or has an event that waits to be taken.
+func (s *Episodes) Has(id string) bool {
+	return slices.ContainsFunc(s.tracks, func(t *track) bool { return t.ID == id }) ||
+		slices.ContainsFunc(s.past, func(m moment) bool { return m.Event.Episode == id })
+}
+
 // IsRaised reports the state of the condition with a key.
 func (s *Episodes) IsRaised(key string) bool {
 	t := s.find(key)

@@ -117,6 +117,9 @@ func (m *Monitor) rule(text string) *watched {
 // HasRules reports whether there is any rule.
 func (m *Monitor) HasRules() bool { return len(m.rules) > 0 }
 
+// HasRule reports whether a rule with a text is among them.
+func (m *Monitor) HasRule(text string) bool { return m.rule(text) != nil }
+
 // Watches reports whether any rule names a signal.
 func (m *Monitor) Watches(signal string) bool { return m.signals[signal] != nil }
 

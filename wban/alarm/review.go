@@ -1,9 +1,13 @@
 package alarm
 
 import (
+	"iter"
 	"maps"
+	"math"
 	"slices"
 	"time"
+
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // sameOnset is how much earlier than the live rules a review must have found an episode, for that to be worth another event.
@@ -13,9 +17,16 @@ const sameOnset = 10 * time.Second
 // Give it the samples in order of time, and call Collect after each reading. Rules on ages are left out, since those ran live.
 type Review struct {
 	*Monitor
-	// inherited has the IDs of the episodes that were open when it began. They remain the live monitor's.
-	inherited map[string]bool
-	found     []moment
+	// known has the episodes that have been told of already, by ID, each with when it was recognised.
+	known map[string]recognition
+	found []moment
+}
+
+// recognition is an episode's first event as a review has found it, and a time at which it was known to be going on.
+type recognition struct {
+	key   string
+	first moment
+	at    time.Duration
 }
 
 // NewReview returns a review that knows nothing of what came before its samples.
@@ -26,21 +37,44 @@ func (m *Monitor) NewReview() *Review {
 			rules = append(rules, w.Rule)
 		}
 	}
-	return &Review{Monitor: NewMonitor(rules, m.NewID), inherited: map[string]bool{}}
+	return &Review{Monitor: NewMonitor(rules, m.NewID), known: map[string]recognition{}}
 }
 
-// Fork returns a review that goes on from the monitor's present state. Call it just before the monitor skips some samples.
-func (m *Monitor) Fork() *Review {
-	r := m.NewReview()
-	maps.Copy(r.values, m.values)
-	for _, w := range r.rules {
-		*w = *m.rule(w.text)
-		if t := m.find(w.text); t != nil && t.Open {
-			r.tracks = append(r.tracks, new(*t))
-			r.inherited[t.ID] = true
+// RaisedOn yields the text of each raised rule that names a signal, with the ID of its episode.
+func (m *Monitor) RaisedOn(signal string) iter.Seq2[string, string] {
+	return func(yield func(rule, episode string) bool) {
+		for _, t := range m.tracks {
+			if w := m.rule(t.Key); t.Raised && w != nil && slices.Contains(w.Signals(), signal) && !yield(t.Key, t.ID) {
+				return
+			}
 		}
 	}
-	return r
+}
+
+// Recognise notes that a raised rule's episode has been told of already, since the rule was raised when this sample was last seen.
+func (r *Review) Recognise(at time.Duration, rule string) {
+	if t := r.find(rule); !r.IsKnown(t.ID) {
+		r.known[t.ID] = recognition{rule, t.First, at}
+		r.discard(t.ID)
+	}
+}
+
+// IsKnown reports whether an episode has been recognised.
+func (r *Review) IsKnown(episode string) bool {
+	_, known := r.known[episode]
+	return known
+}
+
+func (r *Review) discard(episode string) {
+	r.found = slices.DeleteFunc(r.found, func(m moment) bool { return m.Event.Episode == episode })
+}
+
+// Skip notes that the review leaves out a signal's next samples, so that neither its value nor a hold lasts across them.
+func (r *Review) Skip(signal string) {
+	r.values[signal] = reading.Sample{Value: math.NaN()}
+	for _, w := range r.rules {
+		w.holding = w.holding && !slices.Contains(w.Signals(), signal)
+	}
 }
 
 // Collect gathers the events up to a time.
@@ -50,7 +84,7 @@ func (r *Review) Collect(now time.Duration) {
 		if !ok {
 			return
 		}
-		if !r.inherited[e.Episode] {
+		if !r.IsKnown(e.Episode) {
 			r.found = append(r.found, moment{e, now - age})
 		}
 	}
@@ -67,27 +101,53 @@ func (m *Monitor) CanJoin() bool { return len(m.past) < maxPast/4 }
 func (m *Monitor) Join(last time.Duration, r *Review) {
 	r.Collect(last + FlapWindow)
 	for _, t := range r.tracks {
-		if !t.Open || r.inherited[t.ID] {
+		if !t.Open || r.IsKnown(t.ID) {
 			continue
 		}
 		first := t.First
 		first.Event.Raised = true
 		first.Event.Count = t.Count
 		first.Event.Episode = t.ID
-		r.found = slices.DeleteFunc(r.found, func(other moment) bool { return other.Event.Episode == t.ID })
+		r.discard(t.ID)
 
 		live := m.find(t.Key)
 		switch {
 		case live != nil && (live.Open || live.Cleared.At >= last):
-			first.Event.Episode = live.ID
-			if live.First.At-first.At >= sameOnset {
-				r.found = append(r.found, first)
-			}
+			m.backdate(live, first)
 		case m.resume(first):
 			r.found = append(r.found, first)
 		}
 	}
+	for _, id := range slices.Sorted(maps.Keys(r.known)) {
+		k := r.known[id]
+		if live := m.find(k.key); live != nil && live.First.At-k.at < sameOnset && (live.Open || live.Cleared.At >= k.at) {
+			m.backdate(live, k.first)
+		}
+	}
+	m.joinHolds(last, r)
 	for _, found := range r.found {
 		m.addPast(found)
 	}
+}
+
+// joinHolds lets a live rule's hold count from its true start, if the review has seen it go on from earlier.
+func (m *Monitor) joinHolds(last time.Duration, r *Review) {
+	for _, reviewed := range r.rules {
+		live := m.rule(reviewed.text)
+		if live != nil && live.holding && reviewed.holding && live.since <= last && m.IsRaised(live.text) == r.IsRaised(live.text) {
+			live.since = min(live.since, reviewed.since)
+		}
+	}
+}
+
+// backdate gives a live episode another raised event, if a review has found that it began much earlier.
+func (m *Monitor) backdate(live *track, first moment) {
+	if live.First.At-first.At < sameOnset {
+		return
+	}
+	live.First.At = first.At
+	first.Event.Episode = live.ID
+	first.Event.Raised = true
+	first.Event.Count = max(first.Event.Count, 1)
+	m.addPast(first)
 }

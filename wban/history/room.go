@@ -213,6 +213,15 @@ func (a *Archive) Usage(now mono.Time) Usage {
 	return u
 }
 
+// MeasureRoom looks at the disk again, which otherwise only a write does. It calls done once Usage has the result.
+func (a *Archive) MeasureRoom(now mono.Time, done func(mono.Time)) {
+	var room segment.Room
+	a.Files.Do(now, func() { room = a.Files.Room() }, func(now mono.Time) {
+		a.noteRoom(room)
+		done(now)
+	})
+}
+
 // rate is the bytes a second that a stream has added in its last two files, or 0 if it has stopped.
 func (s *stream) rate(c clock) float64 {
 	var bytes int64

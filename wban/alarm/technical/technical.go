@@ -132,6 +132,9 @@ func (w *Watch) pollFaults(now mono.Time) {
 	maps.DeleteFunc(w.seenAt, func(_ string, at mono.Time) bool { return now.Sub(at) >= goneFor })
 }
 
+// Has reports whether an episode is one of its own.
+func (w *Watch) Has(episode string) bool { return w.episodes.Has(episode) }
+
 // Forget drops an episode that a person has ended. If it was of silence, it returns the wearers,
 // whom the caller should no longer expect.
 func (w *Watch) Forget(now mono.Time, episode string) (gone []ndn.Name) {

@@ -17,6 +17,8 @@ import (
 type observed struct {
 	// seen is the readings that need no review.
 	seen reading.Spans
+	// raised has, by the text of a rule, the readings at which that was raised.
+	raised map[string]reading.Spans
 	// The rest is about the newest reading of this run, if hasNewest.
 	hasNewest bool
 	reading.Position
@@ -24,6 +26,13 @@ type observed struct {
 	author *trust.Statement // nil with no keys
 	// rivals has, by node, the last reading seen of each live producer whose epoch is lower.
 	rivals map[string]reading.Position
+}
+
+func (o *observed) noteRaised(rule string, spans reading.Spans) {
+	if o.raised == nil {
+		o.raised = map[string]reading.Spans{}
+	}
+	o.raised[rule] = o.raised[rule].Union(spans).Coarsen(maxSeen)
 }
 
 // OnReading gives the rules a reading that has reached the node. If it is history, it waits for a review.
@@ -58,7 +67,7 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 		return
 	}
 	if latest.hasNewest && rival == nil && at != latest.Next() {
-		p.noteSkip(now)
+		p.review.soon(now)
 	}
 	w.advance(latest, rival, at, d, origin.Born)
 	p.isInexact = origin.AtLeast
@@ -82,6 +91,9 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 			p.monitor.ObserveRival(now.Sub(p.since), captured, captured+d.Spread, string(rival), signal, sample)
 		} else {
 			p.monitor.ObserveSample(now.Sub(p.since), captured, captured+d.Spread, signal, sample)
+		}
+		for rule := range p.monitor.RaisedOn(signal) {
+			latest.noteRaised(rule, reading.Spans{reading.Only(at)})
 		}
 	}
 }
@@ -158,7 +170,7 @@ func (w *Watchdog) ForgetRevoked() {
 	for _, p := range w.wearers.All() {
 		for _, o := range p.signals {
 			if o.author != nil && w.config.Guard.KeyStatus(o.author, time.Time{}) == trust.Revoked {
-				*o = observed{seen: o.seen}
+				*o = observed{seen: o.seen, raised: o.raised}
 			}
 		}
 	}

@@ -3,6 +3,8 @@ package watchdog
 import (
 	"fmt"
 	"hash/crc32"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
@@ -24,8 +26,38 @@ func (w *Watchdog) BeginEpoch(least uint64) {
 // NewID returns an ID for an episode of this node's.
 func (w *Watchdog) NewID() string {
 	w.episodes++
-	run := crc32.ChecksumIEEE(w.config.Name.Append(ndn.Numbered(ndn.TypeVersion, w.next.Epoch)))
-	return fmt.Sprintf("%08x-%d", run, w.episodes)
+	return fmt.Sprint(w.runOf(w.next.Epoch), w.episodes)
+}
+
+// runOf is how the IDs that were given out in an epoch start.
+func (w *Watchdog) runOf(epoch uint64) string {
+	return fmt.Sprintf("%08x-", crc32.ChecksumIEEE(w.config.Name.Append(ndn.Numbered(ndn.TypeVersion, epoch))))
+}
+
+// Reclaim takes up an active episode if an earlier run of this node raised it, and could not save that it had. Such
+// an alarm comes back from other nodes. It goes on if its rule does, and is otherwise cleared, since nothing else would end it.
+func (w *Watchdog) Reclaim(now mono.Time, e *custody.Episode) {
+	lead := e.Lead()
+	stream, at, _ := reading.Locate(lead.Name)
+	isClearing := slices.ContainsFunc(e.Events, func(a *custody.Alarm) bool { return !a.Raised })
+	if !stream.Equal(w.Stream()) || at.Epoch >= w.next.Epoch || !strings.HasPrefix(e.ID, w.runOf(at.Epoch)) || isClearing {
+		return
+	}
+	event := e.Latest().Event
+	text, isRule := strings.CutPrefix(event.Rule, e.Subject.String()+": ")
+	p, isWatched := w.wearers.Get(e.Subject)
+	switch {
+	case isWatched && p.monitor.Has(e.ID):
+	case isWatched && isRule && event.Fault == "":
+		event.Rule = text
+		p.monitor.Adopt(now.Sub(p.since), event)
+		w.touch(now, p)
+	case w.config.Custody.HasRoom(e.Subject, event.Priority):
+		event.Raised = false
+		event.Time = time.Time{}
+		event.Note = "its source has restarted without its state"
+		w.raise(now, event, ndn.Origin{Born: now})
+	}
 }
 
 // PublishAll raises the events of some episodes for as long as custody has room. Now is the instant that their time at stands for.

@@ -13,20 +13,22 @@ import (
 
 // After a cut the live rules go on from the newest reading. What was captured meanwhile comes later, as history.
 // A review reads that back from the node's own history, in order of capture, and applies the rules to it too.
+// It also reads the readings on either side, which the rules have seen. So holds run across the edges of a cut, and
+// an episode that includes a reading at which its rule was raised before is recognised, and is not raised again.
 
 const (
 	// A review starts once no history has come for reviewAfter, but no later than reviewWithin after the first did.
 	reviewAfter, reviewWithin = 2 * time.Second, time.Minute
 	// readingsAtOnce is how many of one stream are read from the disk at a time.
 	readingsAtOnce = 256
+	// margin is how many readings are reviewed again on either side of those that have not been seen.
+	margin = 256
 	// maxSeen bounds the spans that are remembered of a stream. Beyond it, the smallest holes count as seen.
 	maxSeen = 128
 )
 
 // review is the state of one wearer's reviews.
 type review struct {
-	// fork is the live rules as they were before the readings that they skipped, or nil.
-	fork *alarm.Review
 	// due is when the next review starts, and latest the latest that it may. Both matter only if due is not mono.Never.
 	due, latest mono.Time
 	isRunning   bool
@@ -37,14 +39,6 @@ func (r *review) soon(now mono.Time) {
 		r.latest = now.Add(reviewWithin)
 	}
 	r.due = min(now.Add(reviewAfter), r.latest)
-}
-
-// noteSkip is called just before the live rules skip some readings.
-func (p *wearer) noteSkip(now mono.Time) {
-	if p.review.due == mono.Never || p.review.fork == nil {
-		p.review.fork = p.monitor.Fork()
-	}
-	p.review.soon(now)
 }
 
 // OnHistory must hear whenever a stream's history has gained blocks.
@@ -62,6 +56,13 @@ type pass struct {
 	queues []*backlog
 	// last is the time of the last sample that it has reviewed.
 	last time.Duration
+	// raised has the readings at which a rule was raised in this pass.
+	raised map[raising]reading.Spans
+}
+
+// raising is one episode of a rule, on one of its signals.
+type raising struct {
+	signal, rule, episode string
 }
 
 // backlog is the readings of one signal that a pass has yet to review.
@@ -70,6 +71,8 @@ type backlog struct {
 	unread   reading.Spans
 	read     []ndn.Aged
 	reviewed reading.Spans
+	// breaks has each reading after which some recorded ones are left out.
+	breaks map[reading.Position]bool
 }
 
 func (w *Watchdog) startReview(now mono.Time, p *wearer) {
@@ -77,20 +80,55 @@ func (w *Watchdog) startReview(now mono.Time, p *wearer) {
 		return
 	}
 	p.review.due = mono.Never
-	r := &pass{Review: p.review.fork, wearer: p}
-	if r.Review == nil {
-		r.Review = p.monitor.NewReview()
-	}
+	r := &pass{Review: p.monitor.NewReview(), wearer: p, raised: map[raising]reading.Spans{}}
 	for _, signal := range slices.Sorted(maps.Keys(p.signals)) {
-		if unread := w.config.History.Spans(p.stream(signal)).Without(p.signals[signal].seen); len(unread) > 0 && r.Watches(signal) {
-			r.queues = append(r.queues, &backlog{signal: signal, unread: unread})
+		recorded := w.config.History.Spans(p.stream(signal))
+		if unseen := recorded.Without(p.signals[signal].seen); len(unseen) > 0 && r.Watches(signal) {
+			r.queues = append(r.queues, newBacklog(signal, recorded, unseen))
 		}
 	}
 	if len(r.queues) > 0 {
-		p.review.fork = nil
 		p.review.isRunning = true
 		w.continueReview(now, r)
 	}
+}
+
+// newBacklog has the unseen readings with their margins.
+func newBacklog(signal string, recorded, unseen reading.Spans) *backlog {
+	q := &backlog{signal: signal, breaks: map[reading.Position]bool{}}
+	for _, span := range unseen {
+		q.unread = q.unread.Union(withMargins(recorded, span))
+	}
+	for _, left := range recorded.Without(q.unread) {
+		if last, ok := q.unread.Before(left.First()); ok {
+			q.breaks[last] = true
+		}
+	}
+	return q
+}
+
+// withMargins returns a span of recorded readings with those before and after it, which may be of other epochs.
+func withMargins(recorded reading.Spans, span reading.Span) reading.Spans {
+	wide := reading.Spans{span}
+	before, after := uint64(margin), uint64(margin)
+	others := recorded.Without(wide)
+	for _, other := range slices.Backward(others) {
+		if before > 0 && other.First().Compare(span.First()) < 0 {
+			count := min(before, other.To-other.From+1)
+			other.From = other.To + 1 - count
+			wide = wide.Add(other)
+			before -= count
+		}
+	}
+	for _, other := range others {
+		if after > 0 && other.First().Compare(span.First()) > 0 {
+			count := min(after, other.To-other.From+1)
+			other.To = other.From + count - 1
+			wide = wide.Add(other)
+			after -= count
+		}
+	}
+	return wide
 }
 
 // continueReview takes the earliest reading of any signal, again and again, until it has to wait for the disk.
@@ -144,15 +182,41 @@ func (r *pass) take(q *backlog) {
 	at, _ := reading.PositionOf(d.Name)
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
-	if err != nil || packet.Born < r.wearer.since {
+	if err != nil || r.wearer.predatesRules(q.signal, at, packet.Born) {
 		return
 	}
 	r.SetUnit(q.signal, content.Unit)
 	for _, sample := range content.Samples {
 		r.last = packet.Born.Add(sample.Offset + d.Spread).Sub(r.wearer.since)
 		r.ObserveSample(r.last, r.last, r.last, q.signal, sample)
+		r.noteRaised(q.signal, at)
 	}
 	r.Collect(r.last)
+	if q.breaks[at] {
+		r.Skip(q.signal)
+	}
+}
+
+// predatesRules reports whether a reading is known to be from before the rules, and has raised none of them.
+func (p *wearer) predatesRules(signal string, at reading.Position, born mono.Time) bool {
+	if o := p.signals[signal]; o != nil {
+		for _, spans := range o.raised {
+			if spans.Has(at) {
+				return false
+			}
+		}
+	}
+	return born < p.since && !p.hasRebooted
+}
+
+func (r *pass) noteRaised(signal string, at reading.Position) {
+	for rule, episode := range r.RaisedOn(signal) {
+		if o := r.wearer.signals[signal]; o != nil && o.raised[rule].Has(at) {
+			r.Recognise(r.last, rule)
+		}
+		key := raising{signal, rule, episode}
+		r.raised[key] = r.raised[key].Add(reading.Only(at))
+	}
 }
 
 func (w *Watchdog) finishReview(now mono.Time, r *pass) {
@@ -167,6 +231,12 @@ func (w *Watchdog) finishReview(now mono.Time, r *pass) {
 	for _, q := range r.queues {
 		if o := p.signals[q.signal]; o != nil {
 			o.seen = o.seen.Union(q.reviewed).Coarsen(maxSeen)
+		}
+	}
+	// A recognised episode adds nothing, since readings that are still to come may yet show that it was two.
+	for key, spans := range r.raised {
+		if o := p.signals[key.signal]; o != nil && !r.IsKnown(key.episode) {
+			o.noteRaised(key.rule, spans)
 		}
 	}
 	p.monitor.Join(r.last, r.Review)

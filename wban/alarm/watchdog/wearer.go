@@ -28,6 +28,8 @@ type wearer struct {
 	// The monitor's times count from since. Readings that were captured earlier are not reviewed.
 	monitor *alarm.Monitor
 	since   mono.Time
+	// hasRebooted is set if the node has, since then. The rules then truly began earlier, by an unknown time.
+	hasRebooted bool
 	// signals has those that some rule names, and that the wearer is known to have.
 	signals map[string]*observed
 	// isInexact is set if the age of its last reading was only a lower bound.
@@ -43,6 +45,9 @@ type savedWearer struct {
 	At      journal.Stamp            `cbor:"3,keyasint"`
 	Seen    map[string]reading.Spans `cbor:"4,keyasint,omitempty"`
 	Monitor []byte                   `cbor:"5,keyasint"`
+	// Raised is by signal, and then by rule.
+	Raised      map[string]map[string]reading.Spans `cbor:"6,keyasint,omitempty"`
+	HasRebooted bool                                `cbor:"7,keyasint,omitempty"`
 }
 
 func (p *wearer) stream(signal string) ndn.Name { return p.name.Append(ndn.Generic(signal)) }
@@ -139,8 +144,12 @@ func (w *Watchdog) adopt(now mono.Time, p *wearer) {
 func (w *Watchdog) save(now mono.Time, p *wearer) {
 	j := w.config.Journal
 	saved := savedWearer{Name: p.name, Since: j.Stamp(p.since), At: j.Stamp(now), Seen: map[string]reading.Spans{}, Monitor: p.monitor.Save(now.Sub(p.since))}
+	saved.HasRebooted = p.hasRebooted
+	saved.Raised = map[string]map[string]reading.Spans{}
 	for signal, o := range p.signals {
 		saved.Seen[signal] = o.seen
+		maps.DeleteFunc(o.raised, func(rule string, _ reading.Spans) bool { return !p.monitor.HasRule(rule) })
+		saved.Raised[signal] = o.raised
 	}
 	p.savedAt = now
 	j.Put(now, journal.Wearers.Key(p.serial), journal.Encode(saved))
@@ -159,9 +168,10 @@ func (w *Watchdog) load(now mono.Time) error {
 	err := journal.Load(j, journal.Wearers.All(), func(k journal.Key, saved savedWearer) error {
 		w.serial = k.Number(0) - 1
 		if p := w.wearerNamed(saved.Name); p != nil {
-			p.since, _ = j.Instant(saved.Since)
+			p.since, p.hasRebooted = j.Instant(saved.Since)
+			p.hasRebooted = p.hasRebooted || saved.HasRebooted
 			for signal, seen := range saved.Seen {
-				p.signals[signal] = &observed{seen: seen}
+				p.signals[signal] = &observed{seen: seen, raised: saved.Raised[signal]}
 			}
 			states[p] = saved
 		}
@@ -172,7 +182,6 @@ func (w *Watchdog) load(now mono.Time) error {
 		savedAt, _ := j.Instant(states[p].At)
 		err = errors.Join(err, p.monitor.Restore(now.Sub(p.since), savedAt.Sub(p.since), states[p].Monitor))
 		p.savedAt = now
-		p.review.fork = p.monitor.Fork()
 		p.review.soon(now)
 	}
 	return err
