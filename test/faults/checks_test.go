@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"testing"
@@ -64,7 +65,7 @@ func (h *host) notePromises() {
 func (h *host) checkPromises() {
 	held := h.alarms()
 	for _, name := range slices.Sorted(maps.Keys(h.promised)) {
-		if held[name] == "" {
+		if held[name] == "" && !h.retired[name] {
 			h.fail("%v has lost the alarm %s", h, name)
 		}
 	}
@@ -100,22 +101,41 @@ func (h *host) newest(stream ndn.Name) ndn.Name {
 // checkAlarmsAgree wants each alarm that is on any disk delivered, known to every
 // collector, and in one state everywhere.
 func (w *world) checkAlarmsAgree(gateway *host) {
-	want := gateway.alarms()
+	// An alarm that has only just been raised takes a moment to spread.
+	for waits := 0; waits < 10 && len(w.disagreements(gateway)) > 0; waits++ {
+		w.pass(100 * time.Millisecond)
+	}
+	for _, problem := range w.disagreements(gateway) {
+		w.fail("%s", problem)
+	}
 	for _, h := range w.hosts {
 		h.checkPromises()
+	}
+}
+
+// disagreements leaves out the alarms that some node has retired, and so no longer passes on.
+func (w *world) disagreements(gateway *host) (problems []string) {
+	for _, h := range w.hosts {
+		want := gateway.alarms()
 		held := h.alarms()
+		isRetired := func(name, _ string) bool {
+			return slices.ContainsFunc(w.hosts, func(other *host) bool { return other.retired[name] })
+		}
+		maps.DeleteFunc(want, isRetired)
+		maps.DeleteFunc(held, isRetired)
 		for _, name := range slices.Sorted(maps.Keys(held)) {
 			if held[name] != want[name] {
-				w.fail("%s is %s at %v, and %q at the gateway", name, held[name], h, want[name])
+				problems = append(problems, fmt.Sprintf("%s is %s at %v, and %q at the gateway", name, held[name], h, want[name]))
 			}
 		}
 		if h.config.Collects() && len(held) != len(want) {
-			w.fail("%v has %d alarms, and the gateway %d", h, len(held), len(want))
+			problems = append(problems, fmt.Sprintf("%v has %d alarms, and the gateway %d", h, len(held), len(want)))
 		}
 		if h.sensor != nil && len(h.sensor.outbox) > 0 {
-			w.fail("%v still refuses an alarm", h)
+			problems = append(problems, fmt.Sprintf("%v still refuses an alarm", h))
 		}
 	}
+	return problems
 }
 
 // checkReadingsAgree wants every collector to have the newest reading that any node

@@ -4,20 +4,15 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
-	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/segment"
-	"github.com/soma-ndn/soma/wban/alarm"
-	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/block"
 )
 
@@ -63,7 +58,7 @@ func pick[V any](w *world, from []V) V { return from[w.random.IntN(len(from))] }
 // disturb makes one thing happen. Each fault ends by itself.
 func (w *world) disturb(gateway *host, sensors []*sensor) {
 	h, l, s, lasts := pick(w, w.hosts), pick(w, w.links), pick(w, sensors), w.between(0, 20*time.Second)
-	switch choice := w.random.IntN(21); {
+	switch choice := w.random.IntN(22); {
 	case choice < 3:
 		w.tell("cut %v for %v", l, lasts)
 		l.cut = true
@@ -91,19 +86,25 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 		h.promised = map[string]bool{}
 		if h.sensor != nil {
 			h.sensor.loseSpool()
+			h.sensor.monitor.loseDisk()
 		}
 		w.After(lasts, h.start)
 	case choice == 11 && gateway.core != nil && len(gateway.alarms()) > 0:
-		name := ndn.MustName(pick(w, slices.Sorted(maps.Keys(gateway.alarms()))))
-		gateway.visit(func(now mono.Time) {
-			gateway.core.Mesh.Desk.Acknowledge(now, name, logbook.Person{By: "carer"}, func(mono.Time, []alarm.Report, error) {})
-		})
+		w.attend(gateway, sensors)
 	case choice < 15:
 		w.tell("%v raises %v", s.host, s.raise())
 	case choice == 15 && h.drive != nil:
 		h.crash(false)
 		w.tell("%v crashes for %v, and a bit flips in %v", h, lasts/2, h.damageABlock())
 		w.After(lasts/2, h.start)
+	case choice == 16 && len(s.outbox) == 0:
+		isLost := w.random.IntN(3) == 0
+		w.tell("%v restarts; its sensor loses the state of its rules: %v", s.host, isLost)
+		s.host.crash(false)
+		if isLost {
+			s.monitor.loseState()
+		}
+		s.host.start()
 	case h.core != nil:
 		h.checkStore()
 		h.send(h.asker, ndn.Header{WantTrail: true}, (&ndn.Interest{Name: s.streams[0], CanBePrefix: true}).Append(nil))
@@ -144,6 +145,7 @@ func storm(seed uint64, adjust ...func(*drive)) *world { return newWorld(seed).s
 
 func (w *world) storm(adjust ...func(*drive)) *world {
 	gateway, sensors := w.build()
+	w.planTrouble(gateway, sensors)
 	for _, h := range w.hosts {
 		w.tell("%v is a %s; disk: %v; records: %v", h, h.config.Role, h.drive != nil, h.config.Record)
 		for _, change := range adjust {
@@ -164,6 +166,7 @@ func (w *world) storm(adjust ...func(*drive)) *world {
 	for w.startAll(); w.now() < stormTime; w.pass(w.between(0, time.Second)) {
 		w.disturb(gateway, sensors)
 	}
+	gateway.sink.failure = 0
 	w.calmDown(sensors)
 	w.pass(calmTime)
 	w.checkRoutes()
@@ -173,6 +176,12 @@ func (w *world) storm(adjust ...func(*drive)) *world {
 	}
 	gateway.checkRecorded(oldStream, inherited)
 	w.checkNoBacklog()
+	for _, s := range sensors {
+		s.paused = false
+	}
+	w.pass(recoveryTime)
+	w.checkAlarmsAgree(gateway)
+	w.checkEpisodes(gateway, sensors)
 	return w
 }
 

@@ -32,6 +32,8 @@ type sensor struct {
 	// noisy gives readings random values, in place of their sequence numbers.
 	noisy bool
 	spool spool
+	// monitor is nil if it has no rules.
+	monitor *monitor
 	// jumps counts the times that it was told of a reading that hid its own.
 	jumps int
 
@@ -59,6 +61,9 @@ func (s *sensor) connect() {
 		must(0, h.core.Forwarder.AddRoute(h.clock(), stream, route.Route{Face: s.face.ID(), Expiry: mono.Never}))
 	}
 	s.spool.forgetNode()
+	if s.monitor != nil {
+		s.monitor.restart()
+	}
 	h.later(0, s.tick)
 }
 
@@ -74,6 +79,14 @@ func (s *sensor) call(verb string, request any) {
 func (s *sensor) tick(mono.Time) {
 	h := s.host
 	h.later(time.Second, s.tick)
+	var spo2 float64
+	if s.monitor != nil {
+		if !s.paused {
+			spo2 = s.monitor.sample()
+		}
+		s.monitor.raise()
+		s.monitor.checkIn()
+	}
 	s.offer()
 	s.handOver()
 	if s.paused {
@@ -87,6 +100,9 @@ func (s *sensor) tick(mono.Time) {
 		}
 		if s.noisy {
 			r.Samples[0].Value = h.noise()
+		}
+		if s.monitor != nil && stream.Equal(s.spo2()) {
+			r.Samples[0].Value = spo2
 		}
 		d := ndn.Data{Name: s.next.In(stream), Content: must(r.Encode())}
 		d.Class, d.Period, d.Freshness = ndn.Periodic, time.Second, time.Second
@@ -104,6 +120,9 @@ func (s *sensor) latest(stream ndn.Name) ndn.Name {
 func (s *sensor) answer(p *ndn.Packet) {
 	if p.Kind == ndn.KindData && p.Data.Name.HasPrefix(callPrefix(nodecall.VerbBlock)) {
 		s.onReceipt(&p.Data)
+	}
+	if p.Kind == ndn.KindData && p.Data.Name.HasPrefix(callPrefix(nodecall.VerbCheckIn)) {
+		s.monitor.obey(&p.Data)
 	}
 	if p.Kind != ndn.KindInterest {
 		return
@@ -131,12 +150,23 @@ func (s *sensor) hear(name ndn.Name) {
 	}
 }
 
+// bareRule is that of the alarms that no monitor has raised. They name no episode, and are never cleared.
+const bareRule = "hr > 1"
+
 // raise makes an alarm, and returns its name.
 func (s *sensor) raise() ndn.Name {
-	d := ndn.Data{Name: s.nextAlarm.In(s.prefix.Append(ndn.Generic(alarm.Signal))), MetaInfo: alarm.Meta()}
-	d.Content, s.nextAlarm = must(alarm.Event{Rule: "hr > 1", Raised: true}.Encode()), s.nextAlarm.Next()
-	s.outbox, s.host.born[string(d.Name)] = append(s.outbox, d), s.host.now()
+	name := s.enqueue(alarm.Event{Rule: bareRule, Raised: true}, 0)
 	s.offer()
+	return name
+}
+
+// enqueue puts an event that happened a while ago in the outbox, and returns its name.
+func (s *sensor) enqueue(e alarm.Event, age time.Duration) ndn.Name {
+	d := ndn.Data{Name: s.nextAlarm.In(s.prefix.Append(ndn.Generic(alarm.Signal))), MetaInfo: alarm.Meta()}
+	d.Content = must(e.Encode())
+	s.nextAlarm = s.nextAlarm.Next()
+	s.outbox = append(s.outbox, d)
+	s.host.born[string(d.Name)] = s.host.now() - age
 	return d.Name
 }
 

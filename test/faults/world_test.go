@@ -31,6 +31,7 @@ type world struct {
 	// that were in a block which has been damaged on any node. Both are by name.
 	destroyed, flipped map[string]bool
 	codec              block.Codec
+	trouble            trouble
 	problems           []string
 	story              []string
 }
@@ -81,6 +82,7 @@ type host struct {
 	core   *core.Core // nil while it is down
 	drive  *drive     // nil with no state
 	sensor *sensor
+	sink   *sink // may be nil
 	asker  *face.Face
 
 	key     *trust.Identity
@@ -95,10 +97,17 @@ type host struct {
 	log      *slog.Logger // may be nil
 	// promised are the alarms that the node has said are on its disk.
 	promised map[string]bool
+	// unsavedRuns counts the runs of a gateway that have ended while it could not save the state of its rules.
+	unsavedRuns int
+	// share, if not 0, replaces the node's share for alarms, and retired then has those that have left its table.
+	share   int
+	retired map[string]bool
+	// discardsRetired is a defect: they never reach its logbook.
+	discardsRetired bool
 }
 
 func (w *world) add(name string, role config.Role, adjust ...func(*config.Config)) *host {
-	h := &host{world: w, config: config.Default(), wall: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), promised: map[string]bool{}}
+	h := &host{world: w, config: config.Default(), wall: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC), promised: map[string]bool{}, retired: map[string]bool{}}
 	h.config.Name = ndn.MustName(name)
 	h.config.Role = role
 	h.drive = newDrive(h)
@@ -123,7 +132,7 @@ func (h *host) start() {
 		return
 	}
 	outside := core.World{
-		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.notePromises, Log: h.log, Network: noSockets{},
+		Random: rand.New(rand.NewPCG(h.random.Uint64(), 0)), Boot: fmt.Sprint(h.boots), OnAlarm: h.onAlarm, Log: h.log, Network: noSockets{},
 		Wall: func(at mono.Time) time.Time { return h.wall.Add(h.bootedAt + time.Duration(at)) },
 	}
 	if h.drive != nil {
@@ -131,6 +140,13 @@ func (h *host) start() {
 	}
 	h.unlock(&outside)
 	h.core, h.timer = must(core.New(h.clock(), h.config, outside)), new(agenda.Timer)
+	if h.share > 0 {
+		h.shrinkShare()
+	}
+	if h.sink != nil {
+		h.sink.restart()
+		h.noteWatched()
+	}
 	h.asker = h.attach(h.checkAnswer)
 	for _, l := range h.links {
 		for _, e := range l.ends {
@@ -151,6 +167,13 @@ func (h *host) start() {
 	}
 }
 
+func (h *host) onAlarm() {
+	h.notePromises()
+	if h.sink != nil && h.core != nil {
+		h.sink.wake()
+	}
+}
+
 // noSockets is the mgmt.Network of a simulated host. Only its status is ever asked for.
 type noSockets struct{ mgmt.Network }
 
@@ -158,6 +181,9 @@ func (noSockets) Listeners() []string { return nil }
 
 // crash ends the node with no warning. A reboot is a loss of power, and also restarts its clock.
 func (h *host) crash(reboot bool) {
+	if h.core != nil && h.sink != nil && h.drive.full {
+		h.unsavedRuns++
+	}
 	h.core = nil
 	if h.drive != nil {
 		h.drive.crash(reboot)
