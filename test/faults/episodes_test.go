@@ -129,8 +129,20 @@ func (w *world) checkEpisodes(gateway *host, sensors []*sensor) {
 		w.checkNotified(gateway.sink, episodes[key])
 		w.checkEnded(episodes[key], sensors)
 	}
+	for _, h := range w.hosts {
+		w.checkNoneLingers(h, gateway)
+	}
 	for _, s := range sensors {
 		w.checkDips(all, gateway, s)
+	}
+}
+
+// checkNoneLingers wants no alarm to come back as active once its episode has ended, and has been retired.
+func (w *world) checkNoneLingers(h, gateway *host) {
+	for _, r := range h.core.Mesh.Custody.Reports(h.clock()) {
+		if r.Active && h.retired[r.Name.String()] && gateway.retired[r.Name.String()] {
+			w.fail("%v has taken back %v, which has ended", h, r.Name)
+		}
 	}
 }
 
