@@ -55,6 +55,8 @@ type track struct {
 	First   moment `cbor:"10,keyasint"`
 	Latest  moment `cbor:"11,keyasint"`
 	Cleared moment `cbor:"12,keyasint"`
+	// Absent has the signals that had had no sample when the episode began, such as a probe that is not worn.
+	Absent []string `cbor:"13,keyasint,omitempty"`
 
 	// repeats counts the episodes running that began soon after the one before.
 	repeats int
@@ -203,6 +205,9 @@ func (s *Episodes) Take(now time.Duration, hasRoom func(Priority) bool) (e Event
 	}
 	return e, 0, false
 }
+
+// PutBack returns an event that was taken, and that happened at a time, because there was no room for it after all.
+func (s *Episodes) PutBack(at time.Duration, e Event) { s.addPast(moment{e, at}) }
 
 func (s *Episodes) take(now time.Duration, priority Priority, hasRoom func(Priority) bool) (m moment, ok bool) {
 	for _, t := range s.tracks {

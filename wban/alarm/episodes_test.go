@@ -55,15 +55,18 @@ func TestTheMostUrgentEventIsTakenFirstAndNoRoomForOneHoldsUpNoOther(t *testing.
 
 func TestARestart(t *testing.T) {
 	for name, c := range map[string]struct{ rule, before, ruleAfter, after, want string }{
-		"during an alarm":          {"spo2 < 90", "85", "spo2 < 90", "85 85 95", "2s a1 cleared x1"},
-		"during a recovery":        {"spo2 < 90 clear spo2 > 92 for 5s", "85 95 95 95", "spo2 < 90 clear spo2 > 92 for 5s", "95 95 95", "2s a1 cleared x1"},
-		"during a hold":            {"spo2 < 90 for 5s", "85 85 85", "spo2 < 90 for 5s", "85 85 85", "2s b1 raised x1"},
-		"during a silence":         {"age(spo2) > 8s", "97 - - - - -", "age(spo2) > 8s", "- - - -", "3s b1 raised x1"},
-		"of a steady signal":       {"age(spo2) > 2s", "97 97", "age(spo2) > 2s", "- - 97", ""},
-		"during an alarm on age":   {"age(spo2) > 1s", "- - -", "age(spo2) > 1s", "- - 97", "2s a1 cleared x1"},
-		"while flapping":           {"spo2 < 90", "85 95 85 95 85 95", "spo2 < 90", "85 95", ""},
-		"with another threshold":   {"spo2 < 90", "85", "spo2 < 88", "85 89", "1s a1 cleared x1"},
-		"without the alarm's rule": {"spo2 < 90", "85", "hr > 120", "85", "0s a1 cleared x1"},
+		"during an alarm":               {"spo2 < 90", "85", "spo2 < 90", "85 85 95", "2s a1 cleared x1"},
+		"with two signals":              {"hr > 120 and spo2 < 92", "85 hr=130", "hr > 120 and spo2 < 92", "hr=130 85 hr=70", "2s a1 cleared x1"},
+		"with either of two":            {"hr > 120 or spo2 < 92", "hr=70 85", "hr > 120 or spo2 < 92", "hr=70 85 95", "2s a1 cleared x1"},
+		"with a probe that is not worn": {"hr > 120 or spo2 < 92", "85", "hr > 120 or spo2 < 92", "85 95", "1s a1 cleared x1"},
+		"during a recovery":             {"spo2 < 90 clear spo2 > 92 for 5s", "85 95 95 95", "spo2 < 90 clear spo2 > 92 for 5s", "95 95 95", "2s a1 cleared x1"},
+		"during a hold":                 {"spo2 < 90 for 5s", "85 85 85", "spo2 < 90 for 5s", "85 85 85", "2s b1 raised x1"},
+		"during a silence":              {"age(spo2) > 8s", "97 - - - - -", "age(spo2) > 8s", "- - - -", "3s b1 raised x1"},
+		"of a steady signal":            {"age(spo2) > 2s", "97 97", "age(spo2) > 2s", "- - 97", ""},
+		"during an alarm on age":        {"age(spo2) > 1s", "- - -", "age(spo2) > 1s", "- - 97", "2s a1 cleared x1"},
+		"while flapping":                {"spo2 < 90", "85 95 85 95 85 95", "spo2 < 90", "85 95", ""},
+		"with another threshold":        {"spo2 < 90", "85", "spo2 < 88", "85 89", "1s a1 cleared x1"},
+		"without the alarm's rule":      {"spo2 < 90", "85", "hr > 120", "85", "0s a1 cleared x1"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m := monitor(t, c.rule)
@@ -110,6 +113,9 @@ func TestAProbeIsOffAfterTenSecondsOrThreeOfItsGaps(t *testing.T) {
 }
 
 func TestTopics(t *testing.T) {
+	compound := rules(t, "hr > 120 and spo2 < 92", "hr > 130.5 and spo2 <= 90", "hr < 40 and spo2 < 92")
+	testkit.Equal(t, []bool{compound[0].SharesTopic(compound[1]), compound[0].SharesTopic(compound[2])}, []bool{true, false})
+
 	base := rules(t, "spo2 < 90")[0]
 	for text, want := range map[string]bool{
 		"spo2 <= 88 for 10s clear spo2 > 92": true, "88 > spo2": true, "spo2 < 90 priority medium": true,

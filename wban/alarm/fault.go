@@ -1,5 +1,7 @@
 package alarm
 
+import "strings"
+
 // Fault names a failure of the equipment for which soma raises a technical alarm by itself.
 type Fault string
 
@@ -18,7 +20,7 @@ const (
 
 // Event describes a fault in words. One that leaves a wearer unwatched has medium priority, and a mere warning low.
 func (f Fault) Event(text string) Event {
-	e := Event{Rule: text, Fault: f, Technical: true}
+	e := Event{Rule: strings.ToValidUTF8(text, "?"), Fault: f, Technical: true}
 	if f == BatteryLow || f == DiskFull || f == KeyExpiring {
 		e.Priority = Low
 	}

@@ -231,7 +231,7 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 			m.values[variable] = reading.Sample{Value: (now - m.signals[signal].seenAt).Seconds()}
 		}
 	}
-	if !raising && c.timed() && m.awaitsFirstSample(c) {
+	if !raising && m.lacksEvidence(w, c) {
 		return
 	}
 	values, met := m.decide(c, raising)
@@ -249,15 +249,23 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	w.holding = false
 	if raising {
 		m.raise(at, w.text, w.Topic(), m.eventOf(w, c, values))
+		m.find(w.text).Absent = slices.DeleteFunc(w.Signals(), m.hasValue)
 	} else {
 		m.Clear(at, w.text, m.eventOf(w, c, values))
 	}
 }
 
-// awaitsFirstSample reports whether none of a condition's signals has had a sample since the start.
-// Time alone must not then clear an alarm from an earlier run.
-func (m *Monitor) awaitsFirstSample(c *condition) bool {
-	return !slices.ContainsFunc(c.variables, func(v string) bool { return !math.IsNaN(m.values[strings.TrimPrefix(v, agePrefix)].Value) })
+func (m *Monitor) hasValue(signal string) bool { return !math.IsNaN(m.values[signal].Value) }
+
+// lacksEvidence reports whether it is too soon after a restart to clear an alarm. Neither time alone may
+// clear it, nor one signal while another that had a value before could still keep it raised.
+func (m *Monitor) lacksEvidence(w *watched, clearing *condition) bool {
+	if clearing.timed() && !slices.ContainsFunc(w.Signals(), m.hasValue) {
+		return true
+	}
+	absent := m.find(w.text).Absent
+	isAwaited := func(variable string) bool { return !m.hasValue(variable) && !slices.Contains(absent, variable) }
+	return slices.ContainsFunc(clearing.variables, isAwaited) && !clearing.met(m.values, true)
 }
 
 // eventOf describes a rule by the first of a condition's variables that has a value.
@@ -271,7 +279,7 @@ func (m *Monitor) eventOf(w *watched, c *condition, values map[string]reading.Sa
 	e.Value, e.Limit = values[variable].Value, values[variable].Limit
 	e.Unit = "s"
 	if s := m.signals[variable]; s != nil {
-		e.Unit = s.unit
+		e.Unit = strings.ToValidUTF8(s.unit, "?")
 	}
 	return e
 }

@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/ast"
@@ -39,6 +40,7 @@ type Rule struct {
 	text         string
 	raise, clear condition
 	priority     Priority
+	topic        string
 }
 
 // condition is one half of a rule. It counts once it has been true for hold.
@@ -65,6 +67,9 @@ func (r *Rule) parse() (err error) {
 	if len(r.text) > maxText {
 		return fmt.Errorf("it is longer than %d bytes", maxText)
 	}
+	if !utf8.ValidString(r.text) {
+		return errors.New("it is not UTF-8")
+	}
 	conditions := r.text
 	// The word is a keyword only between a value and a word, since a signal may be called priority too.
 	if match := regexp.MustCompile(`^(.*[\pL\d_)]) priority (\pL+)$`).FindStringSubmatch(r.text); match != nil {
@@ -77,6 +82,7 @@ func (r *Rule) parse() (err error) {
 	if r.raise, err = parseCondition(raise); err != nil {
 		return err
 	}
+	r.topic = r.findTopic()
 	if !hasClear {
 		r.clear = condition{program: r.raise.program, tree: r.raise.tree, negated: true, variables: r.raise.variables}
 		return nil
@@ -143,17 +149,16 @@ func (r *Rule) String() string { return r.text }
 // Priority is medium unless the rule gives another.
 func (r *Rule) Priority() Priority { return r.priority }
 
-// Topic says what a rule guards against, whatever its numbers: which signals, in which direction, and at what
+// Topic says what a rule guards against, whatever its numbers: the shape of its raising condition, and its
 // priority. A rule that is set for a wearer takes the place of one with the same topic.
-func (r *Rule) Topic() string {
-	direction := ""
-	if comparison, ok := r.raise.tree.(*ast.BinaryNode); ok {
-		direction = strings.TrimSuffix(comparison.Operator, "=")
-		if _, signalIsRight := comparison.Right.(*ast.IdentifierNode); signalIsRight {
-			direction = strings.NewReplacer("<", ">", ">", "<").Replace(direction)
-		}
-	}
-	return fmt.Sprint(slices.Sorted(slices.Values(r.raise.variables)), direction, r.priority)
+func (r *Rule) Topic() string { return r.topic }
+
+func (r *Rule) findTopic() string {
+	shape := regexp.MustCompile(`-?\b\d[\d.]*(e[+-]?\d+)?`).ReplaceAllString(r.raise.tree.String(), "N")
+	shape = strings.NewReplacer("<=", "<", ">=", ">").Replace(shape)
+	shape = regexp.MustCompile(`^N < (\S+)$`).ReplaceAllString(shape, "$1 > N")
+	shape = regexp.MustCompile(`^N > (\S+)$`).ReplaceAllString(shape, "$1 < N")
+	return shape + " " + r.priority.String()
 }
 
 // SharesTopic reports whether two rules have the same Topic.

@@ -187,11 +187,12 @@ func (s *shim) setDuty(duty alarm.Duty) {
 	s.duty = duty
 }
 
-// obey applies what the node has said. A shim that had no rules starts its stream of alarms for the first order that fits it.
+// obey applies what the node has said. A shim that had no rules starts its stream of alarms for the first order that fits it,
+// or to end the episodes of the rules that it had before.
 func (s *shim) obey(ctx context.Context, b alarm.Briefing) error {
 	before, ordersBefore := s.watch.inForce, maps.Clone(s.watch.orders)
 	maps.Copy(s.watch.orders, b.Orders)
-	if fitting, _ := s.sortOrders(); s.monitor == nil && len(fitting) > 0 && s.mayWatch(ctx) {
+	if fitting, _ := s.sortOrders(); s.monitor == nil && (len(fitting) > 0 || slices.ContainsFunc(b.Open, s.isOrphan)) && s.mayWatch(ctx) {
 		if err := s.startMonitor(s.sourceNow()); err != nil {
 			return err
 		}
@@ -214,6 +215,19 @@ func (s *shim) obey(ctx context.Context, b alarm.Briefing) error {
 		s.watch.savedAt = time.Time{} // The orders are saved now, before the node is told that they are in force.
 	}
 	return s.raise(0)
+}
+
+// isOrphan reports whether an open episode is this source's, as opposed to that of another shim with the same prefix.
+func (s *shim) isOrphan(content []byte) bool {
+	e, err := alarm.Decode(content)
+	if err != nil || s.isClearing(e.Episode) {
+		return false
+	}
+	if e.Fault != "" {
+		return s.outbox.rules != nil
+	}
+	rule, err := alarm.ParseRule(e.Rule)
+	return err == nil && s.hasSignals(rule.Signals(), false)
 }
 
 // mayWatch takes the outbox's file and the stream of alarms, unless another shim or a signal has either.

@@ -191,3 +191,17 @@ func TestInspectingAStoppedNodeClearsNoneOfItsAlarms(t *testing.T) {
 		testkit.Equal(r.t, len(held.Alarms), 1)
 	})
 }
+
+func TestARunWithNoRulesEndsTheEpisodesOfTheLast(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.startNode(asGateway, savingTo(r.t.TempDir()))
+		state := r.t.TempDir()
+		stop := r.run(steady(150), r.config(state, "hr > 120"))
+		pass(5 * time.Second)
+		stop()
+		r.run(steady(150), r.config(state))
+		pass(5 * time.Second)
+		testkit.Equal(r.t, r.story(), "1 raised hr > 120, 1 cleared hr > 120")
+		testkit.Equal(r.t, r.reports()[1].Note, "its rule has been removed")
+	})
+}

@@ -106,8 +106,8 @@ func (t *Table) mayAcknowledge(a *Alarm) error {
 }
 
 // Notify records that the command or the webhook has been told of an alarm.
-func (t *Table) Notify(now mono.Time, a *Alarm, sink, level int) {
-	a.Notices[sink] = Notice{level, now}
+func (t *Table) Notify(now mono.Time, a *Alarm, sink int, notice Notice) {
+	a.Notices[sink] = notice
 	t.save(now, a)
 }
 
@@ -133,11 +133,15 @@ func (t *Table) Positions(stream ndn.Name) (spans reading.Spans) {
 	return spans
 }
 
-// Erase deletes the alarms under a prefix, delivered or not, and those that nodes' rules raised
+// Erase deletes the episodes under a prefix, delivered or not, and those that nodes' rules raised
 // about it, since they name the wearer too. It returns their names.
 func (t *Table) Erase(under ndn.Name) (erased []ndn.Name) {
-	for _, a := range slices.Clone(t.alarms) {
-		if a.Name.HasPrefix(under) || a.Concerns(under) {
+	concerns := func(a *Alarm) bool { return a.Name.HasPrefix(under) || a.Concerns(under) }
+	for _, e := range slices.Clone(t.episodes) {
+		if !slices.ContainsFunc(e.Events, concerns) {
+			continue
+		}
+		for _, a := range e.Events {
 			t.remove(a)
 			erased = append(erased, a.Name)
 		}

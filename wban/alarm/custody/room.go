@@ -104,7 +104,11 @@ func (t *Table) makeRoom(now mono.Time) {
 	}
 }
 
+// isAwaited reports whether somebody has yet to hear of an episode. Its source may not know that a person has ended it.
 func (t *Table) isAwaited(e *Episode) bool {
+	if e.IsUncleared() && !e.Lead().own {
+		return true
+	}
 	return slices.ContainsFunc(t.followers, func(f Follower) bool { return slices.ContainsFunc(e.Events, f.Awaits) })
 }
 

@@ -79,6 +79,8 @@ type Alarm struct {
 type Notice struct {
 	Level int
 	At    mono.Time
+	// IsClosed is set once the sink has heard that a person has ended the episode.
+	IsClosed bool
 }
 
 // Follower passes alarms on to some place outside the mesh.
@@ -103,9 +105,10 @@ type record struct {
 }
 
 type savedNotice struct {
-	_     struct{} `cbor:",toarray"`
-	Level int
-	At    journal.Stamp
+	_        struct{} `cbor:",toarray"`
+	Level    int
+	At       journal.Stamp
+	IsClosed bool
 }
 
 // Router is what a Table uses of a routing.Router.
@@ -186,7 +189,7 @@ func (t *Table) restore(now mono.Time, a *Alarm, r record) {
 	for sink := range a.Notices {
 		if saved, ok := r.Notices[sink]; ok {
 			at, _ := t.Journal.Instant(saved.At)
-			a.Notices[sink] = Notice{saved.Level, at}
+			a.Notices[sink] = Notice{saved.Level, at, saved.IsClosed}
 		}
 	}
 }
@@ -380,7 +383,7 @@ func (t *Table) save(now mono.Time, a *Alarm) {
 	r := record{Packet: t.Journal.Pack(a.Aged), State: a.target, Proof: a.proof, Marks: a.marks, Notices: map[int]savedNotice{}, Own: a.own, Folded: a.folded}
 	for sink, notice := range a.Notices {
 		if notice.Level > 0 {
-			r.Notices[sink] = savedNotice{Level: notice.Level, At: t.Journal.Stamp(notice.At)}
+			r.Notices[sink] = savedNotice{Level: notice.Level, At: t.Journal.Stamp(notice.At), IsClosed: notice.IsClosed}
 		}
 	}
 	t.Journal.Put(now, journal.Alarms.Key(a.Serial), journal.Encode(r))

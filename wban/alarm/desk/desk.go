@@ -75,14 +75,19 @@ func (d *Desk) Reports(now mono.Time, filter Filter) []alarm.Report {
 		case !filter.Active:
 			reports = d.appendReports(now, reports, e)
 		case e.Active():
-			report := d.report(now, e.Lead())
-			report.Rule = e.Latest().Rule
-			report.Wearers = e.Latest().Wearers
-			reports = append(reports, report)
+			reports = append(reports, d.summary(now, e))
 		}
 	}
 	slices.SortStableFunc(reports, func(a, b alarm.Report) int { return a.Name.Compare(b.Name) })
 	return reports
+}
+
+// summary describes an episode's first raised event, with the rule and the wearers that the episode has now.
+func (d *Desk) summary(now mono.Time, e *custody.Episode) alarm.Report {
+	report, latest := d.report(now, e.Lead()), d.report(now, e.Latest())
+	report.Rule = latest.Rule
+	report.Wearer, report.Wearers = latest.Wearer, latest.Wearers
+	return report
 }
 
 func (d *Desk) appendReports(now mono.Time, reports []alarm.Report, e *custody.Episode) []alarm.Report {

@@ -157,7 +157,7 @@ func TestOfEndedEpisodesOnlyTheLatestEscalatesAndOnlyTwice(t *testing.T) {
 	g := start(t)
 	g.tell("/alice", "+a -a +b -b")
 	g.told(0)
-	testkit.Equal(t, []string{g.told(time.Hour), g.told(time.Hour), g.told(time.Hour)}, []string{"+b2", "+b3", ""})
+	testkit.Equal(t, []string{g.told(time.Hour), g.told(time.Hour), g.told(time.Hour)}, []string{"+b2 -b1", "+b3 -b1", ""})
 }
 
 func TestAPausedAlarmStaysListedAndComesBackByItself(t *testing.T) {
@@ -202,4 +202,23 @@ func TestSinceListsOnlyTheEpisodesThatHaveChanged(t *testing.T) {
 	testkit.Equal(t, len(g.Reports(g.net.Now(), filter)), 0)
 	g.acknowledge(name)
 	testkit.Equal(t, len(g.Reports(g.net.Now(), filter)), 1)
+}
+
+func TestTheCommandHearsThatAPersonHasEndedAnEpisode(t *testing.T) {
+	g := start(t)
+	name := g.tell("/alice", "+a")
+	g.told(0)
+	g.End(g.net.Now(), name, nurse, func(_ mono.Time, _ []alarm.Report, err error) { testkit.Check(t, err) })
+	testkit.Equal(t, g.told(time.Second), "-a1")
+	g.net.Pass(2 * time.Second)
+	g.Restart()
+	testkit.Equal(t, g.told(time.Hour), "")
+}
+
+func TestTheLastWordOnAnEpisodeIsThatItHasClearedHoweverItsEventsCome(t *testing.T) {
+	g := start(t)
+	g.tell("/alice", "-a")
+	testkit.Equal(t, g.told(0), "-a1")
+	g.tell("/alice", "+a")
+	testkit.Equal(t, g.told(0), "+a1 -a1")
 }

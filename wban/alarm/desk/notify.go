@@ -48,8 +48,9 @@ type delay struct {
 // Notification is one alarm for one sink. Call Settle once the sink has answered.
 type Notification struct {
 	alarm.Report
-	alarm *custody.Alarm
-	sink  Sink
+	alarm  *custody.Alarm
+	sink   Sink
+	closes bool
 }
 
 // candidate is a notification that is or will be due.
@@ -57,6 +58,8 @@ type candidate struct {
 	alarm *custody.Alarm
 	level int
 	due   mono.Time
+	// closes is set if it says that a person has ended the episode, for which there is no event.
+	closes bool
 }
 
 // Next returns what a sink should be told now, among the alarms of one priority. If there is nothing, it
@@ -87,7 +90,13 @@ func (d *Desk) Next(now mono.Time, sink Sink, priority alarm.Priority) (n *Notif
 		return nil, again
 	}
 	q.serve(string(best.alarm.Of.Subject))
-	n = &Notification{Report: d.report(now, best.alarm), alarm: best.alarm, sink: sink}
+	n = &Notification{Report: d.report(now, best.alarm), alarm: best.alarm, sink: sink, closes: best.closes}
+	if best.level > 1 {
+		n.Report = d.summary(now, best.alarm.Of)
+	}
+	if best.closes {
+		n.Event = alarm.Event{}.Kind()
+	}
 	n.Level = best.level
 	return n, now
 }
@@ -116,8 +125,11 @@ func (d *Desk) candidateOf(e *custody.Episode, sink Sink) (c candidate, ok bool)
 	wait := d.queues[sink].delays[e.Events[0].Serial]
 	for _, a := range e.Events {
 		if isNews(a, sink) && (!a.Raised && wasRaisedTo(e, sink) || d.pauseOf(e) == nil) {
-			return candidate{a, 1, wait.retryAt}, true
+			return candidate{alarm: a, level: 1, due: wait.retryAt}, true
 		}
+	}
+	if e.Marks().Ended && e.IsUncleared() && wasRaisedTo(e, sink) && !e.Latest().Notices[sink].IsClosed {
+		return candidate{alarm: e.Latest(), level: 1, due: wait.retryAt, closes: true}, true
 	}
 	lead := e.Lead()
 	last := lead.Notices[sink]
@@ -125,7 +137,7 @@ func (d *Desk) candidateOf(e *custody.Episode, sink Sink) (c candidate, ok bool)
 		return c, false
 	}
 	if wait.remind {
-		return candidate{lead, last.Level + 1, wait.retryAt}, true
+		return candidate{alarm: lead, level: last.Level + 1, due: wait.retryAt}, true
 	}
 	if d.Escalate == 0 || !e.Active() && (lead.Technical || last.Level >= lastLevelOnceEnded || d.isSuperseded(e)) {
 		return c, false
@@ -134,14 +146,21 @@ func (d *Desk) candidateOf(e *custody.Episode, sink Sink) (c candidate, ok bool)
 	if lead.Priority == alarm.Low {
 		interval *= lowFactor
 	}
-	return candidate{lead, last.Level + 1, max(last.At.Add(interval), wait.retryAt)}, true
+	return candidate{alarm: lead, level: last.Level + 1, due: max(last.At.Add(interval), wait.retryAt)}, true
 }
 
 // isNews reports whether a sink has yet to hear of an event. An acknowledgement spares it the
 // event, unless that clears an alarm which the sink has heard of: a siren must be switched off again.
+// For the same reason a cleared event is repeated after any later raised one, such as a reminder.
 func isNews(a *custody.Alarm, sink Sink) bool {
-	if a.State == 0 || a.Notices[sink].Level > 0 {
+	if a.State == 0 {
 		return false
+	}
+	if told := a.Notices[sink]; told.Level > 0 {
+		isLater := func(other *custody.Alarm) bool {
+			return other.Raised && other.Notices[sink].Level > 0 && other.Notices[sink].At > told.At
+		}
+		return !a.Raised && !a.Of.IsUncleared() && slices.ContainsFunc(a.Of.Events, isLater)
 	}
 	return a.State < alarm.Acknowledged || !a.Raised && wasRaisedTo(a.Of, sink)
 }
@@ -176,7 +195,7 @@ func (d *Desk) Settle(now mono.Time, n *Notification, succeeded bool) {
 	wait := q.delays[e.Events[0].Serial]
 	if succeeded {
 		delete(q.delays, e.Events[0].Serial)
-		d.Custody.Notify(now, n.alarm, int(n.sink), n.Level)
+		d.Custody.Notify(now, n.alarm, int(n.sink), custody.Notice{Level: n.Level, At: now, IsClosed: n.closes})
 		return
 	}
 	wait.pause = min(max(2*wait.pause, minRetry), maxRetry)

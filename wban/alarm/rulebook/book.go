@@ -50,7 +50,7 @@ type Config struct {
 	IsProduced func(stream ndn.Name) bool
 }
 
-// Book is a gateway's orders, and what it has been told of each wearer. On any other node it stays empty.
+// Book is a gateway's orders, and what it has been told of each wearer. On any other node it is not used.
 type Book struct {
 	Config
 	orders  []*order
@@ -75,6 +75,8 @@ type order struct {
 type wearer struct {
 	Name ndn.Name   `cbor:"1,keyasint"`
 	Duty alarm.Duty `cbor:"2,keyasint"`
+	// Node is the one that has called, and is empty for the gateway itself.
+	Node ndn.Name `cbor:"3,keyasint,omitempty"`
 
 	serial uint64
 }
@@ -89,9 +91,6 @@ type answer struct {
 // Open reads the book that the disk holds.
 func Open(now mono.Time, config Config) (*Book, error) {
 	b := &Book{Config: config}
-	if !b.Router.Self().Info.Gateway {
-		return b, nil
-	}
 	ordersErr := journal.Load(b.Journal, journal.Orders.All(), func(k journal.Key, o *order) (err error) {
 		o.serial = b.noteSerial(k)
 		o.parsed, err = alarm.ParseRule(o.Rule)
@@ -104,7 +103,8 @@ func Open(now mono.Time, config Config) (*Book, error) {
 		return nil
 	})
 	rpc.Handle(b.Port, rpc.VerbRules, func(now mono.Time, r *rpc.Request, w wearer) {
-		if _, ok := rpc.Name(w.Name); ok {
+		if _, ok := rpc.Name(w.Name); ok && b.Router.Self().Info.Gateway {
+			w.Node = r.From
 			rpc.Reply(now, r, b.answer(now, w))
 		}
 	})
@@ -121,7 +121,7 @@ func (b *Book) noteSerial(k journal.Key) uint64 {
 func (b *Book) advertise(now mono.Time) {
 	info := b.Router.Self().Info
 	info.Rulebook = 0
-	if len(b.orders)+b.wearers.Len() > 0 {
+	if info.Gateway && len(b.orders)+b.wearers.Len() > 0 {
 		standing := slices.DeleteFunc(slices.Clone(b.orders), func(o *order) bool { return o.Withdrawn })
 		info.Rulebook = crc32.ChecksumIEEE(journal.Encode(standing)) | 1
 	}
@@ -244,11 +244,17 @@ func (b *Book) answer(now mono.Time, told wearer) answer {
 	return a
 }
 
-// noteDuty goes on watching the signals whose sensor has stopped. Another sensor of the same wearer cannot speak for that one.
+// noteDuty goes on watching the signals whose sensor has stopped, or is on another node. Another sensor of the same wearer cannot speak for that one.
 func (b *Book) noteDuty(now mono.Time, told wearer) {
 	if w, known := b.wearers.Get(told.Name); known {
-		_, stopped := b.divide(w)
-		told.Duty.Watched = slices.Compact(slices.Sorted(slices.Values(slices.Concat(told.Duty.Watched, stopped))))
+		_, others := b.divide(w)
+		if !w.Node.Equal(told.Node) {
+			others = w.Duty.Watched
+			if len(told.Duty.Watched) == 0 && len(others) > 0 {
+				return
+			}
+		}
+		told.Duty.Watched = slices.Compact(slices.Sorted(slices.Values(slices.Concat(told.Duty.Watched, others))))
 	}
 	b.setDuty(now, told)
 }
@@ -285,7 +291,7 @@ func (b *Book) setDuty(now mono.Time, told wearer) {
 	case told.Duty.IsEmpty():
 		b.forget(now, told.Name)
 		return
-	case known && sameDuty(w.Duty, told.Duty), !known && b.wearers.Len() >= maxWearers:
+	case known && sameDuty(w.Duty, told.Duty) && w.Node.Equal(told.Node), !known && b.wearers.Len() >= maxWearers:
 		return
 	case !known:
 		b.serial++
@@ -293,6 +299,7 @@ func (b *Book) setDuty(now mono.Time, told wearer) {
 		b.wearers.Set(w.Name, w)
 	}
 	w.Duty = told.Duty
+	w.Node = told.Node
 	b.Journal.Put(now, journal.Duties.Key(w.serial), journal.Encode(w))
 	b.tidy(now)
 }

@@ -187,3 +187,11 @@ func TestAStoppedSensorIsExpectedUntilItIsDismissedWhateverAnotherSays(t *testin
 	gateway.book.Dismiss(hub.net.Now(), chest)
 	testkit.Equal(t, len(gateway.book.Watched()), 0)
 }
+
+func TestASensorWithNoRulesOnAnotherNodeDoesNotSpeakForTheWearer(t *testing.T) {
+	hub, gateway, _ := ward(meshtest.New(t))
+	hub.courier.CheckIn(hub.net.Now(), 1, alarm.CheckIn{Wearer: chest, Duty: alarm.Duty{Watched: []string{"spo2"}}})
+	hub.net.Pass(time.Second)
+	gateway.courier.CheckIn(hub.net.Now(), 1, alarm.CheckIn{Wearer: chest})
+	testkit.Equal(t, len(gateway.book.Watched()), 1)
+}

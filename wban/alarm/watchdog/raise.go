@@ -67,6 +67,10 @@ func (w *Watchdog) PublishAll(now mono.Time, at time.Duration, episodes *alarm.E
 		if !ok {
 			return
 		}
+		if wearer, ok := e.Watched(); ok && !w.config.Custody.HasRoom(wearer, e.Priority) {
+			episodes.PutBack(at-age, e)
+			return
+		}
 		w.raise(now, e, ndn.Origin{Born: now.Add(-age)})
 	}
 }

@@ -65,6 +65,8 @@ type raising struct {
 	signal, rule, episode string
 }
 
+func (r *pass) isFull() bool { return r.IsFull() || !r.wearer.monitor.CanJoin() }
+
 // backlog is the readings of one signal that a pass has yet to review.
 type backlog struct {
 	signal   string
@@ -133,7 +135,7 @@ func withMargins(recorded reading.Spans, span reading.Span) reading.Spans {
 
 // continueReview takes the earliest reading of any signal, again and again, until it has to wait for the disk.
 func (w *Watchdog) continueReview(now mono.Time, r *pass) {
-	for !r.IsFull() {
+	for !r.isFull() {
 		var earliest *backlog
 		for _, q := range r.queues {
 			if len(q.read) == 0 && len(q.unread) > 0 {
@@ -180,6 +182,11 @@ func (r *pass) take(q *backlog) {
 		return
 	}
 	at, _ := reading.PositionOf(d.Name)
+	// The live rules have seen what lies between two holes, so no hold may run on from one into the next.
+	if o := r.wearer.signals[q.signal]; o != nil && len(q.reviewed) > 0 && o.seen.Has(reading.Position{Epoch: at.Epoch, Seq: at.Seq - 1}) {
+		r.wearer.monitor.Join(r.last, r.Review)
+		r.Review = r.wearer.monitor.NewReview()
+	}
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
 	if err != nil || r.wearer.predatesRules(q.signal, at, packet.Born) {
@@ -225,7 +232,7 @@ func (w *Watchdog) finishReview(now mono.Time, r *pass) {
 	if present, _ := w.wearers.Get(p.name); present != p {
 		return // It has been erased meanwhile.
 	}
-	if r.IsFull() {
+	if r.isFull() {
 		p.review.soon(now)
 	}
 	for _, q := range r.queues {

@@ -423,3 +423,18 @@ func TestTheLastReadingOfAWearerWhoLeftLongAgoRaisesNothing(t *testing.T) {
 	h.net.Pass(time.Minute)
 	h.expect()
 }
+
+func TestTwoMissedLowReadingsWithGoodOnesBetweenThemAreNoHold(t *testing.T) {
+	h := start(meshtest.New(t), "spo2 < 90 for 3s")
+	h.read(1, 0, 97)
+	first := h.miss(1, 85)
+	for seq := range uint64(5) {
+		h.read(1, 2+seq, 97)
+	}
+	later := h.miss(7, 85)
+	h.read(1, 8, 97)
+	h.history[reading.Position{Epoch: 1, Seq: 7}] = ndn.Aged{Wire: h.data(spo2, reading.Position{Epoch: 1, Seq: 7}, 85).Wire, Origin: ndn.Origin{Born: h.net.Now().Add(-2 * second)}}
+	first()
+	later()
+	h.expect()
+}
