@@ -44,7 +44,7 @@ function stateOf({ lead, acknowledged }) {
 function detailOf({ episode, since }) {
   const { lead } = episode;
   const source = parentOf(parentOf(parentOf(lead.name)));
-  const hasValue = valueOf(lead) !== "" && !(lead.fault && lead.value === 0);
+  const hasValue = valueOf(lead) !== "" && !(lead.fault && lead.unit === "");
   return [
     hasValue && `${lead.event} at ${valueOf(lead)}\u00a0${lead.unit}`.trim(),
     episode.count > 1 && `${episode.count} times`,

@@ -15,13 +15,13 @@ function obstacleOf({ state, wearers = [] }) {
     return "";
   }
   const { reason } = concerned[0];
-  return `${abridge(concerned.map(({ wearer }) => readable(wearer)))}${reason ? `: ${reason}` : ""}`;
+  return `for ${abridge(concerned.map(({ wearer }) => readable(wearer)))}${reason ? `: ${reason}` : ""}`;
 }
 
 /** @param {Rule} rule */
 function row(rule) {
   const origin = rule.set_by ? `set by ${rule.set_by}` : `on the ${rule.source}`;
-  const detail = [`${rule.priority} priority`, origin, obstacleOf(rule)].filter(Boolean).join(" · ");
+  const detail = [origin, obstacleOf(rule)].filter(Boolean).join(" · ");
   const element = html("li", "", html("strong", "state", rule.state),
     html("span", "what", html("bdi", "", `${readable(rule.prefix)}: ${rule.rule}`), " ", html("bdi", "quiet", detail)));
   element.dataset.state = rule.state;

@@ -62,7 +62,6 @@ type RuleState = "refused" | "pending" | "withdrawn" | "in force" | "replaced";
 interface Rule {
   prefix: string;
   rule: string;
-  priority: Priority;
   source: "desk" | "sensor" | "node";
   state: RuleState;
   set_by?: string;
