@@ -20,7 +20,7 @@ func withLogbook(t *testing.T) (dir string) {
 	s := mustOpen(t, dir, nil)
 	var err error
 	result := make(chan error)
-	s.Logbook.Worker.Do(0, func() { _, err = s.Logbook.Append("1-1", 0, entries, true) }, func(mono.Time) { result <- err })
+	s.Logbook.Do(0, func() { _, err = s.Logbook.Append("1-1", 0, entries, true) }, func(mono.Time) { result <- err })
 	testkit.Check(t, <-result)
 	s.Close()
 	return dir

@@ -8,9 +8,9 @@ import (
 )
 
 const (
+	// FlapWindow is how long a flapping condition must stay clear for its episode to end.
+	FlapWindow = time.Minute
 	// A condition is flapping once it has come back flapRepeats times running, each within FlapWindow of clearing.
-	// Its episode then goes on until it has stayed clear for FlapWindow.
-	FlapWindow  = time.Minute
 	flapRepeats = 2
 	// An episode's raised event is repeated whenever its count has grown by the factor retellAt.
 	// So the count that others see keeps up, and the events stay few however long the flapping lasts.

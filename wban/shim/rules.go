@@ -79,7 +79,8 @@ func (s *shim) hasSignals(signals []string, mayCome bool) bool {
 	known := namesForRules(s.source.Signals())
 	growing, grows := s.source.(source.Growing)
 	return !slices.ContainsFunc(signals, func(name string) bool {
-		return !slices.Contains(known, name) && !(mayCome && grows && growing.MayGain(name))
+		isAwaited := mayCome && grows && growing.MayGain(name)
+		return !slices.Contains(known, name) && !isAwaited
 	})
 }
 
