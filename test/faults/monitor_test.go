@@ -18,7 +18,7 @@ const (
 	dipRule = "spo2 < 90 priority high"
 	// wellSpO2 is the wearer's SpO2 outside dips.
 	wellSpO2 = 97
-	// maxOutbox bounds the alarms that a sensor has for its node.
+	// maxOutbox bounds the alarms that a sensor has for its node, but for those of high priority.
 	maxOutbox = 64
 )
 
@@ -156,8 +156,9 @@ func (m *monitor) sample() (spo2 float64) {
 // raise publishes the events for which there is room, and saves the state if the monitor asks for that.
 func (m *monitor) raise() {
 	s := m.sensor
+	hasRoom := func(priority alarm.Priority) bool { return len(s.outbox) < maxOutbox || priority == alarm.High }
 	for {
-		e, age, ok := m.Take(m.now(), func(alarm.Priority) bool { return len(s.outbox) < maxOutbox })
+		e, age, ok := m.Take(m.now(), hasRoom)
 		if !ok {
 			break
 		}

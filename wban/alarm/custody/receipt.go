@@ -62,8 +62,11 @@ func (t *Table) fetch(now mono.Time, r *rpc.Request, o *offer, it item) {
 	if !ok || it.State == 0 || !t.Router.Self().Info.Collects || !t.admits(claim{it.Account, it.Priority}, it.State) || t.diskFails() {
 		return
 	}
+	if t.retired.has[markOf(full)] {
+		return // It would come back without the rest of its episode. The sender offers it to a gateway too, and so hears of its delivery.
+	}
 	t.Port.Fetch(now, full, rpc.Via{Node: r.From, Face: r.Face, Urgency: ndn.UrgentAlarm}, fetchLifetime, func(now mono.Time, got rpc.Outcome) {
-		if got.Data == nil || t.diskFails() {
+		if got.Data == nil || t.diskFails() || t.retired.has[markOf(full)] {
 			return
 		}
 		if _, err := t.take(now, ndn.Aged{Wire: got.Data.Wire, Origin: got.Origin}, t.jointState(o, it)); err == nil {
