@@ -21,6 +21,8 @@ type drive struct {
 	size int64
 	// crowded is a full disk that still has the room that was set aside for alarms. On a full one, that is used up too.
 	crowded, full bool
+	// wasLost is set once a fault has wiped it.
+	wasLost bool
 	// liesOfAlarms and liesOfBlocks make it report those writes long before they would survive a crash.
 	liesOfAlarms, liesOfBlocks bool
 

@@ -139,6 +139,9 @@ func (w *world) checkEpisodes(gateway *host, sensors []*sensor) {
 
 // checkNoneLingers wants no alarm to come back as active once its episode has ended, and has been retired.
 func (w *world) checkNoneLingers(h, gateway *host) {
+	if h.drive == nil || h.drive.wasLost {
+		return // It cannot know what it has retired.
+	}
 	for _, r := range h.core.Mesh.Custody.Reports(h.clock()) {
 		if r.Active && h.retired[r.Name.String()] && gateway.retired[r.Name.String()] {
 			w.fail("%v has taken back %v, which has ended", h, r.Name)
@@ -175,7 +178,9 @@ func (w *world) checkNoneDropped(all []alarm.Report, gateway *host, sensors []*s
 
 // checkNotified wants the command to have heard each event of an episode. An acknowledgement spares it all but the end of what it has heard of.
 func (w *world) checkNotified(command *sink, events []alarm.Report) {
-	isSounding := slices.ContainsFunc(events, func(r alarm.Report) bool { return r.Event == "raised" && command.hasHeard(r) })
+	isSounding := slices.ContainsFunc(events, func(r alarm.Report) bool {
+		return r.Event == "raised" && command.hasHeard(r) && !command.unsaved[r.Name.String()]
+	})
 	for _, r := range events {
 		isOwed := r.AcknowledgedBy == nil || isSounding && r.Event == "cleared" && r.Rule != bareRule
 		if isOwed && !command.hasHeard(r) {

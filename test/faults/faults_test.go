@@ -83,6 +83,7 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 		w.tell("%v loses its disk", h)
 		h.crash(true)
 		h.drive.wipe()
+		h.drive.wasLost = true
 		h.promised = map[string]bool{}
 		if h.sensor != nil {
 			h.sensor.loseSpool()

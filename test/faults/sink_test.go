@@ -3,6 +3,7 @@ package faults
 import (
 	"time"
 
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
@@ -15,6 +16,8 @@ type sink struct {
 	failure float64
 	// heard has when the command first took each alarm, by name.
 	heard map[string]time.Duration
+	// unsaved has those of them of which a crash has lost the node's record.
+	unsaved map[string]bool
 	// hidesFailures is a defect: it settles a failure as a success.
 	hidesFailures bool
 
@@ -25,11 +28,17 @@ type sink struct {
 
 func (h *host) addSink() *sink {
 	h.config.OnAlarm = "true"
-	h.sink = &sink{host: h, heard: map[string]time.Duration{}}
+	h.sink = &sink{host: h, heard: map[string]time.Duration{}, unsaved: map[string]bool{}}
 	return h.sink
 }
 
 func (s *sink) restart() {
+	for name := range s.heard {
+		a := s.host.core.Mesh.Custody.Find(ndn.MustName(name))
+		if a == nil && !s.host.retired[name] || a != nil && a.Notices[desk.Command].Level == 0 {
+			s.unsaved[name] = true
+		}
+	}
 	s.busy = map[alarm.Priority]bool{}
 	s.againAt = map[alarm.Priority]mono.Time{}
 	s.isWoken = false

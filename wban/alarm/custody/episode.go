@@ -20,6 +20,9 @@ type Episode struct {
 	Events []*Alarm
 	// ChangedAt is when anything about it last changed.
 	ChangedAt mono.Time
+
+	// wasCleared is set if its cleared event had been retired when the first of these came.
+	wasCleared bool
 }
 
 // Marks is what people have done about an episode. Each of its events carries them from node to node.
@@ -78,6 +81,9 @@ func (e *Episode) Active() bool { return e.IsUncleared() && !e.Marks().Ended }
 
 // IsUncleared reports whether its source has raised it, and has not cleared it as far as this node knows.
 func (e *Episode) IsUncleared() (raised bool) {
+	if e.wasCleared {
+		return false
+	}
 	for _, a := range e.Events {
 		if a.State == 0 {
 			continue
@@ -125,6 +131,7 @@ func (t *Table) group(a *Alarm) {
 		a.Of = siblings[at]
 	} else {
 		a.Of = &Episode{ID: id, Subject: a.subject}
+		a.Of.wasCleared = t.retired.has[a.Of.mark()]
 		t.episodes = append(t.episodes, a.Of)
 		t.bySubject[string(a.subject)] = append(siblings, a.Of)
 	}

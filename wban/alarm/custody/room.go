@@ -1,6 +1,7 @@
 package custody
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"hash/crc32"
 	"slices"
@@ -126,11 +127,14 @@ func (t *Table) retire(now mono.Time, e *Episode) {
 	}
 	for _, a := range e.Events {
 		t.remove(a)
-		t.retired.add(now, t.Journal, a.full)
+		t.retired.add(now, t.Journal, markOf(a.full))
+		if !a.Raised && a.Episode != "" {
+			t.retired.add(now, t.Journal, e.mark()) // A raised event that is still on its way must not make it active again.
+		}
 	}
 }
 
-// retiredSet remembers the latest retired alarms by the start of their digests, which names nobody.
+// retiredSet remembers the latest retired alarms and cleared episodes by the start of their digests, which names nobody.
 type retiredSet struct {
 	has   map[uint64]bool
 	order []uint64 // oldest first
@@ -145,6 +149,12 @@ func markOf(full ndn.Name) uint64 {
 	return binary.BigEndian.Uint64(start[:])
 }
 
+// mark stands for an episode in a retiredSet.
+func (e *Episode) mark() uint64 {
+	digest := sha256.Sum256(e.Subject.Append(ndn.Generic(e.ID)))
+	return binary.BigEndian.Uint64(digest[:])
+}
+
 func (r *retiredSet) load(j *journal.Journal) error {
 	r.has = map[uint64]bool{}
 	return journal.Load(j, journal.Retired.All(), func(k journal.Key, mark uint64) error {
@@ -157,8 +167,10 @@ func (r *retiredSet) load(j *journal.Journal) error {
 	})
 }
 
-func (r *retiredSet) add(now mono.Time, j *journal.Journal, full ndn.Name) {
-	mark := markOf(full)
+func (r *retiredSet) add(now mono.Time, j *journal.Journal, mark uint64) {
+	if r.has[mark] {
+		return
+	}
 	j.Put(now, journal.Retired.Key(r.first+uint64(len(r.order))), journal.Encode(mark))
 	r.has[mark] = true
 	r.order = append(r.order, mark)

@@ -162,7 +162,9 @@ func isNews(a *custody.Alarm, sink Sink) bool {
 		}
 		return !a.Raised && !a.Of.IsUncleared() && slices.ContainsFunc(a.Of.Events, isLater)
 	}
-	return a.State < alarm.Acknowledged || !a.Raised && wasRaisedTo(a.Of, sink)
+	// If the raised events have been retired, the sink may well have heard of them.
+	isAlone := a.Episode != "" && !a.Of.Lead().Raised
+	return a.State < alarm.Acknowledged || !a.Raised && (isAlone || wasRaisedTo(a.Of, sink))
 }
 
 func wasRaisedTo(e *custody.Episode, sink Sink) bool {
