@@ -65,8 +65,6 @@ type raising struct {
 	signal, rule, episode string
 }
 
-func (r *pass) isFull() bool { return r.IsFull() || !r.wearer.monitor.CanJoin() }
-
 // backlog is the readings of one signal that a pass has yet to review.
 type backlog struct {
 	signal   string
@@ -135,7 +133,7 @@ func withMargins(recorded reading.Spans, span reading.Span) reading.Spans {
 
 // continueReview takes the earliest reading of any signal, again and again, until it has to wait for the disk.
 func (w *Watchdog) continueReview(now mono.Time, r *pass) {
-	for !r.isFull() {
+	for !r.IsFull() {
 		var earliest *backlog
 		for _, q := range r.queues {
 			if len(q.read) == 0 && len(q.unread) > 0 {
@@ -182,10 +180,10 @@ func (r *pass) take(q *backlog) {
 		return
 	}
 	at, _ := reading.PositionOf(d.Name)
-	// The live rules have seen what lies between two holes, so no hold may run on from one into the next.
-	if o := r.wearer.signals[q.signal]; o != nil && len(q.reviewed) > 0 && o.seen.Has(reading.Position{Epoch: at.Epoch, Seq: at.Seq - 1}) {
-		r.wearer.monitor.Join(r.last, r.Review)
-		r.Review = r.wearer.monitor.NewReview()
+	// No hold may run across readings that the live rules have seen, and that history lacks.
+	before := reading.Position{Epoch: at.Epoch, Seq: at.Seq - 1}
+	if o := r.wearer.signals[q.signal]; o != nil && o.seen.Has(before) && !q.reviewed.Has(before) {
+		r.Skip(q.signal)
 	}
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
@@ -232,7 +230,7 @@ func (w *Watchdog) finishReview(now mono.Time, r *pass) {
 	if present, _ := w.wearers.Get(p.name); present != p {
 		return // It has been erased meanwhile.
 	}
-	if r.isFull() {
+	if r.IsFull() {
 		p.review.soon(now)
 	}
 	for _, q := range r.queues {
