@@ -21,7 +21,9 @@ import (
 func (h *host) alarms() map[string]string {
 	states := map[string]string{}
 	for _, a := range h.core.Mesh.Custody.Reports(h.clock()) {
-		if states[a.Name.String()] != "" {
+		// A node that could not save its epoch, and whose clock has gone back, may use a name again.
+		mayRepeat := slices.ContainsFunc(h.hosts, func(source *host) bool { return source.unsavedRuns > 0 && a.Name.HasPrefix(source.config.Name) })
+		if states[a.Name.String()] != "" && !mayRepeat {
 			h.fail("%v lists %v twice", h, a.Name)
 		}
 		states[a.Name.String()] = a.State

@@ -65,7 +65,7 @@ func (w *world) attend(gateway *host, sensors []*sensor) {
 	r := pick(w, gateway.core.Mesh.Custody.Reports(gateway.clock()))
 	act, deed := gateway.core.Mesh.Desk.Acknowledge, "acknowledges"
 	for _, s := range sensors {
-		if r.Name.HasPrefix(s.prefix) && r.Rule != bareRule && w.random.IntN(3) == 0 {
+		if r.Name.HasPrefix(s.prefix) && s.monitor != nil && r.Rule != bareRule && w.random.IntN(3) == 0 {
 			act, deed = gateway.core.Mesh.Desk.End, "ends"
 			if d := s.monitor.dipOf(float64(r.Value)); d != nil {
 				d.repeats++
@@ -215,7 +215,7 @@ func (w *world) checkDips(all []alarm.Report, gateway *host, s *sensor) {
 			}
 		}
 		check(s.prefix, len(bySensor[d]), d.isSampled && !d.isLost, d.repeats)
-		check(gateway, len(byGateway[d]), recorded[d] && !w.wasActiveDuring(all, gateway.config.Name, s, d), gateway.unsavedRuns)
+		check(gateway, len(byGateway[d]), recorded[d] && !w.wasActiveDuring(all, gateway.config.Name, s, d), min(gateway.losses, 1)+gateway.unsavedRuns)
 	}
 }
 

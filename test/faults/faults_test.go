@@ -87,6 +87,8 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 		h.promised = map[string]bool{}
 		if h.sensor != nil {
 			h.sensor.loseSpool()
+		}
+		if h.sensor != nil && h.sensor.monitor != nil {
 			h.sensor.monitor.loseDisk()
 		}
 		w.After(lasts, h.start)
@@ -98,7 +100,7 @@ func (w *world) disturb(gateway *host, sensors []*sensor) {
 		h.crash(false)
 		w.tell("%v crashes for %v, and a bit flips in %v", h, lasts/2, h.damageABlock())
 		w.After(lasts/2, h.start)
-	case choice == 16 && len(s.outbox) == 0:
+	case choice == 16 && s.monitor != nil && len(s.outbox) == 0:
 		isLost := w.random.IntN(3) == 0
 		w.tell("%v restarts; its sensor loses the state of its rules: %v", s.host, isLost)
 		s.host.crash(false)
@@ -124,6 +126,7 @@ func (h *host) damageABlock() ndn.Name {
 		return nil
 	}
 	record := pick(h.world, records)
+	h.losses++
 	files.flip(name, bytes.Index(must(files.Read(name)), record)+h.random.IntN(len(record)))
 
 	// A record is an array that starts with the block's packet.
