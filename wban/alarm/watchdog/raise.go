@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -26,7 +27,7 @@ func (w *Watchdog) BeginEpoch(least uint64) {
 // NewID returns an ID for an episode of this node's.
 func (w *Watchdog) NewID() string {
 	w.episodes++
-	return fmt.Sprint(w.runOf(w.next.Epoch), w.episodes)
+	return w.runOf(w.next.Epoch) + strconv.FormatUint(w.episodes, 36)
 }
 
 // runOf is how the IDs that were given out in an epoch start.

@@ -79,7 +79,7 @@ type Watchdog struct {
 	wearers    nametree.Map[*wearer]
 	serial     uint64           // of the latest wearer
 	next       reading.Position // of this node's alarms
-	episodes   uint64           // how many IDs have been given out
+	episodes   uint64           // the number in the latest ID
 
 	// touched has the wearers whose monitors have news, and resumed the reviews that have their readings.
 	touched []*wearer
@@ -95,6 +95,8 @@ type Watchdog struct {
 // Open returns a watchdog that goes on from where the last run stopped. Call BeginEpoch before it can raise an alarm.
 func Open(now mono.Time, config Config, rules []Rule) (*Watchdog, error) {
 	w := &Watchdog{config: config, due: mono.Never, tickAt: mono.Never, resumeAt: mono.Never, unpacer: unpacer{asking: map[string]bool{}}}
+	// A node with a full disk and a clock that was set back may repeat an epoch. Its IDs must still differ, or a new episode would look ended.
+	w.episodes = uint64(now) / uint64(time.Microsecond) % (1 << 20)
 	w.index(now, rules)
 	if err := w.load(now); err != nil {
 		return nil, err
