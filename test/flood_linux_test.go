@@ -61,6 +61,10 @@ func floodInterest(uri string, n int) []byte {
 
 func unanswerable(n int) []byte { return floodInterest(fmt.Sprintf("/flood/silent/%0381d", n), n) }
 
+func partialFragment(n int) []byte {
+	return (&ndn.Frame{HasSequence: true, Sequence: uint64(n) * 6, FragCount: 6, Payload: make([]byte, 1400)}).Append(nil)
+}
+
 // pour writes packets to a stream until they, or the connection, end.
 func pour(conn net.Conn, count int, packet func(int) []byte) {
 	w := bufio.NewWriter(conn)
@@ -120,11 +124,7 @@ func floods() []flood {
 				return packet[:len(packet)-random.IntN(8)/7*random.IntN(len(packet))]
 			})
 		}},
-		{"partial fragments from 1000 hosts", func(r *relay) {
-			r.spray(1000, r.of(500_000), func(n int) []byte {
-				return (&ndn.Frame{HasSequence: true, Sequence: uint64(n) * 6, FragCount: 6, Payload: make([]byte, 1400)}).Append(nil)
-			})
-		}},
+		{"partial fragments from 1000 hosts", func(r *relay) { r.spray(1000, r.of(500_000), partialFragment) }},
 		{"a million streams", func(r *relay) {
 			c := r.client()
 			var askers sync.WaitGroup
@@ -173,6 +173,7 @@ func (p *process) mebibytes(field string) (size float64) {
 func TestFloodsHurtOnlyTheirSenders(t *testing.T) {
 	t.Parallel()
 	r := newRelay(t, 0.1)
+	r.spray(1, 1000, partialFragment) // Later, another flood's hosts may have taken every face first.
 	asked, answered, _ := r.endure(floods()...)
 	testkit.Equal(t, answered, asked)
 	s := r.status()

@@ -33,5 +33,5 @@ func TestAValueBeyondAMetersRangeRaisesAlarmsAndIsShownAsSuch(t *testing.T) {
 	b := openBrowser(t, desk.dashboard(), 1200, 800)
 	b.shows(`[data-stream="/alice/glucose"] .value`, "<40")
 	b.shows(`[data-stream="/alice/glucose"] svg`, "From 74 to 82, and 2 samples out of range")
-	b.shows(".alarm.urgent", "value <40")
+	b.shows("#alarm-list", "raised at <40")
 }

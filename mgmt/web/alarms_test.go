@@ -119,9 +119,9 @@ func (n fakeNode) logbookPage(prefix ndn.Name) (history.Page, error) {
 }
 
 func TestTheLogHasWhatPeopleDidAndNoAlarms(t *testing.T) {
-	node := fakeNode{logbook: []logbook.Entry{{Alarm: &alarm.Report{}}, {Deed: logbook.Deed{Action: "paused"}}}}
+	node := fakeNode{logbook: []logbook.Entry{{Alarm: &alarm.Report{}}, {Deed: logbook.Deed{Action: "paused", Prefix: "/alice"}}}}
 	s := serve(t, Access{}, node)
-	testkit.Equal(t, s.want(200, "api/v1/alarms/log", ""), `{"log":[{"time":"0001-01-01T00:00:00Z","action":"paused"}]}`+"\n")
+	testkit.Equal(t, s.want(200, "api/v1/alarms/log", ""), `{"log":[{"time":"0001-01-01T00:00:00Z","action":"paused","prefix":"/alice"}]}`+"\n")
 	testkit.Equal(t, s.want(200, "api/v1/alarms/log?prefix=/bob", ""), `{"log":[]}`+"\n")
 
 	node.err = nodecall.ErrNoAnswer

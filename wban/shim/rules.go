@@ -281,7 +281,8 @@ func (s *shim) raise(earlier time.Duration) error {
 		if !ok {
 			break
 		}
-		age = s.style.Real(age) + earlier
+		// While a live source pauses, the rules' time runs ahead of its samples'. An alarm is as old as its sample, and no older.
+		age = max(s.style.Real(age+s.sourceNow()-s.tempo.now()), 0) + earlier
 		if clockEpoch() > 0 {
 			e.Time = time.Now().Add(-age)
 		}

@@ -2,6 +2,7 @@ package shim_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/source"
 )
 
 func asGateway(cfg *config.Config) {
@@ -203,5 +205,26 @@ func TestARunWithNoRulesEndsTheEpisodesOfTheLast(t *testing.T) {
 		pass(5 * time.Second)
 		testkit.Equal(r.t, r.story(), "1 raised hr > 120, 1 cleared hr > 120")
 		testkit.Equal(r.t, r.reports()[1].Note, "its rule has been removed")
+	})
+}
+
+// pausing is a live source that waits a minute before its last sample, without its own time showing that.
+type pausing struct{ *recording }
+
+func (p pausing) Next() (source.Sample, error) {
+	if len(p.samples) == 1 {
+		time.Sleep(time.Minute)
+	}
+	return p.recording.Next()
+}
+
+func TestAnAlarmAfterAPauseIsNoOlderThanItsSample(t *testing.T) {
+	withRig(t, func(r *rig) {
+		r.startNode(asGateway, savingTo(r.t.TempDir()))
+		src := every(time.Second, 70, 70, 150)
+		src.live = true
+		r.run(pausing{src}, r.config("", "hr > 120"))
+		pass(65 * time.Second)
+		testkit.Equal(r.t, math.Round(r.reports()[0].Age), 5)
 	})
 }
