@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"strings"
 	"time"
@@ -81,7 +80,7 @@ func (c *Config) checkWebhook() error {
 	if err != nil || u.Scheme == "https" || c.Insecure {
 		return err
 	}
-	if ip, _ := netip.ParseAddr(u.Hostname()); ip.IsLoopback() || strings.EqualFold(u.Hostname(), "localhost") {
+	if isLoopback(u.Hostname()) {
 		return nil
 	}
 	return fmt.Errorf("the webhook at %s would get wearers' alarms in the clear; use https://, or pass --insecure", u.Host)

@@ -16,8 +16,6 @@ import (
 // This file finds the faults of the network's equipment, for which a gateway raises technical alarms.
 
 const (
-	// lowBattery is in percent.
-	lowBattery = 15
 	// A key is about to expire in its last keyNotice, or in the last quarter of a shorter life.
 	keyNotice = 7 * 24 * time.Hour
 	// diskEvery is how often a node looks at its own disk, which takes a walk through its streams.
@@ -75,9 +73,9 @@ func (m *Mesh) WhyAlarmsCannotLeave() string {
 func (m *Mesh) addNodeFaults(faults map[string]alarm.Event) {
 	add := func(n *routing.Node) {
 		name := rpc.GivenName(n.Name)
-		if charge := n.Info.Battery; charge != nil && *charge <= lowBattery {
+		if n.Info.HasLowBattery() {
 			e := alarm.BatteryLow.Event(name.String() + ": the battery is low")
-			e.Value, e.Unit = float64(*charge), "%"
+			e.Value, e.Unit = float64(*n.Info.Battery), "%"
 			faults["battery "+n.Name.String()] = e
 		}
 		if n.Info.DiskLow {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -39,10 +40,10 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 			s.brief(ctx, answer)
 		}
 		if err != nil || reflect.DeepEqual(duty, s.presentDuty()) {
-			_ = sleepUntil(ctx, time.Now().Add(checkInEvery)) // The loop ends with ctx.
+			sleep.For(ctx, checkInEvery)
 		}
 		for s.isForeign() && ctx.Err() == nil {
-			_ = sleepUntil(ctx, time.Now().Add(checkInEvery))
+			sleep.For(ctx, checkInEvery)
 		}
 	}
 }

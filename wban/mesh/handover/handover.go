@@ -20,9 +20,8 @@ import (
 
 const (
 	verb = "handover"
-	// A node hands over every interval while its battery is at lowBattery percent or less.
-	lowBattery = 15
-	interval   = 30 * time.Second
+	// A node hands over every interval while its battery is low.
+	interval = 30 * time.Second
 	// At most maxReadings are handed over, in calls of batch names each.
 	maxReadings   = 1024
 	batch         = 32
@@ -53,7 +52,7 @@ func New(port *rpc.Port, router Router, store *cs.Store) *Handover {
 	return h
 }
 
-func isLow(n *routing.Node) bool { return n.Info.Battery != nil && *n.Info.Battery <= lowBattery }
+func isLow(n *routing.Node) bool { return n.Info.HasLowBattery() }
 
 // SetBattery tells the other nodes this one's charge, in percent, or nil if it has no battery.
 func (h *Handover) SetBattery(now mono.Time, percent *int) {

@@ -56,6 +56,12 @@ type Info struct {
 	Rulebook uint32 `cbor:"9,keyasint,omitempty"`
 }
 
+// lowBattery is in percent.
+const lowBattery = 15
+
+// HasLowBattery reports whether the node has a battery, and that is nearly empty.
+func (i Info) HasLowBattery() bool { return i.Battery != nil && *i.Battery <= lowBattery }
+
 // drain is the percentage of the battery that is used. It moves in steps of ten, because
 // each change has to be advertised for every route through the node.
 func (i Info) drain() uint8 {
