@@ -59,9 +59,10 @@ func onScenario(cmd *cobra.Command, run func(*cobra.Command, *emu.Emulation, *sc
 	var options emu.Options
 	cmd.Flags().StringVar(&options.Shaping, "link-model", "auto", "carry links that have delay, loss or a rate by `MODEL`: netem, user (space), or auto")
 	cmd.Flags().StringVar(&options.Logs, "logs", "", "keep the nodes' logs in `DIR`")
+	addWithKeys(cmd)
 	cmd.Args = takes(1, 1)
 	cmd.RunE = onEmulation(func(cmd *cobra.Command, e *emu.Emulation, args []string) error {
-		s, err := scenario.Load(args[0])
+		s, err := loadScenario(cmd, args[0])
 		if err != nil {
 			return badInput(err)
 		}
@@ -151,9 +152,12 @@ func emuStatusCommand() *cobra.Command {
 				}
 				fmt.Fprintln(w, "\nA\tB\tTRANSPORT\tMODEL\tSTATE\tAT A\tAT B")
 				for _, l := range status.Links {
-					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", l.A, l.B, l.Transport, l.Model, either(l.Cut, "cut", "up"), l.Ends[0], l.Ends[1])
+					fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", l.A, l.B, l.Transport+either(l.Gossip, ", gossip", ""), l.Model, either(l.Cut, "cut", "up"), l.Ends[0], l.Ends[1])
 				}
 				fmt.Fprintln(w, "\nLogs are in", status.Logs)
+				if status.RootKeys != nil {
+					fmt.Fprintln(w, "The root's keys are in", *status.RootKeys)
+				}
 				for _, fault := range status.Faults {
 					fmt.Fprintln(w, "Fault:", fault)
 				}

@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/tools/internal/lab/sim"
 )
 
@@ -19,7 +18,7 @@ replication that nodes run. The same seed gives the same bytes. It exits 1 if an
 		Example: "  soma sim run scenarios/ward.yaml --seed 7 --html ward.html",
 		Args:    takes(1, 1),
 		RunE: action(func(cmd *cobra.Command, args []string) error {
-			s, err := scenario.Load(args[0])
+			s, err := loadScenario(cmd, args[0])
 			if err != nil {
 				return badInput(err)
 			}
@@ -41,5 +40,6 @@ replication that nodes run. The same seed gives the same bytes. It exits 1 if an
 	})
 	cmd.Flags().StringVar(&page, "html", "", "also write the report to `FILE`, as one page")
 	cmd.Flags().Uint64Var(&seed, "seed", 0, "draw from this `NUMBER` (default: the scenario's)")
+	addWithKeys(cmd)
 	return cmd
 }

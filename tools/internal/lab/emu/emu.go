@@ -62,7 +62,7 @@ func (e *Emulation) planFor(s *scenario.Scenario, o Options) (p *plan.Plan, err 
 	if !known {
 		return nil, MistakeError(fmt.Sprintf("bad --link-model %q: use auto, netem or user", o.Shaping))
 	}
-	p = &plan.Plan{Home: e.home, Shaping: shaping, Seed: s.Seed, Nodes: s.Nodes, Switches: s.Switches, Links: s.Links, Radio: s.Radio}
+	p = &plan.Plan{Home: e.home, Shaping: shaping, Seed: s.Seed, Keys: s.Keys, Nodes: s.Nodes, Switches: s.Switches, Links: s.Links, Radio: s.Radio}
 	if p.Logs, err = filepath.Abs(cmp.Or(o.Logs, filepath.Join(string(e.home), "logs"))); err != nil {
 		return nil, err
 	}
@@ -76,7 +76,7 @@ func (e *Emulation) planFor(s *scenario.Scenario, o Options) (p *plan.Plan, err 
 }
 
 // start builds the network and starts its nodes. Until it is detached, the emulation ends with this process.
-func (e *Emulation) start(ctx context.Context, p *plan.Plan) (err error) {
+func (e *Emulation) start(ctx context.Context, s *scenario.Scenario, p *plan.Plan) (err error) {
 	folderLock, err := lock(e.home)
 	if errors.Is(err, errLocked) {
 		return fmt.Errorf("the emulation %q is running; end it with 'soma emu --id %[1]s down', or give this one another --id", e.id)
@@ -86,7 +86,11 @@ func (e *Emulation) start(ctx context.Context, p *plan.Plan) (err error) {
 	}
 	// The supervisor has a copy of the lock, which keeps the folder locked after this one is closed.
 	defer folderLock.Close()
-	if err = prepareHome(p); err == nil {
+	err = prepareHome(p)
+	if err == nil && p.Keys {
+		err = enrol(p.Home, s)
+	}
+	if err == nil {
 		err = e.launch(p.Program, folderLock)
 	}
 	if err != nil {

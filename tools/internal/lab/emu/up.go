@@ -52,7 +52,7 @@ func (e *Emulation) up(ctx context.Context, s *scenario.Scenario, o Options) (st
 	began := time.Now()
 	p, err := e.planFor(s, o)
 	if err == nil {
-		err = e.start(ctx, p)
+		err = e.start(ctx, s, p)
 	}
 	if err != nil {
 		return started, err

@@ -27,6 +27,8 @@ type Record struct {
 	Stores []Store
 	// Radios has an entry for each node too, or none if the run did not meter radios.
 	Radios []Radio
+	// Traffic has an entry for each node too, or none if the run did not count it.
+	Traffic []Traffic
 	// Notes are warnings, beside the scenario's own.
 	Notes []string
 	// Faults are what went wrong with the run itself, such as a node that crashed. A run with a fault fails.
@@ -66,6 +68,15 @@ type Radio struct {
 	Sending, Listening, Asleep time.Duration
 	// Energy is in joules.
 	Energy float64
+}
+
+// Traffic is one node's work while the timeline played.
+type Traffic struct {
+	// Interests counts those that its forwarder took in, from any face.
+	Interests uint64 `json:"interests"`
+	// Frames and Bytes are what it sent on wires. Bytes includes the headers of Ethernet, and any of IP and UDP.
+	Frames uint64 `json:"wire_frames"`
+	Bytes  uint64 `json:"wire_bytes"`
 }
 
 // Store is what one node's store did, over all its runs.

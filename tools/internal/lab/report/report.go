@@ -17,6 +17,7 @@ type Report struct {
 	Scenario    string `json:"scenario"`
 	Description string `json:"description"`
 	Seed        uint64 `json:"seed"`
+	Keys        bool   `json:"keys"`
 	// Passed is set if there are no Failures. Each failure is a reason in words.
 	Passed   bool     `json:"passed"`
 	Failures []string `json:"failures"`
@@ -88,6 +89,8 @@ type nodeRow struct {
 	lookups
 	// Radio is nil unless the node has one, and the run metered it.
 	Radio *radioRow `json:"radio"`
+	// Traffic is nil unless the run counted it.
+	Traffic *Traffic `json:"traffic"`
 }
 
 type linkRow struct {
@@ -124,7 +127,7 @@ type eventRow struct {
 func Summarise(r *Record) *Report {
 	s := r.Scenario
 	report := &Report{
-		Scenario: s.Name, Description: s.Description, Seed: s.Seed,
+		Scenario: s.Name, Description: s.Description, Seed: s.Seed, Keys: s.Keys,
 		Duration: seconds(s.Duration), Played: seconds(r.Played), StartUp: seconds(r.StartUp),
 		answers: measureAnswers(r.Requests), Streams: streamRows(r),
 		deliveries: measureDeliveries(r.Alarms), Alarms: alarmRows(r.Alarms),
@@ -197,6 +200,9 @@ func storeRows(r *Record) ([]levelRow, []nodeRow) {
 		row.add(store)
 		if i < len(r.Radios) {
 			row.Radio = newRadioRow(r.Radios[i])
+		}
+		if i < len(r.Traffic) {
+			row.Traffic = &r.Traffic[i]
 		}
 		nodes = append(nodes, row)
 	}

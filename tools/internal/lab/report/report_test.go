@@ -87,7 +87,7 @@ func TestJSON(t *testing.T) {
 		`"raised_at_s":-1,"delivered":true,"delivered_at_s":0,"delay_s":1}`,
 		`"raised_at_s":8,"delivered":false,"delivered_at_s":null,"delay_s":null}`,
 		`{"level":"L1","nodes":1,"hits":1,"misses":3,"last_known":0,"hit_share":0.25},{"level":"L2","nodes":2,"hits":6,"misses":2,"last_known":2,"hit_share":0.75}`,
-		`{"name":"gw","role":"gateway","level":"L2","hits":0,"misses":0,"last_known":0,"hit_share":null,"radio":null}`,
+		`{"name":"gw","role":"gateway","level":"L2","hits":0,"misses":0,"last_known":0,"hit_share":null,"radio":null,"traffic":null}`,
 		`"model":"user space","delay_s":0.01,"jitter_s":0.002,"loss":0.07,"rate_bit_per_s":2500000,"queue_frames":50,"attenuation_db":null,"starts_cut":false}`,
 		`"radio":{"power_dbm":0,"fading":false}`,
 		`{"at_s":5,"action":"battery","nodes":["a"],"percent":50,"cause":"","played":true}`,

@@ -149,6 +149,9 @@ func (r *Report) size() string {
 	if len(r.Switches) > 0 {
 		parts = slices.Insert(parts, 1, count(len(r.Switches), "switch"))
 	}
+	if r.Keys {
+		parts = append(parts, "with keys")
+	}
 	return strings.Join(parts, ", ")
 }
 

@@ -15,7 +15,7 @@ import (
 
 // wiring lists the settings of soma run that follow from the scenario's links.
 func wiring() []string {
-	return []string{"socket", "listen", "peer", "route", "gossip", "join", "insecure"}
+	return []string{"socket", "listen", "peer", "route"}
 }
 
 // passedOn lists the settings of soma run that a node may be given as they are.
@@ -57,6 +57,10 @@ func (r *reader) nodeFields(name, body textfile.Node, keys []string) fields {
 			r.fail(e.Key, `"name" cannot be given here: this node is /%s`, r.text(name))
 		case slices.Contains(wiring(), key):
 			r.fail(e.Key, `%q cannot be given here: sockets, peers and routes are set up from "links"`, key)
+		case key == "gossip" || key == "join":
+			r.fail(e.Key, `%q cannot be given here: write "gossip: true" at the top level, for all the nodes on a switch`, key)
+		case key == "keys" || key == "insecure":
+			r.fail(e.Key, `%q cannot be given here: write "keys: true" or "keys: false" at the top level, for all nodes`, key)
 		}
 	}
 	return r.fields(body, keys...)

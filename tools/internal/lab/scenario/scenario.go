@@ -20,7 +20,9 @@ type Scenario struct {
 	Name, Description string
 	Seed              uint64
 	Duration          time.Duration
-	Nodes             []Node
+	// Keys says that the Members are enrolled, so that links are encrypted and readings are signed.
+	Keys  bool
+	Nodes []Node
 	// Switches join their links into one Ethernet. They form no loop.
 	Switches []string
 	// Links has at most one link between any two ends. It has a radio link for every pair of nodes that are ever in range of
@@ -86,6 +88,9 @@ type Link struct {
 	Attenuation float64
 	// Cut is set if the link is cut at the start.
 	Cut bool
+	// Gossip is set on a UDP link between a node and a switch, if the node finds the others there by gossip in place of the
+	// multicast group. A node has at most one such link.
+	Gossip bool
 }
 
 // Shape is what a link does to each frame.

@@ -46,7 +46,7 @@ func readYAML(path, text string) (*Scenario, error) {
 		network: newNetwork(path), reach: defaultRange, sites: map[string]medium.Site{}, sleeps: map[string]textfile.Node{},
 		publishers: map[string]int{}, alarms: map[string][]ndn.Name{}, lives: map[string][]Event{},
 	}
-	f := r.fields(root, "name", "description", "seed", "duration", "nodes", "switches", "links", "radio", "asks", "timeline", "expectations")
+	f := r.fields(root, "name", "description", "seed", "duration", "keys", "nodes", "switches", "links", "gossip", "radio", "asks", "timeline", "expectations")
 	get(r, f["name"], &r.Name, parseText)
 	if f.has("description") && !f["description"].IsEmpty() {
 		r.Description = r.text(f["description"])
@@ -62,6 +62,8 @@ func readYAML(path, text string) (*Scenario, error) {
 	}
 	r.readRadio(f["radio"])
 	r.readLinks(f["links"])
+	r.readGossip(f["gossip"])
+	r.readKeys(f["keys"])
 	r.readTimeline(f["timeline"], root)
 	r.noteUnusedRadio(f["radio"])
 	r.readAsks(f["asks"], root)

@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono/agenda"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/tools/internal/lab/report"
@@ -34,6 +35,11 @@ type host struct {
 	store   report.Store
 	link    *radio.Link  // nil without a radio
 	earlier report.Radio // what the radio cost before the node was last killed
+	// traffic lacks the Interests of the node's present run.
+	traffic report.Traffic
+	// key and ledger stand for the key folder, and so outlast a kill. They are nil with no keys.
+	key    *trust.Identity
+	ledger *trust.Ledger
 }
 
 func newHost(w *world, n scenario.Node) (h *host, err error) {
@@ -75,6 +81,10 @@ func (h *host) start() {
 	if h.State {
 		outside.Disk = &h.disk
 	}
+	if h.key != nil {
+		outside.Guard = &trust.Guard{Ledger: h.ledger, Self: h.key}
+		outside.Secrets = w.newSecrets()
+	}
 	c, err := core.New(w.Now(), h.config, outside)
 	if err != nil {
 		w.fail(err)
@@ -107,6 +117,7 @@ func (h *host) kill() {
 	h.store.Misses += stats.Misses
 	h.store.LastKnown += h.core.Forwarder.Counters().LastKnown
 	h.earlier = h.spent()
+	h.traffic = h.carried()
 	h.core = nil
 	for _, s := range h.sensors {
 		s.stop()

@@ -19,6 +19,9 @@ type network struct {
 	medium *medium.Virtual
 }
 
+// gossipNote says what stands in for memberlist, which needs goroutines and the real clock.
+const gossipNote = "the simulator does not run gossip, so those nodes met in a multicast group instead; to see gossip's cost and timing, use soma emu run"
+
 func newNetwork(w *world) *network {
 	n := &network{world: w, ends: map[string][]*end{}, paths: w.scenario.Radio.NewMap()}
 	n.medium = &medium.Virtual{Medium: medium.New(n.paths, w.newRandom()), Agenda: &w.Agenda}
@@ -31,6 +34,9 @@ func newNetwork(w *world) *network {
 			n.lay(l)
 		}
 		n.setCut(l.A, l.B, l.Cut)
+	}
+	if slices.ContainsFunc(w.scenario.Links, func(l scenario.Link) bool { return l.Gossip }) {
+		w.record.Notes = append(w.record.Notes, gossipNote)
 	}
 	return n
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -29,6 +30,7 @@ type sensor struct {
 	scenario.Sensor
 	scenario.Sensing
 	application
+	key   *trust.Identity // nil with no keys
 	epoch uint64
 	// episodes counts those that it has begun.
 	episodes uint32
@@ -72,6 +74,7 @@ func (s *sensor) start(now mono.Time) {
 		return
 	}
 	s.application = s.host.attach(s.answer)
+	s.login(now)
 	s.began = now
 	s.streams = nil
 	s.epoch = max(s.epoch+1, reading.ClockEpoch(wall(now)))
@@ -108,7 +111,9 @@ func (s *sensor) announce(now mono.Time, name ndn.Name, signal source.Signal) {
 	_, last := name.CutLast()
 	knownAs := slices.Compact([]string{string(last.Value), signal.Name})
 	signal.Name = knownAs[0]
-	s.streams = append(s.streams, &stream{name: name, knownAs: knownAs, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer})
+	st := &stream{name: name, knownAs: knownAs, Publisher: publisher.New(name, s.epoch, nil), block: publisher.Block{Signal: signal}, pacer: pacer}
+	st.Signer = s.signer()
+	s.streams = append(s.streams, st)
 	claim, err := json.Marshal(nodecall.Announcement{Stream: name, Owner: s.Prefix.String(), Epoch: s.epoch})
 	call := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(nodecall.VerbAnnounce), ndn.Generic(string(claim)))
 	s.send(ndn.Header{}, (&ndn.Interest{Name: call, CanBePrefix: true, MustBeFresh: true}).Append(nil))
@@ -216,7 +221,7 @@ func (s *sensor) answer(now mono.Time, p *ndn.Packet) {
 		switch {
 		case p.Kind != ndn.KindInterest || !p.Interest.Name.HasPrefix(st.name):
 		case lease.IsLease(st.name, p.Interest.Name):
-			s.send(ndn.Header{}, st.pacer.Lease(now, p.Interest.Name, nil))
+			s.send(ndn.Header{}, st.pacer.Lease(now, p.Interest.Name, s.signer()))
 		default:
 			st.Ask(now, &p.Interest, request{s.application, &p.Interest, now})
 		}

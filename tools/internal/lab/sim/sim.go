@@ -81,6 +81,7 @@ func (w *world) play(ctx context.Context, onProgress func(played time.Duration))
 	s := w.scenario
 	w.began = w.Now()
 	startUpCosts := w.radiosSince(make([]report.Radio, len(w.ordered)))
+	startUpTraffic := w.trafficSince(make([]report.Traffic, len(w.ordered)))
 	for _, event := range s.Timeline {
 		w.After(event.At, func() { w.apply(event) })
 	}
@@ -95,6 +96,7 @@ func (w *world) play(ctx context.Context, onProgress func(played time.Duration))
 		onProgress(w.record.Played)
 	}
 	w.record.Radios = w.radiosSince(startUpCosts)
+	w.record.Traffic = w.trafficSince(startUpTraffic)
 	w.finish()
 }
 
@@ -127,6 +129,11 @@ func (w *world) startUp(ctx context.Context) error {
 			w.settleTimeout = sleepySettleTime
 		}
 	}
+	if w.scenario.Keys {
+		if err := w.enrol(); err != nil {
+			return err
+		}
+	}
 	w.network = newNetwork(w)
 	w.each(func(h *host) {
 		if !h.Off {
@@ -134,11 +141,15 @@ func (w *world) startUp(ctx context.Context) error {
 		}
 	})
 	reach := report.Reach(w.scenario)
+	var unrouted string // the first node that lacks routes
 	w.each(func(h *host) {
-		if !w.await(ctx, 0, func() bool { return len(h.reached()) >= reach[h.Name] }) && len(w.record.Notes) == 0 {
-			w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", h.Name, w.settleTimeout))
+		if !w.await(ctx, 0, func() bool { return len(h.reached()) >= reach[h.Name] }) {
+			unrouted = cmp.Or(unrouted, h.Name)
 		}
 	})
+	if unrouted != "" {
+		w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", unrouted, w.settleTimeout))
+	}
 	w.awaitSteadyRoutes(ctx)
 	w.record.StartUp = time.Duration(w.Now())
 	w.sensing = true

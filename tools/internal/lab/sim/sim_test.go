@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -32,19 +33,28 @@ func play(t *testing.T, s *scenario.Scenario) *report.Record {
 
 func TestTheScenariosPassAndASeedGivesTheSameBytes(t *testing.T) {
 	for _, name := range []string{"body", "ward", "miner", "nurse"} {
-		s, err := scenario.Load(filepath.Join(testkit.Root(), "scenarios", name+".yaml"))
-		testkit.Check(t, err)
-		var reports []string
-		for _, s.Seed = range []uint64{1, 1, 2, 3} {
-			report := report.Summarise(play(t, s))
-			var text bytes.Buffer
-			report.Seed = 0
-			testkit.Check(t, json.NewEncoder(&text).Encode(report))
-			testkit.Check(t, report.WriteHTML(&text))
-			reports = append(reports, text.String())
+		for _, keys := range []bool{false, true} {
+			t.Run(fmt.Sprintf("%s,keys=%v", name, keys), func(t *testing.T) {
+				s, err := scenario.Load(filepath.Join(testkit.Root(), "scenarios", name+".yaml"))
+				testkit.Check(t, err)
+				s.Keys = keys
+				var reports []string
+				for _, s.Seed = range []uint64{1, 1, 2, 3} {
+					reports = append(reports, withoutSeed(t, report.Summarise(play(t, s))))
+				}
+				testkit.Equal(t, []bool{reports[0] == reports[1], reports[0] == reports[2]}, []bool{true, false})
+			})
 		}
-		testkit.Equal(t, []bool{reports[0] == reports[1], reports[0] == reports[2]}, []bool{true, false})
 	}
+}
+
+// withoutSeed returns a report's JSON and page, with nothing in them that merely names the seed.
+func withoutSeed(t *testing.T, r *report.Report) string {
+	var text bytes.Buffer
+	r.Seed = 0
+	testkit.Check(t, json.NewEncoder(&text).Encode(r))
+	testkit.Check(t, r.WriteHTML(&text))
+	return text.String()
 }
 
 func TestALinksDelayShowsInTheAge(t *testing.T) {
@@ -143,4 +153,23 @@ expectations: [{availability: 100%}]
 		testkit.Equal(t, record.Requests[0].Estimate, 1.0)
 		testkit.Equal(t, report.Summarise(record).AlarmsDelivered, c.delivered)
 	}
+}
+
+func TestAMulticastGroupStandsInForGossipAndTheReportSaysSo(t *testing.T) {
+	const lan = `duration: 5s
+nodes: {hub: {sensors: [{source: "synth://body", signal: hr}]}, g: gateway}
+switches: lan
+links: [hub lan, g lan]
+expectations: [{from: 1s, fresh: 100%}]
+`
+	gossiping, plain := play(t, load(t, lan+"gossip: true")), play(t, load(t, lan))
+	testkit.Equal(t, [][]string{gossiping.Notes, plain.Notes}, [][]string{{gossipNote}, nil})
+	testkit.Equal(t, gossiping.Requests, plain.Requests)
+}
+
+func TestTrafficIsCountedOnlyWhileTheTimelinePlaysAndOutlastsAKill(t *testing.T) {
+	const pair = "duration: 10s\nnodes: [a, b]\nlinks: [a b]\ntimeline: {kill: a, at: "
+	never, late := play(t, load(t, pair+"0s}")).Traffic[0], play(t, load(t, pair+"9s}")).Traffic[0]
+	testkit.Equal(t, never, report.Traffic{})
+	testkit.Equal(t, late.Interests > 0 && late.Frames > 0 && late.Bytes > late.Frames*udpHeaders, true)
 }

@@ -67,7 +67,7 @@ func (e *end) plug(now mono.Time, h *host) {
 		return
 	}
 	e.group = h.addFace(face.Spec{MTU: e.mtu, ByteCost: face.WiredByteCost, Persistency: face.Permanent, Link: fw.MultiAccess, Beacons: true},
-		face.TransportFunc(func(bytes []byte) { e.send(frame{e, nil, bytes}) }))
+		face.TransportFunc(func(bytes []byte) { e.transmit(h, nil, bytes) }))
 }
 
 func (e *end) faceTo(h *host, other *end) *face.Face {
@@ -76,9 +76,16 @@ func (e *end) faceTo(h *host, other *end) *face.Face {
 		if e.group != nil {
 			spec.Medium = e.group.ID()
 		}
-		e.neighbours[other] = h.addFace(spec, face.TransportFunc(func(bytes []byte) { e.send(frame{e, other, bytes}) }))
+		e.neighbours[other] = h.addFace(spec, face.TransportFunc(func(bytes []byte) { e.transmit(h, other, bytes) }))
 	}
 	return e.neighbours[other]
+}
+
+// transmit counts and sends a frame of the end's own node.
+func (e *end) transmit(h *host, to *end, bytes []byte) {
+	h.traffic.Frames++
+	h.traffic.Bytes += uint64(len(bytes) + e.headers)
+	e.send(frame{e, to, bytes})
 }
 
 func (e *end) send(f frame) {
@@ -101,6 +108,8 @@ func (e *end) receive(f frame) {
 	switch {
 	case h == nil:
 		e.forward(f)
+	case f.to == nil && h.key != nil:
+		h.run(func(now mono.Time) { e.faceTo(h, f.from).Overhear(now, e.group, f.bytes) })
 	case f.to == e || f.to == nil && face.IsBeacon(f.bytes):
 		h.run(func(now mono.Time) { e.faceTo(h, f.from).Receive(now, 0, f.bytes) })
 	case f.to == nil:

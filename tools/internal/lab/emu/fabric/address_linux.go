@@ -8,7 +8,6 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -18,26 +17,6 @@ const (
 	pairBase, pairBits       = 10 << 24, 30
 	segmentBase, segmentBits = 10<<24 | 128<<16, 20
 )
-
-// segment is one Ethernet of joined switches. hosts counts the addresses that it has given out.
-type segment struct{ number, hosts int }
-
-// segmentsOf gives switches that are joined the same segment.
-func segmentsOf(p *plan.Plan) map[string]*segment {
-	segments := map[string]*segment{}
-	for number, name := range p.Switches {
-		segments[name] = &segment{number: number}
-	}
-	for _, l := range p.Links {
-		a, b := segments[l.A], segments[l.B]
-		for name, s := range segments {
-			if a != nil && s == b {
-				segments[name] = a
-			}
-		}
-	}
-	return segments
-}
 
 // hostIn returns the address of a host in one of the numbered networks of a given size that start at base.
 func hostIn(base uint32, bits, network, host int) netip.Prefix {
@@ -56,9 +35,12 @@ func (f *Fabric) address(l *link) error {
 			f.addFlag(node, "--listen=dev://"+near.name)
 			continue
 		case shared != nil:
-			shared.hosts++
-			near.addr = hostIn(segmentBase, segmentBits, shared.number, shared.hosts)
-			f.addFlag(node, "--listen=udp4://224.0.23.170%"+near.name)
+			shared.hosts = append(shared.hosts, host{node, near})
+			shared.gossip = l.Gossip
+			near.addr = hostIn(segmentBase, segmentBits, shared.number, len(shared.hosts))
+			if !l.Gossip {
+				f.addFlag(node, "--listen=udp4://224.0.23.170%"+near.name)
+			}
 		default:
 			near.addr, far.addr = hostIn(pairBase, pairBits, l.number, 1+i), hostIn(pairBase, pairBits, l.number, 2-i)
 			f.addFlag(node, "--listen=udp4://0.0.0.0:6363")
@@ -71,12 +53,17 @@ func (f *Fabric) address(l *link) error {
 	return nil
 }
 
-// assign gives an end its address. If the far end has an address too, it becomes a permanent neighbour entry, because ARP
-// would delay a healed link, and all namespaces share the kernel's one small ARP table.
+// assign gives an end its address, and introduces the far end if that has an address too.
 func (e *end) assign(far *end) error {
 	err := e.ns.AddrAdd(e.device, &netlink.Addr{IPNet: &net.IPNet{IP: e.addr.Addr().AsSlice(), Mask: net.CIDRMask(e.addr.Bits(), 32)}})
 	if err != nil || !far.addr.IsValid() {
 		return err
 	}
-	return e.ns.NeighAdd(&netlink.Neigh{LinkIndex: e.device.Attrs().Index, State: netlink.NUD_PERMANENT, IP: far.addr.Addr().AsSlice(), HardwareAddr: far.mac})
+	return e.introduce(far)
+}
+
+// introduce makes another end a permanent neighbour entry, because ARP would delay a healed link, and all namespaces share
+// the kernel's one small ARP table.
+func (e *end) introduce(other *end) error {
+	return e.ns.NeighAdd(&netlink.Neigh{LinkIndex: e.device.Attrs().Index, State: netlink.NUD_PERMANENT, IP: other.addr.Addr().AsSlice(), HardwareAddr: other.mac})
 }

@@ -70,6 +70,9 @@ func Build(p *plan.Plan) (f *Fabric, err error) {
 		}
 		f.links = append(f.links, l)
 	}
+	if err := f.finishSegments(); err != nil {
+		return nil, err
+	}
 	go f.wire.run()
 	return f, nil
 }
@@ -161,7 +164,8 @@ func (f *Fabric) SetCut(a, b string, cut bool) error {
 func (f *Fabric) Links() []plan.Link {
 	return each.Map(f.links, func(l *link) plan.Link {
 		return plan.Link{
-			A: l.A, B: l.B, Transport: string(l.Transport), Model: l.model, Cut: l.Cut, Ends: [2]string{l.ends[0].String(), l.ends[1].String()},
+			A: l.A, B: l.B, Transport: string(l.Transport), Model: l.model, Cut: l.Cut, Gossip: l.Gossip,
+			Ends: [2]string{l.ends[0].String(), l.ends[1].String()},
 		}
 	})
 }

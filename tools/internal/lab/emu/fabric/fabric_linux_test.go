@@ -124,3 +124,16 @@ func TestEachLinkAndSegmentHasASubnetOfItsOwn(t *testing.T) {
 	segments := segmentsOf(&plan.Plan{Switches: []string{"x", "y", "z"}, Links: []scenario.Link{{A: "x", B: "z"}, {A: "y", B: "a"}, {A: "a", B: "x"}}})
 	testkit.Equal(t, []int{segments["x"].number, segments["y"].number, segments["z"].number}, []int{0, 1, 0})
 }
+
+func TestGossipingNodesJoinTheFirstThreeThatRun(t *testing.T) {
+	f := build(t, "", "nodes: [a: {off: true}, b, c, d, e]\nswitches: [x, y]\nlinks: [a x, b x, x y, c y, d y, e y]\ngossip: true")
+	for node, flags := range map[string]string{
+		"a": "--gossip=10.128.0.1:7946 --join=10.128.0.2:7946 --join=10.128.0.3:7946 --join=10.128.0.4:7946",
+		"c": "--gossip=10.128.0.3:7946 --join=10.128.0.2:7946 --join=10.128.0.4:7946",
+	} {
+		testkit.Equal(t, strings.Join(f.Flags(node), " "), flags)
+	}
+	neighbours, err := f.namespaces["e"].NeighList(0, syscall.AF_INET)
+	testkit.Check(t, err)
+	testkit.Equal(t, len(neighbours), 4)
+}

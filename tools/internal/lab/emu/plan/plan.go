@@ -3,6 +3,7 @@
 package plan
 
 import (
+	"fmt"
 	"path/filepath"
 
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
@@ -31,8 +32,10 @@ type Plan struct {
 	// Logs is the folder for the nodes' output, and Program is soma.
 	Logs, Program string
 	// Shaping is ModelNetem or ModelUser, or empty for the first that works.
-	Shaping  string
-	Seed     uint64
+	Shaping string
+	Seed    uint64
+	// Keys says that the key folders in Home have been filled.
+	Keys     bool
 	Nodes    []scenario.Node
 	Switches []string
 	Links    []scenario.Link
@@ -51,6 +54,22 @@ func (h Home) Node(name string) string { return filepath.Join(string(h), "nodes"
 
 // Socket is the path of a node's Unix socket.
 func (h Home) Socket(node string) string { return filepath.Join(h.Node(node), "sock") }
+
+// RootKeys is the key folder in which the emulation's network is created.
+func (h Home) RootKeys() string { return filepath.Join(string(h), "root-keys") }
+
+// Keys is the key folder of one of a node's sensors, counted from 1, or with 0 that of the node itself.
+func (h Home) Keys(node string, sensor int) string {
+	return filepath.Join(h.Node(node), "keys"+Suffix(sensor))
+}
+
+// Suffix sets the files of a node's sensor apart from those of its other processes. It is empty for 0, the node itself.
+func Suffix(sensor int) string {
+	if sensor == 0 {
+		return ""
+	}
+	return fmt.Sprint(".sensor", sensor)
+}
 
 // Bin is a folder for PATH, in which the name soma leads to the program that runs the emulation.
 func (h Home) Bin() string { return filepath.Join(string(h), "bin") }
@@ -102,9 +121,11 @@ type Reply struct {
 
 // Status is the present state of an emulation.
 type Status struct {
-	Logs  string `json:"logs"`
-	Nodes []Node `json:"nodes"`
-	Links []Link `json:"links"`
+	Logs string `json:"logs"`
+	// RootKeys is the folder of the network's root key, or nil with no keys.
+	RootKeys *string `json:"root_keys"`
+	Nodes    []Node  `json:"nodes"`
+	Links    []Link  `json:"links"`
 	// Faults describe the processes that ended without being told to.
 	Faults []string `json:"faults"`
 }
@@ -126,6 +147,7 @@ type Link struct {
 	Transport string `json:"transport"`
 	Model     string `json:"model"`
 	Cut       bool   `json:"cut"`
+	Gossip    bool   `json:"gossip"`
 	// Ends are the interface and any address at A and at B.
 	Ends [2]string `json:"ends"`
 }

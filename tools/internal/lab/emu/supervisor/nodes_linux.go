@@ -15,6 +15,7 @@ import (
 
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
 
@@ -24,8 +25,6 @@ const (
 	// The processes of a network with more than manyNodes run at a lower priority.
 	manyNodes = 32
 	maxFaults = 64
-	// noKeys stops the emulated nodes from using the host's keys.
-	noKeys = keyfolder.Environment + "=" + keyfolder.None
 )
 
 // node is an emulated machine. Its first process is soma run, and the others are its sensors.
@@ -93,12 +92,14 @@ func (s *supervisor) boot(n *node) error {
 	if n.Battery != nil {
 		battery = s.file(n, "battery")
 	}
-	// A node needs no keys, since its links lead only to the emulation's other nodes.
-	args := append([]string{"run", "--name=/" + n.Name, "--role=" + string(n.Role), "--battery=" + battery, "--insecure"}, s.fabric.Flags(n.Name)...)
+	args := append([]string{"run", "--name=/" + n.Name, "--role=" + string(n.Role), "--battery=" + battery}, s.fabric.Flags(n.Name)...)
+	if !s.plan.Keys {
+		args = append(args, "--insecure") // Its links lead only to the emulation's other nodes.
+	}
 	if err := os.Remove(s.plan.Home.Socket(n.Name)); err != nil && !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
-	return s.spawn(n, "", args, n.Settings)
+	return s.spawn(n, 0, args, n.Settings)
 }
 
 // await waits for a node's socket, which is the last thing that it opens.
@@ -116,16 +117,25 @@ func (s *supervisor) await(n *node) error {
 
 func (s *supervisor) sense(n *node) error {
 	for i, sensor := range n.Sensors {
-		if err := s.spawn(n, fmt.Sprint(".sensor", i+1), []string{"sense", sensor.Source, "--prefix=" + sensor.Prefix.String()}, sensor.Settings); err != nil {
+		if err := s.spawn(n, i+1, []string{"sense", sensor.Source, "--prefix=" + sensor.Prefix.String()}, sensor.Settings); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// spawn runs soma on a node. The suffix sets the names of the process's log and state folder apart from those of the node's
-// other processes.
-func (s *supervisor) spawn(n *node, suffix string, args []string, settings []scenario.Setting) error {
+// keysOf returns the variable that names the key folder of a node or of one of its sensors. It is set even with no keys, so
+// that no emulated process uses the host's.
+func (s *supervisor) keysOf(n *node, sensor int) string {
+	if !s.plan.Keys {
+		return keyfolder.Environment + "=" + keyfolder.None
+	}
+	return keyfolder.Environment + "=" + s.plan.Home.Keys(n.Name, sensor)
+}
+
+// spawn runs soma as one of a node's sensors, counted from 1, or with 0 as the node itself.
+func (s *supervisor) spawn(n *node, sensor int, args []string, settings []scenario.Setting) error {
+	suffix := plan.Suffix(sensor)
 	state := config.None
 	if n.State {
 		state = s.file(n, "state"+suffix)
@@ -141,7 +151,7 @@ func (s *supervisor) spawn(n *node, suffix string, args []string, settings []sce
 	}
 	defer log.Close()
 	cmd := &exec.Cmd{
-		Path: s.plan.Program, Args: append([]string{s.plan.Program}, args...), Env: append(os.Environ(), noKeys),
+		Path: s.plan.Program, Args: append([]string{s.plan.Program}, args...), Env: append(os.Environ(), s.keysOf(n, sensor)),
 		Stdout: log, Stderr: log, SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
 	}
 	if p.child, err = s.startOn(n, cmd, s.lowerPriority); err != nil {

@@ -156,6 +156,9 @@ func (s *supervisor) apply(e scenario.Event) error {
 
 func (s *supervisor) status() plan.Status {
 	status := plan.Status{Logs: s.plan.Logs, Links: s.fabric.Links(), Faults: append([]string{}, s.faults...)}
+	if s.plan.Keys {
+		status.RootKeys = new(s.plan.Home.RootKeys())
+	}
 	for _, described := range s.plan.Nodes {
 		n := s.nodes[described.Name]
 		status.Nodes = append(status.Nodes, plan.Node{Name: n.Name, Role: string(n.Role), Running: n.running(), Socket: s.plan.Home.Socket(n.Name), Memory: n.memory()})
@@ -176,7 +179,7 @@ func (s *supervisor) exec(c plan.Command, files []*os.File) (*child, error) {
 	}
 	cmd := &exec.Cmd{
 		Path: c.Path, Args: c.Args, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2], SysProcAttr: &syscall.SysProcAttr{Setsid: true},
-		Env: append(c.Env, noKeys, "STATE_DIRECTORY="+s.file(n, "exec"), sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // a later variable overrides an earlier one
+		Env: append(c.Env, s.keysOf(n, 0), "STATE_DIRECTORY="+s.file(n, "exec"), sockpath.Environment+"=unix://"+s.plan.Home.Socket(n.Name)), // a later variable overrides an earlier one
 	}
 	return s.startOn(n, cmd, mountSys)
 }
