@@ -15,7 +15,9 @@ const (
 	// holdTime is the silence after which a neighbour is lost. It outlasts two lost beacons.
 	holdTime = 3*maxInterval + time.Second
 	// forgetTime is how long beacons go on to a neighbour once neither side has the other as its peer.
-	forgetTime    = 10 * time.Minute
+	forgetTime = 10 * time.Minute
+	// releaseTime takes its place if the neighbour's own beacons have said so, since it is then not just cut off.
+	releaseTime   = holdTime
 	maxNeighbours = 1024
 	// perfectCost is the cost of a link that loses nothing, and so stands for one transmission.
 	perfectCost = 10
@@ -81,7 +83,7 @@ func (r *Router) NameOn(face uint64) ndn.Name {
 }
 
 // Peer starts beacons on a face. If this node does not want the peer for itself, they go on only
-// for as long as the peer's beacons ask for them, and forgetTime more.
+// for as long as the peer's beacons ask for them, and for a while more.
 func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
 	if n := r.meet(face); n != nil {
 		n.wanted, n.wantedAt = wanted, now
@@ -121,11 +123,19 @@ func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
 	}
 }
 
+// unwantedTime is how long the neighbour is kept once neither side wants the other.
+func (n *neighbour) unwantedTime() time.Duration {
+	if n.medium == nil && n.last.Name != nil && n.last.Kind == toPeer && !n.last.Wants {
+		return releaseTime
+	}
+	return forgetTime
+}
+
 // wakeNeighbours drops the neighbours that have been silent for too long, and sends the beacons that are due.
 func (r *Router) wakeNeighbours(now mono.Time) {
 	r.linksAt = mono.Never
 	for _, n := range slices.Clone(r.neighbours) {
-		if !n.wanted && now.Sub(n.wantedAt) > forgetTime {
+		if !n.wanted && now.Sub(n.wantedAt) > n.unwantedTime() {
 			r.Lose(now, n.face, true)
 			continue
 		}

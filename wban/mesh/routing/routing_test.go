@@ -235,6 +235,20 @@ func TestAListenerReportsItsCallerAndForgetsItAfterTenMinutes(t *testing.T) {
 	testkit.Equal(t, b.FaceTo(a).Counters.OutBytes, sent)
 }
 
+func TestALinkThatNeitherEndWantsIsSoonGivenUp(t *testing.T) {
+	net := meshtest.New(t)
+	a, b, c := threeInARow(net)
+	net.Connect(a, c)
+	net.Pass(time.Minute)
+	a.Router.Peer(net.Now(), a.FaceTo(b).ID(), false)
+	net.Pass(20 * second)
+	expectRoutes(t, a, "/b", "/c 20")
+	expectRoutes(t, b, "/a", "/c 20")
+	sent := net.Link(a, b).Bytes
+	net.Pass(time.Minute)
+	testkit.Equal(t, net.Link(a, b).Bytes, sent)
+}
+
 func TestALostNeighbourIsProbedFasterInAHurry(t *testing.T) {
 	net := meshtest.New(t)
 	a, b, _ := threeInARow(net)
