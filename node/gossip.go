@@ -8,16 +8,18 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/mesh/gossip"
 	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/overlay"
 )
 
-// statusEvery is how often the gossip is told of the battery and the holdings.
-const statusEvery = 3 * time.Second
+// maintainEvery is how often the node checks its peers among the members, and the address that it advertises.
+const maintainEvery = 3 * time.Second
 
-// gossiping runs the node's member of the gossip, and makes the other members into peers.
+// gossiping runs the node's member of the gossip, and makes a few of the other members into peers.
 type gossiping struct {
 	node  *Node
 	bind  netip.AddrPort
@@ -29,9 +31,11 @@ type gossiping struct {
 	leave      func() // ends the member, and waits for that
 
 	// These are used with the node's lock held. Only start and maintain change member.
-	member *gossip.Gossip // nil between one member's end and the next one's start
-	known  []string
-	peers  map[netip.AddrPort]uint64 // the faces of live members
+	member  *gossip.Gossip // nil between one member's end and the next one's start
+	known   []string
+	others  map[netip.AddrPort]bool // the UDP addresses of the other live members
+	overlay overlay.Overlay
+	peers   map[netip.AddrPort]uint64 // the faces of the members that the overlay has chosen, or 0 where none could be made
 }
 
 func (n *Node) startGossip(ctx context.Context) error {
@@ -49,14 +53,14 @@ func (n *Node) startGossip(ctx context.Context) error {
 	if err := s.start(gossip.ChooseAddress(ctx, s.bind.Addr(), s.seeds)); err != nil {
 		return err
 	}
-	n.every(statusEvery, s.maintain)
+	n.every(maintainEvery, s.maintain)
 	return nil
 }
 
 // start joins the gossip as a new member, which the others reach at an address.
 func (s *gossiping) start(advertised netip.Addr) (err error) {
 	n := s.node
-	config := gossip.Config{
+	settings := gossip.Config{
 		Bind: s.bind, Advertise: advertised, Seeds: s.seeds,
 		OnChange: func(members []gossip.Member, known []string) {
 			n.withLock(func(now mono.Time) { s.update(now, members, known) })
@@ -68,16 +72,16 @@ func (s *gossiping) start(advertised netip.Addr) (err error) {
 	}
 	n.withLock(func(mono.Time) {
 		s.status.Port, err = n.network.portAt(listenAt)
-		config.Status = s.status
-		config.Known = slices.Clone(s.known)
+		settings.Status = s.status
+		settings.Known = slices.Clone(s.known)
 		if n.keys != nil {
-			config.Guard = &trust.Guard{Ledger: n.keys.guard.Clone(), Self: n.keys.guard.Self, Wall: func(mono.Time) time.Time { return time.Now() }}
+			settings.Guard = &trust.Guard{Ledger: n.keys.guard.Clone(), Self: n.keys.guard.Self, Wall: func(mono.Time) time.Time { return time.Now() }}
 		}
 	})
 	if err != nil {
 		return err
 	}
-	member, err := gossip.Start(config)
+	member, err := gossip.Start(settings)
 	if err != nil {
 		return err
 	}
@@ -109,15 +113,14 @@ func (s *gossiping) rekey(_ mono.Time, added []*trust.Statement) {
 	}
 }
 
-// maintain tells the others of the node's status, and starts again at another address if
+// maintain replaces the peers that have fallen silent. It starts again at another address if
 // the host has lost the one that it advertised, or has gained a better one.
 func (s *gossiping) maintain() {
 	n := s.node
 	var alone bool
-	n.withLock(func(mono.Time) {
-		s.status.Battery = n.battery
-		s.status.Digest = n.lock.core.Mesh.Catalog.Digest()
-		alone = len(s.peers) == 0
+	n.withLock(func(now mono.Time) {
+		s.choosePeers(now)
+		alone = len(s.others) == 0
 	})
 	best := s.advertised
 	if s.bind.Addr().IsUnspecified() && (alone || !gossip.HostHas(s.advertised)) {
@@ -125,7 +128,6 @@ func (s *gossiping) maintain() {
 	}
 	if s.member != nil {
 		if best == s.advertised || best.IsLoopback() { // An interface that is down may come back with the same address.
-			s.member.Update(s.status)
 			return
 		}
 		s.leave()
@@ -138,8 +140,8 @@ func (s *gossiping) maintain() {
 	}
 }
 
-// update makes each live member a peer, and drops the peers whose members have gone. It saves the
-// known addresses, so that the node can rejoin after a restart. It is called with the node's lock held.
+// update takes in the live members. It saves the known addresses, so that the node can rejoin after a restart.
+// It is called with the node's lock held.
 func (s *gossiping) update(now mono.Time, heard []gossip.Member, known []string) {
 	c := s.node.lock.core
 	if s.node.life.Err() != nil {
@@ -150,30 +152,63 @@ func (s *gossiping) update(now mono.Time, heard []gossip.Member, known []string)
 		c.Journal.Put(now, journal.Meta.Key(journal.MetaGossip), journal.Encode(known))
 	}
 	var live []members.Gossiper
-	gone := s.peers
-	s.peers = map[netip.AddrPort]uint64{}
+	var self overlay.Member
+	var others []overlay.Member
+	gone := s.others
+	s.others = map[netip.AddrPort]bool{}
 	for _, m := range heard {
-		live = append(live, members.Gossiper{Name: m.Name, Address: m.Address.String(), Role: m.Role, Battery: m.Battery, Digest: m.Digest})
+		live = append(live, members.Gossiper{Name: m.Name, Address: m.Address.String(), Role: m.Role})
+		member := overlay.Member{Name: m.Name, Address: netip.AddrPortFrom(m.Address.Addr(), m.Port), Gateway: m.Role == string(config.Gateway)}
 		if m.Self {
+			self = member
 			continue
 		}
-		at := netip.AddrPortFrom(m.Address.Addr(), m.Port)
-		f, err := s.node.network.onDemandFace(now, face.Endpoint{Protocol: "udp", Addr: at})
+		others = append(others, member)
+		s.others[member.Address] = true
+		delete(gone, member.Address)
+	}
+	for at := range gone {
+		if f := c.Faces.Find(udpEndpoint(at).String()); f != nil && !s.isConfigured(f.ID()) {
+			c.Mesh.Router.Lose(now, f.ID(), false)
+		}
+	}
+	s.overlay.SetMembers(self, others)
+	s.choosePeers(now)
+	c.Mesh.OnGossip(live)
+}
+
+// choosePeers makes peers of the members that the overlay chooses, and lets go of those that it no longer does.
+// It is called with the node's lock held.
+func (s *gossiping) choosePeers(now mono.Time) {
+	if s.node.life.Err() != nil {
+		return
+	}
+	router := s.node.lock.core.Mesh.Router
+	before := s.peers
+	s.peers = map[netip.AddrPort]uint64{}
+	for _, at := range s.overlay.Choose(now, func(at netip.AddrPort) bool { return router.NameOn(before[at]) != nil }) {
+		f, err := s.node.network.onDemandFace(now, udpEndpoint(at))
+		id, wasChosen := before[at]
 		if err != nil {
-			s.node.host.Log.Warn("cannot reach a member of the gossip", "address", at, "error", err)
+			if !wasChosen {
+				s.node.host.Log.Warn("cannot reach a member of the gossip", "address", at, "error", err)
+			}
+			s.peers[at] = 0
 			continue
 		}
 		s.peers[at] = f.ID()
-		if gone[at] != f.ID() {
-			c.Mesh.Router.Peer(now, f.ID(), true)
-		}
-		delete(gone, at)
-	}
-	for _, id := range gone {
-		if c.Faces.Get(id) != nil && !slices.Contains(s.node.peers, id) {
-			c.Mesh.Router.Peer(now, id, false)
-			c.Mesh.Router.Lose(now, id, false)
+		if id != f.ID() {
+			router.Peer(now, f.ID(), true)
 		}
 	}
-	c.Mesh.OnGossip(now, live)
+	for at, id := range before {
+		if _, kept := s.peers[at]; !kept && s.node.host.Faces.Get(id) != nil && !s.isConfigured(id) {
+			router.Peer(now, id, false)
+		}
+	}
 }
+
+// isConfigured reports whether a face leads to a peer from the node's configuration, which the gossip must leave alone.
+func (s *gossiping) isConfigured(id uint64) bool { return slices.Contains(s.node.peers, id) }
+
+func udpEndpoint(at netip.AddrPort) face.Endpoint { return face.Endpoint{Protocol: "udp", Addr: at} }

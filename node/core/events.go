@@ -164,9 +164,4 @@ func (l listener) onSession(now mono.Time, f *face.Face) {
 }
 
 // OnGossip must hear of each change to the gossip's live members.
-func (m *Mesh) OnGossip(now mono.Time, live []members.Gossiper) {
-	m.Members.SetGossipers(live)
-	for _, g := range live {
-		m.Collector.OnDigest(now, g.Name, g.Digest)
-	}
-}
+func (m *Mesh) OnGossip(live []members.Gossiper) { m.Members.SetGossipers(live) }

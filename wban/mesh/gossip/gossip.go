@@ -1,12 +1,13 @@
 // Package gossip finds other cognitive nodes over IP, with memberlist, and tells of
-// their liveness, battery and holdings.
+// their coming and going.
 //
 // To memberlist each run of a node is a new member, with a random name. The node's
 // own name is in its metadata. So no old death notice can outrank a restarted node,
 // and a node may come back at another address.
 //
-// Gossip carries no readings and decides no routes. Package node makes a peer of each member that it
-// reports. Unlike the rest of the mesh it has sockets and goroutines, and its own lock.
+// Gossip carries no readings and decides no routes. A member's metadata never changes, so an idle
+// gossip sends only its probes. Package node makes peers of a few of the members, which package overlay
+// chooses. Unlike the rest of the mesh, gossip has sockets and goroutines, and its own lock.
 package gossip
 
 import (
@@ -17,10 +18,8 @@ import (
 	"io"
 	"log"
 	"maps"
-	"net"
 	"net/netip"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -34,25 +33,22 @@ import (
 )
 
 const (
-	// memberlist never rejoins by itself, so each address that is missing is tried this often.
-	rejoinEvery = time.Second
-	joinTimeout = 2 * time.Second
-	maxJoining  = 8
 	// maxKnown bounds the addresses that are remembered.
 	maxKnown   = 256
 	maxMembers = 1024
 	// probeEvery is slower than memberlist's own, to save batteries. Beacons also tell of a loss.
 	probeEvery = 3 * time.Second
+	// reportPause, times the number of members, is the least time between two calls of OnChange. Each call lists
+	// them all, so this keeps the work within a fixed share of the time while many join or leave.
+	reportPause = 4 * time.Millisecond
 )
 
-// Status is what a node tells the others. Its fields are only ever added to.
+// Status is what a node tells the others. Its fields are only ever added to, and the keys 4 and 5 are retired.
 type Status struct {
 	Name []byte `cbor:"1,keyasint"`
 	Role string `cbor:"2,keyasint"`
 	// Port is that of its UDP listener, on the host that it gossips from.
-	Port    uint16 `cbor:"3,keyasint"`
-	Battery *int   `cbor:"4,keyasint,omitempty"`
-	Digest  uint64 `cbor:"5,keyasint,omitempty"`
+	Port uint16 `cbor:"3,keyasint"`
 }
 
 // Member is a live node, which may be this one.
@@ -82,23 +78,24 @@ type Config struct {
 
 // Gossip is a running member.
 type Gossip struct {
-	config  Config
-	id      string
-	list    *memberlist.Memberlist
-	sealed  *sealed // nil with no keys
-	changed chan struct{}
-	life    context.Context
-	end     context.CancelFunc
+	config Config
+	id     string
+	list   *memberlist.Memberlist
+	sealed *sealed // nil with no keys
+	meta   []byte
+	life   context.Context
+	end    context.CancelFunc
+	// Each change to the members is signalled on changed, for Serve, and on recheck, for rejoin.
+	changed, recheck chan struct{}
 
 	mu      sync.Mutex
-	meta    []byte
 	members map[string]Member
 	news    uint64
 }
 
 // Start binds the port, for both UDP and TCP. Serve must follow.
 func Start(config Config) (*Gossip, error) {
-	g := &Gossip{config: config, id: rand.Text()[:10], changed: make(chan struct{}, 1), members: map[string]Member{}}
+	g := &Gossip{config: config, id: rand.Text()[:10], members: map[string]Member{}, changed: make(chan struct{}, 1), recheck: make(chan struct{}, 1)}
 	var err error
 	if g.meta, err = cbor.Marshal(config.Status); err != nil {
 		return nil, err
@@ -114,6 +111,7 @@ func Start(config Config) (*Gossip, error) {
 	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 2, 2
 	c.GossipInterval, c.PushPullInterval = time.Second/2, 2*time.Minute
 	c.TCPTimeout = joinTimeout
+	c.EnableCompression = false // Setting up the compressor for each packet would cost more than all else that gossip does.
 	if config.Advertise.IsValid() {
 		c.AdvertiseAddr = config.Advertise.WithZone("").String()
 	}
@@ -156,18 +154,6 @@ func (g *Gossip) Address() netip.AddrPort {
 	return g.members[g.id].Address
 }
 
-// Update changes this node's status, if it differs.
-func (g *Gossip) Update(status Status) {
-	meta, _ := cbor.Marshal(status) // Start has encoded one already, so this cannot fail.
-	g.mu.Lock()
-	same := slices.Equal(meta, g.meta)
-	g.meta = meta
-	g.mu.Unlock()
-	if !same {
-		_ = g.list.UpdateNode(time.Millisecond) // The update spreads even if this times out.
-	}
-}
-
 // Close makes Serve leave the gossip, and return.
 func (g *Gossip) Close() error {
 	g.end()
@@ -181,7 +167,9 @@ func (g *Gossip) Serve() {
 	for {
 		select {
 		case <-g.changed:
-			g.config.OnChange(g.snapshot())
+			members, known := g.snapshot()
+			g.config.OnChange(members, known)
+			sleep.For(g.life, time.Duration(len(members))*reportPause)
 		case <-g.life.Done():
 			_ = g.list.Leave(time.Second) // If this fails, the others' probes will notice.
 			_ = g.list.Shutdown()
@@ -206,51 +194,11 @@ func (g *Gossip) snapshot() (members []Member, known []string) {
 	return slices.DeleteFunc(members, func(m Member) bool { return m.heard < latest[m.Address] }), slices.Clone(g.config.Known)
 }
 
-func (g *Gossip) rejoin() {
-	for turn := 0; ; turn += maxJoining {
-		members, known := g.snapshot()
-		var missing []string
-		for _, address := range slices.Concat(g.config.Seeds, known) {
-			at, found := g.resolve(address)
-			if found && !slices.ContainsFunc(members, func(m Member) bool { return m.Address == at }) && !slices.Contains(missing, at.String()) {
-				missing = append(missing, at.String())
-			}
-		}
-		var attempts sync.WaitGroup
-		for i := range min(len(missing), maxJoining) {
-			attempts.Go(func() { _, _ = g.list.Join([]string{missing[(turn+i)%len(missing)]}) }) // A failure is tried again at the next turn.
-		}
-		attempts.Wait()
-		if !sleep.For(g.life, rejoinEvery) {
-			return
-		}
-	}
-}
-
-// resolve looks up HOST:PORT anew, and prefers IPv4.
-func (g *Gossip) resolve(address string) (at netip.AddrPort, found bool) {
-	host, portText, _ := net.SplitHostPort(address)
-	port, err := strconv.ParseUint(portText, 10, 16)
-	if err != nil {
-		return at, false
-	}
-	ips, err := net.DefaultResolver.LookupNetIP(g.life, "ip", host)
-	if err != nil || len(ips) == 0 {
-		return at, false
-	}
-	first4 := slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() })
-	return netip.AddrPortFrom(ips[max(first4, 0)].Unmap(), uint16(port)), true
-}
-
 // delegate is a Gossip as memberlist sees it. memberlist holds its own lock during
 // these calls, so they only take notes.
 type delegate Gossip
 
-func (d *delegate) NodeMeta(int) []byte {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.meta
-}
+func (d *delegate) NodeMeta(int) []byte { return d.meta }
 
 func (d *delegate) NotifyJoin(n *memberlist.Node) { d.NotifyUpdate(n) }
 
@@ -287,9 +235,11 @@ func (d *delegate) note(change func()) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	change()
-	select {
-	case d.changed <- struct{}{}:
-	default:
+	for _, signal := range []chan struct{}{d.changed, d.recheck} {
+		select {
+		case signal <- struct{}{}:
+		default:
+		}
 	}
 }
 

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -23,6 +25,9 @@ import (
 type network struct {
 	mu    sync.Mutex
 	ports map[string]*port
+	apart []*port // these reach only each other
+	// failedDials counts the connections that found nobody.
+	failedDials atomic.Int64
 }
 
 // port is a memberlist.Transport, and the member that uses it.
@@ -38,10 +43,16 @@ type port struct {
 func (p *port) reach(address string) *port {
 	p.network.mu.Lock()
 	defer p.network.mu.Unlock()
-	if far := p.network.ports[address]; far != nil && !far.cut && !p.cut {
+	if far := p.network.ports[address]; far != nil && !far.cut && !p.cut && slices.Contains(p.network.apart, far) == slices.Contains(p.network.apart, p) {
 		return far
 	}
 	return nil
+}
+
+func (n *network) divide(apart ...*port) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.apart = apart
 }
 
 func (p *port) setCut(cut bool) {
@@ -63,6 +74,7 @@ func (p *port) WriteTo(b []byte, address string) (time.Time, error) {
 func (p *port) DialTimeout(address string, _ time.Duration) (net.Conn, error) {
 	far := p.reach(address)
 	if far == nil {
+		p.network.failedDials.Add(1)
 		return nil, errors.New("unreachable")
 	}
 	ours, theirs := net.Pipe()
@@ -150,8 +162,8 @@ func TestMembersMergeAfterACutThatOutlastsTheirMemory(t *testing.T) {
 func TestAnOldDeathDoesNotOutrankARestart(t *testing.T) {
 	simulate(t, func(t *testing.T, n *network) {
 		a, b, c := n.start(t, "/a", 1), n.start(t, "/b", 2), n.start(t, "/c", 3)
-		for digest := range uint64(100) { // each raises its incarnation
-			b.Update(Status{Name: ndn.MustName("/b"), Digest: digest})
+		for range 100 {
+			_ = b.list.UpdateNode(time.Millisecond) // It raises the member's incarnation, even if it times out.
 		}
 		agree(t, time.Minute, "/a:1 /b:2 /c:3", a, b, c)
 		b.crash()
@@ -195,5 +207,64 @@ func TestTwoLiveClaimantsOfANameAreBothListed(t *testing.T) {
 		all := []*port{n.start(t, "/a", 1), n.start(t, "/b", 2), n.start(t, "/b", 3)}
 		time.Sleep(5 * time.Minute)
 		agree(t, 0, "/a:1 /b:2 /b:3", all...)
+	})
+}
+
+// startMany runs members at the ports from 1 up, and returns them once each lists all.
+func (n *network) startMany(t *testing.T, count int) (all []*port) {
+	for number := 1; number <= count; number++ {
+		all = append(all, n.start(t, fmt.Sprintf("/%02d", number), number))
+	}
+	agree(t, 5*time.Minute, viewOf(all), all...)
+	return all
+}
+
+func viewOf(ports []*port) string {
+	var all []string
+	for _, p := range ports {
+		all = append(all, fmt.Sprint(ndn.Name(p.config.Status.Name), ":", p.address.Port()))
+	}
+	return strings.Join(all, " ")
+}
+
+func TestMembersShareTheTriesOfAMissingAddressAndSlowDownAfterAnHour(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		all := n.startMany(t, 12)
+		all[11].crash()
+		triesInFiveMinutes := func() int64 {
+			before := n.failedDials.Load()
+			time.Sleep(5 * time.Minute)
+			return n.failedDials.Load() - before
+		}
+		agree(t, 5*time.Minute, viewOf(all[:11]), all[:11]...)
+		if tries := triesInFiveMinutes(); tries < 150 || tries > 600 {
+			t.Errorf("the members made %d tries in 300 s", tries)
+		}
+		time.Sleep(longGone)
+		if tries := triesInFiveMinutes(); tries > 50 {
+			t.Errorf("after an hour the members still made %d tries in 300 s", tries)
+		}
+	})
+}
+
+func TestAMemberThatWasAloneForHoursRejoinsAtOnce(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		all := n.startMany(t, 3)
+		all[2].setCut(true)
+		time.Sleep(2 * longGone)
+		all[2].setCut(false)
+		agree(t, 5*time.Second, viewOf(all), all...)
+	})
+}
+
+func TestTwoGroupsMergeAfterACutOfHours(t *testing.T) {
+	simulate(t, func(t *testing.T, n *network) {
+		all := n.startMany(t, 4)
+		n.divide(all[2:]...)
+		time.Sleep(2 * longGone)
+		agree(t, 0, viewOf(all[:2]), all[:2]...)
+		agree(t, 0, viewOf(all[2:]), all[2:]...)
+		n.divide()
+		agree(t, 2*longGoneSlowdown*rejoinEvery+5*time.Second, viewOf(all), all...)
 	})
 }

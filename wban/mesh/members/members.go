@@ -6,7 +6,6 @@
 package members
 
 import (
-	"fmt"
 	"iter"
 	"log/slog"
 	"slices"
@@ -37,9 +36,8 @@ type Member struct {
 	Self    bool    `json:"self"`
 	Battery *int    `json:"battery"`
 	Cost    *uint64 `json:"cost"`
-	// Gossip is its address in the gossip, and Digest that of its holdings, while it is a member.
+	// Gossip is its address in the gossip, while it is a member.
 	Gossip string `json:"gossip,omitempty"`
-	Digest string `json:"digest,omitempty"`
 	// Conflict is set while another live node has been given the same name.
 	Conflict bool `json:"conflict,omitempty"`
 }
@@ -49,8 +47,6 @@ type Gossiper struct {
 	Name    ndn.Name
 	Address string
 	Role    string
-	Battery *int
-	Digest  uint64
 }
 
 // Router is what a Roster uses of a routing.Router.
@@ -133,9 +129,7 @@ func (r *Roster) List(now mono.Time) (members []Member) {
 			m.Conflict = true
 		}
 		m.Gossip = g.Address
-		m.Digest = fmt.Sprintf("%x", g.Digest)
 		m.Role = g.Role
-		m.Battery = g.Battery
 	}
 	for _, m := range byName.All() {
 		members = append(members, *m)
