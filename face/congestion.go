@@ -36,6 +36,12 @@ type marker struct {
 	marks               int // since the backlog rose; 0 while it is low
 }
 
+// IsBacklogged reports whether more waits to be sent than the threshold for marking. It may cost a system call.
+func (f *Face) IsBacklogged() bool {
+	queue, ok := f.transport.(Backlogged)
+	return ok && queue.Backlog() > f.Marking.Threshold
+}
+
 // congested reports whether to mark the packet that is about to be sent.
 func (f *Face) congested(now mono.Time) bool {
 	m := &f.marker
@@ -43,7 +49,7 @@ func (f *Face) congested(now mono.Time) bool {
 		return false
 	}
 	m.nextProbe = now.Add(probeEvery)
-	if queue, ok := f.transport.(Backlogged); !ok || queue.Backlog() <= f.Marking.Threshold {
+	if !f.IsBacklogged() {
 		m.marks = 0
 		return false
 	}

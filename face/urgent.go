@@ -19,5 +19,6 @@ func (f *Face) overtakes(packet []byte, urgency ndn.Urgency) bool {
 	if f.lanes == nil || f.resends() || !f.lanes.Waiting() {
 		return false
 	}
-	return urgency != ndn.NotUrgent || wellknown.IsBetweenNodes(ndn.NameOf(packet))
+	name := ndn.NameOf(packet)
+	return urgency != ndn.NotUrgent || wellknown.IsBeacon(name) || wellknown.IsCall(name)
 }

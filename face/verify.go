@@ -3,6 +3,7 @@ package face
 import (
 	"bytes"
 	"fmt"
+	"time"
 
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/ndn"
@@ -21,7 +22,7 @@ func (f *Face) maySend(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.He
 		f.table.Drop(fw.DropForbidden)
 	case f.Ready(now):
 		return true
-	case kind == ndn.KindInterest && !IsBeacon(wire): // A beacon need not wait, since a new session sends one.
+	case kind == ndn.KindInterest && !wellknown.IsUnanswered(ndn.NameOf(wire)): // A lost beacon or bundle is made up for by the mesh.
 		f.awaitSession(now, wire, header)
 	default:
 		f.table.Drop(fw.DropNoSession)
@@ -35,7 +36,7 @@ func (f *Face) mayForward(now mono.Time, p *ndn.Packet) bool {
 	name, isData := p.Name(), p.Kind == ndn.KindData
 	allowed := true
 	switch {
-	case wellknown.IsBeacon(name):
+	case wellknown.IsUnanswered(name):
 		allowed = f.channel() != nil && !isData
 	case wellknown.IsCall(name):
 		allowed = f.seal != nil
@@ -82,4 +83,29 @@ func (f *Face) verify(arrival mono.Time, p *ndn.Packet) {
 			}
 		}
 	})
+}
+
+// Accept gives the forwarder a reading that the face's other end has pushed in a bundle, once its signature has passed.
+// It keeps d. The other arguments are those of fw.Forwarder.Accept, whose result goes to done unless there is an error.
+func (f *Face) Accept(now mono.Time, d *ndn.Data, origin ndn.Origin, transit time.Duration, done func(mono.Time, ndn.Origin, error)) {
+	t := f.table
+	verified := func(now mono.Time, err error) {
+		switch {
+		case f.closed:
+			return
+		case err == nil:
+			f.Counters.In[ndn.KindData]++
+			origin = t.forwarder.Accept(now, &f.plane, d, origin, transit)
+		case trust.IsOverload(err):
+			t.Drop(fw.DropQueueFull)
+		default:
+			t.refuse(now, f, fw.DropUnverified, fmt.Errorf("the Data %s: %w", d.Name, err))
+		}
+		done(now, origin, err)
+	}
+	if !t.guard.Protects(d.Name) {
+		verified(now, nil)
+		return
+	}
+	t.guard.VerifyData(now, trust.Source{Face: f.ID(), Node: true, Urgent: d.Class == ndn.Emergency}, d, verified)
 }

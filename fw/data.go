@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/fw/deadnonce"
@@ -18,8 +19,11 @@ type incomingData struct {
 	*ndn.Data
 	from   *Face
 	origin ndn.Origin
-	// askedByName is set if an Interest without CanBePrefix is among those it answers.
-	askedByName bool
+	// mayBeOld is set if it was asked for by its exact name, or was pushed. Its sender may then have a newer one.
+	mayBeOld bool
+	// servedStale is set if it is not to satisfy an Interest with MustBeFresh.
+	servedStale    bool
+	congestionMark uint64
 }
 
 func (in *incomingData) fresh(now mono.Time) bool { return now < in.origin.StaleAt(in.Freshness) }
@@ -55,7 +59,7 @@ func (f *Forwarder) addressReply(now mono.Time, r reply, emergency bool) {
 // onIncomingData works out a Data's age, offers it to the store, and sends it to each downstream that waits for
 // it.
 func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
-	in := incomingData{Data: &p.Data, from: from}
+	in := incomingData{Data: &p.Data, from: from, servedStale: p.Header.Trail.Stale, congestionMark: p.Header.CongestionMark}
 	if !from.Local && wellknown.IsLocal(in.Name) {
 		f.counters.Drops[DropScope]++
 		return
@@ -73,7 +77,7 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	}
 	wantedFresh, collected := false, true
 	for _, e := range f.matches {
-		in.askedByName = in.askedByName || !e.CanBePrefix
+		in.mayBeOld = in.mayBeOld || !e.CanBePrefix
 		wantedFresh = wantedFresh || e.MustBeFresh
 		collected = collected && e.Collect
 	}
@@ -85,19 +89,45 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	if !p.Header.NoCache && !isReply && !isManagement(in.Name) {
 		in.origin = f.offerToStore(now, key, &in, arrival)
 	}
+	f.satisfy(now, &in, arrival.Firsthand)
+}
 
+// Accept takes a reading that a neighbour has pushed, because this node subscribes to its stream. It goes the way of
+// any Data, but needs no Interest. The origin is the one that the reading had at that neighbour, by this node's clock, and
+// transit is its time on the link. Accept returns the origin to pass on.
+func (f *Forwarder) Accept(now mono.Time, from *Face, d *ndn.Data, origin ndn.Origin, transit time.Duration) ndn.Origin {
+	f.counters.In[ndn.KindData]++
+	origin.Hops = min(origin.Hops, math.MaxUint8-1) + 1
+	origin.Interference = uint32(min(float64(origin.Interference)+from.ByteCost*float64(len(d.Wire)), math.MaxUint32))
+	if wellknown.IsLocal(d.Name) {
+		f.counters.Drops[DropScope]++
+		return origin
+	}
+	key := f.store.Key(d.Name)
+	f.matches = f.pit.Match(f.matches[:0], key.Hash, d)
+	in := incomingData{Data: d, from: from, mayBeOld: true}
+	arrival := cs.Arrival{Origin: origin, Delay: transit, Collected: true}
+	in.origin = f.offerToStore(now, key, &in, arrival)
+	in.servedStale = !in.fresh(now)
+	f.satisfy(now, &in, false)
+	return in.origin
+}
+
+// satisfy sends Data to the downstreams of the entries in f.matches that it will do for, and ends those entries.
+func (f *Forwarder) satisfy(now mono.Time, in *incomingData, firsthand bool) {
+	from := in.from
 	satisfied := f.matches[:0]
 	for _, e := range f.matches {
 		switch {
-		case e.MustBeFresh && p.Header.Trail.Stale: // A store upstream served it stale, to another Interest.
-		case e.Fallback.Wire != nil && !f.weighAgainstFallback(now, e, &in):
+		case e.MustBeFresh && in.servedStale: // A store upstream served it stale, to another Interest.
+		case e.Fallback.Wire != nil && !f.weighAgainstFallback(now, e, in):
 		default:
 			satisfied = append(satisfied, e)
 		}
 	}
 	for _, r := range f.gatherReplies(now, from, satisfied) {
-		f.header = ndn.Header{IncomingFace: from.ID, CongestionMark: p.Header.CongestionMark, HasTrail: true, Trail: in.origin.Trail(now)}
-		f.header.Trail.Stored = !arrival.Firsthand
+		f.header = ndn.Header{IncomingFace: from.ID, CongestionMark: in.congestionMark, HasTrail: true, Trail: in.origin.Trail(now)}
+		f.header.Trail.Stored = !firsthand
 		f.addressReply(now, r, in.Class == ndn.Emergency)
 		f.onOutgoingData(now, f.faces[r.face], in.Name, in.Wire)
 	}

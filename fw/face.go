@@ -62,14 +62,14 @@ func (f *Face) timeLink(measured time.Duration) time.Duration {
 // AddFace attaches a face, whose ID is not 0 and has not been used before.
 func (f *Forwarder) AddFace(face *Face) { f.faces[face.ID] = face }
 
-// AddMeshFace attaches the face of the node's mesh. It gets every beacon, and each Interest for which an Observer's Holds is true.
+// AddMeshFace attaches the face of the node's mesh. It gets every beacon and bundle, and each Interest for which an Observer's Holds is true.
 func (f *Forwarder) AddMeshFace(face *Face) {
 	f.meshFace = face
 	f.AddFace(face)
 }
 
-// SendBeacon sends an Interest that expects no answer straight out of a face.
-func (f *Forwarder) SendBeacon(now mono.Time, face uint64, interest []byte) {
+// SendUnanswered sends an Interest that expects no answer straight out of a face.
+func (f *Forwarder) SendUnanswered(now mono.Time, face uint64, interest []byte) {
 	if to := f.faces[face]; to != nil && !to.Down {
 		f.header = ndn.Header{}
 		f.send(now, to, ndn.KindInterest, interest)

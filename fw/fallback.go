@@ -109,9 +109,8 @@ func (f *Forwarder) weighAgainstFallback(now mono.Time, e *pit.Entry, in *incomi
 		}
 		return true
 	}
-	// Data that was asked for by its exact name may be an old reading. It does not show that its sender has
-	// nothing newer, so the sender is still waited for.
-	if out := e.Upstream(in.from.ID); out != nil && !in.askedByName {
+	// Unless the Data shows that its sender has nothing newer, the sender is still waited for.
+	if out := e.Upstream(in.from.ID); out != nil && !in.mayBeOld {
 		out.Answered = true
 	}
 	more := f.awaitsMore(now, e)

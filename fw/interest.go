@@ -49,9 +49,9 @@ func (f *Forwarder) onIncomingInterest(now mono.Time, from *Face, p *ndn.Packet)
 		f.drop(DropScope, Failure{At: now, Name: i.Name, Cause: CauseScope, Face: from.ID})
 		return
 	}
-	if wellknown.IsBeacon(i.Name) && f.meshFace != nil {
+	if wellknown.IsUnanswered(i.Name) && f.meshFace != nil {
 		f.header = ndn.Header{IncomingFace: from.ID}
-		f.send(now, f.meshFace, ndn.KindInterest, i.Wire) // A beacon has no answer, so it needs no PIT entry.
+		f.send(now, f.meshFace, ndn.KindInterest, i.Wire) // It has no answer, so it needs no PIT entry.
 		return
 	}
 	in := f.newIncomingInterest(now, from, p)

@@ -24,6 +24,18 @@ type Signer interface {
 	Sign(signed []byte) []byte
 }
 
+// Signature is a Signer that gives a signature which was made earlier, so that a packet can be put together again from its parts.
+type Signature struct {
+	// Info is the value of the SignatureInfo, and Value that of the SignatureValue.
+	Info, Value []byte
+}
+
+// AppendInfo implements Signer.
+func (s Signature) AppendInfo(dst []byte) []byte { return append(dst, s.Info...) }
+
+// Sign implements Signer.
+func (s Signature) Sign([]byte) []byte { return s.Value }
+
 func signatureType(info []byte) (uint64, error) {
 	value, ok := tlv.Find(info, TypeSignatureType)
 	if !ok {

@@ -117,7 +117,7 @@ func pair(t *testing.T, first, second Confirmation) (a *air, consumer, producer 
 	a = &air{T: t}
 	consumer, producer = a.station(first), a.station(second)
 	for _, s := range a.stations {
-		s.forwarder.SendBeacon(0, s.Face().ID(), interest("/localhop/soma/1/x"))
+		s.forwarder.SendUnanswered(0, s.Face().ID(), interest("/localhop/soma/1/x"))
 	}
 	a.pass(time.Second)
 	consumer.route("/p", consumer.neighbours[1].face)

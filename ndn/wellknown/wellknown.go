@@ -9,12 +9,14 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 )
 
-// These are /localhost, /localhop, /localhop/soma and /32=soma, as they are on the wire.
+// These are /localhost, /localhop, /localhop/soma, /32=soma and /localhop/32=soma, as they are on the wire.
 const (
 	localhost = "\x08\x09localhost"
 	localhop  = "\x08\x08localhop"
 	beacons   = localhop + "\x08\x04soma"
 	calls     = "\x20\x04soma"
+	// Bundles is followed by one component, which is the bundle.
+	Bundles = localhop + calls
 )
 
 // SomaManagement is where a node answers soma's own calls from programs on its host.
@@ -47,5 +49,11 @@ func IsBeacon(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(beacons)
 // IsCall reports whether a name is that of one node's call to another.
 func IsCall(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(calls)) }
 
-// IsBetweenNodes reports whether a name is a beacon's or a call's.
-func IsBetweenNodes(name ndn.Name) bool { return IsBeacon(name) || IsCall(name) }
+// IsBundle reports whether a name is that of a bundle, in which a node pushes readings to a neighbour that subscribes to them.
+func IsBundle(name ndn.Name) bool { return bytes.HasPrefix(name, []byte(Bundles)) }
+
+// IsUnanswered reports whether a name is a beacon's or a bundle's. Such an Interest crosses one link, and gets no Data.
+func IsUnanswered(name ndn.Name) bool { return IsLocalHop(name) && (IsBeacon(name) || IsBundle(name)) }
+
+// IsBetweenNodes reports whether a name is a beacon's, a bundle's or a call's.
+func IsBetweenNodes(name ndn.Name) bool { return IsUnanswered(name) || IsCall(name) }

@@ -75,7 +75,7 @@ func (c *Codec) packRun(stream ndn.Name, rows []Row, options Options) []*Block {
 func describe(stream ndn.Name, rows []Row) *Block {
 	first, last := &rows[0], &rows[len(rows)-1]
 	b := &Block{Stream: stream, Span: reading.Span{Epoch: first.At.Epoch, From: first.At.Seq, To: last.At.Seq}}
-	b.Header = Header{encoding: plainColumns, From: math.MaxInt64, Author: last.signature.info}
+	b.Header = Header{encoding: plainColumns, From: math.MaxInt64, Author: last.signature.Info}
 	b.Born = first.Born
 	b.AtLeast = true // It stays set only if no reading has an exact age.
 	oldest := first.Born

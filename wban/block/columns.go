@@ -48,8 +48,8 @@ func writeColumns(b *Block, rows []Row) []byte {
 	texts(func(r *Row) []byte { return r.Meta.Previous })
 	texts(func(r *Row) []byte { return []byte(r.Reading.Signal) })
 	texts(func(r *Row) []byte { return []byte(r.Reading.Unit) })
-	texts(func(r *Row) []byte { return r.signature.info })
-	texts(func(r *Row) []byte { return r.signature.value })
+	texts(func(r *Row) []byte { return r.signature.Info })
+	texts(func(r *Row) []byte { return r.signature.Value })
 	texts(func(r *Row) []byte { return r.wire })
 	texts(func(r *Row) []byte {
 		if r.inColumns() {
@@ -96,8 +96,8 @@ func readColumns(b *Block, columns []byte) (rows []Row, ok bool) {
 	var signal, unit lastString
 	texts(func(r *Row, text []byte) { r.Reading.Signal = signal.of(text) })
 	texts(func(r *Row, text []byte) { r.Reading.Unit = unit.of(text) })
-	texts(func(r *Row, text []byte) { r.signature.info = text })
-	texts(func(r *Row, text []byte) { r.signature.value = text })
+	texts(func(r *Row, text []byte) { r.signature.Info = text })
+	texts(func(r *Row, text []byte) { r.signature.Value = text })
 	texts(func(r *Row, text []byte) { r.wire = text })
 	texts(func(r *Row, text []byte) { r.content = text })
 	readSamples(&in, rows)

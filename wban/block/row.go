@@ -18,23 +18,17 @@ type Row struct {
 
 	// content is set if the columns cannot express the content, and wire if they cannot express the packet.
 	content, wire []byte
-	signature     signature
+	// signature is the reading's own. It is zero for a digest, which can be worked out again.
+	signature ndn.Signature
 }
-
-// signature is a reading's own. It is zero for a digest, which can be worked out again.
-// It implements ndn.Signer by returning the stored signature, so that the packet can be rebuilt.
-type signature struct{ info, value []byte }
-
-func (s signature) AppendInfo(dst []byte) []byte { return append(dst, s.info...) }
-func (s signature) Sign([]byte) []byte           { return s.value }
 
 // RowOf takes a reading apart, so that Packet gives back the same bytes. The row points into d.
 func RowOf(d *ndn.Data, origin ndn.Origin) Row {
 	stream, at, _ := reading.Locate(d.Name)
 	r := Row{At: at, Origin: origin, Meta: d.MetaInfo}
 	if d.SignatureType != ndn.SignatureDigest {
-		_, r.signature.info = d.Signed()
-		r.signature.value = d.SignatureValue
+		_, r.signature.Info = d.Signed()
+		r.signature.Value = d.SignatureValue
 	}
 	r.Reading, _ = reading.Decode(d.Content) // Any other content is kept as it is.
 	if content, err := r.Reading.Encode(); err != nil || !bytes.Equal(content, d.Content) {
@@ -47,10 +41,10 @@ func RowOf(d *ndn.Data, origin ndn.Origin) Row {
 }
 
 // DropSignature is for a producer, whose signature on the block makes that of the reading needless.
-func (r *Row) DropSignature() { r.signature = signature{} }
+func (r *Row) DropSignature() { r.signature = ndn.Signature{} }
 
 // HasSignature reports whether the reading has kept a signature other than a digest.
-func (r *Row) HasSignature() bool { return len(r.signature.info) > 0 }
+func (r *Row) HasSignature() bool { return len(r.signature.Info) > 0 }
 
 // Packet puts the reading together again. If it has kept no signature, it is signed with a digest.
 func (r *Row) Packet(stream ndn.Name) ndn.Aged {

@@ -50,13 +50,16 @@ func holdsName(field uint32) bool { return field == ndn.TypeFinalBlock || field 
 
 // IsCompact reports whether a message is in soma's own encoding.
 func IsCompact(message []byte) bool {
-	return len(message) > 0 && message[0]&compactMask == compactDispatch
+	return len(message) > 0 && (message[0]&compactMask == compactDispatch || message[0] == bundleDispatch)
 }
 
 // AppendCompact appends a packet and its link fields in soma's own encoding. Decode
 // gives back the packet's exact bytes. Of the header it loses WantTrail and the face
 // IDs, and rounds times to 100 µs: Age up, and Held and Deadline down but not to 0.
 func AppendCompact(dst []byte, header *ndn.Header, packet []byte) []byte {
+	if bundle, ok := bundleIn(header, packet); ok {
+		return append(append(dst, bundleDispatch), bundle...)
+	}
 	start := len(dst)
 	dst = appendLinkFields(append(dst, compactDispatch), header)
 	body := len(dst)
@@ -82,6 +85,10 @@ func AppendCompact(dst []byte, header *ndn.Header, packet []byte) []byte {
 
 func (d *decoder) compact(header *ndn.Header) {
 	first := d.byte()
+	if first == bundleDispatch {
+		d.copy(bundleInterest(d.rest()))
+		return
+	}
 	if first&hasLinkFields != 0 {
 		d.linkFields(header)
 	}

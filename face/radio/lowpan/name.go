@@ -16,7 +16,7 @@ const (
 	tagKeyword  = 0x70 // plus the length
 	tagGeneric  = 0x80 // plus the length
 
-	wordCount   = 15
+	wordCount   = 16
 	maxNumbered = 8
 	maxKeyword  = tagGeneric - tagKeyword - 1
 	maxGeneric  = math.MaxUint8 - tagGeneric
@@ -41,6 +41,7 @@ func words() [wordCount]string {
 		"\x08\x08localhop\x08\x04soma\x08\x012",
 		"\x20\x04soma\x08\x012",
 		"\x08\x06blocks",
+		"\x08\x09subscribe",
 	}
 }
 

@@ -85,27 +85,47 @@ func Handle[V any](p *Port, verb string, handle func(mono.Time, *Request, V)) {
 
 // Call asks another node. Done gets nil if the call is refused, or if no valid response comes within lifetime.
 func Call[Response, Request any](now mono.Time, p *Port, via Via, verb string, request Request, lifetime time.Duration, done func(mono.Time, *Response)) {
+	CallTimed(now, p, via, verb, request, lifetime, func(now mono.Time, response *Response, _ mono.Time) { done(now, response) })
+}
+
+// CallTimed is Call for a caller that must know when the response was made. That was no earlier than notBefore.
+func CallTimed[Response, Request any](now mono.Time, p *Port, via Via, verb string, request Request, lifetime time.Duration, done func(now mono.Time, response *Response, notBefore mono.Time)) {
+	notBefore := now
 	body := p.signing(verb, trust.ForCall, via.Node, p.self).sign(journal.Encode(request))
 	wrapped := journal.Encode(envelope{To: via.Node, From: p.self, Serial: p.random.Uint32(), Body: body})
 	i := ndn.Interest{Name: p.calls.Append(ndn.Generic(verb), ndn.Generic(string(wrapped))), Lifetime: lifetime}
 	p.express(now, i, via, false, func(now mono.Time, o Outcome) {
 		if o.Data == nil {
-			done(now, nil)
+			done(now, nil, notBefore)
 			return
+		}
+		if !o.Origin.AtLeast {
+			notBefore = max(notBefore, o.Origin.Born)
 		}
 		p.signing(verb, trust.ForReply, i.Name).verify(now, o.Face, via.Node, o.Data.Content, func(now mono.Time, body []byte) {
 			response := new(Response)
 			if cbor.Unmarshal(body, response) != nil {
 				response = nil
 			}
-			done(now, response)
+			done(now, response, notBefore)
 		})
 	})
 }
 
 // Beacon sends a payload to whatever is at the other end of a face.
 func Beacon[V any](now mono.Time, p *Port, face uint64, v V) {
-	p.forwarder.SendBeacon(now, face, (&ndn.Interest{Name: p.beacons.Append(ndn.Generic(string(journal.Encode(v))))}).Append(nil))
+	p.forwarder.SendUnanswered(now, face, (&ndn.Interest{Name: p.beacons.Append(ndn.Generic(string(journal.Encode(v))))}).Append(nil))
+}
+
+// SendBundle sends a bundle of readings to the neighbour on a face.
+func (p *Port) SendBundle(now mono.Time, face uint64, bundle []byte) {
+	name := ndn.Name(wellknown.Bundles).Append(ndn.Component{Type: ndn.TypeGeneric, Value: bundle})
+	p.forwarder.SendUnanswered(now, face, (&ndn.Interest{Name: name}).Append(nil))
+}
+
+// HandleBundles registers the handler of bundles, which may keep them.
+func (p *Port) HandleBundles(handle func(now mono.Time, face uint64, bundle []byte)) {
+	p.onBundle = handle
 }
 
 func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
@@ -116,6 +136,10 @@ func (p *Port) onInterest(now mono.Time, packet *ndn.Packet) {
 		p.listener.OnContact(now)
 		if p.router != nil {
 			p.router.OnBeacon(now, packet.Header.IncomingFace, last.Value)
+		}
+	case wellknown.IsBundle(r.Name):
+		if p.onBundle != nil {
+			p.onBundle(now, r.Face, last.Value)
 		}
 	case parent.HasPrefix(p.calls):
 		p.onCall(now, r)

@@ -1,5 +1,5 @@
 // Package rpc is the mesh's face on its node's forwarder. Through a [Port], the other parts of the
-// mesh call other nodes, answer their calls, send beacons and fetch readings, all as Interests.
+// mesh call other nodes, answer their calls, send beacons and bundles, and fetch readings, all as Interests.
 //
 // Nothing is sent again: each call or fetch ends exactly once, with an answer, a refusal or a
 // timeout, and the caller decides whether to repeat it. Handlers and callbacks never run inside the
@@ -25,11 +25,11 @@ import (
 // Forwarder is what a Port uses of a fw.Forwarder.
 type Forwarder interface {
 	Receive(now mono.Time, from *fw.Face, p *ndn.Packet)
-	SendBeacon(now mono.Time, face uint64, interest []byte)
+	SendUnanswered(now mono.Time, face uint64, interest []byte)
 	ReplaceRegion(old, next ndn.Name)
 }
 
-// Listener hears of what comes to a Port, other than calls and beacons.
+// Listener hears of what comes to a Port, other than calls, beacons and bundles.
 type Listener interface {
 	// OnInterest is given each Interest for a reading or an alarm, and must call its Answer.
 	OnInterest(now mono.Time, r *Request)
@@ -69,6 +69,7 @@ type Port struct {
 	calls     ndn.Name // the prefix of all calls
 	beacons   ndn.Name // the prefix of all beacons
 	handlers  map[string]func(mono.Time, *Request, []byte)
+	onBundle  func(mono.Time, uint64, []byte)
 
 	inbox      []*ndn.Packet
 	inboxAt    mono.Time // when the latest of them came

@@ -1,6 +1,8 @@
 package rpc
 
 import (
+	"slices"
+
 	"github.com/fxamacker/cbor/v2"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -9,14 +11,16 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 )
 
-// These are the calls that are signed from end to end, since they carry receipts for alarms and for blocks of history, or alarm rules.
+// These are the calls that are signed from end to end, since they carry receipts for alarms and for blocks of history,
+// alarm rules, or what a node is to be sent.
 const (
-	VerbAlarms = "alarms"
-	VerbBlocks = "blocks"
-	VerbRules  = "rules"
+	VerbAlarms    = "alarms"
+	VerbBlocks    = "blocks"
+	VerbRules     = "rules"
+	VerbSubscribe = "subscribe"
 )
 
-// An encrypted link authenticates only a neighbour. These calls and their answers cross several
+// An encrypted link authenticates only a neighbour. These calls and their answers may cross several
 // links, so with keys they are signed from end to end. A call's signature also covers the names of its
 // two ends, and an answer's covers its call, so that neither is valid anywhere else.
 
@@ -34,7 +38,7 @@ type signing struct {
 }
 
 func (p *Port) signing(verb string, purpose trust.Purpose, context ...[]byte) signing {
-	if p.guard == nil || verb != VerbAlarms && verb != VerbBlocks && verb != VerbRules {
+	if p.guard == nil || !slices.Contains([]string{VerbAlarms, VerbBlocks, VerbRules, VerbSubscribe}, verb) {
 		return signing{}
 	}
 	return signing{p.guard, purpose, journal.Encode(context)}
