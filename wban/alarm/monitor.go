@@ -24,6 +24,9 @@ const (
 // A missing sample neither raises nor clears, and does not restart a hold: a probe
 // that flickers during a desaturation must not put the alarm off.
 type Monitor struct {
+	// TimingError is how much closer together two samples may seem than they were. A hold that falls short by no more
+	// than that, or than a twentieth of itself, counts as met. Otherwise it would be met a whole sample late, or never.
+	TimingError time.Duration
 	// Episodes has a condition for each rule and each fault, whose key is its text.
 	Episodes
 	rules   []*watched
@@ -243,7 +246,7 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 		w.holding = true
 		w.since = at
 	}
-	if at-w.since < c.hold {
+	if at-w.since < c.hold-min(m.TimingError, c.hold/20) {
 		return
 	}
 	w.holding = false

@@ -37,7 +37,9 @@ func (m *Monitor) NewReview() *Review {
 			rules = append(rules, w.Rule)
 		}
 	}
-	return &Review{Monitor: NewMonitor(rules, m.NewID), known: map[string]recognition{}}
+	reviewer := NewMonitor(rules, m.NewID)
+	reviewer.TimingError = m.TimingError
+	return &Review{Monitor: reviewer, known: map[string]recognition{}}
 }
 
 // RaisedOn yields the text of each raised rule that names a signal, with the ID of its episode.

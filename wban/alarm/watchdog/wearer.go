@@ -14,6 +14,9 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
+// ageError allows for what links add to the ages by which a node times its samples. That differs a little from one reading to the next.
+const ageError = 100 * time.Millisecond
+
 const (
 	// maxWearers bounds those that the rules are applied to.
 	maxWearers = 16384
@@ -63,6 +66,7 @@ func (w *Watchdog) wearerNamed(name ndn.Name) *wearer {
 	}
 	w.serial++
 	p := &wearer{name: name.Clone(), serial: w.serial, monitor: alarm.NewMonitor(nil, w.NewID), since: w.rulesSetAt, signals: map[string]*observed{}}
+	p.monitor.TimingError = ageError
 	p.review.due = mono.Never
 	w.wearers.Set(p.name, p)
 	return p
