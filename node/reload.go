@@ -94,6 +94,7 @@ func merge(old, next config.Config) config.Config {
 	old.Capacity = next.Capacity
 	old.Streams = next.Streams
 	old.DelayWeights = next.DelayWeights
+	old.Replicas = next.Replicas
 	old.Record, old.RecordsNothing = next.Record, next.RecordsNothing
 	old.Retain, old.Sync = next.Retain, next.Sync
 	old.HistorySize, old.KeepFree = next.HistorySize, next.KeepFree

@@ -20,6 +20,7 @@ import (
 	"github.com/soma-ndn/soma/strategy"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 )
 
 // Role is what a node is for. It sets the store's level and the default bounds.
@@ -65,6 +66,8 @@ type Config struct {
 	Gossip   *Address
 	Join     []string
 	Insecure bool
+	// Replicas is how many other cognitive nodes keep copies of the readings and alarms that are made on this one.
+	Replicas int
 	// Record lists the prefixes that were chosen for recording, and RecordsNothing is set by "record: none".
 	Record         []ndn.Name
 	RecordsNothing bool
@@ -128,7 +131,7 @@ func Default() Config {
 	}
 	return Config{
 		Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0],
-		Escalate: defaultEscalate, Silence: defaultSilence,
+		Replicas: placement.DefaultReplicas, Escalate: defaultEscalate, Silence: defaultSilence,
 		Sync: journal.DefaultInterval, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic},
 	}
 }

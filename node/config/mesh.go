@@ -8,10 +8,19 @@ import (
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 )
 
 // Collects reports whether the node is a collector, which cognitive nodes and gateways are.
 func (c *Config) Collects() bool { return c.Store().Level == cs.L2 }
+
+// ShowsWard reports whether the node is a collector that shows people every stream, on its dashboard or through a broker.
+func (c *Config) ShowsWard() bool { return c.Collects() && (c.HTTP.Address != "" || c.MQTT.URL != "") }
+
+// Attends reports whether the node is a collector that tells people of alarms, and so needs every one.
+func (c *Config) Attends() bool {
+	return c.ShowsWard() || c.Collects() && (c.OnAlarm != "" || c.Webhook != "")
+}
 
 func (c *Config) meshSettings() []Setting {
 	return []Setting{
@@ -19,6 +28,7 @@ func (c *Config) meshSettings() []Setting {
 		repeated("peer", "another soma node's `URI`; the two learn each other's routes", &c.Peers, parsePeer),
 		single("gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", &c.Gossip, pointer(parseGossipAddress)),
 		repeated("join", "another member of the gossip, at `HOST:PORT`", &c.Join, parseJoin),
+		single("replicas", "have `N` other cognitive nodes keep this node's newest readings and its alarms, beside the gateways (default: 2)", &c.Replicas, parseReplicas),
 		single("insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", &c.Insecure, parseBool),
 		single("battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", &c.Battery, parseText),
 		{"voi-delay-weight", "the share of delay in a class's cost, as `CLASS=0.6`; interference has the rest", true, c.addWeight},
@@ -34,6 +44,14 @@ func (c *Config) setState(value string) (err error) {
 // WantsDefaultState reports whether soma run has to choose the state folder. A node that
 // runs inside another program has a state folder only if State is set.
 func (c *Config) WantsDefaultState() bool { return c.Role != Relay && c.State == "" && !c.Stateless }
+
+func parseReplicas(value string) (int, error) {
+	count, err := strconv.Atoi(value)
+	if err != nil || count < 0 || count > placement.MaxReplicas {
+		return 0, fmt.Errorf("bad number %q: use a whole number from 0 to %d", value, placement.MaxReplicas)
+	}
+	return count, nil
+}
 
 func parsePeer(value string) (Address, error) {
 	address, err := ParseRemote(value)

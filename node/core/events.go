@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
@@ -44,11 +45,14 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 		return
 	}
 	l.History.Record(now, d, origin)
-	if _, habits := l.streams.HabitsOf(stream); habits.MakesBlocks {
-		l.announceHistory(now) // If the shim dies before its first block, this node has the only copy.
+	if l.History.Covers(stream) {
+		l.announceHistory(now, stream) // If the shim dies before its first block, this node may have the only copy.
 	}
-	l.Catalog.Saw(now, face, stream, at, d)
-	l.Collector.OnReading(now, stream, d.Class)
+	if origin.Hops == 0 && face != wellknown.MeshFace {
+		l.placement.Need(now)
+	}
+	l.Catalog.Saw(now, face, d, origin)
+	l.Collector.OnReading(now, stream, at, d.Class)
 	l.rivals.OnReading(now, stream, at)
 	if face != wellknown.MeshFace { // A reading that this node serves from its own history is no news to its rules.
 		l.Watchdog.OnReading(now, stream, at, d, origin)
@@ -74,9 +78,11 @@ func (l listener) OnContact(now mono.Time) { l.Custody.Hasten(now) }
 
 // OnNode hears of a change to a node. For this node itself, that means a new incarnation.
 func (l listener) OnNode(now mono.Time, n *routing.Node) {
+	l.feed.OnNode(now, n)
 	if n == l.Router.Self() {
 		l.beginIncarnation(now)
 	} else {
+		l.placement.OnNode(now)
 		l.Collector.OnNode(now, n)
 		l.Custody.OnNode(now)
 		l.Courier.OnNode(now, n)
@@ -87,13 +93,12 @@ func (l listener) OnNode(now mono.Time, n *routing.Node) {
 }
 
 func (l listener) OnClaim(now mono.Time, stream ndn.Name) {
+	if l.streams.Producer(stream) != 0 {
+		l.placement.Need(now)
+	}
 	l.rivals.OnClaim(now, stream)
 	l.Collector.OnClaim(now, stream)
 	l.Watchdog.OnClaim(now, stream)
-}
-
-func (l listener) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
-	l.Collector.OnDigest(now, node, digest)
 }
 
 func (l listener) OnCaller(now mono.Time, node ndn.Name, id uint64) {
@@ -102,16 +107,17 @@ func (l listener) OnCaller(now mono.Time, node ndn.Name, id uint64) {
 	}
 }
 
-func (l listener) Digest() uint64 { return l.Catalog.Digest() }
-
 func (l listener) Hurry() bool { return l.Custody.Undelivered() > 0 }
 
-// The methods below handle the events of custody, the history and the collector.
+// The methods below handle the events of custody, the history, the feed and the collector.
 
 // OnAlarmState probes the silent neighbours at once if the alarm is undelivered, since one of them may lead to a gateway.
 func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
 	if a.State < alarm.Delivered {
 		l.Router.Probe(now)
+	}
+	if a.IsOwn() {
+		l.placement.Need(now)
 	}
 	l.onAlarm()
 }
@@ -131,7 +137,7 @@ func (l listener) OnEpisodeEnded(now mono.Time, e *custody.Episode) {
 func (l listener) OnChanged(now mono.Time, stream ndn.Name) { l.Catalog.Changed(now, stream) }
 
 func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
-	l.announceHistory(now)
+	l.announceHistory(now, stream)
 	l.Collector.OnSealed(now, stream)
 	l.Watchdog.OnHistory(now, stream)
 }
@@ -140,6 +146,10 @@ func (l listener) OnDamaged(now mono.Time, stream ndn.Name) { l.Collector.OnDama
 
 func (l listener) OnExpired(stream ndn.Name, expired reading.Spans) {
 	l.Catalog.DropExpired(stream, expired)
+}
+
+func (l listener) OnNews(now mono.Time, node ndn.Name, news feed.News) {
+	l.Collector.OnNews(now, node, news)
 }
 
 func (l listener) OnAdvert(now mono.Time, stream ndn.Name, newest reading.Position) {
@@ -151,6 +161,7 @@ func (l listener) OnAdvert(now mono.Time, stream ndn.Name, newest reading.Positi
 func (l listener) onFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	if event == face.Destroyed {
 		l.keys.OnClose(f.ID())
+		l.feed.OnClose(now, f.ID())
 		l.Courier.OnFaceClosed(f.ID())
 		l.Callers.Remove(now, f.RemoteURI)
 	}

@@ -67,10 +67,10 @@ func (m *Mesh) takesOurWord(faceID uint64, stream ndn.Name, at reading.Position)
 	return asker != nil && asker.Local && asker.Application && !m.Catalog.ProducerHas(stream, at)
 }
 
-// announceHistory tells other nodes that this one has history, so that recorders reach past collectors to it.
-func (m *Mesh) announceHistory(now mono.Time) {
-	if info := m.Router.Self().Info; !info.HasHistory {
-		info.HasHistory = true
+// announceHistory tells other nodes that this one has history of a stream's wearer, so that those who record it come here.
+func (m *Mesh) announceHistory(now mono.Time, stream ndn.Name) {
+	if info := m.Router.Self().Info; !info.MayHaveHistoryOf(stream) {
+		info.AddHistory(stream)
 		m.Router.SetInfo(now, info)
 	}
 }

@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -21,9 +22,11 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/technical"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/handover"
 	"github.com/soma-ndn/soma/wban/mesh/keysync"
 	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/mesh/policy"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
 	"github.com/soma-ndn/soma/wban/mesh/rivals"
@@ -52,6 +55,8 @@ type Mesh struct {
 	Callers   *members.Callers
 
 	port      *rpc.Port
+	feed      *feed.Feed
+	placement *placement.Chooser
 	keys      *keysync.Sync
 	policy    *policy.Policy
 	rivals    *rivals.Watch
@@ -148,18 +153,33 @@ func (m *Mesh) openHistory(now mono.Time, world World) (err error) {
 }
 
 func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(stream ndn.Name)) {
+	m.feed = feed.New(feed.Config{Port: m.port, Router: m.Router, Faces: m.faces, OnNews: listener{m}.OnNews})
+	m.placement = placement.NewChooser(placement.Config{Router: m.Router, Faces: m.faces, OnChange: m.Custody.OnNode})
 	m.Catalog = replica.NewCatalog(now, replica.Config{
-		Port: m.port, Router: m.Router, Store: m.forwarder.Store(), Archive: m.History, Registry: m.streams, Guard: m.guard, OnPurge: onPurge,
+		Port: m.port, Router: m.Router, Feed: m.feed, Store: m.forwarder.Store(), Archive: m.History, Registry: m.streams, Guard: m.guard, OnPurge: onPurge,
 	})
 	m.Collector = replica.NewCollector(m.Catalog, replica.CollectorConfig{
-		Rules: m.Watchdog, SkipOnDemandAdverts: cfg.Refreshes(), OnAdvert: listener{m}.OnAdvert,
+		Rules: m.Watchdog, OnAdvert: listener{m}.OnAdvert,
 		GivesReceipts: cfg.Role == config.Gateway && m.latest.Durable(),
 	})
-	if usage := m.History.Usage(now); usage.Bytes > 0 || usage.Unsealed > 0 {
-		m.announceHistory(now)
+	for stream := range m.History.Streams(nil) {
+		m.announceHistory(now, stream)
+	}
+	if slices.ContainsFunc(m.Custody.All(), (*custody.Alarm).IsOwn) || m.hasOwnReadings() {
+		m.placement.Need(now)
 	}
 	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
 	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())
+}
+
+// hasOwnReadings reports whether the store has a reading that was made on this node.
+func (m *Mesh) hasOwnReadings() bool {
+	for e := range m.forwarder.Store().Newest(nil, nil) {
+		if e.Origin().Hops == 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // holdings is what the watch for rivals asks of the other parts.
@@ -187,13 +207,24 @@ func (m *Mesh) configure(now mono.Time, cfg *config.Config) error {
 	}
 	m.latest.Interval = cmp.Or(cfg.Sync, journal.DefaultInterval)
 	m.History.Configure(now, history.Policy{Prefixes: cfg.Recorded(), Retain: cfg.Retain, MaxBytes: cfg.HistorySize, KeepFree: cfg.KeepFree})
-	m.Collector.LeavesOnDemand = cfg.RecordsByDefault()
+	m.placement.SetCount(now, cfg.Replicas)
 	m.configureAlarms(now, cfg)
 	info := m.Router.Self().Info
 	info.Records = len(cfg.Recorded()) > 0
+	info.Attends = cfg.Attends()
 	m.Router.SetInfo(now, info)
-	m.Collector.LookAgain(now)
+	m.Collector.SetWishes(now, wishesOf(cfg))
 	return nil
+}
+
+func wishesOf(cfg *config.Config) replica.Wishes {
+	wishes := replica.Wishes{Recorded: cfg.Recorded(), LeavesOnDemand: cfg.RecordsByDefault(), ShowsWard: cfg.ShowsWard()}
+	for _, n := range cfg.Needs {
+		if cfg.Collects() {
+			wishes.Needed = append(wishes.Needed, n.Prefix)
+		}
+	}
+	return wishes
 }
 
 // serve handles the calls and the changes of routes that have come for the mesh. It runs after
@@ -206,6 +237,7 @@ func (m *Mesh) serve(now mono.Time) {
 func (m *Mesh) nextWake() mono.Time {
 	return min(
 		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.review.due, m.nextAlarmWake(),
+		m.placement.NextWake(), m.feed.NextWake(),
 		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.rivals.NextWake(),
 	)
 }
@@ -218,9 +250,11 @@ func (m *Mesh) wake(now mono.Time) {
 	if m.review.due <= now {
 		m.reviewKeys(now)
 	}
+	m.placement.Wake(now)
 	m.wakeAlarms(now)
 	m.Catalog.Wake(now)
 	m.Collector.Wake(now)
+	m.feed.Wake(now)
 	m.History.Wake(now)
 	m.Handover.Wake(now)
 	m.survey.Wake(now)

@@ -20,6 +20,7 @@ type keyReview struct {
 // onKeys hears of new certificates and revocations, and of a new key of the node's own.
 func (m *Mesh) onKeys(now mono.Time, added []*trust.Statement) {
 	m.Collector.RetryRefused(now) // A fetch may have failed only for want of a certificate.
+	m.feed.RetryRefused(now)
 	m.Watchdog.ForgetRevoked()
 	revokes := slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.Certificate == nil })
 	if revokes || m.review.identity != m.guard.Self || m.Catalog.Disowns() {

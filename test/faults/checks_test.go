@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -100,8 +101,8 @@ func (h *host) newest(stream ndn.Name) ndn.Name {
 	return nil
 }
 
-// checkAlarmsAgree wants each alarm that is on any disk delivered, known to every
-// collector, and in one state everywhere.
+// checkAlarmsAgree wants each alarm that is on any disk delivered, known to its
+// source's replicas, and in one state everywhere.
 func (w *world) checkAlarmsAgree(gateway *host) {
 	// An alarm that has only just been raised takes a moment to spread.
 	for waits := 0; waits < 10 && len(w.disagreements(gateway)) > 0; waits++ {
@@ -130,8 +131,13 @@ func (w *world) disagreements(gateway *host) (problems []string) {
 				problems = append(problems, fmt.Sprintf("%s is %s at %v, and %q at the gateway", name, held[name], h, want[name]))
 			}
 		}
-		if h.config.Collects() && len(held) != len(want) {
-			problems = append(problems, fmt.Sprintf("%v has %d alarms, and the gateway %d", h, len(held), len(want)))
+		for _, replica := range h.replicas() {
+			copies := replica.alarms()
+			for _, a := range h.core.Mesh.Custody.All() {
+				if name := a.Name.String(); a.IsOwn() && held[name] != "" && a.State < alarm.Acknowledged && copies[name] == "" {
+					problems = append(problems, fmt.Sprintf("%v, which is a replica of %v, lacks %s", replica, h, name))
+				}
+			}
 		}
 		if h.sensor != nil && len(h.sensor.outbox) > 0 {
 			problems = append(problems, fmt.Sprintf("%v still refuses an alarm", h))
@@ -140,8 +146,8 @@ func (w *world) disagreements(gateway *host) (problems []string) {
 	return problems
 }
 
-// checkReadingsAgree wants every collector to have the newest reading that any node
-// has, and every recorder all that the sensor has saved.
+// checkReadingsAgree wants the gateway to have the newest reading that any node has, the replicas
+// and the recorders the newest of the sensor's node, and every recorder all that the sensor has saved.
 func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 	var newest ndn.Name
 	for _, h := range w.hosts {
@@ -153,8 +159,12 @@ func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 	last, _ := s.host.core.Mesh.History.Spans(stream).Newest()
 	hidden := s.key != nil && last.In(stream).Compare(newest) > 0
 	for _, h := range w.hosts {
-		if h.config.Collects() && !h.newest(stream).Equal(newest) && !hidden {
+		if h.config.Role == config.Gateway && !h.newest(stream).Equal(newest) && !hidden {
 			w.fail("%v has %v, and not %v", h, h.newest(stream), newest)
+		}
+		isToCopy := len(h.config.Record) > 0 || slices.Contains(s.host.replicas(), h)
+		if own := s.host.newest(stream); isToCopy && h.newest(stream).Compare(own) < 0 && !hidden {
+			w.fail("%v has %v, and not %v", h, h.newest(stream), own)
 		}
 		if len(h.config.Record) > 0 {
 			h.checkRecorded(stream, s.spool.of(stream).saved)

@@ -186,6 +186,7 @@ func (w *world) storm(adjust ...func(*drive)) *world {
 	w.pass(recoveryTime)
 	w.checkAlarmsAgree(gateway)
 	w.checkEpisodes(gateway, sensors)
+	w.checkTakeover(pick(w, sensors), gateway)
 	return w
 }
 

@@ -26,7 +26,7 @@ type node interface {
 	// count notes a request for a stream that needed no fetch.
 	count(now mono.Time, stream ndn.Name)
 	// collect has each of a stream's readings brought here until an instant, whatever its class.
-	collect(stream ndn.Name, until mono.Time)
+	collect(now mono.Time, stream ndn.Name, until mono.Time)
 	// unpace asks a stream's producer for every sample.
 	unpace(now mono.Time, stream ndn.Name)
 	// expend makes a stream the first to leave a full store, from an instant on.

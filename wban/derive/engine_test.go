@@ -86,8 +86,8 @@ func (b *bench) count(now mono.Time, stream ndn.Name) {
 	b.requested(now, b.stream(stream.String()))
 }
 
-func (b *bench) collect(ndn.Name, mono.Time) {}
-func (b *bench) unpace(mono.Time, ndn.Name)  {}
+func (b *bench) collect(mono.Time, ndn.Name, mono.Time) {}
+func (b *bench) unpace(mono.Time, ndn.Name)             {}
 
 func (b *bench) expend(stream ndn.Name, from mono.Time) {
 	if from != mono.Never {

@@ -26,7 +26,7 @@ type Collector interface {
 	// CollectInput has an input's readings brought here as they are made.
 	CollectInput(input, derived ndn.Name)
 	// CollectUntil does that for a while, even if the input is on demand.
-	CollectUntil(input ndn.Name, until mono.Time)
+	CollectUntil(now mono.Time, input ndn.Name, until mono.Time)
 	// Salvage fetches a stream's newest reading from whichever node holds it.
 	Salvage(now mono.Time, stream ndn.Name, done func(mono.Time))
 }
@@ -107,7 +107,9 @@ func (h *host) fetch(now mono.Time, stream ndn.Name, own bool, done func(mono.Ti
 
 func (h *host) count(now mono.Time, stream ndn.Name) { h.keeperOf(stream).kept.CountRequest(now) }
 
-func (h *host) collect(stream ndn.Name, until mono.Time) { h.collector.CollectUntil(stream, until) }
+func (h *host) collect(now mono.Time, stream ndn.Name, until mono.Time) {
+	h.collector.CollectUntil(now, stream, until)
+}
 
 func (h *host) unpace(now mono.Time, stream ndn.Name) { h.askForAll(now, stream) }
 

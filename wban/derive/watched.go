@@ -39,7 +39,7 @@ func (e *Engine) watch(now mono.Time, source *stream, until mono.Time) {
 	}
 	source.watched, source.watchedUntil = true, max(source.watchedUntil, until)
 	e.serveAt = now
-	e.node.collect(source.name, source.watchedUntil)
+	e.node.collect(now, source.name, source.watchedUntil)
 }
 
 // serveWatched fetches a watched source whose readings are not periodic, and so may not be collected. When the

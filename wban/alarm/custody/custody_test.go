@@ -14,13 +14,14 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/mesh/meshtest"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 const second = time.Second
 
-// node is a machine with custody, and no other part of the mesh.
+// node is a machine with custody and the choice of replicas, and no other part of the mesh.
 type node struct {
 	*meshtest.Node
 	net    *meshtest.Network
@@ -50,8 +51,10 @@ func add(net *meshtest.Network, name string, role meshtest.Role) *node {
 		})
 		testkit.Check(net, err)
 		n.table = table
-		m.Listener = listener{table: table}
-		m.Drive(table)
+		chooser := placement.NewChooser(placement.Config{Router: m.Router, Faces: m.Faces, OnChange: table.OnNode})
+		chooser.Need(net.Now())
+		m.Listener = listener{table: table, chooser: chooser}
+		m.Drive(table, chooser)
 	})
 	return n
 }
@@ -59,13 +62,18 @@ func add(net *meshtest.Network, name string, role meshtest.Role) *node {
 // listener passes a node's events to its table.
 type listener struct {
 	meshtest.NopListener
-	table *custody.Table
+	table   *custody.Table
+	chooser *placement.Chooser
 }
 
 func (l listener) Holds(i *ndn.Interest) bool               { return l.table.Find(i.Name) != nil }
 func (l listener) OnInterest(now mono.Time, r *rpc.Request) { r.Answer(now, l.table.Find(r.Name).Aged) }
-func (l listener) OnNode(now mono.Time, _ *routing.Node)    { l.table.OnNode(now) }
 func (l listener) OnContact(now mono.Time)                  { l.table.Hasten(now) }
+
+func (l listener) OnNode(now mono.Time, _ *routing.Node) {
+	l.chooser.OnNode(now)
+	l.table.OnNode(now)
+}
 
 // ward is a wearer's chest, a hub and a gateway in a row, once they know each other.
 func ward(net *meshtest.Network) (chest, hub, gateway *node) {

@@ -74,13 +74,17 @@ func (t *Table) Wake(now mono.Time) {
 	}
 	t.offerAt = mono.Never
 	t.offeredAt = now
+	if t.Undelivered() == 0 {
+		t.silentAt = mono.Never
+	}
 	for _, a := range t.alarms {
 		if a.own && a.State == 0 {
 			t.watchOwn(now, a)
 		}
 	}
+	who := t.audience(now)
 	for n := range t.Router.Others() {
-		if owed := t.owedTo(n); len(owed) > 0 {
+		if owed := t.owedTo(who, n); len(owed) > 0 {
 			if due := t.due(now, n, owed); len(due) > 0 {
 				t.offer(now, n, due)
 			}
@@ -91,33 +95,13 @@ func (t *Table) Wake(now mono.Time) {
 
 // Settled reports whether every node within reach has caught up on what is undelivered.
 func (t *Table) Settled() bool {
+	who := t.audience(t.offeredAt)
 	for n := range t.Router.Others() {
-		if slices.ContainsFunc(t.owedTo(n), func(a *Alarm) bool { return a.State < alarm.Delivered }) {
+		if slices.ContainsFunc(t.owedTo(who, n), func(a *Alarm) bool { return a.State < alarm.Delivered }) {
 			return false
 		}
 	}
 	return true
-}
-
-// owedTo lists the alarms to offer a node, because its state of them is lower or it lacks their marks. The nearest collectors
-// are told of every alarm, and pass it on. A gateway is told directly too, in case they refuse. Any
-// other node is told only of the alarms that it holds.
-func (t *Table) owedTo(n *routing.Node) (owed []*Alarm) {
-	if !n.Reachable() {
-		return nil
-	}
-	for _, a := range t.alarms {
-		v, holds := a.views[string(n.Name)]
-		isBehind := a.stateAt(n) < t.toldState(a) || v.marks.join(a.marks) != v.marks
-		if a.unacceptable || !isBehind || a.State == 0 {
-			continue
-		}
-		spreads := a.State < alarm.Acknowledged || t.Router.Self().Info.Collects || a.Of.Active()
-		if holds || spreads && (n.Info.Gateway || n.Info.Collects && !n.BehindCollector) {
-			owed = append(owed, a)
-		}
-	}
-	return owed
 }
 
 // stateAt is the state that a node has reported since it last started, or 0.
@@ -146,11 +130,17 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 		if a.State < alarm.Delivered {
 			hops = n.NextHops
 		}
+		if a.State < alarm.Delivered && n.Info.Gateway {
+			t.silentAt = min(t.silentAt, now.Add(silentAfter+t.Router.Slack(n.Name, 0)))
+		}
 	}
 	for _, hop := range hops {
 		rpc.Call(now, t.Port, rpc.Via{Node: n.Name, Face: hop.Face, Urgency: ndn.UrgentAlarm}, rpc.VerbAlarms, o, offerLifetime, func(now mono.Time, receipt *offer) {
 			if receipt == nil {
 				return
+			}
+			if n.Info.Gateway {
+				t.silentAt = mono.Never
 			}
 			t.verifyProofs(now, hop.Face, receipt, func(now mono.Time) {
 				for _, it := range receipt.Items {

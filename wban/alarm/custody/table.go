@@ -1,9 +1,9 @@
 // Package custody keeps each alarm until a gateway has it, and passes it from node to node.
 //
 // An alarm's state rises from held, through safe and delivered, to acknowledged. A node offers its
-// alarms to the collectors and gateways whose state of them is lower. They fetch those that they lack,
-// and answer with their own states, which is the receipt (offer.go and receipt.go). Offers are
-// repeated until the receiver has caught up, so all nodes that can reach each other come to agree.
+// alarms to the gateways and to a few other collectors (audience.go), if their state of them is lower. They fetch
+// those that they lack, and answer with their own states, which is the receipt (offer.go and receipt.go). Offers
+// are repeated until the receiver has caught up, so all holders that can reach each other come to agree.
 //
 // Three things always hold. A state never falls. A node that has a disk reports a state only once that
 // is saved, unless the disk fails to take one of its own alarms. And an alarm that is undelivered or
@@ -154,13 +154,15 @@ type Table struct {
 
 	offerAt   mono.Time // when offers are next made
 	offeredAt mono.Time // when they last were
+	// silentAt is when the gateways count as silent unless one answers first, or mono.Never.
+	silentAt mono.Time
 }
 
 var errFull = errors.New("this node's share for alarms is full")
 
 // Open reads the alarms that the disk holds.
 func Open(now mono.Time, config Config) (*Table, error) {
-	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, bySubject: map[string][]*Episode{}, offerAt: mono.Never}
+	t := &Table{Config: config, byName: map[string][]*Alarm{}, byFull: map[string]*Alarm{}, bySubject: map[string][]*Episode{}, offerAt: mono.Never, silentAt: mono.Never}
 	rpc.Handle(config.Port, rpc.VerbAlarms, t.onOffer)
 	if err := t.retired.load(config.Journal); err != nil {
 		return nil, err
@@ -222,6 +224,9 @@ func (a *Alarm) Source() ndn.Name {
 	source, _ := stream.CutLast()
 	return source
 }
+
+// IsOwn reports whether the alarm comes from a sensor or a rule on this node.
+func (a *Alarm) IsOwn() bool { return a.own }
 
 // isSensors reports whether a sensor's key has signed an alarm. Unlike a node, a sensor may not speak of other wearers.
 func (t *Table) isSensors(d *ndn.Data) bool {

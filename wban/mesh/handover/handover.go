@@ -1,7 +1,7 @@
 // Package handover has a neighbour fetch a node's most valuable readings, while its battery is
 // low and when it stops, so that they outlive it. It is logic.
 //
-// Collectors fetch periodic streams anyway. A handover also saves those that are only made on demand.
+// Its replicas get the periodic streams anyway. A handover also saves those that are only made on demand.
 package handover
 
 import (
@@ -82,13 +82,21 @@ func (h *Handover) Wake(now mono.Time) {
 	h.Start(now)
 }
 
-// heir is the nearest collector whose own battery is not low, or else the nearest. It is nil if there is none.
+// heir is the collector to hand over to, or nil if there is none. One whose battery is not low comes first. Then come this node's
+// replicas and the gateways, since others look for its readings there, and then the nearest.
 func (h *Handover) heir() (best *routing.Node) {
-	for n := range h.router.Others() {
-		if !n.Reachable() || !n.Info.Collects {
-			continue
+	rank := func(n *routing.Node) uint64 {
+		rank := n.NextHops[0].Cost
+		if !n.Info.Gateway && !h.router.Self().Info.HasReplica(n.Name) {
+			rank += 1 << 32
 		}
-		if best == nil || isLow(best) && !isLow(n) || isLow(best) == isLow(n) && n.NextHops[0].Cost < best.NextHops[0].Cost {
+		if isLow(n) {
+			rank += 2 << 32
+		}
+		return rank
+	}
+	for n := range h.router.Others() {
+		if n.Reachable() && n.Info.Collects && (best == nil || rank(n) < rank(best)) {
 			best = n
 		}
 	}

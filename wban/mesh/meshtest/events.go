@@ -36,14 +36,8 @@ func (NopListener) OnNode(mono.Time, *routing.Node) {}
 // OnClaim implements routing.Listener.
 func (NopListener) OnClaim(mono.Time, ndn.Name) {}
 
-// OnDigest implements routing.Listener.
-func (NopListener) OnDigest(mono.Time, ndn.Name, uint64) {}
-
 // OnCaller implements routing.Listener.
 func (NopListener) OnCaller(mono.Time, ndn.Name, uint64) {}
-
-// Digest implements routing.Listener.
-func (NopListener) Digest() uint64 { return 0 }
 
 // Hurry implements routing.Listener.
 func (NopListener) Hurry() bool { return false }

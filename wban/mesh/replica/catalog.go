@@ -1,10 +1,11 @@
-// Package replica advertises which readings a node holds, and fetches those that other nodes hold
-// and it lacks. The same mechanism collects live readings, copies history, and catches up after a cut.
+// Package replica decides which readings a node gets from others, and fetches those that it lacks.
 //
-// A [Catalog] is the side that advertises. It numbers the changes to its node's holdings, and answers
-// polls for the changes after a cursor. A [Collector] is the side that fetches. It keeps one poll
-// waiting at each of its partners, which are the nodes that it collects from. So the traffic follows
-// what has changed, and an idle stream costs nothing.
+// Live readings come by package feed, and this package says which to subscribe to (wants.go). The rest is for what no
+// subscription brings: history, readings that were lost on the way, and the last readings of producers that have gone.
+//
+// A [Catalog] is the side that advertises. It numbers the changes to its node's holdings that live readings do not
+// show, and the feed carries the latest number to its followers as news. A [Collector] is the side that fetches. On such news
+// from one of its partners it pulls the adverts that have changed. So a stream that is idle or that flows costs nothing here.
 //
 // An advert is a hint and not a promise: a fetch may be refused, and is then tried again later (retry.go). Each
 // stream's newest reading is fetched first. History comes next, as blocks (catchup.go), and last come the
@@ -26,6 +27,8 @@ import (
 	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/wban/mesh/changelog"
+	"github.com/soma-ndn/soma/wban/mesh/feed"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -38,17 +41,15 @@ const (
 	maxStreams = 16384
 	// maxSpans bounds the spans in one advert.
 	maxSpans = 32
+	// gatherTime lets changes that come together be one piece of news, and newsGap is the least time between two.
+	gatherTime, newsGap = 20 * time.Millisecond, 200 * time.Millisecond
 )
 
 // Router is what the package uses of a routing.Router.
 type Router interface {
-	Self() *routing.Node
-	Node(name ndn.Name) *routing.Node
-	Others() iter.Seq[*routing.Node]
+	placement.Router
 	Claims(stream ndn.Name) []routing.Claim
-	HasRival(*routing.Node) bool
 	OverRadio(*routing.Node) bool
-	Slack(node ndn.Name, face uint64) time.Duration
 }
 
 // Registry is what the package uses of a registry.Registry.
@@ -62,6 +63,7 @@ type Registry interface {
 type Config struct {
 	Port     *rpc.Port
 	Router   Router
+	Feed     *feed.Feed
 	Store    *cs.Store
 	Archive  Archive
 	Registry Registry
@@ -80,10 +82,9 @@ type Catalog struct {
 	weight   int                   // of the holdings, against maxStreams
 	told     uint64                // the latest version of the log that another node may have heard of
 
-	waiting  []waitingPoll
-	answerAt mono.Time
-	skipping skipping
-	audit    audit
+	// News is next due at newsAt, and none goes out before quietUntil.
+	newsAt, quietUntil mono.Time
+	audit              audit
 	// restorations counts the times that an audit has taken back readings which an earlier one disowned.
 	restorations uint64
 }
@@ -100,84 +101,98 @@ type holding struct {
 
 // production is what a producer on this node can still supply of its stream.
 type production struct {
-	face     uint64 // 0 if there has been no producer
-	span     reading.Span
-	onDemand bool // whether its last reading was
+	face uint64 // 0 if there has been no producer
+	span reading.Span
 }
 
 // NewCatalog returns a catalog of what the store and the archive have already.
 func NewCatalog(now mono.Time, config Config) *Catalog {
-	c := &Catalog{Config: config, holdings: map[string]*holding{}, answerAt: mono.Never}
+	c := &Catalog{Config: config, holdings: map[string]*holding{}, newsAt: mono.Never, quietUntil: now}
 	c.audit = audit{due: mono.Never, disowned: map[string]reading.Spans{}}
 	for e := range config.Store.All(nil, nil) {
 		if at, numbered := reading.PositionOf(e.Name()); numbered && len(e.Stream()) <= rpc.MaxName {
-			c.touch(now, e.Stream()).addStored(at)
+			c.Changed(now, e.Stream())
+			c.holding(e.Stream()).addStored(at)
 		}
 	}
 	for stream := range config.Archive.Streams(nil) {
 		c.Changed(now, stream)
 	}
-	rpc.Handle(config.Port, verbChanges, c.onPoll)
+	rpc.Handle(config.Port, verbChanges, c.onPull)
 	rpc.Handle(config.Port, verbHolds, c.onHolds)
 	rpc.Handle(config.Port, rpc.VerbBlocks, c.onList)
 	return c
 }
 
-// Digest returns a number that is higher than at the last call if the holdings have changed since.
-// Beacons and gossip carry it, so that a collector notices when it has missed a change.
-func (c *Catalog) Digest() uint64 {
-	c.told = c.log.Version()
-	return c.told
-}
-
-// Changed notes that a stream's holdings have changed. A name that is too long to advertise is ignored.
+// Changed notes that a stream's holdings have changed in a way that followers must hear of. A name that is too long to advertise is ignored.
 func (c *Catalog) Changed(now mono.Time, stream ndn.Name) {
-	if len(stream) <= rpc.MaxName {
-		c.touch(now, stream)
-	}
-}
-
-// touch logs a change to a stream, and returns its holding. To make room for a new stream, it
-// forgets those that changed longest ago.
-func (c *Catalog) touch(now mono.Time, stream ndn.Name) *holding {
-	h := c.holdings[string(stream)]
-	if h == nil {
-		c.weight += share.Weight(len(stream))
-		for c.weight > maxStreams {
-			oldest, _ := c.log.Pop()
-			c.forget(oldest)
-		}
-		h = &holding{stream: string(stream)}
-		c.holdings[h.stream] = h
-	}
-	// If nobody has heard of the stream's last change, that entry covers this change too. But once the
-	// table is half full, a stream in the older half of the log moves up, so as not to be forgotten.
-	if h.version <= c.told || c.weight > maxStreams/2 && c.log.Version()-h.version > uint64(c.log.Len()/2) {
-		c.log.Touch(h.stream)
-		h.version = c.log.Version()
-	}
-	if len(c.waiting) > 0 {
-		c.answerAt = min(c.answerAt, now.Add(gatherTime))
-	}
-	return h
-}
-
-// Saw notes that the node now holds a reading. Call it for each reading that passes through, with the face on which it arrived.
-func (c *Catalog) Saw(now mono.Time, face uint64, stream ndn.Name, at reading.Position, d *ndn.Data) {
 	if len(stream) > rpc.MaxName {
 		return
 	}
-	h := c.holdings[string(stream)]
-	if c.maySkip(now, h, at, d.Class) {
-		c.skipping.streams.Enqueue(h.stream)
-	} else {
-		h = c.touch(now, stream)
+	// If nobody has heard of the stream's last change, that entry covers this change too.
+	if h := c.holding(stream); h.version <= c.told {
+		c.moveUp(h)
 	}
-	h.addStored(at)
+	c.newsAt = min(c.newsAt, max(now.Add(gatherTime), c.quietUntil))
+}
 
-	if c.Registry.Producer(stream) == face && (h.produced.face != face || at.Compare(h.produced.span.Last()) > 0) {
+// holding returns that of a stream. To make room for a new stream, it forgets those that were used longest ago.
+func (c *Catalog) holding(stream ndn.Name) *holding {
+	h := c.holdings[string(stream)]
+	if h != nil {
+		if c.weight > maxStreams/2 && c.log.Version()-h.version > uint64(c.log.Len()/2) {
+			c.moveUp(h) // The table is half full, and the stream is in the older half of the log.
+		}
+		return h
+	}
+	c.weight += share.Weight(len(stream))
+	for c.weight > maxStreams {
+		oldest, _ := c.log.Pop()
+		c.forget(oldest)
+	}
+	h = &holding{stream: string(stream)}
+	c.holdings[h.stream] = h
+	c.moveUp(h)
+	return h
+}
+
+func (c *Catalog) moveUp(h *holding) {
+	c.log.Touch(h.stream)
+	h.version = c.log.Version()
+}
+
+// Saw notes that the node now holds a reading. Call it for each reading that passes through, with the face on which it arrived.
+// A new reading of a live producer is no news, since the feed brings it to whoever wants it.
+func (c *Catalog) Saw(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin) {
+	stream, at, _ := reading.Locate(d.Name)
+	if len(stream) > rpc.MaxName {
+		return
+	}
+	h := c.holding(stream)
+	isNew := !h.stored.Has(at)
+	h.addStored(at)
+	switch {
+	case c.Registry.Producer(stream) != face:
+		if isNew && len(c.Router.Claims(stream)) == 0 {
+			c.Changed(now, stream)
+		}
+	case h.produced.face != face || at.Compare(h.produced.span.Last()) > 0:
+		continues := h.produced.face == face && h.produced.span.Epoch == at.Epoch
 		c.Registry.Advance(stream, at.Epoch)
 		h.produced = productionUpTo(at, face, d)
+		if carried := c.Feed.Publish(now, d, origin); !carried || !continues {
+			c.Changed(now, stream)
+		}
+	}
+}
+
+// OnClaim must hear of each change to a stream's claims. If a producer has gone, this node may have its last readings.
+func (c *Catalog) OnClaim(now mono.Time, stream ndn.Name) {
+	if _, live := c.producing(stream); !live {
+		c.Feed.Withdraw(now, stream)
+	}
+	if c.holdings[string(stream)] != nil {
+		c.Changed(now, stream)
 	}
 }
 
@@ -189,9 +204,8 @@ func productionUpTo(latest reading.Position, face uint64, d *ndn.Data) productio
 	}
 	count := uint64(bytes / (len(d.Wire) + registry.ReadingOverhead))
 	return production{
-		face:     face,
-		span:     reading.Span{Epoch: latest.Epoch, From: max(latest.Seq+1, count) - count, To: latest.Seq},
-		onDemand: d.Class == ndn.OnDemand,
+		face: face,
+		span: reading.Span{Epoch: latest.Epoch, From: max(latest.Seq+1, count) - count, To: latest.Seq},
 	}
 }
 
@@ -265,6 +279,7 @@ func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
 
 // Erase stops advertising the streams under a prefix.
 func (c *Catalog) Erase(under ndn.Name) {
+	c.Feed.Erase(under)
 	for stream := range c.log.Since(0) {
 		if ndn.Name(stream).HasPrefix(under) {
 			c.forget(stream)
@@ -275,21 +290,21 @@ func (c *Catalog) Erase(under ndn.Name) {
 
 func (c *Catalog) forget(stream string) {
 	c.log.Forget(stream)
-	c.skipping.streams.Forget(stream)
 	delete(c.holdings, stream)
 	c.weight -= share.Weight(len(stream))
 }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (c *Catalog) NextWake() mono.Time { return min(c.answerAt, c.audit.due) }
+func (c *Catalog) NextWake() mono.Time { return min(c.newsAt, c.audit.due) }
 
-// Wake takes the next step of an audit, and answers the polls that have been waiting for a change.
+// Wake takes the next step of an audit, and tells the followers of what has changed.
 func (c *Catalog) Wake(now mono.Time) {
 	if c.audit.due <= now {
 		c.stepAudit(now)
 	}
-	if c.answerAt <= now {
-		c.answerAt = mono.Never
-		c.waiting = slices.DeleteFunc(c.waiting, func(w waitingPoll) bool { return w.Expiry() <= now || c.answer(now, w) })
+	if c.newsAt <= now {
+		c.newsAt, c.quietUntil = mono.Never, now.Add(newsGap)
+		c.told = c.log.Version()
+		c.Feed.Announce(now, c.told)
 	}
 }

@@ -27,7 +27,7 @@ const (
 	// listingSize is what a listing counts as in a flow.
 	listingSize = 512
 	// maxTries is how often a block or a listing is asked for before its pass gives up on it.
-	maxTries = 6
+	maxTries = 10
 )
 
 // catchUp is the fetching of blocks from one partner.

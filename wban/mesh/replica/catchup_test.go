@@ -80,13 +80,13 @@ func (n *node) blocksAsked() []string {
 
 func (n *node) backlog() uint64 { return n.archive.Usage(n.net.Now()).Undelivered }
 
-// expectIdle checks that the node soon does nothing but poll.
+// expectIdle checks that the node soon does nothing but renew its subscriptions, and visit any gateway.
 func (n *node) expectIdle() {
 	n.net.Helper()
 	n.net.Pass(30 * second)
 	n.Asked = nil
 	n.net.Pass(5 * time.Minute)
-	testkit.Equal(n.net, len(n.Asked), n.Calls("changes"))
+	testkit.Equal(n.net, len(n.Asked), n.Calls("changes")+n.Calls(rpc.VerbSubscribe))
 	testkit.Equal(n.net, len(n.Asked) <= 15*len(slices.Collect(n.Router.Others())), true)
 }
 

@@ -1,13 +1,13 @@
 package replica
 
 import (
-	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/wban/mesh/changelog"
+	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -15,23 +15,25 @@ import (
 // CollectorConfig is what a Collector needs beside its node's Catalog.
 type CollectorConfig struct {
 	Rules Rules
-	// SkipOnDemandAdverts asks partners not to announce each on-demand reading, because on a radio the
-	// announcement costs more than fetching the reading. A node that records or has rules ignores this.
-	SkipOnDemandAdverts bool
 	// GivesReceipts is set on a gateway with a disk. It tells its partners which blocks it has, so that they may drop those.
 	GivesReceipts bool
 	// OnAdvert hears of the newest reading in each advert.
 	OnAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
 }
 
-// Collector polls partners for their adverts, and fetches the readings that this node wants.
+// Collector subscribes to the streams that this node wants, pulls its partners' adverts, and fetches what it lacks of those.
 type Collector struct {
 	*Catalog
 	config CollectorConfig
+	wishes Wishes
 	inputs nametree.Map[*input]
-	// LeavesOnDemand has a recorder wait for the blocks of an on-demand stream, rather than fetch each
-	// reading. Call LookAgain after changing it.
-	LeavesOnDemand bool
+	// inputsAt is when the collecting of some on-demand input next ends.
+	inputsAt mono.Time
+	// sources names, for each stream that is subscribed to, the nodes that produce it.
+	sources map[string][]ndn.Name
+	// copied has the nodes of which this one is a replica, by name.
+	copied   map[string]bool
+	takeover takeover
 
 	partners nametree.Map[*partner]
 	// local stands for the producers on this node, whose past readings a recorder fetches as it does a partner's.
@@ -42,18 +44,20 @@ type Collector struct {
 	due       mono.Time
 }
 
-// partner is a node that this one collects from.
+// partner is a node whose adverts this one gets.
 type partner struct {
 	node *routing.Node
-	// active is false for a former partner, whose adverts are kept to show what is out of reach.
-	active bool
-	radio  bool // the way to it starts on a radio
+	// tie is untied for a former partner, whose adverts are kept to show what is out of reach.
+	tie   tie
+	radio bool // the way to it starts on a radio
+	// seenAs is the incarnation that routing last told of.
+	seenAs uint64
 
-	poll                   // the next one to send
-	polls        int       // counts those that were sent, to tell the latest from the ones that it has replaced
-	polledAt     mono.Time // when the latest was sent
-	pollAt       mono.Time // mono.Never while one waits
-	pollLifetime time.Duration
+	news         feed.News // the latest
+	pull                   // the next one to send
+	pulling      bool
+	pullAt       mono.Time
+	pullLifetime time.Duration
 
 	adverts map[string]advert // by stream
 	weight  int               // of the adverts, against maxStreams
@@ -71,92 +75,54 @@ type partner struct {
 
 // NewCollector returns a collector with no partners.
 func NewCollector(catalog *Catalog, config CollectorConfig) *Collector {
-	return &Collector{Catalog: catalog, config: config, local: newPartner(catalog.Router.Self()), passes: map[string]*pass{}, due: mono.Never}
+	return &Collector{
+		Catalog: catalog, config: config, sources: map[string][]ndn.Name{}, copied: map[string]bool{}, local: newPartner(catalog.Router.Self()),
+		passes: map[string]*pass{}, takeover: takeover{asked: map[*routing.Node]string{}, reviewAt: mono.Never}, inputsAt: mono.Never, due: mono.Never,
+	}
 }
 
 func newPartner(n *routing.Node) *partner {
 	return &partner{
-		node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, pollAt: mono.Never, rescanAt: mono.Never,
+		node: n, adverts: map[string]advert{}, refused: map[string]reading.Spans{}, pullAt: mono.Never, pullLifetime: shortestPull, rescanAt: mono.Never,
 		blocks: catchUp{progress: map[string]progress{}},
 	}
 }
 
-// OnNode must hear of each change to another node, which may make it a partner or end that.
+// OnNode must hear of each change to another node.
 func (c *Collector) OnNode(now mono.Time, n *routing.Node) {
 	if !c.wantsAny() {
 		return
 	}
-	active := c.shouldPoll(n)
-	p, known := c.partners.Get(n.Name)
-	if !known || p.node != n {
-		if !active {
-			return
-		}
-		if known {
-			c.deactivate(now, p)
-		}
-		p = newPartner(n)
-		c.partners.Set(n.Name, p)
-	}
-	if active && (!p.active || p.Incarnation != n.Incarnation) {
-		p.resumeAt = now
-		c.schedulePoll(p, now, shortestPoll)
-		c.rescanNow(now, p)
-	}
-	if !active {
-		c.deactivate(now, p)
-		return
-	}
-	p.active = true
-	p.radio = c.Router.OverRadio(n)
-}
-
-func (c *Collector) deactivate(now mono.Time, p *partner) {
-	p.active = false
-	p.radio = false
-	c.abandonAll(now, p)
-}
-
-// shouldPoll chooses the partners. They are the nodes with no other collector on the way, since a
-// collector passes on what it collects. There are two reasons to reach past one. It may fetch no
-// history, so a recorder also polls producers and other recorders. And its store may keep the
-// readings of only one of two rival producers, so both of those are polled.
-func (c *Collector) shouldPoll(n *routing.Node) bool {
-	// The holdings of a node that only relays change with every reading that it passes on. Where sleepers
-	// lie on the way, those adverts cost more than the readings, so only Holders asks such a node.
-	onlyRelays := !n.Info.Collects && !n.Info.HasHistory && len(n.Prefixes()) == 0
-	if !n.Reachable() || n.Info.Role == "" || onlyRelays && n.Sleep() > 0 {
-		return false
-	}
-	return !n.BehindCollector || c.mayHaveHistory(n) || c.Router.HasRival(n)
-}
-
-// mayHaveHistory reports whether this node records something that another may record, produce or have produced.
-func (c *Collector) mayHaveHistory(n *routing.Node) bool {
-	return c.Router.Self().Info.Records && (n.Info.Records || n.Info.HasHistory || slices.ContainsFunc(n.Prefixes(), c.Archive.Overlaps))
+	c.noteReplicas(now, n)
+	c.retie(now, n)
+	c.reviewSoon(now)
 }
 
 // OnClaim must hear of each change to a stream's claims. A new producer's readings may be worth
 // fetching, although they have been advertised already.
 func (c *Collector) OnClaim(now mono.Time, stream ndn.Name) {
+	c.Catalog.OnClaim(now, stream)
 	c.dropDeparted(stream)
-	for _, claim := range c.Router.Claims(stream) {
-		if claim.Node != c.Router.Self() && claim.Node.BehindCollector {
-			c.OnNode(now, claim.Node)
-		}
-	}
+	c.subscribe(now, stream)
 	for _, p := range c.partners.All() {
 		if _, advertised := p.adverts[string(stream)]; advertised {
 			p.newest.Enqueue(string(stream))
 			c.due = now
 		}
+		if p.tie == visited && c.Archive.Covers(stream) {
+			c.schedulePull(p, now.Add(time.Second))
+		}
 	}
 }
 
-// LookAgain chooses partners anew, and goes through all their adverts. Call it after the node's rules or recorded prefixes have changed.
-func (c *Collector) LookAgain(now mono.Time) {
+// SetWishes takes the node's settings. It subscribes and chooses partners anew, and goes through all their
+// adverts. Call it at the start, and after the node's rules or recorded prefixes have changed.
+func (c *Collector) SetWishes(now mono.Time, wishes Wishes) {
+	c.wishes = wishes
 	for n := range c.Router.Others() {
-		c.OnNode(now, n)
+		c.noteReplicas(now, n)
+		c.retie(now, n)
+		c.subscribeAt(now, n)
 	}
 	for _, p := range c.partners.All() {
 		c.rescanNow(now, p)
@@ -166,17 +132,19 @@ func (c *Collector) LookAgain(now mono.Time) {
 // NextWake is when Wake next has work, or mono.Never.
 func (c *Collector) NextWake() mono.Time { return c.due }
 
-// Wake sends the polls and the fetches that are due.
+// Wake sends the pulls and the fetches that are due.
 func (c *Collector) Wake(now mono.Time) {
 	if now < c.due {
 		return
 	}
 	c.due = mono.Never
+	c.wakeInputs(now)
+	c.wakeTakeover(now)
 	for name, p := range c.partners.All() {
 		if c.Router.Node(name) != p.node {
 			c.partners.Delete(name)
-			c.deactivate(now, p)
-		} else if p.active {
+			c.setTie(now, p, untied)
+		} else if p.tie != untied {
 			c.wakePartner(now, p)
 		}
 	}
@@ -184,8 +152,8 @@ func (c *Collector) Wake(now mono.Time) {
 }
 
 func (c *Collector) wakePartner(now mono.Time, p *partner) {
-	if p.pollAt <= now {
-		c.sendPoll(now, p)
+	if p.pullAt <= now && !p.pulling {
+		c.sendPull(now, p)
 	}
 	if p.rescanAt <= now {
 		p.rescan(now)
@@ -197,5 +165,8 @@ func (c *Collector) wakePartner(now mono.Time, p *partner) {
 		c.fetchBlocks(now, p)
 		c.fetchAllHistory(now, p)
 	}
-	c.due = min(c.due, p.pollAt, p.rescanAt)
+	c.due = min(c.due, p.rescanAt)
+	if !p.pulling {
+		c.due = min(c.due, p.pullAt)
+	}
 }

@@ -61,7 +61,7 @@ func (c *Collector) fetchNewest(now mono.Time, p *partner, stream ndn.Name) {
 		p.history.Enqueue(string(stream))
 	}
 	theirs, offered := a.Spans.Newest()
-	if !offered || !recorded && !c.wants(now, stream, a.Periodic) {
+	if !offered || !c.wants(now, p, a) {
 		return
 	}
 	held := c.outsideBlocks(stream)

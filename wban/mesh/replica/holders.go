@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -46,10 +47,13 @@ func (c *Collector) Known(stream ndn.Name) reading.Spans {
 }
 
 // Holders finds the nodes that hold some of a stream's readings, this one included. It has to ask
-// them, because only a collector gets adverts, and only from its partners.
+// them, because adverts come only from partners, and say nothing of each new reading.
 func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time, []Holder)) {
-	holders := []Holder{{c.Router.Self().Name, true, c.advertise(stream).Spans}}
-	calls := rpc.NewGroup(func(now mono.Time) {
+	c.ask(now, c.likelyHolders(stream), stream, holdsLifetime, func(now mono.Time, answers []holderAdvert) {
+		holders := []Holder{{c.Router.Self().Name, true, c.advertise(stream).Spans}}
+		for _, a := range answers {
+			holders = append(holders, Holder{a.node.Name, true, a.Spans})
+		}
 		for name, p := range c.partners.All() {
 			if !slices.ContainsFunc(holders, func(h Holder) bool { return h.Node.Equal(name) }) {
 				holders = append(holders, Holder{name, false, p.adverts[string(stream)].Spans})
@@ -57,11 +61,24 @@ func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time,
 		}
 		done(now, slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Spans) == 0 }))
 	})
-	for _, n := range c.likelyHolders() {
+}
+
+// holderAdvert is one node's answer to the question of what it holds.
+type holderAdvert struct {
+	node *routing.Node
+	advert
+}
+
+// ask gives done the adverts of those among some nodes that answer in time.
+func (c *Collector) ask(now mono.Time, nodes []*routing.Node, stream ndn.Name, lifetime time.Duration, done func(mono.Time, []holderAdvert)) {
+	var answers []holderAdvert
+	calls := rpc.NewGroup(func(now mono.Time) { done(now, answers) })
+	for _, n := range nodes {
 		calls.Add()
-		rpc.Call(now, c.Port, n.Via(), verbHolds, []byte(stream), holdsLifetime, func(now mono.Time, a *advert) {
+		rpc.Call(now, c.Port, n.Via(), verbHolds, []byte(stream), lifetime, func(now mono.Time, a *advert) {
 			if a != nil {
-				holders = append(holders, Holder{n.Name, true, normalize(a.Spans, maxSpans)})
+				a.Spans = normalize(a.Spans, maxSpans)
+				answers = append(answers, holderAdvert{n, *a})
 			}
 			calls.Done(now)
 		})
@@ -69,17 +86,47 @@ func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time,
 	calls.Done(now)
 }
 
-// likelyHolders returns at most maxAsked of the nodes within reach: collectors first, and then the nearest.
-func (c *Collector) likelyHolders() []*routing.Node {
-	rank := func(n *routing.Node) uint64 {
-		if n.Info.Collects {
-			return n.NextHops[0].Cost
+// likelyHolders returns at most maxAsked of the nodes within reach. First come the stream's sources, those that keep
+// their readings, and the gateways. Collectors come next and other nodes last, the nearest of each first.
+func (c *Collector) likelyHolders(stream ndn.Name) []*routing.Node {
+	sure := map[*routing.Node]bool{}
+	for _, source := range c.sourcesOf(stream) {
+		sure[source] = true
+		for _, keeper := range placement.Succession(c.Router, source, keepersAsked(source)) {
+			sure[keeper] = true
 		}
-		return n.NextHops[0].Cost + 1<<32
+	}
+	rank := func(n *routing.Node) uint64 {
+		switch {
+		case sure[n] || n.Info.Gateway:
+			return n.NextHops[0].Cost
+		case n.Info.Collects:
+			return n.NextHops[0].Cost + 1<<32
+		}
+		return n.NextHops[0].Cost + 2<<32
 	}
 	nodes := slices.DeleteFunc(slices.Collect(c.Router.Others()), func(n *routing.Node) bool { return !n.Reachable() })
 	slices.SortStableFunc(nodes, func(a, b *routing.Node) int { return cmp.Compare(rank(a), rank(b)) })
 	return nodes[:min(len(nodes), maxAsked)]
+}
+
+// keepersAsked is how far down a source's succession its readings are looked for. That is beyond its keepers, since a node that has just come may have displaced one.
+func keepersAsked(source *routing.Node) int {
+	return min(len(source.Info.Replicas), placement.MaxReplicas) + 2
+}
+
+// sourcesOf lists the nodes, within reach or not, that serve a stream or have history of its wearer in particular.
+func (c *Collector) sourcesOf(stream ndn.Name) (sources []*routing.Node) {
+	consider := func(n *routing.Node) {
+		if n.Info.MayHaveHistoryOf(stream) && !n.Info.HasWideHistory() || slices.ContainsFunc(n.Prefixes(), stream.HasPrefix) {
+			sources = append(sources, n)
+		}
+	}
+	consider(c.Router.Self())
+	for n := range c.Router.Others() {
+		consider(n)
+	}
+	return sources
 }
 
 // Salvage fetches a stream's newest reading from whichever node within reach holds it, unless this

@@ -12,7 +12,9 @@ import (
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/meshtest"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
@@ -28,6 +30,8 @@ type node struct {
 	catalog   *replica.Catalog
 	collector *replica.Collector
 	archive   *history.Archive
+	feed      *feed.Feed
+	chooser   *placement.Chooser
 	// files has the archive's blocks, and policy what it records. Both outlast a restart.
 	files  segment.Memory
 	policy history.Policy
@@ -35,8 +39,6 @@ type node struct {
 	behind bool
 	// watched is the stream that its alarm rule names, if it has one.
 	watched ndn.Name
-	// skips is its SkipOnDemandAdverts, from the next restart on.
-	skips bool
 	// adverts counts those that it has been sent.
 	adverts int
 	purged  []string
@@ -58,16 +60,18 @@ func (n *node) install(m *meshtest.Node) {
 	var err error
 	n.archive, err = history.Open(now, history.Config{Owner: listener{n: n}, Journal: m.Journal, Files: files, Wall: meshtest.Wall, Log: m.Log})
 	testkit.Check(n.net, err)
+	n.feed = feed.New(feed.Config{Port: m.Port, Router: m.Router, Faces: m.Faces, OnNews: func(now mono.Time, node ndn.Name, news feed.News) { n.collector.OnNews(now, node, news) }})
+	n.chooser = placement.NewChooser(placement.Config{Router: m.Router, Faces: m.Faces, OnChange: func(mono.Time) {}})
 	n.catalog = replica.NewCatalog(now, replica.Config{
-		Port: m.Port, Router: m.Router, Store: m.Forwarder.Store(), Archive: archive{n.archive, n}, Registry: m.Registry, Guard: m.Guard,
+		Feed: n.feed, Port: m.Port, Router: m.Router, Store: m.Forwarder.Store(), Archive: archive{n.archive, n}, Registry: m.Registry, Guard: m.Guard,
 		OnPurge: func(stream ndn.Name) { n.purged = append(n.purged, stream.String()) },
 	})
 	n.collector = replica.NewCollector(n.catalog, replica.CollectorConfig{
-		Rules: n, SkipOnDemandAdverts: n.skips, OnAdvert: func(mono.Time, ndn.Name, reading.Position) { n.adverts++ },
+		Rules: n, OnAdvert: func(mono.Time, ndn.Name, reading.Position) { n.adverts++ },
 		GivesReceipts: m.Role == meshtest.Gateway && m.Disk != nil,
 	})
 	m.Listener = listener{n: n}
-	m.Drive(n.catalog, n.collector, n.archive)
+	m.Drive(n.feed, n.chooser, n.catalog, n.collector, n.archive)
 	n.configure()
 }
 
@@ -75,15 +79,17 @@ func (n *node) install(m *meshtest.Node) {
 func (n *node) configure() {
 	now := n.net.Now()
 	n.archive.Configure(now, n.policy)
-	n.announce(now)
-	n.collector.LookAgain(now)
+	for stream := range n.archive.Streams(nil) {
+		n.announce(now, stream)
+	}
+	n.collector.SetWishes(now, replica.Wishes{Recorded: n.policy.Prefixes})
 }
 
-func (n *node) announce(now mono.Time) {
-	info := n.Router.Self().Info
-	info.Records = len(n.policy.Prefixes) > 0
-	info.HasHistory = n.archive.Usage(now).Bytes > 0
-	n.Router.SetInfo(now, info)
+func (n *node) announce(now mono.Time, stream ndn.Name) {
+	if info := n.Router.Self().Info; !info.MayHaveHistoryOf(stream) {
+		info.AddHistory(stream)
+		n.Router.SetInfo(now, info)
+	}
 }
 
 func (n *node) HasRules() bool               { return n.watched != nil }
@@ -155,17 +161,25 @@ func (l listener) OnInterest(now mono.Time, r *rpc.Request) {
 func (l listener) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin) {
 	if stream, at, ok := reading.Locate(d.Name); ok {
 		l.n.catalog.Archive.Record(now, d, origin)
-		l.n.catalog.Saw(now, face, stream, at, d)
-		l.n.collector.OnReading(now, stream, d.Class)
+		l.n.catalog.Saw(now, face, d, origin)
+		l.n.collector.OnReading(now, stream, at, d.Class)
+		if l.n.archive.Covers(stream) {
+			l.n.announce(now, stream)
+		}
 	}
 }
 
-func (l listener) OnNode(now mono.Time, n *routing.Node)  { l.n.collector.OnNode(now, n) }
-func (l listener) OnClaim(now mono.Time, stream ndn.Name) { l.n.collector.OnClaim(now, stream) }
-func (l listener) Digest() uint64                         { return l.n.catalog.Digest() }
+func (l listener) OnNode(now mono.Time, n *routing.Node) {
+	l.n.feed.OnNode(now, n)
+	l.n.chooser.OnNode(now)
+	l.n.collector.OnNode(now, n)
+}
 
-func (l listener) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
-	l.n.collector.OnDigest(now, node, digest)
+func (l listener) OnClaim(now mono.Time, stream ndn.Name) {
+	if l.n.Registry.Producer(stream) != 0 {
+		l.n.chooser.Need(now)
+	}
+	l.n.collector.OnClaim(now, stream)
 }
 
 func (listener) ProducerOf(ndn.Name) history.Producer       { return history.Elsewhere }
@@ -176,9 +190,7 @@ func (l listener) OnExpired(stream ndn.Name, spans reading.Spans) {
 }
 
 func (l listener) OnSealed(now mono.Time, stream ndn.Name) {
-	if !l.n.Router.Self().Info.HasHistory {
-		l.n.announce(now)
-	}
+	l.n.announce(now, stream)
 	l.n.collector.OnSealed(now, stream)
 }
 

@@ -1,98 +1,108 @@
 package replica
 
 import (
+	"bytes"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// This file is how a Collector keeps one poll waiting at each partner.
+// This file is how a Collector keeps up with its partners' adverts.
 
 const (
-	// A poll's lifetime doubles from the first to the second, each time that it ends with no change.
-	shortestPoll, longestPoll = 2 * time.Second, 30 * time.Second
-	// A poll is not taken for lost until it has waited this long. On a radio it may still be in a queue.
-	repollAfter, repollOnRadio = 300 * time.Millisecond, 2 * time.Second
-	// Collectors on one radio all pass the same adverts to each other. So between two polls of one,
-	// a node pauses for this times the square of their number, which keeps their total traffic level.
-	collectorPause = 100 * time.Millisecond
-	// failurePause follows a poll or a fetch that has failed.
+	// A pull's lifetime doubles from the first to the second while it gets no answer. On a radio it starts at the third.
+	shortestPull, longestPull, radioPull = time.Second, 8 * time.Second, 4 * time.Second
+	// visitEvery is the time between the pulls of a partner that is not followed.
+	visitEvery = time.Minute
+	// failurePause follows a pull or a fetch that has failed.
 	failurePause = 250 * time.Millisecond
 )
 
-// OnDigest takes a node's digest, from a beacon or from gossip. If that is ahead of a poll which has
-// waited a while, then the poll or its answer was lost, and another is sent.
-func (c *Collector) OnDigest(now mono.Time, node ndn.Name, digest uint64) {
-	p, ok := c.partners.Get(node)
-	if !ok || !p.active || digest <= p.Cursor {
+// OnNews must hear the news of each node that the feed follows.
+func (c *Collector) OnNews(now mono.Time, node ndn.Name, news feed.News) {
+	p, known := c.partners.Get(node)
+	if !known {
 		return
 	}
-	waited := now.Sub(p.polledAt)
-	if waited > repollAfter && (!p.radio || waited > repollOnRadio+c.pollPause(p)+c.Router.Slack(node, 0)) {
-		c.schedulePoll(p, now, shortestPoll)
+	if news.Incarnation != p.news.Incarnation || news.Version > p.news.Version {
+		p.news = news
+	}
+	c.planPull(now, p)
+}
+
+// isBehind reports whether the partner's news is of changes that no pull has brought.
+func (p *partner) isBehind() bool {
+	if p.news.Incarnation != p.Incarnation {
+		return p.news != feed.News{}
+	}
+	return p.news.Version > p.Cursor
+}
+
+// planPull sets the time of a partner's next pull, unless one is under way.
+func (c *Collector) planPull(now mono.Time, p *partner) {
+	switch {
+	case p.pulling:
+	case p.tie == visited:
+		c.schedulePull(p, now.Add(visitEvery))
+	case p.isBehind():
+		c.schedulePull(p, now)
 	}
 }
 
-func (c *Collector) schedulePoll(p *partner, at mono.Time, lifetime time.Duration) {
-	p.pollAt = at
-	p.pollLifetime = lifetime
+func (c *Collector) schedulePull(p *partner, at mono.Time) {
+	p.pullAt = min(p.pullAt, at)
 	c.due = min(c.due, at)
 }
 
-// pollPause is the time between the end of one poll of a partner and the next.
-func (c *Collector) pollPause(p *partner) time.Duration {
-	if !p.radio || !p.node.Info.Collects {
-		return 0
+func (c *Collector) sendPull(now mono.Time, p *partner) {
+	p.pulling = true
+	p.pullAt = mono.Never
+	asked := p.pull
+	if p.radio {
+		p.pullLifetime = max(p.pullLifetime, radioPull)
 	}
-	var others time.Duration
-	for _, other := range c.partners.All() {
-		if other != p && other.radio && other.node.Info.Collects {
-			others++
-		}
-	}
-	return min(others*others*collectorPause, longestPoll)
-}
-
-func (c *Collector) sendPoll(now mono.Time, p *partner) {
-	p.polls++
-	p.polledAt = now
-	p.pollAt = mono.Never
-	if p.node.Sleep() > 0 { // Each new poll has to wake every sleeper on the way.
-		p.pollLifetime = longestPoll
-	}
-	// A collector's store is full of holes, which on a radio cost more to list than they are worth.
-	p.Brief = p.radio && p.node.Info.Collects && !p.node.Info.Records && !c.Router.Self().Info.Records
-	p.SkipOnDemandAdverts = c.skipsOnDemand()
-	this := p.polls
-	rpc.Call(now, c.Port, p.node.Via(), verbChanges, p.poll, p.pollLifetime, func(now mono.Time, news *changes) {
+	rpc.Call(now, c.Port, p.node.Via(), verbChanges, asked, p.pullLifetime, func(now mono.Time, got *changes) {
+		p.pulling = false
+		c.due = now
 		switch {
-		case news != nil && (this == p.polls || news.Incarnation == p.Incarnation && news.Cursor > p.Cursor):
-			c.takeAdverts(now, p, news)
-			c.schedulePoll(p, now.Add(c.pollPause(p)), shortestPoll)
-		case this != p.polls: // A later poll is waiting.
-		case now.Sub(p.polledAt) < p.pollLifetime: // It was refused on the way.
-			c.schedulePoll(p, now.Add(failurePause), p.pollLifetime)
+		case got == nil:
+			p.pullLifetime = min(2*p.pullLifetime, longestPull)
+			c.schedulePull(p, now.Add(failurePause))
+		case asked.Cursor != p.Cursor || !slices.EqualFunc(asked.Under, p.Under, bytes.Equal): // The pull has started over since.
+			c.schedulePull(p, now)
 		default:
-			c.schedulePoll(p, now.Add(c.pollPause(p)), min(2*p.pollLifetime, longestPoll))
+			p.pullLifetime = max(p.pullLifetime/2, shortestPull)
+			c.takeAdverts(now, p, got)
+			c.afterPull(now, p, got)
 		}
 	})
 }
 
-// takeAdverts moves a partner's cursor past some changes, and queues their streams for fetching.
-func (c *Collector) takeAdverts(now mono.Time, p *partner, news *changes) {
-	if news.Incarnation != p.Incarnation {
-		p.weight = 0
-		clear(p.adverts)
-		clear(p.refused)
-		clear(p.blocks.progress)
-		c.abandonAll(now, p)
+func (c *Collector) afterPull(now mono.Time, p *partner, got *changes) {
+	if got.More {
+		c.schedulePull(p, now)
+		return
 	}
-	p.Incarnation, p.Cursor = news.Incarnation, news.Cursor
-	for _, a := range news.Adverts {
+	if p.isBehind() { // The news may have overtaken the answer, or be false, so it is worth only one more pull.
+		c.schedulePull(p, now.Add(gatherTime))
+		p.news = feed.News{}
+	}
+	c.planPull(now, p)
+}
+
+// takeAdverts moves a partner's cursor past some changes, and queues their streams for fetching.
+func (c *Collector) takeAdverts(now mono.Time, p *partner, got *changes) {
+	if got.Incarnation != p.Incarnation {
+		c.forgetAdverts(now, p)
+	}
+	p.Incarnation, p.Cursor = got.Incarnation, got.Cursor
+	for _, a := range got.Adverts {
 		stream, ok := rpc.Name(a.Stream)
 		_, known := p.adverts[string(stream)]
 		if !ok || !known && p.weight >= maxStreams {
@@ -103,12 +113,25 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, news *changes) {
 		}
 		a.Spans = normalize(a.Spans, maxSpans)
 		p.adverts[string(stream)] = a
+		if at, holds := c.withNewestStored(stream, nil).Newest(); holds && slices.ContainsFunc(c.sources[string(stream)], p.node.Name.Equal) {
+			p.extendAdvert(stream, at) // Its readings may have overtaken the advert.
+		}
 		p.newest.Enqueue(string(stream))
 		if newest, offered := a.Spans.Newest(); offered {
 			c.config.OnAdvert(now, stream, newest)
 		}
 	}
 	c.due = now
+}
+
+// forgetAdverts drops what a partner has said in an earlier incarnation.
+func (c *Collector) forgetAdverts(now mono.Time, p *partner) {
+	p.Incarnation, p.Cursor = 0, 0
+	p.weight = 0
+	clear(p.adverts)
+	clear(p.refused)
+	clear(p.blocks.progress)
+	c.abandonAll(now, p)
 }
 
 // normalize makes a valid set, of a bounded size, from whatever spans another node has sent.

@@ -2,6 +2,7 @@ package replica_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,6 +10,8 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/meshtest"
+	"github.com/soma-ndn/soma/wban/mesh/routing"
+	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -25,27 +28,29 @@ func ward(net *meshtest.Network) (hr *sensor, chest, hub, gateway *node) {
 	return hr, chest, hub, gateway
 }
 
-func TestPeriodicReadingsPassFromCollectorToCollector(t *testing.T) {
+func TestPeriodicReadingsComeWithNoInterest(t *testing.T) {
 	hr, chest, hub, gateway := ward(meshtest.New(t))
 	hr.publish(3)
 
 	hub.expect(hr, "1:0-2")
 	gateway.expect(hr, "1:0-2")
-	testkit.Equal(t, len(hub.AskedUnder("/alice")), 3)
+	testkit.Equal(t, slices.Concat(hub.AskedUnder("/alice"), gateway.AskedUnder("/alice")), nil)
 	testkit.Equal(t, chest.Calls("changes"), 0)
 	latest, _ := chest.catalog.Produced(hr.stream)
 	testkit.Equal(t, latest, reading.Position{Epoch: 1, Seq: 2})
 }
 
-func TestAnIdlePartnerIsPolledTwiceAMinute(t *testing.T) {
+func TestAStreamThatFlowsOrIsIdleCostsOnlyTwoRenewalsAMinute(t *testing.T) {
 	net := meshtest.New(t)
 	hr, _, _, gateway := ward(net)
 	hr.publish(1)
 	net.Pass(time.Minute)
 
 	gateway.Asked = nil
-	net.Pass(5 * time.Minute)
-	testkit.Equal(t, gateway.Calls("changes"), 10)
+	hr.publish(120)
+	testkit.Equal(t, gateway.collector.Stalled(net.Now().Add(-second/2), hr.stream), false)
+	net.Pass(3 * time.Minute)
+	testkit.Equal(t, gateway.Calls(rpc.VerbSubscribe), 10)
 	testkit.Equal(t, len(gateway.Asked), 10)
 	testkit.Equal(t, gateway.collector.Stalled(net.Now(), hr.stream), true)
 }
@@ -66,7 +71,7 @@ func TestAfterACutACollectorTakesTheNewestAndARecorderTakesAll(t *testing.T) {
 	gateway.expectRecorded(hr, "1:0-21")
 }
 
-func TestARecorderFetchesTheNewestReadingFirstAndThenTheOldest(t *testing.T) {
+func TestARecorderIsSentTheNewestReadingAndFetchesTheRestFromTheOldest(t *testing.T) {
 	net := meshtest.New(t)
 	chest, hub := add(net, "/chest", meshtest.Relay), add(net, "/hub", meshtest.Collector)
 	hub.record("/alice")
@@ -75,7 +80,8 @@ func TestARecorderFetchesTheNewestReadingFirstAndThenTheOldest(t *testing.T) {
 	net.Connect(chest.Node, hub.Node)
 	net.Pass(2 * second)
 
-	testkit.Equal(t, hub.AskedUnder("/alice"), []string{"/alice/hr/v=1/seq=2", "/alice/hr/v=1/seq=0", "/alice/hr/v=1/seq=1"})
+	testkit.Equal(t, hub.AskedUnder("/alice"), []string{"/alice/hr/v=1/seq=0", "/alice/hr/v=1/seq=1"})
+	hub.expectRecorded(hr, "1:0-2")
 }
 
 func TestAtMostSixteenFetchesAreInFlightToAPartner(t *testing.T) {
@@ -86,7 +92,7 @@ func TestAtMostSixteenFetchesAreInFlightToAPartner(t *testing.T) {
 	chest.linkTo(hub).Delay = 200 * time.Millisecond
 	hr.make(100)
 
-	net.Pass(400 * time.Millisecond) // The advert has come, and no reading has.
+	net.Pass(900 * time.Millisecond) // The news and the advert have come, and no reading that was fetched has.
 	testkit.Equal(t, len(hub.AskedUnder("/alice")), 16)
 	net.Pass(5 * second)
 	hub.expectRecorded(hr, "1:0-99")
@@ -103,10 +109,10 @@ func TestHistoryIsWholeDespiteLoss(t *testing.T) {
 	gateway.expectRecorded(hr, "1:0-59")
 }
 
-func TestALostAdvertIsNoticedByTheNextBeacon(t *testing.T) {
+func TestALastReadingThatWasLostComesSoonAfter(t *testing.T) {
 	net := meshtest.New(t)
 	hr, chest, hub, _ := ward(net)
-	net.Pass(65 * second) // The hub's poll now has most of 30 s left to wait.
+	net.Pass(65 * second) // The hub's next renewal is now far off.
 
 	chest.linkTo(hub).Cut = true
 	hr.publish(1)
@@ -201,12 +207,11 @@ func TestOnDemandReadingsAreCollectedOnlyForARule(t *testing.T) {
 	hr.class = ndn.OnDemand
 	hr.publish(2)
 	hub.expect(hr, "")
-	testkit.Equal(t, show(hub.collector.Known(hr.stream)), "1:1-1")
 
 	hub.watched = hr.stream
-	hub.collector.LookAgain(net.Now())
+	hub.configure()
 	net.Pass(second)
-	hub.expect(hr, "1:1-1")
+	testkit.Equal(t, hub.catalog.Holds(hr.stream).Has(reading.Position{Epoch: 1, Seq: 1}), true)
 }
 
 func TestTheInputOfADerivedStreamIsCollectedWhilePeriodicOrInDemand(t *testing.T) {
@@ -222,28 +227,9 @@ func TestTheInputOfADerivedStreamIsCollectedWhilePeriodicOrInDemand(t *testing.T
 	hr.publish(3)
 	wrist.expect(hr, "1:0-2") // The first on-demand reading is how it learns of the change.
 
-	wrist.collector.CollectUntil(hr.stream, net.Now().Add(2*second))
+	wrist.collector.CollectUntil(net.Now(), hr.stream, net.Now().Add(3*second/2))
 	hr.publish(4)
 	wrist.expect(hr, "1:0-2 1:5-6")
-}
-
-func TestOnDemandAdvertsAreSkippedUntilSomeCallerWantsThem(t *testing.T) {
-	net := meshtest.New(t)
-	chest, hub := add(net, "/chest", meshtest.Relay), add(net, "/hub", meshtest.Collector)
-	hub.skips = true
-	hub.Restart()
-	net.Connect(chest.Node, hub.Node)
-	hr := chest.wear("/alice/hr", 1)
-	hr.class = ndn.OnDemand
-	net.Pass(2 * second)
-
-	hr.publish(10)
-	testkit.Equal(t, hub.adverts, 1)
-	testkit.Equal(t, hub.holders(hr), []string{"/chest true 1:0-9"})
-
-	hub.record("/alice")
-	net.Pass(time.Minute)
-	hub.expectRecorded(hr, "1:0-9")
 }
 
 func TestBothOfTwoLiveProducersAreCollected(t *testing.T) {
@@ -259,7 +245,7 @@ func TestBothOfTwoLiveProducersAreCollected(t *testing.T) {
 	gateway.expect(hr, "1:0-1 5:0-0")
 }
 
-func TestCollectorsOnOneRadioAllGetEachReading(t *testing.T) {
+func TestOfThreeCollectorsOnARadioOnlyTheReplicasGetAStream(t *testing.T) {
 	net := meshtest.New(t)
 	chest := add(net, "/chest", meshtest.Relay)
 	a, b, c := add(net, "/a", meshtest.Collector), add(net, "/b", meshtest.Collector), add(net, "/c", meshtest.Collector)
@@ -268,9 +254,59 @@ func TestCollectorsOnOneRadioAllGetEachReading(t *testing.T) {
 	net.Pass(10 * second)
 
 	hr.publish(5)
+	testkit.Equal(t, len(chest.Router.Self().Info.Replicas), 2)
 	for _, n := range []*node{a, b, c} {
-		n.expect(hr, "1:0-4")
+		if chest.Router.Self().Info.HasReplica(n.Name) {
+			n.expect(hr, "1:0-4")
+		} else {
+			n.expect(hr, "")
+			testkit.Equal(t, n.adverts, 0)
+		}
 	}
+}
+
+func TestAGatewayGetsADeadNodesLastReadingsFromItsReplica(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	gateway.record("/alice")
+	hr.publish(2)
+	hub.linkTo(gateway).Cut = true
+	hr.publish(15)
+	chest.Crash()
+	net.Pass(15 * second)
+
+	hub.linkTo(gateway).Cut = false
+	net.Pass(3 * second)
+	gateway.expectRecorded(hr, "1:0-16")
+}
+
+func TestARecorderHearsNothingOfOtherWearers(t *testing.T) {
+	net := meshtest.New(t)
+	hr, _, hub, gateway := ward(net)
+	gateway.record("/")
+	desk := add(net, "/desk", meshtest.Relay)
+	desk.Router.SetInfo(net.Now(), routing.Info{Role: "cognitive", Collects: true, Battery: new(5)}) // so that it is nobody's first choice
+	hr.node.chooser.SetCount(net.Now(), 1)
+	desk.record("/bob")
+	net.Connect(desk.Node, gateway.Node)
+	net.Pass(2 * second)
+	hr.publish(5)
+	net.Pass(2 * time.Minute)
+
+	hub.expect(hr, "1:0-4")
+	desk.expect(hr, "")
+	testkit.Equal(t, desk.adverts, 0)
+}
+
+func TestTheReadingsOfAProgramThatClaimsNoStreamAreFetched(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	chest.Registry.Release(hr.face.ID())
+	net.Pass(second)
+	hr.publish(3)
+
+	hub.expect(hr, "1:0-2")
+	gateway.expect(hr, "1:0-2")
 }
 
 func TestHoldersIncludeAPartnerThatIsOutOfReach(t *testing.T) {
@@ -332,6 +368,7 @@ func TestAnErasedStreamIsNotAdvertised(t *testing.T) {
 	other.publish(1)
 
 	hub.catalog.Erase(ndn.MustName("/alice"))
+	chest.catalog.Erase(ndn.MustName("/alice"))
 	hub.linkTo(gateway).Cut = false
 	net.Pass(5 * second)
 	gateway.expect(hr, "")

@@ -38,9 +38,8 @@ type beacon struct {
 	Incarnation uint64
 	Serial      uint8 // rises with each beacon, so that losses can be counted
 	// Heard is the share of the receiver's beacons that reach the sender, out of 255. It is 0 only if none does.
-	Heard    uint8
-	Routes   uint64 // the version of the sender's table
-	Holdings uint64 // the sender's Listener.Digest
+	Heard  uint8
+	Routes uint64 // the version of the sender's table
 	// Wants is set if the sender is configured with the receiver as its peer.
 	Wants bool
 	Kind  beaconKind
@@ -85,7 +84,7 @@ func (r *Router) Probe(now mono.Time) {
 }
 
 func (r *Router) newBeacon(kind beaconKind, serial uint8) beacon {
-	return beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: serial, Routes: r.log.Version(), Holdings: r.Listener.Digest(), Kind: kind}
+	return beacon{Name: r.Name, Incarnation: r.self.Incarnation, Serial: serial, Routes: r.log.Version(), Kind: kind}
 }
 
 // heardShare is the value of Heard in a beacon to the neighbour.
@@ -174,7 +173,6 @@ func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) {
 	n.noteBeacon(now, b)
 	r.setCost(now, n)
 	r.pullPeer(now, n)
-	r.Listener.OnDigest(now, b.Name, b.Holdings)
 }
 
 func (n *neighbour) noteBeacon(now mono.Time, b beacon) {

@@ -111,9 +111,6 @@ func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) {
 	}
 	m.pullSoon(now)
 	r.linksAt = min(r.linksAt, n.beaconAt, m.pullAt)
-	if n.cost > 0 {
-		r.Listener.OnDigest(now, b.Name, b.Holdings)
-	}
 }
 
 // countBroadcasts updates a link's quality from the number of broadcasts that the neighbour has sent since it was last heard.

@@ -66,7 +66,6 @@ func (r *Router) choose(now mono.Time, n *Node) {
 			through := r.rowThrough(hop, offer)
 			if through.Cost < best.Cost || through.Cost == best.Cost && hop.Sleep > 0 && through.Drain < best.Drain {
 				best = through
-				n.BehindCollector = offer.BehindCollector
 			}
 		case hop.Cost < bestUnfeasible.Cost:
 			bestUnfeasible = hop
@@ -90,8 +89,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 		n.LostAt = now
 	}
 
-	best.BehindCollector = n.Reachable() && (n.BehindCollector || r.self.Info.Collects)
-	if old := n.advertised; best.distance() != old.distance() || best.BehindCollector != old.BehindCollector || best.Drain != old.Drain || best.Sleep != old.Sleep {
+	if old := n.advertised; best.distance() != old.distance() || best.Drain != old.Drain || best.Sleep != old.Sleep {
 		n.advertised = best
 		r.changed(now, rowKey{node: string(n.Name)})
 	}

@@ -43,16 +43,6 @@ func (r *Router) Claims(stream ndn.Name) (claims []Claim) {
 	return claims
 }
 
-// HasRival reports whether some stream that a node claims is claimed by another too.
-func (r *Router) HasRival(n *Node) bool {
-	for stream := range n.produces {
-		if len(r.Claims(ndn.Name(stream))) > 1 {
-			return true
-		}
-	}
-	return false
-}
-
 // encodePrefix returns one of this node's prefixes as it goes in a part.
 func (r *Router) encodePrefix(name ndn.Name) []byte {
 	encoded := ndn.NewHint(name)

@@ -37,40 +37,6 @@ const (
 	settleTime = 10 * time.Millisecond
 )
 
-// Info is what a node says about itself.
-type Info struct {
-	Role string `cbor:"1,keyasint"`
-	// Collects is set on a collector, Gateway where alarms are delivered, and Records on a node that records history.
-	Collects bool `cbor:"2,keyasint,omitempty"`
-	Gateway  bool `cbor:"3,keyasint,omitempty"`
-	Records  bool `cbor:"4,keyasint,omitempty"`
-	// Battery is in percent, or nil.
-	Battery *int `cbor:"5,keyasint,omitempty"`
-	// HasHistory is set on a node that has history, even if it records only its own sensors.
-	HasHistory bool `cbor:"6,keyasint,omitempty"`
-	// HasPolicy is kept by SetPolicy. It tells a policy that has yet to arrive from none at all.
-	HasPolicy bool `cbor:"7,keyasint,omitempty"`
-	// DiskLow is set while the node's disk is nearly full, or cannot be written.
-	DiskLow bool `cbor:"8,keyasint,omitempty"`
-	// Rulebook changes with the rules that a gateway has set for sensors. It is 0 if the gateway knows of no rules at all.
-	Rulebook uint32 `cbor:"9,keyasint,omitempty"`
-}
-
-// lowBattery is in percent.
-const lowBattery = 15
-
-// HasLowBattery reports whether the node has a battery, and that is nearly empty.
-func (i Info) HasLowBattery() bool { return i.Battery != nil && *i.Battery <= lowBattery }
-
-// drain is the percentage of the battery that is used. It moves in steps of ten, because
-// each change has to be advertised for every route through the node.
-func (i Info) drain() uint8 {
-	if i.Battery == nil {
-		return 0
-	}
-	return uint8(min(max(100-*i.Battery, 0), 90) / 10 * 10)
-}
-
 // Node is another node, or this one.
 type Node struct {
 	Name ndn.Name
@@ -79,8 +45,6 @@ type Node struct {
 	Info        Info
 	// NextHops are the faces that lead to it, cheapest first; none if it is out of reach.
 	NextHops []route.NextHop
-	// BehindCollector is set if a collecting node lies on the way to it.
-	BehindCollector bool
 	// LostAt is when it last went out of reach.
 	LostAt mono.Time
 
@@ -116,16 +80,12 @@ type Config struct {
 
 // Listener is the rest of the node, as a Router sees it.
 type Listener interface {
-	// Digest returns a number that rises when the readings which this node holds have changed. Beacons carry it.
-	Digest() uint64
 	// Hurry reports whether to probe lost neighbours more often, as while an alarm is undelivered.
 	Hurry() bool
 	// OnNode hears that a node has changed, this one included.
 	OnNode(mono.Time, *Node)
 	// OnClaim hears that a stream's Claims have changed.
 	OnClaim(now mono.Time, stream ndn.Name)
-	// OnDigest hears the digest in a neighbour's beacon.
-	OnDigest(now mono.Time, node ndn.Name, digest uint64)
 	// OnCaller hears each beacon of a neighbour that is configured with this node as its peer.
 	OnCaller(now mono.Time, node ndn.Name, face uint64)
 }

@@ -336,16 +336,13 @@ func TestWhatANodeSaidBeforeARestartIsVoid(t *testing.T) {
 	testkit.Equal(t, a.Router.Node(c.Name).Incarnation, c.Router.Self().Incarnation)
 }
 
-func TestARouteTellsOfCollectorsAndWeakBatteriesOnTheWay(t *testing.T) {
+func TestARouteTellsOfWeakBatteriesOnTheWay(t *testing.T) {
 	net := meshtest.New(t)
 	a, b, c := threeInARow(net)
-	testkit.Equal(t, a.Router.Node(c.Name).BehindCollector, false)
 
 	b.Router.SetInfo(net.Now(), routing.Info{Role: "cognitive", Collects: true, Battery: new(25)})
 	b.Router.SetPolicy(net.Now(), []byte("a policy"))
 	net.Pass(second)
-	testkit.Equal(t, a.Router.Node(b.Name).BehindCollector, false)
-	testkit.Equal(t, a.Router.Node(c.Name).BehindCollector, true)
 	testkit.Equal(t, a.Router.Node(c.Name).NextHops[0].Drain, 70)
 	testkit.Equal(t, string(c.Router.Node(b.Name).Policy()), "a policy")
 }
@@ -359,13 +356,11 @@ func TestClaimsListTheLiveProducersWithinReach(t *testing.T) {
 	wear(c, "/alice/hr", 7)
 	net.Pass(second)
 	testkit.Equal(t, heard.claims, []string{"/c 7"})
-	testkit.Equal(t, a.Router.HasRival(a.Router.Node(c.Name)), false)
 
 	wear(a, "/alice/hr", 3)
 	c.Registry.Advance(stream, 8)
 	net.Pass(second)
 	testkit.Equal(t, heard.claims, []string{"/a 3", "/c 8"})
-	testkit.Equal(t, a.Router.HasRival(a.Router.Node(c.Name)), true)
 
 	net.Link(b, c).Cut = true
 	net.Pass(11 * second)

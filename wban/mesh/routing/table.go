@@ -18,11 +18,10 @@ const (
 
 // row is its sender's distance to the node that it names. Seq is that node's sequence number, as in Babel.
 type row struct {
-	Name            []byte `cbor:"1,keyasint"`
-	Incarnation     uint64 `cbor:"2,keyasint"`
-	Seq             uint32 `cbor:"3,keyasint,omitempty"`
-	Cost            uint16 `cbor:"4,keyasint,omitempty"`
-	BehindCollector bool   `cbor:"5,keyasint,omitempty"`
+	Name        []byte `cbor:"1,keyasint"`
+	Incarnation uint64 `cbor:"2,keyasint"`
+	Seq         uint32 `cbor:"3,keyasint,omitempty"`
+	Cost        uint16 `cbor:"4,keyasint,omitempty"`
 	// Drain is the percentage of its battery that the weakest relay on the way has used, the sender included.
 	Drain uint8 `cbor:"6,keyasint,omitempty"`
 	// Sleep sums the intervals between polls, in milliseconds, of the sleepers beyond the sender.

@@ -1,0 +1,98 @@
+package custody
+
+import (
+	"slices"
+
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/routing"
+)
+
+// This file says who is offered which alarm. Every holder offers an alarm to the gateways, and keeps the holders that it knows
+// of up to date. Its source also offers it to that node's replicas. The source and the gateways offer it to the nodes that attend.
+//
+// While no gateway is within reach, any collector may be the one that is carried to a gateway, so all are to have the undelivered
+// alarms. If each holder told each, that would cost the square of their number. So the holders tell two deputies, which tell the rest.
+//
+// Routing takes seconds to notice a cut. So if the gateways stop answering, a source at once tells every collector. One of those may have another way.
+
+const (
+	deputies = 2
+	// silentAfter is how long the gateways may leave offers of undelivered alarms unanswered, beside what sleepers add. It allows for one offer to be lost.
+	silentAfter = offerEvery + offerEvery/2
+)
+
+// audience is what a node has to know of the others to tell who is owed an alarm.
+type audience struct {
+	self *routing.Node
+	// deputies is empty while a gateway is within reach. Otherwise it has the first collectors by name, which all nodes agree on.
+	deputies []*routing.Node
+	// gatewaysAreSilent is set if there are routes to gateways, and none answers.
+	gatewaysAreSilent bool
+}
+
+func (t *Table) audience(now mono.Time) audience {
+	who := audience{self: t.Router.Self()}
+	if who.self.Info.Gateway {
+		return who
+	}
+	var collectors []*routing.Node
+	for n := range t.Router.Others() {
+		if n.Reachable() && n.Info.Gateway {
+			who.gatewaysAreSilent = t.silentAt <= now
+			return who
+		}
+		if n.Reachable() && mayDeputise(n) && len(collectors) < deputies {
+			collectors = append(collectors, n)
+		}
+	}
+	if mayDeputise(who.self) {
+		collectors = append(collectors, who.self)
+	}
+	slices.SortFunc(collectors, func(a, b *routing.Node) int { return a.Name.Compare(b.Name) })
+	who.deputies = collectors[:min(len(collectors), deputies)]
+	return who
+}
+
+func mayDeputise(n *routing.Node) bool { return n.Info.Collects && !n.Info.DiskLow }
+
+// includes reports whether a node is to get an alarm of whose episode it has nothing.
+func (who audience) includes(n *routing.Node, a *Alarm) bool {
+	isDeputy := slices.Contains(who.deputies, who.self)
+	switch {
+	case !n.Info.Collects:
+		return false
+	case n.Info.Gateway || a.own && who.self.Info.HasReplica(n.Name):
+		return true
+	case n.Info.Attends && (a.own || who.self.Info.Gateway || isDeputy):
+		return true
+	}
+	return a.State < alarm.Delivered && (isDeputy || slices.Contains(who.deputies, n) || a.own && who.gatewaysAreSilent)
+}
+
+// owedTo lists the alarms to offer a node, because its state of them is lower or it lacks their marks.
+func (t *Table) owedTo(who audience, n *routing.Node) (owed []*Alarm) {
+	if !n.Reachable() {
+		return nil
+	}
+	for _, a := range t.alarms {
+		v, holds := a.views[string(n.Name)]
+		isBehind := a.stateAt(n) < t.toldState(a) || v.marks.join(a.marks) != v.marks
+		if a.unacceptable || !isBehind || a.State == 0 {
+			continue
+		}
+		spreads := a.State < alarm.Acknowledged || who.self.Info.Collects || a.Of.Active()
+		if holds || spreads && who.includes(n, a) || n.Info.Collects && a.Of.isHeldBy(n) {
+			owed = append(owed, a)
+		}
+	}
+	return owed
+}
+
+// isHeldBy reports whether a node is known to have one of the episode's events. It is then owed the others, or the episode would never end there.
+func (e *Episode) isHeldBy(n *routing.Node) bool {
+	return slices.ContainsFunc(e.Events, func(a *Alarm) bool {
+		_, holds := a.views[string(n.Name)]
+		return holds
+	})
+}

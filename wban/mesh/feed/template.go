@@ -1,0 +1,128 @@
+package feed
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"time"
+
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/reading"
+)
+
+// A topic's first reading is sent whole, under a number, and becomes its template. Later ones are sent as that
+// number and what differs. No reading depends on any other but its template, so one that is lost harms no other.
+
+// templateSpan is how many readings a template serves. A new one keeps the differences short.
+const templateSpan = 4096
+
+// template is a reading that both ends of a link have.
+type template struct {
+	number uint64
+	topic  *topic
+	*update
+	signatureInfo []byte
+	// sample is the reading's content, if that has one sample. Otherwise it has none.
+	sample reading.Reading
+}
+
+func newTemplate(number uint64, t *topic, u *update) *template {
+	_, info := u.data.Signed()
+	return &template{number: number, topic: t, update: u, signatureInfo: info, sample: soleSample(u.data.Content)}
+}
+
+// soleSample decodes content that has one sample, and returns an empty reading for any other.
+func soleSample(content []byte) reading.Reading {
+	const longest = 256 // This spares decoding a waveform.
+	if len(content) <= longest {
+		if r, err := reading.Decode(content); err == nil && len(r.Samples) == 1 {
+			return r
+		}
+	}
+	return reading.Reading{}
+}
+
+// entryFor returns the shortest entry for an update that is sent at an instant. If that is whole, it becomes the subscription's template.
+func (sub *subscription) entryFor(sentAt mono.Time, u *update) entry {
+	t := sub.topic
+	if t.isNews() {
+		return entry{form: newsForm, source: t.source.name, news: u.news}
+	}
+	e, fits := sub.template.difference(u)
+	if !fits {
+		sub.template = newTemplate(sub.outlet.templates, t, u)
+		sub.outlet.templates++
+		e = entry{form: wholeForm, number: sub.template.number, source: t.source.name, wire: u.data.Wire, hops: u.origin.Hops, interference: u.origin.Interference}
+	}
+	e.age = sentAt.Sub(u.origin.Born)
+	e.atLeast, e.stale = u.origin.AtLeast, u.origin.Stale
+	return e
+}
+
+// difference returns an entry from which rebuild makes the update's exact packet, if there is one. The receiver may be nil.
+func (t *template) difference(u *update) (e entry, fits bool) {
+	if t == nil || u.at.Epoch != t.at.Epoch || u.at.Seq-t.at.Seq >= templateSpan || u.origin.Hops != t.origin.Hops {
+		return e, false
+	}
+	was, is := &t.data.MetaInfo, &u.data.MetaInfo
+	e = entry{
+		number: t.number, steps: u.at.Seq - t.at.Seq, signature: u.data.SignatureValue,
+		timing: timing{is.Freshness - was.Freshness, is.Period - was.Period, is.Spread - was.Spread},
+	}
+	if u.data.SignatureType == ndn.SignatureDigest {
+		e.signature = e.signature[:min(len(e.signature), digestSent)]
+	}
+	// Each form is tried out, which catches every unusual packet.
+	gives := func() bool { return bytes.Equal(t.packet(e), u.data.Wire) }
+	if r := soleSample(u.data.Content); len(r.Samples) == 1 && len(t.sample.Samples) == 1 {
+		e.form = sampleForm
+		e.value = r.Samples[0].Value
+		e.lateness = r.Time.Sub(t.dueAfter(e.steps))
+		if gives() {
+			return e, true
+		}
+	}
+	e.form = contentForm
+	e.content = u.data.Content
+	return e, gives()
+}
+
+// dueAfter is the time of the sample that comes some steps after the template's, if the sensor keeps its period. It is zero if that has no clock.
+func (t *template) dueAfter(steps uint64) time.Time {
+	if t.sample.Time.IsZero() {
+		return time.Time{}
+	}
+	return t.sample.Time.Add(time.Duration(steps) * t.data.Period)
+}
+
+// packet puts together the packet that an entry stands for. It returns nil if the entry does not suit the template.
+func (t *template) packet(e entry) []byte {
+	at := reading.Position{Epoch: t.at.Epoch, Seq: t.at.Seq + e.steps}
+	d := ndn.Data{Name: at.In(t.topic.stream), MetaInfo: t.data.MetaInfo, Content: e.content}
+	d.Previous = nil
+	d.Freshness += e.timing.freshness
+	d.Period += e.timing.period
+	d.Spread += e.timing.spread
+	if e.form == sampleForm {
+		r := t.sample
+		r.Time = t.dueAfter(e.steps).Add(e.lateness.Truncate(time.Microsecond))
+		r.Samples = []reading.Sample{{Value: e.value}}
+		d.Content, _ = r.Encode() // A reading that has a sample always encodes.
+	}
+	if t.data.SignatureType != ndn.SignatureDigest {
+		return d.AppendSigned(nil, ndn.Signature{Info: t.signatureInfo, Value: e.signature})
+	}
+	wire := d.Append(nil)
+	if len(e.signature) != digestSent || !bytes.HasPrefix(wire[len(wire)-sha256.Size:], e.signature) {
+		return nil
+	}
+	return wire
+}
+
+// rebuild makes an update of an entry that refers to the template, and reports whether it could.
+func (t *template) rebuild(e entry, u *update) bool {
+	wire := t.packet(e)
+	u.at = reading.Position{Epoch: t.at.Epoch, Seq: t.at.Seq + e.steps}
+	u.origin.Hops, u.origin.Interference = t.origin.Hops, t.origin.Interference
+	return len(wire) <= maxReading && u.data.Parse(wire) == nil
+}
