@@ -137,6 +137,9 @@ type newHop struct {
 // strategy waits for routes.
 func (f *Forwarder) onNewNextHops(now mono.Time) {
 	for _, hop := range f.newHops {
+		if !f.mayAwaitRoutes(hop.prefix) {
+			continue
+		}
 		for e := range f.pit.All() {
 			if !e.Name.HasPrefix(hop.prefix) {
 				continue
@@ -147,6 +150,17 @@ func (f *Forwarder) onNewNextHops(now mono.Time) {
 		}
 	}
 	f.newHops = nil
+}
+
+// mayAwaitRoutes reports whether any name under a prefix has a strategy that waits for routes. If none has,
+// a new hop for the prefix needs no walk through the PIT.
+func (f *Forwarder) mayAwaitRoutes(prefix ndn.Name) bool {
+	for _, s := range f.choices.Under(prefix) {
+		if s.Traits().AwaitsRoutes {
+			return true
+		}
+	}
+	return f.strategyFor(prefix).Traits().AwaitsRoutes
 }
 
 // forwardByNewHop forwards a pending Interest by a new next hop, if the hop's prefix is the route that the Interest now

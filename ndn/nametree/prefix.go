@@ -80,6 +80,10 @@ func (m *Map[V]) Under(root ndn.Name) iter.Seq2[ndn.Name, V] {
 			if !yield(name, m.values[string(name)]) {
 				return
 			}
+			if at < len(m.names) && m.names[at].Equal(name) { // The loop has moved nothing, so no search is needed.
+				at++
+				continue
+			}
 			var stayed bool
 			at, stayed = slices.BinarySearchFunc(m.names, name, ndn.Name.Compare)
 			if stayed {

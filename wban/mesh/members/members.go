@@ -67,6 +67,7 @@ type Roster struct {
 	// the names that were last logged as given to two nodes.
 	reachable   nametree.Map[struct{}]
 	sharedNames []string
+	sawAlias    bool
 }
 
 // NewRoster returns a roster of the nodes that a router knows.
@@ -89,8 +90,14 @@ func (r *Roster) OnNode(n *routing.Node) {
 		r.reachable.Delete(n.Name)
 		r.log.Warn("a node is out of reach", "name", n.Name)
 	}
-	r.logTwins()
+	// Of two nodes with one name, one has an alias. So the search for twins can wait until there is such a node.
+	r.sawAlias = r.sawAlias || isAlias(n.Name)
+	if r.sawAlias {
+		r.logTwins()
+	}
 }
+
+func isAlias(name ndn.Name) bool { return !rpc.GivenName(name).Equal(name) }
 
 // logTwins logs each name that has come to be shared since it was last called.
 func (r *Roster) logTwins() {
@@ -149,8 +156,7 @@ func (r *Roster) routed(now mono.Time) *nametree.Map[*Member] {
 			m.Cost = new(n.NextHops[0].Cost)
 		}
 		// An alias does not outlast its node's run, so there is no waiting for it to come back.
-		isAlias := !rpc.GivenName(n.Name).Equal(n.Name)
-		if n.Reachable() || now.Sub(n.LostAt) < listedFor && !isAlias {
+		if n.Reachable() || now.Sub(n.LostAt) < listedFor && !isAlias(n.Name) {
 			byName.Set(n.Name, m)
 		}
 	}

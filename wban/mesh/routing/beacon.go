@@ -114,6 +114,7 @@ func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
 	}
 	n.beaconAt = now.Add(wait - r.jitter(wait/8))
 	n.interval = min(2*wait, maxInterval)
+	r.repeatNews(now, n)
 }
 
 func (r *Router) jitter(limit time.Duration) time.Duration {
@@ -159,10 +160,10 @@ func (r *Router) hearPeer(now mono.Time, face uint64, b beacon) {
 	}
 	if !n.sameRun(b) {
 		r.restart(now, n)
-	}
-	if !n.heard {
 		n.delivery = 1
-	} else if sent := b.Serial - n.last.Serial; sent < 128 {
+	}
+	// A neighbour that was lost keeps its estimate, or a link that loses much would often look perfect.
+	if sent := b.Serial - n.last.Serial; n.heard && sent < 128 {
 		// This is a moving average. More than two losses in a row are a cut, which says nothing of the link's quality.
 		n.delivery *= math.Pow(15.0/16, float64(min(sent, 3)))
 		n.delivery += 1.0 / 16

@@ -35,6 +35,7 @@ type neighbour struct {
 	relay bool
 
 	// These are for the beacons that it is sent.
+	news     news
 	beaconAt mono.Time
 	interval time.Duration
 	serial   uint8

@@ -38,7 +38,24 @@ func (r *Router) SetInfo(now mono.Time, info Info) {
 		}
 	}
 	r.self.Info = info
+	if r.isBatteryNews(info) {
+		r.toldBattery = info.Battery
+	}
+	info.Battery = r.toldBattery
 	r.setPart(now, infoPart, journal.Encode(info))
+}
+
+// isBatteryNews reports whether a battery's charge is worth sending to every node. The more nodes there are, the
+// further it must have moved: by one point, and one more for each nodesPerPoint. It always is if it changes the drain, or
+// whether the battery is low.
+func (r *Router) isBatteryNews(info Info) bool {
+	const nodesPerPoint = 25
+	told := Info{Battery: r.toldBattery}
+	if info.Battery == nil || told.Battery == nil || info.drain() != told.drain() || info.HasLowBattery() != told.HasLowBattery() {
+		return true
+	}
+	moved := max(*info.Battery-*told.Battery, *told.Battery-*info.Battery)
+	return moved > r.nodes.Len()/nodesPerPoint
 }
 
 // SetPolicy publishes a gateway's policy, of at most MaxPart bytes.
@@ -86,6 +103,7 @@ func (r *Router) takePart(now mono.Time, from *neighbour, p part) {
 		return
 	}
 	n.parts[p.Number] = p
+	n.prefixesChanged = n.prefixesChanged || p.Number < prefixParts
 	r.changed(now, rowKey{string(n.Name), p.Number, true})
 	if p.Number == infoPart {
 		n.Info = Info{}
@@ -101,5 +119,6 @@ func (r *Router) dropParts(n *Node) {
 		r.log.Forget(rowKey{string(n.Name), number, true})
 	}
 	n.parts = map[uint8]part{}
+	n.prefixesChanged = true
 	r.partBytes.Add(n, -r.partBytes.Held(n))
 }

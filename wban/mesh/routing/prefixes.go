@@ -68,6 +68,17 @@ type learned struct {
 	hops  map[uint64]route.NextHop // as they are in the RIB, by face
 }
 
+// apply brings the RIB and the claims in step with a node. Most offers that a neighbour makes change neither.
+func (r *Router) apply(now mono.Time, n *Node) {
+	if !n.prefixesChanged && slices.Equal(n.NextHops, n.applied) {
+		return
+	}
+	n.applied = slices.Clone(n.NextHops)
+	n.prefixesChanged = false
+	r.install(now, n)
+	r.updateClaims(now, n)
+}
+
 // install brings the RIB in step with a node's next hops and prefixes.
 func (r *Router) install(now mono.Time, n *Node) {
 	before := n.installed

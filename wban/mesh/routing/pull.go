@@ -70,6 +70,9 @@ func (r *Router) onPull(now mono.Time, request *rpc.Request, p pull) {
 			d.Rows = append(d.Rows, n.advertised)
 		}
 	}
+	if !d.More && !p.Own {
+		r.endNews(request.Face)
+	}
 	rpc.Reply(now, request, d)
 }
 

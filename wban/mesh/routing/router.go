@@ -57,6 +57,9 @@ type Node struct {
 	parts      map[uint8]part
 	installed  []string          // the prefixes that are routed to it
 	produces   map[string]uint64 // the epochs of the streams that it claims
+	// applied is NextHops as of the last apply, and prefixesChanged is set if its prefixes may differ from then.
+	applied         []route.NextHop
+	prefixesChanged bool
 }
 
 // Reachable reports whether there is a route.
@@ -101,6 +104,8 @@ type Router struct {
 	partBytes  share.Accounts[*Node] // of other nodes' parts, against maxPartBytes
 	forgot     bool                  // a node has been pushed out of the table
 	refutedAt  []mono.Time           // when this node has lately had to raise its incarnation
+
+	toldBattery *int // the charge in this node's published Info
 
 	dirty    changelog.Log[string] // nodes whose routes need choosing again
 	prefixes map[string]*learned
@@ -194,8 +199,7 @@ func (r *Router) Wake(now mono.Time) {
 	for name := range r.dirty.Drain() {
 		if n := r.Node(ndn.Name(name)); n != nil {
 			r.choose(now, n)
-			r.install(now, n)
-			r.updateClaims(now, n)
+			r.apply(now, n)
 			r.Listener.OnNode(now, n)
 		}
 	}

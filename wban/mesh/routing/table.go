@@ -40,7 +40,7 @@ func (r *Router) changed(now mono.Time, key rowKey) {
 	r.log.Touch(key)
 	for _, n := range r.neighbours {
 		if n.heard {
-			r.resetTrickle(now, n)
+			r.announceChange(now, n)
 		}
 	}
 }
