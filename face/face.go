@@ -85,10 +85,13 @@ type Spec struct {
 	// IdleTimeout, if not 0, ends an on-demand face that receives nothing.
 	IdleTimeout time.Duration
 
-	// Beacons marks the face of a whole shared medium, on which soma nodes find each other.
+	// Beacons marks the face of a whole shared medium, on which soma nodes find each other. With Medium,
+	// it marks the face of a soma node that a radio has chosen as a neighbour.
 	Beacons bool
 	// Radio marks the faces of an 802.15.4 link.
 	Radio bool
+	// Air is nil unless the face is a radio's, whose link layer keeps it up to date.
+	Air *Air
 	// Medium, on the face of one neighbour there, is the ID of that medium's face.
 	Medium uint64
 
@@ -124,8 +127,6 @@ type Face struct {
 	// Reliable makes a point-to-point face with an MTU repeat the frames that are lost.
 	Reliable bool
 	Marking  Marking
-	// Air is nil unless the face is a radio's, whose link layer keeps it up to date.
-	Air *Air
 	// Holder is the certificate whose key an application has shown that it has, or nil.
 	Holder *trust.Statement
 

@@ -41,6 +41,14 @@ type Air struct {
 	Delivery float64
 	// LQI is the link quality of the latest frame, of 255; 0 if the radio does not tell.
 	LQI uint8
+
+	// Crowd counts the soma nodes that the radio has heard lately, be they neighbours or not. A neighbour's face has the count as of its last beacon.
+	Crowd int
+	// ListensUntil is how long the sleeper of Sleep has promised to keep its receiver on. On the radio's own face, routing may
+	// put it off until it has passed.
+	ListensUntil mono.Time
+	// Sound is set by routing while the link to the neighbour works both ways, and does not lose too much.
+	Sound bool
 }
 
 // Drive adds a link layer to those that the table's Wake and NextWake serve.

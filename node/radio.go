@@ -30,7 +30,7 @@ func (n *Node) openRadio(ctx context.Context, uri string, beacons bool) (*face.F
 			return nil, fmt.Errorf("%s is already open with other options: give them where it is first named, and the same or none after that", spec)
 		}
 	}
-	r, err := device.Open(ctx, n.host, spec, device.Config{Name: n.config.Name.String(), Beacons: beacons, Sleep: n.config.Sleep})
+	r, err := device.Open(ctx, n.host, spec, device.Config{Name: n.config.Name.String(), Beacons: beacons, Rank: n.config.Role.Rank(), Sleep: n.config.Sleep})
 	if err != nil {
 		return nil, err
 	}

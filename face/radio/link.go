@@ -53,6 +53,8 @@ type Config struct {
 	Power float64
 	// Beacons lets soma nodes find each other here.
 	Beacons bool
+	// Rank decides which of them become neighbours.
+	Rank Rank
 	// Sleep, unless 0, keeps the receiver off but for what is expected, and a poll this often.
 	// It is whole milliseconds from MinSleep to MaxSleep.
 	Sleep  time.Duration
@@ -82,6 +84,7 @@ type Link struct {
 	tag        uint16
 	receipts   [][]byte // waiting for a device that takes one frame at a time
 
+	crowd        crowd
 	duty         duty
 	appointments []appointment
 	waits        []wait
@@ -102,7 +105,6 @@ func New(now mono.Time, faces *face.Table, config Config) (l *Link, err error) {
 	if err != nil {
 		return nil, err
 	}
-	l.everyone.air.Sleep = config.Sleep
 	faces.SetDown(now, l.everyone.face, true)
 	faces.Drive(l)
 	return l, nil
@@ -117,8 +119,10 @@ func (l *Link) Up(now mono.Time, pan uint16, address uint64) {
 	if !l.up {
 		l.meter.listeningSince = now
 	}
-	l.setUp(now, true)
+	l.crowd.choseAt = now
 	l.startDuty(now)
+	l.setUp(now, true)
+	l.switchReceiver(now)
 }
 
 // Down says that the radio has gone. What was queued is lost, and the faces stay.
@@ -143,14 +147,19 @@ func (l *Link) setUp(now mono.Time, up bool) {
 }
 
 func (l *Link) add(now mono.Time, address ieee802154.Address, spec face.Spec) (*neighbour, error) {
-	n := &neighbour{link: l, address: address, air: face.Air{Delivery: 1}, overhead: 1, soma: l.faces.Keyed() && address != ieee802154.Broadcast()}
+	n := &neighbour{link: l, address: address, air: face.Air{Delivery: 1}, overhead: 1, metAt: now, luck: l.config.Random.Float64()}
+	if address == ieee802154.Broadcast() {
+		n.air.Sleep = l.config.Sleep
+	} else {
+		n.soma = l.faces.Keyed() || spec.Beacons
+	}
 	spec.Radio, spec.LocalURI = true, l.config.URI
+	spec.Air = &n.air
 	spec.ByteCost = l.meter.byteCost(n)
 	var err error
 	if n.face, err = l.faces.Add(now, spec, n); err != nil {
 		return nil, err
 	}
-	n.face.Air = &n.air
 	n.face.Marking.Threshold = congestedAt
 	l.neighbours = append(l.neighbours, n)
 	return n, nil
@@ -163,8 +172,8 @@ func (l *Link) find(address ieee802154.Address) *neighbour {
 	return nil
 }
 
-// meet returns the neighbour with an address, and makes its face if there is room.
-func (l *Link) meet(now mono.Time, address ieee802154.Address) *neighbour {
+// meet returns the neighbour with an address, and makes its face if there is room. Routing calls on a new neighbour that this node has chosen.
+func (l *Link) meet(now mono.Time, address ieee802154.Address, chosen bool) *neighbour {
 	if n := l.find(address); n != nil {
 		return n
 	}
@@ -173,7 +182,7 @@ func (l *Link) meet(now mono.Time, address ieee802154.Address) *neighbour {
 		return nil
 	}
 	n, _ := l.add(now, address, face.Spec{ // the table counts a refusal
-		RemoteURI: "wpan://[" + address.String() + "]", Medium: l.everyone.face.ID(), IdleTimeout: idleTimeout,
+		RemoteURI: "wpan://[" + address.String() + "]", Medium: l.everyone.face.ID(), IdleTimeout: idleTimeout, Beacons: chosen,
 		Persistency: face.OnDemand, Persistencies: []face.Persistency{face.OnDemand, face.Persistent, face.Permanent},
 	})
 	if n != nil {

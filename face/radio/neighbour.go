@@ -48,6 +48,11 @@ type neighbour struct {
 	overhead float64
 	queues   [lanes][]*outgoing
 	backlog  [lanes]int
+	// badge is the last that it has shown, if it has shown any.
+	badge badge
+	metAt mono.Time
+	// luck, from 0 to 1, is this node's place among all that may want a handshake with it.
+	luck float64
 	sleeper
 }
 
@@ -61,10 +66,9 @@ type outgoing struct {
 	kind          ndn.Kind
 	nonce         ndn.Nonce // of an Interest
 	handshakeKind byte      // the kind of a handshake's message, which has no wire
-	// repeated marks a broadcast's copy for a sleeper.
-	repeated bool
-	compact  bool
-	payloads [][]byte // those still to go
+	beacon        bool
+	compact       bool
+	payloads      [][]byte // those still to go
 	// receipted is set if the neighbour is asked to confirm each frame itself.
 	receipted bool
 
@@ -91,11 +95,8 @@ func laneOf(packet []byte, urgency ndn.Urgency) int {
 // Send implements face.Framing.
 func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte, urgency ndn.Urgency) bool {
 	l := n.link
-	if !n.queue(now, header, packet, laneOf(packet, urgency), false) {
+	if !n.queue(now, header, packet, laneOf(packet, urgency)) {
 		return false
-	}
-	if n == l.everyone && face.IsBeacon(packet) {
-		l.repeatForSleepers(now, header, packet)
 	}
 	l.sendNext(now)
 	l.switchReceiver(now)
@@ -103,7 +104,7 @@ func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte, urgen
 }
 
 // queue encodes a packet and adds it to a lane, and reports whether it was taken.
-func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane int, repeated bool) bool {
+func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane int) bool {
 	l := n.link
 	var p ndn.Packet
 	if !l.up || p.Parse(header, packet) != nil {
@@ -112,7 +113,7 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane
 	}
 	o := &outgoing{
 		lane: lane, queuedAt: now, header: header.Clone(), wire: bytes.Clone(packet), kind: p.Kind, nonce: p.Interest.Nonce,
-		repeated: repeated, compact: face.IsBeacon(packet) || l.faces.Keyed() || n.readsCompact(),
+		beacon: face.IsBeacon(packet), compact: face.IsBeacon(packet) || l.faces.Keyed() || n.readsCompact(),
 		receipted: n.soma && l.config.Confirmation == ByNeighbour,
 	}
 	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
@@ -163,10 +164,18 @@ func (n *neighbour) readsCompact() bool {
 // encode returns a packet's payloads, or nil if it is too large.
 func (n *neighbour) encode(o *outgoing) [][]byte {
 	if o.compact {
-		return n.cut(o, lowpan.AppendCompact(nil, &o.header, o.wire))
+		return n.cut(o, lowpan.AppendCompact(n.badgeFor(o), &o.header, o.wire))
 	}
 	n.link.tag++
 	return pieces.CutStandard(lowpan.AppendStandard(nil, o.wire), n.room(o), n.link.tag)
+}
+
+// badgeFor returns what goes before a packet, which for a beacon is this node's badge.
+func (n *neighbour) badgeFor(o *outgoing) []byte {
+	if !o.beacon || !n.link.config.Beacons {
+		return nil
+	}
+	return n.link.badge(o.queuedAt).append([]byte{dispatchBadge})
 }
 
 func (n *neighbour) cut(o *outgoing, message []byte) [][]byte {
@@ -196,11 +205,11 @@ func (n *neighbour) begin(now mono.Time, o *outgoing) {
 		return
 	case aged:
 		o.header.Trail.Delay(waited)
-	case o.kind == ndn.KindInterest && n.sleeps() && !o.repeated:
+	case o.kind == ndn.KindInterest && n.sleeps() && !o.beacon:
 		n.link.noteWait(wait{n, o.nonce, waited})
 	}
 	if n.link.faces.Keyed() {
-		o.payloads = n.cut(o, n.face.Seal(now, lowpan.AppendCompact(nil, &o.header, o.wire), face.IsBeacon(o.wire)))
+		o.payloads = n.cut(o, n.seal(now, o))
 	} else if aged {
 		o.payloads = n.encode(o)
 	}
@@ -213,7 +222,7 @@ func (n *neighbour) head(now mono.Time, lane int) *outgoing {
 		switch {
 		case o.started:
 			return o
-		case now.Sub(o.queuedAt) >= maxWait+n.air.Sleep:
+		case now.Sub(max(o.queuedAt, n.startAt(o))) >= maxWait+n.air.Sleep:
 			n.link.faces.Drop(fw.DropQueueFull)
 		case n.link.faces.Keyed() && n != n.link.everyone && !o.isHandshake() && n.face.Peer() == nil:
 			n.link.faces.Drop(fw.DropNoSession)

@@ -74,10 +74,8 @@ func (l *Link) confirm(now mono.Time) {
 func (l *Link) accept(now mono.Time, from *neighbour, f *ieee802154.Frame, checksum uint16) {
 	payload := f.Payload
 	unicast := f.To == l.address
-	if every := parsePoll(payload); every > 0 && !unicast {
-		if n := l.meet(now, f.From); n != nil {
-			n.onPoll(now, every)
-		}
+	if p, ok := parsePoll(payload); ok && !unicast {
+		l.hearPoll(now, f.From, p)
 		return
 	}
 	if unicast && f.AckRequest && l.config.Confirmation == ByFrames {
@@ -137,6 +135,10 @@ type arrival struct {
 
 // deliver passes a whole message to its face.
 func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
+	shown, message := cutBadge(message)
+	if shown != nil && !a.unicast && (l.consider(now, a.from, *shown) == nil || l.release(now, a.from)) {
+		return
+	}
 	var header ndn.Header
 	packet, err := lowpan.Decode(l.packet[:0], message, &header)
 	if errors.Is(err, lowpan.ErrForeign) {
@@ -148,9 +150,16 @@ func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
 		return
 	}
 	l.packet = packet
-	from := l.meet(now, a.from)
+	from := l.meet(now, a.from, false)
 	if from == nil {
 		return
+	}
+	if shown != nil {
+		from.badge = *shown
+		from.air.Crowd = l.everyone.air.Crowd
+		if !shown.awake && !from.sleeps() {
+			return // Routing would take it for a node that stays awake, until its first poll is heard.
+		}
 	}
 	from.soma = from.soma || lowpan.IsCompact(message)
 	if header.HasTrail || !from.soma {

@@ -24,7 +24,8 @@ const (
 
 // CSMA alone collapses when a dozen radios all have frames waiting. So between frames a link yields the channel
 // for a random part of its window, less leastWindow. Alarms do not yield. The window is at most windowPerNeighbour
-// for each neighbour, so that a lossy link between a few nodes is not slowed.
+// for each node in range, so that a lossy link between a few nodes is not slowed. It is divided among the neighbours
+// that have packets waiting, or a hub would get no more of the channel than each of the nodes that it answers.
 const leastWindow, windowPerNeighbour = 4 * time.Millisecond, 10 * time.Millisecond
 
 // The first bytes of the payloads that ask for a receipt, and give one.
@@ -84,7 +85,7 @@ func (l *Link) sendNext(now mono.Time) {
 
 // turnAt is when the packet at the head of a lane may next send a frame.
 func (n *neighbour) turnAt(now mono.Time, o *outgoing) mono.Time {
-	rested, yielded := max(now, n.restsUntil(o.lane)), n.link.yieldUntil
+	rested, yielded := max(now, n.restsUntil(o.lane), n.startAt(o)), n.link.yieldUntil
 	if o.lane == alarmLane {
 		yielded = now
 	}
@@ -176,7 +177,7 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 		l.meter.observe(n, delivered, transmissions)
 		l.adapt(o, delivered, transmissions)
 	}
-	l.yieldUntil = now.Add(l.jitter(l.window+1) - leastWindow)
+	l.yieldUntil = now.Add(l.jitter(l.window/time.Duration(l.flows())+1) - leastWindow)
 	if delivered {
 		n.advance(now, o)
 	} else if n.fail(now, o) {
@@ -184,6 +185,16 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 		l.faces.Drop(fw.DropUnacknowledged)
 		n.remove(o)
 	}
+}
+
+// flows counts the neighbours that have packets waiting, and is at least 1.
+func (l *Link) flows() (count int) {
+	for _, n := range l.neighbours {
+		if n.Backlog() > 0 {
+			count++
+		}
+	}
+	return max(count, 1)
 }
 
 // advance moves a packet past a frame that has arrived.
@@ -232,7 +243,7 @@ func (c Confirmation) tries() int {
 // channel.
 func (l *Link) adapt(o *outgoing, delivered bool, transmissions int) {
 	if o.rounds == 0 && o.tries < 2 && (!delivered || transmissions > 2) {
-		l.window = min(2*max(l.window, leastWindow/2), time.Duration(len(l.neighbours)-1)*windowPerNeighbour)
+		l.window = min(2*max(l.window, leastWindow/2), time.Duration(max(len(l.neighbours)-1, l.everyone.air.Crowd))*windowPerNeighbour)
 	} else if delivered {
 		l.window = l.window * 7 / 10
 	}

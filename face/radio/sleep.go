@@ -2,6 +2,7 @@ package radio
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"time"
 
@@ -20,8 +21,9 @@ const (
 )
 
 const (
-	// dispatchPoll starts a poll. The interval follows, as two bytes of milliseconds.
 	dispatchPoll = 0x3D
+	// listensUnit is that of the byte in which a poll says how long its sender will listen.
+	listensUnit = 100 * time.Millisecond
 	// linger is how long a sleeper listens after a poll or a frame: enough for two tries.
 	linger = 40 * time.Millisecond
 	// guard is how early it wakes for what it expects.
@@ -56,9 +58,8 @@ func (l *Link) sleeps() bool { return l.config.Sleep > 0 }
 func (l *Link) startDuty(now mono.Time) {
 	if l.sleeps() {
 		l.duty.pollAt = now.Add(l.jitter(l.config.Sleep))
-		l.duty.until = now.Add(firstScan)
+		l.everyone.air.ListensUntil = now.Add(firstScan)
 		l.planScan(now)
-		l.switchReceiver(now)
 	}
 }
 
@@ -87,19 +88,32 @@ func (l *Link) poll(now mono.Time) {
 		l.stayAwake(d.pollAt)
 		l.planScan(now)
 	}
-	f := l.dataFrame(ieee802154.Broadcast(), binary.BigEndian.AppendUint16([]byte{dispatchPoll}, uint16(every.Milliseconds())))
+	p := poll{every, max(l.everyone.air.ListensUntil.Sub(now), 0), l.badge(now)}
+	f := l.dataFrame(ieee802154.Broadcast(), p.append(nil))
 	l.transmit(now, l.everyone, f.Append(nil))
 }
 
-// parsePoll returns the interval in a poll, or 0 if the payload is not one.
-func parsePoll(payload []byte) time.Duration {
-	if len(payload) < 3 || payload[0] != dispatchPoll {
-		return 0
+// poll says that its sender sleeps, and is listening now.
+type poll struct {
+	every time.Duration
+	// listens is how long the sender promises to keep its receiver on, beyond the moment after each poll.
+	listens time.Duration
+	badge   badge
+}
+
+func (p poll) append(dst []byte) []byte {
+	dst = binary.BigEndian.AppendUint16(append(dst, dispatchPoll), uint16(p.every.Milliseconds()))
+	return p.badge.append(append(dst, byte(min(p.listens/listensUnit, math.MaxUint8))))
+}
+
+// parsePoll reports false if the payload is not a poll.
+func parsePoll(payload []byte) (poll, bool) {
+	const badgeAt = 4
+	if len(payload) < badgeAt+badgeSize || payload[0] != dispatchPoll {
+		return poll{}, false
 	}
-	if every := time.Duration(binary.BigEndian.Uint16(payload[1:])) * time.Millisecond; every >= MinSleep && every <= MaxSleep {
-		return every
-	}
-	return 0
+	p := poll{time.Duration(binary.BigEndian.Uint16(payload[1:])) * time.Millisecond, time.Duration(payload[3]) * listensUnit, parseBadge(payload[badgeAt:])}
+	return p, p.every >= MinSleep && p.every <= MaxSleep
 }
 
 // switchReceiver turns a sleeper's receiver on or off, as the present needs.
@@ -134,7 +148,7 @@ func (l *Link) nextSpell(now mono.Time) (from, until mono.Time) {
 			from, until = start, end
 		}
 	}
-	consider(now, l.duty.until)
+	consider(now, max(l.duty.until, l.everyone.air.ListensUntil))
 	for _, n := range l.neighbours {
 		consider(now, n.soughtUntil)
 		if n.gone && n.sleeps() {

@@ -8,11 +8,15 @@ import (
 )
 
 func TestAPollsIntervalMustBeOneThatCanBeSet(t *testing.T) {
-	for payload, want := range map[string]time.Duration{
-		"\x3D\x01\xF4": 500 * time.Millisecond, "\x3D\x01\xF4later fields": 500 * time.Millisecond,
-		"\x3D\x00\x00": 0, "\x3D\xFF\xFF": 0, "\x3D\x01": 0, "\x3E\x01\xF4": 0,
+	const rest = "\x14\x08\x01\x02\x03"
+	want := poll{500 * time.Millisecond, 2 * time.Second, badge{rank: Sensor, hub: 0x010203, settled: true}}
+	testkit.Equal(t, string(want.append(nil)), "\x3D\x01\xF4"+rest)
+	for payload, valid := range map[string]bool{
+		"\x3D\x01\xF4" + rest: true, "\x3D\x01\xF4" + rest + "later fields": true,
+		"\x3D\x00\x00" + rest: false, "\x3D\xFF\xFF" + rest: false, "\x3D\x01\xF4" + rest[:4]: false, "\x3E\x01\xF4" + rest: false,
 	} {
-		testkit.Equal(t, parsePoll([]byte(payload)), want)
+		p, ok := parsePoll([]byte(payload))
+		testkit.Equal(t, ok && p == want, valid)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/face/radio/ieee802154"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -46,6 +47,20 @@ func (n *neighbour) sleeps() bool { return n.air.Sleep > 0 && n != n.link.everyo
 // seek listens for a neighbour's next poll, with room for one to be lost.
 func (n *neighbour) seek(now mono.Time) {
 	n.soughtUntil = max(n.soughtUntil, now.Add(2*cmp.Or(n.air.Sleep, MaxSleep)+linger))
+}
+
+// hearPoll takes a poll, whose sender may become a neighbour by it.
+func (l *Link) hearPoll(now mono.Time, from ieee802154.Address, p poll) {
+	n := l.find(from)
+	if n == nil {
+		n = l.consider(now, from, p.badge)
+	} else {
+		l.countHeard(now, from)
+	}
+	if n != nil {
+		n.air.ListensUntil = now.Add(p.listens)
+		n.onPoll(now, p.every)
+	}
 }
 
 // onPoll takes in that a neighbour sleeps, and is listening now.
@@ -90,6 +105,9 @@ func (n *neighbour) readyAt(o *outgoing, rested, yielded mono.Time) mono.Time {
 
 // listensAt is the first instant, at or after from, at which the sleeper is expected to be listening.
 func (n *neighbour) listensAt(o *outgoing, from mono.Time) mono.Time {
+	if from < n.air.ListensUntil.Add(-lastStart) {
+		return from
+	}
 	at := n.afterPoll(from, o.stagger)
 	if o.rounds >= trustedRounds && o.lane != alarmLane || o.rounds >= 2*trustedRounds {
 		return at
@@ -146,7 +164,7 @@ func (n *neighbour) missed(now mono.Time, o *outgoing) (givenUp bool) {
 func (n *neighbour) stagger(o *outgoing) {
 	const room = linger - lastStart - clearOfPoll
 	switch {
-	case o.repeated:
+	case o.beacon:
 		o.stagger = room/3 + n.link.jitter(room*2/3)
 	case o.rounds > 0:
 		o.stagger = n.link.jitter(room * 2 / 3)
@@ -177,16 +195,6 @@ func (l *Link) takeDownGone(now mono.Time) {
 		n.suspect, n.gone = false, true
 		n.discard()
 		l.faces.SetDown(now, n.face, true)
-	}
-}
-
-// repeatForSleepers queues a broadcast beacon for each sleeper, in place of any that it has yet to get.
-func (l *Link) repeatForSleepers(now mono.Time, header *ndn.Header, beacon []byte) {
-	for _, n := range l.neighbours {
-		if n.sleeps() && !n.gone && n.face.Ready(now) {
-			n.withdraw(func(o *outgoing) bool { return o.repeated })
-			n.queue(now, header, beacon, routingLane, true)
-		}
 	}
 }
 

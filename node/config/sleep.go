@@ -35,3 +35,8 @@ func (c *Config) CheckSleep() error {
 	}
 	return nil
 }
+
+// Rank is how a radio ranks a node of the role when it chooses its neighbours.
+func (r Role) Rank() radio.Rank {
+	return map[Role]radio.Rank{Sensor: radio.Sensor, Relay: radio.Relay, Cognitive: radio.Collector, Gateway: radio.Gateway}[r]
+}

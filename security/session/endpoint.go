@@ -51,6 +51,9 @@ func (k Kind) Known() bool { return k >= hello && k <= Beacon }
 // IsHandshake reports whether the kind belongs to a handshake.
 func (k Kind) IsHandshake() bool { return k >= hello && k <= confirm }
 
+// Begins reports whether the kind is the first of a handshake.
+func (k Kind) Begins() bool { return k == hello }
+
 // ForAll reports whether the kind is sent to a whole medium.
 func (k Kind) ForAll() bool { return k == Broadcast || k == Beacon }
 

@@ -32,7 +32,7 @@ func (c *channel) tune(h *host) {
 		c.Detach(old)
 	}
 	a := &medium.Antenna{Medium: &c.Virtual}
-	link := must(radio.New(h.clock(), h.core.Faces, radio.Config{URI: "zep://", Device: a, Beacons: true, Sleep: h.config.Sleep, Random: rand.New(rand.NewPCG(h.random.Uint64(), 0))}))
+	link := must(radio.New(h.clock(), h.core.Faces, radio.Config{URI: "zep://", Device: a, Beacons: true, Rank: h.config.Role.Rank(), Sleep: h.config.Sleep, Random: rand.New(rand.NewPCG(h.random.Uint64(), 0))}))
 	a.Station = must(c.Attach(h.String(), func(_ mono.Time, frame []byte, lqi uint8) {
 		h.visit(func(now mono.Time) { link.Receive(now, frame, lqi) })
 	}))

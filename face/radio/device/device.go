@@ -46,6 +46,8 @@ type Config struct {
 	Name string
 	// Beacons lets soma nodes find each other here.
 	Beacons bool
+	// Rank is as in radio.Config.
+	Rank radio.Rank
 	// Sleep is as in radio.Config. Give it only if the Spec CanSleep.
 	Sleep time.Duration
 }
@@ -69,7 +71,7 @@ type Radio struct {
 func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio, error) {
 	r := &Radio{host: host, log: host.Log.With("radio", spec.String())}
 	link := radio.Config{
-		URI: spec.String(), Device: (*transmitter)(r), Power: float64(spec.power), Beacons: config.Beacons, Sleep: config.Sleep,
+		URI: spec.String(), Device: (*transmitter)(r), Power: float64(spec.power), Beacons: config.Beacons, Rank: config.Rank, Sleep: config.Sleep,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 	switch spec.scheme {

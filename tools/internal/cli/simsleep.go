@@ -44,9 +44,9 @@ energy over what a backbone of 45 would spend on listening alone. Each field tak
 	return cmd
 }
 
-const sleepHeader = "SEED\tHOPS\tSTART-UP\tENERGY\tMOST\tRATIO\tDELIVERED\tMEAN AGE\tALARMS\tIN BOUND\tIN LOSSLESS BOUND\tMEAN DELAY\tMAX DELAY"
+const sleepHeader = "SEED\tHOPS\tSTART-UP\tITS ENERGY\tENERGY\tMOST\tRATIO\tDELIVERED\tMEAN AGE\tALARMS\tIN BOUND\tIN LOSSLESS BOUND\tMEAN DELAY\tMAX DELAY"
 
 func sleepLine(r dutystudy.Run) string {
-	return fmt.Sprintf("%d\t%d\t%.0f s\t%.2f J\t%.1f J\t%.3f\t%.1f%%\t%.1f s\t%d\t%d\t%d\t%.1f s\t%.1f s", r.Seed, r.Hops, r.StartUp,
+	return fmt.Sprintf("%d\t%d\t%.0f s\t%.2f J\t%.2f J\t%.1f J\t%.3f\t%.1f%%\t%.1f s\t%d\t%d\t%d\t%.1f s\t%.1f s", r.Seed, r.Hops, r.StartUp, r.StartUpEnergy,
 		r.Energy, r.MostEnergy, r.Ratio, 100*r.Delivery, r.MeanAge, r.Alarms, r.InBound, r.InLossless, r.MeanDelay, r.MaxDelay)
 }

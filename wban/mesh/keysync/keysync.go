@@ -2,8 +2,8 @@
 // from each node to its neighbours. It uses only encrypted links, and needs no routes.
 //
 // A node whose ledger has a different digest from a neighbour's lists its own statements, the newest
-// first, and is given those that it lacks. The call also shows the neighbour that they differ, so it
-// does the same. What is missing is nearly always the newest, so one small call is usually enough.
+// first. The answer has the first of those that it lacks, and names more. Each side then fetches by ID
+// what it has heard of and lacks. What is missing is nearly always the newest, so one small call is usually enough.
 // Ledgers only grow, and the guard verifies each statement, so a neighbour need not be trusted.
 //
 // The package is logic, and is not safe for concurrent use.
@@ -14,7 +14,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -29,34 +28,42 @@ const (
 	lifetime = 2 * time.Second
 	// The pause between two tries doubles between these, for as long as neither ledger changes.
 	shortestPause, longestPause = time.Second, 5 * time.Minute
-	// On radios there is one call at a time, followed by a rest as long as the call for each other neighbour.
-	// That leaves room for readings, however many nodes share the channel. After a call that brings
-	// nothing, the rest is emptyRestFactor times as long.
-	emptyRestFactor, longestRest = 4, 30 * time.Second
+	// On radios there is one call at a time. A rest follows that is restFactor times as long for each other
+	// node in range, divided by the number of this node's links. So all calls together leave most of the channel free.
+	restFactor, longestRest = 4, 30 * time.Second
+	// A neighbour on a radio that has called within activeTime will show by its own calls what either lacks. It is
+	// called only to be told of a revocation.
+	activeTime = 2 * longestRest
+	// maxWanted bounds the IDs that wait to be fetched from one neighbour.
+	maxWanted = 256
 	// doubtEvery is how often one neighbour may be called out of turn.
 	doubtEvery = 5 * time.Second
 	// The first list has firstList statements. Each list of older ones has four times as many, up to the limit for the link.
 	firstList, wiredList, radioList = 4, 64, 32
 	// These bound the bytes in an answer, so that it takes only a few frames.
-	wiredPage, radioPage = 4000, 800
+	wiredPage, radioPage = 4000, 400
+	// These are how many statements one call fetches.
+	wiredFetch, radioFetch = 10, 2
 )
 
-// list names the caller's statements that were issued from From, and before To.
+// list names the caller's statements that were issued from From, and before To. If it has Wanted, it asks only for those.
 type list struct {
 	Digest uint64   `cbor:"1,keyasint"`
 	From   uint64   `cbor:"2,keyasint,omitempty"`
-	To     uint64   `cbor:"3,keyasint"`
+	To     uint64   `cbor:"3,keyasint,omitempty"`
 	IDs    []uint64 `cbor:"4,keyasint,omitempty"`
 	// Older is the digest of those before From.
-	Older uint64 `cbor:"5,keyasint,omitempty"`
+	Older  uint64   `cbor:"5,keyasint,omitempty"`
+	Wanted []uint64 `cbor:"6,keyasint,omitempty"`
 }
 
 // missing is the answer to a list. It has the statements of that range which the caller lacks.
 type missing struct {
 	Digest     uint64   `cbor:"1,keyasint"`
 	Statements [][]byte `cbor:"2,keyasint,omitempty"`
-	// More is set if some in the range did not fit, and OlderDiffer if the next range is worth a call.
-	More        bool `cbor:"3,keyasint,omitempty"`
+	// More has the IDs of the next few that did not fit.
+	More []uint64 `cbor:"3,keyasint,omitempty"`
+	// OlderDiffer is set if the next range is worth a call.
 	OlderDiffer bool `cbor:"4,keyasint,omitempty"`
 }
 
@@ -72,6 +79,18 @@ type neighbour struct {
 	// The next list is of the last count statements that were issued before to.
 	to    uint64
 	count int
+	// wanted has the IDs of statements that it has and this node has lacked, the most pressing first.
+	wanted []uint64
+	// activeUntil is activeTime after its last call on a radio.
+	activeUntil mono.Time
+}
+
+// limits returns the limits of a list and of a fetch for the neighbour's link, and the bytes in an answer.
+func (n *neighbour) limits() (list, fetch, page int) {
+	if n.Radio {
+		return radioList, radioFetch, radioPage
+	}
+	return wiredList, wiredFetch, wiredPage
 }
 
 // Sync keeps one node's ledger in step with those of its neighbours.
@@ -91,8 +110,12 @@ func New(guard *trust.Guard, p *rpc.Port, nameOn func(face uint64) ndn.Name, ran
 	s := &Sync{guard: guard, port: p, nameOn: nameOn, random: random, neighbours: map[uint64]*neighbour{}, due: mono.Never}
 	if guard != nil {
 		rpc.Handle(p, verb, s.onList)
-		guard.OnChange(func(now mono.Time, _ []*trust.Statement) {
+		guard.OnChange(func(now mono.Time, added []*trust.Statement) {
+			revokes := slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.Certificate == nil })
 			for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
+				if revokes {
+					s.neighbours[id].activeUntil = 0
+				}
 				s.callSoon(now, s.neighbours[id])
 			}
 		})
@@ -108,6 +131,7 @@ func (s *Sync) OnLink(now mono.Time, f *face.Face) {
 		s.neighbours[f.ID()] = n
 	}
 	n.digest = f.Agreed()
+	n.activeUntil = 0
 	s.callSoon(now, n)
 }
 
@@ -154,11 +178,12 @@ func (s *Sync) Wake(now mono.Time) {
 		case n.Peer() == nil || n.digest == s.guard.Digest():
 			n.due = mono.Never
 			n.to, n.count = math.MaxUint64, firstList
-		case now < n.due:
-			s.due = min(s.due, n.due)
+			n.wanted = nil
+		case now < n.dueAt():
+			s.due = min(s.due, n.dueAt())
 		case !n.Radio:
 			s.ask(now, n)
-		case onRadio == nil || n.urgent && !onRadio.urgent || n.urgent == onRadio.urgent && n.due < onRadio.due:
+		case onRadio == nil || n.goesBefore(onRadio):
 			onRadio = n
 		}
 	}
@@ -170,104 +195,21 @@ func (s *Sync) Wake(now mono.Time) {
 	}
 }
 
-// before returns the statements that were issued before a time.
-func (s *Sync) before(issued uint64) []*trust.Statement {
-	all := s.guard.All()
-	return all[:sort.Search(len(all), func(i int) bool { return all[i].Issued >= issued })]
+// dueAt is when the neighbour is next called.
+func (n *neighbour) dueAt() mono.Time {
+	if n.urgent || len(n.wanted) > 0 {
+		return n.due
+	}
+	return max(n.due, n.activeUntil)
 }
 
-func digestOf(statements []*trust.Statement) (digest uint64) {
-	for _, statement := range statements {
-		digest ^= statement.ID
+// goesBefore reports whether a call to the neighbour is more pressing than one to another. A call that is sure to bring something is.
+func (n *neighbour) goesBefore(other *neighbour) bool {
+	switch {
+	case n.urgent != other.urgent:
+		return n.urgent
+	case (len(n.wanted) > 0) != (len(other.wanted) > 0):
+		return len(n.wanted) > 0
 	}
-	return digest
-}
-
-// ask sends a neighbour the next list.
-func (s *Sync) ask(now mono.Time, n *neighbour) {
-	l := list{Digest: s.guard.Digest(), To: n.to}
-	own := s.before(n.to)
-	if len(own) > n.count {
-		l.From = own[len(own)-n.count].Issued
-	}
-	older := s.before(l.From)
-	l.Older = digestOf(older)
-	for _, statement := range own[len(older):] {
-		l.IDs = append(l.IDs, statement.ID)
-	}
-	began, turn := now, n.due
-	n.busy = true
-	n.due = mono.Never
-	via := rpc.Via{Node: s.nameOn(n.ID()), Face: n.ID(), Urgency: ndn.UrgentControl}
-	if via.Node == nil {
-		via.Node = n.Peer().Holder
-	}
-	rpc.Call(now, s.port, via, verb, l, lifetime, func(now mono.Time, m *missing) {
-		more := m != nil && s.take(now, n, l, m)
-		n.busy = false
-		s.due = now
-		if n.Radio {
-			rest := now.Sub(began) * time.Duration(len(s.neighbours)-1)
-			if m == nil || len(m.Statements) == 0 {
-				rest *= emptyRestFactor
-			}
-			s.radioAt = now.Add(min(rest, longestRest))
-		}
-		if more {
-			n.due = turn // It keeps its turn.
-			n.pause = shortestPause
-			return
-		}
-		n.urgent = false
-		if m != nil { // After a loss, the same list is sent again instead.
-			n.to, n.count = math.MaxUint64, firstList
-		}
-		n.due = min(n.due, now.Add(n.pause))
-		n.pause = min(2*n.pause, longestPause)
-	})
-}
-
-// take learns the statements in an answer. It reports whether the neighbour may have more, and if so sets the range of the next list.
-func (s *Sync) take(now mono.Time, n *neighbour, l list, m *missing) bool {
-	had := s.guard.Digest()
-	n.digest = m.Digest
-	n.count = min(4*n.count, wiredList)
-	if n.Radio {
-		n.count = min(n.count, radioList)
-	}
-	if err := s.guard.Learn(now, m.Statements...); err == nil && m.More && had != s.guard.Digest() {
-		return true
-	}
-	n.to = l.From
-	return m.OlderDiffer && l.From > 0 && n.digest != s.guard.Digest()
-}
-
-func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
-	n := s.neighbours[r.Face]
-	if n == nil {
-		return
-	}
-	if n.digest != l.Digest {
-		n.digest = l.Digest
-		s.callSoon(now, n)
-	}
-	older := s.before(min(l.From, l.To))
-	room := wiredPage
-	if n.Radio {
-		room = radioPage
-	}
-	m := missing{Digest: s.guard.Digest(), OlderDiffer: digestOf(older) != l.Older}
-	slices.Sort(l.IDs)
-	for _, statement := range slices.Backward(s.before(l.To)[len(older):]) {
-		if _, has := slices.BinarySearch(l.IDs, statement.ID); has {
-			continue
-		}
-		room -= len(statement.Wire)
-		if room < 0 && len(m.Statements) > 0 {
-			m.More = true
-			break
-		}
-		m.Statements = append(m.Statements, statement.Wire)
-	}
-	rpc.Reply(now, r, m)
+	return n.due < other.due
 }

@@ -90,8 +90,9 @@ func TestNodesOnARadioCatchUpInSmallPages(t *testing.T) {
 
 	net.Row(nodes...)
 	for i, n := range nodes[1:] {
-		n.FaceTo(nodes[i]).Radio = true
-		nodes[i].FaceTo(n).Radio = true
+		for _, f := range []*face.Face{n.FaceTo(nodes[i]), nodes[i].FaceTo(n)} {
+			f.Radio, f.Air = true, new(face.Air)
+		}
 	}
 	net.Pass(time.Minute)
 	expectStatements(t, 24, nodes)

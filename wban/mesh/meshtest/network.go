@@ -159,8 +159,7 @@ func (e *end) open() {
 	if !e.onMedium {
 		e.face = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent}, e.send)
 	} else {
-		e.face = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: true, Medium: n.Medium.ID()}, e.send)
-		e.face.Air = &face.Air{Sleep: e.far.node.Sleep}
+		e.face = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: true, Medium: n.Medium.ID(), Air: &face.Air{Sleep: e.far.node.Sleep}}, e.send)
 	}
 	if e.dials {
 		n.Router.Peer(n.net.Now(), e.face.ID(), true)
@@ -185,12 +184,11 @@ func (e *end) send(frame []byte) {
 
 // openMedium makes the face of the whole medium. A broadcast arrives on the face of its sender, as on a real radio.
 func (n *Node) openMedium() {
-	n.Medium = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: true, Beacons: true, Link: fw.AdHoc}, func(frame []byte) {
+	n.Medium = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: true, Beacons: true, Link: fw.AdHoc, Air: &face.Air{Sleep: n.Sleep}}, func(frame []byte) {
 		for _, e := range n.ends {
 			if e.onMedium {
 				e.send(frame)
 			}
 		}
 	})
-	n.Medium.Air = &face.Air{Sleep: n.Sleep}
 }

@@ -26,9 +26,9 @@ const (
 	toPeer beaconKind = iota
 	// toAll is a broadcast.
 	toAll
-	// asking is for one neighbour whose broadcasts have stopped, and answering is its reply.
+	// asking and telling are for one neighbour, which answers the first with the second.
 	asking
-	answering
+	telling
 )
 
 // beacon shows that its sender is alive, and whether it has anything new to be pulled.
@@ -50,8 +50,14 @@ type beacon struct {
 	PartVersions uint64
 	// Bridges is set if the sender has neighbours that are not on this medium.
 	Bridges bool
-	// Hears takes the place of Heard in a broadcast.
-	Hears hearing
+	// Pace is the factor by which a crowd slows the sender's beacons.
+	Pace uint8
+	// Follows is set if the receiver is one of the sender's relays.
+	Follows bool
+	// Hears lists the sender's neighbours, and takes the place of Heard and Follows in a broadcast. It has
+	// those whose tags leave the remainder Slice when divided by Slices, and says nothing if Slices is 0.
+	Slices, Slice uint8
+	Hears         hearing
 }
 
 // resetTrickle has a neighbour sent a beacon soon, and the next ones at short intervals.
@@ -67,7 +73,9 @@ func (r *Router) resetTrickle(now mono.Time, n *neighbour) {
 
 // Greet must hear of each new session on an encrypted link, which could carry no beacon until then.
 func (r *Router) Greet(now mono.Time, face uint64) {
-	if n := r.neighbourAt(face); n != nil && n.cost == 0 {
+	if n := r.neighbourAt(face); n != nil && n.cost == 0 && n.medium != nil {
+		r.tell(now, n)
+	} else if n != nil && n.cost == 0 {
 		r.resetTrickle(now, n)
 	} else if m := r.mediumUnder(face); n == nil && m != nil {
 		r.resetMediumTrickle(now, m)
@@ -97,7 +105,7 @@ func (n *neighbour) heardShare() uint8 {
 
 func (r *Router) sendBeacon(now mono.Time, n *neighbour) {
 	if n.medium != nil {
-		r.askSilent(now, n)
+		r.beaconOnMedium(now, n)
 		return
 	}
 	n.serial++
@@ -121,8 +129,14 @@ func (r *Router) jitter(limit time.Duration) time.Duration {
 	return time.Duration(r.Random.Int64N(int64(limit)))
 }
 
-// OnBeacon implements rpc.Router.
+// OnBeacon implements rpc.Router. A payload that is a byte string is a page.
 func (r *Router) OnBeacon(now mono.Time, face uint64, payload []byte) {
+	const majorShift, byteString = 5, 2 // of CBOR's first byte
+	var wire []byte
+	if len(payload) > 0 && payload[0]>>majorShift == byteString && cbor.Unmarshal(payload, &wire) == nil {
+		r.hearPage(now, face, wire)
+		return
+	}
 	var b beacon
 	if cbor.Unmarshal(payload, &b) != nil {
 		return

@@ -4,17 +4,17 @@ import (
 	"bytes"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 const (
-	// For the last askFor of its hold time, a silent neighbour is asked directly. A radio retries
-	// those frames, so a few lost broadcasts do not cost the neighbour its routes.
-	askFor = maxInterval + maxInterval/6
 	// qualityWindow is how many broadcasts a link's quality is the average of.
 	qualityWindow = 32
+	// A new link is taken to have delivered its last priorBeacons broadcasts, so that its cost does not leap at the first loss.
+	priorBeacons = 6
 )
 
 func (r *Router) mediumBeacon(kind beaconKind, m *medium) beacon {
@@ -22,57 +22,30 @@ func (r *Router) mediumBeacon(kind beaconKind, m *medium) beacon {
 	b.Seq = r.self.advertised.Seq
 	b.PartVersions = r.self.partVersions()
 	b.Bridges = slices.ContainsFunc(r.neighbours, func(n *neighbour) bool { return n.medium != m && n.cost > 0 })
+	b.Pace = uint8(m.crowding())
 	return b
 }
 
 func (r *Router) broadcast(now mono.Time, m *medium) {
 	m.serial++
-	m.air = r.airOf(m.face)
+	lost := r.countNeighbours(m)
 	b := r.mediumBeacon(toAll, m)
-	for _, n := range r.neighbours {
-		if n.medium == m && n.heard {
-			b.Hears = b.Hears.add(n)
-		}
-	}
-	m.heard = len(b.Hears) / hearingEntry
+	r.listNeighbours(&b, m, m.serial)
 	rpc.Beacon(now, r.Port, m.face, b)
 
-	m.interval = min(2*m.interval, m.longestInterval())
-	if sleepOn(m.air) > 0 { // A sleeper's beacons are acknowledged, and so need fewer repeats.
-		m.interval = min(3*m.interval, m.longestInterval())
-	}
+	m.interval = min(max(2*m.interval, time.Duration(m.rivals())*intervalPerRival), m.longestInterval(now))
 	wait := m.interval
-	if r.Listener.Hurry() {
-		wait = min(wait, probeInterval*m.slowdown())
+	// A wire has room to look for a lost neighbour. Where there are many, one or another of them soon does.
+	if r.Listener.Hurry() || lost > 0 && !m.radio && m.contenders() == 0 {
+		wait = min(wait, probeInterval*m.slowdown(now))
 	}
 	m.beaconAt = now.Add(wait - r.jitter(wait/4))
-}
-
-// askSilent sends a neighbour whose broadcasts have stopped a beacon that it must answer.
-// Only one is asked each second, since many fall silent together when the channel is full.
-func (r *Router) askSilent(now mono.Time, n *neighbour) {
-	if n.cost == 0 {
-		n.beaconAt = mono.Never
-		return
-	}
-	if n.medium.askAt <= now {
-		r.unicast(now, n, asking)
-		n.medium.askAt = now.Add(probeInterval)
-	}
-	n.beaconAt = n.medium.askAt
-}
-
-// unicast sends a beacon to one neighbour on a medium.
-func (r *Router) unicast(now mono.Time, n *neighbour, kind beaconKind) {
-	b := r.mediumBeacon(kind, n.medium)
-	b.Heard = n.heardShare()
-	rpc.Beacon(now, r.Port, n.face, b)
 }
 
 // hearOnMedium takes a beacon of any kind but toPeer. Its sender becomes a neighbour, with no need to be configured.
 func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) {
 	m := r.mediumUnder(face)
-	if m == nil || b.Kind > answering || m.heard >= maxHeard && r.neighbourAt(face) == nil {
+	if m == nil || b.Kind > telling || m.heard >= maxHeard && r.neighbourAt(face) == nil {
 		return
 	}
 	n := r.meet(face)
@@ -81,36 +54,52 @@ func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) {
 	}
 	if !n.sameRun(b) {
 		r.restart(now, n)
-	} else if b.Kind != toAll {
-		b.Hears = n.last.Hears
-	}
-	if b.Kind == toAll {
-		b.Heard = b.Hears.shareOf(tagOf(r.Name, r.self.Incarnation))
 	}
 	r.setMedium(now, n, m)
+	r.readHears(now, n, &b)
 	n.countBroadcasts(now, b)
-	// Beacons speed up for a neighbour that does not hear us, but not for ever if it never does.
-	if !n.heard || b.Heard == 0 && (n.last.Heard > 0 || n.counted < 4) {
-		r.resetMediumTrickle(now, m)
-	}
-	if !n.heard {
+	isNew, heardUs := !n.heard, n.last.Heard > 0
+	if isNew {
 		m.heard++
-	}
-	if b.Bridges != n.last.Bridges || !bytes.Equal(b.Hears, n.last.Hears) {
-		r.chooseRelaysSoon(now, m)
+	} else {
+		b.Routes = max(b.Routes, n.last.Routes) // A page may have overtaken the beacon.
 	}
 	n.noteBeacon(now, b)
 	n.wantedAt = now
-	n.beaconAt = now.Add(n.holdTime() - askFor)
 	if own, known := n.offers[string(b.Name)]; !known || own.Seq < b.Seq {
-		r.takeRow(now, n, row{Name: b.Name, Incarnation: b.Incarnation, Seq: b.Seq})
+		r.takeRow(now, n, offer{row{Name: b.Name, Incarnation: b.Incarnation, Seq: b.Seq}, own.version})
 	}
 	r.setCost(now, n)
-	if b.Kind == asking {
-		r.unicast(now, n, answering)
+
+	// A neighbour that does not hear us is told more often, but not for ever if it never does.
+	switch {
+	case b.Kind == asking:
+		r.unicast(now, n, telling)
+	case isNew || b.Heard == 0 && (heardUs || n.counted < priorBeacons+4):
+		r.tell(now, n)
 	}
-	m.pullSoon(now)
-	r.linksAt = min(r.linksAt, n.beaconAt, m.pullAt)
+	r.planPull(now, n)
+	r.linksAt = min(r.linksAt, n.askAt())
+}
+
+// readHears takes in whom a beacon's sender hears. It fills in a broadcast's Heard and Follows, which are for this node.
+func (r *Router) readHears(now mono.Time, n *neighbour, b *beacon) {
+	if own := tagOf(r.Name, r.self.Incarnation); b.Kind == toAll && b.speaksFor(own) {
+		link := b.Hears.linkTo(own)
+		b.Heard, b.Follows = link.share, link.relay
+	} else if b.Kind == toAll && n.sameRun(*b) {
+		b.Heard, b.Follows = n.last.Heard, n.follows
+	}
+	if b.Follows != n.follows {
+		n.follows = b.Follows
+		r.countNeighbours(n.medium)
+		r.pushSoon(now, n.medium)
+	}
+	hears := n.hears.after(b)
+	if b.Bridges != n.last.Bridges || !bytes.Equal(hears, n.hears) {
+		r.chooseRelaysSoon(now, n.medium)
+	}
+	n.hears = hears
 }
 
 // countBroadcasts updates a link's quality from the number of broadcasts that the neighbour has sent since it was last heard.
@@ -118,10 +107,9 @@ func (n *neighbour) countBroadcasts(now mono.Time, b beacon) {
 	sent := int(b.Serial - n.last.Serial)
 	switch {
 	case n.involvesSleeper(): // A sleeper is meant to miss broadcasts, so losses are not counted.
-		n.delivery = 1
-		n.counted = min(n.counted+1, qualityWindow)
-	case n.counted == 0 || now.Sub(n.heardAt) > qualityWindow*n.medium.longestInterval():
-		n.delivery, n.counted = 1, 1
+		n.delivery, n.counted = 1, qualityWindow
+	case n.counted == 0 || now.Sub(n.heardAt) > qualityWindow*n.pace()*maxInterval:
+		n.delivery, n.counted = 1, priorBeacons
 	case sent > 0 && sent < 128:
 		// A long silence was probably a cut. It still counts a little, since the edge of the range looks the same.
 		sent = min(sent, 4)

@@ -7,21 +7,13 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/fw/route"
-	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 // A neighbour's offer of a route is feasible if its distance is better than any that this node has
 // advertised, since the neighbour then cannot be routing through this node. Only feasible offers are
 // used. If a far better route is unfeasible, this node is starved, and asks the destination for a
 // renewal: a higher sequence number, which makes every route that carries it feasible.
-
-const (
-	verbRenew = "renew"
-	// A renewal is asked for until it shows, with a pause that doubles from the first to the second.
-	shortestRenewPause, longestRenewPause = 500 * time.Millisecond, 8 * time.Second
-)
 
 type distance struct {
 	seq  uint32
@@ -38,14 +30,18 @@ func (d distance) betters(other distance) bool {
 // muchCheaper reports whether a cost is under three quarters of another.
 func muchCheaper(cost, other uint64) bool { return 4*cost < 3*other }
 
+// leadsTo reports whether the neighbour may be a next hop to a node. On a medium, only a relay is used for nodes other than itself.
+func (n *neighbour) leadsTo(node *Node) bool {
+	return n.medium == nil || n.relay || node.Name.Equal(n.last.Name)
+}
+
 // hopTo returns the next hop that a neighbour offers to a node, and its offer, if it has one that works.
-// On a medium, only a relay is used for nodes other than itself.
 func (n *neighbour) hopTo(node *Node) (hop route.NextHop, offer row, ok bool) {
-	offer, ok = n.offers[string(node.Name)]
+	kept, ok := n.offers[string(node.Name)]
+	offer = kept.row
 	sleep := time.Duration(offer.Sleep)*time.Millisecond + sleepOn(n.air)
 	hop = route.NextHop{Face: n.face, Cost: uint64(offer.Cost) + n.cost, Learning: route.Learning{Learned: true, Drain: offer.Drain, Sleep: sleep}}
-	used := n.medium == nil || n.relay || node.Name.Equal(n.last.Name)
-	return hop, offer, ok && used && offer.Incarnation == node.Incarnation && n.cost > 0 && hop.Cost < infinity
+	return hop, offer, ok && n.leadsTo(node) && offer.Incarnation == node.Incarnation && n.cost > 0 && hop.Cost < infinity
 }
 
 // choose makes every feasible neighbour a next hop towards a node, and advertises the best of them.
@@ -55,6 +51,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 	bestUnfeasible := route.NextHop{Cost: infinity}
 	offered := map[uint64]distance{} // by face
 	n.NextHops = nil
+	n.feasible = n.sent // A distance that no neighbour has been sent binds this node to nothing.
 	for _, from := range r.neighbours {
 		hop, offer, ok := from.hopTo(n)
 		switch {
@@ -75,7 +72,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 	starved := bestUnfeasible.Cost < infinity && n.feasible.seq < math.MaxUint32 &&
 		(best.Cost == infinity || muchCheaper(bestUnfeasible.Cost, uint64(best.Cost)))
 	if starved {
-		r.askRenewal(now, n, bestUnfeasible.Face)
+		r.keepAskingRenewal(now, n, bestUnfeasible.Face)
 	}
 	n.starved = starved
 
@@ -89,7 +86,7 @@ func (r *Router) choose(now mono.Time, n *Node) {
 		n.LostAt = now
 	}
 
-	if old := n.advertised; best.distance() != old.distance() || best.Drain != old.Drain || best.Sleep != old.Sleep {
+	if !best.sameWay(n.advertised) {
 		n.advertised = best
 		r.changed(now, rowKey{node: string(n.Name)})
 	}
@@ -101,33 +98,4 @@ func (r *Router) rowThrough(hop route.NextHop, offer row) row {
 		Name: offer.Name, Incarnation: offer.Incarnation, Seq: offer.Seq, Cost: uint16(hop.Cost),
 		Drain: max(offer.Drain, r.self.Info.drain()), Sleep: uint16(min(hop.Sleep.Milliseconds(), math.MaxUint16)),
 	}
-}
-
-// renewal asks a node to raise the sequence number of its own row.
-type renewal struct {
-	Incarnation uint64 `cbor:"1,keyasint"`
-	Seq         uint32 `cbor:"2,keyasint"`
-}
-
-// askRenewal sends a renewal along an unfeasible route, unless the last was sent too recently. The
-// answer is of no use, since the new sequence number comes back with the node's row.
-func (r *Router) askRenewal(now mono.Time, n *Node, face uint64) {
-	if !n.starved {
-		n.renewAt, n.renewPause = now, shortestRenewPause
-	}
-	if n.renewAt <= now {
-		n.renewAt = now.Add(n.renewPause + 2*r.Slack(n.Name, face))
-		n.renewPause = min(2*n.renewPause, longestRenewPause)
-		via := rpc.Via{Node: n.Name, Face: face, Urgency: ndn.UrgentControl}
-		rpc.Call(now, r.Port, via, verbRenew, renewal{n.Incarnation, n.feasible.seq + 1}, pullLifetime, func(mono.Time, *bool) {})
-	}
-	r.renewAt = min(r.renewAt, n.renewAt)
-}
-
-func (r *Router) onRenewal(now mono.Time, request *rpc.Request, wanted renewal) {
-	if own := &r.self.advertised; wanted.Incarnation == own.Incarnation && wanted.Seq > own.Seq {
-		own.Seq = wanted.Seq
-		r.changed(now, rowKey{node: string(r.Name)})
-	}
-	rpc.Reply(now, request, true)
 }

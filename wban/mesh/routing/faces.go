@@ -19,10 +19,29 @@ func (r *Router) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	switch {
 	case event != face.Created:
 		r.Lose(now, f.ID(), event == face.Destroyed)
+	case f.Beacons && f.Medium != 0:
+		r.introduce(now, f)
 	case f.Beacons:
-		m := &medium{face: f.ID(), radio: f.Radio, beaconAt: mono.Never, chooseAt: mono.Never, pullAt: mono.Never}
+		m := &medium{
+			face: f.ID(), radio: f.Radio, air: f.Air, gateway: r.self.Info.Gateway, formedBy: now.Add(formingTime),
+			beaconAt: mono.Never, chooseAt: mono.Never, pushAt: mono.Never, pullAt: mono.Never,
+		}
 		r.media = append(r.media, m)
 		r.resetMediumTrickle(now, m)
+	}
+}
+
+// introduce starts a link with a node that a radio has chosen as a neighbour.
+func (r *Router) introduce(now mono.Time, f *face.Face) {
+	m := r.mediumAt(f.Medium)
+	if m == nil {
+		return
+	}
+	if n := r.meet(f.ID()); n != nil {
+		n.wantedAt = now
+		r.setMedium(now, n, m)
+		r.tell(now, n)
+		r.stayAwake(now, m)
 	}
 }
 

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -8,19 +9,25 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// On a shared medium, such as a radio channel, one broadcast beacon serves all neighbours. Each of
-// them still has a face of its own, on which its broadcasts arrive. This file keeps the traffic
-// within what the medium can carry, broadcast.go has the beacons, and relays.go chooses whom to pull from.
+// On a shared medium, such as a radio channel, one broadcast serves all neighbours. Each of them
+// still has a face of its own, on which its broadcasts arrive. This file keeps the traffic within what the medium
+// can carry. The beacons are in broadcast.go and unicast.go, and relays.go chooses whose tables to follow.
 
 const (
-	// intervalPerContender keeps the fastest beacons to a small share of a radio's channel.
-	intervalPerContender = 100 * time.Millisecond
-	// Broadcasts are lost more often in a crowd, so a neighbour's hold time is maxInterval longer for each this many contenders.
-	contendersPerLoss = 4
-	// From crowded contenders on, beacons and pulls are slowed down.
-	crowded = 28
+	// intervalPerRival keeps the fastest beacons to a small share of a radio's channel.
+	intervalPerRival = 100 * time.Millisecond
+	// firstInterval takes its place at the start, since a radio does not know yet how many have started with it.
+	firstInterval = time.Second
+	// The slowest beacons are maxInterval further apart for each this many rivals.
+	rivalsPerInterval = 16
+	// maxPace bounds what a neighbour's beacon may say of that.
+	maxPace = 16
+	// Broadcasts are lost more often among this many contenders, so a neighbour is held for one more of them.
+	lossyCrowd = 5
+	// maxPrecedence bounds how much more of a medium a node may use for having followers.
+	maxPrecedence = 8
 	// wiredPerContender is how many neighbours on a wire count as one on a radio.
-	wiredPerContender = 16
+	wiredPerContender = 32
 	// maxHeard bounds the neighbours on one medium, and so the size of its beacons.
 	maxHeard = 256
 )
@@ -28,8 +35,10 @@ const (
 type medium struct {
 	face  uint64
 	radio bool
-	air   *face.Air // nil unless it is a radio, and until the first beacon
-	heard int       // how many neighbours are on it
+	air   *face.Air // nil unless it is a radio
+	// heard counts the neighbours on it, and followers those that have this node as a relay.
+	heard, followers int
+	gateway          bool // this node is one
 
 	beaconAt mono.Time
 	interval time.Duration
@@ -37,52 +46,102 @@ type medium struct {
 
 	askAt    mono.Time // no silent neighbour is asked before this
 	chooseAt mono.Time // when the relays are next chosen
-	pullAt   mono.Time
-	pulling  bool
+
+	pushAt            mono.Time
+	pushed, ownPushed passes
+
+	pullAt      mono.Time // no pull is due before this
+	pausedUntil mono.Time
+	pulling     bool
+
+	formedBy mono.Time // a sleeper stays awake for routing no longer than this
 }
 
-// contenders counts the neighbours that compete for the medium. A wire has room for many more than a radio.
+// contenders counts the nodes that compete for the medium, be they neighbours or not. A wire has room for many more than a radio.
 func (m *medium) contenders() int {
 	if m.radio {
-		return m.heard
+		return max(m.heard, m.air.Crowd)
 	}
 	return m.heard / wiredPerContender
 }
 
-// crowding is the factor that slows beacons and pulls. It is 1 among few contenders, and grows with
-// the square of their number, because each beacon also gets longer.
+// rivals is the number of contenders that this node must leave room for. It is lower for a node that many depend on.
+func (m *medium) rivals() int {
+	if m.gateway {
+		return m.contenders() / maxPrecedence
+	}
+	return m.contenders() / min(1+m.followers, maxPrecedence)
+}
+
+// crowding is the factor that slows this node's beacons, so that all nodes' together take a steady share of the medium.
 func (m *medium) crowding() time.Duration {
-	return 1 + time.Duration(m.contenders()*m.contenders())/(crowded*crowded)
+	return time.Duration(min(1+m.rivals()/rivalsPerInterval, maxPace))
 }
 
 // slowdown is the factor for the times between this node's broadcasts.
-func (m *medium) slowdown() time.Duration {
-	if sleepOn(m.air) > 0 {
+func (m *medium) slowdown(now mono.Time) time.Duration {
+	if dozesOn(now, m.air) {
 		return sleeperSlowdown * m.crowding()
 	}
 	return m.crowding()
 }
 
-func (m *medium) longestInterval() time.Duration { return maxInterval * m.slowdown() }
+func (m *medium) longestInterval(now mono.Time) time.Duration { return maxInterval * m.slowdown(now) }
 
-// pullSoon has the neighbours checked for changes, but never cuts short the pause after a pull.
-func (m *medium) pullSoon(now mono.Time) {
-	if m.pullAt == mono.Never && !m.pulling {
-		m.pullAt = now
+// quietTime is how long a neighbour that has changes to push may take over its next page.
+func (m *medium) quietTime(now mono.Time) time.Duration {
+	const mostPushing = 6 // about how many nodes in range push at once, even in a dense mesh
+	pushing := min(min(m.heard, m.contenders())/2, mostPushing)
+	quiet := pageGap * time.Duration(quietPages*(1+pushing)+2*m.contenders())
+	if dozesOn(now, m.air) {
+		quiet += 2 * m.air.Sleep
 	}
+	return quiet
 }
+
+// pace is the neighbour's own crowding.
+func (n *neighbour) pace() time.Duration { return time.Duration(min(max(n.last.Pace, 1), maxPace)) }
 
 // holdTime is the silence after which the neighbour is lost.
 func (n *neighbour) holdTime() time.Duration {
 	if n.medium == nil {
 		return holdTime
 	}
-	extraLosses := time.Duration(max(n.medium.contenders()-1, 0) / contendersPerLoss)
-	hold := (holdTime + extraLosses*maxInterval) * n.medium.crowding()
-	if n.involvesSleeper() {
-		return sleeperSlowdown * hold
+	hold := holdTime
+	if n.medium.contenders() >= lossyCrowd {
+		hold += maxInterval
 	}
-	return hold
+	if n.involvesSleeper() {
+		hold *= sleeperSlowdown
+	}
+	return hold * n.pace()
+}
+
+// neighboursOn yields the neighbours on a medium, heard or not.
+func (r *Router) neighboursOn(m *medium) iter.Seq[*neighbour] {
+	return func(yield func(*neighbour) bool) {
+		for _, n := range r.neighbours {
+			if n.medium == m && !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+// countNeighbours brings a medium's counts up to date, and returns how many of its neighbours are lost.
+func (r *Router) countNeighbours(m *medium) (lost int) {
+	m.heard, m.followers = 0, 0
+	for n := range r.neighboursOn(m) {
+		if !n.heard {
+			lost++
+			continue
+		}
+		m.heard++
+		if n.follows {
+			m.followers++
+		}
+	}
+	return lost
 }
 
 // setMedium notes the medium on which a neighbour's broadcasts are heard, or nil if it is heard as a peer.
@@ -90,6 +149,7 @@ func (r *Router) setMedium(now mono.Time, n *neighbour, m *medium) {
 	if n.medium != m {
 		n.medium = m
 		n.counted = 0
+		n.pullAt = mono.Never
 		r.reconsiderOffers(now, n)
 	}
 }
@@ -104,11 +164,29 @@ func (r *Router) mediumAt(face uint64) *medium {
 
 // resetMediumTrickle returns a medium to the shortest interval between broadcasts that it can bear.
 func (r *Router) resetMediumTrickle(now mono.Time, m *medium) {
-	shortest := min(minInterval+time.Duration(m.contenders())*intervalPerContender+pollsPerBeacon*sleepOn(m.air), m.longestInterval())
+	shortest := min(minInterval+time.Duration(m.rivals())*intervalPerRival, m.longestInterval(now))
+	if m.radio && !m.gateway && m.serial == 0 {
+		shortest = max(shortest, firstInterval)
+	}
+	if dozesOn(now, m.air) {
+		shortest = min(shortest+pollsPerBeacon*m.air.Sleep, m.longestInterval(now))
+	}
 	if m.interval != shortest {
 		m.interval = shortest
-		m.beaconAt = min(m.beaconAt, now.Add(shortest-r.jitter(shortest/2)))
+		m.beaconAt = min(m.beaconAt, now.Add(shortest-r.jitter(shortest*9/10)))
 		r.linksAt = min(r.linksAt, m.beaconAt)
+	}
+}
+
+// announceLinks has the neighbours on every medium told that this node has gained or lost a link, since they choose their relays by that.
+func (r *Router) announceLinks(now mono.Time) {
+	for _, m := range r.media {
+		r.resetMediumTrickle(now, m)
+		for n := range r.neighboursOn(m) {
+			if n.cost > 0 && n.dozes(now) && !n.follows {
+				r.tellBy(n, now.Add(pollsPerBeacon*n.air.Sleep))
+			}
+		}
 	}
 }
 
@@ -120,9 +198,12 @@ func (r *Router) wakeMedia(now mono.Time) {
 		if m.chooseAt <= now {
 			r.chooseRelays(now, m)
 		}
+		if m.pushAt <= now {
+			r.push(now, m)
+		}
 		if m.pullAt <= now {
 			r.pullMedium(now, m)
 		}
-		r.linksAt = min(r.linksAt, m.beaconAt, m.chooseAt, m.pullAt)
+		r.linksAt = min(r.linksAt, m.beaconAt, m.chooseAt, m.pushAt, m.pullAt)
 	}
 }

@@ -21,6 +21,8 @@ const (
 	maxNeighbours = 1024
 	// perfectCost is the cost of a link that loses nothing, and so stands for one transmission.
 	perfectCost = 10
+	// soundCost is the most for a link that a radio relies on when it chooses its neighbours.
+	soundCost = 5 * perfectCost
 )
 
 // neighbour is the node at the other end of one face.
@@ -33,15 +35,24 @@ type neighbour struct {
 	medium *medium
 	// relay is set if it is on a medium, and this node routes through it to others.
 	relay bool
+	// follows is set if it is on a medium, and has this node as a relay.
+	follows bool
 
 	// These are for the beacons that it is sent.
 	news     news
 	beaconAt mono.Time
 	interval time.Duration
 	serial   uint8
+	askedAt  mono.Time // when it was last asked for being silent
+	owed     bool      // it has news coming on a medium, which broadcasts would not bring in time
+
+	// These are for the pages that it is sent while it sleeps.
+	pushed uint64
+	pushAt mono.Time
 
 	// These come from the beacons that it sends.
 	last     beacon
+	hears    hearing // all slices together
 	heard    bool
 	heardAt  mono.Time
 	delivery float64       // the share of its beacons that arrive
@@ -49,13 +60,17 @@ type neighbour struct {
 	cost     uint64        // of the link, or 0 unless it works both ways
 	slept    time.Duration // its interval between polls, when cost was last set
 
-	// These are for pulling its table.
-	cursor    uint64
-	ownCursor uint64        // within a pull of its own parts alone
-	pullUntil mono.Time     // no pull starts before this
-	pullTime  time.Duration // how long the last pull took
-	backoff   uint8         // how many times the lifetime of a pull has been doubled
-	offers    map[string]row
+	// These are for taking in its table.
+	offers    map[string]offer
+	taken     spans
+	ownCursor uint64 // within a pull of its own parts alone
+	round     int    // rises when the table has to be taken again
+	backoff   uint8  // how many times the lifetime of a pull has been doubled
+	// No pull from a peer starts before pullUntil. The last took pullTime.
+	pullUntil mono.Time
+	pullTime  time.Duration
+	// On a medium a pull is due at pullAt. Pages put that off, but not past pullBy. The last came at pagedAt.
+	pullAt, pullBy, pagedAt mono.Time
 }
 
 func (r *Router) neighbourAt(face uint64) *neighbour {
@@ -96,7 +111,7 @@ func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
 func (r *Router) meet(face uint64) *neighbour {
 	n := r.neighbourAt(face)
 	if n == nil && len(r.neighbours) < maxNeighbours {
-		n = &neighbour{face: face, air: r.airOf(face), offers: map[string]row{}, beaconAt: mono.Never}
+		n = &neighbour{face: face, air: r.airOf(face), offers: map[string]offer{}, beaconAt: mono.Never, pullAt: mono.Never}
 		r.neighbours = append(r.neighbours, n)
 	}
 	return n
@@ -107,6 +122,7 @@ func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
 	if m := r.mediumAt(face); closed {
 		r.media = slices.DeleteFunc(r.media, func(other *medium) bool { return other == m })
 	} else if m != nil {
+		m.formedBy = now.Add(formingTime)
 		r.resetMediumTrickle(now, m)
 	}
 	n := r.neighbourAt(face)
@@ -119,6 +135,9 @@ func (r *Router) Lose(now mono.Time, face uint64, closed bool) {
 	}
 	r.setCost(now, n)
 	r.resetTrickle(now, n)
+	if n.medium != nil && sleepOn(n.air) > 0 {
+		r.tell(now, n) // It would miss the broadcasts.
+	}
 	if closed {
 		r.neighbours = slices.DeleteFunc(r.neighbours, func(other *neighbour) bool { return other == n })
 	}
@@ -146,7 +165,10 @@ func (r *Router) wakeNeighbours(now mono.Time) {
 		if n.beaconAt <= now {
 			r.sendBeacon(now, n)
 		}
-		r.linksAt = min(r.linksAt, n.beaconAt)
+		if n.askAt() <= now {
+			r.askSilent(now, n)
+		}
+		r.linksAt = min(r.linksAt, n.beaconAt, n.askAt())
 		if n.heard {
 			r.linksAt = min(r.linksAt, n.heardAt.Add(n.holdTime()))
 		}
@@ -160,7 +182,9 @@ func (r *Router) restart(now mono.Time, n *neighbour) {
 	clear(n.offers)
 	n.heard = false
 	n.counted = 0
-	n.cursor, n.ownCursor = 0, 0
+	n.hears, n.follows = nil, false
+	n.pushed = 0
+	n.takeAgain()
 	n.pullUntil = now
 }
 
@@ -178,9 +202,22 @@ func (r *Router) setCost(now mono.Time, n *neighbour) {
 	if sleep == n.slept && (cost == n.cost || cost != perfectCost+extra && 3*max(cost, n.cost) < 4*min(cost, n.cost)) {
 		return
 	}
+	worked := n.cost > 0
 	n.cost, n.slept = cost, sleep
-	if n.medium != nil {
-		r.chooseRelaysSoon(now, n.medium)
+	if n.air != nil {
+		n.air.Sound = cost > 0 && cost <= extra+soundCost
+	}
+	if worked != (cost > 0) {
+		r.announceLinks(now)
+	}
+	if m := n.medium; m != nil {
+		r.chooseRelaysSoon(now, m)
+		if cost > 0 {
+			r.planForSleeper(now, n)
+		}
+		if cost > 0 && !worked {
+			r.pushOwnAgain(now, m)
+		}
 	}
 	r.reconsiderOffers(now, n)
 }

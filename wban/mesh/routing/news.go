@@ -26,12 +26,8 @@ func (r *Router) newsGap() time.Duration {
 	return min(time.Duration(r.nodes.Len())*newsGapPerNode, maxNewsGap)
 }
 
-// announceChange has a neighbour told soon that the table has changed.
+// announceChange has a peer told soon that the table has changed.
 func (r *Router) announceChange(now mono.Time, n *neighbour) {
-	if n.medium != nil {
-		r.resetTrickle(now, n)
-		return
-	}
 	n.news.pause = minInterval
 	n.beaconAt = min(n.beaconAt, max(now.Add(settleTime), n.news.sentAt.Add(r.newsGap())))
 	r.linksAt = min(r.linksAt, n.beaconAt)

@@ -23,11 +23,11 @@ const (
 )
 
 type part struct {
-	Name        []byte `cbor:"1,keyasint"`
-	Incarnation uint64 `cbor:"2,keyasint"`
-	Number      uint8  `cbor:"3,keyasint,omitempty"`
-	Version     uint64 `cbor:"4,keyasint"`
-	Body        []byte `cbor:"5,keyasint,omitempty"`
+	Name        []byte
+	Incarnation uint64
+	Number      uint8
+	Version     uint64
+	Body        []byte
 }
 
 // SetInfo changes what this node says about itself.
@@ -104,6 +104,7 @@ func (r *Router) takePart(now mono.Time, from *neighbour, p part) {
 	}
 	n.parts[p.Number] = p
 	n.prefixesChanged = n.prefixesChanged || p.Number < prefixParts
+	r.reconsider(now, n.Name)
 	r.changed(now, rowKey{string(n.Name), p.Number, true})
 	if p.Number == infoPart {
 		n.Info = Info{}

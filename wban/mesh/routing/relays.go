@@ -2,18 +2,15 @@ package routing
 
 import (
 	"cmp"
-	"encoding/binary"
-	"hash/crc32"
-	"iter"
 	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
-// If every node on a medium pulled every other's table, the traffic would grow with the
-// cube of their number, and a dozen would fill a radio channel. So a node pulls only
-// from its relays: a few neighbours that between them hear all that it does not.
+// If every node on a medium followed every other's table, the traffic would grow with the
+// square of their number. So a node follows only its relays: a few neighbours that between
+// them have links to all that it does not.
 
 const (
 	// coverage is how many relays are chosen for each node that is only reached through them.
@@ -21,53 +18,6 @@ const (
 	// chooseAfter is the delay before relays are chosen again, so that links which come up together settle first.
 	chooseAfter = 250 * time.Millisecond
 )
-
-// hearing lists a node's neighbours on a medium in four bytes each: 24 bits of tag, 4 of
-// the share of its beacons that arrive, and 4 of the link's cost in halves of a transmission.
-type hearing []byte
-
-type heardLink struct {
-	share uint8 // of 255
-	cost  uint64
-}
-
-const (
-	hearingEntry = 4 // bytes
-	nibble       = 15
-	costStep     = perfectCost / 2
-)
-
-// tagOf returns the 24 bits that stand for a node in a hearing.
-func tagOf(name []byte, incarnation uint64) uint32 {
-	return (crc32.ChecksumIEEE(name) ^ uint32(incarnation)) & (1<<24 - 1)
-}
-
-func (n *neighbour) tag() uint32 { return tagOf(n.last.Name, n.last.Incarnation) }
-
-func (h hearing) add(n *neighbour) hearing {
-	share := max((uint32(n.heardShare())*nibble+127)/255, 1)
-	return binary.BigEndian.AppendUint32(h, n.tag()<<8|share<<4|uint32(min(n.cost/costStep, nibble)))
-}
-
-func (h hearing) all() iter.Seq2[uint32, heardLink] {
-	return func(yield func(uint32, heardLink) bool) {
-		for rest := h; len(rest) >= hearingEntry; rest = rest[hearingEntry:] {
-			if !yield(binary.BigEndian.Uint32(rest)>>8, heardLink{rest[3] >> 4 * (255 / nibble), uint64(rest[3]&nibble) * costStep}) {
-				return
-			}
-		}
-	}
-}
-
-// shareOf returns the share of a node's beacons that arrive, out of 255, or 0 if it is not listed.
-func (h hearing) shareOf(wanted uint32) uint8 {
-	for tag, link := range h.all() {
-		if tag == wanted {
-			return link.share
-		}
-	}
-	return 0
-}
 
 // candidate is a neighbour that could be a relay.
 type candidate struct {
@@ -118,7 +68,7 @@ func (r *Router) chooseRelays(now mono.Time, m *medium) {
 		if c.last.Bridges || c.relay && c.involvesSleeper() {
 			chosen[c.neighbour] = true
 		}
-		for tag, link := range c.last.Hears.all() {
+		for tag, link := range c.hears.all() {
 			if cost, heard := direct[tag]; link.cost > 0 && (!heard || muchCheaper(c.cost+link.cost, cost)) {
 				ways[tag] = append(ways[tag], r.candidate(c.neighbour, c.cost+link.cost))
 			}
@@ -137,7 +87,8 @@ func (r *Router) chooseRelays(now mono.Time, m *medium) {
 		if c.relay != chosen[c.neighbour] {
 			c.relay = chosen[c.neighbour]
 			r.reconsiderOffers(now, c.neighbour)
+			r.tell(now, c.neighbour)
+			r.planPull(now, c.neighbour)
 		}
 	}
-	m.pullSoon(now)
 }

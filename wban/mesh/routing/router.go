@@ -7,6 +7,7 @@
 // A node's table has a row for each node, which gives the distance to it, and that node's parts,
 // which say what it is and which prefixes it serves. Only a small beacon is sent periodically. It
 // gives the version of its sender's table, and a neighbour that is behind pulls what has changed.
+// On a shared medium the changes are pushed to all neighbours at once, and pulls only repair losses.
 // A neighbour's routes are withdrawn when its beacons stop. All that a node has said is void once
 // it has a higher incarnation, which it takes each time that it starts.
 //
@@ -48,15 +49,21 @@ type Node struct {
 	// LostAt is when it last went out of reach.
 	LostAt mono.Time
 
-	advertised row      // what this node tells its neighbours of it
-	feasible   distance // the best that this node has advertised for this incarnation of it
+	advertised row // what this node tells its neighbours of it
+	// sent is the best distance to this incarnation of it that a neighbour has been sent. Every next hop betters feasible,
+	// which is the better of that and the one that is now advertised.
+	sent, feasible distance
 	// starved is set while a better route is unfeasible. A renewal is then next asked for at renewAt.
 	starved    bool
 	renewAt    mono.Time
 	renewPause time.Duration
-	parts      map[uint8]part
-	installed  []string          // the prefixes that are routed to it
-	produces   map[string]uint64 // the epochs of the streams that it claims
+	// A renewal to askedSeq is under way until askedUntil, for this node or for another.
+	askedSeq   uint32
+	askedUntil mono.Time
+
+	parts     map[uint8]part
+	installed []string          // the prefixes that are routed to it
+	produces  map[string]uint64 // the epochs of the streams that it claims
 	// applied is NextHops as of the last apply, and prefixesChanged is set if its prefixes may differ from then.
 	applied         []route.NextHop
 	prefixesChanged bool
@@ -101,6 +108,7 @@ type Router struct {
 	neighbours []*neighbour
 	media      []*medium
 	log        changelog.Log[rowKey]
+	ownVersion uint64                // that of the last change to this node's own row or parts
 	partBytes  share.Accounts[*Node] // of other nodes' parts, against maxPartBytes
 	forgot     bool                  // a node has been pushed out of the table
 	refutedAt  []mono.Time           // when this node has lately had to raise its incarnation

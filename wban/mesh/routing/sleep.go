@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 const (
@@ -15,6 +16,9 @@ const (
 	sleeperSlowdown = 10
 	// pollsPerBeacon is the fewest polls between two of a sleeper's beacons, so that few wait for the same poll.
 	pollsPerBeacon = 4
+	// A sleeper that has just started stays awake until its table has not changed for steadyTime, and for at most formingTime.
+	// It then overhears broadcasts, and each step of routing takes milliseconds instead of polls.
+	steadyTime, formingTime = 8 * time.Second, 2 * time.Minute
 )
 
 // sleepOn is the time between the polls of the neighbour on a radio face, or of this node if the face
@@ -24,6 +28,27 @@ func sleepOn(air *face.Air) time.Duration {
 		return 0
 	}
 	return air.Sleep
+}
+
+// dozesOn reports whether the node of sleepOn is a sleeper, and has not promised to listen for now.
+func dozesOn(now mono.Time, air *face.Air) bool { return sleepOn(air) > 0 && now >= air.ListensUntil }
+
+// dozes reports whether the neighbour would probably miss a broadcast.
+func (n *neighbour) dozes(now mono.Time) bool { return dozesOn(now, n.air) }
+
+// waitFor is the most that a frame to the neighbour waits for it to listen.
+func (n *neighbour) waitFor(now mono.Time) time.Duration {
+	if n.dozes(now) {
+		return n.air.Sleep
+	}
+	return 0
+}
+
+// stayAwake keeps this node listening for steadyTime more, if it is a sleeper that has not yet gone to sleep.
+func (r *Router) stayAwake(now mono.Time, m *medium) {
+	if sleepOn(m.air) > 0 && !dozesOn(now, m.air) {
+		m.air.ListensUntil = max(m.air.ListensUntil, min(now.Add(steadyTime), m.formedBy))
+	}
 }
 
 // involvesSleeper reports whether either end of the link to a neighbour sleeps.

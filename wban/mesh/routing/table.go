@@ -18,14 +18,25 @@ const (
 
 // row is its sender's distance to the node that it names. Seq is that node's sequence number, as in Babel.
 type row struct {
-	Name        []byte `cbor:"1,keyasint"`
-	Incarnation uint64 `cbor:"2,keyasint"`
-	Seq         uint32 `cbor:"3,keyasint,omitempty"`
-	Cost        uint16 `cbor:"4,keyasint,omitempty"`
+	Name        []byte
+	Incarnation uint64
+	Seq         uint32
+	Cost        uint16
 	// Drain is the percentage of its battery that the weakest relay on the way has used, the sender included.
-	Drain uint8 `cbor:"6,keyasint,omitempty"`
+	Drain uint8
 	// Sleep sums the intervals between polls, in milliseconds, of the sleepers beyond the sender.
-	Sleep uint16 `cbor:"7,keyasint,omitempty"`
+	Sleep uint16
+}
+
+// sameWay reports whether two rows for one name say the same.
+func (r row) sameWay(other row) bool {
+	return r.Incarnation == other.Incarnation && r.distance() == other.distance() && r.Drain == other.Drain && r.Sleep == other.Sleep
+}
+
+// offer is a neighbour's row. It is no older than version of the neighbour's table, which keeps a late page or answer from undoing it.
+type offer struct {
+	row
+	version uint64
 }
 
 // rowKey names an entry in the table's log: the row of a node, or one of its parts.
@@ -38,10 +49,17 @@ type rowKey struct {
 // changed logs a change to the table, and has the neighbours told of it soon.
 func (r *Router) changed(now mono.Time, key rowKey) {
 	r.log.Touch(key)
+	if key.node == string(r.Name) {
+		r.ownVersion = r.log.Version()
+	}
 	for _, n := range r.neighbours {
-		if n.heard {
+		if n.heard && n.medium == nil {
 			r.announceChange(now, n)
 		}
+	}
+	for _, m := range r.media {
+		r.pushSoon(now, m)
+		r.stayAwake(now, m)
 	}
 }
 
@@ -60,7 +78,7 @@ func (r *Router) admit(now mono.Time, from *neighbour, wire []byte, incarnation 
 		n = &Node{Name: name, LostAt: now}
 		r.nodes.Set(name, n)
 		if r.forgot {
-			from.cursor = 0 // The node may be a forgotten one, whose parts only a full pull brings back.
+			from.takeAgain() // The node may be a forgotten one, whose parts only a full pull brings back.
 		}
 	}
 	switch {
@@ -77,11 +95,12 @@ func (r *Router) admit(now mono.Time, from *neighbour, wire []byte, incarnation 
 		r.dropParts(n)
 		n.Incarnation = incarnation
 		n.Info = Info{}
-		n.feasible = distance{cost: infinity}
+		n.sent = distance{cost: infinity}
+		n.feasible = n.sent
 		n.advertised = row{Name: name, Incarnation: incarnation, Cost: infinity}
 		r.changed(now, rowKey{node: string(name)})
+		r.reconsider(now, name)
 	}
-	r.reconsider(now, name)
 	return n
 }
 
@@ -107,12 +126,19 @@ func (r *Router) forgetOne() bool {
 }
 
 // takeRow keeps a neighbour's row as its offer of a route. A row that is refused withdraws the earlier offer.
-func (r *Router) takeRow(now mono.Time, from *neighbour, offer row) {
-	if n := r.admit(now, from, offer.Name, offer.Incarnation); n != nil {
-		from.offers[string(n.Name)] = offer
-	} else if _, had := from.offers[string(offer.Name)]; had {
-		delete(from.offers, string(offer.Name))
-		r.reconsider(now, offer.Name)
+func (r *Router) takeRow(now mono.Time, from *neighbour, o offer) {
+	old, had := from.offers[string(o.Name)]
+	if had && o.version < old.version {
+		return
+	}
+	if n := r.admit(now, from, o.Name, o.Incarnation); n != nil {
+		from.offers[string(n.Name)] = o
+		if from.leadsTo(n) && !(had && old.sameWay(o.row)) {
+			r.reconsider(now, n.Name)
+		}
+	} else if had {
+		delete(from.offers, string(o.Name))
+		r.reconsider(now, o.Name)
 	}
 }
 
@@ -123,5 +149,14 @@ func (r *Router) reincarnate(now mono.Time, incarnation uint64) {
 	r.changed(now, rowKey{node: string(r.Name)})
 	for _, number := range slices.Backward(slices.Sorted(maps.Keys(r.self.parts))) {
 		r.issuePart(now, number, r.self.parts[number].Body)
+	}
+	// The neighbours will drop all that they have of this node's table.
+	for _, m := range r.media {
+		m.pushed, m.ownPushed = passes{}, passes{}
+		r.resetMediumTrickle(now, m)
+		for n := range r.neighboursOn(m) {
+			n.pushed = 0
+			r.tell(now, n)
+		}
 	}
 }

@@ -53,7 +53,7 @@ func (r *Router) giveWay(now mono.Time, rival uint64) {
 
 	// What the neighbours have said of the twin was taken to be about this node, and dropped.
 	for _, n := range r.neighbours {
-		n.cursor = 0
+		n.takeAgain()
 	}
 	r.Listener.OnNode(now, r.self)
 }

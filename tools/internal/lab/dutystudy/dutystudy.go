@@ -37,9 +37,12 @@ func Paper() Options { return Options{paperNodes, time.Second, 1000 * time.Secon
 type Run struct {
 	Seed uint64 `json:"seed"`
 	// Hops counts the links from the sink to the farthest node.
-	Hops    int     `json:"hops"`
-	StartUp float64 `json:"start_up_s"`
-	Energy  float64 `json:"energy_j"`
+	Hops int `json:"hops"`
+	// StartUp is the time until the routes had settled: each node had a route to every other and knew its role, and no route
+	// changed in the next 20 s. StartUpEnergy is what the mean node spent until the end of those 20 s.
+	StartUp       float64 `json:"start_up_s"`
+	StartUpEnergy float64 `json:"start_up_energy_j"`
+	Energy        float64 `json:"energy_j"`
 	// MostEnergy is the energy of the node that spent most.
 	MostEnergy float64 `json:"most_energy_j"`
 	// Ratio divides Energy by the least that a backbone could cost, which is its listening alone, with the other nodes free.
@@ -74,12 +77,16 @@ func Play(ctx context.Context, o Options, seed uint64) (Run, error) {
 	return r, nil
 }
 
+func energyOf(radio report.Radio) float64 {
+	return sendingPower*radio.Sending.Seconds() + listeningPower*radio.Listening.Seconds()
+}
+
 func (r *Run) measureEnergy(record *report.Record) {
 	nodes := record.Radios[sink+1:]
-	for _, radio := range nodes {
-		spent := sendingPower*radio.Sending.Seconds() + listeningPower*radio.Listening.Seconds()
-		r.Energy += spent / float64(len(nodes))
-		r.MostEnergy = max(r.MostEnergy, spent)
+	for i, radio := range nodes {
+		r.Energy += energyOf(radio) / float64(len(nodes))
+		r.MostEnergy = max(r.MostEnergy, energyOf(radio))
+		r.StartUpEnergy += energyOf(record.StartUpRadios[sink+1+i]) / float64(len(nodes))
 	}
 	r.Ratio = r.Energy / (backboneShare * listeningPower * record.Played.Seconds())
 }

@@ -19,6 +19,8 @@ type Record struct {
 	Models []string
 	// StartUp is the time that it took to start the nodes and find all routes.
 	StartUp time.Duration
+	// StartUpRadios is what each node's radio spent until the sensors were started. Only the simulator has it.
+	StartUpRadios []Radio
 	// Played is how much of the timeline was played; less than all if it was interrupted.
 	Played   time.Duration
 	Requests []Request

@@ -72,7 +72,7 @@ func (n *network) tune(now mono.Time, h *host) error {
 	}
 	a := &medium.Antenna{Medium: n.medium}
 	random := n.world.newRandom()
-	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Sleep: h.config.Sleep, Random: random})
+	link, err := radio.New(now, h.core.Faces, radio.Config{URI: "zep://", Device: a, Power: n.paths.Power, Beacons: true, Rank: h.config.Role.Rank(), Sleep: h.config.Sleep, Random: random})
 	if err != nil {
 		return err
 	}

@@ -150,8 +150,8 @@ func (w *world) startUp(ctx context.Context) error {
 	if unrouted != "" {
 		w.record.Notes = append(w.record.Notes, fmt.Sprintf("routing is not complete: %s lacks routes after %v", unrouted, w.settleTimeout))
 	}
-	w.awaitSteadyRoutes(ctx)
-	w.record.StartUp = time.Duration(w.Now())
+	w.record.StartUp = time.Duration(w.awaitSteadyRoutes(ctx))
+	w.record.StartUpRadios = w.radiosSince(make([]report.Radio, len(w.ordered)))
 	w.sensing = true
 	w.each((*host).sense)
 	sensed := w.Now()
@@ -168,11 +168,11 @@ func (w *world) startUp(ctx context.Context) error {
 	return cmp.Or(w.err, ctx.Err())
 }
 
-// awaitSteadyRoutes waits until no route has changed for a while, if any node sleeps. Sleepers' routes go on improving long
-// after each has its first.
-func (w *world) awaitSteadyRoutes(ctx context.Context) {
+// awaitSteadyRoutes waits until no route has changed for a while, if any node sleeps. Sleepers' routes go on improving
+// after each has its first. It returns when they last changed.
+func (w *world) awaitSteadyRoutes(ctx context.Context) mono.Time {
 	if w.settleTimeout != sleepySettleTime {
-		return
+		return w.Now()
 	}
 	var seen uint64
 	changedAt := w.Now()
@@ -188,6 +188,7 @@ func (w *world) awaitSteadyRoutes(ctx context.Context) {
 		}
 		return w.Now().Sub(changedAt) >= steadyTime
 	})
+	return changedAt
 }
 
 // await passes time until done reports true. It reports false if settleTimeout has passed since the given instant, or the run
