@@ -33,7 +33,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"admin": "nurse", "ws-origin": "https://ward.example", "face-quota": "1MiB", "http": "127.0.0.1:8080", "http-token-file": "token", "http-cert": "cert.pem", "http-key": "key.pem",
 		"mqtt": "mqtts://ward@broker.example", "mqtt-topic": "ward/7", "mqtt-client-id": "desk7", "mqtt-password-file": "password", "mqtt-ca": "ca.pem", "mqtt-cert": "own.pem",
 		"log-format": "json", "log-level": "warn", "history-size": "20GB", "keep-free": "1GiB", "sync": "10s",
-		"webhook": "https://pager.example/soma", "webhook-token-file": "pager-token", "escalate": "5m", "silence": "none",
+		"webhook": "https://pager.example/soma", "webhook-token-file": "pager-token", "escalate": "5m", "silence": "none", "replicas": "3",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"
 	for _, s := range Settings() {

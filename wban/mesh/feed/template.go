@@ -20,7 +20,8 @@ const templateSpan = 4096
 type template struct {
 	number uint64
 	topic  *topic
-	*update
+	// update is a copy, since the origin of the first changes as the forwarder takes it.
+	update
 	signatureInfo []byte
 	// sample is the reading's content, if that has one sample. Otherwise it has none.
 	sample reading.Reading
@@ -28,7 +29,7 @@ type template struct {
 
 func newTemplate(number uint64, t *topic, u *update) *template {
 	_, info := u.data.Signed()
-	return &template{number: number, topic: t, update: u, signatureInfo: info, sample: soleSample(u.data.Content)}
+	return &template{number: number, topic: t, update: *u, signatureInfo: info, sample: soleSample(u.data.Content)}
 }
 
 // soleSample decodes content that has one sample, and returns an empty reading for any other.

@@ -12,7 +12,6 @@ import (
 	"cmp"
 	"hash/fnv"
 	"iter"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -127,5 +126,6 @@ func affinity(source, candidate ndn.Name) uint64 {
 	hash.Write(source)
 	hash.Write(candidate)
 	// Names often differ only in their last byte, which FNV alone leaves in the low bits.
-	return rand.NewPCG(hash.Sum64(), 0).Uint64()
+	const goldenRatio = 0x9E3779B97F4A7C15
+	return (hash.Sum64() ^ hash.Sum64()>>32) * goldenRatio
 }
