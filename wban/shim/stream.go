@@ -137,7 +137,7 @@ func (s *shim) emitEarly(st *stream) error {
 }
 
 // emit names and signs a stream's next reading. If nobody was waiting for it, the node is
-// given it, to hold and to advertise. The caller holds the lock.
+// given it, to hold and to pass on. The caller holds the lock.
 func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 	// A new key starts a new epoch, so that revoking the old one takes nothing from those to come.
 	if signer := s.client.Signer(); signer != st.publisher.Signer {
