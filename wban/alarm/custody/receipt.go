@@ -69,8 +69,16 @@ func (t *Table) fetch(now mono.Time, r *rpc.Request, o *offer, it item) {
 		if got.Data == nil || t.diskFails() || t.retired.has[markOf(full)] {
 			return
 		}
-		if _, err := t.take(now, ndn.Aged{Wire: got.Data.Wire, Origin: got.Origin}, t.jointState(o, it)); err == nil {
-			t.learn(now, r.From, o, it)
+		a, err := t.take(now, ndn.Aged{Wire: got.Data.Wire, Origin: got.Origin}, t.jointState(o, it))
+		if err != nil {
+			return
+		}
+		t.learn(now, r.From, o, it)
+		// The sender was told that this node lacks the alarm, and may never offer it again. To forget the sender's state
+		// has it offered back, so that the sender knows of this holder and keeps it up to date.
+		if _, known := a.views[string(r.From)]; known {
+			a.views[string(r.From)] = view{}
+			t.offerSoon(now)
 		}
 	})
 }
