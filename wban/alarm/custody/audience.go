@@ -15,6 +15,7 @@ import (
 // alarms. If each holder told each, that would cost the square of their number. So the holders tell two deputies, which tell the rest.
 //
 // Routing takes seconds to notice a cut. So if the gateways stop answering, a source at once tells every collector. One of those may have another way.
+// A radio could not carry an offer to each collector of a ward. There the source tells only the nearest behind each neighbour, which tells those on its wires.
 
 const (
 	deputies = 2
@@ -29,6 +30,8 @@ type audience struct {
 	deputies []*routing.Node
 	// gatewaysAreSilent is set if there are routes to gateways, and none answers.
 	gatewaysAreSilent bool
+	// onAir is filled while the gateways are silent. It has the collectors that are reached by radio, and is true for the nearest by each face.
+	onAir map[*routing.Node]bool
 }
 
 func (t *Table) audience(now mono.Time) audience {
@@ -40,6 +43,9 @@ func (t *Table) audience(now mono.Time) audience {
 	for n := range t.Router.Others() {
 		if n.Reachable() && n.Info.Gateway {
 			who.gatewaysAreSilent = t.silentAt <= now
+			if who.gatewaysAreSilent {
+				who.onAir = t.collectorsOnAir()
+			}
 			return who
 		}
 		if n.Reachable() && mayDeputise(n) && len(collectors) < deputies {
@@ -52,6 +58,39 @@ func (t *Table) audience(now mono.Time) audience {
 	slices.SortFunc(collectors, func(a, b *routing.Node) int { return a.Name.Compare(b.Name) })
 	who.deputies = collectors[:min(len(collectors), deputies)]
 	return who
+}
+
+func (t *Table) collectorsOnAir() map[*routing.Node]bool {
+	onAir := map[*routing.Node]bool{}
+	nearest := map[uint64]*routing.Node{}
+	for n := range t.Router.Others() {
+		if !n.Info.Collects || n.Info.Gateway || !t.Router.OverRadio(n) {
+			continue
+		}
+		onAir[n] = false
+		hop := n.NextHops[0]
+		if best := nearest[hop.Face]; best == nil || hop.Cost < best.NextHops[0].Cost {
+			nearest[hop.Face] = n
+		}
+	}
+	for _, n := range nearest {
+		onAir[n] = true
+	}
+	return onAir
+}
+
+// tellsDeputies is false for a sensor or a relay that has replicas, since those tell the deputies. Each holder that it knew
+// of would have to be kept up to date over its own link, which is often a radio.
+func (who audience) tellsDeputies() bool {
+	return who.self.Info.Collects || len(who.self.Info.Replicas) == 0
+}
+
+// turnsTo reports whether a collector is to get an undelivered alarm because the gateways are silent.
+func (who audience) turnsTo(n *routing.Node, a *Alarm) bool {
+	if isNearest, onAir := who.onAir[n]; onAir {
+		return isNearest && a.own
+	}
+	return who.gatewaysAreSilent && (a.own || a.cameByRadio)
 }
 
 func mayDeputise(n *routing.Node) bool { return n.Info.Collects && !n.Info.DiskLow }
@@ -67,7 +106,7 @@ func (who audience) includes(n *routing.Node, a *Alarm) bool {
 	case n.Info.Attends && (a.own || who.self.Info.Gateway || isDeputy):
 		return true
 	}
-	return a.State < alarm.Delivered && (isDeputy || slices.Contains(who.deputies, n) || a.own && who.gatewaysAreSilent)
+	return a.State < alarm.Delivered && (isDeputy || who.tellsDeputies() && slices.Contains(who.deputies, n) || who.turnsTo(n, a))
 }
 
 // owedTo lists the alarms to offer a node, because its state of them is lower or it lacks their marks.

@@ -3,6 +3,7 @@ package custody_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -487,4 +488,58 @@ func TestOffersToASleeperAreRepeatedEverMoreSlowly(t *testing.T) {
 	hub.Disk.Full = false
 	net.Pass(time.Minute)
 	expectAll("safe", chest, hub)
+}
+
+// offers counts those that a node has made, by receiver. A call's envelope names its receiver first.
+func (n *node) offers() map[string]int {
+	counts := map[string]int{}
+	for _, call := range n.AskedUnder(rpc.CallPrefix + "/" + rpc.Version + "/" + rpc.VerbAlarms) {
+		counts[regexp.MustCompile(`chest|hub\d?|gateway`).FindString(call)]++
+	}
+	return counts
+}
+
+func TestWhileTheGatewayIsSilentAHubTellsTheWardForItsSensorOnARadio(t *testing.T) {
+	net := meshtest.New(t)
+	chest, gateway := add(net, "/chest", meshtest.Relay), add(net, "/gateway", meshtest.Gateway)
+	var hubs []*node
+	for i := range 8 {
+		hubs = append(hubs, add(net, fmt.Sprint("/hub", i), meshtest.Collector))
+		if i > 0 {
+			net.Connect(hubs[i].Node, hubs[0].Node)
+		}
+	}
+	net.Radio(chest.Node, hubs[0].Node)
+	uplink := net.Connect(hubs[0].Node, gateway.Node)
+	net.Pass(10 * time.Second)
+
+	uplink.Cut = true
+	chest.raise()
+	net.Pass(3 * time.Second)
+	expectAll("safe", hubs...)
+	// The sensor has made offers to its two replicas and to the gateway, and to no other node.
+	offers := chest.offers()
+	testkit.Equal(t, len(offers), 3)
+	testkit.Equal(t, offers["gateway"] > 0 && offers["hub0"] > 0, true)
+}
+
+func TestASensorIsNotToldItsNewsAgainForEachAlarmOfAnotherNode(t *testing.T) {
+	net := meshtest.New(t)
+	chest, hub, gateway := ward(net)
+	uplink := net.Link(hub.Node, gateway.Node)
+	uplink.Cut = true
+	chest.raise()
+	net.Pass(second)
+	net.Link(chest.Node, hub.Node).Cut = true
+	uplink.Cut = false
+	net.Pass(second)
+
+	before := hub.offers()["chest"]
+	for range 20 {
+		hub.raise()
+		net.Pass(second / 20)
+	}
+	if repeats := hub.offers()["chest"] - before; repeats < 1 || repeats > 3 {
+		t.Errorf("the sensor was offered its alarm %d times in a second", repeats)
+	}
 }

@@ -73,6 +73,9 @@ func (t *Table) fetch(now mono.Time, r *rpc.Request, o *offer, it item) {
 		if err != nil {
 			return
 		}
+		if sender := t.Router.Node(r.From); sender != nil && t.Router.OverRadio(sender) {
+			a.cameByRadio = true
+		}
 		t.learn(now, r.From, o, it)
 		// The sender was told that this node lacks the alarm, and may never offer it again. To forget the sender's state
 		// has it offered back, so that the sender knows of this holder and keeps it up to date.

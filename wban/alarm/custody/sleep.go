@@ -35,10 +35,14 @@ type occasion struct {
 // due returns those of the alarms owed to a node that should be offered now, and notes that they are.
 func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) (due []*Alarm) {
 	slack := t.Router.Slack(n.Name, 0)
+	shortest, longest := slack/4+time.Duration(len(owed))*pausePerAlarm, longestPause
 	if slack == 0 && (len(owed) <= fewAlarms || !t.Router.KnowsSleepers()) {
-		return owed
+		if n.Info.Collects {
+			return owed
+		}
+		// Any other node is only told news of its own alarms, and is often on a radio. It must not hear that again for each alarm of another node.
+		shortest, longest = offerEvery, offerEvery
 	}
-	shortest := slack/4 + time.Duration(len(owed))*pausePerAlarm
 	for _, a := range owed {
 		last := a.offered[string(n.Name)]
 		next := offered{occasion{a.State, n.Incarnation, n.NextHops[0].Face}, now, shortest}
@@ -46,7 +50,7 @@ func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) (due []*Alarm
 			continue
 		}
 		if last.occasion == next.occasion {
-			next.pause = min(max(2*last.pause, shortest), longestPause)
+			next.pause = min(max(2*last.pause, shortest), longest)
 		}
 		if a.offered == nil || len(a.offered) == maxViews {
 			a.offered = map[string]offered{}

@@ -58,6 +58,8 @@ type Alarm struct {
 	own     bool // it comes from a sensor or a rule on this node
 	subject ndn.Name
 	claim   claim
+	// cameByRadio is set if this run of the node has fetched it over a radio.
+	cameByRadio bool
 	// condition is as for its episode.
 	condition string
 	marks     Marks
@@ -72,7 +74,7 @@ type Alarm struct {
 	full    ndn.Name
 	target  alarm.State        // what State will be once the disk has caught up
 	views   map[string]view    // by node
-	offered map[string]offered // by node, where sleepers lie on the way
+	offered map[string]offered // by node, where offers are paced
 }
 
 // Notice is the last successful notification of an alarm. Its Level is 0 if there has been none.
@@ -114,6 +116,8 @@ type savedNotice struct {
 // Router is what a Table uses of a routing.Router.
 type Router interface {
 	Self() *routing.Node
+	Node(name ndn.Name) *routing.Node
+	OverRadio(*routing.Node) bool
 	Others() iter.Seq[*routing.Node]
 	Slack(node ndn.Name, face uint64) time.Duration
 	KnowsSleepers() bool
