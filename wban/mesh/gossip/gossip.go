@@ -109,7 +109,7 @@ func Start(config Config) (*Gossip, error) {
 	c.LogOutput = io.Discard
 	c.ProbeInterval, c.ProbeTimeout = probeEvery, time.Second
 	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 2, 2
-	c.GossipInterval, c.PushPullInterval = time.Second/2, 2*time.Minute
+	c.GossipInterval, c.PushPullInterval = time.Second, 2*time.Minute
 	c.TCPTimeout = joinTimeout
 	c.EnableCompression = false // Setting up the compressor for each packet would cost more than all else that gossip does.
 	if config.Advertise.IsValid() {

@@ -87,8 +87,13 @@ func (r *Router) choose(now mono.Time, n *Node) {
 	}
 
 	if !best.sameWay(n.advertised) {
+		// Every peer must soon hear of a route that has become worse, since any of them may be using it.
+		var source *neighbour
+		if n.Reachable() && best.Cost <= n.advertised.Cost {
+			source = r.neighbourAt(n.NextHops[0].Face)
+		}
 		n.advertised = best
-		r.changed(now, rowKey{node: string(n.Name)})
+		r.passOn(now, rowKey{node: string(n.Name)}, source)
 	}
 }
 

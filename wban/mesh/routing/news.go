@@ -26,6 +26,16 @@ func (r *Router) newsGap() time.Duration {
 	return min(time.Duration(r.nodes.Len())*newsGapPerNode, maxNewsGap)
 }
 
+// isAsNear reports whether the neighbour is another one, or has a way to that one which costs no more than
+// this node's link. It then needs none of that one's news from this node. It is false if the other is nil.
+func (n *neighbour) isAsNear(other *neighbour) bool {
+	if other == nil {
+		return false
+	}
+	way, known := n.offers[string(other.last.Name)]
+	return n == other || known && uint64(way.Cost) <= other.cost
+}
+
 // announceChange has a peer told soon that the table has changed.
 func (r *Router) announceChange(now mono.Time, n *neighbour) {
 	n.news.pause = minInterval

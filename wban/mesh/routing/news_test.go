@@ -84,3 +84,18 @@ func TestALargeMeshHearsOfABatteryInStepsButOfALowOneAtOnce(t *testing.T) {
 		testkit.Equal(t, told, c.told)
 	}
 }
+
+func TestPeersThatShareTheSourceOfAChangeDoNotHurryItToEachOther(t *testing.T) {
+	net := meshtest.New(t)
+	hub, leaves := star(net, 2)
+	net.Connect(leaves[0], leaves[1])
+	net.Pass(20 * second)
+	interests := func() uint64 { return leaves[0].FaceTo(leaves[1]).Counters.Out[ndn.KindInterest] }
+	before := interests()
+	for i := range 20 {
+		wear(hub, fmt.Sprint("/alice/signal", i), 1)
+		net.Pass(100 * time.Millisecond)
+	}
+	expectRoutes(t, leaves[0], "/alice/signal19", "/hub 10")
+	testkit.Equal(t, interests()-before <= 2, true) // There may have been a regular beacon, and a pull.
+}

@@ -105,7 +105,7 @@ func (r *Router) takePart(now mono.Time, from *neighbour, p part) {
 	n.parts[p.Number] = p
 	n.prefixesChanged = n.prefixesChanged || p.Number < prefixParts
 	r.reconsider(now, n.Name)
-	r.changed(now, rowKey{string(n.Name), p.Number, true})
+	r.passOn(now, rowKey{string(n.Name), p.Number, true}, from)
 	if p.Number == infoPart {
 		n.Info = Info{}
 		_ = cbor.Unmarshal(p.Body, &n.Info) // If that fails, the node has no role, and is only routed to.

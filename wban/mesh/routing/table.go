@@ -47,13 +47,17 @@ type rowKey struct {
 }
 
 // changed logs a change to the table, and has the neighbours told of it soon.
-func (r *Router) changed(now mono.Time, key rowKey) {
+func (r *Router) changed(now mono.Time, key rowKey) { r.passOn(now, key, nil) }
+
+// passOn is changed for what has come from a neighbour, if source is not nil. The peers that have it from there
+// as soon as this node get no extra beacon, and pull it after the next regular one.
+func (r *Router) passOn(now mono.Time, key rowKey, source *neighbour) {
 	r.log.Touch(key)
 	if key.node == string(r.Name) {
 		r.ownVersion = r.log.Version()
 	}
 	for _, n := range r.neighbours {
-		if n.heard && n.medium == nil {
+		if n.heard && n.medium == nil && !n.isAsNear(source) {
 			r.announceChange(now, n)
 		}
 	}
@@ -98,7 +102,7 @@ func (r *Router) admit(now mono.Time, from *neighbour, wire []byte, incarnation 
 		n.sent = distance{cost: infinity}
 		n.feasible = n.sent
 		n.advertised = row{Name: name, Incarnation: incarnation, Cost: infinity}
-		r.changed(now, rowKey{node: string(name)})
+		r.passOn(now, rowKey{node: string(name)}, from)
 		r.reconsider(now, name)
 	}
 	return n
