@@ -260,15 +260,7 @@ func troubledStorm(seed uint64, planned trouble) *world {
 }
 
 func TestPromiseHoldsUnderFaultsAndAFloodOfFlapping(t *testing.T) {
-	for seed := range *seeds / 10 {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
-			w := troubledStorm(seed, trouble{isFlood: true})
-			if len(w.problems) > 0 {
-				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
-			}
-		})
-	}
+	forEachSeed(t, 10, func(_ *testing.T, seed uint64) *world { return troubledStorm(seed, trouble{isFlood: true}) })
 }
 
 func TestDefectsAboutEpisodesAreCaught(t *testing.T) {

@@ -16,7 +16,22 @@ import (
 	"github.com/soma-ndn/soma/wban/block"
 )
 
-var seeds = flag.Uint64("seeds", 200, "how many seeds of faults to run")
+var (
+	seeds     = flag.Uint64("seeds", 200, "how many seeds of faults to run")
+	firstSeed = flag.Uint64("first-seed", 0, "the first of those seeds")
+)
+
+// forEachSeed runs a storm for each seed that the flags ask for. A costly kind of storm gets only one in so many.
+func forEachSeed(t *testing.T, oneIn uint64, run func(t *testing.T, seed uint64) *world) {
+	for seed := *firstSeed / oneIn; seed < (*firstSeed+*seeds)/oneIn; seed++ {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			if w := run(t, seed); len(w.problems) > 0 {
+				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
+			}
+		})
+	}
+}
 
 const (
 	stormTime = 60 * time.Second
@@ -202,29 +217,17 @@ func (w *world) calmDown(sensors []*sensor) {
 }
 
 func TestPromiseHoldsUnderFaults(t *testing.T) {
-	for seed := range *seeds {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
-			if w := storm(seed); len(w.problems) > 0 {
-				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
-			}
-		})
-	}
+	forEachSeed(t, 1, func(_ *testing.T, seed uint64) *world { return storm(seed) })
 }
 
 func TestPromiseHoldsUnderFaultsWithKeys(t *testing.T) {
-	for seed := range *seeds / 10 {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			t.Parallel()
-			w := newWorld(seed).useKeys().storm()
-			for _, h := range w.hosts {
-				testkit.Equal(t, h.ledger.Digest(), w.hosts[0].ledger.Digest())
-			}
-			if len(w.problems) > 0 {
-				t.Errorf("%s\nafter:\n%s", strings.Join(w.problems, "\n"), strings.Join(w.story, "\n"))
-			}
-		})
-	}
+	forEachSeed(t, 10, func(t *testing.T, seed uint64) *world {
+		w := newWorld(seed).useKeys().storm()
+		for _, h := range w.hosts {
+			testkit.Equal(t, h.ledger.Digest(), w.hosts[0].ledger.Digest())
+		}
+		return w
+	})
 }
 
 // In this storm an offer finds a restarted sensor's node with the alarm still on its way to the disk.
