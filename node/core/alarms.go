@@ -14,7 +14,6 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/rulebook"
 	"github.com/soma-ndn/soma/wban/alarm/technical"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
-	"github.com/soma-ndn/soma/wban/mesh/rpc"
 )
 
 // This file builds the parts that deal with alarms, and joins them to each other.
@@ -129,43 +128,3 @@ func (m *Mesh) isSilenceExplained(stream ndn.Name) bool {
 }
 
 func (m *Mesh) isProduced(stream ndn.Name) bool { return len(m.Router.Claims(stream)) > 0 }
-
-// eraseAlarms deletes all that the parts above have of the wearers under a prefix, but for the logbook.
-func (m *Mesh) eraseAlarms(now mono.Time, under ndn.Name) {
-	m.eraseCopies(now, m.Router.Self().Name, under)
-	for n := range m.Router.Others() {
-		m.eraseCopies(now, n.Name, under)
-	}
-	for _, name := range m.Custody.Erase(under) {
-		m.forwarder.Store().Erase(name, 1)
-	}
-	m.Desk.Erase(now, under)
-	m.Rulebook.Erase(now, under)
-	m.Watchdog.Erase(now, under)
-	m.technical.Erase(now, under)
-}
-
-// eraseCopies deletes what the store and the history have of a node's alarms about the wearers under a prefix. The history
-// cannot lose part of a stream, so it loses all of that node's alarms. They are mere copies of those in custody and the logbook.
-func (m *Mesh) eraseCopies(now mono.Time, node, under ndn.Name) {
-	stream := rpc.GivenName(node).Append(ndn.Generic(alarm.Signal))
-	hasAlarms := len(m.Custody.Positions(stream)) > 0
-	var names []ndn.Name
-	for stored := range m.forwarder.Store().All(stream, nil) {
-		var d ndn.Data
-		if d.Parse(stored.Wire()) != nil {
-			continue
-		}
-		e, err := alarm.Decode(d.Content)
-		hasAlarms = hasAlarms || err == nil
-		if err == nil && e.Concerns(under) {
-			names = append(names, d.Name.Clone())
-		}
-	}
-	for _, name := range names {
-		m.forwarder.Store().Erase(name, 1)
-	}
-	if hasAlarms && len(m.History.Spans(stream)) > 0 {
-		m.History.Erase(now, stream, func(mono.Time, error) {}) // The caller's own erasure follows, and meets any failure too.
-	}
-}

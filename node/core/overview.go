@@ -1,12 +1,9 @@
 package core
 
 import (
-	"cmp"
-
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
-	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -42,30 +39,6 @@ func (m *Mesh) Conflicts() []api.Conflict {
 // Topology says how the members are linked, by what they last reported. It also asks them to report again.
 func (m *Mesh) Topology(now mono.Time) members.Topology {
 	return m.Members.Topology(now, m.survey.Links(now))
-}
-
-// Erase deletes the history and the alarms under a prefix. It calls done once they, and all
-// else that has been deleted, are overwritten on the disk.
-func (m *Mesh) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
-	m.eraseAlarms(now, under)
-	m.Catalog.Erase(under)
-	m.History.Erase(now, under, func(now mono.Time, historyErr error) {
-		m.Logbook.Erase(now, under, func(now mono.Time, logbookErr error) {
-			scrub(now, m.latest, func(now mono.Time, latestErr error) {
-				scrub(now, m.journal, func(now mono.Time, err error) { done(now, cmp.Or(historyErr, logbookErr, latestErr, err)) })
-			})
-		})
-	})
-}
-
-// scrub does not wait for a disk that is failing. The scrub then follows once the disk works again.
-func scrub(now mono.Time, j *journal.Journal, done func(mono.Time, error)) {
-	if err := j.Err(); err != nil {
-		j.Scrub(now, func(mono.Time) {})
-		done(now, err)
-		return
-	}
-	j.Scrub(now, func(now mono.Time) { done(now, nil) })
 }
 
 // Settled reports whether nothing is being handed over, and every node within reach has

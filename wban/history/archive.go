@@ -66,7 +66,7 @@ type Owner interface {
 type Follower interface {
 	// StreamChanged tells of a stream that may have new readings, at any position.
 	StreamChanged(number uint64, name ndn.Name)
-	// ReadingsDropped tells of readings that have been deleted for their age, or for room.
+	// ReadingsDropped tells of readings that have been deleted for their age or for room, or erased singly.
 	ReadingsDropped(number uint64, dropped reading.Spans)
 	// StreamRemoved tells of a stream that has been erased. Another may get its number later.
 	StreamRemoved(number uint64)

@@ -57,6 +57,15 @@ func viewOf(s *stream, f *file) fileView {
 	return view
 }
 
+// original returns the file of which this is a view, or nil if that has been deleted since.
+func (v fileView) original() *file {
+	at := slices.IndexFunc(v.stream.files, func(f *file) bool { return f.number == v.number })
+	if v.stream.erased || at < 0 {
+		return nil
+	}
+	return v.stream.files[at]
+}
+
 // fileReader is what one job on the worker reads files with.
 type fileReader struct {
 	archive *Archive
@@ -109,12 +118,10 @@ func (r *fileReader) blocks(f fileView) ([]saved, error) {
 
 // noteDamage forgets the readings that a file has lost, so that they are fetched again.
 func (a *Archive) noteDamage(now mono.Time, lost fileView) {
-	s := lost.stream
-	i := slices.IndexFunc(s.files, func(f *file) bool { return f.number == lost.number })
-	if s.erased || i < 0 {
+	s, f := lost.stream, lost.original()
+	if f == nil {
 		return
 	}
-	f := s.files[i]
 	a.Log.Error("history on the disk is damaged, and will be fetched again if any node has it", "stream", s.name, "file", f.name(s), "readings", lost.Spans.Count())
 	f.Spans = f.Spans.Without(lost.Spans)
 	f.Blocks = maxFileBlocks // Nothing more is trusted to this file.

@@ -182,13 +182,18 @@ func (a *Archive) drop(now mono.Time, s *stream, f *file, expired bool) {
 
 // removeFile takes a file out of its stream at once, and off the disk in the worker's time.
 func (a *Archive) removeFile(now mono.Time, s *stream, f *file) {
+	a.unlist(now, s, f)
+	a.removeLater(now, f.name(s))
+}
+
+// unlist takes a file out of its stream, and leaves it to the caller to delete.
+func (a *Archive) unlist(now mono.Time, s *stream, f *file) {
 	s.files = slices.DeleteFunc(s.files, func(other *file) bool { return other == f })
 	s.reindex()
 	a.space.used -= f.footprint()
 	a.space.room.Free += f.footprint()
 	a.Journal.Delete(f.key(s))
 	a.Journal.Touch(now)
-	a.removeLater(now, f.name(s))
 }
 
 // Usage adds up the archive's streams.

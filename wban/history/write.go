@@ -81,9 +81,13 @@ func (a *Archive) Add(now mono.Time, b *block.Block) error {
 }
 
 func (a *Archive) enqueue(now mono.Time, s *stream, b *block.Block) {
+	a.enqueueSaved(now, s, a.clock(now).stamp(b))
+}
+
+func (a *Archive) enqueueSaved(now mono.Time, s *stream, b saved) {
 	w := &a.writes
 	w.added++
-	w.queue = append(w.queue, queued{stream: s, serial: w.added, saved: a.clock(now).stamp(b)})
+	w.queue = append(w.queue, queued{stream: s, serial: w.added, saved: b})
 	w.bytes += len(b.Wire)
 	if w.err == nil {
 		w.due = now
