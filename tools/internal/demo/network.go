@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
+	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/query"
 	"github.com/soma-ndn/soma/wban/shim"
 	"github.com/soma-ndn/soma/wban/source"
@@ -66,7 +67,10 @@ func (w *network) close() {
 }
 
 func (w *network) addNode(name string, role config.Role, policy string, rules ...watchdog.Rule) (*node.Node, error) {
-	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules}
+	cfg := config.Config{
+		Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules,
+		Replicas: placement.DefaultReplicas,
+	}
 	// The demo compares what two stores keep, and a history would answer for both.
 	cfg.RecordsNothing = true
 	if role == config.Gateway { // A gateway confirms an alarm only once it has saved it.

@@ -121,9 +121,6 @@ func (m *method) settings(w *workload) string {
 		return ", derive: [" + strings.Join(rules, ", ") + "]"
 	case m.need != nil:
 		return ", need: [" + strings.Join(needs, ", ") + "]"
-	case m.expires:
-		// A hub with any need asks its sensors not to announce each on-demand reading. An unused need gives the baselines that saving too.
-		return `, need: "/unused=no older than 1m"`
 	}
 	return ""
 }

@@ -27,7 +27,7 @@ func TestEachMethodDoesWhatItIsFor(t *testing.T) {
 			"with no need, answers are at hand and true": all.Hits.Mean == 100 && all.Off.Mean < 1,
 			"with no cache, nothing hits":                none.Hits.Mean == 0 && none.Expired.Mean == 0 && none.Wait.Mean > 0,
 			"fixed expiry keeps its limit":               fixed.Expired.Mean == 0 && fixed.Age.Mean > 5*none.Age.Mean,
-			"fixed expiry spares frames":                 fixed.Frames.Mean < none.Frames.Mean && none.Frames.Mean < all.Frames.Mean/4,
+			"fixed expiry spares frames":                 fixed.Frames.Mean < none.Frames.Mean && fixed.Frames.Mean < all.Frames.Mean/2,
 			"aoi spares samples":                         rows["aoi"].Samples.Mean < fixed.Samples.Mean/5 && rows["aoi"].Expired.Mean < 25,
 			"drift spares frames, and always hits":       rows["drift"].Frames.Mean < all.Frames.Mean/2 && rows["drift"].Hits.Mean > 95,
 			"acoca adds hits within the limit":           rows["acoca"].Hits.Mean >= fixed.Hits.Mean && rows["acoca"].Expired.Mean == 0,

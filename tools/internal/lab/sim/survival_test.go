@@ -210,3 +210,10 @@ func reportSurvival(b *testing.B, runs []survival) {
 	b.ReportMetric(mean(func(s survival) float64 { return s.radioFrames }), "radio-frames/reading")
 	b.ReportMetric(mean(func(s survival) float64 { return s.interests }), "Interests/node/s")
 }
+
+func TestAScenariosReplicasDecideWhatOutlivesAFailure(t *testing.T) {
+	// Four of the nine monitors survive. With no replicas, only their own streams can be had.
+	none, all := survive(t, oneLAN(10)("replicas: 0"), 1), survive(t, oneLAN(10)("replicas: 8"), 1)
+	testkit.Equal(t, []float64{none.lastValues, all.lastValues}, []float64{4.0 / 9, 1})
+	testkit.Equal(t, all.wireBytes > 4*none.wireBytes, true)
+}

@@ -16,9 +16,8 @@ nodes:
   s: {role: sensor, sensors: [{source: "synth://body", signal: hr, class: on-demand}]}
 `
 
-func TestOnlyAHubWithNoUseForThemIsSparedTheNewsOfOnDemandReadings(t *testing.T) {
-	const need = `need: "/other=no older than 1m"`
-	for settings, told := range map[string]bool{"": true, need: false, need + ", record: /s": true, need + `, alarm: "/s=hr > 200"`: true} {
+func TestOnDemandReadingsAreSentOnlyToAHubThatHasAUseForThem(t *testing.T) {
+	for settings, told := range map[string]bool{"": false, `need: "/other=no older than 1m"`: false, "record: /s": true, `alarm: "/s=hr > 200"`: true} {
 		s := load(t, onDemandSensor+"  g: {role: gateway, "+settings+"}\nlinks: {s g: radio}\n")
 		m, err := Measure(t.Context(), Trial{Scenario: s, Asker: "g", WarmUp: time.Minute, Requests: []Requests{{ndn.MustName("/s/hr"), []time.Duration{4 * time.Minute}}}})
 		testkit.Check(t, err)
@@ -28,8 +27,8 @@ func TestOnlyAHubWithNoUseForThemIsSparedTheNewsOfOnDemandReadings(t *testing.T)
 	}
 }
 
-func TestARecorderThatComesLateGetsWhatWasNotAdvertised(t *testing.T) {
-	w := newWorld(load(t, onDemandSensor+`  g: {role: gateway, need: "/other=no older than 1m"}
+func TestARecorderThatComesLateGetsWhatWasNotSent(t *testing.T) {
+	w := newWorld(load(t, onDemandSensor+`  g: gateway
   r: {record: /s, off: true}
 links: {s g r: radio}
 timeline: [{at: 2m, start: r}]
