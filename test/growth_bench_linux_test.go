@@ -29,10 +29,8 @@ func BenchmarkGrowth(b *testing.B) {
 }
 
 func measureGrowth(w *ward, size int) {
-	gateway := w.add("gateway")
-	w.grow(size-1, gateway)
+	gateway := w.fill(size)
 	hubs := w.nodes[1:]
-	w.awaitRoutes(w.nodes, size)
 	w.publish(hubs)
 	time.Sleep(*growthTime)
 	w.ReportMetric(0, "ns/op")
@@ -153,9 +151,7 @@ func BenchmarkJoin(b *testing.B) {
 // BenchmarkChange measures what single changes cost an idle ward of 250 gossiping nodes.
 func BenchmarkChange(b *testing.B) {
 	w := newWard(b, false)
-	gateway := w.add("gateway")
-	w.grow(249, gateway)
-	w.awaitRoutes(w.nodes, len(w.nodes))
+	gateway := w.fill(250)
 	time.Sleep(time.Minute)
 	w.measureChange("nothing", func() {})
 	w.measureChange("stream", func() {

@@ -94,6 +94,18 @@ func (w *ward) grow(count int, seed *wardNode) {
 	}
 }
 
+// fill starts a gateway, and then cognitive nodes up to a size. They come in batches that each get their routes
+// before the next, since all have to share this machine's cores.
+func (w *ward) fill(size int) (gateway *wardNode) {
+	const batch = 25
+	gateway = w.add("gateway")
+	for len(w.nodes) < size {
+		w.grow(min(batch, size-len(w.nodes)), gateway)
+		w.awaitRoutes(w.nodes, len(w.nodes))
+	}
+	return gateway
+}
+
 // cpu is the seconds that all the nodes have used.
 func (w *ward) cpu() (total float64) {
 	for _, n := range w.nodes {
