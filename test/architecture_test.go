@@ -37,7 +37,7 @@ var logic = strings.Fields(`
 	strategy strategy/ahp
 	cs cs/order
 	storage/journal storage/segment storage/logfile
-	security/trust security/session
+	security/trust security/session security/access
 	ndn ndn/wellknown ndn/nametree
 	internal/hashindex internal/slab internal/share
 `)

@@ -109,7 +109,7 @@ func (m *Mesh) addKeyFaults(now mono.Time, faults map[string]alarm.Event) {
 	if m.guard == nil {
 		return
 	}
-	for _, s := range m.guard.All() {
+	for _, s := range m.guard.FromRoot() {
 		if s.Certificate == nil || s.Until.IsZero() {
 			continue
 		}

@@ -22,7 +22,7 @@ func (m *Mesh) onKeys(now mono.Time, added []*trust.Statement) {
 	m.Collector.RetryRefused(now) // A fetch may have failed only for want of a certificate.
 	m.feed.RetryRefused(now)
 	m.Watchdog.ForgetRevoked()
-	revokes := slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.Certificate == nil })
+	revokes := slices.ContainsFunc(added, (*trust.Statement).IsRevocation)
 	if revokes || m.review.identity != m.guard.Self || m.Catalog.Disowns() {
 		m.review.due = now
 	}

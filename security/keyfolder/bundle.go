@@ -19,8 +19,8 @@ import (
 
 const (
 	format = 1
-	// maxText is the most bytes of a bundle, and is enough for a full ledger.
-	maxText = 16 << 20
+	// maxText is the most bytes of a bundle, and is enough for all that a root may issue.
+	maxText = 32 << 20
 
 	networkBlock     = "SOMA NETWORK"
 	statementBlock   = "SOMA STATEMENT"

@@ -4,7 +4,7 @@
 //	root.pem    the network's root key, only in the folder where the network was created
 //	member.pem  this device's key and certificate
 //	store.key   the secret that encrypts this device's state
-//	ledger/     the network's certificates and revocations, a file for each
+//	ledger/     the network's certificates, revocations, grants and envelopes, a file for each
 //	withheld/   certificates of replacement keys that are not yet in use, only beside root.pem
 //
 // Every file is replaced atomically, and a secret that other users can read is refused. Running

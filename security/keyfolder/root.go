@@ -30,7 +30,7 @@ func (f Folder) Create(name ndn.Name) (*trust.Statement, error) {
 	return a.Network, safefile.Create(f.path(rootFile), (&Bundle{Network: a.Network, Identity: a.Identity}).Encode())
 }
 
-// Root issues certificates and revocations, and writes them to the folder that has the root key.
+// Root issues certificates, revocations and grants, and writes them to the folder that has the root key.
 type Root struct {
 	folder    Folder
 	authority trust.Authority
@@ -53,7 +53,7 @@ func (f Folder) Root() (*Root, error) {
 	}
 	r.issued = r.public.Clone()
 	err = f.addTo(r.issued, withheldDir)
-	if all := r.issued.All(); len(all) > 0 {
+	if all := r.issued.FromRoot(); len(all) > 0 {
 		r.authority.Latest = all[len(all)-1].Issued
 	}
 	return r, err
@@ -94,7 +94,7 @@ func (r *Root) Invite(holder ndn.Name, t trust.Terms) (*Bundle, error) {
 	}
 	b := &Bundle{Network: id.Network, Identity: id}
 	if t.Kind.Links() {
-		b.Statements = slices.Clone(r.public.All())
+		b.Statements = slices.Clone(r.public.FromRoot())
 	}
 	return b, r.save(id.Statement, true)
 }
@@ -128,7 +128,7 @@ func (r *Root) Share(holder ndn.Name, t trust.Terms) (*trust.Statement, error) {
 // Revoke revokes the holder's key with keyID, or all its keys if keyID is empty. It returns
 // the certificates of the keys that it has revoked.
 func (r *Root) Revoke(holder ndn.Name, keyID string) (revoked []*trust.Statement, err error) {
-	for _, c := range slices.Clone(r.issued.All()) {
+	for _, c := range slices.Clone(r.issued.FromRoot()) {
 		if c.Certificate == nil || !c.Holder.Equal(holder) || keyID != "" && keyID != c.KeyID() || r.issued.KeyStatus(c, time.Time{}) == trust.Revoked {
 			continue
 		}
@@ -143,3 +143,22 @@ func (r *Root) Revoke(holder ndn.Name, keyID string) (revoked []*trust.Statement
 	}
 	return revoked, nil
 }
+
+// Grant changes what a node may read.
+func (r *Root) Grant(holder ndn.Name, g trust.Grant) error {
+	c := r.Latest(holder)
+	switch {
+	case c == nil:
+		return fmt.Errorf("%s has no key in force; see 'soma keys list'", holder)
+	case !c.Kind.Links():
+		return fmt.Errorf("%s has a key of the kind %s, and only nodes and gateways read; programs read through their node", holder, c.Kind)
+	}
+	s, err := r.authority.Grant(time.Now(), c.Key, g)
+	if err != nil {
+		return err
+	}
+	return r.save(s, false)
+}
+
+// Reads is as for a ledger, and counts replacement keys as if they were in use.
+func (r *Root) Reads(holder ndn.Name) (prefixes, except []ndn.Name) { return r.issued.Reads(holder) }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
 // certificateFreshness is the FreshnessPeriod that NDN's certificate format recommends.
@@ -83,9 +84,18 @@ func (a *Authority) Revoke(now time.Time, key ndn.Name) (*Statement, error) {
 	return a.issue(now, key, revokes, nil, nil, nil)
 }
 
+// Grant changes what the holder of a key may read. It outlasts that key, if the next is on the same terms.
+func (a *Authority) Grant(now time.Time, key ndn.Name, g Grant) (*Statement, error) {
+	what := denies
+	if g.Allows {
+		what = allows
+	}
+	return a.issue(now, key, what, tlv.Append(nil, ndn.TypeName, g.Prefix), nil, nil)
+}
+
 func (a *Authority) issue(now time.Time, key ndn.Name, what string, content []byte, t *Terms, link []byte) (*Statement, error) {
 	a.Latest = max(a.Latest+1, uint64(max(now.UnixMilli(), 0)))
-	d := ndn.Data{Name: key.Append(ndn.Generic(what), ndn.Numbered(ndn.TypeVersion, a.Latest)), Content: content}
+	d := ndn.Data{Name: statementName(key, what, a.Latest), Content: content}
 	if what == certifies {
 		d.ContentType, d.Freshness = ndn.ContentKey, certificateFreshness
 	}

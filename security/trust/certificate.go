@@ -28,9 +28,9 @@ const (
 	Root Kind = "root"
 	// Sensor publishes.
 	Sensor Kind = "sensor"
-	// Node also opens links, and so reads everything.
+	// Node also opens links, and reads what it may publish.
 	Node Kind = "node"
-	// Gateway also confirms that alarms are delivered.
+	// Gateway also reads everything, and confirms that alarms are delivered.
 	Gateway Kind = "gateway"
 	// Admin manages a node that it can connect to.
 	Admin Kind = "admin"
@@ -63,7 +63,7 @@ type Certificate struct {
 	From time.Time
 	// Algorithm is one of ndn's signature types.
 	Algorithm uint64
-	// Link is the X25519 public key for handshakes. Only nodes and gateways have one.
+	// Link is the X25519 public key for handshakes and envelopes. Only nodes and gateways have one.
 	Link []byte
 
 	public crypto.PublicKey

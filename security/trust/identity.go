@@ -50,7 +50,7 @@ func Derive(secret []byte, purpose string) []byte {
 	return key
 }
 
-// LinkKey derives the X25519 key for handshakes from a signing key.
+// LinkKey derives the X25519 key for handshakes and envelopes from a signing key.
 func LinkKey(private ed25519.PrivateKey) *ecdh.PrivateKey {
 	key, err := ecdh.X25519().NewPrivateKey(Derive(private.Seed(), "link"))
 	if err != nil {

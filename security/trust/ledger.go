@@ -5,15 +5,22 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// MaxCertificates bounds the certificates in a ledger. There is room for as many revocations
-// again, so a full ledger can still revoke every key.
-const MaxCertificates = 4096
+const (
+	// MaxCertificates bounds the certificates in a ledger. There is room for as many revocations
+	// again, so a full ledger can still revoke every key, and for as many grants.
+	MaxCertificates = 4096
+	// These bound the envelopes: in all, from one node's key, and from any other key.
+	maxEnvelopes, nodeEnvelopes, sensorEnvelopes = 65536, 16384, 256
+	// maxTies bounds one key's envelopes with the same Issued, since nodes compare their ledgers in ranges of that.
+	maxTies = 4
+)
 
 // KeyStatus says whether a key may still be used.
 type KeyStatus string
@@ -32,10 +39,18 @@ const (
 type Ledger struct {
 	Network *Statement
 
-	all          []*Statement // They are sorted by Issued, and then by ID.
-	digest       uint64
-	certificates int
-	byID         map[uint64]*Statement
+	// These are sorted by Issued.
+	all, fromRoot []*Statement
+	digest        uint64
+	// These count the statements of each sort, and the envelopes of each key.
+	certificates, revocations, grants int
+	envelopesOf                       map[string]int
+	byID                              map[uint64]*Statement
+	// about has the root's statements by holder, and nodes each holder that has ever been a node or a gateway.
+	about map[string][]*Statement
+	nodes map[string]bool
+	// byContentKey has the envelopes.
+	byContentKey map[uint64][]*Statement
 	// Where several certificates match, these indexes have the latest.
 	byKey, byHolder, byLink map[string]*Statement
 	byDigest                map[[sha256.Size]byte]*Statement
@@ -47,6 +62,7 @@ func NewLedger(network *Statement) *Ledger {
 	return &Ledger{
 		Network: network, byID: map[uint64]*Statement{}, byDigest: map[[sha256.Size]byte]*Statement{}, revoked: map[string]bool{},
 		byKey: map[string]*Statement{}, byHolder: map[string]*Statement{}, byLink: map[string]*Statement{},
+		envelopesOf: map[string]int{}, about: map[string][]*Statement{}, nodes: map[string]bool{}, byContentKey: map[uint64][]*Statement{},
 	}
 }
 
@@ -73,27 +89,84 @@ func (l *Ledger) Add(s *Statement) (added bool, err error) {
 		return false, nil
 	case !l.Network.Issues(s):
 		return false, ErrForeign
-	case s.Certificate != nil && l.certificates == MaxCertificates || len(l.all) == 2*MaxCertificates:
-		return false, fmt.Errorf("a network may have %d certificates, and as many revocations", MaxCertificates)
+	}
+	if err := l.checkRoom(s); err != nil {
+		return false, err
 	}
 	l.insert(s)
 	return true, nil
 }
 
+func (l *Ledger) checkRoom(s *Statement) error {
+	count := l.revocations
+	switch {
+	case s.Envelope != nil:
+		return l.checkEnvelopeRoom(s)
+	case s.Certificate != nil:
+		count = l.certificates
+	case s.Grant != nil:
+		count = l.grants
+	}
+	if count >= MaxCertificates {
+		return fmt.Errorf("a network may have %d certificates, and as many revocations and grants", MaxCertificates)
+	}
+	return nil
+}
+
+func (l *Ledger) checkEnvelopeRoom(s *Statement) error {
+	share := sensorEnvelopes
+	if s.Envelope.Issuer.Kind.Links() {
+		share = nodeEnvelopes
+	}
+	ties := 0
+	first := sort.Search(len(l.all), func(i int) bool { return l.all[i].Issued >= s.Issued })
+	for i := first; i < len(l.all) && l.all[i].Issued == s.Issued; i++ {
+		if l.all[i].Key.Equal(s.Key) {
+			ties++
+		}
+	}
+	switch {
+	case len(l.all)-len(l.fromRoot) >= maxEnvelopes:
+		return fmt.Errorf("a network may have %d envelopes", maxEnvelopes)
+	case l.envelopesOf[string(s.Key)] >= share || ties >= maxTies:
+		return fmt.Errorf("the key of %s has signed too many envelopes; rotate it", s.Holder)
+	}
+	return nil
+}
+
 func order(a, b *Statement) int {
-	return cmp.Or(cmp.Compare(a.Issued, b.Issued), cmp.Compare(a.ID, b.ID))
+	return cmp.Or(cmp.Compare(a.Issued, b.Issued), a.Key.Compare(b.Key), cmp.Compare(a.ID, b.ID))
+}
+
+func insertSorted(statements []*Statement, s *Statement) []*Statement {
+	at, _ := slices.BinarySearchFunc(statements, s, order)
+	return slices.Insert(statements, at, s)
 }
 
 func (l *Ledger) insert(s *Statement) {
-	at, _ := slices.BinarySearchFunc(l.all, s, order)
-	l.all = slices.Insert(l.all, at, s)
+	l.all = insertSorted(l.all, s)
 	l.byID[s.ID] = s
 	l.digest ^= s.ID
-	if s.Certificate == nil {
-		l.revoked[string(s.Key)] = true
-		l.findLatest(s.Holder)
+	if e := s.Envelope; e != nil {
+		l.envelopesOf[string(s.Key)]++
+		l.byContentKey[e.ContentKey] = append(l.byContentKey[e.ContentKey], s)
 		return
 	}
+	l.fromRoot = insertSorted(l.fromRoot, s)
+	l.about[string(s.Holder)] = insertSorted(l.about[string(s.Holder)], s)
+	switch {
+	case s.Certificate != nil:
+		l.indexCertificate(s)
+	case s.Grant != nil:
+		l.grants++
+	default:
+		l.revocations++
+		l.revoked[string(s.Key)] = true
+		l.findLatest(s.Holder)
+	}
+}
+
+func (l *Ledger) indexCertificate(s *Statement) {
 	l.certificates++
 	keepLatest(l.byKey, string(s.Key), s)
 	if !l.revoked[string(s.Key)] {
@@ -102,6 +175,7 @@ func (l *Ledger) insert(s *Statement) {
 	keepLatest(l.byDigest, sha256.Sum256(s.content), s)
 	if s.Kind.Links() {
 		keepLatest(l.byLink, string(s.Link), s)
+		l.nodes[string(s.Holder)] = true
 	}
 }
 
@@ -109,8 +183,8 @@ func (l *Ledger) insert(s *Statement) {
 // count, so if a replacement key is lost and revoked, the key that it was to replace is active again.
 func (l *Ledger) findLatest(holder ndn.Name) {
 	delete(l.byHolder, string(holder))
-	for _, s := range l.all {
-		if s.Certificate != nil && s.Holder.Equal(holder) && !l.revoked[string(s.Key)] {
+	for _, s := range l.about[string(holder)] {
+		if s.Certificate != nil && !l.revoked[string(s.Key)] {
 			l.byHolder[string(holder)] = s
 		}
 	}
@@ -124,6 +198,12 @@ func keepLatest[K comparable](index map[K]*Statement, key K, s *Statement) {
 
 // All returns the statements in the order of their issue. The slice is not to be changed.
 func (l *Ledger) All() []*Statement { return l.all }
+
+// FromRoot is All without the envelopes.
+func (l *Ledger) FromRoot() []*Statement { return l.fromRoot }
+
+// Envelopes returns those of a content key. The slice is not to be changed.
+func (l *Ledger) Envelopes(contentKey uint64) []*Statement { return l.byContentKey[contentKey] }
 
 // Digest is equal in two ledgers that hold the same statements. It is the XOR of their IDs.
 func (l *Ledger) Digest() uint64 { return l.digest }

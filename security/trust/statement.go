@@ -1,6 +1,7 @@
 // Package trust decides whom a network believes. A network has one root key, which signs
-// statements: certificates and revocations. Every node holds them all in its Ledger, so it
-// can verify any reading while it is cut off from the root and from the reading's source.
+// statements: certificates, revocations and grants. Members add envelopes, which carry the keys of
+// encrypted readings. Every node holds them all in its Ledger, so it can verify any reading, and
+// decrypt those that it may, while it is cut off from the root and from the reading's source.
 //
 // An Authority issues statements, an Identity signs, and a node's Guard verifies. The package
 // does no I/O and reads no clock. Package keyfolder has the files, package session uses the keys
@@ -18,7 +19,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/tlv"
 )
 
-// MaxStatement bounds a statement's bytes, so that a handshake with one fits any link's frame.
+// MaxStatement bounds the bytes of a root's statement, so that a handshake with one fits any link's frame.
 const MaxStatement = 1200
 
 // Element types of NDN's certificates.
@@ -37,30 +38,33 @@ const (
 	keyMark = "KEY"
 	// One of these is the <what> component, where NDN's certificates name their issuer.
 	certifies, shares, revokes = "soma", "secret", "revoked"
+	allows, denies, encloses   = "reads", "unreads", "envelope"
 )
 
 // ErrForeign means that the network's root did not sign a statement.
 var ErrForeign = errors.New("it is of another network")
 
-// Statement is a certificate or a revocation that a root has signed. It is never changed.
+// Statement is a certificate, a revocation or a grant that a root has signed, or an envelope that a member has. It is never changed.
 type Statement struct {
 	Wire []byte
 	// ID is the first eight bytes of the statement's digest.
 	ID uint64
-	// Issued orders statements. It is the root's clock in milliseconds, raised if need be to pass all earlier statements.
+	// Issued orders statements. It is the signer's clock in milliseconds, raised if need be to pass all of the root's earlier statements.
 	Issued uint64
 	// Key is the name of the key that the statement is about, and Holder the name of whoever has that key.
 	Key, Holder ndn.Name
-	// Certificate is nil in a revocation.
+	// At most one of these is set. A revocation has none.
 	*Certificate
+	Grant    *Grant
+	Envelope *Envelope
 
 	data ndn.Data
 }
 
 // Parse reads a copy of a statement, and does not verify it.
 func Parse(wire []byte) (*Statement, error) {
-	if len(wire) > MaxStatement {
-		return nil, fmt.Errorf("it has %d bytes, and a certificate may have %d", len(wire), MaxStatement)
+	if len(wire) > maxEnvelope {
+		return nil, errTooLarge(wire)
 	}
 	s := &Statement{Wire: bytes.Clone(wire)}
 	if err := s.data.Parse(s.Wire); err != nil {
@@ -77,14 +81,39 @@ func Parse(wire []byte) (*Statement, error) {
 	}
 	s.Key, s.Holder = key, holder
 	s.Issued = issued
-	if string(what.Value) == revokes {
-		return s, nil
+	if string(what.Value) != encloses && len(wire) > MaxStatement {
+		return nil, errTooLarge(wire)
 	}
-	var err error
-	if s.Certificate, err = parseCertificate(&s.data, string(what.Value) == shares); err != nil {
+	if err := s.parseContent(string(what.Value)); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.data.Name, err)
 	}
 	return s, nil
+}
+
+func errTooLarge(wire []byte) error {
+	return fmt.Errorf("it has %d bytes, and a certificate may have %d", len(wire), MaxStatement)
+}
+
+func (s *Statement) parseContent(what string) (err error) {
+	switch what {
+	case revokes:
+	case allows, denies:
+		s.Grant, err = parseGrant(s.data.Content, what == allows)
+	case encloses:
+		s.Envelope, err = parseEnvelope(s.Key, s.Issued, s.data.Content)
+	default:
+		s.Certificate, err = parseCertificate(&s.data, what == shares)
+	}
+	return err
+}
+
+func statementName(key ndn.Name, what string, issued uint64) ndn.Name {
+	return key.Append(ndn.Generic(what), ndn.Numbered(ndn.TypeVersion, issued))
+}
+
+// IsRevocation reports whether the statement ends its key.
+func (s *Statement) IsRevocation() bool {
+	return s.Certificate == nil && s.Grant == nil && s.Envelope == nil
 }
 
 func holderOf(key ndn.Name) (holder ndn.Name, ok bool) {
@@ -105,8 +134,13 @@ func (s *Statement) Signs(d *ndn.Data) bool {
 	return d.SignatureType == s.Algorithm && s.Verify(signed, d.SignatureValue)
 }
 
-// Issues reports whether a root's key signed a statement.
-func (s *Statement) Issues(other *Statement) bool { return s.Signs(&other.data) }
+// Issues reports whether a root's key signed a statement. For an envelope, it must have certified the key that did.
+func (s *Statement) Issues(other *Statement) bool {
+	if e := other.Envelope; e != nil {
+		return s.Issues(e.Issuer) && e.Issuer.Signs(&other.data)
+	}
+	return s.Signs(&other.data)
+}
 
 // CheckRoot fails unless the statement is a root's certificate for itself.
 func (s *Statement) CheckRoot() error {

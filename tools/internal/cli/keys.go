@@ -220,7 +220,7 @@ With NAME, write that member's or the network's certificate, in base64 as ndnsec
 				return err
 			}
 			if len(args) == 0 {
-				return writeSecret(cmd, (&keyfolder.Bundle{Network: ledger.Network, Statements: ledger.All()}).Encode(), nil)
+				return writeSecret(cmd, (&keyfolder.Bundle{Network: ledger.Network, Statements: ledger.FromRoot()}).Encode(), nil)
 			}
 			name, err := parseName(args[0])
 			if err != nil {

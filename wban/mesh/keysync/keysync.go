@@ -111,7 +111,7 @@ func New(guard *trust.Guard, p *rpc.Port, nameOn func(face uint64) ndn.Name, ran
 	if guard != nil {
 		rpc.Handle(p, verb, s.onList)
 		guard.OnChange(func(now mono.Time, added []*trust.Statement) {
-			revokes := slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.Certificate == nil })
+			revokes := slices.ContainsFunc(added, (*trust.Statement).IsRevocation)
 			for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
 				if revokes {
 					s.neighbours[id].activeUntil = 0
