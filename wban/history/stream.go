@@ -38,6 +38,8 @@ type stream struct {
 	portable reading.Spans
 	// version rises whenever blocks are added. Rewound is the last version that added one below the newest epoch.
 	version, rewound uint64
+	// newestEpoch is as in Supply. A recorder resumes there, so a block below it is a rewind even if no file has that epoch any more.
+	newestEpoch uint64
 }
 
 // Loss is a run of readings that an archive has deleted on purpose.
@@ -117,6 +119,7 @@ func (s *stream) noteSealed(span reading.Span, k kind) {
 	}
 	if !k.Imported {
 		s.fetchable = s.fetchable.Add(span)
+		s.newestEpoch = max(s.newestEpoch, span.Epoch)
 	}
 }
 

@@ -18,7 +18,8 @@ type Supply struct {
 	// Version rises whenever blocks are added, and is 0 if there have been none. It starts again with the archive.
 	Version uint64
 	// Rewound is the last version that added the stream's first block, or one below NewestEpoch.
-	Rewound     uint64
+	Rewound uint64
+	// NewestEpoch is the highest that the blocks have had since the start, imports apart. It does not fall when they are deleted.
 	NewestEpoch uint64
 	// Undelivered is the sealed readings that no gateway has said that it has.
 	Undelivered reading.Spans
@@ -30,17 +31,7 @@ func (a *Archive) Supply(name ndn.Name) Supply {
 	if !known {
 		return Supply{}
 	}
-	return Supply{Version: s.version, Rewound: s.rewound, NewestEpoch: s.newestSealedEpoch(), Undelivered: s.sealed.Without(s.delivered)}
-}
-
-// newestSealedEpoch leaves imports out, since their epochs lie above all others.
-func (s *stream) newestSealedEpoch() (epoch uint64) {
-	for _, f := range slices.Backward(s.files) {
-		if newest, ok := f.Spans.Newest(); ok && !f.Kind.Imported {
-			epoch = max(epoch, newest.Epoch)
-		}
-	}
-	return epoch
+	return Supply{Version: s.version, Rewound: s.rewound, NewestEpoch: s.newestEpoch, Undelivered: s.sealed.Without(s.delivered)}
 }
 
 // Sealed returns the readings of a stream that are in its files. The caller must not change the result.

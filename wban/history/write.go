@@ -290,7 +290,7 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 		s.rewound = a.lastVersion
 	}
 	s.version = a.lastVersion
-	newestEpoch := s.newestSealedEpoch()
+	newestEpoch := s.newestEpoch
 	for _, b := range to.blocks {
 		if b.Span.Epoch < newestEpoch {
 			s.rewound = s.version

@@ -246,6 +246,19 @@ func TestBlocksThatAreAddedBelowTheNewestEpochAreFetched(t *testing.T) {
 	testkit.Equal(t, chest.backlog(), 0)
 }
 
+func TestABlockBelowAnEpochThatHasBeenDeletedIsFetched(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, gateway, link := pair(net)
+	heal(net, link)
+	chest.take(hr.blocks(5, 0, 1))
+	net.Pass(second)
+	chest.archive.Release(net.Now(), hr.stream, chest.archive.Sealed(hr.stream))
+	chest.take(hr.blocks(2, 0, 1))
+	net.Pass(second)
+	gateway.expectSealed(hr, "2:0-9 5:0-9")
+	testkit.Equal(t, chest.backlog(), 0)
+}
+
 func TestImportedBlocksTravelAndAreNeverReadings(t *testing.T) {
 	net := meshtest.New(t)
 	hr, chest, gateway, link := pair(net)
