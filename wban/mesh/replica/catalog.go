@@ -173,7 +173,7 @@ func (c *Catalog) Saw(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin
 	h.addStored(at)
 	switch {
 	case c.Registry.Producer(stream) != face:
-		if isNew && len(c.Router.Claims(stream)) == 0 {
+		if isNew && c.isNews(stream, at, h) {
 			c.Changed(now, stream)
 		}
 	case h.produced.face != face || at.Compare(h.produced.span.Last()) > 0:
@@ -184,6 +184,14 @@ func (c *Catalog) Saw(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin
 			c.Changed(now, stream)
 		}
 	}
+}
+
+// isNews reports whether followers must hear of a reading that has not come from a producer on this node. The feed brings only
+// what the live producers have made. So a newest reading of another epoch is news, as is any reading of a stream that nobody claims.
+func (c *Catalog) isNews(stream ndn.Name, at reading.Position, h *holding) bool {
+	claims := c.Router.Claims(stream)
+	newest, _ := h.stored.Newest()
+	return len(claims) == 0 || at == newest && !slices.ContainsFunc(claims, func(claim routing.Claim) bool { return claim.Epoch == at.Epoch })
 }
 
 // OnClaim must hear of each change to a stream's claims. If a producer has gone, this node may have its last readings.

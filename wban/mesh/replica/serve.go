@@ -43,7 +43,7 @@ type advert struct {
 	_        struct{} `cbor:",toarray"`
 	Stream   []byte
 	Periodic bool
-	// Own is set if its newest reading was made on that node.
+	// Own is set if its newest reading was made on that node, or if its producer is there.
 	Own   bool
 	Spans reading.Spans
 	// Blocks is the version of the stream's blocks, or 0 if there are none.
@@ -79,8 +79,9 @@ func (c *Catalog) onPull(now mono.Time, r *rpc.Request, p pull) {
 func (c *Catalog) advertise(stream ndn.Name) advert {
 	e := c.Store.NewestOf(stream)
 	supply := c.supply(stream)
+	isOwn := e != nil && e.Origin().Hops == 0 || c.Registry.Producer(stream) != 0
 	return advert{
-		Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Own: e != nil && e.Origin().Hops == 0, Spans: abridge(c.advertisable(stream)),
+		Stream: stream, Periodic: e != nil && e.Class() == ndn.Periodic, Own: isOwn, Spans: abridge(c.advertisable(stream)),
 		Blocks: supply.Version, Undelivered: len(supply.Undelivered) > 0,
 	}
 }
