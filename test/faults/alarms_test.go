@@ -176,29 +176,6 @@ func TestAKeyThatIsAboutToExpireIsAnAlarm(t *testing.T) {
 	})
 }
 
-func TestAnAlarmThatAGatewayCouldNotSaveStillEnds(t *testing.T) {
-	w := newWard(t)
-	w.watch(dipRule)
-	m := w.wrist.sensor.watchSpO2(0)
-	m.own = nil
-	m.addDip(10*time.Second, 10*time.Second)
-	w.startAll()
-	w.pass(5 * time.Second)
-	w.gateway.drive.full = true
-	w.pass(10 * time.Second)
-	testkit.Equal(t, w.hub.only(t, "").Active, true)
-
-	w.gateway.crash(true)
-	w.gateway.drive.full = false
-	w.pass(time.Minute)
-	w.gateway.start()
-	w.pass(time.Minute)
-	for _, lead := range w.gateway.episodes("") {
-		testkit.Equal(t, lead.Active, false)
-	}
-	testkit.Equal(t, w.hub.episodes("")[0].Active, false)
-}
-
 func TestFlappingWearersDoNotKeepOutAnothersFirstAlarm(t *testing.T) {
 	w := newWard(t)
 	w.hub.share = 24

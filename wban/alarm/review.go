@@ -61,6 +61,13 @@ func (r *Review) Recognise(at time.Duration, rule string) {
 	}
 }
 
+// Continue raises a rule with no event, because it was raised just before the next sample, in an episode that has been told of.
+func (r *Review) Continue(at time.Duration, rule string) {
+	if r.resume(moment{Event{Rule: rule, Episode: r.NewID()}, at}) {
+		r.Recognise(at, rule)
+	}
+}
+
 // IsKnown reports whether an episode has been recognised.
 func (r *Review) IsKnown(episode string) bool {
 	_, known := r.known[episode]

@@ -27,21 +27,23 @@ func (w *Watchdog) BeginEpoch(least uint64) {
 // NewID returns an ID for an episode of this node's.
 func (w *Watchdog) NewID() string {
 	w.episodes++
-	return w.runOf(w.next.Epoch) + strconv.FormatUint(w.episodes, 36)
+	return w.idPrefix() + strconv.FormatUint(w.episodes, 36)
 }
 
-// runOf is how the IDs that were given out in an epoch start.
-func (w *Watchdog) runOf(epoch uint64) string {
-	return fmt.Sprintf("%08x-", crc32.ChecksumIEEE(w.config.Name.Append(ndn.Numbered(ndn.TypeVersion, epoch))))
+// idPrefix is how the IDs of this node's episodes start in every run. An alarm that it has reissued keeps its source's ID.
+func (w *Watchdog) idPrefix() string { return fmt.Sprintf("%08x-", crc32.ChecksumIEEE(w.config.Name)) }
+
+// hasRaised reports whether an alarm is of one of this node's own episodes, of this run or an earlier one.
+func (w *Watchdog) hasRaised(a *custody.Alarm) bool {
+	return a.Source().Equal(w.config.Name) && strings.HasPrefix(a.Episode, w.idPrefix())
 }
 
 // Reclaim takes up an active episode if an earlier run of this node raised it, and could not save that it had. Such
 // an alarm comes back from other nodes. It goes on if its rule does, and is otherwise cleared, since nothing else would end it.
+// Its name does not tell which run raised it, since a run that could not save its epoch may be followed by one with the same.
 func (w *Watchdog) Reclaim(now mono.Time, e *custody.Episode) {
-	lead := e.Lead()
-	stream, at, _ := reading.Locate(lead.Name)
 	isClearing := slices.ContainsFunc(e.Events, func(a *custody.Alarm) bool { return !a.Raised })
-	if !stream.Equal(w.Stream()) || at.Epoch >= w.next.Epoch || !strings.HasPrefix(e.ID, w.runOf(at.Epoch)) || isClearing {
+	if !w.hasRaised(e.Lead()) || isClearing {
 		return
 	}
 	event := e.Latest().Event

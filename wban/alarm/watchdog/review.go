@@ -14,7 +14,7 @@ import (
 // After a cut the live rules go on from the newest reading. What was captured meanwhile comes later, as history.
 // A review reads that back from the node's own history, in order of capture, and applies the rules to it too.
 // It also reads the readings on either side, which the rules have seen. So holds run across the edges of a cut, and
-// an episode that includes a reading at which its rule was raised before is recognised, and is not raised again.
+// an episode that includes a reading at which its rule was raised before is recognised, and is not raised again (recognise.go).
 
 const (
 	// A review starts once no history has come for reviewAfter, but no later than reviewWithin after the first did.
@@ -58,6 +58,8 @@ type pass struct {
 	last time.Duration
 	// raised has the readings at which a rule was raised in this pass.
 	raised map[raising]reading.Spans
+	// forgotten has the raisings that the node knows of only from custody.
+	forgotten []forgottenRaising
 }
 
 // raising is one episode of a rule, on one of its signals.
@@ -89,6 +91,7 @@ func (w *Watchdog) startReview(now mono.Time, p *wearer) {
 	}
 	if len(r.queues) > 0 {
 		p.review.isRunning = true
+		r.forgotten = w.forgottenRaisings(p)
 		w.continueReview(now, r)
 	}
 }
@@ -185,6 +188,7 @@ func (r *pass) take(q *backlog) {
 	if o := r.wearer.signals[q.signal]; o != nil && o.seen.Has(before) && !q.reviewed.Has(before) {
 		r.Skip(q.signal)
 	}
+	r.bridge(q, at, packet.Born.Sub(r.wearer.since))
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
 	if err != nil || r.wearer.predatesRules(q.signal, at, packet.Born) {
@@ -194,7 +198,7 @@ func (r *pass) take(q *backlog) {
 	for _, sample := range content.Samples {
 		r.last = packet.Born.Add(sample.Offset + d.Spread).Sub(r.wearer.since)
 		r.ObserveSample(r.last, r.last, r.last, q.signal, sample)
-		r.noteRaised(q.signal, at)
+		r.noteRaised(q.signal, at, packet.AtLeast)
 	}
 	r.Collect(r.last)
 	if q.breaks[at] {
@@ -212,16 +216,6 @@ func (p *wearer) predatesRules(signal string, at reading.Position, born mono.Tim
 		}
 	}
 	return born < p.since && !p.hasRebooted
-}
-
-func (r *pass) noteRaised(signal string, at reading.Position) {
-	for rule, episode := range r.RaisedOn(signal) {
-		if o := r.wearer.signals[signal]; o != nil && o.raised[rule].Has(at) {
-			r.Recognise(r.last, rule)
-		}
-		key := raising{signal, rule, episode}
-		r.raised[key] = r.raised[key].Add(reading.Only(at))
-	}
 }
 
 func (w *Watchdog) finishReview(now mono.Time, r *pass) {

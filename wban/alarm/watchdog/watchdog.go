@@ -40,6 +40,7 @@ type Custody interface {
 	TakeOwn(now mono.Time, packet ndn.Aged) (*custody.Alarm, error)
 	Replace(now mono.Time, old *custody.Alarm, wire []byte) error
 	Uncleared(source, wearer ndn.Name) []*custody.Episode
+	EpisodesOf(subject ndn.Name) []*custody.Episode
 }
 
 // History is what a Watchdog uses of a history.Archive.
@@ -95,8 +96,8 @@ type Watchdog struct {
 // Open returns a watchdog that goes on from where the last run stopped. Call BeginEpoch before it can raise an alarm.
 func Open(now mono.Time, config Config, rules []Rule) (*Watchdog, error) {
 	w := &Watchdog{config: config, due: mono.Never, tickAt: mono.Never, resumeAt: mono.Never, unpacer: unpacer{asking: map[string]bool{}}}
-	// A node with a full disk and a clock that was set back may repeat an epoch. Its IDs must still differ, or a new episode would look ended.
-	w.episodes = uint64(now) / uint64(time.Microsecond) % (1 << 20)
+	// Neither the disk nor the clock can be relied on to tell runs apart, and a new episode with an old ID would look ended.
+	w.episodes = config.Random.Uint64N(1 << 40)
 	w.index(now, rules)
 	if err := w.load(now); err != nil {
 		return nil, err

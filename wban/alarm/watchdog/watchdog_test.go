@@ -88,6 +88,8 @@ func (h *hub) HasRoom(ndn.Name, alarm.Priority) bool { return !h.full }
 
 func (*hub) Uncleared(_, _ ndn.Name) []*custody.Episode { return nil }
 
+func (*hub) EpisodesOf(ndn.Name) []*custody.Episode { return nil }
+
 func (h *hub) Spans(ndn.Name) (spans reading.Spans) {
 	for at := range h.history {
 		spans = spans.Add(reading.Only(at))

@@ -1,0 +1,56 @@
+package watchdog_test
+
+import (
+	"testing"
+
+	"github.com/soma-ndn/soma/wban/mesh/meshtest"
+)
+
+// The hub in these tests records nothing that it sees live, as if a full disk had lost that.
+
+func TestADipIsRecognisedAlthoughHistoryLacksTheReadingThatRaisedIt(t *testing.T) {
+	h := start(meshtest.New(t), "spo2 < 90")
+	h.read(1, 0, 97)
+	h.read(1, 1, 85)
+	catchUp := h.miss(2, 85, 85, 97)
+	h.read(1, 5, 97)
+	catchUp()
+	h.expect("raised x1", "cleared x1")
+}
+
+func TestADipIsRecognisedAlthoughHistoryLacksItsMiddle(t *testing.T) {
+	h := start(meshtest.New(t), "spo2 < 90")
+	h.read(1, 0, 97)
+	before := h.miss(1, 85, 85)
+	h.read(1, 3, 85)
+	h.read(1, 4, 85)
+	h.read(1, 5, 85)
+	after := h.miss(6, 85, 97)
+	h.read(1, 8, 97)
+	after()
+	before()
+	h.expect("raised x1", "cleared x1")
+}
+
+func TestASecondDipIsNotTakenForTheToldOne(t *testing.T) {
+	t.Run("after a recovery in history", func(t *testing.T) {
+		h := start(meshtest.New(t), "spo2 < 90")
+		h.read(1, 0, 85)
+		catchUp := h.miss(1, 85, 97, 80, 97)
+		h.read(1, 5, 97)
+		catchUp()
+		h.expect("raised x1", "cleared x1", "raised x1", "cleared x1")
+	})
+	t.Run("before a recovery that was seen live", func(t *testing.T) {
+		h := start(meshtest.New(t), "spo2 < 90")
+		h.read(1, 0, 97)
+		catchUp := h.miss(1, 80)
+		h.read(1, 2, 97)
+		h.read(1, 3, 85)
+		rest := h.miss(4, 85, 97)
+		h.read(1, 6, 97)
+		rest()
+		catchUp()
+		h.expect("raised x1", "cleared x1", "raised x1", "cleared x1")
+	})
+}
