@@ -58,8 +58,10 @@ func (h *host) notePromises() {
 	if h.core == nil {
 		return
 	}
-	for _, a := range h.core.Mesh.Custody.Reports(h.clock()) {
-		if a.OnDisk {
+	table := h.core.Mesh.Custody
+	for _, a := range table.All() {
+		if a.State > 0 && !h.noted[a] && table.Report(h.clock(), a).OnDisk {
+			h.noted[a] = true
 			h.promised[a.Name.String()] = true
 		}
 	}
@@ -105,10 +107,12 @@ func (h *host) newest(stream ndn.Name) ndn.Name {
 // source's replicas, and in one state everywhere.
 func (w *world) checkAlarmsAgree(gateway *host) {
 	// An alarm that has only just been raised takes a moment to spread.
-	for waits := 0; waits < 10 && len(w.disagreements(gateway)) > 0; waits++ {
+	problems := w.disagreements(gateway)
+	for waits := 0; waits < 10 && len(problems) > 0; waits++ {
 		w.pass(100 * time.Millisecond)
+		problems = w.disagreements(gateway)
 	}
-	for _, problem := range w.disagreements(gateway) {
+	for _, problem := range problems {
 		w.fail("%s", problem)
 	}
 	for _, h := range w.hosts {
@@ -118,13 +122,13 @@ func (w *world) checkAlarmsAgree(gateway *host) {
 
 // disagreements leaves out the alarms that some node has retired, and so no longer passes on.
 func (w *world) disagreements(gateway *host) (problems []string) {
+	isRetired := func(name, _ string) bool {
+		return slices.ContainsFunc(w.hosts, func(other *host) bool { return other.retired[name] })
+	}
+	want := gateway.alarms()
+	maps.DeleteFunc(want, isRetired)
 	for _, h := range w.hosts {
-		want := gateway.alarms()
 		held := h.alarms()
-		isRetired := func(name, _ string) bool {
-			return slices.ContainsFunc(w.hosts, func(other *host) bool { return other.retired[name] })
-		}
-		maps.DeleteFunc(want, isRetired)
 		maps.DeleteFunc(held, isRetired)
 		for _, name := range slices.Sorted(maps.Keys(held)) {
 			if held[name] != want[name] {

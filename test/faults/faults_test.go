@@ -141,7 +141,6 @@ func (h *host) damageABlock() ndn.Name {
 		return nil
 	}
 	record := pick(h.world, records)
-	h.losses++
 	files.flip(name, bytes.Index(must(files.Read(name)), record)+h.random.IntN(len(record)))
 
 	// A record is an array that starts with the block's packet.
@@ -201,7 +200,8 @@ func (w *world) storm(adjust ...func(*drive)) *world {
 	w.pass(recoveryTime)
 	w.checkAlarmsAgree(gateway)
 	w.checkEpisodes(gateway, sensors)
-	w.checkTakeover(pick(w, sensors), gateway)
+	s := pick(w, sensors)
+	w.checkTakeover(s, gateway, pick(w, s.holders(gateway)))
 	return w
 }
 

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"testing"
@@ -20,9 +21,19 @@ func (w *world) running(but *host) []*host {
 	return slices.DeleteFunc(slices.Clone(w.hosts), func(h *host) bool { return h == but || h.core == nil })
 }
 
-func (h *host) reaches(other *host) bool {
-	n := h.core.Mesh.Router.Node(other.config.Name)
-	return h == other || n != nil && n.Reachable()
+// island lists the running hosts to which some chain of links leads, this one included. It does not ask the nodes, whose routes may be wrong.
+func (h *host) island() []*host {
+	found := []*host{h}
+	for next := 0; next < len(found); next++ {
+		for _, l := range h.links {
+			for side, e := range l.ends {
+				if other := l.ends[1-side].host; e.host == found[next] && !l.cut && other.core != nil && !slices.Contains(found, other) {
+					found = append(found, other)
+				}
+			}
+		}
+	}
+	return found
 }
 
 // replicas lists the hosts that a node has chosen.
@@ -30,43 +41,119 @@ func (h *host) replicas() []*host {
 	return slices.DeleteFunc(h.running(h), func(other *host) bool { return !h.core.Mesh.Router.Self().Info.HasReplica(other.config.Name) })
 }
 
-// checkReplicas wants a reading, or a later one, on as many cognitive nodes within one host's reach as its source is to have
-// replicas, or on all if there are fewer. The source is not counted.
-func (w *world) checkReplicas(from, source *host, name ndn.Name) {
+// checkReplicas wants a reading, or a later one, on as many cognitive nodes of an island as its source is to have replicas, or on
+// all if there are fewer. While the source lives only its chosen replicas count, since a copy that was cached on the way is mere luck.
+func (w *world) checkReplicas(island []*host, source *host, name ndn.Name) {
 	stream, _ := name.Split()
 	var candidates, holders []*host
-	for _, h := range w.running(source) {
-		if h.config.Role != config.Cognitive || !from.reaches(h) {
+	for _, h := range island {
+		if h.config.Role != config.Cognitive || h == source {
 			continue
 		}
 		candidates = append(candidates, h)
-		if h.newest(stream).Compare(name) >= 0 {
+		if h.newest(stream).Compare(name) >= 0 && (source.core == nil || slices.Contains(source.replicas(), h)) {
 			holders = append(holders, h)
 		}
 	}
 	if len(holders) < min(source.config.Replicas, len(candidates)) {
-		w.fail("of %v, only %v have %v", candidates, holders, name)
+		w.fail("of %v, only %v are replicas with %v", candidates, holders, name)
 	}
 }
 
-// checkTakeover kills one of the holders of a sensor's stream for good, and wants the stream to have its replicas again.
-func (w *world) checkTakeover(s *sensor, gateway *host) {
-	source, stream := s.host, s.streams[0]
-	holders := append(source.replicas(), source, gateway)
-	victim := pick(w, holders)
-	w.tell("%v dies, of the holders %v", victim, holders)
-	last := s.latest(stream)
+// holders lists the hosts that are to have a sensor's streams.
+func (s *sensor) holders(gateway *host) []*host { return append(s.host.replicas(), s.host, gateway) }
+
+// checkTakeover kills one of the holders of a sensor's stream for good, and wants the stream to have its replicas both before and after.
+// If the source is the one that dies, they are wanted on each island that has another holder.
+func (w *world) checkTakeover(s *sensor, gateway, victim *host) {
+	source, holders := s.host, s.holders(gateway)
+	checkLatest := func() {
+		latest := s.latest(s.streams[0])
+		w.pass(200 * time.Millisecond)
+		w.checkReplicas(source.island(), source, latest)
+	}
+	checkLatest()
+	last := s.latest(s.streams[0])
 	w.pass(200 * time.Millisecond)
+	w.tell("%v dies, of the holders %v", victim, holders)
 	victim.crash(true)
 	w.pass(takeoverTime)
 	if victim != source {
-		last = s.latest(stream)
-		w.pass(200 * time.Millisecond)
-		w.checkReplicas(source, source, last)
+		checkLatest()
 		return
 	}
-	for _, survivor := range holders[:len(holders)-2] {
-		w.checkReplicas(survivor, source, last)
+	for _, survivor := range holders {
+		if survivor != source {
+			w.checkReplicas(survivor.island(), source, last)
+		}
+	}
+}
+
+// loseCalls is a defect: the host's calls of some verbs never leave it.
+func (h *host) loseCalls(verbs ...string) {
+	for _, l := range h.links {
+		for _, e := range l.ends {
+			if honest := e.TransportFunc; e.host == h {
+				e.TransportFunc = func(frame []byte) {
+					if !slices.ContainsFunc(verbs, func(verb string) bool { return bytes.Contains(frame, []byte(verb)) }) {
+						honest(frame)
+					}
+				}
+			}
+		}
+	}
+}
+
+// keepReplicas is a defect: the node goes back to the replicas that it has now, whatever becomes of them.
+func (h *host) keepReplicas() {
+	chosen := h.core.Mesh.Router.Self().Info.Replicas
+	var goBack func(mono.Time)
+	goBack = func(now mono.Time) {
+		info := h.core.Mesh.Router.Self().Info
+		info.Replicas = chosen
+		h.core.Mesh.Router.SetInfo(now, info)
+		h.later(10*time.Millisecond, goBack)
+	}
+	h.visit(goBack)
+}
+
+// The sensor's node is the only link between its two replicas. Each has a spare hub behind it, and the first also the gateway.
+func TestAFailureToTakeOverIsCaught(t *testing.T) {
+	type cast struct{ source, replica, spare, gateway *host }
+	for name, scene := range map[string]struct {
+		victim func(cast) *host
+		spoil  func(cast)
+	}{
+		"the source has too few replicas": {func(c cast) *host { return c.gateway }, func(c cast) { c.source.config.Replicas++ }},
+		"a dead replica is not replaced":  {func(c cast) *host { return c.replica }, func(c cast) { c.source.keepReplicas() }},
+		"a new replica gets nothing":      {func(c cast) *host { return c.replica }, func(c cast) { c.spare.loseCalls("subscribe", "changes") }},
+		"a new keeper gets nothing":       {func(c cast) *host { return c.source }, func(c cast) { c.spare.loseCalls("holds") }},
+	} {
+		for _, isSpoilt := range []bool{false, true} {
+			w := newWorld(1)
+			c := cast{source: w.add("/wrist", config.Sensor), gateway: w.add("/gateway", config.Gateway)}
+			s := c.source.wear("/ward/alice", "hr")
+			for side := range 2 {
+				near, far := w.add(fmt.Sprint("/near", side), config.Cognitive), w.add(fmt.Sprint("/far", side), config.Cognitive)
+				w.join(c.source, near)
+				w.join(near, far)
+				if side == 0 {
+					w.join(near, c.gateway)
+					c.spare = far
+				} else {
+					c.replica = near
+				}
+			}
+			w.startAll()
+			w.pass(10 * time.Second)
+			if isSpoilt {
+				scene.spoil(c)
+			}
+			w.checkTakeover(s, c.gateway, scene.victim(c))
+			if isCaught := len(w.problems) > 0; isCaught != isSpoilt {
+				t.Errorf("%s: %v, and the check finds %q", name, isSpoilt, w.problems)
+			}
+		}
 	}
 }
 
@@ -126,6 +213,29 @@ func TestTheLastReadingOutlivesItsSourceAndThenEachKeeperInTurn(t *testing.T) {
 		testkit.Equal(t, asker.newest(stream), last)
 	}
 	testkit.Equal(t, w.problems, nil)
+}
+
+// The sensor has yet to publish again, so the feed has nothing to bring.
+func TestAReplicaGetsALastReadingThatItsSourceHasOnlyGotBack(t *testing.T) {
+	w := newWorld(1)
+	wrist, hub, gateway := w.add("/wrist", config.Sensor), w.add("/hub", config.Cognitive), w.add("/gateway", config.Gateway)
+	s := wrist.wear("/ward/alice", "hr")
+	w.join(wrist, gateway)
+	toHub := w.join(wrist, hub)
+	toHub.cut = true
+	w.startAll()
+	w.pass(10500 * time.Millisecond)
+	last := s.latest(s.streams[0])
+	s.paused = true
+	wrist.crash(true)
+	wrist.drive.wipe()
+	s.loseSpool()
+	toHub.cut = false
+	wrist.start()
+	w.pass(10 * time.Second)
+	wrist.visit(func(now mono.Time) { wrist.core.Mesh.Collector.Salvage(now, s.streams[0], func(mono.Time) {}) })
+	w.pass(2 * time.Second)
+	testkit.Equal(t, []ndn.Name{wrist.newest(s.streams[0]), hub.newest(s.streams[0])}, []ndn.Name{last, last})
 }
 
 func TestAnAlarmGoesToFewNodesUnlessNoGatewayIsWithinReach(t *testing.T) {

@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/block"
 )
 
@@ -97,10 +98,10 @@ type host struct {
 	log      *slog.Logger // may be nil
 	// promised are the alarms that the node has said are on its disk.
 	promised map[string]bool
+	// noted has those of them that this run has said it of.
+	noted map[*custody.Alarm]bool
 	// unsavedRuns counts the runs of a gateway that have ended while it could not save the state of its rules.
 	unsavedRuns int
-	// losses counts the faults that may have taken readings from its history. A review cannot recognise an episode without them.
-	losses int
 	// share, if not 0, replaces the node's share for alarms, and retired then has those that have left its table.
 	share   int
 	retired map[string]bool
@@ -141,6 +142,7 @@ func (h *host) start() {
 		outside.Disk = h.drive.mount()
 	}
 	h.unlock(&outside)
+	h.noted = map[*custody.Alarm]bool{}
 	h.core, h.timer = must(core.New(h.clock(), h.config, outside)), new(agenda.Timer)
 	if h.share > 0 {
 		h.shrinkShare()
@@ -183,7 +185,7 @@ func (noSockets) Listeners() []string { return nil }
 
 // crash ends the node with no warning. A reboot is a loss of power, and also restarts its clock.
 func (h *host) crash(reboot bool) {
-	if h.core != nil && h.sink != nil && h.drive.full {
+	if h.core != nil && h.sink != nil && h.core.Journal.Err() != nil {
 		h.unsavedRuns++
 	}
 	h.core = nil
@@ -191,7 +193,6 @@ func (h *host) crash(reboot bool) {
 		h.drive.crash(reboot)
 	}
 	if reboot {
-		h.losses++
 		h.boots, h.bootedAt = h.boots+1, h.now()
 	}
 }
