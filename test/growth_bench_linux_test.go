@@ -25,7 +25,7 @@ func BenchmarkGrowth(b *testing.B) {
 	for _, size := range []int{12, 25, 50, 100, 200, 250} {
 		b.Run(fmt.Sprint("nodes=", size), func(b *testing.B) { measureGrowth(newWard(b, false), size) })
 	}
-	for _, size := range []int{50, 200} {
+	for _, size := range []int{50, 100} {
 		b.Run(fmt.Sprint("keyed=", size), func(b *testing.B) { measureGrowth(newWard(b, true), size) })
 	}
 }
