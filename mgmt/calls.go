@@ -46,6 +46,8 @@ func (m *Manager) verbTable() map[string]verb {
 		api.VerbRemoveRule:    m.adminOnly(personal(m.RemoveRule)),
 		nodecall.VerbCheckIn:  decoded(m.checkIn),
 		api.VerbCapture:       m.adminOnly(decoded(m.serveCapture)),
+		api.VerbSnapshot:      m.adminOnly(decoded(m.serveSnapshot)),
+		api.VerbRewrites:      m.adminOnly(m.serveRewrites),
 		nodecall.VerbAnnounce: decoded(m.announce),
 		nodecall.VerbAlarm:    decoded(m.takeAlarm),
 		nodecall.VerbBlock:    decoded(m.takeBlock),

@@ -97,6 +97,8 @@ type Config struct {
 	// Journal has the alarms, and Latest the latest readings.
 	Journal, Latest *journal.Journal
 	Network         Network
+	// StateFolder is nil unless the node has one on a real disk.
+	StateFolder StateFolder
 	// Guard is nil with no keys.
 	Guard *trust.Guard
 	// Admins are the users who may change the node. If it is nil, anyone may.
@@ -122,6 +124,7 @@ type Manager struct {
 	commands  map[string]handler
 	datasets  map[string]func(mono.Time) []byte
 	logins    logins
+	backups   backups
 	captures  map[uint64]*capture // by the ID of the face that reads each
 }
 
@@ -250,5 +253,6 @@ func (m *Manager) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 	if event == face.Destroyed {
 		m.config.Streams.Release(f.ID())
 		m.releaseCaptures(f.ID())
+		delete(m.backups.byFace, f.ID())
 	}
 }

@@ -11,13 +11,12 @@ import (
 	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/selfcert"
+	"github.com/soma-ndn/soma/storage/statedir"
 )
 
 const (
 	// minToken is the fewest characters that a token may have, so that it cannot be guessed.
 	minToken = 16
-	// certificateFile is the file in the state folder in which a self-made certificate and its key are saved.
-	certificateFile = "dashboard.pem"
 )
 
 // loadAccess reads the dashboard's token and certificate. It writes nothing, so a self-made
@@ -68,7 +67,7 @@ func selfMadePath(cfg *config.Config) string {
 	if cfg.State == "" {
 		return ""
 	}
-	return filepath.Join(cfg.State, certificateFile)
+	return filepath.Join(cfg.State, statedir.CertificateFile)
 }
 
 // supplyCertificate makes a certificate if the dashboard needs one and has none. A node with no

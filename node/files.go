@@ -69,6 +69,7 @@ func (n *Node) openDisk(log *slog.Logger, readOnly bool) (*core.Disk, error) {
 		return nil, fmt.Errorf("%s: %w", n.config.State, errHalfConverted)
 	}
 	n.disk = state
+	n.vault = v
 	disk := &core.Disk{Alarms: state.Alarms, Latest: state.Latest, History: state.History, Logbook: state.Logbook}
 	if state.Old != nil {
 		disk.Old = state.Old

@@ -31,6 +31,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/statedir"
@@ -46,6 +47,7 @@ type Node struct {
 	groups         []config.Address // the UDP multicast groups that Listen has joined
 	radios         []openedRadio
 	disk           *statedir.State // nil if the node has no state folder
+	vault          *vault.Vault    // what encrypts that folder, or nil
 	keys           *keys           // nil if the node has no keys
 	knownGossipers []string        // the members of the gossip that the last run saved
 	notifiers      []*notifier
@@ -125,6 +127,9 @@ func (n *Node) buildCore(log *slog.Logger, readOnly bool) error {
 	if err == nil {
 		n.knownGossipers, err = journal.LoadMeta[[]string](n.lock.core.Journal, journal.MetaGossip)
 	}
+	if err == nil && n.disk != nil && !readOnly {
+		err = statedir.Identify(n.lock.clock.Now(), n.lock.core.Journal)
+	}
 	if err != nil && n.disk != nil {
 		n.disk.Close()
 		return fmt.Errorf("%s: %w; %w", n.config.State, err, boltfile.ErrUnusable)
@@ -137,7 +142,7 @@ func (n *Node) openWorld(log *slog.Logger, readOnly bool) (w core.World, err err
 	w = core.World{
 		Random: newRandom(), NewRandom: newRandom, Secrets: secrets.Reader, Network: n.network, Boot: mono.BootID(), Log: log,
 		Background: n.runUnlocked, Describe: n.describe, IsInspecting: readOnly, OnAlarm: n.wakeNotifiers,
-		Wall: func(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.lock.clock.Now())) },
+		Wall: n.wall,
 	}
 	if w.Admins, err = admins(&n.config); err != nil {
 		return w, err
@@ -152,9 +157,13 @@ func (n *Node) openWorld(log *slog.Logger, readOnly bool) (w core.World, err err
 	if err != nil || n.config.State == "" {
 		return w, err
 	}
+	w.StateFolder = stateFolder{n}
 	w.Disk, err = n.openDisk(log, readOnly)
 	return w, err
 }
+
+// wall converts an instant to the time of day.
+func (n *Node) wall(at mono.Time) time.Time { return time.Now().Add(at.Sub(n.lock.clock.Now())) }
 
 // describe adds to a status what the core cannot know. It is called with the node's lock held.
 func (n *Node) describe(s *api.Status) {

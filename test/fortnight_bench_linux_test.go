@@ -23,7 +23,7 @@ import (
 )
 
 // blocksOfDays makes the blocks that a shim would for one signal at 1 Hz, up to now.
-func blocksOfDays(now mono.Time, wall time.Time, signal string, days int) (blocks []*block.Block) {
+func blocksOfDays(now mono.Time, wall time.Time, signal string, days int, epoch uint64) (blocks []*block.Block) {
 	const rowsInBlock = 600
 	var codec block.Codec
 	random, value, seconds := rand.New(rand.NewPCG(1, uint64(len(signal)))), 70.0, days*24*60*60
@@ -33,7 +33,7 @@ func blocksOfDays(now mono.Time, wall time.Time, signal string, days int) (block
 			ago := time.Duration(seconds-first-i) * time.Second
 			value += random.NormFloat64()/2 + (70-value)/100
 			rows[i] = block.Row{
-				At:      reading.Position{Epoch: 1, Seq: uint64(first + i)},
+				At:      reading.Position{Epoch: epoch, Seq: uint64(first + i)},
 				Origin:  ndn.Origin{Born: now.Add(-ago)},
 				Meta:    ndn.MetaInfo{Class: ndn.Periodic, Period: time.Second, Freshness: 1250 * time.Millisecond},
 				Reading: reading.Reading{Signal: signal, Time: wall.Add(-ago), Samples: []reading.Sample{{Value: math.Round(value*10) / 10}}},
@@ -56,6 +56,12 @@ func (recorder) OnExpired(ndn.Name, reading.Spans)    {}
 // generateWard writes a gateway's state folder with the archive's own code. The wearers all have the same values.
 func generateWard(b *testing.B, wearers, days int) (state string) {
 	state = b.TempDir()
+	recordDays(b, state, wearers, days, 1)
+	return state
+}
+
+// recordDays adds an epoch of every stream to a state folder.
+func recordDays(b *testing.B, state string, wearers, days int, epoch uint64) {
 	var mu sync.Mutex
 	now, wall, quiet := mono.NewClock().Now(), time.Now().Truncate(time.Second), slog.New(slog.DiscardHandler)
 	withLock := func(work func(mono.Time)) {
@@ -72,7 +78,7 @@ func generateWard(b *testing.B, wearers, days int) (state string) {
 	archive, err := history.Open(now, history.Config{Owner: recorder{}, Journal: log, Files: files, Wall: func(mono.Time) time.Time { return wall }, Log: quiet})
 	testkit.Check(b, err)
 	for _, signal := range strings.Fields("hr spo2 temp rr sbp dbp eda ax ay az") {
-		blocks := blocksOfDays(now, wall, signal, days)
+		blocks := blocksOfDays(now, wall, signal, days, epoch)
 		for wearer := range wearers {
 			for _, one := range blocks {
 				one.Stream = ndn.MustName(fmt.Sprintf("/ward/bed%d/%s", wearer, signal))
@@ -90,7 +96,6 @@ func generateWard(b *testing.B, wearers, days int) (state string) {
 		log.Wake(now)
 	})
 	<-written
-	return state
 }
 
 func measureFortnight(b *testing.B, wearers, days int) {

@@ -40,5 +40,6 @@ func runPage(t *testing.T, name string) {
 
 func TestTheTutorialRuns(t *testing.T)      { runPage(t, "tutorial.md") }
 func TestThePageOnKeysRuns(t *testing.T)    { runPage(t, "reference/keys.md") }
+func TestThePageOnBackupsRuns(t *testing.T) { runPage(t, "reference/backup.md") }
 func TestThePageOnAlarmsRuns(t *testing.T)  { runPage(t, "reference/alarms.md") }
 func TestThePageOnTheMeshRuns(t *testing.T) { runPage(t, "reference/mesh.md") }

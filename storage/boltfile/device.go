@@ -35,6 +35,15 @@ func (d *Device) Load(r journal.Range, each func(journal.Record) error) error {
 	return d.file.load(r, each)
 }
 
+// Records returns every record. Only the device's worker may call it.
+func (d *Device) Records() (records []journal.Record, err error) {
+	err = d.file.load(journal.Everything(), func(r journal.Record) error {
+		records = append(records, r)
+		return nil
+	})
+	return records, err
+}
+
 // Commit implements journal.Device.
 func (d *Device) Commit(now mono.Time, b journal.Batch, done func(mono.Time, error)) {
 	var err error

@@ -226,3 +226,22 @@ func (j *Journal) onCommitted(now mono.Time, err error) {
 		waiter(now)
 	}
 }
+
+// Unwritten returns the changes that the device may not have yet. Applied on top of what the device has once its
+// present batch is done, they give the records as they are now, even while writing fails. They stay pending.
+func (j *Journal) Unwritten(now mono.Time) Batch {
+	for _, put := range j.beforeFlush {
+		put(now)
+	}
+	var all changes
+	all.merge(j.writing)
+	all.merge(j.pending)
+	reached := *j.timeline
+	reached.Reached = now + reached.Offset
+	all.put(Meta.Key(MetaTimeline), Encode(reached))
+	batch := Batch{Clear: all.clear}
+	for key, value := range all.records {
+		batch.Records = append(batch.Records, Record{key, value})
+	}
+	return batch
+}

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -145,4 +146,27 @@ func TestAnInstantOfAnEarlierBootIsNeverInThisOne(t *testing.T) {
 	afterTheLastWrite := j.Stamp(600 * second)
 	born, _ := open(t, 5*second, device, "b").Instant(afterTheLastWrite)
 	testkit.Equal(t, born, 0)
+}
+
+func TestUnwrittenHasWhatTheDeviceLacks(t *testing.T) {
+	device := new(flaky)
+	j := open(t, 0, device, "a")
+	j.Put(0, Loose.Key(1), []byte("a"))
+	j.Put(0, Loose.Key(2), []byte("b"))
+	j.Wake(second)
+	device.err = errors.New("full")
+	j.Put(second, Loose.Key(3), []byte("c"))
+	j.Wake(2 * second)
+	j.Clear(2*second, Only(Loose.Key(1)))
+	j.BeforeFlush(func(now mono.Time) { j.Put(now, Loose.Key(4), []byte("d")) })
+
+	copied := new(flaky)
+	copied.Apply(Batch{Records: slices.Collect(device.All())})
+	copied.Apply(j.Unwritten(3 * second))
+	testkit.Equal(t, []string{device.history(), copied.history()}, []string{"ab", "bcd"})
+	testkit.Equal(t, open(t, 0, copied, "b").Stamp(0).At, 3*second)
+
+	device.err = nil
+	j.Wake(j.NextWake())
+	testkit.Equal(t, device.history(), "bcd")
 }

@@ -60,6 +60,7 @@ const (
 	MetaPolicy
 	MetaPauses
 	MetaFaults
+	MetaIdentity
 )
 
 // Key is a table's letter followed by big-endian numbers. It never contains an NDN name, so

@@ -23,6 +23,18 @@ const (
 
 var errMalformed = errors.New("a batch is malformed")
 
+// Encode returns a batch as the log has it.
+func Encode(b journal.Batch) []byte {
+	record, _ := encode(b)
+	return record
+}
+
+// Decode is the reverse of Encode.
+func Decode(record []byte) (journal.Batch, error) {
+	b, _, err := decode(record)
+	return b, err
+}
+
 // encode also returns the size before compression.
 func encode(b journal.Batch) (record []byte, size int) {
 	var changes []byte

@@ -122,6 +122,12 @@ func (d *Device) write(b journal.Batch) error {
 	return nil
 }
 
+// End returns where the last batch ends in the file. Only the store's worker may call it.
+func (d *Device) End() (int64, error) {
+	err := d.findEnd()
+	return d.end, err
+}
+
 func (d *Device) findEnd() error {
 	if !d.endUnknown {
 		return nil

@@ -72,8 +72,12 @@ type Store struct {
 	Sealer Sealer
 }
 
-// A file that is being replaced has a twin: first with the unfinished suffix, and once that is whole, with the other.
-const unfinished, finished = ".new", ".next"
+// A file that is being replaced has a twin, whose name has one of these suffixes.
+const (
+	unfinished = ".new"
+	// Finished marks a twin that is whole, and that Recover would put in the file's place.
+	Finished = ".next"
+)
 
 // Append writes records at an offset, and returns where they end.
 func (s *Store) Append(name string, offset int64, records [][]byte, sync bool) (end int64, err error) {
@@ -92,7 +96,7 @@ func (s *Store) Replace(name string, records [][]byte, shred bool) (size int64, 
 	if !shred {
 		return size, s.Rename(name+unfinished, name)
 	}
-	if err := s.Rename(name+unfinished, name+finished); err != nil {
+	if err := s.Rename(name+unfinished, name+Finished); err != nil {
 		return 0, err
 	}
 	return size, s.finishReplacing(name)
@@ -102,14 +106,14 @@ func (s *Store) finishReplacing(name string) error {
 	if err := IgnoreMissing(s.Shred(name)); err != nil {
 		return err
 	}
-	return s.Rename(name+finished, name)
+	return s.Rename(name+Finished, name)
 }
 
 // Recover finishes or undoes each Replace that a crash has cut short.
 func (s *Store) Recover() error {
 	files, err := s.List()
 	for _, f := range files {
-		if name, whole := strings.CutSuffix(f.Name, finished); whole {
+		if name, whole := strings.CutSuffix(f.Name, Finished); whole {
 			err = errors.Join(err, s.finishReplacing(name))
 		} else if strings.HasSuffix(f.Name, unfinished) {
 			err = errors.Join(err, s.Shred(f.Name))

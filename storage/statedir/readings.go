@@ -24,6 +24,7 @@ type Readings struct {
 	Latest  *logfile.Device
 	History *segment.Store
 
+	log     *segment.Store
 	workers []*worker
 }
 
@@ -44,7 +45,7 @@ func MarkForEncryption(dir string) error {
 // One mark stands for the whole folder, so any other stores that it has must be given, to be recovered and encrypted too.
 func OpenReadings(dir string, o Options, others ...*segment.Store) (*Readings, error) {
 	latest := newStore(dir, latestFolder, o.Vault)
-	r := &Readings{History: newStore(dir, historyFolder, o.Vault)}
+	r := &Readings{History: newStore(dir, historyFolder, o.Vault), log: latest}
 	if !o.ReadOnly {
 		if err := tidy(dir, o, append(others, latest, r.History)); err != nil {
 			return nil, fmt.Errorf("%s: %w", dir, err)

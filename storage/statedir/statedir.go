@@ -6,6 +6,8 @@
 //	logbook/     files of blocks too, of ended alarms and of who did what
 //	history.old  a soma.db of an earlier format, until its history has been converted
 //
+// A Snapshot describes the folder at one instant, so that another process can copy it while the node runs.
+//
 // Each part is written by a goroutine of its own, so none waits for another. Opening converts a
 // folder that an earlier release wrote, and encrypts one that is in the clear if the node now has
 // keys. A crash at any point of either leaves a folder that the next start takes up.
@@ -48,6 +50,8 @@ type State struct {
 	// HalfConverted is set if a folder that is open read-only has such history, which only a running node can convert.
 	HalfConverted bool
 
+	// parts is nil for a folder of an earlier format that is open read-only.
+	parts *parts
 	// closers are run last to first.
 	closers []func()
 }
@@ -55,6 +59,9 @@ type State struct {
 // Open opens a node's state folder, and makes it if need be. The error matches fs.ErrNotExist if
 // there is nothing to open read-only, and may match boltfile.ErrInUse or boltfile.ErrUnusable.
 func Open(dir string, o Options) (*State, error) {
+	if exists(filepath.Join(dir, RestoringFolder)) {
+		return nil, fmt.Errorf("%s: a restore into it has not finished; run 'soma restore' again; %w", dir, boltfile.ErrUnusable)
+	}
 	s := new(State)
 	err := s.open(dir, o)
 	isOld, isMissing := errors.Is(err, boltfile.ErrOld), errors.Is(err, errNoFile)
@@ -114,6 +121,8 @@ func (s *State) open(dir string, o Options) error {
 	s.closers = append(s.closers, readings.Close, logbookWorker.close)
 	s.History = readings.History
 	s.Latest = readings.Latest
+	s.parts = &parts{dir: dir, alarms: alarms, alarmsWorker: w, readings: readings, logbook: s.Logbook}
+	s.parts.countRewrites()
 	if o.ReadOnly {
 		s.Latest = readOnly{readings.Latest}
 		s.History.Folder = readOnlyFolder{s.History.Folder}
