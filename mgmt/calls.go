@@ -36,6 +36,7 @@ func (m *Manager) verbTable() map[string]verb {
 		nodecall.VerbList:     immediate(m.List),
 		api.VerbRecent:        immediate(m.Recent),
 		api.VerbRanking:       immediate(m.Ranking),
+		nodecall.VerbHubs:     immediate(m.Hubs),
 		nodecall.VerbWhy:      immediate(m.why),
 		nodecall.VerbHistory:  deferred(m.History),
 		nodecall.VerbHolders:  deferred(m.holders),

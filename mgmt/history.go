@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
@@ -36,6 +37,11 @@ func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mo
 		after = q.Resume.Name
 	}
 	done(now, m.config.Collector.StoredPage(now, q.Prefix, after), nil)
+}
+
+// Hubs lists the wearers' hubs, with the readings that each last said it still holds.
+func (m *Manager) Hubs(now mono.Time, q backlog.Request) backlog.List {
+	return m.config.Backlog.List(now, q)
 }
 
 // takeBlock adds a producer's block to the history, and answers once it is on the disk.

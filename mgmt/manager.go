@@ -32,6 +32,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/derive"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -92,6 +93,7 @@ type Config struct {
 	History       *history.Archive
 	Collector     *replica.Collector
 	Members       *members.Roster
+	Backlog       *backlog.Poll
 	Refresh       *refresh.Node  // nil unless a need has been stated
 	Derived       *derive.Engine // nil unless the node derives streams
 	// Journal has the alarms, and Latest the latest readings.

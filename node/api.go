@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -56,6 +57,10 @@ func (a localAPI) Ranking(ctx context.Context, q api.CountRequest) (api.Ranking,
 
 func (a localAPI) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
 	return deferred(ctx, a.node, (*mgmt.Manager).History, q)
+}
+
+func (a localAPI) Hubs(ctx context.Context, q backlog.Request) (backlog.List, error) {
+	return immediate(ctx, a.node, (*mgmt.Manager).Hubs, q)
 }
 
 func (a localAPI) Acknowledge(ctx context.Context, act api.Act) (nodecall.Alarms, error) {

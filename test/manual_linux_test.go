@@ -42,4 +42,5 @@ func TestTheTutorialRuns(t *testing.T)      { runPage(t, "tutorial.md") }
 func TestThePageOnKeysRuns(t *testing.T)    { runPage(t, "reference/keys.md") }
 func TestThePageOnBackupsRuns(t *testing.T) { runPage(t, "reference/backup.md") }
 func TestThePageOnAlarmsRuns(t *testing.T)  { runPage(t, "reference/alarms.md") }
+func TestThePageOnWearersRuns(t *testing.T) { runPage(t, "reference/wearers.md") }
 func TestThePageOnTheMeshRuns(t *testing.T) { runPage(t, "reference/mesh.md") }

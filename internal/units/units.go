@@ -78,13 +78,13 @@ func Bytes(n int64) string {
 	return fmt.Sprintf("%.1f %ciB", size, "KMGT"[unit])
 }
 
-// ParseTime reads an instant, or how long before now. A time with no zone is local.
+// ParseTime reads an instant, or how long before now. A time with no zone is in that of now.
 func ParseTime(text string, now time.Time) (time.Time, error) {
 	if ago, err := ParseDuration(text); err == nil {
 		return now.Add(-ago), nil
 	}
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", time.DateTime, "2006-01-02T15:04", "2006-01-02 15:04", time.DateOnly} {
-		if t, err := time.ParseInLocation(layout, text, time.Local); err == nil {
+		if t, err := time.ParseInLocation(layout, text, now.Location()); err == nil {
 			return t, nil
 		}
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -23,6 +24,7 @@ type Node interface {
 	Recent(context.Context, CountRequest) (nodecall.Page, error)
 	Ranking(context.Context, CountRequest) (Ranking, error)
 	History(context.Context, nodecall.HistoryRequest) (history.Page, error)
+	Hubs(context.Context, backlog.Request) (backlog.List, error)
 
 	Alarms(context.Context, desk.Filter) (nodecall.Alarms, error)
 	Rules(context.Context, nodecall.NameRequest) (Rules, error)

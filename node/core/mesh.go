@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/technical"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/handover"
 	"github.com/soma-ndn/soma/wban/mesh/keysync"
@@ -53,6 +54,7 @@ type Mesh struct {
 	Handover  *handover.Handover
 	Members   *members.Roster
 	Callers   *members.Callers
+	Backlog   *backlog.Poll
 
 	port      *rpc.Port
 	feed      *feed.Feed
@@ -169,7 +171,13 @@ func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(
 		m.placement.Need(now)
 	}
 	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
+	m.Backlog = backlog.New(backlog.Config{Port: m.port, Router: m.Router, Archive: m.History, Live: m.streams.Live, IsOnDemand: m.isOnDemand})
 	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())
+}
+
+func (m *Mesh) isOnDemand(stream ndn.Name) bool {
+	newest := m.forwarder.Store().NewestOf(stream)
+	return newest != nil && newest.Class() == ndn.OnDemand
 }
 
 // hasOwnReadings reports whether the store has a reading that was made on this node.

@@ -45,8 +45,8 @@ func (f *csvFile) Close() error { return f.out.Flush() }
 
 func appendNumber(line []byte, v float64) []byte { return strconv.AppendFloat(line, v, 'f', -1, 64) }
 
-// textField quotes text if need be, and keeps text from the network from being a spreadsheet's formula.
-func textField(text string) string {
+// TextField makes a field of CSV. It quotes text if need be, and keeps text from the network from being a spreadsheet's formula.
+func TextField(text string) string {
 	if text == "" {
 		return ""
 	}
@@ -75,7 +75,7 @@ type cachedField struct{ text, field string }
 
 func (c *cachedField) of(text string) string {
 	if text != c.text {
-		*c = cachedField{text, textField(text)}
+		*c = cachedField{text, TextField(text)}
 	}
 	return c.field
 }
@@ -109,7 +109,7 @@ func (w *csvWriter) Write(r Row) error {
 func (w *csvWriter) streamOf(name ndn.Name) *csvStream {
 	s := w.streams[string(name)]
 	if s == nil {
-		s = &csvStream{name: textField(name.String())}
+		s = &csvStream{name: TextField(name.String())}
 		w.streams[string(name)] = s
 	}
 	return s
@@ -126,7 +126,7 @@ func NewWideCSV(w io.Writer, options WideOptions) Writer {
 func (t *csvTable) begin(signals []string) error {
 	line := []byte(timeColumn)
 	for _, name := range signals {
-		line = append(append(line, ','), textField(name)...)
+		line = append(append(line, ','), TextField(name)...)
 	}
 	return t.endLine(append(line, ","+eventsColumn...))
 }
@@ -139,5 +139,5 @@ func (t *csvTable) add(at time.Time, values []float64, events string) error {
 		}
 		line = append(line, ',')
 	}
-	return t.endLine(append(line, textField(events)...))
+	return t.endLine(append(line, TextField(events)...))
 }

@@ -90,6 +90,18 @@ func (s Selection) Check() error {
 	return nil
 }
 
+// bounds returns the selected time in Unix microseconds.
+func (s Selection) bounds() (from, to int64) {
+	from, to = beforeAll, history.NoTime
+	if !s.From.IsZero() {
+		from = s.From.UnixMicro()
+	}
+	if !s.To.IsZero() {
+		to = s.To.UnixMicro()
+	}
+	return from, to
+}
+
 // Progress is how far an export has come.
 type Progress struct {
 	// Done is the share of the selected time that has been written, from 0 to 1.
@@ -103,13 +115,8 @@ func Export(ctx context.Context, source Source, what Selection, w Writer) (rows 
 	if err := what.Check(); err != nil {
 		return 0, err
 	}
-	m := &merger{from: beforeAll, to: history.NoTime, out: w, streams: map[string]*stream{}}
-	if !what.From.IsZero() {
-		m.from = what.From.UnixMicro()
-	}
-	if !what.To.IsZero() {
-		m.to = what.To.UnixMicro()
-	}
+	m := &merger{out: w, streams: map[string]*stream{}}
+	m.from, m.to = what.bounds()
 	r := &reader{source: source, what: what, merger: m}
 	m.onBreak = func() error {
 		r.report(false)

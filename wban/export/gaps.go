@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -50,7 +51,7 @@ type stream struct {
 	last, lastStart sample
 	// repeat is the latest undated reading that has repeated another.
 	repeat *reading.Position
-	rhythm rhythm
+	rhythm outline.Rhythm
 }
 
 // addLosses returns the gaps of readings that were dropped. Those that have expired are no gap, since the user chose that.
@@ -84,7 +85,7 @@ func (s *stream) moveTo(next *sample) (gap *Row) {
 		gap = s.pauseBefore(next)
 	}
 	if began && next.index == 0 && next.position() == s.last.position().Next() {
-		s.rhythm.note(&s.last, next)
+		s.rhythm.Note(s.last.beat(), next.beat())
 	}
 	s.last = *next
 	return gap
@@ -114,19 +115,19 @@ func (s *stream) missingBefore(next *sample) *Row {
 
 // pauseBefore returns the gap before a sample in which the sensor made no readings, or nil.
 func (s *stream) pauseBefore(next *sample) *Row {
-	cause, isGap := NoSamples, s.rhythm.isPause
+	cause, isGap := NoSamples, s.rhythm.IsPause
 	if next.epoch != s.last.epoch && !next.imported && !s.last.imported {
-		cause, isGap = SensorOff, isOutage
+		cause, isGap = SensorOff, outline.IsOutage
 	}
-	if !isGap(&s.last, next) {
+	if !isGap(s.last.beat(), next.beat()) {
 		return nil
 	}
-	last := s.last
-	last.time = s.afterLosses(last.time, next.time)
-	if !isGap(&last, next) {
+	last := s.last.beat()
+	last.Time = s.afterLosses(last.Time, next.time)
+	if !isGap(last, next.beat()) {
 		return nil
 	}
-	return s.gapRow(next.position(), last.time, next.time, cause, nil)
+	return s.gapRow(next.position(), last.Time, next.time, cause, nil)
 }
 
 // afterLosses moves the start of a gap past the readings in it that were deleted, so that those are not given a second cause.

@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -68,6 +69,10 @@ type traits struct {
 
 func (s *sample) position() reading.Position { return reading.Position{Epoch: s.epoch, Seq: s.seq} }
 
+func (s *sample) beat() outline.Beat {
+	return outline.Beat{Time: s.time, Period: s.period, Samples: s.count, Paced: s.paced}
+}
+
 // addPage takes in one stream's part of a page.
 func (m *merger) addPage(part history.StreamPage, recorded bool) error {
 	s := m.streams[string(part.Name)]
@@ -116,9 +121,8 @@ func (r *run) addSamples(row *block.Row, item history.Item, imported bool) {
 	s.unpacked = s.unpacked.Add(reading.Only(row.At))
 	common := traits{epoch: row.At.Epoch, unit: row.Reading.Unit, imported: imported, paced: row.Reading.Next > 0}
 	period := row.Meta.Period
-	fromMemory := row.Meta.Freshness == 0 && !imported
-	if fromMemory {
-		period = 0 // A measurement from a device's memory is never fresh, and keeps to no period.
+	if outline.IsFromMemory(&row.Meta, imported) {
+		period = 0
 		s.fromMemory = s.fromMemory.Add(reading.Only(row.At))
 	}
 	taken := row.Reading.Time.UnixMicro()

@@ -2,7 +2,6 @@ package export
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"time"
 
@@ -184,16 +183,17 @@ func (r *rig) export(what Selection) (rows rowList) {
 	return rows
 }
 
-// wantGaps checks each gap's cause, start and end.
+// wantGaps checks each gap's cause, start and end, in an export and in a survey.
 func (r *rig) wantGaps(what Selection, want ...string) {
 	r.t.Helper()
 	var got []string
 	for _, row := range r.export(what) {
 		if g := row.Gap; g != nil {
-			got = append(got, fmt.Sprintf("%s %v-%v", g.Cause, g.From.Sub(midnight), g.To.Sub(midnight)))
+			got = append(got, g.text())
 		}
 	}
 	testkit.Equal(r.t, got, want)
+	testkit.Equal(r.t, r.surveyedGaps(what), want)
 }
 
 func (l rowList) values() (values []float64) {

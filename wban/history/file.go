@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -31,6 +32,8 @@ type file struct {
 	// Began is when its first sample was captured, on the journal's timeline, and Newest when its last was.
 	Began  mono.Time `cbor:"7,keyasint"`
 	Newest instant   `cbor:"8,keyasint"`
+	// Outline is that of all its readings, or else empty. It is replaced and never changed, so the worker may read it.
+	Outline outline.Outline `cbor:"9,keyasint,omitempty"`
 
 	number uint64
 }
@@ -110,12 +113,12 @@ func (f *file) key(s *stream) journal.Key { return journal.Files.Key(s.number, f
 // footprint is the disk space that the file takes.
 func (f *file) footprint() int64 { return (f.Size + pageSize - 1) / pageSize * pageSize }
 
-// add brings the summary up to date with a block, apart from the file's size.
+// add brings the summary up to date with a block, apart from the file's size and its outline.
 func (f *file) add(b saved) {
 	from, to := b.Times(b.captured.Wall)
 	began := b.captured.Stamp.At.Add(-b.Length)
 	if f.Blocks == 0 {
-		*f = file{number: f.number, Size: f.Size, Kind: b.kind(), From: from, To: to, Began: began, Newest: b.captured}
+		*f = file{number: f.number, Size: f.Size, Outline: f.Outline, Kind: b.kind(), From: from, To: to, Began: began, Newest: b.captured}
 	}
 	f.Blocks++
 	f.Spans = f.Spans.Add(b.Span)

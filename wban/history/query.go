@@ -8,6 +8,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -32,6 +33,8 @@ type Query struct {
 	Opening bool `json:"opening,omitempty"`
 	// Closing marks the last window, which also gets the first block after it. Those neighbours show where a gap begins and ends.
 	Closing bool `json:"closing,omitempty"`
+	// Outline asks for the outlines of whole files in place of their blocks, and for that of each stream's newest file.
+	Outline bool `json:"outline,omitempty"`
 	// Resume is that of the page before, in the same window.
 	Resume *Resume `json:"resume,omitempty"`
 }
@@ -63,6 +66,8 @@ type StreamPage struct {
 	Held   reading.Spans `json:"held,omitempty"`
 	Losses []Loss        `json:"losses,omitempty"`
 	Items  []Item        `json:"items,omitempty"`
+	// Outline stands for further readings, if the Query has asked for that.
+	Outline outline.Outline `json:"outline,omitempty"`
 }
 
 // Item is a block or a single reading.
@@ -85,6 +90,8 @@ type pager struct {
 	bytes int
 	// chosen has the files to read for each of the page's streams.
 	chosen [][]fileView
+	// outlined has the files whose outlines were made for this page.
+	outlined []fileView
 }
 
 // Page answers a query. It reads only the files that have something for the window.
@@ -96,7 +103,10 @@ func (a *Archive) Page(now mono.Time, q Query, done func(mono.Time, Page, error)
 	p := &pager{Query: q, clock: a.clock(now), page: Page{Later: NoTime}}
 	p.plan(a)
 	a.read(now, p.fill, func(now mono.Time, err error) {
-		p.page.Streams = slices.DeleteFunc(p.page.Streams, func(s StreamPage) bool { return len(s.Items)+len(s.Held)+len(s.Losses) == 0 })
+		p.page.Streams = slices.DeleteFunc(p.page.Streams, func(s StreamPage) bool { return len(s.Items)+len(s.Held)+len(s.Losses)+len(s.Outline) == 0 })
+		for _, f := range p.outlined {
+			a.keepOutline(now, f)
+		}
 		done(now, p.page, err)
 	})
 }
@@ -179,12 +189,19 @@ func (p *pager) choose(s *stream) (chosen []fileView) {
 	if p.Closing && after != nil && !slices.ContainsFunc(chosen, func(f fileView) bool { return p.To <= f.To && f.To <= after.From }) {
 		chosen = append(chosen, viewOf(s, after))
 	}
+	if p.Outline {
+		chosen = withNewest(s, chosen)
+	}
 	slices.SortFunc(chosen, func(a, b fileView) int { return cmp.Compare(a.number, b.number) })
 	return chosen
 }
 
 // fill reads the chosen files until the page is full.
 func (p *pager) fill(files *fileReader) error {
+	add := p.addBlocks
+	if p.Outline {
+		add = p.addOutline
+	}
 	for i, chosen := range p.chosen {
 		part := &p.page.Streams[i]
 		for _, f := range chosen {
@@ -193,18 +210,27 @@ func (p *pager) fill(files *fileReader) error {
 				p.page.Streams = p.page.Streams[:i+1]
 				return nil
 			}
-			blocks, err := files.blocks(f)
-			if err != nil {
+			if err := add(part, f, files); err != nil {
 				return err
-			}
-			for _, b := range p.pick(&f.file, blocks) {
-				captured, exact := p.clock.dateOf(b.captured)
-				part.Items = append(part.Items, Item{Wire: b.Wire, Captured: captured, Exact: exact && !b.atLeast})
-				p.bytes += len(b.Wire)
 			}
 		}
 	}
 	return nil
+}
+
+// addBlocks gives a page those of a file's blocks that the window needs.
+func (p *pager) addBlocks(part *StreamPage, f fileView, files *fileReader) error {
+	blocks, err := files.blocks(f)
+	for _, b := range p.pick(&f.file, blocks) {
+		part.Items = append(part.Items, p.itemOf(b))
+		p.bytes += len(b.Wire)
+	}
+	return err
+}
+
+func (p *pager) itemOf(b saved) Item {
+	captured, exact := p.clock.dateOf(b.captured)
+	return Item{Wire: b.Wire, Captured: captured, Exact: exact && !b.atLeast}
 }
 
 // pick returns the blocks of a file that the window needs.

@@ -124,6 +124,7 @@ func (a *Archive) noteDamage(now mono.Time, lost fileView) {
 	}
 	a.Log.Error("history on the disk is damaged, and will be fetched again if any node has it", "stream", s.name, "file", f.name(s), "readings", lost.Spans.Count())
 	f.Spans = f.Spans.Without(lost.Spans)
+	f.Outline = nil
 	f.Blocks = maxFileBlocks // Nothing more is trusted to this file.
 	a.saveFile(now, s, f)
 	s.reindex()

@@ -29,6 +29,14 @@ const (
 	itemOverhead = 96
 )
 
+// LongestTail is how long a producer may take to seal a reading, if its stream has a period. With no period, pass 0.
+func LongestTail(period time.Duration) time.Duration {
+	if period == 0 || period >= producerTime/producerRows {
+		return producerTime + longestSweep
+	}
+	return producerRows * period
+}
+
 // tail is the readings of a stream that are in no file yet.
 type tail struct {
 	loose []loose // in order of position

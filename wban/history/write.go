@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -59,6 +60,9 @@ type appendage struct {
 	bytes  int64
 	// end is the file's size once they are written, and 0 until then.
 	end int64
+	// wantsOutline has the worker make the outline of the blocks.
+	wantsOutline bool
+	outline      outline.Outline
 }
 
 // Add queues a block from a producer or another node, unless it has nothing new. A block that is past
@@ -139,6 +143,9 @@ func (a *Archive) append(to *appendage) error {
 	for _, b := range to.blocks {
 		records = append(records, b.record())
 	}
+	if to.wantsOutline {
+		to.outline = outlineOf(&a.reads.cache.codec, to.blocks)
+	}
 	name := to.file.name(to.stream)
 	end, err := a.Files.Append(name, to.file.Size, records, true)
 	if err == nil {
@@ -157,6 +164,8 @@ func (a *Archive) planWrite() (appendages []*appendage) {
 		w.queue = w.queue[1:]
 		to := a.appendageFor(next, appendages)
 		if len(to.blocks) == 0 {
+			// Nobody asks a shim for its gaps, and a relay is spared the work until somebody does.
+			to.wantsOutline = len(a.policy.Prefixes) > 0 && a.Owner.ProducerOf(to.stream.name) != Self
 			appendages = append(appendages, to)
 		}
 		to.blocks = append(to.blocks, next)
@@ -291,6 +300,7 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 	}
 	s.version = a.lastVersion
 	newestEpoch := s.newestEpoch
+	f.extendOutline(to.outline)
 	for _, b := range to.blocks {
 		if b.Span.Epoch < newestEpoch {
 			s.rewound = s.version

@@ -27,6 +27,7 @@ const (
 	VerbHistory  = "windows"  // HistoryRequest, history.Page
 	VerbBlock    = "block"    // BlockOffer, BlockReceipt
 	VerbHolders  = "holders"  // NameRequest, Holders
+	VerbHubs     = "hubs"     // backlog.Request, backlog.List
 	VerbWhy      = "why"      // NameRequest, api.Why
 )
 
