@@ -121,7 +121,7 @@ func (o *Overlay) Choose(now mono.Time, hears func(netip.AddrPort) bool) (addres
 			}
 		}
 	}
-	o.peers = append(chosen, o.gone(now)...)
+	o.peers = slices.Concat(chosen, o.gone(now))
 	for _, p := range o.peers {
 		addresses = append(addresses, p.Address)
 	}
