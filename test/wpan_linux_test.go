@@ -3,9 +3,13 @@ package test
 import (
 	"bytes"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -104,4 +108,37 @@ func TestAnUnusableInterfaceSaysWhatToDo(t *testing.T) {
 	refusesRadio(t, wpanURI(0), nil, "ip link set wpan0 up")
 	shell(t, "ip link set wpan0 up")
 	refusesRadio(t, wpanURI(0), []string{"setpriv", "--bounding-set=-net_raw", "--inh-caps=-net_raw"}, "setcap cap_net_raw+ep")
+	sleeper := finish(t, exec.Command("setpriv", "--bounding-set=-net_admin", "--inh-caps=-net_admin",
+		binary, "run", "--insecure", "--socket", filepath.Join(testkit.SocketDir(t), "s"), "--listen", wpanURI(0), "--sleep", "1s"))
+	testkit.Contains(t, sleeper.stderr, "needs CAP_NET_ADMIN")
+}
+
+func TestASleeperSetsItsInterfaceDownBetweenPolls(t *testing.T) {
+	if needsTUN(t); !isolated(t) {
+		return
+	}
+	var ends [2]atomic.Pointer[os.File]
+	for i := range ends {
+		ends[i].Store(standInWPAN(t, fmt.Sprint("wpan", i)))
+	}
+	shell(t, "ip link set wpan0 up") // The sleeper's is down, as after a crash in its sleep.
+	go carry(t, ends[0].Load(), &ends[1])
+	go carry(t, ends[1].Load(), &ends[0])
+	isUp := func() bool {
+		link, err := net.InterfaceByName("wpan1")
+		testkit.Check(t, err)
+		return link.Flags&net.FlagUp != 0
+	}
+	hub := runNode(t, "--insecure", "--name", "/hub", "--listen", wpanURI(0))
+	sleeper := runNode(t, "--insecure", "--name", "/chest", "--role", "sensor", "--listen", wpanURI(1), "--sleep", "200ms")
+	for range 3 {
+		testkit.Eventually(t, "the interface is down", func() bool { return !isUp() })
+		testkit.Eventually(t, "the interface is up", isUp)
+	}
+	hub.awaitReach("/chest")
+
+	testkit.Eventually(t, "the interface is down", func() bool { return !isUp() })
+	testkit.Equal(t, sleeper.stop(syscall.SIGTERM), 0)
+	testkit.Equal(t, isUp(), true)
+	testkit.Equal(t, strings.Contains(sleeper.log.String(), "gone away"), false)
 }

@@ -27,7 +27,7 @@ func (c *Config) CheckSleep() error {
 	}
 	for _, a := range c.listenersAndRoutes() {
 		if spec, err := device.ParseURI(a.Radio); err == nil && !spec.CanSleep() {
-			return fmt.Errorf("sleep: soma cannot switch off the receiver of %s, so it would save nothing; only zep:// radios can sleep", spec)
+			return fmt.Errorf("sleep: soma cannot switch off the receiver of %s, so it would save nothing; only zep:// and wpan:// radios can sleep", spec)
 		}
 	}
 	if !slices.ContainsFunc(c.Listen, func(a Address) bool { return a.Radio != "" }) {

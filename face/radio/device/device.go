@@ -11,6 +11,7 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/soma-ndn/soma/face"
@@ -60,6 +61,9 @@ type Radio struct {
 	open func(context.Context) (port, error)
 	life context.Context
 	end  context.CancelFunc
+	// dozing is set while the link has no use for the receiver, and switched tells the writer of a change to that.
+	dozing   atomic.Bool
+	switched chan struct{}
 
 	// These change with the node's lock held, and are nil while the radio is away.
 	port    port
@@ -69,7 +73,7 @@ type Radio struct {
 // Open opens a radio, and adds its face. Call it without the node's lock, and then Serve. It
 // fails if the device cannot be used, but waits for a medium that has yet to start.
 func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio, error) {
-	r := &Radio{host: host, log: host.Log.With("radio", spec.String())}
+	r := &Radio{host: host, log: host.Log.With("radio", spec.String()), switched: make(chan struct{}, 1)}
 	link := radio.Config{
 		URI: spec.String(), Device: (*transmitter)(r), Power: float64(spec.power), Beacons: config.Beacons, Rank: config.Rank, Sleep: config.Sleep,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
@@ -83,7 +87,7 @@ func Open(ctx context.Context, host face.Host, spec Spec, config Config) (*Radio
 		r.open = func(ctx context.Context) (port, error) { return openSLIP(ctx, spec, r) }
 	default:
 		link.Confirmation = radio.ByNeighbour
-		r.open = func(context.Context) (port, error) { return openWPAN(spec) }
+		r.open = func(context.Context) (port, error) { return openWPAN(spec, config.Sleep > 0) }
 	}
 	p, err := r.open(ctx)
 	if errors.Is(err, errNoMedium) {
@@ -181,15 +185,17 @@ func (r *Radio) use(p port, waiting <-chan []byte) error {
 	return fmt.Errorf("it has gone away: %w", err)
 }
 
-// write sends the waiting messages. It only counts a failure, since the reader finds out when the port has gone.
+// write sends the waiting messages.
 func (r *Radio) write(ctx context.Context, p port, waiting <-chan []byte) {
+	if radio, ok := p.(switchable); ok {
+		r.writeAndSwitch(ctx, p, radio, waiting)
+		return
+	}
 	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
 		case message := <-waiting:
-			if n, err := p.Write(message); err != nil || n < len(message) {
-				r.drop(fw.DropSocketError)
-			}
+			r.writeOne(p, message)
 		}
 	}
 }

@@ -43,9 +43,9 @@ func (s Spec) Includes(other Spec) bool {
 	return s == other || s.String() == other.String() && !other.hasOptions
 }
 
-// CanSleep reports whether the radio's receiver can be off between polls. A dongle's firmware and
-// the kernel would go on listening, and acknowledge frames that the node then ignored.
-func (s Spec) CanSleep() bool { return s.scheme == "zep" }
+// CanSleep reports whether the radio's receiver can be off between polls. A dongle's firmware
+// would go on listening, and acknowledge frames that the node then ignored.
+func (s Spec) CanSleep() bool { return s.scheme != "slip" }
 
 // ParseURI reads a radio's URI, and opens nothing. Its error names the URI.
 func ParseURI(uri string) (Spec, error) {

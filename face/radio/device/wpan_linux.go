@@ -31,7 +31,7 @@ type wpanPort struct {
 	address uint64
 }
 
-func openWPAN(spec Spec) (port, error) {
+func openWPAN(spec Spec, sleeps bool) (port, error) {
 	link, err := findInterface(spec.place)
 	if err != nil {
 		return nil, err
@@ -44,11 +44,20 @@ func openWPAN(spec Spec) (port, error) {
 	if p.address, err = chooseAddress(spec, link.HardwareAddr); err != nil {
 		return nil, err
 	}
-	if link.Flags&net.FlagUp == 0 {
+	if link.Flags&net.FlagUp == 0 && !sleeps {
 		return nil, fmt.Errorf("the interface is down: run 'ip link set %s up'", spec.place)
+	}
+	var switched netlink.Link
+	if sleeps {
+		if switched, err = prepareSleep(link); err != nil {
+			return nil, err
+		}
 	}
 	if p.File, err = packetSocket(link); err != nil {
 		return nil, err
+	}
+	if sleeps {
+		return &sleepingWPAN{wpanPort: p, link: switched}, nil
 	}
 	return p, nil
 }
@@ -71,15 +80,22 @@ func findInterface(name string) (*netlink.LinkAttrs, error) {
 	return link.Attrs(), nil
 }
 
-func kernelPAN(index int) (uint16, error) {
+// askKernel asks nl802154 about interfaces.
+func askKernel(flags int, attributes ...*nl.RtAttr) ([][]byte, error) {
 	family, err := netlink.GenlFamilyGet(nlFamily)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	request := nl.NewNetlinkRequest(int(family.ID), 0)
+	request := nl.NewNetlinkRequest(int(family.ID), flags)
 	request.AddData(&nl.Genlmsg{Command: nlGetInterface, Version: uint8(family.Version)})
-	request.AddData(nl.NewRtAttr(nlIndex, nl.Uint32Attr(uint32(index))))
-	replies, err := request.Execute(unix.NETLINK_GENERIC, 0)
+	for _, attribute := range attributes {
+		request.AddData(attribute)
+	}
+	return request.Execute(unix.NETLINK_GENERIC, 0)
+}
+
+func kernelPAN(index int) (uint16, error) {
+	replies, err := askKernel(0, nl.NewRtAttr(nlIndex, nl.Uint32Attr(uint32(index))))
 	if err != nil {
 		return 0, err
 	}

@@ -37,3 +37,13 @@ func TestTheAddressIsTheInterfaces(t *testing.T) {
 	_, err = chooseAddress(mustParse(t, "wpan://wpan0?address=02:00:00:00:00:00:00:01"), own)
 	testkit.Fails(t, err, own.String())
 }
+
+func TestOnlyInterfacesOnTheSameChipKeepItOn(t *testing.T) {
+	reply := func(index, chip uint32) []byte {
+		return slices.Concat(make([]byte, nl.SizeofGenlmsg), nl.NewRtAttr(3, nl.Uint32Attr(index)).Serialize(), nl.NewRtAttr(1, nl.Uint32Attr(chip)).Serialize())
+	}
+	replies := [][]byte{reply(4, 0), reply(5, 1), nil, reply(7, 0)}
+	testkit.Equal(t, siblingsIn(replies, 4), []int{7})
+	testkit.Equal(t, siblingsIn(replies, 5), nil)
+	testkit.Equal(t, siblingsIn(replies, 9), nil)
+}
