@@ -42,13 +42,13 @@ type Air struct {
 	// LQI is the link quality of the latest frame, of 255; 0 if the radio does not tell.
 	LQI uint8
 
-	// Crowd counts the soma nodes that the radio has heard lately, be they neighbours or not. A neighbour's face has the count as of its last beacon.
+	// Crowd counts the radios on its PAN that the radio has heard lately, be they neighbours or not. A neighbour's face has the count as of its last beacon.
 	Crowd int
 	// ListensUntil is how long the sleeper of Sleep has promised to keep its receiver on. On the radio's own face, routing may
 	// put it off until it has passed.
 	ListensUntil mono.Time
-	// Sound is set by routing while the link to the neighbour works both ways, and does not lose too much.
-	Sound bool
+	// TwoWay is set by routing while the link to the neighbour works both ways.
+	TwoWay bool
 }
 
 // Drive adds a link layer to those that the table's Wake and NextWake serve.
@@ -71,3 +71,20 @@ func (f *Face) Closed() bool { return f.closed }
 // IsBeacon reports whether a frame is a soma beacon. One that was sent to a whole
 // medium belongs to the face of its sender, and not to the medium's.
 func IsBeacon(frame []byte) bool { return wellknown.IsBeacon(ndn.NameOf(frame)) }
+
+// Expectation says that a stream's next reading is due to cross a face a period after its last was captured.
+type Expectation struct {
+	Stream ndn.Name
+	Born   mono.Time
+	Period time.Duration
+	// Incoming is set at the end that receives the readings.
+	Incoming bool
+}
+
+// Expect tells a link on which either end may sleep when to listen. The sending end calls it just before it sends the
+// reading's bundle, and the receiving end once that has come.
+func (f *Face) Expect(now mono.Time, e Expectation) {
+	if link, ok := f.transport.(interface{ Expect(mono.Time, Expectation) }); ok {
+		link.Expect(now, e)
+	}
+}

@@ -5,12 +5,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
-// Both ends of a link see the packets that cross it, and draw the same conclusions: when the
+// Both ends of a link know the packets that cross it, and draw the same conclusions: when the
 // next reading is due, and that an alarm is under way. So each knows when the other listens,
 // and nothing is sent to agree on it.
 
@@ -26,9 +27,11 @@ const (
 	maxAppointments = 256
 )
 
-// appointment is a time at which both ends of a link listen: for span, and again every period.
+// appointment is a time at which one or both ends of a link listen: for span, and again every period.
 type appointment struct {
 	with *neighbour
+	// here is set if this end listens, and there if the neighbour does.
+	here, there bool
 	// subject is a hash of the stream, or of the name that is asked for.
 	subject      uint32
 	from         mono.Time
@@ -50,34 +53,48 @@ func (a *appointment) next(now mono.Time) (start, end mono.Time, ok bool) {
 	return 0, 0, false
 }
 
-// crossed is told of each packet that has crossed the link, in either direction, and works out when both ends will
-// listen next. A Data's age was right at the instant aged.
-func (n *neighbour) crossed(now, aged mono.Time, header *ndn.Header, packet []byte) {
+// Expect makes an appointment for a stream's next reading, if the end that receives it sleeps. The sending end keeps
+// to the last appointment until its bundle has crossed.
+func (n *neighbour) Expect(now mono.Time, e face.Expectation) {
+	period := min(e.Period, longestPeriod)
+	a := appointment{
+		with: n, here: e.Incoming, there: !e.Incoming, subject: crc32.ChecksumIEEE(e.Stream),
+		from: e.Born.Add(period), span: min(period, updateSpan), period: period, times: updateTries, born: e.Born,
+	}
+	switch {
+	case e.Incoming && n.link.sleeps():
+		n.link.appoint(now, a)
+	case !e.Incoming && n.sleeps() && len(n.announced) < maxAppointments:
+		n.announced = append(n.announced, a)
+	}
+}
+
+// crossed is told of each packet that has crossed the link, and works out when both ends will listen next.
+func (n *neighbour) crossed(now mono.Time, header *ndn.Header, packet []byte, incoming bool) {
 	l := n.link
 	var p ndn.Packet
 	if !l.sleeps() && !n.sleeps() || p.Parse(header, packet) != nil {
 		return
 	}
 	name, _ := p.Name().CutDigest()
-	if wellknown.IsBeacon(name) { // A beacon has no answer to stay awake for.
-		return
-	}
-	stay := linger
 	subject := crc32.ChecksumIEEE(name)
 	switch {
+	// A beacon or a bundle has no answer to stay awake for. A bundle's receiver listens on, in case its confirmation is lost.
+	case wellknown.IsBeacon(name):
+	case wellknown.IsBundle(name) && incoming:
+		l.stayAwake(now.Add(linger))
+	case wellknown.IsBundle(name):
+		n.awakeUntil = max(n.awakeUntil, now.Add(linger))
 	case n.concernsAlarm(now, &p, subject):
-		stay = alarmLinger
-		a := appointment{with: n, subject: subject, from: now, born: now}
+		a := appointment{with: n, here: true, there: true, subject: subject, from: now, born: now}
 		if p.Kind == ndn.KindInterest { // Its answer replaces the appointment with an empty one.
 			a.span, a.times = min(p.Interest.PendingFor(), longestAlarmWait), 1
 		}
 		l.appoint(now, a)
-	case p.Kind == ndn.KindData && p.Data.Class == ndn.Periodic && p.Data.Period > 0 && header.HasTrail:
-		stream, _ := name.Split()
-		born, period := aged.Add(-header.Trail.Age), min(p.Data.Period, longestPeriod)
-		l.appoint(now, appointment{n, crc32.ChecksumIEEE(stream), born.Add(period), min(period, updateSpan), period, updateTries, born})
+		n.bothStayAwake(now.Add(alarmLinger))
+	default:
+		n.bothStayAwake(now.Add(linger))
 	}
-	n.bothStayAwake(now.Add(stay))
 }
 
 // bothStayAwake keeps this link listening until an instant, and notes that the neighbour does the same.
@@ -106,7 +123,9 @@ func (l *Link) appoint(now mono.Time, a appointment) {
 		_, _, ahead := old.next(now)
 		return !ahead || old.with.face.Closed()
 	})
-	at := slices.IndexFunc(l.appointments, func(old appointment) bool { return old.with == a.with && old.subject == a.subject })
+	at := slices.IndexFunc(l.appointments, func(old appointment) bool {
+		return old.with == a.with && old.here == a.here && old.subject == a.subject
+	})
 	switch {
 	case at >= 0 && a.born >= l.appointments[at].born:
 		l.appointments[at] = a

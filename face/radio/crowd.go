@@ -40,6 +40,8 @@ const (
 	choicePause, pausePerNode = time.Second, 500 * time.Millisecond
 	// A new neighbour is relied on for trialTime and pausePerNode for each node in the crowd, until routing has judged it.
 	trialTime, longestTrial = 8 * time.Second, 40 * time.Second
+	// soundDelivery is the least share of its frames that a sound link delivers. A full channel alone leaves more.
+	soundDelivery = 0.25
 	// The crowd is those heard within crowdTime, and is counted up to maxCrowd.
 	crowdTime, maxCrowd = 2 * time.Minute, 256
 )
@@ -55,7 +57,7 @@ const (
 type badge struct {
 	rank  Rank
 	awake bool // it is no sleeper
-	// hub is the tag of its hub, and settled is set once routing finds the link to that sound.
+	// hub is the tag of its hub, and settled is set while the link to that is sound.
 	hub     uint32
 	settled bool
 }
@@ -106,12 +108,13 @@ func (s standing) isAbove(other standing) bool {
 
 func (n *neighbour) standing() standing { return standing{n.badge, n.address} }
 
-// crowd is the soma nodes that a radio has heard lately.
+// crowd is the radios that this one has heard lately.
 type crowd struct {
 	heardAt map[ieee802154.Address]mono.Time
 	sweptAt mono.Time
 	// choseAt is when the radio last chose a neighbour, or else when it came up.
 	choseAt mono.Time
+	upAt    mono.Time
 }
 
 // countHeard adds a node to the crowd.
@@ -132,9 +135,18 @@ func (l *Link) countHeard(now mono.Time, address ieee802154.Address) {
 
 func (l *Link) crowdPause() time.Duration { return time.Duration(l.everyone.air.Crowd) * pausePerNode }
 
-// isReliedOn reports whether the link to the neighbour is sound, or is too new to tell.
+// isSound reports whether the link to the neighbour works both ways, and does not lose too many frames.
+func (n *neighbour) isSound() bool { return n.air.TwoWay && n.air.Delivery >= soundDelivery }
+
+// isReliedOn reports whether the link to the neighbour is sound, or is too new to tell. In a crowd it also is for a while
+// after it was last sound, since a full channel would only get fuller if all looked for new links.
 func (n *neighbour) isReliedOn(now mono.Time) bool {
-	return n.badge != badge{} && (n.air.Sound || now.Sub(n.metAt) < min(trialTime+n.link.crowdPause(), longestTrial))
+	if n.isSound() {
+		n.soundAt = now
+	}
+	pause := n.link.crowdPause()
+	isOnTrial := now.Sub(n.metAt) < min(trialTime+pause, longestTrial)
+	return n.badge != badge{} && (isOnTrial || n.soundAt > 0 && now.Sub(n.soundAt) <= pause)
 }
 
 // badge returns this node's own. A neighbour on trial is its hub only if no sound one stands above this node.
@@ -143,7 +155,7 @@ func (l *Link) badge(now mono.Time) badge {
 	hub := standing{own, l.address}
 	for _, sound := range []bool{true, false} {
 		for _, n := range l.neighbours {
-			if n.air.Sound == sound && n.isReliedOn(now) && n.standing().isAbove(hub) {
+			if n.isSound() == sound && n.isReliedOn(now) && n.standing().isAbove(hub) {
 				hub, own.settled = n.standing(), sound
 			}
 		}
@@ -157,7 +169,6 @@ func (l *Link) badge(now mono.Time) badge {
 
 // consider takes the badge of a node that has been heard. It returns that node if it is a neighbour or is now chosen as one, and otherwise nil.
 func (l *Link) consider(now mono.Time, address ieee802154.Address, shown badge) *neighbour {
-	l.countHeard(now, address)
 	n := l.find(address)
 	if n == nil && (!l.config.Beacons || l.wants(now, standing{shown, address})) {
 		n = l.meet(now, address, l.config.Beacons)

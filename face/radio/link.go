@@ -74,7 +74,7 @@ type Link struct {
 	neighbours []*neighbour
 	everyone   *neighbour
 
-	turn       int // the neighbour that was served last
+	turns      [lanes]int // the neighbour that each lane served last
 	backlog    [lanes]int
 	flight     flight
 	wakeAt     mono.Time
@@ -119,7 +119,7 @@ func (l *Link) Up(now mono.Time, pan uint16, address uint64) {
 	if !l.up {
 		l.meter.listeningSince = now
 	}
-	l.crowd.choseAt = now
+	l.crowd.upAt, l.crowd.choseAt = now, now
 	l.startDuty(now)
 	l.setUp(now, true)
 	l.switchReceiver(now)

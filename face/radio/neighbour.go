@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/internal/share"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/ndn/wellknown"
 )
 
 // The lanes, most urgent first. A packet overtakes later lanes between their fragments.
@@ -49,8 +50,9 @@ type neighbour struct {
 	queues   [lanes][]*outgoing
 	backlog  [lanes]int
 	// badge is the last that it has shown, if it has shown any.
-	badge badge
-	metAt mono.Time
+	badge   badge
+	metAt   mono.Time
+	soundAt mono.Time // when the link was last found sound
 	// luck, from 0 to 1, is this node's place among all that may want a handshake with it.
 	luck float64
 	sleeper
@@ -77,7 +79,8 @@ type outgoing struct {
 	restUntil     mono.Time
 	started       bool
 	stagger       time.Duration // how long after a sleeper's poll it goes
-	startedAt     mono.Time
+	// announces has the appointments that hold once the packet has crossed.
+	announces []appointment
 }
 
 func laneOf(packet []byte, urgency ndn.Urgency) int {
@@ -95,6 +98,9 @@ func laneOf(packet []byte, urgency ndn.Urgency) int {
 // Send implements face.Framing.
 func (n *neighbour) Send(now mono.Time, header *ndn.Header, packet []byte, urgency ndn.Urgency) bool {
 	l := n.link
+	if l.backlog == [lanes]int{} && l.yieldUntil < now { // Many nodes may have had something to send at this very instant.
+		l.yield(now, 1)
+	}
 	if !n.queue(now, header, packet, laneOf(packet, urgency)) {
 		return false
 	}
@@ -115,6 +121,9 @@ func (n *neighbour) queue(now mono.Time, header *ndn.Header, packet []byte, lane
 		lane: lane, queuedAt: now, header: header.Clone(), wire: bytes.Clone(packet), kind: p.Kind, nonce: p.Interest.Nonce,
 		beacon: face.IsBeacon(packet), compact: face.IsBeacon(packet) || l.faces.Keyed() || n.readsCompact(),
 		receipted: n.soma && l.config.Confirmation == ByNeighbour,
+	}
+	if wellknown.IsBundle(p.Name()) {
+		o.announces, n.announced = n.announced, nil
 	}
 	if p.Kind == ndn.KindData && slices.ContainsFunc(n.queues[o.lane], o.sameData) {
 		return true // The Interest was repeated while its answer waited.
@@ -197,7 +206,7 @@ func (n *neighbour) begin(now mono.Time, o *outgoing) {
 	if o.started {
 		return
 	}
-	o.started, o.startedAt = true, now
+	o.started = true
 	waited := now.Sub(o.queuedAt)
 	aged := o.kind == ndn.KindData && waited > 0 && o.header.HasTrail && o.compact
 	switch {
@@ -205,7 +214,7 @@ func (n *neighbour) begin(now mono.Time, o *outgoing) {
 		return
 	case aged:
 		o.header.Trail.Delay(waited)
-	case o.kind == ndn.KindInterest && n.sleeps() && !o.beacon:
+	case o.kind == ndn.KindInterest && n.sleeps() && !wellknown.IsUnanswered(ndn.NameOf(o.wire)):
 		n.link.noteWait(wait{n, o.nonce, waited})
 	}
 	if n.link.faces.Keyed() {

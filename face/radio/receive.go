@@ -59,7 +59,11 @@ func (l *Link) Receive(now mono.Time, wire []byte, lqi uint8) {
 		l.faces.Drop(fw.DropForeign)
 	case f.PAN != l.pan && f.PAN != ieee802154.AnyPAN:
 		l.faces.Drop(fw.DropOtherPAN)
-	case forUs && f.From != l.address:
+	case f.From == l.address:
+	case !forUs:
+		l.countHeard(now, f.From)
+	default:
+		l.countHeard(now, f.From)
 		from.air.LQI = lqi
 		l.accept(now, from, &f, binary.LittleEndian.Uint16(wire[len(wire)-ieee802154.ChecksumSize:]))
 	}
@@ -167,7 +171,7 @@ func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
 	}
 	from.onHeard(now)
 	if a.unicast {
-		from.crossed(now, now, &header, packet)
+		from.crossed(now, &header, packet, true)
 		if header.HasTrail {
 			l.creditWait(from, &header.Trail)
 		}

@@ -22,11 +22,17 @@ const (
 	gap = 2 * time.Millisecond
 )
 
-// CSMA alone collapses when a dozen radios all have frames waiting. So between frames a link yields the channel
+// CSMA alone collapses when a dozen radios all have frames waiting. So before each frame a link yields the channel
 // for a random part of its window, less leastWindow. Alarms do not yield. The window is at most windowPerNeighbour
-// for each node in range, so that a lossy link between a few nodes is not slowed. It is divided among the neighbours
-// that have packets waiting, or a hub would get no more of the channel than each of the nodes that it answers.
-const leastWindow, windowPerNeighbour = 4 * time.Millisecond, 10 * time.Millisecond
+// for each radio in range, so that a lossy link between a few nodes is not slowed, and never above widestWindow.
+const leastWindow, windowPerNeighbour, widestWindow = 4 * time.Millisecond, 20 * time.Millisecond, 500 * time.Millisecond
+
+// The hub of a crowd needs as much of the channel as all the nodes that it answers, and so divides its window by up to the
+// number of its links. A node with about meshLinks or fewer is one among equals, and does not.
+const meshLinks = 7
+
+// Between the fragments of one packet the window is divided by betweenFragments, or the packet would outlast its Interest.
+const betweenFragments = 8
 
 // The first bytes of the payloads that ask for a receipt, and give one.
 const (
@@ -60,9 +66,13 @@ func (l *Link) sendNext(now mono.Time) {
 		return
 	}
 	l.wakeAt = mono.Never
+	if l.backlog == [lanes]int{} {
+		return
+	}
 	for lane := range lanes {
+		first := l.firstIn(lane)
 		for i := range l.neighbours {
-			at := (l.turn + 1 + i) % len(l.neighbours)
+			at := (first + i) % len(l.neighbours)
 			n := l.neighbours[at]
 			o := n.head(now, lane)
 			if o == nil {
@@ -72,7 +82,9 @@ func (l *Link) sendNext(now mono.Time) {
 				l.wakeAt = min(l.wakeAt, until)
 				continue
 			}
-			l.turn = at
+			if n != l.everyone || lane != routingLane {
+				l.turns[lane] = at
+			}
 			n.begin(now, o)
 			if o.frame == nil {
 				o.frame = l.frameFor(n, o)
@@ -81,6 +93,20 @@ func (l *Link) sendNext(now mono.Time) {
 			return
 		}
 	}
+}
+
+// firstIn returns the index of the neighbour whose turn it is in a lane. A neighbour keeps its turn until its packet
+// has gone, unless that is long. With many neighbours, fragments would otherwise come too far apart to be joined.
+// Beacons to everyone go before those neighbours' turns, or a hub's would wait behind all of them.
+func (l *Link) firstIn(lane int) int {
+	last := l.turns[lane] % len(l.neighbours)
+	if queue := l.neighbours[last].queues[lane]; lane != longLane && len(queue) > 0 && queue[0].started {
+		return last
+	}
+	if lane == routingLane && l.everyone.backlog[lane] > 0 {
+		return 0
+	}
+	return last + 1
 }
 
 // turnAt is when the packet at the head of a lane may next send a frame.
@@ -177,7 +203,11 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 		l.meter.observe(n, delivered, transmissions)
 		l.adapt(o, delivered, transmissions)
 	}
-	l.yieldUntil = now.Add(l.jitter(l.window/time.Duration(l.flows())+1) - leastWindow)
+	if delivered && len(o.payloads) > 1 {
+		l.yield(now, betweenFragments)
+	} else {
+		l.yield(now, 1)
+	}
 	if delivered {
 		n.advance(now, o)
 	} else if n.fail(now, o) {
@@ -187,14 +217,11 @@ func (l *Link) land(now mono.Time, delivered bool, transmissions int) {
 	}
 }
 
-// flows counts the neighbours that have packets waiting, and is at least 1.
-func (l *Link) flows() (count int) {
-	for _, n := range l.neighbours {
-		if n.Backlog() > 0 {
-			count++
-		}
-	}
-	return max(count, 1)
+// yield leaves the channel to others for a random part of the window, which is first divided by shares or more.
+func (l *Link) yield(now mono.Time, shares int) {
+	links := len(l.neighbours) - 1
+	shares = max(shares, min(links*links/(meshLinks*meshLinks), links))
+	l.yieldUntil = now.Add(l.jitter(l.window/time.Duration(shares)+1) - leastWindow)
 }
 
 // advance moves a packet past a frame that has arrived.
@@ -210,7 +237,10 @@ func (n *neighbour) advance(now mono.Time, o *outgoing) {
 	if o.isHandshake() {
 		n.bothStayAwake(now.Add(alarmLinger))
 	} else if n != n.link.everyone {
-		n.crossed(now, o.startedAt, &o.header, o.wire)
+		n.crossed(now, &o.header, o.wire, false)
+	}
+	for _, a := range o.announces {
+		n.link.appoint(now, a)
 	}
 }
 
@@ -243,7 +273,7 @@ func (c Confirmation) tries() int {
 // channel.
 func (l *Link) adapt(o *outgoing, delivered bool, transmissions int) {
 	if o.rounds == 0 && o.tries < 2 && (!delivered || transmissions > 2) {
-		l.window = min(2*max(l.window, leastWindow/2), time.Duration(max(len(l.neighbours)-1, l.everyone.air.Crowd))*windowPerNeighbour)
+		l.window = min(2*max(l.window, leastWindow/2), time.Duration(max(len(l.neighbours)-1, l.everyone.air.Crowd))*windowPerNeighbour, widestWindow)
 	} else if delivered {
 		l.window = l.window * 7 / 10
 	}

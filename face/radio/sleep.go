@@ -156,7 +156,7 @@ func (l *Link) nextSpell(now mono.Time) (from, until mono.Time) {
 		}
 	}
 	for _, a := range l.appointments {
-		if start, end, ok := a.next(now); ok {
+		if start, end, ok := a.next(now); ok && a.here {
 			consider(start.Add(-guard), end)
 		}
 	}

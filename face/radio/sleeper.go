@@ -40,6 +40,8 @@ type sleeper struct {
 	suspect bool
 	// gone is set while the neighbour's face is down for that reason.
 	gone bool
+	// announced has the appointments that the next bundle to the neighbour will make.
+	announced []appointment
 }
 
 func (n *neighbour) sleeps() bool { return n.air.Sleep > 0 && n != n.link.everyone }
@@ -54,8 +56,6 @@ func (l *Link) hearPoll(now mono.Time, from ieee802154.Address, p poll) {
 	n := l.find(from)
 	if n == nil {
 		n = l.consider(now, from, p.badge)
-	} else {
-		l.countHeard(now, from)
 	}
 	if n != nil {
 		n.air.ListensUntil = now.Add(p.listens)
@@ -116,7 +116,7 @@ func (n *neighbour) listensAt(o *outgoing, from mono.Time) mono.Time {
 		return from
 	}
 	for _, a := range n.link.appointments {
-		if start, _, ok := a.next(from.Add(lastStart)); ok && a.with == n {
+		if start, _, ok := a.next(from.Add(lastStart)); ok && a.with == n && a.there {
 			at = min(at, max(start, from))
 		}
 	}

@@ -23,6 +23,8 @@ const (
 	// A peer that has sent nothing back for silentMessages and silentTime may have lost the
 	// session, so a new handshake starts.
 	silentMessages, silentTime = 4, 10 * time.Second
+	// On a contended medium that takes contendedSilence, since a sensor there may hear little but the next beacon, half a minute later.
+	contendedSilence = 3 * time.Minute
 	// A message that cannot be decrypted starts a handshake only if no good message has come for
 	// doubtTime. Noise or forgery thus does not disturb a session that works.
 	doubtTime = 3 * time.Second
@@ -142,9 +144,12 @@ func nonce(kind Kind, counter uint32) uint64 { return uint64(kind)<<32 | uint64(
 
 // Ready reports whether Seal would work. It starts or repeats a handshake if one is due.
 func (c *Channel) Ready(now mono.Time) bool {
-	s := c.current
+	s, silence := c.current, silentTime
+	if c.Contended {
+		silence = contendedSilence
+	}
 	if s == nil || c.initiated != nil || now >= s.renewAt || max(s.sent[0], s.sent[1]) >= renewAfter ||
-		c.unanswered >= silentMessages && now.Sub(c.askedAt) >= silentTime {
+		c.unanswered >= silentMessages && now.Sub(c.askedAt) >= silence {
 		c.dropOverdue(now)
 		c.Want(now)
 	}

@@ -36,6 +36,7 @@ func (c *channel) tune(h *host) {
 	a.Station = must(c.Attach(h.String(), func(_ mono.Time, frame []byte, lqi uint8) {
 		h.visit(func(now mono.Time) { link.Receive(now, frame, lqi) })
 	}))
+	h.link = link
 	link.Up(h.clock(), 0xABCD, h.random.Uint64())
 }
 

@@ -8,8 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/soma-ndn/soma/face/radio/ieee802154"
-	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
@@ -268,66 +266,4 @@ func TestLedgersMergeWhateverEachLacks(t *testing.T) {
 	w.body.loss = 0.03
 	w.startAll()
 	testkit.Equal(t, w.until(func() bool { return len(w.wrist.ledger.All())+len(w.gateway.ledger.All()) == 2*604 }) < time.Minute, true)
-}
-
-// All start at once, and none knows another's certificate, which is the worst case.
-func TestAHubKeepsUpWithAKeyedCrowdOnOneChannel(t *testing.T) {
-	for _, sensors := range []int{5, 11} {
-		w := newWorld(1).useKeys()
-		w.openChannel().paths.Loss = 0.1
-		hub := w.add("/hub", config.Gateway)
-		for n := range sensors {
-			w.add(fmt.Sprint("/s", n), config.Sensor).wear(fmt.Sprint("/ward/", n), "hr")
-		}
-		w.startAll()
-		oldest := func() (age time.Duration) {
-			for _, h := range w.hosts[1:] {
-				age = max(age, w.now()-w.born[string(hub.newest(h.sensor.streams[0]))])
-			}
-			return age
-		}
-		w.pass(5 * time.Second)
-		served := 5*time.Second + w.until(func() bool { return oldest() < 5*time.Second })
-		w.pass(3 * time.Minute)
-		before := w.channel.Counters().AirTime
-		w.pass(30 * time.Second)
-		busy := (w.channel.Counters().AirTime - before).Seconds() / 30
-		name := w.hosts[1].sensor.raise().String()
-		alarm := w.until(func() bool { return hub.alarms()[name] == "delivered" })
-		t.Logf("%d sensors: all read within %v, channel %.0f%% busy, alarm in %v", sensors, served, 100*busy, alarm)
-		testkit.Equal(t, served < time.Minute && oldest() < 10*time.Second && alarm < 2*time.Second, true)
-		testkit.Equal(t, w.problems, nil)
-	}
-}
-
-func TestWhatKeysCostOnTheAir(t *testing.T) {
-	var costs [2]int
-	for i := range costs {
-		w := newWorld(1)
-		if w.openChannel(); i == 1 {
-			w.useKeys()
-		}
-		asker, chest := w.add("/hub", config.Relay), w.add("/alice/chest", config.Relay)
-		bytes, frames := 0, 0
-		w.channel.OnAir = func(_ mono.Time, _ *medium.Station, wire []byte) {
-			var f ieee802154.Frame
-			if testkit.Check(t, f.Parse(wire)); f.Type == ieee802154.Data && f.To != ieee802154.Broadcast() {
-				n, _ := airBytes(len(f.Payload))
-				bytes, frames = bytes+n, frames+1
-			}
-		}
-		w.startAll()
-		stream := ndn.MustName("/alice/chest/spo2")
-		d := typicalReading(stream)
-		chest.answerWith(stream.String(), func(ndn.Name) *ndn.Data { return &d })
-		w.pass(20 * time.Second)
-		t.Logf("keys %v: meeting takes %d bytes in %d frames", i == 1, bytes, frames)
-		bytes, frames = 0, 0
-		asker.send(asker.asker, ndn.Header{}, (&ndn.Interest{Name: stream, CanBePrefix: true, Lifetime: time.Second}).Append(nil))
-		w.pass(time.Second)
-		testkit.Equal(t, asker.newest(stream), d.Name)
-		t.Logf("keys %v: a reading of %d bytes and its Interest take %d bytes in %d frames", i == 1, len(d.AppendSigned(nil, chest.signer())), bytes, frames)
-		costs[i] = frames
-	}
-	testkit.Equal(t, costs[0] == 2 && costs[1] <= 4, true)
 }

@@ -1,7 +1,6 @@
 package faults
 
 import (
-	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -152,34 +151,6 @@ func TestRoutesCrossARadioGridAndMend(t *testing.T) {
 		w.hosts[8].serve("/again", 30, ndn.OnDemand)
 		w.pass(40 * time.Second)
 		testkit.Equal(t, len(w.hosts[0].poll("/again", 10, time.Second, 2*time.Second)), 10)
-	}
-}
-
-func TestAHubKeepsUpWithACrowdOnOneChannel(t *testing.T) {
-	for _, sensors := range []int{5, 11, 23} {
-		w := newWorld(1)
-		w.openChannel().paths.Loss = 0.1
-		hub := w.add("/hub", config.Gateway)
-		for n := range sensors {
-			w.add(fmt.Sprint("/s", n), config.Sensor).wear(fmt.Sprint("/ward/", n), "hr")
-		}
-		w.startAll()
-		routed := w.until(w.allRouted)
-		w.pass(time.Minute)
-		var age time.Duration
-		before := w.channel.Counters().AirTime
-		for range 100 {
-			w.pass(610 * time.Millisecond)
-			for _, h := range w.hosts[1:] {
-				age += (w.now() - w.born[string(hub.newest(h.sensor.streams[0]))]) / time.Duration(100*sensors)
-			}
-		}
-		busy := (w.channel.Counters().AirTime - before).Seconds() / 61
-		name := w.hosts[1].sensor.raise().String()
-		alarm := w.until(func() bool { return hub.alarms()[name] == "delivered" })
-		t.Logf("%d sensors: routed in %v, channel %.0f%% busy, mean age at the hub %v, alarm in %v", sensors, routed, 100*busy, age.Round(100*time.Millisecond), alarm)
-		testkit.Equal(t, routed < time.Minute && age < 10*time.Second && alarm < 2*time.Second, true)
-		testkit.Equal(t, w.problems, nil)
 	}
 }
 

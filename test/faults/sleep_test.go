@@ -187,3 +187,32 @@ func (w *world) followCuts() {
 		w.channel.paths.Link(l.ends[0].host.String(), l.ends[1].host.String(), path)
 	}
 }
+
+// The energy is the radio's alone, by the model in package radio. A reading's share is what a sensor spends beyond one that has nothing to send.
+func TestASleepingSensorsEnergy(t *testing.T) {
+	const (
+		span = 30 * time.Minute
+		cell = 0.220 * 3600 * 3 // joules in 220 mAh at 3 V
+	)
+	watts := func(keyed bool, sleep, period time.Duration) float64 {
+		w, gateway, chest := newPair(keyed, sleep, period)
+		w.channel.paths.Loss = 0.1
+		before := chest.link.Total(chest.clock()).Energy
+		w.pass(span)
+		testkit.Equal(t, period == 0 || gateway.ages()[0] <= 2*period, true)
+		return (chest.link.Total(chest.clock()).Energy - before) / 1e9 / span.Seconds()
+	}
+	awake := watts(true, 0, time.Second)
+	t.Logf("awake: %.1f mW, %.1f days", 1000*awake, cell/awake/86400)
+	for _, sleep := range []time.Duration{500 * time.Millisecond, 2 * time.Second} {
+		idle := watts(true, sleep, 0)
+		t.Logf("sleep %v, no readings: %.2f mW, %.1f days", sleep, 1000*idle, cell/idle/86400)
+		for _, period := range []time.Duration{time.Second, 10 * time.Second} {
+			busy := watts(true, sleep, period)
+			each := (busy - idle) * period.Seconds()
+			t.Logf("sleep %v, a reading every %v: %.2f mW, %.1f days, %.2f mJ for a reading", sleep, period, 1000*busy, cell/busy/86400, 1000*each)
+			testkit.Equal(t, busy > idle && busy < awake/5, true)
+			testkit.Equal(t, period > time.Second || each < 0.0015, true) // which leaves no room for listening after it
+		}
+	}
+}

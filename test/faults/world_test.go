@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/face"
+	"github.com/soma-ndn/soma/face/radio"
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -85,6 +86,7 @@ type host struct {
 	sensor *sensor
 	sink   *sink // may be nil
 	asker  *face.Face
+	link   *radio.Link // nil without a radio
 
 	key     *trust.Identity
 	ledger  *trust.Ledger

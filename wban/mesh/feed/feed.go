@@ -78,6 +78,8 @@ type Feed struct {
 	// room shares maxSubscriptions among the outlets.
 	room  share.Accounts[*outlet]
 	terms uint64
+	// turns has the inlets whose calls on radios hold up others, oldest first.
+	turns []*inlet
 	// due is no later than the next work of any inlet or outlet.
 	due mono.Time
 }
@@ -201,14 +203,20 @@ func (f *Feed) Wake(now mono.Time) {
 		return
 	}
 	f.due = mono.Never
+	var onRadio []*inlet
 	for _, id := range f.dueLinks(now) {
 		if out := f.outlets[id]; out != nil && out.nextWake() <= now {
 			f.wakeOutlet(now, out)
 		}
-		if in := f.inlets[id]; in != nil && in.nextWake() <= now {
+		switch in := f.inlets[id]; {
+		case in == nil || now < in.nextWake():
+		case f.isRadio(id) && f.Router.Slack(nil, id) == 0:
+			onRadio = append(onRadio, in)
+		default:
 			f.call(now, in)
 		}
 	}
+	f.callInTurn(now, onRadio)
 }
 
 // dueLinks lists the faces that have work now, in order, and sets the timer for the others.

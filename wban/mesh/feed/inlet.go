@@ -3,6 +3,7 @@ package feed
 import (
 	"time"
 
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/mesh/changelog"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
@@ -62,6 +63,8 @@ type inlet struct {
 	failures int           // in a row
 	trip     time.Duration // of the last call that was answered
 	recheck  time.Duration
+	// turnUntil is when its last call on a radio stops holding up others.
+	turnUntil mono.Time
 
 	// clock is nil until a call has been answered. No bundle can be dated before that.
 	clock     *clock
@@ -141,8 +144,15 @@ func (f *Feed) call(now mono.Time, in *inlet) {
 	in.period = 0
 	sentAt := now
 	lifetime := max(in.pace.lifetime<<min(in.failures/2, 2), 3*in.trip)
-	rpc.CallTimed(now, f.Port, rpc.Via{Node: in.neighbour(), Face: in.face}, rpc.VerbSubscribe, q, lifetime, func(now mono.Time, a *answer, notBefore mono.Time) {
+	via := rpc.Via{Node: in.neighbour(), Face: in.face}
+	if f.isRadio(in.face) { // On a full channel the call would wait behind bundles until its time was up.
+		via.Urgency = ndn.UrgentControl
+	}
+	rpc.CallTimed(now, f.Port, via, rpc.VerbSubscribe, q, lifetime, func(now mono.Time, a *answer, notBefore mono.Time) {
 		in.calling = false
+		if now < in.turnUntil {
+			f.wakeBy(now) // Another may be waiting for its turn.
+		}
 		switch {
 		case f.inlets[in.face] != in:
 		case a == nil:

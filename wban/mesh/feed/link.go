@@ -4,7 +4,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/mono"
 )
 
 // This file has what an inlet and an outlet have in common: the neighbour at the other end, and the one call between them.
@@ -114,4 +116,11 @@ func (s serials) without(serial uint64) serials {
 		s.Until--
 	}
 	return s
+}
+
+// expectNext tells a link of a reading that crosses it, so that a sleeper listens for the next.
+func (f *Feed) expectNext(now mono.Time, id uint64, t *topic, u *update, incoming bool) {
+	if u.isPeriodic() && u.data.Period > 0 && f.isRadio(id) {
+		f.Faces.Get(id).Expect(now, face.Expectation{Stream: t.stream, Born: u.origin.Born, Period: u.data.Period, Incoming: incoming})
+	}
 }

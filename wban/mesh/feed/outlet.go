@@ -231,6 +231,7 @@ func (f *Feed) flush(now mono.Time, out *outlet) {
 			entries = append(entries, encoded...)
 			total += len(encoded)
 			sub.noteSent(e.form)
+			f.expectNext(now, out.face, sub.topic, u, false)
 		}
 		sub.pending = nil
 		if total >= limit && f.isRadio(out.face) {

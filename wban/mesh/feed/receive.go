@@ -120,6 +120,7 @@ func (f *Feed) onReading(now mono.Time, in *inlet, t *topic, u *update, transit 
 	if period := u.data.Period; u.isPeriodic() && period > 0 && now < u.origin.StaleAt(u.data.Freshness) {
 		in.period = min(cmp.Or(in.period, in.pace.renewal), period)
 	}
+	f.expectNext(now, in.face, t, u, true)
 	f.Faces.Get(in.face).Accept(now, &u.data, u.origin, transit, func(now mono.Time, origin ndn.Origin, err error) {
 		switch {
 		case trust.IsOverload(err):

@@ -40,12 +40,16 @@ func (s *Sync) want(n *neighbour, ids []uint64) bool {
 func (s *Sync) nextList(n *neighbour) list {
 	l := list{Digest: s.guard.Digest()}
 	n.wanted = slices.DeleteFunc(n.wanted, s.has)
-	if _, fetch, _ := n.limits(); len(n.wanted) > 0 {
+	if n.untold {
+		n.to, n.count = math.MaxUint64, firstList
+	} else if _, fetch, _ := n.limits(); len(n.wanted) > 0 {
 		l.Wanted = slices.Clone(n.wanted[:min(len(n.wanted), fetch)])
 		return l
 	}
 	l.To = n.to
 	own := s.before(n.to)
+	// A node with so short a ledger has just joined. Its sensors' readings are refused until their certificates have spread.
+	l.Pressing = n.untold || len(s.guard.All()) <= firstList
 	if len(own) > n.count {
 		l.From = own[len(own)-n.count].Issued
 	}
@@ -67,12 +71,21 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 	if via.Node == nil {
 		via.Node = n.Peer().Holder
 	}
+	lifetime := wiredLifetime
+	if n.Radio {
+		lifetime = radioLifetime
+	}
 	rpc.Call(now, s.port, via, verb, l, lifetime, func(now mono.Time, m *missing) {
 		more := m != nil && s.take(now, n, l, m)
 		n.busy = false
 		s.due = now
 		if n.Radio {
+			s.onRadio--
+			s.calledAt = now
 			s.radioAt = now.Add(s.restAfter(n, now.Sub(began)))
+		}
+		if m != nil && len(l.Wanted) > 0 {
+			n.urgent = false // What was so pressing has probably come.
 		}
 		if more {
 			n.due = turn // It keeps its turn.
@@ -90,14 +103,18 @@ func (s *Sync) ask(now mono.Time, n *neighbour) {
 
 // restAfter is how long a radio is left free after a call that took some time.
 func (s *Sync) restAfter(n *neighbour, took time.Duration) time.Duration {
-	others := max(len(s.neighbours), n.Air.Crowd) - 1
-	return min(took*restFactor*time.Duration(others)/time.Duration(max(len(s.neighbours), 1)), longestRest)
+	links := max(len(s.neighbours), 1)
+	others := max(links, n.Air.Crowd) - 1
+	return min(took*restFactor*time.Duration(others)/time.Duration(links), longestRest)
 }
 
 // take learns the statements in an answer. It reports whether the neighbour may have more, and if so sets the range of the next list.
 func (s *Sync) take(now mono.Time, n *neighbour, l list, m *missing) bool {
 	had := s.guard.Digest()
 	n.digest = m.Digest
+	if l.Pressing && l.Digest == had {
+		n.untold = false
+	}
 	err := s.guard.Learn(now, m.Statements...)
 	gained := err == nil && had != s.guard.Digest()
 	if len(l.Wanted) > 0 {
@@ -107,7 +124,7 @@ func (s *Sync) take(now mono.Time, n *neighbour, l list, m *missing) bool {
 	}
 	longest, _, _ := n.limits()
 	n.count = min(4*n.count, longest)
-	if gained && s.want(n, m.More[:min(len(m.More), longest)]) {
+	if s.want(n, m.More[:min(len(m.More), longest)]) && err == nil {
 		return true
 	}
 	n.to = l.From
@@ -120,11 +137,15 @@ func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
 		return
 	}
 	if n.Radio {
-		n.activeUntil = now.Add(activeTime)
+		n.activeUntil = now.Add(time.Duration(n.Air.Crowd) * activePerNode)
 	}
-	if s.want(n, l.IDs[:min(len(l.IDs), maxWanted)]) || n.digest != l.Digest {
+	hasNews := s.want(n, l.IDs[:min(len(l.IDs), maxWanted)])
+	if hasNews || n.digest != l.Digest {
 		n.digest = l.Digest
 		s.callSoon(now, n)
+	}
+	if hasNews && l.Pressing {
+		s.hurry(now, n)
 	}
 	m := missing{Digest: s.guard.Digest()}
 	if len(l.Wanted) == 0 {
@@ -141,21 +162,29 @@ func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
 	rpc.Reply(now, r, m)
 }
 
-// answerList fills in the statements of a list's range that its caller lacks.
+// answerList fills in the statements of a list's range that its caller lacks. It names about as many more as the list has, so
+// that a node which has only just joined is not sent much at once. If there are none, it names the newest that are older.
 func (s *Sync) answerList(n *neighbour, l list, m *missing) {
 	longest, _, room := n.limits()
 	older := s.before(min(l.From, l.To))
 	m.OlderDiffer = digestOf(older) != l.Older
 	slices.Sort(l.IDs)
-	for _, statement := range slices.Backward(s.before(l.To)[len(older):]) {
-		if _, has := slices.BinarySearch(l.IDs, statement.ID); has {
-			continue
-		}
+	lacked := slices.DeleteFunc(slices.Clone(s.before(l.To)[len(older):]), func(statement *trust.Statement) bool {
+		_, has := slices.BinarySearch(l.IDs, statement.ID)
+		return has
+	})
+	named := min(max(2*len(l.IDs), firstList), longest)
+	if len(lacked) == 0 && m.OlderDiffer {
+		lacked, room, named = older, 0, firstList
+	} else if n.Radio && len(lacked) > radioFetch {
+		room = 0
+	}
+	for _, statement := range slices.Backward(lacked) {
 		room -= len(statement.Wire)
 		switch {
-		case room >= 0 || len(m.Statements) == 0:
+		case room >= 0:
 			m.Statements = append(m.Statements, statement.Wire)
-		case len(m.More) < longest:
+		case len(m.More) < named:
 			m.More = append(m.More, statement.ID)
 		default:
 			return

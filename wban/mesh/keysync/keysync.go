@@ -24,16 +24,21 @@ import (
 )
 
 const (
-	verb     = "keys"
-	lifetime = 2 * time.Second
+	verb = "keys"
+	// An answer on a radio has several frames, each of which waits its turn.
+	wiredLifetime, radioLifetime = 2 * time.Second, 5 * time.Second
 	// The pause between two tries doubles between these, for as long as neither ledger changes.
 	shortestPause, longestPause = time.Second, 5 * time.Minute
 	// On radios there is one call at a time. A rest follows that is restFactor times as long for each other
 	// node in range, divided by the number of this node's links. So all calls together leave most of the channel free.
-	restFactor, longestRest = 4, 30 * time.Second
-	// A neighbour on a radio that has called within activeTime will show by its own calls what either lacks. It is
-	// called only to be told of a revocation.
-	activeTime = 2 * longestRest
+	restFactor, longestRest = 4, 2 * time.Minute
+	// Calls out of turn are not held to that, but only maxUrgent are under way at once.
+	maxUrgent = 4
+	// revocationRest is the longest rest before a call that tells of a revocation.
+	revocationRest = 500 * time.Millisecond
+	// A neighbour on a radio that has called within activePerNode for each node in range will show by its own
+	// calls what either lacks. It is called only to be told of a revocation.
+	activePerNode = 3 * time.Second
 	// maxWanted bounds the IDs that wait to be fetched from one neighbour.
 	maxWanted = 256
 	// doubtEvery is how often one neighbour may be called out of turn.
@@ -55,6 +60,8 @@ type list struct {
 	// Older is the digest of those before From.
 	Older  uint64   `cbor:"5,keyasint,omitempty"`
 	Wanted []uint64 `cbor:"6,keyasint,omitempty"`
+	// Pressing asks the answerer to fetch the newest that it lacks out of turn.
+	Pressing bool `cbor:"7,keyasint,omitempty"`
 }
 
 // missing is the answer to a list. It has the statements of that range which the caller lacks.
@@ -81,8 +88,10 @@ type neighbour struct {
 	count int
 	// wanted has the IDs of statements that it has and this node has lacked, the most pressing first.
 	wanted []uint64
-	// activeUntil is activeTime after its last call on a radio.
+	// activeUntil is how long its last call on a radio spares it one.
 	activeUntil mono.Time
+	// untold is set from when this node learns of a revocation until the neighbour has had a list with that.
+	untold bool
 }
 
 // limits returns the limits of a list and of a fetch for the neighbour's link, and the bytes in an answer.
@@ -101,7 +110,9 @@ type Sync struct {
 	random     *rand.Rand
 	neighbours map[uint64]*neighbour // by face
 	due        mono.Time
-	radioAt    mono.Time // when the next call on a radio may start; mono.Never during one
+	// onRadio counts the calls under way on radios. The last ended at calledAt, and the rest after it ends at radioAt.
+	onRadio           int
+	calledAt, radioAt mono.Time
 }
 
 // New returns a Sync with no links. With a nil guard it never gets any. NameOn returns the name that
@@ -114,7 +125,7 @@ func New(guard *trust.Guard, p *rpc.Port, nameOn func(face uint64) ndn.Name, ran
 			revokes := slices.ContainsFunc(added, (*trust.Statement).IsRevocation)
 			for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
 				if revokes {
-					s.neighbours[id].activeUntil = 0
+					s.neighbours[id].untold = true
 				}
 				s.callSoon(now, s.neighbours[id])
 			}
@@ -139,6 +150,13 @@ func (s *Sync) OnLink(now mono.Time, f *face.Face) {
 func (s *Sync) Doubt(now mono.Time, id uint64) {
 	if n := s.neighbours[id]; n != nil && n.doubtAt <= now {
 		n.digest = 0
+		s.hurry(now, n)
+	}
+}
+
+// hurry has a neighbour called out of turn, unless that has lately happened.
+func (s *Sync) hurry(now mono.Time, n *neighbour) {
+	if n.doubtAt <= now {
 		n.urgent = true
 		n.doubtAt = now.Add(doubtEvery)
 		n.due, s.due = now, now
@@ -178,7 +196,7 @@ func (s *Sync) Wake(now mono.Time) {
 		case n.Peer() == nil || n.digest == s.guard.Digest():
 			n.due = mono.Never
 			n.to, n.count = math.MaxUint64, firstList
-			n.wanted = nil
+			n.wanted, n.untold = nil, false
 		case now < n.dueAt():
 			s.due = min(s.due, n.dueAt())
 		case !n.Radio:
@@ -187,17 +205,34 @@ func (s *Sync) Wake(now mono.Time) {
 			onRadio = n
 		}
 	}
-	if onRadio != nil && (s.radioAt <= now || onRadio.urgent && s.radioAt != mono.Never) {
-		s.radioAt = mono.Never
-		s.ask(now, onRadio)
-	} else if onRadio != nil {
-		s.due = min(s.due, s.radioAt)
+	if onRadio == nil {
+		return
 	}
+	if at := s.turnOf(now, onRadio); now < at {
+		s.due = min(s.due, at)
+		return
+	}
+	s.onRadio++
+	s.due = now // Another may be urgent too.
+	s.ask(now, onRadio)
+}
+
+// turnOf is when a neighbour on a radio may be called, or mono.Never if a call must end first.
+func (s *Sync) turnOf(now mono.Time, n *neighbour) mono.Time {
+	switch {
+	case n.urgent && s.onRadio < maxUrgent:
+		return now
+	case s.onRadio > 0:
+		return mono.Never
+	case n.untold:
+		return min(s.radioAt, s.calledAt.Add(revocationRest))
+	}
+	return s.radioAt
 }
 
 // dueAt is when the neighbour is next called.
 func (n *neighbour) dueAt() mono.Time {
-	if n.urgent || len(n.wanted) > 0 {
+	if n.urgent || n.untold || len(n.wanted) > 0 {
 		return n.due
 	}
 	return max(n.due, n.activeUntil)
@@ -208,6 +243,8 @@ func (n *neighbour) goesBefore(other *neighbour) bool {
 	switch {
 	case n.urgent != other.urgent:
 		return n.urgent
+	case n.untold != other.untold:
+		return n.untold
 	case (len(n.wanted) > 0) != (len(other.wanted) > 0):
 		return len(n.wanted) > 0
 	}

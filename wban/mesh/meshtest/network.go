@@ -130,8 +130,14 @@ func (net *Network) Row(nodes ...*Node) {
 
 // Radio puts nodes on one shared medium, where each hears all the others until their link is cut.
 // A node can be on one medium only.
-func (net *Network) Radio(nodes ...*Node) {
+func (net *Network) Radio(nodes ...*Node) { net.share(true, nodes) }
+
+// Ethernet is Radio for a medium that is a wire.
+func (net *Network) Ethernet(nodes ...*Node) { net.share(false, nodes) }
+
+func (net *Network) share(radio bool, nodes []*Node) {
 	for i, n := range nodes {
+		n.onRadio = radio
 		n.openMedium()
 		for _, earlier := range nodes[:i] {
 			join(&end{node: n, onMedium: true}, &end{node: earlier, onMedium: true})
@@ -159,7 +165,7 @@ func (e *end) open() {
 	if !e.onMedium {
 		e.face = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent}, e.send)
 	} else {
-		e.face = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: true, Medium: n.Medium.ID(), Air: &face.Air{Sleep: e.far.node.Sleep}}, e.send)
+		e.face = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: n.onRadio, Medium: n.Medium.ID(), Air: e.far.node.air()}, e.send)
 	}
 	if e.dials {
 		n.Router.Peer(n.net.Now(), e.face.ID(), true)
@@ -184,11 +190,19 @@ func (e *end) send(frame []byte) {
 
 // openMedium makes the face of the whole medium. A broadcast arrives on the face of its sender, as on a real radio.
 func (n *Node) openMedium() {
-	n.Medium = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: true, Beacons: true, Link: fw.AdHoc, Air: &face.Air{Sleep: n.Sleep}}, func(frame []byte) {
+	n.Medium = n.addFace(face.Spec{MTU: 1400, Persistency: face.Permanent, Radio: n.onRadio, Beacons: true, Link: fw.AdHoc, Air: n.air()}, func(frame []byte) {
 		for _, e := range n.ends {
 			if e.onMedium {
 				e.send(frame)
 			}
 		}
 	})
+}
+
+// air is what a radio knows of the node, or nil on a wire.
+func (n *Node) air() *face.Air {
+	if !n.onRadio {
+		return nil
+	}
+	return &face.Air{Sleep: n.Sleep}
 }

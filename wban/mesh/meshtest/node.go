@@ -54,6 +54,7 @@ type Node struct {
 	net     *Network
 	install func(*Node)
 	ends    []*end
+	onRadio bool
 }
 
 // Parts is what one run of a node is made of.

@@ -78,6 +78,7 @@ func (r *Router) hearOnMedium(now mono.Time, face uint64, b beacon) {
 	case isNew || b.Heard == 0 && (heardUs || n.counted < priorBeacons+4):
 		r.tell(now, n)
 	}
+	r.correct(now, n)
 	r.planPull(now, n)
 	r.linksAt = min(r.linksAt, n.askAt())
 }

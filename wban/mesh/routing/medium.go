@@ -22,8 +22,9 @@ const (
 	rivalsPerInterval = 16
 	// maxPace bounds what a neighbour's beacon may say of that.
 	maxPace = 16
-	// Broadcasts are lost more often among this many contenders, so a neighbour is held for one more of them.
-	lossyCrowd = 5
+	// Broadcasts are lost more often in a crowd. So a neighbour is held for maxInterval longer for each this many
+	// contenders, up to maxExtraLosses times.
+	contendersPerLoss, maxExtraLosses = 5, 6
 	// maxPrecedence bounds how much more of a medium a node may use for having followers.
 	maxPrecedence = 8
 	// wiredPerContender is how many neighbours on a wire count as one on a radio.
@@ -92,7 +93,7 @@ func (m *medium) longestInterval(now mono.Time) time.Duration { return maxInterv
 func (m *medium) quietTime(now mono.Time) time.Duration {
 	const mostPushing = 6 // about how many nodes in range push at once, even in a dense mesh
 	pushing := min(min(m.heard, m.contenders())/2, mostPushing)
-	quiet := pageGap * time.Duration(quietPages*(1+pushing)+2*m.contenders())
+	quiet := pageGap * time.Duration(quietPages*(1+pushing)+2*m.contenders()+6*m.rivals())
 	if dozesOn(now, m.air) {
 		quiet += 2 * m.air.Sleep
 	}
@@ -107,14 +108,11 @@ func (n *neighbour) holdTime() time.Duration {
 	if n.medium == nil {
 		return holdTime
 	}
-	hold := holdTime
-	if n.medium.contenders() >= lossyCrowd {
-		hold += maxInterval
-	}
+	hold := holdTime*n.pace() + maxInterval*time.Duration(min(n.medium.contenders()/contendersPerLoss, maxExtraLosses))
 	if n.involvesSleeper() {
-		hold *= sleeperSlowdown
+		return sleeperSlowdown * hold
 	}
-	return hold * n.pace()
+	return hold
 }
 
 // neighboursOn yields the neighbours on a medium, heard or not.

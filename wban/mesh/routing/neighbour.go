@@ -21,8 +21,7 @@ const (
 	maxNeighbours = 1024
 	// perfectCost is the cost of a link that loses nothing, and so stands for one transmission.
 	perfectCost = 10
-	// soundCost is the most for a link that a radio relies on when it chooses its neighbours.
-	soundCost = 5 * perfectCost
+	costHold    = time.Minute
 )
 
 // neighbour is the node at the other end of one face.
@@ -46,6 +45,9 @@ type neighbour struct {
 	askedAt  mono.Time // when it was last asked for being silent
 	owed     bool      // it has news coming on a medium, which broadcasts would not bring in time
 
+	// renewals wait to be sent to it together.
+	renewals []renewal
+
 	// These are for the pages that it is sent while it sleeps.
 	pushed uint64
 	pushAt mono.Time
@@ -58,6 +60,7 @@ type neighbour struct {
 	delivery float64       // the share of its beacons that arrive
 	counted  int           // how many beacons delivery is the average of, on a medium
 	cost     uint64        // of the link, or 0 unless it works both ways
+	costAt   mono.Time     // when that last changed
 	slept    time.Duration // its interval between polls, when cost was last set
 
 	// These are for taking in its table.
@@ -159,6 +162,9 @@ func (r *Router) wakeNeighbours(now mono.Time) {
 			r.Lose(now, n.face, true)
 			continue
 		}
+		if f := r.Faces.Get(n.face); f != nil && n.air != nil && n.cost > 0 && n.askAt() <= now {
+			n.heardAt = max(n.heardAt, f.HeardAt()) // Any packet shows that it is there, and asking costs air time.
+		}
 		if n.heard && now.Sub(n.heardAt) >= n.holdTime() {
 			r.Lose(now, n.face, false)
 		}
@@ -190,6 +196,8 @@ func (r *Router) restart(now mono.Time, n *neighbour) {
 
 // setCost works out a link's cost from the expected number of transmissions (ETX). Unless the link has
 // become perfect, a change by less than a quarter is ignored, or routes would never settle.
+//
+// On a radio a change must be by a third, and costHold after the last. There most losses are collisions, which the news of a change only adds to.
 func (r *Router) setCost(now mono.Time, n *neighbour) {
 	var cost, extra uint64
 	sleep := sleepOn(n.air)
@@ -197,15 +205,23 @@ func (r *Router) setCost(now mono.Time, n *neighbour) {
 		extra = sleeperCost
 	}
 	if n.heard && n.last.Heard > 0 {
-		cost = extra + uint64(math.Round(perfectCost/min(n.delivery, 1)/(float64(n.last.Heard)/255)))
+		delivery := min(n.delivery, 1) * float64(n.last.Heard) / 255
+		if n.air != nil && r.Faces.Keyed() { // A signed beacon is two frames, and is lost with either.
+			delivery = math.Sqrt(delivery)
+		}
+		cost = extra + uint64(math.Round(perfectCost/delivery))
 	}
-	if sleep == n.slept && (cost == n.cost || cost != perfectCost+extra && 3*max(cost, n.cost) < 4*min(cost, n.cost)) {
+	low, high := min(cost, n.cost), max(cost, n.cost)
+	isSlight := cost != perfectCost+extra && (3*high < 4*low || n.air != nil && 2*high < 3*low)
+	isEarly := n.air != nil && low > 0 && now.Sub(n.costAt) < costHold
+	if sleep == n.slept && (cost == n.cost || isSlight || isEarly) {
 		return
 	}
+	n.costAt = now
 	worked := n.cost > 0
 	n.cost, n.slept = cost, sleep
 	if n.air != nil {
-		n.air.Sound = cost > 0 && cost <= extra+soundCost
+		n.air.TwoWay = cost > 0
 	}
 	if worked != (cost > 0) {
 		r.announceLinks(now)

@@ -19,9 +19,12 @@ const (
 	maxBackoff = 3
 	// shortAnswer keeps an answer to a few radio frames, so that it comes in time on a busy channel.
 	shortAnswer = 600
+	// longestPullPause bounds the pause after a pull on a radio.
+	longestPullPause = 40 * time.Second
 	// A pull on a medium waits until the neighbour has pushed nothing for a while, which is some quietPages
-	// times pageGap, since a push may bring the same for nothing. It waits no more than maxDeferrals times as long.
+	// times pageGap, since a push may bring the same for nothing. It waits no more than maxDeferrals times as long, and than longestDeferral.
 	quietPages, maxDeferrals = 24, 12
+	longestDeferral          = 30 * time.Second
 )
 
 // pull asks for some versions of a table. They are valid only within one incarnation of the answerer.
@@ -69,9 +72,13 @@ func (r *Router) pullOnce(now mono.Time, n *neighbour, own bool, done func(mono.
 	if own {
 		asked.Versions = since(n.ownCursor)
 	}
+	lifetime := pullLifetime << n.backoff
+	if asked.Short {
+		lifetime = 2 * pullLifetime // Each frame of the answer waits its turn.
+	}
 	round := n.round
 	via := rpc.Via{Node: n.last.Name, Face: n.face, Urgency: ndn.UrgentControl}
-	rpc.Call(now, r.Port, via, verbRoutes, asked, pullLifetime<<n.backoff, func(now mono.Time, d *delta) {
+	rpc.Call(now, r.Port, via, verbRoutes, asked, lifetime, func(now mono.Time, d *delta) {
 		if d == nil && n.medium == nil && n.heard {
 			n.backoff = min(n.backoff+1, maxBackoff)
 		}
@@ -144,7 +151,7 @@ func (r *Router) planPull(now mono.Time, n *neighbour) {
 	quiet := m.quietTime(now)
 	if n.pullAt == mono.Never {
 		n.pullAt = now.Add(quiet + r.jitter(quiet))
-		n.pullBy = now.Add(maxDeferrals * quiet)
+		n.pullBy = now.Add(min(maxDeferrals*quiet, longestDeferral))
 	}
 	if n.pagedAt == now {
 		n.pullAt = max(n.pullAt, min(now.Add(quiet+r.jitter(quiet)), n.pullBy))
@@ -172,13 +179,13 @@ func (r *Router) pullMedium(now mono.Time, m *medium) {
 	r.pullOnce(now, n, own, func(now mono.Time, d *delta) {
 		m.pulling = false
 		if m.radio {
-			m.pausedUntil = now.Add(min(max(now.Sub(began)-wait, 0)*time.Duration(1+m.rivals()), m.longestInterval(now)))
+			m.pausedUntil = now.Add(min(max(now.Sub(began)-wait, 0)*time.Duration(1+m.rivals()), longestPullPause))
 		}
 		if d == nil || own && !d.More {
 			n.ownCursor = 0
 			n.pullAt = now.Add(pullLifetime)
 		}
-		n.pullBy = now.Add(maxDeferrals * m.quietTime(now))
+		n.pullBy = now.Add(min(maxDeferrals*m.quietTime(now), longestDeferral))
 		m.pullAt = now
 		r.linksAt = min(r.linksAt, now)
 	})

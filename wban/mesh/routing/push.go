@@ -20,11 +20,13 @@ const (
 	maxPasses = 3
 	// From largeAudience followers on, what one of them lacks is worth pushing again to all.
 	largeAudience = 16
+	// Up to smallAudience neighbours on a radio are sent a page each, which takes no more air than the passes, and is surer.
+	smallAudience = 2
 	// These are the bytes of entries in a page. On a radio a page is one frame, since it is lost with any of its frames.
 	// With keys its signature fills the first frame, so it is two.
 	radioPage, signedRadioPage, wiredPage = 90, 100, 1100
-	// sleeperPage is for a page to one sleeper, each frame of which is confirmed.
-	sleeperPage = 400
+	// confirmedPage is for a page to one neighbour, each frame of which is confirmed.
+	confirmedPage = 400
 	// A first entry may make a page up to oversize times too long. A longer one is left to be pulled.
 	oversize = 3
 	// pageGap is the time between two pages, for each node on the medium that may be pushing too.
@@ -37,7 +39,7 @@ const (
 type page struct {
 	// run is the low bits of the sender's incarnation.
 	run uint16
-	// own is set if it has only the entries about its sender.
+	// own is set if it leaves out the entries about other nodes.
 	own      bool
 	versions span
 	entries  []byte
@@ -102,7 +104,7 @@ func (r *Router) push(now mono.Time, m *medium) {
 		if n.pagedAt > 0 && now.Sub(n.pagedAt) < pushingTime {
 			pushing++
 		}
-		if n.cost == 0 || n.dozes(now) {
+		if n.cost == 0 || n.getsOwnPages(now) {
 			continue
 		}
 		listeners++
@@ -111,19 +113,18 @@ func (r *Router) push(now mono.Time, m *medium) {
 		}
 	}
 	m.pushAt = mono.Never
-	switch {
-	case r.pushNext(now, m, m.passesFor(&m.ownPushed, listeners), true):
-		pushing = max(pushing, m.rivals())
-		fallthrough
-	case r.pushNext(now, m, m.passesFor(&m.pushed, followers), false):
+	if r.pushNext(now, m, m.passesFor(&m.ownPushed, listeners), true) || r.pushNext(now, m, m.passesFor(&m.pushed, followers), false) {
 		gap := pageGap
 		if m.radio {
-			gap *= time.Duration(2 + pushing)
+			gap *= time.Duration(2 + max(pushing, m.rivals()))
+		}
+		if m.radio && r.Faces.Keyed() {
+			gap *= 2
 		}
 		m.pushAt = now.Add(gap/2 + r.jitter(gap))
 	}
 	for n := range r.neighboursOn(m) {
-		m.pushAt = min(m.pushAt, r.pushToSleeper(now, n))
+		m.pushAt = min(m.pushAt, r.pushToOne(now, n))
 	}
 }
 
@@ -159,26 +160,44 @@ func (r *Router) sendPage(now mono.Time, face uint64, cursor *uint64, s selectio
 	return false
 }
 
-// pushToSleeper sends a page to a neighbour that misses broadcasts, and returns when it may next have one. It gets
+// getsOwnPages reports whether pages go to the neighbour alone. That is so if it would miss broadcasts, and if
+// it needs only this node's own entries on a radio where few others do.
+func (n *neighbour) getsOwnPages(now mono.Time) bool {
+	return n.dozes(now) || n.medium.radio && !n.follows && n.medium.heard <= smallAudience
+}
+
+// pushToOne sends a page to a neighbour that gets its own, and returns when it may next need one. A sleeper gets
 // at most one for each of its polls.
-func (r *Router) pushToSleeper(now mono.Time, n *neighbour) mono.Time {
+func (r *Router) pushToOne(now mono.Time, n *neighbour) mono.Time {
 	m := n.medium
 	switch {
-	case n.cost == 0 || sleepOn(n.air) == 0:
-	case !n.dozes(now) && n.follows:
-		n.pushed = m.pushed[0]
-	case !n.dozes(now):
+	case n.cost == 0:
+	case !n.getsOwnPages(now):
 		n.pushed = m.ownPushed[0]
+		if n.follows {
+			n.pushed = m.pushed[0]
+		}
+		if sleepOn(n.air) > 0 && n.pushed < r.log.Version() {
+			return n.air.ListensUntil // Broadcasts may not have caught up by then.
+		}
 	case now < n.pushAt:
 		return n.pushAt
-	case r.sendPage(now, n.face, &n.pushed, selection{own: !n.follows, reader: n.last.Name, room: sleeperPage}):
-		n.pushAt = now.Add(n.air.Sleep + r.jitter(n.air.Sleep/2))
+	case r.sendPage(now, n.face, &n.pushed, selection{own: !n.follows, reader: n.last.Name, room: confirmedPage}):
+		gap := max(n.waitFor(now), pageGap*time.Duration(quietPages/2))
+		n.pushAt = now.Add(gap + r.jitter(gap/2))
 		return n.pushAt
 	}
-	if n.cost > 0 && sleepOn(n.air) > 0 && !n.dozes(now) && n.pushed < r.log.Version() {
-		return n.air.ListensUntil // If broadcasts have not caught up by then, it needs pages of its own.
-	}
 	return mono.Never
+}
+
+// correct tells a neighbour that has restarted below its last incarnation what it has to pass.
+func (r *Router) correct(now mono.Time, n *neighbour) {
+	if known := r.Node(n.last.Name); known != nil && known.Incarnation > n.last.Incarnation && n.cost > 0 {
+		w := entryWriter{sender: r.self.Incarnation}
+		w.row(row{Name: known.Name, Incarnation: known.Incarnation, Cost: infinity})
+		version := r.log.Version()
+		rpc.Beacon(now, r.Port, n.face, page{uint16(r.self.Incarnation), true, span{From: version - 1, To: version}, w.wire}.encode())
+	}
 }
 
 // notePulled hears what a neighbour on a medium has been given of the whole table. If one of many followers is far
@@ -201,7 +220,7 @@ func (r *Router) hearPage(now mono.Time, face uint64, wire []byte) {
 		return
 	}
 	n.last.Routes = max(n.last.Routes, p.versions.To)
-	if !n.taken.covers(p.versions) {
+	if p.own || !n.taken.covers(p.versions) {
 		if !p.own {
 			n.taken = n.taken.with(p.versions)
 		}

@@ -49,8 +49,7 @@ func (r *Router) chooseRelaysSoon(now mono.Time, m *medium) {
 }
 
 // chooseRelays takes each neighbour that has links elsewhere, and the best few for each node that this
-// one hears badly or not at all. It always takes at least one, because a relay's table is how
-// this node learns that others remember a higher incarnation of it.
+// one hears badly or not at all.
 func (r *Router) chooseRelays(now mono.Time, m *medium) {
 	m.chooseAt = mono.Never
 	var all []candidate
@@ -79,9 +78,6 @@ func (r *Router) chooseRelays(now mono.Time, m *medium) {
 		for _, c := range way[:min(len(way), coverage)] {
 			chosen[c.neighbour] = true
 		}
-	}
-	if len(chosen) == 0 && len(all) > 0 {
-		chosen[slices.MinFunc(all, byMerit).neighbour] = true
 	}
 	for _, c := range all {
 		if c.relay != chosen[c.neighbour] {

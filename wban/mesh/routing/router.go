@@ -120,6 +120,7 @@ type Router struct {
 	ribSeen  uint64 // ownChanges, as of the last time that they were advertised
 	settleAt mono.Time
 	renewAt  mono.Time
+	renewing bool      // some neighbour has renewals waiting
 	linksAt  mono.Time // no neighbour or medium needs attention before this
 }
 
@@ -133,7 +134,7 @@ func New(now mono.Time, config Config) *Router {
 	r.SetInfo(now, config.Info)
 	config.Port.AttachRouter(r)
 	rpc.Handle(config.Port, verbRoutes, r.onPull)
-	rpc.Handle(config.Port, verbRenew, r.onRenewal)
+	rpc.Handle(config.Port, verbRenew, r.onRenewals)
 	return r
 }
 
@@ -212,6 +213,9 @@ func (r *Router) Wake(now mono.Time) {
 		}
 	}
 	r.ribSeen = r.ownChanges()
+	if r.renewing {
+		r.flushRenewals(now)
+	}
 }
 
 // reconsider has the routes to a node chosen again, after settleTime.
