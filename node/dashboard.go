@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/mgmt/web"
+	"github.com/soma-ndn/soma/mgmt/webuser"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/selfcert"
 	"github.com/soma-ndn/soma/storage/statedir"
@@ -19,21 +20,26 @@ const (
 	minToken = 16
 )
 
-// loadAccess reads the dashboard's token and certificate. It writes nothing, so a self-made
+// loadAccess reads the dashboard's token, users and certificate. It writes nothing, so a self-made
 // certificate that does not exist yet is left to supplyCertificate.
 func loadAccess(cfg *config.Config) (web.Access, error) {
 	users, err := socketUsers(cfg)
 	if err != nil {
 		return web.Access{}, err
 	}
-	access := web.Access{Users: &users}
-	if cfg.HTTP.TokenFile == "" {
-		access.ReadOnly = cfg.Keys != "" || len(cfg.Admins) > 0
-	} else if access.Token, err = readToken(cfg.HTTP.TokenFile); err != nil {
-		return web.Access{}, fmt.Errorf("http-token-file: %w", err)
+	a := web.Access{Users: &users, ReadOnly: !cfg.HTTP.AsksForToken() && (cfg.Keys != "" || len(cfg.Admins) > 0)}
+	if cfg.HTTP.TokenFile != "" {
+		if a.Token, err = readToken(cfg.HTTP.TokenFile); err != nil {
+			return web.Access{}, fmt.Errorf("http-token-file: %w", err)
+		}
 	}
-	access.Certificate, err = loadCertificate(cfg)
-	return access, err
+	if cfg.HTTP.UsersFile != "" {
+		if a.Named, err = webuser.Open(cfg.HTTP.UsersFile); err != nil {
+			return web.Access{}, fmt.Errorf("http-users-file: %w", err)
+		}
+	}
+	a.Certificate, err = loadCertificate(cfg)
+	return a, err
 }
 
 func readToken(path string) (string, error) {
@@ -72,8 +78,8 @@ func selfMadePath(cfg *config.Config) string {
 
 // supplyCertificate makes a certificate if the dashboard needs one and has none. A node with no
 // state folder cannot save it, and so uses the same one across reloads until it stops.
-func (n *Node) supplyCertificate(cfg *config.Config, access *web.Access) error {
-	if !cfg.HTTP.ServesTLS() || access.Certificate != nil {
+func (n *Node) supplyCertificate(cfg *config.Config, a *web.Access) error {
+	if !cfg.HTTP.ServesTLS() || a.Certificate != nil {
 		return nil
 	}
 	if n.selfMade == nil || cfg.State != "" {
@@ -84,14 +90,14 @@ func (n *Node) supplyCertificate(cfg *config.Config, access *web.Access) error {
 		}
 		n.selfMade = made
 	}
-	access.Certificate = n.selfMade
+	a.Certificate = n.selfMade
 	return nil
 }
 
 // logCertificate logs the certificate's fingerprint, for people to compare with the one that their browser shows.
-func (n *Node) logCertificate(access web.Access) {
-	if access.Certificate != nil {
-		n.host.Log.Info("serving TLS", "sha256", selfcert.Fingerprint(access.Certificate))
+func (n *Node) logCertificate(a web.Access) {
+	if a.Certificate != nil {
+		n.host.Log.Info("serving TLS", "sha256", selfcert.Fingerprint(a.Certificate))
 	}
 }
 
@@ -101,22 +107,27 @@ func (n *Node) serveHTTP() (err error) {
 	if address == "" {
 		return nil
 	}
-	access := &n.services.access
-	if err := n.supplyCertificate(&n.config, access); err != nil {
+	a := &n.services.access
+	if err := n.supplyCertificate(&n.config, a); err != nil {
 		return err
 	}
-	n.web, err = web.Listen(address, *access, n.API(), n.host.Log)
+	n.web, err = web.Listen(address, *a, n.API(), n.host.Log)
 	if err != nil {
 		return fmt.Errorf("cannot serve http: %w", err)
 	}
 	n.host.Log.Info("serving the dashboard", "url", n.web.URL())
-	n.logCertificate(*access)
+	n.logCertificate(*a)
 	host, _, _ := net.SplitHostPort(address)
 	switch {
-	case !web.IsLoopback(host) && access.Certificate == nil:
+	case !web.IsLoopback(host) && a.Certificate == nil:
 		n.host.Log.Warn("with http-cert none, the token and the readings cross the network in the clear")
-	case access.ReadOnly:
-		n.host.Log.Warn("with no http-token-file, nobody can acknowledge an alarm on the dashboard")
+	case a.ReadOnly:
+		n.host.Log.Warn("with no http-token-file or http-users-file, nobody can acknowledge an alarm on the dashboard")
+	}
+	if a.Named != nil {
+		if accounts, _ := a.Named.List(); len(accounts) == 0 {
+			n.host.Log.Warn("the dashboard has no named user yet; see 'soma users add --help'", "file", a.Named.Path())
+		}
 	}
 	n.run(n.web, n.web.Serve)
 	return nil

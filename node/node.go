@@ -173,6 +173,9 @@ func (n *Node) describe(s *api.Status) {
 	if n.disk != nil {
 		s.Disk.Bytes = s.Disk.HistoryBytes + statedir.BytesBesideHistory(n.config.State)
 	}
+	if users := n.services.access.Named; users != nil {
+		s.UsersFile = users.Path()
+	}
 	s.Broker = n.describeBroker()
 	s.Process = &api.Process{Goroutines: runtime.NumGoroutine(), Heap: heap[0].Value.Uint64()}
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,8 +22,8 @@ func (n *Node) Reload(ctx context.Context, next config.Config) (unapplied []stri
 	if next.Role != n.config.Role || next.State != n.config.State {
 		return nil, errors.New("it has another role or state, which takes a restart")
 	}
-	if old := n.config.HTTP; old.Address != "" && old.TokenFile != "" && next.HTTP.Address == old.Address && next.HTTP.TokenFile == "" {
-		return nil, errors.New("it has no http-token-file, and to serve the dashboard without its token takes a restart")
+	if old := n.config.HTTP; old.Address != "" && old.AsksForToken() && next.HTTP.Address == old.Address && !next.HTTP.AsksForToken() {
+		return nil, errors.New("it has no http-token-file or http-users-file, and to serve the dashboard without a token takes a restart")
 	}
 	if n.keys != nil && next.Name.Equal(config.Default().Name) {
 		next.Name = n.config.Name
@@ -104,8 +103,9 @@ func merge(old, next config.Config) config.Config {
 	old.MQTT = next.MQTT
 	old.Log.Level = next.Log.Level
 	old.FaceQuota = next.FaceQuota
-	// The dashboard listens until a restart even if next has none, so it must keep its token.
-	old.HTTP.TokenFile = cmp.Or(next.HTTP.TokenFile, old.HTTP.TokenFile)
+	if next.HTTP.AsksForToken() { // The dashboard listens until a restart even if next has none, so it must go on asking.
+		old.HTTP.TokenFile, old.HTTP.UsersFile = next.HTTP.TokenFile, next.HTTP.UsersFile
+	}
 	if old.HTTP.ServesTLS() && next.HTTP.ServesTLS() { // Only a restart can turn TLS on or off.
 		old.HTTP.Cert, old.HTTP.Key = next.HTTP.Cert, next.HTTP.Key
 	}

@@ -38,9 +38,10 @@ func runPage(t *testing.T, name string) {
 	finish(t, cmd).ok(t)
 }
 
-func TestTheTutorialRuns(t *testing.T)      { runPage(t, "tutorial.md") }
-func TestThePageOnKeysRuns(t *testing.T)    { runPage(t, "reference/keys.md") }
-func TestThePageOnBackupsRuns(t *testing.T) { runPage(t, "reference/backup.md") }
-func TestThePageOnAlarmsRuns(t *testing.T)  { runPage(t, "reference/alarms.md") }
-func TestThePageOnWearersRuns(t *testing.T) { runPage(t, "reference/wearers.md") }
-func TestThePageOnTheMeshRuns(t *testing.T) { runPage(t, "reference/mesh.md") }
+func TestTheTutorialRuns(t *testing.T)           { runPage(t, "tutorial.md") }
+func TestThePageOnKeysRuns(t *testing.T)         { runPage(t, "reference/keys.md") }
+func TestThePageOnBackupsRuns(t *testing.T)      { runPage(t, "reference/backup.md") }
+func TestThePageOnAlarmsRuns(t *testing.T)       { runPage(t, "reference/alarms.md") }
+func TestThePageOnWearersRuns(t *testing.T)      { runPage(t, "reference/wearers.md") }
+func TestThePageOnTheDashboardRuns(t *testing.T) { runPage(t, "reference/dashboard.md") }
+func TestThePageOnTheMeshRuns(t *testing.T)      { runPage(t, "reference/mesh.md") }

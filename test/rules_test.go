@@ -88,7 +88,7 @@ func TestTheAPISetsRulesPausesAlarmsAndLogsWhoDidSo(t *testing.T) {
 	testkit.Contains(t, post("rules/set", `{"prefix": "/alice", "rule": "spo2 <"}`, http.StatusConflict), "bad rule")
 	post("rules/set", rule, http.StatusOK)
 	gateway.awaitRules("/alice", "desk: spo2 < 88 priority high: in force")
-	testkit.Contains(t, getText(t, endpoint+"rules?prefix=/alice"), `"prefix":"/*/finger"`, `"set_by":"day shift"`, `{"wearer":"/alice/finger","state":"in force"}`)
+	testkit.Contains(t, getText(t, endpoint+"rules?prefix=/alice"), `"prefix":"/*/finger"`, `"set_by":"local (day shift)"`, `{"wearer":"/alice/finger","state":"in force"}`)
 
 	probe.read(85, 1)
 	name := gateway.awaitAlarms("raised delivered")[0].Name.String()
@@ -107,7 +107,9 @@ func TestTheAPISetsRulesPausesAlarmsAndLogsWhoDidSo(t *testing.T) {
 		testkit.Equal(t, e.Via, "http 127.0.0.1")
 		deeds = append(deeds, e.By+" "+e.Action)
 	}
-	testkit.Equal(t, deeds, []string{"day shift set", "night shift paused", "night shift acknowledged", "night shift resumed", "day shift removed"})
+	testkit.Equal(t, deeds, []string{
+		"local (day shift) set", "local (night shift) paused", "local (night shift) acknowledged", "local (night shift) resumed", "local (day shift) removed",
+	})
 }
 
 func TestAWildcardStandsForAWholeComponentAndCoversEachWearer(t *testing.T) {

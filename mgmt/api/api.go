@@ -45,6 +45,8 @@ type Status struct {
 	Process *Process `json:"process,omitempty"`
 	// Broker is nil unless the node publishes to one.
 	Broker *Broker `json:"mqtt,omitempty"`
+	// UsersFile has the dashboard's named users, if it has any.
+	UsersFile string `json:"http_users_file,omitempty"`
 	// Undelivered counts the alarms that this node holds for a gateway.
 	Undelivered int `json:"undelivered_alarms"`
 	// AlarmsBlocked says why this node's alarms have no way to a gateway, if that is so.

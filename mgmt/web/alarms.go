@@ -13,42 +13,43 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/webuser"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
 
-func (a *handler) alarms(ctx context.Context, q url.Values) (nodecall.Alarms, error) {
+func alarms(ctx context.Context, node api.Node, q url.Values) (nodecall.Alarms, error) {
 	active, err := strconv.ParseBool(cmp.Or(q.Get("active"), "false"))
 	if err != nil {
 		return nodecall.Alarms{}, badRequest{fmt.Errorf("bad active %q: use true or false", q.Get("active"))}
 	}
-	return a.node.Alarms(ctx, desk.Filter{Active: active})
+	return node.Alarms(ctx, desk.Filter{Active: active})
 }
 
-func (a *handler) rules(ctx context.Context, q url.Values) (api.Rules, error) {
+func rules(ctx context.Context, node api.Node, q url.Values) (api.Rules, error) {
 	prefix, err := nameIn(q, "prefix")
 	if err != nil {
 		return api.Rules{}, err
 	}
-	return a.node.Rules(ctx, nodecall.NameRequest{Name: prefix})
+	return node.Rules(ctx, nodecall.NameRequest{Name: prefix})
 }
 
-func (a *handler) deeds(ctx context.Context, q url.Values) (api.Deeds, error) {
+func deeds(ctx context.Context, node api.Node, q url.Values) (api.Deeds, error) {
 	prefix, err := nameIn(q, "prefix")
 	if err != nil {
 		return api.Deeds{}, err
 	}
 	entries, err := logbook.Read(nil, time.Time{}, func(q history.Query) (history.Page, error) {
-		return a.node.History(ctx, nodecall.HistoryRequest{Query: q, Logbook: true})
+		return node.History(ctx, nodecall.HistoryRequest{Query: q, Logbook: true})
 	})
 	return api.DeedsIn(entries, prefix), err
 }
 
 // act serves a change that a person makes. Check is given the request's body, which is zero if that is not JSON.
-func act[Answer any](do func(context.Context, api.Act) (Answer, error), check func(api.Act) error) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+func act[Answer any](do func(api.Node, context.Context, api.Act) (Answer, error), check func(api.Act) error) route {
+	return func(w http.ResponseWriter, r *http.Request, c caller) {
 		var request api.Act
 		if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody)).Decode(&request) != nil {
 			request = api.Act{}
@@ -59,13 +60,15 @@ func act[Answer any](do func(context.Context, api.Act) (Answer, error), check fu
 		}
 		host, _, _ := net.SplitHostPort(r.RemoteAddr)
 		request.Via = "http " + host
-		answer, err := do(r.Context(), request)
-		if err != nil {
+		switch answer, err := do(c, r.Context(), request); {
+		case errors.Is(err, webuser.ErrRefused):
+			refuse(w, http.StatusForbidden, err)
+		case err != nil:
 			refuse(w, http.StatusConflict, err)
-			return
+		default:
+			send(w, http.StatusOK, answer)
 		}
-		send(w, http.StatusOK, answer)
-	})
+	}
 }
 
 func namesAnAlarm(request api.Act) error {

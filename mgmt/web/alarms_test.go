@@ -53,11 +53,11 @@ func (n fakeNode) RemoveRule(_ context.Context, act api.Act) (api.Rules, error) 
 
 // changes has a request to each route that changes the node, and what the node must hear of it.
 var changes = []struct{ path, body, heard string }{
-	{"api/v1/alarms/ack", `{"name": "/a/alarm/v=1/seq=0", "by": "night shift"}`, "ack name=/a/alarm/v=1/seq=0 for= prefix= rule= by=night shift"},
-	{"api/v1/alarms/end", `{"name": "/a/alarm/v=1/seq=0"}`, "end name=/a/alarm/v=1/seq=0 for= prefix= rule= by="},
-	{"api/v1/alarms/pause", `{"name": "/a", "for": "20m"}`, "pause name=/a for=20m prefix= rule= by="},
-	{"api/v1/rules/set", `{"prefix": "/*/chest", "rule": "spo2 < 88"}`, "set-rule name=/ for= prefix=/*/chest rule=spo2 < 88 by="},
-	{"api/v1/rules/remove", `{"prefix": "/a", "via": "key /admin"}`, "remove-rule name=/ for= prefix=/a rule= by="},
+	{"api/v1/alarms/ack", `{"name": "/a/alarm/v=1/seq=0", "by": "night shift"}`, "ack name=/a/alarm/v=1/seq=0 for= prefix= rule= by=local (night shift)"},
+	{"api/v1/alarms/end", `{"name": "/a/alarm/v=1/seq=0"}`, "end name=/a/alarm/v=1/seq=0 for= prefix= rule= by=local"},
+	{"api/v1/alarms/pause", `{"name": "/a", "for": "20m"}`, "pause name=/a for=20m prefix= rule= by=local"},
+	{"api/v1/rules/set", `{"prefix": "/*/chest", "rule": "spo2 < 88"}`, "set-rule name=/ for= prefix=/*/chest rule=spo2 < 88 by=local"},
+	{"api/v1/rules/remove", `{"prefix": "/a", "via": "key /admin"}`, "remove-rule name=/ for= prefix=/a rule= by=local"},
 }
 
 func TestAChangeReachesTheNodeWithTheAddressThatItCameFrom(t *testing.T) {

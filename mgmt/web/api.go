@@ -9,12 +9,11 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"sync"
-	"time"
 
 	"golang.org/x/sync/semaphore"
 
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/webuser"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -22,48 +21,46 @@ const (
 	maxBody = 8 << 10
 	// maxCount bounds the parameter count.
 	maxCount = 1000
-	// healthEvery is how long /healthz reuses its result, which bounds the work that can be caused without the token.
-	healthEvery = time.Second
 )
 
-// handler serves the JSON API and /healthz.
+// handler serves the JSON API. It has no node of its own: each route is given its caller's.
 type handler struct {
-	node api.Node
 	// calls is a semaphore for the calls of the node. A request waits if it is full.
 	calls chan struct{}
-	// A request for a download or for history is refused if its semaphore is full.
-	exports, histories *semaphore.Weighted
-	breaks             breaks
-
-	mu        sync.Mutex
-	checkedAt time.Time
-	healthErr error // the result of the check at checkedAt
+	// A request for a download, for history or for a report is refused if its semaphore is full.
+	exports, histories, reports *semaphore.Weighted
+	breaks                      breaks
 }
 
-func newHandler(node api.Node) *handler {
-	return &handler{node: node, calls: make(chan struct{}, 1), exports: semaphore.NewWeighted(maxExports), histories: semaphore.NewWeighted(maxHistories)}
+func newHandler() *handler {
+	return &handler{
+		calls:   make(chan struct{}, 1),
+		exports: semaphore.NewWeighted(maxExports), histories: semaphore.NewWeighted(maxHistories), reports: semaphore.NewWeighted(maxReports),
+	}
 }
 
-func (a *handler) routes() map[string]http.Handler {
-	return map[string]http.Handler{
-		"GET /api/v1/status":        endpoint(a, withoutParameters(a.node.Status)),
-		"GET /api/v1/alarms":        endpoint(a, a.alarms),
-		"GET /api/v1/alarms/log":    endpoint(a, a.deeds),
-		"GET /api/v1/rules":         endpoint(a, a.rules),
-		"GET /api/v1/topology":      endpoint(a, withoutParameters(a.node.Topology)),
-		"GET /api/v1/store":         endpoint(a, a.store),
-		"GET /api/v1/streams":       endpoint(a, a.streams),
-		"GET /api/v1/recent":        endpoint(a, a.recent),
-		"GET /api/v1/export":        http.HandlerFunc(a.export),
-		"GET /api/v1/history":       http.HandlerFunc(a.history),
-		"POST /api/v1/alarms/ack":   act(a.node.Acknowledge, namesAnAlarm),
-		"POST /api/v1/alarms/end":   act(a.node.End, namesAnAlarm),
-		"POST /api/v1/alarms/pause": act(a.node.Pause, namesAnAlarm),
-		"POST /api/v1/rules/set":    act(a.node.SetRule, namesAPrefix),
-		"POST /api/v1/rules/remove": act(a.node.RemoveRule, namesAPrefix),
-		"GET /api/": http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+func (a *handler) routes() map[string]route {
+	return map[string]route{
+		"GET /api/v1/me":            me,
+		"GET /api/v1/status":        endpoint(a, withoutParameters(api.Node.Status)),
+		"GET /api/v1/alarms":        endpoint(a, alarms),
+		"GET /api/v1/alarms/log":    endpoint(a, deeds),
+		"GET /api/v1/rules":         endpoint(a, rules),
+		"GET /api/v1/topology":      endpoint(a, withoutParameters(api.Node.Topology)),
+		"GET /api/v1/store":         endpoint(a, store),
+		"GET /api/v1/streams":       endpoint(a, streams),
+		"GET /api/v1/recent":        endpoint(a, recent),
+		"GET /api/v1/export":        a.export,
+		"GET /api/v1/history":       a.history,
+		"GET /api/v1/wearers":       a.wearers,
+		"POST /api/v1/alarms/ack":   act(api.Node.Acknowledge, namesAnAlarm),
+		"POST /api/v1/alarms/end":   act(api.Node.End, namesAnAlarm),
+		"POST /api/v1/alarms/pause": act(api.Node.Pause, namesAnAlarm),
+		"POST /api/v1/rules/set":    act(api.Node.SetRule, namesAPrefix),
+		"POST /api/v1/rules/remove": act(api.Node.RemoveRule, namesAPrefix),
+		"GET /api/": func(w http.ResponseWriter, r *http.Request, _ caller) {
 			refuse(w, http.StatusNotFound, fmt.Errorf("there is no GET %s", r.URL.Path))
-		}),
+		},
 	}
 }
 
@@ -94,33 +91,36 @@ func send[V any](w http.ResponseWriter, code int, v V) {
 }
 
 func fail(w http.ResponseWriter, err error) {
-	if _, bad := errors.AsType[badRequest](err); bad {
+	switch _, bad := errors.AsType[badRequest](err); {
+	case bad:
 		refuse(w, http.StatusBadRequest, err)
-	} else {
+	case errors.Is(err, webuser.ErrRefused):
+		refuse(w, http.StatusForbidden, err)
+	default:
 		refuse(w, http.StatusServiceUnavailable, err)
 	}
 }
 
 // endpoint serves one call at a time, so that however many browsers ask, forwarding keeps its turn.
-func endpoint[V any](a *handler, get func(context.Context, url.Values) (V, error)) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+func endpoint[V any](a *handler, get func(context.Context, api.Node, url.Values) (V, error)) route {
+	return func(w http.ResponseWriter, r *http.Request, c caller) {
 		select {
 		case a.calls <- struct{}{}:
 		case <-r.Context().Done():
 			return
 		}
-		v, err := get(r.Context(), r.URL.Query())
+		v, err := get(r.Context(), c, r.URL.Query())
 		<-a.calls
 		if err != nil {
 			fail(w, err)
 		} else {
 			send(w, http.StatusOK, v)
 		}
-	})
+	}
 }
 
-func withoutParameters[V any](get func(context.Context) (V, error)) func(context.Context, url.Values) (V, error) {
-	return func(ctx context.Context, _ url.Values) (V, error) { return get(ctx) }
+func withoutParameters[V any](get func(api.Node, context.Context) (V, error)) func(context.Context, api.Node, url.Values) (V, error) {
+	return func(ctx context.Context, node api.Node, _ url.Values) (V, error) { return get(node, ctx) }
 }
 
 // nameIn reads a parameter as a name. A missing parameter stands for the root.
@@ -144,37 +144,10 @@ func countRequest(q url.Values, nameKey string) (r api.CountRequest, err error) 
 	return r, err
 }
 
-func (a *handler) store(ctx context.Context, q url.Values) (api.Ranking, error) {
+func store(ctx context.Context, node api.Node, q url.Values) (api.Ranking, error) {
 	request, err := countRequest(q, "prefix")
 	if err != nil {
 		return api.Ranking{}, err
 	}
-	return a.node.Ranking(ctx, request)
-}
-
-// health needs no token, so its answer says nothing about the wearers or the host.
-func (a *handler) health(w http.ResponseWriter, _ *http.Request) {
-	if err := a.checkHealth(); err != nil {
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
-		return
-	}
-	fmt.Fprintln(w, "ok")
-}
-
-func (a *handler) checkHealth() error {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if time.Since(a.checkedAt) < healthEvery {
-		return a.healthErr
-	}
-	s, err := a.node.Status(context.Background())
-	switch {
-	case s.Disk.Error != "":
-		err = errors.New("the disk cannot be written")
-	case s.Keys != nil && s.Keys.KeyStatus != "active":
-		err = errors.New("the node's key is not in force")
-	}
-	a.healthErr = err
-	a.checkedAt = time.Now()
-	return err
+	return node.Ranking(ctx, request)
 }

@@ -29,8 +29,7 @@ var formats = map[string]format{
 }
 
 // selectionIn takes an empty time for no bound, as a form sends it.
-func selectionIn(q url.Values, nameKey string) (what export.Selection, err error) {
-	now := time.Now()
+func selectionIn(q url.Values, nameKey string, now time.Time) (what export.Selection, err error) {
 	for key, bound := range map[string]*time.Time{"from": &what.From, "to": &what.To} {
 		if q.Get(key) == "" {
 			continue
@@ -54,8 +53,11 @@ func (w deadlineWriter) Write(b []byte) (int, error) {
 	return w.ResponseWriter.Write(b)
 }
 
-func (a *handler) export(w http.ResponseWriter, r *http.Request) {
-	what, err := selectionIn(r.URL.Query(), "prefix")
+func (a *handler) export(w http.ResponseWriter, r *http.Request, c caller) {
+	what, err := selectionIn(r.URL.Query(), "prefix", time.Now())
+	if err == nil { // Once the download has begun, a refusal could only break the connection.
+		_, err = c.user.Narrow(what.Prefix)
+	}
 	name := cmp.Or(r.URL.Query().Get("format"), "csv")
 	format, known := formats[name]
 	if !known {
@@ -73,15 +75,15 @@ func (a *handler) export(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", format.contentType)
 	w.Header().Set("Content-Disposition", `attachment; filename="`+format.file+`"`)
 	out := format.newWriter(deadlineWriter{w})
-	if a.runExport(w, r, what, out) != nil || out.Close() != nil {
+	if a.runExport(w, r, c, what, out) != nil || out.Close() != nil {
 		panic(http.ErrAbortHandler) // Breaking the connection keeps a part from being taken for the whole.
 	}
 }
 
 // runExport takes as long as it needs, but ends when the client goes, and takes breaks for the node's other work.
-func (a *handler) runExport(w http.ResponseWriter, r *http.Request, what export.Selection, out export.Writer) error {
+func (a *handler) runExport(w http.ResponseWriter, r *http.Request, c caller, what export.Selection, out export.Writer) error {
 	_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // The server's deadline would cancel the request.
 	what.OnProgress = func(export.Progress) { a.breaks.take() }
-	_, err := export.Export(r.Context(), a.node, what, out)
+	_, err := export.Export(r.Context(), c, what, out)
 	return err
 }

@@ -19,7 +19,7 @@ const (
 )
 
 func historyRequest(q url.Values) (what export.Selection, points int, err error) {
-	if what, err = selectionIn(q, "stream"); err != nil {
+	if what, err = selectionIn(q, "stream", time.Now()); err != nil {
 		return what, 0, err
 	}
 	if len(what.Prefix) == 0 {
@@ -34,7 +34,7 @@ func historyRequest(q url.Values) (what export.Selection, points int, err error)
 }
 
 // history reads every selected sample of a stream, so it may take as long as an export.
-func (a *handler) history(w http.ResponseWriter, r *http.Request) {
+func (a *handler) history(w http.ResponseWriter, r *http.Request, c caller) {
 	what, points, err := historyRequest(r.URL.Query())
 	if err != nil {
 		fail(w, err)
@@ -45,7 +45,7 @@ func (a *handler) history(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	summariser := export.NewSummariser(what, points)
-	err = a.runExport(w, r, what, summariser)
+	err = a.runExport(w, r, c, what, summariser)
 	a.histories.Release(1)
 
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(ioTimeout)) // HTTP/1 always supports deadlines.

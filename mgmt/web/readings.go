@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -46,7 +47,7 @@ func describe(page nodecall.Page, asked time.Time) []query.Answer {
 }
 
 // streams lists what is stored, and sends no Interest, so that an open page does not count as demand.
-func (a *handler) streams(ctx context.Context, q url.Values) (streamList, error) {
+func streams(ctx context.Context, node api.Node, q url.Values) (streamList, error) {
 	list := streamList{Streams: []listedStream{}, More: true}
 	prefix, err := nameIn(q, "prefix")
 	if err != nil {
@@ -55,7 +56,7 @@ func (a *handler) streams(ctx context.Context, q url.Values) (streamList, error)
 	request := nodecall.ListRequest{Prefix: prefix}
 	for packets := 0; list.More && packets < maxListed; {
 		asked := time.Now()
-		page, err := a.node.List(ctx, request)
+		page, err := node.List(ctx, request)
 		if err != nil {
 			return list, err
 		}
@@ -69,7 +70,7 @@ func (a *handler) streams(ctx context.Context, q url.Values) (streamList, error)
 	return list, nil
 }
 
-func (a *handler) recent(ctx context.Context, q url.Values) (readingList, error) {
+func recent(ctx context.Context, node api.Node, q url.Values) (readingList, error) {
 	request, err := countRequest(q, "stream")
 	if err != nil {
 		return readingList{}, err
@@ -78,6 +79,6 @@ func (a *handler) recent(ctx context.Context, q url.Values) (readingList, error)
 		return readingList{}, errNoStreamNamed
 	}
 	asked := time.Now()
-	page, err := a.node.Recent(ctx, request)
+	page, err := node.Recent(ctx, request)
 	return readingList{describe(page, asked)}, err
 }

@@ -99,7 +99,7 @@ type site struct {
 	browser *http.Transport
 }
 
-func serve(t *testing.T, access Access, node fakeNode) *site {
+func serve(t *testing.T, access Access, node api.Node) *site {
 	server, err := Listen("127.0.0.1:0", access, node, slog.New(slog.DiscardHandler))
 	testkit.Check(t, err)
 	go server.Serve()
@@ -173,6 +173,9 @@ func TestABadRequestIsToldItsMistake(t *testing.T) {
 		"export?from=soon":               "from:",
 		"export?format=pdf":              "use csv, parquet, senml or fhir",
 		"export?from=1h&to=2h":           "is not before the end",
+		"wearers?tz=Mars":                "no time zone",
+		"wearers?gaps=-1":                "from 0 to 1000",
+		"wearers?from=400d":              "366 days",
 		"history":                        "name a stream",
 		"history?stream=/a&to=soon":      "to:",
 		"history?stream=/a&points=0":     "use 1 to 10000",

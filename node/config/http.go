@@ -10,8 +10,8 @@ import (
 // HTTP says where the dashboard, the API and the metrics are served. All but Address are paths, or empty.
 type HTTP struct {
 	// Address is HOST:PORT, or empty if they are not served.
-	Address   string
-	TokenFile string
+	Address              string
+	TokenFile, UsersFile string
 	// Cert may also be None. Key may be empty if the file of Cert has the key too.
 	Cert, Key string
 }
@@ -19,7 +19,8 @@ type HTTP struct {
 func (c *Config) httpSettings() []Setting {
 	return []Setting{
 		single("http", "serve the dashboard, the API, /metrics and /healthz at `HOST:PORT`", &c.HTTP.Address, parseHostPort),
-		single("http-token-file", "ask there for the token in `FILE`; needed beyond loopback", &c.HTTP.TokenFile, parsePath),
+		single("http-token-file", "ask there for the token in `FILE`, which has all rights", &c.HTTP.TokenFile, parsePath),
+		single("http-users-file", "ask there for a token of one of the users in `FILE`, which 'soma users' writes", &c.HTTP.UsersFile, parsePath),
 		single("http-cert", "serve TLS, with the certificate in the PEM `FILE`, or none for no TLS (default: beyond loopback, a self-made one)", &c.HTTP.Cert, parsePath),
 		single("http-key", "that certificate's key, in the PEM `FILE` (default: the same file)", &c.HTTP.Key, parsePath),
 	}
@@ -35,6 +36,9 @@ func checkHostPort(value string) error {
 
 func parseHostPort(value string) (string, error) { return value, checkHostPort(value) }
 
+// AsksForToken reports whether the dashboard has a token or named users, as it must beyond loopback.
+func (h HTTP) AsksForToken() bool { return h.TokenFile != "" || h.UsersFile != "" }
+
 // ServesTLS reports whether the dashboard uses TLS. It does if it is given a certificate, and by default beyond loopback.
 func (h HTTP) ServesTLS() bool {
 	if h.Cert != "" {
@@ -46,8 +50,8 @@ func (h HTTP) ServesTLS() bool {
 
 func (c *Config) checkHTTP() error {
 	switch host, _, _ := net.SplitHostPort(c.HTTP.Address); {
-	case c.HTTP.Address != "" && c.HTTP.TokenFile == "" && !isLoopback(host):
-		return fmt.Errorf("http at %q shows every wearer to whoever reaches it; use a loopback address, or name an http-token-file", c.HTTP.Address)
+	case c.HTTP.Address != "" && !c.HTTP.AsksForToken() && !isLoopback(host):
+		return fmt.Errorf("http at %q shows every wearer to whoever reaches it; use a loopback address, or name an http-token-file or an http-users-file", c.HTTP.Address)
 	case c.HTTP.Key != "" && (c.HTTP.Cert == "" || c.HTTP.Cert == None):
 		return errors.New("http-key needs http-cert")
 	}

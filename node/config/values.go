@@ -44,7 +44,7 @@ func (c *Config) Values() map[string][]string {
 		"on-alarm": c.OnAlarm, "battery": c.Battery, "refresh-budget": fmt.Sprint(c.RefreshBudget, "/s"),
 		"keys": cmp.Or(c.Keys, keyfolder.None), "socket-mode": fmt.Sprintf("%o", uint32(c.Permissions())), "socket-group": c.SocketGroup,
 		"face-quota": cs.Capacity{Amount: int64(c.Limits().Quota), InBytes: true}.String(),
-		"http":       c.HTTP.Address, "http-token-file": c.HTTP.TokenFile, "http-cert": c.HTTP.Cert, "http-key": c.HTTP.Key,
+		"http":       c.HTTP.Address, "http-token-file": c.HTTP.TokenFile, "http-users-file": c.HTTP.UsersFile, "http-cert": c.HTTP.Cert, "http-key": c.HTTP.Key,
 		"mqtt": c.MQTT.URL, "mqtt-topic": c.MQTT.Topic, "mqtt-client-id": c.MQTT.ClientID, "mqtt-password-file": c.MQTT.PasswordFile, "mqtt-ca": c.MQTT.CA, "mqtt-cert": c.MQTT.Cert,
 		"log-format": map[bool]string{false: "text", true: "json"}[c.Log.JSON], "log-level": strings.ToLower(c.Log.Level.String()),
 	}

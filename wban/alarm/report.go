@@ -29,9 +29,11 @@ type Report struct {
 
 	Unit string `json:"unit"`
 	// Wearer is whom the alarm is about, or the node whose equipment it is about. If Wearers lists several, it is the first.
-	Wearer   ndn.Name   `json:"wearer"`
-	Wearers  []ndn.Name `json:"wearers,omitempty"`
-	Priority Priority   `json:"priority"`
+	Wearer  ndn.Name   `json:"wearer"`
+	Wearers []ndn.Name `json:"wearers,omitempty"`
+	// Shared is set for a user of the API who has only some of the episode's wearers. The others are then left out.
+	Shared   bool     `json:"shared,omitempty"`
+	Priority Priority `json:"priority"`
 	// Kind is "physiological" or "technical".
 	Kind  string `json:"kind"`
 	Fault Fault  `json:"fault,omitempty"`

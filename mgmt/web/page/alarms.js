@@ -1,6 +1,7 @@
 import { acknowledge, pause } from "./api.js";
 import { find, html, list, say } from "./dom.js";
 import { episodesOf, needsAttention } from "./episodes.js";
+import { mayAcknowledge, owns } from "./user.js";
 import { abridge, age, clock, count, parentOf, readable, valueOf } from "./words.js";
 
 /** @typedef {import("./episodes.js").Episode} Episode */
@@ -51,6 +52,7 @@ function detailOf({ episode, since }) {
     `${age(lead, since)} ago`,
     !episode.wearers.includes(source) && `from ${readable(source)}`,
     lead.note,
+    lead.shared && "also about other users' wearers",
     stateOf(episode),
     lead.paused_until && `paused until ${clock(lead.paused_until)}`,
   ].filter(Boolean).join(" · ");
@@ -85,6 +87,7 @@ function makeRow(row) {
     update(next) {
       row = next;
       const { lead, acknowledged } = row.episode;
+      const mayAct = mayAcknowledge() && !lead.shared;
       const text = titleOf(row.episode), pauseVerb = lead.paused_until ? "Resume" : `Pause ${pauseMinutes} min`;
       say(priority, lead.priority);
       say(phase, `${lead.active ? "active" : "ended"}${lead.kind === "technical" ? ", technical" : ""}`);
@@ -96,9 +99,9 @@ function makeRow(row) {
       element.classList.toggle("technical", lead.kind === "technical");
       element.classList.toggle("high", lead.priority === "high");
       acknowledgeButton.setAttribute("aria-label", `Acknowledge: ${text}`);
-      acknowledgeButton.hidden = acknowledged || lead.state !== "delivered";
+      acknowledgeButton.hidden = !mayAct || acknowledged || lead.state !== "delivered";
       pauseButton.setAttribute("aria-label", `${pauseVerb}: ${text}`);
-      pauseButton.hidden = !lead.active || (Boolean(lead.paused_until) && !hasOwnPause(row));
+      pauseButton.hidden = !mayAct || !lead.active || (Boolean(lead.paused_until) && !hasOwnPause(row));
     },
   };
 }
@@ -112,7 +115,7 @@ const showPauses = list(find("pause-list", HTMLElement), ({ prefix, rule }) => `
   const text = html("bdi", ""), button = html("button", "", "Resume");
   button.setAttribute("aria-label", `Resume: ${what}`);
   button.addEventListener("click", () => attempt("The alarms are still paused", pause(prefix, 0)));
-  button.hidden = Boolean(rule); // The pause of one rule is ended by the name of its alarm.
+  button.hidden = !mayAcknowledge() || !owns(prefix) || Boolean(rule); // The pause of one rule is ended by the name of its alarm.
   return {
     element: html("li", "quiet", text, button),
     update: ({ until, by }) => say(text, `Paused until ${clock(until)}, by ${by} · ${what}`),

@@ -2,13 +2,15 @@
 
 const timeoutMs = 5000;
 
-/** The node wants its token, or another one. */
+/** The node wants a token, or another one. */
 export class Unauthorized extends Error {}
 
 export const hasToken = () => sessionStorage.getItem("token") !== null;
 
 /** @param {string} token */
 export const setToken = (token) => sessionStorage.setItem("token", token);
+
+export const dropToken = () => sessionStorage.removeItem("token");
 
 /**
  * @param {string} path

@@ -4,6 +4,7 @@ import { find, say } from "./dom.js";
 import { showNetwork } from "./network.js";
 import { showRules } from "./rules.js";
 import { showStore } from "./store.js";
+import { logOut, owns, showUser } from "./user.js";
 import { showWearers } from "./wearers.js";
 import { count, duration, parentOf, readable } from "./words.js";
 
@@ -36,7 +37,8 @@ function render() {
 
 async function pollReadings() {
   const at = performance.now(), wallAt = Date.now(); // before asking, so that no age is understated
-  const [alarms, streams] = await Promise.all([get("alarms"), get("streams")]);
+  const [user, alarms, streams] = await Promise.all([get("me"), get("alarms"), get("streams")]);
+  showUser(user);
   heard = { alarms, streams, at, wallAt };
 }
 
@@ -51,7 +53,7 @@ function describeConflicts(conflicts) {
 }
 
 async function pollNode() {
-  const [status, topology, ranking, { rules }] = await Promise.all([get("status"), get("topology"), get("store", { count: "30" }), get("rules")]);
+  const [status, { rules }] = await Promise.all([get("status"), get("rules")]);
   name = `soma ${status.name}`;
   say(find("node", HTMLElement), `${status.name}, ${status.role}`);
   say(find("version", HTMLElement), status.version);
@@ -65,14 +67,17 @@ async function pollNode() {
   say(find("trouble", HTMLElement), troubles.join(" "));
   find("trouble", HTMLElement).hidden = troubles.length === 0;
   showRules(rules);
-  showNetwork(topology);
-  showStore(ranking, status.store);
+  if (owns("/")) {
+    const [topology, ranking] = await Promise.all([get("topology"), get("store", { count: "30" })]);
+    showNetwork(topology);
+    showStore(ranking, status.store);
+  }
 }
 
 /** Resolves once a token has been entered. */
 async function askForToken() {
   const form = find("login", HTMLFormElement), input = find("token", HTMLInputElement), behind = [find("main", HTMLElement), find("banner", HTMLElement)];
-  say(find("login-error", HTMLElement), hasToken() ? "That is not the node's token." : "");
+  say(find("login-error", HTMLElement), hasToken() ? "The node does not know that token." : "");
   form.hidden = false;
   behind.forEach((element) => (element.hidden = true));
   input.focus();
@@ -95,8 +100,11 @@ async function poll() {
         slowAt = performance.now() + slowMs;
       }
     } catch (error) {
-      failure = error instanceof Error ? error.message || "it wants its token" : String(error);
+      failure = error instanceof Error ? error.message || "it wants a token" : String(error);
       render();
+      if (error instanceof Unauthorized && heard) {
+        return logOut();
+      }
       if (error instanceof Unauthorized) {
         await askForToken();
       }

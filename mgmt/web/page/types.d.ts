@@ -38,6 +38,7 @@ interface Alarm {
   unit: string;
   wearer: string;
   wearers?: string[];
+  shared?: boolean;
   priority: Priority;
   kind: "physiological" | "technical";
   fault?: string;
@@ -109,7 +110,14 @@ interface Status {
   mqtt?: { error?: string; waiting: number };
 }
 
+interface User {
+  name: string;
+  may: "view" | "acknowledge" | "administer";
+  prefixes: string[];
+}
+
 interface Answers {
+  me: User;
   status: Status;
   alarms: { alarms: Alarm[]; pauses?: Pause[] };
   rules: { rules: Rule[] };

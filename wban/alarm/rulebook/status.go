@@ -79,16 +79,21 @@ func ownRules(w *wearer) (all []Status) {
 
 func (b *Book) describe(o *order) Status {
 	status := Status{
-		Prefix: alarm.PatternString(o.Pattern), Rule: o.Rule, Priority: o.parsed.Priority(), Source: "desk", State: Pending,
+		Prefix: alarm.PatternString(o.Pattern), Rule: o.Rule, Priority: o.parsed.Priority(), Source: "desk",
 		SetBy: o.By, SetAt: new(time.Unix(o.SetAt, 0).UTC()), Wearers: b.statesOf(o),
 	}
+	status.State = StateOf(status.Wearers)
+	return status
+}
+
+// StateOf is the state of an order that concerns some wearers. With none it is Pending.
+func StateOf(wearers []WearerState) State {
 	for _, state := range []State{Refused, Pending, Withdrawn, InForce, Replaced} {
-		if slices.ContainsFunc(status.Wearers, func(w WearerState) bool { return w.State == state }) {
-			status.State = state
-			break
+		if slices.ContainsFunc(wearers, func(w WearerState) bool { return w.State == state }) {
+			return state
 		}
 	}
-	return status
+	return Pending
 }
 
 // covered yields the known wearers that a pattern covers.
