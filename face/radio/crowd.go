@@ -204,10 +204,13 @@ func (l *Link) wants(now mono.Time, stranger standing) bool {
 		}
 		hubIsNear = hubIsNear || stranger.hub == tagOf(n.address)
 	}
-	if stranger.rank > Sensor && (higher < sensorLinks || stranger.isAbove(best)) {
-		return true
-	}
 	isNeeded := stranger.isAbove(best) || !hubIsNear && fellows < crossings
+	switch {
+	case stranger.rank > Sensor && (higher < sensorLinks || stranger.isAbove(best)):
+		return true
+	case l.config.Rank > Sensor && !stranger.awake: // A sleeper seldom hears those that it would choose.
+		return isNeeded || l.config.Rank == Gateway
+	}
 	return isNeeded && now.Sub(l.crowd.choseAt) >= choicePause+l.crowdPause()
 }
 

@@ -140,6 +140,9 @@ type arrival struct {
 // deliver passes a whole message to its face.
 func (l *Link) deliver(now mono.Time, a arrival, message []byte) {
 	shown, message := cutBadge(message)
+	if !a.unicast && !a.mayBeacon { // With keys, any neighbour could have sent such a broadcast in this one's name.
+		shown = nil
+	}
 	if shown != nil && !a.unicast && (l.consider(now, a.from, *shown) == nil || l.release(now, a.from)) {
 		return
 	}

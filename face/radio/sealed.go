@@ -14,11 +14,14 @@ import (
 
 func (o *outgoing) isHandshake() bool { return o.wire == nil }
 
-// handshakeTime is the share of the channel's time that is left for one node's first handshake, and for what follows it.
-const handshakeTime = 400 * time.Millisecond
-
-// countingTime is how long a radio that has come up takes to hear the others that have started with it.
-const countingTime = time.Second
+const (
+	// handshakeTime is how long the channel is left for one node's first handshake, and for what follows it.
+	handshakeTime = 400 * time.Millisecond
+	// longestSpread is within the time that a new face has to finish its handshake.
+	longestSpread = 30 * time.Second
+	// countingTime is how long a radio that has come up takes to hear the others that have started with it.
+	countingTime = time.Second
+)
 
 // startAt is the earliest that a packet may go. A crowd that starts together would all call on its hub at
 // once, and none would get through. So the start of a new link's handshake is put off at random.
@@ -26,7 +29,8 @@ func (n *neighbour) startAt(o *outgoing) mono.Time {
 	if !o.isHandshake() || !session.Kind(o.handshakeKind).Begins() || n.face.Peer() != nil {
 		return 0
 	}
-	return max(n.metAt, n.link.crowd.upAt.Add(countingTime)).Add(time.Duration(n.luck * float64(max(n.link.everyone.air.Crowd-1, 0)) * float64(handshakeTime)))
+	spread := min(time.Duration(max(n.link.everyone.air.Crowd-1, 0))*handshakeTime, longestSpread)
+	return max(n.metAt, n.link.crowd.upAt.Add(countingTime)).Add(time.Duration(n.luck * float64(spread)))
 }
 
 // SendHandshake implements face.Framing.

@@ -172,3 +172,22 @@ func TestARevocationReachesACrowdThatIsStillCopyingCertificates(t *testing.T) {
 	t.Logf("the revocation takes %v, and all ledgers are the same after %v", took, merged)
 	testkit.Equal(t, took < 30*time.Second && merged < 5*time.Minute, true)
 }
+
+func TestAGatewayThatStartsLateFindsSensorsThatAreAsleep(t *testing.T) {
+	const sensors = 10
+	w := newWorld(1)
+	w.openChannel().paths.Loss = 0.1
+	hub := w.add("/hub", config.Gateway)
+	for n := range sensors {
+		h := w.add(fmt.Sprint("/s", n), config.Sensor, func(c *config.Config) { c.Sleep = time.Second })
+		h.wear(fmt.Sprint("/ward/", n), "hr")
+		h.start()
+	}
+	w.pass(time.Minute)
+	hub.start()
+	testkit.Equal(t, w.until(hub.readsAll) < 30*time.Second, true)
+	w.pass(2 * time.Minute)
+	testkit.Equal(t, w.allRouted(), true)
+	testkit.Equal(t, len(hub.core.Mesh.Router.Neighbours()), sensors)
+	testkit.Equal(t, w.hosts[1].awakeShare(time.Minute) < 0.1, true)
+}
