@@ -24,7 +24,7 @@ func TestANamedUserSeesAndAcknowledgesOnlyTheirOwnWearers(t *testing.T) {
 	desk.oximeter("/alice").read(80, 1)
 	desk.oximeter("/bob").read(80, 1)
 	desk.awaitAlarms("raised delivered", "raised delivered")
-	desk.soma("rules", "set", "/*", "spo2 < 50").ok(t)
+	desk.soma("rules", "set", "/*", "spo2 > 101").ok(t)
 	for _, path := range []string{"streams", "alarms", "rules", "export", "wearers", "wearers?format=csv"} {
 		testkit.Eventually(t, path+" has /alice", func() bool {
 			code, text := fetch(t, http.DefaultClient, desk.dashboard()+"api/v1/"+path, "", "Authorization", "Bearer "+ann)
@@ -43,7 +43,7 @@ func TestANamedUserSeesAndAcknowledgesOnlyTheirOwnWearers(t *testing.T) {
 	}
 	logIn(ann)
 	b.shows("#user", "ann may acknowledge /alice")
-	b.shows("#rule-list", "spo2 < 50")
+	b.shows("#rule-list", "spo2 > 101")
 	testkit.Equal(t, b.holds("document.body.textContent.includes('bob') || document.body.classList.contains('lost')"), false)
 	testkit.Equal(t, offers("#network, #store"), false)
 	testkit.Equal(t, b.holds("document.documentElement.scrollWidth <= innerWidth"), true)

@@ -6,6 +6,7 @@
 package outline
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -17,6 +18,8 @@ import (
 // maxUnscheduledStep ends a stretch of readings that keep to no period. Those may be hours apart,
 // and a stretch that spanned them would hide the gaps of the live readings in between.
 const maxUnscheduledStep = time.Minute
+
+var errOpaque = errors.New("a reading has a type of content that hides its samples")
 
 // Stretch is a run of consecutive samples, none of which came late.
 type Stretch struct {
@@ -39,7 +42,7 @@ type Stretch struct {
 type Outline []Stretch
 
 // OfBlock outlines a block. Captured is the time of its Origin in Unix microseconds, which dates
-// the readings that have no date of their own. It fails if the block cannot be unpacked.
+// the readings that have no date of their own. It fails if the block, or a reading in it, cannot be unpacked.
 func OfBlock(codec *block.Codec, b *block.Block, captured int64) (Outline, error) {
 	rows, err := codec.Rows(b)
 	if err != nil {
@@ -47,6 +50,9 @@ func OfBlock(codec *block.Codec, b *block.Block, captured int64) (Outline, error
 	}
 	var o Outline
 	for i := range rows {
+		if len(rows[i].Reading.Samples) == 0 && rows[i].Meta.ContentType != ndn.ContentBlob {
+			return nil, errOpaque
+		}
 		o = o.addRow(&rows[i], captured-b.Born.Sub(rows[i].Born).Microseconds(), b.Imported)
 	}
 	return o, nil
