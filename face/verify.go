@@ -2,6 +2,7 @@ package face
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"time"
 
@@ -85,6 +86,8 @@ func (f *Face) verify(arrival mono.Time, p *ndn.Packet) {
 	})
 }
 
+var errBarred = errors.New("the node takes no such Data from that face")
+
 // Accept gives the forwarder a reading that the face's other end has pushed in a bundle, once its signature has passed.
 // It keeps d. The other arguments are those of fw.Forwarder.Accept, whose result goes to done unless there is an error.
 func (f *Face) Accept(now mono.Time, d *ndn.Data, origin ndn.Origin, transit time.Duration, done func(mono.Time, ndn.Origin, error)) {
@@ -93,6 +96,8 @@ func (f *Face) Accept(now mono.Time, d *ndn.Data, origin ndn.Origin, transit tim
 		switch {
 		case f.closed:
 			return
+		case err == nil && t.forwarder.Bars(&f.plane, d):
+			err = errBarred
 		case err == nil:
 			f.Counters.In[ndn.KindData]++
 			origin = t.forwarder.Accept(now, &f.plane, d, origin, transit)

@@ -64,6 +64,10 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 		f.counters.Drops[DropScope]++
 		return
 	}
+	if f.Bars(from, in.Data) {
+		f.Reject(now, from, in.Data)
+		return
+	}
 	from.lagging = from.lagging && p.Header.Trail.Stale
 	key := f.store.Key(in.Name)
 	f.matches = f.pit.Match(f.matches[:0], key.Hash, in.Data)
@@ -92,9 +96,18 @@ func (f *Forwarder) onIncomingData(now mono.Time, from *Face, p *ndn.Packet) {
 	f.satisfy(now, &in, arrival.Firsthand)
 }
 
+// Bars reports whether Refuses keeps Data out, and if so counts it as dropped.
+func (f *Forwarder) Bars(from *Face, d *ndn.Data) bool {
+	if f.Refuses == nil || !f.Refuses(from.ID, d) {
+		return false
+	}
+	f.counters.Drops[DropForbidden]++
+	return true
+}
+
 // Accept takes a reading that a neighbour has pushed, because this node subscribes to its stream. It goes the way of
 // any Data, but needs no Interest. The origin is the one that the reading had at that neighbour, by this node's clock, and
-// transit is its time on the link. Accept returns the origin to pass on.
+// transit is its time on the link. Accept returns the origin to pass on. The caller asks Bars first.
 func (f *Forwarder) Accept(now mono.Time, from *Face, d *ndn.Data, origin ndn.Origin, transit time.Duration) ndn.Origin {
 	f.counters.In[ndn.KindData]++
 	origin.Hops = min(origin.Hops, math.MaxUint8-1) + 1

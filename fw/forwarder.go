@@ -35,6 +35,9 @@ type Config struct {
 
 // Forwarder moves packets between faces.
 type Forwarder struct {
+	// Refuses, if set, reports whether Data from a face must be neither stored nor passed on. It is called as an Observer's methods are.
+	Refuses func(face uint64, d *ndn.Data) bool
+
 	config   Config
 	counters Counters
 	faces    map[uint64]*Face

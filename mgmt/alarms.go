@@ -47,13 +47,17 @@ func (m *Manager) Pause(now mono.Time, act api.Act, done func(mono.Time, nodecal
 		done(now, nodecall.Alarms{}, fmt.Errorf("say for how long to pause, or 0s to resume: %w", err))
 		return
 	}
+	if err := m.config.Orders.CheckOpen(act.Name); err != nil {
+		done(now, nodecall.Alarms{}, err)
+		return
+	}
 	m.config.Desk.Pause(now, act.Name, length, act.Person, func(now mono.Time, err error) {
 		done(now, m.Alarms(now, desk.Filter{Active: true}), err)
 	})
 }
 
 // checkIn takes what a sensor does about alarms, and tells it its orders and what has become of its episodes.
-func (m *Manager) checkIn(now mono.Time, c call, in alarm.CheckIn) {
+func (m *Manager) checkIn(now mono.Time, c call, in nodecall.CheckIn) {
 	if _, valid := rpc.Name(in.Wearer); !valid {
 		c.refuse(now, errors.New("a check-in must name its wearer"))
 		return
@@ -62,7 +66,11 @@ func (m *Manager) checkIn(now mono.Time, c call, in alarm.CheckIn) {
 		c.refuse(now, err)
 		return
 	}
-	briefing := alarm.Briefing{Orders: m.config.Courier.CheckIn(now, c.from, in)}
+	if summons := m.config.Orders.Summon(in.Wearer, in.Obeyed); summons != nil {
+		c.answer(now, nodecall.Briefing{Summons: summons}, nil)
+		return
+	}
+	briefing := alarm.Briefing{Orders: m.config.Courier.CheckIn(now, c.from, in.CheckIn)}
 	for _, e := range m.config.Custody.Uncleared(in.Wearer, in.Wearer) {
 		raised := e.Latest().Event
 		raised.Episode = e.ID
@@ -77,10 +85,13 @@ func (m *Manager) checkIn(now mono.Time, c call, in alarm.CheckIn) {
 }
 
 // takeAlarm puts a sensor's alarm in custody, once its signature has been checked.
-func (m *Manager) takeAlarm(now mono.Time, c call, p nodecall.Packet) {
+func (m *Manager) takeAlarm(now mono.Time, c call, p nodecall.AlarmOffer) {
 	packet := p.Unpack(now)
 	packet.Stale = packet.AtLeast // A sensor does not say whether its alarm is fresh.
 	submit := func(now mono.Time, err error) {
+		if err == nil {
+			err = m.mayOffer(ndn.NameOf(packet.Wire), p.Obeyed)
+		}
 		if err != nil {
 			c.answer(now, alarm.Receipt{Refusal: err.Error()}, nil)
 			return

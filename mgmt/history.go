@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
@@ -47,7 +48,7 @@ func (m *Manager) Hubs(now mono.Time, q backlog.Request) backlog.List {
 // takeBlock adds a producer's block to the history, and answers once it is on the disk.
 func (m *Manager) takeBlock(now mono.Time, c call, offer nodecall.BlockOffer) {
 	giveReceipt := func(now mono.Time, err error) { c.answer(now, m.blockReceipt(now, offer), err) }
-	if err := m.mayPublish(now, c.from, offer.Stream); err != nil || offer.Block == nil && !offer.AfterWriting {
+	if err := cmp.Or(m.mayPublish(now, c.from, offer.Stream), m.config.Orders.CheckOpen(offer.Stream)); err != nil || offer.Block == nil && !offer.AfterWriting {
 		giveReceipt(now, err)
 		return
 	}
@@ -58,7 +59,7 @@ func (m *Manager) takeBlock(now mono.Time, c call, offer nodecall.BlockOffer) {
 	packet := offer.Block.Unpack(now)
 	m.verify(now, c, packet.Wire, false, func(now mono.Time, err error) {
 		if err == nil {
-			err = m.addBlock(now, offer.Stream, packet)
+			err = m.addBlock(now, offer, packet)
 		}
 		if err != nil {
 			giveReceipt(now, err)
@@ -68,12 +69,12 @@ func (m *Manager) takeBlock(now mono.Time, c call, offer nodecall.BlockOffer) {
 	})
 }
 
-func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) error {
+func (m *Manager) addBlock(now mono.Time, offer nodecall.BlockOffer, packet ndn.Aged) error {
 	b, err := block.Parse(packet)
 	switch {
 	case err != nil:
 		return err
-	case !b.Stream.Equal(stream):
+	case !b.Stream.Equal(offer.Stream):
 		return errOtherStream
 	case m.config.History.Err() != nil: // The block may be waiting for the disk already, and each offer would add a copy.
 		return m.config.History.Err()
@@ -81,6 +82,14 @@ func (m *Manager) addBlock(now mono.Time, stream ndn.Name, packet ndn.Aged) erro
 		return errNoRoom
 	case b.Imported && !m.config.History.HasRoomFor(now, len(b.Wire)):
 		return errNoRoomToImport
+	}
+	if b.Imported {
+		err = m.config.Orders.CheckImport(b.Stream, time.UnixMicro(b.From))
+	} else {
+		err = m.mayOffer(b.Stream, offer.Obeyed)
+	}
+	if err != nil {
+		return err
 	}
 	return m.config.History.Add(now, b)
 }

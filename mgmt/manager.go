@@ -34,6 +34,7 @@ import (
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/orders"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/refresh"
@@ -72,8 +73,8 @@ type Mesh interface {
 	WhyAlarmsCannotLeave() string
 	RecordingGateway() (is, reaches bool)
 	Topology(mono.Time) members.Topology
-	// Erase deletes the history and the alarms under a prefix, and calls done once they are gone from the disk.
-	Erase(now mono.Time, under ndn.Name, done func(mono.Time, error))
+	// Erase deletes all that the node has under the chosen names, and calls done once that is gone from the disk.
+	Erase(now mono.Time, chosen ndn.Filter, done func(mono.Time, error)) orders.Tally
 }
 
 // Config is what a Manager manages.
@@ -89,6 +90,7 @@ type Config struct {
 	Logbook       *logbook.Logbook
 	Rulebook      *rulebook.Book
 	Courier       *rulebook.Courier
+	Orders        *orders.Book
 	Watchdog      *watchdog.Watchdog
 	History       *history.Archive
 	Collector     *replica.Collector
@@ -127,7 +129,8 @@ type Manager struct {
 	datasets  map[string]func(mono.Time) []byte
 	logins    logins
 	backups   backups
-	captures  map[uint64]*capture // by the ID of the face that reads each
+	captures  map[uint64]*capture     // by the ID of the face that reads each
+	erased    map[uint64]orders.Tally // what cs/erase has deleted beside the store, by the ID of the face that asked
 }
 
 // request is a management Interest.
@@ -151,7 +154,7 @@ func (in *inbox) Send(_ mono.Time, kind ndn.Kind, wire []byte, header *ndn.Heade
 
 // New attaches a Manager to its forwarder.
 func New(now mono.Time, config Config) (*Manager, error) {
-	m := &Manager{config: config, startedAt: now, logins: logins{seen: map[[sha256.Size]byte]bool{}}, captures: map[uint64]*capture{}}
+	m := &Manager{config: config, startedAt: now, logins: logins{seen: map[[sha256.Size]byte]bool{}}, captures: map[uint64]*capture{}, erased: map[uint64]orders.Tally{}}
 	m.logins.room.Limit = maxLogins
 	m.face = fw.Face{ID: wellknown.ManagementFace, Local: true, Application: true, Output: &m.inbox}
 	m.verbs = m.verbTable()
@@ -256,5 +259,6 @@ func (m *Manager) OnFaceEvent(now mono.Time, f *face.Face, event face.Event) {
 		m.config.Streams.Release(f.ID())
 		m.releaseCaptures(f.ID())
 		delete(m.backups.byFace, f.ID())
+		delete(m.erased, f.ID())
 	}
 }

@@ -93,6 +93,10 @@ func (m *Manager) announce(now mono.Time, c call, a nodecall.Announcement) {
 		c.refuse(now, err)
 		return
 	}
+	if summons := m.config.Orders.Summon(a.Stream, a.Obeyed); summons != nil {
+		c.answer(now, nodecall.Claim{Summons: summons}, nil)
+		return
+	}
 	taken, rivalEpoch, err := m.config.Streams.Claim(a.Stream, c.from, a.Owner, a.Epoch)
 	if !taken && err == nil {
 		m.config.Streams.SetHabits(a.Stream, a.Habits)

@@ -55,7 +55,7 @@ func (m *Manager) changeRules(now mono.Time, act api.Act, rule *alarm.Rule, chan
 	if !strings.HasPrefix(act.Prefix, "/") {
 		err = fmt.Errorf("bad prefix %q: say whose signals the rule is about, as in /alice/chest", act.Prefix)
 	}
-	err = cmp.Or(err, route.CheckPrefix(pattern), desk.CheckPerson(act.Person))
+	err = cmp.Or(err, route.CheckPrefix(pattern), m.config.Orders.CheckOpen(pattern), desk.CheckPerson(act.Person))
 	if err == nil {
 		err = change(now, pattern, rule, act.Person)
 	}

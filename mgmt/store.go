@@ -45,15 +45,16 @@ func (m *Manager) erase(c *command) nfd.Response {
 		return success(body)
 	}
 	// The store has nothing more under the name and the count allows more, so the history and the alarms go too.
-	if m.config.Derived != nil {
-		m.config.Derived.Forget(c.Name)
-	}
-	m.config.Mesh.Erase(c.now, c.Name, func(now mono.Time, err error) {
+	found := m.config.Mesh.Erase(c.now, ndn.Under(c.Name), func(now mono.Time, err error) {
 		response := success(body)
 		if err != nil {
 			response = refusal(nfd.StatusFailed, "erased from memory, but the disk cannot be written yet: %v", err)
 		}
 		m.respond(now, c.request, ndn.ContentBlob, response)
 	})
+	m.erased[c.request.from] = m.erased[c.request.from].Plus(found)
 	return later()
 }
+
+// erasedBy tells a caller what its cs/erase commands have deleted beyond the packets that they have counted, which NFD's answer has no room for.
+func (m *Manager) erasedBy(now mono.Time, c call) { c.answer(now, m.erased[c.from], nil) }

@@ -179,3 +179,11 @@ func (n Name) Split() (stream, reading Name) {
 	streamEnd = min(streamEnd, readingEnd)
 	return n[:streamEnd:streamEnd], n[:readingEnd:readingEnd]
 }
+
+// Filter chooses among names.
+type Filter func(Name) bool
+
+// Under returns the filter that chooses the names under a prefix.
+func Under(prefix Name) Filter {
+	return func(name Name) bool { return name.HasPrefix(prefix) }
+}

@@ -30,7 +30,7 @@ var logic = strings.Fields(`
 	wban/alarm wban/alarm/custody wban/alarm/watchdog wban/alarm/desk wban/alarm/logbook wban/alarm/rulebook wban/alarm/technical
 	wban/refresh wban/refresh/lease wban/refresh/aoi wban/refresh/drift wban/refresh/drift/leaser wban/refresh/acoca wban/refresh/acoca/td3
 	wban/mesh/rpc wban/mesh/routing wban/mesh/feed wban/mesh/placement wban/mesh/replica wban/mesh/rivals wban/mesh/keysync wban/mesh/policy
-	wban/mesh/handover wban/mesh/members wban/mesh/overlay wban/mesh/survey wban/mesh/backlog wban/mesh/changelog
+	wban/mesh/handover wban/mesh/members wban/mesh/overlay wban/mesh/survey wban/mesh/backlog wban/mesh/orders wban/mesh/changelog
 	wban/source/lines wban/source/gatt
 	face face/reassembly face/reliability face/radio face/radio/pieces face/radio/ieee802154 face/radio/lowpan face/radio/medium
 	fw fw/pit fw/route fw/deadnonce

@@ -45,3 +45,4 @@ func TestThePageOnAlarmsRuns(t *testing.T)       { runPage(t, "reference/alarms.
 func TestThePageOnWearersRuns(t *testing.T)      { runPage(t, "reference/wearers.md") }
 func TestThePageOnTheDashboardRuns(t *testing.T) { runPage(t, "reference/dashboard.md") }
 func TestThePageOnTheMeshRuns(t *testing.T)      { runPage(t, "reference/mesh.md") }
+func TestThePageOnErasingRuns(t *testing.T)      { runPage(t, "reference/erasing.md") }

@@ -33,7 +33,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	if err != nil {
 		return err
 	}
-	m.Rulebook, err = rulebook.Open(now, rulebook.Config{Port: m.port, Router: m.Router, Journal: m.journal, Logbook: m.Logbook, Wall: world.Wall, IsProduced: m.isProduced})
+	m.Rulebook, err = rulebook.Open(now, rulebook.Config{Port: m.port, Router: m.Router, Journal: m.journal, Logbook: m.Logbook, Wall: world.Wall, IsProduced: m.isProduced, IsErased: m.Orders.IsErased})
 	if err != nil {
 		return err
 	}
@@ -41,6 +41,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	m.Courier = rulebook.NewCourier(m.Rulebook, m.guard)
 	m.Watchdog, err = watchdog.Open(now, watchdog.Config{
 		Name: cfg.Name, Port: m.port, Custody: m.Custody, History: m.History, Journal: m.journal, Store: m.forwarder.Store(),
+		IsErased: m.Orders.IsErased, IsEnded: m.Orders.IsEnded,
 		Claims: m.Router.Claims, Routes: m.forwarder.Routes, Guard: m.guard, Wall: world.Wall, Random: world.Random, Log: m.log,
 	}, cfg.Alarms)
 	if err != nil {
@@ -48,7 +49,9 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	}
 	m.technical, err = technical.Open(now, technical.Config{
 		Publisher: m.Watchdog, Journal: m.journal, Store: m.forwarder.Store(), Faults: m.faults, IsExplained: m.isSilenceExplained,
-		Expected:   func() []ndn.Name { return slices.Concat(m.Watchdog.Watched(), m.Rulebook.Watched()) },
+		Expected: func() []ndn.Name {
+			return slices.DeleteFunc(slices.Concat(m.Watchdog.Watched(), m.Rulebook.Watched()), m.Orders.IsEnded)
+		},
 		IsProduced: m.isProduced,
 	})
 	return err
@@ -95,6 +98,7 @@ func (m *Mesh) faults(now mono.Time) map[string]alarm.Event {
 		m.addConflicts(faults)
 		m.addKeyFaults(now, faults)
 	}
+	maps.DeleteFunc(faults, func(_ string, e alarm.Event) bool { return e.Names(m.Orders.IsErased) })
 	return faults
 }
 

@@ -123,7 +123,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe, StateFolder: world.StateFolder,
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Latest: c.Latest, Network: world.Network, Wall: world.Wall,
 		Mesh: c.Mesh, Custody: c.Mesh.Custody, Desk: c.Mesh.Desk, Logbook: c.Mesh.Logbook, Rulebook: c.Mesh.Rulebook, Courier: c.Mesh.Courier, Watchdog: c.Mesh.Watchdog,
-		History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members, Backlog: c.Mesh.Backlog,
+		History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members, Backlog: c.Mesh.Backlog, Orders: c.Mesh.Orders,
 		Refresh: c.refresh, Derived: c.derived,
 	})
 	if err != nil {

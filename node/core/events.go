@@ -44,6 +44,9 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 	if !ok {
 		return
 	}
+	if d.Class != ndn.Emergency {
+		l.Orders.OnReading(now, stream, at.Epoch, origin)
+	}
 	l.History.Record(now, d, origin)
 	if l.History.Covers(stream) {
 		l.announceHistory(now, stream) // If the shim dies before its first block, this node may have the only copy.
@@ -86,6 +89,7 @@ func (l listener) OnNode(now mono.Time, n *routing.Node) {
 		l.Collector.OnNode(now, n)
 		l.Custody.OnNode(now)
 		l.Courier.OnNode(now, n)
+		l.Orders.OnNode(now, n)
 		l.policy.OnNode(now, n)
 		l.survey.OnNode(now, n)
 	}
@@ -119,6 +123,7 @@ func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
 	if a.IsOwn() {
 		l.placement.Need(now)
 	}
+	l.endIfExpected(now, a.Of)
 	l.onAlarm()
 }
 

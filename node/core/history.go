@@ -75,6 +75,18 @@ func (m *Mesh) announceHistory(now mono.Time, stream ndn.Name) {
 	}
 }
 
+// announceAllHistory starts that list afresh, so that it names no wearer who has been erased.
+func (m *Mesh) announceAllHistory(now mono.Time) {
+	info := m.Router.Self().Info
+	info.History = nil
+	for stream := range m.History.Streams(nil) {
+		if !info.MayHaveHistoryOf(stream) {
+			info.AddHistory(stream)
+		}
+	}
+	m.Router.SetInfo(now, info)
+}
+
 // RecordingGateway reports whether this node is a gateway that records to a disk, and whether it can reach another that records.
 func (m *Mesh) RecordingGateway() (is, reaches bool) {
 	for n := range m.Router.Others() {

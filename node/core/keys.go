@@ -75,6 +75,6 @@ func (c *Core) onPurge(stream ndn.Name) {
 		c.refresh.ForgetNewest(stream)
 	}
 	if c.derived != nil {
-		c.derived.Forget(stream)
+		c.derived.Forget(ndn.Under(stream))
 	}
 }

@@ -21,12 +21,14 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/rulebook"
 	"github.com/soma-ndn/soma/wban/alarm/technical"
 	"github.com/soma-ndn/soma/wban/alarm/watchdog"
+	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/feed"
 	"github.com/soma-ndn/soma/wban/mesh/handover"
 	"github.com/soma-ndn/soma/wban/mesh/keysync"
 	"github.com/soma-ndn/soma/wban/mesh/members"
+	"github.com/soma-ndn/soma/wban/mesh/orders"
 	"github.com/soma-ndn/soma/wban/mesh/placement"
 	"github.com/soma-ndn/soma/wban/mesh/policy"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
@@ -51,6 +53,7 @@ type Mesh struct {
 	Logbook   *logbook.Logbook
 	Rulebook  *rulebook.Book
 	Courier   *rulebook.Courier
+	Orders    *orders.Book
 	Handover  *handover.Handover
 	Members   *members.Roster
 	Callers   *members.Callers
@@ -75,6 +78,12 @@ type Mesh struct {
 	log       *slog.Logger
 	wall      func(mono.Time) time.Time
 	onAlarm   func()
+	// onErase is as the method of Core.
+	onErase func(chosen ndn.Filter, held []ndn.Name)
+	// codec unpacks the blocks that may have an alarm about an erased wearer.
+	codec block.Codec
+	// hasRevived is set until the history that an erasure has missed is deleted.
+	hasRevived bool
 	// isInspecting is as in World.
 	isInspecting bool
 	review       keyReview
@@ -86,7 +95,7 @@ type Mesh struct {
 func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, error) {
 	m := &Mesh{
 		forwarder: c.Forwarder, faces: c.Faces, journal: c.Journal, latest: c.Latest, streams: c.registry,
-		guard: world.Guard, log: world.Log, wall: world.Wall, isInspecting: world.IsInspecting, onAlarm: world.OnAlarm, versions: otherVersions{},
+		guard: world.Guard, log: world.Log, wall: world.Wall, isInspecting: world.IsInspecting, onAlarm: world.OnAlarm, onErase: c.onErase, versions: otherVersions{},
 	}
 	if m.onAlarm == nil {
 		m.onAlarm = func() {}
@@ -100,6 +109,9 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 		return nil, err
 	}
 	if err := m.openHistory(now, world); err != nil {
+		return nil, err
+	}
+	if err := m.openOrders(now, world); err != nil {
 		return nil, err
 	}
 	if err := m.buildAlarms(now, cfg, world); err != nil {
@@ -161,12 +173,10 @@ func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(
 		Port: m.port, Router: m.Router, Feed: m.feed, Store: m.forwarder.Store(), Archive: m.History, Registry: m.streams, Guard: m.guard, OnPurge: onPurge,
 	})
 	m.Collector = replica.NewCollector(m.Catalog, replica.CollectorConfig{
-		Rules: m.Watchdog, OnAdvert: listener{m}.OnAdvert,
+		Rules: m.Watchdog, OnAdvert: listener{m}.OnAdvert, IsErased: m.Orders.IsErased,
 		GivesReceipts: cfg.Role == config.Gateway && m.latest.Durable(),
 	})
-	for stream := range m.History.Streams(nil) {
-		m.announceHistory(now, stream)
-	}
+	m.announceAllHistory(now)
 	if slices.ContainsFunc(m.Custody.All(), (*custody.Alarm).IsOwn) || m.hasOwnReadings() {
 		m.placement.Need(now)
 	}
@@ -244,7 +254,7 @@ func (m *Mesh) serve(now mono.Time) {
 
 func (m *Mesh) nextWake() mono.Time {
 	return min(
-		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.review.due, m.nextAlarmWake(),
+		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.Orders.NextWake(), m.review.due, m.nextAlarmWake(),
 		m.placement.NextWake(), m.feed.NextWake(),
 		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.rivals.NextWake(),
 	)
@@ -255,6 +265,7 @@ func (m *Mesh) wake(now mono.Time) {
 	m.port.Wake(now)
 	m.Router.Wake(now)
 	m.keys.Wake(now)
+	m.wakeOrders(now)
 	if m.review.due <= now {
 		m.reviewKeys(now)
 	}

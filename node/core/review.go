@@ -21,6 +21,7 @@ type keyReview struct {
 func (m *Mesh) onKeys(now mono.Time, added []*trust.Statement) {
 	m.Collector.RetryRefused(now) // A fetch may have failed only for want of a certificate.
 	m.feed.RetryRefused(now)
+	m.Orders.OnKeys(now)
 	m.Watchdog.ForgetRevoked()
 	revokes := slices.ContainsFunc(added, (*trust.Statement).IsRevocation)
 	if revokes || m.review.identity != m.guard.Self || m.Catalog.Disowns() {

@@ -195,6 +195,9 @@ func (g *Guard) HasRevoked(wire []byte) bool {
 	return c != nil && g.revoked[string(c.Key)]
 }
 
+// IsRevoked reports whether a certificate's key has been revoked.
+func (g *Guard) IsRevoked(c *Statement) bool { return g.revoked[string(c.Key)] }
+
 // Source is who has sent something to verify.
 type Source struct {
 	Face uint64
@@ -259,7 +262,7 @@ func (g *Guard) VerifyProof(now mono.Time, face uint64, text []byte, p Proof, do
 		}
 		done(now, g.Prover(p))
 	}
-	if c == nil || !g.Submit(now, Source{Face: face, Urgent: true}, len(text), func() bool { return c.Verify(text, p[8:]) }, finish) {
+	if c == nil || !g.Submit(now, Source{Face: face, Urgent: true}, len(text), func() bool { return c.Verify(text, p.Signature()) }, finish) {
 		done(now, nil)
 	}
 }

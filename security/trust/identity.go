@@ -85,6 +85,7 @@ const (
 	ForCall     Purpose = "call"
 	ForReply    Purpose = "reply"
 	ForDelivery Purpose = "delivery"
+	ForOrder    Purpose = "order"
 )
 
 // Text returns the bytes to sign for a message. They start with a zero, which the signed part
@@ -98,6 +99,9 @@ const ProofSize = 8 + ed25519.SignatureSize
 
 // Proof is the ID of a certificate, and then a signature by its key.
 type Proof []byte
+
+// Signature returns the signature in a proof of the right size.
+func (p Proof) Signature() []byte { return p[8:] }
 
 // Prove signs what Purpose.Text has returned.
 func (id *Identity) Prove(text []byte) Proof {

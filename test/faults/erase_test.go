@@ -39,7 +39,7 @@ func TestErasingAWearerTakesOnlyItsAlarmsFromANodesStream(t *testing.T) {
 			testkit.Equal(t, []any{count("alice"), count("bob"), all > 60}, []any{2, 2, true})
 
 			w.gateway.visit(func(now mono.Time) {
-				w.gateway.core.Mesh.Erase(now, w.wrist.sensor.prefix, func(_ mono.Time, err error) { testkit.Check(t, err) })
+				w.gateway.core.Mesh.Erase(now, ndn.Under(w.wrist.sensor.prefix), func(_ mono.Time, err error) { testkit.Check(t, err) })
 			})
 			w.pass(5 * time.Second)
 			clear(w.gateway.promised)

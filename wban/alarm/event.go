@@ -78,9 +78,12 @@ func (e Event) Watched() (prefix ndn.Name, ok bool) {
 }
 
 // Concerns reports whether a node has raised the alarm about a wearer under a prefix.
-func (e Event) Concerns(under ndn.Name) bool {
+func (e Event) Concerns(under ndn.Name) bool { return e.Names(ndn.Under(under)) }
+
+// Names reports whether a node has raised the alarm about any of the chosen wearers.
+func (e Event) Names(chosen ndn.Filter) bool {
 	watched, ok := e.Watched()
-	return ok && watched.HasPrefix(under) || slices.ContainsFunc(e.Wearers, func(w ndn.Name) bool { return w.HasPrefix(under) })
+	return ok && chosen(watched) || slices.ContainsFunc(e.Wearers, chosen)
 }
 
 // Meta is the MetaInfo of an alarm's Data.

@@ -143,10 +143,12 @@ func (e *Engine) observe(now mono.Time, d *ndn.Data, origin ndn.Origin) {
 	e.evaluateAt = min(e.evaluateAt, now.Add(wait))
 }
 
-// Forget drops the readings under a prefix, and those that were worked out from them.
-func (e *Engine) Forget(under ndn.Name) {
-	for _, s := range e.streams.Under(under) {
-		s.latest, s.changed = nil, false
+// Forget drops the readings of the chosen streams, and those that were worked out from them.
+func (e *Engine) Forget(chosen ndn.Filter) {
+	for name, s := range e.streams.All() {
+		if chosen(name) {
+			s.latest, s.changed = nil, false
+		}
 	}
 	e.unsent = nil
 	for _, s := range e.derived {

@@ -186,10 +186,10 @@ func TestNoValueIsMadeUp(t *testing.T) {
 	b.getTop()
 	testkit.Equal(t, []any{b.cause("/top"), b.last().Samples[0].Value}, []any{"", 1.5})
 
-	b.Forget(ndn.MustName("/ratio"))
+	b.Forget(ndn.Under(ndn.MustName("/ratio")))
 	b.getTop()
 	testkit.Equal(t, b.last().Name.String(), "/top/v=2/seq=0")
-	b.Forget(ndn.MustName("/y"))
+	b.Forget(ndn.Under(ndn.MustName("/y")))
 	b.getTop()
 	testkit.Equal(t, b.refused, 3)
 }

@@ -113,6 +113,7 @@ type Archive struct {
 	space      space
 	conversion conversion
 	removals   []string // the files that are waiting to be deleted
+	unshredded []uint64 // the erased streams whose files may be left
 	sweepAt    mono.Time
 	// refusalLogAt is when the log may next be told that the table of streams is full.
 	refusalLogAt mono.Time

@@ -96,7 +96,7 @@ func TestLiveReadingsGoOnDuringAConversionAndReadersWait(t *testing.T) {
 		testkit.Equal(t, p.Converting, true)
 		answers++
 	})
-	r.Erase(r.now, alice, func(_ mono.Time, err error) {
+	r.Erase(r.now, ndn.Under(alice), func(_ mono.Time, err error) {
 		testkit.Fails(t, err, "yet to be converted")
 		answers++
 	})

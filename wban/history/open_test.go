@@ -132,7 +132,7 @@ func TestErasingOneStreamDoesNotPassAnothersBlocksAsWritten(t *testing.T) {
 	testkit.Check(t, r.Add(r.now, r.block(alice, span(0, 9), false)))
 	r.AfterWriting(r.now, func(mono.Time, error) { written = true })
 	testkit.Check(t, r.Add(r.now, r.block(bob, span(0, 9), false)))
-	r.Erase(r.now, bob, func(mono.Time, error) {})
+	r.Erase(r.now, ndn.Under(bob), func(mono.Time, error) {})
 	testkit.Equal(t, written, false)
 	r.run(0)
 	testkit.Equal(t, written, true)

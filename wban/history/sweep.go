@@ -125,9 +125,20 @@ func (a *Archive) removeQueued(now mono.Time) {
 	})
 }
 
-// Erase deletes the streams under a prefix, and calls done once their files are overwritten and gone.
-// What the journal has of them is gone after its next Scrub.
-func (a *Archive) Erase(now mono.Time, under ndn.Name, done func(mono.Time, error)) {
+// Count returns how many streams are chosen, and how many readings they have.
+func (a *Archive) Count(chosen ndn.Filter) (streams, readings uint64) {
+	for name, s := range a.streams.All() {
+		if count := s.fetchable.Union(s.sealed).Count(); count > 0 && chosen(name) {
+			streams++
+			readings += count
+		}
+	}
+	return streams, readings
+}
+
+// Erase deletes the chosen streams, and calls done once their files are overwritten and gone.
+// What the journal has of them is gone after its next Scrub. A file that cannot be overwritten is tried again by the next call.
+func (a *Archive) Erase(now mono.Time, chosen ndn.Filter, done func(mono.Time, error)) {
 	if a.Old != nil {
 		done(now, errConverting)
 		return
@@ -136,10 +147,16 @@ func (a *Archive) Erase(now mono.Time, under ndn.Name, done func(mono.Time, erro
 		done(now, errBusy)
 		return
 	}
-	erased := map[uint64]bool{}
-	for _, s := range a.streams.Under(under) {
-		erased[s.number] = true
-		a.forget(now, s)
+	for name, s := range a.streams.All() {
+		if chosen(name) {
+			a.unshredded = append(a.unshredded, s.number)
+			a.forget(now, s)
+		}
+	}
+	erased := slices.Sorted(slices.Values(a.unshredded))
+	isErased := func(number uint64) bool {
+		_, found := slices.BinarySearch(erased, number)
+		return found
 	}
 	a.unqueueErased()
 	if !a.writes.busy {
@@ -151,13 +168,16 @@ func (a *Archive) Erase(now mono.Time, under ndn.Name, done func(mono.Time, erro
 		// The folder is listed, because a write that was under way may have made a file that no summary has.
 		files, err := a.Files.List()
 		for _, f := range files {
-			if number, _, ours := parseFileName(f.Name); ours && erased[number] {
+			if number, _, ours := parseFileName(f.Name); ours && isErased(number) {
 				err = errors.Join(err, a.Files.Shred(f.Name))
 			}
 		}
 		room = a.Files.Room()
 		return err
 	}, func(now mono.Time, err error) {
+		if err == nil {
+			a.unshredded = slices.DeleteFunc(a.unshredded, isErased)
+		}
 		a.noteRoom(room)
 		done(now, err)
 	})

@@ -110,7 +110,7 @@ func TestErasingLeavesNoTraceEvenOfAWriteInProgress(t *testing.T) {
 	testkit.Equal(t, r.logDisk.HasTrace("alice"), true)
 
 	erased := false
-	r.Erase(r.now, alice, func(now mono.Time, err error) {
+	r.Erase(r.now, ndn.Under(alice), func(now mono.Time, err error) {
 		testkit.Check(t, err)
 		r.Journal.Scrub(now, func(mono.Time) { erased = true })
 	})

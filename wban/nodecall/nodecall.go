@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/mesh/orders"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/registry"
 )
@@ -20,9 +21,10 @@ import (
 // The verbs, each with its request and its answer.
 const (
 	VerbAnnounce = "announce" // Announcement, Claim
-	VerbAlarm    = "alarm"    // Packet, alarm.Receipt
+	VerbAlarm    = "alarm"    // AlarmOffer, alarm.Receipt
 	VerbAlarms   = "alarms"   // desk.Filter, Alarms
-	VerbCheckIn  = "check-in" // alarm.CheckIn, alarm.Briefing
+	VerbCheckIn  = "check-in" // CheckIn, Briefing
+	VerbObeyed   = "obeyed"   // Obedience, Briefing
 	VerbList     = "list"     // ListRequest, Page
 	VerbHistory  = "windows"  // HistoryRequest, history.Page
 	VerbBlock    = "block"    // BlockOffer, BlockReceipt
@@ -47,12 +49,15 @@ type Announcement struct {
 	Owner string `json:"owner"`
 	Epoch uint64 `json:"epoch"`
 	registry.Habits
+	Obeyed Obeyed `json:"obeyed,omitempty"`
 }
 
 // Claim answers an Announcement.
 type Claim struct {
 	// Taken is set if another producer is live, and the announcement was refused.
 	Taken bool `json:"taken,omitempty"`
+	// Summons is set if the wearer has been erased, and the announcement was refused.
+	Summons *orders.Summons `json:"summons,omitempty"`
 	// RivalEpoch is the highest epoch that an earlier producer announced, if any did.
 	RivalEpoch *uint64 `json:"rival_epoch,omitempty"`
 	// Newest is the stream's newest reading that the node holds or has heard of, if there is one.
@@ -96,7 +101,8 @@ type BlockOffer struct {
 	// AfterWriting makes an offer with no block wait until the blocks that the node has already taken are on its disk.
 	AfterWriting bool `json:"after_writing,omitempty"`
 	// Bytes, if not 0, asks whether that much more history would fit.
-	Bytes int64 `json:"bytes,omitempty"`
+	Bytes  int64  `json:"bytes,omitempty"`
+	Obeyed Obeyed `json:"obeyed,omitempty"`
 }
 
 // BlockReceipt answers a BlockOffer.

@@ -31,13 +31,17 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 	for ctx.Err() == nil {
 		duty := s.presentDuty()
 		isNodeBehind := s.hasUntakenClearing()
-		answer, err := client.Call[alarm.Briefing](ctx, s.client, nodecall.VerbCheckIn, alarm.CheckIn{Wearer: s.Prefix, Duty: duty})
+		checkIn := nodecall.CheckIn{CheckIn: alarm.CheckIn{Wearer: s.Prefix, Duty: duty}, Obeyed: s.obeyed}
+		answer, err := client.Call[nodecall.Briefing](ctx, s.client, nodecall.VerbCheckIn, checkIn)
+		if s.heed(answer.Summons) != nil {
+			return
+		}
 		if isNodeBehind {
 			answer.Open = nil // An episode that the node takes to be open may have ended.
 		}
-		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer, last)) {
-			last = answer
-			s.brief(ctx, answer)
+		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer.Briefing, last)) {
+			last = answer.Briefing
+			s.brief(ctx, answer.Briefing)
 		}
 		if err != nil || reflect.DeepEqual(duty, s.presentDuty()) {
 			sleep.For(ctx, checkInEvery)

@@ -48,6 +48,11 @@ func (s *shim) openState() error {
 		return fmt.Errorf("%w: %w; name another folder with --state, or pass --state none", ErrState, err)
 	}
 	s.Log.Info("keeping epochs, readings and undelivered alarms", "state", s.State)
+	file, err := s.readErasures()
+	if err != nil {
+		return err
+	}
+	s.obeyed = file.Obeyed
 	if s.SharedState {
 		return nil
 	}

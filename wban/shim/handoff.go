@@ -77,7 +77,7 @@ func (s *shim) handOverStream(ctx context.Context, sp *spool, stream ndn.Name) e
 	if len(sealed) == 0 {
 		return nil
 	}
-	offer := nodecall.BlockOffer{Stream: stream, From: sealed[0].First()}
+	offer := nodecall.BlockOffer{Stream: stream, From: sealed[0].First(), Obeyed: s.obeyed}
 	receipt, err := client.Call[nodecall.BlockReceipt](ctx, s.client, nodecall.VerbBlock, offer)
 	for err == nil {
 		sp.withLock(func(now mono.Time) { sp.archive.Release(now, stream, receipt.Safe) })
@@ -128,6 +128,9 @@ func (s *shim) sealSpools(ctx context.Context) {
 
 // handOverLast is a stopping shim's last offer. What the node does not take now waits for the next run.
 func (s *shim) handOverLast() {
+	if s.isSummoned.Load() {
+		return
+	}
 	// Streams that still wait for the node begin now, or their readings would reach no disk.
 	if err := s.beginAlone(); err != nil {
 		s.Log.Error("the last readings cannot be saved", "error", err)
@@ -150,6 +153,8 @@ func (s *shim) closeSpools() {
 	for _, sp := range s.spools {
 		switch {
 		case len(sp.streams()) == 0:
+		case s.isSummoned.Load():
+			sp.sync(ctx) // It is erased next, and what is deleted is counted from the disk.
 		case sp.sync(ctx):
 			s.Log.Info("some readings stay on the disk until this sensor is run again", "folder", sp.dir)
 		case !s.handedOver:
@@ -157,7 +162,7 @@ func (s *shim) closeSpools() {
 		}
 		sp.close()
 	}
-	if lost {
+	if lost && !s.isSummoned.Load() {
 		s.Log.Warn("stopping with readings that are not saved; those that the node has missed are lost")
 	}
 }

@@ -174,7 +174,7 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 	if s.isForeign() {
 		return nodecall.Claim{}, nil
 	}
-	announcement := nodecall.Announcement{Stream: st.name, Owner: s.owner, Epoch: epoch}
+	announcement := nodecall.Announcement{Stream: st.name, Owner: s.owner, Epoch: epoch, Obeyed: s.obeyed}
 	if !st.hasAlarms {
 		announcement.Habits = registry.Habits{MakesBlocks: true, Saves: s.spools[0].dir != ""}
 	}
@@ -185,6 +185,8 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, a second producer would go unnoticed, and history stays here")
 		s.setForeign(true)
 		return claim, nil
+	case claim.Summons != nil:
+		return claim, s.heed(claim.Summons)
 	case claim.Taken:
 		return claim, ErrTaken
 	}

@@ -2,6 +2,7 @@ package shim
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -19,38 +20,58 @@ const readingsWait = time.Second
 func OfferLeftovers(ctx context.Context, config Config) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
-	running.Go(func() { offerAlarms(ctx, config) })
-	running.Go(func() { offerReadings(ctx, config) })
+	running.Go(func() { offerLeftovers(ctx, config) })
 	return func() {
 		cancel()
 		running.Wait()
 	}
 }
 
-func offerAlarms(ctx context.Context, config Config) {
+// offerLeftovers erases them instead, if the wearer has been erased.
+func offerLeftovers(ctx context.Context, config Config) {
+	offering, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	var both sync.WaitGroup
+	for _, offer := range []func(context.Context, Config) error{offerAlarms, offerReadings} {
+		both.Go(func() {
+			if summons, isSummoned := errors.AsType[summoned](offer(offering, config)); isSummoned {
+				stop(summons)
+			}
+		})
+	}
+	both.Wait()
+	if summons, isSummoned := errors.AsType[summoned](context.Cause(offering)); isSummoned {
+		last, _ := openSourceless(config, "")
+		last.Log = config.Log
+		_ = obeySummons(ctx, last, summons) // After a failure Run is summoned too, and reports it.
+	}
+}
+
+func offerAlarms(ctx context.Context, config Config) error {
 	s, opened := openSourceless(config, alarms)
 	if !opened || s.readOutbox() != nil || len(s.outbox.alarms) == 0 {
-		return
+		return nil
 	}
 	s.Log = config.Log
 	s.Log.Info("offering the alarms of an earlier run", "count", len(s.outbox.alarms))
-	s.offerUntilDone(ctx)
+	return s.offerUntilDone(ctx)
 }
 
-func offerReadings(ctx context.Context, config Config) {
-	if sleepUntil(ctx, time.Now().Add(readingsWait)) != nil {
-		return
+func offerReadings(ctx context.Context, config Config) error {
+	if err := sleepUntil(ctx, time.Now().Add(readingsWait)); err != nil {
+		return err
 	}
 	s, opened := openSourceless(config, readingsFolder)
 	if !opened {
-		return
+		return nil
 	}
 	s.takeSpools()
 	defer s.closeSpools()
-	if len(s.spools) > 0 {
-		config.Log.Info("offering the readings of an earlier run")
-		s.offerUntilDone(ctx)
+	if len(s.spools) == 0 {
+		return nil
 	}
+	config.Log.Info("offering the readings of an earlier run")
+	return s.offerUntilDone(ctx)
 }
 
 // openSourceless opens the state for a shim that has no source and logs nothing. It reports false,
@@ -64,10 +85,6 @@ func openSourceless(config Config, subfolder string) (s *shim, opened bool) {
 }
 
 // offerUntilDone makes no last offer when ctx ends, since a source is then waiting to be played.
-func (s *shim) offerUntilDone(ctx context.Context) {
-	wait := func(ctx context.Context) error {
-		<-ctx.Done()
-		return nil
-	}
-	_ = s.connectWhile(ctx, wait, func() {}) // Run meets the same fault, and reports it.
+func (s *shim) offerUntilDone(ctx context.Context) error {
+	return s.connectWhile(ctx, s.awaitSummons, func() {})
 }

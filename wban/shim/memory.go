@@ -23,7 +23,9 @@ type memoryFile struct {
 }
 
 // stateFile is any of the files in a state folder.
-type stateFile interface{ memoryFile | outboxFile }
+type stateFile interface {
+	memoryFile | outboxFile | erasuresFile
+}
 
 // readState decodes a state file into file, and leaves that as it is if there is none. The argument format points at its field Format.
 func readState[F stateFile](m memory, kind string, file *F, format *int) error {

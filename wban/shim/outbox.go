@@ -107,7 +107,7 @@ func (s *shim) offerAgain() {
 func (s *shim) warnOfLoss() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.State == "" && slices.ContainsFunc(s.outbox.alarms, func(a *outgoing) bool { return !a.taken }) {
+	if s.State == "" && !s.isSummoned.Load() && slices.ContainsFunc(s.outbox.alarms, func(a *outgoing) bool { return !a.taken }) {
 		s.Log.Error("stopping with an alarm that no node has taken; with no state folder it is lost")
 	}
 }
@@ -155,7 +155,7 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 			}
 			// The extra microsecond keeps rounding from making the alarm younger.
 			held := nodecall.Pack(s.client.Now().Add(time.Microsecond), a.Aged)
-			custody, err := client.Call[alarm.Receipt](ctx, s.client, nodecall.VerbAlarm, held)
+			custody, err := client.Call[alarm.Receipt](ctx, s.client, nodecall.VerbAlarm, nodecall.AlarmOffer{Packet: held, Obeyed: s.obeyed})
 			if err == nil && custody.State == 0 {
 				s.signAgain(a)
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))

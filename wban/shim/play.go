@@ -34,19 +34,20 @@ type delivery struct {
 // A recording's samples are due at its own pace. But one that had to be waited for has
 // only just come, so it is due now, and the pace counts on from there. A sample that was
 // read live says for itself when it was due.
-func (s *shim) read(ctx context.Context) <-chan delivery {
+func read(ctx context.Context, src source.Source, speed float64) <-chan delivery {
+	style := publisher.Style{Speed: speed}
 	deliveries := make(chan delivery, publisher.BlockSamples)
 	origin := time.Now()
 	go func() {
 		for d := (delivery{}); d.err == nil; {
 			asked, before := time.Now(), d.At
-			d.Sample, d.err = s.source.Next()
-			halfStep := min(max(s.style.Real(d.At-before)/2, minBlocked), maxBlocked)
-			if s.source.Live() && time.Since(asked) >= halfStep {
-				origin = time.Now().Add(-s.style.Real(d.At))
+			d.Sample, d.err = src.Next()
+			halfStep := min(max(style.Real(d.At-before)/2, minBlocked), maxBlocked)
+			if src.Live() && time.Since(asked) >= halfStep {
+				origin = time.Now().Add(-style.Real(d.At))
 			}
 			if d.Due.IsZero() {
-				d.Due = origin.Add(s.style.Real(d.At))
+				d.Due = origin.Add(style.Real(d.At))
 			}
 			select {
 			case deliveries <- d:

@@ -103,7 +103,7 @@ func (s *shim) openRules() error {
 		if err := s.takeOutbox(lockLimit); err != nil {
 			return err
 		}
-		return s.startMonitor(0)
+		return s.startMonitor(s.tempo.at)
 	}
 	if err := s.readOutbox(); err != nil {
 		return err
@@ -111,7 +111,7 @@ func (s *shim) openRules() error {
 	if saved := s.outbox.rules; saved != nil && s.hasSignals(saved.Signals, true) {
 		s.takeUpOrders(saved)
 		if fitting, _ := s.sortOrders(); len(fitting) > 0 && s.takeOutbox(0) == nil {
-			return s.startMonitor(0)
+			return s.startMonitor(s.tempo.at)
 		}
 	}
 	return nil

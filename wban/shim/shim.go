@@ -12,6 +12,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -22,6 +23,7 @@ import (
 	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -75,6 +77,11 @@ type shim struct {
 	vault  *vault.Vault // It is nil unless the state is encrypted.
 	owner  string
 	source source.Source
+	// deliveries starts reading the source, the first time that any run calls it.
+	deliveries func() <-chan delivery
+	// obeyed does not change while the shim is connected. IsSummoned is set once the node has told it to erase its state.
+	obeyed     nodecall.Obeyed
+	isSummoned atomic.Bool
 
 	style publisher.Style
 	fail  context.CancelCauseFunc
@@ -111,16 +118,50 @@ type shim struct {
 }
 
 // Run publishes until ctx ends, and then returns nil. It senses whether or not the node
-// is there, and after the source's end it goes on serving what it has.
+// is there, and after the source's end it goes on serving what it has. If the wearer is erased, it erases its state and returns ErrErased.
 func Run(ctx context.Context, src source.Source, config Config) error {
 	if _, isDevice := src.(source.Device); isDevice || config.Speed == 0 {
 		config.Speed = 1
 	}
-	s := newShim(config)
-	s.source = src
-	if err := Check(src, s.Config); err != nil {
+	if err := Check(src, config); err != nil {
 		return err
 	}
+	reading, stopReading := context.WithCancel(ctx)
+	defer stopReading()
+	s := newShim(config)
+	s.source = src
+	s.deliveries = sync.OnceValue(func() <-chan delivery { return read(reading, src, config.Speed) })
+	for {
+		err := s.run(ctx)
+		summons, isSummoned := errors.AsType[summoned](err)
+		if !isSummoned {
+			return err
+		}
+		if err := obeySummons(ctx, s, summons); err != nil {
+			return err
+		}
+		if summons.IsClosed {
+			return fmt.Errorf("%s: %w, so this sensor keeps nothing of it and stops; use another --prefix, or run 'soma wearers readmit' there", s.Prefix, ErrErased)
+		}
+		s = s.successor()
+		s.obeyed = summons.Erasures
+	}
+}
+
+// successor returns a shim that goes on with the same source, where this one has left it.
+func (s *shim) successor() *shim {
+	next := newShim(s.Config)
+	next.source = s.source
+	next.deliveries = s.deliveries
+	next.tempo = s.tempo
+	if s.hasJoined() {
+		next.Ready = nil
+	}
+	return next
+}
+
+// run publishes under one prefix and with one state, until ctx ends or an order ends the run. It leaves no file open.
+func (s *shim) run(ctx context.Context) error {
 	if err := s.openState(); err != nil {
 		return err
 	}
@@ -137,7 +178,7 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 		return err
 	}
 	err := s.connectWhile(ctx, s.sense, s.handOverLast)
-	if ctx.Err() != nil {
+	if ctx.Err() != nil && !s.isSummoned.Load() {
 		err = nil
 	}
 	s.closeRules()
@@ -192,7 +233,7 @@ func (s *shim) sense(ctx context.Context) error {
 		case <-ctx.Done():
 		}
 	}
-	return s.play(ctx, s.read(ctx))
+	return s.play(ctx, s.deliveries())
 }
 
 // wake tells a goroutine that there is work, unless it has been told already.

@@ -10,9 +10,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/mgmt/admin"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/nfd"
+	"github.com/soma-ndn/soma/wban/mesh/orders"
 )
 
 func storeCommand() *cobra.Command {
@@ -63,10 +65,12 @@ func storeEraseCommand() *cobra.Command {
 	var result struct {
 		Prefix ndn.Name `json:"prefix"`
 		Erased uint64   `json:"erased"`
+		// Deleted is nil unless the forwarder is soma.
+		Deleted *orders.Tally `json:"deleted,omitempty"`
 	}
 	var limit *uint64
 	cmd := &cobra.Command{
-		Use: "erase PREFIX", Short: "Erase the Data under a prefix", Example: "  soma cs erase /alice",
+		Use: "erase PREFIX", Short: "Erase what this node has under a prefix", Example: "  soma cs erase /alice",
 		Args: takes(1, 1), ValidArgsFunction: positions(completeStreams),
 		RunE: withClient(briefWait, optionalPrefix(&result.Prefix), func(cmd *cobra.Command, c *client.Client) error {
 			// One command erases only so much, and says if there is more.
@@ -78,7 +82,22 @@ func storeEraseCommand() *cobra.Command {
 				result.Erased += nfd.Or(body.Count, 0)
 				more = body.Capacity != nil
 			}
-			return printResult(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "packets erased under %s: %d\n", result.Prefix, result.Erased) })
+			if status, err := generalStatus(cmd.Context(), c); err == nil && isSoma(status) {
+				deleted, err := client.Call[orders.Tally](cmd.Context(), c, api.VerbErased, struct{}{})
+				if err != nil {
+					return fmt.Errorf("%s is erased, but the node does not say how much there was: %w", result.Prefix, err)
+				}
+				deleted.Packets += result.Erased
+				result.Erased = deleted.Packets
+				result.Deleted = &deleted
+			}
+			return printResult(cmd, result, func(w io.Writer) {
+				if d := result.Deleted; d != nil && *d != (orders.Tally{Packets: d.Packets}) {
+					fmt.Fprintf(w, "erased under %s, on this node only: %s\n", result.Prefix, describeTally(*d))
+				} else {
+					fmt.Fprintf(w, "packets erased under %s: %d\n", result.Prefix, result.Erased)
+				}
+			})
 		}),
 	}
 	numberFlag(cmd, &limit, "count", "erase at most `N` packets (default: all)")

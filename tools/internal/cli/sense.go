@@ -146,7 +146,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	catchInterrupt(cmd)
 	err = shim.Run(cmd.Context(), src, f.shim)
-	if _, inSource := errors.AsType[shim.SourceError](err); inSource || errors.Is(err, shim.ErrState) {
+	if _, inSource := errors.AsType[shim.SourceError](err); inSource || errors.Is(err, shim.ErrState) || errors.Is(err, shim.ErrErased) {
 		return badInput(err)
 	}
 	return explainDial(err)

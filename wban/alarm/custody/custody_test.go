@@ -412,7 +412,7 @@ func TestErasingAWearerTakesTheAlarmsThatNodesRaisedAboutThem(t *testing.T) {
 	hub.submit(other, hub.event(other, "/bob: age(hr) > 30s"))
 	net.Pass(second)
 
-	testkit.Equal(t, hub.table.Erase(ndn.MustName("/alice")), []ndn.Name{own, about})
+	testkit.Equal(t, hub.table.Erase(ndn.Under(ndn.MustName("/alice"))), []ndn.Name{own, about})
 	hub.expect("held")
 }
 

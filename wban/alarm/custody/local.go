@@ -133,10 +133,10 @@ func (t *Table) Positions(stream ndn.Name) (spans reading.Spans) {
 	return spans
 }
 
-// Erase deletes the episodes under a prefix, delivered or not, and those that nodes' rules raised
-// about it, since they name the wearer too. It returns their names.
-func (t *Table) Erase(under ndn.Name) (erased []ndn.Name) {
-	concerns := func(a *Alarm) bool { return a.Name.HasPrefix(under) || a.Concerns(under) }
+// Erase deletes the episodes under the chosen names, delivered or not, and those that nodes' rules raised
+// about those, since they name the wearer too. It returns their names.
+func (t *Table) Erase(chosen ndn.Filter) (erased []ndn.Name) {
+	concerns := func(a *Alarm) bool { return chosen(a.Name) || a.Names(chosen) }
 	for _, e := range slices.Clone(t.episodes) {
 		if !slices.ContainsFunc(e.Events, concerns) {
 			continue

@@ -173,10 +173,12 @@ func (d *Desk) Wake(now mono.Time) {
 	}
 }
 
-// Erase deletes the pauses under a prefix, since they name wearers.
-func (d *Desk) Erase(now mono.Time, under ndn.Name) {
-	d.pauses = slices.DeleteFunc(d.pauses, func(p pause) bool { return p.prefix.HasPrefix(under) })
+// Erase deletes the pauses of the chosen prefixes, since they name wearers, and returns how many there were.
+func (d *Desk) Erase(now mono.Time, chosen ndn.Filter) (erased int) {
+	before := len(d.pauses)
+	d.pauses = slices.DeleteFunc(d.pauses, func(p pause) bool { return chosen(p.prefix) })
 	d.savePauses(now)
+	return before - len(d.pauses)
 }
 
 func (d *Desk) savePauses(now mono.Time) {

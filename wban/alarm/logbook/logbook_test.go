@@ -69,7 +69,7 @@ func TestAnAlarmAboutSeveralWearersNamesOnlyOneInEachEntry(t *testing.T) {
 	n := start(t)
 	report := alarm.Report{Name: n.Name, Wearer: alice, Wearers: []ndn.Name{alice, bob}, Rule: "no readings of hr from /alice, /bob", Fault: alarm.Silent}
 	n.book.AddAlarm(n.net.Now(), report, ndn.Origin{})
-	n.book.Erase(n.net.Now(), alice, func(_ mono.Time, err error) { testkit.Check(t, err) })
+	n.book.Erase(n.net.Now(), ndn.Under(alice), func(_ mono.Time, err error) { testkit.Check(t, err) })
 
 	left := n.read(nil)
 	testkit.Equal(t, len(left), 1)

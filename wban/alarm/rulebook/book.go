@@ -48,6 +48,8 @@ type Config struct {
 	Wall func(mono.Time) time.Time
 	// IsProduced reports whether a stream has a live producer within reach.
 	IsProduced func(stream ndn.Name) bool
+	// IsErased, if set, chooses the wearers of whom nothing may be saved.
+	IsErased ndn.Filter
 }
 
 // Book is a gateway's orders, and what it has been told of each wearer. On any other node it is not used.
@@ -288,7 +290,7 @@ func (b *Book) Dismiss(now mono.Time, name ndn.Name) {
 func (b *Book) setDuty(now mono.Time, told wearer) {
 	w, known := b.wearers.Get(told.Name)
 	switch {
-	case told.Duty.IsEmpty():
+	case told.Duty.IsEmpty() || b.IsErased != nil && b.IsErased(told.Name):
 		b.forget(now, told.Name)
 		return
 	case known && sameDuty(w.Duty, told.Duty) && w.Node.Equal(told.Node), !known && b.wearers.Len() >= maxWearers:
@@ -315,13 +317,18 @@ func (b *Book) forget(now mono.Time, name ndn.Name) {
 	}
 }
 
-// Erase deletes the wearers and the orders under a prefix.
-func (b *Book) Erase(now mono.Time, under ndn.Name) {
-	b.drop(now, func(o *order) bool { return o.Pattern.HasPrefix(under) })
-	for name := range b.wearers.Under(under) {
-		b.forget(now, name)
+// Erase deletes the chosen wearers and the orders for the chosen patterns, and returns how many orders there were.
+func (b *Book) Erase(now mono.Time, chosen ndn.Filter) (erased int) {
+	before := len(b.orders)
+	b.drop(now, func(o *order) bool { return chosen(o.Pattern) })
+	erased = before - len(b.orders)
+	for name := range b.wearers.All() {
+		if chosen(name) {
+			b.forget(now, name)
+		}
 	}
 	b.advertise(now)
+	return erased
 }
 
 // Watched lists the streams that sensors' rules name.

@@ -153,10 +153,17 @@ func (w *Watch) Forget(now mono.Time, episode string) (gone []ndn.Name) {
 	return gone
 }
 
-// Erase drops the episodes that name anybody under a prefix. Those about other wearers too are raised again without them.
-func (w *Watch) Erase(now mono.Time, under ndn.Name) {
-	w.episodes.Erase(func(e alarm.Event) bool { return e.Concerns(under) })
+// Erase drops the episodes that name any of the chosen wearers. Those about other wearers too are raised again without them.
+func (w *Watch) Erase(now mono.Time, chosen ndn.Filter) {
+	w.episodes.Erase(func(e alarm.Event) bool { return e.Names(chosen) })
+	maps.DeleteFunc(w.streams, func(_ string, s *stream) bool { return chosen(s.name) })
 	w.cuts = slices.DeleteFunc(w.cuts, func(c *cut) bool { return !w.episodes.IsRaised(c.Key) })
 	w.pollAt = now
 	w.save(now)
+}
+
+// Reconsider has the expected streams looked at again at once.
+func (w *Watch) Reconsider(now mono.Time) {
+	w.pollAt = now
+	w.due = now
 }

@@ -63,6 +63,8 @@ type Config struct {
 	Claims func(stream ndn.Name) []routing.Claim
 	// Routes yields the node's routes, which show what signals a wearer has.
 	Routes func() iter.Seq2[ndn.Name, []route.Route]
+	// IsErased, if set, chooses the wearers to whom no rule is applied, and IsEnded those whose silence raises none.
+	IsErased, IsEnded ndn.Filter
 	// Guard is nil with no keys.
 	Guard *trust.Guard
 	// Wall converts an instant to the time of day.
@@ -123,17 +125,7 @@ func (w *Watchdog) index(now mono.Time, rules []Rule) {
 // SetRules replaces the rules. Those that stay keep what they have seen, and the episodes of the others end.
 func (w *Watchdog) SetRules(now mono.Time, rules []Rule) {
 	w.index(now, rules)
-	for _, rule := range rules {
-		if alarm.IsLiteral(rule.Prefix) {
-			w.wearerNamed(rule.Prefix)
-		}
-	}
-	for _, p := range w.wearers.All() {
-		w.applyRules(now, p)
-	}
-	for stream := range w.config.Routes() {
-		w.OnClaim(now, stream)
-	}
+	w.Reapply(now)
 }
 
 // Rules returns the rules. The caller must not change the result.
@@ -183,13 +175,30 @@ func (w *Watchdog) Dismiss(now mono.Time, name ndn.Name) {
 	}
 }
 
-// Erase deletes the state of the wearers under a prefix.
-func (w *Watchdog) Erase(now mono.Time, under ndn.Name) {
-	for _, p := range w.wearers.Under(under) {
-		w.remove(now, p)
+// Erase deletes the state of the chosen wearers.
+func (w *Watchdog) Erase(now mono.Time, chosen ndn.Filter) {
+	for name, p := range w.wearers.All() {
+		if chosen(name) {
+			w.remove(now, p)
+		}
 	}
 	w.touched = nil
-	w.SetRules(now, w.rules)
+	w.Reapply(now)
+}
+
+// Reapply must be called whenever the answers of IsErased or IsEnded have changed.
+func (w *Watchdog) Reapply(now mono.Time) {
+	for _, rule := range w.rules {
+		if alarm.IsLiteral(rule.Prefix) {
+			w.wearerNamed(rule.Prefix)
+		}
+	}
+	for _, p := range w.wearers.All() {
+		w.applyRules(now, p)
+	}
+	for stream := range w.config.Routes() {
+		w.OnClaim(now, stream)
+	}
 }
 
 // touch has a wearer's events published at the next Wake, outside the forwarder's pipeline.

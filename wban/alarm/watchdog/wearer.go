@@ -59,10 +59,13 @@ func (p *wearer) hasAnyOf(rule Rule) bool {
 	return slices.ContainsFunc(rule.Signals(), func(signal string) bool { return p.signals[signal] != nil })
 }
 
-// wearerNamed returns a wearer, and starts it if need be. It is nil if the table is full.
+// wearerNamed returns a wearer, and starts it if need be. It is nil if the table is full, or the wearer is erased.
 func (w *Watchdog) wearerNamed(name ndn.Name) *wearer {
 	if p, known := w.wearers.Get(name); known || w.wearers.Len() >= maxWearers {
 		return p
+	}
+	if w.config.IsErased != nil && w.config.IsErased(name) {
+		return nil
 	}
 	w.serial++
 	p := &wearer{name: name.Clone(), serial: w.serial, monitor: alarm.NewMonitor(nil, w.NewID), since: w.rulesSetAt, signals: map[string]*observed{}}
@@ -88,7 +91,8 @@ func (w *Watchdog) discover(now mono.Time, stream ndn.Name) (p *wearer, signal s
 	}
 	name, last := stream.CutLast()
 	signal = string(last.Value)
-	if !w.Watches(stream) {
+	applies := func(rule Rule) bool { return alarm.Covers(rule.Prefix, name) && !w.isExcused(name, rule) }
+	if len(name) == 0 || !slices.ContainsFunc(w.bySignal[signal], applies) {
 		return nil, ""
 	}
 	if p = w.wearerNamed(name); p == nil {
@@ -109,11 +113,19 @@ func (w *Watchdog) discover(now mono.Time, stream ndn.Name) (p *wearer, signal s
 // is taken for a wearer until one appears below it, so that a rule on an age tells of a sensor that has never come.
 func (w *Watchdog) rulesFor(p *wearer) (rules []*alarm.Rule) {
 	for _, rule := range w.rules {
+		if w.isExcused(p.name, rule) {
+			continue
+		}
 		if alarm.Covers(rule.Prefix, p.name) && (p.hasAnyOf(rule) || rule.Prefix.Equal(p.name) && !w.hasWearerUnder(rule)) {
 			rules = append(rules, rule.Rule)
 		}
 	}
 	return rules
+}
+
+// isExcused reports whether a rule is about nothing but silence, and the wearer has been ended.
+func (w *Watchdog) isExcused(name ndn.Name, rule Rule) bool {
+	return w.config.IsEnded != nil && w.config.IsEnded(name) && rule.IsTechnical()
 }
 
 func (w *Watchdog) hasWearerUnder(rule Rule) bool {
@@ -178,6 +190,8 @@ func (w *Watchdog) load(now mono.Time) error {
 				p.signals[signal] = &observed{seen: seen, raised: saved.Raised[signal]}
 			}
 			states[p] = saved
+		} else {
+			j.Delete(k) // A crash has cut its erasure short.
 		}
 		return nil
 	})

@@ -137,11 +137,11 @@ func (f *Feed) Announce(now mono.Time, version uint64) {
 	f.pass(now, f.topic(f.own.name, nil), &update{news: News{f.Router.Self().Incarnation, version}})
 }
 
-// Erase forgets the readings under a prefix, so that no subscriber is given them later.
-func (f *Feed) Erase(under ndn.Name) {
+// Erase forgets the readings of the chosen streams, so that no subscriber is given them later.
+func (f *Feed) Erase(chosen ndn.Filter) {
 	for _, s := range append(slices.Collect(maps.Values(f.sources)), f.own) {
-		for _, t := range s.topics.Under(under) {
-			if !t.isNews() {
+		for stream, t := range s.topics.All() {
+			if !t.isNews() && chosen(stream) {
 				t.forgetReadings()
 			}
 		}

@@ -288,7 +288,7 @@ func TestAnErasedOrWithdrawnReadingIsGivenToNoLaterSubscriber(t *testing.T) {
 	for _, s := range []*sensor{erased, withdrawn, other} {
 		s.publish(1)
 	}
-	chest.feed.Erase(ndn.MustName("/alice"))
+	chest.feed.Erase(ndn.Under(ndn.MustName("/alice")))
 	chest.feed.Withdraw(net.Now(), withdrawn.stream)
 	for _, s := range []*sensor{erased, withdrawn, other} {
 		desk.want(s, feed.All)

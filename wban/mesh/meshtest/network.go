@@ -59,7 +59,7 @@ func (net *Network) Pass(d time.Duration) {
 	}
 }
 
-// UseKeys gives keys to all nodes. Call it before adding any.
+// UseKeys gives keys to all nodes that start from now on.
 func (net *Network) UseKeys() *Network {
 	var err error
 	net.Authority, err = trust.NewAuthority(Wall(0), ndn.MustName("/network"), net.secrets)
@@ -85,7 +85,9 @@ func (net *Network) Revoke(key *trust.Identity) {
 func (net *Network) announce(s *trust.Statement) {
 	net.statements = append(net.statements, s)
 	for _, n := range net.nodes {
-		testkit.Check(net, n.Guard.Learn(net.Now(), s.Wire))
+		if n.Guard != nil { // A node that was added before the keys gets them at its next start.
+			testkit.Check(net, n.Guard.Learn(net.Now(), s.Wire))
+		}
 	}
 }
 

@@ -285,15 +285,17 @@ func (c *Catalog) Holds(stream ndn.Name) reading.Spans {
 	return c.withNewestStored(stream, spans)
 }
 
-// Erase stops advertising the streams under a prefix.
-func (c *Catalog) Erase(under ndn.Name) {
-	c.Feed.Erase(under)
+// Erase stops advertising the chosen streams, and returns those that it had.
+func (c *Catalog) Erase(chosen ndn.Filter) (streams []ndn.Name) {
+	c.Feed.Erase(chosen)
 	for stream := range c.log.Since(0) {
-		if ndn.Name(stream).HasPrefix(under) {
+		if chosen(ndn.Name(stream)) {
 			c.forget(stream)
 			delete(c.audit.disowned, stream)
+			streams = append(streams, ndn.Name(stream))
 		}
 	}
+	return streams
 }
 
 func (c *Catalog) forget(stream string) {

@@ -368,8 +368,8 @@ func TestAStreamThatIsErasedAtAPartnerCausesNoLoopAndMayComeBack(t *testing.T) {
 	hr, chest, gateway, link := pair(net)
 	heal(net, link)
 	erase := func() {
-		chest.catalog.Erase(hr.stream)
-		chest.archive.Erase(net.Now(), hr.stream, func(_ mono.Time, err error) { testkit.Check(t, err) })
+		chest.catalog.Erase(ndn.Under(hr.stream))
+		chest.archive.Erase(net.Now(), ndn.Under(hr.stream), func(_ mono.Time, err error) { testkit.Check(t, err) })
 	}
 	for number := range 3 {
 		chest.take(hr.blocks(5, number, 1))

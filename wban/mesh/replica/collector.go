@@ -17,6 +17,8 @@ type CollectorConfig struct {
 	Rules Rules
 	// GivesReceipts is set on a gateway with a disk. It tells its partners which blocks it has, so that they may drop those.
 	GivesReceipts bool
+	// IsErased, if set, chooses the streams whose adverts are ignored. Call PullAgain once it chooses fewer.
+	IsErased ndn.Filter
 	// OnAdvert hears of the newest reading in each advert.
 	OnAdvert func(now mono.Time, stream ndn.Name, newest reading.Position)
 }

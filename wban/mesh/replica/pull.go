@@ -105,7 +105,7 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, got *changes) {
 	for _, a := range got.Adverts {
 		stream, ok := rpc.Name(a.Stream)
 		_, known := p.adverts[string(stream)]
-		if !ok || !known && p.weight >= maxStreams {
+		if !ok || !known && p.weight >= maxStreams || c.config.IsErased != nil && c.config.IsErased(stream) {
 			continue
 		}
 		if !known {
@@ -122,6 +122,41 @@ func (c *Collector) takeAdverts(now mono.Time, p *partner, got *changes) {
 		}
 	}
 	c.due = now
+}
+
+// DropAdverts forgets what the partners have said of the chosen streams, so that none of it is fetched or shown.
+func (c *Collector) DropAdverts(now mono.Time, chosen ndn.Filter) {
+	drop := func(p *partner) {
+		for _, ps := range slices.Clone(p.blocks.passes) {
+			if chosen(ps.stream) {
+				c.end(now, ps)
+			}
+		}
+		for stream := range p.adverts {
+			if chosen(ndn.Name(stream)) {
+				p.weight -= share.Weight(len(stream))
+				delete(p.adverts, stream)
+				delete(p.refused, stream)
+				delete(p.blocks.progress, stream)
+				p.blocks.due.Forget(stream)
+			}
+		}
+	}
+	drop(c.local)
+	for _, p := range c.partners.All() {
+		drop(p)
+	}
+}
+
+// PullAgain has every partner's adverts pulled from the start.
+func (c *Collector) PullAgain(now mono.Time) {
+	for _, p := range c.partners.All() {
+		if p.tie != untied {
+			p.Cursor = 0
+			c.schedulePull(p, now)
+			c.rescanNow(now, p)
+		}
+	}
 }
 
 // forgetAdverts drops what a partner has said in an earlier incarnation.

@@ -367,8 +367,8 @@ func TestAnErasedStreamIsNotAdvertised(t *testing.T) {
 	hr.publish(1)
 	other.publish(1)
 
-	hub.catalog.Erase(ndn.MustName("/alice"))
-	chest.catalog.Erase(ndn.MustName("/alice"))
+	hub.catalog.Erase(ndn.Under(ndn.MustName("/alice")))
+	chest.catalog.Erase(ndn.Under(ndn.MustName("/alice")))
 	hub.linkTo(gateway).Cut = false
 	net.Pass(5 * second)
 	gateway.expect(hr, "")

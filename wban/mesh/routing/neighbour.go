@@ -101,6 +101,9 @@ func (r *Router) NameOn(face uint64) ndn.Name {
 	return nil
 }
 
+// HasNeighbourOn reports whether a face leads to another node of the mesh, even one that is silent at present.
+func (r *Router) HasNeighbourOn(face uint64) bool { return r.neighbourAt(face) != nil }
+
 // Peer starts beacons on a face. If this node does not want the peer for itself, they go on only
 // for as long as the peer's beacons ask for them, and for a while more.
 func (r *Router) Peer(now mono.Time, face uint64, wanted bool) {
