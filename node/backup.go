@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"path/filepath"
+	"time"
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -32,6 +33,7 @@ func (f stateFolder) Snapshot(now mono.Time, via string, done func(api.Folders, 
 	})
 	n.running.Go(func() {
 		content, err := f.seal(finish)
+		f.awaitStatements()
 		n.withLock(func(mono.Time) { done(folders, content, err) })
 	})
 }
@@ -43,6 +45,16 @@ func (f stateFolder) seal(finish func(context.Context) (*statedir.Snapshot, erro
 	}
 	f.node.lock.turn.Pass()
 	return snapshot.Seal(f.node.vault)
+}
+
+// awaitStatements lets the node save what it has just learned about keys, since the caller reads the key folder next.
+// It does not wait for long, because that folder may not be writable, which the log then says.
+func (f stateFolder) awaitStatements() {
+	n := f.node
+	isBehind := func(mono.Time) bool { return n.keys != nil && len(n.keys.unsaved) > 0 }
+	for deadline := time.Now().Add(stopTimeout); locked(n, isBehind) && time.Now().Before(deadline); {
+		time.Sleep(5 * time.Millisecond)
+	}
 }
 
 func (f stateFolder) folders() (folders api.Folders, err error) {

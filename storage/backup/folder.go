@@ -49,7 +49,6 @@ const (
 var (
 	ErrPassphrase = errors.New("the passphrase is wrong")
 	ErrDamaged    = errors.New("the backup is damaged")
-	ErrNotEmpty   = errors.New("is not empty, and a restore overwrites nothing")
 	ErrBusy       = errors.New("another backup or restore is using it")
 )
 
@@ -153,10 +152,13 @@ func (f *Folder) create(o Options) error {
 }
 
 func (f *Folder) checkFormat() error {
-	if _, err := os.Stat(f.dir); errors.Is(err, fs.ErrNotExist) {
+	info, err := os.Stat(f.dir)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("there is no backup at %s: the folder does not exist", f.dir)
-	}
-	if !f.has(formatFile) && !f.has(indexFile) {
+	case err != nil:
+		return err
+	case !info.IsDir() || !f.has(formatFile) && !f.has(indexFile):
 		return fmt.Errorf("%s is not a backup's folder; a new backup needs one that is new or empty", f.dir)
 	}
 	text, err := f.read(formatFile, maxSmallFile)

@@ -121,10 +121,10 @@ func (r *restoration) restoreKeys(ctx context.Context) (dir string, err error) {
 		return "", nil
 	}
 	if o.Keys == "" {
-		return "", errors.New("the backup has the node's keys, without which its state cannot be read; name a folder for them with --keys")
+		return "", badTarget("the backup has the node's keys, without which its state cannot be read; name a folder for them with --keys")
 	}
 	if isWithin(o.Keys, o.State) || isWithin(o.State, o.Keys) {
-		return "", fmt.Errorf("%s and %s overlap; restore the state and the keys to separate folders", o.State, o.Keys)
+		return "", badTarget("%s and %s overlap; restore the state and the keys to separate folders", o.State, o.Keys)
 	}
 	secret, err := r.folder.content(keysRoot + storeKey)
 	if err != nil {

@@ -115,7 +115,7 @@ func TestARestoreOverwritesNothing(t *testing.T) {
 	empty := t.TempDir()
 	for _, o := range []RestoreOptions{{State: other.state, Keys: empty}, {State: empty, Keys: other.keys}} {
 		_, err := r.tryRestoring(o)
-		testkit.Equal(t, errors.Is(err, ErrNotEmpty), true)
+		testkit.Fails(t, err, "is not empty")
 		testkit.Equal(t, []any{filesIn(t, other.state), filesIn(t, other.keys)}, []any{state, keys})
 		left, err := os.ReadDir(empty)
 		testkit.Check(t, err)
@@ -123,6 +123,8 @@ func TestARestoreOverwritesNothing(t *testing.T) {
 	}
 	_, err := r.tryRestoring(RestoreOptions{State: empty})
 	testkit.Fails(t, err, "--keys")
+	_, err = r.tryRestoring(RestoreOptions{State: filepath.Join(other.state, "soma.db"), Keys: empty})
+	testkit.Fails(t, err, "is a file")
 	_, err = r.tryRestoring(RestoreOptions{State: empty, Keys: filepath.Join(empty, "keys")})
 	testkit.Fails(t, err, "overlap")
 }

@@ -16,6 +16,13 @@ import (
 // lostAndFound is in a folder that is a disk of its own, even if that is empty.
 const lostAndFound = "lost+found"
 
+// TargetError says why a restore cannot use the folders that it was given.
+type TargetError string
+
+func (e TargetError) Error() string { return string(e) }
+
+func badTarget(format string, args ...any) error { return TargetError(fmt.Sprintf(format, args...)) }
+
 // target is a folder that is being restored. Its files are gathered in a stage inside it, since it may be a mount point, or
 // in a folder that its user cannot write. No node starts while there is a stage, and the next restore clears one that a crash has left.
 type target struct {
@@ -36,7 +43,10 @@ func (t *target) claim() (err error) {
 	if err := statedir.Make(filepath.Clean(t.dir)); err != nil {
 		return err
 	}
-	t.lock, err = os.Open(t.dir)
+	t.lock, err = os.OpenFile(t.dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
+	if errors.Is(err, syscall.ENOTDIR) {
+		return badTarget("%s is a file, and a restore overwrites nothing; name a new folder", t.dir)
+	}
 	if err != nil {
 		return err
 	}
@@ -65,7 +75,7 @@ func (t *target) checkEmpty() error {
 	}
 	for _, entry := range entries {
 		if name := entry.Name(); name != lostAndFound && name != statedir.RestoringFolder {
-			return fmt.Errorf("%s %w; move it away, or name another folder (it has %s)", t.dir, ErrNotEmpty, name)
+			return badTarget("%s is not empty (it has %s), and a restore overwrites nothing; move it away, or name another folder", t.dir, name)
 		}
 	}
 	return nil
@@ -78,7 +88,7 @@ func (t *target) checkOwner() error {
 		return err
 	}
 	if os.Geteuid() == 0 && info.Uid != 0 {
-		return fmt.Errorf("%s belongs to the user %d, who could not read what root restores; run this as that user", t.dir, info.Uid)
+		return badTarget("%s belongs to the user %d, who could not read what root restores; run this as that user", t.dir, info.Uid)
 	}
 	return nil
 }

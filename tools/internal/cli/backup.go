@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"runtime/debug"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -122,6 +123,7 @@ func (b *backer) explain(err error) error {
 func openBackup(cmd *cobra.Command, dir string, write bool) (*backup.Folder, error) {
 	passphrase := func(isNew bool) (string, error) { return readPassphrase(cmd, isNew) }
 	folder, err := backup.Open(dir, backup.Options{Write: write, Passphrase: passphrase})
+	debug.FreeOSMemory() // Otherwise the heap would go on to twice what the passphrase has taken.
 	switch {
 	case errors.Is(err, backup.ErrBusy):
 		return nil, err

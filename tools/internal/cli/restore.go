@@ -78,10 +78,11 @@ func (r *restorer) run(cmd *cobra.Command, args []string) error {
 		restored, err = folder.Restore(cmd.Context(), r.options)
 	}
 	bar.clear()
+	_, isBadTarget := errors.AsType[backup.TargetError](err)
 	switch {
 	case errors.Is(err, context.Canceled):
 		return errors.New("interrupted; nothing is restored")
-	case errors.Is(err, backup.ErrDamaged), errors.Is(err, backup.ErrNotEmpty):
+	case errors.Is(err, backup.ErrDamaged), isBadTarget:
 		return badInput(err)
 	case err != nil:
 		return err
