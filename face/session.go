@@ -41,7 +41,7 @@ func (t *Table) Keyed() bool { return t.guard != nil }
 // review is called when the node learns of new certificates or revocations. It ends the links of revoked keys, and
 // changes the broadcast key so that they cannot read later broadcasts.
 func (t *Table) review(now mono.Time, added []*trust.Statement) {
-	revokes := slices.ContainsFunc(added, (*trust.Statement).IsRevocation)
+	revokes := slices.ContainsFunc(added, (*trust.Statement).MayEndKeys)
 	if revokes {
 		t.endpoint.RenewBroadcasts()
 	}

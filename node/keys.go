@@ -43,7 +43,7 @@ func loadKeys(cfg *config.Config) (*keys, error) {
 	_, _ = k.watch.Statements() // The watch skips what is there now, since Ledger reads it and reports any error.
 	ledger, err := folder.Ledger()
 	if err == nil {
-		_, err = ledger.Add(self.Statement)
+		err = ledger.Load(self.Statement)
 	}
 	k.guard = &trust.Guard{Ledger: ledger, Self: self}
 	k.guard.OnChange(func(_ mono.Time, added []*trust.Statement) {

@@ -91,6 +91,8 @@ const (
 // Keys describes a node's key, and what the node knows of its network's keys.
 type Keys struct {
 	Network ndn.Name `json:"network"`
+	// Root is the ID of the root key in force.
+	Root string `json:"root"`
 	// Key is the ID of the node's own key, and KeyStatus says whether that key is active.
 	Key       string `json:"key"`
 	KeyStatus string `json:"standing"`

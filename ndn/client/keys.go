@@ -49,8 +49,21 @@ func (c *Client) login(ctx context.Context, id *trust.Identity) (taken bool, err
 	if id == nil {
 		return false, nil
 	}
+	taken, err = c.show(ctx, id, id.Statement)
+	if !errors.Is(err, ErrKeyRefused) || len(id.Succession) < 2 {
+		return taken, err
+	}
+	// The node may have missed the replacement of the root. It learns what a login shows it, even if it then refuses the key.
+	for _, s := range id.Succession {
+		_, _ = c.show(ctx, id, s)
+	}
+	return c.show(ctx, id, id.Statement)
+}
+
+// show sends a statement in a login that a key signs.
+func (c *Client) show(ctx context.Context, id *trust.Identity, s *trust.Statement) (taken bool, err error) {
 	i := ndn.Interest{Name: ndn.MustName(wellknown.SomaManagement + "/" + wellknown.VerbLogin), CanBePrefix: true, MustBeFresh: true, Lifetime: loginLifetime}
-	i.Sign(id, id.Wire, rand.Uint64(), time.Now())
+	i.Sign(id, s.Wire, rand.Uint64(), time.Now())
 	reply, err := c.Express(ctx, i)
 	if err != nil || reply.ContentType != ndn.ContentNack {
 		return err == nil, context.Cause(ctx)

@@ -40,7 +40,7 @@ func (r *Keyring) Unwrap(s *trust.Statement) {
 // Envelopes returns the statements that would give a key to those of its readers who lack it. The caller
 // adds them to the ledger. There are none while the ledger lacks a statement that the key was made after.
 func (r *Keyring) Envelopes(now time.Time, k *Key) (statements []*trust.Statement, err error) {
-	if slices.ContainsFunc(k.After, func(id uint64) bool { return r.ledger.Get(id) == nil }) {
+	if slices.ContainsFunc(k.After, func(id uint64) bool { return !r.ledger.Heeds(id) }) {
 		return nil, nil
 	}
 	for readers := range slices.Chunk(r.unserved(k), trust.MaxWraps) {

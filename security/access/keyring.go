@@ -25,8 +25,8 @@ type Keyring struct {
 	byID   map[uint64]*Key
 	keys   []*Key // These are in the order in which they came.
 
-	// The caches are good for as long as the root has issued rulings statements.
-	rulings   int
+	// The caches are good for as long as the ledger's Rulings is this.
+	rulings   uint64
 	audiences map[string]trust.Audience
 	byStream  map[string]*Key
 }
@@ -126,7 +126,7 @@ func (r *Keyring) Audience(name ndn.Name) trust.Audience {
 
 // refresh empties the caches if the root has issued more, or if they are full.
 func (r *Keyring) refresh() {
-	if rulings := len(r.ledger.FromRoot()); rulings != r.rulings || len(r.audiences) >= maxCached {
+	if rulings := r.ledger.Rulings(); rulings != r.rulings || len(r.audiences) >= maxCached {
 		r.rulings = rulings
 		clear(r.audiences)
 		clear(r.byStream)

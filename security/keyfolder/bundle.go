@@ -27,20 +27,36 @@ const (
 	secretBlock      = "SOMA NETWORK SECRET"
 	keyBlock         = "PRIVATE KEY"
 	certificateBlock = "SOMA CERTIFICATE"
+	requestBlock     = "SOMA REQUEST"
+	answerBlock      = "SOMA ANSWER"
 )
 
 // Bundle is the PEM text that people carry from one key folder to another. A bundle with an
-// Identity is an invitation, which gives a device its key.
+// Identity is an invitation, which gives a device its key. One with an Answer certifies a key that the device has made.
 type Bundle struct {
 	Network    *trust.Statement
 	Statements []*trust.Statement
 	Identity   *trust.Identity
+	Answer     *Answer
+}
+
+// all returns the bundle's statements, and before them any others that its identity needs.
+func (b *Bundle) all() (statements []*trust.Statement) {
+	if b.Identity == nil {
+		return b.Statements
+	}
+	for _, needed := range b.Identity.Succession {
+		if !slices.ContainsFunc(b.Statements, func(s *trust.Statement) bool { return s.ID == needed.ID }) {
+			statements = append(statements, needed)
+		}
+	}
+	return append(statements, b.Statements...)
 }
 
 // Encode returns the bundle's text. The first block counts the others, so that a copy which is cut short is noticed.
 func (b *Bundle) Encode() []byte {
 	var blocks []*pem.Block
-	for _, s := range b.Statements {
+	for _, s := range b.all() {
 		blocks = append(blocks, &pem.Block{Type: statementBlock, Bytes: s.Wire})
 	}
 	text := fmt.Appendf(nil, "The certificates and revocations of the soma network %s.\n", b.Network.Holder)
@@ -49,8 +65,12 @@ func (b *Bundle) Encode() []byte {
 		if id.NetworkSecret != nil {
 			blocks = append(blocks, &pem.Block{Type: secretBlock, Bytes: id.NetworkSecret})
 		}
-		private, _ := x509.MarshalPKCS8PrivateKey(id.Private) // This cannot fail for an Ed25519 key.
-		blocks = append(blocks, &pem.Block{Type: keyBlock, Bytes: private}, &pem.Block{Type: certificateBlock, Bytes: id.Wire})
+		blocks = append(blocks, encodePrivate(id.Private), &pem.Block{Type: certificateBlock, Bytes: id.Wire})
+	}
+	if a := b.Answer; a != nil {
+		c := a.Certificate
+		text = fmt.Appendf(nil, "The answer to the request of the %s %s, in the soma network %s.\n", c.Kind, c.Holder, b.Network.Holder)
+		blocks = append(blocks, &pem.Block{Type: answerBlock, Bytes: a.sealed}, &pem.Block{Type: certificateBlock, Bytes: c.Wire})
 	}
 	headers := map[string]string{"Format": strconv.Itoa(format), "Blocks": strconv.Itoa(len(blocks))}
 	text = append(text, pem.EncodeToMemory(&pem.Block{Type: networkBlock, Headers: headers, Bytes: b.Network.Wire})...)
@@ -58,6 +78,19 @@ func (b *Bundle) Encode() []byte {
 		text = append(text, pem.EncodeToMemory(block)...)
 	}
 	return text
+}
+
+func encodePrivate(key ed25519.PrivateKey) *pem.Block {
+	private, _ := x509.MarshalPKCS8PrivateKey(key) // This cannot fail for an Ed25519 key.
+	return &pem.Block{Type: keyBlock, Bytes: private}
+}
+
+func parsePrivate(block *pem.Block) (ed25519.PrivateKey, error) {
+	key, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
+	if private, ok := key.(ed25519.PrivateKey); ok {
+		return private, nil
+	}
+	return nil, errors.New("it is not an Ed25519 key")
 }
 
 // readText undoes what mail, editors and terminals do to text: other encodings, line ends and indentation.
@@ -87,6 +120,9 @@ func ReadBundle(r io.Reader) (*Bundle, error) {
 		return nil, err
 	}
 	first, rest := pem.Decode(text)
+	if first != nil && first.Type == requestBlock {
+		return nil, errors.New("it is a request, which is for 'soma keys enrol --request'")
+	}
 	if first == nil || first.Type != networkBlock {
 		return nil, errors.New("it has no whole block '" + networkBlock + "', so it is not from 'soma keys', or is damaged")
 	}
@@ -107,14 +143,36 @@ func ReadBundle(r io.Reader) (*Bundle, error) {
 		return nil, fmt.Errorf("block %d: %w", count+1, err)
 	case strconv.Itoa(count) != first.Headers["Blocks"]:
 		return nil, fmt.Errorf("it is cut short or damaged: %d whole blocks follow the first, which announces %q", count, first.Headers["Blocks"])
+	}
+	if err := b.complete(id); err != nil {
+		return nil, err
+	}
+	return b, nil
+}
+
+// complete verifies the statements, and gives the bundle the key or the certificate whose parts are in id, if there is one.
+func (b *Bundle) complete(id *trust.Identity) error {
+	ledger := trust.NewLedger(b.Network)
+	_, retired, err := sift(ledger, b.Statements)
+	switch {
+	case err != nil:
+		return err
+	case retired > 0:
+		return fmt.Errorf("one of its statements is refused: %w", trust.ErrRetired)
+	case b.Answer != nil && (id.Statement == nil || id.Certificate == nil || id.Private != nil):
+		return errors.New("it is an answer, and so must have a certificate and no key")
+	case b.Answer != nil:
+		b.Answer.Certificate = id.Statement
+		return ledger.Verify(id.Statement)
 	case id.Statement == nil && id.Private == nil:
-		return b, nil
+		return nil
 	case id.Statement == nil || id.Private == nil:
-		return nil, errors.New("it has a key without its certificate, or a certificate without its key")
+		return errors.New("it has a key without its certificate, or a certificate without its key")
 	}
 	id.Network = b.Network
+	id.Succession = ledger.Succession()
 	b.Identity = id
-	return b, id.Check()
+	return id.Check()
 }
 
 // addBlock adds a statement to the bundle, or a part of a key to id. It ignores blocks of unknown types.
@@ -122,9 +180,6 @@ func (b *Bundle) addBlock(block *pem.Block, id *trust.Identity) (err error) {
 	switch block.Type {
 	case statementBlock:
 		s, err := trust.Parse(block.Bytes)
-		if err == nil && !b.Network.Issues(s) {
-			err = trust.ErrForeign
-		}
 		b.Statements = append(b.Statements, s)
 		return err
 	case secretBlock:
@@ -132,11 +187,9 @@ func (b *Bundle) addBlock(block *pem.Block, id *trust.Identity) (err error) {
 	case certificateBlock:
 		id.Statement, err = trust.Parse(block.Bytes)
 	case keyBlock:
-		key, _ := x509.ParsePKCS8PrivateKey(block.Bytes)
-		id.Private, _ = key.(ed25519.PrivateKey)
-		if id.Private == nil {
-			err = errors.New("it is not an Ed25519 key")
-		}
+		id.Private, err = parsePrivate(block)
+	case answerBlock:
+		b.Answer = &Answer{sealed: block.Bytes}
 	case networkBlock:
 		err = errors.New("a second file starts here; give one at a time")
 	}

@@ -1,11 +1,12 @@
 // Package keyfolder keeps a device's keys in a folder that only its user can read. It has the files
 // for the types of package trust:
 //
-//	root.pem    the network's root key, only in the folder where the network was created
+//	root.pem    the network's root key, only in the folder where the network was created or its root replaced
 //	member.pem  this device's key and certificate
 //	store.key   the secret that encrypts this device's state
 //	ledger/     the network's certificates, revocations, grants and envelopes, a file for each
 //	withheld/   certificates of replacement keys that are not yet in use, only beside root.pem
+//	requests/   keys that wait for the answer to their request
 //
 // Every file is replaced atomically, and a secret that other users can read is refused. Running
 // programs look at the folder every PollEvery, so a change needs no restart.
@@ -13,13 +14,13 @@ package keyfolder
 
 import (
 	"bytes"
-	"crypto/rand"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -39,8 +40,9 @@ const (
 	rootFile, memberFile, storeFile = "root.pem", "member.pem", "store.key"
 	// A replacement key's certificate waits in withheldDir until its holder starts to use the key.
 	// In the ledger it would spread to all nodes, which would then refuse the key still in use.
-	ledgerDir, withheldDir = "ledger", "withheld"
-	extension              = ".ndncert"
+	ledgerDir, withheldDir    = "ledger", "withheld"
+	requestsDir, recoveryFile = "requests", "recovery.pem"
+	extension                 = ".ndncert"
 )
 
 // ErrNoMember means that a folder has no key of its own.
@@ -146,74 +148,82 @@ func (f Folder) StoreSecret() ([]byte, error) {
 	return secret, nil
 }
 
-// network returns the root's certificate, from whichever key the folder has.
-func (f Folder) network() (*trust.Statement, error) {
+// anyIdentity returns the folder's root key, or else its member's key.
+func (f Folder) anyIdentity() (*trust.Identity, error) {
 	id, err := f.identity(rootFile)
 	if errors.Is(err, fs.ErrNotExist) {
-		id, err = f.Member()
+		return f.Member()
 	}
-	if err != nil {
-		return nil, err
-	}
-	return id.Network, nil
+	return id, err
 }
 
-// Ledger reads and verifies the folder's certificates and revocations.
+// Ledger reads and verifies the folder's statements. If only some are bad, it returns the rest with the error.
 func (f Folder) Ledger() (*trust.Ledger, error) {
-	network, err := f.network()
+	id, err := f.anyIdentity()
 	if err != nil {
 		return nil, err
 	}
-	l := trust.NewLedger(network)
+	l := trust.NewLedger(id.Network)
+	l.Adopt(id.Succession...)
 	return l, f.addTo(l, ledgerDir)
 }
 
 func (f Folder) addTo(l *trust.Ledger, dir string) error {
-	return f.each(dir, map[string]bool{}, func(s *trust.Statement) error {
-		_, err := l.Add(s)
-		return err
-	})
+	return f.each(dir, map[string]bool{}, l.Load)
 }
 
-// each calls use for the statements in dir whose file names are not in seen, and adds those
-// names to seen. It carries on past a bad file, and returns the first error.
+// each calls use for the statements in dir whose file names are not in seen, in an order in which they verify,
+// and adds those names to seen. It carries on past a bad file, and returns the first error.
 func (f Folder) each(dir string, seen map[string]bool, use func(*trust.Statement) error) (first error) {
 	entries, err := os.ReadDir(f.path(dir))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	for _, entry := range entries {
-		if name := entry.Name(); strings.HasSuffix(name, extension) && !seen[name] {
-			seen[name] = true
-			if err := useFile(f.path(dir, name), use); err != nil && first == nil {
-				first = fmt.Errorf("%s: %w; delete it, and nodes or 'soma keys export' will supply it again", f.path(dir, name), err)
-			}
+	check := func(name string, err error) {
+		if err != nil && first == nil {
+			first = fmt.Errorf("%s: %w; delete it, and nodes or 'soma keys export' will supply it again", f.path(dir, name), err)
 		}
+	}
+	var statements []*trust.Statement
+	names := map[*trust.Statement]string{}
+	for _, entry := range entries {
+		name := entry.Name()
+		if !strings.HasSuffix(name, extension) || seen[name] {
+			continue
+		}
+		seen[name] = true
+		s, err := readStatement(f.path(dir, name))
+		check(name, err)
+		if err == nil {
+			statements = append(statements, s)
+			names[s] = name
+		}
+	}
+	slices.SortStableFunc(statements, trust.SuccessionFirst)
+	for _, s := range statements {
+		check(names[s], use(s))
 	}
 	return first
 }
 
-func useFile(path string, use func(*trust.Statement) error) error {
+func readStatement(path string) (*trust.Statement, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	wire, err := base64.StdEncoding.DecodeString(string(text))
 	if err != nil {
-		return fmt.Errorf("it is damaged: %w", err)
+		return nil, fmt.Errorf("it is damaged: %w", err)
 	}
-	s, err := trust.Parse(wire)
-	if err != nil {
-		return err
-	}
-	return use(s)
+	return trust.Parse(wire)
 }
 
 func fileOf(s *trust.Statement) string { return fmt.Sprintf("%016x%s", s.ID, extension) }
 
 // Keep writes statements, which the caller has verified, to the ledger. It returns how many were new.
+// The succession is written first, so that a reader or a crash never finds a statement that cannot be verified.
 func (f Folder) Keep(statements ...*trust.Statement) (added int, err error) {
-	for _, s := range statements {
+	for _, s := range slices.SortedStableFunc(slices.Values(statements), trust.SuccessionFirst) {
 		path := f.path(ledgerDir, fileOf(s))
 		if text, _ := os.ReadFile(path); bytes.Equal(text, Base64(s)) {
 			continue
@@ -225,51 +235,4 @@ func (f Folder) Keep(statements ...*trust.Statement) (added int, err error) {
 		_ = os.Remove(f.path(withheldDir, fileOf(s))) // A certificate in the ledger is no longer withheld.
 	}
 	return added, nil
-}
-
-// Join adds a bundle's statements to the folder, and its key too if it is an invitation. It
-// returns how many statements were new.
-func (f Folder) Join(b *Bundle) (added int, err error) {
-	network, err := f.network()
-	switch isNew := errors.Is(err, ErrNoMember); {
-	case isNew && b.Identity != nil: // An invitation may start a folder.
-	case err != nil:
-		return 0, err
-	case network.ID != b.Network.ID:
-		return 0, fmt.Errorf("%s has the keys of another network, %s (%s); name another folder with --keys", f, network.Holder, network.KeyID())
-	}
-	if b.Identity == nil {
-		return f.Keep(b.Statements...)
-	}
-	if err := f.checkSuccessor(b.Identity); err != nil {
-		return 0, err
-	}
-	if err := f.prepare(); err != nil {
-		return 0, err
-	}
-	secret := make([]byte, trust.SecretSize)
-	_, _ = rand.Read(secret) // crypto/rand never returns an error.
-	err = safefile.Create(f.path(storeFile), []byte(base64.StdEncoding.EncodeToString(secret)+"\n"))
-	if err != nil && !errors.Is(err, fs.ErrExist) {
-		return 0, err
-	}
-	if err := safefile.Replace(f.path(memberFile), (&Bundle{Network: b.Network, Identity: b.Identity}).Encode()); err != nil {
-		return 0, err
-	}
-	return f.Keep(append(b.Statements, b.Identity.Statement)...)
-}
-
-// checkSuccessor fails unless the folder has no key yet, or an earlier key of the same holder.
-// A mistaken invitation thus cannot overwrite a key that is still needed.
-func (f Folder) checkSuccessor(id *trust.Identity) error {
-	switch old, _ := f.Member(); {
-	case id.Kind == trust.Root:
-		return errors.New("that is a network's root key, and not an invitation")
-	case old == nil:
-	case !old.Holder.Equal(id.Holder):
-		return fmt.Errorf("%s has the key of %s, and a folder holds one; name another for %s with --keys", f, old.Holder, id.Holder)
-	case old.Issued > id.Issued:
-		return fmt.Errorf("%s has a later key of %s than this one", f, old.Holder)
-	}
-	return nil
 }

@@ -75,7 +75,15 @@ func TestAFolderIsPrivateAndKeepsItsStoreKeyAcrossARotation(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add(invitation().Encode())
 	f.Add(Base64(invitation().Network))
+	n := trusttest.New(1)
+	next := n.Replaced(n.Recovery())
+	hub := next.Key("/hub", trust.Node)
+	f.Add((&Bundle{Network: n.Network, Identity: hub}).Encode())
+	f.Add((&Bundle{Network: n.Network, Statements: next.Succession, Answer: &Answer{Certificate: hub.Statement}}).Encode())
+	f.Add(EncodeRequest(trust.NewRequest(hub.Private)))
 	f.Fuzz(func(t *testing.T, text []byte) {
+		_, _ = ReadRequest(bytes.NewReader(text))
+		_, _, _ = parseSealed(text)
 		_, _, _ = ReadPublicKey(bytes.NewReader(text))
 		if b, err := ReadBundle(bytes.NewReader(text)); err == nil {
 			_, err := ReadBundle(bytes.NewReader(b.Encode()))

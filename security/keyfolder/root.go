@@ -15,8 +15,8 @@ import (
 
 // Create makes a new network, writes its root key to the folder, and returns the root's certificate.
 func (f Folder) Create(name ndn.Name) (*trust.Statement, error) {
-	if old, err := f.network(); err == nil {
-		return nil, fmt.Errorf("%s already has the keys of the network %s; name another folder with --keys", f, old.Holder)
+	if old, err := f.anyIdentity(); err == nil {
+		return nil, fmt.Errorf("%s already has the keys of the network %s; name another folder with --keys", f, old.Network.Holder)
 	} else if !errors.Is(err, ErrNoMember) {
 		return nil, err
 	}
@@ -38,7 +38,7 @@ type Root struct {
 	public, issued *trust.Ledger
 }
 
-// Root opens the folder in which a network was created.
+// Root opens the folder that has the root key in force.
 func (f Folder) Root() (*Root, error) {
 	id, err := f.identity(rootFile)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -51,6 +51,10 @@ func (f Folder) Root() (*Root, error) {
 	if r.public, err = f.Ledger(); err != nil {
 		return nil, err
 	}
+	if root := r.public.Root(); !root.Key.Equal(id.Key) {
+		return nil, fmt.Errorf("the root key in %s has been replaced by %s; use the folder where 'soma keys root replace' was run", f, root.KeyID())
+	}
+	id.Succession = r.public.Succession() // The recovery key may be later than the root's file.
 	r.issued = r.public.Clone()
 	err = f.addTo(r.issued, withheldDir)
 	if all := r.issued.FromRoot(); len(all) > 0 {
@@ -129,7 +133,7 @@ func (r *Root) Share(holder ndn.Name, t trust.Terms) (*trust.Statement, error) {
 // the certificates of the keys that it has revoked.
 func (r *Root) Revoke(holder ndn.Name, keyID string) (revoked []*trust.Statement, err error) {
 	for _, c := range slices.Clone(r.issued.FromRoot()) {
-		if c.Certificate == nil || !c.Holder.Equal(holder) || keyID != "" && keyID != c.KeyID() || r.issued.KeyStatus(c, time.Time{}) == trust.Revoked {
+		if c.Certificate == nil || c.IsSuccession() || !c.Holder.Equal(holder) || keyID != "" && keyID != c.KeyID() || r.issued.KeyStatus(c, time.Time{}) == trust.Revoked {
 			continue
 		}
 		s, err := r.authority.Revoke(time.Now(), c.Key)

@@ -49,6 +49,8 @@ type Channel struct {
 	initiated, accepted *handshake
 	triedAt             mono.Time
 	tried               bool
+	// newsHeard counts the statements of a succession that have come from the peer.
+	newsHeard uint64
 
 	// unanswered counts the messages sealed since heardAt. The first of them was sealed at askedAt.
 	heardAt, askedAt mono.Time
@@ -59,6 +61,7 @@ type Channel struct {
 type session struct {
 	peer          *trust.Statement
 	self          *trust.Identity
+	root          *trust.Statement // This was the root in force at both ends at the handshake.
 	send, receive noise.Cipher
 	sent          [2]uint32
 	received      [2]window
@@ -96,8 +99,8 @@ func (c *Channel) dropSessions() {
 }
 
 // Review ends the sessions whose peer's key has been revoked. If either end's key has only been
-// replaced or has expired, it starts a new handshake. Call it after the guard has changed. It
-// reports whether a session is left.
+// replaced or has expired, or the root has been replaced, it starts a new handshake. Call it after the
+// guard has changed. It reports whether a session is left.
 func (c *Channel) Review(now mono.Time) bool {
 	revoked := func(s *session) bool { return s != nil && c.guard.KeyStatus(s.peer, time.Time{}) == trust.Revoked }
 	if c.initiated != nil && revoked(c.initiated.session) {
@@ -109,7 +112,7 @@ func (c *Channel) Review(now mono.Time) bool {
 	if revoked(c.current) {
 		c.Close()
 	}
-	if s := c.current; s != nil && (s.self != c.guard.Self || c.guard.Active(now, s.peer) != nil) {
+	if s := c.current; s != nil && (s.self != c.guard.Self || s.root != c.guard.Root() || c.guard.Active(now, s.peer) != nil) {
 		s.renewAt = min(s.renewAt, now)
 		c.Want(now)
 	}

@@ -100,8 +100,8 @@ type Endpoint struct {
 	// seen has the ephemeral keys of the hellos that are being answered, and of those in completed.
 	seen map[[keySize]byte]bool
 	// completed has the ephemeral keys of the latest finished handshakes, oldest first.
-	completed                   [][keySize]byte
-	members, unknown, contended tokenBucket
+	completed                         [][keySize]byte
+	members, unknown, contended, news tokenBucket
 
 	own    groupKey
 	groups map[uint64]*groupKey // Neighbours' group keys are found by the ID of their certificate.

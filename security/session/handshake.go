@@ -2,7 +2,6 @@ package session
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,7 +16,7 @@ import (
 // A handshake is Noise's three messages, and a fourth that tells the initiator to stop repeating
 // the third. Their payloads are:
 //
-//	hello    the digest of the initiator's ledger
+//	hello    the digest of the initiator's ledger, and which root it has (see succession.go)
 //	answer   the responder's certificate, unless its ledger is the same
 //	finish   the initiator's group key, and its certificate if the answer had one
 //	confirm  the responder's group key
@@ -48,6 +47,7 @@ type handshake struct {
 	kind        Kind
 	sent, heard []byte
 	agreed      uint64
+	root        *trust.Statement
 	session     *session
 }
 
@@ -67,8 +67,8 @@ func (c *Channel) Want(now mono.Time) {
 		c.Send(now, c.initiated.kind, c.initiated.sent)
 		return
 	}
-	c.initiated = &handshake{state: c.newHandshake(true), beganAt: now, agreed: c.guard.Digest()}
-	c.write(now, c.initiated, hello, binary.BigEndian.AppendUint64(nil, c.initiated.agreed))
+	c.initiated = &handshake{state: c.newHandshake(true), beganAt: now, agreed: c.guard.Digest(), root: c.guard.Root()}
+	c.write(now, c.initiated, hello, greeting{digest: c.initiated.agreed, replacedAt: c.guard.ReplacedAt(), next: c.newsHeard}.encode())
 }
 
 // write sends a handshake's next message. After the finish it returns the ciphers for what the
@@ -102,7 +102,7 @@ func (c *Channel) onHello(now mono.Time, message []byte) error {
 	if message == nil {
 		return ErrUnsealed
 	}
-	h := &handshake{beganAt: now, ephemeral: [keySize]byte(message)}
+	h := &handshake{beganAt: now, ephemeral: [keySize]byte(message), root: c.guard.Root()}
 	switch old := c.accepted; {
 	case old != nil && old.ephemeral == h.ephemeral && old.session == nil && old.sent != nil:
 		c.Send(now, answer, old.sent)
@@ -113,15 +113,25 @@ func (c *Channel) onHello(now mono.Time, message []byte) error {
 		return ErrNotYet
 	}
 	h.state = c.newHandshake(false)
-	digest, _, _, err := h.state.ReadMessage(nil, message)
-	if err != nil || len(digest) < 8 {
+	payload, _, _, err := h.state.ReadMessage(nil, message)
+	greeted, ok := parseGreeting(payload)
+	switch {
+	case err != nil || !ok:
 		return ErrUnsealed
+	case greeted.replacedAt != c.guard.ReplacedAt() && !c.news.take(now, memberInterval, memberBurst):
+		return ErrNotYet
+	case greeted.replacedAt < c.guard.ReplacedAt():
+		c.tellNews(now, h, greeted.next)
+		return nil
+	case greeted.replacedAt > c.guard.ReplacedAt():
+		c.Want(now)
+		return nil
 	}
 	c.dropAccepted()
 	c.accepted = h
 	c.seen[h.ephemeral] = true
 	certificate := c.self.Wire
-	if binary.BigEndian.Uint64(digest) == c.guard.Digest() {
+	if greeted.digest == c.guard.Digest() {
 		h.agreed = c.guard.Digest()
 		certificate = nil
 	}
@@ -142,6 +152,9 @@ func (c *Channel) onAnswer(now mono.Time, message []byte) error {
 	certificate, _, _, err := h.state.ReadMessage(nil, message)
 	if err != nil {
 		return ErrUnsealed
+	}
+	if len(certificate) > 0 && certificate[0] == newsMark {
+		return c.hearNews(now, certificate[1:])
 	}
 	peer, err := c.admit(now, h, certificate)
 	if err != nil {
@@ -212,9 +225,12 @@ func (c *Channel) admit(now mono.Time, h *handshake, certificate []byte) (*trust
 func (c *Channel) newSession(now mono.Time, h *handshake, peer *trust.Statement, send, receive *noise.CipherState) *session {
 	// A byte of the ephemeral key randomises the renewal, so that a medium's links do not all renew together.
 	spread := sessionLife * time.Duration(h.state.LocalEphemeral().Public[0]) / 256
-	s := &session{peer: peer, self: c.self, send: send.Cipher(), receive: receive.Cipher(), renewAt: now.Add(sessionLife + spread), agreed: h.agreed}
+	s := &session{peer: peer, self: c.self, root: h.root, send: send.Cipher(), receive: receive.Cipher(), renewAt: now.Add(sessionLife + spread), agreed: h.agreed}
 	if left := peer.Until.Sub(c.guard.Wall(now)); !peer.Until.IsZero() && left < sessionLife+spread {
 		s.renewAt = now.Add(left)
+	}
+	if s.root != c.guard.Root() {
+		s.renewAt = now // The root was replaced during the handshake, and the next one tells the peer.
 	}
 	h.state = nil // This lets go of the ephemeral secret.
 	return s

@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"crypto/sha256"
 	"crypto/x509"
+	"encoding/hex"
 	"io"
 	"time"
 
@@ -58,14 +59,22 @@ func KeyName(holder ndn.Name, key []byte) ndn.Name {
 // Enrol makes a key, and certifies it.
 func (a *Authority) Enrol(now time.Time, holder ndn.Name, t Terms) (id *Identity, err error) {
 	private, spki := a.newKey()
-	id = &Identity{Network: a.Network, Private: private}
+	id = &Identity{Network: a.Network, Succession: a.Succession, Private: private}
 	var link []byte
 	if t.Kind.Links() {
 		id.NetworkSecret = a.NetworkSecret
 		link = LinkKey(private).PublicKey().Bytes()
 	}
-	id.Statement, err = a.issue(now, KeyName(holder, spki), certifies, spki, &t, link)
+	id.Statement, err = a.issue(now, KeyName(holder, spki), certifies, spki, &t, linkNote(t.Kind, link))
 	return id, err
+}
+
+// linkNote returns the entry of a certificate's description for its link key, if its kind has one.
+func linkNote(kind Kind, link []byte) map[string]string {
+	if !kind.Links() {
+		return nil
+	}
+	return map[string]string{"link": hex.EncodeToString(link)}
 }
 
 // Certify grants terms to a public key that was made elsewhere, in X.509's SubjectPublicKeyInfo.
@@ -93,7 +102,7 @@ func (a *Authority) Grant(now time.Time, key ndn.Name, g Grant) (*Statement, err
 	return a.issue(now, key, what, tlv.Append(nil, ndn.TypeName, g.Prefix), nil, nil)
 }
 
-func (a *Authority) issue(now time.Time, key ndn.Name, what string, content []byte, t *Terms, link []byte) (*Statement, error) {
+func (a *Authority) issue(now time.Time, key ndn.Name, what string, content []byte, t *Terms, notes map[string]string) (*Statement, error) {
 	a.Latest = max(a.Latest+1, uint64(max(now.UnixMilli(), 0)))
 	d := ndn.Data{Name: statementName(key, what, a.Latest), Content: content}
 	if what == certifies {
@@ -101,7 +110,7 @@ func (a *Authority) issue(now time.Time, key ndn.Name, what string, content []by
 	}
 	signer := issuer{Identity: a.Identity}
 	if t != nil {
-		signer.terms = appendTerms(nil, now, *t, link)
+		signer.terms = appendTerms(nil, now, *t, notes)
 	}
 	return Parse(d.AppendSigned(nil, signer))
 }

@@ -12,6 +12,8 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,6 +28,8 @@ type Kind string
 const (
 	// Root signs statements, and nothing else.
 	Root Kind = "root"
+	// Recovery replaces the root, and does nothing else.
+	Recovery Kind = "recovery"
 	// Sensor publishes.
 	Sensor Kind = "sensor"
 	// Node also opens links, and reads what it may publish.
@@ -65,6 +69,8 @@ type Certificate struct {
 	Algorithm uint64
 	// Link is the X25519 public key for handshakes and envelopes. Only nodes and gateways have one.
 	Link []byte
+	// Replacement is set only for a root that is not the network's first.
+	Replacement *Replacement
 
 	public crypto.PublicKey
 	// content is the key as the certificate has it, which for HMAC is the secret.
@@ -95,6 +101,11 @@ func parseCertificate(d *ndn.Data, secret bool) (c *Certificate, err error) {
 			return nil, err
 		}
 		c.Prefixes = append(c.Prefixes, prefix)
+	}
+	if c.Kind == Root {
+		if c.Replacement, err = parseReplacement(described); err != nil {
+			return nil, err
+		}
 	}
 	c.Link, err = hex.DecodeString(described["link"])
 	return c, err
@@ -129,8 +140,8 @@ func description(info []byte) map[string]string {
 	return described
 }
 
-// appendTerms appends the ValidityPeriod and the AdditionalDescription.
-func appendTerms(dst []byte, from time.Time, t Terms, link []byte) []byte {
+// appendTerms appends the ValidityPeriod and the AdditionalDescription, which has the notes as further entries.
+func appendTerms(dst []byte, from time.Time, t Terms, notes map[string]string) []byte {
 	end := never
 	if !t.Until.IsZero() {
 		end = t.Until.UTC().Format(timeLayout)
@@ -141,10 +152,12 @@ func appendTerms(dst []byte, from time.Time, t Terms, link []byte) []byte {
 	for _, prefix := range t.Prefixes {
 		prefixes = append(prefixes, prefix.String())
 	}
+	described := map[string]string{"kind": string(t.Kind), "prefixes": strings.Join(prefixes, " ")}
+	maps.Copy(described, notes)
 	var entries []byte
-	for _, pair := range [][2]string{{"kind", string(t.Kind)}, {"link", hex.EncodeToString(link)}, {"prefixes", strings.Join(prefixes, " ")}} {
-		if pair[1] != "" {
-			entries = tlv.Append(entries, typeEntry, tlv.Append(tlv.Append(nil, typeEntryKey, []byte(pair[0])), typeEntryValue, []byte(pair[1])))
+	for _, key := range slices.Sorted(maps.Keys(described)) {
+		if value := described[key]; value != "" {
+			entries = tlv.Append(entries, typeEntry, tlv.Append(tlv.Append(nil, typeEntryKey, []byte(key)), typeEntryValue, []byte(value)))
 		}
 	}
 	return tlv.Append(dst, typeDescription, entries)

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -59,24 +60,38 @@ func (g *Guard) OnChange(listen func(now mono.Time, added []*Statement)) {
 	g.listeners = append(g.listeners, listen)
 }
 
-// Learn adds the statements that verify, and returns the error of the first that does not.
+// Learn adds the statements that verify, in whatever order they are given. It returns an error if one does not.
 func (g *Guard) Learn(now mono.Time, wires ...[]byte) (first error) {
-	var added []*Statement
+	var statements []*Statement
 	for _, wire := range wires {
 		s, err := Parse(wire)
-		isNew := false
 		if err == nil {
-			isNew, err = g.Add(s)
+			statements = append(statements, s)
 		}
+		first = cmp.Or(first, err)
+	}
+	added, err := g.addAll(statements)
+	if len(added) > 0 {
+		g.notify(now, added)
+	}
+	return cmp.Or(first, err)
+}
+
+// addAll returns the statements that count now and did not before. A replacement of the root may bring back some that an earlier one cancelled.
+func (g *Guard) addAll(statements []*Statement) (added []*Statement, first error) {
+	slices.SortStableFunc(statements, SuccessionFirst)
+	root, cancelled := g.root, g.cancelled
+	for _, s := range statements {
+		isNew, err := g.Add(s)
 		if isNew {
 			added = append(added, s)
 		}
 		first = cmp.Or(first, err)
 	}
-	if len(added) > 0 {
-		g.notify(now, added)
+	if g.root != root {
+		added = append(added, slices.DeleteFunc(slices.SortedFunc(maps.Values(cancelled), order), g.IsCancelled)...)
 	}
-	return first
+	return added, first
 }
 
 // Become changes the node's own key for a later one of the same holder.
@@ -84,17 +99,12 @@ func (g *Guard) Become(now mono.Time, id *Identity) error {
 	if id.Network.ID != g.Network.ID || !id.Holder.Equal(g.Self.Holder) || id.Kind != g.Self.Kind {
 		return fmt.Errorf("the new key is that of the %s %s in %s, and only a restart can change that", id.Kind, id.Holder, id.Network.Holder)
 	}
-	added, err := g.Add(id.Statement)
-	if err != nil {
-		return err
+	added, err := g.addAll(append(slices.Clone(id.Succession), id.Statement))
+	if err == nil {
+		g.Self = id
 	}
-	g.Self = id
-	if added {
-		g.notify(now, []*Statement{id.Statement})
-	} else {
-		g.notify(now, nil)
-	}
-	return nil
+	g.notify(now, added)
+	return err
 }
 
 // notify notes which holders have a new key, and calls the listeners.
@@ -154,7 +164,7 @@ func (g *Guard) author(name ndn.Name, signatureInfo []byte) (*Statement, error) 
 	switch c := g.Locate(signatureInfo); {
 	case c == nil:
 		return nil, errUnsigned
-	case g.revoked[string(c.Key)]:
+	case g.IsRevoked(c):
 		return nil, fmt.Errorf("the key of %s is %s", c.Holder, Revoked)
 	case !c.Covers(name):
 		return nil, errOutside
@@ -192,7 +202,7 @@ func (g *Guard) HasRevoked(wire []byte) bool {
 	}
 	_, info := d.Signed()
 	c := g.Locate(info)
-	return c != nil && g.revoked[string(c.Key)]
+	return c != nil && g.IsRevoked(c)
 }
 
 // IsRevoked reports whether a certificate's key has been revoked.
@@ -246,7 +256,7 @@ func (g *Guard) Prover(p Proof) *Statement {
 	if len(p) != ProofSize {
 		return nil
 	}
-	if c := g.Get(binary.BigEndian.Uint64(p)); c != nil && c.Certificate != nil && !g.revoked[string(c.Key)] {
+	if c := g.Get(binary.BigEndian.Uint64(p)); c != nil && c.Certificate != nil && !c.IsSuccession() && !g.IsRevoked(c) {
 		return c
 	}
 	return nil

@@ -17,8 +17,10 @@ import (
 // Identity is a private key with its certificate. It is never changed, and is an ndn.Signer.
 type Identity struct {
 	*Statement
-	// Network is the root's certificate.
+	// Network is the certificate of the network's first root.
 	Network *Statement
+	// Succession leads from that to the root that was in force when the key was certified. It is empty if there was no recovery key then.
+	Succession []*Statement
 	// NetworkSecret is known to the root and to nodes, and keeps strangers from even starting a handshake.
 	NetworkSecret []byte
 	Private       ed25519.PrivateKey
@@ -26,14 +28,19 @@ type Identity struct {
 
 // Check fails unless the parts of an identity belong together.
 func (id *Identity) Check() error {
-	switch {
-	case id.Certificate == nil || id.Network.CheckRoot() != nil:
+	if id.Certificate == nil || id.Network.CheckRoot() != nil {
 		return errors.New("a certificate is missing")
-	case !id.Network.Issues(id.Statement):
-		return errors.New("the network's root did not sign its certificate")
-	case !id.Private.Public().(ed25519.PublicKey).Equal(id.public):
+	}
+	l := NewLedger(id.Network)
+	for _, s := range append(slices.Clip(id.Succession), id.Statement) {
+		if _, err := l.Add(s); err != nil {
+			return fmt.Errorf("the network's root did not sign its certificate: %w", err)
+		}
+	}
+	switch {
+	case !id.HasKey(id.Private):
 		return errors.New("the private key is not that of the certificate")
-	case (id.Kind.Links() || id.Kind == Root) && len(id.NetworkSecret) != SecretSize:
+	case (id.Kind.Links() || id.Kind == Root || id.Kind == Recovery) && len(id.NetworkSecret) != SecretSize:
 		return errors.New("the network's secret is missing")
 	case id.Kind.Links() && !bytes.Equal(LinkKey(id.Private).PublicKey().Bytes(), id.Link):
 		return errors.New("the key for links is not that of the certificate")
@@ -81,6 +88,8 @@ type Purpose string
 
 // The purposes.
 const (
+	ForRequest  Purpose = "request"
+	ForAnswer   Purpose = "answer"
 	ForBeacon   Purpose = "beacon"
 	ForCall     Purpose = "call"
 	ForReply    Purpose = "reply"

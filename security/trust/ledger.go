@@ -3,6 +3,7 @@ package trust
 import (
 	"cmp"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"sort"
@@ -34,10 +35,13 @@ const (
 	Revoked  KeyStatus = "revoked"
 )
 
-// Ledger is the statements of one network that are known here. It only grows, so two ledgers
-// that exchange their statements end up equal, whatever the order. It is not safe for concurrent use.
+// Ledger is the statements of one network that are known here. It forgets none, and which of them count does not
+// depend on the order of their arrival, so two ledgers that exchange their statements end up equal. Those that a
+// replacement of the root has cancelled are set aside, and are not passed on. It is not safe for concurrent use.
 type Ledger struct {
+	// Network is the certificate of the first root, which identifies the network for good.
 	Network *Statement
+	succession
 
 	// These are sorted by Issued.
 	all, fromRoot []*Statement
@@ -55,6 +59,11 @@ type Ledger struct {
 	byKey, byHolder, byLink map[string]*Statement
 	byDigest                map[[sha256.Size]byte]*Statement
 	revoked                 map[string]bool
+	rulings                 uint64
+	// Cancelled certificates have indexes of their own, so that what their keys have signed can be found and dropped.
+	cancelled         map[uint64]*Statement
+	cancelledByKey    map[string]*Statement
+	cancelledByDigest map[[sha256.Size]byte]*Statement
 }
 
 // NewLedger returns an empty ledger for the network with a root certificate.
@@ -63,6 +72,8 @@ func NewLedger(network *Statement) *Ledger {
 		Network: network, byID: map[uint64]*Statement{}, byDigest: map[[sha256.Size]byte]*Statement{}, revoked: map[string]bool{},
 		byKey: map[string]*Statement{}, byHolder: map[string]*Statement{}, byLink: map[string]*Statement{},
 		envelopesOf: map[string]int{}, about: map[string][]*Statement{}, nodes: map[string]bool{}, byContentKey: map[uint64][]*Statement{},
+		cancelled: map[uint64]*Statement{}, cancelledByKey: map[string]*Statement{}, cancelledByDigest: map[[sha256.Size]byte]*Statement{},
+		succession: newSuccession(network),
 	}
 }
 
@@ -70,25 +81,33 @@ func NewLedger(network *Statement) *Ledger {
 func (l *Ledger) Clone() *Ledger {
 	clone := NewLedger(l.Network)
 	clone.Adopt(l.all...)
+	clone.Adopt(l.Cancelled()...)
 	return clone
 }
 
 // Adopt takes in statements that another ledger of the network has verified.
 func (l *Ledger) Adopt(statements ...*Statement) {
 	for _, s := range statements {
-		if l.byID[s.ID] == nil {
+		if !l.holds(s) {
 			l.insert(s)
 		}
 	}
 }
 
-// Add verifies a statement and takes it in. It reports whether it is new.
+// holds reports whether a statement would add nothing. That is so for all but the first certificate of a recovery key,
+// or a thief of the first root could use up the room for replacements.
+func (l *Ledger) holds(s *Statement) bool {
+	return l.byID[s.ID] != nil || l.cancelled[s.ID] != nil || s.isRecovery() && l.recovery != nil
+}
+
+// Add verifies a statement and takes it in. It reports whether it is new. A later root's statement
+// verifies only once the ledger has that root's Succession.
 func (l *Ledger) Add(s *Statement) (added bool, err error) {
-	switch {
-	case l.byID[s.ID] != nil || s.ID == l.Network.ID:
+	if known := l.byID[s.ID]; known != nil && known.digest == s.digest || s.digest == l.Network.digest {
 		return false, nil
-	case !l.Network.Issues(s):
-		return false, ErrForeign
+	}
+	if err := l.Verify(s); err != nil || l.holds(s) {
+		return false, err
 	}
 	if err := l.checkRoom(s); err != nil {
 		return false, err
@@ -97,11 +116,23 @@ func (l *Ledger) Add(s *Statement) (added bool, err error) {
 	return true, nil
 }
 
+// Load is Add for a statement that was saved. If that has been cancelled since, it is set aside, which is no error.
+func (l *Ledger) Load(s *Statement) error {
+	_, err := l.Add(s)
+	if errors.Is(err, ErrRetired) {
+		l.Adopt(s)
+		return nil
+	}
+	return err
+}
+
 func (l *Ledger) checkRoom(s *Statement) error {
 	count := l.revocations
 	switch {
 	case s.Envelope != nil:
 		return l.checkEnvelopeRoom(s)
+	case s.IsSuccession():
+		return l.checkSuccessionRoom()
 	case s.Certificate != nil:
 		count = l.certificates
 	case s.Grant != nil:
@@ -144,6 +175,17 @@ func insertSorted(statements []*Statement, s *Statement) []*Statement {
 }
 
 func (l *Ledger) insert(s *Statement) {
+	l.index(s)
+	if s.IsSuccession() && l.follow(s, l.Network) {
+		l.reindex()
+	}
+}
+
+func (l *Ledger) index(s *Statement) {
+	if l.IsCancelled(s) {
+		l.setAside(s)
+		return
+	}
 	l.all = insertSorted(l.all, s)
 	l.byID[s.ID] = s
 	l.digest ^= s.ID
@@ -153,6 +195,10 @@ func (l *Ledger) insert(s *Statement) {
 		return
 	}
 	l.fromRoot = insertSorted(l.fromRoot, s)
+	l.rulings++
+	if s.IsSuccession() {
+		return
+	}
 	l.about[string(s.Holder)] = insertSorted(l.about[string(s.Holder)], s)
 	switch {
 	case s.Certificate != nil:
@@ -163,6 +209,14 @@ func (l *Ledger) insert(s *Statement) {
 		l.revocations++
 		l.revoked[string(s.Key)] = true
 		l.findLatest(s.Holder)
+	}
+}
+
+func (l *Ledger) setAside(s *Statement) {
+	l.cancelled[s.ID] = s
+	if s.Certificate != nil {
+		keepLatest(l.cancelledByKey, string(s.Key), s)
+		keepLatest(l.cancelledByDigest, sha256.Sum256(s.content), s)
 	}
 }
 
@@ -202,6 +256,9 @@ func (l *Ledger) All() []*Statement { return l.all }
 // FromRoot is All without the envelopes.
 func (l *Ledger) FromRoot() []*Statement { return l.fromRoot }
 
+// Rulings rises whenever FromRoot changes.
+func (l *Ledger) Rulings() uint64 { return l.rulings }
+
 // Envelopes returns those of a content key. The slice is not to be changed.
 func (l *Ledger) Envelopes(contentKey uint64) []*Statement { return l.byContentKey[contentKey] }
 
@@ -220,25 +277,35 @@ func (l *Ledger) Linking(key []byte) *Statement { return l.byLink[string(key)] }
 // Locate returns the certificate that a SignatureInfo's KeyLocator refers to, or nil. The
 // locator may be a key's name, the name of any certificate for that key, or the key's digest.
 func (l *Ledger) Locate(info []byte) *Statement {
+	if c := locate(info, l.byKey, l.byDigest); c != nil {
+		return c
+	}
+	return locate(info, l.cancelledByKey, l.cancelledByDigest)
+}
+
+func locate(info []byte, byKey map[string]*Statement, byDigest map[[sha256.Size]byte]*Statement) *Statement {
 	locator, _ := tlv.Find(info, ndn.TypeKeyLocator)
 	switch typ, value, _, _ := tlv.Cut(locator); {
 	case typ == ndn.TypeKeyDigest && len(value) == sha256.Size:
-		return l.byDigest[[sha256.Size]byte(value)]
+		return byDigest[[sha256.Size]byte(value)]
 	case typ != ndn.TypeName:
 		return nil
-	case l.byKey[string(value)] != nil:
-		return l.byKey[string(value)]
+	case byKey[string(value)] != nil:
+		return byKey[string(value)]
 	default:
 		rest, _ := ndn.Name(value).CutLast()
 		key, _ := rest.CutLast()
-		return l.byKey[string(key)]
+		return byKey[string(key)]
 	}
 }
+
+// IsRevoked reports whether a certificate's key has been revoked, or the certificate cancelled.
+func (l *Ledger) IsRevoked(c *Statement) bool { return l.revoked[string(c.Key)] || l.IsCancelled(c) }
 
 // KeyStatus returns a certificate's status at a time of day. With the zero time, no key is Expired.
 func (l *Ledger) KeyStatus(c *Statement, now time.Time) KeyStatus {
 	switch latest := l.byHolder[string(c.Holder)]; {
-	case l.revoked[string(c.Key)]:
+	case l.IsRevoked(c):
 		return Revoked
 	case latest != nil && !latest.Key.Equal(c.Key) && order(c, latest) < 0:
 		return Replaced

@@ -32,6 +32,7 @@ type Audience struct {
 	// Readers has the latest certificate of each, in order of name.
 	Readers []*Statement
 	// Losses has the IDs of the statements by which a reader has lost its right, or one of its keys, oldest first.
+	// A replacement of the root comes last, since it may have cancelled readers of whom the ledger no longer tells.
 	// Each of them calls for a new content key.
 	Losses []uint64
 }
@@ -52,6 +53,9 @@ func (l *Ledger) Audience(name ndn.Name) (a Audience) {
 		losses = append(losses, r.losses...)
 	}
 	slices.SortFunc(losses, order)
+	if l.root != l.Network {
+		losses = append(losses, l.root)
+	}
 	for _, s := range losses {
 		a.Losses = append(a.Losses, s.ID)
 	}
@@ -93,7 +97,9 @@ func (l *Ledger) boundaries(holder ndn.Name) []ndn.Name {
 
 // Concerning returns the statements from which a producer can work out the Audience of any name under a prefix,
 // and the envelopes that there are for those names. It leaves out the members that have never had a part in them.
+// The Succession is first, so they verify in the order given.
 func (l *Ledger) Concerning(prefix ndn.Name) (statements []*Statement) {
+	statements = l.Succession()
 	for _, holder := range slices.Sorted(maps.Keys(l.nodes)) {
 		hasRead := func(name ndn.Name) bool { return name.HasPrefix(prefix) && l.replay(ndn.Name(holder), name).hasRead }
 		if hasRead(prefix) || slices.ContainsFunc(l.boundaries(ndn.Name(holder)), hasRead) {

@@ -3,6 +3,8 @@
 // encrypted readings. Every node holds them all in its Ledger, so it can verify any reading, and
 // decrypt those that it may, while it is cut off from the root and from the reading's source.
 //
+// A recovery key can replace the root key. The network keeps its first root's certificate as its identity.
+//
 // An Authority issues statements, an Identity signs, and a node's Guard verifies. The package
 // does no I/O and reads no clock. Package keyfolder has the files, package session uses the keys
 // to encrypt links, and package wban/mesh/keysync spreads the statements between nodes.
@@ -10,6 +12,7 @@ package trust
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -41,9 +44,6 @@ const (
 	allows, denies, encloses   = "reads", "unreads", "envelope"
 )
 
-// ErrForeign means that the network's root did not sign a statement.
-var ErrForeign = errors.New("it is of another network")
-
 // Statement is a certificate, a revocation or a grant that a root has signed, or an envelope that a member has. It is never changed.
 type Statement struct {
 	Wire []byte
@@ -58,7 +58,10 @@ type Statement struct {
 	Grant    *Grant
 	Envelope *Envelope
 
-	data ndn.Data
+	data   ndn.Data
+	digest digest
+	// signer is the name in the KeyLocator.
+	signer ndn.Name
 }
 
 // Parse reads a copy of a statement, and does not verify it.
@@ -70,8 +73,12 @@ func Parse(wire []byte) (*Statement, error) {
 	if err := s.data.Parse(s.Wire); err != nil {
 		return nil, fmt.Errorf("it is not NDN Data: %w", err)
 	}
-	digest := s.data.Digest()
-	s.ID = binary.BigEndian.Uint64(digest[:])
+	sum := s.data.Digest()
+	s.digest = digest(sum[:digestSize])
+	s.ID = binary.BigEndian.Uint64(sum[:])
+	_, info := s.data.Signed()
+	locator, _ := tlv.Find(info, ndn.TypeKeyLocator)
+	s.signer, _ = tlv.Find(locator, ndn.TypeName)
 	rest, version := s.data.Name.CutLast()
 	key, what := rest.CutLast()
 	holder, named := holderOf(key)
@@ -103,6 +110,7 @@ func (s *Statement) parseContent(what string) (err error) {
 		s.Envelope, err = parseEnvelope(s.Key, s.Issued, s.data.Content)
 	default:
 		s.Certificate, err = parseCertificate(&s.data, what == shares)
+		err = cmp.Or(err, s.checkSuccession())
 	}
 	return err
 }
@@ -134,17 +142,9 @@ func (s *Statement) Signs(d *ndn.Data) bool {
 	return d.SignatureType == s.Algorithm && s.Verify(signed, d.SignatureValue)
 }
 
-// Issues reports whether a root's key signed a statement. For an envelope, it must have certified the key that did.
-func (s *Statement) Issues(other *Statement) bool {
-	if e := other.Envelope; e != nil {
-		return s.Issues(e.Issuer) && e.Issuer.Signs(&other.data)
-	}
-	return s.Signs(&other.data)
-}
-
 // CheckRoot fails unless the statement is a root's certificate for itself.
 func (s *Statement) CheckRoot() error {
-	if s.Certificate == nil || s.Kind != Root || s.Algorithm != ndn.SignatureEd25519 || !s.Issues(s) {
+	if s.Certificate == nil || s.Kind != Root || s.Algorithm != ndn.SignatureEd25519 || s.Replacement != nil || !s.Signs(&s.data) {
 		return errors.New("it is not the certificate of a network's root")
 	}
 	return nil
@@ -152,7 +152,7 @@ func (s *Statement) CheckRoot() error {
 
 // Covers reports whether a certificate's holder may publish a name.
 func (s *Statement) Covers(name ndn.Name) bool {
-	publishes := s.Kind != Root && s.Kind != Admin
+	publishes := s.Kind != Root && s.Kind != Recovery && s.Kind != Admin
 	return publishes && (name.HasPrefix(s.Holder) || slices.ContainsFunc(s.Prefixes, name.HasPrefix))
 }
 

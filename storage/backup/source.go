@@ -69,9 +69,9 @@ func (s Stopped) Snapshot(ctx context.Context) (*Snapshot, error) {
 	return &Snapshot{Snapshot: encrypted, Node: member.Holder.String(), State: s.State, Keys: s.Keys, Vault: v}, err
 }
 
-// belongsToRoot reports whether a path in a key folder is the network's root key, or is of use only with that.
+// belongsToRoot reports whether a path in a key folder is the network's root key or its recovery key, or is of use only with those.
 func belongsToRoot(path string) bool {
-	return strings.HasPrefix(path, "root") || strings.HasPrefix(path, "withheld/")
+	return strings.HasPrefix(path, "root") || strings.HasPrefix(path, "recovery") || strings.HasPrefix(path, "withheld/")
 }
 
 // listKeys returns the paths of the files in a folder within a key folder. It passes over hidden files, which

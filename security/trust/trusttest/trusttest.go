@@ -48,10 +48,22 @@ func (n Network) Revocation(id *trust.Identity) *trust.Statement {
 	return must(n.Revoke(Wall(0), id.Key))
 }
 
+// Recovery makes the network's recovery key.
+func (n Network) Recovery() *trust.Identity { return must(n.NameRecovery(Wall(0))) }
+
+// Replaced returns the network under a new root, which keeps some statements. The old root can still sign, as a thief would.
+func (n Network) Replaced(recovery *trust.Identity, kept ...*trust.Statement) Network {
+	a := *n.Authority
+	a.Identity = recovery
+	a.Identity = must(a.Replace(Wall(0), kept))
+	return Network{&a}
+}
+
 // Guard returns the guard of a node whose ledger has its own key and the known ones.
 func Guard(self *trust.Identity, known ...*trust.Identity) *trust.Guard {
 	g := &trust.Guard{Ledger: trust.NewLedger(self.Network), Self: self, Wall: Wall}
 	for _, id := range append(known, self) {
+		g.Adopt(id.Succession...)
 		g.Adopt(id.Statement)
 	}
 	return g

@@ -19,7 +19,8 @@ import (
 
 func keysCommand() *cobra.Command {
 	cmd := family("keys", "Create a network, and enrol, list, rotate and revoke its keys",
-		keysListCommand(), keysCreateCommand(), keysEnrolCommand(), keysJoinCommand(), keysRotateCommand(), keysRevokeCommand(), keysExportCommand())
+		keysListCommand(), keysCreateCommand(), keysRequestCommand(), keysEnrolCommand(), keysJoinCommand(), keysRotateCommand(), keysRevokeCommand(), keysExportCommand())
+	cmd.AddCommand(keysRootCommand())
 	cmd.Long = `Create a network, and enrol, list, rotate and revoke its keys (docs/reference/keys.md).
 
 Each command works on a key folder: that of --keys, or $SOMA_KEYS, or soma/keys in the user's
@@ -70,7 +71,7 @@ type keyReport struct {
 func reportKey(c *trust.Statement, status trust.KeyStatus) keyReport {
 	r := keyReport{
 		Name: c.Holder, ID: c.KeyID(), Kind: c.Kind, Algorithm: c.AlgorithmName(), Prefixes: append([]ndn.Name{}, c.Prefixes...),
-		Issued: time.UnixMilli(int64(c.Issued)).UTC(), KeyStatus: string(status),
+		Issued: issuedAt(c), KeyStatus: string(status),
 	}
 	if !c.Until.IsZero() {
 		r.Until = &c.Until
@@ -81,6 +82,9 @@ func reportKey(c *trust.Statement, status trust.KeyStatus) keyReport {
 // pending is the status of a new key that its holder has yet to use.
 const pending trust.KeyStatus = "pending"
 
+// cancelled is the status of a key whose certificate was not kept when the root was replaced. Nodes treat it as revoked.
+const cancelled trust.KeyStatus = "cancelled"
+
 func listKeys(folder keyfolder.Folder) ([]keyReport, error) {
 	ledger, err := folder.Ledger()
 	if err != nil {
@@ -89,20 +93,23 @@ func listKeys(folder keyfolder.Folder) ([]keyReport, error) {
 	withheld, err := folder.Withheld()
 	own, _ := folder.Member()
 	var keys []keyReport
-	for _, c := range slices.Concat(ledger.All(), withheld) {
-		if c.Certificate == nil {
+	for _, c := range slices.Concat(ledger.FromRoot(), ledger.Cancelled(), withheld) {
+		if c.Certificate == nil || c.IsSuccession() {
 			continue
 		}
 		status := ledger.KeyStatus(c, time.Now())
 		if status == trust.Active && ledger.Get(c.ID) == nil {
 			status = pending
 		}
+		if ledger.IsCancelled(c) {
+			status = cancelled
+		}
 		r := reportKey(c, status)
 		r.Own = own != nil && own.ID == c.ID
 		keys = append(keys, r)
 	}
 	slices.SortFunc(keys, func(a, b keyReport) int { return cmp.Or(a.Name.Compare(b.Name), a.Issued.Compare(b.Issued)) })
-	return append([]keyReport{reportKey(ledger.Network, trust.Active)}, keys...), err
+	return append(reportRoots(ledger), keys...), err
 }
 
 func keysListCommand() *cobra.Command {
@@ -126,11 +133,13 @@ func keysListCommand() *cobra.Command {
 }
 
 func keysCreateCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "create NETWORK",
-		Short:   "Create a network, whose root key the folder then holds",
-		Long:    "Create a network. The folder then holds its root key, which alone can enrol and revoke: keep it safe, and keep a copy.",
-		Example: "  soma keys create /ward7",
+	var recovery string
+	cmd := &cobra.Command{
+		Use:   "create NETWORK",
+		Short: "Create a network, whose root key the folder then holds",
+		Long: `Create a network. The folder then holds its root key, which alone can enrol and revoke, so keep it safe.
+The network's recovery key can replace a root key that is lost or stolen. Keep that somewhere else.`,
+		Example: "  soma keys create /ward7 --recovery /media/stick/ward7.pem",
 		Args:    takes(1, 1),
 		RunE: withFolder(func(cmd *cobra.Command, folder keyfolder.Folder, args []string) error {
 			name, err := parseHolder(args[0])
@@ -141,19 +150,26 @@ func keysCreateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			recovery = cmp.Or(recovery, folder.RecoveryPath())
+			if _, err := nameRecovery(folder, recovery); err != nil {
+				return fmt.Errorf("%w; the network has been created without one, so run 'soma keys root recovery FILE'", err)
+			}
+			defer note(cmd, fmt.Sprintf("the recovery key is in %s; %s", recovery, recoveryHint))
 			return printResult(cmd, reportKey(root, trust.Active), func(w io.Writer) {
 				fmt.Fprintf(w, "created the network %s (%s), with its root key in %s\n", name, root.KeyID(), folder)
 			})
 		}),
 	}
+	cmd.Flags().StringVar(&recovery, "recovery", "", "write the recovery key to `FILE`, which must be new (default: recovery.pem in the key folder)")
+	return cmd
 }
 
 func keysJoinCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "join [FILE]",
-		Short: "Take in an invitation, or what 'soma keys export' wrote",
-		Long: `Take in FILE, or standard input: an invitation from 'soma keys enrol' or 'rotate', or the
-certificates and revocations from 'soma keys export'. A node passes those on to all that it can reach.`,
+		Short: "Take in an invitation, an answer, or what 'soma keys export' wrote",
+		Long: `Take in FILE, or standard input: an invitation or an answer from 'soma keys enrol' or 'rotate', or
+the certificates and revocations from 'soma keys export'. A node passes those on to all that it can reach.`,
 		Example: "  soma keys join hub.pem\n  soma keys export | ssh hub soma keys join",
 		Args:    takes(0, 1),
 		RunE: withFolder(func(cmd *cobra.Command, folder keyfolder.Folder, args []string) error {
@@ -228,7 +244,7 @@ With NAME, write that member's or the network's certificate, in base64 as ndnsec
 			}
 			c := ledger.Latest(name)
 			if name.Equal(ledger.Network.Holder) {
-				c = ledger.Network
+				c = ledger.Root()
 			}
 			if c == nil || c.Secret() != nil {
 				return fmt.Errorf("%s has no public key of %s; see 'soma keys list'", folder, name)

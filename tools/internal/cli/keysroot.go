@@ -35,6 +35,8 @@ type enrolment struct {
 	life      time.Duration
 	publicKey string
 	hmac      bool
+	// request is the file of a device's request, and fingerprint what that must have.
+	request, fingerprint string
 }
 
 // command completes cmd, which issues a key to the holder that its argument names. settle is given the holder's
@@ -61,7 +63,9 @@ func (e *enrolment) command(cmd *cobra.Command, defaults string, settle func(cmd
 	durationFlag(cmd, &e.life, "for", "let the key expire after `D`, such as 90d (default: never)")
 	cmd.Flags().StringVar(&e.publicKey, "public-key", "", "certify the ECDSA P-256 or Ed25519 key in `FILE`, which is PEM or an NDN certificate, and write its certificate")
 	cmd.Flags().BoolVar(&e.hmac, "hmac", false, "make a secret for HMAC-SHA256, for a board that can do no more")
-	cmd.MarkFlagsMutuallyExclusive("public-key", "hmac")
+	cmd.Flags().StringVar(&e.request, "request", "", "certify the key that a device has made with 'soma keys request', from `FILE` or -, and write the answer")
+	cmd.Flags().StringVar(&e.fingerprint, "fingerprint", "", "refuse the request unless it has this `FINGERPRINT`, which the device has shown")
+	cmd.MarkFlagsMutuallyExclusive("public-key", "hmac", "request")
 	return cmd
 }
 
@@ -69,6 +73,8 @@ func (e *enrolment) check(cmd *cobra.Command) error {
 	switch {
 	case cmd.Flags().Changed("for") && e.life < time.Second:
 		return fmt.Errorf("bad --for %v: use 1s or more", e.life)
+	case cmd.Flags().Changed("request") && e.request == "", cmd.Flags().Changed("fingerprint") && e.request == "":
+		return errors.New("name the request's file with --request")
 	case e.terms.Kind.Links() && (e.hmac || e.publicKey != ""), e.terms.Kind == trust.Admin && e.hmac:
 		return fmt.Errorf("a key of that sort cannot be enrolled --as %s", e.terms.Kind)
 	case e.terms.Kind == trust.Admin && len(e.terms.Prefixes) > 0:
@@ -91,9 +97,12 @@ func (e *enrolment) issue(cmd *cobra.Command, root *keyfolder.Root, holder ndn.N
 	if err := writeSecret(cmd, text, new(reportKey(c, trust.Active))); err != nil {
 		return fmt.Errorf("%w; the key is lost, so make another with 'soma keys rotate'", err)
 	}
-	if e.hmac || e.publicKey != "" {
+	switch {
+	case e.request != "":
+		note(cmd, fmt.Sprintf("wrote the answer for the %s %s, with the key %s; give it to 'soma keys join' there", c.Kind, holder, c.KeyID()))
+	case e.hmac || e.publicKey != "":
 		note(cmd, fmt.Sprintf("enrolled the %s %s with the key %s; %s", c.Kind, holder, c.KeyID(), spreadHint))
-	} else {
+	default:
 		note(cmd, fmt.Sprintf("wrote the secret invitation of the %s %s, with the key %s; give it to 'soma keys join' there, and then delete it", c.Kind, holder, c.KeyID()))
 	}
 	return nil
@@ -102,6 +111,11 @@ func (e *enrolment) issue(cmd *cobra.Command, root *keyfolder.Root, holder ndn.N
 // make returns a new certificate, and what its holder needs.
 func (e *enrolment) make(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name) (c *trust.Statement, text []byte, err error) {
 	switch {
+	case e.request != "":
+		var b *keyfolder.Bundle
+		if b, err = e.answer(cmd, root, holder); err == nil {
+			c, text = b.Answer.Certificate, b.Encode()
+		}
 	case e.hmac:
 		if c, err = root.Share(holder, e.terms); err == nil {
 			text = fmt.Appendf(nil, "KeyLocator %s\nSecret %x\n", c.Key, c.Secret())
@@ -137,6 +151,7 @@ func withRoot(run func(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name
 		if err != nil {
 			return err
 		}
+		defer warnOfRecovery(cmd, folder)
 		return run(cmd, root, holder)
 	})
 }
@@ -148,9 +163,11 @@ func keysEnrolCommand() *cobra.Command {
 		Aliases: []string{"enroll"},
 		Short:   "Make a key for a sensor or a node, and write its invitation",
 		Long: `Make a key for NAME, and write its invitation to standard output, for 'soma keys join'. That holds the
-secret key. The key may publish under NAME, and under each --prefix. A node's also reads everything.`,
+secret key, unless the device has made its own and you give its --request.
+The key may publish under NAME, and under each --prefix. A node's also reads everything.`,
 		Example: `  soma keys enrol /hub --as node --prefix /alice > hub.pem
   soma keys enrol /gateway --as gateway | ssh gateway soma keys join
+  soma keys enrol /hub --as node --request hub.request > hub.answer
   soma keys enrol /alice/wrist --public-key board.pem --for 90d`,
 	}, "sensor", func(_ *cobra.Command, holder ndn.Name, old *trust.Statement) error {
 		if old != nil {
@@ -182,6 +199,9 @@ func (e *enrolment) inherit(cmd *cobra.Command, holder ndn.Name, old *trust.Stat
 	}
 	if e.life == 0 && !old.Until.IsZero() {
 		e.life = max(old.Until.Sub(old.From), time.Second)
+	}
+	if e.request != "" {
+		return nil
 	}
 	if old.Secret() != nil && e.publicKey == "" && !cmd.Flags().Changed("hmac") {
 		e.hmac = true

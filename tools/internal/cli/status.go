@@ -35,7 +35,7 @@ func printStatus(w io.Writer, s *api.Status) {
 	fmt.Fprintf(w, "node\t%s, %s, version %s, up %s\n", s.Name, s.Role, s.Version, units.Age(units.FromSeconds(s.Uptime)))
 	fmt.Fprintf(w, "listening\t%s\n", strings.Join(s.Listen, ", "))
 	if k := s.Keys; k != nil {
-		fmt.Fprintf(w, "keys\tnetwork %s, own key %s (%s), statements %d, encrypted links %d\n", k.Network, k.Key, k.KeyStatus, k.Statements, len(k.Links))
+		fmt.Fprintf(w, "keys\tnetwork %s, root key %s, own key %s (%s), statements %d, encrypted links %d\n", k.Network, k.Root, k.Key, k.KeyStatus, k.Statements, len(k.Links))
 	} else {
 		fmt.Fprintln(w, "keys\tnone; whoever reaches this node can read and publish")
 	}
