@@ -215,7 +215,7 @@ func (w *world) checkDips(all []alarm.Report, gateway *host, s *sensor) {
 			}
 		}
 		check(s.prefix, len(bySensor[d]), d.isSampled && !d.isLost, d.repeats)
-		check(gateway, len(byGateway[d]), recorded[d] && !w.wasActiveDuring(all, gateway.config.Name, s, d), gateway.unsavedRuns)
+		check(gateway, len(byGateway[d]), recorded[d] && !w.wasActiveDuring(all, gateway.config.Name, s, d), min(gateway.losses, 1)+gateway.unsavedRuns)
 	}
 }
 

@@ -141,6 +141,7 @@ func (h *host) damageABlock() ndn.Name {
 		return nil
 	}
 	record := pick(h.world, records)
+	h.losses++
 	files.flip(name, bytes.Index(must(files.Read(name)), record)+h.random.IntN(len(record)))
 
 	// A record is an array that starts with the block's packet.

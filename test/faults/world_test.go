@@ -104,6 +104,8 @@ type host struct {
 	noted map[*custody.Alarm]bool
 	// unsavedRuns counts the runs of a gateway that have ended while it could not save the state of its rules.
 	unsavedRuns int
+	// losses counts the faults that may have taken readings from its history. A review cannot always recognise an episode without them.
+	losses int
 	// share, if not 0, replaces the node's share for alarms, and retired then has those that have left its table.
 	share   int
 	retired map[string]bool
@@ -195,6 +197,7 @@ func (h *host) crash(reboot bool) {
 		h.drive.crash(reboot)
 	}
 	if reboot {
+		h.losses++
 		h.boots, h.bootedAt = h.boots+1, h.now()
 	}
 }

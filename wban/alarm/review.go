@@ -68,6 +68,18 @@ func (r *Review) Continue(at time.Duration, rule string) {
 	}
 }
 
+// Conclude ends a recognised episode with no event, because its rule was clear just before the next sample.
+func (r *Review) Conclude(rule string) {
+	r.Forget(r.find(rule).ID)
+	r.rule(rule).holding = false
+}
+
+// HasOneSignal reports whether a rule is reviewed, and names only one signal.
+func (r *Review) HasOneSignal(rule string) bool {
+	w := r.rule(rule)
+	return w != nil && len(w.Signals()) == 1
+}
+
 // IsKnown reports whether an episode has been recognised.
 func (r *Review) IsKnown(episode string) bool {
 	_, known := r.known[episode]

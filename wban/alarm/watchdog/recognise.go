@@ -62,12 +62,33 @@ func (r *pass) bridge(q *backlog, next reading.Position, captured time.Duration)
 	}
 	first, _ := o.seen.FirstMissing(previous.Next())
 	for _, rule := range slices.Sorted(maps.Keys(o.raised)) {
-		switch raised := o.raised[rule]; {
-		case !raised.Has(last):
-		case !r.IsRaised(rule):
-			r.Continue(captured, rule)
-		case raised.Has(first):
-			r.Recognise(captured, rule)
+		if !r.HasOneSignal(rule) {
+			continue // Another signal may have ended the episode meanwhile.
 		}
+		raised := o.raised[rule]
+		switch {
+		case !r.IsRaised(rule) && raised.Has(last):
+			r.Continue(captured, rule)
+		case r.IsRaised(rule) && raised.Has(first):
+			r.Recognise(captured, rule)
+			if !raised.Has(last) {
+				r.Conclude(rule)
+			}
+		}
+	}
+}
+
+// remember adds the readings at which a pass has found rules raised to those known. Readings that are still to come may show that
+// a recognised episode was two. So of that only the runs count which join a known reading with no hole, and only if no other signal has a say.
+func (r *pass) remember() {
+	for key, spans := range r.raised {
+		o := r.wearer.signals[key.signal]
+		if o == nil {
+			continue
+		}
+		if r.IsKnown(key.episode) {
+			spans = slices.DeleteFunc(spans, func(run reading.Span) bool { return !r.HasOneSignal(key.rule) || !o.raised[key.rule].Overlaps(run) })
+		}
+		o.noteRaised(key.rule, spans)
 	}
 }

@@ -32,6 +32,37 @@ func TestADipIsRecognisedAlthoughHistoryLacksItsMiddle(t *testing.T) {
 	h.expect("raised x1", "cleared x1")
 }
 
+func TestADipIsRecognisedAlthoughHistoryLacksItsEnd(t *testing.T) {
+	for next, want := range map[float64][]string{
+		97: {"raised x1", "cleared x1"},
+		80: {"raised x1", "cleared x1", "raised x1", "cleared x1"},
+	} {
+		h := start(meshtest.New(t), "spo2 < 90")
+		h.read(1, 0, 97)
+		before := h.miss(1, 85, 85)
+		h.read(1, 3, 85)
+		h.read(1, 4, 97)
+		after := h.miss(5, next, 97)
+		h.read(1, 7, 97)
+		after()
+		before()
+		h.expect(want...)
+	}
+}
+
+func TestADipIsRecognisedAlthoughHistoryHasLostWhatAnEarlierReviewSaw(t *testing.T) {
+	h := start(meshtest.New(t), "spo2 < 90")
+	h.read(1, 0, 85)
+	early := h.miss(1, 85, 85)
+	late := h.miss(3, 85, 97)
+	h.read(1, 5, 97)
+	h.miss(0, 85)() // The review then has the reading that raised the alarm.
+	early()
+	clear(h.history)
+	late()
+	h.expect("raised x1", "cleared x1")
+}
+
 func TestASecondDipIsNotTakenForTheToldOne(t *testing.T) {
 	t.Run("after a recovery in history", func(t *testing.T) {
 		h := start(meshtest.New(t), "spo2 < 90")

@@ -232,12 +232,7 @@ func (w *Watchdog) finishReview(now mono.Time, r *pass) {
 			o.seen = o.seen.Union(q.reviewed).Coarsen(maxSeen)
 		}
 	}
-	// A recognised episode adds nothing, since readings that are still to come may yet show that it was two.
-	for key, spans := range r.raised {
-		if o := p.signals[key.signal]; o != nil && !r.IsKnown(key.episode) {
-			o.noteRaised(key.rule, spans)
-		}
-	}
+	r.remember()
 	p.monitor.Join(r.last, r.Review)
 	w.touch(now, p)
 }
