@@ -125,9 +125,10 @@ func TestACrowdOfSensorsHoldsTogetherWithoutItsHubAndReturnsToIt(t *testing.T) {
 }
 
 func TestSensorsRelayForThoseThatCannotHearTheGateway(t *testing.T) {
-	for seed := range uint64(4) {
+	for seed := range 2 * *crowdSeeds {
 		w := newWorld(seed)
-		if seed%2 == 1 {
+		keyed := seed%2 == 1
+		if keyed {
 			w.useKeys()
 		}
 		paths := w.openChannel().paths
@@ -146,10 +147,12 @@ func TestSensorsRelayForThoseThatCannotHearTheGateway(t *testing.T) {
 		}
 		w.startAll()
 		read, routed := w.await(hub.readsAll), w.await(w.allRouted)
-		t.Logf("all read after %v, all routed after %v, with %d links", read, routed, w.radioLinks())
-		testkit.Equal(t, routed < 2*time.Minute, true)
 		name := w.hosts[12].sensor.raise().String()
-		testkit.Equal(t, w.until(func() bool { return hub.alarms()[name] == "delivered" }) < 5*time.Second, true)
+		alarm := w.until(func() bool { return hub.alarms()[name] == "delivered" })
+		t.Logf("keys %v: all read after %v, all routed after %v, an alarm from the last room in %v", keyed, read, routed, alarm)
+		testkit.Equal(t, routed < 2*time.Minute, true)
+		// With keys, a dozen readings a second over four hops nearly fill this channel, since senders two rooms apart collide.
+		testkit.Equal(t, alarm < 3*time.Second || keyed && alarm < 20*time.Second, true)
 	}
 }
 

@@ -140,10 +140,11 @@ func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
 		n.activeUntil = now.Add(time.Duration(n.Air.Crowd) * activePerNode)
 	}
 	hasNews := s.want(n, l.IDs[:min(len(l.IDs), maxWanted)])
-	if hasNews || n.digest != l.Digest {
+	if n.digest != l.Digest {
 		n.digest = l.Digest
 		s.callSoon(now, n)
 	}
+	s.due = min(s.due, n.dueAt())
 	if hasNews && l.Pressing {
 		s.hurry(now, n)
 	}
