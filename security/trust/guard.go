@@ -205,9 +205,6 @@ func (g *Guard) HasRevoked(wire []byte) bool {
 	return c != nil && g.IsRevoked(c)
 }
 
-// IsRevoked reports whether a certificate's key has been revoked.
-func (g *Guard) IsRevoked(c *Statement) bool { return g.revoked[string(c.Key)] }
-
 // Source is who has sent something to verify.
 type Source struct {
 	Face uint64
