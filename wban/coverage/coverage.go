@@ -23,8 +23,10 @@ import (
 const (
 	// MaxDays bounds the time of a report.
 	MaxDays = 366
-	// DefaultGaps and MaxGaps are for Options.Gaps.
-	DefaultGaps, MaxGaps = 3, 1000
+	// DefaultGaps is the usual Options.Gaps.
+	DefaultGaps = 3
+	// MaxGaps bounds Options.Gaps.
+	MaxGaps = 1000
 	// batterySignal is the name under which a device gives its charge.
 	batterySignal = "battery"
 )

@@ -198,8 +198,9 @@ func backlogText(b coverage.Backlog) string {
 		return fmt.Sprint(*b.Readings)
 	case coverage.Old:
 		return fmt.Sprintf("was %d, %s ago", *b.Readings, units.Age(units.FromSeconds(*b.Age)))
+	default:
+		return "unknown"
 	}
-	return "unknown"
 }
 
 func (l *wearerLister) batteryText(wearer coverage.Wearer) string {
