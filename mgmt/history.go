@@ -25,6 +25,9 @@ var (
 
 // History gives done a page of the recorded history, of the logbook, or of the readings that are only in the store.
 func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mono.Time, history.Page, error)) {
+	if q.Outline {
+		done = m.withEndings(done)
+	}
 	if q.Logbook {
 		m.config.Logbook.Page(now, q.Query, done)
 		return
@@ -42,7 +45,22 @@ func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mo
 
 // Hubs lists the wearers' hubs, with the readings that each last said it still holds.
 func (m *Manager) Hubs(now mono.Time, q backlog.Request) backlog.List {
-	return m.config.Backlog.List(now, q)
+	list := m.config.Backlog.List(now, q)
+	for i := range list.Hubs {
+		hub := &list.Hubs[i] // It may have answered before the order to erase a wearer reached it.
+		hub.Streams = slices.DeleteFunc(hub.Streams, func(s backlog.Stream) bool { return m.config.Orders.IsErased(s.Name) })
+	}
+	return list
+}
+
+// withEndings marks the streams of a page from which no more samples are due.
+func (m *Manager) withEndings(done func(mono.Time, history.Page, error)) func(mono.Time, history.Page, error) {
+	return func(now mono.Time, page history.Page, err error) {
+		for i := range page.Streams {
+			page.Streams[i].Ended = m.config.Orders.EndedAt(page.Streams[i].Name)
+		}
+		done(now, page, err)
+	}
 }
 
 // takeBlock adds a producer's block to the history, and answers once it is on the disk.

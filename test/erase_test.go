@@ -165,6 +165,7 @@ func TestEndingAWearerEndsItsAlarmForAnEndedSource(t *testing.T) {
 	awaitAlarmsOf("/bob")
 	testkit.Contains(t, gateway.soma("alarms", "log").ok(t), "nurse")
 	testkit.Equal(t, rowsOf(gateway.exported(), "/alice") > 0, true)
+	testkit.Contains(t, gateway.soma("wearers", "list", "/alice").ok(t), ", ended")
 
 	alice.stop(syscall.SIGTERM)
 	sense("/alice")

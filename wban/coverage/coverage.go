@@ -108,6 +108,9 @@ func Make(ctx context.Context, source Source, o Options) (Report, error) {
 			}
 		}
 		for _, t := range own {
+			if t.Ended != nil {
+				w.Ended = new(t.Ended.In(o.Now.Location()))
+			}
 			place := hubs.locate(t)
 			w.add(account(t, place, &report, o), place)
 		}

@@ -171,6 +171,14 @@ func TestSamplesThatAreNotDueYetAreNoGap(t *testing.T) {
 	new(node).add("/a/hr", imported).wants(t, at(2*day), "complete 1.000 -")
 }
 
+func TestNothingIsDueAfterAWearerHasBeenEnded(t *testing.T) {
+	n := new(node).add("/a/hr", run(1, 0, 0, 12*hour))
+	n.streams[0].Ended = new(monday.Add(12*hour - time.Minute))
+	n.wants(t, at(2*day), "complete 1.000 -")
+	n.streams[0].Ended = new(monday.Add(16 * hour))
+	n.wants(t, at(2*day), "incomplete 0.750 - [silent 4h0m0s]")
+}
+
 func TestAWearerIsAsIncompleteAsItsWorstSignal(t *testing.T) {
 	n := new(node).add("/a/hr", run(1, 0, 0, 4*hour)).add("/a/temp", run(1, 0, 0, hour)).add("/b/hr", run(1, 0, 0, 4*hour))
 	wearers := n.report(t, at(4*hour)).Wearers

@@ -100,8 +100,14 @@ func newLedger(t *export.Timeline, place whereabouts, now time.Time) ledger {
 		}
 		l.add(Gap{Start: gap.From, End: gap.To, Cause: gap.Cause}, now)
 	}
+	silence := Gap{Start: t.Heard, End: now, Cause: place.causeOfSilence(), Open: true}
+	if t.Ended != nil {
+		settled = earlier(settled, t.Ended.Add(-liveDelay))
+		silence.End = *t.Ended
+		silence.Open = false
+	}
 	if !t.Last.IsZero() && t.IsOverdue(settled) {
-		l.add(Gap{Start: t.Heard, End: now, Cause: place.causeOfSilence(), Open: true}, now)
+		l.add(silence, now)
 	}
 	return l
 }

@@ -45,6 +45,8 @@ type Wearer struct {
 	// Covered is the lowest of its signals' shares, and LastHeard the latest of their times.
 	Covered   *float64   `json:"covered"`
 	LastHeard *time.Time `json:"last_heard"`
+	// Ended is when the wearer was ended, so that no more samples are due, or nil.
+	Ended *time.Time `json:"ended"`
 	// Hub is nil if the node does not know which that is.
 	Hub *Hub `json:"hub"`
 	// Backlog adds up those of its signals, and is no better known than any of them.
@@ -127,11 +129,11 @@ type Gap struct {
 	End    time.Time    `json:"end"`
 	Length float64      `json:"length_s"`
 	Cause  export.Cause `json:"cause"`
-	// Open is set for the time since the signal's last sample. Its End is when the report was made.
+	// Open is set for the time since the signal's last sample, unless its wearer has been ended. Its End is when the report was made.
 	Open bool `json:"open"`
 }
 
-// An open gap has one of these causes, unless its readings are known to be export.Missing.
+// The gap after the last sample has one of these causes, unless its readings are known to be export.Missing.
 const (
 	// OutOfReach means that the wearer's hub is, so the readings may be waiting there.
 	OutOfReach export.Cause = "hub out of reach"

@@ -23,6 +23,8 @@ type Timeline struct {
 	First, Last time.Time
 	// Heard is when the latest sample was captured. It is later than Last if the sensor's clock is behind the node's.
 	Heard time.Time
+	// Ended is when the stream's wearer was ended, or nil.
+	Ended *time.Time
 	// Gaps has those that an export of the selection has, in the order of their starts. It may have others outside the selection.
 	Gaps []Gap
 	// Known is the readings that the node has, or has deleted on purpose.
@@ -46,6 +48,7 @@ type surveyed struct {
 	stream
 	outline outline.Outline
 	dropped []Row
+	ended   *time.Time
 	// captured is the latest exact time of capture among the readings that are in no file.
 	captured int64
 }
@@ -111,6 +114,7 @@ func (v *surveyor) addPart(part history.StreamPage, recorded bool) error {
 		v.streams[string(part.Name)] = s
 	}
 	s.recorded = s.recorded || recorded
+	s.ended = cmp.Or(part.Ended, s.ended)
 	s.held = s.held.Union(part.Held)
 	s.dropped = append(s.dropped, s.addLosses(part.Losses)...)
 	stretches := part.Outline
@@ -148,7 +152,7 @@ func (v *surveyor) outlineOf(item history.Item) (outline.Outline, error) {
 
 // timeline goes through the stretches as an export goes through samples.
 func (s *surveyed) timeline() Timeline {
-	t := Timeline{Stream: s.name, Known: s.held.Union(s.deleted)}
+	t := Timeline{Stream: s.name, Ended: s.ended, Known: s.held.Union(s.deleted)}
 	for _, row := range s.dropped {
 		t.Gaps = append(t.Gaps, *row.Gap)
 	}

@@ -62,6 +62,8 @@ type Page struct {
 // StreamPage is one stream's part of a Page.
 type StreamPage struct {
 	Name ndn.Name `json:"name"`
+	// Ended is when the stream's wearer was ended, or nil. The node adds it if the Query asks for outlines.
+	Ended *time.Time `json:"ended,omitempty"`
 	// Held is all the readings that the node has, and Losses those that it has deleted. Only an opening window has them.
 	Held   reading.Spans `json:"held,omitempty"`
 	Losses []Loss        `json:"losses,omitempty"`

@@ -41,8 +41,8 @@ func listWearersCommand() *cobra.Command {
 samples cover, and its longest gaps with their causes. The hubs that are within reach are asked
 for the readings that they still hold.
 
-A signal is due from its first sample until now. The gaps are those of 'soma export', and the
-time since the last sample.`,
+A signal is due from its first sample until now, or until its wearer was ended. The gaps are those
+of 'soma export', and the time since the last sample.`,
 		Example: `  soma wearers list
   soma wearers list /alice --from 2026-01-19 --to 2026-02-02 --tz Europe/Berlin
   soma wearers list --csv > coverage.csv`,
@@ -107,6 +107,9 @@ func (l *wearerLister) printWearers(w io.Writer, r *coverage.Report) {
 			hub = wearer.Hub.Node.String() + either(wearer.Hub.Reachable, "", ", out of reach")
 		}
 		state := either(wearer.State == coverage.Incomplete, "INCOMPLETE", string(wearer.State))
+		if wearer.Ended != nil {
+			state += ", ended"
+		}
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", wearer.Name, state, coveredText(wearer.Covered, 1, "%"),
 			l.ago(wearer.LastHeard), hub, backlogText(wearer.Backlog), l.batteryText(wearer))
 	}

@@ -45,6 +45,14 @@ func (b *Book) EndedBy(name ndn.Name) (by string, isEnded bool) {
 	return "", false
 }
 
+// EndedAt returns when a name's prefix was ended. It is nil if that has not been, or if the gateway's clock was not set.
+func (b *Book) EndedAt(name ndn.Name) *time.Time {
+	if e := b.endings.find(name, b.isInForce); e != nil {
+		return timeOf(e.Order.At)
+	}
+	return nil
+}
+
 // IsEnded is EndedBy without the person.
 func (b *Book) IsEnded(name ndn.Name) bool { return b.endings.find(name, b.isInForce) != nil }
 
