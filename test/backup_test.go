@@ -173,25 +173,35 @@ func TestAGatewayRestoredFromABackupUnderLoadGivesTheSameExport(t *testing.T) {
 	})
 }
 
-func TestWhatIsErasedLeavesTheBackupAndANewStateDoesNotReplaceIt(t *testing.T) {
+func TestAnErasedWearerLeavesTheBackupAndDoesNotOutlastAnEarlierOne(t *testing.T) {
 	t.Parallel()
-	gateway := runNode(t, "--role", "gateway")
+	gateway := runNode(t, "--name", "/desk", "--role", "gateway")
+	hub := runNode(t, "--name", "/hub", "--peer", gateway.uri("udp4"))
 	for _, wearer := range []string{"/alice", "/bob"} {
 		sensor := gateway.sense(writeFile(t, "hr.csv", "hr\n70\n71\n"), "--prefix", wearer, "--period", "10ms", "--alarm", "hr > 60")
 		testkit.Equal(t, sensor.await("the source has ended").stop(syscall.SIGTERM), 0)
 	}
 	s := newSafe(t)
 	s.take("--socket", gateway.socket)
-	gateway.soma("cs", "erase", "/alice").ok(t)
+	earlier, _ := s.restore()
+	testkit.Eventually(t, "the link is up", func() bool { return gateway.member("/hub").State == "alive" })
+	gateway.soma("wearers", "erase", "/alice", "--yes", "--wait", "30s").ok(t)
 	testkit.Equal(t, s.take("--socket", gateway.socket).Removed > 0, true)
+	gateway.stop(syscall.SIGKILL)
 
-	refused := s.soma("backup", "--socket", runNode(t, "--role", "gateway").socket)
+	hasWearers := func(state string) []bool {
+		content := contentOf(t, state)
+		return []bool{bytes.Contains(content, []byte("alice")), bytes.Contains(content, []byte("bob"))}
+	}
+	later, _ := s.restore()
+	testkit.Equal(t, [][]bool{hasWearers(earlier), hasWearers(later)}, [][]bool{{true, true}, {false, true}})
+
+	runNode(t, "--name", "/desk", "--role", "gateway", "--state", earlier, "--peer", hub.uri("udp4"))
+	testkit.Eventually(t, "the hub has passed the order back", func() bool { return slices.Equal(hasWearers(earlier), []bool{false, true}) })
+
+	refused := s.soma("backup", "--socket", runNode(t, "--name", "/desk", "--role", "gateway").socket)
 	testkit.Equal(t, refused.code, 1)
 	testkit.Contains(t, refused.stderr, "another state folder")
-
-	state, _ := s.restore()
-	content := contentOf(t, state)
-	testkit.Equal(t, []bool{bytes.Contains(content, []byte("alice")), bytes.Contains(content, []byte("bob"))}, []bool{false, true})
 }
 
 func TestTheStateOfAnEarlierReleaseIsBackedUpAsItIs(t *testing.T) {

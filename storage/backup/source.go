@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/storage/statedir"
@@ -72,6 +73,24 @@ func (s Stopped) Snapshot(ctx context.Context) (*Snapshot, error) {
 // belongsToRoot reports whether a path in a key folder is the network's root key or its recovery key, or is of use only with those.
 func belongsToRoot(path string) bool {
 	return strings.HasPrefix(path, "root") || strings.HasPrefix(path, "recovery") || strings.HasPrefix(path, "withheld/")
+}
+
+// kindOfKey returns the kind of the secret key in a file of a key folder, if it has one. It goes
+// by the content, because the user chooses the name of the recovery key's file.
+func kindOfKey(keys, path string) (kind trust.Kind, hasKey bool) {
+	if strings.HasPrefix(path, "ledger/") {
+		return kind, false
+	}
+	file, err := os.Open(filepath.Join(keys, path))
+	if err != nil {
+		return kind, false // Copying the file will report that.
+	}
+	defer file.Close()
+	bundle, err := keyfolder.ReadBundle(file)
+	if err != nil || bundle.Identity == nil {
+		return kind, false
+	}
+	return bundle.Identity.Kind, true
 }
 
 // listKeys returns the paths of the files in a folder within a key folder. It passes over hidden files, which

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/storage/statedir"
 )
 
@@ -47,6 +48,8 @@ type Taken struct {
 	Repaired int64 `json:"repaired"`
 	// RootLeftOut is set if the key folder has the root key, and the backup does not.
 	RootLeftOut bool `json:"root_key_left_out"`
+	// RecoveryLeftOut is set if the key folder has the recovery key. No backup has that, since it cannot be replaced if it is stolen.
+	RecoveryLeftOut bool `json:"recovery_key_left_out"`
 	// LogDamaged is set if some of the latest readings could not be read on the node's disk.
 	LogDamaged bool `json:"log_damaged"`
 }
@@ -210,11 +213,14 @@ func (r *run) copySecrets(ctx context.Context, s *Snapshot) ([]file, error) {
 			return nil, err
 		}
 		for _, path := range paths {
-			if belongsToRoot(path) && !r.options.WithRoot {
+			switch kind, hasKey := kindOfKey(s.Keys, path); {
+			case hasKey && kind == trust.Recovery:
+				r.taken.RecoveryLeftOut = true
+			case !r.options.WithRoot && (belongsToRoot(path) || hasKey && kind == trust.Root):
 				r.taken.RootLeftOut = true
-				continue
+			default:
+				secrets = append(secrets, secret{keysRoot + path, filepath.Join(s.Keys, path)})
 			}
-			secrets = append(secrets, secret{keysRoot + path, filepath.Join(s.Keys, path)})
 		}
 	}
 	files := make([]file, len(secrets))

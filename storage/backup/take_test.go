@@ -237,23 +237,29 @@ func TestDamageToTheNodesLogIsReported(t *testing.T) {
 	testkit.Equal(t, r.take().LogDamaged, true)
 }
 
-func TestTheRootKeyIsLeftOutUnlessItIsAskedFor(t *testing.T) {
+func TestTheRootKeyIsLeftOutUnlessItIsAskedForAndTheRecoveryKeyAlways(t *testing.T) {
 	r := newRig(t, true)
 	root := filepath.Join(t.TempDir(), "root")
 	_, err := keyfolder.Folder(root).Create(ndn.MustName("/ward"))
 	testkit.Check(t, err)
+	authority, err := keyfolder.Folder(root).Root()
+	testkit.Check(t, err)
+	const recovery = "ward7.pem"
+	_, err = authority.NameRecovery(filepath.Join(root, recovery))
+	testkit.Check(t, err)
+	testkit.Check(t, os.WriteFile(filepath.Join(root, "copy.pem"), []byte(filesIn(t, root)["root.pem"]), 0o600))
 	testkit.Check(t, os.CopyFS(r.keys, os.DirFS(root)))
 	for _, withRoot := range []bool{true, false} {
 		taken, err := r.tryTaking(t.Context(), r, TakeOptions{WithRoot: withRoot})
 		testkit.Check(t, err)
-		testkit.Equal(t, []bool{taken.HasRoot, taken.RootLeftOut}, []bool{withRoot, !withRoot})
+		testkit.Equal(t, []bool{taken.HasRoot, taken.RootLeftOut, taken.RecoveryLeftOut}, []bool{withRoot, !withRoot, true})
 		o := r.destination()
 		_, err = r.tryRestoring(o)
 		testkit.Check(t, err)
 		restored := filesIn(t, o.Keys)
 		for name := range filesIn(t, root) {
 			_, has := restored[name]
-			testkit.Equal(t, has, withRoot || strings.HasPrefix(name, "ledger/"))
+			testkit.Equal(t, has, withRoot && name != recovery || strings.HasPrefix(name, "ledger/"))
 		}
 	}
 }

@@ -137,6 +137,9 @@ func noteTaken(cmd *cobra.Command, taken backup.Taken) {
 	if taken.RootLeftOut {
 		note(cmd, "the network's root key is left out; keep a copy of it elsewhere, or pass --with-root")
 	}
+	if taken.RecoveryLeftOut {
+		note(cmd, "the network's recovery key is in the node's key folder, and is left out; move it off this machine")
+	}
 	if taken.Repaired > 0 {
 		note(cmd, fmt.Sprintf("pieces of the backup that were missing or damaged, and have been copied again: %d; check its disk", taken.Repaired))
 	}
