@@ -1,6 +1,7 @@
 package test
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,6 +10,9 @@ import (
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/trust"
 )
 
 // accept returns the --keys flag of a new member that has made its own key.
@@ -87,4 +91,20 @@ func TestAStolenRootIsReplacedWhileNodesAreAway(t *testing.T) {
 
 	testkit.Equal(t, relay.stop(syscall.SIGTERM), 0)
 	testkit.Equal(t, runNode(t, relayKeys).status().Keys.Root, root)
+}
+
+func TestTheNewsOfARootCrossesARadioInSeveralHandshakes(t *testing.T) {
+	t.Parallel()
+	network, air := createNetwork(t), runMedium(t)
+	away := air.join("/away", network.enrol("/away", "node"))
+	root, err := keyfolder.Folder(network.folder).Root()
+	testkit.Check(t, err)
+	for i := range 45 { // These fill the first part of the replacement, which makes the largest handshake there is.
+		_, err := root.Share(ndn.MustName(fmt.Sprint("/board", i)), trust.Terms{Kind: trust.Sensor})
+		testkit.Check(t, err)
+	}
+	network.keys("root", "replace", "--yes")
+	newcomer := air.join("/new", network.enrol("/new", "node"))
+	testkit.Eventually(t, "the root is learnt", func() bool { return away.status().Keys.Root == newcomer.status().Keys.Root })
+	testkit.Eventually(t, "the two link", func() bool { return away.reaches("/new") })
 }

@@ -157,7 +157,7 @@ func (r *rootReplacement) run(cmd *cobra.Command, folder keyfolder.Folder, _ []s
 		}
 	})
 	if err == nil && !r.yes {
-		err = errors.New("nothing has been changed. Whatever is not listed will be cancelled too; if the list is right, add --yes")
+		err = errors.New("nothing has been changed; if the list is right, add --yes, which also cancels whatever is not in it")
 	}
 	return err
 }

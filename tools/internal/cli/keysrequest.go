@@ -50,7 +50,8 @@ func (e *enrolment) answer(cmd *cobra.Command, root *keyfolder.Root, holder ndn.
 	}
 	b, err := root.Accept(holder, request, e.terms)
 	if err == nil {
-		note(cmd, fmt.Sprintf("the request has the fingerprint %s; if the device showed another, revoke %s", request.Fingerprint(), holder))
+		note(cmd, fmt.Sprintf("the request has the fingerprint %s; if the device showed another, run: soma keys revoke %s --id %s",
+			request.Fingerprint(), holder, b.Answer.Certificate.KeyID()))
 		note(cmd, fmt.Sprintf("the device should say that it has joined %s (%s)", b.Network.Holder, b.Network.KeyID()))
 	}
 	return b, err
