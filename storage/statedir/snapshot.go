@@ -172,7 +172,7 @@ func (s *State) BeginSnapshot(at Instant) (finish func(context.Context) (*Snapsh
 				return nil, ctx.Err()
 			}
 		}
-		snapshot.Files = append(history, logbook...)
+		snapshot.Files = slices.Concat(history, logbook)
 		snapshot.Rewrites.Files = historyRewrites + logbookRewrites
 		snapshot.Unlogged = logfile.Encode(at.Latest)
 		at.Pause()
