@@ -21,6 +21,9 @@ func (o *output) Send(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.Hea
 	if t.guard != nil && !f.maySend(now, kind, wire, header) {
 		return
 	}
+	if t.Decrypt != nil && kind == ndn.KindData && f.Local && f.Application {
+		wire = t.Decrypt(wire)
+	}
 	frame := &t.out
 	*frame = ndn.Frame{Header: *header, Payload: wire}
 	if !f.LocalFields {

@@ -54,6 +54,8 @@ type Table struct {
 	OnFrame func(now mono.Time, f *Face, sent bool, frame []byte)
 	// OnLink, if set, hears that a link has new keys.
 	OnLink func(now mono.Time, f *Face)
+	// Decrypt, if set, returns the Data that an application on this host gets in place of one.
+	Decrypt func(wire []byte) []byte
 	// OnRefusal, if set, hears why a frame failed decryption, or a Data failed verification. The face is nil if
 	// the sender has none.
 	OnRefusal func(now mono.Time, f *Face, why error)

@@ -75,6 +75,9 @@ func (m *Manager) checkIn(now mono.Time, c call, in nodecall.CheckIn) {
 		raised := e.Latest().Event
 		raised.Episode = e.ID
 		content, err := raised.Encode()
+		if raised.Encrypted { // The sensor can read what it has encrypted.
+			content, err = e.Latest().Content(), nil
+		}
 		if e.Marks().Ended {
 			briefing.Ended = append(briefing.Ended, e.ID)
 		} else if err == nil {

@@ -57,6 +57,7 @@ func (m *Manager) verbTable() map[string]verb {
 		api.VerbSnapshot:      m.adminOnly(decoded(m.serveSnapshot)),
 		api.VerbRewrites:      m.adminOnly(m.serveRewrites),
 		nodecall.VerbAnnounce: decoded(m.announce),
+		nodecall.VerbReaders:  decoded(m.readers),
 		nodecall.VerbAlarm:    decoded(m.takeAlarm),
 		nodecall.VerbBlock:    decoded(m.takeBlock),
 		wellknown.VerbLogin:   m.serveLogin,

@@ -33,14 +33,14 @@ func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mo
 		return
 	}
 	if !q.Stored {
-		m.config.History.Page(now, q.Query, done)
+		m.config.History.Page(now, q.Query, func(now mono.Time, page history.Page, err error) { done(now, m.config.History.Decrypt(page), err) })
 		return
 	}
 	var after ndn.Name
 	if q.Resume != nil {
 		after = q.Resume.Name
 	}
-	done(now, m.config.Collector.StoredPage(now, q.Prefix, after), nil)
+	done(now, m.config.History.Decrypt(m.config.Collector.StoredPage(now, q.Prefix, after)), nil)
 }
 
 // Hubs lists the wearers' hubs, with the readings that each last said it still holds.

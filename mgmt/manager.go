@@ -36,6 +36,7 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/mesh/orders"
 	"github.com/soma-ndn/soma/wban/mesh/replica"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/refresh"
 	"github.com/soma-ndn/soma/wban/registry"
@@ -103,8 +104,9 @@ type Config struct {
 	Network         Network
 	// StateFolder is nil unless the node has one on a real disk.
 	StateFolder StateFolder
-	// Guard is nil with no keys.
-	Guard *trust.Guard
+	// Guard and Privacy are nil with no keys.
+	Guard   *trust.Guard
+	Privacy *privacy.Keeper
 	// Admins are the users who may change the node. If it is nil, anyone may.
 	Admins []uint32
 	// RemoteRoutes opens the rib module to neighbours, under /localhop/nfd.

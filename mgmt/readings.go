@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/replica"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -32,7 +33,7 @@ func (m *Manager) List(now mono.Time, q nodecall.ListRequest) nodecall.Page {
 	}
 	size := 0
 	for e := range m.config.Forwarder.Store().Newest(q.Prefix, q.After) {
-		page.Packets = append(page.Packets, copyOut(now, e))
+		page.Packets = append(page.Packets, m.copyOut(now, e))
 		size += len(e.Wire())
 		if size >= pageBytes {
 			page.Next = e.Name().Clone()
@@ -57,7 +58,7 @@ func (m *Manager) Recent(now mono.Time, q api.CountRequest) nodecall.Page {
 		after = reading.Position{Epoch: last.Epoch, Seq: last.Seq - uint64(count)}.In(q.Name)
 	}
 	for e := range store.All(q.Name, after) {
-		page.Packets = append(page.Packets, copyOut(now, e))
+		page.Packets = append(page.Packets, m.copyOut(now, e))
 		if len(page.Packets) == count {
 			break
 		}
@@ -65,9 +66,10 @@ func (m *Manager) Recent(now mono.Time, q api.CountRequest) nodecall.Page {
 	return page
 }
 
-// copyOut copies a stored packet, since the store reuses an entry's bytes once it is evicted.
-func copyOut(now mono.Time, e *cs.Entry) ndn.Aged {
-	packet := ndn.Aged{Wire: bytes.Clone(e.Wire()), Origin: e.Origin()}
+// copyOut copies a stored packet, since the store reuses an entry's bytes once it is evicted. It decrypts it if it can.
+func (m *Manager) copyOut(now mono.Time, e *cs.Entry) ndn.Aged {
+	wire, _ := privacy.DecryptPacket(m.config.Privacy.Keys(), bytes.Clone(e.Wire()))
+	packet := ndn.Aged{Wire: wire, Origin: e.Origin()}
 	packet.Stale = !e.Fresh(now)
 	return packet
 }

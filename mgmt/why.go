@@ -7,6 +7,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/refresh/drift/leaser"
 )
 
@@ -45,7 +46,11 @@ func (m *Manager) why(now mono.Time, q nodecall.NameRequest) api.Why {
 	// A need that was stated elsewhere shows only in the content of the stream's newest reading.
 	isNewest := e != nil && !e.Superseded() && e.Stream().Equal(stream)
 	if d := new(ndn.Data); w.Need == nil && isNewest && d.Parse(e.Wire()) == nil {
+		d, _ = privacy.Decrypt(m.config.Privacy.Keys(), d)
 		w.Need = leaser.Overheard(stream, d.Content, now.Sub(e.Origin().Born))
+	}
+	if !m.config.Privacy.MayRead(stream) {
+		w.NotAllowed = privacy.NotAllowed(m.config.Name, stream).Error()
 	}
 	if m.config.Derived != nil {
 		w.Derived = m.config.Derived.Why(now, stream)

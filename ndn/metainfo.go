@@ -16,6 +16,8 @@ const (
 	// ContentReply is soma's own type, for a producer's answer to a call that is named under one of its
 	// streams. Such Data is not a reading, so it is not stored, and answers no Interest with CanBePrefix.
 	ContentReply = 9050
+	// ContentEncrypted is soma's own type, for a reading or an alarm that only its wearer's readers can read.
+	ContentEncrypted = 9051
 )
 
 // soma's own MetaInfo fields. They are even and in the range that applications

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -51,6 +52,19 @@ func loadKeys(cfg *config.Config) (*keys, error) {
 		signal(k.learned)
 	})
 	return k, err
+}
+
+// loadReader returns the keys with which a stopped node's readings are decrypted. It is nil if the folder has only the key of the state.
+func loadReader(folder keyfolder.Folder) (*trust.Guard, error) {
+	self, err := folder.Member()
+	if errors.Is(err, keyfolder.ErrNoMember) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	ledger, err := folder.Ledger()
+	return &trust.Guard{Ledger: ledger, Self: self}, err
 }
 
 // openVault returns what encrypts the state of a node with this key folder, or nil if the folder is "".

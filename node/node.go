@@ -31,6 +31,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/keyfolder"
 	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/storage/journal"
@@ -152,6 +153,11 @@ func (n *Node) openWorld(log *slog.Logger, readOnly bool) (w core.World, err err
 			return w, err
 		}
 		w.Guard = n.keys.guard
+	}
+	if n.config.Keys != "" && readOnly {
+		if w.Reader, err = loadReader(keyfolder.Folder(n.config.Keys)); err != nil {
+			return w, err
+		}
 	}
 	n.services, err = loadServices(&n.config)
 	if err != nil || n.config.State == "" {

@@ -26,7 +26,7 @@ var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "st
 var logic = strings.Fields(`
 	node/core
 	mgmt mgmt/api mgmt/mqtt/cursor
-	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/block wban/outline wban/history wban/derive
+	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/block wban/outline wban/history wban/derive wban/privacy
 	wban/alarm wban/alarm/custody wban/alarm/watchdog wban/alarm/desk wban/alarm/logbook wban/alarm/rulebook wban/alarm/technical
 	wban/refresh wban/refresh/lease wban/refresh/aoi wban/refresh/drift wban/refresh/drift/leaser wban/refresh/acoca wban/refresh/acoca/td3
 	wban/mesh/rpc wban/mesh/routing wban/mesh/feed wban/mesh/placement wban/mesh/replica wban/mesh/rivals wban/mesh/keysync wban/mesh/policy

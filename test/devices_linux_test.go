@@ -100,13 +100,6 @@ func plugBoard(t *testing.T, path, text string) *board {
 	return b
 }
 
-func (d *daemon) awaitValue(stream string, want float64) {
-	d.t.Helper()
-	testkit.Eventually(d.t, fmt.Sprint(stream, " is ", want), func() bool {
-		return strings.Contains(d.soma("get", stream, "--json").stdout, fmt.Sprintf(`"value":%v,`, want))
-	})
-}
-
 func TestSerialFormatsAreToldApart(t *testing.T) {
 	for name, text := range map[string]string{
 		"labelled": "hr:72 bpm, temp:36.5\r\nload:0x3fff0018,len:4\r\n\xfe\x01\r\nhr:nan,temp:inf\r\n",

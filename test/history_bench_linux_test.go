@@ -31,7 +31,7 @@ func chooseKeys(b *testing.B, keyed bool) keyChoice {
 		return keyChoice{"--keys=none", "--keys=none", "--keys=none"}
 	}
 	network := createNetwork(b)
-	return keyChoice{network.enrol("/hub", "node"), network.enrol("/alice/chest", "sensor"), network.enrol("/desk", "gateway")}
+	return keyChoice{network.enrol("/hub", "node", "--prefix", "/alice"), network.enrol("/alice/chest", "sensor"), network.enrol("/desk", "gateway")}
 }
 
 func benchWithAndWithoutKeys(b *testing.B, name string, measure func(*testing.B, keyChoice)) {

@@ -32,7 +32,7 @@ func withAndWithoutKeys(t *testing.T, test func(*testing.T, keyFlags)) {
 	t.Run("keys", func(t *testing.T) {
 		t.Parallel()
 		network := createNetwork(t)
-		test(t, keyFlags{network.enrol("/desk", "gateway"), network.enrol("/chest", "node"), network.enrol("/alice", "sensor")})
+		test(t, keyFlags{network.enrol("/desk", "gateway"), network.enrol("/chest", "node", "--prefix", "/alice"), network.enrol("/alice", "sensor")})
 	})
 }
 

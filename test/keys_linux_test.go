@@ -15,7 +15,7 @@ func TestEthernetIsEncrypted(t *testing.T) {
 		return
 	}
 	network := createNetwork(t)
-	near, far := runNode(t, network.enrol("/near", "node"), "--listen", "dev://near"), runNodeApart(t, network.enrol("/far", "node"), "--listen", "dev://far")
+	near, far := runNode(t, network.enrol("/near", "node", "--prefix", "/alice"), "--listen", "dev://near"), runNodeApart(t, network.enrol("/far", "node"), "--listen", "dev://far")
 	plugBare(t, far)
 	checkSealed(t, network, far, near)
 }
@@ -25,7 +25,7 @@ func TestAUDPGroupIsEncrypted(t *testing.T) {
 		return
 	}
 	network, group := createNetwork(t), "udp4://224.0.23.170:56363"
-	near, far := runNode(t, network.enrol("/near", "node"), "--listen", group), runNodeApart(t, network.enrol("/far", "node"), "--listen", group)
+	near, far := runNode(t, network.enrol("/near", "node", "--prefix", "/alice"), "--listen", group), runNodeApart(t, network.enrol("/far", "node"), "--listen", group)
 	plug(t, far)
 	checkSealed(t, network, far, near)
 }
@@ -36,7 +36,7 @@ func TestRightsFollowTheSocketTheUserAndTheKey(t *testing.T) {
 		testkit.Missing(t, "needs root, to act as other users")
 	}
 	network := createNetwork(t)
-	d := runNode(t, network.enrol("/hub", "node"), "--socket-group", "4000", "--admin", "4001")
+	d := runNode(t, network.enrol("/hub", "node", "--prefix", "/alice"), "--socket-group", "4000", "--admin", "4001")
 	home := filepath.Dir(d.socket)
 	testkit.Check(t, os.Chmod(home, 0o755))
 	adminKeys := network.give("--keys="+home+"/nurse", network.keys("enrol", "/nurse", "--as", "admin"))
@@ -58,7 +58,7 @@ func TestNdnToolsSignWithAKeyThatTheRootHasCertified(t *testing.T) {
 		return
 	}
 	network := createNetwork(t)
-	keys := network.enrol("/hub", "node")
+	keys := network.enrol("/hub", "node", "--prefix", "/alice")
 	d := runNode(t, keys)
 	request := writeFile(t, "request", d.run("ndnsec", "key-gen", "/lab"))
 	d.run("ndnsec", "cert-install", writeFile(t, "certificate", network.keys("enrol", "/lab", "--public-key", request)))

@@ -88,7 +88,7 @@ func TestWithKeysNoLinkOrStateShowsAWearerAndOldStateIsKept(t *testing.T) {
 	testkit.Equal(t, shows(t, []byte(c.carried.String())) >= 2, true) // A value may cross the link only as a difference.
 	testkit.Equal(t, shows(t, contentOf(t, state)), 3)
 
-	hubKeys := network.enrol("/hub", "node")
+	hubKeys := network.enrol("/hub", "node", "--prefix", "/alice")
 	gateway, hub, sensor, c = run(network.enrol("/desk", "gateway"), hubKeys, network.enrol("/alice", "sensor"), false)
 	hub.awaitHeld("/alice/spo2", 17)
 	gateway.awaitHeld("/alice/spo2", 16) // less the one that only the hub had, which nothing vouches for
@@ -126,7 +126,7 @@ func TestEachTransportIsEncrypted(t *testing.T) {
 			network := createNetwork(t)
 			far := runNode(t, network.enrol("/far", "node"), "--listen", "tcp4://127.0.0.1:0", "--listen", "ws://127.0.0.1:0")
 			stranger := runNode(t, "--peer", far.uri(scheme))
-			checkSealed(t, network, far, runNode(t, network.enrol("/near", "node"), "--peer", far.uri(scheme)))
+			checkSealed(t, network, far, runNode(t, network.enrol("/near", "node", "--prefix", "/alice"), "--peer", far.uri(scheme)))
 			far.await("refused a packet")
 			testkit.Equal(t, far.soma("status", "--socket", far.uri("tcp4")).code, 1)
 			testkit.Equal(t, stranger.status().Store.Packets, 0)
@@ -134,7 +134,7 @@ func TestEachTransportIsEncrypted(t *testing.T) {
 	}
 	t.Run("radio", func(t *testing.T) {
 		network, air := createNetwork(t), runMedium(t)
-		checkSealed(t, network, air.join("/far", network.enrol("/far", "node")), air.join("/near", network.enrol("/near", "node")))
+		checkSealed(t, network, air.join("/far", network.enrol("/far", "node")), air.join("/near", network.enrol("/near", "node", "--prefix", "/alice")))
 	})
 }
 

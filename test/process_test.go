@@ -205,6 +205,13 @@ func (d *daemon) get(stream string) (query.Answer, int) {
 	return decode[query.Answer](d.t, r.stdout), r.code
 }
 
+func (d *daemon) awaitValue(stream string, want float64) {
+	d.t.Helper()
+	testkit.Eventually(d.t, fmt.Sprint(stream, " is ", want), func() bool {
+		return strings.Contains(d.soma("get", stream, "--json").stdout, fmt.Sprintf(`"value":%v,`, want))
+	})
+}
+
 func (d *daemon) reaches(prefix string) bool { return d.soma("ping", prefix, "-c1", "-o2s").code == 0 }
 
 func (d *daemon) status() api.Status {

@@ -38,7 +38,7 @@ func medianUsage(samples []usage) (median usage) {
 func BenchmarkSoak(b *testing.B) {
 	network, random := createNetwork(b), rand.New(rand.NewPCG(1, 1))
 	small := []string{"--cs-capacity", "1MiB", "--record", "/alice", "--retain", "1m", "--gossip", "127.0.0.1:0"}
-	hubKeys, wristKeys, sensorKeys := network.enrol("/hub", "node"), network.enrol("/wrist", "node"), network.enrol("/alice", "sensor")
+	hubKeys, wristKeys, sensorKeys := network.enrol("/hub", "node", "--prefix", "/alice"), network.enrol("/wrist", "node", "--prefix", "/alice"), network.enrol("/alice", "sensor")
 	gateway := runNode(b, append(small, network.enrol("/desk", "gateway"), "--role", "gateway", "--state", b.TempDir())...)
 	hub := runNode(b, append(small, hubKeys, "--state", b.TempDir(), "--join", gateway.gossipAddress())...)
 	cable := cableTo(b, hub)

@@ -26,6 +26,8 @@ type Why struct {
 	Need *refresh.Promise `json:"need,omitempty"`
 	// Derived is nil unless this node derives the stream.
 	Derived *derive.Explanation `json:"derived,omitempty"`
+	// NotAllowed is empty unless this node may not read the stream.
+	NotAllowed string `json:"not_allowed,omitempty"`
 }
 
 // Hop is one next hop of a route.

@@ -33,6 +33,9 @@ func (c *Client) Signer() ndn.Signer {
 	return nil
 }
 
+// Identity is Signer with the key's certificate.
+func (c *Client) Identity() *trust.Identity { return c.identity.Load() }
+
 func loadKey(folder string) (*trust.Identity, error) {
 	if folder == "" {
 		return nil, nil

@@ -23,7 +23,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 		return err
 	}
 	m.Custody, err = custody.Open(now, custody.Config{
-		Port: m.port, Router: m.Router, Journal: m.journal, Guard: m.guard, Random: world.Random, Log: m.log,
+		Port: m.port, Router: m.Router, Journal: m.journal, Guard: m.guard, Privacy: m.Privacy, Random: world.Random, Log: m.log,
 		Share: cfg.AlarmShare(), OnState: listener{m}.OnAlarmState, OnEnded: listener{m}.OnEpisodeEnded, OnRetired: m.Logbook.AddAlarm,
 	})
 	if err != nil {
@@ -42,7 +42,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	m.Watchdog, err = watchdog.Open(now, watchdog.Config{
 		Name: cfg.Name, Port: m.port, Custody: m.Custody, History: m.History, Journal: m.journal, Store: m.forwarder.Store(),
 		IsErased: m.Orders.IsErased, IsEnded: m.Orders.IsEnded,
-		Claims: m.Router.Claims, Routes: m.forwarder.Routes, Guard: m.guard, Wall: world.Wall, Random: world.Random, Log: m.log,
+		Claims: m.Router.Claims, Routes: m.forwarder.Routes, Guard: m.guard, Privacy: m.Privacy, Wall: world.Wall, Random: world.Random, Log: m.log,
 	}, cfg.Alarms)
 	if err != nil {
 		return err
@@ -92,6 +92,7 @@ func (m *Mesh) faults(now mono.Time) map[string]alarm.Event {
 	m.checkHealth(now)
 	m.reclaimEpisodes(now)
 	faults := m.Watchdog.Faults(now)
+	m.addInputFaults(faults)
 	if m.Router.Self().Info.Gateway {
 		maps.Copy(faults, m.Rulebook.Faults())
 		m.addNodeFaults(faults)

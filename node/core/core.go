@@ -43,6 +43,8 @@ type World struct {
 	StateFolder mgmt.StateFolder
 	// IsInspecting is set if the node only shows what another has left on the disk. Lacking that node's rules, it must raise and clear nothing.
 	IsInspecting bool
+	// Reader takes the place of the Guard on such a node, and only decrypts. It may be nil.
+	Reader *trust.Guard
 	// Boot identifies the host's present boot, since instants from different boots cannot be compared.
 	Boot string
 	// Guard is nil for a node with no keys. Otherwise Secrets must be randomness that nobody can guess.
@@ -120,7 +122,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	}
 	c.manager, err = mgmt.New(now, mgmt.Config{
 		Name: cfg.Name, Role: string(cfg.Role), Version: version.String(), RemoteRoutes: cfg.RemoteRoutes,
-		Guard: world.Guard, Admins: world.Admins, Describe: world.Describe, StateFolder: world.StateFolder,
+		Guard: world.Guard, Privacy: c.Mesh.Privacy, Admins: world.Admins, Describe: world.Describe, StateFolder: world.StateFolder,
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Latest: c.Latest, Network: world.Network, Wall: world.Wall,
 		Mesh: c.Mesh, Custody: c.Mesh.Custody, Desk: c.Mesh.Desk, Logbook: c.Mesh.Logbook, Rulebook: c.Mesh.Rulebook, Courier: c.Mesh.Courier, Watchdog: c.Mesh.Watchdog,
 		History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members, Backlog: c.Mesh.Backlog, Orders: c.Mesh.Orders,

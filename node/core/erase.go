@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/orders"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // This file erases what the parts of the mesh have of some wearers.
@@ -68,7 +69,7 @@ func isAlarmAbout(d *ndn.Data, chosen ndn.Filter) bool {
 	if d.Class != ndn.Emergency {
 		return false
 	}
-	e, err := alarm.Decode(d.Content)
+	e, err := privacy.DecodeAlarm(nil, d.Content) // The outline of an encrypted one names its wearer too.
 	return err == nil && e.Names(chosen)
 }
 

@@ -58,8 +58,9 @@ func (l observer) OnData(now mono.Time, face uint64, d *ndn.Data, origin ndn.Ori
 	l.Collector.OnReading(now, stream, at, d.Class)
 	l.rivals.OnReading(now, stream, at)
 	if face != wellknown.MeshFace { // A reading that this node serves from its own history is no news to its rules.
-		l.Watchdog.OnReading(now, stream, at, d, origin)
-		l.technical.OnReading(stream, d, origin)
+		plain := l.decryptReading(now, face, d)
+		l.Watchdog.OnReading(now, stream, at, plain, origin)
+		l.technical.OnReading(stream, plain, origin)
 	}
 }
 

@@ -36,6 +36,7 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
 	"github.com/soma-ndn/soma/wban/mesh/survey"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/registry"
 )
@@ -58,6 +59,7 @@ type Mesh struct {
 	Members   *members.Roster
 	Callers   *members.Callers
 	Backlog   *backlog.Poll
+	Privacy   *privacy.Keeper // nil with no keys
 
 	port      *rpc.Port
 	feed      *feed.Feed
@@ -87,6 +89,7 @@ type Mesh struct {
 	// isInspecting is as in World.
 	isInspecting bool
 	review       keyReview
+	reads        reads
 	versions     otherVersions
 }
 
@@ -106,6 +109,9 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 		}
 	}
 	if err := m.buildRouting(now, cfg, world); err != nil {
+		return nil, err
+	}
+	if err := c.openPrivacy(now, m, world); err != nil {
 		return nil, err
 	}
 	if err := m.openHistory(now, world); err != nil {
@@ -161,7 +167,8 @@ func (m *Mesh) buildRouting(now mono.Time, cfg *config.Config, world World) erro
 
 func (m *Mesh) openHistory(now mono.Time, world World) (err error) {
 	m.History, err = history.Open(now, history.Config{
-		Owner: listener{m}, Journal: m.latest, Files: world.Disk.History, Old: world.Disk.Old, Signer: m.guard.Signer(), Wall: world.Wall, Log: m.log,
+		Owner: listener{m}, Journal: m.latest, Files: world.Disk.History, Old: world.Disk.Old,
+		Signer: m.guard.Signer(), Privacy: m.Privacy, Wall: world.Wall, Log: m.log,
 	})
 	return err
 }
@@ -220,9 +227,13 @@ func (m *Mesh) beginIncarnation(now mono.Time) {
 
 // configure applies the settings that a reload may change. After an error nothing has changed.
 func (m *Mesh) configure(now mono.Time, cfg *config.Config) error {
+	if err := m.checkInputs(cfg); err != nil {
+		return err
+	}
 	if err := m.policy.Configure(now, cfg.Store()); err != nil {
 		return err
 	}
+	m.reads.inputs = inputsOf(cfg)
 	m.latest.Interval = cmp.Or(cfg.Sync, journal.DefaultInterval)
 	m.History.Configure(now, history.Policy{Prefixes: cfg.Recorded(), Retain: cfg.Retain, MaxBytes: cfg.HistorySize, KeepFree: cfg.KeepFree})
 	m.placement.SetCount(now, cfg.Replicas)
@@ -254,7 +265,7 @@ func (m *Mesh) serve(now mono.Time) {
 
 func (m *Mesh) nextWake() mono.Time {
 	return min(
-		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.Orders.NextWake(), m.review.due, m.nextAlarmWake(),
+		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.Privacy.NextWake(), m.Orders.NextWake(), m.review.due, m.nextAlarmWake(),
 		m.placement.NextWake(), m.feed.NextWake(),
 		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.rivals.NextWake(),
 	)
@@ -265,6 +276,7 @@ func (m *Mesh) wake(now mono.Time) {
 	m.port.Wake(now)
 	m.Router.Wake(now)
 	m.keys.Wake(now)
+	m.Privacy.Wake(now)
 	m.wakeOrders(now)
 	if m.review.due <= now {
 		m.reviewKeys(now)

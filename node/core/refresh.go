@@ -28,7 +28,7 @@ func (c *Core) startRefresh(now mono.Time, cfg *config.Config, world World) (err
 		return nil
 	}
 	c.refresh = refresh.New(now, refresh.Config{
-		Name: cfg.Name, Budget: cfg.RefreshBudget, Signer: world.Guard.Signer(),
+		Name: cfg.Name, Budget: cfg.RefreshBudget, Signer: world.Guard.Signer(), Privacy: c.Mesh.Privacy,
 		Forwarder: c.Forwarder, Registry: c.registry, Random: world.Random, Log: world.Log, Wall: world.Wall, Newest: c.Mesh.Newest,
 		Background: world.Background, NewRandom: world.NewRandom,
 	})

@@ -23,6 +23,7 @@ func (m *Mesh) onKeys(now mono.Time, added []*trust.Statement) {
 	m.feed.RetryRefused(now)
 	m.Orders.OnKeys(now)
 	m.Watchdog.ForgetRevoked()
+	m.followGrants(now)
 	revokes := slices.ContainsFunc(added, (*trust.Statement).MayEndKeys)
 	if revokes || m.review.identity != m.guard.Self || m.Catalog.Disowns() {
 		m.review.due = now

@@ -13,17 +13,18 @@ import (
 const maxCached = 32768
 
 // Keyring is the content keys that one member has: its own as a producer, and those that it has been given as a reader.
-// It is not safe for concurrent use. A node with no keys has a nil Keyring, on which only Find and Decrypt may be called.
+// It is not safe for concurrent use. A node with no keys has a nil Keyring, on which only Find, Decrypt and Of may be called.
 type Keyring struct {
 	// Salt is for all the live readings of this run.
 	Salt Salt
 	// OnKey, if set, hears of each key that is derived or unwrapped.
 	OnKey func(*Key)
 
-	ledger *trust.Ledger
-	self   *trust.Identity
-	byID   map[uint64]*Key
-	keys   []*Key // These are in the order in which they came.
+	ledger   *trust.Ledger
+	self     *trust.Identity
+	byID     map[uint64]*Key
+	keys     []*Key // These are in the order in which they came.
+	byPrefix map[string][]*Key
 
 	// The caches are good for as long as the ledger's Rulings is this.
 	rulings   uint64
@@ -33,7 +34,10 @@ type Keyring struct {
 
 // NewKeyring returns an empty keyring, which follows a ledger as that grows.
 func NewKeyring(ledger *trust.Ledger, self *trust.Identity, salt Salt) *Keyring {
-	return &Keyring{Salt: salt, ledger: ledger, self: self, byID: map[uint64]*Key{}, audiences: map[string]trust.Audience{}, byStream: map[string]*Key{}}
+	return &Keyring{
+		Salt: salt, ledger: ledger, self: self, byID: map[uint64]*Key{}, byPrefix: map[string][]*Key{},
+		audiences: map[string]trust.Audience{}, byStream: map[string]*Key{},
+	}
 }
 
 // Become changes the member's own key, and so the content keys that it derives. It keeps those that it has.
@@ -54,6 +58,7 @@ func (r *Keyring) keep(k *Key) bool {
 	}
 	r.byID[k.ID] = k
 	r.keys = append(r.keys, k)
+	r.byPrefix[string(k.Prefix)] = append(r.byPrefix[string(k.Prefix)], k)
 	return true
 }
 
@@ -65,6 +70,19 @@ func (r *Keyring) add(k *Key) {
 
 // Keys returns them all. The slice is not to be changed.
 func (r *Keyring) Keys() []*Key { return r.keys }
+
+// Of returns a copy that has only a stream's keys, with which another goroutine can decrypt.
+func (r *Keyring) Of(stream ndn.Name) *Keyring {
+	if r == nil {
+		return nil
+	}
+	wearer, _ := stream.CutLast()
+	some := &Keyring{byID: map[uint64]*Key{}}
+	for _, k := range slices.Concat(r.byPrefix[string(wearer)], r.byPrefix[string(stream)]) {
+		some.byID[k.ID] = k
+	}
+	return some
+}
 
 // Find returns the key whose ID a text begins with, or nil.
 func (r *Keyring) Find(encrypted []byte) *Key {

@@ -33,6 +33,7 @@ type Table byte
 const (
 	Alarms       Table = 'a' // alarms in custody, by serial number
 	Brokers      Table = 'b' // what the MQTT bridge has sent, by broker number
+	ContentKeys  Table = 'c' // the keys of encrypted readings, by their IDs
 	Demand       Table = 'd' // a stream's request statistics, by the serial number of its newest packet
 	WearerOrders Table = 'e' // the orders to erase or end wearers, and the receipts for them, by ID
 	Files        Table = 'f' // summaries of the files of blocks, by stream number and file number

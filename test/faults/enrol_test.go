@@ -11,7 +11,9 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 var alwaysKeyed = flag.Bool("keys", false, "give every world keys, to see what they cost; some bounds then fail")
@@ -90,9 +92,29 @@ func (s *sensor) login(f *face.Face) {
 	f.Holder = s.key.Statement
 }
 
+// contentKey is nil with no keys. As a shim does, it first gives the node the envelopes that the key's readers lack.
+func (s *sensor) contentKey(stream ndn.Name) *access.Key {
+	h := s.host
+	if s.key == nil || h.guard == nil || !h.guard.Protects(stream) {
+		return nil
+	}
+	ring := access.NewKeyring(h.ledger, s.key, access.Salt{})
+	key := ring.KeyFor(stream)
+	for _, envelope := range must(ring.Envelopes(h.wall, key)) {
+		h.learn(envelope)
+	}
+	return key
+}
+
+// sign encrypts too, and leaves d as it is.
 func (s *sensor) sign(d *ndn.Data) []byte {
 	if s.key == nil {
 		return d.Append(nil)
 	}
-	return d.AppendSigned(nil, s.key)
+	outward := *d
+	stream, _ := d.Name.Split()
+	if key := s.contentKey(stream); key != nil {
+		privacy.Encrypt(key, access.Salt{}, &outward)
+	}
+	return outward.AppendSigned(nil, s.key)
 }

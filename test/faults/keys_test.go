@@ -208,11 +208,17 @@ func TestANodeThatIsEnrolledAgainDeliversWhatItHeld(t *testing.T) {
 	w.hub.learn(must(w.network.Revoke(w.hub.wall, w.hub.key.Key)))
 	w.pass(5 * time.Second)
 	w.hub.visit(func(now mono.Time) {
-		must(0, w.hub.guard.Become(now, must(w.network.Enrol(w.hub.wall, w.hub.config.Name, trust.Terms{Kind: trust.Node}))))
+		must(0, w.hub.guard.Become(now, must(w.network.Enrol(w.hub.wall, w.hub.config.Name, w.hub.key.Terms))))
 	})
 	w.uplink.cut = false
 	w.pass(10 * time.Second)
-	testkit.Equal(t, len(w.gateway.alarms()), 1)
+	var rules []string
+	for _, a := range w.gateway.core.Mesh.Custody.Reports(w.gateway.clock()) {
+		if a.Fault != alarm.MayNotRead { // For a while the hub had no key with which to read.
+			rules = append(rules, a.Rule)
+		}
+	}
+	testkit.Equal(t, rules, []string{"/ward/alice: hr > 1"})
 }
 
 func TestHistoryIsPassedOnOnceALostLedgerIsBack(t *testing.T) {
@@ -265,5 +271,5 @@ func TestLedgersMergeWhateverEachLacks(t *testing.T) {
 	}
 	w.body.loss = 0.03
 	w.startAll()
-	testkit.Equal(t, w.until(func() bool { return len(w.wrist.ledger.All())+len(w.gateway.ledger.All()) == 2*604 }) < time.Minute, true)
+	testkit.Equal(t, w.until(func() bool { return len(w.wrist.ledger.FromRoot())+len(w.gateway.ledger.FromRoot()) == 2*604 }) < time.Minute, true)
 }

@@ -173,8 +173,9 @@ func (s *sensor) enqueue(e alarm.Event, age time.Duration) ndn.Name {
 func (s *sensor) offer() {
 	h := s.host
 	for _, d := range slices.Clone(s.outbox) {
+		wire := s.sign(&d)
 		h.visit(func(now mono.Time) {
-			h.core.Mesh.Custody.Submit(now, ndn.Aged{Wire: s.sign(&d), Origin: ndn.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}}, func(_ mono.Time, receipt alarm.Receipt) {
+			h.core.Mesh.Custody.Submit(now, ndn.Aged{Wire: wire, Origin: ndn.Origin{Born: now.Add(h.born[string(d.Name)] - h.now())}}, func(_ mono.Time, receipt alarm.Receipt) {
 				if receipt.State > 0 && receipt.Durable {
 					s.outbox = slices.DeleteFunc(s.outbox, func(other ndn.Data) bool { return other.Name.Equal(d.Name) })
 				}

@@ -108,7 +108,7 @@ func (s *sensor) offerBlock(stream ndn.Name) {
 		if s.key != nil {
 			signer = s.key
 		}
-		offer.Block = new(nodecall.Pack(mono.Time(h.now()), kept.blocks[i].SignedBy(signer).Aged))
+		offer.Block = new(nodecall.Pack(mono.Time(h.now()), kept.blocks[i].Encrypted(s.contentKey(stream)).SignedBy(signer).Aged))
 	}
 	s.call(nodecall.VerbBlock, offer)
 }

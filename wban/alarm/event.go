@@ -57,6 +57,8 @@ type Event struct {
 	Note string `cbor:"12,keyasint,omitempty"`
 	// Time is zero if the source's clock is not set.
 	Time time.Time `cbor:"-"`
+	// Encrypted is set if this is only the outline of an event that cannot be read here. Its Value is then NaN.
+	Encrypted bool `cbor:"-"`
 }
 
 // Kind is "raised" or "cleared".
@@ -75,6 +77,14 @@ func (e Event) Watched() (prefix ndn.Name, ok bool) {
 	uri, _, _ := strings.Cut(e.Rule, ": ")
 	prefix, err := ndn.ParseName(uri)
 	return prefix, strings.HasPrefix(uri, "/") && err == nil
+}
+
+// About returns the event as a node raises it for a wearer. One that names its wearers already is unchanged.
+func (e Event) About(wearer ndn.Name) Event {
+	if _, fromNode := e.Watched(); !fromNode && len(e.Wearers) == 0 {
+		e.Rule = wearer.String() + ": " + e.Rule
+	}
+	return e
 }
 
 // Concerns reports whether a node has raised the alarm about a wearer under a prefix.

@@ -16,6 +16,7 @@ const (
 	DiskFull      Fault = "disk-full"
 	NameConflict  Fault = "name-conflict"
 	KeyExpiring   Fault = "key-expiring"
+	MayNotRead    Fault = "may-not-read"
 )
 
 // Event describes a fault in words. One that leaves a wearer unwatched has medium priority, and a mere warning low.

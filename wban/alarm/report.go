@@ -38,6 +38,8 @@ type Report struct {
 	Kind  string `json:"kind"`
 	Fault Fault  `json:"fault,omitempty"`
 	Note  string `json:"note,omitempty"`
+	// Encrypted is set if this node cannot read the alarm. It then has no value, and only a tag for its rule.
+	Encrypted bool `json:"encrypted,omitempty"`
 
 	// The rest is the same for every event of an episode.
 	Episode string `json:"episode"`
@@ -79,6 +81,7 @@ func (e Event) Report(now mono.Time, name ndn.Name, origin ndn.Origin) Report {
 		Name: name, Rule: e.Rule, Event: e.Kind(), Value: reading.Number(e.Value), Count: e.Count,
 		Age: units.Seconds(now.Sub(origin.Born)), AgeExact: !origin.AtLeast,
 		Unit: e.Unit, Wearers: e.Wearers, Priority: e.Priority, Kind: physiological, Fault: e.Fault, Note: e.Note, Episode: e.Episode,
+		Encrypted: e.Encrypted,
 	}
 	if e.Technical {
 		report.Kind = technical

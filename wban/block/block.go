@@ -9,7 +9,7 @@
 // does any other Data, and no segment can be lost or replaced apart from the rest.
 //
 // The content is a header and a body. The header has all that a node needs to store a block and
-// find it by time, so only readers need the body, which a later encoding may encrypt.
+// find it by time, so only readers need the body, which is encrypted in a network with keys.
 //
 // This package is logic. Package history stores blocks, and package replica fetches them.
 package block
@@ -27,8 +27,8 @@ import (
 // keyword is the name component that sets a stream's blocks apart from its readings.
 const keyword = "block"
 
-// plainColumns is the one encoding of a body so far: columns, compressed by Zstandard.
-const plainColumns = 1
+// A body is columns that are compressed by Zstandard, and then perhaps encrypted.
+const plainColumns, encryptedColumns = 1, 2
 
 var errNotABlock = errors.New("it is not a block")
 
@@ -57,6 +57,8 @@ type Header struct {
 	Length time.Duration
 	// Imported is set if the readings come from a recording, and were never live.
 	Imported bool
+	// HasEncryptedRows is set if some reading's own content is encrypted.
+	HasEncryptedRows bool
 	// Author is nil unless the readings keep their own signatures, and is then the SignatureInfo of
 	// the last one. Such a block was packed by a node that cannot sign for the stream.
 	Author []byte
@@ -68,6 +70,7 @@ type Header struct {
 const (
 	flagUndated = 1 << iota
 	flagImported
+	flagEncryptedRows
 )
 
 // Name returns <stream>/32=block/v=<epoch>/seq=<first>/seq=<last>.
@@ -121,6 +124,7 @@ func (h *Header) parse(header []byte) bool {
 	flags := in.unsigned()
 	h.Undated = flags&flagUndated != 0
 	h.Imported = flags&flagImported != 0
+	h.HasEncryptedRows = flags&flagEncryptedRows != 0
 	h.From = in.signed()
 	h.To = h.From + in.signed()
 	h.Length = tlv.Scale(in.unsigned(), time.Microsecond)
@@ -137,6 +141,9 @@ func (h *Header) append(out *writer) {
 	}
 	if h.Imported {
 		flags |= flagImported
+	}
+	if h.HasEncryptedRows {
+		flags |= flagEncryptedRows
 	}
 	var fields writer
 	fields.unsigned(h.encoding)

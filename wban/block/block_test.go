@@ -214,7 +214,7 @@ func TestColumnsThatAreCutShortAreRefused(t *testing.T) {
 
 func TestABlockOfALaterEncodingCanBeStoredButNotRead(t *testing.T) {
 	b := new(Codec).Pack(stream, rowsOf(pulse(3, nil, func(int) float64 { return 70 })), Options{})[0]
-	b.encoding = 2
+	b.encoding = 3
 	b = b.SignedBy(nil)
 	testkit.Equal(t, b.From, start.UnixMicro())
 	_, err := new(Codec).Rows(b)

@@ -8,6 +8,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -31,7 +32,9 @@ type Codec struct {
 // Options say how to pack.
 type Options struct {
 	// Signer signs the blocks. If it is nil they are signed with a digest.
-	Signer   ndn.Signer
+	Signer ndn.Signer
+	// Key, if not nil, encrypts them.
+	Key      *access.Key
 	Imported bool
 }
 
@@ -68,7 +71,7 @@ func (c *Codec) packRun(stream ndn.Name, rows []Row, options Options) []*Block {
 		half := len(rows) / 2
 		return append(c.packRun(stream, rows[:half], options), c.packRun(stream, rows[half:], options)...)
 	}
-	return []*Block{b.SignedBy(options.Signer)}
+	return []*Block{b.Encrypted(options.Key).SignedBy(options.Signer)}
 }
 
 // describe returns a block that has all but its body and its packet.
@@ -84,6 +87,7 @@ func describe(stream ndn.Name, rows []Row) *Block {
 		b.Born = max(b.Born, r.Born)
 		b.AtLeast = b.AtLeast && r.AtLeast
 		b.Undated = b.Undated || r.date() == 0
+		b.HasEncryptedRows = b.HasEncryptedRows || r.Meta.ContentType == ndn.ContentEncrypted
 		oldest = min(oldest, r.Born)
 		for _, s := range r.Reading.Samples {
 			oldest = min(oldest, r.Born.Add(s.Offset))
@@ -98,8 +102,11 @@ func describe(stream ndn.Name, rows []Row) *Block {
 	return b
 }
 
-// Rows unpacks a block. It fails if the block is damaged, or has an encoding that this version cannot read.
+// Rows unpacks a block. It fails if the block is damaged, is encrypted, or has an encoding that this version cannot read.
 func (c *Codec) Rows(b *Block) ([]Row, error) {
+	if b.IsEncrypted() {
+		return nil, fmt.Errorf("the block %s is encrypted, and this node lacks its key", Name(b.Stream, b.Span))
+	}
 	if b.encoding != plainColumns {
 		return nil, fmt.Errorf("the block %s has encoding %d, from a newer soma", Name(b.Stream, b.Span), b.encoding)
 	}

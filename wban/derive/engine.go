@@ -6,6 +6,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -39,7 +40,9 @@ type node interface {
 
 // Engine produces a node's derived streams. It is used with the node's lock held.
 type Engine struct {
-	signer  ndn.Signer // It is nil on a node with no keys.
+	// These are nil on a node with no keys.
+	signer  ndn.Signer
+	privacy *privacy.Keeper
 	node    node
 	streams nametree.Map[*stream]
 	derived []*stream // Each comes after the streams that it needs.

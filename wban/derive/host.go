@@ -9,6 +9,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/refresh"
@@ -51,6 +52,7 @@ func Start(now mono.Time, rules []*Rule, refresher *refresh.Node, collector Coll
 		return nil, err
 	}
 	h.engine.signer = refresher.Signer
+	h.engine.privacy = refresher.Privacy
 	h.timer = refresher.Timer(func(now mono.Time) {
 		h.engine.wake(now)
 		h.arm()
@@ -82,7 +84,8 @@ func (h *host) keep(now mono.Time, s *stream, kept *refresh.Stream) *keeper {
 	h.keepers.Set(s.name, k)
 	var d ndn.Data
 	if e := kept.Stored(); e != nil && d.Parse(e.Wire()) == nil { // The store may have a reading from before a restart.
-		h.engine.observe(now, &d, e.Origin())
+		plain, _ := privacy.Decrypt(h.refresher.Privacy.Keys(), &d) // If it stays encrypted, it has no value.
+		h.engine.observe(now, plain, e.Origin())
 	}
 	return k
 }

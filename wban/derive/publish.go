@@ -96,7 +96,9 @@ func (e *Engine) publish(now mono.Time, s *stream, v *value) error {
 	}
 	s.publisher.AtLeast = v.atLeast
 	s.publisher.Signer = e.signer
-	wire, wanted, err := s.publisher.Publish(now, v.born, v.meta(), content)
+	d := ndn.Data{Name: s.publisher.Next().In(s.name), MetaInfo: v.meta(), Content: content}
+	e.privacy.Encrypt(s.name, &d)
+	wire, wanted, err := s.publisher.Publish(now, v.born, d.MetaInfo, d.Content)
 	if err != nil {
 		return err
 	}

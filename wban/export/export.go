@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
@@ -77,10 +78,15 @@ type Selection struct {
 	OneStream bool
 	// OnProgress, if set, is called after each small amount of work, so it may also slow the export down.
 	OnProgress func(Progress)
+	// OnEncrypted, if set, hears at the end of the streams of which something was left out, because the node cannot decrypt it.
+	OnEncrypted func(streams []ndn.Name)
 }
 
 // ErrNoStream is the error of a selection of one stream, if the node has nothing of that stream at any time.
 var ErrNoStream = errors.New("the node has no readings of that stream")
+
+// ErrEncrypted is the error of a selection that has no sample but those which the node cannot decrypt.
+var ErrEncrypted = errors.New("it is encrypted, and this node has no key for it; export on a gateway, or see 'soma keys grant'")
 
 // Check fails if no time is selected.
 func (s Selection) Check() error {
@@ -127,8 +133,29 @@ func Export(ctx context.Context, source Source, what Selection, w Writer) (rows 
 			return 0, err
 		}
 	}
-	err = r.run(ctx)
-	return m.written, err
+	if err := r.run(ctx); err != nil {
+		return m.written, err
+	}
+	return m.written, r.reportEncrypted()
+}
+
+func (r *reader) reportEncrypted() error {
+	var encrypted []ndn.Name
+	hasSamples := false
+	for _, s := range r.merger.streams {
+		hasSamples = hasSamples || len(s.unpacked) > 0
+		if s.isEncrypted {
+			encrypted = append(encrypted, s.name)
+		}
+	}
+	slices.SortFunc(encrypted, ndn.Name.Compare)
+	switch {
+	case len(encrypted) > 0 && !hasSamples:
+		return fmt.Errorf("%s: %w", encrypted[0], ErrEncrypted)
+	case len(encrypted) > 0 && r.what.OnEncrypted != nil:
+		r.what.OnEncrypted(encrypted)
+	}
+	return nil
 }
 
 func (r *reader) addAlarms(ctx context.Context) error {
@@ -144,13 +171,13 @@ func (r *reader) addAlarms(ctx context.Context) error {
 	for _, a := range held.Alarms {
 		isHeld[a.Episode+string(a.Name)] = true
 		for _, own := range a.ByWearer() {
-			if own.Concerns(r.what.Prefix) {
+			if own.Concerns(r.what.Prefix) && !own.Encrypted {
 				r.merger.addRow(alarmRow(own))
 			}
 		}
 	}
 	for _, entry := range entries {
-		if a := entry.Alarm; a != nil && !isHeld[a.Episode+string(a.Name)] {
+		if a := entry.Alarm; a != nil && !a.Encrypted && !isHeld[a.Episode+string(a.Name)] {
 			a.Age += time.Since(entry.Time).Seconds()
 			r.merger.addRow(alarmRow(*a))
 		}

@@ -52,6 +52,8 @@ type stream struct {
 	// repeat is the latest undated reading that has repeated another.
 	repeat *reading.Position
 	rhythm outline.Rhythm
+	// isEncrypted is set if the node has left out some readings, because it cannot decrypt them.
+	isEncrypted bool
 }
 
 // addLosses returns the gaps of readings that were dropped. Those that have expired are no gap, since the user chose that.

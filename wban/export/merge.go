@@ -81,6 +81,7 @@ func (m *merger) addPage(part history.StreamPage, recorded bool) error {
 		m.streams[string(part.Name)] = s
 	}
 	s.recorded = s.recorded || recorded
+	s.isEncrypted = s.isEncrypted || part.Encrypted
 	s.held = s.held.Union(part.Held)
 	for _, gap := range s.addLosses(part.Losses) {
 		m.addRow(gap)

@@ -29,6 +29,7 @@ import (
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -82,8 +83,10 @@ type Config struct {
 	Old Old
 	// Signer signs the blocks of the owner's own streams. It is nil with no keys.
 	Signer ndn.Signer
-	Wall   func(mono.Time) time.Time
-	Log    *slog.Logger
+	// Privacy encrypts those, and decrypts for readers. It is nil with no keys, and in a shim, which encrypts what it hands over.
+	Privacy *privacy.Keeper
+	Wall    func(mono.Time) time.Time
+	Log     *slog.Logger
 }
 
 // Policy says what to record, and how much of it to keep. The zero value keeps all for which there is room.

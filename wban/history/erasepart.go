@@ -24,6 +24,7 @@ type erasure struct {
 
 // EraseWhere deletes the unwanted readings of some streams, and keeps all others. It reads every file of those streams, and the
 // worker too calls isUnwanted. Done is called as by Erase. After an error some unwanted readings may be left.
+// It does not look into blocks that are encrypted as a whole, as those of alarms never are.
 func (a *Archive) EraseWhere(now mono.Time, names []ndn.Name, isUnwanted func(*ndn.Data) bool, done func(mono.Time, error)) {
 	if a.Old != nil {
 		done(now, errConverting)
@@ -125,7 +126,7 @@ func (e *erasure) searchNextFile(now mono.Time) {
 		defer files.cache.clear()
 		blocks, err := files.blocks(view)
 		for _, b := range blocks {
-			rows, unwanted := e.wanted(b.Stream, files.cache.rowsOf(b.Block))
+			rows, unwanted := e.wanted(b.Stream, files.cache.rowsOf(b.Block, nil))
 			if len(unwanted) == 0 {
 				kept = append(kept, b)
 				continue

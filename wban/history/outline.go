@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/outline"
 )
@@ -18,14 +19,14 @@ const (
 	stretchBytes = 256
 )
 
-// outlineOf returns nil if any of the blocks cannot be unpacked.
-func outlineOf(codec *block.Codec, blocks []queued) (whole outline.Outline) {
+// outlineOf returns nil if any of the blocks cannot be unpacked or decrypted.
+func outlineOf(codec *block.Codec, keys *access.Keyring, blocks []queued) (whole outline.Outline) {
 	for _, b := range blocks {
-		part, err := outline.OfBlock(codec, b.Block, b.captured.Wall)
-		if err != nil {
+		rows, isWhole := plainRowsOf(codec, keys, b.Block)
+		if !isWhole {
 			return nil
 		}
-		whole = append(whole, part...)
+		whole = append(whole, outline.OfRows(b.Block, rows, b.captured.Wall)...)
 	}
 	return whole
 }
@@ -73,12 +74,13 @@ func (p *pager) addOutline(part *StreamPage, f fileView, files *fileReader) erro
 	for _, b := range blocks {
 		item := p.itemOf(b)
 		p.bytes += len(b.Wire)
-		stretches, err := outline.OfBlock(&files.cache.codec, b.Block, item.Captured)
-		if err != nil {
+		rows, isUnpacked := plainRowsOf(&files.cache.codec, p.keys[string(part.Name)], b.Block)
+		if !isUnpacked {
 			isWhole = false
 			part.Items = append(part.Items, item)
+			continue
 		}
-		whole = append(whole, stretches...)
+		whole = append(whole, outline.OfRows(b.Block, rows, item.Captured)...)
 	}
 	f.Outline = whole.Join(nil)
 	part.Outline = append(part.Outline, f.Outline...)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -70,6 +71,8 @@ type StreamPage struct {
 	Items  []Item        `json:"items,omitempty"`
 	// Outline stands for further readings, if the Query has asked for that.
 	Outline outline.Outline `json:"outline,omitempty"`
+	// Encrypted is set if some items are left out, because the node cannot decrypt them.
+	Encrypted bool `json:"encrypted,omitempty"`
 }
 
 // Item is a block or a single reading.
@@ -94,6 +97,8 @@ type pager struct {
 	chosen [][]fileView
 	// outlined has the files whose outlines were made for this page.
 	outlined []fileView
+	// keys has, by stream, what the worker needs to make those.
+	keys map[string]*access.Keyring
 }
 
 // Page answers a query. It reads only the files that have something for the window.
@@ -102,7 +107,7 @@ func (a *Archive) Page(now mono.Time, q Query, done func(mono.Time, Page, error)
 		done(now, Page{Converting: true}, nil)
 		return
 	}
-	p := &pager{Query: q, clock: a.clock(now), page: Page{Later: NoTime}}
+	p := &pager{Query: q, clock: a.clock(now), page: Page{Later: NoTime}, keys: map[string]*access.Keyring{}}
 	p.plan(a)
 	a.read(now, p.fill, func(now mono.Time, err error) {
 		p.page.Streams = slices.DeleteFunc(p.page.Streams, func(s StreamPage) bool { return len(s.Items)+len(s.Held)+len(s.Losses)+len(s.Outline) == 0 })
@@ -131,6 +136,9 @@ func (p *pager) plan(a *Archive) {
 		} else if p.Opening {
 			part = p.describe(s)
 			tailBytes += s.tail.bytes + itemOverhead
+		}
+		if p.Outline {
+			p.keys[string(name)] = a.Privacy.Keys().Of(name)
 		}
 		files += len(chosen)
 		p.page.Streams = append(p.page.Streams, part)

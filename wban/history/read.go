@@ -6,7 +6,9 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -132,15 +134,13 @@ func (a *Archive) noteDamage(now mono.Time, lost fileView) {
 	a.Owner.OnDamaged(now, s.name)
 }
 
-// Get reads one reading. Its Wire is nil if it cannot be had. If it was in a block that its
-// producer signed, it is signed with a digest, unless this archive's owner is that producer.
+// Get reads one reading. Its Wire is nil if it cannot be had. If it was in a block that its producer signed,
+// it is decrypted and signed with a digest, unless this archive's owner is that producer. Any other is as it came.
 func (a *Archive) Get(now mono.Time, name ndn.Name, at reading.Position, done func(mono.Time, ndn.Aged)) {
-	a.GetAll(now, name, []reading.Position{at}, func(now mono.Time, found []ndn.Aged, _ error) { done(now, found[0]) })
+	a.find(now, name, []reading.Position{at}, func(now mono.Time, found []ndn.Aged, _ error) { done(now, found[0]) })
 }
 
-// GetAll is Get for several readings, and unpacks a block once for a run of them. With an
-// error, some that it has not found may be had later.
-func (a *Archive) GetAll(now mono.Time, name ndn.Name, positions []reading.Position, done func(mono.Time, []ndn.Aged, error)) {
+func (a *Archive) find(now mono.Time, name ndn.Name, positions []reading.Position, done func(mono.Time, []ndn.Aged, error)) {
 	found := make([]ndn.Aged, len(positions))
 	s, known := a.streams.Get(name)
 	if !known {
@@ -154,10 +154,11 @@ func (a *Archive) GetAll(now mono.Time, name ndn.Name, positions []reading.Posit
 		return
 	}
 	rows := make([]*block.Row, len(positions))
+	keys := a.Privacy.Keys().Of(name)
 	a.read(now, func(files *fileReader) (err error) {
 		for i := 0; i < len(positions) && err == nil; i++ {
 			if found[i].Wire == nil {
-				rows[i], err = files.row(views, positions[i])
+				rows[i], err = files.row(views, positions[i], keys)
 			}
 		}
 		return err
@@ -186,7 +187,7 @@ func (a *Archive) getFromTail(s *stream, positions []reading.Position, found []n
 		}
 		if rowAt(rows, at) == nil {
 			n := slices.IndexFunc(s.tail.packs, func(pack *block.Block) bool { return pack.Span.Has(at) })
-			rows, _ = a.codec.Rows(s.tail.packs[n])
+			rows, _ = rowsOf(&a.codec, a.Privacy.Keys(), s.tail.packs[n])
 		}
 		if row := rowAt(rows, at); row != nil {
 			found[i] = a.packetOf(s, row)
@@ -211,7 +212,7 @@ func (s *stream) filesWith(positions []reading.Position, found []ndn.Aged) (view
 }
 
 // row returns nil if none of the files has a reading in a block that can be unpacked.
-func (r *fileReader) row(views []fileView, at reading.Position) (*block.Row, error) {
+func (r *fileReader) row(views []fileView, at reading.Position, keys *access.Keyring) (*block.Row, error) {
 	for _, view := range views {
 		if !view.Spans.Has(at) {
 			continue
@@ -224,7 +225,7 @@ func (r *fileReader) row(views []fileView, at reading.Position) (*block.Row, err
 			if !b.Span.Has(at) {
 				continue
 			}
-			if row := rowAt(r.cache.rowsOf(b.Block), at); row != nil {
+			if row := rowAt(r.cache.rowsOf(b.Block, keys), at); row != nil {
 				return row, nil
 			}
 		}
@@ -232,11 +233,11 @@ func (r *fileReader) row(views []fileView, at reading.Position) (*block.Row, err
 	return nil, nil
 }
 
-// rowsOf returns none for a block that cannot be unpacked.
-func (c *cache) rowsOf(b *block.Block) []block.Row {
-	if c.unpacked != b {
+// rowsOf returns none for a block that cannot be unpacked. That is not remembered, since its key may yet come.
+func (c *cache) rowsOf(b *block.Block, keys *access.Keyring) []block.Row {
+	if c.unpacked != b || c.rows == nil {
 		c.unpacked = b
-		c.rows, _ = c.codec.Rows(b)
+		c.rows, _ = rowsOf(&c.codec, keys, b)
 	}
 	return c.rows
 }
@@ -253,6 +254,9 @@ func (a *Archive) packetOf(s *stream, row *block.Row) ndn.Aged {
 	packet := row.Packet(s.name)
 	var d ndn.Data
 	if a.Signer != nil && a.Owner.ProducerOf(s.name) == Self && d.Parse(packet.Wire) == nil {
+		if !privacy.IsEncrypted(&d) {
+			a.Privacy.Encrypt(s.name, &d)
+		}
 		packet.Wire = d.AppendSigned(nil, a.Signer)
 	}
 	return packet

@@ -156,12 +156,14 @@ func (t *tail) looseRows() (rows []block.Row) {
 // pack makes blocks of rows. Only a stream's producer can vouch for its readings with one signature.
 func (a *Archive) pack(s *stream, rows []block.Row) []*block.Block {
 	if a.Owner.ProducerOf(s.name) != Self {
+		a.dateRows(s.name, rows)
 		return a.codec.Pack(s.name, rows, block.Options{})
 	}
 	for i := range rows {
+		rows[i], _ = decryptRow(a.Privacy.Keys(), s.name, rows[i]) // Only plain values compress. The block is encrypted as a whole.
 		rows[i].DropSignature()
 	}
-	return a.codec.Pack(s.name, rows, block.Options{Signer: a.Signer})
+	return a.codec.Pack(s.name, rows, block.Options{Signer: a.Signer, Key: a.Privacy.KeyFor(s.name)})
 }
 
 func (a *Archive) tailIsFull(s *stream) bool {
@@ -212,7 +214,7 @@ func (a *Archive) SealAll(now mono.Time) {
 func (a *Archive) seal(now mono.Time, s *stream) {
 	rows := s.tail.looseRows()
 	for _, pack := range s.tail.packs {
-		packed, err := a.codec.Rows(pack)
+		packed, err := rowsOf(&a.codec, a.Privacy.Keys(), pack)
 		if err != nil {
 			a.Log.Error("some readings in the log cannot be decoded, and are left out", "stream", s.name, "error", err)
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/storage/segment"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/outline"
@@ -60,8 +61,9 @@ type appendage struct {
 	bytes  int64
 	// end is the file's size once they are written, and 0 until then.
 	end int64
-	// wantsOutline has the worker make the outline of the blocks.
+	// wantsOutline has the worker make the outline of the blocks, for which it may need keys.
 	wantsOutline bool
+	keys         *access.Keyring
 	outline      outline.Outline
 }
 
@@ -144,7 +146,7 @@ func (a *Archive) append(to *appendage) error {
 		records = append(records, b.record())
 	}
 	if to.wantsOutline {
-		to.outline = outlineOf(&a.reads.cache.codec, to.blocks)
+		to.outline = outlineOf(&a.reads.cache.codec, to.keys, to.blocks)
 	}
 	name := to.file.name(to.stream)
 	end, err := a.Files.Append(name, to.file.Size, records, true)
@@ -166,6 +168,7 @@ func (a *Archive) planWrite() (appendages []*appendage) {
 		if len(to.blocks) == 0 {
 			// Nobody asks a shim for its gaps, and a relay is spared the work until somebody does.
 			to.wantsOutline = len(a.policy.Prefixes) > 0 && a.Owner.ProducerOf(to.stream.name) != Self
+			to.keys = a.Privacy.Keys().Of(to.stream.name)
 			appendages = append(appendages, to)
 		}
 		to.blocks = append(to.blocks, next)

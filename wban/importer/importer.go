@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/export"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/privacy/producer"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -128,10 +129,11 @@ func Import(ctx context.Context, node *client.Client, recording *source.Dated, c
 // It waits for the last blocks of an import that was killed, since an export would not show those yet.
 func (j *job) prepare(ctx context.Context, recording *source.Dated) (*comparison, error) {
 	c := &comparison{recording: recording, now: time.Now(), onProgress: j.showRead}
-	shared := &packing{signer: j.node.Signer(), now: j.node.Now(), wall: time.Now(), emit: j.spool.add}
+	shared := &packing{now: j.node.Now(), wall: time.Now(), emit: j.spool.add}
 	if _, err := client.Call[nodecall.Alarms](ctx, j.node, nodecall.VerbAlarms, struct{}{}); err != nil {
 		return nil, err // This call needs no disk, so silence means that the forwarder is not soma.
 	}
+	keys := producer.New(j.node)
 	for i, signal := range recording.Signals() {
 		stream := j.Prefix.Append(ndn.Generic(signal.Name))
 		receipt, err := j.offer(ctx, nodecall.BlockOffer{Stream: stream, AfterWriting: true})
@@ -144,6 +146,12 @@ func (j *job) prepare(ctx context.Context, recording *source.Dated) (*comparison
 		j.streams = append(j.streams, stream)
 		j.report.retain = units.FromSeconds(receipt.Retain)
 		t := &track{packer: newPacker(shared, i, signal, stream, receipt.Safe)}
+		if err := keys.Meet(ctx, stream); err != nil {
+			return nil, err
+		}
+		if t.options, err = keys.BlockOptions(stream); err != nil {
+			return nil, err
+		}
 		if j.report.retain > 0 {
 			t.keptFrom = c.now.Add(-j.report.retain).UnixMicro()
 		}

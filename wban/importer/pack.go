@@ -17,8 +17,7 @@ const targetBody, maxBatch = 4600, 8192 - publisher.BlockSamples
 
 // packing is what the packers of one import share.
 type packing struct {
-	codec  block.Codec
-	signer ndn.Signer
+	codec block.Codec
 	// now and wall are one instant, on the client's clock and on the wall.
 	now  mono.Time
 	wall time.Time
@@ -32,6 +31,8 @@ type packer struct {
 	signal source.Signal
 	stream ndn.Name
 	names  names
+	// options has the keys that encrypt and sign the stream's blocks.
+	options block.Options
 
 	// samples is the reading that is being gathered. Until that ends, their offsets count from began.
 	samples []reading.Sample
@@ -100,7 +101,9 @@ func (p *packer) periodOf(samples int) time.Duration {
 
 func (p *packer) packRows() error {
 	rows, bodies := p.rows, 0
-	for _, b := range p.codec.Pack(p.stream, rows, block.Options{Signer: p.signer, Imported: true}) {
+	options := p.options
+	options.Imported = true
+	for _, b := range p.codec.Pack(p.stream, rows, options) {
 		out := packed{Signal: p.index, Span: b.Span, Wire: b.Wire, Born: b.Born}
 		count := b.Span.To - b.Span.From + 1
 		for _, row := range rows[:count] {

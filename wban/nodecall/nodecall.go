@@ -30,6 +30,7 @@ const (
 	VerbBlock    = "block"    // BlockOffer, BlockReceipt
 	VerbHolders  = "holders"  // NameRequest, Holders
 	VerbHubs     = "hubs"     // backlog.Request, backlog.List
+	VerbReaders  = "readers"  // ReadersRequest, Readers
 	VerbWhy      = "why"      // NameRequest, api.Why
 )
 
@@ -64,6 +65,25 @@ type Claim struct {
 	Newest ndn.Name `json:"newest,omitempty"`
 	// Sync is the node's setting of that name, in seconds. A shim follows it, so that one setting serves a whole device.
 	Sync float64 `json:"sync_s,omitempty"`
+}
+
+// ReadersRequest asks who may read a stream of the caller's, and the others of its wearer.
+type ReadersRequest struct {
+	Stream ndn.Name `json:"stream"`
+	// Seen is the Digest of the last answer.
+	Seen uint64 `json:"seen,omitempty"`
+	// Envelope, if not nil, is for the node's ledger.
+	Envelope []byte `json:"envelope,omitempty"`
+}
+
+// Readers answers a ReadersRequest. It is empty if the node has no keys.
+type Readers struct {
+	HasKeys bool `json:"has_keys"`
+	// Digest is that of the node's ledger. Statements has those about the wearer, and is nil if the caller has seen that digest.
+	Digest     uint64   `json:"digest"`
+	Statements [][]byte `json:"statements"`
+	// Unprotected is the node's setting of that name.
+	Unprotected []ndn.Name `json:"unprotected,omitempty"`
 }
 
 // Alarms lists alarms that the node holds.

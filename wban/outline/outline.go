@@ -19,7 +19,7 @@ import (
 // and a stretch that spanned them would hide the gaps of the live readings in between.
 const maxUnscheduledStep = time.Minute
 
-var errOpaque = errors.New("a reading has a type of content that hides its samples")
+var errOpaque = errors.New("its readings are encrypted")
 
 // Stretch is a run of consecutive samples, none of which came late.
 type Stretch struct {
@@ -48,14 +48,18 @@ func OfBlock(codec *block.Codec, b *block.Block, captured int64) (Outline, error
 	if err != nil {
 		return nil, err
 	}
-	var o Outline
+	if b.HasEncryptedRows {
+		return nil, errOpaque
+	}
+	return OfRows(b, rows, captured), nil
+}
+
+// OfRows is OfBlock for a block that has been unpacked.
+func OfRows(b *block.Block, rows []block.Row, captured int64) (o Outline) {
 	for i := range rows {
-		if len(rows[i].Reading.Samples) == 0 && rows[i].Meta.ContentType != ndn.ContentBlob {
-			return nil, errOpaque
-		}
 		o = o.addRow(&rows[i], captured-b.Born.Sub(rows[i].Born).Microseconds(), b.Imported)
 	}
-	return o, nil
+	return o
 }
 
 // OfReading is OfBlock for a single reading.

@@ -49,6 +49,8 @@ type Answer struct {
 	// Text is a value that is out of range, such as "Low" or "<40", or else content that
 	// is short, printable and no number.
 	Text string `json:"text,omitempty"`
+	// Encrypted is set if the node cannot decrypt the reading, which then has no value.
+	Encrypted bool `json:"encrypted,omitempty"`
 }
 
 // Describe reads what it can of any producer's Data, and gives its age as of now.
@@ -61,6 +63,10 @@ func Describe(now mono.Time, d *ndn.Data, origin ndn.Origin) Answer {
 		} else if n, ok := c.Number(ndn.TypeSequence); ok && a.Seq == nil {
 			a.Seq = &n
 		}
+	}
+	if d.ContentType == ndn.ContentEncrypted {
+		a.Encrypted = true
+		return a
 	}
 	r, err := reading.Decode(d.Content)
 	if err != nil {
@@ -124,6 +130,8 @@ func (a Answer) Quantity() string {
 		return strings.TrimSpace(strconv.FormatFloat(*a.Value, 'f', -1, 64) + " " + units.Printable(a.Unit))
 	case a.OutOfRange != nil:
 		return strings.TrimSpace(a.Text + " " + units.Printable(a.Unit))
+	case a.Encrypted:
+		return "(encrypted)"
 	case a.Text != "":
 		return strconv.Quote(a.Text)
 	}

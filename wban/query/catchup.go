@@ -109,7 +109,7 @@ func (w *watcher) deliverUpTo(ctx context.Context, last uint64) error {
 		}
 		if r != nil {
 			successes.Add(1)
-			if err := w.emit(r); err != nil {
+			if err := w.emit(ctx, r); err != nil {
 				return err
 			}
 			continue

@@ -39,6 +39,9 @@ func Get(ctx context.Context, c *client.Client, stream ndn.Name) (Answer, error)
 	if err != nil {
 		return Answer{}, explain(ctx, c, stream, err)
 	}
+	if r, err = decrypted(ctx, c, r); err != nil {
+		return Answer{}, fmt.Errorf("%s: %w", stream, err)
+	}
 	return answerOf(c, r), nil
 }
 
@@ -121,10 +124,11 @@ func expressWithRetries(ctx context.Context, express func(context.Context) (*cli
 
 func isNoRoute(err error) bool { return errors.Is(err, client.Nack{Reason: ndn.NackNoRoute}) }
 
-// diagnosis is the part of a node's answer to "why" that says why there is no route.
+// diagnosis is the part of a node's answer to "why" that says why there is no route, or no value.
 type diagnosis struct {
-	Heard    bool `json:"heard"`
-	NextHops []struct {
+	Heard      bool   `json:"heard"`
+	NotAllowed string `json:"not_allowed"`
+	NextHops   []struct {
 		Remote string `json:"remote"`
 		Barred string `json:"barred"`
 	} `json:"next_hops"`

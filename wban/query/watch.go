@@ -57,6 +57,8 @@ type Gap struct {
 // watcher is the state of one Watch. It alternates between catching up to the newest reading,
 // and following the stream until a reading fails to come.
 type watcher struct {
+	// lacksKey is set if the last reading could not be decrypted, although the node may read it.
+	lacksKey bool
 	WatchOptions
 	client *client.Client
 	stream ndn.Name
@@ -184,14 +186,18 @@ func (w *watcher) follow(ctx context.Context) error {
 		if r == nil {
 			return nil
 		}
-		if err := w.emit(r); err != nil {
+		if err := w.emit(ctx, r); err != nil {
 			return err
 		}
 	}
 }
 
 // emit delivers the reading at w.next.
-func (w *watcher) emit(r *client.Reply) error {
+func (w *watcher) emit(ctx context.Context, r *client.Reply) error {
+	r, err := w.decrypted(ctx, r)
+	if err != nil {
+		return err
+	}
 	if err := w.reportGap(); err != nil {
 		return err
 	}

@@ -123,6 +123,36 @@ func (r *Reading) Encode() ([]byte, error) {
 			pack[i].Time = single(pack[i].Time)
 		}
 	}
+	return r.encodePack(pack)
+}
+
+// EncodeOutline returns a SenML pack with all of a reading but its samples.
+func (r *Reading) EncodeOutline() []byte {
+	content, _ := r.encodePack(make([]record, 1)) // Texts and numbers always encode.
+	return content
+}
+
+// DecodeOutline is the reverse of EncodeOutline, for a reading with no forecast.
+func DecodeOutline(content []byte) (r Reading, ok bool) {
+	var pack []record
+	if cbor.Unmarshal(content, &pack) != nil || len(pack) != 1 {
+		return r, false
+	}
+	rec := pack[0]
+	r = Reading{Signal: rec.BaseName, Unit: rec.BaseUnit}
+	r.Next, _ = rec.outlook()
+	if at := rec.BaseTime; at != nil && *at >= MinAbsoluteTime && *at < maxAbsoluteTime {
+		r.Time = fromUnix(*at)
+	}
+	return r, true
+}
+
+func fromUnix(seconds float64) time.Time {
+	return time.UnixMicro(int64(math.Round(seconds * 1e6))).UTC()
+}
+
+// encodePack adds what is true of the whole reading to the records of its samples.
+func (r *Reading) encodePack(pack []record) ([]byte, error) {
 	pack[0].BaseName, pack[0].BaseUnit = r.Signal, r.Unit
 	last := &pack[len(pack)-1]
 	last.Update = single(r.Next.Seconds())
@@ -199,7 +229,7 @@ func Decode(content []byte) (Reading, error) {
 	}
 	last := times[len(times)-1]
 	if last >= MinAbsoluteTime {
-		r.Time = time.UnixMicro(int64(math.Round(last * 1e6))).UTC()
+		r.Time = fromUnix(last)
 	}
 	for i, at := range times {
 		r.Samples[i].Offset = time.Duration(math.Round(min(max(at-last, -maxOffset), maxOffset)*1e6)) * time.Microsecond

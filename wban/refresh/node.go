@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/nametree"
 	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/need"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/registry"
 )
@@ -32,6 +33,8 @@ type Config struct {
 	Budget float64
 	// Signer is the key for what the node produces, or nil.
 	Signer ndn.Signer
+	// Privacy encrypts that, and decrypts what the node hears. It is nil with no keys.
+	Privacy *privacy.Keeper
 
 	Forwarder *fw.Forwarder
 	Registry  *registry.Registry

@@ -8,6 +8,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // observer is a Node as a fw.Observer. It passes each event to the keepers of the stream that the event concerns.
@@ -60,7 +61,8 @@ func (n observer) OnData(now mono.Time, _ uint64, d *ndn.Data, origin ndn.Origin
 	}
 	s, _ := n.adopt(now, stream)
 	if s != nil && reading.Compare(s.newest) >= 0 && !d.Damaged() {
-		s.onReading(now, reading, d, origin)
+		plain, _ := privacy.Decrypt(n.Privacy.Keys(), d) // Its age counts even if its value cannot be read.
+		s.onReading(now, reading, plain, origin)
 	}
 }
 

@@ -77,6 +77,13 @@ func (s *shim) handOverStream(ctx context.Context, sp *spool, stream ndn.Name) e
 	if len(sealed) == 0 {
 		return nil
 	}
+	if err := s.keys.Meet(ctx, stream); err != nil {
+		return err
+	}
+	options, err := s.keys.BlockOptions(stream)
+	if err != nil {
+		return err
+	}
 	offer := nodecall.BlockOffer{Stream: stream, From: sealed[0].First(), Obeyed: s.obeyed}
 	receipt, err := client.Call[nodecall.BlockReceipt](ctx, s.client, nodecall.VerbBlock, offer)
 	for err == nil {
@@ -88,7 +95,7 @@ func (s *shim) handOverStream(ctx context.Context, sp *spool, stream ndn.Name) e
 			break
 		}
 		for i := 0; i < len(blocks) && err == nil; i++ {
-			signed := blocks[i].SignedBy(s.client.Signer())
+			signed := blocks[i].Encrypted(options.Key).SignedBy(options.Signer)
 			offer.Block = new(nodecall.Pack(s.client.Now(), signed.Aged))
 			receipt, err = client.Call[nodecall.BlockReceipt](ctx, s.client, nodecall.VerbBlock, offer)
 			sealed = sealed.Without(reading.Spans{blocks[i].Span})

@@ -169,7 +169,7 @@ func (s *shim) claim(ctx context.Context, st *stream) (err error) {
 	return err
 }
 
-// announce tells the node of a stream. Another forwarder keeps no such claims, which is no error.
+// announce tells the node of a stream, and gives the stream's readers their key. Another forwarder keeps no such claims, which is no error.
 func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall.Claim, error) {
 	if s.isForeign() {
 		return nodecall.Claim{}, nil
@@ -184,13 +184,17 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 	case errors.Is(err, client.ErrNotSoma):
 		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, a second producer would go unnoticed, and history stays here")
 		s.setForeign(true)
+		s.keys.MeetForeign()
+		wake(s.meetingDue)
 		return claim, nil
 	case claim.Summons != nil:
 		return claim, s.heed(claim.Summons)
 	case claim.Taken:
 		return claim, ErrTaken
+	case err != nil:
+		return claim, err
 	}
-	return claim, err
+	return claim, s.keys.Meet(ctx, st.name)
 }
 
 func (s *shim) allStreams() []*stream {

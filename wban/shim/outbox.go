@@ -37,6 +37,8 @@ type outbox struct {
 type outgoing struct {
 	ndn.Aged
 	event alarm.Event
+	// sent is the packet as it was first offered, or nil. A node knows an alarm by its digest, so that must not change with the keys.
+	sent []byte
 	// taken is set once the node has taken it on the present connection.
 	taken bool
 	// provisional is set if it was named before the node could say which names are in use.
@@ -154,7 +156,7 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 				continue
 			}
 			// The extra microsecond keeps rounding from making the alarm younger.
-			held := nodecall.Pack(s.client.Now().Add(time.Microsecond), a.Aged)
+			held := nodecall.Pack(s.client.Now().Add(time.Microsecond), s.packetOf(a))
 			custody, err := client.Call[alarm.Receipt](ctx, s.client, nodecall.VerbAlarm, nodecall.AlarmOffer{Packet: held, Obeyed: s.obeyed})
 			if err == nil && custody.State == 0 {
 				s.signAgain(a)
@@ -175,17 +177,28 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 	return ""
 }
 
-// signAgain gives a refused alarm the present key's signature, if it has another: it may be from before there were keys.
-func (s *shim) signAgain(a *outgoing) {
-	var d ndn.Data
-	signer := s.client.Signer()
-	if signer == nil || d.Parse(a.Wire) != nil {
-		return
+// packetOf returns an alarm as the node is to get it.
+func (s *shim) packetOf(a *outgoing) ndn.Aged {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if a.sent == nil {
+		s.setSent(a, s.keys.Packet(a.Wire))
 	}
-	if _, info := d.Signed(); !bytes.Equal(info, signer.AppendInfo(nil)) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		a.Wire = d.AppendSigned(nil, signer)
+	return ndn.Aged{Wire: a.sent, Origin: a.Origin}
+}
+
+// signAgain gives a refused alarm the present keys: it may be from before there were any.
+func (s *shim) signAgain(a *outgoing) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.setSent(a, s.keys.Packet(a.Wire))
+}
+
+// setSent needs the lock.
+func (s *shim) setSent(a *outgoing, wire []byte) {
+	isNews := !bytes.Equal(wire, a.sent) && !bytes.Equal(wire, a.Wire)
+	a.sent = wire
+	if isNews {
 		s.saveOutbox()
 	}
 }

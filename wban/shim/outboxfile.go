@@ -38,6 +38,8 @@ type outboxFile struct {
 // savedAlarm is an alarm in an outboxFile.
 type savedAlarm struct {
 	Wire []byte `json:"wire"`
+	// Sent is there if the packet that was offered differs from Wire.
+	Sent []byte `json:"sent,omitempty"`
 	// Born is on the clock of the boot that the file names.
 	Born    mono.Time `json:"born_ns"`
 	AtLeast bool      `json:"at_least,omitempty"`
@@ -141,7 +143,7 @@ func (m memory) readAlarms() ([]*outgoing, *savedRules, error) {
 			// The time for which the machine was off is unknown.
 			origin = ndn.Origin{Born: saved.Born - file.Saved, AtLeast: true}
 		}
-		a := &outgoing{Aged: ndn.Aged{Wire: saved.Wire, Origin: origin}}
+		a := &outgoing{Aged: ndn.Aged{Wire: saved.Wire, Origin: origin}, sent: saved.Sent}
 		var d ndn.Data
 		if d.Parse(a.Wire) == nil {
 			a.event, _ = alarm.Decode(d.Content) // The node refuses one that is damaged, and says why.
@@ -154,7 +156,11 @@ func (m memory) readAlarms() ([]*outgoing, *savedRules, error) {
 func (m memory) writeAlarms(all []*outgoing, rules *savedRules) error {
 	file := outboxFile{Format: memoryFormat, Boot: mono.BootID(), Saved: mono.NewClock().Now(), Rules: rules}
 	for _, a := range all {
-		file.Alarms = append(file.Alarms, &savedAlarm{Wire: a.Wire, Born: a.Born, AtLeast: a.AtLeast})
+		saved := &savedAlarm{Wire: a.Wire, Born: a.Born, AtLeast: a.AtLeast}
+		if !bytes.Equal(a.sent, a.Wire) {
+			saved.Sent = a.sent
+		}
+		file.Alarms = append(file.Alarms, saved)
 	}
 	return writeState(m, alarms, file)
 }

@@ -220,7 +220,7 @@ func (s *shim) obey(ctx context.Context, b alarm.Briefing) error {
 
 // isOrphan reports whether an open episode is this source's, as opposed to that of another shim with the same prefix.
 func (s *shim) isOrphan(content []byte) bool {
-	e, err := alarm.Decode(content)
+	e, err := s.keys.DecodeAlarm(s.alarmStream(), content)
 	if err != nil || s.isClearing(e.Episode) {
 		return false
 	}
@@ -249,8 +249,8 @@ func (s *shim) mayWatch(ctx context.Context) bool {
 // adopt takes up the episodes that the node has open from an earlier run, and that the saved state lacks.
 func (s *shim) adopt(open [][]byte) {
 	for _, content := range open {
-		e, err := alarm.Decode(content)
-		if err != nil || strings.HasPrefix(e.Episode, s.watch.run) || s.watch.adopted[e.Episode] {
+		e, err := s.keys.DecodeAlarm(s.alarmStream(), content)
+		if err != nil || e.Encrypted || strings.HasPrefix(e.Episode, s.watch.run) || s.watch.adopted[e.Episode] {
 			continue
 		}
 		s.watch.adopted[e.Episode] = true

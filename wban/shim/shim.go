@@ -2,7 +2,7 @@
 //
 // A shim senses whether or not its node is there. One goroutine plays the source (play.go), and
 // others keep the streams claimed at the node (join.go), deliver alarms (outbox.go), ask for the rules
-// that a gateway has set (checkin.go) and hand over history (handoff.go).
+// that a gateway has set (checkin.go), hand over history (handoff.go) and learn who may read (readers.go).
 //
 // With a state folder, nothing is lost to a restart. An epoch is on the disk before it is used, an
 // alarm until a gateway has it, and a reading until the node has saved its block (spool.go).
@@ -24,6 +24,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/need"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/privacy/producer"
 	"github.com/soma-ndn/soma/wban/publisher"
 	"github.com/soma-ndn/soma/wban/source"
 )
@@ -74,6 +75,8 @@ const headStart = 2 * time.Second
 type shim struct {
 	Config
 	client *client.Client
+	// keys encrypts and signs each packet as it leaves. Inside the shim, packets are plain and have only a digest.
+	keys   *producer.Producer
 	vault  *vault.Vault // It is nil unless the state is encrypted.
 	owner  string
 	source source.Source
@@ -104,6 +107,7 @@ type shim struct {
 	repeatDue   chan struct{}          // It tells keepNewestLast that a newest reading may need repeating.
 	blocksDue   chan struct{}          // It tells keepHandingOver that there may be blocks to offer.
 	briefings   chan briefing          // It passes the node's answers to the goroutine that plays the source.
+	meetingDue  chan struct{}          // It tells keepMeetingReaders not to wait.
 	joined      chan struct{}          // It is closed once the first streams can be reached.
 	awayFor     atomic.Pointer[string] // While the node is away, this is the reason that was last logged.
 
@@ -189,7 +193,8 @@ func newShim(config Config) *shim {
 	s := &shim{
 		Config: config, owner: rand.Text(), watch: newWatch(), briefings: make(chan briefing),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
-		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1), outbox: outbox{wake: make(chan struct{}, 1)},
+		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1), meetingDue: make(chan struct{}, 1),
+		outbox: outbox{wake: make(chan struct{}, 1)},
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
 	return s
@@ -209,7 +214,9 @@ func (s *shim) connectWhile(ctx context.Context, work func(context.Context) erro
 		return err
 	}
 	defer s.client.Close()
+	s.keys = producer.New(s.client)
 	var workers sync.WaitGroup
+	workers.Go(func() { s.keepMeetingReaders(ctx) })
 	workers.Go(func() { s.keepJoined(ctx) })
 	workers.Go(func() { s.deliver(ctx) })
 	workers.Go(func() { s.keepNewestLast(ctx) })

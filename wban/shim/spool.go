@@ -130,7 +130,7 @@ func (sp *spool) isBehind() (behind bool) {
 }
 
 // noteNewest adds the last reading of each stream to a table by stream, unless that has a later
-// one. It takes only readings that are in no block yet, since those alone still have their own signatures.
+// one. It takes only readings that are in no block yet.
 func (sp *spool) noteNewest(newest map[string]ndn.Aged) {
 	sp.withLock(func(mono.Time) {
 		for name := range sp.archive.Streams(nil) {
@@ -217,7 +217,7 @@ func (sp *spool) release(remove bool) {
 	_ = sp.lock.Close()
 }
 
-// The methods of a history.Owner. A shim signs a block only as it hands that over, with the key that it has by then.
+// The methods of a history.Owner. A shim encrypts and signs a block only as it hands that over, with the key that it has by then.
 
 func (*spool) ProducerOf(ndn.Name) history.Producer { return history.Self }
 func (sp *spool) OnSealed(mono.Time, ndn.Name)      { wake(sp.sealed) }

@@ -29,8 +29,9 @@ type stream struct {
 	// The shim's lock guards these.
 	publisher *publisher.Publisher
 	pacer     *publisher.Pacer
-	newest    draft   // It is the reading of the newest sample so far.
-	outdated  []draft // These older readings wait to be published before the newest.
+	signer    ndn.Signer // It was the shim's key at the last reading.
+	newest    draft      // It is the reading of the newest sample so far.
+	outdated  []draft    // These older readings wait to be published before the newest.
 	// begun is set once the stream has an epoch that no other run can have used. Readings wait in early until then.
 	begun      bool
 	early      []draft
@@ -136,12 +137,12 @@ func (s *shim) emitEarly(st *stream) error {
 	return nil
 }
 
-// emit names and signs a stream's next reading. If nobody was waiting for it, the node is
+// emit names a stream's next reading. If nobody was waiting for it, the node is
 // given it, to hold and to pass on. The caller holds the lock.
 func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 	// A new key starts a new epoch, so that revoking the old one takes nothing from those to come.
-	if signer := s.client.Signer(); signer != st.publisher.Signer {
-		st.publisher.Signer = signer
+	if signer := s.keys.Signer(); signer != st.signer {
+		st.signer = signer
 		if next := st.publisher.Next(); next.Seq > 0 {
 			s.jump(st, max(next.Epoch+1, clockEpoch()))
 		}
@@ -168,7 +169,7 @@ func (s *shim) push(st *stream) {
 		latest = s.survivors[string(st.name)]
 	}
 	if latest.Wire != nil && st.begun && !s.foreign {
-		s.client.PushAged(latest.Wire, latest.Trail(s.client.Now()))
+		s.client.PushAged(s.keys.Packet(latest.Wire), latest.Trail(s.client.Now()))
 	}
 }
 
@@ -182,5 +183,5 @@ func (s *shim) onRequest(st *stream, r *client.Request) {
 	if at, ok := st.publisher.Claim(&r.Interest); ok {
 		s.hear(st, at)
 	}
-	st.publisher.Ask(s.client.Now(), &r.Interest, r)
+	st.publisher.Ask(s.client.Now(), &r.Interest, outward{r, s.keys})
 }

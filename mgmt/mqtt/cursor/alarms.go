@@ -19,7 +19,7 @@ func (c *Cursor) nextAlarms(now mono.Time, limit int) (batch []Item) {
 	var streams []ndn.Name
 	due := map[string][]*custody.Alarm{}
 	for _, a := range c.custody.All() {
-		if a.State <= c.ledger.alarm(a.Serial) {
+		if a.State <= c.ledger.alarm(a.Serial) || now < a.KeyDue {
 			continue
 		}
 		stream, _ := a.Name.Split()

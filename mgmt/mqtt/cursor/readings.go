@@ -1,6 +1,7 @@
 package cursor
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -33,6 +34,8 @@ type stream struct {
 type progress struct {
 	attempt
 	handedOut reading.Spans
+	// unread is the part of handedOut that was passed over, because it could not be unpacked or decrypted.
+	unread reading.Spans
 	// inTurn counts the readings of the stream's present turn.
 	inTurn int
 }
@@ -51,6 +54,20 @@ func (c *Cursor) StreamChanged(number uint64, name ndn.Name) {
 		c.streams[number] = s
 	}
 	c.enqueue(s)
+}
+
+// RetryUnread must hear that the node has new keys, with which it may decrypt readings that were passed over.
+func (c *Cursor) RetryUnread() {
+	for _, number := range slices.Sorted(maps.Keys(c.streams)) {
+		s := c.streams[number]
+		for _, p := range s.progress[Live:] {
+			if len(p.unread) > 0 {
+				p.handedOut = p.handedOut.Without(p.unread)
+				p.unread = nil
+				c.enqueue(s)
+			}
+		}
+	}
 }
 
 // ReadingsDropped implements history.Follower.
@@ -171,7 +188,7 @@ func (c *Cursor) due(s *stream, lane Lane, limit int) (due []reading.Position) {
 }
 
 // handOut turns a run that has been read into items. A reading that the disk has failed to give is skipped, and stays
-// due. One in a block that cannot be unpacked waits for the next connection, so that the rest of its stream goes on.
+// due. One that cannot be unpacked or decrypted waits for a key or the next connection, so that the rest of its stream goes on.
 func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 	s := r.stream
 	if c.streams[s.number] != s || s.progress[r.lane] != r.progress {
@@ -185,6 +202,7 @@ func (c *Cursor) handOut(now mono.Time, r run) (items []Item) {
 		if found.Wire == nil {
 			if !r.failed && c.history.Spans(s.name).Has(at) {
 				r.progress.handedOut = r.progress.handedOut.Add(reading.Only(at))
+				r.progress.unread = r.progress.unread.Add(reading.Only(at))
 			}
 			continue
 		}

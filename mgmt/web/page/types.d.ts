@@ -15,6 +15,7 @@ interface Reading {
   out_of_range?: OutOfRange;
   age_s: number;
   age_exact: boolean;
+  encrypted?: boolean;
   fresh: boolean;
   samples?: (number | null)[];
   samples_out_of_range?: Record<number, OutOfRange>;

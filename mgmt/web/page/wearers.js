@@ -32,7 +32,7 @@ function makeTile({ stream: { stream: name } }) {
       const live = stream.fresh && stream.age_exact && !moment.lost;
       const word = live ? "● live" : moment.lost ? "NOT UPDATED" : stream.fresh ? "AGE UNSURE" : "STALE";
       element.classList.toggle("live", live);
-      say(value, `${live ? "" : "was "}${valueOf(stream)}`);
+      say(value, stream.encrypted ? "encrypted" : `${live ? "" : "was "}${valueOf(stream)}`);
       say(unit, stream.unit);
       say(state, `${word} · ${age(stream, moment.lost ? moment.since : 0)} old`);
       trend.update(stream, moment.heardAt, moment.heardAt + moment.since, visible && !moment.lost);

@@ -92,7 +92,7 @@ func (e *episode) printRow(w io.Writer) {
 		now += ", paused"
 	}
 	value := either(a.OutOfRange != nil, a.Text, strings.TrimSpace(strconv.FormatFloat(float64(a.Value), 'g', 6, 64)+" "+a.Unit))
-	if a.Fault != "" && a.Value == 0 {
+	if a.Encrypted || a.Fault != "" && a.Value == 0 {
 		value = "-"
 	}
 	state := a.State

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/node"
 	"github.com/soma-ndn/soma/storage/boltfile"
@@ -111,6 +112,9 @@ func (e *exporter) isWide() bool { return e.wide || e.every > 0 }
 func (e *exporter) write(cmd *cobra.Command, from export.Source) error {
 	shown := newExportProgress(cmd)
 	e.what.OnProgress = shown.update
+	e.what.OnEncrypted = func(streams []ndn.Name) {
+		shown.note(fmt.Sprintf("left out what this node cannot decrypt, in %d streams such as %s", len(streams), streams[0]))
+	}
 	w := &gapCounter{Writer: e.newWriter(cmd.OutOrStdout(), shown.note)}
 	rows, err := export.Export(cmd.Context(), from, e.what, w)
 	err = errors.Join(err, w.Close())

@@ -19,7 +19,8 @@ import (
 
 func keysCommand() *cobra.Command {
 	cmd := family("keys", "Create a network, and enrol, list, rotate and revoke its keys",
-		keysListCommand(), keysCreateCommand(), keysRequestCommand(), keysEnrolCommand(), keysJoinCommand(), keysRotateCommand(), keysRevokeCommand(), keysExportCommand())
+		keysListCommand(), keysCreateCommand(), keysRequestCommand(), keysEnrolCommand(), keysJoinCommand(), keysRotateCommand(),
+		keysGrantCommand(), keysRevokeCommand(), keysExportCommand())
 	cmd.AddCommand(keysRootCommand())
 	cmd.Long = `Create a network, and enrol, list, rotate and revoke its keys (docs/reference/keys.md).
 
@@ -66,6 +67,8 @@ type keyReport struct {
 	Until     *time.Time `json:"until"`
 	KeyStatus string     `json:"standing"`
 	Own       bool       `json:"own"`
+	// This is there only in a list, for the key that a node or a gateway now has.
+	*readsReport
 }
 
 func reportKey(c *trust.Statement, status trust.KeyStatus) keyReport {
@@ -106,6 +109,9 @@ func listKeys(folder keyfolder.Folder) ([]keyReport, error) {
 		}
 		r := reportKey(c, status)
 		r.Own = own != nil && own.ID == c.ID
+		if c.Kind.Links() && ledger.Latest(c.Holder) == c {
+			r.readsReport = new(reportReads(ledger.Reads(c.Holder)))
+		}
 		keys = append(keys, r)
 	}
 	slices.SortFunc(keys, func(a, b keyReport) int { return cmp.Or(a.Name.Compare(b.Name), a.Issued.Compare(b.Issued)) })
@@ -120,13 +126,14 @@ func keysListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printList(cmd, "keys", keys, "NAME\tKIND\tID\tALGORITHM\tSTANDING\tUNTIL\tPREFIXES", func(k keyReport) string {
+			return printList(cmd, "keys", keys, "NAME\tKIND\tID\tALGORITHM\tSTANDING\tUNTIL\tPREFIXES\tREADS", func(k keyReport) string {
 				until := "-"
 				if k.Until != nil {
 					until = k.Until.Format(time.RFC3339)
 				}
-				return fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s", k.Name, k.Kind, k.ID, k.Algorithm, k.KeyStatus+either(k.Own, ", own", ""),
-					until, listOrDash(each.Map(k.Prefixes, ndn.Name.String)))
+				reads := cmp.Or(k.readsReport, &readsReport{})
+				return fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s", k.Name, k.Kind, k.ID, k.Algorithm, k.KeyStatus+either(k.Own, ", own", ""),
+					until, listOrDash(each.Map(k.Prefixes, ndn.Name.String)), reads.text())
 			})
 		}),
 	}

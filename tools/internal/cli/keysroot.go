@@ -52,7 +52,7 @@ func (e *enrolment) command(cmd *cobra.Command, defaults string, settle func(cmd
 	kinds := []trust.Kind{trust.Sensor, trust.Node, trust.Gateway, trust.Admin}
 	choiceFlag(cmd, "as", "the key's `KIND`: sensor, node, gateway or admin (default: "+defaults+")",
 		each.Map(kinds, func(k trust.Kind) string { return string(k) }), func(i int) { e.terms.Kind = kinds[i] })
-	cmd.Flags().Func("prefix", "let it publish under `PREFIX`, beside its own name; may be repeated", func(uri string) error {
+	cmd.Flags().Func("prefix", "let it publish, and a node read, under `PREFIX`, beside its own name; may be repeated", func(uri string) error {
 		prefix, err := parsePrefix(uri)
 		e.terms.Prefixes = append(e.terms.Prefixes, prefix)
 		if err == nil && (wellknown.IsLocal(prefix) || wellknown.IsBetweenNodes(prefix)) {
@@ -164,7 +164,8 @@ func keysEnrolCommand() *cobra.Command {
 		Short:   "Make a key for a sensor or a node, and write its invitation",
 		Long: `Make a key for NAME, and write its invitation to standard output, for 'soma keys join'. That holds the
 secret key, unless the device has made its own and you give its --request.
-The key may publish under NAME, and under each --prefix. A node's also reads everything.`,
+The key may publish under NAME, and under each --prefix. A node reads what it may publish, and a
+gateway everything; see 'soma keys grant'.`,
 		Example: `  soma keys enrol /hub --as node --prefix /alice > hub.pem
   soma keys enrol /gateway --as gateway | ssh gateway soma keys join
   soma keys enrol /hub --as node --request hub.request > hub.answer
@@ -215,13 +216,22 @@ func (e *enrolment) inherit(cmd *cobra.Command, holder ndn.Name, old *trust.Stat
 func keysRevokeCommand() *cobra.Command {
 	var id string
 	cmd := &cobra.Command{
-		Use:   "revoke NAME",
-		Short: "End a member's keys for good",
+		Use:   "revoke NAME [PREFIX]",
+		Short: "End a member's keys for good, or a node's right to read a prefix",
 		Long: `End all of NAME's keys for good. Each node that learns of it ends its links with them, and drops
-the readings in its store that they signed. Recorded histories and undelivered alarms are kept.`,
-		Example: "  soma keys revoke /alice/wrist && soma keys export | ssh hub soma keys join",
-		Args:    takes(1, 1),
+the readings in its store that they signed. Recorded histories and undelivered alarms are kept.
+
+With PREFIX, the node NAME keeps its key, and only stops being a reader there. Each sensor that learns of
+it changes its content key. What the node could read until then, it still can.`,
+		Example: "  soma keys revoke /alice/wrist && soma keys export | ssh hub soma keys join\n  soma keys revoke /nurse /alice",
+		Args:    takes(1, 2),
 		RunE: withRoot(func(cmd *cobra.Command, root *keyfolder.Root, holder ndn.Name) error {
+			switch hasPrefix := cmd.Flags().NArg() == 2; {
+			case hasPrefix && id != "":
+				return errors.New("--id names a key to end, so it does not go with a PREFIX")
+			case hasPrefix:
+				return changeReads(cmd, root, holder, false)
+			}
 			revoked, err := root.Revoke(holder, id)
 			if err == nil && len(revoked) == 0 {
 				err = fmt.Errorf("%s has no such key left to revoke; see 'soma keys list'", holder)

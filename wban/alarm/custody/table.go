@@ -33,6 +33,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // maxWire is the largest alarm, in bytes. Only one that names hundreds of wearers comes near it.
@@ -48,6 +49,8 @@ type Alarm struct {
 	// InMemory marks the exception: an alarm of this node's own, which is Held and
 	// offered although the disk has failed to take it.
 	InMemory bool
+	// KeyDue is in the future while the alarm is encrypted, and its key is probably on the way. Nobody is told of it until then.
+	KeyDue mono.Time
 	// Of is its episode.
 	Of *Episode
 	// Notices has what the node's command and its webhook have been told of it.
@@ -90,6 +93,7 @@ type Follower interface {
 	// Awaits reports whether it has yet to pass an alarm on.
 	Awaits(*Alarm) bool
 	// AlarmRemoved is called in time for the follower's writes to join the batch that deletes the alarm.
+	// It is also called for an alarm that has been decrypted, which is then passed on as if it were new.
 	AlarmRemoved(serial uint64)
 }
 
@@ -130,8 +134,9 @@ type Config struct {
 	Journal *journal.Journal
 	Random  *rand.Rand
 	Log     *slog.Logger
-	// Guard is nil with no keys.
-	Guard *trust.Guard
+	// Guard and Privacy are nil with no keys.
+	Guard   *trust.Guard
+	Privacy *privacy.Keeper
 	// Share bounds the alarms that are not yet delivered.
 	Share int
 	// OnState hears each time that an alarm's State has risen.
@@ -208,7 +213,7 @@ func (t *Table) parse(packet ndn.Aged) (*Alarm, error) {
 	if len(d.Wire) > maxWire || len(d.Name) > rpc.MaxName-40 || d.Damaged() {
 		return nil, fmt.Errorf("an alarm must be undamaged, and at most %d bytes", maxWire)
 	}
-	event, err := alarm.Decode(d.Content)
+	event, err := privacy.DecodeAlarm(t.Privacy.Keys(), d.Content)
 	if err != nil {
 		return nil, err
 	}
@@ -218,9 +223,11 @@ func (t *Table) parse(packet ndn.Aged) (*Alarm, error) {
 		a.subject = watched
 	}
 	a.claim = claimOf(a.subject, a.Priority)
-	a.condition = string(a.Source()) + cmp.Or(string(a.Fault), a.Rule)
+	a.condition = conditionOf(a)
 	return a, nil
 }
+
+func conditionOf(a *Alarm) string { return string(a.Source()) + cmp.Or(string(a.Fault), a.Rule) }
 
 // Source is the prefix of the sensor, or the name of the node, that has published the alarm.
 func (a *Alarm) Source() ndn.Name {
@@ -319,6 +326,7 @@ func (t *Table) take(now mono.Time, packet ndn.Aged, state alarm.State) (*Alarm,
 		t.makeRoom(now)
 		t.add(a)
 		a.marks = a.Of.Marks()
+		t.awaitKey(now, a)
 	}
 	t.raise(now, a, state)
 	return a, nil

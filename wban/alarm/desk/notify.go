@@ -125,7 +125,7 @@ func (d *Desk) candidateOf(e *custody.Episode, sink Sink) (c candidate, ok bool)
 	wait := d.queues[sink].delays[e.Events[0].Serial]
 	for _, a := range e.Events {
 		if isNews(a, sink) && (!a.Raised && wasRaisedTo(e, sink) || d.pauseOf(e) == nil) {
-			return candidate{alarm: a, level: 1, due: wait.retryAt}, true
+			return candidate{alarm: a, level: 1, due: max(wait.retryAt, a.KeyDue)}, true
 		}
 	}
 	if e.Marks().Ended && e.IsUncleared() && wasRaisedTo(e, sink) && !e.Latest().Notices[sink].IsClosed {

@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // A node cannot know at its start which signals its wearers have. So a rule that can never fire is
@@ -44,7 +45,28 @@ func (w *Watchdog) Faults(now mono.Time) map[string]alarm.Event {
 		}
 	}
 	w.suspects = suspects
+	if err := w.checkReads(); err != nil {
+		faults["unread"] = alarm.MayNotRead.Event(fmt.Sprintf("%s: a rule is not applied to every wearer that it covers: %v", w.config.Name, err))
+	}
 	return faults
+}
+
+// checkReads fails if the node may read nothing that some rule covers, or may not read a live stream that a rule names.
+func (w *Watchdog) checkReads() error {
+	if w.config.Privacy == nil || !w.HasRules() {
+		return nil
+	}
+	for _, rule := range w.rules {
+		if err := w.config.Privacy.CheckReads(rule.Prefix); err != nil {
+			return err
+		}
+	}
+	for stream := range w.config.Routes() {
+		if w.names(stream) && !w.Watches(stream) && len(w.config.Claims(stream)) > 0 {
+			return privacy.NotAllowed(w.config.Name, stream)
+		}
+	}
+	return nil
 }
 
 // missingSignal returns a signal that a rule names, and that none of its wearers has been seen to have. It is empty if there is none.

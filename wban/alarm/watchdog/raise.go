@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/custody"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -98,11 +99,7 @@ func (w *Watchdog) raise(now mono.Time, e alarm.Event, origin ndn.Origin) {
 // Reissue raises an undelivered alarm again under this node's name and key. It is for one whose
 // signature other nodes would refuse, since that alarm may well be true.
 func (w *Watchdog) Reissue(now mono.Time, old *custody.Alarm) {
-	e := old.Event
-	if _, fromNode := e.Watched(); !fromNode && len(e.Wearers) == 0 {
-		e.Rule = old.Source().String() + ": " + e.Rule
-	}
-	d, err := w.encode(e)
+	d, err := w.encodeAgain(old)
 	if err == nil {
 		err = w.config.Custody.Replace(now, old, d.Wire)
 	}
@@ -113,14 +110,40 @@ func (w *Watchdog) Reissue(now mono.Time, old *custody.Alarm) {
 	w.config.Log.Warn("an alarm has no signature that other nodes accept, so this node raises it again", "name", old.Name, "as", d.Name)
 }
 
-// encode makes and signs the node's next alarm.
+// encodeAgain leaves the content encrypted if this node cannot read it.
+func (w *Watchdog) encodeAgain(old *custody.Alarm) (ndn.Data, error) {
+	if !old.Encrypted {
+		return w.encode(old.About(old.Source()))
+	}
+	content, err := privacy.Attribute(old.Content(), old.Source())
+	if err != nil {
+		return ndn.Data{}, err
+	}
+	d := w.nextAlarm(content)
+	d.ContentType = ndn.ContentEncrypted
+	return w.sign(d)
+}
+
+// encode makes and signs the node's next alarm. That of a rule is encrypted for its wearer's readers. A fault has no value of a wearer's.
 func (w *Watchdog) encode(e alarm.Event) (ndn.Data, error) {
 	content, err := e.Encode()
 	if err != nil {
 		return ndn.Data{}, err
 	}
+	d := w.nextAlarm(content)
+	if wearer, ok := e.Watched(); ok && e.Fault == "" {
+		w.config.Privacy.Encrypt(wearer.Append(ndn.Generic(alarm.Signal)), &d)
+	}
+	return w.sign(d)
+}
+
+func (w *Watchdog) nextAlarm(content []byte) ndn.Data {
 	d := ndn.Data{Name: w.next.In(w.Stream()), MetaInfo: alarm.Meta(), Content: content}
 	w.next = w.next.Next()
-	err = d.Parse(d.AppendSigned(nil, w.config.Guard.Signer()))
+	return d
+}
+
+func (w *Watchdog) sign(d ndn.Data) (ndn.Data, error) {
+	err := d.Parse(d.AppendSigned(nil, w.config.Guard.Signer()))
 	return d, err
 }

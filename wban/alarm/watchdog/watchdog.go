@@ -25,6 +25,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -65,8 +66,9 @@ type Config struct {
 	Routes func() iter.Seq2[ndn.Name, []route.Route]
 	// IsErased, if set, chooses the wearers to whom no rule is applied, and IsEnded those whose silence raises none.
 	IsErased, IsEnded ndn.Filter
-	// Guard is nil with no keys.
-	Guard *trust.Guard
+	// Guard and Privacy are nil with no keys.
+	Guard   *trust.Guard
+	Privacy *privacy.Keeper
 	// Wall converts an instant to the time of day.
 	Wall   func(mono.Time) time.Time
 	Random *rand.Rand
@@ -134,13 +136,18 @@ func (w *Watchdog) Rules() []Rule { return w.rules }
 // HasRules reports whether there is any rule.
 func (w *Watchdog) HasRules() bool { return len(w.rules) > 0 }
 
-// Watches reports whether some rule names a stream.
+// Watches reports whether some rule names a stream, and the node may read that.
 func (w *Watchdog) Watches(stream ndn.Name) bool {
+	return w.names(stream) && w.config.Privacy.MayRead(stream)
+}
+
+func (w *Watchdog) names(stream ndn.Name) bool {
 	if !w.HasRules() {
 		return false
 	}
 	name, last := stream.CutLast()
-	return len(name) > 0 && slices.ContainsFunc(w.bySignal[string(last.Value)], func(rule Rule) bool { return alarm.Covers(rule.Prefix, name) })
+	isNamed := slices.ContainsFunc(w.bySignal[string(last.Value)], func(rule Rule) bool { return alarm.Covers(rule.Prefix, name) })
+	return len(name) > 0 && isNamed
 }
 
 // Watched lists the known streams whose silence would go unnoticed: those that a rule names, unless a rule limits their age.

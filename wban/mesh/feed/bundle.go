@@ -8,6 +8,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/tlv"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // This file is the encoding of a bundle, which docs/internals/feed.md gives byte by byte. It is counted in bytes
@@ -43,6 +44,7 @@ const (
 	flagTiming
 	flagDigest
 	flagEd25519
+	flagEncrypted
 )
 
 // bundle is what a link carries at one time. With no entries it only shows how many were sent before it.
@@ -73,6 +75,7 @@ type entry struct {
 	timing    timing
 	lateness  time.Duration
 	value     float64
+	code      []byte // This stands in for the value of an encrypted sample.
 	content   []byte
 	signature []byte
 }
@@ -86,7 +89,8 @@ func appendHeader(dst []byte, serial uint64, at stamp) []byte {
 
 func (e *entry) append(dst []byte) []byte {
 	flags := tlv.Flag(e.atLeast, flagAtLeast) | tlv.Flag(e.stale, flagStale) | tlv.Flag(e.timing != timing{}, flagTiming) |
-		tlv.Flag(len(e.signature) == digestSent, flagDigest) | tlv.Flag(len(e.signature) == ed25519.SignatureSize, flagEd25519)
+		tlv.Flag(len(e.signature) == digestSent, flagDigest) | tlv.Flag(len(e.signature) == ed25519.SignatureSize, flagEd25519) |
+		tlv.Flag(e.code != nil, flagEncrypted)
 	dst = append(dst, flags|byte(e.form))
 	if e.form == newsForm {
 		dst = appendSized(dst, e.source)
@@ -111,11 +115,15 @@ func (e *entry) appendDifferences(dst []byte, flags byte) []byte {
 		dst = binary.AppendVarint(dst, e.timing.period.Milliseconds())
 		dst = binary.AppendVarint(dst, e.timing.spread.Milliseconds())
 	}
-	if e.form == sampleForm {
+	switch {
+	case e.form != sampleForm:
+		dst = appendSized(dst, e.content)
+	case e.code != nil:
+		dst = binary.AppendVarint(dst, e.lateness.Microseconds())
+		dst = append(dst, e.code...)
+	default:
 		dst = binary.AppendVarint(dst, e.lateness.Microseconds())
 		dst = appendValue(dst, e.value)
-	} else {
-		dst = appendSized(dst, e.content)
 	}
 	if flags&(flagDigest|flagEd25519) != 0 {
 		return append(dst, e.signature...)
@@ -191,11 +199,15 @@ func (r *reader) differences(e *entry, flags byte) {
 	if flags&flagTiming != 0 {
 		e.timing = timing{r.duration(time.Millisecond), r.duration(time.Millisecond), r.duration(time.Millisecond)}
 	}
-	if e.form == sampleForm {
+	switch {
+	case e.form != sampleForm:
+		e.content = r.sized()
+	case flags&flagEncrypted != 0:
+		e.lateness = r.duration(time.Microsecond)
+		e.code = r.take(privacy.CodeSize)
+	default:
 		e.lateness = r.duration(time.Microsecond)
 		e.value = r.value()
-	} else {
-		e.content = r.sized()
 	}
 	switch {
 	case flags&flagDigest != 0:

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -23,24 +24,49 @@ type template struct {
 	// update is a copy, since the origin of the first changes as the forwarder takes it.
 	update
 	signatureInfo []byte
-	// sample is the reading's content, if that has one sample. Otherwise it has none.
-	sample reading.Reading
+	// sample is nil unless the reading has just one.
+	sample *sample
 }
 
 func newTemplate(number uint64, t *topic, u *update) *template {
 	_, info := u.data.Signed()
-	return &template{number: number, topic: t, update: *u, signatureInfo: info, sample: soleSample(u.data.Content)}
+	return &template{number: number, topic: t, update: *u, signatureInfo: info, sample: soleSample(&u.data)}
 }
 
-// soleSample decodes content that has one sample, and returns an empty reading for any other.
-func soleSample(content []byte) reading.Reading {
+// sample is the content of a reading that has one. If that is encrypted, the reading is only its outline.
+type sample struct {
+	reading.Reading
+	encrypted *privacy.Sample
+}
+
+// soleSample returns nil for any other content.
+func soleSample(d *ndn.Data) *sample {
 	const longest = 256 // This spares decoding a waveform.
-	if len(content) <= longest {
-		if r, err := reading.Decode(content); err == nil && len(r.Samples) == 1 {
-			return r
-		}
+	if len(d.Content) > longest {
+		return nil
 	}
-	return reading.Reading{}
+	if encrypted, ok := privacy.ParseSample(d.Content); ok && privacy.IsEncrypted(d) {
+		return &sample{Reading: encrypted.Outline, encrypted: &encrypted}
+	}
+	if r, err := reading.Decode(d.Content); err == nil && len(r.Samples) == 1 {
+		return &sample{Reading: r}
+	}
+	return nil
+}
+
+// content returns that of a like sample, which has a time and an entry's value.
+func (s *sample) content(at time.Time, e entry) []byte {
+	if s.encrypted != nil {
+		like := *s.encrypted
+		like.Outline.Time = at
+		copy(like.Code[:], e.code)
+		return like.Encode()
+	}
+	like := s.Reading
+	like.Time = at
+	like.Samples = []reading.Sample{{Value: e.value}}
+	content, _ := like.Encode() // A reading that has a sample always encodes.
+	return content
 }
 
 // entryFor returns the shortest entry for an update that is sent at an instant. If that is whole, it becomes the subscription's template.
@@ -75,14 +101,22 @@ func (t *template) difference(u *update) (e entry, fits bool) {
 	}
 	// Each form is tried out, which catches every unusual packet.
 	gives := func() bool { return bytes.Equal(t.packet(e), u.data.Wire) }
-	if r := soleSample(u.data.Content); len(r.Samples) == 1 && len(t.sample.Samples) == 1 {
+	if s := soleSample(&u.data); s != nil && t.sample != nil {
 		e.form = sampleForm
-		e.value = r.Samples[0].Value
-		e.lateness = r.Time.Sub(t.dueAfter(e.steps))
+		e.lateness = s.Time.Sub(t.dueAfter(e.steps))
+		if s.encrypted != nil {
+			e.code = s.encrypted.Code[:]
+		} else {
+			e.value = s.Samples[0].Value
+		}
 		if gives() {
 			return e, true
 		}
+		if s.encrypted != nil && t.sample.encrypted != nil && !s.encrypted.SharesKeyWith(t.sample.encrypted) {
+			return e, false // All that follow will have the new key, so a new template is worth its bytes.
+		}
 	}
+	e.code = nil
 	e.form = contentForm
 	e.content = u.data.Content
 	return e, gives()
@@ -105,10 +139,10 @@ func (t *template) packet(e entry) []byte {
 	d.Period += e.timing.period
 	d.Spread += e.timing.spread
 	if e.form == sampleForm {
-		r := t.sample
-		r.Time = t.dueAfter(e.steps).Add(e.lateness.Truncate(time.Microsecond))
-		r.Samples = []reading.Sample{{Value: e.value}}
-		d.Content, _ = r.Encode() // A reading that has a sample always encodes.
+		if t.sample == nil {
+			return nil
+		}
+		d.Content = t.sample.content(t.dueAfter(e.steps).Add(e.lateness.Truncate(time.Microsecond)), e)
 	}
 	if t.data.SignatureType != ndn.SignatureDigest {
 		return d.AppendSigned(nil, ndn.Signature{Info: t.signatureInfo, Value: e.signature})

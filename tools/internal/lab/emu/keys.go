@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/security/keyfolder"
+	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/tools/internal/lab/emu/plan"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 )
@@ -35,6 +36,11 @@ func enrol(home plan.Home, s *scenario.Scenario) error {
 		}
 		if _, err := keyfolder.Folder(home.Keys(m.Node, m.Sensor)).Join(invitation); err != nil {
 			return err
+		}
+		for _, prefix := range m.Grants {
+			if err := root.Grant(m.Holder, trust.Grant{Prefix: prefix, Allows: true}); err != nil {
+				return err
+			}
 		}
 	}
 	for _, n := range s.Nodes {

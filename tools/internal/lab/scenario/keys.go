@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/ndn"
@@ -19,6 +20,8 @@ type Member struct {
 	Sensor int
 	Holder ndn.Name
 	Terms  trust.Terms
+	// Grants has the prefixes that a node is allowed to read, as by soma keys grant.
+	Grants []ndn.Name
 }
 
 // Members lists those who get a key if the scenario has Keys. Each may publish no more than it has to, and no two have the
@@ -26,7 +29,7 @@ type Member struct {
 func (s *Scenario) Members() (members []Member, err error) {
 	taken := map[string]bool{}
 	for _, n := range s.Nodes {
-		m, err := n.member()
+		m, err := n.member(slices.ContainsFunc(s.Asks, func(a Ask) bool { return a.Node == n.Name }))
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", n.Name, err)
 		}
@@ -47,7 +50,8 @@ func (s *Scenario) Members() (members []Member, err error) {
 	return members, nil
 }
 
-func (n *Node) member() (Member, error) {
+// member lets a node read its own sensors. One that asks for readings, or has settings that need them, may read everything.
+func (n *Node) member(asks bool) (Member, error) {
 	c, err := n.Config()
 	if err != nil {
 		return Member{}, err
@@ -58,6 +62,17 @@ func (n *Node) member() (Member, error) {
 	}
 	for _, rule := range c.Derived {
 		m.Terms.Prefixes = append(m.Terms.Prefixes, rule.Stream)
+	}
+	switch {
+	case m.Terms.Kind == trust.Gateway:
+	case asks || len(c.Alarms)+len(c.Needs)+len(c.Derived) > 0:
+		m.Grants = []ndn.Name{{}}
+	default:
+		for _, sensor := range n.Sensors {
+			if !sensor.Prefix.HasPrefix(m.Holder) {
+				m.Grants = append(m.Grants, sensor.Prefix)
+			}
+		}
 	}
 	return m, nil
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -9,8 +10,11 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
+	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // newSecrets stands in for the system's randomness. It follows from the seed, so simulated keys protect nothing.
@@ -20,7 +24,8 @@ func (w *world) newSecrets() io.Reader {
 	return rand.NewChaCha8(seed)
 }
 
-// enrol gives each node and sensor a key, and each node a ledger with all the certificates.
+// enrol gives each node and sensor a key, and each node a ledger with all the certificates, grants and
+// envelopes, as in a network that has been running for a while.
 func (w *world) enrol() error {
 	members, err := w.scenario.Members()
 	if err != nil {
@@ -37,14 +42,42 @@ func (w *world) enrol() error {
 			return err
 		}
 		ledger.Adopt(key.Statement)
+		for _, prefix := range m.Grants {
+			grant, err := root.Grant(wall(0), key.Key, trust.Grant{Prefix: prefix, Allows: true})
+			if err != nil {
+				return err
+			}
+			ledger.Adopt(grant)
+		}
 		if h := w.hosts[m.Node]; m.Sensor == 0 {
 			h.key = key
 		} else {
 			h.sensors[m.Sensor-1].key = key
 		}
 	}
+	w.each(func(h *host) {
+		for _, s := range h.sensors {
+			err = cmp.Or(err, s.shareContentKey(ledger))
+		}
+	})
 	w.each(func(h *host) { h.ledger = ledger.Clone() })
-	return nil
+	return err
+}
+
+// shareContentKey derives the key of the sensor's streams, and adds the envelopes for its readers to a ledger.
+func (s *sensor) shareContentKey(ledger *trust.Ledger) error {
+	ring := access.NewKeyring(ledger, s.key, access.Salt{})
+	s.contentKey = ring.KeyFor(s.Prefix.Append(ndn.Generic(alarm.Signal)))
+	envelopes, err := ring.Envelopes(wall(0), s.contentKey)
+	ledger.Adopt(envelopes...)
+	return err
+}
+
+// encrypt does so if the sensor has a key. It needs no salt, since a simulated sensor never uses a name twice.
+func (s *sensor) encrypt(d *ndn.Data) {
+	if s.contentKey != nil {
+		privacy.Encrypt(s.contentKey, access.Salt{}, d)
+	}
 }
 
 // signer returns the sensor's key, or nil if it has none.

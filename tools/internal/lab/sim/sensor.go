@@ -12,6 +12,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
+	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/security/trust"
 	"github.com/soma-ndn/soma/tools/internal/lab/scenario"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -30,7 +31,10 @@ type sensor struct {
 	scenario.Sensor
 	scenario.Sensing
 	application
-	key   *trust.Identity // nil with no keys
+	// These are nil with no keys.
+	key        *trust.Identity
+	contentKey *access.Key
+
 	epoch uint64
 	// episodes counts those that it has begun.
 	episodes uint32
@@ -165,9 +169,11 @@ func (s *sensor) publish(now mono.Time, st *stream) {
 	s.raise(now, s.next.At)
 }
 
-// emit signs a reading or an alarm and returns it. If no Interest was waiting for it, it is pushed to the node's store.
+// emit encrypts and signs a reading or an alarm and returns it. If no Interest was waiting for it, it is pushed to the node's store.
 func (s *sensor) emit(now mono.Time, st *stream, born mono.Time, meta ndn.MetaInfo, content []byte) []byte {
-	wire, wanted, err := st.Publish(now, born, meta, content)
+	d := ndn.Data{Name: st.Next().In(st.name), MetaInfo: meta, Content: content}
+	s.encrypt(&d)
+	wire, wanted, err := st.Publish(now, born, d.MetaInfo, d.Content)
 	s.fail(err)
 	if err == nil && !wanted {
 		s.send(ndn.Header{HasTrail: true, Trail: ndn.Trail{Age: now.Sub(born), Stored: true}}, wire)
