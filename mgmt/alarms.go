@@ -84,7 +84,7 @@ func (m *Manager) checkIn(now mono.Time, c call, in nodecall.CheckIn) {
 			briefing.Open = append(briefing.Open, content)
 		}
 	}
-	c.answer(now, briefing, nil)
+	c.answer(now, nodecall.Briefing{Briefing: briefing, Transfer: m.transferFor(now, c.from, in)}, nil)
 }
 
 // takeAlarm puts a sensor's alarm in custody, once its signature has been checked.

@@ -50,6 +50,8 @@ func (m *Manager) verbTable() map[string]verb {
 		api.VerbPlanErase:     m.adminOnly(personal(m.planErase)),
 		api.VerbErase:         m.adminOnly(personal(m.eraseWearer)),
 		api.VerbReadmit:       m.adminOnly(personal(m.readmit)),
+		api.VerbMove:          m.adminOnly(decoded(m.moveSensor)),
+		api.VerbMoved:         deferred(m.latestMove),
 		api.VerbEndWearer:     m.adminOnly(personal(m.endWearer)),
 		nodecall.VerbObeyed:   decoded(m.obeyed),
 		nodecall.VerbCheckIn:  decoded(m.checkIn),

@@ -69,11 +69,14 @@ func (m *Manager) eraseWearer(now mono.Time, act api.Act, done func(mono.Time, a
 }
 
 func (m *Manager) erasures(now mono.Time, q nodecall.NameRequest, done func(mono.Time, api.Erasures, error)) {
+	done(now, api.Erasures{Erasures: m.config.Orders.Erasures(q.Name)}, m.checkGateway())
+}
+
+func (m *Manager) checkGateway() error {
 	if m.config.Role != "gateway" {
-		done(now, api.Erasures{}, errors.New("nodes confirm an erasure to the gateways, and this node is not one"))
-		return
+		return errors.New("nodes confirm an order to the gateways, and this node is not one")
 	}
-	done(now, api.Erasures{Erasures: m.config.Orders.Erasures(q.Name)}, nil)
+	return nil
 }
 
 func (m *Manager) readmit(now mono.Time, act api.Act, done func(mono.Time, api.Erasures, error)) {

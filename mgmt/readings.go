@@ -91,7 +91,7 @@ func (m *Manager) holders(now mono.Time, q nodecall.NameRequest, done func(mono.
 
 // announce makes the calling application the producer of a stream, unless another producer is live.
 func (m *Manager) announce(now mono.Time, c call, a nodecall.Announcement) {
-	if err := m.mayPublish(now, c.from, a.Stream); err != nil {
+	if err := m.mayStart(now, c.from, a.Stream); err != nil {
 		c.refuse(now, err)
 		return
 	}

@@ -95,7 +95,7 @@ func (m *Manager) mayPublish(now mono.Time, id uint64, name ndn.Name) error {
 		return fmt.Errorf("this node has keys, so publishing %s takes one too; see 'soma keys enrol --help'", name)
 	case key == nil:
 		return m.config.Guard.Active(now, f.Holder)
-	case !key.Covers(name):
+	case !m.config.Guard.Allows(key, name):
 		return fmt.Errorf("%s is outside the prefixes of the %s key of %s", name, key.Kind, key.Holder)
 	}
 	return nil

@@ -22,6 +22,9 @@ func (m *Mesh) openOrders(now mono.Time, world World) (err error) {
 		return err
 	}
 	m.forwarder.Refuses = m.refuses
+	if m.guard != nil {
+		m.guard.Entrusts = m.Orders.Entrusts
+	}
 	streams, _ := m.History.Count(m.Orders.IsErased)
 	m.hasRevived = streams > 0
 	return nil
@@ -87,6 +90,12 @@ func (l listener) OnErased(now mono.Time, erased ndn.Filter) {
 func (l listener) OnReadmitted(now mono.Time) {
 	l.Watchdog.Reapply(now)
 	l.Collector.PullAgain(now)
+	l.feed.RetryRefused(now)
+}
+
+// OnMove has the node ask again for what it may have refused, while it did not know that the sensor's key was good for it.
+func (l listener) OnMove(now mono.Time) {
+	l.Collector.RetryRefused(now)
 	l.feed.RetryRefused(now)
 }
 

@@ -29,6 +29,8 @@ type Guard struct {
 	Self *Identity
 	// Unprotected are the prefixes under which Data needs no signature.
 	Unprotected []ndn.Name
+	// Entrusts, if set, reports whether a gateway has let a key publish a name that its certificate does not cover.
+	Entrusts func(c *Statement, name ndn.Name) bool
 	// Wall converts an instant to the time of day.
 	Wall func(mono.Time) time.Time
 	Queue
@@ -166,11 +168,16 @@ func (g *Guard) author(name ndn.Name, signatureInfo []byte) (*Statement, error) 
 		return nil, errUnsigned
 	case g.IsRevoked(c):
 		return nil, fmt.Errorf("the key of %s is %s", c.Holder, Revoked)
-	case !c.Covers(name):
+	case !g.Allows(c, name):
 		return nil, errOutside
 	default:
 		return c, nil
 	}
+}
+
+// Allows reports whether a certificate's holder may publish a name.
+func (g *Guard) Allows(c *Statement, name ndn.Name) bool {
+	return c.Covers(name) || g.Entrusts != nil && g.Entrusts(c, name)
 }
 
 // Acceptable reports whether other nodes would accept Data that this node already holds. They
@@ -222,7 +229,7 @@ type Source struct {
 // The Data must not change until then.
 func (g *Guard) VerifyData(now mono.Time, from Source, d *ndn.Data, done func(mono.Time, error)) {
 	c, err := g.Author(d)
-	if err == nil && !from.Node && (g.Serves(now, from.Holder) != nil || !from.Holder.Covers(d.Name)) {
+	if err == nil && !from.Node && (g.Serves(now, from.Holder) != nil || !g.Allows(from.Holder, d.Name)) {
 		err = g.Active(now, c)
 	}
 	if err != nil {

@@ -19,13 +19,16 @@ type AlarmOffer struct {
 // CheckIn is what a sensor tells its node each second.
 type CheckIn struct {
 	alarm.CheckIn
-	Obeyed Obeyed `json:"obeyed,omitempty"`
+	// Progress is about the last move that the sensor has heard of.
+	Progress orders.Progress `json:"progress,omitzero"`
+	Obeyed   Obeyed          `json:"obeyed,omitempty"`
 }
 
 // Briefing answers a CheckIn or an Obedience. If it has a Summons it has nothing else.
 type Briefing struct {
 	alarm.Briefing
-	Summons *orders.Summons `json:"summons,omitempty"`
+	Transfer *orders.Transfer `json:"transfer,omitempty"`
+	Summons  *orders.Summons  `json:"summons,omitempty"`
 }
 
 // Obedience asks whether a sensor has an erasure to obey.

@@ -17,7 +17,7 @@ const checkInEvery = time.Second
 
 // briefing is the node's answer on its way to the goroutine that plays the source, which closes obeyed once it has acted on it.
 type briefing struct {
-	alarm.Briefing
+	nodecall.Briefing
 	obeyed chan struct{}
 }
 
@@ -27,11 +27,11 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 	case <-s.joined:
 	case <-ctx.Done():
 	}
-	var last alarm.Briefing
+	var last nodecall.Briefing
 	for ctx.Err() == nil {
 		duty := s.presentDuty()
 		isNodeBehind := s.hasUntakenClearing()
-		checkIn := nodecall.CheckIn{CheckIn: alarm.CheckIn{Wearer: s.Prefix, Duty: duty}, Obeyed: s.obeyed}
+		checkIn := nodecall.CheckIn{CheckIn: alarm.CheckIn{Wearer: s.Prefix, Duty: duty}, Obeyed: s.obeyed, Progress: s.presentProgress()}
 		answer, err := client.Call[nodecall.Briefing](ctx, s.client, nodecall.VerbCheckIn, checkIn)
 		if s.heed(answer.Summons) != nil {
 			return
@@ -39,11 +39,11 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 		if isNodeBehind {
 			answer.Open = nil // An episode that the node takes to be open may have ended.
 		}
-		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer.Briefing, last)) {
-			last = answer.Briefing
-			s.brief(ctx, answer.Briefing)
+		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer, last)) {
+			last = answer
+			s.brief(ctx, answer)
 		}
-		if err != nil || reflect.DeepEqual(duty, s.presentDuty()) {
+		if err != nil || reflect.DeepEqual(duty, s.presentDuty()) && checkIn.Progress == s.presentProgress() {
 			sleep.For(ctx, checkInEvery)
 		}
 		for s.isForeign() && ctx.Err() == nil {
@@ -76,7 +76,7 @@ func (s *shim) presentDuty() alarm.Duty {
 	return duty
 }
 
-func (s *shim) brief(ctx context.Context, answer alarm.Briefing) {
+func (s *shim) brief(ctx context.Context, answer nodecall.Briefing) {
 	b := briefing{answer, make(chan struct{})}
 	select {
 	case s.briefings <- b:
@@ -87,5 +87,6 @@ func (s *shim) brief(ctx context.Context, answer alarm.Briefing) {
 
 func (s *shim) takeBriefing(ctx context.Context, b briefing) error {
 	defer close(b.obeyed)
-	return s.obey(ctx, b.Briefing)
+	s.takeTransfer(b.Transfer)
+	return s.obey(ctx, b.Briefing.Briefing)
 }

@@ -30,17 +30,26 @@ type memory struct {
 
 func (s *shim) memoryOf(stream ndn.Name) memory { return memory{s.State, s.vault, stream} }
 
+// openVault finds the key to the state folder, if there is one of each.
+func (s *shim) openVault() error {
+	if s.State == "" || s.Client.Keys == "" || s.vault != nil {
+		return nil
+	}
+	secret, err := keyfolder.Folder(s.Client.Keys).StoreSecret()
+	if err != nil {
+		return fmt.Errorf("%w: it cannot be encrypted: %w", ErrState, err)
+	}
+	s.vault = vault.New(secret)
+	return nil
+}
+
 // openState makes the state folder, and finds the key to it.
 func (s *shim) openState() error {
 	if s.State == "" {
 		return nil
 	}
-	if s.Client.Keys != "" {
-		secret, err := keyfolder.Folder(s.Client.Keys).StoreSecret()
-		if err != nil {
-			return fmt.Errorf("%w: it cannot be encrypted: %w", ErrState, err)
-		}
-		s.vault = vault.New(secret)
+	if err := s.openVault(); err != nil {
+		return err
 	}
 	switch err := os.MkdirAll(filepath.Join(s.State, epochs), 0o700); {
 	case errors.Is(err, syscall.ENOSPC): // Each write that fails is logged, and sensing goes on.

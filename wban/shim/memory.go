@@ -24,7 +24,7 @@ type memoryFile struct {
 
 // stateFile is any of the files in a state folder.
 type stateFile interface {
-	memoryFile | outboxFile | erasuresFile
+	memoryFile | outboxFile | erasuresFile | movesFile
 }
 
 // readState decodes a state file into file, and leaves that as it is if there is none. The argument format points at its field Format.

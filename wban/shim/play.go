@@ -64,6 +64,10 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 	quiet := time.NewTimer(0) // A source that pauses must not hold back half a block.
 	defer quiet.Stop()
 	s.tempo.due = time.Now()
+	if d := s.inHand; d != nil {
+		s.inHand = nil
+		err = s.take(ctx, *d)
+	}
 	for err == nil {
 		var tick, stalled <-chan time.Time
 		if s.monitor != nil && len(deliveries) == 0 {
@@ -81,6 +85,10 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 		case <-tick:
 			if len(deliveries) == 0 {
 				err = s.tick()
+			}
+		case <-s.moveTimer():
+			if len(deliveries) == 0 && time.Now().After(s.itinerary.NextAt) {
+				err = s.leave(ctx)
 			}
 		case b := <-s.briefings:
 			err = s.takeBriefing(ctx, b)
@@ -104,6 +112,13 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 	}
 	if d.err != nil {
 		return SourceError{d.err}
+	}
+	if s.isNextWearers(d.Sample) {
+		s.inHand = &d
+		return s.leave(ctx)
+	}
+	if s.isFormerWearers(d.Sample) {
+		return nil
 	}
 	st, err := s.streamOf(d.Signal)
 	if err != nil {

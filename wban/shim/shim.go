@@ -22,6 +22,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/security/vault"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/mesh/orders"
 	"github.com/soma-ndn/soma/wban/need"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/privacy/producer"
@@ -33,6 +34,8 @@ import (
 type Config struct {
 	// Prefix is where the streams go: <Prefix>/<signal>.
 	Prefix ndn.Name
+	// SourceName tells the sensor from others that have the same Prefix and State, once one of them has been moved.
+	SourceName string
 	// Speed divides the source's time. Zero means 1, as does any value for a device.
 	Speed float64
 	// Freshness is in real time. Zero means a little more than the period.
@@ -96,8 +99,11 @@ type shim struct {
 	handedOver bool
 
 	// These belong to the goroutine that plays the source.
-	monitor  *alarm.Monitor // It is nil until there is a rule.
-	watch    watch
+	monitor   *alarm.Monitor // It is nil until there is a rule.
+	watch     watch
+	itinerary *itinerary
+	// inHand is a sample that the last run has read, and left for this one.
+	inHand   *delivery
 	tempo    tempo
 	bySignal []*stream // The index is that of the source's signals.
 	paced    []*stream // These have withheld a sample at some time.
@@ -116,7 +122,8 @@ type shim struct {
 	streams []*stream
 	outbox  outbox
 	// duty is what the node is told of the rules.
-	duty alarm.Duty
+	duty     alarm.Duty
+	progress orders.Progress
 	// foreign is set while the forwarder is not soma.
 	foreign bool
 }
@@ -135,14 +142,29 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	s := newShim(config)
 	s.source = src
 	s.deliveries = sync.OnceValue(func() <-chan delivery { return read(reading, src, config.Speed) })
+	if err := s.openItinerary(); err != nil {
+		return err
+	}
 	for {
+		stopOffering := s.offerFormer(ctx)
 		err := s.run(ctx)
+		stopOffering()
+		if errors.Is(err, errMoved) {
+			s = s.successor()
+			s.arrive()
+			continue
+		}
 		summons, isSummoned := errors.AsType[summoned](err)
 		if !isSummoned {
 			return err
 		}
 		if err := obeySummons(ctx, s, summons); err != nil {
 			return err
+		}
+		if it := s.itinerary; summons.IsClosed && it.Next != nil && time.Now().After(it.NextAt) {
+			s = s.successor() // It was stopped before its move, and it is the former wearer who has been erased since.
+			s.arrive()
+			continue
 		}
 		if summons.IsClosed {
 			return fmt.Errorf("%s: %w, so this sensor keeps nothing of it and stops; use another --prefix, or run 'soma wearers readmit' there", s.Prefix, ErrErased)
@@ -158,6 +180,9 @@ func (s *shim) successor() *shim {
 	next.source = s.source
 	next.deliveries = s.deliveries
 	next.tempo = s.tempo
+	next.itinerary = s.itinerary
+	next.inHand = s.inHand
+	next.vault = s.vault
 	if s.hasJoined() {
 		next.Ready = nil
 	}
@@ -166,6 +191,7 @@ func (s *shim) successor() *shim {
 
 // run publishes under one prefix and with one state, until ctx ends or an order ends the run. It leaves no file open.
 func (s *shim) run(ctx context.Context) error {
+	s.progress = s.itinerary.Progress
 	if err := s.openState(); err != nil {
 		return err
 	}
@@ -191,7 +217,7 @@ func (s *shim) run(ctx context.Context) error {
 
 func newShim(config Config) *shim {
 	s := &shim{
-		Config: config, owner: rand.Text(), watch: newWatch(), briefings: make(chan briefing),
+		Config: config, owner: rand.Text(), watch: newWatch(), itinerary: new(itinerary), briefings: make(chan briefing),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
 		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1), meetingDue: make(chan struct{}, 1),
 		outbox: outbox{wake: make(chan struct{}, 1)},

@@ -135,6 +135,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	defer src.Close()
 	f.shim.Needs = f.needs
+	f.shim.SourceName = args[0]
 	if err := shim.Check(src, f.shim); err != nil {
 		return badInput(err)
 	}

@@ -1,4 +1,4 @@
-// Package orders carries a gateway's decisions about wearers to every node: that a wearer is erased, or has ended. It is logic.
+// Package orders carries a gateway's decisions about wearers to every node: that a wearer is erased or has ended, or that a sensor moves to another. It is logic.
 //
 // An order is never changed and never dropped. Every node saves it, and passes it to each neighbour that lacks
 // it (spread.go), so it reaches a node that comes back after weeks, or that only ever meets a carried one. A
@@ -9,7 +9,8 @@
 // Data under it only from a neighbour that has carried the erasure out, and which therefore has nothing from before it.
 // Each node's receipt goes to the gateways, by way of its neighbours if need be (report.go).
 //
-// An ending holds back the alarms for a wearer's silence, until there are new readings (end.go).
+// An ending holds back the alarms for a wearer's silence, until there are new readings (end.go). A move is passed to
+// its sensor, and lets that sensor's key publish for the new wearer (move.go).
 package orders
 
 import (
@@ -64,6 +65,8 @@ type Node interface {
 	OnReadmitted(now mono.Time)
 	// OnEndings hears that the answers of EndedBy have changed.
 	OnEndings(now mono.Time)
+	// OnMove hears that the answers of Entrusts may have changed.
+	OnMove(now mono.Time)
 }
 
 // Config is what a Book needs of its node.
@@ -90,6 +93,9 @@ type Book struct {
 	// liftOf has the order that lifts another, by the other's ID. It may have come first.
 	liftOf            map[uint64]*entry
 	erasures, endings index
+	// moves has those by the old prefix, and arrivals by the new. Concluded has the IDs of those whose sensors are known to have left.
+	moves, arrivals index
+	concluded       map[uint64]bool
 
 	// receipts is by the order's ID, and then by node. Undelivered has those that their order's gateway may lack.
 	receipts    map[uint64]map[string]*entry
@@ -109,12 +115,12 @@ type index struct {
 	depths    depths
 }
 
-func (x *index) add(e *entry) {
+func (x *index) add(e *entry, s subject, depth uint8) {
 	if x.bySubject == nil {
 		x.bySubject = map[subject][]*entry{}
 	}
-	x.bySubject[e.Order.Subject] = append(x.bySubject[e.Order.Subject], e)
-	x.depths |= 1 << e.Order.Depth
+	x.bySubject[s] = append(x.bySubject[s], e)
+	x.depths |= 1 << depth
 }
 
 // find returns the first order that covers a name and passes a test, or nil. It allocates nothing.
@@ -139,7 +145,7 @@ func (x *index) all(name ndn.Name) (found []*entry) {
 
 // Open reads what the disk holds. It calls no method of the Node. An erasure that a crash has cut short goes on at the first Wake.
 func Open(now mono.Time, config Config) (*Book, error) {
-	b := &Book{Config: config, entries: map[uint64]*entry{}, liftOf: map[uint64]*entry{}, receipts: map[uint64]map[string]*entry{}}
+	b := &Book{Config: config, entries: map[uint64]*entry{}, liftOf: map[uint64]*entry{}, concluded: map[uint64]bool{}, receipts: map[uint64]map[string]*entry{}}
 	b.work.due = mono.Never
 	b.spread = spread{peers: map[string]*peer{}, reviewAt: mono.Never, due: mono.Never}
 	var loaded []*entry
@@ -187,13 +193,17 @@ func (b *Book) file(now mono.Time, e *entry) {
 		b.work.pending = append(b.work.pending, e)
 		b.work.due = now
 	}
-	switch e.Order.Kind {
+	switch o := e.Order; o.Kind {
 	case erasing:
-		b.erasures.add(e)
+		b.erasures.add(e, o.Subject, o.Depth)
 	case ending:
-		b.endings.add(e)
+		b.endings.add(e, o.Subject, o.Depth)
+		b.concluded[o.Concludes] = true
+	case moving:
+		b.moves.add(e, o.Subject, o.Depth)
+		b.arrivals.add(e, o.Move.Subject, o.Move.Depth)
 	case lifting:
-		b.liftOf[e.Order.Lifts] = cmp.Or(b.liftOf[e.Order.Lifts], e)
+		b.liftOf[o.Lifts] = cmp.Or(b.liftOf[o.Lifts], e)
 	}
 }
 
@@ -207,8 +217,13 @@ func (b *Book) take(now mono.Time, e *entry) {
 	b.Journal.Sync(now, func(mono.Time) {})
 	b.passOn(now, e)
 	switch {
+	case e.Receipt != nil:
+		b.concludeMove(now, e.Receipt)
 	case e.is(erasing):
 		b.startErasing(now)
+	case e.is(moving):
+		e.running = b.runningUnder(e.Order)
+		b.Node.OnMove(now)
 	case e.is(ending):
 		e.running = b.runningUnder(e.Order)
 		b.Node.OnEndings(now)

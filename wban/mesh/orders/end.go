@@ -56,6 +56,9 @@ func (b *Book) EndedAt(name ndn.Name) *time.Time {
 // IsEnded is EndedBy without the person.
 func (b *Book) IsEnded(name ndn.Name) bool { return b.endings.find(name, b.isInForce) != nil }
 
+// IsProduced reports whether a stream has a producer within reach.
+func (b *Book) IsProduced(stream ndn.Name) bool { return len(b.Router.Claims(stream)) > 0 }
+
 // runningUnder returns the epoch of each stream that an order covers, and that has a producer within reach.
 func (b *Book) runningUnder(o *order) map[string]uint64 {
 	running := map[string]uint64{}
@@ -82,7 +85,7 @@ func (b *Book) OnReading(now mono.Time, stream ndn.Name, epoch uint64, origin nd
 		if !b.isInForce(e) || origin.Born <= e.takenAt {
 			return false
 		}
-		if origin.AtLeast && (origin.Stale || len(b.Router.Claims(stream)) == 0) {
+		if origin.AtLeast && (origin.Stale || !b.IsProduced(stream)) {
 			return false // It may be far older than it seems.
 		}
 		running, wasRunning := e.running[string(stream)]

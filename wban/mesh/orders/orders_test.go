@@ -1,6 +1,7 @@
 package orders
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -45,6 +46,7 @@ func add(net *meshtest.Network, name string, role meshtest.Role) *station {
 func (s *station) OnNode(now mono.Time, n *routing.Node) { s.book.OnNode(now, n) }
 func (s *station) OnErased(mono.Time, ndn.Filter)        {}
 func (s *station) OnReadmitted(mono.Time)                {}
+func (s *station) OnMove(mono.Time)                      {}
 func (s *station) OnEndings(mono.Time)                   {}
 
 func (s *station) Erase(now mono.Time, chosen ndn.Filter, done func(mono.Time, error)) (found Tally) {
@@ -246,4 +248,36 @@ func FuzzParse(f *testing.F) {
 			testkit.Equal(t, again.Order.covers(aliceHR), e.Order.covers(aliceHR))
 		}
 	})
+}
+
+func TestAMoveEntrustsOneKeyWithOnePrefixAndNamesNobody(t *testing.T) {
+	net := meshtest.New(t).UseKeys()
+	gateway, hub := pair(net)
+	chest, bob := ndn.MustName("/ward/alice/chest"), ndn.MustName("/ward/bob/chest")
+	key, other := net.Enrol(chest, trust.Sensor).Statement, net.Enrol(ndn.MustName("/other"), trust.Sensor).Statement
+	move := func() error {
+		return gateway.book.Move(net.Now(), chest, bob, time.Time{}, []*trust.Statement{key}, "")
+	}
+	testkit.Fails(t, move(), "no sensor of /ward/alice/chest is running")
+	hub.node.AddProducer(aliceHR, 5, func(mono.Time, []byte) {})
+	net.Pass(time.Second)
+	testkit.Check(t, move())
+	net.Pass(time.Second)
+
+	inEpoch := func(own uint64) func(ndn.Name, uint64) bool {
+		return func(_ ndn.Name, epoch uint64) bool { return epoch == own }
+	}
+	transfer := hub.book.TransferFor(chest, inEpoch(5))
+	testkit.Equal(t, []any{transfer.To, hub.book.TransferFor(chest, inEpoch(6)) == nil, hub.book.HasLeft(key, aliceHR)}, []any{bob, true, false})
+	hub.book.NoteProgress(net.Now(), bob, Progress{ID: transfer.ID, At: 1, IsMoved: true})
+	net.Pass(time.Second)
+	hub.node.Restart()
+	book := hub.book
+	testkit.Equal(t, []bool{book.Entrusts(key, bob), book.Entrusts(other, bob), book.Entrusts(key, ndn.MustName("/ward/bob"))}, []bool{true, false, false})
+	testkit.Equal(t, []bool{book.HasLeft(key, aliceHR), book.HasLeft(other, aliceHR), book.IsEnded(chest), book.IsEnded(bob)}, []bool{true, false, true, false})
+	for _, e := range book.entries {
+		testkit.Equal(t, bytes.Contains(e.Message.Body, []byte("ward")), false)
+	}
+	net.Revoke(gateway.node.Key)
+	testkit.Equal(t, book.Entrusts(key, bob), false)
 }

@@ -19,7 +19,7 @@ import (
 // This file has what travels from node to node, and how it is signed.
 
 // maxBody bounds an order or a receipt, in bytes. It is above what the longest names can take.
-const maxBody = 512
+const maxBody = 768
 
 type kind uint8
 
@@ -28,6 +28,7 @@ const (
 	ending
 	// lifting ends the effect of another order.
 	lifting
+	moving
 )
 
 // subject stands for a prefix, so that an order leaves no wearer's name in any file.
@@ -70,6 +71,9 @@ type order struct {
 	At int64 `cbor:"7,keyasint,omitempty"`
 	// Nonce keeps apart two orders that are otherwise the same.
 	Nonce uint32 `cbor:"8,keyasint"`
+	Move  *move  `cbor:"9,keyasint,omitempty"`
+	// Concludes is the ID of a move, in the ending that follows once its sensor has left.
+	Concludes uint64 `cbor:"10,keyasint,omitempty"`
 }
 
 // covers reports whether a name is under the order's prefix. Any goroutine may call it.
@@ -116,6 +120,8 @@ type receipt struct {
 	Deleted   Tally  `cbor:"4,keyasint,omitzero"`
 	Sensors   uint64 `cbor:"5,keyasint,omitempty"`
 	BySensors Tally  `cbor:"6,keyasint,omitzero"`
+	// A receipt for a move has only this, and its Sensors counts how often that has changed.
+	Progress Progress `cbor:"7,keyasint,omitzero"`
 }
 
 // body has either an order or a receipt.
@@ -147,7 +153,7 @@ type entry struct {
 	// isErasing is set while the node is carrying it out, and failure is why the last try has failed.
 	isErasing bool
 	failure   error
-	// running has the epoch of each stream that had a producer when an ending was taken.
+	// running has the epoch of each stream that had a producer when an ending or a move was taken.
 	running map[string]uint64
 }
 
@@ -172,7 +178,7 @@ func parse(m message) (*entry, error) {
 	if _, isNamed := rpc.NodeName(e.author()); !isNamed {
 		return nil, errMalformed
 	}
-	if o := e.Order; o != nil && o.Kind != lifting && (o.Depth == 0 || o.Depth > maxDepth) {
+	if o := e.Order; o != nil && o.Kind != lifting && (o.Depth == 0 || o.Depth > maxDepth || o.Kind == moving && !o.Move.isValid()) {
 		return nil, errMalformed
 	}
 	return e, nil

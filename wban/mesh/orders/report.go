@@ -52,7 +52,7 @@ type Outcome struct {
 
 // gatewayOf returns the gateway that a receipt is for, or nil if its order is unknown.
 func (b *Book) gatewayOf(e *entry) ndn.Name {
-	if o := b.entries[e.Receipt.Order]; o != nil && o.is(erasing) {
+	if o := b.entries[e.Receipt.Order]; o != nil && o.Order != nil {
 		return o.Order.Gateway
 	}
 	return nil
