@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/mesh/orders"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // This file gives the orders about wearers their effect on the rest of the node.
@@ -56,7 +57,7 @@ func (m *Mesh) refuses(face uint64, d *ndn.Data) bool {
 }
 
 func (m *Mesh) refusesAlarm(face uint64, d *ndn.Data) bool {
-	e, err := alarm.Decode(d.Content)
+	e, err := privacy.DecodeAlarm(nil, d.Content)
 	if isAboutOthers := err == nil && e.Names(ndn.Under(nil)); !isAboutOthers {
 		return m.Orders.Refuses(face, d.Name)
 	}
@@ -84,10 +85,12 @@ func (l listener) OnErased(now mono.Time, erased ndn.Filter) {
 		}
 	}
 	l.Collector.DropAdverts(now, erased)
+	l.Privacy.SaveAgain(now, erased)
 }
 
 // OnReadmitted has the node look again for what it has turned away.
-func (l listener) OnReadmitted(now mono.Time) {
+func (l listener) OnReadmitted(now mono.Time, readmitted ndn.Filter) {
+	l.Privacy.SaveAgain(now, readmitted)
 	l.Watchdog.Reapply(now)
 	l.Collector.PullAgain(now)
 	l.feed.RetryRefused(now)

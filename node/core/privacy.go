@@ -38,6 +38,7 @@ func (c *Core) openPrivacy(now mono.Time, m *Mesh, world World) (err error) {
 	g.Wall = world.Wall
 	m.Privacy, err = privacy.Open(now, privacy.Config{
 		Guard: g, Journal: m.journal, Secrets: world.Secrets, Random: world.Random, Log: m.log, OnKeys: c.onContentKeys,
+		IsErased: func(prefix ndn.Name) bool { return m.Orders.IsErased(prefix) }, // The orders are opened later.
 	})
 	m.faces.Decrypt = m.decryptForApplication
 	return err

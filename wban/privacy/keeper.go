@@ -33,6 +33,8 @@ type Config struct {
 	Secrets io.Reader
 	Random  *rand.Rand
 	Log     *slog.Logger
+	// IsErased, if set, chooses the prefixes whose keys are neither saved nor passed on, since a key names its prefix.
+	IsErased ndn.Filter
 	// OnKeys hears that there are new keys.
 	OnKeys func(mono.Time, []*access.Key)
 }
@@ -173,7 +175,7 @@ func (k *Keeper) takeArrived(now mono.Time) {
 	arrived := k.arrived
 	k.arrived = nil
 	for _, key := range arrived {
-		k.config.Journal.Put(now, journal.ContentKeys.Key(key.ID), journal.Encode(key.SavedKey))
+		k.save(now, key)
 		// A key with no envelope is this node's own, and nobody else can pass it on.
 		if len(k.config.Guard.Envelopes(key.ID)) == 0 {
 			k.passOn(now, key)
@@ -184,8 +186,35 @@ func (k *Keeper) takeArrived(now mono.Time) {
 	k.config.OnKeys(now, arrived)
 }
 
+func (k *Keeper) isErased(key *access.Key) bool {
+	return k.config.IsErased != nil && k.config.IsErased(key.Prefix)
+}
+
+func (k *Keeper) save(now mono.Time, key *access.Key) {
+	if k.isErased(key) {
+		k.config.Journal.Delete(journal.ContentKeys.Key(key.ID))
+		return
+	}
+	k.config.Journal.Put(now, journal.ContentKeys.Key(key.ID), journal.Encode(key.SavedKey))
+}
+
+// SaveAgain must be called for the prefixes about which IsErased has changed its answer.
+func (k *Keeper) SaveAgain(now mono.Time, chosen ndn.Filter) {
+	if k == nil {
+		return
+	}
+	for _, key := range k.ring.Keys() {
+		if chosen(key.Prefix) {
+			k.save(now, key)
+		}
+	}
+}
+
 // passOn adds envelopes to the ledger for the readers who lack a key, and returns how many.
 func (k *Keeper) passOn(now mono.Time, key *access.Key) int {
+	if k.isErased(key) {
+		return 0
+	}
 	g := k.config.Guard
 	envelopes, err := k.ring.Envelopes(g.Wall(now), key)
 	for _, s := range envelopes {

@@ -62,7 +62,7 @@ type Node interface {
 	// OnErased hears that a prefix has been closed, before Erase is called for it.
 	OnErased(now mono.Time, erased ndn.Filter)
 	// OnReadmitted hears that an erased prefix may have readings again.
-	OnReadmitted(now mono.Time)
+	OnReadmitted(now mono.Time, readmitted ndn.Filter)
 	// OnEndings hears that the answers of EndedBy have changed.
 	OnEndings(now mono.Time)
 	// OnMove hears that the answers of Entrusts may have changed.
@@ -229,7 +229,7 @@ func (b *Book) take(now mono.Time, e *entry) {
 		b.Node.OnEndings(now)
 	case e.is(lifting) && b.entries[e.Order.Lifts] == nil:
 	case e.is(lifting) && b.entries[e.Order.Lifts].is(erasing):
-		b.Node.OnReadmitted(now)
+		b.Node.OnReadmitted(now, b.entries[e.Order.Lifts].Order.covers)
 	case e.is(lifting):
 		b.Node.OnEndings(now)
 	}

@@ -213,7 +213,7 @@ func (b *Book) finishErasing(now mono.Time, e *entry) {
 		b.write(now, body{Receipt: &receipt{Order: e.id, Node: b.self(), At: b.unixTime(now), Deleted: e.Deleted}})
 	}
 	if !b.stands(e) {
-		b.Node.OnReadmitted(now)
+		b.Node.OnReadmitted(now, e.Order.covers)
 	}
 }
 

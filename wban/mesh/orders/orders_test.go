@@ -45,7 +45,7 @@ func add(net *meshtest.Network, name string, role meshtest.Role) *station {
 
 func (s *station) OnNode(now mono.Time, n *routing.Node) { s.book.OnNode(now, n) }
 func (s *station) OnErased(mono.Time, ndn.Filter)        {}
-func (s *station) OnReadmitted(mono.Time)                {}
+func (s *station) OnReadmitted(mono.Time, ndn.Filter)    {}
 func (s *station) OnMove(mono.Time)                      {}
 func (s *station) OnEndings(mono.Time)                   {}
 
