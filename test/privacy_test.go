@@ -57,6 +57,7 @@ func TestAStolenHubYieldsNothingOfAWearerWhoseLastReadingsItDelivers(t *testing.
 	testkit.Contains(t, everything.stderr, "left out", "/p1/")
 	listed := s.hub2.soma("ls").ok(t)
 	testkit.Contains(t, listed, "(encrypted)", "95.1")
+	testkit.Contains(t, s.hub2.soma("wearers", "list", "/p1").ok(t), ", encrypted", "/p1/spo2", " ago")
 	seen += everything.stdout + listed + s.hub2.soma("alarms").ok(t) + s.hub2.soma("peek", "/p1/spo2", "-P", "-p").ok(t)
 
 	s.uplink.cut.Store(false)

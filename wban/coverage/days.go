@@ -159,6 +159,7 @@ func account(t *export.Timeline, place whereabouts, r *Report, o Options) Signal
 	l := newLedger(t, place, o.Now)
 	whole := period{r.From, r.To}
 	s := Signal{Stream: t.Stream, OnDemand: t.Latest.OnDemand || place.awaitsBlock, Backlog: place.backlog, Days: []DayShare{}, Gaps: []Gap{}}
+	s.Encrypted = t.Encrypted
 	if !t.Heard.IsZero() {
 		s.LastHeard = new(t.Heard.In(o.Now.Location()))
 	}

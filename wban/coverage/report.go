@@ -97,6 +97,8 @@ type Signal struct {
 	// LastHeard is when its latest sample was captured, whatever the report's time. It is nil if the node has none.
 	LastHeard *time.Time `json:"last_heard"`
 	OnDemand  bool       `json:"on_demand"`
+	// Encrypted is set if this node cannot decrypt some of its readings. Those count as samples, at estimated times.
+	Encrypted bool `json:"encrypted"`
 	Share
 	// Days has an entry for each of the report's.
 	Days []DayShare `json:"days"`

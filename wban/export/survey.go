@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -25,6 +26,8 @@ type Timeline struct {
 	Heard time.Time
 	// Ended is when the stream's wearer was ended, or nil.
 	Ended *time.Time
+	// Encrypted is set if the node cannot decrypt some of the readings. Their times are then only estimates.
+	Encrypted bool
 	// Gaps has those that an export of the selection has, in the order of their starts. It may have others outside the selection.
 	Gaps []Gap
 	// Known is the readings that the node has, or has deleted on purpose.
@@ -108,12 +111,16 @@ func (v *surveyor) gather(ctx context.Context, q nodecall.HistoryRequest) error 
 }
 
 func (v *surveyor) addPart(part history.StreamPage, recorded bool) error {
+	if part.Encrypted && alarm.InStream(part.Name) { // A block's header does not tell alarms from samples.
+		return nil
+	}
 	s := v.streams[string(part.Name)]
 	if s == nil {
 		s = &surveyed{stream: stream{name: part.Name}}
 		v.streams[string(part.Name)] = s
 	}
 	s.recorded = s.recorded || recorded
+	s.isEncrypted = s.isEncrypted || part.Encrypted
 	s.ended = cmp.Or(part.Ended, s.ended)
 	s.held = s.held.Union(part.Held)
 	s.dropped = append(s.dropped, s.addLosses(part.Losses)...)
@@ -152,7 +159,7 @@ func (v *surveyor) outlineOf(item history.Item) (outline.Outline, error) {
 
 // timeline goes through the stretches as an export goes through samples.
 func (s *surveyed) timeline() Timeline {
-	t := Timeline{Stream: s.name, Ended: s.ended, Known: s.held.Union(s.deleted)}
+	t := Timeline{Stream: s.name, Ended: s.ended, Encrypted: s.isEncrypted, Known: s.held.Union(s.deleted)}
 	for _, row := range s.dropped {
 		t.Gaps = append(t.Gaps, *row.Gap)
 	}

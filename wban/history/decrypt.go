@@ -5,6 +5,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/wban/block"
+	"github.com/soma-ndn/soma/wban/outline"
 	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -52,7 +53,7 @@ func (a *Archive) dateRows(stream ndn.Name, rows []block.Row) {
 	}
 }
 
-// Decrypt makes a page fit for a reader on this node. It leaves out what the node cannot decrypt, and marks those streams.
+// Decrypt makes a page fit for a reader on this node. Of what the node cannot decrypt it leaves only an outline, and marks those streams.
 func (a *Archive) Decrypt(page Page) Page {
 	for i := range page.Streams {
 		part := &page.Streams[i]
@@ -61,7 +62,10 @@ func (a *Archive) Decrypt(page Page) Page {
 		for _, item := range items {
 			plain, isWhole := a.decryptItem(item)
 			part.Items = append(part.Items, plain...)
-			part.Encrypted = part.Encrypted || !isWhole
+			if !isWhole {
+				part.Encrypted = true
+				part.Outline = append(part.Outline, outline.OfEncrypted(item.Wire, item.Captured)...)
+			}
 		}
 	}
 	return page

@@ -69,7 +69,7 @@ type StreamPage struct {
 	Held   reading.Spans `json:"held,omitempty"`
 	Losses []Loss        `json:"losses,omitempty"`
 	Items  []Item        `json:"items,omitempty"`
-	// Outline stands for further readings, if the Query has asked for that.
+	// Outline stands for further readings, if the Query has asked for that or they are Encrypted.
 	Outline outline.Outline `json:"outline,omitempty"`
 	// Encrypted is set if some items are left out, because the node cannot decrypt them.
 	Encrypted bool `json:"encrypted,omitempty"`

@@ -77,6 +77,20 @@ func OfHeader(b *block.Block, captured int64) Outline {
 	return Outline{s}
 }
 
+// OfEncrypted outlines a block or a reading whose content cannot be read, by what it says in the clear.
+func OfEncrypted(wire []byte, captured int64) Outline {
+	if b, err := block.Parse(ndn.Aged{Wire: wire}); err == nil {
+		return OfHeader(b, captured)
+	}
+	var d ndn.Data
+	if d.Parse(wire) != nil {
+		return nil
+	}
+	row := block.RowOf(&d, ndn.Origin{})
+	row.Reading = reading.Reading{Samples: make([]reading.Sample, 1)}
+	return Outline(nil).addRow(&row, captured, false)
+}
+
 // addRow appends a reading, unless it is an alarm or has no samples.
 func (o Outline) addRow(row *block.Row, captured int64, imported bool) Outline {
 	samples := row.Reading.Samples

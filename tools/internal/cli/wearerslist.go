@@ -107,6 +107,9 @@ func (l *wearerLister) printWearers(w io.Writer, r *coverage.Report) {
 			hub = wearer.Hub.Node.String() + either(wearer.Hub.Reachable, "", ", out of reach")
 		}
 		state := either(wearer.State == coverage.Incomplete, "INCOMPLETE", string(wearer.State))
+		if slices.ContainsFunc(wearer.Signals, func(s coverage.Signal) bool { return s.Encrypted }) {
+			state += ", encrypted"
+		}
 		if wearer.Ended != nil {
 			state += ", ended"
 		}
