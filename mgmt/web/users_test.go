@@ -101,8 +101,11 @@ const (
 )
 
 func (blabbingNode) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
+	unread := alarmOf(own+"/hub/alarm/v=1/seq=1", own+"/hub")
+	unread.Fault = alarm.MayNotRead
+	unread.Rule += " may not read " + other
 	return nodecall.Alarms{
-		Alarms: []alarm.Report{alarmOf(ownAlarm, own), alarmOf(othersAlarm, other), alarmOf(sharedAlarm, other, own), alarmOf(hubsAlarm, other)},
+		Alarms: []alarm.Report{unread, alarmOf(ownAlarm, own), alarmOf(othersAlarm, other), alarmOf(sharedAlarm, other, own), alarmOf(hubsAlarm, other)},
 		Pauses: []desk.Pause{{Prefix: ndn.MustName(own)}, {Prefix: ndn.MustName(other)}},
 	}, nil
 }

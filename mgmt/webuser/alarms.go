@@ -80,7 +80,7 @@ func (v view) ownAlarms(list nodecall.Alarms, episodes map[string]sharing) nodec
 // ownAlarm rewrites an alarm about several wearers so that it names only the user's. For the user it has ended once those are back.
 func (v view) ownAlarm(a alarm.Report, episode sharing) (shown alarm.Report, isOwn bool) {
 	if len(a.Wearers) == 0 {
-		return a, v.user.Owns(a.Wearer)
+		return a.ByWearer()[0], v.user.Owns(a.Wearer)
 	}
 	a.Wearers = where(a.Wearers, v.user.Owns)
 	if len(a.Wearers) == 0 {

@@ -62,6 +62,9 @@ func (r Report) Concerns(under ndn.Name) bool {
 
 // ByWearer divides an alarm that is about several wearers into one for each, which names none of the others.
 func (r Report) ByWearer() (each []Report) {
+	if r.Fault == MayNotRead { // It is about a node, and its text may name any wearer.
+		r.Rule = r.Wearer.String() + ": " + string(r.Fault)
+	}
 	if len(r.Wearers) <= 1 {
 		return []Report{r}
 	}
