@@ -40,6 +40,7 @@ func runPage(t *testing.T, name string) {
 
 func TestTheTutorialRuns(t *testing.T)           { runPage(t, "tutorial.md") }
 func TestThePageOnMovingRuns(t *testing.T)       { runPage(t, "reference/moving.md") }
+func TestTheGuideToAStudyRuns(t *testing.T)      { runPage(t, "running-a-study.md") }
 func TestThePageOnKeysRuns(t *testing.T)         { runPage(t, "reference/keys.md") }
 func TestThePageOnBackupsRuns(t *testing.T)      { runPage(t, "reference/backup.md") }
 func TestThePageOnAlarmsRuns(t *testing.T)       { runPage(t, "reference/alarms.md") }
