@@ -23,7 +23,7 @@ func (a *Alarm) Content() []byte {
 }
 
 func (t *Table) awaitKey(now mono.Time, a *Alarm) {
-	if a.Encrypted && t.Privacy.MayRead(a.subject.Append(ndn.Generic(alarm.Signal))) {
+	if a.Encrypted && t.Privacy != nil && t.Privacy.MayRead(a.subject.Append(ndn.Generic(alarm.Signal))) {
 		a.KeyDue = now.Add(keyWait)
 	}
 }
