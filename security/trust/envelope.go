@@ -10,8 +10,10 @@ import (
 )
 
 const (
-	// MaxWraps is how many readers one envelope serves, and MaxAfter how many statements it names.
-	MaxWraps, MaxAfter = 12, 8
+	// MaxWraps is how many readers one envelope serves.
+	MaxWraps = 12
+	// MaxAfter is how many statements it names.
+	MaxAfter = 8
 	// maxEnvelope bounds an envelope's bytes. It leaves room for those, for the longest certificate and for a long prefix.
 	maxEnvelope = 4000
 	// maxIssued keeps a member from issuing an envelope so late that nothing could be ordered after it.
