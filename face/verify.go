@@ -21,6 +21,8 @@ func (f *Face) maySend(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.He
 	switch {
 	case f.seal == nil && wellknown.IsBetweenNodes(ndn.NameOf(wire)):
 		f.table.Drop(fw.DropForbidden)
+	case kind == ndn.KindData && header.IncomingFace == wellknown.MeshFace && f.mayNotHave(wire):
+		f.table.Drop(fw.DropForbidden)
 	case f.Ready(now):
 		return true
 	case kind == ndn.KindInterest && !wellknown.IsUnanswered(ndn.NameOf(wire)): // A lost beacon or bundle is made up for by the mesh.
@@ -29,6 +31,16 @@ func (f *Face) maySend(now mono.Time, kind ndn.Kind, wire []byte, header *ndn.He
 		f.table.Drop(fw.DropNoSession)
 	}
 	return false
+}
+
+// mayNotHave reports whether Data from this node's history is only for programs on this host. Such a reading
+// has been decrypted, and has only a digest. Another node's Interest may have joined the one that asked for it.
+func (f *Face) mayNotHave(wire []byte) bool {
+	var d ndn.Data
+	if f.Local && f.Application || d.Parse(wire) != nil || wellknown.IsBetweenNodes(d.Name) {
+		return false
+	}
+	return d.SignatureType == ndn.SignatureDigest && f.table.guard.Protects(d.Name)
 }
 
 // mayForward reports whether a packet may go to the forwarder now. Data that needs verifying does not: it is forwarded

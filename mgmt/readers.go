@@ -1,8 +1,6 @@
 package mgmt
 
 import (
-	"fmt"
-
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -15,15 +13,17 @@ func (m *Manager) readers(now mono.Time, c call, q nodecall.ReadersRequest) {
 		c.answer(now, nodecall.Readers{}, nil)
 		return
 	}
-	err := m.mayPublish(now, c.from, q.Stream)
-	if err == nil && q.Envelope != nil {
-		err = g.Learn(now, q.Envelope)
-	}
-	if err != nil {
-		c.refuse(now, fmt.Errorf("%s: %w", q.Stream, err))
+	if err := m.mayPublish(now, c.from, q.Stream); err != nil {
+		c.refuse(now, err)
 		return
 	}
-	answer := nodecall.Readers{HasKeys: true, Digest: g.Digest(), Unprotected: g.Unprotected}
+	answer := nodecall.Readers{HasKeys: true, Unprotected: g.Unprotected}
+	if q.Envelope != nil {
+		if err := g.Learn(now, q.Envelope); err != nil {
+			answer.Refusal = err.Error()
+		}
+	}
+	answer.Digest = g.Digest()
 	if q.Seen != g.Digest() && m.keyOf(now, c.from) != nil {
 		wearer, _ := q.Stream.CutLast()
 		answer.Statements = [][]byte{}

@@ -109,6 +109,9 @@ func (m *Mesh) addKeyFaults(now mono.Time, faults map[string]alarm.Event) {
 	if m.guard == nil {
 		return
 	}
+	if m.guard.IsNearlyFull() {
+		faults["ledger"] = alarm.LedgerFull.Event("the ledger has nearly as many envelopes as it may, and no new content key can be shared after that; create a new network")
+	}
 	for _, s := range m.guard.FromRoot() {
 		if s.Certificate == nil || s.Until.IsZero() {
 			continue

@@ -3,7 +3,6 @@ package core
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -26,8 +25,8 @@ type input struct {
 // reads is what a node needs to read, and what it may.
 type reads struct {
 	inputs []input
-	// allowed is the prefixes that it may read, followed by their exceptions.
-	allowed []ndn.Name
+	// rulings is the ledger's, as of the last look at what it may read.
+	rulings uint64
 }
 
 func (c *Core) openPrivacy(now mono.Time, m *Mesh, world World) (err error) {
@@ -80,25 +79,28 @@ func (m *Mesh) addInputFaults(faults map[string]alarm.Event) {
 	}
 }
 
-// followGrants has the rules take up the wearers that the node has been allowed to read.
+// followGrants has the rules and the collector follow what the root has said. A node whose own key
+// has ended keeps its episodes, since it may be enrolled again.
 func (m *Mesh) followGrants(now mono.Time) {
-	prefixes, except := m.guard.Reads(m.guard.Self.Holder)
-	allowed := slices.Concat(prefixes, except)
-	if slices.EqualFunc(allowed, m.reads.allowed, ndn.Name.Equal) {
+	g := m.guard
+	if g.Rulings() == m.reads.rulings || g.Active(now, g.Self.Statement) != nil {
 		return
 	}
-	m.reads.allowed = allowed
+	m.reads.rulings = g.Rulings()
+	if !m.Watchdog.HasRules() {
+		return
+	}
+	m.Watchdog.OnReaders(now)
 	for stream := range m.forwarder.Routes() {
-		m.Watchdog.OnClaim(now, stream)
 		m.Collector.OnClaim(now, stream)
 	}
 }
 
-// decryptReading returns a reading as it is if the node cannot decrypt it. If it may, the neighbour
-// who has sent the reading probably has the envelope.
+// decryptReading returns a reading as it is if the node cannot decrypt it. The neighbour who has sent it is asked
+// for an envelope that this node lacks, as a reader or as one who may soon be the last to have the reading.
 func (m *Mesh) decryptReading(now mono.Time, face uint64, d *ndn.Data) *ndn.Data {
 	plain, ok := privacy.Decrypt(m.Privacy.Keys(), d)
-	if !ok && m.Privacy.MayRead(d.Name) {
+	if !ok && m.guard != nil && (m.Privacy.MayRead(d.Name) || len(m.guard.Envelopes(privacy.KeyID(d))) == 0) {
 		m.keys.Doubt(now, face)
 	}
 	return plain

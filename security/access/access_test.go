@@ -186,3 +186,36 @@ func TestAMaskDependsOnTheNameAndTheSalt(t *testing.T) {
 	testkit.Equal(t, len(masks), 4)
 	testkit.Equal(t, key.Mask(hr, Salt{}, key.Mask(hr, Salt{}, text)), text)
 }
+
+func TestASensorGivesANewGatewayThePastWhenEveryReaderIsGone(t *testing.T) {
+	n := newNetwork(t)
+	dead, sensor := n.member("/desk", trust.Gateway), n.member("/alice/chest", trust.Sensor)
+	old := n.publish(sensor, hr)
+	n.add(n.Revocation(dead.self))
+	n.publish(sensor, hr)
+	next := n.member("/desk2", trust.Gateway)
+	restarted := NewKeyring(n.ledger, sensor.self, Salt{})
+	testkit.Equal(t, len(restarted.EarlierKeys(hr)), 1)
+	n.passOn(restarted)
+	testkit.Equal(t, n.whoReads(old, next), []string{"/desk2"})
+}
+
+func TestTheEnvelopesThatALossCausesDoNotBuryIt(t *testing.T) {
+	n := newNetwork(t)
+	n.member("/desk", trust.Gateway)
+	hub, sensor := n.member("/hub", trust.Node, "/alice"), n.member("/alice/chest", trust.Sensor)
+	loss := n.grant(hub, "/alice", false)
+	n.publish(sensor, hr)
+	all := n.ledger.All()
+	testkit.Equal(t, []uint64{uint64(len(all) - len(n.ledger.FromRoot())), all[len(all)-1].ID}, []uint64{1, loss.ID})
+}
+
+func TestAReaderOpensAnEnvelopeForTheKeyThatItHasReplaced(t *testing.T) {
+	n := newNetwork(t)
+	before := n.member("/desk", trust.Gateway)
+	away := n.publish(n.member("/alice/chest", trust.Sensor), hr)
+	after := n.member("/desk", trust.Gateway)
+	testkit.Equal(t, n.whoReads(away, after), nil)
+	testkit.Check(t, after.RestoreLinkKey(before.self.ID, trust.LinkKey(before.self.Private).Bytes()))
+	testkit.Equal(t, n.whoReads(away, after), []string{"/desk"})
+}

@@ -17,17 +17,20 @@ const wrapInfo = "soma content key"
 // issueSpread is how far envelopes that are made at one instant are spread in the ledger's order, in milliseconds.
 const issueSpread = 4096
 
+// recent is how long a loss may take to reach every node.
+const recent = time.Hour
+
 // Unwrap takes the key out of a statement, if that is an envelope with a sound wrap for this member.
 func (r *Keyring) Unwrap(s *trust.Statement) {
 	e := s.Envelope
 	if e == nil || r.byID[e.ContentKey] != nil {
 		return
 	}
-	at := slices.IndexFunc(e.Wraps, func(w trust.Wrap) bool { return w.Reader == r.self.ID })
+	at := slices.IndexFunc(e.Wraps, func(w trust.Wrap) bool { return r.linkKeys[w.Reader] != nil })
 	if at < 0 {
 		return
 	}
-	private, _ := hpke.NewDHKEMPrivateKey(trust.LinkKey(r.self.Private)) // It takes any X25519 key.
+	private, _ := hpke.NewDHKEMPrivateKey(r.linkKeys[e.Wraps[at].Reader]) // It takes any X25519 key.
 	secret, err := hpke.Open(private, hpke.HKDFSHA256(), hpke.AES256GCM(), []byte(wrapInfo), e.Wraps[at].Secret)
 	if err != nil {
 		return
@@ -94,8 +97,18 @@ func (r *Keyring) enclose(now time.Time, k *Key, readers []*trust.Statement) (*t
 		}
 		e.Wraps = append(e.Wraps, trust.Wrap{Reader: reader.ID, Secret: secret})
 	}
-	// A clock may be unset, and the root's statements then give the time.
+	spread := (k.ID ^ readers[0].ID) % issueSpread
+	return r.self.Enclose(e, r.issueTime(now, k)+spread)
+}
+
+// issueTime places a key's envelopes in the ledger's order, by which nodes exchange the newest statements first.
+// Those that a recent loss has caused go just before that, or a ward's worth of them would hold up the news of it.
+func (r *Keyring) issueTime(now time.Time, k *Key) uint64 {
 	rulings := r.ledger.FromRoot()
-	issued := max(uint64(max(now.UnixMilli(), 0)), rulings[len(rulings)-1].Issued)
-	return r.self.Enclose(e, issued+(k.ID^readers[0].ID)%issueSpread)
+	latest := rulings[len(rulings)-1]
+	clock := uint64(max(now.UnixMilli(), 0))
+	if slices.Contains(k.After, latest.ID) && clock < latest.Issued+uint64(recent.Milliseconds()) {
+		return max(latest.Issued, issueSpread) - issueSpread
+	}
+	return max(clock, latest.Issued) // The clock may be unset.
 }

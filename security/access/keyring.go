@@ -1,6 +1,7 @@
 package access
 
 import (
+	"crypto/ecdh"
 	"encoding/binary"
 	"slices"
 
@@ -20,8 +21,10 @@ type Keyring struct {
 	// OnKey, if set, hears of each key that is derived or unwrapped.
 	OnKey func(*Key)
 
-	ledger   *trust.Ledger
-	self     *trust.Identity
+	ledger *trust.Ledger
+	self   *trust.Identity
+	// linkKeys open envelopes. They are by the ID of their certificate, and include the member's earlier ones.
+	linkKeys map[uint64]*ecdh.PrivateKey
 	byID     map[uint64]*Key
 	keys     []*Key // These are in the order in which they came.
 	byPrefix map[string][]*Key
@@ -30,13 +33,15 @@ type Keyring struct {
 	rulings   uint64
 	audiences map[string]trust.Audience
 	byStream  map[string]*Key
+	earlier   map[string][]*Key
 }
 
 // NewKeyring returns an empty keyring, which follows a ledger as that grows.
 func NewKeyring(ledger *trust.Ledger, self *trust.Identity, salt Salt) *Keyring {
 	return &Keyring{
 		Salt: salt, ledger: ledger, self: self, byID: map[uint64]*Key{}, byPrefix: map[string][]*Key{},
-		audiences: map[string]trust.Audience{}, byStream: map[string]*Key{},
+		audiences: map[string]trust.Audience{}, byStream: map[string]*Key{}, earlier: map[string][]*Key{},
+		linkKeys: map[uint64]*ecdh.PrivateKey{self.ID: trust.LinkKey(self.Private)},
 	}
 }
 
@@ -44,12 +49,20 @@ func NewKeyring(ledger *trust.Ledger, self *trust.Identity, salt Salt) *Keyring 
 func (r *Keyring) Become(self *trust.Identity) {
 	if self != r.self {
 		r.self = self
+		r.linkKeys[self.ID] = trust.LinkKey(self.Private)
 		clear(r.byStream)
+		clear(r.earlier)
 	}
 }
 
 // Restore takes back a key that was saved.
 func (r *Keyring) Restore(saved SavedKey) { r.keep(newKey(saved)) }
+
+// RestoreLinkKey takes back the key that opens the envelopes for one of the member's earlier certificates.
+func (r *Keyring) RestoreLinkKey(certificate uint64, secret []byte) (err error) {
+	r.linkKeys[certificate], err = ecdh.X25519().NewPrivateKey(secret)
+	return err
+}
 
 // keep reports whether the key is new. The first key with an ID stays, so nobody can displace one.
 func (r *Keyring) keep(k *Key) bool {
@@ -119,6 +132,27 @@ func (r *Keyring) KeyFor(stream ndn.Name) *Key {
 	return k
 }
 
+// EarlierKeys returns those with which this member has encrypted a stream before the present one, as far as the ledger has envelopes of them.
+func (r *Keyring) EarlierKeys(stream ndn.Name) []*Key {
+	present := r.KeyFor(stream)
+	if earlier, known := r.earlier[string(stream)]; known {
+		return earlier
+	}
+	var earlier []*Key
+	wearer, _ := stream.CutLast()
+	for _, prefix := range []ndn.Name{wearer.Clone(), stream.Clone()} {
+		losses := r.Audience(prefix).Losses
+		for count := range len(losses) + 1 {
+			if k := r.derive(prefix, losses[:count]); k.ID != present.ID && len(r.ledger.Envelopes(k.ID)) > 0 {
+				r.add(k)
+				earlier = append(earlier, k)
+			}
+		}
+	}
+	r.earlier[string(stream)] = earlier
+	return earlier
+}
+
 // derive needs no state, so a producer that restarts goes on with its key, and never returns to one that it has left.
 func (r *Keyring) derive(prefix ndn.Name, losses []uint64) *Key {
 	purpose := []byte("content key ")
@@ -148,5 +182,6 @@ func (r *Keyring) refresh() {
 		r.rulings = rulings
 		clear(r.audiences)
 		clear(r.byStream)
+		clear(r.earlier)
 	}
 }

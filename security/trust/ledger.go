@@ -259,6 +259,9 @@ func (l *Ledger) FromRoot() []*Statement { return l.fromRoot }
 // Rulings rises whenever FromRoot changes.
 func (l *Ledger) Rulings() uint64 { return l.rulings }
 
+// IsNearlyFull reports whether nine tenths of the room for envelopes is taken.
+func (l *Ledger) IsNearlyFull() bool { return len(l.all)-len(l.fromRoot) >= maxEnvelopes/10*9 }
+
 // Envelopes returns those of a content key. The slice is not to be changed.
 func (l *Ledger) Envelopes(contentKey uint64) []*Statement { return l.byContentKey[contentKey] }
 

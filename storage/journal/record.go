@@ -37,6 +37,7 @@ const (
 	Demand       Table = 'd' // a stream's request statistics, by the serial number of its newest packet
 	WearerOrders Table = 'e' // the orders to erase or end wearers, and the receipts for them, by ID
 	Files        Table = 'f' // summaries of the files of blocks, by stream number and file number
+	LinkKeys     Table = 'i' // the keys that open this node's envelopes, by the IDs of its certificates
 	Packs        Table = 'k' // small blocks of readings that are in no file yet, by stream number, epoch and first sequence number
 	Loose        Table = 'l' // recorded readings that are in no block yet, by stream number, epoch and sequence number
 	Meta         Table = 'm' // single records, by one of the numbers below

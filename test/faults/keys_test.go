@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
@@ -272,4 +273,37 @@ func TestLedgersMergeWhateverEachLacks(t *testing.T) {
 	w.body.loss = 0.03
 	w.startAll()
 	testkit.Equal(t, w.until(func() bool { return len(w.wrist.ledger.FromRoot())+len(w.gateway.ledger.FromRoot()) == 2*604 }) < time.Minute, true)
+}
+
+func TestANodeThatMayNoLongerReadAWearerSaysSoAndDoesNotCallThemSilent(t *testing.T) {
+	w := newKeyedWard(t)
+	w.hub.config.Alarms = []watchdog.Rule{{Prefix: ndn.MustName("/ward/*"), Rule: must(alarm.ParseRule("age(hr) > 10s"))}}
+	w.startAll()
+	w.pass(10 * time.Second)
+	w.gateway.learn(must(w.network.Grant(w.hub.wall, w.hub.key.Key, trust.Grant{Prefix: w.wrist.sensor.prefix})))
+	w.pass(time.Minute)
+	testkit.Contains(t, w.gateway.only(t, alarm.MayNotRead).Rule, "/hub may not read /ward/alice/hr")
+	testkit.Equal(t, len(w.gateway.alarms()), 1)
+}
+
+func TestAReadingThatIsDecryptedForAProgramGoesToNoOtherNode(t *testing.T) {
+	w := newKeyedWard(t)
+	w.wrist.sensor.spool.blockRows = 10
+	w.startAll()
+	w.pass(time.Minute)
+	w.wrist.crash(true)
+	w.hub.crash(true)
+	w.hub.drive = nil
+	w.hub.start()
+	w.pass(10 * time.Second)
+	name := reading.Position{Epoch: 1, Seq: 3}.In(w.hr)
+	w.gateway.core.Forwarder.Store().Erase(name, 1)
+	toHub := w.uplink.ends[1].face
+	w.gateway.visit(func(now mono.Time) {
+		for i, f := range []*face.Face{w.gateway.asker, toHub} {
+			f.Deliver(now, new(ndn.Header), (&ndn.Interest{Name: name, HasNonce: true, Nonce: [4]byte{byte(i)}}).Append(nil))
+		}
+	})
+	w.pass(50 * time.Millisecond)
+	testkit.Equal(t, []uint64{w.gateway.asker.Counters.Out[ndn.KindData], w.gateway.drops(fw.DropForbidden), w.hub.drops(fw.DropUnsolicited)}, []uint64{1, 1, 0})
 }

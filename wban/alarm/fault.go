@@ -17,6 +17,7 @@ const (
 	NameConflict  Fault = "name-conflict"
 	KeyExpiring   Fault = "key-expiring"
 	MayNotRead    Fault = "may-not-read"
+	LedgerFull    Fault = "ledger-full"
 )
 
 // Event describes a fault in words. One that leaves a wearer unwatched has medium priority, and a mere warning low.

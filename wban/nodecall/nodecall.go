@@ -82,6 +82,8 @@ type Readers struct {
 	// Digest is that of the node's ledger. Statements has those about the wearer, and is nil if the caller has seen that digest.
 	Digest     uint64   `json:"digest"`
 	Statements [][]byte `json:"statements"`
+	// Refusal says why the node has not taken the request's envelope.
+	Refusal string `json:"refusal,omitempty"`
 	// Unprotected is the node's setting of that name.
 	Unprotected []ndn.Name `json:"unprotected,omitempty"`
 }

@@ -40,7 +40,7 @@ type Config struct {
 }
 
 // Keeper has a node's content keys. It takes them from the ledger's envelopes, and passes them on to new readers. It also
-// saves them, since a node that changes its own key can no longer open its old envelopes.
+// saves them, so that a node reads its history without waiting for any other.
 //
 // It is not safe for concurrent use. A node with no keys has a nil Keeper, which encrypts nothing and may read everything.
 type Keeper struct {
@@ -49,7 +49,9 @@ type Keeper struct {
 	// arrived has the keys that are yet to be saved, and unchecked those that may have a reader who lacks them.
 	arrived, unchecked []*access.Key
 	checkAt            mono.Time
-	isFailing          bool
+	// linked is the ID of the last certificate whose link key is known to be saved.
+	linked    uint64
+	isFailing bool
 }
 
 // Open reads the saved keys, and those in the ledger.
@@ -64,6 +66,7 @@ func Open(now mono.Time, config Config) (*Keeper, error) {
 		k.ring.Restore(saved)
 		return nil
 	})
+	err = cmp.Or(err, k.loadLinkKeys())
 	k.ring.OnKey = func(key *access.Key) { k.arrived = append(k.arrived, key) }
 	k.onStatements(now, g.All())
 	g.OnChange(k.onStatements)
@@ -84,6 +87,14 @@ func (k *Keeper) KeyFor(stream ndn.Name) *access.Key {
 		return nil
 	}
 	return k.ring.KeyFor(stream)
+}
+
+// Prepare gives a stream's readers this node's key for it ahead of any use, so that an alarm does not overtake its key.
+// A gateway does not, since that would take an envelope for every wearer, and it is itself where alarms go.
+func (k *Keeper) Prepare(stream ndn.Name) {
+	if k != nil && k.config.Guard.Self.Kind != trust.Gateway {
+		k.KeyFor(stream)
+	}
 }
 
 // Encrypt encrypts Data of this node's own for the readers of a stream.
@@ -125,6 +136,7 @@ func NotAllowed(node, name ndn.Name) error {
 
 func (k *Keeper) onStatements(now mono.Time, added []*trust.Statement) {
 	k.ring.Become(k.config.Guard.Self)
+	k.saveLinkKey(now)
 	for _, s := range added {
 		k.ring.Unwrap(s)
 	}

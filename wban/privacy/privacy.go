@@ -29,6 +29,18 @@ const headerSize = 1 + access.IDSize + access.SaltSize
 // IsEncrypted reports whether the content of a reading or an alarm is.
 func IsEncrypted(d *ndn.Data) bool { return d.ContentType == ndn.ContentEncrypted }
 
+// KeyID returns the ID of the key that has encrypted Data, or 0 if that is malformed.
+func KeyID(d *ndn.Data) uint64 {
+	_, rest, err := splitAlarm(d.Content)
+	if err != nil && len(d.Content) > 0 {
+		rest = d.Content[1:]
+	}
+	if len(rest) < access.IDSize {
+		return 0
+	}
+	return binary.BigEndian.Uint64(rest)
+}
+
 // Encrypt replaces the content of Data that has its name, and has yet to be signed.
 func Encrypt(key *access.Key, salt access.Salt, d *ndn.Data) {
 	d.ContentType = ndn.ContentEncrypted

@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/privacy/producer"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -77,7 +78,7 @@ func (s *shim) handOverStream(ctx context.Context, sp *spool, stream ndn.Name) e
 	if len(sealed) == 0 {
 		return nil
 	}
-	if err := s.keys.Meet(ctx, stream); err != nil {
+	if err := s.keys.Meet(ctx, stream); err != nil && !errors.Is(err, producer.ErrRefused) {
 		return err
 	}
 	options, err := s.keys.BlockOptions(stream)

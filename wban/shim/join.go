@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/registry"
@@ -178,6 +179,8 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 	if !st.hasAlarms {
 		announcement.Habits = registry.Habits{MakesBlocks: true, Saves: s.spools[0].dir != ""}
 	}
+	// The readers come first, since the node takes the stream's readings as soon as it has the announcement.
+	hasMet := s.meetReaders(ctx, st.name)
 	claim, err := client.Call[nodecall.Claim](ctx, s.client, nodecall.VerbAnnounce, announcement)
 	s.followSync(claim)
 	switch {
@@ -191,10 +194,11 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 		return claim, s.heed(claim.Summons)
 	case claim.Taken:
 		return claim, ErrTaken
-	case err != nil:
-		return claim, err
 	}
-	return claim, s.keys.Meet(ctx, st.name)
+	for err == nil && !hasMet && sleep.For(ctx, joinAgain) {
+		hasMet = s.meetReaders(ctx, st.name)
+	}
+	return claim, err
 }
 
 func (s *shim) allStreams() []*stream {

@@ -151,15 +151,19 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 		for _, a := range waiting {
 			s.mu.Lock()
 			skip := a.taken != asking || a.provisional || !slices.Contains(s.outbox.alarms, a)
+			isNew := a.sent == nil
 			s.mu.Unlock()
 			if skip {
 				continue
+			}
+			if isNew && !s.meetReaders(ctx, s.alarmStream()) {
+				return "the node has yet to say who may read it"
 			}
 			// The extra microsecond keeps rounding from making the alarm younger.
 			held := nodecall.Pack(s.client.Now().Add(time.Microsecond), s.packetOf(a))
 			custody, err := client.Call[alarm.Receipt](ctx, s.client, nodecall.VerbAlarm, nodecall.AlarmOffer{Packet: held, Obeyed: s.obeyed})
 			if err == nil && custody.State == 0 {
-				s.signAgain(a)
+				s.signAgain(ctx, a)
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))
 			}
 			if errors.Is(err, client.ErrNotSoma) && !s.isForeign() {
@@ -188,7 +192,10 @@ func (s *shim) packetOf(a *outgoing) ndn.Aged {
 }
 
 // signAgain gives a refused alarm the present keys: it may be from before there were any.
-func (s *shim) signAgain(a *outgoing) {
+func (s *shim) signAgain(ctx context.Context, a *outgoing) {
+	if !s.meetReaders(ctx, s.alarmStream()) {
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.setSent(a, s.keys.Packet(a.Wire))

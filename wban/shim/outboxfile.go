@@ -148,6 +148,9 @@ func (m memory) readAlarms() ([]*outgoing, *savedRules, error) {
 		if d.Parse(a.Wire) == nil {
 			a.event, _ = alarm.Decode(d.Content) // The node refuses one that is damaged, and says why.
 		}
+		if a.sent == nil && d.SignatureType != ndn.SignatureDigest { // The first release saved each alarm as it was offered.
+			a.sent = a.Wire
+		}
 		all = append(all, a)
 	}
 	return all, file.Rules, nil

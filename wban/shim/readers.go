@@ -19,7 +19,6 @@ func (s *shim) keepMeetingReaders(ctx context.Context) {
 	if s.keys.Signer() == nil {
 		return
 	}
-	warned := ""
 	for {
 		select {
 		case <-time.After(meetEvery):
@@ -34,12 +33,20 @@ func (s *shim) keepMeetingReaders(ctx context.Context) {
 		for _, st := range s.allStreams() {
 			names = append(names, st.name)
 		}
-		err := s.keys.Meet(ctx, names...)
-		if err != nil && !errors.Is(err, client.ErrNotSoma) && err.Error() != warned && ctx.Err() == nil {
-			warned = err.Error()
-			s.Log.Warn("the readers of these streams cannot be given their key for now", "error", err)
-		}
+		s.meetReaders(ctx, names...)
 	}
+}
+
+// meetReaders reports whether the node has answered. A refusal is only logged, since readings and alarms must go on.
+func (s *shim) meetReaders(ctx context.Context, streams ...ndn.Name) (answered bool) {
+	err := s.keys.Meet(ctx, streams...)
+	if errors.Is(err, producer.ErrRefused) {
+		if last := s.meetingFault.Swap(new(err.Error())); last == nil || *last != err.Error() {
+			s.Log.Error("some readers cannot be given their key for now", "error", err)
+		}
+		return true
+	}
+	return err == nil
 }
 
 // outward is a request whose answer is encrypted and signed on its way out.

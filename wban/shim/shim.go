@@ -108,14 +108,15 @@ type shim struct {
 	bySignal []*stream // The index is that of the source's signals.
 	paced    []*stream // These have withheld a sample at some time.
 
-	connections chan connection        // It passes each new connection to keepJoined.
-	added       chan struct{}          // It tells keepJoined of a new stream.
-	repeatDue   chan struct{}          // It tells keepNewestLast that a newest reading may need repeating.
-	blocksDue   chan struct{}          // It tells keepHandingOver that there may be blocks to offer.
-	briefings   chan briefing          // It passes the node's answers to the goroutine that plays the source.
-	meetingDue  chan struct{}          // It tells keepMeetingReaders not to wait.
-	joined      chan struct{}          // It is closed once the first streams can be reached.
-	awayFor     atomic.Pointer[string] // While the node is away, this is the reason that was last logged.
+	connections  chan connection        // It passes each new connection to keepJoined.
+	added        chan struct{}          // It tells keepJoined of a new stream.
+	repeatDue    chan struct{}          // It tells keepNewestLast that a newest reading may need repeating.
+	blocksDue    chan struct{}          // It tells keepHandingOver that there may be blocks to offer.
+	briefings    chan briefing          // It passes the node's answers to the goroutine that plays the source.
+	meetingDue   chan struct{}          // It tells keepMeetingReaders not to wait.
+	joined       chan struct{}          // It is closed once the first streams can be reached.
+	meetingFault atomic.Pointer[string] // It is why the readers could not be given their key, as last logged.
+	awayFor      atomic.Pointer[string] // While the node is away, this is the reason that was last logged.
 
 	mu sync.Mutex
 	// streams has those of the signals, and that of alarms.

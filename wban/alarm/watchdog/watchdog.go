@@ -173,6 +173,18 @@ func (w *Watchdog) Forget(now mono.Time, name ndn.Name, episode string) {
 	}
 }
 
+// OnReaders must hear of each change to who may read. The rules let go of the signals that this node
+// no longer may, which would otherwise seem to have fallen silent, and take up those that it now may.
+func (w *Watchdog) OnReaders(now mono.Time) {
+	for _, p := range w.wearers.All() {
+		maps.DeleteFunc(p.signals, func(signal string, _ *observed) bool { return !w.config.Privacy.MayRead(p.stream(signal)) })
+		w.applyRules(now, p)
+	}
+	for stream := range w.config.Routes() {
+		w.OnClaim(now, stream)
+	}
+}
+
 // Dismiss stops expecting those of a wearer's signals that have no producer within reach, until they come again.
 func (w *Watchdog) Dismiss(now mono.Time, name ndn.Name) {
 	if p, known := w.wearers.Get(name); known {

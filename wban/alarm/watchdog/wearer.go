@@ -92,7 +92,7 @@ func (w *Watchdog) discover(now mono.Time, stream ndn.Name) (p *wearer, signal s
 	name, last := stream.CutLast()
 	signal = string(last.Value)
 	applies := func(rule Rule) bool { return alarm.Covers(rule.Prefix, name) && !w.isExcused(name, rule) }
-	if len(name) == 0 || !slices.ContainsFunc(w.bySignal[signal], applies) {
+	if len(name) == 0 || !slices.ContainsFunc(w.bySignal[signal], applies) || !w.config.Privacy.MayRead(stream) {
 		return nil, ""
 	}
 	if p = w.wearerNamed(name); p == nil {
@@ -116,7 +116,7 @@ func (w *Watchdog) rulesFor(p *wearer) (rules []*alarm.Rule) {
 		if w.isExcused(p.name, rule) {
 			continue
 		}
-		if alarm.Covers(rule.Prefix, p.name) && (p.hasAnyOf(rule) || rule.Prefix.Equal(p.name) && !w.hasWearerUnder(rule)) {
+		if alarm.Covers(rule.Prefix, p.name) && (p.hasAnyOf(rule) || rule.Prefix.Equal(p.name) && !w.hasWearerUnder(rule) && w.config.Privacy.MayRead(p.name)) {
 			rules = append(rules, rule.Rule)
 		}
 	}
@@ -140,6 +140,9 @@ func (w *Watchdog) hasWearerUnder(rule Rule) bool {
 func (w *Watchdog) applyRules(now mono.Time, p *wearer) {
 	p.monitor.SetRules(now.Sub(p.since), w.rulesFor(p))
 	maps.DeleteFunc(p.signals, func(signal string, _ *observed) bool { return !p.monitor.Watches(signal) })
+	if len(p.signals) > 0 {
+		w.config.Privacy.Prepare(p.stream(alarm.Signal))
+	}
 	w.touch(now, p)
 }
 

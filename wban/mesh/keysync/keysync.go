@@ -122,7 +122,7 @@ func New(guard *trust.Guard, p *rpc.Port, nameOn func(face uint64) ndn.Name, ran
 	if guard != nil {
 		rpc.Handle(p, verb, s.onList)
 		guard.OnChange(func(now mono.Time, added []*trust.Statement) {
-			revokes := slices.ContainsFunc(added, (*trust.Statement).MayEndKeys)
+			revokes := slices.ContainsFunc(added, func(s *trust.Statement) bool { return s.MayEndKeys() || s.Grant != nil && !s.Grant.Allows })
 			for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
 				if revokes {
 					s.neighbours[id].untold = true

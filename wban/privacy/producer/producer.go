@@ -23,11 +23,14 @@ import (
 	"github.com/soma-ndn/soma/wban/privacy"
 )
 
-// maxRounds bounds the calls of one Meet. Each brings one envelope, so it allows for hundreds of readers.
+// maxRounds bounds the calls of one Meet. Each brings one envelope.
 const maxRounds = 64
 
 // ErrNoReader means that what is encrypted now could never be read, if the program were to stop.
 var ErrNoReader = errors.New("no node may read it yet; enrol a gateway, or see 'soma keys grant'")
+
+// ErrRefused means that the node has answered, but has not taken an envelope, or has given statements that do not verify.
+var ErrRefused = errors.New("keys cannot be exchanged with the node")
 
 // Producer serves the streams of one wearer, and is safe for concurrent use. With a client that has no key, it changes nothing.
 type Producer struct {
@@ -78,18 +81,29 @@ func (p *Producer) Meet(ctx context.Context, streams ...ndn.Name) error {
 	for range maxRounds {
 		request.Seen = p.seen
 		answer, err := client.Call[nodecall.Readers](ctx, p.client, nodecall.VerbReaders, request)
-		if err == nil {
-			err = p.learn(answer)
-		}
 		if err != nil {
 			return err
 		}
-		p.seen = answer.Digest
-		if request.Envelope, err = p.nextEnvelope(streams); request.Envelope == nil {
-			return err
+		if request.Envelope, err = p.continueFrom(answer, streams); err != nil {
+			return fmt.Errorf("%w: %w", ErrRefused, err)
+		}
+		if request.Envelope == nil {
+			return nil
 		}
 	}
-	return fmt.Errorf("the node does not keep the envelopes of %s", streams[0])
+	return nil // The next Meet goes on with the rest.
+}
+
+// continueFrom takes in an answer, and returns the next envelope to send, or nil.
+func (p *Producer) continueFrom(answer nodecall.Readers, streams []ndn.Name) ([]byte, error) {
+	if err := p.learn(answer); err != nil {
+		return nil, err
+	}
+	p.seen = answer.Digest
+	if answer.Refusal != "" {
+		return nil, errors.New(answer.Refusal)
+	}
+	return p.nextEnvelope(streams)
 }
 
 // MeetForeign takes the place of Meet for a forwarder that is not soma, and so can decrypt nothing.
@@ -114,7 +128,7 @@ func (p *Producer) learn(answer nodecall.Readers) error {
 	next.Adopt(p.ledger.FromRoot()...)
 	for _, wire := range answer.Statements {
 		if err := p.take(next, wire); err != nil {
-			return fmt.Errorf("the node's list of readers is refused: %w", err)
+			return err
 		}
 	}
 	p.useLedger(next)
@@ -135,15 +149,19 @@ func (p *Producer) take(l *trust.Ledger, wire []byte) error {
 	return err
 }
 
-// nextEnvelope returns one that the node lacks, or nil.
+// nextEnvelope returns one that the node lacks, or nil. The present keys come first. Earlier ones follow, since
+// the readers that had those may all be gone.
 func (p *Producer) nextEnvelope(streams []ndn.Name) ([]byte, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	var present, earlier []*access.Key
 	for _, stream := range streams {
-		key := p.keyFor(stream)
-		if key == nil {
-			continue
+		if key := p.keyFor(stream); key != nil {
+			present = append(present, key)
+			earlier = append(earlier, p.ring.EarlierKeys(stream)...)
 		}
+	}
+	for _, key := range append(present, earlier...) {
 		envelopes, err := p.ring.Envelopes(time.Now(), key)
 		if err != nil {
 			return nil, err
@@ -202,10 +220,12 @@ func (p *Producer) BlockOptions(stream ndn.Name) (block.Options, error) {
 	return block.Options{Signer: signer, Key: key}, nil
 }
 
-// DecodeAlarm reads an alarm that an earlier run has put in a stream. It is only an outline if that run had another content key.
+// DecodeAlarm reads an alarm that an earlier run has put in a stream. It is only an outline if that run had another key of its own.
 func (p *Producer) DecodeAlarm(stream ndn.Name, content []byte) (alarm.Event, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.keyFor(stream) // This puts the present key in the keyring.
+	if p.keyFor(stream) != nil { // These calls put the stream's keys in the keyring.
+		p.ring.EarlierKeys(stream)
+	}
 	return privacy.DecodeAlarm(p.ring, content)
 }
