@@ -25,7 +25,7 @@ func TestAnEntryGivesOnlyWhatDiffersFromTheLast(t *testing.T) {
 
 func TestEntriesThatAreCutShortOrMalformedAreRefused(t *testing.T) {
 	wire := knownEntries()
-	for size := range len(wire) {
+	for size := range wire {
 		_, _, err := readEntries(wire[:size], sender)
 		testkit.Equal(t, err == nil, size == 0 || size == 11 || size == 16)
 	}

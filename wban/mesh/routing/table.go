@@ -137,7 +137,7 @@ func (r *Router) takeRow(now mono.Time, from *neighbour, o offer) {
 	}
 	if n := r.admit(now, from, o.Name, o.Incarnation); n != nil {
 		from.offers[string(n.Name)] = o
-		if from.leadsTo(n) && !(had && old.sameWay(o.row)) {
+		if isNews := !had || !old.sameWay(o.row); isNews && from.leadsTo(n) {
 			r.reconsider(now, n.Name)
 		}
 	} else if had {
