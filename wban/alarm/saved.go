@@ -2,6 +2,8 @@ package alarm
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
@@ -144,7 +146,11 @@ func (m *Monitor) Restore(now, savedAt time.Duration, saved []byte) error {
 
 // Adopt takes up an episode that this source raised in an earlier run, of which it has no saved state.
 // If the rule is still there, the episode goes on until the rule clears. Otherwise it ends now.
-func (m *Monitor) Adopt(now time.Duration, raised Event) {
+// The samples of this run count as later than the episode, so they may clear it at once.
+func (m *Monitor) Adopt(now time.Duration, raised Event) { m.AdoptFrom(now, math.MinInt64, raised) }
+
+// AdoptFrom is Adopt for a monitor that may have seen samples from before the episode was last raised, which was at a time.
+func (m *Monitor) AdoptFrom(now, raisedAt time.Duration, raised Event) {
 	for _, t := range m.tracks {
 		if t.ID == raised.Episode {
 			return
@@ -155,6 +161,13 @@ func (m *Monitor) Adopt(now time.Duration, raised Event) {
 		raised.Raised = false
 		raised.Note = "its source has restarted without its state"
 		m.addPast(moment{raised, now})
+		return
+	}
+	// If the episode waited for the next sample, and that began new trouble, the old alarm would cover it.
+	w := m.rule(raised.Rule)
+	isEarlier := func(signal string) bool { return !m.hasValue(signal) || m.signals[signal].seenAt <= raisedAt }
+	if !slices.ContainsFunc(w.Signals(), isEarlier) {
+		m.evaluate(now, now, w)
 	}
 }
 

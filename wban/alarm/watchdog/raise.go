@@ -54,7 +54,7 @@ func (w *Watchdog) Reclaim(now mono.Time, e *custody.Episode) {
 	case isWatched && p.monitor.Has(e.ID):
 	case isWatched && isRule && event.Fault == "":
 		event.Rule = text
-		p.monitor.Adopt(now.Sub(p.since), event)
+		p.monitor.AdoptFrom(now.Sub(p.since), e.Latest().Born.Sub(p.since), event)
 		w.touch(now, p)
 	case w.config.Custody.HasRoom(e.Subject, event.Priority):
 		event.Raised = false
