@@ -53,6 +53,7 @@ test:
 bench:
 	go test -count=1 -timeout=1h -run '^$$' -bench . -skip Soak -benchtime 1x -v ./test
 	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
+	go test -count=1 -timeout=1h -run '^$$' -bench Survival -benchtime 1x ./tools/internal/lab/sim
 
 # Go fuzzes one target at a time. Each line is a package and a target; a failure does not stop the rest.
 fuzz:

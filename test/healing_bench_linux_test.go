@@ -21,12 +21,13 @@ const (
 	healingWindow, watchFor = 500 * time.Millisecond, 20 * time.Second
 )
 
-// healingWard returns a scenario whose expectations measure the share of fresh answers in each window after the heal.
-func healingWard() string {
+// healingWard returns a scenario whose expectations measure the share of fresh answers in each window after the heal. Each bed
+// has a link of the given transport to its hub.
+func healingWard(transport string) string {
 	var nodes, links, windows strings.Builder
 	for i := range healingBeds {
 		fmt.Fprintf(&nodes, "  bed%d: {role: sensor, sensors: [{source: 'synth://body?dip=%v', signal: spo2, alarm: spo2 < 90 for 1s}]}\n  hub%[1]d:\n", i, dipAt)
-		fmt.Fprintf(&links, "  bed%d hub%[1]d: radio\n  hub%[1]d lan: ethernet\n", i)
+		fmt.Fprintf(&links, "  bed%d hub%[1]d: %s\n  hub%[1]d lan: ethernet\n", i, transport)
 	}
 	for from := healAt; from < healAt+watchFor; from += healingWindow {
 		fmt.Fprintf(&windows, "  - {from: %v, to: %v, fresh: at least 0%%}\n", from, from+healingWindow)
@@ -55,23 +56,27 @@ type healingReport struct {
 
 // BenchmarkHealing cuts the gateway off from a ward of 30 beds and 30 hubs, and times what follows the heal.
 func BenchmarkHealing(b *testing.B) {
-	file := filepath.Join(b.TempDir(), "healing.yaml")
-	testkit.Check(b, os.WriteFile(file, []byte(healingWard()), 0o600))
 	for _, player := range []string{"sim", "emu"} {
-		for _, keys := range []bool{false, true} {
-			b.Run(fmt.Sprintf("%s/keys=%v", player, keys), func(b *testing.B) {
-				args := []string{player, "run", file, "--json", fmt.Sprint("--with-keys=", keys)}
-				if player == "emu" {
-					args = append(args, fmt.Sprint("--id=healing", os.Getpid()))
-				}
-				r := finish(b, exec.Command(binary, args...))
-				if strings.Contains(r.stderr, "allow user namespaces") {
-					testkit.Missing(b, "needs root or user namespaces")
-				}
-				reportHealing(b, decode[healingReport](b, r.ok(b)))
-			})
+		for _, transport := range []string{"radio", "udp"} {
+			for _, keys := range []bool{false, true} {
+				b.Run(fmt.Sprintf("%s/%s/keys=%v", player, transport, keys), func(b *testing.B) { benchmarkHealing(b, player, transport, keys) })
+			}
 		}
 	}
+}
+
+func benchmarkHealing(b *testing.B, player, transport string, keys bool) {
+	file := filepath.Join(b.TempDir(), "healing.yaml")
+	testkit.Check(b, os.WriteFile(file, []byte(healingWard(transport)), 0o600))
+	args := []string{player, "run", file, "--json", fmt.Sprint("--with-keys=", keys)}
+	if player == "emu" {
+		args = append(args, fmt.Sprint("--id=healing", os.Getpid()))
+	}
+	r := finish(b, exec.Command(binary, args...))
+	if strings.Contains(r.stderr, "allow user namespaces") {
+		testkit.Missing(b, "needs root or user namespaces")
+	}
+	reportHealing(b, decode[healingReport](b, r.ok(b)))
 }
 
 // reportHealing gives times in seconds from the heal. A time is infinite if it did not come.

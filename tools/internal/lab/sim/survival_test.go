@@ -25,6 +25,9 @@ const (
 	heartRate             = `sensors: [{source: "synth://body", signal: hr}]`
 )
 
+// recordAll is the setting with which every cognitive node gets every stream.
+const recordAll = "record: /"
+
 // A ward returns the nodes and links of a scenario, in which each producer has the given setting. Its first node is the gateway.
 type ward func(setting string) string
 
@@ -32,7 +35,7 @@ type ward func(setting string) string
 func bedsAndHubs(hubs int) ward {
 	return func(setting string) string {
 		bed, hub := setting, ""
-		if strings.HasPrefix(setting, "record") { // Only cognitive nodes can record.
+		if setting == recordAll { // Only cognitive nodes can record.
 			bed, hub = "", setting
 		}
 		nodes, links := "nodes:\n  desk: gateway\n", "switches: lan\nlinks:\n  desk lan: ethernet\n"
@@ -182,10 +185,14 @@ func BenchmarkSurvival(b *testing.B) {
 		name  string
 		build ward
 	}{{"beds", bedsAndHubs(33)}, {"lan", oneLAN(100)}, {"grid", grid(10)}} {
-		for _, setting := range []string{"replicas: 1", "replicas: 2", "replicas: 3", "record: /"} {
+		for _, setting := range []string{"replicas: 1", "replicas: 2", "replicas: 3", recordAll} {
 			b.Run(w.name+"/"+strings.NewReplacer(": /", "-all", ": ", "=").Replace(setting), func(b *testing.B) {
 				var runs []survival
-				for seed := range *survivalSeeds {
+				seeds := *survivalSeeds
+				if setting == recordAll {
+					seeds = 1 // It takes far longer, and leaves nothing to chance.
+				}
+				for seed := range seeds {
 					runs = append(runs, survive(b, w.build(setting), uint64(seed+1)))
 				}
 				reportSurvival(b, runs)
