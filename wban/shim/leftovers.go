@@ -50,7 +50,7 @@ func offerLeftovers(ctx context.Context, config Config) {
 func offerAlarms(ctx context.Context, config Config) error {
 	s, opened := openSourceless(config, alarms)
 	if !opened || s.readOutbox() != nil || len(s.outbox.alarms) == 0 {
-		return nil
+		return nil //nolint:nilerr // Run meets the same fault in the state, and reports it.
 	}
 	s.Log = config.Log
 	s.Log.Info("offering the alarms of an earlier run", "count", len(s.outbox.alarms))

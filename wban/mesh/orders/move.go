@@ -213,7 +213,12 @@ type MoveStatus struct {
 }
 
 // The states of a move. With several sensors under one prefix, it is Refused if any has refused.
-const Unanswered, Saved, Moved, Refused = "unanswered", "saved", "moved", "refused"
+const (
+	Unanswered = "unanswered"
+	Saved      = "saved"
+	Moved      = "moved"
+	Refused    = "refused"
+)
 
 // LatestMove describes the last move from a prefix that this node has taken.
 func (b *Book) LatestMove(from ndn.Name) (MoveStatus, error) {
