@@ -17,6 +17,8 @@ const (
 	// since it would fill their channel.
 	fewAlarms    = 4
 	longestPause = 30 * time.Second
+	// longestAwakePause is for a node with no sleeper on the way.
+	longestAwakePause = 8 * offerEvery
 )
 
 // offered is the last offer of one alarm to one node.
@@ -37,11 +39,11 @@ func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) (due []*Alarm
 	slack := t.Router.Slack(n.Name, 0)
 	shortest, longest := slack/4+time.Duration(len(owed))*pausePerAlarm, longestPause
 	if slack == 0 && (len(owed) <= fewAlarms || !t.Router.KnowsSleepers()) {
-		if n.Info.Collects {
+		if n.Info.Gateway || n.Info.Collects && len(owed) <= fewAlarms {
 			return owed
 		}
-		// Any other node is only told news of its own alarms, and is often on a radio. It must not hear that again for each alarm of another node.
-		shortest, longest = offerEvery, offerEvery
+		// A sensor must not hear its news again for each alarm of another node, nor a collector a long list. Both may be slow to answer.
+		shortest, longest = offerEvery, longestAwakePause
 	}
 	for _, a := range owed {
 		last := a.offered[string(n.Name)]

@@ -384,7 +384,11 @@ func (t *Table) AfterWrite(now mono.Time, then func(mono.Time)) {
 func (t *Table) publish(now mono.Time, a *Alarm, state alarm.State) {
 	a.State = max(a.State, state)
 	a.Of.ChangedAt = now
-	t.offerAt = now
+	if a.own || t.Router.Self().Info.Gateway || len(t.alarms) <= fewAlarms {
+		t.offerAt = now
+	} else { // Many alarms of other nodes change together, and then share an offer.
+		t.offerAt = min(t.offerAt, max(now, t.offeredAt.Add(minOfferGap)))
+	}
 	t.Log.Info("alarm", "name", a.Name, "state", a.State)
 	if a.State == alarm.Held && !t.onDisk(a) {
 		t.Log.Warn("the alarm is held in memory only, since this node has no state folder or cannot write to it", "name", a.Name)
