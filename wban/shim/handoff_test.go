@@ -182,7 +182,7 @@ func (r *rig) createNetwork() *network {
 
 // enrol gives a folder a new key.
 func (n *network) enrol(folder, holder string, kind trust.Kind) {
-	invitation, err := n.root.Invite(ndn.MustName(holder), trust.Terms{Kind: kind})
+	invitation, err := n.root.Invite(ndn.MustName(holder), trust.Terms{Kind: kind, Prefixes: []ndn.Name{ndn.MustName("/alice")}})
 	testkit.Check(n.t, err)
 	_, err = keyfolder.Folder(folder).Join(invitation)
 	testkit.Check(n.t, err)

@@ -76,12 +76,13 @@ func (f *Feed) read(in *inlet, e entry) (t *topic, u *update, readable bool) {
 		u.origin.Hops, u.origin.Interference = e.hops, e.interference
 		in.setTemplate(t, newTemplate(e.number, t, u))
 		return t, u, true
+	default:
+		template := in.templates[e.number]
+		if template == nil || !template.rebuild(e, u) {
+			return nil, nil, false
+		}
+		return template.topic, u, true
 	}
-	template := in.templates[e.number]
-	if template == nil || !template.rebuild(e, u) {
-		return nil, nil, false
-	}
-	return template.topic, u, true
 }
 
 // subscribed returns a topic if this node subscribes to it at an inlet, and otherwise nil.
