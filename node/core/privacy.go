@@ -100,7 +100,11 @@ func (m *Mesh) followGrants(now mono.Time) {
 // for an envelope that this node lacks, as a reader or as one who may soon be the last to have the reading.
 func (m *Mesh) decryptReading(now mono.Time, face uint64, d *ndn.Data) *ndn.Data {
 	plain, ok := privacy.Decrypt(m.Privacy.Keys(), d)
-	if !ok && m.guard != nil && (m.Privacy.MayRead(d.Name) || len(m.guard.Envelopes(privacy.KeyID(d))) == 0) {
+	if ok || m.guard == nil {
+		return plain
+	}
+	holdsWithoutEnvelope := m.Router.Self().Info.Collects && len(m.guard.Envelopes(privacy.KeyID(d))) == 0
+	if holdsWithoutEnvelope || m.Privacy.MayRead(d.Name) {
 		m.keys.Doubt(now, face)
 	}
 	return plain

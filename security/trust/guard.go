@@ -70,6 +70,9 @@ func (g *Guard) Learn(now mono.Time, wires ...[]byte) (first error) {
 		if err == nil {
 			statements = append(statements, s)
 		}
+		if err == nil && s.Envelope != nil { // This spares a radio carrying the certificate a second time.
+			statements = append(statements, s.Envelope.Issuer)
+		}
 		first = cmp.Or(first, err)
 	}
 	added, err := g.addAll(statements)

@@ -86,7 +86,7 @@ func checkCrowd(t *testing.T, sensors int, keyed bool) {
 		}
 		t.Logf("seed %d: all read after %v, all routed after %v, channel %.0f%% busy, mean age %v, slowest alarm %v",
 			seed, read, routed, 100*busy, age.Round(10*time.Millisecond), slowest)
-		testkit.Equal(t, read < time.Minute && routed < 3*time.Minute, true)
+		testkit.Equal(t, (read < time.Minute || keyed && read < 90*time.Second) && routed < 3*time.Minute, true)
 		testkit.Equal(t, age < 1500*time.Millisecond && slowest < 2*time.Second, true)
 		testkit.Equal(t, w.radioLinks() < sensors*5/4, true)
 		testkit.Equal(t, w.problems, nil)

@@ -39,11 +39,14 @@ func (w *world) useKeys() *world {
 	return w
 }
 
-// enrol gives the host a key. It knows of no other.
+// enrol gives the host a key. It knows of no other. A sensor's node may read no wearer, and any other every wearer.
 func (h *host) enrol(network *trust.Authority) {
 	terms := trust.Terms{Kind: trust.Node, Prefixes: []ndn.Name{{}}}
 	if h.config.Role == config.Gateway {
 		terms.Kind = trust.Gateway
+	}
+	if h.config.Role == config.Sensor {
+		terms.Prefixes = nil
 	}
 	h.key = must(network.Enrol(h.wall, h.config.Name, terms))
 	h.ledger = trust.NewLedger(network.Network)

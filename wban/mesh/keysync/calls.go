@@ -153,14 +153,24 @@ func (s *Sync) onList(now mono.Time, r *rpc.Request, l list) {
 		s.answerList(n, l, &m)
 	}
 	_, fetch, _ := n.limits()
-	room := r.Room()
-	for _, id := range l.Wanted[:min(len(l.Wanted), fetch)] {
-		if statement := s.guard.Get(id); statement != nil && len(statement.Wire) <= room {
-			room -= len(statement.Wire)
-			m.Statements = append(m.Statements, statement.Wire)
+	s.answerFetch(l.Wanted[:min(len(l.Wanted), fetch)], r.Room(), &m)
+	rpc.Reply(now, r, m)
+}
+
+// answerFetch fills in the wanted statements that fit. It leaves out a certificate that goes inside an envelope.
+func (s *Sync) answerFetch(wanted []uint64, room int, m *missing) {
+	var enclosed []uint64
+	for _, id := range wanted {
+		statement := s.guard.Get(id)
+		if statement == nil || len(statement.Wire) > room || slices.Contains(enclosed, id) {
+			continue
+		}
+		room -= len(statement.Wire)
+		m.Statements = append(m.Statements, statement.Wire)
+		if e := statement.Envelope; e != nil {
+			enclosed = append(enclosed, e.Issuer.ID)
 		}
 	}
-	rpc.Reply(now, r, m)
 }
 
 // answerList fills in the statements of a list's range that its caller lacks. It names about as many more as the list has, so
