@@ -14,6 +14,7 @@ import (
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/wban/alarm"
+	"github.com/soma-ndn/soma/wban/alarm/custody"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -120,26 +121,37 @@ func (w *world) checkAlarmsAgree(gateway *host) {
 	}
 }
 
-// disagreements leaves out the alarms that some node has retired, and so no longer passes on.
-func (w *world) disagreements(gateway *host) (problems []string) {
-	isRetired := func(name, _ string) bool {
-		return slices.ContainsFunc(w.hosts, func(other *host) bool { return other.retired[name] })
+// event identifies an alarm. Its name alone may not, since a run that could not save its epoch may be followed by one with the same.
+type event struct{ name, episode, kind string }
+
+// states gives the state of each alarm that the node lists, but for those that some node has retired, and so no longer passes on.
+func (h *host) states() map[event]string {
+	found := map[event]string{}
+	for _, a := range h.core.Mesh.Custody.All() {
+		name := a.Name.String()
+		if a.State > 0 && !slices.ContainsFunc(h.hosts, func(other *host) bool { return other.retired[name] }) {
+			found[eventOf(a)] = a.State.String()
+		}
 	}
-	want := gateway.alarms()
-	maps.DeleteFunc(want, isRetired)
+	return found
+}
+
+func eventOf(a *custody.Alarm) event { return event{a.Name.String(), a.Episode, a.Kind()} }
+
+func (w *world) disagreements(gateway *host) (problems []string) {
+	want := gateway.states()
 	for _, h := range w.hosts {
-		held := h.alarms()
-		maps.DeleteFunc(held, isRetired)
-		for _, name := range slices.Sorted(maps.Keys(held)) {
-			if held[name] != want[name] {
-				problems = append(problems, fmt.Sprintf("%s is %s at %v, and %q at the gateway", name, held[name], h, want[name]))
+		held := h.states()
+		for e, state := range held {
+			if state != want[e] {
+				problems = append(problems, fmt.Sprintf("%s is %s at %v, and %q at the gateway", e.name, state, h, want[e]))
 			}
 		}
 		for _, replica := range h.replicas() {
-			copies := replica.alarms()
+			copies := replica.states()
 			for _, a := range h.core.Mesh.Custody.All() {
-				if name := a.Name.String(); a.IsOwn() && held[name] != "" && a.State < alarm.Acknowledged && copies[name] == "" {
-					problems = append(problems, fmt.Sprintf("%v, which is a replica of %v, lacks %s", replica, h, name))
+				if e := eventOf(a); a.IsOwn() && held[e] != "" && a.State < alarm.Acknowledged && copies[e] == "" {
+					problems = append(problems, fmt.Sprintf("%v, which is a replica of %v, lacks %s", replica, h, e.name))
 				}
 			}
 		}
@@ -147,6 +159,7 @@ func (w *world) disagreements(gateway *host) (problems []string) {
 			problems = append(problems, fmt.Sprintf("%v still refuses an alarm", h))
 		}
 	}
+	slices.Sort(problems)
 	return problems
 }
 

@@ -249,7 +249,10 @@ func (w *world) wasActiveDuring(all []alarm.Report, node ndn.Name, s *sensor, d 
 		}
 	}
 	return slices.ContainsFunc(all, func(r alarm.Report) bool {
-		return began[r.Episode] && r.Event == "cleared" && w.now()-units.FromSeconds(r.Age) >= d.to
+		// Links overstate an age, so the first good sample after a dip may seem to lie within it.
+		at := w.now() - units.FromSeconds(r.Age)
+		isAfter := at >= d.to || at >= d.from && r.AgeExact && r.Value == wellSpO2
+		return began[r.Episode] && r.Event == "cleared" && isAfter
 	})
 }
 
