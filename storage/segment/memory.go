@@ -84,5 +84,8 @@ func (m *Memory) Remove(name string) error {
 // Shred implements Folder.
 func (m *Memory) Shred(name string) error { return m.Remove(name) }
 
+// SyncRemovals implements Folder.
+func (*Memory) SyncRemovals() error { return nil }
+
 // Room implements Folder.
 func (m *Memory) Room() Room { return Room{Free: max(m.Size-m.used, 0), Total: m.Size} }

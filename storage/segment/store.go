@@ -27,6 +27,8 @@ type Folder interface {
 	Remove(name string) error
 	// Shred overwrites a file with zeros, and removes it for good.
 	Shred(name string) error
+	// SyncRemovals makes the removals so far outlast a loss of power.
+	SyncRemovals() error
 	Room() Room
 }
 

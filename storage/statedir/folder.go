@@ -102,6 +102,14 @@ func (f folder) Shred(name string) error {
 	return errors.Join(vault.Shred(file), file.Close(), f.Remove(name), safefile.SyncDir(string(f)))
 }
 
+// SyncRemovals has nothing to do for a folder that does not exist yet.
+func (f folder) SyncRemovals() error {
+	if err := safefile.SyncDir(string(f)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
 // Room asks about the state folder, if this one does not exist yet. A file system
 // that gives no figures is taken to have room, until a write fails.
 func (f folder) Room() segment.Room {

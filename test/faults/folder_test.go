@@ -133,6 +133,11 @@ func (f *folder) Shred(name string) error {
 	return err
 }
 
+func (f *folder) SyncRemovals() error {
+	clear(f.removed)
+	return nil
+}
+
 func (f *folder) take(name string) (*file, error) {
 	taken := f.files[name]
 	if taken == nil {

@@ -173,7 +173,8 @@ func (a *Archive) Erase(now mono.Time, chosen ndn.Filter, done func(mono.Time, e
 			}
 		}
 		room = a.Files.Room()
-		return err
+		// A file that has just been dropped for room must not come back either.
+		return errors.Join(err, a.Files.SyncRemovals())
 	}, func(now mono.Time, err error) {
 		if err == nil {
 			a.unshredded = slices.DeleteFunc(a.unshredded, isErased)

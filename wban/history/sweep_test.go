@@ -124,6 +124,20 @@ func TestErasingLeavesNoTraceEvenOfAWriteInProgress(t *testing.T) {
 	testkit.Equal(t, r.readable(bob), spans(0, rowsInBlock-1))
 }
 
+func TestAFileThatWasDeletedJustBeforeAnErasureDoesNotComeBack(t *testing.T) {
+	r := newRig(t, plenty, Policy{})
+	r.addBlocks(alice, 1, 0)
+	r.Release(r.now, alice, r.Sealed(alice))
+	r.run(0)
+	r.Erase(r.now, ndn.Under(alice), func(now mono.Time, err error) {
+		testkit.Check(t, err)
+		r.Journal.Scrub(now, func(mono.Time) {})
+	})
+	r.run(0)
+	r.cutPower(0)
+	testkit.Equal(t, r.readable(alice), nil)
+}
+
 func TestAFullTableOfStreamsSaysSoAndGivesUpAllItsEmptyOnes(t *testing.T) {
 	r := newRig(t, plenty, Policy{})
 	for i := range maxStreams {

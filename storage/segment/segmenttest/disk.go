@@ -103,6 +103,12 @@ func (d *Disk) Write(name string, offset int64, data []byte, sync bool) error {
 	return nil
 }
 
+// SyncRemovals implements segment.Folder.
+func (d *Disk) SyncRemovals() error {
+	d.syncRemovals()
+	return nil
+}
+
 func (d *Disk) syncRemovals() {
 	for _, name := range d.removed {
 		if d.Content(name) == nil {
