@@ -13,6 +13,7 @@ import (
 	"github.com/soma-ndn/soma/node/core"
 	"github.com/soma-ndn/soma/security/access"
 	"github.com/soma-ndn/soma/security/trust"
+	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/privacy"
 )
 
@@ -93,6 +94,16 @@ func (s *sensor) login(f *face.Face) {
 	}
 	h.learn(s.key.Statement)
 	f.Holder = s.key.Statement
+}
+
+// keyring has the keys with which the sensor has encrypted its alarms. It is nil with no keys.
+func (s *sensor) keyring() *access.Keyring {
+	if s.key == nil {
+		return nil
+	}
+	ring := access.NewKeyring(s.host.ledger, s.key, access.Salt{})
+	ring.EarlierKeys(s.prefix.Append(ndn.Generic(alarm.Signal)))
+	return ring
 }
 
 // contentKey is nil with no keys. As a shim does, it first gives the node the envelopes that the key's readers lack.

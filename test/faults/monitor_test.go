@@ -11,6 +11,7 @@ import (
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/nodecall"
+	"github.com/soma-ndn/soma/wban/privacy"
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
@@ -186,13 +187,13 @@ func (m *monitor) obey(reply *ndn.Data) {
 		m.Forget(id)
 	}
 	for _, content := range b.Open {
-		m.adopt(must(alarm.Decode(content)))
+		m.adopt(must(privacy.DecodeAlarm(m.sensor.keyring(), content)))
 	}
 	m.raise()
 }
 
 func (m *monitor) adopt(e alarm.Event) {
-	if m.isDeaf || e.Rule == bareRule || strings.HasPrefix(e.Episode, m.run) || m.adopted[e.Episode] {
+	if e.Encrypted || m.isDeaf || e.Rule == bareRule || strings.HasPrefix(e.Episode, m.run) || m.adopted[e.Episode] {
 		return
 	}
 	m.adopted[e.Episode] = true

@@ -543,3 +543,24 @@ func TestASensorIsNotToldItsNewsAgainForEachAlarmOfAnotherNode(t *testing.T) {
 		t.Errorf("the sensor was offered its alarm %d times in a second", repeats)
 	}
 }
+
+func TestOnlyItsSourceKeepsRepeatingALongOfferToAGatewayThatDoesNotAnswer(t *testing.T) {
+	net := meshtest.New(t)
+	source, holder, gateway := add(net, "/hub1", meshtest.Collector), add(net, "/hub2", meshtest.Collector), add(net, "/gateway", meshtest.Gateway)
+	net.Row(source.Node, holder.Node, gateway.Node)
+	net.Pass(2 * second)
+	holder.linkTo(gateway).Cut = true
+	for range 10 {
+		source.raise()
+	}
+	net.Pass(second)
+	own, others := source.offers()["gateway"], holder.offers()["gateway"]
+	net.Pass(4 * second)
+	own, others = source.offers()["gateway"]-own, holder.offers()["gateway"]-others
+	if own < 9 || others < 1 || others > 3 {
+		t.Errorf("in four seconds the source made %d offers, and another holder %d", own, others)
+	}
+	holder.linkTo(gateway).Cut = false
+	net.Pass(second)
+	testkit.Equal(t, source.table.Undelivered(), 0)
+}

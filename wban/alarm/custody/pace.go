@@ -8,7 +8,7 @@ import (
 	"github.com/soma-ndn/soma/wban/mesh/routing"
 )
 
-// Behind a sleeper, repeats of an offer would pile up, and then crowd out the very fetches
+// Behind a sleeper, or towards a node that is behind, repeats of an offer would pile up, and then crowd out the very fetches
 // that end them. So there each alarm is repeated after a pause that doubles.
 const (
 	// pausePerAlarm allows for the air time of the others that are owed.
@@ -38,17 +38,23 @@ type occasion struct {
 func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) (due []*Alarm) {
 	slack := t.Router.Slack(n.Name, 0)
 	shortest, longest := slack/4+time.Duration(len(owed))*pausePerAlarm, longestPause
-	if slack == 0 && (len(owed) <= fewAlarms || !t.Router.KnowsSleepers()) {
-		if n.Info.Gateway || n.Info.Collects && len(owed) <= fewAlarms {
-			return owed
-		}
-		// A sensor must not hear its news again for each alarm of another node, nor a collector a long list. Both may be slow to answer.
+	isAwake := slack == 0 && (len(owed) <= fewAlarms || !t.Router.KnowsSleepers())
+	if isAwake && n.Info.Collects && len(owed) <= fewAlarms {
+		return owed
+	}
+	if isAwake {
+		// A sensor must not hear its news again for each alarm of another node, nor a collector a long list. Both may be slow
+		// to answer. After a cut every hub has the whole ward's alarms, and their repeats would keep a gateway from answering any.
 		shortest, longest = offerEvery, longestAwakePause
 	}
 	for _, a := range owed {
+		if isAwake && a.own && n.Info.Gateway { // A source never waits to tell a gateway.
+			due = append(due, a)
+			continue
+		}
 		last := a.offered[string(n.Name)]
 		next := offered{occasion{a.State, n.Incarnation, n.NextHops[0].Face}, now, shortest}
-		if len(due) == maxItems || last.occasion == next.occasion && now.Sub(last.at) < last.pause {
+		if len(due) >= maxItems || last.occasion == next.occasion && now.Sub(last.at) < last.pause {
 			continue
 		}
 		if last.occasion == next.occasion {
