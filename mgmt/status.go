@@ -88,7 +88,7 @@ func (m *Manager) describeKeys(now mono.Time) *api.Keys {
 	}
 	k := &api.Keys{
 		Network: g.Network.Holder, Root: g.Root().KeyID(), Key: g.Self.KeyID(), KeyStatus: string(g.KeyStatus(g.Self.Statement, m.config.Wall(now))),
-		Statements: len(g.All()), Digest: fmt.Sprintf("%016x", g.Digest()), Links: map[uint64]ndn.Name{},
+		Statements: len(g.FromRoot()), Digest: fmt.Sprintf("%016x", g.Digest()), Links: map[uint64]ndn.Name{},
 	}
 	for _, f := range m.config.Faces.All() {
 		if peer := f.Peer(); peer != nil {

@@ -13,6 +13,7 @@ import (
 	"context"
 	secrets "crypto/rand"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -36,6 +37,7 @@ import (
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/statedir"
+	"github.com/soma-ndn/soma/wban/privacy"
 )
 
 // Node is a running forwarder. Its methods are safe for concurrent use.
@@ -133,6 +135,8 @@ func (n *Node) buildCore(log *slog.Logger, readOnly bool) error {
 	}
 	if err != nil && n.disk != nil {
 		n.disk.Close()
+	}
+	if err != nil && n.disk != nil && !errors.Is(err, privacy.ErrNotAllowed) {
 		return fmt.Errorf("%s: %w; %w", n.config.State, err, boltfile.ErrUnusable)
 	}
 	return err

@@ -107,7 +107,7 @@ func TestWiresharkDecodesACaptureOfTwoRadios(t *testing.T) {
 	testkit.Equal(t, p.stop(syscall.SIGINT), 0)
 
 	for what, filter := range map[string]string{
-		"beacons":                "wpan.dst16 == 0xffff && data.data[0:3] == 31:00:1c",
+		"beacons":                "wpan.dst16 == 0xffff && data.data[0] == 3c",
 		"fragments":              "data.data[0] == 38",
 		"acknowledgements sent":  "wpan.frame_type == 2 && frame.packet_flags_direction == 2",
 		"acknowledgements heard": "wpan.frame_type == 2 && frame.packet_flags_direction == 1",

@@ -43,7 +43,7 @@ func TestAnEmulationWithKeysKeepsThemAcrossARestartAndCanRevokeOne(t *testing.T)
 	e.awaitFresh("desk", "/alice/hr")
 	keysOf := func(node string) *api.Keys { return decode[api.Status](t, e.exec(node, "status", "--json").ok(t)).Keys }
 	before := keysOf("bed")
-	testkit.Equal(t, fmt.Sprintln(before.Network, before.Statements, len(before.Links)), "/scenario 5 1\n")
+	testkit.Equal(t, fmt.Sprintln(before.Network, before.Statements, len(before.Links)), "/scenario 6 1\n")
 
 	e.soma("kill", "bed").ok(t)
 	e.soma("start", "bed").ok(t)
@@ -56,7 +56,7 @@ func TestAnEmulationWithKeysKeepsThemAcrossARestartAndCanRevokeOne(t *testing.T)
 
 	e.exec("desk", "keys", "revoke", "/alice", "--keys", started.RootKeys).ok(t)
 	e.soma("exec", "desk", "--", "sh", "-c", "soma keys export --keys "+started.RootKeys+" | soma keys join").ok(t)
-	testkit.Eventually(t, "the revocation has spread", func() bool { return keysOf("hub1").Statements == 6 })
+	testkit.Eventually(t, "the revocation has spread", func() bool { return keysOf("hub1").Statements == before.Statements+1 })
 }
 
 func TestEmulatedNodesFindEachOtherByGossip(t *testing.T) {

@@ -62,8 +62,9 @@ func TestNdnToolsSignWithAKeyThatTheRootHasCertified(t *testing.T) {
 	d := runNode(t, keys)
 	request := writeFile(t, "request", d.run("ndnsec", "key-gen", "/lab"))
 	d.run("ndnsec", "cert-install", writeFile(t, "certificate", network.keys("enrol", "/lab", "--public-key", request)))
+	known := d.status().Keys.Statements
 	network.give(keys, network.keys("export"))
-	testkit.Eventually(t, "the node has the certificate", func() bool { return d.status().Keys.Statements == 2 })
+	testkit.Eventually(t, "the node has the certificate", func() bool { return d.status().Keys.Statements > known })
 	d.serve("/lab/greeting", writeFile(t, "text", "hello"), "ndnpoke")
 	testkit.Equal(t, strings.TrimSpace(d.run("ndnpeek", "-p", "/lab/greeting")), "hello")
 }

@@ -41,8 +41,9 @@ func TestWhatEarlierVersionsStoredOpensWhole(t *testing.T) {
 			want, err := os.ReadFile(filepath.Join(dir, "export.csv"))
 			testkit.Check(t, err)
 			hubKeys, sensorKeys, deskKeys := "--keys=none", "--keys=none", "--keys=none"
+			var network *authority
 			if _, err := os.Stat(filepath.Join(dir, "root")); err == nil {
-				network := &authority{t, filepath.Join(dir, "root")}
+				network = &authority{t, filepath.Join(dir, "root")}
 				testkit.Contains(t, network.keys("list"), "revoked", "pending", "hmac")
 				hubKeys = "--keys=" + filepath.Join(dir, "hub-keys")
 				sensorKeys = "--keys=" + filepath.Join(dir, "sensor-keys")
@@ -54,9 +55,17 @@ func TestWhatEarlierVersionsStoredOpensWhole(t *testing.T) {
 			testkit.Equal(t, offline.ok(t), string(want))
 			testkit.Equal(t, maps.Equal(filesIn(t, state), before), true)
 
-			run := exec.Command(binary, "run", "--config", "soma.yaml", "--socket", "s")
-			run.Dir = dir
-			hub := &daemon{launch(t, run).await("running"), filepath.Join(dir, "s")}
+			run := func() *exec.Cmd {
+				cmd := exec.Command(binary, "run", "--config", "soma.yaml", "--socket", "s")
+				cmd.Dir = dir
+				return cmd
+			}
+			if network != nil { // The hub has a need for another wearer, and so takes the step of the upgrade.
+				testkit.Contains(t, finish(t, run()).stderr, "soma run: the need", "/hub may not read /bob")
+				network.keys("grant", "/hub", "/")
+				network.give(hubKeys, network.keys("export"))
+			}
+			hub := &daemon{launch(t, run()).await("running"), filepath.Join(dir, "s")}
 			testkit.Equal(t, hub.soma("export", "/alice").ok(t), string(want))
 			answer, code := hub.get("/alice/spo2")
 			testkit.Equal(t, []any{*answer.Value, code}, []any{80.0, 3})

@@ -96,7 +96,7 @@ type Keys struct {
 	// Key is the ID of the node's own key, and KeyStatus says whether that key is active.
 	Key       string `json:"key"`
 	KeyStatus string `json:"standing"`
-	// Statements counts the certificates and revocations. Nodes that have the same ones have the same Digest.
+	// Statements counts the certificates, revocations and grants. Nodes that have the same ones, and the same envelopes, have the same Digest.
 	Statements int    `json:"statements"`
 	Digest     string `json:"digest"`
 	// Links has the node at the other end of each encrypted face, by ID.

@@ -79,6 +79,7 @@ func (s *sensor) call(verb string, request any) {
 func (s *sensor) tick(mono.Time) {
 	h := s.host
 	h.later(time.Second, s.tick)
+	s.contentKey(s.prefix.Append(ndn.Generic(alarm.Signal))) // A shim serves new readers even while it has nothing to publish.
 	var spo2 float64
 	if s.monitor != nil {
 		if !s.paused {

@@ -2,6 +2,7 @@ package privacy
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -24,6 +25,9 @@ const (
 	// It then makes at most envelopesAtOnce every envelopesEvery, since each takes most of a millisecond.
 	envelopesAtOnce, envelopesEvery = 8, 50 * time.Millisecond
 )
+
+// ErrNotAllowed is wrapped by the errors of NotAllowed.
+var ErrNotAllowed = errors.New("may not read")
 
 // Config is what a Keeper needs of its node.
 type Config struct {
@@ -131,7 +135,7 @@ func (k *Keeper) CheckReads(pattern ndn.Name) error {
 // NotAllowed says that a node may not read a name, and how to change that.
 func NotAllowed(node, name ndn.Name) error {
 	uri := alarm.PatternString(name)
-	return fmt.Errorf("the node %s may not read %s; allow it with 'soma keys grant %s PREFIX'", node, uri, node)
+	return fmt.Errorf("the node %s %w %s; allow it with 'soma keys grant %s PREFIX'", node, ErrNotAllowed, uri, node)
 }
 
 func (k *Keeper) onStatements(now mono.Time, added []*trust.Statement) {
