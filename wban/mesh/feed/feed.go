@@ -110,6 +110,10 @@ func (f *Feed) Follow(now mono.Time, node ndn.Name, follows bool) {
 		level = All
 	}
 	f.Want(now, node, nil, level)
+	// If this node was passing the news on already, its neighbour has no reason to send the latest again.
+	if t := f.findTopic(node, nil); follows && t.latest != nil {
+		f.OnNews(now, node, t.latest.news)
+	}
 }
 
 // Publish passes a new reading from a producer on this node to its subscribers. It copies the reading, and reports

@@ -281,6 +281,17 @@ func TestAFollowerHearsTheLatestNews(t *testing.T) {
 	testkit.Equal(t, relay.news, nil)
 }
 
+func TestANodeThatWasOnlyPassingNewsOnHearsTheLatestOnceItFollows(t *testing.T) {
+	net := meshtest.New(t)
+	chest, relay, desk := row(net)
+	chest.feed.Announce(net.Now(), 3)
+	desk.feed.Follow(net.Now(), chest.Name, true)
+	net.Pass(second)
+	relay.feed.Follow(net.Now(), chest.Name, true)
+	net.Pass(second)
+	testkit.Equal(t, relay.news, []uint64{3})
+}
+
 func TestAnErasedOrWithdrawnReadingIsGivenToNoLaterSubscriber(t *testing.T) {
 	net := meshtest.New(t)
 	chest, _, desk := row(net)
