@@ -21,7 +21,7 @@ type network struct {
 
 func newNetwork(t *testing.T) *network {
 	root := trusttest.New(1)
-	return &network{Network: root, t: t, ledger: trust.NewLedger(root.Authority.Network)}
+	return &network{Network: root, t: t, ledger: trust.NewLedger(root.Network)}
 }
 
 func (n *network) add(statements ...*trust.Statement) {

@@ -22,8 +22,10 @@ import (
 )
 
 const (
-	// DefaultReplicas is how many a node chooses unless it is told otherwise, and MaxReplicas the most that count.
-	DefaultReplicas, MaxReplicas = 2, 8
+	// DefaultReplicas is how many a node has unless it is told otherwise.
+	DefaultReplicas = 2
+	// MaxReplicas is the most that it may have.
+	MaxReplicas = 8
 	// chooseAfter lets routes that come together settle first, and bounds how often a node goes through all others.
 	chooseAfter = 250 * time.Millisecond
 	// sharedCutFor is how long a node is held to be at risk after it was cut off together with this one.
