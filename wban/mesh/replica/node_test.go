@@ -145,7 +145,12 @@ func (l listener) Holds(i *ndn.Interest) bool { return l.n.archive.Has(i.Name) }
 // OnInterest answers with whatever the archive has, and leaves it to the asker to check signatures.
 func (l listener) OnInterest(now mono.Time, r *rpc.Request) {
 	if stream, at, isReading := reading.Locate(r.Name); isReading {
-		l.n.archive.Get(now, stream, at, r.Answer)
+		l.n.archive.Get(now, stream, at, func(now mono.Time, packet ndn.Aged) {
+			if !l.n.Guard.Acceptable(packet.Wire) { // A node gives no other a reading that has lost its signature.
+				packet = ndn.Aged{}
+			}
+			r.Answer(now, packet)
+		})
 		return
 	}
 	stream, span, _ := block.Locate(r.Name)
