@@ -113,7 +113,7 @@ func (e *exporter) write(cmd *cobra.Command, from export.Source) error {
 	shown := newExportProgress(cmd)
 	e.what.OnProgress = shown.update
 	e.what.OnEncrypted = func(streams []ndn.Name) {
-		shown.note(fmt.Sprintf("left out what this node cannot decrypt, in %d streams such as %s", len(streams), streams[0]))
+		shown.note(fmt.Sprintf("left out what this node cannot decrypt, as in %s", streams[0]))
 	}
 	w := &gapCounter{Writer: e.newWriter(cmd.OutOrStdout(), shown.note)}
 	rows, err := export.Export(cmd.Context(), from, e.what, w)
