@@ -66,7 +66,8 @@ func wpanURI(i int) string {
 }
 
 func TestTwoInterfacesCarryDataAndSurviveGoingAway(t *testing.T) {
-	if needsTUN(t); !isolated(t) {
+	needsTUN(t)
+	if !isolated(t) {
 		return
 	}
 	var ends [2]atomic.Pointer[os.File]
@@ -97,7 +98,8 @@ func TestAnUnusableInterfaceSaysWhatToDo(t *testing.T) {
 	if _, err := exec.LookPath("setpriv"); err != nil {
 		testkit.Missing(t, "needs the program setpriv")
 	}
-	if needsTUN(t); !isolated(t) {
+	needsTUN(t)
+	if !isolated(t) {
 		return
 	}
 	refusesRadio(t, "wpan://wpan0", nil, "wpan://wpan0: no such interface", "driver")
@@ -114,7 +116,8 @@ func TestAnUnusableInterfaceSaysWhatToDo(t *testing.T) {
 }
 
 func TestASleeperSetsItsInterfaceDownBetweenPolls(t *testing.T) {
-	if needsTUN(t); !isolated(t) {
+	needsTUN(t)
+	if !isolated(t) {
 		return
 	}
 	var ends [2]atomic.Pointer[os.File]

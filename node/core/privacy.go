@@ -121,6 +121,9 @@ func (c *Core) onContentKeys(now mono.Time, keys []*access.Key) {
 	m := c.Mesh
 	m.Custody.Decrypt(now)
 	c.Cursor.RetryUnread()
+	if !m.Watchdog.HasRules() {
+		return
+	}
 	for _, key := range keys {
 		for e := range m.forwarder.Store().Newest(key.Prefix, nil) {
 			m.applyRules(now, ndn.Aged{Wire: e.Wire(), Origin: e.Origin()})

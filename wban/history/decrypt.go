@@ -80,7 +80,9 @@ func (a *Archive) decryptItem(item Item) (plain []Item, isWhole bool) {
 		return a.decryptRows(item, b)
 	case b.IsEncrypted():
 		b, isWhole = b.Decrypted(a.Privacy.Keys())
-		item.Wire = b.SignedBy(nil).Wire
+		if isWhole {
+			item.Wire = b.SignedBy(nil).Wire
+		}
 	default:
 		isWhole = true
 	}
@@ -106,7 +108,9 @@ func (a *Archive) GetAll(now mono.Time, name ndn.Name, positions []reading.Posit
 	a.find(now, name, positions, func(now mono.Time, found []ndn.Aged, err error) {
 		for i := range found {
 			wire, ok := privacy.DecryptPacket(a.Privacy.Keys(), found[i].Wire)
-			if found[i].Wire = wire; !ok {
+			if ok {
+				found[i].Wire = wire
+			} else {
 				found[i] = ndn.Aged{}
 			}
 		}

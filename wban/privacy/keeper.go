@@ -178,8 +178,9 @@ func (k *Keeper) Wake(now mono.Time) {
 	if now < k.checkAt {
 		return
 	}
-	for made := 0; len(k.unchecked) > 0 && made < envelopesAtOnce; k.unchecked = k.unchecked[1:] {
+	for made := 0; len(k.unchecked) > 0 && made < envelopesAtOnce; {
 		made += k.passOn(now, k.unchecked[0])
+		k.unchecked = k.unchecked[1:]
 	}
 	k.checkAt = mono.Never
 	if len(k.unchecked) > 0 {

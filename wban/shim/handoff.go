@@ -52,7 +52,7 @@ func (s *shim) keepHandingOver(ctx context.Context) {
 
 // handOver offers the node what it lacks of every spool, and reports whether any block is left.
 func (s *shim) handOver(ctx context.Context) (left bool, err error) {
-	if !s.canHandOver() {
+	if !s.isConnectedToSoma() {
 		return false, nil // The next connection wakes this again.
 	}
 	for _, sp := range s.spools {
@@ -67,8 +67,8 @@ func (s *shim) handOver(ctx context.Context) (left bool, err error) {
 	return left, err
 }
 
-// canHandOver reports whether the shim is connected to a soma node.
-func (s *shim) canHandOver() bool {
+// isConnectedToSoma reports whether the shim is connected to a soma node.
+func (s *shim) isConnectedToSoma() bool {
 	return s.hasJoined() && s.awayFor.Load() == nil && !s.isForeign()
 }
 
@@ -150,7 +150,7 @@ func (s *shim) handOverLast() {
 	offering, cancel := context.WithTimeout(context.Background(), stopTimeout)
 	defer cancel()
 	_, err := s.handOver(offering)
-	s.handedOver = err == nil && s.canHandOver()
+	s.handedOver = err == nil && s.isConnectedToSoma()
 }
 
 // closeSpools saves the readings that stay with the shim, and says what has become of them.

@@ -26,7 +26,7 @@ func (s *shim) keepMeetingReaders(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		if !s.hasJoined() && !s.isForeign() || s.awayFor.Load() != nil && !s.isForeign() {
+		if !s.isConnectedToSoma() && !s.isForeign() {
 			continue
 		}
 		var names []ndn.Name
