@@ -35,7 +35,7 @@ func (m *Manager) generalStatus(now mono.Time) []byte {
 	f := m.config.Forwarder
 	usage, counters := f.Usage(), f.Counters()
 	return nfd.Encode(nil, &nfd.GeneralStatus{
-		Version: "soma " + m.config.Version, StartedAt: m.unixMilli(m.startedAt), Now: m.unixMilli(now),
+		Version: wellknown.SomaVersion + m.config.Version, StartedAt: m.unixMilli(m.startedAt), Now: m.unixMilli(now),
 		FIB: uint64(usage.FIBEntries), PIT: uint64(usage.PITEntries), Store: uint64(f.Store().Stats().Packets),
 		Traffic: nfd.TrafficOf(counters.In, counters.Out), Satisfied: counters.Satisfied, Unsatisfied: counters.Unsatisfied,
 	})

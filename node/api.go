@@ -6,6 +6,7 @@ import (
 
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
@@ -113,13 +114,13 @@ func manage[Answer any](ctx context.Context, n *Node, start func(*mgmt.Manager, 
 	done := func(_ mono.Time, answer Answer, err error) { results <- result{answer, err} }
 	run := func(now mono.Time) {
 		if n.life.Err() != nil {
-			results <- result{err: nodecall.ErrNoAnswer}
+			results <- result{err: client.ErrNoAnswer}
 			return
 		}
 		n.lock.core.Manage(now, func(m *mgmt.Manager) { start(m, now, done) })
 	}
 
-	ctx, cancel := context.WithTimeoutCause(ctx, callTimeout, nodecall.ErrNoAnswer)
+	ctx, cancel := context.WithTimeoutCause(ctx, callTimeout, client.ErrNoAnswer)
 	defer cancel()
 	select {
 	case n.managing <- struct{}{}:

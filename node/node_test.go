@@ -166,7 +166,7 @@ func TestTheAPIGivesUpOnANodeThatHangsOrHasClosed(t *testing.T) {
 	})
 	n.Close()
 	_, err := n.API().Status(t.Context())
-	testkit.Equal(t, err, nodecall.ErrNoAnswer)
+	testkit.Equal(t, err, client.ErrNoAnswer)
 }
 
 func TestWhatAStoppedNodeRecordedCanBeInspected(t *testing.T) {

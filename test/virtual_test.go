@@ -132,10 +132,12 @@ func (h *host) sense(src source.Source, state string) (stop func() error) {
 
 // publishPlainly is one run of a program that makes no blocks, and names no earlier run. The node only stores its readings of hr.
 func (h *host) publishPlainly(epoch uint64, values ...float64) {
+	synctest.Wait() // The node must have seen the last run end, or it refuses this one as a second producer.
 	c := h.client()
 	defer c.Close()
-	_, err := client.Call[nodecall.Claim](h.t.Context(), c, nodecall.VerbAnnounce, nodecall.Announcement{Stream: hr, Owner: fmt.Sprint(epoch), Epoch: epoch})
+	claim, err := client.Call[nodecall.Claim](h.t.Context(), c, nodecall.VerbAnnounce, nodecall.Announcement{Stream: hr, Owner: fmt.Sprint(epoch), Epoch: epoch})
 	testkit.Check(h.t, err)
+	testkit.Equal(h.t, claim.Taken, false)
 	testkit.Check(h.t, c.Serve(h.t.Context(), hr, func(r *client.Request) { r.Refuse(ndn.NackNoRoute) }))
 	for seq, value := range values {
 		d := ndn.Data{Name: reading.Position{Epoch: epoch, Seq: uint64(seq)}.In(hr), MetaInfo: ndn.MetaInfo{Freshness: time.Second}}

@@ -14,7 +14,7 @@ import (
 // as the socket's verb of that name does.
 //
 // The methods are safe for concurrent use, and a result stays valid however the node changes.
-// They fail with nodecall.ErrNoAnswer if the node has closed, or is too slow.
+// They fail with client.ErrNoAnswer if the node has closed, or is too slow.
 type Node interface {
 	Status(context.Context) (Status, error)
 	Members(context.Context) (Members, error)

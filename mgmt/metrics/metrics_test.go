@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/mesh/members"
@@ -73,6 +74,6 @@ func TestANeedIsMissedIfItHasAProblemOrFallsShort(t *testing.T) {
 }
 
 func TestANodeThatDoesNotAnswerFailsTheScrape(t *testing.T) {
-	code, _ := scrape(fakeNode{err: nodecall.ErrNoAnswer})
+	code, _ := scrape(fakeNode{err: client.ErrNoAnswer})
 	testkit.Equal(t, code, http.StatusInternalServerError)
 }

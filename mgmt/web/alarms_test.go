@@ -10,6 +10,7 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/alarm/logbook"
@@ -124,6 +125,6 @@ func TestTheLogHasWhatPeopleDidAndNoAlarms(t *testing.T) {
 	testkit.Equal(t, s.want(200, "api/v1/alarms/log", ""), `{"log":[{"time":"0001-01-01T00:00:00Z","action":"paused","prefix":"/alice"}]}`+"\n")
 	testkit.Equal(t, s.want(200, "api/v1/alarms/log?prefix=/bob", ""), `{"log":[]}`+"\n")
 
-	node.err = nodecall.ErrNoAnswer
+	node.err = client.ErrNoAnswer
 	serve(t, Access{}, node).want(503, "api/v1/alarms/log", "")
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm/logbook"
 	"github.com/soma-ndn/soma/wban/history"
@@ -211,7 +212,7 @@ func TestHealthNamesTheTroubleWithoutItsDetails(t *testing.T) {
 	for want, node := range map[string]fakeNode{
 		"the disk cannot be written\n":     {status: api.Status{Disk: api.Disk{Error: "/var/lib/soma is full"}}},
 		"the node's key is not in force\n": {status: api.Status{Keys: &api.Keys{KeyStatus: "revoked"}}},
-		"the node does not answer\n":       {err: nodecall.ErrNoAnswer},
+		"the node does not answer\n":       {err: client.ErrNoAnswer},
 	} {
 		testkit.Equal(t, serve(t, Access{}, node).want(503, "healthz", ""), want)
 	}

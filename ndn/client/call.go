@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -17,10 +18,16 @@ const (
 	maxDataset = 64 << 20
 	// callTimeout is short, because a forwarder that is not soma stays silent.
 	callTimeout = 2 * time.Second
+	// statusTimeout is the further wait for a silent forwarder to say what it is.
+	statusTimeout = 500 * time.Millisecond
 )
 
-// ErrNotSoma means that the forwarder does not answer soma's own calls.
-var ErrNotSoma = errors.New("the forwarder does not answer soma's own management; it may be NFD or ndnd, or on another host")
+var (
+	// ErrNotSoma means that the forwarder has shown itself to be another, such as NFD.
+	ErrNotSoma = errors.New("the forwarder does not answer soma's own management; it may be NFD or ndnd")
+	// ErrNoAnswer means that a call was not answered in time. The call may still have been carried out.
+	ErrNoAnswer = errors.New("the node does not answer")
+)
 
 // Call makes one of soma's own calls of the node, with a request and a response in JSON.
 func Call[Response, Request any](ctx context.Context, c *Client, verb string, request Request) (response Response, err error) {
@@ -30,8 +37,11 @@ func Call[Response, Request any](ctx context.Context, c *Client, verb string, re
 	}
 	name := ndn.MustName(wellknown.SomaManagement).Append(ndn.Generic(verb), ndn.Generic(string(argument)))
 	content, _, err := c.Dataset(ctx, name, callTimeout)
-	if errors.Is(err, Nack{Reason: ndn.NackNoRoute}) || errors.Is(err, ErrTimeout) {
+	if errors.Is(err, Nack{Reason: ndn.NackNoRoute}) {
 		return response, ErrNotSoma
+	}
+	if errors.Is(err, ErrTimeout) {
+		return response, c.explainSilence(ctx)
 	}
 	if refusal, refused := errors.AsType[*nfd.Response](err); refused {
 		return response, errors.New(refusal.Text)
@@ -40,6 +50,21 @@ func Call[Response, Request any](ctx context.Context, c *Client, verb string, re
 		err = json.Unmarshal(content, &response)
 	}
 	return response, err
+}
+
+// explainSilence asks the forwarder what it is. Silence alone never counts as a sign of another forwarder, since a
+// busy node is silent too, and a producer encrypts nothing for a forwarder that is not soma.
+func (c *Client) explainSilence(ctx context.Context) error {
+	content, _, err := c.Dataset(ctx, ndn.MustName("/localhost/nfd/status/general"), statusTimeout)
+	if err != nil {
+		return fmt.Errorf("%w; it may be busy, or on another host", ErrNoAnswer)
+	}
+	var status nfd.GeneralStatus
+	_ = nfd.Decode(content, &status) // A status that cannot be decoded is not soma's.
+	if strings.HasPrefix(status.Version, wellknown.SomaVersion) {
+		return ErrNoAnswer
+	}
+	return ErrNotSoma
 }
 
 // Dataset reads a dataset's segments in order, and its version, which is by custom

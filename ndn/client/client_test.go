@@ -193,7 +193,24 @@ func TestACallTellsARefusalFromAForwarderThatIsNotSoma(t *testing.T) {
 		_, err := result()
 		testkit.Fails(t, err, refusal.Text)
 
-		_, err = call()
+		result = start(call)
+		f.want("/localhost/soma")
+		f.answerStatus("24.07")
+		_, err = result()
 		testkit.Equal(t, err, ErrNotSoma)
+	})
+}
+
+func TestSilenceIsNoSignOfAnotherForwarder(t *testing.T) {
+	scenario(t, Options{}, func(t *testing.T, c *Client, f *forwarder) {
+		call := func() (int, error) { return Call[int](t.Context(), c, "count", 3) }
+		result := start(call)
+		f.want("/localhost/soma")
+		f.answerStatus("soma 1.0.0")
+		_, err := result()
+		testkit.Equal(t, err, ErrNoAnswer)
+
+		_, err = call()
+		testkit.Equal(t, errors.Is(err, ErrNoAnswer), true)
 	})
 }

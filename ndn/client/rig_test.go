@@ -84,6 +84,15 @@ func (f *forwarder) answerRegistration(status uint64) {
 	f.send(ndn.Header{}, (&ndn.Data{Name: command.Name(), Content: response.Append(nil)}).Append(nil))
 }
 
+// answerStatus waits for the client to ask for the general status, and answers with a version.
+func (f *forwarder) answerStatus(version string) {
+	request := f.want("/localhost/nfd/status/general")
+	only := ndn.Numbered(ndn.TypeSegment, 0)
+	d := ndn.Data{Name: request.Name().Append(ndn.Numbered(ndn.TypeVersion, 1), only), Content: nfd.Encode(nil, &nfd.GeneralStatus{Version: version})}
+	d.FinalBlock = only
+	f.send(ndn.Header{}, d.Append(nil))
+}
+
 func data(uri, content string) []byte {
 	return (&ndn.Data{Name: ndn.MustName(uri), Content: []byte(content)}).Append(nil)
 }

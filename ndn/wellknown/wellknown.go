@@ -22,6 +22,9 @@ const (
 // SomaManagement is where a node answers soma's own calls from programs on its host.
 const SomaManagement = "/localhost/soma"
 
+// SomaVersion begins the version in a node's general status, and so tells it from other forwarders.
+const SomaVersion = "soma "
+
 // VerbLogin is the call by which a program shows its key. Its Interest carries the certificate, and is signed by that key.
 const VerbLogin = "login"
 

@@ -176,7 +176,7 @@ func lastCharge(ctx context.Context, source Source, t *export.Timeline, o Option
 	last := &chargeWriter{zone: o.Now.Location()}
 	end := export.Selection{Prefix: t.Stream, From: t.Last.Add(-time.Second), OneStream: true, OnProgress: o.OnProgress}
 	_, err := export.Export(ctx, source, end, last)
-	if errors.Is(err, nodecall.ErrNoAnswer) || ctx.Err() != nil {
+	if errors.Is(err, client.ErrNoAnswer) || ctx.Err() != nil {
 		return nil, err
 	}
 	return last.charge, nil

@@ -13,6 +13,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/block"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -242,7 +243,7 @@ func TestAnExportWaitsForAConversionAndForASlowNode(t *testing.T) {
 			*page = history.Page{Converting: true}
 		}
 		if calls == 3 {
-			return nodecall.ErrNoAnswer
+			return client.ErrNoAnswer
 		}
 		return nil
 	}}

@@ -2,7 +2,6 @@ package export
 
 import (
 	"context"
-	"errors"
 
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
@@ -14,7 +13,7 @@ import (
 // in this process, and Remote for a node behind a socket.
 type Source interface {
 	Alarms(context.Context, desk.Filter) (nodecall.Alarms, error)
-	// History fails with nodecall.ErrNoAnswer if the page is worth asking for again.
+	// History fails with client.ErrNoAnswer if the page is worth asking for again.
 	History(context.Context, nodecall.HistoryRequest) (history.Page, error)
 }
 
@@ -28,9 +27,5 @@ func (r remote) Alarms(ctx context.Context, filter desk.Filter) (nodecall.Alarms
 }
 
 func (r remote) History(ctx context.Context, q nodecall.HistoryRequest) (history.Page, error) {
-	page, err := client.Call[history.Page](ctx, r.client, nodecall.VerbHistory, q)
-	if errors.Is(err, client.ErrNotSoma) { // The node has listed its alarms, so it is soma, and only slow.
-		err = nodecall.ErrNoAnswer
-	}
-	return page, err
+	return client.Call[history.Page](ctx, r.client, nodecall.VerbHistory, q)
 }

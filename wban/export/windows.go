@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/history"
 	"github.com/soma-ndn/soma/wban/nodecall"
 )
@@ -169,7 +170,7 @@ func (r *reader) page(ctx context.Context, q nodecall.HistoryRequest) (history.P
 		}
 		page, err := r.source.History(ctx, q)
 		switch {
-		case errors.Is(err, nodecall.ErrNoAnswer):
+		case errors.Is(err, client.ErrNoAnswer):
 			unanswered++
 		case err != nil || !page.Converting:
 			return page, err

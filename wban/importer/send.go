@@ -21,11 +21,11 @@ const (
 	blockOverhead, pageSize = 80, 4 << 10
 )
 
-// offer makes one call. The node has answered before, so silence means only that it is slow.
+// offer makes one call, and repeats it while the node is too slow to answer.
 func (j *job) offer(ctx context.Context, offer nodecall.BlockOffer) (nodecall.BlockReceipt, error) {
 	for range offerTries {
 		receipt, err := client.Call[nodecall.BlockReceipt](ctx, j.node, nodecall.VerbBlock, offer)
-		if !errors.Is(err, client.ErrNotSoma) {
+		if !errors.Is(err, client.ErrNoAnswer) {
 			return receipt, err
 		}
 	}

@@ -6,8 +6,6 @@
 package nodecall
 
 import (
-	"errors"
-
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -33,9 +31,6 @@ const (
 	VerbReaders  = "readers"  // ReadersRequest, Readers
 	VerbWhy      = "why"      // NameRequest, api.Why
 )
-
-// ErrNoAnswer means that a soma node has not answered a call in time.
-var ErrNoAnswer = errors.New("the node does not answer")
 
 // NameRequest is the request of a call that is about one name.
 type NameRequest struct {

@@ -198,7 +198,7 @@ func (s *shim) report(ctx context.Context, file erasuresFile) error {
 	for {
 		_, err := client.Call[nodecall.Briefing](ctx, c, nodecall.VerbObeyed, nodecall.Obedience{Wearer: s.Prefix, Obeyed: file.Obeyed, Deleted: file.Unreported})
 		// A call that got no answer may have counted, so only a refusal is tried again.
-		if err == nil || errors.Is(err, client.ErrNotSoma) || ctx.Err() != nil {
+		if err == nil || errors.Is(err, client.ErrNoAnswer) || errors.Is(err, client.ErrNotSoma) || ctx.Err() != nil {
 			return err
 		}
 		sleep.For(ctx, reportEvery)

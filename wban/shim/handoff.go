@@ -43,7 +43,7 @@ func (s *shim) keepHandingOver(ctx context.Context) {
 		}
 		if err == nil {
 			warned = false
-		} else if ctx.Err() == nil && !errors.Is(err, client.ErrNotSoma) && !warned {
+		} else if ctx.Err() == nil && !errors.Is(err, client.ErrNoAnswer) && !warned {
 			warned = true
 			s.Log.Warn("some history stays here for now", "reason", err)
 		}
@@ -58,7 +58,7 @@ func (s *shim) handOver(ctx context.Context) (left bool, err error) {
 	for _, sp := range s.spools {
 		for _, stream := range sp.streams() {
 			err = cmp.Or(s.handOverStream(ctx, sp, stream), err)
-			if errors.Is(err, client.ErrNotSoma) {
+			if errors.Is(err, client.ErrNoAnswer) {
 				return true, err
 			}
 			left = left || len(sp.sealedOf(stream)) > 0

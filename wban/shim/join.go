@@ -105,7 +105,7 @@ func (s *shim) joinAnew(ctx, connected context.Context) error {
 		st.claimed = false
 	}
 	if err := s.join(ctx, connected); err != nil {
-		if !s.hasJoined() && connected.Err() == nil {
+		if !s.hasJoined() && connected.Err() == nil && !errors.Is(err, client.ErrNoAnswer) {
 			s.fail(err) // The node is there and refuses, which waiting will not cure.
 		}
 		return err
@@ -188,7 +188,6 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 		s.Log.Warn("the forwarder is not soma, so ages will be lower bounds, a second producer would go unnoticed, and history stays here")
 		s.setForeign(true)
 		s.keys.MeetForeign()
-		wake(s.meetingDue)
 		return claim, nil
 	case claim.Summons != nil:
 		return claim, s.heed(claim.Summons)

@@ -166,7 +166,7 @@ func (s *shim) offer(ctx context.Context, waiting []*outgoing) (problem string) 
 				s.signAgain(ctx, a)
 				err = errors.New(cmp.Or(custody.Refusal, "the node has yet to write it to disk"))
 			}
-			if errors.Is(err, client.ErrNotSoma) && !s.isForeign() {
+			if errors.Is(err, client.ErrNoAnswer) {
 				return "the node has yet to answer"
 			}
 			if err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/soma-ndn/soma/internal/sleep"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/privacy/producer"
@@ -13,20 +14,13 @@ import (
 // meetEvery is how often a shim asks its node who may read, and so how long a revoked reader may still get readings.
 const meetEvery = time.Second
 
-// keepMeetingReaders follows the changes to the streams' readers, until ctx ends. It also asks a
-// forwarder that seems not to be soma, since that may be a node which was too busy to answer.
+// keepMeetingReaders follows the changes to the streams' readers, until ctx ends.
 func (s *shim) keepMeetingReaders(ctx context.Context) {
 	if s.keys.Signer() == nil {
 		return
 	}
-	for {
-		select {
-		case <-time.After(meetEvery):
-		case <-s.meetingDue:
-		case <-ctx.Done():
-			return
-		}
-		if !s.isConnectedToSoma() && !s.isForeign() {
+	for sleep.For(ctx, meetEvery) {
+		if !s.isConnectedToSoma() {
 			continue
 		}
 		var names []ndn.Name

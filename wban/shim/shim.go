@@ -113,7 +113,6 @@ type shim struct {
 	repeatDue    chan struct{}          // It tells keepNewestLast that a newest reading may need repeating.
 	blocksDue    chan struct{}          // It tells keepHandingOver that there may be blocks to offer.
 	briefings    chan briefing          // It passes the node's answers to the goroutine that plays the source.
-	meetingDue   chan struct{}          // It tells keepMeetingReaders not to wait.
 	joined       chan struct{}          // It is closed once the first streams can be reached.
 	meetingFault atomic.Pointer[string] // It is why the readers could not be given their key, as last logged.
 	awayFor      atomic.Pointer[string] // While the node is away, this is the reason that was last logged.
@@ -220,7 +219,7 @@ func newShim(config Config) *shim {
 	s := &shim{
 		Config: config, owner: rand.Text(), watch: newWatch(), itinerary: new(itinerary), briefings: make(chan briefing),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
-		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1), meetingDue: make(chan struct{}, 1),
+		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1),
 		outbox: outbox{wake: make(chan struct{}, 1)},
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}

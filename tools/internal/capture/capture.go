@@ -71,7 +71,7 @@ func (c *Capture) Write(ctx context.Context, w io.Writer, count uint64) (Summary
 func (c *Capture) read(ctx context.Context, cursor uint64) (api.CapturePage, error) {
 	request := api.CaptureRequest{ID: c.id, Cursor: cursor, Stop: ctx.Err() != nil}
 	page, err := client.Call[api.CapturePage](context.WithoutCancel(ctx), c.client, api.VerbCapture, request)
-	if errors.Is(err, client.ErrNotSoma) {
+	if errors.Is(err, client.ErrNoAnswer) {
 		err = errors.New("the node has stopped answering")
 	}
 	return page, err
