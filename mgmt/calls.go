@@ -62,6 +62,7 @@ func (m *Manager) verbTable() map[string]verb {
 		nodecall.VerbReaders:  decoded(m.readers),
 		nodecall.VerbAlarm:    decoded(m.takeAlarm),
 		nodecall.VerbBlock:    decoded(m.takeBlock),
+		nodecall.VerbSync:     decoded(m.syncReadings),
 		wellknown.VerbLogin:   m.serveLogin,
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/export"
 	"github.com/soma-ndn/soma/wban/history"
@@ -42,7 +43,9 @@ type comparison struct {
 // run gives each track the recording's samples and the node's, and packs the last of what is new.
 func (c *comparison) run(ctx context.Context, node export.Source) error {
 	c.byStream = map[string]*track{}
+	own := ownHistory{Source: node}
 	for _, t := range c.tracks {
+		own.streams = append(own.streams, t.stream)
 		c.byStream[string(t.stream)] = t
 	}
 	if err := c.advance(ctx); err != nil {
@@ -52,7 +55,7 @@ func (c *comparison) run(ctx context.Context, node export.Source) error {
 		return InputError{errors.New("the recording has no values")}
 	}
 	selection := export.Selection{From: time.UnixMicro(c.nextAt)}
-	_, err := export.Export(ctx, ownHistory{node, c.tracks}, selection, rowWriter(func(row export.Row) error { return c.takeRow(ctx, row) }))
+	_, err := export.Export(ctx, own, selection, rowWriter(func(row export.Row) error { return c.takeRow(ctx, row) }))
 	if err != nil && !errors.Is(err, errEnded) {
 		return err
 	}
@@ -152,11 +155,11 @@ type rowWriter func(export.Row) error
 func (w rowWriter) Write(row export.Row) error { return w(row) }
 func (w rowWriter) Close() error               { return nil }
 
-// ownHistory is the recorded history of the tracks' streams alone, since their prefix may have far more. It leaves
+// ownHistory is the recorded history of some streams alone, since their prefix may have far more. It leaves
 // out the readings that are only in the node's store, which may evict them.
 type ownHistory struct {
 	export.Source
-	tracks []*track
+	streams []ndn.Name
 }
 
 func (ownHistory) Alarms(context.Context, desk.Filter) (nodecall.Alarms, error) {
@@ -169,8 +172,8 @@ func (h ownHistory) History(ctx context.Context, q nodecall.HistoryRequest) (his
 	if q.Stored {
 		return all, nil
 	}
-	for _, t := range h.tracks {
-		q.Prefix = t.stream
+	for _, stream := range h.streams {
+		q.Prefix = stream
 		for more := true; more; more = q.Resume != nil {
 			page, err := h.Source.History(ctx, q)
 			if err != nil || page.Converting {

@@ -6,6 +6,8 @@
 package nodecall
 
 import (
+	"time"
+
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -26,6 +28,7 @@ const (
 	VerbList     = "list"     // ListRequest, Page
 	VerbHistory  = "windows"  // HistoryRequest, history.Page
 	VerbBlock    = "block"    // BlockOffer, BlockReceipt
+	VerbSync     = "sync"     // SyncRequest, SyncReceipt
 	VerbHolders  = "holders"  // NameRequest, Holders
 	VerbHubs     = "hubs"     // backlog.Request, backlog.List
 	VerbReaders  = "readers"  // ReadersRequest, Readers
@@ -133,6 +136,25 @@ type BlockReceipt struct {
 	NoRoom bool `json:"no_room,omitempty"`
 	// Retain is the node's setting of that name, in seconds, or 0 if it has none.
 	Retain float64 `json:"retain_s,omitempty"`
+}
+
+// SyncRequest asks the node to put some of a wearer's readings on its disk now, whether they came as packets or in blocks.
+// With no Readings it only asks for the receipt.
+type SyncRequest struct {
+	Wearer ndn.Name `json:"wearer"`
+	// Readings is by signal. If the node has them all, it answers once they and all before them are on the disk.
+	Readings map[string]reading.Spans `json:"readings,omitempty"`
+}
+
+// SyncReceipt answers a SyncRequest.
+type SyncReceipt struct {
+	// Missing counts the readings that the node lacks. Unless it is 0, nothing has been synced.
+	Missing uint64 `json:"missing,omitempty"`
+	// Refusal says why the node takes no readings of the wearer from this caller, if that is so.
+	Refusal string `json:"refusal,omitempty"`
+	// The node keeps no reading that is older than Retain seconds, unless that is 0, and none from before ErasedAt.
+	Retain   float64   `json:"retain_s,omitempty"`
+	ErasedAt time.Time `json:"erased_at,omitzero"`
 }
 
 // Holders lists the nodes that have some of a stream's readings.

@@ -1,6 +1,7 @@
 package shim
 
 import (
+	"cmp"
 	"context"
 	"reflect"
 	"slices"
@@ -29,15 +30,10 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 	}
 	var last nodecall.Briefing
 	for ctx.Err() == nil {
-		duty := s.presentDuty()
-		isNodeBehind := s.hasUntakenClearing()
-		checkIn := nodecall.CheckIn{CheckIn: alarm.CheckIn{Wearer: s.Prefix, Duty: duty}, Obeyed: s.obeyed, Progress: s.presentProgress()}
-		answer, err := client.Call[nodecall.Briefing](ctx, s.client, nodecall.VerbCheckIn, checkIn)
+		checkIn, answer, err := s.checkIn(ctx)
+		duty := checkIn.Duty
 		if s.heed(answer.Summons) != nil {
 			return
-		}
-		if isNodeBehind {
-			answer.Open = nil // An episode that the node takes to be open may have ended.
 		}
 		if err == nil && (len(duty.Blocked) > 0 || !reflect.DeepEqual(answer, last)) {
 			last = answer
@@ -50,6 +46,25 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 			sleep.For(ctx, checkInEvery)
 		}
 	}
+}
+
+func (s *shim) checkIn(ctx context.Context) (nodecall.CheckIn, nodecall.Briefing, error) {
+	checkIn := nodecall.CheckIn{CheckIn: alarm.CheckIn{Wearer: s.Prefix, Duty: s.presentDuty()}, Obeyed: s.obeyed, Progress: s.presentProgress()}
+	isNodeBehind := s.hasUntakenClearing()
+	answer, err := client.Call[nodecall.Briefing](ctx, s.client, nodecall.VerbCheckIn, checkIn)
+	if isNodeBehind {
+		answer.Open = nil // An episode that the node takes to be open may have ended.
+	}
+	return checkIn, answer, err
+}
+
+// checkInNow is for the goroutine that plays the source, when it must know the orders before it goes on.
+func (s *shim) checkInNow(ctx context.Context) error {
+	_, answer, err := s.checkIn(ctx)
+	if err := cmp.Or(err, s.heed(answer.Summons)); err != nil {
+		return err
+	}
+	return s.obey(ctx, answer.Briefing)
 }
 
 // hasUntakenClearing reports whether the outbox has a cleared event that the node has yet to take.

@@ -170,7 +170,7 @@ func (s *shim) closeSpools() {
 		}
 		sp.close()
 	}
-	if lost && !s.isSummoned.Load() {
+	if lost && !s.isSummoned.Load() && s.inbox == nil {
 		s.Log.Warn("stopping with readings that are not saved; those that the node has missed are lost")
 	}
 }

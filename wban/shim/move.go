@@ -129,6 +129,8 @@ func (s *shim) takeTransfer(t *orders.Transfer) {
 	}
 	var err error
 	switch late := now.Sub(t.MadeAt); {
+	case s.inbox != nil:
+		err = errors.New("its readings are uploaded, and their sender names the wearer")
 	case s.State == "":
 		err = errors.New("it runs with --state none, so it would forget the move")
 	case clockEpoch() == 0:

@@ -92,6 +92,10 @@ func (s *shim) play(ctx context.Context, deliveries <-chan delivery) (err error)
 			}
 		case b := <-s.briefings:
 			err = s.takeBriefing(ctx, b)
+		case batch := <-s.uploads():
+			err = s.takeUpload(ctx, batch)
+		case <-s.idleTimer():
+			err = ErrIdle
 		case d := <-deliveries:
 			quiet.Reset(2 * publisher.BlockSpan)
 			err = s.take(ctx, d)

@@ -269,7 +269,10 @@ func (s *shim) isClearing(episode string) bool {
 
 // raise publishes the monitor's events for as long as there is room, and saves them with the state of the rules.
 // Earlier is how much older than the source's present time their sample is.
-func (s *shim) raise(earlier time.Duration) error {
+func (s *shim) raise(earlier time.Duration) error { return s.raiseAsOf(s.tempo.now(), earlier) }
+
+// raiseAsOf is raise for rules that are going through late samples, and have come to a time that may be past.
+func (s *shim) raiseAsOf(at, earlier time.Duration) error {
 	if s.monitor == nil {
 		return nil
 	}
@@ -277,12 +280,12 @@ func (s *shim) raise(earlier time.Duration) error {
 	defer s.mu.Unlock()
 	var sent []alarm.Event
 	for {
-		e, age, ok := s.monitor.Take(s.tempo.now(), s.outbox.hasRoom)
+		e, age, ok := s.monitor.Take(at, s.outbox.hasRoom)
 		if !ok {
 			break
 		}
 		// While a live source pauses, the rules' time runs ahead of its samples'. An alarm is as old as its sample, and no older.
-		age = max(s.style.Real(age+s.sourceNow()-s.tempo.now()), 0) + earlier
+		age = max(s.style.Real(age+s.sourceNow()-at), 0) + earlier
 		if clockEpoch() > 0 {
 			e.Time = time.Now().Add(-age)
 		}

@@ -4,6 +4,8 @@
 // others keep the streams claimed at the node (join.go), deliver alarms (outbox.go), ask for the rules
 // that a gateway has set (checkin.go), hand over history (handoff.go) and learn who may read (readers.go).
 //
+// An Uploader (uploader.go) is a shim that is handed batches, in place of a source that it reads.
+//
 // With a state folder, nothing is lost to a restart. An epoch is on the disk before it is used, an
 // alarm until a gateway has it, and a reading until the node has saved its block (spool.go).
 package shim
@@ -27,6 +29,7 @@ import (
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/privacy/producer"
 	"github.com/soma-ndn/soma/wban/publisher"
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -83,6 +86,7 @@ type shim struct {
 	vault  *vault.Vault // It is nil unless the state is encrypted.
 	owner  string
 	source source.Source
+	inbox  *inbox // It is the source if the shim is an Uploader's, and nil otherwise.
 	// deliveries starts reading the source, the first time that any run calls it.
 	deliveries func() <-chan delivery
 	// obeyed does not change while the shim is connected. IsSummoned is set once the node has told it to erase its state.
@@ -124,6 +128,8 @@ type shim struct {
 	// duty is what the node is told of the rules.
 	duty     alarm.Duty
 	progress orders.Progress
+	// unconfirmed has, by signal, an Uploader's readings that are not known to be on the node's disk.
+	unconfirmed map[string]reading.Spans
 	// foreign is set while the forwarder is not soma.
 	foreign bool
 }
@@ -137,11 +143,12 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 	if err := Check(src, config); err != nil {
 		return err
 	}
-	reading, stopReading := context.WithCancel(ctx)
+	sampling, stopReading := context.WithCancel(ctx)
 	defer stopReading()
 	s := newShim(config)
 	s.source = src
-	s.deliveries = sync.OnceValue(func() <-chan delivery { return read(reading, src, config.Speed) })
+	s.inbox, _ = src.(*inbox)
+	s.deliveries = sync.OnceValue(func() <-chan delivery { return read(sampling, src, config.Speed) })
 	if err := s.openItinerary(); err != nil {
 		return err
 	}
@@ -178,6 +185,7 @@ func Run(ctx context.Context, src source.Source, config Config) error {
 func (s *shim) successor() *shim {
 	next := newShim(s.Config)
 	next.source = s.source
+	next.inbox = s.inbox
 	next.deliveries = s.deliveries
 	next.tempo = s.tempo
 	next.itinerary = s.itinerary
@@ -220,7 +228,7 @@ func newShim(config Config) *shim {
 		Config: config, owner: rand.Text(), watch: newWatch(), itinerary: new(itinerary), briefings: make(chan briefing),
 		connections: make(chan connection), added: make(chan struct{}, 1), joined: make(chan struct{}),
 		repeatDue: make(chan struct{}, 1), blocksDue: make(chan struct{}, 1),
-		outbox: outbox{wake: make(chan struct{}, 1)},
+		outbox: outbox{wake: make(chan struct{}, 1)}, unconfirmed: map[string]reading.Spans{},
 	}
 	s.style = publisher.Style{Speed: s.Speed, Freshness: s.Freshness, SensingDelay: s.SensingDelay, OnDemand: s.OnDemand}
 	return s

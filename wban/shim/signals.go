@@ -103,7 +103,7 @@ func (s *shim) addFirstStreams() error {
 }
 
 func (s *shim) addAlarmStream() error {
-	if s.State == "" {
+	if s.State == "" && s.inbox == nil {
 		s.Log.Warn("with no state folder, an alarm is held in memory until the node has it on disk")
 	}
 	_, err := s.addStream(source.Signal{Name: alarm.Signal}, alarm.Signal, true)

@@ -28,7 +28,7 @@ var errSpoolTaken = errors.New("another sensor has taken its folder")
 // takeSpools takes up what earlier runs have left, and seals it, since their epochs have ended.
 // A spool that cannot be opened is left as it is, because old readings must not stop new ones or alarms.
 func (s *shim) takeSpools() {
-	if s.State == "" {
+	if s.State == "" || s.inbox != nil {
 		return
 	}
 	if s.vault != nil {
@@ -66,8 +66,9 @@ func (s *shim) giveToKeys(dir string) error {
 }
 
 // ensureSpool starts a spool, unless the shim has taken one up. It is in memory if it cannot be on the disk.
+// So is an Uploader's, whose readings the node syncs.
 func (s *shim) ensureSpool() error {
-	if len(s.spools) == 0 && s.State != "" {
+	if len(s.spools) == 0 && s.State != "" && s.inbox == nil {
 		if err := s.addNewSpool(); err != nil {
 			s.Log.Error("readings cannot be saved, and wait in memory until the node has them", "error", err)
 		}

@@ -24,7 +24,8 @@ type stream struct {
 	// These belong to the goroutine that plays the source.
 	block        publisher.Block
 	last         source.Sample // It is the latest that had a value.
-	pacedInexact bool          // It describes the sample that the pacer saw last.
+	uploaded     uploaded
+	pacedInexact bool // It describes the sample that the pacer saw last.
 
 	// The shim's lock guards these.
 	publisher *publisher.Publisher
@@ -148,6 +149,7 @@ func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 		}
 	}
 	st.publisher.AtLeast = d.AtLeast
+	at := st.publisher.Next()
 	wire, wanted, err := st.publisher.Publish(s.client.Now(), d.Born, d.meta, d.content)
 	if err != nil {
 		return nil, err
@@ -157,6 +159,7 @@ func (s *shim) emit(st *stream, d draft) ([]byte, error) {
 	}
 	if !st.hasAlarms {
 		s.spools[0].record(st.publisher.Latest())
+		s.expect(st, at)
 	}
 	return wire, nil
 }

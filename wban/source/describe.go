@@ -22,3 +22,6 @@ type Describer interface {
 	// Describe covers what has been read so far.
 	Describe() Description
 }
+
+// NameOf returns the name of the signal that has a label, as "spo2_1" for "SpO2 1".
+func NameOf(label string) string { return nameOf(label) }

@@ -40,6 +40,8 @@ type stream struct {
 	period   time.Duration
 	gaps     [2]time.Duration
 	onDemand bool
+	// isIrregular is set if its producer sends each reading as it comes and states no period, as for a weight. No silence is then an alarm.
+	isIrregular bool
 }
 
 // cut is the streams that one episode is about. It is saved, so its fields are numbered.
@@ -86,6 +88,7 @@ func (s *stream) hear(d *ndn.Data, origin ndn.Origin) {
 	s.heardAt = origin.Born
 	s.wasHeard = true
 	s.onDemand = d.Class != ndn.Periodic
+	s.isIrregular = d.Class == ndn.Periodic && d.Period == 0 && d.Freshness > 0
 	s.period = d.Period
 	if r, err := reading.Decode(d.Content); err == nil {
 		s.period = max(s.period, r.Next)
@@ -104,6 +107,9 @@ func (s *stream) limit(least time.Duration) time.Duration {
 
 // overdue is for how long a stream has been silent beyond what is allowed. It is negative until then.
 func (w *Watch) overdue(now mono.Time, s *stream) time.Duration {
+	if s.isIrregular {
+		return -w.Silence
+	}
 	since := s.expectedAt
 	if s.wasHeard {
 		since = max(since, s.heardAt)
@@ -126,6 +132,9 @@ func (w *Watch) overdue(now mono.Time, s *stream) time.Duration {
 // isBack reports whether a stream that was silent is known to be well again. After a restart that takes news.
 func (w *Watch) isBack(now mono.Time, s *stream) bool {
 	isRecent := s.wasHeard && now.Sub(s.heardAt) < max(s.limit(w.Silence), w.Silence)
+	if s.isIrregular {
+		return true
+	}
 	if s.isProduced {
 		return isRecent || s.limit(w.Silence) == 0
 	}
@@ -150,7 +159,7 @@ func (w *Watch) findCut(now mono.Time) {
 			s.wasProduced = true
 		}
 		overdue := w.overdue(now, s)
-		isFading := overdue >= -w.Silence/3 || s.wasProduced && !s.isProduced
+		isFading := overdue >= -w.Silence/3 || s.wasProduced && !s.isProduced && !s.isIrregular
 		if isFading && !named[key] && !w.IsExplained(s.name) {
 			fading = append(fading, s.name)
 			isAnySilent = isAnySilent || overdue >= 0

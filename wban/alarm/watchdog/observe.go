@@ -19,6 +19,8 @@ type observed struct {
 	seen reading.Spans
 	// raised has, by the text of a rule, the readings at which that was raised.
 	raised map[string]reading.Spans
+	// outdated is the readings that were published after newer ones, and that wait for a review.
+	outdated reading.Spans
 	// The rest is about the newest reading of this run, if hasNewest.
 	hasNewest bool
 	reading.Position
@@ -62,6 +64,11 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 		w.noteLate(now, p, latest.seen.Has(at)) // The last run has seen later readings.
 		return
 	}
+	if rival == nil && p.isOutdated(latest, d, origin) && w.config.History.Spans(stream).Has(at) {
+		latest.outdated = latest.outdated.Add(reading.Only(at)).Coarsen(maxSeen)
+		w.noteLate(now, p, false)
+		return
+	}
 	r, err := reading.Decode(d.Content)
 	if err != nil || d.Damaged() {
 		return
@@ -96,6 +103,18 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 			latest.noteRaised(rule, reading.Spans{reading.Only(at)})
 		}
 	}
+}
+
+// isOutdated reports whether a reading is from a device's memory or a late upload, and is older than one that the rules
+// have seen. It must not be taken for the present, or it could clear an alarm that still holds.
+func (p *wearer) isOutdated(latest *observed, d *ndn.Data, origin ndn.Origin) bool {
+	if d.Freshness > 0 || origin.AtLeast {
+		return false
+	}
+	if latest.hasNewest {
+		return origin.Born < latest.born.Add(-ageError)
+	}
+	return len(latest.seen) > 0 && origin.Born < p.savedAt
 }
 
 func (w *Watchdog) isNamed(wearer ndn.Name) bool {

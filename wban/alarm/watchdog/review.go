@@ -73,6 +73,8 @@ type backlog struct {
 	unread   reading.Spans
 	read     []ndn.Aged
 	reviewed reading.Spans
+	// lastBorn is the capture of the reading that was reviewed last.
+	lastBorn mono.Time
 	// breaks has each reading after which some recorded ones are left out.
 	breaks map[reading.Position]bool
 }
@@ -86,7 +88,7 @@ func (w *Watchdog) startReview(now mono.Time, p *wearer) {
 	for _, signal := range slices.Sorted(maps.Keys(p.signals)) {
 		recorded := w.config.History.Spans(p.stream(signal))
 		if unseen := recorded.Without(p.signals[signal].seen); len(unseen) > 0 && r.Watches(signal) {
-			r.queues = append(r.queues, newBacklog(signal, recorded, unseen))
+			r.queues = append(r.queues, newBacklog(signal, recorded, unseen, p.signals[signal].outdated))
 		}
 	}
 	if len(r.queues) > 0 {
@@ -96,11 +98,15 @@ func (w *Watchdog) startReview(now mono.Time, p *wearer) {
 	}
 }
 
-// newBacklog has the unseen readings with their margins.
-func newBacklog(signal string, recorded, unseen reading.Spans) *backlog {
+// newBacklog has the unseen readings with their margins. Outdated ones have none before them, since those readings are newer.
+func newBacklog(signal string, recorded, unseen, outdated reading.Spans) *backlog {
 	q := &backlog{signal: signal, breaks: map[reading.Position]bool{}}
 	for _, span := range unseen {
-		q.unread = q.unread.Union(withMargins(recorded, span))
+		wide := withMargins(recorded, span)
+		if outdated.Has(span.First()) {
+			wide = wide.From(span.First())
+		}
+		q.unread = q.unread.Union(wide)
 	}
 	for _, left := range recorded.Without(q.unread) {
 		if last, ok := q.unread.Before(left.First()); ok {
@@ -188,6 +194,10 @@ func (r *pass) take(q *backlog) {
 	if o := r.wearer.signals[q.signal]; o != nil && o.seen.Has(before) && !q.reviewed.Has(before) {
 		r.Skip(q.signal)
 	}
+	if len(q.reviewed) > 0 && packet.Born < q.lastBorn.Add(-sameSample) {
+		r.turnBack(q.signal)
+	}
+	q.lastBorn = packet.Born
 	r.bridge(q, at, packet.Born.Sub(r.wearer.since))
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
@@ -203,6 +213,16 @@ func (r *pass) take(q *backlog) {
 	r.Collect(r.last)
 	if q.breaks[at] {
 		r.Skip(q.signal)
+	}
+}
+
+// turnBack precedes an outdated reading. Neither a hold nor an episode that has been told of may run on into an earlier time.
+func (r *pass) turnBack(signal string) {
+	r.Skip(signal)
+	for rule, episode := range maps.Collect(r.RaisedOn(signal)) {
+		if r.IsKnown(episode) {
+			r.Conclude(rule)
+		}
 	}
 }
 
@@ -230,6 +250,7 @@ func (w *Watchdog) finishReview(now mono.Time, r *pass) {
 	for _, q := range r.queues {
 		if o := p.signals[q.signal]; o != nil {
 			o.seen = o.seen.Union(q.reviewed).Coarsen(maxSeen)
+			o.outdated = o.outdated.Without(q.reviewed)
 		}
 	}
 	r.remember()

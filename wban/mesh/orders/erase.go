@@ -127,6 +127,16 @@ func (b *Book) CheckImport(stream ndn.Name, from time.Time) error {
 	return nil
 }
 
+// ErasedAt returns the time before which a readmitted wearer takes no readings. It is zero if none is known.
+func (b *Book) ErasedAt(wearer ndn.Name) (at time.Time) {
+	for _, e := range b.erasures.all(wearer) {
+		if ordered := max(e.Order.At, b.liftOf[e.id].Order.At); ordered > max(at.Unix(), 0) {
+			at = time.Unix(ordered, 0)
+		}
+	}
+	return at
+}
+
 // Summons tells a sensor to erase its state.
 type Summons struct {
 	// Erasures has the IDs of all that have ever covered it. It keeps them, and shows them from then on.
