@@ -142,14 +142,14 @@ func TestALateReadingIsAsOldAsItsCapture(t *testing.T) {
 func TestBadRules(t *testing.T) {
 	for text, reason := range map[string]string{
 		"":                                "unexpected token",
-		"spo2":                            "expected bool",
+		"spo2 + 1":                        "expected bool",
 		"spo2 <":                          "unexpected token",
 		"1 < 2":                           "names no signal",
 		"spo2 < 90 for 10":                `bad duration "10"`,
 		"spo2 < 90 clear 92":              "expected bool",
 		"age(spo2) > 9999999d":            `bad duration "9999999d"`,
 		"spo2 < 90 priority urgent":       `bad priority "urgent"`,
-		"spo2 < 'low'":                    "mismatched types",
+		"spo2 < 'low'":                    "a text can only be compared",
 		strings.Repeat("1+", 200) + "a<1": "longer than 256",
 	} {
 		_, err := alarm.ParseRule(text)

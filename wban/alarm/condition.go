@@ -11,11 +11,14 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
+// hasValue reports false for the sample that stands in until a signal has had one.
+func hasValue(s reading.Sample) bool { return s.Word != "" || !math.IsNaN(s.Value) }
+
 // met applies a condition, whose signals may not all have had a sample. To raise an
 // alarm it must be true whatever those turn out to be: so a probe that is not worn
 // neither silences "spo2 < 90 or hr > 120", nor sets off "not (hr > 40)".
 func (c *condition) met(values map[string]reading.Sample, raising bool) bool {
-	unknown := func(variable string) bool { return math.IsNaN(values[variable].Value) }
+	unknown := func(variable string) bool { return !hasValue(values[variable]) }
 	guesses := []float64{math.NaN()}
 	if raising && slices.ContainsFunc(c.variables, unknown) {
 		guesses = append(guesses, math.Inf(-1), 0, math.Inf(1))
@@ -26,6 +29,12 @@ func (c *condition) met(values map[string]reading.Sample, raising bool) bool {
 			possible[variable] = values[variable].Possible()
 			if unknown(variable) {
 				possible[variable] = interval.Point(guess)
+			}
+		}
+		for _, m := range c.matches {
+			possible[m.variable] = m.apply(values[m.signal])
+			if unknown(m.signal) {
+				possible[m.variable] = interval.Point(guess)
 			}
 		}
 		// Of a value that is out of range only a bound is known. Doubt raises an alarm, and never clears one.

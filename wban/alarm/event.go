@@ -3,7 +3,6 @@ package alarm
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -38,10 +37,10 @@ type Event struct {
 	// Rule is the rule's text, or describes the Fault. A node's rule starts with the wearer's prefix and a colon.
 	Rule   string `cbor:"1,keyasint,omitempty"`
 	Raised bool   `cbor:"2,keyasint,omitempty"`
-	// Value is that of the first signal or age in the condition. It is infinite if that was
-	// beyond its meter's range, and Limit is then as in a reading.Sample.
+	// Value is that of the first signal or age in the condition. It, Limit and Word are as in a reading.Sample.
 	Value float64  `cbor:"3,keyasint,omitempty"`
 	Limit *float64 `cbor:"4,keyasint,omitempty"`
+	Word  string   `cbor:"13,keyasint,omitempty"`
 	Unit  string   `cbor:"5,keyasint,omitempty"`
 	// Count is how often the condition has become true in the episode so far.
 	Count uint64 `cbor:"6,keyasint,omitempty"`
@@ -70,7 +69,9 @@ func (e Event) Kind() string {
 }
 
 // Sample is the event's value.
-func (e Event) Sample() reading.Sample { return reading.Sample{Value: e.Value, Limit: e.Limit} }
+func (e Event) Sample() reading.Sample {
+	return reading.Sample{Value: e.Value, Limit: e.Limit, Word: e.Word}
+}
 
 // Watched returns the prefix that a node's rule starts with. A sensor's rule has none.
 func (e Event) Watched() (prefix ndn.Name, ok bool) {
@@ -106,17 +107,23 @@ type record struct {
 	Unit     string   `cbor:"1,keyasint,omitempty"`
 	Value    *float64 `cbor:"2,keyasint,omitempty"`
 	Text     string   `cbor:"3,keyasint,omitempty"`
+	Boolean  *bool    `cbor:"4,keyasint,omitempty"`
 }
 
 // Encode returns the content of the event's Data. It is a SenML pack that starts
 // with the value, so an alarm can also be read as a reading.
 func (e Event) Encode() ([]byte, error) {
-	if math.IsNaN(e.Value) {
-		return nil, errors.New("an alarm's value must be a number")
+	if !hasValue(e.Sample()) {
+		return nil, errors.New("an alarm's value must be a number or a text")
 	}
-	pack := []record{{Name: "value", Unit: e.Unit, Value: e.Sample().Number()}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
-	if !e.Sample().InRange() {
-		pack[0].Text = e.Sample().Text()
+	pack := []record{{Name: "value", Unit: e.Unit}, {Name: "rule", Text: e.Rule}, {Name: "event", Text: e.Kind()}}
+	switch value := e.Sample(); {
+	case value.IsPlain():
+		pack[0].Value = value.Number()
+	case value.IsBoolean():
+		pack[0].Boolean = new(value.Value != 0)
+	default:
+		pack[0].Text = value.Text()
 	}
 	if !e.Time.IsZero() {
 		pack[0].BaseTime = float64(e.Time.UnixMicro()) / 1e6
@@ -179,7 +186,11 @@ func Decode(content []byte) (Event, error) {
 	if err != nil {
 		return Event{}, fmt.Errorf("not an alarm: %w", err)
 	}
-	e := Event{Value: r.Samples[0].Value, Limit: r.Samples[0].Limit, Unit: r.Unit, Time: r.Time, Count: 1}
+	if r.Signal == "rule" || r.Signal == "event" {
+		return Event{}, errors.New("not an alarm: it has no value")
+	}
+	value := r.Samples[0]
+	e := Event{Value: value.Value, Limit: value.Limit, Word: value.Word, Unit: r.Unit, Time: r.Time, Count: 1}
 	var kind string
 	for _, rec := range pack {
 		switch {

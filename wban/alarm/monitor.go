@@ -170,7 +170,11 @@ func (m *Monitor) ObserveSample(now, oldest, newest time.Duration, signal string
 	if s == nil {
 		return
 	}
-	if !math.IsNaN(m.values[signal].Value) && oldest > s.seenAt {
+	if m.lacksNumber(signal, sample) {
+		m.ObserveMissing(now, signal, 0)
+		return
+	}
+	if m.hasValue(signal) && oldest > s.seenAt {
 		s.gaps = [2]time.Duration{oldest - s.seenAt, s.gaps[0]}
 	}
 	s.seenAt = oldest
@@ -181,6 +185,11 @@ func (m *Monitor) ObserveSample(now, oldest, newest time.Duration, signal string
 		}
 	}
 	m.apply(now, newest, signal)
+}
+
+// lacksNumber reports whether a sample is a text, such as "error", where some rule needs a number.
+func (m *Monitor) lacksNumber(signal string, sample reading.Sample) bool {
+	return sample.IsText() && slices.ContainsFunc(m.rules, func(w *watched) bool { return slices.Contains(w.Numeric(), signal) })
 }
 
 // ObserveMissing takes a sample that has no value. Period is the source's own for the signal, or 0.
@@ -258,7 +267,7 @@ func (m *Monitor) evaluate(now, at time.Duration, w *watched) {
 	}
 }
 
-func (m *Monitor) hasValue(signal string) bool { return !math.IsNaN(m.values[signal].Value) }
+func (m *Monitor) hasValue(signal string) bool { return hasValue(m.values[signal]) }
 
 // lacksEvidence reports whether it is too soon after a restart to clear an alarm. Neither time alone may
 // clear it, nor one signal while another that had a value before could still keep it raised.
@@ -274,12 +283,13 @@ func (m *Monitor) lacksEvidence(w *watched, clearing *condition) bool {
 // eventOf describes a rule by the first of a condition's variables that has a value.
 func (m *Monitor) eventOf(w *watched, c *condition, values map[string]reading.Sample) Event {
 	e := Event{Rule: w.text, Priority: w.priority, Technical: w.IsTechnical()}
-	known := slices.IndexFunc(c.variables, func(v string) bool { return !math.IsNaN(values[v].Value) })
+	known := slices.IndexFunc(c.variables, func(v string) bool { return hasValue(values[v]) })
 	if known < 0 {
 		return e
 	}
 	variable := c.variables[known]
-	e.Value, e.Limit = values[variable].Value, values[variable].Limit
+	value := values[variable]
+	e.Value, e.Limit, e.Word = value.Value, value.Limit, value.Word
 	e.Unit = "s"
 	if s := m.signals[variable]; s != nil {
 		e.Unit = strings.ToValidUTF8(s.unit, "?")

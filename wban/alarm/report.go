@@ -15,7 +15,7 @@ type Report struct {
 	Rule  string         `json:"rule"`
 	Event string         `json:"event"`
 	Value reading.Number `json:"value"`
-	// Text, such as "Low" or "<40", and OutOfRange are there if the value is beyond its meter's range.
+	// Text, such as "<40", "true" or "walk", is there if the value is no plain number, and OutOfRange if it is beyond its meter's range.
 	Text       string              `json:"text,omitempty"`
 	OutOfRange *reading.OutOfRange `json:"out_of_range,omitempty"`
 	// Time is nil if the source's clock was not set.
@@ -89,7 +89,7 @@ func (e Event) Report(now mono.Time, name ndn.Name, origin ndn.Origin) Report {
 	if e.Technical {
 		report.Kind = technical
 	}
-	if value := e.Sample(); !value.InRange() {
+	if value := e.Sample(); !value.IsPlain() {
 		report.Text = value.Text()
 		report.OutOfRange = value.OutOfRange()
 	}

@@ -15,7 +15,7 @@ import (
 
 // ObserveRival is ObserveSample for a sample from a rival, which the caller names.
 func (m *Monitor) ObserveRival(now, oldest, newest time.Duration, rival, signal string, sample reading.Sample) {
-	if !m.Watches(signal) {
+	if !m.Watches(signal) || m.lacksNumber(signal, sample) {
 		return
 	}
 	if m.rivals[rival] == nil {

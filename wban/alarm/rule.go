@@ -50,6 +50,10 @@ type condition struct {
 	negated   bool     // it is the opposite of the raising condition, because the rule has no clear
 	hold      time.Duration
 	variables []string // signals, and their ages under agePrefix
+	numeric   []string // those of them that are used as numbers
+	matches   []match
+	// shape is the expression as it was written, with even spacing.
+	shape string
 	// silence is D if the whole condition is age(SIGNAL) > D, and otherwise 0.
 	silence time.Duration
 }
@@ -70,9 +74,9 @@ func (r *Rule) parse() (err error) {
 	if !utf8.ValidString(r.text) {
 		return errors.New("it is not UTF-8")
 	}
-	conditions := r.text
+	conditions := maskTexts(r.text)
 	// The word is a keyword only between a value and a word, since a signal may be called priority too.
-	if match := regexp.MustCompile(`^(.*[\pL\d_)]) priority (\pL+)$`).FindStringSubmatch(r.text); match != nil {
+	if match := regexp.MustCompile(`^(.*[\pL\d_)]) priority (\pL+)$`).FindStringSubmatch(conditions); match != nil {
 		conditions = match[1]
 		if err := r.priority.UnmarshalText([]byte(match[2])); err != nil {
 			return err
@@ -84,7 +88,9 @@ func (r *Rule) parse() (err error) {
 	}
 	r.topic = r.findTopic()
 	if !hasClear {
-		r.clear = condition{program: r.raise.program, tree: r.raise.tree, negated: true, variables: r.raise.variables}
+		r.clear = r.raise
+		r.clear.negated = true
+		r.clear.hold, r.clear.silence = 0, 0
 		return nil
 	}
 	r.clear, err = parseCondition(clearing)
@@ -110,17 +116,7 @@ func parseCondition(text string) (c condition, err error) {
 	if match := regexp.MustCompile(`^ *` + agePrefix + `[\pL\d_]+ *>=? *([\d.]+) *$`).FindStringSubmatch(text); match != nil {
 		c.silence, _ = time.ParseDuration(match[1] + "s") // 0 if it is too long
 	}
-	tree, err := parser.Parse(text)
-	if err == nil {
-		c.tree = tree.Node
-		ast.Walk(&tree.Node, &c)
-		types := map[string]float64{}
-		for _, variable := range c.variables {
-			types[variable] = 0
-		}
-		c.program, err = expr.Compile(text, expr.Env(types), expr.AsBool(), expr.DisableAllBuiltins(),
-			expr.EnableBuiltin("abs"), expr.EnableBuiltin("min"), expr.EnableBuiltin("max"))
-	}
+	err = c.compile(text)
 	switch {
 	case err != nil:
 		first, _, _ := strings.Cut(err.Error(), "\n")
@@ -131,11 +127,42 @@ func parseCondition(text string) (c condition, err error) {
 	return c, nil
 }
 
-// Visit implements ast.Visitor, to collect the variables.
-func (c *condition) Visit(node *ast.Node) {
-	if name, ok := (*node).(*ast.IdentifierNode); ok && !slices.Contains(c.variables, name.Value) {
-		c.variables = append(c.variables, name.Value)
+// compile makes a program of an expression, in which all variables are numbers.
+func (c *condition) compile(text string) error {
+	tree, err := parser.Parse(text)
+	if err != nil {
+		return err
 	}
+	c.shape = tree.Node.String()
+	c.variables = identifiers(tree.Node)
+	c.tree = c.replaceMatches(tree.Node)
+	if ast.Find(c.tree, isText) != nil {
+		return errors.New(`a text can only be compared with a signal, as in activity == "walk"`)
+	}
+	if len(c.matches) > 0 {
+		text = c.tree.String()
+	}
+	types := map[string]float64{}
+	for _, variable := range identifiers(c.tree) {
+		types[variable] = 0
+		if slices.Contains(c.variables, variable) {
+			c.numeric = append(c.numeric, variable)
+		}
+	}
+	c.program, err = expr.Compile(text, expr.Env(types), expr.AsBool(), expr.DisableAllBuiltins(),
+		expr.EnableBuiltin("abs"), expr.EnableBuiltin("min"), expr.EnableBuiltin("max"))
+	return err
+}
+
+// identifiers lists the variables of an expression, each once.
+func identifiers(tree ast.Node) (names []string) {
+	ast.Find(tree, func(node ast.Node) bool {
+		if name, ok := node.(*ast.IdentifierNode); ok && !slices.Contains(names, name.Value) {
+			names = append(names, name.Value)
+		}
+		return false
+	})
+	return names
 }
 
 // timed reports whether the condition can change with no new sample.
@@ -154,7 +181,7 @@ func (r *Rule) Priority() Priority { return r.priority }
 func (r *Rule) Topic() string { return r.topic }
 
 func (r *Rule) findTopic() string {
-	shape := regexp.MustCompile(`-?\b\d[\d.]*(e[+-]?\d+)?`).ReplaceAllString(r.raise.tree.String(), "N")
+	shape := regexp.MustCompile(`-?\b\d[\d.]*(e[+-]?\d+)?`).ReplaceAllString(r.raise.shape, "N")
 	shape = strings.NewReplacer("<=", "<", ">=", ">").Replace(shape)
 	shape = regexp.MustCompile(`^N < (\S+)$`).ReplaceAllString(shape, "$1 > N")
 	shape = regexp.MustCompile(`^N > (\S+)$`).ReplaceAllString(shape, "$1 < N")
@@ -177,6 +204,13 @@ func (r *Rule) Signals() (signals []string) {
 		}
 	}
 	return signals
+}
+
+// Numeric lists the signals whose values the rule needs as numbers. The others may have booleans or texts.
+func (r *Rule) Numeric() []string {
+	return slices.DeleteFunc(r.Signals(), func(signal string) bool {
+		return !slices.Contains(r.raise.numeric, signal) && !slices.Contains(r.clear.numeric, signal)
+	})
 }
 
 // Check fails if the rule names a signal that is not among those that exist.

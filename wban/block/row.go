@@ -73,7 +73,7 @@ func (r *Row) encodedContent() []byte {
 // inColumns reports whether the columns of times and values hold all of the content.
 func (r *Row) inColumns() bool {
 	for _, s := range r.Reading.Samples {
-		if !s.InRange() {
+		if !s.IsPlain() {
 			return false
 		}
 	}

@@ -28,7 +28,7 @@ type value struct {
 	paced bool
 }
 
-// valueOf reads the last sample of SenML, or a number in plain text.
+// valueOf reads the last sample of SenML, or a number in plain text. A boolean is 1 or 0, and a text is no value.
 func valueOf(d *ndn.Data, origin ndn.Origin) (v *value, ok bool) {
 	v = &value{
 		name: d.Name.Clone(), born: origin.Born, newest: origin.Born.Add(d.Spread), staleAt: origin.StaleAt(d.Freshness),
@@ -41,7 +41,7 @@ func valueOf(d *ndn.Data, origin ndn.Origin) (v *value, ok bool) {
 	if err == nil {
 		v.sample, v.unit = r.Samples[len(r.Samples)-1], r.Unit
 		v.time, v.paced = r.Time, r.Next > 0
-		return v, true
+		return v, !v.sample.IsText()
 	}
 	v.sample.Value, err = strconv.ParseFloat(strings.TrimSpace(string(d.Content)), 64)
 	return v, err == nil && !math.IsNaN(v.sample.Value) && v.sample.InRange()

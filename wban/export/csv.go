@@ -93,8 +93,10 @@ func (w *csvWriter) Write(r Row) error {
 	line = append(append(line, s.name...), ',')
 	switch {
 	case r.Value == nil:
+	case r.Word != "":
+		line = append(line, TextField(r.Word)...)
 	case math.IsInf(*r.Value, 0):
-		line = append(line, r.sample().Text()...)
+		line = append(line, r.Sample().Text()...)
 	default:
 		line = appendNumber(line, *r.Value)
 	}

@@ -30,6 +30,7 @@ type edfWriter struct {
 	// excursions has each stream's that has not ended, and outOfRange counts its samples in all of them.
 	excursions map[string]*excursion
 	outOfRange map[string]int
+	texts      latestTexts
 	// annotations has an entry for each: its time and duration, and then its text.
 	annotations *spool
 	first, last int64 // times are Unix microseconds
@@ -44,7 +45,7 @@ type trackName struct{ stream, unit string }
 // then the rows are in temporary files. It tells warn, a sentence each time, of
 // whatever the format cannot hold exactly.
 func NewEDF(w io.Writer, warn func(string)) Writer {
-	return &edfWriter{out: w, warn: warn, byName: map[trackName]*track{}, excursions: map[string]*excursion{}, outOfRange: map[string]int{}}
+	return &edfWriter{out: w, warn: warn, byName: map[trackName]*track{}, excursions: map[string]*excursion{}, outOfRange: map[string]int{}, texts: latestTexts{}}
 }
 
 func (w *edfWriter) Write(r Row) error {
@@ -82,7 +83,10 @@ func (w *edfWriter) add(r Row) (err error) {
 		w.annotate(at, 0, eventText(r))
 		return nil
 	}
-	if !w.noteRange(r) {
+	if w.texts.changes(r) {
+		w.annotate(at, 0, textEvent(r))
+	}
+	if r.Sample().IsText() || !w.noteRange(r) {
 		return nil
 	}
 	name := trackName{string(r.Stream), r.Unit}

@@ -15,7 +15,7 @@ type excursion struct {
 
 // noteRange follows a stream's excursions, and reports whether a row is an ordinary number.
 func (w *edfWriter) noteRange(r Row) (inRange bool) {
-	sample, stream, at := r.sample(), r.Stream.String(), r.Time.UnixMicro()
+	sample, stream, at := r.Sample(), r.Stream.String(), r.Time.UnixMicro()
 	if open := w.excursions[stream]; open != nil && (sample.InRange() || open.text != sample.Text()) {
 		w.endExcursion(stream)
 	}

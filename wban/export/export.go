@@ -34,10 +34,10 @@ type Row struct {
 	reading.Position
 	// Index is a sample's place, from 0, among the Samples of its reading.
 	Index, Samples int
-	// Value is nil for a gap. It is infinite if it is beyond its meter's range, and Limit is
-	// then as in a reading.Sample.
+	// Value is nil for a gap. Otherwise it, Limit and Word are as in a reading.Sample.
 	Value *float64
 	Limit *float64
+	Word  string
 	Unit  string
 	// Imported is set for a sample that comes from a recording, and was never live.
 	Imported bool
@@ -49,8 +49,10 @@ type Row struct {
 	Gap *Gap
 }
 
-// sample is the value of a row that is no gap.
-func (r Row) sample() reading.Sample { return reading.Sample{Value: *r.Value, Limit: r.Limit} }
+// Sample is the value of a row that is no gap.
+func (r Row) Sample() reading.Sample {
+	return reading.Sample{Value: *r.Value, Limit: r.Limit, Word: r.Word}
+}
 
 func (r Row) inBlock() bool { return r.Samples > 1 }
 
@@ -58,7 +60,7 @@ func (r Row) inBlock() bool { return r.Samples > 1 }
 func eventText(r Row) string {
 	text := fmt.Sprintf("%s %s: %s", r.Stream, r.Event, r.Detail)
 	if r.Value != nil {
-		text += ", at " + r.sample().Text()
+		text += ", at " + r.Sample().Text()
 	}
 	return text
 }
@@ -194,6 +196,8 @@ func alarmRow(a alarm.Report) Row {
 		if beyond.Side == "low" {
 			*row.Value = math.Inf(-1)
 		}
+	} else {
+		row.Word = a.Text
 	}
 	if len(a.Wearers) == 1 { // As with a node's rule, the wearer comes first, which is where FHIR finds its subject.
 		row.Detail = a.Wearer.String() + ": " + row.Detail

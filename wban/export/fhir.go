@@ -53,6 +53,8 @@ func (w *fhirWriter) Write(r Row) error {
 		return nil
 	case r.Event != "":
 		return w.writeAlarm(r)
+	case r.Word != "":
+		return w.writeWord(r)
 	case w.kindOf(r).isPressure():
 		return w.addPressure(r)
 	case w.kindOf(r).vital, !r.inBlock(): // a vital sign's profile has no place for SampledData
@@ -136,6 +138,22 @@ func identify(r Row) identifier {
 func (w *fhirWriter) writeSample(r Row) error {
 	o := w.observe(r, w.kindOf(r))
 	o.result = resultOf(r)
+	return w.emit(o)
+}
+
+// writeWord gives a boolean or a text no code but the user's, since the profile of a vital sign allows only a quantity.
+func (w *fhirWriter) writeWord(r Row) error {
+	var k kind
+	_, signal := r.Stream.CutLast()
+	if chosen := w.LOINC[string(signal.Value)]; chosen != "" && !w.kindOf(r).vital {
+		k = w.kindOf(r)
+	}
+	o := w.observe(r, k)
+	if r.Sample().IsBoolean() {
+		o.Boolean = new(*r.Value != 0)
+	} else {
+		o.String = r.Word
+	}
 	return w.emit(o)
 }
 

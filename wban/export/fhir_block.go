@@ -52,7 +52,7 @@ func sampledDataOf(rows []Row) (sampled *sampledData, ok bool) {
 		if off := float64(r.Time.Sub(rows[0].Time)) - float64(i)*period; math.Abs(off) >= period/10 {
 			return nil, false
 		}
-		sample := r.sample()
+		sample := r.Sample()
 		if sample.InRange() {
 			data = append(data, sample.Text())
 			continue

@@ -19,6 +19,7 @@ type observation struct {
 	result
 	Sampled   *sampledData `json:"valueSampledData,omitempty"`
 	String    string       `json:"valueString,omitempty"`
+	Boolean   *bool        `json:"valueBoolean,omitempty"`
 	Note      []annotation `json:"note,omitempty"`
 	Device    reference    `json:"device"`
 	Component []component  `json:"component,omitempty"`

@@ -16,7 +16,7 @@ const (
 // resultOf gives a value that is out of range as its limit with a comparator, or as
 // absent if there is no limit to give. Either way it is interpreted as off the scale.
 func resultOf(r Row) result {
-	sample := r.sample()
+	sample := r.Sample()
 	if sample.InRange() {
 		return result{Quantity: quantityOf(sample.Value, r.Unit)}
 	}

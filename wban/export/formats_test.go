@@ -119,7 +119,7 @@ func TestParquetHasAFieldForEachFact(t *testing.T) {
 		{Time: at(20), Stream: "/a/hr", Epoch: 2, Value: new(0.0), Unit: new("bpm")},
 		{Time: at(21), Stream: "/a/hr", Epoch: math.MaxUint64, Unit: new("bpm"), OutOfRange: new("low"), Limit: new(40.0)},
 	})
-	testkit.Equal(t, strings.Join(columns, ","), "time,stream,value,unit,epoch,seq,event,detail,out_of_range,limit,gap_start,gap_end,gap_cause")
+	testkit.Equal(t, strings.Join(columns, ","), "time,stream,value,unit,epoch,seq,event,detail,out_of_range,limit,gap_start,gap_end,gap_cause,text")
 }
 
 func TestParquetIsWrittenAsItGoes(t *testing.T) {

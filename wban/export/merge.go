@@ -63,11 +63,17 @@ type traits struct {
 	// paced is set if the sensor withholds samples, and has announced when its next reading is due.
 	paced bool
 	limit *float64
+	word  string
 	// previous is the last reading of the epoch before, if an epoch's first reading names that.
 	previous *reading.Position
 }
 
 func (s *sample) position() reading.Position { return reading.Position{Epoch: s.epoch, Seq: s.seq} }
+
+// hasValueOf compares texts by their words, since the value of each is NaN.
+func (s *sample) hasValueOf(other *sample) bool {
+	return s.word == other.word && (s.word != "" || s.value == other.value)
+}
 
 func (s *sample) beat() outline.Beat {
 	return outline.Beat{Time: s.time, Period: s.period, Samples: s.count, Paced: s.paced}
@@ -137,7 +143,7 @@ func (r *run) addSamples(row *block.Row, item history.Item, imported bool) {
 		}
 	}
 	for i, value := range samples {
-		common.limit = value.Limit
+		common.limit, common.word = value.Limit, value.Word
 		if s.traits == nil || *s.traits != common {
 			s.traits = new(common)
 		}
@@ -243,7 +249,7 @@ func (m *merger) writeSample(s *stream, next *sample) error {
 	m.noteWritten(next.time)
 	return m.out.Write(Row{
 		Time: time.UnixMicro(next.time).UTC(), Stream: s.name, Position: next.position(), Index: int(next.index), Samples: int(next.count),
-		Value: &next.value, Limit: next.limit, Unit: next.unit, Imported: next.imported, Detail: next.caveat,
+		Value: &next.value, Limit: next.limit, Word: next.word, Unit: next.unit, Imported: next.imported, Detail: next.caveat,
 	})
 }
 

@@ -153,6 +153,7 @@ func NewParquet(w io.Writer) Writer {
 		{"gap_start", parquet.Optional(timeNode())},
 		{"gap_end", parquet.Optional(timeNode())},
 		{"gap_cause", textNode()},
+		{"text", textNode()},
 	})}
 }
 
@@ -172,7 +173,7 @@ func (w *parquetWriter) Write(r Row) error {
 		value = *r.Value
 	}
 	if math.IsInf(value, 0) {
-		side = r.sample().OutOfRange().Side
+		side = r.Sample().OutOfRange().Side
 	}
 	if r.Limit != nil {
 		limit = *r.Limit
@@ -195,6 +196,7 @@ func (w *parquetWriter) Write(r Row) error {
 	w.putIf(r.Gap != nil, timeValue(gap.From))
 	w.putIf(r.Gap != nil, timeValue(gap.To))
 	w.putText(string(gap.Cause))
+	w.putText(r.Word)
 	return w.endRow()
 }
 

@@ -26,7 +26,7 @@ func (s *stream) isRepeat(next *sample) bool {
 // repeatsDated leaves equal samples alone if they are in the same reading or the next, since those are the source's own.
 func (s *stream) repeatsDated(next *sample) bool {
 	last := &s.last
-	if last.traits == nil || next.time != last.time || next.value != last.value || next.unit != last.unit {
+	if last.traits == nil || next.time != last.time || !next.hasValueOf(last) || next.unit != last.unit {
 		return false
 	}
 	return next.position() != last.position() && next.position() != last.position().Next()
@@ -36,7 +36,7 @@ func (s *stream) repeatsDated(next *sample) bool {
 // the one that was published later must also be where a shim puts a repeat.
 func (s *stream) repeatsUndated(next *sample) bool {
 	first, second := &s.lastStart, next
-	if first.traits == nil || next.time-first.time > ageError.Microseconds() || next.value != first.value || next.count != first.count {
+	if first.traits == nil || next.time-first.time > ageError.Microseconds() || !next.hasValueOf(first) || next.count != first.count {
 		return false
 	}
 	if first.position().Compare(second.position()) > 0 {

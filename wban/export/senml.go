@@ -27,6 +27,7 @@ type senmlRecord struct {
 	Time    float64  `json:"t"`
 	Value   *float64 `json:"v,omitempty"`
 	Text    string   `json:"vs,omitempty"`
+	Boolean *bool    `json:"vb,omitempty"`
 	// SourceUnit is the unit as its source spells it, if Unit is not that. soma sense reads it back.
 	SourceUnit string `json:"unit,omitempty"`
 	// Note says if a sample's time is only an estimate.
@@ -42,9 +43,14 @@ func recordOf(r Row) senmlRecord {
 		record.Text = r.Event + ": " + r.Detail
 		return record
 	}
-	record.Value, record.Note = r.sample().Number(), r.Detail
-	if record.Value == nil {
-		record.Text = r.sample().Text()
+	record.Note = r.Detail
+	switch sample := r.Sample(); {
+	case sample.IsPlain():
+		record.Value = sample.Number()
+	case sample.IsBoolean():
+		record.Boolean = new(sample.Value != 0)
+	default:
+		record.Text = sample.Text()
 	}
 	return record
 }

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -24,7 +25,7 @@ type Summary struct {
 }
 
 // Point describes the samples of the interval that starts at Time. A figure is not finite
-// if it would depend on a value beyond its meter's range, or if the samples differ in their unit.
+// if it would depend on a value beyond its meter's range or a text, or if the samples differ in their unit.
 type Point struct {
 	Time  time.Time      `json:"time"`
 	Min   reading.Number `json:"min"`
@@ -32,6 +33,8 @@ type Point struct {
 	Mean  reading.Number `json:"mean"`
 	Unit  string         `json:"unit"`
 	Count int            `json:"count"`
+	// Text is the interval's last text, if it has any.
+	Text string `json:"text,omitempty"`
 }
 
 // SummaryGap is a Gap in a Summary.
@@ -53,7 +56,7 @@ type Summariser struct {
 type summedInterval struct {
 	number int64
 	tally
-	unit       string
+	unit, text string
 	mixedUnits bool
 }
 
@@ -94,7 +97,11 @@ func (s *Summariser) addSample(r Row) {
 	for (at-s.origin)/s.width >= s.limit {
 		s.widen()
 	}
-	s.add(summedInterval{number: (at - s.origin) / s.width, tally: tallyOf(*r.Value), unit: r.Unit})
+	next := summedInterval{number: (at - s.origin) / s.width, tally: tallyOf(*r.Value), unit: r.Unit}
+	if r.Sample().IsText() {
+		next.text = r.Word
+	}
+	s.add(next)
 }
 
 // widen joins the intervals in pairs.
@@ -115,6 +122,7 @@ func (s *Summariser) add(next summedInterval) {
 	}
 	last := &s.intervals[len(s.intervals)-1]
 	last.add(next.tally)
+	last.text = cmp.Or(next.text, last.text)
 	last.mixedUnits = last.mixedUnits || next.mixedUnits || last.unit != next.unit
 }
 
@@ -128,7 +136,7 @@ func (s *Summariser) Summary() Summary {
 	summary.Points = make([]Point, 0, len(s.intervals))
 	none := reading.Number(math.NaN())
 	for _, in := range s.intervals {
-		p := Point{Time: time.UnixMicro(s.origin + in.number*s.width).UTC(), Min: none, Max: none, Mean: none, Count: in.count}
+		p := Point{Time: time.UnixMicro(s.origin + in.number*s.width).UTC(), Min: none, Max: none, Mean: none, Count: in.count, Text: in.text}
 		if !in.mixedUnits {
 			p.Min = reading.Number(in.least)
 			p.Max = reading.Number(in.most)

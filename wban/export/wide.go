@@ -41,6 +41,7 @@ type wideWriter struct {
 	// spool has an entry for each value, whose text is the column's number, and then one that ends the row.
 	spool     *spool
 	emptyRows int64
+	texts     latestTexts
 
 	// These describe the row that is being gathered.
 	start      time.Time
@@ -65,7 +66,7 @@ type column struct {
 }
 
 func newWide(t table, options WideOptions) *wideWriter {
-	return &wideWriter{WideOptions: options, table: t, byName: map[trackName]*column{}}
+	return &wideWriter{WideOptions: options, table: t, byName: map[trackName]*column{}, texts: latestTexts{}}
 }
 
 func (w *wideWriter) Write(r Row) error {
@@ -81,6 +82,12 @@ func (w *wideWriter) add(r Row) error {
 	}
 	if r.Event != "" {
 		w.addEvent(eventText(r))
+		return nil
+	}
+	if w.texts.changes(r) {
+		w.addEvent(textEvent(r))
+	}
+	if r.Sample().IsText() {
 		return nil
 	}
 	c, err := w.columnOf(r)
@@ -142,11 +149,11 @@ func (w *wideWriter) addSample(c *column, r Row) {
 		w.addEvent(fmt.Sprintf("%s: %s", c.stream, r.Detail))
 	}
 	c.caveat = r.Detail
-	if r.sample().InRange() {
+	if r.Sample().InRange() {
 		return
 	}
 	c.outOfRange++
-	if text := r.sample().Text(); w.eventBytes < maxEventBytes && !slices.Contains(c.beyond, text) {
+	if text := r.Sample().Text(); w.eventBytes < maxEventBytes && !slices.Contains(c.beyond, text) {
 		c.beyond = append(c.beyond, text)
 		w.addEvent(fmt.Sprintf("%s out of range: %s", c.stream, text))
 	}

@@ -89,7 +89,7 @@ func (c *comparison) takeRow(ctx context.Context, row export.Row) error {
 // readThrough gives the tracks the recording's samples up to and at a time.
 func (c *comparison) readThrough(ctx context.Context, limit int64) error {
 	for !c.ended && c.nextAt <= limit {
-		if err := c.tracks[c.next.Signal].addRead(c.nextAt, reading.Sample{Value: c.next.Value, Limit: c.next.Limit}); err != nil {
+		if err := c.tracks[c.next.Signal].addRead(c.nextAt, c.next.Reading()); err != nil {
 			return err
 		}
 		if err := c.advance(ctx); err != nil {

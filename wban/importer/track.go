@@ -55,7 +55,7 @@ func (t *track) addHeld(at int64, row export.Row) error {
 	if len(t.held) == maxAtOneTime {
 		return fmt.Errorf("the node has more than %d samples of %s at %s", maxAtOneTime, t.stream, timeText(row.Time))
 	}
-	t.held = append(t.held, reading.Sample{Value: *row.Value, Limit: row.Limit})
+	t.held = append(t.held, row.Sample())
 	t.lastHeld = row
 	return nil
 }
@@ -105,7 +105,7 @@ func (t *track) follow(fresh []reading.Sample) error {
 		return nil
 	}
 	t.names.startRun(max(epochOf(t.at), last.Epoch+1))
-	if !isSame(fresh[0], reading.Sample{Value: *last.Value, Limit: last.Limit}) {
+	if !isSame(fresh[0], last.Sample()) {
 		return nil
 	}
 	// An export takes a run that starts with the sample before it for a repeat, and leaves
@@ -135,7 +135,10 @@ func subtract(a, b []reading.Sample) (onlyA, onlyB []reading.Sample) {
 }
 
 func isSame(a, b reading.Sample) bool {
-	return a.Value == b.Value && (a.InRange() || a.Text() == b.Text())
+	if a.InRange() && b.InRange() {
+		return a.Value == b.Value
+	}
+	return a.Text() == b.Text()
 }
 
 func (t *track) finish() error {

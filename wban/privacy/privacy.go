@@ -21,6 +21,8 @@ const (
 	sampleForm byte = iota + 1
 	wholeForm
 	alarmForm
+	// textForm is wholeForm for a reading that has texts, whose lengths it hides too.
+	textForm
 )
 
 // headerSize is the bytes of a reading's form, its key's ID and its salt.
@@ -53,7 +55,11 @@ func Encrypt(key *access.Key, salt access.Salt, d *ndn.Data) {
 	keyAndSalt := append(binary.BigEndian.AppendUint64(nil, key.ID), salt[:]...)
 	s, fits := splitSample(d.Content)
 	if !fits {
-		d.Content = slices.Concat([]byte{wholeForm}, keyAndSalt, key.Mask(d.Name, salt, d.Content))
+		form, content := wholeForm, d.Content
+		if padded, hasText := padTexts(content); hasText {
+			form, content = textForm, padded
+		}
+		d.Content = slices.Concat([]byte{form}, keyAndSalt, key.Mask(d.Name, salt, content))
 		return
 	}
 	s.keyAndSalt = keyAndSalt
@@ -89,8 +95,11 @@ func decryptContent(keys *access.Keyring, d *ndn.Data) (content []byte, ok bool)
 		return nil, false
 	}
 	salt := access.Salt(d.Content[1+access.IDSize : headerSize])
-	if d.Content[0] == wholeForm {
+	switch d.Content[0] {
+	case wholeForm:
 		return key.Mask(d.Name, salt, d.Content[headerSize:]), true
+	case textForm:
+		return unpad(key.Mask(d.Name, salt, d.Content[headerSize:]))
 	}
 	s, ok := ParseSample(d.Content)
 	if !ok {

@@ -19,9 +19,9 @@ const CodeSize = 4
 const (
 	placeBits = 3
 	// beyondRange in those bits marks a value that is beyond its meter's range. The number is then the end of the
-	// range in hundredths, above two flags.
-	beyondRange        = 1<<placeBits - 1
-	flagHigh, hasLimit = 1, 2
+	// range in hundredths, above two flags. With no limit, the bit above the flags marks a boolean, and flagHigh is true.
+	beyondRange                   = 1<<placeBits - 1
+	flagHigh, hasLimit, isBoolean = 1, 2, 4
 )
 
 // Sample is the encrypted content of a reading that has one sample.
@@ -77,10 +77,13 @@ func (s *Sample) join() []byte {
 	return content
 }
 
-// codeOf returns any code for a value that has too many digits. The caller finds that out by decoding it.
+// codeOf returns any code for a text, or a value that has too many digits. The caller finds that out by decoding it.
 func codeOf(s reading.Sample) int32 {
-	if !s.InRange() {
+	if !s.IsPlain() {
 		var number int32
+		if s.IsBoolean() {
+			number = isBoolean
+		}
 		if s.Limit != nil {
 			number = int32(math.Round(*s.Limit*100))<<2 | hasLimit
 		}
@@ -102,6 +105,9 @@ func sampleOf(code int32) reading.Sample {
 	number, places := code>>placeBits, code&beyondRange
 	if places != beyondRange {
 		return reading.Sample{Value: float64(number) / math.Pow10(int(places))}
+	}
+	if number&^flagHigh == isBoolean {
+		return reading.Boolean(number&flagHigh != 0)
 	}
 	s := reading.Sample{Value: math.Inf(-1)}
 	if number&flagHigh != 0 {

@@ -113,7 +113,9 @@ func (s Style) ofSource(d time.Duration) time.Duration {
 func (b *Block) take(style Style, born mono.Time, captured time.Time) Draft {
 	d := Draft{Born: born, Reading: reading.Reading{Signal: b.Name, Unit: b.Unit, Time: captured}}
 	for _, sample := range b.Samples {
-		d.Reading.Samples = append(d.Reading.Samples, reading.Sample{Offset: style.Real(sample.At - b.Last), Value: sample.Value, Limit: sample.Limit})
+		value := sample.Reading()
+		value.Offset = style.Real(sample.At - b.Last)
+		d.Reading.Samples = append(d.Reading.Samples, value)
 	}
 	b.Samples = b.Samples[:0]
 	b.missing = 0

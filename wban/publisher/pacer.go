@@ -74,7 +74,7 @@ func (p *Pacer) Take(now mono.Time, b *Block, born mono.Time, captured time.Time
 	case IsWaveform(p.period) || p.period == 0 || samples > 1 || p.terms == lease.Terms{}:
 		publish = true
 		p.achieved.Within += samples
-	case !d.Reading.Samples[0].InRange():
+	case !d.Reading.Samples[0].IsPlain():
 		publish = true
 		p.interrupt(b.Last, &d)
 	case p.scheduler != nil:
@@ -92,11 +92,11 @@ func (p *Pacer) Take(now mono.Time, b *Block, born mono.Time, captured time.Time
 	return d, publish
 }
 
-// interrupt breaks the schedule for a sample that is out of range, which is never withheld and
+// interrupt breaks the schedule for a sample that is out of range, a boolean or a text, which is never withheld and
 // announces nothing. The next sample is due as well, so that a recovery shows at once.
 func (p *Pacer) interrupt(at time.Duration, d *Draft) {
 	if p.scheduler != nil {
-		p.scheduler.Observe(at, d.Reading.Samples[0].Value, p.period)
+		p.scheduler.Observe(at, math.Inf(1), p.period) // To it, any infinite value is one that it cannot forecast.
 	}
 	p.due = at
 	p.achieved.Within++

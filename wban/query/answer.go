@@ -28,7 +28,7 @@ type Answer struct {
 	Name  ndn.Name `json:"name"`
 	Epoch *uint64  `json:"epoch"`
 	Seq   *uint64  `json:"seq"`
-	// Value is the last sample of a block. It is nil if that is beyond its meter's range.
+	// Value is the last sample of a block. It is 1 or 0 for a boolean, and nil for a text or a value beyond its meter's range.
 	Value *float64   `json:"value"`
 	Unit  string     `json:"unit"`
 	Time  *time.Time `json:"time"`
@@ -46,7 +46,9 @@ type Answer struct {
 	Samples           reading.Numbers             `json:"samples,omitempty"`
 	SamplesOutOfRange map[int]*reading.OutOfRange `json:"samples_out_of_range,omitempty"`
 	Offsets           []float64                   `json:"offsets_s,omitempty"`
-	// Text is a value that is out of range, such as "Low" or "<40", or else content that
+	// SamplesText has a block's texts under their indexes. Those samples are NaN, or null in JSON.
+	SamplesText map[int]string `json:"samples_text,omitempty"`
+	// Text is a value that is no plain number, such as "Low", "<40", "true" or "walk", or else content that
 	// is short, printable and no number.
 	Text string `json:"text,omitempty"`
 	// Encrypted is set if the node cannot decrypt the reading, which then has no value.
@@ -75,7 +77,7 @@ func Describe(now mono.Time, d *ndn.Data, origin ndn.Origin) Answer {
 	}
 	last := r.Samples[len(r.Samples)-1]
 	a.Value, a.Unit = last.Number(), r.Unit
-	if !last.InRange() {
+	if !last.IsPlain() {
 		a.Text, a.OutOfRange = last.Text(), last.OutOfRange()
 	}
 	if a.AgeExact {
@@ -94,14 +96,22 @@ func (a *Answer) setBlock(samples []reading.Sample) {
 	for i, s := range samples {
 		a.Samples = append(a.Samples, s.Value)
 		a.Offsets = append(a.Offsets, units.Seconds(s.Offset))
-		if s.InRange() {
-			continue
+		switch {
+		case s.IsText():
+			a.SamplesText = with(a.SamplesText, i, s.Word)
+		case !s.InRange():
+			a.SamplesOutOfRange = with(a.SamplesOutOfRange, i, s.OutOfRange())
 		}
-		if a.SamplesOutOfRange == nil {
-			a.SamplesOutOfRange = map[int]*reading.OutOfRange{}
-		}
-		a.SamplesOutOfRange[i] = s.OutOfRange()
 	}
+}
+
+// with adds an entry to a map that may be nil.
+func with[V any](byIndex map[int]V, index int, value V) map[int]V {
+	if byIndex == nil {
+		byIndex = map[int]V{}
+	}
+	byIndex[index] = value
+	return byIndex
 }
 
 // setText takes content that is not a soma reading as a plain number, or else as text.
@@ -126,6 +136,8 @@ func (a Answer) Stream() ndn.Name {
 // Quantity writes the value and its unit for people.
 func (a Answer) Quantity() string {
 	switch {
+	case a.Value != nil && a.Text != "":
+		return a.Text
 	case a.Value != nil:
 		return strings.TrimSpace(strconv.FormatFloat(*a.Value, 'f', -1, 64) + " " + units.Printable(a.Unit))
 	case a.OutOfRange != nil:

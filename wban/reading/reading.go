@@ -84,10 +84,11 @@ type record struct {
 	Name      string   `cbor:"0,keyasint,omitempty"`
 	Unit      string   `cbor:"1,keyasint,omitempty"`
 	Value     *float64 `cbor:"2,keyasint,omitempty"`
-	// Text stands in for a value that is out of range, so that no reader takes that for a number.
-	Text   string  `cbor:"3,keyasint,omitempty"`
-	Time   float64 `cbor:"6,keyasint,omitempty"`
-	Update float64 `cbor:"7,keyasint,omitempty"`
+	// Text also stands in for a value that is out of range, so that no reader takes that for a number.
+	Text    string  `cbor:"3,keyasint,omitempty"`
+	Boolean *bool   `cbor:"4,keyasint,omitempty"`
+	Time    float64 `cbor:"6,keyasint,omitempty"`
+	Update  float64 `cbor:"7,keyasint,omitempty"`
 
 	// These labels are soma's. Other readers skip them, as section 4.4 allows.
 	Drift     float64 `cbor:"d,omitempty"`
@@ -114,8 +115,13 @@ func (r *Reading) Encode() ([]byte, error) {
 	}
 	pack := make([]record, len(r.Samples))
 	for i, s := range r.Samples {
-		pack[i] = record{Value: s.Number(), Time: s.Offset.Round(time.Microsecond).Seconds()}
-		if !s.InRange() {
+		pack[i] = record{Time: s.Offset.Round(time.Microsecond).Seconds()}
+		switch {
+		case s.IsPlain():
+			pack[i].Value = s.Number()
+		case s.IsBoolean():
+			pack[i].Boolean = new(s.Value != 0)
+		default:
 			pack[i].Text = s.Text()
 		}
 		// Single precision holds an offset within a block to the microsecond, in half the bytes.
@@ -188,12 +194,15 @@ func (rec *record) outlook() (next time.Duration, f *Forecast) {
 	return time.Duration(math.Round(decimal(rec.Update)*1e6)) * time.Microsecond, f
 }
 
-// sample reports false for a record that has neither a number nor a value that is out of range.
+// sample reports false for a record that has no value, or a text that no sample can be.
 func (rec *record) sample(baseValue float64) (s Sample, ok bool) {
-	if rec.Value == nil {
-		return parseOutOfRange(rec.Text)
+	switch {
+	case rec.Value != nil:
+		return Sample{Value: baseValue + *rec.Value}, true
+	case rec.Boolean != nil:
+		return Boolean(*rec.Boolean), true
 	}
-	return Sample{Value: baseValue + *rec.Value}, true
+	return parseText(rec.Text)
 }
 
 // Decode reads any SenML pack. If it holds several signals, the first is the reading.
@@ -218,14 +227,14 @@ func Decode(content []byte) (Reading, error) {
 		}
 		r.Signal, r.Unit = base.BaseName+rec.Name, cmp.Or(rec.Unit, base.BaseUnit)
 		r.Next, r.Forecast = rec.outlook()
-		if !sample.InRange() {
+		if !sample.IsPlain() {
 			r.Forecast = nil // There is no number to estimate from.
 		}
 		r.Samples = append(r.Samples, sample)
 		times = append(times, at)
 	}
 	if len(times) == 0 {
-		return Reading{}, errors.New("the SenML pack has no numeric value")
+		return Reading{}, errors.New("the SenML pack has no value")
 	}
 	last := times[len(times)-1]
 	if last >= MinAbsoluteTime {

@@ -11,7 +11,6 @@ import (
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/publisher"
-	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
 )
 
@@ -150,6 +149,9 @@ func (s *shim) take(ctx context.Context, d delivery) error {
 				return err
 			}
 		}
+		if st.block.Unit == "" && !st.last.Reading().InRange() { // A signal that began with words shows its unit with its first number.
+			st.block.Unit = s.source.Signals()[d.Signal].Unit
+		}
 		st.last = d.Sample
 	}
 	if d.FromMemory {
@@ -237,7 +239,7 @@ func (s *shim) observe(st *stream, now time.Duration, sample source.Sample) {
 	s.tempo.observed = max(s.tempo.observed, now)
 	for _, name := range st.knownAs {
 		s.monitor.SetUnit(name, st.block.Unit)
-		s.monitor.ObserveSample(s.tempo.now(), sample.At-sample.Earlier, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
+		s.monitor.ObserveSample(s.tempo.now(), sample.At-sample.Earlier, sample.At, name, sample.Reading())
 	}
 }
 

@@ -21,6 +21,8 @@ func valuesOf(t *testing.T, s Source, err error) string {
 		switch {
 		case sample.Missing:
 			text = "?"
+		case sample.Word != "":
+			text = sample.Word
 		case sample.Limit != nil:
 			text = map[bool]string{true: "<", false: ">"}[sample.Value < 0] + fmt.Sprint(*sample.Limit)
 		case math.IsInf(sample.Value, 0):
@@ -52,7 +54,7 @@ func TestValuesBeyondAMetersRangeAreKept(t *testing.T) {
 		"time [s],low,high\n0,1,2\n1,Low,High\n":                                            "low=1 high=2 low=Low high=High",
 		"time [s],g,effort\n0,1,low\n1,2,medium\n2,3,high\n":                                "g=1 g=2 g=3",
 		"time [s],g,effort\n0,1,low\n1,2,high\n":                                            "g=1 g=2",
-		"time:0,g:82 mg/dL\ntime:1,g:Low\ntime:2,g: < 40,mode:low\n":                        "g=82 g=Low g=<40",
+		"time:0,g:82 mg/dL\ntime:1,g:Low\ntime:2,g: < 40,mode:low\n":                        "g=82 g=Low g=<40 mode=low",
 		"time:0,g:<40\ntime:1,g:82 mg/dL\n":                                                 "g=<40 g=82",
 		`{"t":0,"g":"<2,2"}` + "\n" + `{"t":1,"g":"HI"}` + "\n" + `{"t":2,"g":"\u003e400"}`: "g=<2.2 g=High g=>400",
 	} {

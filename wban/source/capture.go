@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source/lines"
 	"github.com/soma-ndn/soma/wban/source/wallclock"
 )
@@ -30,8 +32,11 @@ type capture struct {
 
 	text    *textfile.Lines
 	pending []pipedSample
-	rows    int      // lines with a labelled reading
-	bare    int      // lines with only columns of numbers
+	rows    int    // lines with a labelled reading
+	bare    int    // lines with only columns of numbers
+	header  string // the latest line that may name the values of tuples
+	// doubted counts the lines of each label that have looked like remarks.
+	doubted map[string]int
 	origin  *float64 // the first stamp
 	last    time.Duration
 	began   wallclock.Start // by the first stamp, if that has a date
@@ -46,6 +51,7 @@ type capture struct {
 func newCapture(place string, r io.ReadCloser, options Options) (c *capture, err error) {
 	c = &capture{Closer: r, place: place, options: options, start: time.Now(), text: textfile.NewLines(r), skips: newSkips(options.Log)}
 	c.clock.Zone = options.zone
+	c.doubted = map[string]int{}
 	c.roster, err = newRoster(options)
 	return c, err
 }
@@ -87,14 +93,22 @@ func (c *capture) take(text string) error {
 		return errLongLine
 	}
 	line := lines.Parse(text, c.options.Missing)
+	c.skips.add(lines.SkipLongTexts, line.LongTexts, "line", c.text.Number())
+	switch {
+	case line.Framed:
+		line = line.Named(c.header)
+	case line.Format == "" && c.rows == 0 && lines.IsHeader(text):
+		c.header = text
+	}
 	values, assumed := line.TakeTime(c.options.TimeUnit)
-	if line.Format == lines.Bare && len(line.Values) > 1 {
+	isRow := line.Format == lines.Bare && !line.Framed
+	if isRow && len(line.Values) > 1 {
 		c.bare++
 		if c.bare >= tableRows && c.bare > c.rows && (!c.lenient || c.rows < tableRows) {
 			return errors.New("this is a table's row, but the first line was read as a board's; leave that line out")
 		}
 	}
-	if line.Format == lines.Bare || len(values) == 0 {
+	if isRow || len(values) == 0 || c.isRemark(line, values[0]) {
 		c.skips.add("lines with no labelled reading", 1, "line", c.text.Number())
 		return nil
 	}
@@ -110,6 +124,29 @@ func (c *capture) take(text string) error {
 	return nil
 }
 
+// isRemark reports whether a line such as "WiFi: connected" is to be skipped. It is a reading if its label has come
+// before or the user has named it. In a file it must have a time too.
+func (c *capture) isRemark(line lines.Line, first lines.Value) bool {
+	hasTime := first.Stamp.Kind != lines.Unstamped || c.options.Period > 0 || c.live
+	onlyTexts := !slices.ContainsFunc(line.Values, func(v lines.Value) bool { return !v.Sample().IsText() })
+	switch {
+	case onlyTexts && !hasTime:
+		return true
+	case !line.Doubtful || c.roster.isNamed(nameOf(first.Quantity)):
+		return false
+	case len(c.doubted) < maxRoster || c.doubted[first.Label] > 0:
+		c.doubted[first.Label]++
+	}
+	return c.doubted[first.Label] < 2 && indexByLabel(c.roster.all, first.Label) < 0
+}
+
+// repeatedRemarks returns what a second reading of a file starts with, so that it keeps the first line of each label that came again.
+func (c *capture) repeatedRemarks() map[string]int {
+	repeated := maps.Clone(c.doubted)
+	maps.DeleteFunc(repeated, func(label string, _ int) bool { return indexByLabel(c.roster.all, label) < 0 })
+	return repeated
+}
+
 func (c *capture) takeValue(v lines.Value) error {
 	stamp, err := c.follow(v.Stamp)
 	if err != nil {
@@ -119,18 +156,19 @@ func (c *capture) takeValue(v lines.Value) error {
 	if err != nil {
 		return err
 	}
-	if v.IsWord() && !c.roster.isMeasured(signalOf(v)) {
-		c.skips.add(skipCategory, 1)
-		return nil
+	value, isValue := c.roster.judgeWord(signalOf(v), reading.Sample{Value: v.Number, Limit: v.Limit, Word: v.Word})
+	if !isValue {
+		c.skips.add(skipNoNumber, 1, "line", c.text.Number())
+		value = reading.Sample{}
 	}
-	missing := v.Missing || c.roster.isMissing(v.Number)
-	switch i, err := c.roster.findValue(signalOf(v), v.Number, !missing); {
+	missing := v.Missing || !isValue || v.Word == "" && c.roster.isMissing(v.Number)
+	switch i, err := c.roster.findValue(signalOf(v), value, !missing); {
 	case !timed && !c.lenient:
 		c.skips.add("values with no time", 1)
 	case err != nil:
 		c.skips.add(err.Error(), 1)
 	case i >= 0:
-		sample := pipedSample{Sample: Sample{Signal: i, At: c.last, Value: v.Number, Limit: v.Limit, Missing: missing}, untimed: !timed}
+		sample := pipedSample{Sample: Sample{Signal: i, At: c.last, Value: value.Value, Limit: value.Limit, Word: value.Word, Missing: missing}, untimed: !timed}
 		sample.date.Time, sample.dated = v.Stamp.Date(time.Local)
 		sample.date.guessedZone = v.Stamp.Zoneless
 		c.pending = append(c.pending, sample)

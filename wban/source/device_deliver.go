@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/soma-ndn/soma/wban/source/beyond"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // maxReorder is how much older than its signal's newest value one may be, and still count as the newest.
@@ -20,6 +20,7 @@ type arrival struct {
 	at      time.Duration // the latest at which it can have been taken
 	value   float64
 	limit   *float64 // as in Sample
+	word    string   // as in lines.Value
 	invalid string   // if not empty, a plural noun for such values
 
 	// dated means that the device says when it was taken. A zero time says that it does not know.
@@ -46,14 +47,14 @@ func (d *device) deliver(a arrival) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.silence = ""
-	if a.invalid == "" && d.roster.isMissing(a.value) {
+	if a.invalid == "" && a.word == "" && d.roster.isMissing(a.value) {
 		a.invalid = "values listed by --missing"
 	}
-	if beyond.IsWord(a.value, a.limit) && !d.roster.isMeasured(a.Signal) {
-		d.skips.add(skipCategory, 1)
-		return
+	value, isValue := d.roster.judgeWord(a.Signal, reading.Sample{Value: a.value, Limit: a.limit, Word: a.word})
+	if !isValue {
+		a.invalid = skipNoNumber
 	}
-	i, err := d.roster.findValue(a.Signal, a.value, a.invalid == "")
+	i, err := d.roster.findValue(a.Signal, value, a.invalid == "")
 	if err != nil {
 		d.skips.add(err.Error(), 1)
 	}
@@ -65,7 +66,7 @@ func (d *device) deliver(a arrival) {
 	}
 	sample := Sample{Signal: i, Missing: a.invalid != ""}
 	if !sample.Missing {
-		sample.Value, sample.Limit = a.value, a.limit
+		sample.Value, sample.Limit, sample.Word = value.Value, value.Limit, value.Word
 	}
 	d.date(&sample, a)
 	select {

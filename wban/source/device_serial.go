@@ -33,7 +33,7 @@ func newSerial(d *device) *serialDriver {
 	d.dates.drift = lines.Drift
 	return &serialDriver{device: d, buffer: make([]byte, burstBytes), board: lines.NewBoard(lines.Options{
 		Missing: d.options.Missing, TimeUnit: d.options.TimeUnit, Skipped: d.skip,
-		Wanted: func(v lines.Value) bool { return d.roster.renames[nameOf(v.Quantity)] != "" },
+		Wanted: func(v lines.Value) bool { return d.roster.isNamed(nameOf(v.Quantity)) },
 	})}
 }
 
@@ -95,7 +95,7 @@ func (s *serialDriver) listen(ctx context.Context) error {
 }
 
 func arrivalOf(v lines.Value) arrival {
-	a := arrival{Signal: signalOf(v), at: v.At, inexact: v.Inexact, value: v.Number, limit: v.Limit, guessedZone: v.Stamp.Zoneless}
+	a := arrival{Signal: signalOf(v), at: v.At, inexact: v.Inexact, value: v.Number, limit: v.Limit, word: v.Word, guessedZone: v.Stamp.Zoneless}
 	a.taken, a.dated = v.Stamp.Date(time.Local)
 	if v.Missing {
 		a.invalid = "values that are empty, NaN, infinite or marked invalid"

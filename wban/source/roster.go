@@ -4,17 +4,18 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // maxRoster bounds the labels that are remembered, picked or not.
 const maxRoster = 4096
 
-const skipCategory = "words such as Low, under a label that has had no number"
+const skipNoNumber = "words in place of a number"
 
 var errTooMany = fmt.Errorf("values past the limit of %d signals", MaxSignals)
 
@@ -23,23 +24,25 @@ type roster struct {
 	signals []Signal
 	all     []Signal // picked or not, under their own names
 
-	picks   []string
-	renames map[string]string // from a signal's own name; empty if all are wanted
-	missing []float64
-	numeric []string
-	period  time.Duration
+	picks            []string
+	renames          map[string]string // from a signal's own name; empty if all are wanted
+	missing          []float64
+	watched, numeric []string
+	period           time.Duration
 
 	index map[[2]string]int // by label and unit; -1 if not wanted
 	taken map[string]bool   // the signals' own names
-	// wordsOnly has the labels that began with a value beyond the range and no unit. The first unit to come is theirs.
+	// numbered has the labels that have had a number or a unit.
+	numbered map[string]bool
+	// wordsOnly has the labels that began with a word and no unit. The first unit to come is theirs.
 	wordsOnly map[string]bool
 	possible  []string // the names that can appear; nil if any can
 }
 
 func newRoster(options Options) (roster, error) {
 	r := roster{
-		picks: options.Signals, numeric: options.Numeric, period: options.Period,
-		renames: map[string]string{}, index: map[[2]string]int{}, taken: map[string]bool{}, wordsOnly: map[string]bool{},
+		picks: options.Signals, watched: options.Watched, numeric: options.Numeric, period: options.Period,
+		renames: map[string]string{}, index: map[[2]string]int{}, taken: map[string]bool{}, numbered: map[string]bool{}, wordsOnly: map[string]bool{},
 	}
 	for _, word := range options.Missing {
 		if v, err := strconv.ParseFloat(strings.TrimSpace(word), 64); err == nil {
@@ -61,9 +64,26 @@ func newRoster(options Options) (roster, error) {
 
 func (r *roster) isMissing(value float64) bool { return slices.Contains(r.missing, value) }
 
-// isMeasured reports whether a word such as Low is a value of a signal, and does not name a category.
-func (r *roster) isMeasured(signal Signal) bool {
-	return signal.Unit != "" || r.renames[signal.Name] != "" || slices.Contains(r.numeric, signal.Name) || indexByLabel(r.all, signal.Label) >= 0
+// isNamed reports whether the user has picked a signal, or set a rule on it.
+func (r *roster) isNamed(name string) bool {
+	return r.renames[name] != "" || slices.Contains(r.watched, name)
+}
+
+// judgeWord says what a word means for a signal. For one of numbers, Low is beyond the meter's range, and a text is
+// no value. For any other they are both texts. The value's Word has the spelling of the likes of Low.
+func (r *roster) judgeWord(signal Signal, value reading.Sample) (_ reading.Sample, isValue bool) {
+	if value.Word == "" || value.IsBoolean() {
+		return value, true
+	}
+	name := cmp.Or(r.renames[signal.Name], signal.Name)
+	hasNumbers := signal.Unit != "" || r.numbered[signal.Label] || slices.Contains(r.numeric, name)
+	switch {
+	case value.IsText():
+		return value, !hasNumbers
+	case hasNumbers || r.renames[signal.Name] != "" || len(value.Word) == len("LO"): // Only meters write LO and HI.
+		return reading.Sample{Value: value.Value}, true
+	}
+	return reading.OfWord(value.Word)
 }
 
 func (r *roster) wants(name string) bool { return len(r.renames) == 0 || r.renames[name] != "" }
@@ -94,9 +114,12 @@ func (r *roster) mayGain(name string) bool {
 }
 
 // findValue is find for a sample. A meter that writes "82 mg/dL" may write "Low" with no unit,
-// so a value beyond the range belongs to the signal that has its label.
-func (r *roster) findValue(signal Signal, value float64, hasValue bool) (int, error) {
-	if !math.IsInf(value, 0) || signal.Unit != "" {
+// so a value that is no number belongs to the signal that has its label.
+func (r *roster) findValue(signal Signal, value reading.Sample, hasValue bool) (int, error) {
+	if (hasValue && value.Word == "" || signal.Unit != "") && len(r.numbered) < maxRoster {
+		r.numbered[signal.Label] = true
+	}
+	if value.InRange() || signal.Unit != "" {
 		return r.find(signal, hasValue)
 	}
 	if i := indexByLabel(r.all, signal.Label); i >= 0 {
@@ -104,7 +127,7 @@ func (r *roster) findValue(signal Signal, value float64, hasValue bool) (int, er
 		return r.find(signal, hasValue)
 	}
 	i, err := r.find(signal, hasValue)
-	if err == nil {
+	if err == nil && hasValue {
 		r.wordsOnly[signal.Label] = true
 	}
 	return i, err
@@ -120,6 +143,10 @@ func (r *roster) find(signal Signal, hasValue bool) (int, error) {
 	if i, known := r.index[[2]string{signal.Label, ""}]; known && r.wordsOnly[signal.Label] && hasValue {
 		r.index[key] = i
 		delete(r.wordsOnly, signal.Label)
+		if i >= 0 {
+			r.signals = slices.Clone(r.signals) // Callers may hold the old list.
+			r.signals[i].Unit = signal.Unit
+		}
 		return i, nil
 	}
 	if !hasValue && signal.Unit == "" {

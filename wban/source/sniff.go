@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,7 +20,7 @@ const sniffLines = 50
 // isCapture tells a board's lines from a table, whose title can look like one reading. A label that comes twice shows
 // a board, and a row of bare numbers shows a table. A pipe's next line may be minutes away, so less will do there:
 // JSON after a greeting, or a first line as terse as "hr:72", shows a board, and a second line of other text that has
-// a digit shows a table.
+// a digit shows a table. The line of a firmware's log, or a tuple, always shows a board.
 func isCapture(r io.Reader, piped bool) (captured bool) {
 	input := &io.LimitedReader{R: r, N: math.MaxInt64}
 	text := textfile.NewLines(input)
@@ -32,12 +33,17 @@ func isCapture(r io.Reader, piped bool) (captured bool) {
 			return captured
 		case lines.IsExported(raw):
 			return true
+		case lines.IsLogged(raw), line.Framed && strings.Contains(raw, ","):
+			return true
 		case line.Format == lines.Bare:
 			return false
 		case raw == "":
-		case line.Format == "":
+		case line.Format == "", line.Doubtful && !seen[line.Values[0].Label]:
 			others++
-			if piped && !captured && others > 1 && strings.ContainsAny(raw, "0123456789") {
+			if line.Doubtful {
+				seen[line.Values[0].Label] = true
+			}
+			if piped && !captured && others > 1 && strings.ContainsAny(raw, "0123456789") && !isBootText(raw) {
 				return false
 			}
 		case piped && others > 0 && (line.Format == lines.JSON || line.Format == lines.SenML):
@@ -53,6 +59,12 @@ func isCapture(r io.Reader, piped bool) (captured bool) {
 		}
 	}
 	return captured
+}
+
+// isBootText reports whether a line is one that a board prints before its program starts.
+func isBootText(line string) bool {
+	starts := []string{"ets ", "ESP-ROM:", "Build:", "rst:0x", "configsip:", "clk_drv:", "mode:", "SPIWP:", "load:0x", "ho ", "entry 0x", "Saved PC:", "*** Booting", "Adafruit CircuitPython"}
+	return slices.ContainsFunc(starts, func(start string) bool { return strings.HasPrefix(lines.Plain(line), start) })
 }
 
 // sniffed keeps what isCapture read from a pipe.
@@ -130,15 +142,11 @@ func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, 
 	if !captured {
 		return openFile(path, file, options)
 	}
-	survey, err := newCapture(path, file, options)
-	tracks := make([]track, MaxSignals)
-	for err == nil {
-		var sample Sample
-		if sample, err = survey.Next(); err == nil && !sample.Missing {
-			tracks[sample.Signal].addValue(sample.At, sample.Value)
-		}
+	survey, tracks, err := surveyCapture(path, file, options, map[string]int{})
+	if err == nil && len(survey.repeatedRemarks()) > 0 {
+		survey, tracks, err = surveyCapture(path, file, options, survey.repeatedRemarks())
 	}
-	if !errors.Is(err, io.EOF) {
+	if err != nil {
 		return nil, err
 	}
 	if _, _, err := choose(survey.roster.all, options.Signals); err != nil || len(survey.roster.all) == 0 {
@@ -154,4 +162,25 @@ func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, 
 	}
 	_, err = file.Seek(0, io.SeekStart)
 	return c, err
+}
+
+// surveyCapture reads a file of a board's lines from its start to its end.
+func surveyCapture(path string, file io.ReadSeekCloser, options Options, doubted map[string]int) (*capture, []track, error) {
+	survey, err := newCapture(path, file, options)
+	if err != nil {
+		return nil, nil, err
+	}
+	survey.doubted = doubted
+	tracks := make([]track, MaxSignals)
+	_, err = file.Seek(0, io.SeekStart)
+	for err == nil {
+		var sample Sample
+		if sample, err = survey.Next(); err == nil && !sample.Missing {
+			tracks[sample.Signal].addTime(sample.At)
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, nil, err
+	}
+	return survey, tracks, nil
 }

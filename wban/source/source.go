@@ -16,6 +16,8 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 // MaxSignals is the most that one source can have.
@@ -34,11 +36,10 @@ type Sample struct {
 	Signal int // an index into Signals
 	// At is the time since the source's start. It never decreases.
 	At time.Duration
-	// Value is -Inf for a value below its meter's range, and +Inf for one above it.
-	Value float64
-	// Limit is the end of the range that an infinite Value lies beyond, as in "<40". It is
-	// nil if the meter did not say, as in "Low".
+	// Value, Limit and Word are as in a reading.Sample.
+	Value   float64
 	Limit   *float64
+	Word    string
 	Missing bool
 
 	// The rest is set only for a sample that was read as it came, and not from a recording.
@@ -53,6 +54,11 @@ type Sample struct {
 	FromMemory bool
 	// Outdated is set if a newer sample of its signal has come before it.
 	Outdated bool
+}
+
+// Reading returns the sample's value as a reading has it.
+func (s Sample) Reading() reading.Sample {
+	return reading.Sample{Value: s.Value, Limit: s.Limit, Word: s.Word}
 }
 
 // Source yields samples in order of time.
@@ -81,9 +87,9 @@ type Options struct {
 	DateOrder string
 	// Decimal, if not empty, is the decimal mark in numbers such as 1,234 and 1.234: point or comma.
 	Decimal string
-	// Numeric names signals that are known to be measurements, such as those that alarm rules watch.
-	// For these signals the words "Low" and "High" are values beyond the range, even if no number has come yet.
-	Numeric []string
+	// Watched names the signals that alarm rules watch, and Numeric those of them that the rules need as numbers.
+	// For those the words "Low" and "High" are values beyond the range, and other words are missing values, even if no number has come yet.
+	Watched, Numeric []string
 	// Recording says that a pipe carries a recording, however its rows come.
 	Recording bool
 	// Check opens a source for Summarize, and not to be published. What is ambiguous is then

@@ -24,6 +24,11 @@ type Summary struct {
 	// Below and Above are how many of Count are beyond the meter's range. First to Mean leave those out.
 	Below int `json:"below"`
 	Above int `json:"above"`
+	// Texts is how many of Count are texts, which First to Mean leave out too. Those count a boolean as 1 or 0.
+	Texts int `json:"texts"`
+	// FirstText and LastText are set if the first or the last value is a boolean or a text.
+	FirstText string `json:"first_text,omitempty"`
+	LastText  string `json:"last_text,omitempty"`
 }
 
 // Summarize reads a source to its end, or the start of one that has none.
@@ -68,7 +73,13 @@ func (s *Summary) add(sample Sample) {
 		return
 	}
 	s.Count++
-	switch v, numbers := sample.Value, float64(s.Count-s.Below-s.Above); {
+	if s.Count == 1 {
+		s.FirstText = sample.Word
+	}
+	s.LastText = sample.Word
+	switch v, numbers := sample.Value, float64(s.Count-s.Below-s.Above-s.Texts); {
+	case math.IsNaN(v):
+		s.Texts++
 	case math.IsInf(v, -1):
 		s.Below++
 	case math.IsInf(v, 1):

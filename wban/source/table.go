@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source/table"
 )
 
@@ -139,11 +140,31 @@ func (s *tableSource) pick(all []Signal, usable func(track int) bool, wanted []s
 // isMeasured reports whether a signal is known to be a measurement, whatever its cells hold. It is if it has a unit,
 // or the user has picked it or set a rule on it.
 func isMeasured(signal Signal, options Options) bool {
-	isPicked := slices.ContainsFunc(options.Signals, func(pick string) bool {
+	return signal.Unit != "" || isPicked(signal, options) || slices.Contains(options.Watched, signal.Name) || slices.Contains(options.Numeric, signal.Name)
+}
+
+func isPicked(signal Signal, options Options) bool {
+	return slices.ContainsFunc(options.Signals, func(pick string) bool {
 		label, _, _ := strings.Cut(pick, "=")
 		return strings.TrimSpace(label) == signal.Label || nameOf(label) == signal.Name
 	})
-	return signal.Unit != "" || isPicked || slices.Contains(options.Numeric, signal.Name)
+}
+
+// mayHaveTexts reports whether a column of text is a signal. Such a column more often has names or remarks,
+// so it is one only if the user has picked it, or has a rule that matches its texts.
+func mayHaveTexts(signal Signal, options Options) bool {
+	isNamed := isPicked(signal, options) || slices.Contains(options.Watched, signal.Name)
+	return isNamed && signal.Unit == "" && !slices.Contains(options.Numeric, signal.Name)
+}
+
+// textIn returns the latest row's cell in a column as a text. It fails if no reading can hold that.
+func (s *tableSource) textIn(row *table.Row, column int) (reading.Sample, error) {
+	text, fits := reading.OfWord(strings.Clone(s.reader.Text(column)))
+	if !fits {
+		return text, &table.Error{Line: row.Line, Err: fmt.Errorf("%.40q in %s is longer than %d bytes, or cannot be printed, so it cannot be a reading",
+			s.reader.Text(column), s.reader.Columns()[column], reading.MaxText)}
+	}
+	return text, nil
 }
 
 // isWanted reports whether some signal comes from a column.

@@ -24,6 +24,8 @@ type tableFile struct {
 	dated, zoned bool
 	// summaries is nil unless the survey saw each signal's values in order of time.
 	summaries []Summary
+	// textual says of each track whether its texts are values.
+	textual []bool
 
 	order
 	rewound  bool            // the second pass has begun
@@ -104,7 +106,7 @@ func (s *tableFile) prepare() error {
 func (s *tableFile) addToSorter(sample Sample) error {
 	item := reorder.Item{
 		At: sample.At, Rank: int64(s.row.Line), Signal: uint16(sample.Signal),
-		Value: sample.Value, Limit: *cmp.Or(sample.Limit, new(math.NaN())),
+		Value: sample.Value, Limit: *cmp.Or(sample.Limit, new(math.NaN())), Word: sample.Word,
 	}
 	if s.reversed {
 		item.Rank = -item.Rank
@@ -125,12 +127,16 @@ func (s *tableFile) nextInFile() (Sample, error) {
 		}
 		column := s.column
 		s.column++
-		switch signal, cell := s.index[s.row.Group*len(s.row.Cells)+column], s.row.Cells[column]; {
+		track := s.row.Group*len(s.row.Cells) + column
+		switch signal, cell := s.index[track], s.row.Cells[column]; {
 		case signal < 0:
+		case s.textual[track] && (cell.Kind == table.Text || cell.Kind == table.Beyond && cell.Limit == nil):
+			text, err := s.textIn(s.row, column)
+			return Sample{Signal: signal, At: s.row.At, Value: text.Value, Word: text.Word}, locate(s.place, err)
 		case cell.Kind == table.Text:
 			return Sample{}, locate(s.place, s.notANumber(s.row, column))
 		default:
-			return Sample{Signal: signal, At: s.row.At, Value: cell.Value, Limit: cell.Limit, Missing: cell.Kind == table.Missing}, nil
+			return Sample{Signal: signal, At: s.row.At, Value: cell.Value, Limit: cell.Limit, Word: cell.Word, Missing: cell.Kind == table.Missing}, nil
 		}
 	}
 }
@@ -169,10 +175,10 @@ func (s *tableFile) Next() (Sample, error) {
 		return s.nextInFile()
 	}
 	item, err := s.sorter.Next()
-	if math.IsNaN(item.Value) {
+	if math.IsNaN(item.Value) && item.Word == "" {
 		return Sample{Signal: int(item.Signal), At: item.At, Missing: true}, err
 	}
-	sample := Sample{Signal: int(item.Signal), At: item.At, Value: item.Value}
+	sample := Sample{Signal: int(item.Signal), At: item.At, Value: item.Value, Word: item.Word}
 	if math.IsInf(item.Value, 0) && !math.IsNaN(item.Limit) {
 		sample.Limit = &item.Limit
 	}

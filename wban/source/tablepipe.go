@@ -25,16 +25,18 @@ type tablePipe struct {
 	shown []Signal
 	// shownAt gives each signal's index in shown, or -1 until it has appeared.
 	shownAt []int
+	// textual says of each signal whether its texts are values, which they may be until its first number.
+	textual []bool
 	pending []pipedSample // the rest of the latest row
 }
 
-func newTablePipe(place string, r io.ReadCloser, skips *skips, options Options) (*tablePipe, error) {
+func newTablePipe(place string, r io.ReadCloser, skips *skips, options Options) (pipedFormat, error) {
 	t, err := newTable(place, r, options, skips)
 	if err != nil {
 		return nil, err
 	}
 	if t.reader.IsLong() || t.reader.HasOwners() {
-		return nil, locate(place, errors.New("a table with a row for each sample or wearer must be a file, since its signals are known only at its end"))
+		return newLongPipe(t, skips, options)
 	}
 	s := &tablePipe{tableSource: t, options: options, skips: skips}
 	row, err := s.nextRow()
@@ -69,7 +71,8 @@ func (s *tablePipe) chooseColumns(first *table.Row) error {
 	s.shownAt = slices.Repeat([]int{-1}, len(s.signals))
 	for signal := range s.signals {
 		column := slices.Index(s.index, signal)
-		if first.Cells[column].Kind == table.Missing || s.isValue(signal, first.Cells[column]) {
+		s.textual = append(s.textual, mayHaveTexts(all[column], s.options))
+		if first.Cells[column].Kind == table.Missing || s.textual[signal] || s.isValue(signal, first.Cells[column]) {
 			s.show(signal)
 		} else {
 			s.skipped = append(s.skipped, fmt.Sprintf("%s: it holds text, and is left out until it has a number", s.reader.Columns()[column]))
@@ -99,18 +102,23 @@ func (s *tablePipe) isValue(signal int, cell table.Cell) bool {
 // nextRow passes over the rows that cannot be read.
 func (s *tablePipe) nextRow() (*table.Row, error) {
 	for {
+		row, err := s.nextReadable(s.skips)
+		if err != nil || row.Group == 0 {
+			return row, err
+		}
+		s.skips.add("rows in another unit than the first", 1, "line", row.Line)
+	}
+}
+
+// nextReadable returns a live table's next row, and counts those before it that have a fault.
+func (s *tableSource) nextReadable(skips *skips) (*table.Row, error) {
+	for {
 		row, err := s.reader.Next()
 		fault, hasLine := errors.AsType[*table.Error](err)
-		switch {
-		case err == nil && row.Group == 0:
-			return row, nil
-		case err == nil:
-			s.skips.add("rows in another unit than the first", 1, "line", row.Line)
-		case hasLine:
-			s.skips.add("rows that cannot be read", 1, "line", fault.Line, "error", fault.Err)
-		default:
-			return nil, err
+		if !hasLine {
+			return row, err
 		}
+		skips.add("rows that cannot be read", 1, "line", fault.Line, "error", fault.Err)
 	}
 }
 
@@ -136,6 +144,12 @@ func (s *tablePipe) takeRow(row *table.Row) {
 			continue
 		}
 		isValue := s.isValue(signal, cell)
+		s.textual[signal] = s.textual[signal] && cell.Kind != table.Number
+		if s.textual[signal] && cell.Kind == table.Text {
+			text, err := s.textIn(row, column)
+			cell.Value, cell.Word = text.Value, text.Word
+			isValue = err == nil
+		}
 		if s.shownAt[signal] < 0 && isValue {
 			s.show(signal)
 		}
@@ -143,19 +157,25 @@ func (s *tablePipe) takeRow(row *table.Row) {
 		case s.shownAt[signal] < 0:
 			continue
 		case isValue && s.reader.TakeAmbiguous(column):
-			s.skipCell("numbers whose mark could be decimal or group thousands (pass --decimal)", row, column)
+			s.skipCell(s.skips, skipAmbiguous, row, column)
 			cell = table.Cell{}
-		case cell.Kind == table.Text:
-			s.skipCell("values that are not numbers", row, column)
+		case cell.Kind == table.Text && !isValue:
+			s.skipCell(s.skips, skipNotNumbers, row, column)
 		}
-		sample := Sample{Signal: s.shownAt[signal], At: row.At, Value: cell.Value, Limit: cell.Limit, Missing: cell.Kind == table.Missing || !isValue}
+		sample := Sample{Signal: s.shownAt[signal], At: row.At, Value: cell.Value, Limit: cell.Limit, Word: cell.Word, Missing: cell.Kind == table.Missing || !isValue}
 		s.pending = append(s.pending, pipedSample{Sample: sample, dated: dated, date: date{taken, !zoned}})
 	}
 	s.reader.SettleTime()
 }
 
-func (s *tablePipe) skipCell(what string, row *table.Row, column int) {
-	s.skips.add(what, 1, "line", row.Line, "in", s.reader.Columns()[column].String(), "text", fmt.Sprintf("%.40s", s.reader.Text(column)))
+// Why a cell of a live table is skipped.
+const (
+	skipAmbiguous  = "numbers whose mark could be decimal or group thousands (pass --decimal)"
+	skipNotNumbers = "values that are not numbers"
+)
+
+func (s *tableSource) skipCell(skips *skips, what string, row *table.Row, column int) {
+	skips.add(what, 1, "line", row.Line, "in", s.reader.Columns()[column].String(), "text", fmt.Sprintf("%.40s", s.reader.Text(column)))
 }
 
 func (s *tablePipe) Signals() []Signal { return slices.Clip(s.shown) }

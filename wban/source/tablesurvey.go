@@ -30,6 +30,7 @@ type track struct {
 	example  string          // the first of them
 	words    int             // cells such as Low
 	word     string          // the first of them
+	timed    bool            // there has been a value
 	previous time.Duration   // the time of the latest value
 	steps    []time.Duration // between the first values
 }
@@ -40,12 +41,17 @@ func (t *track) isCategories(measured bool) bool {
 	return t.Count > 0 && t.Count == t.Below+t.Above && (t.texts > 0 || t.words == t.Count && !measured)
 }
 
-func (t *track) addValue(at time.Duration, v float64) {
-	if len(t.steps) < periodSample && t.Count > 0 && at != t.previous {
+func (t *track) addValue(at time.Duration, cell table.Cell) {
+	t.addTime(at)
+	t.add(Sample{Value: cell.Value, Word: cell.Word})
+}
+
+func (t *track) addTime(at time.Duration) {
+	if len(t.steps) < periodSample && t.timed && at != t.previous {
 		t.steps = append(t.steps, (at - t.previous).Abs())
 	}
 	t.previous = at
-	t.add(Sample{Value: v})
+	t.timed = true
 }
 
 // period returns the median step between values, or otherwise if there is none.
@@ -92,9 +98,9 @@ func (s *tableFile) survey() (*survey, error) {
 		for i, cell := range row.Cells {
 			switch t := &tracks[i]; cell.Kind {
 			case table.Number:
-				t.addValue(row.At, cell.Value)
+				t.addValue(row.At, cell)
 			case table.Beyond:
-				t.addValue(row.At, cell.Value)
+				t.addValue(row.At, cell)
 				if cell.Limit == nil {
 					t.words++
 					t.word = cmp.Or(t.word, strings.Clone(s.reader.Text(i)))
@@ -102,6 +108,7 @@ func (s *tableFile) survey() (*survey, error) {
 			case table.Missing:
 				t.Missing++
 			case table.Text:
+				t.addTime(row.At)
 				t.texts++
 				if t.texts == 1 {
 					t.text, t.example = s.notANumber(row, i), fmt.Sprintf("%.40s", s.reader.Text(i))
@@ -115,6 +122,7 @@ func (s *tableFile) survey() (*survey, error) {
 func (s *tableFile) chooseTracks(found *survey, options Options) error {
 	all, columns := s.tracks(), s.reader.Columns()
 	usable := make([]bool, len(all))
+	s.textual = make([]bool, len(all))
 	var firstText error
 	for i := range all {
 		t := &found.tracks[i]
@@ -128,7 +136,10 @@ func (s *tableFile) chooseTracks(found *survey, options Options) error {
 			t.Summary = Summary{}
 			t.example = cmp.Or(t.example, t.word)
 		}
+		s.textual[i] = t.texts > 0 && (t.Count == 0 && mayHaveTexts(all[i], options) || s.reader.IsExport())
 		switch {
+		case s.textual[i]:
+			usable[i] = true
 		case t.Count == 0 && t.texts > 0:
 			s.skipped = append(s.skipped, fmt.Sprintf("%s: no numbers, but text such as %.40q", what, t.example))
 		case t.texts > t.Count && len(options.Signals) == 0:
@@ -152,7 +163,7 @@ func (s *tableFile) chooseTracks(found *survey, options Options) error {
 		case s.index[i] >= 0:
 			s.warnOfCodes(all[i].Name, t.Summary)
 		}
-		if s.index[i] >= 0 && t.text != nil {
+		if s.index[i] >= 0 && t.text != nil && !s.textual[i] {
 			return locate(s.place, t.text)
 		}
 	}
@@ -173,7 +184,7 @@ func (s *tableFile) surveyUntilSettled() (*survey, error) {
 
 // summarize keeps what the survey found, so that checking a file takes one pass.
 func (s *tableFile) summarize(found *survey) {
-	if s.scrambled {
+	if s.scrambled || slices.Contains(s.textual, true) {
 		return
 	}
 	s.summaries = make([]Summary, len(s.signals))
@@ -184,6 +195,7 @@ func (s *tableFile) summarize(found *survey) {
 		t.Name, t.Unit = s.signals[s.index[i]].Name, s.signals[s.index[i]].Unit
 		if s.reversed {
 			t.First, t.Last = t.Last, t.First
+			t.FirstText, t.LastText = t.LastText, t.FirstText
 		}
 		if c := &found.courses[i/len(s.reader.Columns())]; !s.unknown {
 			t.Span = new((c.highest - s.startOf(c)).Seconds())

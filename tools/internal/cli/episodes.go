@@ -91,7 +91,7 @@ func (e *episode) printRow(w io.Writer) {
 	if a.PausedUntil != nil {
 		now += ", paused"
 	}
-	value := either(a.OutOfRange != nil, a.Text, strings.TrimSpace(strconv.FormatFloat(float64(a.Value), 'g', 6, 64)+" "+a.Unit))
+	value := either(a.Text != "", a.Text, strings.TrimSpace(strconv.FormatFloat(float64(a.Value), 'g', 6, 64)+" "+a.Unit))
 	if a.Encrypted || a.Fault != "" && a.Value == 0 {
 		value = "-"
 	}

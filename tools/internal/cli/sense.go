@@ -127,7 +127,8 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	f.source.Check = f.check
 	f.source.Recording = f.shim.Speed != 1
 	for _, rule := range f.shim.Rules {
-		f.source.Numeric = append(f.source.Numeric, rule.Signals()...)
+		f.source.Watched = append(f.source.Watched, rule.Signals()...)
+		f.source.Numeric = append(f.source.Numeric, rule.Numeric()...)
 	}
 	src, err := f.open(cmd, args[0])
 	if err != nil {
@@ -258,7 +259,8 @@ func checkSource(cmd *cobra.Command, src source.Source) error {
 		fmt.Fprintln(w, "SIGNAL\tUNIT\tCOUNT\tMISSING\tFIRST\tLAST\tMIN\tMAX\tMEAN\tSPAN")
 		for _, s := range signals {
 			fmt.Fprintf(w, "%s\t%s\t%d\t%d", s.Name, units.Printable(s.Unit), s.Count, s.Missing)
-			for _, v := range []*float64{s.First, s.Last, s.Min, s.Max, s.Mean} {
+			fmt.Fprint(w, "\t", cmp.Or(s.FirstText, number(s.First, "")), "\t", cmp.Or(s.LastText, number(s.Last, "")))
+			for _, v := range []*float64{s.Min, s.Max, s.Mean} {
 				fmt.Fprint(w, "\t", number(v, ""))
 			}
 			fmt.Fprintln(w, "\t"+number(s.Span, " s"))

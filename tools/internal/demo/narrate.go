@@ -46,7 +46,7 @@ func (s *Sighting) print(w io.Writer) {
 		where = "at the gateway"
 	}
 	value := fmt.Sprintf("%.3g", s.Value)
-	if s.OutOfRange != nil {
+	if s.Text != "" {
 		value = s.Text
 	}
 	fmt.Fprintf(w, "%5.1f s  ALARM %-13s  %s (%s): %s %s, %s old\n", s.At, s.Event, s.Rule, value, s.State, where,

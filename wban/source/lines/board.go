@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -18,7 +17,9 @@ const (
 	skipLong        = "lines longer than 16 KiB"
 	skipWidth       = "lines with an unusual number of values"
 	skipUnconfirmed = "values whose label did not come again"
-	skipLabels      = "values past the limit of 1024 labels"
+	// SkipLongTexts is for a Line's LongTexts.
+	SkipLongTexts = "texts that are longer than 64 bytes, or cannot be printed"
+	skipLabels    = "values past the limit of 1024 labels"
 )
 
 // Options settle what a board does not say.
@@ -127,7 +128,7 @@ func (b *Board) split(burst []byte, since, now time.Duration, old bool) (values 
 		if end == len(burst) {
 			break
 		}
-		if text := strings.TrimSpace(string(b.partial)); b.overflow {
+		if text := Plain(string(b.partial)); b.overflow {
 			b.Skipped(skipLong, 1)
 		} else if text != "" {
 			values = b.line(values, text)
@@ -146,6 +147,7 @@ func (b *Board) line(values []Value, text string) []Value {
 	}
 	b.Heard.Text = text
 	line := Parse(text, b.Missing)
+	b.Skipped(SkipLongTexts, line.LongTexts)
 	for i := range line.Values {
 		line.Values[i].At, line.Values[i].read = b.began, b.seen
 	}
@@ -156,7 +158,7 @@ func (b *Board) line(values []Value, text string) []Value {
 		}
 	case b.old:
 		b.Skipped(skipBacklog, 1)
-	case b.first && line.Format != JSON && (line.Format != SenML || text[0] != '['): // Brackets show that a line is whole.
+	case b.first && line.Format != JSON && !line.Framed && (line.Format != SenML || text[0] != '['): // Brackets show that a line is whole.
 		b.Skipped(skipPartial, 1)
 	case line.Format == Bare:
 		ready, dropped := b.columns.take(line, len(b.Formats) > 0)
@@ -208,6 +210,7 @@ func (b *Board) stamp(line Line) (stamp Stamp) {
 			b.TimeLabel = v.Label
 		}
 	}
+	stamp = cmp.Or(stamp, line.Stamp)
 	if stamp.Kind != Unstamped {
 		b.clock.observe(duration(stamp.Seconds), line.Values[0].read)
 	}

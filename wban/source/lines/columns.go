@@ -89,3 +89,24 @@ func (c *columns) name(width int, separator byte) {
 		}
 	}
 }
+
+// Named returns a Bare line whose values have the labels of a header, which may be any earlier line, or else numbers.
+func (l Line) Named(header string) Line {
+	var c columns
+	c.offer(Plain(header))
+	c.name(len(l.Values), l.separator)
+	for i, v := range l.Values {
+		l.Values[i] = labelled(c.labels[i], v)
+	}
+	if first := &l.Values[0]; first.Label == firstColumn && len(l.Values) > 1 && (isUnix(first.Number) || isUnix(first.Number/1e3)) {
+		*first = labelled("time", *first)
+	}
+	l.heedFlags()
+	return l
+}
+
+// IsHeader reports whether a line may name the columns of Bare lines.
+func IsHeader(text string) bool {
+	h, ok := parseHeader(Plain(text))
+	return ok && h.separator != ' '
+}

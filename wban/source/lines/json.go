@@ -42,16 +42,17 @@ func (w words) parseJSON(text string) Line {
 	if IsExported(text) {
 		text = strings.TrimSuffix(text, ",")
 	}
+	inner, isFramed := unframe(text)
 	if !json.Valid([]byte(text)) {
-		text = nullForNaN(text)
+		text = asJSON(text)
 	}
 	var pack []object
 	var members object
 	switch {
 	case json.Unmarshal([]byte(text), &pack) == nil && slices.ContainsFunc(pack, func(o object) bool { return o != nil }):
 		return w.parseSenML(text, pack)
-	case text[0] == '[' && strings.HasSuffix(text, "]"):
-		return w.parseBare(strings.TrimSpace(text[1 : len(text)-1]))
+	case isFramed:
+		return w.parseBare(strings.NewReplacer("(", "", ")", "").Replace(inner), true) // A tuple may hold a vector's.
 	case json.Unmarshal([]byte(text), &members) != nil:
 		return Line{}
 	case members.text("n", "bn") != "":
@@ -59,6 +60,9 @@ func (w words) parseJSON(text string) Line {
 	}
 	name, unit := cmp.Or(members.text("signal", "name", "sensor"), "value"), members.text("unit")
 	values := w.flatten(nil, "", members, maxDepth)
+	values = slices.DeleteFunc(values, func(v Value) bool {
+		return v.isText() && (v.Label == "unit" || members["value"] != nil && v.Word == name && v.Label != "value")
+	})
 	for i, v := range values {
 		if v.Label == "value" { // The line holds one sample, and names its signal.
 			values[i].Label, values[i].Quantity = name, name
@@ -79,18 +83,7 @@ func lineOf(format string, values []Value) Line {
 	return Line{Format: format, Values: values}
 }
 
-// nullForNaN repairs what printf makes of a float that is not finite.
-func nullForNaN(text string) string {
-	var pairs []string
-	for _, before := range []string{":", ": ", ",", ", ", "["} {
-		for _, word := range strings.Fields("nan NaN Infinity inf Inf ovf") {
-			pairs = append(pairs, before+word, before+"null", before+"-"+word, before+"null")
-		}
-	}
-	return strings.NewReplacer(pairs...).Replace(text)
-}
-
-// flatten appends the numbers of an object and of those inside it, with labels such as "acc.x".
+// flatten appends the values of an object and of those inside it, with labels such as "acc.x".
 func (w words) flatten(values []Value, prefix string, members object, depth int) []Value {
 	for _, key := range slices.Sorted(maps.Keys(members)) {
 		var inner object
@@ -106,10 +99,6 @@ func (w words) flatten(values []Value, prefix string, members object, depth int)
 			}
 		case raw[0] == '[' && json.Unmarshal(raw, &list) == nil:
 			values = w.elements(values, prefix+key, list)
-		case raw[0] == 't' || raw[0] == 'f':
-			if _, isFlag := flagged(key); isFlag {
-				values = append(values, labelled(prefix+key, Value{Number: truth(raw[0] == 't')}))
-			}
 		default:
 			if v, ok := w.scalar(raw); ok {
 				values = append(values, labelled(prefix+key, v))
@@ -139,15 +128,12 @@ func (w words) scalar(raw json.RawMessage) (Value, bool) {
 	if stamp, ok := parseStamp(text); ok {
 		return Value{Missing: true, Stamp: stamp}, true
 	}
+	text = strings.TrimSpace(text)
+	if text != "" && raw[0] == '"' {
+		return w.numberOrText(text), true
+	}
 	v, ok := w.number(text)
 	return v, ok && text != ""
-}
-
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // record is a SenML record (RFC 8428, section 4).
@@ -181,23 +167,33 @@ func (w words) parseSenML(text string, pack []object) Line {
 		base.BaseTime, base.BaseValue = cmp.Or(r.BaseTime, base.BaseTime), cmp.Or(r.BaseValue, base.BaseValue)
 		v := Value{Label: *base.BaseName + r.Name, Quantity: quantityOf(*base.BaseName, r.Name), Unit: cmp.Or(r.Unit, *base.BaseUnit)}
 		v.Unit = cmp.Or(pack[i].text("unit"), v.Unit) // soma's export has the source's own spelling there.
-		outside, isOutside := w.number(r.Text)
 		switch {
-		case r.Text != "" && isOutside && math.IsInf(outside.Number, 0):
-			v.Number, v.Limit = outside.Number, outside.Limit
 		case r.Value != nil && !math.IsInf(*base.BaseValue+*r.Value, 0):
 			v.Number = *base.BaseValue + *r.Value
 		case r.Boolean != nil:
-			v.Number = truth(*r.Boolean)
+			v.Number, v.Word = boolean(*r.Boolean).Number, boolean(*r.Boolean).Word
+		case r.Text != "" && !isExportedEvent(r):
+			n := w.numberOrText(r.Text)
+			v.Number, v.Limit, v.Word = n.Number, n.Limit, n.Word
+			v.Missing = n.Missing
 		case pack[i]["v"] != nil:
 			v.Missing = true
 		default:
 			continue
 		}
+		if v.Word != "" && !v.IsWord() { // A base unit is for the pack's numbers.
+			v.Unit = r.Unit
+		}
 		v.Stamp = senMLStamp(*base.BaseTime + r.Time)
 		values = append(values, v)
 	}
 	return lineOf(SenML, values)
+}
+
+// isExportedEvent reports whether a record is a gap or an alarm in soma's SenML export.
+func isExportedEvent(r record) bool {
+	event, _, isEvent := strings.Cut(r.Text, ": ")
+	return isEvent && strings.HasPrefix(r.Name, exportedName) && (event == "gap" || event == "raised" || event == "cleared")
 }
 
 // quantityOf leaves out a base name that is the device's, such as "urn:dev:mac:0024befffe804ff1:".

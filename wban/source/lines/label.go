@@ -78,7 +78,7 @@ func (b *Board) labelOf(v Value, line Line) *label {
 	if line.Format != SenML {
 		l.role, l.unit = roleOf(v)
 	}
-	if line.Format == Bare && v.Label == firstColumn && len(line.Values) > 1 && l.role == measured {
+	if line.Format == Bare && v.Label == firstColumn && len(line.Values) > 1 && l.role == measured && line.Stamp.Kind == Unstamped {
 		l.role = doubtful
 		if l.unit > 0 || isUnix(v.Number) || isUnix(v.Number/1e3) {
 			l.role, l.unit = roleOf(labelled("time", v))

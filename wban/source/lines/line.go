@@ -1,4 +1,5 @@
-// Package lines reads what boards print: plotter lines, CSV, JSON lines and SenML. Parse reads one line by itself. A
+// Package lines reads what boards print: plotter lines, CSV, JSON lines, SenML and Python's tuples and dicts, also
+// as the messages of a log. Parse reads one line by itself. A
 // Board follows a live stream, in which it tells readings from start-up text and noise, and dates them by the board's
 // clock without ever making one newer than its arrival.
 //
@@ -16,6 +17,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source/beyond"
 	"github.com/soma-ndn/soma/wban/source/heading"
 )
@@ -42,8 +44,11 @@ type Value struct {
 	// Label and Unit tell signals apart. Quantity is the part of the label that names one.
 	Label, Quantity, Unit string
 	// Number is infinite for a value beyond its meter's range, and Limit is the end of that range, if it is given.
-	Number  float64
-	Limit   *float64
+	// It is 1 or 0 for a boolean, and NaN for a text.
+	Number float64
+	Limit  *float64
+	// Word is a boolean or a text, or else the spelling of a word such as Low, which may be either a value or a text.
+	Word    string
 	Missing bool
 	Stamp   Stamp
 	// At is when its line began to arrive, and after Board.Read, when it was taken.
@@ -54,6 +59,16 @@ type Value struct {
 	run  int           // which run of the board's clock it was stamped by
 	read time.Duration // when its line was first seen, which is after At if it may have waited
 }
+
+// Sample returns the value as a reading has it. It takes a word such as Low to be beyond a meter's range.
+func (v Value) Sample() reading.Sample {
+	if v.IsWord() {
+		return reading.Sample{Value: v.Number}
+	}
+	return reading.Sample{Value: v.Number, Limit: v.Limit, Word: v.Word}
+}
+
+func (v Value) isText() bool { return v.Sample().IsText() }
 
 func (v Value) key() string { return v.Label + "\x00" + v.Unit }
 
@@ -81,28 +96,65 @@ type Line struct {
 	// Format is empty if the line holds no values.
 	Format string
 	Values []Value
+	// Stamp is the time that a log has put before the line.
+	Stamp Stamp
+	// Framed is set for Bare values in brackets or in a log's message, which are no row of a table.
+	Framed bool
+	// Doubtful is set for a line such as "WiFi: connected", which is more likely a remark unless its label comes again.
+	Doubtful bool
+	// LongTexts counts the texts that are left out, because no reading can hold them.
+	LongTexts int
 	// separator is that of Bare values.
 	separator byte
 }
 
 // Parse reads a line. The words in missing mean "no value", as NaN and Inf do.
 func Parse(text string, missing []string) Line {
-	text = strings.TrimSpace(text)
+	text = Plain(text)
 	if text == "" || len(text) > MaxLine || garbled(text) {
 		return Line{}
 	}
-	var line Line
-	if text[0] == '{' || text[0] == '[' {
-		line = words(missing).parseJSON(text)
-	} else {
-		text = closeUpLimits(text)
-		line = words(missing).parseBare(text)
-		if line.Format == "" {
-			line = words(missing).parseLabelled(text)
-		}
+	line := words(missing).parseMessage(text)
+	if line.Format == "" {
+		line = words(missing).parseLogged(text)
 	}
+	line.dropLongTexts()
 	line.heedFlags()
 	return line
+}
+
+// parseMessage reads a line that has nothing before its values.
+func (w words) parseMessage(text string) Line {
+	switch {
+	case text == "":
+		return Line{}
+	case text[0] == '{' || text[0] == '[' || text[0] == '(':
+		return w.parseJSON(text)
+	}
+	text = closeUpLimits(text)
+	if line := w.parseBare(text, false); line.Format != "" {
+		return line
+	}
+	return w.parseLabelled(text)
+}
+
+// dropLongTexts leaves a column in its place, as a missing value.
+func (l *Line) dropLongTexts() {
+	var kept []Value
+	for _, v := range l.Values {
+		if _, fits := reading.OfWord(v.Word); fits || v.Word == "" {
+			kept = append(kept, v)
+			continue
+		}
+		l.LongTexts++
+		if l.Format == Bare {
+			kept = append(kept, Value{Missing: true})
+		}
+	}
+	l.Values = kept
+	if len(kept) == 0 {
+		l.Format = ""
+	}
 }
 
 // closeUpLimits makes one token of "< 40".
@@ -120,7 +172,8 @@ func (l Line) heedFlags() {
 	}
 	for i, v := range l.Values {
 		if invalid[strings.ToLower(v.Quantity)] {
-			l.Values[i].Number, l.Values[i].Missing = 0, true
+			l.Values[i].Number, l.Values[i].Word = 0, ""
+			l.Values[i].Missing = true
 		}
 	}
 }
@@ -133,16 +186,13 @@ func flagged(label string) (subject string, isFlag bool) {
 
 // garbled reports whether text is what noise or a wrong baud rate makes.
 func garbled(text string) bool {
-	const escape = 0x1b // starts the colours of a log line
-	return !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool {
-		return unicode.IsControl(r) && r != '\t' && r != escape
-	})
+	return !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) && r != '\t' })
 }
 
 // words are those that the user says mean "no value".
 type words []string
 
-// number reads a value. Arduino prints "ovf" for a float that is too large.
+// number reads any value but a text. Arduino prints "ovf" for a float that is too large.
 func (w words) number(text string) (v Value, ok bool) {
 	if n, ok := parseDecimal(text); ok {
 		return Value{Number: n}, true
@@ -151,10 +201,30 @@ func (w words) number(text string) (v Value, ok bool) {
 	case "", "nan", "inf", "infinity", "ovf", "null", "none", "na", "n/a", "?":
 		return Value{Missing: true}, true
 	}
-	if slices.ContainsFunc(w, func(word string) bool { return strings.EqualFold(word, text) }) {
+	if w.has(text) {
 		return Value{Missing: true}, true
 	}
+	if s, _ := reading.OfWord(text); s.IsBoolean() {
+		return boolean(s.Value != 0), true
+	}
 	return outOfRange(text)
+}
+
+func (w words) has(text string) bool {
+	return slices.ContainsFunc(w, func(word string) bool { return strings.EqualFold(word, text) })
+}
+
+// numberOrText reads any value. "none" is a text, since it is how a state such as "fall" ends. Python's None is no value.
+func (w words) numberOrText(text string) Value {
+	if v, ok := w.number(text); ok && (text != "none" || w.has(text)) {
+		return v
+	}
+	return Value{Number: math.NaN(), Word: text}
+}
+
+func boolean(truth bool) Value {
+	s := reading.Boolean(truth)
+	return Value{Number: s.Value, Word: s.Word}
 }
 
 // parseDecimal reads a finite number, and refuses the forms that only Go allows.
@@ -170,7 +240,7 @@ func outOfRange(text string) (v Value, ok bool) {
 		return Value{Missing: true}, false
 	}
 	if limit == "" {
-		return Value{Number: value}, true
+		return Value{Number: value, Word: text}, true
 	}
 	whole, fraction, hasComma := strings.Cut(limit, ",")
 	switch {

@@ -1,6 +1,7 @@
 package lines
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
@@ -8,12 +9,13 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 func show(values []Value) string {
 	var parts []string
 	for _, v := range values {
-		number := fmt.Sprint(v.Number)
+		number := cmp.Or(v.Word, fmt.Sprint(v.Number))
 		if v.Missing {
 			number = "?"
 		}
@@ -29,21 +31,42 @@ var vectors = map[string]string{
 	"hr:72 skin temp:36.5*C":                 "hr=72 skin temp=36.5*C",
 	"r:1 g:2 c :3":                           "r=1 g=2 c=3",
 	">Temp [°C]:36.5":                        "Temp=36.5°C",
-	"hr:nan, spo2:-inf, x:ovf, status:ok":    "hr=? spo2=? x=?",
+	"hr:nan, spo2:-inf, x:ovf, status:ok":    "hr=? spo2=? x=? status=ok",
 	"HR=-999, HRvalid=0, O2=97, O2Valid=1":   "HR=? HRvalid=0 O2=97 O2Valid=1",
-	`{"hr":0,"hr_valid":false}`:              "hr=? hr_valid=0",
+	`{"hr":0,"hr_valid":false}`:              "hr=? hr_valid=false",
 	"72 98\t1":                               "=72 =98 =1",
 	"72,,98,":                                "=72 =? =98",
 	"36,5;72":                                "=36.5 =72",
 	"[1, 2]":                                 "=1 =2",
-	`{"hr":72,"imu":{"x":"0.5"},"id":"a1"}`:  "hr=72 imu.x=0.5",
-	`{"hr":nan,"a":[1,2],"ok":true}`:         "a 1=1 a 2=2 hr=?",
+	`{"hr":72,"imu":{"x":"0.5"},"id":"a1"}`:  "hr=72 id=a1 imu.x=0.5",
+	`{"hr":nan,"a":[1,2],"ok":true}`:         "a 1=1 a 2=2 hr=? ok=true",
 	`{"ecg":[1,2,3,4,5]}`:                    "ecg=1 ecg=2 ecg=3 ecg=4 ecg=5",
 	`{"name":"hr","value":72,"unit":"bpm"}`:  "hr=72bpm",
 	`{"temp":{"value":36.5,"unit":"C"}}`:     "temp=36.5C",
 	`{"n":"hr","v":72}`:                      "hr=72",
 	`[{"bn":"accel_","bv":1,"n":"x","v":2}]`: "accel_x=3",
-	`[{"bn":"urn:dev:mac:01:","bu":"Cel","n":"temp","v":36.5},{"n":"worn","u":"/","vb":true},{"n":"id","vs":"x"}]`: "temp=36.5Cel worn=1/",
+	`[{"bn":"urn:dev:mac:01:","bu":"Cel","n":"temp","v":36.5},{"n":"worn","u":"/","vb":true},{"n":"id","vs":"x"}]`: "temp=36.5Cel worn=true/ id=x",
+
+	"(72, 98.0, 36.5)": "=72 =98 =36.5",
+	"(72,)":            "=72",
+	"(72, (0.1, -2), None, True, 'brisk walk')":                                                       "=72 =0.1 =-2 =? =true =brisk walk",
+	"{'hr': 72, 'spo2': None, 'fall': False, 'acc': (1, 2e-3)}":                                       "acc 1=1 acc 2=0.002 fall=false hr=72 spo2=?",
+	`{'note': 'it\'s None, "nan"',}`:                                                                  `note=it's None, "nan"`,
+	"{ hr: 72, t2: -Infinity }":                                                                       "hr=72 t2=?",
+	`{"sensor":"pose","value":"back"}`:                                                                "pose=back",
+	`fall=TRUE alert=none hr=None pose="left side" stage=N2`:                                          "fall=true alert=none hr=? pose=left side stage=N2",
+	`{"hr":72,"note":"` + strings.Repeat("x", 65) + `"}`:                                              "hr=72",
+	"[00:00:01.234,000] <inf> app: hr=72 spo2=98":                                                     "hr=72 spo2=98",
+	"\x1b[1;32muart:~$ \x1b[m\x1b[8D\x1b[J[26:00:01.234,000] \x1b[0m<dbg> app: sample: hr: 72\x1b[0m": "hr=72",
+	"\x1b[0;32mI (1234) hrm: hr=72 spo2=98\x1b[0m":                                                    "hr=72 spo2=98",
+	"W (12:00:01.234) hrm: {\"hr\":72}":                                                               "hr=72",
+	"I (1234) hr: 72":                                                                                 "hr=72",
+	"[  1234][I][main.cpp:31] loop(): hr=72":                                                          "hr=72",
+	"12:30:01.234 -> hr:72":                                                                           "hr=72",
+	"I: hr=72":                                                                                        "hr=72",
+	"\x1b]0;🐍code.py | 9.0\x1b\\(72, 98)":                                                             "=72 =98",
+	"('hr', 'spo2')":                                                                                  "", "I (29) boot: ESP-IDF v5.1 2nd stage bootloader": "", "I (100) esp_image: segment 0: paddr=00010020 vaddr=3f400020": "",
+	"*** Booting Zephyr OS build v3.5.0 ***": "", "Rate: 10, 10": "", "[": "", "(": "", "I (5) ": "",
 
 	`[{"n":"hr","v":72,"must_":1}]`: "", `{"hr":72`: "", "hr:72,5": "", "hr:7?2": "", "hr:0x48": "", "hr:": "", "hr:7\x002": "", "---": "",
 	"load:0x3fff0018,len:4": "", "rst cause:2, boot mode:(3,6)": "", "ets Jun  8 2016 00:22:57": "", "Found: 2 devices": "", "IP: 192.168.1.5": "",
@@ -87,17 +110,20 @@ func TestBoardPublishesOnlyReadings(t *testing.T) {
 	for text, want := range map[string]string{
 		"r:71|Free heap: 2345|hr:72|\xff\xfe|hs:7|hr:73|temp:36|hr:74|temp:37": "hr=72 hr=73 hr=74 temp=36 temp=37",
 		"hr,spo2|Sensor ready|72,98|73,97|7497|finger off|75,96":               "hr=72 spo2=98 hr=73 spo2=97 hr=75 spo2=96",
-		"hr: spo2:|72 98|72 97":                                "hr=72 spo2=98 hr=72 spo2=97",
-		"Sensor ready|72 98|72 97":                             "value 1=72 value 1=72 value 2=98 value 2=97",
-		"8|72|73":                                              "value 1=72 value 1=73",
-		"millis,Temp [C]|1000,36|1500,37":                      "Temp=36C Temp=37C",
-		"|1000,36|1500,36|2000,37":                             "value 2=36 value 2=36 value 2=37",
-		"|12:00:01,36|12:00:02,37":                             "value 2=36 value 2=37",
-		"|t:100,hr:72|t:600,hr:73|t:1100,hr:74":                "hr=72 hr=73 hr=74",
-		"|t:36.1|t:36.2|t:36.3":                                "t=36.1 t=36.2 t=36.3",
-		`{"time":7,"hr":72}|{"time":7,"hr":73}`:                "hr=72 hr=73",
-		`[{"n":"hr","v":72}]`:                                  "hr=72",
-		"|hr:1|" + strings.Repeat("x", MaxLine) + " hr:9|hr:2": "hr=1 hr=2",
+		"hr: spo2:|72 98|72 97":                            "hr=72 spo2=98 hr=72 spo2=97",
+		"Sensor ready|72 98|72 97":                         "value 1=72 value 1=72 value 2=98 value 2=97",
+		"8|72|73":                                          "value 1=72 value 1=73",
+		"millis,Temp [C]|1000,36|1500,37":                  "Temp=36C Temp=37C",
+		"|1000,36|1500,36|2000,37":                         "value 2=36 value 2=36 value 2=37",
+		"|12:00:01,36|12:00:02,37":                         "value 2=36 value 2=37",
+		"|t:100,hr:72|t:600,hr:73|t:1100,hr:74":            "hr=72 hr=73 hr=74",
+		"|t:36.1|t:36.2|t:36.3":                            "t=36.1 t=36.2 t=36.3",
+		`{"time":7,"hr":72}|{"time":7,"hr":73}`:            "hr=72 hr=73",
+		`[{"n":"hr","v":72}]`:                              "hr=72",
+		"code.py output:|('hr', 'spo2')|(72, 98)|(73, 97)": "hr=72 spo2=98 hr=73 spo2=97",
+		"|I (10) wifi: rx ba win: 6|I (500) app: hr=72|WiFi: connected|I (1000) app: hr=73": "hr=72 hr=73",
+		"|Pose: back|fall:false|Pose: side|fall:true":                                       "Pose=back Pose=side fall=false fall=true",
+		"|hr:1|" + strings.Repeat("x", MaxLine) + " hr:9|hr:2":                              "hr=1 hr=2",
 	} {
 		got := strings.Fields(strings.ReplaceAll(show(newRig("").play(text)), "value ", "value_"))
 		if wanted := strings.Fields(strings.ReplaceAll(want, "value ", "value_")); fmt.Sprint(bySignal(got)) != fmt.Sprint(bySignal(wanted)) {
@@ -207,7 +233,7 @@ func TestLabelsAreBounded(t *testing.T) {
 
 func checkValues(t *testing.T, values []Value) {
 	for _, v := range values {
-		if math.IsNaN(v.Number) || v.Limit != nil && !math.IsInf(v.Number, 0) || math.Abs(v.Stamp.Seconds) > maxSeconds {
+		if math.IsNaN(v.Number) && v.Word == "" || len(v.Word) > reading.MaxText || v.Limit != nil && !math.IsInf(v.Number, 0) || math.Abs(v.Stamp.Seconds) > maxSeconds {
 			t.Fatalf("%+v", v)
 		}
 	}
@@ -243,4 +269,14 @@ func FuzzBoard(f *testing.F) {
 			text = text[n:]
 		}
 	})
+}
+
+func TestALogsTimeDatesItsLine(t *testing.T) {
+	for text, want := range map[string]float64{
+		"[26:00:01.234,500] <inf> app: hr=72": 93601.2345, "I (1234) app: hr=72": 1.234, "[    2.500000] hr=72": 2.5,
+		"[  1234][I][main.cpp:31] loop(): hr=72": 1.234, "[00001234] <inf> app: hr=72": 0, "I (9) app: millis=2000 hr=72": 2,
+	} {
+		values, _ := Parse(text, nil).TakeTime(0)
+		testkit.Equal(t, duration(values[0].Stamp.Seconds), duration(want))
+	}
 }

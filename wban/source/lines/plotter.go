@@ -1,9 +1,11 @@
 package lines
 
 import (
+	"math"
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // fields splits a line with no labels. Between semicolons, a comma is a decimal mark.
@@ -24,16 +26,24 @@ func fields(text string) (all []string, separator byte) {
 	return strings.Fields(text), ' '
 }
 
-// parseBare reads a line of numbers with no labels, which may start with a time.
-func (w words) parseBare(text string) Line {
+// parseBare reads a line of numbers with no labels, which may start with a time. If it was in brackets, it may have texts in quotes.
+func (w words) parseBare(text string, framed bool) Line {
 	all, separator := fields(text)
-	line := Line{Format: Bare, separator: separator}
+	line := Line{Format: Bare, Framed: framed, separator: separator}
 	for i, field := range all {
+		isQuoted := framed && (strings.Contains(text, `"`+field+`"`) || strings.HasPrefix(field, "'"))
+		if isQuoted {
+			field = strings.Trim(field, "'")
+		}
 		if separator == ';' {
 			field = strings.Replace(field, ",", ".", 1)
 		}
 		if stamp, ok := parseStamp(field); ok && i == 0 && len(all) > 1 {
 			line.Values = append(line.Values, Value{Missing: true, Stamp: stamp})
+			continue
+		}
+		if isQuoted {
+			line.Values = append(line.Values, w.numberOrText(field))
 			continue
 		}
 		parts := strings.Fields(field) // Arduino's plotter lets separators mix.
@@ -51,8 +61,8 @@ func (w words) parseBare(text string) Line {
 	if len(line.Values) > maxColumns || strings.Trim(text, "-+ \t") == "" { // Dashes are a rule between readings.
 		return Line{}
 	}
-	if len(line.Values) > 1 && !slices.ContainsFunc(line.Values, func(v Value) bool { return !v.IsWord() }) {
-		return Line{} // "low,high" is a header
+	if len(line.Values) > 1 && !slices.ContainsFunc(line.Values, func(v Value) bool { return !v.IsWord() && !v.isText() }) {
+		return Line{} // "low,high" is a header, and so is ('hr', 'spo2').
 	}
 	return line
 }
@@ -64,6 +74,10 @@ type header struct {
 }
 
 func parseHeader(text string) (h header, ok bool) {
+	_, text, _ = cutLogPrefix(text)
+	if inner, ok := unframe(text); ok {
+		text = strings.ReplaceAll(inner, "'", "")
+	}
 	h.labels, h.separator = fields(strings.TrimLeft(strings.TrimSpace(text), "# "))
 	if h.separator == ' ' { // A unit belongs to the word before it.
 		h.labels = strings.Fields(strings.NewReplacer(" (", "(", " [", "[").Replace(strings.Join(h.labels, " ")))
@@ -100,22 +114,27 @@ func (w words) parseLabelled(text string) Line {
 			token, rest := cutToken(field[at+1:])
 			var ok bool
 			v, field, ok = w.measure(v, token, rest)
-			switch {
-			case ok:
-				line.Values = append(line.Values, v)
-			case strings.ContainsFunc(token, func(r rune) bool { return !unicode.IsLetter(r) && r != '_' }):
+			if !ok {
 				return Line{}
-			} // Otherwise it is a word, as in "status:ok".
+			}
+			line.Values = append(line.Values, v)
 		}
 	}
 	if len(line.Values) == 0 {
 		return Line{}
 	}
+	line.Doubtful = strings.Contains(text, ": ") && !slices.ContainsFunc(line.Values, func(v Value) bool { return !v.isText() })
 	return line
 }
 
+// cutToken takes a word off some text, or else what stands between quotes, with those.
 func cutToken(text string) (token, rest string) {
 	text = strings.TrimSpace(text)
+	if strings.IndexAny(text, `"'`) == 0 {
+		if length := strings.IndexByte(text[1:], text[0]); length >= 0 {
+			return text[:length+2], strings.TrimSpace(text[length+2:])
+		}
+	}
 	if at := strings.IndexAny(text, " \t"); at >= 0 {
 		return text[:at], strings.TrimSpace(text[at:])
 	}
@@ -128,6 +147,11 @@ func (w words) measure(v Value, token, rest string) (_ Value, after string, ok b
 		v.Missing = true
 		return v, rest, true
 	}
+	if text, isText := textIn(token); isText && w.numberOrText(text).isText() {
+		v.Number, v.Word = math.NaN(), text
+		return v, rest, true
+	}
+	token = strings.Trim(token, `"'`)
 	n, ok := w.number(token)
 	if at := strings.IndexFunc(token, func(r rune) bool { return !strings.ContainsRune("0123456789.+-<>", r) }); !ok && at > 0 && isUnit(token[at:]) {
 		n, ok = w.number(token[:at])
@@ -136,9 +160,19 @@ func (w words) measure(v Value, token, rest string) (_ Value, after string, ok b
 		v.Unit = strings.Trim(next, "[]()")
 		rest = further
 	}
-	v.Number, v.Limit = n.Number, n.Limit
+	v.Number, v.Limit, v.Word = n.Number, n.Limit, n.Word
 	v.Missing = n.Missing
 	return v, rest, ok && token != ""
+}
+
+// textIn accepts anything in quotes, and a word that starts with a letter, such as walk or N2.
+func textIn(token string) (text string, ok bool) {
+	if n := len(token); n > 2 && strings.IndexAny(token, `"'`) == 0 && token[n-1] == token[0] {
+		return token[1 : n-1], true
+	}
+	first, _ := utf8.DecodeRuneInString(token)
+	isOdd := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '-' }
+	return token, unicode.IsLetter(first) && !strings.ContainsFunc(token, isOdd)
 }
 
 // isUnit has to know units by name, to tell "hr:72 bpm temp:36" from "hr:72 skin temp:36".

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -34,11 +35,13 @@ func parseStamp(text string) (Stamp, bool) {
 	if t, err := time.Parse("2006-1-2T15:4:5", strings.ReplaceAll(text, "/", "-")); err == nil && t.Unix() >= 0 && t.Unix() < maxSeconds {
 		return Stamp{Kind: Uptime, Seconds: float64(t.UnixMicro()) / 1e6, Zoneless: true}, true
 	}
-	t, err := time.Parse("15:4:5", text)
-	if err != nil {
+	first, rest, _ := strings.Cut(text, ":")
+	hours, badHours := strconv.ParseUint(first, 10, 16) // An uptime's go past 23.
+	t, err := time.Parse("4:5", rest)
+	if cmp.Or(badHours, err) != nil {
 		return Stamp{}, false
 	}
-	return Stamp{Kind: Uptime, Seconds: float64(t.Hour()*3600+t.Minute()*60+t.Second()) + float64(t.Nanosecond())/1e9}, true
+	return Stamp{Kind: Uptime, Seconds: float64(int(hours)*3600+t.Minute()*60+t.Second()) + float64(t.Nanosecond())/1e9}, true
 }
 
 func timeUnit(word string) time.Duration {
@@ -96,7 +99,7 @@ func stampOf(v Value, unit time.Duration) Stamp {
 	switch seconds := v.Number * unit.Seconds(); {
 	case v.Stamp.Kind != Unstamped:
 		return v.Stamp
-	case v.Missing || unit == 0 || math.IsInf(v.Number, 0) || math.Abs(seconds) >= maxSeconds:
+	case v.Missing || v.Word != "" || unit == 0 || math.IsInf(v.Number, 0) || math.Abs(seconds) >= maxSeconds:
 		return Stamp{}
 	case isUnix(seconds):
 		return Stamp{Kind: Unix, Seconds: seconds}
@@ -118,7 +121,7 @@ func (l Line) TakeTime(unit time.Duration) (values []Value, assumed bool) {
 	var stamp Stamp
 	for _, v := range l.Values {
 		switch role, own := roleOf(v); {
-		case role == measured, role == doubtful && l.Format == Labelled && unit == 0:
+		case role == measured, role == doubtful && (l.Format == Labelled || l.Stamp.Kind != Unstamped) && unit == 0:
 			values = append(values, v)
 		case stamp.Kind == Unstamped:
 			stamp = stampOf(v, cmp.Or(unit, own, time.Second))
@@ -126,7 +129,7 @@ func (l Line) TakeTime(unit time.Duration) (values []Value, assumed bool) {
 		}
 	}
 	for i := range values {
-		values[i].Stamp = stamp
+		values[i].Stamp = cmp.Or(stamp, l.Stamp)
 	}
 	return values, assumed
 }

@@ -17,11 +17,12 @@ import (
 )
 
 const (
-	// RunLength is how many items a Sorter should hold in memory: 5 MiB of them.
+	// RunLength is how many items a Sorter should hold in memory: 7 MiB of them.
 	RunLength = 1 << 17
 	// maxRuns bounds the buffers of the merge, to 16 MiB.
-	maxRuns  = 4096
-	itemSize = 34
+	maxRuns = 4096
+	// itemSize is the bytes of an item in the file, without its word.
+	itemSize = 35
 )
 
 // Item is a sample. Items are ordered by At, then Rank, then Signal.
@@ -32,6 +33,8 @@ type Item struct {
 	// Limit is NaN if the sample has none.
 	Limit  float64
 	Signal uint16
+	// Word has at most 255 bytes.
+	Word string
 }
 
 func compare(a, b Item) int {
@@ -83,14 +86,17 @@ func (s *Sorter) spill() (err error) {
 	}
 	slices.SortFunc(s.buffer, compare)
 	w := bufio.NewWriterSize(s.file, 64<<10)
+	var length int64
 	for _, item := range s.buffer {
 		b := binary.LittleEndian.AppendUint64(w.AvailableBuffer(), uint64(item.At))
 		b = binary.LittleEndian.AppendUint64(b, uint64(item.Rank))
 		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Value))
 		b = binary.LittleEndian.AppendUint64(b, math.Float64bits(item.Limit))
-		_, _ = w.Write(binary.LittleEndian.AppendUint16(b, item.Signal)) // Flush reports a failure
+		b = binary.LittleEndian.AppendUint16(b, item.Signal)
+		b = append(append(b, byte(len(item.Word))), item.Word...)
+		length += int64(len(b))
+		_, _ = w.Write(b) // Flush reports a failure
 	}
-	length := int64(len(s.buffer)) * itemSize
 	s.runs = append(s.runs, &run{reader: bufio.NewReader(io.NewSectionReader(s.file, s.size, length))})
 	s.size += length
 	s.buffer = s.buffer[:0]
@@ -155,6 +161,10 @@ func (r *run) advance() error {
 	if err != nil {
 		return err
 	}
+	b, err = r.reader.Peek(itemSize + int(b[itemSize-1]))
+	if err != nil {
+		return err
+	}
 	le := binary.LittleEndian
 	r.item = Item{
 		At:     time.Duration(le.Uint64(b)),
@@ -162,8 +172,9 @@ func (r *run) advance() error {
 		Value:  math.Float64frombits(le.Uint64(b[16:])),
 		Limit:  math.Float64frombits(le.Uint64(b[24:])),
 		Signal: le.Uint16(b[32:]),
+		Word:   string(b[itemSize:]),
 	}
-	_, err = r.reader.Discard(itemSize)
+	_, err = r.reader.Discard(len(b))
 	return err
 }
 

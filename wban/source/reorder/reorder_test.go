@@ -5,6 +5,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -17,7 +18,7 @@ func TestItemsComeOutInOrderHoweverManyRunsTheyFill(t *testing.T) {
 		s := New(10)
 		var want, got []Item
 		for i := range count {
-			want = append(want, Item{time.Duration(random.IntN(50) - 25), int64(-i / 3), random.NormFloat64(), float64(-i), uint16(i % 3)})
+			want = append(want, Item{time.Duration(random.IntN(50) - 25), int64(-i / 3), random.NormFloat64(), float64(-i), uint16(i % 3), strings.Repeat("w", i%5)})
 			testkit.Check(t, s.Add(want[i]))
 		}
 		testkit.Check(t, s.Sort())

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source/beyond"
 )
 
@@ -56,6 +57,10 @@ func (m *marks) readCell(field string, line int, absent *absence) Cell {
 		return Cell{Kind: Number, Value: value}
 	case ok || absent.isWord(field):
 		return Cell{Kind: Missing}
+	}
+	if truth, isBoolean := parseBoolean(field); isBoolean {
+		s := reading.Boolean(truth)
+		return Cell{Kind: Number, Value: s.Value, Word: s.Word}
 	}
 	value, limit, isBeyond := beyond.Cut(m.trim(field))
 	if isBeyond && limit == "" {

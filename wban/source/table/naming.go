@@ -30,6 +30,7 @@ func (l *layout) findNaming() (n naming) {
 			n.owner = positionOf(i)
 		case n.unit == 0 && k != numeric && mentions(label, unitWords):
 			n.unit = positionOf(i)
+		case k == text && every(l.cells(i), isBoolean) && !l.isValueColumn(i):
 		case k == text && (l.isFilled(i) || mentions(label, nameWords)) && !l.isValueColumn(i):
 			texts = append(texts, i)
 		case n.value == 0 && l.isValueColumn(i):
@@ -100,7 +101,9 @@ func (l *layout) nameColumn(n naming, texts, numbers []int) position {
 // nameUnlabelled takes a table with no header to be in long form if it has a column of text, and either one column
 // of numbers or rows that only that text tells apart.
 func (l *layout) nameUnlabelled(numbers []int) (n naming) {
-	texts := slices.DeleteFunc(l.columnsOf(text), func(i int) bool { return slices.Contains(l.timing().columns(), i) })
+	texts := slices.DeleteFunc(l.columnsOf(text), func(i int) bool {
+		return slices.Contains(l.timing().columns(), i) || every(l.cells(i), isBoolean)
+	})
 	slices.SortStableFunc(texts, func(a, b int) int { return l.nameMerit(b) - l.nameMerit(a) })
 	switch {
 	case len(texts) == 0 || !l.isFilled(texts[0]):

@@ -94,6 +94,9 @@ func (r *Reader) Groups() []Group { return r.groups.all }
 // IsLong reports whether rows name their signals.
 func (r *Reader) IsLong() bool { return r.name > 0 }
 
+// IsExport reports whether the table is one that soma export has written.
+func (r *Reader) IsExport() bool { return r.event > 0 }
+
 // HasOwners reports whether rows are of several wearers or sensors.
 func (r *Reader) HasOwners() bool { return r.byOwner }
 
@@ -169,7 +172,7 @@ func (r *Reader) readRow(used []string, aligned bool) error {
 		return err
 	}
 	switch {
-	case r.isLive() && r.lastOwner != "" && r.ownerOfRow() != r.lastOwner:
+	case r.isLive() && !r.byOwner && r.lastOwner != "" && r.ownerOfRow() != r.lastOwner:
 		return faultAt(r.rec.line, "the row is of another wearer or sensor than the first")
 	case r.name > 0 && r.name.in(r.fields) == "":
 		return r.skip(unnamed)

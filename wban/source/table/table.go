@@ -83,6 +83,8 @@ type Cell struct {
 	// Value is infinite for Beyond, and Limit is then the end of the range, if the cell gives it.
 	Value float64
 	Limit *float64
+	// Word is "true" or "false" for a boolean, which is a Number that is 1 or 0.
+	Word string
 }
 
 // Row is a reading. It is valid until the next call of Reader.Next.

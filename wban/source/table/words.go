@@ -196,3 +196,17 @@ func timeRank(label string) int {
 	}
 	return notTime
 }
+
+// parseBoolean reads true and false, also as spreadsheets save them in other languages.
+func parseBoolean(cell string) (truth, ok bool) {
+	if len(cell) > len("verdadero") {
+		return false, false
+	}
+	list := listOf(strings.ToLower(cell), " true wahr vrai verdadero vero waar ", " false falsch faux falso onwaar ")
+	return list == 0, list >= 0
+}
+
+func isBoolean(cell string) bool {
+	_, ok := parseBoolean(cell)
+	return ok
+}

@@ -162,7 +162,7 @@ func (s *sensor) publish(now mono.Time, st *stream) {
 	for _, sample := range st.block.Samples {
 		for _, name := range st.knownAs {
 			s.monitor.SetUnit(name, st.block.Unit)
-			s.monitor.ObserveSample(s.next.At, sample.At, sample.At, name, reading.Sample{Value: sample.Value, Limit: sample.Limit})
+			s.monitor.ObserveSample(s.next.At, sample.At, sample.At, name, sample.Reading())
 		}
 	}
 	s.submit(now, st, min(s.began.Add(s.Style.Real(st.block.Last)), now))
