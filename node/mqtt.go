@@ -2,66 +2,46 @@ package node
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"fmt"
-	"net/url"
-	"os"
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/mqtt"
+	"github.com/soma-ndn/soma/mgmt/mqtt/broker"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 )
 
 func loadBroker(cfg *config.Config) (*mqtt.Config, error) {
-	m := cfg.MQTT
-	u, err := url.Parse(m.URL)
+	options, err := BrokerOptions(cfg.MQTT)
 	if err != nil {
 		return nil, err
 	}
-	b := &mqtt.Config{Node: cfg.Name, Address: m.Address(), Destination: m.Destination(), ClientID: m.ClientID, User: u.User.Username(), Topic: m.Topic}
+	m := cfg.MQTT
+	return &mqtt.Config{Node: cfg.Name, Broker: options, Destination: m.Destination(), Topic: m.Topic, State: cfg.State, TakesAcks: m.Acks}, nil
+}
+
+// BrokerOptions reads the password and the certificates that the settings of a broker name. There must be a broker.
+func BrokerOptions(m config.MQTT) (o broker.Options, err error) {
+	o = broker.Options{Servers: m.Servers(), Version: m.Version, ClientID: m.ClientID}
 	if m.PasswordFile != "" {
 		password, err := readSecret(m.PasswordFile)
 		if err != nil {
-			return nil, fmt.Errorf("mqtt-password-file: %w", err)
+			return o, fmt.Errorf("mqtt-password-file: %w", err)
 		}
-		b.Password = []byte(password)
+		o.Password = []byte(password)
 	}
-	if u.Scheme == "mqtts" {
-		b.TLS, err = loadBrokerTLS(m)
+	if o.Servers[0].Secure {
+		o.TLS, err = broker.LoadTLS(m.CA, m.Cert)
 	}
-	return b, err
-}
-
-func loadBrokerTLS(m config.MQTT) (*tls.Config, error) {
-	secure := new(tls.Config)
-	if m.CA != "" {
-		text, err := os.ReadFile(m.CA)
-		if err != nil {
-			return nil, fmt.Errorf("mqtt-ca %s: %w", m.CA, err)
-		}
-		secure.RootCAs = x509.NewCertPool()
-		if !secure.RootCAs.AppendCertsFromPEM(text) {
-			return nil, fmt.Errorf("mqtt-ca %s: it holds no certificate in PEM", m.CA)
-		}
-	}
-	if m.Cert != "" {
-		certificate, err := tls.LoadX509KeyPair(m.Cert, m.Cert)
-		if err != nil {
-			return nil, fmt.Errorf("mqtt-cert %s: %w", m.Cert, err)
-		}
-		secure.Certificates = []tls.Certificate{certificate}
-	}
-	return secure, nil
+	return o, err
 }
 
 // publishTo stops the MQTT bridge, and starts it again for a broker unless that is nil.
-func (n *Node) publishTo(broker *mqtt.Config) {
+func (n *Node) publishTo(target *mqtt.Config) {
 	n.stopPublishing()
-	n.withLock(func(mono.Time) { n.publishing = broker != nil })
-	if broker == nil {
+	n.withLock(func(mono.Time) { n.publishing = target != nil })
+	if target == nil {
 		return
 	}
 	ctx, cancel := context.WithCancel(n.life)
@@ -72,7 +52,7 @@ func (n *Node) publishTo(broker *mqtt.Config) {
 	}
 	n.running.Go(func() {
 		defer close(stopped)
-		n.publisher.Run(ctx, *broker)
+		n.publisher.Run(ctx, *target)
 	})
 }
 

@@ -104,7 +104,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (*Node, error) {
 		config: cfg, lock: lock, hosts: map[config.Address]*face.Face{},
 		managing: make(chan struct{}, 1), stopPublishing: func() {},
 	}
-	n.publisher = &mqtt.Publisher{Source: cursorSource{n}, Log: log}
+	n.publisher = &mqtt.Publisher{Source: cursorSource{n}, Desk: n.API(), Log: log}
 	n.network = &network{node: n}
 	n.notifiers = n.newNotifiers()
 	n.life, n.end = context.WithCancel(context.Background())

@@ -18,6 +18,8 @@ type scriptedBroker struct {
 	url string
 	// reply, if set, may answer a message in place of the broker, which then does not count it as received.
 	reply func(*packets.Publish) packets.Packet
+	// hangsUp, if set, chooses the messages on which the broker closes the connection without a word.
+	hangsUp func(*packets.Publish) bool
 
 	mu       sync.Mutex
 	holding  bool
@@ -63,6 +65,10 @@ func (b *scriptedBroker) serve(conn net.Conn, terms packets.Properties) {
 func (b *scriptedBroker) onPublish(conn net.Conn, m *packets.Publish) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if b.hangsUp != nil && b.hangsUp(m) {
+		_ = conn.Close()
+		return
+	}
 	if b.reply != nil {
 		if reply := b.reply(m); reply != nil {
 			_, _ = reply.WriteTo(conn)
@@ -176,4 +182,22 @@ func TestABrokerThatHangsUpOnALargePacketGetsSmallerOnes(t *testing.T) {
 	desk.await("the packet is too large")
 	b.await(t, "soma/readings/bob/ecg", 20)
 	desk.awaitNothingWaiting()
+}
+
+func TestATopicOnWhichTheBrokerHangsUpHoldsUpNoOther(t *testing.T) {
+	t.Parallel()
+	forbidding := true
+	b := &scriptedBroker{hangsUp: func(m *packets.Publish) bool { return forbidding && strings.Contains(m.Topic, "/bob") }}
+	desk := gatewayOn(t, b.start(t, packets.Properties{}).url, t.TempDir())
+	desk.oximeter("/bob").read(80, 1)
+	desk.await("hangs up on the topic soma/alarms/bob")
+	desk.oximeter("/alice").read(80, 1)
+	b.await(t, "soma/alarms/alice", 1)
+	b.await(t, "soma/readings/alice/spo2", 4)
+
+	b.mu.Lock()
+	forbidding = false
+	b.mu.Unlock()
+	b.await(t, "soma/alarms/bob", 1)
+	b.await(t, "soma/readings/bob/spo2", 4)
 }

@@ -168,6 +168,10 @@ type PIT struct {
 // Broker describes the MQTT bridge.
 type Broker struct {
 	Connected bool `json:"connected"`
+	// Server is the HOST:PORT of the present connection, Version its version of MQTT, and ClientID the gateway's ID on it.
+	Server   string `json:"server,omitempty"`
+	Version  string `json:"version,omitempty"`
+	ClientID string `json:"client_id,omitempty"`
 	// Error is why publishing fails at present, if it does.
 	Error string `json:"error,omitempty"`
 	// Published counts the messages that the broker has taken since the node started, and Waiting those that it has not taken yet.

@@ -6,9 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/eclipse/paho.golang/packets"
-
 	"github.com/soma-ndn/soma/internal/units"
+	"github.com/soma-ndn/soma/mgmt/mqtt/broker"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -17,21 +16,15 @@ import (
 	"github.com/soma-ndn/soma/wban/reading"
 )
 
-// topic returns the topic for a name. It has no wildcards, because a name's URI escapes + and #.
-func (c Config) topic(kind string, name ndn.Name) string { return c.Topic + "/" + kind + name.String() }
-
-func (c Config) statusTopic() string { return c.topic("status", c.Node) }
-
 // messages returns the messages for an item, with waited added to its age. An error means that the item is too
 // large. There is then no message, except that an alarm may still get a short one.
-func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([]*packets.Publish, error) {
+func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([]broker.Message, error) {
 	if item.Alarm != nil {
-		source, _ := item.Stream.CutLast()
 		a := *item.Alarm
 		a.Age = units.Seconds(units.FromSeconds(a.Age) + waited)
-		return alarmMessages(c.topic("alarms", source), a, limit)
+		return alarmMessages(c.topicOf(item), a, limit)
 	}
-	r := recorded{topic: c.topic("readings", item.Stream), origin: item.Reading.Origin, now: item.At.Add(waited)}
+	r := recorded{topic: c.topicOf(item), origin: item.Reading.Origin, now: item.At.Add(waited)}
 	readable := r.data.Parse(item.Reading.Wire) == nil
 	if !readable || r.data.Class == ndn.Emergency { // An alarm is recorded too, but has its own lane.
 		return nil, nil
@@ -41,16 +34,16 @@ func (c Config) messages(item cursor.Item, waited time.Duration, limit sizes) ([
 
 // newMessage returns a message with JSON content. It is not retained, since a late subscriber would take it for
 // live data.
-func newMessage(topic string, name ndn.Name, content any) *packets.Publish {
+func newMessage(topic string, name ndn.Name, content any) broker.Message {
 	payload, err := json.Marshal(content)
 	if err != nil { // Only a time past the year 9999 fails, and no retry would mend that.
 		payload, _ = json.Marshal(map[string]string{"name": name.String(), "error": err.Error()})
 	}
-	return &packets.Publish{Topic: topic, Payload: payload, QoS: 1, Properties: &packets.Properties{ContentType: "application/json"}}
+	return broker.Message{Topic: topic, Payload: payload, ContentType: "application/json"}
 }
 
-func checkSize(m *packets.Publish, limit sizes) error {
-	if size := sizeOf(m); size > limit.most {
+func checkSize(m broker.Message, limit sizes) error {
+	if size := m.Size(); size > limit.most {
 		return fmt.Errorf("a message for %s has %d bytes, and the broker takes no more than %d; raise its limit", m.Topic, size, limit.most)
 	}
 	return nil
@@ -65,7 +58,7 @@ type shortAlarm struct {
 	Short bool     `json:"short"`
 }
 
-func alarmMessages(topic string, a alarm.Report, limit sizes) ([]*packets.Publish, error) {
+func alarmMessages(topic string, a alarm.Report, limit sizes) ([]broker.Message, error) {
 	m := newMessage(topic, a.Name, a)
 	tooLarge := checkSize(m, limit)
 	if tooLarge != nil {
@@ -74,7 +67,7 @@ func alarmMessages(topic string, a alarm.Report, limit sizes) ([]*packets.Publis
 			return nil, tooLarge
 		}
 	}
-	return []*packets.Publish{m}, tooLarge
+	return []broker.Message{m}, tooLarge
 }
 
 // recorded is a reading that is being made into messages.
@@ -85,13 +78,13 @@ type recorded struct {
 	now    mono.Time
 }
 
-func (r recorded) message() *packets.Publish {
+func (r recorded) message() broker.Message {
 	return newMessage(r.topic, r.data.Name, query.Describe(r.now, &r.data, r.origin))
 }
 
-func (r recorded) messages(limit sizes) ([]*packets.Publish, error) {
+func (r recorded) messages(limit sizes) ([]broker.Message, error) {
 	whole := r.message()
-	if sizeOf(whole) > limit.block {
+	if whole.Size() > limit.block {
 		block, err := reading.Decode(r.data.Content)
 		if err == nil && len(block.Samples) > 1 {
 			return r.split(block, 0, len(block.Samples), limit)
@@ -100,11 +93,11 @@ func (r recorded) messages(limit sizes) ([]*packets.Publish, error) {
 	if err := checkSize(whole, limit); err != nil {
 		return nil, err
 	}
-	return []*packets.Publish{whole}, nil
+	return []broker.Message{whole}, nil
 }
 
 // split halves the samples of a block from one index up to another, and the halves again, until each part fits.
-func (r recorded) split(block reading.Reading, from, to int, limit sizes) ([]*packets.Publish, error) {
+func (r recorded) split(block reading.Reading, from, to int, limit sizes) ([]broker.Message, error) {
 	middle := (from + to) / 2
 	first, err := r.fit(block, from, middle, limit)
 	if err != nil {
@@ -118,16 +111,16 @@ func (r recorded) split(block reading.Reading, from, to int, limit sizes) ([]*pa
 }
 
 // fit puts some samples of a block in one message if it can.
-func (r recorded) fit(block reading.Reading, from, to int, limit sizes) ([]*packets.Publish, error) {
+func (r recorded) fit(block reading.Reading, from, to int, limit sizes) ([]broker.Message, error) {
 	part, err := r.part(block, from, to)
 	if err != nil {
 		return nil, err
 	}
 	m := part.message()
-	if to-from > 1 && sizeOf(m) > limit.block {
+	if to-from > 1 && m.Size() > limit.block {
 		return r.split(block, from, to, limit)
 	}
-	return []*packets.Publish{m}, checkSize(m, limit)
+	return []broker.Message{m}, checkSize(m, limit)
 }
 
 // part makes a reading of some of a block's samples, with the time and the age of the last of them. Its name ends

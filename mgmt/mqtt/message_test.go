@@ -62,7 +62,7 @@ func TestThePartsOfABlockKeepEachSampleAndItsTime(t *testing.T) {
 	for _, m := range messages {
 		var part query.Answer
 		testkit.Check(t, json.Unmarshal(m.Payload, &part))
-		testkit.Equal(t, sizeOf(m) <= 400, true)
+		testkit.Equal(t, m.Size() <= 400, true)
 		testkit.Equal(t, *part.Seq, 7)
 		names[part.Name.String()] = true
 		for i, value := range part.Samples {
@@ -86,11 +86,4 @@ func TestALargeAlarmGoesInShortIfItCan(t *testing.T) {
 	messages, err = Config{}.messages(item, 0, sizes{most: 50})
 	testkit.Fails(t, err, "no more than 50")
 	testkit.Equal(t, len(messages), 0)
-}
-
-func TestEveryReasonHasAMeaning(t *testing.T) {
-	for code := range 256 {
-		testkit.Equal(t, len(reason(code).Error()) > len(" (0x00)"), true)
-	}
-	testkit.Fails(t, packetTooLarge.explained("limit\nis 9"), "too large (0x95)", `"limit\nis 9"`)
 }

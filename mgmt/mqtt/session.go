@@ -7,9 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/eclipse/paho.golang/packets"
-
 	"github.com/soma-ndn/soma/internal/sleep"
+	"github.com/soma-ndn/soma/mgmt/mqtt/broker"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -25,21 +24,26 @@ const (
 // session publishes over one connection.
 type session struct {
 	*Publisher
-	config Config
-	conn   *conn
-	limit  *sizeLimit
-	window *window
+	config   Config
+	conn     *broker.Conn
+	limit    *sizeLimit
+	suspects *suspects
+	window   *window
+	// turn is shared by the lanes while they send, and held by one alone while it tries a suspect topic.
+	turn sync.RWMutex
 	// unanswered has the messages in flight, in the order in which they were sent.
 	unanswered chan flight
+	// lostSubscription is set if the connection ends before the broker has answered it.
+	lostSubscription []flight
 }
 
 // flight is a message that the broker has yet to answer.
 type flight struct {
-	*delivery
-	topic   string
+	channel
+	item    *delivery
 	size    int
 	sentAt  time.Time
-	receipt receipt
+	receipt broker.Receipt
 }
 
 // delivery is an item on its way, in one message or in several. Once its first message is sent, only the goroutine
@@ -51,48 +55,100 @@ type delivery struct {
 	missing int
 }
 
-// runSession connects, and publishes until the connection fails.
-func (p *Publisher) runSession(ctx context.Context, config Config, limit *sizeLimit) error {
-	c, err := connect(ctx, config)
-	if err != nil {
-		return err
+func (p *Publisher) newSession(config Config, conn *broker.Conn, limit *sizeLimit, suspects *suspects) *session {
+	return &session{
+		Publisher: p, config: config, conn: conn, limit: limit, suspects: suspects,
+		window: newWindow(conn.InFlight), unanswered: make(chan flight, maxWindow),
 	}
-	s := &session{Publisher: p, config: config, conn: c, limit: limit, window: newWindow(c.inFlight), unanswered: make(chan flight, maxWindow)}
-	context.AfterFunc(c.life, s.window.close)
-	p.connected(config)
-
-	online := &packets.Publish{Topic: config.statusTopic(), Payload: []byte("online"), Retain: c.retain}
-	s.send(&delivery{lane: cursor.Alarms}, online)
-	var lanes sync.WaitGroup
-	for lane := range cursor.Lanes {
-		lanes.Go(func() { s.drain(lane) })
-	}
-	largest := s.collect()
-	lanes.Wait()
-
-	err = context.Cause(c.life)
-	if errors.Is(err, packetTooLarge) {
-		// The broker does not say which message it means, but the largest in flight is certainly too large.
-		for len(s.unanswered) > 0 {
-			largest = max(largest, (<-s.unanswered).size)
-		}
-		limit.learn(largest)
-	}
-	return err
 }
 
-// drain sends a lane's items until the connection ends.
+// run publishes until the connection ends, and returns why it did.
+func (s *session) run() error {
+	context.AfterFunc(s.conn.Life, s.window.close)
+	s.connected(s.config, s.conn)
+	var running sync.WaitGroup
+	running.Go(s.takeAcks)
+	for lane := range cursor.Lanes {
+		running.Go(func() { s.drain(lane) })
+	}
+	lost := s.collect()
+	running.Wait()
+	for len(s.unanswered) > 0 {
+		lost = append(lost, <-s.unanswered)
+	}
+	lost = append(lost, s.lostSubscription...)
+	return fmt.Errorf("%s: %w", s.conn.Address, s.learnFrom(context.Cause(s.conn.Life), lost))
+}
+
+// learnFrom looks for the cause of a connection's end among the messages that were in flight. It returns that cause,
+// with what it has found.
+func (s *session) learnFrom(cause error, lost []flight) error {
+	if errors.Is(cause, broker.PacketTooLarge) {
+		// The broker does not say which message it means, but the largest in flight is certainly too large.
+		largest := 0
+		for _, f := range lost {
+			largest = max(largest, f.size)
+		}
+		s.limit.learn(largest)
+		return cause
+	}
+	if !errors.Is(cause, broker.ErrHungUp) {
+		return cause
+	}
+	blamed := s.suspects.hungUp(time.Now(), lost)
+	if blamed == nil {
+		return cause
+	}
+	s.limit.doubt(blamed.size)
+	return fmt.Errorf("%w; %w", cause, blame(blamed.topic))
+}
+
+// drain sends a lane's items until the connection ends. The lane of alarms also carries the status.
 func (s *session) drain(lane cursor.Lane) {
-	for s.conn.life.Err() == nil {
+	owesStatus := lane == cursor.Alarms
+	for s.conn.Life.Err() == nil {
+		if owesStatus {
+			owesStatus = !s.announce()
+		}
 		asked := time.Now()
 		batch := s.next(lane)
 		for _, item := range batch {
-			s.deliver(lane, item, asked)
+			topic := s.config.topicOf(item)
+			sent := s.onChannel(channel{lane, topic}, func() { s.deliver(lane, item, asked) })
+			if !sent {
+				s.troubled(blame(topic))
+				s.settle(item.Settle, cursor.Refused)
+			}
 		}
 		if len(batch) == 0 {
-			sleep.For(s.conn.life, idlePause)
+			sleep.For(s.conn.Life, idlePause)
 		}
 	}
+}
+
+// announce says that the gateway is online, unless that topic is held back.
+func (s *session) announce() (sent bool) {
+	online := broker.Message{Topic: s.config.statusTopic(), Payload: []byte("online"), Retain: true}
+	return s.onChannel(channel{cursor.Alarms, online.Topic}, func() { s.send(&delivery{lane: cursor.Alarms}, online) })
+}
+
+// onChannel calls send, unless its channel is held back. For a suspect one, nothing else is in flight meanwhile.
+func (s *session) onChannel(c channel, send func()) (sent bool) {
+	switch s.suspects.verdict(time.Now(), c) {
+	case heldBack:
+		return false
+	case alone:
+		s.turn.Lock()
+		defer s.turn.Unlock()
+		s.window.awaitEmpty()
+		send()
+		s.window.awaitEmpty()
+	default:
+		s.turn.RLock()
+		defer s.turn.RUnlock()
+		send()
+	}
+	return true
 }
 
 func (s *session) next(lane cursor.Lane) []cursor.Item {
@@ -103,7 +159,7 @@ func (s *session) next(lane cursor.Lane) []cursor.Item {
 	select {
 	case batch := <-read:
 		return batch
-	case <-s.conn.life.Done():
+	case <-s.conn.Life.Done():
 		return nil
 	}
 }
@@ -114,7 +170,7 @@ func (s *session) deliver(lane cursor.Lane, item cursor.Item, asked time.Time) {
 	if !s.window.enter(lane) {
 		return
 	}
-	messages, err := s.config.messages(item, time.Since(asked), s.limit.within(s.conn.packetSize))
+	messages, err := s.config.messages(item, time.Since(asked), s.limit.within(s.conn.PacketSize))
 	if len(messages) == 0 {
 		s.window.giveBack(lane)
 		s.passOver(item, err)
@@ -148,71 +204,51 @@ func (s *session) settle(settle func(mono.Time, cursor.Outcome), outcome cursor.
 }
 
 // send waits for a place in the window, and writes a message.
-func (s *session) send(d *delivery, m *packets.Publish) {
+func (s *session) send(d *delivery, m broker.Message) {
 	if s.window.enter(d.lane) {
 		s.write(d, m)
 	}
 }
 
-func (s *session) write(d *delivery, m *packets.Publish) {
-	f := flight{delivery: d, topic: m.Topic, size: sizeOf(m), sentAt: time.Now()}
-	// A failed write needs no report here. The connection's reader fails too, perhaps with the broker's reason. If
-	// it does not, the wait for the receipt times out.
-	f.receipt, _ = s.conn.send(m)
-	s.unanswered <- f
+func (s *session) write(d *delivery, m broker.Message) {
+	sentAt := time.Now()
+	s.unanswered <- flight{channel: channel{d.lane, m.Topic}, item: d, size: m.Size(), sentAt: sentAt, receipt: s.conn.Publish(m)}
 }
 
-// collect handles the broker's answers until the connection ends. It returns the size of the message whose answer
-// it was waiting for, or 0.
-func (s *session) collect() (size int) {
+// collect handles the broker's answers until the connection ends. It returns the message whose answer it was
+// waiting for, if any.
+func (s *session) collect() (lost []flight) {
 	for {
 		select {
 		case f := <-s.unanswered:
-			answer, ok := s.await(f.receipt)
+			answer, ok := s.conn.Await(f.receipt)
 			if !ok {
-				return f.size
+				return []flight{f}
 			}
+			s.suspects.answered(f.channel)
 			s.window.leave(f.lane, time.Since(f.sentAt))
-			s.onAnswer(f, refusalIn(answer))
-		case <-s.conn.life.Done():
-			return 0
-		}
-	}
-}
-
-// await waits for a receipt, and returns false if the connection ends first. It ends the connection itself if the
-// broker does not answer in time.
-func (s *session) await(r receipt) (answer packets.ControlPacket, ok bool) {
-	timeout := time.After(answerTimeout)
-	for {
-		select {
-		case answer = <-r:
-			if answer.Type != 0 {
-				return answer, true
-			}
-			r = nil // The connection is ending. Wait for that, so that its cause is known.
-		case <-timeout:
-			s.conn.fail(errSilent)
-		case <-s.conn.life.Done():
-			return answer, false
+			s.onAnswer(f, answer.Refusal)
+		case <-s.conn.Life.Done():
+			return nil
 		}
 	}
 }
 
 func (s *session) onAnswer(f flight, refusal error) {
 	switch {
-	case f.settle == nil: // A refusal of "online" is ignored, since a broker may allow only the data's topics.
+	case f.item.settle == nil: // A refusal of "online" is ignored, since a broker may allow only the data's topics.
 	case refusal != nil:
-		if errors.Is(refusal, packetTooLarge) {
+		if errors.Is(refusal, broker.PacketTooLarge) {
 			s.limit.learn(f.size)
 		}
 		s.troubled(fmt.Errorf("the broker refuses the topic %s: %w", f.topic, refusal))
-		s.settle(f.settle, cursor.Refused)
+		s.settle(f.item.settle, cursor.Refused)
 	default:
-		f.missing--
-		if f.missing == 0 {
+		s.limit.passed(f.size)
+		f.item.missing--
+		if f.item.missing == 0 {
 			s.published.Add(1)
-			s.settle(f.settle, cursor.Taken)
+			s.settle(f.item.settle, cursor.Taken)
 		}
 	}
 }

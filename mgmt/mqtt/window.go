@@ -99,6 +99,15 @@ func (w *window) giveBack(lane cursor.Lane) {
 	w.changed.Broadcast()
 }
 
+// awaitEmpty waits until nothing is in flight, or the window is closed.
+func (w *window) awaitEmpty() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for !w.closed && w.inFlight != [cursor.Lanes]int{} {
+		w.changed.Wait()
+	}
+}
+
 func (w *window) close() {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/mgmt/mqtt/broker"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/strategy"
@@ -132,7 +133,7 @@ func Default() Config {
 	return Config{
 		Name: ndn.Name{}.Append(ndn.Generic(host)), Role: Cognitive, Policy: cs.PolicyNames()[0],
 		Replicas: placement.DefaultReplicas, Escalate: defaultEscalate, Silence: defaultSilence,
-		Sync: journal.DefaultInterval, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic},
+		Sync: journal.DefaultInterval, RefreshBudget: defaultBudget, MQTT: MQTT{Topic: defaultTopic, Version: broker.Auto},
 	}
 }
 

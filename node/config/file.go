@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/textfile"
@@ -39,14 +40,22 @@ func (c *Config) Load(path string) error {
 
 func (c *Config) loadSetting(s Setting, node textfile.Node) (err error) {
 	items := []textfile.Node{node}
-	if s.Repeats {
+	if s.Repeats || s.IsCommaList() {
 		items = node.Items()
+	}
+	apply := s.apply
+	if s.IsCommaList() {
+		var list []string
+		apply = func(item string) error {
+			list = append(list, item)
+			return s.apply(strings.Join(list, ","))
+		}
 	}
 	for i := 0; i < len(items) && err == nil; i++ {
 		if s.Key == "route" && items[i].IsMapping() {
 			err = c.loadRoute(items[i])
 		} else {
-			err = items[i].Scalar(s.apply)
+			err = items[i].Scalar(apply)
 		}
 	}
 	return err

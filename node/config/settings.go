@@ -34,7 +34,13 @@ func (s Setting) Set(c *Config, value string) error {
 }
 
 // IsSwitch reports whether the flag may stand alone, for "true".
-func (s Setting) IsSwitch() bool { return s.Key == "remote-routes" || s.Key == "insecure" }
+func (s Setting) IsSwitch() bool {
+	return s.Key == "remote-routes" || s.Key == "insecure" || s.Key == "mqtt-acks"
+}
+
+// IsCommaList reports whether the value is a list with commas, which may also be given item by item. Unlike
+// those of a setting that Repeats, the items of the flags replace those of the file.
+func (s Setting) IsCommaList() bool { return s.Key == "mqtt" }
 
 // settings returns the table whose rows change c.
 func (c *Config) settings() []Setting {

@@ -46,6 +46,7 @@ func (c *Config) Values() map[string][]string {
 		"face-quota": cs.Capacity{Amount: int64(c.Limits().Quota), InBytes: true}.String(),
 		"http":       c.HTTP.Address, "http-token-file": c.HTTP.TokenFile, "http-users-file": c.HTTP.UsersFile, "http-cert": c.HTTP.Cert, "http-key": c.HTTP.Key,
 		"mqtt": c.MQTT.URL, "mqtt-topic": c.MQTT.Topic, "mqtt-client-id": c.MQTT.ClientID, "mqtt-password-file": c.MQTT.PasswordFile, "mqtt-ca": c.MQTT.CA, "mqtt-cert": c.MQTT.Cert,
+		"mqtt-version": string(c.MQTT.Version), "mqtt-acks": fmt.Sprint(c.MQTT.Acks),
 		"log-format": map[bool]string{false: "text", true: "json"}[c.Log.JSON], "log-level": strings.ToLower(c.Log.Level.String()),
 	}
 	maps.Copy(singles, c.historyValues())

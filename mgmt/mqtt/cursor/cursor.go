@@ -90,7 +90,7 @@ type Cursor struct {
 }
 
 // Open reads what the brokers have taken from the journals. Destination is the broker that the node starts with,
-// and is empty if there is none.
+// and is empty if there is none. It has a line for each of the broker's servers.
 func Open(now mono.Time, j Journals, recorded History, alarms Custody, destination string) (*Cursor, error) {
 	l, err := openLedger(now, j, destination)
 	if err != nil {
@@ -112,7 +112,7 @@ func (c *Cursor) Rewind(now mono.Time, destination string) {
 	}
 }
 
-// Tag returns a text that tells this node from others with the same name. The first candidate that it is ever
+// Tag returns a text that tells this state folder from any other that is not a copy of it. The first candidate that it is ever
 // given is saved, and is returned from then on.
 func (c *Cursor) Tag(now mono.Time, candidate string) string { return c.ledger.tag(now, candidate) }
 

@@ -184,6 +184,19 @@ func TestEachBrokerHasItsOwnAccount(t *testing.T) {
 	testkit.Equal(t, r.counts().Waiting, 4)
 }
 
+func TestABrokerKeepsItsAccountWhileItsListOfServersChanges(t *testing.T) {
+	r := newRig(t)
+	r.record(0, 2)
+	r.start("a")
+	testkit.Equal(t, r.take(Live, 9), "0 1 2")
+	for _, servers := range []string{"b\na", "c\nb", "c"} {
+		r.start(servers)
+		testkit.Equal(t, r.counts().Waiting, 0)
+	}
+	r.start("d\ne")
+	testkit.Equal(t, r.counts().Waiting, 3)
+}
+
 func TestANumberThatIsUsedAgainInheritsNoMarks(t *testing.T) {
 	r := newRig(t)
 	r.record(0, 2)

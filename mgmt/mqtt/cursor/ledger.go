@@ -2,6 +2,7 @@ package cursor
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/storage/journal"
@@ -131,8 +132,9 @@ func (l *ledger) choose(now mono.Time, destination string) {
 	for _, b := range l.index.Brokers {
 		highest = max(highest, b.Number)
 		switch {
-		case b.Destination == destination:
+		case chosen.Number == 0 && sharesServer(b.Destination, destination):
 			chosen = b
+			chosen.Destination = destination
 		case len(b.readings)+len(b.alarms) > 0: // A broker that has taken nothing, such as a mistyped one, is dropped.
 			others = append(others, b)
 		}
@@ -148,6 +150,13 @@ func (l *ledger) choose(now mono.Time, destination string) {
 	}
 	l.index.Brokers = slices.Insert(others, 0, chosen)
 	l.saveIndex(now)
+}
+
+// sharesServer reports whether two destinations have a line in common. They then stand for one broker, whose list
+// of servers has been changed.
+func sharesServer(a, b string) bool {
+	lines := strings.Split(a, "\n")
+	return slices.ContainsFunc(strings.Split(b, "\n"), func(line string) bool { return slices.Contains(lines, line) })
 }
 
 // present returns the broker in use. Until one has been chosen it is a broker that has taken nothing.

@@ -191,7 +191,12 @@ func configFlags(cmd *cobra.Command) func() (config.Config, error) {
 		if s.Repeats {
 			s.Usage += "; may be repeated"
 		}
+		var given []string
 		cmd.Flags().Func(s.Key, s.Usage, func(value string) error {
+			given = append(given, value)
+			if s.IsCommaList() {
+				value = strings.Join(given, ",")
+			}
 			changes = append(changes, func(c *config.Config) error {
 				if err := s.Set(c, value); err != nil {
 					return fmt.Errorf("--%s: %w", s.Key, err)

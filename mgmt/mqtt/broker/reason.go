@@ -1,28 +1,31 @@
-package mqtt
+package broker
 
 import "fmt"
 
-// reason is a broker's reason code (MQTT 5, section 2.4). From firstFailure on, it is an error.
+// Reason is a broker's reason code (MQTT 5, section 2.4). From firstFailure on, it is an error.
 //
 // The library has texts only for the codes that the standard lists for each type of packet,
-// and brokers send others: Mosquitto answers a large message with packetTooLarge, for one.
-type reason byte
+// and brokers send others: Mosquitto answers a large message with PacketTooLarge, for one.
+type Reason byte
+
+// PacketTooLarge refuses a message for its size.
+const PacketTooLarge Reason = 0x95
 
 const (
-	success            reason = 0x00
-	firstFailure       reason = 0x80
-	packetTooLarge     reason = 0x95
-	retainNotSupported reason = 0x9A
-	qosNotSupported    reason = 0x9B
+	success            Reason = 0x00
+	firstFailure       Reason = 0x80
+	unsupportedVersion Reason = 0x84
+	retainNotSupported Reason = 0x9A
+	qosNotSupported    Reason = 0x9B
 )
 
-var meanings = map[reason]string{
+var meanings = map[Reason]string{
 	success:            "a normal end",
 	0x80:               "an error that it does not specify",
 	0x81:               "a malformed packet",
 	0x82:               "a protocol error",
 	0x83:               "an error particular to this broker",
-	0x84:               "it does not speak MQTT 5",
+	unsupportedVersion: "it does not speak this version of MQTT; see mqtt-version",
 	0x85:               "the client ID is not valid; set another with mqtt-client-id",
 	0x86:               "a bad user name or password",
 	0x87:               "not authorized",
@@ -39,7 +42,7 @@ var meanings = map[reason]string{
 	0x92:               "the packet identifier is not known",
 	0x93:               "too many messages are in flight",
 	0x94:               "the topic alias is not valid",
-	packetTooLarge:     "the packet is too large",
+	PacketTooLarge:     "the packet is too large",
 	0x96:               "the rate of messages is too high",
 	0x97:               "a quota is exceeded",
 	0x98:               "an administrator's action",
@@ -55,7 +58,7 @@ var meanings = map[reason]string{
 	0xA2:               "it has no wildcard subscriptions",
 }
 
-func (r reason) Error() string {
+func (r Reason) Error() string {
 	meaning, known := meanings[r]
 	if !known {
 		meaning = "a reason that MQTT 5 does not define"
@@ -64,9 +67,21 @@ func (r reason) Error() string {
 }
 
 // explained adds the broker's own words, if it has given any.
-func (r reason) explained(words string) error {
+func (r Reason) explained(words string) error {
 	if words == "" {
 		return r
 	}
 	return fmt.Errorf("%w, and it says %.200q", r, words)
+}
+
+// refusal returns nil unless the reason is a failure.
+func (r Reason) refusal(words string) error {
+	if r < firstFailure {
+		return nil
+	}
+	return r.explained(words)
+}
+
+func refusedConnection(why error) error {
+	return fmt.Errorf("the broker refuses the connection: %w", why)
 }
