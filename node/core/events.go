@@ -95,6 +95,7 @@ func (l listener) OnNode(now mono.Time, n *routing.Node) {
 		l.survey.OnNode(now, n)
 	}
 	l.Members.OnNode(n)
+	l.atlas.OnChange(now)
 }
 
 func (l listener) OnClaim(now mono.Time, stream ndn.Name) {
@@ -114,7 +115,7 @@ func (l listener) OnCaller(now mono.Time, node ndn.Name, id uint64) {
 
 func (l listener) Hurry() bool { return l.Custody.Undelivered() > 0 }
 
-// The methods below handle the events of custody, the history, the feed and the collector.
+// The methods below handle the events of custody, the history, the feed, the collector and the survey.
 
 // OnAlarmState probes the silent neighbours at once if the alarm is undelivered, since one of them may lead to a gateway.
 func (l listener) OnAlarmState(now mono.Time, a *custody.Alarm) {
@@ -161,6 +162,8 @@ func (l listener) OnNews(now mono.Time, node ndn.Name, news feed.News) {
 func (l listener) OnAdvert(now mono.Time, stream ndn.Name, newest reading.Position) {
 	l.rivals.OnReading(now, stream, newest)
 }
+
+func (l listener) OnReport(now mono.Time) { l.atlas.OnChange(now) }
 
 // From the faces and the gossip.
 

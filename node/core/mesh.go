@@ -68,6 +68,7 @@ type Mesh struct {
 	policy    *policy.Policy
 	rivals    *rivals.Watch
 	survey    *survey.Survey
+	atlas     *members.Atlas
 	technical *technical.Watch
 	health    health
 
@@ -124,6 +125,9 @@ func (c *Core) newMesh(now mono.Time, cfg *config.Config, world World) (*Mesh, e
 		return nil, err
 	}
 	m.buildReplication(now, cfg, c.onPurge)
+	if err := m.buildMap(); err != nil {
+		return nil, err
+	}
 	m.beginIncarnation(now)
 	if err := m.configure(now, cfg); err != nil {
 		return nil, err
@@ -159,7 +163,6 @@ func (m *Mesh) buildRouting(now mono.Time, cfg *config.Config, world World) erro
 	if err != nil {
 		return err
 	}
-	m.survey = survey.New(m.Router, m.port)
 	m.Members = members.NewRoster(m.Router, m.log)
 	m.Callers, err = members.OpenCallers(m.journal)
 	return err
@@ -190,6 +193,12 @@ func (m *Mesh) buildReplication(now mono.Time, cfg *config.Config, onPurge func(
 	m.rivals = rivals.New(m.port, m.Router, holdings{m.Collector, m}, m.log)
 	m.Backlog = backlog.New(backlog.Config{Port: m.port, Router: m.Router, Archive: m.History, Live: m.streams.Live, IsOnDemand: m.isOnDemand})
 	m.Handover = handover.New(m.port, m.Router, m.forwarder.Store())
+}
+
+func (m *Mesh) buildMap() (err error) {
+	m.survey = survey.New(survey.Config{Router: m.Router, Port: m.port, Takeovers: m.Handover.Takeovers, OnReport: listener{m}.OnReport})
+	m.atlas, err = members.OpenAtlas(members.AtlasConfig{Roster: m.Members, Survey: m.survey, Journal: m.latest, Wall: m.wall, IsErased: m.Orders.IsErased})
+	return err
 }
 
 func (m *Mesh) isOnDemand(stream ndn.Name) bool {
@@ -267,7 +276,7 @@ func (m *Mesh) nextWake() mono.Time {
 	return min(
 		m.port.NextWake(), m.Router.NextWake(), m.keys.NextWake(), m.Privacy.NextWake(), m.Orders.NextWake(), m.review.due, m.nextAlarmWake(),
 		m.placement.NextWake(), m.feed.NextWake(),
-		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.rivals.NextWake(),
+		m.Catalog.NextWake(), m.Collector.NextWake(), m.History.NextWake(), m.Handover.NextWake(), m.survey.NextWake(), m.atlas.NextWake(), m.rivals.NextWake(),
 	)
 }
 
@@ -289,6 +298,7 @@ func (m *Mesh) wake(now mono.Time) {
 	m.History.Wake(now)
 	m.Handover.Wake(now)
 	m.survey.Wake(now)
+	m.atlas.Wake(now)
 	m.rivals.Wake(now)
 	m.serve(now)
 }

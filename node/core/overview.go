@@ -37,9 +37,7 @@ func (m *Mesh) Conflicts() []api.Conflict {
 }
 
 // Topology says how the members are linked, by what they last reported. It also asks them to report again.
-func (m *Mesh) Topology(now mono.Time) members.Topology {
-	return m.Members.Topology(now, m.survey.Links(now))
-}
+func (m *Mesh) Topology(now mono.Time) members.Topology { return m.atlas.Topology(now) }
 
 // Settled reports whether nothing is being handed over, and every node within reach has
 // been told of the undelivered alarms. A node that is stopping waits for that.

@@ -31,23 +31,24 @@ type Table byte
 
 // These are the tables, each with what it has and the numbers in its keys.
 const (
-	Alarms       Table = 'a' // alarms in custody, by serial number
-	Brokers      Table = 'b' // what the MQTT bridge has sent, by broker number
-	ContentKeys  Table = 'c' // the keys of encrypted readings, by their IDs
-	Demand       Table = 'd' // a stream's request statistics, by the serial number of its newest packet
-	WearerOrders Table = 'e' // the orders to erase or end wearers, and the receipts for them, by ID
-	Files        Table = 'f' // summaries of the files of blocks, by stream number and file number
-	LinkKeys     Table = 'i' // the keys that open this node's envelopes, by the IDs of its certificates
-	Packs        Table = 'k' // small blocks of readings that are in no file yet, by stream number, epoch and first sequence number
-	Loose        Table = 'l' // recorded readings that are in no block yet, by stream number, epoch and sequence number
-	Meta         Table = 'm' // single records, by one of the numbers below
-	Roster       Table = 'n' // the nodes that a gateway has ever known of, by a hash of the name
-	Packets      Table = 'p' // the content store's packets, by serial number
-	Recorded     Table = 'r' // the streams that have a history, by stream number
-	Retired      Table = 't' // the digests of alarms that have left custody for the logbook, by serial number
-	Orders       Table = 'u' // the rules that were set at this gateway, by serial number
-	Duties       Table = 'v' // what each wearer's sensors have told this gateway of their rules, by serial number
-	Wearers      Table = 'w' // the state of a node's own rules on each wearer, by serial number
+	Alarms        Table = 'a' // alarms in custody, by serial number
+	Brokers       Table = 'b' // what the MQTT bridge has sent, by broker number
+	ContentKeys   Table = 'c' // the keys of encrypted readings, by their IDs
+	Demand        Table = 'd' // a stream's request statistics, by the serial number of its newest packet
+	WearerOrders  Table = 'e' // the orders to erase or end wearers, and the receipts for them, by ID
+	Files         Table = 'f' // summaries of the files of blocks, by stream number and file number
+	LinkKeys      Table = 'i' // the keys that open this node's envelopes, by the IDs of its certificates
+	NetworkEvents Table = 'j' // the cuts, heals and handovers that the dashboard shows, by serial number
+	Packs         Table = 'k' // small blocks of readings that are in no file yet, by stream number, epoch and first sequence number
+	Loose         Table = 'l' // recorded readings that are in no block yet, by stream number, epoch and sequence number
+	Meta          Table = 'm' // single records, by one of the numbers below
+	Roster        Table = 'n' // the nodes that a gateway has ever known of, by a hash of the name
+	Packets       Table = 'p' // the content store's packets, by serial number
+	Recorded      Table = 'r' // the streams that have a history, by stream number
+	Retired       Table = 't' // the digests of alarms that have left custody for the logbook, by serial number
+	Orders        Table = 'u' // the rules that were set at this gateway, by serial number
+	Duties        Table = 'v' // what each wearer's sensors have told this gateway of their rules, by serial number
+	Wearers       Table = 'w' // the state of a node's own rules on each wearer, by serial number
 )
 
 // OldHistory is the table in which soma.db's formats 1 and 2 have recorded readings, with the keys and values of Loose.
@@ -65,6 +66,7 @@ const (
 	MetaPauses
 	MetaFaults
 	MetaIdentity
+	MetaMap
 )
 
 // Key is a table's letter followed by big-endian numbers. It never contains an NDN name, so

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/wellknown"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -26,6 +27,8 @@ const (
 	maxReadings   = 1024
 	batch         = 32
 	fetchLifetime = time.Second
+	// MaxTakeovers bounds the nodes whose handovers an heir remembers.
+	MaxTakeovers = 16
 )
 
 // Router is what a Handover uses of a routing.Router.
@@ -35,14 +38,21 @@ type Router interface {
 	SetInfo(mono.Time, routing.Info)
 }
 
+// Takeover is the latest handover that a node has taken from another.
+type Takeover struct {
+	From ndn.Name
+	At   mono.Time
+}
+
 // Handover hands its own node's readings over, and takes those of others. It is not safe for concurrent use.
 type Handover struct {
 	port   *rpc.Port
 	router Router
 	store  *cs.Store
 
-	due  mono.Time
-	busy bool
+	due       mono.Time
+	busy      bool
+	takeovers []Takeover // the latest first
 }
 
 // New returns a Handover, which takes over other nodes' readings, if its node is a collector.
@@ -150,7 +160,12 @@ func (h *Handover) hand(now mono.Time, heir *routing.Node, names [][]byte) {
 // onCall fetches the readings that another node names, and then answers with how many came.
 func (h *Handover) onCall(now mono.Time, r *rpc.Request, names [][]byte) {
 	taken := 0
-	fetches := rpc.NewGroup(func(now mono.Time) { rpc.Reply(now, r, taken) })
+	fetches := rpc.NewGroup(func(now mono.Time) {
+		if taken > 0 {
+			h.noteTakeover(now, r.From)
+		}
+		rpc.Reply(now, r, taken)
+	})
 	for _, wire := range names[:min(len(names), batch)] {
 		name, ok := rpc.Name(wire)
 		if !ok || !h.router.Self().Info.Collects || wellknown.IsLocal(name) {
@@ -166,3 +181,11 @@ func (h *Handover) onCall(now mono.Time, r *rpc.Request, names [][]byte) {
 	}
 	fetches.Done(now)
 }
+
+func (h *Handover) noteTakeover(now mono.Time, from ndn.Name) {
+	others := slices.DeleteFunc(h.takeovers, func(t Takeover) bool { return t.From.Equal(from) })
+	h.takeovers = append([]Takeover{{From: from.Clone(), At: now}}, others[:min(len(others), MaxTakeovers-1)]...)
+}
+
+// Takeovers lists the latest first. The list is valid until the next handover comes.
+func (h *Handover) Takeovers() []Takeover { return h.takeovers }

@@ -1,8 +1,8 @@
 // Package members keeps the list of a network's nodes, for people to read and for a restarted node
 // to call back. It is logic.
 //
-// It decides nothing. It joins what routing, gossip and the survey of links each know, and logs
-// the nodes that come and go.
+// It decides nothing. A Roster joins what routing and gossip each know, and logs the nodes that come and go.
+// An Atlas adds what the survey of links knows, and keeps a map and a record of events for the dashboard.
 package members
 
 import (

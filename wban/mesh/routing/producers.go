@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"iter"
 	"maps"
 	"slices"
 
@@ -41,6 +42,17 @@ func (r *Router) Claims(stream ndn.Name) (claims []Claim) {
 	}
 	slices.SortFunc(claims, func(a, b Claim) int { return a.Node.Name.Compare(b.Node.Name) })
 	return claims
+}
+
+// Streams yields those that have a live producer on the node, in no order. A node that is out of reach has none.
+func (n *Node) Streams() iter.Seq[ndn.Name] {
+	return func(yield func(ndn.Name) bool) {
+		for stream := range n.produces {
+			if !yield(ndn.Name(stream)) {
+				return
+			}
+		}
+	}
 }
 
 // encodePrefix returns one of this node's prefixes as it goes in a part.
