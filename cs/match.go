@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math"
 
+	"github.com/soma-ndn/soma/cs/order"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
@@ -79,25 +80,44 @@ func (s *Store) NewestOf(stream ndn.Name) *Entry {
 // name. It is for listings, not for the packet path.
 func (s *Store) All(under, after ndn.Name) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		start := under
-		if after.Compare(under) > 0 {
-			start = after
-		}
-		for n := s.ordered.Seek(start); n != nil && n.Value.Name().HasPrefix(under); n = n.Next() {
-			if !n.Value.Name().Equal(after) && !yield(n.Value) {
+		for n := s.seek(under, after); n != nil && n.Value.Name().HasPrefix(under); n = n.Next() {
+			if !yield(n.Value) {
 				return
 			}
 		}
 	}
 }
 
-// Newest is All, for only the newest packet of each stream.
+// seek returns the first packet that is neither before a prefix, nor at or before another name.
+func (s *Store) seek(under, after ndn.Name) *order.Node[Entry] {
+	start := under
+	if after.Compare(under) > 0 {
+		start = after
+	}
+	n := s.ordered.Seek(start)
+	for n != nil && n.Value.Name().Equal(after) {
+		n = n.Next()
+	}
+	return n
+}
+
+// Newest is All, for only the newest packet of each stream. It skips each stream's older readings, however many there are.
 func (s *Store) Newest(under, after ndn.Name) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		for e := range s.All(under, after) {
-			if e.stream.newest == e && !yield(e) {
+		for n := s.seek(under, after); n != nil; n = n.Next() {
+			newest := n.Value.stream.newest
+			if newest != nil && n.Value.leadsUpTo(newest) {
+				n = &newest.node
+			}
+			if !n.Value.Name().HasPrefix(under) || n.Value == newest && !yield(newest) {
 				return
 			}
 		}
 	}
+}
+
+// leadsUpTo reports whether an entry comes before another of its stream, with no other stream's packet between them.
+// That is so if the components that follow the stream have one type.
+func (e *Entry) leadsUpTo(later *Entry) bool {
+	return e.versioned() && later.versioned() && e.Name()[e.streamLen] == later.Name()[later.streamLen] && e.Name().Compare(later.Name()) < 0
 }

@@ -185,3 +185,19 @@ func BenchmarkMissAndInsert(b *testing.B) {
 		})
 	}
 }
+
+func TestNewestSkipsOlderReadingsAndNoOtherStream(t *testing.T) {
+	r := newRig(t, L2, "lru", "100")
+	for _, uri := range []string{"/a/v=1/seq=0", "/a/v=1/seq=1", "/a/v=2/seq=0", "/a/b/v=1/seq=0", "/a/b/v=1/seq=1", "/a/200=x/v=1", "/c"} {
+		r.put(uri)
+	}
+	list := func(under, after string) (names []string) {
+		for e := range r.Newest(ndn.MustName(under), ndn.MustName(after)) {
+			names = append(names, e.Name().String())
+		}
+		return names
+	}
+	testkit.Equal(t, list("/", "/"), []string{"/a/b/v=1/seq=1", "/a/v=2/seq=0", "/a/200=x/v=1", "/c"})
+	testkit.Equal(t, list("/a", "/a/b/v=1/seq=1"), []string{"/a/v=2/seq=0", "/a/200=x/v=1"})
+	testkit.Equal(t, list("/a/v=1", "/"), nil)
+}

@@ -29,6 +29,9 @@ func (t Tier) String() string {
 	return [tiers]string{"superseded", "stale", "ordinary", "newcomer", "established", "last-known"}[t]
 }
 
+// GoesByAge reports whether the oldest of a tier's entries is evicted first, whatever their scores.
+func (t Tier) GoesByAge() bool { return t == tierSuperseded }
+
 const (
 	// A reading's Use is the chance of a request within validityFactor times its remaining validity. The validity alone
 	// would undervalue a short-lived reading, whose place is soon free for another.

@@ -3,10 +3,12 @@ package mgmt
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 )
 
@@ -14,7 +16,8 @@ import (
 const maxRanked = 16384
 
 // Ranking orders the newest and the oldest stored packet of each stream under a name by their value.
-// It returns Count of them, half from each end. With a Count of 0 it only counts the streams.
+// It returns Count of them, half from each end. Those that nobody wants are in the order in which voi
+// evicts them, which is by age. With a Count of 0 it only counts the streams.
 func (m *Manager) Ranking(now mono.Time, q api.CountRequest) api.Ranking {
 	type valued struct {
 		*cs.Entry
@@ -24,6 +27,9 @@ func (m *Manager) Ranking(now mono.Time, q api.CountRequest) api.Ranking {
 	r := api.Ranking{Entries: []api.Stored{}}
 	var all []valued
 	for newest := range store.Newest(q.Name, nil) {
+		if !mentions(newest.Stream(), q.Containing) {
+			continue
+		}
 		if r.Streams == maxRanked {
 			r.More = true
 			break
@@ -39,6 +45,9 @@ func (m *Manager) Ranking(now mono.Time, q api.CountRequest) api.Ranking {
 		}
 	}
 	slices.SortStableFunc(all, func(a, b valued) int {
+		if a.value.Tier.GoesByAge() && b.value.Tier.GoesByAge() {
+			return cmp.Compare(b.Origin().Born, a.Origin().Born)
+		}
 		return cmp.Or(cmp.Compare(b.value.Tier, a.value.Tier), cmp.Compare(b.value.Score, a.value.Score))
 	})
 	if count := min(q.Count, maxListed); count > 0 && len(all) > count {
@@ -49,6 +58,19 @@ func (m *Manager) Ranking(now mono.Time, q api.CountRequest) api.Ranking {
 		r.Entries = append(r.Entries, describeEntry(now, store, v.Entry))
 	}
 	return r
+}
+
+// mentions reports whether a name has a text in it as people read the name, whatever the case.
+func mentions(name ndn.Name, text string) bool {
+	if text == "" {
+		return true
+	}
+	var plain strings.Builder
+	for c := range name.Components() {
+		plain.WriteByte('/')
+		plain.Write(c.Value)
+	}
+	return strings.Contains(strings.ToLower(plain.String()), strings.ToLower(text))
 }
 
 func describeEntry(now mono.Time, store *cs.Store, e *cs.Entry) api.Stored {

@@ -13,6 +13,8 @@ const (
 type CountRequest struct {
 	Name  ndn.Name `json:"name,omitempty"`
 	Count int      `json:"count"`
+	// Containing limits a Ranking to the streams whose names have that text.
+	Containing string `json:"containing,omitempty"`
 }
 
 // Ranking orders stored packets by their value, which shows what the store would evict first.
