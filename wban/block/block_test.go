@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha512"
 	"encoding/hex"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -243,4 +244,38 @@ func FuzzBlock(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestASeriesHasTheSamplesOfTheRows(t *testing.T) {
+	const captured = 1_800_000_000_000_000
+	rapid.Check(t, func(t *rapid.T) {
+		var packets []ndn.Aged
+		for seq := range rapid.IntRange(1, 3).Draw(t, "count") {
+			packets = append(packets, anyPacket(t, seq))
+		}
+		var codec Codec
+		for _, b := range codec.Pack(stream, rowsOf(packets), Options{}) {
+			var got, want []string
+			describe := func(into *[]string, s *Series) {
+				for i := range s.Times {
+					*into = append(*into, fmt.Sprint(s.Times[i], s.Values[i], s.Unit))
+				}
+			}
+			rows, err := codec.Rows(b)
+			testkit.Check(t, err)
+			for i := range rows {
+				describe(&want, SeriesOf(&rows[i], captured-b.Born.Sub(rows[i].Born).Microseconds()))
+			}
+			testkit.Check(t, codec.EachSeries(b, captured, func(s *Series) { describe(&got, s) }))
+			testkit.Equal(t, got, want)
+		}
+	})
+}
+
+func TestTheSeriesOfAnOrdinaryBlockComesInOnePiece(t *testing.T) {
+	var codec Codec
+	b := codec.Pack(stream, rowsOf(pulse(40, key{}, func(i int) float64 { return float64(i) })), Options{})[0]
+	var lengths []int
+	testkit.Check(t, codec.EachSeries(b, 0, func(s *Series) { lengths = append(lengths, len(s.Values)) }))
+	testkit.Equal(t, lengths, []int{40})
 }

@@ -27,6 +27,7 @@ const (
 type Codec struct {
 	compressor   *zstd.Encoder
 	decompressor *zstd.Decoder
+	series       Series
 }
 
 // Options say how to pack.
@@ -104,6 +105,18 @@ func describe(stream ndn.Name, rows []Row) *Block {
 
 // Rows unpacks a block. It fails if the block is damaged, is encrypted, or has an encoding that this version cannot read.
 func (c *Codec) Rows(b *Block) ([]Row, error) {
+	columns, err := c.columns(b)
+	if err != nil {
+		return nil, err
+	}
+	rows, ok := readColumns(b, columns)
+	if !ok {
+		return nil, fmt.Errorf("the block %s has damaged columns", Name(b.Stream, b.Span))
+	}
+	return rows, nil
+}
+
+func (c *Codec) columns(b *Block) ([]byte, error) {
 	if b.IsEncrypted() {
 		return nil, fmt.Errorf("the block %s is encrypted, and this node lacks its key", Name(b.Stream, b.Span))
 	}
@@ -114,11 +127,7 @@ func (c *Codec) Rows(b *Block) ([]Row, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the block %s is damaged: %w", Name(b.Stream, b.Span), err)
 	}
-	rows, ok := readColumns(b, columns)
-	if !ok {
-		return nil, fmt.Errorf("the block %s has damaged columns", Name(b.Stream, b.Span))
-	}
-	return rows, nil
+	return columns, nil
 }
 
 // compress gains most from entropy coding, since the columns hold small numbers and few repeats.

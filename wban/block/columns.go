@@ -8,7 +8,7 @@ import (
 )
 
 // A body has one column for each field of a row, then the columns of the samples.
-// writeColumns and readColumns list them in the same order.
+// writeColumns, readColumns and the method of Series list them in the same order.
 
 // ageSlack is how much older than it is a dated reading may seem after packing. Within that
 // slack its age follows from its date, and takes no room.
@@ -183,20 +183,26 @@ func writeSamples(out *writer, rows []Row) {
 	out.values(values)
 }
 
-func readSamples(in *reader, rows []Row) {
-	counts := in.numbers(len(rows))
+// readSampleColumns is the reverse of writeSamples. It returns nothing if the counts are damaged.
+func readSampleColumns(in *reader, rows int) (counts, steps []int64, values []float64) {
+	counts = in.numbers(rows)
 	total, stepCount := 0, 0
 	for _, count := range counts {
 		if count < 0 || count > int64(maxSamples-total) {
 			in.failed = true
-			return
+			return nil, nil, nil
 		}
 		total += int(count)
 		stepCount += max(int(count)-1, 0)
 	}
-	steps := in.numbers(stepCount)
-	samples := make([]reading.Sample, total)
-	for i, value := range in.values(total) {
+	steps = in.numbers(stepCount)
+	return counts, steps, in.values(total)
+}
+
+func readSamples(in *reader, rows []Row) {
+	counts, steps, values := readSampleColumns(in, len(rows))
+	samples := make([]reading.Sample, len(values))
+	for i, value := range values {
 		samples[i].Value = value
 	}
 	for i, count := range counts {

@@ -98,6 +98,8 @@ func (w *writer) texts(column [][]byte) {
 type reader struct {
 	rest   []byte
 	failed bool
+	// sizes is room for skipTexts to work in.
+	sizes []int64
 }
 
 func (r *reader) unsigned() uint64 {
@@ -140,8 +142,15 @@ func (r *reader) bytes(size int) []byte {
 	return text
 }
 
-func (r *reader) numbers(length int) []int64 {
-	column := make([]int64, length)
+func (r *reader) numbers(length int) []int64 { return r.numbersInto(nil, length) }
+
+// numbersInto reuses a column's memory, if that has the length.
+func (r *reader) numbersInto(column []int64, length int) []int64 {
+	if len(column) == length {
+		clear(column)
+	} else {
+		column = make([]int64, length)
+	}
 	order := r.count(min(maxOrder, length))
 	for i := range order {
 		column[i] = r.signed()
@@ -168,4 +177,33 @@ func (r *reader) texts(length int) [][]byte {
 		column[i] = text
 	}
 	return column
+}
+
+// skipNumbers passes over a column without making it.
+func (r *reader) skipNumbers(length int) {
+	order := r.count(min(maxOrder, length))
+	for range order + 1 { // The divisor follows the numbers that start the differences.
+		r.signed()
+	}
+	for range r.count(length - order) {
+		r.signed()
+	}
+}
+
+// skipTexts passes over a column. It returns the first text, and whether the others are all the same.
+func (r *reader) skipTexts(length int) (first []byte, isOnly bool) {
+	isOnly = true
+	r.sizes = r.numbersInto(r.sizes, length)
+	for i, size := range r.sizes {
+		if size == 0 {
+			continue
+		}
+		text := r.bytes(int(min(max(size-1, -1), maxColumns)))
+		if i == 0 {
+			first = text
+		} else {
+			isOnly = false
+		}
+	}
+	return first, isOnly
 }
