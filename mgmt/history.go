@@ -49,6 +49,10 @@ func (m *Manager) Hubs(now mono.Time, q backlog.Request) backlog.List {
 	for i := range list.Hubs {
 		hub := &list.Hubs[i] // It may have answered before the order to erase a wearer reached it.
 		hub.Streams = slices.DeleteFunc(hub.Streams, func(s backlog.Stream) bool { return m.config.Orders.IsErased(s.Name) })
+		for j := range hub.Streams {
+			s := &hub.Streams[j]
+			s.Lacking = s.Older + s.Held.Without(m.config.History.Spans(s.Name)).Without(m.config.History.Dropped(s.Name)).Count()
+		}
 	}
 	return list
 }

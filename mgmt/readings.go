@@ -30,10 +30,14 @@ func (m *Manager) List(now mono.Time, q nodecall.ListRequest) nodecall.Page {
 	if len(q.After) == 0 {
 		page.Recorded = slices.Collect(m.config.History.Streams(q.Prefix))
 		page.Live = slices.Collect(m.config.Streams.Live(q.Prefix))
+		page.Ended = slices.DeleteFunc(slices.Clone(page.Recorded), func(stream ndn.Name) bool { return !m.config.Orders.IsEnded(stream) })
 	}
 	size := 0
 	for e := range m.config.Forwarder.Store().Newest(q.Prefix, q.After) {
 		page.Packets = append(page.Packets, m.copyOut(now, e))
+		if m.config.Orders.IsEnded(e.Stream()) {
+			page.Ended = append(page.Ended, e.Stream().Clone())
+		}
 		size += len(e.Wire())
 		if size >= pageBytes {
 			page.Next = e.Name().Clone()

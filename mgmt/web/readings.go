@@ -12,12 +12,10 @@ import (
 	"github.com/soma-ndn/soma/wban/query"
 )
 
-// maxListed bounds a listing of streams: it asks for no further page once it has looked at this many packets.
-const maxListed = 10000
-
 type streamList struct {
 	Streams []listedStream `json:"streams"`
-	More    bool           `json:"more"`
+	// More is never set, since a list has all the streams of the store.
+	More bool `json:"more"`
 }
 
 type listedStream struct {
@@ -48,13 +46,13 @@ func describe(page nodecall.Page, asked time.Time) []query.Answer {
 
 // streams lists what is stored, and sends no Interest, so that an open page does not count as demand.
 func streams(ctx context.Context, node api.Node, q url.Values) (streamList, error) {
-	list := streamList{Streams: []listedStream{}, More: true}
+	list := streamList{Streams: []listedStream{}}
 	prefix, err := nameIn(q, "prefix")
 	if err != nil {
 		return list, err
 	}
 	request := nodecall.ListRequest{Prefix: prefix}
-	for packets := 0; list.More && packets < maxListed; {
+	for {
 		asked := time.Now()
 		page, err := node.List(ctx, request)
 		if err != nil {
@@ -63,11 +61,11 @@ func streams(ctx context.Context, node api.Node, q url.Values) (streamList, erro
 		for _, answer := range describe(page, asked) {
 			list.Streams = append(list.Streams, listedStream{answer.Stream(), answer})
 		}
-		packets += len(page.Packets)
+		if len(page.Next) == 0 {
+			return list, nil
+		}
 		request.After = page.Next
-		list.More = len(page.Next) > 0
 	}
-	return list, nil
 }
 
 func recent(ctx context.Context, node api.Node, q url.Values) (readingList, error) {

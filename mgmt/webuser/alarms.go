@@ -32,6 +32,9 @@ func (v view) Alarms(ctx context.Context, filter desk.Filter) (nodecall.Alarms, 
 
 // ownAlarmsOfPart is ownAlarms for a list that may lack some events of its episodes.
 func (v view) ownAlarmsOfPart(ctx context.Context, list nodecall.Alarms) (nodecall.Alarms, error) {
+	if len(list.Alarms) == 0 {
+		return v.ownAlarms(list, nil), nil
+	}
 	all, err := v.node.Alarms(ctx, desk.Filter{})
 	if err != nil {
 		return nodecall.Alarms{}, err

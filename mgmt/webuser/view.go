@@ -91,6 +91,7 @@ func (v view) ownPage(page nodecall.Page) nodecall.Page {
 	}
 	page.Live = where(page.Live, v.user.Owns)
 	page.Recorded = where(page.Recorded, v.user.Owns)
+	page.Ended = where(page.Ended, v.user.Owns)
 	page.Packets = where(page.Packets, func(packet ndn.Aged) bool {
 		var d ndn.Data
 		return d.Parse(packet.Wire) == nil && v.user.Owns(d.Name)

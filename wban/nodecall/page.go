@@ -23,6 +23,8 @@ type Index struct {
 	// that have a history here. Only the first page has them.
 	Live     []ndn.Name `json:"live,omitempty"`
 	Recorded []ndn.Name `json:"recorded,omitempty"`
+	// Ended lists those of the page's streams whose wearers have been ended.
+	Ended []ndn.Name `json:"ended,omitempty"`
 	// Next is the After of the request for the next page. It is empty on the last page.
 	Next ndn.Name `json:"next,omitempty"`
 }

@@ -78,6 +78,8 @@ type Stream struct {
 	Older uint64 `json:"older,omitempty"`
 	// AwaitsBlock is set if the stream is on demand and none of those readings is in a block, so that none is due at a gateway yet.
 	AwaitsBlock bool `json:"awaits_block,omitempty"`
+	// Lacking counts those of the readings that the node which makes the List has not recorded. That node works it out.
+	Lacking uint64 `json:"lacking,omitempty" cbor:"-"`
 }
 
 // Router is what a Poll uses of a routing.Router.
