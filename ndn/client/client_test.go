@@ -82,6 +82,13 @@ func TestAnInterestThatCannotBeSentIsAnError(t *testing.T) {
 	})
 }
 
+func TestAnUnansweredRegistrationIsNoRefusal(t *testing.T) {
+	scenario(t, Options{}, func(t *testing.T, c *Client, _ *forwarder) {
+		err := c.Serve(t.Context(), ndn.MustName("/a"), func(*Request) {})
+		testkit.Equal(t, errors.Is(err, ErrNoAnswer), true)
+	})
+}
+
 func TestTheLongestPrefixAnswersAndReturnsTheToken(t *testing.T) {
 	scenario(t, Options{}, func(t *testing.T, c *Client, f *forwarder) {
 		testkit.Check(t, f.serve(c, "/a", nfd.StatusOK, func(r *Request) { r.Refuse(ndn.NackNoRoute) }))

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -61,6 +62,9 @@ func (c *Client) register(ctx context.Context, prefix ndn.Name) error {
 	c.mu.Unlock()
 	parameters := nfd.Parameters{Name: append(ndn.Name{}, prefix...)}
 	reply, err := c.Express(ctx, nfd.Command("rib/register", parameters, rand.Uint64(), at))
+	if errors.Is(err, ErrTimeout) { // The node is busy, and has not refused.
+		err = fmt.Errorf("%w: %w", ErrNoAnswer, err)
+	}
 	if err == nil {
 		_, err = nfd.Result(reply.Content)
 	}
