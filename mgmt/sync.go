@@ -16,7 +16,7 @@ var errNoDisk = errors.New("the node has no state folder, so it would lose the r
 // syncReadings tells a producer that its readings are on the disk, or how many of them the node lacks.
 func (m *Manager) syncReadings(now mono.Time, c call, q nodecall.SyncRequest) {
 	if err := m.mayUpload(now, c.from, q.Wearer); err != nil {
-		c.answer(now, nodecall.SyncReceipt{Refusal: err.Error()}, nil)
+		c.answer(now, nodecall.SyncReceipt{Refusal: err.Error(), HasNoDisk: errors.Is(err, errNoDisk)}, nil)
 		return
 	}
 	archive := m.config.History

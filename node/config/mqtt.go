@@ -41,13 +41,13 @@ func (m MQTT) Destination() string {
 func (c *Config) mqttSettings() []Setting {
 	return []Setting{
 		single("mqtt", "publish recorded readings and alarms to the broker at `URL`, such as mqtts://user@host; give several to fail over between them", &c.MQTT.URL, parseBrokerURL),
-		single("mqtt-version", "speak MQTT `VERSION` to it: 5, 3.1.1, or auto for the newer that it knows (default: auto)", &c.MQTT.Version, broker.ParseVersion),
-		single("mqtt-acks", "let whoever may publish to it under TOPIC/acks acknowledge alarms", &c.MQTT.Acks, parseBool),
+		single("mqtt-version", "speak MQTT `VERSION` to the broker: 5, 3.1.1, or auto for the newer that it knows (default: auto)", &c.MQTT.Version, broker.ParseVersion),
+		single("mqtt-acks", "let whoever may publish to the broker under TOPIC/acks acknowledge alarms", &c.MQTT.Acks, parseBool),
 		single("mqtt-topic", "start its topics with `TOPIC` (default: soma)", &c.MQTT.Topic, parseTopic),
-		single("mqtt-client-id", "connect to it as the client `ID` (default: the node's name and a number of its own)", &c.MQTT.ClientID, parseClientID),
-		single("mqtt-password-file", "give it the password in `FILE`", &c.MQTT.PasswordFile, parsePath),
-		single("mqtt-ca", "trust the certificates in the PEM `FILE` for it (default: the system's)", &c.MQTT.CA, parsePath),
-		single("mqtt-cert", "show it the certificate in the PEM `FILE`, which has the key too", &c.MQTT.Cert, parsePath),
+		single("mqtt-client-id", "connect to the broker as the client `ID` (default: a lasting one of its own)", &c.MQTT.ClientID, parseClientID),
+		single("mqtt-password-file", "give the broker the password in `FILE`", &c.MQTT.PasswordFile, parsePath),
+		single("mqtt-ca", "trust the certificates in the PEM `FILE` for the broker (default: the system's)", &c.MQTT.CA, parsePath),
+		single("mqtt-cert", "show the broker the certificate in the PEM `FILE`, which has the key too", &c.MQTT.Cert, parsePath),
 	}
 }
 
@@ -84,8 +84,6 @@ func (c *Config) checkMQTT() error {
 		return errors.New("mqtt needs state, where readings and alarms wait for the broker, so that cannot be none")
 	case servers[0].Secure:
 		return nil
-	case c.MQTT.CA+c.MQTT.Cert != "":
-		return errors.New("mqtt-ca and mqtt-cert are for TLS, so the URL must start with mqtts://")
 	}
 	for _, s := range servers {
 		host, _, _ := net.SplitHostPort(s.Address)
@@ -93,5 +91,14 @@ func (c *Config) checkMQTT() error {
 			return fmt.Errorf("with mqtt-acks, anyone on the way to %s could acknowledge alarms; use mqtts://, or pass --insecure", s.Address)
 		}
 	}
-	return nil
+	return c.MQTT.Check()
+}
+
+// Check fails unless the URL is good, and suits the files.
+func (m MQTT) Check() error {
+	servers, err := broker.ParseServers(m.URL)
+	if err == nil && !servers[0].Secure && m.CA+m.Cert != "" {
+		return errors.New("mqtt-ca and mqtt-cert are for TLS, so the URL must start with mqtts://")
+	}
+	return err
 }

@@ -34,6 +34,8 @@ const (
 var (
 	// ErrRefused means that nothing is taken for the wearer, until somebody changes that.
 	ErrRefused = shim.ErrRefused
+	// ErrNoDisk is the kind of ErrRefused that holds for every wearer.
+	ErrNoDisk = shim.ErrNoDisk
 	// ErrTooMany means that the batch must be divided.
 	ErrTooMany = fmt.Errorf("a batch may have %d values, so send these in several", MaxSamples)
 	// ErrFull means that there is no room for another wearer until one has been idle for long.

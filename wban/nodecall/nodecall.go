@@ -152,6 +152,8 @@ type SyncReceipt struct {
 	Missing uint64 `json:"missing,omitempty"`
 	// Refusal says why the node takes no readings of the wearer from this caller, if that is so.
 	Refusal string `json:"refusal,omitempty"`
+	// HasNoDisk is set if the reason for that holds for every wearer: the node has no state folder.
+	HasNoDisk bool `json:"no_disk,omitempty"`
 	// The node keeps no reading that is older than Retain seconds, unless that is 0, and none from before ErasedAt.
 	Retain   float64   `json:"retain_s,omitempty"`
 	ErasedAt time.Time `json:"erased_at,omitzero"`

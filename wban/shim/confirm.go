@@ -129,6 +129,9 @@ func (s *shim) askForSync(ctx context.Context, wanted map[string]reading.Spans) 
 		if err != nil {
 			return receipt, err
 		}
+		if receipt.HasNoDisk {
+			return receipt, fmt.Errorf("%w: %s", ErrNoDisk, receipt.Refusal)
+		}
 		if receipt.Refusal != "" {
 			return receipt, fmt.Errorf("%w: %s", ErrRefused, receipt.Refusal)
 		}

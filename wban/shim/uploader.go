@@ -24,6 +24,8 @@ const idleAfter = time.Hour
 var (
 	// ErrRefused means that the node takes no readings of the wearer, and that trying again will not help.
 	ErrRefused = errors.New("refused")
+	// ErrNoDisk is the kind of ErrRefused that holds for every wearer, since the node has no state folder.
+	ErrNoDisk = fmt.Errorf("%w", ErrRefused)
 	// ErrIdle means that an Uploader has ended for want of work, and has not taken the batch.
 	ErrIdle = errors.New("there is nothing to publish")
 )

@@ -68,9 +68,13 @@ type Delivery struct {
 	Message
 	// TooLarge is set if the packet exceeds MaxReceived. There is then no payload.
 	TooLarge bool
+	Arrived  time.Time
 	// id is 0 at QoS 0.
 	id uint16
 }
+
+// ComesAgain reports whether a lasting session brings the message again unless it is confirmed.
+func (d Delivery) ComesAgain() bool { return d.id != 0 }
 
 // Terms are what a broker allows. In MQTT 3.1.1 it states none, and is taken to allow everything.
 type Terms struct {
@@ -78,6 +82,8 @@ type Terms struct {
 	Retain bool
 	// InFlight is its Receive Maximum, and PacketSize its Maximum Packet Size.
 	InFlight, PacketSize int
+	// IsResumed is set if the broker had kept the session, and so may have messages waiting.
+	IsResumed bool
 
 	keepAlive time.Duration
 }

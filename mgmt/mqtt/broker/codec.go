@@ -47,8 +47,8 @@ type answered struct {
 type pong struct{}
 
 // unlimited are the terms of a broker that states none.
-func unlimited() Terms {
-	return Terms{QoS: 1, Retain: true, InFlight: math.MaxUint16, PacketSize: math.MaxInt32, keepAlive: keepAlive}
+func unlimited(isResumed bool) Terms {
+	return Terms{QoS: 1, Retain: true, InFlight: math.MaxUint16, PacketSize: math.MaxInt32, IsResumed: isResumed, keepAlive: keepAlive}
 }
 
 // readPacket reads a whole packet. A message beyond MaxReceived is cut to that size, so that its topic and its ID can

@@ -16,7 +16,7 @@ import (
 )
 
 // maxUnread bounds the deliveries that wait to be read. Beyond it the connection is not read, so the rest wait at the broker.
-const maxUnread = 32
+const maxUnread = 128
 
 var (
 	// ErrHungUp is among the causes of a connection that the broker has ended, or that was reset on the way.
@@ -58,7 +58,7 @@ func (c *Conn) Publish(m Message) Receipt {
 	m.Retain = m.Retain && c.Retain
 	if c.QoS == 0 {
 		c.write(c.codec.publish(m, 0, 0))
-		return c.ping()
+		return c.Ping()
 	}
 	id, receipt := c.expect()
 	c.write(c.codec.publish(m, 1, id))
@@ -78,7 +78,7 @@ func (c *Conn) Deliveries() <-chan Delivery { return c.deliveries }
 
 // Confirm tells the broker that it may forget a delivery. Deliveries must be confirmed in the order in which they came.
 func (c *Conn) Confirm(d Delivery) {
-	if d.id != 0 {
+	if d.ComesAgain() {
 		c.write(binary.BigEndian.AppendUint16([]byte(pubackHeader), d.id), nil)
 	}
 }
@@ -126,7 +126,8 @@ func (c *Conn) write(packet []byte, err error) {
 	_, _ = c.socket.Write(packet)
 }
 
-func (c *Conn) ping() Receipt {
+// Ping is answered once the broker has read all that was written before it.
+func (c *Conn) Ping() Receipt {
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	answer := make(chan Answer, 1)
@@ -140,7 +141,7 @@ func (c *Conn) ping() Receipt {
 // keepPinging pings twice in each period of the keep-alive, so that a live broker is never silent for a whole one.
 func (c *Conn) keepPinging() {
 	for sleep.For(c.Life, c.keepAlive/2) {
-		c.ping()
+		c.Ping()
 	}
 }
 
@@ -159,6 +160,7 @@ func (c *Conn) keepReading() {
 		case pong:
 			c.onPong()
 		case Delivery:
+			p.Arrived = time.Now()
 			select {
 			case c.deliveries <- p:
 			case <-c.Life.Done():

@@ -62,7 +62,7 @@ func (v311) decode(packet []byte) (any, error) {
 	switch p := decoded.(type) {
 	case *packets.ConnackPacket:
 		if p.ReturnCode == packets.Accepted {
-			return unlimited(), nil
+			return unlimited(p.SessionPresent), nil
 		}
 		reason, known := oldReasons[p.ReturnCode]
 		if !known {

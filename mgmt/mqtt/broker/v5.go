@@ -64,7 +64,7 @@ func (v v5) decode(packet []byte) (any, error) {
 		if Reason(p.ReasonCode) != success {
 			return nil, refusedConnection(Reason(p.ReasonCode).explained(p.Properties.ReasonString))
 		}
-		return v.terms(p.Properties), nil
+		return v.terms(p), nil
 	case *packets.Publish:
 		m := Message{Topic: p.Topic, Payload: p.Payload, ContentType: p.Properties.ContentType, Retain: p.Retain}
 		return Delivery{Message: m, id: p.PacketID}, nil
@@ -80,8 +80,9 @@ func (v v5) decode(packet []byte) (any, error) {
 	return nil, errMalformed
 }
 
-func (v5) terms(stated *packets.Properties) Terms {
-	t := unlimited()
+func (v5) terms(accepted *packets.Connack) Terms {
+	t := unlimited(accepted.SessionPresent)
+	stated := accepted.Properties
 	if stated.RetainAvailable != nil {
 		t.Retain = *stated.RetainAvailable != 0
 	}

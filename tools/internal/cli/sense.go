@@ -38,6 +38,7 @@ type senseFlags struct {
 	needs         publisher.Needs
 	prefix, class string
 	check         bool
+	broker        brokerFlags
 }
 
 func senseCommand() *cobra.Command {
@@ -51,6 +52,7 @@ SOURCE is one of:
   a table such as CSV, or - for one on standard input (docs/reference/tables.md)
   an EDF file or a WFDB record (docs/reference/recordings.md)
   serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists (docs/reference/devices.md)
+  mqtt://HOST or mqtts://HOST, a broker whose topics --topic maps to wearers (docs/reference/mqtt-in.md)
   synth://body[?seed=N&for=D&dip=D]
 
 A file is replayed at its own pace, and each reading carries the time at which it is due.
@@ -59,6 +61,7 @@ A node or a device that is not there yet is waited for.`,
   soma sense synth://body --prefix /alice/chest --need 'hr=within 3 bpm, 90% of the time'
   soma sense --scan
   soma sense serial:///dev/ttyUSB0 --prefix /alice/wrist
+  soma sense mqtt://localhost --topic 'ward/{wearer}/{signal}'
   soma sense night.csv --check
   soma sense night.csv --prefix /bob/finger --speed 10 --signal 'SpO2 1=spo2' --missing 0,500`,
 		Args: takes(1, 1),
@@ -82,6 +85,7 @@ A node or a device that is not there yet is waited for.`,
 		return err
 	})
 	sourceFlags(cmd, &f.source)
+	f.broker.add(cmd)
 	logFormatFlag(cmd)
 	durationFlag(cmd, &f.shim.Freshness, "freshness", "how long a reading is fresh, in real time (default: its period, and a quarter more or 100ms)")
 	durationFlag(cmd, &f.shim.SensingDelay, "sensing-delay", "how long a reading takes to make, which stores count as its cost")
@@ -118,6 +122,12 @@ func checkPeriod(cmd *cobra.Command, options source.Options) error {
 
 func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	if err := cmp.Or(checkPeriod(cmd, f.source), f.validate(cmd)); err != nil {
+		return badInput(err)
+	}
+	if isBroker(args[0]) {
+		return f.runBroker(cmd, args[0])
+	}
+	if err := f.checkPrefixed(cmd); err != nil {
 		return badInput(err)
 	}
 	if source.IsDevice(args[0]) && f.shim.Speed != 1 {
@@ -218,13 +228,19 @@ func (f *senseFlags) validate(cmd *cobra.Command) error {
 		return fmt.Errorf("bad --speed %v: use a number from %v to %.0f", f.shim.Speed, minSpeed, maxSpeed)
 	case cmd.Flags().Changed("freshness") && f.shim.Freshness < time.Millisecond:
 		return fmt.Errorf("bad --freshness %v: use 1ms or more", f.shim.Freshness)
-	case f.check:
-		return nil
 	case f.prefix == "":
-		return errors.New("--prefix is missing: say where the streams go, as in --prefix /alice/chest, or pass --check")
+		return nil
 	}
 	f.shim.Prefix, err = parseStreamPrefix(f.prefix)
 	return err
+}
+
+// checkPrefixed checks the flags for any source but a broker, and so for a single wearer.
+func (f *senseFlags) checkPrefixed(cmd *cobra.Command) error {
+	if f.prefix == "" && !f.check {
+		return errors.New("--prefix is missing: say where the streams go, as in --prefix /alice/chest, or pass --check")
+	}
+	return refuseFlags(cmd, append([]string{"topic", "zone"}, brokerSettings...), "is for an MQTT broker, such as mqtt://localhost")
 }
 
 // parseStreamPrefix reads the --prefix under which a source's signals go.
