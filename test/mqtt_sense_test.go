@@ -54,7 +54,7 @@ func TestALateBatchFromABrokerIsStoredOnceAndShownToTheRules(t *testing.T) {
 			desk.awaitValue("/bob/kg", 81.5)
 			desk.awaitValue("/alice/hr", 72)
 			waited, _ := desk.get("/alice/hr")
-			testkit.Equal(t, waited.AgeExact, false)
+			testkit.Equal(t, []bool{waited.AgeExact, waited.Fresh}, []bool{false, false})
 			testkit.Eventually(t, "a live value has an exact age", func() bool {
 				live, _ := desk.get("/alice/hr")
 				publishOn(t, b.port, "ward/alice/hr", "73")

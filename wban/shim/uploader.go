@@ -39,6 +39,8 @@ type Uploaded struct {
 	IsDated bool
 	// Inexact is set if the sample may be older than Time says.
 	Inexact bool
+	// HasWaited is set if it may have lain in a queue for any length of time before Time. It is then never shown as fresh.
+	HasWaited bool
 }
 
 // Outcome is what became of an Uploaded sample. The zero value means that it is new, and has been stored.

@@ -176,7 +176,7 @@ func (s *shim) draftUpload(st *stream, run []*entry) (draft, error) {
 		return encode(d, last.Inexact)
 	}
 	for _, e := range run {
-		if !st.uploaded.newest.Time.IsZero() {
+		if !st.uploaded.newest.Time.IsZero() && !e.HasWaited && !st.uploaded.newest.HasWaited {
 			st.uploaded.note(e.Time.Sub(st.uploaded.newest.Time))
 		}
 		st.uploaded.newest = e.Uploaded
@@ -185,6 +185,9 @@ func (s *shim) draftUpload(st *stream, run []*entry) (draft, error) {
 	if period := st.uploaded.period; period > 0 {
 		d.Meta.Period = max((period * time.Duration(len(run))).Round(time.Millisecond), time.Millisecond)
 		d.Meta.Freshness = cmp.Or(s.Freshness, publisher.Freshness(d.Meta.Period))
+	}
+	if last.HasWaited {
+		d.Meta.Freshness = time.Millisecond // With none at all it would be marked as outdated, although it is the newest.
 	}
 	return encode(d, last.Inexact)
 }

@@ -73,7 +73,8 @@ func (s *subscriber) read(d broker.Delivery, mayHaveWaited bool) (ndn.Name, inta
 			s.complaints.add("a retained value is left out", "topic", d.Topic, errors.New("it has no date, so it may be of any age"))
 			continue
 		}
-		sample.Inexact = sample.Inexact || mayHaveWaited && !sample.IsDated
+		sample.HasWaited = mayHaveWaited && !sample.IsDated
+		sample.Inexact = sample.Inexact || sample.HasWaited
 		batch.Samples = append(batch.Samples, sample)
 	}
 	return from.wearer, batch, nil
