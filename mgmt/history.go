@@ -9,6 +9,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/follow"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/block"
@@ -41,6 +42,11 @@ func (m *Manager) History(now mono.Time, q nodecall.HistoryRequest, done func(mo
 		after = q.Resume.Name
 	}
 	done(now, m.config.History.Decrypt(m.config.Collector.StoredPage(now, q.Prefix, after)), nil)
+}
+
+// Events gives done the readings and the alarms that have come after a cursor.
+func (m *Manager) Events(now mono.Time, q follow.Request, done func(mono.Time, follow.Page, error)) {
+	m.config.Events.Next(now, q, done)
 }
 
 // Hubs lists the wearers' hubs, with the readings that each last said it still holds.

@@ -18,6 +18,7 @@ import (
 	"github.com/soma-ndn/soma/fw"
 	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/follow"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/ndn/nametree"
@@ -97,6 +98,7 @@ type Config struct {
 	Collector     *replica.Collector
 	Members       *members.Roster
 	Backlog       *backlog.Poll
+	Events        *follow.Feed
 	Refresh       *refresh.Node  // nil unless a need has been stated
 	Derived       *derive.Engine // nil unless the node derives streams
 	// Journal has the alarms, and Latest the latest readings.

@@ -36,8 +36,19 @@ func (m *Manager) syncReadings(now mono.Time, c call, q nodecall.SyncRequest) {
 			c.refuse(now, err)
 			return
 		}
-		m.config.Latest.Sync(now, func(now mono.Time) { c.answer(now, receipt, nil) })
+		m.config.Latest.Sync(now, func(now mono.Time) {
+			m.afterSavingAlarms(now, func(now mono.Time) { c.answer(now, receipt, nil) })
+		})
 	})
+}
+
+// afterSavingAlarms waits for what the node's rules have made of the readings, since a sender that has its receipt never repeats them.
+func (m *Manager) afterSavingAlarms(now mono.Time, done func(mono.Time)) {
+	if alarms := m.config.Journal; alarms.HasUnsaved() && alarms.Err() == nil {
+		alarms.Sync(now, done)
+		return
+	}
+	done(now)
 }
 
 // mayUpload fails unless the node can save a wearer's readings for the application on a face.

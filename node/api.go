@@ -6,10 +6,13 @@ import (
 
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/follow"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
 	"github.com/soma-ndn/soma/wban/history"
+	"github.com/soma-ndn/soma/wban/intake"
 	"github.com/soma-ndn/soma/wban/mesh/backlog"
 	"github.com/soma-ndn/soma/wban/mesh/members"
 	"github.com/soma-ndn/soma/wban/nodecall"
@@ -62,6 +65,15 @@ func (a localAPI) History(ctx context.Context, q nodecall.HistoryRequest) (histo
 
 func (a localAPI) Hubs(ctx context.Context, q backlog.Request) (backlog.List, error) {
 	return immediate(ctx, a.node, (*mgmt.Manager).Hubs, q)
+}
+
+func (a localAPI) Events(ctx context.Context, q follow.Request) (follow.Page, error) {
+	return deferred(ctx, a.node, (*mgmt.Manager).Events, q)
+}
+
+// Publish signs with the node's own key, which must therefore cover the wearer.
+func (a localAPI) Publish(ctx context.Context, wearer ndn.Name, batch intake.Batch) (intake.Receipt, error) {
+	return a.node.intake.Store(ctx, wearer, batch)
 }
 
 func (a localAPI) Acknowledge(ctx context.Context, act api.Act) (nodecall.Alarms, error) {

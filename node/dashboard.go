@@ -27,7 +27,7 @@ func loadAccess(cfg *config.Config) (web.Access, error) {
 	if err != nil {
 		return web.Access{}, err
 	}
-	a := web.Access{Users: &users, ReadOnly: !cfg.HTTP.AsksForToken() && (cfg.Keys != "" || len(cfg.Admins) > 0)}
+	a := web.Access{Users: &users, Origins: cfg.HTTP.Origins, ReadOnly: !cfg.HTTP.AsksForToken() && (cfg.Keys != "" || len(cfg.Admins) > 0)}
 	if cfg.HTTP.TokenFile != "" {
 		if a.Token, err = readToken(cfg.HTTP.TokenFile); err != nil {
 			return web.Access{}, fmt.Errorf("http-token-file: %w", err)

@@ -29,6 +29,7 @@ import (
 	"github.com/soma-ndn/soma/mgmt/mqtt"
 	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/node/core"
@@ -37,7 +38,9 @@ import (
 	"github.com/soma-ndn/soma/storage/boltfile"
 	"github.com/soma-ndn/soma/storage/journal"
 	"github.com/soma-ndn/soma/storage/statedir"
+	"github.com/soma-ndn/soma/wban/intake"
 	"github.com/soma-ndn/soma/wban/privacy"
+	"github.com/soma-ndn/soma/wban/shim"
 )
 
 // Node is a running forwarder. Its methods are safe for concurrent use.
@@ -56,6 +59,7 @@ type Node struct {
 	notifiers      []*notifier
 	managing       chan struct{} // full while a call of the API waits for the lock or holds it
 
+	intake         *intake.Intake // publishes what is uploaded by HTTP
 	services       services
 	web            *web.Server      // nil unless the node serves HTTP
 	selfMade       *tls.Certificate // nil until one has been made for the dashboard
@@ -105,6 +109,7 @@ func open(cfg config.Config, log *slog.Logger, readOnly bool) (*Node, error) {
 		managing: make(chan struct{}, 1), stopPublishing: func() {},
 	}
 	n.publisher = &mqtt.Publisher{Source: cursorSource{n}, Desk: n.API(), Log: log}
+	n.intake = intake.New(shim.Config{Client: client.Options{Dial: n.Dial, Keys: cfg.Keys}, Log: log})
 	n.network = &network{node: n}
 	n.notifiers = n.newNotifiers()
 	n.life, n.end = context.WithCancel(context.Background())
@@ -220,6 +225,7 @@ func (n *Node) every(period time.Duration, work func()) {
 // Stop hands the most valuable readings to a neighbour, writes what is pending to
 // the disk, and closes the node.
 func (n *Node) Stop() {
+	_ = n.intake.Close()
 	c := n.lock.core
 	n.withLock(c.Mesh.Handover.Start)
 	deadline := time.Now().Add(stopTimeout)
@@ -250,6 +256,7 @@ func (n *Node) Close() {
 				n.host.Faces.Close(now, f)
 			}
 		})
+		_ = n.intake.Close()
 		n.running.Wait()
 		_ = n.lock.turn.Close()
 		if n.disk != nil {

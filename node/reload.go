@@ -103,6 +103,7 @@ func merge(old, next config.Config) config.Config {
 	old.MQTT = next.MQTT
 	old.Log.Level = next.Log.Level
 	old.FaceQuota = next.FaceQuota
+	old.HTTP.Origins = next.HTTP.Origins
 	if next.HTTP.AsksForToken() { // The dashboard listens until a restart even if next has none, so it must go on asking.
 		old.HTTP.TokenFile, old.HTTP.UsersFile = next.HTTP.TokenFile, next.HTTP.UsersFile
 	}

@@ -25,7 +25,7 @@ var layers = []string{"test", "tools", "node", "mgmt", "wban", "face", "fw", "st
 // logic lists the packages that must run unchanged in virtual time.
 var logic = strings.Fields(`
 	node/core
-	mgmt mgmt/api mgmt/mqtt/cursor
+	mgmt mgmt/api mgmt/follow mgmt/mqtt/cursor
 	wban/reading wban/need wban/interval wban/nodecall wban/registry wban/publisher wban/block wban/outline wban/history wban/derive wban/privacy
 	wban/alarm wban/alarm/custody wban/alarm/watchdog wban/alarm/desk wban/alarm/logbook wban/alarm/rulebook wban/alarm/technical
 	wban/refresh wban/refresh/lease wban/refresh/aoi wban/refresh/drift wban/refresh/drift/leaser wban/refresh/acoca wban/refresh/acoca/td3

@@ -46,5 +46,7 @@ func TestThePageOnBackupsRuns(t *testing.T)      { runPage(t, "reference/backup.
 func TestThePageOnAlarmsRuns(t *testing.T)       { runPage(t, "reference/alarms.md") }
 func TestThePageOnWearersRuns(t *testing.T)      { runPage(t, "reference/wearers.md") }
 func TestThePageOnTheDashboardRuns(t *testing.T) { runPage(t, "reference/dashboard.md") }
+func TestThePageOnHTTPRuns(t *testing.T)         { runPage(t, "reference/http.md") }
+func TestThePageOnCommandsRuns(t *testing.T)     { runPage(t, "reference/commands.md") }
 func TestThePageOnTheMeshRuns(t *testing.T)      { runPage(t, "reference/mesh.md") }
 func TestThePageOnErasingRuns(t *testing.T)      { runPage(t, "reference/erasing.md") }

@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
 
 	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/mgmt/webuser"
@@ -20,7 +21,8 @@ import (
 const (
 	maxBody = 8 << 10
 	// maxCount bounds the parameter count.
-	maxCount = 1000
+	maxCount    = 1000
+	eventsRoute = "GET /api/v1/events"
 )
 
 // handler serves the JSON API. It has no node of its own: each route is given its caller's.
@@ -30,12 +32,16 @@ type handler struct {
 	// A request for a download, for history or for a report is refused if its semaphore is full.
 	exports, histories, reports *semaphore.Weighted
 	breaks                      breaks
+	// So is an upload, or a stream of events.
+	uploads, subscribers *semaphore.Weighted
+	rates                rates
 }
 
 func newHandler() *handler {
 	return &handler{
 		calls:   make(chan struct{}, 1),
 		exports: semaphore.NewWeighted(maxExports), histories: semaphore.NewWeighted(maxHistories), reports: semaphore.NewWeighted(maxReports),
+		uploads: semaphore.NewWeighted(uploadRoom), subscribers: semaphore.NewWeighted(maxSubscribers), rates: rates{limiters: map[string]*rate.Limiter{}},
 	}
 }
 
@@ -53,6 +59,8 @@ func (a *handler) routes() map[string]route {
 		"GET /api/v1/export":        a.export,
 		"GET /api/v1/history":       a.history,
 		"GET /api/v1/wearers":       a.wearers,
+		eventsRoute:                 a.events,
+		"POST /api/v1/readings":     a.publish,
 		"POST /api/v1/alarms/ack":   act(api.Node.Acknowledge, namesAnAlarm),
 		"POST /api/v1/alarms/end":   act(api.Node.End, namesAnAlarm),
 		"POST /api/v1/alarms/pause": act(api.Node.Pause, namesAnAlarm),

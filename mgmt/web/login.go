@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"reflect"
 	"strings"
 
 	"github.com/soma-ndn/soma/mgmt/api"
@@ -17,6 +18,8 @@ import (
 type caller struct {
 	api.Node
 	user webuser.User
+	// isStillValid reports whether the request would be given the same user now. It is for an answer that goes on for long.
+	isStillValid func() bool
 }
 
 // route serves a request whose caller is known.
@@ -33,7 +36,11 @@ func (s *Server) guarded(next route) http.Handler {
 			refuse(w, code, err)
 			return
 		}
-		next(w, r, caller{webuser.Restrict(s.node, user), user})
+		isStillValid := func() bool {
+			present, _, err := s.identify(r)
+			return err == nil && reflect.DeepEqual(present, user)
+		}
+		next(w, r, caller{webuser.Restrict(s.node, user), user, isStillValid})
 	})
 }
 

@@ -194,6 +194,8 @@ func visits() map[string]visit {
 	return map[string]visit{
 		"GET /api/":                 {},
 		"GET /api/v1/me":            {},
+		"GET /api/v1/events":        {}, // These two have tests of their own.
+		"POST /api/v1/readings":     {},
 		"GET /metrics":              {refused: everything},
 		"GET /api/v1/topology":      {refused: everything},
 		"GET /api/v1/store":         {refused: []string{"", "prefix=" + own}},

@@ -25,12 +25,14 @@ import (
 	"github.com/soma-ndn/soma/mgmt/metrics"
 	"github.com/soma-ndn/soma/mgmt/webuser"
 	"github.com/soma-ndn/soma/security/localuser"
+	"github.com/soma-ndn/soma/wban/intake"
 )
 
 //go:embed page/*.html page/*.css page/*.js page/*.svg
 var page embed.FS
 
 const (
+	// maxConnections is the room for pages and requests. The streams of events, and a board for each wearer that may upload, come on top.
 	maxConnections = 256
 	maxHeaderBytes = 16 << 10
 	// ioTimeout bounds the reading of a request, and each write of an answer.
@@ -51,6 +53,8 @@ type Access struct {
 	Certificate *tls.Certificate
 	// ReadOnly refuses every change while no token is asked for.
 	ReadOnly bool
+	// Origins has those whose pages may use the API, as the header Origin gives them.
+	Origins []string
 }
 
 // Server is safe for concurrent use.
@@ -71,7 +75,8 @@ func Listen(address string, a Access, node api.Node, log *slog.Logger) (*Server,
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{listener: netutil.LimitListener(listener, maxConnections), node: node, log: log, api: newHandler()}
+	listener = netutil.LimitListener(listener, maxConnections+maxSubscribers+intake.MaxWearers)
+	s := &Server{listener: listener, node: node, log: log, api: newHandler()}
 	s.SetAccess(a)
 	if a.Certificate != nil {
 		s.listener = tls.NewListener(s.listener, &tls.Config{
@@ -116,9 +121,14 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /healthz", &health{node: s.node})
 	mux.Handle("GET /metrics", s.guarded(forAllWearers(metrics.Handler(s.node))))
 	for pattern, route := range s.api.routes() {
-		mux.Handle(pattern, s.guarded(s.private(route)))
+		handler := s.guarded(s.private(route))
+		if pattern == eventsRoute {
+			handler = withTokenFromQuery(handler)
+		}
+		mux.Handle(pattern, handler)
 	}
-	protected := http.NewCrossOriginProtection().Handler(mux)
+	mux.HandleFunc("GET /api/v1/openapi.yaml", serveDescription)
+	protected := s.withOrigins(mux)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for name, value := range map[string]string{
 			"Content-Security-Policy": contentPolicy, "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer",

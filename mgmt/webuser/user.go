@@ -24,11 +24,14 @@ const (
 	View Right = "view"
 	// Acknowledge also lets a user pause alarms.
 	Acknowledge Right = "acknowledge"
-	// Administer also lets a user end alarms, and change rules.
+	// Administer also lets a user end alarms, change rules and publish.
 	Administer Right = "administer"
 )
 
-// Rights lists them from the least to the greatest.
+// Publish lets a device send readings, and see nothing. It stands apart from the other rights.
+const Publish Right = "publish"
+
+// Rights lists those of people, from the least to the greatest.
 func Rights() []Right { return []Right{View, Acknowledge, Administer} }
 
 // These users are in no file, and no other user may have their names.
@@ -69,8 +72,8 @@ func (u User) Check() error {
 		return fmt.Errorf("bad name %.40q: use up to %d bytes of letters, digits and . _ - @, and begin with a letter or a digit", u.Name, maxName)
 	case strings.EqualFold(u.Name, TokenHolder) || strings.EqualFold(u.Name, Local):
 		return fmt.Errorf("the name %q is taken: the log uses it for a request with no named user", u.Name)
-	case !slices.Contains(Rights(), u.May):
-		return fmt.Errorf("bad right %q for %s: use view, acknowledge or administer", u.May, u.Name)
+	case !slices.Contains(Rights(), u.May) && u.May != Publish:
+		return fmt.Errorf("bad right %q for %s: use view, acknowledge, administer or publish", u.May, u.Name)
 	case len(u.Prefixes) == 0 || len(u.Prefixes) > maxPrefixes:
 		return fmt.Errorf("%s must have from 1 to %d prefixes, of which / stands for all wearers", u.Name, maxPrefixes)
 	}
@@ -93,10 +96,22 @@ func (u User) HasAll() bool { return u.Owns(nil) }
 
 // Needs fails unless the user has a right.
 func (u User) Needs(right Right) error {
-	if slices.Index(Rights(), u.May) < slices.Index(Rights(), right) {
+	has := slices.Index(Rights(), u.May) >= slices.Index(Rights(), right)
+	if right == Publish {
+		has = u.May == Publish || u.May == Administer
+	}
+	if !has {
 		return fmt.Errorf("%w: that takes the right to %s, and %s may only %s", ErrRefused, right, u.Name, u.May)
 	}
 	return nil
+}
+
+// MayPublish fails unless the user may send a wearer's readings.
+func (u User) MayPublish(wearer ndn.Name) error {
+	if err := u.Needs(Publish); err != nil || u.Owns(wearer) {
+		return err
+	}
+	return fmt.Errorf("%w: %s may not publish for %s", ErrRefused, u.Name, alarm.PatternString(wearer))
 }
 
 // NeedsAll fails unless the user may view all wearers.

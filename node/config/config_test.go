@@ -32,7 +32,7 @@ func TestFileSaysAllThatFlagsSay(t *testing.T) {
 		"keys": "/etc/soma/keys", "unprotected": "/lab", "plain-route": "/bob=udp4://192.0.2.9", "socket-mode": "0660", "socket-group": "soma",
 		"admin": "nurse", "ws-origin": "https://ward.example", "face-quota": "1MiB", "http": "127.0.0.1:8080", "http-token-file": "token", "http-users-file": "users.json", "http-cert": "cert.pem", "http-key": "key.pem",
 		"mqtt": "mqtts://ward@broker.example", "mqtt-version": "3.1.1", "mqtt-acks": "true", "mqtt-topic": "ward/7", "mqtt-client-id": "desk7", "mqtt-password-file": "password", "mqtt-ca": "ca.pem", "mqtt-cert": "own.pem",
-		"log-format": "json", "log-level": "warn", "history-size": "20GB", "keep-free": "1GiB", "sync": "10s",
+		"http-origin": "https://app.example", "log-format": "json", "log-level": "warn", "history-size": "20GB", "keep-free": "1GiB", "sync": "10s",
 		"webhook": "https://pager.example/soma", "webhook-token-file": "pager-token", "escalate": "5m", "silence": "none", "replicas": "3",
 	}
 	fromFlags, text := Default(), "\uFEFF---\r\n"

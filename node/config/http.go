@@ -7,13 +7,15 @@ import (
 	"strconv"
 )
 
-// HTTP says where the dashboard, the API and the metrics are served. All but Address are paths, or empty.
+// HTTP says where the dashboard, the API and the metrics are served. Its files are paths, or empty.
 type HTTP struct {
 	// Address is HOST:PORT, or empty if they are not served.
 	Address              string
 	TokenFile, UsersFile string
 	// Cert may also be None. Key may be empty if the file of Cert has the key too.
 	Cert, Key string
+	// Origins has those whose pages may use the API, as browsers write them.
+	Origins []string
 }
 
 func (c *Config) httpSettings() []Setting {
@@ -23,7 +25,17 @@ func (c *Config) httpSettings() []Setting {
 		single("http-users-file", "ask there for a token of one of the users in `FILE`, which 'soma users' writes", &c.HTTP.UsersFile, parsePath),
 		single("http-cert", "serve TLS, with the certificate in the PEM `FILE`, or none for no TLS (default: beyond loopback, a self-made one)", &c.HTTP.Cert, parsePath),
 		single("http-key", "that certificate's key, in the PEM `FILE` (default: the same file)", &c.HTTP.Key, parsePath),
+		repeated("http-origin", "let the pages of `ORIGIN`, such as https://ward.example, use the API", &c.HTTP.Origins, parseHTTPOrigin),
 	}
+}
+
+// parseHTTPOrigin refuses the origin of a file, since any page on the web can take that on.
+func parseHTTPOrigin(value string) (string, error) {
+	origin, err := parseOrigin(value)
+	if origin == "null" || origin == "file://" {
+		return "", fmt.Errorf("bad origin %q: any page can pass for that, so serve yours, as from http://localhost:3000", value)
+	}
+	return origin, err
 }
 
 func checkHostPort(value string) error {

@@ -41,7 +41,7 @@ func (m *Mesh) buildAlarms(now mono.Time, cfg *config.Config, world World) (err 
 	m.Courier = rulebook.NewCourier(m.Rulebook, m.guard)
 	m.Watchdog, err = watchdog.Open(now, watchdog.Config{
 		Name: cfg.Name, Port: m.port, Custody: m.Custody, History: m.History, Journal: m.journal, Store: m.forwarder.Store(),
-		IsErased: m.Orders.IsErased, IsEnded: m.Orders.IsEnded,
+		IsErased: m.Orders.IsErased, IsEnded: m.Orders.IsEnded, IsProducedHere: func(stream ndn.Name) bool { return m.streams.Producer(stream) != 0 },
 		Claims: m.Router.Claims, Routes: m.forwarder.Routes, Guard: m.guard, Privacy: m.Privacy, Wall: world.Wall, Random: world.Random, Log: m.log,
 	}, cfg.Alarms)
 	if err != nil {

@@ -7,6 +7,7 @@ package core
 
 import (
 	"cmp"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"log/slog"
@@ -19,6 +20,7 @@ import (
 	"github.com/soma-ndn/soma/internal/version"
 	"github.com/soma-ndn/soma/mgmt"
 	"github.com/soma-ndn/soma/mgmt/api"
+	"github.com/soma-ndn/soma/mgmt/follow"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -74,6 +76,7 @@ type Core struct {
 	Journal   *journal.Journal // of alarms and settings
 	Latest    *journal.Journal // of the latest readings
 	Cursor    *cursor.Cursor   // what MQTT brokers have taken
+	events    *follow.Feed
 	registry  *registry.Registry
 	manager   *mgmt.Manager
 	refresh   *refresh.Node  // nil unless a need has been stated
@@ -117,6 +120,11 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 	if err != nil {
 		return nil, err
 	}
+	run := crc32.ChecksumIEEE(fmt.Append(nil, world.Boot, now, world.Wall(now).UnixNano())) | 1
+	c.events, err = follow.Open(follow.Config{History: c.Mesh.History, Custody: c.Mesh.Custody, Latest: c.Latest, Wall: world.Wall, Run: run})
+	if err != nil {
+		return nil, err
+	}
 	if err := c.startRefresh(now, &cfg, world); err != nil {
 		return nil, err
 	}
@@ -126,7 +134,7 @@ func New(now mono.Time, cfg config.Config, world World) (*Core, error) {
 		Forwarder: c.Forwarder, Faces: c.Faces, Streams: c.registry, Journal: c.Journal, Latest: c.Latest, Network: world.Network, Wall: world.Wall,
 		Mesh: c.Mesh, Custody: c.Mesh.Custody, Desk: c.Mesh.Desk, Logbook: c.Mesh.Logbook, Rulebook: c.Mesh.Rulebook, Courier: c.Mesh.Courier, Watchdog: c.Mesh.Watchdog,
 		History: c.Mesh.History, Collector: c.Mesh.Collector, Members: c.Mesh.Members, Backlog: c.Mesh.Backlog, Orders: c.Mesh.Orders,
-		Refresh: c.refresh, Derived: c.derived,
+		Events: c.events, Refresh: c.refresh, Derived: c.derived,
 	})
 	if err != nil {
 		return nil, err

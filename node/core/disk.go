@@ -58,6 +58,7 @@ func logHealth(log *slog.Logger, what, failing string) func(error) {
 
 // Flush calls done once all that the node has taken so far is on the disk.
 func (c *Core) Flush(now mono.Time, done func(mono.Time)) {
+	c.events.Save(now)
 	c.Journal.Sync(now, func(now mono.Time) {
 		c.Mesh.History.AfterWriting(now, func(now mono.Time, _ error) { c.Latest.Sync(now, done) })
 	})

@@ -121,6 +121,7 @@ func (c *Core) onContentKeys(now mono.Time, keys []*access.Key) {
 	m := c.Mesh
 	m.Custody.Decrypt(now)
 	c.Cursor.RetryUnread()
+	c.events.RetryUnread()
 	if !m.Watchdog.HasRules() {
 		return
 	}

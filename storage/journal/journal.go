@@ -173,6 +173,9 @@ func (j *Journal) Scrub(now mono.Time, done func(mono.Time)) {
 	j.Sync(now, done)
 }
 
+// HasUnsaved reports whether anything that has been put may have yet to reach the device.
+func (j *Journal) HasUnsaved() bool { return len(j.pending.records) > 0 || j.isWriting() }
+
 // isWriting reports whether the device has a batch. Every batch has at least the timeline's record.
 func (j *Journal) isWriting() bool { return len(j.writing.records) > 0 }
 

@@ -43,6 +43,7 @@ const (
 	Loose         Table = 'l' // recorded readings that are in no block yet, by stream number, epoch and sequence number
 	Meta          Table = 'm' // single records, by one of the numbers below
 	Roster        Table = 'n' // the nodes that a gateway has ever known of, by a hash of the name
+	Arrivals      Table = 'o' // the order in which recorded readings came, by stream number
 	Packets       Table = 'p' // the content store's packets, by serial number
 	Recorded      Table = 'r' // the streams that have a history, by stream number
 	Retired       Table = 't' // the digests of alarms that have left custody for the logbook, by serial number

@@ -101,10 +101,10 @@ type Policy struct {
 // Archive is the recorded history of a node or a shim.
 type Archive struct {
 	Config
-	follower Follower // nil for none
-	policy   Policy
-	prefixes nametree.Map[struct{}]
-	codec    block.Codec
+	followers []Follower
+	policy    Policy
+	prefixes  nametree.Map[struct{}]
+	codec     block.Codec
 
 	streams nametree.Map[*stream]
 	// Numbers are not used twice while the archive is open, so that late results cannot be mistaken.
@@ -134,9 +134,9 @@ func (a *Archive) Configure(now mono.Time, p Policy) {
 	}
 }
 
-// Follow sets the follower, and tells it of every stream.
+// Follow adds a follower, and tells it of every stream.
 func (a *Archive) Follow(f Follower) {
-	a.follower = f
+	a.followers = append(a.followers, f)
 	for _, s := range a.streams.All() {
 		f.StreamChanged(s.number, s.name)
 	}
@@ -206,17 +206,17 @@ func (a *Archive) Has(name ndn.Name) bool {
 	return ok && a.Sealed(stream).Covers(span)
 }
 
-// changed tells the owner and the follower that a stream's files have changed.
+// changed tells the owner and the followers that a stream's files have changed.
 func (a *Archive) changed(now mono.Time, s *stream) {
 	a.Owner.OnChanged(now, s.name)
 	a.grown(now, s)
 }
 
-// grown tells only the follower. That is enough for a new reading, which the owner has passed in itself.
+// grown tells only the followers. That is enough for a new reading, which the owner has passed in itself.
 func (a *Archive) grown(now mono.Time, s *stream) {
 	a.sweepAt = min(a.sweepAt, now.Add(a.sweepEvery()))
-	if a.follower != nil {
-		a.follower.StreamChanged(s.number, s.name)
+	for _, follower := range a.followers {
+		follower.StreamChanged(s.number, s.name)
 	}
 }
 

@@ -106,8 +106,8 @@ func (e *erasure) searchTail(now mono.Time, s *stream) {
 func (e *erasure) noteErased(now mono.Time, s *stream, gone reading.Spans) {
 	s.reindex()
 	e.Journal.Touch(now)
-	if e.follower != nil {
-		e.follower.ReadingsDropped(s.number, gone)
+	for _, follower := range e.followers {
+		follower.ReadingsDropped(s.number, gone)
 	}
 	e.changed(now, s)
 }

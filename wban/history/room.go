@@ -171,8 +171,8 @@ func (a *Archive) drop(now mono.Time, s *stream, f *file, expired bool) {
 	}
 	a.saveStream(now, s)
 	gone := before.Without(s.fetchable)
-	if a.follower != nil {
-		a.follower.ReadingsDropped(s.number, gone)
+	for _, follower := range a.followers {
+		follower.ReadingsDropped(s.number, gone)
 	}
 	if expired {
 		a.Owner.OnExpired(s.name, gone)

@@ -153,8 +153,8 @@ func (a *Archive) forget(now mono.Time, s *stream) {
 		a.space.used -= f.footprint()
 		a.space.room.Free += f.footprint()
 	}
-	if a.follower != nil {
-		a.follower.StreamRemoved(s.number)
+	for _, follower := range a.followers {
+		follower.StreamRemoved(s.number)
 	}
 	a.pruneTail(s, s.tail.spans)
 	for _, f := range s.files {

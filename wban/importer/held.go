@@ -48,7 +48,7 @@ func markHeld(ctx context.Context, node *client.Client, stream ndn.Name, samples
 			next++
 		}
 		for i := next; i < len(samples) && samples[i].Time.Equal(row.Time); i++ {
-			if !held[i] && isSame(samples[i].Sample, reading.Sample{Value: *row.Value, Limit: row.Limit}) {
+			if !held[i] && isSame(samples[i].Sample, row.Sample()) {
 				held[i] = true
 				break
 			}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/mgmt/api"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/alarm/desk"
@@ -46,6 +47,20 @@ func TestABackfillDoesNotHideTheNewestReading(t *testing.T) {
 		testkit.Equal(r.t, r.store(each("hr", -time.Minute, 70, 71, 72)), [2]int{1, 2})
 		testkit.Equal(r.t, *r.get("/alice/hr").Value, 80)
 		testkit.Equal(r.t, r.exported(), []string{"-1m0s 70", "-59s 71", "-58s 72", "0s 80"})
+	})
+}
+
+func TestATimeIsRecognisedToTheMicrosecond(t *testing.T) {
+	withRig(t, false, nil, func(r *rig) {
+		var message strings.Builder
+		for i := range 200 {
+			fmt.Fprintf(&message, "time=%.7f hr=70\n", float64(began.Unix()-1000)+float64(i*i)*0.0012347)
+		}
+		testkit.Equal(r.t, r.store(message.String()), [2]int{200, 0})
+		testkit.Equal(r.t, r.store(message.String()), [2]int{0, 200})
+		testkit.Check(r.t, r.intake.Close())
+		r.intake = r.newIntake()
+		testkit.Equal(r.t, r.store(message.String()), [2]int{0, 200})
 	})
 }
 
@@ -101,6 +116,15 @@ func TestAnEpisodeGoesOnThroughARestart(t *testing.T) {
 	})
 }
 
+func TestAnAlarmOfAConfirmedBatchOutlastsACrash(t *testing.T) {
+	withEachKindOfRule(t, "spo2 < 90", func(r *rig) {
+		r.store(each("spo2", -2*time.Hour, 85)) // The wearer is new, and the reading older than the node.
+		r.crash()
+		r.start()
+		testkit.Equal(r.t, r.alarms(), []string{"raised -2h0m0s"})
+	})
+}
+
 func TestOnlyARegularSignalCanFallSilent(t *testing.T) {
 	withRig(t, false, []string{"alarm: /alice=weight > 100", "alarm: /alice=hr > 200"}, func(r *rig) {
 		r.store("weight=71\n" + each("hr", -3*time.Second, 70, 70, 70))
@@ -127,6 +151,50 @@ func TestALargeBatchIsStoredWhole(t *testing.T) {
 		r.crash()
 		r.start()
 		testkit.Equal(r.t, r.store(message.String()), [2]int{0, 2500})
+	})
+}
+
+func TestReadingsThatTheNodeDropsAreHandedOverInBlocks(t *testing.T) {
+	withAndWithoutKeys(t, []string{"alarm: /alice=hr > 100"}, func(r *rig) {
+		r.store(each("hr", -time.Minute, 70))
+		r.dropsPushes.Store(true)
+		testkit.Equal(r.t, r.store(each("hr", -59*time.Second, 120, 72)), [2]int{2, 0})
+		testkit.Equal(r.t, r.alarms(), []string{"raised -59s", "cleared -58s"})
+		r.crash()
+		r.start()
+		testkit.Equal(r.t, r.exported(), []string{"-1m0s 70", "-59s 120", "-58s 72"})
+	})
+}
+
+func TestARepeatDoesNotBringBackAnErasedWearer(t *testing.T) {
+	withAndWithoutKeys(t, nil, func(r *rig) {
+		old := each("hr", -time.Minute, 70)
+		r.store(old)
+		r.order(api.VerbErase)
+		for range 2 {
+			_, err := r.try(alice, old)
+			testkit.Fails(r.t, err, "erased")
+			testkit.Equal(r.t, errors.Is(err, intake.ErrRefused), true)
+			time.Sleep(15 * time.Second)
+		}
+		r.order(api.VerbReadmit)
+		receipt, err := r.try(alice, old+each("hr", 30*time.Second, 71))
+		testkit.Check(r.t, err)
+		testkit.Fails(r.t, receipt.Err(), "record 1, hr: the wearer has been erased")
+		testkit.Equal(r.t, r.exported(), []string{"30s 71"})
+	})
+}
+
+func TestASignalKeepsToNumbersOrToTexts(t *testing.T) {
+	withAndWithoutKeys(t, nil, func(r *rig) {
+		message := `{"time":1769846390,"hr":70,"effort":"some","fall":false}` + "\n" + `{"time":1769846391,"hr":"low","effort":"low","fall":true}`
+		testkit.Equal(r.t, r.store(message), [2]int{6, 0})
+		testkit.Equal(r.t, r.store(message), [2]int{0, 6})
+		testkit.Equal(r.t, []string{r.get("/alice/hr").Text, r.get("/alice/effort").Text}, []string{"Low", "low"})
+		r.store("hr=70")
+		receipt, err := r.try(alice, "hr=error")
+		testkit.Check(r.t, err)
+		testkit.Fails(r.t, receipt.Err(), "record 1, hr: it is a text, and this signal has numbers")
 	})
 }
 

@@ -10,7 +10,9 @@ import (
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf8"
 
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/alarm"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -94,16 +96,12 @@ func (p *parser) take(r record) error {
 	switch {
 	case assumed && slices.ContainsFunc(line.Values, func(v lines.Value) bool { return strings.EqualFold(v.Label, "t") }):
 		return errors.New(`"t" may be the time or a signal; call it time_ms or temp, or give the unit of times`)
-	case len(values) == 0:
+	case len(values) == 0 && line.LongTexts == 0:
 		return errors.New("it has a time, and no value")
-	case hasTime && values[0].Stamp.Kind == lines.Unstamped:
+	case hasTime && len(values) > 0 && values[0].Stamp.Kind == lines.Unstamped:
 		return errors.New("its time cannot be read; use Unix time, or a date such as 2026-01-31T08:00:00Z")
 	}
-	if line.Format == lines.JSON {
-		if err := checkMembers(r.text, line); err != nil {
-			return err
-		}
-	}
+	p.refuseUnread(r, line)
 	for _, v := range values {
 		sample, err := p.sampleOf(v)
 		sample.Record = r.number
@@ -125,16 +123,13 @@ func (p *parser) parseLine(text string) (lines.Line, error) {
 		return lines.Line{}, fmt.Errorf("it is longer than %d KiB", lines.MaxLine>>10)
 	}
 	line := lines.Parse(text, p.Missing)
-	if line.Format != "" && line.Format != lines.Bare {
+	if line.Format != "" && line.Format != lines.Bare || line.LongTexts > 0 && line.Format == "" {
 		return line, nil
 	}
 	isJSON := text[0] == '{' || text[0] == '['
 	if p.Signal != "" && !isJSON && len(line.Values) <= 1 {
-		quoted, _ := json.Marshal(strings.Trim(text, `"`)) // Any string can be encoded.
-		for _, labelled := range []string{unnamed + "=" + text, fmt.Sprintf(`{%q:%s}`, unnamed, quoted)} {
-			if line := lines.Parse(labelled, p.Missing); len(line.Values) == 1 {
-				return line, nil
-			}
+		if lone := p.parseLone(text); len(lone.Values) == 1 {
+			return lone, nil
 		}
 	}
 	switch {
@@ -146,19 +141,58 @@ func (p *parser) parseLine(text string) (lines.Line, error) {
 	return line, fmt.Errorf(`%.60q has no reading, such as hr=72, {"hr":72} or [{"n":"hr","v":72}]`, text)
 }
 
-// checkMembers fails if a member of a JSON object has given no value. It may be the time, so the others are not safe to store.
-func checkMembers(text string, line lines.Line) error {
+// parseLone reads a value that stands by itself, with any unit after it.
+func (o Options) parseLone(text string) lines.Line {
+	if line := lines.Parse(unnamed+"="+text, o.Missing); len(line.Values) == 1 && !line.Values[0].Sample().IsText() {
+		return line
+	}
+	if text == "" || strings.ContainsAny(text[:1], "0123456789+-.<>") { // A number with a mistake in it must not pass for a text.
+		return lines.Line{}
+	}
+	quoted, _ := json.Marshal(strings.Trim(text, `"`)) // Any string can be encoded.
+	return lines.Parse(fmt.Sprintf(`{%q:%s}`, unnamed, quoted), o.Missing)
+}
+
+// One returns the batch of a lone value of options.Signal. It was taken at a time, or as it arrived if that is zero.
+func One(text string, taken time.Time, options Options) (Batch, error) {
+	line := options.parseLone(strings.TrimSpace(text))
+	if len(line.Values) != 1 || line.Values[0].Missing {
+		return Batch{}, fmt.Errorf("bad value %.70q: use a number such as 71.4, true or false, or a text of up to %d bytes", text, reading.MaxText)
+	}
+	p := &parser{Options: options}
+	sample, err := p.sampleOf(line.Values[0])
+	if err != nil {
+		return Batch{}, err
+	}
+	p.values = []value{{Sample: sample}}
+	if !taken.IsZero() {
+		p.values[0].stamp = lines.Stamp{Kind: lines.Unix, Seconds: float64(taken.UnixMicro()) / 1e6}
+	}
+	p.date()
+	if len(p.batch.Refused) > 0 {
+		return Batch{}, errors.New(p.batch.Refused[0].Error)
+	}
+	return p.batch, nil
+}
+
+// refuseUnread names the parts of a record that have given no value.
+func (p *parser) refuseUnread(r record, line lines.Line) {
+	errUnread := fmt.Errorf("a value must be a number, true or false, or a text of up to %d bytes", reading.MaxText)
 	var members object
-	_ = json.Unmarshal([]byte(text), &members) // If only package lines can read it, there is nothing to compare.
+	if line.Format != lines.JSON || json.Unmarshal([]byte(r.text), &members) != nil {
+		if line.LongTexts > 0 {
+			p.refuse(r.number, "", errUnread)
+		}
+		return
+	}
 	for _, key := range slices.Sorted(maps.Keys(members)) {
 		describes := slices.Contains([]string{"signal", "name", "sensor", "unit", unnamed}, key)
 		isEmpty := slices.Contains([]string{`""`, "[]", "{}"}, string(members[key]))
 		isRead := slices.ContainsFunc(line.Values, func(v lines.Value) bool { return strings.HasPrefix(v.Label, key) })
 		if !describes && !isEmpty && !isRead {
-			return fmt.Errorf("%.40q is %.40s, which cannot be a reading or a time", key, members[key])
+			p.refuse(r.number, fmt.Sprintf("%.40s", key), errUnread)
 		}
 	}
-	return nil
 }
 
 func (p *parser) sampleOf(v lines.Value) (s Sample, err error) {
@@ -167,8 +201,15 @@ func (p *parser) sampleOf(v lines.Value) (s Sample, err error) {
 	}
 	s.Wearer, v.Quantity = cutWearer(v)
 	s.Signal, err = SignalName(v.Quantity)
-	s.Unit = cmp.Or(v.Unit, p.Unit)
-	s.Sample = reading.Sample{Value: v.Number, Limit: v.Limit}
+	err = cmp.Or(err, CheckUnit(p.Unit))
+	s.Unit = v.Unit
+	if v.Sample().Word == "" {
+		s.Unit = cmp.Or(v.Unit, p.Unit)
+	}
+	s.Sample = v.Sample()
+	if v.IsWord() {
+		s.Spelling = v.Word
+	}
 	return s, err
 }
 
@@ -197,4 +238,13 @@ func SignalName(label string) (string, error) {
 	default:
 		return name, nil
 	}
+}
+
+// CheckUnit fails unless a text can be a unit.
+func CheckUnit(unit string) error {
+	const maxUnit = 80
+	if len(unit) > maxUnit || !utf8.ValidString(unit) || units.Printable(unit) != unit {
+		return fmt.Errorf("a unit may have %d printable bytes", maxUnit)
+	}
+	return nil
 }

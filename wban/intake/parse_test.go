@@ -50,6 +50,8 @@ func TestMessagesAreReadInAnyLayout(t *testing.T) {
 		"[\n{\"bn\":\"urn:dev:1:\",\"bt\":1769846340,\"bu\":\"%\"},\n{\"n\":\"spo2\",\"v\":98,\"t\":1}\n]": "spo2=98% @-59s",
 		`[{"bn":"hr","v":70,"t":-5},{"v":71}]`:                                                             "hr=70 -5s; hr=71 0s",
 		`[{"bn":"/alice/","n":"hr","v":70}]` + "\n" + `[{"n":"glucose","vs":"<40"}]`:                       "hr=70 0s; glucose=<40 0s",
+		`{"fall":true,"activity":"walk"}`:                                                                  "activity=walk 0s; fall=true 0s",
+		"I (1000) hrm: hr=70\nI (3000) hrm: hr=71":                                                         "hr=70 -2s; hr=71 0s",
 		"": "",
 	} {
 		testkit.Equal(t, describe(parse(message, intake.Options{})), want)
@@ -63,6 +65,8 @@ func TestOptionsSettleWhatAMessageDoesNotSay(t *testing.T) {
 		want    string
 	}{
 		{"71.5", intake.Options{Signal: "Weight", Unit: "kg"}, "weight=71.5kg 0s"},
+		{"true", intake.Options{Signal: "fall"}, "fall=true 0s"},
+		{`"brisk walk"`, intake.Options{Signal: "activity"}, "activity=brisk walk 0s"},
 		{"71.5 kg", intake.Options{Signal: "weight"}, "weight=71.5kg 0s"},
 		{`{"value":71,"time":1769846340}`, intake.Options{Signal: "weight"}, "weight=71 @-1m0s"},
 		{`{"ecg":[1,2,3,4,5]}`, intake.Options{Period: 4 * time.Millisecond}, "ecg=1 -16ms; ecg=2 -12ms; ecg=3 -8ms; ecg=4 -4ms; ecg=5 0s"},
@@ -81,18 +85,25 @@ func TestARefusalNamesItsRecordAndItsCause(t *testing.T) {
 		`[{"n":"hr","v":70},7]`:                                  "hr=70 0s; record 2: 7 is no JSON object",
 		`[{"n":"hr","v":70,"t":1769846340000}]`:                  "record 1: the time 1769846340000 is out of range",
 		"[{\"bt\":1769846340},\n{\"n\":\"hr\",\"v\":70}\n":       "record 1: the JSON breaks in line 3",
-		`{"hr":70,"time":"yesterday"}`:                           "record 1: ",
+		`{"hr":70,"time":"yesterday"}`:                           "record 1: its time cannot be read",
 		`{"hr":70,"time":null}`:                                  "record 1: its time cannot be read",
 		`{"hr":70,"t":36.5}`:                                     `record 1: "t" may be the time or a signal`,
 		`{"hr":70,"time":1769850000}`:                            "record 1, hr: its time is 2026-01-31T09:00:00Z, which is in the future",
 		`{"hr":70,"time":"1970-01-01T00:00:09Z"}`:                "record 1, hr: its time is 1970-01-01T00:00:09Z, so the sender's clock is not set",
 		`{"hr":70,"time":"2026-01-20 08:00:00"}`:                 "record 1, hr: its date has no zone",
 		"ts=1000 hr=70\nts=2000 hr=71":                           "hr=71 0s; record 1, hr: its time has no unit",
-		`{"hr":70,"note":"` + strings.Repeat("long ", 50) + `"}`: `record 1: "note" is`,
+		`{"hr":70,"note":"` + strings.Repeat("long ", 50) + `"}`: "hr=70 0s; record 1, note: a value must be",
 		"hr=" + strings.Repeat("1", 20000):                       "record 1: it is longer than 16 KiB",
 	} {
 		got := describe(parse(message, intake.Options{}))
 		testkit.Equal(t, got[:min(len(got), len(want))], want)
+	}
+}
+
+func TestAMistypedNumberIsNoText(t *testing.T) {
+	for _, text := range []string{"71,5", "7O", "1.2.3", "", "NaN"} {
+		_, err := intake.One(text, time.Time{}, intake.Options{Arrived: began, Signal: "weight"})
+		testkit.Fails(t, err, "bad value")
 	}
 }
 

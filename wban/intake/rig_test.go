@@ -42,6 +42,8 @@ type rig struct {
 	config config.Config
 	node   atomic.Pointer[node.Node]
 	intake *intake.Intake
+	// dropsPushes loses the readings that are sent as packets, as a node does that cannot verify them in time.
+	dropsPushes atomic.Bool
 }
 
 // withRig takes the node's settings, each as "key: value".
@@ -108,9 +110,32 @@ func (r *rig) crash() {
 
 func (r *rig) dial(ctx context.Context) (net.Conn, error) {
 	if n := r.node.Load(); n != nil {
-		return n.Dial(ctx)
+		conn, err := n.Dial(ctx)
+		return lossyConn{conn, &r.dropsPushes}, err
 	}
 	return nil, errors.New("no socket")
+}
+
+type lossyConn struct {
+	net.Conn
+	dropsData *atomic.Bool
+}
+
+func (c lossyConn) Write(wire []byte) (int, error) {
+	var frame ndn.Frame
+	if c.dropsData.Load() && frame.Parse(wire) == nil && new(ndn.Data).Parse(frame.Payload) == nil {
+		return len(wire), nil
+	}
+	return c.Conn.Write(wire)
+}
+
+// order gives the gateway an order about /alice.
+func (r *rig) order(verb string) {
+	c, err := client.Dial(r.t.Context(), client.Options{Dial: r.dial})
+	testkit.Check(r.t, err)
+	defer c.Close()
+	_, err = client.Call[api.Erasures](r.t.Context(), c, verb, api.Act{Name: alice})
+	testkit.Check(r.t, err)
 }
 
 func (r *rig) try(wearer ndn.Name, message string) (intake.Receipt, error) {

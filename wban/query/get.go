@@ -30,6 +30,8 @@ var (
 	ErrUnreachable = errors.New("unreachable")
 )
 
+var errStreamsUnder = fmt.Errorf("%w as a stream, but there are streams under it", ErrUnknown)
+
 // Get returns the newest reading of a stream that survives: a fresh one if there
 // is any, and else the last known.
 func Get(ctx context.Context, c *client.Client, stream ndn.Name) (Answer, error) {
@@ -69,7 +71,7 @@ func newest(ctx context.Context, c *client.Client, stream ndn.Name, recheck bool
 		}
 	}
 	if owner, named := r.Name.Split(); len(owner) > len(stream) && len(named) > len(owner) {
-		return nil, fmt.Errorf("%w as a stream, but there are streams under it, such as %s", ErrUnknown, owner)
+		return nil, fmt.Errorf("%w, such as %s", errStreamsUnder, owner)
 	}
 	if r.AgeExact && (r.Fresh(c.Now()) || r.Name.Equal(stream)) {
 		return r, nil

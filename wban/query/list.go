@@ -26,9 +26,7 @@ const sensorWait = 100 * time.Millisecond
 // List returns the streams under a prefix that the node stores, records or produces, in
 // name order. Nothing is asked of other nodes.
 func List(ctx context.Context, c *client.Client, prefix ndn.Name) ([]Listed, error) {
-	streams, err := ListPages(ctx, prefix, func(ctx context.Context, q nodecall.ListRequest) (nodecall.Page, error) {
-		return client.Call[nodecall.Page](ctx, c, nodecall.VerbList, q)
-	})
+	streams, err := streamsUnder(ctx, c, prefix)
 	for i, s := range streams {
 		// An on-demand reading is stored only once somebody has asked its sensor.
 		if s.Live && (s.Answer == nil || !s.Fresh) {

@@ -52,6 +52,8 @@ type Gap struct {
 	Epoch uint64 `json:"epoch"`
 	From  uint64 `json:"from"`
 	To    uint64 `json:"to"`
+	// Stream is set in the watch of a prefix.
+	Stream ndn.Name `json:"stream,omitempty"`
 }
 
 // watcher is the state of one Watch. It alternates between catching up to the newest reading,

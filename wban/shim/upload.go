@@ -72,6 +72,7 @@ func (s *shim) store(ctx, limited context.Context, batch *upload) error {
 		return err
 	}
 	for _, st := range s.bySignal {
+		settleWords(st, newOf(entries, st))
 		if err := s.markRepeats(limited, st, newOf(entries, st)); err != nil {
 			return err
 		}
@@ -168,7 +169,14 @@ func (s *shim) openStream(ctx context.Context, signal source.Signal) (*stream, e
 	if len(s.bySignal) == source.MaxSignals {
 		return nil, errTooManySignals
 	}
-	claim, err := s.announce(ctx, &stream{name: s.Prefix.Append(ndn.Generic(signal.Name))}, clockEpoch())
+	var claim nodecall.Claim
+	var err error
+	began := time.Now()
+	// The node may not yet have seen a run end that has only just stopped, as that of soma publish does.
+	_ = poll(ctx, func() bool {
+		claim, err = s.announce(ctx, &stream{name: s.Prefix.Append(ndn.Generic(signal.Name))}, clockEpoch())
+		return !errors.Is(err, ErrTaken) || len(s.bySignal) > 0 || time.Since(began) > aloneAfter
+	})
 	if errors.Is(err, ErrTaken) {
 		return nil, takenError{}
 	}
@@ -190,7 +198,9 @@ func (s *shim) openStream(ctx context.Context, signal source.Signal) (*stream, e
 // takenError is ErrTaken without its advice, which names a flag of soma sense.
 type takenError struct{}
 
-func (takenError) Error() string { return "another producer on this node is publishing that signal" }
+func (takenError) Error() string {
+	return "another producer on this node has that stream; stop it, or use another name"
+}
 func (takenError) Unwrap() error { return ErrTaken }
 
 // fetchNewest gets the reading with which an earlier run left a stream, if that is within reach.
@@ -221,6 +231,27 @@ func (s *shim) continueFrom(st *stream, newest draft) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	st.newest = newest
+}
+
+// settleWords goes by the kind of a stream's other values. It refuses a text in place of a number, which no rule would see.
+func settleWords(st *stream, entries []*entry) {
+	var hasNumbers, hasTexts bool
+	note := func(u Uploaded) {
+		hasNumbers = hasNumbers || u.IsPlain() && !u.Time.IsZero()
+		hasTexts = hasTexts || u.IsText()
+	}
+	note(st.uploaded.newest)
+	for _, e := range entries {
+		note(e.Uploaded)
+	}
+	for _, e := range entries {
+		switch {
+		case e.IsText() && hasNumbers:
+			e.Refusal = errors.New("it is a text, and this signal has numbers")
+		case e.Spelling != "" && hasTexts && !hasNumbers:
+			e.Sample, _ = reading.OfWord(e.Spelling)
+		}
+	}
 }
 
 // markRepeats finds those of a stream's entries that the node has already, and those that are outdated.

@@ -34,7 +34,9 @@ var (
 type Uploaded struct {
 	Signal, Unit string
 	reading.Sample
-	Time time.Time
+	// Spelling is set for a word such as Low. That is a text if its signal has texts, and else beyond the meter's range.
+	Spelling string
+	Time     time.Time
 	// IsDated is set if Time is the sample's own, so that it is the same when the sample comes again.
 	IsDated bool
 	// Inexact is set if the sample may be older than Time says.

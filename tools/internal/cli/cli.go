@@ -89,7 +89,7 @@ Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 only a stale reading.`,
 	root.SetFlagErrorFunc(explainFlagError)
 	group(root, "Nodes and sensors", demoCommand(), runCommand(), publishes(senseCommand()), mediumCommand())
 	group(root, "Experiments", emuCommand(), simCommand(), planCommand(), benchCommand())
-	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), rulesCommand(), wearersCommand(), publishes(importCommand()), exportCommand())
+	group(root, "Readings", getCommand(), watchCommand(), listCommand(), alarmsCommand(), rulesCommand(), wearersCommand(), publishes(publishCommand()), publishes(importCommand()), exportCommand())
 	group(root, "Management", statusCommand(), whyCommand(), membersCommand(), keysCommand(), usersCommand(), faceCommand(), routeCommand(), strategyCommand(), storeCommand(), captureCommand(), backupCommand(), restoreCommand(), configCommand(), versionCommand())
 	group(root, "Plain NDN", pingCommand(), publishes(pingServerCommand()), peekCommand(), publishes(pokeCommand()), publishes(putCommand()), catCommand())
 	addCompletion(root)

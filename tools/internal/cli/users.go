@@ -87,7 +87,7 @@ func addUserCommand() *cobra.Command {
 	}
 	cmd := &cobra.Command{
 		Use: "add NAME", Short: "Add a user, and show the token once", Args: takes(1, 1),
-		Example: "  soma users add ann --may acknowledge --prefix /alice --prefix /bob\n  soma users add prometheus --prefix /",
+		Example: "  soma users add ann --may acknowledge --prefix /alice --prefix /bob\n  soma users add prometheus --prefix /\n  soma users add scale --may publish --prefix /alice/scale",
 		RunE: withUsers(prepare, func(cmd *cobra.Command, file *webuser.File) error {
 			account.Added = time.Now().UTC().Truncate(time.Second)
 			token, err := file.Add(account)
@@ -101,8 +101,10 @@ func addUserCommand() *cobra.Command {
 			}{account, token}, func(w io.Writer) { fmt.Fprintln(w, token) })
 		}),
 	}
-	rights := each.Map(webuser.Rights(), func(r webuser.Right) string { return string(r) })
-	choiceFlag(cmd, "may", "`view|acknowledge|administer`; each includes those before it (default view)", rights, func(i int) { account.May = webuser.Rights()[i] })
+	all := append(webuser.Rights(), webuser.Publish)
+	rights := each.Map(all, func(r webuser.Right) string { return string(r) })
+	choiceFlag(cmd, "may", "`view|acknowledge|administer|publish`: the first three each include those before, and publish is for a device (default view)", rights,
+		func(i int) { account.May = all[i] })
 	cmd.Flags().Func("prefix", "the user has the wearers under `PREFIX`, or all with /; may be repeated", func(text string) error {
 		if strings.Contains(text, ",") {
 			return errors.New("give each prefix its own --prefix, or write a comma in a name as %2C")

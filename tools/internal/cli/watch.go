@@ -26,12 +26,14 @@ type watchFlags struct {
 func watchCommand() *cobra.Command {
 	f := watchFlags{options: query.WatchOptions{Timeout: 10 * time.Second}}
 	cmd := reports(&cobra.Command{
-		Use:   "watch STREAM",
+		Use:   "watch STREAM|PREFIX",
 		Short: "Print a stream's readings in order, none twice",
 		Long: `Print a stream's readings in order, none twice, from its newest on, until interrupted.
 
-It outlasts cuts and restarts, and then fetches what it missed. What nobody holds is reported as a gap.`,
+It outlasts cuts and restarts, and then fetches what it missed. What nobody holds is reported as a gap.
+With a prefix it follows each stream that 'soma ls' lists under it, and those that appear later.`,
 		Example: `  soma watch /alice/chest/hr
+  soma watch /alice
   soma watch /alice/chest/hr --since 5m --count 300 --json
   soma watch /alice/chest/hr --after /alice/chest/hr/v=1767225600/seq=41`,
 		Args:              takes(1, 1),
@@ -47,7 +49,7 @@ It outlasts cuts and restarts, and then fetches what it missed. What nobody hold
 }
 
 func (f *watchFlags) prepare(args []string) (err error) {
-	if f.stream, err = parseName(args[0]); err != nil {
+	if f.stream, err = parsePrefix(args[0]); err != nil {
 		return err
 	}
 	if stream, _ := f.stream.Split(); len(stream) < len(f.stream) {
@@ -72,8 +74,11 @@ func (f *watchFlags) run(cmd *cobra.Command, c *client.Client) error {
 	var printed uint64
 	f.options.Notice = func(text string) { note(cmd, text) }
 	f.options.Gap = func(gap query.Gap) error {
+		if gap.Stream == nil {
+			gap.Stream = f.stream
+		}
 		return printResult(cmd, map[string]query.Gap{"gap": gap}, func(w io.Writer) {
-			fmt.Fprintf(w, "gap: nobody holds seq=%d to seq=%d of %s/v=%d\n", gap.From, gap.To, f.stream, gap.Epoch)
+			fmt.Fprintf(w, "gap: nobody holds seq=%d to seq=%d of %s/v=%d\n", gap.From, gap.To, gap.Stream, gap.Epoch)
 		})
 	}
 	f.options.Reading = func(a query.Answer) error {
@@ -84,7 +89,7 @@ func (f *watchFlags) run(cmd *cobra.Command, c *client.Client) error {
 		}
 		return err
 	}
-	if err := query.Watch(cmd.Context(), c, f.stream, f.options); !errors.Is(err, errEnough) && cmd.Context().Err() == nil {
+	if err := query.WatchAll(cmd.Context(), c, f.stream, f.options); !errors.Is(err, errEnough) && cmd.Context().Err() == nil {
 		return err
 	}
 	return nil

@@ -44,7 +44,8 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 	}
 	p, signal := w.known(stream)
 	// Other nodes still hold the last readings of wearers who left long ago. Those are no news, unless a rule names that very wearer.
-	if name, _ := stream.CutLast(); p == nil && (origin.Born >= w.rulesSetAt || w.isNamed(name)) {
+	// One that a producer on this node sends is news however old it is, and may come before the producer's claim does.
+	if name, _ := stream.CutLast(); p == nil && (origin.Born >= w.rulesSetAt || w.isNamed(name) || w.isProducedHere(stream)) {
 		p, signal = w.discover(now, stream)
 	}
 	if p == nil {
@@ -115,6 +116,10 @@ func (p *wearer) isOutdated(latest *observed, d *ndn.Data, origin ndn.Origin) bo
 		return origin.Born < latest.born.Add(-ageError)
 	}
 	return len(latest.seen) > 0 && origin.Born < p.savedAt
+}
+
+func (w *Watchdog) isProducedHere(stream ndn.Name) bool {
+	return w.config.IsProducedHere != nil && w.config.IsProducedHere(stream)
 }
 
 func (w *Watchdog) isNamed(wearer ndn.Name) bool {

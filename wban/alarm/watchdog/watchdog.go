@@ -66,6 +66,8 @@ type Config struct {
 	Routes func() iter.Seq2[ndn.Name, []route.Route]
 	// IsErased, if set, chooses the wearers to whom no rule is applied, and IsEnded those whose silence raises none.
 	IsErased, IsEnded ndn.Filter
+	// IsProducedHere, if set, chooses the streams that have a live producer on this node.
+	IsProducedHere ndn.Filter
 	// Guard and Privacy are nil with no keys.
 	Guard   *trust.Guard
 	Privacy *privacy.Keeper
