@@ -2,6 +2,7 @@ package ndn
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/tlv"
@@ -69,10 +70,10 @@ func (c Class) String() string {
 	}
 }
 
-// ParseClass reads what String returns.
+// ParseClass reads what String returns, in any case, and also "on demand".
 func ParseClass(text string) (Class, error) {
 	for c := OnDemand; c <= Emergency; c++ {
-		if c.String() == text {
+		if strings.EqualFold(c.String(), strings.NewReplacer(" ", "-", "_", "-").Replace(text)) {
 			return c, nil
 		}
 	}

@@ -10,6 +10,9 @@ import (
 	"io"
 	"os"
 	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // maxFile is the largest file that is read whole, in bytes.
@@ -41,3 +44,6 @@ func ReadAll(path string) (string, error) {
 		}
 	}
 }
+
+// Decode returns r's text in UTF-8, without a byte-order mark. It is for a format that is not read by lines.
+func Decode(r io.Reader) io.Reader { return transform.NewReader(r, unicode.BOMOverride(transform.Nop)) }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v4"
 )
@@ -54,6 +55,8 @@ func hint(text string, line int) string {
 	case line < 1 || line > len(lines):
 	case strings.HasPrefix(strings.TrimLeft(lines[line-1], " "), "\t"):
 		return "; indent with spaces, not tabs"
+	case strings.HasPrefix(lines[line-1], "```"):
+		return "; leave out the lines of backquotes"
 	case strings.Contains(lines[line-1], ": >"):
 		return "; put a value that starts with > in quotes"
 	case strings.Contains(text, ":\u00a0"):
@@ -107,7 +110,19 @@ func (n Node) Scalar(use func(string) error) error {
 	if n.node.Kind != yaml.ScalarNode || n.IsEmpty() {
 		return n.Wrap(errors.New("expected a single value here"))
 	}
-	return n.Wrap(use(strings.TrimSpace(n.node.Value)))
+	return n.Wrap(use(withoutCurlyQuotes(strings.TrimSpace(n.node.Value))))
+}
+
+// withoutCurlyQuotes takes off the quotes that a word processor has put around a whole value, which YAML does not know.
+func withoutCurlyQuotes(text string) string {
+	for _, pair := range [...][2]string{{"“", "”"}, {"‘", "’"}, {"„", "“"}} {
+		inner, opens := strings.CutPrefix(text, pair[0])
+		inner, closes := strings.CutSuffix(inner, pair[1])
+		if opens && closes && !strings.Contains(inner, pair[1]) {
+			return inner
+		}
+	}
+	return text
 }
 
 // Items returns the items of a list. Any other value is a list of one.
@@ -121,7 +136,13 @@ func (n Node) Items() (items []Node) {
 	return items
 }
 
-// Fields returns a mapping's values by key. It refuses a key that is not among
+// Keyword returns a key as programs spell it, in lower case with hyphens. People also type Log_Level or "log level".
+func (n Node) Keyword() string {
+	isJoint := func(r rune) bool { return r == '_' || r == '-' || unicode.IsSpace(r) }
+	return strings.Join(strings.FieldsFunc(strings.ToLower(n.node.Value), isJoint), "-")
+}
+
+// Fields returns a mapping's values by their keys' Keyword. It refuses a key that is not among
 // the known ones, and one that is repeated.
 func (n Node) Fields(known ...string) (map[string]Node, error) {
 	if !n.IsMapping() && !n.IsEmpty() {
@@ -130,13 +151,13 @@ func (n Node) Fields(known ...string) (map[string]Node, error) {
 	fields := map[string]Node{}
 	for i := 0; i < len(n.node.Content); i += 2 {
 		key := n.child(i)
-		if !slices.Contains(known, key.node.Value) {
+		if !slices.Contains(known, key.Keyword()) {
 			return nil, key.Wrap(fmt.Errorf("unknown key %q: use %s", key.node.Value, strings.Join(known, ", ")))
 		}
-		if _, repeated := fields[key.node.Value]; repeated {
+		if _, repeated := fields[key.Keyword()]; repeated {
 			return nil, key.Wrap(fmt.Errorf("key %q appears twice; several values go in one list", key.node.Value))
 		}
-		fields[key.node.Value] = n.child(i + 1)
+		fields[key.Keyword()] = n.child(i + 1)
 	}
 	return fields, nil
 }

@@ -16,8 +16,9 @@ const MaxDuration = 50 * 365 * 24 * time.Hour
 
 // ParseDuration reads Go's durations, and days, as in 7d. It refuses a negative one.
 func ParseDuration(text string) (time.Duration, error) {
-	d, err := time.ParseDuration(text)
-	if digits, ok := strings.CutSuffix(text, "d"); ok {
+	short := shortenUnits(text)
+	d, err := time.ParseDuration(short)
+	if digits, ok := strings.CutSuffix(short, "d"); ok {
 		var days float64
 		days, err = strconv.ParseFloat(digits, 64)
 		d = -1 // This stays for a number of days that is NaN, or that would overflow.
@@ -29,6 +30,39 @@ func ParseDuration(text string) (time.Duration, error) {
 		return 0, fmt.Errorf("bad duration %q: use a number and a unit, such as 250ms, 10s, 5m, 2h or 7d", text)
 	}
 	return d, nil
+}
+
+// shortenUnits respells a duration such as "1 hour 30 min" as 1h30m. It leaves a capital M, which may mean months.
+func shortenUnits(text string) string {
+	spellings := map[string]string{
+		"ms": " ms msec millisecond ", "s": " s sec second ", "m": " min minute ", "h": " h hr hour ", "d": " d day ", "us": " us ", "ns": " ns ",
+	}
+	var short strings.Builder
+	for text != "" {
+		rest := strings.TrimLeftFunc(text, func(r rune) bool { return !unicode.IsLetter(r) })
+		short.WriteString(strings.TrimSpace(text[:len(text)-len(rest)]))
+		text = strings.TrimLeftFunc(rest, unicode.IsLetter)
+		word := rest[:len(rest)-len(text)]
+		lower := strings.ToLower(word)
+		for unit, all := range spellings {
+			if strings.Contains(all, " "+lower+" ") || len(lower) > 2 && strings.Contains(all, " "+strings.TrimSuffix(lower, "s")+" ") {
+				word = unit
+			}
+		}
+		short.WriteString(word)
+	}
+	return short.String()
+}
+
+// ParseBool reads true, yes, on or 1, or their opposites, in any case.
+func ParseBool(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "t", "yes", "y", "on", "1":
+		return true, nil
+	case "false", "f", "no", "n", "off", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("bad value %q: use true or false", text)
 }
 
 // Age writes a duration to two or three digits, for reading at a glance.

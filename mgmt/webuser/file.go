@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/safefile"
+	"github.com/soma-ndn/soma/internal/textfile"
 	"github.com/soma-ndn/soma/ndn"
 )
 
@@ -133,7 +134,7 @@ func (f *File) read() ([]record, error) {
 		return nil, err
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxFileBytes))
+	text, err := io.ReadAll(io.LimitReader(textfile.Decode(file), maxFileBytes))
 	if err != nil {
 		return nil, err
 	}
@@ -146,14 +147,18 @@ func (f *File) read() ([]record, error) {
 
 // parse refuses a key that it does not know, since that may be meant to limit a user.
 func parse(text []byte) ([]record, error) {
-	text = bytes.TrimSpace(bytes.TrimPrefix(text, []byte("\uFEFF")))
+	text = bytes.TrimRight(text, " \t\r\n")
 	if len(text) == 0 {
 		return nil, nil
 	}
 	var c contents
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&c); err != nil {
+	err := decoder.Decode(&c)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, fmt.Errorf("line %d: %w", 1+bytes.Count(text[:min(int(syntax.Offset), len(text))], []byte("\n")), err)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if decoder.InputOffset() < int64(len(text)) {

@@ -71,12 +71,14 @@ func (a Address) IsHost() bool { return a.Radio == "" && !a.IsEthernet() && !a.I
 
 // ParseAddress reads a URI to listen at. It looks up no name.
 func ParseAddress(uri string) (a Address, err error) {
-	scheme, rest, _ := strings.Cut(uri, "://")
-	if slices.Contains([]string{"zep", "slip", "wpan"}, scheme) {
+	scheme, rest, hasScheme := strings.Cut(uri, "://")
+	scheme = strings.ToLower(scheme)
+	if slices.Contains([]string{"zep", "slip", "wpan"}, scheme) && hasScheme {
+		uri = scheme + "://" + rest
 		_, err = device.ParseURI(uri)
 		return Address{Radio: uri}, err
 	}
-	if !slices.Contains([]string{"udp", "udp4", "udp6", "tcp", "tcp4", "tcp6", "ws", "dev", "ether"}, scheme) || scheme == uri {
+	if !slices.Contains([]string{"udp", "udp4", "udp6", "tcp", "tcp4", "tcp6", "ws", "dev", "ether"}, scheme) || !hasScheme {
 		return a, fmt.Errorf("bad URI %q: use udp4://HOST:PORT, udp6://[HOST]:PORT, tcp4://, tcp6://, ws://, dev://INTERFACE, ether://[MAC], or a radio's zep://, slip:// or wpan://", uri)
 	}
 	a.Protocol = strings.TrimRight(scheme, "46")

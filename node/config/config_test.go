@@ -155,3 +155,22 @@ func TestAddressDefaults(t *testing.T) {
 		testkit.Fails(t, err, uri)
 	}
 }
+
+func TestAFileMayBeTypedAsPeopleType(t *testing.T) {
+	want, err := load(t, "role: gateway\ncs-policy: lru\nlog-format: json\nlog-level: warn\ninsecure: true\nstate: none\nbattery: none\nrecord: none\n"+
+		"retain: 30d\nescalate: 1h30m\npeer: udp4://192.0.2.1\nstrategy: /Ward=multicast\nstreams: {prefix: /a, class: on-demand, may-claim-emergency: false}\n")
+	testkit.Check(t, err)
+	got, err := load(t, "Role: GATEWAY\ncs_policy: LRU\nLOG-FORMAT: JSON\nlog level: Warning\ninsecure: Yes\nstate: None\nbattery: NONE\nrecord: None\n"+
+		"retain: 30 days\nescalate: 1 hour 30 min\npeer: “UDP4://192.0.2.1”\nstrategy: /Ward = Multicast\nstreams: {Prefix: /a, class: On demand, may_claim_emergency: off}\n")
+	testkit.Check(t, err)
+	testkit.Equal(t, got.Values(), want.Values())
+	testkit.Equal(t, got.Streams, want.Streams)
+
+	got, err = load(t, "alarm: /a=spo2 < 90 AND hr > 9 FOR 10 Seconds Priority HIGH")
+	testkit.Check(t, err)
+	testkit.Equal(t, got.Alarms[0].Topic(), "spo2 < N and hr > N high")
+	for text, reason := range map[string]string{"retain: 6M": "bad duration", "retain: 1 0s": "bad duration", "log_level: info\nlog-level: warn": "appears twice"} {
+		_, err := load(t, text)
+		testkit.Fails(t, err, reason)
+	}
+}

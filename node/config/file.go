@@ -141,6 +141,6 @@ func (c *Config) loadStreams(items []textfile.Node) error {
 
 // parseFalse reports whether a truth value is false.
 func parseFalse(text string) (bool, error) {
-	value, err := parseBool(text)
+	value, err := units.ParseBool(text)
 	return !value, err
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/strategy"
 	"github.com/soma-ndn/soma/wban/mesh/rpc"
@@ -24,7 +25,7 @@ func (c *Config) forwardingSettings() []Setting {
 		repeated("route", "a static route, as `PREFIX=URI`", &c.Routes, parseRoute),
 		repeated("strategy", "the strategy under a prefix, as `PREFIX=NAME`", &c.Strategies, parseChoice),
 		repeated("region", "another `NAME` that the node answers to in forwarding hints", &c.Regions, parsePrefix),
-		single("remote-routes", "let any neighbour register prefixes, under /localhop/nfd", &c.RemoteRoutes, parseBool),
+		single("remote-routes", "let any neighbour register prefixes, under /localhop/nfd", &c.RemoteRoutes, units.ParseBool),
 		single("sleep", "keep the radio's receiver off, but for announced updates and a poll every `D`, from 100ms to 2s (default: always on)", &c.Sleep, parseSleep),
 	}
 }
@@ -46,10 +47,11 @@ func CheckName(name ndn.Name) error {
 }
 
 func parseRole(value string) (Role, error) {
-	if !slices.Contains([]Role{Sensor, Relay, Cognitive, Gateway}, Role(value)) {
+	role := Role(strings.ToLower(value))
+	if !slices.Contains([]Role{Sensor, Relay, Cognitive, Gateway}, role) {
 		return "", fmt.Errorf("unknown role %q: use sensor, relay, cognitive or gateway", value)
 	}
-	return Role(value), nil
+	return role, nil
 }
 
 func parseSocket(value string) (string, error) {
@@ -61,8 +63,9 @@ func parseSocket(value string) (string, error) {
 }
 
 func parsePolicy(value string) (string, error) {
-	_, err := cs.New(cs.Config{Policy: value})
-	return value, err
+	name := strings.ToLower(value)
+	_, err := cs.New(cs.Config{Policy: name})
+	return name, err
 }
 
 // addListener ignores an address that is already listed, as when both the file and a flag give it.
@@ -95,7 +98,7 @@ func parseChoice(value string) (Choice, error) {
 		return Choice{}, fmt.Errorf("bad strategy choice %q: use PREFIX=NAME, such as /ward=multicast", value)
 	}
 	prefix, prefixErr := parsePrefix(strings.TrimSpace(value[:at]))
-	chosen, err := strategy.Find(strings.TrimSpace(value[at+1:]))
+	chosen, err := strategy.Find(strings.ToLower(strings.TrimSpace(value[at+1:])))
 	return Choice{prefix, chosen}, cmp.Or(prefixErr, err)
 }
 

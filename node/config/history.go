@@ -41,7 +41,7 @@ func (c *Config) RecordsByDefault() bool {
 }
 
 func (c *Config) addRecorded(value string) error {
-	if value == None {
+	if isNone(value) {
 		c.RecordsNothing = true
 		return nil
 	}
@@ -64,7 +64,7 @@ func (c *Config) checkHistory() error {
 }
 
 func parseDurationOrNone(value string) (time.Duration, error) {
-	if value == None {
+	if isNone(value) {
 		return 0, nil
 	}
 	d, err := units.ParseDuration(value)
@@ -84,7 +84,7 @@ func ParseSync(value string) (time.Duration, error) {
 }
 
 func parseHistorySize(value string) (int64, error) {
-	if value == None {
+	if isNone(value) {
 		return 0, nil
 	}
 	size, err := units.ParseBytes(value)

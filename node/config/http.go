@@ -23,7 +23,7 @@ func (c *Config) httpSettings() []Setting {
 		single("http", "serve the dashboard, the API, /metrics and /healthz at `HOST:PORT`", &c.HTTP.Address, parseHostPort),
 		single("http-token-file", "ask there for the token in `FILE`, which has all rights", &c.HTTP.TokenFile, parsePath),
 		single("http-users-file", "ask there for a token of one of the users in `FILE`, which 'soma users' writes", &c.HTTP.UsersFile, parsePath),
-		single("http-cert", "serve TLS, with the certificate in the PEM `FILE`, or none for no TLS (default: beyond loopback, a self-made one)", &c.HTTP.Cert, parsePath),
+		single("http-cert", "serve TLS, with the certificate in the PEM `FILE`, or none for no TLS (default: beyond loopback, a self-made one)", &c.HTTP.Cert, parsePathOrNone),
 		single("http-key", "that certificate's key, in the PEM `FILE` (default: the same file)", &c.HTTP.Key, parsePath),
 		repeated("http-origin", "let the pages of `ORIGIN`, such as https://ward.example, use the API", &c.HTTP.Origins, parseHTTPOrigin),
 	}

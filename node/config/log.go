@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"log/slog"
+	"strings"
 )
 
 // Log says how a node logs.
@@ -20,14 +21,15 @@ func (c *Config) logSettings() []Setting {
 
 // parseLogFormat reports whether the format is JSON.
 func parseLogFormat(value string) (bool, error) {
-	if value != "text" && value != "json" {
+	isJSON := strings.EqualFold(value, "json")
+	if !isJSON && !strings.EqualFold(value, "text") {
 		return false, fmt.Errorf("unknown format %q: use text or json", value)
 	}
-	return value == "json", nil
+	return isJSON, nil
 }
 
 func parseLogLevel(value string) (level slog.Level, err error) {
-	if level.UnmarshalText([]byte(value)) != nil {
+	if level.UnmarshalText([]byte(strings.Replace(strings.ToLower(value), "warning", "warn", 1))) != nil {
 		return 0, fmt.Errorf("unknown level %q: use debug, info, warn or error", value)
 	}
 	return level, nil

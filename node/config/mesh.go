@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/soma-ndn/soma/cs"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/mesh/placement"
 )
@@ -29,14 +30,14 @@ func (c *Config) meshSettings() []Setting {
 		single("gossip", "find other cognitive nodes by gossip, at `HOST:PORT`", &c.Gossip, pointer(parseGossipAddress)),
 		repeated("join", "another member of the gossip, at `HOST:PORT`", &c.Join, parseJoin),
 		single("replicas", "have `N` other cognitive nodes keep this node's newest readings and its alarms, beside the gateways (default: 2)", &c.Replicas, parseReplicas),
-		single("insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", &c.Insecure, parseBool),
-		single("battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", &c.Battery, parseText),
+		single("insecure", "with no keys, allow links and gossip beyond loopback, where anyone can read and publish", &c.Insecure, units.ParseBool),
+		single("battery", "read the charge, in percent, from `FILE`, or none (default: the system's battery)", &c.Battery, parsePathOrNone),
 		{"voi-delay-weight", "the share of delay in a class's cost, as `CLASS=0.6`; interference has the rest", true, c.addWeight},
 	}
 }
 
 func (c *Config) setState(value string) (err error) {
-	c.Stateless = value == None
+	c.Stateless = isNone(value)
 	c.State, err = parseFolder(value)
 	return err
 }

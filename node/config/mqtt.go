@@ -6,6 +6,7 @@ import (
 	"net"
 	"strings"
 
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/mgmt/mqtt/broker"
 )
 
@@ -42,7 +43,7 @@ func (c *Config) mqttSettings() []Setting {
 	return []Setting{
 		single("mqtt", "publish recorded readings and alarms to the broker at `URL`, such as mqtts://user@host; give several to fail over between them", &c.MQTT.URL, parseBrokerURL),
 		single("mqtt-version", "speak MQTT `VERSION` to the broker: 5, 3.1.1, or auto for the newer that it knows (default: auto)", &c.MQTT.Version, broker.ParseVersion),
-		single("mqtt-acks", "let whoever may publish to the broker under TOPIC/acks acknowledge alarms", &c.MQTT.Acks, parseBool),
+		single("mqtt-acks", "let whoever may publish to the broker under TOPIC/acks acknowledge alarms", &c.MQTT.Acks, units.ParseBool),
 		single("mqtt-topic", "start its topics with `TOPIC` (default: soma)", &c.MQTT.Topic, parseTopic),
 		single("mqtt-client-id", "connect to the broker as the client `ID` (default: a lasting one of its own)", &c.MQTT.ClientID, parseClientID),
 		single("mqtt-password-file", "give the broker the password in `FILE`", &c.MQTT.PasswordFile, parsePath),

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/soma-ndn/soma/fw/route"
@@ -99,20 +98,22 @@ func parsePath(value string) (string, error) {
 // None is the value of a setting that turns its default off.
 const None = "none"
 
-// parseFolder returns "" for None.
-func parseFolder(value string) (string, error) {
-	if value == None {
-		return "", nil
+func isNone(value string) bool { return strings.EqualFold(value, None) }
+
+// parsePathOrNone is parsePath for a setting that keeps None as its value.
+func parsePathOrNone(value string) (string, error) {
+	if isNone(value) {
+		return None, nil
 	}
 	return parsePath(value)
 }
 
-func parseBool(text string) (bool, error) {
-	value, err := strconv.ParseBool(text)
-	if err != nil {
-		return false, fmt.Errorf("bad value %q: use true or false", text)
+// parseFolder returns "" for None.
+func parseFolder(value string) (string, error) {
+	if isNone(value) {
+		return "", nil
 	}
-	return value, nil
+	return parsePath(value)
 }
 
 func parsePrefix(uri string) (ndn.Name, error) {

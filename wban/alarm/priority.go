@@ -1,6 +1,9 @@
 package alarm
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // Priority is how soon somebody must respond, as in IEC 60601-1-8. The zero value is Medium.
 type Priority int8
@@ -32,7 +35,7 @@ func (p Priority) MarshalText() ([]byte, error) { return []byte(p.String()), nil
 // UnmarshalText reads what String returns.
 func (p *Priority) UnmarshalText(text []byte) error {
 	for _, known := range Priorities() {
-		if known.String() == string(text) {
+		if strings.EqualFold(known.String(), string(text)) {
 			*p = known
 			return nil
 		}

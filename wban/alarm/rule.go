@@ -74,7 +74,7 @@ func (r *Rule) parse() (err error) {
 	if !utf8.ValidString(r.text) {
 		return errors.New("it is not UTF-8")
 	}
-	conditions := maskTexts(r.text)
+	conditions := regexp.MustCompile(`(?i)(^| )(for|clear|priority|and|or|not|in|true|false)\b`).ReplaceAllStringFunc(maskTexts(r.text), strings.ToLower)
 	// The word is a keyword only between a value and a word, since a signal may be called priority too.
 	if match := regexp.MustCompile(`^(.*[\pL\d_)]) priority (\pL+)$`).FindStringSubmatch(conditions); match != nil {
 		conditions = match[1]

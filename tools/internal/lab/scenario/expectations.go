@@ -29,7 +29,7 @@ func (r *reader) readExpectations(item textfile.Node) {
 	before := len(r.Expectations)
 	for _, entry := range item.Entries() {
 		e := filter
-		e.Measure = Measure(r.text(entry.Key))
+		e.Measure = Measure(entry.Key.Keyword())
 		if !slices.Contains(measures(), e.Measure) {
 			continue
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/soma-ndn/soma/face/radio/medium"
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/tools/internal/each"
@@ -50,7 +51,7 @@ func (r *reader) nodeFields(name, body textfile.Node, keys []string) fields {
 		return fields{"role": body}
 	}
 	for _, e := range body.Entries() {
-		switch key := r.text(e.Key); {
+		switch key := e.Key.Keyword(); {
 		case key == "name" && e.Value == name:
 			keys = append([]string{key}, keys...)
 		case key == "name":
@@ -72,8 +73,8 @@ func (r *reader) readNode(node *Node, at textfile.Node, f fields) {
 		_, err := bare.Config()
 		return bare.Role, err
 	})
-	get(r, f["state"], &node.State, parseBool)
-	get(r, f["off"], &node.Off, parseBool)
+	get(r, f["state"], &node.State, units.ParseBool)
+	get(r, f["off"], &node.Off, units.ParseBool)
 	if f.has("battery") {
 		node.Battery = new(int)
 		get(r, f["battery"], node.Battery, parseCharge)
@@ -105,7 +106,7 @@ func (r *reader) readSettings(node *Node, at textfile.Node, f fields) {
 	for _, s := range passedOn() {
 		for _, item := range r.values(f[s.Key], s.Repeats) {
 			value := r.text(item)
-			if on, err := parseBool(value); s.IsSwitch() && err == nil {
+			if on, err := units.ParseBool(value); s.IsSwitch() && err == nil {
 				value = strconv.FormatBool(on)
 			}
 			r.check(item, s.Set(&c, value))

@@ -36,16 +36,6 @@ func quantity(what, unit string, least, most float64) func(string) (float64, err
 
 func parseText(text string) (string, error) { return text, nil }
 
-func parseBool(text string) (bool, error) {
-	switch strings.ToLower(text) {
-	case "true", "yes", "on":
-		return true, nil
-	case "false", "no", "off":
-		return false, nil
-	}
-	return false, fmt.Errorf("bad value %q: use true or false", text)
-}
-
 func parseSeed(text string) (uint64, error) {
 	seed, err := strconv.ParseUint(text, 10, 64)
 	if err != nil {
@@ -54,11 +44,8 @@ func parseSeed(text string) (uint64, error) {
 	return seed, nil
 }
 
-// parseTime reads a time or a duration, with or without a space before its unit.
+// parseTime reads a time or a duration.
 func parseTime(text string) (time.Duration, error) {
-	if value, unit, spaced := strings.Cut(text, " "); spaced && !strings.ContainsAny(unit, "0123456789") {
-		text = value + unit
-	}
 	d, err := units.ParseDuration(text)
 	if err == nil && d > MaxDuration {
 		return 0, fmt.Errorf("%s is too long: a scenario may last %d days", text, MaxDuration/(24*time.Hour))

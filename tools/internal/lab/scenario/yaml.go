@@ -196,7 +196,7 @@ func (r *reader) subjects(n textfile.Node, key string, known []string, read func
 	}
 	for _, item := range n.Items() {
 		entries := item.Entries()
-		keyed := slices.IndexFunc(entries, func(e textfile.Entry) bool { return r.text(e.Key) == key })
+		keyed := slices.IndexFunc(entries, func(e textfile.Entry) bool { return e.Key.Keyword() == key })
 		switch {
 		case r.err != nil:
 			return

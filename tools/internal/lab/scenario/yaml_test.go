@@ -19,6 +19,7 @@ func TestNodesAndLinksMayBeWrittenSeveralWays(t *testing.T) {
 	for _, text := range []string{
 		"description:\nnodes: [a, b: relay]\nlinks: [a - b: ethernet]",
 		"links: [{between: [a, b], transport: Ethernet}]\nnodes: [{name: a}, {name: b, role: relay}]",
+		"Nodes: [{Name: a}, {NAME: b, Role: “RELAY”}]\nLINKS: [{Between: [a, b], Transport: ETHERNET}]",
 		"nodes: {a: cognitive, b: Relay}\nlinks: {'a:b': ethernet}",
 	} {
 		testkit.Equal(t, load(t, text), want)
@@ -188,4 +189,9 @@ func TestYAMLMistakesNameTheirLine(t *testing.T) {
 	} {
 		t.Run(c[1], func(t *testing.T) { refused(t, c[0], c[1]) })
 	}
+}
+
+func TestAnExpectationCountsHoweverItsKeyIsTyped(t *testing.T) {
+	s := load(t, "nodes:\n  a: {role: gateway, sensors: 'synth://body'}\nexpectations: [{fresh: '>= 1%', Availability: '>= 95%'}]")
+	testkit.Equal(t, len(s.Expectations), 2)
 }
