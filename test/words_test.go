@@ -1,6 +1,7 @@
 package test
 
 import (
+	"regexp"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
@@ -26,4 +27,28 @@ func TestBooleansAndTextsRaiseAlarmsAndSurviveTheHistory(t *testing.T) {
 		again := desk.soma("import", writeFile(t, name, text), "--prefix", "/bob", "--json").ok(t)
 		testkit.Contains(t, again, `"/bob/fall","unit":"","new":0,"already_there":2`, `"/bob/pose","unit":"","new":0,"already_there":2`)
 	}
+}
+
+func TestErasingAnotherWearerLeavesASignalNamedAlarmWhole(t *testing.T) {
+	t.Parallel()
+	// The node's own alarms about /bob go in the stream /alice/alarm too.
+	desk := runNode(t, "--name", "/alice", "--role", "gateway", "--state", t.TempDir(), "--alarm", "/bob=hr > 60", "--alarm", "/carol=hr > 60")
+	const rows = "time [s],hr,alarm\n0,70,0\n0.1,71,1\n0.2,72,0\n0.3,73,1\n"
+	for _, prefix := range []string{"/alice/pump", "/bob", "/carol"} {
+		desk.sense(writeFile(t, "pump.csv", rows), "--prefix", prefix)
+		desk.awaitHeld(prefix+"/alarm", 4)
+	}
+	desk.soma("import", writeFile(t, "earlier.csv", rows), "--prefix", "/alice", "--start", "2026-01-01T00:00:00Z").ok(t)
+	samples := func() []string {
+		return regexp.MustCompile(`(?m)^.*,/alice(/pump)?/alarm,[01],.*$`).FindAllString(desk.exported(), -1)
+	}
+	before := samples()
+	testkit.Equal(t, len(before), 8)
+
+	desk.soma("cs", "erase", "/bob").ok(t)
+	testkit.Equal(t, samples(), before)
+	desk.soma("wearers", "erase", "/carol", "--yes").ok(t)
+	testkit.Eventually(t, "the wearer has gone", func() bool { return rowsOf(desk.exported(), "/carol") == 0 })
+	testkit.Equal(t, samples(), before)
+	testkit.Contains(t, desk.soma("get", "/alice/pump/alarm", "--json").stdout, `"value":1`)
 }

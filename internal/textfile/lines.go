@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
@@ -116,4 +118,16 @@ func (l *Lines) read() {
 		l.skipping = !ended
 	}
 	l.text += text
+}
+
+var escapes = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b]*(?:\x07|\x1b\\))`)
+})
+
+// WithoutEscapes takes out a terminal's codes for colours, for moving the cursor and for a window's title.
+func WithoutEscapes(line string) string {
+	if strings.IndexByte(line, 0x1b) < 0 {
+		return line
+	}
+	return escapes().ReplaceAllString(line, "")
 }

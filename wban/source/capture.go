@@ -100,7 +100,7 @@ func (c *capture) take(text string) error {
 	case line.Format == "" && c.rows == 0 && lines.IsHeader(text):
 		c.header = text
 	}
-	values, assumed := line.TakeTime(c.options.TimeUnit)
+	values, assumed := line.TakeTime(c.options.tick())
 	isRow := line.Format == lines.Bare && !line.Framed
 	if isRow && len(line.Values) > 1 {
 		c.bare++

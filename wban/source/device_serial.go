@@ -32,7 +32,7 @@ type serialDriver struct {
 func newSerial(d *device) *serialDriver {
 	d.dates.drift = lines.Drift
 	return &serialDriver{device: d, buffer: make([]byte, burstBytes), board: lines.NewBoard(lines.Options{
-		Missing: d.options.Missing, TimeUnit: d.options.TimeUnit, Skipped: d.skip,
+		Missing: d.options.Missing, TimeUnit: d.options.tick(), Skipped: d.skip,
 		Wanted: func(v lines.Value) bool { return d.roster.isNamed(nameOf(v.Quantity)) },
 	})}
 }

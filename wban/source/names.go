@@ -5,11 +5,13 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/soma-ndn/soma/wban/source/heading"
 )
 
 // nameOf turns a label, without its unit, into a name: "SpO2 1" gives "spo2_1".
 func nameOf(label string) string {
-	return strings.Join(strings.FieldsFunc(strings.ToLower(label), func(r rune) bool {
+	return strings.Join(strings.FieldsFunc(strings.ToLower(heading.Normalize(label)), func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
 	}), "_")
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"errors"
@@ -82,7 +83,12 @@ func (s *sniffed) Write(b []byte) (int, error) {
 	return s.Buffer.Write(b)
 }
 
-// openPiped reads a board's lines, or else a table.
+type readCloser struct {
+	io.Reader
+	io.Closer
+}
+
+// openPiped reads a board's lines, or else a table. What has to be unpacked first is read to its end, as a file is.
 func openPiped(place string, r io.ReadCloser, options Options) (_ Source, err error) {
 	if options.dated {
 		return openCopy(place, r, options)
@@ -93,12 +99,14 @@ func openPiped(place string, r io.ReadCloser, options Options) (_ Source, err er
 			input.stop()
 		}
 	}()
+	buffered := bufio.NewReaderSize(input, headSize)
+	_, _ = buffered.Peek(1) // Whoever reads on meets any fault again.
+	if first, _ := buffered.Peek(buffered.Buffered()); packingOf(first, true) != plainText {
+		return openCopy(place, readCloser{buffered, input}, options)
+	}
 	var head sniffed
-	captured := isCapture(io.TeeReader(input, &head), true)
-	r = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(&head, input), input}
+	captured := isCapture(io.TeeReader(buffered, &head), true)
+	r = readCloser{io.MultiReader(&head, buffered), input}
 
 	switch {
 	case captured:
@@ -133,8 +141,8 @@ func newPipedCapture(place string, r io.ReadCloser, stale int, options Options) 
 	return c, c.readLine()
 }
 
-// openRegular reads a file of a board's lines, or else a table. Like a table, the lines are first read through.
-func openRegular(path string, file io.ReadSeekCloser, options Options) (Source, error) {
+// openLines reads a file of a board's lines, or else a table. Like a table, the lines are first read through.
+func openLines(path string, file io.ReadSeekCloser, options Options) (Source, error) {
 	captured := isCapture(file, false)
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return nil, err

@@ -9,15 +9,19 @@
 package source
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
+	"math"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/soma-ndn/soma/wban/reading"
+	"github.com/soma-ndn/soma/wban/source/table"
 )
 
 // MaxSignals is the most that one source can have.
@@ -82,7 +86,15 @@ type Options struct {
 	// Period, if not 0, is the time between rows, whatever a time column says.
 	Period time.Duration
 	// TimeUnit, if not 0, is the unit of a numeric time column.
+	// Ticks, if not 0, is how many of its numbers make one such unit.
 	TimeUnit time.Duration
+	Ticks    float64
+	// HeaderLine, if not 0, is the line that names a table's columns.
+	HeaderLine int
+	// SignalColumn, if not empty, is the label or the number of the column that names each row's signal, or "none".
+	SignalColumn string
+	// Sheet, if not empty, is the name of the sheet to read in a workbook.
+	Sheet string
 	// DateOrder, if not empty, is that of dates such as 01/02/2024: dmy, mdy or ymd.
 	DateOrder string
 	// Decimal, if not empty, is the decimal mark in numbers such as 1,234 and 1.234: point or comma.
@@ -103,9 +115,42 @@ type Options struct {
 	// dated is set by OpenDated. If zone is not nil, dates that state no zone are followed in it.
 	dated bool
 	zone  *time.Location
+	// unzipped is set once gzip has been undone, so that a file which holds itself is refused.
+	unzipped bool
+	// allTexts makes a signal of each column of short texts, as each such member of a board's JSON is one.
+	allTexts bool
 }
 
-// Open opens a table, an EDF or WFDB recording, "-", a device or synth://body. A regular
+// Watch adds the signals of a rule to Watched and Numeric.
+func (o *Options) Watch(signals, numeric []string) {
+	o.Watched = append(o.Watched, signals...)
+	o.Numeric = append(o.Numeric, numeric...)
+}
+
+// SetTimeUnit reads a unit such as ms or s/256.
+func (o *Options) SetTimeUnit(text string) error {
+	o.TimeUnit, o.Ticks = table.ParseTicks(text)
+	if o.TimeUnit == 0 {
+		return errors.New("use ns, us, ms, s, m, h or d, or a tick such as s/256")
+	}
+	return nil
+}
+
+// SetHeaderLine reads a line's number.
+func (o *Options) SetHeaderLine(text string) (err error) {
+	o.HeaderLine, err = strconv.Atoi(text)
+	if err != nil || o.HeaderLine < 1 {
+		return errors.New("use a line's number, from 1")
+	}
+	return nil
+}
+
+// tick is the unit of a board's time, to the nanosecond.
+func (o *Options) tick() time.Duration {
+	return time.Duration(math.Round(float64(o.TimeUnit) / cmp.Or(o.Ticks, 1)))
+}
+
+// Open opens a table, a workbook, JSON, an EDF or WFDB recording, "-", a device or synth://body. A regular
 // file is first read through, so that a fault in it is found before anything is published.
 func Open(uri string, options Options) (Source, error) {
 	switch scheme, _, isURI := strings.Cut(uri, "://"); {

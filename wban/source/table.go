@@ -35,6 +35,7 @@ type tableSource struct {
 func newTable(place string, r io.ReadCloser, options Options, live *skips) (*tableSource, error) {
 	reader, err := table.NewReader(r, table.Options{
 		Missing: options.Missing, Period: options.Period, TimeUnit: options.TimeUnit, DateOrder: options.DateOrder,
+		Ticks: options.Ticks, HeaderLine: options.HeaderLine, SignalColumn: options.SignalColumn,
 		Decimal: options.Decimal, FileName: filepath.Base(place), Zone: options.zone, Live: live != nil,
 		Skipped: func(what string, line int) { live.add(what, 1, "line", line) },
 	})
@@ -63,14 +64,16 @@ func (s *tableSource) tracks() (all []Signal) {
 	groups, columns := s.reader.Groups(), s.reader.Columns()
 	endings := map[string]int{}
 	for _, g := range groups {
-		endings[g.Owner+streamName(g.Label)]++
+		if g.Part == 0 {
+			endings[g.Owner+streamName(g.Label)]++
+		}
 	}
 	taken := map[string]bool{}
 	for _, g := range groups {
 		// Two wearers' streams may end alike, and then each keeps its whole name.
 		name := streamName(g.Label)
 		if name == "" || endings[g.Owner+name] > 1 {
-			name = nameOf(g.Quantity)
+			name = s.groupName(g)
 		}
 		for _, c := range columns {
 			signal := s.signalOf(g, c, cmp.Or(name, fmt.Sprint("signal_", len(all)+1)))
@@ -85,6 +88,14 @@ func (s *tableSource) tracks() (all []Signal) {
 	return all
 }
 
+// groupName puts the label of its column before a group that has only a number, so that a rule can name it.
+func (s *tableSource) groupName(g table.Group) string {
+	if number := strings.TrimSuffix(g.Quantity, ".0"); strings.Trim(number, "0123456789") == "" {
+		return nameOf(cmp.Or(s.reader.NameLabel(), "signal") + " " + number)
+	}
+	return nameOf(g.Quantity)
+}
+
 // signalOf names a track by its owner, its group and its column, as far as the table has more than one of those.
 func (s *tableSource) signalOf(g table.Group, c table.Column, groupName string) Signal {
 	name, label := cmp.Or(nameOf(c.Quantity), fmt.Sprint("column_", c.Number)), c.Label
@@ -95,6 +106,9 @@ func (s *tableSource) signalOf(g table.Group, c table.Column, groupName string) 
 	}
 	if g.Owner != "" {
 		name, label = nameOf(g.Owner+" "+name), g.Owner+" "+label
+	}
+	if g.Part > 0 { // A quality has not the unit of the value before it.
+		return Signal{Name: fmt.Sprint(name, "_", g.Part+1), Label: fmt.Sprint(label, " ", g.Part+1)}
 	}
 	return Signal{Name: name, Label: label, Unit: cmp.Or(g.Unit, c.Unit)}
 }

@@ -132,7 +132,7 @@ func TestFaultsAreFoundBeforeAnythingIsRead(t *testing.T) {
 		"time [s],note\n0,ok\n":               {"no column"},
 		"t a b\n0 1 2\n1 3\n2 4 5\n":          {"line 3", "which are empty"},
 		"time,hr\n13/01/2024,1\n01/14/2024,2": {"line 3", "no such date"},
-		`[{"time": 0, "hr": 60}]`:             {"JSON"},
+		"{\n\"hr\": 60\n}":                    {"JSON"},
 		strings.Repeat("a title\n", 2000):     {"first 1000 lines"},
 		strings.Repeat("1,", 5000):            {"4096 columns"},
 		"# OpenSignals\n# {\n1\t2\n":          {"line 2", "OpenSignals"},

@@ -36,6 +36,11 @@ type tableFile struct {
 	sorter   *reorder.Sorter // nil unless the rows are out of order
 }
 
+// rowsError is a fault among the rows of what is surely a table of readings.
+type rowsError struct{ error }
+
+func (e rowsError) Unwrap() error { return e.error }
+
 func openFile(path string, file io.ReadSeekCloser, options Options) (Source, error) {
 	t, err := newTable(path, file, options, nil)
 	if err != nil {
@@ -43,10 +48,14 @@ func openFile(path string, file io.ReadSeekCloser, options Options) (Source, err
 	}
 	s := &tableFile{tableSource: t, file: file, dated: options.dated, zoned: options.zone != nil}
 	found, err := s.surveyUntilSettled()
-	if err != nil {
-		return nil, locate(path, err)
+	err = locate(path, err)
+	if err == nil {
+		err = s.chooseTracks(found, options)
 	}
-	if err := s.chooseTracks(found, options); err != nil {
+	if _, hasLine := errors.AsType[*table.Error](err); hasLine && s.reader.HasTime() {
+		return nil, rowsError{err}
+	}
+	if err != nil {
 		return nil, err
 	}
 	doubts := s.reader.Doubts(s.isWanted)
@@ -129,7 +138,7 @@ func (s *tableFile) nextInFile() (Sample, error) {
 		s.column++
 		track := s.row.Group*len(s.row.Cells) + column
 		switch signal, cell := s.index[track], s.row.Cells[column]; {
-		case signal < 0:
+		case signal < 0, cell.Kind == table.Absent:
 		case s.textual[track] && (cell.Kind == table.Text || cell.Kind == table.Beyond && cell.Limit == nil):
 			text, err := s.textIn(s.row, column)
 			return Sample{Signal: signal, At: s.row.At, Value: text.Value, Word: text.Word}, locate(s.place, err)

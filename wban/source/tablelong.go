@@ -14,7 +14,7 @@ import (
 	"github.com/soma-ndn/soma/wban/source/table"
 )
 
-// longPipe is a table on a pipe whose rows name their signals or their wearers. Each signal
+// longPipe is a table on a pipe whose rows name their signals or their wearers, or whose cells have several signals. Each signal
 // appears with its first value, as those of a board's lines do.
 type longPipe struct {
 	*tableSource
@@ -59,7 +59,10 @@ func (s *longPipe) nextPiped() (pipedSample, error) {
 
 func (s *longPipe) takeRow(row *table.Row) {
 	taken, zoned, dated := s.reader.Date(row, time.Local)
-	for column := range row.Cells {
+	for column, cell := range row.Cells {
+		if cell.Kind == table.Absent {
+			continue
+		}
 		signal := s.signalIn(row, column)
 		if hasUnreadableLabel(signal) {
 			s.skips.add("rows whose signal or unit is not UTF-8", 1, "line", row.Line)
@@ -85,7 +88,7 @@ func (s *longPipe) signalIn(row *table.Row, column int) Signal {
 	name := streamName(group.Label)
 	endsAlike := func(other table.Group) bool { return other.Label != group.Label && streamName(other.Label) == name }
 	if name == "" || slices.ContainsFunc(groups[:row.Group], endsAlike) {
-		name = nameOf(group.Quantity)
+		name = s.groupName(group)
 	}
 	return s.signalOf(group, s.reader.Columns()[column], cmp.Or(name, fmt.Sprint("signal_", row.Group+1)))
 }

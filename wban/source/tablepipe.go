@@ -35,7 +35,7 @@ func newTablePipe(place string, r io.ReadCloser, skips *skips, options Options) 
 	if err != nil {
 		return nil, err
 	}
-	if t.reader.IsLong() || t.reader.HasOwners() {
+	if t.reader.IsLong() || t.reader.HasOwners() || t.reader.HasParts() {
 		return newLongPipe(t, skips, options)
 	}
 	s := &tablePipe{tableSource: t, options: options, skips: skips}
@@ -106,7 +106,11 @@ func (s *tablePipe) nextRow() (*table.Row, error) {
 		if err != nil || row.Group == 0 {
 			return row, err
 		}
-		s.skips.add("rows in another unit than the first", 1, "line", row.Line)
+		what := "rows in another unit than the first"
+		if s.reader.Groups()[row.Group].Part > 0 {
+			what = "further numbers in cells that began with one"
+		}
+		s.skips.add(what, 1, "line", row.Line)
 	}
 }
 
@@ -140,7 +144,7 @@ func (s *tablePipe) takeRow(row *table.Row) {
 	taken, zoned, dated := s.reader.Date(row, time.Local)
 	for column, cell := range row.Cells {
 		signal := s.index[column]
-		if signal < 0 {
+		if signal < 0 || cell.Kind == table.Absent {
 			continue
 		}
 		isValue := s.isValue(signal, cell)

@@ -40,7 +40,7 @@ func (s *spool) Read(p []byte) (int, error) {
 	n, err := io.TeeReader(s.in, s.copied).Read(p)
 	s.size += int64(n)
 	if s.size > maxSpool {
-		return n, fmt.Errorf("at most %d GiB of a pipe can be read in advance; save it as a file", maxSpool>>30)
+		return n, fmt.Errorf("at most %d GiB of a pipe or a compressed file can be read in advance; save it as a plain file", maxSpool>>30)
 	}
 	return n, err
 }

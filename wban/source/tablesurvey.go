@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source/table"
 )
 
@@ -25,14 +26,15 @@ type survey struct {
 // track is what the survey learns of one column of one group.
 type track struct {
 	Summary
-	texts    int             // cells that are no values
-	text     error           // about the first of them
-	example  string          // the first of them
-	words    int             // cells such as Low
-	word     string          // the first of them
-	timed    bool            // there has been a value
-	previous time.Duration   // the time of the latest value
-	steps    []time.Duration // between the first values
+	texts       int             // cells that are no values
+	text        error           // about the first of them
+	example     string          // the first of them
+	hasLongText bool            // one of them is too long for a reading
+	words       int             // cells such as Low
+	word        string          // the first of them
+	timed       bool            // there has been a value
+	previous    time.Duration   // the time of the latest value
+	steps       []time.Duration // between the first values
 }
 
 // isCategories reports whether cells such as Low and <40 name categories, and are no values. They do in a
@@ -110,6 +112,7 @@ func (s *tableFile) survey() (*survey, error) {
 			case table.Text:
 				t.addTime(row.At)
 				t.texts++
+				t.hasLongText = t.hasLongText || len(s.reader.Text(i)) > reading.MaxText
 				if t.texts == 1 {
 					t.text, t.example = s.notANumber(row, i), fmt.Sprintf("%.40s", s.reader.Text(i))
 				}
@@ -136,10 +139,13 @@ func (s *tableFile) chooseTracks(found *survey, options Options) error {
 			t.Summary = Summary{}
 			t.example = cmp.Or(t.example, t.word)
 		}
-		s.textual[i] = t.texts > 0 && (t.Count == 0 && mayHaveTexts(all[i], options) || s.reader.IsExport())
+		isWanted := mayHaveTexts(all[i], options) || options.allTexts && !t.hasLongText && !isMeasured(all[i], options)
+		s.textual[i] = t.texts > 0 && (t.Count == 0 && isWanted || s.reader.IsExport())
 		switch {
 		case s.textual[i]:
 			usable[i] = true
+		case s.reader.Groups()[i/len(columns)].Part > 0:
+			usable[i] = t.Count > 0
 		case t.Count == 0 && t.texts > 0:
 			s.skipped = append(s.skipped, fmt.Sprintf("%s: no numbers, but text such as %.40q", what, t.example))
 		case t.texts > t.Count && len(options.Signals) == 0:

@@ -32,7 +32,7 @@ func importCommand() *cobra.Command {
 		Long: `Store each signal of FILE in the history of the stream PREFIX/<signal>, with the recording's own times.
 The samples are for 'soma export': they are never fresh, and raise no alarm.
 
-FILE is a table such as CSV, an EDF file, a WFDB record, or - for standard input. 'soma sense FILE --check'
+FILE is a table (CSV, .xlsx or JSON), an EDF file, a WFDB record, or - for standard input. 'soma sense FILE --check'
 shows how it is understood. Samples that the node already has are left out, so an import is harmless
 to repeat. See docs/reference/import.md.`,
 		Example: `  soma import glucose.csv --prefix /alice/arm --zone Europe/Berlin

@@ -49,7 +49,7 @@ func senseCommand() *cobra.Command {
 		Long: `Publish each signal of SOURCE as the stream PREFIX/<signal>, until interrupted.
 
 SOURCE is one of:
-  a table such as CSV, or - for one on standard input (docs/reference/tables.md)
+  a table (CSV, .xlsx or JSON), or - for one on standard input (docs/reference/tables.md)
   an EDF file or a WFDB record (docs/reference/recordings.md)
   serial:///dev/ttyUSB0[?baud=N], ble://ADDRESS or iio://NAME, which --scan lists (docs/reference/devices.md)
   mqtt://HOST or mqtts://HOST, a broker whose topics --topic maps to wearers (docs/reference/mqtt-in.md)
@@ -96,19 +96,17 @@ A node or a device that is not there yet is waited for.`,
 func sourceFlags(cmd *cobra.Command, options *source.Options) {
 	flags := cmd.Flags()
 	flags.StringSliceVar(&options.Missing, "missing", nil, "a `LIST` of numbers or words that mean no value")
-	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d", func(unit string) (err error) {
-		if options.TimeUnit, err = units.ParseDuration("1" + unit); err != nil || strings.ContainsAny(unit, "0123456789.") {
-			return errors.New("use ns, us, ms, s, m, h or d")
-		}
-		return nil
-	})
+	flags.Func("time-unit", "the `UNIT` of a numeric time column: ns, us, ms, s, m, h or d, or a tick such as s/256", options.SetTimeUnit)
+	flags.Func("header-line", "the `NUMBER` of the line that names a table's columns", options.SetHeaderLine)
+	flags.StringVar(&options.SignalColumn, "signal-column", "", "the label or number of the `COLUMN` that names each row's signal, or none")
+	flags.StringVar(&options.Sheet, "sheet", "", "the `NAME` of the sheet to read, in a workbook that has several tables")
 	flags.Func("date-order", "the `ORDER` of dates such as 01/02/2024: dmy, mdy or ymd", func(order string) error {
-		options.DateOrder = order
-		return table.CheckDateOrder(order)
+		options.DateOrder = strings.ToLower(order)
+		return table.CheckDateOrder(options.DateOrder)
 	})
 	flags.Func("decimal", "the decimal `MARK` in numbers such as 1,234: point or comma", func(name string) error {
-		options.Decimal = name
-		return table.CheckDecimal(name)
+		options.Decimal = strings.ToLower(name)
+		return table.CheckDecimal(options.Decimal)
 	})
 	durationFlag(cmd, &options.Period, "period", "the time between rows, in place of a time column; or between synthetic vital signs")
 }
@@ -137,8 +135,7 @@ func (f *senseFlags) run(cmd *cobra.Command, args []string) error {
 	f.source.Check = f.check
 	f.source.Recording = f.shim.Speed != 1
 	for _, rule := range f.shim.Rules {
-		f.source.Watched = append(f.source.Watched, rule.Signals()...)
-		f.source.Numeric = append(f.source.Numeric, rule.Numeric()...)
+		f.source.Watch(rule.Signals(), rule.Numeric())
 	}
 	src, err := f.open(cmd, args[0])
 	if err != nil {

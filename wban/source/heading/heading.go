@@ -5,6 +5,10 @@ package heading
 import (
 	"strings"
 	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+	"golang.org/x/text/width"
 )
 
 // SplitUnit takes a trailing [unit] or (unit) off a label, also in the wide brackets of East Asian text. The unit is empty if there is none.
@@ -29,4 +33,15 @@ func Words(label string, classes ...*unicode.RangeTable) []string {
 		spaced = append(spaced, r)
 	}
 	return strings.FieldsFunc(strings.ToLower(string(spaced)), func(r rune) bool { return !unicode.In(r, classes...) })
+}
+
+// Normalize gives one spelling to texts that look alike: it composes accents, as a Mac does not, and
+// narrows the wide letters and digits of East Asian keyboards.
+func Normalize(text string) string {
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf {
+			return norm.NFC.String(width.Fold.String(text))
+		}
+	}
+	return text
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/soma-ndn/soma/internal/textfile"
 )
 
 // Firmware prints through a log, which puts a time, a level and the names of a module and a function before each message:
@@ -21,25 +23,16 @@ import (
 const maxTags = 3
 
 var (
-	// escapes matches a terminal's codes for colours, for moving the cursor and for a window's title.
-	escapes = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b]*(?:\x07|\x1b\\))`)
-	})
 	// logMark matches one mark, or a shell's prompt. Its groups are what may be a time.
 	logMark = sync.OnceValue(func() *regexp.Regexp {
 		const clock = `(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?`
-		return regexp.MustCompile(`^(?:\[([^\[\]{"']*)\]|[EWIDV] \(([^()]+)\)|(` + clock + `) (?:-?> )?|<[a-z]+>|\w+:~\$ )\s*`)
+		return regexp.MustCompile(`^(?:\[([^\[\]{"']*)\]|[EWIDV] \(([^()]+)\)|(` + clock + `) (?:-?> )?|<(?:inf|wrn|err|dbg|warn|debug)[a-z]*>|\w+:~\$ )\s*`)
 	})
 	logTag = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[\pL_][\pL\d_.-]*(?:\(\))?:\s*`) })
 )
 
 // Plain returns a line without a terminal's codes, and without the space around it.
-func Plain(text string) string {
-	if strings.Contains(text, "\x1b") {
-		text = escapes().ReplaceAllString(text, "")
-	}
-	return strings.TrimSpace(text)
-}
+func Plain(text string) string { return strings.TrimSpace(textfile.WithoutEscapes(text)) }
 
 // cutLogPrefix takes a log's marks off a line, and with them the tag of the module if there is one.
 func cutLogPrefix(text string) (stamp Stamp, message, module string) {

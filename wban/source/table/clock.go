@@ -29,7 +29,9 @@ type clock struct {
 	timing
 	column Column // the count, or the stamp
 	// unit is that of a count, or of the second part of a time such as 12:30. It is 0 while unknown.
-	unit     time.Duration
+	unit time.Duration
+	// ticks is how many of a count make one unit.
+	ticks    float64
 	stated   bool // the unit of a stamp was given by a flag or a label
 	guessed  bool // the unit of a count was taken from its size
 	isUnix   bool
@@ -63,7 +65,7 @@ type pass struct {
 
 func newClock(t timing, g *grid, options Options) *clock {
 	first := positionOf(t.columns()[0])
-	c := &clock{timing: t, column: g.column(cmp.Or(t.count, t.stamp, first).index()), live: options.Live}
+	c := &clock{timing: t, column: g.column(cmp.Or(t.count, t.stamp, first).index()), live: options.Live, ticks: 1}
 	if t.count == 0 {
 		c.unit = cmp.Or(options.TimeUnit, statedUnit(c.column))
 		c.stated = c.unit > 0
@@ -72,8 +74,15 @@ func newClock(t timing, g *grid, options Options) *clock {
 	}
 	c.marks = marks{column: c.column, suffix: g.suffix(t.count.index())}
 	c.unit = cmp.Or(options.TimeUnit, timeUnit(c.marks.suffix), labelUnit(c.column))
+	_, labelTicks := ParseTicks(c.column.Unit)
+	switch {
+	case options.TimeUnit > 0:
+		c.ticks = cmp.Or(options.Ticks, 1)
+	case c.marks.suffix == "":
+		c.ticks = cmp.Or(labelTicks, 1)
+	}
 	cells := g.cells(t.count.index())
-	typical := valueOf(get(cells, len(cells)/2))
+	typical := valueOf(get(cells, len(cells)/2)) / c.ticks
 	unix := unixUnit(typical)
 	switch seconds := typical * unix.Seconds(); {
 	case c.unit > 0:
@@ -132,6 +141,7 @@ func (c *clock) readCount(fields []string, line int) (int64, error) {
 	if count == 0 && c.isUnix { // The clock is not set yet.
 		return 0, errNoTime
 	}
+	count /= c.ticks
 	micros := count*(float64(c.unit)/1e3) + valueOf(c.part[milliPart].in(fields))*1e3
 	at := int64(math.Round(max(min(micros, 4e18), -4e18)))
 	if !c.started {

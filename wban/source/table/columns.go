@@ -8,7 +8,7 @@ import (
 
 // chooseColumns lists the columns that may hold values, and notes why each of the others is skipped.
 func (l *layout) chooseColumns() {
-	taken := append(l.timing().columns(), l.name.index(), l.unit.index(), l.event.index())
+	taken := append(l.timing().columns(), l.name.index(), l.unit.index(), l.event.index(), l.step.column.index())
 	second := l.secondTable()
 	for i := range l.maxFields {
 		c := l.column(i)

@@ -50,8 +50,10 @@ func (r *Reader) describeTime() string {
 	switch c := r.clock; {
 	case r.options.Period > 0:
 		return fmt.Sprintf("a row every %v, by --period", r.options.Period)
-	case r.pace.rate > 0:
+	case r.pace.rate >= 1:
 		return fmt.Sprintf("%.6g Hz", r.pace.rate)
+	case r.pace.rate > 0:
+		return fmt.Sprintf("a row every %.6g s", 1/r.pace.rate)
 	case c == nil:
 		return "not given"
 	case c.count > 0:
@@ -69,7 +71,13 @@ func (r *Reader) describeTime() string {
 }
 
 func (c *clock) describeCount() string {
-	switch unit := strings.NewReplacer("24h0m0s", "days", "1h0m0s", "hours", "1m0s", "minutes", "1", "").Replace(c.unit.String()); {
+	unit := strings.NewReplacer("24h0m0s", "days", "1h0m0s", "hours", "1m0s", "minutes", "1", "").Replace(c.unit.String())
+	if c.ticks > 1 {
+		unit = fmt.Sprintf("%s/%.9g", unit, c.ticks)
+	} else if c.ticks < 1 {
+		unit = fmt.Sprintf("%.9g %s", 1/c.ticks, unit)
+	}
+	switch {
 	case c.unit == 0:
 		return "a number of an unknown unit"
 	case !c.isDated():
@@ -85,6 +93,9 @@ func (c *clock) describeCount() string {
 func (r *Reader) Start(at time.Duration) string {
 	const layout = "2006-01-02T15:04:05.999999"
 	c := r.clock
+	if _, clock, _ := strings.Cut(r.pace.start, "T"); c == nil && r.pace.startDoubt != nil {
+		return clock
+	}
 	if c == nil {
 		return r.pace.start
 	}

@@ -7,11 +7,13 @@
 //  1. The separator is the one that turns the most lines into rows of values (separator.go).
 //
 //  2. The data is what most rows look like (grid.go), and the header is the line above it that best names its
-//     columns (header.go). Only the makers in vendors.go need more than that.
+//     columns (header.go). Other lines above it may give the rows' period and start (settings.go). Only the makers in
+//     vendors.go need more than that.
 //
 //  3. Each column has one role, which its label suggests and its cells must bear out. It gives the time
 //     (timing.go), or says whose value a row holds (naming.go), or holds values, or is skipped for a stated reason
-//     (columns.go). Of several possible times, the one that tells the most rows apart wins. All the words that
+//     (columns.go). A cell may hold several values (multiple.go).
+//     Of several possible times, the one that tells the most rows apart wins. All the words that
 //     labels are known by are in words.go.
 //
 //  4. A line that is no reading is skipped and counted. A line that looks like a reading but cannot be read is a

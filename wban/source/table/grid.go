@@ -42,10 +42,11 @@ func (g *grid) mayBeData(r *row) bool {
 // if there are no others.
 func (g *grid) candidates(below int) []*row {
 	rows := filter(g.rows, func(r *row) bool { return r.line > below && g.mayBeData(r) })
-	if every(rows, (*row).isSetting) {
+	isSetting := func(r *row) bool { return r.isSetting() || r.isKeyed() && !g.sep.isBlank() }
+	if every(rows, isSetting) {
 		return rows
 	}
-	return slices.DeleteFunc(rows, (*row).isSetting)
+	return slices.DeleteFunc(rows, isSetting)
 }
 
 // usualShape is the commonest shape, unless some rows start with a time and most have an empty cell in its place.
@@ -61,6 +62,7 @@ func usualShape(rows []*row) shape {
 // findData sets data and kinds from the rows below a line.
 func (g *grid) findData(below int) {
 	g.countBeyondAsNumbers()
+	g.countListsAsNumbers()
 	rows := g.candidates(below)
 	usual := usualShape(rows)
 	rows = filter(rows, func(r *row) bool { return r.shape() == usual })
@@ -87,6 +89,9 @@ func widest(rows []*row) int {
 
 // fits reports whether a row has values, at least as often as text, in the columns where most rows have values.
 func (g *grid) fits(r *row) bool {
+	if r.isKeyed() && get(g.kinds, 0) != text {
+		return false
+	}
 	var values, texts int
 	for i, k := range r.kinds {
 		switch {

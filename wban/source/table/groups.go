@@ -16,10 +16,15 @@ type groups struct {
 	index map[groupKey]int
 }
 
-type groupKey struct{ owner, label, unit string }
+type groupKey struct {
+	owner, label, unit string
+	part               int
+}
 
 // key is the same for labels that differ only in case, as their signals' names would be.
-func (g Group) key(unit string) groupKey { return groupKey{g.Owner, strings.ToLower(g.Label), unit} }
+func (g Group) key(unit string) groupKey {
+	return groupKey{g.Owner, strings.ToLower(g.Label), unit, g.Part}
+}
 
 // find returns the group that a row names, or -1 if it is new. A signal in two units is two groups, but one that
 // has had no unit takes the first that comes.
@@ -46,7 +51,7 @@ func (s *groups) add(row Group, columns int) error {
 	if (len(s.all)+1)*columns > maxColumns {
 		return fmt.Errorf("there are more than %d signals", maxColumns)
 	}
-	g := Group{Owner: strings.Clone(row.Owner), Label: strings.Clone(row.Label)}
+	g := Group{Owner: strings.Clone(row.Owner), Label: strings.Clone(row.Label), Part: row.Part}
 	g.Quantity, g.Unit = heading.SplitUnit(g.Label)
 	g.Unit = cmp.Or(strings.Clone(row.Unit), g.Unit)
 	key := g.key("")

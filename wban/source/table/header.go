@@ -81,7 +81,7 @@ func (g *grid) grade(r *row) int {
 		}
 	}
 	switch {
-	case g.sep == oneColumn && strings.ContainsAny(r.text, usualSeparators+":="), named == 0, r.texts == 0:
+	case g.sep == oneColumn && strings.ContainsAny(r.text, usualSeparators+":="), named == 0, r.texts == 0, rateIn(cutSetting(r.text)) > 0:
 		return noLabels
 	case numbers > 0 && rank == isTime && unnamed == 0:
 		return numberLabels
@@ -116,6 +116,9 @@ func (g *grid) headerAbove(first *row) header {
 			at, best = i, grade
 		}
 	}
+	if named := slices.IndexFunc(above, g.isKeyedHeader); named >= 0 && best < timedLabels {
+		at = named
+	}
 	if at < 0 {
 		return header{}
 	}
@@ -130,6 +133,9 @@ func (r *row) outnames(upper *row) bool {
 
 // readHeader takes the labels from a line, and the units from the line under it that has the most.
 func (g *grid) readHeader(labels *row, under []*row) header {
+	if g.ruler == nil && g.hasKey(labels) {
+		return g.readKeyedHeader(labels, under)
+	}
 	h := header{labelsLine: labels.line, labels: g.labelsOf(labels), lines: [][]string{trimEmpty(labels.fields)}}
 	most := -1
 	for i, r := range under {

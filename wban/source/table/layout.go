@@ -27,6 +27,9 @@ type layout struct {
 	yearless bool
 	// unreadTime is a doubt about a column of times that could not be used.
 	unreadTime error
+	// doubts are about which line is the header, and which column names the signals.
+	doubts []error
+	step   step
 
 	naming
 	columns []Column
@@ -73,7 +76,11 @@ func findLayout(head []record, size int, options Options) (*layout, error) {
 	if len(head) < headLines && every(head, func(r record) bool { return strings.Trim(r.text, usualSeparators+" ") == "" }) {
 		return nil, errors.New("the file is empty")
 	}
-	if err := refuseOtherFormats(head[0].text); err != nil {
+	first := slices.IndexFunc(head, func(r record) bool {
+		_, isComment := uncomment(r.text)
+		return !isComment
+	})
+	if err := refuseOtherFormats(get(head, first).text); err != nil {
 		return nil, err
 	}
 	l := &layout{grid: splitHead(head, newAbsence(options.Missing)), options: options}
@@ -87,14 +94,18 @@ func findLayout(head []record, size int, options Options) (*layout, error) {
 		return nil, err
 	}
 	if l.format == "" {
-		l.findHeader()
+		if err := l.chooseHeader(); err != nil {
+			return nil, err
+		}
 		l.respell()
 	}
 	if len(l.data) == 0 {
 		return nil, l.explainNoData(head[len(head)-1].line >= headLines || size >= headBytes)
 	}
 	if l.pace.rate == 0 {
-		l.findRoles()
+		if err := l.findRoles(); err != nil {
+			return nil, err
+		}
 	}
 	if l.format == "" {
 		l.findFirstLine()
@@ -116,12 +127,19 @@ func (l *layout) explainNoData(headIsFull bool) error {
 }
 
 // findRoles finds the columns that give a row's time, and those that name its signal.
-func (l *layout) findRoles() {
+func (l *layout) findRoles() (err error) {
+	stated := l.statedPace()
 	if t := l.findTiming(); t != (timing{}) {
 		l.clock = newClock(t, l.grid, l.options)
 		l.checkUnreadTimes()
+		l.weighAgainstPace(stated)
 	}
-	l.naming = l.findNaming()
+	if l.clock == nil {
+		l.pace = stated
+	}
+	l.step = l.findStep()
+	l.naming, err = l.chooseNaming()
+	return err
 }
 
 // timing returns the columns of the time. It is zero if there are none.
@@ -132,7 +150,7 @@ func (l *layout) timing() timing {
 	return l.clock.timing
 }
 
-// findFirstLine decides where readings may begin, and reads the settings above that. An odd row between the header
+// findFirstLine decides where readings may begin, and notes the lines above that. An odd row between the header
 // and the data is left for the Reader to judge, since it may be a reading with a fault.
 func (l *layout) findFirstLine() {
 	first := slices.Index(l.rows, l.data[0])
@@ -145,7 +163,6 @@ func (l *layout) findFirstLine() {
 		if r.line != l.labelsLine && r.line != l.unitsLine {
 			above.add(r.line, r.text)
 			l.settings = append(l.settings, r.fields[0])
-			l.readSetting(r.text)
 		}
 	}
 	l.skipped = above.note("lines above the data")

@@ -2,6 +2,7 @@ package table
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -19,10 +20,57 @@ type naming struct {
 	owner position
 }
 
+// NoColumn is the Options.SignalColumn of a table in which no column names the signals.
+const NoColumn = "none"
+
+// chooseNaming goes by the user's column if there is one. Otherwise it notes a doubt if numbers may name the signals.
+func (l *layout) chooseNaming() (naming, error) {
+	n := l.findNaming()
+	chosen := l.options.SignalColumn
+	isChosen := func(i int) bool { return strings.EqualFold(l.label(i), chosen) || fmt.Sprint(i+1) == chosen }
+	others := filter(l.columnsOf(text, numeric), func(i int) bool { return !slices.Contains(l.timing().columns(), i) })
+	column := firstWhere(others, isChosen)
+	switch {
+	case chosen == NoColumn:
+		return naming{unit: n.unit}, nil
+	case chosen != "" && column == 0:
+		return n, fmt.Errorf("--signal-column %q: beside the time there is no column with that label or number", chosen)
+	case chosen != "":
+		n.name = column
+		n.value = firstWhere(others, func(i int) bool { return !isChosen(i) && l.isValueColumn(i) })
+		if n.owner == column {
+			n.owner = 0
+		}
+	case n.name == 0 && n.owner == 0 && l.options.Period == 0:
+		l.checkNumberedSignals(others)
+	}
+	return n, nil
+}
+
+// checkNumberedSignals looks for a column of a few whole numbers that come round again at each instant, beside one that
+// has no name but "value". They may number signals, or else the samples of one.
+func (l *layout) checkNumberedSignals(columns []int) {
+	hasValue := slices.ContainsFunc(columns, l.isValueColumn) || !l.hasHeader() && len(columns) == 2
+	tag := firstWhere(columns, func(i int) bool {
+		return l.hasTags(i) && !l.isValueColumn(i) && l.splitsInstants(i) && l.distinct(i)*3 <= len(l.data)
+	})
+	if hasValue && tag > 0 {
+		l.doubts = append(l.doubts, fmt.Errorf("rows share their times, and %s tells them apart; pass --signal-column %d if it numbers the signals, "+
+			"or else --signal-column %s or --period", l.column(tag.index()), tag, NoColumn))
+	}
+}
+
+// hasTags reports whether a column has whole numbers that come again and again, as far as its rows can show yet.
+func (g *grid) hasTags(i int) bool {
+	const fewRows = 8
+	isWhole := func(cell string) bool { return strings.Trim(strings.TrimSuffix(cell, ".0"), "0123456789") == "" }
+	return g.kinds[i] == numeric && g.isFilled(i) && every(g.cells(i), isWhole) && (g.repeats(i) || len(g.data) < fewRows)
+}
+
 // findNaming tells long form from a wide table that has a column of remarks.
 func (l *layout) findNaming() (n naming) {
 	var texts, numbers []int
-	taken := l.timing().columns()
+	taken := append(l.timing().columns(), l.step.column.index())
 	for i, k := range l.kinds {
 		switch label := l.label(i); {
 		case slices.Contains(taken, i) || k.isStamp() || k == text && namesTime(label):
@@ -93,9 +141,12 @@ func (l *layout) nameColumn(n naming, texts, numbers []int) position {
 		},
 	)
 	// Channels may be known by number.
-	return cmp.Or(byText, firstWhere(numbers, func(i int) bool {
-		return hasValue && i != n.value.index() && says(i, nameWords+"id ") && l.splitsInstants(i)
-	}))
+	isStatus := func(i int) bool { return i > n.value.index() && !says(i, nameWords) } // as a code after its value is
+	tags := filter(numbers, func(i int) bool { return hasValue && i != n.value.index() })
+	return cmp.Or(byText, firstWhere(tags,
+		func(i int) bool { return says(i, nameWords+tagWords+"id ") && l.splitsInstants(i) },
+		func(i int) bool { return saysOnly(l.label(i), tagWords) && l.hasTags(i) && !isStatus(i) },
+	))
 }
 
 // nameUnlabelled takes a table with no header to be in long form if it has a column of text, and either one column
@@ -134,6 +185,7 @@ func (g *grid) nameMerit(i int) int {
 // mayNameOwners reports whether a column has few values in the head, and may name other wearers or sensors further down.
 func (l *layout) mayNameOwners(i int) bool {
 	isLabelled := strings.EqualFold(l.label(i), "id") || l.kinds[i] == text && saysOnly(l.label(i), nameWords)
+	isLabelled = isLabelled || saysOnly(l.label(i), tagWords) && l.hasTags(i) && l.splitsInstants(i)
 	return isLabelled && l.repeats(i) && !l.isState(i)
 }
 

@@ -26,14 +26,22 @@ type Reader struct {
 	rec    record   // the one that is being read
 	fields []string // of rec
 	row    Row
+	// cells is the room for the cells of rec, and lists has those of them that hold several numbers.
+	cells []Cell
+	lists []list
+	// hasParts is set if the head has a cell whose numbers are signals of their own.
+	hasParts bool
 }
 
 // progress is what a Reader forgets when the table is read again.
 type progress struct {
-	groups   groups
-	readings int
-	lastLine int // of the latest reading
-	counts   [reasons]tally
+	groups groups
+	// further has the rows that are still to be returned for the latest record.
+	further      []Row
+	untimedLists []tally // by Column
+	readings     int
+	lastLine     int // of the latest reading
+	counts       [reasons]tally
 	// fault is about a line that is a trailer if no reading follows it.
 	fault error
 	// inOtherTable is set under the header of a table with other columns. If that line only looked like a header,
@@ -59,13 +67,14 @@ func NewReader(in io.Reader, options Options) (*Reader, error) {
 	}
 	found.setZones()
 	found.rows, found.data = nil, nil // The split head is needed no more.
-	r := &Reader{layout: found, in: source, preview: true, row: Row{Cells: make([]Cell, len(found.columns))}}
+	r := &Reader{layout: found, in: source, preview: true, cells: make([]Cell, len(found.columns))}
 	// The head nearly always settles what the whole file would, and so saves a pass.
 	r.restart(head)
 	for err == nil {
 		_, err = r.Next()
 	}
 	r.Settle()
+	r.hasParts = r.counts[parted].count > 0
 	r.restart(head)
 	r.preview = false
 	return r, nil
@@ -79,7 +88,7 @@ func (r *Reader) Rewind(in io.Reader) {
 
 func (r *Reader) restart(head []record) {
 	r.in.queue = head
-	r.progress = progress{groups: groups{index: map[groupKey]int{}}}
+	r.progress = progress{groups: groups{index: map[groupKey]int{}}, untimedLists: make([]tally, len(r.columns))}
 	if r.clock != nil {
 		r.clock.pass = pass{}
 	}
@@ -97,6 +106,12 @@ func (r *Reader) IsLong() bool { return r.name > 0 }
 // IsExport reports whether the table is one that soma export has written.
 func (r *Reader) IsExport() bool { return r.event > 0 }
 
+// HasParts reports whether the first rows have cells whose numbers are signals of their own.
+func (r *Reader) HasParts() bool { return r.hasParts }
+
+// NameLabel returns the label of the column that names the signals, or "".
+func (r *Reader) NameLabel() string { return r.name.in(r.labels) }
+
 // HasOwners reports whether rows are of several wearers or sensors.
 func (r *Reader) HasOwners() bool { return r.byOwner }
 
@@ -105,6 +120,11 @@ func (r *Reader) Text(column int) string { return get(r.fields, r.columns[column
 
 // Next returns the next reading, or io.EOF.
 func (r *Reader) Next() (*Row, error) {
+	if len(r.further) > 0 {
+		r.row, r.further = r.further[0], r.further[1:]
+		return &r.row, nil
+	}
+	r.row.Cells = r.cells
 	err := errSkipped
 	for errors.Is(err, errSkipped) {
 		err = r.readRecord()
@@ -114,6 +134,7 @@ func (r *Reader) Next() (*Row, error) {
 		err = r.fault
 	}
 	if err != nil {
+		r.further = nil
 		return nil, err
 	}
 	r.readings++
@@ -188,7 +209,10 @@ func (r *Reader) readRow(used []string, aligned bool) error {
 		r.yieldToEmptyRow()
 		group = r.findGroup()
 	}
-	return r.admit(group)
+	if err := r.admit(group); err != nil || len(r.lists) == 0 {
+		return err
+	}
+	return r.spreadLists()
 }
 
 const notANumber = "%.40q is not a number; if it means no value pass --missing %.40[1]q"
@@ -208,7 +232,7 @@ func (r *Reader) named() Group {
 // findGroup returns the index of the row's group, or -1 if it is new.
 func (r *Reader) findGroup() int {
 	if r.name+r.unit == 0 && !r.byOwner {
-		return len(r.groups.all) - 1 // A wide table has one group, which needs no lookup.
+		return min(len(r.groups.all)-1, 0) // The rows of a wide table are all in its first group, which needs no lookup.
 	}
 	return r.groups.find(r.named())
 }
@@ -235,8 +259,12 @@ const badTime = "cannot read the time %.60q: %w"
 // readCells fills in the row's cells. It reports whether there is text where numbers should be, and no value at all.
 func (r *Reader) readCells() (onlyText bool) {
 	var hasValue, hasText bool
+	r.lists = r.lists[:0]
 	for i := range r.columns {
 		cell := r.marks[i].readCell(r.Text(i), r.rec.line, &r.absent)
+		if cell.Kind == Text {
+			cell = r.readList(i)
+		}
 		r.row.Cells[i] = cell
 		hasValue = hasValue || cell.Kind == Number || cell.Kind == Beyond
 		hasText = hasText || cell.Kind == Text && get(r.kinds, r.columns[i].Number-1) == numeric
@@ -298,6 +326,7 @@ func (r *Reader) yieldToEmptyRow() {
 	r.counts[empty].count--
 	r.emptyRows--
 	r.rec = record{line: r.rec.line}
+	r.lists = nil
 	clear(r.row.Cells)
 	clear(r.fields)
 }

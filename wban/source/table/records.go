@@ -61,7 +61,7 @@ func (s *records) nextLine() (record, error) {
 	text, err := s.lines.Next()
 	switch line := s.lines.Number(); {
 	case err == nil, s.live && errors.Is(err, textfile.ErrNotUTF8): // A live row's other cells can still be read.
-		return record{line: line, text: text}, nil
+		return record{line: line, text: textfile.WithoutEscapes(text)}, nil
 	case errors.Is(err, io.EOF), s.live && !textfile.IsBadLine(err):
 		return record{}, err
 	default:

@@ -67,6 +67,9 @@ func (r *row) hasValues() bool { return r.values > 0 }
 // isSetting reports whether a row could be a key and its value.
 func (r *row) isSetting() bool { return r.values == 1 && r.kinds[0] == text }
 
+// isKeyed reports whether a row starts with a key such as "Mode:".
+func (r *row) isKeyed() bool { return r.kinds[0] == text && strings.HasSuffix(r.fields[0], ":") }
+
 // isSummary reports whether a row holds totals or the like.
 func (r *row) isSummary() bool {
 	return r.kinds[0] == text && r.shape().column < 0 && r.texts == 1 && isSummary(r.fields[0])

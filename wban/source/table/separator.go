@@ -32,6 +32,9 @@ func splitHead(head []record, absent absence) *grid {
 			sep, score = other, more
 		}
 	}
+	if (sep == ";" || sep == "|") && hasListsBetweenCommas(head, sep, absent) {
+		sep = ","
+	}
 	if score == 0 || score < loneValues || sep == "," && unsplit.hasDecimalCommas() {
 		return unsplit
 	}
@@ -54,6 +57,15 @@ func bestSeparator(head []record, candidates []separator, absent absence) (separ
 	})
 	best := slices.IndexFunc(scores, func(score int) bool { return score*4 >= slices.Max(scores)*3 })
 	return candidates[best], scores[best]
+}
+
+// hasListsBetweenCommas reports whether a mark in each row only parts the numbers of one cell, as under "time,value" in "0,70;90".
+func hasListsBetweenCommas(head []record, mark separator, absent absence) bool {
+	g := newGrid(head, ",", absent)
+	first := slices.IndexFunc(g.rows, (*row).hasValues)
+	above := get(g.rows, first-1)
+	return above != nil && !strings.Contains(above.text, string(mark)) && len(above.fields) > 1 &&
+		len(above.fields) == len(g.rows[first].fields) && slices.ContainsFunc(above.fields, namesTime)
 }
 
 // score counts the rows of values. A row counts double if no value is left inside one of its texts, or if it is as

@@ -48,8 +48,15 @@ func (r *Reader) Settle() (changed bool) {
 
 // Doubts returns what the rows so far leave ambiguous, about the time and about the columns that are wanted.
 func (r *Reader) Doubts(wanted func(column int) bool) (doubts []error) {
+	doubts = slices.Clone(r.doubts)
 	if err := r.timeDoubt(); err != nil {
 		doubts = append(doubts, err)
+	}
+	for i, untimed := range r.untimedLists {
+		if untimed.count > 0 && wanted(i) {
+			doubts = append(doubts, faultAt(untimed.line, "nothing says how far apart the samples of the list %.40q in %s are; pass --period with that time",
+				untimed.text, r.columns[i]))
+		}
 	}
 	for _, v := range r.judgeMarks() {
 		if i := slices.Index(r.columns, v.marks.column); !v.sure && (i < 0 || wanted(i)) {
@@ -71,6 +78,9 @@ func (r *Reader) timeDoubt() error {
 	}
 	return r.clock.doubt()
 }
+
+// HasTime reports whether the table has a column of times, or states its period.
+func (r *Reader) HasTime() bool { return r.clock != nil || r.pace.rate > 0 }
 
 // GuessedUnit reports whether the time was taken for Unix time by the size of its numbers alone.
 func (r *Reader) GuessedUnit() bool {

@@ -30,19 +30,22 @@ const (
 	events
 	otherTable
 	trailer
+	untimedLists
 	short
 	joined
 	lost
 	turns
+	parted
 	reasons
 )
 
 func (why reason) String() string {
 	return [reasons]string{
 		"comments", "empty rows", "lines that repeat the header or the settings", "summary rows", "rows with no time", "rows that name no signal",
-		"gaps and alarms", "lines under a header with other columns", "lines after the last reading",
+		"gaps and alarms", "lines under a header with other columns", "lines after the last reading", "lists of samples with no times",
 		"short rows, whose last values count as missing", "rows that a quoted field carries over several lines",
 		"jumps of the sample counter, which count as gaps in time", "rows of empty cells, which take their turn as missing values",
+		"rows with several numbers in a cell, of which the second and later are signals of their own",
 	}[why]
 }
 

@@ -3,6 +3,8 @@ package table
 import (
 	"cmp"
 	"strings"
+
+	"github.com/soma-ndn/soma/wban/source/heading"
 )
 
 // separator is what stands between fields.
@@ -36,7 +38,7 @@ func (s separator) split(fields []string, line string) []string {
 		line = unwrap(line)
 	}
 	// Most lines have no quotes, and this loop splits them much faster than cut does.
-	if len(s) == 1 && s != spaces && strings.IndexByte(line, '"') < 0 {
+	if len(s) == 1 && s != spaces && strings.IndexByte(line, '"') < 0 && !hasBareList(line) {
 		start, c := 0, s[0]
 		for i := 0; i < len(line) && len(fields) < maxColumns; i++ {
 			if line[i] == c && (c != ',' || !splitsDate(line, i)) {
@@ -88,6 +90,10 @@ func (s separator) cut(line string) (field, rest string, more bool) {
 	if strings.HasPrefix(line, `"`) || strings.HasPrefix(line, `="`) { // The second form keeps Excel from reformatting a cell.
 		quoted, line = unquote(line[strings.IndexByte(line, '"'):])
 	}
+	if quoted == "" {
+		quoted = bareList(line)
+		line = line[len(quoted):]
+	}
 	if end := strings.IndexAny(line, " \t"); end >= 0 && s == spaces {
 		return trim(quoted + line[:end]), line[end+1:], true
 	}
@@ -109,12 +115,12 @@ func unquote(line string) (field, rest string) {
 	return "", line
 }
 
-// trim takes the spaces and any single quotes off a field. A plain number returns at once.
+// trim takes the spaces and any single quotes off a field, and normalizes it. A plain number returns at once.
 func trim(field string) string {
 	if field == "" || field[0]-'+' <= '9'-'+' && isDigit(field[len(field)-1]) {
 		return field
 	}
-	field = strings.TrimSpace(field)
+	field = strings.TrimSpace(heading.Normalize(field))
 	if n := len(field); n >= 2 && field[0] == '\'' && field[n-1] == '\'' {
 		return strings.TrimSpace(field[1 : n-1])
 	}

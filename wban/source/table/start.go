@@ -69,6 +69,7 @@ func (r *Reader) Stated(at time.Duration) wallclock.Start {
 		if c != nil {
 			start.Time = start.Time.Add(at + time.Duration(c.origin)*time.Microsecond)
 		}
+		start.Doubt = r.pace.startDoubt
 		return start
 	}
 	if c == nil || !c.started || c.count > 0 && !c.isDated() || c.short.count > 0 && c.unit != time.Minute {

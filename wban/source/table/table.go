@@ -23,6 +23,9 @@ type Options struct {
 	Missing            []string
 	Period, TimeUnit   time.Duration
 	DateOrder, Decimal string // empty, or accepted by CheckDateOrder and CheckDecimal
+	Ticks              float64
+	HeaderLine         int
+	SignalColumn       string
 	// FileName tells apart files that Empatica lays out alike.
 	FileName string
 	// Zone, if not nil, is where dates that state no zone are read, so that a Row's At allows for a change of the clocks.
@@ -63,7 +66,11 @@ func (c Column) String() string {
 
 // Group is the rows that name one signal, in long form. A wide table is one group with no label.
 // Where rows are of several wearers or sensors, each Owner has groups of its own.
-type Group struct{ Owner, Label, Quantity, Unit string }
+type Group struct {
+	Owner, Label, Quantity, Unit string
+	// Part is 0, but for the second and later numbers of cells that have several, of which it counts from 1.
+	Part int
+}
 
 // Kind is what a cell holds.
 type Kind uint8
@@ -75,6 +82,8 @@ const (
 	Text
 	// Beyond is a value outside its meter's range, such as Low or >400.
 	Beyond
+	// Absent is no cell at all. It fills the rows that are made for the further numbers of other cells.
+	Absent
 )
 
 // Cell is one value.

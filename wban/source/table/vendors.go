@@ -10,14 +10,14 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/soma-ndn/soma/wban/source/heading"
 )
 
 // pace times the rows of a table that has no time column, by what its first lines say.
 type pace struct {
 	rate  float64 // in Hz
 	start string  // the first row's time in ISO 8601, if it is given
+	// startDoubt is set if the start's day and month may be the other way round.
+	startDoubt error
 	// counter is a column that counts samples up to wrap, and so shows those that were lost.
 	counter position
 	wrap    float64
@@ -149,46 +149,13 @@ func (l *layout) nameFormat() string {
 	return "table"
 }
 
-// readSetting takes the rate from a line such as "Sample rate: 250 Hz", and the unit from "Unit,mV".
-func (l *layout) readSetting(line string) {
-	const padding = usualSeparators + `:=" %`
-	at := strings.IndexAny(line, usualSeparators+":=0123456789")
-	if at < 0 || l.clock != nil {
-		return
-	}
-	key, unit := heading.SplitUnit(strings.Trim(line[:at], padding))
-	value := strings.Trim(line[at:], padding)
-	if among(unitWords, strings.ToLower(key)) && l.sep == oneColumn {
-		l.pace.unit = value
-	}
-	digits := value[:len(value)-len(strings.TrimLeft(value, "0123456789.,"))]
-	unit = strings.ToLower(cmp.Or(strings.Trim(value[len(digits):], padding), unit))
-	n, ok := parseNumber(strings.TrimRight(digits, ","))
-	if !ok || n.unsure && n.mark == comma && n.value < 10 {
-		return
-	}
-	hz := 0.0
-	isInterval := among(intervalWords, strings.Join(words(key), ""))
-	switch {
-	case (isInterval || isRate(key)) && timeUnit(unit) > 0:
-		hz = 1 / (n.value * timeUnit(unit).Seconds())
-	case isRate(key) && among(" hz hertz sps samples/s ", unit): // With no unit, some programs mean seconds.
-		hz = n.value
-	case isRate(key) && unit == "khz":
-		hz = n.value * 1000
-	}
-	if isLikelyRate(hz) {
-		l.pace.rate = hz
-	}
-}
-
 // refuseOtherFormats returns an error for a first line of XML or JSON, which could pass for a table and be misread.
 func refuseOtherFormats(first string) error {
 	switch first = strings.TrimSpace(first); {
 	case strings.HasPrefix(first, "<?xml"), strings.HasPrefix(strings.ToLower(first), "<!doctype"):
 		return errors.New("this is XML or HTML, and not a table; export it as CSV")
 	case first == "{", first == "[", strings.HasPrefix(first, `{"`), strings.HasPrefix(first, "[{"):
-		return errors.New("this is JSON, and not a table; export it as CSV")
+		return errors.New("this is JSON, but neither a board's lines nor a list of records with nothing above it")
 	}
 	return nil
 }

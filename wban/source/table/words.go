@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -27,15 +28,20 @@ const (
 
 	// These name settings, and are written without the spaces between their words.
 	rateWords     = " samplerate samplingrate samplingfrequency samplefrequency samplingfreq fs abtastrate messrate fréquencedéchantillonnage "
-	intervalWords = " interval sampleinterval samplinginterval sampleperiod samplingperiod logginginterval intervall "
+	intervalWords = " interval sampleinterval samplinginterval sampleperiod samplingperiod logginginterval intervall " +
+		"recordinginterval measurementinterval storageinterval period epoch epochperiod epochlength epochduration timestep "
 
-	valueWords = " value val valuenum qty amount reading result measurement measure wert messwert valeur mesure valor valore waarde "
+	valueWords = " value values werte valeurs valores val valuenum qty amount reading result measurement measure wert messwert valeur mesure valor valore waarde "
 	// A column with one of nameWords names signals. One with vagueNameWords does so only beside a column of valueWords.
 	nameWords      = " signal stream entity metric itemid parameter param variable channel sensor measurement measure quantity vital kanal messgröße größe capteur paramètre grandeur "
 	vagueNameWords = " type name key label tag topic kind item field code id typ nom tipo "
-	remarkWords    = " note notes comment comments status quality flag flags event source device remark state "
-	unitWords      = " unit units uom valueuom einheit unité unite unidad unità eenheid "
-	vitalWords     = " hr heart heartrate pulse puls spo temp temperature resp rr ecg ppg eda steps glucose systolic diastolic "
+	// A column of whole numbers with one of tagWords numbers the signals.
+	tagWords = " signal channel kanal tag type typ code key itemid parameter param variable metric sensor "
+	// headingWords are the keys of a line that names the columns, among lines that give their settings.
+	headingWords = " name names signal signals channel channels label labels column columns parameter variable title kanal nom "
+	remarkWords  = " note notes comment comments status quality flag flags event source device remark state "
+	unitWords    = " unit units uom valueuom einheit unité unite unidad unità eenheid "
+	vitalWords   = " hr heart heartrate pulse puls spo temp temperature resp rr ecg ppg eda steps glucose systolic diastolic "
 
 	ownerWords = " subject patient user participant person wearer athlete proband sujet paciente "
 	// countWords label what has no fractions, so that a mark in it groups thousands.
@@ -147,13 +153,39 @@ func timeUnit(word string) time.Duration {
 	))
 }
 
+// ParseTicks reads a unit of time that may be a fraction or a multiple, such as s/256, 1/256 s, 10 ms or 32768 Hz.
+// It returns the plain unit, and how many ticks make one of those. The unit is 0 for any other text.
+func ParseTicks(text string) (unit time.Duration, ticks float64) {
+	text = strings.ToLower(strings.ReplaceAll(text, " ", ""))
+	first := strings.IndexFunc(text, unicode.IsLetter)
+	if first < 0 {
+		return 0, 0
+	}
+	length := len(text[first:]) - len(strings.TrimLeftFunc(text[first:], unicode.IsLetter))
+	word := text[first : first+length]
+	times, per, _ := strings.Cut(text[:first]+text[first+length:], "/")
+	ticks = valueOf(cmp.Or(per, "1")) / valueOf(cmp.Or(times, "1"))
+	unit = timeUnit(word)
+	switch {
+	case word == "hz" && per == "" && times != "":
+		unit, ticks = time.Second, valueOf(times)
+	case word == "m":
+		unit = time.Minute
+	}
+	if !(ticks >= 1e-6 && ticks <= 1e9) || unit == 0 || strings.Contains(text, ",") {
+		return 0, 0
+	}
+	return unit, ticks
+}
+
 // labelUnit finds the unit of time in a column's label.
 func labelUnit(c Column) time.Duration {
 	if c.Unit == "m" {
 		return time.Minute
 	}
 	if strings.ContainsAny(c.Unit, "0123456789") && !strings.Contains(c.Unit, "1970") {
-		return 0 // It is a multiple, such as 1/256 s or 10 ms.
+		unit, _ := ParseTicks(c.Unit)
+		return unit
 	}
 	for _, word := range append(words(c.Unit), words(c.Quantity)...) {
 		if unit := timeUnit(word); unit > 0 && word != "day" { // "Time of day" is not in days.
@@ -183,7 +215,7 @@ func timeRank(label string) int {
 	// A lone T may be a temperature.
 	isT := len(named) == 1 && among(" t ts ", named[0]) && !strings.ContainsAny(quantity, "0123456789")
 	switch {
-	case slices.Contains(all, "zone"), isT && unit != "" && timeUnit(unit) == 0:
+	case slices.Contains(all, "zone"), isT && unit != "" && labelUnit(Column{Unit: unit}) == 0:
 		return notTime
 	case isT && unit == "" && quantity == "T":
 		return maybeTime

@@ -1,4 +1,4 @@
-// Package wfdb reads PhysioNet's WFDB records, in signal formats 16 and 212. ReadHeader parses the .hea file, and Open
+// Package wfdb reads PhysioNet's WFDB records, in every signal format that is not compressed. ReadHeader parses the .hea file, and Open
 // reads the signal files through, so that damage is known before the first frame is used. Damage that leaves the
 // record readable is a note, and any other is an error with its line or frame. Memory is bounded whatever the header
 // says. The caller opens the files, and package source makes samples of the frames.
@@ -51,6 +51,7 @@ type Signal struct {
 	baseline     float64
 	skew, offset int64 // in frames, and in bytes
 	checksum     *int64
+	initial      int32 // what the first difference is added to, in format 8
 }
 
 // numbers converts a line's fields, and keeps the first fault.
@@ -162,12 +163,12 @@ func (h *Header) signalLine(line string) error {
 		skew:    n.int32("the skew", layout[3], 0), offset: n.integer("the byte offset", layout[4], 0, 0, 1<<50),
 	})
 	s := &h.Signals[len(h.Signals)-1]
-	if s.Format != 16 && s.Format != 212 {
-		return fmt.Errorf("signal format %s cannot be read, only 16 and 212; WFDB's xform converts it", layout[1])
+	if formatOf(s.Format).decode == nil {
+		return fmt.Errorf("signal format %s cannot be read, only %s; WFDB's xform converts it", layout[1], formatNames)
 	}
 	n.int32("the resolution", fields[3], 0)
 	zero := n.int32("the ADC zero", fields[4], 0)
-	n.int32("the first value", fields[5], 0)
+	s.initial = int32(n.int32("the first value", fields[5], zero))
 	if sum := n.int32("the checksum", fields[6], 0); fields[6] != "" {
 		s.checksum = &sum
 	}

@@ -58,13 +58,17 @@ func (h *Header) groups(open func(name string) (File, error)) (groups []*group, 
 				return nil, fmt.Errorf("the samples of %s: %w", h.name(i), err)
 			}
 			at = len(groups)
-			groups = append(groups, &group{File: file, name: s.File, format: s.Format, offset: s.offset, from: i, until: i})
+			groups = append(groups, &group{File: file, name: s.File, format: formatOf(s.Format), offset: s.offset, from: i, until: i})
 		}
 		g := groups[at]
-		if g.until != i || g.format != s.Format || g.offset != cmp.Or(s.offset, g.offset) {
+		if g.until != i || g.number != s.Format || g.offset != cmp.Or(s.offset, g.offset) {
 			return nil, fmt.Errorf("%s: the signals of %s must be listed together, with one format and one byte offset", h.name(i), s.File)
 		}
 		g.until = i + 1
+		for n := range s.Samples {
+			g.initial = append(g.initial, s.initial)
+			g.before = append(g.before, g.width+(n+s.Samples-1)%s.Samples)
+		}
 		g.width += s.Samples
 		if g.width > maxFrame {
 			return nil, fmt.Errorf("a frame of %s has more than %d samples", s.File, maxFrame)
@@ -82,8 +86,12 @@ func (r *Reader) placeCursors(groups []*group) error {
 		for _, s := range r.Signals[g.from:g.until] {
 			at := slices.IndexFunc(r.cursors, func(c *cursor) bool { return c.group == g && c.at == s.skew })
 			if at < 0 {
+				c, err := g.cursorAt(s.skew)
+				if err != nil {
+					return fmt.Errorf("%s: %w", g.name, err)
+				}
 				at = len(r.cursors)
-				r.cursors = append(r.cursors, g.cursorAt(s.skew))
+				r.cursors = append(r.cursors, c)
 				buffered += g.width
 			}
 			if buffered > maxBuffered {
@@ -120,12 +128,13 @@ func (r *Reader) checkSums(g *group) error {
 		return nil
 	}
 	sums := make([]int16, g.width)
-	for c := g.cursorAt(0); c.at < g.frames; {
+	c, _ := g.cursorAt(0) // Nothing is read to reach the first frame.
+	for c.at < g.frames {
 		if err := c.advance(); err != nil {
 			return fmt.Errorf("%s, frame %d: %w", g.name, c.at, err)
 		}
 		for i, v := range c.frame {
-			sums[i] += v
+			sums[i] += int16(v)
 		}
 	}
 	for i := g.from; i < g.until; i++ {

@@ -4,7 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"io"
-	"math"
+	"slices"
 )
 
 // File is a signal file, such as an io.SectionReader.
@@ -16,40 +16,28 @@ type File interface {
 // group is the signals of one file, whose samples take turns in it.
 type group struct {
 	File
-	name        string
-	format      int
+	name string
+	format
+	initial []int32 // by a frame's sample
+	// before gives, by a frame's sample, the place of the signal's sample before it.
+	before      []int
 	offset      int64
 	from, until int   // signals
 	width       int   // a frame's samples
 	frames      int64 // that can be read
 }
 
-// invalid is the value that marks a missing sample: the lowest there is.
-func (g *group) invalid() int16 {
-	if g.format == 212 {
-		return -1 << 11
-	}
-	return math.MinInt16
-}
-
 // measure returns the whole frames in the file, and the bytes after them.
 func (g *group) measure() (frames, rest int64) {
 	size := max(g.Size()-g.offset, 0)
-	if g.format == 212 {
-		frames = size * 2 / 3 / int64(g.width)
-	} else {
-		frames = size / 2 / int64(g.width)
-	}
+	frames = g.samplesIn(size) / int64(g.width)
 	return frames, max(size-g.bytesOf(frames), 0)
 }
 
-// bytesOf returns the size of some frames, with the padding that may follow an odd number of 12-bit samples.
+// bytesOf returns the size of some frames, with the padding that may fill their last pack.
 func (g *group) bytesOf(frames int64) int64 {
 	samples := frames * int64(g.width)
-	if g.format == 212 {
-		return (samples + 1) / 2 * 3
-	}
-	return 2 * samples
+	return (samples + g.packSamples() - 1) / g.packSamples() * g.packBytes()
 }
 
 // cursor reads a group's frames in order.
@@ -57,34 +45,44 @@ type cursor struct {
 	*group
 	in    *bufio.Reader
 	at    int64 // the next frame
-	frame []int16
-	// In format 212 a pair of samples shares its middle byte.
-	second bool
-	middle byte
+	frame []int32
+	// unread is the samples that are left of the latest pack. They lie in pack.
+	unread []int32
+	pack   [3]int32
+	bytes  [4]byte
 }
 
-func (g *group) cursorAt(frame int64) *cursor {
-	c := &cursor{group: g, at: frame, frame: make([]int16, g.width)}
-	sample := frame * int64(g.width)
-	start := 2 * sample
-	if g.format == 212 {
-		start = sample/2*3 + sample%2
-		c.second = sample%2 == 1
+// cursorAt starts at a frame. Differences have to be added up from the start of the file.
+func (g *group) cursorAt(frame int64) (*cursor, error) {
+	c := &cursor{group: g, at: frame, frame: slices.Clone(g.initial)}
+	if g.number == differences && frame < g.frames {
+		c.at = 0
 	}
-	c.in = bufio.NewReaderSize(io.NewSectionReader(g, g.offset+start, max(g.Size()-g.offset-start, 0)), 16<<10)
-	if c.second {
-		c.middle, _ = c.in.ReadByte() // If this fails, so does the next read.
+	sample := c.at * int64(g.width)
+	start := g.offset + sample/g.packSamples()*g.packBytes()
+	c.in = bufio.NewReaderSize(io.NewSectionReader(g, start, max(g.Size()-start, 0)), 16<<10)
+	for range sample % g.packSamples() {
+		_, _ = c.sample() // If this fails, so does the next read.
 	}
-	return c
+	for c.at < frame {
+		if err := c.advance(); err != nil {
+			return nil, err
+		}
+	}
+	return c, nil
 }
 
 // advance reads a frame. Past the last, every sample is invalid.
 func (c *cursor) advance() (err error) {
 	for i := 0; i < len(c.frame) && err == nil; i++ {
-		c.frame[i] = c.invalid()
+		value := c.invalid()
 		if c.at < c.frames {
-			c.frame[i], err = c.sample()
+			value, err = c.sample()
 		}
+		if c.number == differences && c.at < c.frames {
+			value += c.frame[c.before[i]]
+		}
+		c.frame[i] = value
 	}
 	c.at++
 	if errors.Is(err, io.EOF) {
@@ -93,16 +91,23 @@ func (c *cursor) advance() (err error) {
 	return err
 }
 
-func (c *cursor) sample() (int16, error) {
-	low, err := c.in.ReadByte()
-	if err != nil || c.second {
-		c.second = false
-		return int16(int8(c.middle))>>4<<8 | int16(low), err
+func (c *cursor) sample() (int32, error) {
+	if len(c.unread) == 0 {
+		stored, err := c.in.Peek(int(c.packBytes())) // The last pack may be short.
+		whole := c.packSamples()
+		if err != nil {
+			whole = c.samplesIn(int64(len(stored)))
+		}
+		if whole == 0 {
+			return 0, err
+		}
+		copy(c.bytes[:], stored)
+		_, _ = c.in.Discard(len(stored)) // They have been read.
+		c.decode(c.bytes[:], c.pack[:])
+		c.unread = c.pack[:whole]
 	}
-	high, err := c.in.ReadByte()
-	if c.format == 212 {
-		c.second, c.middle = true, high
-		return int16(int8(high<<4))<<4 | int16(low), err
-	}
-	return int16(high)<<8 | int16(low), err
+	spare := 32 - c.bits
+	value := c.unread[0] << spare >> spare
+	c.unread = c.unread[1:]
+	return value, nil
 }

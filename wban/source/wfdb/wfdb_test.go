@@ -94,6 +94,14 @@ func TestWhatCanBeReadIsReadAndWhatIsOddIsNoted(t *testing.T) {
 		"samples a frame":  {header: "r 2 1 1\nr.dat 16x2 1 0 0 1 3 0 Lead I\nr.dat 16 1 0 0 5 5 0 B", data: words16(1, 2, 5), want: "lead i@0=1 b@0=5 lead i@0.5=2"},
 		"skew":             {header: "r 2 1 2\nr.dat 16 1 0 0 1 4 0 A\nr.dat 16:1 1 0 0 2 6 0 B", data: words16(1, 2, 3, 4), want: "a@0=1 b@0=4 a@1=3 b@1=?"},
 		"skew into a pair": {header: "r 1 1 5\nr.dat 212:1 1 12 0 1 289 0 X", data: packed, want: "x@0=-2 x@1=2047 x@2=? x@3=291 x@4=?"},
+		"format 8":         {header: "r 2 1 2\nr.dat 8x2 1 0 0 500 2003 0 A\nr.dat 8:1 1 0 0 -7 -142 0 B", data: "\x00\x02\x00\xfe\x01\x80", want: "a@0=500 b@0=-135 a@0.5=502 a@1=500 b@1=? a@1.5=501"},
+		"format 24":        {header: "r 1 1\nr.dat 24 1 24 0 0 0 0 X", data: "\x01\x00\x01\xfe\xff\xff\x00\x00\x80", want: "x@0=65537 x@1=-2 x@2=?"},
+		"format 32":        {header: "r 1 1\nr.dat 32 1 32 0 0 0 0 X", data: "\x01\x00\x01\x00\xfe\xff\xff\xff\x00\x00\x00\x80", want: "x@0=65537 x@1=-2 x@2=?"},
+		"format 61":        {header: "r 1 1\nr.dat 61 1 16 0 0 0 0 X", data: "\x01\x00\xff\xfe\x80\x00", want: "x@0=256 x@1=-2 x@2=?"},
+		"format 80":        {header: "r 1 1 3\nr.dat 80 1 8 0 0 -3 0 X", data: "\xff\x7e\x00", want: "x@0=127 x@1=-2 x@2=?"},
+		"format 160":       {header: "r 1 1\nr.dat 160 1 16 0 0 0 0 X", data: "\x00\x81\xfe\x7f\x00\x00", want: "x@0=256 x@1=-2 x@2=?"},
+		"format 310":       {header: "r 1 1\nr.dat 310 1 10 0 0 0 0 X", data: "\x02\x08\xfc\x0f\x00\x04", want: "x@0=1 x@1=-2 x@2=33 x@3=?"},
+		"format 311":       {header: "r 1 1 5\nr.dat 311:1 1 10 0 0 -475 0 X", data: "\x01\xf8\x1f\x02\x00\x16\x00", want: "x@0=-2 x@1=33 x@2=? x@3=5 x@4=?"},
 		"two files": {
 			header: "r 2 1 2\nr.dat 212 1 0 0 1 -1 0 A\nr_b.dat 16 1 0 0 8 17 0 B", data: packed[:3], want: "a@0=1 b@0=8 a@1=-2 b@1=9",
 		},
@@ -111,7 +119,7 @@ func TestWhatCanBeReadIsReadAndWhatIsOddIsNoted(t *testing.T) {
 func TestBadWFDBIsRefusedWithThePlace(t *testing.T) {
 	for want, header := range map[string]string{
 		"line 1: this is a multi-segment record": "r/2 1 250 20\nr_1 10\nr_2 10",
-		"line 2: signal format 80 cannot":        "r 1\nr.dat 80",
+		"line 2: signal format 516 cannot":       "r 1\nr.dat 516",
 		`line 2: the gain is "2,5"`:              "r 1\nr.dat 16 2,5/mV",
 		`line 2: the checksum is "II"`:           "r 1\nr.dat 16 200 12 0 0 II",
 		"line 2: the text is not UTF-8":          "r 1\nr.dat 16 200/\xb5V",

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/tools/internal/each"
@@ -20,7 +21,7 @@ func (r *reader) readAsks(n, root textfile.Node) {
 		f := r.fields(item, "node", "stream", "every", "random", "from", "to")
 		ask := Ask{Every: time.Second}
 		get(r, f["every"], &ask.Every, atLeast(minEvery))
-		get(r, f["random"], &ask.Random, parseBool)
+		get(r, f["random"], &ask.Random, units.ParseBool)
 		ask.From, ask.To = r.window(f, 0)
 		nodes := r.nodes(f["node"])
 		streams := r.askedStreams(f["stream"])

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/node/config"
 )
 
@@ -65,6 +66,6 @@ func (r *reader) onOrOff(names []word) (on, ok bool) {
 		return false, false
 	}
 	_, undeclared := r.member(names[0].text)
-	on, err := parseBool(names[0].text)
+	on, err := units.ParseBool(names[0].text)
 	return on, err == nil && undeclared != nil
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/node/config"
 	"github.com/soma-ndn/soma/security/trust"
@@ -96,7 +97,7 @@ func (s *Scenario) UseKeys() error {
 // readKeys reads whether the scenario has keys. Call it once the nodes are read.
 func (r *reader) readKeys(n textfile.Node) {
 	var wanted bool
-	get(r, n, &wanted, parseBool)
+	get(r, n, &wanted, units.ParseBool)
 	if wanted {
 		r.check(n, r.UseKeys())
 	}

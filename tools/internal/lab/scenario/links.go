@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/soma-ndn/soma/internal/textfile"
+	"github.com/soma-ndn/soma/internal/units"
 )
 
 // defaultRange is in metres.
@@ -13,7 +14,7 @@ func (r *reader) readRadio(n textfile.Node) {
 	f := r.fields(n, "range", "loss", "fading", "power")
 	get(r, f["range"], &r.reach, quantity("range", "m", 0.01, maxMetres))
 	get(r, f["loss"], &r.radioLoss, parseShare)
-	get(r, f["fading"], &r.Radio.Fading, parseBool)
+	get(r, f["fading"], &r.Radio.Fading, units.ParseBool)
 	get(r, f["power"], &r.Radio.Power, quantity("power", "dBm", -60, 30))
 	if f.has("range") && !slices.ContainsFunc(r.Nodes, func(n Node) bool { return n.Position != nil }) {
 		r.note(f["range"].Line(), "the range has no effect, since no node has a position")
@@ -69,7 +70,7 @@ func (r *reader) readLink(f fields, ends []word) Link {
 	get(r, f["rate"], &l.Rate, parseRate)
 	get(r, f["queue"], &l.Queue, parseQueue)
 	get(r, f["attenuation"], &l.Attenuation, quantity("attenuation", "dB", 1, 200))
-	get(r, f["cut"], &l.Cut, parseBool)
+	get(r, f["cut"], &l.Cut, units.ParseBool)
 	return l
 }
 

@@ -11,7 +11,6 @@ import (
 
 	"github.com/soma-ndn/soma/fw/route"
 	"github.com/soma-ndn/soma/internal/textfile"
-	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/tools/internal/each"
 	"github.com/soma-ndn/soma/wban/alarm"
@@ -64,8 +63,12 @@ func (s *Sensing) flags() []senseFlag {
 		}},
 		{"alarm", true, func(text string) (string, error) {
 			rule, err := alarm.ParseRule(text)
+			if err != nil {
+				return text, err
+			}
 			s.Rules = append(s.Rules, rule)
-			return text, err
+			s.Options.Watch(rule.Signals(), rule.Numeric())
+			return text, nil
 		}},
 		{"need", true, func(text string) (string, error) { return text, s.Needs.Add(text) }},
 		{"class", false, s.setClass},
@@ -78,20 +81,32 @@ func (s *Sensing) flags() []senseFlag {
 			return text, nil
 		}},
 		{"date-order", false, func(text string) (string, error) {
-			s.Options.DateOrder = text
-			return text, table.CheckDateOrder(text)
+			s.Options.DateOrder = strings.ToLower(text)
+			return s.Options.DateOrder, table.CheckDateOrder(s.Options.DateOrder)
 		}},
 		{"decimal", false, func(text string) (string, error) {
-			s.Options.Decimal = text
-			return text, table.CheckDecimal(text)
+			s.Options.Decimal = strings.ToLower(text)
+			return s.Options.Decimal, table.CheckDecimal(s.Options.Decimal)
 		}},
-		{"time-unit", false, func(text string) (_ string, err error) {
-			if s.Options.TimeUnit, err = units.ParseDuration("1" + text); err != nil || strings.ContainsAny(text, "0123456789.") {
-				return "", fmt.Errorf("bad unit %q: use ns, us, ms, s, m, h or d", text)
-			}
+		{"time-unit", false, func(text string) (string, error) { return text, named("unit", text, s.Options.SetTimeUnit(text)) }},
+		{"header-line", false, func(text string) (string, error) { return text, named("line", text, s.Options.SetHeaderLine(text)) }},
+		{"signal-column", false, func(text string) (string, error) {
+			s.Options.SignalColumn = text
+			return text, nil
+		}},
+		{"sheet", false, func(text string) (string, error) {
+			s.Options.Sheet = text
 			return text, nil
 		}},
 	}
+}
+
+// named puts a bad value before the advice about it. It returns nil for no advice.
+func named(what, text string, advice error) error {
+	if advice == nil {
+		return nil
+	}
+	return fmt.Errorf("bad %s %q: %w", what, text, advice)
 }
 
 func (s *Sensing) setClass(text string) (string, error) {
