@@ -63,6 +63,7 @@ func TestRecordsOfJSON(t *testing.T) {
 	for text, want := range map[string]string{
 		"[\n{" + first + ",\"hr\":60},\n{hr}]": "not valid JSON, in what starts at line 3",
 		"[\n{" + first + ",\"hr\":60},\n":      "cut short",
+		"[{},\n{}]":                            "no list of records",
 		"{\n\"hr\": [60, 61]}":                 "no list of records",
 	} {
 		_, err := openMemory(text, Options{})

@@ -2,10 +2,11 @@ package lines
 
 import (
 	"cmp"
-	"regexp"
+	"slices"
 	"strings"
-	"sync"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/soma-ndn/soma/internal/textfile"
 )
@@ -22,15 +23,6 @@ import (
 // maxTags is how many tags may stand before a message.
 const maxTags = 3
 
-var (
-	// logMark matches one mark, or a shell's prompt. Its groups are what may be a time.
-	logMark = sync.OnceValue(func() *regexp.Regexp {
-		const clock = `(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?`
-		return regexp.MustCompile(`^(?:\[([^\[\]{"']*)\]|[EWIDV] \(([^()]+)\)|(` + clock + `) (?:-?> )?|<(?:inf|wrn|err|dbg|warn|debug)[a-z]*>|\w+:~\$ )\s*`)
-	})
-	logTag = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[\pL_][\pL\d_.-]*(?:\(\))?:\s*`) })
-)
-
 // Plain returns a line without a terminal's codes, and without the space around it.
 func Plain(text string) string { return strings.TrimSpace(textfile.WithoutEscapes(text)) }
 
@@ -38,21 +30,71 @@ func Plain(text string) string { return strings.TrimSpace(textfile.WithoutEscape
 func cutLogPrefix(text string) (stamp Stamp, message, module string) {
 	message = text
 	hasModule := false
-	for {
-		mark := logMark().FindStringSubmatch(message)
-		if mark == nil || len(mark[0]) == len(message) {
-			break
-		}
-		message = message[len(mark[0]):]
-		hasModule = hasModule || mark[2] != "" || mark[0][0] == '<'
-		if stamp.Kind == Unstamped {
-			stamp = logStamp(strings.TrimSpace(cmp.Or(mark[1], mark[2], mark[3])))
-		}
+	for m := firstMark(message); m.rest != ""; m = firstMark(message) {
+		message = m.rest
+		hasModule = hasModule || m.isLevel
+		stamp = cmp.Or(stamp, m.stamp)
 	}
 	if hasModule {
-		module = logTag().FindString(message)
+		module = firstTag(message)
 	}
 	return stamp, message[len(module):], module
+}
+
+// mark is one of the parts that a log puts before its tags, or a shell's prompt.
+type mark struct {
+	stamp Stamp
+	// isLevel is set for the level of ESP-IDF or Zephyr, after which comes a module.
+	isLevel bool
+	// rest is what follows. It is empty if the text starts with no mark.
+	rest string
+}
+
+func firstMark(text string) (m mark) {
+	word, afterWord, _ := strings.Cut(text, " ")
+	switch {
+	case text == "":
+	case text[0] == '[':
+		if inside, rest, _ := strings.Cut(text[1:], "]"); !strings.ContainsAny(inside, `[{"'`) {
+			m = mark{stamp: logStamp(strings.TrimSpace(inside)), rest: rest}
+		}
+	case len(word) == 1 && strings.Contains("EWIDV", word) && strings.HasPrefix(afterWord, "("):
+		inside, rest, _ := strings.Cut(afterWord[1:], ")")
+		m = mark{stamp: logStamp(inside), isLevel: true, rest: rest}
+	case text[0] == '<' && slices.Contains(strings.Fields("<inf> <wrn> <err> <dbg> <info> <warn> <warning> <error> <debug>"), word):
+		m = mark{isLevel: true, rest: afterWord}
+	case strings.HasSuffix(word, ":~$"):
+		m = mark{rest: afterWord}
+	case unicode.IsDigit(rune(text[0])):
+		m = clockMark(word, afterWord)
+	}
+	m.rest = strings.TrimSpace(m.rest)
+	return m
+}
+
+// clockMark reads a time of one word, or a date and a time of two, and any arrow after it.
+func clockMark(word, rest string) mark {
+	stamp, ok := parseStamp(word)
+	if !ok {
+		var second string
+		second, rest, _ = strings.Cut(rest, " ")
+		stamp, ok = parseStamp(word + " " + second)
+	}
+	if !ok {
+		return mark{}
+	}
+	return mark{stamp: stamp, rest: strings.TrimPrefix(strings.TrimPrefix(rest, "-> "), "> ")}
+}
+
+// firstTag returns the likes of "app: " and "loop(): " at the start of some text, or "".
+func firstTag(text string) string {
+	name, rest, hasColon := strings.Cut(text, ":")
+	first, _ := utf8.DecodeRuneInString(name)
+	isOdd := func(r rune) bool { return !isInWord(r) && r != '.' && r != '-' }
+	if !hasColon || !unicode.IsLetter(first) && first != '_' || strings.ContainsFunc(strings.TrimSuffix(name, "()"), isOdd) {
+		return ""
+	}
+	return text[:len(text)-len(strings.TrimLeft(rest, " \t"))]
 }
 
 // logStamp reads a clock, or else seconds with a fraction. A whole number is milliseconds, unless zeros pad it, which is how
@@ -88,7 +130,7 @@ func (w words) parseLogged(text string) Line {
 		line = w.parseMessage(module + message)
 	}
 	for range maxTags {
-		tag := logTag().FindString(message)
+		tag := firstTag(message)
 		if line.Format != "" || !strings.HasSuffix(tag, " ") {
 			break
 		}

@@ -171,7 +171,7 @@ func textIn(token string) (text string, ok bool) {
 		return token[1 : n-1], true
 	}
 	first, _ := utf8.DecodeRuneInString(token)
-	isOdd := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '-' }
+	isOdd := func(r rune) bool { return !isInWord(r) && r != '-' }
 	return token, unicode.IsLetter(first) && !strings.ContainsFunc(token, isOdd)
 }
 

@@ -64,6 +64,7 @@ func Survey(source io.ReadSeeker) (*Document, error) {
 	if err := d.walk(d.note); err != nil {
 		return nil, err
 	}
+	d.lists = slices.DeleteFunc(d.lists, func(l *list) bool { return len(l.columns) == 0 })
 	if len(d.lists) == 0 {
 		return nil, errors.New(`this JSON has no list of records, such as [{"time": "2026-01-31T08:00:00Z", "hr": 72}]`)
 	}
