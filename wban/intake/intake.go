@@ -16,6 +16,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/wban/shim"
 )
@@ -25,6 +27,8 @@ const (
 	MaxSamples, MaxWearers = 20000, 1024
 	// Timeout is how long Store waits for the node and its disk.
 	Timeout = 20 * time.Second
+	// maxAtOnce bounds the wearers whose batches are worked on together. Those share the syncs of the disk.
+	maxAtOnce = 32
 	// maxListed bounds the refusals that a Receipt lists.
 	maxListed = 100
 	// maxWearer bounds a wearer's name, in bytes.
@@ -75,6 +79,7 @@ type Intake struct {
 	config shim.Config
 	life   context.Context
 	end    context.CancelFunc
+	turns  *semaphore.Weighted
 
 	mu        sync.Mutex
 	uploaders map[string]*shim.Uploader // by wearer
@@ -82,7 +87,7 @@ type Intake struct {
 
 // New starts nothing until there is a batch. Each wearer's shim gets config, with its own Prefix.
 func New(config shim.Config) *Intake {
-	in := &Intake{config: config, uploaders: map[string]*shim.Uploader{}}
+	in := &Intake{config: config, turns: semaphore.NewWeighted(maxAtOnce), uploaders: map[string]*shim.Uploader{}}
 	in.life, in.end = context.WithCancel(context.Background())
 	return in
 }
@@ -167,7 +172,7 @@ func (in *Intake) uploaderOf(wearer ndn.Name) (*shim.Uploader, error) {
 	}
 	config := in.config
 	config.Prefix = wearer.Clone()
-	u := shim.StartUploader(in.life, config)
+	u := shim.StartUploader(in.life, config, in.turns)
 	in.uploaders[string(wearer)] = u
 	return u, nil
 }

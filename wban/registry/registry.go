@@ -29,7 +29,7 @@ const (
 const (
 	// ShimHistory is the bytes that a shim keeps of each stream.
 	ShimHistory = 2 << 20
-	// OwnHistory is the bytes that a node keeps of a stream that it derives.
+	// OwnHistory is the bytes that a node keeps of a stream that it derives, and a shim of one that is uploaded.
 	OwnHistory      = 64 << 10
 	ReadingOverhead = 128
 )
@@ -40,6 +40,16 @@ type Habits struct {
 	MakesBlocks bool `json:"makes_blocks,omitempty"`
 	// Saves is set if it also keeps each reading on its own disk until then.
 	Saves bool `json:"saves,omitempty"`
+	// KeepsLittle is set if it keeps only OwnHistory bytes of a stream, since it has its node sync each reading.
+	KeepsLittle bool `json:"keeps_little,omitempty"`
+}
+
+// History returns the bytes that a shim with these habits keeps of each stream.
+func (h Habits) History() int {
+	if h.KeepsLittle {
+		return OwnHistory
+	}
+	return ShimHistory
 }
 
 type record struct {

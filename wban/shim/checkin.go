@@ -40,7 +40,7 @@ func (s *shim) keepCheckingIn(ctx context.Context) {
 			s.brief(ctx, answer)
 		}
 		if err != nil || reflect.DeepEqual(duty, s.presentDuty()) && checkIn.Progress == s.presentProgress() {
-			sleep.For(ctx, checkInEvery)
+			sleep.For(ctx, s.pause(checkInEvery))
 		}
 		for s.isForeign() && ctx.Err() == nil {
 			sleep.For(ctx, checkInEvery)

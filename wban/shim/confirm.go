@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/sleep"
+	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
+	"github.com/soma-ndn/soma/ndn/mono"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
 )
@@ -69,7 +71,7 @@ func (s *shim) confirm(ctx context.Context) (nodecall.SyncReceipt, error) {
 	s.mu.Unlock()
 
 	receipt, err := s.awaitPushed(ctx, wanted)
-	if err == nil && receipt.Missing > 0 {
+	for err == nil && receipt.Missing > 0 && s.hasAnyOf(wanted) {
 		receipt, err = s.handOverMissing(ctx, wanted)
 	}
 	if err == nil && receipt.Missing > 0 {
@@ -83,6 +85,17 @@ func (s *shim) confirm(ctx context.Context) (nodecall.SyncReceipt, error) {
 		}
 	}
 	return receipt, err
+}
+
+// hasAnyOf reports whether the spool still has some of the wanted readings. It lets go of those that the node has in blocks.
+func (s *shim) hasAnyOf(wanted map[string]reading.Spans) (has bool) {
+	sp := s.spools[0]
+	sp.withLock(func(mono.Time) {
+		for signal, spans := range wanted {
+			has = has || slices.ContainsFunc(spans, sp.archive.Spans(s.Prefix.Append(ndn.Generic(signal))).Overlaps)
+		}
+	})
+	return has
 }
 
 // awaitPushed asks for a sync until the node lacks nothing, or no more readings arrive there.

@@ -91,6 +91,7 @@ func (s *shim) anyIsWaiting() bool {
 func (s *shim) beginAt(st *stream, epoch uint64, known past) error {
 	s.saveEpoch(st, epoch)
 	st.publisher = publisher.New(st.name, epoch, known.previous())
+	st.publisher.History = s.habits().History()
 	st.begun = true
 	if st.hasAlarms {
 		return s.renameAlarms()

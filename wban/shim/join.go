@@ -177,7 +177,7 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 	}
 	announcement := nodecall.Announcement{Stream: st.name, Owner: s.owner, Epoch: epoch, Obeyed: s.obeyed}
 	if !st.hasAlarms {
-		announcement.Habits = registry.Habits{MakesBlocks: true, Saves: s.spools[0].dir != ""}
+		announcement.Habits = s.habits()
 	}
 	// The readers come first, since the node takes the stream's readings as soon as it has the announcement.
 	hasMet := s.meetReaders(ctx, st.name)
@@ -198,6 +198,10 @@ func (s *shim) announce(ctx context.Context, st *stream, epoch uint64) (nodecall
 		hasMet = s.meetReaders(ctx, st.name)
 	}
 	return claim, err
+}
+
+func (s *shim) habits() registry.Habits {
+	return registry.Habits{MakesBlocks: true, Saves: s.spools[0].dir != "", KeepsLittle: s.inbox != nil}
 }
 
 func (s *shim) allStreams() []*stream {

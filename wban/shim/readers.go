@@ -19,16 +19,18 @@ func (s *shim) keepMeetingReaders(ctx context.Context) {
 	if s.keys.Signer() == nil {
 		return
 	}
-	for sleep.For(ctx, meetEvery) {
-		if !s.isConnectedToSoma() {
-			continue
+	for sleep.For(ctx, s.pause(meetEvery)) {
+		if s.isConnectedToSoma() {
+			s.meetReaders(ctx, s.streamNames()...)
 		}
-		var names []ndn.Name
-		for _, st := range s.allStreams() {
-			names = append(names, st.name)
-		}
-		s.meetReaders(ctx, names...)
 	}
+}
+
+func (s *shim) streamNames() (names []ndn.Name) {
+	for _, st := range s.allStreams() {
+		names = append(names, st.name)
+	}
+	return names
 }
 
 // meetReaders reports whether the node has answered. A refusal is only logged, since readings and alarms must go on.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/soma-ndn/soma/internal/units"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/importer"
 	"github.com/soma-ndn/soma/wban/nodecall"
 	"github.com/soma-ndn/soma/wban/reading"
@@ -61,6 +62,10 @@ func (s *shim) store(ctx, limited context.Context, batch *upload) error {
 	if err := s.awaitNode(limited); err != nil {
 		return err
 	}
+	if s.inbox.turns.Acquire(limited, 1) != nil {
+		return context.Cause(limited)
+	}
+	defer s.inbox.turns.Release(1)
 	// An earlier batch may have failed halfway. Its readings must be in the history before that is searched.
 	terms, err := s.confirm(limited)
 	if err != nil {
@@ -69,6 +74,9 @@ func (s *shim) store(ctx, limited context.Context, batch *upload) error {
 	entries := entriesOf(batch)
 	refuseUnkept(entries, terms)
 	if err := s.openStreams(limited, entries); err != nil {
+		return err
+	}
+	if err := s.catchUp(limited); err != nil {
 		return err
 	}
 	for _, st := range s.bySignal {
@@ -131,9 +139,8 @@ func refuseUnkept(entries []*entry, terms nodecall.SyncReceipt) {
 	}
 }
 
-// openStreams gives each entry its stream, or refuses it. The gateways' rules for a new signal are in force when it returns.
+// openStreams gives each entry its stream, or refuses it.
 func (s *shim) openStreams(ctx context.Context, entries []*entry) error {
-	known := len(s.bySignal)
 	streams, refusals := map[string]*stream{}, map[string]error{}
 	for _, st := range s.bySignal {
 		streams[st.block.Name] = st
@@ -154,10 +161,16 @@ func (s *shim) openStreams(ctx context.Context, entries []*entry) error {
 		e.stream = streams[e.Signal]
 		e.Refusal = refusals[e.Signal]
 	}
-	if len(s.bySignal) > known {
-		if err := s.checkInNow(ctx); err != nil {
-			return err
-		}
+	return nil
+}
+
+// catchUp learns the present orders and readers, and waits until every stream has begun.
+func (s *shim) catchUp(ctx context.Context) error {
+	if err := s.checkInNow(ctx); err != nil {
+		return err
+	}
+	if !s.meetReaders(ctx, s.streamNames()...) {
+		return client.ErrNoAnswer
 	}
 	return poll(ctx, func() bool { return !s.anyIsWaiting() })
 }

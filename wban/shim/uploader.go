@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/wban/reading"
 	"github.com/soma-ndn/soma/wban/source"
@@ -18,8 +20,12 @@ import (
 // on a disk of its own: a batch is confirmed once the node has synced it (confirm.go), and what the node
 // has decides what is new (upload.go). So a crash of either side loses nothing that was confirmed.
 
-// idleAfter is how long an Uploader that has no rules to apply waits for a batch, if its signals are not slower than that.
-const idleAfter = time.Hour
+const (
+	// idleAfter is how long an Uploader that has no rules to apply waits for a batch, if its signals are not slower than that.
+	idleAfter = time.Hour
+	// A node may have a thousand Uploaders. So each asks for its orders and its readers as a batch comes, and between those only every restingPause.
+	restingPause = 5 * time.Second
+)
 
 var (
 	// ErrRefused means that the node takes no readings of the wearer, and that trying again will not help.
@@ -67,10 +73,11 @@ type Uploader struct {
 	err   error // It is why the shim has ended, once ended is closed.
 }
 
-// StartUploader runs a shim until ctx ends, it fails, or it has been idle for long.
-func StartUploader(ctx context.Context, config Config) *Uploader {
+// StartUploader runs a shim until ctx ends, it fails, or it has been idle for long. It holds one of turns while it
+// works on a batch. A busy node thus finishes some batches, where it would let the calls for all of them time out.
+func StartUploader(ctx context.Context, config Config, turns *semaphore.Weighted) *Uploader {
 	u := &Uploader{ended: make(chan struct{})}
-	u.inbox = &inbox{uploads: make(chan *upload), closed: u.ended}
+	u.inbox = &inbox{uploads: make(chan *upload), turns: turns, closed: u.ended}
 	go func() {
 		u.err = cmp.Or(Run(ctx, u.inbox, config), errors.New("the publisher is stopping"))
 		if errors.Is(u.err, ErrErased) || errors.Is(u.err, client.ErrKeyRefused) {
@@ -117,6 +124,7 @@ func (u *Uploader) Upload(ctx context.Context, samples []Uploaded) ([]Outcome, e
 // inbox is an Uploader's source. It only lists the signals, since batches pass by Next. The goroutine that plays the source owns it.
 type inbox struct {
 	uploads chan *upload
+	turns   *semaphore.Weighted
 	closed  <-chan struct{}
 	signals []source.Signal
 }
@@ -130,6 +138,14 @@ func (*inbox) Close() error                { return nil }
 func (in *inbox) Next() (source.Sample, error) {
 	<-in.closed
 	return source.Sample{}, io.EOF
+}
+
+// pause returns the time between two of the shim's regular calls.
+func (s *shim) pause(usual time.Duration) time.Duration {
+	if s.inbox == nil {
+		return usual
+	}
+	return restingPause
 }
 
 // uploads is nil unless the shim is an Uploader's.

@@ -179,7 +179,8 @@ func (c *Catalog) Saw(now mono.Time, face uint64, d *ndn.Data, origin ndn.Origin
 	case h.produced.face != face || at.Compare(h.produced.span.Last()) > 0:
 		continues := h.produced.face == face && h.produced.span.Epoch == at.Epoch
 		c.Registry.Advance(stream, at.Epoch)
-		h.produced = productionUpTo(at, face, d)
+		_, habits := c.Registry.HabitsOf(stream)
+		h.produced = productionUpTo(at, face, habits, d)
 		if carried := c.Feed.Publish(now, d, origin); !carried || !continues {
 			c.Changed(now, stream)
 		}
@@ -205,8 +206,8 @@ func (c *Catalog) OnClaim(now mono.Time, stream ndn.Name) {
 }
 
 // productionUpTo estimates what a producer can supply, from the size of its latest reading.
-func productionUpTo(latest reading.Position, face uint64, d *ndn.Data) production {
-	bytes := registry.ShimHistory
+func productionUpTo(latest reading.Position, face uint64, habits registry.Habits, d *ndn.Data) production {
+	bytes := habits.History()
 	if face == wellknown.RefreshFace {
 		bytes = registry.OwnHistory
 	}
