@@ -93,6 +93,11 @@ func (who audience) turnsTo(n *routing.Node, a *Alarm) bool {
 	return who.gatewaysAreSilent && (a.own || a.cameByRadio)
 }
 
+// reliesOn reports whether an alarm's delivery or survival depends on a node, so that its offers never wait in line.
+func (who audience) reliesOn(n *routing.Node) bool {
+	return n.Info.Gateway || n.Info.Attends || who.self.Info.HasReplica(n.Name)
+}
+
 func mayDeputise(n *routing.Node) bool { return n.Info.Collects && !n.Info.DiskLow }
 
 // includes reports whether a node is to get an alarm of whose episode it has nothing.
@@ -109,14 +114,14 @@ func (who audience) includes(n *routing.Node, a *Alarm) bool {
 	return a.State < alarm.Delivered && (isDeputy || who.tellsDeputies() && slices.Contains(who.deputies, n) || who.turnsTo(n, a))
 }
 
-// owedTo lists the alarms to offer a node, because its state of them is lower or it lacks their marks.
+// owedTo lists the alarms to offer a node, because its state of them is lower, it lacks their marks, or it does not know of this holder.
 func (t *Table) owedTo(who audience, n *routing.Node) (owed []*Alarm) {
 	if !n.Reachable() {
 		return nil
 	}
 	for _, a := range t.alarms {
 		v, holds := a.views[string(n.Name)]
-		isBehind := a.stateAt(n) < t.toldState(a) || v.marks.join(a.marks) != v.marks
+		isBehind := a.stateAt(n) < t.toldState(a) || v.marks.join(a.savedMarks) != v.marks || !v.knowsUs
 		if a.unacceptable || !isBehind || a.State == 0 {
 			continue
 		}

@@ -494,7 +494,7 @@ func TestOffersToASleeperAreRepeatedEverMoreSlowly(t *testing.T) {
 func (n *node) offers() map[string]int {
 	counts := map[string]int{}
 	for _, call := range n.AskedUnder(rpc.CallPrefix + "/" + rpc.Version + "/" + rpc.VerbAlarms) {
-		counts[regexp.MustCompile(`chest|hub\d?|gateway`).FindString(call)]++
+		counts[regexp.MustCompile(`chest|hub\d*|gateway`).FindString(call)]++
 	}
 	return counts
 }

@@ -194,7 +194,10 @@ func (t *Table) mark(now mono.Time, e *Episode, marks Marks) {
 			a.marks = marks
 			e.ChangedAt = now
 			t.save(now, a)
-			t.offerSoon(now)
+			t.AfterWrite(now, func(now mono.Time) {
+				a.savedMarks = a.savedMarks.join(marks)
+				t.offerSoon(now)
+			})
 		}
 		if marks.By != "" && a.target >= alarm.Delivered {
 			t.raise(now, a, alarm.Acknowledged)

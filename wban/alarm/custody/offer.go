@@ -42,6 +42,8 @@ type item struct {
 	Account  uint32
 	Priority alarm.Priority
 	Marks    Marks
+	// KnowsReceiver is set if the sender has heard that the receiver holds the alarm.
+	KnowsReceiver bool
 
 	proof trust.Proof // once it has been verified
 }
@@ -65,13 +67,23 @@ func (t *Table) Hasten(now mono.Time) {
 func (t *Table) offerSoon(now mono.Time) { t.offerAt = min(t.offerAt, now.Add(offerEvery)) }
 
 // NextWake is when Wake next has work, or mono.Never.
-func (t *Table) NextWake() mono.Time { return t.offerAt }
+func (t *Table) NextWake() mono.Time { return min(t.offerAt, t.line.nextTurn()) }
 
-// Wake makes an offer to each node that is behind.
+// Wake makes an offer to each node that is behind, or puts it in line for one.
 func (t *Table) Wake(now mono.Time) {
-	if now < t.offerAt {
-		return
+	if t.offerAt <= now {
+		t.findNodesBehind(now)
 	}
+	for t.line.nextTurn() <= now {
+		n := t.line.take()
+		isOffered := t.offerDue(now, n, t.owedTo(t.audience(now), n))
+		if isOffered {
+			t.line.await(n, now)
+		}
+	}
+}
+
+func (t *Table) findNodesBehind(now mono.Time) {
 	t.offerAt = mono.Never
 	t.offeredAt = now
 	if t.Undelivered() == 0 {
@@ -84,13 +96,30 @@ func (t *Table) Wake(now mono.Time) {
 	}
 	who := t.audience(now)
 	for n := range t.Router.Others() {
-		if owed := t.owedTo(who, n); len(owed) > 0 {
-			if due := t.due(now, n, owed); len(due) > 0 {
-				t.offer(now, n, due)
-			}
-			t.offerSoon(now)
+		owed := t.owedTo(who, n)
+		if len(owed) == 0 {
+			continue
+		}
+		t.offerSoon(now)
+		if who.reliesOn(n) {
+			t.offerDue(now, n, owed)
+		} else {
+			t.line.join(n)
 		}
 	}
+}
+
+// offerDue offers a node those of the owed alarms that are not paused, and reports whether there were any.
+func (t *Table) offerDue(now mono.Time, n *routing.Node, owed []*Alarm) bool {
+	if len(owed) == 0 {
+		return false
+	}
+	due := t.due(now, n, owed)
+	if len(due) == 0 {
+		return false
+	}
+	t.offer(now, n, due)
+	return true
 }
 
 // Settled reports whether every node within reach has caught up on what is undelivered.
@@ -122,7 +151,7 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 		if t.Guard != nil {
 			size += trust.ProofSize + 2
 		}
-		size += len(a.full) + len(a.marks.By) + 28
+		size += len(a.full) + len(a.savedMarks.By) + 29
 		if size > rpc.MaxPayload/2 { // The receipt has the whole offer in its name, and then its own items.
 			break
 		}
@@ -134,6 +163,7 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 			t.silentAt = min(t.silentAt, now.Add(silentAfter+t.Router.Slack(n.Name, 0)))
 		}
 	}
+	offeredAt := now
 	for _, hop := range hops {
 		rpc.Call(now, t.Port, rpc.Via{Node: n.Name, Face: hop.Face, Urgency: ndn.UrgentAlarm}, rpc.VerbAlarms, o, offerLifetime, func(now mono.Time, receipt *offer) {
 			if receipt == nil {
@@ -142,11 +172,8 @@ func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
 			if n.Info.Gateway {
 				t.silentAt = mono.Never
 			}
-			t.verifyProofs(now, hop.Face, receipt, func(now mono.Time) {
-				for _, it := range receipt.Items {
-					t.learn(now, n.Name, receipt, it)
-				}
-			})
+			t.line.answered(n, offeredAt)
+			t.verifyProofs(now, hop.Face, receipt, func(now mono.Time) { t.takeReceipt(now, n.Name, receipt, offeredAt) })
 		})
 	}
 }

@@ -25,7 +25,9 @@ func (t *Table) toldState(a *Alarm) alarm.State {
 
 // addItem adds an alarm to an offer for a node whose own state of it is theirs. The proof goes too, if that node may lack it.
 func (t *Table) addItem(o *offer, a *Alarm, theirs alarm.State) {
-	o.Items = append(o.Items, item{Full: a.full, State: t.toldState(a), Account: a.claim.account, Priority: a.Priority, Marks: a.marks})
+	o.Items = append(o.Items, item{
+		Full: a.full, State: t.toldState(a), Account: a.claim.account, Priority: a.Priority, Marks: a.savedMarks, KnowsReceiver: theirs > 0,
+	})
 	if t.Guard != nil && t.toldState(a) >= alarm.Delivered && theirs < alarm.Delivered {
 		o.Proofs = append(append(o.Proofs, make([][]byte, len(o.Items)-1-len(o.Proofs))...), a.proof)
 	}

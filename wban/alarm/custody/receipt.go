@@ -13,11 +13,14 @@ import (
 // maxViews bounds the nodes whose states one alarm remembers.
 const maxViews = 1024
 
-// view is the state that another node has reported for an alarm. It counts only until that node restarts.
+// view is what another node has reported of an alarm. It counts only until that node restarts.
 type view struct {
 	incarnation uint64
 	state       alarm.State
 	marks       Marks
+	// knowsUs is set once that node has shown that it knows of this holder, and so will keep it up to date.
+	knowsUs bool
+	heardAt mono.Time
 }
 
 func (t *Table) onOffer(now mono.Time, r *rpc.Request, o offer) {
@@ -32,7 +35,8 @@ func (t *Table) giveReceipt(now mono.Time, r *rpc.Request, o *offer) {
 		t.learn(now, r.From, o, it)
 		switch a := t.byFull[string(it.Full)]; {
 		case a == nil && it.State >= alarm.Delivered && t.retired.has[markOf(it.Full)]:
-			receipt.Items = append(receipt.Items, it) // This node is done with it, and wants to hear no more.
+			it.KnowsReceiver = true // This node is done with it, and wants to hear no more.
+			receipt.Items = append(receipt.Items, it)
 		case a == nil && t.delivers() && t.retired.has[markOf(it.Full)]:
 			t.addItem(&receipt, t.deliveredEarlier(it), it.State)
 		case a == nil:
@@ -76,40 +80,44 @@ func (t *Table) fetch(now mono.Time, r *rpc.Request, o *offer, it item) {
 		if sender := t.Router.Node(r.From); sender != nil && t.Router.OverRadio(sender) {
 			a.cameByRadio = true
 		}
+		it.KnowsReceiver = false // The sender has since been told that this node lacks the alarm.
 		t.learn(now, r.From, o, it)
-		// The sender was told that this node lacks the alarm, and may never offer it again. To forget the sender's state
-		// has it offered back, so that the sender knows of this holder and keeps it up to date.
-		if _, known := a.views[string(r.From)]; known {
-			a.views[string(r.From)] = view{}
-			t.offerSoon(now)
-		}
 	})
 }
 
-// learn notes another node's state of an alarm that this one has, and raises the alarm to match.
+// takeReceipt notes a node's answer to an offer that was made at offeredAt.
+func (t *Table) takeReceipt(now mono.Time, from ndn.Name, receipt *offer, offeredAt mono.Time) {
+	for _, it := range receipt.Items {
+		t.learn(now, from, receipt, it)
+		// Messages can overtake each other, so word that the node lacks an alarm undoes only what was heard before the offer.
+		if a := t.byFull[string(it.Full)]; a != nil && it.State == 0 && a.views[string(from)].heardAt < offeredAt {
+			delete(a.views, string(from))
+		}
+	}
+}
+
+// learn notes another node's state of an alarm that both have, and raises the alarm to match.
 func (t *Table) learn(now mono.Time, from ndn.Name, o *offer, it item) {
 	a := t.byFull[string(it.Full)]
-	switch {
-	case a == nil:
-	case it.State == 0:
-		delete(a.views, string(from))
-	default:
-		earlier, known := a.views[string(from)]
-		if earlier.incarnation == o.Incarnation {
-			it.State = max(it.State, earlier.state) // Messages can overtake each other.
-			it.Marks = it.Marks.join(earlier.marks)
-		}
-		if known || len(a.views) < maxViews {
-			a.views[string(from)] = view{o.Incarnation, it.State, it.Marks}
-		}
-		t.keepProof(now, a, it.proof)
-		t.raise(now, a, t.jointState(o, it))
-		if it.State >= alarm.Delivered {
-			t.mark(now, a.Of, it.Marks)
-		}
-		if it.State < t.toldState(a) || it.Marks != a.marks {
-			t.offerSoon(now)
-		}
+	if a == nil || it.State == 0 {
+		return
+	}
+	earlier, known := a.views[string(from)]
+	if earlier.incarnation == o.Incarnation { // Messages can overtake each other.
+		it.State = max(it.State, earlier.state)
+		it.Marks = it.Marks.join(earlier.marks)
+		it.KnowsReceiver = it.KnowsReceiver || earlier.knowsUs
+	}
+	if known || len(a.views) < maxViews {
+		a.views[string(from)] = view{o.Incarnation, it.State, it.Marks, it.KnowsReceiver, now}
+	}
+	t.keepProof(now, a, it.proof)
+	t.raise(now, a, t.jointState(o, it))
+	if it.State >= alarm.Delivered {
+		t.mark(now, a.Of, it.Marks)
+	}
+	if it.State < t.toldState(a) || it.Marks != a.savedMarks || !it.KnowsReceiver {
+		t.offerSoon(now)
 	}
 }
 

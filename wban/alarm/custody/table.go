@@ -5,7 +5,7 @@
 // those that they lack, and answer with their own states, which is the receipt (offer.go and receipt.go). Offers
 // are repeated until the receiver has caught up, so all holders that can reach each other come to agree.
 //
-// Three things always hold. A state never falls. A node that has a disk reports a state only once that
+// Three things always hold. A state never falls. A node that has a disk reports a state or a mark only once that
 // is saved, unless the disk fails to take one of its own alarms. And an alarm that is undelivered or
 // active is never dropped to make room: a node refuses new ones instead, fairly among wearers (room.go).
 //
@@ -65,7 +65,8 @@ type Alarm struct {
 	cameByRadio bool
 	// condition is as for its episode.
 	condition string
-	marks     Marks
+	// savedMarks is what the disk has of marks. Other nodes are told only that, since a crash could lose the rest.
+	marks, savedMarks Marks
 	// folded counts the raisings of earlier, unacknowledged episodes that were retired in favour of this one.
 	folded uint64
 	// proof is a gateway's signature on its delivery. It is nil with no keys.
@@ -163,6 +164,7 @@ type Table struct {
 
 	offerAt   mono.Time // when offers are next made
 	offeredAt mono.Time // when they last were
+	line      line
 	// silentAt is when the gateways count as silent unless one answers first, or mono.Never.
 	silentAt mono.Time
 }
@@ -191,7 +193,7 @@ func Open(now mono.Time, config Config) (*Table, error) {
 func (t *Table) restore(now mono.Time, a *Alarm, r record) {
 	a.State, a.target = r.State, r.State
 	a.proof = r.Proof
-	a.marks = r.Marks
+	a.marks, a.savedMarks = r.Marks, r.Marks
 	a.own = r.Own
 	a.folded = r.Folded
 	if r.Notified {
@@ -364,9 +366,11 @@ func (t *Table) raise(now mono.Time, a *Alarm, state alarm.State) {
 		return
 	}
 	a.target = state
+	marks := a.marks
 	t.save(now, a)
 	t.AfterWrite(now, func(now mono.Time) {
 		a.InMemory = false
+		a.savedMarks = a.savedMarks.join(marks)
 		t.publish(now, a, state)
 	})
 }
