@@ -27,6 +27,8 @@ type stream struct {
 	delivered reading.Spans
 	losses    []Loss
 	erased    bool
+	// queued is the readings that are on their way to the files, in blocks which stand on their own signature.
+	queued reading.Spans
 
 	// The sets below follow from the fields above.
 

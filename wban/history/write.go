@@ -74,7 +74,7 @@ func (a *Archive) Add(now mono.Time, b *block.Block) error {
 	switch {
 	case s == nil:
 		return errTooManyStreams
-	case s.portable.Covers(b.Span), b.Author != nil && s.sealed.Covers(b.Span):
+	case s.portable.Covers(b.Span), s.queued.Covers(b.Span), b.Author != nil && s.sealed.Covers(b.Span):
 	case a.hasExpired(now.Sub(b.Born)):
 		s.lose(Loss{Span: b.Span, From: b.From, To: b.To, Expired: true})
 		a.saveStream(now, s)
@@ -95,6 +95,9 @@ func (a *Archive) enqueueSaved(now mono.Time, s *stream, b saved) {
 	w.added++
 	w.queue = append(w.queue, queued{stream: s, serial: w.added, saved: b})
 	w.bytes += len(b.Wire)
+	if b.Author == nil {
+		s.queued = s.queued.Add(b.Span)
+	}
 	if w.err == nil {
 		w.due = now
 	}
@@ -150,10 +153,14 @@ func (a *Archive) append(to *appendage) error {
 	}
 	name := to.file.name(to.stream)
 	end, err := a.Files.Append(name, to.file.Size, records, true)
-	if err == nil {
+	switch {
+	case err == nil:
 		to.end = end
-	} else if to.file.Size == 0 {
+	case to.file.Size == 0:
 		_ = a.Files.Remove(name) // The next try starts another file. If this one stays, the next start deals with it.
+	default:
+		// The next try may choose another file, so whole blocks must not stay behind in this one.
+		_ = a.Files.Write(name, to.file.Size, nil, false)
 	}
 	return err
 }
@@ -310,6 +317,7 @@ func (a *Archive) noteAppended(now mono.Time, to *appendage) {
 		}
 		f.add(b.saved)
 		s.noteSealed(b.Span, f.Kind)
+		s.queued = s.queued.Without(reading.Spans{b.Span})
 		s.tail.sealing = s.tail.sealing.Without(reading.Spans{b.Span})
 	}
 	a.saveFile(now, s, f)
