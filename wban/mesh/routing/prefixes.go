@@ -102,7 +102,11 @@ func (r *Router) install(now mono.Time, n *Node) {
 			n.installed = append(n.installed, string(name))
 		}
 	}
-	for _, name := range slices.Concat(n.installed, before) {
+	changed := n.installed
+	if !slices.Equal(n.installed, before) {
+		changed = slices.Concat(n.installed, before)
+	}
+	for _, name := range changed {
 		if l := r.prefixes[name]; l != nil {
 			r.installPrefix(now, ndn.Name(name), l)
 		}
