@@ -120,17 +120,22 @@ func (t *Table) owedTo(who audience, n *routing.Node) (owed []*Alarm) {
 		return nil
 	}
 	for _, a := range t.alarms {
-		v, holds := a.views[string(n.Name)]
-		isBehind := a.stateAt(n) < t.toldState(a) || v.marks.join(a.savedMarks) != v.marks || !v.knowsUs
-		if a.unacceptable || !isBehind || a.State == 0 {
-			continue
-		}
-		spreads := a.State < alarm.Acknowledged || who.self.Info.Collects || a.Of.Active()
-		if holds || spreads && who.includes(n, a) || n.Info.Collects && a.Of.isHeldBy(n) {
+		if !a.unacceptable && a.State > 0 && t.isOwed(who, n, a) {
 			owed = append(owed, a)
 		}
 	}
 	return owed
+}
+
+func (t *Table) isOwed(who audience, n *routing.Node, a *Alarm) bool {
+	if v, holds := a.views[string(n.Name)]; holds {
+		return v.incarnation != n.Incarnation || !v.knowsUs || v.marks.join(a.savedMarks) != v.marks || v.state < a.State && v.state < t.toldState(a)
+	}
+	if !n.Info.Collects {
+		return false
+	}
+	spreads := a.State < alarm.Acknowledged || who.self.Info.Collects || a.Of.Active()
+	return spreads && who.includes(n, a) || a.Of.isHeldBy(n)
 }
 
 // isHeldBy reports whether a node is known to have one of the episode's events. It is then owed the others, or the episode would never end there.

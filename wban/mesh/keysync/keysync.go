@@ -32,7 +32,10 @@ const (
 	// On radios there is one call at a time. A rest follows that is restFactor times as long for each other
 	// node in range, divided by the number of this node's links. So all calls together leave most of the channel free.
 	restFactor, longestRest = 4, 2 * time.Minute
-	// Calls out of turn are not held to that, but only maxUrgent are under way at once.
+	// On wires, two calls are wiredGap apart for each neighbour, up to longestWiredGap. On an Ethernet every node is a
+	// neighbour of every other, and each new statement would otherwise cost a call between each pair.
+	wiredGap, longestWiredGap = 2 * time.Millisecond, 100 * time.Millisecond
+	// Calls out of turn are held to neither, but only maxUrgent are under way at once.
 	maxUrgent = 4
 	// revocationRest is the longest rest before a call that tells of a revocation.
 	revocationRest = 500 * time.Millisecond
@@ -113,6 +116,8 @@ type Sync struct {
 	// onRadio counts the calls under way on radios. The last ended at calledAt, and the rest after it ends at radioAt.
 	onRadio           int
 	calledAt, radioAt mono.Time
+	// wiredAt is when the gap after the last call on a wire ends.
+	wiredAt mono.Time
 }
 
 // New returns a Sync with no links. With a nil guard it never gets any. NameOn returns the name that
@@ -189,7 +194,7 @@ func (s *Sync) Wake(now mono.Time) {
 		return
 	}
 	s.due = mono.Never
-	var onRadio *neighbour
+	var onWire, onRadio *neighbour
 	for _, id := range slices.Sorted(maps.Keys(s.neighbours)) {
 		switch n := s.neighbours[id]; {
 		case n == nil || n.busy:
@@ -199,22 +204,48 @@ func (s *Sync) Wake(now mono.Time) {
 			n.wanted, n.untold = nil, false
 		case now < n.dueAt():
 			s.due = min(s.due, n.dueAt())
-		case !n.Radio:
+		case n.Radio:
+			onRadio = morePressing(onRadio, n)
+		case n.urgent || n.untold:
 			s.ask(now, n)
-		case onRadio == nil || n.goesBefore(onRadio):
-			onRadio = n
+		default:
+			onWire = morePressing(onWire, n)
 		}
 	}
-	if onRadio == nil {
-		return
+	if onWire != nil {
+		s.callOnWire(now, onWire)
 	}
-	if at := s.turnOf(now, onRadio); now < at {
+	if onRadio != nil {
+		s.callOnRadio(now, onRadio)
+	}
+}
+
+// morePressing returns the one of two neighbours to call first. The first may be nil.
+func morePressing(first, second *neighbour) *neighbour {
+	if first == nil || second.goesBefore(first) {
+		return second
+	}
+	return first
+}
+
+// callOnWire calls a neighbour, or else has Wake look again when the gap ends.
+func (s *Sync) callOnWire(now mono.Time, n *neighbour) {
+	if s.wiredAt <= now {
+		s.wiredAt = now.Add(min(wiredGap*time.Duration(len(s.neighbours)), longestWiredGap))
+		s.ask(now, n)
+	}
+	s.due = min(s.due, s.wiredAt)
+}
+
+// callOnRadio calls a neighbour, or else has Wake look again at its turn.
+func (s *Sync) callOnRadio(now mono.Time, n *neighbour) {
+	if at := s.turnOf(now, n); now < at {
 		s.due = min(s.due, at)
 		return
 	}
 	s.onRadio++
 	s.due = now // Another may be urgent too.
-	s.ask(now, onRadio)
+	s.ask(now, n)
 }
 
 // turnOf is when a neighbour on a radio may be called, or mono.Never if a call must end first.

@@ -98,3 +98,35 @@ func TestNodesOnARadioCatchUpInSmallPages(t *testing.T) {
 	expectStatements(t, 24, nodes)
 	testkit.Equal(t, nodes[3].Calls("keys") > 3, true)
 }
+
+func TestARunOfStatementsDoesNotCostEachPairOfNeighboursACallForEach(t *testing.T) {
+	net := meshtest.New(t).UseKeys()
+	nodes := add(net, "abcdefghijklmnop")
+	for i, n := range nodes {
+		for _, earlier := range nodes[:i] {
+			net.Connect(n, earlier)
+		}
+	}
+	net.Pass(5 * time.Second)
+	for _, n := range nodes {
+		n.Asked = nil
+	}
+
+	for _, n := range nodes {
+		holder := n.Name.Append(ndn.Generic("sensor"))
+		enrolled, err := net.Authority.Enrol(meshtest.Wall(net.Now()), holder, trust.Terms{Kind: trust.Sensor, Prefixes: []ndn.Name{holder}})
+		testkit.Check(t, err)
+		testkit.Check(t, n.Guard.Learn(net.Now(), enrolled.Wire))
+		net.Pass(50 * time.Millisecond)
+	}
+	net.Pass(time.Second)
+	expectStatements(t, 2*len(nodes), nodes)
+
+	calls := 0
+	for _, n := range nodes {
+		calls += n.Calls("keys")
+	}
+	if pairs := len(nodes) * (len(nodes) - 1) / 2; calls > pairs*len(nodes)/2 {
+		t.Errorf("%d statements took %d calls between %d pairs", len(nodes), calls, pairs)
+	}
+}

@@ -160,12 +160,14 @@ func (p *Port) onCall(now mono.Time, r *Request) {
 	if handle == nil || cbor.Unmarshal(last.Value, &e) != nil || !p.self.Equal(e.To) {
 		return
 	}
-	if from, ok := NodeName(e.From); ok {
-		r.From = from
-		r.verb = string(verb.Value)
-		p.listener.OnContact(now)
-		p.signing(r.verb, trust.ForCall, p.self, from).verify(now, r.Face, from, e.Body, func(now mono.Time, body []byte) { handle(now, r, body) })
+	from, ok := NodeName(e.From)
+	if !ok {
+		return
 	}
+	r.From = from
+	r.verb = string(verb.Value)
+	p.listener.OnContact(now)
+	p.verifyCall(now, r, e.Body, func(now mono.Time, body []byte) { handle(now, r, body) })
 }
 
 // MaxName bounds the names in messages, in bytes.

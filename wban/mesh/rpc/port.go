@@ -70,6 +70,8 @@ type Port struct {
 	beacons   ndn.Name // the prefix of all beacons
 	handlers  map[string]func(mono.Time, *Request, []byte)
 	onBundle  func(mono.Time, uint64, []byte)
+	// unverified counts the offers of alarms whose signatures wait to be checked. The guard's queue bounds it.
+	unverified map[caller]int
 
 	inbox      []*ndn.Packet
 	inboxAt    mono.Time // when the latest of them came
@@ -106,7 +108,7 @@ func New(config Config) *Port {
 		self: config.Name, forwarder: config.Forwarder, guard: config.Guard, listener: config.Listener, random: config.Random,
 		nextExpiry: mono.Never,
 		calls:      ndn.MustName(CallPrefix + "/" + Version), beacons: ndn.MustName("/localhop/soma/" + Version),
-		handlers: map[string]func(mono.Time, *Request, []byte){}, byName: map[string][]*waiter{},
+		handlers: map[string]func(mono.Time, *Request, []byte){}, byName: map[string][]*waiter{}, unverified: map[caller]int{},
 	}
 	p.Face = fw.Face{ID: wellknown.MeshFace, Local: true, Application: true, Output: p}
 	return p

@@ -86,6 +86,38 @@ func TestWithKeysOnlyTheCallsForAlarmsNeedTheCallersOwnKey(t *testing.T) {
 	testkit.Equal(t, call(net, a, rpc.Via{Node: c.Name}, "echo", "hello"), []string{"/a said hello"})
 }
 
+func TestABusyNodeQueuesOnlyTwoOffersOfOneCaller(t *testing.T) {
+	net := meshtest.New(t).UseKeys()
+	a, _, c := row(net)
+	var checks []func()
+	c.Guard.Background = func(step func() bool, done func(mono.Time)) {
+		checks = append(checks, func() {
+			for step() {
+			}
+			done(net.Now())
+		})
+	}
+	answered := 0
+	offer := func(times int) {
+		for range times {
+			rpc.Call(net.Now(), a.Port, rpc.Via{Node: c.Name}, rpc.VerbAlarms, "hello", 2*second, func(_ mono.Time, answer *string) {
+				if answer != nil {
+					answered++
+				}
+			})
+		}
+		net.Pass(second / 2)
+		for ; len(checks) > 0; checks = checks[1:] {
+			checks[0]()
+		}
+		net.Pass(second)
+	}
+	offer(5)
+	testkit.Equal(t, answered, 2)
+	offer(1)
+	testkit.Equal(t, answered, 3)
+}
+
 // shelf says that it holds everything under /shelf, and answers with the packet that it has, if any.
 type shelf struct {
 	meshtest.NopListener

@@ -68,3 +68,34 @@ func (s signing) verify(now mono.Time, face uint64, author ndn.Name, message []b
 		})
 	}
 }
+
+// maxUnverifiedOffers bounds one caller's offers of alarms that wait for their signatures to be checked. Offers are repeated
+// until they are answered. If a busy node queued every repeat, each of its answers would come too late.
+const maxUnverifiedOffers = 2
+
+// caller is a node, with the face that its call came by. The name is not proved yet, so a neighbour can use up only its own face's turns.
+type caller struct {
+	face uint64
+	name string
+}
+
+// verifyCall is signing.verify for a call. It drops an offer of alarms if its caller has too many waiting.
+func (p *Port) verifyCall(now mono.Time, r *Request, message []byte, done func(mono.Time, []byte)) {
+	signing := p.signing(r.verb, trust.ForCall, p.self, r.From)
+	if r.verb != VerbAlarms {
+		signing.verify(now, r.Face, r.From, message, done)
+		return
+	}
+	from := caller{r.Face, string(r.From)}
+	if p.unverified[from] == maxUnverifiedOffers {
+		return
+	}
+	p.unverified[from]++
+	signing.verify(now, r.Face, r.From, message, func(now mono.Time, body []byte) {
+		p.unverified[from]--
+		if p.unverified[from] == 0 {
+			delete(p.unverified, from)
+		}
+		done(now, body)
+	})
+}
