@@ -22,7 +22,7 @@ import (
 const (
 	// startTimeout is only there to end a wait that has already failed.
 	startTimeout = time.Minute
-	// The processes of a network with more than manyNodes run at a lower priority.
+	// The processes of a network with more than manyNodes run at a lower priority, but for those on gateways.
 	manyNodes = 32
 	maxFaults = 64
 )
@@ -154,7 +154,8 @@ func (s *supervisor) spawn(n *node, sensor int, args []string, settings []scenar
 		Path: s.plan.Program, Args: append([]string{s.plan.Program}, args...), Env: append(os.Environ(), s.keysOf(n, sensor)),
 		Stdout: log, Stderr: log, SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
 	}
-	if p.child, err = s.startOn(n, cmd, s.lowerPriority); err != nil {
+	p.child, err = s.startOn(n, cmd, func() { s.lowerPriority(n) })
+	if err != nil {
 		return fmt.Errorf("cannot start %s: %w", n.Name, err)
 	}
 	n.processes = append(n.processes, p)
@@ -181,9 +182,9 @@ func (s *supervisor) startOn(n *node, cmd *exec.Cmd, prepare func()) (started *c
 }
 
 // lowerPriority lowers the calling thread's priority if the network is large. The supervisor carries the links,
-// so it must not have to compete as an equal with hundreds of nodes.
-func (s *supervisor) lowerPriority() {
-	if len(s.plan.Nodes) > manyNodes {
+// and a gateway works for every node, so neither must have to compete as an equal with hundreds of nodes.
+func (s *supervisor) lowerPriority(n *node) {
+	if len(s.plan.Nodes) > manyNodes && n.Role != config.Gateway {
 		_ = syscall.Setpriority(syscall.PRIO_PROCESS, syscall.Gettid(), 10) // which fails if it is lower already
 	}
 }
