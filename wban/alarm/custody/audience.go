@@ -28,6 +28,8 @@ type audience struct {
 	self *routing.Node
 	// deputies is empty while a gateway is within reach. Otherwise it has the first collectors by name, which all nodes agree on.
 	deputies []*routing.Node
+	// hasGateway is set if this node is no gateway, and has a route to one.
+	hasGateway bool
 	// gatewaysAreSilent is set if there are routes to gateways, and none answers.
 	gatewaysAreSilent bool
 	// onAir is filled while the gateways are silent. It has the collectors that are reached by radio, and is true for the nearest by each face.
@@ -42,6 +44,7 @@ func (t *Table) audience(now mono.Time) audience {
 	var collectors []*routing.Node
 	for n := range t.Router.Others() {
 		if n.Reachable() && n.Info.Gateway {
+			who.hasGateway = true
 			who.gatewaysAreSilent = t.silentAt <= now
 			if who.gatewaysAreSilent {
 				who.onAir = t.collectorsOnAir()
@@ -93,6 +96,12 @@ func (who audience) turnsTo(n *routing.Node, a *Alarm) bool {
 	return who.gatewaysAreSilent && (a.own || a.cameByRadio)
 }
 
+// leavesToGateway reports whether another holder of an alarm will get its news from a gateway. Every holder makes itself known
+// to the gateways, and in a ward that has just healed, each collector may know of all the others.
+func (who audience) leavesToGateway(n *routing.Node, a *Alarm) bool {
+	return who.hasGateway && a.State >= alarm.Delivered && n.Info.Collects && !who.reliesOn(n)
+}
+
 // reliesOn reports whether an alarm's delivery or survival depends on a node, so that its offers never wait in line.
 func (who audience) reliesOn(n *routing.Node) bool {
 	return n.Info.Gateway || n.Info.Attends || who.self.Info.HasReplica(n.Name)
@@ -129,6 +138,9 @@ func (t *Table) owedTo(who audience, n *routing.Node) (owed []*Alarm) {
 
 func (t *Table) isOwed(who audience, n *routing.Node, a *Alarm) bool {
 	if v, holds := a.views[string(n.Name)]; holds {
+		if who.leavesToGateway(n, a) {
+			return false
+		}
 		return v.incarnation != n.Incarnation || !v.knowsUs || v.marks.join(a.savedMarks) != v.marks || v.state < a.State && v.state < t.toldState(a)
 	}
 	if !n.Info.Collects {

@@ -115,11 +115,13 @@ func (r *Router) push(now mono.Time, m *medium) {
 	m.pushAt = mono.Never
 	if r.pushNext(now, m, m.passesFor(&m.ownPushed, listeners), true) || r.pushNext(now, m, m.passesFor(&m.pushed, followers), false) {
 		gap := pageGap
-		if m.radio {
+		switch {
+		case m.radio && r.Faces.Keyed():
+			gap *= 2 * time.Duration(2+max(pushing, m.rivals()))
+		case m.radio:
 			gap *= time.Duration(2 + max(pushing, m.rivals()))
-		}
-		if m.radio && r.Faces.Keyed() {
-			gap *= 2
+		case r.Faces.Keyed(): // A wire has room, but every neighbour checks the signature of every page.
+			gap *= time.Duration(1 + pushing)
 		}
 		m.pushAt = now.Add(gap/2 + r.jitter(gap))
 	}
