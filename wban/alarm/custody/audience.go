@@ -88,12 +88,20 @@ func (who audience) tellsDeputies() bool {
 	return who.self.Info.Collects || len(who.self.Info.Replicas) == 0
 }
 
-// turnsTo reports whether a collector is to get an undelivered alarm because the gateways are silent.
+// turnsTo reports whether a collector is to get an undelivered alarm because the gateways are silent. They are also
+// slow to answer just after a cut has healed, and by then the deputies have told everybody.
 func (who audience) turnsTo(n *routing.Node, a *Alarm) bool {
+	if a.wasWithDeputy {
+		return false
+	}
 	if isNearest, onAir := who.onAir[n]; onAir {
 		return isNearest && a.own
 	}
 	return who.gatewaysAreSilent && (a.own || a.cameByRadio)
+}
+
+func (who audience) hasDeputyWith(a *Alarm) bool {
+	return slices.ContainsFunc(who.deputies, func(n *routing.Node) bool { return n == who.self || a.stateAt(n) > 0 })
 }
 
 // leavesToGateway reports whether another holder of an alarm will get its news from a gateway. Every holder makes itself known

@@ -55,10 +55,10 @@ func (t *Table) OnNode(now mono.Time) {
 	}
 }
 
-// Hasten brings the next offer forward, if one is due at all. Call it on hearing from
-// another node, so that after a cut too short for routes to notice, alarms still go first.
+// Hasten brings the next offer forward, if one is due at all and an alarm is undelivered. Call it on
+// hearing from another node, so that after a cut too short for routes to notice, alarms still go first.
 func (t *Table) Hasten(now mono.Time) {
-	if t.offerAt != mono.Never {
+	if t.offerAt != mono.Never && t.hadUndelivered {
 		t.offerAt = min(t.offerAt, max(now, t.offeredAt.Add(minOfferGap)))
 	}
 }
@@ -86,15 +86,17 @@ func (t *Table) Wake(now mono.Time) {
 func (t *Table) findNodesBehind(now mono.Time) {
 	t.offerAt = mono.Never
 	t.offeredAt = now
-	if t.Undelivered() == 0 {
+	t.hadUndelivered = t.Undelivered() > 0
+	if !t.hadUndelivered {
 		t.silentAt = mono.Never
 	}
+	who := t.audience(now)
 	for _, a := range t.alarms {
 		if a.own && a.State == 0 {
 			t.watchOwn(now, a)
 		}
+		a.wasWithDeputy = a.wasWithDeputy || who.hasDeputyWith(a)
 	}
-	who := t.audience(now)
 	for n := range t.Router.Others() {
 		owed := t.owedTo(who, n)
 		if len(owed) == 0 {
@@ -141,20 +143,26 @@ func (a *Alarm) stateAt(n *routing.Node) alarm.State {
 	return 0
 }
 
-// offer sends a node as many of the owed alarms as fit. It uses every next hop if one of them is undelivered, and otherwise only the best.
-func (t *Table) offer(now mono.Time, n *routing.Node, owed []*Alarm) {
-	t.putInTurn(n, owed)
-	o := t.newOffer()
-	hops := n.NextHops[:1]
+// fitting returns how many of some alarms fit in one offer.
+func (t *Table) fitting(alarms []*Alarm) int {
 	size := 0
-	for _, a := range owed[:min(len(owed), maxItems)] {
+	for i, a := range alarms {
 		if t.Guard != nil {
 			size += trust.ProofSize + 2
 		}
 		size += len(a.full) + len(a.savedMarks.By) + 29
-		if size > rpc.MaxPayload/2 { // The receipt has the whole offer in its name, and then its own items.
-			break
+		if i == maxItems || size > rpc.MaxPayload/2 { // The receipt has the whole offer in its name, and then its own items.
+			return i
 		}
+	}
+	return len(alarms)
+}
+
+// offer sends a node some alarms. It uses every next hop if one of them is undelivered, and otherwise only the best.
+func (t *Table) offer(now mono.Time, n *routing.Node, alarms []*Alarm) {
+	o := t.newOffer()
+	hops := n.NextHops[:1]
+	for _, a := range alarms {
 		t.addItem(&o, a, a.stateAt(n))
 		if a.State < alarm.Delivered {
 			hops = n.NextHops

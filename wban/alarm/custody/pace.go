@@ -1,6 +1,7 @@
 package custody
 
 import (
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn/mono"
@@ -31,40 +32,66 @@ type offered struct {
 // occasion tells a repeat from a new offer, which is not paused.
 type occasion struct {
 	state             alarm.State
+	marks             Marks
 	incarnation, face uint64
 }
 
-// due returns those of the alarms owed to a node that should be offered now, and notes that they are.
-func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) (due []*Alarm) {
-	slack := t.Router.Slack(n.Name, 0)
-	shortest, longest := slack/4+time.Duration(len(owed))*pausePerAlarm, longestPause
-	isAwake := slack == 0 && (len(owed) <= fewAlarms || !t.Router.KnowsSleepers())
-	if isAwake && n.Info.Collects && len(owed) <= fewAlarms {
-		return owed
-	}
-	if isAwake {
-		// A sensor must not hear its news again for each alarm of another node, nor a collector a long list. Both may be slow
-		// to answer. After a cut every hub has the whole ward's alarms, and their repeats would keep a gateway from answering any.
-		shortest, longest = offerEvery, longestAwakePause
-	}
-	for _, a := range owed {
-		if isAwake && a.own && n.Info.Gateway { // A source never waits to tell a gateway.
-			due = append(due, a)
-			continue
-		}
-		last := a.offered[string(n.Name)]
-		next := offered{occasion{a.State, n.Incarnation, n.NextHops[0].Face}, now, shortest}
-		if len(due) >= maxItems || last.occasion == next.occasion && now.Sub(last.at) < last.pause {
-			continue
-		}
-		if last.occasion == next.occasion {
-			next.pause = min(max(2*last.pause, shortest), longest)
-		}
-		if a.offered == nil || len(a.offered) == maxViews {
-			a.offered = map[string]offered{}
-		}
-		a.offered[string(n.Name)] = next
-		due = append(due, a)
+// due returns those of the alarms owed to a node that should be offered now. They are in turn and fit in one offer, and they are noted as offered.
+func (t *Table) due(now mono.Time, n *routing.Node, owed []*Alarm) []*Alarm {
+	p := t.paceFor(n, len(owed))
+	due := slices.DeleteFunc(owed, func(a *Alarm) bool { return p.isPaused(now, a) })
+	t.putInTurn(n, due)
+	due = due[:t.fitting(due)]
+	for _, a := range due {
+		p.noteOffered(now, a)
 	}
 	return due
+}
+
+// pace is how offers to one node are repeated at present.
+type pace struct {
+	to                *routing.Node
+	shortest, longest time.Duration
+	// isAwake is set if no sleeper is concerned, and isShort if only a few alarms are owed.
+	isAwake, isShort bool
+}
+
+func (t *Table) paceFor(n *routing.Node, owed int) pace {
+	slack := t.Router.Slack(n.Name, 0)
+	isShort := owed <= fewAlarms
+	if slack == 0 && (isShort || !t.Router.KnowsSleepers()) {
+		return pace{to: n, shortest: offerEvery, longest: longestAwakePause, isAwake: true, isShort: isShort}
+	}
+	return pace{to: n, shortest: slack/4 + time.Duration(owed)*pausePerAlarm, longest: longestPause, isShort: isShort}
+}
+
+// isUnpaced reports whether an alarm goes with every offer. A source never waits to tell a gateway, and nor does anybody wait to tell a
+// collector of a few undelivered alarms. All else is paced: after a cut every hub has the whole ward's alarms, and their repeats would keep a
+// gateway from answering any.
+func (p pace) isUnpaced(a *Alarm) bool {
+	isPressing := p.isShort && p.to.Info.Collects && a.State < alarm.Delivered
+	return p.isAwake && (isPressing || a.own && p.to.Info.Gateway)
+}
+
+func (p pace) occasion(a *Alarm) occasion {
+	return occasion{a.State, a.savedMarks, p.to.Incarnation, p.to.NextHops[0].Face}
+}
+
+func (p pace) isPaused(now mono.Time, a *Alarm) bool {
+	last := a.offered[string(p.to.Name)]
+	return !p.isUnpaced(a) && last.occasion == p.occasion(a) && now.Sub(last.at) < last.pause
+}
+
+func (p pace) noteOffered(now mono.Time, a *Alarm) {
+	if p.isUnpaced(a) {
+		return
+	}
+	next := offered{p.occasion(a), now, p.shortest}
+	if last := a.offered[string(p.to.Name)]; last.occasion == next.occasion {
+		next.pause = min(max(2*last.pause, p.shortest), p.longest)
+	}
+	if a.offered == nil || len(a.offered) == maxViews {
+		a.offered = map[string]offered{}
+	}
+	a.offered[string(p.to.Name)] = next
 }

@@ -63,6 +63,8 @@ type Alarm struct {
 	claim   claim
 	// cameByRadio is set if this run of the node has fetched it over a radio.
 	cameByRadio bool
+	// wasWithDeputy is set once a deputy has had it, and so has offered it to every collector.
+	wasWithDeputy bool
 	// condition is as for its episode.
 	condition string
 	// savedMarks is what the disk has of marks. Other nodes are told only that, since a crash could lose the rest.
@@ -164,7 +166,9 @@ type Table struct {
 
 	offerAt   mono.Time // when offers are next made
 	offeredAt mono.Time // when they last were
-	line      line
+	// hadUndelivered is set if some alarm was undelivered then.
+	hadUndelivered bool
+	line           line
 	// silentAt is when the gateways count as silent unless one answers first, or mono.Never.
 	silentAt mono.Time
 }
