@@ -36,6 +36,7 @@ type Collector struct {
 	// copied has the nodes of which this one is a replica, by name.
 	copied   map[string]bool
 	takeover takeover
+	searches map[string]*search // by stream
 
 	partners nametree.Map[*partner]
 	// local stands for the producers on this node, whose past readings a recorder fetches as it does a partner's.
@@ -79,7 +80,8 @@ type partner struct {
 func NewCollector(catalog *Catalog, config CollectorConfig) *Collector {
 	return &Collector{
 		Catalog: catalog, config: config, sources: map[string][]ndn.Name{}, copied: map[string]bool{}, local: newPartner(catalog.Router.Self()),
-		passes: map[string]*pass{}, takeover: takeover{asked: map[*routing.Node]string{}, reviewAt: mono.Never}, inputsAt: mono.Never, due: mono.Never,
+		searches: map[string]*search{},
+		passes:   map[string]*pass{}, takeover: takeover{asked: map[*routing.Node]string{}, reviewAt: mono.Never}, inputsAt: mono.Never, due: mono.Never,
 	}
 }
 

@@ -18,6 +18,10 @@ const (
 	// maxAsked is the most nodes that one search asks.
 	maxAsked      = 16
 	holdsLifetime = 300 * time.Millisecond
+	// While a stream's source is within reach, a search of so many nodes is made only once in wideSearchEvery. A program that keeps
+	// asking for a ward's stale streams would otherwise cause enough calls to keep them stale. At most maxSearches are remembered.
+	wideSearchEvery = 5 * time.Second
+	maxSearches     = 4096
 )
 
 // Holder is a node that has some of a stream's readings.
@@ -26,6 +30,12 @@ type Holder struct {
 	// Reachable is false if the node did not answer, and Spans are what it last advertised.
 	Reachable bool
 	Spans     reading.Spans
+}
+
+// search is the last wide search for a stream's holders.
+type search struct {
+	at    mono.Time
+	found []*routing.Node
 }
 
 func (c *Catalog) onHolds(now mono.Time, r *rpc.Request, wire []byte) {
@@ -49,10 +59,20 @@ func (c *Collector) Known(stream ndn.Name) reading.Spans {
 // Holders finds the nodes that hold some of a stream's readings, this one included. It has to ask
 // them, because adverts come only from partners, and say nothing of each new reading.
 func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time, []Holder)) {
-	c.ask(now, c.likelyHolders(stream), stream, holdsLifetime, func(now mono.Time, answers []holderAdvert) {
+	nodes := c.likelyHolders(stream)
+	last := c.searches[string(stream)]
+	if last != nil && now.Sub(last.at) < wideSearchEvery && slices.ContainsFunc(c.sourcesOf(stream), (*routing.Node).Reachable) {
+		nodes = c.knownHolders(nodes, stream, last)
+	} else {
+		last = c.beginSearch(now, stream)
+	}
+	c.ask(now, nodes, stream, holdsLifetime, func(now mono.Time, answers []holderAdvert) {
 		holders := []Holder{{c.Router.Self().Name, true, c.advertise(stream).Spans}}
 		for _, a := range answers {
 			holders = append(holders, Holder{a.node.Name, true, a.Spans})
+			if len(a.Spans) > 0 && !slices.Contains(last.found, a.node) {
+				last.found = append(last.found, a.node)
+			}
 		}
 		for name, p := range c.partners.All() {
 			if !slices.ContainsFunc(holders, func(h Holder) bool { return h.Node.Equal(name) }) {
@@ -60,6 +80,27 @@ func (c *Collector) Holders(now mono.Time, stream ndn.Name, done func(mono.Time,
 			}
 		}
 		done(now, slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Spans) == 0 }))
+	})
+}
+
+func (c *Collector) beginSearch(now mono.Time, stream ndn.Name) *search {
+	if len(c.searches) == maxSearches {
+		clear(c.searches)
+	}
+	s := &search{at: now}
+	c.searches[string(stream)] = s
+	return s
+}
+
+// knownHolders keeps those of some nodes that are meant to have a stream's readings, or have lately shown that they do.
+func (c *Collector) knownHolders(nodes []*routing.Node, stream ndn.Name, last *search) []*routing.Node {
+	sources := c.sourcesOf(stream)
+	return slices.DeleteFunc(nodes, func(n *routing.Node) bool {
+		isSourceOrReplica := func(source *routing.Node) bool { return source == n || source.Info.HasReplica(n.Name) }
+		p, isPartner := c.partners.Get(n.Name)
+		hasAdvertised := isPartner && len(p.adverts[string(stream)].Spans) > 0
+		isMeantTo := n.Info.Gateway || n.Info.MayHaveHistoryOf(stream) || slices.ContainsFunc(sources, isSourceOrReplica)
+		return !isMeantTo && !hasAdvertised && !slices.Contains(last.found, n)
 	})
 }
 

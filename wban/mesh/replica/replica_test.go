@@ -319,6 +319,28 @@ func TestHoldersIncludeAPartnerThatIsOutOfReach(t *testing.T) {
 	testkit.Equal(t, hub.holders(hr), []string{"/hub true 1:0-1", "/gateway true 1:0-1", "/chest false 1:0-1"})
 }
 
+func TestASearchThatIsSoonRepeatedLeavesOutTheNodesThatHadNothing(t *testing.T) {
+	net := meshtest.New(t)
+	hr, chest, hub, gateway := ward(net)
+	for i := range 6 {
+		net.Connect(add(net, fmt.Sprint("/relay", i), meshtest.Relay).Node, hub.Node)
+	}
+	net.Pass(2 * second)
+	hr.publish(2)
+	search := func() (asked int) {
+		gateway.Asked = nil
+		testkit.Equal(t, slices.Contains(gateway.holders(hr), "/hub true 1:0-1"), true)
+		return gateway.Calls("holds")
+	}
+	testkit.Equal(t, search(), 8)
+	testkit.Equal(t, search(), 2)
+
+	chest.linkTo(hub).Cut = true
+	net.Pass(15 * second)
+	testkit.Equal(t, search(), 7)
+	testkit.Equal(t, search(), 7)
+}
+
 func TestAReadingIsSalvagedFromAHolderOnceItsProducerHasGone(t *testing.T) {
 	net := meshtest.New(t)
 	hr, chest, _, gateway := ward(net)
