@@ -168,7 +168,9 @@ func (w *world) disagreements(gateway *host) (problems []string) {
 func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 	var newest ndn.Name
 	for _, h := range w.hosts {
-		if name := h.newest(stream); name.Compare(newest) > 0 {
+		// A gateway does not follow a relay beyond a sleeper. It finds a reading there only when somebody asks.
+		isFollowed := h.config.Role != config.Relay || !w.hasSleepers()
+		if name := h.newest(stream); isFollowed && name.Compare(newest) > 0 {
 			newest = name
 		}
 	}
@@ -176,7 +178,7 @@ func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 	last, _ := s.host.core.Mesh.History.Spans(stream).Newest()
 	hidden := s.key != nil && last.In(stream).Compare(newest) > 0
 	for _, h := range w.hosts {
-		if h.config.Role == config.Gateway && !h.newest(stream).Equal(newest) && !hidden {
+		if h.config.Role == config.Gateway && h.newest(stream).Compare(newest) < 0 && !hidden {
 			w.fail("%v has %v, and not %v", h, h.newest(stream), newest)
 		}
 		isToCopy := len(h.config.Record) > 0 || slices.Contains(s.host.replicas(), h)

@@ -177,6 +177,10 @@ func TestPromiseHoldsAmongSleepers(t *testing.T) {
 	}
 }
 
+func (w *world) hasSleepers() bool {
+	return slices.ContainsFunc(w.hosts, func(h *host) bool { return h.config.Sleep > 0 })
+}
+
 // followCuts gives the channel the links' cuts and losses.
 func (w *world) followCuts() {
 	for _, l := range w.links {

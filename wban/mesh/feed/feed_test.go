@@ -182,6 +182,23 @@ func TestTheLastReadingArrivesWhateverWasLost(t *testing.T) {
 	}
 }
 
+func TestOnARadioALostReadingThatNobodyExpectedArrivesBeforeTheRenewal(t *testing.T) {
+	net := meshtest.New(t)
+	chest, desk := add(net, "/chest"), add(net, "/desk")
+	net.Radio(chest.Node, desk.Node)
+	net.Pass(10 * second)
+	weight := chest.wear("/alice/weight")
+	weight.meta.Class = ndn.OnDemand
+	desk.want(weight, feed.All)
+	net.Pass(second)
+
+	chest.linkTo(desk).Cut = true
+	weight.publish(1)
+	chest.linkTo(desk).Cut = false
+	net.Pass(25 * second)
+	desk.expectLast(weight)
+}
+
 func TestALostTemplateCostsAFewReadingsAndMakesNoneWrong(t *testing.T) {
 	chest, relay, _ := row(meshtest.New(t))
 	hr := chest.wear("/alice/hr")

@@ -28,8 +28,11 @@ const (
 	// holdTime is how often an outlet looks whether its link has become fit to use again.
 	holdTime = 200 * time.Millisecond
 	// Nothing follows an outlet's last bundle to show that it was lost. So on a wire up to maxProbes empty bundles do, after a
-	// pause that doubles from firstProbe. A radio needs none, since it repeats its frames until they are acknowledged.
+	// pause that doubles from firstProbe.
 	maxProbes, firstProbe = 3, 1600 * time.Millisecond
+	// A radio repeats its frames, and seldom loses one. There a single empty bundle follows after radioProbe, and only
+	// if the subscriber had no reason to expect the last one.
+	radioProbe = 20 * time.Second
 )
 
 // outlet is one neighbour's subscriptions at this node, for one term.
@@ -46,6 +49,8 @@ type outlet struct {
 	// sent counts the bundles, and templates the templates.
 	sent, templates uint64
 	probes          int // since the last bundle that was not empty
+	// wasExpected is set if that had only the next readings of periodic streams, which the subscriber would have missed.
+	wasExpected bool
 }
 
 type subscription struct {
@@ -219,6 +224,7 @@ func (f *Feed) flush(now mono.Time, out *outlet) {
 	}
 	var entries []byte
 	total := 0
+	out.wasExpected = true
 	for total < flushBytes && out.waiting.Len() > 0 {
 		sub, _ := out.waiting.Pop()
 		for _, u := range sub.pending {
@@ -231,6 +237,7 @@ func (f *Feed) flush(now mono.Time, out *outlet) {
 			entries = append(entries, encoded...)
 			total += len(encoded)
 			sub.noteSent(e.form)
+			out.wasExpected = out.wasExpected && u.isPeriodic() && e.form != wholeForm
 			f.expectNext(now, out.face, sub.topic, u, false)
 		}
 		sub.pending = nil
@@ -265,6 +272,8 @@ func (f *Feed) planNext(now mono.Time, out *outlet) {
 		out.flushAt = now.Add(gatherTime)
 	case out.probes < maxProbes && !f.isRadio(out.face):
 		out.flushAt = now.Add(firstProbe << out.probes)
+	case out.probes == 0 && !out.wasExpected:
+		out.flushAt = now.Add(radioProbe)
 	default:
 		out.flushAt = mono.Never
 	}
