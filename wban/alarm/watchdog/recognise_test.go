@@ -2,6 +2,7 @@ package watchdog_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/soma-ndn/soma/wban/mesh/meshtest"
 )
@@ -84,4 +85,20 @@ func TestASecondDipIsNotTakenForTheToldOne(t *testing.T) {
 		catchUp()
 		h.expect("raised x1", "cleared x1", "raised x1", "cleared x1")
 	})
+}
+
+func TestADipGoesOnAfterReadingsWhoseAgesWereOnlyLowerBounds(t *testing.T) {
+	h := start(meshtest.New(t), "spo2 < 90")
+	h.read(1, 0, 85)
+	h.miss(0, 85, 85)()
+	for at, packet := range h.history {
+		packet.Born = packet.Born.Add(time.Minute)
+		packet.AtLeast = true
+		h.history[at] = packet
+	}
+	rest := h.miss(2, 85, 97)
+	h.net.Pass(time.Minute)
+	h.read(1, 4, 97)
+	rest()
+	h.expect("raised x1", "cleared x1")
 }

@@ -73,8 +73,8 @@ type backlog struct {
 	unread   reading.Spans
 	read     []ndn.Aged
 	reviewed reading.Spans
-	// lastBorn is the capture of the reading that was reviewed last.
-	lastBorn mono.Time
+	// last is the capture of the reading that was reviewed last.
+	last ndn.Origin
 	// breaks has each reading after which some recorded ones are left out.
 	breaks map[reading.Position]bool
 }
@@ -194,10 +194,14 @@ func (r *pass) take(q *backlog) {
 	if o := r.wearer.signals[q.signal]; o != nil && o.seen.Has(before) && !q.reviewed.Has(before) {
 		r.Skip(q.signal)
 	}
-	if len(q.reviewed) > 0 && packet.Born < q.lastBorn.Add(-sameSample) {
+	goesBack := len(q.reviewed) > 0 && packet.Born < q.last.Born.Add(-sameSample)
+	switch {
+	case goesBack && q.last.AtLeast && q.reviewed.Has(before):
+		r.Skip(q.signal) // The reading before was older than it seemed, so an episode goes on.
+	case goesBack:
 		r.turnBack(q.signal)
 	}
-	q.lastBorn = packet.Born
+	q.last = packet.Origin
 	r.bridge(q, at, packet.Born.Sub(r.wearer.since))
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
