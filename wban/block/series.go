@@ -10,6 +10,8 @@ type Series struct {
 	Unit   string
 	Times  []int64
 	Values []float64
+	// Words has each sample's Word, and may be nil if all are empty.
+	Words []string
 }
 
 // EachSeries gives visit the samples of a block, which are valid until it returns. Captured is the time of the block's Origin, which
@@ -40,6 +42,7 @@ func SeriesOf(r *Row, captured int64) *Series {
 	for _, sample := range r.Reading.Samples {
 		s.Times = append(s.Times, taken+sample.Offset.Microseconds())
 		s.Values = append(s.Values, sample.Value)
+		s.Words = append(s.Words, sample.Word)
 	}
 	return s
 }

@@ -3,6 +3,7 @@ package export
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/soma-ndn/soma/ndn"
@@ -26,16 +27,23 @@ type Trend struct {
 	// Below and Above have the middles of the intervals in which a value was beyond its meter's range.
 	Below []float64 `json:"below,omitempty"`
 	Above []float64 `json:"above,omitempty"`
+	// Words has the same for each boolean and text. Once there are maxTrendWords, further ones go under OtherWords.
+	Words map[string][]float64 `json:"words,omitempty"`
 }
 
-// maxTrendUnits bounds the units for which samples are summed up.
-const maxTrendUnits = 8
+// OtherWords stands for the texts that a Trend has no room for.
+const OtherWords = "…"
+
+// maxTrendUnits bounds the units for which samples are summed up, and maxTrendWords the texts that are told apart.
+const maxTrendUnits, maxTrendWords = 8, 7
 
 // trendInterval sums up the samples of an interval. Offsets is the sum of their times from its start.
 type trendInterval struct {
 	count                     int
 	sum, least, most, offsets float64
 	hasBelow, hasAbove        bool
+	// words has a bit for each of the trender's words that was among the samples.
+	words uint8
 }
 
 // trender makes a Trend. Its times are in Unix microseconds.
@@ -45,6 +53,7 @@ type trender struct {
 	from, to, width int64
 	seen            reading.Spans
 	byUnit          map[string][]trendInterval
+	words           []string
 	// latest is the time of the latest selected sample, and unit is its unit.
 	latest int64
 	unit   string
@@ -144,12 +153,26 @@ func (t *trender) add(s *block.Series) {
 			start = t.from + number*t.width
 			end = start + t.width
 		}
-		in.add(float64(at-start), s.Values[i])
+		if s.Words != nil && s.Words[i] != "" {
+			in.words |= 1 << t.numberOf(s.Words[i])
+		} else {
+			in.add(float64(at-start), s.Values[i])
+		}
 		if at > t.latest {
 			t.latest = at
 			t.unit = s.Unit
 		}
 	}
+}
+
+func (t *trender) numberOf(word string) int {
+	if !slices.Contains(t.words, word) && len(t.words) >= maxTrendWords {
+		word = OtherWords
+	}
+	if !slices.Contains(t.words, word) {
+		t.words = append(t.words, word)
+	}
+	return slices.Index(t.words, word)
 }
 
 func (in *trendInterval) add(offset, value float64) {
@@ -171,6 +194,7 @@ func (in *trendInterval) add(offset, value float64) {
 
 func (t *trender) trend() Trend {
 	trend := Trend{Unit: t.unit, OtherUnits: len(t.byUnit) > 1, Times: []float64{}, Min: []float64{}, Max: []float64{}, Mean: []float64{}}
+	trend.Words = map[string][]float64{}
 	for number, in := range t.byUnit[t.unit] {
 		start := t.from + int64(number)*t.width
 		if in.count > 0 {
@@ -185,6 +209,11 @@ func (t *trender) trend() Trend {
 		}
 		if in.hasAbove {
 			trend.Above = append(trend.Above, middle)
+		}
+		for i, word := range t.words {
+			if in.words&(1<<i) != 0 {
+				trend.Words[word] = append(trend.Words[word], middle)
+			}
 		}
 	}
 	return trend

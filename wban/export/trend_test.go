@@ -1,12 +1,14 @@
 package export
 
 import (
+	"fmt"
 	"math"
 	"testing"
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
 	"github.com/soma-ndn/soma/ndn"
+	"github.com/soma-ndn/soma/wban/reading"
 )
 
 func (r *rig) trend(t *testing.T, from, to time.Duration, intervals int) Trend {
@@ -38,4 +40,24 @@ func TestATrendHasNoPointWhereThereIsNoNumber(t *testing.T) {
 	testkit.Equal(t, trend.Mean, []float64{1, 3})
 	testkit.Equal(t, math.Floor(trend.Below[0]-UnixSeconds(midnight)+1), 120)
 	testkit.Equal(t, trend.OtherUnits, true)
+}
+
+func TestOneFallInAnHourShowsInATrend(t *testing.T) {
+	r, all := newRig(t), steady(1, 0, time.Minute, 60)
+	for i := range all {
+		all[i].Samples[0] = reading.Boolean(i == 40)
+	}
+	r.add("/a/hr", all)
+	trend := r.trend(t, 0, time.Hour, 2)
+	testkit.Equal(t, []int{len(trend.Mean), len(trend.Words["false"]), len(trend.Words["true"])}, []int{0, 2, 1})
+}
+
+func TestATrendTellsOnlyAFewTextsApart(t *testing.T) {
+	r, all := newRig(t), steady(1, 0, time.Minute, 20)
+	for i := range all {
+		all[i].Samples[0] = reading.Sample{Value: math.NaN(), Word: fmt.Sprint("room ", i)}
+	}
+	r.add("/a/hr", all)
+	trend := r.trend(t, 0, time.Hour, 3600)
+	testkit.Equal(t, []int{len(trend.Words), len(trend.Words[OtherWords])}, []int{maxTrendWords + 1, 20 - maxTrendWords})
 }
