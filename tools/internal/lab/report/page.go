@@ -24,6 +24,7 @@ type page struct {
 	Conclusion, Size string
 	Figures          []figure
 	Topology         *topology
+	Movement         *movement
 	Chart            *chart
 	Tables           []table
 }
@@ -38,7 +39,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	p := page{
 		Report: r, Style: template.CSS(pageStyle), Conclusion: r.conclusion(), Size: r.size(),
 		Figures:  append(r.figures(), figure{"start-up", r.StartUp.String(), "until routes were found"}),
-		Topology: r.drawTopology(h), Chart: r.drawChart(h),
+		Topology: r.drawTopology(h), Movement: r.drawMovement(), Chart: r.drawChart(h),
 	}
 	for i, f := range p.Figures {
 		// A line must not break between a number and its unit.

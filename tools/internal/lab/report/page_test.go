@@ -70,3 +70,41 @@ func TestOneLossInAThousandShows(t *testing.T) {
 	tally[0] = [...]int{fresh: 999, stale: 0, unanswered: 1}
 	testkit.Equal(t, lanes(&tally), []path{{"fresh", "M0 8v-8h4v8"}, {"stale", ""}, {"unanswered", "M0 24v-1h4v1"}})
 }
+
+func TestPageDrawsAMovingNodeWhereItIsAtEachChange(t *testing.T) {
+	walk, err := scenario.Parse("walk.yaml", `
+duration: 30s
+radio: {range: 5m}
+nodes:
+  bed: {role: sensor, position: [0, 0]}
+  nurse: {position: [1, 0]}
+  desk: {role: gateway, position: [20, 0]}
+timeline:
+  - {at: 2s, move: nurse, to: [19, 0], over: 18s}
+`)
+	testkit.Check(t, err)
+	r := &Record{Scenario: walk, Played: walk.Duration, Models: make([]string, len(walk.Links)), Stores: make([]Store, len(walk.Nodes))}
+	var seen []string
+	for _, s := range Summarise(r).drawMovement().Stills {
+		nurse := s.Vertices[len(s.Vertices)-1]
+		seen = append(seen, fmt.Sprint(s.At, ": ", nurse.Name, " at ", nurse.X, ", links ", s.Links, ", trails ", s.Trails))
+	}
+	// The 20 m lie between 36 and 304 pixels.
+	testkit.Equal(t, seen, []string{
+		"0.0 s: nurse at 49, links [M36 36L49 36], trails []",
+		"6.0 s: nurse at 103, links [], trails [M49 36L103 36]",
+		"16.0 s: nurse at 237, links [M237 36L304 36], trails [M103 36L237 36]",
+		"20.0 s: nurse at 291, links [M291 36L304 36], trails [M237 36L291 36]",
+	})
+	testkit.Contains(t, pageOf(t, r), "<h2>Movement</h2>", `<path class="trail" d="M49 36L103 36"/>`, ">5 m</text>")
+	testkit.Equal(t, strings.Contains(pageOf(t, small()), "Movement"), false)
+}
+
+func TestPageExplainsTheTermsOfItsFiguresAndTables(t *testing.T) {
+	body, terms, _ := strings.Cut(pageOf(t, small()), `id="terms"`)
+	defined := strings.Join(regexp.MustCompile(`<dt>.*?</dt>|level L\d`).FindAllString(terms, -1), " ")
+	for _, term := range []string{"availability", "fresh", "stale", "age", "p95", "delivered", "start-up", "L1", "L2", "hit", "last known", "link model", "seed"} {
+		testkit.Contains(t, body, term)
+		testkit.Contains(t, defined, term)
+	}
+}

@@ -83,6 +83,8 @@ func (p *plan) move(s step) {
 		p.fail(s.subject, "%s is still moving until %v; start this move then or later", nodes[0].Name, last.end)
 	}
 	t.legs = append(t.legs, leg{s.at, s.at + s.over, last.to, to})
+	mover := &p.Nodes[slices.IndexFunc(p.Nodes, func(n Node) bool { return n.Name == nodes[0].Name })]
+	mover.Moves = append(mover.Moves, Move{Start: s.at, End: s.at + s.over, To: [2]float64{real(to), imag(to)}})
 }
 
 func (p *plan) addRadioLinks() {

@@ -52,6 +52,8 @@ type Node struct {
 	Sensors []Sensor
 	// Position is in metres, at the start, or nil.
 	Position *[2]float64
+	// Moves are in order of time, and do not overlap. What they do to the links is in the Timeline.
+	Moves []Move
 }
 
 // Setting is a flag without its dashes, and its value.
