@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -20,8 +21,8 @@ func demoCommand() *cobra.Command {
 off, raise an alarm on each side of the cut, and heal it. A twin network with LRU stores gets the
 same traffic, for comparison.
 
-It writes no file. With RECORDING, a CSV file, the wrist replays that. With --http it serves the
-gateway's dashboard, and goes on cutting and healing until it is interrupted.`,
+It writes no file. With RECORDING, a CSV file, the wrist replays that. With --http it also serves the
+dashboard of such a network with the usual stores, and goes on cutting and healing until it is interrupted.`,
 		Example: "  soma demo\n  soma demo --http 127.0.0.1:8080\n  soma demo night.csv --json",
 		Args:    takes(0, 1),
 		RunE: action(func(cmd *cobra.Command, args []string) error {
@@ -39,7 +40,7 @@ gateway's dashboard, and goes on cutting and healing until it is interrupted.`,
 			}
 			catchInterrupt(cmd)
 			return demo.Run(cmd.Context(), wrists, demo.Options{
-				Narration: narration, HTTP: address,
+				Narration: narration, HTTP: address, Program: os.Args[0],
 				Serving: func(url string) { note(cmd, "the gateway's dashboard is at "+url) },
 				Done:    func(result *demo.Result) error { return printResult(cmd, result, result.Summarize) },
 			})

@@ -71,8 +71,8 @@ type Look struct {
 	LRU    *query.Answer `json:"lru"`
 }
 
-// Wrists is the wrist's source, opened once for each twin.
-type Wrists struct{ voi, lru source.Source }
+// Wrists is the wrist's source, opened once for each twin, and once for the dashboard's network.
+type Wrists struct{ voi, lru, shown source.Source }
 
 // OpenWrists opens the recording, if one is given, and else the synthetic body.
 func OpenWrists(recording ...string) (*Wrists, error) {
@@ -83,23 +83,32 @@ func OpenWrists(recording ...string) (*Wrists, error) {
 	if info, err := os.Stat(uri); uri == "-" || source.IsDevice(uri) || err == nil && !info.Mode().IsRegular() {
 		return nil, errors.New("the demo replays a file, and not a folder, a pipe or a device")
 	}
-	voi, err := source.Open(uri, options)
-	if err != nil {
-		return nil, err
+	w := new(Wrists)
+	for _, into := range []*source.Source{&w.voi, &w.lru, &w.shown} {
+		opened, err := source.Open(uri, options)
+		if err != nil {
+			return nil, errors.Join(err, w.Close())
+		}
+		*into = opened
 	}
-	lru, err := source.Open(uri, options)
-	if err != nil {
-		return nil, errors.Join(err, voi.Close())
-	}
-	return &Wrists{voi, lru}, nil
+	return w, nil
 }
 
-// Close closes both.
-func (w *Wrists) Close() error { return errors.Join(w.voi.Close(), w.lru.Close()) }
+// Close closes those that are open.
+func (w *Wrists) Close() (err error) {
+	for _, opened := range []source.Source{w.voi, w.lru, w.shown} {
+		if opened != nil {
+			err = errors.Join(err, opened.Close())
+		}
+	}
+	return err
+}
 
 // Options say where a run's narration and result go.
 type Options struct {
 	Narration io.Writer
+	// Program is what the user has run, for telling how to open the dashboard.
+	Program string
 	// Done gets the result.
 	Done func(*Result) error
 	// HTTP, unless it is empty, is where to serve the dashboard. Serving then hears its URL, and the run goes on until its context ends.
@@ -115,7 +124,7 @@ func Run(ctx context.Context, wrists *Wrists, o Options) error {
 	lru, lruErr := w.addTwin("lru", wrists.lru)
 	err := errors.Join(voiErr, lruErr)
 	if err == nil && o.HTTP != "" {
-		err = w.serve(voi, o)
+		err = w.serve(wrists.shown, o)
 	}
 	var result *Result
 	if err == nil {
@@ -124,14 +133,31 @@ func Run(ctx context.Context, wrists *Wrists, o Options) error {
 	if err == nil {
 		err = o.Done(result)
 	}
-	for isCut := false; err == nil && o.HTTP != ""; isCut = !isCut {
-		w.wristCut.Store(isCut)
-		err = w.await(time.Now().Add(encore))
+	if err == nil && o.HTTP == "" {
+		invite(o.Narration, o.Program)
+	}
+	if err == nil && o.HTTP != "" {
+		err = w.playEncore(o.Narration)
 	}
 	if o.HTTP != "" && ctx.Err() != nil {
 		return nil
 	}
 	return err
+}
+
+// playEncore cuts and heals until the network ends.
+func (w *network) playEncore(narration io.Writer) error {
+	for {
+		for _, phase := range []string{cut, healed} {
+			if err := w.await(time.Now().Add(encore)); err != nil {
+				return err
+			}
+			if err := w.setCut(phase == cut); err != nil {
+				return err
+			}
+			announce(narration, phase)
+		}
+	}
 }
 
 func (w *network) await(at time.Time) error {
@@ -144,7 +170,9 @@ func (w *network) play(wrists *Wrists, voi, lru *twin, narration io.Writer) (*Re
 	introduce(narration)
 	phases := []string{live, live, cut, cut, cut, healed, healed}
 	for i, phase := range phases {
-		w.wristCut.Store(phase == cut)
+		if err := w.setCut(phase == cut); err != nil {
+			return nil, err
+		}
 		if i == 0 || phase != phases[i-1] {
 			result.begin(phase, w.elapsed())
 			voi.alarms.tell(narration)

@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/soma-ndn/soma/internal/testkit"
+	"github.com/soma-ndn/soma/wban/mesh/members"
 )
 
 func TestDemoShowsACutAndItsHealing(t *testing.T) {
@@ -24,7 +26,7 @@ func TestDemoShowsACutAndItsHealing(t *testing.T) {
 		result, err := play(t.Context(), wrists, &narration)
 		testkit.Check(t, err)
 		testkit.Equal(t, time.Since(began) < 25*time.Second, true)
-		testkit.Contains(t, narration.String(), "Live", "Cut", "last known", "Healed", "held on the wrist", "delivered at the gateway")
+		testkit.Contains(t, narration.String(), "Live", "Cut", "last known", "Healed", "held on the wrist", "delivered at the gateway", "soma demo --http 127.0.0.1:8080")
 
 		for _, phase := range []string{live, healed} {
 			looks, voi, lru := result.count(phase, isFresh)
@@ -89,6 +91,46 @@ func TestTheDemoOpensNoDevice(t *testing.T) {
 }
 
 func play(ctx context.Context, wrists *Wrists, narration io.Writer) (result *Result, err error) {
-	err = Run(ctx, wrists, Options{Narration: narration, Done: func(r *Result) error { result = r; return nil }})
+	err = Run(ctx, wrists, Options{Narration: narration, Program: "soma", Done: func(r *Result) error { result = r; return nil }})
 	return result, err
+}
+
+// narrator calls a function with each thing that is said.
+type narrator func(text string)
+
+func (n narrator) Write(text []byte) (int, error) {
+	n(string(text))
+	return len(text), nil
+}
+
+func TestTheDashboardsNetworkIsCutAndHealedWhenTheTerminalSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wrists, err := OpenWrists()
+		testkit.Check(t, err)
+		w := newNetwork(t.Context())
+		defer w.close()
+		voi, voiErr := w.addTwin("voi", wrists.voi)
+		lru, lruErr := w.addTwin("lru", wrists.lru)
+		testkit.Check(t, errors.Join(voiErr, lruErr, w.addShown(wrists.shown)))
+
+		var seen []string
+		narration := narrator(func(text string) {
+			phase, isPhase := strings.CutPrefix(text, "--- ")
+			if !isPhase {
+				return
+			}
+			time.Sleep(time.Second)
+			topology, err := w.shown.gateway.API().Topology(t.Context())
+			testkit.Check(t, err)
+			reached := slices.DeleteFunc(slices.Clone(topology.Nodes), func(n members.Placed) bool { return n.Partition > 0 })
+			seen = append(seen, fmt.Sprint(strings.Fields(phase)[0], " ", len(reached), " of ", len(topology.Nodes)))
+			if len(seen) == 5 {
+				w.end(io.EOF)
+			}
+		})
+		_, err = w.play(wrists, voi, lru, narration)
+		testkit.Check(t, err)
+		testkit.Equal(t, w.playEncore(narration), io.EOF)
+		testkit.Equal(t, seen, []string{"Live: 5 of 5", "Cut: 4 of 5", "Healed: 5 of 5", "Cut: 4 of 5", "Healed: 5 of 5"})
+	})
 }

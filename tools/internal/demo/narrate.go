@@ -24,6 +24,10 @@ Routes are learned. Alarms are shown as soma's wrist and gateway come to hold th
 	fmt.Fprintf(w, rowFormat, "TIME", "STREAM", "SOMA (VoI)", "LRU")
 }
 
+func invite(w io.Writer, program string) {
+	fmt.Fprintf(w, "\nTo watch it on the ward page, run this, and open http://127.0.0.1:8080 in a browser:\n\n  %s demo --http 127.0.0.1:8080\n", program)
+}
+
 func announce(w io.Writer, phase string) {
 	fmt.Fprintln(w, map[string]string{
 		live:   "--- Live: every link is up.",

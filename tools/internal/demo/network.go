@@ -1,9 +1,11 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"os"
@@ -14,7 +16,6 @@ import (
 	"github.com/soma-ndn/soma/cs"
 	"github.com/soma-ndn/soma/face"
 	"github.com/soma-ndn/soma/internal/units"
-	"github.com/soma-ndn/soma/mgmt/web"
 	"github.com/soma-ndn/soma/ndn"
 	"github.com/soma-ndn/soma/ndn/client"
 	"github.com/soma-ndn/soma/ndn/tlv"
@@ -44,6 +45,8 @@ type network struct {
 	running sync.WaitGroup
 	// wristCut drops every frame to and from the wrist, as a body in the way does.
 	wristCut atomic.Bool
+	// shown is nil unless the dashboard is served.
+	shown *shown
 }
 
 func newNetwork(ctx context.Context) *network {
@@ -66,13 +69,16 @@ func (w *network) close() {
 	}
 }
 
+// usualStores takes the place of a policy for nodes whose stores and history are as they are by default.
+const usualStores = ""
+
 func (w *network) addNode(name string, role config.Role, policy string, rules ...watchdog.Rule) (*node.Node, error) {
-	cfg := config.Config{
-		Name: ndn.MustName(name), Role: role, Policy: policy, Capacity: &cs.Capacity{Amount: storePackets}, Alarms: rules,
-		Replicas: placement.DefaultReplicas,
+	cfg := config.Config{Name: ndn.MustName(name), Role: role, Policy: cs.PolicyNames()[0], Alarms: rules, Replicas: placement.DefaultReplicas}
+	if policy != usualStores {
+		cfg.Policy = policy
+		cfg.Capacity = &cs.Capacity{Amount: storePackets}
+		cfg.RecordsNothing = true // The demo compares what two stores keep, and a history would answer for both.
 	}
-	// The demo compares what two stores keep, and a history would answer for both.
-	cfg.RecordsNothing = true
 	if role == config.Gateway { // A gateway confirms an alarm only once it has saved it.
 		state, err := os.MkdirTemp("", "soma-demo")
 		if err != nil {
@@ -109,15 +115,10 @@ func (w *network) addSensor(prefix, policy string, src source.Source, rules ...*
 	}
 }
 
-// twin is one whole body network, as seen from its gateway. It shares no node with the other.
-type twin struct {
-	node    *node.Node
-	gateway *client.Client
-	blocks  atomic.Int64
-	alarms  sightings
-}
+// body is the nodes of one network. They are linked, but for the wrist and the relay.
+type body struct{ wrist, relay, gateway *node.Node }
 
-func (w *network) addTwin(policy string, wristSource source.Source) (*twin, error) {
+func (w *network) addBody(policy string, wristSource source.Source) (*body, error) {
 	chestSource, sourceErr := source.Open("synth://body", source.Options{Signals: []string{"ecg"}})
 	onWrist, onGateway, rulesErr := rulesFor(wristSource.Signals())
 	if err := errors.Join(sourceErr, rulesErr); err != nil {
@@ -131,15 +132,32 @@ func (w *network) addTwin(policy string, wristSource source.Source) (*twin, erro
 	if err := errors.Join(chestErr, wristErr, relayErr, hubErr, gatewayErr); err != nil {
 		return nil, err
 	}
-	t := &twin{node: gateway}
-	never := new(atomic.Bool)
-	if err := errors.Join(
-		w.link(relay, chest, never), w.link(relay, wrist, &w.wristCut), w.link(hub, relay, never), w.link(gateway, hub, never),
-		w.watchAlarms(wrist, wristPrefix, &t.alarms), w.watchAlarms(gateway, gatewayName, &t.alarms),
-	); err != nil {
+	for _, ends := range [][2]*node.Node{{relay, chest}, {hub, relay}, {gateway, hub}} {
+		if _, err := w.link(ends[0], ends[1], nil); err != nil {
+			return nil, err
+		}
+	}
+	return &body{wrist: wrist, relay: relay, gateway: gateway}, nil
+}
+
+// twin is one whole body network, as seen from its gateway. It shares no node with the other.
+type twin struct {
+	gateway *client.Client
+	blocks  atomic.Int64
+	alarms  sightings
+}
+
+func (w *network) addTwin(policy string, wristSource source.Source) (*twin, error) {
+	b, err := w.addBody(policy, wristSource)
+	if err != nil {
 		return nil, err
 	}
-	return t, w.followECG(gateway, t)
+	t := new(twin)
+	_, err = w.link(b.relay, b.wrist, &w.wristCut)
+	if err := errors.Join(err, w.watchAlarms(b.wrist, wristPrefix, &t.alarms), w.watchAlarms(b.gateway, gatewayName, &t.alarms)); err != nil {
+		return nil, err
+	}
+	return t, w.followECG(b.gateway, t)
 }
 
 func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
@@ -160,25 +178,15 @@ func (w *network) followECG(gateway *node.Node, t *twin) (err error) {
 	return nil
 }
 
-func (w *network) serve(t *twin, o Options) error {
-	server, err := web.Listen(o.HTTP, web.Access{}, t.node.API(), slog.New(slog.DiscardHandler))
-	if err != nil {
-		return err
-	}
-	context.AfterFunc(w.life, func() { _ = server.Close() })
-	w.running.Go(server.Serve)
-	o.Serving(server.URL())
-	return nil
-}
-
-// link makes two nodes peers, which then learn each other's routes.
-func (w *network) link(from, to *node.Node, cut *atomic.Bool) error {
+// link makes two nodes peers, which then learn each other's routes. It drops their frames while cut is set, unless that is nil.
+func (w *network) link(from, to *node.Node, cut *atomic.Bool) (io.Closer, error) {
+	cut = cmp.Or(cut, new(atomic.Bool))
 	fromEnd, fromAir := net.Pipe()
 	toEnd, toAir := net.Pipe()
 	w.running.Go(func() { carry(fromAir, toAir, cut) })
 	w.running.Go(func() { carry(toAir, fromAir, cut) })
 	spec := face.Spec{RemoteURI: "pipe://", LocalURI: "pipe://", ByteCost: radioByteCost}
-	return errors.Join(from.AttachPeer(fromEnd, spec), to.AttachPeer(toEnd, spec))
+	return fromAir, errors.Join(from.AttachPeer(fromEnd, spec), to.AttachPeer(toEnd, spec))
 }
 
 // carry moves whole frames one way, until either end closes.
