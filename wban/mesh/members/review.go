@@ -87,7 +87,8 @@ func (a *Atlas) reviewPlace(now mono.Time, m Member) {
 	switch isAlive := m.State == Alive; {
 	case !isKnown && !isAlive:
 		p.LostAt = a.Wall(now).UnixMilli()
-	case !isKnown && !m.Self:
+	case isAlive && p.Role == "" && !p.wasMet && !m.Self: // Routing may have told of it before there was a way to it.
+		p.LostAt = 0
 		a.record(now, Joined, []ndn.Name{p.Name}, nil)
 	case isAlive && p.LostAt != 0:
 		p.LostAt = 0
