@@ -5,6 +5,7 @@ LINTER := .tools/golangci-lint-$(LINTER_VERSION)/golangci-lint
 
 TSC_VERSION := 5.9.3
 TSC := .tools/typescript-$(TSC_VERSION)/node_modules/.bin/tsc
+UPLOT_TYPES := test/page/node_modules/uplot/dist/uPlot.d.ts
 
 NFPM_VERSION := v2.46.3
 NFPM := .tools/nfpm-$(NFPM_VERSION)/nfpm
@@ -43,6 +44,7 @@ dist-share: build
 	go run -trimpath ./tools/internal/manual > $(DIST)/share/soma.1 && gzip -9nf $(DIST)/share/soma.1
 	go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}}@{{.Version}} {{.Dir}}{{end}}{{end}}' ./tools/soma | sort -u | \
 		while read -r module dir; do printf '\n==== %s\n\n' $$module; cat $$(ls -d "$$dir"/* | grep -iE '/(licen[sc]e|copying|notice)[^/]*$$') </dev/null; done > $(DIST)/share/licenses
+	printf '\n==== uPlot\n\n' | cat - mgmt/web/page/uplot/LICENSE >> $(DIST)/share/licenses
 
 check-dist: dist
 	go test -count=1 -tags dist -run Dist ./test
@@ -66,7 +68,7 @@ soak:
 	go test -count=1 -timeout=1h ./test -v -run ANightOutOfRange -night 8h
 	go test -count=1 -timeout=1h ./test -v -run NoKill -kills 200 -bench Soak -benchtime 1x
 
-lint: $(LINTER) $(TSC)
+lint: $(LINTER) $(TSC) $(UPLOT_TYPES)
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...) | sort -u); \
 	if [ -n "$$unformatted" ]; then echo "run gofmt -w on:" $$unformatted; exit 1; fi
 	go vet ./...
@@ -83,6 +85,9 @@ $(NFPM):
 
 $(TSC):
 	npm install --prefix .tools/typescript-$(TSC_VERSION) --ignore-scripts --no-audit --no-fund typescript@$(TSC_VERSION)
+
+$(UPLOT_TYPES):
+	cd test/page && npm ci --ignore-scripts --no-audit --no-fund
 
 clean:
 	rm -rf bin dist .tools

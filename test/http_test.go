@@ -126,7 +126,7 @@ func TestThePageOfAListedOriginFollowsAWard(t *testing.T) {
 	state := t.TempDir()
 	desk := runNode(t, "--role", "gateway", "--state", state, "--alarm", "/ward=spo2 < 90",
 		"--http", "127.0.0.1:0", "--http-users-file", state+"/users.json", "--http-origin", site.URL)
-	b := openBrowser(t, site.URL, 800, 600)
+	b := openBrowser(t, site.URL, phone)
 	b.shows("button", "Follow")
 	fill := fmt.Sprintf(`{ const f = document.querySelector("form"); f.elements.node.value = %q; f.elements.token.value = %q; f.requestSubmit() }`,
 		desk.dashboard(), desk.addUser("ann", "view", "/ward"))

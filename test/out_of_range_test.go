@@ -30,8 +30,8 @@ func TestAValueBeyondAMetersRangeRaisesAlarmsAndIsShownAsSuch(t *testing.T) {
 	desk.awaitHeld("/alice/glucose", 4)
 	testkit.Contains(t, desk.soma("export", "/alice").ok(t), "/alice/glucose,High,mg/dL", "/alice/glucose,<40,mg/dL", "/alice/alarm,<40,")
 
-	b := openBrowser(t, desk.dashboard(), 1200, 800)
-	b.shows(`[data-stream="/alice/glucose"] .value`, "<40")
-	b.shows(`[data-stream="/alice/glucose"] svg`, "From 74 to 82, and 2 samples out of range")
-	b.shows("#alarm-list", "raised at <40")
+	b := openBrowser(t, desk.dashboard()+"#/wearer/alice", wall)
+	b.shows(`[data-stream="/alice/glucose"] .figure`, "<40")
+	b.shows(`.chart[data-stream="/alice/glucose"]`, "74 to 82 mg/dL · at times beyond the meter's range")
+	b.shows(".alarm", "at <40 mg/dL")
 }

@@ -1,7 +1,6 @@
 package test
 
 import (
-	"fmt"
 	"net/http"
 	"path/filepath"
 	"strings"
@@ -33,38 +32,40 @@ func TestANamedUserSeesAndAcknowledgesOnlyTheirOwnWearers(t *testing.T) {
 		})
 	}
 
-	b := openBrowser(t, desk.dashboard(), 360, 740)
+	b := openBrowser(t, desk.dashboard(), phone)
 	logIn := func(token string) {
 		b.shows("#login", "token")
 		b.do(chromedp.KeyEvent(token + kb.Enter))
 	}
-	offers := func(selector string) bool {
-		return b.holds(fmt.Sprintf("[...document.querySelectorAll(%q)].some(e => e.checkVisibility())", selector))
-	}
 	logIn(ann)
 	b.shows("#user", "ann may acknowledge /alice")
-	b.shows("#rule-list", "spo2 > 101")
-	testkit.Equal(t, b.holds("document.body.textContent.includes('bob') || document.body.classList.contains('lost')"), false)
-	testkit.Equal(t, offers("#network, #store"), false)
-	testkit.Equal(t, b.holds("document.documentElement.scrollWidth <= innerWidth"), true)
-	b.press("Acknowledge: /alice: spo2 < 90")
-	b.shows(".alarm", "acknowledged by ann")
+	b.press("/alice")
+	b.shows(".rules", "spo2 > 101")
+	b.shows("#connection", "running on /desk")
+	b.shows(".chart", "80 to 97 %")
+	testkit.Equal(t, ask[bool](b, "import('./live.js').then(({tables}) => JSON.stringify(Object.values(tables).map(t => [...t])).includes('bob'))"), false)
+	testkit.Equal(t, b.has(".whole-node, .rule-form, .rules button"), false)
+	b.press("Acknowledge: /alice")
+	b.shows(".alarm", "Acknowledged by ann")
 	testkit.Contains(t, desk.soma("alarms", "log").ok(t), "ann")
 
 	desk.soma("users", "remove", "ann").ok(t)
 	b.awaitsReload()
 	logIn(ben)
 	b.shows("#user", "ben may view all wearers")
-	b.shows(".alarm", "/bob: spo2 < 90")
-	b.shows("#map", "/desk")
-	testkit.Equal(t, offers(".alarm button"), false)
+	b.press("Network")
+	b.shows("#map", "/bob")
+	b.press("Alarms")
+	b.shows(".alarm", "/bob")
+	b.shows("#alarm-rights", "You may view alarms")
+	testkit.Equal(t, b.has(".alarm button"), false)
 }
 
 // awaitsReload waits for the login of a page that has loaded afresh. The page cannot be asked while it loads.
 func (b *browser) awaitsReload() {
 	b.t.Helper()
 	testkit.Eventually(b.t, "the page asks for a token again", func() bool {
-		asks, err := chromedp.Run(b, chromedp.Evaluate[bool]("!document.querySelector('#login').hidden && !document.querySelector('.wearer')"))
+		asks, err := chromedp.Run(b, chromedp.Evaluate[bool]("!document.querySelector('#login').hidden && !document.querySelector('.alarm')"))
 		return err == nil && asks
 	})
 }

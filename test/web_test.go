@@ -187,18 +187,31 @@ func TestLogsCanBeJSON(t *testing.T) {
 	}
 }
 
-// answerWithNoAge has the node fetch a reading from a forwarder that is not soma.
-func answerWithNoAge(t *testing.T, d *daemon, name, content string) {
+// answerWithNoAge has the node fetch readings under /ward from a forwarder that is not soma.
+func answerWithNoAge(t *testing.T, d *daemon, content string, names ...string) {
 	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
 	testkit.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	go func() {
-		if _, from, err := conn.ReadFrom(make([]byte, 9000)); err == nil {
-			_, _ = conn.WriteTo((&ndn.Data{Name: ndn.MustName(name), MetaInfo: ndn.MetaInfo{Freshness: time.Hour}, Content: []byte(content)}).Append(nil), from)
+		for buffer := make([]byte, 9000); ; {
+			size, from, err := conn.ReadFrom(buffer)
+			if err != nil {
+				return
+			}
+			var frame ndn.Frame
+			var packet ndn.Packet
+			if frame.Parse(buffer[:size]) == nil && packet.Parse(&frame.Header, frame.Payload) == nil {
+				data := ndn.Data{Name: packet.Interest.Name, MetaInfo: ndn.MetaInfo{Class: ndn.Periodic, Freshness: time.Hour}, Content: []byte(content)}
+				_, _ = conn.WriteTo(data.Append(nil), from)
+			}
 		}
 	}()
-	d.soma("route", "add", name, "udp4://"+conn.LocalAddr().String()).ok(t)
-	d.soma("peek", name, "--fresh").ok(t)
+	d.soma("route", "add", "/ward", "udp4://"+conn.LocalAddr().String()).ok(t)
+	c := d.client()
+	for _, name := range names {
+		_, err := c.Express(t.Context(), ndn.Interest{Name: ndn.MustName(name), MustBeFresh: true, Lifetime: time.Minute})
+		testkit.Check(t, err)
+	}
 }
 
 func readDoc(t testing.TB, name string) string {

@@ -69,7 +69,7 @@ paths:
                 required: [streams, more]
                 properties:
                   streams: {type: array, items: {$ref: "#/components/schemas/StreamReading"}}
-                  more: {type: boolean, description: There are too many to list.}
+                  more: {type: boolean, description: It is always false.}
         default: {$ref: "#/components/responses/Error"}
 
   /api/v1/recent:
@@ -525,7 +525,7 @@ components:
 
     Topology:
       type: object
-      required: [nodes, links]
+      required: [nodes, links, events]
       properties:
         nodes:
           type: array
@@ -538,9 +538,26 @@ components:
               state: {type: string}
               partition: {type: integer, description: 0 means within reach.}
               lost_s: {type: number, nullable: true}
+              lost_at: {type: string, format: date-time, nullable: true}
+              wearers: {type: array, items: {type: string}, description: Those whose sensors are on the node or were last.}
         links:
           type: array
           items:
             type: object
             required: [from, to, state]
-            properties: {from: {type: string}, to: {type: string}, state: {type: string, enum: [up, cut, unknown]}}
+            properties:
+              from: {type: string}
+              to: {type: string}
+              state: {type: string, enum: [up, cut, unknown]}
+              cut_at: {type: string, format: date-time, nullable: true}
+        events:
+          type: array
+          description: The oldest first.
+          items:
+            type: object
+            required: [time, kind, nodes, wearers]
+            properties:
+              time: {type: string, format: date-time}
+              kind: {type: string, enum: [started, joined, lost, back, link-cut, link-healed, battery-low, charged, handed-over, moved]}
+              nodes: {type: array, items: {type: string}}
+              wearers: {type: array, items: {type: string}}

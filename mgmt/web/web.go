@@ -9,8 +9,6 @@ package web
 import (
 	"context"
 	"crypto/tls"
-	"embed"
-	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
@@ -27,9 +25,6 @@ import (
 	"github.com/soma-ndn/soma/security/localuser"
 	"github.com/soma-ndn/soma/wban/intake"
 )
-
-//go:embed page/*.html page/*.css page/*.js page/*.svg
-var page embed.FS
 
 const (
 	// maxConnections is the room for pages and requests. The streams of events, and a board for each wearer that may upload, come on top.
@@ -64,6 +59,7 @@ type Server struct {
 	node     api.Node
 	log      *slog.Logger
 	api      *handler
+	pages    *pages
 	access   atomic.Pointer[Access]
 	// usersFail is set once the log has been told that the file of users cannot be read.
 	usersFail atomic.Bool
@@ -76,7 +72,7 @@ func Listen(address string, a Access, node api.Node, log *slog.Logger) (*Server,
 		return nil, err
 	}
 	listener = netutil.LimitListener(listener, maxConnections+maxSubscribers+intake.MaxWearers)
-	s := &Server{listener: listener, node: node, log: log, api: newHandler()}
+	s := &Server{listener: listener, node: node, log: log, api: newHandler(), pages: newPages()}
 	s.SetAccess(a)
 	if a.Certificate != nil {
 		s.listener = tls.NewListener(s.listener, &tls.Config{
@@ -112,12 +108,14 @@ func (s *Server) Serve() {
 }
 
 // Close ends every connection.
-func (s *Server) Close() error { return s.http.Close() }
+func (s *Server) Close() error {
+	s.pages.end()
+	return s.http.Close()
+}
 
 func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
-	files, _ := fs.Sub(page, "page") // Sub fails only for a malformed path.
-	mux.Handle("GET /", http.FileServerFS(files))
+	s.addPageRoutes(mux)
 	mux.Handle("GET /healthz", &health{node: s.node})
 	mux.Handle("GET /metrics", s.guarded(forAllWearers(metrics.Handler(s.node))))
 	for pattern, route := range s.api.routes() {

@@ -1,14 +1,23 @@
 // The token goes in a header and never in a cookie, so no other page can have it sent.
 
-const timeoutMs = 5000;
+const changeTimeoutMs = 5000;
 
-/** The node wants a token, or another one. */
-export class Unauthorized extends Error {}
+/** The node has answered, and has refused. */
+export class Refusal extends Error {
+  /**
+   * @param {number} status
+   * @param {string} message
+   */
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
 
-export const hasToken = () => sessionStorage.getItem("token") !== null;
+export const token = () => sessionStorage.getItem("token");
 
-/** @param {string} token */
-export const setToken = (token) => sessionStorage.setItem("token", token);
+/** @param {string} value */
+export const setToken = (value) => sessionStorage.setItem("token", value);
 
 export const dropToken = () => sessionStorage.removeItem("token");
 
@@ -17,15 +26,14 @@ export const dropToken = () => sessionStorage.removeItem("token");
  * @param {Record<string, string>} query
  * @param {RequestInit} init
  */
-async function request(path, query, init) {
-  const token = sessionStorage.getItem("token");
-  const headers = token ? { Authorization: `Bearer ${token}` } : undefined;
-  const response = await fetch(`api/v1/${path}?${new URLSearchParams(query)}`, { ...init, headers });
-  if (response.status === 401) {
-    throw new Unauthorized();
-  }
+export async function request(path, query, init) {
+  const headers = token() ? { Authorization: `Bearer ${token()}` } : undefined;
+  const response = await fetch(`${path}?${new URLSearchParams(query)}`, { ...init, headers }).catch(() => {
+    throw new Error("the node does not answer");
+  });
   if (!response.ok) {
-    throw new Error((await response.json().catch(() => ({}))).error ?? response.statusText);
+    const body = await response.json().catch(() => ({}));
+    throw new Refusal(response.status, body.error ?? response.statusText);
   }
   return response;
 }
@@ -33,11 +41,12 @@ async function request(path, query, init) {
 /**
  * @template {keyof Answers} Path
  * @param {Path} path
- * @param {Record<string, string>} [query]
+ * @param {Record<string, string>} query
+ * @param {AbortSignal} signal
  * @returns {Promise<Answers[Path]>}
  */
-export async function get(path, query = {}) {
-  return (await request(path, query, { signal: AbortSignal.timeout(timeoutMs) })).json();
+export async function get(path, query, signal) {
+  return (await request(path, query, { signal })).json();
 }
 
 /**
@@ -45,7 +54,7 @@ export async function get(path, query = {}) {
  * @param {Record<string, string>} body
  */
 async function post(path, body) {
-  await request(path, {}, { method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(timeoutMs) });
+  return (await request(`api/v1/${path}`, {}, { method: "POST", body: JSON.stringify(body), signal: AbortSignal.timeout(changeTimeoutMs) })).json();
 }
 
 /** @param {string} name */
@@ -57,11 +66,11 @@ export const acknowledge = (name) => post("alarms/ack", { name });
  */
 export const pause = (name, minutes) => post("alarms/pause", { name, for: minutes ? `${minutes}m` : "0s" });
 
-/** @param {string} prefix */
-export async function download(prefix) {
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await request("export", { prefix, from: "1d" }, {})).blob());
-  link.download = `${prefix.slice(1).replaceAll(/[^\w-]+/g, "-") || "soma"}.csv`;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), timeoutMs);
-}
+/** @type {(prefix: string, rule: string) => Promise<{rules: Rule[]}>} */
+export const setRule = (prefix, rule) => post("rules/set", { prefix, rule });
+
+/** @type {(prefix: string, rule: string) => Promise<{rules: Rule[]}>} */
+export const removeRule = (prefix, rule) => post("rules/remove", { prefix, rule });
+
+/** @param {number} seconds in Unix time */
+export const timeParameter = (seconds) => new Date(seconds * 1000).toISOString();

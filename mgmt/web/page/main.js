@@ -1,122 +1,98 @@
-import { showAlarms } from "./alarms.js";
-import { get, hasToken, setToken, Unauthorized } from "./api.js";
-import { find, say } from "./dom.js";
-import { showNetwork } from "./network.js";
-import { showRules } from "./rules.js";
-import { showStore } from "./store.js";
-import { logOut, owns, showUser } from "./user.js";
-import { showWearers } from "./wearers.js";
-import { count, duration, parentOf, readable } from "./words.js";
+// Connects to the node, and has the view that the address names drawn whenever something has changed.
 
-const pollMs = 1000;
-// The rules, the network and the store are asked for less often.
-const slowMs = 3000;
-// After this long without an answer, nothing on the page is called live.
-const lostSeconds = 4;
+import { alarmsView } from "./alarms.js";
+import { get, Refusal } from "./api.js";
+import { find, mark } from "./dom.js";
+import { openEpisodes } from "./episodes.js";
+import { showHeadline } from "./headline.js";
+import { follow, hasHeard, setFocus } from "./live.js";
+import { networkView } from "./network.js";
+import { notifyOf } from "./notify.js";
+import { rulesView } from "./rules.js";
+import { soundAlarms } from "./sound.js";
+import { storeView } from "./store.js";
+import { reasonOf } from "./toast.js";
+import { askForToken, logOut, showUser } from "./user.js";
+import { wardView } from "./ward.js";
+import { wearerView } from "./wearer.js";
+import { gatherWearers } from "./wearers.js";
 
-/** @type {{alarms: Answers["alarms"], streams: Answers["streams"], at: number, wallAt: number} | undefined} */
-let heard;
-let failure = "";
-let name = "soma";
+const reconnectMs = 1000, askTimeoutMs = 5000;
+// The page is drawn at least this often, so that a message which is overdue shows. Values come a little more often.
+const tickMs = 1100;
+// On a screen this wide, the ward has the alarms beside it. The style sheet has the same figure.
+const wide = matchMedia("(min-width: 1100px)");
+
+/** @type {Map<string, View>} */
+const views = new Map([["ward", wardView], ["alarms", alarmsView], ["wearer", wearerView], ["network", networkView], ["rules", rulesView], ["store", storeView]]);
+/** The names of the views that are open. @type {string[]} */
+let opened = [];
+let obstacle = "", timer = 0, place = "";
 
 function render() {
-  if (!heard) {
-    say(find("connection", HTMLElement), failure ? `No connection to the node: ${failure}` : "Connecting…");
-    return;
-  }
-  // The page's own clock may stand still while the device sleeps.
-  const since = Math.max(performance.now() - heard.at, Date.now() - heard.wallAt) / 1000;
-  const lost = failure !== "" || since > lostSeconds;
-  document.body.classList.toggle("lost", lost);
-  say(find("connection", HTMLElement), lost ? "No connection to the node. Nothing here is live, and new alarms cannot be shown." : "");
-  say(find("silence", HTMLElement), `Last heard ${duration(since)} ago.`);
-  const alarmed = showAlarms(heard.alarms, since);
-  showWearers(heard.streams, alarmed, { heardAt: heard.at / 1000, since, lost });
-  document.title = `${lost ? "NO CONNECTION · " : ""}${alarmed.size ? "ALARM · " : ""}${name}`;
-}
-
-async function pollReadings() {
-  const at = performance.now(), wallAt = Date.now(); // before asking, so that no age is understated
-  const [user, alarms, streams] = await Promise.all([get("me"), get("alarms"), get("streams")]);
-  showUser(user);
-  heard = { alarms, streams, at, wallAt };
-}
-
-/**
- * Two sensors with one prefix conflict in each of their signals, which makes one sentence.
- * @param {Conflict[]} conflicts
- */
-function describeConflicts(conflicts) {
-  return new Set(conflicts.map(({ kind, name, nodes }) => kind === "node"
-    ? `Conflict: ${nodes.length} nodes are named ${readable(name)}. Give each its own name.`
-    : `Conflict: sensors on ${nodes.map(readable).join(" and ")} publish under one prefix, ${readable(parentOf(name))}, so its values may be another wearer's. Give each its own prefix.`));
-}
-
-async function pollNode() {
-  const [status, { rules }] = await Promise.all([get("status"), get("rules")]);
-  name = `soma ${status.name}`;
-  say(find("node", HTMLElement), `${status.name}, ${status.role}`);
-  say(find("version", HTMLElement), status.version);
-  const troubles = [
-    status.alarms_blocked && `Warning: ${status.alarms_blocked}.`,
-    status.disk.error && "The node cannot write to its disk, and takes no alarms from others.",
-    status.mqtt?.error && `The MQTT broker is not being reached, and lacks ${count(status.mqtt.waiting, "message")}.`,
-    status.role === "gateway" && !status.disk.durable && "This gateway has no state folder, so it cannot take delivery of alarms.",
-    ...describeConflicts(status.conflicts),
-  ].filter(Boolean);
-  say(find("trouble", HTMLElement), troubles.join(" "));
-  find("trouble", HTMLElement).hidden = troubles.length === 0;
-  showRules(rules);
-  if (owns("/")) {
-    const [topology, ranking] = await Promise.all([get("topology"), get("store", { count: "30" })]);
-    showNetwork(topology);
-    showStore(ranking, status.store);
+  clearTimeout(timer);
+  timer = setTimeout(render, tickMs);
+  const open = openEpisodes();
+  showHeadline(open, obstacle);
+  soundAlarms(open);
+  notifyOf(open);
+  if (hasHeard() && !document.hidden) {
+    const wearers = gatherWearers(open);
+    opened.forEach((name) => views.get(name)?.render(wearers));
   }
 }
 
-/** Resolves once a token has been entered. */
-async function askForToken() {
-  const form = find("login", HTMLFormElement), input = find("token", HTMLInputElement), behind = [find("main", HTMLElement), find("banner", HTMLElement)];
-  say(find("login-error", HTMLElement), hasToken() ? "The node does not know that token." : "");
-  form.hidden = false;
-  behind.forEach((element) => (element.hidden = true));
-  input.focus();
-  await new Promise((resolve) => form.addEventListener("submit", resolve, { once: true }));
-  setToken(input.value.trim().replaceAll(/[^!-~]/g, "?")); // which a header can carry
-  input.value = "";
-  form.hidden = true;
-  behind.forEach((element) => (element.hidden = false));
+function route() {
+  const [, first = "", wearer = "", query = ""] = location.hash.match(/^#\/([a-z]*)([^?]*)\??(.*)$/) ?? [];
+  const name = views.has(first) ? first : "ward", before = opened;
+  opened = name === "ward" && wide.matches ? [name, "alarms"] : [name];
+  mark(document.body, "data-view", name);
+  views.forEach((_, each) => (find(each).hidden = !opened.includes(each)));
+  document.querySelectorAll("nav a").forEach((a) => mark(a, "aria-current", a.getAttribute("data-view") === name && "page"));
+  const isElsewhere = place !== `${name} ${wearer}`;
+  if (isElsewhere) {
+    before.forEach((each) => views.get(each)?.leave?.());
+    setFocus({});
+  }
+  opened.forEach((each) => views.get(each)?.enter?.({ wearer: wearer || "/", query: new URLSearchParams(query) }));
+  render();
+  if (isElsewhere && place) {
+    scrollTo(0, 0);
+    find(`${name}-title`).focus({ preventScroll: true });
+  }
+  place = `${name} ${wearer}`;
 }
 
-async function poll() {
-  for (let slowAt = 0; ;) {
-    const pause = new Promise((resolve) => setTimeout(resolve, pollMs));
+/** No view is opened until the node has been heard. */
+const onMessage = () => place ? render() : route();
+
+/** @param {unknown} error why the node could not be asked who the user is */
+async function onFailure(error) {
+  const wantsToken = error instanceof Refusal && error.status === 401;
+  if (wantsToken && hasHeard()) {
+    return logOut();
+  }
+  obstacle = wantsToken ? "Not logged in. Alarms cannot be shown." : `No connection: ${reasonOf(error)}.`;
+  render();
+  await (wantsToken ? askForToken() : new Promise((resolve) => setTimeout(resolve, reconnectMs)));
+}
+
+async function stayConnected() {
+  for (;;) {
     try {
-      await pollReadings();
-      failure = "";
-      render();
-      if (performance.now() >= slowAt) {
-        await pollNode();
-        slowAt = performance.now() + slowMs;
-      }
+      showUser(await get("api/v1/me", {}, AbortSignal.timeout(askTimeoutMs)));
+      obstacle = "";
+      await follow(onMessage);
+      throw new Error("the node's WebSocket has closed. It may have too many pages open, or be behind a proxy that blocks those");
     } catch (error) {
-      failure = error instanceof Error ? error.message || "it wants a token" : String(error);
-      render();
-      if (error instanceof Unauthorized && heard) {
-        return logOut();
-      }
-      if (error instanceof Unauthorized) {
-        await askForToken();
-      }
+      await onFailure(error);
     }
-    await pause;
   }
 }
 
-find("login", HTMLFormElement).addEventListener("submit", (event) => event.preventDefault());
-find("filter", HTMLElement).addEventListener("input", render);
-find("show-seen", HTMLElement).addEventListener("change", render);
+addEventListener("hashchange", () => hasHeard() && route());
+wide.addEventListener("change", () => hasHeard() && route());
 document.addEventListener("visibilitychange", render);
-// An answer that is overdue must show without waiting for its timeout.
-setInterval(() => heard && Date.now() - heard.wallAt > 2 * pollMs && render(), pollMs / 2);
-poll();
+document.addEventListener("input", render);
+render();
+stayConnected();

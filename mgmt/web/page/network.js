@@ -1,111 +1,115 @@
-import { find, say, svg } from "./dom.js";
-import { count, duration, readable } from "./words.js";
+// The network: who is within reach, by which links, with which wearers. What is cut off comes first.
 
-// Each partition is a tree that grows to the right, from this node or from where it was cut off.
-const boxWidth = 172, boxHeight = 42, columnWidth = 216, rowHeight = 52, margin = 14, captionHeight = 24;
-const lowBattery = 15;
+import { breakable, fill, find, html, icon, link, say } from "./dom.js";
+import { isLost, only, setFocus, tables } from "./live.js";
+import { watchUse } from "./steady.js";
+import { showTimeline } from "./timeline.js";
+import { depthOf, flatten, forestsOf } from "./tree.js";
+import { owns } from "./user.js";
+import { addressOf, hasLowBattery } from "./wearers.js";
+import { abridge, byName, count, dotted, moment, readable } from "./words.js";
 
-/** @typedef {{member: Member, x: number, y: number}} Placed */
+/** @typedef {import("./tree.js").Branch} Branch */
+/** @typedef {Set<string>} Silent the wearers from whom nothing is heard */
+
+// A tree of up to this depth grows sideways on a wide screen. More leaves than this of one node share a box.
+const sidewaysDepth = 4, mostLeaves = 3;
+const map = find("map"), use = watchUse(map);
+
+/** @type {Record<string, string | undefined>} */
+const roles = { gateway: "Gateway", cognitive: "Hub", relay: "Relay", sensor: "Sensor" };
+
+/** @param {Member} member */
+function batteryOf(member) {
+  const level = html("i", "");
+  level.style.width = `${Math.min(Math.max(member.battery ?? 0, 0), 100)}%`;
+  return html("span", hasLowBattery(member) ? "charge low" : "charge", html("i", "battery", level), html("span", "unseen", "battery "),
+    `${member.battery}\u00a0%${hasLowBattery(member) ? " low" : ""}`);
+}
+
+/** @param {Branch["others"][number]} other */
+const brokenLink = ({ to, link: { cut_at } }) =>
+  html("p", "broken", icon("cross"), html("span", "", "Link to ", breakable(readable(to)), ` broken${cut_at ? ` since ${moment(cut_at)}` : ""}`));
 
 /**
- * Places the nodes of one partition, and returns the height at which it ends.
- * @param {Member[]} members
- * @param {Map<string, string[]>} neighbours
- * @param {Map<string, Placed>} placed
- * @param {number} top
+ * @param {Branch} branch
+ * @param {Silent} silent
  */
-function placePartition(members, neighbours, placed, top) {
-  const waiting = new Map(members.map((m) => [m.name, m]));
-  const anchorOf = (/** @type {Member} */ m) => neighbours.get(m.name)?.map((name) => placed.get(name)).find(Boolean);
-  for (const root of members.toSorted((a, b) => Number(b.self) - Number(a.self) || Number(!anchorOf(a)) - Number(!anchorOf(b)))) {
-    if (!waiting.delete(root.name)) {
-      continue;
+function card({ name, member, others }, silent) {
+  const { role = "", self, reachable, conflict, battery, backlog, wearers = [] } = member;
+  const working = others.filter(({ link }) => link.state !== "cut"), broken = others.filter(({ link }) => link.state === "cut");
+  const chips = wearers.toSorted(byName).map((wearer) => link(addressOf(wearer), silent.has(wearer) ? "chip silent" : "chip", breakable(readable(wearer)), silent.has(wearer) && " silent"));
+  const element = html("div", `node${self ? " self" : ""}${reachable ? "" : " away"}`,
+    html("h3", "", breakable(readable(name))),
+    html("p", "about", dotted([roles[role] ?? role, self && "this node", !reachable && "out of reach"]), battery !== undefined && batteryOf(member)),
+    conflict && html("p", "broken", icon("warning"), "Another node has this name"),
+    Boolean(backlog) && html("p", "waiting", `${count(backlog ?? 0, "reading")} ${reachable ? "waiting" : "were waiting"}`),
+    ...broken.slice(0, 4).map(brokenLink),
+    broken.length > 4 && html("p", "broken", `and ${broken.length - 4} more broken links`),
+    working.length > 0 && html("p", "quiet", html("bdi", "", `Also linked to ${abridge(working.map(({ to }) => readable(to)))}`)),
+    chips.length > 0 && html("p", "chips", ...chips));
+  element.dataset.node = name;
+  return element;
+}
+
+/**
+ * @param {Branch} branch
+ * @param {Silent} silent
+ * @returns {HTMLElement}
+ */
+function drawBranch(branch, silent) {
+  const leaves = branch.children.filter((child) => child.children.length === 0), isBoxed = leaves.length > mostLeaves;
+  const items = branch.children.filter((child) => !isBoxed || !leaves.includes(child)).map((child) => drawBranch(child, silent));
+  if (isBoxed) {
+    items.push(html("li", "", html("div", "leaves", ...leaves.map((leaf) => card(leaf, silent)))));
+  }
+  return html("li", "", card(branch, silent), items.length > 0 && html("ul", "", ...items));
+}
+
+/**
+ * @param {number} partition
+ * @param {Branch[]} trees
+ * @param {Silent} silent
+ */
+function drawForest(partition, trees, silent) {
+  const members = trees.flatMap(flatten).map(({ member }) => member), wearers = members.flatMap((member) => member.wearers ?? []);
+  const size = dotted([count(members.length, "node"), wearers.length > 0 && count(wearers.length, "wearer")]), since = members[0].lost_at;
+  const title = partition ? [icon("cross"), `Cut off${since ? ` since ${moment(since)}` : ""}`] : [icon("check"), "Within reach"];
+  const depth = Math.max(...trees.map(depthOf));
+  return html("section", partition ? "card partition" : "card", html("div", "heading", html("h2", "", ...title), html("p", "quiet", size)),
+    html("ul", `tree${depth <= sidewaysDepth ? " sideways" : depth > 2 * sidewaysDepth ? " deep" : ""}`, ...trees.map((tree) => drawBranch(tree, silent))));
+}
+
+/** @param {Link[]} links */
+function summaryOf(links) {
+  const members = [...tables.nodes.values()], reached = members.filter((member) => member.reachable).length;
+  const partitions = new Set(members.flatMap(({ partition }) => partition ? [partition] : [])).size, cuts = links.filter(({ state }) => state === "cut").length;
+  return dotted([
+    `${reached} of ${count(members.length, "node")} within reach${isLost() ? " when last heard" : ""}`,
+    partitions > 0 && `${count(partitions, "partition")} cut off`,
+    cuts > 0 && count(cuts, "broken link"),
+  ]);
+}
+
+/** @type {View} */
+export const networkView = {
+  enter() {
+    use.release();
+    setFocus({ backlog: "/" });
+  },
+  render(wearers) {
+    if (!owns("/")) {
+      return say(find("network-summary"), "It is shown only to a user who has all wearers.");
     }
-    /** @type {Map<Member, Member[]>} */
-    const children = new Map([[root, []]]);
-    for (const [parent, own] of children) { // which also visits those that it adds, breadth first
-      for (const child of (neighbours.get(parent.name) ?? []).map((name) => waiting.get(name))) {
-        if (child && waiting.delete(child.name)) {
-          own.push(child);
-          children.set(child, []);
-        }
-      }
+    const links = only("links") ?? [];
+    const silent = new Set([...wearers.values()].filter(({ condition }) => condition === "silent").map(({ name }) => name));
+    say(find("network-summary"), summaryOf(links));
+    showTimeline(only("events") ?? []);
+    if (!use.isInUse()) {
+      const cutOffFirst = () => [...forestsOf(tables.nodes, links)].sort(([a], [b]) => Number(a === 0) - Number(b === 0) || a - b);
+      fill(map, [[...tables.nodes], links, [...silent]], () => cutOffFirst().map(([partition, trees]) => drawForest(partition, trees, silent)));
     }
-    /** @type {(member: Member, x: number) => void} */
-    const place = (member, x) => {
-      placed.set(member.name, { member, x, y: top });
-      const own = children.get(member) ?? [];
-      own.forEach((child) => place(child, x + columnWidth));
-      top += own.length ? 0 : rowHeight;
-    };
-    place(root, (anchorOf(root)?.x ?? margin - columnWidth) + columnWidth);
-  }
-  return top;
-}
+  },
+};
 
-/**
- * @param {Placed} a
- * @param {Placed} b
- */
-function curve(a, b) {
-  const [left, right] = a.x <= b.x ? [a, b] : [b, a];
-  const x = left.x + boxWidth, y = left.y + boxHeight / 2, endY = right.y + boxHeight / 2, bend = (columnWidth - boxWidth) * 0.6;
-  return left.x === right.x ? `M${x} ${y}C${x + bend} ${y} ${x + bend} ${endY} ${x} ${endY}` : `M${x} ${y}C${x + bend} ${y} ${right.x - bend} ${endY} ${right.x} ${endY}`;
-}
-
-/**
- * @param {Placed} placed
- * @param {string[]} neighbours
- */
-function drawNode({ member, x, y }, neighbours) {
-  const name = readable(member.name), { battery, partition, lost_s } = member;
-  const lost = lost_s === null ? "out of reach" : `lost ${duration(lost_s)} ago`;
-  const detail = member.conflict ? "NAME CLAIMED TWICE" : partition ? lost : member.role + (member.self ? ", this node" : "");
-  const classes = [member.self && "self", partition && "unreachable", battery !== null && battery <= lowBattery && "low"];
-  const described = [name, detail, battery !== null && `battery ${battery}%`, neighbours.length && `linked to ${neighbours.map(readable).join(", ")}`];
-  const node = svg("g", { class: classes.filter(Boolean).join(" "), transform: `translate(${x} ${y})`, role: "listitem" },
-    svg("title", {}, described.filter(Boolean).join("; ")),
-    svg("rect", { class: "box", width: boxWidth, height: boxHeight, rx: 7 }),
-    svg("text", { x: 9, y: 17 }, name.length > 18 ? `…${name.slice(-17)}` : name),
-    svg("text", { class: "detail", x: 9, y: 33 }, detail));
-  if (battery !== null) {
-    node.append(
-      svg("rect", { class: "cell", x: boxWidth - 30, y: 8, width: 21, height: 10, rx: 2 }),
-      svg("rect", { class: "charge", x: boxWidth - 28.5, y: 9.5, width: 0.18 * Math.min(Math.max(battery, 0), 100), height: 7 }),
-      svg("text", { class: "detail percent", x: boxWidth - 8, y: 33, "text-anchor": "end" }, `${battery}%`));
-  }
-  return node;
-}
-
-/** @param {Answers["topology"]} topology */
-export function showNetwork({ nodes, links }) {
-  /** @type {Map<string, string[]>} */
-  const neighbours = new Map(nodes.map((m) => [m.name, []]));
-  for (const { from, to } of links) {
-    neighbours.get(from)?.push(to);
-    neighbours.get(to)?.push(from);
-  }
-  /** @type {Map<string, Placed>} */
-  const placed = new Map();
-  const partitions = Math.max(...nodes.map((m) => m.partition));
-  const bands = [];
-  let bottom = placePartition(nodes.filter((m) => m.partition === 0), neighbours, placed, margin);
-  for (let partition = 1; partition <= partitions; partition++) {
-    const members = nodes.filter((m) => m.partition === partition), top = bottom;
-    bottom = placePartition(members, neighbours, placed, top + captionHeight) + margin / 2;
-    bands.push(
-      svg("rect", { class: "partition", y: top, width: "100%", height: bottom - top - margin / 2 }),
-      svg("text", { class: "caption", x: margin, y: top + 18 }, `Cut off: ${count(members.length, "node")}`));
-  }
-  const lines = links.flatMap(({ from, to, state }) => {
-    const a = placed.get(from), b = placed.get(to);
-    return a && b ? [svg("path", { class: `link ${state}`, d: curve(a, b) })] : [];
-  });
-  const map = find("map", SVGSVGElement);
-  map.style.minWidth = `${Math.max(...[...placed.values()].map((p) => p.x)) + columnWidth}px`;
-  map.setAttribute("width", "100%");
-  map.setAttribute("height", String(bottom));
-  map.replaceChildren(svg("g", { "aria-hidden": "true" }, ...bands, ...lines), ...[...placed.values()].map((p) => drawNode(p, neighbours.get(p.member.name) ?? [])));
-  const reached = nodes.filter((m) => m.partition === 0).length;
-  say(find("network-summary", HTMLElement), `${reached} of ${count(nodes.length, "node")} within reach${partitions ? `; ${count(partitions, "partition")} cut off` : ""}.`);
-}
+find("to-timeline").addEventListener("click", () => find("network-side").scrollIntoView());

@@ -1,41 +1,38 @@
-import { find, html, say } from "./dom.js";
-import { abridge, count, readable } from "./words.js";
+// The rules of the whole ward.
 
-const mostShown = 100;
-// The rules that are not doing what somebody has asked come first.
-const states = ["refused", "pending", "withdrawn", "in force", "replaced"];
+import { find, say } from "./dom.js";
+import { only, setFocus } from "./live.js";
+import { RuleEditor } from "./ruleeditor.js";
+import { byName, count, dotted, matches, readable } from "./words.js";
+
+const mostApart = 4;
+const editor = new RuleEditor(find("all-rules")), search = find("rule-search", HTMLInputElement);
 
 /**
- * Names the wearers that keep a rule from being in force, with the first one's reason.
- * @param {Rule} rule
+ * Gives one row to a rule that many sensors have of their own.
+ * @param {Rule[]} rules
+ * @returns {Rule[]}
  */
-function obstacleOf({ state, wearers = [] }) {
-  const concerned = wearers.filter((wearer) => wearer.state === state);
-  if (state === "in force" || concerned.length === 0) {
-    return "";
+function joinAlike(rules) {
+  /** @type {Map<string, Rule[]>} */
+  const groups = new Map();
+  for (const rule of rules) {
+    const key = rule.source === "sensor" ? `${rule.state} ${rule.rule}` : `${rule.source} ${rule.prefix} ${rule.rule}`;
+    groups.set(key, [...groups.get(key) ?? [], rule]);
   }
-  const { reason } = concerned[0];
-  return `for ${abridge(concerned.map(({ wearer }) => readable(wearer)))}${reason ? `: ${reason}` : ""}`;
+  return [...groups.values()].flatMap((alike) => alike.length > mostApart ? [{ ...alike[0], prefixes: alike.map(({ prefix }) => prefix).sort(byName) }] : alike);
 }
 
-/** @param {Rule} rule */
-function row(rule) {
-  const origin = rule.set_by ? `set by ${rule.set_by}` : `on the ${rule.source}`;
-  const detail = [origin, obstacleOf(rule)].filter(Boolean).join(" · ");
-  const element = html("li", "", html("strong", "state", rule.state),
-    html("span", "what", html("bdi", "", `${readable(rule.prefix)}: ${rule.rule}`), " ", html("bdi", "quiet", detail)));
-  element.dataset.state = rule.state;
-  return element;
-}
+/** @type {View} */
+export const rulesView = {
+  enter: () => setFocus({ rules: "/" }),
+  leave: () => editor.reset(),
+  render() {
+    const listed = only("rules"), rules = listed?.under === "/" ? listed.rules : undefined;
+    const tally = ["refused", "pending"].map((state) => ({ state, amount: rules?.filter((rule) => rule.state === state).length }));
+    say(find("rule-summary"), rules ? dotted([count(rules.length, "rule"), ...tally.map(({ state, amount }) => amount && `${amount} ${state}`)]) : "");
+    editor.show(rules && joinAlike(rules.filter((rule) => matches(`${readable(rule.prefix)} ${rule.rule}`, search))));
+  },
+};
 
-/** @param {Rule[]} rules */
-export function showRules(rules) {
-  const sorted = rules.toSorted((a, b) => states.indexOf(a.state) - states.indexOf(b.state));
-  find("rule-list", HTMLElement).replaceChildren(...sorted.slice(0, mostShown).map(row));
-  const tally = [...new Set(sorted.map((rule) => rule.state))].map((state) => `${rules.filter((rule) => rule.state === state).length} ${state}`);
-  say(find("rule-summary", HTMLElement), [
-    rules.length ? `${count(rules.length, "rule")}: ${tally.join(", ")}.` : "This node knows of no rule.",
-    rules.length > mostShown && `The first ${mostShown} are shown.`,
-    "Change them with soma rules, at a gateway.",
-  ].filter(Boolean).join(" "));
-}
+search.addEventListener("input", () => editor.release());

@@ -1,93 +1,148 @@
-import { download } from "./api.js";
-import { find, html, list, say } from "./dom.js";
-import { Trend } from "./trend.js";
-import { age, count, parentOf, readable, valueOf } from "./words.js";
+// Works out from the node's tables how each wearer is, and why one cannot be heard.
 
-const filter = find("filter", HTMLInputElement);
+import { bySeverity } from "./episodes.js";
+import { clock, isLost, tables } from "./live.js";
+import { inMonitorOrder } from "./signals.js";
+import { abridge, age, byName, lastOf, parentOf, readable } from "./words.js";
 
-/**
- * @typedef {object} Moment
- * @property {number} heardAt when the node last answered, in seconds on the page's clock
- * @property {number} since how long ago that is
- * @property {boolean} lost whether that is too long for anything to be called live
- */
+export const lowBattery = 15;
+// A wearer with no live value is only late until this many seconds have passed, and does not yet move up the ward.
+const silentAfter = 10;
+// These faults are about a node, unless a wearer has the node's name.
+const faultsOfNodes = ["battery-low", "disk-full", "key-expiring", "ledger-full", "may-not-read", "name-conflict", "unknown-signal"];
 
-/** @param {Element} element */
-function isOnScreen(element) {
-  const { top, bottom } = element.getBoundingClientRect();
-  return bottom > 0 && top < innerHeight;
-}
+/** @param {Member} member */
+export const hasLowBattery = (member) => member.battery !== undefined && member.battery <= lowBattery;
 
-/** @param {{stream: Stream}} first */
-function makeTile({ stream: { stream: name } }) {
-  const value = html("bdi", ""), unit = html("bdi", "unit"), state = html("span", "state"), trend = new Trend();
-  const label = html("bdi", "quiet", readable(name.slice(name.lastIndexOf("/") + 1)));
-  const element = html("div", "tile", label, html("span", "value", value, unit), trend.element, state);
-  element.dataset.stream = name;
-  return {
-    element,
-    /** @param {{stream: Stream, moment: Moment, visible: boolean}} item */
-    update({ stream, moment, visible }) {
-      // Only a reading whose age is known can be live: "at least" has no upper bound.
-      const live = stream.fresh && stream.age_exact && !moment.lost;
-      const word = live ? "● live" : moment.lost ? "NOT UPDATED" : stream.fresh ? "AGE UNSURE" : "STALE";
-      element.classList.toggle("live", live);
-      say(value, stream.encrypted ? "encrypted" : `${live ? "" : "was "}${valueOf(stream)}`);
-      say(unit, stream.unit);
-      say(state, `${word} · ${age(stream, moment.lost ? moment.since : 0)} old`);
-      trend.update(stream, moment.heardAt, moment.heardAt + moment.since, visible && !moment.lost);
-    },
-  };
-}
-
-/** @typedef {{prefix: string, streams: Stream[], alarm: Alarm["kind"] | undefined, moment: Moment}} Wearer */
-
-/** @type {Set<Element>} */
-let onScreen = new Set();
-
-/** @type {(wearers: Wearer[]) => void} */
-const show = list(find("wearer-list", HTMLElement), (wearer) => wearer.prefix, ({ prefix }) => {
-  const tiles = html("div", "tiles"), flag = html("span", "flag"), button = html("button", "", "CSV");
-  const element = html("article", "wearer", html("div", "heading", html("h3", "", html("bdi", "", readable(prefix))), flag, button), tiles);
-  /** @type {(items: {stream: Stream, moment: Moment, visible: boolean}[]) => void} */
-  const showTiles = list(tiles, (item) => item.stream.stream, makeTile);
-  button.setAttribute("aria-label", `Download the last day of ${readable(prefix)} as CSV`);
-  button.addEventListener("click", () => download(prefix).then(() => "", (error) => `The download failed: ${error}`)
-    .then((text) => say(find("wearer-error", HTMLElement), text)));
-  return {
-    element,
-    update({ streams, alarm, moment }) {
-      flag.hidden = !element.classList.toggle("urgent", alarm !== undefined);
-      element.classList.toggle("technical", alarm === "technical");
-      say(flag, alarm === "technical" ? "TECHNICAL ALARM" : "ALARM");
-      showTiles(streams.map((stream) => ({ stream, moment, visible: onScreen.has(element) })));
-    },
-  };
-});
+/** @param {string} name */
+export const addressOf = (name) => `#/wearer${name}`;
 
 /**
- * @param {Answers["streams"]} answer
- * @param {Map<string, Alarm["kind"]>} alarmed
- * @param {Moment} moment
+ * @param {string} name
+ * @returns {Wearer}
  */
-export function showWearers({ streams, more }, alarmed, moment) {
+export const unheardOf = (name) => ({ name, signals: [], episodes: [], hubs: [], condition: "unknown" });
+
+/** @param {Signal} signal */
+export const ageOf = (signal) => age(clock() - (signal.born ?? 0), signal.unsure);
+
+/**
+ * @param {Wearer} wearer
+ * @returns {Wearer["condition"]}
+ */
+function conditionOf({ signals, newest }) {
+  if (isLost()) {
+    return "unknown";
+  }
+  if (signals.some((signal) => signal.isLive)) {
+    return "live";
+  }
+  if (signals.some((signal) => signal.ended)) {
+    return "ended";
+  }
+  if (!newest) {
+    return signals.length ? "recorded" : "unknown";
+  }
+  if (signals.every((signal) => signal.on_demand)) {
+    return "on demand";
+  }
+  return clock() - (newest.born ?? 0) < silentAfter && !newest.unsure ? "late" : "silent";
+}
+
+/**
+ * @param {Episode[]} open the worst first
+ * @returns {Map<string, Wearer>}
+ */
+export function gatherWearers(open) {
   /** @type {Map<string, Wearer>} */
   const wearers = new Map();
-  for (const stream of streams) {
-    const prefix = parentOf(stream.stream);
-    const wearer = wearers.get(prefix) ?? { prefix, streams: [], alarm: alarmed.get(prefix), moment };
-    wearers.set(prefix, wearer);
-    wearer.streams.push(stream);
+  function wearerAt(/** @type {string} */ name) {
+    const wearer = wearers.get(name) ?? unheardOf(name);
+    wearers.set(name, wearer);
+    return wearer;
   }
-  const wanted = filter.value.trim().toLowerCase();
-  const shown = [...wearers.values()].filter((w) => readable(w.prefix).toLowerCase().includes(wanted))
-    .sort((a, b) => a.prefix.localeCompare(b.prefix, "en", { numeric: true }));
-  onScreen = new Set([...find("wearer-list", HTMLElement).children].filter(isOnScreen));
-  show(shown);
-  const live = moment.lost ? 0 : streams.filter((s) => s.fresh && s.age_exact).length;
-  say(find("wearer-summary", HTMLElement), [
-    streams.length ? `${live} of ${count(streams.length, "stream")} live.` : "No readings have reached this node. Publish some with soma sense.",
-    wanted && `The filter hides ${wearers.size - shown.length}.`,
-    more && "The node has more than can be listed here.",
-  ].filter(Boolean).join(" "));
+  const isHeard = !isLost();
+  for (const [stream, record] of tables.streams) {
+    // Only a reading whose age is known can be live: "at least" has no upper bound.
+    wearerAt(parentOf(stream)).signals.push({ ...record, stream, key: lastOf(stream), isLive: isHeard && Boolean(record.fresh) && !record.unsure });
+  }
+  for (const episode of open) {
+    episode.wearers.filter((name) => wearers.has(name) || !faultsOfNodes.includes(episode.fault ?? "")).forEach((name) => wearerAt(name).episodes.push(episode));
+  }
+  for (const [name, member] of tables.nodes) {
+    member.wearers?.forEach((wearer) => wearers.get(wearer)?.hubs.push([name, member]));
+  }
+  for (const wearer of wearers.values()) {
+    wearer.signals.sort(inMonitorOrder);
+    for (const signal of wearer.signals) {
+      signal.alarm = wearer.episodes.find((episode) => episode.active && episode.signals?.includes(signal.key));
+      if ((signal.born ?? -Infinity) > (wearer.newest?.born ?? -Infinity)) {
+        wearer.newest = signal;
+      }
+    }
+    wearer.condition = conditionOf(wearer);
+  }
+  return wearers;
+}
+
+/** @param {Wearer} wearer */
+export const needsAttention = (wearer) => wearer.episodes.length > 0 || wearer.condition === "silent";
+
+/**
+ * From an active alarm, through silence and an alarm that ended unseen, to those who are well and those who have left.
+ * @param {Wearer} wearer
+ */
+function groupOf({ episodes: [worst], condition }) {
+  const groups = [worst?.active, condition === "silent", worst, condition !== "ended" && condition !== "recorded", true];
+  return groups.findIndex(Boolean);
+}
+
+/**
+ * @param {Wearer} a
+ * @param {Wearer} b
+ */
+export const neediestFirst = (a, b) =>
+  groupOf(a) - groupOf(b) || (groupOf(a) === 0 ? bySeverity(a.episodes[0], b.episodes[0]) : 0) || byName(a.name, b.name);
+
+/**
+ * Gives the likeliest reason why a wearer is silent, in a few words, or "" if none is known.
+ * @param {Wearer} wearer
+ * @param {boolean} [isBrief] whether it has to fit a tile
+ */
+export function whySilent({ name, hubs }, isBrief) {
+  const away = hubs.filter(([, hub]) => !hub.reachable), wasLow = away.some(([, hub]) => hasLowBattery(hub));
+  if (away.length && isBrief) {
+    return wasLow ? "battery was low" : "out of reach";
+  }
+  if (away.length) {
+    return `${abridge(away.map(([node]) => readable(node)))} is out of reach${wasLow ? ", and its battery was low" : ""}`;
+  }
+  if (hubs.length === 0) {
+    return "";
+  }
+  return hubs.some(([, hub]) => hub.sensing?.includes(name)) ? "no values" : "sensor stopped";
+}
+
+/**
+ * Says whether a wearer is being heard, with an icon's name.
+ * @param {Wearer} wearer
+ * @returns {[icon: string, text: string]}
+ */
+export function stateOf(wearer) {
+  const { condition, newest, hubs } = wearer;
+  if (isLost()) {
+    return ["warning", "Not updated"];
+  }
+  switch (condition) {
+    case "live":
+      return hubs.some(([, hub]) => hasLowBattery(hub)) ? ["battery", "Live, battery low"] : ["live", "Live"];
+    case "ended":
+      return ["check", "Monitoring has ended"];
+    case "recorded":
+      return ["store", "History only"];
+    case "on demand":
+      return ["clock", `On demand, ${newest && ageOf(newest)} old`];
+    default:
+      return ["clock", newest ? `Silent for ${ageOf(newest)}` : "No readings"];
+  }
 }

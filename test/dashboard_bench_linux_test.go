@@ -1,0 +1,146 @@
+package test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/performance"
+	"github.com/chromedp/chromedp"
+
+	"github.com/soma-ndn/soma/internal/testkit"
+)
+
+// noteWhenDrawn makes the page note, as drawnAt, the time of the first frame after a condition has come to hold.
+const noteWhenDrawn = `globalThis.drawnAt = 0
+	const observer = new MutationObserver(() => {
+		if (%s) {
+			observer.disconnect()
+			requestAnimationFrame(() => setTimeout(() => drawnAt = Date.now()))
+		}
+	})
+	observer.observe(document.body, {subtree: true, childList: true, attributes: true})`
+
+// secondsUntil returns the time from an action until the page has drawn what a condition asks for.
+func (b *browser) secondsUntil(condition string, act func()) float64 {
+	b.run(fmt.Sprintf(noteWhenDrawn, condition))
+	began := time.Now()
+	act()
+	b.awaits("drawnAt")
+	return time.UnixMilli(ask[int64](b, "drawnAt")).Sub(began).Seconds()
+}
+
+// threadTime is the CPU seconds that the tab's main thread has used.
+func (b *browser) threadTime() (seconds float64) {
+	b.do(call(performance.Enable, performance.EnableParams{}), chromedp.Func(func(ctx context.Context, target *chromedp.Target) error {
+		result, err := cdp.Call(ctx, target, performance.GetMetrics, cdp.Empty{})
+		for _, metric := range result.Metrics {
+			if metric.Name == "ThreadTime" {
+				seconds = metric.Value
+			}
+		}
+		return err
+	}))
+	return seconds
+}
+
+func reportSpread(b *testing.B, unit string, seconds []float64) {
+	slices.Sort(seconds)
+	b.ReportMetric(seconds[len(seconds)/2], "s-median-"+unit)
+	b.ReportMetric(seconds[len(seconds)-1], "s-max-"+unit)
+}
+
+// shareOfCore measures for an eighth of the time that -ward gives.
+func shareOfCore(spent func() float64) float64 {
+	began, before := time.Now(), spent()
+	time.Sleep(*wardTime / 8)
+	return 100 * (spent() - before) / time.Since(began).Seconds()
+}
+
+// measureAlarms times each from the sample's being written to a sensor on another node.
+func measureAlarms(b *testing.B, page *browser, gateway *daemon) {
+	bed := runNode(b, "--name", "/bed", "--role", "sensor", "--peer", gateway.uri("udp4"))
+	var seconds []float64
+	for i := range 10 {
+		wearer := fmt.Sprint("/ill/", i)
+		sensor := bed.oximeter(wearer)
+		page.shows(".tile h2", wearer)
+		time.Sleep(time.Duration(i) * 23 * time.Millisecond) // so that they meet the node's sampling at different points
+		isShown := fmt.Sprintf(`document.querySelector('.tile[data-wearer=%q][data-tone]')`, wearer)
+		seconds = append(seconds, page.secondsUntil(isShown, func() { sensor.read(80, 1) }))
+	}
+	reportSpread(b, "to-show-an-alarm", seconds)
+}
+
+// measureTrends times the opening of a wearer's page, until all ten signals are drawn for a fortnight.
+func measureTrends(b *testing.B, page *browser, gateway *daemon) {
+	const isDrawn = "document.querySelectorAll('#charts:not([aria-busy]) .chart').length === 10"
+	var seconds []float64
+	for range 5 {
+		seconds = append(seconds, page.secondsUntil(isDrawn, func() { page.visit("#/wearer/ward/bed0?span=1209600") }))
+		page.shows("#coverage", "%")
+		page.visit("#/")
+		page.shows(".tile", "/ward/bed0")
+	}
+	reportSpread(b, "to-draw-a-fortnight", seconds)
+	before, _ := gateway.spent()
+	getText(b, gateway.dashboard()+"page/past?wearer=/ward/bed0&from=14d&to=0s&points=1200")
+	after, _ := gateway.spent()
+	b.ReportMetric(after-before, "CPU-s-for-a-fortnight")
+}
+
+func measureDashboard(b *testing.B, keyed bool) {
+	const wearers = 100
+	var network *authority
+	args := []string{"--role", "gateway", "--http", "127.0.0.1:0", "--silence", "none", "--state", generateWard(b, 1, 14)}
+	if keyed {
+		network = createNetwork(b)
+		args = append(args, network.enrol("/desk", "gateway"), "--state", b.TempDir())
+	}
+	gateway, table := runNode(b, args...), vitalsTable(b, 1)
+	ctx, stop := context.WithCancel(b.Context())
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer stop()
+	for n := range wearers {
+		prefix, keys := fmt.Sprint("/ward/bed", n), ""
+		if keyed {
+			keys = strings.TrimPrefix(network.enrol(prefix, "node"), "--keys=")
+		}
+		wear(ctx, b, &running, prefix, table, gateway.uri("udp4"), keys)
+		time.Sleep(time.Second / wearers) // so that they are not in step
+	}
+	testkit.Eventually(b, "all streams have come", func() bool {
+		return strings.Count(getText(b, gateway.dashboard()+"api/v1/streams"), `"stream"`) == wearers*signalsEach
+	})
+	gatewayCPU := func() float64 {
+		cpu, _ := gateway.spent()
+		return cpu
+	}
+	time.Sleep(*wardTime / 8)
+	alone := shareOfCore(gatewayCPU)
+
+	page := openBrowser(b, gateway.dashboard(), wall)
+	page.shows("#ward-summary", "100 wearers")
+	b.ReportMetric(shareOfCore(page.threadTime), "%-of-a-core-in-a-tab")
+	if !keyed {
+		measureTrends(b, page, gateway)
+		measureAlarms(b, page, gateway)
+	}
+	for _, hash := range append(slices.Repeat([]string{"#/"}, 6), "#/network", "#/wearer/ward/bed1", "#/wearer/ward/bed2") {
+		page.openTab(gateway.dashboard()+hash, phone).shows("#node", "/")
+	}
+	b.ReportMetric(alone, "%-of-a-core-alone")
+	b.ReportMetric(shareOfCore(gatewayCPU)-alone, "%-added-by-ten-pages")
+}
+
+// BenchmarkDashboard has Chromium show a real gateway with 100 wearers of 10 signals at 1 Hz. One of them has a fortnight of history.
+func BenchmarkDashboard(b *testing.B) {
+	b.Run("100 wearers", func(b *testing.B) { measureDashboard(b, false) })
+	b.Run("100 wearers with keys", func(b *testing.B) { measureDashboard(b, true) })
+}
