@@ -11,9 +11,9 @@ import (
 )
 
 // publishOn sends a message at QoS 1 to a broker on a port of loopback.
-func publishOn(t *testing.T, port, topic, payload string, more ...string) {
+func publishOn(t *testing.T, port, topic, payload string) {
 	t.Helper()
-	finish(t, exec.Command("mosquitto_pub", append([]string{"-h", "127.0.0.1", "-p", port, "-q", "1", "-t", topic, "-m", payload}, more...)...)).ok(t)
+	finish(t, exec.Command("mosquitto_pub", "-h", "127.0.0.1", "-p", port, "-q", "1", "-t", topic, "-m", payload)).ok(t)
 }
 
 func ackOf(alarm ndn.Name, by string) string { return fmt.Sprintf(`{"name":%q,"by":%q}`, alarm, by) }

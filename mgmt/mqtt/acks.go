@@ -47,9 +47,10 @@ func (s *session) subscribeToAcks() {
 	filter := s.config.acksTopic() + "/#"
 	own := channel{cursor.Alarms, filter}
 	subscribe := func() {
+		sentAt := time.Now()
 		answer, ok := s.conn.Await(s.conn.Subscribe(filter))
 		if !ok {
-			s.lostSubscription = []flight{{channel: own}}
+			s.lostSubscription = []flight{{channel: own, sentAt: sentAt}}
 			return
 		}
 		s.suspects.answered(own)

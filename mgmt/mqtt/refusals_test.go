@@ -32,8 +32,8 @@ func TestAHangUpOnlyMakesBlocksSmallerAndNotBelowWhatHasPassed(t *testing.T) {
 }
 
 func TestOnlyATopicThatWasTriedAloneIsHeldBack(t *testing.T) {
-	alice, bob := flight{channel: channel{cursor.Live, "alice"}}, flight{channel: channel{cursor.Live, "bob"}}
 	s, now := newSuspects(), time.Unix(0, 0)
+	alice, bob := flight{channel: channel{cursor.Live, "alice"}, sentAt: now}, flight{channel: channel{cursor.Live, "bob"}, sentAt: now}
 	for range suspectAfter {
 		testkit.Equal(t, s.verdict(now, bob.channel), withOthers)
 		testkit.Equal(t, s.hungUp(now, []flight{bob, alice, bob, bob}), nil)
@@ -44,8 +44,18 @@ func TestOnlyATopicThatWasTriedAloneIsHeldBack(t *testing.T) {
 
 	for _, seconds := range []time.Duration{5, 10, 20, 40, 80, 160, 300, 300} {
 		testkit.Equal(t, s.verdict(now, bob.channel), alone)
+		bob.sentAt = now
 		testkit.Equal(t, s.hungUp(now, []flight{bob}), &bob)
 		now = now.Add(seconds * time.Second)
 		testkit.Equal(t, s.verdict(now.Add(-1), bob.channel), heldBack)
 	}
+}
+
+func TestABrokerThatIsSlowToHangUpCastsNoSuspicion(t *testing.T) {
+	s, now := newSuspects(), time.Unix(0, 0)
+	waited := flight{channel: channel{cursor.Alarms, "alice"}, sentAt: now.Add(-5 * time.Second)}
+	for range 2 * suspectAfter {
+		testkit.Equal(t, s.hungUp(now, []flight{waited}), nil)
+	}
+	testkit.Equal(t, s.verdict(now, waited.channel), withOthers)
 }

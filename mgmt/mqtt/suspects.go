@@ -3,6 +3,7 @@ package mqtt
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,6 +13,9 @@ import (
 const (
 	// suspectAfter is how many hang-ups make a topic suspect. One is any outage.
 	suspectAfter = 2
+	// refusalTime is how soon after a message a hang-up can be its refusal. A later one comes from a broker that is
+	// overloaded or has lost its leader: NATS hangs up when it has failed to store a message for some 5 s.
+	refusalTime = 3 * time.Second
 	// The time for which a topic is held back doubles between these.
 	minHold, maxHold = 5 * time.Second, 5 * time.Minute
 )
@@ -79,6 +83,9 @@ func (s *suspects) answered(c channel) {
 func (s *suspects) hungUp(now time.Time, lost []flight) (blamed *flight) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if slices.ContainsFunc(lost, func(f flight) bool { return now.Sub(f.sentAt) > refusalTime }) {
+		return nil
+	}
 	seen := map[channel]bool{}
 	for _, f := range lost {
 		if seen[f.channel] {

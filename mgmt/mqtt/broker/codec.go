@@ -67,7 +67,8 @@ func readPacket(r *bufio.Reader) (packet []byte, cut bool, err error) {
 		return nil, false, errMalformed
 	}
 	header := binary.AppendUvarint([]byte{first}, kept)
-	packet = append(header, make([]byte, kept)...)
+	packet = make([]byte, len(header)+int(kept))
+	copy(packet, header)
 	if _, err := io.ReadFull(r, packet[len(header):]); err != nil {
 		return nil, false, err
 	}

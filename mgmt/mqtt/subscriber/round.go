@@ -116,7 +116,7 @@ func (s *subscriber) store(ctx context.Context, wearer ndn.Name, batch intake.Ba
 		case err != nil:
 			s.complaints.add("readings cannot be stored yet, and wait at the broker", "wearer", wearer.String(), err)
 			sleep.For(ctx, retryPause)
-		case receipt.Err() != nil:
+		case len(receipt.Refused) > 0:
 			s.complaints.add("a record is refused", "wearer", wearer.String(), receipt.Err())
 			return nil
 		default:
