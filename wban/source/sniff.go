@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"log/slog"
 	"math"
 	"slices"
 	"strings"
@@ -83,6 +84,16 @@ func (s *sniffed) Write(b []byte) (int, error) {
 	return s.Buffer.Write(b)
 }
 
+// peekHead returns what has come through a pipe so far. It waits for the first line to end, since a board's
+// line of JSON that comes byte by byte would otherwise pass for the start of a document.
+func peekHead(r *bufio.Reader) (head []byte) {
+	for err := error(nil); err == nil && !bytes.ContainsAny(head, "\r\n"); {
+		_, err = r.Peek(len(head) + 1) // Whoever reads on meets any fault again.
+		head, _ = r.Peek(r.Buffered())
+	}
+	return head
+}
+
 type readCloser struct {
 	io.Reader
 	io.Closer
@@ -100,8 +111,8 @@ func openPiped(place string, r io.ReadCloser, options Options) (_ Source, err er
 		}
 	}()
 	buffered := bufio.NewReaderSize(input, headSize)
-	_, _ = buffered.Peek(1) // Whoever reads on meets any fault again.
-	if first, _ := buffered.Peek(buffered.Buffered()); packingOf(first, true) != plainText {
+	if packingOf(peekHead(buffered), true) != plainText {
+		cmp.Or(options.Log, slog.New(slog.DiscardHandler)).Info("the input is gzip, a workbook or a JSON document, so it is read to its end first")
 		return openCopy(place, readCloser{buffered, input}, options)
 	}
 	var head sniffed

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/xuri/excelize/v2"
@@ -128,4 +129,12 @@ func FuzzAnyFile(f *testing.F) {
 	f.Fuzz(func(_ *testing.T, text string, line uint8) {
 		_, _ = dump(openMemory(text, Options{HeaderLine: int(line % 4), Check: true})) // Any error will do, but no panic.
 	})
+}
+
+func TestABoardsJSONThatComesByteByByteIsNotTakenForADocument(t *testing.T) {
+	for _, line := range []string{`{"hr":72}`, `[{"n":"hr","v":72}]`} {
+		s, err := Open("-", Options{Stdin: iotest.OneByteReader(strings.NewReader(line + "\n"))})
+		testkit.Equal(t, valuesOf(t, s, err), "hr=72")
+		testkit.Equal(t, s.Live(), true)
+	}
 }

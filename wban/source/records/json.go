@@ -33,6 +33,8 @@ func IsDocument(head []byte, piped bool) bool {
 	switch {
 	case lines.IsExported(second), line.Format == lines.SenML:
 		return false
+	case piped && strings.HasSuffix(first, ",") && !hasList: // It may be a board's line that was cut short.
+		return false
 	case line.Format != "" || json.Valid([]byte(first)):
 		return hasList && rest == "" && (!piped || line.Format == "")
 	}
