@@ -2,23 +2,36 @@ package test
 
 import (
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/soma-ndn/soma/internal/testkit"
 )
 
-func TestBooleansAndTextsRaiseAlarmsAndSurviveTheHistory(t *testing.T) {
+func TestBooleansAndTextsRaiseAlarmsAndCrossAnEncryptedMesh(t *testing.T) {
 	t.Parallel()
-	desk := runNode(t, "--name", "/desk", "--role", "gateway", "--state", t.TempDir(), "--alarm", `/alice=pose == "prone"`)
+	network := createNetwork(t)
+	desk := runNode(t, network.enrol("/desk", "gateway"), "--name", "/desk", "--role", "gateway", "--state", t.TempDir(), "--alarm", `/alice=pose == "prone"`)
+	hub := runNode(t, network.enrol("/hub", "node"), "--name", "/hub", "--role", "sensor", "--state", t.TempDir(), "--peer", desk.uri("udp4"))
 	log := writeFile(t, "board.log", "I (100) app: fall=false pose=back\nI (200) app: fall=true pose=prone\n")
-	desk.sense(log, "--prefix", "/alice", "--alarm", "fall")
-	desk.awaitAlarms("raised delivered", "raised delivered")
-	testkit.Contains(t, desk.soma("alarms").ok(t), " true ", " prone ")
+	hub.sense(log, network.enrol("/alice", "sensor"), "--prefix", "/alice", "--alarm", "fall")
+	testkit.Eventually(t, "both rules have raised their alarms", func() bool {
+		listed := desk.soma("alarms").ok(t)
+		return strings.Contains(listed, " true ") && strings.Contains(listed, " prone ")
+	})
+	testkit.Eventually(t, "the gateway has the fall", func() bool { return strings.Contains(desk.soma("get", "/alice/fall").stdout, "true") })
 	testkit.Contains(t, desk.soma("get", "/alice/fall", "--json").stdout, `"value":1`, `"text":"true"`)
 	testkit.Contains(t, desk.soma("get", "/alice/pose", "--json").stdout, `"value":null`, `"text":"prone"`)
+	testkit.Eventually(t, "the gateway has recorded the readings", func() bool {
+		exported := desk.exported()
+		return strings.Contains(exported, "/alice/fall,false,") && strings.Contains(exported, "/alice/pose,back,")
+	})
 	testkit.Contains(t, desk.soma("watch", "/alice/pose", "--since", "1h", "--count", "2").ok(t), `"back"`, `"prone"`)
+}
 
-	// An import goes straight into blocks of history.
+func TestImportedBooleansAndTextsComeBackFromTheirBlocks(t *testing.T) {
+	t.Parallel()
+	desk := runNode(t, "--name", "/desk", "--role", "gateway", "--state", t.TempDir())
 	night := writeFile(t, "night.csv", "time,fall,pose\n2026-01-01T00:00:00Z,false,back\n2026-01-01T00:00:01Z,true,\"left, curled\"\n")
 	desk.soma("import", night, "--prefix", "/bob", "--signal", "fall", "--signal", "pose").ok(t)
 	exported := desk.soma("export", "/bob").ok(t)
@@ -42,8 +55,8 @@ func TestErasingAnotherWearerLeavesASignalNamedAlarmWhole(t *testing.T) {
 	samples := func() []string {
 		return regexp.MustCompile(`(?m)^.*,/alice(/pump)?/alarm,[01],.*$`).FindAllString(desk.exported(), -1)
 	}
+	testkit.Eventually(t, "all is recorded", func() bool { return len(samples()) == 8 })
 	before := samples()
-	testkit.Equal(t, len(before), 8)
 
 	desk.soma("cs", "erase", "/bob").ok(t)
 	testkit.Equal(t, samples(), before)

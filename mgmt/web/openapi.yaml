@@ -494,6 +494,7 @@ components:
               mean: {type: number, nullable: true}
               unit: {type: string}
               count: {type: integer}
+              text: {type: string, description: "The interval's last text, if it has any."}
         gaps:
           type: array
           items:

@@ -107,6 +107,7 @@ func (s *tableFile) survey() (*survey, error) {
 					t.words++
 					t.word = cmp.Or(t.word, strings.Clone(s.reader.Text(i)))
 				}
+			case table.Absent:
 			case table.Missing:
 				t.Missing++
 			case table.Text:

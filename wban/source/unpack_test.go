@@ -104,6 +104,11 @@ func TestAWorkbooksValuesAreAsStoredWhateverTheyLookLike(t *testing.T) {
 	testkit.Equal(t, readBothWays(t, workbook(t, []string{"h:mm"}, [][]any{{"time", "hr"}, {0, 60}, {0.25, 61}}), Options{}), "hr@0=60 hr@21600=61")
 }
 
+func TestTextInAWorkbookIsReadAsInAnyTable(t *testing.T) {
+	book := workbook(t, nil, [][]any{{"time [s]", "load", "temp"}, {0, "1.200", "36,5"}, {1, "900", "36,6"}})
+	testkit.Equal(t, readBothWays(t, book, Options{}), "load@0=1200 temp@0=36.5 load@1=900 temp@1=36.6")
+}
+
 func TestTheSheetWithReadingsIsChosen(t *testing.T) {
 	notes := [][]any{{"Ward", 7}, {"Bed", 2}}
 	night, day := [][]any{{"time [s]", "hr"}, {0, 50}}, [][]any{{"time [s]", "hr"}, {0, 80}}

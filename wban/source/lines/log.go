@@ -58,7 +58,7 @@ func firstMark(text string) (m mark) {
 		if inside, rest, _ := strings.Cut(text[1:], "]"); !strings.ContainsAny(inside, `[{"'`) {
 			m = mark{stamp: logStamp(strings.TrimSpace(inside)), rest: rest}
 		}
-	case len(word) == 1 && strings.Contains("EWIDV", word) && strings.HasPrefix(afterWord, "("):
+	case len(word) == 1 && strings.ContainsAny(word, "EWIDV") && strings.HasPrefix(afterWord, "("):
 		inside, rest, _ := strings.Cut(afterWord[1:], ")")
 		m = mark{stamp: logStamp(inside), isLevel: true, rest: rest}
 	case text[0] == '<' && slices.Contains(strings.Fields("<inf> <wrn> <err> <dbg> <info> <warn> <warning> <error> <debug>"), word):

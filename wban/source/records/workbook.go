@@ -88,8 +88,8 @@ func (b *Workbook) cell(stored, look string) string {
 		return stored
 	case look == "TRUE" || look == "FALSE":
 		return look
-	case look == stored && !strings.ContainsAny(stored, "eE"): // It may be text, such as 0830.
-		return plainNumber(stored)
+	case look == stored && !strings.ContainsAny(stored, "eE"): // It may be text, such as 0830 or 1.200.
+		return stored
 	case strings.HasSuffix(look, "%") && math.Abs(shownNumber(look)-math.Abs(number*100)) <= 0.5:
 		return plainNumber(digits(number*100)) + "%"
 	case strings.HasSuffix(look, "%"): // The sign is only added to the number.

@@ -21,9 +21,9 @@ type groupKey struct {
 	part               int
 }
 
-// key is the same for labels that differ only in case, as their signals' names would be.
+// key is the same for labels that differ only in case or a final stop, as their signals' names would be.
 func (g Group) key(unit string) groupKey {
-	return groupKey{g.Owner, strings.ToLower(g.Label), unit, g.Part}
+	return groupKey{g.Owner, strings.ToLower(strings.TrimSuffix(g.Label, ".")), unit, g.Part}
 }
 
 // find returns the group that a row names, or -1 if it is new. A signal in two units is two groups, but one that

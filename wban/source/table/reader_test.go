@@ -31,7 +31,7 @@ func cellsOf(r *Reader, row *Row) (cells []string) {
 		switch cell.Kind {
 		case Number, Beyond:
 			cells = append(cells, fmt.Sprint(name, "@", row.At.Seconds(), "=", cell.Value))
-		case Missing:
+		case Missing, Absent:
 			cells = append(cells, fmt.Sprint(name, "@", row.At.Seconds(), "=?"))
 		case Text:
 		}
