@@ -127,10 +127,8 @@ func (c *capture) take(text string) error {
 // isRemark reports whether a line such as "WiFi: connected" is to be skipped. It is a reading if its label has come
 // before or the user has named it. In a file it must have a time too.
 func (c *capture) isRemark(line lines.Line, first lines.Value) bool {
-	hasTime := first.Stamp.Kind != lines.Unstamped || c.options.Period > 0 || c.live
-	onlyTexts := !slices.ContainsFunc(line.Values, func(v lines.Value) bool { return !v.Sample().IsText() })
 	switch {
-	case onlyTexts && !hasTime:
+	case line.HasOnlyTexts() && c.options.Period == 0 && !c.live:
 		return true
 	case !line.Doubtful || c.roster.isNamed(nameOf(first.Quantity)):
 		return false

@@ -25,6 +25,7 @@ func TestLayoutsOfLoggers(t *testing.T) {
 		"the user's column":     {unnamedTags, "k_1@0=60 k_2@0=97 k_1@1=61 k_2@1=96 k_1@2=62 k_2@2=95", Options{SignalColumn: "K"}},
 		"the user's none":       {"time [s],tag,value\n0,1,60\n", "tag@0=1 value@0=60", Options{SignalColumn: "none"}},
 		"keys over the time":    {text: "Channel,Pulse,Motion\nGain,1,4\nFilter,Mean,Peak\n2026-02-03 10:00:00,60,1\n", want: "pulse@0=60 motion@0=1"},
+		"settings that repeat":  {text: "Channel=A\nChannel=B\ntime [s],hr\n0,60\n", want: "hr@0=60"},
 		"a person's name":       {text: "Name,Ann\nwhen,hr\n2026-02-03 10:00:00,60\n", want: "hr@0=60"},
 		"the user's header":     {twoHeaders, "pulse@0=60 motion@0=1 pulse@5=61 motion@5=2", Options{HeaderLine: 1}},
 		"a quality":             {text: "time [s],hr\n0,60;9\n1,61\n2,62;8\n", want: "hr@0=60 hr_2@0=9 hr@1=61 hr@2=62 hr_2@2=8"},

@@ -40,6 +40,8 @@ func isCapture(r io.Reader, piped bool) (captured bool) {
 		case line.Format == lines.Bare:
 			return false
 		case raw == "":
+		case (!piped || captured) && line.Format == lines.Labelled && line.HasOnlyTexts(): // A table may have many settings such as Channel=ECG.
+			others++
 		case line.Format == "", line.Doubtful && !seen[line.Values[0].Label]:
 			others++
 			if line.Doubtful {

@@ -1,7 +1,6 @@
 // Package source reads samples from recordings and sensors, for the shim to publish. Open takes a file, a pipe, a
 // device or a synthetic body, and returns a Source of signals and their samples. The formats are in packages of their
-// own: table, lines, wfdb, edf, gatt and iio.
-// OpenDated also places a recording in time, for package importer.
+// own: table, records, lines, wfdb, edf, gatt and iio. OpenDated also places a recording in time, for package importer.
 //
 // A file is read through before its first sample, so a fault is found before anything is published, and its samples
 // come in order of time. A live source is the opposite: it outlasts any bad input, which it skips and counts, and it

@@ -108,6 +108,11 @@ type Line struct {
 	separator byte
 }
 
+// HasOnlyTexts reports whether a line has no number, boolean or time.
+func (l Line) HasOnlyTexts() bool {
+	return l.Stamp.Kind == Unstamped && !slices.ContainsFunc(l.Values, func(v Value) bool { return !v.isText() })
+}
+
 // Parse reads a line. The words in missing mean "no value", as NaN and Inf do.
 func Parse(text string, missing []string) Line {
 	text = Plain(text)

@@ -123,7 +123,7 @@ func (w words) parseLabelled(text string) Line {
 	if len(line.Values) == 0 {
 		return Line{}
 	}
-	line.Doubtful = strings.Contains(text, ": ") && !slices.ContainsFunc(line.Values, func(v Value) bool { return !v.isText() })
+	line.Doubtful = strings.Contains(text, ": ") && line.HasOnlyTexts()
 	return line
 }
 
