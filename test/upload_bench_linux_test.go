@@ -18,7 +18,7 @@ func BenchmarkUploads(b *testing.B) {
 	for _, c := range []struct {
 		wearers, seconds int // Each upload has that many seconds of readings.
 		hasKeys          bool
-	}{{100, 1, false}, {100, 1, true}, {1000, 10, false}} {
+	}{{100, 1, false}, {100, 1, true}, {400, 10, false}} {
 		b.Run(fmt.Sprintf("wearers=%d/every=%ds/keys=%t", c.wearers, c.seconds, c.hasKeys), func(b *testing.B) {
 			state := b.TempDir()
 			flags := []string{"--role", "gateway", "--state", state, "--http", "127.0.0.1:0", "--http-users-file", state + "/users.json", "--alarm", "/ward=spo2 < 90"}

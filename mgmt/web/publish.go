@@ -73,7 +73,7 @@ func (a *handler) publish(w http.ResponseWriter, r *http.Request, c caller) {
 		return
 	}
 	batch := intake.Parse(message, options)
-	if len(batch.Samples)+len(batch.Refused)+batch.Missing == 0 {
+	if len(batch.Samples)+len(batch.Refused)+batch.Missing == 0 && !batch.IsTooLarge {
 		refuse(w, http.StatusBadRequest, errors.New(`the body has no reading, such as hr=72, {"hr":72} or [{"n":"hr","v":72}]`))
 		return
 	}

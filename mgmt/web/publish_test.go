@@ -22,7 +22,7 @@ const uploadPath = "api/v1/readings?prefix=" + own
 
 // Publish tells acts of the wearer and the values.
 func (n fakeNode) Publish(_ context.Context, wearer ndn.Name, batch intake.Batch) (intake.Receipt, error) {
-	if len(batch.Samples) > intake.MaxSamples {
+	if batch.IsTooLarge {
 		return intake.Receipt{}, intake.ErrTooMany
 	}
 	told := wearer.String()

@@ -14,6 +14,8 @@ type Batch struct {
 	Refused []Refusal
 	// Missing counts the values such as null and NaN.
 	Missing int
+	// IsTooLarge is set, and the batch is otherwise empty, if a message has more than MaxSamples values and bad records.
+	IsTooLarge bool
 }
 
 // Sample is a value, and where it stands in its message.
@@ -59,6 +61,7 @@ func Join(batches ...Batch) (all Batch) {
 		}
 		all.Refused = append(all.Refused, b.Refused...)
 		all.Missing += b.Missing
+		all.IsTooLarge = all.IsTooLarge || b.IsTooLarge
 	}
 	return all
 }

@@ -123,7 +123,7 @@ func (in *Intake) Store(ctx context.Context, wearer ndn.Name, batch Batch) (Rece
 	if err := CheckWearer(wearer); err != nil {
 		return Receipt{}, fmt.Errorf("%w: %w", ErrRefused, err)
 	}
-	if len(batch.Samples) > MaxSamples {
+	if batch.IsTooLarge || len(batch.Samples) > MaxSamples {
 		return Receipt{}, ErrTooMany
 	}
 	batch = batch.ownedBy(wearer)

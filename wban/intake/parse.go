@@ -54,18 +54,10 @@ type parser struct {
 	batch  Batch
 }
 
-// Parse reads SenML, JSON objects or labelled lines, in any layout. What it cannot read is among the batch's refusals. It
-// stops once there are more than MaxSamples values or refusals.
+// Parse reads SenML, JSON objects or labelled lines, in any layout. What it cannot read is among the batch's refusals.
 func Parse(message []byte, options Options) Batch {
 	p := &parser{Options: options}
 	for r := range records(message) {
-		if len(p.values) > MaxSamples {
-			break
-		}
-		if len(p.batch.Refused) >= MaxSamples {
-			p.refuse(r.number, "", errors.New("so many records are bad that this one and the rest are not read"))
-			break
-		}
 		err := r.err
 		if err == nil {
 			err = p.take(r)
@@ -73,9 +65,9 @@ func Parse(message []byte, options Options) Batch {
 		if err != nil {
 			p.refuse(r.number, "", err)
 		}
-	}
-	if len(p.values) > MaxSamples {
-		return Batch{Samples: make([]Sample, len(p.values))} // Store refuses it whole.
+		if len(p.values)+len(p.batch.Refused) > MaxSamples {
+			return Batch{IsTooLarge: true}
+		}
 	}
 	p.date()
 	return p.batch

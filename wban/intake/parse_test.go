@@ -52,7 +52,8 @@ func TestMessagesAreReadInAnyLayout(t *testing.T) {
 		`[{"bn":"/alice/","n":"hr","v":70}]` + "\n" + `[{"n":"glucose","vs":"<40"}]`:                       "hr=70 0s; glucose=<40 0s",
 		`{"fall":true,"activity":"walk"}`:                                                                  "activity=walk 0s; fall=true 0s",
 		"I (1000) hrm: hr=70\nI (3000) hrm: hr=71":                                                         "hr=70 -2s; hr=71 0s",
-		"": "",
+		"\xff\xfeh\x00r\x00=\x007\x00":                                                                     "hr=7 0s",
+		"":                                                                                                 "",
 	} {
 		testkit.Equal(t, describe(parse(message, intake.Options{})), want)
 	}
@@ -98,6 +99,15 @@ func TestARefusalNamesItsRecordAndItsCause(t *testing.T) {
 		got := describe(parse(message, intake.Options{}))
 		testkit.Equal(t, got[:min(len(got), len(want))], want)
 	}
+}
+
+func TestOneValueMayHaveItsOwnTime(t *testing.T) {
+	options := intake.Options{Arrived: began, Signal: "glucose", Unit: "mg/dL"}
+	batch, err := intake.One("<40", began.Add(-time.Hour), options)
+	testkit.Check(t, err)
+	testkit.Equal(t, describe(batch), "glucose=<40mg/dL @-1h0m0s")
+	_, err = intake.One("90", began.Add(time.Hour), options)
+	testkit.Fails(t, err, "in the future")
 }
 
 func TestAMistypedNumberIsNoText(t *testing.T) {

@@ -6,12 +6,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"maps"
 	"math"
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/soma-ndn/soma/internal/textfile"
 )
 
 // Package lines reads one short line at a time. This file cuts a message into such lines, so that its layout
@@ -35,7 +38,7 @@ var opensDocument = regexp.MustCompile(`^\s*([{[][ \t]*[\r\n]|\[\s*\{[^\r\n]*[^\
 // records yields those of a message.
 func records(message []byte) iter.Seq[record] {
 	return func(yield func(record) bool) {
-		message = bytes.TrimPrefix(message, []byte("\uFEFF"))
+		message, _ = io.ReadAll(textfile.Decode(bytes.NewReader(message))) // What cannot be decoded is replaced, and is no error.
 		var document bytes.Buffer
 		if json.Compact(&document, message) == nil {
 			yieldLine(0, document.String(), yield)
@@ -46,7 +49,8 @@ func records(message []byte) iter.Seq[record] {
 			return
 		}
 		number := 0
-		for line := range strings.Lines(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(message))) {
+		text := strings.ReplaceAll(strings.ReplaceAll(string(message), "\r\n", "\n"), "\r", "\n")
+		for line := range strings.Lines(text) {
 			number++
 			line = strings.TrimSpace(line)
 			if line != "" && !yieldLine(number, line, yield) {

@@ -52,7 +52,7 @@ func (s *subscriber) read(d broker.Delivery, mayHaveWaited bool) (ndn.Name, inta
 	options.Arrived = d.Arrived
 	options.Signal = from.signal
 	parsed := intake.Parse(d.Payload, options)
-	if len(parsed.Samples) > intake.MaxSamples {
+	if parsed.IsTooLarge {
 		return nil, intake.Batch{}, intake.ErrTooMany
 	}
 	refusal := intake.Receipt{Refused: parsed.Refused}.Err()
