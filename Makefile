@@ -16,11 +16,13 @@ TARGETS ?= amd64 arm64 armv6 riscv64
 VERSION ?= $(or $(shell git describe --tags --match 'v*' 2>/dev/null | cut -c2- | tr - +),0.0.0~$(shell git log -1 --format=%cd.%h --date=format:%Y%m%d%H%M 2>/dev/null))
 VERSION := $(VERSION)
 
+CLUSTER_TIME ?= 60s
+
 FUZZ_TIME ?= 5m
 FUZZ_JOBS ?= 1
 FUZZ_IN ?= .
 
-.PHONY: build demo dist dist-share check-dist test bench fuzz soak lint clean
+.PHONY: build demo dist dist-share check-dist test bench cluster fuzz soak lint clean
 
 build:
 	go build -trimpath -o bin/soma ./tools/soma
@@ -53,9 +55,13 @@ test:
 	go test -count=1 -shuffle=on ./...
 
 bench:
-	go test -count=1 -timeout=1h -run '^$$' -bench . -skip Soak -benchtime 1x -v ./test
+	go test -count=1 -timeout=1h -run '^$$' -bench . -skip 'Soak|Cluster' -benchtime 1x -v ./test
 	go test -count=1 -run '^$$' -bench Scale -benchtime 30000x ./node/core
 	go test -count=1 -timeout=1h -run '^$$' -bench Survival -benchtime 1x ./tools/internal/lab/sim
+
+# Ten gateways hand 1,000 wearers over to three NATS servers, one of which is killed. It needs nats-server and mosquitto_pub.
+cluster:
+	go test -count=1 -timeout=20m -run '^$$' -bench Cluster -benchtime 1x ./test -handover $(CLUSTER_TIME)
 
 # Go fuzzes one target at a time. Each line is a package and a target; a failure does not stop the rest.
 fuzz:

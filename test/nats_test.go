@@ -21,7 +21,7 @@ import (
 // mqttStream is where NATS stores a message before it acknowledges that to an MQTT client.
 const mqttStream = "$MQTT_msgs"
 
-// natsCluster is three NATS servers on loopback, set up as the manual says.
+// natsCluster is three NATS servers on loopback, set up as docs/reference/cluster.md says.
 type natsCluster struct {
 	t       testing.TB
 	servers []*natsServer
