@@ -175,6 +175,7 @@ func (s *eventStream) describe(e follow.Event, page follow.Page, after follow.Cu
 			clear(s.told)
 		}
 		s.told[key] = true
+	case follow.Alarm:
 	}
 	return e.Kind, e.Alarm
 }

@@ -23,8 +23,10 @@ import (
 )
 
 const (
-	// MaxSamples bounds a batch, and MaxWearers the wearers that an Intake publishes at once.
-	MaxSamples, MaxWearers = 20000, 1024
+	// MaxSamples bounds a batch.
+	MaxSamples = 20000
+	// MaxWearers bounds those that an Intake publishes at once.
+	MaxWearers = 1024
 	// Timeout is how long Store waits for the node and its disk.
 	Timeout = 20 * time.Second
 	// maxAtOnce bounds the wearers whose batches are worked on together. Those share the syncs of the disk.

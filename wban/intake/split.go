@@ -88,7 +88,7 @@ func yieldLine(number int, line string, yield func(record) bool) bool {
 		case element[0] != '{' || json.Unmarshal(element, &members) != nil:
 			r.err = fmt.Errorf("%.40s is no JSON object", element)
 		case len(base) > 0 || members.isSenML():
-			r.text, r.err = base.resolve(members)
+			r.text, r.err = resolve(base, members)
 		}
 		if (r.text != "" || r.err != nil) && !yield(r) {
 			return false
@@ -104,7 +104,7 @@ func (o object) isSenML() bool {
 
 // resolve takes a SenML record's base fields into base, and returns a pack of that record alone. The
 // text is empty if the record has nothing but base fields.
-func (base object) resolve(members object) (string, error) {
+func resolve(base, members object) (string, error) {
 	for _, key := range []string{"bn", "bt", "bu", "bv", "bver"} {
 		if value, has := members[key]; has {
 			base[key] = value

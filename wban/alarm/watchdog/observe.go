@@ -43,9 +43,7 @@ func (w *Watchdog) OnReading(now mono.Time, stream ndn.Name, at reading.Position
 		return
 	}
 	p, signal := w.known(stream)
-	// Other nodes still hold the last readings of wearers who left long ago. Those are no news, unless a rule names that very wearer.
-	// One that a producer on this node sends is news however old it is, and may come before the producer's claim does.
-	if name, _ := stream.CutLast(); p == nil && (origin.Born >= w.rulesSetAt || w.isNamed(name) || w.isProducedHere(stream)) {
+	if p == nil && w.isNews(stream, origin) {
 		p, signal = w.discover(now, stream)
 	}
 	if p == nil {
@@ -118,8 +116,12 @@ func (p *wearer) isOutdated(latest *observed, d *ndn.Data, origin ndn.Origin) bo
 	return len(latest.seen) > 0 && origin.Born < p.savedAt
 }
 
-func (w *Watchdog) isProducedHere(stream ndn.Name) bool {
-	return w.config.IsProducedHere != nil && w.config.IsProducedHere(stream)
+// isNews reports whether a reading of an unknown stream is to start its rules. Other nodes still hold the last readings of wearers who
+// left long ago, which are no news unless a rule names that very wearer. What a producer on this node sends is news however old it is.
+func (w *Watchdog) isNews(stream ndn.Name, origin ndn.Origin) bool {
+	wearer, _ := stream.CutLast()
+	isProducedHere := w.config.IsProducedHere != nil && w.config.IsProducedHere(stream)
+	return origin.Born >= w.rulesSetAt || w.isNamed(wearer) || isProducedHere
 }
 
 func (w *Watchdog) isNamed(wearer ndn.Name) bool {
