@@ -86,6 +86,11 @@ func (r *Review) IsKnown(episode string) bool {
 	return known
 }
 
+// IsInKnownEpisode reports whether a rule is raised, in an episode that has been recognised.
+func (r *Review) IsInKnownEpisode(rule string) bool {
+	return r.IsRaised(rule) && r.IsKnown(r.find(rule).ID)
+}
+
 func (r *Review) discard(episode string) {
 	r.found = slices.DeleteFunc(r.found, func(m moment) bool { return m.Event.Episode == episode })
 }

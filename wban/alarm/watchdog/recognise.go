@@ -66,14 +66,15 @@ func (r *pass) bridge(q *backlog, next reading.Position, captured time.Duration)
 			continue // Another signal may have ended the episode meanwhile.
 		}
 		raised := o.raised[rule]
-		switch {
-		case !r.IsRaised(rule) && raised.Has(last):
-			r.Continue(captured, rule)
-		case r.IsRaised(rule) && raised.Has(first):
+		if r.IsRaised(rule) && raised.Has(first) {
 			r.Recognise(captured, rule)
-			if !raised.Has(last) {
-				r.Conclude(rule)
-			}
+		}
+		hasCleared := !raised.Has(first) || !raised.Has(last)
+		if hasCleared && r.IsInKnownEpisode(rule) {
+			r.Conclude(rule)
+		}
+		if !r.IsRaised(rule) && raised.Has(last) {
+			r.Continue(captured, rule)
 		}
 	}
 }

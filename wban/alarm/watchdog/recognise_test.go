@@ -73,6 +73,17 @@ func TestASecondDipIsNotTakenForTheToldOne(t *testing.T) {
 		catchUp()
 		h.expect("raised x1", "cleared x1", "raised x1", "cleared x1")
 	})
+	t.Run("after a recovery that history lacks", func(t *testing.T) {
+		h := start(meshtest.New(t), "spo2 < 90")
+		first := h.miss(0, 85)
+		h.read(1, 0, 85)
+		h.read(1, 1, 97)
+		second := h.miss(2, 80, 97)
+		h.read(1, 4, 97)
+		first()
+		second()
+		h.expect("raised x1", "cleared x1", "raised x1", "cleared x1")
+	})
 	t.Run("before a recovery that was seen live", func(t *testing.T) {
 		h := start(meshtest.New(t), "spo2 < 90")
 		h.read(1, 0, 97)
