@@ -96,10 +96,10 @@ func TestABrokerThatAllowsLittleIsUsed(t *testing.T) {
 			oximeter := desk.oximeter("/alice")
 			oximeter.read(80, 47)
 			b.awaitReadings("soma/readings/alice/spo2", 50)
-			b.received.await(desk.statusTopic() + " online").await("soma/alarms/alice ")
+			b.received.await("soma/status/desk online").await("soma/alarms/alice ")
 			desk.awaitNothingWaiting()
 			desk.stop(syscall.SIGKILL)
-			b.received.await(desk.statusTopic() + " offline")
+			b.received.await("soma/status/desk offline")
 		})
 	}
 }
@@ -111,35 +111,22 @@ func (d *daemon) clientID() string {
 	return strings.Fields(rest)[0]
 }
 
-func (d *daemon) statusTopic() string {
-	return "soma/status/" + strings.TrimPrefix(d.clientID(), "soma/")
-}
-
-func TestGatewaysOfOneNameHaveLastingIDsAndStatusTopicsOfTheirOwn(t *testing.T) {
+func TestGatewaysOfOneNameHaveLastingIDsOfTheirOwn(t *testing.T) {
 	t.Parallel()
 	b, state, copied := startBroker(t), t.TempDir(), t.TempDir()
 	first := gatewayOn(t, b.url(), state)
 	id := first.clientID()
-	b.received.await(first.statusTopic() + " online")
 	first.stop(syscall.SIGTERM)
-	b.received.await(first.statusTopic() + " offline")
 	testkit.Check(t, os.CopyFS(copied, os.DirFS(state)))
 
-	first = gatewayOn(t, b.url(), state)
-	testkit.Equal(t, first.clientID(), id)
-	testkit.Eventually(t, "it is online again", func() bool { return len(b.payloads(first.statusTopic())) == 3 })
+	testkit.Equal(t, gatewayOn(t, b.url(), state).clientID(), id)
 	for _, twin := range []*daemon{gatewayOn(t, b.url(), t.TempDir()), gatewayOn(t, b.url(), copied)} {
-		testkit.Equal(t, twin.statusTopic() == first.statusTopic(), false)
+		testkit.Equal(t, twin.clientID() == id, false)
 		b.await(" as " + twin.clientID() + " ")
-		b.received.await(twin.statusTopic() + " online")
-		twin.stop(syscall.SIGKILL)
-		b.received.await(twin.statusTopic() + " offline")
 	}
-	testkit.Equal(t, b.payloads(first.statusTopic()), []string{"online\n", "offline\n", "online\n"})
 
 	gatewayOn(t, b.url(), t.TempDir(), "--mqtt-client-id", "soma/desk")
 	b.await(" as soma/desk ")
-	b.received.await("soma/status/desk online")
 }
 
 func TestANewBrokerGetsEverythingAndAnEarlierOneOnlyWhatItLacks(t *testing.T) {

@@ -97,9 +97,8 @@ func TestTheBrokerGetsEveryReadingAndAlarmAcrossOutages(t *testing.T) {
 	testkit.Eventually(t, "nothing waits", func() bool { return desk.status().Broker.Waiting == 0 })
 	testkit.Equal(t, desk.status().Broker.Published < 1504, true)
 
-	statusTopic := desk.statusTopic()
 	testkit.Equal(t, desk.stop(syscall.SIGTERM), 0)
-	b.received.await(statusTopic + " offline")
+	b.received.await("soma/status/desk offline")
 	desk = runNode(t, settings...).awaitLog("publishing to the MQTT broker")
 	testkit.Equal(t, []uint64{desk.status().Broker.Waiting, desk.status().Broker.Published}, []uint64{0, 0})
 }

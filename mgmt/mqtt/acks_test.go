@@ -28,8 +28,3 @@ func TestAnAcknowledgementNamesAnAlarmUnderItsTopic(t *testing.T) {
 	testkit.Fails(t, parse("w/7/acks", `{"name":"/alice/chest/alarm/v=1/seq=0"}`), `"by"`)
 	testkit.Fails(t, parse("w/7/acks", `{"by":"ann"}`), `"name"`)
 }
-
-func TestAStatusTopicHasNoWildcard(t *testing.T) {
-	config := Config{Topic: "soma", Broker: broker.Options{ClientID: "desk #7+"}}
-	testkit.Equal(t, config.statusTopic(), "soma/status/desk%20%237%2B")
-}

@@ -1,9 +1,6 @@
 package mqtt
 
 import (
-	"strings"
-
-	"github.com/soma-ndn/soma/mgmt/mqtt/broker"
 	"github.com/soma-ndn/soma/mgmt/mqtt/cursor"
 )
 
@@ -16,11 +13,7 @@ func (c Config) topicOf(item cursor.Item) string {
 	return c.Topic + "/alarms" + source.String()
 }
 
-// statusTopic is named after the client ID, which no two gateways can share, although they may share a name.
-func (c Config) statusTopic() string {
-	escape := strings.NewReplacer("+", "%2B", "#", "%23", " ", "%20")
-	return c.Topic + "/status/" + escape.Replace(strings.TrimPrefix(c.Broker.ClientID, broker.IDPrefix))
-}
+func (c Config) statusTopic() string { return c.Topic + "/status" + c.Node.String() }
 
 // acksTopic is the first levels of the topics on which alarms are acknowledged.
 func (c Config) acksTopic() string { return c.Topic + "/acks" }

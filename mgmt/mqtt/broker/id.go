@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// IDPrefix starts each client ID that soma chooses.
-	IDPrefix = "soma/"
+	// idPrefix starts each client ID that soma chooses.
+	idPrefix = "soma/"
 	// tagLength is the length of the last part of such an ID, in characters of 5 bits each.
 	tagLength = 8
 )
@@ -23,5 +23,5 @@ func ClientID(name, seed, path string) string {
 	sum := sha256.Sum256([]byte(strings.Join([]string{seed, place, string(machine)}, "\x00")))
 	tag := base32.StdEncoding.EncodeToString(sum[:])[:tagLength]
 	// NATS refuses an ID with a dot, which the name of a host often has.
-	return IDPrefix + strings.TrimPrefix(strings.ReplaceAll(name, ".", "%2E")+"/", "/") + tag
+	return idPrefix + strings.TrimPrefix(strings.ReplaceAll(name, ".", "%2E")+"/", "/") + tag
 }
