@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/performance"
 	"github.com/chromedp/chromedp"
+	"github.com/coder/websocket"
 
 	"github.com/soma-ndn/soma/internal/testkit"
 )
@@ -94,13 +95,31 @@ func measureTrends(b *testing.B, page *browser, gateway *daemon) {
 	b.ReportMetric(after-before, "CPU-s-for-a-fortnight")
 }
 
+// followAsAPage costs the gateway what a page does, and draws nothing. Ten tabs would take the cores from the wearers.
+func followAsAPage(ctx context.Context, b *testing.B, running *sync.WaitGroup, gateway *daemon, focus string) {
+	conn, _, err := websocket.Dial(ctx, gateway.dashboard()+"page/live", nil) //nolint:bodyclose // Dial closes it.
+	testkit.Check(b, err)
+	conn.SetReadLimit(-1)
+	testkit.Check(b, conn.Write(ctx, websocket.MessageText, []byte(focus)))
+	running.Go(func() {
+		for ctx.Err() == nil {
+			if _, _, err := conn.Read(ctx); err != nil && ctx.Err() == nil {
+				b.Error(err)
+				return
+			}
+		}
+	})
+}
+
 func measureDashboard(b *testing.B, keyed bool) {
 	const wearers = 100
 	var network *authority
-	args := []string{"--role", "gateway", "--http", "127.0.0.1:0", "--silence", "none", "--state", generateWard(b, 1, 14)}
+	args := []string{"--role", "gateway", "--http", "127.0.0.1:0", "--silence", "none"}
 	if keyed {
 		network = createNetwork(b)
 		args = append(args, network.enrol("/desk", "gateway"), "--state", b.TempDir())
+	} else {
+		args = append(args, "--state", generateWard(b, 1, 14))
 	}
 	gateway, table := runNode(b, args...), vitalsTable(b, 1)
 	ctx, stop := context.WithCancel(b.Context())
@@ -132,8 +151,9 @@ func measureDashboard(b *testing.B, keyed bool) {
 		measureTrends(b, page, gateway)
 		measureAlarms(b, page, gateway)
 	}
-	for _, hash := range append(slices.Repeat([]string{"#/"}, 6), "#/network", "#/wearer/ward/bed1", "#/wearer/ward/bed2") {
-		page.openTab(gateway.dashboard()+hash, phone).shows("#node", "/")
+	page.openTab(gateway.dashboard()+"#/wearer/ward/bed1", phone).shows("#coverage", "%")
+	for _, focus := range append(slices.Repeat([]string{`{}`}, 5), `{"backlog": "/"}`, `{"rules": "/"}`, `{"store": ""}`) {
+		followAsAPage(ctx, b, &running, gateway, focus)
 	}
 	b.ReportMetric(alone, "%-of-a-core-alone")
 	b.ReportMetric(shareOfCore(gatewayCPU)-alone, "%-added-by-ten-pages")

@@ -77,6 +77,7 @@ func recordDays(b *testing.B, state string, wearers, days int, epoch uint64) {
 	files := &segment.Store{Folder: disk.History.Folder, Worker: segment.Inline{}}
 	archive, err := history.Open(now, history.Config{Owner: recorder{}, Journal: log, Files: files, Wall: func(mono.Time) time.Time { return wall }, Log: quiet})
 	testkit.Check(b, err)
+	archive.Configure(now, history.Policy{Prefixes: []ndn.Name{{}}}) // It then outlines its files as it writes them, as a gateway does.
 	for _, signal := range strings.Fields("hr spo2 temp rr sbp dbp eda ax ay az") {
 		blocks := blocksOfDays(now, wall, signal, days, epoch)
 		for wearer := range wearers {

@@ -27,7 +27,10 @@ const (
 type Codec struct {
 	compressor   *zstd.Encoder
 	decompressor *zstd.Decoder
-	series       Series
+	// EachSeries reuses these.
+	series   Series
+	scratch  scratch
+	unpacked []byte
 }
 
 // Options say how to pack.
@@ -105,7 +108,7 @@ func describe(stream ndn.Name, rows []Row) *Block {
 
 // Rows unpacks a block. It fails if the block is damaged, is encrypted, or has an encoding that this version cannot read.
 func (c *Codec) Rows(b *Block) ([]Row, error) {
-	columns, err := c.columns(b)
+	columns, err := c.columns(b, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -116,14 +119,15 @@ func (c *Codec) Rows(b *Block) ([]Row, error) {
 	return rows, nil
 }
 
-func (c *Codec) columns(b *Block) ([]byte, error) {
+// columns appends a block's body to some bytes, as it was before compression.
+func (c *Codec) columns(b *Block, to []byte) ([]byte, error) {
 	if b.IsEncrypted() {
 		return nil, fmt.Errorf("the block %s is encrypted, and this node lacks its key", Name(b.Stream, b.Span))
 	}
 	if b.encoding != plainColumns {
 		return nil, fmt.Errorf("the block %s has encoding %d, from a newer soma", Name(b.Stream, b.Span), b.encoding)
 	}
-	columns, err := c.decompress(b.body)
+	columns, err := c.decompress(b.body, to)
 	if err != nil {
 		return nil, fmt.Errorf("the block %s is damaged: %w", Name(b.Stream, b.Span), err)
 	}
@@ -141,9 +145,9 @@ func (c *Codec) compress(columns []byte) []byte {
 	return c.compressor.EncodeAll(columns, nil)
 }
 
-func (c *Codec) decompress(body []byte) ([]byte, error) {
+func (c *Codec) decompress(body, to []byte) ([]byte, error) {
 	if c.decompressor == nil {
 		c.decompressor, _ = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(maxColumns)) // These options are valid.
 	}
-	return c.decompressor.DecodeAll(body, nil)
+	return c.decompressor.DecodeAll(body, to)
 }

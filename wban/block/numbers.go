@@ -98,8 +98,8 @@ func (w *writer) texts(column [][]byte) {
 type reader struct {
 	rest   []byte
 	failed bool
-	// sizes is room for skipTexts to work in.
-	sizes []int64
+	// scratch, if not nil, lends the memory of the columns.
+	scratch *scratch
 }
 
 func (r *reader) unsigned() uint64 {
@@ -142,15 +142,41 @@ func (r *reader) bytes(size int) []byte {
 	return text
 }
 
-func (r *reader) numbers(length int) []int64 { return r.numbersInto(nil, length) }
+// scratch is memory that one block's columns after another's can use.
+type scratch struct {
+	numbers []int64
+	values  []float64
+}
 
-// numbersInto reuses a column's memory, if that has the length.
-func (r *reader) numbersInto(column []int64, length int) []int64 {
-	if len(column) == length {
-		clear(column)
-	} else {
-		column = make([]int64, length)
+// lend returns some zeros. They are valid until the scratch is emptied.
+func lend[Number any](from *[]Number, length int) []Number {
+	used := len(*from)
+	*from = slices.Grow(*from, length)[:used+length]
+	clear((*from)[used:])
+	return slices.Clip((*from)[used:])
+}
+
+func (s *scratch) empty() {
+	s.numbers = s.numbers[:0]
+	s.values = s.values[:0]
+}
+
+func (r *reader) newNumbers(length int) []int64 {
+	if r.scratch == nil {
+		return make([]int64, length)
 	}
+	return lend(&r.scratch.numbers, length)
+}
+
+func (r *reader) newValues(length int) []float64 {
+	if r.scratch == nil {
+		return make([]float64, length)
+	}
+	return lend(&r.scratch.values, length)
+}
+
+func (r *reader) numbers(length int) []int64 {
+	column := r.newNumbers(length)
 	order := r.count(min(maxOrder, length))
 	for i := range order {
 		column[i] = r.signed()
@@ -160,8 +186,10 @@ func (r *reader) numbersInto(column []int64, length int) []int64 {
 		column[order+i] = r.signed() * divisor
 	}
 	for round := order; round > 0; round-- {
+		sum := column[round-1]
 		for i := round; i < length; i++ {
-			column[i] += column[i-1]
+			sum += column[i]
+			column[i] = sum
 		}
 	}
 	return column
@@ -193,8 +221,7 @@ func (r *reader) skipNumbers(length int) {
 // skipTexts passes over a column. It returns the first text, and whether the others are all the same.
 func (r *reader) skipTexts(length int) (first []byte, isOnly bool) {
 	isOnly = true
-	r.sizes = r.numbersInto(r.sizes, length)
-	for i, size := range r.sizes {
+	for i, size := range r.leadingNumbers(length) {
 		if size == 0 {
 			continue
 		}
@@ -206,4 +233,15 @@ func (r *reader) skipTexts(length int) (first []byte, isOnly bool) {
 		}
 	}
 	return first, isOnly
+}
+
+// leadingNumbers is numbers, but may leave out the zeros at the end.
+func (r *reader) leadingNumbers(length int) []int64 {
+	ahead := *r
+	if ahead.count(min(maxOrder, length)) == 0 {
+		ahead.signed()
+		length = ahead.count(length)
+		r.failed = ahead.failed
+	}
+	return r.numbers(length)
 }

@@ -1,7 +1,6 @@
 package block
 
 import (
-	"slices"
 	"time"
 )
 
@@ -17,11 +16,13 @@ type Series struct {
 // EachSeries gives visit the samples of a block, which are valid until it returns. Captured is the time of the block's Origin, which
 // places the undated readings. It is for charts, and is much faster than Rows, because it skips the other columns where it can.
 func (c *Codec) EachSeries(b *Block, captured int64, visit func(*Series)) error {
-	columns, err := c.columns(b)
+	columns, err := c.columns(b, c.unpacked[:0])
 	if err != nil {
 		return err
 	}
-	if c.series.readColumns(b, captured, columns) {
+	c.unpacked = columns
+	c.scratch.empty()
+	if c.series.readColumns(&reader{rest: columns, scratch: &c.scratch}, b, captured) {
 		visit(&c.series)
 		return nil
 	}
@@ -48,9 +49,9 @@ func SeriesOf(r *Row, captured int64) *Series {
 }
 
 // readColumns follows the function of that name. It reports false unless the columns of samples have all of them, in one unit.
-func (s *Series) readColumns(b *Block, captured int64, columns []byte) bool {
+func (s *Series) readColumns(in *reader, b *Block, captured int64) bool {
 	const metaColumns = 6
-	in, rows := reader{rest: columns}, int(b.Span.To-b.Span.From+1)
+	rows := int(b.Span.To - b.Span.From + 1)
 	in.skipNumbers(rows) // the flags
 	dates := in.numbers(rows)
 	if b.Undated {
@@ -75,15 +76,19 @@ func (s *Series) readColumns(b *Block, captured int64, columns []byte) bool {
 	if !hasOneUnit || !hasOneContent || len(content) > 0 {
 		return false
 	}
-	s.Unit = string(unit)
-	s.readSamples(&in, dates)
+	s.Unit = (*lastString)(&s.Unit).of(unit)
+	s.readSamples(in, dates)
 	return !in.failed
 }
 
 func (s *Series) readSamples(in *reader, dates []int64) {
 	counts, steps, values := readSampleColumns(in, len(dates))
 	s.Values = values
-	s.Times = slices.Grow(s.Times[:0], len(values))[:len(values)]
+	if len(steps) == 0 && len(values) == len(dates) { // Each reading has one sample.
+		s.Times = dates
+		return
+	}
+	s.Times = in.newNumbers(len(values))
 	times := s.Times
 	for i, count := range counts {
 		if count == 0 {

@@ -42,11 +42,12 @@ func (w *writer) values(values []float64) {
 }
 
 func (r *reader) values(length int) []float64 {
-	values := make([]float64, length)
+	values := r.newValues(length)
 	form := r.count(byLevels)
 	if form != byLevels {
+		scale := math.Pow10(form)
 		for i, count := range r.numbers(length) {
-			values[i] = float64(count) / math.Pow10(form)
+			values[i] = float64(count) / scale
 		}
 		return values
 	}
