@@ -78,21 +78,23 @@ func measureAlarms(b *testing.B, page *browser, gateway *daemon) {
 	reportSpread(b, "to-show-an-alarm", seconds)
 }
 
-// measureTrends times the opening of a wearer's page, until all ten signals are drawn for a fortnight.
+// measureTrends times the opening of a wearer's page, until a fortnight is drawn of the first signal, or of all ten.
 func measureTrends(b *testing.B, page *browser, gateway *daemon) {
-	const isDrawn = "document.querySelectorAll('#charts:not([aria-busy]) .chart').length === 10"
-	var seconds []float64
-	for range 5 {
-		seconds = append(seconds, page.secondsUntil(isDrawn, func() { page.visit("#/wearer/ward/bed0?span=1209600") }))
-		page.shows("#coverage", "%")
-		page.visit("#/")
-		page.shows(".tile", "/ward/bed0")
+	const runs = 5
+	for unit, trends := range map[string]int{"to-the-first-trend": 1, "to-all-trends": signalsEach} {
+		isDrawn := fmt.Sprint("document.querySelectorAll('.chart:not([aria-busy])').length >= ", trends)
+		var seconds []float64
+		before, _ := gateway.spent()
+		for range runs {
+			seconds = append(seconds, page.secondsUntil(isDrawn, func() { page.visit("#/wearer/ward/bed0?span=1209600") }))
+			page.shows("#coverage", "%")
+			page.visit("#/")
+			page.shows(".tile", "/ward/bed0")
+		}
+		after, _ := gateway.spent()
+		reportSpread(b, unit, seconds)
+		b.ReportMetric((after-before)/runs, "CPU-s-while-a-fortnight-loads")
 	}
-	reportSpread(b, "to-draw-a-fortnight", seconds)
-	before, _ := gateway.spent()
-	getText(b, gateway.dashboard()+"page/past?wearer=/ward/bed0&from=14d&to=0s&points=1200")
-	after, _ := gateway.spent()
-	b.ReportMetric(after-before, "CPU-s-for-a-fortnight")
 }
 
 // followAsAPage costs the gateway what a page does, and draws nothing. Ten tabs would take the cores from the wearers.

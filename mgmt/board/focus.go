@@ -17,6 +17,8 @@ import (
 const (
 	// A page's waveforms are looked at every wavesEvery, and the rest of its Focus every focusEvery.
 	wavesEvery, focusEvery = 200 * time.Millisecond, 3 * time.Second
+	// Asking every hub for its backlog takes air time on a radio, so that is done only every allHubsEvery.
+	allHubsEvery = 30 * time.Second
 	// maxWaves bounds the waveforms that one page follows.
 	maxWaves = 16
 	// A waveform begins with up to firstReadings of its stored readings, which fill a screen. Later looks take up to laterReadings.
@@ -68,9 +70,9 @@ type (
 type focused struct {
 	Focus
 	ruleParser
-	node      api.Node
-	tables    tables
-	sampledAt time.Time
+	node                   api.Node
+	tables                 tables
+	sampledAt, hubsAskedAt time.Time
 	// sent has the last reading that has been taken of each waveform.
 	sent map[string]reading.Position
 }
@@ -93,14 +95,20 @@ func (f *focused) sample(ctx context.Context) (waves []wave) {
 		f.sampledAt = time.Now()
 		f.sampleRules(ctx)
 		f.sampleStore(ctx)
-		if f.Backlog != nil {
-			_, _ = listHubs(ctx, f.node, backlog.Request{Prefix: *f.Backlog, Ask: true}) // The Board shows the answers once they have come.
-		}
+		f.askHubs(ctx)
 	}
 	for _, stream := range f.Waves {
 		waves = append(waves, f.newReadings(ctx, stream)...)
 	}
 	return waves
+}
+
+// askHubs does not wait. The Board shows the answers once they have come.
+func (f *focused) askHubs(ctx context.Context) {
+	if f.Backlog != nil && (len(*f.Backlog) > 0 || time.Since(f.hubsAskedAt) >= allHubsEvery) {
+		f.hubsAskedAt = time.Now()
+		_, _ = listHubs(ctx, f.node, backlog.Request{Prefix: *f.Backlog, Ask: true})
+	}
 }
 
 func (f *focused) sampleRules(ctx context.Context) {

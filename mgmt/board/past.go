@@ -18,13 +18,13 @@ import (
 )
 
 const (
-	// maxSamples bounds what is read for one signal's trend. That is 11 hours of an ECG, or 4 months at 1 Hz.
+	// maxSamples is the most for which a page asks for a signal's trend. That is 11 hours of an ECG, or 4 months at 1 Hz.
 	maxSamples = 10_000_000
 	// maxEntries bounds the episodes of a Past, and its deeds. The latest stay.
 	maxEntries = 1000
 )
 
-// Past is what happened to a wearer in some time.
+// Past is what happened to a wearer in some time. A page then asks for each signal's trend by itself, and draws it as it comes.
 type Past struct {
 	Signals []signal `json:"signals"`
 	// Episodes and Deeds have the latest first. More is set if either lacks some.
@@ -38,9 +38,9 @@ type signal struct {
 	// Last is the time of its latest sample, whatever time was asked for, or 0.
 	Last     float64 `json:"last"`
 	Waveform bool    `json:"waveform"`
-	// Trend is nil if the signal has too many samples in the time.
-	Trend *export.Trend `json:"trend"`
-	Gaps  []gap         `json:"gaps"`
+	// TooDense is set if the signal has too many samples in the time for a trend.
+	TooDense bool  `json:"too_dense"`
+	Gaps     []gap `json:"gaps"`
 }
 
 type gap struct {
@@ -50,29 +50,24 @@ type gap struct {
 }
 
 // ReadPast reads the history of the signals directly under what.Prefix. The selection must have both its bounds.
-func ReadPast(ctx context.Context, node api.Node, what export.Selection, intervals int) (Past, error) {
+func ReadPast(ctx context.Context, node export.Source, what export.Selection, intervals int) (Past, error) {
 	past := Past{Signals: []signal{}, Episodes: []episode{}}
 	timelines, err := export.Survey(ctx, node, what)
 	if err != nil {
 		return past, err
 	}
 	for _, t := range timelines {
-		if wearer, _ := t.Stream.CutLast(); !wearer.Equal(what.Prefix) {
-			continue
+		if wearer, _ := t.Stream.CutLast(); wearer.Equal(what.Prefix) {
+			past.Signals = append(past.Signals, signalOf(what, t, intervals))
 		}
-		s, err := readSignal(ctx, node, what, t, intervals)
-		if err != nil {
-			return past, err
-		}
-		past.Signals = append(past.Signals, s)
 	}
 	return past, past.readAlarms(ctx, node, what)
 }
 
-func readSignal(ctx context.Context, node api.Node, what export.Selection, t export.Timeline, intervals int) (signal, error) {
+func signalOf(what export.Selection, t export.Timeline, intervals int) signal {
 	s := signal{Stream: t.Stream, Gaps: gapsIn(what, t, intervals)}
 	if t.Last.IsZero() {
-		return s, nil
+		return s
 	}
 	s.Last = export.UnixSeconds(t.Last)
 	var rate float64
@@ -81,13 +76,8 @@ func readSignal(ctx context.Context, node api.Node, what export.Selection, t exp
 	}
 	s.Waveform = rate >= slowestWaveform
 	sampled := min(s.Last, export.UnixSeconds(what.To)) - max(export.UnixSeconds(t.First), export.UnixSeconds(what.From))
-	if rate*sampled > maxSamples {
-		return s, nil
-	}
-	what.Prefix = t.Stream
-	trend, err := export.MakeTrend(ctx, node, what, intervals)
-	s.Trend = &trend
-	return s, err
+	s.TooDense = rate*sampled > maxSamples
+	return s
 }
 
 // gapsIn adds the time since the last sample, if another is overdue. Of the gaps that are too short
@@ -110,7 +100,7 @@ func gapsIn(what export.Selection, t export.Timeline, intervals int) []gap {
 	return gaps
 }
 
-func (p *Past) readAlarms(ctx context.Context, node api.Node, what export.Selection) error {
+func (p *Past) readAlarms(ctx context.Context, node export.Source, what export.Selection) error {
 	held, err := node.Alarms(ctx, desk.Filter{})
 	if err != nil {
 		return err

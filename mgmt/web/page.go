@@ -59,7 +59,8 @@ func (s *Server) addPageRoutes(mux *http.ServeMux) {
 	files, _ := fs.Sub(pageFiles, "page") // Sub fails only for a malformed path.
 	mux.Handle("GET /", http.FileServerFS(files))
 	mux.Handle("GET /page/live", withTokenFromProtocol(s.guarded(s.private(s.live))))
-	mux.Handle("GET /page/past", s.guarded(s.private(s.api.past)))
+	mux.Handle("GET /page/past", s.guarded(s.private(overTime(s.api, board.ReadPast))))
+	mux.Handle("GET /page/trend", s.guarded(s.private(overTime(s.api, export.MakeTrend))))
 }
 
 func withTokenFromProtocol(next http.Handler) http.Handler {
@@ -127,31 +128,33 @@ func readFocus(ctx context.Context, conn *websocket.Conn, into chan<- board.Focu
 	}
 }
 
-// past gives a wearer's page the trends, gaps and episodes of a time.
-func (a *handler) past(w http.ResponseWriter, r *http.Request, c caller) {
-	what, intervals, err := pastRequest(r)
-	if err != nil {
-		fail(w, err)
-		return
-	}
-	_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // The server's deadline would cancel the request.
-	if a.histories.Acquire(r.Context(), 1) != nil {
-		return
-	}
-	what.OnProgress = func(export.Progress) { a.breaks.take() }
-	past, err := board.ReadPast(r.Context(), c, what, intervals)
-	a.histories.Release(1)
+// overTime serves what a wearer's page shows of a name over some time. It waits its turn among the requests for history.
+func overTime[V any](a *handler, read func(context.Context, export.Source, export.Selection, int) (V, error)) route {
+	return func(w http.ResponseWriter, r *http.Request, c caller) {
+		what, intervals, err := pastRequest(r)
+		if err != nil {
+			fail(w, err)
+			return
+		}
+		_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // The server's deadline would cancel the request.
+		if a.histories.Acquire(r.Context(), 1) != nil {
+			return
+		}
+		what.OnProgress = func(export.Progress) { a.breaks.take() }
+		answer, err := read(r.Context(), c, what, intervals)
+		a.histories.Release(1)
 
-	w = deadlineWriter{w}
-	if err != nil {
-		fail(w, err)
-		return
+		w = deadlineWriter{w}
+		if err != nil {
+			fail(w, err)
+			return
+		}
+		send(w, http.StatusOK, answer)
 	}
-	send(w, http.StatusOK, past)
 }
 
 func pastRequest(r *http.Request) (what export.Selection, intervals int, err error) {
-	what, err = selectionIn(r.URL.Query(), "wearer", time.Now())
+	what, err = selectionIn(r.URL.Query(), "name", time.Now())
 	if err != nil {
 		return what, 0, err
 	}

@@ -67,12 +67,14 @@ func TestAPageIsToldOnlyOfItsUsersWearersWhateverItAsksFor(t *testing.T) {
 	}
 	bob, day := w.add("bob", webuser.View, own), "&from=2026-01-31&to=2026-02-01&points=10"
 	for _, wearer := range []string{own, "/"} {
-		testkit.Equal(t, strings.Contains(w.want(200, "page/past?wearer="+wearer+day, "", bob...), "secret"), false)
+		testkit.Equal(t, strings.Contains(w.want(200, "page/past?name="+wearer+day, "", bob...), "secret"), false)
 	}
-	testkit.Contains(t, w.want(200, "page/past?wearer="+own+day, "", bob...), `"stream":"/alice/hr"`, `"mean":[70]`)
-	w.want(403, "page/past?wearer="+other+day, "", bob...)
-	w.want(401, "page/past?wearer="+own+day, "")
-	w.want(400, "page/past?wearer="+own+"&points=10", "", bob...)
+	testkit.Contains(t, w.want(200, "page/past?name="+own+day, "", bob...), `"stream":"/alice/hr"`)
+	testkit.Contains(t, w.want(200, "page/trend?name="+own+"/hr"+day, "", bob...), `"mean":[70]`)
+	w.want(403, "page/trend?name="+other+"/hr"+day, "", bob...)
+	w.want(403, "page/past?name="+other+day, "", bob...)
+	w.want(401, "page/past?name="+own+day, "")
+	w.want(400, "page/past?name="+own+"&points=10", "", bob...)
 }
 
 func TestAPageNeedsItsTokenAndItsOriginAndEndsWithItsUser(t *testing.T) {

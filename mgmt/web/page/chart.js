@@ -63,9 +63,9 @@ function valueRange(drawing, least, most) {
 }
 
 /** @param {Drawing} drawing */
-function summaryOf({ signal: { trend, gaps } }) {
+function summaryOf({ signal: { trend, gaps, too_dense } }) {
   if (!trend) {
-    return "Too many samples to draw. Choose a shorter time.";
+    return too_dense ? "Too many samples to draw. Choose a shorter time." : "Loading…";
   }
   const words = Object.keys(trend.words ?? {}).sort().join(", ");
   return dotted([
@@ -172,6 +172,7 @@ export function makeChart(first) {
         drawn = state;
         plot.setData(columnsOf(drawing));
         say(summary, summaryOf(drawing));
+        mark(element, "aria-busy", !signal.trend && !signal.too_dense && "true");
         mark(frame, "aria-label", dotted([`Trend of ${name}`, ...limits.map(({ side, value }) => `${side} limit ${value}`), episodes.length > 0 && count(episodes.length, "alarm")]));
       }
     },

@@ -54,7 +54,7 @@ function route() {
     before.forEach((each) => views.get(each)?.leave?.());
     setFocus({});
   }
-  opened.forEach((each) => views.get(each)?.enter?.({ wearer: wearer || "/", query: new URLSearchParams(query) }));
+  opened.forEach((each) => views.get(each)?.enter?.({ wearer: wearer.replace(/\/+$/, "") || "/", query: new URLSearchParams(query) }));
   render();
   if (isElsewhere && place) {
     scrollTo(0, 0);

@@ -116,7 +116,7 @@ export const drawLimits = (plot, limits) => within(plot, (pen, width) => {
 /**
  * Marks the times at which a value was beyond its meter's range, at that edge of the plot.
  * @param {Plot} plot
- * @param {Trend | null} trend
+ * @param {Trend | undefined} trend
  */
 export const drawOutOfRange = (plot, trend) => within(plot, (pen, _, height) => {
   pen.fillStyle = colour("ink");
@@ -129,7 +129,7 @@ export const drawOutOfRange = (plot, trend) => within(plot, (pen, _, height) => 
  * Fills the lane of each boolean or text wherever the signal had that value.
  * @param {Plot} plot
  * @param {string[]} lanes
- * @param {Trend | null} trend
+ * @param {Trend | undefined} trend
  */
 export const drawWords = (plot, lanes, trend) => within(plot, (pen, _, height) => {
   const thickness = Math.min(0.6 * height / lanes.length, 16);

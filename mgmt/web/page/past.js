@@ -2,7 +2,9 @@
 
 import { get, timeParameter } from "./api.js";
 import { clock, isLost, now } from "./live.js";
+import { inMonitorOrder } from "./signals.js";
 import { reasonOf } from "./toast.js";
+import { lastOf } from "./words.js";
 
 /** The number of intervals into which a trend is divided, which is about one to a pixel. */
 export const intervals = Math.round(Math.min(Math.max(innerWidth * 0.6, 300), 1200));
@@ -18,6 +20,7 @@ export class PastLoader {
   #circumstances = "";
   #wearer;
   #shown;
+  #onLoaded;
 
   /**
    * @param {string} wearer
@@ -27,7 +30,7 @@ export class PastLoader {
   constructor(wearer, shown, onLoaded) {
     this.#wearer = wearer;
     this.#shown = shown;
-    this.onLoaded = onLoaded;
+    this.#onLoaded = onLoaded;
   }
 
   close() {
@@ -54,18 +57,38 @@ export class PastLoader {
 
   async #ask() {
     const to = this.#shown.to ?? now() + 1;
-    const query = { wearer: this.#wearer, from: timeParameter(to - this.#shown.span - 1), to: timeParameter(to), points: String(intervals) };
+    const query = { from: timeParameter(to - this.#shown.span - 1), to: timeParameter(to), points: String(intervals) };
     this.#isAsking = true;
     try {
-      this.past = await get("page/past", query, this.#abort.signal);
+      const past = await get("page/past", { ...query, name: this.#wearer }, this.#abort.signal);
+      this.past ??= past; // The first is drawn trend by trend, and a later one takes its place only once it is whole.
+      const waiting = past.signals.filter((signal) => !signal.too_dense).map((signal) => ({ signal, key: lastOf(signal.stream) })).sort(inMonitorOrder).values();
+      await Promise.all([this.#askTrends(waiting, query), this.#askTrends(waiting, query)]);
+      this.past = past;
       this.error = "";
     } catch (error) {
       this.error = reasonOf(error);
     }
     this.#isAsking = false;
     this.#askedAt = performance.now() / 1000;
+    this.#tell();
+  }
+
+  /**
+   * Two of these share one list, so that the node works on one trend while the page draws another.
+   * @param {Iterable<{signal: PastSignal}>} waiting
+   * @param {Record<string, string>} query
+   */
+  async #askTrends(waiting, query) {
+    for (const { signal } of waiting) {
+      signal.trend = await get("page/trend", { ...query, name: signal.stream }, this.#abort.signal);
+      this.#tell();
+    }
+  }
+
+  #tell() {
     if (!this.#abort.signal.aborted) {
-      this.onLoaded();
+      this.#onLoaded();
     }
   }
 
@@ -79,7 +102,7 @@ export class PastLoader {
     if (open && !isLive) {
       open.to = now();
     }
-    if (waveform || unit !== trend.unit || taken <= own.last + 0.01) {
+    if (waveform || unit !== trend.unit || taken <= Math.max(own.last, trend.times.at(-1) ?? 0) + 0.01) {
       return;
     }
     // Several pushes have been missed, as while the tab was hidden. What happened meanwhile is not known until the next fetch.

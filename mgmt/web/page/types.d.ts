@@ -194,7 +194,9 @@ interface PastSignal {
   stream: string;
   last: number;
   waveform: boolean;
-  trend: Trend | null;
+  too_dense: boolean;
+  /** The page adds this once it has come. */
+  trend?: Trend;
   gaps: Gap[];
 }
 
@@ -225,6 +227,7 @@ interface Answers {
   "api/v1/wearers": Coverage;
   "api/v1/history": { points: { time: string; min: number | null; max: number | null; unit: string }[] };
   "page/past": Past;
+  "page/trend": Trend;
 }
 
 // The rest is the page's own.

@@ -148,7 +148,7 @@ export const wearerView = {
       page.focus = JSON.stringify(focus);
       setFocus(focus);
     }
-    if (loader.past && performance.now() - page.coverageAt > coverageEveryMs) {
+    if (loader.past?.signals.every(({ trend, too_dense }) => trend || too_dense) && performance.now() - page.coverageAt > coverageEveryMs) {
       page.coverageAt = performance.now();
       loadCoverage(name, page.life.signal);
     }
