@@ -71,6 +71,7 @@ func (m *Manager) checkIn(now mono.Time, c call, in nodecall.CheckIn) {
 		return
 	}
 	briefing := alarm.Briefing{Orders: m.config.Courier.CheckIn(now, c.from, in.CheckIn)}
+	briefing.AreOrdersDue = m.config.Courier.AreOrdersDue(in.Wearer)
 	for _, e := range m.config.Custody.Uncleared(in.Wearer, in.Wearer) {
 		raised := e.Latest().Event
 		raised.Episode = e.ID

@@ -68,6 +68,7 @@ const (
 	MetaFaults
 	MetaIdentity
 	MetaMap
+	MetaRules
 )
 
 // Key is a table's letter followed by big-endian numbers. It never contains an NDN name, so

@@ -71,6 +71,8 @@ type CheckIn struct {
 type Briefing struct {
 	// Orders has only the gateways that the node has heard from. The sensor keeps what it has of any other.
 	Orders Orders `json:"orders,omitempty"`
+	// AreOrdersDue is set while the node is asking a gateway for the wearer's orders, for the first time.
+	AreOrdersDue bool `json:"orders_due,omitempty"`
 	// Open has the first event of each episode of this sensor that has not been cleared, as Event.Encode gives it.
 	Open [][]byte `json:"open,omitempty"`
 	// Ended has the IDs of those that a person has ended.

@@ -60,8 +60,13 @@ func (s *shim) checkIn(ctx context.Context) (nodecall.CheckIn, nodecall.Briefing
 
 // checkInNow is for the goroutine that plays the source, when it must know the orders before it goes on.
 func (s *shim) checkInNow(ctx context.Context) error {
-	_, answer, err := s.checkIn(ctx)
-	if err := cmp.Or(err, s.heed(answer.Summons)); err != nil {
+	var answer nodecall.Briefing
+	var err error
+	stopped := poll(ctx, func() bool {
+		_, answer, err = s.checkIn(ctx)
+		return err != nil || !answer.AreOrdersDue
+	})
+	if err := cmp.Or(stopped, err, s.heed(answer.Summons)); err != nil {
 		return err
 	}
 	return s.obey(ctx, answer.Briefing)

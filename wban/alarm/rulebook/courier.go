@@ -87,6 +87,23 @@ func (c *Courier) CheckIn(now mono.Time, face uint64, in alarm.CheckIn) alarm.Or
 	return ch.orders
 }
 
+// AreOrdersDue reports whether a gateway that has rules is about to give its first answer about a wearer. That ends once a call has failed.
+func (c *Courier) AreOrdersDue(wearer ndn.Name) bool {
+	ch, known := c.charges.Get(wearer)
+	if !known {
+		return false
+	}
+	for gateway := range c.book.Router.Others() {
+		_, hasAnswered := ch.orders[rpc.GivenName(gateway.Name).String()]
+		v := ch.visits[string(gateway.Name)]
+		hasFailed := v != nil && v.pause > 0
+		if gateway.Info.Gateway && gateway.Reachable() && gateway.Info.Rulebook != 0 && !hasAnswered && !hasFailed {
+			return true
+		}
+	}
+	return false
+}
+
 // joinDuties adds up the sensors of one wearer. If the result is too long, it leaves out the texts of their own rules first.
 func joinDuties(duties map[uint64]alarm.Duty) (all alarm.Duty) {
 	for _, face := range slices.Sorted(maps.Keys(duties)) {

@@ -101,6 +101,19 @@ func (n *node) list() string {
 	return strings.Join(all, ", ")
 }
 
+func TestOrdersAreDueUntilTheGatewayHasAnsweredOrFailedTo(t *testing.T) {
+	for _, isCut := range []bool{false, true} {
+		hub, gateway, link := ward(meshtest.New(t))
+		testkit.Check(t, gateway.set("/alice/chest", "spo2 < 90"))
+		hub.net.Pass(time.Second)
+		link.Cut = isCut
+		hub.courier.CheckIn(hub.net.Now(), 1, alarm.CheckIn{Wearer: chest})
+		testkit.Equal(t, hub.courier.AreOrdersDue(chest), true)
+		hub.sense(3)
+		testkit.Equal(t, hub.courier.AreOrdersDue(chest), false)
+	}
+}
+
 func TestARuleIsPendingUntilItsSensorHasConfirmedIt(t *testing.T) {
 	hub, gateway, link := ward(meshtest.New(t).UseKeys())
 	testkit.Check(t, gateway.set("/alice/chest", "spo2 < 90"))

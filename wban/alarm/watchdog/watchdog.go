@@ -79,14 +79,17 @@ type Config struct {
 
 // Watchdog has the state of one node's rules. It is not safe for concurrent use.
 type Watchdog struct {
-	config     Config
-	rules      []Rule
-	bySignal   map[string][]Rule
-	rulesSetAt mono.Time
-	wearers    nametree.Map[*wearer]
-	serial     uint64           // of the latest wearer
-	next       reading.Position // of this node's alarms
-	episodes   uint64           // the number in the latest ID
+	config   Config
+	rules    []Rule
+	bySignal map[string][]Rule
+	wearers  nametree.Map[*wearer]
+	serial   uint64           // of the latest wearer
+	next     reading.Position // of this node's alarms
+	episodes uint64           // the number in the latest ID
+
+	// The node has had the rules with rulesDigest since rulesSetAt.
+	rulesDigest uint64
+	rulesSetAt  mono.Time
 
 	// touched has the wearers whose monitors have news, and resumed the reviews that have their readings.
 	touched []*wearer
@@ -104,6 +107,9 @@ func Open(now mono.Time, config Config, rules []Rule) (*Watchdog, error) {
 	w := &Watchdog{config: config, due: mono.Never, tickAt: mono.Never, resumeAt: mono.Never, unpacer: unpacer{asking: map[string]bool{}}}
 	// Neither the disk nor the clock can be relied on to tell runs apart, and a new episode with an old ID would look ended.
 	w.episodes = config.Random.Uint64N(1 << 40)
+	if err := w.loadTenure(now); err != nil {
+		return nil, err
+	}
 	w.index(now, rules)
 	if err := w.load(now); err != nil {
 		return nil, err
@@ -117,7 +123,7 @@ func Open(now mono.Time, config Config, rules []Rule) (*Watchdog, error) {
 
 func (w *Watchdog) index(now mono.Time, rules []Rule) {
 	w.rules = rules
-	w.rulesSetAt = now
+	w.noteTenure(now)
 	w.bySignal = map[string][]Rule{}
 	for _, rule := range rules {
 		for _, signal := range rule.Signals() {
