@@ -144,15 +144,15 @@ func TestAnAlarmIsToldAtOnceEvenIfValuesAreOverdue(t *testing.T) {
 		_, last = p.after(7*time.Second, "")
 		testkit.Equal(t, last.ValidUntil < last.Clock, true)
 
-		node.change(func() { node.alarms = []alarm.Report{event("raised", 0, "/a")} })
+		node.change(func() { node.alarms = []alarm.Report{raised(0, "/a")} })
 		changes, _ := p.after(alarmsEvery, "episodes")
 		testkit.Contains(t, changes, `"wearers":["/a"],"rule":"hr \u003e 120"`, `"limits":[{"signal":"hr","side":"high","value":120}]`)
 	})
 }
 
-// event is one of an episode that a node has raised, some seconds ago.
-func event(kind string, age float64, wearers ...string) alarm.Report {
-	a := alarm.Report{Event: kind, Age: age, Active: true, Episode: "e", Wearer: ndn.MustName(wearers[0]), Rule: wearers[0] + ": hr > 120"}
+// raised is an event of an episode that a node has raised, some seconds ago.
+func raised(age float64, wearers ...string) alarm.Report {
+	a := alarm.Report{Event: "raised", Age: age, Active: true, Episode: "e", Wearer: ndn.MustName(wearers[0]), Rule: wearers[0] + ": hr > 120"}
 	for _, wearer := range wearers {
 		a.Wearers = append(a.Wearers, ndn.MustName(wearer))
 	}
@@ -161,7 +161,7 @@ func event(kind string, age float64, wearers ...string) alarm.Report {
 
 func TestAWearersPartInACutEndsOnceThatWearerIsBack(t *testing.T) {
 	var parser ruleParser
-	events := []alarm.Report{event("raised", 300, "/a"), event("raised", 200, "/a", "/b"), event("raised", 100, "/b")}
+	events := []alarm.Report{raised(300, "/a"), raised(200, "/a", "/b"), raised(100, "/b")}
 	var got []string
 	for _, wearer := range []string{"/a", "/b", "/c"} {
 		e, concerns := parser.describeFor(time.Unix(1000, 0), ndn.MustName(wearer), events)
@@ -173,7 +173,7 @@ func TestAWearersPartInACutEndsOnceThatWearerIsBack(t *testing.T) {
 func TestEveryOpenEpisodeIsListedAndOnlyTheLatestOfTheClosed(t *testing.T) {
 	var alarms []alarm.Report
 	for i := range 3 * maxClosed {
-		a := event("raised", float64(i), "/a")
+		a := raised(float64(i), "/a")
 		a.Episode = fmt.Sprint(i)
 		a.Active = false
 		if i < 2*maxClosed {

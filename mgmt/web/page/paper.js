@@ -112,7 +112,7 @@ export class Paper {
     const pen = this.#blank(), to = from + this.seconds, height = this.canvas.clientHeight;
     const xOf = (/** @type {number} */ time) => (time - from) * pixelsPerSecond;
     pen.fillStyle = colour("quiet");
-    for (let second = Math.floor(from); second < to; second++) {
+    for (let second = Math.ceil(from); second < to; second++) {
       pen.fillRect(xOf(second), height - 18, 1, 18);
       pen.fillText(secondOf(second), xOf(second) + 4, height - 5);
     }

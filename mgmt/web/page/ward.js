@@ -11,6 +11,8 @@ import { capitalised, count, dotted, matches, readable } from "./words.js";
 
 // The more wearers there are, the smaller their tiles, so that a hundred fit one wall. The style sheet has the sizes.
 const densities = [
+  { name: "single", onWall: 1, onPhone: 0, values: 6 },
+  { name: "large", onWall: 4, onPhone: 0, values: 6 },
   { name: "roomy", onWall: 9, onPhone: 2, values: 6 },
   { name: "normal", onWall: 30, onPhone: 5, values: 3 },
   { name: "compact", onWall: 63, onPhone: 5, values: 3 },
@@ -101,7 +103,7 @@ export const wardView = {
     const all = [...wearers.values()].sort(neediestFirst), found = all.filter((wearer) => matches(readable(wearer.name), search));
     const shown = found.filter((wearer, i) => i < mostTiles || needsAttention(wearer));
     if (!rows.isHeld()) {
-      density = densities.find(({ onWall, onPhone }) => shown.length <= (phone.matches ? onPhone : onWall * shareOfWall())) ?? density;
+      density = densities.find(({ onWall, onPhone }) => Math.max(shown.length, 1) <= (phone.matches ? onPhone : onWall * shareOfWall())) ?? density;
       mark(tiles, "data-density", density.name);
     }
     rows.show(shown);
