@@ -196,8 +196,8 @@ func (r *pass) take(q *backlog) {
 	}
 	goesBack := len(q.reviewed) > 0 && packet.Born < q.last.Born.Add(-sameSample)
 	switch {
-	case goesBack && q.last.AtLeast && q.reviewed.Has(before):
-		r.Skip(q.signal) // The reading before was older than it seemed, so an episode goes on.
+	case goesBack && q.last.AtLeast && d.Freshness > 0:
+		r.Skip(q.signal) // This one is not outdated, so the one before was older than it seemed, and an episode goes on.
 	case goesBack:
 		r.turnBack(q.signal)
 	}
