@@ -176,13 +176,13 @@ func (w *world) checkReadingsAgree(s *sensor, stream ndn.Name) {
 	}
 	// With keys, a later reading that is left only in its block hides that one, and cannot be fetched alone.
 	last, _ := s.host.core.Mesh.History.Spans(stream).Newest()
-	hidden := s.key != nil && last.In(stream).Compare(newest) > 0
+	isHidden := func(name ndn.Name) bool { return s.key != nil && last.In(stream).Compare(name) > 0 }
 	for _, h := range w.hosts {
-		if h.config.Role == config.Gateway && h.newest(stream).Compare(newest) < 0 && !hidden {
+		if h.config.Role == config.Gateway && h.newest(stream).Compare(newest) < 0 && !isHidden(newest) {
 			w.fail("%v has %v, and not %v", h, h.newest(stream), newest)
 		}
 		isToCopy := len(h.config.Record) > 0 || slices.Contains(s.host.replicas(), h)
-		if own := s.host.newest(stream); isToCopy && h.newest(stream).Compare(own) < 0 && !hidden {
+		if own := s.host.newest(stream); isToCopy && h.newest(stream).Compare(own) < 0 && !isHidden(own) {
 			w.fail("%v has %v, and not %v", h, h.newest(stream), own)
 		}
 		if len(h.config.Record) > 0 {

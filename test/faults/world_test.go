@@ -189,7 +189,7 @@ func (noSockets) Listeners() []string { return nil }
 
 // crash ends the node with no warning. A reboot is a loss of power, and also restarts its clock.
 func (h *host) crash(reboot bool) {
-	if h.core != nil && h.sink != nil && h.core.Journal.Err() != nil {
+	if h.core != nil && h.config.Role == config.Gateway && h.core.Journal.Err() != nil {
 		h.unsavedRuns++
 	}
 	h.core = nil

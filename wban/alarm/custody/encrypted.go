@@ -28,7 +28,8 @@ func (t *Table) awaitKey(now mono.Time, a *Alarm) {
 	}
 }
 
-// Decrypt must hear that the node has new keys. Whoever has been told of an alarm's outline is then told again, of the whole.
+// Decrypt must hear that the node has new keys. Whoever has been told of an alarm's outline is then told again, of the whole,
+// unless it has been acknowledged.
 func (t *Table) Decrypt(now mono.Time) {
 	for _, a := range slices.Clone(t.alarms) {
 		if !a.Encrypted {
@@ -41,7 +42,9 @@ func (t *Table) Decrypt(now mono.Time) {
 		a.Event = event
 		a.condition = conditionOf(a)
 		a.KeyDue = 0
-		a.Notices = [2]Notice{}
+		for sink := range a.Notices {
+			a.Notices[sink].WasOutline = true
+		}
 		a.Of.ChangedAt = now
 		for _, f := range t.followers {
 			f.AlarmRemoved(a.Serial)

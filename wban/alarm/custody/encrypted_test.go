@@ -34,5 +34,5 @@ func TestAnEncryptedAlarmIsDeliveredByNodesThatCannotReadItAndToldAgainOnceItCan
 	gateway.table.Decrypt(net.Now())
 	report := gateway.table.Report(net.Now(), delivered)
 	testkit.Equal(t, []any{report.Rule, float64(report.Value), report.Encrypted, report.Episode}, []any{"spo2 < 90", 82.0, false, relayed.Of.ID})
-	testkit.Equal(t, delivered.Notices[0].Level, 0)
+	testkit.Equal(t, delivered.Notices[0], custody.Notice{Level: 1, WasOutline: true})
 }

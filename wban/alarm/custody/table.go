@@ -89,6 +89,8 @@ type Notice struct {
 	At    mono.Time
 	// IsClosed is set once the sink has heard that a person has ended the episode.
 	IsClosed bool
+	// WasOutline is set if the alarm has been decrypted since.
+	WasOutline bool
 }
 
 // Follower passes alarms on to some place outside the mesh.
@@ -114,10 +116,11 @@ type record struct {
 }
 
 type savedNotice struct {
-	_        struct{} `cbor:",toarray"`
-	Level    int
-	At       journal.Stamp
-	IsClosed bool
+	_          struct{} `cbor:",toarray"`
+	Level      int
+	At         journal.Stamp
+	IsClosed   bool
+	WasOutline bool
 }
 
 // Router is what a Table uses of a routing.Router.
@@ -206,7 +209,7 @@ func (t *Table) restore(now mono.Time, a *Alarm, r record) {
 	for sink := range a.Notices {
 		if saved, ok := r.Notices[sink]; ok {
 			at, _ := t.Journal.Instant(saved.At)
-			a.Notices[sink] = Notice{saved.Level, at, saved.IsClosed}
+			a.Notices[sink] = Notice{saved.Level, at, saved.IsClosed, saved.WasOutline}
 		}
 	}
 }
@@ -412,7 +415,7 @@ func (t *Table) save(now mono.Time, a *Alarm) {
 	r := record{Packet: t.Journal.Pack(a.Aged), State: a.target, Proof: a.proof, Marks: a.marks, Notices: map[int]savedNotice{}, Own: a.own, Folded: a.folded}
 	for sink, notice := range a.Notices {
 		if notice.Level > 0 {
-			r.Notices[sink] = savedNotice{Level: notice.Level, At: t.Journal.Stamp(notice.At), IsClosed: notice.IsClosed}
+			r.Notices[sink] = savedNotice{Level: notice.Level, At: t.Journal.Stamp(notice.At), IsClosed: notice.IsClosed, WasOutline: notice.WasOutline}
 		}
 	}
 	t.Journal.Put(now, journal.Alarms.Key(a.Serial), journal.Encode(r))

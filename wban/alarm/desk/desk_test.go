@@ -222,3 +222,17 @@ func TestTheLastWordOnAnEpisodeIsThatItHasClearedHoweverItsEventsCome(t *testing
 	g.tell("/alice", "+a")
 	testkit.Equal(t, g.told(0), "+a1 -a1")
 }
+
+func TestADecryptedAlarmIsToldAgainUnlessItIsAcknowledgedAndItsEndIsToldEitherWay(t *testing.T) {
+	for isAcknowledged, want := range map[bool]string{false: "+a1", true: ""} {
+		g := start(t)
+		name := g.tell("/alice", "+a")
+		g.Custody.Notify(g.net.Now(), g.Custody.Find(name), int(desk.Command), custody.Notice{Level: 1, At: g.net.Now(), WasOutline: true})
+		if isAcknowledged {
+			g.acknowledge(name)
+		}
+		testkit.Equal(t, g.told(0), want)
+		g.tell("/alice", "-a")
+		testkit.Equal(t, g.told(0), "-a1")
+	}
+}

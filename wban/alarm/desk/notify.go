@@ -156,7 +156,11 @@ func isNews(a *custody.Alarm, sink Sink) bool {
 	if a.State == 0 {
 		return false
 	}
-	if told := a.Notices[sink]; told.Level > 0 {
+	told := a.Notices[sink]
+	if told.WasOutline && a.State < alarm.Acknowledged {
+		return true
+	}
+	if told.Level > 0 {
 		isLater := func(other *custody.Alarm) bool {
 			return other.Raised && other.Notices[sink].Level > 0 && other.Notices[sink].At > told.At
 		}
