@@ -35,7 +35,7 @@ func openBrowser(t testing.TB, url string, size screen) *browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.WSURLReadTimeout(2*time.Minute),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0), chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("autoplay-policy", "document-user-activation-required"),
-		chromedp.Flag("disable-gpu", true), chromedp.Flag("lang", "en-US"))
+		chromedp.Flag("disable-gpu", true))
 	allocated, release := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
 	t.Cleanup(release)
 	return (&browser{t, allocated}).openTab(url, size)
@@ -54,6 +54,7 @@ func (b *browser) openTab(url string, size screen) *browser {
 		}
 	})
 	tab.do(call(page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: pageHelper(b.t, "spies.js")}))
+	tab.do(call(media.SetLocaleOverride, media.SetLocaleOverrideParams{Locale: "en-US"}))
 	tab.lookOn(size, "light")
 	tab.do(chromedp.Navigate(url))
 	return tab

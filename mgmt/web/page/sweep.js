@@ -3,7 +3,7 @@
 import { get, timeParameter } from "./api.js";
 import { button, html, iconButton, mark, say } from "./dom.js";
 import { whatOf } from "./episodes.js";
-import { isLost, now, waveListeners } from "./live.js";
+import { clock, isLost, now, waveListeners } from "./live.js";
 import { Paper, pixelsPerSecond } from "./paper.js";
 import { label } from "./signals.js";
 import { reasonOf } from "./toast.js";
@@ -12,6 +12,8 @@ import { ageOf } from "./wearers.js";
 import { dotted, lastOf, moment, secondOf, secondsOf } from "./words.js";
 
 const frameMs = 30;
+// A reading of a waveform is fresh for a fraction of a second, so one that is younger than this is only late.
+const lateSeconds = 3;
 // The history API divides a time into at most this many intervals.
 const mostPoints = 10000;
 
@@ -23,6 +25,17 @@ const mostPoints = 10000;
  * @property {Episode[]} episodes
  * @property {{at?: number}} wish where the address says to pause it. Each new wish is obeyed once
  */
+
+/** @param {Signal | undefined} signal */
+function conditionOf(signal) {
+  if (isLost()) {
+    return "Not updated";
+  }
+  if (signal?.born === undefined) {
+    return "Not live";
+  }
+  return signal.isLive ? "Live" : clock() - signal.born < lateSeconds ? "Late" : `No signal for ${ageOf(signal)}`;
+}
 
 class Sweep {
   #trace = new Trace();
@@ -134,8 +147,7 @@ class Sweep {
 
   #show() {
     const { signal } = this.#waveform, middle = this.#pausedAt;
-    const condition = isLost() ? "Not updated" : signal?.isLive ? "Live" : signal?.born === undefined ? "Not live" : `No signal for ${ageOf(signal)}`;
-    const parts = middle === undefined ? [condition] : [`Paused at ${moment(middle, secondOf)}`, this.#drawStill(middle)];
+    const parts = middle === undefined ? [conditionOf(signal)] : [`Paused at ${moment(middle, secondOf)}`, this.#drawStill(middle)];
     say(this.#state, dotted([...parts, this.#paper.scaleText]));
     say(this.#toggle, middle === undefined ? "Pause" : "Go live");
     mark(this.element, "data-state", middle !== undefined ? "paused" : signal?.isLive ? "live" : "stale");

@@ -136,6 +136,8 @@ export function stateOf(wearer) {
   switch (condition) {
     case "live":
       return hubs.some(([, hub]) => hasLowBattery(hub)) ? ["battery", "Live, battery low"] : ["live", "Live"];
+    case "late":
+      return ["clock", "Late"];
     case "ended":
       return ["check", "Monitoring has ended"];
     case "recorded":
