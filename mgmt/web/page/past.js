@@ -62,8 +62,7 @@ export class PastLoader {
     try {
       const past = await get("page/past", { ...query, name: this.#wearer }, this.#abort.signal);
       this.past ??= past; // The first is drawn trend by trend, and a later one takes its place only once it is whole.
-      const waiting = past.signals.filter((signal) => !signal.too_dense).map((signal) => ({ signal, key: lastOf(signal.stream) })).sort(inMonitorOrder).values();
-      await Promise.all([this.#askTrends(waiting, query), this.#askTrends(waiting, query)]);
+      await this.#askTrends(past, query);
       this.past = past;
       this.error = "";
     } catch (error) {
@@ -75,14 +74,16 @@ export class PastLoader {
   }
 
   /**
-   * Two of these share one list, so that the node works on one trend while the page draws another.
-   * @param {Iterable<{signal: PastSignal}>} waiting
+   * Asks for one trend after another, and draws each while the node works on the next.
+   * @param {Past} past
    * @param {Record<string, string>} query
    */
-  async #askTrends(waiting, query) {
-    for (const { signal } of waiting) {
-      signal.trend = await get("page/trend", { ...query, name: signal.stream }, this.#abort.signal);
+  async #askTrends({ signals }, query) {
+    const wanted = signals.filter((signal) => !signal.too_dense).map((signal) => ({ signal, key: lastOf(signal.stream) }));
+    for (const { signal } of wanted.sort(inMonitorOrder)) {
+      const answer = get("page/trend", { ...query, name: signal.stream }, this.#abort.signal);
       this.#tell();
+      signal.trend = await answer;
     }
   }
 
