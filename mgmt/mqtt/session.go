@@ -128,7 +128,7 @@ func (s *session) drain(lane cursor.Lane) {
 
 // announce says that the gateway is online, unless that topic is held back.
 func (s *session) announce() (sent bool) {
-	online := broker.Message{Topic: s.config.statusTopic(), Payload: []byte("online"), Retain: true}
+	online := broker.Message{Topic: s.conn.Version.StatusTopic(s.config.statusTopic()), Payload: []byte("online"), Retain: true}
 	return s.onChannel(channel{cursor.Alarms, online.Topic}, func() { s.send(&delivery{lane: cursor.Alarms}, online) })
 }
 

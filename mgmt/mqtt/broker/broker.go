@@ -7,6 +7,7 @@ package broker
 
 import (
 	"crypto/tls"
+	"strings"
 	"time"
 )
 
@@ -31,6 +32,14 @@ const (
 	V5   Version = "5"
 	V311 Version = "3.1.1"
 )
+
+// StatusTopic returns the form of a will's topic in a version. NATS 2.9, which speaks only 3.1.1, refuses a whole connection whose will has a dot.
+func (v Version) StatusTopic(topic string) string {
+	if v == V311 {
+		return strings.ReplaceAll(topic, ".", "%2E")
+	}
+	return topic
+}
 
 // Options say how to connect.
 type Options struct {

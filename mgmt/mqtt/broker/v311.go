@@ -38,7 +38,7 @@ func (v v311) connect(g greeting) ([]byte, error) {
 	p.UsernameFlag = p.Username != "" || p.PasswordFlag // This version allows no password without a user name.
 	if g.Will != nil {
 		p.WillFlag = true
-		p.WillTopic, p.WillMessage = g.Will.Topic, g.Will.Payload
+		p.WillTopic, p.WillMessage = V311.StatusTopic(g.Will.Topic), g.Will.Payload
 		p.WillQos, p.WillRetain = g.willQoS, g.willRetain
 	}
 	return v.encode(p)

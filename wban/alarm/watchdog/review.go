@@ -53,6 +53,8 @@ func (w *Watchdog) OnHistory(now mono.Time, stream ndn.Name) {
 type pass struct {
 	*alarm.Review
 	wearer *wearer
+	// from is the capture of the earliest reading that the rules apply to.
+	from   mono.Time
 	queues []*backlog
 	// last is the time of the last sample that it has reviewed.
 	last time.Duration
@@ -84,7 +86,7 @@ func (w *Watchdog) startReview(now mono.Time, p *wearer) {
 		return
 	}
 	p.review.due = mono.Never
-	r := &pass{Review: p.monitor.NewReview(), wearer: p, raised: map[raising]reading.Spans{}}
+	r := &pass{Review: p.monitor.NewReview(), wearer: p, from: min(p.since, w.tenureBegan), raised: map[raising]reading.Spans{}}
 	for _, signal := range slices.Sorted(maps.Keys(p.signals)) {
 		recorded := w.config.History.Spans(p.stream(signal))
 		if unseen := recorded.Without(p.signals[signal].seen); len(unseen) > 0 && r.Watches(signal) {
@@ -205,7 +207,7 @@ func (r *pass) take(q *backlog) {
 	r.bridge(q, at, packet.Born.Sub(r.wearer.since))
 	q.reviewed = q.reviewed.Add(reading.Only(at))
 	content, err := reading.Decode(d.Content)
-	if err != nil || r.wearer.predatesRules(q.signal, at, packet.Born) {
+	if err != nil || r.predatesRules(q.signal, at, packet.Born) {
 		return
 	}
 	r.SetUnit(q.signal, content.Unit)
@@ -231,15 +233,15 @@ func (r *pass) turnBack(signal string) {
 }
 
 // predatesRules reports whether a reading is known to be from before the rules, and has raised none of them.
-func (p *wearer) predatesRules(signal string, at reading.Position, born mono.Time) bool {
-	if o := p.signals[signal]; o != nil {
+func (r *pass) predatesRules(signal string, at reading.Position, born mono.Time) bool {
+	if o := r.wearer.signals[signal]; o != nil {
 		for _, spans := range o.raised {
 			if spans.Has(at) {
 				return false
 			}
 		}
 	}
-	return born < p.since && !p.hasRebooted
+	return born < r.from && !r.wearer.hasRebooted
 }
 
 func (w *Watchdog) finishReview(now mono.Time, r *pass) {

@@ -37,7 +37,7 @@ func digestOf(rules []Rule) uint64 {
 func (w *Watchdog) loadTenure(now mono.Time) error {
 	saved, err := journal.LoadMeta[tenure](w.config.Journal, journal.MetaRules)
 	if err != nil || saved.Digest == 0 {
-		w.rulesSetAt = now
+		w.tenureBegan = now
 		return err
 	}
 	since, hasRebooted := w.config.Journal.Instant(saved.Since)
@@ -45,7 +45,7 @@ func (w *Watchdog) loadTenure(now mono.Time) error {
 		since = min(since, now.Add(time.Unix(saved.Wall, 0).Sub(wall)))
 	}
 	w.rulesDigest = saved.Digest
-	w.rulesSetAt = since
+	w.tenureBegan = since
 	return nil
 }
 
@@ -56,7 +56,7 @@ func (w *Watchdog) noteTenure(now mono.Time) {
 		return
 	}
 	w.rulesDigest = digest
-	w.rulesSetAt = now
+	w.tenureBegan = now
 	record := tenure{Digest: digest, Since: w.config.Journal.Stamp(now)}
 	if wall := w.config.Wall(now); reading.ClockEpoch(wall) > 0 {
 		record.Wall = wall.Unix()

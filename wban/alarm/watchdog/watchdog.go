@@ -87,9 +87,9 @@ type Watchdog struct {
 	next     reading.Position // of this node's alarms
 	episodes uint64           // the number in the latest ID
 
-	// The node has had the rules with rulesDigest since rulesSetAt.
-	rulesDigest uint64
-	rulesSetAt  mono.Time
+	// The rules were last set at rulesSetAt, in this run. The node has had those with rulesDigest since tenureBegan.
+	rulesSetAt, tenureBegan mono.Time
+	rulesDigest             uint64
 
 	// touched has the wearers whose monitors have news, and resumed the reviews that have their readings.
 	touched []*wearer
@@ -123,6 +123,7 @@ func Open(now mono.Time, config Config, rules []Rule) (*Watchdog, error) {
 
 func (w *Watchdog) index(now mono.Time, rules []Rule) {
 	w.rules = rules
+	w.rulesSetAt = now
 	w.noteTenure(now)
 	w.bySignal = map[string][]Rule{}
 	for _, rule := range rules {

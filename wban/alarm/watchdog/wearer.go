@@ -28,7 +28,7 @@ const (
 type wearer struct {
 	name   ndn.Name
 	serial uint64
-	// The monitor's times count from since. Readings that were captured earlier are not reviewed.
+	// The monitor's times count from since.
 	monitor *alarm.Monitor
 	since   mono.Time
 	// hasRebooted is set if the node has, since then. The rules then truly began earlier, by an unknown time.
