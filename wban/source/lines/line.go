@@ -110,7 +110,7 @@ type Line struct {
 
 // HasOnlyTexts reports whether a line has no number, boolean or time.
 func (l Line) HasOnlyTexts() bool {
-	return l.Stamp.Kind == Unstamped && !slices.ContainsFunc(l.Values, func(v Value) bool { return !v.isText() })
+	return l.Stamp.Kind == Unstamped && !slices.ContainsFunc(l.Values, func(v Value) bool { return !v.isText() || v.Stamp.Kind != Unstamped })
 }
 
 // Parse reads a line. The words in missing mean "no value", as NaN and Inf do.
