@@ -143,7 +143,9 @@ func (g *grid) isOneStamp(fields []string, of []kind) bool {
 	startsWell := of[0] != numeric || slices.Contains(of, text)
 	endsWell := of[last] != numeric || g.sep == spaces && isZoneOrYear(fields[last])
 	// A zone's long name in brackets ends a stamp, whatever follows it, so a cell in brackets would hide the next ones.
-	hasBrackets := slices.ContainsFunc(fields[1:], func(field string) bool { return isList(field) || !g.sep.isBlank() && strings.IndexAny(field, "[(") == 0 })
+	hasBrackets := slices.ContainsFunc(fields[1:], func(field string) bool {
+		return isList(field) || !g.sep.isBlank() && strings.IndexAny(field, "[(") == 0
+	})
 	return ok && startsWell && endsWell && !hasBrackets && !slices.Contains(fields, "") &&
 		(!s.hasDate || s.date.known || slices.Contains(of, dateOnly)) &&
 		(g.sep.isBlank() || len(fields[last]) > 1) // A wearer called A would pass for AM.
